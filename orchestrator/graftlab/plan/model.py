@@ -1,0 +1,123 @@
+"""The frozen plan: every name, address and path is settled, and later stages only read it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network
+
+from graftlab.router.agent.config import RouterConfig
+from graftlab.spec.model import Case, Flow, Link, Node
+
+LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels
+WIRE_OVERHEAD = 38  # Ethernet's preamble, header, checksum and gap between frames
+PROBE_TTL = 255
+
+
+@dataclass(frozen=True, order=True)
+class Hop:
+    """One direction of a link: from `ends[end]` to the other end."""
+
+    link: int
+    end: int
+
+    @property
+    def reverse(self) -> "Hop":
+        return Hop(self.link, 1 - self.end)
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    address: IPv4Address
+    mac: str
+
+
+@dataclass(frozen=True)
+class Interface:
+    node: str
+    name: str  # eth0, eth1, ... in the order of the spec's links
+    index: int  # the kernel's ifindex, unique in the whole lab: 1000 + 2 * link + end
+    hop: Hop  # the direction in which it sends
+    mac: str
+    mtu: int  # of IP
+    device_mtu: int  # with LABEL_ROOM, unless the link has a host at one end
+    addresses: tuple[IPv4Interface, ...] = ()  # the first is primary; a switch's port has none
+    neighbours: tuple[Neighbour, ...] = ()  # every other address on its link or LAN
+    stations: tuple[str, ...] = ()  # on a switch: the MAC addresses behind this port
+
+
+@dataclass(frozen=True)
+class NodePlan:
+    spec: Node
+    loopback: IPv4Address | None  # every router has one; a host only if the spec gives it
+    interfaces: tuple[Interface, ...]
+
+
+@dataclass(frozen=True)
+class LinkPlan:
+    spec: Link
+    title: str  # unique: "A--B", and "A--B--NAME" or "A--B--2" among parallel links
+    interfaces: tuple[Interface, Interface]
+    blocked: bool = False  # closes a loop of switches, so it carries nothing
+
+
+@dataclass(frozen=True)
+class Route:
+    prefix: IPv4Network
+    interface: str
+    via: IPv4Address | None  # None: on the link, as for a multicast group
+
+
+@dataclass(frozen=True)
+class Copy:
+    """One crossing that each packet of a stream is planned to make."""
+
+    hop: Hop
+    labels: int
+    parent: int | None  # the crossing before it, as an index into the stream's copies
+    receiver: str | None = None  # set on a crossing that ends at a receiver
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The packets that one socket sends. A unicast flow has a stream for each receiver."""
+
+    id: int  # its place among the case's streams
+    flow: Flow
+    sender: str
+    receivers: tuple[str, ...]
+    source: IPv4Address
+    source_port: int
+    destination: IPv4Address
+    port: int
+    packets: int
+    phase: float  # where in its first period it starts, 0 to 1
+    seed: int  # 64 bits
+    copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
+
+
+@dataclass(frozen=True)
+class NodeSetup:
+    """What one case adds to a node."""
+
+    addresses: tuple[IPv4Address, ...] = ()  # on its loopback interface
+    routes: tuple[Route, ...] = ()  # host routes, which win over the static ones
+    groups: tuple[tuple[IPv4Address, str], ...] = ()  # multicast groups joined, and where
+    config: RouterConfig = RouterConfig()  # generated; the node's own `config` is added to it
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """None stands for a figure that the plan cannot tell."""
+
+    loss_pct: float | None
+    delay_ms: float | None  # the mean
+
+
+@dataclass(frozen=True)
+class CasePlan:
+    spec: Case
+    seed: int  # 64 bits, from the experiment's seed and the case's name
+    streams: tuple[Stream, ...]
+    setups: Mapping[str, NodeSetup]  # one for every node
+    prediction: Prediction
+    predictions: Mapping[tuple[int, str], Prediction]  # by stream id and receiver
+    loads_bps: Mapping[Hop, float]  # offered, in bits on the wire

@@ -1,0 +1,1 @@
+"""Internal: the agent, which joins configuration, signalling and forwarding."""

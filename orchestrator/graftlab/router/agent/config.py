@@ -1,0 +1,68 @@
+"""A router's configuration: what the language of the graft paper's figures 4 and 5 describes."""
+
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+
+from graftlab.errors import Location
+from graftlab.router.forwarding.table import Match
+
+GENERATED = Location("generated configuration")
+
+
+@dataclass(frozen=True)
+class Filter:
+    """`ip filter NAME ...`"""
+
+    name: str
+    match: Match
+    enabled: bool = True
+    where: Location = field(default=GENERATED, compare=False)
+
+
+@dataclass(frozen=True)
+class Tunnel:
+    """`interface tunnel NUMBER ...`: an LSP that starts here. The number is RSVP's tunnel ID.
+
+    A tunnel to one of the router's own addresses is never signalled. Its packets go straight to
+    the graft or the egress binding that would have received them.
+    """
+
+    number: int
+    source: IPv4Address
+    destination: IPv4Address
+    lsp_id: int = 1
+    explicit_route: tuple[IPv4Address, ...] = ()  # strict hops; empty follows IP routing
+    filters: tuple[str, ...] = ()
+    enabled: bool = True
+    where: Location = field(default=GENERATED, compare=False)
+
+
+@dataclass(frozen=True)
+class Graft:
+    """`mpls multicast NAME ...`: joins one LSP that ends here to tunnels that start here."""
+
+    name: str
+    source: IPv4Address
+    destination: IPv4Address
+    tunnel_id: int
+    outgoing: tuple[int, ...]
+    enabled: bool = True
+    where: Location = field(default=GENERATED, compare=False)
+
+
+@dataclass(frozen=True)
+class EgressBinding:
+    """`mpls egress ADDRESS next-hop NEIGHBOUR`: LSPs to ADDRESS pop and forward, with no lookup."""
+
+    address: IPv4Address
+    next_hop: IPv4Address
+    where: Location = field(default=GENERATED, compare=False)
+
+
+@dataclass(frozen=True)
+class RouterConfig:
+    filters: tuple[Filter, ...] = ()  # in order of precedence
+    tunnels: tuple[Tunnel, ...] = ()
+    grafts: tuple[Graft, ...] = ()
+    bindings: tuple[EgressBinding, ...] = ()
+    refresh_s: float | None = None  # `ip rsvp refresh-interval SECONDS`; None is RSVP's default

@@ -1,0 +1,1 @@
+"""Internal: the label table, and the engine that forwards by it."""

@@ -1,0 +1,1 @@
+"""Protocols without IO: bytes and time go in, actions come out."""

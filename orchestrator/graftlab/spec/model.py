@@ -1,0 +1,147 @@
+"""A valid spec: ranges expanded, defaults filled in, units converted."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.errors import Location, Problem
+
+
+class Role(StrEnum):
+    HOST = "host"
+    SWITCH = "switch"
+    TRANSIT = "transit"
+    EGRESS = "egress"
+    INGRESS = "ingress"
+    GRAFT = "graft"
+    ROUTER = "router"
+
+    @property
+    def is_router(self) -> bool:
+        """Every router is a standard LSR: LSPs may cross it and end at it."""
+        return self not in (Role.HOST, Role.SWITCH)
+
+    @property
+    def classifies(self) -> bool:
+        return self in (Role.INGRESS, Role.ROUTER)
+
+    @property
+    def replicates(self) -> bool:
+        return self in (Role.GRAFT, Role.ROUTER)
+
+
+class Pattern(StrEnum):
+    CONSTANT = "constant"
+    POISSON = "poisson"
+    ONOFF = "onoff"
+
+
+@dataclass(frozen=True)
+class ConfigFile:
+    """Router configuration that the user wrote, decoded but not yet parsed."""
+
+    path: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    role: Role
+    where: Location
+    loopback: IPv4Address | None = None
+    config: ConfigFile | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    ends: tuple[str, str]
+    where: Location
+    name: str | None = None
+    rate_bps: int | None = None
+    delay_ns: int = 0
+    jitter_ns: int = 0
+    loss: float = 0.0  # a probability, 0 to 1
+    queue: int = 100
+    mtu: int = 1500
+    metric: int = 1
+    subnet: IPv4Network | None = None
+
+    @property
+    def shaped(self) -> bool:
+        return bool(self.rate_bps or self.delay_ns or self.jitter_ns or self.loss)
+
+
+@dataclass(frozen=True)
+class Testbed:
+    name: str
+    where: Location
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    description: str = ""
+    routing: str = "auto"
+    forwarding: str = "auto"
+    warnings: tuple[Problem, ...] = ()
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One entry of `expect`, in the unit of its result column."""
+
+    metric: str  # as the spec names it: loss, delay_mean, ...
+    column: str  # as summary.csv names it: loss_pct, delay_mean_ms, ...
+    where: Location
+    min: float | None = None
+    max: float | None = None
+
+
+@dataclass(frozen=True)
+class Flow:
+    name: str
+    where: Location
+    senders: tuple[str, ...]  # one, or as many as there are receivers
+    receivers: tuple[str, ...]
+    delivery: str
+    rate_bps: int  # the mean rate, whatever the pattern
+    size: int
+    pattern: Pattern = Pattern.CONSTANT
+    on_ns: int = 0
+    off_ns: int = 0
+    address: IPv4Address | None = None
+    port: int | None = None
+    source_port: int | None = None
+    dscp: int = 0
+    grafts: tuple[str, ...] = ()
+    expect: tuple[Bound, ...] = ()
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    where: Location
+    flows: tuple[Flow, ...]
+    description: str = ""
+    expect: tuple[Bound, ...] = ()
+    published: tuple[tuple[str, float], ...] = ()  # (summary.csv column, someone else's figure)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cases that are printed side by side."""
+
+    title: str
+    cases: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    where: Location
+    testbed: Testbed
+    cases: tuple[Case, ...]
+    duration_ns: int
+    seed: int
+    description: str = ""
+    reference: str = ""  # the source of the cases' published figures
+    tables: tuple[Table, ...] = ()
+    warnings: tuple[Problem, ...] = ()

@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Other people's captures, topologies and configurations, kept beside the checkout."""
+    folder = Path(__file__).resolve().parents[3] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("needs the outside test files in ../shared/data")
+    return folder
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("lab") and os.geteuid() != 0:
+        pytest.skip("building a network needs root")
