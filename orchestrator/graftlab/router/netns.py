@@ -1,0 +1,51 @@
+"""Internal: moving the calling thread between namespaces that are held by descriptors."""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+class Kind(IntEnum):
+    NET = 0x40000000  # CLONE_NEWNET
+    PID = 0x20000000  # CLONE_NEWPID: it applies to the thread's children, not to the thread
+
+
+def _check(result: int) -> None:
+    if result:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def hold_current(kind: Kind = Kind.NET) -> int:
+    """A new descriptor of the namespace that this thread is in."""
+    name = "net" if kind is Kind.NET else "pid_for_children"
+    return os.open(f"/proc/thread-self/ns/{name}", os.O_RDONLY | os.O_CLOEXEC)
+
+
+@contextmanager
+def _returning(kind: Kind) -> Iterator[None]:
+    home = hold_current(kind)
+    try:
+        yield
+    finally:
+        _check(_libc.setns(home, kind))
+        os.close(home)
+
+
+@contextmanager
+def entered(descriptor: int, kind: Kind = Kind.NET) -> Iterator[None]:
+    """Sockets opened and processes started in this block stay in the namespace for good."""
+    with _returning(kind):
+        _check(_libc.setns(descriptor, kind))
+        yield
+
+
+@contextmanager
+def entered_new(kind: Kind = Kind.NET) -> Iterator[None]:
+    """Like `entered`, for a new namespace, which lasts as long as something holds it."""
+    with _returning(kind):
+        _check(_libc.unshare(kind))
+        yield

@@ -1,0 +1,55 @@
+"""Compiles the native parts into the package: programs with the system's cc, BPF with zig."""
+
+import os
+import shlex
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+SOURCES = Path(__file__).resolve().parent
+OUTPUT = SOURCES.parent / "graftlab" / "_native"
+FLAGS = ["-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror"]
+
+
+def _program_command() -> list[str]:
+    return [*shlex.split(os.environ.get("CC", "cc")), *FLAGS, "-D_GNU_SOURCE"]
+
+
+def _bpf_command() -> list[str]:
+    zig = find_spec("ziglang")
+    if zig is None or zig.origin is None:
+        sys.exit("building the label engine needs the ziglang package: pip install ziglang")
+    headers = Path(zig.origin).parent / "lib" / "libc" / "include"
+    return [
+        *(sys.executable, "-m", "ziglang", "cc", "-target", "bpfel-freestanding"),
+        *FLAGS,
+        *("-g", f"-ffile-prefix-map={SOURCES}=.", "-c"),  # -g makes BTF, which libbpf needs
+        # The structures that we read are the same on every little-endian machine.
+        *("-isystem", str(headers / "x86-linux-any"), "-isystem", str(headers / "any-linux-any")),
+    ]
+
+
+def build() -> list[Path]:
+    """Compiles every source and returns what it made."""
+    OUTPUT.mkdir(exist_ok=True)
+    made = []
+    for source in sorted(SOURCES.glob("*.c")):
+        if source.name.endswith(".bpf.c"):
+            target = OUTPUT / f"{source.stem}.o"
+            command = [*_bpf_command(), source.name]
+        else:
+            target = OUTPUT / f"graftlab-{source.stem}"
+            command = [*_program_command(), source.name, "-lm"]
+        try:
+            subprocess.run([*command, "-o", str(target)], cwd=SOURCES, check=True)
+        except FileNotFoundError:
+            sys.exit(f"no C compiler ({command[0]}); on Debian: apt-get install gcc libc6-dev")
+        except subprocess.CalledProcessError:
+            sys.exit(f"could not compile {source.name}")
+        made.append(target)
+    return made
+
+
+if __name__ == "__main__":
+    build()

@@ -1,0 +1,118 @@
+/* Writes a pcap file for each link, from the frames that arrive at its two ends.
+ *
+ * Set-up: "socket FD" for each node's packet socket, and "link FD INDEX INDEX" for each link's
+ * file and interfaces. Any command is answered once all that has arrived is written. */
+#include <linux/if_packet.h>
+#include <sys/epoll.h>
+
+#include "heap.h"
+
+#define LONGEST_FRAME 65535
+#define EVERY_MS 10
+/* Frames wait this long, so that those of a link's two ends are written in order of time. */
+#define SETTLING (50 * MILLISECOND)
+
+struct pcap_header {
+    uint32_t magic;
+    uint16_t major, minor;
+    uint32_t zone, accuracy, snap_length, link_type;
+};
+
+struct captured {
+    FILE *file;
+    uint32_t header[4]; /* seconds, nanoseconds, bytes kept, bytes on the wire */
+    uint8_t bytes[];
+};
+
+static FILE **file_of; /* indexed by interface */
+static size_t interfaces;
+static struct heap frames;
+
+static void add_link(int descriptor, const size_t ends[2])
+{
+    const struct pcap_header nanosecond_ethernet = {0xa1b23c4d, 2, 4, 0, 0, LONGEST_FRAME, 1};
+    FILE *file = fdopen(descriptor, "w");
+
+    need(file && fwrite(&nanosecond_ethernet, sizeof nanosecond_ethernet, 1, file) == 1,
+         "start a capture file");
+    for (int end = 0; end < 2; end++) {
+        if (ends[end] >= interfaces) {
+            file_of = resize(file_of, 2 * ends[end], sizeof file);
+            while (interfaces < 2 * ends[end])
+                file_of[interfaces++] = NULL;
+        }
+        file_of[ends[end]] = file;
+    }
+}
+
+static void empty_socket(int socket)
+{
+    for (;;) {
+        static uint8_t bytes[LONGEST_FRAME];
+        _Alignas(struct cmsghdr) char stamp[STAMP_SPACE];
+        struct sockaddr_ll from;
+        struct iovec buffer = {bytes, sizeof bytes};
+        struct msghdr message = {.msg_name = &from, .msg_namelen = sizeof from,
+                                 .msg_iov = &buffer, .msg_iovlen = 1,
+                                 .msg_control = stamp, .msg_controllen = sizeof stamp};
+        ssize_t length = recvmsg(socket, &message, MSG_DONTWAIT);
+
+        if (length < 0) {
+            need(errno == EAGAIN, "capture");
+            return;
+        }
+        if ((size_t)from.sll_ifindex >= interfaces || !file_of[from.sll_ifindex])
+            continue;
+        int64_t time = stamp_of(&message);
+        struct captured *frame = resize(NULL, 1, sizeof *frame + (size_t)length);
+        *frame = (struct captured){file_of[from.sll_ifindex],
+                                   {time / SECOND, time % SECOND, length, length}};
+        memcpy(frame->bytes, bytes, (size_t)length);
+        heap_push(&frames, time, 0, frame);
+    }
+}
+
+static void write_until(int64_t time)
+{
+    while (frames.count && frames.events[0].time <= time) {
+        struct captured *frame = heap_pop(&frames).subject;
+
+        need(fwrite(frame->header, sizeof frame->header, 1, frame->file) == 1 &&
+                 fwrite(frame->bytes, frame->header[2], 1, frame->file) == 1,
+             "write a capture file");
+        free(frame);
+    }
+}
+
+int main(void)
+{
+    int watcher = epoll_create1(0), descriptor, sockets = 0;
+    char line[LINE_BYTES];
+    size_t ends[2];
+
+    while (read_line(line)) {
+        if (sscanf(line, "link %d %zu %zu", &descriptor, &ends[0], &ends[1]) == 3) {
+            add_link(descriptor, ends);
+            continue;
+        }
+        need(sscanf(line, "socket %d", &descriptor) == 1, "read the set-up");
+        struct epoll_event readable = {EPOLLIN, {.fd = descriptor}};
+        need(!epoll_ctl(watcher, EPOLL_CTL_ADD, descriptor, &readable), "watch a socket");
+        sockets++;
+    }
+    answer("{}");
+
+    for (struct epoll_event *ready = resize(NULL, (size_t)sockets, sizeof *ready);;) {
+        bool asked = command_within(EVERY_MS);
+        int64_t began = read_clock(CLOCK_REALTIME);
+
+        for (int i = epoll_wait(watcher, ready, sockets, 0); i-- > 0;)
+            empty_socket(ready[i].data.fd);
+        write_until(asked ? INT64_MAX : began - SETTLING);
+        if (asked) {
+            await_command();
+            need(!fflush(NULL), "write a capture file");
+            answer("{}");
+        }
+    }
+}

@@ -1,0 +1,52 @@
+/* A priority queue of things to do, soonest first; equal times keep the order of insertion. */
+#pragma once
+
+#include "common.h"
+
+struct event {
+    int64_t time;
+    uint64_t order;
+    int kind;
+    void *subject;
+};
+
+struct heap {
+    struct event *events;
+    size_t count, capacity;
+    uint64_t inserted;
+};
+
+static inline bool precedes(const struct event *a, const struct event *b)
+{
+    return a->time != b->time ? a->time < b->time : a->order < b->order;
+}
+
+static inline void heap_push(struct heap *heap, int64_t time, int kind, void *subject)
+{
+    struct event event = {time, heap->inserted++, kind, subject};
+    size_t at = heap->count++;
+
+    if (at == heap->capacity) {
+        heap->capacity = 2 * at + 1024;
+        heap->events = resize(heap->events, heap->capacity, sizeof event);
+    }
+    for (; at && precedes(&event, &heap->events[(at - 1) / 2]); at = (at - 1) / 2)
+        heap->events[at] = heap->events[(at - 1) / 2];
+    heap->events[at] = event;
+}
+
+static inline struct event heap_pop(struct heap *heap)
+{
+    struct event *events = heap->events, first = events[0], last = events[--heap->count];
+    size_t at = 0;
+
+    for (size_t child = 1; child < heap->count; at = child, child = 2 * child + 1) {
+        if (child + 1 < heap->count && precedes(&events[child + 1], &events[child]))
+            child++;
+        if (!precedes(&events[child], &last))
+            break;
+        events[at] = events[child];
+    }
+    events[at] = last;
+    return first;
+}

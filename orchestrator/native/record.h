@@ -1,0 +1,27 @@
+/* The probe's record of one packet. graftlab/measure/probe.py mirrors it. */
+#pragma once
+
+#include "common.h"
+
+struct sent_record {
+    uint32_t stream, sequence;
+    int64_t time;  /* monotonic, just before the system call */
+    int32_t late;  /* nanoseconds behind its schedule, at most INT32_MAX */
+    int32_t error; /* errno, if the sender's own kernel refused it */
+};
+
+struct arrival_record {
+    uint32_t stream, sequence;
+    int64_t time;    /* monotonic, as stamped by the kernel */
+    uint32_t socket; /* its place in the set-up */
+    uint32_t length; /* of the UDP payload */
+};
+
+/* The first argument of either half of the probe is the descriptor that takes its records. */
+static inline FILE *open_records(int argc, char **argv)
+{
+    need(argc == 2, "tell where to write records");
+    FILE *records = fdopen(atoi(argv[1]), "w");
+    need(records, "open the records");
+    return records;
+}
