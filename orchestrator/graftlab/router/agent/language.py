@@ -1,0 +1,235 @@
+"""Turns text in the language of the graft paper's figures 4 and 5 into a RouterConfig."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.router.agent import grammar
+from graftlab.router.agent.config import EgressBinding, Filter, Graft, RouterConfig, Tunnel
+from graftlab.router.forwarding.table import ANYWHERE, MAX_BRANCHES, MAX_FILTERS, Match
+
+_REQUIRED = {"tunnel": ("source", "destination"), "graft": ("source", "destination", "tunnel-id")}
+_REFERS_TO = {"filter": "filter", "outgoing": "tunnel"}  # the settings that list other objects
+_WITH_PORTS = (None, grammar.PROTOCOLS["udp"], grammar.PROTOCOLS["tcp"])
+
+_Object = TypeVar("_Object", Filter, Tunnel, Graft, EgressBinding)
+
+
+@dataclass
+class _Draft:
+    """What the lines so far have said about one object."""
+
+    where: Location
+    values: dict[str, Any] = field(default_factory=dict)
+    lines: dict[str, Location] = field(default_factory=dict)
+    references: dict[Any, Location] = field(default_factory=dict)
+
+
+_Drafts = dict[str, dict[Any, _Draft]]  # by kind, then by name or number
+
+
+def parse(text: str, file: str) -> RouterConfig:
+    """Reads one whole configuration, or raises a SpecError with all that is wrong in it."""
+    drafts: _Drafts = {kind: {} for kind in grammar.SYNTAX}
+    problems: list[Problem] = []
+    unread: list[list[str]] = []
+    for number, line in enumerate(text.removeprefix("\ufeff").split("\n"), start=1):
+        where = Location(file, number)
+        try:
+            if statement := grammar.read(line):
+                _record(statement, where, drafts)
+        except grammar.StatementError as error:
+            problems.append(Problem(where, str(error)))
+            unread.append(line.split())
+
+    # A faulty line may be the very one that an object lacks. That is one problem, not two.
+    excused = {words[2] for words in unread if len(words) > 2}
+    problems += _dangling(drafts, excused)
+    problems += _ports_without_protocol(drafts["filter"])
+    problems += _remove_incomplete(drafts, excused)
+    config = _build(drafts)
+    problems += _conflicts(config)
+    if problems:
+        raise SpecError(problems)
+    return config
+
+
+def merge(*configs: RouterConfig) -> RouterConfig:
+    """Joins configurations of one router. Earlier filters and refresh intervals take precedence."""
+    merged = RouterConfig(
+        filters=tuple(each for config in configs for each in config.filters),
+        tunnels=tuple(each for config in configs for each in config.tunnels),
+        grafts=tuple(each for config in configs for each in config.grafts),
+        bindings=tuple(each for config in configs for each in config.bindings),
+        refresh_s=next((c.refresh_s for c in configs if c.refresh_s is not None), None),
+    )
+    if problems := [*_clashes(merged)] or [*_conflicts(merged)]:
+        raise SpecError(problems)
+    return merged
+
+
+def _record(statement: grammar.Statement, where: Location, drafts: _Drafts) -> None:
+    draft = drafts[statement.kind].setdefault(statement.key, _Draft(where))
+    setting = statement.setting
+    if setting in _REFERS_TO:
+        draft.references.setdefault(statement.value, where)
+    elif draft.values.setdefault(setting, statement.value) == statement.value:
+        draft.lines.setdefault(setting, where)
+    else:
+        owner = statement.kind if statement.key is None else f"{statement.kind} {statement.key}"
+        raise grammar.StatementError(
+            f"{owner} was given a different {setting} on line {draft.lines[setting].line}; "
+            "keep one of the two"
+        )
+
+
+def _dangling(drafts: _Drafts, excused: set[str]) -> Iterator[Problem]:
+    for kind, target in (("tunnel", "filter"), ("graft", "tunnel")):
+        for draft in drafts[kind].values():
+            for key, where in draft.references.items():
+                if key not in drafts[target] and str(key) not in excused:
+                    near = grammar.suggestion(str(key), [str(k) for k in drafts[target]])
+                    fix = near or f'define it with "{_head(target, key)} ..."'
+                    yield Problem(where, f"there is no {target} {key} in this file; {fix}")
+
+
+def _ports_without_protocol(filters: dict[Any, _Draft]) -> Iterator[Problem]:
+    for name, draft in filters.items():
+        has_port = "source port" in draft.values or "destination port" in draft.values
+        if has_port and draft.values.get("protocol") not in _WITH_PORTS:
+            yield Problem(
+                draft.lines["protocol"],
+                f"filter {name} has a port, which only udp and tcp can match; "
+                "remove the port or change the protocol",
+            )
+
+
+def _remove_incomplete(drafts: _Drafts, excused: set[str]) -> list[Problem]:
+    problems = []
+    for kind, required in _REQUIRED.items():
+        for key, draft in list(drafts[kind].items()):
+            missing = [setting for setting in required if setting not in draft.values]
+            if kind == "graft" and not draft.references:
+                missing.append("outgoing")
+            if missing:
+                del drafts[kind][key]
+            if str(key) in excused:
+                continue
+            for setting in missing:
+                line = f"{_head(kind, key)} {grammar.SYNTAX[kind][1][setting]}"
+                what = "outgoing LSP" if setting == "outgoing" else setting
+                problems.append(Problem(draft.where, f'{kind} {key} has no {what}; add "{line}"'))
+    return problems
+
+
+def _head(kind: str, key: object) -> str:
+    return f"{grammar.SYNTAX[kind][0].rpartition(' ')[0]} {key}"
+
+
+def _build(drafts: _Drafts) -> RouterConfig:
+    rsvp = drafts["rsvp"].get(None)
+    return RouterConfig(
+        filters=tuple(_filter(*item) for item in drafts["filter"].items()),
+        tunnels=tuple(_tunnel(*item) for item in drafts["tunnel"].items()),
+        grafts=tuple(_graft(*item) for item in drafts["graft"].items()),
+        bindings=tuple(
+            EgressBinding(address, draft.values["next-hop"], draft.where)
+            for address, draft in drafts["egress"].items()
+        ),
+        refresh_s=rsvp.values["refresh-interval"] if rsvp else None,
+    )
+
+
+def _filter(name: str, draft: _Draft) -> Filter:
+    values = draft.values
+    match = Match(
+        source=values.get("source", ANYWHERE),
+        destination=values.get("destination", ANYWHERE),
+        protocol=values.get("protocol"),
+        source_port=values.get("source port"),
+        destination_port=values.get("destination port"),
+    )
+    return Filter(name, match, enabled="enable" in values, where=draft.where)
+
+
+def _tunnel(number: int, draft: _Draft) -> Tunnel:
+    values = draft.values
+    return Tunnel(
+        number,
+        values["source"],
+        values["destination"],
+        lsp_id=values.get("lsp-id", 1),
+        explicit_route=values.get("explicit-route", ()),
+        filters=tuple(draft.references),
+        enabled="enable" in values,
+        where=draft.where,
+    )
+
+
+def _graft(name: str, draft: _Draft) -> Graft:
+    values = draft.values
+    return Graft(
+        name,
+        values["source"],
+        values["destination"],
+        values["tunnel-id"],
+        outgoing=tuple(draft.references),
+        enabled="enable" in values,
+        where=draft.where,
+    )
+
+
+def _repeats(
+    objects: Iterable[_Object], keys: Callable[[_Object], Iterable[Hashable]]
+) -> Iterator[tuple[Hashable, _Object, _Object]]:
+    """Each key that an object shares with an earlier one, then the earlier and the later."""
+    seen: dict[Hashable, _Object] = {}
+    for later in objects:
+        for key in keys(later):
+            if key in seen:
+                yield key, seen[key], later
+            seen.setdefault(key, later)
+
+
+def _clashes(config: RouterConfig) -> Iterator[Problem]:
+    for fix, repeats in (
+        ("use another name", _repeats(config.filters, lambda f: [f"filter {f.name}"])),
+        ("use another number", _repeats(config.tunnels, lambda t: [f"tunnel {t.number}"])),
+        ("use another name", _repeats(config.grafts, lambda g: [f"graft {g.name}"])),
+        ("keep one of the two", _repeats(config.bindings, lambda b: [f"egress {b.address}"])),
+    ):
+        for what, first, second in repeats:
+            # The user can change only the one that has a line in a file.
+            here, there = (second, first) if second.where.line else (first, second)
+            yield Problem(here.where, f"{what} is also defined in {there.where}; {fix}")
+
+
+def _conflicts(config: RouterConfig) -> Iterator[Problem]:
+    for name, first, second in _repeats(config.tunnels, lambda tunnel: tunnel.filters):
+        yield Problem(
+            second.where,
+            f"filter {name} feeds both tunnel {first.number} and tunnel {second.number}; "
+            "only a graft replicates, so send it down one tunnel and graft that",
+        )
+    grafts = [graft for graft in config.grafts if graft.enabled]
+    for _, one, other in _repeats(grafts, lambda g: [(g.source, g.destination, g.tunnel_id)]):
+        yield Problem(
+            other.where,
+            f"graft {other.name} has the same incoming LSP as graft {one.name} ({one.where}); "
+            "list all the outgoing tunnels in one graft",
+        )
+    for graft in config.grafts:
+        if len(graft.outgoing) > MAX_BRANCHES:
+            yield Problem(
+                graft.where,
+                f"graft {graft.name} has {len(graft.outgoing)} outgoing LSPs and the most is "
+                f"{MAX_BRANCHES}; move some to a second graft router",
+            )
+    filters = [each for each in config.filters if each.enabled]
+    if len(filters) > MAX_FILTERS:
+        yield Problem(
+            filters[MAX_FILTERS].where,
+            f"{len(filters)} filters are enabled and the most is {MAX_FILTERS}; "
+            "join some into wider prefixes",
+        )

@@ -1,0 +1,52 @@
+"""Converts dataclasses to the values that JSON can hold, and back by their annotations."""
+
+from collections.abc import Mapping
+from dataclasses import is_dataclass
+from functools import cache
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+_AS_TEXT = (IPv4Address, IPv4Interface, IPv4Network)
+_annotations = cache(get_type_hints)
+
+
+def to_plain(value: object) -> Any:
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, _AS_TEXT):
+        return str(value)
+    if isinstance(value, tuple | list):
+        return [to_plain(item) for item in value]
+    items = value if isinstance(value, Mapping) else vars(value)
+    return {str(key): to_plain(item) for key, item in items.items()}
+
+
+def from_plain(kind: Any, value: object) -> Any:
+    """Builds a `kind` from what to_plain gave. Raises ValueError if the value does not fit."""
+    if type(value) is kind:
+        return value
+    if kind in _AS_TEXT and isinstance(value, str):
+        return kind(value)
+    if isinstance(kind, type) and is_dataclass(kind) and isinstance(value, dict):
+        return _dataclass(kind, value)
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType:  # always X | None
+        return None if value is None else from_plain(parts[0], value)
+    if origin is tuple and isinstance(value, list):
+        kinds = [parts[0]] * len(value) if parts[-1] is ... else parts
+        return tuple(from_plain(*pair) for pair in zip(kinds, value, strict=True))
+    if origin is Mapping and isinstance(value, dict):
+        return {parts[0](key): from_plain(parts[1], item) for key, item in value.items()}
+    raise ValueError(f"expected {kind.__name__}, not {value!r}")
+
+
+def _dataclass(kind: type, fields: dict[str, object]) -> object:
+    annotations = _annotations(kind)
+    if unknown := fields.keys() - annotations.keys():
+        raise ValueError(f"{kind.__name__} has no field {min(unknown)}")
+    values = {name: from_plain(annotations[name], item) for name, item in fields.items()}
+    try:
+        return kind(**values)
+    except TypeError as missing_field:
+        raise ValueError(str(missing_field)) from None
