@@ -113,6 +113,7 @@ class Flow:
     dscp: int = 0
     grafts: tuple[str, ...] = ()
     expect: tuple[Bound, ...] = ()
+    delivery_where: Location | None = None  # the line of `delivery`, perhaps in flow_defaults
 
 
 @dataclass(frozen=True)

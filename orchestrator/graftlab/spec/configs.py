@@ -1,0 +1,44 @@
+"""Reads the router configuration that a node's `config` gives."""
+
+import re
+
+from graftlab.errors import Location, SpecError
+from graftlab.spec import limits
+from graftlab.spec.encoding import NOT_UTF8, UNREADABLE, read_text
+from graftlab.spec.lookup import find_file
+from graftlab.spec.model import ConfigFile
+from graftlab.spec.report import Report
+from graftlab.spec.shapes import ConfigShape
+
+_UNREADABLE_OUTSIDE_COMMENT = re.compile(f"^[^!#\n]*?{UNREADABLE.pattern}", re.MULTILINE)
+
+
+def read_config(shape: ConfigShape, report: Report) -> ConfigFile | None:
+    try:
+        config = _fetch(shape)
+    except SpecError as error:
+        report.include(error)
+        return None
+    if config is None:
+        return None
+    report.spend(limits.CONFIG, len(config.text), shape.where)
+    if found := _UNREADABLE_OUTSIDE_COMMENT.search(config.text):
+        line = config.text.count("\n", 0, found.start()) + 1
+        report.error(Location(config.path, line), NOT_UTF8)
+    return ConfigFile(config.path, UNREADABLE.sub("?", config.text))
+
+
+def _fetch(shape: ConfigShape) -> ConfigFile | None:
+    if not shape.places:
+        raise SpecError.at(shape.where, "config is empty; give a file's path, or {text: ...}")
+    if shape.file is not None and shape.text is not None:
+        raise SpecError.at(shape.where, "config has both a file and text; keep one of the two")
+    if shape.file is not None:
+        path = find_file(shape.file, "config")
+        return ConfigFile(str(path), read_text(path))
+    if shape.text is not None:
+        # Blank lines in front make the configuration's line numbers those of the YAML file.
+        where = shape.text.where
+        lines_above = where.line if shape.text.style in ("|", ">") else where.line - 1
+        return ConfigFile(where.file, "\n" * lines_above + shape.text)
+    return None

@@ -1,0 +1,108 @@
+"""Builds an Experiment from a file's sections, checking them against its testbed."""
+
+from collections.abc import Collection
+
+from graftlab.spec import limits
+from graftlab.spec.bounds import build_bounds
+from graftlab.spec.document import Text
+from graftlab.spec.flows import build_flow, first_repeat, refuse_burst_times
+from graftlab.spec.lookup import default_name
+from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed
+from graftlab.spec.names import Directory
+from graftlab.spec.report import Report, hint, quote, refer
+from graftlab.spec.shapes import CaseShape, ExperimentShape, FlowDefaultsShape, TableShape
+from graftlab.spec.testbed import build_testbed
+
+_DEFAULT_DURATION_NS = 10 * 10**9
+_DEFAULT_SEED = 1
+
+
+def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
+    if shape.testbed:
+        testbed, directory = build_testbed(shape.testbed, report)
+    else:
+        testbed, directory = Testbed("", shape.where, (), ()), Directory({}, report, complete=False)
+    if shape.cases == {}:
+        report.error(shape.places["cases"], "cases is empty; add one, with its flows")
+    report.spend(limits.CASES, len(shape.cases or ()), shape.places.get("cases", shape.where))
+    defaults = shape.flow_defaults
+    cases = [
+        _case(name, case, defaults, directory, report) for name, case in (shape.cases or {}).items()
+    ]
+    patterns = {flow.pattern for case in cases for flow in case.flows}
+    if defaults and not defaults.has("pattern") and Pattern.ONOFF not in patterns:
+        refuse_burst_times(defaults, report)
+    duration_ns = shape.duration or _DEFAULT_DURATION_NS
+    for case in cases:
+        _check_packets(case, duration_ns, report)
+    return Experiment(
+        name=shape.name or default_name(shape.where),
+        where=shape.where,
+        testbed=testbed,
+        cases=tuple(cases),
+        duration_ns=duration_ns,
+        seed=_DEFAULT_SEED if shape.seed is None else shape.seed,
+        description=shape.description or "",
+        reference=shape.reference or "",
+        tables=tuple(_table(table, shape.cases or (), report) for table in shape.tables or ()),
+    )
+
+
+def _case(
+    name: Text,
+    shape: CaseShape,
+    defaults: FlowDefaultsShape | None,
+    directory: Directory,
+    report: Report,
+) -> Case:
+    if shape.flows == []:
+        report.error(shape.places["flows"], "flows is empty; add one, with from, to and delivery")
+    report.spend(limits.FLOWS, len(shape.flows or ()), name.where)
+    flows: dict[str, Flow] = {}
+    for number, written in enumerate(shape.flows or (), start=1):
+        flow = build_flow(written, number, defaults, directory, report)
+        if (other := flows.setdefault(flow.name, flow)) is not flow:
+            report.error(
+                flow.where,
+                f"the flow on {refer(other.where, flow.where)} is already named "
+                f"{quote(flow.name)}; rename one of the two",
+            )
+    figures = shape.published
+    return Case(
+        name=str(name),
+        where=name.where,
+        flows=tuple(flows.values()),
+        description=shape.description or "",
+        expect=build_bounds(shape.expect, report),
+        published=tuple(
+            (column, figure)
+            for column in (figures.spec_keys() if figures else ())
+            if (figure := getattr(figures, column)) is not None
+        ),
+    )
+
+
+def _check_packets(case: Case, duration_ns: int, report: Report) -> None:
+    due = 0
+    for flow in case.flows:
+        packets = -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
+        if packets > limits.STREAM_PACKETS.most:
+            report.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
+        else:
+            due += packets * len(flow.receivers)
+    if due > limits.CASE_PACKETS.most:
+        report.error(case.where, f"{due:,} is {limits.CASE_PACKETS.refusal}")
+
+
+def _table(shape: TableShape, cases: Collection[str], report: Report) -> Table:
+    if shape.cases == []:
+        report.error(shape.places["cases"], "this table has no cases; list some, or remove it")
+    names = shape.cases or []
+    for name in names:
+        if cases and name not in cases:
+            report.error(
+                name.where, f"there is no case {quote(name)}; {hint(name, cases, 'cases')}"
+            )
+    if twice := first_repeat(names):
+        report.error(twice.where, f"this table has {quote(twice)} twice; name it once")
+    return Table(shape.title or "", tuple(map(str, names)))

@@ -1,0 +1,140 @@
+"""Builds a Flow from its own keys, its profile and the experiment's flow_defaults."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
+
+from graftlab.spec.bounds import build_bounds
+from graftlab.spec.document import Text
+from graftlab.spec.fields import PROFILES
+from graftlab.spec.model import Flow, Pattern, Role
+from graftlab.spec.names import Directory
+from graftlab.spec.report import Report, quote
+from graftlab.spec.shapes import FlowDefaultsShape, FlowShape
+
+H = TypeVar("H", bound=Hashable)
+S = TypeVar("S", bound=FlowDefaultsShape)
+
+_DEFAULT_SIZE = 1492
+_NEEDED = {
+    "from": "name the sending host",
+    "to": "name the receiving hosts",
+    "delivery": "give one, such as ip, unicast or p2mp, here or in flow_defaults",
+    "rate": "give one, such as 10Mbit/s, or a profile, here or in flow_defaults",
+}
+
+
+def build_flow(
+    own: FlowShape,
+    number: int,
+    defaults: FlowDefaultsShape | None,
+    directory: Directory,
+    report: Report,
+) -> Flow:
+    shape = _with_profile(own).over(_with_profile(defaults) if defaults else None)
+    for name, fix in _NEEDED.items():
+        if not shape.has(name):
+            report.error(shape.where, f'this flow has no "{name}"; {fix}')
+    senders = _nodes(shape.from_, _why_not_host, directory, report)
+    receivers = _nodes(shape.to, _why_not_host, directory, report)
+    _check_pairing(shape, senders, receivers, report)
+    grafts = _nodes(shape.grafts, _why_not_graft, directory, report)
+    if twice := first_repeat(grafts):
+        report.error(shape.places["grafts"], f"grafts has {quote(twice)} twice; name it once")
+    bursts = shape.pattern is Pattern.ONOFF
+    if bursts:
+        for name in ("on", "off"):
+            if not shape.has(name):
+                report.error(shape.where, f'pattern onoff needs "{name}"; add, say, {name}: 100ms')
+    elif shape.pattern or not shape.has("pattern"):
+        refuse_burst_times(own, report)
+    return Flow(
+        name=str(shape.name or f"flow{number}"),
+        where=shape.where,
+        senders=senders,
+        receivers=receivers,
+        delivery=shape.delivery or "",
+        rate_bps=shape.rate or 0,
+        size=shape.size or _DEFAULT_SIZE,
+        pattern=shape.pattern or Pattern.CONSTANT,
+        on_ns=(shape.on or 0) if bursts else 0,
+        off_ns=(shape.off or 0) if bursts else 0,
+        address=shape.address,
+        port=shape.port,
+        source_port=shape.source_port,
+        dscp=shape.dscp or 0,
+        grafts=grafts,
+        expect=build_bounds(shape.expect, report),
+        delivery_where=shape.places.get("delivery"),
+    )
+
+
+def refuse_burst_times(shape: FlowDefaultsShape, report: Report) -> None:
+    for name in ("on", "off"):
+        if getattr(shape, name):
+            report.error(
+                shape.places[name], f'"{name}" has no effect without pattern: onoff; add that'
+            )
+
+
+def first_repeat(items: Iterable[H]) -> H | None:
+    return next((item for item, count in Counter(items).items() if count > 1), None)
+
+
+def _with_profile(shape: S) -> S:
+    if not shape.has("profile"):
+        return shape
+    profile = PROFILES.get(shape.profile or "", {})
+    values = {name: value for name, value in profile.items() if not shape.has(name)}
+    places = dict.fromkeys(("rate", "size"), shape.places["profile"]) | shape.places
+    return shape.model_copy(update={**values, "places": places})
+
+
+def _why_not_host(role: Role) -> str | None:
+    return None if role is Role.HOST else "flows run between hosts, so attach one to it"
+
+
+def _why_not_graft(role: Role) -> str | None:
+    return None if role.replicates else "only the roles graft and router replicate"
+
+
+def _nodes(
+    references: list[Text] | None,
+    objection: Callable[[Role], str | None],
+    directory: Directory,
+    report: Report,
+) -> tuple[str, ...]:
+    if not references:
+        return ()
+    names = directory.find(references) or []
+    unfit = {directory.roles.get(name): name for name in reversed(names)}
+    for role, name in unfit.items():
+        if role and (reason := objection(role)):
+            report.error(references[0].where, f"{quote(name)} has the role {role}; {reason}")
+    return tuple(names)
+
+
+def _check_pairing(
+    shape: FlowShape, senders: tuple[str, ...], receivers: tuple[str, ...], report: Report
+) -> None:
+    for name, references in (("from", shape.from_), ("to", shape.to)):
+        if references == []:
+            report.error(shape.places[name], f'"{name}" is empty; {_NEEDED[name]}')
+    if not senders or not receivers:
+        return
+    if len(senders) not in (1, len(receivers)):
+        report.error(
+            shape.where,
+            f'{len(senders)} senders cannot pair off with {len(receivers)} in "to"; '
+            "give one sender, or as many as there are receivers",
+        )
+        return
+    pairs = list(zip(senders * (len(receivers) // len(senders)), receivers, strict=True))
+    if loop := next((a for a, b in pairs if a == b), None):
+        report.error(shape.where, f'{quote(loop)} would send to itself; take it out of "to"')
+    if twice := first_repeat(pairs):
+        report.error(
+            shape.where,
+            f"{quote(twice[0])} would send to {quote(twice[1])} twice; "
+            "name the receiver once, or add a second flow",
+        )

@@ -1,0 +1,34 @@
+"""How large a spec may be. Each limit lies well above real use."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    what: str
+    advice: str
+
+    @property
+    def refusal(self) -> str:
+        return f"over the limit of {self.most:,} {self.what}; {self.advice}"
+
+
+FILE_BYTES = Limit(16_000_000, "bytes in a file", "check that this is the right file")
+NESTING = Limit(32, "levels of nesting", "look for brackets that are never closed")
+VALUES = Limit(1_000_000, "values in a file once aliases are expanded", "use ranges and defaults")
+RANGE = Limit(10_000, "names in a range", "check its numbers")
+NAMES = Limit(1_000_000, "names once ranges are expanded", "split the spec")
+NODES = Limit(10_000, "nodes", "use a smaller network")
+LINKS = Limit(40_000, "links", "use a smaller network")
+CONFIG = Limit(64_000_000, "characters of router configuration", "check each node's config")
+CASES = Limit(1_000, "cases", "split the experiment")
+FLOWS = Limit(20_000, "flows in an experiment", "split the experiment")
+STREAM_PACKETS = Limit(2**32 - 1, "packets in a stream", "lower the rate or the duration")
+CASE_PACKETS = Limit(10**10, "packets due at a case's receivers", "lower the rates or the duration")
+PROBLEMS = Limit(100, "problems shown at once", "fix these to see the rest")
+
+
+def weight(text: str) -> int:
+    """What a text counts for against VALUES and NAMES, so that long ones cannot fill the memory."""
+    return 1 + len(text) // 64

@@ -1,0 +1,86 @@
+"""The steps from a SPEC argument to a valid experiment or testbed."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from graftlab.errors import SpecError
+from graftlab.spec.document import Faulty, Mapping, Text, keyword, read_document
+from graftlab.spec.experiment import build_experiment
+from graftlab.spec.lookup import find_spec, find_testbed
+from graftlab.spec.model import Experiment, Testbed
+from graftlab.spec.overrides import apply_override
+from graftlab.spec.report import Report, closest, quote
+from graftlab.spec.shapes import ExperimentShape, TestbedShape
+from graftlab.spec.testbed import build_testbed
+
+_EXPERIMENT_KEYS = ("testbed", "cases")
+_TESTBED_KEYS = ("nodes", "links")
+
+
+def load(spec: str | Path, *, overrides: Sequence[str] = ()) -> Experiment | Testbed:
+    """Read a file, or a named experiment or testbed. Raises SpecError with all of its problems.
+
+    Each override is `dotted.path=YAML value`, as given to --set.
+    """
+    report = Report()
+    document = _read(find_spec(spec), report)
+    is_experiment = _is_experiment(document, report)
+    for override in overrides:
+        try:
+            document = apply_override(document, override, partial(_open, report=report), report)
+        except SpecError as error:
+            report.include(error)
+    result: Experiment | Testbed
+    if is_experiment:
+        shape = ExperimentShape.read(_with_testbed(document, report), report)
+        result = build_experiment(shape, report)
+    else:
+        result, _ = build_testbed(TestbedShape.read(document, report), report)
+    report.raise_if_any()
+    return result
+
+
+def _read(path: Path, report: Report) -> Mapping:
+    document = read_document(path, report)
+    if isinstance(document, Mapping):
+        return document
+    found = "is empty" if document == "" else "has no 'key: value' lines at its top level"
+    raise SpecError.at(
+        document.where,
+        f"this file {found}; an experiment needs testbed and cases, a testbed nodes and links",
+    )
+
+
+def _is_experiment(document: Mapping, report: Report) -> bool:
+    keys = {keyword(key) for key in document}
+    if keys.isdisjoint(_EXPERIMENT_KEYS + _TESTBED_KEYS):
+        keys = {closest(key, _EXPERIMENT_KEYS + _TESTBED_KEYS) or key for key in list(keys)[:100]}
+    if keys.isdisjoint(_EXPERIMENT_KEYS + _TESTBED_KEYS):
+        report.stop(
+            document.where,
+            "this is not a graftlab spec; "
+            "an experiment needs testbed and cases, a testbed nodes and links",
+        )
+    return not keys.isdisjoint(_EXPERIMENT_KEYS)
+
+
+def _open(reference: Text, report: Report) -> Mapping:
+    document = _read(find_testbed(reference.tidy()), report)
+    if any(keyword(key) in _EXPERIMENT_KEYS for key in document):
+        raise SpecError.at(
+            reference.where, f"{quote(reference)} is an experiment; name a testbed here"
+        )
+    return document
+
+
+def _with_testbed(document: Mapping, report: Report) -> Mapping:
+    """Puts a testbed that is given by name or path in place."""
+    for key, value in document.items():
+        if keyword(key) == "testbed" and isinstance(value, Text) and value.strip():
+            try:
+                document[key] = _open(value, report)
+            except SpecError as error:
+                report.include(error)
+                document[key] = Faulty(value.where)
+    return document

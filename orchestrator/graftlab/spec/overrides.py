@@ -1,0 +1,103 @@
+"""Applies `--set dotted.path=VALUE` to a document, before it is validated."""
+
+from collections.abc import Callable
+from copy import copy
+
+from graftlab.errors import Location, SpecError
+from graftlab.spec import limits
+from graftlab.spec.document import Items, Mapping, Text, Value, keyword, parse
+from graftlab.spec.report import Report, hint, quote
+
+# The mappings whose keys are the author's names, and the sections with a short form.
+_NAMED = ("nodes", "cases")
+_SHORT_FORMS = {"nodes": "role", "links": "ends"}
+
+
+def apply_override(
+    document: Mapping, override: str, open_testbed: Callable[[Text], Value], report: Report
+) -> Mapping:
+    """A changed copy of `document`. Other users of an anchor on the path keep its old value."""
+    path, equals, text = override.partition("=")
+    where = Location(f"--set {path.strip()}")
+    steps = [step.strip() for step in path.split(".")]
+    if not equals or not steps[0] or not steps[-1]:
+        raise SpecError.at(where, "this is not KEY=VALUE; write, say, --set duration=60s")
+    if len(steps) > limits.NESTING.most:
+        raise SpecError.at(where, limits.NESTING.refusal)
+    setter = _Setter(parse(text, lambda _: where, report), where, open_testbed)
+    return setter.in_mapping(document, steps, "")
+
+
+class _Setter:
+    """In each method, `under` is the key that holds the container, if it is one of our words."""
+
+    def __init__(self, new: Value, where: Location, open_testbed: Callable[[Text], Value]) -> None:
+        self._new = new
+        self._where = where
+        self._open_testbed = open_testbed
+
+    def in_mapping(self, mapping: Mapping, steps: list[str], under: str) -> Mapping:
+        key, rest = self._pick(mapping, steps, under)
+        child = mapping.get(key, Mapping(self._where))
+        changed = copy(mapping)
+        if under in _NAMED:
+            changed[key] = self._within(self._long_form(child, rest, under), rest, "")
+        else:
+            changed[key] = self._within(child, rest, keyword(key))
+        # The key is at the flag now too, but keeps its place in the order.
+        result = Mapping(mapping.where)
+        result.merged = mapping.merged
+        for old, value in changed.items():
+            result[Text(old, self._where) if old == key and not rest else old] = value
+        return result
+
+    def _in_list(self, items: Items, steps: list[str], under: str) -> Items:
+        step, *rest = steps
+        if step not in map(str, range(len(items))):
+            fix = f"use a number from 0 to {len(items) - 1}" if items else "set the whole list"
+            raise SpecError.at(self._where, f"the list has no item {quote(step)}; {fix}")
+        changed = copy(items)
+        changed[int(step)] = self._within(self._long_form(items[int(step)], rest, under), rest, "")
+        return changed
+
+    def _within(self, value: Value, steps: list[str], under: str) -> Value:
+        if not steps:
+            return self._new
+        if value == "":
+            value = Mapping(value.where)
+        elif under == "testbed" and isinstance(value, Text):
+            value = self._open_testbed(value)
+        if isinstance(value, Text):
+            raise SpecError.at(
+                self._where,
+                f"{quote(value)} is a single value, with no {quote(steps[0])} in it; set it whole",
+            )
+        if isinstance(value, Items):
+            return self._in_list(value, steps, under)
+        return self.in_mapping(value, steps, under)
+
+    def _pick(self, mapping: Mapping, steps: list[str], under: str) -> tuple[Text, list[str]]:
+        """The key that the path starts with, and the steps left. A name may hold dots."""
+        if under not in _NAMED:
+            matches = [key for key in mapping if keyword(key) == keyword(steps[0])]
+            return matches[-1] if matches else Text(steps[0], self._where), steps[1:]
+        for length in range(len(steps), 0, -1):
+            name = Text(".".join(steps[:length]), self._where).tidy()
+            if name in mapping:
+                return name, steps[length:]
+        if steps[1:]:
+            raise SpecError.at(
+                self._where,
+                f"{under} has no entry {quote(steps[0])}; {hint(steps[0], mapping, 'entries')}",
+            )
+        return Text(steps[0], self._where).tidy(), []
+
+    def _long_form(self, value: Value, steps: list[str], under: str) -> Value:
+        """Lets `links.0.delay` reach a link that is written [a, b]."""
+        if under not in _SHORT_FORMS or isinstance(value, Mapping):
+            return value
+        if not steps or steps[0].isdigit():
+            return value
+        mapping = Mapping(value.where)
+        mapping[Text(_SHORT_FORMS[under], value.where)] = value
+        return mapping

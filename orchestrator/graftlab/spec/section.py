@@ -1,0 +1,169 @@
+"""The base of the file's models: validation that reports each fault and carries on.
+
+A faulty value becomes None, so that the rest of the file can still be checked against what was
+understood. Nothing built from such a section leaves `load`.
+"""
+
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
+
+from graftlab.errors import Location
+from graftlab.spec.document import Faulty, Mapping, Text, Value, keyword, repeated
+from graftlab.spec.fields import Json, custom
+from graftlab.spec.report import Report, closest, hint, quote
+
+# Keys of the spec language whose features this version lacks.
+NOT_BUILT = {
+    "events": "timed events",
+    "repeat": "repeated runs",
+    "sweep": "parameter sweeps",
+    "planes": "MRP-MC planes",
+    "plane": "MRP-MC planes",
+    "mobility": "mobility",
+    "members": "BLAST-CAST groups",
+    "root": "MRT trees",
+    "max_fanout": "bounds on fan-out",
+    "protect": "path protection",
+    "reserve": "bandwidth reservation",
+    "image": "container images",
+    "run": "commands on nodes",
+}
+
+_AS_IS = custom(lambda value: value, {})
+
+
+def key(description: str, *, alias: str | None = None) -> Any:
+    """A key of the file. It is None where it is absent or faulty."""
+    return Field(default=None, description=description, alias=alias)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    noun: ClassVar[str]
+    required: ClassVar[tuple[str, ...]] = ()
+    # The key that a value stands for when it is not a mapping, with that value's JSON Schema.
+    short_form: ClassVar[tuple[str, Json] | None] = None
+    is_whole_file: ClassVar[bool] = False
+
+    where: SkipJsonSchema[Annotated[Location, _AS_IS]]
+    places: SkipJsonSchema[Annotated[dict[str, Location], _AS_IS]]
+
+    @classmethod
+    def read(cls, value: Value, report: Report) -> Self:
+        return cls.model_validate(value, context=report)
+
+    @classmethod
+    @cache
+    def spec_keys(cls) -> tuple[str, ...]:
+        own = (item for item in cls.model_fields.items() if item[0] not in Section.model_fields)
+        return tuple(field.alias or name for name, field in own)
+
+    def has(self, name: str) -> bool:
+        """Whether the author wrote the key or tried to, so that nobody calls it missing."""
+        return name in self.places
+
+    def over(self, defaults: "Section | None") -> Self:
+        """This section, with the keys that it lacks taken from `defaults`."""
+        if defaults is None:
+            return self
+        inherited = {
+            name: value
+            for name, value in vars(defaults).items()
+            if value is not None and not self.has(name.rstrip("_"))
+        }
+        own = {"where": self.where, "places": defaults.places | self.places}
+        return self.model_copy(update=inherited | own)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_section(
+        cls, value: Value, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        report = _report(info)
+        values: dict[str, Value] = {}
+        places: dict[str, Location] = {}
+        if isinstance(value, Faulty):
+            places = dict.fromkeys(cls.spec_keys(), value.where)
+        elif isinstance(value, Mapping):
+            values, places = cls._entries(value, report)
+        elif value == "":
+            pass
+        elif cls.short_form:
+            values, places = {cls.short_form[0]: value}, {cls.short_form[0]: value.where}
+        else:
+            found = quote(value) if isinstance(value, Text) else "a list"
+            report.error(
+                value.where,
+                f"{cls.noun} must be a mapping, not {found}; "
+                f"write 'key: value' with keys from {', '.join(cls.spec_keys())}",
+            )
+            places = dict.fromkeys(cls.spec_keys(), value.where)
+        for name in cls.required:
+            if name not in places:
+                report.error(value.where, f'{cls.noun} needs the key "{name}"; add it')
+        return handler({**values, "where": value.where, "places": places})
+
+    @classmethod
+    def _entries(
+        cls, mapping: Mapping, report: Report
+    ) -> tuple[dict[str, Value], dict[str, Location]]:
+        values: dict[str, Value] = {}
+        typed: dict[str, Text] = {}
+        attempted: dict[str, Location] = {}
+        for text, value in mapping.items():
+            name = keyword(text)
+            if name in typed and typed[name] not in mapping.merged:
+                report.error(text.where, repeated(text, typed[name].where))
+            elif name in cls.spec_keys():
+                values[name], typed[name] = value, text
+            elif not (cls.is_whole_file and (name == "$schema" or name.startswith("x_"))):
+                report.error(text.where, cls._unknown(text))
+                if name not in NOT_BUILT and (meant := closest(name, cls.spec_keys())):
+                    attempted[meant] = text.where
+        return values, attempted | {name: text.where for name, text in typed.items()}
+
+    @classmethod
+    def _unknown(cls, text: Text) -> str:
+        if feature := NOT_BUILT.get(keyword(text)):
+            return (
+                f"{quote(text)} is for {feature}, which this version of graftlab lacks; remove it"
+            )
+        if keyword(text.partition(":")[0]) in cls.spec_keys():
+            fix = "put a space after the colon"
+        elif text[:1].isdigit():
+            fix = "a comma ends a value inside { }, so write numbers without one"
+        else:
+            fix = hint(text, cls.spec_keys(), "keys")
+        return f"{quote(text)} is not a key of {cls.noun}; {fix}"
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _read_value(
+        cls, value: Value, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        try:
+            return handler(value)
+        except ValidationError as failure:
+            name = str(info.field_name).rstrip("_")
+            for error in failure.errors():
+                _report(info).error(error["input"].where, f"{name} {error['ctx']['error']}")
+            return None
+
+
+def _report(info: ValidationInfo) -> Report:
+    assert isinstance(info.context, Report)
+    return info.context
