@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network
 
+from graftlab.errors import Problem
 from graftlab.router.agent.config import RouterConfig
 from graftlab.spec.model import Case, Flow, Link, Node
 
 LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels
 WIRE_OVERHEAD = 38  # Ethernet's preamble, header, checksum and gap between frames
 PROBE_TTL = 255
+NO_CONFIG = RouterConfig()
 
 
 @dataclass(frozen=True, order=True)
@@ -45,10 +47,21 @@ class Interface:
 
 
 @dataclass(frozen=True)
+class Adjacency:
+    """The way from one IP node to the next: one link, or several through switches."""
+
+    interface: Interface
+    peer: Interface
+    hops: tuple[Hop, ...]
+    cost: int
+
+
+@dataclass(frozen=True)
 class NodePlan:
     spec: Node
     loopback: IPv4Address | None  # every router has one; a host only if the spec gives it
     interfaces: tuple[Interface, ...]
+    config: RouterConfig = NO_CONFIG  # the node's own `config`, parsed
 
 
 @dataclass(frozen=True)
@@ -101,7 +114,7 @@ class NodeSetup:
     addresses: tuple[IPv4Address, ...] = ()  # on its loopback interface
     routes: tuple[Route, ...] = ()  # host routes, which win over the static ones
     groups: tuple[tuple[IPv4Address, str], ...] = ()  # multicast groups joined, and where
-    config: RouterConfig = RouterConfig()  # generated; the node's own `config` is added to it
+    config: RouterConfig = NO_CONFIG  # generated; the node's own `config` is added to it
 
 
 @dataclass(frozen=True)
@@ -121,3 +134,5 @@ class CasePlan:
     prediction: Prediction
     predictions: Mapping[tuple[int, str], Prediction]  # by stream id and receiver
     loads_bps: Mapping[Hop, float]  # offered, in bits on the wire
+    warnings: tuple[Problem, ...] = ()
+    unreachable: tuple[Problem, ...] = ()  # those of the warnings that name a cut-off receiver

@@ -1,0 +1,41 @@
+"""From a valid spec to a frozen plan. Nothing here touches the host."""
+
+from graftlab.plan.experiment import Plan, plan_experiment
+from graftlab.plan.model import (
+    LABEL_ROOM,
+    PROBE_TTL,
+    WIRE_OVERHEAD,
+    CasePlan,
+    Copy,
+    Hop,
+    Interface,
+    LinkPlan,
+    Neighbour,
+    NodePlan,
+    NodeSetup,
+    Prediction,
+    Route,
+    Stream,
+)
+from graftlab.plan.network import Network, plan_network
+
+__all__ = [
+    "LABEL_ROOM",
+    "PROBE_TTL",
+    "WIRE_OVERHEAD",
+    "CasePlan",
+    "Copy",
+    "Hop",
+    "Interface",
+    "LinkPlan",
+    "Neighbour",
+    "Network",
+    "NodePlan",
+    "NodeSetup",
+    "Plan",
+    "Prediction",
+    "Route",
+    "Stream",
+    "plan_experiment",
+    "plan_network",
+]

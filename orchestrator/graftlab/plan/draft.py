@@ -1,0 +1,154 @@
+"""A case while it is being planned: what delivery schemes add their streams and set-up to."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from ipaddress import IPv4Address, IPv4Network
+from itertools import count
+
+from graftlab.errors import Problem, SpecError
+from graftlab.plan.lsps import RouterDraft, reserved_tunnels
+from graftlab.plan.model import Copy, Hop, Interface, NodeSetup, Route, Stream
+from graftlab.plan.network import Network
+from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, Ports
+from graftlab.router.agent.config import RouterConfig
+from graftlab.spec.model import Case, Flow
+
+FIRST_GROUP = IPv4Address("239.1.0.1")
+UNSPECIFIED = IPv4Address(0)
+
+
+class Copies:
+    """The tree of crossings that a stream's packets make."""
+
+    def __init__(self) -> None:
+        self.all: list[Copy] = []
+
+    def add(
+        self, parent: int | None, hops: Iterable[Hop], labels: int = 0, receiver: str | None = None
+    ) -> int | None:
+        """Continue from the copy `parent` along `hops`, and return the last copy."""
+        for hop in hops:
+            self.all.append(Copy(hop, labels, parent))
+            parent = len(self.all) - 1
+        if receiver is not None:
+            self.all[-1] = replace(self.all[-1], receiver=receiver)
+        return parent
+
+
+@dataclass
+class _NodeDraft:
+    addresses: dict[IPv4Address, Flow] = field(default_factory=dict)
+    routes: dict[IPv4Address, tuple[Route, Flow]] = field(default_factory=dict)
+    groups: dict[tuple[IPv4Address, str], None] = field(default_factory=dict)
+
+
+class CaseDraft:
+    def __init__(self, network: Network, case: Case) -> None:
+        self.network = network
+        self.case = case
+        self.streams: list[Stream] = []  # their packet counts, phases and seeds come later
+        self.warnings: list[Problem] = []
+        self.unreachable: list[Problem] = []
+        self._nodes: defaultdict[str, _NodeDraft] = defaultdict(_NodeDraft)
+        self._routers: dict[str, RouterDraft] = {}
+        self._reserved = reserved_tunnels(network)
+        self._ports = Ports(DESTINATION_PORTS, case.flows)
+        self._source_ports = Ports(SOURCE_PORTS, case.flows)
+        given = {flow.address for flow in case.flows}
+        self._groups = (FIRST_GROUP + n for n in count() if FIRST_GROUP + n not in given)
+
+    def router(self, name: str) -> RouterDraft:
+        if name not in self._routers:
+            self._routers[name] = RouterDraft(self.network.nodes[name], self._reserved[name])
+        return self._routers[name]
+
+    def new_group(self) -> IPv4Address:
+        return next(self._groups)
+
+    def add_stream(
+        self,
+        flow: Flow,
+        sender: str,
+        receivers: Sequence[str],
+        way_out: Interface | None,
+        destination: IPv4Address,
+        copies: Copies | None,
+    ) -> Stream:
+        """`way_out` is the sender's interface, or None if it has no way to any receiver."""
+        way_out = way_out or next(iter(self.network.nodes[sender].interfaces), None)
+        stream = Stream(
+            id=len(self.streams),
+            flow=flow,
+            sender=sender,
+            receivers=tuple(receivers),
+            source=way_out.addresses[0].ip if way_out else UNSPECIFIED,
+            source_port=flow.source_port or self._source_ports.take(flow, [sender]),
+            destination=destination,
+            port=flow.port or self._ports.take(flow, receivers),
+            packets=0,
+            phase=0.0,
+            seed=0,
+            copies=None if copies is None else tuple(copies.all),
+        )
+        self.streams.append(stream)
+        return stream
+
+    def listen(
+        self, flow: Flow, receiver: str, address: IPv4Address, interfaces: Iterable[Interface]
+    ) -> None:
+        """Have a host accept `address`: a group on `interfaces`, any other on its loopback."""
+        node = self._nodes[receiver]
+        if address.is_multicast:
+            node.groups.update(((address, each.name), None) for each in interfaces)
+        else:
+            self._refuse_own_address(flow, receiver, address, address in node.routes)
+            node.addresses.setdefault(address, flow)
+
+    def add_route(
+        self, flow: Flow, address: IPv4Address, interface: Interface, peer: Interface | None
+    ) -> None:
+        """Send `address` out of `interface`: to `peer`, or for a group to all on the link."""
+        node = self._nodes[interface.node]
+        self._refuse_own_address(flow, interface.node, address, address in node.addresses)
+        via = peer.addresses[0].ip if peer and not address.is_multicast else None
+        route = Route(IPv4Network(address), interface.name, via)
+        first, owner = node.routes.setdefault(address, (route, flow))
+        if first != route:
+            raise SpecError.at(
+                flow.where,
+                f'"{interface.node}" already sends {address} another way, for flow '
+                f'"{owner.name}"; give each stream a flow with an address of its own',
+            )
+
+    def warn(self, flow: Flow, message: str) -> None:
+        self.warnings.append(Problem(flow.where, f'in case "{self.case.name}", {message}'))
+
+    def cut_off(self, flow: Flow, sender: str, receiver: str) -> None:
+        self.warn(
+            flow,
+            f'"{receiver}" is unreachable from "{sender}" and will receive nothing; '
+            "link them through routers or switches (hosts do not forward)",
+        )
+        self.unreachable.append(self.warnings[-1])
+
+    def setups(self) -> dict[str, NodeSetup]:
+        setups = dict.fromkeys(self.network.nodes, NodeSetup())
+        for name in {*self._nodes, *self._routers}:
+            node = self._nodes[name]
+            setups[name] = NodeSetup(
+                addresses=tuple(node.addresses),
+                routes=tuple(route for route, _ in node.routes.values()),
+                groups=tuple(node.groups),
+                config=self._routers[name].config() if name in self._routers else RouterConfig(),
+            )
+        return setups
+
+    @staticmethod
+    def _refuse_own_address(flow: Flow, host: str, address: IPv4Address, clash: bool) -> None:
+        if clash:
+            raise SpecError.at(
+                flow.where,
+                f'"{host}" both sends to {address} and receives on it, so its packets would '
+                "never leave; use a multicast group, or another address for each direction",
+            )

@@ -1,0 +1,137 @@
+"""Plans each case of an experiment on its network."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from socket import IPPROTO_UDP
+from types import MappingProxyType
+
+from graftlab.errors import Problem, SpecError
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.model import CasePlan, Stream
+from graftlab.plan.network import Network
+from graftlab.plan.prediction import predict
+from graftlab.plan.schemes import scheme_for
+from graftlab.router.agent.config import Filter, RouterConfig
+from graftlab.spec.model import Case, Experiment, Flow
+
+
+@dataclass(frozen=True)
+class Plan:
+    spec: Experiment
+    network: Network
+    cases: tuple[CasePlan, ...]
+    warnings: tuple[Problem, ...]  # the spec's, the network's and every case's
+
+
+def plan_experiment(experiment: Experiment) -> Plan:
+    problems: list[Problem] = []
+    network = Network(experiment.testbed, problems)
+    drafts = [_draft(network, case, problems) for case in experiment.cases]
+    if problems:
+        raise SpecError(problems)
+    cases = tuple(_finish(draft, experiment) for draft in drafts)
+    warnings = {*experiment.warnings, *network.warnings}.union(*(case.warnings for case in cases))
+    return Plan(experiment, network, cases, tuple(sorted(warnings)))
+
+
+def packet_count(flow: Flow, duration_ns: int) -> int:
+    return -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
+
+
+def _seed(*parts: int | str) -> int:
+    return int.from_bytes(sha256(json.dumps(parts).encode()).digest()[:8])
+
+
+def _draft(network: Network, case: Case, problems: list[Problem]) -> CaseDraft:
+    draft = CaseDraft(network, case)
+    for flow in case.flows:
+        try:
+            scheme = scheme_for(flow)
+        except SpecError as error:
+            problems.extend(error.problems)
+            continue
+        paired = len(flow.senders) > 1
+        for n, sender in enumerate(flow.senders):
+            try:
+                scheme.plan(draft, flow, sender, [flow.receivers[n]] if paired else flow.receivers)
+            except SpecError as error:
+                problems.extend(error.problems)
+    problems.extend(_lookalikes(draft.streams))
+    return draft
+
+
+def _lookalikes(streams: Sequence[Stream]) -> Iterator[Problem]:
+    seen: dict[tuple[object, ...], Stream] = {}
+    for stream in streams:
+        key = stream.sender, stream.source, stream.source_port, stream.destination, stream.port
+        first = seen.setdefault(key, stream)
+        if first is not stream:
+            yield Problem(
+                stream.flow.where,
+                f'flows "{first.flow.name}" and "{stream.flow.name}" both send from '
+                f"{stream.source}:{stream.source_port} to {stream.destination}:{stream.port}, so "
+                "no filter could tell them apart; change a port, or leave it automatic",
+            )
+
+
+def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
+    seed = _seed(experiment.seed, draft.case.name)
+    offset = _seed(seed, "phase") / 2**64
+    streams = tuple(
+        replace(
+            stream,
+            packets=packet_count(stream.flow, experiment.duration_ns),
+            # Evenly spread, equal streams share a drop-tail queue fairly; in step, they do not.
+            phase=(offset + stream.id / len(draft.streams)) % 1,
+            seed=_seed(seed, stream.id),
+            copies=None if _diverted(draft, stream) else stream.copies,
+        )
+        for stream in draft.streams
+    )
+    forecast = predict(draft.network, draft.case.name, streams)
+    return CasePlan(
+        spec=draft.case,
+        seed=seed,
+        streams=streams,
+        setups=MappingProxyType(draft.setups()),
+        prediction=forecast.case,
+        predictions=MappingProxyType(forecast.receivers),
+        loads_bps=MappingProxyType(forecast.loads_bps),
+        warnings=tuple(sorted({*draft.warnings, *forecast.warnings})),
+        unreachable=tuple(draft.unreachable),
+    )
+
+
+def _diverted(draft: CaseDraft, stream: Stream) -> bool:
+    """Warn if a router's own filter takes the stream off its planned path."""
+    network = draft.network
+    for copy in stream.copies or ():
+        node = network.nodes[network.segments.receiver(copy.hop)]
+        if not copy.labels and (caught := _matching_filter(node.config, stream)):
+            draft.warn(
+                stream.flow,
+                f'filter {caught.name} ({caught.where}) catches flow "{stream.flow.name}" at '
+                f'"{node.spec.name}", so its path is not the planned one and nothing is '
+                "predicted; narrow the filter, or use delivery manual",
+            )
+            return True
+    return False
+
+
+def _matching_filter(config: RouterConfig, stream: Stream) -> Filter | None:
+    used = {name for tunnel in config.tunnels if tunnel.enabled for name in tunnel.filters}
+    for each in config.filters:
+        match = each.match
+        if (
+            each.enabled
+            and each.name in used
+            and stream.source in match.source
+            and stream.destination in match.destination
+            and match.protocol in (None, IPPROTO_UDP)
+            and match.source_port in (None, stream.source_port)
+            and match.destination_port in (None, stream.port)
+        ):
+            return each
+    return None

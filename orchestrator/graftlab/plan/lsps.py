@@ -1,0 +1,110 @@
+"""Generates one router's tunnels, filters, grafts and bindings, clear of its own."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from ipaddress import IPv4Address, IPv4Network
+from itertools import count
+from socket import IPPROTO_UDP
+
+from graftlab.errors import SpecError
+from graftlab.plan.model import Adjacency, NodePlan, Stream
+from graftlab.plan.network import Network
+from graftlab.router.agent.config import EgressBinding, Filter, Graft, RouterConfig, Tunnel
+from graftlab.router.forwarding.table import MAX_FILTERS, Match
+from graftlab.spec.model import Flow
+
+MAX_TUNNEL = 0xFFFF  # RFC 3209 §4.6.1.1: the tunnel ID has 16 bits
+
+
+def reserved_tunnels(network: Network) -> defaultdict[str | None, set[int]]:
+    """By router, the numbers of its own tunnels and of those that someone's own graft awaits."""
+    reserved: defaultdict[str | None, set[int]] = defaultdict(set)
+    for name, node in network.nodes.items():
+        for tunnel in node.config.tunnels:
+            reserved[name].add(tunnel.number)
+        for graft in node.config.grafts:
+            reserved[network.owner(graft.source)].add(graft.tunnel_id)
+    return reserved
+
+
+def _names(stem: str, taken: Collection[str]) -> Iterator[str]:
+    return (name for n in count(1) if (name := f"{stem}{n}") not in taken)
+
+
+class RouterDraft:
+    def __init__(self, node: NodePlan, reserved: Collection[int]) -> None:
+        assert node.loopback is not None, "every router has a loopback"
+        self.loopback = node.loopback
+        self._name = node.spec.name
+        self._own = node.config
+        self._numbers = (n for n in range(1, MAX_TUNNEL + 1) if n not in reserved)
+        self._filter_names = _names("stream", {each.name for each in self._own.filters})
+        self._graft_names = _names("tree", {each.name for each in self._own.grafts})
+        self._filters: list[Filter] = []
+        self._tunnels: list[Tunnel] = []
+        self._grafts: list[Graft] = []
+        self._bindings: dict[IPv4Address, EgressBinding] = {}
+
+    def add_tunnel(
+        self,
+        flow: Flow,
+        destination: IPv4Address,
+        path: Sequence[Adjacency],
+        carrying: Stream | None = None,
+    ) -> Tunnel:
+        """An LSP from this router along `path`, with a filter for the stream `carrying`."""
+        number = next(self._numbers, None)
+        if number is None:
+            raise self._too_many(flow, f"{MAX_TUNNEL} tunnels")
+        tunnel = Tunnel(
+            number,
+            self.loopback,
+            destination,
+            explicit_route=tuple(way.peer.addresses[0].ip for way in path),
+            filters=(self._add_filter(carrying),) if carrying else (),
+        )
+        self._tunnels.append(tunnel)
+        return tunnel
+
+    def add_graft(self, trunk: Tunnel, branches: Sequence[Tunnel]) -> None:
+        outgoing = tuple(branch.number for branch in branches)
+        name = next(self._graft_names)
+        self._grafts.append(Graft(name, trunk.source, trunk.destination, trunk.number, outgoing))
+
+    def bind(self, flow: Flow, address: IPv4Address, next_hop: IPv4Address) -> None:
+        own = next((each for each in self._own.bindings if each.address == address), None)
+        if own is None:
+            self._bindings[address] = EgressBinding(address, next_hop)
+        elif own.next_hop != next_hop:
+            raise SpecError.at(
+                own.where,
+                f'flow "{flow.name}" ({flow.where}) needs {address} bound to {next_hop}, not to '
+                f"{own.next_hop}; bind another of the router's addresses here",
+            )
+
+    def config(self) -> RouterConfig:
+        return RouterConfig(
+            tuple(self._filters),
+            tuple(self._tunnels),
+            tuple(self._grafts),
+            tuple(self._bindings.values()),
+        )
+
+    def _add_filter(self, stream: Stream) -> str:
+        if len(self._own.filters) + len(self._filters) >= MAX_FILTERS:
+            raise self._too_many(stream.flow, f"{MAX_FILTERS} filters, one for each stream")
+        match = Match(
+            IPv4Network(stream.source),
+            IPv4Network(stream.destination),
+            int(IPPROTO_UDP),
+            stream.source_port,
+            stream.port,
+        )
+        self._filters.append(Filter(next(self._filter_names), match))
+        return self._filters[-1].name
+
+    def _too_many(self, flow: Flow, limit: str) -> SpecError:
+        return SpecError.at(
+            flow.where,
+            f'"{self._name}" would need more than {limit}; spread the flows over more routers',
+        )

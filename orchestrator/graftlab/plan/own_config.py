@@ -1,0 +1,120 @@
+"""Checks the configuration that a user wrote for a router against the planned network."""
+
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Address
+
+from graftlab.errors import Problem, SpecError
+from graftlab.plan.model import NodePlan
+from graftlab.plan.paths import Paths
+from graftlab.router.agent.config import RouterConfig, Tunnel
+from graftlab.router.agent.language import parse
+from graftlab.spec.model import Node
+
+
+def parse_own_config(node: Node, problems: list[Problem]) -> RouterConfig:
+    if node.config:
+        try:
+            return parse(node.config.text, node.config.path)
+        except SpecError as error:
+            problems.extend(error.problems)
+    return RouterConfig()
+
+
+def check_own_configs(
+    nodes: Mapping[str, NodePlan],
+    owners: Mapping[IPv4Address, str],
+    paths: Paths,
+    problems: list[Problem],
+    warnings: list[Problem],
+) -> None:
+    lsps = {
+        (tunnel.source, tunnel.destination, tunnel.number)
+        for node in nodes.values()
+        for tunnel in node.config.tunnels
+        if tunnel.enabled
+    }
+    for node in nodes.values():
+        problems.extend(_beyond_role(node))
+        problems.extend(_foreign_addresses(node, owners))
+        for tunnel in node.config.tunnels:
+            if fault := _unusable_path(node.spec.name, tunnel, nodes, owners, paths):
+                problems.append(Problem(tunnel.where, f"tunnel {tunnel.number} {fault}"))
+        warnings.extend(
+            Problem(
+                graft.where,
+                f"graft {graft.name} will carry nothing, as no router has an enabled tunnel "
+                f"{graft.tunnel_id} from {graft.source} to {graft.destination}; "
+                "check its incoming-lsp lines",
+            )
+            for graft in node.config.grafts
+            if graft.enabled and (graft.source, graft.destination, graft.tunnel_id) not in lsps
+        )
+
+
+def _beyond_role(node: NodePlan) -> Iterator[Problem]:
+    name, role = node.spec.name, node.spec.role
+    if node.config.filters and not role.classifies:
+        yield Problem(
+            node.config.filters[0].where,
+            f'"{name}" has the role {role}, which cannot filter packets; '
+            "give it the role ingress or router",
+        )
+    if node.config.grafts and not role.replicates:
+        yield Problem(
+            node.config.grafts[0].where,
+            f'"{name}" has the role {role}, which cannot graft LSPs; '
+            "give it the role graft or router",
+        )
+
+
+def _foreign_addresses(node: NodePlan, owners: Mapping[IPv4Address, str]) -> Iterator[Problem]:
+    name, config = node.spec.name, node.config
+    claims = [
+        *((each.where, f"tunnel {each.number}'s source", each.source) for each in config.tunnels),
+        *((g.where, f"graft {g.name}'s destination", g.destination) for g in config.grafts),
+        *((each.where, "egress address", each.address) for each in config.bindings),
+    ]
+    for where, what, address in claims:
+        if owners.get(address) != name:
+            yield Problem(
+                where,
+                f'{what} {address} is not an address of "{name}"; use its loopback, '
+                f"{node.loopback}, or give the node `loopback: {address}`",
+            )
+    for binding in config.bindings:
+        neighbours = [each.address for port in node.interfaces for each in port.neighbours]
+        if binding.next_hop not in neighbours:
+            choices = ", ".join(map(str, neighbours[:8])) or "an address on one of its links"
+            yield Problem(
+                binding.where,
+                f'next hop {binding.next_hop} is not a neighbour of "{name}"; use {choices}',
+            )
+
+
+def _unusable_path(
+    head: str,
+    tunnel: Tunnel,
+    nodes: Mapping[str, NodePlan],
+    owners: Mapping[IPv4Address, str],
+    paths: Paths,
+) -> str | None:
+    for address in (*tunnel.explicit_route, tunnel.destination):
+        owner = owners.get(address)
+        if owner is None or not nodes[owner].spec.role.is_router:
+            return (
+                f"goes to {address}, which is no router's address; "
+                f"correct it, or give a router `loopback: {address}`"
+            )
+    tail = owners[tunnel.destination]
+    if tail not in paths.costs(head):
+        return f'goes to "{tail}", which "{head}" cannot reach; link them through routers'
+    previous = head
+    for address in tunnel.explicit_route:
+        router = owners[address]
+        if router != previous and all(w.peer.node != router for w in paths.adjacencies(previous)):
+            return (
+                f'steps from "{previous}" to {address} on "{router}", which is not its neighbour; '
+                "list every router on the way in explicit-route"
+            )
+        previous = router
+    return None

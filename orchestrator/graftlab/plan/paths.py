@@ -1,0 +1,96 @@
+"""Shortest paths between IP nodes, on which only routers forward.
+
+Among equal paths a node takes the first of its adjacencies. `first_steps` (from one node to all)
+and `step` (from any node to one) both apply that rule, so route tables and traced paths agree.
+"""
+
+from collections.abc import Mapping, Sequence
+from heapq import heappop, heappush
+
+from graftlab.plan.model import Adjacency, LinkPlan, NodePlan
+from graftlab.plan.segments import Segments
+
+
+class Paths:
+    def __init__(
+        self, nodes: Mapping[str, NodePlan], links: Sequence[LinkPlan], segments: Segments
+    ) -> None:
+        self._nodes = nodes
+        self._links = links
+        self._segments = segments
+        self._routers = {name for name, node in nodes.items() if node.spec.role.is_router}
+        self._adjacencies: dict[str, tuple[Adjacency, ...]] = {}
+        self._edges: dict[str, list[tuple[str, int]]] = {}
+        self._costs: dict[str, dict[str, int]] = {}
+
+    def adjacencies(self, node: str) -> tuple[Adjacency, ...]:
+        """The ways to each host and router that shares a link or LAN with `node`."""
+        if node not in self._adjacencies:
+            self._adjacencies[node] = tuple(
+                Adjacency(
+                    interface,
+                    self._links[peer.link].interfaces[peer.end],
+                    hops,
+                    sum(self._links[hop.link].spec.metric for hop in hops),
+                )
+                for interface in self._nodes[node].interfaces
+                if interface.addresses
+                for peer, hops in self._segments.reach(interface.hop).items()
+                if self._segments.sender(peer) != node
+            )
+        return self._adjacencies[node]
+
+    def gateways(self, node: str) -> list[Adjacency]:
+        """The ways to adjacent routers: nearest first, and among equals those that classify."""
+        return sorted(
+            (way for way in self.adjacencies(node) if way.peer.node in self._routers),
+            key=lambda way: (way.cost, not self._nodes[way.peer.node].spec.role.classifies),
+        )
+
+    def costs(self, node: str) -> Mapping[str, int]:
+        """The cost between `node` and each node that it can reach, the same in both directions."""
+        if node not in self._costs:
+            self._costs[node] = self._search(node)[0]
+        return self._costs[node]
+
+    def first_steps(self, source: str) -> dict[str, int]:
+        """For each other node in reach, the index of the adjacency that leads to it."""
+        return self._search(source)[1]
+
+    def step(self, node: str, target: str) -> Adjacency | None:
+        costs = self.costs(target)
+        if node in costs:
+            for way in self.adjacencies(node):
+                peer = way.peer.node
+                passes = peer == target or peer in self._routers
+                if passes and costs.get(peer) == costs[node] - way.cost:
+                    return way
+        return None
+
+    def between(self, source: str, target: str) -> tuple[Adjacency, ...]:
+        """The shortest path; empty from a node to itself, and where there is none."""
+        path = []
+        while way := self.step(source, target):
+            path.append(way)
+            source = way.peer.node
+        return tuple(path)
+
+    def _edges_of(self, node: str) -> list[tuple[str, int]]:
+        if node not in self._edges:
+            self._edges[node] = [(way.peer.node, way.cost) for way in self.adjacencies(node)]
+        return self._edges[node]
+
+    def _search(self, source: str) -> tuple[dict[str, int], dict[str, int]]:
+        """Dijkstra's algorithm. Ordering by (cost, first step) is what settles ties."""
+        costs, firsts = {source: 0}, {}
+        heap = sorted((cost, n, peer) for n, (peer, cost) in enumerate(self._edges_of(source)))
+        while heap:
+            cost, first, node = heappop(heap)
+            if node in costs:
+                continue
+            costs[node], firsts[node] = cost, first
+            if node in self._routers:
+                for peer, more in self._edges_of(node):
+                    if peer not in costs:
+                        heappush(heap, (cost + more, first, peer))
+        return costs, firsts

@@ -1,0 +1,141 @@
+"""Predicts each receiver's loss and mean delay from the plan alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from graftlab.errors import Problem
+from graftlab.plan.crossings import Crossing, Fate, follow
+from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
+from graftlab.plan.network import Network
+from graftlab.plan.queues import Queue, settle
+
+BLANK = Prediction(None, None)
+ALL_LOST = Prediction(100.0, None)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    case: Prediction
+    receivers: dict[tuple[int, str], Prediction]
+    loads_bps: dict[Hop, float]
+    warnings: tuple[Problem, ...]
+
+
+def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
+    crossings = [each for stream in streams for each in follow(network, stream)]
+    queues = settle(crossings)
+    if any(stream.copies is None for stream in streams):
+        # Traffic on an unknown path may be in any queue.
+        for queue in queues.values():
+            if queue.link.rate_bps:
+                queue.loss_known = queue.delay_known = False
+
+    receivers = {
+        (stream.id, name): BLANK if stream.copies is None else ALL_LOST
+        for stream in streams
+        for name in stream.receivers
+    }
+    unfair = []
+    for last in crossings:
+        if last.copy.receiver is not None:
+            key = last.stream.id, last.copy.receiver
+            path = [(each, queues[each.copy.hop]) for each in _back_from(last)]
+            receivers[key] = _along(path)
+            if last.passed and not all(queue.fair for _, queue in path):
+                unfair.append(key)
+    whole = _overall([(streams[stream].packets, each) for (stream, _), each in receivers.items()])
+    for key in unfair:  # the case's total holds, but not how the receivers share it
+        receivers[key] = replace(receivers[key], loss_pct=None)
+
+    loads = {hop: load for hop, queue in sorted(queues.items()) if (load := queue.offered_bps)}
+    warnings = [*_overloads(network, queues), *_certain_losses(network, crossings)]
+    named = tuple(Problem(each.where, f'in case "{case}", {each.message}') for each in warnings)
+    return Forecast(whole, receivers, loads, named)
+
+
+def _back_from(crossing: Crossing | None) -> Iterator[Crossing]:
+    while crossing:
+        yield crossing
+        crossing = crossing.parent
+
+
+def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
+    """`path` runs from the receiver back to the sender."""
+    if any(each.fate in (Fate.TOO_BIG, Fate.EXPIRED) or each.link.loss == 1 for each, _ in path):
+        return ALL_LOST
+    if not all(queue.loss_known for _, queue in path):
+        return BLANK
+    passed = path[0][0].passed
+    if not passed or not all(queue.delay_known for _, queue in path):
+        return Prediction(100 * (1 - passed), None)
+    # In a row of constant-time servers, Poisson traffic waits as long as at the slowest alone.
+    delay_s = max(queue.poisson_wait_s for _, queue in path)
+    for each, queue in path:
+        wait_s = each.sibling_wait_s if queue.full_wait_s is None else queue.full_wait_s
+        delay_s += wait_s + each.frame_s + each.flight_s
+    return Prediction(100 * (1 - passed), 1e3 * delay_s)
+
+
+def _overall(parts: Sequence[tuple[int, Prediction]]) -> Prediction:
+    """Loss is weighted by the packets expected, and delay by those delivered."""
+    expected = delivered = 0.0
+    delay_sum: float | None = 0.0
+    for packets, part in parts:
+        if part.loss_pct is None:
+            return BLANK
+        arrived = packets * (1 - part.loss_pct / 100)
+        expected += packets
+        delivered += arrived
+        if arrived and delay_sum is not None:
+            delay_sum = None if part.delay_ms is None else delay_sum + arrived * part.delay_ms
+    if not expected:
+        return BLANK
+    delay_ms = delay_sum / delivered if delivered and delay_sum is not None else None
+    return Prediction(100 * (1 - delivered / expected), delay_ms)
+
+
+def _direction(network: Network, hop: Hop) -> str:
+    return f'the link from "{network.segments.sender(hop)}" to "{network.segments.receiver(hop)}"'
+
+
+def _rate(bps: float) -> str:
+    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if bps >= scale:
+            return f"{bps / scale:.5g} {prefix}bit/s"
+    return f"{bps:.5g} bit/s"
+
+
+def _overloads(network: Network, queues: Mapping[Hop, Queue]) -> Iterator[Problem]:
+    for hop, queue in queues.items():
+        capacity = queue.link.rate_bps
+        if capacity and queue.offered_bps > capacity * (1 + 1e-6):
+            yield Problem(
+                queue.link.where,
+                f"{_direction(network, hop)} is overloaded: {_rate(queue.offered_bps)} "
+                f"is offered to its {_rate(capacity)}",
+            )
+
+
+def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator[Problem]:
+    for each in crossings:
+        if each.fate is Fate.SENT:
+            continue
+        flow, link = each.stream.flow, _direction(network, each.copy.hop)
+        if each.fate is Fate.TOO_BIG:
+            yield Problem(
+                flow.where,
+                f'flow "{flow.name}" is lost on {link}, whose MTU of {each.link.mtu} is below its '
+                f"size of {flow.size}; lower the size or raise the mtu ({each.link.where})",
+            )
+        elif each.fate is Fate.EXPIRED:
+            yield Problem(
+                flow.where,
+                f'flow "{flow.name}" is lost at "{network.segments.sender(each.copy.hop)}", where '
+                f"its TTL runs out; keep its path to {PROBE_TTL - 1} routers",
+            )
+        else:
+            yield Problem(
+                each.link.where,
+                f'more copies of each packet of flow "{flow.name}" come at once to {link} than '
+                f"its queue of {each.link.queue} holds; lengthen the queue",
+            )

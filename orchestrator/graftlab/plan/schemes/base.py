@@ -1,0 +1,83 @@
+"""What a delivery scheme is, and the steps that several of them share."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.errors import SpecError
+from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.model import Adjacency, Hop, Stream
+from graftlab.plan.network import Network
+from graftlab.router.agent.config import Tunnel
+from graftlab.spec.model import Flow
+
+OPTIONAL_KEYS = ("address", "grafts")  # the flow's keys that only some schemes read
+_SPARE = IPv4Network("198.18.0.0/15")  # RFC 2544's range for tests
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`plan(draft, flow, sender, receivers)` is called once for each of a flow's senders."""
+
+    name: str
+    plan: Callable[[CaseDraft, Flow, str, Sequence[str]], None]
+    keys: tuple[str, ...] = ()  # those of OPTIONAL_KEYS that it reads
+
+
+def hops_of(path: Iterable[Adjacency]) -> list[Hop]:
+    return [hop for way in path for hop in way.hops]
+
+
+def nearest_address(network: Network, sender: str, receiver: str) -> IPv4Address | None:
+    """The receiver's address on the link by which the shortest path arrives, if there is one."""
+    path = network.paths.between(sender, receiver)
+    return path[-1].peer.addresses[0].ip if path else None
+
+
+def add_lost_stream(draft: CaseDraft, flow: Flow, sender: str, receiver: str) -> None:
+    """A stream to a receiver that cannot be reached, and may not even have an address."""
+    network = draft.network
+    draft.cut_off(flow, sender, receiver)
+    if interfaces := network.nodes[receiver].interfaces:
+        address = interfaces[0].addresses[0].ip
+    else:
+        address = next(each for each in _SPARE.hosts() if network.owner(each) is None)
+        draft.listen(flow, receiver, address, ())
+    draft.add_stream(flow, sender, [receiver], None, address, Copies())
+
+
+def add_lsp_to_host(
+    draft: CaseDraft, flow: Flow, path: Sequence[Adjacency], carrying: Stream | None = None
+) -> Tunnel:
+    """An LSP along a path from a router to a host, bound at the last router to that host."""
+    last = path[-1]
+    end = draft.network.lsp_end(last)
+    draft.router(last.interface.node).bind(flow, end, last.peer.addresses[0].ip)
+    return draft.router(path[0].interface.node).add_tunnel(flow, end, path[:-1], carrying)
+
+
+def add_copies_to_host(copies: Copies, parent: int | None, path: Sequence[Adjacency]) -> None:
+    """The crossings of such an LSP: labelled as far as the last router, then plain."""
+    parent = copies.add(parent, hops_of(path[:-1]), labels=1)
+    copies.add(parent, path[-1].hops, receiver=path[-1].peer.node)
+
+
+def not_an_ingress(network: Network, flow: Flow, sender: str, router: str) -> SpecError:
+    return SpecError.at(
+        flow.where,
+        f'the first router of "{sender}" is "{router}", whose role, '
+        f"{network.nodes[router].spec.role}, cannot put packets on an LSP; "
+        "give it the role ingress or router",
+    )
+
+
+def check_free(network: Network, flow: Flow, address: IPv4Address) -> None:
+    """Refuse a flow's address if the testbed already has a use for it."""
+    fix = "use one outside the testbed, such as 192.168.1.1, or a group, such as 239.0.0.1"
+    if (owner := network.owner(address)) is not None:
+        raise SpecError.at(flow.where, f'address {address} belongs to "{owner}"; {fix}')
+    for link in network.links:
+        for subnet in (each.network for end in link.interfaces for each in end.addresses[:1]):
+            if address in (subnet.network_address, subnet.broadcast_address):
+                message = f"address {address} is reserved in subnet {subnet} of {link.title}; {fix}"
+                raise SpecError.at(flow.where, message)

@@ -1,0 +1,28 @@
+"""`delivery: ip`: a stream for each receiver, routed without labels."""
+
+from collections.abc import Sequence
+
+from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.model import Hop
+from graftlab.plan.schemes.base import Scheme, add_lost_stream, nearest_address
+from graftlab.spec.model import Flow
+
+
+def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
+    network = draft.network
+    for receiver in receivers:
+        address = nearest_address(network, sender, receiver)
+        if address is None:
+            add_lost_stream(draft, flow, sender, receiver)
+            continue
+        hops: list[Hop] = []
+        node = sender
+        while step := network.forward(node, address):
+            hops += step
+            node = network.segments.receiver(step[-1])
+        copies = Copies()
+        copies.add(None, hops, receiver=receiver)
+        draft.add_stream(flow, sender, [receiver], network.interface(hops[0]), address, copies)
+
+
+SCHEME = Scheme("ip", plan)

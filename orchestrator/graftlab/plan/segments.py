@@ -1,0 +1,90 @@
+"""Layer 2: which links make up each LAN, and how frames cross it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from graftlab.plan.model import Hop
+from graftlab.spec.model import Role, Testbed
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A broadcast domain: one link, or all the links of some joined switches."""
+
+    links: tuple[int, ...]
+    members: tuple[Hop, ...]  # the interfaces of hosts and routers, each as the hop it sends on
+    switched: bool
+
+
+class Segments:
+    """A testbed's broadcast domains, with loops of switches broken."""
+
+    def __init__(self, testbed: Testbed) -> None:
+        self._links = testbed.links
+        self._switches = {node.name for node in testbed.nodes if node.role is Role.SWITCH}
+        self.ports: dict[str, list[Hop]] = {node.name: [] for node in testbed.nodes}
+        for index, link in enumerate(testbed.links):
+            for end, name in enumerate(link.ends):
+                self.ports[name].append(Hop(index, end))
+
+        lans, self.blocked = self._spanning_forest()
+        groups: dict[str | int, list[int]] = {}
+        for index, link in enumerate(testbed.links):
+            switch = next((name for name in link.ends if name in lans), None)
+            groups.setdefault(index if switch is None else lans[switch], []).append(index)
+        self.all = tuple(self._segment(links) for links in groups.values())
+        self._by_link = {link: segment for segment in self.all for link in segment.links}
+
+    def of(self, hop: Hop) -> Segment:
+        return self._by_link[hop.link]
+
+    def sender(self, hop: Hop) -> str:
+        return self._links[hop.link].ends[hop.end]
+
+    def receiver(self, hop: Hop) -> str:
+        return self._links[hop.link].ends[1 - hop.end]
+
+    def flood(self, first: Hop) -> Iterator[tuple[Hop, ...]]:
+        """The path to every port that a broadcast sent on `first` reaches, shorter paths first."""
+        paths: list[tuple[Hop, ...]] = [] if first.link in self.blocked else [(first,)]
+        for path in paths:
+            yield path
+            node = self.receiver(path[-1])
+            if node in self._switches:
+                paths.extend(
+                    (*path, port)
+                    for port in self.ports[node]
+                    if port.link != path[-1].link and port.link not in self.blocked
+                )
+
+    def reach(self, first: Hop) -> dict[Hop, tuple[Hop, ...]]:
+        """The members that a frame sent on `first` can reach, with the path to each."""
+        return {
+            path[-1].reverse: path
+            for path in self.flood(first)
+            if self.receiver(path[-1]) not in self._switches
+        }
+
+    def _segment(self, links: list[int]) -> Segment:
+        ends = [Hop(link, end) for link in links for end in (0, 1)]
+        members = tuple(hop for hop in ends if self.sender(hop) not in self._switches)
+        return Segment(tuple(links), members, switched=len(members) < len(ends))
+
+    def _spanning_forest(self) -> tuple[dict[str, str], frozenset[int]]:
+        """Name each switch's LAN, and find the links that close loops (Kruskal's algorithm)."""
+        parent = {name: name for name in self._switches}
+
+        def root(name: str) -> str:
+            while parent[name] != name:
+                parent[name] = parent[parent[name]]
+                name = parent[name]
+            return name
+
+        blocked = set()
+        for index, link in sorted(enumerate(self._links), key=lambda item: item[1].metric):
+            if self._switches.issuperset(link.ends):
+                near, far = map(root, link.ends)
+                if near == far:
+                    blocked.add(index)
+                parent[far] = near
+        return {name: root(name) for name in self._switches}, frozenset(blocked)

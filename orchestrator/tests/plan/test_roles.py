@@ -1,0 +1,21 @@
+import pytest
+
+from graftlab.lab.roles import agent_config, sysctls
+from graftlab.router.agent.language import parse
+from graftlab.spec.model import Role
+
+from .build import flow, paper, planned
+
+
+@pytest.mark.parametrize("role", Role)
+def test_only_routers_forward(role):
+    settings = sysctls(role)
+    assert next(iter(settings.items())) == ("net.ipv4.ip_forward", "1" if role.is_router else "0")
+    assert settings["net.ipv4.conf.all.rp_filter"] == "0"
+    assert settings["net.ipv6.conf.default.disable_ipv6"] == "1"
+
+
+def test_each_role_renders_all_that_the_plan_asks_of_it():
+    network, case = planned(paper(), flow("s1", "r1 r2 r4", "p2mp"), flow("s2", "r5 s3", "unicast"))
+    for name, node in network.nodes.items():
+        assert parse(agent_config(node, case.setups[name]), name) == case.setups[name].config

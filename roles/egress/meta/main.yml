@@ -1,0 +1,2 @@
+# An LSR beside receivers, which knows nothing of multicast.
+dependencies: [lsr]

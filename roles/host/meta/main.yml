@@ -1,0 +1,2 @@
+# A sender or receiver. It never forwards.
+dependencies: [node]

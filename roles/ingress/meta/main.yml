@@ -1,0 +1,2 @@
+# An LSR that also filters IP packets onto LSPs.
+dependencies: [lsr]

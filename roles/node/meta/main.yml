@@ -1,0 +1,2 @@
+# What every node has in common.
+dependencies: []

@@ -1,0 +1,2 @@
+# All four kinds of LSR in one.
+dependencies: [transit, egress, ingress, graft]

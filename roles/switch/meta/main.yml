@@ -1,0 +1,2 @@
+# An Ethernet bridge. Its ports have no addresses.
+dependencies: [node]

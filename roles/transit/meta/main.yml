@@ -1,0 +1,2 @@
+# An LSR in the core, which knows nothing of multicast.
+dependencies: [lsr]
