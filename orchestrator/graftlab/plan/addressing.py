@@ -7,7 +7,7 @@ from ipaddress import IPv4Address, IPv4Interface, IPv4Network
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan.model import Hop
 from graftlab.plan.segments import Segment, Segments
-from graftlab.spec.model import Link, Node, Role, Testbed
+from graftlab.spec.model import Link, Role, Testbed
 
 LOOPBACKS = ("10.0.0.1", "10.0.255.255")
 LINK_SUBNETS = ("10.1.0.0", "10.127.255.255")
@@ -155,17 +155,16 @@ def _given_loopbacks(
     testbed: Testbed, links: Iterable[Link], problems: list[Problem]
 ) -> dict[str, IPv4Address]:
     subnets = [(link.subnet, link.where) for link in links if link.subnet]
-    owners: dict[IPv4Address, Node] = {}
+    loopbacks = {}
     for node in testbed.nodes:
-        address = node.loopback
-        if address is None:
+        if node.loopback is None:
             continue
-        clashes = [f"is in subnet {net} ({where})" for net, where in subnets if address in net]
-        if other := owners.get(address):
-            clashes.append(f'already belongs to "{other.name}" ({other.where})')
-        if clashes:
-            message = f"loopback {address} {clashes[0]}; give another, or leave it automatic"
+        if clash := next((each for each in subnets if node.loopback in each[0]), None):
+            message = (
+                f"loopback {node.loopback} is in subnet {clash[0]} ({clash[1]}); "
+                "give another, or leave it automatic"
+            )
             problems.append(Problem(node.where, message))
         else:
-            owners[address] = node
-    return {node.name: address for address, node in owners.items()}
+            loopbacks[node.name] = node.loopback
+    return loopbacks

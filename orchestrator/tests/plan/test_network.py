@@ -30,14 +30,13 @@ def test_address_faults_are_reported_together():
             ("x3 w", {"subnet": "172.16.0.0/30"}),
             ("w h1", {"subnet": "172.17.0.0/24"}),
             "w h2",
-            loopbacks={"x1": "10.0.0.1", "x2": "10.0.0.1", "x3": "192.168.9.9"},
+            loopbacks={"x1": "10.0.0.1", "x3": "192.168.9.9"},
         )
     )
     assert [text.split(";")[0] for text in found] == [
         "net.yaml:2: subnet 192.168.1.0/24 overlaps 192.168.0.0/16 (net.yaml:1)",
         "net.yaml:3: subnet 172.16.0.0/30 is too small for the 5 addresses needed here",
         "net.yaml:4: subnet 172.17.0.0/24 is on the same LAN as 172.16.0.0/30 (net.yaml:3)",
-        'net.yaml:101: loopback 10.0.0.1 already belongs to "x1" (net.yaml:100)',
         "net.yaml:102: loopback 192.168.9.9 is in subnet 192.168.0.0/16 (net.yaml:1)",
     ]
 

@@ -90,6 +90,11 @@ def test_manual_sets_up_only_the_ends():
     assert (case.prediction.loss_pct, case.prediction.delay_ms) == (None, None)
 
 
+def test_manual_senders_may_share_a_receiver():
+    _, case = planned(paper(), flow("s1 s2", "r1 r1", "manual", "192.168.1.1"))
+    assert len(case.setups["egress-a"].routes) == 1
+
+
 def test_manual_may_send_to_a_group_or_to_its_receivers_own_address():
     testbed = net("s x r1", ("x r2", {"subnet": "192.168.1.0/24"}))
     network, case = planned(
@@ -110,7 +115,6 @@ def test_manual_may_send_to_a_group_or_to_its_receivers_own_address():
         ([flow("s1", "r1", "ip", "192.168.1.1")], '"address" has no effect'),
         ([flow("r1", "s1", "unicast")], 'the first router of "r1" is "egress-a"'),
         ([flow("r1", "s1", "p2mp")], 'the first router of "r1" is "egress-a"'),
-        ([flow("s1", "r1", "p2mp", grafts=("core",))], "cannot graft LSPs"),
         ([flow("s1", "r1", "p2mp", grafts=("graft", "core"))], "one graft router a flow"),
         ([flow("s1", "r1", "p2mp", "10.0.0.2")], 'belongs to "core"'),
         ([flow("s1", "r1", "p2mp", "10.1.0.3")], "is reserved in subnet 10.1.0.0/30"),

@@ -19,7 +19,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
             "router's filter matches, such as 192.168.1.1",
         )
     # A lone receiver's own address is routed already.
-    routed = flow.receivers == (network.owner(address),)
+    routed = {*flow.receivers} == {network.owner(address)}
     if not routed:
         check_free(network, flow, address)
 
@@ -51,7 +51,9 @@ def _route_from_last_routers(
     """A host route has one next hop, so only a router beside just one receiver can have it."""
     paths = draft.network.paths
     served = Counter(
-        router for each in flow.receivers for router in {w.peer.node for w in paths.gateways(each)}
+        router
+        for each in {*flow.receivers}
+        for router in {w.peer.node for w in paths.gateways(each)}
     )
     for receiver in receivers:
         ways = paths.gateways(receiver)

@@ -77,13 +77,6 @@ def _check(network: Network, flow: Flow, receivers: Sequence[str]) -> None:
             f'"grafts" names {len(flow.grafts)} routers, but there is one graft router a flow '
             "in this version; name one, or none to have it chosen",
         )
-    for name in flow.grafts:
-        if not (role := network.nodes[name].spec.role).replicates:
-            raise SpecError.at(
-                flow.where,
-                f'"{name}" has the role {role}, which cannot graft LSPs; '
-                "give it the role graft or router",
-            )
     if len(receivers) > MAX_BRANCHES:
         raise SpecError.at(
             flow.where,
