@@ -1,0 +1,11 @@
+"""The Internet checksum (RFC 1071), over an even number of bytes that are not all zero."""
+
+
+def checksum(data: bytes) -> int:
+    """The value for a checksum field that is zero in `data`. It is never zero itself."""
+    # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the 16-bit words.
+    return 0xFFFF - int.from_bytes(data) % 0xFFFF
+
+
+def verifies(data: bytes) -> bool:
+    return int.from_bytes(data) % 0xFFFF == 0

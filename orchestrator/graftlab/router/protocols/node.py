@@ -1,0 +1,58 @@
+"""What a protocol knows of the router that it runs on."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Interface
+
+
+@dataclass(frozen=True)
+class Interface:
+    name: str
+    index: int
+    addresses: tuple[IPv4Interface, ...]
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """A node one link away: its `address`, and our interface and `local` address on that link."""
+
+    address: IPv4Address
+    interface: str
+    index: int
+    local: IPv4Address
+
+
+# Asks IP routing for the next hop to an address, and the index of the interface that it is on.
+RouteLookup = Callable[[IPv4Address], tuple[IPv4Address, int] | None]
+
+
+class Node:
+    def __init__(
+        self, addresses: Iterable[IPv4Address], interfaces: Iterable[Interface], routes: RouteLookup
+    ) -> None:
+        """`addresses` begin with the loopback's. Those of the interfaces may be left out."""
+        self._interfaces = {interface.index: interface for interface in interfaces}
+        on_links = [given for each in self._interfaces.values() for given in each.addresses]
+        self.addresses = tuple(dict.fromkeys([*addresses, *(given.ip for given in on_links)]))
+        self.subnets = tuple(given.network for given in on_links)
+        self._own = frozenset(self.addresses)
+        self._routes = routes
+
+    def owns(self, address: IPv4Address) -> bool:
+        return address in self._own
+
+    def neighbour(self, address: IPv4Address, index: int | None = None) -> Neighbour | None:
+        """The node with this address, if that is on the given interface's link, or on any."""
+        if self.owns(address):
+            return None
+        for each in self._interfaces if index is None else self._interfaces.keys() & {index}:
+            interface = self._interfaces[each]
+            for given in interface.addresses:
+                if address in given.network:
+                    return Neighbour(address, interface.name, interface.index, given.ip)
+        return None
+
+    def towards(self, address: IPv4Address) -> Neighbour | None:
+        """The next hop by IP routing."""
+        found = self._routes(address)
+        return self.neighbour(*found) if found else None

@@ -1,0 +1,53 @@
+"""Chooses where a Path goes next, by its explicit route or by IP routing (RFC 3209 §4.3.4)."""
+
+from ipaddress import IPv4Address
+
+from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.rsvp.objects import ExplicitRoute
+from graftlab.router.protocols.rsvp.refusals import Refusal, Routing
+from graftlab.router.protocols.rsvp.subobjects import Explicit, ExplicitHop
+
+
+def check_first_hop(node: Node, route: ExplicitRoute | None) -> None:
+    """Step 1: a route that has arrived must begin with this router."""
+    if route is None:
+        return
+    if not route.subobjects or not isinstance(route.subobjects[0], ExplicitHop):
+        raise Refusal.routing(Routing.BAD_EXPLICIT_ROUTE)
+    if not _includes(route.subobjects[0], node):
+        raise Refusal.routing(Routing.BAD_INITIAL_SUBOBJECT)
+
+
+def select(
+    node: Node, destination: IPv4Address, route: ExplicitRoute | None
+) -> tuple[Neighbour, ExplicitRoute | None]:
+    """Steps 2 to 6: the next hop, and the route to hand it."""
+    hops = route.subobjects if route else ()
+    here = None
+    while hops and _includes(hops[0], node):
+        here, hops = hops[0], hops[1:]
+    if not hops:
+        if neighbour := node.towards(destination):
+            return neighbour, None
+        raise Refusal.routing(Routing.NO_ROUTE)
+
+    hop = hops[0]
+    if not isinstance(hop, ExplicitHop):
+        raise Refusal.routing(Routing.BAD_EXPLICIT_ROUTE)  # §4.3.6
+    neighbour = node.neighbour(hop.address) or node.towards(hop.address)
+    if neighbour is None:
+        raise Refusal.routing(Routing.BAD_LOOSE_NODE if hop.loose else Routing.BAD_STRICT_NODE)
+    interior = isinstance(here, ExplicitHop) and neighbour.address in here
+    if (hop.loose or interior) and neighbour.address not in hop:
+        hops = (ExplicitHop(neighbour.address), *hops)
+    # A strict hop may name a neighbour by its loopback, which only that neighbour can confirm.
+    # So the route goes on unchanged, and step 1 refuses it there if the hop is further away.
+    return neighbour, ExplicitRoute(hops)
+
+
+def _includes(hop: Explicit, node: Node) -> bool:
+    if not isinstance(hop, ExplicitHop):
+        return False
+    if hop.prefix_length == 32:
+        return node.owns(hop.address)
+    return any(address in hop for address in node.addresses)

@@ -1,0 +1,78 @@
+"""RSVP's error codes (RFC 2205 appendix B, RFC 3209 §4.5), and what they mean in words."""
+
+from enum import IntEnum
+
+
+class Code(IntEnum):
+    NO_PATH = 3
+    NO_SENDER = 4
+    UNKNOWN_STYLE = 6
+    UNKNOWN_CLASS = 13
+    UNKNOWN_C_TYPE = 14
+    ROUTING_PROBLEM = 24
+
+
+class Routing(IntEnum):
+    """The values of a routing problem."""
+
+    BAD_EXPLICIT_ROUTE = 1
+    BAD_STRICT_NODE = 2
+    BAD_LOOSE_NODE = 3
+    BAD_INITIAL_SUBOBJECT = 4
+    NO_ROUTE = 5
+    UNACCEPTABLE_LABEL = 6
+    LOOP = 7
+    NON_RSVP_ROUTER = 8
+    LABEL_ALLOCATION = 9
+    UNSUPPORTED_L3PID = 10
+
+
+class Refusal(Exception):
+    """A well-formed request that cannot be met. Its sender is owed a PathErr or a ResvErr."""
+
+    def __init__(self, code: int, value: int = 0) -> None:
+        super().__init__(describe(code, value))
+        self.code = code
+        self.value = value
+
+    @classmethod
+    def routing(cls, problem: Routing) -> "Refusal":
+        return cls(Code.ROUTING_PROBLEM, problem)
+
+
+_ROUTING_WORDS: dict[int, str] = {
+    Routing.BAD_EXPLICIT_ROUTE: "the explicit route is empty or has a hop of an unknown kind",
+    Routing.BAD_STRICT_NODE: "bad strict node: the explicit route's next hop is not a neighbour",
+    Routing.BAD_LOOSE_NODE: "bad loose node: there is no route to the explicit route's next hop",
+    Routing.BAD_INITIAL_SUBOBJECT: "bad initial subobject: the explicit route skips a router",
+    Routing.NO_ROUTE: "there is no route to the destination",
+    Routing.UNACCEPTABLE_LABEL: "the next hop gave an unacceptable label",
+    Routing.LOOP: "the route has a loop",
+    Routing.NON_RSVP_ROUTER: "a node on the route does not speak RSVP",
+    Routing.LABEL_ALLOCATION: "no label is free",
+    Routing.UNSUPPORTED_L3PID: "the LSP's payload is not IPv4",
+}
+_WORDS: dict[int, str] = {
+    1: "admission control failed",
+    2: "policy control failed",
+    Code.NO_PATH: "there is no path state for the session",
+    Code.NO_SENDER: "there is no path state for the sender",
+    5: "reservation styles conflict",
+    Code.UNKNOWN_STYLE: "the reservation style is unknown",
+    12: "the service was preempted",
+    21: "traffic control refused the request",
+    22: "traffic control failed",
+    23: "RSVP failed",
+    Code.ROUTING_PROBLEM: "there is a routing problem",
+    25: "a notification was sent",
+}
+
+
+def describe(code: int, value: int) -> str:
+    if code == Code.ROUTING_PROBLEM and value in _ROUTING_WORDS:
+        return _ROUTING_WORDS[value]
+    if code == Code.UNKNOWN_CLASS:
+        return f"object class {value >> 8} is unknown"
+    if code == Code.UNKNOWN_C_TYPE:
+        return f"C-Type {value & 0xFF} of object class {value >> 8} is unknown"
+    return f"{_WORDS.get(code, 'there is an error')} (code {code}, value {value})"

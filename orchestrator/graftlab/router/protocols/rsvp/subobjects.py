@@ -1,0 +1,97 @@
+"""The subobjects of explicit routes (RFC 3209 §4.3.3) and recorded routes (§4.4.1)."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.router.protocols.peer import PeerError
+
+_IPV4, _LABEL, _LOOSE = 1, 3, 0x80
+GLOBAL_LABEL = 0x01
+
+
+@dataclass(frozen=True)
+class ExplicitHop:
+    """An abstract node: all the routers with an address in a prefix."""
+
+    address: IPv4Address
+    prefix_length: int = 32
+    loose: bool = False
+    reserved: int = 0
+
+    def __contains__(self, address: IPv4Address) -> bool:
+        return (int(address) ^ int(self.address)) >> (32 - self.prefix_length) == 0
+
+    def pack(self) -> bytes:
+        kind = _IPV4 | _LOOSE * self.loose
+        return struct.pack("!BBIBB", kind, 8, int(self.address), self.prefix_length, self.reserved)
+
+
+@dataclass(frozen=True)
+class RecordedAddress:
+    address: IPv4Address
+    prefix_length: int = 32
+    flags: int = 0
+
+    def pack(self) -> bytes:
+        return struct.pack("!BBIBB", _IPV4, 8, int(self.address), self.prefix_length, self.flags)
+
+
+@dataclass(frozen=True)
+class RecordedLabel:
+    label: int
+    flags: int = GLOBAL_LABEL
+
+    def pack(self) -> bytes:
+        return struct.pack("!BBBBI", _LABEL, 8, self.flags, 1, self.label)
+
+
+@dataclass(frozen=True)
+class OpaqueSubobject:
+    """Any other subobject. In an explicit route, `type` includes the L bit."""
+
+    type: int
+    body: bytes
+
+    def pack(self) -> bytes:
+        return bytes([self.type, len(self.body) + 2]) + self.body
+
+
+Explicit = ExplicitHop | OpaqueSubobject
+Recorded = RecordedAddress | RecordedLabel | OpaqueSubobject
+
+
+def unpack_explicit(data: bytes) -> Iterator[Explicit]:
+    for kind, body in _split(data):
+        if kind & ~_LOOSE == _IPV4:
+            address, length, reserved = _ipv4(body)
+            yield ExplicitHop(address, length, bool(kind & _LOOSE), reserved)
+        else:
+            yield OpaqueSubobject(kind, body)
+
+
+def unpack_recorded(data: bytes) -> Iterator[Recorded]:
+    for kind, body in _split(data):
+        if kind == _IPV4:
+            yield RecordedAddress(*_ipv4(body))
+        elif kind == _LABEL and len(body) == 6 and body[1] == 1:
+            yield RecordedLabel(int.from_bytes(body[2:]), body[0])
+        else:
+            yield OpaqueSubobject(kind, body)
+
+
+def _split(data: bytes) -> Iterator[tuple[int, bytes]]:
+    offset = 0
+    while offset < len(data):  # both are multiples of 4, so a header always fits
+        kind, length = data[offset], data[offset + 1]
+        if length < 4 or length % 4 or offset + length > len(data):
+            raise PeerError(f"a route's subobject has the impossible length {length}")
+        yield kind, data[offset + 2 : offset + length]
+        offset += length
+
+
+def _ipv4(body: bytes) -> tuple[IPv4Address, int, int]:
+    if len(body) != 6 or body[4] > 32:
+        raise PeerError("a route's IPv4 subobject does not hold a prefix")
+    return IPv4Address(body[:4]), body[4], body[5]
