@@ -1,0 +1,20 @@
+"""`python -m graftlab.router.agent`: requests on standard input, answers on standard output."""
+
+import resource
+import signal
+import sys
+
+from graftlab.router.agent.process import Agent
+
+
+def main() -> None:
+    # Ctrl-C reaches the whole process group, and the lab still needs its last answers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # a lab that has gone is no cause for a traceback
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each router holds four descriptors
+    Agent().serve(sys.stdin.fileno(), sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""Puts RSVP messages into IP packets (RFC 791, RFC 2205 §3.3)."""
+
+import socket
+import struct
+from collections.abc import Iterator
+
+from graftlab.router.protocols.checksum import checksum
+from graftlab.router.protocols.rsvp.codec import SEND_TTL
+from graftlab.router.protocols.rsvp.writing import Packet
+
+_HEADER = struct.Struct("!BBHHHBB2xII")
+_ROUTER_ALERT = bytes([0x94, 4, 0, 0])  # RFC 2113; its type says to copy it into each fragment
+_CS6 = 0xC0  # the class of network control traffic
+_MORE_FRAGMENTS = 0x2000
+
+
+def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
+    """The IP packets that carry a message: one, unless it is too long for the link."""
+    options = _ROUTER_ALERT if packet.router_alert else b""
+    header_size = _HEADER.size + len(options)
+    room = mtu - header_size
+    step = room if len(packet.payload) <= room else room // 8 * 8
+    for offset in range(0, len(packet.payload), step):
+        piece = packet.payload[offset : offset + step]
+        more = _MORE_FRAGMENTS if offset + step < len(packet.payload) else 0
+        header = _HEADER.pack(
+            0x40 | header_size // 4,
+            _CS6,
+            header_size + len(piece),
+            identification,
+            more | offset // 8,
+            SEND_TTL,
+            socket.IPPROTO_RSVP,
+            int(packet.source),
+            int(packet.destination),
+        )
+        header += options
+        yield header[:10] + checksum(header).to_bytes(2) + header[12:] + piece
+
+
+def payload(datagram: bytes) -> bytes:
+    """What follows the header of an IP packet that the kernel has checked and reassembled."""
+    return datagram[(datagram[0] & 0x0F) * 4 :]

@@ -1,0 +1,104 @@
+"""The kernel's services to one router. Open them inside its namespace; use them from anywhere."""
+
+import socket
+import struct
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Address
+
+from graftlab.router.agent import datagrams
+from graftlab.router.protocols.rsvp.writing import Packet
+
+# Linux's numbers, which the socket module lacks.
+_IP_ROUTER_ALERT, _IP_PKTINFO = 5, 8
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
+_RTM_NEWROUTE, _RTM_GETROUTE, _NLM_F_REQUEST = 24, 26, 1
+_RTA_DST, _RTA_OIF, _RTA_GATEWAY = 1, 4, 5
+_RTN_UNICAST = 1
+_TC_PRIO_CONTROL = 7
+
+_PKTINFO = struct.Struct("=i4s4x")  # interface index, local address
+_NETLINK_HEADER = struct.Struct("=IHH8x")  # length, type, flags
+_ROUTE_HEADER = struct.Struct("=BB5xB4x")  # family, prefix length, type of route
+_ATTRIBUTE = struct.Struct("=HH")  # length, type
+
+_BUFFER_BYTES = 16 << 20  # a limit, not an allocation: thousands of LSPs may signal at once
+_BATCH = 512
+
+
+class RsvpSocket:
+    """Takes the RSVP packets sent to the router, and those with Router Alert passing through."""
+
+    def __init__(self, mtus: Mapping[int, int]) -> None:
+        self.unsent = 0
+        self._mtus = mtus
+        self._identification = 0
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RSVP)
+        self._socket.setblocking(False)
+        for option in (socket.IP_HDRINCL, _IP_ROUTER_ALERT, _IP_PKTINFO):
+            self._socket.setsockopt(socket.IPPROTO_IP, option, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _TC_PRIO_CONTROL)
+        for option in (_SO_SNDBUFFORCE, _SO_RCVBUFFORCE):
+            self._socket.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def receive(self) -> Iterator[tuple[bytes, int]]:
+        """A batch of the waiting messages, each with the index of the interface that it came by."""
+        for _ in range(_BATCH):
+            try:
+                datagram, ancillary, _, _ = self._socket.recvmsg(
+                    0xFFFF, socket.CMSG_SPACE(_PKTINFO.size)
+                )
+            except BlockingIOError:
+                return
+            yield datagrams.payload(datagram), _PKTINFO.unpack(ancillary[0][2])[0]
+
+    def send(self, packet: Packet) -> None:
+        via = packet.via
+        self._identification = self._identification % 0xFFFF + 1  # the kernel would replace 0
+        out = [(socket.IPPROTO_IP, _IP_PKTINFO, _PKTINFO.pack(via.index, via.local.packed))]
+        try:
+            for piece in datagrams.fragments(packet, self._identification, self._mtus[via.index]):
+                # With IP_HDRINCL, this address chooses the next hop and the header stays ours.
+                self._socket.sendmsg([piece], out, 0, (str(via.address), 0))
+        except OSError:
+            self.unsent += 1  # the link is down or full; RSVP recovers as from any loss
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class KernelRoutes:
+    """The namespace's routing table, whoever fills it."""
+
+    def __init__(self) -> None:
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+
+    def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
+        """The next hop and its interface's index, or None without a unicast route."""
+        body = _ROUTE_HEADER.pack(socket.AF_INET, 32, 0) + _ATTRIBUTE.pack(8, _RTA_DST)
+        body += address.packed
+        header = _NETLINK_HEADER.pack(
+            _NETLINK_HEADER.size + len(body), _RTM_GETROUTE, _NLM_F_REQUEST
+        )
+        self._socket.send(header + body)
+        answer = self._socket.recv(4096)
+        if _NETLINK_HEADER.unpack_from(answer)[1] != _RTM_NEWROUTE:
+            return None
+        if _ROUTE_HEADER.unpack_from(answer, _NETLINK_HEADER.size)[2] != _RTN_UNICAST:
+            return None
+        found = dict(_attributes(answer[_NETLINK_HEADER.size + _ROUTE_HEADER.size :]))
+        next_hop = IPv4Address(found.get(_RTA_GATEWAY, address.packed))
+        return next_hop, struct.unpack("=I", found[_RTA_OIF])[0]
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
+    offset = 0
+    while offset < len(data):
+        length, kind = _ATTRIBUTE.unpack_from(data, offset)
+        yield kind, data[offset + _ATTRIBUTE.size : offset + length]
+        offset += (length + 3) & ~3

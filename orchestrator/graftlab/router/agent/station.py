@@ -1,0 +1,54 @@
+"""Connects one router to its namespace: the sockets, the routing table and the label engine."""
+
+from contextlib import ExitStack, closing
+from random import Random
+
+from graftlab.errors import HostError
+from graftlab.router import netns
+from graftlab.router.agent.control import MessageCounts, RouterSetup, RouterStatus
+from graftlab.router.agent.router import Router
+from graftlab.router.agent.sockets import KernelRoutes, RsvpSocket
+from graftlab.router.forwarding.ebpf import Engine, Port
+from graftlab.router.protocols.node import Interface, Node
+
+
+class Station:
+    def __init__(self, setup: RouterSetup, engine: Engine) -> None:
+        self.name = setup.name
+        self.fault: str | None = None  # why the engine refused the latest table, if it did
+        links = setup.interfaces
+        with ExitStack() as opened:
+            try:
+                with netns.entered(setup.netns_fd):
+                    mtus = {link.index: link.mtu for link in links}
+                    self.socket = opened.enter_context(closing(RsvpSocket(mtus)))
+                    routes = opened.enter_context(closing(KernelRoutes()))
+                    ports = [Port(link.name, link.index, link.mac, link.mtu) for link in links]
+                    self._forwarder = opened.enter_context(closing(engine.add_router(ports)))
+            except (OSError, HostError) as error:
+                raise HostError(f"router {setup.name} could not start: {error}") from error
+            self.close = opened.pop_all().close
+        interfaces = [Interface(link.name, link.index, link.addresses) for link in links]
+        node = Node(setup.addresses, interfaces, routes.lookup)
+        # With the name in it, routers that were given one seed still choose different labels.
+        self.router = Router(node, Random(f"{setup.seed} {setup.name}"), self._forwarder.install)
+
+    def receive(self, now: float) -> None:
+        for message, index in self.socket.receive():
+            self.router.rsvp.receive(message, index, now)
+
+    def settle(self, now: float) -> None:
+        try:
+            packets = self.router.settle(now)
+        except HostError as error:
+            self.fault = f"router {self.name} could not install its table: {error}"
+            return
+        self.fault = None
+        for packet in packets:
+            self.socket.send(packet)
+
+    def status(self) -> RouterStatus:
+        router, rsvp = self.router, self.router.rsvp
+        messages = MessageCounts(rsvp.lsps.sent, rsvp.received, rsvp.malformed, self.socket.unsent)
+        counters = self._forwarder.counters()
+        return RouterStatus(router.tunnels(), router.grafts(), router.table, counters, messages)

@@ -1,0 +1,132 @@
+"""Derives a router's forwarding table from its configuration and its LSPs' labels."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.router.agent.addresses import covered, filters_in_use
+from graftlab.router.agent.config import Graft, RouterConfig, Tunnel
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Match, Table
+from graftlab.router.protocols.node import Node
+from graftlab.router.protocols.rsvp.lsps import Binding
+from graftlab.router.protocols.rsvp.state import LspKey
+
+_DROP = Entry()
+_LOOKUP = Entry(lookup=True)
+
+Incoming = tuple[IPv4Address, IPv4Address, int]  # how a graft names an LSP
+
+
+def incoming(key: LspKey) -> Incoming:
+    return key.sender.address, key.session.destination, key.session.tunnel_id
+
+
+class Wiring:
+    """Where one configuration sends packets. It must have passed `check_addresses`."""
+
+    def __init__(self, config: RouterConfig, node: Node) -> None:
+        self.tunnels = {each.number: each for each in config.tunnels if each.enabled}
+        self.grafts = {
+            (g.source, g.destination, g.tunnel_id): g for g in config.grafts if g.enabled
+        }
+        self.local = {n: each for n, each in self.tunnels.items() if node.owns(each.destination)}
+        self.faults: dict[int, str] = {}  # the local tunnels that carry nothing, and why
+        self._bound = {
+            binding.address: Entry((Branch(neighbour.interface, neighbour.address, None),))
+            for binding in config.bindings
+            if (neighbour := node.neighbour(binding.next_hop))
+        }
+        self._exempt = [
+            (Match(destination=IPv4Network(own)), _LOOKUP)
+            for own in covered(config, node.addresses)
+        ]
+        self._filters = filters_in_use(config)
+        self._order = self._order_local_tunnels()
+        self._limit_branches()
+
+    def table(self, bindings: Sequence[Binding]) -> Table:
+        tunnels = self._tunnel_entries(bindings)
+        labels = {
+            binding.in_label: (
+                _switch(binding) if binding.next_hop else self._end(incoming(binding.key), tunnels)
+            )
+            for binding in bindings
+            if binding.in_label is not None
+        }
+        filters = [(each.match, tunnels.get(number, _DROP)) for each, number in self._filters]
+        return Table(labels, (*self._exempt, *filters))
+
+    def graft_entries(self, bindings: Sequence[Binding]) -> dict[Graft, Entry | None]:
+        """What each graft does with its incoming LSP, or None if that LSP is not there."""
+        tunnels = self._tunnel_entries(bindings)
+        present = {incoming(binding.key) for binding in bindings if binding.next_hop is None}
+        present |= {_as_incoming(self.local[n]) for n in self.local if n not in self.faults}
+        return {
+            graft: self._end(lsp, tunnels) if lsp in present else None
+            for lsp, graft in self.grafts.items()
+        }
+
+    def _tunnel_entries(self, bindings: Iterable[Binding]) -> dict[int, Entry]:
+        """What becomes of a packet put into each tunnel that is up."""
+        entries = {b.key.session.tunnel_id: _switch(b) for b in bindings if b.in_label is None}
+        for number in self._order:
+            if number not in self.faults:
+                entries[number] = self._end(_as_incoming(self.local[number]), entries)
+        return entries
+
+    def _end(self, lsp: Incoming, tunnels: Mapping[int, Entry]) -> Entry:
+        """What becomes of the packets of an LSP that ends here."""
+        graft = self.grafts.get(lsp)
+        if graft is None:
+            return self._bound.get(lsp[1], _LOOKUP)
+        parts = [tunnels[number] for number in graft.outgoing if number in tunnels]
+        branches = tuple(branch for part in parts for branch in part.branches)
+        return Entry(branches, any(part.lookup for part in parts))
+
+    def _order_local_tunnels(self) -> list[int]:
+        """Each local tunnel, after those that its graft feeds."""
+        sorter: TopologicalSorter[int] = TopologicalSorter()
+        for number, tunnel in self.local.items():
+            graft = self.grafts.get(_as_incoming(tunnel))
+            sorter.add(number, *(n for n in (graft.outgoing if graft else ()) if n in self.local))
+        with suppress(CycleError):  # the sorter still gives all that no cycle holds back
+            sorter.prepare()
+        order: list[int] = []
+        while ready := sorter.get_ready():
+            order += ready
+            sorter.done(*ready)
+        for number in self.local.keys() - order:
+            self.faults[number] = "it leads into a loop of this router's own grafts"
+        return order
+
+    def _limit_branches(self) -> None:
+        """Cuts the local tunnels of a graft that they would take over the engine's limit.
+
+        It counts as though every tunnel were up, so the outcome does not depend on timing.
+        """
+        sizes = {number: 1 for number in self.tunnels if number not in self.local}
+
+        def size(graft: Graft) -> int:
+            if sum(sizes.get(number, 0) for number in graft.outgoing) > MAX_BRANCHES:
+                for number in self.local.keys() & graft.outgoing:
+                    sizes[number] = 0
+                    self.faults[number] = (
+                        f"it gives graft {graft.name} over {MAX_BRANCHES} branches"
+                    )
+            return sum(sizes.get(number, 0) for number in graft.outgoing)
+
+        for number in self._order:
+            graft = self.grafts.get(_as_incoming(self.local[number]))
+            sizes[number] = size(graft) if graft else 1
+        for graft in self.grafts.values():
+            size(graft)
+
+
+def _as_incoming(tunnel: Tunnel) -> Incoming:
+    return tunnel.source, tunnel.destination, tunnel.number
+
+
+def _switch(binding: Binding) -> Entry:
+    assert binding.next_hop
+    return Entry((Branch(binding.next_hop.interface, binding.next_hop.address, binding.out_label),))
