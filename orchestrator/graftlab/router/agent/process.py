@@ -25,6 +25,7 @@ class Agent:
         self._stations: dict[str, Station] = {}
         self._by_descriptor: dict[int, Station] = {}
         self._deadlines: Timers[Station] = Timers()
+        self._retries: Timers[Station] = Timers()
         self._sockets = select.epoll()
 
     def serve(self, requests: int, answers: BinaryIO) -> None:
@@ -35,9 +36,7 @@ class Agent:
         waiting.register(self._sockets, select.POLLIN)
         unfinished = b""
         while True:
-            deadline = self._deadlines.next_deadline()
-            wait_s = _LONGEST_WAIT_S if deadline is None else deadline - monotonic()
-            ready = dict(waiting.poll(min(max(wait_s, 0), _LONGEST_WAIT_S) * 1000))
+            ready = dict(waiting.poll(self._time_to_spare() * 1000))
             self._run_routers(wait_s=0)
             if requests in ready:
                 data = os.read(requests, 1 << 20)
@@ -118,12 +117,21 @@ class Agent:
         while (left := end - monotonic()) > 0 and any(s.router.rsvp.lsps.states for s in stations):
             self._run_routers(wait_s=left)
 
+    def _time_to_spare(self) -> float:
+        deadlines = (self._deadlines.next_deadline(), self._retries.next_deadline())
+        waits = [deadline - monotonic() for deadline in deadlines if deadline is not None]
+        return max(0, min([*waits, _LONGEST_WAIT_S]))
+
     def _run_routers(self, wait_s: float) -> None:
         """One batch: each router with packets waiting or a timer due is settled once."""
         busy = [self._by_descriptor[descriptor] for descriptor, _ in self._sockets.poll(wait_s)]
         now = monotonic()
         for station in busy:
             station.receive(now)
+        if not busy:  # only now can a missing Resv not be waiting in one of our own sockets
+            while due := self._retries.pop_due(now):
+                due.router.rsvp.lsps.retry(now)
+                busy.append(due)
         while due := self._deadlines.pop_due(now):
             busy.append(due)
         self._settle(dict.fromkeys(busy))
@@ -131,11 +139,9 @@ class Agent:
     def _settle(self, stations: Iterable[Station]) -> None:
         for station in stations:
             station.settle(monotonic())
-            deadline = station.router.rsvp.lsps.next_deadline()
-            if deadline is None:
-                self._deadlines.cancel(station)
-            else:
-                self._deadlines.set(station, deadline)
+            lsps = station.router.rsvp.lsps
+            self._deadlines.set(station, lsps.next_deadline())
+            self._retries.set(station, lsps.next_retry())
 
 
 def _parse(name: str, text: str) -> RouterConfig:

@@ -14,8 +14,11 @@ class Timers(Generic[Name]):
         self._heap: list[tuple[float, int, Name]] = []  # also holds cancelled entries
         self._order = count()
 
-    def set(self, name: Name, deadline: float) -> None:
-        """Starts a timer, or moves it if it is running."""
+    def set(self, name: Name, deadline: float | None) -> None:
+        """Starts a timer, or moves it if it is running. None cancels it."""
+        if deadline is None:
+            self.cancel(name)
+            return
         entry = self._running[name] = (deadline, next(self._order), name)
         heappush(self._heap, entry)
         if len(self._heap) > 2 * len(self._running) + 64:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from random import Random
 
 from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
@@ -31,7 +31,7 @@ FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 1.0
 
 
-class _Timer(Enum):
+class _Timer(IntEnum):
     SEND_PATH = auto()
     SEND_RESV = auto()
     PATH_LIFETIME = auto()
@@ -58,7 +58,8 @@ class Lsps:
         self._labels = labels
         self._rng = rng
         self._refresh_s = DEFAULT_REFRESH_S
-        self._timers: Timers[tuple[_Timer, LspKey]] = Timers()
+        self._timers: Timers[tuple[_Timer, Lsp]] = Timers()
+        self._retries: Timers[Lsp] = Timers()
         self._outbox: list[Packet] = []
 
     # What the router's owner does.
@@ -80,10 +81,9 @@ class Lsps:
                 self._send_resv(lsp, now)
 
     def advance(self, now: float) -> None:
-        """Does all that is due."""
+        """Sends the refreshes that are due, and deletes the state that has expired."""
         while due := self._timers.pop_due(now):
-            timer, key = due
-            lsp = self.states[key]
+            timer, lsp = due
             match timer:
                 case _Timer.SEND_PATH:
                     self._refresh_path(lsp, now)
@@ -96,6 +96,18 @@ class Lsps:
 
     def next_deadline(self) -> float | None:
         return self._timers.next_deadline()
+
+    def retry(self, now: float) -> None:
+        """Repeats each Path whose Resv is overdue.
+
+        Put this off while received messages wait to be read. The Resv may be among them, and
+        repeating Paths faster than they are handled would keep it from ever being reached.
+        """
+        while lsp := self._retries.pop_due(now):
+            self._refresh_path(lsp, now)
+
+    def next_retry(self) -> float | None:
+        return self._retries.next_deadline()
 
     def bindings(self) -> Iterator[Binding]:
         for key, lsp in self.states.items():
@@ -124,7 +136,7 @@ class Lsps:
                     self._abandon(lsp)
                 raise
         lsp.upstream, lsp.upstream_handle = upstream, handle
-        self._timers.set((_Timer.PATH_LIFETIME, lsp.key), now + _lifetime(refresh_s))
+        self._timers.set((_Timer.PATH_LIFETIME, lsp), now + _lifetime(refresh_s))
         # Every Path is answered, because a repeated one may mean that our Resv was lost.
         self._send_resv(lsp, now)
 
@@ -135,7 +147,7 @@ class Lsps:
                 error = self.error_spec(Refusal.routing(Routing.LABEL_ALLOCATION))
                 self.send(writing.path_err(lsp, lsp.upstream, error))
                 return
-        self._timers.set((_Timer.RESV_LIFETIME, lsp.key), now + _lifetime(refresh_s))
+        self._timers.set((_Timer.RESV_LIFETIME, lsp), now + _lifetime(refresh_s))
         before, lsp.resv = lsp.resv, resv
         if before is None:
             lsp.retry_s = 0.0
@@ -167,7 +179,8 @@ class Lsps:
         if lsp.resv:
             self.generation += 1
         for timer in _Timer:
-            self._timers.cancel((timer, lsp.key))
+            self._timers.cancel((timer, lsp))
+        self._retries.cancel(lsp)
         del self.states[lsp.key]
         self.sessions[lsp.key.session] -= 1
         if not self.sessions[lsp.key.session]:
@@ -249,8 +262,8 @@ class Lsps:
             self.send(writing.resv_tear(lsp, lsp.upstream, lsp.resv, extra))
         lsp.resv = None
         self.generation += 1
-        self._timers.cancel((_Timer.SEND_RESV, lsp.key))
-        self._timers.cancel((_Timer.RESV_LIFETIME, lsp.key))
+        self._timers.cancel((_Timer.SEND_RESV, lsp))
+        self._timers.cancel((_Timer.RESV_LIFETIME, lsp))
 
     def _send_path(self, lsp: Lsp, now: float) -> None:
         if lsp.downstream:
@@ -259,16 +272,18 @@ class Lsps:
             self._schedule_path(lsp, now)
 
     def _schedule_path(self, lsp: Lsp, now: float) -> None:
-        wait = lsp.path_refresh_s
-        if lsp.resv is None:
-            wait = lsp.retry_s = min(2 * lsp.retry_s or FIRST_RETRY_S, LONGEST_RETRY_S, wait)
-        self._timers.set((_Timer.SEND_PATH, lsp.key), now + self._jittered(wait))
+        self._timers.set((_Timer.SEND_PATH, lsp), now + self._jittered(lsp.path_refresh_s))
+        if lsp.resv:
+            self._retries.cancel(lsp)
+        else:
+            lsp.retry_s = min(2 * lsp.retry_s or FIRST_RETRY_S, LONGEST_RETRY_S)
+            self._retries.set(lsp, now + self._jittered(lsp.retry_s))
 
     def _send_resv(self, lsp: Lsp, now: float) -> None:
         if lsp.upstream and lsp.resv and lsp.label is not None:
             lsp.resv_refresh_s = self._slewed(lsp.resv_refresh_s)
             self.send(writing.resv(lsp, lsp.upstream, lsp.resv, lsp.label))
-            self._timers.set((_Timer.SEND_RESV, lsp.key), now + self._jittered(lsp.resv_refresh_s))
+            self._timers.set((_Timer.SEND_RESV, lsp), now + self._jittered(lsp.resv_refresh_s))
 
     def _jittered(self, period: float) -> float:
         """RFC 2205 §3.7, item 1"""

@@ -59,7 +59,7 @@ class Trouble:
     reporter: IPv4Address | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class Lsp:
     """An ingress has no `upstream`. An egress, or an ingress with no route, has no next hop."""
 

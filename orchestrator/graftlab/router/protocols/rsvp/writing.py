@@ -171,11 +171,13 @@ def _along_route(
     kind: MessageType, key: LspKey, via: Neighbour, *rest: RsvpObject | None
 ) -> Packet:
     """RFC 2205 §3.1.3 and §3.1.5: addressed as the data is, and picked up by each router."""
-    objects: _Objects = (key.session, RsvpHop(via.local, via.index), *filter(None, rest))
-    payload = encode(Message(kind, objects))
+    payload = _encode(kind, key.session, RsvpHop(via.local, via.index), *rest)
     return Packet(kind, payload, key.sender.address, key.session.destination, via, True)
 
 
 def _to_neighbour(kind: MessageType, via: Neighbour, *objects: RsvpObject | None) -> Packet:
-    payload = encode(Message(kind, tuple(filter(None, objects))))
-    return Packet(kind, payload, via.local, via.address, via)
+    return Packet(kind, _encode(kind, *objects), via.local, via.address, via)
+
+
+def _encode(kind: MessageType, *objects: RsvpObject | None) -> bytes:
+    return encode(Message(kind, tuple(each for each in objects if each is not None)))
