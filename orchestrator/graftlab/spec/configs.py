@@ -22,6 +22,8 @@ def read_config(shape: ConfigShape, report: Report) -> ConfigFile | None:
     if config is None:
         return None
     report.spend(limits.CONFIG, len(config.text), shape.where)
+    if config.text.isascii():
+        return config
     if found := _UNREADABLE_OUTSIDE_COMMENT.search(config.text):
         line = config.text.count("\n", 0, found.start()) + 1
         report.error(Location(config.path, line), NOT_UTF8)

@@ -58,7 +58,7 @@ Value = Text | Items | Mapping
 
 def keyword(text: str) -> str:
     """The standard spelling of one of our own words, as opposed to a name."""
-    return text.strip().lower().replace("-", "_").replace(" ", "_")
+    return unicodedata.normalize("NFKC", text).strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def read_document(path: Path, report: Report) -> Value:
@@ -67,15 +67,10 @@ def read_document(path: Path, report: Report) -> Value:
 
 def parse(text: str, locate: syntax.Locate, report: Report) -> Value:
     """The one document in `text`, with aliases and merges expanded. Aliases share their value."""
-    builder = _Builder(report)
+    builder = _Builder(locate(1), report)
     for event, line in syntax.events(text, locate):
         builder.take(event, locate(line))
-    documents = [document for document in builder.documents if document != ""]
-    if len(documents) > 1:
-        raise SpecError.at(
-            documents[1].where, "a second YAML document starts here; give each its own file"
-        )
-    return documents[0] if documents else Text("", locate(1))
+    return builder.document
 
 
 @dataclass
@@ -90,8 +85,8 @@ class _Open:
 
 
 class _Builder:
-    def __init__(self, report: Report) -> None:
-        self.documents: list[Value] = []
+    def __init__(self, start: Location, report: Report) -> None:
+        self.document: Value = Text("", start)
         self._report = report
         self._open: list[_Open] = []
         self._anchors: dict[str, tuple[Value, int]] = {}
@@ -116,12 +111,16 @@ class _Builder:
             self._alias(str(event.anchor), where)
 
     def _scalar(self, text: Text, anchor: str | None) -> None:
-        # Router configuration has comments of its own, which configs.py tells from the rest.
-        if UNREADABLE.search(text) and not (self._open and self._open[-1].values[-1:] == ["text"]):
+        if UNREADABLE.search(text) and not self._awaits_config_text():
             raise SpecError.at(text.where, NOT_UTF8)
         weight = limits.weight(text)
         self._weigh(weight, text.where)
         self._add(text, anchor, weight)
+
+    def _awaits_config_text(self) -> bool:
+        """Router configuration has comments of its own, which configs.py tells from the rest."""
+        values = self._open[-1].values if self._open and self._open[-1].is_mapping else []
+        return len(values) % 2 == 1 and values[-1] == "text"
 
     def _alias(self, anchor: str, where: Location) -> None:
         if any(outer.anchor == anchor for outer in self._open):
@@ -177,7 +176,23 @@ class _Builder:
     def _add(self, value: Value, anchor: str | None, weight: int) -> None:
         if anchor:
             self._anchors[anchor] = value, weight
-        (self._open[-1].values if self._open else self.documents).append(value)
+        if not self._open:
+            self._end_document(value)
+            return
+        outer = self._open[-1]
+        outer.values.append(value)
+        if len(outer.values) > limits.ENTRIES.most * (2 if outer.is_mapping else 1):
+            raise SpecError.at(outer.where, limits.ENTRIES.refusal)
+
+    def _end_document(self, value: Value) -> None:
+        """A stray --- at either end of the file makes an empty document, which is overlooked."""
+        if value == "":
+            return
+        if self.document != "":
+            raise SpecError.at(
+                value.where, "a second YAML document starts here; give each its own file"
+            )
+        self.document = value
 
     def _weigh(self, weight: int, where: Location) -> None:
         self._weight += weight

@@ -45,6 +45,7 @@ def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
         description=shape.description or "",
         reference=shape.reference or "",
         tables=tuple(_table(table, shape.cases or (), report) for table in shape.tables or ()),
+        warnings=testbed.warnings,
     )
 
 

@@ -95,7 +95,7 @@ def choice(plural: str, choices: Mapping[str, T], lacking: tuple[str, ...] = ())
                 f"{quote(text)} is not in this version of graftlab; use {' or '.join(choices)}"
             )
         if word not in choices:
-            raise ValueError(f"{quote(text)} is unknown; {hint(text, choices, plural)}")
+            raise ValueError(f"{quote(text)} is unknown; {hint(word, choices, plural)}")
         return choices[word]
 
     return scalar(read, {"enum": list(choices)})
@@ -176,7 +176,10 @@ def _subnet(text: Text) -> IPv4Network:
 
 
 def _paragraph(value: object) -> str:
-    if re.search("[\0-\x08\x0b-\x1f\x7f-\x9f]", text := _text(value).tidy()):
+    text = _text(value).tidy()
+    if text in ("null", "~") and not text.style:
+        return ""
+    if _CONTROL.search(" ".join(text.split())):
         raise ValueError("holds a control character; remove it")
     return str(text)
 

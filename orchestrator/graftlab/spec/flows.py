@@ -122,19 +122,20 @@ def _check_pairing(
             report.error(shape.places[name], f'"{name}" is empty; {_NEEDED[name]}')
     if not senders or not receivers:
         return
+    where = shape.places["to"]
     if len(senders) not in (1, len(receivers)):
         report.error(
-            shape.where,
+            where,
             f'{len(senders)} senders cannot pair off with {len(receivers)} in "to"; '
             "give one sender, or as many as there are receivers",
         )
         return
     pairs = list(zip(senders * (len(receivers) // len(senders)), receivers, strict=True))
     if loop := next((a for a, b in pairs if a == b), None):
-        report.error(shape.where, f'{quote(loop)} would send to itself; take it out of "to"')
+        report.error(where, f'{quote(loop)} would send to itself; take it out of "to"')
     if twice := first_repeat(pairs):
         report.error(
-            shape.where,
+            where,
             f"{quote(twice[0])} would send to {quote(twice[1])} twice; "
             "name the receiver once, or add a second flow",
         )

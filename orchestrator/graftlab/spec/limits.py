@@ -16,6 +16,7 @@ class Limit:
 
 FILE_BYTES = Limit(16_000_000, "bytes in a file", "check that this is the right file")
 NESTING = Limit(32, "levels of nesting", "look for brackets that are never closed")
+ENTRIES = Limit(40_000, "entries in one list or mapping", "use ranges, or split the spec")
 VALUES = Limit(1_000_000, "values in a file once aliases are expanded", "use ranges and defaults")
 RANGE = Limit(10_000, "names in a range", "check its numbers")
 NAMES = Limit(1_000_000, "names once ranges are expanded", "split the spec")

@@ -1,6 +1,7 @@
 """Ranges of node names, such as s1..s5."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from string import digits
 
 from graftlab.spec import limits
@@ -50,6 +51,7 @@ class Directory:
         self.roles = roles
         self._report = report
         self._complete = complete
+        self._hint = cache(lambda name: hint(name, roles, "nodes"))
 
     def find(self, references: Iterable[Text]) -> list[str] | None:
         """All the names referred to, or None if a range among them was faulty."""
@@ -64,7 +66,7 @@ class Directory:
             fix = (
                 "a range has the same prefix on both sides of two dots, as in s1..s5"
                 if ".." in unknown[0]
-                else hint(unknown[0], self.roles, "nodes")
+                else self._hint(unknown[0])
             )
             self._report.error(
                 reference.where, f"there is no node {quote(unknown[0])}{others}; {fix}"

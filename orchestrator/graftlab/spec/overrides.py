@@ -39,17 +39,17 @@ class _Setter:
     def in_mapping(self, mapping: Mapping, steps: list[str], under: str) -> Mapping:
         key, rest = self._pick(mapping, steps, under)
         child = mapping.get(key, Mapping(self._where))
-        changed = copy(mapping)
         if under in _NAMED:
-            changed[key] = self._within(self._long_form(child, rest, under), rest, "")
+            child = self._within(self._long_form(child, rest, under), rest, "")
         else:
-            changed[key] = self._within(child, rest, keyword(key))
-        # The key is at the flag now too, but keeps its place in the order.
-        result = Mapping(mapping.where)
-        result.merged = mapping.merged
-        for old, value in changed.items():
-            result[Text(old, self._where) if old == key and not rest else old] = value
-        return result
+            child = self._within(child, rest, keyword(key))
+        # A key that is set whole keeps its place in the order, but is now located at the flag.
+        new_key = key if rest else Text(key, self._where)
+        changed = Mapping(mapping.where)
+        changed.merged = mapping.merged
+        changed.update((new_key if old == key else old, value) for old, value in mapping.items())
+        changed[new_key] = child
+        return changed
 
     def _in_list(self, items: Items, steps: list[str], under: str) -> Items:
         step, *rest = steps

@@ -13,17 +13,25 @@ from graftlab.spec.limits import Limit
 _LONGEST_QUOTE = 60
 _LONGEST_LIST = 20
 _NEIGHBOURS = 200
+_MOST_REPEATS = 5_000
 
 
 class Report:
     def __init__(self) -> None:
         self._problems: set[Problem] = set()
         self._spent: Counter[Limit] = Counter()
+        self._repeats = 0
 
     def error(self, where: Location, message: str) -> None:
-        if len(self._problems) >= limits.PROBLEMS.most:
+        problem = Problem(where, message)
+        if problem in self._problems:
+            # Aliases and defaults can bring one fault back without end.
+            self._repeats += 1
+            if self._repeats > _MOST_REPEATS:
+                raise SpecError(self._problems)
+        elif len(self._problems) == limits.PROBLEMS.most:
             self.stop(max(self._problems).where, limits.PROBLEMS.refusal)
-        self._problems.add(Problem(where, message))
+        self._problems.add(problem)
 
     def include(self, error: SpecError) -> None:
         for problem in error.problems:

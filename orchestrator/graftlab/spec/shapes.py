@@ -28,7 +28,7 @@ class NodeShape(Section):
     short_form = "role", {"enum": [role.value for role in Role]}
 
     role: fields.RoleName | None = key("What the node does.")
-    loopback: fields.UnicastAddress | None = key("A router's own address. Default: automatic.")
+    loopback: fields.UnicastAddress | None = key("Its own address. Automatic for routers.")
     config: ConfigShape | None = key("Router configuration, added to the generated one.")
 
 

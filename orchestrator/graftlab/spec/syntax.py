@@ -63,8 +63,8 @@ def _json_events(text: str) -> Events:
         elif token in "]}":
             yield yaml.CollectionEndEvent(), line
         else:
-            value = json.loads(token) if token[0] == '"' else token
-            yield yaml.ScalarEvent(None, None, (False, True), value, style='"'), line
+            value, style = (json.loads(token), '"') if token[0] == '"' else (token, None)
+            yield yaml.ScalarEvent(None, None, (True, True), value, style=style), line
 
 
 def _yaml_events(text: str, locate: Locate) -> Events:
@@ -78,9 +78,13 @@ def _yaml_events(text: str, locate: Locate) -> Events:
             if character == "\u3000"
             else f"the invisible character {quote(character)} is not allowed; delete it",
         )
+    line = 1
     try:
         for event in yaml.parse(text, _LOADER):
-            yield event, _line(event.start_mark)
+            line = _line(event.start_mark)
+            yield event, line
+    except UnicodeDecodeError:
+        raise SpecError.at(locate(line), "a YAML tag here has a bad % escape; remove it") from None
     except yaml.MarkedYAMLError as error:
         line, message = _explain(error, text.rstrip("\n").split("\n"))
         raise SpecError.at(locate(line), message) from None
@@ -91,8 +95,15 @@ def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
     began = min(_line(error.context_mark or error.problem_mark), noticed)
     problem = error.problem or "unreadable"
     code = lines[noticed - 1].partition("#")[0]
+    if "nesting depth" in problem:  # newer versions of libyaml may get there before we do
+        return noticed, limits.NESTING.refusal
     if UNREADABLE.search(code):
         return noticed, NOT_UTF8
+    if code.startswith("```"):
+        return noticed, "this is a Markdown fence; keep only what is between the two fences"
+    for number in range(max(1, noticed - 2), noticed + 1):
+        if lines[number - 1].lstrip().startswith(("//", "/*")):
+            return number, "this is not a comment in YAML or JSON; start it with #, or remove it"
     if re.match(r"[ -]*\t", code) and "flow" not in (error.context or ""):
         return noticed, "this line is indented with a tab, which YAML forbids; indent with spaces"
     advice = next((fix for cause, fix in _ADVICE.items() if cause in problem), "check the syntax")

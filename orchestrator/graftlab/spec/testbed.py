@@ -45,7 +45,7 @@ def _nodes(entries: dict[Text, NodeShape], report: Report) -> tuple[list[Node], 
         names = expand(text, report)
         complete = complete and bool(names)
         report.spend(limits.NODES, len(names), text.where)
-        _check_router_keys(shape, report)
+        _check_role_keys(shape, report)
         config = read_config(shape.config, report) if shape.config else None
         if twice := next((nodes[name] for name in names if name in nodes), None):
             report.error(
@@ -60,13 +60,11 @@ def _nodes(entries: dict[Text, NodeShape], report: Report) -> tuple[list[Node], 
     return list(nodes.values()), Directory(roles, report, complete=complete)
 
 
-def _check_router_keys(shape: NodeShape, report: Report) -> None:
-    if shape.role and not shape.role.is_router:
-        for name in ("loopback", "config"):
-            if getattr(shape, name):
-                report.error(
-                    shape.places[name], f"{name} is for routers, not for a {shape.role}; remove it"
-                )
+def _check_role_keys(shape: NodeShape, report: Report) -> None:
+    if shape.config and shape.role and not shape.role.is_router:
+        report.error(shape.places["config"], f"a {shape.role} runs no router config; remove it")
+    if shape.loopback and shape.role is Role.SWITCH:
+        report.error(shape.places["loopback"], "a switch has no address; remove its loopback")
 
 
 def _check_loopbacks(nodes: list[Node], report: Report) -> None:
@@ -76,7 +74,7 @@ def _check_loopbacks(nodes: list[Node], report: Report) -> None:
             report.error(
                 node.where,
                 f"loopback {node.loopback} already belongs to {quote(owner.name)}, on "
-                f"{refer(owner.where, node.where)}; give each router its own",
+                f"{refer(owner.where, node.where)}; give each node its own",
             )
 
 
