@@ -42,6 +42,7 @@ def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
         cases=tuple(cases),
         duration_ns=duration_ns,
         seed=_DEFAULT_SEED if shape.seed is None else shape.seed,
+        repeat=shape.repeat or 1,
         description=shape.description or "",
         reference=shape.reference or "",
         tables=tuple(_table(table, shape.cases or (), report) for table in shape.tables or ()),

@@ -216,3 +216,8 @@ Figure = Annotated[float, scalar(units.parse_figure, {"type": "number", "minimum
 Address = Annotated[IPv4Address, scalar(_address, _ADDRESS)]
 UnicastAddress = Annotated[IPv4Address, scalar(_unicast, _ADDRESS)]
 Subnet = Annotated[IPv4Network, scalar(_subnet, {"type": "string", "examples": ["10.1.2.0/24"]})]
+Sweep = Annotated[
+    object,
+    custom(lambda value: value, {"type": "object", "additionalProperties": {"type": "array"}}),
+    IS_MAPPING,
+]

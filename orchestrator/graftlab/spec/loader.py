@@ -1,17 +1,21 @@
 """The steps from a SPEC argument to a valid experiment or testbed."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from graftlab.errors import SpecError
+from graftlab.errors import Location, SpecError
 from graftlab.spec.document import Faulty, Mapping, Text, keyword, read_document
 from graftlab.spec.experiment import build_experiment
 from graftlab.spec.lookup import find_spec, find_testbed
-from graftlab.spec.model import Experiment, Testbed
+from graftlab.spec.model import Experiment, SweepPoint, Testbed
 from graftlab.spec.overrides import apply_override
 from graftlab.spec.report import Report, closest, quote
+from graftlab.spec.resolve import resolved
 from graftlab.spec.shapes import ExperimentShape, TestbedShape
+from graftlab.spec.sweep import sweep_points
 from graftlab.spec.testbed import build_testbed
 
 _EXPERIMENT_KEYS = ("testbed", "cases")
@@ -33,12 +37,50 @@ def load(spec: str | Path, *, overrides: Sequence[str] = ()) -> Experiment | Tes
             report.include(error)
     result: Experiment | Testbed
     if is_experiment:
-        shape = ExperimentShape.read(_with_testbed(document, report), report)
-        result = build_experiment(shape, report)
+        pinned = [override.partition("=")[0] for override in overrides]
+        result = _experiment(document, pinned, report)
     else:
         result, _ = build_testbed(TestbedShape.read(document, report), report)
     report.raise_if_any()
     return result
+
+
+def _experiment(document: Mapping, pinned: Sequence[str], report: Report) -> Experiment:
+    points = []
+    try:
+        for setting, varied in sweep_points(
+            document, pinned, partial(_open, report=report), report
+        ):
+            report.renew_limits()
+            shape = ExperimentShape.read(_with_testbed(varied, report), report)
+            points.append(SweepPoint(setting, build_experiment(shape, report)))
+    except SpecError as error:
+        report.include(error)
+    report.raise_if_any()
+    first = points[0].experiment
+    if not points[0].values:
+        return first
+    _refuse_idle_keys(points, shape.places["sweep"], report)
+    return replace(first, sweep=tuple(points))
+
+
+def _refuse_idle_keys(points: Sequence[SweepPoint], where: Location, report: Report) -> None:
+    """A flat curve would be believed, so a swept key must change something."""
+    for axis, (path, _) in enumerate(points[0].values):
+        along = defaultdict(list)
+        for point in points:
+            along[point.values[:axis] + point.values[axis + 1 :]].append(point.experiment)
+        if all(len(line) > 1 and _alike(line) for line in along.values()):
+            report.error(
+                where,
+                f"sweeping {quote(path)} changes nothing; if it is a default, every flow or link "
+                "sets its own, so remove those",
+            )
+
+
+def _alike(experiments: Sequence[Experiment]) -> bool:
+    first = resolved(experiments[0])
+    return all(resolved(other) == first for other in experiments[1:])
 
 
 def _read(path: Path, report: Report) -> Mapping:

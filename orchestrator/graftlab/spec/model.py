@@ -145,4 +145,12 @@ class Experiment:
     description: str = ""
     reference: str = ""  # the source of the cases' published figures
     tables: tuple[Table, ...] = ()
+    repeat: int = 1
+    sweep: tuple["SweepPoint", ...] = ()  # with a sweep, the other fields are its first point's
     warnings: tuple[Problem, ...] = ()
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    values: tuple[tuple[str, str], ...]  # each swept key, with its value as the spec wrote it
+    experiment: Experiment

@@ -16,16 +16,26 @@ _SHORT_FORMS = {"nodes": "role", "links": "ends"}
 def apply_override(
     document: Mapping, override: str, open_testbed: Callable[[Text], Value], report: Report
 ) -> Mapping:
-    """A changed copy of `document`. Other users of an anchor on the path keep its old value."""
     path, equals, text = override.partition("=")
     where = Location(f"--set {path.strip()}")
-    steps = [step.strip() for step in path.split(".")]
-    if not equals or not steps[0] or not steps[-1]:
+    if not equals or not path.strip():
         raise SpecError.at(where, "this is not KEY=VALUE; write, say, --set duration=60s")
+    new = parse(text, lambda _: where, report)
+    return set_value(document, Text(path, where), new, open_testbed)
+
+
+def set_value(
+    document: Mapping, path: Text, new: Value, open_testbed: Callable[[Text], Value]
+) -> Mapping:
+    """A changed copy of `document`. Other users of an anchor on the path keep its old value."""
+    steps = [step.strip() for step in path.split(".")]
+    if not steps[0] or not steps[-1]:
+        raise SpecError.at(
+            path.where, "this is not KEY=VALUE: a key cannot begin or end with a dot"
+        )
     if len(steps) > limits.NESTING.most:
-        raise SpecError.at(where, limits.NESTING.refusal)
-    setter = _Setter(parse(text, lambda _: where, report), where, open_testbed)
-    return setter.in_mapping(document, steps, "")
+        raise SpecError.at(path.where, limits.NESTING.refusal)
+    return _Setter(new, path.where, open_testbed).in_mapping(document, steps, "")
 
 
 class _Setter:

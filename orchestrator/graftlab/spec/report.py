@@ -47,6 +47,10 @@ class Report:
         if self._spent[limit] > limit.most:
             self.stop(where, limit.refusal)
 
+    def renew_limits(self) -> None:
+        """Each point of a sweep may be as large as a spec without one."""
+        self._spent.clear()
+
     def raise_if_any(self) -> None:
         if self._problems:
             raise SpecError(self._problems)

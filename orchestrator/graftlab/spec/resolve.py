@@ -10,7 +10,8 @@ from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
     """The spec with ranges expanded, defaults filled in, and no other file needed.
 
-    Saved as JSON or YAML, it loads as the same spec, apart from locations.
+    Saved as JSON or YAML, it loads as the same spec, apart from locations. Of a sweep it
+    gives the first point; each point has an experiment of its own to resolve.
     """
     if isinstance(spec, Testbed):
         return _testbed(spec)
@@ -20,6 +21,7 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
         testbed=_testbed(spec.testbed),
         duration=exact_time(spec.duration_ns),
         seed=spec.seed,
+        repeat=spec.repeat,
         reference=spec.reference or None,
         tables=[{"title": table.title, "cases": list(table.cases)} for table in spec.tables]
         or None,

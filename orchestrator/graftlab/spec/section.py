@@ -28,8 +28,6 @@ from graftlab.spec.report import Report, closest, hint, quote
 # Keys of the spec language whose features this version lacks.
 NOT_BUILT = {
     "events": "timed events",
-    "repeat": "repeated runs",
-    "sweep": "parameter sweeps",
     "planes": "MRP-MC planes",
     "plane": "MRP-MC planes",
     "mobility": "mobility",

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Generic, TypeVar
 
-from graftlab.spec import fields
+from graftlab.spec import fields, limits
 from graftlab.spec.fields import IS_LIST, IS_MAPPING, integer, words
 from graftlab.spec.model import Role
 from graftlab.spec.section import Section, key
@@ -218,6 +218,10 @@ class ExperimentShape(Section):
     seed: Annotated[int, integer(0, 2**63 - 1)] | None = key(
         "Fixes every random choice. Default: 1."
     )
+    repeat: Annotated[int, integer(1, limits.REPEATS)] | None = key(
+        "Runs of each case. Default: 1."
+    )
+    sweep: fields.Sweep | None = key("Dotted keys, each with the list of values to run it at.")
     flow_defaults: FlowDefaultsShape | None = key("Settings for flows that lack their own.")
     reference: fields.Paragraph | None = key("Where the published figures come from.")
     tables: Annotated[list[TableShape], IS_LIST] | None = key("How cases are grouped in print.")

@@ -1,0 +1,3 @@
+from graftlab.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Internal: the command line. Its commands and flags are public; these modules are not."""

@@ -1,0 +1,60 @@
+"""The `graftlab` command: its subcommands, and the exit status of each kind of failure."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import graftlab
+from graftlab.cli import check, run
+from graftlab.cli.terminal import say
+from graftlab.errors import HostError, SpecError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(run.run)
+app.command()(check.check)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"graftlab {graftlab.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Network experiments from YAML, measured on real packets.
+
+    Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 the host could not run it,
+    130 interrupted.
+    """
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    try:
+        app(prog_name="graftlab")
+    except SpecError as error:
+        for problem in error.problems:
+            say(str(problem), "red")
+        if len(error.problems) > 1:
+            say(f"{len(error.problems)} problems")
+        sys.exit(2)
+    except HostError as error:
+        say(f"graftlab: {error}", "red")
+        sys.exit(3)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,102 @@
+"""The object that `graftlab check --json` prints."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from graftlab.errors import Problem
+from graftlab.plan import CasePlan, LinkPlan, Network, NodePlan, Plan, Stream
+from graftlab.study.schedule import Study
+
+Json = dict[str, Any]
+
+
+def _node(node: NodePlan) -> Json:
+    return {
+        "name": node.spec.name,
+        "role": node.spec.role.value,
+        "loopback": node.loopback and str(node.loopback),
+        "interfaces": [
+            {"name": each.name, "mac": each.mac, "addresses": list(map(str, each.addresses))}
+            for each in node.interfaces
+        ],
+    }
+
+
+def _link(link: LinkPlan) -> Json:
+    spec = link.spec
+    return {
+        "ends": spec.ends,
+        "name": spec.name,
+        "title": link.title,
+        "interfaces": [interface.name for interface in link.interfaces],
+        "rate_bps": spec.rate_bps,
+        "delay_s": spec.delay_ns / 1e9,
+        "jitter_s": spec.jitter_ns / 1e9,
+        "loss_pct": round(100 * spec.loss, 12),
+        "queue": spec.queue,
+        "mtu": spec.mtu,
+        "metric": spec.metric,
+        "blocked": link.blocked,
+    }
+
+
+def _stream(network: Network, case: CasePlan, stream: Stream) -> Json:
+    paths: list[list[str]] = []
+    for copy in stream.copies or ():
+        before = [stream.sender] if copy.parent is None else paths[copy.parent]
+        paths.append([*before, network.interface(copy.hop.reverse).node])
+    path_to = {copy.receiver: path for copy, path in zip(stream.copies or (), paths, strict=True)}
+    return {
+        "flow": stream.flow.name,
+        "delivery": stream.flow.delivery,
+        "sender": stream.sender,
+        "source": str(stream.source),
+        "source_port": stream.source_port,
+        "destination": str(stream.destination),
+        "port": stream.port,
+        "rate_bps": stream.flow.rate_bps,
+        "size": stream.flow.size,
+        "packets": stream.packets,
+        "receivers": [
+            {
+                "name": name,
+                "path": path_to.get(name),
+                "predicted_loss_pct": case.predictions[stream.id, name].loss_pct,
+                "predicted_delay_ms": case.predictions[stream.id, name].delay_ms,
+            }
+            for name in stream.receivers
+        ],
+    }
+
+
+def _case(plan: Plan, case: CasePlan) -> Json:
+    network = plan.network
+    return {
+        "duration_s": plan.spec.duration_ns / 1e9,
+        "predicted_loss_pct": case.prediction.loss_pct,
+        "predicted_delay_ms": case.prediction.delay_ms,
+        "streams": [_stream(network, case, stream) for stream in case.streams],
+        "loads": [
+            {
+                "link": network.links[hop.link].title,
+                "from": network.interface(hop).node,
+                "to": network.interface(hop.reverse).node,
+                "load_bps": load,
+            }
+            for hop, load in sorted(case.loads_bps.items())
+        ],
+    }
+
+
+def describe(network: Network, study: Study | None, warnings: Sequence[Problem]) -> Json:
+    return {
+        "name": study.spec.name if study else network.spec.name,
+        "nodes": [_node(node) for node in network.nodes.values()],
+        "links": [_link(link) for link in network.links],
+        "cases": [
+            {"name": case.spec.name, "point": point, **_case(plan, case)}
+            for point, plan in (study.plans if study else ())
+            for case in plan.cases
+        ],
+        "warnings": list(map(str, warnings)),
+    }

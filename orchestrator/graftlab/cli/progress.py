@@ -1,0 +1,56 @@
+"""Shows how a study is going: a line for each run, and on a terminal a bar."""
+
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from graftlab.cli.terminal import err, say
+from graftlab.results.model import Manifest, Run, title_of
+from graftlab.study.runner import Observer
+from graftlab.study.schedule import Trial
+
+
+class TerminalProgress(Observer):
+    def __init__(self) -> None:
+        self._done = self._total = 0
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            console=err,
+            transient=True,
+            auto_refresh=False,  # a thread of its own would take time from the lab
+            disable=not err.is_terminal,
+        )
+        self._task = self._bar.add_task("")
+
+    def began(self, manifest: Manifest, trials: int) -> None:
+        chosen = ", ".join(f"{part} {engine}" for part, engine in manifest.engines.items())
+        runs = "1 run" if trials == 1 else f"{trials} runs"
+        say(
+            f"{manifest.name}: {runs} of {manifest.duration_s:g} s on {manifest.backend} ({chosen})"
+        )
+        self._total = trials
+        self._bar.start()
+
+    def progressed(self, trial: Trial, fraction: float) -> None:
+        self._bar.update(
+            self._task,
+            description=f"[{self._done + 1}/{self._total}] {title_of(trial.case, trial.point)}",
+            completed=100 * (self._done + fraction) / self._total,
+            refresh=True,
+        )
+
+    def finished(self, run: Run) -> None:
+        figures = run.figures
+        delay = "" if figures.delay_mean_ms is None else f", mean {figures.delay_mean_ms:.3f} ms"
+        say(
+            f"[{self._done + 1}/{self._total}] {title_of(run.case, run.point)}: "
+            f"loss {figures.loss_pct:.3f} %{delay}, {run.fidelity}"
+            + ("" if run.counted else "; running it again"),
+            "yellow" if run.disturbances else None,
+        )
+        self._done += run.counted
+
+    def close(self) -> None:
+        if not self._bar.disable:
+            self._bar.stop()

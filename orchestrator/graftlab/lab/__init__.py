@@ -1,0 +1,1 @@
+"""Internal: turns a plan into a running network."""

@@ -1,0 +1,78 @@
+"""Drives native/capture.c, which writes a pcap file for each link."""
+
+import hashlib
+import socket
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from graftlab import shipped
+from graftlab.lab import sockets
+from graftlab.lab.sandbox import Sandbox
+from graftlab.plan import Network
+from graftlab.router.netns import entered
+
+_ETH_P_ALL = 3
+_SOL_PACKET = 263
+_PACKET_IGNORE_OUTGOING = 23
+_LONGEST_NAME = 200  # bytes; file systems allow 255
+
+
+def file_name(text: str) -> str:
+    """Percent-encodes what cannot stand in a file's name, and shortens a name that is too long."""
+    name = "".join(
+        "".join(f"%{byte:02X}" for byte in character.encode())
+        if character in '%/\\:*?"<>|' or not character.isprintable()
+        else character
+        for character in text
+    )
+    if name.startswith("."):
+        name = "%2E" + name[1:]
+    if len(name.encode()) <= _LONGEST_NAME:
+        return name
+    digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+    return name.encode()[: _LONGEST_NAME - 17].decode(errors="ignore") + "~" + digest
+
+
+class Capture:
+    """Records frames as they arrive, so a file holds what crossed its link and no drops."""
+
+    def __init__(
+        self,
+        sandbox: Sandbox,
+        hub: int,
+        namespaces: Mapping[str, int],
+        network: Network,
+        folder: Path,
+    ) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._sockets: list[socket.socket] = []
+        for namespace in namespaces.values():
+            with entered(namespace):
+                tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+            self._sockets.append(tap)
+            tap.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+            sockets.prepare_for_recording(tap)
+
+        descriptors = [tap.fileno() for tap in self._sockets]
+        items = [f"socket {descriptor}" for descriptor in descriptors]
+        with ExitStack() as files:
+            for link in network.links:
+                file = files.enter_context((folder / f"{file_name(link.title)}.pcap").open("wb"))
+                descriptors.append(file.fileno())
+                near, far = link.interfaces
+                items.append(f"link {file.fileno()} {near.index} {far.index}")
+            argv = [str(shipped.native("graftlab-capture"))]
+            self._process = sandbox.start(hub, "the capture", argv, descriptors)
+        self._process.set_up(items)
+
+    def flush(self) -> int:
+        """Writes all that has arrived, and returns how many frames the files lack."""
+        self._process.ask("flush")
+        return sum(map(sockets.overflowed, self._sockets))
+
+    def close(self) -> None:
+        # Closing a packet socket sleeps for an RCU grace period, which threads can share.
+        with ThreadPoolExecutor(32) as pool:
+            pool.map(socket.socket.close, self._sockets)

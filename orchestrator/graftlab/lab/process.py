@@ -1,0 +1,89 @@
+"""A long-running part of a lab, which takes lines of text and answers each with a line of JSON."""
+
+import os
+import select
+import signal
+import subprocess
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from graftlab.errors import HostError
+
+PATIENCE_S = 60.0
+
+
+class Process:
+    """Starts in the calling thread's namespaces. Its death is reported under `name`."""
+
+    def __init__(self, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()) -> None:
+        self.name = name
+        self._log = os.memfd_create("graftlab-log")
+        self._unread = b""
+        try:
+            self._child = subprocess.Popen(
+                argv,
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._log,
+                pass_fds=descriptors,
+                start_new_session=True,  # Ctrl-C is for the lab's owner alone
+            )
+        except OSError as error:
+            os.close(self._log)
+            raise HostError(f"cannot start {name} ({argv[0]}): {error.strerror}") from None
+        assert self._child.stdin and self._child.stdout
+        self._input, self._output = self._child.stdin, self._child.stdout
+
+    def set_up(self, items: Iterable[str]) -> None:
+        """The opening exchange of native/common.h."""
+        self.ask("".join(f"{item}\n" for item in items))
+
+    def tell(self, line: str) -> None:
+        unsent = memoryview(f"{line}\n".encode())
+        try:
+            while unsent:
+                unsent = unsent[self._input.write(unsent) :]
+        except BrokenPipeError:
+            raise self._death() from None
+
+    def ask(self, line: str) -> bytes:
+        self.tell(line)
+        if (answer := self.answer(PATIENCE_S)) is None:
+            raise HostError(f"{self.name} did not answer within {PATIENCE_S:.0f} s")
+        return answer
+
+    def answer(self, timeout_s: float) -> bytes | None:
+        """The next answer, or None if it does not come in time."""
+        deadline = time.monotonic() + timeout_s
+        waiter = select.poll()
+        waiter.register(self._output, select.POLLIN)
+        while b"\n" not in self._unread:
+            if not waiter.poll(max(0.0, deadline - time.monotonic()) * 1000):
+                return None
+            if not (more := self._output.read(1 << 20)):
+                raise self._death()
+            self._unread += more
+        line, self._unread = self._unread.split(b"\n", 1)
+        return line
+
+    def check(self) -> None:
+        if self._child.poll() is not None:
+            raise self._death()
+
+    def kill(self) -> None:
+        self._child.kill()
+
+    def reap(self) -> None:
+        self._child.wait()
+        with suppress(BrokenPipeError):
+            self._input.close()
+        self._output.close()
+        os.close(self._log)
+
+    def _death(self) -> HostError:
+        status = self._child.wait()
+        how = f"exit status {status}" if status >= 0 else signal.strsignal(-status)
+        log = os.pread(self._log, 1 << 16, 0).decode(errors="replace").strip()
+        return HostError(f"{self.name} died ({how})" + (f": {log}" if log else ""))

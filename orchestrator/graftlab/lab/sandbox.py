@@ -1,0 +1,109 @@
+"""The namespaces and processes of one lab, which the kernel removes when their owner dies.
+
+Nothing has a name on the host. Network namespaces are held by descriptors, and every process
+lives in a PID namespace whose first process ends with ours. So labs cannot collide, and even
+`kill -9` leaves nothing to clean up.
+"""
+
+import os
+import resource
+import shutil
+import subprocess
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from graftlab import shipped
+from graftlab.errors import HostError
+from graftlab.lab.process import Process
+from graftlab.router.netns import Kind, entered, entered_new, hold_current
+
+_NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
+
+
+def find_tool(name: str) -> str:
+    """One of iproute2's programs. An ordinary user's PATH lacks the folders that hold them."""
+    path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
+    if path is None:
+        raise HostError(f"the program `{name}` is missing; on Debian: apt-get install iproute2")
+    return path
+
+
+def check_host() -> None:
+    """Finds the commonest obstacles before anything is made."""
+    try:
+        with entered_new():
+            pass
+    except PermissionError:
+        raise HostError(_NEEDS_ROOT) from None
+    find_tool("ip")
+    shipped.native("graftlab-keeper")
+
+
+class Sandbox:
+    def __init__(self) -> None:
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # a few for each node
+        self._namespaces: list[int] = []
+        self._processes: list[Process] = []
+        with entered_new(Kind.PID):
+            self._keeper = Process("the lab's keeper", [str(shipped.native("graftlab-keeper"))])
+            self._pids = hold_current(Kind.PID)
+
+    def add_namespace(self, sysctls: Mapping[str, str]) -> int:
+        with entered_new():
+            self._namespaces.append(hold_current())
+            for name, value in sysctls.items():
+                path = Path("/proc/sys", name.replace(".", "/"))
+                if path.exists():  # without the feature (IPv6, say) there is nothing to set
+                    path.write_text(value)
+        return self._namespaces[-1]
+
+    @staticmethod
+    def path_of(namespace: int) -> str:
+        """A name by which iproute2 can open it."""
+        return f"/proc/{Path('/proc/self').readlink()}/fd/{namespace}"
+
+    @contextmanager
+    def _inside(self, namespace: int) -> Iterator[None]:
+        with entered(namespace), entered(self._pids, Kind.PID):
+            yield
+
+    def start(
+        self, namespace: int, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()
+    ) -> Process:
+        with self._inside(namespace):
+            self._processes.append(Process(name, argv, descriptors))
+        return self._processes[-1]
+
+    def run(
+        self, namespace: int, argv: Sequence[str], **options: Any
+    ) -> subprocess.CompletedProcess[str]:
+        """Runs a program to its end, and returns what it printed."""
+        with self._inside(namespace):
+            return subprocess.run(
+                argv, capture_output=True, text=True, start_new_session=True, **options
+            )
+
+    def batch(self, namespace: int, tool: str, commands: Iterable[str], doing: str) -> None:
+        """Runs commands of `ip` or `bridge`. The first that fails is an error."""
+        if not (lines := list(commands)):
+            return
+        done = self.run(namespace, [find_tool(tool), "-batch", "-"], input="\n".join(lines) + "\n")
+        if done.returncode:
+            cause, _, number = done.stderr.strip().rpartition("Command failed -:")
+            command = f" in `{tool} {lines[int(number) - 1]}`" if number.isdigit() else number
+            raise HostError(f"cannot {doing}: {cause.strip()}{command}")
+
+    def check(self) -> None:
+        """Raises if any part of the lab has died, so that a crash never passes for packet loss."""
+        for process in (self._keeper, *self._processes):
+            process.check()
+
+    def close(self) -> None:
+        self._keeper.kill()
+        for process in (*self._processes, self._keeper):  # the keeper waits for the others
+            process.reap()
+        for descriptor in (self._pids, *self._namespaces):
+            os.close(descriptor)

@@ -1,0 +1,26 @@
+"""Linux socket options that Python has no names for."""
+
+import socket
+import struct
+
+_SO_SNDBUFFORCE = 32
+_SO_RCVBUFFORCE = 33
+_SO_TIMESTAMPNS = 35
+_SO_MEMINFO = 55
+_MEMINFO = struct.Struct("=32xI")  # the ninth counter is of drops
+_BUFFER_BYTES = 64 << 20  # a ceiling, not an allocation
+
+
+def widen_for_sending(sock: socket.socket) -> None:
+    sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
+
+
+def prepare_for_recording(sock: socket.socket) -> None:
+    """Kernel arrival times, and room to ride out a stall of the reader."""
+    sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+
+def overflowed(sock: socket.socket) -> int:
+    """How many packets found its receive buffer full."""
+    return int(_MEMINFO.unpack(sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[0])

@@ -1,0 +1,75 @@
+"""The iproute2 commands that build a network. No text of the user's appears in them."""
+
+from collections.abc import Iterator, Mapping
+
+from graftlab.plan import Network
+from graftlab.plan.model import Interface, LinkPlan, NodePlan, NodeSetup, Route
+from graftlab.spec.model import Role
+
+_BRIDGE = "lan"
+
+
+def far_index(interface: Interface) -> int:
+    """The ifindex of a shaped interface's veth peer, in the link line's namespace.
+
+    It must differ from the interface's own, or the kernel takes a second to notice the carrier.
+    """
+    return interface.index ^ 1
+
+
+def _device(interface: Interface, paths: Mapping[str, str]) -> str:
+    return (
+        f"name {interface.name} index {interface.index} address {interface.mac} "
+        f"mtu {interface.device_mtu} numtxqueues 1 numrxqueues 1 netns {paths[interface.node]}"
+    )
+
+
+def link_commands(link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
+    """To run in the line's namespace. `paths` names each node's namespace."""
+    if not link.spec.shaped:
+        near, far = (_device(interface, paths) for interface in link.interfaces)
+        yield f"link add {near} type veth peer {far}"
+        return
+    for interface in link.interfaces:
+        index = far_index(interface)
+        yield (
+            f"link add name line{index} index {index} mtu {interface.device_mtu} up "
+            f"numtxqueues 1 numrxqueues 1 type veth peer {_device(interface, paths)}"
+        )
+
+
+def node_commands(network: Network, node: NodePlan, setup: NodeSetup) -> Iterator[str]:
+    """To run in the node's namespace, once its interfaces exist."""
+    yield "link set dev lo up"
+    for address in (*([node.loopback] if node.loopback else []), *setup.addresses):
+        yield f"address replace {address}/32 dev lo"
+    if node.spec.role is Role.SWITCH:
+        yield f"link add name {_BRIDGE} up type bridge mcast_snooping 0"
+
+    for interface in node.interfaces:
+        name = interface.name
+        bridged = node.spec.role is Role.SWITCH and not network.links[interface.hop.link].blocked
+        yield f"link set dev {name} up" + (f" master {_BRIDGE}" if bridged else "")
+        for prefix in interface.addresses:
+            yield f"address add {prefix} dev {name} noprefixroute"
+        for subnet in {prefix.network for prefix in interface.addresses}:
+            # A device's MTU has room for labels, so IP's own limit goes on each route.
+            source = interface.addresses[0].ip
+            yield f"route append {subnet} dev {name} src {source} mtu {interface.mtu}"
+        for neighbour in interface.neighbours:  # permanent: no first packet waits for ARP
+            yield f"neighbour add {neighbour.address} lladdr {neighbour.mac} dev {name} nud permanent"
+
+    mtus = {interface.name: interface.mtu for interface in node.interfaces}
+    for route in (*network.routes(node.spec.name), *setup.routes):
+        yield f"route replace {_route(route)} mtu {mtus[route.interface]}"
+
+
+def _route(route: Route) -> str:
+    return f"{route.prefix} dev {route.interface}" + (f" via {route.via}" if route.via else "")
+
+
+def station_commands(node: NodePlan) -> Iterator[str]:
+    """For `bridge`: a switch knows its stations from the start, so it floods no unicast frame."""
+    for interface in node.interfaces:
+        for mac in interface.stations:
+            yield f"fdb replace {mac} dev {interface.name} master static"

@@ -1,0 +1,1 @@
+"""Internal: drives traffic through a lab and gathers the raw records."""

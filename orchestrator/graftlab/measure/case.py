@@ -1,0 +1,157 @@
+"""Runs one case: builds its lab, sends its traffic, and accounts for every packet."""
+
+import errno
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from graftlab.errors import HostError
+from graftlab.lab.lab import Lab, running
+from graftlab.lab.line import LineReport, Passage
+from graftlab.lab.meter import Count
+from graftlab.measure.fidelity import LATE_NS, Evidence
+from graftlab.measure.ledger import HOST_REASONS, UNATTRIBUTED, Counts, Drop, Ledger
+from graftlab.measure.probe import Probe, Records, Stalls
+from graftlab.measure.trace import trace
+from graftlab.plan import Network
+from graftlab.plan.model import CasePlan
+from graftlab.router.agent.control import RouterStatus
+from graftlab.router.forwarding.maps import Counter as EngineCounter
+
+_POLL_S = 0.2
+_GRACE_S = 1.0  # for packets that are in the kernel's hands, not the link line's
+_ENGINE_REASONS = {
+    EngineCounter.UNKNOWN_LABEL: "unknown-label",
+    EngineCounter.TTL_EXPIRED: "ttl-expired",
+    EngineCounter.LSP_DOWN: "lsp-down",
+    EngineCounter.MALFORMED: "malformed",
+    EngineCounter.LABEL_STACK: "label-stack",
+    EngineCounter.COPY_TOO_BIG: "mtu",
+    EngineCounter.COPY_FAILED: "backlog",
+}
+_SEND_REASONS = {
+    errno.EMSGSIZE: "mtu",
+    errno.ENETUNREACH: "no-route",
+    errno.EHOSTUNREACH: "no-route",
+}
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The state of a lab once its traffic has ended."""
+
+    sent: Mapping[int, Records]
+    arrivals: Mapping[tuple[int, str], Records]
+    crossed: Mapping[Passage, Count]
+    line: LineReport
+    routers: Mapping[str, RouterStatus]
+    drops: tuple[Drop, ...]
+    unaccounted: int
+
+
+@dataclass(frozen=True)
+class Measurement:
+    observed: Observations
+    evidence: Evidence
+    setup_s: float
+    traffic_s: float
+    teardown_s: float
+
+
+def run_case(
+    network: Network,
+    case: CasePlan,
+    duration_ns: int,
+    captures: Path | None = None,
+    on_progress: Callable[[float], None] = lambda fraction: None,
+) -> Measurement:
+    began = time.monotonic()
+    with running(network, case, captures) as lab, ExitStack() as stack:
+        probe = Probe(lab, stack)
+        probe.start()
+        while (stalls := probe.finished(_POLL_S)) is None:
+            lab.sandbox.check()
+            on_progress(probe.progress())
+        observed = _await_landing(lab, probe)
+        ended = time.monotonic()
+        lab.agents.stop()
+        if lab.capture and (missed := lab.capture.flush()):
+            raise HostError(f"the capture fell behind and lacks {missed} frames; use a lower rate")
+        lab.sandbox.check()
+    first_packet = min(int(records["time"][0]) for records in observed.sent.values()) / 1e9
+    return Measurement(
+        observed,
+        _evidence(observed, stalls, duration_ns),
+        setup_s=first_packet - began,
+        traffic_s=ended - first_packet,
+        teardown_s=time.monotonic() - ended,
+    )
+
+
+def _await_landing(lab: Lab, probe: Probe) -> Observations:
+    """Returns when each packet has arrived or is in the ledger, or has had ample time to."""
+    sent = probe.sent()
+    deadline = time.monotonic() + _GRACE_S
+    while True:
+        line = lab.line.report()
+        if line.held:
+            deadline = time.monotonic() + _GRACE_S
+        else:
+            observed = _observe(lab, probe, sent, line)
+            missing = observed.unaccounted or any(d.reason == UNATTRIBUTED for d in observed.drops)
+            if not missing or time.monotonic() > deadline:
+                return observed
+        time.sleep(0.02)
+
+
+def _observe(lab: Lab, probe: Probe, sent: Mapping[int, Records], line: LineReport) -> Observations:
+    streams = lab.case.streams
+    crossed, arrivals, routers = lab.meter.read(), probe.arrivals(), lab.agents.status()
+    received = {
+        key: int(np.count_nonzero(np.bincount(records["sequence"])))
+        for key, records in arrivals.items()
+    }
+
+    node_drops = defaultdict(Counter[str], lab.kernel_drops())
+    for name, router in routers.items():
+        for counter, reason in _ENGINE_REASONS.items():
+            node_drops[name][reason] += router.counters[counter]
+    for stream in streams:
+        errors = sent[stream.id]["error"]
+        for error, packets in Counter(errors[errors != 0].tolist()).items():
+            node_drops[stream.sender][_SEND_REASONS.get(error, "socket")] += packets
+
+    packets_crossed = {passage: count.packets for passage, count in crossed.items()}
+    counts = Counts(packets_crossed, line.drops, node_drops, received, line.overflowed)
+    ledger = Ledger(lab.network, counts)
+    tables = {name: router.table for name, router in routers.items()}
+    for stream in streams:
+        ledger.add(stream, trace(lab.network, lab.case, tables, stream))
+    drops = ledger.drops()
+    expected = sum(stream.packets * len(stream.receivers) for stream in streams)
+    unaccounted = expected - sum(received.values()) - sum(drop.deliveries for drop in drops)
+    return Observations(sent, arrivals, crossed, line, routers, drops, unaccounted)
+
+
+def _evidence(observed: Observations, stalls: Stalls, duration_ns: int) -> Evidence:
+    lateness = np.concatenate([records["late"] for records in observed.sent.values()])
+    p50, p99, worst = np.percentile(lateness, [50, 99, 100]) / 1e3
+    links = [timing for timing in observed.line.timing.values() if timing.delivered]
+    return Evidence(
+        host_drops=sum(drop.packets for drop in observed.drops if drop.reason in HOST_REASONS),
+        unaccounted=observed.unaccounted,
+        sender_late_pct=100 * float(np.mean(lateness > LATE_NS)),
+        sender_lateness_p50_us=float(p50),
+        sender_lateness_p99_us=float(p99),
+        sender_lateness_max_us=float(worst),
+        sender_stalls=stalls.count,
+        sender_shift_pct=100 * stalls.shift_ns / duration_ns,
+        link_late_pct=max((min(100, 100 * t.late / t.delivered) for t in links), default=0.0),
+        link_lateness_max_us=max((t.worst_lateness_ns / 1e3 for t in links), default=0.0),
+        line_cpu_s=observed.line.cpu_ns / 1e9,
+    )

@@ -1,0 +1,43 @@
+"""Whether the modelled network shaped a run, or the host did."""
+
+from dataclasses import dataclass
+
+LATE_NS = 1_000_000  # native/line.c has the same figure
+TOLERATED_PCT = 1.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Late means more than a millisecond behind the schedule."""
+
+    host_drops: int  # packets lost in a socket or a backlog, or for no reason that we can find
+    unaccounted: int  # deliveries that are neither received nor in the ledger
+    sender_late_pct: float
+    sender_lateness_p50_us: float
+    sender_lateness_p99_us: float
+    sender_lateness_max_us: float
+    sender_stalls: int
+    sender_shift_pct: float  # of the duration: the offered rate was lower by this much
+    link_late_pct: float  # on the worst direction of any link
+    link_lateness_max_us: float
+    line_cpu_s: float
+
+    def disturbances(self) -> tuple[str, ...]:
+        """Empty if the run is to be trusted."""
+        findings = (
+            (self.host_drops, f"the host lost {self.host_drops} packets"),
+            (self.unaccounted, f"{self.unaccounted} deliveries are unaccounted for"),
+            (
+                self.sender_late_pct > TOLERATED_PCT,
+                f"{self.sender_late_pct:.1f} % of packets were sent over 1 ms late",
+            ),
+            (
+                self.sender_shift_pct > TOLERATED_PCT,
+                f"the sender was stalled for {self.sender_shift_pct:.1f} % of the time",
+            ),
+            (
+                self.link_late_pct > TOLERATED_PCT,
+                f"a link delivered {self.link_late_pct:.1f} % of its packets over 1 ms late",
+            ),
+        )
+        return tuple(text for found, text in findings if found)

@@ -1,0 +1,1 @@
+"""Internal: turns raw records into figures, tables and the result folder."""

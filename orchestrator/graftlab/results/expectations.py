@@ -1,0 +1,24 @@
+"""Holds figures to the bounds of `expect`."""
+
+from collections.abc import Iterable, Iterator
+
+from graftlab.results.model import Figures
+from graftlab.spec.model import Bound
+
+_UNITS = {"pct": " %", "ms": " ms", "mbps": " Mbit/s"}
+
+
+def misses(subject: str, bounds: Iterable[Bound], figures: Figures) -> Iterator[str]:
+    """A sentence for each bound that is not met. A figure that is missing meets none."""
+    for bound in bounds:
+        value = getattr(figures, bound.column)
+        unit = _UNITS.get(bound.column.rpartition("_")[2], "")
+        if value is None:
+            verdict = "cannot be measured: too few packets arrived"
+        elif bound.min is not None and value < bound.min:
+            verdict = f"is {value:.6g}{unit}, under the expected minimum of {bound.min:g}{unit}"
+        elif bound.max is not None and value > bound.max:
+            verdict = f"is {value:.6g}{unit}, over the expected maximum of {bound.max:g}{unit}"
+        else:
+            continue
+        yield f"{bound.where}: {subject}: {bound.metric} {verdict}"

@@ -1,0 +1,136 @@
+"""What a result folder stores. Every table, CSV file and plot is derived from these."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from graftlab.measure.fidelity import Evidence
+from graftlab.measure.ledger import Drop
+
+FORMAT = 1
+
+Point = dict[str, str]  # the value of each swept key, as the spec wrote it
+Status = Literal["running", "complete", "interrupted", "failed"]
+
+
+def title_of(case: str, point: Point) -> str:
+    settings = ", ".join(f"{key}={value}" for key, value in point.items())
+    return f"{case} ({settings})" if point else case
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The numbers of one row. None stands for what could not be measured or predicted."""
+
+    sent: int
+    expected: int
+    received: int
+    loss_pct: float
+    duplicates: int
+    reordered: int
+    delay_mean_ms: float | None
+    delay_min_ms: float | None
+    delay_p50_ms: float | None
+    delay_p99_ms: float | None
+    delay_max_ms: float | None
+    jitter_ms: float | None
+    outage_ms: float
+    throughput_mbps: float
+    predicted_loss_pct: float | None
+    predicted_delay_ms: float | None
+
+
+@dataclass(frozen=True)
+class ReceiverFigures:
+    flow: str
+    sender: str
+    receiver: str
+    figures: Figures
+
+
+@dataclass(frozen=True)
+class LinkCount:
+    """The probe's packets on one direction of a link."""
+
+    link: str
+    source: str
+    target: str
+    packets: int
+    bytes: int
+    dropped: int
+
+
+@dataclass(frozen=True)
+class Lsp:
+    """A tunnel as its first router saw it when the traffic had ended."""
+
+    router: str
+    tunnel: int
+    destination: str
+    label: int | None
+    route: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One case, run once."""
+
+    number: int  # from 1, in the order of running
+    case: str
+    point: Point
+    repeat: int  # from 1
+    attempt: int  # from 1
+    counted: bool  # False if it was disturbed and has been, or is to be, run again
+    seed: int
+    duration_s: float
+    figures: Figures
+    receivers: tuple[ReceiverFigures, ...]
+    links: tuple[LinkCount, ...]
+    drops: tuple[Drop, ...]
+    lsps: tuple[Lsp, ...]
+    counters: dict[str, dict[str, int]]  # of each router's label engine
+    evidence: Evidence
+    disturbances: tuple[str, ...]
+    misses: tuple[str, ...]  # the bounds of `expect` that it failed, in words
+    setup_s: float
+    traffic_s: float
+    teardown_s: float
+
+    @property
+    def fidelity(self) -> str:
+        return "disturbed" if self.disturbances else "ok"
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    cases: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """run.json, apart from the digest of the runs that is added to it under `cases`."""
+
+    format: int
+    name: str
+    description: str
+    status: Status
+    started: str
+    seed: int
+    duration_s: float
+    repeat: int
+    case_names: tuple[str, ...]  # those chosen to run, in the spec's order
+    points: tuple[Point, ...]  # one empty point if nothing is swept
+    sections: tuple[Section, ...]
+    reference: str
+    published: dict[str, dict[str, float]]  # by case and column
+    backend: str
+    engines: dict[str, str]
+    versions: dict[str, str]
+    host: dict[str, str | int]
+    spec: dict[str, Any] = field(repr=False)
+    point_specs: tuple[dict[str, Any], ...] = field(repr=False)  # one for each point of a sweep
+    error: str | None = None
+
+    @property
+    def swept(self) -> tuple[str, ...]:
+        return tuple(self.points[0])

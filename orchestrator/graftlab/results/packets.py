@@ -1,0 +1,71 @@
+"""packets.parquet: a row for each delivery that was due, and one for each duplicate."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from graftlab.plan.model import CasePlan
+from graftlab.results.analysis import ByReceiver
+from graftlab.results.deliveries import NEVER
+
+_NAME = pa.dictionary(pa.int32(), pa.string())
+_SCHEMA = pa.schema(
+    [
+        ("run", pa.int32()),
+        *((column, _NAME) for column in ("case", "flow", "sender", "receiver")),
+        ("seq", pa.int64()),
+        ("sent_ns", pa.int64()),
+        ("received_ns", pa.int64()),
+        ("duplicate", pa.bool_()),
+    ]
+)
+_STEADY = ("seq", "sent_ns", "received_ns")  # they rise evenly, so their differences are small
+
+
+def _writer(path: Path) -> pq.ParquetWriter:
+    return pq.ParquetWriter(
+        path,
+        _SCHEMA,
+        compression="zstd",
+        use_dictionary=[name for name in _SCHEMA.names if name not in _STEADY],
+        column_encoding=dict.fromkeys(_STEADY, "DELTA_BINARY_PACKED"),
+    )
+
+
+def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> None:
+    """Times count from the run's first packet."""
+    origin = min(part.sent_ns[0] for part in parts.values())
+    with _writer(path) as writer:
+        for (stream_id, receiver), part in parts.items():
+            stream, due = case.streams[stream_id], len(part.sent_ns)
+            sequences = np.concatenate((np.arange(due), part.repeated))
+            arrived = np.concatenate((part.arrived_ns, part.repeated_ns))
+            zeros = np.zeros(len(sequences), np.int32)
+            names = (case.spec.name, stream.flow.name, stream.sender, receiver)
+            columns = [
+                zeros + number,
+                *(pa.DictionaryArray.from_arrays(zeros, [name]) for name in names),
+                sequences,
+                part.sent_ns[sequences] - origin,
+                pa.array(arrived - origin, mask=arrived == NEVER),
+                np.arange(len(sequences)) >= due,
+            ]
+            writer.write_table(pa.table(columns, schema=_SCHEMA))
+
+
+def runs_in(path: Path) -> set[int]:
+    metadata = pq.read_metadata(path)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    return {group.column(_SCHEMA.get_field_index("run")).statistics.min for group in groups}
+
+
+def join(path: Path, sources: Sequence[Path]) -> None:
+    """Copies a row group at a time, so that memory does not grow with the experiment."""
+    with _writer(path) as writer:
+        for source in sources:
+            with pq.ParquetFile(source) as file:
+                for group in range(file.num_row_groups):
+                    writer.write_table(file.read_row_group(group))

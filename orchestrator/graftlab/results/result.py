@@ -1,0 +1,103 @@
+"""A result folder, read into memory."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from graftlab.errors import Location, SpecError
+from graftlab.results.model import FORMAT, Figures, Manifest, Point, Run, title_of
+from graftlab.results.statistics import combined, half_interval, values_of
+
+MANIFEST = "run.json"
+RUNS = "runs"
+PACKETS = "packets.parquet"
+
+_Stored = TypeVar("_Stored")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The counted runs of one case at one point of the sweep."""
+
+    case: str
+    point: Point
+    runs: tuple[Run, ...]
+
+    @cached_property
+    def figures(self) -> Figures:
+        return combined([run.figures for run in self.runs])
+
+    def values(self, column: str) -> list[float]:
+        return values_of([run.figures for run in self.runs], column)
+
+    def interval(self, column: str) -> float | None:
+        return half_interval(self.values(column))
+
+    @property
+    def fidelity(self) -> str:
+        return "disturbed" if any(run.disturbances for run in self.runs) else "ok"
+
+    @property
+    def title(self) -> str:
+        return title_of(self.case, self.point)
+
+
+@dataclass(frozen=True)
+class Result:
+    folder: Path
+    manifest: Manifest
+    runs: tuple[Run, ...]  # in the order of running, with those that were run again
+
+    @cached_property
+    def rows(self) -> tuple[Row, ...]:
+        """In the spec's order of cases, then of sweep points. Unfinished ones are left out."""
+        found = defaultdict(list)
+        for run in self.runs:
+            if run.counted:
+                found[run.case, *run.point.values()].append(run)
+        return tuple(
+            Row(case, point, tuple(runs))
+            for case in self.manifest.case_names
+            for point in self.manifest.points
+            if (runs := found[case, *point.values()])
+        )
+
+    @property
+    def misses(self) -> tuple[str, ...]:
+        return tuple(miss for row in self.rows for run in row.runs for miss in run.misses)
+
+
+def read_result(folder: Path) -> Result:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise SpecError.at(Location(str(folder)), f"this is no result folder: it has no {MANIFEST}")
+    manifest = _read(path, TypeAdapter(Manifest))
+    adapter = TypeAdapter(Run)
+    runs = (_read(each, adapter) for each in (folder / RUNS).glob("*.json"))
+    return Result(folder, manifest, tuple(sorted(runs, key=lambda run: run.number)))
+
+
+def _read(path: Path, adapter: TypeAdapter[_Stored]) -> _Stored:
+    where = Location(str(path))
+    try:
+        stored = json.loads(path.read_bytes())
+    except OSError as error:
+        raise SpecError.at(where, f"cannot be read: {error.strerror}") from None
+    except ValueError as error:
+        raise SpecError.at(where, f"is damaged: {error}") from None
+    if isinstance(stored, dict) and stored.get("format", FORMAT) != FORMAT:
+        raise SpecError.at(
+            where,
+            f"has format {stored['format']}, and this graftlab reads format {FORMAT}; upgrade it",
+        )
+    try:
+        return adapter.validate_python(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise SpecError.at(where, f"is damaged: {place}: {first['msg']}") from None

@@ -1,0 +1,108 @@
+"""The CSV files of a result folder."""
+
+import csv
+import io
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass, fields
+
+from graftlab.results.model import Figures
+from graftlab.results.result import Result, Row
+from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
+
+Value = str | int | float | None
+
+_FIGURES = tuple(field.name for field in fields(Figures) if field.name != "throughput_mbps")
+_MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
+_REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
+_RUN = ("run", "repeat", "attempt", "counted", "seed")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    columns: tuple[str, ...]
+    rows: list[tuple[Value, ...]]
+
+    def to_csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerows([_cell(value) for value in row] for row in (self.columns, *self.rows))
+        return text.getvalue()
+
+
+def _cell(value: Value) -> str:
+    if isinstance(value, str):  # a spreadsheet would run these as formulas
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    if isinstance(value, float):
+        return f"{value:.6f}".rstrip("0").rstrip(".")
+    return "" if value is None else str(value)
+
+
+def _measured(figures: Figures, fidelity: str) -> tuple[Value, ...]:
+    return (*(getattr(figures, name) for name in _FIGURES), fidelity, figures.throughput_mbps)
+
+
+def _repeated(repeats: Sequence[Figures], fidelity: str) -> tuple[Value, ...]:
+    intervals = (half_interval(values_of(repeats, column)) for column in WITH_INTERVALS)
+    return (*_measured(combined(repeats), fidelity), len(repeats), *intervals)
+
+
+def _summary(row: Row) -> Iterator[tuple[Value, ...]]:
+    yield _repeated([run.figures for run in row.runs], row.fidelity)
+
+
+def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
+    repeats = defaultdict(list)
+    for run in row.runs:
+        for each in run.receivers:
+            repeats[each.flow, each.sender, each.receiver].append(each.figures)
+    for key, figures in repeats.items():
+        yield (*key, *_repeated(figures, row.fidelity))
+
+
+def _links(row: Row) -> Iterator[tuple[Value, ...]]:
+    for repeats in zip(*(run.links for run in row.runs), strict=True):
+        counts = zip(*(astuple(each)[3:] for each in repeats), strict=True)
+        yield (*astuple(repeats[0])[:3], *map(sum, counts))
+
+
+def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
+    """Node, reason, packets and deliveries, the costliest first."""
+    packets: Counter[tuple[str, str]] = Counter()
+    deliveries: Counter[tuple[str, str]] = Counter()
+    for run in row.runs:
+        for drop in run.drops:
+            packets[drop.node, drop.reason] += drop.packets
+            deliveries[drop.node, drop.reason] += drop.deliveries
+    for key, cost in deliveries.most_common():
+        yield (*key, packets[key], cost)
+
+
+def sheets(result: Result) -> dict[str, Sheet]:
+    """By name. Counts are sums over the counted runs, so that the ledger balances in the files."""
+    head = ("case", *result.manifest.swept)
+    by_row = {
+        "summary": ((*_MEASURED, *_REPEATED), _summary),
+        "receivers": (("flow", "sender", "receiver", *_MEASURED, *_REPEATED), _receivers),
+        "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),
+        "drops": (("node", "reason", "packets", "deliveries"), drop_totals),
+    }
+    made = {
+        name: Sheet(
+            (*head, *columns),
+            [(row.case, *row.point.values(), *rest) for row in result.rows for rest in lines(row)],
+        )
+        for name, (columns, lines) in by_row.items()
+    }
+    made["runs"] = Sheet(
+        (*head, *_RUN, *_MEASURED),
+        [
+            (
+                *(run.case, *run.point.values(), run.number, run.repeat, run.attempt),
+                *("yes" if run.counted else "no", run.seed),
+                *_measured(run.figures, run.fidelity),
+            )
+            for run in result.runs
+        ],
+    )
+    return made

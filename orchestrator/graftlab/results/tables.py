@@ -1,0 +1,108 @@
+"""The tables for people: measured, predicted and published figures, and the drop ledger."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from graftlab.results.model import Section, title_of
+from graftlab.results.result import Result, Row
+from graftlab.results.sheets import drop_totals
+from graftlab.results.text_table import Line, TextTable
+
+_COLUMNS = {  # heading and decimals
+    "sent": ("sent", 0),
+    "received": ("received", 0),
+    "loss_pct": ("loss %", 5),
+    "delay_mean_ms": ("mean ms", 3),
+    "delay_min_ms": ("min ms", 3),
+    "delay_max_ms": ("max ms", 3),
+}
+_WITH_INTERVAL = ("loss_pct", "delay_mean_ms")
+
+
+def _numbers(values: Mapping[str, float | None]) -> Iterator[str]:
+    for column, (_, decimals) in _COLUMNS.items():
+        yield "" if (value := values.get(column)) is None else f"{value:.{decimals}f}"
+
+
+def _lines(row: Row, published: Mapping[str, float]) -> Iterator[Line]:
+    figures = row.figures
+    numbers = dict(zip(_COLUMNS, _numbers(vars(figures)), strict=True))
+    for column in _WITH_INTERVAL:
+        if (interval := row.interval(column)) is not None:
+            numbers[column] += f" ±{interval:.3f}"
+    cells = (row.case, *row.point.values(), *numbers.values(), row.fidelity)
+    yield Line(cells, "plain" if row.fidelity == "ok" else "flagged")
+
+    predicted = {
+        "loss_pct": figures.predicted_loss_pct,
+        "delay_mean_ms": figures.predicted_delay_ms,
+    }
+    for source, values in (("predicted", predicted), ("published", published)):
+        if any(others := list(_numbers(values))):
+            yield Line((source, *("" for _ in row.point), *others, ""), "aside")
+
+
+def _sections(result: Result) -> Iterator[Section]:
+    manifest = result.manifest
+    yield from manifest.sections
+    placed = {case for section in manifest.sections for case in section.cases}
+    rest = tuple(case for case in manifest.case_names if case not in placed)
+    yield Section("Other cases" if placed else manifest.name, rest)
+
+
+def tables(result: Result) -> list[TextTable]:
+    manifest = result.manifest
+    head = ("case", *manifest.swept)
+    made = [
+        TextTable(
+            section.title,
+            (*head, *(heading for heading, _ in _COLUMNS.values()), "fidelity"),
+            (*(False for _ in head), *(True for _ in _COLUMNS), False),
+            tuple(
+                line
+                for case in section.cases
+                for row in result.rows
+                if row.case == case
+                for line in _lines(row, manifest.published.get(case, {}))
+            ),
+        )
+        for section in _sections(result)
+    ]
+    made.append(
+        TextTable(
+            "Where packets died",
+            (*head, "node", "reason", "packets", "deliveries"),
+            (*(False for _ in head), False, False, True, True),
+            tuple(
+                Line((row.case, *row.point.values(), *map(str, drop)))
+                for row in result.rows
+                for drop in drop_totals(row)
+            ),
+        )
+    )
+    return [table for table in made if table.lines]
+
+
+def notes(result: Result) -> Sequence[str]:
+    """What a reader must know to read the tables rightly."""
+    manifest = result.manifest
+    durations = ", ".join(f"{each:g}" for each in sorted({run.duration_s for run in result.runs}))
+    said = [f"Measured in runs of {durations} s; delay is one-way. Predicted from the plan alone."]
+    if manifest.repeat > 1:
+        said.append(
+            f"Each row pools up to {manifest.repeat} runs: counts are sums, and ± is the 95 % "
+            "confidence interval across runs."
+        )
+    if any(row.case in manifest.published for row in result.rows):
+        said.append(f"Published: {manifest.reference or 'as given in the experiment'}.")
+    for run in result.runs:
+        if run.disturbances:
+            fate = "" if run.counted else ", and was set aside"
+            causes = "; ".join(run.disturbances)
+            said.append(
+                f"Run {run.number}, {title_of(run.case, run.point)}, was disturbed{fate}: {causes}."
+            )
+    if manifest.status != "complete":
+        due = len(manifest.case_names) * len(manifest.points) * manifest.repeat
+        done = sum(run.counted for run in result.runs)
+        said.append(f"Unfinished ({manifest.status}): {done} of {due} runs are done.")
+    return said

@@ -1,0 +1,1 @@
+"""Internal: runs a whole experiment, case by case, into a result folder."""

@@ -1,0 +1,125 @@
+"""Runs a study's trials one after another, and records each as it ends."""
+
+import itertools
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.sandbox import check_host
+from graftlab.measure.case import run_case
+from graftlab.results.analysis import Slot, deliveries_of, run_of
+from graftlab.results.folder import Recorder, claim_folder, latest_folder
+from graftlab.results.model import Manifest, Run, title_of
+from graftlab.results.result import Result, read_result
+from graftlab.study.manifest import manifest_of
+from graftlab.study.schedule import Study, Trial
+
+ATTEMPTS = 3
+
+
+class Observer:
+    """Hears how a study is going. This one says nothing."""
+
+    def began(self, manifest: Manifest, trials: int) -> None:
+        """`trials` are still to be run."""
+
+    def progressed(self, trial: Trial, fraction: float) -> None: ...
+
+    def finished(self, run: Run) -> None: ...
+
+
+def open_result(study: Study, out: Path | None = None, *, resume: bool = False) -> Recorder:
+    """Claims the result folder, once it is known that the host can build a lab."""
+    check_host()
+    manifest = manifest_of(study)
+    if not resume:
+        return Recorder(Result(claim_folder(manifest.name, out), manifest, ()))
+    earlier = read_result(out or latest_folder(manifest.name))
+    same = ("spec", "point_specs", "case_names", "backend")
+    if any(getattr(earlier.manifest, key) != getattr(manifest, key) for key in same):
+        raise SpecError.at(
+            Location(str(earlier.folder)),
+            "cannot be resumed: it was begun with another spec or other options; give the same "
+            "ones (its run.json has them), or start a new folder",
+        )
+    return Recorder(earlier)
+
+
+def run_study(study: Study, recorder: Recorder, observer: Observer, *, capture: bool) -> Result:
+    """However it ends, the folder is left whole, with every run that finished."""
+    done = [(run.case, run.point, run.repeat) for run in recorder.result.runs if run.counted]
+    trials = [each for each in study.trials() if (each.case, each.point, each.repeat) not in done]
+    try:
+        observer.began(recorder.result.manifest, len(trials))
+        for trial in trials:
+            _run_trial(study, trial, recorder, observer, capture)
+    except BaseException as error:
+        with _uninterrupted():
+            if isinstance(error, KeyboardInterrupt):
+                recorder.finish("interrupted")
+            else:
+                recorder.finish("failed", str(error))
+        raise
+    with _uninterrupted():
+        recorder.finish("complete")
+    return recorder.result
+
+
+def _run_trial(
+    study: Study, trial: Trial, recorder: Recorder, observer: Observer, capture: bool
+) -> None:
+    plan = trial.plan()
+    network, (case,), duration_ns = plan.network, plan.cases, plan.spec.duration_ns
+    key = (trial.case, trial.point, trial.repeat)
+    earlier = sum((run.case, run.point, run.repeat) == key for run in recorder.result.runs)
+
+    for attempt in itertools.count(earlier + 1):
+        number = len(recorder.result.runs) + 1
+        captures = recorder.captures(trial.case, number) if capture else None
+        observer.progressed(trial, 0.0)
+        try:
+            measurement = run_case(
+                network, case, duration_ns, captures, lambda done: observer.progressed(trial, done)
+            )
+        except (HostError, OSError) as error:
+            raise HostError(f"case {title_of(trial.case, trial.point)}: {error}") from None
+
+        with _uninterrupted():
+            parts = deliveries_of(case, measurement.observed)
+            slot = Slot(number, trial.point, trial.repeat, attempt, plan.spec.seed, duration_ns)
+            run = run_of(slot, network, case, measurement, parts)
+            run = replace(run, counted=attempt >= ATTEMPTS or not _worth_retrying(study, run))
+            recorder.add(run, case, parts, captures)
+            observer.finished(run)
+        if run.counted:
+            return
+
+
+def _worth_retrying(study: Study, run: Run) -> bool:
+    """A lone disturbed row says so itself; one among repeats or on a curve would spoil the rest."""
+    pooled = study.spec.repeat > 1 or bool(study.spec.sweep)
+    return bool(run.disturbances) and (pooled or bool(run.misses))
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Puts off Ctrl-C until the block has ended."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if caught:
+        signal.raise_signal(caught[0])

@@ -1,0 +1,97 @@
+"""Which runs an experiment is made of, and in what order."""
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.plan import Plan, plan_experiment
+from graftlab.results.model import Point
+from graftlab.spec import Experiment, load
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One repeat of one case at one point of the sweep."""
+
+    case: str
+    point: Point
+    repeat: int
+    planned: Plan
+
+    def plan(self) -> Plan:
+        """Of this case alone. The first repeat has the spec's seed, and the others derive theirs."""
+        spec = self.planned.spec
+        seed = spec.seed
+        if self.repeat > 1:
+            seed = random.Random(f"{seed} repeat {self.repeat}").getrandbits(32)
+        cases = tuple(case for case in spec.cases if case.name == self.case)
+        return plan_experiment(replace(spec, seed=seed, cases=cases))
+
+
+@dataclass(frozen=True)
+class Study:
+    """An experiment whose every sweep point has been planned, and so is known to be valid."""
+
+    spec: Experiment
+    case_names: tuple[str, ...]
+    plans: tuple[tuple[Point, Plan], ...]
+
+    @property
+    def warnings(self) -> tuple[Problem, ...]:
+        return tuple(dict.fromkeys(each for _, plan in self.plans for each in plan.warnings))
+
+    def trials(self) -> list[Trial]:
+        """Each repeat is a round of all cases and points, shuffled anew from the seed.
+
+        So a drift of the host cannot pass for an effect, and an interrupted study is balanced.
+        """
+        order = random.Random(f"{self.spec.seed} order")
+        trials = []
+        for repeat in range(1, self.spec.repeat + 1):
+            each_round = [
+                Trial(case, point, repeat, plan)
+                for case in self.case_names
+                for point, plan in self.plans
+            ]
+            order.shuffle(each_round)
+            trials += each_round
+        return trials
+
+
+def load_experiment(spec: str | Path, overrides: Sequence[str] = ()) -> Experiment:
+    loaded = load(spec, overrides=overrides)
+    if not isinstance(loaded, Experiment):
+        raise SpecError.at(
+            loaded.where,
+            "this is a testbed, which has nothing to measure; run an experiment that names it "
+            "under `testbed` and has `cases`",
+        )
+    return loaded
+
+
+def prepare(spec: Experiment, cases: Sequence[str] = ()) -> Study:
+    """Plans the whole experiment. `cases` picks some of its cases to run."""
+    names = [case.name for case in spec.cases]
+    problems = [_unknown_case(name, names) for name in cases if name not in names]
+    plans = []
+    for point, variant in [(dict(each.values), each.experiment) for each in spec.sweep] or [
+        ({}, spec)
+    ]:
+        try:
+            plans.append((point, plan_experiment(variant)))
+        except SpecError as error:
+            problems += error.problems
+    if problems:
+        raise SpecError(problems)
+    return Study(spec, tuple(name for name in names if name in cases or not cases), tuple(plans))
+
+
+def _unknown_case(name: str, names: Sequence[str]) -> Problem:
+    close = get_close_matches(name, names, 1)
+    hint = f"did you mean {close[0]}? The" if close else "the"
+    return Problem(
+        Location("--case"), f'there is no case "{name}"; {hint} cases are {", ".join(names)}'
+    )

@@ -1,0 +1,55 @@
+"""Python's mirrors of the C structures agree with the compiler."""
+
+import re
+import struct
+import subprocess
+
+import pytest
+
+from graftlab.measure import probe
+from graftlab.router.forwarding import maps, table
+from tests.support import CHECKOUT
+
+FIELDS = {
+    "slot": (maps.SLOT, "router index"),
+    "branch": (maps.BRANCH, "ifindex label mtu macs"),
+    "entry": (maps.ENTRY, "count lookup branches"),
+    "filter": (
+        maps.FILTER,
+        "source source_mask destination destination_mask protocol source_port destination_port",
+    ),
+    "meter_key": (maps.METER_KEY, "ifindex label stream"),
+    "meter_value": (maps.METER_VALUE, "packets bytes"),
+}
+
+
+def claims():
+    for name, (layout, fields) in FIELDS.items():
+        yield f"sizeof(struct {name})", layout.size
+        codes = re.findall(r"\d*[a-zA-Z]", layout.format)
+        assert len(codes) == len(fields.split())
+        for at, field in enumerate(fields.split()):
+            yield f"offsetof(struct {name}, {field})", struct.calcsize("=" + "".join(codes[:at]))
+    for name, layout in (("sent_record", probe.SENT), ("arrival_record", probe.ARRIVAL)):
+        yield f"sizeof(struct {name})", layout.itemsize
+        for field, (_, offset) in layout.fields.items():
+            yield f"offsetof(struct {name}, {field})", offset
+    for number, counter in enumerate(maps.Counter):
+        yield f"COUNT_{counter.name}", number
+    yield "sizeof(struct counters)", maps.COUNTERS.size
+    yield from {
+        "MAX_BRANCHES": table.MAX_BRANCHES,
+        "MAX_FILTERS": table.MAX_FILTERS,
+        "FIRST_FILTER_SLOT": maps.FIRST_FILTER_SLOT,
+        "NO_LABEL": maps.NO_LABEL,
+        "ANY": maps.ANY,
+    }.items()
+
+
+@pytest.mark.parametrize(("error", "agrees"), [(0, True), (1, False)])
+def test_sizes_offsets_and_constants(error, agrees):
+    source = "".join(f'#include "{name}.h"\n' for name in ("stddef", "maps", "record", "wire"))
+    source += "".join(f'_Static_assert({c} == {value + error}, "{c}");\n' for c, value in claims())
+    command = ["cc", "-D_GNU_SOURCE", "-fsyntax-only", "-I", CHECKOUT / "orchestrator/native"]
+    done = subprocess.run([*command, "-xc", "-"], input=source, capture_output=True, text=True)
+    assert (done.returncode == 0) == agrees, done.stderr

@@ -1,0 +1,135 @@
+"""Runs graftlab as its users do, and reads what it leaves."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from graftlab.lab.lab import running
+from graftlab.plan import plan_experiment
+from graftlab.spec import load
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+GRAFTLAB = [sys.executable, "-m", "graftlab"]
+
+
+def graftlab(*arguments, status=0, **options):
+    command = [*GRAFTLAB, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert status is None or done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def write_spec(folder, testbed, cases, **keys):
+    """`cases` maps each name to a whole case, or just to its one flow."""
+    cases = {name: case if "flows" in case else {"flows": [case]} for name, case in cases.items()}
+    spec = {"testbed": testbed, "duration": "200ms", "flow_defaults": {"rate": "2Mbit/s"}}
+    path = folder / "spec.json"
+    path.write_text(json.dumps(spec | keys | {"cases": cases}, indent=1, ensure_ascii=False))
+    return path
+
+
+def _number(text):
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text or None
+
+
+@dataclass
+class Folder:
+    path: Path
+    stdout: str = ""
+    stderr: str = ""
+
+    def rows(self, sheet, **wanted):
+        with (self.path / f"{sheet}.csv").open(newline="") as file:
+            rows = [
+                {key: _number(text) for key, text in row.items()} for row in csv.DictReader(file)
+            ]
+        return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+    def row(self, sheet="summary", **wanted):
+        (row,) = self.rows(sheet, **wanted)
+        return row
+
+    def link(self, source, target, **wanted):
+        return self.row("links", **{"from": source, "to": target}, **wanted)
+
+    def drops(self, **wanted):
+        return {
+            (row["node"], row["reason"]): (row["packets"], row["deliveries"])
+            for row in self.rows("drops", **wanted)
+        }
+
+    def packets(self):
+        return pq.read_table(self.path / "packets.parquet").to_pylist()
+
+    @property
+    def manifest(self):
+        return json.loads((self.path / "run.json").read_text())
+
+
+def run_spec(spec, out, *options, status=0):
+    """Runs an experiment, and holds every row to the ledger's identity."""
+    done = graftlab("run", spec, "--out", out, *options, status=status)
+    folder = Folder(out, done.stdout, done.stderr)
+    for row in folder.rows("summary"):
+        same = {key: row[key] for key in ("case", *folder.manifest["points"][0])}
+        lost = sum(drop["deliveries"] for drop in folder.rows("drops", **same))
+        assert row["expected"] == row["received"] + lost
+    return folder
+
+
+def run(folder, testbed, cases, *options, status=0, **keys):
+    return run_spec(
+        write_spec(folder, testbed, cases, **keys), folder / "out", *options, status=status
+    )
+
+
+@contextmanager
+def lab_of(folder, testbed, flow, captures=None):
+    plan = plan_experiment(load(write_spec(folder, testbed, {"only": flow})))
+    with running(plan.network, plan.cases[0], captures) as lab:
+        yield lab
+
+
+def chain(*middle, **link_defaults):
+    """The hosts s and r, with nodes a, b, c, ... of the given roles between them."""
+    nodes = {"s": "host", **dict(zip("abcdefgh", middle, strict=False)), "r": "host"}
+    names = list(nodes)
+    links = [[names[at], names[at + 1]] for at in range(len(names) - 1)]
+    return {"nodes": nodes, "links": links} | (
+        {"link_defaults": link_defaults} if link_defaults else {}
+    )
+
+
+def flow(delivery, to="r", **keys):
+    return {"from": "s", "to": to, "delivery": delivery, **keys}
+
+
+def tshark(capture, display_filter, *fields):
+    """A tuple of fields for each frame. A field that occurs several times is joined by commas."""
+    command = ["tshark", "-n", "-r", str(capture), "-Y", display_filter, "-T", "fields"]
+    for protocol in ("ip", "udp", "tcp"):
+        command += ["-o", f"{protocol}.check_checksum:TRUE"]
+    command += [part for field in fields for part in ("-e", field)]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [tuple(line.split("\t")) for line in text.splitlines()]
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return value
