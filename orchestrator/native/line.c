@@ -1,21 +1,19 @@
 /* The link line: carries the frames of every shaped link of a lab, each at its modelled time.
  *
- * It runs in a namespace that holds the far end of each shaped interface. The argument is the
- * longest frame. Set-up, for each direction: FROM TO RATE DELAY_NS JITTER_NS LOSS QUEUE SEED.
+ * It runs in a namespace that holds the far end of each shaped interface. Arguments: LONGEST_FRAME
+ * PROCESSOR. Set-up, for each direction: FROM TO RATE DELAY_NS JITTER_NS LOSS QUEUE SEED.
  * Any command is answered with the counts so far. */
 #include <linux/if_packet.h>
-#include <sched.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
 
 #include "link.h"
+#include "punctual.h"
 
 #define RING_SLOTS 8192
 #define RING_BLOCK_SLOTS 32
 #define LATE MILLISECOND
-/* The end of each wait is spent awake, because waking takes the kernel up to this long. */
-static int64_t WAKING = 60 * MICROSECOND, HOT = 0;
+#define LOOPBACK 1 /* its interface index */
+#define FOR_EVER (3600 * SECOND)
 /* A router that seems to take longer than this over one packet was stalled by the host. */
 #define LONGEST_FORWARDING (250 * MICROSECOND)
 #define LISTEN_EVERY (10 * MILLISECOND)
@@ -24,7 +22,7 @@ struct line {
     int socket;
     uint8_t *ring;
     size_t slot_bytes, next_slot;
-    int64_t clock_offset;
+    int64_t clock_offset, awake_until;
     uint64_t overflowed;
     struct direction **by_source; /* indexed by interface */
     size_t interfaces;
@@ -117,8 +115,12 @@ static void empty_ring(struct line *line, struct release cause)
 
         if (!(__atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER))
             return;
-        size_t from = (size_t)((struct sockaddr_ll *)(start + TPACKET_ALIGN(sizeof *slot)))->sll_ifindex;
-        if (from < line->interfaces && line->by_source[from]) {
+        struct sockaddr_ll *source = (struct sockaddr_ll *)(start + TPACKET_ALIGN(sizeof *slot));
+        size_t from = (size_t)source->sll_ifindex;
+
+        if (from == LOOPBACK) { /* the sender's rehearsal: its packet is about to come */
+            line->awake_until = later(line->awake_until, now() + MOST_WAKING);
+        } else if (from < line->interfaces && line->by_source[from]) {
             struct frame *frame = resize(NULL, 1, sizeof *frame + slot->tp_snaplen);
 
             frame->direction = line->by_source[from];
@@ -131,13 +133,19 @@ static void empty_ring(struct line *line, struct release cause)
     }
 }
 
+static bool put(struct line *line, const struct frame *frame, int interface)
+{
+    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = interface};
+
+    return sendto(line->socket, frame->bytes, frame->length, MSG_DONTWAIT, (struct sockaddr *)&to,
+                  sizeof to) >= 0;
+}
+
 static void deliver(struct line *line, struct frame *frame, int64_t due)
 {
-    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = frame->direction->to};
     struct release release = {frame->contents.identity, due, now()};
 
-    if (sendto(line->socket, frame->bytes, frame->length, MSG_DONTWAIT, (struct sockaddr *)&to,
-               sizeof to) < 0) {
+    if (!put(line, frame, frame->direction->to)) {
         drop(frame, DROP_HOST);
         return;
     }
@@ -184,17 +192,32 @@ static void report(struct line *line)
     answer("]}");
 }
 
-/* Sleeps until a frame or a command comes, or for `patience` if that is not negative. */
+/* Sleeps until a frame or a command comes, but no longer than `patience`. */
 static void listen_for(struct line *line, int64_t patience)
 {
     struct pollfd sources[] = {{STDIN_FILENO, POLLIN, 0}, {line->socket, POLLIN, 0}};
     struct timespec timeout = to_timespec(patience);
 
-    if (ppoll(sources, 2, patience < 0 ? NULL : &timeout, NULL) > 0 && sources[0].revents) {
+    if (ppoll(sources, 2, &timeout, NULL) > 0 && sources[0].revents) {
         await_command();
         report(line);
     }
     line->clock_offset = wall_clock_offset();
+}
+
+static void doze(struct line *line, int64_t wait)
+{
+    int64_t began = now();
+
+    listen_for(line, wait - waking(wait));
+    if (now() - began < wait - waking(wait))
+        return; /* woken early */
+
+    const struct event *next = line->events.events;
+    if (line->events.count && next->kind == FRAME_DUE && wait > COLD)
+        put(line, next->subject, LOOPBACK);
+    empty_ring(line, (struct release){0});
+    line->awake_until = began + wait;
 }
 
 static void handle(struct line *line, struct event event)
@@ -217,31 +240,27 @@ int main(int argc, char **argv)
     struct line line = {.clock_offset = wall_clock_offset()};
     char text[LINE_BYTES];
 
-    need(argc == 2, "tell the longest frame");
+    need(argc == 3, "read the arguments");
     open_ring(&line, (size_t)atoi(argv[1]));
     while (read_line(text))
         add_direction(&line, text);
-    prctl(PR_SET_TIMERSLACK, 1);
-    setpriority(PRIO_PROCESS, 0, -20); /* if refused, the counts show any lateness */
-    if (getenv("WAKING")) WAKING = atoi(getenv("WAKING")) * MICROSECOND;
-    if (getenv("HOT")) HOT = atoi(getenv("HOT")) * MICROSECOND;
-    if (getenv("RT")) sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){.sched_priority = 1});
+    struct load load = become_punctual(LINE_SHARE_PCT, atoi(argv[2]));
     answer("{}");
 
-    for (int64_t listened = 0, active = 0;;) {
-        int64_t time = now();
-
+    for (int64_t listened = 0;;) {
         empty_ring(&line, (struct release){0});
-        int64_t next = line.events.count ? line.events.events[0].time : INT64_MAX;
-        if (next - time > WAKING && time - active > HOT) {
-            listen_for(&line, line.events.count ? next - time - WAKING : -1);
+        int64_t time = now();
+        int64_t wait = line.events.count ? line.events.events[0].time - time : FOR_EVER;
+
+        stay_punctual(&load, time);
+        if (wait > waking(wait) && time > line.awake_until) {
+            doze(&line, wait);
             listened = now();
         } else if (time - listened > LISTEN_EVERY) {
             listen_for(&line, 0);
             listened = time;
-        } else if (next <= time) {
+        } else if (wait <= 0) {
             handle(&line, heap_pop(&line.events));
-            active = time;
         }
     }
 }

@@ -96,17 +96,20 @@ static inline void drop(struct frame *frame, enum drop_reason reason)
     forget(frame);
 }
 
+static inline double sending_time(const struct frame *frame)
+{
+    double rate = frame->direction->rate;
+    return rate ? (frame->length + UNSEEN_BYTES) * 8e9 / rate : 0;
+}
+
 static inline void transmit(struct heap *events, struct frame *frame, int64_t start)
 {
     struct direction *direction = frame->direction;
     uint64_t *random = &direction->random[is_probe(frame)];
-    int64_t sending = 0, flight = direction->delay;
+    double exact = sending_time(frame) + direction->carry;
+    int64_t sending = (int64_t)exact, flight = direction->delay;
 
-    if (direction->rate) {
-        direction->carry += (frame->length + UNSEEN_BYTES) * 8e9 / direction->rate;
-        sending = (int64_t)direction->carry;
-        direction->carry -= (double)sending;
-    }
+    direction->carry = exact - (double)sending;
     direction->busy_until = start + sending;
     if (direction->loss && draw(random) < direction->loss) {
         drop(frame, DROP_LOSS);

@@ -40,7 +40,8 @@ static void empty_socket(int socket, uint32_t place, FILE *records)
 
 int main(int argc, char **argv)
 {
-    FILE *records = open_records(argc, argv);
+    need(argc == 2, "read the arguments");
+    FILE *records = open_records(argv[1]);
     int watcher = epoll_create1(0), *sockets = NULL;
     char line[LINE_BYTES];
 

@@ -18,10 +18,9 @@ struct arrival_record {
 };
 
 /* The first argument of either half of the probe is the descriptor that takes its records. */
-static inline FILE *open_records(int argc, char **argv)
+static inline FILE *open_records(const char *descriptor)
 {
-    need(argc == 2, "tell where to write records");
-    FILE *records = fdopen(atoi(argv[1]), "w");
+    FILE *records = fdopen(atoi(descriptor), "w");
     need(records, "open the records");
     return records;
 }

@@ -1,13 +1,13 @@
 /* The sending half of the probe: plays every stream of a case from one schedule.
  *
+ * Arguments: RECORDS PROCESSOR.
  * Set-up: SOCKET STREAM ADDRESS PORT PAYLOAD PACKETS PATTERN GAP_NS PHASE ON_NS OFF_NS SEED.
  * Any command starts the streams, and the answer comes when they have ended. */
 #include <arpa/inet.h>
 #include <math.h>
-#include <sched.h>
-#include <sys/prctl.h>
 
 #include "heap.h"
+#include "punctual.h"
 #include "record.h"
 #include "wire.h"
 
@@ -15,9 +15,10 @@
 #define JITTER 0.05 /* of the gap, either way */
 /* Catching up after a longer stall would send a burst that the modelled sender never would. */
 #define STALL (500 * MICROSECOND)
-/* The end of each wait is spent awake, because waking takes the kernel about this long. */
-#define WAKING (30 * MICROSECOND)
 #define LEAD (2 * MILLISECOND)
+#define ONLY_FIND_ROUTE 0x10 /* the kernel's MSG_PROBE: nothing is sent */
+
+static char payload[UINT16_MAX];
 
 enum pattern { CONSTANT = 'c', POISSON = 'p', ON_OFF = 'o' };
 
@@ -65,27 +66,52 @@ static struct stream *parse_stream(const char *line)
     return stream;
 }
 
-static int64_t wait_until(int64_t due)
+/* A socket that talks to itself on loopback. The link line hears it too, and wakes. */
+static int open_rehearsal(void)
 {
-    int64_t time = now();
+    struct sockaddr_in self = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t size = sizeof self;
+    int rehearsal = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
 
-    if (due - time > WAKING) {
-        struct timespec wake = to_timespec(due - WAKING);
+    need(!bind(rehearsal, (struct sockaddr *)&self, size) &&
+             !getsockname(rehearsal, (struct sockaddr *)&self, &size) &&
+             !connect(rehearsal, (struct sockaddr *)&self, size),
+         "open a socket on loopback");
+    return rehearsal;
+}
+
+static void sleep_until(int64_t time)
+{
+    struct timespec wake = to_timespec(time);
+
+    if (time > now())
         clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
+}
+
+static int64_t wait_until(int64_t due, const struct stream *stream, int rehearsal)
+{
+    int64_t wait = due - now(), time;
+
+    if (wait > COLD) {
+        sleep_until(due - waking(wait));
+        send(rehearsal, payload, stream->payload, 0);
+        recv(rehearsal, NULL, 0, 0);
+        sendto(stream->socket, NULL, 0, ONLY_FIND_ROUTE, (const struct sockaddr *)&stream->to,
+               sizeof stream->to);
     }
-    while (time < due)
-        time = now();
+    sleep_until(due - LEAST_WAKING); /* no earlier: the line cannot run while we spin */
+    while ((time = now()) < due)
+        continue;
     return time;
 }
 
-static struct sent_record send_next(struct stream *stream, int64_t due)
+static struct sent_record send_next(struct stream *stream, int64_t due, int rehearsal)
 {
-    static char payload[UINT16_MAX];
     struct probe_header header = {htonl(PROBE_MAGIC), htonl(stream->id), htonl(stream->sent)};
     struct sent_record record = {.stream = stream->id, .sequence = stream->sent++};
 
     memcpy(payload, &header, sizeof header);
-    record.time = wait_until(due);
+    record.time = wait_until(due, stream, rehearsal);
     record.late = (int32_t)sooner(record.time - due, INT32_MAX);
     if (sendto(stream->socket, payload, stream->payload, MSG_DONTWAIT,
                (struct sockaddr *)&stream->to, sizeof stream->to) < 0)
@@ -95,7 +121,8 @@ static struct sent_record send_next(struct stream *stream, int64_t due)
 
 int main(int argc, char **argv)
 {
-    FILE *records = open_records(argc, argv);
+    need(argc == 3, "read the arguments");
+    FILE *records = open_records(argv[1]);
     struct heap schedule = {0};
     char line[LINE_BYTES];
 
@@ -103,9 +130,8 @@ int main(int argc, char **argv)
         struct stream *stream = parse_stream(line);
         heap_push(&schedule, next_due(stream), 0, stream);
     }
-    prctl(PR_SET_TIMERSLACK, 1);
-    /* Where real-time priority is refused the run goes on, and the records show any lateness. */
-    if (!getenv("NORT")) sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){.sched_priority = 1});
+    int rehearsal = open_rehearsal();
+    struct load load = become_punctual(SENDER_SHARE_PCT, atoi(argv[2]));
     answer("{}");
     await_command();
 
@@ -114,12 +140,13 @@ int main(int argc, char **argv)
         struct event event = heap_pop(&schedule);
         struct stream *stream = event.subject;
         int64_t due = start + shift + event.time;
-        struct sent_record record = send_next(stream, due);
+        struct sent_record record = send_next(stream, due, rehearsal);
 
         if (record.time - due > STALL) {
             shift += record.time - due;
             stalls++;
         }
+        stay_punctual(&load, record.time);
         need(fwrite(&record, sizeof record, 1, records) == 1, "write a record");
         if (stream->sent < stream->packets)
             heap_push(&schedule, next_due(stream), 0, stream);

@@ -14,6 +14,7 @@ from graftlab.lab.capture import Capture
 from graftlab.lab.kernel_drops import kernel_drops
 from graftlab.lab.line import Line
 from graftlab.lab.meter import Meter
+from graftlab.lab.processor import claimed_processor
 from graftlab.lab.sandbox import Sandbox, check_host
 from graftlab.plan import Network
 from graftlab.plan.model import CasePlan
@@ -36,6 +37,7 @@ class Lab:
     sandbox: Sandbox
     hub: int  # the namespace of the link line, and of every process that is no node's own
     namespaces: dict[str, int]
+    processor: int
     line: Line
     meter: Meter
     agents: Agents
@@ -54,6 +56,7 @@ def running(network: Network, case: CasePlan, captures: Path | None = None) -> I
     """Builds the network and yields it once every LSP is up. Nothing of it outlives the block."""
     check_host()
     with ExitStack() as stack:
+        processor = stack.enter_context(claimed_processor())
         sandbox = stack.enter_context(closing(Sandbox()))
         hub = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
         namespaces = {
@@ -64,9 +67,8 @@ def running(network: Network, case: CasePlan, captures: Path | None = None) -> I
         meter = stack.enter_context(closing(Meter(network, case)))
 
         paths = {name: sandbox.path_of(namespace) for name, namespace in namespaces.items()}
-        commands = (each for link in network.links for each in wiring.link_commands(link, paths))
-        sandbox.batch(hub, "ip", commands, "make the links")
-        line = Line(sandbox, hub, network, case.seed)
+        sandbox.batch(hub, "ip", wiring.hub_commands(network, paths), "make the links")
+        line = Line(sandbox, hub, network, case.seed, processor)
         for name, node in network.nodes.items():
             namespace = namespaces[name]
             commands = wiring.node_commands(network, node, case.setups[name])
@@ -84,7 +86,7 @@ def running(network: Network, case: CasePlan, captures: Path | None = None) -> I
             stack.callback(capture.close)
         agents.start(case)
         agents.await_lsps()
-        yield Lab(network, case, sandbox, hub, namespaces, line, meter, agents, capture)
+        yield Lab(network, case, sandbox, hub, namespaces, processor, line, meter, agents, capture)
 
 
 def _await_carrier(network: Network, namespaces: dict[str, int]) -> None:

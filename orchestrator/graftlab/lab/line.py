@@ -45,7 +45,9 @@ class LineReport:
 
 
 class Line:
-    def __init__(self, sandbox: Sandbox, namespace: int, network: Network, seed: int) -> None:
+    def __init__(
+        self, sandbox: Sandbox, namespace: int, network: Network, seed: int, processor: int
+    ) -> None:
         self._hops: dict[int, Hop] = {}
         seeds = random.Random(seed)
         directions = []
@@ -62,7 +64,7 @@ class Line:
                 )
         self._process = None
         if directions:
-            argv = [str(shipped.native("graftlab-line")), str(longest)]
+            argv = [str(shipped.native("graftlab-line")), str(longest), str(processor)]
             self._process = sandbox.start(namespace, "the link line", argv)
             self._process.set_up(directions)
 

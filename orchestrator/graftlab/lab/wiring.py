@@ -24,8 +24,14 @@ def _device(interface: Interface, paths: Mapping[str, str]) -> str:
     )
 
 
-def link_commands(link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
+def hub_commands(network: Network, paths: Mapping[str, str]) -> Iterator[str]:
     """To run in the line's namespace. `paths` names each node's namespace."""
+    yield "link set dev lo up"  # see native/punctual.h
+    for link in network.links:
+        yield from _link_commands(link, paths)
+
+
+def _link_commands(link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
     if not link.spec.shaped:
         near, far = (_device(interface, paths) for interface in link.interfaces)
         yield f"link add {near} type veth peer {far}"
@@ -56,8 +62,8 @@ def node_commands(network: Network, node: NodePlan, setup: NodeSetup) -> Iterato
             # A device's MTU has room for labels, so IP's own limit goes on each route.
             source = interface.addresses[0].ip
             yield f"route append {subnet} dev {name} src {source} mtu {interface.mtu}"
-        for neighbour in interface.neighbours:  # permanent: no first packet waits for ARP
-            yield f"neighbour add {neighbour.address} lladdr {neighbour.mac} dev {name} nud permanent"
+        for each in interface.neighbours:  # permanent: no first packet waits for ARP
+            yield f"neighbour add {each.address} lladdr {each.mac} dev {name} nud permanent"
 
     mtus = {interface.name: interface.mtu for interface in node.interfaces}
     for route in (*network.routes(node.spec.name), *setup.routes):

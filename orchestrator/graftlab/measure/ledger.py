@@ -96,7 +96,7 @@ class Ledger:
     def __init__(self, network: Network, counts: Counts) -> None:
         self._network = network
         self._counts = counts
-        self._unclaimed = defaultdict(Counter[str])
+        self._unclaimed: dict[str, Counter[str]] = defaultdict(Counter)
         for node, drops in counts.node_drops.items():
             self._unclaimed[node].update(drops)
         self._line_overflowed = counts.line_overflowed

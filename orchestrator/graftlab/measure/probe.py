@@ -77,7 +77,7 @@ class Probe:
         self._sender = lab.sandbox.start(
             lab.hub,
             "the probe's sender",
-            [str(shipped.native("graftlab-send")), str(self._sent_file)],
+            [str(shipped.native("graftlab-send")), str(self._sent_file), str(lab.processor)],
             [self._sent_file, *sending],
         )
         self._sender.set_up(map(_describe, self._streams, sending))

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass, fields
 
 from graftlab.results.model import Figures
@@ -11,6 +11,7 @@ from graftlab.results.result import Result, Row
 from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
 
 Value = str | int | float | None
+_Lines = Callable[[Row], Iterator[tuple[Value, ...]]]
 
 _FIGURES = tuple(field.name for field in fields(Figures) if field.name != "throughput_mbps")
 _MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
@@ -81,7 +82,7 @@ def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
 def sheets(result: Result) -> dict[str, Sheet]:
     """By name. Counts are sums over the counted runs, so that the ledger balances in the files."""
     head = ("case", *result.manifest.swept)
-    by_row = {
+    by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
         "summary": ((*_MEASURED, *_REPEATED), _summary),
         "receivers": (("flow", "sender", "receiver", *_MEASURED, *_REPEATED), _receivers),
         "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),

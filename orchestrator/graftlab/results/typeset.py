@@ -19,7 +19,7 @@ _LATEX = {
     "µ": r"$\mu$",
     "μ": r"$\mu$",
 }
-_LATEX_PREAMBLE = r"""% Compiles as it is. To use a table in a paper, copy its table environment and load booktabs.
+_LATEX_PREAMBLE = r"""% To use a table in a paper, copy its environment and load booktabs.
 \documentclass{article}
 \usepackage[margin=15mm]{geometry}
 \usepackage{booktabs}

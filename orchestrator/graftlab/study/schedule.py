@@ -22,7 +22,7 @@ class Trial:
     planned: Plan
 
     def plan(self) -> Plan:
-        """Of this case alone. The first repeat has the spec's seed, and the others derive theirs."""
+        """Of this case alone. The first repeat has the spec's seed, and others derive theirs."""
         spec = self.planned.spec
         seed = spec.seed
         if self.repeat > 1:
