@@ -64,7 +64,7 @@ $(VENV)/.installed: pyproject.toml | system
 
 $(VENV)/.dev: $(VENV)/.installed | $(NATIVE)
 	@echo "Installing the test and lint tools into $(VENV)" >&2
-	@$(BIN)/pip install -q --disable-pip-version-check --no-build-isolation -e '.[dev]' >&2
+	@$(BIN)/pip install -q --disable-pip-version-check --no-build-isolation -e '.[dev,docker]' >&2
 	@touch $@
 
 $(NATIVE): $(wildcard orchestrator/native/*.[ch]) orchestrator/native/build.py | $(VENV)/.installed

@@ -17,6 +17,7 @@ from graftlab.cli.terminal import print_table, say
 from graftlab.results.text_table import Line, TextTable
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import load_experiment, prepare
+from graftlab.study.venue import open_venue
 
 TARGET_US_A_HOP = 30
 
@@ -103,8 +104,9 @@ def measure(scenario: Scenario, duration: str) -> tuple[float, str]:
             json.dumps({"testbed": scenario.testbed, "duration": duration, "cases": cases})
         )
         study = prepare(load_experiment(path))
-        recorder = open_result(study, Path(folder, "result"))
-        (row,) = run_study(study, recorder, Observer(), capture=False).rows
+        with open_venue("netns", say) as venue:
+            recorder = open_result(study, venue, Path(folder, "result"))
+            (row,) = run_study(study, venue, recorder, Observer(), capture=False).rows
     assert row.figures.delay_p50_ms is not None
     return 1000 * row.figures.delay_p50_ms, row.fidelity
 

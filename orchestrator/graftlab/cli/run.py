@@ -3,13 +3,19 @@
 from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from graftlab.cli.options import Settings, Spec
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say, warn
+
+if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
+    from graftlab.results.folder import Recorder
+    from graftlab.results.result import Result
+    from graftlab.study.schedule import Study
+    from graftlab.study.venue import Venue
 
 
 class Backend(StrEnum):
@@ -38,19 +44,30 @@ def run(
     ] = False,
 ) -> None:
     """Run an experiment and print its tables. Needs root."""
-    from graftlab.cli.progress import TerminalProgress
-    from graftlab.results.tables import notes, tables
-    from graftlab.study.runner import open_result, run_study
+    from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
+    from graftlab.study.venue import open_venue
 
     flags = {"duration": duration, "repeat": repeat, "seed": seed}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     study = prepare(load_experiment(spec, overrides), case or ())
     warn(study.warnings)
-    recorder = open_result(study, out, resume=resume)
+    with open_venue(backend, say) as venue:
+        result = _run(study, venue, open_result(study, venue, out, resume=resume), capture)
+    for miss in result.misses:
+        say(miss, "red")
+    raise typer.Exit(1 if result.misses else 0)
+
+
+def _run(study: "Study", venue: "Venue", recorder: "Recorder", capture: bool) -> "Result":
+    """Prints the tables of whatever has finished, however the study ends."""
+    from graftlab.cli.progress import TerminalProgress
+    from graftlab.results.tables import notes, tables
+    from graftlab.study.runner import run_study
+
     try:
         with closing(TerminalProgress()) as progress:
-            run_study(study, recorder, progress, capture=capture)
+            return run_study(study, venue, recorder, progress, capture=capture)
     except KeyboardInterrupt:
         say("Interrupted. The lab is gone; the same command with --resume does the remaining runs.")
         raise typer.Exit(130) from None
@@ -62,6 +79,3 @@ def run(
             for note in notes(result):
                 console.print(note)
         say(f"Results: {result.folder}")
-    for miss in result.misses:
-        say(miss, "red")
-    raise typer.Exit(1 if result.misses else 0)

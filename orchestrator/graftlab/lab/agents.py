@@ -1,14 +1,11 @@
-"""Starts the agent that runs a lab's routers, and waits for their LSPs."""
+"""Configures the agents that run a lab's routers, and waits for their LSPs."""
 
 import random
-import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from graftlab.errors import HostError, Problem, SpecError
-from graftlab.lab import roles
-from graftlab.lab.sandbox import Sandbox
-from graftlab.plan import Network
+from graftlab.lab.backend import AgentHost, Nodes, Site
 from graftlab.plan.model import CasePlan, NodePlan
 from graftlab.router.agent import control
 
@@ -16,7 +13,9 @@ _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several t
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
 
 
-def _setup_of(node: NodePlan, case: CasePlan, namespace: int) -> control.RouterSetup:
+def _setup_of(
+    node: NodePlan, case: CasePlan, namespace: int | None, config: str
+) -> control.RouterSetup:
     name = node.spec.name
     assert node.loopback
     on_links = (prefix.ip for interface in node.interfaces for prefix in interface.addresses)
@@ -24,7 +23,7 @@ def _setup_of(node: NodePlan, case: CasePlan, namespace: int) -> control.RouterS
         name=name,
         netns_fd=namespace,
         seed=random.Random(f"{case.seed} {name}").getrandbits(64),
-        config=roles.agent_config(node, case.setups[name]),
+        config=config,
         addresses=(node.loopback, *on_links),
         interfaces=tuple(
             control.InterfaceSetup(each.name, each.index, each.mac, each.mtu, each.addresses)
@@ -33,27 +32,38 @@ def _setup_of(node: NodePlan, case: CasePlan, namespace: int) -> control.RouterS
     )
 
 
+def _ask(
+    hosts: Sequence[AgentHost], request: Callable[[AgentHost], control.Request]
+) -> list[control.Answer]:
+    """Asks all of them before it waits for any."""
+    for host in hosts:
+        host.process.tell(control.encode_request(request(host)).decode().rstrip("\n"))
+    answers = []
+    for host in hosts:
+        answers.append(answer := control.decode_answer(host.process.await_answer()))
+        if isinstance(answer, control.Failure):
+            raise HostError(f"{host.process.name} failed: {answer.error}")
+    return answers
+
+
 class Agents:
-    """One process hosts all the routers. It is launched early, to load while links are made."""
+    def __init__(self, site: Site, nodes: Nodes) -> None:
+        """Starts every router, which begins to signal its tunnels."""
+        self._sandbox = site.sandbox
+        self._network = site.network
+        self._hosts = nodes.agents
 
-    def __init__(
-        self, sandbox: Sandbox, hub: int, namespaces: Mapping[str, int], network: Network
-    ) -> None:
-        self._sandbox = sandbox
-        self._network = network
-        self._namespaces = {
-            name: namespaces[name]
-            for name, node in network.nodes.items()
-            if node.spec.role.is_router
-        }
-        # -P: a module in the working directory must not be run as root.
-        argv = [sys.executable, "-P", "-m", "graftlab.router.agent"]
-        self._process = sandbox.start(hub, "the router agent", argv, [*self._namespaces.values()])
+        def start(host: AgentHost) -> control.Start:
+            return control.Start(
+                tuple(
+                    _setup_of(
+                        site.network.nodes[name], site.case, held, nodes.config(name, "agent")
+                    )
+                    for name, held in host.routers.items()
+                )
+            )
 
-    def start(self, case: CasePlan) -> None:
-        nodes = self._network.nodes
-        routers = (_setup_of(nodes[name], case, held) for name, held in self._namespaces.items())
-        self._ask(control.Start(tuple(routers)))
+        _ask(self._hosts, start)
 
     def await_lsps(self) -> None:
         links = [link.spec for link in self._network.links]
@@ -78,30 +88,24 @@ class Agents:
             time.sleep(0.005)
 
     def status(self) -> Mapping[str, control.RouterStatus]:
-        answer = self._ask(control.GetStatus())
-        assert isinstance(answer, control.Status)
-        return answer.routers
-
-    def configure(self, router: str, config: str) -> None:
-        self._ask(control.Configure(router, config))
+        routers: dict[str, control.RouterStatus] = {}
+        for answer in _ask(self._hosts, lambda _: control.GetStatus()):
+            assert isinstance(answer, control.Status)
+            routers |= answer.routers
+        return routers
 
     def stop(self) -> None:
-        self._ask(control.Stop())
+        _ask(self._hosts, lambda _: control.Stop())
 
     def _pending(self) -> list[tuple[str, control.TunnelStatus]]:
-        answer = self._ask(control.GetPending())
-        assert isinstance(answer, control.Pending)
-        return [(name, tunnel) for name, tunnels in answer.routers.items() for tunnel in tunnels]
+        waiting: list[tuple[str, control.TunnelStatus]] = []
+        for answer in _ask(self._hosts, lambda _: control.GetPending()):
+            assert isinstance(answer, control.Pending)
+            waiting += ((name, each) for name, down in answer.routers.items() for each in down)
+        return waiting
 
     def _problem(self, router: str, tunnel: control.TunnelStatus) -> Problem:
         return Problem(
             self._network.nodes[router].spec.where,
             f"tunnel {tunnel.number} from {router} to {tunnel.destination}: {tunnel.reason}",
         )
-
-    def _ask(self, request: control.Request) -> control.Answer:
-        line = control.encode_request(request).decode().rstrip("\n")
-        answer = control.decode_answer(self._process.ask(line))
-        if isinstance(answer, control.Failure):
-            raise HostError(f"the router agent failed: {answer.error}")
-        return answer

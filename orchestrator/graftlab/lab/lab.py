@@ -1,8 +1,8 @@
-"""One case's network, running in namespaces."""
+"""One case's network, running."""
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +10,15 @@ from pathlib import Path
 from graftlab.errors import HostError
 from graftlab.lab import devices, roles, wiring
 from graftlab.lab.agents import Agents
+from graftlab.lab.backend import Backend, Nodes, Site
 from graftlab.lab.capture import Capture
+from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.kernel_drops import kernel_drops
 from graftlab.lab.line import Line
 from graftlab.lab.meter import Meter
+from graftlab.lab.netns_backend import NetnsBackend
 from graftlab.lab.processor import claimed_processor
-from graftlab.lab.sandbox import Sandbox, check_host
+from graftlab.lab.sandbox import Sandbox
 from graftlab.plan import Network
 from graftlab.plan.model import CasePlan
 from graftlab.router.netns import entered
@@ -24,24 +27,23 @@ from graftlab.spec.model import Role
 _CARRIER_S = 30.0
 
 
-def engines(network: Network) -> dict[str, str]:
-    """What this back end uses, which is also what each `auto` resolves to."""
-    shaped = any(link.spec.shaped for link in network.links)
-    return {"routing": "static", "forwarding": "ebpf", "links": "line" if shaped else "veth"}
-
-
 @dataclass(frozen=True)
 class Lab:
     network: Network
     case: CasePlan
+    engines: Engines
     sandbox: Sandbox
-    hub: int  # the namespace of the link line, and of every process that is no node's own
-    namespaces: dict[str, int]
+    hub: int
+    nodes: Nodes
     processor: int
     line: Line
     meter: Meter
     agents: Agents
     capture: Capture | None
+
+    @property
+    def namespaces(self) -> Mapping[str, int]:
+        return self.nodes.namespaces
 
     def kernel_drops(self) -> dict[str, Counter[str]]:
         drops = {}
@@ -52,23 +54,27 @@ class Lab:
 
 
 @contextmanager
-def running(network: Network, case: CasePlan, captures: Path | None = None) -> Iterator[Lab]:
+def running(
+    network: Network,
+    case: CasePlan,
+    captures: Path | None = None,
+    *,
+    backend: Backend | None = None,
+    logs: Path | None = None,
+) -> Iterator[Lab]:
     """Builds the network and yields it once every LSP is up. Nothing of it outlives the block."""
-    check_host()
+    backend = backend or NetnsBackend()
+    engines = choose_engines(network, in_containers=backend.in_containers)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor())
         sandbox = stack.enter_context(closing(Sandbox()))
         hub = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
-        namespaces = {
-            name: sandbox.add_namespace(roles.sysctls(node.spec.role))
-            for name, node in network.nodes.items()
-        }
-        agents = Agents(sandbox, hub, namespaces, network)
+        sandbox.batch(hub, "ip", ["link set dev lo up"], "start the lab")  # see native/punctual.h
+        site = Site(network, case, engines, sandbox, hub, stack, logs)
+        nodes = backend.create(site)
+        namespaces = nodes.namespaces
         meter = stack.enter_context(closing(Meter(network, case)))
-
-        paths = {name: sandbox.path_of(namespace) for name, namespace in namespaces.items()}
-        sandbox.batch(hub, "ip", wiring.hub_commands(network, paths), "make the links")
-        line = Line(sandbox, hub, network, case.seed, processor)
+        line = Line(site, nodes, processor)
         for name, node in network.nodes.items():
             namespace = namespaces[name]
             commands = wiring.node_commands(network, node, case.setups[name])
@@ -84,12 +90,14 @@ def running(network: Network, case: CasePlan, captures: Path | None = None) -> I
         if captures:
             capture = Capture(sandbox, hub, namespaces, network, captures)
             stack.callback(capture.close)
-        agents.start(case)
+        agents = Agents(site, nodes)
         agents.await_lsps()
-        yield Lab(network, case, sandbox, hub, namespaces, processor, line, meter, agents, capture)
+        yield Lab(
+            network, case, engines, sandbox, hub, nodes, processor, line, meter, agents, capture
+        )
 
 
-def _await_carrier(network: Network, namespaces: dict[str, int]) -> None:
+def _await_carrier(network: Network, namespaces: Mapping[str, int]) -> None:
     deadline = time.monotonic() + _CARRIER_S
     for name, node in network.nodes.items():
         with entered(namespaces[name]):

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from graftlab import shipped
-from graftlab.lab.sandbox import Sandbox
+from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.wiring import far_index
-from graftlab.plan import Network
 from graftlab.plan.model import Hop
 from graftlab.router.forwarding.maps import NO_LABEL
 
@@ -45,16 +44,15 @@ class LineReport:
 
 
 class Line:
-    def __init__(
-        self, sandbox: Sandbox, namespace: int, network: Network, seed: int, processor: int
-    ) -> None:
+    def __init__(self, site: Site, nodes: Nodes, processor: int) -> None:
         self._hops: dict[int, Hop] = {}
-        seeds = random.Random(seed)
+        seeds = random.Random(site.case.seed)
         directions = []
         longest = 0
-        for link in network.links:
-            if not (spec := link.spec).shaped:
+        for link in site.network.links:
+            if not site.engines.on_line(link):
                 continue
+            spec = link.spec
             for near, far in (link.interfaces, link.interfaces[::-1]):
                 self._hops[far_index(near)] = near.hop
                 longest = max(longest, near.device_mtu + _ETHERNET_HEADERS)
@@ -65,7 +63,7 @@ class Line:
         self._process = None
         if directions:
             argv = [str(shipped.native("graftlab-line")), str(longest), str(processor)]
-            self._process = sandbox.start(namespace, "the link line", argv)
+            self._process = site.sandbox.start(site.hub, "the link line", argv)
             self._process.set_up(directions)
 
     def report(self) -> LineReport:

@@ -50,6 +50,9 @@ class Process:
 
     def ask(self, line: str) -> bytes:
         self.tell(line)
+        return self.await_answer()
+
+    def await_answer(self) -> bytes:
         if (answer := self.answer(PATIENCE_S)) is None:
             raise HostError(f"{self.name} did not answer within {PATIENCE_S:.0f} s")
         return answer

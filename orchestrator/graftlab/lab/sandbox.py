@@ -49,7 +49,7 @@ class Sandbox:
         self._processes: list[Process] = []
         with entered_new(Kind.PID):
             self._keeper = Process("the lab's keeper", [str(shipped.native("graftlab-keeper"))])
-            self._pids = hold_current(Kind.PID)
+            self.pids = hold_current(Kind.PID)
 
     def add_namespace(self, sysctls: Mapping[str, str]) -> int:
         with entered_new():
@@ -67,7 +67,7 @@ class Sandbox:
 
     @contextmanager
     def _inside(self, namespace: int) -> Iterator[None]:
-        with entered(namespace), entered(self._pids, Kind.PID):
+        with entered(namespace), entered(self.pids, Kind.PID):
             yield
 
     def start(
@@ -105,5 +105,5 @@ class Sandbox:
         self._keeper.kill()
         for process in (*self._processes, self._keeper):  # the keeper waits for the others
             process.reap()
-        for descriptor in (self._pids, *self._namespaces):
+        for descriptor in (self.pids, *self._namespaces):
             os.close(descriptor)

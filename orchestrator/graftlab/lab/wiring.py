@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from graftlab.lab.backend import Site
 from graftlab.plan import Network
 from graftlab.plan.model import Interface, LinkPlan, NodePlan, NodeSetup, Route
 from graftlab.spec.model import Role
@@ -24,15 +25,14 @@ def _device(interface: Interface, paths: Mapping[str, str]) -> str:
     )
 
 
-def hub_commands(network: Network, paths: Mapping[str, str]) -> Iterator[str]:
-    """To run in the line's namespace. `paths` names each node's namespace."""
-    yield "link set dev lo up"  # see native/punctual.h
-    for link in network.links:
-        yield from _link_commands(link, paths)
+def make_links(site: Site, namespaces: Mapping[str, int]) -> None:
+    paths = {name: site.sandbox.path_of(namespace) for name, namespace in namespaces.items()}
+    commands = (each for link in site.network.links for each in _link_commands(site, link, paths))
+    site.sandbox.batch(site.hub, "ip", commands, "make the links")
 
 
-def _link_commands(link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
-    if not link.spec.shaped:
+def _link_commands(site: Site, link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
+    if not site.engines.on_line(link):
         near, far = (_device(interface, paths) for interface in link.interfaces)
         yield f"link add {near} type veth peer {far}"
         return

@@ -4,22 +4,19 @@ import errno
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from graftlab.errors import HostError
-from graftlab.lab.lab import Lab, running
+from graftlab.lab.lab import Lab
 from graftlab.lab.line import LineReport, Passage
 from graftlab.lab.meter import Count
 from graftlab.measure.fidelity import LATE_NS, Evidence
 from graftlab.measure.ledger import HOST_REASONS, UNATTRIBUTED, Counts, Drop, Ledger
 from graftlab.measure.probe import Probe, Records, Stalls
 from graftlab.measure.trace import trace
-from graftlab.plan import Network
-from graftlab.plan.model import CasePlan
 from graftlab.router.agent.control import RouterStatus
 from graftlab.router.forwarding.maps import Counter as EngineCounter
 
@@ -64,14 +61,10 @@ class Measurement:
 
 
 def run_case(
-    network: Network,
-    case: CasePlan,
-    duration_ns: int,
-    captures: Path | None = None,
-    on_progress: Callable[[float], None] = lambda fraction: None,
+    building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
 ) -> Measurement:
     began = time.monotonic()
-    with running(network, case, captures) as lab, ExitStack() as stack:
+    with building as lab, ExitStack() as stack:
         probe = Probe(lab, stack)
         probe.start()
         while (stalls := probe.finished(_POLL_S)) is None:

@@ -150,12 +150,14 @@ class Ledger:
         if copies <= 0 or deliveries < 0 or (taken and not deliveries):  # or they were duplicates
             return
 
+        # The kernel keeps no count of multicast that it has no route for.
+        uncounted = "no-route" if all(map(_is_dead_end, junction.steps)) else UNATTRIBUTED
         for reason in (*_KILL_THE_PACKET, *_KILL_ONE_COPY, None):
             each = fanout if reason in _KILL_THE_PACKET else 1
             packets = self._claim(node, reason, copies // each) if reason else copies
             if packets:
                 cost = deliveries * packets * each / copies
-                self._enter(node, reason or self._uncounted(stream, junction), packets, cost)
+                self._enter(node, reason or uncounted, packets, cost)
                 copies -= packets * each
                 deliveries -= cost
 
@@ -168,13 +170,6 @@ class Ledger:
             self._line_overflowed -= from_line
             claimed += from_line
         return claimed
-
-    def _uncounted(self, stream: Stream, junction: _Junction) -> str:
-        """The kernel keeps no count of unrouted multicast, or of frames too long for a bridge."""
-        if all(map(_is_dead_end, junction.steps)):
-            return "no-route"
-        mtus = (self._network.links[passage.hop.link].spec.mtu for passage in junction.outputs)
-        return "mtu" if any(stream.flow.size > mtu for mtu in mtus) else UNATTRIBUTED
 
     def _enter(self, node: str, reason: str, packets: int, deliveries: Fraction) -> None:
         self._packets[node, reason] += packets

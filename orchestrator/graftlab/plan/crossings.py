@@ -73,7 +73,7 @@ def follow(network: Network, stream: Stream) -> list[Crossing]:
         ahead = finishes[crossing.copy.hop]
         if crossing.routers >= PROBE_TTL:
             crossing.fate = Fate.EXPIRED
-        elif stream.flow.size > crossing.link.mtu:
+        elif stream.flow.size > network.interface(crossing.copy.hop).mtu:
             crossing.fate = Fate.TOO_BIG
         elif len(ahead) - bisect_right(ahead, now + 1e-12) > crossing.link.queue:
             crossing.fate = Fate.CROWDED_OUT

@@ -122,10 +122,12 @@ def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator
             continue
         flow, link = each.stream.flow, _direction(network, each.copy.hop)
         if each.fate is Fate.TOO_BIG:
+            lan = (network.links[n].spec for n in network.segments.of(each.copy.hop).links)
+            narrowest = min(lan, key=lambda spec: spec.mtu)
             yield Problem(
                 flow.where,
-                f'flow "{flow.name}" is lost on {link}, whose MTU of {each.link.mtu} is below its '
-                f"size of {flow.size}; lower the size or raise the mtu ({each.link.where})",
+                f'flow "{flow.name}" is lost on {link}, whose MTU of {narrowest.mtu} is below its '
+                f"size of {flow.size}; lower the size or raise the mtu ({narrowest.where})",
             )
         elif each.fate is Fate.EXPIRED:
             yield Problem(

@@ -25,14 +25,15 @@ def wire(testbed: Testbed, segments: Segments, addressing: Addressing) -> tuple[
         switch = roles[node] is Role.SWITCH
         others = () if switch else segments.of(hop).members
         labelled = all(roles[name] is not Role.HOST for name in link.ends)
+        mtu = min(testbed.links[n].mtu for n in segments.of(hop).links)  # a LAN has one MTU
         return Interface(
             node=node,
             name=names[hop],
             index=_index(hop),
             hop=hop,
             mac=_mac(hop),
-            mtu=link.mtu,
-            device_mtu=link.mtu + (LABEL_ROOM if labelled else 0),
+            mtu=mtu,
+            device_mtu=mtu + (LABEL_ROOM if labelled else 0),
             addresses=tuple(addressing.interfaces.get(hop, ())),
             neighbours=tuple(each for other in others if other != hop for each in entries[other]),
             stations=tuple(map(_mac, segments.reach(hop))) if switch else (),

@@ -45,7 +45,7 @@ class Deliveries:
 
     def delays_ns(self) -> Times:
         """In order of arrival."""
-        return (self.arrived_ns - self.sent_ns)[self.order]
+        return np.take(self.arrived_ns - self.sent_ns, self.order)
 
     def reordered(self) -> int:
         """Packets that came after one with a higher number (RFC 4737 section 3)."""

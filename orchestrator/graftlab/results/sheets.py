@@ -4,9 +4,9 @@ import csv
 import io
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 
-from graftlab.results.model import Figures
+from graftlab.results.model import Figures, Run
 from graftlab.results.result import Result, Row
 from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
 
@@ -63,8 +63,14 @@ def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
 
 def _links(row: Row) -> Iterator[tuple[Value, ...]]:
     for repeats in zip(*(run.links for run in row.runs), strict=True):
-        counts = zip(*(astuple(each)[3:] for each in repeats), strict=True)
-        yield (*astuple(repeats[0])[:3], *map(sum, counts))
+        first = repeats[0]
+        counts = zip(*((each.packets, each.bytes, each.dropped) for each in repeats), strict=True)
+        yield (first.link, first.source, first.target, *(sum(each) for each in counts))
+
+
+def _run(run: Run) -> tuple[Value, ...]:
+    place = (run.number, run.repeat, run.attempt, "yes" if run.counted else "no", run.seed)
+    return (run.case, *run.point.values(), *place, *_measured(run.figures, run.fidelity))
 
 
 def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
@@ -95,15 +101,5 @@ def sheets(result: Result) -> dict[str, Sheet]:
         )
         for name, (columns, lines) in by_row.items()
     }
-    made["runs"] = Sheet(
-        (*head, *_RUN, *_MEASURED),
-        [
-            (
-                *(run.case, *run.point.values(), run.number, run.repeat, run.attempt),
-                *("yes" if run.counted else "no", run.seed),
-                *_measured(run.figures, run.fidelity),
-            )
-            for run in result.runs
-        ],
-    )
+    made["runs"] = Sheet((*head, *_RUN, *_MEASURED), [_run(run) for run in result.runs])
     return made

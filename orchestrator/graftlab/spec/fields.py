@@ -68,6 +68,13 @@ def _names(value: object) -> list[Text]:
     return [_name(_filled(item)) for item in (value if isinstance(value, list) else [value])]
 
 
+def _commands(value: object) -> list[Text]:
+    commands = [_text(item) for item in (value if isinstance(value, list) else [value])]
+    if any("\0" in command or not command.strip() for command in commands):
+        raise ValueError("has a command that is empty or holds a NUL; remove it")
+    return commands
+
+
 def _ends(value: object) -> list[Text]:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError("must be two nodes or ranges; write [a, b], and a link for each pair")
@@ -198,6 +205,7 @@ Name = Annotated[Text, scalar(_name, ANY_SCALAR)]
 NameKey = Annotated[Text, scalar(_name, {"type": "string"})]
 SpecName = Annotated[str, scalar(_spec_name, ANY_SCALAR)]
 Names = Annotated[list[Text], custom(_names, _NAMES)]
+Commands = Annotated[list[Text], custom(_commands, _NAMES)]
 Ends = Annotated[list[Text], custom(_ends, ENDS)]
 Paragraph = Annotated[str, custom(_paragraph, ANY_SCALAR)]
 Verbatim = Annotated[Text, custom(_text, {"type": "string"})]

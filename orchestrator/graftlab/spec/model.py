@@ -51,6 +51,9 @@ class Node:
     where: Location
     loopback: IPv4Address | None = None
     config: ConfigFile | None = None
+    image: str | None = None
+    run: tuple[str, ...] = ()
+    roles: tuple[str, ...] = ()  # the absolute path of each Ansible role that the user adds
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,9 @@ def _node(node: Node) -> dict[str, Any]:
         loopback=str(node.loopback) if node.loopback else None,
         # Blank lines in front only place the text in the file that it came from.
         config={"text": node.config.text.lstrip("\n")} if node.config else None,
+        image=node.image,
+        run=list(node.run) or None,
+        roles=list(node.roles) or None,
     )
 
 

@@ -36,8 +36,6 @@ NOT_BUILT = {
     "max_fanout": "bounds on fan-out",
     "protect": "path protection",
     "reserve": "bandwidth reservation",
-    "image": "container images",
-    "run": "commands on nodes",
 }
 
 _AS_IS = custom(lambda value: value, {})

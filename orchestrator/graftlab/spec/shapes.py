@@ -30,6 +30,9 @@ class NodeShape(Section):
     role: fields.RoleName | None = key("What the node does.")
     loopback: fields.UnicastAddress | None = key("Its own address. Automatic for routers.")
     config: ConfigShape | None = key("Router configuration, added to the generated one.")
+    image: fields.Name | None = key("A Docker image, in place of the generated one.")
+    run: fields.Commands | None = key("Shell commands to run on it as root, once it is set up.")
+    roles: fields.Names | None = key("Ansible roles of your own, from roles/ beside this file.")
 
 
 class LinkDefaultsShape(Section):
@@ -71,10 +74,10 @@ class TestbedShape(Section):
 
     name: fields.SpecName | None = key("Default: the file's name without its extension.")
     description: fields.Paragraph | None = key("What this network is.")
-    routing: Annotated[str, words("choices", "auto", "static", lacking=("ospf", "isis"))] | None = (
-        key("Where IP routes come from. Default: auto.")
+    routing: Annotated[str, words("choices", "auto", "static", "ospf", "isis")] | None = key(
+        "Where IP routes come from. Default: auto."
     )
-    forwarding: Annotated[str, words("choices", "auto", "ebpf", lacking=("kernel",))] | None = key(
+    forwarding: Annotated[str, words("choices", "auto", "ebpf", "kernel")] | None = key(
         "The label engine. Default: auto."
     )
     link_defaults: LinkDefaultsShape | None = key("Settings for links that lack their own.")

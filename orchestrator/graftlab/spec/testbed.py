@@ -1,8 +1,10 @@
 """Builds a Testbed from a file's sections, checking them against each other."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from ipaddress import IPv4Address
+from pathlib import Path
 
 from graftlab.errors import Location, Problem
 from graftlab.spec import limits
@@ -53,11 +55,33 @@ def _nodes(entries: dict[Text, NodeShape], report: Report) -> tuple[list[Node], 
                 f"node {quote(twice.name)} is already declared, on "
                 f"{refer(twice.where, text.where)}; declare each node once",
             )
+        template = Node(
+            name="",
+            role=shape.role or Role.ROUTER,
+            where=text.where,
+            loopback=shape.loopback,
+            config=config,
+            image=str(shape.image) if shape.image else None,
+            run=tuple(map(str, shape.run or ())),
+            roles=tuple(_find_role(name, report) for name in shape.roles or ()),
+        )
         for name in names:
             roles.setdefault(name, shape.role)
-            node = Node(name, shape.role or Role.ROUTER, text.where, shape.loopback, config)
-            nodes.setdefault(name, node)
+            nodes.setdefault(name, replace(template, name=name))
     return list(nodes.values()), Directory(roles, report, complete=complete)
+
+
+def _find_role(name: Text, report: Report) -> str:
+    """A name under roles/ beside the file or above it, or a path from the file."""
+    folder = Path(name.where.file).parent if name.where.line else Path()
+    for path in (folder / "roles" / name, folder / ".." / "roles" / name, folder / name):
+        if os.path.isdir(path / "tasks"):  # noqa: PTH112 (Path.is_dir raises on a long name)
+            return str(path.resolve())
+    report.error(
+        name.where,
+        f"there is no Ansible role {quote(name)}; it needs a folder {folder / 'roles'}/NAME/tasks",
+    )
+    return ""
 
 
 def _check_role_keys(shape: NodeShape, report: Report) -> None:

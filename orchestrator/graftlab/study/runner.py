@@ -9,14 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.sandbox import check_host
-from graftlab.measure.case import run_case
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
 from graftlab.results.model import Manifest, Run, title_of
 from graftlab.results.result import Result, read_result
 from graftlab.study.manifest import manifest_of
 from graftlab.study.schedule import Study, Trial
+from graftlab.study.venue import Job, Venue
 
 ATTEMPTS = 3
 
@@ -32,10 +31,11 @@ class Observer:
     def finished(self, run: Run) -> None: ...
 
 
-def open_result(study: Study, out: Path | None = None, *, resume: bool = False) -> Recorder:
-    """Claims the result folder, once it is known that the host can build a lab."""
-    check_host()
-    manifest = manifest_of(study)
+def open_result(
+    study: Study, venue: Venue, out: Path | None = None, *, resume: bool = False
+) -> Recorder:
+    """Claims a new result folder, or opens the one to be continued."""
+    manifest = manifest_of(study, venue)
     if not resume:
         return Recorder(Result(claim_folder(manifest.name, out), manifest, ()))
     earlier = read_result(out or latest_folder(manifest.name))
@@ -49,14 +49,16 @@ def open_result(study: Study, out: Path | None = None, *, resume: bool = False) 
     return Recorder(earlier)
 
 
-def run_study(study: Study, recorder: Recorder, observer: Observer, *, capture: bool) -> Result:
+def run_study(
+    study: Study, venue: Venue, recorder: Recorder, observer: Observer, *, capture: bool
+) -> Result:
     """However it ends, the folder is left whole, with every run that finished."""
     done = [(run.case, run.point, run.repeat) for run in recorder.result.runs if run.counted]
     trials = [each for each in study.trials() if (each.case, each.point, each.repeat) not in done]
     try:
         observer.began(recorder.result.manifest, len(trials))
         for trial in trials:
-            _run_trial(study, trial, recorder, observer, capture)
+            _run_trial(study, venue, trial, recorder, observer, capture)
     except BaseException as error:
         with _uninterrupted():
             if isinstance(error, KeyboardInterrupt):
@@ -70,7 +72,7 @@ def run_study(study: Study, recorder: Recorder, observer: Observer, *, capture: 
 
 
 def _run_trial(
-    study: Study, trial: Trial, recorder: Recorder, observer: Observer, capture: bool
+    study: Study, venue: Venue, trial: Trial, recorder: Recorder, observer: Observer, capture: bool
 ) -> None:
     plan = trial.plan()
     network, (case,), duration_ns = plan.network, plan.cases, plan.spec.duration_ns
@@ -82,9 +84,8 @@ def _run_trial(
         captures = recorder.captures(trial.case, number) if capture else None
         observer.progressed(trial, 0.0)
         try:
-            measurement = run_case(
-                network, case, duration_ns, captures, lambda done: observer.progressed(trial, done)
-            )
+            job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}")
+            measurement = venue.measure(job, lambda done: observer.progressed(trial, done))
         except (HostError, OSError) as error:
             raise HostError(f"case {title_of(trial.case, trial.point)}: {error}") from None
 

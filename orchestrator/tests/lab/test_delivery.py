@@ -119,11 +119,12 @@ def test_manual_delivery_carries_only_what_the_filter_matches(tmp_path):
 
 
 def test_an_lsp_that_is_refused_stops_the_run_with_the_reason(tmp_path):
-    config = TUNNEL + "interface tunnel 7 tunnel mpls explicit-route 10.0.0.3\n"
+    # To b, back to a, and to b again.
+    config = TUNNEL + "interface tunnel 7 tunnel mpls explicit-route 10.1.0.6 10.1.0.5 10.1.0.6\n"
     cases = {"c": flow("manual", address="192.168.1.1")}
     result = run(tmp_path, manual_chain(config), cases, status=2)
     assert "tunnel 7" in result.stderr
-    assert "strict" in result.stderr
+    assert "loop" in result.stderr
 
 
 def test_names_stay_as_they_were_typed(tmp_path):
@@ -162,7 +163,7 @@ def test_patterns_keep_the_count_and_shape_the_gaps(tmp_path):
 
 @pytest.mark.parametrize("shaping", [{}, {"rate": "1Gbit/s"}], ids=["veth", "line"])
 def test_tcp_and_ping_cross_an_lsp(tmp_path, shaping):
-    config = TUNNEL.replace("port destination 5004", "address destination 0.0.0.0/0")
+    config = TUNNEL.replace("port destination 5004", "address source 10.1.0.1/32")
     testbed = manual_chain(config) | {"link_defaults": {"mtu": 1500, **shaping}}
     content = os.urandom(300_000)
     with lab_of(tmp_path, testbed, flow("manual", address="192.168.1.1"), tmp_path) as lab:

@@ -126,9 +126,9 @@ def test_two_links_cannot_share_a_name(problem):
     assert problem(text).startswith('spec.yaml:4: a link on line 3 is already named "x"')
 
 
-@pytest.mark.parametrize("line", ["routing: ospf", "routing: IS-IS", "forwarding: kernel"])
-def test_engines_that_are_not_built_say_so(problem, line):
-    assert "is not in this version" in problem(f"{TESTBED}{line}\n")
+def test_engines_are_named_as_people_write_them(read):
+    testbed = read(f"{TESTBED}routing: IS-IS\nforwarding: Kernel\n")
+    assert (testbed.routing, testbed.forwarding) == ("isis", "kernel")
 
 
 def test_jitter_beyond_the_delay_draws_one_warning(read):

@@ -22,7 +22,7 @@ class InterfaceSetup:
 @dataclass(frozen=True)
 class RouterSetup:
     name: str
-    netns_fd: int  # a descriptor that the agent inherited
+    netns_fd: int | None  # a descriptor that the agent inherited, or None for its own namespace
     seed: int
     config: str  # in the configuration language
     addresses: tuple[IPv4Address, ...]  # all its own, loopback first

@@ -1,6 +1,6 @@
 """Connects one router to its namespace: the sockets, the routing table and the label engine."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from random import Random
 
 from graftlab.errors import HostError
@@ -19,7 +19,7 @@ class Station:
         links = setup.interfaces
         with ExitStack() as opened:
             try:
-                with netns.entered(setup.netns_fd):
+                with nullcontext() if setup.netns_fd is None else netns.entered(setup.netns_fd):
                     mtus = {link.index: link.mtu for link in links}
                     self.socket = opened.enter_context(closing(RsvpSocket(mtus)))
                     routes = opened.enter_context(closing(KernelRoutes()))

@@ -1,0 +1,68 @@
+"""What a back end provides: nodes, with links between them. It decides nothing."""
+
+import subprocess
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from graftlab.lab.engines import Engines
+from graftlab.lab.process import Process
+from graftlab.lab.sandbox import Sandbox
+from graftlab.plan import CasePlan, Network
+
+
+@dataclass(frozen=True)
+class Site:
+    """What one lab is built from, and on."""
+
+    network: Network
+    case: CasePlan
+    engines: Engines
+    sandbox: Sandbox
+    hub: int  # the namespace of the link line, and of every process that is no node's own
+    stack: ExitStack  # whatever is made goes on here, to be undone
+    logs: Path | None  # for the log of a part that fails; the folder is not made until then
+
+
+@dataclass(frozen=True)
+class AgentHost:
+    """An agent process, with the routers that it is to run."""
+
+    process: Process
+    routers: Mapping[str, int | None]  # a namespace that it inherited, or None for its own
+
+
+class Nodes(Protocol):
+    """A lab's nodes, with their sysctls set. Their interfaces exist, but have no addresses."""
+
+    @property
+    def namespaces(self) -> Mapping[str, int]:
+        """A descriptor of each node's network namespace."""
+
+    @property
+    def agents(self) -> Sequence[AgentHost]: ...
+
+    def config(self, node: str, name: str) -> str:
+        """One of the files that the node's roles give it: "agent" or "frr"."""
+
+    def start(self, node: str, name: str, argv: Sequence[str]) -> Process:
+        """Starts one of the node's own programs, which ends with the lab."""
+
+    def run(
+        self, node: str, argv: Sequence[str], timeout_s: float = 60
+    ) -> subprocess.CompletedProcess[str]:
+        """Runs one to its end. Both kinds see a /run that belongs to this node alone."""
+
+
+class Backend(Protocol):
+    """Lasts for a whole experiment, so it can hold what is costly to start."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def in_containers(self) -> bool: ...
+
+    def create(self, site: Site) -> Nodes: ...

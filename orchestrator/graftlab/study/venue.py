@@ -1,0 +1,58 @@
+"""Where a case is measured: on this host, or in a machine that it starts."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from graftlab.lab.backend import Backend
+from graftlab.lab.backends import open_backend
+from graftlab.lab.engines import Engines, choose_engines
+from graftlab.lab.host import describe_host
+from graftlab.lab.lab import running
+from graftlab.measure.case import Measurement, run_case
+from graftlab.plan import Network, Plan
+
+
+@dataclass(frozen=True)
+class Job:
+    plan: Plan  # of one case
+    captures: Path | None
+    logs: Path
+
+
+class Venue(Protocol):
+    @property
+    def backend(self) -> str: ...
+
+    def host(self) -> dict[str, str | int]: ...
+
+    def engines(self, network: Network) -> Engines:
+        """Raises HostError if the network names an engine that is not to be had here."""
+
+    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement: ...
+
+
+class LocalVenue:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self.backend = backend.name
+
+    def host(self) -> dict[str, str | int]:
+        return describe_host()
+
+    def engines(self, network: Network) -> Engines:
+        return choose_engines(network, in_containers=self._backend.in_containers)
+
+    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
+        (case,) = job.plan.cases
+        lab = running(job.plan.network, case, job.captures, backend=self._backend, logs=job.logs)
+        return run_case(lab, job.plan.spec.duration_ns, on_progress)
+
+
+@contextmanager
+def open_venue(backend: str, say: Callable[[str], None]) -> Iterator[Venue]:
+    """Raises HostError at once if the host cannot offer it. `say` hears of slow steps."""
+    with open_backend(backend, say) as opened:
+        yield LocalVenue(opened)
