@@ -10,6 +10,7 @@ import typer
 from graftlab.cli.options import Settings, Spec
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say, warn
+from graftlab.errors import Location, SpecError
 
 if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
     from graftlab.results.folder import Recorder
@@ -20,6 +21,15 @@ if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
 
 class Backend(StrEnum):
     NETNS = "netns"
+    DOCKER = "docker"
+    CONTAINERNET = "containernet"
+    VM = "vm"
+
+
+class Inside(StrEnum):
+    NETNS = "netns"
+    DOCKER = "docker"
+    CONTAINERNET = "containernet"
 
 
 def run(
@@ -34,6 +44,9 @@ def run(
     seed: Annotated[str | None, typer.Option(metavar="N", help="Seeds all that is random.")] = None,
     settings: Settings = None,
     backend: Annotated[Backend, typer.Option(help="What the nodes are made of.")] = Backend.NETNS,
+    inside: Annotated[
+        Inside | None, typer.Option(help="The back end that the VM runs.  [default: netns]")
+    ] = None,
     capture: Annotated[bool, typer.Option("--capture", help="Save a pcap of each link.")] = False,
     out: Annotated[
         Path | None,
@@ -43,16 +56,21 @@ def run(
         bool, typer.Option("--resume", help="Continue the folder of --out, or else the latest.")
     ] = False,
 ) -> None:
-    """Run an experiment and print its tables. Needs root."""
+    """Run an experiment and print its tables. Needs root, except in a VM."""
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
     from graftlab.study.venue import open_venue
 
+    if inside and backend is not Backend.VM:
+        raise SpecError.at(
+            Location("--inside"),
+            f"this says what a VM runs; add --backend vm, or use --backend {inside} instead",
+        )
     flags = {"duration": duration, "repeat": repeat, "seed": seed}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     study = prepare(load_experiment(spec, overrides), case or ())
     warn(study.warnings)
-    with open_venue(backend, say) as venue:
+    with open_venue(backend.value, say, (inside or Inside.NETNS).value) as venue:
         result = _run(study, venue, open_result(study, venue, out, resume=resume), capture)
     for miss in result.misses:
         say(miss, "red")

@@ -21,10 +21,12 @@ class Evidence:
     link_late_pct: float  # on the worst direction of any link
     link_lateness_max_us: float
     line_cpu_s: float
+    emulated_cpu: bool = False  # no second attempt would do better
 
     def disturbances(self) -> tuple[str, ...]:
         """Empty if the run is to be trusted."""
         findings = (
+            (self.emulated_cpu, "the CPU was emulated, so timing is not to be trusted"),
             (self.host_drops, f"the host lost {self.host_drops} packets"),
             (self.unaccounted, f"{self.unaccounted} deliveries are unaccounted for"),
             (

@@ -52,7 +52,7 @@ class LocalVenue:
 
 
 @contextmanager
-def open_venue(backend: str, say: Callable[[str], None]) -> Iterator[Venue]:
+def open_venue(backend: str, say: Callable[[str], None], inside: str = "netns") -> Iterator[Venue]:
     """Raises HostError at once if the host cannot offer it. `say` hears of slow steps."""
     with open_backend(backend, say) as opened:
         yield LocalVenue(opened)

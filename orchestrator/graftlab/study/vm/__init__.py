@@ -1,0 +1,1 @@
+"""Internal: measures cases inside QEMU, on a distribution's kernel."""

@@ -1,0 +1,98 @@
+"""Finds the kernel that the VM boots, or fetches Debian's: `python -m graftlab.study.vm.kernel`."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from graftlab.errors import HostError
+
+OVERRIDE = "GRAFTLAB_VM_KERNEL"
+FETCH = f"{sys.executable} -m graftlab.study.vm.kernel"
+_PACKAGE = "linux-image-amd64"
+_NEEDED = ("9p", "9pnet_virtio", "mpls_router", "sch_netem")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    image: Path
+    modules: Path  # the folder that is named after its version
+
+    def module_names(self) -> set[str]:
+        """Those that are built in, too."""
+        paths = (
+            line
+            for name in ("modules.order", "modules.builtin")
+            if (self.modules / name).is_file()
+            for line in (self.modules / name).read_text().splitlines()
+        )
+        return set(map(module_name, paths))
+
+
+def module_name(path: str) -> str:
+    return Path(path).name.partition(".")[0].replace("-", "_")
+
+
+def _cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "graftlab", "kernel")
+
+
+def _usable_under(root: Path) -> Iterator[Kernel]:
+    """Newest first. Cloud kernels lack 9p, and some systems let only root read theirs."""
+    images = root.glob("boot/vmlinuz-*")
+    for image in sorted(images, key=lambda p: [*map(int, re.findall(r"\d+", p.name))])[::-1]:
+        for folder in ("lib/modules", "usr/lib/modules"):
+            kernel = Kernel(image, root / folder / image.name.removeprefix("vmlinuz-"))
+            indexed = (kernel.modules / "modules.dep").is_file()
+            if indexed and os.access(image, os.R_OK) and kernel.module_names() >= {*_NEEDED}:
+                yield kernel
+
+
+def find_kernel() -> Kernel | None:
+    override = os.environ.get(OVERRIDE)
+    roots = [Path(override).absolute()] if override else [_cache(), Path("/")]
+    return next((kernel for root in roots for kernel in _usable_under(root)), None)
+
+
+def fetch_kernel() -> None:
+    """Unpacks the package into the cache. Nothing is installed, so it needs no root."""
+    if not shutil.which("apt-get"):
+        raise HostError(
+            f"only apt can fetch a kernel; install one with the modules {', '.join(_NEEDED)}"
+        )
+    cache = _cache()
+    cache.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=cache.parent) as scratch:
+
+        def run(*argv: str | Path) -> str:
+            done = subprocess.run(argv, cwd=scratch, capture_output=True, text=True)
+            if done.returncode:
+                raise HostError(
+                    f"cannot fetch a kernel (has `apt-get update` been run?): {done.stderr.strip()}"
+                )
+            return done.stdout
+
+        named = re.search(r"linux-image-(\d\S+)", run("apt-cache", "depends", _PACKAGE))
+        if not named:
+            raise HostError(f"apt knows no {_PACKAGE}; run `apt-get update`")
+        run("apt-get", "download", named[0])
+        root = Path(scratch, "root")
+        run("dpkg-deb", "--extract", *Path(scratch).glob("*.deb"), root)
+        base = root if (root / "lib/modules").is_dir() else root / "usr"
+        run("busybox", "depmod", "-b", base, named[1])
+        shutil.rmtree(cache, ignore_errors=True)
+        root.rename(cache)
+
+
+if __name__ == "__main__" and not find_kernel():
+    print(f"Unpacking Debian's {_PACKAGE} into {_cache()}", file=sys.stderr)
+    try:
+        fetch_kernel()
+    except (HostError, OSError) as error:
+        print(f"graftlab: {error}", file=sys.stderr)
+        sys.exit(3)
