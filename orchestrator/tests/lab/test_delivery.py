@@ -119,8 +119,8 @@ def test_manual_delivery_carries_only_what_the_filter_matches(tmp_path):
 
 
 def test_an_lsp_that_is_refused_stops_the_run_with_the_reason(tmp_path):
-    # To b, back to a, and to b again.
-    config = TUNNEL + "interface tunnel 7 tunnel mpls explicit-route 10.1.0.6 10.1.0.5 10.1.0.6\n"
+    # To b, and back to a.
+    config = TUNNEL + "interface tunnel 7 tunnel mpls explicit-route 10.1.0.6 10.1.0.5\n"
     cases = {"c": flow("manual", address="192.168.1.1")}
     result = run(tmp_path, manual_chain(config), cases, status=2)
     assert "tunnel 7" in result.stderr
