@@ -10,6 +10,7 @@ _ROOT = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 TESTBEDS = _ROOT / "testbeds"
 EXPERIMENTS = _ROOT / "experiments"
 ROLES = _ROOT / "roles"
+IMAGES = _ROOT / "images"
 
 
 def native(name: str) -> Path:

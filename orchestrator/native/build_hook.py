@@ -7,7 +7,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-SHIPPED = ("testbeds", "experiments", "roles")
+SHIPPED = ("testbeds", "experiments", "roles", "images")
 
 
 class NativeHook(BuildHookInterface):  # type: ignore[type-arg]

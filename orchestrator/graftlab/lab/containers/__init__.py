@@ -1,0 +1,1 @@
+"""Internal: the back ends whose nodes are Docker containers."""

@@ -1,0 +1,1 @@
+frr_packages: [frr]

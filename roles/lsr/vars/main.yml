@@ -1,0 +1,1 @@
+lsr_packages: [libbpf1, python3]
