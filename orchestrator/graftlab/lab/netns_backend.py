@@ -1,12 +1,20 @@
 """The default back end: a node is a network namespace, and runs the host's own programs."""
 
+import shlex
 import subprocess
 import sys
 from collections.abc import Sequence
+from pathlib import Path
+from threading import Lock
 
+from graftlab.errors import Problem
 from graftlab.lab import roles, wiring
 from graftlab.lab.backend import AgentHost, Site
 from graftlab.lab.process import Process
+from graftlab.lab.sandbox import find_tool
+from graftlab.spec.model import Testbed
+
+_FRR_STATE = ("/var/tmp", "/var/lib/frr")  # what its daemons write to, outside /run
 
 
 class NetnsNodes:
@@ -17,6 +25,8 @@ class NetnsNodes:
             name: sandbox.add_namespace(roles.sysctls(node.spec.role))
             for name, node in nodes.items()
         }
+        self._mounts: dict[str, int] = {}  # each made when its node first runs a program
+        self._locks = {name: Lock() for name in nodes}
         # One agent hosts all the routers. It is started first, to load while the links are made.
         routers = {n: self.namespaces[n] for n, node in nodes.items() if node.spec.role.is_router}
         argv = [sys.executable, "-P", "-m", "graftlab.router.agent"]  # -P: nothing from the cwd
@@ -25,15 +35,53 @@ class NetnsNodes:
         wiring.make_links(site, self.namespaces)
 
     def config(self, node: str, name: str) -> str:
+        if name == "frr":
+            return roles.frr_config(self._site, node)
         return roles.agent_config(self._site.network.nodes[node], self._site.case.setups[node])
 
     def start(self, node: str, name: str, argv: Sequence[str]) -> Process:
-        return self._site.sandbox.start(self.namespaces[node], name, argv)
+        return self._site.sandbox.start(self.namespaces[node], name, [*self._enter(node), *argv])
 
     def run(
         self, node: str, argv: Sequence[str], timeout_s: float = 60
     ) -> subprocess.CompletedProcess[str]:
-        return self._site.sandbox.run(self.namespaces[node], argv, timeout=timeout_s)
+        command = [*self._enter(node), *argv]
+        return self._site.sandbox.run(self.namespaces[node], command, timeout=timeout_s)
+
+    def enter_argv(self, node: str) -> list[str]:
+        """Put before a command, this lets any root process run it as the node, in its own cwd."""
+        return self._enter(node, net=self.namespaces[node], pid=self._site.sandbox.pids)
+
+    def _enter(self, node: str, **others: int) -> list[str]:
+        sandbox = self._site.sandbox
+        with self._locks[node]:
+            if node not in self._mounts:
+                self._mounts[node] = sandbox.add_mounts(self.namespaces[node], self._private(node))
+        held = {"mount": self._mounts[node], **others}
+        options = (f"--{kind}={sandbox.path_of(each)}" for kind, each in held.items())
+        nsenter = shlex.join([find_tool("nsenter", "util-linux"), *options])
+        # Entering a mount namespace moves a process to its root, so it finds its way back by name.
+        script = f"""exec {nsenter} sh -c 'cd "$1" && shift && exec "$@"' sh "$PWD" "$@" """
+        return ["sh", "-c", script, "sh"]
+
+    def _private(self, node: str) -> list[str]:
+        is_router = self._site.network.nodes[node].spec.role.is_router
+        state = _FRR_STATE if is_router and self._site.engines.routing != "static" else ()
+        return ["/run", *(folder for folder in state if Path(folder).is_dir())]
+
+
+def unused_settings(testbed: Testbed) -> list[Problem]:
+    """A warning for each setting that only a container can honour."""
+    return [
+        Problem(
+            node.where,
+            f"`{key}` of {node.name} has no effect here, as a namespace runs the host's own "
+            "programs; to apply it, use --backend docker",
+        )
+        for node in testbed.nodes
+        for key, value in (("image", node.image), ("roles", node.roles))
+        if value
+    ]
 
 
 class NetnsBackend:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from graftlab.errors import HostError
 
 PATIENCE_S = 60.0
+_LOG_BYTES = 1 << 16
 
 
 class Process:
@@ -75,6 +76,11 @@ class Process:
         if self._child.poll() is not None:
             raise self._death()
 
+    def log(self) -> str:
+        """The end of what it has written to standard error."""
+        start = max(0, os.fstat(self._log).st_size - _LOG_BYTES)
+        return os.pread(self._log, _LOG_BYTES, start).decode(errors="replace").strip()
+
     def kill(self) -> None:
         self._child.kill()
 
@@ -88,5 +94,5 @@ class Process:
     def _death(self) -> HostError:
         status = self._child.wait()
         how = f"exit status {status}" if status >= 0 else signal.strsignal(-status)
-        log = os.pread(self._log, 1 << 16, 0).decode(errors="replace").strip()
+        log = self.log()
         return HostError(f"{self.name} died ({how})" + (f": {log}" if log else ""))

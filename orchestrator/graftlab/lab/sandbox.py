@@ -20,13 +20,22 @@ from graftlab.lab.process import Process
 from graftlab.router.netns import Kind, entered, entered_new, hold_current
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
+# The old /proc tells its number outside the lab. Some containers forbid a new /proc or /sys.
+_MOUNT = """
+read -r pid rest < /proc/self/stat
+for folder; do "$0" -n -t tmpfs -o mode="$(stat -c %a "$folder")" graftlab "$folder"; done
+"$0" -n -t proc proc /proc || true
+"$0" -n -t sysfs sysfs /sys || true
+echo "$pid"
+read -r rest
+"""
 
 
-def find_tool(name: str) -> str:
-    """One of iproute2's programs. An ordinary user's PATH lacks the folders that hold them."""
+def find_tool(name: str, package: str = "iproute2") -> str:
+    """A system program. An ordinary user's PATH lacks the folders that hold some of them."""
     path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
     if path is None:
-        raise HostError(f"the program `{name}` is missing; on Debian: apt-get install iproute2")
+        raise HostError(f"the program `{name}` is missing; on Debian: apt-get install {package}")
     return path
 
 
@@ -60,6 +69,23 @@ class Sandbox:
                     path.write_text(value)
         return self._namespaces[-1]
 
+    def add_mounts(self, namespace: int, private: Sequence[str]) -> int:
+        """A mount namespace in which the `private` folders are empty, and the host sees nothing.
+
+        Its /proc shows the lab's processes, and its /sys the devices of `namespace`.
+        """
+        unshare = [find_tool("unshare", "util-linux"), "--mount", "--propagation", "slave"]
+        argv = [*unshare, "sh", "-ec", _MOUNT, find_tool("mount", "mount"), *private]
+        with self._inside(namespace):
+            maker = Process("the command that gives a node its own /run", argv)
+        try:
+            path = f"/proc/{int(maker.await_answer())}/ns/mnt"
+            self._namespaces.append(mounts := os.open(path, os.O_RDONLY | os.O_CLOEXEC))
+        finally:
+            maker.kill()
+            maker.reap()
+        return mounts
+
     @staticmethod
     def path_of(namespace: int) -> str:
         """A name by which iproute2 can open it."""
@@ -74,16 +100,22 @@ class Sandbox:
         self, namespace: int, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()
     ) -> Process:
         with self._inside(namespace):
-            self._processes.append(Process(name, argv, descriptors))
-        return self._processes[-1]
+            self._processes.append(process := Process(name, argv, descriptors))
+        return process
 
     def run(
         self, namespace: int, argv: Sequence[str], **options: Any
     ) -> subprocess.CompletedProcess[str]:
         """Runs a program to its end, and returns what it printed."""
+        options.setdefault("input", "")  # never the terminal
         with self._inside(namespace):
             return subprocess.run(
-                argv, capture_output=True, text=True, start_new_session=True, **options
+                argv,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                start_new_session=True,
+                **options,
             )
 
     def batch(self, namespace: int, tool: str, commands: Iterable[str], doing: str) -> None:

@@ -1,0 +1,1 @@
+"""OSPF and IS-IS from FRR, on the nodes of any back end."""

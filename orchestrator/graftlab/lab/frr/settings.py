@@ -1,0 +1,122 @@
+"""What each router's FRR is told, so that its shortest paths are those of the plan."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network
+from math import ceil, log
+
+from graftlab.errors import Problem
+from graftlab.plan import Network
+from graftlab.plan.model import Adjacency, Interface
+
+_NAMES = {"ospf": "OSPF", "isis": "IS-IS"}
+_MAX_COST = {"ospf": 0xFFFF, "isis": 2**24 - 2}  # RFC 2328 A.4.2; RFC 5305 §3
+_HELLO_BITS = 8 * 128  # on the wire, with a few neighbours listed
+_HELLO_SHARE = 0.02  # of a link's rate, at most
+_MAX_HELLO_S = 600  # isisd's limit
+_MISSED_HELLOS = 40  # a dead link shows by its carrier, so this can outlast any stall of the host
+_FALSE_ALARM = 1e-9  # the chance that a lossy link drops that many in a row
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """A router's interface, as its routing protocol sees it."""
+
+    name: str
+    subnet: IPv4Network
+    neighbours: int  # routers; with none it is passive
+    cost: int
+    hello_s: int
+    missed_hellos: int
+    retransmit_s: int
+
+
+@dataclass(frozen=True)
+class Export:
+    """A host's address that its subnet's route would not bring along the shortest path."""
+
+    address: IPv4Address
+    interface: str
+    mac: str
+    cost: int
+
+
+def circuits(network: Network, router: str) -> list[Circuit]:
+    return [_circuit(network, each) for each in network.nodes[router].interfaces]
+
+
+def _circuit(network: Network, interface: Interface) -> Circuit:
+    peers = _peers(network, interface)
+    # Timers must agree across a LAN, so they allow for all of its links.
+    links = [network.links[each].spec for each in network.segments.of(interface.hop).links]
+    slowest_bps = min((link.rate_bps for link in links if link.rate_bps), default=float("inf"))
+    hello_s = min(_MAX_HELLO_S, max(1, ceil(_HELLO_BITS / _HELLO_SHARE / slowest_bps)))
+    longest = max((len(way.hops) for way in peers), default=1)
+    one_way_s = longest * max(link.delay_ns + link.jitter_ns for link in links) / 1e9
+    one_way_s += longest * 8 * interface.mtu / slowest_bps
+    loss = min(0.99, 1 - (1 - max(link.loss for link in links)) ** min(2, len(links)))
+    missed = max(_MISSED_HELLOS, ceil(log(_FALSE_ALARM) / log(loss)) if loss else 0)
+    missed += ceil(max(link.jitter_ns for link in links) * 2 / 1e9)
+    return Circuit(
+        name=interface.name,
+        subnet=interface.addresses[0].network,
+        neighbours=len(peers),
+        cost=peers[0].cost if peers else 1,  # no other router offers a passive one's subnet
+        hello_s=hello_s,
+        missed_hellos=missed,
+        retransmit_s=1 + round(2 * one_way_s),
+    )
+
+
+def _peers(network: Network, interface: Interface) -> list[Adjacency]:
+    return [way for way in network.paths.gateways(interface.node) if way.interface is interface]
+
+
+def exports(network: Network, router: str) -> list[Export]:
+    """The addresses of each neighbouring host that has a loopback, or more than one way in."""
+    found = []
+    for way in network.paths.adjacencies(router):
+        host = network.nodes[way.peer.node]
+        name = host.spec.name
+        if host.spec.role.is_router:
+            continue
+        addresses = [host.loopback] if host.loopback else []
+        if len(host.interfaces) > 1 or len(network.paths.gateways(name)) > 1:
+            addresses += [each.addresses[0].ip for each in host.interfaces]
+        if addresses and network.paths.step(router, name) is way:
+            found += [
+                Export(each, way.interface.name, way.peer.mac, way.cost) for each in addresses
+            ]
+    return found
+
+
+def shared_aliases(network: Network, router: str) -> list[IPv4Address]:
+    """The router's extra addresses on LANs with other routers, each of which needs a route."""
+    return [
+        alias.ip
+        for interface in network.nodes[router].interfaces
+        if _peers(network, interface)
+        for alias in interface.addresses[1:]
+    ]
+
+
+def problems(network: Network, protocol: str) -> Iterator[Problem]:
+    """The metrics that the protocol cannot express."""
+    name, most = _NAMES[protocol], _MAX_COST[protocol]
+    for router, node in network.nodes.items():
+        for interface in node.interfaces if node.spec.role.is_router else ():
+            where = network.links[interface.hop.link].spec.where
+            costs = {way.cost: way.peer.node for way in _peers(network, interface)}
+            if len(costs) > 1:
+                found = ", ".join(f"{cost} to {peer}" for cost, peer in costs.items())
+                yield Problem(
+                    where,
+                    f"{name} gives an interface one cost, but the metrics from {router} across "
+                    f"this LAN add up to {found}; make them equal, or use routing: static",
+                )
+            elif (cost := max(costs, default=0)) > most:
+                yield Problem(
+                    where,
+                    f"a metric of {cost} is more than {name} can carry; "
+                    f"use at most {most}, or routing: static",
+                )
