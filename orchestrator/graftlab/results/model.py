@@ -21,19 +21,19 @@ def title_of(case: str, point: Point) -> str:
 class Figures:
     """The numbers of one row. None stands for what could not be measured or predicted."""
 
-    sent: int
-    expected: int
-    received: int
-    loss_pct: float
-    duplicates: int
-    reordered: int
+    sent: int | None
+    expected: int | None
+    received: int | None
+    loss_pct: float | None
+    duplicates: int | None
+    reordered: int | None
     delay_mean_ms: float | None
     delay_min_ms: float | None
     delay_p50_ms: float | None
     delay_p99_ms: float | None
     delay_max_ms: float | None
     jitter_ms: float | None
-    outage_ms: float
+    outage_ms: float | None
     throughput_mbps: float
     predicted_loss_pct: float | None
     predicted_delay_ms: float | None
@@ -45,6 +45,18 @@ class ReceiverFigures:
     sender: str
     receiver: str
     figures: Figures
+    background: bool = False  # load only: left out of the case's figures
+
+
+@dataclass(frozen=True)
+class Iperf3Output:
+    """The JSON that the two ends of one iperf3 stream printed."""
+
+    flow: str
+    sender: str
+    receiver: str
+    client: dict[str, Any]
+    server: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -94,6 +106,7 @@ class Run:
     setup_s: float
     traffic_s: float
     teardown_s: float
+    iperf3: tuple[Iperf3Output, ...] = ()
 
     @property
     def fidelity(self) -> str:

@@ -36,6 +36,21 @@ class Pattern(StrEnum):
     ONOFF = "onoff"
 
 
+class Tool(StrEnum):
+    PROBE = "probe"
+    IPERF3 = "iperf3"
+
+
+class Transport(StrEnum):
+    UDP = "udp"
+    TCP = "tcp"
+
+    @property
+    def number(self) -> int:
+        """As the IP header has it."""
+        return 6 if self is Transport.TCP else 17
+
+
 @dataclass(frozen=True)
 class ConfigFile:
     """Router configuration that the user wrote, decoded but not yet parsed."""
@@ -105,7 +120,7 @@ class Flow:
     senders: tuple[str, ...]  # one, or as many as there are receivers
     receivers: tuple[str, ...]
     delivery: str
-    rate_bps: int  # the mean rate, whatever the pattern
+    rate_bps: int  # the mean rate, whatever the pattern; 0 for TCP that is not paced
     size: int
     pattern: Pattern = Pattern.CONSTANT
     on_ns: int = 0
@@ -117,6 +132,9 @@ class Flow:
     grafts: tuple[str, ...] = ()
     expect: tuple[Bound, ...] = ()
     delivery_where: Location | None = None  # the line of `delivery`, perhaps in flow_defaults
+    tool: Tool = Tool.PROBE
+    protocol: Transport = Transport.UDP
+    background: bool = False  # load only: left out of the case's figures
 
 
 @dataclass(frozen=True)
