@@ -1,0 +1,191 @@
+"""The commands that make and find spec files: `new`, `import`, `generate`, `list` and `schema`."""
+
+import os.path
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from graftlab.cli.terminal import print_table, say
+from graftlab.errors import Location, SpecError
+from graftlab.results.text_table import Line, TextTable
+
+if TYPE_CHECKING:
+    from graftlab.spec.sketch import Settings, Sketch
+
+
+class Metric(StrEnum):
+    HOPS = "hops"
+    DELAY = "delay"
+
+
+def _link_option(metavar: str, meaning: str) -> object:
+    return typer.Option(metavar=metavar, help=f"{meaning}, for links without their own.")
+
+
+Rate = Annotated[str | None, _link_option("R", "A rate such as 100Mbit/s")]
+Delay = Annotated[str | None, _link_option("T", "A one-way delay such as 5ms")]
+Jitter = Annotated[str | None, _link_option("T", "A jitter such as 1ms")]
+Loss = Annotated[str | None, _link_option("P", "A loss such as 0.1%")]
+Queue = Annotated[str | None, _link_option("N", "A queue length in packets")]
+Hosts = Annotated[bool, typer.Option("--hosts", help="Hang a host on each router.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write this new file instead of printing.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(new)
+    app.command("import")(import_file)
+    app.command()(generate)
+    app.command("list")(list_specs)
+    app.command()(schema)
+
+
+def new(
+    name: Annotated[
+        str,
+        typer.Argument(metavar="NAME", help="Gives experiments/NAME.yaml; or a path to a .yaml."),
+    ],
+    testbed: Annotated[
+        str | None, typer.Option(metavar="SPEC", help="Use this testbed, not a small new one.")
+    ] = None,
+) -> None:
+    """Write a commented experiment to start from."""
+    from graftlab.cli.spec_files import save_spec
+    from graftlab.spec.report import quote
+    from graftlab.spec.starter import starter
+
+    is_path = name.lower().endswith((".yaml", ".yml"))
+    if not name.isprintable() or not (is_path or (name.strip(". ") and "/" not in name)):
+        raise SpecError.at(
+            Location("new"),
+            f"{quote(name)} cannot name a file; give a plain name, or a path that ends in .yaml",
+        )
+    path = Path(name) if is_path else Path("experiments", f"{name}.yaml")
+    save_spec(path, "experiment", starter() if testbed is None else _starter_on(testbed, path))
+    word = shlex.quote(str(path))
+    say(f"Next: graftlab check {word}\nThen, as root: graftlab run {word}")
+
+
+def _starter_on(spec: str, path: Path) -> str:
+    from graftlab import shipped
+    from graftlab.spec import Testbed, load
+    from graftlab.spec.lookup import find_spec
+    from graftlab.spec.starter import starter_on
+
+    testbed = load(spec)
+    if not isinstance(testbed, Testbed):
+        raise SpecError.at(testbed.where, "this is an experiment; give --testbed a testbed")
+    source = find_spec(spec).resolve()
+    if source.parent == shipped.TESTBEDS:
+        return starter_on(testbed, source.stem)
+    relative = os.path.relpath(source, path.parent.resolve())
+    return starter_on(testbed, relative if "/" in relative else f"./{relative}")
+
+
+def import_file(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A GraphML, GML or containerlab file.")
+    ],
+    hosts: Hosts = False,
+    rate: Rate = None,
+    delay: Delay = None,
+    jitter: Jitter = None,
+    loss: Loss = None,
+    queue: Queue = None,
+    metric: Annotated[Metric, typer.Option(help="What routes make least.")] = Metric.HOPS,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The file's code page, such as shift_jis.")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Print a testbed made from GraphML, GML or a containerlab file."""
+    from graftlab.spec.importers import import_topology
+
+    defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
+    sketch = import_topology(file, hosts=hosts, encoding=encoding)
+    if metric is Metric.DELAY:
+        sketch.route_by_delay(defaults)
+    _deliver(sketch, defaults, out)
+    for note in sketch.notes:
+        say(f"{note.where}: note: {note.message}")
+    links = len(sketch.links) + len(sketch.host_links)
+    say(f"Imported {len(sketch.nodes)} nodes and {links} links.")
+
+
+def generate(
+    shape: Annotated[str, typer.Argument(metavar="SHAPE", help="chain, ring, grid or tree.")],
+    sizes: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SIZE...",
+            help="chain LENGTH, ring LENGTH, grid ROWS COLUMNS, tree DEPTH FANOUT.",
+        ),
+    ] = None,
+    hosts: Hosts = False,
+    rate: Rate = None,
+    delay: Delay = None,
+    jitter: Jitter = None,
+    loss: Loss = None,
+    queue: Queue = None,
+    out: Out = None,
+) -> None:
+    """Print a testbed that is a chain, a ring, a grid or a tree of routers."""
+    from graftlab.spec import generate as shapes
+
+    defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
+    _deliver(shapes.generate(shape, sizes or [], hosts=hosts), defaults, out)
+
+
+def _link_defaults(**flags: str | None) -> "Settings":
+    """The flags that were given, checked as the keys of `link_defaults` are."""
+    from graftlab.spec.document import Mapping, Text
+    from graftlab.spec.report import Report
+    from graftlab.spec.shapes import LinkDefaultsShape
+    from graftlab.spec.sketch import one_line
+
+    given = {key: one_line(value) for key, value in flags.items() if value is not None}
+    section, report = Mapping(Location("link_defaults")), Report()
+    for key, value in given.items():
+        where = Location(f"--{key}")
+        section[Text(key, where)] = Text(value, where)
+    LinkDefaultsShape.read(section, report)
+    report.raise_if_any()
+    return given
+
+
+def _deliver(sketch: "Sketch", defaults: "Settings", out: Path | None) -> None:
+    from graftlab.cli.spec_files import print_testbed, save_spec
+    from graftlab.spec.sketch_text import testbed_text
+
+    text = testbed_text(sketch, defaults)
+    if out:
+        save_spec(out, "testbed", text)
+    else:
+        print_testbed(text)
+
+
+def list_specs() -> None:
+    """List the experiments and testbeds that ship, and those in ./experiments and ./testbeds."""
+    from graftlab.spec.catalogue import catalogue
+
+    for kind, entries in catalogue().items():
+        lines = tuple(
+            Line((each.name, "shipped" if each.is_shipped else "local", each.description))
+            for each in entries
+        )
+        header = ("name", "source", "description")
+        print_table(TextTable(kind.capitalize(), header, (False,) * 3, lines))
+
+
+def schema(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to.")] = Path("schema"),
+) -> None:
+    """Write the JSON Schemas with which editors complete and check specs."""
+    from graftlab.cli.spec_files import save_schema
+
+    for name in ("testbed.json", "experiment.json"):
+        save_schema(folder / name)

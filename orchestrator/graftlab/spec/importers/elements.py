@@ -1,0 +1,39 @@
+"""A graph as GraphML and GML both describe it: nodes and edges with attributes of text."""
+
+from dataclasses import dataclass, field
+
+from graftlab.errors import Location
+from graftlab.spec.document import Text
+
+
+class Attributes(dict[str, Text]):
+    """Keys are in lower case, and no value is blank."""
+
+    def put(self, key: str, value: Text) -> None:
+        if tidied := value.tidy():
+            self[key.strip().lower()] = tidied
+
+    def first(self, *keys: str) -> Text | None:
+        return next((self[key] for key in keys if key in self), None)
+
+
+@dataclass(frozen=True)
+class Vertex:
+    id: Text
+    attributes: Attributes
+
+
+@dataclass(frozen=True)
+class Edge:
+    source: Text
+    target: Text
+    directed: bool
+    attributes: Attributes
+
+
+@dataclass
+class Graph:
+    where: Location
+    attributes: Attributes = field(default_factory=Attributes)
+    vertices: list[Vertex] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)

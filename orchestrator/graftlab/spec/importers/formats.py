@@ -1,0 +1,66 @@
+"""Tells a topology file's format and encoding, and hands it to its reader."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.spec import limits
+from graftlab.spec.encoding import UNREADABLE, decode, read_text
+from graftlab.spec.importers.containerlab import read_containerlab
+from graftlab.spec.importers.gml import read_gml
+from graftlab.spec.importers.graph import sketch_graph
+from graftlab.spec.importers.graphml import read_graphml
+from graftlab.spec.islands import islands
+from graftlab.spec.report import quote
+from graftlab.spec.sketch import Sketch
+
+_DECLARED = re.compile(r"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
+_GML = re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE | re.IGNORECASE)
+
+
+def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = None) -> Sketch:
+    text = _read(path, encoding)
+    locate = cache(lambda line: Location(str(path), line))
+    if text.lstrip().startswith("<"):
+        sketch = sketch_graph(read_graphml(text, locate))
+    elif path.suffix.lower() == ".gml" or _GML.search(text):
+        sketch = sketch_graph(read_gml(text, locate))
+    else:
+        sketch = read_containerlab(text, locate)
+    if not sketch.nodes:
+        raise SpecError.at(locate(1), "this topology has no nodes; check that it is the right file")
+    origin = f"imported from {path.name}"
+    sketch.description = ", ".join(filter(None, (sketch.description, origin)))
+    parts = islands((node.name for node in sketch.nodes), (link.ends for link in sketch.links))
+    if len(sizes := list(map(len, parts))) > 1:
+        message = (
+            f"the network is in {len(sizes)} unconnected parts, the largest with {max(sizes)} of "
+            f"its {sum(sizes)} nodes; no flow can go from one to another"
+        )
+        sketch.notes.append(Problem(locate(0), message))
+    if hosts:
+        sketch.hang_hosts()
+    links = len(sketch.links) + len(sketch.host_links)
+    for limit, count in ((limits.NODES, len(sketch.nodes)), (limits.LINKS, links)):
+        if count > limit.most:
+            raise SpecError.at(locate(0), limit.refusal)
+    return sketch
+
+
+def _read(path: Path, encoding: str | None) -> str:
+    """A legacy code page is used only if the caller or an XML declaration names it."""
+    text = read_text(path)
+    where = Location("--encoding")
+    if not encoding and UNREADABLE.search(text) and (declared := _DECLARED.match(text)):
+        encoding, where = declared[1], Location(str(path), 1)
+    if not encoding:
+        return text
+    if not path.is_file():
+        raise SpecError.at(where, "a pipe must carry Unicode; save its text to a file first")
+    try:
+        return decode(path.read_bytes().decode(encoding, "replace").encode(errors="replace"))
+    except (LookupError, ValueError):
+        raise SpecError.at(
+            where, f"the encoding {quote(encoding)} is unknown; name one like cp1252 or shift_jis"
+        ) from None

@@ -1,0 +1,65 @@
+"""Where nodes are on the globe, and how long light takes between them."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from graftlab.spec.document import Text
+from graftlab.spec.importers.elements import Attributes
+from graftlab.spec.report import Report, quote
+
+EARTH_RADIUS_KM = 6371
+FIBRE_KM_PER_S = 200_000
+LATITUDE_KEYS = ("latitude", "lat")
+LONGITUDE_KEYS = ("longitude", "lon", "lng", "long")
+
+Place = tuple[float, float, float]  # a unit vector, so that the date line is nothing special
+
+
+def place_of(attributes: Attributes, report: Report) -> Place | None:
+    north = _radians(attributes.first(*LATITUDE_KEYS), "latitude", 90, report)
+    east = _radians(attributes.first(*LONGITUDE_KEYS), "longitude", 360, report)
+    if north is None or east is None:
+        return None
+    return math.cos(north) * math.cos(east), math.cos(north) * math.sin(east), math.sin(north)
+
+
+def _radians(text: Text | None, what: str, most: int, report: Report) -> float | None:
+    if text is None or text.lower() in ("nan", "none", "null"):  # as data frames write a gap
+        return None
+    try:
+        degrees = float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        degrees = math.inf
+    if abs(degrees) <= most:
+        return math.radians(degrees)
+    report.error(
+        text.where,
+        f"{what} {quote(text)} is not a number from -{most} to {most}; "
+        "write decimal degrees with a point, such as 35.68",
+    )
+    return None
+
+
+def distance_km(a: Place, b: Place) -> float:
+    """Along the great circle."""
+    return 2 * EARTH_RADIUS_KM * math.asin(min(1, math.dist(a, b) / 2))
+
+
+def flight_ns(km: float) -> int:
+    """To the microsecond."""
+    return 1000 * round(1e6 * km / FIBRE_KM_PER_S)
+
+
+def place_between(neighbours: Mapping[str, Sequence[str]], places: dict[str, Place]) -> list[str]:
+    """Puts each key amid those of its neighbours that have a place. Returns them."""
+    placed = [node for node, around in neighbours.items() if any(n in places for n in around)]
+    seen = set(placed)
+    for node in placed:  # grows, so that a junction among junctions is reached too
+        known = [places[other] for other in neighbours[node] if other in places]
+        x, y, z = map(sum, zip(*known, strict=True))
+        length = math.hypot(x, y, z)
+        places[node] = (x / length, y / length, z / length) if length else known[0]
+        further = [n for n in dict.fromkeys(neighbours[node]) if n in neighbours and n not in seen]
+        seen.update(further)
+        placed.extend(further)
+    return placed

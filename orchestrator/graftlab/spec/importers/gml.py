@@ -1,0 +1,108 @@
+"""Reads GML. Unlike networkx's reader, it keeps lines, repeated labels and parallel edges."""
+
+import html
+import re
+from collections.abc import Iterator
+
+from graftlab.errors import SpecError
+from graftlab.spec import limits
+from graftlab.spec.document import Text
+from graftlab.spec.importers.elements import Attributes, Edge, Graph, Vertex
+from graftlab.spec.report import quote
+from graftlab.spec.syntax import Locate
+
+_TOKEN = re.compile(r'#.*|"[^"]*+"?|[\[\]\n]|[^\s\[\]"]+')
+_KEY = re.compile(r"[^\W\d][\w.-]*")
+_ENTITY = re.compile(r"&#?\w{1,32};")  # html.unescape alone would also change "R&copy"
+
+
+class _Block(list[tuple[Text, "Text | _Block"]]):
+    """What stands between [ and ]: keys, which may repeat, with their values."""
+
+    def blocks(self, name: str) -> Iterator[tuple[Text, "_Block"]]:
+        for key, value in self:
+            if key.lower() == name:
+                if not isinstance(value, _Block):
+                    raise SpecError.at(key.where, f"{name} has no block; write {name} [ ... ]")
+                yield key, value
+
+    def attributes(self) -> Attributes:
+        attributes = Attributes()
+        for key, value in self:
+            if isinstance(value, Text):
+                attributes.put(key, value)
+        return attributes
+
+
+def read_gml(text: str, locate: Locate) -> Graph:
+    graphs = list(_parse(text, locate).blocks("graph"))
+    if not graphs:
+        raise SpecError.at(locate(1), "there is no graph here; a GML file holds graph [ ... ]")
+    if graphs[1:]:
+        raise SpecError.at(graphs[1][0].where, "a second graph starts here; give each its own file")
+    key, body = graphs[0]
+    graph = Graph(key.where, body.attributes())
+    directed = graph.attributes.get("directed") == "1"
+    for key, block in body.blocks("node"):
+        attributes = block.attributes()
+        graph.vertices.append(Vertex(_take(attributes, "id", key), attributes))
+    for key, block in body.blocks("edge"):
+        attributes = block.attributes()
+        source, target = (_take(attributes, end, key) for end in ("source", "target"))
+        graph.edges.append(Edge(source, target, directed, attributes))
+    return graph
+
+
+def _take(attributes: Attributes, name: str, owner: Text) -> Text:
+    if name not in attributes:
+        raise SpecError.at(owner.where, f"this {owner} has no {name}; give it one")
+    return attributes.pop(name)
+
+
+def _tokens(text: str, locate: Locate) -> Iterator[Text]:
+    line = 1
+    for count, match in enumerate(_TOKEN.finditer(text)):
+        token = match[0]
+        if count > 4 * limits.VALUES.most:
+            raise SpecError.at(locate(line), limits.VALUES.refusal)
+        if token[0] == '"':
+            if len(token) == 1 or token[-1] != '"':
+                raise SpecError.at(
+                    locate(line), "this quote is never closed; is the file cut short?"
+                )
+            value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
+            yield Text(value, locate(line), '"')
+        elif token[0] not in "#\n":
+            yield Text(token, locate(line))
+        line += token.count("\n")
+
+
+def _parse(text: str, locate: Locate) -> _Block:
+    block = _Block()
+    outer: list[tuple[Text, _Block]] = []
+    tokens = _tokens(text, locate)
+    for key in tokens:
+        if key == "]" and not key.style and outer:
+            block = outer.pop()[1]
+            continue
+        if key.style or not _KEY.fullmatch(key):
+            raise SpecError.at(
+                key.where,
+                f"not valid GML: {quote(key)} stands where a key should; "
+                "look just before it for a missing value, or a stray quote or bracket",
+            )
+        value = next(tokens, None)
+        if value is None or (value == "]" and not value.style):
+            raise SpecError.at(key.where, f"{quote(key)} has no value; is the file cut short?")
+        if value == "[" and not value.style:
+            if len(outer) == limits.NESTING.most:
+                raise SpecError.at(key.where, limits.NESTING.refusal)
+            outer.append((key, block))
+            block.append((key, inner := _Block()))
+            block = inner
+        else:
+            block.append((key, value))
+    if outer:
+        key = outer[-1][0]
+        raise SpecError.at(key.where, f"this {quote(key)} has no closing ]; is the file cut short?")
+    return block

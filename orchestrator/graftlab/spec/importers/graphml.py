@@ -1,0 +1,155 @@
+"""Reads GraphML, yEd's included. Expat is used directly, as it alone tells each element's line."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NoReturn
+from xml.parsers import expat
+
+from graftlab.errors import Location, SpecError
+from graftlab.spec import limits
+from graftlab.spec.document import Text
+from graftlab.spec.importers.elements import Attributes, Edge, Graph, Vertex
+from graftlab.spec.report import quote
+from graftlab.spec.syntax import Locate
+
+_CUT_SHORT = ("no element found", "unclosed token", "unclosed CDATA section")
+
+
+@dataclass(slots=True)
+class _Element:
+    tag: str  # without its namespace prefix
+    attributes: dict[str, str]
+    where: Location
+    children: list["_Element"] = field(default_factory=list)
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> Text:
+        return Text("".join(self.pieces), self.where)
+
+    def named(self, tag: str) -> list["_Element"]:
+        return [child for child in self.children if child.tag == tag]
+
+    def descendants(self) -> Iterator["_Element"]:
+        for child in self.children:
+            yield child
+            yield from child.descendants()
+
+    def required(self, name: str) -> Text:
+        if value := Text(self.attributes.get(name, ""), self.where).tidy():
+            return value
+        raise SpecError.at(self.where, f'this <{self.tag}> has no {name}; add {name}="..."')
+
+
+def read_graphml(text: str, locate: Locate) -> Graph:
+    root = _parse(text, locate)
+    if root.tag != "graphml":
+        raise SpecError.at(
+            root.where, f"this XML starts with {quote(root.tag)}, so it is not GraphML; export that"
+        )
+    graphs = root.named("graph")
+    if not graphs:
+        raise SpecError.at(root.where, "there is no <graph> here; check that it is the right file")
+    if graphs[1:]:
+        raise SpecError.at(graphs[1].where, "a second graph starts here; give each its own file")
+    keys = _Keys(root)
+    graph = Graph(graphs[0].where, keys.attributes(graphs[0]))
+    _gather(graphs[0], keys, graph)
+    return graph
+
+
+class _Keys:
+    """The <key> declarations, which give each <data> its name and each attribute its default."""
+
+    def __init__(self, root: _Element) -> None:
+        self._names: dict[str, str] = {}
+        self._defaults = {kind: Attributes() for kind in ("graph", "node", "edge", "hyperedge")}
+        for key in root.named("key"):
+            identifier = key.required("id")
+            name = self._names[identifier] = key.attributes.get("attr.name", identifier)
+            for default in key.named("default"):
+                for kind, defaults in self._defaults.items():
+                    if key.attributes.get("for", "all") in (kind, "all"):
+                        defaults.put(name, default.text)
+                        if len(defaults) > 100:
+                            raise SpecError.at(key.where, "over 100 keys have defaults; use fewer")
+
+    def attributes(self, element: _Element) -> Attributes:
+        attributes = Attributes(self._defaults[element.tag])
+        for data in element.named("data"):
+            key = data.required("key")
+            attributes.put(self._names.get(key, key), data.text)
+            for drawn in data.descendants():
+                if drawn.tag in ("NodeLabel", "EdgeLabel") and "label" not in attributes:
+                    attributes.put("label", drawn.text)
+        return attributes
+
+
+def _gather(element: _Element, keys: _Keys, graph: Graph) -> None:
+    """Nested graphs are flattened."""
+    directed = "true" if element.attributes.get("edgedefault") == "directed" else "false"
+    for child in element.children:
+        if child.tag == "node":
+            graph.vertices.append(Vertex(child.required("id"), keys.attributes(child)))
+        elif child.tag == "edge":
+            one_way = child.attributes.get("directed", directed) in ("true", "1")
+            source, target = child.required("source"), child.required("target")
+            graph.edges.append(Edge(source, target, one_way, keys.attributes(child)))
+        elif child.tag == "hyperedge":
+            _add_lan(child, keys.attributes(child), graph)
+        for inner in child.named("graph"):
+            _gather(inner, keys, graph)
+
+
+def _add_lan(hyperedge: _Element, attributes: Attributes, graph: Graph) -> None:
+    where = hyperedge.where
+    switch = Text(f"<hyperedge> {len(graph.vertices)}", where)
+    described = {"label": hyperedge.attributes.get("id", "lan"), "role": "switch", "hyperedge": "1"}
+    graph.vertices.append(
+        Vertex(switch, Attributes({key: Text(value, where) for key, value in described.items()}))
+    )
+    for endpoint in hyperedge.named("endpoint"):
+        graph.edges.append(Edge(endpoint.required("node"), switch, False, attributes))
+
+
+def _parse(text: str, locate: Locate) -> _Element:
+    body = text.lstrip()  # XML allows nothing before its declaration, but people leave a line
+    skipped = text.count("\n", 0, len(text) - len(body))
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    open_elements = [_Element("", {}, locate(1))]
+    count = 0
+
+    def here() -> Location:
+        return locate(parser.CurrentLineNumber + skipped)
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal count
+        count += 1
+        for limit, amount in ((limits.NESTING, len(open_elements)), (limits.VALUES, count)):
+            if amount > limit.most:
+                raise SpecError.at(here(), limit.refusal)
+        element = _Element(tag.rpartition(":")[2], attributes, here())
+        open_elements[-1].children.append(element)
+        open_elements.append(element)
+
+    def refuse_entity(name: str, *_: object) -> NoReturn:
+        raise SpecError.at(
+            here(),
+            f"the XML entity {quote(name)} is not expanded, as entities can read files or fill "
+            "the memory; write its text in place",
+        )
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: open_elements.pop()
+    parser.CharacterDataHandler = lambda piece: open_elements[-1].pieces.append(piece)
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    try:
+        parser.Parse(body, True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        fix = "is the file cut short?" if cause in _CUT_SHORT else "check the tags, and any & or <"
+        raise SpecError.at(
+            locate(error.lineno + skipped), f"not valid XML: {cause}; {fix}"
+        ) from None
+    return open_elements[0].children[0]
