@@ -5,30 +5,29 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 from graftlab.errors import HostError, Problem, SpecError
+from graftlab.lab import kernel_mpls
 from graftlab.lab.backend import AgentHost, Nodes, Site
-from graftlab.plan.model import CasePlan, NodePlan
 from graftlab.router.agent import control
 
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
 
 
-def _setup_of(
-    node: NodePlan, case: CasePlan, namespace: int | None, config: str
-) -> control.RouterSetup:
-    name = node.spec.name
+def _setup_of(site: Site, name: str, namespace: int | None, config: str) -> control.RouterSetup:
+    node = site.network.nodes[name]
     assert node.loopback
     on_links = (prefix.ip for interface in node.interfaces for prefix in interface.addresses)
     return control.RouterSetup(
         name=name,
         netns_fd=namespace,
-        seed=random.Random(f"{case.seed} {name}").getrandbits(64),
+        seed=random.Random(f"{site.case.seed} {name}").getrandbits(64),
         config=config,
         addresses=(node.loopback, *on_links),
         interfaces=tuple(
             control.InterfaceSetup(each.name, each.index, each.mac, each.mtu, each.addresses)
             for each in node.interfaces
         ),
+        kernel_mpls=site.engines.in_kernel(node),
     )
 
 
@@ -52,13 +51,14 @@ class Agents:
         self._sandbox = site.sandbox
         self._network = site.network
         self._hosts = nodes.agents
+        for name, node in site.network.nodes.items():
+            if site.engines.in_kernel(node):
+                kernel_mpls.prepare(site.sandbox, nodes.namespaces[name], node)
 
         def start(host: AgentHost) -> control.Start:
             return control.Start(
                 tuple(
-                    _setup_of(
-                        site.network.nodes[name], site.case, held, nodes.config(name, "agent")
-                    )
+                    _setup_of(site, name, held, nodes.config(name, "agent"))
                     for name, held in host.routers.items()
                 )
             )

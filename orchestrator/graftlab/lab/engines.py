@@ -2,18 +2,44 @@
 
 from dataclasses import dataclass
 
+from graftlab.errors import HostError
+from graftlab.lab.features import has_kernel_mpls, has_netem
+from graftlab.lab.host import in_vm
 from graftlab.plan import LinkPlan, Network
+from graftlab.plan.model import NodePlan
+
+_LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 
 
 @dataclass(frozen=True)
 class Engines:
     routing: str  # static, ospf or isis
     forwarding: str  # ebpf or kernel
-    links: str
+    links: str  # line, netem or line+netem; veth if no link is shaped
 
     def on_line(self, link: LinkPlan) -> bool:
         """Whether the link line carries it. Otherwise its two ends are one veth pair."""
-        return link.spec.shaped
+        return link.spec.shaped and not self.on_netem(link)
+
+    def on_netem(self, link: LinkPlan) -> bool:
+        return "netem" in self.links and _suits_netem(link)
+
+    def in_kernel(self, node: NodePlan) -> bool:
+        """Whether the router forwards by Linux's MPLS routes. Otherwise it does by eBPF."""
+        role = node.spec.role
+        standard = role.is_router and not role.classifies and not role.replicates
+        return self.forwarding == "kernel" and standard
+
+
+def _suits_netem(link: LinkPlan) -> bool:
+    """Only a pure delay is as exact there, and tc counts it in microseconds.
+
+    With a rate, netem's limit takes in packets in flight and control waits behind data. Its loss
+    follows no seed and names no label, and its jitter reorders.
+    """
+    spec = link.spec
+    pure = not (spec.rate_bps or spec.jitter_ns or spec.loss)
+    return pure and 0 < spec.delay_ns <= _LONGEST_NETEM_NS and spec.delay_ns % 1000 == 0
 
 
 def choose_engines(network: Network, *, in_containers: bool) -> Engines:
@@ -21,6 +47,26 @@ def choose_engines(network: Network, *, in_containers: bool) -> Engines:
     usual_routing = "ospf" if in_containers else "static"
     return Engines(
         routing=usual_routing if spec.routing == "auto" else spec.routing,
-        forwarding="ebpf" if spec.forwarding == "auto" else spec.forwarding,
-        links="line" if any(link.spec.shaped for link in network.links) else "veth",
+        forwarding=_forwarding(spec.forwarding, in_containers),
+        links=_links(network),
     )
+
+
+def _forwarding(wanted: str, in_containers: bool) -> str:
+    if wanted == "auto":
+        return "kernel" if (in_containers or in_vm()) and has_kernel_mpls() else "ebpf"
+    if wanted == "kernel" and not has_kernel_mpls():
+        raise HostError(
+            "the testbed has `forwarding: kernel`, but this kernel has no MPLS routing; load it "
+            "with `modprobe mpls_router`, or run with `--backend vm`, whose kernel has it"
+        )
+    return wanted
+
+
+def _links(network: Network) -> str:
+    used = {
+        "netem" if _suits_netem(link) and has_netem() else "line"
+        for link in network.links
+        if link.spec.shaped
+    }
+    return "+".join(sorted(used)) or "veth"

@@ -6,15 +6,14 @@ from contextlib import suppress
 from functools import cache
 
 from graftlab.lab.sandbox import find_tool
+from graftlab.router.forwarding.kernel import AF_MPLS
 from graftlab.router.netns import entered_new
-
-_AF_MPLS = 28
 
 
 @cache
 def has_kernel_mpls() -> bool:
     with suppress(OSError):  # there are no such sockets, but asking for one loads mpls_router
-        socket.socket(_AF_MPLS, socket.SOCK_DGRAM).close()
+        socket.socket(AF_MPLS, socket.SOCK_DGRAM).close()
     return _succeeds(["sh", "-c", "echo 17 > /proc/sys/net/mpls/platform_labels"])
 
 

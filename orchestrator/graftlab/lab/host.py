@@ -4,6 +4,13 @@ import os
 import platform
 from pathlib import Path
 
+IN_VM = "GRAFTLAB_IN_VM"
+
+
+def in_vm() -> bool:
+    """Whether this is the guest of `--backend vm`."""
+    return IN_VM in os.environ
+
 
 def _processor() -> str:
     for line in Path("/proc/cpuinfo").read_text().splitlines():

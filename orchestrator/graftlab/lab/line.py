@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from graftlab import shipped
 from graftlab.lab.backend import Nodes, Site
+from graftlab.lab.netem import Netem
 from graftlab.lab.wiring import far_index
 from graftlab.plan.model import Hop
 from graftlab.router.forwarding.maps import NO_LABEL
@@ -44,7 +45,10 @@ class LineReport:
 
 
 class Line:
+    """Shapes every link that needs it, leaving to netem those that are on it."""
+
     def __init__(self, site: Site, nodes: Nodes, processor: int) -> None:
+        self._netem = Netem(site, nodes)
         self._hops: dict[int, Hop] = {}
         seeds = random.Random(site.case.seed)
         directions = []
@@ -68,7 +72,7 @@ class Line:
 
     def report(self) -> LineReport:
         if self._process is None:
-            return LineReport()
+            return LineReport(self._netem.held())
         answer = json.loads(self._process.ask("report"))
         timing = {}
         drops: dict[Passage, dict[str, int]] = {}
@@ -79,5 +83,5 @@ class Line:
             )
             for reason, label, stream, packets in direction["drops"]:
                 drops.setdefault(Passage(hop, stream, label), {})[reason] = packets
-        held = sum(direction["held"] for direction in answer["directions"])
+        held = sum(direction["held"] for direction in answer["directions"]) + self._netem.held()
         return LineReport(held, answer["overflowed"], answer["cpu_ns"], timing, drops)

@@ -54,5 +54,11 @@ class LocalVenue:
 @contextmanager
 def open_venue(backend: str, say: Callable[[str], None], inside: str = "netns") -> Iterator[Venue]:
     """Raises HostError at once if the host cannot offer it. `say` hears of slow steps."""
-    with open_backend(backend, say) as opened:
-        yield LocalVenue(opened)
+    if backend == "vm":
+        from graftlab.study.vm.venue import open_vm  # which runs a venue of this module's inside
+
+        with open_vm(inside, say) as venue:
+            yield venue
+    else:
+        with open_backend(backend, say) as opened:
+            yield LocalVenue(opened)

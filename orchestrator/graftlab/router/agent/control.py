@@ -27,6 +27,7 @@ class RouterSetup:
     config: str  # in the configuration language
     addresses: tuple[IPv4Address, ...]  # all its own, loopback first
     interfaces: tuple[InterfaceSetup, ...]
+    kernel_mpls: bool = False  # it forwards by Linux's MPLS routes, not by the eBPF engine
 
 
 @dataclass(frozen=True)

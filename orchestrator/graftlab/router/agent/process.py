@@ -4,7 +4,7 @@ import os
 import select
 from collections.abc import Iterable
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cache
 from time import monotonic
 from typing import BinaryIO
 
@@ -27,6 +27,7 @@ class Agent:
         self._deadlines: Timers[Station] = Timers()
         self._retries: Timers[Station] = Timers()
         self._sockets = select.epoll()
+        self._engine = cache(Engine)
 
     def serve(self, requests: int, answers: BinaryIO) -> None:
         """Answers the lines on the descriptor `requests` until it ends."""
@@ -67,7 +68,7 @@ class Agent:
             case control.Configure(name, text):
                 if name not in stations:
                     raise SpecError.at(_REQUEST, f'this agent runs no router "{name}"')
-                stations[name].router.configure(_parse(name, text), monotonic())
+                stations[name].configure(_parse(name, text), monotonic())
                 self._settle([stations[name]])
                 _check([stations[name]])
             case control.GetStatus():
@@ -80,10 +81,6 @@ class Agent:
             case control.Stop():
                 self._stop()
         return control.Done()
-
-    @cached_property
-    def _engine(self) -> Engine:
-        return Engine()
 
     def _start(self, setups: Iterable[control.RouterSetup]) -> None:
         """Starts all or none. No router sends until every one is listening."""
@@ -99,7 +96,7 @@ class Agent:
                 undo.callback(station.close)
             now = monotonic()
             for setup, config in configs:
-                started[setup.name].router.configure(config, now)
+                started[setup.name].configure(config, now)
             undo.pop_all()
         self._stations |= started
         for station in started.values():

@@ -8,7 +8,7 @@ from graftlab.router.agent.config import RouterConfig, Tunnel
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.tables import Wiring
 from graftlab.router.forwarding.table import Table
-from graftlab.router.protocols.labels import LabelSpace
+from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.node import Node
 from graftlab.router.protocols.rsvp.lsps import DEFAULT_REFRESH_S
 from graftlab.router.protocols.rsvp.objects import SenderTemplate, Session
@@ -23,8 +23,10 @@ _Request = tuple[LspKey, tuple[ExplicitHop, ...]]
 class Router:
     """Feed `rsvp` or call `configure`, any number of times, then call `settle`."""
 
-    def __init__(self, node: Node, rng: Random, install: Callable[[Table], None]) -> None:
-        self.labels = LabelSpace(rng)
+    def __init__(
+        self, node: Node, rng: Random, install: Callable[[Table], None], labels: range = UNRESERVED
+    ) -> None:
+        self.labels = LabelSpace(rng, labels)
         self.rsvp = Speaker(node, self.labels, rng)
         self.table = Table()  # the one in force
         self._node = node

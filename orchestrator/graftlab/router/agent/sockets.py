@@ -5,21 +5,20 @@ import struct
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address
 
+from graftlab.router import netlink
 from graftlab.router.agent import datagrams
 from graftlab.router.protocols.rsvp.writing import Packet
 
 # Linux's numbers, which the socket module lacks.
 _IP_ROUTER_ALERT, _IP_PKTINFO = 5, 8
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
-_RTM_NEWROUTE, _RTM_GETROUTE, _NLM_F_REQUEST = 24, 26, 1
+_RTM_GETROUTE = 26
 _RTA_DST, _RTA_OIF, _RTA_GATEWAY = 1, 4, 5
 _RTN_UNICAST = 1
 _TC_PRIO_CONTROL = 7
 
 _PKTINFO = struct.Struct("=i4s4x")  # interface index, local address
-_NETLINK_HEADER = struct.Struct("=IHH8x")  # length, type, flags
 _ROUTE_HEADER = struct.Struct("=BB5xB4x")  # family, prefix length, type of route
-_ATTRIBUTE = struct.Struct("=HH")  # length, type
 
 _BUFFER_BYTES = 16 << 20  # a limit, not an allocation: thousands of LSPs may signal at once
 _BATCH = 512
@@ -73,32 +72,21 @@ class KernelRoutes:
     """The namespace's routing table, whoever fills it."""
 
     def __init__(self) -> None:
-        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self._netlink = netlink.Netlink()
 
     def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
         """The next hop and its interface's index, or None without a unicast route."""
-        body = _ROUTE_HEADER.pack(socket.AF_INET, 32, 0) + _ATTRIBUTE.pack(8, _RTA_DST)
-        body += address.packed
-        header = _NETLINK_HEADER.pack(
-            _NETLINK_HEADER.size + len(body), _RTM_GETROUTE, _NLM_F_REQUEST
-        )
-        self._socket.send(header + body)
-        answer = self._socket.recv(4096)
-        if _NETLINK_HEADER.unpack_from(answer)[1] != _RTM_NEWROUTE:
+        body = _ROUTE_HEADER.pack(socket.AF_INET, 32, 0)
+        body += netlink.attribute(_RTA_DST, address.packed)
+        try:
+            (answer,) = self._netlink.ask(_RTM_GETROUTE, body)
+        except OSError:
             return None
-        if _ROUTE_HEADER.unpack_from(answer, _NETLINK_HEADER.size)[2] != _RTN_UNICAST:
+        if _ROUTE_HEADER.unpack_from(answer)[2] != _RTN_UNICAST:
             return None
-        found = dict(_attributes(answer[_NETLINK_HEADER.size + _ROUTE_HEADER.size :]))
+        found = netlink.attributes(answer[_ROUTE_HEADER.size :])
         next_hop = IPv4Address(found.get(_RTA_GATEWAY, address.packed))
         return next_hop, struct.unpack("=I", found[_RTA_OIF])[0]
 
     def close(self) -> None:
-        self._socket.close()
-
-
-def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
-    offset = 0
-    while offset < len(data):
-        length, kind = _ATTRIBUTE.unpack_from(data, offset)
-        yield kind, data[offset + _ATTRIBUTE.size : offset + length]
-        offset += (length + 3) & ~3
+        self._netlink.close()

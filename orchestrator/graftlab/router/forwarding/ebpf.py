@@ -5,25 +5,24 @@ import itertools
 import socket
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from graftlab.errors import HostError
 from graftlab.router.forwarding import maps
 from graftlab.router.forwarding.libbpf import Map, Program
-from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_FILTERS, Branch, Entry, Match, Table
+from graftlab.router.forwarding.table import (
+    MAX_BRANCHES,
+    MAX_FILTERS,
+    Branch,
+    Entry,
+    Match,
+    Port,
+    Table,
+)
 
 _PRIORITY = 100  # after anything that only watches
 _SIOCGARP = 0x8954
 _ARP_REQUEST = struct.Struct("=H2x4s8x 2x6s8x i 16x 16s")  # address, MAC, flags, mask, device
 _ARP_COMPLETE = 2
-
-
-@dataclass(frozen=True)
-class Port:
-    name: str
-    index: int  # no two routers of one engine may share an index
-    mac: str
-    mtu: int
 
 
 class Engine:

@@ -10,7 +10,7 @@ from functools import cache
 from graftlab import shipped
 from graftlab.errors import HostError
 
-_TC_INGRESS = 1
+_TC_INGRESS, _TC_EGRESS = 1, 2
 _PER_CPU_HASH = 5
 
 
@@ -133,9 +133,9 @@ class Program:
     def map(self, name: str) -> Map:
         return Map(name, self._find_map(name))
 
-    def attach(self, ifindex: int, priority: int) -> None:
-        """Runs it on each frame that an interface of this namespace receives; lowest first."""
-        hook = _Hook(ctypes.sizeof(_Hook), ifindex, _TC_INGRESS)
+    def attach(self, ifindex: int, priority: int, *, leaving: bool = False) -> None:
+        """Runs it on each frame that an interface here receives, or else sends; lowest first."""
+        hook = _Hook(ctypes.sizeof(_Hook), ifindex, _TC_EGRESS if leaving else _TC_INGRESS)
         if (result := self._library.bpf_tc_hook_create(byref(hook))) != -errno.EEXIST:
             _check(result, "add a clsact qdisc (the kernel needs sch_ingress)")
         attachment = _Attachment(ctypes.sizeof(_Attachment), self.descriptor, 0, 0, 1, priority)

@@ -10,6 +10,14 @@ ANYWHERE = IPv4Network("0.0.0.0/0")
 
 
 @dataclass(frozen=True)
+class Port:
+    name: str
+    index: int  # no two routers of one engine may share an index
+    mac: str
+    mtu: int
+
+
+@dataclass(frozen=True)
 class Branch:
     """One outgoing copy. It carries `label`, or leaves as plain IP if that is None."""
 

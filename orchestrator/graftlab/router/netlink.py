@@ -1,0 +1,62 @@
+"""Internal: requests to the kernel's routing netlink, in the namespace where it was opened."""
+
+import os
+import socket
+import struct
+from collections.abc import Iterator
+
+# Linux's numbers, which the socket module lacks.
+ACKNOWLEDGE, REPLACE, CREATE, DUMP = 0x4, 0x100, 0x400, 0x300
+_REQUEST, _MULTIPART = 1, 2
+_ERROR, _DONE = 2, 3
+_KIND_BITS = 0x3FFF
+
+_HEADER = struct.Struct("=IHH8x")  # length, type, flags
+_ATTRIBUTE = struct.Struct("=HH")  # length, type
+_STATUS = struct.Struct("=i")
+
+
+def _aligned(length: int) -> int:
+    return (length + 3) & ~3
+
+
+def attribute(kind: int, value: bytes) -> bytes:
+    padded = value.ljust(_aligned(len(value)), b"\0")
+    return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), kind) + padded
+
+
+def attributes(data: bytes) -> dict[int, bytes]:
+    found = {}
+    offset = 0
+    while offset < len(data):
+        length, kind = _ATTRIBUTE.unpack_from(data, offset)
+        found[kind & _KIND_BITS] = data[offset + _ATTRIBUTE.size : offset + length]
+        offset += _aligned(length)
+    return found
+
+
+class Netlink:
+    def __init__(self) -> None:
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+
+    def ask(self, kind: int, body: bytes, flags: int = 0) -> list[bytes]:
+        """The body of each answer. Raises OSError if the kernel refuses."""
+        self._socket.send(_HEADER.pack(_HEADER.size + len(body), kind, _REQUEST | flags) + body)
+        return list(self._answers())
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _answers(self) -> Iterator[bytes]:
+        while True:
+            data = self._socket.recv(1 << 15)
+            while data:
+                length, kind, flags = _HEADER.unpack_from(data)
+                body, data = data[_HEADER.size : length], data[_aligned(length) :]
+                if kind in (_ERROR, _DONE):
+                    if error := -_STATUS.unpack_from(body)[0]:
+                        raise OSError(error, os.strerror(error))
+                    return
+                yield body
+                if not flags & _MULTIPART:
+                    return

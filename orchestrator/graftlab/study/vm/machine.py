@@ -1,0 +1,146 @@
+"""A running QEMU, in which the host can call functions."""
+
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import TypeVar, cast
+
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.host import IN_VM, describe_host
+from graftlab.study.vm.guest import Raised, Returned
+from graftlab.study.vm.initramfs import write_initramfs
+from graftlab.study.vm.kernel import Kernel, find_kernel
+from graftlab.study.vm.needs import QEMU, needs, static_busybox
+
+ACCELERATOR = "GRAFTLAB_VM_ACCEL"
+_PROCESSORS = {"tcg": "max,la57=off", "kvm": "host"}
+_BOOT_S = 300.0
+_MOST_MEMORY_MIB = 4096
+_INHERITED = ("HOME", "LANG", "LC_ALL", "PYTHONPATH", "XDG_CACHE_HOME")
+_KERNEL_OPTIONS = "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check"
+
+T = TypeVar("T")
+
+
+class Machine:
+    def __init__(self, channel: Connection, console: int) -> None:
+        self._channel = channel
+        self._console = console
+
+    def await_boot(self) -> None:
+        if not self._channel.poll(_BOOT_S):
+            raise self._failure(f"did not boot within {_BOOT_S:.0f} s")
+        self._receive()
+
+    def call(
+        self,
+        function: Callable[..., T],
+        *arguments: object,
+        hear: Callable[[object], None] = lambda _: None,
+    ) -> T:
+        """Runs an importable function in the guest. `hear` gets what it passes to `guest.tell`."""
+        try:
+            self._channel.send((function, arguments))
+        except OSError:
+            raise self._failure("stopped") from None
+        while True:
+            match self._receive():
+                case Returned(value):
+                    return cast(T, value)
+                case Raised() as raised:
+                    raise raised.error()
+                case news:
+                    hear(news)
+
+    def _receive(self) -> object:
+        try:
+            return self._channel.recv()
+        except (EOFError, OSError):
+            raise self._failure("stopped") from None
+
+    def _failure(self, what: str) -> HostError:
+        size = os.fstat(self._console).st_size
+        text = os.pread(self._console, size, 0).decode(errors="replace")
+        last = "\n".join(text.strip().splitlines()[-40:])
+        return HostError(f"the VM {what}" + (f"; its last words:\n{last}" if last else ""))
+
+
+def accelerator() -> str:
+    name = os.environ.get(ACCELERATOR) or "tcg"
+    if name not in _PROCESSORS:
+        raise SpecError.at(Location(ACCELERATOR), f'"{name}" is unknown; use tcg or kvm')
+    return name
+
+
+@contextmanager
+def booted() -> Iterator[Machine]:
+    """The VM ends with the block, or with this process. It has no file on the host to leave."""
+    if missing := needs():
+        raise HostError("the VM needs " + "; ".join(f"{what} ({fix})" for what, fix in missing))
+    kernel, busybox = find_kernel(), static_busybox()
+    assert kernel and busybox
+    with ExitStack() as stack:
+        initramfs, console = os.memfd_create("initramfs"), os.memfd_create("console")
+        stack.callback(os.close, initramfs)
+        stack.callback(os.close, console)
+        guest = [sys.executable, "-P", "-c", "from graftlab.study.vm.guest import serve; serve()"]
+        write_initramfs(initramfs, busybox, kernel, [*guest, str(Path.cwd())], _environment())
+        ours, theirs = socket.socketpair()
+        channel = stack.enter_context(Connection(ours.detach()))
+        with theirs:
+            qemu = subprocess.Popen(
+                ["setpriv", "--pdeathsig", "KILL", *_command(kernel, initramfs, theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=console,
+                stderr=console,
+                pass_fds=(initramfs, theirs.fileno()),
+                start_new_session=True,  # Ctrl-C is for the owner alone
+            )
+        stack.callback(qemu.wait)
+        stack.callback(qemu.kill)
+        machine = Machine(channel, console)
+        machine.await_boot()
+        yield machine
+
+
+def _environment() -> dict[str, str]:
+    return {
+        **{k: v for k, v in os.environ.items() if k in _INHERITED or k.startswith("GRAFTLAB_")},
+        "PATH": os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin",
+        "TMPDIR": "/run/tmp",  # a plain tmpfs: Docker cannot keep its layers on an overlay
+        "OPENBLAS_NUM_THREADS": "1",
+        IN_VM: "1",
+    }
+
+
+def _command(kernel: Kernel, initramfs: int, channel: int) -> list[str]:
+    host = describe_host()
+    options = [
+        ("-accel", accelerator()),
+        ("-cpu", _PROCESSORS[accelerator()]),
+        ("-smp", str(min(int(host["cpus"]), 4))),
+        ("-m", str(min(int(host["memory_bytes"]) >> 21, _MOST_MEMORY_MIB))),
+        ("-nic", "none"),
+        ("-display", "none"),
+        ("-serial", "stdio"),
+        ("-kernel", str(kernel.image)),
+        ("-initrd", f"/proc/self/fd/{initramfs}"),
+        ("-append", _KERNEL_OPTIONS),
+        ("-virtfs", _shared("root", Path("/"))),
+        ("-virtfs", _shared("modules", kernel.modules / "kernel")),
+        ("-device", "virtio-serial-pci"),
+        ("-chardev", f"socket,id=channel,fd={channel}"),
+        ("-device", "virtserialport,chardev=channel"),
+    ]
+    flags = ["-nodefaults", "-no-user-config", "-no-reboot"]
+    return [QEMU, *flags, *(word for option in options for word in option)]
+
+
+def _shared(tag: str, folder: Path) -> str:
+    path = str(folder).replace(",", ",,")
+    return f"local,path={path},mount_tag={tag},security_model=none,readonly=on,multidevs=remap"
