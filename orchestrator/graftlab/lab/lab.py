@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from ipaddress import IPv4Address
 from pathlib import Path
 
 from graftlab.errors import HostError
@@ -12,15 +13,18 @@ from graftlab.lab import devices, roles, wiring
 from graftlab.lab.agents import Agents
 from graftlab.lab.backend import Backend, Nodes, Site
 from graftlab.lab.capture import Capture
+from graftlab.lab.commands import run_commands
 from graftlab.lab.engines import Engines, choose_engines
+from graftlab.lab.frr import routing
 from graftlab.lab.kernel_drops import kernel_drops
 from graftlab.lab.line import Line
 from graftlab.lab.meter import Meter
 from graftlab.lab.netns_backend import NetnsBackend
+from graftlab.lab.next_hops import next_hops
 from graftlab.lab.processor import claimed_processor
 from graftlab.lab.sandbox import Sandbox
 from graftlab.plan import Network
-from graftlab.plan.model import CasePlan
+from graftlab.plan.model import CasePlan, Hop
 from graftlab.router.netns import entered
 from graftlab.spec.model import Role
 
@@ -45,6 +49,13 @@ class Lab:
     def namespaces(self) -> Mapping[str, int]:
         return self.nodes.namespaces
 
+    def forward(self, node: str, address: IPv4Address) -> tuple[Hop, ...] | None:
+        """As `Network.forward`, but by the routes that the node's kernel holds now."""
+        planned = self.network.forward(node, address, self.case.setups[node])
+        if planned == () or address.is_multicast:
+            return planned
+        return next_hops(self.network, node, self.namespaces[node], [address])[address]
+
     def kernel_drops(self) -> dict[str, Counter[str]]:
         drops = {}
         for name, namespace in self.namespaces.items():
@@ -65,6 +76,7 @@ def running(
     """Builds the network and yields it once every LSP is up. Nothing of it outlives the block."""
     backend = backend or NetnsBackend()
     engines = choose_engines(network, in_containers=backend.in_containers)
+    routing.check(network, engines.routing, in_containers=backend.in_containers)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor())
         sandbox = stack.enter_context(closing(Sandbox()))
@@ -77,7 +89,7 @@ def running(
         line = Line(site, nodes, processor)
         for name, node in network.nodes.items():
             namespace = namespaces[name]
-            commands = wiring.node_commands(network, node, case.setups[name])
+            commands = wiring.node_commands(site, node)
             sandbox.batch(namespace, "ip", commands, f"set up {name}")
             sandbox.batch(namespace, "bridge", wiring.station_commands(node), f"set up {name}")
             with entered(namespace):
@@ -90,8 +102,12 @@ def running(
         if captures:
             capture = Capture(sandbox, hub, namespaces, network, captures)
             stack.callback(capture.close)
+        if engines.routing != "static":
+            routing.Routing(site, nodes).await_routes()
         agents = Agents(site, nodes)
         agents.await_lsps()
+        for node in network.nodes.values():
+            run_commands(nodes, node.spec)
         yield Lab(
             network, case, engines, sandbox, hub, nodes, processor, line, meter, agents, capture
         )

@@ -72,8 +72,11 @@ class Process:
         line, self._unread = self._unread.split(b"\n", 1)
         return line
 
+    def has_ended(self) -> bool:
+        return self._child.poll() is not None
+
     def check(self) -> None:
-        if self._child.poll() is not None:
+        if self.has_ended():
             raise self._death()
 
     def log(self) -> str:

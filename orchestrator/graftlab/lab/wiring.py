@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from graftlab.lab.backend import Site
+from graftlab.lab.frr import settings
 from graftlab.plan import Network
-from graftlab.plan.model import Interface, LinkPlan, NodePlan, NodeSetup, Route
+from graftlab.plan.model import Interface, LinkPlan, NodePlan, Route
 from graftlab.spec.model import Role
 
 _BRIDGE = "lan"
@@ -44,8 +45,9 @@ def _link_commands(site: Site, link: LinkPlan, paths: Mapping[str, str]) -> Iter
         )
 
 
-def node_commands(network: Network, node: NodePlan, setup: NodeSetup) -> Iterator[str]:
+def node_commands(site: Site, node: NodePlan) -> Iterator[str]:
     """To run in the node's namespace, once its interfaces exist."""
+    network, setup = site.network, site.case.setups[node.spec.name]
     yield "link set dev lo up"
     for address in (*([node.loopback] if node.loopback else []), *setup.addresses):
         yield f"address replace {address}/32 dev lo"
@@ -66,8 +68,22 @@ def node_commands(network: Network, node: NodePlan, setup: NodeSetup) -> Iterato
             yield f"neighbour add {each.address} lladdr {each.mac} dev {name} nud permanent"
 
     mtus = {interface.name: interface.mtu for interface in node.interfaces}
-    for route in (*network.routes(node.spec.name), *setup.routes):
+    learns_routes = node.spec.role.is_router and site.engines.routing != "static"
+    if learns_routes:
+        yield from _advertised(network, node.spec.name, mtus)
+    for route in (*(() if learns_routes else network.routes(node.spec.name)), *setup.routes):
         yield f"route replace {_route(route)} mtu {mtus[route.interface]}"
+
+
+def _advertised(network: Network, router: str, mtus: Mapping[str, int]) -> Iterator[str]:
+    """Single addresses for FRR to find in the kernel, and pass on."""
+    for alias in settings.shared_aliases(network, router):
+        yield f"address replace {alias}/32 dev lo"
+    for each in settings.exports(network, router):
+        # With a gateway, OSPF would send other routers to that gateway's subnet instead of here.
+        device = f"dev {each.interface}"
+        yield f"neighbour replace {each.address} lladdr {each.mac} {device} nud permanent"
+        yield f"route replace {each.address}/32 {device} mtu {mtus[each.interface]}"
 
 
 def _route(route: Route) -> str:

@@ -84,10 +84,16 @@ def exports(network: Network, router: str) -> list[Export]:
         if len(host.interfaces) > 1 or len(network.paths.gateways(name)) > 1:
             addresses += [each.addresses[0].ip for each in host.interfaces]
         if addresses and network.paths.step(router, name) is way:
-            found += [
-                Export(each, way.interface.name, way.peer.mac, way.cost) for each in addresses
-            ]
+            found += [_export(network, way, address) for address in addresses]
     return found
+
+
+def _export(network: Network, way: Adjacency, address: IPv4Address) -> Export:
+    for interface in network.nodes[way.interface.node].interfaces:
+        for each in interface.neighbours:
+            if each.address == address:  # on a connected subnet, whichever link is cheapest
+                return Export(address, interface.name, each.mac, way.cost)
+    return Export(address, way.interface.name, way.peer.mac, way.cost)
 
 
 def shared_aliases(network: Network, router: str) -> list[IPv4Address]:

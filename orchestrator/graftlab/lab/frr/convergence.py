@@ -1,0 +1,52 @@
+"""Tells a router's final routes from those that it holds on the way there."""
+
+from collections.abc import Mapping
+from ipaddress import IPv4Address
+
+from graftlab.lab.next_hops import next_hops
+from graftlab.plan import Network
+from graftlab.plan.model import Hop, NodeSetup
+
+_MOST_PATHS = 16  # every build of FRR keeps at least as many equal ones
+
+
+class Goal:
+    """The plan's next hop to every host and loopback, and some route to each other address.
+
+    A router's address on a link is reached by way of its subnet, from whichever end is nearer.
+    """
+
+    def __init__(self, network: Network, router: str, setup: NodeSetup) -> None:
+        self._network, self._router = network, router
+        self._planned: dict[IPv4Address, tuple[Hop, ...] | None] = {}
+        self._others: list[IPv4Address] = []
+        self._choices: dict[str, int] = {}
+        paths = network.paths
+        for name, cost in paths.costs(router).items():
+            if name == router:
+                continue
+            node = network.nodes[name]
+            exact = [node.loopback] if node.loopback else []
+            on_links = [each.ip for interface in node.interfaces for each in interface.addresses]
+            if node.spec.role.is_router:
+                self._others += on_links
+                self._choices[f"{node.loopback}/32"] = sum(
+                    paths.costs(name).get(way.peer.node) == cost - way.cost
+                    for way in paths.gateways(router)
+                )
+            else:
+                exact += on_links
+            self._planned |= {each: network.forward(router, each, setup) for each in exact}
+        self._others = [each for each in self._others if network.forward(router, each, setup)]
+
+    def missing(self, namespace: int, choices: Mapping[str, int]) -> str | None:
+        """The first thing amiss. `choices` counts the equal next hops that FRR has found."""
+        found = next_hops(self._network, self._router, namespace, (*self._planned, *self._others))
+        for address, hops in found.items():
+            if hops != self._planned.get(address, hops or ()):
+                lacks = "no shortest route" if hops else "no route"
+                return f"{lacks} to {self._network.owner(address)} ({address})"
+        for prefix, count in self._choices.items():
+            if choices.get(prefix, 1) < min(count, _MOST_PATHS):
+                return f"not all {count} equal routes to {prefix}"
+        return None

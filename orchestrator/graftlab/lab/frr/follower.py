@@ -1,0 +1,134 @@
+"""A program that gives each route from FRR its link's IP MTU and a single next hop.
+
+FRR can do neither as the plan needs: it sets no MTU, and a device's own has room for labels; and
+it spreads packets over equal paths. So each route is replaced as it appears. zebra takes the
+replacement for an echo of its own, and goes on to change or remove it as usual.
+
+The first line of input lists the routers as JSON. Each line, that one included, is answered once
+all routes so far are replaced, with the number of next hops that FRR gave each, if more than one.
+"""
+
+import errno
+import json
+import os
+import selectors
+import socket
+import struct
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from graftlab.router.netns import entered
+
+_RTMGRP_IPV4_ROUTE = 0x40
+_SO_RCVBUFFORCE, _BUFFER_BYTES = 33, 64 << 20  # a limit, not an allocation
+_RTM_NEWROUTE = 24
+_REPLACE = 0x105  # NLM_F_REQUEST, _ACK and _REPLACE; without _CREATE a withdrawn route stays gone
+_RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_METRICS, _RTA_MULTIPATH = 1, 4, 5, 6, 8, 9
+_RTAX_MTU = 2
+_RTNH_F_DEAD, _RTNH_F_ONLINK = 1, 4
+_FRR_PROTOCOLS = (187, 188)  # RTPROT_ISIS, RTPROT_OSPF
+
+_MESSAGE = struct.Struct("=IHH8x")  # length, type, flags
+_ROUTE = struct.Struct("=8sI")  # family, prefix length, ..., protocol, scope, type; flags
+_ATTRIBUTE = struct.Struct("=HH")  # length, type
+_NEXT_HOP = struct.Struct("=HBxI")  # length, flags, interface index
+_U32 = struct.Struct("=I")
+
+
+def _records(data: bytes, header: struct.Struct) -> Iterator[tuple[tuple[int, ...], bytes]]:
+    """Netlink's lists: each item is a header that begins with the whole length, then a body."""
+    while data:
+        length, *fields = header.unpack_from(data)
+        yield tuple(fields), data[header.size : length]
+        data = data[(length + 3) & ~3 :]
+
+
+def _attributes(data: bytes) -> dict[int, bytes]:
+    return {fields[0]: body for fields, body in _records(data, _ATTRIBUTE)}
+
+
+def _pack(attributes: dict[int, bytes]) -> bytes:
+    return b"".join(
+        _ATTRIBUTE.pack(_ATTRIBUTE.size + len(body), kind) + body
+        for kind, body in attributes.items()
+    )
+
+
+class _Router:
+    def __init__(self, namespace: int, ways: Sequence[tuple[int, str, int]]) -> None:
+        """`ways` has each neighbour's interface index, address and MTU, the preferred first."""
+        self.choices: dict[str, int] = {}
+        self._mtus = {index: mtu for index, _, mtu in ways}
+        self._ranks = {(way[0], socket.inet_aton(way[1])): n for n, way in enumerate(ways)}
+        with entered(namespace):
+            self.news, self._requests = (
+                socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+                for _ in range(2)
+            )
+        self.news.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+        self.news.bind((0, _RTMGRP_IPV4_ROUTE))
+        self.news.setblocking(False)
+
+    def catch_up(self) -> None:
+        with suppress(BlockingIOError):
+            while True:
+                for (kind, _), body in _records(self.news.recv(1 << 16), _MESSAGE):
+                    if kind == _RTM_NEWROUTE:
+                        self._follow(body)
+
+    def _follow(self, body: bytes) -> None:
+        head, flags = _ROUTE.unpack_from(body)
+        route = _attributes(body[_ROUTE.size :])
+        if head[5] not in _FRR_PROTOCOLS or _RTA_METRICS in route:
+            return
+        hops = [
+            (index, _attributes(rest).get(_RTA_GATEWAY), hop_flags)
+            for (hop_flags, index), rest in _records(route.get(_RTA_MULTIPATH, b""), _NEXT_HOP)
+        ]
+        if _RTA_OIF in route:
+            hops.append((_U32.unpack(route[_RTA_OIF])[0], route.get(_RTA_GATEWAY), flags))
+        known = [
+            (self._ranks[index, gateway], index, gateway, hop_flags)
+            for index, gateway, hop_flags in hops
+            if gateway and (index, gateway) in self._ranks and not hop_flags & _RTNH_F_DEAD
+        ]
+        if not known:
+            return
+        prefix = f"{socket.inet_ntoa(route.get(_RTA_DST, bytes(4)))}/{head[1]}"
+        self.choices[prefix] = len(known)
+        _, index, gateway, hop_flags = min(known)
+        kept = {kind: route[kind] for kind in (_RTA_DST, _RTA_PRIORITY) if kind in route}
+        mtu = _pack({_RTAX_MTU: _U32.pack(self._mtus[index])})
+        chosen = {_RTA_OIF: _U32.pack(index), _RTA_GATEWAY: gateway, _RTA_METRICS: mtu}
+        self._replace(prefix, _ROUTE.pack(head, hop_flags & _RTNH_F_ONLINK) + _pack(kept | chosen))
+
+    def _replace(self, prefix: str, body: bytes) -> None:
+        header = _MESSAGE.pack(_MESSAGE.size + len(body), _RTM_NEWROUTE, _REPLACE)
+        self._requests.send(header + body)
+        error = -struct.unpack_from("=i", self._requests.recv(4096), _MESSAGE.size)[0]
+        # The route may have been withdrawn, or its link gone down, in the meantime.
+        if error not in (0, errno.ENOENT, errno.ENETDOWN, errno.ENETUNREACH):
+            sys.exit(f"cannot replace the route to {prefix}: {os.strerror(error)}")
+
+
+def main() -> None:
+    routers = [_Router(*each) for each in json.loads(sys.stdin.readline())]
+    selector = selectors.DefaultSelector()
+    selector.register(sys.stdin, selectors.EVENT_READ)
+    for router in routers:
+        selector.register(router.news, selectors.EVENT_READ, router)
+    while True:
+        for router in routers:
+            router.catch_up()
+        answer = [{key: n for key, n in router.choices.items() if n > 1} for router in routers]
+        print(json.dumps(answer), flush=True)
+        while all(ready := [key.data for key, _ in selector.select()]):
+            for router in ready:
+                router.catch_up()
+        if not sys.stdin.readline():
+            return
+
+
+if __name__ == "__main__":
+    main()

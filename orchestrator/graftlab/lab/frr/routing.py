@@ -1,0 +1,118 @@
+"""Runs FRR on a lab's routers, and waits until their routes are final."""
+
+import json
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from urllib.parse import quote
+
+from graftlab.errors import HostError, SpecError
+from graftlab.lab.backend import Nodes, Site
+from graftlab.lab.frr import daemons, settings
+from graftlab.lab.frr.convergence import Goal
+from graftlab.lab.process import Process
+from graftlab.plan import Network
+
+CONVERGENCE_S = 60.0  # without any router finishing, and beyond what the links' timers add
+_AT_ONCE = 16
+_POLL_S = 0.05
+
+
+def check(network: Network, protocol: str, *, in_containers: bool) -> None:
+    """Raises if the routing cannot be had. It makes nothing."""
+    if protocol == "static":
+        return
+    if problems := list(settings.problems(network, protocol)):
+        raise SpecError(problems)
+    if not in_containers:
+        daemons.check_installed(protocol)
+
+
+class Routing:
+    def __init__(self, site: Site, nodes: Nodes) -> None:
+        """The routers' interfaces must be up, with their addresses."""
+        self._site, self._nodes = site, nodes
+        self._protocol = site.engines.routing
+        self._routers = [n for n, node in site.network.nodes.items() if node.spec.role.is_router]
+        self._daemons: dict[str, dict[str, Process]] = {}
+        self._suspects: list[str] = []
+        site.stack.push(self._keep_logs)
+
+        held = [nodes.namespaces[name] for name in self._routers]
+        argv = [sys.executable, "-P", "-m", "graftlab.lab.frr.follower"]
+        self._follower = site.sandbox.start(site.hub, "the follower of FRR's routes", argv, held)
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            list(pool.map(self._start, self._routers))
+            self._follower.ask(
+                json.dumps([*zip(held, map(self._ways, self._routers), strict=True)])
+            )
+            list(pool.map(self._configure, self._routers))
+
+    def await_routes(self) -> None:
+        site = self._site
+        goals = {name: Goal(site.network, name, site.case.setups[name]) for name in self._routers}
+        patience_s = CONVERGENCE_S + self._allowance_s()
+        fewest, deadline = len(goals), time.monotonic() + patience_s
+        while missing := self._missing(goals):
+            site.sandbox.check()
+            if len(missing) < fewest:
+                fewest, deadline = len(missing), time.monotonic() + patience_s
+            if time.monotonic() > deadline:
+                self._suspects = list(missing)
+                router, what = next(iter(missing.items()))
+                raise HostError(
+                    f"{daemons.DAEMONS[self._protocol]} on {router} has {what} after "
+                    f"{patience_s:.0f} s; {len(missing)} of {len(goals)} routers have not converged"
+                    + (f"; their logs are in {site.logs}" if site.logs else "")
+                )
+            time.sleep(_POLL_S * (1 + len(goals) / 10))
+        self._follower.ask("")  # for the routes that came during the last look
+
+    def _start(self, router: str) -> None:
+        self._daemons[router] = daemons.start(self._nodes, router, self._protocol)
+
+    def _configure(self, router: str) -> None:
+        config = self._nodes.config(router, "frr")
+        try:
+            daemons.configure(self._nodes, router, self._protocol, config)
+        except HostError:
+            self._suspects.append(router)
+            for process in self._daemons[router].values():
+                process.check()  # a death says more
+            raise
+
+    def _ways(self, router: str) -> list[tuple[int, str, int]]:
+        return [
+            (way.interface.index, str(way.peer.addresses[0].ip), way.interface.mtu)
+            for way in self._site.network.paths.adjacencies(router)
+        ]
+
+    def _missing(self, goals: dict[str, Goal]) -> dict[str, str]:
+        choices = json.loads(self._follower.ask(""))
+        return {
+            name: what
+            for (name, goal), found in zip(goals.items(), choices, strict=True)
+            if (what := goal.missing(self._nodes.namespaces[name], found))
+        }
+
+    def _allowance_s(self) -> int:
+        """An adjacency takes about ten exchanges, and its news then crosses the other links."""
+        network = self._site.network
+        waits = [
+            each.hello_s + each.retransmit_s - 2
+            for router in self._routers
+            for each in settings.circuits(network, router)
+            if each.neighbours
+        ]
+        return 10 * max(waits, default=0) + sum(waits)
+
+    def _keep_logs(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if not isinstance(error, HostError) or self._site.logs is None:
+            return
+        for router, processes in self._daemons.items():
+            for name, process in processes.items():
+                if router in self._suspects or process.has_ended():
+                    self._site.logs.mkdir(parents=True, exist_ok=True)
+                    path = Path(self._site.logs, f"{quote(router, safe='')[:200]}.{name}.log")
+                    path.write_text(process.log() + "\n", encoding="utf-8")
