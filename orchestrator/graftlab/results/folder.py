@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,6 +19,8 @@ from graftlab.results.result import MANIFEST, PACKETS, RUNS, Result
 from graftlab.results.sheets import sheets
 from graftlab.results.tables import notes, tables
 
+NO_REPORT = "GRAFTLAB_NO_REPORT"  # set in the environment, it leaves the page to `graftlab report`
+
 
 def latest_folder(name: str) -> Path:
     link = Path("results", file_name(name), "latest")
@@ -28,7 +31,7 @@ def claim_folder(name: str, out: Path | None) -> Path:
     """An empty folder: `out`, or results/NAME/TIMESTAMP with the link `latest` beside it."""
     try:
         if out is None:
-            return _claim_dated(name)
+            return claim_dated(Path("results", file_name(name)))
         make_folder(out)
         if any(out.iterdir()):
             raise SpecError.at(
@@ -44,8 +47,7 @@ def claim_folder(name: str, out: Path | None) -> Path:
     return out
 
 
-def _claim_dated(name: str) -> Path:
-    parent = Path("results", file_name(name))
+def claim_dated(parent: Path) -> Path:
     make_folder(parent)
     stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ")
     for count in itertools.count(1):
@@ -88,6 +90,15 @@ def _json(value: object) -> str:
     return json.dumps(value, indent=1, ensure_ascii=False) + "\n"
 
 
+def write_manifest(result: Result) -> None:
+    cases = {row.case: _digest(row.runs[-1], result) for row in result.rows}
+    write_text(result.folder / MANIFEST, _json({**asdict(result.manifest), "cases": cases}))
+
+
+def write_record(folder: Path, run: Run) -> None:
+    write_text(folder / RUNS / f"{run.number:04}.json", _json(asdict(run)))
+
+
 class Recorder:
     def __init__(self, result: Result) -> None:
         """Starts from a result with no runs, or from one that is to be continued."""
@@ -107,7 +118,7 @@ class Recorder:
         stem = self.result.folder / RUNS / f"{run.number:04}"
         with replacing(stem.with_suffix(".parquet")) as scratch:
             packets.write_run(scratch, run.number, case, parts)
-        write_text(stem.with_suffix(".json"), _json(asdict(run)))
+        write_record(self.result.folder, run)
         if captures and not run.counted and captures.parent.name == "captures":
             make_folder(aside := captures / f"run-{run.number}")  # make way for the next attempt
             for path in list(captures.glob("*.pcap")):
@@ -120,13 +131,16 @@ class Recorder:
             give_to_caller(path)
         self._set_status(status, error)
         self._join_packets()
+        if not os.environ.get(NO_REPORT):
+            from graftlab.results.report.page import write_report  # matplotlib is slow to import
+
+            write_report(self.result)
 
     def _set_status(self, status: Status, error: str | None = None) -> None:
         manifest = replace(self.result.manifest, status=status, error=error)
-        self.result = result = replace(self.result, manifest=manifest)
-        cases = {row.case: _digest(row.runs[-1], result) for row in result.rows}
-        write_text(result.folder / MANIFEST, _json({**asdict(manifest), "cases": cases}))
-        write_tables(result)
+        self.result = replace(self.result, manifest=manifest)
+        write_manifest(self.result)
+        write_tables(self.result)
 
     def _join_packets(self) -> None:
         whole = self.result.folder / PACKETS

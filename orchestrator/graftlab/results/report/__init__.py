@@ -1,0 +1,1 @@
+"""Internal: report.html and plots/, made from a result folder alone."""

@@ -1,0 +1,162 @@
+"""The look that all plots share, and their way out as SVG and PDF."""
+
+import io
+import logging
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
+from rich.cells import cell_len, set_cell_size
+
+WIDTH = 7.0  # inches: both columns of a paper
+HALF = 3.45  # one column
+INK, MUTED, FAINT = "#1c2430", "#667085", "#d0d5dd"
+BLUE, RED, AMBER, GREEN = "#0072b2", "#d55e00", "#e69f00", "#009e73"
+_COLOURS = (BLUE, RED, GREEN, "#cc79a7", AMBER, "#56b4e9", INK)  # apart for the colour-blind too
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "osD^v"
+_CJK_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "IPAGothic", "Droid Sans Fallback")
+_LEGEND_LINE = 0.19
+
+_STYLE: dict[Any, Any] = {
+    "text.usetex": False,
+    "text.parse_math": False,  # a name with dollars in it is no formula
+    "text.color": INK,
+    "font.size": 9,
+    # matplotlib's own Times, which is also far quicker to embed than its default font.
+    "font.serif": ["STIXGeneral", "Times New Roman", "Liberation Serif"],
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#eaecf0",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,  # it would draw each figure twice
+    "savefig.bbox": "standard",
+    **{f"{axis}tick.color": MUTED for axis in "xy"},
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str  # of its files
+    caption: str
+    svg: str
+    pdf: bytes
+    wide: bool
+
+    @property
+    def inline(self) -> str:
+        """For HTML: no XML prologue, and no ids on groups, which every plot numbers from 1."""
+        return re.sub(r'<g id="[^"]*"', "<g", self.svg[self.svg.index("<svg") :])
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Draw inside this. It leaves the settings of a notebook that calls us as they were."""
+    installed = font_manager.fontManager.get_font_names()
+    fonts = ["serif", *(name for name in _CJK_FONTS if name in installed), "DejaVu Sans"]
+    subsetter = logging.getLogger("fontTools")
+    level = subsetter.level
+    subsetter.setLevel(logging.ERROR)
+    try:
+        with matplotlib.rc_context({**_STYLE, "font.family": fonts}), warnings.catch_warnings():
+            # SVG leaves glyphs to its viewer, and the page says what the PDF files lack.
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            yield
+    finally:
+        subsetter.setLevel(level)
+
+
+def missing_glyphs(text: str) -> str:
+    """The characters that no font in use has."""
+    lacking = {character for character in text if not character.isascii()}
+    for family in matplotlib.rcParams["font.family"] if lacking else ():
+        font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family])))
+        lacking = {character for character in lacking if not font.get_char_index(ord(character))}
+    return "".join(sorted(lacking))
+
+
+def finish(figure: Figure, name: str, caption: str) -> Plot:
+    svg, pdf = io.StringIO(), io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": name}):  # ids that differ from plot to plot only
+        figure.savefig(
+            svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Plot(name, caption, svg.getvalue(), pdf.getvalue(), figure.get_figwidth() > HALF)
+
+
+def shorten(text: str, cells: int) -> str:
+    """Cuts the middle out, as names often differ at their ends."""
+    if cell_len(text) <= cells:
+        return text
+    tail = set_cell_size(text[::-1], cells // 2)[::-1]
+    return f"{set_cell_size(text, cells - cells // 2 - 1).rstrip()}…{tail.lstrip()}"
+
+
+def text_width(text: str) -> float:
+    """In inches, roughly."""
+    return 0.062 * cell_len(text)
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+    }
+
+
+def frame(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes placed in inches."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Makes the figure taller, and puts the legend in the new room at its top."""
+    width, height = figure.get_size_inches()
+    labels = [shorten(label, int((width - 0.6) / text_width("x"))) for _, label in entries]
+    widths = [text_width(label) + 0.42 for label in labels]
+    columns = len(labels) if sum(widths) < width else max(1, int(width / max(widths)))
+    taller = height + _LEGEND_LINE * -(-len(labels) // columns) + 0.08
+    for axes in figure.axes:
+        box = axes.get_position()
+        axes.set_position(
+            (box.x0, box.y0 * height / taller, box.width, box.height * height / taller)
+        )
+    figure.set_figheight(taller)
+    handles = [handle for handle, _ in entries]
+    figure.legend(
+        handles, labels, loc="upper center", ncols=columns, columnspacing=1.2, borderaxespad=0.2
+    )
+
+
+def logarithmic(axes: Axes) -> None:
+    """Makes the x axis so, with plain numbers on it. Call this after plotting."""
+    axes.set_xscale("log")
+    few_decades = axes.dataLim.x1 < 300 * axes.dataLim.x0
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_locator(NullLocator())

@@ -1,0 +1,53 @@
+"""The load on each direction of each link, from a run's counts and the testbed it ran on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from graftlab.plan.model import WIRE_OVERHEAD
+from graftlab.results.model import Manifest, Point, Run
+from graftlab.spec.units import parse_rate
+
+_UNCOUNTED = WIRE_OVERHEAD - 14  # the counts have each frame's Ethernet header already
+
+
+@dataclass(frozen=True)
+class Load:
+    source: str
+    target: str
+    link: int  # its place in the testbed
+    mbps: float  # on the wire, while packets were crossing
+    percent: float | None  # of the link's rate, if it has one
+    dropped: int
+
+
+def spec_at(manifest: Manifest, point: Point) -> dict[str, Any]:
+    """The resolved spec of one point of the sweep."""
+    specs = manifest.point_specs
+    return specs[manifest.points.index(point)] if specs else manifest.spec
+
+
+def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
+    """Of the directions that the runs of one row used."""
+    links = spec_at(manifest, runs[0].point)["testbed"]["links"]
+    # A full queue goes on sending after the sender has stopped, and a stalled sender ends late.
+    seconds = sum(
+        run.duration_s * (1 + run.evidence.sender_shift_pct / 100) + _draining_s(run)
+        for run in runs
+    )
+    for place, counts in enumerate(zip(*(run.links for run in runs), strict=True)):
+        bits = sum(8 * (each.bytes + _UNCOUNTED * each.packets) for each in counts)
+        dropped = sum(each.dropped for each in counts)
+        if bits or dropped:
+            rate = links[place // 2]["rate"]
+            percent = None if rate == "none" else 100 * bits / seconds / parse_rate(rate)
+            first = counts[0]
+            yield Load(
+                first.source, first.target, place // 2, bits / seconds / 1e6, percent, dropped
+            )
+
+
+def _draining_s(run: Run) -> float:
+    usual, least = run.figures.delay_p50_ms, run.figures.delay_min_ms
+    overflowed = any(drop.reason == "queue" for drop in run.drops)
+    return (usual - least) / 1e3 if overflowed and usual and least else 0.0

@@ -1,0 +1,80 @@
+"""The plots that need each packet's record: the delay distribution, and a run over time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from graftlab.results.report import canvas
+from graftlab.results.report.traces import Mark, Trace, quantiles_ms
+
+_MARK_COLOURS = (canvas.AMBER, canvas.GREEN, canvas.MUTED)
+
+
+def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
+    """A curve for each title."""
+    figure = Figure((canvas.WIDTH, 2.5))
+    axes = canvas.frame(figure, 0.6, 0.45, 6.2, 2.0)
+    shares = np.concatenate(([0], np.linspace(0.001, 0.999, 300), [1]))
+    entries: list[tuple[Artist, str]] = []
+    for index, (title, histogram) in enumerate(histograms.items()):
+        style = canvas.series_style(index) | {"marker": ""}
+        entries.append(
+            (axes.plot(quantiles_ms(histogram, shares), 100 * shares, **style)[0], title)
+        )
+    if axes.dataLim.x1 > 10 * axes.dataLim.x0:
+        canvas.logarithmic(axes)
+    axes.set(xlabel="One-way delay (ms)", ylabel="Packets within it (%)", ylim=(-2, 102))
+    canvas.add_legend(figure, entries)
+    caption = "The distribution of delay over all the packets received, in all of a row's runs."
+    return canvas.finish(figure, "delay-distribution", caption)
+
+
+def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
+    figure = Figure((canvas.WIDTH, 2.35))
+    delay = canvas.frame(figure, 0.7, 1.25, 6.1, 1.05)
+    loss = canvas.frame(figure, 0.7, 0.42, 6.1, 0.68)
+    edges = trace.edges_s
+    with np.errstate(invalid="ignore"):  # a slice without packets is a gap in the line
+        mean_ms = trace.total_ms / trace.received
+        lost_pct = 100 * (1 - trace.received / trace.due)
+
+    entries: list[tuple[Artist, str]] = []
+    if trace.received.any():
+        band = delay.stairs(trace.most_ms, edges, baseline=trace.least_ms, fill=True)
+        band.set(color=canvas.BLUE, alpha=0.2, linewidth=0)
+        line = delay.stairs(mean_ms, edges, baseline=None, color=canvas.BLUE, linewidth=1.1)
+        entries += [(line, "mean delay"), (band, "least to most")]
+    lost = loss.stairs(lost_pct, edges, baseline=None, color=canvas.RED, linewidth=1.1, zorder=3)
+    entries.append((lost, "loss"))
+
+    tops = (np.nanmax(trace.most_ms, initial=0) or 1, max(np.nanmax(lost_pct), 1))
+    for axes, label, top in zip((delay, loss), ("Delay (ms)", "Loss (%)"), tops, strict=True):
+        axes.set(ylabel=label, xlim=(0, edges[-1]), ylim=(-0.04 * top, 1.08 * top))
+        axes.yaxis.set_major_locator(MaxNLocator(3))
+        axes.yaxis.set_label_coords(-0.075, 0.5)
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    delay.tick_params(labelbottom=False)
+    loss.set_xlabel("Time of sending (s)")
+    canvas.add_legend(figure, [*entries, *_draw_marks((delay, loss), marks)])
+    caption = (
+        f"Delay and loss at all receivers during run {trace.run.number}, "
+        f"in slices of {1e3 * edges[1]:.0f} ms."
+    )
+    return canvas.finish(figure, name, caption)
+
+
+def _draw_marks(panels: Sequence[Axes], marks: Sequence[Mark]) -> list[tuple[Artist, str]]:
+    """Marks with the same label share a colour and a line of the legend."""
+    entries: list[tuple[Artist, str]] = []
+    for index, label in enumerate(dict.fromkeys(mark.label for mark in marks)):
+        spans = [(m.at_s, (m.until_s or m.at_s) - m.at_s) for m in marks if m.label == label]
+        colour = _MARK_COLOURS[index % len(_MARK_COLOURS)]
+        for axes in panels:
+            drawn = axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform())
+            drawn.set(color=colour, alpha=0.35, linewidth=0.7, zorder=0.8)
+        entries.append((drawn, label))
+    return entries

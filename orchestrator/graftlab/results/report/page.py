@@ -1,0 +1,118 @@
+"""Chooses the plots of a result, saves them, and sets them in one page with its tables."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from graftlab.lab.capture import file_name
+from graftlab.results.files import replacing, write_text
+from graftlab.results.html import render
+from graftlab.results.report import canvas, packet_plots, row_plots
+from graftlab.results.report.loads import spec_at
+from graftlab.results.report.sweep_plots import sweeps
+from graftlab.results.report.topology import Map
+from graftlab.results.report.traces import Trace, read_traces
+from graftlab.results.result import PACKETS, Result, Row
+from graftlab.results.tables import notes, tables
+
+REPORT = "report.html"
+_MOST_ROWS = 12  # with plots of their own, unless all are asked for
+
+
+@dataclass(frozen=True)
+class _Detail:
+    row: Row
+    description: str
+    plots: tuple[canvas.Plot, ...]
+
+
+def write_report(result: Result, *, every_row: bool = False) -> Path:
+    rows = result.rows
+    last_of_each_case = list({row.case: row for row in rows}.values())
+    shown = rows if every_row else last_of_each_case[:_MOST_ROWS]
+    traces = read_traces(result, {run.number for row in shown for run in row.runs})
+    with canvas.drawing():
+        overview = list(sweeps(result))
+        if not overview and len(shown) > 1:
+            overview.append(row_plots.beside(shown, result.manifest.published))
+        delays = list(_distribution(shown, traces))
+        details = list(_details(result, shown, traces))
+        died = [plot] if (plot := row_plots.drops(rows)) else []
+        plots = [*overview, *delays, *(plot for each in details for plot in each.plots), *died]
+        lacking = canvas.missing_glyphs("".join(plot.svg for plot in plots))
+
+    for plot in plots:
+        write_text(result.folder / "plots" / f"{plot.name}.svg", plot.svg)
+        with replacing(result.folder / "plots" / f"{plot.name}.pdf") as scratch:
+            scratch.write_bytes(plot.pdf)
+    page = render(
+        "report.html",
+        manifest=result.manifest,
+        rows=rows,
+        misses=result.misses,
+        tables=tables(result),
+        notes=notes(result) if result.runs else (),
+        overview=overview,
+        delays=delays,
+        details=details,
+        died=died,
+        gaps=list(_gaps(rows, shown, traces, lacking)),
+        spec=json.dumps(result.manifest.spec, indent=1, ensure_ascii=False),
+    )
+    write_text(result.folder / REPORT, page)
+    return result.folder / REPORT
+
+
+def _distribution(rows: Sequence[Row], traces: dict[int, Trace]) -> Iterator[canvas.Plot]:
+    histograms = {}
+    for row in rows:
+        parts = [traces[run.number].histogram for run in row.runs if run.number in traces]
+        if any(part.any() for part in parts):
+            histograms[row.title] = sum(parts[1:], parts[0])
+    if histograms:
+        yield packet_plots.distribution(histograms)
+
+
+def _details(result: Result, rows: Sequence[Row], traces: dict[int, Trace]) -> Iterator[_Detail]:
+    manifest = result.manifest
+    testbeds = [json.dumps(spec_at(manifest, row.point)["testbed"]) for row in rows]
+    sharing = defaultdict(list)
+    for testbed, row in zip(testbeds, rows, strict=True):
+        sharing[testbed].append(row)
+    maps = {testbed: Map(manifest, each) for testbed, each in sharing.items()}
+
+    for testbed, row in zip(testbeds, rows, strict=True):
+        name = file_name(row.case)
+        if row.point:
+            name += f"-{manifest.points.index(row.point) + 1}"
+        plots = [maps[testbed].draw(row, f"topology-{name}")]
+        if traced := [traces[run.number] for run in row.runs if run.number in traces]:
+            calmest = min(traced, key=lambda trace: len(trace.run.disturbances))
+            plots.append(packet_plots.timeline(calmest, calmest.marks, f"timeline-{name}"))
+        case = spec_at(manifest, row.point)["cases"][row.case]
+        yield _Detail(row, case.get("description", ""), tuple(plots))
+
+
+def _gaps(
+    rows: Sequence[Row], shown: Sequence[Row], traces: dict[int, Trace], lacking: str
+) -> Iterator[str]:
+    """What the page lacks, and why."""
+    if bare := [row for row in shown if not any(run.number in traces for run in row.runs)]:
+        which = "this folder" if len(bare) == len(shown) else ", ".join(row.title for row in bare)
+        yield (
+            f"The delay distribution and the plots of delay and loss over time are missing for "
+            f"{which}: they need the record of each packet, from {PACKETS}."
+        )
+    if len(shown) < len(rows):
+        yield (
+            f"{len(shown)} of the {len(rows)} rows have plots of their own. "
+            "For all of them: graftlab report DIR --every-row"
+        )
+    if lacking:
+        yield (
+            f"The PDF plots show boxes for characters that no font here has ({lacking[:20]}). "
+            "Install one, such as Debian's fonts-noto-cjk, delete matplotlib's font cache "
+            "(~/.cache/matplotlib), and run graftlab report."
+        )

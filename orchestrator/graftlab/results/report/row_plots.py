@@ -1,0 +1,105 @@
+"""Plots with a line for each row: measurement beside prediction and paper, and the drops."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from graftlab.results.report import canvas
+from graftlab.results.result import Row
+from graftlab.results.sheets import drop_totals
+
+_LINE = 0.26  # inches
+_MOST_BARS = 15
+_PANELS = (
+    ("loss_pct", "predicted_loss_pct", "Loss (%)"),
+    ("delay_mean_ms", "predicted_delay_ms", "Mean delay (ms)"),
+)
+
+
+def _lined(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list[Axes]]:
+    """Panels side by side, with the labels down the left of the first."""
+    labels = [canvas.shorten(label, cells) for label in labels]
+    left, height = max(map(canvas.text_width, labels)) + 0.25, _LINE * len(labels) + 0.1
+    figure = Figure((canvas.WIDTH, height + 0.5))
+    each = (canvas.WIDTH - left) / panels
+    made = [
+        canvas.frame(figure, left + at * each, 0.45, each - 0.3, height) for at in range(panels)
+    ]
+    for axes in made:
+        axes.set_yticks(range(len(labels)), labels)
+        axes.set_ylim(len(labels) - 0.4, -0.6)
+        axes.tick_params(axis="y", length=0, labelleft=axes is made[0], labelcolor=canvas.INK)
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    return figure, made
+
+
+def beside(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -> canvas.Plot:
+    figure, panels = _lined([row.title for row in rows], len(_PANELS), 30)
+    entries: dict[str, Artist] = {}
+    for axes, (column, prediction, label) in zip(panels, _PANELS, strict=True):
+        sources = {
+            "measured": ("o", 5, canvas.BLUE, [getattr(row.figures, column) for row in rows]),
+            "predicted": ("|", 12, canvas.INK, [getattr(row.figures, prediction) for row in rows]),
+            "published": (
+                "D",
+                5,
+                canvas.RED,
+                [published.get(r.case, {}).get(column) for r in rows],
+            ),
+        }
+        for source, (marker, size, colour, values) in sources.items():
+            if any(value is not None for value in values):
+                (entries[source],) = axes.plot(
+                    np.array(values, float),
+                    range(len(rows)),
+                    marker,
+                    color=colour,
+                    markersize=size,
+                    fillstyle="full" if source == "measured" else "none",
+                )
+        for at, row in enumerate(rows):
+            if interval := row.interval(column):
+                axes.errorbar(getattr(row.figures, column), at, xerr=interval, color=canvas.BLUE)
+        axes.set_xlabel(label)
+        least, most = axes.dataLim.intervalx
+        if column != "loss_pct" and 0 < 10 * least < most:
+            canvas.logarithmic(axes)
+        else:
+            most = max(most, 1 if column == "loss_pct" else 0.001)
+            axes.set_xlim(-0.04 * most, 1.08 * most)
+    canvas.add_legend(figure, [(artist, source) for source, artist in entries.items()])
+    caption = "Loss and mean delay of each case. A bar is the 95 % confidence interval across runs."
+    repeated = any(len(row.runs) > 1 for row in rows)
+    return canvas.finish(figure, "summary", caption if repeated else caption.partition(" A bar")[0])
+
+
+def drops(rows: Sequence[Row]) -> canvas.Plot | None:
+    found = sorted(
+        (
+            (100 * deliveries / row.figures.expected, row.title, f"{node}: {reason}")
+            for row in rows
+            for node, reason, _, deliveries in drop_totals(row)
+            if deliveries and row.figures.expected
+        ),
+        key=lambda each: -each[0],
+    )
+    if not (shown := found[:_MOST_BARS]):
+        return None
+    figure, (axes,) = _lined([title for _, title, _ in shown], 1, 44)
+    bars = axes.barh(range(len(shown)), [each[0] for each in shown], 0.6, color=canvas.RED)
+    places = [canvas.shorten(place, 28) for _, _, place in shown]
+    axes.bar_label(bars, places, padding=4)
+    room = axes.get_position().width * canvas.WIDTH
+    spare = max(map(canvas.text_width, places)) + 0.1
+    axes.set(
+        xlabel="Deliveries lost (% of those due)", xlim=(0, shown[0][0] * room / (room - spare))
+    )
+    axes.grid(False, axis="y")
+    caption = "Each bar names the node where packets died, and the reason."
+    if len(found) > len(shown):
+        caption += f" These are the costliest {len(shown)} of {len(found)}."
+    return canvas.finish(figure, "drops", caption)

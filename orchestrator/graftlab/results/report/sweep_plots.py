@@ -1,0 +1,117 @@
+"""Curves of a sweep: each figure against each swept key, with its confidence intervals."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from graftlab.lab.capture import file_name
+from graftlab.results.model import title_of
+from graftlab.results.report import canvas
+from graftlab.results.report.loads import loads_of
+from graftlab.results.report.scale import Scale, scale_of
+from graftlab.results.result import Result, Row
+from graftlab.results.statistics import half_interval
+
+_MOST_CURVES, _MOST_TICKS = 12, 8
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    name: str
+    label: str
+    values: Callable[[Row], Sequence[float]]  # one for each run
+    prediction: str | None = None
+
+
+def _quantities(result: Result) -> Iterator[_Quantity]:
+    def column(name: str) -> Callable[[Row], Sequence[float]]:
+        return lambda row: row.values(name)
+
+    yield _Quantity("loss", "Loss (%)", column("loss_pct"), "predicted_loss_pct")
+    yield _Quantity("delay", "Mean delay (ms)", column("delay_mean_ms"), "predicted_delay_ms")
+    yield _Quantity("throughput", "Throughput, all receivers (Mbit/s)", column("throughput_mbps"))
+
+    loads = {run.number: list(loads_of(result.manifest, [run])) for run in result.runs}
+    rated = all(any(load.percent for load in each) for each in loads.values())
+
+    def busiest(row: Row) -> list[float]:
+        return [
+            max((load.percent or 0) if rated else load.mbps for load in loads[run.number])
+            for run in row.runs
+            if loads[run.number]
+        ]
+
+    unit = "% of its rate" if rated else "Mbit/s"
+    yield _Quantity("link-load", f"Busiest link ({unit})", busiest)
+
+
+def sweeps(result: Result) -> Iterator[canvas.Plot]:
+    manifest = result.manifest
+    values = {
+        key: [*dict.fromkeys(point[key] for point in manifest.points)] for key in manifest.swept
+    }
+    varied = [key for key in values if len(values[key]) > 1]
+    for key in varied:
+        scale = scale_of(key, values[key])
+        curves = defaultdict(list)
+        for row in sorted(result.rows, key=lambda row: scale.places[row.point[key]]):
+            others = {other: row.point[other] for other in varied if other != key}
+            curves[title_of(row.case, others)].append(row)
+        for quantity in _quantities(result):
+            if any(quantity.values(row) for row in result.rows):
+                name = f"sweep-{quantity.name}" + (f"-{file_name(key)}" if varied[1:] else "")
+                yield _plot(name, quantity, key, scale, curves)
+
+
+def _plot(
+    name: str, quantity: _Quantity, key: str, scale: Scale, curves: Mapping[str, Sequence[Row]]
+) -> canvas.Plot:
+    figure = Figure((canvas.HALF, 2.5 if scale.numeric else 2.9))
+    axes = canvas.frame(figure, 0.6, figure.get_figheight() - 2.05, 2.7, 2.0)
+    entries: list[tuple[Artist, str]] = []
+    predicted = repeated = False
+    for index, (title, rows) in enumerate(list(curves.items())[:_MOST_CURVES]):
+        places = [scale.places[row.point[key]] for row in rows]
+        samples = [quantity.values(row) for row in rows]
+        means = [fmean(sample) if sample else np.nan for sample in samples]
+        errors = np.array([half_interval(sample) for sample in samples], float)
+        style = canvas.series_style(index) | {"linestyle": "-" if scale.numeric else ""}
+        entries.append((axes.plot(places, means, **style, zorder=3)[0], title))
+        if not np.isnan(errors).all():
+            repeated = True
+            axes.errorbar(
+                places, means, errors, fmt="none", color=style["color"], capsize=2.5, lw=0.9
+            )
+        if quantity.prediction:
+            foreseen = np.array([getattr(row.figures, quantity.prediction) for row in rows], float)
+            predicted |= not np.isnan(foreseen).all()
+            axes.plot(places, foreseen, "x", color=canvas.INK, markersize=5, mew=0.7, zorder=4)
+    if predicted:
+        entries.append((Line2D([], [], ls="", marker="x", color=canvas.INK, mew=0.7), "predicted"))
+
+    ticks = sorted(scale.places.values())
+    if not scale.numeric:
+        labels = [canvas.shorten(value, 14) for value in scale.places]
+        axes.set_xticks(ticks, labels, rotation=30, ha="right", rotation_mode="anchor")
+    elif 0 < 50 * ticks[0] < ticks[-1]:
+        canvas.logarithmic(axes)
+    elif min(np.diff(ticks)) * _MOST_TICKS >= ticks[-1] - ticks[0]:
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    top = max(axes.dataLim.y1, 0) or 1
+    axes.set(ylabel=quantity.label, ylim=(-0.04 * top, 1.08 * top))
+    axes.locator_params(axis="y", nbins=5)
+    axes.set_xlabel(canvas.shorten(scale.label, 42))
+    canvas.add_legend(figure, entries)
+
+    caption = f"Against {key}."
+    if repeated:
+        caption += " Bars are 95 % confidence intervals across runs."
+    if len(curves) > _MOST_CURVES:
+        caption += f" The first {_MOST_CURVES} of {len(curves)} curves; summary.csv has them all."
+    return canvas.finish(figure, name, caption)

@@ -1,0 +1,204 @@
+"""Draws the network, with the links that a case used and their loads."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from graftlab.results.model import Manifest
+from graftlab.results.report import canvas
+from graftlab.results.report.layout import Layout, lay_out
+from graftlab.results.report.loads import Load, loads_of, spec_at
+from graftlab.results.result import Row
+
+_WITH_IDLE_HOSTS, _WITH_IDLE_ROUTERS, _ALL_NAMED = 20, 150, 40  # nodes, at most
+_NAME_CELLS = 16
+_MARGIN = 0.34  # inches, above and below
+_KINDS = {  # marker, fill and edge
+    "host": ("s", "white", canvas.INK),
+    "switch": ("h", canvas.FAINT, canvas.INK),
+    "router": ("o", canvas.INK, canvas.INK),
+    "replicates": ("D", canvas.AMBER, canvas.INK),
+}
+
+
+class Map:
+    """One arrangement for all the rows that share a testbed, so that they can be compared."""
+
+    def __init__(self, manifest: Manifest, rows: Sequence[Row]) -> None:
+        self._manifest = manifest
+        testbed = spec_at(manifest, rows[0].point)["testbed"]
+        self._roles = {name: node["role"] for name, node in testbed["nodes"].items()}
+        self._ends = [tuple(link["ends"]) for link in testbed["links"]]
+        pairs = [(each.sender, each.receiver) for row in rows for each in row.runs[0].receivers]
+        senders, receivers = [pair[0] for pair in pairs], {pair[1] for pair in pairs}
+        self._terminals = {*senders, *receivers}
+        loads = [load for row in rows for load in loads_of(manifest, row.runs)]
+        self._heaviest = max((load.mbps for load in loads), default=0) or 1
+
+        used = self._terminals | {name for load in loads for name in (load.source, load.target)}
+        shown = list(self._roles)
+        if len(shown) > _WITH_IDLE_HOSTS:
+            shown = [name for name in shown if name in used or self._roles[name] != "host"]
+        if len(shown) > _WITH_IDLE_ROUTERS:
+            shown = [name for name in shown if name in used]
+        self._graph: nx.Graph[str] = nx.Graph()
+        self._graph.add_nodes_from(shown)
+        self._graph.add_edges_from(
+            [(a, b) for a, b in self._ends if {a, b} <= self._graph.nodes.keys()]
+        )
+
+        widest = max(canvas.text_width(canvas.shorten(name, _NAME_CELLS)) for name in shown)
+        self._side = widest + 0.2
+        self._layout: Layout = lay_out(
+            self._graph, senders, receivers, canvas.WIDTH - 2 * self._side
+        )
+        lengths = [math.dist(*map(self._layout.places.__getitem__, e)) for e in self._graph.edges]
+        self._roomy = len(shown) <= _ALL_NAMED and np.median(lengths or [1]) > 0.4
+        self._radius = 0.075 if self._roomy else 0.03
+
+    def draw(self, row: Row, name: str) -> canvas.Plot:
+        height = self._layout.height + 2 * _MARGIN
+        figure = Figure((canvas.WIDTH, height))
+        axes = figure.add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
+        axes.set(xlim=(-self._side, canvas.WIDTH - self._side), ylim=(-_MARGIN, height - _MARGIN))
+        loads = list(loads_of(self._manifest, row.runs))
+        entries = [*self._draw_links(axes, loads), *self._draw_nodes(axes, row, loads)]
+        canvas.add_legend(figure, entries)
+
+        caption = "The links that carried its packets; a wider arrow is a heavier load."
+        if self._roomy:
+            caption += " Numbers are Mbit/s on the wire."
+        if loads:
+            top = max(loads, key=lambda load: (load.percent or 0, load.mbps))
+            share = "" if top.percent is None else f", {top.percent:.0f} % of its rate"
+            caption += f" Busiest: {top.source} → {top.target}, {_number(top.mbps)} Mbit/s{share}."
+        if hidden := len(self._roles) - len(self._graph):
+            caption += f" Idle nodes left out: {hidden}."
+        return canvas.finish(figure, name, caption)
+
+    def _draw_links(self, axes: Axes, loads: Sequence[Load]) -> list[tuple[Artist, str]]:
+        places = {name: np.array(place) for name, place in self._layout.places.items()}
+        lanes: dict[frozenset[str], list[Load]] = defaultdict(list)
+        for load in loads:
+            lanes[frozenset((load.source, load.target))].append(load)
+        idle = [
+            (places[a], places[b]) for a, b in self._graph.edges if frozenset((a, b)) not in lanes
+        ]
+        axes.add_collection(LineCollection(idle, colors=canvas.FAINT, linewidths=0.9))
+
+        arrows, colours = [], []
+        for ends, sharing in lanes.items():
+            first, second = (places[name] for name in sorted(ends))
+            across = _normal(second - first)
+            for lane, load in enumerate(sharing):
+                shift = across * (lane - (len(sharing) - 1) / 2) * 1.3 * self._radius
+                start, end = places[load.source] + shift, places[load.target] + shift
+                half = self._radius * (0.09 + 0.26 * load.mbps / self._heaviest)
+                arrows.append(_arrow(start, end, half, 1.15 * self._radius))
+                colours.append(canvas.RED if load.dropped else canvas.BLUE)
+                if self._roomy:
+                    x, y = start + (end - start) * (0.48 if len(sharing) == 1 else 0.36)
+                    box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
+                    style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "bbox": box}
+                    axes.text(x, y, _number(load.mbps), color=colours[-1], **style)
+        axes.add_collection(PolyCollection(arrows, facecolors=colours, linewidths=0))
+        meanings = {
+            canvas.BLUE: "load, Mbit/s" if self._roomy else "load",
+            canvas.RED: "with drops",
+        }
+        return [
+            (Line2D([], [], color=colour, linewidth=2.5), meaning)
+            for colour, meaning in meanings.items()
+            if colour in colours
+        ]
+
+    def _draw_nodes(self, axes: Axes, row: Row, loads: Sequence[Load]) -> list[tuple[Artist, str]]:
+        busy = {name for load in loads for name in (load.source, load.target)}
+        counters = row.runs[0].counters
+        kinds = {
+            name: "replicates"
+            if counters.get(name, {}).get("replicated")
+            else self._roles[name]
+            if self._roles[name] in _KINDS
+            else "router"
+            for name in self._graph
+        }
+        entries: list[tuple[Artist, str]] = []
+        for kind, (marker, fill, edge) in _KINDS.items():
+            for active in (False, True):
+                names = [n for n in self._graph if kinds[n] == kind and (n in busy) == active]
+                if names:
+                    (dots,) = axes.plot(
+                        *zip(*(self._layout.places[name] for name in names), strict=True),
+                        marker,
+                        markersize=100 * self._radius,
+                        markerfacecolor=fill if active or fill == "white" else canvas.FAINT,
+                        markeredgecolor=edge if active else canvas.FAINT,
+                        markeredgewidth=0.8,
+                    )
+                    entries += [(dots, kind)] if active else []
+
+        taken: Counter[tuple[int, int]] = Counter()  # on a crowded map, one name to a patch
+        for name in self._graph:
+            x, y = self._layout.places[name]
+            patch = (round(x / 0.6), round(y / 0.16))
+            notable = name in self._terminals or kinds[name] == "replicates"
+            if self._roomy or (notable and not taken[patch]):
+                taken[patch] += 1
+                self._name(axes, name, canvas.INK if name in busy else canvas.MUTED)
+        return entries
+
+    def _name(self, axes: Axes, name: str, colour: str) -> None:
+        """Writes it in the widest gap between the node's links."""
+        x, y = self._layout.places[name]
+        others = (self._layout.places[other] for other in self._graph[name])
+        angles = sorted(math.atan2(v - y, u - x) for u, v in others) or [math.pi / 2]
+        gaps = pairwise([*angles, angles[0] + math.tau])
+        low, high = max(gaps, key=lambda gap: round(gap[1] - gap[0], 3))
+        right, up = math.cos((low + high) / 2), math.sin((low + high) / 2)
+        if len(angles) == 1 and abs(right) > 0.5:
+            right, up = math.copysign(1, right), 0
+        reach = self._radius + 0.035
+        axes.text(
+            x + reach * right,
+            y + reach * up,
+            canvas.shorten(name, _NAME_CELLS),
+            ha="left" if right > 0.4 else "right" if right < -0.4 else "center",
+            va="bottom" if up > 0.4 else "top" if up < -0.4 else "center",
+            color=colour,
+            size=9 if self._roomy else 7,
+        )
+
+
+def _number(mbps: float) -> str:
+    return f"{mbps:.0f}" if mbps >= 99.95 else f"{mbps:.3g}"
+
+
+def _normal(along: np.ndarray) -> np.ndarray:
+    return np.array((-along[1], along[0])) / (math.hypot(*along) or 1)
+
+
+def _arrow(start: np.ndarray, end: np.ndarray, half: float, gap: float) -> list[np.ndarray]:
+    """Its outline: `half` is half the shaft's width, and `gap` is left at the tip."""
+    length = math.dist(start, end) or 1
+    along, across = (end - start) / length, _normal(end - start)
+    tip = end - along * min(gap, length / 4)
+    wing = half + gap / 3.5
+    neck = tip - along * min(2.2 * wing, length / 2)
+    side = [(start, half), (neck, half), (neck, wing)]
+    return [
+        *(point + across * width for point, width in side),
+        tip,
+        *(point - across * width for point, width in reversed(side)),
+    ]
