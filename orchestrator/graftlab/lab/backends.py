@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from graftlab.lab.backend import Backend
+from graftlab.lab.containers.needs import require
 from graftlab.lab.netns_backend import NetnsBackend
 from graftlab.lab.sandbox import check_host
 
@@ -11,5 +12,13 @@ from graftlab.lab.sandbox import check_host
 @contextmanager
 def open_backend(name: str, say: Callable[[str], None]) -> Iterator[Backend]:
     """Raises HostError at once if the host cannot offer it. `say` hears of slow steps."""
+    if name == "netns":
+        check_host()
+        yield NetnsBackend()
+        return
+    require(name)
     check_host()
-    yield {"netns": NetnsBackend}[name]()
+    from graftlab.lab.containers.backend import open_containers  # it needs the optional packages
+
+    with open_containers(name, say) as backend:
+        yield backend

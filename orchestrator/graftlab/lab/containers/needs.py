@@ -64,6 +64,12 @@ def needs(backend: str) -> list[tuple[str, str]]:
     return missing
 
 
+def require(backend: str) -> None:
+    if missing := needs(backend):
+        lines = (f"  {what}: {fix}" for what, fix in missing)
+        raise HostError("\n".join([f"the {backend} back end lacks:", *lines]))
+
+
 def _containernet_needs() -> list[tuple[str, str]]:
     fix = f"{_CONTAINERNET}, where {sys.executable} can import it"
     try:

@@ -1,0 +1,113 @@
+"""What the Docker and Containernet back ends share: all but who makes containers and links."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from typing import Protocol
+
+from graftlab.lab import wiring
+from graftlab.lab.backend import Site
+from graftlab.lab.containers import leftovers
+from graftlab.lab.containers.engine import Engine, asking, in_parallel, open_engine
+from graftlab.lab.containers.failures import StepError, blaming, keeping_logs, some
+from graftlab.lab.containers.fleet import Container, Fleet
+from graftlab.lab.containers.images import Images
+from graftlab.lab.containers.nodes import ContainerNodes
+from graftlab.spec.model import Node
+
+
+class Builder(Protocol):
+    """Makes the containers and links of one lab."""
+
+    def add_node(self, name: str, node: Node, image: str) -> str:
+        """Starts a container and returns its id. Several threads call this at once."""
+
+    def add_links(self, namespaces: Mapping[str, int]) -> None: ...
+
+
+class DockerBuilder:
+    def __init__(self, site: Site, fleet: Fleet) -> None:
+        self._site = site
+        self._fleet = fleet
+
+    def add_node(self, name: str, node: Node, image: str) -> str:
+        container = self._fleet.create(name, node, image)
+        self._fleet.engine.api.start(container)
+        return container
+
+    def add_links(self, namespaces: Mapping[str, int]) -> None:
+        wiring.make_links(self._site, namespaces)
+
+
+class ContainerBackend:
+    in_containers = True
+
+    def __init__(
+        self,
+        name: str,
+        builder: Callable[[Site, Fleet], Builder],
+        say: Callable[[str], None],
+        stack: ExitStack,
+    ) -> None:
+        self.name = name
+        self._builder = builder
+        self._say = say
+        self._stack = stack
+        with suppress(StepError):  # the first lab tries again, and has a place for the log
+            _ = self._engine
+
+    @cached_property
+    def _engine(self) -> Engine:
+        engine = self._stack.enter_context(open_engine())
+        engine.remove_dead()
+        leftovers.remove_dead_folders()
+        return engine
+
+    @cached_property
+    def _images(self) -> Images:
+        return Images(self._engine, self._say)
+
+    def create(self, site: Site) -> ContainerNodes:
+        specs = site.network.spec.nodes
+        with keeping_logs(site.logs):
+            with blaming(f"no container for {some(site.network.nodes)}"):
+                engine = self._engine
+            images = self._images.of_nodes(specs)
+            fleet = site.stack.enter_context(_fleet(site, engine))
+            builder = self._builder(site, fleet)
+
+            def start(number: int) -> tuple[str, Container]:
+                node = specs[number]
+                image = images[node.name]
+                with asking("container", f"start {node.name} from {image}", engine.log):
+                    made = builder.add_node(fleet.name(number, node), node, image)
+                    return node.name, Container(made, engine.process_of(made))
+
+            nodes = ContainerNodes(site, engine, dict(in_parallel(start, range(len(specs)))))
+            builder.add_links(nodes.namespaces)
+            nodes.provision()
+        return nodes
+
+
+@contextmanager
+def _fleet(site: Site, engine: Engine) -> Iterator[Fleet]:
+    fleet = Fleet(engine)
+    try:
+        yield fleet
+    except BaseException:
+        with suppress(StepError):  # the first failure is the one to report
+            fleet.close()
+        raise
+    with keeping_logs(site.logs):
+        fleet.close()
+
+
+@contextmanager
+def open_containers(name: str, say: Callable[[str], None]) -> Iterator[ContainerBackend]:
+    builder: Callable[[Site, Fleet], Builder] = DockerBuilder
+    if name == "containernet":
+        from graftlab.lab.containers.containernet import ContainernetBuilder
+
+        builder = ContainernetBuilder
+    with ExitStack() as stack:
+        yield ContainerBackend(name, builder, say, stack)
