@@ -1,21 +1,30 @@
 """`graftlab check`"""
 
+import gc
 import json
 from typing import Annotated
 
 import typer
 
 from graftlab.cli.options import Settings, Spec
-from graftlab.cli.terminal import out, print_table, warn
+from graftlab.cli.terminal import out, say, warn
+
+_MOST_WARNINGS = 20
 
 
 def check(
     spec: Spec,
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Show a large network or a sweep in full.")
+    ] = False,
     settings: Settings = None,
 ) -> None:
     """Validate a testbed or an experiment, and show its plan and prediction. Needs no root."""
+    gc.disable()  # all that is made lives until the exit, so looking for garbage only costs time
+
     from graftlab.cli import plan_json, plan_text
+    from graftlab.cli.host_load import host_load_warnings
     from graftlab.plan import plan_network
     from graftlab.spec import Experiment, load
     from graftlab.study.schedule import prepare
@@ -24,7 +33,8 @@ def check(
     study = None
     if isinstance(loaded, Experiment):
         study = prepare(loaded)
-        network, warnings = study.plans[0][1].network, study.warnings
+        plans = [plan for _, plan in study.plans]
+        network, warnings = plans[0].network, (*study.warnings, *host_load_warnings(plans))
     else:
         network = plan_network(loaded)
         warnings = network.warnings
@@ -34,9 +44,10 @@ def check(
             json.dumps(plan_json.describe(network, study, warnings), indent=1, ensure_ascii=False)
         )
     else:
-        for table in plan_text.network_tables(network):
-            print_table(table)
-        if study:
-            plan_text.print_study(study)
+        plan_text.PlanPrinter(everything=everything).print(network, study)
         out.print(f"{loaded.name} is valid.")
-    warn(warnings)
+    shown = warnings if everything else warnings[:_MOST_WARNINGS]
+    warn(shown)
+    if hidden := len(warnings) - len(shown):
+        say(f"... and {hidden:,} more warnings; --all shows them", "yellow")
+    gc.freeze()  # or the interpreter would search it all as it exits

@@ -1,14 +1,25 @@
 """What `graftlab check` shows people: the network, each case's trees and loads, the prediction."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from heapq import nlargest
 
 from graftlab.cli.terminal import out, print_table
 from graftlab.plan import CasePlan, LinkPlan, Network, Stream
+from graftlab.plan.model import Hop
 from graftlab.results.model import title_of
 from graftlab.results.text_table import Line, TextTable
 from graftlab.spec.units import format_rate, format_time
 from graftlab.study.schedule import Study
+
+# How much is shown without --all.
+_MOST_NODES = 40
+_MOST_LINKS = 60
+_MOST_TREE_LINES = 24  # of each case, like the next
+_MOST_LOADS = 24
+_BUSIEST_LOADS = 8
+_MOST_HOPS = 12  # on one line of a tree
+_MOST_PREDICTIONS = 100
 
 
 def _settings(link: LinkPlan) -> str:
@@ -26,30 +37,34 @@ def _settings(link: LinkPlan) -> str:
     return ", ".join(part for part in parts if isinstance(part, str))
 
 
-def network_tables(network: Network) -> Iterator[TextTable]:
-    nodes = (
-        Line((name, node.spec.role.value, str(node.loopback or "")))
-        for name, node in network.nodes.items()
-    )
-    yield TextTable("Nodes", ("node", "role", "loopback"), (False,) * 3, tuple(nodes))
-    links = (
-        Line(
-            (
-                link.title,
-                *(
-                    f"{e.name} {e.addresses[0].ip}" if e.addresses else e.name
-                    for e in link.interfaces
-                ),
-                _settings(link),
-            )
-        )
-        for link in network.links
-    )
-    header = ("link", "first end", "second end", "settings")
-    yield TextTable("Links", header, (False,) * 4, tuple(links))
+def _table(title: str, texts: Sequence[str], numbers: Sequence[str], lines: Iterable[Line]) -> None:
+    """The columns of text come first, then those of numbers."""
+    numeric = (False,) * len(texts) + (True,) * len(numbers)
+    print_table(TextTable(title, (*texts, *numbers), numeric, tuple(lines)))
 
 
-def _tree(network: Network, stream: Stream) -> Iterator[str]:
+def _link_line(link: LinkPlan) -> Line:
+    ends = (f"{e.name} {e.addresses[0].ip}" if e.addresses else e.name for e in link.interfaces)
+    return Line((link.title, *ends, _settings(link)))
+
+
+def _link_summary(links: Sequence[LinkPlan]) -> Iterator[Line]:
+    specs = [link.spec for link in links]
+    settings: tuple[tuple[str, list[float], Callable[[float], str]], ...] = (
+        ("rate", [spec.rate_bps or 0 for spec in specs], format_rate),
+        ("delay", [spec.delay_ns for spec in specs], format_time),
+        ("jitter", [spec.jitter_ns for spec in specs], format_time),
+        ("loss", [spec.loss for spec in specs], lambda loss: f"{100 * loss:g}%"),
+    )
+    for name, values, show in settings:
+        if given := sorted(filter(None, values)):
+            spread = (given[0], given[len(given) // 2], given[-1])
+            yield Line((name, str(len(given)), *map(show, spread)))
+    if unshaped := sum(not spec.shaped for spec in specs):
+        yield Line(("unshaped", str(unshaped), "", "", ""))
+
+
+def _tree(network: Network, stream: Stream, most_hops: int | None) -> Iterator[str]:
     """A line for each stretch without a fork. `=>` is a labelled hop, and `->` one of plain IP."""
     if not stream.copies:
         yield "as the routers' own configuration has it" if stream.copies is None else "no path"
@@ -59,39 +74,30 @@ def _tree(network: Network, stream: Stream) -> Iterator[str]:
         children[copy.parent].append(index)
     pending: list[tuple[int | None, str, int]] = [(None, stream.sender, 0)]
     while pending:
-        at, text, depth = pending.pop()
+        at, start, depth = pending.pop()
+        hops = []
         while True:
             if at is not None:
                 copy = stream.copies[at]
-                text += (
-                    f" {'=>' if copy.labels else '->'} {network.interface(copy.hop.reverse).node}"
-                )
+                node = network.interface(copy.hop.reverse).node
+                hops.append(f"{'=>' if copy.labels else '->'} {node}")
             if len(children[at]) != 1:
                 break
             (at,) = children[at]
-        yield "  " * depth + text.strip()
+        if most_hops and len(hops) > most_hops:
+            hops[3:-3] = [f"... {len(hops) - 6} hops ..."]
+        yield "  " * depth + " ".join((start, *hops)).strip()
         pending += ((child, "", depth + 1) for child in reversed(children[at]))
 
 
-def _print_case(network: Network, case: CasePlan, title: str) -> None:
-    out.print(f"Case {title}", style="bold")
+def _case_lines(network: Network, case: CasePlan, most_hops: int | None) -> Iterator[str]:
     for stream in case.streams:
         flow = stream.flow
-        out.print(
+        yield (
             f"  {flow.name}: {flow.delivery} to {stream.destination}:{stream.port}, "
             f"{stream.packets} packets of {flow.size} bytes at {format_rate(flow.rate_bps)}"
         )
-        out.print("\n".join(f"    {line}" for line in _tree(network, stream)))
-    out.print()
-
-
-def _load_lines(network: Network, case: CasePlan, title: str) -> Iterator[Line]:
-    for place, (hop, load) in enumerate(sorted(case.loads_bps.items())):
-        rate = network.links[hop.link].spec.rate_bps
-        ends = network.interface(hop).node, network.interface(hop.reverse).node
-        share = f"{100 * load / rate:.0f} %" if rate else ""
-        cells = ("" if place else title, *ends, f"{load / 1e6:.3f}", share)
-        yield Line(cells, "flagged" if rate and load > rate else "plain")
+        yield from (f"    {line}" for line in _tree(network, stream, most_hops))
 
 
 def _predicted_line(case: CasePlan, title: str) -> Line:
@@ -106,17 +112,84 @@ def _predicted_line(case: CasePlan, title: str) -> Line:
     )
 
 
-def print_study(study: Study) -> None:
-    cases = [
-        (plan.network, case, title_of(case.spec.name, point))
-        for point, plan in study.plans
-        for case in plan.cases
-    ]
-    for each in cases:
-        _print_case(*each)
-    loads = tuple(line for each in cases for line in _load_lines(*each))
-    header = ("case", "from", "to", "Mbit/s", "of rate")
-    print_table(TextTable("Predicted link loads", header, (False,) * 3 + (True,) * 2, loads))
-    predicted = tuple(_predicted_line(case, title) for _, case, title in cases)
-    header = ("case", "sent", "expected", "loss %", "mean ms")
-    print_table(TextTable("Predicted results", header, (False,) + (True,) * 4, predicted))
+class PlanPrinter:
+    """Unless `everything` is wanted, it shortens what is long, and ends by saying so."""
+
+    def __init__(self, *, everything: bool) -> None:
+        self._everything = everything
+        self._shortened: dict[str, None] = {}
+
+    def print(self, network: Network, study: Study | None) -> None:
+        self._print_nodes(network)
+        self._print_links(network.links)
+        if study:
+            self._print_study(study)
+        if self._shortened:
+            out.print(f"Shortened: {', '.join(self._shortened)}. --all shows everything.")
+
+    def _shortens(self, what: str, count: int, most: int) -> bool:
+        if self._everything or count <= most:
+            return False
+        self._shortened[what] = None
+        return True
+
+    def _print_nodes(self, network: Network) -> None:
+        nodes = network.nodes.values()
+        if self._shortens("nodes", len(nodes), _MOST_NODES):
+            roles = Counter(node.spec.role.value for node in nodes)
+            lines = (Line((role, str(count))) for role, count in roles.most_common())
+            _table(f"Nodes: {len(nodes)}", ("role",), ("nodes",), lines)
+        else:
+            lines = (Line((n.spec.name, n.spec.role.value, str(n.loopback or ""))) for n in nodes)
+            _table("Nodes", ("node", "role", "loopback"), (), lines)
+
+    def _print_links(self, links: Sequence[LinkPlan]) -> None:
+        if self._shortens("links", len(links), _MOST_LINKS):
+            numbers = ("links", "least", "median", "most")
+            _table(f"Links: {len(links)}", ("setting",), numbers, _link_summary(links))
+        else:
+            header = ("link", "first end", "second end", "settings")
+            _table("Links", header, (), map(_link_line, links))
+
+    def _print_study(self, study: Study) -> None:
+        points = [
+            [(plan.network, case, title_of(case.spec.name, point)) for case in plan.cases]
+            for point, plan in study.plans
+        ]
+        predicted = [_predicted_line(case, title) for cases in points for _, case, title in cases]
+        if self._shortens("trees and loads to the sweep's last point", len(points), 1):
+            points = points[-1:]
+        detailed = [each for cases in points for each in cases]
+        for each in detailed:
+            self._print_case(*each)
+        loads = (line for each in detailed for line in self._load_lines(*each))
+        _table("Predicted link loads", ("case", "from", "to"), ("Mbit/s", "of rate"), loads)
+        if self._shortens("predicted results", len(predicted), _MOST_PREDICTIONS):
+            half = _MOST_PREDICTIONS // 2
+            predicted[half:-half] = [Line((f"... {len(predicted) - 2 * half} more", *[""] * 4))]
+        numbers = ("sent", "expected", "loss %", "mean ms")
+        _table("Predicted results", ("case",), numbers, predicted)
+
+    def _print_case(self, network: Network, case: CasePlan, title: str) -> None:
+        lines = list(_case_lines(network, case, None))
+        short = list(_case_lines(network, case, _MOST_HOPS))
+        if len(short) > _MOST_TREE_LINES:
+            short[_MOST_TREE_LINES:] = [f"  ... {len(short) - _MOST_TREE_LINES} more lines"]
+        out.print(f"Case {title}", style="bold")
+        out.print("\n".join(short if self._shortens("trees", short != lines, 0) else lines))
+        out.print()
+
+    def _load_lines(self, network: Network, case: CasePlan, title: str) -> Iterator[Line]:
+        def share(hop: Hop) -> float:
+            rate = network.links[hop.link].spec.rate_bps
+            return case.loads_bps[hop] / rate if rate else 0
+
+        hops = sorted(case.loads_bps)
+        if self._shortens("loads to the busiest links", len(hops), _MOST_LOADS):
+            hops = nlargest(_BUSIEST_LOADS, hops, lambda hop: (share(hop), case.loads_bps[hop]))
+        for place, hop in enumerate(hops):
+            ends = network.interface(hop).node, network.interface(hop.reverse).node
+            load = f"{case.loads_bps[hop] / 1e6:.3f}"
+            used = f"{100 * share(hop):.0f} %" if share(hop) else ""
+            cells = ("" if place else title, *ends, load, used)
+            yield Line(cells, "flagged" if share(hop) > 1 else "plain")

@@ -139,8 +139,8 @@ class _Lab:
         )
 
     def add_links(self) -> None:
-        entries = _get(self._topology, "links") or []
-        if isinstance(entries, Text | Mapping):
+        entries = _get(self._topology, "links") or Items(self._topology.where)
+        if not isinstance(entries, Items):
             self._report.stop(entries.where, "links must be a list; start each with '- endpoints:'")
         outside, loops, unused = [], [], []
         for entry in entries:

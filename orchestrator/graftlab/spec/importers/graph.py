@@ -162,7 +162,8 @@ def _stated_delay(edge: Edge) -> int | None:
 def _add_links(
     edges: list[Edge], names: dict[str, Text], places: dict[str, Place], sketch: Sketch
 ) -> None:
-    no_rate, no_delay, vague_rates, vague_delays = [], [], [], []
+    no_rate, no_delay, vague_rates = [], [], []
+    vague_delays: list[Text] = []
     measured = 0
     for edge in edges:
         link = SketchLink((names[edge.source], names[edge.target]))

@@ -35,6 +35,7 @@ _RATE = re.compile(
 )
 # What is left of a label beside its rate must hold no other number, and no word of a bound.
 _VAGUE = re.compile(r"[<>≤≥*]|(?<![a-z])\d|\b(?:below|above|less|more|under|over|up to|n ?x)\b")
+_SURELY_A_RATE = re.compile(r"bps|bit|b/s|\d\s?gb?e|(?:oc|stm)[- ]?\d", re.IGNORECASE)
 _LONGEST_LABEL = 200
 
 
@@ -49,8 +50,11 @@ def rate_of(attributes: Attributes) -> int | None:
     for text in texts:
         with suppress(ValueError):
             return parse_rate(text)
-    label = attributes.first(*LABEL_KEYS)
-    return label_rate(label) if label else None
+    if "linklabel" in attributes:
+        return label_rate(attributes["linklabel"])
+    # Any edge may have a label, where "e1" is just a name and "100 m" a length.
+    label = attributes.get("label", "")
+    return label_rate(label) if _SURELY_A_RATE.search(label) else None
 
 
 def speed_text(attributes: Attributes) -> Text | None:
