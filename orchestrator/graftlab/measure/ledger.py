@@ -15,6 +15,7 @@ from graftlab.plan import Network
 from graftlab.plan.model import Stream
 
 UNATTRIBUTED = "unattributed"
+UNTRACED = "untraced"  # iperf3's datagrams, which nothing follows on their way
 HOST_REASONS = ("socket", "backlog", UNATTRIBUTED)  # the modelled network would not have lost them
 
 _KILL_THE_PACKET = (
@@ -108,6 +109,13 @@ class Ledger:
             Drop(node, reason, packets, round(self._deliveries[node, reason]))
             for (node, reason), packets in self._packets.items()
         )
+
+    def close_page(self) -> tuple[Drop, ...]:
+        """The drops so far. Streams added later start from none, but share the same counters."""
+        drops = self.drops()
+        self._packets.clear()
+        self._deliveries.clear()
+        return drops
 
     def add(self, stream: Stream, steps: Sequence[Step]) -> None:
         reached = {step.node for step in steps if step.delivers}

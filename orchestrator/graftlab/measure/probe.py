@@ -52,12 +52,12 @@ def _split(records: Records, keys: NDArray[np.integer]) -> dict[int, Records]:
 
 
 class Probe:
-    """Every stream of a case. Times are of the host's monotonic clock, which all nodes share."""
+    """A case's probe streams. Times are of the host's monotonic clock, which all nodes share."""
 
     def __init__(self, lab: Lab, stack: ExitStack) -> None:
         self._lab = lab
         self._stack = stack
-        self._streams = lab.case.streams
+        self._streams = lab.case.probed
         self._sent_file = self._record_file()
         self._arrival_file = self._record_file()
 

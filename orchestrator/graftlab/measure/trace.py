@@ -4,9 +4,9 @@ import socket
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from graftlab.lab.lab import Lab
 from graftlab.lab.line import Passage
-from graftlab.plan import Network
-from graftlab.plan.model import CasePlan, Hop, Stream
+from graftlab.plan.model import Hop, Stream
 from graftlab.router.forwarding.maps import NO_LABEL
 from graftlab.router.forwarding.table import Entry, Match, Table
 
@@ -33,11 +33,9 @@ def _matches(match: Match, stream: Stream) -> bool:
 
 
 class _Tracer:
-    def __init__(
-        self, network: Network, case: CasePlan, tables: Mapping[str, Table], stream: Stream
-    ) -> None:
-        self._network = network
-        self._case = case
+    def __init__(self, lab: Lab, tables: Mapping[str, Table], stream: Stream) -> None:
+        self._lab = lab
+        self._network = lab.network
         self._tables = tables
         self._stream = stream
         self.steps = [Step(stream.sender)]
@@ -72,12 +70,11 @@ class _Tracer:
             self._route(step)
 
     def _route(self, step: Step) -> None:
-        setup = self._case.setups[step.node]
-        self._send(step, self._network.forward(step.node, self._stream.destination, setup) or ())
+        self._send(step, self._lab.forward(step.node, self._stream.destination) or ())
 
     def _flood(self, sender: Step) -> None:
         """One multicast frame reaches the sender's whole LAN; follow it to those who want it."""
-        routes = self._case.setups[sender.node].routes
+        routes = self._lab.case.setups[sender.node].routes
         names = {route.interface for route in routes if self._stream.destination in route.prefix}
         for interface in self._network.nodes[sender.node].interfaces:
             if interface.name not in names:
@@ -114,10 +111,8 @@ def _came_by(step: Step | None, passage: Passage) -> bool:
     return step is not None
 
 
-def trace(
-    network: Network, case: CasePlan, tables: Mapping[str, Table], stream: Stream
-) -> list[Step]:
+def trace(lab: Lab, tables: Mapping[str, Table], stream: Stream) -> list[Step]:
     """Every step of the stream's packets, parents first. The first is the sender."""
-    tracer = _Tracer(network, case, tables, stream)
+    tracer = _Tracer(lab, tables, stream)
     tracer.run()
     return tracer.steps

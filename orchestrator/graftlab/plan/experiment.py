@@ -4,17 +4,17 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from hashlib import sha256
-from socket import IPPROTO_UDP
 from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
+from graftlab.plan import iperf3
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import CasePlan, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.prediction import predict
 from graftlab.plan.schemes import scheme_for
 from graftlab.router.agent.config import Filter, RouterConfig
-from graftlab.spec.model import Case, Experiment, Flow
+from graftlab.spec.model import Case, Experiment, Flow, Transport
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ def plan_experiment(experiment: Experiment) -> Plan:
 
 
 def packet_count(flow: Flow, duration_ns: int) -> int:
+    if flow.protocol is Transport.TCP:
+        return 0
     return -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
 
 
@@ -59,6 +61,7 @@ def _draft(network: Network, case: Case, problems: list[Problem]) -> CaseDraft:
             except SpecError as error:
                 problems.extend(error.problems)
     problems.extend(_lookalikes(draft.streams))
+    problems.extend(iperf3.obstacles(draft))
     return draft
 
 
@@ -90,6 +93,7 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         )
         for stream in draft.streams
     )
+    iperf3.warn_of_tcp(draft, experiment.duration_ns)
     forecast = predict(draft.network, draft.case.name, streams)
     return CasePlan(
         spec=draft.case,
@@ -129,7 +133,7 @@ def _matching_filter(config: RouterConfig, stream: Stream) -> Filter | None:
             and each.name in used
             and stream.source in match.source
             and stream.destination in match.destination
-            and match.protocol in (None, IPPROTO_UDP)
+            and match.protocol in (None, stream.flow.protocol.number)
             and match.source_port in (None, stream.source_port)
             and match.destination_port in (None, stream.port)
         ):

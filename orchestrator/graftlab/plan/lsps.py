@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from ipaddress import IPv4Address, IPv4Network
 from itertools import count
-from socket import IPPROTO_UDP
 
 from graftlab.errors import SpecError
 from graftlab.plan.model import Adjacency, NodePlan, Stream
@@ -96,7 +95,7 @@ class RouterDraft:
         match = Match(
             IPv4Network(stream.source),
             IPv4Network(stream.destination),
-            int(IPPROTO_UDP),
+            stream.flow.protocol.number,
             stream.source_port,
             stream.port,
         )

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface, IPv4Network
 
 from graftlab.errors import Problem
 from graftlab.router.agent.config import RouterConfig
-from graftlab.spec.model import Case, Flow, Link, Node
+from graftlab.spec.model import Case, Flow, Link, Node, Tool
 
 LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels
 WIRE_OVERHEAD = 38  # Ethernet's preamble, header, checksum and gap between frames
@@ -101,7 +101,7 @@ class Stream:
     source_port: int
     destination: IPv4Address
     port: int
-    packets: int
+    packets: int  # 0 for TCP, which sends what it can
     phase: float  # where in its first period it starts, 0 to 1
     seed: int  # 64 bits
     copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
@@ -136,3 +136,8 @@ class CasePlan:
     loads_bps: Mapping[Hop, float]  # offered, in bits on the wire
     warnings: tuple[Problem, ...] = ()
     unreachable: tuple[Problem, ...] = ()  # those of the warnings that name a cut-off receiver
+
+    @property
+    def probed(self) -> tuple[Stream, ...]:
+        """The streams that our own probe sends."""
+        return tuple(stream for stream in self.streams if stream.flow.tool is Tool.PROBE)

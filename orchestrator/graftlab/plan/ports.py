@@ -1,4 +1,4 @@
-"""Chooses the UDP ports that a case's flows leave open."""
+"""Chooses the ports that a case's flows leave open."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable

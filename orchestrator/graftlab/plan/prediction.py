@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 from graftlab.errors import Problem
 from graftlab.plan.crossings import Crossing, Fate, follow
+from graftlab.plan.iperf3 import packet_size
 from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.queues import Queue, settle
+from graftlab.spec.model import Tool, Transport
 
 BLANK = Prediction(None, None)
 ALL_LOST = Prediction(100.0, None)
@@ -22,35 +24,60 @@ class Forecast:
 
 
 def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
-    crossings = [each for stream in streams for each in follow(network, stream)]
+    # TCP is followed only for the load that it offers, which is known if it is paced.
+    sized = (_as_sent(network, stream) for stream in streams if stream.flow.rate_bps)
+    crossings = [each for stream in sized for each in follow(network, stream)]
     queues = settle(crossings)
-    if any(stream.copies is None for stream in streams):
-        # Traffic on an unknown path may be in any queue.
+    unknown = {s.id for s in streams if s.copies is None or s.flow.protocol is Transport.TCP}
+    if unknown:
+        # Traffic on an unknown path may be in any queue; so may TCP, or its acknowledgements.
         for queue in queues.values():
             if queue.link.rate_bps:
                 queue.loss_known = queue.delay_known = False
 
     receivers = {
-        (stream.id, name): BLANK if stream.copies is None else ALL_LOST
+        (stream.id, name): BLANK if stream.id in unknown else ALL_LOST
         for stream in streams
         for name in stream.receivers
     }
     unfair = []
     for last in crossings:
-        if last.copy.receiver is not None:
+        if last.copy.receiver is not None and last.stream.id not in unknown:
             key = last.stream.id, last.copy.receiver
             path = [(each, queues[each.copy.hop]) for each in _back_from(last)]
             receivers[key] = _along(path)
             if last.passed and not all(queue.fair for _, queue in path):
                 unfair.append(key)
-    whole = _overall([(streams[stream].packets, each) for (stream, _), each in receivers.items()])
-    for key in unfair:  # the case's total holds, but not how the receivers share it
+    whole = _case_row(streams, receivers)
+    for key in unfair:  # the total of all streams holds, but not how they share it
         receivers[key] = replace(receivers[key], loss_pct=None)
+    if any(streams[stream].flow.background for stream, _ in unfair):
+        whole = _case_row(streams, receivers)
+    for key, each in receivers.items():
+        if streams[key[0]].flow.tool is Tool.IPERF3:  # it measures no delay
+            receivers[key] = replace(each, delay_ms=None)
 
     loads = {hop: load for hop, queue in sorted(queues.items()) if (load := queue.offered_bps)}
     warnings = [*_overloads(network, queues), *_certain_losses(network, crossings)]
     named = tuple(Problem(each.where, f'in case "{case}", {each.message}') for each in warnings)
     return Forecast(whole, receivers, loads, named)
+
+
+def _as_sent(network: Network, stream: Stream) -> Stream:
+    if stream.flow.protocol is not Transport.TCP:
+        return stream
+    return replace(stream, flow=replace(stream.flow, size=packet_size(network, stream)))
+
+
+def _case_row(
+    streams: Sequence[Stream], receivers: Mapping[tuple[int, str], Prediction]
+) -> Prediction:
+    """Each figure is of the streams that its measurement will pool."""
+    parts = [(streams[stream], each) for (stream, _), each in receivers.items()]
+    counted = [(s, each) for s, each in parts if s.packets and not s.flow.background]
+    loss = _overall([(s.packets, each) for s, each in counted])
+    delay = _overall([(s.packets, each) for s, each in counted if s.flow.tool is Tool.PROBE])
+    return Prediction(loss.loss_pct, delay.delay_ms)
 
 
 def _back_from(crossing: Crossing | None) -> Iterator[Crossing]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from graftlab.plan.crossings import Crossing, Fate
 from graftlab.plan.model import Hop
-from graftlab.spec.model import Flow, Link, Pattern
+from graftlab.spec.model import Flow, Link, Pattern, Tool
 
 MAX_ROUNDS = 500
 NEGLIGIBLE_LOSS = 1e-4
@@ -103,6 +103,8 @@ def _judge_queueing(queue: Queue) -> None:
         known = patterns == {Pattern.CONSTANT} and room > 0
         queue.full_wait_s = (room - 0.5) * load / sum(each.pps for each in senders)
         queue.fair = siblings == 1  # a packet's first copy would take each free place
+        if len(senders) > 1 and any(flow.tool is Tool.IPERF3 for flow in flows):
+            queue.fair = False  # iperf3 keeps no distance from the others
     elif Pattern.POISSON in patterns:
         # M/M/1's chance of a full queue bounds that of M/D/1.
         known = peak < 1 and peak ** ((room + 1) / siblings) < NEGLIGIBLE_LOSS

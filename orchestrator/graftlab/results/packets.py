@@ -36,8 +36,9 @@ def _writer(path: Path) -> pq.ParquetWriter:
 
 
 def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> None:
-    """Times count from the run's first packet."""
-    origin = min(part.sent_ns[0] for part in parts.values())
+    """Times count from the run's first packet. Like the case's row, it leaves background out."""
+    parts = {key: part for key, part in parts.items() if not case.streams[key[0]].flow.background}
+    origin = min((part.sent_ns[0] for part in parts.values()), default=0)
     with _writer(path) as writer:
         for (stream_id, receiver), part in parts.items():
             stream, due = case.streams[stream_id], len(part.sent_ns)

@@ -56,9 +56,10 @@ def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
     repeats = defaultdict(list)
     for run in row.runs:
         for each in run.receivers:
-            repeats[each.flow, each.sender, each.receiver].append(each.figures)
-    for key, figures in repeats.items():
-        yield (*key, *_repeated(figures, row.fidelity))
+            repeats[each.flow, each.sender, each.receiver, each.background].append(each.figures)
+    for (flow, sender, receiver, background), figures in repeats.items():
+        measured = _repeated(figures, row.fidelity)
+        yield (flow, sender, receiver, *measured, "yes" if background else "no")
 
 
 def _links(row: Row) -> Iterator[tuple[Value, ...]]:
@@ -90,7 +91,10 @@ def sheets(result: Result) -> dict[str, Sheet]:
     head = ("case", *result.manifest.swept)
     by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
         "summary": ((*_MEASURED, *_REPEATED), _summary),
-        "receivers": (("flow", "sender", "receiver", *_MEASURED, *_REPEATED), _receivers),
+        "receivers": (
+            ("flow", "sender", "receiver", *_MEASURED, *_REPEATED, "background"),
+            _receivers,
+        ),
         "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),
         "drops": (("node", "reason", "packets", "deliveries"), drop_totals),
     }

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from graftlab.results.model import Section, title_of
 from graftlab.results.result import Result, Row
 from graftlab.results.sheets import drop_totals
+from graftlab.results.statistics import combined
 from graftlab.results.text_table import Line, TextTable
 
 _COLUMNS = {  # heading and decimals
@@ -15,19 +16,22 @@ _COLUMNS = {  # heading and decimals
     "delay_min_ms": ("min ms", 3),
     "delay_max_ms": ("max ms", 3),
 }
-_WITH_INTERVAL = ("loss_pct", "delay_mean_ms")
+_IPERF3_COLUMNS = _COLUMNS | {"throughput_mbps": ("Mbit/s", 3)}
+_WITH_INTERVAL = ("loss_pct", "delay_mean_ms", "throughput_mbps")
+
+_Columns = Mapping[str, tuple[str, int]]
 
 
-def _numbers(values: Mapping[str, float | None]) -> Iterator[str]:
-    for column, (_, decimals) in _COLUMNS.items():
+def _numbers(columns: _Columns, values: Mapping[str, float | None]) -> Iterator[str]:
+    for column, (_, decimals) in columns.items():
         yield "" if (value := values.get(column)) is None else f"{value:.{decimals}f}"
 
 
-def _lines(row: Row, published: Mapping[str, float]) -> Iterator[Line]:
+def _lines(columns: _Columns, row: Row, published: Mapping[str, float]) -> Iterator[Line]:
     figures = row.figures
-    numbers = dict(zip(_COLUMNS, _numbers(vars(figures)), strict=True))
+    numbers = dict(zip(columns, _numbers(columns, vars(figures)), strict=True))
     for column in _WITH_INTERVAL:
-        if (interval := row.interval(column)) is not None:
+        if column in columns and (interval := row.interval(column)) is not None:
             numbers[column] += f" ±{interval:.3f}"
     cells = (row.case, *row.point.values(), *numbers.values(), row.fidelity)
     yield Line(cells, "plain" if row.fidelity == "ok" else "flagged")
@@ -36,9 +40,16 @@ def _lines(row: Row, published: Mapping[str, float]) -> Iterator[Line]:
         "loss_pct": figures.predicted_loss_pct,
         "delay_mean_ms": figures.predicted_delay_ms,
     }
-    for source, values in (("predicted", predicted), ("published", published)):
-        if any(others := list(_numbers(values))):
+    asides = [("predicted", predicted), ("published", published), *_background(row)]
+    for source, values in asides:
+        if any(others := list(_numbers(columns, values))):
             yield Line((source, *("" for _ in row.point), *others, ""), "aside")
+
+
+def _background(row: Row) -> Iterator[tuple[str, Mapping[str, float | None]]]:
+    for repeats in zip(*(run.receivers for run in row.runs), strict=True):
+        if (first := repeats[0]).background:
+            yield f"background to {first.receiver}", vars(combined([r.figures for r in repeats]))
 
 
 def _sections(result: Result) -> Iterator[Section]:
@@ -52,17 +63,18 @@ def _sections(result: Result) -> Iterator[Section]:
 def tables(result: Result) -> list[TextTable]:
     manifest = result.manifest
     head = ("case", *manifest.swept)
+    columns = _IPERF3_COLUMNS if any(run.iperf3 for run in result.runs) else _COLUMNS
     made = [
         TextTable(
             section.title,
-            (*head, *(heading for heading, _ in _COLUMNS.values()), "fidelity"),
-            (*(False for _ in head), *(True for _ in _COLUMNS), False),
+            (*head, *(heading for heading, _ in columns.values()), "fidelity"),
+            (*(False for _ in head), *(True for _ in columns), False),
             tuple(
                 line
                 for case in section.cases
                 for row in result.rows
                 if row.case == case
-                for line in _lines(row, manifest.published.get(case, {}))
+                for line in _lines(columns, row, manifest.published.get(case, {}))
             ),
         )
         for section in _sections(result)
@@ -87,6 +99,8 @@ def notes(result: Result) -> Sequence[str]:
     manifest = result.manifest
     durations = ", ".join(f"{each:g}" for each in sorted({run.duration_s for run in result.runs}))
     said = [f"Measured in runs of {durations} s; delay is one-way. Predicted from the plan alone."]
+    if any(run.iperf3 for run in result.runs):
+        said.append("Mbit/s counts IP bytes. iperf3 measures no delay, and for TCP no packets.")
     if manifest.repeat > 1:
         said.append(
             f"Each row pools up to {manifest.repeat} runs: counts are sums, and ± is the 95 % "

@@ -7,11 +7,12 @@ from graftlab.spec.bounds import build_bounds
 from graftlab.spec.document import Text
 from graftlab.spec.flows import build_flow, first_repeat, refuse_burst_times
 from graftlab.spec.lookup import default_name
-from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed
+from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed, Tool
 from graftlab.spec.names import Directory
 from graftlab.spec.report import Report, hint, quote, refer
 from graftlab.spec.shapes import CaseShape, ExperimentShape, FlowDefaultsShape, TableShape
 from graftlab.spec.testbed import build_testbed
+from graftlab.spec.tools import check_bounds
 
 _DEFAULT_DURATION_NS = 10 * 10**9
 _DEFAULT_SEED = 1
@@ -69,13 +70,22 @@ def _case(
                 f"the flow on {refer(other.where, flow.where)} is already named "
                 f"{quote(flow.name)}; rename one of the two",
             )
+    measured = [flow for flow in flows.values() if not flow.background]
+    if flows and not measured:
+        report.error(
+            name.where,
+            f"every flow of case {quote(name)} is background, so its row would be empty; "
+            "take background off one, or add a flow to measure",
+        )
+    expect = build_bounds(shape.expect, report)
+    check_bounds(expect, measured, report)
     figures = shape.published
     return Case(
         name=str(name),
         where=name.where,
         flows=tuple(flows.values()),
         description=shape.description or "",
-        expect=build_bounds(shape.expect, report),
+        expect=expect,
         published=tuple(
             (column, figure)
             for column in (figures.spec_keys() if figures else ())
@@ -87,6 +97,8 @@ def _case(
 def _check_packets(case: Case, duration_ns: int, report: Report) -> None:
     due = 0
     for flow in case.flows:
+        if flow.tool is not Tool.PROBE:  # only the probe keeps a record of each packet
+            continue
         packets = -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
         if packets > limits.STREAM_PACKETS.most:
             report.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")

@@ -12,7 +12,7 @@ from pydantic_core import core_schema
 
 from graftlab.spec import units
 from graftlab.spec.document import Text, keyword
-from graftlab.spec.model import Pattern, Role
+from graftlab.spec.model import Pattern, Role, Tool, Transport
 from graftlab.spec.report import hint, quote
 
 T = TypeVar("T")
@@ -132,6 +132,10 @@ def _link_rate(text: Text) -> int:
     return units.parse_rate(text)
 
 
+def _flow_rate(text: Text) -> int:
+    return NO_RATE if keyword(text) == "none" else units.parse_rate(text)
+
+
 def _link_delay(text: Text) -> int:
     if (time := units.parse_time(text)) > _MAX_LINK_DELAY_NS:
         raise ValueError(f"{quote(text)} is out of range; use 0s to 60s")
@@ -142,6 +146,12 @@ def _span(text: Text) -> int:
     if time := units.parse_time(text):
         return time
     raise ValueError(f"{quote(text)} is no time at all; use more than 0s")
+
+
+def _switch(text: Text) -> bool:
+    if keyword(text) not in ("true", "false"):
+        raise ValueError(f"{quote(text)} is unknown; use true or false")
+    return keyword(text) == "true"
 
 
 def _usable(address: IPv4Address) -> bool:
@@ -212,7 +222,11 @@ Verbatim = Annotated[Text, custom(_text, {"type": "string"})]
 Scheme = Annotated[str, scalar(lambda text: _name(text).lower(), SCHEMES)]
 RoleName = Annotated[Role, choice("roles", {role.value: role for role in Role})]
 PatternName = Annotated[Pattern, choice("patterns", {kind.value: kind for kind in Pattern})]
+ToolName = Annotated[Tool, choice("tools", {tool.value: tool for tool in Tool})]
+TransportName = Annotated[Transport, choice("protocols", {each.value: each for each in Transport})]
+Switch = Annotated[bool, scalar(_switch, {"type": "boolean"})]
 Rate = Annotated[int, scalar(units.parse_rate, _RATE)]
+FlowRate = Annotated[int, scalar(_flow_rate, {"anyOf": [_RATE, {"const": "none"}]})]
 LinkRate = Annotated[int, scalar(_link_rate, {"anyOf": [_RATE, {"const": "none"}]})]
 Time = Annotated[int, scalar(units.parse_time, _TIME)]
 LinkDelay = Annotated[int, scalar(_link_delay, _TIME)]

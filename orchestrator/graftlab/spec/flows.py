@@ -6,11 +6,12 @@ from typing import TypeVar
 
 from graftlab.spec.bounds import build_bounds
 from graftlab.spec.document import Text
-from graftlab.spec.fields import PROFILES
-from graftlab.spec.model import Flow, Pattern, Role
+from graftlab.spec.fields import NO_RATE, PROFILES
+from graftlab.spec.model import Flow, Pattern, Role, Tool, Transport
 from graftlab.spec.names import Directory
 from graftlab.spec.report import Report, quote
 from graftlab.spec.shapes import FlowDefaultsShape, FlowShape
+from graftlab.spec.tools import check_bounds, check_tool
 
 H = TypeVar("H", bound=Hashable)
 S = TypeVar("S", bound=FlowDefaultsShape)
@@ -32,9 +33,12 @@ def build_flow(
     report: Report,
 ) -> Flow:
     shape = _with_profile(own).over(_with_profile(defaults) if defaults else None)
+    needs_rate = shape.protocol is Transport.UDP or not shape.has("protocol")
     for name, fix in _NEEDED.items():
-        if not shape.has(name):
+        if not shape.has(name) and (needs_rate or name != "rate"):
             report.error(shape.where, f'this flow has no "{name}"; {fix}')
+    if needs_rate and shape.rate == NO_RATE:
+        report.error(shape.places["rate"], "only TCP can do without a rate; give one, as 10Mbit/s")
     senders = _nodes(shape.from_, _why_not_host, directory, report)
     receivers = _nodes(shape.to, _why_not_host, directory, report)
     _check_pairing(shape, senders, receivers, report)
@@ -48,7 +52,7 @@ def build_flow(
                 report.error(shape.where, f'pattern onoff needs "{name}"; add, say, {name}: 100ms')
     elif shape.pattern or not shape.has("pattern"):
         refuse_burst_times(own, report)
-    return Flow(
+    flow = Flow(
         name=str(shape.name or f"flow{number}"),
         where=shape.where,
         senders=senders,
@@ -66,7 +70,13 @@ def build_flow(
         grafts=grafts,
         expect=build_bounds(shape.expect, report),
         delivery_where=shape.places.get("delivery"),
+        tool=shape.tool or Tool.PROBE,
+        protocol=shape.protocol or Transport.UDP,
+        background=bool(shape.background),
     )
+    check_tool(flow, shape, report)
+    check_bounds(flow.expect, [flow], report)
+    return flow
 
 
 def refuse_burst_times(shape: FlowDefaultsShape, report: Report) -> None:

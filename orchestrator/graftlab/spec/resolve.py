@@ -80,7 +80,10 @@ def _flow(flow: Flow) -> dict[str, Any]:
     return {"name": flow.name, "from": list(flow.senders)} | _present(
         to=list(flow.receivers),
         delivery=flow.delivery,
-        rate=exact_rate(flow.rate_bps),
+        tool=flow.tool.value,
+        protocol=flow.protocol.value,
+        background=flow.background,
+        rate=exact_rate(flow.rate_bps) if flow.rate_bps else "none",
         size=flow.size,
         pattern=flow.pattern.value,
         on=exact_time(flow.on_ns) if flow.on_ns else None,

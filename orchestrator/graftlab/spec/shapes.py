@@ -138,25 +138,22 @@ class FlowDefaultsShape(Section):
     profile: Annotated[str, words("profiles", *fields.PROFILES)] | None = key(
         "A named rate and size. dvts is 30Mbit/s and 1492 bytes."
     )
-    rate: fields.Rate | None = key("The mean rate of each stream, counting IP bytes.")
+    rate: fields.FlowRate | None = key("Each stream's mean rate in IP bytes. TCP may have none.")
     size: Annotated[int, integer(46, 9000)] | None = key("IP length in bytes. Default: 1492.")
     pattern: fields.PatternName | None = key("How packets are spaced. Default: constant.")
     on: fields.Span | None = key("The length of a burst, for pattern onoff.")
     off: fields.Span | None = key("The pause between bursts, for pattern onoff.")
     address: fields.Address | None = key("The packets' destination. Default: automatic.")
-    port: fields.Port | None = key("The UDP destination port. Default: automatic.")
-    source_port: fields.Port | None = key("The UDP source port. Default: automatic.")
+    port: fields.Port | None = key("The destination port. Default: automatic.")
+    source_port: fields.Port | None = key("The source port. Default: automatic.")
     dscp: Annotated[int, integer(0, 63)] | None = key("The packets' DSCP. Default: 0.")
     grafts: fields.Names | None = key("The routers that replicate. Default: computed.")
-    protocol: Annotated[str, words("protocols", "udp", lacking=("tcp",))] | None = key(
-        "The transport protocol."
-    )
+    protocol: fields.TransportName | None = key("tcp needs tool: iperf3. Default: udp.")
     family: Annotated[str, words("families", "ipv4", lacking=("ipv6",))] | None = key(
         "The address family."
     )
-    tool: Annotated[str, words("tools", "probe", lacking=("iperf3",))] | None = key(
-        "What sends and measures the traffic."
-    )
+    tool: fields.ToolName | None = key("What sends and measures the traffic. Default: probe.")
+    background: fields.Switch | None = key("Leaves it out of the case's row. Default: false.")
     expect: ExpectShape | None = key("Bounds on this flow's results.")
 
 

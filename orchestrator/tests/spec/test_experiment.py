@@ -1,11 +1,15 @@
+import json
+
 import pytest
 
+from graftlab.spec import resolved
 from graftlab.spec.model import Pattern, Table
 from graftlab.spec.section import NOT_BUILT
-from tests.spec.samples import EVERY_KEY, EXPERIMENT, with_flow
+from tests.spec.samples import EVERY_KEY, EXPERIMENT, meaning, with_flow
 
 PAIR = "from: s1, to: r1, delivery: ip"
 GOOD = f"{PAIR}, rate: 1Mbit/s"
+TCP = f"{PAIR}, tool: iperf3, protocol: tcp"
 
 
 def only_flow(experiment):
@@ -97,9 +101,17 @@ def test_default_burst_times_that_nothing_uses_are_refused(problem):
         (f"{GOOD}, on: 1s", "no effect without pattern: onoff"),
         (f"{GOOD}, grafts: [edge]", "only the roles graft and router replicate"),
         (f"{GOOD}, grafts: [core, core]", '"core" twice'),
-        (f"{GOOD}, protocol: tcp", "not in this version"),
+        (f"{GOOD}, protocol: tcp", "the probe sends only UDP; add tool: iperf3"),
         (f"{GOOD}, family: ipv6", "not in this version"),
-        (f"{GOOD}, tool: iperf3", "not in this version"),
+        (f"{GOOD}, tool: iperf, protocol: tcp", 'did you mean "iperf3"?'),
+        (f"{PAIR}, tool: iperf3", 'has no "rate"'),
+        (f"{PAIR}, rate: none", "only TCP can do without a rate"),
+        (f"{GOOD}, tool: iperf3, pattern: poisson", "iperf3 cannot send pattern poisson"),
+        (f"{TCP}, size: 127", "use 128 or more"),
+        (f"{TCP}, expect: {{loss: {{max: 1%}}}}", "does not measure loss over TCP"),
+        (f"{GOOD}, tool: iperf3, expect: {{outage: {{max: 1s}}}}", "not measure outage over UDP"),
+        (f"{GOOD}, background: maybe", "use true or false"),
+        (f"{GOOD}, background: true", "its row would be empty"),
         (f"{GOOD}, expect: {{loss: 1%}}", "keys from min, max"),
         (f"{GOOD}, expect: {{loss: {{}}}}", "has no bound"),
         (f"{GOOD}, expect: {{loss: {{min: 2%, max: 1%}}}}", "min above its max"),
@@ -111,6 +123,31 @@ def test_a_faulty_flow_is_explained(problem, keys, cause):
     message = problem(with_flow(keys))
     assert message.startswith("spec.yaml:4: ")
     assert cause in message
+
+
+@pytest.mark.parametrize(
+    ("own", "defaults", "rate"),
+    [(TCP, "{}", 0), (TCP, "{rate: 1Mbps}", 10**6), (f"{TCP}, rate: none", "{rate: 1Mbps}", 0)],
+)
+def test_tcp_is_paced_only_by_a_rate_and_resolves_to_itself(read, own, defaults, rate):
+    spec = read(with_flow(f"{own}, background: true}}, {{{GOOD}", defaults))
+    flow = spec.cases[0].flows[0]
+    assert (flow.tool, flow.protocol, flow.rate_bps, flow.background) == (
+        "iperf3",
+        "tcp",
+        rate,
+        True,
+    )
+    assert meaning(read(json.dumps(resolved(spec)))) == meaning(spec)
+
+
+def test_a_case_bounds_only_what_its_counted_flows_measure(read, problem):
+    def case(probe):
+        flows = f"[{{{TCP}}}, {{{GOOD}, background: {probe}}}]"
+        return f"testbed: net\ncases: {{one: {{flows: {flows}, expect: {{jitter: {{max: 1s}}}}}}}}"
+
+    assert [bound.metric for bound in read(case("false")).cases[0].expect] == ["jitter"]
+    assert "does not measure jitter over TCP; bound throughput" in problem(case("true"))
 
 
 def test_senders_may_share_a_receiver(read):

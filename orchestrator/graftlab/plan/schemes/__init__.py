@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.schemes import ip, manual, p2mp, unicast
 from graftlab.plan.schemes.base import OPTIONAL_KEYS, Scheme
-from graftlab.spec.model import Flow
+from graftlab.spec.model import Flow, Tool
 
 SCHEMES = {each.name: each for each in (ip.SCHEME, unicast.SCHEME, p2mp.SCHEME, manual.SCHEME)}
 NOT_IN_THIS_VERSION = ("blast-cast", "rfc4875", "ldp", "mrp-mc", "mrt")
@@ -17,6 +17,12 @@ def scheme_for(flow: Flow) -> Scheme:
     scheme = SCHEMES.get(flow.delivery)
     if scheme is None:
         raise SpecError.at(flow.delivery_where or flow.where, _unknown(flow.delivery))
+    if scheme.is_tree and flow.tool is Tool.IPERF3:
+        raise SpecError.at(
+            flow.where,
+            f"delivery {scheme.name} makes a tree, but iperf3 joins one sender to one receiver; "
+            "use delivery ip or unicast, or tool: probe",
+        )
     if problems := list(_ignored_keys(flow, scheme)):
         raise SpecError(problems)
     return scheme

@@ -22,6 +22,7 @@ class Scheme:
     name: str
     plan: Callable[[CaseDraft, Flow, str, Sequence[str]], None]
     keys: tuple[str, ...] = ()  # those of OPTIONAL_KEYS that it reads
+    is_tree: bool = False  # its streams go one way, to a group
 
 
 def hops_of(path: Iterable[Adjacency]) -> list[Hop]:

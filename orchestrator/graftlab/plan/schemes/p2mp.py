@@ -169,4 +169,4 @@ def _flood(network: Network, tree: _Tree, copies: Copies) -> int | None:
     return made[tree.access.hops[-1]]
 
 
-SCHEME = Scheme("p2mp", plan, keys=("address", "grafts"))
+SCHEME = Scheme("p2mp", plan, keys=("address", "grafts"), is_tree=True)

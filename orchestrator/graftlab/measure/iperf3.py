@@ -1,0 +1,225 @@
+"""Runs a case's iperf3 streams: starts them together, and gathers what each end reports."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from graftlab.errors import HostError
+from graftlab.lab.lab import Lab
+from graftlab.lab.process import PATIENCE_S
+from graftlab.measure.iperf3_program import (
+    HEADER_BYTES,
+    Json,
+    Program,
+    client_options,
+    server_options,
+)
+from graftlab.measure.tap import Tap
+from graftlab.plan import Network
+from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
+from graftlab.plan.model import Stream
+from graftlab.router.netns import entered
+from graftlab.spec.model import Tool, Transport
+
+# iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
+_PATIENCE_OF_ATTEMPTS_S = (0.5, 0.5, 0.5, 0.5, 1.5, 1.5, 3.0)
+_ROUND_TRIPS = 8  # before its first data packet; it needs about five
+_LISTENING = "0A"
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """What one stream did. The counts are of datagrams, so only UDP has them."""
+
+    stream: Stream
+    size: int  # of a full packet, in IP bytes
+    began: float  # on the monotonic clock
+    arrived: int  # at the receiving host, by its kernel's count
+    client: Json
+    server: Json
+
+    @property
+    def is_udp(self) -> bool:
+        return self.stream.flow.protocol is Transport.UDP
+
+    @property
+    def full_packets(self) -> float:
+        """How many the payload that the server read would fill."""
+        payload = self.size - HEADER_BYTES[self.stream.flow.protocol]
+        return float(self.server["end"]["sum_received"]["bytes"] / payload)
+
+    @property
+    def sending_s(self) -> float:
+        return float(self.client["end"]["sum_sent"]["seconds"])
+
+    @property
+    def sent(self) -> int:
+        return int(self.client["end"]["sum_sent"]["packets"])
+
+    @property
+    def received(self) -> int:
+        """iperf3 sees only gaps, so it knows nothing of what follows the last datagram it read.
+
+        Those were lost, or were still in its socket when it stopped: the kernel's count tells.
+        """
+        read = round(self.full_packets)
+        after_the_last = self.sent - int(self.server["end"]["sum_received"]["packets"])
+        return min(self.sent, read + max(0, min(after_the_last, self.arrived - read)))
+
+    @property
+    def overflowed(self) -> int:
+        """Datagrams that came to the host, but found the server's socket full."""
+        return max(0, min(self.arrived, self.sent) - self.received)
+
+
+class _Pair:
+    """The client and the server of one stream."""
+
+    def __init__(self, lab: Lab, stream: Stream, stack: ExitStack) -> None:
+        self._lab, self._stack, self.stream = lab, stack, stream
+        self.name = f'iperf3 of flow "{stream.flow.name}"'
+        self._size = packet_size(lab.network, stream)
+        (self._receiver,) = stream.receivers
+        self._departures = self._tap(stream.sender)
+        is_udp = stream.flow.protocol is Transport.UDP
+        self._arrivals = self._tap(self._receiver) if is_udp else None
+        self._programs: list[Program] = []
+        self._launch(self._receiver, "server", server_options(stream))
+        self.began: float | None = None
+
+    def _tap(self, node: str) -> Tap:
+        return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
+
+    def _launch(self, node: str, part: str, options: Sequence[object]) -> None:
+        program = Program(self._lab, node, f"{self.name}: the {part}", options)
+        self._programs.append(self._stack.enter_context(closing(program)))
+
+    def listening(self) -> bool:
+        self.transfer()
+        with entered(self._lab.namespaces[self._receiver]):
+            rows = map(str.split, Path("/proc/thread-self/net/tcp").read_text().splitlines())
+        port = f":{self.stream.port:04X}"
+        return any(row[1].endswith(port) and row[3] == _LISTENING for row in rows)
+
+    def connect(self, duration_ns: int) -> None:
+        options = client_options(self.stream, self._size, duration_ns)
+        self._launch(self.stream.sender, "client", options)
+
+    def sending(self) -> bool:
+        if self.began is None and self._departures.take():
+            self.began = time.monotonic()
+            self._departures.close()  # a tap costs a little for each packet
+        return self.began is not None
+
+    def transfer(self) -> Transfer | None:
+        """None until both ends have finished. A crash is reported ahead of its peer's complaint."""
+        for program in filter(Program.signalled, self._programs):
+            program.result()
+        match [program.result() for program in self._programs]:
+            case [dict(server), dict(client)] if self.began is not None:
+                arrived = self._arrivals.take() if self._arrivals else 0
+                return Transfer(self.stream, self._size, self.began, arrived, client, server)
+        return None
+
+
+class Iperf3:
+    def __init__(self, lab: Lab, stack: ExitStack, duration_ns: int) -> None:
+        self._lab, self._duration_ns = lab, duration_ns
+        self._attempt = stack.enter_context(ExitStack())
+        self._streams = [each for each in lab.case.streams if each.flow.tool is Tool.IPERF3]
+        self._pairs: list[_Pair] = []
+        self._transfers: dict[int, Transfer] = {}
+        self._began = 0.0
+        tcp = any(each.flow.protocol is Transport.TCP for each in self._streams)
+        self._lasts_s = whole_seconds(duration_ns) if tcp else duration_ns / 1e9
+        self._handshake_s = _ROUND_TRIPS * max(
+            (_round_trip_s(lab.network, each) for each in self._streams), default=0.0
+        )
+
+    def start(self) -> None:
+        """Returns as soon as every stream is sending data."""
+        _prepare_hosts(self._lab, self._streams)
+        for patience_s in _PATIENCE_OF_ATTEMPTS_S:
+            if not (silent := self._try_to_start(patience_s + self._handshake_s)):
+                self._began = time.monotonic()
+                return
+            self._attempt.close()
+            time.sleep(self._handshake_s / 2)  # for the queues to drain, and the resets to arrive
+        stream = silent[0].stream
+        raise HostError(
+            f"{silent[0].name} could not start in {len(_PATIENCE_OF_ATTEMPTS_S)} attempts; it "
+            f"needs a path both ways between {stream.sender} and {stream.receivers[0]} that loses "
+            f"little, for its data and for a TCP connection to {stream.destination}:{stream.port}"
+        )
+
+    def _try_to_start(self, patience_s: float) -> list[_Pair]:
+        """Returns the pairs that sent nothing in time."""
+        self._transfers.clear()
+        self._pairs = [_Pair(self._lab, each, self._attempt) for each in self._streams]
+        deadline = time.monotonic() + PATIENCE_S
+        for pair in self._pairs:
+            while not pair.listening():
+                if time.monotonic() > deadline:
+                    raise HostError(f"{pair.name} did not listen within {PATIENCE_S:.0f} s")
+                time.sleep(0.002)
+        for pair in self._pairs:
+            pair.connect(self._duration_ns)
+        deadline = time.monotonic() + patience_s
+        while silent := [pair for pair in self._pairs if not pair.sending()]:
+            self._collect()
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.001)
+        return silent
+
+    def _collect(self) -> list[_Pair]:
+        """Returns the pairs that are still running."""
+        for pair in self._pairs:
+            if pair.stream.id not in self._transfers and (transfer := pair.transfer()):
+                self._transfers[pair.stream.id] = transfer
+        return [pair for pair in self._pairs if pair.stream.id not in self._transfers]
+
+    def finished(self) -> tuple[Transfer, ...] | None:
+        """None while any stream is still running."""
+        if not (running := self._collect()):
+            return tuple(self._transfers[stream.id] for stream in self._streams)
+        allowed_s = 2 * self._lasts_s + self._handshake_s + PATIENCE_S
+        if time.monotonic() > self._began + allowed_s:
+            raise HostError(
+                f"{running[0].name} had not finished after {allowed_s:.0f} s; its path loses too "
+                "much, or this host cannot send at its rate"
+            )
+        return None
+
+    def progress(self) -> float:
+        return min(1.0, (time.monotonic() - self._began) / self._lasts_s) if self._streams else 1.0
+
+
+def _round_trip_s(network: Network, stream: Stream) -> float:
+    """With empty queues. A path that is unknown may cross any link."""
+    links = links_of(network, stream) or [link.spec for link in network.links]
+    return sum(
+        2 * (link.delay_ns + link.jitter_ns) / 1e9
+        + (8 * link.mtu / link.rate_bps if link.rate_bps else 0)
+        for link in links
+    )
+
+
+def _prepare_hosts(lab: Lab, streams: Sequence[Stream]) -> None:
+    """Keeps the streams' ports free of control connections, and of an earlier attempt's."""
+    ports = defaultdict(list)
+    for stream in streams:
+        ports[stream.sender].append(stream.source_port)
+        ports[stream.receivers[0]].append(stream.port)
+    for node, own in ports.items():
+        settings = {
+            "ip_local_reserved_ports": ",".join(map(str, own)),
+            "tcp_max_tw_buckets": "0",
+            "tcp_timestamps": "1",  # HEADER_BYTES counts on them
+        }
+        with entered(lab.namespaces[node]):
+            for name, value in settings.items():
+                Path("/proc/sys/net/ipv4", name).write_text(value)

@@ -1,0 +1,205 @@
+"""The real iperf3, as traffic and as an outside check of the links and the probe."""
+
+import json
+import math
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from tests.support import GRAFTLAB, chain, eventually, flow, graftlab, run, tshark, write_spec
+
+pytestmark = pytest.mark.lab
+
+UDP = {"tool": "iperf3"}
+TCP = {**UDP, "protocol": "tcp", "rate": "none"}
+DELAYS = ("delay_mean_ms", "delay_min_ms", "delay_p50_ms", "delay_p99_ms", "delay_max_ms")
+LINK_MBPS = 10 * 1492 / (1492 + 4 + 38)  # of IP bytes, under one label
+QUEUE = 20
+TUNNEL = """
+ip filter f enable
+ip filter f address destination 192.168.1.1/32
+interface tunnel 1 enable
+interface tunnel 1 tunnel mpls address source 10.0.0.1
+interface tunnel 1 tunnel mpls address destination 10.0.0.2
+interface tunnel 1 tunnel mpls traffic-eng filter f
+"""
+
+
+def bottleneck(**keys):
+    testbed = chain("ingress", "egress")
+    testbed["links"][1] = {"ends": ["a", "b"], **keys}
+    return testbed
+
+
+def records(result, case):
+    runs = (json.loads(path.read_text()) for path in (result.path / "runs").glob("*.json"))
+    (record,) = (each for each in runs if each["case"] == case)
+    return record["iperf3"]
+
+
+@pytest.fixture(scope="module")
+def shaped(tmp_path_factory):
+    probe = flow("unicast", name="probe", rate="400kbit/s", size=500)
+    # Only the probe's packets tell whether the links kept time, and so whether a row is `ok`.
+    witness = flow("ip", rate="40kbit/s", size=50, background=True)
+    cases = {
+        "tcp": {"flows": [flow("unicast", **TCP), witness]},
+        "paced": flow("ip", **TCP | {"rate": "2Mbit/s"}, size=1000),
+        "udp": flow("unicast", **UDP, size=1000, dscp=46),
+        "flood": {"flows": [flow("unicast", **UDP, rate="20Mbit/s"), witness]},
+        "mix": {"flows": [probe, flow("ip", **UDP, name="iperf3", size=1000)]},
+        "loaded": {"flows": [probe, flow("unicast", **TCP, name="load", background=True)]},
+    }
+    testbed = bottleneck(rate="10Mbit/s", delay="2ms", queue=QUEUE)
+    return run(tmp_path_factory.mktemp("iperf3"), testbed, cases, "--capture", duration="800ms")
+
+
+def test_tcp_fills_a_link_and_never_exceeds_it(shaped):
+    row = shaped.row(case="tcp")
+    assert 0 < row["throughput_mbps"] <= LINK_MBPS
+    assert row["fidelity"] != "ok" or row["throughput_mbps"] > 0.7 * LINK_MBPS
+
+
+def test_udp_beyond_the_rate_loses_the_excess(shaped):
+    row = shaped.row(case="flood")
+    assert row["sent"] == math.ceil(0.8 * 20e6 / (8 * 1492))
+    a_full_queue = (QUEUE + 2) * 8 * 1492 / 0.8e6
+    assert 0 < row["throughput_mbps"] <= LINK_MBPS + a_full_queue
+    assert row["fidelity"] != "ok" or row["throughput_mbps"] > 0.7 * LINK_MBPS
+    assert shaped.drops(case="flood")["r", "untraced"][0] > row["sent"] / 4
+
+
+def test_a_rate_paces_tcp_in_ip_bytes(shaped):
+    assert 0 < shaped.row(case="paced")["throughput_mbps"] < 2.05
+    sizes = tshark(shaped.path / "captures/paced/a--b.pcap", "tcp.len > 900", "ip.len")
+    assert set(sizes) == {("1000",)}
+
+
+def test_tcp_has_a_throughput_and_nothing_else(shaped):
+    row = shaped.row(case="paced")
+    filled = {column for column, value in row.items() if value is not None}
+    assert filled == {"case", "throughput_mbps", "fidelity", "repeats"}
+    assert shaped.rows("links", case="paced") == shaped.rows("drops", case="paced") == []
+    assert "runs for 1 s, not 800 ms" in shaped.stderr
+    (line,) = (line for line in shaped.stdout.splitlines() if line.startswith("paced"))
+    assert float(line.split()[1]) == pytest.approx(row["throughput_mbps"], abs=0.001)
+
+
+def test_udp_sends_what_the_probe_would_and_its_last_datagram_counts(shaped):
+    row, (record,) = shaped.row(case="udp"), records(shaped, "udp")
+    assert row["sent"] == record["client"]["end"]["sum_sent"]["packets"] == 200
+    assert row["jitter_ms"] == round(record["server"]["end"]["sum_received"]["jitter_ms"], 6)
+    assert {row[column] for column in (*DELAYS, "outage_ms", "duplicates")} == {None}
+    arrived = tshark(shaped.path / "captures/udp/b--r.pcap", "udp && ip.len == 1000", "ip.len")
+    assert row["received"] == len(arrived)
+    assert row["fidelity"] != "ok" or row["throughput_mbps"] <= 2
+
+
+@pytest.mark.parametrize(("case", "size", "dscp"), [("tcp", "1492", "0"), ("udp", "1000", "46")])
+def test_the_data_crosses_the_lsp(shaped, case, size, dscp):
+    capture = shaped.path / "captures" / case / "a--b.pcap"
+    data = f"{case}.srcport == 43000 && ip.len > 100"
+    frames = tshark(capture, data, "mpls.label", "ip.dsfield.dscp", "ip.len")
+    assert len(frames) > 100
+    assert all(label and marked == dscp for label, marked, _ in frames)
+    assert max(int(length) for *_, length in frames) == int(size)
+
+
+def test_a_mix_pools_counts_and_takes_delay_from_the_probe(shaped):
+    row = shaped.row(case="mix")
+    probe, iperf3 = (shaped.row("receivers", case="mix", flow=f) for f in ("probe", "iperf3"))
+    assert (row["sent"], probe["sent"], iperf3["sent"]) == (280, 80, 200)
+    assert row["delay_mean_ms"] == probe["delay_mean_ms"] > 2
+    assert row["throughput_mbps"] == pytest.approx(
+        probe["throughput_mbps"] + iperf3["throughput_mbps"], abs=1e-5
+    )
+    assert shaped.link("s", "a", case="mix")["packets"] == 80
+
+
+def test_the_probe_and_iperf3_send_at_the_same_time(shaped):
+    frames = tshark(shaped.path / "captures/mix/s--a.pcap", "udp && ip.len > 100", "ip.len")
+    sizes = [size for (size,) in frames]
+    first_probe = sizes.index("500")
+    assert 0 < first_probe < 100
+
+
+def test_background_loads_the_link_but_is_not_in_the_row(shaped):
+    row = shaped.row(case="loaded")
+    probe, load = (shaped.row("receivers", case="loaded", flow=f) for f in ("probe", "load"))
+    assert (probe["background"], load["background"]) == ("no", "yes")
+    assert row["throughput_mbps"] == probe["throughput_mbps"] <= 0.4 < load["throughput_mbps"]
+    assert row["delay_max_ms"] > 2 + 1.2  # it waited behind a whole segment
+    assert row["predicted_loss_pct"] is None
+
+
+def test_iperf3_and_the_probe_find_the_same_random_loss(tmp_path):
+    keys = {"rate": "4Mbit/s", "size": 200}
+    cases = {
+        "probe": flow("unicast", **keys),
+        "iperf3": flow("unicast", **UDP, **keys),
+        "beside": {"flows": [flow("ip"), flow("ip", name="load", background=True, **keys)]},
+    }
+    result = run(tmp_path, bottleneck(loss="5%"), cases, duration="1s")
+    (record,) = records(result, "iperf3")
+    row, its_own = result.row(case="iperf3"), record["server"]["end"]["sum_received"]
+    five_sigma = 500 * math.sqrt(2 * 0.05 * 0.95 / row["sent"])
+    socket_pct = 100 * result.drops(case="iperf3").get(("r", "socket"), [0])[0] / row["sent"]
+    probe_pct = result.row(case="probe")["loss_pct"]
+    assert its_own["lost_percent"] - socket_pct == pytest.approx(probe_pct, abs=five_sigma)
+    assert row["expected"] - row["received"] >= its_own["lost_packets"] > 0
+
+    load = result.row("receivers", case="beside", flow="load")
+    assert load["received"] < load["sent"] == 2500
+    assert result.row(case="beside")["sent"] == 168
+
+
+def manual(config):
+    testbed = chain("ingress", "egress")
+    testbed["nodes"]["a"] = {"role": "ingress", "loopback": "10.0.0.1", "config": {"text": config}}
+    testbed["nodes"]["b"] = {"role": "egress", "loopback": "10.0.0.2"}
+    return testbed, {"by-hand": flow("manual", **UDP, address="192.168.1.1")}
+
+
+def test_a_routers_own_tunnel_carries_iperf3(tmp_path):
+    assert run(tmp_path, *manual(TUNNEL)).row()["received"] == 34
+
+
+@pytest.mark.slow
+def test_a_dead_path_fails_its_case(tmp_path):
+    testbed, cases = manual(TUNNEL.replace("192.168.1.1", "192.168.1.2"))
+    error = run(tmp_path, testbed, cases, status=3).stderr
+    assert 'case by-hand: iperf3 of flow "flow1"' in error
+
+
+def descendants(pid):
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        yield int(child), Path(f"/proc/{child}/cmdline").read_bytes().split(b"\0")
+
+
+def test_a_crash_fails_its_case_by_name(tmp_path):
+    spec = write_spec(tmp_path, chain(), {"doomed": flow("ip", **UDP)}, duration="30s")
+    command = [*GRAFTLAB, "run", spec, "--out", tmp_path / "out"]
+
+    def client():
+        with suppress(FileNotFoundError, ProcessLookupError):  # a short-lived child
+            return [pid for pid, argv in descendants(owner.pid) if b"--client" in argv]
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as owner:
+        os.kill(*eventually(client), signal.SIGKILL)
+        error = owner.communicate(timeout=20)[1]
+    assert owner.returncode == 3
+    assert 'case doomed: iperf3 of flow "flow1": the client on s died (Killed)' in error
+
+
+def test_without_iperf3_nothing_is_made(tmp_path):
+    (tmp_path / "ip").symlink_to(shutil.which("ip"))
+    spec = write_spec(tmp_path, chain(), {"only": flow("ip", **UDP)})
+    env = os.environ | {"PATH": str(tmp_path)}
+    error = graftlab("run", spec, "--out", tmp_path / "out", status=3, env=env).stderr
+    assert "apt-get install iperf3" in error
+    assert not (tmp_path / "out").exists()
