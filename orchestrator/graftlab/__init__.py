@@ -1,6 +1,39 @@
 """graftlab: network experiments from YAML, measured on real packets.
 
-docs/compatibility.md lists the public names. Every other module is internal and may change.
+docs/python.md describes the names in `__all__`, and docs/compatibility.md lists all that is public.
+Every other module is internal and may change.
 """
 
+from typing import TYPE_CHECKING
+
+from graftlab.errors import HostError, SpecError
+
+if TYPE_CHECKING:
+    from graftlab.api import Flow, Lab, Result, Spec, load, open_lab, read_result, run
+
 __version__ = "0.1.0"
+__all__ = [
+    "Flow",
+    "HostError",
+    "Lab",
+    "Result",
+    "Spec",
+    "SpecError",
+    "load",
+    "open_lab",
+    "read_result",
+    "run",
+]
+
+if not TYPE_CHECKING:  # so that a type checker still knows a misspelt name
+
+    def __getattr__(name: str) -> object:
+        """Loads the API on first use: the router agent imports this package, with no libraries."""
+        if name not in __all__:
+            raise AttributeError(f"module 'graftlab' has no attribute {name!r}")
+        from graftlab import api
+
+        return getattr(api, name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,8 +1,12 @@
 /* Writes a pcap file for each link, from the frames that arrive at its two ends.
  *
  * Set-up: "socket FD" for each node's packet socket, and "link FD INDEX INDEX" for each link's
- * file and interfaces. Any command is answered once all that has arrived is written. */
+ * file and interfaces. Any command is answered once all that has arrived is written.
+ *
+ * With "live COUNT" it feeds a reader of its one file: it writes without delay, and answers unasked
+ * once it has written COUNT frames (0 for no limit) or the reader has gone. */
 #include <linux/if_packet.h>
+#include <signal.h>
 #include <sys/epoll.h>
 
 #include "heap.h"
@@ -27,6 +31,15 @@ struct captured {
 static FILE **file_of; /* indexed by interface */
 static size_t interfaces;
 static struct heap frames;
+static uint64_t room = UINT64_MAX; /* frames still to write */
+
+static void need_written(bool written)
+{
+    if (!written && errno == EPIPE)
+        room = 0;
+    else
+        need(written, "write a capture file");
+}
 
 static void add_link(int descriptor, const size_t ends[2])
 {
@@ -58,7 +71,7 @@ static void empty_socket(int socket)
         ssize_t length = recvmsg(socket, &message, MSG_DONTWAIT);
 
         if (length < 0) {
-            need(errno == EAGAIN, "capture");
+            need(errno == EAGAIN || errno == ENETDOWN, "capture");
             return;
         }
         if ((size_t)from.sll_ifindex >= interfaces || !file_of[from.sll_ifindex])
@@ -74,25 +87,42 @@ static void empty_socket(int socket)
 
 static void write_until(int64_t time)
 {
-    while (frames.count && frames.events[0].time <= time) {
+    while (room && frames.count && frames.events[0].time <= time) {
         struct captured *frame = heap_pop(&frames).subject;
 
-        need(fwrite(frame->header, sizeof frame->header, 1, frame->file) == 1 &&
-                 fwrite(frame->bytes, frame->header[2], 1, frame->file) == 1,
-             "write a capture file");
+        room--;
+        need_written(fwrite(frame->header, sizeof frame->header, 1, frame->file) == 1 &&
+                     fwrite(frame->bytes, frame->header[2], 1, frame->file) == 1);
         free(frame);
     }
 }
 
+/* Even on a silent link, a pipe tells that its reader has gone. */
+static void feed_reader(int file)
+{
+    struct pollfd pipe = {file, 0, 0};
+
+    need_written(!fflush(NULL));
+    if (poll(&pipe, 1, 0) > 0)
+        room = 0;
+}
+
 int main(void)
 {
-    int watcher = epoll_create1(0), descriptor, sockets = 0;
+    int watcher = epoll_create1(0), descriptor, file = -1, sockets = 0;
+    bool live = false;
     char line[LINE_BYTES];
     size_t ends[2];
 
+    signal(SIGPIPE, SIG_IGN);
     while (read_line(line)) {
-        if (sscanf(line, "link %d %zu %zu", &descriptor, &ends[0], &ends[1]) == 3) {
-            add_link(descriptor, ends);
+        if (sscanf(line, "link %d %zu %zu", &file, &ends[0], &ends[1]) == 3) {
+            add_link(file, ends);
+            continue;
+        }
+        if (sscanf(line, "live %" SCNu64, &room) == 1) {
+            room = room ? room : UINT64_MAX;
+            live = true;
             continue;
         }
         need(sscanf(line, "socket %d", &descriptor) == 1, "read the set-up");
@@ -102,17 +132,21 @@ int main(void)
     }
     answer("{}");
 
-    for (struct epoll_event *ready = resize(NULL, (size_t)sockets, sizeof *ready);;) {
+    for (struct epoll_event *ready = resize(NULL, (size_t)sockets, sizeof *ready); room;) {
         bool asked = command_within(EVERY_MS);
         int64_t began = read_clock(CLOCK_REALTIME);
 
         for (int i = epoll_wait(watcher, ready, sockets, 0); i-- > 0;)
             empty_socket(ready[i].data.fd);
         write_until(asked ? INT64_MAX : began - SETTLING);
+        if (live)
+            feed_reader(file);
         if (asked) {
             await_command();
-            need(!fflush(NULL), "write a capture file");
+            need_written(!fflush(NULL));
             answer("{}");
         }
     }
+    for (;; await_command())
+        answer("{}");
 }

@@ -35,6 +35,19 @@ def file_name(text: str) -> str:
     return name.encode()[: _LONGEST_NAME - 17].decode(errors="ignore") + "~" + digest
 
 
+def open_tap(namespace: int, interface: str | None = None) -> socket.socket:
+    """A packet socket for the frames that arrive at a node, or at one of its interfaces."""
+    with entered(namespace):
+        # With protocol 0 it hears nothing until it is bound.
+        protocol = 0 if interface else socket.htons(_ETH_P_ALL)
+        tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, protocol)
+    tap.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+    sockets.prepare_for_recording(tap)
+    if interface:
+        tap.bind((interface, _ETH_P_ALL))
+    return tap
+
+
 class Capture:
     """Records frames as they arrive, so a file holds what crossed its link and no drops."""
 
@@ -49,11 +62,7 @@ class Capture:
         folder.mkdir(parents=True, exist_ok=True)
         self._sockets: list[socket.socket] = []
         for namespace in namespaces.values():
-            with entered(namespace):
-                tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
-            self._sockets.append(tap)
-            tap.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-            sockets.prepare_for_recording(tap)
+            self._sockets.append(open_tap(namespace))
 
         descriptors = [tap.fileno() for tap in self._sockets]
         items = [f"socket {descriptor}" for descriptor in descriptors]

@@ -1,0 +1,58 @@
+"""`graftlab.run`"""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from graftlab.api.labs import LIVE_BACKENDS
+from graftlab.api.results import Result
+from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
+from graftlab.errors import Location, SpecError
+from graftlab.results.model import Run, title_of
+from graftlab.spec import Experiment
+from graftlab.study.runner import Observer, open_result, run_study
+from graftlab.study.schedule import prepare
+from graftlab.study.venue import open_venue
+
+
+class _Logged(Observer):
+    def finished(self, run: Run) -> None:
+        log.info("run %d: %s: %s", run.number, title_of(run.case, run.point), run.fidelity)
+
+
+def run(
+    spec: Spec | Source,
+    *,
+    case: str | Sequence[str] = (),
+    duration: str | None = None,
+    repeat: int | None = None,
+    seed: int | None = None,
+    settings: Settings | None = None,
+    backend: str = "netns",
+    inside: str | None = None,
+    capture: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+) -> Result:
+    """Runs an experiment as `graftlab run` does, and returns its result folder.
+
+    A missed `expect` raises nothing: see `Result.passed`.
+    """
+    check_backend(backend, (*LIVE_BACKENDS, "vm"))
+    if inside is not None:
+        check_backend(inside, LIVE_BACKENDS, "inside")
+        if backend != "vm":
+            raise SpecError.at(Location("inside"), 'this says what a VM runs; add backend="vm"')
+    keys = {"duration": duration, "repeat": repeat, "seed": seed}
+    changes = {**(settings or {}), **{k: v for k, v in keys.items() if v is not None}}
+    model = model_of(spec, changes)
+    if not isinstance(model, Experiment):
+        raise SpecError.at(
+            model.where, "a testbed has nothing to measure; run an experiment, or use open_lab()"
+        )
+    study = prepare(model, [case] if isinstance(case, str) else case)
+    for problem in study.warnings:
+        log.warning("%s", problem)
+    with open_venue(backend, log.info, inside or "netns") as venue:
+        recorder = open_result(study, venue, None if out is None else Path(out), resume=resume)
+        return Result(run_study(study, venue, recorder, _Logged(), capture=capture))

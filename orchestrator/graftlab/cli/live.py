@@ -1,0 +1,186 @@
+"""`graftlab up`, `ls`, `exec`, `capture` and `down`"""
+
+import json
+import os
+import shlex
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from graftlab.cli.options import Settings, Spec
+from graftlab.cli.run import Inside as LiveBackend
+from graftlab.cli.terminal import print_table, say
+from graftlab.errors import Location, SpecError
+
+Lab = Annotated[str, typer.Argument(metavar="LAB", help="The name that `up` printed.")]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(up)
+    app.command()(ls)
+    app.command("exec", context_settings={"allow_interspersed_args": False})(exec_)
+    app.command()(capture)
+    app.command()(down)
+
+
+def up(
+    spec: Spec,
+    case: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Set up this case's LSPs and trees.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="LAB", help="The lab's name.  [default: the spec's]")
+    ] = None,
+    settings: Settings = None,
+    backend: Annotated[
+        LiveBackend, typer.Option(help="What the nodes are made of.")
+    ] = LiveBackend.NETNS,
+) -> None:
+    """Start a lab that stays up, and print its name. Needs root."""
+    from graftlab.live.listing import flow_sentence
+    from graftlab.live.start import Order, started
+    from graftlab.spec import load
+
+    order = Order(load(spec, overrides=settings or ()), case, name, backend.value)
+    with started(order, say, detach=True) as lab:
+        print(lab.name, flush=True)
+        for flow in lab.description["flows"]:
+            say(flow_sentence(flow))
+        word = shlex.quote(lab.name)
+        say(f"`graftlab exec {word} NODE` opens a shell, and `graftlab down {word}` ends the lab.")
+
+
+def ls(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[LAB]", help="Show its nodes, links and flows.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """List the labs that are up, or what is in one."""
+    from graftlab.live import listing
+    from graftlab.live.client import describe_all, find_lab
+
+    if name is None:
+        labs = describe_all()
+        tables = [listing.labs_table(labs)] if labs else []
+    else:
+        with find_lab(name) as lab:
+            labs = [lab.description]
+        tables = [listing.labs_table(labs), *listing.content_tables(labs[0])]
+    if as_json:
+        print(json.dumps(labs if name is None else labs[0], indent=1, ensure_ascii=False))
+        return
+    for table in tables:
+        print_table(table)
+    for each in labs:
+        if each["error"]:
+            say(f"{each['name']}: {each['error']}", "red")
+    if not labs:
+        say("No lab is up.")
+
+
+def exec_(
+    name: Lab,
+    node: Annotated[str, typer.Argument(metavar="NODE")],
+    command: Annotated[list[str] | None, typer.Argument(metavar="[-- CMD...]")] = None,
+) -> None:
+    """Run a command on a node, or a shell. The exit status is the command's."""
+    from graftlab.live.client import find_lab
+    from graftlab.live.commands import run_in_foreground
+
+    argv = command or []
+    with find_lab(name) as lab:
+        if error := lab.description["error"]:
+            say(f"warning: the lab is broken: {error}", "yellow")
+        raise typer.Exit(run_in_foreground(lab, node, argv[1:] if argv[:1] == ["--"] else argv))
+
+
+def capture(
+    name: Lab,
+    first: Annotated[str, typer.Argument(metavar="A", help="A node, or alone a link's name.")],
+    second: Annotated[str | None, typer.Argument(metavar="[B]", help="Its neighbour.")] = None,
+    write: Annotated[
+        Path | None, typer.Option("--write", "-w", metavar="FILE", help="Not to standard output.")
+    ] = None,
+    count: Annotated[
+        int | None,
+        typer.Option("--count", "-c", metavar="N", min=1, max=2**63, help="Stop after N frames."),
+    ] = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="T", help="Stop after this long, such as 10s.")
+    ] = None,
+) -> None:
+    """Stream a link's frames as pcap, for: | wireshark -k -i -"""
+    from graftlab.live.client import find_lab
+    from graftlab.live.tap import stream_link
+
+    seconds = None if duration is None else _seconds(duration)
+    with find_lab(name) as lab, ExitStack() as stack:
+        link = lab.link(first, second)
+        output = _open_output(write)
+        stack.callback(os.close, output)
+        missed = stream_link(
+            lab,
+            link,
+            output,
+            count=count,
+            seconds=seconds,
+            on_listening=lambda: say(f"Capturing on {link['title']}; Ctrl-C stops."),
+        )
+    if missed:
+        say(f"warning: {missed} frames are missing, as they were read too slowly", "yellow")
+
+
+def _seconds(duration: str) -> float:
+    from graftlab.spec.units import parse_time
+
+    try:
+        nanoseconds = parse_time(duration)
+    except ValueError as error:
+        raise SpecError.at(Location("--duration"), str(error)) from None
+    if nanoseconds <= 0:
+        raise SpecError.at(Location("--duration"), "it must be above zero; write, say, 10s")
+    return nanoseconds / 1e9
+
+
+def _open_output(path: Path | None) -> int:
+    from graftlab.results.files import give_to_caller
+
+    if path is None or str(path) == "-":
+        if sys.stdout.isatty():
+            raise SpecError.at(
+                Location("capture"),
+                "pcap is not for a terminal; add `| wireshark -k -i -`, `| tshark -r -` or -w FILE",
+            )
+        return os.dup(sys.stdout.fileno())
+    is_new = not os.path.lexists(path)
+    try:
+        output = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+    except OSError as error:
+        raise SpecError.at(
+            Location(str(path)), f"cannot be written: {error.strerror}; name another file"
+        ) from None
+    if is_new:
+        give_to_caller(path)
+    return output
+
+
+def down(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[LAB]...")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every lab that is up.")] = False,
+) -> None:
+    """End a lab with all that runs in it, and wait until it is gone."""
+    from graftlab.live.client import all_labs, find_lab
+
+    if bool(names) == everything:
+        raise SpecError.at(Location("down"), "name a lab or give --all; `graftlab ls` lists them")
+    with ExitStack() as stack:
+        if names:
+            labs = [stack.enter_context(find_lab(name)) for name in names]
+        else:
+            labs = stack.enter_context(all_labs())
+        for lab in labs:
+            lab.take_down()

@@ -1,0 +1,162 @@
+"""Finds the labs that are up, and talks to their owners."""
+
+import os
+import signal
+import socket
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from typing import Any, NoReturn, Self
+
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.process import PATIENCE_S
+from graftlab.live import control
+from graftlab.live.description import Description, LinkEntry, NodeEntry
+
+
+class LabGoneError(HostError):
+    """No lab of this user listens at the address."""
+
+
+def refuse(where: str, kind: str, name: str, choices: Collection[str]) -> NoReturn:
+    from graftlab.spec.report import hint, quote  # slow to import
+
+    fix = hint(name, choices, f"{kind}s")
+    raise SpecError.at(Location(where), f"there is no {kind} {quote(name)}; {fix}")
+
+
+class LiveLab:
+    """One lab: not a later one that takes its name."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        try:
+            with self._connection() as connection:
+                self._pid = control.peer_of(connection).pid
+                self._owner = os.pidfd_open(self._pid)
+        except ProcessLookupError:
+            raise LabGoneError("the lab is down") from None
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed = True
+        os.close(self._owner)
+
+    @contextmanager
+    def _connection(self) -> Iterator[socket.socket]:
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(PATIENCE_S)
+            try:
+                connection.connect(self._address)
+                user = control.peer_of(connection).user
+                if user != os.geteuid():
+                    if user == 0:
+                        raise HostError("labs belong to root; use sudo")
+                    raise ConnectionRefusedError
+                yield connection
+            except (ConnectionError, BlockingIOError):
+                raise LabGoneError("the lab is down") from None
+            except TimeoutError:
+                raise HostError(
+                    f"the owner of a lab (process {self._pid}) does not answer; "
+                    "`graftlab down` still ends it"
+                ) from None
+
+    def ask(self, what: str, **details: str) -> Any:
+        if self.is_down:
+            raise LabGoneError("the lab is down")
+        with self._connection() as connection:
+            control.send(connection, {"ask": what, **details})
+            reply = control.receive(connection)
+        if "error" in reply:
+            raise HostError(reply["error"])
+        return reply["answer"]
+
+    @property
+    def is_down(self) -> bool:
+        return self._closed or control.has_ended(self._owner)
+
+    @cached_property
+    def description(self) -> Description:
+        """As it was when first asked for."""
+        description: Description = self.ask("describe")
+        return description
+
+    @property
+    def name(self) -> str:
+        return self.description["name"]
+
+    def node(self, name: str) -> NodeEntry:
+        if self.description["state"] == "starting":
+            raise HostError(f"the lab {self.name} is still starting")
+        nodes = {node["name"]: node for node in self.description["nodes"]}
+        if name not in nodes:
+            refuse(self.name, "node", name, nodes)
+        return nodes[name]
+
+    def link(self, first: str, second: str | None = None) -> LinkEntry:
+        """By its two ends, or by its name or title."""
+        links = self.description["links"]
+        if second is None:
+            named = {each["title"]: each for each in links}
+            named |= {name: each for each in links if (name := each["name"])}
+            if first not in named:
+                refuse(self.name, "link", first, named)
+            return named[first]
+        ends = {self.node(first)["name"], self.node(second)["name"]}
+        found = [each for each in links if {end["node"] for end in each["ends"]} == ends]
+        if len(found) == 1:
+            return found[0]
+        near = found or [each for each in links if first in (end["node"] for end in each["ends"])]
+        raise SpecError.at(
+            Location(self.name),
+            f"{len(found) or 'no'} links join {first} and {second}"
+            + (f"; name one of {', '.join(each['title'] for each in near)}" if near else ""),
+        )
+
+    @contextmanager
+    def network_of(self, node: str) -> Iterator[int]:
+        """A descriptor of the node's network namespace."""
+        namespace = os.open(self.ask("network", node=self.node(node)["name"]), os.O_RDONLY)
+        try:
+            yield namespace
+        finally:
+            os.close(namespace)
+
+    def take_down(self) -> None:
+        """Returns when all of it is gone. An owner that will not end is killed."""
+        for signals in ((signal.SIGTERM, signal.SIGCONT), (signal.SIGKILL,)):
+            with suppress(ProcessLookupError):
+                for number in signals:
+                    signal.pidfd_send_signal(self._owner, number)
+            if control.has_ended(self._owner, PATIENCE_S):
+                return
+        raise HostError(f"the owner of the lab (process {self._pid}) cannot be ended")
+
+
+@contextmanager
+def all_labs() -> Iterator[list[LiveLab]]:
+    with ExitStack() as stack:
+        labs = []
+        for address in control.all_addresses():
+            with suppress(LabGoneError):
+                labs.append(stack.enter_context(LiveLab(address)))
+        yield labs
+
+
+def describe_all() -> list[Description]:
+    found = []
+    with all_labs() as labs:
+        for lab in labs:
+            with suppress(LabGoneError):
+                found.append(lab.description)
+    return sorted(found, key=lambda each: each["name"])
+
+
+def find_lab(name: str) -> LiveLab:
+    with suppress(LabGoneError):
+        return LiveLab(control.address_of(name))
+    refuse("graftlab", "lab", name, [each["name"] for each in describe_all()])

@@ -1,0 +1,51 @@
+"""What an owner tells about its lab. `graftlab ls --json` prints it as it is."""
+
+from typing import Literal, TypedDict
+
+
+class InterfaceEntry(TypedDict):
+    node: str
+    name: str
+    index: int
+    addresses: list[str]  # with their prefix lengths
+
+
+class NodeEntry(TypedDict):
+    name: str
+    role: str
+    address: str | None  # its loopback, or else that of its first interface
+    interfaces: list[InterfaceEntry]
+
+
+class LinkEntry(TypedDict):
+    title: str
+    name: str | None
+    ends: list[InterfaceEntry]
+    rate_bps: int | None
+    delay_s: float
+
+
+class FlowEntry(TypedDict):
+    """One stream: a flow has one for each sender, or for each receiver if it sends them copies."""
+
+    name: str
+    delivery: str
+    sender: str
+    receivers: list[str]
+    address: str
+    port: int
+    source_port: int | None  # None if any will do
+
+
+class Description(TypedDict):
+    name: str
+    state: Literal["starting", "up", "broken"]
+    error: str | None  # what broke
+    pid: int  # the owner's
+    started: str
+    spec: str
+    case: str | None
+    backend: str
+    nodes: list[NodeEntry]  # these three are empty while it starts
+    links: list[LinkEntry]
+    flows: list[FlowEntry]

@@ -1,0 +1,151 @@
+"""The plan of a live lab: one case or none, made ready for ordinary programs."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from ipaddress import IPv4Network
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
+from graftlab.plan import CasePlan, Interface, Network, NodePlan, Stream, plan_experiment
+from graftlab.router.agent.config import Filter
+from graftlab.spec.model import Case, Experiment, Testbed
+from graftlab.spec.report import hint, quote
+
+
+@dataclass(frozen=True)
+class Layout:
+    network: Network
+    case: CasePlan
+    flows: list[FlowEntry]
+    warnings: tuple[Problem, ...]
+
+
+def choose_case(spec: Experiment | Testbed, name: str | None) -> Case | None:
+    """An experiment's only case need not be named."""
+    cases = {case.name: case for case in spec.cases} if isinstance(spec, Experiment) else {}
+    if name is None:
+        return next(iter(cases.values())) if len(cases) == 1 else None
+    if name not in cases:
+        fix = hint(name, cases, "cases") if cases else "a testbed has none, so leave it out"
+        raise SpecError.at(Location("--case"), f"there is no case {quote(name)}; {fix}")
+    return cases[name]
+
+
+def remarks(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
+    """What the lab leaves out of its experiment."""
+    if isinstance(spec, Testbed):
+        return
+    if case is None:
+        names = ", ".join(each.name for each in spec.cases)
+        yield f"No case was chosen, so no flow is set up. The cases are {names}."
+    if spec.sweep:
+        first = ", ".join(f"{key}={value}" for key, value in spec.sweep[0].values)
+        yield f"The lab has the sweep's first point: {first}."
+
+
+def lay_out(spec: Experiment | Testbed, case: Case | None) -> Layout:
+    cases = (case or Case("", spec.where, flows=()),)
+    if isinstance(spec, Testbed):
+        spec = Experiment(spec.name, spec.where, spec, cases, duration_ns=10**9, seed=1)
+    plan = plan_experiment(replace(spec, cases=cases))
+    (planned,) = plan.cases
+    ports = _needed_ports(planned.streams)
+
+    def loosened(rule: Filter) -> Filter:
+        match = rule.match
+        key = (match.source, match.destination, match.source_port, match.destination_port)
+        if key not in ports:
+            return rule
+        source_port, port = ports[key]
+        protocol = match.protocol if source_port or port else None
+        match = replace(match, protocol=protocol, source_port=source_port, destination_port=port)
+        return replace(rule, match=match)
+
+    setups = {
+        name: replace(
+            setup, config=replace(setup.config, filters=tuple(map(loosened, setup.config.filters)))
+        )
+        for name, setup in planned.setups.items()
+    }
+    flows = [_flow_entry(each, ports[_key(each)][0]) for each in planned.streams]
+    # The case's other warnings are about the load of a probe, which a live lab does not have.
+    warnings = {*spec.warnings, *plan.network.warnings, *planned.unreachable}
+    return Layout(plan.network, replace(planned, setups=setups), flows, tuple(sorted(warnings)))
+
+
+_Key = tuple[IPv4Network, IPv4Network, int | None, int | None]
+
+
+def _key(stream: Stream) -> _Key:
+    ends = IPv4Network(stream.source), IPv4Network(stream.destination)
+    return (*ends, stream.source_port, stream.port)
+
+
+def _needed_ports(streams: tuple[Stream, ...]) -> dict[_Key, tuple[int | None, int | None]]:
+    """The ports that each stream's filter keeps: the spec's, and those that tell streams apart.
+
+    A filter without ports also carries fragments, and a companion stream such as RTCP.
+    """
+    pairs = Counter((each.source, each.destination) for each in streams)
+    targets = Counter((each.source, each.destination, each.port) for each in streams)
+    needed = {}
+    for each in streams:
+        pair = each.source, each.destination
+        needed[_key(each)] = (
+            each.source_port if targets[*pair, each.port] > 1 else each.flow.source_port,
+            each.port if pairs[pair] > 1 else each.flow.port,
+        )
+    return needed
+
+
+def _flow_entry(stream: Stream, source_port: int | None) -> FlowEntry:
+    return FlowEntry(
+        name=stream.flow.name,
+        delivery=stream.flow.delivery,
+        sender=stream.sender,
+        receivers=list(stream.receivers),
+        address=str(stream.destination),
+        port=stream.port,
+        source_port=source_port,
+    )
+
+
+def _interface_entry(interface: Interface) -> InterfaceEntry:
+    return InterfaceEntry(
+        node=interface.node,
+        name=interface.name,
+        index=interface.index,
+        addresses=[str(each) for each in interface.addresses],
+    )
+
+
+def _address(node: NodePlan) -> str | None:
+    on_links = (prefix.ip for each in node.interfaces for prefix in each.addresses)
+    address = node.loopback or next(on_links, None)
+    return str(address) if address else None
+
+
+def node_entries(network: Network) -> list[NodeEntry]:
+    return [
+        NodeEntry(
+            name=name,
+            role=node.spec.role.value,
+            address=_address(node),
+            interfaces=[_interface_entry(each) for each in node.interfaces],
+        )
+        for name, node in network.nodes.items()
+    ]
+
+
+def link_entries(network: Network) -> list[LinkEntry]:
+    return [
+        LinkEntry(
+            title=link.title,
+            name=link.spec.name,
+            ends=[_interface_entry(each) for each in link.interfaces],
+            rate_bps=link.spec.rate_bps,
+            delay_s=link.spec.delay_ns / 1e9,
+        )
+        for link in network.links
+    ]

@@ -1,0 +1,130 @@
+"""Answers the requests that come to a lab's control socket."""
+
+import errno
+import itertools
+import os
+import signal
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.lab import Lab
+from graftlab.live import control
+from graftlab.live.description import Description
+from graftlab.live.doors import Door, hosts_file
+from graftlab.spec.report import quote
+
+_REQUEST_S = 10.0
+
+
+def claim_name(name: str, *, exact: bool) -> tuple[str, socket.socket]:
+    """The name, or unless `exact` the first free one of NAME-2, NAME-3, ..., with its socket."""
+    listener = socket.socket(socket.AF_UNIX)
+    others = () if exact else (f"{name}-{number}" for number in itertools.count(2))
+    for candidate in itertools.chain([name], others):
+        try:
+            listener.bind(control.address_of(candidate))
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise
+        else:
+            listener.listen()
+            return candidate, listener
+    listener.close()
+    raise SpecError.at(
+        Location("--name"),
+        f"a lab named {quote(name)} is up already; take it down, or choose another name",
+    )
+
+
+class Server:
+    """Serves from threads of its own, so the lab can be listed while it starts."""
+
+    def __init__(self, listener: socket.socket, description: Description) -> None:
+        self.description = description
+        self._lock = threading.Lock()
+        self._lab: Lab | None = None
+        self._doors: dict[str, Door] = {}
+        self._visitors: dict[int, int] = {}  # a pidfd for each process that has entered a node
+        threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
+
+    @contextmanager
+    def offering(self, lab: Lab) -> Iterator[None]:
+        self._lab = lab
+        self.description["state"] = "up"
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._lab = None
+                threading.Thread(target=self._wake_visitors, daemon=True).start()
+                for door in self._doors.values():
+                    door.close()
+
+    def _wake_visitors(self) -> None:
+        """A lab cannot end until its commands are reaped, and Ctrl-Z stops their parents too."""
+        while True:
+            for visitor in self._visitors.values():
+                with suppress(ProcessLookupError):
+                    signal.pidfd_send_signal(visitor, signal.SIGCONT)
+            time.sleep(0.5)
+
+    def _accept(self, listener: socket.socket) -> None:
+        while True:
+            connection, _ = listener.accept()
+            if control.peer_of(connection).user == os.geteuid():
+                threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
+            else:
+                connection.close()
+
+    def _serve(self, connection: socket.socket) -> None:
+        with connection, suppress(ConnectionError, TimeoutError):
+            connection.settimeout(_REQUEST_S)
+            request = control.receive(connection)
+            try:
+                with self._lock:
+                    answer = {"answer": self._answer(request, control.peer_of(connection).pid)}
+            except HostError as error:
+                answer = {"error": str(error)}
+            control.send(connection, answer)
+
+    def _answer(self, request: Any, asker: int) -> object:
+        match request, self._lab:
+            case {"ask": "describe"}, lab:
+                if lab:
+                    self._check(lab)
+                return self.description
+            case {"ask": "network", "node": node}, Lab() as lab if node in lab.namespaces:
+                return lab.sandbox.path_of(lab.namespaces[node])
+            case {"ask": "door", "node": node}, Lab() as lab if node in lab.namespaces:
+                self._note_visitor(asker)
+                return self._door(lab, node).pid
+            case _, None:
+                raise HostError(f"the lab {self.description['name']} is starting or going down")
+        raise HostError("the lab was started by another version of graftlab; start it again")
+
+    def _check(self, lab: Lab) -> None:
+        try:
+            lab.sandbox.check()
+        except HostError as error:
+            self.description["state"] = "broken"
+            self.description["error"] = str(error)
+
+    def _door(self, lab: Lab, node: str) -> Door:
+        if node in self._doors and not self._doors[node].is_open:
+            self._doors.pop(node).close()
+        if node not in self._doors:
+            self._doors[node] = Door(lab.nodes, node, hosts_file(self.description["nodes"]))
+        return self._doors[node]
+
+    def _note_visitor(self, pid: int) -> None:
+        for known, visitor in list(self._visitors.items()):
+            if control.has_ended(visitor):
+                os.close(self._visitors.pop(known))
+        if pid not in self._visitors:
+            with suppress(ProcessLookupError):
+                self._visitors[pid] = os.pidfd_open(pid)

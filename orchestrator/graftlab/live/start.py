@@ -1,0 +1,99 @@
+"""Starts the owner process of a lab, and waits until the lab is ready."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING
+
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.live.client import LiveLab, find_lab
+
+if TYPE_CHECKING:
+    from graftlab.spec import Experiment, Testbed
+
+DETACH = "detach"
+
+
+@dataclass(frozen=True)
+class Order:
+    """What an owner is to build. The spec has been read, so its file no longer matters."""
+
+    spec: "Experiment | Testbed"
+    case: str | None = None
+    name: str | None = None  # None: the spec's, with a number if that is taken
+    backend: str = "netns"
+
+    def __post_init__(self) -> None:
+        name = self.name
+        if name is not None and (
+            name.split() != [name] or not name.isprintable() or name[0] == "-"
+        ):
+            raise SpecError.at(
+                Location("--name"),
+                "a lab's name is one word of printable characters, with no - in front",
+            )
+
+
+@contextmanager
+def started(order: Order, say: Callable[[str], None], *, detach: bool) -> Iterator[LiveLab]:
+    """The lab ends with the block, or with this process.
+
+    With `detach` it stays up instead, once the block has ended without an error.
+    """
+    ours, theirs = socket.socketpair()
+    log = os.fdopen(os.memfd_create("graftlab-log"), "rb")
+    with log, Connection(ours.detach()) as channel:
+        with theirs:
+            owner = subprocess.Popen(
+                [sys.executable, "-P", "-m", "graftlab.live.owner", str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        try:
+            try:
+                name = _await_lab(channel, order, say)
+            except (EOFError, ConnectionError):
+                owner.wait()
+                log.seek(0)
+                last_words = log.read().decode(errors="replace").strip()
+                raise HostError(
+                    "the lab ended before it was ready" + (f":\n{last_words}" if last_words else "")
+                ) from None
+            with find_lab(name) as lab:
+                yield lab
+                if detach:
+                    channel.send(DETACH)
+                    threading.Thread(target=owner.wait, daemon=True).start()
+                    return
+        except BaseException:
+            _end(owner)
+            raise
+        _end(owner)
+
+
+def _end(owner: "subprocess.Popen[bytes]") -> None:
+    owner.terminate()
+    owner.wait()
+
+
+def _await_lab(channel: Connection, order: Order, say: Callable[[str], None]) -> str:
+    channel.send(order)
+    while True:
+        match channel.recv():
+            case "say", text:
+                say(text)
+            case "bad spec", problems:
+                raise SpecError(problems)
+            case "bad host", text:
+                raise HostError(text)
+            case "ready", name:
+                return str(name)

@@ -1,0 +1,36 @@
+"""Which ports the filters of a live lab insist on."""
+
+import pytest
+
+from graftlab.live.layout import choose_case, lay_out
+from graftlab.spec import load
+from tests.support import chain, flow, write_spec
+
+
+def laid_out(folder, *flows):
+    spec = load(write_spec(folder, chain("router", "router"), {"only": {"flows": flows}}))
+    return lay_out(spec, choose_case(spec, None))
+
+
+@pytest.mark.parametrize(
+    ("keys", "ports"),
+    [
+        ([{}], [(None, None)]),
+        ([{"port": 5004}], [(None, 5004)]),
+        ([{"source_port": 7000}], [(7000, None)]),
+        ([{}, {}], [(None, 42000), (None, 42001)]),
+        ([{"port": 5004}, {"port": 5004}], [(43000, 5004), (43001, 5004)]),
+    ],
+)
+def test_a_filter_keeps_only_given_ports_and_those_that_tell_streams_apart(tmp_path, keys, ports):
+    layout = laid_out(tmp_path, *(flow("unicast", **each) for each in keys))
+    matches = [each.match for each in layout.case.setups["a"].config.filters]
+    assert [(each.source_port, each.destination_port) for each in matches] == ports
+    assert [each["source_port"] for each in layout.flows] == [source for source, _ in ports]
+
+
+def test_an_experiment_of_several_cases_is_a_bare_network_unless_one_is_chosen():
+    spec = load("graft-1to5")
+    layout = lay_out(spec, choose_case(spec, None))
+    assert layout.flows == []
+    assert not any(setup.config.tunnels for setup in layout.case.setups.values())
