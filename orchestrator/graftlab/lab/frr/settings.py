@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 from math import ceil, log
 
-from graftlab.errors import Problem
+from graftlab.errors import Location, Problem
 from graftlab.plan import Network
 from graftlab.plan.model import Adjacency, Interface
 
 _NAMES = {"ospf": "OSPF", "isis": "IS-IS"}
 _MAX_COST = {"ospf": 0xFFFF, "isis": 2**24 - 2}  # RFC 2328 A.4.2; RFC 5305 §3
+_MAX_EXPORT_COST = 2**24 - 2  # one more is OSPF's LSInfinity
 _HELLO_BITS = 8 * 128  # on the wire, with a few neighbours listed
 _HELLO_SHARE = 0.02  # of a link's rate, at most
 _MAX_HELLO_S = 600  # isisd's limit
@@ -110,7 +111,12 @@ def problems(network: Network, protocol: str) -> Iterator[Problem]:
     """The metrics that the protocol cannot express."""
     name, most = _NAMES[protocol], _MAX_COST[protocol]
     for router, node in network.nodes.items():
-        for interface in node.interfaces if node.spec.role.is_router else ():
+        if not node.spec.role.is_router:
+            continue
+        for each in exports(network, router):
+            if each.cost > _MAX_EXPORT_COST:
+                yield _too_costly(node.spec.where, name, each.cost, _MAX_EXPORT_COST)
+        for interface in node.interfaces:
             where = network.links[interface.hop.link].spec.where
             costs = {way.cost: way.peer.node for way in _peers(network, interface)}
             if len(costs) > 1:
@@ -121,8 +127,12 @@ def problems(network: Network, protocol: str) -> Iterator[Problem]:
                     f"this LAN add up to {found}; make them equal, or use routing: static",
                 )
             elif (cost := max(costs, default=0)) > most:
-                yield Problem(
-                    where,
-                    f"a metric of {cost} is more than {name} can carry; "
-                    f"use at most {most}, or routing: static",
-                )
+                yield _too_costly(where, name, cost, most)
+
+
+def _too_costly(where: Location, protocol: str, cost: int, most: int) -> Problem:
+    return Problem(
+        where,
+        f"a metric of {cost} is more than {protocol} can carry; "
+        f"use at most {most}, or routing: static",
+    )
