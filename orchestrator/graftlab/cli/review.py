@@ -1,11 +1,16 @@
 """`graftlab report`, `compare` and `nightly`"""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from graftlab.cli.terminal import out as console
+from graftlab.cli.terminal import print_table, say
+from graftlab.errors import Location, SpecError
+
+_STYLES = {"same": None, "inconclusive": "yellow", "changed": "red"}
 
 
 def report(
@@ -24,5 +29,73 @@ def report(
     console.print(str(write_report(result, every_row=every_row)))
 
 
+def compare(
+    before: Annotated[Path, typer.Argument(metavar="DIR", help="The earlier result folder.")],
+    after: Annotated[Path, typer.Argument(metavar="DIR", help="The later one.")],
+) -> None:
+    """Say which figures of two results differ beyond the noise, and exit 1 if any does."""
+    from graftlab.results import compare as comparing
+    from graftlab.results.result import read_result
+
+    results = read_result(before), read_result(after)
+    findings = comparing.compare(*results)
+    for caveat in comparing.caveats(*results):
+        say(f"note: {caveat}")
+    for finding in findings:
+        for line in finding.lines():
+            console.print(line, style=_STYLES[finding.verdict])
+    counts = Counter(finding.verdict for finding in findings)
+    console.print("Rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()))
+    raise typer.Exit(1 if counts["changed"] else 0)
+
+
+def nightly(
+    specs: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SPEC]...", help="Experiments.  [default: all that ship]"),
+    ] = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="T", help="In place of each experiment's own.")
+    ] = None,
+    repeat: Annotated[
+        str | None, typer.Option(metavar="N", help="In place of each experiment's own.")
+    ] = None,
+    references: Annotated[
+        Path, typer.Option(metavar="DIR", help="Holds NAME/reference for each experiment.")
+    ] = Path("results"),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the runs, the summaries and the history.")
+    ] = Path("results/nightly"),
+    update: Annotated[
+        bool, typer.Option("--update-references", help="Store the results as the new references.")
+    ] = False,
+    adopt: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Run nothing: store this result folder as a reference."),
+    ] = None,
+) -> None:
+    """Run experiments, compare them with their references, and write reports for CI. Needs root."""
+    from graftlab.results.night import overview
+    from graftlab.results.result import read_result
+    from graftlab.study.nightly import Nightly, keep
+
+    flags = {"duration": duration, "repeat": repeat}
+    options = tuple(f"--{flag}={value}" for flag, value in flags.items() if value is not None)
+    if adopt:
+        if specs or options:
+            message = "runs nothing, so leave out SPEC, --duration and --repeat"
+            raise SpecError.at(Location("--adopt"), message)
+        keep(read_result(adopt), references, say)
+        return
+    night = Nightly(references, out, options, update, say).run(specs or ())
+    print_table(overview(night))
+    for outcome in night.outcomes:
+        for line in outcome.details():
+            console.print(f"{outcome.name}: {line}")
+    say(f"Wrote junit.xml, summary.md and trend.html in {out}")
+    raise typer.Exit(night.status)
+
+
 def register(app: typer.Typer) -> None:
-    app.command()(report)
+    for command in (report, compare, nightly):
+        app.command()(command)

@@ -72,17 +72,23 @@ class Result:
         return tuple(miss for row in self.rows for run in row.runs for miss in run.misses)
 
 
+def ledger_due(run: Run) -> int:
+    """The deliveries that a run's drops are out of: those of background flows too."""
+    return sum(each.figures.expected or 0 for each in run.receivers)
+
+
 def read_result(folder: Path) -> Result:
     path = folder / MANIFEST
     if not path.is_file():
         raise SpecError.at(Location(str(folder)), f"this is no result folder: it has no {MANIFEST}")
-    manifest = _read(path, TypeAdapter(Manifest))
+    manifest = read_stored(path, TypeAdapter(Manifest))
     adapter = TypeAdapter(Run)
-    runs = (_read(each, adapter) for each in (folder / RUNS).glob("*.json"))
+    runs = (read_stored(each, adapter) for each in (folder / RUNS).glob("*.json"))
     return Result(folder, manifest, tuple(sorted(runs, key=lambda run: run.number)))
 
 
-def _read(path: Path, adapter: TypeAdapter[_Stored]) -> _Stored:
+def read_stored(path: Path, adapter: TypeAdapter[_Stored]) -> _Stored:
+    """A JSON file of ours, checked against its type."""
     where = Location(str(path))
     try:
         stored = json.loads(path.read_bytes())

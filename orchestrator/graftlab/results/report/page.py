@@ -103,7 +103,7 @@ def _gaps(
         which = "this folder" if len(bare) == len(shown) else ", ".join(row.title for row in bare)
         yield (
             f"The delay distribution and the plots of delay and loss over time are missing for "
-            f"{which}: they need the record of each packet, from {PACKETS}."
+            f"{which}. They need a record of each packet, which only the probe keeps, in {PACKETS}."
         )
     if len(shown) < len(rows):
         yield (

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from graftlab.results.report import canvas
-from graftlab.results.result import Row
+from graftlab.results.result import Row, ledger_due
 from graftlab.results.sheets import drop_totals
 
 _LINE = 0.26  # inches
@@ -17,6 +17,7 @@ _MOST_BARS = 15
 _PANELS = (
     ("loss_pct", "predicted_loss_pct", "Loss (%)"),
     ("delay_mean_ms", "predicted_delay_ms", "Mean delay (ms)"),
+    ("throughput_mbps", "", "Throughput (Mbit/s)"),
 )
 
 
@@ -33,17 +34,20 @@ def _lined(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list
         axes.set_yticks(range(len(labels)), labels)
         axes.set_ylim(len(labels) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0, labelleft=axes is made[0], labelcolor=canvas.INK)
-        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return figure, made
 
 
 def beside(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -> canvas.Plot:
-    figure, panels = _lined([row.title for row in rows], len(_PANELS), 30)
+    chosen = [panel for panel in _PANELS if any(row.values(panel[0]) for row in rows)]
+    if not any(run.iperf3 for row in rows for run in row.runs):
+        chosen.pop()  # the probe's throughput says no more than its loss
+    figure, panels = _lined([row.title for row in rows], len(chosen), 30)
     entries: dict[str, Artist] = {}
-    for axes, (column, prediction, label) in zip(panels, _PANELS, strict=True):
+    for axes, (column, prediction, label) in zip(panels, chosen, strict=True):
         sources = {
             "measured": ("o", 5, canvas.BLUE, [getattr(row.figures, column) for row in rows]),
-            "predicted": ("|", 12, canvas.INK, [getattr(row.figures, prediction) for row in rows]),
+            "predicted": ("|", 12, canvas.INK, [vars(row.figures).get(prediction) for row in rows]),
             "published": (
                 "D",
                 5,
@@ -66,13 +70,13 @@ def beside(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) ->
                 axes.errorbar(getattr(row.figures, column), at, xerr=interval, color=canvas.BLUE)
         axes.set_xlabel(label)
         least, most = axes.dataLim.intervalx
-        if column != "loss_pct" and 0 < 10 * least < most:
+        if column == "delay_mean_ms" and 0 < 10 * least < most:
             canvas.logarithmic(axes)
         else:
             most = max(most, 1 if column == "loss_pct" else 0.001)
             axes.set_xlim(-0.04 * most, 1.08 * most)
     canvas.add_legend(figure, [(artist, source) for source, artist in entries.items()])
-    caption = "Loss and mean delay of each case. A bar is the 95 % confidence interval across runs."
+    caption = "Each case at a glance. A bar is the 95 % confidence interval across runs."
     repeated = any(len(row.runs) > 1 for row in rows)
     return canvas.finish(figure, "summary", caption if repeated else caption.partition(" A bar")[0])
 
@@ -80,10 +84,11 @@ def beside(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) ->
 def drops(rows: Sequence[Row]) -> canvas.Plot | None:
     found = sorted(
         (
-            (100 * deliveries / row.figures.expected, row.title, f"{node}: {reason}")
+            (100 * deliveries / due, row.title, f"{node}: {reason}")
             for row in rows
+            if (due := sum(map(ledger_due, row.runs)))
             for node, reason, _, deliveries in drop_totals(row)
-            if deliveries and row.figures.expected
+            if deliveries
         ),
         key=lambda each: -each[0],
     )

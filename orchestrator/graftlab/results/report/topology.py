@@ -76,8 +76,10 @@ class Map:
         entries = [*self._draw_links(axes, loads), *self._draw_nodes(axes, row, loads)]
         canvas.add_legend(figure, entries)
 
-        caption = "The links that carried its packets; a wider arrow is a heavier load."
-        if self._roomy:
+        caption = "The links that carried the probe's packets; a wider arrow is a heavier load."
+        if not loads:
+            caption = "The network. Loads are of the probe's packets, and none crossed a link."
+        elif self._roomy:
             caption += " Numbers are Mbit/s on the wire."
         if loads:
             top = max(loads, key=lambda load: (load.percent or 0, load.mbps))
@@ -108,7 +110,8 @@ class Map:
                 arrows.append(_arrow(start, end, half, 1.15 * self._radius))
                 colours.append(canvas.RED if load.dropped else canvas.BLUE)
                 if self._roomy:
-                    x, y = start + (end - start) * (0.48 if len(sharing) == 1 else 0.36)
+                    x, y = start + (end - start) * (0.48 if len(sharing) == 1 else 0.55)
+                    x, y = (x, y) + 2.4 * shift * (1 + abs(across[0]) / 2)  # beside its own lane
                     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
                     style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "bbox": box}
                     axes.text(x, y, _number(load.mbps), color=colours[-1], **style)
@@ -124,7 +127,7 @@ class Map:
         ]
 
     def _draw_nodes(self, axes: Axes, row: Row, loads: Sequence[Load]) -> list[tuple[Artist, str]]:
-        busy = {name for load in loads for name in (load.source, load.target)}
+        busy = {name for load in loads for name in (load.source, load.target)} or set(self._graph)
         counters = row.runs[0].counters
         kinds = {
             name: "replicates"
@@ -169,7 +172,7 @@ class Map:
         right, up = math.cos((low + high) / 2), math.sin((low + high) / 2)
         if len(angles) == 1 and abs(right) > 0.5:
             right, up = math.copysign(1, right), 0
-        reach = self._radius + 0.035
+        reach = self._radius + (0.035 if len(angles) < 3 else 0.07)
         axes.text(
             x + reach * right,
             y + reach * up,

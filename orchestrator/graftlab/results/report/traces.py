@@ -58,7 +58,7 @@ class Trace:
 def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
     total = np.cumsum(histogram)
     classes = np.searchsorted(total, np.maximum(shares * total[-1], 1))
-    return np.exp((classes + 0.5) * _STEP) / 1e6
+    return np.asarray(np.exp((classes + 0.5) * _STEP) / 1e6)
 
 
 def stalls(sent_ns: np.ndarray) -> Iterator[Mark]:

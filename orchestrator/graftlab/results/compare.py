@@ -1,0 +1,141 @@
+"""Tells whether two results differ by more than their noise."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Literal
+
+from graftlab.errors import Location, SpecError
+from graftlab.results.compare_gauges import Gauge, gauges, path_of
+from graftlab.results.model import Run
+from graftlab.results.result import Result, Row
+from graftlab.results.statistics import half_interval
+
+Verdict = Literal["same", "inconclusive", "changed"]
+
+
+@dataclass(frozen=True)
+class Difference:
+    figure: str
+    unit: str
+    before: float
+    after: float
+    noise: float
+    where: str = ""
+
+    @property
+    def excess(self) -> float:
+        return abs(self.after - self.before) - self.noise
+
+    def __str__(self) -> str:
+        step = "points" if self.unit == "%" else self.unit
+        return (
+            f"{self.figure} went from {self.before:.3f} to {self.after:.3f} {self.unit} "
+            f"({self.after - self.before:+.3f} {step}, noise ±{self.noise:.3f})"
+            + (f" at {self.where}" if self.where else "")
+        )
+
+
+@dataclass(frozen=True)
+class Finding:
+    row: str
+    verdict: Verdict
+    reasons: tuple[str, ...] = ()
+
+    def lines(self) -> Iterator[str]:
+        for reason in self.reasons or ("",):
+            yield f"{self.row}: {self.verdict}" + (f": {reason}" if reason else "")
+
+
+def compare(before: Result, after: Result) -> list[Finding]:
+    """A finding for each row of either."""
+    if not before.rows and not after.rows:
+        raise SpecError.at(
+            Location(str(after.folder)), "neither folder has a finished run to compare"
+        )
+    old, new = (
+        {(row.case, *sorted(row.point.items())): row for row in result.rows}
+        for result in (before, after)
+    )
+    return [
+        _compare_rows(old[key], new[key])
+        if key in old and key in new
+        else Finding(row.title, "changed", (f"the row is {'missing' if key in old else 'new'}",))
+        for key, row in (old | new).items()
+    ]
+
+
+def caveats(before: Result, after: Result) -> Iterator[str]:
+    """Differences of setting, which may be why the figures differ."""
+    old, new = (
+        {
+            "experiment": each.name,
+            "back end": each.backend,
+            **each.engines,
+            **{key: each.host.get(key) for key in ("processor", "cpus", "kernel")},
+            "duration": f"{each.duration_s:g} s",
+            "seed": each.seed,
+        }
+        for each in (before.manifest, after.manifest)
+    )
+    for key, value in old.items():
+        if new.get(key) != value:
+            yield f"{key} was {value}, and is {new.get(key)}"
+
+
+def _compare_rows(before: Row, after: Row) -> Finding:
+    old, new = ({path_of(each) for each in row.runs[0].receivers} for row in (before, after))
+    changes = [
+        f"{what} receivers: {'; '.join(sorted(paths))}"
+        for what, paths in (("missing", old - new), ("new", new - old))
+        if paths
+    ]
+    calm = [[run for run in row.runs if not run.disturbances] for row in (before, after)]
+    found = []
+    for gauge in gauges(before.runs[0]):
+        sides = calm if gauge.timed else [list(before.runs), list(after.runs)]
+        if (difference := _difference(gauge, *sides)) and difference.excess > 0:
+            found.append(difference)
+    changes += map(str, _condensed(found))
+    if changes:
+        return Finding(before.title, "changed", tuple(changes))
+    if not all(calm):
+        which = "the first was" if calm[1] else "the second was" if calm[0] else "both were"
+        reason = f"{which} disturbed, so delay, throughput and loss in queues were not compared"
+        return Finding(before.title, "inconclusive", (reason,))
+    return Finding(before.title, "same")
+
+
+def _difference(gauge: Gauge, before: Sequence[Run], after: Sequence[Run]) -> Difference | None:
+    """Runs with the same seed are paired, which takes the seed's own effect out of the noise."""
+    old, new = (
+        {run.seed: (run, value) for run in runs if (value := gauge.read(run)) is not None}
+        for runs in (before, after)
+    )
+    if not old or not new:
+        return None
+    if shared := [seed for seed in old if seed in new]:
+        old, new = ({seed: side[seed] for seed in shared} for side in (old, new))
+    (old_runs, old_values), (new_runs, new_values) = (
+        zip(*side.values(), strict=True) for side in (old, new)
+    )
+    if shared:
+        interval = half_interval([b - a for a, b in zip(old_values, new_values, strict=True)]) or 0
+    else:
+        interval = math.hypot(half_interval(old_values) or 0, half_interval(new_values) or 0)
+    floor = fmean(map(gauge.floor, old_runs, new_runs))
+    means = fmean(old_values), fmean(new_values)
+    return Difference(gauge.name, gauge.unit, *means, max(floor, interval), gauge.receiver)
+
+
+def _condensed(differences: Sequence[Difference]) -> Iterator[Difference]:
+    """One for each figure: the receiver where it changed most stands for the others."""
+    for figure in dict.fromkeys(each.figure for each in differences):
+        alike = [each for each in differences if each.figure == figure]
+        worst = max(alike, key=lambda each: each.excess)
+        yield (
+            replace(worst, where=f"{worst.where}, and {len(alike) - 1} more")
+            if alike[1:]
+            else worst
+        )

@@ -1,0 +1,156 @@
+"""The figures that are compared, and how far each wanders between runs of the same experiment.
+
+Maxima and high percentiles are left out: a single stall of the host decides them.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import networkx as nx
+
+from graftlab.measure.fidelity import TOLERATED_PCT
+from graftlab.measure.ledger import HOST_REASONS
+from graftlab.results.model import Figures, ReceiverFigures, Run
+from graftlab.results.result import ledger_due
+
+HOP_MS = 0.03  # twice what the median wanders by
+WAITING_SHARE = 0.03  # of the time spent in queues
+LOSS_POINTS = 0.05
+CONGESTED_LOSS_POINTS = 1.0  # the sender of an undisturbed run may fall 1 % short of its rate
+THROUGHPUT_SHARE = 0.1
+_SIGMAS = 4
+_TIMED_REASONS = ("queue", *HOST_REASONS)
+
+
+@dataclass(frozen=True)
+class Gauge:
+    name: str
+    unit: str
+    read: Callable[[Run], float | None]
+    floor: Callable[[Run, Run], float]  # the least difference between two runs that means anything
+    timed: bool = True  # a disturbed run cannot be trusted for it
+    receiver: str = ""
+
+
+def gauges(run: Run) -> Iterator[Gauge]:
+    """For the row that `run` belongs to."""
+    yield Gauge("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
+    yield Gauge("loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=False)
+    yield Gauge("duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False)
+    yield Gauge("throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor)
+    yield Gauge("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
+    # For each receiver, as the median of several pooled can fall in a gap between them.
+    for each in run.receivers:
+        yield Gauge(
+            "median delay",
+            "ms",
+            partial(_median, path_of(each)),
+            partial(_median_floor, path_of(each)),
+            receiver=path_of(each),
+        )
+
+
+def path_of(each: ReceiverFigures) -> str:
+    return f"{each.flow}: {each.sender} → {each.receiver}"
+
+
+def _at(path: str, run: Run) -> ReceiverFigures | None:
+    return next((each for each in run.receivers if path_of(each) == path), None)
+
+
+def _median(path: str, run: Run) -> float | None:
+    return each.figures.delay_p50_ms if (each := _at(path, run)) else None
+
+
+def _untimed_loss(run: Run) -> float | None:
+    lost = sum(drop.deliveries for drop in run.drops if drop.reason not in _TIMED_REASONS)
+    return 100 * lost / due if run.links and (due := ledger_due(run)) else None
+
+
+def _duplicates(run: Run) -> float | None:
+    duplicates, expected = run.figures.duplicates, run.figures.expected
+    return 100 * duplicates / expected if duplicates is not None and expected else None
+
+
+def _congested(*runs: Run) -> bool:
+    return any(drop.reason == "queue" for run in runs for drop in run.drops)
+
+
+def _beside_tcp(*runs: Run) -> bool:
+    """TCP's sawtooth differs from run to run, and with it the queue that the others meet."""
+    return any(each.figures.sent is None for run in runs for each in run.receivers)
+
+
+def _twins(a: Run, b: Run) -> bool:
+    """Whether the same packets were due at the same times."""
+    return (a.seed, a.duration_s) == (b.seed, b.duration_s) and not _beside_tcp(a, b)
+
+
+def _waiting_ms(figures: Figures) -> float:
+    return (figures.delay_p50_ms or 0) - (figures.delay_min_ms or 0)
+
+
+def _chance_points(read: Callable[[Run], float | None], runs: Sequence[Run]) -> float:
+    """The binomial scatter of a difference. A tree's copies share their fate, so count `sent`."""
+    share = min(1, sum(read(run) or 0 for run in runs) / len(runs) / 100)
+    variance = sum(share * (1 - share) / (run.figures.sent or 1) for run in runs)
+    return 100 * _SIGMAS * math.sqrt(variance)
+
+
+def _share_floor(read: Callable[[Run], float | None], a: Run, b: Run) -> float:
+    return LOSS_POINTS + _chance_points(read, (a, b))
+
+
+def _untimed_loss_floor(a: Run, b: Run) -> float:
+    return _share_floor(_untimed_loss, a, b)
+
+
+def _filling_share(a: Run, b: Run) -> float:
+    """What fills a queue is delivered, not lost, which counts for more in a shorter run."""
+    waiting_s = max(_waiting_ms(a.figures), _waiting_ms(b.figures)) / 1e3
+    return waiting_s * abs(1 / a.duration_s - 1 / b.duration_s)
+
+
+def _loss_floor(a: Run, b: Run) -> float:
+    if _congested(a, b) and _twins(a, b):
+        return CONGESTED_LOSS_POINTS + _chance_points(_untimed_loss, (a, b))
+    floor = _share_floor(lambda run: run.figures.loss_pct, a, b)
+    return floor + (CONGESTED_LOSS_POINTS + 100 * _filling_share(a, b) if _congested(a, b) else 0)
+
+
+def _throughput_floor(a: Run, b: Run) -> float:
+    share = THROUGHPUT_SHARE + _filling_share(a, b)
+    if not _twins(a, b) and a.figures.received and b.figures.received:
+        share += _SIGMAS / math.sqrt(min(a.figures.received, b.figures.received))
+    return share * max(a.figures.throughput_mbps, b.figures.throughput_mbps)
+
+
+def _hops(run: Run, each: ReceiverFigures) -> int:
+    used = nx.DiGraph([(link.source, link.target) for link in run.links if link.packets])
+    try:
+        return int(nx.shortest_path_length(used, each.sender, each.receiver))
+    except nx.NetworkXException:  # nothing arrived, or the links were not counted
+        return 1
+
+
+def _median_floor(path: str, a: Run, b: Run) -> float:
+    # Another seed gives the senders other phases, and so other waits behind each other.
+    by_chance = _beside_tcp(a, b) or (a.seed != b.seed and not _congested(a, b))
+    return max(
+        HOP_MS * (_hops(run, each) + 1)
+        + _waiting_ms(each.figures) * (1 if by_chance else WAITING_SHARE)
+        + 2 * _SIGMAS * (each.figures.jitter_ms or 0) / math.sqrt(each.figures.received or 1)
+        for run in (a, b)
+        if (each := _at(path, run))
+    )
+
+
+def _mean_floor(a: Run, b: Run) -> float:
+    """An undisturbed run may still have a few packets held up for as long as its slowest."""
+    usual = max(_median_floor(path_of(each), a, b) for each in a.receivers)
+    slowest = max(run.figures.delay_max_ms or 0 for run in (a, b))
+    filling = _congested(a, b) and a.duration_s != b.duration_s
+    waiting = max(_waiting_ms(a.figures), _waiting_ms(b.figures))
+    return 2 * usual + slowest * TOLERATED_PCT / 100 + (waiting if filling else 0)

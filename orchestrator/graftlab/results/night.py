@@ -1,0 +1,131 @@
+"""The record of a night, and its two short forms: JUnit XML and Markdown."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+from xml.etree import ElementTree
+
+from graftlab.results.compare import Finding
+from graftlab.results.text_table import Line, TextTable
+from graftlab.results.typeset import markdown, markdown_text
+
+State = Literal["same", "inconclusive", "no reference", "stored", "changed", "failed", "error"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the trend page keeps of a row."""
+
+    row: str
+    loss_pct: float | None
+    delay_mean_ms: float | None
+    throughput_mbps: float
+    fidelity: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one experiment fared."""
+
+    name: str
+    state: State
+    status: int  # as the exit status of a command
+    seconds: float
+    problems: tuple[str, ...] = ()  # the expectations missed, or why it could not run
+    findings: tuple[Finding, ...] = ()
+    caveats: tuple[str, ...] = ()
+    readings: tuple[Reading, ...] = ()
+
+    def details(self) -> Iterator[str]:
+        yield from self.problems
+        for finding in self.findings:
+            if finding.verdict != "same":
+                yield from finding.lines()
+        if self.state == "changed":
+            yield from self.caveats
+
+
+@dataclass(frozen=True)
+class Night:
+    started: str
+    version: str
+    outcomes: tuple[Outcome, ...]
+    interrupted: bool = False
+
+    @property
+    def status(self) -> int:
+        return 130 if self.interrupted else max((each.status for each in self.outcomes), default=0)
+
+
+def overview(night: Night) -> TextTable:
+    verdicts = ("same", "inconclusive", "changed")
+    return TextTable(
+        "Experiments",
+        ("experiment", "outcome", *(f"rows {verdict}" for verdict in verdicts), "seconds"),
+        (False, False, True, True, True, True),
+        tuple(
+            Line(
+                (
+                    each.name,
+                    each.state,
+                    *(
+                        str(sum(f.verdict == verdict for f in each.findings))
+                        for verdict in verdicts
+                    ),
+                    f"{each.seconds:.0f}",
+                ),
+                "flagged" if each.status else "plain",
+            )
+            for each in night.outcomes
+        ),
+    )
+
+
+def summary(night: Night) -> str:
+    verdict = "interrupted" if night.interrupted else "FAILED" if night.status else "passed"
+    parts = [markdown(f"Nightly run of {night.started}: {verdict}", [overview(night)], ())]
+    for each in night.outcomes:
+        if details := [f"- {markdown_text(line)}\n" for line in each.details()]:
+            parts.append(f"## {markdown_text(each.name)}\n\n" + "".join(details))
+    return "\n".join(parts)
+
+
+def junit(night: Night) -> str:
+    """A suite for each experiment: a case for its run, and one for each row that was compared."""
+    root = ElementTree.Element("testsuites", name="graftlab nightly")
+    for each in night.outcomes:
+        suite = ElementTree.SubElement(root, "testsuite", name=_legal(each.name))
+        suite.attrib |= {"timestamp": night.started[:19], "time": f"{each.seconds:.3f}"}
+        trouble = "error" if each.state == "error" else "failure"
+        _case(suite, "run", trouble if each.problems else None, each.problems, each.seconds)
+        if each.state == "no reference":
+            _case(suite, "compare", "skipped", ("there is no reference to compare with",))
+        for finding in each.findings:
+            kind = {"changed": "failure", "inconclusive": "skipped"}.get(finding.verdict)
+            _case(suite, f"compare {finding.row}", kind, finding.reasons)
+    counted = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
+    for element in (root, *root):
+        element.attrib |= {key: str(len([*element.iter(tag)])) for key, tag in counted.items()}
+    ElementTree.indent(root)
+    return '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
+
+
+def _case(
+    suite: ElementTree.Element,
+    name: str,
+    kind: str | None,
+    why: tuple[str, ...],
+    seconds: float = 0,
+) -> None:
+    case = ElementTree.SubElement(
+        suite, "testcase", classname=suite.attrib["name"], name=_legal(name), time=f"{seconds:.3f}"
+    )
+    if kind:
+        ElementTree.SubElement(case, kind, message=_legal(why[0])).text = "\n".join(
+            map(_legal, why)
+        )
+
+
+def _legal(text: str) -> str:
+    """XML has no way to write most control characters."""
+    return "".join(character if character.isprintable() else " " for character in text)

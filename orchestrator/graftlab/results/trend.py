@@ -1,0 +1,79 @@
+"""The trend page: each row's figures over the history of nights."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from graftlab.results.html import render
+from graftlab.results.night import Night, Reading, overview
+from graftlab.results.report import canvas
+from graftlab.results.text_table import Line, TextTable
+
+NIGHTS_SHOWN = 90
+_NIGHTS_LISTED, _MOST_CURVES, _MOST_TICKS = 14, 12, 3
+_PANELS = {
+    "loss_pct": "Loss (%)",
+    "delay_mean_ms": "Mean delay (ms)",
+    "throughput_mbps": "Throughput (Mbit/s)",
+}
+
+
+def trend_page(nights: Sequence[Night]) -> str:
+    """`nights` are in order, and there is at least one."""
+    names = list(dict.fromkeys(each.name for night in reversed(nights) for each in night.outcomes))
+    with canvas.drawing():
+        plots = {name: list(_plot(name, nights)) for name in names}
+    return render(
+        "trend.html",
+        nights=nights,
+        latest=overview(nights[-1]),
+        details=[f"{each.name}: {line}" for each in nights[-1].outcomes for line in each.details()],
+        history=_history(names, nights),
+        plots=plots,
+    )
+
+
+def _history(names: Sequence[str], nights: Sequence[Night]) -> TextTable:
+    lines = []
+    for night in reversed(nights[-_NIGHTS_LISTED:]):
+        states = {each.name: each.state for each in night.outcomes}
+        cells = (night.started[:16].replace("T", " "), *(states.get(name, "") for name in names))
+        lines.append(Line(cells, "flagged" if night.status else "plain"))
+    return TextTable("Recent nights", ("UTC", *names), (False,) * (len(names) + 1), tuple(lines))
+
+
+def _plot(name: str, nights: Sequence[Night]) -> Iterator[canvas.Plot]:
+    rows: dict[str, dict[int, Reading]] = defaultdict(dict)
+    for at, night in reversed(list(enumerate(nights))):  # today's rows first
+        for outcome in night.outcomes:
+            for reading in outcome.readings if outcome.name == name else ():
+                rows[reading.row][at] = reading
+    if not rows:
+        return
+
+    figure = Figure((canvas.WIDTH, 2.1))
+    entries: dict[str, Artist] = {}
+    ticks = sorted(set(np.linspace(0, len(nights) - 1, _MOST_TICKS).round().astype(int)))
+    for place, (column, label) in enumerate(_PANELS.items()):
+        axes = canvas.frame(figure, 0.55 + 2.3 * place, 0.3, 1.68, 1.75)
+        for index, (title, readings) in enumerate(list(rows.items())[:_MOST_CURVES]):
+            style = canvas.series_style(index)
+            points = {at: getattr(reading, column) for at, reading in readings.items()}
+            (entries[title],) = axes.plot(
+                list(points), np.array([*points.values()], float), **style
+            )
+            doubted = [at for at, reading in readings.items() if reading.fidelity != "ok"]
+            hollow = style | {"linestyle": "", "markerfacecolor": "white"}
+            axes.plot(doubted, np.array([points[at] for at in doubted], float), **hollow)
+        top = max(axes.dataLim.y1, 0) or 1
+        axes.set(ylabel=label, xlim=(-0.5, len(nights) - 0.5), ylim=(-0.04 * top, 1.08 * top))
+        axes.set_xticks(ticks, [nights[at].started[5:10] for at in ticks])
+        axes.locator_params(axis="y", nbins=5)
+    canvas.add_legend(figure, [(artist, title) for title, artist in entries.items()])
+    caption = "A point for each night; a hollow one was disturbed by the host."
+    if len(rows) > _MOST_CURVES:
+        caption += f" The first {_MOST_CURVES} of {len(rows)} rows."
+    yield canvas.finish(figure, f"trend-{name}", caption)

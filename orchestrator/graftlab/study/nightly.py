@@ -1,0 +1,130 @@
+"""Runs experiments one after another, and holds each against its reference."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import graftlab
+from graftlab import shipped
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.capture import file_name
+from graftlab.results.compare import caveats, compare
+from graftlab.results.folder import claim_dated
+from graftlab.results.night import Night, Outcome, Reading, State
+from graftlab.results.reference import reference_folder, store_reference
+from graftlab.results.result import MANIFEST, Result, read_result
+from graftlab.study.nightly_history import publish
+from graftlab.study.schedule import load_experiment
+
+_LAST_LINES = 5  # of a failed run's messages, which say why
+
+
+@dataclass(frozen=True)
+class Nightly:
+    references: Path
+    out: Path
+    options: tuple[str, ...]  # for `graftlab run`
+    update: bool
+    say: Callable[[str], None]
+
+    def run(self, specs: Sequence[str]) -> Night:
+        """Of the shipped experiments, if `specs` is empty. Even if cut short, it is published."""
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        try:
+            folder = claim_dated(self.out / "runs")
+        except OSError as error:
+            message = f"cannot hold the night's results: {error.strerror}; name another with --out"
+            raise SpecError.at(Location(str(self.out)), message) from None
+        outcomes: list[Outcome] = []
+        interrupted = False
+        try:
+            for spec in specs or sorted(map(str, shipped.EXPERIMENTS.glob("*.yaml"))):
+                outcomes.append(self._attempt(spec, folder))
+        except KeyboardInterrupt:
+            interrupted = True
+        night = Night(started, graftlab.__version__, tuple(outcomes), interrupted)
+        publish(night, self.out, folder.name, self.say)
+        return night
+
+    def _attempt(self, spec: str, night: Path) -> Outcome:
+        began, name = time.monotonic(), Path(spec).stem
+        try:
+            name = load_experiment(spec).name
+            outcome = self._outcome(spec, name, night / file_name(name))
+        except (SpecError, HostError) as error:
+            self.say(str(error))
+            status = 2 if isinstance(error, SpecError) else 3
+            outcome = Outcome(name, "error", status, 0, tuple(str(error).splitlines()))
+        return replace(outcome, seconds=time.monotonic() - began)
+
+    def _outcome(self, spec: str, name: str, folder: Path) -> Outcome:
+        status, said = self._run(spec, folder)
+        result = read_result(folder) if status in (0, 1) and (folder / MANIFEST).exists() else None
+        if (
+            not result
+            or result.manifest.status != "complete"
+            or bool(status) != bool(result.misses)
+        ):
+            why = (f"graftlab run ended with status {status}", *said[-_LAST_LINES:])
+            return Outcome(name, "error", 2 if status == 2 else 3, 0, why)
+
+        readings = tuple(
+            Reading(row.title, f.loss_pct, f.delay_mean_ms, f.throughput_mbps, row.fidelity)
+            for row in result.rows
+            if (f := row.figures)
+        )
+        outcome = Outcome(name, "failed", 1, 0, result.misses, readings=readings)
+        reference = reference_folder(self.references, name)
+        state: State = "no reference"
+        if self.update and not result.misses:
+            keep(result, self.references, self.say)
+            state = "stored"
+        elif reference.exists() and not self.update:
+            before = read_result(reference)
+            findings = tuple(compare(before, result))
+            outcome = replace(outcome, findings=findings, caveats=tuple(caveats(before, result)))
+            found = {finding.verdict for finding in findings}
+            state = (
+                "changed" if "changed" in found else "same" if found == {"same"} else "inconclusive"
+            )
+        return (
+            outcome
+            if result.misses
+            else replace(outcome, state=state, status=int(state == "changed"))
+        )
+
+    def _run(self, spec: str, folder: Path) -> tuple[int, list[str]]:
+        """In a process of its own, so that not even a crash ends the night."""
+        command = [sys.executable, "-m", "graftlab", "run", f"--out={folder}", *self.options]
+        said = []
+        with subprocess.Popen(
+            [*command, "--", spec],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+            errors="replace",
+            process_group=0,  # Ctrl-C then reaches it once, from us
+        ) as process:
+            try:
+                for line in map(str.rstrip, process.stderr or ()):
+                    self.say(line)
+                    said += [line] if line else []
+            except KeyboardInterrupt:
+                process.terminate()
+                process.communicate()
+                raise
+        return process.returncode, said
+
+
+def keep(result: Result, references: Path, say: Callable[[str], None]) -> None:
+    """Makes a result the reference of its experiment."""
+    folder = reference_folder(references, result.manifest.name)
+    store_reference(result, folder)
+    say(f"Reference: {folder}")
+    for row in result.rows:
+        if all(run.disturbances for run in row.runs):
+            say(f"warning: {row.title} was disturbed, so comparisons with it will be inconclusive")
