@@ -1,13 +1,16 @@
 """The program that the VM runs: it carries out the host's calls, one after another."""
 
+import copyreg
 import os
 import sys
 import time
 import traceback
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
+from types import MappingProxyType
 
 from graftlab.errors import HostError, Problem, SpecError
 
@@ -29,6 +32,14 @@ class Raised:
         if self.ours:
             return RuntimeError(f"in the VM:\n{self.text}")
         return SpecError(self.problems) if self.problems else HostError(self.text)
+
+
+def _read_only(mapping: dict[object, object]) -> Mapping[object, object]:
+    return MappingProxyType(mapping)
+
+
+# Plans are full of these, and pickle does not know them.
+copyreg.pickle(MappingProxyType, lambda proxy: (_read_only, (dict(proxy),)))
 
 
 @cache

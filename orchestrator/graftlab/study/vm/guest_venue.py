@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from graftlab.lab.containers import cache
 from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import Network
@@ -26,9 +27,12 @@ class Piece:
     data: bytes
 
 
-def open_backend(backend: str) -> dict[str, str | int]:
-    """Returns the description of this host."""
+def open_backend(backend: str, images: Path | None) -> dict[str, str | int]:
+    """Returns the guest's description. `images` is the file in which the host saved them."""
     if backend not in _venues:
+        if images:
+            cache.folder().mkdir(exist_ok=True)
+            (cache.folder() / images.name).symlink_to(images)
         _venues[backend] = _until_power_off.enter_context(open_venue(backend, tell))
     return _venues[backend].host()
 

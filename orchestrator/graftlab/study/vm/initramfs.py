@@ -1,12 +1,15 @@
 """The VM's first file system: busybox, and the modules that it takes to mount the host's."""
 
+import py_compile
 import shlex
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from importlib.util import cache_from_source
 from pathlib import Path
 
+import graftlab
 from graftlab.study.vm.kernel import Kernel, module_name
 
 _EARLY = ("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "overlay")
@@ -34,6 +37,7 @@ cp $modules/modules.* /new/.vm$modules
 mount -t 9p -o $shared modules /new/.vm$modules/kernel
 echo /.vm/modprobe > /proc/sys/kernel/modprobe
 
+cp -r /bytecode/. /new
 cd /new
 mount -t proc proc proc
 mount -t sysfs sys sys
@@ -65,6 +69,7 @@ def write_initramfs(
         root = Path(scratch)
         shutil.copy(busybox, root / "busybox")
         early = _add_modules(kernel, root / "lib/modules" / kernel.modules.name)
+        _add_bytecode(root / "bytecode")
         settings = (f"{name}={value}" for name, value in environment.items())
         command = shlex.join(["/usr/bin/env", "-i", *settings, *argv])
         init = _INIT.format(early=" ".join(early), command=command)
@@ -80,6 +85,15 @@ def write_initramfs(
             cwd=root,
             check=True,
         )
+
+
+def _add_bytecode(folder: Path) -> None:
+    """Compiles what the host has not, which would take an emulated processor many seconds."""
+    folder.mkdir()
+    for source in Path(graftlab.__file__).resolve().parent.rglob("*.py"):
+        compiled = Path(cache_from_source(str(source), optimization=""))
+        if not compiled.exists():
+            py_compile.compile(str(source), f"{folder}{compiled}", optimize=0, quiet=2)
 
 
 def _add_modules(kernel: Kernel, folder: Path) -> list[str]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.errors import HostError
+from graftlab.lab.containers import cache
 
 OVERRIDE = "GRAFTLAB_VM_KERNEL"
 FETCH = f"{sys.executable} -m graftlab.study.vm.kernel"
@@ -39,23 +40,30 @@ def module_name(path: str) -> str:
 
 
 def _cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "graftlab", "kernel")
+    return cache.folder() / "kernel"
+
+
+def cache_folders() -> list[Path]:
+    """An ordinary user can also use what root has fetched or built."""
+    return [cache.folder(), Path("/var/cache/graftlab")]
 
 
 def _usable_under(root: Path) -> Iterator[Kernel]:
-    """Newest first. Cloud kernels lack 9p, and some systems let only root read theirs."""
+    """Newest first. Cloud kernels lack 9p, and busybox cannot load modules packed with zstd."""
     images = root.glob("boot/vmlinuz-*")
     for image in sorted(images, key=lambda p: [*map(int, re.findall(r"\d+", p.name))])[::-1]:
         for folder in ("lib/modules", "usr/lib/modules"):
             kernel = Kernel(image, root / folder / image.name.removeprefix("vmlinuz-"))
-            indexed = (kernel.modules / "modules.dep").is_file()
-            if indexed and os.access(image, os.R_OK) and kernel.module_names() >= {*_NEEDED}:
+            index = kernel.modules / "modules.dep"
+            readable = all(os.access(path, os.R_OK) for path in (image, index))
+            if readable and ".zst" not in index.read_text() and kernel.module_names() >= {*_NEEDED}:
                 yield kernel
 
 
 def find_kernel() -> Kernel | None:
     override = os.environ.get(OVERRIDE)
-    roots = [Path(override).absolute()] if override else [_cache(), Path("/")]
+    usual = [*(folder / "kernel" for folder in cache_folders()), Path("/")]
+    roots = [Path(override).absolute()] if override else usual
     return next((kernel for root in roots for kernel in _usable_under(root)), None)
 
 
@@ -65,9 +73,9 @@ def fetch_kernel() -> None:
         raise HostError(
             f"only apt can fetch a kernel; install one with the modules {', '.join(_NEEDED)}"
         )
-    cache = _cache()
-    cache.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=cache.parent) as scratch:
+    target = _cache()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
 
         def run(*argv: str | Path) -> str:
             done = subprocess.run(argv, cwd=scratch, capture_output=True, text=True)
@@ -85,8 +93,9 @@ def fetch_kernel() -> None:
         run("dpkg-deb", "--extract", *Path(scratch).glob("*.deb"), root)
         base = root if (root / "lib/modules").is_dir() else root / "usr"
         run("busybox", "depmod", "-b", base, named[1])
-        shutil.rmtree(cache, ignore_errors=True)
-        root.rename(cache)
+        root.chmod(0o755)
+        shutil.rmtree(target, ignore_errors=True)
+        root.rename(target)
 
 
 if __name__ == "__main__" and not find_kernel():

@@ -11,17 +11,18 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.containers import cache
 from graftlab.lab.host import IN_VM, describe_host
 from graftlab.study.vm.guest import Raised, Returned
 from graftlab.study.vm.initramfs import write_initramfs
 from graftlab.study.vm.kernel import Kernel, find_kernel
-from graftlab.study.vm.needs import QEMU, needs, static_busybox
+from graftlab.study.vm.needs import QEMU, require, static_busybox
 
 ACCELERATOR = "GRAFTLAB_VM_ACCEL"
 _PROCESSORS = {"tcg": "max,la57=off", "kvm": "host"}
 _BOOT_S = 300.0
 _MOST_MEMORY_MIB = 4096
-_INHERITED = ("HOME", "LANG", "LC_ALL", "PYTHONPATH", "XDG_CACHE_HOME")
+_INHERITED = ("HOME", "LANG", "LC_ALL", "PYTHONPATH")
 _KERNEL_OPTIONS = "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check"
 
 T = TypeVar("T")
@@ -78,10 +79,12 @@ def accelerator() -> str:
 
 
 @contextmanager
-def booted() -> Iterator[Machine]:
-    """The VM ends with the block, or with this process. It has no file on the host to leave."""
-    if missing := needs():
-        raise HostError("the VM needs " + "; ".join(f"{what} ({fix})" for what, fix in missing))
+def booted(*, parallel: bool = False) -> Iterator[Machine]:
+    """The VM ends with the block, or with this process. It has no file on the host to leave.
+
+    Emulating several processors makes each slower, so it pays only for `parallel` work.
+    """
+    require()
     kernel, busybox = find_kernel(), static_busybox()
     assert kernel and busybox
     with ExitStack() as stack:
@@ -93,8 +96,9 @@ def booted() -> Iterator[Machine]:
         ours, theirs = socket.socketpair()
         channel = stack.enter_context(Connection(ours.detach()))
         with theirs:
+            command = _command(kernel, initramfs, theirs.fileno(), parallel)
             qemu = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *_command(kernel, initramfs, theirs.fileno())],
+                ["setpriv", "--pdeathsig", "KILL", *command],
                 stdin=subprocess.DEVNULL,
                 stdout=console,
                 stderr=console,
@@ -112,18 +116,20 @@ def _environment() -> dict[str, str]:
     return {
         **{k: v for k, v in os.environ.items() if k in _INHERITED or k.startswith("GRAFTLAB_")},
         "PATH": os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin",
-        "TMPDIR": "/run/tmp",  # a plain tmpfs: Docker cannot keep its layers on an overlay
+        "TMPDIR": "/run/tmp",
+        cache.VARIABLE: "/run/graftlab-cache",  # Docker cannot keep layers on 9p or an overlay
         "OPENBLAS_NUM_THREADS": "1",
         IN_VM: "1",
     }
 
 
-def _command(kernel: Kernel, initramfs: int, channel: int) -> list[str]:
+def _command(kernel: Kernel, initramfs: int, channel: int, parallel: bool) -> list[str]:
     host = describe_host()
+    most_processors = 4 if parallel or accelerator() == "kvm" else 1
     options = [
         ("-accel", accelerator()),
         ("-cpu", _PROCESSORS[accelerator()]),
-        ("-smp", str(min(int(host["cpus"]), 4))),
+        ("-smp", str(min(int(host["cpus"]), most_processors))),
         ("-m", str(min(int(host["memory_bytes"]) >> 21, _MOST_MEMORY_MIB))),
         ("-nic", "none"),
         ("-display", "none"),

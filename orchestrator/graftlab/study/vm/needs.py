@@ -5,6 +5,7 @@ import platform
 import shutil
 import subprocess
 
+from graftlab.errors import HostError
 from graftlab.study.vm.kernel import FETCH, OVERRIDE, find_kernel
 
 QEMU = "qemu-system-x86_64"
@@ -36,3 +37,8 @@ def needs() -> list[tuple[str, str]]:
         else:
             missing.append((what, FETCH))
     return missing
+
+
+def require() -> None:
+    if missing := needs():
+        raise HostError("the VM lacks:" + "".join(f"\n  {what}: {fix}" for what, fix in missing))
