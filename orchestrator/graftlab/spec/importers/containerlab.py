@@ -12,9 +12,9 @@ from graftlab.spec.sketch import Settings, Sketch, SketchLink, SketchNode, disti
 from graftlab.spec.syntax import Locate
 from graftlab.spec.units import parse_integer
 
-_BRIDGES = ("bridge", "ovs-bridge")
-_HOST_KINDS = ("host", "k8s-kind", "keysight_ixia-c-one", "ostinato", "spirent_stc")
-_GENERAL_KINDS = ("", "linux", "ext-container", "generic_vm", "freebsd", "openbsd")
+_BRIDGES = ("bridge", "ovs_bridge")
+_HOST_KINDS = ("host", "k8s_kind", "keysight_ixia_c_one", "ostinato", "spirent_stc")
+_GENERAL_KINDS = ("", "linux", "ext_container", "generic_vm", "freebsd", "openbsd")
 _OUTSIDE = ("host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy")
 _ROUTES = re.compile(
     r"frr|quagga|zebra|bird|bgp|ospf|vyos|holo|vpp|router|ip_forward\W+1|forwarding\W+1"
@@ -85,7 +85,7 @@ class _Node:
         return next(filter(None, (_word(layer, key) for layer in self.layers)), "")
 
     def role(self, name: str, links: int) -> Role:
-        kind = self.word("kind").lower()
+        kind = keyword(self.word("kind"))
         if kind in _BRIDGES:
             return Role.SWITCH
         if kind in _HOST_KINDS:

@@ -16,12 +16,14 @@ from graftlab.spec.report import quote
 from graftlab.spec.sketch import Sketch
 
 _DECLARED = re.compile(r"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
-_GML = re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE | re.IGNORECASE)
+_GML = re.compile(r"^[^#:\n]*?\bgraph\s*+\[", re.MULTILINE | re.IGNORECASE)
 
 
 def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = None) -> Sketch:
     text = _read(path, encoding)
     locate = cache(lambda line: Location(str(path), line))
+    if not text.strip():
+        raise SpecError.at(locate(1), "this file is empty; check that it was saved in full")
     if text.lstrip().startswith("<"):
         sketch = sketch_graph(read_graphml(text, locate))
     elif path.suffix.lower() == ".gml" or _GML.search(text):

@@ -1,0 +1,53 @@
+from dataclasses import dataclass
+
+import pytest
+
+from graftlab.errors import SpecError
+from graftlab.plan import plan_network
+from graftlab.spec import load, sketch_text
+from graftlab.spec.importers import import_topology
+
+
+@dataclass
+class Loaded:
+    """A sketch, written out and read back as `check` would."""
+
+    text: str
+    notes: str
+    roles: dict
+    links: tuple
+    description: str
+
+
+@pytest.fixture
+def reload(tmp_path):
+    def reload(sketch, **defaults):
+        text = sketch_text.testbed_text(sketch, defaults)
+        (path := tmp_path / "testbed.yaml").write_text(text, encoding="utf-8")
+        testbed = plan_network(load(path)).spec
+        roles = {node.name: node.role.value for node in testbed.nodes}
+        notes = "\n".join(note.message for note in sketch.notes)
+        return Loaded(text, notes, roles, testbed.links, testbed.description)
+
+    return reload
+
+
+@pytest.fixture
+def imported(tmp_path, reload):
+    def imported(content, **options):
+        path = tmp_path / "topology"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return reload(import_topology(path, **options))
+
+    return imported
+
+
+@pytest.fixture
+def refusal(imported):
+    def refusal(content, **options):
+        with pytest.raises(SpecError) as caught:
+            imported(content, **options)
+        (problem,) = caught.value.problems
+        return problem.where.line, problem.message
+
+    return refusal
