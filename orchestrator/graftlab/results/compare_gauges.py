@@ -149,7 +149,7 @@ def _median_floor(path: str, a: Run, b: Run) -> float:
 
 def _mean_floor(a: Run, b: Run) -> float:
     """An undisturbed run may still have a few packets held up for as long as its slowest."""
-    usual = max(_median_floor(path_of(each), a, b) for each in a.receivers)
+    usual = max(_median_floor(path_of(each), a, b) for each in (*a.receivers, *b.receivers))
     slowest = max(run.figures.delay_max_ms or 0 for run in (a, b))
     filling = _congested(a, b) and a.duration_s != b.duration_s
     waiting = max(_waiting_ms(a.figures), _waiting_ms(b.figures))

@@ -40,7 +40,7 @@ def _lined(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list
 
 def beside(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -> canvas.Plot:
     chosen = [panel for panel in _PANELS if any(row.values(panel[0]) for row in rows)]
-    if not any(run.iperf3 for row in rows for run in row.runs):
+    if chosen[1:] and not any(run.iperf3 for row in rows for run in row.runs):
         chosen.pop()  # the probe's throughput says no more than its loss
     figure, panels = _lined([row.title for row in rows], len(chosen), 30)
     entries: dict[str, Artist] = {}
