@@ -1,5 +1,6 @@
 """Ansible's way into a node's container."""
 
+import fcntl
 import subprocess
 from pathlib import Path, PurePosixPath
 
@@ -19,6 +20,10 @@ options:
     type: list
     elements: str
     vars: [{name: graftlab_command}]
+  gate:
+    description: A file that is locked until the containers are ready.
+    type: str
+    vars: [{name: graftlab_gate}]
   root:
     description: The container's root folder, as the host sees it.
     type: str
@@ -33,10 +38,13 @@ class Connection(ConnectionBase):
     default_user = "root"
 
     def _connect(self):
+        with Path(self.get_option("gate")).open() as gate:
+            fcntl.flock(gate, fcntl.LOCK_SH)
         self._connected = True
         return self
 
     def exec_command(self, cmd, in_data=None, sudoable=True):
+        self._connect()
         argv = [*self.get_option("command"), "sh", "-c", cmd]
         done = subprocess.run(argv, input=in_data or b"", capture_output=True, check=False)
         return done.returncode, done.stdout, done.stderr
@@ -57,4 +65,5 @@ class Connection(ConnectionBase):
         self._connected = False
 
     def _place(self, path):
+        self._connect()
         return Path(self.get_option("root")), PurePosixPath("/", path)

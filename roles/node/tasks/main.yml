@@ -1,6 +1,7 @@
 # The sysctls of defaults/ must precede the links, so graftlab sets them as the node is made.
-- name: Describe the node to the programs on it
+- name: Name the loopback address, as Docker does not in a container without its network
   node_files:
-    dest: /etc/graftlab
+    dest: /etc
     files:
-      node.json: "{{ node_facts | to_nice_json }}"
+      hosts: |
+        127.0.0.1 localhost

@@ -13,6 +13,7 @@ from graftlab.lab.containers.failures import StepError, blaming, keeping_logs, s
 from graftlab.lab.containers.fleet import Container, Fleet
 from graftlab.lab.containers.images import Images
 from graftlab.lab.containers.nodes import ContainerNodes
+from graftlab.lab.containers.provision import Provisioning
 from graftlab.spec.model import Node
 
 
@@ -75,17 +76,23 @@ class ContainerBackend:
             images = self._images.of_nodes(specs)
             fleet = site.stack.enter_context(_fleet(site, engine))
             builder = self._builder(site, fleet)
+            names = {node.name: fleet.name(number, node) for number, node in enumerate(specs)}
+            roles = Provisioning(site, {n: engine.exec_argv(name) for n, name in names.items()})
 
-            def start(number: int) -> tuple[str, Container]:
-                node = specs[number]
+            def start(node: Node) -> tuple[str, Container]:
                 image = images[node.name]
                 with asking("container", f"start {node.name} from {image}", engine.log):
-                    made = builder.add_node(fleet.name(number, node), node, image)
+                    made = builder.add_node(names[node.name], node, image)
                     return node.name, Container(made, engine.process_of(made))
 
-            nodes = ContainerNodes(site, engine, dict(in_parallel(start, range(len(specs)))))
+            containers = dict(in_parallel(start, specs))
+            nodes = ContainerNodes(site, engine, containers)
             builder.add_links(nodes.namespaces)
-            nodes.provision()
+            # Agents load while Ansible works, unless a user's role may install what they need.
+            routers = [node for node in specs if node.role.is_router]
+            nodes.start_agents(node for node in routers if not node.roles)
+            roles.apply(containers)
+            nodes.start_agents(node for node in routers if node.roles)
         return nodes
 
 

@@ -28,7 +28,7 @@ class _Client(APIClient):
         super().__init__(fleet.engine.address, fleet.engine.api.api_version, PATIENCE_S)
         self._fleet, self._node = fleet, node
 
-    def create_container(self, image: str, *_: Any, **asked: Any) -> Any:  # type: ignore[override]
+    def create_container(self, image: str, *_: Any, **asked: Any) -> Any:
         return {"Id": self._fleet.create(asked["name"], self._node, image, ["TERM=dumb"])}
 
 

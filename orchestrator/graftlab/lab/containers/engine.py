@@ -47,18 +47,21 @@ class Engine:
     online: bool
     log: Callable[[], str]  # empty for an engine that is not ours
 
+    def exec_argv(self, container: str) -> list[str]:
+        """Put before a command, this runs it in the container, within the container's limits."""
+        return ["docker", "--host", self.address, "exec", "--interactive", container]
+
     def process_of(self, container: str) -> Path:
         """The /proc folder of its first process. The engine's process ids need not be ours."""
         pid = self.api.inspect_container(container)["State"]["Pid"]
-        if not pid:
-            raise DockerException("it ended at once")
         path = Path(f"/proc/{self.pid}/root/proc/{pid}")
-        if not path.exists() or container not in (path / "cgroup").read_text():
-            raise DockerException(
-                f"the engine at {self.address} does not run its containers on this kernel; "
-                "set DOCKER_HOST=unix:///none, and graftlab starts an engine of its own"
-            )
-        return path
+        with suppress(OSError):
+            if container in (path / "cgroup").read_text():
+                return path
+        raise DockerException(
+            f"it has ended, or the engine at {self.address} does not run it on this kernel; "
+            "with DOCKER_HOST=unix:///none, graftlab starts an engine of its own"
+        )
 
     def remove_lab(self, lab: str) -> None:
         found = self.api.containers(all=True, filters={"label": f"{leftovers.LAB_LABEL}={lab}"})

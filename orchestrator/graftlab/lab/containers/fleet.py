@@ -5,9 +5,11 @@ import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
+from docker.errors import DockerException
 from docker.types import LogConfig, Ulimit
 
 from graftlab.lab.containers import leftovers
@@ -15,7 +17,7 @@ from graftlab.lab.containers.engine import Engine, asking
 from graftlab.spec.model import Node
 
 # Its input is a connection from the lab's owner, which the kernel closes even after kill -9.
-_MAIN = ["sh", "-c", "while read -r line; do :; done"]
+_MAIN = ["/bin/sh", "-c", "while read -r line; do :; done"]
 _ENVIRONMENT = ("PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin", "LANG=C.UTF-8")
 _OPEN_FILES = 4096  # FRR sets memory aside for as many as it may open
 
@@ -80,9 +82,18 @@ class Fleet:
             },
             host_config=host_config,
         )
+        if node.image:
+            self._find_shell(made["Id"])
         lifeline: Any = api.attach_socket(made["Id"], {"stdin": 1, "stream": 1})
         self._lifelines.enter_context(closing(lifeline._response))
         return str(made["Id"])
+
+    def _find_shell(self, container: str) -> None:
+        """Without one the container would start, and be gone before it could say why."""
+        api = self.engine.api
+        answer = api.head(f"{api.base_url}/containers/{container}/archive?path=/bin/sh")
+        if answer.status_code == HTTPStatus.NOT_FOUND:
+            raise DockerException("an image needs the shell sh, as /bin/sh")
 
     def close(self) -> None:
         with self._lifelines, asking("dockerd", "remove the containers", self.engine.log):

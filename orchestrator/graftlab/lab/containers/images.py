@@ -21,7 +21,7 @@ from graftlab.spec.model import Node, Role
 class Images:
     def __init__(self, engine: Engine, say: Callable[[str], None]) -> None:
         self._engine = engine
-        self._api = engine.api
+        self._api: Any = engine.api  # the SDK's stubs leave its image calls untyped
         self._say = say
         self._ready: dict[str | Role, str] = {}
 
@@ -30,7 +30,7 @@ class Images:
         users: dict[tuple[str | None, Role], list[str]] = defaultdict(list)
         for node in nodes:
             users[node.image, node.role].append(node.name)
-        images = {}
+        images: dict[str, str] = {}
         for (own, role), names in users.items():
             with blaming(f"no image for {some(names)}"):
                 images |= dict.fromkeys(names, self._pulled(own) if own else self.of_role(role))

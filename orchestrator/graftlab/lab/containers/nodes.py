@@ -2,13 +2,13 @@
 
 import os
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 from graftlab.errors import HostError
 from graftlab.lab import roles
 from graftlab.lab.backend import AgentHost, Site
-from graftlab.lab.containers import files, provision
+from graftlab.lab.containers import files
 from graftlab.lab.containers.engine import Engine, asking
 from graftlab.lab.containers.failures import StepError, last_line
 from graftlab.lab.containers.fleet import Container
@@ -40,11 +40,7 @@ class ContainerNodes:
                     if (path := Path("/proc/sys", key.replace(".", "/"))).exists():
                         path.write_text(value)
 
-    def provision(self) -> None:
-        """Applies the roles, then starts the agents."""
-        routers = [node for node in self._site.network.spec.nodes if node.role.is_router]
-        commands = {name: self._command(name, ()) for name in self._containers}
-        provision.apply_roles(self._site, self._containers, commands)
+    def start_agents(self, routers: Iterable[Node]) -> None:
         for node in routers:
             if node.image:
                 self._add_agent(node)
@@ -81,8 +77,7 @@ class ContainerNodes:
         return [find_tool("nsenter", "util-linux"), *options]
 
     def _command(self, node: str, argv: Sequence[str]) -> list[str]:
-        docker = ["docker", "--host", self._engine.address]
-        return [*docker, "exec", "--interactive", self._containers[node].id, *argv]
+        return [*self._engine.exec_argv(self._containers[node].id), *argv]
 
     def _add_agent(self, node: Node) -> None:
         """The user's image gets this version's agent, but must bring what it runs on."""

@@ -1,11 +1,14 @@
 """Applies each node's Ansible roles to its container, in one run of ansible-runner."""
 
+import fcntl
 import json
 import os
 import sys
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import ansible_runner
@@ -32,30 +35,46 @@ _SETTINGS = {
 }
 
 
-def apply_roles(
-    site: Site, containers: Mapping[str, Container], commands: Mapping[str, Sequence[str]]
-) -> None:
-    """`commands` are what to put before a command to run it in each container."""
-    nodes = {f"node{number}": node for number, node in enumerate(site.network.nodes.values())}
-    hosts = {
-        alias: roles.variables(site, node.spec.name)
-        | {
-            "node_facts": _facts(node),
-            "ansible_connection": "graftlab_container",
-            "ansible_python_interpreter": "python3",
-            "graftlab_root": str(containers[node.spec.name].root),
-            "graftlab_command": list(commands[node.spec.name]),
+class Provisioning:
+    """Ansible takes as long to load as the containers to start, so it is started before them.
+
+    Its first task then waits at a gate, which is a file that we hold locked.
+    """
+
+    def __init__(self, site: Site, commands: Mapping[str, Sequence[str]]) -> None:
+        """`commands` are what to put before a command to run it in each container."""
+        self._nodes = {f"node{n}": node for n, node in enumerate(site.network.nodes.values())}
+        self._folder = folder = site.stack.enter_context(leftovers.scratch_folder())
+        hosts = {
+            alias: roles.variables(site, node.spec.name)
+            | {
+                "node_facts": _facts(node),
+                "ansible_connection": "graftlab_container",
+                "ansible_python_interpreter": "python3",
+                "graftlab_gate": str(folder / "gate"),
+                "graftlab_root": str(folder / alias),
+                "graftlab_command": list(commands[node.spec.name]),
+            }
+            for alias, node in self._nodes.items()
         }
-        for alias, node in nodes.items()
-    }
-    events: list[dict[str, Any]] = []
-    with leftovers.scratch_folder() as folder:
         (folder / "hosts.json").write_text(json.dumps({"all": {"hosts": _literal(hosts)}}))
-        (folder / "site.json").write_text(json.dumps(_plays(site, nodes)))
-        (folder / "ansible.cfg").touch()
-        succeeded, log = _run(folder, events)
-    if not succeeded:
-        raise _failure(events, log, nodes)
+        (folder / "site.json").write_text(json.dumps(_plays(site, self._nodes)))
+        (folder / "ansible.cfg").write_text("[defaults]\ninternal_poll_interval = 0.005\n")
+        self._gate = site.stack.enter_context((folder / "gate").open("w"))
+        fcntl.flock(self._gate, fcntl.LOCK_EX)
+        self._events: list[dict[str, Any]] = []
+        cancelled = Event()
+        pool = site.stack.enter_context(ThreadPoolExecutor(1))
+        site.stack.callback(cancelled.set)
+        self._outcome = pool.submit(_run, folder, self._events, cancelled)
+
+    def apply(self, containers: Mapping[str, Container]) -> None:
+        for alias, node in self._nodes.items():
+            (self._folder / alias).symlink_to(containers[node.spec.name].root)
+        fcntl.flock(self._gate, fcntl.LOCK_UN)
+        succeeded, log = self._outcome.result()
+        if not succeeded:
+            raise _failure(self._events, log, self._nodes)
 
 
 def _facts(node: NodePlan) -> dict[str, object]:
@@ -92,7 +111,7 @@ def _plays(site: Site, nodes: Mapping[str, NodePlan]) -> list[dict[str, object]]
     ]
 
 
-def _run(folder: Path, events: list[dict[str, Any]]) -> tuple[bool, str]:
+def _run(folder: Path, events: list[dict[str, Any]], cancelled: Event) -> tuple[bool, str]:
     settings = _SETTINGS | {
         "ANSIBLE_CONFIG": str(folder / "ansible.cfg"),
         "ANSIBLE_LOCAL_TEMP": str(folder / "tmp"),
@@ -110,7 +129,7 @@ def _run(folder: Path, events: list[dict[str, Any]]) -> tuple[bool, str]:
         settings={"pexpect_timeout": 0.05},
         suppress_env_files=True,
         event_handler=events.append,
-        cancel_callback=lambda: False,  # without one, it takes over our signal handlers
+        cancel_callback=cancelled.is_set,
     )
     with runner.stdout as output:
         late = f"ERROR: not done after {_PATIENCE_S} s\n" if runner.status == "timeout" else ""

@@ -1,0 +1,69 @@
+"""An image is built only when what goes into it has changed, and needs no network once cached."""
+
+import io
+import shutil
+import tarfile
+
+import pytest
+
+from graftlab import shipped
+from graftlab.lab.containers import cache, recipes
+from graftlab.lab.containers.needs import needs
+from graftlab.spec.model import Role
+from tests.support import graftlab
+
+
+def tags():
+    return {role: recipes.role_recipe(role).tag for role in Role}
+
+
+def test_a_tag_follows_what_is_in_the_image(tmp_path, monkeypatch):
+    first = tags()
+    assert len(set(first.values())) == len(Role)
+    monkeypatch.setattr(shipped, "IMAGES", shutil.copytree(shipped.IMAGES, tmp_path / "images"))
+    assert tags() == first
+
+    template = tmp_path / "images/node.Dockerfile.j2"
+    template.write_text(template.read_text().replace('"-q"', '"-qq"'))
+    assert {role for role, tag in tags().items() if tag != first[role]} == {
+        role for role in Role if role.is_router
+    }
+    monkeypatch.setenv("GRAFTLAB_BASE_IMAGE", "another:1")
+    assert not set(tags().values()) & set(first.values())
+    with tarfile.open(fileobj=io.BytesIO(recipes.base_recipe().context)) as context:
+        dockerfile = context.extractfile("Dockerfile").read().decode()
+    assert dockerfile.startswith("FROM another:1\n")
+    assert {"frr", "libbpf1", "net-tools", "python3"} <= set(dockerfile.split())
+
+
+@pytest.mark.lab
+@pytest.mark.slow
+def test_an_empty_engine_is_filled_from_the_saved_file_alone(docker, tmp_path, monkeypatch):
+    again = graftlab("images", "graft")
+    assert "Building" not in again.stderr
+    assert docker.images["graft"] in again.stdout
+
+    (saved,) = cache.folder().glob("images-*.tar")
+    (tmp_path / saved.name).symlink_to(saved)
+    monkeypatch.setenv("GRAFTLAB_CACHE", str(tmp_path))
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/none")
+    fresh = graftlab("images")
+    assert [line.split()[0] for line in fresh.stderr.splitlines()] == ["Loading", "Saved"]
+    assert all(tag in fresh.stdout for tag in docker.images.values())
+    shutil.rmtree(tmp_path / "engine-0")
+
+
+def test_an_engine_on_another_machine_is_refused(monkeypatch):
+    monkeypatch.setenv("DOCKER_HOST", "tcp://127.0.0.1:0")
+    assert ("a Docker engine on this machine", "unset DOCKER_HOST") in needs("docker")
+
+
+def test_plain_mininet_is_not_taken_for_containernet(tmp_path, monkeypatch):
+    (tmp_path / "mininet").mkdir()
+    for name in ("__init__.py", "net.py"):
+        (tmp_path / "mininet" / name).touch()
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    done = graftlab("run", "graft-1to5", "--backend", "containernet", cwd=tmp_path, status=3)
+    assert "plain Mininet" in done.stderr
+    assert "https://containernet.github.io/#installation" in done.stderr
+    assert not (tmp_path / "results").exists()

@@ -1,0 +1,104 @@
+"""Ansible gives a container what the namespace back end renders, and users can add to it."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path, PurePosixPath
+
+import pytest
+
+from graftlab.lab import roles
+from graftlab.lab.backend import Site
+from graftlab.lab.backends import open_backend
+from graftlab.lab.containers import files
+from graftlab.lab.lab import running
+from graftlab.plan import plan_experiment
+from graftlab.shipped import ROLES
+from graftlab.spec import load
+from tests.containers.engine import own_role, skip_unless_available
+from tests.support import flow, write_spec
+
+ODD = "{{ 6 * 7 }} $(id) 名"
+TASKS = """
+- name: Use an ordinary module
+  ansible.builtin.copy:
+    dest: /etc/graftlab/agent.d/85-mine.conf
+    content: "! for {{ node_facts.name }}\\nip rsvp refresh-interval 7\\n"
+    mode: "644"
+"""
+
+
+def lines(text):
+    return [line for line in text.splitlines() if line]
+
+
+@pytest.mark.slow
+def test_the_roles_pass_ansible_lint(tmp_path):
+    programs = Path(sys.executable).parent
+    settings = {
+        "PATH": f"{programs}:{os.environ['PATH']}",
+        "ANSIBLE_HOME": str(tmp_path / "home"),
+        "ANSIBLE_LIBRARY": str(ROLES / "node" / "library"),
+        "LC_ALL": "C.UTF-8",
+    }
+    subprocess.run(["cp", "-r", ROLES, tmp_path], check=True)  # it writes beside what it reads
+    done = subprocess.run(
+        [programs / "ansible-lint", "--offline", "--strict", "--profile", "production", "roles"],
+        cwd=tmp_path,
+        env=os.environ | settings,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert " on 0 files" not in done.stderr
+
+
+@pytest.mark.lab
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["docker", "containernet"])
+def test_shipped_and_own_roles_and_images(docker, tmp_path, name):
+    skip_unless_available(name)
+    base = f"FROM {docker.images['host']}"
+    bare = docker.build(
+        "test/bare", base, "RUN rm /bin/python3 /bin/bash /sbin/ifconfig", "USER 99", "CMD false"
+    )
+    (tmp_path / "own.conf").write_text("! {{ 6 * 7 }} {% endraw %}\n")
+    testbed = {
+        "nodes": {
+            "s": {"role": "host", "image": bare, "run": "id -u > /who"},
+            "010": {"role": "ingress", "config": "own.conf"},
+            "g": {"role": "graft", "image": docker.images["host"]},  # it has no agent
+            ODD: {"role": "egress", "roles": own_role(tmp_path, TASKS)},
+            "r": "host",
+        },
+        "links": [["s", "010"], ["010", "g"], ["g", ODD], [ODD, "r"]],
+    }
+    plan = plan_experiment(load(write_spec(tmp_path, testbed, {"c": flow("p2mp", grafts=["g"])})))
+    network, (case,) = plan.network, plan.cases
+    with open_backend(name, print) as backend, running(network, case, backend=backend) as lab:
+        site = Site(network, case, lab.engines, lab.sandbox, lab.hub, None, None)
+        for node in ("010", "g", ODD):
+            rendered = lines(roles.agent_config(network.nodes[node], case.setups[node]))
+            added = [f"! for {ODD}", "ip rsvp refresh-interval 7"] if node == ODD else []
+            assert lines(lab.nodes.config(node, "agent")) == rendered + added
+            assert lines(lab.nodes.config(node, "frr")) == lines(roles.frr_config(site, node))
+        assert "! {{ 6 * 7 }} {% endraw %}" in lines(lab.nodes.config("010", "agent"))
+        assert [graft.branches for graft in lab.agents.status()["g"].grafts] == [1]
+        assert (
+            lab.nodes.run("s", ["cat", "/who", "/etc/hosts"]).stdout == "0\n127.0.0.1 localhost\n"
+        )
+        writable = "for each in net/ipv4/ip_forward kernel/panic; do test -w $each; echo $?; done"
+        assert lab.nodes.run("g", ["sh", "-c", f"cd /proc/sys; {writable}"]).stdout == "0\n1\n"
+
+
+def test_a_link_in_a_container_never_leads_to_the_host(tmp_path):
+    root, outside = tmp_path / "root", tmp_path / "outside"
+    inside = root / outside.relative_to("/")
+    for folder in (inside, outside):
+        folder.mkdir(parents=True)
+    (root / "etc").symlink_to(outside)
+    files.write(root, PurePosixPath("/etc/new/file"), b"text")
+    assert (inside / "new/file").read_bytes() == b"text"
+    assert files.read(root, PurePosixPath("/etc/new/file")) == b"text"
+    assert list(outside.iterdir()) == []
