@@ -6,12 +6,12 @@ from ipaddress import IPv4Address
 
 import pytest
 
-from graftlab.errors import HostError
+from graftlab.errors import HostError, SpecError
 from graftlab.lab.frr import daemons, routing
 from graftlab.lab.lab import running
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
-from tests.support import chain, eventually, flow, graftlab, lab_of, run, tshark, write_spec
+from tests.support import chain, eventually, flow, lab_of, run, tshark, write_spec
 
 pytestmark = pytest.mark.lab
 
@@ -45,9 +45,11 @@ def awkward(protocol):
             {"ends": ["a", "f"], "metric": 9},
             ["a", "c"],
             ["a", "b"],
+            {"ends": ["b", "d"], "metric": 2},
             ["b", "d"],
             {"ends": ["d", "c"], "mtu": 1400},
             ["d", "c"],
+            {"ends": ["d", "f"], "metric": 3},
             *([name, "lan"] for name in ("d", "e", "f", "on-lan")),
             ["f", "r"],
             ["two-homes", "a"],
@@ -101,9 +103,14 @@ def test_routes_are_the_plans_and_heal(tmp_path, protocol):
         assert way_to_f() == [("eth1", [{"mtu": 1400}])]
         lab.nodes.run("c", ["ip", "link", "set", "dev", "eth1", "down"]).check_returncode()
         eventually(lambda: way_to_f() == [("eth2", [{"mtu": 1500}])])
-        assert lab.forward("c", IPv4Address("10.9.0.6")) != network.forward(
-            "c", IPv4Address("10.9.0.6")
-        )
+        end = IPv4Address("10.9.0.6")
+        assert lab.forward("c", end) == (network.nodes["c"].interfaces[2].hop,)
+
+        assert [route["dev"] for route in learnt(lab, "b", str(end))] == ["eth2"]
+        for state, port in (("down", 1), ("up", 2)):
+            lab.nodes.run("d", ["ip", "link", "set", "dev", "eth1", state]).check_returncode()
+            hop = network.nodes["b"].interfaces[port].hop
+            eventually(lambda hop=hop: lab.forward("b", end) == (hop,))
 
 
 @pytest.mark.slow
@@ -188,7 +195,8 @@ def test_metrics_that_ospf_cannot_express_are_refused(tmp_path):
     testbed["nodes"]["lan"] = "switch"
     testbed["links"][1] = {"ends": ["a", "b"], "metric": 65536}
     testbed["links"] += [["a", "lan"], ["b", "lan"], {"ends": ["c", "lan"], "metric": 5}]
-    spec = write_spec(tmp_path, testbed, {"only": flow("ip")})
-    errors = graftlab("run", spec, "--out", tmp_path / "out", status=2).stderr
+    with pytest.raises(SpecError) as refusal, planned(tmp_path, testbed):
+        pass
+    errors = str(refusal.value)
     assert "a metric of 65536 is more than OSPF can carry; use at most 65535" in errors
     assert "from a across this LAN add up to 2 to b, 6 to c" in errors

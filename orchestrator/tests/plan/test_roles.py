@@ -1,6 +1,10 @@
+import json
+from types import SimpleNamespace
+
 import pytest
 
-from graftlab.lab.roles import agent_config, sysctls
+from graftlab.lab.engines import Engines
+from graftlab.lab.roles import agent_config, frr_config, sysctls, variables
 from graftlab.router.agent.language import parse
 from graftlab.spec.model import Role
 
@@ -19,3 +23,15 @@ def test_each_role_renders_all_that_the_plan_asks_of_it():
     network, case = planned(paper(), flow("s1", "r1 r2 r4", "p2mp"), flow("s2", "r5 s3", "unicast"))
     for name, node in network.nodes.items():
         assert parse(agent_config(node, case.setups[name]), name) == case.setups[name].config
+
+
+@pytest.mark.parametrize("routing", ["static", "ospf", "isis"])
+def test_variables_survive_json_and_only_routers_get_frr(routing):
+    network, case = planned(paper(), flow("s1", "r1 r2 r4", "p2mp"))
+    site = SimpleNamespace(network=network, case=case, engines=Engines(routing, "ebpf", "line"))
+    for name, node in network.nodes.items():
+        assert json.loads(json.dumps(variables(site, name))) == variables(site, name)
+        if node.spec.role.is_router and routing != "static":
+            assert f"router {routing}" in frr_config(site, name)
+        else:
+            assert frr_config(site, name) == ""

@@ -17,7 +17,9 @@ import struct
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
+from graftlab.lab.devices import all_running
 from graftlab.router.netns import entered
 
 _RTMGRP_IPV4_ROUTE = 0x40
@@ -55,12 +57,23 @@ def _pack(attributes: dict[int, bytes]) -> bytes:
     )
 
 
+class Way(NamedTuple):
+    """To one neighbour. A router's list has the preferred first."""
+
+    interface: str
+    ifindex: int
+    address: str
+    mtu: int
+    mistaken_for: Sequence[int]  # the ways that FRR may mean when it names this one, best first
+
+
 class _Router:
-    def __init__(self, namespace: int, ways: Sequence[tuple[int, str, int]]) -> None:
-        """`ways` has each neighbour's interface index, address and MTU, the preferred first."""
+    def __init__(self, namespace: int, ways: Sequence[Way]) -> None:
         self.choices: dict[str, int] = {}
-        self._mtus = {index: mtu for index, _, mtu in ways}
-        self._ranks = {(way[0], socket.inet_aton(way[1])): n for n, way in enumerate(ways)}
+        self._namespace, self._ways = namespace, ways
+        self._ranks = {
+            (way.ifindex, socket.inet_aton(way.address)): n for n, way in enumerate(ways)
+        }
         with entered(namespace):
             self.news, self._requests = (
                 socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
@@ -88,20 +101,32 @@ class _Router:
         ]
         if _RTA_OIF in route:
             hops.append((_U32.unpack(route[_RTA_OIF])[0], route.get(_RTA_GATEWAY), flags))
-        known = [
-            (self._ranks[index, gateway], index, gateway, hop_flags)
+        offered = [
+            (self._ranks[index, gateway], hop_flags)
             for index, gateway, hop_flags in hops
             if gateway and (index, gateway) in self._ranks and not hop_flags & _RTNH_F_DEAD
         ]
-        if not known:
+        if not offered:
             return
         prefix = f"{socket.inet_ntoa(route.get(_RTA_DST, bytes(4)))}/{head[1]}"
-        self.choices[prefix] = len(known)
-        _, index, gateway, hop_flags = min(known)
+        self.choices[prefix] = len(offered)
+        rank, hop_flags = min((self._meant(rank), hop_flags) for rank, hop_flags in offered)
+        way = self._ways[rank]
         kept = {kind: route[kind] for kind in (_RTA_DST, _RTA_PRIORITY) if kind in route}
-        mtu = _pack({_RTAX_MTU: _U32.pack(self._mtus[index])})
-        chosen = {_RTA_OIF: _U32.pack(index), _RTA_GATEWAY: gateway, _RTA_METRICS: mtu}
+        mtu = _pack({_RTAX_MTU: _U32.pack(way.mtu)})
+        chosen = {
+            _RTA_OIF: _U32.pack(way.ifindex),
+            _RTA_GATEWAY: socket.inet_aton(way.address),
+            _RTA_METRICS: mtu,
+        }
         self._replace(prefix, _ROUTE.pack(head, hop_flags & _RTNH_F_ONLINK) + _pack(kept | chosen))
+
+    def _meant(self, rank: int) -> int:
+        for each in self._ways[rank].mistaken_for:
+            with entered(self._namespace):
+                if all_running([self._ways[each].interface]):
+                    return each
+        return rank
 
     def _replace(self, prefix: str, body: bytes) -> None:
         header = _MESSAGE.pack(_MESSAGE.size + len(body), _RTM_NEWROUTE, _REPLACE)
@@ -113,7 +138,8 @@ class _Router:
 
 
 def main() -> None:
-    routers = [_Router(*each) for each in json.loads(sys.stdin.readline())]
+    listed = json.loads(sys.stdin.readline())
+    routers = [_Router(held, [Way(*way) for way in ways]) for held, ways in listed]
     selector = selectors.DefaultSelector()
     selector.register(sys.stdin, selectors.EVENT_READ)
     for router in routers:

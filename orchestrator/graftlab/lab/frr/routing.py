@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import quote
@@ -11,6 +12,7 @@ from graftlab.errors import HostError, SpecError
 from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.frr import daemons, settings
 from graftlab.lab.frr.convergence import Goal
+from graftlab.lab.frr.follower import Way
 from graftlab.lab.process import Process
 from graftlab.plan import Network
 
@@ -82,11 +84,20 @@ class Routing:
                 process.check()  # a death says more
             raise
 
-    def _ways(self, router: str) -> list[tuple[int, str, int]]:
-        return [
-            (way.interface.index, str(way.peer.addresses[0].ip), way.interface.mtu)
-            for way in self._site.network.paths.adjacencies(router)
-        ]
+    def _ways(self, router: str) -> list[Way]:
+        """isisd 8.4 pairs its links to one neighbour with their metrics in no fixed order."""
+        adjacencies = self._site.network.paths.adjacencies(router)
+        parallel = defaultdict(list)
+        for rank, way in sorted(enumerate(adjacencies), key=lambda each: each[1].cost):
+            parallel[way.peer.node].append(rank)
+        ways = []
+        for way in adjacencies:
+            ranks, port = parallel[way.peer.node], way.interface
+            unequal = adjacencies[ranks[0]].cost != adjacencies[ranks[-1]].cost
+            mistaken_for = ranks if unequal and self._protocol == "isis" else []
+            address = str(way.peer.addresses[0].ip)
+            ways.append(Way(port.name, port.index, address, port.mtu, mistaken_for))
+        return ways
 
     def _missing(self, goals: dict[str, Goal]) -> dict[str, str]:
         choices = json.loads(self._follower.ask(""))
