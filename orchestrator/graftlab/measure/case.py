@@ -181,9 +181,12 @@ def _observe(
 
 
 def _evidence(observed: Observations, stalls: Stalls, duration_ns: int) -> Evidence:
-    lateness = np.concatenate(
-        [records["late"] for records in observed.sent.values()] or [np.zeros(1)]
+    by_tool = (
+        [records["late"] for records in observed.sent.values()],
+        [each.lateness_ns for each in observed.transfers if each.lateness_ns is not None],
     )
+    timed = [np.concatenate(parts) for parts in by_tool if sum(map(len, parts))] or [np.zeros(1)]
+    lateness = np.concatenate(timed)
     p50, p99, worst = np.percentile(lateness, [50, 99, 100]) / 1e3
     links = [timing for timing in observed.line.timing.values() if timing.delivered]
     host_drops = sum(drop.packets for drop in observed.all_drops if drop.reason in HOST_REASONS)
@@ -193,7 +196,7 @@ def _evidence(observed: Observations, stalls: Stalls, duration_ns: int) -> Evide
     return Evidence(
         host_drops=host_drops,
         unaccounted=observed.unaccounted,
-        sender_late_pct=100 * float(np.mean(lateness > LATE_NS)),
+        sender_late_pct=100 * max(float(np.mean(each > LATE_NS)) for each in timed),
         sender_lateness_p50_us=float(p50),
         sender_lateness_p99_us=float(p99),
         sender_lateness_max_us=float(worst),

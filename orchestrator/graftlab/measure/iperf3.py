@@ -2,10 +2,13 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from graftlab.errors import HostError
 from graftlab.lab.lab import Lab
@@ -17,7 +20,7 @@ from graftlab.measure.iperf3_program import (
     client_options,
     server_options,
 )
-from graftlab.measure.tap import Tap
+from graftlab.measure.tap import Tap, Timekeeper
 from graftlab.plan import Network
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
 from graftlab.plan.model import Stream
@@ -25,9 +28,10 @@ from graftlab.router.netns import entered
 from graftlab.spec.model import Tool, Transport
 
 # iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
-_PATIENCE_OF_ATTEMPTS_S = (0.5, 0.5, 0.5, 0.5, 1.5, 1.5, 3.0)
+_PATIENCE_OF_ATTEMPTS_S = (0.15, 0.15, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.5, 3.0)
+_CONNECTING_S = 8.0  # TCP has sent its SYN at least four times by then
 _ROUND_TRIPS = 8  # before its first data packet; it needs about five
-_LISTENING = "0A"
+_ESTABLISHED, _LISTENING = "01", "0A"
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Transfer:
     arrived: int  # at the receiving host, by its kernel's count
     client: Json
     server: Json
+    lateness_ns: NDArray[np.int64] | None = None  # of a sample of the datagrams, as they left
 
     @property
     def is_udp(self) -> bool:
@@ -86,27 +91,44 @@ class _Pair:
         self._departures = self._tap(stream.sender)
         is_udp = stream.flow.protocol is Transport.UDP
         self._arrivals = self._tap(self._receiver) if is_udp else None
+        self._timekeeper = None
+        if is_udp:
+            timekeeper = Timekeeper(lab.namespaces[stream.sender], stream)
+            self._timekeeper = stack.enter_context(closing(timekeeper))
         self._programs: list[Program] = []
-        self._launch(self._receiver, "server", server_options(stream))
+        self._server = self._launch(self._receiver, "server", server_options(stream))
         self.began: float | None = None
 
     def _tap(self, node: str) -> Tap:
         return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
 
-    def _launch(self, node: str, part: str, options: Sequence[object]) -> None:
+    def _launch(self, node: str, part: str, options: Sequence[object]) -> Program:
         program = Program(self._lab, node, f"{self.name}: the {part}", options)
         self._programs.append(self._stack.enter_context(closing(program)))
+        return program
 
     def listening(self) -> bool:
-        self.transfer()
+        return self._server_has(_LISTENING)
+
+    def connected(self) -> bool:
+        return self._server_has(_ESTABLISHED)
+
+    def _server_has(self, state: str) -> bool:
         with entered(self._lab.namespaces[self._receiver]):
             rows = map(str.split, Path("/proc/thread-self/net/tcp").read_text().splitlines())
         port = f":{self.stream.port:04X}"
-        return any(row[1].endswith(port) and row[3] == _LISTENING for row in rows)
+        return any(row[1].endswith(port) and row[3] == state for row in rows)
 
     def connect(self, duration_ns: int) -> None:
+        """The kernel accepts the client's connection, but the server is mute until `release`."""
+        self._server.pause()
         options = client_options(self.stream, self._size, duration_ns)
         self._launch(self.stream.sender, "client", options)
+
+    def release(self) -> None:
+        for tap in filter(None, (self._departures, self._arrivals)):
+            tap.take()  # the stragglers of an earlier attempt
+        self._server.resume()
 
     def sending(self) -> bool:
         if self.began is None and self._departures.take():
@@ -118,10 +140,13 @@ class _Pair:
         """None until both ends have finished. A crash is reported ahead of its peer's complaint."""
         for program in filter(Program.signalled, self._programs):
             program.result()
+        if self._timekeeper:
+            self._timekeeper.read()
         match [program.result() for program in self._programs]:
             case [dict(server), dict(client)] if self.began is not None:
                 arrived = self._arrivals.take() if self._arrivals else 0
-                return Transfer(self.stream, self._size, self.began, arrived, client, server)
+                late = self._timekeeper.lateness_ns() if self._timekeeper else None
+                return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
         return None
 
 
@@ -143,37 +168,43 @@ class Iperf3:
         """Returns as soon as every stream is sending data."""
         _prepare_hosts(self._lab, self._streams)
         for patience_s in _PATIENCE_OF_ATTEMPTS_S:
-            if not (silent := self._try_to_start(patience_s + self._handshake_s)):
+            self._connect()
+            # All at once, or the first stream's data would crowd out the others' handshakes.
+            for pair in self._pairs:
+                pair.release()
+            if not (silent := self._await(_Pair.sending, patience_s + self._handshake_s)):
                 self._began = time.monotonic()
                 return
             self._attempt.close()
-            time.sleep(self._handshake_s / 2)  # for the queues to drain, and the resets to arrive
-        stream = silent[0].stream
+            time.sleep(self._handshake_s / 2)  # for the resets to arrive, and free the ports
         raise HostError(
-            f"{silent[0].name} could not start in {len(_PATIENCE_OF_ATTEMPTS_S)} attempts; it "
-            f"needs a path both ways between {stream.sender} and {stream.receivers[0]} that loses "
-            f"little, for its data and for a TCP connection to {stream.destination}:{stream.port}"
+            f"{silent[0].name} sent nothing in {len(_PATIENCE_OF_ATTEMPTS_S)} attempts, as its "
+            "handshake was lost each time; lower the loss on its path, or use tool: probe"
         )
 
-    def _try_to_start(self, patience_s: float) -> list[_Pair]:
-        """Returns the pairs that sent nothing in time."""
+    def _connect(self) -> None:
         self._transfers.clear()
         self._pairs = [_Pair(self._lab, each, self._attempt) for each in self._streams]
-        deadline = time.monotonic() + PATIENCE_S
-        for pair in self._pairs:
-            while not pair.listening():
-                if time.monotonic() > deadline:
-                    raise HostError(f"{pair.name} did not listen within {PATIENCE_S:.0f} s")
-                time.sleep(0.002)
+        if deaf := self._await(_Pair.listening, PATIENCE_S):
+            raise HostError(f"{deaf[0].name} did not listen within {PATIENCE_S:.0f} s")
         for pair in self._pairs:
             pair.connect(self._duration_ns)
+        if cut_off := self._await(_Pair.connected, _CONNECTING_S + self._handshake_s):
+            stream = cut_off[0].stream
+            raise HostError(
+                f"{cut_off[0].name} could not connect from {stream.sender} to "
+                f"{stream.destination}:{stream.port}; it needs a path both ways, which carries "
+                "TCP even if its data is UDP"
+            )
+
+    def _await(self, ready: Callable[[_Pair], bool], patience_s: float) -> list[_Pair]:
+        """Returns the pairs that were not ready in time."""
         deadline = time.monotonic() + patience_s
-        while silent := [pair for pair in self._pairs if not pair.sending()]:
+        waiting = self._pairs
+        while (waiting := [p for p in waiting if not ready(p)]) and time.monotonic() < deadline:
             self._collect()
-            if time.monotonic() > deadline:
-                break
             time.sleep(0.001)
-        return silent
+        return waiting
 
     def _collect(self) -> list[_Pair]:
         """Returns the pairs that are still running."""

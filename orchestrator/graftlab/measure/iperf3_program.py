@@ -23,6 +23,7 @@ HEADER_BYTES = {Transport.UDP: 28, Transport.TCP: 52}  # with IP's, and with TCP
 _BARE_TCP_HEADERS = 40  # an MSS takes no account of options
 _MOST_BUFFER_BYTES = 4 << 20
 _MOST_SEGMENTS_A_WRITE = 64
+_NICENESS = -15
 
 
 def require_iperf3(cases: Iterable[Case]) -> None:
@@ -46,7 +47,7 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
     if flow.rate_bps:
         gap_us = 8e6 * size / flow.rate_bps
         options += ["--bitrate", max(1, round(flow.rate_bps * payload / size))]
-        options += ["--pacing-timer", min(1000, max(100, round(gap_us / 4)))]
+        options += ["--pacing-timer", min(250, max(100, round(gap_us / 4)))]
     if flow.protocol is Transport.UDP:
         options += ["--udp", "--length", payload, "--blockcount", stream.packets]
         return [*options, "--dont-fragment", *_buffer_options()]
@@ -81,6 +82,14 @@ class Program:
                 stderr=self._log,
                 start_new_session=True,  # Ctrl-C is for the lab's owner alone
             )
+        with suppress(PermissionError, ProcessLookupError):  # the row will say if it fell behind
+            os.setpriority(os.PRIO_PROCESS, self._child.pid, _NICENESS)
+
+    def pause(self) -> None:
+        self._child.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self._child.send_signal(signal.SIGCONT)
 
     def signalled(self) -> bool:
         return (self._child.poll() or 0) < 0

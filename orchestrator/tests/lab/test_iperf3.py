@@ -6,12 +6,23 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from tests.support import GRAFTLAB, chain, eventually, flow, graftlab, run, tshark, write_spec
+from tests.support import (
+    GRAFTLAB,
+    Folder,
+    chain,
+    eventually,
+    flow,
+    graftlab,
+    run,
+    tshark,
+    write_spec,
+)
 
 pytestmark = pytest.mark.lab
 
@@ -158,6 +169,14 @@ def test_iperf3_and_the_probe_find_the_same_random_loss(tmp_path):
     assert result.row(case="beside")["sent"] == 168
 
 
+def test_streams_that_overload_a_link_all_get_through_their_handshakes(tmp_path):
+    flows = [flow("unicast", **UDP, rate="8Mbit/s")] * 5
+    testbed = bottleneck(rate="10Mbit/s", queue=QUEUE)
+    result = run(tmp_path, testbed, {"five": {"flows": flows}}, duration="500ms")
+    assert [row["sent"] for row in result.rows("receivers")] == [336] * 5
+    assert result.row()["received"] < 5 * 336
+
+
 def manual(config):
     testbed = chain("ingress", "egress")
     testbed["nodes"]["a"] = {"role": "ingress", "loopback": "10.0.0.1", "config": {"text": config}}
@@ -174,6 +193,7 @@ def test_a_dead_path_fails_its_case(tmp_path):
     testbed, cases = manual(TUNNEL.replace("192.168.1.1", "192.168.1.2"))
     error = run(tmp_path, testbed, cases, status=3).stderr
     assert 'case by-hand: iperf3 of flow "flow1"' in error
+    assert "connect" in error
 
 
 def descendants(pid):
@@ -181,8 +201,9 @@ def descendants(pid):
         yield int(child), Path(f"/proc/{child}/cmdline").read_bytes().split(b"\0")
 
 
-def test_a_crash_fails_its_case_by_name(tmp_path):
-    spec = write_spec(tmp_path, chain(), {"doomed": flow("ip", **UDP)}, duration="30s")
+def meddle(tmp_path, duration, act):
+    """Runs one UDP flow, calls `act` with its client's id, and returns the status and errors."""
+    spec = write_spec(tmp_path, chain(), {"doomed": flow("ip", **UDP)}, duration=duration)
     command = [*GRAFTLAB, "run", spec, "--out", tmp_path / "out"]
 
     def client():
@@ -190,9 +211,28 @@ def test_a_crash_fails_its_case_by_name(tmp_path):
             return [pid for pid, argv in descendants(owner.pid) if b"--client" in argv]
 
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as owner:
-        os.kill(*eventually(client), signal.SIGKILL)
-        error = owner.communicate(timeout=20)[1]
-    assert owner.returncode == 3
+        act(*eventually(client))
+        error = owner.communicate(timeout=120)[1]
+    return owner.returncode, error
+
+
+def test_a_stalled_client_disturbs_its_row(tmp_path):
+    def stall(pid):
+        def datagrams():
+            return int(Path(f"/proc/{pid}/net/snmp").read_text().split("Udp:")[2].split()[3])
+
+        eventually(lambda: datagrams() > 5)
+        os.kill(pid, signal.SIGSTOP)
+        time.sleep(0.2)
+        os.kill(pid, signal.SIGCONT)
+
+    assert meddle(tmp_path, "2s", stall)[0] == 0
+    assert Folder(tmp_path / "out").manifest["cases"]["doomed"]["evidence"]["sender_late_pct"] > 5
+
+
+def test_a_crash_fails_its_case_by_name(tmp_path):
+    status, error = meddle(tmp_path, "30s", lambda pid: os.kill(pid, signal.SIGKILL))
+    assert status == 3
     assert 'case doomed: iperf3 of flow "flow1": the client on s died (Killed)' in error
 
 
