@@ -1,8 +1,10 @@
 """Finds the kernel that the VM boots, or fetches Debian's: `python -m graftlab.study.vm.kernel`."""
 
+import lzma
 import os
 import re
 import shutil
+import struct
 import subprocess
 import sys
 import tempfile
@@ -17,6 +19,9 @@ OVERRIDE = "GRAFTLAB_VM_KERNEL"
 FETCH = f"{sys.executable} -m graftlab.study.vm.kernel"
 _PACKAGE = "linux-image-amd64"
 _NEEDED = ("9p", "9pnet_virtio", "mpls_router", "sch_netem")
+_BOOT_HEADER = struct.Struct(
+    "<497xB86xI"
+)  # setup_sects and payload_offset of the x86 boot protocol
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,16 @@ class Kernel:
             for line in (self.modules / name).read_text().splitlines()
         )
         return set(map(module_name, paths))
+
+    def bootable(self) -> bytes:
+        """Unpacked if QEMU can start it so: left to unpack itself, it takes many times as long."""
+        packed = self.image.read_bytes()
+        config = self.image.with_name(f"config-{self.modules.name}")
+        settings = set(config.read_text().splitlines()) if config.is_file() else set()
+        if not settings >= {"CONFIG_PVH=y", "CONFIG_KERNEL_XZ=y"}:
+            return packed
+        setup_sectors, payload = _BOOT_HEADER.unpack_from(packed)
+        return lzma.LZMADecompressor().decompress(packed[(setup_sectors + 1) * 512 + payload :])
 
 
 def module_name(path: str) -> str:

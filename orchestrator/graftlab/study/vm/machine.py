@@ -19,11 +19,15 @@ from graftlab.study.vm.kernel import Kernel, find_kernel
 from graftlab.study.vm.needs import QEMU, require, static_busybox
 
 ACCELERATOR = "GRAFTLAB_VM_ACCEL"
-_PROCESSORS = {"tcg": "max,la57=off", "kvm": "host"}
+_PROCESSORS = {"tcg": "Nehalem", "kvm": "host"}  # what later models add is slow to emulate
 _BOOT_S = 300.0
 _MOST_MEMORY_MIB = 4096
 _INHERITED = ("HOME", "LANG", "LC_ALL", "PYTHONPATH")
-_KERNEL_OPTIONS = "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check"
+_KERNEL_OPTIONS = (
+    "console=ttyS0 quiet panic=-1 no_timer_check tsc=reliable "
+    # These save time. With addresses that stay put, QEMU translates each program only once.
+    "mitigations=off init_on_alloc=0 cryptomgr.notests norandmaps"
+)
 
 T = TypeVar("T")
 
@@ -88,21 +92,22 @@ def booted(*, parallel: bool = False) -> Iterator[Machine]:
     kernel, busybox = find_kernel(), static_busybox()
     assert kernel and busybox
     with ExitStack() as stack:
-        initramfs, console = os.memfd_create("initramfs"), os.memfd_create("console")
-        stack.callback(os.close, initramfs)
-        stack.callback(os.close, console)
+        image, initramfs, console = files = [os.memfd_create("graftlab-vm") for _ in range(3)]
+        for descriptor in files:
+            stack.callback(os.close, descriptor)
+        Path(_path_of(image)).write_bytes(kernel.bootable())
         guest = [sys.executable, "-P", "-c", "from graftlab.study.vm.guest import serve; serve()"]
         write_initramfs(initramfs, busybox, kernel, [*guest, str(Path.cwd())], _environment())
         ours, theirs = socket.socketpair()
         channel = stack.enter_context(Connection(ours.detach()))
         with theirs:
-            command = _command(kernel, initramfs, theirs.fileno(), parallel)
+            command = _command(kernel, image, initramfs, theirs.fileno(), parallel)
             qemu = subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", *command],
                 stdin=subprocess.DEVNULL,
                 stdout=console,
                 stderr=console,
-                pass_fds=(initramfs, theirs.fileno()),
+                pass_fds=(image, initramfs, theirs.fileno()),
                 start_new_session=True,  # Ctrl-C is for the owner alone
             )
         stack.callback(qemu.wait)
@@ -123,7 +128,7 @@ def _environment() -> dict[str, str]:
     }
 
 
-def _command(kernel: Kernel, initramfs: int, channel: int, parallel: bool) -> list[str]:
+def _command(kernel: Kernel, image: int, initramfs: int, channel: int, parallel: bool) -> list[str]:
     host = describe_host()
     most_processors = 4 if parallel or accelerator() == "kvm" else 1
     options = [
@@ -134,8 +139,8 @@ def _command(kernel: Kernel, initramfs: int, channel: int, parallel: bool) -> li
         ("-nic", "none"),
         ("-display", "none"),
         ("-serial", "stdio"),
-        ("-kernel", str(kernel.image)),
-        ("-initrd", f"/proc/self/fd/{initramfs}"),
+        ("-kernel", _path_of(image)),
+        ("-initrd", _path_of(initramfs)),
         ("-append", _KERNEL_OPTIONS),
         ("-virtfs", _shared("root", Path("/"))),
         ("-virtfs", _shared("modules", kernel.modules / "kernel")),
@@ -145,6 +150,10 @@ def _command(kernel: Kernel, initramfs: int, channel: int, parallel: bool) -> li
     ]
     flags = ["-nodefaults", "-no-user-config", "-no-reboot"]
     return [QEMU, *flags, *(word for option in options for word in option)]
+
+
+def _path_of(descriptor: int) -> str:
+    return f"/proc/self/fd/{descriptor}"
 
 
 def _shared(tag: str, folder: Path) -> str:
