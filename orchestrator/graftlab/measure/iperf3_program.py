@@ -82,8 +82,10 @@ class Program:
                 stderr=self._log,
                 start_new_session=True,  # Ctrl-C is for the lab's owner alone
             )
-        with suppress(PermissionError, ProcessLookupError):  # the row will say if it fell behind
+        with suppress(OSError):  # the row will say if it fell behind
             os.setpriority(os.PRIO_PROCESS, self._child.pid, _NICENESS)
+            # Where Linux shares the processors by session, only the session's niceness counts.
+            Path(f"/proc/{self._child.pid}/autogroup").write_text(str(_NICENESS))
 
     def pause(self) -> None:
         self._child.send_signal(signal.SIGSTOP)
