@@ -29,6 +29,7 @@ class Flow:
     delivery: str
     sender: str
     receivers: tuple[str, ...]
+    protocol: str  # udp or tcp
     address: str
     port: int
     source_port: int | None  # None if any will do
@@ -50,6 +51,7 @@ class Lab:
                 delivery=flow["delivery"],
                 sender=flow["sender"],
                 receivers=tuple(flow["receivers"]),
+                protocol=flow["protocol"],
                 address=flow["address"],
                 port=flow["port"],
                 source_port=flow["source_port"],

@@ -32,6 +32,7 @@ class FlowEntry(TypedDict):
     delivery: str
     sender: str
     receivers: list[str]
+    protocol: str
     address: str
     port: int
     source_port: int | None  # None if any will do

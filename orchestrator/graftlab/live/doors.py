@@ -1,7 +1,7 @@
 """The ways into a lab's nodes: for each, a waiting process whose namespaces a command can join.
 
-It has the node's host name and the lab's hosts file, in namespaces that only the user's commands
-share. Joining it needs no fork, so a command is the direct child of whoever started it.
+It has the node's host name and the lab's hosts file. Joining it needs no fork, so a command is the
+direct child of whoever started it.
 """
 
 import re
@@ -12,24 +12,26 @@ from collections.abc import Sequence
 from graftlab.errors import HostError
 from graftlab.lab.backend import Nodes
 from graftlab.lab.process import PATIENCE_S
+from graftlab.lab.sandbox import find_tool
 from graftlab.live.control import CREDENTIALS
 from graftlab.live.description import NodeEntry
 
 _HOST_NAME = re.compile(r"(?!localhost\Z)(?=.*[a-z])[a-z0-9_][a-z0-9_.-]{0,62}", re.I | re.A)
 _READY = b"ready\n"
-# $1 is the host name, or empty. The hosts file comes on standard input, up to a blank line.
-_SCRIPT = """
+# The hosts file comes on standard input, up to a blank line.
+_READ_HOSTS = """while read -r line && [ "$line" ]; do printf '%s\\n' "$line"; done"""
+_WAIT = "echo ready; exec cat > /dev/null"
+_IN_CONTAINER = f"{_READ_HOSTS} >> /etc/hosts; {_WAIT}"
+# Here /etc/hosts and the host name are the host's, until unshared. $1 is the new name, or empty.
+_IN_NAMESPACE = f"""
 PATH=$PATH:/usr/sbin:/usr/bin:/sbin:/bin
 hosts=$(mktemp /run/hosts.XXXXXX) || exit
-while read -r line && [ "$line" ]; do printf '%s\\n' "$line"; done > "$hosts"
+{_READ_HOSTS} > "$hosts"
 chmod 644 "$hosts"
-{ # A host may refuse either, and commands still run.
-    mount -n --bind "$hosts" /etc/hosts
-    [ "$1" ] && printf %s "$1" > /proc/sys/kernel/hostname
-} 2> /dev/null
+mount -n --bind "$hosts" /etc/hosts 2> /dev/null # a host may refuse either; commands still run
+[ "$1" ] && printf %s "$1" 2> /dev/null > /proc/sys/kernel/hostname
 rm "$hosts"
-echo ready
-exec cat > /dev/null
+{_WAIT}
 """
 
 
@@ -43,10 +45,13 @@ def hosts_file(nodes: Sequence[NodeEntry]) -> str:
 
 
 class Door:
-    def __init__(self, nodes: Nodes, node: str, hosts: str) -> None:
-        name = node if _HOST_NAME.fullmatch(node) else ""
-        private = ["unshare", "--mount", "--uts", "--propagation", "slave"]
-        argv = [*nodes.enter_argv(node), *private, "sh", "-c", _SCRIPT, "graftlab-door", name]
+    def __init__(self, nodes: Nodes, node: str, hosts: str, *, in_container: bool) -> None:
+        argv = nodes.enter_argv(node)
+        if in_container:
+            argv += ["sh", "-c", _IN_CONTAINER]
+        else:
+            argv += [find_tool("unshare", "util-linux"), "--mount", "--uts", "--propagation=slave"]
+            argv += ["sh", "-c", _IN_NAMESPACE, "sh", node if _HOST_NAME.fullmatch(node) else ""]
         self._channel, theirs = socket.socketpair()
         self._channel.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
         self._channel.settimeout(PATIENCE_S)
@@ -62,10 +67,7 @@ class Door:
             said = str(error).encode()
         if said != _READY:
             self._channel.close()
-            raise HostError(
-                f"cannot enter {node}: {said.decode(errors='replace').strip()}; it needs sh, "
-                "unshare and mount (on Debian: apt-get install util-linux mount)"
-            )
+            raise HostError(f"cannot enter {node}: {said.decode(errors='replace').strip()}")
         # The kernel says who wrote, by the number that it has outside the lab.
         self.pid: int = CREDENTIALS.unpack(credentials[0][2])[0]
 

@@ -105,6 +105,7 @@ def _flow_entry(stream: Stream, source_port: int | None) -> FlowEntry:
         delivery=stream.flow.delivery,
         sender=stream.sender,
         receivers=list(stream.receivers),
+        protocol=stream.flow.protocol.value,
         address=str(stream.destination),
         port=stream.port,
         source_port=source_port,

@@ -30,7 +30,7 @@ def _link_row(link: LinkEntry) -> tuple[str | None, ...]:
 def _flow_row(flow: FlowEntry) -> tuple[str, ...]:
     return (
         *(flow["name"], flow["delivery"], flow["sender"], ", ".join(flow["receivers"])),
-        *(flow["address"], str(flow["port"]), str(flow["source_port"] or "any")),
+        *(flow["address"], f"{flow['port']}/{flow['protocol']}", str(flow["source_port"] or "any")),
     )
 
 
@@ -47,6 +47,6 @@ def content_tables(lab: Description) -> Iterator[TextTable]:
 def flow_sentence(flow: FlowEntry) -> str:
     origin = f" from port {flow['source_port']}" if flow["source_port"] else ""
     return (
-        f"{flow['name']} ({flow['delivery']}): what {flow['sender']} sends{origin} to "
-        f"{flow['address']}:{flow['port']} reaches {', '.join(flow['receivers'])}"
+        f"{flow['name']} ({flow['delivery']}, {flow['protocol']}): what {flow['sender']} sends"
+        f"{origin} to {flow['address']}:{flow['port']} reaches {', '.join(flow['receivers'])}"
     )

@@ -13,6 +13,7 @@ from types import FrameType
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.backends import open_backend
 from graftlab.lab.lab import running
+from graftlab.lab.netns_backend import unused_settings
 from graftlab.lab.processor import claimed_processor
 from graftlab.live import multicast
 from graftlab.live.description import Description
@@ -39,7 +40,8 @@ def _no_processor() -> Iterator[None]:
 def _build(order: Order, stack: ExitStack, say: Callable[[str], None]) -> str:
     case = choose_case(order.spec, order.case)
     layout = lay_out(order.spec, case)
-    for problem in layout.warnings:
+    unused = unused_settings(layout.network.spec) if order.backend == "netns" else ()
+    for problem in (*layout.warnings, *unused):
         say(f"{problem.where}: warning: {problem.message}")
     for remark in remarks(order.spec, case):
         say(remark)
@@ -68,7 +70,7 @@ def _build(order: Order, stack: ExitStack, say: Callable[[str], None]) -> str:
     description["links"] = link_entries(layout.network)
     description["flows"] = layout.flows
     os.chdir("/")  # the folder of `up` may be deleted or unmounted
-    stack.enter_context(server.offering(lab))
+    stack.enter_context(server.offering(lab, in_containers=backend.in_containers))
     return name
 
 

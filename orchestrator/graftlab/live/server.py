@@ -48,12 +48,14 @@ class Server:
         self.description = description
         self._lock = threading.Lock()
         self._lab: Lab | None = None
+        self._in_containers = False
         self._doors: dict[str, Door] = {}
         self._visitors: dict[int, int] = {}  # a pidfd for each process that has entered a node
         threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
 
     @contextmanager
-    def offering(self, lab: Lab) -> Iterator[None]:
+    def offering(self, lab: Lab, *, in_containers: bool) -> Iterator[None]:
+        self._in_containers = in_containers
         self._lab = lab
         self.description["state"] = "up"
         try:
@@ -118,7 +120,8 @@ class Server:
         if node in self._doors and not self._doors[node].is_open:
             self._doors.pop(node).close()
         if node not in self._doors:
-            self._doors[node] = Door(lab.nodes, node, hosts_file(self.description["nodes"]))
+            hosts = hosts_file(self.description["nodes"])
+            self._doors[node] = Door(lab.nodes, node, hosts, in_container=self._in_containers)
         return self._doors[node]
 
     def _note_visitor(self, pid: int) -> None:

@@ -5,9 +5,11 @@ import os
 import pty
 import select
 import signal
+import socket
 import struct
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -31,9 +33,11 @@ def send(lab, count):
 def test_ls_shows_the_addresses_that_a_node_really_has(tree):
     lab = json.loads(graftlab("ls", tree, "--json").stdout)
     (address,) = (node["address"] for node in lab["nodes"] if node["name"] == "r1")
+    hosts_own = socket.gethostname(), Path("/etc/hosts").read_bytes()
     script = "hostname; getent hosts r1; ip -o -4 address show dev eth0"
     name, resolved, device = graftlab("exec", tree, "r1", "sh", "-c", script).stdout.splitlines()
     assert (name, resolved.split(), device.split()[3]) == ("r1", [address, "r1"], f"{address}/30")
+    assert (socket.gethostname(), Path("/etc/hosts").read_bytes()) == hosts_own
     text = graftlab("ls", tree).stdout
     assert all(word in text for word in (address, "東京", "trunk", "239.1.0.1", "42000"))
 
