@@ -9,7 +9,6 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.lab import running
@@ -33,13 +32,13 @@ def _output(lab, node, *argv):
         return subprocess.run(argv, check=True, capture_output=True, text=True).stdout
 
 
-def measure_and_look(plan, backend=None):
+def measure_and_look(plan):
     """The measurement, with each router's MPLS routes and each node's qdiscs."""
     seen = {}
 
     @contextmanager
     def looked_at():
-        with running(plan.network, plan.cases[0], backend=backend) as lab:
+        with running(plan.network, plan.cases[0]) as lab:
             seen["engines"], seen["routes"] = lab.engines, mpls_routes(lab)
             if "netem" in lab.engines.links:
                 seen["qdiscs"] = {n: _output(lab, n, "tc", "qdisc") for n in lab.network.nodes}

@@ -11,7 +11,7 @@ pytestmark = [pytest.mark.lab, pytest.mark.slow]  # root builds the images
 
 def test_containers_with_ospf_forward_by_kernel_mpls(tmp_path):
     testbed = chain("ingress", "egress") | {"forwarding": "kernel"}
-    cases = {"c": flow("p2mp", rate="100kbit/s", size=1250)}
+    cases = {"c": flow("unicast", rate="100kbit/s", size=1250)}
     spec = write_spec(tmp_path, testbed, cases, duration="1s")
     options = ["--backend", "vm", "--inside", "docker", "--capture", "--out", tmp_path / "out"]
     subprocess.run([*GRAFTLAB, "run", spec, *options], check=True, timeout=1800)

@@ -74,7 +74,7 @@ def test_ping_and_tcp_cross_an_lsp_and_each_router_is_one_hop(tmp_path, machine,
 
 def test_a_links_ip_mtu_holds_and_the_ledger_says_so(tmp_path, machine):
     """The devices towards c and the switch have room for labels, which IP must not fill."""
-    testbed = chain("ingress", "transit", "egress", "switch")
+    testbed = chain("router", "transit", "egress", "switch")
     for at, mtu in ((2, 1400), (3, 1390), (4, 1390)):
         testbed["links"][at] = {"ends": testbed["links"][at], "mtu": mtu}
     flows = [flow("p2mp", size=size, rate="100kbit/s") for size in (1390, 1391, 1400, 1401)]

@@ -56,7 +56,7 @@ def test_an_error_comes_back_as_what_it_was(machine, kind, error, text):
 
 @slow
 def test_a_study_has_the_guests_host_and_captures_and_distrusts_its_timing(tmp_path, venue):
-    cases = {"c": flow("p2mp", rate="100kbit/s", size=1250)}
+    cases = {"c": flow("unicast", rate="100kbit/s", size=1250)}
     spec = write_spec(tmp_path, chain("ingress", "transit", "egress"), cases, duration="1s")
     study, heard = prepare(load_experiment(spec)), []
 

@@ -5,7 +5,6 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from multiprocessing.connection import Connection
@@ -34,7 +33,7 @@ class Raised:
         return SpecError(self.problems) if self.problems else HostError(self.text)
 
 
-def _read_only(mapping: dict[object, object]) -> Mapping[object, object]:
+def _read_only(mapping: dict[object, object]) -> MappingProxyType[object, object]:
     return MappingProxyType(mapping)
 
 
