@@ -81,7 +81,7 @@ def caveats(before: Result, after: Result) -> Iterator[str]:
     )
     for key, value in old.items():
         if new.get(key) != value:
-            yield f"{key} was {value}, and is {new.get(key)}"
+            yield f"{key}: {value} before, {new.get(key)} now"
 
 
 def _compare_rows(before: Row, after: Row) -> Finding:

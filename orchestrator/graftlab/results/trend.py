@@ -26,8 +26,10 @@ def trend_page(nights: Sequence[Night]) -> str:
     names = list(dict.fromkeys(each.name for night in reversed(nights) for each in night.outcomes))
     with canvas.drawing():
         plots = {name: list(_plot(name, nights)) for name in names}
+        font = canvas.web_font(plot for each in plots.values() for plot in each)
     return render(
         "trend.html",
+        font=font,
         nights=nights,
         latest=overview(nights[-1]),
         details=[f"{each.name}: {line}" for each in nights[-1].outcomes for line in each.details()],

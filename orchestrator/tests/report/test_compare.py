@@ -95,7 +95,7 @@ def test_the_command_exits_1_only_for_a_change(tmp_path):
     noisy = saved(tmp_path / "b", run(seconds=5), run(9, case="[gone]", disturbances=LATE))
     done = graftlab("compare", before, noisy)
     assert "Rows: 1 same, 1 inconclusive" in done.stdout
-    assert "duration was 10 s, and is 5 s" in done.stderr
+    assert "duration: 10 s before, 5 s now" in done.stderr
 
     done = graftlab("compare", before, saved(tmp_path / "c", run(), run(case="fresh")), status=1)
     assert "[gone]: changed: the row is missing" in done.stdout

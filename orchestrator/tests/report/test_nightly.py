@@ -97,7 +97,9 @@ def test_a_night_goes_on_after_a_failure_and_finds_a_change(tmp_path):
         environment = os.environ | {NO_REPORT: "1"}
         return graftlab("nightly", *arguments, status=status, cwd=tmp_path, env=environment)
 
-    spec = write_spec(tmp_path, chain("router"), {"only": flow("ip")}, name="small")
+    spec = write_spec(
+        tmp_path, chain("router"), {"only": flow("ip", rate="10Mbit/s")}, name="small"
+    )
     (broken := tmp_path / "broken.yaml").write_text("testbed: nowhere\n")
     nightly(broken, spec, "--update-references", "--duration", "300ms", status=2)
     out, reference = tmp_path / "results/nightly", tmp_path / "results/small/reference"
@@ -107,7 +109,9 @@ def test_a_night_goes_on_after_a_failure_and_finds_a_change(tmp_path):
     assert not any(str(tmp_path) in path.read_text() for path in files)
     assert json.loads((reference / "run.json").read_text())["duration_s"] == 0.3
 
-    write_spec(tmp_path, chain("router", loss="50%"), {"only": flow("ip")}, name="small")
+    write_spec(
+        tmp_path, chain("router", loss="50%"), {"only": flow("ip", rate="10Mbit/s")}, name="small"
+    )
     assert "small: only: changed: loss" in nightly(spec, status=1).stdout
     assert counts((out / "junit.xml").read_text()) == [2, 1, 0, 0]
     assert "only: changed: loss" in (out / "summary.md").read_text()

@@ -1,15 +1,17 @@
 """The look that all plots share, and their way out as SVG and PDF."""
 
+import base64
 import io
 import logging
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+from fontTools import subset  # type: ignore[import-untyped]
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -24,6 +26,7 @@ BLUE, RED, AMBER, GREEN = "#0072b2", "#d55e00", "#e69f00", "#009e73"
 _COLOURS = (BLUE, RED, GREEN, "#cc79a7", AMBER, "#56b4e9", INK)  # apart for the colour-blind too
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
+_FONT = "STIXGeneral"
 _CJK_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "IPAGothic", "Droid Sans Fallback")
 _LEGEND_LINE = 0.19
 
@@ -33,7 +36,7 @@ _STYLE: dict[Any, Any] = {
     "text.color": INK,
     "font.size": 9,
     # matplotlib's own Times, which is also far quicker to embed than its default font.
-    "font.serif": ["STIXGeneral", "Times New Roman", "Liberation Serif"],
+    "font.serif": [_FONT, "Times New Roman", "Liberation Serif"],
     "svg.fonttype": "none",
     "pdf.fonttype": 42,  # publishers refuse Type 3
     "axes.spines.top": False,
@@ -95,6 +98,17 @@ def missing_glyphs(text: str) -> str:
         font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family])))
         lacking = {character for character in lacking if not font.get_char_index(ord(character))}
     return "".join(sorted(lacking))
+
+
+def web_font(plots: Iterable[Plot]) -> str:
+    """In base64, as much of the plots' font as they use: another would not fit their layout."""
+    options = subset.Options(layout_features=["kern"], drop_tables=["FFTM"])
+    subsetter, data = subset.Subsetter(options), io.BytesIO()
+    subsetter.populate(text="".join({character for plot in plots for character in plot.svg}))
+    with subset.load_font(str(font_manager.findfont(_FONT)), options) as font:
+        subsetter.subset(font)
+        font.save(data)
+    return base64.b64encode(data.getvalue()).decode()
 
 
 def finish(figure: Figure, name: str, caption: str) -> Plot:

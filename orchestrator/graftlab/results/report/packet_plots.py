@@ -34,9 +34,9 @@ def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
 
 
 def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
-    figure = Figure((canvas.WIDTH, 2.35))
-    delay = canvas.frame(figure, 0.7, 1.25, 6.1, 1.05)
-    loss = canvas.frame(figure, 0.7, 0.42, 6.1, 0.68)
+    figure = Figure((canvas.WIDTH, 2.4))
+    delay = canvas.frame(figure, 0.7, 1.3, 6.1, 1.05)
+    loss = canvas.frame(figure, 0.7, 0.47, 6.1, 0.68)
     edges = trace.edges_s
     with np.errstate(invalid="ignore"):  # a slice without packets is a gap in the line
         mean_ms = trace.total_ms / trace.received

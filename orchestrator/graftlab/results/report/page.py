@@ -41,6 +41,7 @@ def write_report(result: Result, *, every_row: bool = False) -> Path:
         details = list(_details(result, shown, traces))
         died = [plot] if (plot := row_plots.drops(rows)) else []
         plots = [*overview, *delays, *(plot for each in details for plot in each.plots), *died]
+        font = canvas.web_font(plots)
         lacking = canvas.missing_glyphs("".join(plot.svg for plot in plots))
 
     for plot in plots:
@@ -51,6 +52,7 @@ def write_report(result: Result, *, every_row: bool = False) -> Path:
         "report.html",
         manifest=result.manifest,
         rows=rows,
+        font=font,
         misses=result.misses,
         tables=tables(result),
         notes=notes(result) if result.runs else (),

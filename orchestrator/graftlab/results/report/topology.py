@@ -1,9 +1,8 @@
 """Draws the network, with the links that a case used and their loads."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -16,6 +15,7 @@ from matplotlib.lines import Line2D
 
 from graftlab.results.model import Manifest
 from graftlab.results.report import canvas
+from graftlab.results.report.labels import Canopy
 from graftlab.results.report.layout import Layout, lay_out
 from graftlab.results.report.loads import Load, loads_of, spec_at
 from graftlab.results.result import Row
@@ -63,7 +63,7 @@ class Map:
             self._graph, senders, receivers, canvas.WIDTH - 2 * self._side
         )
         lengths = [math.dist(*map(self._layout.places.__getitem__, e)) for e in self._graph.edges]
-        self._roomy = len(shown) <= _ALL_NAMED and np.median(lengths or [1]) > 0.4
+        self._roomy = len(shown) <= _ALL_NAMED and float(np.median(lengths or [1])) > 0.4
         self._radius = 0.075 if self._roomy else 0.03
 
     def draw(self, row: Row, name: str) -> canvas.Plot:
@@ -73,7 +73,8 @@ class Map:
         axes.set_axis_off()
         axes.set(xlim=(-self._side, canvas.WIDTH - self._side), ylim=(-_MARGIN, height - _MARGIN))
         loads = list(loads_of(self._manifest, row.runs))
-        entries = [*self._draw_links(axes, loads), *self._draw_nodes(axes, row, loads)]
+        canopy = Canopy(*axes.get_ylim())
+        entries = self._draw_links(axes, canopy, loads) + self._draw_nodes(axes, canopy, row, loads)
         canvas.add_legend(figure, entries)
 
         caption = "The links that carried the probe's packets; a wider arrow is a heavier load."
@@ -89,7 +90,9 @@ class Map:
             caption += f" Idle nodes left out: {hidden}."
         return canvas.finish(figure, name, caption)
 
-    def _draw_links(self, axes: Axes, loads: Sequence[Load]) -> list[tuple[Artist, str]]:
+    def _draw_links(
+        self, axes: Axes, canopy: Canopy, loads: Sequence[Load]
+    ) -> list[tuple[Artist, str]]:
         places = {name: np.array(place) for name, place in self._layout.places.items()}
         lanes: dict[frozenset[str], list[Load]] = defaultdict(list)
         for load in loads:
@@ -97,7 +100,9 @@ class Map:
         idle = [
             (places[a], places[b]) for a, b in self._graph.edges if frozenset((a, b)) not in lanes
         ]
-        axes.add_collection(LineCollection(idle, colors=canvas.FAINT, linewidths=0.9))
+        axes.add_collection(LineCollection(idle, colors=canvas.FAINT, linewidths=0.9, zorder=0))
+        for a, b in self._graph.edges:
+            canopy.add_line(places[a], places[b])
 
         arrows, colours = [], []
         for ends, sharing in lanes.items():
@@ -115,6 +120,8 @@ class Map:
                     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
                     style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "bbox": box}
                     axes.text(x, y, _number(load.mbps), color=colours[-1], **style)
+                    canopy.add_box(x, y, 0.24, 0.11)
+                    canopy.add_line(start, end)
         axes.add_collection(PolyCollection(arrows, facecolors=colours, linewidths=0))
         meanings = {
             canvas.BLUE: "load, Mbit/s" if self._roomy else "load",
@@ -126,7 +133,9 @@ class Map:
             if colour in colours
         ]
 
-    def _draw_nodes(self, axes: Axes, row: Row, loads: Sequence[Load]) -> list[tuple[Artist, str]]:
+    def _draw_nodes(
+        self, axes: Axes, canopy: Canopy, row: Row, loads: Sequence[Load]
+    ) -> list[tuple[Artist, str]]:
         busy = {name for load in loads for name in (load.source, load.target)} or set(self._graph)
         counters = row.runs[0].counters
         kinds = {
@@ -152,36 +161,27 @@ class Map:
                     )
                     entries += [(dots, kind)] if active else []
 
-        taken: Counter[tuple[int, int]] = Counter()  # on a crowded map, one name to a patch
-        for name in self._graph:
-            x, y = self._layout.places[name]
-            patch = (round(x / 0.6), round(y / 0.16))
-            notable = name in self._terminals or kinds[name] == "replicates"
-            if self._roomy or (notable and not taken[patch]):
-                taken[patch] += 1
-                self._name(axes, name, canvas.INK if name in busy else canvas.MUTED)
+        notable = {name for name, kind in kinds.items() if kind == "replicates"} | self._terminals
+        self._write_names(axes, canopy, busy, notable)
         return entries
 
-    def _name(self, axes: Axes, name: str, colour: str) -> None:
-        """Writes it in the widest gap between the node's links."""
-        x, y = self._layout.places[name]
-        others = (self._layout.places[other] for other in self._graph[name])
-        angles = sorted(math.atan2(v - y, u - x) for u, v in others) or [math.pi / 2]
-        gaps = pairwise([*angles, angles[0] + math.tau])
-        low, high = max(gaps, key=lambda gap: round(gap[1] - gap[0], 3))
-        right, up = math.cos((low + high) / 2), math.sin((low + high) / 2)
-        if len(angles) == 1 and abs(right) > 0.5:
-            right, up = math.copysign(1, right), 0
-        reach = self._radius + (0.035 if len(angles) < 3 else 0.07)
-        axes.text(
-            x + reach * right,
-            y + reach * up,
-            canvas.shorten(name, _NAME_CELLS),
-            ha="left" if right > 0.4 else "right" if right < -0.4 else "center",
-            va="bottom" if up > 0.4 else "top" if up < -0.4 else "center",
-            color=colour,
-            size=9 if self._roomy else 7,
-        )
+    def _write_names(self, axes: Axes, canopy: Canopy, busy: set[str], notable: set[str]) -> None:
+        """On a crowded map, only those that matter and find room."""
+        for x, y in self._layout.places.values():
+            canopy.add_box(x, y, 1.4 * self._radius, 1.4 * self._radius)
+        wanted = notable | busy if len(self._graph) <= _WITH_IDLE_ROUTERS else notable
+        names = [name for name in self._graph if self._roomy or name in wanted]
+        points = 9 if self._roomy else 7
+        for name in sorted(names, key=lambda name: (name not in notable, name not in busy)):
+            text = canvas.shorten(name, _NAME_CELLS)
+            size = (canvas.text_width(text) * points / 9, points / 72)
+            at = self._layout.places[name]
+            spot = canopy.place(at, self._radius + 0.04, size, needed=self._roomy)
+            if self._roomy or spot.clear:
+                colour = canvas.INK if name in busy else canvas.MUTED
+                axes.text(
+                    spot.x, spot.y, text, ha=spot.align, va="center", color=colour, size=points
+                )
 
 
 def _number(mbps: float) -> str:

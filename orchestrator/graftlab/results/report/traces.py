@@ -57,8 +57,10 @@ class Trace:
 
 def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
     total = np.cumsum(histogram)
-    classes = np.searchsorted(total, np.maximum(shares * total[-1], 1))
-    return np.asarray(np.exp((classes + 0.5) * _STEP) / 1e6)
+    ranks = np.maximum(shares * total[-1], 0.5)
+    classes = np.searchsorted(total, ranks)
+    within = 1 - (total[classes] - ranks) / histogram[classes]  # as if spread evenly in its class
+    return np.asarray(np.exp((classes + within) * _STEP) / 1e6)
 
 
 def stalls(sent_ns: np.ndarray) -> Iterator[Mark]:
