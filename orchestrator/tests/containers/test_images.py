@@ -7,7 +7,8 @@ import tarfile
 import pytest
 
 from graftlab import shipped
-from graftlab.lab.containers import cache, recipes
+from graftlab.lab.containers import base, cache, recipes
+from graftlab.lab.containers.failures import StepError
 from graftlab.lab.containers.needs import needs
 from graftlab.spec.model import Role
 from tests.support import graftlab
@@ -51,6 +52,18 @@ def test_an_empty_engine_is_filled_from_the_saved_file_alone(docker, tmp_path, m
     assert [line.split()[0] for line in fresh.stderr.splitlines()] == ["Loading", "Saved"]
     assert all(tag in fresh.stdout for tag in docker.images.values())
     shutil.rmtree(tmp_path / "engine-0")
+
+
+@pytest.mark.lab
+@pytest.mark.slow
+def test_a_base_that_fails_gives_the_cause_and_is_not_kept(tmp_path, monkeypatch):
+    (tmp_path / "sources.list").write_text(f"deb [trusted=yes] file:{tmp_path}/gone ./\n")
+    monkeypatch.setattr(base, "_APT", tmp_path)
+    monkeypatch.setenv("GRAFTLAB_CACHE", str(tmp_path / "cache"))
+    with pytest.raises(StepError, match=r"mmdebstrap could not make .*gone") as caught:
+        base.make_base(print)
+    assert "apt-get update" in caught.value.log
+    assert [path.name for path in cache.folder().iterdir()] == ["base.lock"]
 
 
 def test_an_engine_on_another_machine_is_refused(monkeypatch):

@@ -1,6 +1,7 @@
 """Containers are confined and labelled, end with their owner, and only ours are ever removed."""
 
 import os
+import signal
 import subprocess
 from pathlib import Path
 
@@ -74,6 +75,17 @@ def test_a_private_engine_changes_nothing_and_ends_on_kill_9(start):
     assert host_network() == before
     owner.kill()
     eventually(lambda: not any(map(is_alive, [keeper, *processes])), 120)
+
+
+def test_ctrl_c_during_set_up_leaves_nothing(docker, tmp_path):
+    command = [*GRAFTLAB, "run", "graft-1to5", "--backend", "docker", "--out", tmp_path / "out"]
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as owner:
+        eventually(docker.labs, 240)
+        owner.send_signal(signal.SIGINT)
+        assert "Traceback" not in owner.communicate(timeout=240)[1]
+    assert owner.returncode == 130
+    assert list(tmp_path.glob("graftlab-scratch.*")) == []
 
 
 @pytest.mark.parametrize("command", ["clean", "run"])

@@ -1,5 +1,6 @@
 """Installing a package for labs starts and enables no service. apt works on a throwaway overlay."""
 
+import hashlib
 import subprocess
 
 import pytest
@@ -58,7 +59,9 @@ def package(folder, name):
         file.write_text(text)
         file.chmod(0o755)
     subprocess.run(["dpkg-deb", "--build", name], cwd=folder, check=True)
-    return f"{fields}Filename: ./{name}.deb\nSize: {(folder / f'{name}.deb').stat().st_size}\n"
+    built = (folder / f"{name}.deb").read_bytes()
+    digest = hashlib.sha256(built).hexdigest()
+    return f"{fields}Filename: ./{name}.deb\nSize: {len(built)}\nSHA256: {digest}\n"
 
 
 def test_only_the_services_that_we_bring_are_kept_off(tmp_path):

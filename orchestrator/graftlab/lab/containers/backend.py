@@ -20,6 +20,8 @@ from graftlab.spec.model import Node
 class Builder(Protocol):
     """Makes the containers and links of one lab."""
 
+    prefix: str  # what it puts before the name that it is given
+
     def add_node(self, name: str, node: Node, image: str) -> str:
         """Starts a container and returns its id. Several threads call this at once."""
 
@@ -27,6 +29,8 @@ class Builder(Protocol):
 
 
 class DockerBuilder:
+    prefix = ""
+
     def __init__(self, site: Site, fleet: Fleet) -> None:
         self._site = site
         self._fleet = fleet
@@ -77,7 +81,8 @@ class ContainerBackend:
             fleet = site.stack.enter_context(_fleet(site, engine))
             builder = self._builder(site, fleet)
             names = {node.name: fleet.name(number, node) for number, node in enumerate(specs)}
-            roles = Provisioning(site, {n: engine.exec_argv(name) for n, name in names.items()})
+            commands = {n: engine.exec_argv(builder.prefix + name) for n, name in names.items()}
+            roles = Provisioning(site, commands)
 
             def start(node: Node) -> tuple[str, Container]:
                 image = images[node.name]

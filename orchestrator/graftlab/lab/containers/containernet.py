@@ -91,6 +91,8 @@ def _docker_host(address: str) -> Iterator[None]:
 
 
 class ContainernetBuilder:
+    prefix = "mn."
+
     def __init__(self, site: Site, fleet: Fleet) -> None:
         self._site = site
         self._fleet = fleet

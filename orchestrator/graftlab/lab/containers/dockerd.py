@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from socket import if_nameindex
+from socket import AF_UNIX, if_nameindex, socket
 from typing import IO
 
 from graftlab.lab.containers import cache, leftovers
@@ -88,14 +88,14 @@ def private_dockerd(*, online: bool = False) -> Iterator[Dockerd]:
             start_new_session=True,
         )
         stack.callback(_stop, keeper)
-        socket = Path(f"/proc/{keeper.pid}/root/run/docker.sock")
+        path = Path(f"/proc/{keeper.pid}/root/run/docker.sock")
         deadline = time.monotonic() + _PATIENCE_S
-        while not (_has_own_run(keeper.pid) and (pid := listener(socket))):
+        while not (_has_own_run(keeper.pid) and (pid := listener(path)) and _serves(path)):
             if keeper.poll() is not None or time.monotonic() > deadline:
                 log = _text(output)
                 raise StepError("dockerd", f"dockerd did not start: {last_line(log)}", log)
             time.sleep(0.02)
-        yield Dockerd(f"unix://{socket}", pid, output)
+        yield Dockerd(f"unix://{path}", pid, output)
 
 
 def _has_own_run(pid: int) -> bool:
@@ -104,6 +104,16 @@ def _has_own_run(pid: int) -> bool:
         return not Path(f"/proc/{pid}/root/run").samefile("/run")
     except OSError:
         return False
+
+
+def _serves(path: Path) -> bool:
+    """It listens long before it knows whether it can start."""
+    with socket(AF_UNIX) as connection, suppress(OSError):
+        connection.settimeout(_STOP_S)
+        connection.connect(str(path))
+        connection.sendall(b"GET /_ping HTTP/1.0\r\n\r\n")
+        return bool(connection.recv(4096))
+    return False
 
 
 def _stop(keeper: subprocess.Popen[bytes]) -> None:

@@ -53,7 +53,7 @@ def needs(backend: str) -> list[tuple[str, str]]:
     elif backend == "containernet":
         missing += _containernet_needs()
     try:
-        if not (find_program("dockerd") or users_engine()):
+        if not (users_engine() or find_program("dockerd")):
             missing.append(("a Docker engine", "apt-get install docker.io"))
         elif not shutil.which("docker"):
             missing.append(("the program `docker`", "apt-get install docker-cli"))
