@@ -24,6 +24,13 @@ experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [BACKEND=netns] [AR
 	@$(AS_ROOT) $(BIN)/graftlab run '$(NAME)' $(call option,DURATION,--duration) \
 		$(call option,BACKEND,--backend) $(call given,ARGS)
 
+nightly: setup ## Run the shipped experiments and compare them with their references
+	@$(NEED) iperf3:iperf3
+	@$(AS_ROOT) $(BIN)/graftlab nightly $(call option,DURATION,--duration) $(call given,ARGS)
+
+nightly-summary: ## Print the last night's summary, or append it to TO=FILE
+	@cat results/nightly/summary.md $(call option,TO,>>)
+
 test: lint test-setup ## Run the linters and every test
 	@$(AS_ROOT) $(BIN)/pytest -q -p no:cacheprovider $(call given,ARGS)
 
@@ -38,6 +45,9 @@ lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -
 
 bench-delay: setup ## Measure delay against the store-and-forward arithmetic
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/delay.py $(call given,ARGS)
+
+bench-compare: setup ## Show that compare ignores noise and catches real changes
+	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/compare_noise.py $(call given,ARGS)
 
 clean: ## Remove .venv and the compiled parts, but no results
 	rm -rf $(VENV) $(dir $(NATIVE)) dist

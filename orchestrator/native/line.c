@@ -85,8 +85,9 @@ static void note_lateness(struct frame *frame, int64_t lateness)
 {
     struct direction *direction = frame->direction;
 
-    if (is_probe(frame)) {
+    if (!frame->contents.control) {
         direction->late += lateness > LATE;
+        direction->late_total += lateness > LATE ? lateness : 0;
         direction->worst_lateness = later(direction->worst_lateness, lateness);
     }
 }
@@ -150,7 +151,7 @@ static void deliver(struct line *line, struct frame *frame, int64_t due)
         return;
     }
     note_lateness(frame, now() - due);
-    frame->direction->delivered += is_probe(frame);
+    frame->direction->delivered += !frame->contents.control;
     forget(frame);
     empty_ring(line, release);
 }
@@ -160,9 +161,9 @@ static void report_direction(const struct direction *direction)
     static const char *const reasons[] = {"queue", "loss", "backlog"};
 
     printf("{\"from\": %d, \"held\": %" PRIu64 ", \"delivered\": %" PRIu64 ", \"late\": %" PRIu64
-           ", \"worst_lateness_ns\": %" PRId64 ", \"drops\": [",
+           ", \"late_total_ns\": %" PRId64 ", \"worst_lateness_ns\": %" PRId64 ", \"drops\": [",
            direction->from, direction->held, direction->delivered, direction->late,
-           direction->worst_lateness);
+           direction->late_total, direction->worst_lateness);
     for (size_t i = 0; i < direction->kinds_of_drop; i++) {
         const struct drops *drops = &direction->drops[i];
         printf("%s[\"%s\", %u, %u, %" PRIu64 "]", i ? ", " : "", reasons[drops->reason],

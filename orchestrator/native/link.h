@@ -44,9 +44,12 @@ struct direction {
     int64_t last_arrival, busy_until, last_due;
     double carry; /* the fraction of a nanosecond that the last frame left over */
 
+    /* Of all data. */
+    uint64_t delivered, late;
+    int64_t late_total, worst_lateness;
+
     /* Of probe packets only. */
-    uint64_t held, delivered, late;
-    int64_t worst_lateness;
+    uint64_t held;
     struct drops *drops;
     size_t kinds_of_drop;
 };

@@ -86,7 +86,7 @@ def run_spec(spec, out, *options, status=0):
     for row in folder.rows("summary"):
         same = {key: row[key] for key in ("case", *folder.manifest["points"][0])}
         lost = sum(drop["deliveries"] for drop in folder.rows("drops", **same))
-        assert row["expected"] == row["received"] + lost
+        assert row["expected"] is None or row["expected"] == row["received"] + lost
     return folder
 
 

@@ -24,7 +24,6 @@ def check(
     gc.disable()  # all that is made lives until the exit, so looking for garbage only costs time
 
     from graftlab.cli import plan_json, plan_text
-    from graftlab.cli.host_load import host_load_warnings
     from graftlab.plan import plan_network
     from graftlab.spec import Experiment, load
     from graftlab.study.schedule import prepare
@@ -33,8 +32,7 @@ def check(
     study = None
     if isinstance(loaded, Experiment):
         study = prepare(loaded)
-        plans = [plan for _, plan in study.plans]
-        network, warnings = plans[0].network, (*study.warnings, *host_load_warnings(plans))
+        network, warnings = study.plans[0][1].network, study.warnings
     else:
         network = plan_network(loaded)
         warnings = network.warnings

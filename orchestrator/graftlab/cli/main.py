@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import graftlab
-from graftlab.cli import check, run
+from graftlab.cli import authoring, check, doctor, images, live, review, run
 from graftlab.cli.terminal import say
 from graftlab.errors import HostError, SpecError
 
@@ -19,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(check.check)
+for group in (authoring, live, review, images, doctor):
+    group.register(app)
 
 
 def _show_version(wanted: bool) -> None:

@@ -54,9 +54,12 @@ def _stream(network: Network, case: CasePlan, stream: Stream) -> Json:
         "source_port": stream.source_port,
         "destination": str(stream.destination),
         "port": stream.port,
-        "rate_bps": stream.flow.rate_bps,
+        "tool": stream.flow.tool.value,
+        "protocol": stream.flow.protocol.value,
+        "background": stream.flow.background,
+        "rate_bps": stream.flow.rate_bps or None,
         "size": stream.flow.size,
-        "packets": stream.packets,
+        "packets": stream.packets or None,
         "receivers": [
             {
                 "name": name,

@@ -9,6 +9,7 @@ from graftlab.plan import CasePlan, LinkPlan, Network, Stream
 from graftlab.plan.model import Hop
 from graftlab.results.model import title_of
 from graftlab.results.text_table import Line, TextTable
+from graftlab.spec.model import Tool
 from graftlab.spec.units import format_rate, format_time
 from graftlab.study.schedule import Study
 
@@ -95,18 +96,22 @@ def _case_lines(network: Network, case: CasePlan, most_hops: int | None) -> Iter
         flow = stream.flow
         yield (
             f"  {flow.name}: {flow.delivery} to {stream.destination}:{stream.port}, "
-            f"{stream.packets} packets of {flow.size} bytes at {format_rate(flow.rate_bps)}"
+            f"{stream.packets or 'TCP'} packets of {flow.size} bytes"
+            + (f" at {format_rate(flow.rate_bps)}" if flow.rate_bps else ", unpaced")
+            + (", by iperf3" if flow.tool is Tool.IPERF3 else "")
+            + (", as background" if flow.background else "")
         )
         yield from (f"    {line}" for line in _tree(network, stream, most_hops))
 
 
 def _predicted_line(case: CasePlan, title: str) -> Line:
     loss, delay = case.prediction.loss_pct, case.prediction.delay_ms
+    counted = [stream for stream in case.streams if not stream.flow.background]
     return Line(
         (
             title,
-            str(sum(stream.packets for stream in case.streams)),
-            str(sum(stream.packets * len(stream.receivers) for stream in case.streams)),
+            str(sum(stream.packets for stream in counted) or ""),
+            str(sum(stream.packets * len(stream.receivers) for stream in counted) or ""),
             *("" if figure is None else f"{figure:.3f}" for figure in (loss, delay)),
         )
     )

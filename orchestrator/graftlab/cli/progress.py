@@ -43,10 +43,12 @@ class TerminalProgress(Observer):
     def finished(self, run: Run) -> None:
         figures = run.figures
         delay = "" if figures.delay_mean_ms is None else f", mean {figures.delay_mean_ms:.3f} ms"
+        headline = f"{figures.throughput_mbps:.3f} Mbit/s"
+        if figures.loss_pct is not None:
+            headline = f"loss {figures.loss_pct:.3f} %"
         say(
             f"[{self._done + 1}/{self._total}] {title_of(run.case, run.point)}: "
-            f"loss {figures.loss_pct:.3f} %{delay}, {run.fidelity}"
-            + ("" if run.counted else "; running it again"),
+            f"{headline}{delay}, {run.fidelity}" + ("" if run.counted else "; running it again"),
             "yellow" if run.disturbances else None,
         )
         self._done += run.counted

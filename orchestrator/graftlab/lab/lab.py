@@ -9,7 +9,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.lab import devices, roles, wiring
+from graftlab.lab import devices, roles, sockets, wiring
 from graftlab.lab.agents import Agents
 from graftlab.lab.backend import Backend, Nodes, Site
 from graftlab.lab.capture import Capture
@@ -21,7 +21,7 @@ from graftlab.lab.line import Line
 from graftlab.lab.meter import Meter
 from graftlab.lab.netns_backend import NetnsBackend
 from graftlab.lab.next_hops import next_hops
-from graftlab.lab.processor import claimed_processor
+from graftlab.lab.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.sandbox import Sandbox
 from graftlab.plan import Network
 from graftlab.plan.model import CasePlan, Hop
@@ -56,6 +56,14 @@ class Lab:
             return planned
         return next_hops(self.network, node, self.namespaces[node], [address])[address]
 
+    def join_groups(self, stack: ExitStack) -> None:
+        """Once a host has joined, each of its sockets that is bound to the port hears the group."""
+        for name, setup in self.case.setups.items():
+            indexes = {each.name: each.index for each in self.network.nodes[name].interfaces}
+            for group, interface in setup.groups:
+                with entered(self.namespaces[name]):
+                    stack.enter_context(sockets.member_of(group, indexes[interface]))
+
     def kernel_drops(self) -> dict[str, Counter[str]]:
         drops = {}
         for name, namespace in self.namespaces.items():
@@ -72,13 +80,17 @@ def running(
     *,
     backend: Backend | None = None,
     logs: Path | None = None,
+    measured: bool = True,
 ) -> Iterator[Lab]:
-    """Builds the network and yields it once every LSP is up. Nothing of it outlives the block."""
+    """Builds the network and yields it once every LSP is up. Nothing of it outlives the block.
+
+    A lab that is not `measured` leaves the processors for others to claim.
+    """
     backend = backend or NetnsBackend()
     engines = choose_engines(network, in_containers=backend.in_containers)
     routing.check(network, engines.routing, in_containers=backend.in_containers)
     with ExitStack() as stack:
-        processor = stack.enter_context(claimed_processor())
+        processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
         sandbox = stack.enter_context(closing(Sandbox()))
         hub = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
         sandbox.batch(hub, "ip", ["link set dev lo up"], "start the lab")  # see native/punctual.h

@@ -5,10 +5,12 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+ANY_PROCESSOR = -1
+
 
 @contextmanager
 def claimed_processor() -> Iterator[int]:
-    """One that no other lab has, or -1. The last comes first, as interrupts favour the first."""
+    """One that no other lab has, if any. The last comes first, as interrupts favour the first."""
     with socket.socket(socket.AF_UNIX) as claim:
         for number in sorted(os.sched_getaffinity(0), reverse=True):
             try:
@@ -17,4 +19,4 @@ def claimed_processor() -> Iterator[int]:
                 continue
             yield number
             return
-        yield -1
+        yield ANY_PROCESSOR

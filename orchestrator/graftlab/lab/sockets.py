@@ -2,6 +2,7 @@
 
 import socket
 import struct
+from ipaddress import IPv4Address
 
 _SO_SNDBUFFORCE = 32
 _SO_RCVBUFFORCE = 33
@@ -19,6 +20,14 @@ def prepare_for_recording(sock: socket.socket) -> None:
     """Kernel arrival times, and room to ride out a stall of the reader."""
     sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+
+def member_of(group: IPv4Address, ifindex: int) -> socket.socket:
+    """A socket that keeps its host in a multicast group while it is open."""
+    member = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    request = struct.pack("=4s4xi", group.packed, ifindex)
+    member.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+    return member
 
 
 def overflowed(sock: socket.socket) -> int:

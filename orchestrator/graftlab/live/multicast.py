@@ -1,25 +1,12 @@
 """Lets a program that knows nothing of multicast use a flow's group like any other address."""
 
-import socket
-import struct
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 from graftlab.lab.lab import Lab
 from graftlab.router.forwarding.libbpf import Program
 from graftlab.router.netns import entered
 
 _PRIORITY = 50  # before the label engine
-
-
-def join_groups(lab: Lab, stack: ExitStack) -> None:
-    """Once a host has joined, each of its sockets that is bound to the port hears the group."""
-    for name, setup in lab.case.setups.items():
-        indexes = {each.name: each.index for each in lab.network.nodes[name].interfaces}
-        for group, interface in setup.groups:
-            with entered(lab.namespaces[name]):
-                member = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-            request = struct.pack("=4s4xi", group.packed, indexes[interface])
-            member.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
 
 
 def raise_default_ttl(lab: Lab) -> None:

@@ -4,8 +4,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from multiprocessing.connection import Connection
 from types import FrameType
@@ -14,27 +14,13 @@ from graftlab.errors import HostError, SpecError
 from graftlab.lab.backends import open_backend
 from graftlab.lab.lab import running
 from graftlab.lab.netns_backend import unused_settings
-from graftlab.lab.processor import claimed_processor
 from graftlab.live import multicast
 from graftlab.live.description import Description
 from graftlab.live.layout import choose_case, lay_out, link_entries, node_entries, remarks
 from graftlab.live.server import Server, claim_name
 from graftlab.live.start import DETACH, Order
-from graftlab.router.netns import entered_new
 
 _ENDINGS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-
-
-@contextmanager
-def _no_processor() -> Iterator[None]:
-    """A lab built in this block claims no processor, and so leaves them to measured runs.
-
-    Claims are names in a network namespace; in this one, which is private, all are taken.
-    """
-    with entered_new(), ExitStack() as claims:
-        while claims.enter_context(claimed_processor()) >= 0:
-            pass
-        yield
 
 
 def _build(order: Order, stack: ExitStack, say: Callable[[str], None]) -> str:
@@ -62,9 +48,8 @@ def _build(order: Order, stack: ExitStack, say: Callable[[str], None]) -> str:
     )
     server = Server(listener, description)
     backend = stack.enter_context(open_backend(order.backend, say))
-    with _no_processor():
-        lab = stack.enter_context(running(layout.network, layout.case, backend=backend))
-    multicast.join_groups(lab, stack)
+    lab = stack.enter_context(running(layout.network, layout.case, backend=backend, measured=False))
+    lab.join_groups(stack)
     multicast.raise_default_ttl(lab)
     description["nodes"] = node_entries(layout.network)
     description["links"] = link_entries(layout.network)

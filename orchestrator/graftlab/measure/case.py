@@ -13,9 +13,10 @@ from graftlab.errors import HostError
 from graftlab.lab.lab import Lab
 from graftlab.lab.line import LineReport, Passage
 from graftlab.lab.meter import Count
+from graftlab.measure.drop import Drop
 from graftlab.measure.fidelity import LATE_NS, Evidence
 from graftlab.measure.iperf3 import Iperf3, Transfer
-from graftlab.measure.ledger import HOST_REASONS, UNATTRIBUTED, UNTRACED, Counts, Drop, Ledger
+from graftlab.measure.ledger import HOST_REASONS, UNATTRIBUTED, UNTRACED, Counts, Ledger
 from graftlab.measure.probe import Probe, Records, Stalls
 from graftlab.measure.trace import trace
 from graftlab.router.agent.control import RouterStatus

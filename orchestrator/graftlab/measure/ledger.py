@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from graftlab.lab.line import Passage
+from graftlab.measure.drop import Drop
 from graftlab.measure.trace import Step
 from graftlab.plan import Network
 from graftlab.plan.model import Stream
@@ -23,14 +24,6 @@ _KILL_THE_PACKET = (
     *("no-route", "no-listener", "socket"),
 )
 _KILL_ONE_COPY = ("mtu", "backlog")
-
-
-@dataclass(frozen=True)
-class Drop:
-    node: str
-    reason: str
-    packets: int
-    deliveries: int
 
 
 @dataclass(frozen=True)

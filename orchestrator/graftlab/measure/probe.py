@@ -3,7 +3,6 @@
 import json
 import os
 import socket
-import struct
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -64,7 +63,7 @@ class Probe:
         wanted = ((name, stream.port) for stream in self._streams for name in stream.receivers)
         self._places = {listener: place for place, listener in enumerate(dict.fromkeys(wanted))}
         listening = [self._listen(*listener) for listener in self._places]
-        self._join_groups()
+        lab.join_groups(stack)
         self._receiver = lab.sandbox.start(
             lab.hub,
             "the probe's receiver",
@@ -130,13 +129,6 @@ class Probe:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         sock.bind(("0.0.0.0", port))
         return sock.fileno()
-
-    def _join_groups(self) -> None:
-        for name, setup in self._lab.case.setups.items():
-            indexes = {each.name: each.index for each in self._lab.network.nodes[name].interfaces}
-            for group, interface in setup.groups:  # a socket each: one may join only twenty
-                request = struct.pack("=4s4xi", group.packed, indexes[interface])
-                self._socket(name).setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
 
     def _connect(self, stream: Stream) -> int:
         sock = self._socket(stream.sender)

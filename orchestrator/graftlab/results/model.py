@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from graftlab.measure.drop import Drop
 from graftlab.measure.fidelity import Evidence
-from graftlab.measure.ledger import Drop
 
 FORMAT = 1
 

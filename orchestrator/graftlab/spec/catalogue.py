@@ -6,7 +6,7 @@ from pathlib import Path
 from graftlab import shipped
 from graftlab.errors import SpecError
 from graftlab.spec.document import Mapping, Text, keyword, read_document
-from graftlab.spec.lookup import _named
+from graftlab.spec.lookup import named_files
 from graftlab.spec.report import Report
 from graftlab.spec.sketch import one_line
 
@@ -24,7 +24,7 @@ def catalogue() -> dict[str, list[Entry]]:
     return {
         kind: [
             Entry(one_line(name), path.parent.resolve() == folder, _description(path))
-            for name, path in sorted(_named([Path(kind), folder]).items())
+            for name, path in sorted(named_files([Path(kind), folder]).items())
         ]
         for kind, folder in kinds.items()
     }

@@ -19,7 +19,9 @@ def find_spec(spec: str | Path) -> Path:
     is_folder = os.path.isdir(spec)  # noqa: PTH112
     if os.path.exists(spec) and not is_folder:  # noqa: PTH110
         return Path(spec)
-    named = _named([Path("experiments"), Path("testbeds"), shipped.EXPERIMENTS, shipped.TESTBEDS])
+    named = named_files(
+        [Path("experiments"), Path("testbeds"), shipped.EXPERIMENTS, shipped.TESTBEDS]
+    )
     name = unicodedata.normalize("NFC", str(spec))
     if name in named:
         return named[name]
@@ -37,7 +39,7 @@ def find_testbed(reference: Text) -> Path:
         return find_file(reference, "testbed")
     folder = _folder(reference.where)
     above = folder.resolve().parent if folder.name in ("", "..") else folder.parent
-    named = _named([folder / "testbeds", above / "testbeds", shipped.TESTBEDS])
+    named = named_files([folder / "testbeds", above / "testbeds", shipped.TESTBEDS])
     if reference not in named:
         raise SpecError.at(
             reference.where,
@@ -71,7 +73,7 @@ def _is_path(text: str) -> bool:
     return "/" in text or text.lower().endswith(_SUFFIXES)
 
 
-def _named(folders: Sequence[Path]) -> dict[str, Path]:
+def named_files(folders: Sequence[Path]) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for folder in folders:
         files = _files(folder)

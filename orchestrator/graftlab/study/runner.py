@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.measure.iperf3_program import require_iperf3
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
 from graftlab.results.model import Manifest, Run, title_of
@@ -35,6 +36,8 @@ def open_result(
     study: Study, venue: Venue, out: Path | None = None, *, resume: bool = False
 ) -> Recorder:
     """Claims a new result folder, or opens the one to be continued."""
+    cases = (case for _, plan in study.plans for case in plan.spec.cases)
+    require_iperf3(case for case in cases if case.name in study.case_names)
     manifest = manifest_of(study, venue)
     if not resume:
         return Recorder(Result(claim_folder(manifest.name, out), manifest, ()))
@@ -103,7 +106,8 @@ def _run_trial(
 def _worth_retrying(study: Study, run: Run) -> bool:
     """A lone disturbed row says so itself; one among repeats or on a curve would spoil the rest."""
     pooled = study.spec.repeat > 1 or bool(study.spec.sweep)
-    return bool(run.disturbances) and (pooled or bool(run.misses))
+    curable = bool(run.disturbances) and not run.evidence.emulated_cpu
+    return curable and (pooled or bool(run.misses))
 
 
 @contextmanager

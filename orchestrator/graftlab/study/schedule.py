@@ -1,6 +1,7 @@
 """Which runs an experiment is made of, and in what order."""
 
 import random
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -8,7 +9,8 @@ from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan import Plan, plan_experiment
-from graftlab.results.model import Point
+from graftlab.plan.host_load import host_load_warnings
+from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment, load
 
 
@@ -41,7 +43,16 @@ class Study:
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
-        return tuple(dict.fromkeys(each for _, plan in self.plans for each in plan.warnings))
+        """One that holds at only some points of a sweep names them."""
+        points = defaultdict(list)
+        for point, plan in self.plans:
+            for warning in plan.warnings:
+                points[warning].append(point)
+        found = [
+            warning if len(at) == len(self.plans) else _at_points(warning, at)
+            for warning, at in points.items()
+        ]
+        return (*found, *host_load_warnings([plan for _, plan in self.plans]))
 
     def trials(self) -> list[Trial]:
         """Each repeat is a round of all cases and points, shuffled anew from the seed.
@@ -59,6 +70,11 @@ class Study:
             order.shuffle(each_round)
             trials += each_round
         return trials
+
+
+def _at_points(warning: Problem, points: Sequence[Point]) -> Problem:
+    others = f" and {len(points) - 1} more points" if points[1:] else ""
+    return replace(warning, message=title_of(warning.message, points[0]) + others)
 
 
 def load_experiment(spec: str | Path, overrides: Sequence[str] = ()) -> Experiment:

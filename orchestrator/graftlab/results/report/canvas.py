@@ -150,6 +150,8 @@ def frame(figure: Figure, left: float, bottom: float, width: float, height: floa
 
 def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     """Makes the figure taller, and puts the legend in the new room at its top."""
+    if not entries:
+        return
     width, height = figure.get_size_inches()
     labels = [shorten(label, int((width - 0.6) / text_width("x"))) for _, label in entries]
     widths = [text_width(label) + 0.42 for label in labels]

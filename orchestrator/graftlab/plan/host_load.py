@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from graftlab.errors import Problem
-from graftlab.plan import CasePlan, Network, Plan
+from graftlab.plan.experiment import Plan
+from graftlab.plan.model import CasePlan
+from graftlab.plan.network import Network
 
 # Rules of thumb, for each second. One processor runs the sender and the shaped links, so the first
 # allows 10 µs for a packet. Other crossings stay in the kernel, and get a tenth of that.
