@@ -45,7 +45,6 @@ mount -t cgroup2 cgroup sys/fs/cgroup
 mount -t devtmpfs dev dev
 mount -t tmpfs -o mode=755,size=90% run run
 mkdir dev/pts dev/shm
-mkdir -m 1777 run/tmp
 mount -t devpts -o ptmxmode=666 pts dev/pts
 mount -t tmpfs shm dev/shm
 ln -s /proc/self/fd dev/fd

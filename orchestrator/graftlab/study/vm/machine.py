@@ -121,7 +121,6 @@ def _environment() -> dict[str, str]:
     return {
         **{k: v for k, v in os.environ.items() if k in _INHERITED or k.startswith("GRAFTLAB_")},
         "PATH": os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin",
-        "TMPDIR": "/run/tmp",
         cache.VARIABLE: "/run/graftlab-cache",  # Docker cannot keep layers on 9p or an overlay
         "OPENBLAS_NUM_THREADS": "1",
         IN_VM: "1",
