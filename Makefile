@@ -6,23 +6,35 @@ BIN := $(VENV)/bin
 NEED := scripts/need-packages
 AS_ROOT := scripts/as-root
 NATIVE := orchestrator/graftlab/_native/.built
-TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git sudo:sudo
+TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git iperf3:iperf3 /usr/lib/frr/zebra:frr \
+	ffmpeg:ffmpeg chromium:chromium pdftotext:poppler-utils \
+	/usr/share/texlive/texmf-dist/tex/latex/booktabs:texlive-latex-recommended
 
 # Only what is given on make's command line counts: NAME is often in the environment by chance.
 given = $(if $(filter command line,$(origin $(1))),$($(1)))
 option = $(if $(call given,$(1)),$(2) '$($(1))')
 
-.PHONY: help setup experiment test test-quick lint bench-delay clean system test-setup
+PIP := $(BIN)/pip install -q --disable-pip-version-check
+PIP_HERE := $(PIP) --no-build-isolation -e
+
+.PHONY: help setup experiment images nightly nightly-summary test test-quick lint bench-delay \
+	bench-capacity bench-compare clean system containers vm test-setup
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 
 setup: $(NATIVE) ## Install system packages, make .venv and compile the native parts
 
-experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [BACKEND=netns] [ARGS=--capture]
+experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [BACKEND=docker] [ARGS=--capture]
 	$(if $(call given,NAME),,$(error say which experiment: make experiment NAME=graft-1to5))
-	@$(AS_ROOT) $(BIN)/graftlab run '$(NAME)' $(call option,DURATION,--duration) \
-		$(call option,BACKEND,--backend) $(call given,ARGS)
+	@$(if $(filter vm,$(call given,BACKEND)),,$(AS_ROOT)) $(BIN)/graftlab run '$(NAME)' \
+		$(call option,DURATION,--duration) $(call option,BACKEND,--backend) $(call given,ARGS)
+
+experiment: $(if $(filter docker containernet,$(call given,BACKEND) $(call given,ARGS)),containers)
+experiment: $(if $(filter vm,$(call given,BACKEND)),vm)
+
+images: setup containers ## Build the container images ahead of a run
+	@$(AS_ROOT) $(BIN)/graftlab images
 
 nightly: setup ## Run the shipped experiments and compare them with their references
 	@$(NEED) iperf3:iperf3
@@ -46,6 +58,9 @@ lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -
 bench-delay: setup ## Measure delay against the store-and-forward arithmetic
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/delay.py $(call given,ARGS)
 
+bench-capacity: setup ## Find the load at which this host's rows stop being ok
+	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/capacity.py $(call given,ARGS)
+
 bench-compare: setup ## Show that compare ignores noise and catches real changes
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/compare_noise.py $(call given,ARGS)
 
@@ -54,9 +69,18 @@ clean: ## Remove .venv and the compiled parts, but no results
 
 system:
 	@$(NEED) ip:iproute2 libbpf.so.1:libbpf1 cc:gcc stdio.h:libc6-dev \
-		'$(PYTHON):python3' 'ensurepip@$(PYTHON):python3-venv'
+		'$(PYTHON):python3' 'ensurepip@$(PYTHON):python3-venv' nsenter:util-linux mount:mount
 
-test-setup: $(VENV)/.dev
+# Debian 13 packs the client apart from the engine.
+containers: $(VENV)/.docker
+	@$(NEED) dockerd:docker.io mmdebstrap:mmdebstrap ifconfig:net-tools
+	@$(NEED) docker:docker-cli
+
+vm: setup
+	@$(NEED) qemu-system-x86_64:qemu-system-x86 /usr/share/doc/busybox-static:busybox-static
+	@$(BIN)/python -m graftlab.study.vm.kernel
+
+test-setup: $(VENV)/.dev containers vm
 	@$(NEED) $(TEST_PACKAGES)
 
 # The build tools go into .venv itself, so that a change to the C is compiled in seconds.
@@ -68,13 +92,19 @@ $(VENV)/.installed: pyproject.toml | system
 	@$(BIN)/python -c 'import tomllib; print("editables", \
 		*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")' \
 		> $(VENV)/build-requirements.txt
-	@$(BIN)/pip install -q --disable-pip-version-check -r $(VENV)/build-requirements.txt >&2
-	@$(BIN)/pip install -q --disable-pip-version-check --no-build-isolation -e . >&2
+	@$(PIP) -r $(VENV)/build-requirements.txt >&2
+	@$(PIP_HERE) . >&2
+	@$(BIN)/python -m compileall -q orchestrator/graftlab
 	@touch $@
 
-$(VENV)/.dev: $(VENV)/.installed | $(NATIVE)
+$(VENV)/.docker: $(VENV)/.installed | $(NATIVE)
+	@echo "Installing the Docker SDK and Ansible into $(VENV)" >&2
+	@$(PIP_HERE) '.[docker]' >&2
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.docker
 	@echo "Installing the test and lint tools into $(VENV)" >&2
-	@$(BIN)/pip install -q --disable-pip-version-check --no-build-isolation -e '.[dev,docker]' >&2
+	@$(PIP_HERE) '.[dev]' >&2
 	@touch $@
 
 $(NATIVE): $(wildcard orchestrator/native/*.[ch]) orchestrator/native/build.py | $(VENV)/.installed

@@ -6,34 +6,28 @@ called changed, if a change is missed, or if most repeats were too disturbed to 
 """
 
 import argparse
-import json
-import os
 import sys
-import tempfile
 from itertools import combinations
-from pathlib import Path
+
+from trial import run_once
 
 from graftlab.cli.terminal import out, print_table, say
 from graftlab.results.compare import compare
-from graftlab.results.folder import NO_REPORT
 from graftlab.results.result import Result
 from graftlab.results.text_table import Line, TextTable
 from graftlab.spec import resolved
-from graftlab.study.runner import Observer, open_result, run_study
-from graftlab.study.schedule import load_experiment, prepare
-from graftlab.study.venue import open_venue
+from graftlab.study.schedule import load_experiment
 
 IDLE, CONGESTED = CASES = ("p2mp-1to2", "unicast-5to5")
-CHANGES: dict[
-    str, tuple[dict[str, object], set[str]]
-] = {  # to the link from ingress to core, and the rows that must show each
+# Each change to the link from ingress to core, and the rows that must show it.
+CHANGES: dict[str, tuple[dict[str, object], set[str]]] = {
     "halved queue": ({"queue": 55}, {CONGESTED}),
     "added millisecond": ({"delay": "1ms"}, {IDLE, CONGESTED}),
 }
 TRIES = 3
 
 
-def measure(scratch: Path, duration: str, change: object = None, tries: int = 1) -> Result:
+def measure(duration: str, change: object = None, tries: int = 1) -> Result:
     """Tries again while a row is disturbed."""
     spec = resolved(load_experiment("graft-1to5", [f"duration={duration}"]))
     for link in spec["testbed"]["links"]:
@@ -41,14 +35,10 @@ def measure(scratch: Path, duration: str, change: object = None, tries: int = 1)
             link.update(change or {})
     for case in spec["cases"].values():
         del case["expect"]
-    (path := scratch / "spec.json").write_text(json.dumps(spec))
-    study = prepare(load_experiment(path), CASES)
-    with open_venue("netns", say) as venue:
-        for _ in range(tries):
-            recorder = open_result(study, venue, Path(tempfile.mkdtemp(dir=scratch)))
-            result = run_study(study, venue, recorder, Observer(), capture=False)
-            if all(row.fidelity == "ok" for row in result.rows):
-                break
+    for _ in range(tries):
+        result = run_once(spec, CASES)
+        if all(row.fidelity == "ok" for row in result.rows):
+            break
     return result
 
 
@@ -57,28 +47,26 @@ def main() -> int:
     parser.add_argument("--duration", default="3s")
     parser.add_argument("--repeats", type=int, default=10)
     arguments = parser.parse_args()
-    os.environ[NO_REPORT] = "1"
 
     trials: dict[str, tuple[dict[str, object], set[str]]] = {
         f"repeat {number}": ({}, set()) for number in range(1, arguments.repeats + 1)
     }
     trials |= CHANGES
     lines, reasons, wrong, judged = [], [], 0, 0
-    with tempfile.TemporaryDirectory() as scratch:
-        unchanged = [measure(Path(scratch), arguments.duration, tries=TRIES)]
-        for title, (change, due) in trials.items():
-            say(title)
-            result = measure(Path(scratch), arguments.duration, change, TRIES if change else 1)
-            findings = {each.row: each for each in compare(unchanged[0], result)}
-            right = due == {row for row, each in findings.items() if each.verdict == "changed"}
-            wrong += not right
-            if not change:
-                unchanged.append(result)
-                judged += sum(each.verdict != "inconclusive" for each in findings.values())
-            cells = (title, *(findings[case].verdict for case in CASES), "yes" if right else "NO")
-            lines.append(Line(cells, "plain" if right else "flagged"))
-            changed = (each for each in findings.values() if each.verdict == "changed")
-            reasons += [f"{title}: {line}" for each in changed for line in each.lines()]
+    unchanged = [measure(arguments.duration, tries=TRIES)]
+    for title, (change, due) in trials.items():
+        say(title)
+        result = measure(arguments.duration, change, TRIES if change else 1)
+        findings = {each.row: each for each in compare(unchanged[0], result)}
+        right = due == {row for row, each in findings.items() if each.verdict == "changed"}
+        wrong += not right
+        if not change:
+            unchanged.append(result)
+            judged += sum(each.verdict != "inconclusive" for each in findings.values())
+        cells = (title, *(findings[case].verdict for case in CASES), "yes" if right else "NO")
+        lines.append(Line(cells, "plain" if right else "flagged"))
+        changed = (each for each in findings.values() if each.verdict == "changed")
+        reasons += [f"{title}: {line}" for each in changed for line in each.lines()]
 
     print_table(
         TextTable("Against the baseline", ("", *CASES, "right"), (False,) * 4, tuple(lines))

@@ -5,19 +5,15 @@ further from it than the target.
 """
 
 import argparse
-import json
 import sys
-import tempfile
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
+
+from trial import run_once
 
 from graftlab.cli.terminal import print_table, say
 from graftlab.results.text_table import Line, TextTable
-from graftlab.study.runner import Observer, open_result, run_study
-from graftlab.study.schedule import load_experiment, prepare
-from graftlab.study.venue import open_venue
 
 TARGET_US_A_HOP = 30
 
@@ -98,15 +94,7 @@ SCENARIOS = (
 def measure(scenario: Scenario, duration: str) -> tuple[float, str]:
     """The median delay in microseconds, and the run's fidelity."""
     cases = {"case": {"flows": [{"from": "s", **scenario.flow}]}}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "delay.json")
-        path.write_text(
-            json.dumps({"testbed": scenario.testbed, "duration": duration, "cases": cases})
-        )
-        study = prepare(load_experiment(path))
-        with open_venue("netns", say) as venue:
-            recorder = open_result(study, venue, Path(folder, "result"))
-            (row,) = run_study(study, venue, recorder, Observer(), capture=False).rows
+    (row,) = run_once({"testbed": scenario.testbed, "duration": duration, "cases": cases}).rows
     assert row.figures.delay_p50_ms is not None
     return 1000 * row.figures.delay_p50_ms, row.fidelity
 

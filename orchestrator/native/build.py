@@ -41,13 +41,14 @@ def build() -> list[Path]:
         else:
             target = OUTPUT / f"graftlab-{source.stem}"
             command = [*_program_command(), source.name, "-lm"]
+        scratch = OUTPUT / f".{target.name}"  # a lab may be starting the old one
         try:
-            subprocess.run([*command, "-o", str(target)], cwd=SOURCES, check=True)
+            subprocess.run([*command, "-o", str(scratch)], cwd=SOURCES, check=True)
         except FileNotFoundError:
             sys.exit(f"no C compiler ({command[0]}); on Debian: apt-get install gcc libc6-dev")
         except subprocess.CalledProcessError:
             sys.exit(f"could not compile {source.name}")
-        made.append(target)
+        made.append(scratch.replace(target))
     return made
 
 

@@ -4,22 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from graftlab.errors import Problem
-from graftlab.plan import CasePlan, LinkPlan, Network, NodePlan, Plan, Stream
+from graftlab.plan import CasePlan, LinkPlan, Network, Plan, Stream
 from graftlab.study.schedule import Study
 
 Json = dict[str, Any]
-
-
-def _node(node: NodePlan) -> Json:
-    return {
-        "name": node.spec.name,
-        "role": node.spec.role.value,
-        "loopback": node.loopback and str(node.loopback),
-        "interfaces": [
-            {"name": each.name, "mac": each.mac, "addresses": list(map(str, each.addresses))}
-            for each in node.interfaces
-        ],
-    }
 
 
 def _link(link: LinkPlan) -> Json:
@@ -94,7 +82,7 @@ def _case(plan: Plan, case: CasePlan) -> Json:
 def describe(network: Network, study: Study | None, warnings: Sequence[Problem]) -> Json:
     return {
         "name": study.spec.name if study else network.spec.name,
-        "nodes": [_node(node) for node in network.nodes.values()],
+        "nodes": [node.facts() for node in network.nodes.values()],
         "links": [_link(link) for link in network.links],
         "cases": [
             {"name": case.spec.name, "point": point, **_case(plan, case)}

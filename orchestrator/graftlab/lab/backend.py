@@ -55,6 +55,9 @@ class Nodes(Protocol):
     ) -> subprocess.CompletedProcess[str]:
         """Runs one to its end. Both kinds see a /run that belongs to this node alone."""
 
+    def enter_argv(self, node: str) -> list[str]:
+        """What another process of root's puts before a command to run it on the node."""
+
 
 class Backend(Protocol):
     """Lasts for a whole experiment, so it can hold what is costly to start."""

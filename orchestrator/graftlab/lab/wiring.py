@@ -28,11 +28,11 @@ def _device(interface: Interface, paths: Mapping[str, str]) -> str:
 
 def make_links(site: Site, namespaces: Mapping[str, int]) -> None:
     paths = {name: site.sandbox.path_of(namespace) for name, namespace in namespaces.items()}
-    commands = (each for link in site.network.links for each in _link_commands(site, link, paths))
+    commands = (each for link in site.network.links for each in link_commands(site, link, paths))
     site.sandbox.batch(site.hub, "ip", commands, "make the links")
 
 
-def _link_commands(site: Site, link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
+def link_commands(site: Site, link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
     if not site.engines.on_line(link):
         near, far = (_device(interface, paths) for interface in link.interfaces)
         yield f"link add {near} type veth peer {far}"

@@ -63,6 +63,18 @@ class NodePlan:
     interfaces: tuple[Interface, ...]
     config: RouterConfig = NO_CONFIG  # the node's own `config`, parsed
 
+    def facts(self) -> dict[str, object]:
+        """As plain data, for `check --json` and for users' roles."""
+        return {
+            "name": self.spec.name,
+            "role": self.spec.role.value,
+            "loopback": self.loopback and str(self.loopback),
+            "interfaces": [
+                {"name": each.name, "mac": each.mac, "addresses": list(map(str, each.addresses))}
+                for each in self.interfaces
+            ],
+        }
+
 
 @dataclass(frozen=True)
 class LinkPlan:

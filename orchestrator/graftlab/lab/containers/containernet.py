@@ -128,5 +128,5 @@ class ContainernetBuilder:
                 )
 
     def _make_devices(self, link: LinkPlan, paths: Mapping[str, str]) -> None:
-        commands = wiring._link_commands(self._site, link, paths)
+        commands = wiring.link_commands(self._site, link, paths)
         self._site.sandbox.batch(self._site.hub, "ip", commands, f"make the link {link.title}")

@@ -48,7 +48,7 @@ class Provisioning:
         hosts = {
             alias: roles.variables(site, node.spec.name)
             | {
-                "node_facts": _facts(node),
+                "node_facts": node.facts(),
                 "ansible_connection": "graftlab_container",
                 "ansible_python_interpreter": "python3",
                 "graftlab_gate": str(folder / "gate"),
@@ -75,18 +75,6 @@ class Provisioning:
         succeeded, log = self._outcome.result()
         if not succeeded:
             raise _failure(self._events, log, self._nodes)
-
-
-def _facts(node: NodePlan) -> dict[str, object]:
-    return {
-        "name": node.spec.name,
-        "role": node.spec.role.value,
-        "loopback": node.loopback and str(node.loopback),
-        "interfaces": [
-            {"name": each.name, "mac": each.mac, "addresses": list(map(str, each.addresses))}
-            for each in node.interfaces
-        ],
-    }
 
 
 def _literal(value: object) -> object:
