@@ -44,7 +44,8 @@ nightly-summary: ## Print the last night's summary, or append it to TO=FILE
 	@cat results/nightly/summary.md $(call option,TO,>>)
 
 test: lint test-setup ## Run the linters and every test
-	@$(AS_ROOT) $(BIN)/pytest -q -p no:cacheprovider $(call given,ARGS)
+	@$(AS_ROOT) $(BIN)/pytest -q -p no:cacheprovider -n 3 --dist loadfile --no-loadscope-reorder \
+		$(call given,ARGS)
 
 test-quick: $(VENV)/.dev ## Run the tests that need neither root nor much time
 	@$(BIN)/pytest -q -m 'not lab and not slow' $(call given,ARGS)
@@ -78,7 +79,8 @@ containers: $(VENV)/.docker
 
 vm: setup
 	@$(NEED) qemu-system-x86_64:qemu-system-x86 /usr/share/doc/busybox-static:busybox-static
-	@$(BIN)/python -m graftlab.study.vm.kernel
+	@$(BIN)/python -m graftlab.study.vm.kernel || \
+		{ $(AS_ROOT) apt-get -qq update && $(BIN)/python -m graftlab.study.vm.kernel; }
 
 test-setup: $(VENV)/.dev containers vm
 	@$(NEED) $(TEST_PACKAGES)

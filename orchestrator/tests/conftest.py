@@ -22,3 +22,8 @@ def shared_data():
 def pytest_runtest_setup(item):
     if item.get_closest_marker("lab") and os.geteuid() != 0:
         pytest.skip("building a network needs root")
+
+
+def pytest_collection_modifyitems(items):
+    """The VM's tests take longest, so they go first and the others run beside them."""
+    items.sort(key=lambda item: item.path.parent.name not in ("vm", "containers"))

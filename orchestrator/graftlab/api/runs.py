@@ -51,7 +51,7 @@ def run(
             model.where, "a testbed has nothing to measure; run an experiment, or use open_lab()"
         )
     study = prepare(model, [case] if isinstance(case, str) else case)
-    for problem in study.warnings:
+    for problem in (*study.warnings, *study.unused_on(backend, inside or "netns")):
         log.warning("%s", problem)
     with open_venue(backend, log.info, inside or "netns") as venue:
         recorder = open_result(study, venue, None if out is None else Path(out), resume=resume)

@@ -69,8 +69,9 @@ def run(
     flags = {"duration": duration, "repeat": repeat, "seed": seed}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     study = prepare(load_experiment(spec, overrides), case or ())
-    warn(study.warnings)
-    with open_venue(backend.value, say, (inside or Inside.NETNS).value) as venue:
+    inside = inside or Inside.NETNS
+    warn((*study.warnings, *study.unused_on(backend, inside)))
+    with open_venue(backend.value, say, inside.value) as venue:
         result = _run(study, venue, open_result(study, venue, out, resume=resume), capture)
     for miss in result.misses:
         say(miss, "red")

@@ -30,12 +30,13 @@ class Timing:
 
     delivered: int
     late: int
+    late_total_ns: int  # the lateness of those, added up
     worst_lateness_ns: int
 
 
 @dataclass(frozen=True)
 class LineReport:
-    """All but `overflowed` and `cpu_ns` count the probe's packets only."""
+    """`held` and `drops` count the probe's packets only."""
 
     held: int = 0  # in a queue or in flight
     overflowed: int = 0  # frames that the line was too slow to pick up
@@ -79,7 +80,10 @@ class Line:
         for direction in answer["directions"]:
             hop = self._hops[direction["from"]]
             timing[hop] = Timing(
-                direction["delivered"], direction["late"], direction["worst_lateness_ns"]
+                direction["delivered"],
+                direction["late"],
+                direction["late_total_ns"],
+                direction["worst_lateness_ns"],
             )
             for reason, label, stream, packets in direction["drops"]:
                 drops.setdefault(Passage(hop, stream, label), {})[reason] = packets

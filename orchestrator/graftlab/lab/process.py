@@ -94,8 +94,14 @@ class Process:
         self._output.close()
         os.close(self._log)
 
+    def _last_output(self) -> str:
+        """`docker exec` says on standard output why it could not start a program."""
+        os.set_blocking(self._output.fileno(), False)
+        unread = self._unread + (self._output.read(_LOG_BYTES) or b"")
+        return unread.decode(errors="replace").strip()
+
     def _death(self) -> HostError:
         status = self._child.wait()
         how = f"exit status {status}" if status >= 0 else signal.strsignal(-status)
-        log = self.log()
+        log = self.log() or self._last_output()
         return HostError(f"{self.name} died ({how})" + (f": {log}" if log else ""))

@@ -204,6 +204,7 @@ def _evidence(observed: Observations, stalls: Stalls, duration_ns: int) -> Evide
         sender_stalls=stalls.count,
         sender_shift_pct=100 * max([stalls.shift_ns, *overruns]) / duration_ns,
         link_late_pct=max((min(100, 100 * t.late / t.delivered) for t in links), default=0.0),
+        link_stalling_us=max((t.late_total_ns / t.delivered / 1e3 for t in links), default=0.0),
         link_lateness_max_us=max((t.worst_lateness_ns / 1e3 for t in links), default=0.0),
         line_cpu_s=observed.line.cpu_ns / 1e9,
     )

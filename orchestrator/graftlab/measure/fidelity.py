@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 LATE_NS = 1_000_000  # native/line.c has the same figure
 TOLERATED_PCT = 1.0
+TOLERATED_STALLING_US = (
+    50.0  # one 100 ms stall in 10 s adds 500, yet makes only 1 % of packets late
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Evidence:
     sender_stalls: int
     sender_shift_pct: float  # of the duration: the offered rate was lower by this much
     link_late_pct: float  # on the worst direction of any link
+    link_stalling_us: float  # what its late packets added to the mean delay
     link_lateness_max_us: float
     line_cpu_s: float
     emulated_cpu: bool = False  # no second attempt would do better
@@ -40,6 +44,10 @@ class Evidence:
             (
                 self.link_late_pct > TOLERATED_PCT,
                 f"a link delivered {self.link_late_pct:.1f} % of its packets over 1 ms late",
+            ),
+            (
+                self.link_stalling_us > TOLERATED_STALLING_US,
+                f"stalls of a link added {self.link_stalling_us / 1000:.2f} ms to its mean delay",
             ),
         )
         return tuple(text for found, text in findings if found)

@@ -1,7 +1,26 @@
-"""YAML files in, a valid experiment or testbed out."""
+"""YAML files in, a valid experiment or testbed out.
 
-from graftlab.spec.loader import load
+The reader is imported on first use: a VM needs only the model, and pydantic is slow to load there.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
 from graftlab.spec.model import Experiment, Testbed
-from graftlab.spec.resolve import resolved
 
 __all__ = ["Experiment", "Testbed", "load", "resolved"]
+
+
+def load(spec: str | Path, *, overrides: Sequence[str] = ()) -> Experiment | Testbed:
+    """See `loader.load`."""
+    from graftlab.spec import loader
+
+    return loader.load(spec, overrides=overrides)
+
+
+def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
+    """See `resolve.resolved`."""
+    from graftlab.spec import resolve
+
+    return resolve.resolved(spec)

@@ -54,6 +54,15 @@ class Study:
         ]
         return (*found, *host_load_warnings([plan for _, plan in self.plans]))
 
+    def unused_on(self, backend: str, inside: str) -> tuple[Problem, ...]:
+        """Warnings of the settings that this back end cannot honour."""
+        if (inside if backend == "vm" else backend) != "netns":
+            return ()
+        from graftlab.lab.netns_backend import unused_settings  # `check` has no use for the lab
+
+        found = (each for _, plan in self.plans for each in unused_settings(plan.network.spec))
+        return tuple(dict.fromkeys(found))
+
     def trials(self) -> list[Trial]:
         """Each repeat is a round of all cases and points, shuffled anew from the seed.
 

@@ -9,6 +9,7 @@ from typing import Protocol
 from graftlab.lab.backend import Backend
 from graftlab.lab.backends import open_backend
 from graftlab.lab.engines import Engines, choose_engines
+from graftlab.lab.frr import routing
 from graftlab.lab.host import describe_host
 from graftlab.lab.lab import running
 from graftlab.measure.case import Measurement, run_case
@@ -43,7 +44,9 @@ class LocalVenue:
         return describe_host()
 
     def engines(self, network: Network) -> Engines:
-        return choose_engines(network, in_containers=self._backend.in_containers)
+        engines = choose_engines(network, in_containers=self._backend.in_containers)
+        routing.check(network, engines.routing, in_containers=self._backend.in_containers)
+        return engines
 
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
         (case,) = job.plan.cases

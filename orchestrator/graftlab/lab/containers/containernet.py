@@ -32,6 +32,22 @@ class _Client(APIClient):
         return {"Id": self._fleet.create(asked["name"], self._node, image, ["TERM=dumb"])}
 
 
+class _ShellWatch:
+    """Stands in for Containernet's poll object, which waits for ever on a shell that has died."""
+
+    def __init__(self, node: "_Node", theirs: Any) -> None:
+        self._node, self._theirs = node, theirs
+        self.register = theirs.register
+
+    def poll(self, timeout_ms: float | None = None) -> Any:
+        while not (ready := self._theirs.poll(100 if timeout_ms is None else timeout_ms)):
+            if self._node.shell.poll() is not None:
+                raise DockerException("Containernet's shell in the container ended")
+            if timeout_ms is not None:
+                break
+        return ready
+
+
 class _Node(Docker):  # type: ignore[misc]
     def __init__(self, name: str, client: _Client, has_tools: bool, **options: Any) -> None:
         self._client = client
@@ -39,6 +55,14 @@ class _Node(Docker):  # type: ignore[misc]
         super().__init__(name, **options)
 
     dcli = property(lambda self: self._client, lambda self, theirs: theirs.close())
+
+    @property
+    def pollOut(self) -> _ShellWatch:
+        return _ShellWatch(self, self._poll)
+
+    @pollOut.setter
+    def pollOut(self, theirs: Any) -> None:
+        self._poll = theirs
 
     def _check_image_exists(self, *_: Any, **__: Any) -> bool:
         return True  # it has been fetched, and Containernet would pull one named by its digest
@@ -48,10 +72,8 @@ class _Node(Docker):  # type: ignore[misc]
             super().startShell()
 
     def read(self, size: int = 1024) -> str:
-        """Containernet would wait for ever on a shell that has died."""
-        while not (self.readbuf or self.pollOut.poll(100)):
-            if self.shell.poll() is not None:
-                raise DockerException("Containernet's shell in the container ended")
+        if not self.readbuf:
+            self.pollOut.poll()
         return str(super().read(size))
 
     def release(self) -> None:
