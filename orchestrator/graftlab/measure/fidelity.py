@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 LATE_NS = 1_000_000  # native/line.c has the same figure
 TOLERATED_PCT = 1.0
-TOLERATED_STALLING_US = (
-    50.0  # one 100 ms stall in 10 s adds 500, yet makes only 1 % of packets late
-)
+# One stall of 100 ms in 10 s makes only 1 % of packets late, yet adds 500 µs to the mean.
+TOLERATED_STALLING_US = 50.0
 
 
 @dataclass(frozen=True)
