@@ -4,6 +4,7 @@ docs/python.md describes the names in `__all__`, and docs/compatibility.md lists
 Every other module is internal and may change.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError, SpecError
@@ -31,9 +32,7 @@ if not TYPE_CHECKING:  # so that a type checker still knows a misspelt name
         """Loads the API on first use: the router agent imports this package, with no libraries."""
         if name not in __all__:
             raise AttributeError(f"module 'graftlab' has no attribute {name!r}")
-        from graftlab import api
-
-        return getattr(api, name)
+        return getattr(import_module("graftlab.api"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
