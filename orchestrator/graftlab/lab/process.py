@@ -34,6 +34,7 @@ class Process:
         except OSError as error:
             os.close(self._log)
             raise HostError(f"cannot start {name} ({argv[0]}): {error.strerror}") from None
+        self.pid = self._child.pid
         assert self._child.stdin and self._child.stdout
         self._input, self._output = self._child.stdin, self._child.stdout
 

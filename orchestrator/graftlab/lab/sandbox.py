@@ -9,8 +9,9 @@ import os
 import resource
 import shutil
 import subprocess
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -135,7 +136,19 @@ class Sandbox:
 
     def close(self) -> None:
         self._keeper.kill()
-        for process in (*self._processes, self._keeper):  # the keeper waits for the others
+        for process in self._processes:
             process.reap()
+        while not self._keeper.has_ended():  # it waits until every other process is reaped
+            self._reap_strays()
+            time.sleep(0.001)
+        self._keeper.reap()
         for descriptor in (self.pids, *self._namespaces):
             os.close(descriptor)
+
+    def _reap_strays(self) -> None:
+        """An interrupt can come between starting a process and writing it down."""
+        ours = os.fstat(self.pids).st_ino
+        for pid in (int(path.name) for path in Path("/proc").iterdir() if path.name.isdigit()):
+            with suppress(OSError):
+                if pid != self._keeper.pid and Path(f"/proc/{pid}/ns/pid").stat().st_ino == ours:
+                    os.waitpid(pid, os.WNOHANG)

@@ -27,7 +27,7 @@ def test_the_tutorial_ends_in_a_figure_with_error_bars(tmp_path):
     done = subprocess.run(
         ["sh", "-e", "-c", script],
         cwd=CHECKOUT,
-        env=os.environ | {"HOME": str(tmp_path)},
+        env=os.environ | {"HOME": str(tmp_path), "GRAFTLAB_NO_REPORT": ""},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

@@ -4,10 +4,13 @@ import json
 import os
 import signal
 import subprocess
+import threading
 from pathlib import Path
 
 import pytest
 
+from graftlab.lab.sandbox import Sandbox
+from graftlab.router.netns import Kind, entered
 from tests.support import GRAFTLAB, Folder, chain, eventually, flow, run, write_spec
 
 pytestmark = pytest.mark.lab
@@ -84,6 +87,17 @@ def test_an_interrupt_keeps_finished_cases_and_removes_the_lab(tmp_path, start, 
     assert result.row()["received"] == len(result.packets()) == 503
     assert result.manifest["status"] == "interrupted"
     assert "1 of 2 runs" in stdout
+
+
+def test_a_process_that_an_interrupt_left_unrecorded_does_not_hold_up_teardown():
+    sandbox = Sandbox()
+    with entered(sandbox.pids, Kind.PID):
+        stray = subprocess.Popen(["sleep", "600"])
+    closing = threading.Thread(target=sandbox.close, daemon=True)
+    closing.start()
+    closing.join(30)
+    assert not closing.is_alive()
+    assert not Path(f"/proc/{stray.pid}").exists()
 
 
 def test_kill_9_leaves_nothing_and_spares_a_twin(tmp_path, start):

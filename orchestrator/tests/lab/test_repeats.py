@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from tests.support import GRAFTLAB, Folder, chain, eventually, flow, run_spec, write_spec
+from tests.support import GRAFTLAB, Folder, chain, eventually, flow, graftlab, run_spec, write_spec
 
 pytestmark = pytest.mark.lab
 KEY = "testbed.link_defaults.loss"
@@ -20,7 +20,8 @@ def test_an_interrupted_sweep_resumes_to_the_same_rows(tmp_path, ending):
         process.send_signal(ending)
     kept = (out / "runs/0002.json").read_bytes()
     assert Folder(out).manifest["status"] != "complete"
-    assert "another spec" in run_spec(spec, out, "--resume", "--seed", "2", status=2).stderr
+    refused = graftlab("run", spec, "--out", out, "--resume", "--seed", "2", status=2)
+    assert "another spec" in refused.stderr
 
     result = run_spec(spec, out, "--resume")
     assert (out / "runs/0002.json").read_bytes() == kept

@@ -112,7 +112,7 @@ def test_a_faulty_link_is_explained(problem, link, cause):
         ("b: {role: router, config: missing.conf}", 'no config file "missing.conf"'),
         ("b: {role: router, config: {}}", "config is empty"),
         ("b: {role: router, config: {file: a, text: b}}", "both a file and text"),
-        ("b: {role: router, image: frr}", "this version of graftlab lacks"),
+        ("b: {role: router, roles: [absent]}", 'no Ansible role "absent"'),
     ],
 )
 def test_a_faulty_node_is_explained(problem, node, cause):
