@@ -106,7 +106,7 @@ def test_mtu_holds_on_a_link_between_switches(tmp_path, size, loss):
 
 
 def test_signalling_goes_ahead_of_queued_data(tmp_path):
-    with lab_of(tmp_path, chain(rate="40kbit/s", queue=5), flow("ip"), tmp_path) as lab:
+    with lab_of(tmp_path, chain(rate="8kbit/s", queue=5), flow("ip"), tmp_path) as lab:
         target = str(lab.case.streams[0].destination)
         with entered(lab.namespaces["s"]):
             data = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -116,7 +116,7 @@ def test_signalling_goes_ahead_of_queued_data(tmp_path):
         with data, signalling, sink:
             sink.bind(("0.0.0.0", 9))
             sink.settimeout(30)
-            for _ in range(20):  # a fifth of a second each, so the queue is full
+            for _ in range(20):  # a second each, so the queue is full
                 data.sendto(bytes(1000), (target, 9))
             signalling.sendto(bytes(8), (target, 0))
             for _ in range(6):
