@@ -43,16 +43,17 @@ class Study:
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
-        """One that holds at only some points of a sweep names them."""
+        """Of the chosen cases. One that holds at only some points of a sweep names them."""
         points = defaultdict(list)
-        for point, plan in self.plans:
+        plans = [_only(self.case_names, plan) for _, plan in self.plans]
+        for (point, _), plan in zip(self.plans, plans, strict=True):
             for warning in plan.warnings:
                 points[warning].append(point)
         found = [
             warning if len(at) == len(self.plans) else _at_points(warning, at)
             for warning, at in points.items()
         ]
-        return (*found, *host_load_warnings([plan for _, plan in self.plans]))
+        return (*found, *host_load_warnings(plans))
 
     def unused_on(self, backend: str, inside: str) -> tuple[Problem, ...]:
         """Warnings of the settings that this back end cannot honour."""
@@ -79,6 +80,13 @@ class Study:
             order.shuffle(each_round)
             trials += each_round
         return trials
+
+
+def _only(names: Sequence[str], plan: Plan) -> Plan:
+    chosen = tuple(case for case in plan.cases if case.spec.name in names)
+    others = {each for case in plan.cases for each in case.warnings}
+    others -= {each for case in chosen for each in case.warnings}
+    return replace(plan, cases=chosen, warnings=tuple(w for w in plan.warnings if w not in others))
 
 
 def _at_points(warning: Problem, points: Sequence[Point]) -> Problem:

@@ -82,3 +82,11 @@ def test_repeats_differ_in_their_seeds(swept):
     trials = prepare(swept("{}"), ["tree"]).trials()
     assert len({trial.plan().cases[0].streams[0].seed for trial in trials}) == 3
     assert trials[0].plan().spec.seed == 1
+
+
+def test_warnings_are_of_the_chosen_cases_and_name_their_points(swept):
+    spec = swept("{cases.tree.flows.0.rate: [1Mbit/s, 80Mbit/s]}", "cases.tree.flows.0.size=46")
+    assert prepare(spec, ["plain"]).warnings == ()
+    overload, *_, too_fast = (each.message for each in prepare(spec, ["tree"]).warnings)
+    assert overload.endswith("(cases.tree.flows.0.rate=80Mbit/s)")
+    assert "unlikely to carry" in too_fast
