@@ -37,7 +37,7 @@ def test_each_case_sends_exactly_its_packets(paper):
     assert [row["case"] for row in rows] == CASES
     assert [row["sent"] / 2514 for row in rows] == [1, 2, 5, 1, 1, 1]
     assert [row["expected"] / 2514 for row in rows] == [1, 2, 5, 1, 2, 5]
-    assert len(paper.packets()) == 16 * 2514
+    assert len(paper.packets()) == sum(run["expected"] for run in paper.rows("runs"))  # retries too
 
 
 def test_only_five_unicast_streams_lose_packets_and_only_in_the_ingress_queue(paper):
