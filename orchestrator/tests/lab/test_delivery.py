@@ -149,7 +149,7 @@ def test_patterns_keep_the_count_and_shape_the_gaps(tmp_path):
         "onoff": flow("ip", pattern="onoff", on="50ms", off="200ms"),
     }
     result = run(tmp_path, chain(), cases, duration="1s")
-    assert [row["throughput_mbps"] > 0 for row in result.rows("summary")] == [168] * 3
+    assert [row["received"] for row in result.rows("summary")] == [168] * 3
     packets = result.packets()
     gaps = {
         case: np.diff([p["sent_ns"] for p in packets if p["case"] == case]) / 1e6 for case in cases
@@ -192,4 +192,4 @@ def test_each_shipped_experiment_runs(tmp_path, name):
     # Their bounds are for full-length runs, so missing one here (status 1) is no fault.
     result = run_spec(name, tmp_path / "out", "--duration", "200ms", "--repeat", "1", status=None)
     assert result.manifest["status"] == "complete"
-    assert all(row["received"] for row in result.rows("summary"))
+    assert all(row["throughput_mbps"] > 0 for row in result.rows("summary"))
