@@ -41,7 +41,8 @@ def pooled_figures(
 
 def _blank(prediction: Prediction) -> Figures:
     columns: dict[str, Any] = dict.fromkeys(field.name for field in fields(Figures))
-    return Figures(**columns | {"throughput_mbps": 0.0, "predicted_loss_pct": prediction.loss_pct})
+    columns.update(throughput_mbps=0.0, predicted_loss_pct=prediction.loss_pct)
+    return Figures(**columns)
 
 
 def _throughput_mbps(transfer: Transfer, duration_ns: int) -> float:

@@ -68,8 +68,8 @@ def _plot(name: str, nights: Sequence[Night]) -> Iterator[canvas.Plot]:
                 list(points), np.array([*points.values()], float), **style
             )
             doubted = [at for at, reading in readings.items() if reading.fidelity != "ok"]
-            hollow = style | {"linestyle": "", "markerfacecolor": "white"}
-            axes.plot(doubted, np.array([points[at] for at in doubted], float), **hollow)
+            style.update(linestyle="", markerfacecolor="white")
+            axes.plot(doubted, np.array([points[at] for at in doubted], float), **style)
         top = max(axes.dataLim.y1, 0) or 1
         axes.set(ylabel=label, xlim=(-0.5, len(nights) - 0.5), ylim=(-0.04 * top, 1.08 * top))
         axes.set_xticks(ticks, [nights[at].started[5:10] for at in ticks])

@@ -45,12 +45,15 @@ class _Generator(GenerateJsonSchema):
 def schemas() -> dict[str, Json]:
     """Each schema, by the name of its file."""
     testbed, experiment = (
-        {"$schema": _Generator.schema_dialect}
-        | shape.model_json_schema(schema_generator=_Generator)
+        {
+            "$schema": _Generator.schema_dialect,
+            **shape.model_json_schema(schema_generator=_Generator),
+        }
         for shape in (TestbedShape, ExperimentShape)
     )
     # The loader puts a testbed given by name in place before the models see it.
-    reference = experiment["properties"]["testbed"]
+    properties: Json = experiment["properties"]
+    reference = properties["testbed"]
     reference["anyOf"] = [{"type": "string"}, {"$ref": reference.pop("$ref")}]
     return {"testbed.json": testbed, "experiment.json": experiment}
 

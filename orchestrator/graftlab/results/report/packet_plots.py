@@ -21,7 +21,8 @@ def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
     shares = np.concatenate(([0], np.linspace(0.001, 0.999, 300), [1]))
     entries: list[tuple[Artist, str]] = []
     for index, (title, histogram) in enumerate(histograms.items()):
-        style = canvas.series_style(index) | {"marker": ""}
+        style = canvas.series_style(index)
+        style["marker"] = ""
         entries.append(
             (axes.plot(quantiles_ms(histogram, shares), 100 * shares, **style)[0], title)
         )

@@ -81,7 +81,8 @@ def _plot(
         samples = [quantity.values(row) for row in rows]
         means = [fmean(sample) if sample else np.nan for sample in samples]
         errors = np.array([half_interval(sample) for sample in samples], float)
-        style = canvas.series_style(index) | {"linestyle": "-" if scale.numeric else ""}
+        style = canvas.series_style(index)
+        style["linestyle"] = "-" if scale.numeric else ""
         entries.append((axes.plot(places, means, **style, zorder=3)[0], title))
         if not np.isnan(errors).all():
             repeated = True

@@ -189,7 +189,8 @@ def _number(mbps: float) -> str:
 
 
 def _normal(along: np.ndarray) -> np.ndarray:
-    return np.array((-along[1], along[0])) / (math.hypot(*along) or 1)
+    length = math.hypot(*along) or 1
+    return np.array((-along[1] / length, along[0] / length))
 
 
 def _arrow(start: np.ndarray, end: np.ndarray, half: float, gap: float) -> list[np.ndarray]:
