@@ -7,7 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from graftlab.errors import HostError, Problem, SpecError
 from graftlab.lab import kernel_mpls
 from graftlab.lab.backend import AgentHost, Nodes, Site
+from graftlab.plan import ipv6
 from graftlab.router.agent import control
+from graftlab.router.agent.client import RouterClient
+from graftlab.router.netns import entered
 
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
@@ -24,10 +27,20 @@ def _setup_of(site: Site, name: str, namespace: int | None, config: str) -> cont
         config=config,
         addresses=(node.loopback, *on_links),
         interfaces=tuple(
-            control.InterfaceSetup(each.name, each.index, each.mac, each.mtu, each.addresses)
+            control.InterfaceSetup(
+                each.name,
+                each.index,
+                each.mac,
+                each.mtu,
+                each.addresses,
+                (ipv6.link_local(each.addresses[0].ip), *map(ipv6.interface, each.addresses))
+                if site.case.ipv6
+                else (),
+            )
             for each in node.interfaces
         ),
         kernel_mpls=site.engines.in_kernel(node),
+        loopback6=ipv6.address(node.loopback) if site.case.ipv6 else None,
     )
 
 
@@ -51,6 +64,7 @@ class Agents:
         self._sandbox = site.sandbox
         self._network = site.network
         self._hosts = nodes.agents
+        self._namespaces = nodes.namespaces
         for name, node in site.network.nodes.items():
             if site.engines.in_kernel(node):
                 kernel_mpls.prepare(site.sandbox, nodes.namespaces[name], node)
@@ -74,12 +88,15 @@ class Agents:
             for link in links
         )
         began = time.monotonic()
-        while waiting := self._pending():
+        while any(pending := self._pending()):
+            waiting, unready = pending
             self._sandbox.check()
             waited = time.monotonic() - began - 2 * crossings_s
             refused = [(name, tunnel) for name, tunnel in waiting if tunnel.reporter]
             if refused and waited > _REFUSAL_S:
                 raise SpecError(self._problem(*each) for each in refused)
+            if waited > _SIGNALLING_S and not waiting:
+                raise HostError(f"after {_SIGNALLING_S:.0f} s, {unready[0]}")
             if waited > _SIGNALLING_S:
                 raise HostError(
                     f"{len(waiting)} LSPs did not come up within {_SIGNALLING_S:.0f} s, such as "
@@ -97,12 +114,20 @@ class Agents:
     def stop(self) -> None:
         _ask(self._hosts, lambda _: control.Stop())
 
-    def _pending(self) -> list[tuple[str, control.TunnelStatus]]:
+    def connect(self, router: str) -> RouterClient:
+        """A new connection to the router's JSON interface."""
+        with entered(self._namespaces[router]):
+            return RouterClient.connect(router)
+
+    def _pending(self) -> tuple[list[tuple[str, control.TunnelStatus]], list[str]]:
+        """The tunnels that are not up, and what else the routers wait for."""
         waiting: list[tuple[str, control.TunnelStatus]] = []
+        unready: list[str] = []
         for answer in _ask(self._hosts, lambda _: control.GetPending()):
             assert isinstance(answer, control.Pending)
             waiting += ((name, each) for name, down in answer.routers.items() for each in down)
-        return waiting
+            unready += (f"{name} waits for {each[0]}" for name, each in answer.others.items())
+        return waiting, unready
 
     def _problem(self, router: str, tunnel: control.TunnelStatus) -> Problem:
         return Problem(

@@ -42,9 +42,10 @@ def _suits_netem(link: LinkPlan) -> bool:
     return pure and 0 < spec.delay_ns <= _LONGEST_NETEM_NS and spec.delay_ns % 1000 == 0
 
 
-def choose_engines(network: Network, *, in_containers: bool) -> Engines:
+def choose_engines(network: Network, *, in_containers: bool, routing: str | None = None) -> Engines:
+    """`routing` is what the case needs, if it has a need."""
     spec = network.spec
-    usual_routing = "ospf" if in_containers else "static"
+    usual_routing = routing or ("ospf" if in_containers else "static")
     return Engines(
         routing=usual_routing if spec.routing == "auto" else spec.routing,
         forwarding=_forwarding(spec.forwarding, in_containers),

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from graftlab.discovery import offered
 from graftlab.errors import HostError
-from graftlab.lab import devices, roles, sockets, wiring
+from graftlab.lab import devices, ipv6, roles, sockets, wiring
 from graftlab.lab.agents import Agents
 from graftlab.lab.backend import Backend, Nodes, Site
 from graftlab.lab.capture import Capture
@@ -21,9 +22,11 @@ from graftlab.lab.line import Line
 from graftlab.lab.meter import Meter
 from graftlab.lab.netns_backend import NetnsBackend
 from graftlab.lab.next_hops import next_hops
+from graftlab.lab.part import Part
 from graftlab.lab.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.sandbox import Sandbox
 from graftlab.plan import Network
+from graftlab.plan.ipv6 import address as ipv6_of
 from graftlab.plan.model import CasePlan, Hop
 from graftlab.router.netns import entered
 from graftlab.spec.model import Role
@@ -44,6 +47,7 @@ class Lab:
     meter: Meter
     agents: Agents
     capture: Capture | None
+    parts: tuple[Part, ...]
 
     @property
     def namespaces(self) -> Mapping[str, int]:
@@ -63,6 +67,8 @@ class Lab:
             for group, interface in setup.groups:
                 with entered(self.namespaces[name]):
                     stack.enter_context(sockets.member_of(group, indexes[interface]))
+                    if self.case.ipv6:
+                        stack.enter_context(sockets.member_of(ipv6_of(group), indexes[interface]))
 
     def kernel_drops(self) -> dict[str, Counter[str]]:
         drops = {}
@@ -87,7 +93,7 @@ def running(
     A lab that is not `measured` leaves the processors for others to claim.
     """
     backend = backend or NetnsBackend()
-    engines = choose_engines(network, in_containers=backend.in_containers)
+    engines = choose_engines(network, in_containers=backend.in_containers, routing=case.routing)
     routing.check(network, engines.routing, in_containers=backend.in_containers)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
@@ -103,6 +109,8 @@ def running(
             namespace = namespaces[name]
             commands = wiring.node_commands(site, node)
             sandbox.batch(namespace, "ip", commands, f"set up {name}")
+            if case.ipv6:
+                ipv6.enable(site, node, namespace)
             sandbox.batch(namespace, "bridge", wiring.station_commands(node), f"set up {name}")
             with entered(namespace):
                 devices.disable_offloads(interface.name for interface in node.interfaces)
@@ -114,15 +122,33 @@ def running(
         if captures:
             capture = Capture(sandbox, hub, namespaces, network, captures)
             stack.callback(capture.close)
+        attached = (attach(site, nodes) for attach in offered("graftlab.lab.parts", "attach"))
+        parts = tuple(part for part in attached if part)
         if engines.routing != "static":
             routing.Routing(site, nodes).await_routes()
         agents = Agents(site, nodes)
+        lab = Lab(
+            network,
+            case,
+            engines,
+            sandbox,
+            hub,
+            nodes,
+            processor,
+            line,
+            meter,
+            agents,
+            capture,
+            parts,
+        )
+        for part in parts:
+            part.start(lab)
         agents.await_lsps()
+        for part in parts:
+            part.await_ready()
         for node in network.nodes.values():
             run_commands(nodes, node.spec)
-        yield Lab(
-            network, case, engines, sandbox, hub, nodes, processor, line, meter, agents, capture
-        )
+        yield lab
 
 
 def _await_carrier(network: Network, namespaces: Mapping[str, int]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -36,9 +36,9 @@ def variables(site: Site, node: str) -> dict[str, Any]:
     """
     plan = site.network.nodes[node]
     routing = site.engines.routing if plan.spec.role.is_router else "static"
-    return _agent_variables(plan, site.case.setups[node]) | _frr_variables(
-        site.network, node, routing
-    )
+    setup = site.case.setups[node]
+    frr = _frr_variables(site.network, node, routing) | {"frr_lines": list(setup.frr_lines)}
+    return _agent_variables(plan, setup) | frr
 
 
 def agent_config(node: NodePlan, setup: NodeSetup) -> str:
@@ -58,6 +58,7 @@ def _agent_variables(node: NodePlan, setup: NodeSetup) -> dict[str, Any]:
         "lsr_refresh_s": config.refresh_s,
         "lsr_tunnels": _plain(config.tunnels),
         "lsr_bindings": _plain(config.bindings),
+        "lsr_lines": list(setup.lines),
         "lsr_own_config": node.spec.config.text.rstrip() if node.spec.config else "",
         "graft_grafts": _plain(config.grafts),
         "ingress_filters": _plain(config.filters),
@@ -85,7 +86,7 @@ def _plain(value: Any) -> Any:
         return {name: _plain(getattr(value, name)) for name in names}
     if isinstance(value, tuple | list):
         return [_plain(each) for each in value]
-    return str(value) if isinstance(value, IPv4Address | IPv4Network) else value
+    return str(value) if isinstance(value, IPv4Address | IPv4Network | IPv6Network) else value
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import socket
 import struct
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 
 _SO_SNDBUFFORCE = 32
 _SO_RCVBUFFORCE = 33
@@ -22,8 +22,13 @@ def prepare_for_recording(sock: socket.socket) -> None:
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
 
 
-def member_of(group: IPv4Address, ifindex: int) -> socket.socket:
+def member_of(group: IPv4Address | IPv6Address, ifindex: int) -> socket.socket:
     """A socket that keeps its host in a multicast group while it is open."""
+    if group.version == 6:
+        member = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+        request = struct.pack("=16si", group.packed, ifindex)
+        member.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
+        return member
     member = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     request = struct.pack("=4s4xi", group.packed, ifindex)
     member.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)

@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graftlab.errors import HostError
+from graftlab.lab.findings import Findings
 from graftlab.lab.lab import Lab
 from graftlab.lab.line import LineReport, Passage
 from graftlab.lab.meter import Count
+from graftlab.lab.part import Traffic
 from graftlab.measure.drop import Drop
 from graftlab.measure.fidelity import LATE_NS, Evidence
 from graftlab.measure.iperf3 import Iperf3, Transfer
@@ -72,6 +74,7 @@ class Measurement:
     setup_s: float
     traffic_s: float
     teardown_s: float
+    findings: tuple[Findings, ...] = ()
 
 
 def run_case(
@@ -83,8 +86,16 @@ def run_case(
         iperf3 = Iperf3(lab, stack, duration_ns)
         iperf3.start()  # first, as it has a handshake to get through
         stalls: Stalls | None = Stalls(0, 0)
+        start_ns = time.monotonic_ns()
+        for part in lab.parts:
+            part.begin(start_ns, duration_ns)
         if probe:
             probe.start()
+            for event in lab.case.spec.events:
+                if event.at_ns < duration_ns:
+                    time.sleep(max(0, start_ns + event.at_ns - time.monotonic_ns()) / 1e9)
+                    for part in lab.parts:
+                        part.handle(event)
             while (stalls := probe.finished(_POLL_S)) is None:
                 lab.sandbox.check()
                 iperf3.finished()
@@ -96,6 +107,8 @@ def run_case(
             time.sleep(_POLL_S / 4)
         observed = _with_transfers(_await_landing(lab, probe), transfers)
         ended = time.monotonic()
+        traffic = Traffic(observed.sent, observed.arrivals, observed.crossed, observed.routers)
+        findings = tuple(each for part in lab.parts for each in part.findings(traffic))
         lab.agents.stop()
         if lab.capture and (missed := lab.capture.flush()):
             raise HostError(f"the capture fell behind and lacks {missed} frames; use a lower rate")
@@ -107,6 +120,7 @@ def run_case(
         setup_s=first_packet - began,
         traffic_s=ended - first_packet,
         teardown_s=time.monotonic() - ended,
+        findings=findings,
     )
 
 

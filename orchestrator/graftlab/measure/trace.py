@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from graftlab.lab.lab import Lab
 from graftlab.lab.line import Passage
+from graftlab.plan.ipv6 import twin_of
 from graftlab.plan.model import Hop, Stream
 from graftlab.router.forwarding.maps import NO_LABEL
 from graftlab.router.forwarding.table import Entry, Match, Table
@@ -64,7 +65,7 @@ class _Tracer:
         else:
             entry = self._tables[step.node].labels.get(step.passage.label, Entry())
         for branch in entry.branches:
-            hops = self._network.crossing(step.node, branch.interface, branch.next_hop)
+            hops = self._network.crossing(step.node, branch.interface, twin_of(branch.next_hop))
             self._send(step, hops, NO_LABEL if branch.label is None else branch.label)
         if entry.lookup and not self._stream.destination.is_multicast:
             self._route(step)

@@ -41,6 +41,8 @@ class _NodeDraft:
     addresses: dict[IPv4Address, Flow] = field(default_factory=dict)
     routes: dict[IPv4Address, tuple[Route, Flow]] = field(default_factory=dict)
     groups: dict[tuple[IPv4Address, str], None] = field(default_factory=dict)
+    lines: dict[str, None] = field(default_factory=dict)
+    frr_lines: list[str] = field(default_factory=list)
 
 
 class CaseDraft:
@@ -50,6 +52,8 @@ class CaseDraft:
         self.streams: list[Stream] = []  # their packet counts, phases and seeds come later
         self.warnings: list[Problem] = []
         self.unreachable: list[Problem] = []
+        self.extras: list[object] = []  # frozen values, for CasePlan.extras
+        self.routing: str | None = None
         self._nodes: defaultdict[str, _NodeDraft] = defaultdict(_NodeDraft)
         self._routers: dict[str, RouterDraft] = {}
         self._reserved = reserved_tunnels(network)
@@ -62,6 +66,13 @@ class CaseDraft:
         if name not in self._routers:
             self._routers[name] = RouterDraft(self.network.nodes[name], self._reserved[name])
         return self._routers[name]
+
+    def configure(self, router: str, lines: Iterable[str]) -> None:
+        """Adds statements to the router's configuration, each once. None may hold a user's text."""
+        self._nodes[router].lines.update(dict.fromkeys(lines))
+
+    def configure_frr(self, router: str, lines: Iterable[str]) -> None:
+        self._nodes[router].frr_lines.extend(lines)
 
     def new_group(self) -> IPv4Address:
         return next(self._groups)
@@ -141,6 +152,8 @@ class CaseDraft:
                 routes=tuple(route for route, _ in node.routes.values()),
                 groups=tuple(node.groups),
                 config=self._routers[name].config() if name in self._routers else RouterConfig(),
+                lines=tuple(node.lines),
+                frr_lines=tuple(node.frr_lines),
             )
         return setups
 

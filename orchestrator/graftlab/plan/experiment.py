@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from hashlib import sha256
 from types import MappingProxyType
 
+from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
-from graftlab.plan import iperf3
+from graftlab.plan import iperf3, ipv6
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import CasePlan, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.prediction import predict
 from graftlab.plan.schemes import scheme_for
 from graftlab.router.agent.config import Filter, RouterConfig
-from graftlab.spec.model import Case, Experiment, Flow, Transport
+from graftlab.spec.extras import Extras
+from graftlab.spec.model import Case, Experiment, Family, Flow, Transport
 
 
 @dataclass(frozen=True)
@@ -50,19 +52,35 @@ def _draft(network: Network, case: Case, problems: list[Problem]) -> CaseDraft:
     draft = CaseDraft(network, case)
     for flow in case.flows:
         try:
-            scheme = scheme_for(flow)
+            scheme = scheme_for(case, flow)
         except SpecError as error:
             problems.extend(error.problems)
             continue
-        paired = len(flow.senders) > 1
-        for n, sender in enumerate(flow.senders):
+        for sender, receivers in flow.audiences():
             try:
-                scheme.plan(draft, flow, sender, [flow.receivers[n]] if paired else flow.receivers)
+                scheme.plan(draft, flow, sender, receivers)
             except SpecError as error:
                 problems.extend(error.problems)
+    for finish in offered("graftlab.plan.features", "finish"):
+        try:
+            finish(draft)
+        except SpecError as error:
+            problems.extend(error.problems)
+    problems.extend(_too_narrow_for_ipv6(network, case))
     problems.extend(_lookalikes(draft.streams))
     problems.extend(iperf3.obstacles(draft))
     return draft
+
+
+def _too_narrow_for_ipv6(network: Network, case: Case) -> Iterator[Problem]:
+    if flow := next((each for each in case.flows if each.family is Family.IPV6), None):
+        for link in network.links:
+            if link.spec.mtu < ipv6.LEAST_MTU:
+                yield Problem(
+                    link.spec.where,
+                    f'flow "{flow.name}" is IPv6, which needs an mtu of {ipv6.LEAST_MTU} or more '
+                    "on every link; raise this one's",
+                )
 
 
 def _lookalikes(streams: Sequence[Stream]) -> Iterator[Problem]:
@@ -105,6 +123,8 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         loads_bps=MappingProxyType(forecast.loads_bps),
         warnings=tuple(sorted({*draft.warnings, *forecast.warnings})),
         unreachable=tuple(draft.unreachable),
+        routing=draft.routing,
+        extras=Extras(tuple(draft.extras)),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, ip_network
 from itertools import count
 
 from graftlab.errors import SpecError
@@ -93,8 +93,8 @@ class RouterDraft:
         if len(self._own.filters) + len(self._filters) >= MAX_FILTERS:
             raise self._too_many(stream.flow, f"{MAX_FILTERS} filters, one for each stream")
         match = Match(
-            IPv4Network(stream.source),
-            IPv4Network(stream.destination),
+            ip_network(stream.on_wire(stream.source)),
+            ip_network(stream.on_wire(stream.destination)),
             stream.flow.protocol.number,
             stream.source_port,
             stream.port,

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv4Interface, IPv4Network
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address
 
 from graftlab.errors import Problem
+from graftlab.plan import ipv6
 from graftlab.router.agent.config import RouterConfig
-from graftlab.spec.model import Case, Flow, Link, Node, Tool
+from graftlab.spec.extras import NO_EXTRAS, Extras
+from graftlab.spec.model import Case, Family, Flow, Link, Node, Tool
 
 LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels
 WIRE_OVERHEAD = 38  # Ethernet's preamble, header, checksum and gap between frames
@@ -118,6 +120,10 @@ class Stream:
     seed: int  # 64 bits
     copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
 
+    def on_wire(self, address: IPv4Address) -> IPv4Address | IPv6Address:
+        """The plan is in IPv4; this is one of its addresses as the stream's packets have it."""
+        return ipv6.address(address) if self.flow.family is Family.IPV6 else address
+
 
 @dataclass(frozen=True)
 class NodeSetup:
@@ -127,6 +133,8 @@ class NodeSetup:
     routes: tuple[Route, ...] = ()  # host routes, which win over the static ones
     groups: tuple[tuple[IPv4Address, str], ...] = ()  # multicast groups joined, and where
     config: RouterConfig = NO_CONFIG  # generated; the node's own `config` is added to it
+    lines: tuple[str, ...] = ()  # more of it, for the agent's other services
+    frr_lines: tuple[str, ...] = ()  # added to FRR's configuration
 
 
 @dataclass(frozen=True)
@@ -148,6 +156,13 @@ class CasePlan:
     loads_bps: Mapping[Hop, float]  # offered, in bits on the wire
     warnings: tuple[Problem, ...] = ()
     unreachable: tuple[Problem, ...] = ()  # those of the warnings that name a cut-off receiver
+    routing: str | None = None  # what the case needs, where the testbed leaves it to `auto`
+    extras: Extras = NO_EXTRAS  # what schemes and features leave for their parts of the lab
+
+    @property
+    def ipv6(self) -> bool:
+        """Whether the lab has IPv6 beside IPv4."""
+        return any(flow.family is Family.IPV6 for flow in self.spec.flows)
 
     @property
     def probed(self) -> tuple[Stream, ...]:

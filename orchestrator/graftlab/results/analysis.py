@@ -111,6 +111,7 @@ def run_of(
             )
             for each in observed.transfers
         ),
+        findings=measurement.findings,
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from graftlab.lab.findings import Findings
 from graftlab.measure.drop import Drop
 from graftlab.measure.fidelity import Evidence
 
@@ -107,6 +108,7 @@ class Run:
     traffic_s: float
     teardown_s: float
     iperf3: tuple[Iperf3Output, ...] = ()
+    findings: tuple[Findings, ...] = ()
 
     @property
     def fidelity(self) -> str:

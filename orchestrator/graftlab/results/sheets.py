@@ -106,4 +106,22 @@ def sheets(result: Result) -> dict[str, Sheet]:
         for name, (columns, lines) in by_row.items()
     }
     made["runs"] = Sheet((*head, *_RUN, *_MEASURED), [_run(run) for run in result.runs])
+    return made | finding_sheets(result)
+
+
+def finding_sheets(result: Result) -> dict[str, Sheet]:
+    """What the parts of the labs found, with rows for each counted run."""
+    found = defaultdict(list)
+    for run in (run for row in result.rows for run in row.runs):
+        for each in run.findings:
+            found[each.sheet].append((run, each))
+    made = {}
+    for name, parts in found.items():
+        columns = tuple(dict.fromkeys(column for _, each in parts for column in each.columns))
+        rows: list[tuple[Value, ...]] = [
+            (run.case, *run.point.values(), *map(cells.get, columns), run.number)
+            for run, each in parts
+            for cells in (dict(zip(each.columns, row, strict=True)) for row in each.rows)
+        ]
+        made[name] = Sheet(("case", *result.manifest.swept, *columns, "run"), rows)
     return made

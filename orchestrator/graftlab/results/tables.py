@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from graftlab.results.model import Section, title_of
 from graftlab.results.result import Result, Row
-from graftlab.results.sheets import drop_totals
+from graftlab.results.sheets import Value, drop_totals, finding_sheets
 from graftlab.results.statistics import combined
 from graftlab.results.text_table import Line, TextTable
 
@@ -91,7 +91,27 @@ def tables(result: Result) -> list[TextTable]:
             ),
         )
     )
-    return [table for table in made if table.lines]
+    return [table for table in (*made, *_findings(result)) if table.lines]
+
+
+def _findings(result: Result) -> Iterator[TextTable]:
+    titles = {each.sheet: each.title for run in result.runs for each in run.findings if each.title}
+    for name, sheet in finding_sheets(result).items():
+        if name in titles:
+            shown = len(sheet.columns) - (result.manifest.repeat == 1)  # the last is the run
+            yield TextTable(
+                titles[name],
+                tuple(column.replace("_", " ") for column in sheet.columns[:shown]),
+                tuple(
+                    not any(isinstance(row[place], str) for row in sheet.rows)
+                    for place in range(shown)
+                ),
+                tuple(Line(tuple(map(_text, row[:shown]))) for row in sheet.rows),
+            )
+
+
+def _text(value: Value) -> str:
+    return f"{value:.3f}" if isinstance(value, float) else "" if value is None else str(value)
 
 
 def notes(result: Result) -> Sequence[str]:
@@ -108,6 +128,7 @@ def notes(result: Result) -> Sequence[str]:
         )
     if any(row.case in manifest.published for row in result.rows):
         said.append(f"Published: {manifest.reference or 'as given in the experiment'}.")
+    said += dict.fromkeys(each.note for run in result.runs for each in run.findings if each.note)
     for run in result.runs:
         if run.disturbances:
             fate = "" if run.counted else ", and was set aside"

@@ -35,9 +35,33 @@ def attributes(data: bytes) -> dict[int, bytes]:
     return found
 
 
+def _messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    offset = 0
+    while offset < len(data):
+        length, kind, flags = _HEADER.unpack_from(data, offset)
+        yield kind, flags, data[offset + _HEADER.size : offset + length]
+        offset += _aligned(length)
+
+
 class Netlink:
-    def __init__(self) -> None:
+    def __init__(self, groups: int = 0) -> None:
+        """With `groups`, a mask of RTMGRP bits, it is for `news` and not for asking."""
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        if groups:
+            self._socket.bind((0, groups))
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def news(self) -> Iterator[tuple[int, bytes]]:
+        """The type and body of each waiting announcement. Raises OSError if some were lost."""
+        while True:
+            try:
+                data = self._socket.recv(1 << 15, socket.MSG_DONTWAIT)
+            except BlockingIOError:
+                return
+            for kind, _, body in _messages(data):
+                yield kind, body
 
     def ask(self, kind: int, body: bytes, flags: int = 0) -> list[bytes]:
         """The body of each answer. Raises OSError if the kernel refuses."""
@@ -49,10 +73,7 @@ class Netlink:
 
     def _answers(self) -> Iterator[bytes]:
         while True:
-            data = self._socket.recv(1 << 15)
-            while data:
-                length, kind, flags = _HEADER.unpack_from(data)
-                body, data = data[_HEADER.size : length], data[_aligned(length) :]
+            for kind, flags, body in _messages(self._socket.recv(1 << 15)):
                 if kind in (_ERROR, _DONE):
                     if error := -_STATUS.unpack_from(body)[0]:
                         raise OSError(error, os.strerror(error))

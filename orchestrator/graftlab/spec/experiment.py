@@ -5,6 +5,8 @@ from collections.abc import Collection
 from graftlab.spec import limits
 from graftlab.spec.bounds import build_bounds
 from graftlab.spec.document import Text
+from graftlab.spec.events import build_events, too_late
+from graftlab.spec.feature import Level, Scope, build_extras
 from graftlab.spec.flows import build_flow, first_repeat, refuse_burst_times
 from graftlab.spec.lookup import default_name
 from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed, Tool
@@ -27,13 +29,15 @@ def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
         report.error(shape.places["cases"], "cases is empty; add one, with its flows")
     report.spend(limits.CASES, len(shape.cases or ()), shape.places.get("cases", shape.where))
     defaults = shape.flow_defaults
+    duration_ns = shape.duration or _DEFAULT_DURATION_NS
+    scope = Scope(report, directory, testbed.links, duration_ns)
     cases = [
-        _case(name, case, defaults, directory, report) for name, case in (shape.cases or {}).items()
+        _case(name, case.over(shape, only=case.feature_keys), defaults, scope)
+        for name, case in (shape.cases or {}).items()
     ]
     patterns = {flow.pattern for case in cases for flow in case.flows}
     if defaults and not defaults.has("pattern") and Pattern.ONOFF not in patterns:
         refuse_burst_times(defaults, report)
-    duration_ns = shape.duration or _DEFAULT_DURATION_NS
     for case in cases:
         _check_packets(case, duration_ns, report)
     return Experiment(
@@ -47,7 +51,7 @@ def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
         description=shape.description or "",
         reference=shape.reference or "",
         tables=tuple(_table(table, shape.cases or (), report) for table in shape.tables or ()),
-        warnings=testbed.warnings,
+        warnings=(*testbed.warnings, *(w for case in cases for w in too_late(case, duration_ns))),
     )
 
 
@@ -55,15 +59,15 @@ def _case(
     name: Text,
     shape: CaseShape,
     defaults: FlowDefaultsShape | None,
-    directory: Directory,
-    report: Report,
+    scope: Scope,
 ) -> Case:
+    report = scope.report
     if shape.flows == []:
         report.error(shape.places["flows"], "flows is empty; add one, with from, to and delivery")
     report.spend(limits.FLOWS, len(shape.flows or ()), name.where)
     flows: dict[str, Flow] = {}
     for number, written in enumerate(shape.flows or (), start=1):
-        flow = build_flow(written, number, defaults, directory, report)
+        flow = build_flow(written, number, defaults, scope)
         if (other := flows.setdefault(flow.name, flow)) is not flow:
             report.error(
                 flow.where,
@@ -91,6 +95,8 @@ def _case(
             for column in (figures.spec_keys() if figures else ())
             if (figure := getattr(figures, column)) is not None
         ),
+        events=build_events(shape.events or (), list(flows.values()), scope),
+        extras=build_extras(Level.CASE, shape, scope),
     )
 
 
@@ -103,7 +109,7 @@ def _check_packets(case: Case, duration_ns: int, report: Report) -> None:
         if packets > limits.STREAM_PACKETS.most:
             report.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
         else:
-            due += packets * len(flow.receivers)
+            due += packets * len(flow.receivers) * (len(flow.senders) - 1 if flow.mutual else 1)
     if due > limits.CASE_PACKETS.most:
         report.error(case.where, f"{due:,} is {limits.CASE_PACKETS.refusal}")
 

@@ -12,7 +12,7 @@ from pydantic_core import core_schema
 
 from graftlab.spec import units
 from graftlab.spec.document import Text, keyword
-from graftlab.spec.model import Pattern, Role, Tool, Transport
+from graftlab.spec.model import Family, Pattern, Role, Tool, Transport
 from graftlab.spec.report import hint, quote
 
 T = TypeVar("T")
@@ -92,24 +92,21 @@ def _container(kind: type, form: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def choice(plural: str, choices: Mapping[str, T], lacking: tuple[str, ...] = ()) -> Any:
-    """One of our own words, in any letter case. `lacking` ones are known but not built."""
+def choice(plural: str, choices: Mapping[str, T]) -> Any:
+    """One of our own words, in any letter case."""
+    by_letters = {word.replace("-", ""): value for word, value in choices.items()}
 
     def read(text: Text) -> T:
         word = re.sub("[_/]", "", keyword(text))
-        if word in lacking:
-            raise ValueError(
-                f"{quote(text)} is not in this version of graftlab; use {' or '.join(choices)}"
-            )
-        if word not in choices:
+        if word not in by_letters:
             raise ValueError(f"{quote(text)} is unknown; {hint(word, choices, plural)}")
-        return choices[word]
+        return by_letters[word]
 
     return scalar(read, {"enum": list(choices)})
 
 
-def words(plural: str, *choices: str, lacking: tuple[str, ...] = ()) -> Any:
-    return choice(plural, {word: word for word in choices}, lacking)
+def words(plural: str, *choices: str) -> Any:
+    return choice(plural, {word: word for word in choices})
 
 
 def integer(least: int, most: int) -> Any:
@@ -146,6 +143,10 @@ def _span(text: Text) -> int:
     if time := units.parse_time(text):
         return time
     raise ValueError(f"{quote(text)} is no time at all; use more than 0s")
+
+
+def _moment(text: Text) -> int | Fraction:
+    return units.parse_loss(text) if text.endswith("%") else units.parse_time(text)
 
 
 def _switch(text: Text) -> bool:
@@ -224,11 +225,13 @@ RoleName = Annotated[Role, choice("roles", {role.value: role for role in Role})]
 PatternName = Annotated[Pattern, choice("patterns", {kind.value: kind for kind in Pattern})]
 ToolName = Annotated[Tool, choice("tools", {tool.value: tool for tool in Tool})]
 TransportName = Annotated[Transport, choice("protocols", {each.value: each for each in Transport})]
+FamilyName = Annotated[Family, choice("families", {each.value: each for each in Family})]
 Switch = Annotated[bool, scalar(_switch, {"type": "boolean"})]
 Rate = Annotated[int, scalar(units.parse_rate, _RATE)]
 FlowRate = Annotated[int, scalar(_flow_rate, {"anyOf": [_RATE, {"const": "none"}]})]
 LinkRate = Annotated[int, scalar(_link_rate, {"anyOf": [_RATE, {"const": "none"}]})]
 Time = Annotated[int, scalar(units.parse_time, _TIME)]
+Moment = Annotated[int | Fraction, scalar(_moment, _TIME)]  # or a share of the duration
 LinkDelay = Annotated[int, scalar(_link_delay, _TIME)]
 Span = Annotated[int, scalar(_span, _TIME["anyOf"][0])]
 Loss = Annotated[Fraction, scalar(units.parse_loss, _quantity("%", "0.5%", bare=0))]

@@ -6,8 +6,9 @@ from typing import TypeVar
 
 from graftlab.spec.bounds import build_bounds
 from graftlab.spec.document import Text
+from graftlab.spec.feature import Level, Scope, build_extras
 from graftlab.spec.fields import NO_RATE, PROFILES
-from graftlab.spec.model import Flow, Pattern, Role, Tool, Transport
+from graftlab.spec.model import Family, Flow, Pattern, Role, Tool, Transport
 from graftlab.spec.names import Directory
 from graftlab.spec.report import Report, quote
 from graftlab.spec.shapes import FlowDefaultsShape, FlowShape
@@ -17,6 +18,7 @@ H = TypeVar("H", bound=Hashable)
 S = TypeVar("S", bound=FlowDefaultsShape)
 
 _DEFAULT_SIZE = 1492
+_LEAST_IPV6_SIZE = 66  # its header is 20 bytes longer
 _NEEDED = {
     "from": "name the sending host",
     "to": "name the receiving hosts",
@@ -29,19 +31,28 @@ def build_flow(
     own: FlowShape,
     number: int,
     defaults: FlowDefaultsShape | None,
-    directory: Directory,
-    report: Report,
+    scope: Scope,
 ) -> Flow:
+    directory, report = scope.directory, scope.report
     shape = _with_profile(own).over(_with_profile(defaults) if defaults else None)
+    mutual = own.has("members") or (shape.has("members") and not own.has("from"))
     needs_rate = shape.protocol is Transport.UDP or not shape.has("protocol")
     for name, fix in _NEEDED.items():
-        if not shape.has(name) and (needs_rate or name != "rate"):
+        if name in ("from", "to") and mutual:
+            if own.has(name):
+                report.error(own.places[name], f'"members" stands in place of "{name}"; keep one')
+        elif not shape.has(name) and (needs_rate or name != "rate"):
             report.error(shape.where, f'this flow has no "{name}"; {fix}')
     if needs_rate and shape.rate == NO_RATE:
         report.error(shape.places["rate"], "only TCP can do without a rate; give one, as 10Mbit/s")
-    senders = _nodes(shape.from_, _why_not_host, directory, report)
-    receivers = _nodes(shape.to, _why_not_host, directory, report)
-    _check_pairing(shape, senders, receivers, report)
+    if mutual:
+        senders = receivers = _members(shape, directory, report)
+    else:
+        senders = _nodes(shape.from_, _why_not_host, directory, report)
+        receivers = _nodes(shape.to, _why_not_host, directory, report)
+        _check_pairing(shape, senders, receivers, report)
+    if shape.family is Family.IPV6 and (shape.size or _DEFAULT_SIZE) < _LEAST_IPV6_SIZE:
+        report.error(shape.places["size"], f"with family ipv6, use at least {_LEAST_IPV6_SIZE}")
     grafts = _nodes(shape.grafts, _why_not_graft, directory, report)
     if twice := first_repeat(grafts):
         report.error(shape.places["grafts"], f"grafts has {quote(twice)} twice; name it once")
@@ -73,6 +84,9 @@ def build_flow(
         tool=shape.tool or Tool.PROBE,
         protocol=shape.protocol or Transport.UDP,
         background=bool(shape.background),
+        family=shape.family or Family.IPV4,
+        mutual=mutual,
+        extras=build_extras(Level.FLOW, shape, scope),
     )
     check_tool(flow, shape, report)
     check_bounds(flow.expect, [flow], report)
@@ -122,6 +136,15 @@ def _nodes(
         if role and (reason := objection(role)):
             report.error(references[0].where, f"{quote(name)} has the role {role}; {reason}")
     return tuple(names)
+
+
+def _members(shape: FlowShape, directory: Directory, report: Report) -> tuple[str, ...]:
+    members = _nodes(shape.members, _why_not_host, directory, report)
+    if twice := first_repeat(members):
+        report.error(shape.places["members"], f"members has {quote(twice)} twice; name it once")
+    elif shape.members == [] or len(members) == 1:
+        report.error(shape.places["members"], "a group needs two members or more; add some")
+    return members
 
 
 def _check_pairing(

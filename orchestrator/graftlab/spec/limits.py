@@ -27,6 +27,7 @@ CASES = Limit(1_000, "cases", "split the experiment")
 REPEATS = 1_000
 SWEEP_POINTS = Limit(1_000, "points in a sweep", "use fewer keys or values")
 FLOWS = Limit(20_000, "flows in an experiment", "split the experiment")
+EVENTS = Limit(100_000, "events in an experiment", "split the experiment")
 STREAM_PACKETS = Limit(2**32 - 1, "packets in a stream", "lower the rate or the duration")
 CASE_PACKETS = Limit(10**10, "packets due at a case's receivers", "lower the rates or the duration")
 PROBLEMS = Limit(100, "problems shown at once", "fix these to see the rest")

@@ -1,10 +1,13 @@
 """A valid spec: ranges expanded, defaults filled in, units converted."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from ipaddress import IPv4Address, IPv4Network
+from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
+from graftlab.spec.extras import NO_EXTRAS, Extras
 
 
 class Role(StrEnum):
@@ -41,6 +44,11 @@ class Tool(StrEnum):
     IPERF3 = "iperf3"
 
 
+class Family(StrEnum):
+    IPV4 = "ipv4"
+    IPV6 = "ipv6"
+
+
 class Transport(StrEnum):
     UDP = "udp"
     TCP = "tcp"
@@ -69,6 +77,7 @@ class Node:
     image: str | None = None
     run: tuple[str, ...] = ()
     roles: tuple[str, ...] = ()  # the absolute path of each Ansible role that the user adds
+    extras: Extras = NO_EXTRAS
 
 
 @dataclass(frozen=True)
@@ -84,6 +93,7 @@ class Link:
     mtu: int = 1500
     metric: int = 1
     subnet: IPv4Network | None = None
+    extras: Extras = NO_EXTRAS
 
     @property
     def shaped(self) -> bool:
@@ -100,6 +110,7 @@ class Testbed:
     routing: str = "auto"
     forwarding: str = "auto"
     warnings: tuple[Problem, ...] = ()
+    extras: Extras = NO_EXTRAS
 
 
 @dataclass(frozen=True)
@@ -135,6 +146,40 @@ class Flow:
     tool: Tool = Tool.PROBE
     protocol: Transport = Transport.UDP
     background: bool = False  # load only: left out of the case's figures
+    family: Family = Family.IPV4
+    mutual: bool = False  # written with `members`: each sends to all the others
+    extras: Extras = NO_EXTRAS
+
+    def audiences(self) -> Iterator[tuple[str, tuple[str, ...]]]:
+        """Each sender, with those that it sends to."""
+        for place, sender in enumerate(self.senders):
+            if self.mutual:
+                yield sender, tuple(each for each in self.receivers if each != sender)
+            else:
+                yield (
+                    sender,
+                    self.receivers[place : place + 1] if self.senders[1:] else self.receivers,
+                )
+
+
+class Action(Protocol):
+    """What an event does. The standard ones are in spec/actions.py."""
+
+    verb: ClassVar[str]
+
+    @property
+    def target(self) -> str:
+        """What it is done to, as a table shows it."""
+
+    def write(self) -> dict[str, Any]:
+        """The event's keys, apart from `at`."""
+
+
+@dataclass(frozen=True)
+class Event:
+    at_ns: int  # from the start of traffic
+    action: Action
+    where: Location
 
 
 @dataclass(frozen=True)
@@ -145,6 +190,8 @@ class Case:
     description: str = ""
     expect: tuple[Bound, ...] = ()
     published: tuple[tuple[str, float], ...] = ()  # (summary.csv column, someone else's figure)
+    events: tuple[Event, ...] = ()  # in order of time
+    extras: Extras = NO_EXTRAS
 
 
 @dataclass(frozen=True)

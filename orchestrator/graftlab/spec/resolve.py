@@ -3,7 +3,8 @@
 from typing import Any
 
 from graftlab.spec.bounds import write_bounds
-from graftlab.spec.model import Case, Experiment, Flow, Link, Node, Testbed
+from graftlab.spec.feature import Level, write_extras
+from graftlab.spec.model import Case, Experiment, Family, Flow, Link, Node, Testbed
 from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 
 
@@ -37,6 +38,7 @@ def _testbed(testbed: Testbed) -> dict[str, Any]:
         forwarding=testbed.forwarding,
         nodes={node.name: _node(node) for node in testbed.nodes},
         links=[_link(link) for link in testbed.links],
+        **write_extras(Level.TESTBED, testbed.extras),
     )
 
 
@@ -49,6 +51,7 @@ def _node(node: Node) -> dict[str, Any]:
         image=node.image,
         run=list(node.run) or None,
         roles=list(node.roles) or None,
+        **write_extras(Level.NODE, node.extras),
     )
 
 
@@ -64,6 +67,7 @@ def _link(link: Link) -> dict[str, Any]:
         mtu=link.mtu,
         metric=link.metric,
         subnet=str(link.subnet) if link.subnet else None,
+        **write_extras(Level.LINK, link.extras),
     )
 
 
@@ -73,12 +77,15 @@ def _case(case: Case) -> dict[str, Any]:
         flows=[_flow(flow) for flow in case.flows],
         expect=write_bounds(case.expect) or None,
         published=dict(case.published) or None,
+        events=[{"at": exact_time(e.at_ns), **e.action.write()} for e in case.events] or None,
+        **write_extras(Level.CASE, case.extras),
     )
 
 
 def _flow(flow: Flow) -> dict[str, Any]:
-    return {"name": flow.name, "from": list(flow.senders)} | _present(
-        to=list(flow.receivers),
+    pairing = {"from": list(flow.senders), "to": list(flow.receivers)}
+    hosts = {"members": list(flow.receivers)} if flow.mutual else pairing
+    return {"name": flow.name, **hosts} | _present(
         delivery=flow.delivery,
         tool=flow.tool.value,
         protocol=flow.protocol.value,
@@ -94,6 +101,8 @@ def _flow(flow: Flow) -> dict[str, Any]:
         dscp=flow.dscp,
         grafts=list(flow.grafts) or None,
         expect=write_bounds(flow.expect) or None,
+        family=None if flow.family is Family.IPV4 else flow.family.value,
+        **write_extras(Level.FLOW, flow.extras),
     )
 
 

@@ -4,6 +4,7 @@ A faulty value becomes None, so that the rest of the file can still be checked a
 understood. Nothing built from such a section leaves `load`.
 """
 
+from collections.abc import Collection
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
@@ -25,19 +26,6 @@ from graftlab.spec.document import Faulty, Mapping, Text, Value, keyword, repeat
 from graftlab.spec.fields import Json, custom
 from graftlab.spec.report import Report, closest, hint, quote
 
-# Keys of the spec language whose features this version lacks.
-NOT_BUILT = {
-    "events": "timed events",
-    "planes": "MRP-MC planes",
-    "plane": "MRP-MC planes",
-    "mobility": "mobility",
-    "members": "BLAST-CAST groups",
-    "root": "MRT trees",
-    "max_fanout": "bounds on fan-out",
-    "protect": "path protection",
-    "reserve": "bandwidth reservation",
-}
-
 _AS_IS = custom(lambda value: value, {})
 
 
@@ -54,6 +42,7 @@ class Section(BaseModel):
     # The key that a value stands for when it is not a mapping, with that value's JSON Schema.
     short_form: ClassVar[tuple[str, Json] | None] = None
     is_whole_file: ClassVar[bool] = False
+    feature_keys: ClassVar[frozenset[str]] = frozenset()
 
     where: SkipJsonSchema[Annotated[Location, _AS_IS]]
     places: SkipJsonSchema[Annotated[dict[str, Location], _AS_IS]]
@@ -65,23 +54,28 @@ class Section(BaseModel):
     @classmethod
     @cache
     def spec_keys(cls) -> tuple[str, ...]:
-        own = (item for item in cls.model_fields.items() if item[0] not in Section.model_fields)
+        """Those of the core first, then those that features add."""
+        own = [item for item in cls.model_fields.items() if item[0] not in Section.model_fields]
+        own.sort(key=lambda item: item[0] in cls.feature_keys)
         return tuple(field.alias or name for name, field in own)
 
     def has(self, name: str) -> bool:
         """Whether the author wrote the key or tried to, so that nobody calls it missing."""
         return name in self.places
 
-    def over(self, defaults: "Section | None") -> Self:
-        """This section, with the keys that it lacks taken from `defaults`."""
+    def over(self, defaults: "Section | None", only: Collection[str] | None = None) -> Self:
+        """This section, with the keys that it lacks taken from `defaults`: all, or `only` some."""
         if defaults is None:
             return self
+        places = {k: v for k, v in defaults.places.items() if only is None or k in only}
         inherited = {
             name: value
             for name, value in vars(defaults).items()
-            if value is not None and not self.has(name.rstrip("_"))
+            if value is not None
+            and not self.has(name.rstrip("_"))
+            and (only is None or name in only)
         }
-        own = {"where": self.where, "places": defaults.places | self.places}
+        own = {"where": self.where, "places": places | self.places}
         return self.model_copy(update=inherited | own)
 
     @model_validator(mode="wrap")
@@ -128,16 +122,12 @@ class Section(BaseModel):
                 values[name], typed[name] = value, text
             elif not (cls.is_whole_file and (name == "$schema" or name.startswith("x_"))):
                 report.error(text.where, cls._unknown(text))
-                if name not in NOT_BUILT and (meant := closest(name, cls.spec_keys())):
+                if meant := closest(name, cls.spec_keys()):
                     attempted[meant] = text.where
         return values, attempted | {name: text.where for name, text in typed.items()}
 
     @classmethod
     def _unknown(cls, text: Text) -> str:
-        if feature := NOT_BUILT.get(keyword(text)):
-            return (
-                f"{quote(text)} is for {feature}, which this version of graftlab lacks; remove it"
-            )
         if keyword(text.partition(":")[0]) in cls.spec_keys():
             fix = "put a space after the colon"
         elif text[:1].isdigit():

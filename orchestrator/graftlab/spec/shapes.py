@@ -1,13 +1,24 @@
 """Every key that a spec file may have. The JSON Schemas are generated from these models."""
 
-from typing import Annotated, Generic, TypeVar
+from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
 
 from graftlab.spec import fields, limits
+from graftlab.spec.feature import Level, keys_at
 from graftlab.spec.fields import IS_LIST, IS_MAPPING, integer, words
 from graftlab.spec.model import Role
 from graftlab.spec.section import Section, key
 
 T = TypeVar("T")
+
+if TYPE_CHECKING:  # only a feature's own module reads its keys
+    TestbedKeys = Section
+    NodeKeys = Section
+    LinkKeys = Section
+    CaseKeys = Section
+    FlowKeys = Section
+    EventKeys = Section
+else:
+    TestbedKeys, NodeKeys, LinkKeys, CaseKeys, FlowKeys, EventKeys = map(keys_at, Level)
 
 
 class ConfigShape(Section):
@@ -20,7 +31,7 @@ class ConfigShape(Section):
     text: fields.Verbatim | None = key("The configuration itself.")
 
 
-class NodeShape(Section):
+class NodeShape(NodeKeys):
     """A node: its role alone, or a mapping."""
 
     noun = "a node"
@@ -35,7 +46,7 @@ class NodeShape(Section):
     roles: fields.Names | None = key("Ansible roles of your own, from roles/ beside this file.")
 
 
-class LinkDefaultsShape(Section):
+class LinkDefaultsShape(LinkKeys):
     """Settings for each link that does not give its own."""
 
     noun = "link_defaults"
@@ -65,7 +76,7 @@ class LinkShape(LinkDefaultsShape):
     subnet: fields.Subnet | None = key("The link's IPv4 subnet. Default: automatic.")
 
 
-class TestbedShape(Section):
+class TestbedShape(TestbedKeys):
     """A graftlab testbed: the network."""
 
     noun = "a testbed"
@@ -127,13 +138,16 @@ class ExpectShape(Section):
     throughput: RateBound | None = key("The rate received.")
 
 
-class FlowDefaultsShape(Section):
+class FlowDefaultsShape(FlowKeys):
     """Settings for each flow that does not give its own."""
 
     noun = "flow_defaults"
 
     from_: fields.Names | None = key("One sending host, or as many as receive.", alias="from")
     to: fields.Names | None = key("The receiving hosts: a name, a range or a list of them.")
+    members: fields.Names | None = key(
+        "In place of from and to: hosts that all send to each other."
+    )
     delivery: fields.Scheme | None = key("How packets reach the receivers. No default.")
     profile: Annotated[str, words("profiles", *fields.PROFILES)] | None = key(
         "A named rate and size. dvts is 30Mbit/s and 1492 bytes."
@@ -149,9 +163,7 @@ class FlowDefaultsShape(Section):
     dscp: Annotated[int, integer(0, 63)] | None = key("The packets' DSCP. Default: 0.")
     grafts: fields.Names | None = key("The routers that replicate. Default: computed.")
     protocol: fields.TransportName | None = key("tcp needs tool: iperf3. Default: udp.")
-    family: Annotated[str, words("families", "ipv4", lacking=("ipv6",))] | None = key(
-        "The address family."
-    )
+    family: fields.FamilyName | None = key("The packets' address family. Default: ipv4.")
     tool: fields.ToolName | None = key("What sends and measures the traffic. Default: probe.")
     background: fields.Switch | None = key("Leaves it out of the case's row. Default: false.")
     expect: ExpectShape | None = key("Bounds on this flow's results.")
@@ -182,7 +194,16 @@ class PublishedShape(Section):
     jitter_ms: fields.Figure | None = key("Jitter, in milliseconds.")
 
 
-class CaseShape(Section):
+class EventShape(EventKeys):
+    """Something that happens while traffic runs: a time and one verb."""
+
+    noun = "an event"
+    required = ("at",)
+
+    at: fields.Moment | None = key("When: a time from the start, or a percentage of the duration.")
+
+
+class CaseShape(CaseKeys):
     """One measurement, on a fresh network."""
 
     noun = "a case"
@@ -190,6 +211,7 @@ class CaseShape(Section):
 
     description: fields.Paragraph | None = key("What this case shows.")
     flows: Annotated[list[FlowShape], IS_LIST] | None = key("The traffic, all sent at once.")
+    events: Annotated[list[EventShape], IS_LIST] | None = key("What happens while it is sent.")
     expect: ExpectShape | None = key("Bounds on the case's results.")
     published: PublishedShape | None = key("Figures to print beside ours.")
 
@@ -204,7 +226,7 @@ class TableShape(Section):
     cases: fields.Names | None = key("The names of its cases, in order.")
 
 
-class ExperimentShape(Section):
+class ExperimentShape(CaseKeys):
     """A graftlab experiment: what to measure on a testbed."""
 
     noun = "an experiment"

@@ -10,6 +10,7 @@ from graftlab.errors import Location, Problem
 from graftlab.spec import limits
 from graftlab.spec.configs import read_config
 from graftlab.spec.document import Text
+from graftlab.spec.feature import Level, Scope, build_extras
 from graftlab.spec.lookup import default_name
 from graftlab.spec.model import Link, Node, Role, Testbed
 from graftlab.spec.names import Directory, expand
@@ -35,6 +36,7 @@ def build_testbed(shape: TestbedShape, report: Report) -> tuple[Testbed, Directo
         routing=shape.routing or "auto",
         forwarding=shape.forwarding or "auto",
         warnings=tuple(sorted({warning for entry in written for warning in _warnings(entry)})),
+        extras=build_extras(Level.TESTBED, shape, Scope(report, directory, tuple(links))),
     )
     return testbed, directory
 
@@ -43,6 +45,7 @@ def _nodes(entries: dict[Text, NodeShape], report: Report) -> tuple[list[Node], 
     nodes: dict[str, Node] = {}
     roles: dict[str, Role | None] = {}
     complete = bool(entries)
+    scope = Scope(report, Directory({}, report, complete=False))
     for text, shape in entries.items():
         names = expand(text, report)
         complete = complete and bool(names)
@@ -64,6 +67,7 @@ def _nodes(entries: dict[Text, NodeShape], report: Report) -> tuple[list[Node], 
             image=str(shape.image) if shape.image else None,
             run=tuple(map(str, shape.run or ())),
             roles=tuple(_find_role(name, report) for name in shape.roles or ()),
+            extras=build_extras(Level.NODE, shape, scope),
         )
         for name in names:
             roles.setdefault(name, shape.role)
@@ -115,6 +119,7 @@ def _links(shape: LinkShape, directory: Directory, report: Report) -> list[Link]
         jitter_ns=shape.jitter or 0,
         loss=float(shape.loss or 0),
         subnet=shape.subnet,
+        extras=build_extras(Level.LINK, shape, Scope(report, directory)),
         **{name: count for name, count in counts.items() if count is not None},
     )
     return [replace(template, ends=ends) for ends in pairs]

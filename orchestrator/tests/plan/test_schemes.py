@@ -109,8 +109,7 @@ def test_manual_may_send_to_a_group_or_to_its_receivers_own_address():
     ("flows", "message"),
     [
         ([flow("s1", "r1", "p2pm")], "did you mean p2mp?"),
-        ([flow("s1", "r1", "pigeon")], "use ip, unicast, p2mp or manual"),
-        ([flow("s1", "r1", "rfc4875")], "is not in this version"),
+        ([flow("s1", "r1", "pigeon")], "is unknown; use "),
         ([flow("s1", "r1", "unicast", grafts=("graft",))], '"grafts" has no effect'),
         ([flow("s1", "r1", "ip", "192.168.1.1")], '"address" has no effect'),
         ([flow("r1", "s1", "unicast")], 'the first router of "r1" is "egress-a"'),

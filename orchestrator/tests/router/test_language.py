@@ -75,7 +75,7 @@ def test_every_other_statement_in_untidy_text():
         ("ip filter f address", "incomplete; go on with source or destination"),
         ("ip filter f enable now", '"now" is left over'),
         ("ip filter f address source 10.0.0.1/8", "use 10.0.0.0/8 or 10.0.0.1/32"),
-        ("ip filter f address source 10.0.0.0/33", "not an IPv4 prefix"),
+        ("ip filter f address source 10.0.0.0/33", "not an IP prefix"),
         ("ip filter f port source 65536", "from 0 to 65535"),
         ("ip filter f port source ²", "not a port"),
         ("ip filter f protocol 256", "use udp, tcp, icmp or 0 to 255"),

@@ -4,7 +4,6 @@ import pytest
 
 from graftlab.spec import resolved
 from graftlab.spec.model import Pattern, Table
-from graftlab.spec.section import NOT_BUILT
 from tests.spec.samples import EVERY_KEY, EXPERIMENT, meaning, with_flow
 
 PAIR = "from: s1, to: r1, delivery: ip"
@@ -102,7 +101,7 @@ def test_default_burst_times_that_nothing_uses_are_refused(problem):
         (f"{GOOD}, grafts: [edge]", "only the roles graft and router replicate"),
         (f"{GOOD}, grafts: [core, core]", '"core" twice'),
         (f"{GOOD}, protocol: tcp", "the probe sends only UDP; add tool: iperf3"),
-        (f"{GOOD}, family: ipv6", "not in this version"),
+        (f"{GOOD}, family: ipv6, size: 60", "at least 66"),
         (f"{GOOD}, tool: iperf, protocol: tcp", 'did you mean "iperf3"?'),
         (f"{PAIR}, tool: iperf3", 'has no "rate"'),
         (f"{PAIR}, rate: none", "only TCP can do without a rate"),
@@ -153,12 +152,6 @@ def test_a_case_bounds_only_what_its_counted_flows_measure(read, problem):
 def test_senders_may_share_a_receiver(read):
     flow = only_flow(read(with_flow("from: s1..s2, to: [r1, r1], delivery: ip, rate: 1Mbps")))
     assert (flow.senders, flow.receivers) == (("s1", "s2"), ("r1", "r1"))
-
-
-@pytest.mark.parametrize("key", NOT_BUILT)
-def test_keys_that_are_not_built_are_never_ignored(problem, key):
-    assert "this version of graftlab lacks" in problem(f"{EXPERIMENT}{key}: 1\n")
-    assert "this version of graftlab lacks" in problem(with_flow(f"{GOOD}, {key}: 1"))
 
 
 def test_a_table_names_real_cases(problem):

@@ -9,7 +9,6 @@ from jsonschema import Draft202012Validator
 from graftlab import shipped
 from graftlab.spec import resolved
 from graftlab.spec.schema import schemas
-from graftlab.spec.section import NOT_BUILT
 from tests.spec.samples import EVERY_KEY, EXPERIMENT, TESTBED
 
 ROOT = Path(__file__).parents[3]
@@ -69,8 +68,9 @@ def test_each_key_is_described_and_in_the_manual():
     keys = [
         item for each in sections for item in each.get("anyOf", [each])[-1]["properties"].items()
     ]
+    pages = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))
     assert [key for key, entry in keys if not entry.get("description")] == []
-    assert [key for key in [*dict(keys), *NOT_BUILT] if f"`{key}`" not in MANUAL] == []
+    assert [key for key in dict(keys) if f"`{key}`" not in pages] == []
 
 
 def test_the_manuals_examples_load(write, read):

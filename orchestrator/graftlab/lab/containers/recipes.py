@@ -16,7 +16,7 @@ from graftlab.spec.model import Role
 
 AGENT_FOLDER = "/opt/graftlab"
 _PACKAGE = Path(shipped.__file__).parent
-_AGENT = ("__init__.py", "errors.py", "shipped.py", "router/**/*.py")
+_AGENT = ("__init__.py", "discovery.py", "errors.py", "shipped.py", "router/**/*.py")
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,19 @@
-"""The delivery schemes. A new one is a module with a `SCHEME`, listed here."""
+"""The delivery schemes. A new one is a module here with a `SCHEME`."""
 
 from collections.abc import Iterator
 from difflib import get_close_matches
 
+from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
-from graftlab.plan.schemes import ip, manual, p2mp, unicast
-from graftlab.plan.schemes.base import OPTIONAL_KEYS, Scheme
-from graftlab.spec.model import Flow, Tool
+from graftlab.plan.schemes.base import Scheme
+from graftlab.spec.actions import Membership
+from graftlab.spec.model import Case, Flow, Tool
 
-SCHEMES = {each.name: each for each in (ip.SCHEME, unicast.SCHEME, p2mp.SCHEME, manual.SCHEME)}
-NOT_IN_THIS_VERSION = ("blast-cast", "rfc4875", "ldp", "mrp-mc", "mrt")
+SCHEMES: dict[str, Scheme] = {each.name: each for each in offered(__name__, "SCHEME")}
 
 
-def scheme_for(flow: Flow) -> Scheme:
-    """The flow's scheme, provided that it has a use for each of the flow's keys."""
+def scheme_for(case: Case, flow: Flow) -> Scheme:
+    """The flow's scheme, provided that it has a use for each of the flow's keys and events."""
     scheme = SCHEMES.get(flow.delivery)
     if scheme is None:
         raise SpecError.at(flow.delivery_where or flow.where, _unknown(flow.delivery))
@@ -23,7 +23,11 @@ def scheme_for(flow: Flow) -> Scheme:
             f"delivery {scheme.name} makes a tree, but iperf3 joins one sender to one receiver; "
             "use delivery ip or unicast, or tool: probe",
         )
-    if problems := list(_ignored_keys(flow, scheme)):
+    if flow.family not in scheme.families:
+        raise SpecError.at(
+            flow.where, f"delivery {scheme.name} cannot carry {flow.family}; remove family"
+        )
+    if problems := [*_ignored_keys(flow, scheme), *_ignored_events(case, flow, scheme)]:
         raise SpecError(problems)
     return scheme
 
@@ -31,18 +35,31 @@ def scheme_for(flow: Flow) -> Scheme:
 def _unknown(name: str) -> str:
     *others, last = SCHEMES
     choices = f"use {', '.join(others)} or {last}"
-    if name in NOT_IN_THIS_VERSION:
-        return f'delivery "{name}" is not in this version; {choices}'
     close = get_close_matches(name.lower(), SCHEMES, n=1)
     return f'delivery "{name}" is unknown; ' + (f"did you mean {close[0]}?" if close else choices)
 
 
 def _ignored_keys(flow: Flow, scheme: Scheme) -> Iterator[Problem]:
-    for key in OPTIONAL_KEYS:
-        if getattr(flow, key) and key not in scheme.keys:
+    core = {"address": flow.address, "grafts": flow.grafts, "members": flow.mutual}
+    for key in (*(name for name, value in core.items() if value), *flow.extras.keys):
+        if key not in scheme.keys:
             users = " or ".join(each.name for each in SCHEMES.values() if key in each.keys)
             yield Problem(
                 flow.where,
                 f'"{key}" has no effect with delivery {scheme.name}; '
                 f"remove it, or use delivery {users}",
+            )
+
+
+def _ignored_events(case: Case, flow: Flow, scheme: Scheme) -> Iterator[Problem]:
+    for event in case.events:
+        action = event.action
+        if not isinstance(action, Membership) or action.verb in scheme.verbs:
+            continue
+        if action.concerns(flow):
+            users = " or ".join(s.name for s in SCHEMES.values() if action.verb in s.verbs)
+            yield Problem(
+                event.where,
+                f'"{action.node}" cannot {action.verb} flow "{flow.name}", whose delivery is '
+                f'{scheme.name}; name another flow with "flow", or use delivery {users}',
             )

@@ -9,9 +9,8 @@ from graftlab.plan.draft import CaseDraft, Copies
 from graftlab.plan.model import Adjacency, Hop, Stream
 from graftlab.plan.network import Network
 from graftlab.router.agent.config import Tunnel
-from graftlab.spec.model import Flow
+from graftlab.spec.model import Family, Flow
 
-OPTIONAL_KEYS = ("address", "grafts")  # the flow's keys that only some schemes read
 _SPARE = IPv4Network("198.18.0.0/15")  # RFC 2544's range for tests
 
 
@@ -21,8 +20,12 @@ class Scheme:
 
     name: str
     plan: Callable[[CaseDraft, Flow, str, Sequence[str]], None]
-    keys: tuple[str, ...] = ()  # those of OPTIONAL_KEYS that it reads
+    keys: tuple[
+        str, ...
+    ] = ()  # those that it reads of `address`, `grafts`, `members`, and features'
     is_tree: bool = False  # its streams go one way, to a group
+    verbs: tuple[str, ...] = ()  # those that it obeys of `join` and `leave`
+    families: tuple[Family, ...] = tuple(Family)
 
 
 def hops_of(path: Iterable[Adjacency]) -> list[Hop]:

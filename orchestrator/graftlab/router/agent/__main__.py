@@ -12,7 +12,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # a lab that has gone is no cause for a traceback
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each router holds four descriptors
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each router holds several
     Agent().serve(sys.stdin.fileno(), sys.stdout.buffer)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
 from graftlab.errors import Location
+from graftlab.router.agent.grammar import Statement
 from graftlab.router.forwarding.table import Match
 
 GENERATED = Location("generated configuration")
@@ -66,3 +67,4 @@ class RouterConfig:
     grafts: tuple[Graft, ...] = ()
     bindings: tuple[EgressBinding, ...] = ()
     refresh_s: float | None = None  # `ip rsvp refresh-interval SECONDS`; None is RSVP's default
+    others: tuple[Statement, ...] = ()  # for the services, each of which builds its own from them

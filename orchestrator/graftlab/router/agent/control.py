@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv4Interface
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from typing import Any
 
 from graftlab.router.agent.plain import from_plain, to_plain
@@ -17,6 +17,7 @@ class InterfaceSetup:
     mac: str
     mtu: int  # of IP, without the room for labels
     addresses: tuple[IPv4Interface, ...]
+    addresses6: tuple[IPv6Interface, ...] = ()  # in a lab with IPv6; the link-local one first
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class RouterSetup:
     addresses: tuple[IPv4Address, ...]  # all its own, loopback first
     interfaces: tuple[InterfaceSetup, ...]
     kernel_mpls: bool = False  # it forwards by Linux's MPLS routes, not by the eBPF engine
+    loopback6: IPv6Address | None = None
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,24 @@ class MessageCounts:
 
 
 @dataclass(frozen=True)
+class ServiceStatus:
+    """What one protocol holds and has done. Messages go by type."""
+
+    lsps: int = 0  # the LSPs, circuits or bindings that it keeps state for
+    sent: Mapping[str, int] = field(default_factory=dict)
+    received: Mapping[str, int] = field(default_factory=dict)
+    malformed: int = 0
+    drops: Mapping[str, int] = field(default_factory=dict)  # of data that it forwards, by reason
+
+
+@dataclass(frozen=True)
 class RouterStatus:
     tunnels: tuple[TunnelStatus, ...]  # the enabled ones
     grafts: tuple[GraftStatus, ...]  # likewise
     table: Table
     counters: Mapping[str, int]  # the label engine's
     messages: MessageCounts
+    services: Mapping[str, ServiceStatus] = field(default_factory=dict)  # RSVP's too
 
 
 @dataclass(frozen=True)
@@ -112,6 +126,7 @@ class Pending:
     """The tunnels that are not up, by router. Empty once all are."""
 
     routers: Mapping[str, tuple[TunnelStatus, ...]]
+    others: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # what else they wait for
 
 
 @dataclass(frozen=True)

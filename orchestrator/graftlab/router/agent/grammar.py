@@ -1,27 +1,131 @@
-"""The statements of the configuration language, read one line at a time."""
+"""Reads the configuration language one line at a time, whichever service a statement is for."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv4Interface, IPv4Network
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
-PROTOCOLS = {"udp": 17, "tcp": 6, "icmp": 1}
-MAX_HOPS = 255  # a label's TTL allows no more
+from graftlab.errors import Location
+from graftlab.router.agent.values import VALUES, StatementError
 
+if TYPE_CHECKING:
+    from graftlab.router.agent.service import Context, Service
 
-class StatementError(Exception):
-    """A line is not a statement. The text gives the cause, then the fix."""
+_COMMENT = re.compile(r"(?:^|\s)[!#]")
+NOWHERE = Location("request")
 
 
 @dataclass(frozen=True)
 class Statement:
-    """Gives `value` to one `setting` of the object that `kind` and `key` name."""
+    """Gives `value` to one `setting` of the object that `kind` and `key` name.
+
+    Of several values or keys there is a tuple. With none, the key is None and the value True.
+    """
 
     kind: str
     key: Any
     setting: str
     value: Any
+    text: str = field(default="", compare=False)  # without its comment, and evenly spaced
+    where: Location = field(default=NOWHERE, compare=False)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """One service's statements. No two dialects may have a kind of the same name.
+
+    `syntax` has, for each kind of object, the words that name one, then the words of each of its
+    settings. A word in capitals is a value, and one that ends in ... takes the rest of the line.
+    """
+
+    name: str
+    syntax: Mapping[str, tuple[str, Mapping[str, str]]]
+    values: Mapping[str, Callable[[str], Any]] = field(default_factory=dict)  # beyond VALUES
+    lists: frozenset[tuple[str, str]] = frozenset()  # kinds and settings that take many statements
+    topics: Mapping[str, str] = field(default_factory=dict)  # for `show`, each with its help
+    # Given the dialect's statements of a whole file, raises SpecError if they do not fit together.
+    check: Callable[[Sequence[Statement]], object] | None = None
+    # Imports the service only now, as planning and other routers need the syntax alone.
+    start: Callable[["Context"], "Service"] | None = None
+
+    def own(self, statements: Iterable[Statement]) -> list[Statement]:
+        return [each for each in statements if each.kind in self.syntax]
+
+
+@dataclass
+class _Place:
+    """What may follow some words. A keyword is tried before the value."""
+
+    keywords: dict[str, "_Place"] = field(default_factory=dict)
+    value: tuple[str, Callable[[str], Any], "_Place"] | None = None
+    ends: tuple[str, str, int] | None = None  # a statement's kind and setting, and how many keys
+    names_object: bool = False  # the words so far name one, at the least
+
+    def choices(self) -> list[str]:
+        return [*self.keywords, *([self.value[0]] if self.value else [])]
+
+
+Words = tuple[Any, ...]  # keywords in lower case, and values as they were understood
+
+
+class Grammar:
+    def __init__(self, dialects: Iterable[Dialect]) -> None:
+        self._start = _Place()
+        self.read = lru_cache(1 << 14)(self._read)
+        self.words = lru_cache(1 << 14)(lambda text: self._walk(text.split())[1])
+        for dialect in dialects:
+            values = {**VALUES, **dialect.values}
+            for kind, (head, settings) in dialect.syntax.items():
+                keys = sum(word in values for word in head.split())
+                named = _extend(self._start, head, values)
+                named.names_object = True
+                for setting, tail in settings.items():
+                    _extend(named, tail, values).ends = kind, setting, keys
+
+    def _read(self, line: str) -> Statement | None:
+        """The statement on a line, or None if it holds only space and comment."""
+        if not (words := split(line)):
+            return None
+        place, _, values = self._walk(words)
+        if place.ends is None:
+            raise _incomplete(words, place)
+        kind, setting, keys = place.ends
+        key, value = _one(values[:keys], None), _one(values[keys:], True)
+        return Statement(kind, key, setting, value, " ".join(words))
+
+    def beginning(self, words: Sequence[str]) -> Words:
+        """The start of a statement, as `no` takes it: enough to name an object."""
+        place, understood, _ = self._walk(words)
+        if not place.names_object:
+            raise _incomplete(words, place)
+        return understood
+
+    def choices(self, words: Sequence[str]) -> list[str]:
+        """The keywords, and in capitals the kind of value, that may come next."""
+        return self._walk(words)[0].choices()
+
+    def _walk(self, words: Sequence[str]) -> tuple[_Place, Words, list[Any]]:
+        place = self._start
+        understood: list[Any] = []
+        values: list[Any] = []
+        for at, word in enumerate(words):
+            if following := place.keywords.get(word.lower()):
+                understood.append(word.lower())
+            elif place.value:
+                name, read, following = place.value
+                values.append(read(" ".join(words[at:]) if name.endswith("...") else word))
+                understood.append(values[-1])
+                if name.endswith("..."):
+                    return following, tuple(understood), values
+            else:
+                raise _unexpected(words, at, place)
+            place = following
+        return place, tuple(understood), values
+
+
+def split(line: str) -> list[str]:
+    return _COMMENT.split(line, maxsplit=1)[0].split()
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str | None:
@@ -32,173 +136,42 @@ def suggestion(word: str, choices: Sequence[str]) -> str | None:
     return f"did you mean {close[0]}?" if close else None
 
 
-def _name(word: str) -> str:
-    return word
-
-
-def _integer(word: str, what: str, most: int) -> int:
-    if not re.fullmatch(r"[0-9]{1,9}", word) or int(word) > most:
-        raise StatementError(f'"{word}" is not {what}; use a whole number from 0 to {most}')
-    return int(word)
-
-
-def _tunnel(word: str) -> int:
-    return _integer(word, "a tunnel number", 0xFFFF)
-
-
-def _lsp_id(word: str) -> int:
-    return _integer(word, "an LSP ID", 0xFFFF)
-
-
-def _port(word: str) -> int:
-    return _integer(word, "a port", 0xFFFF)
-
-
-def _protocol(word: str) -> int:
-    if word.lower() in PROTOCOLS:
-        return PROTOCOLS[word.lower()]
-    if not re.fullmatch(r"[0-9]{1,3}", word) or int(word) > 255:
-        raise StatementError(f'protocol "{word}" is unknown; use udp, tcp, icmp or 0 to 255')
-    return int(word)
-
-
-def _address(word: str) -> IPv4Address:
-    try:
-        address = IPv4Address(word)
-    except ValueError:
-        raise StatementError(f'"{word}" is not an IPv4 address; write one like 10.0.0.1') from None
-    if address.is_multicast or address.is_unspecified or address.is_loopback or address.is_reserved:
-        raise StatementError(f"{word} cannot be the address of a node; use a unicast address")
-    return address
-
-
-def _prefix(word: str) -> IPv4Network:
-    try:
-        given = IPv4Interface(word)
-    except ValueError:
-        raise StatementError(
-            f'"{word}" is not an IPv4 prefix; write one like 192.168.1.0/24'
-        ) from None
-    if given.ip != given.network.network_address:
-        raise StatementError(f"{word} has host bits set; use {given.network} or {given.ip}/32")
-    return given.network
-
-
-def _route(words: str) -> tuple[IPv4Address, ...]:
-    hops = tuple(map(_address, words.split()))
-    if len(hops) > MAX_HOPS:
-        raise StatementError(f"the route has {len(hops)} hops; use at most {MAX_HOPS}")
-    for index, hop in enumerate(hops):
-        if hop in hops[:index]:
-            raise StatementError(f"the route visits {hop} twice; an LSP cannot loop")
-    return hops
-
-
-def _seconds(word: str) -> float:
-    if not re.fullmatch(r"[0-9]*\.?[0-9]+", word) or not 0.01 <= float(word) <= 86400:
-        raise StatementError(
-            f'"{word}" is not a refresh interval; use a number of seconds from 0.01 to 86400'
-        )
-    return float(word)
-
-
-_VALUES: dict[str, Callable[[str], Any]] = {
-    "NAME": _name,
-    "TUNNEL": _tunnel,
-    "ID": _lsp_id,
-    "PORT": _port,
-    "PROTOCOL": _protocol,
-    "ADDRESS": _address,
-    "PREFIX": _prefix,
-    "ADDRESS...": _route,
-    "SECONDS": _seconds,
-}
-
-# For each kind of object: the words that name one, then the words of each of its settings.
-SYNTAX = {
-    "filter": (
-        "ip filter NAME",
-        {
-            "enable": "enable",
-            "source": "address source PREFIX",
-            "destination": "address destination PREFIX",
-            "source port": "port source PORT",
-            "destination port": "port destination PORT",
-            "protocol": "protocol PROTOCOL",
-        },
-    ),
-    "tunnel": (
-        "interface tunnel TUNNEL",
-        {
-            "enable": "enable",
-            "source": "tunnel mpls address source ADDRESS",
-            "destination": "tunnel mpls address destination ADDRESS",
-            "lsp-id": "tunnel mpls lsp-id ID",
-            "explicit-route": "tunnel mpls explicit-route ADDRESS...",
-            "filter": "tunnel mpls traffic-eng filter NAME",
-        },
-    ),
-    "graft": (
-        "mpls multicast NAME",
-        {
-            "enable": "enable",
-            "source": "incoming-lsp source ADDRESS",
-            "destination": "incoming-lsp destination ADDRESS",
-            "tunnel-id": "incoming-lsp tunnel-id TUNNEL",
-            "outgoing": "outgoing-lsp interface tunnel TUNNEL",
-        },
-    ),
-    "egress": ("mpls egress ADDRESS", {"next-hop": "next-hop ADDRESS"}),
-    "rsvp": ("ip rsvp", {"refresh-interval": "refresh-interval SECONDS"}),
-}
-
-_FORMS = [
-    (f"{head} {tail}".split(), kind, setting)
-    for kind, (head, settings) in SYNTAX.items()
-    for setting, tail in settings.items()
-]
-
-
-def read(line: str) -> Statement | None:
-    """The statement on a line, or None if it holds only space and comment."""
-    words = re.split(r"(?:^|\s)[!#]", line, maxsplit=1)[0].split()
-    if not words:
-        return None
-    forms = _FORMS
-    values: list[Any] = []
-    for place, word in enumerate(words):
-        if place == len(forms[0][0]):  # no form is the beginning of another
-            raise StatementError(
-                f'"{word}" is left over after "{" ".join(words[:place])}"; '
-                "write one statement a line, and begin a comment with !"
-            )
-        expected = forms[0][0][place]
-        if expected.endswith("..."):
-            values.append(_VALUES[expected](" ".join(words[place:])))
-            break
-        if expected in _VALUES:
-            values.append(_VALUES[expected](word))
-            continue
-        keyword = word.lower()
-        fitting = [form for form in forms if form[0][place] == keyword]
-        if not fitting:
-            choices = _choices(forms, place)
-            after = f' after "{" ".join(words[:place])}"' if place else ""
-            fix = suggestion(keyword, choices) or f"use {_either(choices)}"
-            raise StatementError(f'"{word}" is unknown{after}; {fix}')
-        forms = fitting
-    pattern, kind, setting = forms[0]
-    if len(words) < len(pattern):
-        missing = _either(_choices(forms, len(words)))
-        raise StatementError(f'"{" ".join(words)}" is incomplete; go on with {missing}')
-    key = None if kind == "rsvp" else values.pop(0)
-    return Statement(kind, key, setting, values[0] if values else True)
-
-
-def _choices(forms: Sequence[tuple[list[str], str, str]], place: int) -> list[str]:
-    return list(dict.fromkeys(pattern[place] for pattern, _, _ in forms))
-
-
-def _either(choices: Sequence[str]) -> str:
+def either(choices: Sequence[str]) -> str:
     *others, last = choices
     return f"{', '.join(others)} or {last}" if others else last
+
+
+def _extend(place: _Place, words: str, values: Mapping[str, Callable[[str], Any]]) -> _Place:
+    for word in words.split():
+        if word in values:
+            place.value = place.value or (word, values[word], _Place())
+            assert place.value[0] == word, f"{word} and {place.value[0]} cannot be told apart"
+            following = place.value[2]
+        else:
+            following = place.keywords.setdefault(word, _Place())
+        following.names_object |= place.names_object
+        place = following
+    return place
+
+
+def _one(values: list[Any], otherwise: object) -> Any:
+    return tuple(values) if values[1:] else values[0] if values else otherwise
+
+
+def _incomplete(words: Sequence[str], place: _Place) -> StatementError:
+    return StatementError(
+        f'"{" ".join(words)}" is incomplete; go on with {either(place.choices())}'
+    )
+
+
+def _unexpected(words: Sequence[str], at: int, place: _Place) -> StatementError:
+    word, before = words[at], " ".join(words[:at])
+    if not (choices := place.choices()):
+        return StatementError(
+            f'"{word}" is left over after "{before}"; '
+            "write one statement a line, and begin a comment with !"
+        )
+    fix = suggestion(word.lower(), choices) or f"use {either(choices)}"
+    return StatementError(
+        f'"{word}" is unknown' + (f' after "{before}"' if at else "") + f"; {fix}"
+    )

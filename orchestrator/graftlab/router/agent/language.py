@@ -1,17 +1,21 @@
 """Turns text in the language of the graft paper's figures 4 and 5 into a RouterConfig."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.agent import grammar
 from graftlab.router.agent.config import EgressBinding, Filter, Graft, RouterConfig, Tunnel
+from graftlab.router.agent.dialects import GRAMMAR, LISTS, SERVICES
+from graftlab.router.agent.grammar import Statement
+from graftlab.router.agent.syntax import SYNTAX
+from graftlab.router.agent.values import PROTOCOLS, StatementError
 from graftlab.router.forwarding.table import ANYWHERE, MAX_BRANCHES, MAX_FILTERS, Match
 
 _REQUIRED = {"tunnel": ("source", "destination"), "graft": ("source", "destination", "tunnel-id")}
-_REFERS_TO = {"filter": "filter", "outgoing": "tunnel"}  # the settings that list other objects
-_WITH_PORTS = (None, grammar.PROTOCOLS["udp"], grammar.PROTOCOLS["tcp"])
+_WITH_PORTS = (None, PROTOCOLS["udp"], PROTOCOLS["tcp"])
 
 _Object = TypeVar("_Object", Filter, Tunnel, Graft, EgressBinding)
 
@@ -31,28 +35,54 @@ _Drafts = dict[str, dict[Any, _Draft]]  # by kind, then by name or number
 
 def parse(text: str, file: str) -> RouterConfig:
     """Reads one whole configuration, or raises a SpecError with all that is wrong in it."""
-    drafts: _Drafts = {kind: {} for kind in grammar.SYNTAX}
+    return read(text, file)[1]
+
+
+def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
+    """As `parse`, with the statements."""
+    statements: list[Statement] = []
     problems: list[Problem] = []
     unread: list[list[str]] = []
     for number, line in enumerate(text.removeprefix("\ufeff").split("\n"), start=1):
         where = Location(file, number)
         try:
-            if statement := grammar.read(line):
-                _record(statement, where, drafts)
-        except grammar.StatementError as error:
+            if statement := GRAMMAR.read(line):
+                statements.append(replace(statement, where=where))
+        except StatementError as error:
             problems.append(Problem(where, str(error)))
             unread.append(line.split())
 
     # A faulty line may be the very one that an object lacks. That is one problem, not two.
-    excused = {words[2] for words in unread if len(words) > 2}
-    problems += _dangling(drafts, excused)
-    problems += _ports_without_protocol(drafts["filter"])
-    problems += _remove_incomplete(drafts, excused)
-    config = _build(drafts)
-    problems += _conflicts(config)
-    if problems:
+    config, faults, gaps = _assemble(statements, {words[2] for words in unread if len(words) > 2})
+    if problems := [*problems, *faults, *gaps]:
         raise SpecError(problems)
-    return config
+    return statements, config
+
+
+def so_far(statements: Sequence[Statement]) -> tuple[RouterConfig, list[Problem]]:
+    """A configuration that is being typed: what is incomplete is left out, and listed."""
+    config, faults, gaps = _assemble(statements, set())
+    if faults:
+        raise SpecError(faults)
+    return config, gaps
+
+
+def _assemble(
+    statements: Sequence[Statement], excused: set[str]
+) -> tuple[RouterConfig, list[Problem], list[Problem]]:
+    """The configuration, what contradicts itself in it, and what it lacks."""
+    drafts: _Drafts = defaultdict(dict)
+    faults = [problem for each in statements if (problem := _record(each, drafts))]
+    faults += _ports_without_protocol(drafts["filter"])
+    gaps = [*_dangling(drafts, excused), *_remove_incomplete(drafts, excused)]
+    config = _build(drafts, statements)
+    for dialect in SERVICES:
+        if dialect.check and (own := dialect.own(config.others)):
+            try:
+                dialect.check(own)
+            except SpecError as error:
+                gaps += error.problems
+    return config, [*faults, *_conflicts(config)], gaps
 
 
 def merge(*configs: RouterConfig) -> RouterConfig:
@@ -63,25 +93,28 @@ def merge(*configs: RouterConfig) -> RouterConfig:
         grafts=tuple(each for config in configs for each in config.grafts),
         bindings=tuple(each for config in configs for each in config.bindings),
         refresh_s=next((c.refresh_s for c in configs if c.refresh_s is not None), None),
+        others=tuple(each for config in configs for each in config.others),
     )
     if problems := [*_clashes(merged)] or [*_conflicts(merged)]:
         raise SpecError(problems)
     return merged
 
 
-def _record(statement: grammar.Statement, where: Location, drafts: _Drafts) -> None:
+def _record(statement: Statement, drafts: _Drafts) -> Problem | None:
+    where, setting = statement.where, statement.setting
     draft = drafts[statement.kind].setdefault(statement.key, _Draft(where))
-    setting = statement.setting
-    if setting in _REFERS_TO:
+    if (statement.kind, setting) in LISTS:
         draft.references.setdefault(statement.value, where)
     elif draft.values.setdefault(setting, statement.value) == statement.value:
         draft.lines.setdefault(setting, where)
     else:
         owner = statement.kind if statement.key is None else f"{statement.kind} {statement.key}"
-        raise grammar.StatementError(
+        return Problem(
+            where,
             f"{owner} was given a different {setting} on line {draft.lines[setting].line}; "
-            "keep one of the two"
+            "keep one of the two",
         )
+    return None
 
 
 def _dangling(drafts: _Drafts, excused: set[str]) -> Iterator[Problem]:
@@ -110,24 +143,24 @@ def _remove_incomplete(drafts: _Drafts, excused: set[str]) -> list[Problem]:
     for kind, required in _REQUIRED.items():
         for key, draft in list(drafts[kind].items()):
             missing = [setting for setting in required if setting not in draft.values]
-            if kind == "graft" and not draft.references:
-                missing.append("outgoing")
             if missing:
                 del drafts[kind][key]
+            if kind == "graft" and not draft.references:  # if let stand, it drops its packets
+                missing.append("outgoing")
             if str(key) in excused:
                 continue
             for setting in missing:
-                line = f"{_head(kind, key)} {grammar.SYNTAX[kind][1][setting]}"
+                line = f"{_head(kind, key)} {SYNTAX[kind][1][setting]}"
                 what = "outgoing LSP" if setting == "outgoing" else setting
                 problems.append(Problem(draft.where, f'{kind} {key} has no {what}; add "{line}"'))
     return problems
 
 
 def _head(kind: str, key: object) -> str:
-    return f"{grammar.SYNTAX[kind][0].rpartition(' ')[0]} {key}"
+    return f"{SYNTAX[kind][0].rpartition(' ')[0]} {key}"
 
 
-def _build(drafts: _Drafts) -> RouterConfig:
+def _build(drafts: _Drafts, statements: Iterable[Statement]) -> RouterConfig:
     rsvp = drafts["rsvp"].get(None)
     return RouterConfig(
         filters=tuple(_filter(*item) for item in drafts["filter"].items()),
@@ -138,6 +171,7 @@ def _build(drafts: _Drafts) -> RouterConfig:
             for address, draft in drafts["egress"].items()
         ),
         refresh_s=rsvp.values["refresh-interval"] if rsvp else None,
+        others=tuple(each for each in statements if each.kind not in SYNTAX),
     )
 
 

@@ -1,18 +1,26 @@
 """Converts dataclasses to the values that JSON can hold, and back by their annotations."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import is_dataclass
 from functools import cache
-from ipaddress import IPv4Address, IPv4Interface, IPv4Network
-from types import UnionType
+from ipaddress import (
+    IPv4Address,
+    IPv4Interface,
+    IPv4Network,
+    IPv6Address,
+    IPv6Interface,
+    IPv6Network,
+)
+from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-_AS_TEXT = (IPv4Address, IPv4Interface, IPv4Network)
+_AS_TEXT = (IPv4Address, IPv4Interface, IPv4Network, IPv6Address, IPv6Interface, IPv6Network)
 _annotations = cache(get_type_hints)
 
 
 def to_plain(value: object) -> Any:
-    if value is None or isinstance(value, str | int):
+    if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, _AS_TEXT):
         return str(value)
@@ -31,14 +39,23 @@ def from_plain(kind: Any, value: object) -> Any:
     if isinstance(kind, type) and is_dataclass(kind) and isinstance(value, dict):
         return _dataclass(kind, value)
     origin, parts = get_origin(kind), get_args(kind)
-    if origin is UnionType:  # always X | None
-        return None if value is None else from_plain(parts[0], value)
+    if origin is UnionType:
+        for part in parts[:-1]:
+            with suppress(ValueError):
+                return from_plain(part, value)
+        return from_plain(
+            parts[0] if parts[-1] is NoneType and value is not None else parts[-1], value
+        )
     if origin is tuple and isinstance(value, list):
         kinds = [parts[0]] * len(value) if parts[-1] is ... else parts
         return tuple(from_plain(*pair) for pair in zip(kinds, value, strict=True))
     if origin is Mapping and isinstance(value, dict):
-        return {parts[0](key): from_plain(parts[1], item) for key, item in value.items()}
+        return {_key(parts[0], key): from_plain(parts[1], item) for key, item in value.items()}
     raise ValueError(f"expected {kind.__name__}, not {value!r}")
+
+
+def _key(kind: Any, text: str) -> object:
+    return int(text) if kind is int else from_plain(kind, text)
 
 
 def _dataclass(kind: type, fields: dict[str, object]) -> object:

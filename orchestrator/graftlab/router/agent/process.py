@@ -11,6 +11,9 @@ from typing import BinaryIO
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.router.agent import control, language
 from graftlab.router.agent.config import RouterConfig
+from graftlab.router.agent.door import Door
+from graftlab.router.agent.grammar import Statement
+from graftlab.router.agent.loop import Loop
 from graftlab.router.agent.station import Station
 from graftlab.router.forwarding.ebpf import Engine
 from graftlab.router.protocols.timers import Timers
@@ -23,10 +26,9 @@ _REQUEST = Location("request")
 class Agent:
     def __init__(self) -> None:
         self._stations: dict[str, Station] = {}
-        self._by_descriptor: dict[int, Station] = {}
         self._deadlines: Timers[Station] = Timers()
         self._retries: Timers[Station] = Timers()
-        self._sockets = select.epoll()
+        self._sockets: Loop[Station] = Loop()
         self._engine = cache(Engine)
 
     def serve(self, requests: int, answers: BinaryIO) -> None:
@@ -68,7 +70,7 @@ class Agent:
             case control.Configure(name, text):
                 if name not in stations:
                     raise SpecError.at(_REQUEST, f'this agent runs no router "{name}"')
-                stations[name].configure(_parse(name, text), monotonic())
+                stations[name].configure(*_parse(name, text), monotonic())
                 self._settle([stations[name]])
                 _check([stations[name]])
             case control.GetStatus():
@@ -76,8 +78,14 @@ class Agent:
                 return control.Status({name: each.status() for name, each in stations.items()})
             case control.GetPending():
                 _check(stations.values())
-                pending = {name: each.router.pending() for name, each in stations.items()}
-                return control.Pending({name: down for name, down in pending.items() if down})
+                return control.Pending(
+                    {
+                        n: down
+                        for n, each in stations.items()
+                        if (down := each.rsvp.router.pending())
+                    },
+                    {n: what for n, each in stations.items() if (what := each.waiting())},
+                )
             case control.Stop():
                 self._stop()
         return control.Done()
@@ -92,26 +100,27 @@ class Agent:
                     raise SpecError.at(_REQUEST, f'router "{setup.name}" is started twice')
                 if not setup.addresses:
                     raise SpecError.at(_REQUEST, f'router "{setup.name}" has no address')
-                station = started[setup.name] = Station(setup, self._engine)
-                undo.callback(station.close)
+                station = started[setup.name] = Station(setup, self._engine, self._sockets)
+                undo.callback(station.opened.close)
+                station.opened.callback(Door(station).close)
             now = monotonic()
             for setup, config in configs:
-                started[setup.name].configure(config, now)
+                started[setup.name].configure(*config, now)
             undo.pop_all()
         self._stations |= started
-        for station in started.values():
-            self._by_descriptor[station.socket.fileno()] = station
-            self._sockets.register(station.socket, select.EPOLLIN)
         self._settle(started.values())
         _check(started.values())
 
     def _stop(self) -> None:
         stations = self._stations.values()
         for station in stations:
-            station.router.stop()
+            for service in station.services.values():
+                service.stop(monotonic())
         self._settle(stations)
         end = monotonic() + _TEARDOWN_S
-        while (left := end - monotonic()) > 0 and any(s.router.rsvp.lsps.states for s in stations):
+        while (left := end - monotonic()) > 0 and any(
+            each.rsvp.router.rsvp.lsps.states for each in stations
+        ):
             self._run_routers(wait_s=left)
 
     def _time_to_spare(self) -> float:
@@ -121,13 +130,11 @@ class Agent:
 
     def _run_routers(self, wait_s: float) -> None:
         """One batch: each router with packets waiting or a timer due is settled once."""
-        busy = [self._by_descriptor[descriptor] for descriptor, _ in self._sockets.poll(wait_s)]
+        busy = self._sockets.run(wait_s)
         now = monotonic()
-        for station in busy:
-            station.receive(now)
         if not busy:  # only now can a missing Resv not be waiting in one of our own sockets
             while due := self._retries.pop_due(now):
-                due.router.rsvp.lsps.retry(now)
+                due.rsvp.router.rsvp.lsps.retry(now)
                 busy.append(due)
         while due := self._deadlines.pop_due(now):
             busy.append(due)
@@ -136,13 +143,12 @@ class Agent:
     def _settle(self, stations: Iterable[Station]) -> None:
         for station in stations:
             station.settle(monotonic())
-            lsps = station.router.rsvp.lsps
-            self._deadlines.set(station, lsps.next_deadline())
-            self._retries.set(station, lsps.next_retry())
+            self._deadlines.set(station, station.next_deadline())
+            self._retries.set(station, station.rsvp.router.rsvp.lsps.next_retry())
 
 
-def _parse(name: str, text: str) -> RouterConfig:
-    return language.parse(text, f"configuration of {name}")
+def _parse(name: str, text: str) -> tuple[list[Statement], RouterConfig]:
+    return language.read(text, f"configuration of {name}")
 
 
 def _check(stations: Iterable[Station]) -> None:

@@ -1,14 +1,14 @@
 """One router, without IO: its configuration drives RSVP, and both together give its table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from random import Random
 
 from graftlab.router.agent.addresses import check_addresses
 from graftlab.router.agent.config import RouterConfig, Tunnel
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.tables import Wiring
-from graftlab.router.forwarding.table import Table
-from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
+from graftlab.router.forwarding.table import Entry, Table
+from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import Node
 from graftlab.router.protocols.rsvp.lsps import DEFAULT_REFRESH_S
 from graftlab.router.protocols.rsvp.objects import SenderTemplate, Session
@@ -24,11 +24,17 @@ class Router:
     """Feed `rsvp` or call `configure`, any number of times, then call `settle`."""
 
     def __init__(
-        self, node: Node, rng: Random, install: Callable[[Table], None], labels: range = UNRESERVED
+        self,
+        node: Node,
+        rng: Random,
+        install: Callable[[Table], None],
+        labels: LabelSpace | None = None,
     ) -> None:
-        self.labels = LabelSpace(rng, labels)
+        self.labels = LabelSpace(rng) if labels is None else labels
         self.rsvp = Speaker(node, self.labels, rng)
         self.table = Table()  # the one in force
+        self.entries: Mapping[int, Entry] = {}  # what each tunnel that is up does with a packet
+        self._events: list[Mapping[str, object]] = []
         self._node = node
         self._install = install
         self._wiring = Wiring(RouterConfig(), node)
@@ -65,11 +71,31 @@ class Router:
         lsps.advance(now)
         packets = lsps.take_packets()  # lost if the table is refused, as they promise its labels
         if self._installed != (self._wiring, lsps.generation):
-            table = self._wiring.table(list(lsps.bindings()))
+            bindings = list(lsps.bindings())
+            table = self._wiring.table(bindings)
+            self._note(self._wiring.tunnel_entries(bindings))
             if table != self.table:
                 self._install(table)
             self.table, self._installed = table, (self._wiring, lsps.generation)
         return packets
+
+    def take_events(self) -> list[Mapping[str, object]]:
+        """For the JSON interface: the tunnels that have come up or gone down."""
+        events, self._events = self._events, []
+        return events
+
+    def _note(self, entries: Mapping[int, Entry]) -> None:
+        for number in self._wiring.tunnels.keys() & (entries.keys() ^ self.entries.keys()):
+            status = self._status(self._wiring.tunnels[number])
+            self._events.append(
+                {
+                    "event": "lsp-up" if status.up else "lsp-down",
+                    "tunnel": number,
+                    "destination": status.destination,
+                    "reason": status.reason,
+                }
+            )
+        self.entries = entries
 
     def tunnels(self) -> tuple[TunnelStatus, ...]:
         return tuple(map(self._status, self._wiring.tunnels.values()))

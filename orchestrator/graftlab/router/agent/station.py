@@ -1,75 +1,192 @@
-"""Connects one router to its namespace: the sockets, the routing table and the label engine."""
+"""One router in its namespace: its services, and the one label table that they fill together."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, closing, nullcontext
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from random import Random
 
-from graftlab.errors import HostError, SpecError
+from graftlab.errors import HostError, Problem, SpecError
 from graftlab.router import netns
+from graftlab.router.agent import language
+from graftlab.router.agent.carrier import CarrierWatch
 from graftlab.router.agent.config import RouterConfig
-from graftlab.router.agent.control import MessageCounts, RouterSetup, RouterStatus
-from graftlab.router.agent.router import Router
-from graftlab.router.agent.sockets import KernelRoutes, RsvpSocket
+from graftlab.router.agent.control import RouterSetup, RouterStatus
+from graftlab.router.agent.dialects import SERVICES
+from graftlab.router.agent.grammar import Statement
+from graftlab.router.agent.loop import Loop
+from graftlab.router.agent.rsvp_service import RsvpService
+from graftlab.router.agent.running import Running
+from graftlab.router.agent.service import Context, Readable, Row, Service
+from graftlab.router.agent.sockets import KernelRoutes
 from graftlab.router.forwarding.ebpf import Engine, Forwarder
 from graftlab.router.forwarding.kernel import LABELS, KernelForwarder
-from graftlab.router.forwarding.table import Port
-from graftlab.router.protocols.labels import UNRESERVED
+from graftlab.router.forwarding.table import Port, Table
+from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.node import Interface, Node
 
 
 class Station:
-    def __init__(self, setup: RouterSetup, engine: Callable[[], Engine]) -> None:
+    def __init__(
+        self, setup: RouterSetup, engine: Callable[[], Engine], loop: "Loop[Station]"
+    ) -> None:
         """`engine` gives the process's eBPF engine, which is loaded only if a router needs it."""
-        self._kernel_mpls = setup.kernel_mpls
+        self.setup = setup
         self.name = setup.name
         self.fault: str | None = None  # why the engine refused the latest table, if it did
-        links = setup.interfaces
+        self.running = Running()
+        self.table = Table()  # the one in force
+        self.on_settled: Callable[[Sequence[Row]], None] = lambda events: None
+        self._loop = loop
+        self._config = RouterConfig()
+        self._shares: list[Table] = []  # what `table` was made from
+        self.services: dict[str, Service] = {}
         with ExitStack() as opened:
             try:
-                with nullcontext() if setup.netns_fd is None else netns.entered(setup.netns_fd):
-                    mtus = {link.index: link.mtu for link in links}
-                    self.socket = opened.enter_context(closing(RsvpSocket(mtus)))
-                    routes = opened.enter_context(closing(KernelRoutes()))
-                    ports = [Port(link.name, link.index, link.mac, link.mtu) for link in links]
-                    self._forwarder: Forwarder | KernelForwarder = (
-                        KernelForwarder(ports) if setup.kernel_mpls else engine().add_router(ports)
-                    )
-                    opened.callback(self._forwarder.close)
+                self._open(engine, opened)
             except (OSError, HostError) as error:
                 raise HostError(f"router {setup.name} could not start: {error}") from error
-            self.close = opened.pop_all().close
+            self.opened = opened.pop_all()
+
+    def _open(self, engine: Callable[[], Engine], opened: ExitStack) -> None:
+        setup, links = self.setup, self.setup.interfaces
+        with self.entered():
+            routes = opened.enter_context(closing(KernelRoutes()))
+            ports = [Port(link.name, link.index, link.mac, link.mtu) for link in links]
+            self.forwarder: Forwarder | KernelForwarder = (
+                KernelForwarder(ports) if setup.kernel_mpls else engine().add_router(ports)
+            )
+            opened.callback(self.forwarder.close)
+            self._carrier = opened.enter_context(closing(CarrierWatch()))
+            states = self._carrier.now()
+        self.watch(self._carrier, self._hear_links)
+        opened.callback(self.unwatch, self._carrier)
         interfaces = [Interface(link.name, link.index, link.addresses) for link in links]
-        node = Node(setup.addresses, interfaces, routes.lookup)
         # With the name in it, routers that were given one seed still choose different labels.
         rng = Random(f"{setup.seed} {setup.name}")
-        labels = LABELS if setup.kernel_mpls else UNRESERVED
-        self.router = Router(node, rng, self._forwarder.install, labels)
+        self.context = Context(
+            setup,
+            Node(setup.addresses, interfaces, routes.lookup),
+            LabelSpace(rng, LABELS if setup.kernel_mpls else UNRESERVED),
+            rng,
+            self.entered,
+            self,
+            {link.index: states.get(link.index, False) for link in links},
+        )
+        self.rsvp = self.services["rsvp"] = RsvpService(self.context)
+        opened.callback(self._close_services)
 
-    def configure(self, config: RouterConfig, now: float) -> None:
-        if self._kernel_mpls and (config.filters or config.grafts):
-            raise SpecError.at(
-                (config.filters or config.grafts)[0].where,
-                f'"{self.name}" forwards by kernel MPLS, which can neither filter packets nor '
-                "graft LSPs; give it the role ingress, graft or router",
-            )
-        self.router.configure(config, now)
+    def entered(self) -> AbstractContextManager[None]:
+        held = self.setup.netns_fd
+        return nullcontext() if held is None else netns.entered(held)
 
-    def receive(self, now: float) -> None:
-        for message, index in self.socket.receive():
-            self.router.rsvp.receive(message, index, now)
+    def watch(
+        self, source: Readable, ready: Callable[[float], None], writing: bool = False
+    ) -> None:
+        self._loop.watch(self, source, ready, writing)
+
+    def unwatch(self, source: Readable) -> None:
+        self._loop.unwatch(source)
+
+    def configure(self, statements: Iterable[Statement], config: RouterConfig, now: float) -> None:
+        """Replaces the whole configuration."""
+        self._apply(config, now)
+        self.running = Running(statements)
+
+    def edit(self, lines: Iterable[str], now: float, *, afresh: bool = False) -> list[Problem]:
+        """Applies all the lines or none, and says what the configuration still lacks."""
+        running = (Running() if afresh else self.running).edited(lines)
+        config, gaps = language.so_far(running.statements)
+        self._apply(config, now)
+        self.running = running
+        return gaps
 
     def settle(self, now: float) -> None:
+        services = self.services.values()
+        for service in services:  # RSVP is first, as the others may use its tunnels
+            service.advance(now)
+        shares = [service.table for service in services]
         try:
-            packets = self.router.settle(now)
+            if list(map(id, shares)) != list(map(id, self._shares)):
+                table = _joined(shares)
+                self.forwarder.install(table)
+                self.table, self._shares = table, shares
         except HostError as error:
             self.fault = f"router {self.name} could not install its table: {error}"
-            return
-        self.fault = None
-        for packet in packets:
-            self.socket.send(packet)
+        else:
+            self.fault = None
+            for service in services:
+                service.flush()
+        events, self.context.events = self.context.events, []
+        self.on_settled(events)
+
+    def next_deadline(self) -> float | None:
+        deadlines = (service.next_deadline() for service in self.services.values())
+        return min((each for each in deadlines if each is not None), default=None)
+
+    def waiting(self) -> tuple[str, ...]:
+        return tuple(each for service in self.services.values() for each in service.waiting())
 
     def status(self) -> RouterStatus:
-        router, rsvp = self.router, self.router.rsvp
-        messages = MessageCounts(rsvp.lsps.sent, rsvp.received, rsvp.malformed, self.socket.unsent)
-        counters = self._forwarder.counters()
-        return RouterStatus(router.tunnels(), router.grafts(), router.table, counters, messages)
+        router = self.rsvp.router
+        return RouterStatus(
+            router.tunnels(),
+            router.grafts(),
+            self.table,
+            self.forwarder.counters(),
+            self.rsvp.messages(),
+            {name: service.status() for name, service in self.services.items()},
+        )
+
+    def _apply(self, config: RouterConfig, now: float) -> None:
+        done = []
+        try:
+            for dialect in SERVICES:
+                if (
+                    dialect.start
+                    and dialect.name not in self.services
+                    and dialect.own(config.others)
+                ):
+                    self.services[dialect.name] = dialect.start(self.context)
+            for service in self.services.values():
+                service.configure(config, now)
+                done.append(service)
+        except (SpecError, HostError, OSError) as error:
+            for service in done:
+                service.configure(self._config, now)
+            if isinstance(error, OSError):
+                raise HostError(f"router {self.name} could not be configured: {error}") from error
+            raise
+        self._config = config
+
+    def _hear_links(self, now: float) -> None:
+        try:
+            changes = list(self._carrier.changes())
+        except OSError:
+            with self.entered():
+                changes = list(self._carrier.now().items())
+        carrier = self.context.carrier
+        for index, up in changes:
+            if carrier.get(index, up) != up:
+                carrier[index] = up
+                name = next(each.name for each in self.setup.interfaces if each.index == index)
+                self.context.emit("link-up" if up else "link-down", interface=name)
+                for service in self.services.values():
+                    service.link_changed(index, up, now)
+
+    def _close_services(self) -> None:
+        for service in self.services.values():
+            service.close()
+
+
+def _joined(shares: Sequence[Table]) -> Table:
+    """Where two services have the same mark or prefix, the earlier one's entry stands."""
+    if len(shares) == 1:
+        return shares[0]
+    labels = {label: entry for share in shares for label, entry in share.labels.items()}
+    if len(labels) != sum(len(share.labels) for share in shares):
+        raise HostError("two of its protocols have the same label")
+    return Table(
+        labels,
+        tuple(each for share in shares for each in share.filters),
+        {mark: entry for share in shares[::-1] for mark, entry in share.marks.items()},
+        {prefix: entry for share in shares[::-1] for prefix, entry in share.routes.items()},
+    )

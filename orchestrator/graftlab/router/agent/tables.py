@@ -46,7 +46,7 @@ class Wiring:
         self._limit_branches()
 
     def table(self, bindings: Sequence[Binding]) -> Table:
-        tunnels = self._tunnel_entries(bindings)
+        tunnels = self.tunnel_entries(bindings)
         labels = {
             binding.in_label: (
                 _switch(binding) if binding.next_hop else self._end(incoming(binding.key), tunnels)
@@ -59,7 +59,7 @@ class Wiring:
 
     def graft_entries(self, bindings: Sequence[Binding]) -> dict[Graft, Entry | None]:
         """What each graft does with its incoming LSP, or None if that LSP is not there."""
-        tunnels = self._tunnel_entries(bindings)
+        tunnels = self.tunnel_entries(bindings)
         present = {incoming(binding.key) for binding in bindings if binding.next_hop is None}
         present |= {_as_incoming(self.local[n]) for n in self.local if n not in self.faults}
         return {
@@ -67,7 +67,7 @@ class Wiring:
             for lsp, graft in self.grafts.items()
         }
 
-    def _tunnel_entries(self, bindings: Iterable[Binding]) -> dict[int, Entry]:
+    def tunnel_entries(self, bindings: Iterable[Binding]) -> dict[int, Entry]:
         """What becomes of a packet put into each tunnel that is up."""
         entries = {b.key.session.tunnel_id: _switch(b) for b in bindings if b.in_label is None}
         for number in self._order:

@@ -1,0 +1,16 @@
+"""A table that one part of a lab adds to a run's results."""
+
+from dataclasses import dataclass
+
+Cell = int | float | str | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """It becomes rows of `sheet`.csv, between the columns `case` and `run`."""
+
+    sheet: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+    title: str = ""  # with one, it is also printed with the tables, so keep it to a few rows
+    note: str = ""  # what a reader must know to read the run's figures rightly

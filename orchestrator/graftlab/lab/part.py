@@ -1,0 +1,44 @@
+"""What a feature keeps running beside a lab's routers: a controller, a gateway, a counter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from graftlab.lab.findings import Findings
+from graftlab.lab.line import Passage
+from graftlab.lab.meter import Count
+from graftlab.router.agent.control import RouterStatus
+from graftlab.spec.model import Event
+
+if TYPE_CHECKING:
+    from graftlab.lab.lab import Lab
+    from graftlab.measure.probe import Records
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """What was seen by the time that traffic had ended. Times are in monotonic nanoseconds."""
+
+    sent: Mapping[int, "Records"]  # by stream, in order of `sequence`, with `time`
+    arrivals: Mapping[tuple[int, str], "Records"]  # by stream and receiver, in order of `time`
+    crossed: Mapping[Passage, Count]
+    routers: Mapping[str, RouterStatus]
+
+
+class Part:
+    """The methods are called in this order. A live lab gets only the first two."""
+
+    def start(self, lab: "Lab") -> None:
+        """The agents are listening, and have begun to signal."""
+
+    def await_ready(self) -> None:
+        """The agents have nothing pending. Returns when traffic may begin."""
+
+    def begin(self, start_ns: int, duration_ns: int) -> None:
+        """Traffic begins at this time of the monotonic clock."""
+
+    def handle(self, event: Event) -> None:
+        """Hears each event, once the lab has done its own share. It must not wait."""
+
+    def findings(self, traffic: Traffic) -> Sequence[Findings]:
+        return ()
