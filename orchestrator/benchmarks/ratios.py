@@ -1,0 +1,62 @@
+"""Measures graftlab and a peer in turn, and prints the ratio with its spread.
+
+A benchmark module offers `comparisons(rounds)`, which yields a Comparison for each row, and ends
+with `main(comparisons)`. `make bench` runs them all.
+"""
+
+import argparse
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Without a peer, `theirs` is empty and the bounds are on our own figure."""
+
+    what: str
+    peer: str
+    unit: str
+    ours: Sequence[float]  # a figure for each round
+    theirs: Sequence[float] = ()
+    least: float | None = None  # the target, for ours / theirs
+    most: float | None = None
+    inverted: bool = False  # the ratio is theirs / ours: "times faster"
+
+    @property
+    def ratios(self) -> list[float]:
+        if not self.theirs:
+            return list(self.ours)
+        pairs = zip(self.ours, self.theirs, strict=True)
+        return [b / a if self.inverted else a / b for a, b in pairs]
+
+    def line(self) -> str:
+        ratios, unit = self.ratios, "x" if self.theirs else f" {self.unit}"
+        ratio = median(ratios)
+        text = f"{self.what}\n    {ratio:.3g}{unit} ({min(ratios):.3g} to {max(ratios):.3g})"
+        if self.least is not None:
+            text += f", target {self.least:g} or more: {'met' if ratio >= self.least else 'MISSED'}"
+        if self.most is not None:
+            text += f", target {self.most:g} or less: {'met' if ratio <= self.most else 'MISSED'}"
+        if self.theirs:
+            ours, theirs = (_figure(median(each)) for each in (self.ours, self.theirs))
+            text += f"; graftlab {ours}, {self.peer} {theirs} {self.unit}"
+        return text
+
+
+def in_turn(rounds: int, *contenders: Callable[[], float]) -> list[list[float]]:
+    """Each one's figures. They alternate, so that a slow spell of the host falls on all."""
+    return [*map(list, zip(*([each() for each in contenders] for _ in range(rounds)), strict=True))]
+
+
+def main(comparisons: Callable[[int], Iterable[Comparison]]) -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
+    for each in comparisons(parser.parse_args().rounds):
+        print(each.line(), flush=True)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
