@@ -56,6 +56,8 @@ def _agent_variables(node: NodePlan, setup: NodeSetup) -> dict[str, Any]:
     config = setup.config
     return {
         "lsr_refresh_s": config.refresh_s,
+        "lsr_hello_s": config.hello_s,
+        "lsr_bandwidths": _plain(config.bandwidths),
         "lsr_tunnels": _plain(config.tunnels),
         "lsr_bindings": _plain(config.bindings),
         "lsr_lines": list(setup.lines),

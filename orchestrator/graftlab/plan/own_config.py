@@ -6,6 +6,7 @@ from ipaddress import IPv4Address
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.model import NodePlan
 from graftlab.plan.paths import Paths
+from graftlab.router.agent.addresses import unknown_interfaces
 from graftlab.router.agent.config import RouterConfig, Tunnel
 from graftlab.router.agent.language import parse
 from graftlab.spec.model import Node
@@ -36,6 +37,7 @@ def check_own_configs(
     for node in nodes.values():
         problems.extend(_beyond_role(node))
         problems.extend(_foreign_addresses(node, owners))
+        problems.extend(unknown_interfaces(node.config, [each.name for each in node.interfaces]))
         for tunnel in node.config.tunnels:
             if fault := _unusable_path(node.spec.name, tunnel, nodes, owners, paths):
                 problems.append(Problem(tunnel.where, f"tunnel {tunnel.number} {fault}"))
@@ -81,13 +83,14 @@ def _foreign_addresses(node: NodePlan, owners: Mapping[IPv4Address, str]) -> Ite
                 f'{what} {address} is not an address of "{name}"; use its loopback, '
                 f"{node.loopback}, or give the node `loopback: {address}`",
             )
-    for binding in config.bindings:
+    next_hops = [(each.where, each.next_hop) for each in config.bindings]
+    next_hops += [(each.where, each.bypass) for each in config.tunnels if each.bypass]
+    for where, next_hop in next_hops:
         neighbours = [each.address for port in node.interfaces for each in port.neighbours]
-        if binding.next_hop not in neighbours:
+        if next_hop not in neighbours:
             choices = ", ".join(map(str, neighbours[:8])) or "an address on one of its links"
             yield Problem(
-                binding.where,
-                f'next hop {binding.next_hop} is not a neighbour of "{name}"; use {choices}',
+                where, f'next hop {next_hop} is not a neighbour of "{name}"; use {choices}'
             )
 
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -23,6 +24,27 @@ def test_each_role_renders_all_that_the_plan_asks_of_it():
     network, case = planned(paper(), flow("s1", "r1 r2 r4", "p2mp"), flow("s2", "r5 s3", "unicast"))
     for name, node in network.nodes.items():
         assert parse(agent_config(node, case.setups[name]), name) == case.setups[name].config
+
+
+def test_the_templates_can_write_every_statement():
+    network, case = planned(paper(), flow("s1", "r1", "unicast"))
+    text = """
+        ip rsvp hello-interval 0.05
+        ip rsvp interface eth1 bandwidth 10000000000
+        ip filter six address destination fd00::/64
+        ip filter six dscp 0
+        ip filter six interface eth0
+        ip filter from-six address source fd00::1
+        interface tunnel 1 tunnel mpls address source 10.0.0.1
+        interface tunnel 1 tunnel mpls address destination 10.0.0.2
+        interface tunnel 1 tunnel mpls bandwidth 30000000
+        interface tunnel 1 tunnel mpls fast-reroute
+        interface tunnel 2 tunnel mpls address source 10.0.0.1
+        interface tunnel 2 tunnel mpls address destination 10.0.0.2
+        interface tunnel 2 tunnel mpls bypass 10.1.0.2
+    """
+    setup = replace(case.setups["ingress"], config=parse(text, "r"))
+    assert parse(agent_config(network.nodes["ingress"], setup), "r") == setup.config
 
 
 @pytest.mark.parametrize("routing", ["static", "ospf", "isis"])

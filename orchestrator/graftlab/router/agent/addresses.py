@@ -1,11 +1,14 @@
 """Checks a configuration against the addresses of the router that is to run it."""
 
 from collections.abc import Iterator, Sequence
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, IPv4Network, IPv6Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.router.agent.config import Filter, RouterConfig
-from graftlab.router.forwarding.table import MAX_FILTERS
+from graftlab.router.agent.grammar import either
+from graftlab.router.forwarding.table import ANYWHERE, MAX_FILTERS, Match
+
+Address = IPv4Address | IPv6Address
 
 
 def check_addresses(
@@ -16,16 +19,30 @@ def check_addresses(
         raise SpecError(problems)
 
 
+def unknown_interfaces(config: RouterConfig, names: Sequence[str]) -> Iterator[Problem]:
+    used = [(f.match.interface, f.where) for f in config.filters if f.match.interface is not None]
+    for name, where in (*used, *config.limited()):
+        if name not in names:
+            fix = f"use {either(names[:8])}" if names else "give it a link"
+            yield Problem(where, f"this router has no interface {name}; {fix}")
+
+
 def filters_in_use(config: RouterConfig) -> list[tuple[Filter, int]]:
     """Each enabled filter that an enabled tunnel names, with that tunnel's number."""
     feeds = {name: t.number for t in config.tunnels if t.enabled for name in t.filters}
     return [(f, feeds[f.name]) for f in config.filters if f.enabled and f.name in feeds]
 
 
-def covered(config: RouterConfig, own: Sequence[IPv4Address]) -> list[IPv4Address]:
+def covered(config: RouterConfig, own: Sequence[Address]) -> list[Address]:
     """The router's own addresses whose packets a filter would send away."""
-    prefixes = {each.match.destination for each, _ in filters_in_use(config)}
-    return [address for address in own if any(address in prefix for prefix in prefixes)]
+    matches = {each.match for each, _ in filters_in_use(config)}
+    return [address for address in own if any(_reaches(match, address) for match in matches)]
+
+
+def _reaches(match: Match, address: Address) -> bool:
+    if match.destination == ANYWHERE:
+        return address.version == match.source.version
+    return address in match.destination
 
 
 def _problems(
@@ -33,9 +50,16 @@ def _problems(
 ) -> Iterator[Problem]:
     mine = set(own)
     foreign = f"is not an address of this router; use one that is, such as {own[0]}"
+    distant = "is not a neighbour; use another node's address on one of this router's links"
+
+    def is_neighbour(address: IPv4Address) -> bool:
+        return address not in mine and any(address in subnet for subnet in subnets)
+
     for tunnel in config.tunnels:
         if tunnel.enabled and tunnel.source not in mine:
             yield Problem(tunnel.where, f"tunnel {tunnel.number}: source {tunnel.source} {foreign}")
+        if tunnel.enabled and tunnel.bypass and not is_neighbour(tunnel.bypass):
+            yield Problem(tunnel.where, f"tunnel {tunnel.number}: bypass {tunnel.bypass} {distant}")
     for graft in config.grafts:
         if graft.enabled and graft.destination not in mine:
             yield Problem(
@@ -44,12 +68,8 @@ def _problems(
     for binding in config.bindings:
         if binding.address not in mine:
             yield Problem(binding.where, f"egress {binding.address} {foreign}")
-        if binding.next_hop in mine or not any(binding.next_hop in net for net in subnets):
-            yield Problem(
-                binding.where,
-                f"next hop {binding.next_hop} is not a neighbour; "
-                "use another node's address on one of this router's links",
-            )
+        if not is_neighbour(binding.next_hop):
+            yield Problem(binding.where, f"next hop {binding.next_hop} {distant}")
     used, exempt = filters_in_use(config), covered(config, own)
     if len(used) + len(exempt) > MAX_FILTERS:
         yield Problem(

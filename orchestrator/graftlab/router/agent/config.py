@@ -36,6 +36,9 @@ class Tunnel:
     filters: tuple[str, ...] = ()
     enabled: bool = True
     where: Location = field(default=GENERATED, compare=False)
+    bandwidth_bps: int = 0  # booked at each hop
+    fast_reroute: bool = False  # it asks the routers on its way for local protection
+    bypass: IPv4Address | None = None  # it protects the LSPs that leave to this neighbour address
 
 
 @dataclass(frozen=True)
@@ -68,3 +71,12 @@ class RouterConfig:
     bindings: tuple[EgressBinding, ...] = ()
     refresh_s: float | None = None  # `ip rsvp refresh-interval SECONDS`; None is RSVP's default
     others: tuple[Statement, ...] = ()  # for the services, each of which builds its own from them
+    hello_s: float | None = None  # `ip rsvp hello-interval SECONDS`; None asks for no Hellos
+    bandwidths: tuple[tuple[str, int], ...] = ()  # what may be booked, in bit/s, by interface
+    # Where each of those was written, for errors.
+    bandwidth_lines: tuple[Location, ...] = field(default=(), compare=False, repr=False)
+
+    def limited(self) -> list[tuple[str, Location]]:
+        """Each interface that has a bandwidth, and where it was given."""
+        lines = self.bandwidth_lines or (GENERATED,) * len(self.bandwidths)
+        return [(name, where) for (name, _), where in zip(self.bandwidths, lines, strict=True)]

@@ -14,7 +14,8 @@ from graftlab.router.agent.syntax import SYNTAX
 from graftlab.router.agent.values import PROTOCOLS, StatementError
 from graftlab.router.forwarding.table import ANYWHERE, MAX_BRANCHES, MAX_FILTERS, Match
 
-_REQUIRED = {"tunnel": ("source", "destination"), "graft": ("source", "destination", "tunnel-id")}
+_ENDS = ("source", "destination")
+_REQUIRED = {"tunnel": _ENDS, "graft": (*_ENDS, "tunnel-id")}
 _WITH_PORTS = (None, PROTOCOLS["udp"], PROTOCOLS["tcp"])
 
 _Object = TypeVar("_Object", Filter, Tunnel, Graft, EgressBinding)
@@ -74,6 +75,7 @@ def _assemble(
     drafts: _Drafts = defaultdict(dict)
     faults = [problem for each in statements if (problem := _record(each, drafts))]
     faults += _ports_without_protocol(drafts["filter"])
+    faults += _mixed_families(drafts["filter"])
     gaps = [*_dangling(drafts, excused), *_remove_incomplete(drafts, excused)]
     config = _build(drafts, statements)
     for dialect in SERVICES:
@@ -86,7 +88,7 @@ def _assemble(
 
 
 def merge(*configs: RouterConfig) -> RouterConfig:
-    """Joins configurations of one router. Earlier filters and refresh intervals take precedence."""
+    """Joins configurations of one router. Earlier filters and intervals take precedence."""
     merged = RouterConfig(
         filters=tuple(each for config in configs for each in config.filters),
         tunnels=tuple(each for config in configs for each in config.tunnels),
@@ -94,6 +96,9 @@ def merge(*configs: RouterConfig) -> RouterConfig:
         bindings=tuple(each for config in configs for each in config.bindings),
         refresh_s=next((c.refresh_s for c in configs if c.refresh_s is not None), None),
         others=tuple(each for config in configs for each in config.others),
+        hello_s=next((c.hello_s for c in configs if c.hello_s is not None), None),
+        bandwidths=tuple(each for config in configs for each in config.bandwidths),
+        bandwidth_lines=tuple(where for config in configs for _, where in config.limited()),
     )
     if problems := [*_clashes(merged)] or [*_conflicts(merged)]:
         raise SpecError(problems)
@@ -138,6 +143,22 @@ def _ports_without_protocol(filters: dict[Any, _Draft]) -> Iterator[Problem]:
             )
 
 
+def _mixed_families(filters: dict[Any, _Draft]) -> Iterator[Problem]:
+    for name, draft in filters.items():
+        versions = {draft.values[end].version for end in _ENDS if end in draft.values}
+        if len(versions) > 1:
+            yield Problem(
+                draft.lines["destination"],
+                f"filter {name} has an IPv4 and an IPv6 prefix, so no packet can match it; "
+                "write a filter for each family",
+            )
+        elif versions == {6} and draft.values.get("protocol") == PROTOCOLS["icmp"]:
+            yield Problem(
+                draft.lines["protocol"],
+                f"filter {name} is for IPv6, whose ICMP is another protocol; use protocol 58",
+            )
+
+
 def _remove_incomplete(drafts: _Drafts, excused: set[str]) -> list[Problem]:
     problems = []
     for kind, required in _REQUIRED.items():
@@ -161,7 +182,8 @@ def _head(kind: str, key: object) -> str:
 
 
 def _build(drafts: _Drafts, statements: Iterable[Statement]) -> RouterConfig:
-    rsvp = drafts["rsvp"].get(None)
+    rsvp = drafts["rsvp"][None].values if drafts["rsvp"] else {}
+    limited = drafts["rsvp interface"]
     return RouterConfig(
         filters=tuple(_filter(*item) for item in drafts["filter"].items()),
         tunnels=tuple(_tunnel(*item) for item in drafts["tunnel"].items()),
@@ -170,8 +192,11 @@ def _build(drafts: _Drafts, statements: Iterable[Statement]) -> RouterConfig:
             EgressBinding(address, draft.values["next-hop"], draft.where)
             for address, draft in drafts["egress"].items()
         ),
-        refresh_s=rsvp.values["refresh-interval"] if rsvp else None,
+        refresh_s=rsvp.get("refresh-interval"),
         others=tuple(each for each in statements if each.kind not in SYNTAX),
+        hello_s=rsvp.get("hello-interval"),
+        bandwidths=tuple((name, draft.values["bandwidth"]) for name, draft in limited.items()),
+        bandwidth_lines=tuple(draft.where for draft in limited.values()),
     )
 
 
@@ -183,6 +208,8 @@ def _filter(name: str, draft: _Draft) -> Filter:
         protocol=values.get("protocol"),
         source_port=values.get("source port"),
         destination_port=values.get("destination port"),
+        dscp=values.get("dscp"),
+        interface=values.get("interface"),
     )
     return Filter(name, match, enabled="enable" in values, where=draft.where)
 
@@ -198,6 +225,9 @@ def _tunnel(number: int, draft: _Draft) -> Tunnel:
         filters=tuple(draft.references),
         enabled="enable" in values,
         where=draft.where,
+        bandwidth_bps=values.get("bandwidth", 0),
+        fast_reroute="fast-reroute" in values,
+        bypass=values.get("bypass"),
     )
 
 
@@ -237,6 +267,12 @@ def _clashes(config: RouterConfig) -> Iterator[Problem]:
             # The user can change only the one that has a line in a file.
             here, there = (second, first) if second.where.line else (first, second)
             yield Problem(here.where, f"{what} is also defined in {there.where}; {fix}")
+    names = [name for name, _ in config.bandwidths]
+    for name, where in config.limited():
+        if names.count(name) > 1 and where.line:
+            yield Problem(
+                where, f"interface {name} is given a bandwidth twice; keep one of the two"
+            )
 
 
 def _conflicts(config: RouterConfig) -> Iterator[Problem]:
@@ -246,6 +282,13 @@ def _conflicts(config: RouterConfig) -> Iterator[Problem]:
             f"filter {name} feeds both tunnel {first.number} and tunnel {second.number}; "
             "only a graft replicates, so send it down one tunnel and graft that",
         )
+    for tunnel in config.tunnels:
+        if tunnel.bypass and tunnel.fast_reroute:
+            yield Problem(
+                tunnel.where,
+                f"tunnel {tunnel.number} is a bypass, which cannot itself be protected; "
+                "remove its fast-reroute",
+            )
     grafts = [graft for graft in config.grafts if graft.enabled]
     for _, one, other in _repeats(grafts, lambda g: [(g.source, g.destination, g.tunnel_id)]):
         yield Problem(

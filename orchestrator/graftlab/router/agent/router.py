@@ -1,9 +1,11 @@
 """One router, without IO: its configuration drives RSVP, and both together give its table."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from ipaddress import IPv6Address
 from random import Random
 
-from graftlab.router.agent.addresses import check_addresses
+from graftlab.errors import SpecError
+from graftlab.router.agent.addresses import check_addresses, unknown_interfaces
 from graftlab.router.agent.config import RouterConfig, Tunnel
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.tables import Wiring
@@ -29,7 +31,9 @@ class Router:
         rng: Random,
         install: Callable[[Table], None],
         labels: LabelSpace | None = None,
+        own6: Sequence[IPv6Address] = (),
     ) -> None:
+        self._own6 = own6
         self.labels = LabelSpace(rng) if labels is None else labels
         self.rsvp = Speaker(node, self.labels, rng)
         self.table = Table()  # the one in force
@@ -47,7 +51,9 @@ class Router:
         Raises SpecError, and changes nothing, if the configuration is not for this router.
         """
         check_addresses(config, self._node.addresses, self._node.subnets)
-        self._wiring = wiring = Wiring(config, self._node)
+        if problems := [*unknown_interfaces(config, self._node.interface_names)]:
+            raise SpecError(problems)
+        self._wiring = wiring = Wiring(config, self._node, self._own6)
         wanted = {n: _request(each) for n, each in wiring.tunnels.items() if n not in wiring.local}
         lsps = self.rsvp.lsps
         for number, request in self._signalled.items():

@@ -1,6 +1,11 @@
 """The statements for filters, tunnels and grafts: those of the graft paper, and RSVP's own."""
 
+import re
+
 from graftlab.router.agent.grammar import Dialect
+from graftlab.router.agent.values import StatementError, integer
+
+MAX_BANDWIDTH_BPS = 10**13
 
 # For each kind of object: the words that name one, then the words of each of its settings.
 SYNTAX = {
@@ -13,6 +18,8 @@ SYNTAX = {
             "source port": "port source PORT",
             "destination port": "port destination PORT",
             "protocol": "protocol PROTOCOL",
+            "dscp": "dscp DSCP",
+            "interface": "interface NAME",
         },
     ),
     "tunnel": (
@@ -24,6 +31,9 @@ SYNTAX = {
             "lsp-id": "tunnel mpls lsp-id ID",
             "explicit-route": "tunnel mpls explicit-route ADDRESS...",
             "filter": "tunnel mpls traffic-eng filter NAME",
+            "bandwidth": "tunnel mpls bandwidth BITS_PER_SECOND",
+            "fast-reroute": "tunnel mpls fast-reroute",
+            "bypass": "tunnel mpls bypass ADDRESS",
         },
     ),
     "graft": (
@@ -37,12 +47,42 @@ SYNTAX = {
         },
     ),
     "egress": ("mpls egress ADDRESS", {"next-hop": "next-hop ADDRESS"}),
-    "rsvp": ("ip rsvp", {"refresh-interval": "refresh-interval SECONDS"}),
+    "rsvp": (
+        "ip rsvp",
+        {
+            "refresh-interval": "refresh-interval SECONDS",
+            "hello-interval": "hello-interval SECONDS",
+        },
+    ),
+    "rsvp interface": ("ip rsvp interface NAME", {"bandwidth": "bandwidth BITS_PER_SECOND"}),
 }
+
+
+def _dscp(word: str) -> int:
+    return integer(word, "a DSCP", 63)
+
+
+def _bandwidth(word: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,14}", word) or int(word) > MAX_BANDWIDTH_BPS:
+        raise StatementError(
+            f'"{word}" is not a bandwidth; use a whole number of bits per second, '
+            f"such as 30000000, up to {MAX_BANDWIDTH_BPS}"
+        )
+    return int(word)
+
+
+def _seconds(word: str) -> float:
+    if not re.fullmatch(r"[0-9]*\.?[0-9]+", word) or not 0.01 <= float(word) <= 86400:
+        raise StatementError(
+            f'"{word}" is not an interval; use a number of seconds from 0.01 to 86400'
+        )
+    return float(word)
+
 
 DIALECT = Dialect(
     "rsvp",
     SYNTAX,
+    values={"DSCP": _dscp, "BITS_PER_SECOND": _bandwidth, "SECONDS": _seconds},
     lists=frozenset({("tunnel", "filter"), ("graft", "outgoing")}),
     topics={
         "lsps": "the LSPs that start, pass or end here",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, IPv6Address, ip_network
 
 from graftlab.router.agent.addresses import covered, filters_in_use
 from graftlab.router.agent.config import Graft, RouterConfig, Tunnel
@@ -25,7 +25,7 @@ def incoming(key: LspKey) -> Incoming:
 class Wiring:
     """Where one configuration sends packets. It must have passed `check_addresses`."""
 
-    def __init__(self, config: RouterConfig, node: Node) -> None:
+    def __init__(self, config: RouterConfig, node: Node, own6: Sequence[IPv6Address] = ()) -> None:
         self.tunnels = {each.number: each for each in config.tunnels if each.enabled}
         self.grafts = {
             (g.source, g.destination, g.tunnel_id): g for g in config.grafts if g.enabled
@@ -38,8 +38,8 @@ class Wiring:
             if (neighbour := node.neighbour(binding.next_hop))
         }
         self._exempt = [
-            (Match(destination=IPv4Network(own)), _LOOKUP)
-            for own in covered(config, node.addresses)
+            (Match(destination=ip_network(own)), _LOOKUP)
+            for own in covered(config, (*node.addresses, *own6))
         ]
         self._filters = filters_in_use(config)
         self._order = self._order_local_tunnels()

@@ -28,13 +28,17 @@ RouteLookup = Callable[[IPv4Address], tuple[IPv4Address, int] | None]
 
 class Node:
     def __init__(
-        self, addresses: Iterable[IPv4Address], interfaces: Iterable[Interface], routes: RouteLookup
+        self,
+        addresses: Iterable[IPv4Address],
+        interfaces: Iterable[Interface],
+        routes: RouteLookup,
     ) -> None:
         """`addresses` begin with the loopback's. Those of the interfaces may be left out."""
         self._interfaces = {interface.index: interface for interface in interfaces}
         on_links = [given for each in self._interfaces.values() for given in each.addresses]
         self.addresses = tuple(dict.fromkeys([*addresses, *(given.ip for given in on_links)]))
         self.subnets = tuple(given.network for given in on_links)
+        self.interface_names = tuple(each.name for each in self._interfaces.values())
         self._own = frozenset(self.addresses)
         self._routes = routes
 
