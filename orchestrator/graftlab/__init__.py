@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING
 from graftlab.errors import HostError, SpecError
 
 if TYPE_CHECKING:
-    from graftlab.api import Flow, Lab, Result, Spec, load, open_lab, read_result, run
+    from graftlab.api import (
+        Flow,
+        Lab,
+        Result,
+        RouterClient,
+        Spec,
+        connect,
+        load,
+        open_lab,
+        read_result,
+        run,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,8 +29,10 @@ __all__ = [
     "HostError",
     "Lab",
     "Result",
+    "RouterClient",
     "Spec",
     "SpecError",
+    "connect",
     "load",
     "open_lab",
     "read_result",

@@ -11,9 +11,11 @@ from typing import Any
 
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
 from graftlab.errors import Location, SpecError
-from graftlab.live.client import LiveLab
+from graftlab.live import routers
+from graftlab.live.client import LiveLab, find_lab
 from graftlab.live.commands import spawn
 from graftlab.live.start import Order, started
+from graftlab.router.agent.client import RouterClient
 from graftlab.router.netns import entered
 
 LIVE_BACKENDS = ("netns", "docker", "containernet")
@@ -118,6 +120,10 @@ class Lab:
         with self._live.network_of(node) as namespace, entered(namespace):
             return self._stack.enter_context(sockets.socket(family, type, proto))
 
+    def router(self, node: str) -> RouterClient:
+        """A new connection to a router's JSON interface."""
+        return self._stack.enter_context(routers.connect(self._live, node))
+
     def __repr__(self) -> str:
         return f"<graftlab.Lab {self.name!r}: {'down' if self._live.is_down else 'up'}>"
 
@@ -136,3 +142,9 @@ def open_lab(
     order = Order(model_of(spec, settings), case, name, backend)
     with started(order, log.warning, detach=False) as live, ExitStack() as stack:
         yield Lab(live, stack)
+
+
+def connect(lab: str, node: str) -> RouterClient:
+    """A connection to the JSON interface of a router, in a lab that `graftlab up` started."""
+    with find_lab(lab) as live:
+        return routers.connect(live, node)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import graftlab
-from graftlab.cli import authoring, check, doctor, images, live, review, run
+from graftlab.cli import authoring, check, doctor, images, live, review, router, run
 from graftlab.cli.terminal import say
 from graftlab.errors import HostError, SpecError
 
@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(check.check)
-for group in (authoring, live, review, images, doctor):
+for group in (authoring, live, router, review, images, doctor):
     group.register(app)
 
 

@@ -43,7 +43,8 @@ def _answer(station: Station, request: Any, now: float) -> dict[str, object]:
         case {"request": "show", "topic": str(topic)}:
             return {"rows": _show(station, topic)}
         case {"request": "complete", "words": list(words)} if _is_text(words):
-            return {"choices": _choices(station, words)}
+            keywords, values = GRAMMAR.choices(words)
+            return {"choices": _choices(station, words, keywords), "values": values}
         case {"request": "topics"}:
             return {"topics": TOPICS}
     raise RequestError(
@@ -64,15 +65,15 @@ def _show(station: Station, topic: str) -> list[Row]:
     return [*own, *(row for service in station.services.values() for row in service.show(topic))]
 
 
-def _choices(station: Station, words: Sequence[str]) -> list[str]:
-    """Keywords, the kind of value in capitals, and the values that the configuration has there."""
-    choices = GRAMMAR.choices(words)
+def _choices(station: Station, words: Sequence[str], keywords: list[str]) -> list[str]:
+    """The keywords, and the values that the configuration already has at that place."""
+    choices = list(keywords)
     typed = [word.lower() for word in words]
     for statement in station.running.statements:
-        *before, following = [*statement.text.split(), ""][: len(words) + 1]
-        if [word.lower() for word in before] == typed and following.lower() not in choices:
+        *before, following = statement.text.split()[: len(words) + 1]
+        if [word.lower() for word in before] == typed and following.lower() not in keywords:
             choices.append(following)
-    return [each for each in dict.fromkeys(choices) if each]
+    return list(dict.fromkeys(choices))
 
 
 def _outputs(entry: Entry) -> Iterator[Row]:

@@ -101,9 +101,10 @@ class Grammar:
             raise _incomplete(words, place)
         return understood
 
-    def choices(self, words: Sequence[str]) -> list[str]:
-        """The keywords, and in capitals the kind of value, that may come next."""
-        return self._walk(words)[0].choices()
+    def choices(self, words: Sequence[str]) -> tuple[list[str], list[str]]:
+        """The keywords that may come next, and the kind of value, if one may."""
+        place = self._walk(words)[0]
+        return list(place.keywords), [place.value[0]] if place.value else []
 
     def _walk(self, words: Sequence[str]) -> tuple[_Place, Words, list[Any]]:
         place = self._start
