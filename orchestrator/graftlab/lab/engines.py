@@ -1,5 +1,6 @@
 """Settles each `auto` of a testbed, by what this host and back end have."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from graftlab.errors import HostError
@@ -7,6 +8,8 @@ from graftlab.lab.features import has_kernel_mpls, has_netem
 from graftlab.lab.host import in_vm
 from graftlab.plan import LinkPlan, Network
 from graftlab.plan.model import NodePlan
+from graftlab.spec.actions import NodeDown
+from graftlab.spec.model import Event
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 
@@ -16,19 +19,30 @@ class Engines:
     routing: str  # static, ospf or isis
     forwarding: str  # ebpf or kernel
     links: str  # line, netem or line+netem; veth if no link is shaped
+    changing: frozenset[int] = frozenset()  # the links that events touch
 
     def on_line(self, link: LinkPlan) -> bool:
         """Whether the link line carries it. Otherwise its two ends are one veth pair."""
-        return link.spec.shaped and not self.on_netem(link)
+        return (link.spec.shaped or _changes(link, self.changing)) and not self.on_netem(link)
 
     def on_netem(self, link: LinkPlan) -> bool:
-        return "netem" in self.links and _suits_netem(link)
+        return "netem" in self.links and _suits_netem(link) and not _changes(link, self.changing)
 
     def in_kernel(self, node: NodePlan) -> bool:
         """Whether the router forwards by Linux's MPLS routes. Otherwise it does by eBPF."""
         role = node.spec.role
         standard = role.is_router and not role.classifies and not role.replicates
         return self.forwarding == "kernel" and standard
+
+
+def _changes(link: LinkPlan, changing: frozenset[int]) -> bool:
+    return link.interfaces[0].hop.link in changing
+
+
+def _touched(network: Network, event: Event) -> Iterable[int]:
+    if isinstance(event.action, NodeDown):
+        return (hop.link for hop in network.segments.ports[event.action.node])
+    return getattr(event.action, "links", ())
 
 
 def _suits_netem(link: LinkPlan) -> bool:
@@ -42,14 +56,22 @@ def _suits_netem(link: LinkPlan) -> bool:
     return pure and 0 < spec.delay_ns <= _LONGEST_NETEM_NS and spec.delay_ns % 1000 == 0
 
 
-def choose_engines(network: Network, *, in_containers: bool, routing: str | None = None) -> Engines:
+def choose_engines(
+    network: Network,
+    *,
+    in_containers: bool,
+    routing: str | None = None,
+    events: Iterable[Event] = (),
+) -> Engines:
     """`routing` is what the case needs, if it has a need."""
+    changing = frozenset(link for event in events for link in _touched(network, event))
     spec = network.spec
     usual_routing = routing or ("ospf" if in_containers else "static")
     return Engines(
         routing=usual_routing if spec.routing == "auto" else spec.routing,
         forwarding=_forwarding(spec.forwarding, in_containers),
-        links=_links(network),
+        links=_links(network, changing),
+        changing=changing,
     )
 
 
@@ -64,10 +86,12 @@ def _forwarding(wanted: str, in_containers: bool) -> str:
     return wanted
 
 
-def _links(network: Network) -> str:
+def _links(network: Network, changing: frozenset[int]) -> str:
     used = {
         "netem" if _suits_netem(link) and has_netem() else "line"
         for link in network.links
-        if link.spec.shaped
+        if link.spec.shaped and not _changes(link, changing)
     }
+    if changing:
+        used.add("line")
     return "+".join(sorted(used)) or "veth"

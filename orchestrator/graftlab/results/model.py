@@ -109,6 +109,8 @@ class Run:
     teardown_s: float
     iperf3: tuple[Iperf3Output, ...] = ()
     findings: tuple[Findings, ...] = ()
+    host: dict[str, str | int] = field(default_factory=dict)  # where it ran, on a cluster
+    first_packet_s: float = 0.0  # after the start of traffic, from which events are timed
 
     @property
     def fidelity(self) -> str:
