@@ -46,6 +46,8 @@ class Engine:
 class Forwarder:
     """One router's share of the engine."""
 
+    waiting = False  # a next hop's MAC address is not known yet, so install the table again soon
+
     def __init__(self, program: Program, number: int, ports: Sequence[Port]) -> None:
         self._number = number
         self._ports = {port.name: port for port in ports}

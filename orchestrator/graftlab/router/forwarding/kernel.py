@@ -31,6 +31,8 @@ _QDISC_DROPS = struct.Struct("=12xI")
 
 
 class KernelForwarder:
+    waiting = False  # a link is down, so install the table again soon
+
     def __init__(self, ports: Sequence[Port]) -> None:
         """Call this inside the router's namespace."""
         self._indexes = {port.name: port.index for port in ports}

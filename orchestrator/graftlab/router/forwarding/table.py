@@ -6,6 +6,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 
 MAX_BRANCHES = 128
 MAX_FILTERS = 1024
+MAX_STACK = 8  # labels on one packet
 ANYWHERE = IPv4Network("0.0.0.0/0")
 
 Prefix = IPv4Network | IPv6Network
@@ -17,6 +18,8 @@ class Port:
     index: int  # no two routers of one engine may share an index
     mac: str
     mtu: int
+    # A bare veth to another eBPF router, which nothing shapes, watches or cuts on its way out.
+    direct: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Branch:
 class Entry:
     """What becomes of a packet: a copy on each branch, and with `lookup` one for this router.
 
-    That one is popped, and goes by its next label, or by IP routing if it has none.
+    That one is popped, and goes by its next label. If it has none, it goes by `Table.routes`
+    (unless it is for a group), or else to the kernel.
     An entry with neither drops its packets, as an LSP that is down does.
     """
 

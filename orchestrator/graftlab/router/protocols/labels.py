@@ -1,9 +1,12 @@
 """One router's label space, from which all its protocols draw."""
 
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from random import Random
 
 # RFC 3032 §2.1
 EXPLICIT_NULL = 0
+IPV6_EXPLICIT_NULL = 2
 IMPLICIT_NULL = 3
 UNRESERVED = range(16, 1 << 20)
 
@@ -13,26 +16,68 @@ class LabelSpace:
 
     The rotation starts at a random point. Neighbours therefore give an LSP different labels, and
     a swap that went missing cannot pass unnoticed.
+
+    A range can be set aside for an owner, such as FRR. Only that owner gets labels from it.
     """
 
     def __init__(self, rng: Random, labels: range = UNRESERVED) -> None:
-        self._labels = labels
-        self._next = rng.randrange(len(labels))
-        self._used: set[int] = set()
+        self.labels = labels
+        self.ranges: Mapping[str, range] = {}
+        self._next: dict[str | None, int] = {None: labels[rng.randrange(len(labels))]}
+        self._used: dict[int, str | None] = {}  # each with its owner
 
     def __len__(self) -> int:
         """How many labels are in use."""
         return len(self._used)
 
-    def allocate(self) -> int | None:
-        """A label that is not in use, or None if all are."""
-        while len(self._used) < len(self._labels):
-            label = self._labels[self._next]
-            self._next = (self._next + 1) % len(self._labels)
+    def __contains__(self, label: int) -> bool:
+        """Whether it is in use."""
+        return label in self._used
+
+    def allocate(self, owner: str | None = None) -> int | None:
+        """A label that is not in use, from the owner's range if it has one. None if all are."""
+        pool = owner if owner in self.ranges else None
+        parts, start = list(self._parts(pool)), self._next.get(pool, 0)
+        ahead = (range(max(start, part.start), part.stop) for part in parts)
+        behind = (range(part.start, min(start, part.stop)) for part in parts)
+        for label in chain(*ahead, *behind):
             if label not in self._used:
-                self._used.add(label)
+                self._used[label], self._next[pool] = owner, label + 1
                 return label
         return None
 
+    def claim(self, label: int, owner: str | None = None) -> bool:
+        """Takes this very label, unless it is in use, out of bounds, or in another's range."""
+        if label in self._used or label not in self.labels:
+            return False
+        if any(label in each for name, each in self.ranges.items() if name != owner):
+            return False
+        self._used[label] = owner
+        return True
+
     def release(self, label: int) -> None:
-        self._used.remove(label)
+        del self._used[label]
+
+    def set_aside(self, ranges: Mapping[str, range]) -> int | None:
+        """Replaces the owners' ranges, which must not overlap.
+
+        If someone else is using a label of one, changes nothing and returns that label.
+        """
+        for name, labels in ranges.items():
+            if labels != self.ranges.get(name):
+                for label, owner in self._used.items():
+                    if label in labels and owner != name:
+                        return label
+        self.ranges = dict(ranges)
+        return None
+
+    def _parts(self, pool: str | None) -> Iterator[range]:
+        """An owner's range, or else the gaps between all of theirs."""
+        if pool is not None:
+            yield self.ranges[pool]
+            return
+        start = self.labels.start
+        for taken in sorted(self.ranges.values(), key=lambda each: each.start):
+            yield range(start, min(taken.start, self.labels.stop))
+            start = max(start, taken.stop)
+        yield range(start, self.labels.stop)
