@@ -1,0 +1,45 @@
+"""The static routes of a case: the network's merged ones, unless LDP needs them apart."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from ipaddress import IPv4Network
+
+from graftlab.plan.model import Adjacency, CasePlan, NodePlan, Route
+from graftlab.plan.network import Network
+
+
+@dataclass(frozen=True)
+class Unmerged:
+    """In a plan's extras: all routers must have the same prefixes (RFC 5036 §3.5.7.1)."""
+
+
+def static_routes(network: Network, case: CasePlan, node: str) -> tuple[Route, ...]:
+    if case.extras.get(Unmerged) and network.nodes[node].spec.role.is_router:
+        return tuple(_unmerged(network, node))
+    return network.routes(node)
+
+
+def _unmerged(network: Network, router: str) -> Iterator[Route]:
+    """As OSPF would have them: a subnet is reached at the nearest router that is on it."""
+    ways, steps = network.paths.adjacencies(router), network.paths.first_steps(router)
+    costs = network.paths.costs(router)
+    seen = {each.addresses[0].network for each in network.nodes[router].interfaces}
+    on_link = {IPv4Network(way.peer.addresses[0].ip): way for way in reversed(ways)}
+    for name in sorted(steps, key=lambda name: (costs[name], steps[name])):
+        for prefix in _offered(network, network.nodes[name]):
+            if prefix not in seen:
+                seen.add(prefix)
+                yield _route(prefix, on_link.get(prefix, ways[steps[name]]))
+
+
+def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:
+    if node.loopback:
+        yield IPv4Network(node.loopback)
+    if node.spec.role.is_router:
+        yield from (each.addresses[0].network for each in node.interfaces)
+    elif node.interfaces[1:] or network.paths.gateways(node.spec.name)[1:]:
+        yield from (IPv4Network(each.addresses[0].ip) for each in node.interfaces)
+
+
+def _route(prefix: IPv4Network, way: Adjacency) -> Route:
+    return Route(prefix, way.interface.name, way.peer.addresses[0].ip)

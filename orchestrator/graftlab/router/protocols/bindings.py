@@ -1,0 +1,53 @@
+"""What every label protocol keeps, whatever its FECs are: a prefix, an RSVP LSP, a tree."""
+
+from collections.abc import Hashable, ItemsView
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv6Address
+from typing import Generic, Protocol, TypeVar
+
+from graftlab.router.protocols.labels import LabelSpace
+
+Fec = TypeVar("Fec", bound=Hashable)
+
+
+class NextHop(Protocol):
+    @property
+    def interface(self) -> str: ...
+
+    @property
+    def address(self) -> IPv4Address | IPv6Address: ...
+
+
+@dataclass(frozen=True)
+class Binding(Generic[Fec]):
+    """A FEC's labels at one router. The ingress has no `in_label`, the egress no `next_hop`."""
+
+    key: Fec
+    in_label: int | None
+    next_hop: NextHop | None
+    out_label: int | None  # None pops: at the egress, or for a next hop that gave implicit null
+
+
+class LocalLabels(Generic[Fec]):
+    """One protocol's share of the router's label space: at most one label for each of its FECs."""
+
+    def __init__(self, space: LabelSpace) -> None:
+        self._space = space
+        self._labels: dict[Fec, int] = {}
+
+    def get(self, fec: Fec) -> int | None:
+        return self._labels.get(fec)
+
+    def items(self) -> ItemsView[Fec, int]:
+        return self._labels.items()
+
+    def bind(self, fec: Fec) -> int | None:
+        """The label that the FEC has, or else a new one, or None if the space is full."""
+        if fec not in self._labels and (label := self._space.allocate()) is not None:
+            self._labels[fec] = label
+        return self._labels.get(fec)
+
+    def unbind(self, fec: Fec) -> None:
+        """Gives the FEC's label back, if it has one."""
+        if fec in self._labels:
+            self._space.release(self._labels.pop(fec))

@@ -1,0 +1,30 @@
+"""Address prefixes as FECs (RFC 3031 §4.1.1), with the routes that they follow."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+
+Address = IPv4Address | IPv6Address
+Prefix = IPv4Network | IPv6Network
+
+
+@dataclass(frozen=True)
+class Route:
+    """The next hop to a prefix. One that ends here or on the link has none."""
+
+    interface: str
+    index: int
+    address: Address
+
+
+def within(inner: Prefix, outer: Prefix) -> bool:
+    return inner.prefixlen >= outer.prefixlen and inner.network_address in outer
+
+
+def longest_match(prefixes: Container[Prefix], wanted: Prefix) -> Prefix | None:
+    """The narrowest of `prefixes` that holds all of `wanted`."""
+    while wanted not in prefixes:
+        if not wanted.prefixlen:
+            return None
+        wanted = wanted.supernet()
+    return wanted
