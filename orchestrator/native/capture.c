@@ -81,7 +81,7 @@ static void empty_socket(int socket)
         *frame = (struct captured){file_of[from.sll_ifindex],
                                    {time / SECOND, time % SECOND, length, length}};
         memcpy(frame->bytes, bytes, (size_t)length);
-        heap_push(&frames, time, 0, frame);
+        heap_push(&frames, time, frame);
     }
 }
 

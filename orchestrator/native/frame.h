@@ -2,6 +2,7 @@
 #pragma once
 
 #include <linux/if_ether.h>
+#include <netinet/icmp6.h>
 #include <netinet/in.h>
 #include <stddef.h>
 
@@ -9,15 +10,26 @@
 #include "wire.h"
 
 #define NO_STREAM UINT32_MAX
-#define IP_BYTES 20
+#define IPV4_HEADER 20
+#define IPV6_HEADER 40
 #define PORT_BGP 179
 #define PORT_LDP 646
+#define MLD2_REPORT 143
 
 struct contents {
-    bool control;      /* routing or signalling */
-    uint32_t label;    /* the top one, or NO_LABEL */
-    uint32_t stream;   /* of a probe packet, or NO_STREAM */
-    uint64_t identity; /* a hash that forwarding leaves unchanged; 0 unless it holds IPv4 */
+    bool control;              /* routing or signalling */
+    uint8_t class;             /* the top label's traffic class, or the top three bits of DSCP */
+    uint32_t label;            /* the top one, or NO_LABEL */
+    uint32_t stream, sequence; /* of a probe packet; otherwise the stream is NO_STREAM */
+    uint64_t identity;         /* a hash that forwarding leaves unchanged; 0 unless it holds IP */
+};
+
+/* An IP packet of either family. Offsets are from its start. */
+struct packet {
+    uint8_t protocol, class;
+    bool first_fragment;
+    size_t payload_at, addresses_at, address_bytes;
+    uint64_t fingerprint; /* the header's other fields that no router changes */
 };
 
 static inline uint32_t get16(const uint8_t *at) { return (uint32_t)at[0] << 8 | at[1]; }
@@ -32,48 +44,104 @@ static inline uint64_t hash_bytes(uint64_t hash, const uint8_t *bytes, size_t co
 
 static inline bool is_control_port(uint32_t port) { return port == PORT_BGP || port == PORT_LDP; }
 
+static inline bool is_control(uint8_t protocol, const uint8_t *payload, size_t length)
+{
+    switch (protocol) {
+    case IPPROTO_UDP:
+    case IPPROTO_TCP:
+        return length >= 4 &&
+               (is_control_port(get16(payload)) || is_control_port(get16(payload + 2)));
+    case IPPROTO_ICMPV6: /* MLD's types and neighbour discovery's are adjacent */
+        return length && (payload[0] == MLD2_REPORT ||
+                          (payload[0] >= MLD_LISTENER_QUERY && payload[0] <= ND_REDIRECT));
+    default:
+        return protocol == IPPROTO_RSVP || protocol == PROTOCOL_OSPF || protocol == IPPROTO_IGMP;
+    }
+}
+
+static inline struct packet read_ipv4(const uint8_t *ip)
+{
+    return (struct packet){.protocol = ip[9], .class = ip[1] >> 5,
+                           .first_fragment = !(get16(ip + 6) & FRAGMENT_OFFSET_BITS),
+                           .payload_at = (ip[0] & 15u) * 4, .addresses_at = 12, .address_bytes = 8,
+                           .fingerprint = (uint64_t)get16(ip + 2) << 32 | get32(ip + 4)};
+}
+
+/* Extension headers are skipped (RFC 8200 section 4): MLD and RSVP come with a router alert. */
+static inline struct packet read_ipv6(const uint8_t *ip, size_t length)
+{
+    struct packet packet = {.protocol = ip[6], .class = ip[0] >> 1 & 7, .first_fragment = true,
+                            .payload_at = IPV6_HEADER, .addresses_at = 8, .address_bytes = 32,
+                            .fingerprint = get16(ip + 4)};
+
+    while (packet.first_fragment && packet.payload_at + 8 <= length) {
+        const uint8_t *header = ip + packet.payload_at;
+
+        if (packet.protocol == IPPROTO_FRAGMENT) {
+            packet.first_fragment = !(get16(header + 2) >> 3);
+            packet.payload_at += 8;
+        } else if (packet.protocol == IPPROTO_HOPOPTS || packet.protocol == IPPROTO_ROUTING ||
+                   packet.protocol == IPPROTO_DSTOPTS) {
+            packet.payload_at += 8 * (header[1] + 1u);
+        } else {
+            break;
+        }
+        packet.protocol = header[0];
+    }
+    return packet;
+}
+
 static inline void inspect_ip(struct contents *contents, const uint8_t *ip, size_t length)
 {
-    if (length < IP_BYTES || ip[0] >> 4 != 4 || (ip[0] & 15u) * 4 > length)
-        return;
-    const uint8_t protocol = ip[9], *inner = ip + (ip[0] & 15) * 4;
-    const size_t inner_length = length - (size_t)(inner - ip);
     const size_t probe_end = UDP_BYTES + sizeof(struct probe_header);
-    const bool first_fragment = !(get16(ip + 6) & FRAGMENT_OFFSET_BITS);
+    struct packet packet;
 
-    contents->identity = hash_bytes(1, ip + 2, 6); /* length, identification, fragment */
-    contents->identity = hash_bytes(contents->identity, ip + 12, 8); /* addresses */
-    contents->identity =
-        hash_bytes(contents->identity, inner, inner_length < probe_end ? inner_length : probe_end);
-
-    if (protocol == IPPROTO_UDP && first_fragment && inner_length >= probe_end &&
-        get32(inner + UDP_BYTES) == PROBE_MAGIC)
-        contents->stream = get32(inner + UDP_BYTES + offsetof(struct probe_header, stream));
-    else if (protocol == IPPROTO_UDP || protocol == IPPROTO_TCP)
-        contents->control = first_fragment && inner_length >= 4 &&
-                            (is_control_port(get16(inner)) || is_control_port(get16(inner + 2)));
+    if (length >= IPV4_HEADER && ip[0] >> 4 == 4)
+        packet = read_ipv4(ip);
+    else if (length >= IPV6_HEADER && ip[0] >> 4 == 6)
+        packet = read_ipv6(ip, length);
     else
-        contents->control =
-            protocol == IPPROTO_RSVP || protocol == PROTOCOL_OSPF || protocol == IPPROTO_IGMP;
+        return;
+    if (packet.payload_at > length)
+        return;
+    const uint8_t *payload = ip + packet.payload_at;
+    const size_t known = packet.first_fragment ? length - packet.payload_at : 0;
+
+    if (contents->label == NO_LABEL)
+        contents->class = packet.class;
+    if (packet.protocol == IPPROTO_UDP && known >= probe_end &&
+        get32(payload + UDP_BYTES) == PROBE_MAGIC) {
+        contents->stream = get32(payload + UDP_BYTES + offsetof(struct probe_header, stream));
+        contents->sequence = get32(payload + UDP_BYTES + offsetof(struct probe_header, sequence));
+        contents->identity = ~((uint64_t)contents->stream << 32 | contents->sequence);
+        return;
+    }
+    contents->control = is_control(packet.protocol, payload, known);
+    contents->identity = hash_bytes(packet.fingerprint, ip + packet.addresses_at,
+                                    packet.address_bytes);
+    contents->identity =
+        hash_bytes(contents->identity, payload, known < probe_end ? known : probe_end);
 }
 
 static inline struct contents inspect(const uint8_t *frame, size_t length)
 {
-    struct contents contents = {false, NO_LABEL, NO_STREAM, 0};
+    struct contents contents = {.label = NO_LABEL, .stream = NO_STREAM};
     size_t at = ETH_HLEN;
 
     if (length < ETH_HLEN)
         return contents;
     uint32_t type = get16(frame + 2 * ETH_ALEN);
-    if (type == ETH_P_MPLS_UC) {
+    if (type == ETH_P_MPLS_UC || type == ETH_P_MPLS_MC) {
         for (uint32_t shim = 0; !(shim & SHIM_BOTTOM_BIT); at += SHIM_BYTES) {
             if (at + SHIM_BYTES > length)
                 return contents;
             shim = get32(frame + at);
-            if (at == ETH_HLEN)
+            if (at == ETH_HLEN) {
                 contents.label = shim >> SHIM_LABEL_SHIFT;
+                contents.class = (shim & SHIM_CLASS_BITS) >> SHIM_CLASS_SHIFT;
+            }
         }
-    } else if (type != ETH_P_IP) {
+    } else if (type != ETH_P_IP && type != ETH_P_IPV6) {
         contents.control = type == ETH_P_ARP || type < ETH_P_802_3_MIN; /* IS-IS rides on 802.3 */
         return contents;
     }

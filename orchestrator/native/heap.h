@@ -6,7 +6,6 @@
 struct event {
     int64_t time;
     uint64_t order;
-    int kind;
     void *subject;
 };
 
@@ -21,9 +20,9 @@ static inline bool precedes(const struct event *a, const struct event *b)
     return a->time != b->time ? a->time < b->time : a->order < b->order;
 }
 
-static inline void heap_push(struct heap *heap, int64_t time, int kind, void *subject)
+static inline void heap_push(struct heap *heap, int64_t time, void *subject)
 {
-    struct event event = {time, heap->inserted++, kind, subject};
+    struct event event = {time, heap->inserted++, subject};
     size_t at = heap->count++;
 
     if (at == heap->capacity) {

@@ -1,157 +1,137 @@
-/* The model of one direction of a link: a queue, a transmitter, then the cable.
- * It reads no clock and does no IO; it turns one event into later ones. */
+/* The model of one direction of a link: queues, a transmitter, then the cable.
+ *
+ * It reads no clock. It is worked out lazily, when a frame comes or leaves, so the line need be
+ * awake only when a frame is due at the far end. Times must be given in order. */
 #pragma once
 
 #include <math.h>
 
-#include "frame.h"
-#include "heap.h"
+#include "deaths.h"
+#include "queues.h"
 
-#define UNSEEN_BYTES 24     /* preamble, checksum and the gap between frames */
-#define CONTROL_QUEUE 10000 /* routing and signalling wait in a queue of their own */
+#define NEVER INT64_MAX
 
-enum event_kind { FRAME_ARRIVES, TRANSMITTER_FREE, FRAME_DUE };
-enum drop_reason { DROP_QUEUE, DROP_LOSS, DROP_HOST };
-
-struct frame {
-    struct frame *next;
-    struct direction *direction;
-    struct contents contents;
-    uint32_t length;
-    uint8_t bytes[];
-};
-
-struct queue {
-    struct frame *head, *tail;
-    uint32_t count;
-};
-
-struct drops {
-    enum drop_reason reason;
-    uint32_t label, stream;
-    uint64_t packets;
+struct tally {
+    uint64_t delivered, dropped;
 };
 
 struct direction {
-    int from, to; /* interface indexes */
-    double rate;  /* bits a second; 0 is unlimited */
+    double rate; /* bits a second; 0 is unlimited */
     int64_t delay, jitter;
     double loss;
-    uint32_t queue_limit;
+    bool cut;
     uint64_t random[2]; /* [1] is the probe's alone, so that a seed always loses the same packets */
 
-    struct queue control, data;
-    int64_t last_arrival, busy_until, last_due;
+    struct queues waiting;
+    struct queue flying;
+    int64_t busy_until, last_due;
     double carry; /* the fraction of a nanosecond that the last frame left over */
 
-    /* Of all data. */
-    uint64_t delivered, late;
-    int64_t late_total, worst_lateness;
-
-    /* Of probe packets only. */
-    uint64_t held;
-    struct drops *drops;
-    size_t kinds_of_drop;
+    struct tally classes[CLASSES]; /* of all data; dropped means by a full queue */
+    uint64_t held;                 /* of probe packets only, as are the deaths */
+    struct deaths deaths;
 };
-
-static inline void enqueue(struct queue *queue, struct frame *frame)
-{
-    frame->next = NULL;
-    *(queue->count++ ? &queue->tail->next : &queue->head) = frame;
-    queue->tail = frame;
-}
-
-static inline struct frame *dequeue(struct queue *queue)
-{
-    struct frame *frame = queue->head;
-    queue->head = frame->next;
-    queue->count--;
-    return frame;
-}
 
 static inline bool is_probe(const struct frame *frame)
 {
     return frame->contents.stream != NO_STREAM;
 }
 
-static inline void forget(struct frame *frame)
+static inline void forget(struct direction *direction, struct frame *frame)
 {
-    frame->direction->held -= is_probe(frame);
-    free(frame);
+    direction->held -= is_probe(frame);
+    free_frame(frame);
 }
 
-static inline void drop(struct frame *frame, enum drop_reason reason)
+static inline void drop(struct direction *direction, struct frame *frame, enum drop_reason reason)
 {
-    struct direction *direction = frame->direction;
-    struct drops kind = {reason, frame->contents.label, frame->contents.stream, 0};
-    size_t at = 0;
-
-    if (is_probe(frame)) {
-        while (at < direction->kinds_of_drop &&
-               memcmp(&direction->drops[at], &kind, offsetof(struct drops, stream) + 4))
-            at++;
-        if (at == direction->kinds_of_drop) {
-            direction->drops = resize(direction->drops, ++direction->kinds_of_drop, sizeof kind);
-            direction->drops[at] = kind;
-        }
-        direction->drops[at].packets++;
-    }
-    forget(frame);
+    if (is_probe(frame))
+        note_death(&direction->deaths, &frame->contents, reason);
+    if (reason == DROP_QUEUE && !frame->contents.control)
+        direction->classes[frame->contents.class].dropped++;
+    forget(direction, frame);
 }
 
-static inline double sending_time(const struct frame *frame)
+static inline void land(struct direction *direction, struct frame *frame)
 {
-    double rate = frame->direction->rate;
-    return rate ? (frame->length + UNSEEN_BYTES) * 8e9 / rate : 0;
+    direction->classes[frame->contents.class].delivered += !frame->contents.control;
+    forget(direction, frame);
 }
 
-static inline void transmit(struct heap *events, struct frame *frame, int64_t start)
+/* Sends a frame from the moment that the transmitter is free. */
+static inline void transmit(struct direction *direction, struct frame *frame)
 {
-    struct direction *direction = frame->direction;
     uint64_t *random = &direction->random[is_probe(frame)];
-    double exact = sending_time(frame) + direction->carry;
+    double exact = direction->carry +
+                   (direction->rate ? (frame->length + UNSEEN_BYTES) * 8e9 / direction->rate : 0);
     int64_t sending = (int64_t)exact, flight = direction->delay;
 
     direction->carry = exact - (double)sending;
-    direction->busy_until = start + sending;
+    direction->busy_until += sending;
     if (direction->loss && draw(random) < direction->loss) {
-        drop(frame, DROP_LOSS);
+        drop(direction, frame, DROP_LOSS);
         return;
     }
     if (direction->jitter)
         flight = later(0, flight + llround((2 * draw(random) - 1) * (double)direction->jitter));
     /* Frames on one cable cannot overtake or overlap each other. */
     direction->last_due = later(direction->busy_until + flight, direction->last_due + sending);
-    heap_push(events, direction->last_due, FRAME_DUE, frame);
+    frame->due = direction->last_due;
+    enqueue(&direction->flying, frame);
 }
 
-static inline uint32_t waiting(const struct direction *direction)
+/* Starts each waiting frame whose turn has come by `time`. */
+static inline void advance(struct direction *direction, int64_t time)
 {
-    return direction->control.count + direction->data.count;
+    while (direction->waiting.occupied && direction->busy_until <= time)
+        transmit(direction, take_next(&direction->waiting));
 }
 
-static inline void on_arrival(struct heap *events, struct frame *frame, int64_t time)
+static inline void arrive(struct direction *direction, struct frame *frame, int64_t time)
 {
-    struct direction *direction = frame->direction;
-    bool control = frame->contents.control;
-    struct queue *queue = control ? &direction->control : &direction->data;
-
-    if (!waiting(direction) && direction->busy_until <= time) {
-        transmit(events, frame, time);
-    } else if (queue->count >= (control ? CONTROL_QUEUE : direction->queue_limit)) {
-        drop(frame, DROP_QUEUE);
+    advance(direction, time);
+    direction->held += is_probe(frame);
+    if (direction->cut) {
+        drop(direction, frame, DROP_LINK_DOWN);
+    } else if (direction->busy_until <= time) {
+        direction->busy_until = time;
+        transmit(direction, frame);
+    } else if (has_room(&direction->waiting, frame)) {
+        add_waiting(&direction->waiting, frame);
     } else {
-        if (!waiting(direction))
-            heap_push(events, direction->busy_until, TRANSMITTER_FREE, direction);
-        enqueue(queue, frame);
+        drop(direction, frame, DROP_QUEUE);
     }
 }
 
-static inline void on_transmitter_free(struct heap *events, struct direction *direction)
+/* When `take_due` must next be called. */
+static inline int64_t next_deadline(const struct direction *direction)
 {
-    struct queue *queue = direction->control.count ? &direction->control : &direction->data;
+    if (direction->flying.count)
+        return direction->flying.head->due;
+    return direction->waiting.occupied ? direction->busy_until : NEVER;
+}
 
-    transmit(events, dequeue(queue), direction->busy_until);
-    if (waiting(direction))
-        heap_push(events, direction->busy_until, TRANSMITTER_FREE, direction);
+/* The frame that has reached the far end by `time`, if any. The caller lands it or drops it. */
+static inline struct frame *take_due(struct direction *direction, int64_t time)
+{
+    advance(direction, time);
+    if (direction->flying.count && direction->flying.head->due <= time)
+        return dequeue(&direction->flying);
+    return NULL;
+}
+
+/* No frame that arrives is due sooner than this. */
+static inline int64_t least_latency(const struct direction *direction)
+{
+    return later(0, direction->delay - direction->jitter);
+}
+
+static inline void cut(struct direction *direction)
+{
+    while (direction->flying.count)
+        drop(direction, dequeue(&direction->flying), DROP_LINK_DOWN);
+    while (direction->waiting.occupied)
+        drop(direction, take_next(&direction->waiting), DROP_LINK_DOWN);
+    direction->busy_until = direction->last_due = 0;
+    direction->cut = true;
 }

@@ -1,4 +1,4 @@
-/* The probe's record of one packet. graftlab/measure/probe.py mirrors it. */
+/* What is recorded of the probe's packets. measure/probe.py and lab/line.py mirror it. */
 #pragma once
 
 #include "common.h"
@@ -17,7 +17,13 @@ struct arrival_record {
     uint32_t length; /* of the UDP payload */
 };
 
-/* The first argument of either half of the probe is the descriptor that takes its records. */
+/* Packets with consecutive numbers that died on a link. */
+struct death_record {
+    uint32_t direction; /* the index of the interface that they came in by */
+    uint32_t reason, label, stream, first, count;
+};
+
+/* The first argument of each program is the descriptor that takes its records. */
 static inline FILE *open_records(const char *descriptor)
 {
     FILE *records = fdopen(atoi(descriptor), "w");

@@ -2,9 +2,11 @@
  *
  * Arguments: RECORDS PROCESSOR.
  * Set-up: SOCKET STREAM ADDRESS PORT PAYLOAD PACKETS PATTERN GAP_NS PHASE ON_NS OFF_NS SEED.
- * Any command starts the streams, and the answer comes when they have ended. */
+ * Any command starts the streams. It is answered twice: at once, and when they have ended. */
 #include <arpa/inet.h>
 #include <math.h>
+#include <netdb.h>
+#include <netinet/udp.h>
 
 #include "heap.h"
 #include "punctual.h"
@@ -18,21 +20,35 @@
 #define LEAD (2 * MILLISECOND)
 #define ONLY_FIND_ROUTE 0x10 /* the kernel's MSG_PROBE: nothing is sent */
 
-static char payload[UINT16_MAX];
+/* A stream with shorter gaps than this hands over all that is due in one call, and the kernel cuts
+ * that into packets (UDP_SEGMENT). None leaves early. */
+#define DENSE (10 * MICROSECOND)
+#define MOST_AT_ONCE 32
+#define MOST_PAYLOAD 65000
+
+static char zeros[MOST_PAYLOAD];
 
 enum pattern { CONSTANT = 'c', POISSON = 'p', ON_OFF = 'o' };
 
 struct stream {
     int socket;
-    uint32_t id, payload, packets, sent;
-    struct sockaddr_in to;
+    uint32_t id, payload, packets, sent, most_at_once;
+    struct addrinfo *to;
     char pattern;
     double gap, phase, on, off; /* the gap is the mean one */
     double clock;               /* Poisson: the time of the last packet */
     uint64_t random;
+    int64_t due; /* its next packet, from the start of traffic */
 };
 
-/* When the stream's next packet is due, from the start of traffic. */
+struct sender {
+    FILE *records;
+    int rehearsal;
+    struct sleeper sleeper;
+    int64_t origin; /* the start of traffic, moved by each stall */
+    int64_t stalls;
+};
+
 static int64_t next_due(struct stream *stream)
 {
     if (stream->pattern == POISSON)
@@ -49,20 +65,22 @@ static int64_t next_due(struct stream *stream)
 
 static struct stream *parse_stream(const char *line)
 {
+    const struct addrinfo numeric = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV,
+                                     .ai_socktype = SOCK_DGRAM};
     struct stream *stream = resize(NULL, 1, sizeof *stream);
-    char address[INET_ADDRSTRLEN];
-    uint16_t port;
+    char address[INET6_ADDRSTRLEN], port[6];
 
-    *stream = (struct stream){.to.sin_family = AF_INET};
-    int fields = sscanf(line, "%d %u %15s %hu %u %u %c%*s %lf %lf %lf %lf %" SCNu64,
-                        &stream->socket, &stream->id, address, &port, &stream->payload,
+    *stream = (struct stream){0};
+    int fields = sscanf(line, "%d %u %45s %5s %u %u %c%*s %lf %lf %lf %lf %" SCNu64,
+                        &stream->socket, &stream->id, address, port, &stream->payload,
                         &stream->packets, &stream->pattern, &stream->gap, &stream->phase,
                         &stream->on, &stream->off, &stream->random);
-    need(fields == 12 && inet_pton(AF_INET, address, &stream->to.sin_addr) == 1 &&
-             stream->packets && stream->payload >= sizeof(struct probe_header) &&
-             stream->payload <= UINT16_MAX,
+    need(fields == 12 && !getaddrinfo(address, port, &numeric, &stream->to) && stream->packets &&
+             stream->payload >= sizeof(struct probe_header) && stream->payload <= MOST_PAYLOAD,
          "read a stream");
-    stream->to.sin_port = htons(port);
+    stream->most_at_once =
+        stream->gap < DENSE ? (uint32_t)sooner(MOST_AT_ONCE, MOST_PAYLOAD / stream->payload) : 1;
+    stream->due = next_due(stream);
     return stream;
 }
 
@@ -84,78 +102,131 @@ static void sleep_until(int64_t time)
 {
     struct timespec wake = to_timespec(time);
 
-    if (time > now())
-        clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
+    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
 }
 
-static int64_t wait_until(int64_t due, const struct stream *stream, int rehearsal)
+/* Returns the time. It spins as little as it can, as the line cannot run meanwhile. */
+static int64_t wait_until(struct sender *sender, int64_t due, const struct stream *stream)
 {
-    int64_t wait = due - now(), time;
+    int64_t time = now();
 
-    if (wait > COLD) {
-        sleep_until(due - waking(wait));
-        send(rehearsal, payload, stream->payload, 0);
-        recv(rehearsal, NULL, 0, 0);
-        sendto(stream->socket, NULL, 0, ONLY_FIND_ROUTE, (const struct sockaddr *)&stream->to,
-               sizeof stream->to);
+    if (due - time > COLD) {
+        sleep_until(due - waking(&sender->sleeper, due - time));
+        send(sender->rehearsal, zeros, stream->payload, 0);
+        recv(sender->rehearsal, NULL, 0, 0);
+        sendto(stream->socket, NULL, 0, ONLY_FIND_ROUTE, stream->to->ai_addr,
+               stream->to->ai_addrlen);
+        time = now();
     }
-    sleep_until(due - LEAST_WAKING); /* no earlier: the line cannot run while we spin */
+    int64_t wait = due - time, wake = due - waking(&sender->sleeper, wait);
+    if (wake > time) {
+        sleep_until(wake);
+        note_waking(&sender->sleeper, wait, now() - wake);
+    }
     while ((time = now()) < due)
         continue;
     return time;
 }
 
-static struct sent_record send_next(struct stream *stream, int64_t due, int rehearsal)
+/* Returns errno, or 0. */
+static int send_packets(const struct stream *stream, uint32_t first, uint32_t count)
 {
-    struct probe_header header = {htonl(PROBE_MAGIC), htonl(stream->id), htonl(stream->sent)};
-    struct sent_record record = {.stream = stream->id, .sequence = stream->sent++};
+    struct probe_header headers[MOST_AT_ONCE];
+    struct iovec parts[2 * MOST_AT_ONCE];
+    const uint16_t size = (uint16_t)stream->payload;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof size)] = {0};
+    struct msghdr message = {.msg_name = stream->to->ai_addr, .msg_namelen = stream->to->ai_addrlen,
+                             .msg_iov = parts, .msg_iovlen = 2 * count};
 
-    memcpy(payload, &header, sizeof header);
-    record.time = wait_until(due, stream, rehearsal);
-    record.late = (int32_t)sooner(record.time - due, INT32_MAX);
-    if (sendto(stream->socket, payload, stream->payload, MSG_DONTWAIT,
-               (struct sockaddr *)&stream->to, sizeof stream->to) < 0)
-        record.error = errno;
-    return record;
+    for (uint32_t i = 0; i < count; i++) {
+        headers[i] = (struct probe_header){htonl(PROBE_MAGIC), htonl(stream->id), htonl(first + i)};
+        parts[2 * i] = (struct iovec){&headers[i], sizeof headers[i]};
+        parts[2 * i + 1] = (struct iovec){zeros, size - sizeof headers[i]};
+    }
+    if (count > 1) {
+        message.msg_control = control;
+        message.msg_controllen = sizeof control;
+        *CMSG_FIRSTHDR(&message) = (struct cmsghdr){CMSG_LEN(sizeof size), SOL_UDP, UDP_SEGMENT};
+        memcpy(CMSG_DATA(CMSG_FIRSTHDR(&message)), &size, sizeof size);
+    }
+    return sendmsg(stream->socket, &message, MSG_DONTWAIT) < 0 ? errno : 0;
+}
+
+/* Before Linux 6.11, the kernel cuts nothing up for an interface without checksum offload. */
+static void send_singly(struct stream *stream, struct sent_record *records, uint32_t count)
+{
+    for (struct sent_record *record = records; record < records + count; record++) {
+        int64_t due = record->time - record->late;
+
+        record->time = now();
+        record->late = (int32_t)sooner(record->time - due, INT32_MAX);
+        record->error = send_packets(stream, record->sequence, 1);
+    }
+    if (!records[0].error)
+        stream->most_at_once = 1;
+}
+
+/* Waits for the stream's next packet and sends it. Returns the time. */
+static int64_t send_due(struct sender *sender, struct stream *stream)
+{
+    struct sent_record records[MOST_AT_ONCE];
+    int64_t time = wait_until(sender, sender->origin + stream->due, stream);
+    uint32_t count = 0;
+
+    do {
+        int64_t late = time - sender->origin - stream->due;
+
+        if (late > STALL) {
+            sender->origin += late;
+            sender->stalls++;
+        }
+        records[count++] = (struct sent_record){stream->id, stream->sent++, time,
+                                                (int32_t)sooner(late, INT32_MAX), 0};
+        stream->due = next_due(stream);
+    } while (count < stream->most_at_once && stream->sent < stream->packets &&
+             sender->origin + stream->due <= time);
+
+    records[0].error = send_packets(stream, records[0].sequence, count);
+    if (records[0].error && count > 1)
+        send_singly(stream, records, count);
+    need(fwrite(records, sizeof *records, count, sender->records) == count, "write a record");
+    return time;
 }
 
 int main(int argc, char **argv)
 {
     need(argc == 3, "read the arguments");
-    FILE *records = open_records(argv[1]);
+    struct sender sender = {.records = open_records(argv[1]),
+                            .rehearsal = open_rehearsal(),
+                            .sleeper = new_sleeper(SENDER_ON_TIME_PCT)};
     struct heap schedule = {0};
     char line[LINE_BYTES];
 
     while (read_line(line)) {
         struct stream *stream = parse_stream(line);
-        heap_push(&schedule, next_due(stream), 0, stream);
+        heap_push(&schedule, stream->due, stream);
     }
-    int rehearsal = open_rehearsal();
     struct load load = become_punctual(SENDER_SHARE_PCT, atoi(argv[2]));
     answer("{}");
     await_command();
 
-    int64_t start = now() + LEAD, shift = 0, stalls = 0;
+    const int64_t start = sender.origin = now() + LEAD;
+    snprintf(line, sizeof line, "{\"start_ns\": %" PRId64 "}", start);
+    answer(line);
     while (schedule.count) {
-        struct event event = heap_pop(&schedule);
-        struct stream *stream = event.subject;
-        int64_t due = start + shift + event.time;
-        struct sent_record record = send_next(stream, due, rehearsal);
+        struct stream *stream = heap_pop(&schedule).subject;
 
-        if (record.time - due > STALL) {
-            shift += record.time - due;
-            stalls++;
-        }
-        stay_punctual(&load, record.time);
-        need(fwrite(&record, sizeof record, 1, records) == 1, "write a record");
-        if (stream->sent < stream->packets)
-            heap_push(&schedule, next_due(stream), 0, stream);
-        else
+        stay_punctual(&load, send_due(&sender, stream));
+        if (stream->sent < stream->packets) {
+            heap_push(&schedule, stream->due, stream);
+        } else {
+            freeaddrinfo(stream->to);
             free(stream);
+        }
     }
-    need(!fflush(records), "write the records");
-    snprintf(line, sizeof line, "{\"stalls\": %" PRId64 ", \"shift_ns\": %" PRId64 "}", stalls,
-             shift);
+    need(!fflush(sender.records), "write the records");
+    snprintf(line, sizeof line, "{\"stalls\": %" PRId64 ", \"shift_ns\": %" PRId64 "}",
+             sender.stalls, sender.origin - start);
     answer(line);
     for (;;)
         await_command();

@@ -6,6 +6,7 @@
 #define SHIM_BYTES 4
 #define SHIM_LABEL_SHIFT 12
 #define SHIM_CLASS_BITS 0xe00u
+#define SHIM_CLASS_SHIFT 9
 #define SHIM_BOTTOM_BIT 0x100u
 #define SHIM_TTL_BITS 0xffu
 #define MAX_STACK 8

@@ -1,16 +1,26 @@
-"""Drives the link line (native/line.c), which gives shaped links their rate, queue and delay."""
+"""Drives the link line (native/line.c), which gives shaped links their rate, queues and delay."""
 
 import json
+import os
 import random
+import struct
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from graftlab import shipped
 from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.netem import Netem
 from graftlab.lab.wiring import far_index
-from graftlab.plan.model import Hop
+from graftlab.plan.model import Hop, LinkPlan
 from graftlab.router.forwarding.maps import NO_LABEL
+from graftlab.spec.actions import SetLink
+from graftlab.spec.features.classes import scheduler_of
+from graftlab.spec.model import Link
+
+# Mirrors of native/record.h and native/deaths.h.
+DEATH = struct.Struct("=6I")
+REASONS = ("queue", "loss", "backlog", "link-down")
 
 _ETHERNET_HEADERS = 18
 
@@ -35,6 +45,14 @@ class Timing:
 
 
 @dataclass(frozen=True)
+class Tally:
+    """The frames of one traffic class, whoever sent them, apart from routing and signalling."""
+
+    delivered: int
+    dropped: int  # by a full queue
+
+
+@dataclass(frozen=True)
 class LineReport:
     """`held` and `drops` count the probe's packets only."""
 
@@ -43,49 +61,97 @@ class LineReport:
     cpu_ns: int = 0
     timing: Mapping[Hop, Timing] = field(default_factory=dict)
     drops: Mapping[Passage, Mapping[str, int]] = field(default_factory=dict)  # by reason
+    classes: Mapping[Hop, Mapping[int, Tally]] = field(default_factory=dict)
 
 
 class Line:
-    """Shapes every link that needs it, leaving to netem those that are on it."""
+    """Shapes every link that needs it, leaving to netem those that are on it.
+
+    A link goes by its place in the network's links, and changes at once, in both directions.
+    """
 
     def __init__(self, site: Site, nodes: Nodes, processor: int) -> None:
         self._netem = Netem(site, nodes)
-        self._hops: dict[int, Hop] = {}
-        seeds = random.Random(site.case.seed)
-        directions = []
-        longest = 0
-        for link in site.network.links:
-            if not site.engines.on_line(link):
-                continue
-            spec = link.spec
-            for near, far in (link.interfaces, link.interfaces[::-1]):
-                self._hops[far_index(near)] = near.hop
-                longest = max(longest, near.device_mtu + _ETHERNET_HEADERS)
-                directions.append(
-                    f"{far_index(near)} {far_index(far)} {spec.rate_bps or 0} {spec.delay_ns} "
-                    f"{spec.jitter_ns} {spec.loss!r} {spec.queue} {seeds.getrandbits(64)}"
-                )
+        links = enumerate(site.network.links)
+        self._links = {place: link for place, link in links if site.engines.on_line(link)}
+        ends = [end for link in self._links.values() for end in link.interfaces]
+        self._hops = {far_index(end): end.hop for end in ends}
+        self._records = os.memfd_create("graftlab-deaths")
+        site.stack.callback(os.close, self._records)
+        self._record_bytes = 0
         self._process = None
-        if directions:
-            argv = [str(shipped.native("graftlab-line")), str(longest), str(processor)]
-            self._process = site.sandbox.start(site.hub, "the link line", argv)
-            self._process.set_up(directions)
+        if ends:
+            longest = max(end.device_mtu for end in ends) + _ETHERNET_HEADERS
+            argv = map(str, (shipped.native("graftlab-line"), self._records, longest, processor))
+            self._process = site.sandbox.start(site.hub, "the link line", [*argv], [self._records])
+            seeds = random.Random(site.case.seed)
+            self._process.set_up(
+                each for link in self._links.values() for each in _directions(link, seeds)
+            )
+
+    def cut(self, link: int) -> None:
+        """What it holds dies, as does all that comes until `mend`. The carrier stays as it is."""
+        self._command("cut", link)
+
+    def mend(self, link: int) -> None:
+        self._command("mend", link)
+
+    def change(self, action: SetLink) -> None:
+        """Frames that have been sent keep their times, and those that wait keep their places."""
+        names = ("rate_bps", "delay_ns", "jitter_ns", "loss", "queue")
+        given = {name: value for name in names if (value := getattr(action, name)) is not None}
+        for place in action.links:
+            link = self._links[place]
+            self._links[place] = replace(link, spec=replace(link.spec, **given))
+            self._command("shape", place, _shape(self._links[place].spec))
+
+    def _command(self, verb: str, link: int, rest: str = "") -> None:
+        ends = self._links[link].interfaces
+        assert self._process
+        self._process.tell("\n".join(f"{verb} {far_index(end)} {rest}" for end in ends))
 
     def report(self) -> LineReport:
         if self._process is None:
             return LineReport(self._netem.held())
         answer = json.loads(self._process.ask("report"))
-        timing = {}
+        self._record_bytes = answer["record_bytes"]
+        timing, classes = {}, {}
         drops: dict[Passage, dict[str, int]] = {}
         for direction in answer["directions"]:
             hop = self._hops[direction["from"]]
+            classes[hop] = {each: Tally(*counts) for each, *counts in direction["classes"]}
             timing[hop] = Timing(
-                direction["delivered"],
+                sum(tally.delivered for tally in classes[hop].values()),
                 direction["late"],
                 direction["late_total_ns"],
                 direction["worst_lateness_ns"],
             )
             for reason, label, stream, packets in direction["drops"]:
-                drops.setdefault(Passage(hop, stream, label), {})[reason] = packets
+                drops.setdefault(Passage(hop, stream, label), {})[REASONS[reason]] = packets
         held = sum(direction["held"] for direction in answer["directions"]) + self._netem.held()
-        return LineReport(held, answer["overflowed"], answer["cpu_ns"], timing, drops)
+        return LineReport(held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes)
+
+    def deaths(self) -> dict[Passage, dict[str, list[range]]]:
+        """The sequence numbers of the packets that the last report's `drops` counted."""
+        runs = defaultdict(list)
+        records = DEATH.iter_unpack(os.pread(self._records, self._record_bytes, 0))
+        for direction, reason, label, stream, first, count in records:
+            runs[direction, stream, label, reason].append(range(first, first + count))
+        deaths: dict[Passage, dict[str, list[range]]] = {}
+        for (direction, stream, label, reason), each in runs.items():
+            passage = Passage(self._hops[direction], stream, label)
+            deaths.setdefault(passage, {})[REASONS[reason]] = each
+        return deaths
+
+
+def _directions(link: LinkPlan, seeds: random.Random) -> list[str]:
+    scheduler = scheduler_of(link.spec)
+    settings = " ".join(map(str, (scheduler.kind, *scheduler.weights, _shape(link.spec))))
+    return [
+        f"{far_index(near)} {far_index(far)} {seeds.getrandbits(64)} {settings}"
+        for near, far in (link.interfaces, link.interfaces[::-1])
+    ]
+
+
+def _shape(link: Link) -> str:
+    return f"{link.rate_bps or 0} {link.delay_ns} {link.jitter_ns} {link.loss!r} {link.queue}"

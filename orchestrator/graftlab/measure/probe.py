@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from graftlab import shipped
 from graftlab.lab import sockets
 from graftlab.lab.lab import Lab
-from graftlab.plan.model import PROBE_TTL, Stream
+from graftlab.plan.model import PROBE_TTL, NodePlan, Stream
 from graftlab.router.netns import entered
+from graftlab.spec.model import Family
 
 # Mirrors of native/record.h.
 SENT = np.dtype(
@@ -23,9 +24,11 @@ ARRIVAL = np.dtype(
     [("stream", "u4"), ("sequence", "u4"), ("time", "i8"), ("socket", "u4"), ("length", "u4")]
 )
 
-_HEADER_BYTES = 28  # IP and UDP
-_IP_MTU_DISCOVER = 10
-_IP_PMTUDISC_PROBE = 3  # set Don't Fragment, and keep sending whatever ICMP says
+IP_HEADER_BYTES = {Family.IPV4: 20, Family.IPV6: 40}
+_UDP_HEADER_BYTES = 8
+_DOMAINS = {Family.IPV4: socket.AF_INET, Family.IPV6: socket.AF_INET6}
+_IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER = 10, 23
+_PMTUDISC_PROBE = 3  # never fragment, and keep sending whatever ICMP says
 
 Records = NDArray[np.void]
 
@@ -41,6 +44,14 @@ class Stalls:
 def gap_ns(stream: Stream) -> float:
     """The mean time from one packet to the next."""
     return 8e9 * stream.flow.size / stream.flow.rate_bps
+
+
+def _payload_bytes(stream: Stream) -> int:
+    return stream.flow.size - IP_HEADER_BYTES[stream.flow.family] - _UDP_HEADER_BYTES
+
+
+def _listener(stream: Stream, receiver: str) -> tuple[str, Family, int]:
+    return receiver, stream.flow.family, stream.port
 
 
 def _split(records: Records, keys: NDArray[np.integer]) -> dict[int, Records]:
@@ -60,7 +71,7 @@ class Probe:
         self._sent_file = self._record_file()
         self._arrival_file = self._record_file()
 
-        wanted = ((name, stream.port) for stream in self._streams for name in stream.receivers)
+        wanted = (_listener(stream, name) for stream in self._streams for name in stream.receivers)
         self._places = {listener: place for place, listener in enumerate(dict.fromkeys(wanted))}
         listening = [self._listen(*listener) for listener in self._places]
         lab.join_groups(stack)
@@ -81,8 +92,9 @@ class Probe:
         )
         self._sender.set_up(map(_describe, self._streams, sending))
 
-    def start(self) -> None:
-        self._sender.tell("go")
+    def start(self) -> int:
+        """Returns the time at which the schedule begins, which is a moment ahead."""
+        return int(json.loads(self._sender.ask("go"))["start_ns"])
 
     def finished(self, timeout_s: float) -> Stalls | None:
         """None while there are still packets to send."""
@@ -109,8 +121,9 @@ class Probe:
         arrivals = {}
         for stream in self._streams:
             for name in stream.receivers:
-                group = groups.get(stream.id << 32 | self._places[name, stream.port], records[:0])
-                whole = group["length"] == stream.flow.size - _HEADER_BYTES
+                place = self._places[_listener(stream, name)]
+                group = groups.get(stream.id << 32 | place, records[:0])
+                whole = group["length"] == _payload_bytes(stream)
                 arrivals[stream.id, name] = group[whole & (group["sequence"] < stream.packets)]
         return arrivals
 
@@ -119,39 +132,64 @@ class Probe:
         self._stack.callback(os.close, descriptor)
         return descriptor
 
-    def _socket(self, node: str) -> socket.socket:
+    def _socket(self, node: str, family: Family) -> socket.socket:
         with entered(self._lab.namespaces[node]):
-            return self._stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-
-    def _listen(self, node: str, port: int) -> int:
-        sock = self._socket(node)
-        sockets.prepare_for_recording(sock)
+            sock = self._stack.enter_context(socket.socket(_DOMAINS[family], socket.SOCK_DGRAM))
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        sock.bind(("0.0.0.0", port))
+        if family is Family.IPV6:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+        return sock
+
+    def _listen(self, node: str, family: Family, port: int) -> int:
+        sock = self._socket(node, family)
+        sockets.prepare_for_recording(sock)
+        sock.bind(("", port))
         return sock.fileno()
 
     def _connect(self, stream: Stream) -> int:
-        sock = self._socket(stream.sender)
+        sock = self._socket(stream.sender, stream.flow.family)
         sockets.widen_for_sending(sock)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        for option, value in (
-            (socket.IP_TTL, PROBE_TTL),
-            (socket.IP_MULTICAST_TTL, PROBE_TTL),
-            (socket.IP_MULTICAST_LOOP, 0),
-            (socket.IP_TOS, stream.flow.dscp << 2),
-            (_IP_MTU_DISCOVER, _IP_PMTUDISC_PROBE),
-        ):
-            sock.setsockopt(socket.IPPROTO_IP, option, value)
-        sock.bind((str(stream.source), stream.source_port))
+        if stream.flow.family is Family.IPV6:
+            _set_ipv6_options(sock, stream, self._lab.network.nodes[stream.sender])
+        else:
+            _set_ipv4_options(sock, stream)
+        source = "" if stream.source.is_unspecified else str(stream.on_wire(stream.source))
+        sock.bind((source, stream.source_port))
         return sock.fileno()
+
+
+def _set_ipv4_options(sock: socket.socket, stream: Stream) -> None:
+    for option, value in (
+        (socket.IP_TTL, PROBE_TTL),
+        (socket.IP_MULTICAST_TTL, PROBE_TTL),
+        (socket.IP_MULTICAST_LOOP, 0),
+        (socket.IP_TOS, stream.flow.dscp << 2),
+        (_IP_MTU_DISCOVER, _PMTUDISC_PROBE),
+    ):
+        sock.setsockopt(socket.IPPROTO_IP, option, value)
+
+
+def _set_ipv6_options(sock: socket.socket, stream: Stream, host: NodePlan) -> None:
+    """IPv4 sends to a group by the interface that has the source address. IPv6 must be told."""
+    ways_out = (each.index for each in host.interfaces if each.addresses[0].ip == stream.source)
+    for option, value in (
+        (socket.IPV6_UNICAST_HOPS, PROBE_TTL),
+        (socket.IPV6_MULTICAST_HOPS, PROBE_TTL),
+        (socket.IPV6_MULTICAST_LOOP, 0),
+        (socket.IPV6_MULTICAST_IF, next(ways_out, 0)),
+        (socket.IPV6_TCLASS, stream.flow.dscp << 2),
+        (socket.IPV6_DONTFRAG, 1),
+        (_IPV6_MTU_DISCOVER, _PMTUDISC_PROBE),
+    ):
+        sock.setsockopt(socket.IPPROTO_IPV6, option, value)
 
 
 def _describe(stream: Stream, descriptor: int) -> str:
     flow = stream.flow
     return (
-        f"{descriptor} {stream.id} {stream.destination} {stream.port} {flow.size - _HEADER_BYTES} "
-        f"{stream.packets} {flow.pattern} {gap_ns(stream)!r} {stream.phase!r} {flow.on_ns} "
-        f"{flow.off_ns} {stream.seed}"
+        f"{descriptor} {stream.id} {stream.on_wire(stream.destination)} {stream.port} "
+        f"{_payload_bytes(stream)} {stream.packets} {flow.pattern} {gap_ns(stream)!r} "
+        f"{stream.phase!r} {flow.on_ns} {flow.off_ns} {stream.seed}"
     )
 
 

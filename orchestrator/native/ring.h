@@ -1,0 +1,85 @@
+/* One packet socket for every interface of a namespace, read through memory that it shares. */
+#pragma once
+
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <netinet/in.h>
+#include <sys/mman.h>
+
+#include "common.h"
+
+#define RING_SLOTS 8192
+#define RING_BLOCK_SLOTS 32
+
+struct ring {
+    int socket;
+    uint8_t *memory;
+    size_t slot_bytes, next_slot;
+    uint64_t overflowed;
+};
+
+static inline void set_option(int socket, int option, int value)
+{
+    need(!setsockopt(socket, SOL_PACKET, option, &value, sizeof value), "set up a packet socket");
+}
+
+static inline struct ring open_ring(size_t longest_frame)
+{
+    struct ring ring = {.socket = socket(AF_PACKET, SOCK_RAW, 0), .slot_bytes = 2048};
+    struct sockaddr_ll everything = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL)};
+
+    while (ring.slot_bytes < longest_frame + 128)
+        ring.slot_bytes *= 2;
+    struct tpacket_req shape = {ring.slot_bytes * RING_BLOCK_SLOTS, RING_SLOTS / RING_BLOCK_SLOTS,
+                                ring.slot_bytes, RING_SLOTS};
+
+    need(ring.socket >= 0, "open a packet socket");
+    set_option(ring.socket, PACKET_VERSION, TPACKET_V2);
+    set_option(ring.socket, PACKET_IGNORE_OUTGOING, 1);
+    set_option(ring.socket, PACKET_QDISC_BYPASS, 1);
+    need(!setsockopt(ring.socket, SOL_PACKET, PACKET_RX_RING, &shape, sizeof shape),
+         "make the receive ring");
+    ring.memory = mmap(NULL, ring.slot_bytes * RING_SLOTS, PROT_READ | PROT_WRITE, MAP_SHARED,
+                       ring.socket, 0);
+    need(ring.memory != MAP_FAILED, "map the receive ring");
+    need(!bind(ring.socket, (struct sockaddr *)&everything, sizeof everything), "bind");
+    return ring;
+}
+
+/* The oldest frame that has not been read, or NULL. */
+static inline struct tpacket2_hdr *filled_slot(const struct ring *ring)
+{
+    struct tpacket2_hdr *slot = (void *)(ring->memory + ring->next_slot * ring->slot_bytes);
+
+    return __atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER ? slot : NULL;
+}
+
+static inline size_t interface_of(const struct tpacket2_hdr *slot)
+{
+    const struct sockaddr_ll *source = (void *)((uint8_t *)slot + TPACKET_ALIGN(sizeof *slot));
+
+    return (size_t)source->sll_ifindex;
+}
+
+static inline void release_slot(struct ring *ring, struct tpacket2_hdr *slot)
+{
+    __atomic_store_n(&slot->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
+    ring->next_slot = (ring->next_slot + 1) % RING_SLOTS;
+}
+
+static inline bool put(const struct ring *ring, const uint8_t *bytes, size_t length, int interface)
+{
+    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = interface};
+
+    return sendto(ring->socket, bytes, length, MSG_DONTWAIT, (struct sockaddr *)&to, sizeof to) >= 0;
+}
+
+/* How many frames have found the ring full. */
+static inline uint64_t count_overflows(struct ring *ring)
+{
+    struct tpacket_stats counts;
+    socklen_t size = sizeof counts;
+
+    need(!getsockopt(ring->socket, SOL_PACKET, PACKET_STATISTICS, &counts, &size), "read counters");
+    return ring->overflowed += counts.tp_drops;
+}
