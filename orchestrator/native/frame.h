@@ -91,24 +91,42 @@ static inline struct packet read_ipv6(const uint8_t *ip, size_t length)
     return packet;
 }
 
+static inline bool read_ip(struct packet *packet, const uint8_t *ip, size_t length)
+{
+    if (length >= IPV4_HEADER && ip[0] >> 4 == 4)
+        *packet = read_ipv4(ip);
+    else if (length >= IPV6_HEADER && ip[0] >> 4 == 6)
+        *packet = read_ipv6(ip, length);
+    else
+        return false;
+    return packet->payload_at >= IPV4_HEADER && packet->payload_at <= length;
+}
+
+static inline bool is_tunnel(const struct packet *packet)
+{
+    return packet->first_fragment &&
+           (packet->protocol == IPPROTO_IPIP || packet->protocol == IPPROTO_IPV6);
+}
+
+/* The class is the outermost header's, and all else the innermost's. */
 static inline void inspect_ip(struct contents *contents, const uint8_t *ip, size_t length)
 {
     const size_t probe_end = UDP_BYTES + sizeof(struct probe_header);
     struct packet packet;
 
-    if (length >= IPV4_HEADER && ip[0] >> 4 == 4)
-        packet = read_ipv4(ip);
-    else if (length >= IPV6_HEADER && ip[0] >> 4 == 6)
-        packet = read_ipv6(ip, length);
-    else
+    if (!read_ip(&packet, ip, length))
         return;
-    if (packet.payload_at > length)
-        return;
+    if (contents->label == NO_LABEL)
+        contents->class = packet.class;
+    while (is_tunnel(&packet)) {
+        ip += packet.payload_at;
+        length -= packet.payload_at;
+        if (!read_ip(&packet, ip, length))
+            return;
+    }
     const uint8_t *payload = ip + packet.payload_at;
     const size_t known = packet.first_fragment ? length - packet.payload_at : 0;
 
-    if (contents->label == NO_LABEL)
-        contents->class = packet.class;
     if (packet.protocol == IPPROTO_UDP && known >= probe_end &&
         get32(payload + UDP_BYTES) == PROBE_MAGIC) {
         contents->stream = get32(payload + UDP_BYTES + offsetof(struct probe_header, stream));

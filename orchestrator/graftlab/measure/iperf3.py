@@ -14,10 +14,10 @@ from graftlab.errors import HostError
 from graftlab.lab.lab import Lab
 from graftlab.lab.process import PATIENCE_S
 from graftlab.measure.iperf3_program import (
-    HEADER_BYTES,
     Json,
     Program,
     client_options,
+    header_bytes,
     server_options,
 )
 from graftlab.measure.tap import Tap, Timekeeper
@@ -25,7 +25,7 @@ from graftlab.plan import Network
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
 from graftlab.plan.model import Stream
 from graftlab.router.netns import entered
-from graftlab.spec.model import Tool, Transport
+from graftlab.spec.model import Family, Tool, Transport
 
 # iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
 _PATIENCE_OF_ATTEMPTS_S = (0.15, 0.15, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.5, 3.0)
@@ -53,7 +53,7 @@ class Transfer:
     @property
     def full_packets(self) -> float:
         """How many the payload that the server read would fill."""
-        payload = self.size - HEADER_BYTES[self.stream.flow.protocol]
+        payload = self.size - header_bytes(self.stream.flow)
         return float(self.server["end"]["sum_received"]["bytes"] / payload)
 
     @property
@@ -114,8 +114,9 @@ class _Pair:
         return self._server_has(_ESTABLISHED)
 
     def _server_has(self, state: str) -> bool:
+        table = "tcp6" if self.stream.flow.family is Family.IPV6 else "tcp"
         with entered(self._lab.namespaces[self._receiver]):
-            rows = map(str.split, Path("/proc/thread-self/net/tcp").read_text().splitlines())
+            rows = map(str.split, Path("/proc/thread-self/net", table).read_text().splitlines())
         port = f":{self.stream.port:04X}"
         return any(row[1].endswith(port) and row[3] == state for row in rows)
 
@@ -193,8 +194,8 @@ class Iperf3:
             stream = cut_off[0].stream
             raise HostError(
                 f"{cut_off[0].name} could not connect from {stream.sender} to "
-                f"{stream.destination}:{stream.port}; it needs a path both ways, which carries "
-                "TCP even if its data is UDP"
+                f"{stream.on_wire(stream.destination)} port {stream.port}; it needs a path both "
+                "ways, which carries TCP even if its data is UDP"
             )
 
     def _await(self, ready: Callable[[_Pair], bool], patience_s: float) -> list[_Pair]:
@@ -249,7 +250,7 @@ def _prepare_hosts(lab: Lab, streams: Sequence[Stream]) -> None:
         settings = {
             "ip_local_reserved_ports": ",".join(map(str, own)),
             "tcp_max_tw_buckets": "0",
-            "tcp_timestamps": "1",  # HEADER_BYTES counts on them
+            "tcp_timestamps": "1",  # `header_bytes` counts on them
         }
         with entered(lab.namespaces[node]):
             for name, value in settings.items():

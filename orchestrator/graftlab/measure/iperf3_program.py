@@ -12,15 +12,16 @@ from typing import Any
 from graftlab.errors import HostError
 from graftlab.lab.lab import Lab
 from graftlab.lab.sandbox import find_tool
+from graftlab.measure.probe import IP_HEADER_BYTES
 from graftlab.plan.iperf3 import whole_seconds
 from graftlab.plan.model import Stream
 from graftlab.router.netns import Kind, entered
-from graftlab.spec.model import Case, Tool, Transport
+from graftlab.spec.model import Case, Flow, Tool, Transport
 
 Json = dict[str, Any]
 
-HEADER_BYTES = {Transport.UDP: 28, Transport.TCP: 52}  # with IP's, and with TCP's timestamps
-_BARE_TCP_HEADERS = 40  # an MSS takes no account of options
+_TRANSPORT_BYTES = {Transport.UDP: 8, Transport.TCP: 32}
+_TIMESTAMP_BYTES = 12  # of TCP's header; an MSS takes no account of options
 _MOST_BUFFER_BYTES = 4 << 20
 _MOST_SEGMENTS_A_WRITE = 64
 _NICENESS = -15
@@ -32,17 +33,23 @@ def require_iperf3(cases: Iterable[Case]) -> None:
         find_tool("iperf3", "iperf3")
 
 
+def header_bytes(flow: Flow) -> int:
+    return IP_HEADER_BYTES[flow.family] + _TRANSPORT_BYTES[flow.protocol]
+
+
 def server_options(stream: Stream) -> list[object]:
-    return ["--server", "--one-off", "--bind", stream.destination, "--port", stream.port]
+    address = stream.on_wire(stream.destination)
+    return ["--server", "--one-off", "--bind", address, "--port", stream.port]
 
 
 def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
     """iperf3 counts payload, where a flow's rate and size count IP bytes."""
     flow = stream.flow
-    payload = size - HEADER_BYTES[flow.protocol]
+    payload = size - header_bytes(flow)
     options = [
-        *("--client", stream.destination, "--port", stream.port),
-        *("--bind", stream.source, "--cport", stream.source_port, "--tos", flow.dscp << 2),
+        *("--client", stream.on_wire(stream.destination), "--port", stream.port),
+        *("--bind", stream.on_wire(stream.source), "--cport", stream.source_port),
+        *("--tos", flow.dscp << 2),
     ]
     if flow.rate_bps:
         gap_us = 8e6 * size / flow.rate_bps
@@ -54,7 +61,7 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
     # Whole segments, and when paced a millisecond's worth: its default write is a 128 KiB burst.
     segments = max(1, flow.rate_bps // (8000 * size)) if flow.rate_bps else _MOST_SEGMENTS_A_WRITE
     options += ["--length", payload * min(segments, _MOST_SEGMENTS_A_WRITE)]
-    options += ["--set-mss", size - _BARE_TCP_HEADERS, "--no-delay"]
+    options += ["--set-mss", payload + _TIMESTAMP_BYTES, "--no-delay"]
     options += ["--congestion", "cubic"]  # not the host's default, so that hosts agree
     return [*options, "--time", whole_seconds(duration_ns)]
 

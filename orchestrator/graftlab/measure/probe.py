@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from graftlab import shipped
 from graftlab.lab import sockets
 from graftlab.lab.lab import Lab
+from graftlab.measure.grouping import grouped
 from graftlab.plan.model import PROBE_TTL, NodePlan, Stream
 from graftlab.router.netns import entered
 from graftlab.spec.model import Family
@@ -52,13 +53,6 @@ def _payload_bytes(stream: Stream) -> int:
 
 def _listener(stream: Stream, receiver: str) -> tuple[str, Family, int]:
     return receiver, stream.flow.family, stream.port
-
-
-def _split(records: Records, keys: NDArray[np.integer]) -> dict[int, Records]:
-    """Groups records by key, keeping their order."""
-    order = np.argsort(keys, kind="stable")
-    found, starts = np.unique(keys[order], return_index=True)
-    return dict(zip(found.tolist(), np.split(records[order], starts[1:]), strict=False))
 
 
 class Probe:
@@ -109,23 +103,30 @@ class Probe:
 
     def sent(self) -> dict[int, Records]:
         """By stream, in order of sequence number."""
-        records = _read(self._sent_file, SENT)
-        return _split(records, records["stream"])
+        ids = [stream.id for stream in self._streams]
+        groups = grouped(self._sent_file, SENT, ids, lambda part: part["stream"].astype(np.int64))
+        return dict(zip(ids, groups, strict=True))
 
     def arrivals(self) -> dict[tuple[int, str], Records]:
         """By stream and receiver, in order of arrival, duplicates included."""
         self._receiver.ask("flush")
-        records = _read(self._arrival_file, ARRIVAL)
-        keys = records["stream"].astype(np.int64) << 32 | records["socket"]
-        groups = _split(records, keys)
-        arrivals = {}
+        keys = {
+            (stream.id, name): stream.id << 32 | self._places[_listener(stream, name)]
+            for stream in self._streams
+            for name in stream.receivers
+        }
+        # By stream id. The last place is for all that bear another, and admits none of them.
+        packets, lengths = np.zeros((2, self._streams[-1].id + 2), np.uint32)
         for stream in self._streams:
-            for name in stream.receivers:
-                place = self._places[_listener(stream, name)]
-                group = groups.get(stream.id << 32 | place, records[:0])
-                whole = group["length"] == _payload_bytes(stream)
-                arrivals[stream.id, name] = group[whole & (group["sequence"] < stream.packets)]
-        return arrivals
+            packets[stream.id], lengths[stream.id] = stream.packets, _payload_bytes(stream)
+
+        def keys_of(part: Records) -> NDArray[np.int64]:
+            ids = np.minimum(part["stream"], len(packets) - 1).astype(np.int64)
+            genuine = (part["length"] == lengths[ids]) & (part["sequence"] < packets[ids])
+            return np.where(genuine, ids << 32 | part["socket"], -1)
+
+        groups = grouped(self._arrival_file, ARRIVAL, [*keys.values()], keys_of)
+        return dict(zip(keys, groups, strict=True))
 
     def _record_file(self) -> int:
         descriptor = os.memfd_create("graftlab-records")
@@ -191,8 +192,3 @@ def _describe(stream: Stream, descriptor: int) -> str:
         f"{_payload_bytes(stream)} {stream.packets} {flow.pattern} {gap_ns(stream)!r} "
         f"{stream.phase!r} {flow.on_ns} {flow.off_ns} {stream.seed}"
     )
-
-
-def _read(descriptor: int, layout: np.dtype[np.void]) -> Records:
-    count = os.fstat(descriptor).st_size // layout.itemsize
-    return np.fromfile(f"/proc/self/fd/{descriptor}", layout, count)

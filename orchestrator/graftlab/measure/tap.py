@@ -11,43 +11,63 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftlab.lab import sockets
-from graftlab.measure.probe import gap_ns
+from graftlab.measure.probe import IP_HEADER_BYTES, gap_ns
 from graftlab.plan.model import Stream
 from graftlab.router.netns import entered
-from graftlab.spec.model import Transport
+from graftlab.spec.model import Family, Transport
 
 _ETH_P_ALL = 3
 _SO_ATTACH_FILTER = 26
 _SOL_PACKET = 263
 _PACKET_STATISTICS = 6
 _INSTRUCTION = struct.Struct("HBBI")  # of classic BPF: code, jump if true, jump if false, constant
-_WORD, _HALF, _BYTE, _WORD_AFTER_IP, _SKIP_IP = 0x20, 0x28, 0x30, 0x40, 0xB1
+_WORD, _HALF, _BYTE, _WORD_AFTER_IP = 0x20, 0x28, 0x30, 0x40
+_SKIP_IPV4, _SKIP_BYTES = 0xB1, 0x01
 _AND, _EQUAL, _GREATER, _RETURN = 0x54, 0x15, 0x25, 0x06
 _ALL_BITS = 0xFFFFFFFF
-# In IP bytes: iperf3's greeting on a data connection, which is not data.
-_GREETING = {Transport.UDP: 32, Transport.TCP: 89}
+# In bytes after IP's header: iperf3's greeting on a data connection, which is not data.
+_GREETING = {Transport.UDP: 12, Transport.TCP: 69}
 _SEQUENCE_AT = 16  # after IP's header: UDP's, then iperf3's time of sending
-_HEAD = struct.Struct(f"!{20 + _SEQUENCE_AT}xI")
 _TIMESPEC = struct.Struct("ll")
 _SAMPLE_EVERY_NS = 1_000_000
 
 _Test = tuple[int, int, int, int, int]  # how to load, from where, a mask, how to compare, with what
 
 
-def _program(stream: Stream, further: Sequence[_Test]) -> bytes:
+def _head_bytes(stream: Stream) -> int:
+    """Up to the end of iperf3's sequence number."""
+    return IP_HEADER_BYTES[stream.flow.family] + _SEQUENCE_AT + 4
+
+
+def _tests_of_ip(stream: Stream) -> tuple[_Test, ...]:
     protocol = stream.flow.protocol
-    tests = (
+    if stream.flow.family is Family.IPV6:
+        return (
+            (_BYTE, 0, 0xF0, _EQUAL, 0x60),
+            (_BYTE, 6, _ALL_BITS, _EQUAL, protocol.number),
+            (_WORD, 20, _ALL_BITS, _EQUAL, int(stream.source)),  # its twin ends in these bits
+            (_HALF, 4, _ALL_BITS, _GREATER, _GREETING[protocol]),
+        )
+    return (
         (_BYTE, 9, _ALL_BITS, _EQUAL, protocol.number),
         (_WORD, 12, _ALL_BITS, _EQUAL, int(stream.source)),
-        (_HALF, 2, _ALL_BITS, _GREATER, _GREETING[protocol]),
+        (_HALF, 2, _ALL_BITS, _GREATER, IP_HEADER_BYTES[Family.IPV4] + _GREETING[protocol]),
+    )
+
+
+def _program(stream: Stream, further: Sequence[_Test]) -> bytes:
+    family = stream.flow.family
+    tests = (
+        *_tests_of_ip(stream),
         (_WORD_AFTER_IP, 0, _ALL_BITS, _EQUAL, stream.source_port << 16 | stream.port),
         *further,
     )
-    code = [(_SKIP_IP, 0, 0, 0)]
+    skip = (_SKIP_BYTES, IP_HEADER_BYTES[family]) if family is Family.IPV6 else (_SKIP_IPV4, 0)
+    code = [(skip[0], 0, 0, skip[1])]
     for done, (load, offset, mask, compare, value) in enumerate(tests, start=1):
         to_refusal = 3 * (len(tests) - done) + 1
         code += [(load, 0, 0, offset), (_AND, 0, 0, mask), (compare, 0, to_refusal, value)]
-    code += [(_RETURN, 0, 0, _HEAD.size), (_RETURN, 0, 0, 0)]
+    code += [(_RETURN, 0, 0, _head_bytes(stream)), (_RETURN, 0, 0, 0)]
     return b"".join(_INSTRUCTION.pack(*each) for each in code)
 
 
@@ -82,7 +102,7 @@ class Timekeeper:
     """Times a sample of a UDP stream's departures. After a stall, iperf3 catches up in a burst."""
 
     def __init__(self, namespace: int, stream: Stream) -> None:
-        self._gap_ns = gap_ns(stream)
+        self._gap_ns, self._head_bytes = gap_ns(stream), _head_bytes(stream)
         mask = (1 << int(_SAMPLE_EVERY_NS / self._gap_ns).bit_length()) - 1
         self._socket = _open(namespace, stream, (_WORD_AFTER_IP, _SEQUENCE_AT, mask, _EQUAL, 0))
         self._socket.setblocking(False)
@@ -96,9 +116,9 @@ class Timekeeper:
         """Call this every few seconds at least."""
         with suppress(BlockingIOError):
             while True:
-                head, extras, _, _ = self._socket.recvmsg(_HEAD.size, 64)
+                head, extras, _, _ = self._socket.recvmsg(self._head_bytes, 64)
                 seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
-                due_ns = round(_HEAD.unpack(head)[0] * self._gap_ns)
+                due_ns = round(int.from_bytes(head[-4:]) * self._gap_ns)
                 self._origins.append(seconds * 10**9 + nanoseconds - due_ns)
 
     def lateness_ns(self) -> NDArray[np.int64]:

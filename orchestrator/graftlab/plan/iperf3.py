@@ -6,10 +6,11 @@ from graftlab.errors import Problem
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network import Network
-from graftlab.spec.model import Link, Tool, Transport
+from graftlab.spec.model import Family, Link, Tool, Transport
 from graftlab.spec.units import format_time
 
 _SECOND_NS = 10**9
+_LEAST_IPV6_TCP_SIZE = 148  # Linux sets no MSS below 88
 
 
 def whole_seconds(duration_ns: int) -> int:
@@ -49,6 +50,9 @@ def _bad_path(network: Network, stream: Stream) -> str | None:
             f'has no working path from "{stream.sender}" to "{receiver}", and iperf3 cannot '
             "start without one; mend the path, or use tool: probe to measure the loss"
         )
+    over_ipv6 = stream.flow.protocol is Transport.TCP and stream.flow.family is Family.IPV6
+    if over_ipv6 and stream.flow.size < _LEAST_IPV6_TCP_SIZE:
+        return f"is too small for TCP over IPv6; use a size of {_LEAST_IPV6_TCP_SIZE} or more"
     fits = packet_size(network, stream)
     if stream.flow.protocol is Transport.UDP and fits < stream.flow.size:
         return (
