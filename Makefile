@@ -18,7 +18,7 @@ PIP := $(BIN)/pip install -q --disable-pip-version-check
 PIP_HERE := $(PIP) --no-build-isolation -e
 
 .PHONY: help setup experiment images nightly nightly-summary test test-quick lint bench-delay \
-	bench-capacity bench-compare clean system containers vm test-setup
+	bench-capacity bench-compare clean system cluster containers vm test-setup
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -31,6 +31,7 @@ experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [BACKEND=docker] [A
 		$(call option,DURATION,--duration) $(call option,BACKEND,--backend) $(call given,ARGS)
 
 experiment: $(if $(filter docker containernet,$(call given,BACKEND) $(call given,ARGS)),containers)
+experiment: $(if $(findstring --cluster,$(call given,ARGS)),cluster)
 experiment: $(if $(filter vm,$(call given,BACKEND)),vm)
 
 images: setup containers ## Build the container images ahead of a run
@@ -72,6 +73,8 @@ system:
 	@$(NEED) ip:iproute2 libbpf.so.1:libbpf1 cc:gcc stdio.h:libc6-dev \
 		'$(PYTHON):python3' 'ensurepip@$(PYTHON):python3-venv' nsenter:util-linux mount:mount
 
+cluster: $(VENV)/.cluster ## Install Dask, for `run --cluster`
+
 # Debian 13 packs the client apart from the engine.
 containers: $(VENV)/.docker
 	@$(NEED) dockerd:docker.io mmdebstrap:mmdebstrap ifconfig:net-tools
@@ -102,6 +105,11 @@ $(VENV)/.installed: pyproject.toml | system
 $(VENV)/.docker: $(VENV)/.installed | $(NATIVE)
 	@echo "Installing the Docker SDK and Ansible into $(VENV)" >&2
 	@$(PIP_HERE) '.[docker]' >&2
+	@touch $@
+
+$(VENV)/.cluster: $(VENV)/.installed | $(NATIVE)
+	@echo "Installing Dask into $(VENV)" >&2
+	@$(PIP_HERE) '.[cluster]' >&2
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.docker

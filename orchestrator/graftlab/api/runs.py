@@ -10,9 +10,9 @@ from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model
 from graftlab.errors import Location, SpecError
 from graftlab.results.model import Run, title_of
 from graftlab.spec import Experiment
+from graftlab.study.places import Place
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import prepare
-from graftlab.study.venue import open_venue
 
 
 class _Logged(Observer):
@@ -33,6 +33,7 @@ def run(
     capture: bool = False,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    cluster: str | None = None,
 ) -> Result:
     """Runs an experiment as `graftlab run` does, and returns its result folder.
 
@@ -53,6 +54,6 @@ def run(
     study = prepare(model, [case] if isinstance(case, str) else case)
     for problem in (*study.warnings, *study.unused_on(backend, inside or "netns")):
         log.warning("%s", problem)
-    with open_venue(backend, log.info, inside or "netns") as venue:
+    with Place(backend, inside or "netns", cluster).open(log.info) as venue:
         recorder = open_result(study, venue, None if out is None else Path(out), resume=resume)
         return Result(run_study(study, venue, recorder, _Logged(), capture=capture))

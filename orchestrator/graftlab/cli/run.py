@@ -15,6 +15,7 @@ from graftlab.errors import Location, SpecError
 if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
     from graftlab.results.folder import Recorder
     from graftlab.results.result import Result
+    from graftlab.study.runner import Cluster
     from graftlab.study.schedule import Study
     from graftlab.study.venue import Venue
 
@@ -55,11 +56,15 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the folder of --out, or else the latest.")
     ] = False,
+    cluster: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Spread the runs over this Dask scheduler's workers."),
+    ] = None,
 ) -> None:
-    """Run an experiment and print its tables. Needs root, except in a VM."""
+    """Run an experiment and print its tables. Needs root, except in a VM or on a cluster."""
+    from graftlab.study.places import Place
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
-    from graftlab.study.venue import open_venue
 
     if inside and backend is not Backend.VM:
         raise SpecError.at(
@@ -71,14 +76,14 @@ def run(
     study = prepare(load_experiment(spec, overrides), case or ())
     inside = inside or Inside.NETNS
     warn((*study.warnings, *study.unused_on(backend, inside)))
-    with open_venue(backend.value, say, inside.value) as venue:
+    with Place(backend.value, inside.value, cluster).open(say) as venue:
         result = _run(study, venue, open_result(study, venue, out, resume=resume), capture)
     for miss in result.misses:
         say(miss, "red")
     raise typer.Exit(1 if result.misses else 0)
 
 
-def _run(study: "Study", venue: "Venue", recorder: "Recorder", capture: bool) -> "Result":
+def _run(study: "Study", venue: "Venue | Cluster", recorder: "Recorder", capture: bool) -> "Result":
     """Prints the tables of whatever has finished, however the study ends."""
     from graftlab.cli.progress import TerminalProgress
     from graftlab.results.tables import notes, tables

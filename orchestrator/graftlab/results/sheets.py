@@ -71,7 +71,8 @@ def _links(row: Row) -> Iterator[tuple[Value, ...]]:
 
 def _run(run: Run) -> tuple[Value, ...]:
     place = (run.number, run.repeat, run.attempt, "yes" if run.counted else "no", run.seed)
-    return (run.case, *run.point.values(), *place, *_measured(run.figures, run.fidelity))
+    where = run.host.get("name"), run.host.get("worker")
+    return (run.case, *run.point.values(), *place, *_measured(run.figures, run.fidelity), *where)
 
 
 def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
@@ -105,7 +106,9 @@ def sheets(result: Result) -> dict[str, Sheet]:
         )
         for name, (columns, lines) in by_row.items()
     }
-    made["runs"] = Sheet((*head, *_RUN, *_MEASURED), [_run(run) for run in result.runs])
+    made["runs"] = Sheet(
+        (*head, *_RUN, *_MEASURED, "machine", "worker"), [_run(run) for run in result.runs]
+    )
     return made | finding_sheets(result)
 
 

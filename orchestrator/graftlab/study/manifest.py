@@ -9,12 +9,12 @@ import graftlab
 from graftlab.results.model import FORMAT, Manifest, Section
 from graftlab.spec import resolved
 from graftlab.study.schedule import Study
-from graftlab.study.venue import Venue
+from graftlab.study.venue import Setting
 
 
-def manifest_of(study: Study, venue: Venue) -> Manifest:
+def manifest_of(study: Study, venue: Setting) -> Manifest:
     spec = study.spec
-    engines = [venue.engines(plan.network) for _, plan in study.plans]
+    engines = [each for plan in study.chosen for each in venue.engines(plan)]
     return Manifest(
         format=FORMAT,
         name=spec.name,

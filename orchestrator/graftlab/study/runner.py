@@ -1,24 +1,30 @@
-"""Runs a study's trials one after another, and records each as it ends."""
+"""Runs a study's trials, and records each as it ends."""
 
-import itertools
 import signal
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.measure.iperf3_program import require_iperf3
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
 from graftlab.results.model import Manifest, Run, title_of
 from graftlab.results.result import Result, read_result
 from graftlab.study.manifest import manifest_of
 from graftlab.study.schedule import Study, Trial
-from graftlab.study.venue import Job, Venue
+from graftlab.study.venue import Job, Measurer, Setting, Venue
 
 ATTEMPTS = 3
+
+
+@runtime_checkable
+class Cluster(Setting, Protocol):
+    def dispatch(self, waiting: deque[Trial], capture: bool) -> Iterator[tuple[Trial, Measurer]]:
+        """Takes trials off the front, and gives each back when it has been run, in any order."""
 
 
 class Observer:
@@ -33,11 +39,9 @@ class Observer:
 
 
 def open_result(
-    study: Study, venue: Venue, out: Path | None = None, *, resume: bool = False
+    study: Study, venue: Setting, out: Path | None = None, *, resume: bool = False
 ) -> Recorder:
     """Claims a new result folder, or opens the one to be continued."""
-    cases = (case for _, plan in study.plans for case in plan.spec.cases)
-    require_iperf3(case for case in cases if case.name in study.case_names)
     manifest = manifest_of(study, venue)
     if not resume:
         return Recorder(Result(claim_folder(manifest.name, out), manifest, ()))
@@ -53,15 +57,17 @@ def open_result(
 
 
 def run_study(
-    study: Study, venue: Venue, recorder: Recorder, observer: Observer, *, capture: bool
+    study: Study, venue: Venue | Cluster, recorder: Recorder, observer: Observer, *, capture: bool
 ) -> Result:
     """However it ends, the folder is left whole, with every run that finished."""
     done = [(run.case, run.point, run.repeat) for run in recorder.result.runs if run.counted]
     trials = [each for each in study.trials() if (each.case, each.point, each.repeat) not in done]
     try:
         observer.began(recorder.result.manifest, len(trials))
-        for trial in trials:
-            _run_trial(study, venue, trial, recorder, observer, capture)
+        waiting = deque(trials)
+        for trial, place in _turns(venue, waiting, capture):
+            if not _attempt(study, place, trial, recorder, observer, capture).counted:
+                waiting.appendleft(trial)
     except BaseException as error:
         with _uninterrupted():
             if isinstance(error, KeyboardInterrupt):
@@ -74,33 +80,46 @@ def run_study(
     return recorder.result
 
 
-def _run_trial(
-    study: Study, venue: Venue, trial: Trial, recorder: Recorder, observer: Observer, capture: bool
-) -> None:
-    plan = trial.plan()
+def _turns(
+    venue: Venue | Cluster, waiting: deque[Trial], capture: bool
+) -> Iterator[tuple[Trial, Measurer]]:
+    if isinstance(venue, Cluster):
+        yield from venue.dispatch(waiting, capture)
+    else:
+        while waiting:
+            yield waiting.popleft(), venue
+
+
+def _attempt(
+    study: Study,
+    place: Measurer,
+    trial: Trial,
+    recorder: Recorder,
+    observer: Observer,
+    capture: bool,
+) -> Run:
+    plan, runs = trial.plan(), recorder.result.runs
     network, (case,), duration_ns = plan.network, plan.cases, plan.spec.duration_ns
     key = (trial.case, trial.point, trial.repeat)
-    earlier = sum((run.case, run.point, run.repeat) == key for run in recorder.result.runs)
+    attempt = 1 + sum((run.case, run.point, run.repeat) == key for run in runs)
+    number = len(runs) + 1
+    captures = recorder.captures(trial.case, number) if capture else None
+    observer.progressed(trial, 0.0)
+    try:
+        job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}")
+        measurement = place.measure(job, lambda done: observer.progressed(trial, done))
+    except (HostError, OSError) as error:
+        raise HostError(f"case {title_of(trial.case, trial.point)}: {error}") from None
 
-    for attempt in itertools.count(earlier + 1):
-        number = len(recorder.result.runs) + 1
-        captures = recorder.captures(trial.case, number) if capture else None
-        observer.progressed(trial, 0.0)
-        try:
-            job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}")
-            measurement = venue.measure(job, lambda done: observer.progressed(trial, done))
-        except (HostError, OSError) as error:
-            raise HostError(f"case {title_of(trial.case, trial.point)}: {error}") from None
-
-        with _uninterrupted():
-            parts = deliveries_of(case, measurement.observed)
-            slot = Slot(number, trial.point, trial.repeat, attempt, plan.spec.seed, duration_ns)
-            run = run_of(slot, network, case, measurement, parts)
-            run = replace(run, counted=attempt >= ATTEMPTS or not _worth_retrying(study, run))
-            recorder.add(run, case, parts, captures)
-            observer.finished(run)
-        if run.counted:
-            return
+    with _uninterrupted():
+        parts = deliveries_of(case, measurement.observed)
+        slot = Slot(number, trial.point, trial.repeat, attempt, plan.spec.seed, duration_ns)
+        run = run_of(slot, network, case, measurement, parts)
+        counted = attempt >= ATTEMPTS or not _worth_retrying(study, run)
+        run = replace(run, counted=counted, host=place.host())
+        recorder.add(run, case, parts, captures)
+        observer.finished(run)
+    return run
 
 
 def _worth_retrying(study: Study, run: Run) -> bool:

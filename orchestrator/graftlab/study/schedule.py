@@ -42,10 +42,15 @@ class Study:
     plans: tuple[tuple[Point, Plan], ...]
 
     @property
+    def chosen(self) -> list[Plan]:
+        """Each point's plan, with the chosen cases alone."""
+        return [_only(self.case_names, plan) for _, plan in self.plans]
+
+    @property
     def warnings(self) -> tuple[Problem, ...]:
         """Of the chosen cases. One that holds at only some points of a sweep names them."""
         points = defaultdict(list)
-        plans = [_only(self.case_names, plan) for _, plan in self.plans]
+        plans = self.chosen
         for (point, _), plan in zip(self.plans, plans, strict=True):
             for warning in plan.warnings:
                 points[warning].append(point)

@@ -13,7 +13,8 @@ from graftlab.lab.frr import routing
 from graftlab.lab.host import describe_host
 from graftlab.lab.lab import running
 from graftlab.measure.case import Measurement, run_case
-from graftlab.plan import Network, Plan
+from graftlab.measure.iperf3_program import require_iperf3
+from graftlab.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,26 @@ class Job:
     logs: Path
 
 
-class Venue(Protocol):
+class Measurer(Protocol):
+    def host(self) -> dict[str, str | int]: ...
+
+    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement: ...
+
+
+class Setting(Protocol):
+    """What is known before the first run."""
+
     @property
     def backend(self) -> str: ...
 
     def host(self) -> dict[str, str | int]: ...
 
-    def engines(self, network: Network) -> Engines:
-        """Raises HostError if the network names an engine that is not to be had here."""
+    def engines(self, plan: Plan) -> list[Engines]:
+        """Of each case. Raises HostError if one needs something that is not to be had here."""
 
-    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement: ...
+
+class Venue(Setting, Measurer, Protocol):
+    """One that does a run at a time."""
 
 
 class LocalVenue:
@@ -43,10 +54,16 @@ class LocalVenue:
     def host(self) -> dict[str, str | int]:
         return describe_host()
 
-    def engines(self, network: Network) -> Engines:
-        engines = choose_engines(network, in_containers=self._backend.in_containers)
-        routing.check(network, engines.routing, in_containers=self._backend.in_containers)
-        return engines
+    def engines(self, plan: Plan) -> list[Engines]:
+        require_iperf3(case.spec for case in plan.cases)
+        in_containers = self._backend.in_containers
+        chosen = [
+            choose_engines(plan.network, in_containers=in_containers, routing=case.routing)
+            for case in plan.cases
+        ]
+        for protocol in {each.routing for each in chosen}:
+            routing.check(plan.network, protocol, in_containers=in_containers)
+        return chosen
 
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
         (case,) = job.plan.cases

@@ -4,16 +4,15 @@ import os
 import socket
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import TypeVar, cast
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.containers import cache
 from graftlab.lab.host import IN_VM, describe_host
-from graftlab.study.vm.guest import Raised, Returned
+from graftlab.study.far.calls import Caller
 from graftlab.study.vm.initramfs import write_initramfs
 from graftlab.study.vm.kernel import Kernel, find_kernel
 from graftlab.study.vm.needs import QEMU, require, static_busybox
@@ -29,46 +28,18 @@ _KERNEL_OPTIONS = (
     "mitigations=off init_on_alloc=0 cryptomgr.notests norandmaps"
 )
 
-T = TypeVar("T")
 
-
-class Machine:
+class Machine(Caller):
     def __init__(self, channel: Connection, console: int) -> None:
-        self._channel = channel
+        super().__init__(channel, self._last_words)
         self._console = console
 
     def await_boot(self) -> None:
-        if not self._channel.poll(_BOOT_S):
-            raise self._failure(f"did not boot within {_BOOT_S:.0f} s")
-        self._receive()
+        if not self.channel.poll(_BOOT_S):
+            raise self._last_words(f"did not boot within {_BOOT_S:.0f} s")
+        self.receive()
 
-    def call(
-        self,
-        function: Callable[..., T],
-        *arguments: object,
-        hear: Callable[[object], None] = lambda _: None,
-    ) -> T:
-        """Runs an importable function in the guest. `hear` gets what it passes to `guest.tell`."""
-        try:
-            self._channel.send((function, arguments))
-        except OSError:
-            raise self._failure("stopped") from None
-        while True:
-            match self._receive():
-                case Returned(value):
-                    return cast(T, value)
-                case Raised() as raised:
-                    raise raised.error()
-                case news:
-                    hear(news)
-
-    def _receive(self) -> object:
-        try:
-            return self._channel.recv()
-        except (EOFError, OSError):
-            raise self._failure("stopped") from None
-
-    def _failure(self, what: str) -> HostError:
+    def _last_words(self, what: str) -> HostError:
         size = os.fstat(self._console).st_size
         text = os.pread(self._console, size, 0).decode(errors="replace")
         last = "\n".join(text.strip().splitlines()[-40:])

@@ -1,4 +1,4 @@
-"""The guest's half of the VM venue: a local venue, whose news and files go to the host."""
+"""The far half of a venue in another process: a local one, whose news and files go back."""
 
 import shutil
 from contextlib import ExitStack
@@ -7,45 +7,52 @@ from pathlib import Path
 
 from graftlab.lab.containers import cache
 from graftlab.lab.engines import Engines
+from graftlab.lab.host import in_vm
 from graftlab.measure.case import Measurement
-from graftlab.plan import Network
+from graftlab.plan import Plan
+from graftlab.study.far.calls import tell
 from graftlab.study.venue import Job, Venue, open_venue
-from graftlab.study.vm.guest import tell
 
 _PIECE_BYTES = 1 << 20
 
-_until_power_off = ExitStack()
+_opened = ExitStack()
+close = _opened.close
 _venues: dict[str, Venue] = {}
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Part of a file that the guest wrote, and the host is to have."""
+    """Part of a file that was written here, and the caller is to have."""
 
     path: Path
     offset: int
     data: bytes
 
+    def save(self) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("ab" if self.offset else "wb") as file:
+            file.write(self.data)
 
-def open_backend(backend: str, images: Path | None) -> dict[str, str | int]:
-    """Returns the guest's description. `images` is the file in which the host saved them."""
+
+def open_backend(backend: str, inside: str, images: Path | None) -> dict[str, str | int]:
+    """Describes this host. `images` is the file in which the caller saved them."""
     if backend not in _venues:
         if images:
             cache.folder().mkdir(exist_ok=True)
             (cache.folder() / images.name).symlink_to(images)
-        _venues[backend] = _until_power_off.enter_context(open_venue(backend, tell))
+        _venues[backend] = _opened.enter_context(open_venue(backend, tell, inside))
     return _venues[backend].host()
 
 
-def engines(backend: str, network: Network) -> Engines:
-    return _venues[backend].engines(network)
+def engines(backend: str, plan: Plan) -> list[Engines]:
+    return _venues[backend].engines(plan)
 
 
 def measure(backend: str, job: Job) -> Measurement:
     try:
         return _venues[backend].measure(job, tell)
     finally:
-        for folder in filter(None, (job.captures, job.logs)):
+        for folder in filter(None, (job.captures, job.logs) if in_vm() else ()):
             for path in filter(Path.is_file, folder.rglob("*")):
                 _send(path)
             shutil.rmtree(folder, ignore_errors=True)  # the guest's files take up its memory

@@ -1,0 +1,1 @@
+"""Spreads a study's runs over the machines of a Dask cluster."""

@@ -1,0 +1,67 @@
+"""Runs spread over a real Dask scheduler and workers, on a loopback of their own."""
+
+import json
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from graftlab.router.netns import entered_new
+from tests.live.labs import background, descendants
+from tests.support import Folder, chain, eventually, flow, graftlab, tshark, write_spec
+
+pytestmark = pytest.mark.lab
+ADDRESS = "tcp://127.0.0.1:8786"
+
+
+@pytest.fixture(scope="module")
+def workers(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dask")
+    with entered_new(), ExitStack() as stack:
+        subprocess.run(["ip", "link", "set", "dev", "lo", "up"], check=True)
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
+            child = subprocess.Popen(
+                [*command, "--no-dashboard"], cwd=folder, stderr=subprocess.DEVNULL
+            )
+            stack.enter_context(child)
+            stack.callback(child.kill)
+            return child
+
+        start("scheduler")
+        yield [start("worker", ADDRESS, "--no-nanny", "--nthreads", "2") for _ in range(2)]
+
+
+def test_a_lost_workers_run_is_done_again_and_counted_once(tmp_path, workers):
+    def busy():
+        return next((each for each in workers if len(descendants(each.pid)) > 2), None)
+
+    cases = {"plain": flow("ip"), "tree": flow("p2mp")}
+    spec = write_spec(tmp_path, chain("router", "router"), cases, duration="500ms", repeat=2)
+    options = ("--out", tmp_path / "out", "--cluster", ADDRESS, "--capture")
+    with background("run", spec, *options, text=True) as study:
+        eventually(busy).kill()
+        _, said = study.communicate(timeout=240)
+    assert study.returncode == 0, said
+    assert "was lost; case" in said
+
+    folder = Folder(tmp_path / "out")
+    runs = folder.rows("runs", counted="yes")
+    assert sorted((run["case"], run["repeat"]) for run in runs) == [
+        (case, repeat) for case in cases for repeat in (1, 2)
+    ]
+    assert all(run["worker"].startswith("tcp://127.0.0.1:") and run["machine"] for run in runs)
+    assert [(row["sent"], row["received"]) for row in folder.rows("summary")] == [(168, 168)] * 2
+    assert json.loads((folder.path / "runs" / "0001.json").read_text())["host"]["cpus"]
+    last = folder.rows("runs", case="tree")[-1]["run"]
+    capture = folder.path / "captures" / "tree" / f"run-{last}" / "b--r.pcap"
+    assert len(tshark(capture, "udp", "frame.number")) == 84
+
+
+def test_an_address_that_is_none_is_bad_input(tmp_path):
+    spec = write_spec(tmp_path, chain("router"), {"only": flow("ip")})
+    done = graftlab("run", spec, "--cluster", "pigeon://nowhere", cwd=tmp_path, status=2)
+    assert "--cluster: 'pigeon://nowhere' is no scheduler's address" in done.stderr
+    assert not (tmp_path / "results").exists()
