@@ -7,6 +7,7 @@ from graftlab.errors import HostError
 from graftlab.lab.backend import Site
 from graftlab.plan import ipv6
 from graftlab.plan.model import NodePlan
+from graftlab.plan.static_routes import static_routes
 from graftlab.router.netns import entered
 from graftlab.spec.model import Role
 
@@ -37,7 +38,6 @@ def enable(site: Site, node: NodePlan, namespace: int) -> None:
 
 
 def commands(site: Site, node: NodePlan) -> Iterator[str]:
-    """Routes are static whatever the testbed's `routing` is."""
     setup = site.case.setups[node.spec.name]
     for address in (*([node.loopback] if node.loopback else []), *setup.addresses):
         yield f"address replace {ipv6.address(address)}/128 dev lo"
@@ -55,7 +55,9 @@ def commands(site: Site, node: NodePlan) -> Iterator[str]:
             for twin in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
                 yield f"neighbour replace {twin} lladdr {each.mac} {device} nud permanent"
     mtus = {interface.name: interface.mtu for interface in node.interfaces}
-    for route in (*site.network.routes(node.spec.name), *setup.routes):
+    learns = node.spec.role.is_router and site.engines.routing != "static"
+    static = () if learns else static_routes(site.network, site.case, node.spec.name)
+    for route in (*static, *setup.routes):
         via = f" via {ipv6.address(route.via)}" if route.via else ""
         # The local table has a route to all groups on each interface, and is asked first.
         table = " table local" if route.prefix.is_multicast else ""

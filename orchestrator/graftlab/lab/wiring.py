@@ -6,6 +6,7 @@ from graftlab.lab.backend import Site
 from graftlab.lab.frr import settings
 from graftlab.plan import Network
 from graftlab.plan.model import Interface, LinkPlan, NodePlan, Route
+from graftlab.plan.static_routes import static_routes
 from graftlab.spec.model import Role
 
 _BRIDGE = "lan"
@@ -71,7 +72,10 @@ def node_commands(site: Site, node: NodePlan) -> Iterator[str]:
     learns_routes = node.spec.role.is_router and site.engines.routing != "static"
     if learns_routes:
         yield from _advertised(network, node.spec.name, mtus)
-    for route in (*(() if learns_routes else network.routes(node.spec.name)), *setup.routes):
+    for route in (
+        *(() if learns_routes else static_routes(network, site.case, node.spec.name)),
+        *setup.routes,
+    ):
         yield f"route replace {_route(route)} mtu {mtus[route.interface]}"
 
 

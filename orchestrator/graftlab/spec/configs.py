@@ -3,14 +3,24 @@
 import re
 
 from graftlab.errors import Location, SpecError
-from graftlab.spec import limits
+from graftlab.spec import fields, limits
 from graftlab.spec.encoding import NOT_UTF8, UNREADABLE, read_text
 from graftlab.spec.lookup import find_file
 from graftlab.spec.model import ConfigFile
 from graftlab.spec.report import Report
-from graftlab.spec.shapes import ConfigShape
+from graftlab.spec.section import Section, key
 
 _UNREADABLE_OUTSIDE_COMMENT = re.compile(f"^[^!#\n]*?{UNREADABLE.pattern}", re.MULTILINE)
+
+
+class ConfigShape(Section):
+    """Router configuration: the path of a file, or text in place."""
+
+    noun = "config"
+    short_form = "file", {"type": "string"}
+
+    file: fields.Name | None = key("A path, from the file that declares the node.")
+    text: fields.Verbatim | None = key("The configuration itself.")
 
 
 def read_config(shape: ConfigShape, report: Report) -> ConfigFile | None:

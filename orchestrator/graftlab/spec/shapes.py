@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
 
 from graftlab.spec import fields, limits
+from graftlab.spec.configs import ConfigShape
 from graftlab.spec.feature import Level, keys_at
 from graftlab.spec.fields import IS_LIST, IS_MAPPING, integer, words
 from graftlab.spec.model import Role
@@ -19,16 +20,6 @@ if TYPE_CHECKING:  # only a feature's own module reads its keys
     EventKeys = Section
 else:
     TestbedKeys, NodeKeys, LinkKeys, CaseKeys, FlowKeys, EventKeys = map(keys_at, Level)
-
-
-class ConfigShape(Section):
-    """Router configuration: the path of a file, or text in place."""
-
-    noun = "config"
-    short_form = "file", {"type": "string"}
-
-    file: fields.Name | None = key("A path, from the file that declares the node.")
-    text: fields.Verbatim | None = key("The configuration itself.")
 
 
 class NodeShape(NodeKeys):

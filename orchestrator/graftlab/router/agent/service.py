@@ -43,6 +43,7 @@ class Context:
     sockets: Watcher
     carrier: dict[int, bool]  # by interface index
     tunnels: Mapping[int, Entry] = field(default_factory=dict)  # RSVP's that are up, by number
+    services: Mapping[str, "Service"] = field(default_factory=dict)  # those running, by name
     events: list[Row] = field(default_factory=list)
 
     def emit(self, event: str, **details: object) -> None:

@@ -70,6 +70,7 @@ class Station:
             self.entered,
             self,
             {link.index: states.get(link.index, False) for link in links},
+            services=self.services,
         )
         self.rsvp = self.services["rsvp"] = RsvpService(self.context)
         opened.callback(self._close_services)

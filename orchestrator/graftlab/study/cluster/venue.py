@@ -190,6 +190,7 @@ def open_cluster(
     """`address` is the scheduler's, or the path of its scheduler file."""
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise HostError(
             "--cluster needs Dask, which is missing; run `make cluster`, or install graftlab "
@@ -198,8 +199,8 @@ def open_cluster(
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report what goes wrong
     where = {"scheduler_file" if Path(address).is_file() else "address": address}
     try:
-        if not address.strip():  # Dask would start a cluster of its own
-            raise ValueError("it is empty")
+        if "address" in where:  # a client that fails on one takes 20 s to end
+            resolve_address(address)
         client: Any = cast(Any, Client)(**where, timeout=_CONNECT_S, set_as_default=False)
     except (ValueError, KeyError, TypeError) as error:
         raise SpecError.at(
