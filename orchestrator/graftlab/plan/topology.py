@@ -1,0 +1,146 @@
+"""The routers as a directed graph, out of which ways can be taken: failed, full or to be avoided.
+
+Among equal paths a router takes the first of its adjacencies, as in paths.py.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, lru_cache
+from heapq import heapify, heappop, heappush
+
+from graftlab.plan.model import Adjacency
+from graftlab.plan.network import Network
+
+Path = tuple[Adjacency, ...]
+Step = tuple[int, int]  # an adjacency, by its two interfaces' indexes: quick to hash
+_Edges = Mapping[str, list[tuple[int, str]]]
+
+
+def step_of(way: Adjacency) -> Step:
+    return way.interface.index, way.peer.index
+
+
+def cost_of(path: Iterable[Adjacency]) -> int:
+    return sum(way.cost for way in path)
+
+
+def reverse(path: Path) -> Path:
+    """The same links, the other way."""
+    return tuple(
+        Adjacency(way.peer, way.interface, tuple(h.reverse for h in way.hops[::-1]), way.cost)
+        for way in path[::-1]
+    )
+
+
+def is_simple(path: Path) -> bool:
+    """Whether it visits no node twice, as RSVP demands of an LSP (RFC 3209 §4.4.4)."""
+    return not path or len({path[0].interface.node, *(way.peer.node for way in path)}) > len(path)
+
+
+@lru_cache(maxsize=1)
+def topology_of(network: Network) -> "Topology":
+    routers = (name for name, node in network.nodes.items() if node.spec.role.is_router)
+    return Topology({name: network.paths.adjacencies(name) for name in routers})
+
+
+class Topology:
+    """Read-only. `ways` has each router's adjacencies; hosts have none, as they never forward."""
+
+    def __init__(self, ways: Mapping[str, Path]) -> None:
+        self.ways = ways
+        self._costs_to: dict[str, dict[str, int]] = {}
+        self._costs_from: dict[str, dict[str, int]] = {}
+
+    def where(self, usable: Callable[[Adjacency], bool]) -> "Topology":
+        return Topology({name: tuple(filter(usable, ways)) for name, ways in self.ways.items()})
+
+    def has(self, path: Iterable[Adjacency]) -> bool:
+        return self._steps.issuperset(map(step_of, path))
+
+    def costs_to(self, node: str) -> Mapping[str, int]:
+        """From each router that can reach `node`, which may be a host."""
+        if node not in self._costs_to:
+            self._costs_to[node] = _search(self._inward, node)
+        return self._costs_to[node]
+
+    def costs_from(self, router: str) -> Mapping[str, int]:
+        """To each router that it can reach."""
+        if self._is_symmetric:
+            return self.costs_to(router)
+        if router not in self._costs_from:
+            self._costs_from[router] = _search(self._outward, router)
+        return self._costs_from[router]
+
+    def route(self, router: str, target: str) -> Path | None:
+        """The shortest path: empty from a router to itself, and None if there is none."""
+        costs = self.costs_to(target)
+        if router not in costs:
+            return None
+        path = []
+        while router != target:
+            left = costs[router]
+            path.append(
+                next(w for w in self.ways[router] if costs.get(w.peer.node) == left - w.cost)
+            )
+            router = path[-1].peer.node
+        return tuple(path)
+
+    def detour(self, router: str, target: str, avoid: Callable[[Adjacency], bool]) -> Path | None:
+        """The shortest path without some ways. It looks no further than it must."""
+        heap: list[tuple[int, tuple[Step, ...], str, Path]] = [(0, (), router, ())]
+        seen = set()
+        while heap:
+            cost, steps, node, path = heappop(heap)
+            if node == target:
+                return path
+            if node not in seen:
+                seen.add(node)
+                for way in self.ways.get(node, ()):
+                    if (peer := way.peer.node) not in seen and not avoid(way):
+                        heappush(
+                            heap, (cost + way.cost, (*steps, step_of(way)), peer, (*path, way))
+                        )
+        return None
+
+    def way(self, router: str, neighbour: str) -> Adjacency | None:
+        """The cheapest of those that join the two."""
+        ways = (way for way in self.ways[router] if way.peer.node == neighbour)
+        return min(ways, key=lambda way: way.cost, default=None)
+
+    @cached_property
+    def _steps(self) -> set[Step]:
+        return {step_of(way) for ways in self.ways.values() for way in ways}
+
+    @cached_property
+    def _outward(self) -> _Edges:
+        return {
+            name: [(way.cost, way.peer.node) for way in ways if way.peer.node in self.ways]
+            for name, ways in self.ways.items()
+        }
+
+    @cached_property
+    def _inward(self) -> _Edges:
+        edges = defaultdict(list)
+        for name, ways in self.ways.items():
+            for way in ways:
+                edges[way.peer.node].append((way.cost, name))
+        return edges
+
+    @cached_property
+    def _is_symmetric(self) -> bool:
+        return all(sorted(self._inward[n]) == sorted(out) for n, out in self._outward.items())
+
+
+def _search(edges: _Edges, start: str) -> dict[str, int]:
+    """Dijkstra's algorithm."""
+    costs = {start: 0}
+    heap = list(edges[start])
+    heapify(heap)
+    while heap:
+        cost, node = heappop(heap)
+        if node not in costs:
+            costs[node] = cost
+            for more, peer in edges[node]:
+                if peer not in costs:
+                    heappush(heap, (cost + more, peer))
+    return costs

@@ -1,0 +1,87 @@
+"""The keys that say how a flow's LSPs are to be routed."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated, Any
+
+from graftlab.spec import fields
+from graftlab.spec.document import Text
+from graftlab.spec.feature import Feature, Level, Scope
+from graftlab.spec.model import Flow
+from graftlab.spec.report import quote
+from graftlab.spec.section import Section, key
+from graftlab.spec.units import exact_rate
+
+
+class Objective(StrEnum):
+    SHORTEST_PATH = "shortest-path"
+    LEAST_COST = "least-cost"
+
+
+@dataclass(frozen=True)
+class Steering:
+    tree: Objective | None = None  # None leaves it to the scheme
+    max_fanout: int | None = None
+    reserve_bps: int = 0
+    protect: bool = False
+    paths: tuple[tuple[str, tuple[str, ...]], ...] = ()  # a receiver, and the routers on its way
+
+
+def steering_of(flow: Flow) -> Steering:
+    return flow.extras.get(Steering) or Steering()
+
+
+_ObjectiveName = Annotated[
+    Objective, fields.choice("trees", {each.value: each for each in Objective})
+]
+_Paths = Annotated[dict[fields.NameKey, fields.Names], fields.IS_MAPPING]
+
+
+class SteeringKeys(Section):
+    tree: _ObjectiveName | None = key("What the tree keeps small: each path, or their total cost.")
+    max_fanout: Annotated[int, fields.integer(1, 1_000_000)] | None = key(
+        "The most copies of a packet that one router makes. Default: no bound."
+    )
+    reserve: fields.Rate | None = key("The bandwidth that RSVP books for each LSP. Default: none.")
+    protect: fields.Switch | None = key("Fast reroute for each LSP. Default: false.")
+    paths: _Paths | None = key("For a receiver, every router that its packets cross, in order.")
+
+
+def _routers(receiver: Text, references: list[Text], scope: Scope) -> tuple[str, ...]:
+    if not references:
+        scope.report.error(receiver.where, f"the path to {quote(receiver)} is empty; list routers")
+    names = scope.directory.find(references) or []
+    for name in names:
+        if (role := scope.directory.roles.get(name)) and not role.is_router:
+            scope.report.error(
+                receiver.where,
+                f"{quote(name)} has the role {role}; a path lists routers only, from the "
+                "sender's to the receiver's",
+            )
+    return tuple(names)
+
+
+def _build(shape: SteeringKeys, scope: Scope) -> Steering:
+    paths: dict[str, tuple[str, ...]] = {}
+    for reference, references in (shape.paths or {}).items():
+        routers = _routers(reference, references, scope)
+        for receiver in scope.directory.find([reference]) or []:
+            if receiver in paths:
+                scope.report.error(reference.where, f"{quote(receiver)} has two paths; keep one")
+            paths[receiver] = routers
+    return Steering(
+        shape.tree, shape.max_fanout, shape.reserve or 0, bool(shape.protect), (*paths.items(),)
+    )
+
+
+def _write(steering: Steering) -> dict[str, Any]:
+    return {
+        "tree": steering.tree and steering.tree.value,
+        "max_fanout": steering.max_fanout,
+        "reserve": exact_rate(steering.reserve_bps) if steering.reserve_bps else None,
+        "protect": steering.protect or None,
+        "paths": {receiver: list(routers) for receiver, routers in steering.paths} or None,
+    }
+
+
+FEATURES = (Feature(Level.FLOW, SteeringKeys, Steering, _build, _write),)
