@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from graftlab.errors import SpecError
 from graftlab.spec import limits
 from graftlab.spec.document import Items, Mapping, Text, Value, keyword
+from graftlab.spec.feature import Level, features
 from graftlab.spec.overrides import set_value
 from graftlab.spec.report import Report, quote
 
@@ -23,10 +24,14 @@ def _label(value: Value) -> str:
 
 
 def _axes(sweep: Mapping, pinned: Collection[str], report: Report) -> Iterator[tuple[Text, Items]]:
+    sweepable = {
+        *_SWEEPABLE,
+        *(key for each in features(Level.CASE) for key in each.keys.spec_keys()),
+    }
     for written, values in sweep.items():
         path = written.tidy()
         first, _, rest = path.partition(".")
-        if keyword(first) not in _SWEEPABLE or (keyword(first) == "cases" and "." not in rest):
+        if keyword(first) not in sweepable or (keyword(first) == "cases" and "." not in rest):
             report.error(
                 path.where,
                 f"{quote(path)} cannot be swept; name duration, or a key under testbed, "

@@ -189,7 +189,7 @@ def open_cluster(
 ) -> Iterator[ClusterVenue]:
     """`address` is the scheduler's, or the path of its scheduler file."""
     try:
-        from distributed import Client
+        from distributed import Client, Security
         from distributed.comm import resolve_address
     except ImportError:
         raise HostError(
@@ -201,6 +201,8 @@ def open_cluster(
     try:
         if "address" in where:  # a client that fails on one takes 20 s to end
             resolve_address(address)
+        if address.startswith("tls:") and not cast(Any, Security)().tls_ca_file:
+            raise HostError("a tls:// address needs certificates in Dask's configuration")
         client: Any = cast(Any, Client)(**where, timeout=_CONNECT_S, set_as_default=False)
     except (ValueError, KeyError, TypeError) as error:
         raise SpecError.at(
