@@ -6,7 +6,8 @@
  * Arguments: RECORDS LONGEST_FRAME PROCESSOR.
  * Set-up, for each direction: FROM TO SEED SCHEDULER WEIGHT*8 SHAPE,
  * where SHAPE is RATE DELAY_NS JITTER_NS LOSS QUEUE.
- * Commands: "cut FROM", "mend FROM" and "shape FROM SHAPE", which get no answer; and "report". */
+ * Commands: "cut FROM", "mend FROM", "shape FROM SHAPE" and "plug FROM INDEX", which get no answer;
+ * and "report". */
 #include "heap.h"
 #include "link.h"
 #include "punctual.h"
@@ -54,6 +55,24 @@ static struct lane *lane_from(const struct line *line, size_t interface)
     return interface < line->interfaces ? line->by_source[interface] : NULL;
 }
 
+static void listen_at(struct line *line, size_t interface, struct lane *lane)
+{
+    if (interface >= line->interfaces) {
+        line->by_source = resize(line->by_source, 2 * interface, sizeof lane);
+        while (line->interfaces < 2 * interface)
+            line->by_source[line->interfaces++] = NULL;
+    }
+    line->by_source[interface] = lane;
+}
+
+/* From now on another interface serves the end of the link at which the lane begins. */
+static void plug(struct line *line, struct lane *lane, int interface)
+{
+    need(interface > 0, "read an interface's index");
+    listen_at(line, (size_t)interface, lane);
+    lane_from(line, (size_t)lane->to)->to = interface;
+}
+
 static void read_shape(struct line *line, struct direction *direction, const char *text)
 {
     int fields = sscanf(text, "%lf %" SCNd64 " %" SCNd64 " %lf %u", &direction->rate,
@@ -80,14 +99,7 @@ static void add_lane(struct line *line, char *text)
     read_shape(line, direction, text);
     direction->random[1] = ~direction->random[0];
     direction->deaths = (struct deaths){.records = line->records, .direction = lane->from};
-
-    size_t from = (size_t)lane->from;
-    if (from >= line->interfaces) {
-        line->by_source = resize(line->by_source, 2 * from, sizeof lane);
-        while (line->interfaces < 2 * from)
-            line->by_source[line->interfaces++] = NULL;
-    }
-    line->by_source[from] = lane;
+    listen_at(line, (size_t)lane->from, lane);
 }
 
 static void note_lateness(struct lane *lane, const struct frame *frame, int64_t lateness)
@@ -168,7 +180,7 @@ static void report(struct line *line)
     printf("{\"overflowed\": %" PRIu64 ", \"cpu_ns\": %" PRId64 ", \"directions\": [",
            count_overflows(&line->ring), read_clock(CLOCK_PROCESS_CPUTIME_ID));
     for (size_t i = 0; i < line->interfaces; i++) {
-        if (line->by_source[i]) {
+        if (line->by_source[i] && (size_t)line->by_source[i]->from == i) {
             fputs(separator, stdout);
             report_lane(line->by_source[i]);
             separator = ", ";
@@ -197,6 +209,8 @@ static void obey(struct line *line, const char *command)
         cut(&lane->direction);
     } else if (!strcmp(verb, "mend")) {
         lane->direction.cut = false;
+    } else if (!strcmp(verb, "plug")) {
+        plug(line, lane, atoi(command + used));
     } else {
         advance(&lane->direction, now()); /* what has been sent by now keeps its times */
         read_shape(line, &lane->direction, command + used);

@@ -51,8 +51,11 @@ struct sender {
 
 static int64_t next_due(struct stream *stream)
 {
-    if (stream->pattern == POISSON)
-        return llround(stream->clock -= stream->gap * log1p(-draw(&stream->random)));
+    if (stream->pattern == POISSON) {
+        /* Given their number, the times are uniform over the duration: this is the first left. */
+        double share = -expm1(log1p(-draw(&stream->random)) / (stream->packets - stream->sent));
+        return llround(stream->clock += share * (stream->packets * stream->gap - stream->clock));
+    }
 
     double slot = stream->sent + 2 * JITTER * draw(&stream->random);
     if (stream->pattern == CONSTANT)
@@ -182,9 +185,10 @@ static int64_t send_due(struct sender *sender, struct stream *stream)
         }
         records[count++] = (struct sent_record){stream->id, stream->sent++, time,
                                                 (int32_t)sooner(late, INT32_MAX), 0};
+        if (stream->sent == stream->packets)
+            break;
         stream->due = next_due(stream);
-    } while (count < stream->most_at_once && stream->sent < stream->packets &&
-             sender->origin + stream->due <= time);
+    } while (count < stream->most_at_once && sender->origin + stream->due <= time);
 
     records[0].error = send_packets(stream, records[0].sequence, count);
     if (records[0].error && count > 1)

@@ -12,7 +12,7 @@ from graftlab import shipped
 from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.netem import Netem
 from graftlab.lab.wiring import far_index
-from graftlab.plan.model import Hop, LinkPlan
+from graftlab.plan.model import Hop, Interface, LinkPlan
 from graftlab.router.forwarding.maps import NO_LABEL
 from graftlab.spec.actions import SetLink
 from graftlab.spec.features.classes import scheduler_of
@@ -104,6 +104,11 @@ class Line:
             link = self._links[place]
             self._links[place] = replace(link, spec=replace(link.spec, **given))
             self._command("shape", place, _shape(self._links[place].spec))
+
+    def plug(self, end: Interface, port: Interface) -> None:
+        """Moves an end of a link that is cut to another port. It is still counted as `end`."""
+        assert self._process
+        self._process.tell(f"plug {far_index(end)} {far_index(port)}")
 
     def _command(self, verb: str, link: int, rest: str = "") -> None:
         ends = self._links[link].interfaces
