@@ -129,6 +129,12 @@ class Sandbox:
             command = f" in `{tool} {lines[int(number) - 1]}`" if number.isdigit() else number
             raise HostError(f"cannot {doing}: {cause.strip()}{command}")
 
+    def end(self, process: Process) -> None:
+        """Kills one of its processes on purpose, so that `check` does not call it a death."""
+        self._processes.remove(process)
+        process.kill()
+        process.reap()
+
     def check(self) -> None:
         """Raises if any part of the lab has died, so that a crash never passes for packet loss."""
         for process in (self._keeper, *self._processes):

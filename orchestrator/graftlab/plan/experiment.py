@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from hashlib import sha256
+from ipaddress import IPv4Address, IPv6Address
 from types import MappingProxyType
 
 from graftlab.discovery import offered
@@ -15,6 +16,7 @@ from graftlab.plan.network import Network
 from graftlab.plan.prediction import predict
 from graftlab.plan.schemes import scheme_for
 from graftlab.router.agent.config import Filter, RouterConfig
+from graftlab.router.forwarding.table import ANYWHERE, Prefix
 from graftlab.spec.extras import Extras
 from graftlab.spec.model import Case, Experiment, Family, Flow, Transport
 
@@ -86,7 +88,8 @@ def _too_narrow_for_ipv6(network: Network, case: Case) -> Iterator[Problem]:
 def _lookalikes(streams: Sequence[Stream]) -> Iterator[Problem]:
     seen: dict[tuple[object, ...], Stream] = {}
     for stream in streams:
-        key = stream.sender, stream.source, stream.source_port, stream.destination, stream.port
+        ends = stream.source, stream.source_port, stream.destination, stream.port
+        key = stream.sender, *ends, stream.flow.address and stream.flow.dscp
         first = seen.setdefault(key, stream)
         if first is not stream:
             yield Problem(
@@ -151,11 +154,17 @@ def _matching_filter(config: RouterConfig, stream: Stream) -> Filter | None:
         if (
             each.enabled
             and each.name in used
-            and stream.source in match.source
-            and stream.destination in match.destination
+            and _within(stream.on_wire(stream.source), match.source, match.destination)
+            and _within(stream.on_wire(stream.destination), match.destination, match.source)
             and match.protocol in (None, stream.flow.protocol.number)
+            and match.dscp in (None, stream.flow.dscp)
             and match.source_port in (None, stream.source_port)
             and match.destination_port in (None, stream.port)
         ):
             return each
     return None
+
+
+def _within(address: IPv4Address | IPv6Address, prefix: Prefix, other: Prefix) -> bool:
+    """A prefix that a filter leaves open has the family of its other one."""
+    return address.version == other.version if prefix == ANYWHERE else address in prefix
