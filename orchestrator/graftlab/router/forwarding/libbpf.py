@@ -4,30 +4,17 @@ import ctypes
 import errno
 import os
 from collections.abc import Iterator, Mapping
-from ctypes import POINTER, byref, c_char_p, c_int, c_size_t, c_uint32, c_uint64, c_void_p
+from contextlib import closing
+from ctypes import byref, c_char_p, c_int, c_uint32, c_uint64, c_void_p
 from functools import cache
 
 from graftlab import shipped
 from graftlab.errors import HostError
+from graftlab.router.forwarding import tc
+from graftlab.router.netlink import Netlink
 
-_TC_INGRESS, _TC_EGRESS = 1, 2
-_PER_CPU_HASH = 5
-
-
-class _Hook(ctypes.Structure):
-    _fields_ = (("sz", c_size_t), ("ifindex", c_int), ("attach_point", c_int), ("parent", c_uint32))
-
-
-class _Attachment(ctypes.Structure):
-    _fields_ = (
-        ("sz", c_size_t),
-        ("prog_fd", c_int),
-        ("flags", c_uint32),
-        ("prog_id", c_uint32),
-        ("handle", c_uint32),
-        ("priority", c_uint32),
-    )
-
+_PER_CPU_HASH, _PER_CPU_ARRAY = 5, 6
+_BATCH = 4096
 
 _SIGNATURES: Mapping[str, tuple[type | None, tuple[type, ...]]] = {
     "libbpf_set_print": (c_void_p, (c_void_p,)),
@@ -46,8 +33,7 @@ _SIGNATURES: Mapping[str, tuple[type | None, tuple[type, ...]]] = {
     "bpf_map_lookup_elem": (c_int, (c_int, c_char_p, c_char_p)),
     "bpf_map_delete_elem": (c_int, (c_int, c_char_p)),
     "bpf_map_get_next_key": (c_int, (c_int, c_char_p, c_char_p)),
-    "bpf_tc_hook_create": (c_int, (POINTER(_Hook),)),
-    "bpf_tc_attach": (c_int, (POINTER(_Hook), POINTER(_Attachment))),
+    "bpf_map_lookup_batch": (c_int, (c_int, *[c_void_p] * 6)),
 }
 
 
@@ -61,7 +47,7 @@ def _library() -> ctypes.CDLL:
         function = getattr(library, name)
         function.restype, function.argtypes = result, arguments
     if not os.environ.get("GRAFTLAB_BPF_LOG"):
-        library.libbpf_set_print(None)  # it would report each clsact that already exists
+        library.libbpf_set_print(None)
     return library
 
 
@@ -76,33 +62,53 @@ class Map:
     def __init__(self, name: str, handle: int) -> None:
         self._name = name
         self._library = library = _library()
-        self._descriptor = library.bpf_map__fd(handle)
+        self.descriptor: int = library.bpf_map__fd(handle)
         self._key_size = library.bpf_map__key_size(handle)
         self.value_size: int = library.bpf_map__value_size(handle)
-        if library.bpf_map__type(handle) == _PER_CPU_HASH:
+        if library.bpf_map__type(handle) in (_PER_CPU_HASH, _PER_CPU_ARRAY):
             self.value_size *= library.libbpf_num_possible_cpus()
 
     def __setitem__(self, key: bytes, value: bytes) -> None:
         assert (len(key), len(value)) == (self._key_size, self.value_size)
-        result = self._library.bpf_map_update_elem(self._descriptor, key, value, 0)
+        result = self._library.bpf_map_update_elem(self.descriptor, key, value, 0)
         _check(result, f"add to the BPF map {self._name}")
 
     def __delitem__(self, key: bytes) -> None:
-        result = self._library.bpf_map_delete_elem(self._descriptor, key)
+        result = self._library.bpf_map_delete_elem(self.descriptor, key)
         _check(result, f"delete from the BPF map {self._name}")
 
     def __getitem__(self, key: bytes) -> bytes:
         value = ctypes.create_string_buffer(self.value_size)
-        result = self._library.bpf_map_lookup_elem(self._descriptor, key, value)
+        result = self._library.bpf_map_lookup_elem(self.descriptor, key, value)
         _check(result, f"read the BPF map {self._name}")
         return value.raw
 
     def __iter__(self) -> Iterator[bytes]:
         key = None
         following = ctypes.create_string_buffer(self._key_size)
-        while self._library.bpf_map_get_next_key(self._descriptor, key, following) == 0:
+        while self._library.bpf_map_get_next_key(self.descriptor, key, following) == 0:
             key = following.raw
             yield key
+
+    def dump(self) -> tuple[bytes, bytes]:
+        """All the keys and all the values, each end to end and in the same order."""
+        keys, values = bytearray(), bytearray()
+        key_room = ctypes.create_string_buffer(_BATCH * self._key_size)
+        value_room = ctypes.create_string_buffer(_BATCH * self.value_size)
+        place = ctypes.create_string_buffer(max(8, self._key_size))
+        start = None
+        while True:
+            count = c_uint32(_BATCH)
+            result = self._library.bpf_map_lookup_batch(
+                self.descriptor, start, place, key_room, value_room, byref(count), None
+            )
+            if result != -errno.ENOENT:  # which comes with the last batch
+                _check(result, f"read the BPF map {self._name}")
+            keys += ctypes.string_at(key_room, count.value * self._key_size)
+            values += ctypes.string_at(value_room, count.value * self.value_size)
+            if result:
+                return bytes(keys), bytes(values)
+            start = place
 
 
 class Program:
@@ -134,13 +140,12 @@ class Program:
         return Map(name, self._find_map(name))
 
     def attach(self, ifindex: int, priority: int, *, leaving: bool = False) -> None:
-        """Runs it on each frame that an interface here receives, or else sends; lowest first."""
-        hook = _Hook(ctypes.sizeof(_Hook), ifindex, _TC_EGRESS if leaving else _TC_INGRESS)
-        if (result := self._library.bpf_tc_hook_create(byref(hook))) != -errno.EEXIST:
-            _check(result, "add a clsact qdisc (the kernel needs sch_ingress)")
-        attachment = _Attachment(ctypes.sizeof(_Attachment), self.descriptor, 0, 0, 1, priority)
-        result = self._library.bpf_tc_attach(byref(hook), byref(attachment))
-        _check(result, f"attach the BPF program {self._name} (the kernel needs cls_bpf)")
+        """Runs it on each frame that an interface here receives, or else sends; lowest first.
+
+        It takes the place of any program that has the same priority there.
+        """
+        with closing(Netlink()) as kernel:
+            tc.attach(kernel, self.descriptor, self._name, ifindex, priority, leaving=leaving)
 
     def close(self) -> None:
         self._library.bpf_object__close(self._object)
