@@ -2,7 +2,8 @@
 
 FRR can do neither as the plan needs: it sets no MTU, and a device's own has room for labels; and
 it spreads packets over equal paths. So each route is replaced as it appears. zebra takes the
-replacement for an echo of its own, and goes on to change or remove it as usual.
+replacement for an echo of its own, and goes on to change or remove it as usual. In a lab with IPv6,
+each route's twin comes and goes with it.
 
 The first line of input lists the routers as JSON. Each line, that one included, is answered once
 all routes so far are replaced, with the number of next hops that FRR gave each, if more than one.
@@ -24,12 +25,16 @@ from graftlab.router.netns import entered
 
 _RTMGRP_IPV4_ROUTE = 0x40
 _SO_RCVBUFFORCE, _BUFFER_BYTES = 33, 64 << 20  # a limit, not an allocation
-_RTM_NEWROUTE = 24
+_RTM_NEWROUTE, _RTM_DELROUTE = 24, 25
 _REPLACE = 0x105  # NLM_F_REQUEST, _ACK and _REPLACE; without _CREATE a withdrawn route stays gone
+_DELETE, _CREATE = 0x5, _REPLACE | 0x400
 _RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_METRICS, _RTA_MULTIPATH = 1, 4, 5, 6, 8, 9
 _RTAX_MTU = 2
 _RTNH_F_DEAD, _RTNH_F_ONLINK = 1, 4
 _FRR_PROTOCOLS = (187, 188)  # RTPROT_ISIS, RTPROT_OSPF
+_RTPROT_BOOT = 3  # zebra passes such a route on to ldpd
+# The route was withdrawn, or its link went down, in the meantime.
+_OVERTAKEN = (errno.ENOENT, errno.ESRCH, errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH)
 
 _MESSAGE = struct.Struct("=IHH8x")  # length, type, flags
 _ROUTE = struct.Struct("=8sI")  # family, prefix length, ..., protocol, scope, type; flags
@@ -57,6 +62,10 @@ def _pack(attributes: dict[int, bytes]) -> bytes:
     )
 
 
+def _prefix(head: bytes, route: dict[int, bytes]) -> str:
+    return f"{socket.inet_ntoa(route.get(_RTA_DST, bytes(4)))}/{head[1]}"
+
+
 class Way(NamedTuple):
     """To one neighbour. A router's list has the preferred first."""
 
@@ -68,9 +77,10 @@ class Way(NamedTuple):
 
 
 class _Router:
-    def __init__(self, namespace: int, ways: Sequence[Way]) -> None:
+    def __init__(self, namespace: int, ways: Sequence[Way], stem: bytes) -> None:
+        """`stem` is what an IPv6 twin begins with, or empty without IPv6."""
         self.choices: dict[str, int] = {}
-        self._namespace, self._ways = namespace, ways
+        self._namespace, self._ways, self._stem = namespace, ways, stem
         self._ranks = {
             (way.ifindex, socket.inet_aton(way.address)): n for n, way in enumerate(ways)
         }
@@ -87,14 +97,16 @@ class _Router:
         with suppress(BlockingIOError):
             while True:
                 for (kind, _), body in _records(self.news.recv(1 << 16), _MESSAGE):
-                    if kind == _RTM_NEWROUTE:
-                        self._follow(body)
+                    head, flags = _ROUTE.unpack_from(body)
+                    route = _attributes(body[_ROUTE.size :])
+                    if head[5] not in _FRR_PROTOCOLS:
+                        continue
+                    if kind == _RTM_DELROUTE:
+                        self._change_twin(_RTM_DELROUTE, _DELETE, head, route, {})
+                    elif _RTA_METRICS not in route:
+                        self._follow(head, flags, route)
 
-    def _follow(self, body: bytes) -> None:
-        head, flags = _ROUTE.unpack_from(body)
-        route = _attributes(body[_ROUTE.size :])
-        if head[5] not in _FRR_PROTOCOLS or _RTA_METRICS in route:
-            return
+    def _follow(self, head: bytes, flags: int, route: dict[int, bytes]) -> None:
         hops = [
             (index, _attributes(rest).get(_RTA_GATEWAY), hop_flags)
             for (hop_flags, index), rest in _records(route.get(_RTA_MULTIPATH, b""), _NEXT_HOP)
@@ -108,7 +120,7 @@ class _Router:
         ]
         if not offered:
             return
-        prefix = f"{socket.inet_ntoa(route.get(_RTA_DST, bytes(4)))}/{head[1]}"
+        prefix = _prefix(head, route)
         self.choices[prefix] = len(offered)
         rank, hop_flags = min((self._meant(rank), hop_flags) for rank, hop_flags in offered)
         way = self._ways[rank]
@@ -119,7 +131,20 @@ class _Router:
             _RTA_GATEWAY: socket.inet_aton(way.address),
             _RTA_METRICS: mtu,
         }
-        self._replace(prefix, _ROUTE.pack(head, hop_flags & _RTNH_F_ONLINK) + _pack(kept | chosen))
+        body = _ROUTE.pack(head, hop_flags & _RTNH_F_ONLINK) + _pack(kept | chosen)
+        self._change(prefix, _RTM_NEWROUTE, _REPLACE, body)
+        chosen[_RTA_GATEWAY] = self._stem + chosen[_RTA_GATEWAY]
+        self._change_twin(_RTM_NEWROUTE, _CREATE, head, route, chosen)
+
+    def _change_twin(
+        self, kind: int, flags: int, head: bytes, route: dict[int, bytes], way: dict[int, bytes]
+    ) -> None:
+        if self._stem:
+            length = 8 * len(self._stem) + head[1]
+            twin = bytes([socket.AF_INET6, length, *head[2:5], _RTPROT_BOOT, *head[6:]])
+            destination = {_RTA_DST: self._stem + route.get(_RTA_DST, bytes(4))}
+            body = _ROUTE.pack(twin, 0) + _pack(destination | way)
+            self._change(f"the IPv6 twin of {_prefix(head, route)}", kind, flags, body)
 
     def _meant(self, rank: int) -> int:
         for each in self._ways[rank].mistaken_for:
@@ -128,18 +153,17 @@ class _Router:
                     return each
         return rank
 
-    def _replace(self, prefix: str, body: bytes) -> None:
-        header = _MESSAGE.pack(_MESSAGE.size + len(body), _RTM_NEWROUTE, _REPLACE)
+    def _change(self, prefix: str, kind: int, flags: int, body: bytes) -> None:
+        header = _MESSAGE.pack(_MESSAGE.size + len(body), kind, flags)
         self._requests.send(header + body)
         error = -struct.unpack_from("=i", self._requests.recv(4096), _MESSAGE.size)[0]
-        # The route may have been withdrawn, or its link gone down, in the meantime.
-        if error not in (0, errno.ENOENT, errno.ENETDOWN, errno.ENETUNREACH):
-            sys.exit(f"cannot replace the route to {prefix}: {os.strerror(error)}")
+        if error and error not in _OVERTAKEN:
+            sys.exit(f"cannot change the route to {prefix}: {os.strerror(error)}")
 
 
 def main() -> None:
-    listed = json.loads(sys.stdin.readline())
-    routers = [_Router(held, [Way(*way) for way in ways]) for held, ways in listed]
+    listed, stem = json.loads(sys.stdin.readline())
+    routers = [_Router(held, [Way(*way) for way in ways], bytes(stem)) for held, ways in listed]
     selector = selectors.DefaultSelector()
     selector.register(sys.stdin, selectors.EVENT_READ)
     for router in routers:

@@ -5,6 +5,7 @@ import sys
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from ipaddress import IPv4Address
 from pathlib import Path
 from urllib.parse import quote
 
@@ -14,11 +15,12 @@ from graftlab.lab.frr import daemons, settings
 from graftlab.lab.frr.convergence import Goal
 from graftlab.lab.frr.follower import Way
 from graftlab.lab.process import Process
-from graftlab.plan import Network
+from graftlab.plan import Network, ipv6
 
 CONVERGENCE_S = 60.0  # without any router finishing, and beyond what the links' timers add
 _AT_ONCE = 16
 _POLL_S = 0.05
+_TWIN_STEM = ipv6.address(IPv4Address(0)).packed[:-4]
 
 
 def check(network: Network, protocol: str, *, in_containers: bool) -> None:
@@ -41,14 +43,15 @@ class Routing:
         self._suspects: list[str] = []
         site.stack.push(self._keep_logs)
 
+        for router in self._routers if site.case.ipv6 else ():
+            self._add_twins_of_exports(router)
         held = [nodes.namespaces[name] for name in self._routers]
         argv = [sys.executable, "-P", "-m", "graftlab.lab.frr.follower"]
         self._follower = site.sandbox.start(site.hub, "the follower of FRR's routes", argv, held)
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             list(pool.map(self._start, self._routers))
-            self._follower.ask(
-                json.dumps([*zip(held, map(self._ways, self._routers), strict=True)])
-            )
+            listed = [*zip(held, map(self._ways, self._routers), strict=True)]
+            self._follower.ask(json.dumps([listed, list(_TWIN_STEM if site.case.ipv6 else b"")]))
             list(pool.map(self._configure, self._routers))
 
     def await_routes(self) -> None:
@@ -73,6 +76,16 @@ class Routing:
 
     def _start(self, router: str) -> None:
         self._daemons[router] = daemons.start(self._nodes, router, self._protocol)
+
+    def _add_twins_of_exports(self, router: str) -> None:
+        site = self._site
+        mtus = {each.name: each.mtu for each in site.network.nodes[router].interfaces}
+        commands = []
+        for each in settings.exports(site.network, router):
+            target = f"{ipv6.address(each.address)} dev {each.interface}"
+            commands.append(f"neighbour replace {target} lladdr {each.mac} nud permanent")
+            commands.append(f"route replace {target} mtu {mtus[each.interface]}")
+        site.sandbox.batch(self._nodes.namespaces[router], "ip", commands, f"give {router} IPv6")
 
     def _configure(self, router: str) -> None:
         config = self._nodes.config(router, "frr")
