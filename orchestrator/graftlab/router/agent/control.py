@@ -18,6 +18,7 @@ class InterfaceSetup:
     mtu: int  # of IP, without the room for labels
     addresses: tuple[IPv4Interface, ...]
     addresses6: tuple[IPv6Interface, ...] = ()  # in a lab with IPv6; the link-local one first
+    direct: bool = False  # see Port.direct
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ from graftlab.router.forwarding.table import Port, Table
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.node import Interface, Node
 
+_NEIGHBOUR_S = 0.05  # between looks for a next hop's MAC address that is not known yet
+
 
 class Station:
     def __init__(
@@ -38,6 +40,7 @@ class Station:
         self._loop = loop
         self._config = RouterConfig()
         self._shares: list[Table] = []  # what `table` was made from
+        self._ask_again: float | None = None
         self.services: dict[str, Service] = {}
         with ExitStack() as opened:
             try:
@@ -50,7 +53,7 @@ class Station:
         setup, links = self.setup, self.setup.interfaces
         with self.entered():
             routes = opened.enter_context(closing(KernelRoutes()))
-            ports = [Port(link.name, link.index, link.mac, link.mtu) for link in links]
+            ports = [Port(link.name, link.index, link.mac, link.mtu, link.direct) for link in links]
             self.forwarder: Forwarder | KernelForwarder = (
                 KernelForwarder(ports) if setup.kernel_mpls else engine().add_router(ports)
             )
@@ -106,7 +109,7 @@ class Station:
             service.advance(now)
         shares = [service.table for service in services]
         try:
-            if list(map(id, shares)) != list(map(id, self._shares)):
+            if list(map(id, shares)) != list(map(id, self._shares)) or self.forwarder.waiting:
                 table = _joined(shares)
                 self.forwarder.install(table)
                 self.table, self._shares = table, shares
@@ -116,11 +119,12 @@ class Station:
             self.fault = None
             for service in services:
                 service.flush()
+        self._ask_again = now + _NEIGHBOUR_S if self.forwarder.waiting else None
         events, self.context.events = self.context.events, []
         self.on_settled(events)
 
     def next_deadline(self) -> float | None:
-        deadlines = (service.next_deadline() for service in self.services.values())
+        deadlines = (self._ask_again, *(each.next_deadline() for each in self.services.values()))
         return min((each for each in deadlines if each is not None), default=None)
 
     def waiting(self) -> tuple[str, ...]:
@@ -147,6 +151,7 @@ class Station:
                     and dialect.own(config.others)
                 ):
                     self.services[dialect.name] = dialect.start(self.context)
+                    self._order_services()
             for service in self.services.values():
                 service.configure(config, now)
                 done.append(service)
@@ -157,6 +162,11 @@ class Station:
                 raise HostError(f"router {self.name} could not be configured: {error}") from error
             raise
         self._config = config
+
+    def _order_services(self) -> None:
+        for dialect in SERVICES:
+            if dialect.name in self.services:
+                self.services[dialect.name] = self.services.pop(dialect.name)
 
     def _hear_links(self, now: float) -> None:
         try:
