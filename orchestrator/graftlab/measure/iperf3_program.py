@@ -57,7 +57,7 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
         options += ["--pacing-timer", min(250, max(100, round(gap_us / 4)))]
     if flow.protocol is Transport.UDP:
         options += ["--udp", "--length", payload, "--blockcount", stream.packets]
-        return [*options, "--dont-fragment", *_buffer_options()]
+        return [*options, "--dont-fragment", *buffer_options()]
     # Whole segments, and when paced a millisecond's worth: its default write is a 128 KiB burst.
     segments = max(1, flow.rate_bps // (8000 * size)) if flow.rate_bps else _MOST_SEGMENTS_A_WRITE
     options += ["--length", payload * min(segments, _MOST_SEGMENTS_A_WRITE)]
@@ -66,7 +66,7 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
     return [*options, "--time", whole_seconds(duration_ns)]
 
 
-def _buffer_options() -> list[object]:
+def buffer_options() -> list[object]:
     """Room to ride out a stall. iperf3 gives up if it is granted less than it asks for."""
     with suppress(FileNotFoundError):  # an older kernel hides these from a container
         limits = (int(Path(f"/proc/sys/net/core/{way}mem_max").read_text()) for way in "rw")

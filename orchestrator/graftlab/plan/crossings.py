@@ -8,6 +8,7 @@ from heapq import heappop, heappush
 
 from graftlab.plan.model import PROBE_TTL, WIRE_OVERHEAD, Copy, Hop, Stream
 from graftlab.plan.network import Network
+from graftlab.spec.features.classes import class_of, scheduler_of
 from graftlab.spec.model import Link
 
 LABEL_SIZE = 4
@@ -33,6 +34,11 @@ class Crossing:
     sibling_wait_s: float = 0.0
     offered: float = 0.0  # the share of the stream's packets that come to this link
     passed: float = 0.0  # and that reach its far end
+
+    @property
+    def queue(self) -> tuple[Hop, int]:
+        """The one that it waits in."""
+        return self.copy.hop, scheduler_of(self.link).queue_of(class_of(self.stream.flow))
 
     @property
     def bits(self) -> int:

@@ -1,5 +1,6 @@
 """Predicts each receiver's loss and mean delay from the plan alone."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,7 @@ from graftlab.plan.iperf3 import packet_size
 from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.queues import Queue, settle
+from graftlab.spec.features.classes import Discipline, class_of, scheduler_of
 from graftlab.spec.model import Tool, Transport
 
 BLANK = Prediction(None, None)
@@ -31,9 +33,12 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
     unknown = {s.id for s in streams if s.copies is None or s.flow.protocol is Transport.TCP}
     if unknown:
         # Traffic on an unknown path may be in any queue; so may TCP, or its acknowledgements.
+        highest = max(class_of(streams[each].flow) for each in unknown)
         for queue in queues.values():
             if queue.link.rate_bps:
-                queue.loss_known = queue.delay_known = False
+                queue.delay_known = False
+                strict = scheduler_of(queue.link).kind is Discipline.PRIORITY
+                queue.loss_known &= strict and queue.rank > highest and not queue.overloaded
 
     receivers = {
         (stream.id, name): BLANK if stream.id in unknown else ALL_LOST
@@ -44,7 +49,7 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
     for last in crossings:
         if last.copy.receiver is not None and last.stream.id not in unknown:
             key = last.stream.id, last.copy.receiver
-            path = [(each, queues[each.copy.hop]) for each in _back_from(last)]
+            path = [(each, queues[each.queue]) for each in _back_from(last)]
             receivers[key] = _along(path)
             if last.passed and not all(queue.fair for _, queue in path):
                 unfair.append(key)
@@ -57,8 +62,11 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
         if streams[key[0]].flow.tool is Tool.IPERF3:  # it measures no delay
             receivers[key] = replace(each, delay_ms=None)
 
-    loads = {hop: load for hop, queue in sorted(queues.items()) if (load := queue.offered_bps)}
-    warnings = [*_overloads(network, queues), *_certain_losses(network, crossings)]
+    offered: defaultdict[Hop, float] = defaultdict(float)
+    for (hop, _), queue in queues.items():
+        offered[hop] += queue.offered_bps
+    loads = {hop: load for hop, load in sorted(offered.items()) if load}
+    warnings = [*_overloads(network, loads), *_certain_losses(network, crossings)]
     named = tuple(Problem(each.where, f'in case "{case}", {each.message}') for each in warnings)
     return Forecast(whole, receivers, loads, named)
 
@@ -99,7 +107,7 @@ def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
     delay_s = max(queue.poisson_wait_s for _, queue in path)
     for each, queue in path:
         wait_s = each.sibling_wait_s if queue.full_wait_s is None else queue.full_wait_s
-        delay_s += wait_s + each.frame_s + each.flight_s
+        delay_s += wait_s + queue.rival_wait_s + each.frame_s + each.flight_s
     return Prediction(100 * (1 - passed), 1e3 * delay_s)
 
 
@@ -132,14 +140,14 @@ def _rate(bps: float) -> str:
     return f"{bps:.5g} bit/s"
 
 
-def _overloads(network: Network, queues: Mapping[Hop, Queue]) -> Iterator[Problem]:
-    for hop, queue in queues.items():
-        capacity = queue.link.rate_bps
-        if capacity and queue.offered_bps > capacity * (1 + 1e-6):
+def _overloads(network: Network, loads_bps: Mapping[Hop, float]) -> Iterator[Problem]:
+    for hop, offered_bps in loads_bps.items():
+        link = network.links[hop.link].spec
+        if link.rate_bps and offered_bps > link.rate_bps * (1 + 1e-6):
             yield Problem(
-                queue.link.where,
-                f"{_direction(network, hop)} is overloaded: {_rate(queue.offered_bps)} "
-                f"is offered to its {_rate(capacity)}",
+                link.where,
+                f"{_direction(network, hop)} is overloaded: {_rate(offered_bps)} "
+                f"is offered to its {_rate(link.rate_bps)}",
             )
 
 

@@ -1,0 +1,114 @@
+"""The `scheduler` key, and what the prediction makes of it."""
+
+import json
+
+import pytest
+
+from graftlab.errors import SpecError
+from graftlab.spec import load, resolved
+from graftlab.spec.extras import Extras
+from graftlab.spec.features.classes import Discipline, Scheduler, scheduler_of
+from graftlab.spec.model import Pattern, Tool, Transport
+
+from .build import MBIT, MS, flow, net, planned
+
+PRIORITY = Scheduler(Discipline.PRIORITY)
+FRAME_MS = 1.0  # of 1212 bytes at 10 Mbit/s
+
+
+def weighted(**weights):
+    return Scheduler(Discipline.WEIGHTED, tuple(weights.get(f"c{n}", 1) for n in range(8)))
+
+
+def asking(share, traffic_class, **keys):
+    rate_bps = round(share * 10 * MBIT * 1212 / 1250)
+    return flow("s", "r", "ip", size=1212, rate_bps=rate_bps, dscp=8 * traffic_class + 2, **keys)
+
+
+def predicted(scheduler, *flows, after=None):
+    link = {"rate_bps": 10 * MBIT, "queue": 20, "extras": Extras((scheduler,))}
+    _, case = planned(net(("s x", link), ("x r", after or {})), *flows)
+    return [case.predictions[stream.id, "r"] for stream in case.streams]
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "asked", "given"),
+    [
+        (Scheduler(), {5: 0.5, 0: 1.5}, [0.25, 0.75]),
+        (PRIORITY, {5: 0.5, 0: 1.5}, [0.5, 0.5]),
+        (PRIORITY, {1: 0.6, 7: 0.3, 4: 0.4}, [0.3, 0.3, 0.4]),
+        (PRIORITY, {5: 1.25, 0: 0.1}, [1, 0]),
+        (weighted(c5=3), {5: 1, 0: 1}, [0.75, 0.25]),
+        (weighted(c5=3), {5: 0.2, 0: 1}, [0.2, 0.8]),
+        (weighted(c5=3, c1=4), {5: 1, 1: 0.2, 0: 1}, [0.6, 0.2, 0.2]),
+        (weighted(), {5: 0.7, 0: 0.2}, [0.7, 0.2]),
+    ],
+)
+def test_each_class_gets_its_share_of_the_link(scheduler, asked, given):
+    rows = predicted(scheduler, *(asking(share, each) for each, share in asked.items()))
+    passed = [a * (1 - row.loss_pct / 100) for a, row in zip(asked.values(), rows, strict=True)]
+    assert passed == pytest.approx(given, abs=1e-5)
+
+
+def test_priority_waits_for_one_frame_and_the_rest_for_a_slow_full_queue():
+    high, low = predicted(PRIORITY, asking(0.6, 5), asking(1, 0))
+    assert high.delay_ms == pytest.approx(FRAME_MS + 0.4 * FRAME_MS / 2)
+    assert low.delay_ms == pytest.approx(FRAME_MS + 19.5 * FRAME_MS / 0.4)
+
+
+def test_the_next_link_is_offered_what_the_scheduler_passed():
+    rows = predicted(PRIORITY, asking(0.6, 5), asking(1, 0), after={"rate_bps": 5 * MBIT})
+    assert [row.loss_pct for row in rows] == pytest.approx([50, 80])
+
+
+def test_a_class_is_in_doubt_only_if_it_depends_on_unsteady_traffic():
+    bursts = {"pattern": Pattern.ONOFF, "on_ns": 100 * MS, "off_ns": 300 * MS}
+    tcp = {"tool": Tool.IPERF3, "protocol": Transport.TCP}
+    for keys in (bursts, tcp):
+        below = predicted(PRIORITY, asking(0.5, 5), asking(0.8, 0, **keys))
+        above = predicted(PRIORITY, asking(0.5, 0), asking(0.8, 5, **keys))
+        assert (below[0].loss_pct, above[0].loss_pct) == (0, None)
+
+
+def link_with(tmp_path, keys):
+    path = tmp_path / "net.yaml"
+    path.write_text(f"nodes: {{a: host, b: host}}\nlinks:\n  - {{ends: [a, b], {keys}}}\n")
+    return load(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("fifo", Scheduler()),
+        ("Priority", PRIORITY),
+        ("weighted", weighted()),
+        ("{weights: {5: 3, 0: 2}}", weighted(c5=3, c0=2)),
+        ("{kind: weighted, weights: {7: 1}}", weighted()),
+    ],
+)
+def test_a_scheduler_is_read_and_written_back(tmp_path, text, meant):
+    testbed = link_with(tmp_path, f"rate: 1Mbit/s, scheduler: {text}")
+    (tmp_path / "again.json").write_text(json.dumps(resolved(testbed)))
+    for each in (testbed, load(tmp_path / "again.json")):
+        assert scheduler_of(each.links[0]) == meant
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ("scheduler: priority", "give that link a rate"),
+        ("rate: 1Mbit/s, scheduler: priorty", "did you mean priority"),
+        ("rate: 1Mbit/s, scheduler: ", "missing a value"),
+        ("rate: 1Mbit/s, scheduler: {kind: priority, weights: {5: 2}}", "no effect"),
+        ("rate: 1Mbit/s, scheduler: {weights: {46: 2}}", "dscp / 8"),
+        ("rate: 1Mbit/s, scheduler: {weights: {5: 0}}", "1 to 10"),
+        ("rate: 1Mbit/s, scheduler: {weights: {5: [1]}}", "one number"),
+        ("rate: 1Mbit/s, scheduler: {weights: [3, 1]}", "write it like"),
+    ],
+)
+def test_a_bad_scheduler_is_refused_with_its_line(tmp_path, keys, said):
+    with pytest.raises(SpecError) as caught:
+        link_with(tmp_path, keys)
+    (problem,) = caught.value.problems
+    assert problem.where.line == 3
+    assert said in problem.message
