@@ -97,7 +97,7 @@ def test_a_scheduler_is_read_and_written_back(tmp_path, text, meant):
     ("keys", "said"),
     [
         ("scheduler: priority", "give that link a rate"),
-        ("rate: 1Mbit/s, scheduler: priorty", "did you mean priority"),
+        ("rate: 1Mbit/s, scheduler: priorty", 'did you mean "priority"'),
         ("rate: 1Mbit/s, scheduler: ", "missing a value"),
         ("rate: 1Mbit/s, scheduler: {kind: priority, weights: {5: 2}}", "no effect"),
         ("rate: 1Mbit/s, scheduler: {weights: {46: 2}}", "dscp / 8"),

@@ -1,0 +1,69 @@
+"""The probe and the link line together, on links that change and over both families."""
+
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from graftlab.lab.line import Passage
+from graftlab.measure.probe import Probe
+from graftlab.plan import Hop
+from graftlab.spec.actions import SetLink
+from tests.support import chain, eventually, flow, lab_of, tshark
+
+pytestmark = pytest.mark.lab
+FIRST_LINK = (0,), ("s", "r"), None
+
+
+def play(lab, meanwhile=lambda: None):
+    """The probe's records, once it has sent everything."""
+    with ExitStack() as stack:
+        probe = Probe(lab, stack)
+        start_ns = probe.start()
+        eventually(lambda: probe.finished(1))
+        meanwhile()
+        eventually(lambda: not lab.line.report().held)
+        sent = probe.sent()
+        assert all(each["time"][0] >= start_ns for each in sent.values())
+        return sent, probe.arrivals()
+
+
+def test_a_link_is_cut_mended_and_changed(tmp_path):
+    testbed = chain(rate="10Mbit/s", delay="30s", queue=1000)
+    with lab_of(tmp_path, testbed, flow("ip")) as lab:
+        _, arrivals = play(lab, lambda: lab.line.cut(0))
+        assert not len(arrivals[0, "r"])
+        assert lab.line.report().drops == {Passage(Hop(0, 0), 0): {"link-down": 34}}
+
+        lab.line.mend(0)
+        lab.line.change(SetLink(*FIRST_LINK, delay_ns=3_000_000))
+        lab.line.change(SetLink(*FIRST_LINK, rate_bps=5_000_000, loss=0.5))
+        sent, arrivals = play(lab)
+        arrived = arrivals[0, "r"]
+        assert min(arrived["time"] - sent[0]["time"][arrived["sequence"]]) >= 3e6 + 1530 * 1600
+        (drops,) = lab.line.report().drops.values()
+        assert 5 < drops["loss"] == 34 - len(arrived) < 30
+
+
+def test_a_sender_without_a_link_keeps_its_schedule_and_records_why(tmp_path):
+    with lab_of(tmp_path, chain(), flow("ip")) as lab:
+        lab.sandbox.batch(lab.namespaces["s"], "ip", ["link set dev eth0 down"], "unplug")
+        sent, _ = play(lab)
+    assert len(sent[0]) == np.count_nonzero(sent[0]["error"]) == 34
+    assert np.ptp(sent[0]["time"]) > 190e6
+
+
+def test_both_families_share_a_port_and_a_dense_stream_is_cut_into_real_frames(tmp_path):
+    # Even an idle host falls behind at ten million packets a second, and sends several at once.
+    keys = {"size": 100, "rate": "8Gbit/s", "dscp": 46, "port": 42000}
+    flows = [flow("ip", family=family, **keys) for family in ("ipv4", "ipv6")]
+    folder = tmp_path / "captures"
+    with lab_of(tmp_path, chain("router"), {"flows": flows}, folder, duration="20us") as lab:
+        sent, arrivals = play(lab)
+        lab.capture.flush()
+    for stream in (0, 1):
+        assert len(set(sent[stream]["time"])) < 200
+        assert sorted(arrivals[stream, "r"]["sequence"]) == list(range(200))
+    fields = "frame.len", "udp.checksum.status", "ip.dsfield.dscp", "ipv6.tclass.dscp"
+    frames = tshark(folder / "s--a.pcap", "udp", *fields)
+    assert sorted(frames) == [("114", "1", "", "46")] * 200 + [("114", "1", "46", "")] * 200

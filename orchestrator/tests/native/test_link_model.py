@@ -1,0 +1,159 @@
+"""The link line's reading of frames and its schedulers, without a network or a clock."""
+
+import random
+import struct
+import subprocess
+from collections import Counter, namedtuple
+from pathlib import Path
+
+import pytest
+
+from tests.support import CHECKOUT
+
+Landed = namedtuple("Landed", "time control traffic_class label stream sequence identity")
+UNSEEN = 24
+UDP, TCP, ICMP6 = 17, 6, 58
+
+
+@pytest.fixture(scope="module")
+def play(tmp_path_factory):
+    program = tmp_path_factory.mktemp("model") / "model"
+    flags = ["-D_GNU_SOURCE", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    source = Path(__file__).with_name("link_model.c")
+    include = CHECKOUT / "orchestrator/native"
+    subprocess.run(["cc", *flags, "-I", include, source, "-lm", "-o", program], check=True)
+
+    def play(script, scheduler="fifo", queue=1000, delay=0, weights=None):
+        weights = [(weights or {}).get(each, 1) for each in range(8)]
+        text = "".join(
+            f"{time} frame {what.hex()}\n" if isinstance(what, bytes) else f"{time} {what}\n"
+            for time, what in script
+        )
+        argv = [program, scheduler, *map(str, (queue, delay, *weights))]
+        options = {"input": text, "capture_output": True, "text": True}
+        done = subprocess.run(argv, env={"ASAN_OPTIONS": "detect_leaks=0"}, **options)
+        assert done.returncode == 0, done.stderr
+        return [Landed(*map(int, line.split())) for line in done.stdout.splitlines()]
+
+    return play
+
+
+def ports(port, payload=b""):
+    return struct.pack("!HH4x", 40000, port) + payload
+
+
+def probe(sequence=9):
+    return ports(42000, b"grft" + struct.pack("!II", 3, sequence))
+
+
+def ipv4(protocol, payload, dscp=0, ttl=64, options=b"", offset=0):
+    words, length = 5 + len(options) // 4, 20 + len(options) + len(payload)
+    header = struct.pack("!BBHHHBB10x", 0x40 | words, dscp << 2, length, 1, offset, ttl, protocol)
+    return header + options + payload
+
+
+def ipv6(protocol, payload, dscp=0, ttl=64):
+    return struct.pack("!IHBB32x", 6 << 28 | dscp << 22, len(payload), protocol, ttl) + payload
+
+
+def frame(packet, *labels):
+    """Each label comes with its traffic class."""
+    shims = [label << 12 | bits << 9 | 64 for label, bits in labels]
+    if shims:
+        shims[-1] |= 0x100
+    kind = 0x8847 if labels else {4: 0x0800, 6: 0x86DD}[packet[0] >> 4]
+    return struct.pack(f"!12xH{len(shims)}I", kind, *shims) + packet
+
+
+def data(traffic_class, sequence=0, on_wire=100):
+    return frame(ipv4(UDP, probe(sequence), 8 * traffic_class)).ljust(on_wire - UNSEEN, b"\0")
+
+
+def extended(protocol, payload):
+    return bytes([protocol, 0]) + bytes(6) + payload
+
+
+PROBES = {
+    frame(ipv4(UDP, probe(), dscp=46)): (5, -1),
+    frame(ipv6(UDP, probe(), dscp=46)): (5, -1),
+    frame(ipv4(UDP, probe(), dscp=8, options=bytes(8))): (1, -1),
+    frame(ipv6(43, extended(UDP, probe()), dscp=63)): (7, -1),
+    frame(ipv4(41, ipv6(UDP, probe(), dscp=46), dscp=16)): (2, -1),
+    frame(ipv6(UDP, probe(), dscp=46), (17, 3), (18, 4), (19, 5), (2, 6)): (3, 17),
+}
+CONTROL = [
+    frame(ipv4(46, bytes(8), options=bytes(4)), (20, 0)),  # RSVP through a bypass
+    frame(ipv4(253, bytes(8))),
+    frame(ipv6(TCP, ports(646))),
+    frame(ipv6(89, bytes(16))),
+    frame(ipv6(ICMP6, bytes([135, 0]))),
+    frame(ipv6(0, extended(ICMP6, bytes([143, 0])))),
+]
+OTHER_DATA = [
+    frame(ipv6(ICMP6, bytes([128, 0]))),
+    frame(ipv4(TCP, ports(80), dscp=48)),
+    frame(ipv4(UDP, ports(646), offset=100)),
+    frame(ipv6(44, struct.pack("!BxH4x", UDP, 800) + probe())),
+]
+
+
+def test_a_probe_packet_and_its_class_are_found_under_any_headers(play):
+    landed = play((0, each) for each in PROBES)
+    assert [(each.traffic_class, each.label) for each in landed] == list(PROBES.values())
+    assert {(each.control, each.stream, each.sequence) for each in landed} == {(0, 3, 9)}
+
+
+def test_control_is_told_from_data_and_goes_ahead_of_the_highest_class(play):
+    landed = play([(0, each) for each in (data(7), data(7), *OTHER_DATA, *CONTROL)], "priority")
+    assert [each.control for each in landed] == [0, *[1] * 6, *[0] * 5]
+    assert [each.stream for each in landed].count(3) == 2
+
+
+@pytest.mark.parametrize("ip", [ipv4, ipv6])
+def test_forwarding_leaves_a_packets_identity_alone(play, ip):
+    hops = frame(ip(TCP, ports(80))), frame(ip(TCP, ports(80), ttl=63), (16, 0), (17, 0))
+    first, forwarded, other = play((0, each) for each in (*hops, frame(ip(TCP, ports(81)))))
+    assert 0 != first.identity == forwarded.identity != other.identity
+
+
+def test_damaged_frames_are_carried_without_a_read_past_their_end(play):
+    rng = random.Random(1)
+    whole = [*PROBES, *CONTROL, *OTHER_DATA]
+    frames = [each[:length] for each in whole for length in range(1, len(each))]
+    for each in map(bytearray, whole * 100):
+        each[rng.randrange(12, len(each))] = rng.randrange(256)
+        frames.append(bytes(each))
+    assert len(play(((0, each) for each in frames), queue=10_000)) == len(frames)
+
+
+def test_priority_overtakes_what_waits_but_not_what_is_being_sent(play):
+    script = [(0, data(0, 0)), (1, data(0, 1)), (2, data(3, 2)), (150, data(5, 3))]
+    landed = play(script, "priority", delay=1000)
+    assert [(each.time, each.sequence) for each in landed] == [
+        (1100, 0),
+        (1200, 2),
+        (1300, 3),
+        (1400, 1),
+    ]
+    assert [each.sequence for each in play(script, "fifo")] == [0, 1, 2, 3]
+
+
+def test_each_class_has_a_queue_of_the_full_length(play):
+    script = [(0, data(each)) for each in [0] * 10 + [5] * 10]
+    for scheduler, passed in (("fifo", {0: 4}), ("priority", {0: 4, 5: 3})):
+        assert Counter(each.traffic_class for each in play(script, scheduler, 3)) == passed
+
+
+def test_weights_share_out_bytes_and_an_idle_class_saves_up_nothing(play):
+    script = [(0, data(0))] * 600 + [(20_000, data(5, on_wire=300))] * 100
+    landed = play(script, "weighted", weights={5: 3})
+    both = Counter(each.traffic_class for each in landed if 20_000 < each.time <= 40_000)
+    assert both == {0: 50, 5: 50}
+    assert landed[-1].time == 600 * 100 + 100 * 300  # the link never idles
+
+
+def test_a_cut_kills_what_waits_flies_or_comes_and_leaves_the_link_idle(play):
+    script = [(0, data(0, each)) for each in range(10)]
+    script += [(450, "cut"), (460, data(0, 10)), (470, "mend"), (480, data(0, 11))]
+    landed = play(script, delay=200)
+    assert [(each.time, each.sequence) for each in landed] == [(300, 0), (400, 1), (780, 11)]
