@@ -31,6 +31,8 @@ def test_weights_make_both_lose_and_the_lighter_more(result):
 
 def test_each_class_of_a_group_has_its_own_label_with_its_bits_set(result):
     capture = result.path / "captures" / "tree-per-class" / "near--far-priority.pcap"
-    seen = set(tshark(capture, "mpls && udp", "mpls.exp", "ip.dsfield.dscp", "ip.dst", "mpls.label"))
+    seen = set(
+        tshark(capture, "mpls && udp", "mpls.exp", "ip.dsfield.dscp", "ip.dst", "mpls.label")
+    )
     assert {each[:3] for each in seen} == {("5", "46", "239.1.1.1"), ("0", "0", "239.1.1.1")}
     assert len({each[3] for each in seen}) == len(seen) == 2

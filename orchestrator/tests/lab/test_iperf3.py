@@ -243,3 +243,15 @@ def test_without_iperf3_nothing_is_made(tmp_path):
     error = graftlab("run", spec, "--out", tmp_path / "out", status=3, env=env).stderr
     assert "apt-get install iperf3" in error
     assert not (tmp_path / "out").exists()
+
+
+def test_both_transports_run_over_ipv6_with_their_size_and_class(tmp_path):
+    keys = {"family": "ipv6", "size": 1000, "dscp": 46}
+    flows = [flow("ip", **UDP, **keys), flow("ip", **TCP | {"rate": "1Mbit/s"}, **keys)]
+    result = run(tmp_path, bottleneck(rate="10Mbit/s"), {"c": {"flows": flows}}, "--capture")
+    udp, tcp = result.rows("receivers")
+    assert udp["sent"] == udp["received"] == 50
+    assert tcp["throughput_mbps"] > 0
+    capture = result.path / "captures/c/a--b.pcap"
+    full = tshark(capture, "ipv6.plen >= 960", "ipv6.nxt", "ipv6.plen", "ipv6.tclass.dscp")
+    assert set(full) == {("17", "960", "46"), ("6", "960", "46")}

@@ -9,7 +9,7 @@ from graftlab.lab.line import Passage
 from graftlab.measure.probe import Probe
 from graftlab.plan import Hop
 from graftlab.spec.actions import SetLink
-from tests.support import chain, eventually, flow, lab_of, tshark
+from tests.support import chain, eventually, flow, lab_of, run, tshark
 
 pytestmark = pytest.mark.lab
 FIRST_LINK = (0,), ("s", "r"), None
@@ -57,13 +57,17 @@ def test_both_families_share_a_port_and_a_dense_stream_is_cut_into_real_frames(t
     # Even an idle host falls behind at ten million packets a second, and sends several at once.
     keys = {"size": 100, "rate": "8Gbit/s", "dscp": 46, "port": 42000}
     flows = [flow("ip", family=family, **keys) for family in ("ipv4", "ipv6")]
-    folder = tmp_path / "captures"
-    with lab_of(tmp_path, chain("router"), {"flows": flows}, folder, duration="20us") as lab:
-        sent, arrivals = play(lab)
-        lab.capture.flush()
-    for stream in (0, 1):
-        assert len(set(sent[stream]["time"])) < 200
-        assert sorted(arrivals[stream, "r"]["sequence"]) == list(range(200))
+    result = run(tmp_path, chain("router"), {"c": {"flows": flows}}, "--capture", duration="20us")
+    assert (result.row()["received"], result.row()["reordered"]) == (400, 0)
+    assert len({packet["sent_ns"] for packet in result.packets()}) < 200
     fields = "frame.len", "udp.checksum.status", "ip.dsfield.dscp", "ipv6.tclass.dscp"
-    frames = tshark(folder / "s--a.pcap", "udp", *fields)
+    frames = tshark(result.path / "captures/c/s--a.pcap", "udp", *fields)
     assert sorted(frames) == [("114", "1", "", "46")] * 200 + [("114", "1", "46", "")] * 200
+
+
+def test_ipv6_reaches_a_group_and_is_never_fragmented(tmp_path):
+    testbed = chain("router", "router", rate="100Mbit/s", mtu=1400)
+    flows = [flow("p2mp", family="ipv6", size=size) for size in (1400, 1401)]
+    result = run(tmp_path, testbed, {"c": {"flows": flows}})
+    assert [row["loss_pct"] for row in result.rows("receivers")] == [0, 100]
+    assert result.drops() == {("s", "mtu"): (36, 36)}
