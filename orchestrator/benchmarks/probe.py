@@ -74,7 +74,7 @@ def top_rate(trial: Callable[[Lab], Outcome]) -> float:
 def schedule_of_probe(lab: Lab) -> NDArray[np.float64]:
     """It moves each packet a little on purpose, and all that follow a stall of over 0.5 ms."""
     sent, _ = play(lab)
-    return (sent["time"] - sent["late"] - sent["time"][0]).astype(np.float64)
+    return np.array(sent["time"] - sent["late"] - sent["time"][0], np.float64)
 
 
 def schedule_of_iperf3(lab: Lab, *options: object) -> NDArray[np.float64]:
