@@ -11,7 +11,7 @@ from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
 from graftlab.plan import iperf3, ipv6
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.model import CasePlan, Stream
+from graftlab.plan.model import CasePlan, Prediction, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.prediction import predict
 from graftlab.plan.schemes import scheme_for
@@ -116,6 +116,9 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
     )
     iperf3.warn_of_tcp(draft, experiment.duration_ns)
     forecast = predict(draft.network, draft.case.name, streams)
+    if any(event.at_ns < experiment.duration_ns for event in draft.case.events):
+        blank = Prediction(None, None)  # the plan knows only how the case begins
+        forecast = replace(forecast, case=blank, receivers=dict.fromkeys(forecast.receivers, blank))
     return CasePlan(
         spec=draft.case,
         seed=seed,

@@ -112,12 +112,13 @@ def sheets(result: Result) -> dict[str, Sheet]:
     return made | finding_sheets(result)
 
 
-def finding_sheets(result: Result) -> dict[str, Sheet]:
+def finding_sheets(result: Result, *, titled: bool = False) -> dict[str, Sheet]:
     """What the parts of the labs found, with rows for each counted run."""
     found = defaultdict(list)
     for run in (run for row in result.rows for run in row.runs):
         for each in run.findings:
-            found[each.sheet].append((run, each))
+            if each.title or not titled:
+                found[each.sheet].append((run, each))
     made = {}
     for name, parts in found.items():
         columns = tuple(dict.fromkeys(column for _, each in parts for column in each.columns))

@@ -96,18 +96,14 @@ def tables(result: Result) -> list[TextTable]:
 
 def _findings(result: Result) -> Iterator[TextTable]:
     titles = {each.sheet: each.title for run in result.runs for each in run.findings if each.title}
-    for name, sheet in finding_sheets(result).items():
-        if name in titles:
-            shown = len(sheet.columns) - (result.manifest.repeat == 1)  # the last is the run
-            yield TextTable(
-                titles[name],
-                tuple(column.replace("_", " ") for column in sheet.columns[:shown]),
-                tuple(
-                    not any(isinstance(row[place], str) for row in sheet.rows)
-                    for place in range(shown)
-                ),
-                tuple(Line(tuple(map(_text, row[:shown]))) for row in sheet.rows),
-            )
+    for name, sheet in finding_sheets(result, titled=True).items():
+        places = range(len(sheet.columns) - (result.manifest.repeat == 1))  # the last is the run
+        yield TextTable(
+            titles[name],
+            tuple(sheet.columns[place].replace("_", " ") for place in places),
+            tuple(not any(isinstance(row[place], str) for row in sheet.rows) for place in places),
+            tuple(Line(tuple(_text(row[place]) for place in places)) for row in sheet.rows),
+        )
 
 
 def _text(value: Value) -> str:

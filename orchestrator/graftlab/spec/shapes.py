@@ -126,6 +126,9 @@ class ExpectShape(Section):
     jitter: TimeBound | None = key("Variation of the delay.")
     outage: TimeBound | None = key("The longest run of missing packets at one receiver.")
     duplicates: CountBound | None = key("Packets that arrived more than once.")
+    steady_loss: LossBound | None = key("Loss at the receivers that neither join nor leave.")
+    join_latency: TimeBound | None = key("The longest wait from a join to its first packet.")
+    leave_latency: TimeBound | None = key("The longest time from a leave to its last packet.")
     throughput: RateBound | None = key("The rate received.")
 
 
