@@ -7,6 +7,11 @@
 
 #define SECTION(name) __attribute__((section(name), used))
 #define INLINE static inline __attribute__((always_inline))
+/* The verifier checks such a function once, not at each call, which keeps loading quick. It knows
+ * nothing of the arguments, so the function must test its pointers and bound its numbers. */
+#define CHECKED_ONCE __attribute__((noinline))
+/* Makes the compiler test and use the same register, as the verifier needs. */
+#define PIN(x) __asm__ volatile("" : "+r"(x))
 #define be16(x) __builtin_bswap16(x) /* we build for little-endian machines only */
 #define be32(x) __builtin_bswap32(x)
 
@@ -36,3 +41,9 @@ HELPER(long, skb_vlan_pop, struct __sk_buff *skb);
 HELPER(long, clone_redirect, struct __sk_buff *skb, __u32 ifindex, __u64 flags);
 HELPER(long, redirect, __u32 ifindex, __u64 flags);
 HELPER(long, loop, __u32 times, void *callback, void *context, __u64 flags);
+HELPER(long, redirect_peer, __u32 ifindex, __u64 flags);
+HELPER(long, skb_change_tail, struct __sk_buff *skb, __u32 length, __u64 flags);
+HELPER(long, skb_change_type, struct __sk_buff *skb, __u32 type);
+HELPER(__s64, csum_diff, const void *from, __u32 from_size, const void *to, __u32 to_size,
+       __u32 seed);
+HELPER(__u64, ktime_get_ns, void);

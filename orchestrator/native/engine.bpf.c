@@ -1,269 +1,294 @@
-/* The label engine: classify, push, swap, pop and replicate, at tc ingress.
+/* The label engine: classify, push, swap, pop and replicate, at tc ingress. At tc egress the same
+ * program labels the router's own packets.
  *
- * One instance serves any number of routers, told apart by the interface that a packet arrives
- * on. A unicast LSP is an entry with one branch, so unicast and P2MP take the same code path.
- * TTL follows the uniform model of RFC 3443: each router costs one, whatever it does to labels. */
+ * One instance serves many routers, told apart by the interface that a packet is on. A unicast LSP
+ * is an entry with one branch, so unicast and P2MP take the same code path. TTL follows the uniform
+ * model of RFC 3443: each router costs one, whatever it does to labels. */
 #include <linux/if_packet.h>
-#include <linux/in.h>
-#include <linux/ip.h>
 
-#include "bpf_helpers.h"
-#include "maps.h"
-#include "wire.h"
+#include "engine_classifier.h"
+#include "engine_icmp.h"
+#include "engine_packet.h"
 
-MAP(ports, BPF_MAP_TYPE_HASH, __u32, __u32, 1 << 16, BPF_F_NO_PREALLOC); /* ifindex to router */
-MAP(entries, BPF_MAP_TYPE_HASH, struct slot, struct entry, 1 << 18, BPF_F_NO_PREALLOC);
-MAP(filters, BPF_MAP_TYPE_HASH, struct slot, struct filter, 1 << 16, BPF_F_NO_PREALLOC);
-MAP(counters, BPF_MAP_TYPE_PERCPU_HASH, __u32, struct counters, 1 << 14, BPF_F_NO_PREALLOC);
+MAP(ports, BPF_MAP_TYPE_ARRAY, __u32, struct port, MAX_IFINDEX, 0);
+MAP(branch_blocks, BPF_MAP_TYPE_HASH, __u32, struct branch_block, 1 << 16, BPF_F_NO_PREALLOC);
+MAP(counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counters, MAX_ROUTERS, 0);
 
-#define TYPE_OFFSET (2 * ETH_ALEN)
+#define IPV4_EXPLICIT_NULL 0
+#define IPV6_EXPLICIT_NULL 2
+#define PRIORITY_CONTROL 7 /* of a socket */
+#define LABELLED_HERE 1    /* as tc_index, on the copies of a router's own packet */
+#define GO_ON COUNTERS     /* in place of an outcome: the entry has left the packet to a lookup */
 
-struct packet {
+struct replication {
     struct __sk_buff *skb;
-    struct counters *counters;
-    const struct entry *entry;
-    __u32 shim_flags; /* traffic class and bottom-of-stack bit for outgoing labels */
-    __u32 ttl;        /* outgoing */
-    __u32 ip_length;
-    __u32 labelled; /* as the buffer stands now */
-    int verdict;
+    struct packet *packet;
 };
 
-struct search {
-    struct slot slot;
-    __be32 source, destination;
-    __s32 protocol, source_port, destination_port;
-    __u32 found;
-};
-
-INLINE int finish(struct counters *counters, enum counter outcome, int verdict)
+INLINE int finish(struct counters *counters, __u64 outcome, int verdict)
 {
-    counters->of[outcome]++;
+    PIN(outcome);
+    if (outcome < COUNTERS)
+        counters->of[outcome]++;
     return verdict;
 }
 
-INLINE long set_ip_ttl(struct __sk_buff *skb, __u8 ttl)
+INLINE int lose_copy(const struct packet *packet, enum counter reason)
 {
-    const __u32 at = ETH_HLEN + __builtin_offsetof(struct iphdr, ttl);
-    __u16 old, new; /* TTL and protocol share a word of the checksum */
+    struct counters *counted = bpf_map_lookup_elem(&counters, &packet->router);
 
-    if (bpf_skb_load_bytes(skb, at, &old, sizeof old))
-        return -1;
-    new = (old & be16(0x00ff)) | be16(ttl << 8);
-    return bpf_skb_store_bytes(skb, at, &new, sizeof new, 0) ||
-           bpf_l3_csum_replace(skb, ETH_HLEN + __builtin_offsetof(struct iphdr, check), old, new,
-                               sizeof new);
+    return counted ? finish(counted, reason, 0) : 0;
 }
 
-/* bpf_skb_adjust_room shrinks only IP packets, but the kernel will remove VLAN tags from any.
- * Two pushed tags make it take the frame for a tagged one; the shim is then rewritten as a third
- * tag, whose inner type is IP, and all three are popped. */
-INLINE long pop(struct packet *packet)
+/* bpf_redirect_peer skips the queue, the taps and the reading of the Ethernet header. So the next
+ * router finds skb->protocol as we left it, and must go by the frame. */
+INLINE int redirect(const struct __sk_buff *skb, __u32 ifindex, int direct)
 {
-    struct __sk_buff *skb = packet->skb;
-    const __be16 tag[] = {be16(ETH_P_8021Q), 0, be16(ETH_P_IP)};
-
-    packet->labelled = 0;
-    return bpf_skb_vlan_push(skb, be16(ETH_P_8021Q), 0) ||
-           bpf_skb_vlan_push(skb, be16(ETH_P_8021Q), 0) ||
-           bpf_skb_store_bytes(skb, TYPE_OFFSET + 4, tag, sizeof tag, 0) ||
-           bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb);
+    return direct && skb->pkt_type == PACKET_HOST ? bpf_redirect_peer(ifindex, 0)
+                                                  : bpf_redirect(ifindex, 0);
 }
 
-INLINE long make_plain(struct packet *packet, __u8 ttl)
+CHECKED_ONCE int send_copy(struct __sk_buff *skb, struct packet *packet,
+                           const struct branch *branch)
 {
-    return (packet->labelled && pop(packet)) || set_ip_ttl(packet->skb, ttl);
+    if (!packet || !branch)
+        return 0;
+    int is_last = !packet->spare--;
+
+    packet->copies++;
+    packet->left_with = packet->depth + branch->depth;
+    if (packet->ip_length > branch->mtu) {
+        packet->least_mtu = branch->mtu;
+        return lose_copy(packet, COUNT_COPY_TOO_BIG);
+    }
+    if (packet->broken || dress(skb, packet, branch, packet->ttl - !is_own(packet))) {
+        packet->broken = 1;
+        return lose_copy(packet, COUNT_COPY_FAILED);
+    }
+    if (is_last)
+        packet->verdict = redirect(skb, branch->ifindex, branch->direct && !is_own(packet));
+    else if (bpf_clone_redirect(skb, branch->ifindex, 0))
+        return lose_copy(packet, COUNT_COPY_FAILED);
+    packet->sent++;
+    return 0;
 }
 
-INLINE long make_labelled(struct packet *packet, __u32 label)
+static long send_block(__u64 index, struct replication *replication)
+{
+    struct packet *packet = replication->packet;
+    const struct branch_block *block = bpf_map_lookup_elem(&branch_blocks, &packet->block);
+
+    (void)index;
+    if (!block)
+        return 1;
+#pragma nounroll
+    for (__u32 at = 0; at < BLOCK_ITEMS && at < block->count; at++)
+        send_copy(replication->skb, packet, &block->items[at]);
+    packet->block = block->next;
+    return block->next ? 0 : 1;
+}
+
+/* Makes an entry's copies. Returns GO_ON, a reason to drop, or COUNT_PASSED when all is done. */
+CHECKED_ONCE int obey(struct __sk_buff *skb, struct packet *packet, const struct entry *found)
+{
+    if (!packet || !found)
+        return COUNT_LSP_DOWN;
+    const struct entry entry = *found; /* the kernel soon reuses a replaced value's memory */
+
+    if (!entry.count)
+        return entry.lookup ? GO_ON : COUNT_LSP_DOWN;
+    if (packet->ttl <= !is_own(packet))
+        return COUNT_TTL_EXPIRED;
+    if (packet->depth + entry.deepest > MAX_STACK)
+        return COUNT_LABEL_STACK;
+    if (is_own(packet))
+        skb->tc_index = LABELLED_HERE;
+
+    packet->spare = entry.count - !entry.lookup;
+    send_copy(skb, packet, &entry.first);
+    if (entry.others) {
+        struct replication replication = {skb, packet};
+
+        packet->block = entry.others;
+        bpf_loop(MAX_BRANCHES / BLOCK_ITEMS, send_block, &replication, 0);
+    }
+    return entry.lookup ? GO_ON : COUNT_PASSED;
+}
+
+INLINE int follow_label(struct __sk_buff *skb, struct packet *packet)
+{
+    __u32 label = pop_label(packet);
+
+    if (label == IPV4_EXPLICIT_NULL || label == IPV6_EXPLICIT_NULL)
+        return GO_ON; /* at any depth: RFC 4182 */
+    const struct entry *entry = entry_at(packet->router, KIND_LABEL, label);
+
+    return entry ? obey(skb, packet, entry) : COUNT_UNKNOWN_LABEL;
+}
+
+/* IP routing takes this router's one off the TTL itself. */
+CHECKED_ONCE int leave_to_kernel(struct __sk_buff *skb, struct packet *packet)
+{
+    struct branch here = {};
+
+    if (!packet)
+        return COUNT_MALFORMED;
+    if (packet->came_with && packet->ttl <= 1 &&
+        (!packet->ttl || !(packet->is_for_group || is_for_kernel(packet))))
+        return COUNT_TTL_EXPIRED;
+    if (packet->came_with || packet->copies) {
+        __builtin_memcpy(here.macs, packet->macs, sizeof here.macs);
+        if (packet->broken || dress(skb, packet, &here, packet->ttl))
+            packet->broken = 1;
+    }
+    if (packet->broken)
+        lose_copy(packet, COUNT_COPY_FAILED);
+    else
+        packet->verdict = TC_ACT_OK;
+    packet->copies++;
+    packet->left_with = 0;
+    return COUNT_PASSED;
+}
+
+/* Returns a reason to drop the packet, or COUNT_PASSED. */
+CHECKED_ONCE int forward(struct __sk_buff *skb, struct packet *packet)
+{
+    if (!packet)
+        return COUNT_MALFORMED;
+    const struct classifier *classifier = bpf_map_lookup_elem(&classifiers, &packet->router);
+    const struct entry *entry = 0;
+    int step = GO_ON;
+
+    if (!classifier)
+        return COUNT_MALFORMED;
+    if (!packet->came_with && (entry = by_mark_or_filter(skb, packet, classifier)))
+        step = obey(skb, packet, entry);
+#pragma nounroll
+    for (int popped = 0; popped < MAX_STACK && step == GO_ON && packet->depth; popped++)
+        step = follow_label(skb, packet);
+    if (step != GO_ON)
+        return step;
+
+    /* A group's packet that has been down its tree must not be put on one again. */
+    if (!(packet->is_for_group && (entry || packet->came_with)) &&
+        (entry = by_route(packet, classifier)))
+        step = obey(skb, packet, entry);
+    return step == GO_ON ? leave_to_kernel(skb, packet) : step;
+}
+
+INLINE enum counter outcome_of(const struct packet *packet)
+{
+    if (packet->copies > 1)
+        return COUNT_REPLICATED;
+    if (packet->came_with)
+        return packet->left_with < packet->came_with ? COUNT_POPPED : COUNT_SWAPPED;
+    return packet->left_with ? COUNT_PUSHED : COUNT_PASSED;
+}
+
+CHECKED_ONCE int handle(struct __sk_buff *skb, __u32 router, __be16 type, int own)
+{
+    struct counters *counted = bpf_map_lookup_elem(&counters, &router);
+    struct packet packet = {};
+
+    packet.router = router;
+    packet.verdict = TC_ACT_SHOT;
+    packet.flow.traits = own ? TRAIT_OWN : 0;
+    packet.flow.ifindex = own ? 0 : skb->ifindex;
+    enum counter outcome = read_packet(skb, &packet, type);
+
+    if (!counted || (own && outcome != COUNT_PASSED))
+        return TC_ACT_UNSPEC;
+    if (own && skb->priority == PRIORITY_CONTROL)
+        packet.is_control = 1;
+    if (outcome == COUNT_PASSED)
+        outcome = forward(skb, &packet);
+    counted->of[COUNT_COPY_SENT] += packet.sent;
+
+    if (outcome == COUNT_TTL_EXPIRED && !packet.copies)
+        return finish(counted, outcome, answer(skb, &packet));
+    if (outcome != COUNT_PASSED)
+        return finish(counted, outcome, TC_ACT_SHOT);
+    if (packet.least_mtu && packet.copies == 1 && !packet.may_fragment)
+        return finish(counted, outcome_of(&packet), answer(skb, &packet));
+    if (packet.verdict != TC_ACT_OK)
+        return finish(counted, outcome_of(&packet), packet.verdict);
+    /* Later filters may see it. A packet that was leaving anyway is none of our business. */
+    return own && packet.copies == 1 ? TC_ACT_UNSPEC
+                                     : finish(counted, outcome_of(&packet), TC_ACT_UNSPEC);
+}
+
+/* The commonest frame by far: one label over IPv4, which is swapped for another. This does what
+ * `handle` would, without a call that copies. It returns TC_ACT_UNSPEC for any other frame. */
+INLINE int swap_in_place(struct __sk_buff *skb, __u32 router, struct counters *counted)
 {
     struct {
+        __u8 macs[TYPE_OFFSET];
         __be16 type;
         __be32 shim;
-    } __attribute__((packed)) header = {
-        be16(ETH_P_MPLS_UC),
-        be32(label << SHIM_LABEL_SHIFT | packet->shim_flags | packet->ttl),
-    };
+        __u8 version_and_length, service;
+        __be16 ip_length;
+    } __attribute__((packed)) *frame = (void *)(long)skb->data;
 
-    if (!packet->labelled &&
-        (set_ip_ttl(packet->skb, packet->ttl) ||
-         bpf_skb_adjust_room(packet->skb, SHIM_BYTES, BPF_ADJ_ROOM_MAC, 0)))
-        return -1;
-    packet->labelled = 1;
-    return bpf_skb_store_bytes(packet->skb, TYPE_OFFSET, &header, sizeof header, 0);
+    if ((void *)(frame + 1) > (void *)(long)skb->data_end)
+        return TC_ACT_UNSPEC;
+    __be32 *shim_at = (void *)frame + ETH_HLEN;
+    __u32 shim = be32(*shim_at), ip_length = skb->len - ETH_HLEN - SHIM_BYTES;
+
+    if (!(shim & SHIM_BOTTOM_BIT) || (shim & SHIM_TTL_BITS) <= 1 ||
+        frame->version_and_length != 0x45 || be16(frame->ip_length) != ip_length ||
+        ip_length < sizeof(struct iphdr))
+        return TC_ACT_UNSPEC;
+    const struct entry *entry = entry_at(router, KIND_LABEL, shim >> SHIM_LABEL_SHIFT);
+
+    if (!entry || entry->count != 1 || entry->lookup || entry->first.depth != 1 ||
+        ip_length > entry->first.mtu)
+        return TC_ACT_UNSPEC;
+    __builtin_memcpy((__u32 *)frame, (const __u32 *)entry->first.macs, TYPE_OFFSET);
+    *shim_at = entry->first.shims[0] | be32((shim & (SHIM_CLASS_BITS | SHIM_TTL_BITS)) - 1);
+    counted->of[COUNT_COPY_SENT]++;
+    return finish(counted, COUNT_SWAPPED, redirect(skb, entry->first.ifindex, entry->first.direct));
 }
 
-static long send_copy(__u64 index, struct packet *packet)
+INLINE int is_from(const struct ethhdr *frame, const struct port *port)
 {
-    if (index >= MAX_BRANCHES)
-        return 1;
-    const struct entry *entry = packet->entry;
-    const struct branch *branch = &entry->branches[index];
-    struct counters *counters = packet->counters;
+    const __u16 *source = (const __u16 *)frame->h_source, *own = (const __u16 *)port->mac;
 
-    if (packet->ip_length > branch->mtu)
-        return finish(counters, COUNT_COPY_TOO_BIG, 0);
-    if (branch->label == NO_LABEL && !(packet->shim_flags & SHIM_BOTTOM_BIT))
-        return finish(counters, COUNT_COPY_FAILED, 0);
-    if (branch->label == NO_LABEL ? make_plain(packet, packet->ttl)
-                                  : make_labelled(packet, branch->label)) {
-        counters->of[COUNT_COPY_FAILED] += entry->count - index;
-        return 1; /* the buffer is in no known state */
-    }
-    if (bpf_skb_store_bytes(packet->skb, 0, branch->macs, sizeof branch->macs, 0))
-        return finish(counters, COUNT_COPY_FAILED, 0);
-
-    if (index + 1 == entry->count && !entry->lookup) /* the last copy is the packet itself */
-        packet->verdict = bpf_redirect(branch->ifindex, 0);
-    else if (bpf_clone_redirect(packet->skb, branch->ifindex, 0))
-        return finish(counters, COUNT_COPY_FAILED, 0);
-    return finish(counters, COUNT_COPY_SENT, 0);
-}
-
-INLINE enum counter outcome_of(const struct entry *entry, int came_labelled)
-{
-    int leaves_labelled = entry->count && entry->branches[0].label != NO_LABEL;
-
-    if (entry->count + entry->lookup > 1)
-        return COUNT_REPLICATED;
-    if (came_labelled)
-        return leaves_labelled ? COUNT_SWAPPED : COUNT_POPPED;
-    return leaves_labelled ? COUNT_PUSHED : COUNT_PASSED;
-}
-
-INLINE int forward(struct packet *packet, __u32 incoming_ttl)
-{
-    const struct entry *entry = packet->entry;
-    enum counter outcome = outcome_of(entry, packet->labelled);
-    __u8 macs[2 * ETH_ALEN];
-
-    if (!entry->count && !entry->lookup)
-        return finish(packet->counters, COUNT_LSP_DOWN, TC_ACT_SHOT);
-    if (incoming_ttl <= (entry->count ? 1 : 0))
-        return finish(packet->counters, COUNT_TTL_EXPIRED, TC_ACT_SHOT);
-    if (!(packet->shim_flags & SHIM_BOTTOM_BIT) && (outcome == COUNT_POPPED || entry->lookup))
-        return finish(packet->counters, COUNT_LABEL_STACK, TC_ACT_SHOT);
-    if (entry->lookup && bpf_skb_load_bytes(packet->skb, 0, macs, sizeof macs))
-        return finish(packet->counters, COUNT_MALFORMED, TC_ACT_SHOT);
-
-    packet->ttl = incoming_ttl - 1;
-    packet->verdict = TC_ACT_SHOT;
-    bpf_loop(entry->count, send_copy, packet, 0);
-
-    if (entry->lookup) { /* IP routing takes this router's one off the TTL itself */
-        if (make_plain(packet, incoming_ttl) ||
-            bpf_skb_store_bytes(packet->skb, 0, macs, sizeof macs, 0))
-            packet->counters->of[COUNT_COPY_FAILED]++;
-        else
-            packet->verdict = TC_ACT_OK;
-    }
-    return finish(packet->counters, outcome, packet->verdict);
-}
-
-INLINE int load_ip(const struct __sk_buff *skb, __u32 at, struct iphdr *ip)
-{
-    return !bpf_skb_load_bytes(skb, at, ip, sizeof *ip) && ip->version == 4 && ip->ihl >= 5 &&
-           be16(ip->tot_len) >= ip->ihl * 4 && at + be16(ip->tot_len) <= skb->len;
-}
-
-INLINE int from_label(struct packet *packet, __u32 router)
-{
-    __u32 shim;
-    struct iphdr ip;
-
-    if (bpf_skb_load_bytes(packet->skb, ETH_HLEN, &shim, sizeof shim))
-        return finish(packet->counters, COUNT_MALFORMED, TC_ACT_SHOT);
-    shim = be32(shim);
-    if (shim & SHIM_BOTTOM_BIT) {
-        if (!load_ip(packet->skb, ETH_HLEN + SHIM_BYTES, &ip))
-            return finish(packet->counters, COUNT_MALFORMED, TC_ACT_SHOT);
-        packet->ip_length = be16(ip.tot_len);
-    } /* beneath further labels, the device's own MTU is the only limit */
-
-    struct slot slot = {router, shim >> SHIM_LABEL_SHIFT};
-    packet->entry = bpf_map_lookup_elem(&entries, &slot);
-    if (!packet->entry)
-        return finish(packet->counters, COUNT_UNKNOWN_LABEL, TC_ACT_SHOT);
-    packet->labelled = 1;
-    packet->shim_flags = shim & (SHIM_CLASS_BITS | SHIM_BOTTOM_BIT);
-    return forward(packet, shim & SHIM_TTL_BITS);
-}
-
-INLINE int allows(__s32 wanted, __s32 found)
-{
-    return wanted == ANY || wanted == found;
-}
-
-static long try_filter(__u64 index, struct search *search)
-{
-    search->slot.index = index;
-    const struct filter *filter = bpf_map_lookup_elem(&filters, &search->slot);
-
-    if (!filter)
-        return 1;
-    search->found = (search->source & filter->source_mask) == filter->source &&
-                    (search->destination & filter->destination_mask) == filter->destination &&
-                    allows(filter->protocol, search->protocol) &&
-                    allows(filter->source_port, search->source_port) &&
-                    allows(filter->destination_port, search->destination_port);
-    return search->found ? 1 : 0;
-}
-
-/* Routing and signalling must reach this router's own stack, however wide a filter is. */
-INLINE int is_control(const struct iphdr *ip)
-{
-    return ip->protocol == IPPROTO_RSVP || ip->protocol == PROTOCOL_OSPF ||
-           ip->protocol == IPPROTO_IGMP || (be32(ip->daddr) & 0xffffff00) == 0xe0000000;
-}
-
-INLINE int has_ports(const struct iphdr *ip)
-{
-    return !(be16(ip->frag_off) & FRAGMENT_OFFSET_BITS) &&
-           (ip->protocol == IPPROTO_UDP || ip->protocol == IPPROTO_TCP ||
-            ip->protocol == IPPROTO_SCTP);
-}
-
-INLINE int from_ip(struct packet *packet, __u32 router)
-{
-    struct iphdr ip;
-    __be16 port[2];
-
-    if (!load_ip(packet->skb, ETH_HLEN, &ip))
-        return finish(packet->counters, COUNT_MALFORMED, TC_ACT_SHOT);
-    if (is_control(&ip))
-        return finish(packet->counters, COUNT_PASSED, TC_ACT_OK);
-
-    struct search search = {{router, 0}, ip.saddr, ip.daddr, ip.protocol, ANY, ANY, 0};
-    if (has_ports(&ip) && !bpf_skb_load_bytes(packet->skb, ETH_HLEN + ip.ihl * 4, port, 4)) {
-        search.source_port = be16(port[0]);
-        search.destination_port = be16(port[1]);
-    }
-    bpf_loop(MAX_FILTERS, try_filter, &search, 0);
-    if (!search.found)
-        return finish(packet->counters, COUNT_PASSED, TC_ACT_OK);
-
-    search.slot.index += FIRST_FILTER_SLOT;
-    packet->entry = bpf_map_lookup_elem(&entries, &search.slot);
-    if (!packet->entry)
-        return finish(packet->counters, COUNT_LSP_DOWN, TC_ACT_SHOT);
-    packet->ip_length = be16(ip.tot_len);
-    packet->shim_flags = SHIM_BOTTOM_BIT;
-    return forward(packet, ip.ttl);
+    return !((source[0] ^ own[0]) | (source[1] ^ own[1]) | (source[2] ^ own[2]));
 }
 
 SECTION("tc") int engine(struct __sk_buff *skb)
 {
+    const struct ethhdr *frame = (void *)(long)skb->data;
     __u32 ifindex = skb->ifindex;
-    const __u32 *router = bpf_map_lookup_elem(&ports, &ifindex);
-    struct packet packet = {.skb = skb};
+    const struct port *port = bpf_map_lookup_elem(&ports, &ifindex);
 
-    if (!router || !(packet.counters = bpf_map_lookup_elem(&counters, router)))
-        return TC_ACT_OK; /* not a port of ours, so there is no router to count it at */
-    if (skb->pkt_type != PACKET_OTHERHOST && !skb->vlan_present) {
-        if (skb->protocol == be16(ETH_P_MPLS_UC))
-            return from_label(&packet, *router);
-        if (skb->protocol == be16(ETH_P_IP))
-            return from_ip(&packet, *router);
+    if (!port || !port->router || (void *)(frame + 1) > (void *)(long)skb->data_end)
+        return TC_ACT_UNSPEC; /* there is no router to count it at */
+    __u32 router = port->router;
+    __be16 type = frame->h_proto;
+    int is_ip = type == be16(ETH_P_IP) || type == be16(ETH_P_IPV6);
+
+    if (is_from(frame, port)) { /* so this is the egress hook */
+        /* The kernel could not cut a labelled packet into segments. */
+        if (!is_ip || skb->ingress_ifindex || skb->tc_index == LABELLED_HERE || skb->gso_size)
+            return TC_ACT_UNSPEC;
+        return handle(skb, router, type, 1);
     }
-    return finish(packet.counters, COUNT_PASSED, TC_ACT_OK);
+
+    struct counters *counted = bpf_map_lookup_elem(&counters, &router);
+
+    if (!counted)
+        return TC_ACT_UNSPEC;
+    if (skb->pkt_type == PACKET_OTHERHOST || skb->vlan_present)
+        return finish(counted, COUNT_PASSED, TC_ACT_UNSPEC);
+    if (type == be16(ETH_P_MPLS_UC)) {
+        int verdict = swap_in_place(skb, router, counted);
+
+        return verdict == TC_ACT_UNSPEC ? handle(skb, router, type, 0) : verdict;
+    }
+    const struct classifier *classifier = bpf_map_lookup_elem(&classifiers, &router);
+
+    if (is_ip && classifier && (classifier->filters || classifier->has_routes))
+        return handle(skb, router, type, 0);
+    return finish(counted, COUNT_PASSED, TC_ACT_UNSPEC);
 }

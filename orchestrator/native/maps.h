@@ -1,13 +1,16 @@
-/* Keys and values of the BPF maps. graftlab/router/forwarding/maps.py mirrors this file.
+/* Keys and values of the label engine's maps. graftlab/router/forwarding/maps.py mirrors this file.
  * Fields are in host byte order unless their type begins with __be. */
 #pragma once
 
 #include <linux/types.h>
 
+#include "wire.h"
+
+#define MAX_ROUTERS 1024 /* for one loaded program */
+#define MAX_IFINDEX (1 << 17)
 #define MAX_BRANCHES 128
 #define MAX_FILTERS 1024
-#define FIRST_FILTER_SLOT (1 << 20) /* in `entries`, filters follow the 20-bit labels */
-#define ANY (-1)
+#define BLOCK_ITEMS 8
 
 enum counter {
     /* Each packet that reaches a router adds to exactly one of these. */
@@ -32,33 +35,102 @@ struct counters {
     __u64 of[COUNTERS];
 };
 
+/* By ifindex. */
+struct port {
+    __u16 router; /* from 1; 0 is no port of ours */
+    __u8 mac[6];
+};
+
+/* By ifindex: what a port needs to send ICMP. */
+struct voice {
+    __u64 quiet_until; /* the rate limit's clock, in ns */
+    __be32 ipv4;
+    __be32 ipv6[4];
+    __u32 padding;
+};
+
+/* By router. */
+struct classifier {
+    __u32 filters; /* the first block, or 0 */
+    __u32 has_routes;
+};
+
+enum kind { KIND_LABEL, KIND_MARK, KIND_FILTER };
+
 struct slot {
-    __u32 router;
-    __u32 index;
+    __u16 router;
+    __u16 kind;
+    __u32 number;
+};
+
+/* An IPv4 address is in the first word, here and in a flow. */
+struct address {
+    __u16 router;
+    __u16 version;
+    __be32 words[4];
+};
+
+struct prefix {
+    __u32 bits; /* of `address`, with the 32 before its words */
+    struct address address;
 };
 
 struct branch {
     __u32 ifindex;
-    __u32 label; /* or NO_LABEL */
-    __u32 mtu;   /* of IP */
+    __u32 mtu; /* of IP */
     __u8 macs[12]; /* destination, then source */
+    __u16 depth;
+    __u16 direct; /* hand it straight to the veth's peer */
+    __be32 shims[MAX_STACK]; /* labels only, and the bottom bit on the last */
 };
 
-/* One map value, so that a packet sees either the old set of branches or the new one. */
+/* A change writes new blocks and then replaces this one value, so that a packet sees either the
+ * old branches or the new ones. */
 struct entry {
-    __u32 count;
-    __u32 lookup; /* after the branches, hand the packet to IP routing */
-    struct branch branches[MAX_BRANCHES];
+    __u8 count;
+    __u8 lookup;
+    __u16 deepest; /* the most labels that a branch pushes */
+    __u32 others;  /* the first block of the branches after `first`, or 0 */
+    struct branch first;
 };
+
+enum trait {
+    TRAIT_IPV4 = 1,
+    TRAIT_IPV6 = 2,
+    TRAIT_PORTS = 4, /* it has them */
+    TRAIT_OWN = 8,   /* this router sent it */
+};
+
+struct flow {
+    __be32 source[4];
+    __be32 destination[4];
+    __be16 source_port;
+    __be16 destination_port;
+    __u8 protocol;
+    __u8 dscp;
+    __u16 traits;
+    __u32 ifindex;
+    __u32 padding;
+} __attribute__((aligned(8)));
 
 struct filter {
-    __be32 source;
-    __be32 source_mask;
-    __be32 destination;
-    __be32 destination_mask;
-    __s32 protocol; /* this and the ports may be ANY */
-    __s32 source_port;
-    __s32 destination_port;
+    struct flow wanted;
+    struct flow mask;
+    __u32 number; /* of its slot */
+    __u32 padding;
+};
+
+/* A list is a chain of blocks, none of which ever changes. */
+struct branch_block {
+    __u32 count;
+    __u32 next;
+    struct branch items[BLOCK_ITEMS];
+};
+
+struct filter_block {
+    __u32 count;
+    __u32 next;
+    struct filter items[BLOCK_ITEMS];
 };
 
 struct meter_key {

@@ -11,13 +11,21 @@ from graftlab.router.forwarding import maps, table
 from tests.support import CHECKOUT
 
 FIELDS = {
-    "slot": (maps.SLOT, "router index"),
-    "branch": (maps.BRANCH, "ifindex label mtu macs"),
-    "entry": (maps.ENTRY, "count lookup branches"),
-    "filter": (
-        maps.FILTER,
-        "source source_mask destination destination_mask protocol source_port destination_port",
+    "port": (maps.PORT, "router mac"),
+    "voice": (maps.VOICE, "quiet_until ipv4 ipv6 padding"),
+    "classifier": (maps.CLASSIFIER, "filters has_routes"),
+    "slot": (maps.SLOT, "router kind number"),
+    "address": (maps.ADDRESS, "router version words"),
+    "prefix": (maps.PREFIX, "bits address"),
+    "branch": (maps.BRANCH, "ifindex mtu macs depth direct shims"),
+    "entry": (maps.ENTRY, "count lookup deepest others first"),
+    "flow": (
+        maps.FLOW,
+        "source destination source_port destination_port protocol dscp traits ifindex padding",
     ),
+    "filter": (maps.FILTER, "wanted mask number padding"),
+    "branch_block": (maps.BRANCH_BLOCK, "count next items"),
+    "filter_block": (maps.FILTER_BLOCK, "count next items"),
     "meter_key": (maps.METER_KEY, "ifindex label stream"),
     "meter_value": (maps.METER_VALUE, "packets bytes"),
 }
@@ -36,13 +44,17 @@ def claims():
             yield f"offsetof(struct {name}, {field})", offset
     for number, counter in enumerate(maps.Counter):
         yield f"COUNT_{counter.name}", number
+    yield from ((f"KIND_{each.name}", int(each)) for each in maps.Kind)
+    yield from ((f"TRAIT_{each.name}", int(each)) for each in maps.Trait)
     yield "sizeof(struct counters)", maps.COUNTERS.size
     yield from {
         "MAX_BRANCHES": table.MAX_BRANCHES,
         "MAX_FILTERS": table.MAX_FILTERS,
-        "FIRST_FILTER_SLOT": maps.FIRST_FILTER_SLOT,
+        "MAX_STACK": table.MAX_STACK,
+        "MAX_ROUTERS": maps.MAX_ROUTERS,
+        "MAX_IFINDEX": maps.MAX_IFINDEX,
+        "BLOCK_ITEMS": maps.BLOCK_ITEMS,
         "NO_LABEL": maps.NO_LABEL,
-        "ANY": maps.ANY,
     }.items()
 
 

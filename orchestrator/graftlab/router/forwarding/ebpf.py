@@ -1,14 +1,17 @@
 """Keeps the maps of the eBPF label engine equal to each router's table."""
 
-import fcntl
 import itertools
-import socket
-import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from typing import Generic, TypeVar
 
 from graftlab.errors import HostError
-from graftlab.router.forwarding import maps
+from graftlab.router.forwarding import interfaces, maps, packing, tc
+from graftlab.router.forwarding.blocks import Blocks
 from graftlab.router.forwarding.libbpf import Map, Program
+from graftlab.router.forwarding.maps import Kind
 from graftlab.router.forwarding.table import (
     MAX_BRANCHES,
     MAX_FILTERS,
@@ -16,113 +19,238 @@ from graftlab.router.forwarding.table import (
     Entry,
     Match,
     Port,
+    Prefix,
     Table,
+    differences,
 )
+from graftlab.router.netlink import Netlink
 
 _PRIORITY = 100  # after anything that only watches
-_SIOCGARP = 0x8954
-_ARP_REQUEST = struct.Struct("=H2x4s8x 2x6s8x i 16x 16s")  # address, MAC, flags, mask, device
-_ARP_COMPLETE = 2
+_TO_KERNEL = Entry(lookup=True)
+
+_Key = TypeVar("_Key", bound=Hashable)
+
+
+class _Instance:
+    """One loaded program, with the maps that its routers share."""
+
+    def __init__(self) -> None:
+        self.program = program = Program("engine")
+        self.routers = 0
+        self.ports, self.voices, self.locals = map(program.map, ("ports", "voices", "locals"))
+        self.entries, self.routes = program.map("entries"), program.map("routes")
+        self.classifiers, self.counters = program.map("classifiers"), program.map("counters")
+        self.branches = Blocks(program.map("branch_blocks"), maps.BRANCH_BLOCK)
+        self.filters = Blocks(program.map("filter_blocks"), maps.FILTER_BLOCK)
 
 
 class Engine:
-    """One loaded program, which forwards for any number of routers."""
+    """Forwards for any number of routers."""
 
     def __init__(self) -> None:
-        self.program = Program("engine")
-        self._numbers = itertools.count()
+        self._instance = _Instance()
+
+    @property
+    def program(self) -> Program:
+        """The one that took the latest router. Another is loaded whenever it is full."""
+        return self._instance.program
 
     def add_router(self, ports: Sequence[Port]) -> "Forwarder":
-        """Call this inside the router's namespace."""
-        number = next(self._numbers)
-        forwarder = Forwarder(self.program, number, ports)
-        routers = self.program.map("ports")
-        for port in ports:
-            routers[maps.U32.pack(port.index)] = maps.U32.pack(number)
-            self.program.attach(port.index, _PRIORITY)
-        return forwarder
+        """Call this inside the router's namespace. Nothing changes until the first `install`."""
+        if any(port.index >= maps.MAX_IFINDEX for port in ports):
+            raise HostError(f"the label engine takes interface numbers below {maps.MAX_IFINDEX}")
+        if self._instance.routers + 1 == maps.MAX_ROUTERS:
+            self._instance = _Instance()
+        self._instance.routers += 1
+        return Forwarder(self._instance, self._instance.routers, ports)
+
+
+class _Shelf(Generic[_Key]):
+    """One router's entries of one kind. Each is replaced in a single step."""
+
+    def __init__(
+        self,
+        bpf_map: Map,
+        blocks: Blocks,
+        pack_key: Callable[[_Key], bytes],
+        pack_branch: Callable[[Branch], bytes | None],
+    ) -> None:
+        self._map, self._blocks = bpf_map, blocks
+        self._pack_key, self._pack_branch = pack_key, pack_branch
+        self._entries: dict[_Key, Entry] = {}
+        self._others: dict[_Key, int] = {}
+        self.incomplete: set[_Key] = set()  # they lack a branch whose next hop is not known
+
+    @contextmanager
+    def changing_to(self, entries: Mapping[_Key, Entry]) -> Iterator[None]:
+        """Adds and changes entries before the block, and removes the others after it."""
+        changed, gone = differences(self._entries, entries)
+        again = {key: entries[key] for key in self.incomplete if key in entries}
+        for key, entry in (again | dict(changed)).items():
+            self._write(key, entry)
+        yield
+        for key in gone:
+            del self._map[self._pack_key(key)], self._entries[key]
+            self._blocks.retire(self._others.pop(key, 0))
+            self.incomplete.discard(key)
+        self._entries = dict(entries)  # the caller's very objects, which compare fastest
+
+    def _write(self, key: _Key, entry: Entry) -> None:
+        if len(entry.branches) > MAX_BRANCHES:
+            raise HostError(f"an entry has over {MAX_BRANCHES} branches")
+        packed = [each for each in map(self._pack_branch, entry.branches) if each]
+        deepest = max((len(branch.labels) for branch in entry.branches), default=0)
+        others = self._blocks.store(packed[1:])
+        self._map[self._pack_key(key)] = maps.ENTRY.pack(
+            len(packed), entry.lookup, deepest, others, b"".join(packed[:1])
+        )
+        self._entries[key] = entry
+        self._blocks.retire(self._others.pop(key, 0))
+        if others:
+            self._others[key] = others
+        self.incomplete.discard(key)
+        if len(packed) < len(entry.branches):
+            self.incomplete.add(key)
 
 
 class Forwarder:
     """One router's share of the engine."""
 
-    waiting = False  # a next hop's MAC address is not known yet, so install the table again soon
-
-    def __init__(self, program: Program, number: int, ports: Sequence[Port]) -> None:
-        self._number = number
+    def __init__(self, instance: _Instance, number: int, ports: Sequence[Port]) -> None:
+        self._instance, self._number = instance, number
         self._ports = {port.name: port for port in ports}
-        self._entry_map = program.map("entries")
-        self._filter_map = program.map("filters")
-        self._counter_map = program.map("counters")
-        self._counter_map[maps.U32.pack(number)] = bytes(self._counter_map.value_size)
-        self._entries: dict[int, Entry] = {}
-        self._filters: dict[int, Match] = {}
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._kernel = Netlink()
+        self._addresses = interfaces.own_addresses(self._kernel)
+        # Kept for good, as the kernel forgets its neighbours when a link goes down.
+        self._macs: dict[tuple[str, IPv4Address | IPv6Address], bytes] = {}
+        self._labels, self._marks, self._filtered = (
+            _Shelf[int](
+                instance.entries,
+                instance.branches,
+                partial(maps.SLOT.pack, number, kind),
+                self._pack_branch,
+            )
+            for kind in (Kind.LABEL, Kind.MARK, Kind.FILTER)
+        )
+        self._routes = _Shelf[Prefix](
+            instance.routes, instance.branches, partial(packing.prefix, number), self._pack_branch
+        )
+        self._matches: list[Match] = []
+        self._numbers: list[int] = []  # of their slots, which stay theirs as others come and go
+        self._new_numbers = itertools.count(1)
+        self._classifier = 0, False  # the filters' first block, and whether there are routes
+        self._filters_own = False
+        self._hooks: set[bool] = set()  # by whether they are for packets that leave
+        self._register()
+
+    @property
+    def waiting(self) -> bool:
+        """A next hop's MAC address is not known yet, so install the table again soon."""
+        shelves = (self._labels, self._marks, self._filtered, self._routes)
+        return any(shelf.incomplete for shelf in shelves)
 
     def install(self, table: Table) -> None:
-        """Changes only what differs from the last table, so other LSPs lose nothing."""
-        assert len(table.filters) <= MAX_FILTERS
-        entries = dict(table.labels)
-        filters = {}
-        for index, (match, entry) in enumerate(table.filters):
-            filters[index] = match
-            entries[maps.FIRST_FILTER_SLOT + index] = entry
+        """Changes only what differs from the last table, so other LSPs lose nothing.
 
-        for index, entry in entries.items():
-            if self._entries.get(index) != entry:
-                self._entry_map[self._slot(index)] = self._pack_entry(entry)
-        for index, match in filters.items():
-            if self._filters.get(index) != match:
-                self._filter_map[self._slot(index)] = _pack_match(match)
-        self._delete(self._filter_map, self._filters.keys() - filters.keys())
-        self._delete(self._entry_map, self._entries.keys() - entries.keys())
-        self._entries, self._filters = entries, filters
+        All that is new is in force before anything is removed.
+        """
+        matches = [match for match, _ in table.filters]
+        numbers = self._numbers if matches == self._matches else self._number_filters(matches)
+        filtered = {n: entry for n, (_, entry) in zip(numbers, table.filters, strict=True)}
+        routes = self._connected | dict(table.routes) if table.routes else {}
+
+        with (
+            self._labels.changing_to(table.labels),
+            self._marks.changing_to(table.marks),
+            self._filtered.changing_to(filtered),
+            self._routes.changing_to(routes),
+        ):
+            self._set_classifier(matches, numbers, bool(routes))
+
+        took_over = self._attach(leaving=False)
+        if took_over or table.marks or routes or self._filters_own:
+            self._attach(leaving=True)
 
     def counters(self) -> dict[str, int]:
-        per_cpu = maps.COUNTERS.iter_unpack(self._counter_map[maps.U32.pack(self._number)])
+        per_cpu = maps.COUNTERS.iter_unpack(self._instance.counters[maps.U32.pack(self._number)])
         totals = map(sum, zip(*per_cpu, strict=True))
         return {name.value: total for name, total in zip(maps.Counter, totals, strict=True)}
 
     def close(self) -> None:
-        self._socket.close()
+        """The router goes on forwarding by its last table."""
+        self._kernel.close()
 
-    def _slot(self, index: int) -> bytes:
-        return maps.SLOT.pack(self._number, index)
+    def _register(self) -> None:
+        instance = self._instance
+        sources = {}
+        for each in reversed(self._addresses):
+            instance.locals[maps.ADDRESS.pack(self._number, each.version, each.packed)] = b"\1"
+            if each.is_global:
+                sources[each.index, each.version] = sources[0, each.version] = each.packed
+        for port in self._ports.values():
+            key = maps.U32.pack(port.index)
+            ipv4, ipv6 = (sources.get((port.index, v)) or sources.get((0, v), b"") for v in (4, 6))
+            instance.voices[key] = maps.VOICE.pack(0, ipv4, ipv6)
+            instance.ports[key] = maps.PORT.pack(self._number, packing.mac_bytes(port))
 
-    def _delete(self, bpf_map: Map, indexes: set[int]) -> None:
-        for index in indexes:
-            del bpf_map[self._slot(index)]
+    @cached_property
+    def _connected(self) -> dict[Prefix, Entry]:
+        """The router's own subnets, which a shorter prefix must not draw into an LSP."""
+        indexes = {port.index for port in self._ports.values()}
+        return {
+            ip_network((each.packed, each.length), strict=False): _TO_KERNEL
+            for each in self._addresses
+            if each.index in indexes and each.is_global
+        }
 
-    def _pack_entry(self, entry: Entry) -> bytes:
-        assert len(entry.branches) <= MAX_BRANCHES
-        branches = b"".join(map(self._pack_branch, entry.branches))
-        return maps.ENTRY.pack(len(entry.branches), entry.lookup, branches)
+    def _number_filters(self, matches: Sequence[Match]) -> list[int]:
+        if len(matches) > MAX_FILTERS:
+            raise HostError(f"there are {len(matches)} filters, and the most is {MAX_FILTERS}")
+        known = dict(zip(self._matches[::-1], self._numbers[::-1], strict=True))
+        return [known.pop(match, None) or next(self._new_numbers) for match in matches]
 
-    def _pack_branch(self, branch: Branch) -> bytes:
-        port = self._ports[branch.interface]
-        macs = self._mac_of_next_hop(branch) + bytes.fromhex(port.mac.replace(":", ""))
-        label = maps.NO_LABEL if branch.label is None else branch.label
-        return maps.BRANCH.pack(port.index, label, port.mtu, macs)
+    def _set_classifier(self, matches: list[Match], numbers: list[int], has_routes: bool) -> None:
+        """Writes a changed list of filters beside the old one, then switches to it."""
+        old = first = self._classifier[0]
+        if numbers != self._numbers:
+            first = self._instance.filters.store([*map(self._pack_filter, matches, numbers)])
+            own = [ip_address(each.packed) for each in self._addresses]
+            sources = {match.source for match in matches if packing.takes_own(match)}
+            self._filters_own = any(address in each for each in sources for address in own)
+        if (first, has_routes) != self._classifier:
+            packed = maps.CLASSIFIER.pack(first, has_routes)
+            self._instance.classifiers[maps.U32.pack(self._number)] = packed
+        if first != old:
+            self._instance.filters.retire(old)
+        self._matches, self._numbers, self._classifier = matches, numbers, (first, has_routes)
 
-    def _mac_of_next_hop(self, branch: Branch) -> bytes:
-        request = _ARP_REQUEST.pack(
-            socket.AF_INET, branch.next_hop.packed, b"", 0, branch.interface.encode()
-        )
-        try:
-            _, _, mac, flags, _ = _ARP_REQUEST.unpack(fcntl.ioctl(self._socket, _SIOCGARP, request))
-        except OSError:
-            flags = 0
-        if not flags & _ARP_COMPLETE:
-            raise HostError(f"{branch.next_hop} is no known neighbour on {branch.interface}")
-        return bytes(mac)
+    def _attach(self, *, leaving: bool) -> bool:
+        """Returns whether it has just taken the place of an earlier agent's program."""
+        if leaving in self._hooks:
+            return False
+        program, replaced = self._instance.program.descriptor, False
+        for port in self._ports.values():
+            replaced |= tc.attach(
+                self._kernel, program, "engine", port.index, _PRIORITY, leaving=leaving
+            )
+            if leaving:
+                interfaces.send_single_segments(self._kernel, port.index)
+        self._hooks.add(leaving)
+        return replaced
 
+    def _port(self, name: str) -> Port:
+        if name not in self._ports:
+            raise HostError(f"there is no interface {name}")
+        return self._ports[name]
 
-def _pack_match(match: Match) -> bytes:
-    numbers = (match.protocol, match.source_port, match.destination_port)
-    return maps.FILTER.pack(
-        match.source.network_address.packed,
-        match.source.netmask.packed,
-        match.destination.network_address.packed,
-        match.destination.netmask.packed,
-        *(maps.ANY if number is None else number for number in numbers),
-    )
+    def _pack_filter(self, match: Match, number: int) -> bytes:
+        ifindex = None if match.interface is None else self._port(match.interface).index
+        return maps.FILTER.pack(*packing.flow_and_mask(match, ifindex), number)
+
+    def _pack_branch(self, branch: Branch) -> bytes | None:
+        port, hop = self._port(branch.interface), (branch.interface, branch.next_hop)
+        mac = self._macs.get(hop) or interfaces.mac_of(self._kernel, port.index, branch.next_hop)
+        if not mac:
+            return None
+        self._macs[hop] = mac
+        return packing.branch(port, mac, branch.labels)

@@ -1,13 +1,14 @@
 """The layout of the BPF maps: a mirror of native/maps.h, which a test holds it to."""
 
-from enum import StrEnum
+from enum import IntEnum, IntFlag, StrEnum
 from struct import Struct
 
-from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.router.forwarding.table import MAX_STACK
 
-FIRST_FILTER_SLOT = 1 << 20
+MAX_ROUTERS = 1024
+MAX_IFINDEX = 1 << 17
+BLOCK_ITEMS = 8
 NO_LABEL = 0xFFFFFFFF
-ANY = -1
 
 
 class Counter(StrEnum):
@@ -28,12 +29,33 @@ class Counter(StrEnum):
     COPY_FAILED = "copy-failed"
 
 
+class Kind(IntEnum):
+    LABEL = 0
+    MARK = 1
+    FILTER = 2
+
+
+class Trait(IntFlag):
+    IPV4 = 1
+    IPV6 = 2
+    PORTS = 4
+    OWN = 8
+
+
 U32 = Struct("=I")
 U64 = Struct("=Q")
 COUNTERS = Struct(f"={len(Counter)}Q")
-SLOT = Struct("=II")  # router, index
-BRANCH = Struct("=III12s")  # ifindex, label, mtu, macs
-ENTRY = Struct(f"=II{MAX_BRANCHES * BRANCH.size}s")  # count, lookup, branches
-FILTER = Struct("=4s4s4s4siii")  # source and mask, destination and mask, protocol, both ports
+PORT = Struct("=H6s")  # router, mac
+VOICE = Struct("=Q4s16s4x")  # quiet until, IPv4 address, IPv6 address
+CLASSIFIER = Struct("=II")  # filters, has routes
+SLOT = Struct("=HHI")  # router, kind, number
+ADDRESS = Struct("=HH16s")  # router, version, words
+PREFIX = Struct(f"=I{ADDRESS.size}s")  # bits, address
+BRANCH = Struct(f"=II12sHH{4 * MAX_STACK}s")  # ifindex, mtu, macs, depth, direct, shims
+ENTRY = Struct(f"=BBHI{BRANCH.size}s")  # count, lookup, deepest, others, first
+FLOW = Struct("=16s16s2s2sBBHI4x")  # both addresses, both ports, protocol, DSCP, traits, ifindex
+FILTER = Struct(f"={FLOW.size}s{FLOW.size}sI4x")  # wanted, mask, number
+BRANCH_BLOCK = Struct(f"=II{BLOCK_ITEMS * BRANCH.size}s")  # count, next, items
+FILTER_BLOCK = Struct(f"=II{BLOCK_ITEMS * FILTER.size}s")
 METER_KEY = Struct("=III")  # ifindex, label, stream
 METER_VALUE = Struct("=QQ")  # packets, bytes

@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from itertools import compress
+from operator import is_, is_not
+from typing import TypeVar
 
 MAX_BRANCHES = 128
 MAX_FILTERS = 1024
 MAX_STACK = 8  # labels on one packet
+IMPLICIT_NULL = 3  # RFC 3032 §2.1: it stands for no label
 ANYWHERE = IPv4Network("0.0.0.0/0")
 
 Prefix = IPv4Network | IPv6Network
@@ -36,8 +40,9 @@ class Branch:
 
     @property
     def labels(self) -> tuple[int, ...]:
-        """The outermost first."""
-        return self.outer if self.label is None else (*self.outer, self.label)
+        """Those that are really pushed, the outermost first."""
+        given = self.outer if self.label is None else (*self.outer, self.label)
+        return tuple(label for label in given if label != IMPLICIT_NULL)
 
 
 @dataclass(frozen=True)
@@ -78,3 +83,22 @@ class Table:
     filters: tuple[tuple[Match, Entry], ...] = ()
     marks: Mapping[int, Entry] = field(default_factory=dict)
     routes: Mapping[Prefix, Entry] = field(default_factory=dict)
+
+
+Key = TypeVar("Key")
+
+
+def differences(
+    old: Mapping[Key, Entry], new: Mapping[Key, Entry]
+) -> tuple[list[tuple[Key, Entry]], list[Key]]:
+    """The entries that are new or changed, and the keys that are gone."""
+    if len(old) == len(new) and all(map(is_, old, new)):  # as usual; and prefixes hash slowly
+        replaced = compress(new.items(), map(is_not, old.values(), new.values()))
+        return [(key, entry) for key, entry in replaced if old[key] != entry], []
+    changed = [
+        (key, entry)
+        for key, entry in new.items()
+        if (before := old.get(key)) is not entry and before != entry
+    ]
+    added = sum(key not in old for key, _ in changed)
+    return changed, [key for key in old if key not in new] if len(old) + added > len(new) else []
