@@ -186,7 +186,7 @@ class Forwarder:
         for each in reversed(self._addresses):
             instance.locals[maps.ADDRESS.pack(self._number, each.version, each.packed)] = b"\1"
             if each.is_global:
-                sources[each.index, each.version] = sources[0, each.version] = each.packed
+                sources[each.ifindex, each.version] = sources[0, each.version] = each.packed
         for port in self._ports.values():
             key = maps.U32.pack(port.index)
             ipv4, ipv6 = (sources.get((port.index, v)) or sources.get((0, v), b"") for v in (4, 6))
@@ -200,14 +200,14 @@ class Forwarder:
         return {
             ip_network((each.packed, each.length), strict=False): _TO_KERNEL
             for each in self._addresses
-            if each.index in indexes and each.is_global
+            if each.ifindex in indexes and each.is_global
         }
 
     def _number_filters(self, matches: Sequence[Match]) -> list[int]:
         if len(matches) > MAX_FILTERS:
             raise HostError(f"there are {len(matches)} filters, and the most is {MAX_FILTERS}")
         known = dict(zip(self._matches[::-1], self._numbers[::-1], strict=True))
-        return [known.pop(match, None) or next(self._new_numbers) for match in matches]
+        return [known.pop(match, 0) or next(self._new_numbers) for match in matches]
 
     def _set_classifier(self, matches: list[Match], numbers: list[int], has_routes: bool) -> None:
         """Writes a changed list of filters beside the old one, then switches to it."""

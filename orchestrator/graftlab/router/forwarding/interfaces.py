@@ -20,7 +20,7 @@ FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 
 
 class OwnAddress(NamedTuple):
-    index: int
+    ifindex: int
     version: int
     packed: bytes
     length: int  # of its subnet's prefix
