@@ -1,12 +1,13 @@
 """A case while it is being planned: what delivery schemes add their streams and set-up to."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address, IPv4Network
 from itertools import count
 
 from graftlab.errors import Problem, SpecError
+from graftlab.plan.engineering import Engineering
 from graftlab.plan.lsps import RouterDraft, reserved_tunnels
 from graftlab.plan.model import Copy, Hop, Interface, NodeSetup, Route, Stream
 from graftlab.plan.network import Network
@@ -54,17 +55,22 @@ class CaseDraft:
         self.unreachable: list[Problem] = []
         self.extras: list[object] = []  # frozen values, for CasePlan.extras
         self.routing: str | None = None
+        self.engineering = Engineering(network)
         self._nodes: defaultdict[str, _NodeDraft] = defaultdict(_NodeDraft)
         self._routers: dict[str, RouterDraft] = {}
         self._reserved = reserved_tunnels(network)
         self._ports = Ports(DESTINATION_PORTS, case.flows)
         self._source_ports = Ports(SOURCE_PORTS, case.flows)
+        classes = Counter(address for address, _ in {(f.address, f.dscp) for f in case.flows})
+        self._classed = {address for address, n in classes.items() if address and n > 1}
         given = {flow.address for flow in case.flows}
         self._groups = (FIRST_GROUP + n for n in count() if FIRST_GROUP + n not in given)
 
     def router(self, name: str) -> RouterDraft:
         if name not in self._routers:
-            self._routers[name] = RouterDraft(self.network.nodes[name], self._reserved[name])
+            self._routers[name] = RouterDraft(
+                self.network.nodes[name], self._reserved[name], self._classed
+            )
         return self._routers[name]
 
     def configure(self, router: str, lines: Iterable[str]) -> None:
@@ -117,12 +123,18 @@ class CaseDraft:
             node.addresses.setdefault(address, flow)
 
     def add_route(
-        self, flow: Flow, address: IPv4Address, interface: Interface, peer: Interface | None
+        self,
+        flow: Flow,
+        address: IPv4Address,
+        interface: Interface,
+        peer: Interface | None,
+        *,
+        floods: bool = True,
     ) -> None:
-        """Send `address` out of `interface`: to `peer`, or for a group to all on the link."""
+        """Send `address` out of `interface`: to `peer`, or a group that `floods` to all there."""
         node = self._nodes[interface.node]
         self._refuse_own_address(flow, interface.node, address, address in node.addresses)
-        via = peer.addresses[0].ip if peer and not address.is_multicast else None
+        via = peer.addresses[0].ip if peer and not (floods and address.is_multicast) else None
         route = Route(IPv4Network(address), interface.name, via)
         first, owner = node.routes.setdefault(address, (route, flow))
         if first != route:

@@ -1,13 +1,15 @@
 """Generates one router's tunnels, filters, grafts and bindings, clear of its own."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from ipaddress import IPv4Address, ip_network
 from itertools import count
 
 from graftlab.errors import SpecError
-from graftlab.plan.model import Adjacency, NodePlan, Stream
+from graftlab.plan.model import NodePlan, Stream
 from graftlab.plan.network import Network
+from graftlab.plan.topology import Path
+from graftlab.plan.trees.legs import explicit_route
 from graftlab.router.agent.config import EgressBinding, Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_FILTERS, Match
 from graftlab.spec.model import Flow
@@ -31,11 +33,15 @@ def _names(stem: str, taken: Collection[str]) -> Iterator[str]:
 
 
 class RouterDraft:
-    def __init__(self, node: NodePlan, reserved: Collection[int]) -> None:
+    def __init__(
+        self, node: NodePlan, reserved: Collection[int], classed: Collection[IPv4Address]
+    ) -> None:
+        """`classed` are the addresses that flows of several traffic classes share."""
         assert node.loopback is not None, "every router has a loopback"
         self.loopback = node.loopback
         self._name = node.spec.name
         self._own = node.config
+        self._classed = classed
         self._numbers = (n for n in range(1, MAX_TUNNEL + 1) if n not in reserved)
         self._filter_names = _names("stream", {each.name for each in self._own.filters})
         self._graft_names = _names("tree", {each.name for each in self._own.grafts})
@@ -48,27 +54,22 @@ class RouterDraft:
         self,
         flow: Flow,
         destination: IPv4Address,
-        path: Sequence[Adjacency],
-        carrying: Stream | None = None,
+        path: Path,
+        settings: Callable[[Tunnel], Tunnel] = lambda tunnel: tunnel,
     ) -> Tunnel:
-        """An LSP from this router along `path`, with a filter for the stream `carrying`."""
+        """An LSP from this router along `path`, with whatever else `settings` gives it."""
         number = next(self._numbers, None)
         if number is None:
             raise self._too_many(flow, f"{MAX_TUNNEL} tunnels")
-        tunnel = Tunnel(
-            number,
-            self.loopback,
-            destination,
-            explicit_route=tuple(way.peer.addresses[0].ip for way in path),
-            filters=(self._add_filter(carrying),) if carrying else (),
-        )
+        tunnel = settings(Tunnel(number, self.loopback, destination, 1, explicit_route(path)))
         self._tunnels.append(tunnel)
         return tunnel
 
-    def add_graft(self, trunk: Tunnel, branches: Sequence[Tunnel]) -> None:
+    def add_graft(self, trunk: Tunnel, branches: Sequence[Tunnel]) -> str:
         outgoing = tuple(branch.number for branch in branches)
         name = next(self._graft_names)
         self._grafts.append(Graft(name, trunk.source, trunk.destination, trunk.number, outgoing))
+        return name
 
     def bind(self, flow: Flow, address: IPv4Address, next_hop: IPv4Address) -> None:
         own = next((each for each in self._own.bindings if each.address == address), None)
@@ -89,7 +90,7 @@ class RouterDraft:
             tuple(self._bindings.values()),
         )
 
-    def _add_filter(self, stream: Stream) -> str:
+    def add_filter(self, stream: Stream) -> str:
         if len(self._own.filters) + len(self._filters) >= MAX_FILTERS:
             raise self._too_many(stream.flow, f"{MAX_FILTERS} filters, one for each stream")
         match = Match(
@@ -98,6 +99,7 @@ class RouterDraft:
             stream.flow.protocol.number,
             stream.source_port,
             stream.port,
+            stream.flow.dscp if stream.flow.address in self._classed else None,
         )
         self._filters.append(Filter(next(self._filter_names), match))
         return self._filters[-1].name

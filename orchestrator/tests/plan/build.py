@@ -9,6 +9,8 @@ import pytest
 from graftlab.errors import Location, SpecError
 from graftlab.plan import plan_experiment
 from graftlab.spec import model
+from graftlab.spec.extras import Extras
+from graftlab.spec.features.steering import Steering
 
 FILE = "net.yaml"
 MBIT = 10**6
@@ -78,12 +80,21 @@ def flow(senders, receivers, delivery, address=None, **keys):
     )
 
 
-def experiment(testbed, seed=1, duration_s=10, **cases):
+def steered(senders, receivers, delivery="p2mp", grafts="", **steering):
+    """With no receivers, the senders are the members of a group."""
+    keys = {"extras": Extras((Steering(**steering),)), "grafts": tuple(grafts.split())}
+    return flow(senders, receivers or senders, delivery, mutual=not receivers, **keys)
+
+
+def experiment(testbed, seed=1, duration_s=10, events=(), **cases):
     made = tuple(
         model.Case(
             name,
             Location(FILE, 199),
             tuple(replace(each, name=f"flow{n}") for n, each in enumerate(flows, start=1)),
+            events=tuple(
+                model.Event(n, each, Location(FILE, 300)) for n, each in enumerate(events)
+            ),
         )
         for name, flows in cases.items()
     )

@@ -27,7 +27,7 @@ class Walk:
     def _route(self, node):
         address = self.stream.destination
         route = lookup(self.network, node, address, self.case.setups[node].routes)
-        if route and address.is_multicast:
+        if route and address.is_multicast and not route.via:
             (port,) = (i for i in self.network.nodes[node].interfaces if i.name == route.interface)
             self._flood(port.hop)
         elif route:
@@ -73,6 +73,7 @@ class Walk:
             if (
                 stream.source in match.source
                 and stream.destination in match.destination
+                and match.dscp in (None, stream.flow.dscp)
                 and (match.source_port, match.destination_port) == (stream.source_port, stream.port)
             ):
                 (tunnel,) = (t for t in setup.config.tunnels if each.name in t.filters)

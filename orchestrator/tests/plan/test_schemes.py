@@ -114,7 +114,6 @@ def test_manual_may_send_to_a_group_or_to_its_receivers_own_address():
         ([flow("s1", "r1", "ip", "192.168.1.1")], '"address" has no effect'),
         ([flow("r1", "s1", "unicast")], 'the first router of "r1" is "egress-a"'),
         ([flow("r1", "s1", "p2mp")], 'the first router of "r1" is "egress-a"'),
-        ([flow("s1", "r1", "p2mp", grafts=("graft", "core"))], "one graft router a flow"),
         ([flow("s1", "r1", "p2mp", "10.0.0.2")], 'belongs to "core"'),
         ([flow("s1", "r1", "p2mp", "10.1.0.3")], "is reserved in subnet 10.1.0.0/30"),
         ([flow("s1", "r1", "manual")], 'needs "address"'),

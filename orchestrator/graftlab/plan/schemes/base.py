@@ -6,9 +6,8 @@ from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.errors import SpecError
 from graftlab.plan.draft import CaseDraft, Copies
-from graftlab.plan.model import Adjacency, Hop, Stream
+from graftlab.plan.model import Adjacency, Hop
 from graftlab.plan.network import Network
-from graftlab.router.agent.config import Tunnel
 from graftlab.spec.model import Family, Flow
 
 _SPARE = IPv4Network("198.18.0.0/15")  # RFC 2544's range for tests
@@ -20,9 +19,7 @@ class Scheme:
 
     name: str
     plan: Callable[[CaseDraft, Flow, str, Sequence[str]], None]
-    keys: tuple[
-        str, ...
-    ] = ()  # those that it reads of `address`, `grafts`, `members`, and features'
+    keys: tuple[str, ...] = ()  # that it reads, of `address`, `grafts`, `members` and features'
     is_tree: bool = False  # its streams go one way, to a group
     verbs: tuple[str, ...] = ()  # those that it obeys of `join` and `leave`
     families: tuple[Family, ...] = tuple(Family)
@@ -48,22 +45,6 @@ def add_lost_stream(draft: CaseDraft, flow: Flow, sender: str, receiver: str) ->
         address = next(each for each in _SPARE.hosts() if network.owner(each) is None)
         draft.listen(flow, receiver, address, ())
     draft.add_stream(flow, sender, [receiver], None, address, Copies())
-
-
-def add_lsp_to_host(
-    draft: CaseDraft, flow: Flow, path: Sequence[Adjacency], carrying: Stream | None = None
-) -> Tunnel:
-    """An LSP along a path from a router to a host, bound at the last router to that host."""
-    last = path[-1]
-    end = draft.network.lsp_end(last)
-    draft.router(last.interface.node).bind(flow, end, last.peer.addresses[0].ip)
-    return draft.router(path[0].interface.node).add_tunnel(flow, end, path[:-1], carrying)
-
-
-def add_copies_to_host(copies: Copies, parent: int | None, path: Sequence[Adjacency]) -> None:
-    """The crossings of such an LSP: labelled as far as the last router, then plain."""
-    parent = copies.add(parent, hops_of(path[:-1]), labels=1)
-    copies.add(parent, path[-1].hops, receiver=path[-1].peer.node)
 
 
 def not_an_ingress(network: Network, flow: Flow, sender: str, router: str) -> SpecError:

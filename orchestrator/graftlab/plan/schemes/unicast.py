@@ -3,39 +3,37 @@
 from collections.abc import Sequence
 
 from graftlab.plan.draft import CaseDraft, Copies
-from graftlab.plan.schemes.base import (
-    Scheme,
-    add_copies_to_host,
-    add_lost_stream,
-    add_lsp_to_host,
-    nearest_address,
-    not_an_ingress,
-)
+from graftlab.plan.schemes import grafting
+from graftlab.plan.schemes.base import Scheme, add_lost_stream, nearest_address, not_an_ingress
+from graftlab.plan.topology import topology_of
+from graftlab.plan.trees.legs import legs_of
 from graftlab.spec.model import Flow
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network = draft.network
+    rules = grafting.rules_of(network, flow, grafted=False)
     for receiver in receivers:
         address = nearest_address(network, sender, receiver)
-        access = network.forward(sender, address) if address else None
-        if not address or not access:
+        hops = network.forward(sender, address) if address else None
+        if not address or not hops:
             add_lost_stream(draft, flow, sender, receiver)
             continue
-        way_out = network.interface(access[0])
-        first = network.segments.receiver(access[-1])
+        way_out = network.interface(hops[0])
+        first = network.segments.receiver(hops[-1])
         copies = Copies()
         if first == receiver:
             draft.warn(flow, f'no router lies between "{sender}" and "{receiver}", so no LSP does')
-            copies.add(None, access, receiver=receiver)
+            copies.add(None, hops, receiver=receiver)
             draft.add_stream(flow, sender, [receiver], way_out, address, copies)
             continue
         if not network.nodes[first].spec.role.classifies:
             raise not_an_ingress(network, flow, sender, first)
-        path = network.paths.between(first, receiver)
-        add_copies_to_host(copies, copies.add(None, access), path)
+        access = next(way for way in network.paths.adjacencies(sender) if way.hops == hops)
+        trees = [grafting.plan_tree(draft, flow, rules, access, [receiver], topology_of(network))]
+        grafting.add_copies(copies, copies.add(None, hops), *legs_of(trees, rules))
         stream = draft.add_stream(flow, sender, [receiver], way_out, address, copies)
-        add_lsp_to_host(draft, flow, path, carrying=stream)
+        grafting.entrust(draft, rules, [(stream, access)], [receiver], trees)
 
 
-SCHEME = Scheme("unicast", plan)
+SCHEME = Scheme("unicast", plan, keys=("reserve", "protect", "paths"))

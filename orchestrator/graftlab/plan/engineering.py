@@ -1,0 +1,65 @@
+"""A case's traffic engineering: the bandwidth that is left, and what the NIMS is to look after."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from graftlab.plan.model import Hop
+from graftlab.plan.network import Network
+from graftlab.plan.topology import Path
+from graftlab.plan.trees.bandwidth import Bandwidth
+from graftlab.plan.trees.demand import Demand
+from graftlab.router.agent.config import Tunnel
+from graftlab.spec.model import Flow
+
+
+@dataclass(frozen=True)
+class Entrusted:
+    """In a plan's extras: the demands, and by router the generated objects that meet them."""
+
+    demands: tuple[Demand, ...]
+    objects: Mapping[str, frozenset[int | str]]  # tunnels by number, and grafts by name
+
+
+class Engineering:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.demands: list[Demand] = []
+        self.objects: defaultdict[str, set[int | str]] = defaultdict(set)
+        self.protected: list[tuple[Flow, list[Path]]] = []
+
+    @cached_property
+    def bandwidth(self) -> Bandwidth:
+        return Bandwidth(capacities(self._network))
+
+    def entrusted(self) -> Entrusted:
+        objects = {router: frozenset(each) for router, each in self.objects.items()}
+        return Entrusted(tuple(self.demands), objects)
+
+
+def capacities(network: Network) -> dict[Hop, int]:
+    """What flows may reserve: a link's rate or its router's own limit, less the user's tunnels."""
+    left = {
+        each.hop: link.spec.rate_bps
+        for link in network.links
+        for each in link.interfaces
+        if link.spec.rate_bps
+    }
+    for node in network.nodes.values():
+        limits = dict(node.config.bandwidths)
+        left |= {each.hop: limits[each.name] for each in node.interfaces if each.name in limits}
+    for name, node in network.nodes.items():
+        for tunnel in (each for each in node.config.tunnels if each.enabled and each.bandwidth_bps):
+            for hop in left.keys() & _hops(network, name, tunnel):
+                left[hop] -= tunnel.bandwidth_bps
+    return left
+
+
+def _hops(network: Network, node: str, tunnel: Tunnel) -> list[Hop]:
+    hops: list[Hop] = []
+    for address in (*tunnel.explicit_route, tunnel.destination):
+        while step := network.forward(node, address):
+            hops += step
+            node = network.segments.receiver(step[-1])
+    return hops

@@ -1,0 +1,91 @@
+"""Where a tree's packets enter the network, and who hears them before they do."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from graftlab.errors import SpecError
+from graftlab.plan.draft import Copies
+from graftlab.plan.model import Adjacency, Hop, Interface
+from graftlab.plan.network import Network
+from graftlab.plan.schemes.base import not_an_ingress
+from graftlab.spec.model import Flow
+
+
+@dataclass(frozen=True)
+class Entrance:
+    access: Adjacency  # from the sender to the ingress router, or with no LSP to a receiver
+    on_link: Mapping[str, Interface]  # receivers that hear the sender itself, and where
+    beyond: tuple[str, ...] = ()  # those that the ingress router can reach
+    cost: int = 0
+
+    @property
+    def reached(self) -> int:
+        return len(self.on_link) + len(self.beyond)
+
+
+def choose_entrance(
+    network: Network,
+    flow: Flow,
+    sender: str,
+    receivers: Sequence[str],
+    floods: bool,
+    objection: Callable[[str], SpecError | None],
+) -> Entrance | None:
+    """The nearest of those that reach most receivers, or None if none reaches any.
+
+    `objection` says what else keeps a router from being the ingress.
+    """
+    paths = network.paths
+    wanted = set(receivers)
+    direct = [way for way in paths.adjacencies(sender) if floods and way.peer.node in wanted]
+
+    def on_link(access: Adjacency) -> dict[str, Interface]:
+        return {way.peer.node: way.peer for way in direct if way.interface is access.interface}
+
+    firsts = {way.interface.name: way for way in reversed(direct)}
+    entrances = [Entrance(way, on_link(way), cost=way.cost) for way in firsts.values()]
+    obstacles: list[tuple[int, SpecError]] = []
+    gateways = paths.gateways(sender)
+    ports = Counter((way.interface.name, way.peer.node) for way in gateways)
+    for access in gateways:
+        ingress, heard = access.peer.node, on_link(access)
+        costs = paths.costs(ingress)
+        beyond = tuple(each for each in receivers if each in costs and each not in heard)
+        if not beyond:
+            continue
+        entrance = Entrance(
+            access, heard, beyond, access.cost + sum(map(costs.__getitem__, beyond))
+        )
+        if not network.nodes[ingress].spec.role.classifies:
+            obstacles.append((entrance.reached, not_an_ingress(network, flow, sender, ingress)))
+        elif floods and ports[access.interface.name, ingress] > 1:
+            obstacles.append((entrance.reached, _hears_twice(flow, sender, ingress)))
+        elif error := objection(ingress):
+            obstacles.append((entrance.reached, error))
+        else:
+            entrances.append(entrance)
+
+    best = min(entrances, key=lambda each: (-each.reached, each.cost), default=None)
+    for reach, obstacle in obstacles:
+        if best is None or reach > best.reached:
+            raise obstacle
+    return best
+
+
+def add_flood(network: Network, entrance: Entrance, copies: Copies) -> int | None:
+    """Switches send a group's frames out of every port. Returns the copy that the ingress gets."""
+    heard = {interface.hop.reverse: name for name, interface in entrance.on_link.items()}
+    made: dict[Hop, int | None] = {}
+    for *before, hop in network.segments.flood(entrance.access.hops[0]):
+        parent = made[before[-1]] if before else None
+        made[hop] = copies.add(parent, [hop], receiver=heard.get(hop))
+    return made[entrance.access.hops[-1]]
+
+
+def _hears_twice(flow: Flow, sender: str, ingress: str) -> SpecError:
+    return SpecError.at(
+        flow.where,
+        f'"{ingress}" has several links to the LAN of "{sender}", so it would put each multicast '
+        "packet on the tree more than once; keep one link, or give the flow a unicast address",
+    )

@@ -1,0 +1,94 @@
+"""`delivery: blast-cast`: members send to each other over one tree of two-way LSPs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from graftlab.errors import SpecError
+from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.model import Adjacency
+from graftlab.plan.network import Network
+from graftlab.plan.schemes import grafting
+from graftlab.plan.schemes.base import Scheme, not_an_ingress
+from graftlab.plan.topology import topology_of
+from graftlab.plan.trees.demand import usable_by
+from graftlab.plan.trees.legs import legs_of
+from graftlab.plan.trees.model import Rules, Tree
+from graftlab.spec.actions import outsiders
+from graftlab.spec.model import Flow
+
+
+def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -> None:
+    """The tree is everybody's, so all is done for the first sender."""
+    if sender != flow.senders[0]:
+        return
+    _check(flow)
+    network, group = draft.network, flow.address or draft.new_group()
+    rules = grafting.rules_of(network, flow)
+    accesses = {each: way for each in flow.senders if (way := _access(network, flow, each))}
+    trees = list(_trees(draft, flow, rules, accesses))
+    firsts = {leg.sender: leg for leg in legs_of(trees, rules) if leg.sender}
+    sources = []
+    for member, others in flow.audiences():
+        access, copies = accesses.get(member), Copies()
+        if access:
+            # To its router alone: flooded, a packet would reach a member on the same LAN twice.
+            draft.add_route(flow, group, access.interface, access.peer, floods=False)
+            parent = copies.add(None, access.hops)
+            if member in firsts:
+                grafting.add_copies(copies, parent, firsts[member])
+        way_out = access.interface if access else None
+        stream = draft.add_stream(flow, member, others, way_out, group, copies)
+        draft.listen(flow, member, group, [way_out] if way_out else [])
+        sources += [(stream, access)] if access else []
+        reachable = network.paths.costs(access.peer.node) if access else {}
+        for other in others:
+            if other not in accesses or accesses[other].peer.node not in reachable:
+                draft.cut_off(flow, member, other)
+    if sources:
+        grafting.entrust(draft, rules, sources, list(accesses), trees)
+
+
+def _check(flow: Flow) -> None:
+    if not flow.mutual:
+        raise SpecError.at(
+            flow.where,
+            'delivery blast-cast takes "members" in place of "from" and "to"; '
+            "list the hosts there, or use delivery p2mp",
+        )
+    if flow.address and not flow.address.is_multicast:
+        raise SpecError.at(
+            flow.where,
+            f"each member would both send to {flow.address} and own it, so its packets would "
+            "never leave; use a multicast group, such as 239.0.0.1",
+        )
+
+
+def _access(network: Network, flow: Flow, member: str) -> Adjacency | None:
+    """To the nearest of its routers that can filter."""
+    gateways = network.paths.gateways(member)
+    fit = [way for way in gateways if network.nodes[way.peer.node].spec.role.classifies]
+    if gateways and not fit:
+        raise not_an_ingress(network, flow, member, gateways[0].peer.node)
+    return next(iter(fit), None)
+
+
+def _trees(
+    draft: CaseDraft, flow: Flow, rules: Rules, accesses: Mapping[str, Adjacency]
+) -> Iterator[Tree]:
+    """One for each island of the network that has two members or more."""
+    network = draft.network
+    topology = usable_by([*accesses.values()], rules, topology_of(network))
+    waiting = sorted(accesses, key=outsiders(draft.case, flow).__contains__)
+    while waiting:
+        access = accesses[waiting.pop(0)]
+        reachable = topology.costs_from(access.peer.node)
+        others = [each for each in waiting if accesses[each].peer.node in reachable]
+        waiting = [each for each in waiting if each not in others]
+        if others:
+            if error := grafting.lacks_graft(network, flow, rules, access.peer.node):
+                raise error
+            yield grafting.plan_tree(draft, flow, rules, access, others, topology)
+
+
+SCHEME = Scheme(
+    "blast-cast", plan, keys=(*grafting.TREE_KEYS, "members"), is_tree=True, verbs=("join", "leave")
+)

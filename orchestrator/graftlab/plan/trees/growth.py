@@ -1,0 +1,195 @@
+"""Grows a tree greedily, the nearest receiver first, and then improves it by local changes.
+
+The best tree under a bound on fan-out, or of least cost, is NP-hard to find.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from graftlab.plan.topology import cost_of, is_simple
+from graftlab.plan.trees.model import Branch, Vertex
+from graftlab.plan.trees.moves import Move, Moves
+from graftlab.plan.trees.sapling import Sapling
+from graftlab.spec.features.steering import Objective
+
+_ROUNDS = 2
+_MOST_RETRIED = 200  # receivers; trying each one again takes time that grows as their square
+
+
+class Growth:
+    """The branches that are there already keep their paths: all of them, if the user gave them.
+
+    In a `running` tree they may be bent as a last resort, and need room to be signalled anew.
+    """
+
+    def __init__(self, sapling: Sapling, *, running: bool) -> None:
+        self._sapling = sapling
+        self._running = running
+        self._fixed = set(sapling.branches)
+        rules, topology = sapling.rules, sapling.topology
+        reachable = topology.costs_from(sapling.ingress)
+        pins_hold = rules.pinned and all(each in reachable for each in rules.pinned)
+        self._routers = rules.pinned if pins_hold else rules.able
+        self._all_able = len(self._routers) == len(topology.ways)
+
+    def grow(self, receivers: Sequence[str]) -> None:
+        """Adds those that it can."""
+        sapling = self._sapling
+        costs = {each: sapling.topology.costs_to(each).get(sapling.ingress) for each in receivers}
+        wanted = sorted((each for each in receivers if costs[each]), key=lambda r: costs[r] or 0)
+        added = [each for each in wanted if self._attach(each)]
+        self._straighten()
+        if added and not self._is_plain():
+            self._improve(added)
+            for each in wanted:  # the changes may have made room
+                if not sapling.visits[each]:
+                    self._attach(each)
+
+    def use_pins(self) -> None:
+        """Leads the tree through each pinned router that it has had no need of."""
+        sapling = self._sapling
+        for router in (each for each in sapling.rules.pinned if not sapling.visits[each]):
+            costs = sapling.topology.costs_to(router)
+            detours = {
+                vertex: costs[sapling.place_of(branch.parent)]
+                + sapling.topology.costs_to(vertex.node)[router]
+                - branch.cost
+                for vertex, branch in sapling.branches.items()
+                if vertex not in self._fixed
+            }
+            for vertex in sorted(detours, key=detours.__getitem__):
+                before, fork = dict(sapling.branches), Vertex(router)
+                if sapling.lead(fork, sapling.take(vertex).parent) and sapling.lead(vertex, fork):
+                    break
+                sapling.restore(before)
+
+    def _is_plain(self) -> bool:
+        """Whether the tree simply forks wherever shortest paths part, which nothing betters."""
+        sapling = self._sapling
+        return (
+            self._all_able
+            and sapling.rules.objective is Objective.SHORTEST_PATH
+            and not sapling.rules.reserve_bps
+            and all(map(sapling.has_room, sapling.branches))
+        )
+
+    def _unused(self) -> dict[str, None]:
+        return {each: None for each in self._routers if not self._sapling.visits.get(each)}
+
+    def _attach(self, receiver: str) -> bool:
+        moves = Moves(self._sapling, receiver)
+        for options in self._options(moves):
+            for move in sorted(options, key=lambda move: move.rank):
+                if moves.make(move):
+                    if move.router and move.at in self._fixed:
+                        self._fixed.add(self._sapling.branches[move.at].parent)
+                    return True
+        return False
+
+    def _options(self, moves: Moves) -> Iterator[list[Move]]:
+        """First those that disturb least. Each list is worked out only if the last one failed."""
+        sapling, rules, unused = self._sapling, self._sapling.rules, self._unused()
+        if not sapling.branches:
+            yield list(moves.first_forks(unused))
+            return
+        near = list(moves.at_forks())
+        if rules.most_copies < 2:
+            return
+        ends = list(sapling.branches)
+        if self._running and rules.reserve_bps:
+            ways = sapling.open_ways()
+            ends = [v for v in ends if v not in self._fixed or ways.has(sapling.branches[v].path)]
+        loose = [vertex for vertex in ends if vertex not in self._fixed]
+        near += moves.on_paths(ends, unused)
+        if unused and not self._is_plain():
+            near += moves.off_paths(loose, unused, min(near, default=None, key=lambda m: m.rank))
+        yield near
+        bendable = ends if self._running else loose
+        yield moves.with_room_freed(bendable, unused)
+        if rules.max_fanout is None and not any(map(self._is_open_fork, sapling.branches)):
+            yield moves.with_room_freed(bendable, set(self._routers))
+
+    def _is_open_fork(self, vertex: Vertex) -> bool:
+        return self._sapling.is_fork(vertex) and self._sapling.has_room(vertex)
+
+    def _improve(self, receivers: Collection[str]) -> None:
+        sapling = self._sapling
+        score = sapling.score()
+        for _ in range(_ROUNDS):
+            start = score
+            retried = map(Vertex, receivers if len(receivers) <= _MOST_RETRIED else ())
+            for vertex in (*filter(sapling.is_fork, sapling.branches), *retried):
+                if vertex not in sapling.branches or not self._is_loose(vertex):
+                    continue
+                before, fixed = dict(sapling.branches), set(self._fixed)
+                changed = self._relocate(vertex) if sapling.is_fork(vertex) else self._redo(vertex)
+                if changed and (after := sapling.score()) < score:
+                    score = after
+                else:
+                    sapling.restore(before)
+                    self._fixed = fixed
+            self._straighten()
+            if (score := sapling.score()) == start:
+                break
+
+    def _is_loose(self, vertex: Vertex) -> bool:
+        return self._fixed.isdisjoint((vertex, *self._sapling.children[vertex]))
+
+    def _redo(self, leaf: Vertex) -> bool:
+        parent = self._sapling.branches[leaf].parent
+        self._sapling.prune(leaf)
+        self._skip(parent)
+        return self._attach(leaf.node)
+
+    def _relocate(self, fork: Vertex) -> bool:
+        """Moves a fork to the router that suits its parent and its children best."""
+        sapling = self._sapling
+        if not (unused := self._unused()):
+            return False
+        below, children = sapling.survey().below, list(sapling.children[fork])
+        was = [(below[each], sapling.take(each)) for each in (*children, fork)]
+        best = sapling.rank(sum(n * b.cost for n, b in was), sum(b.cost for _, b in was))
+        parent, ways, chosen = was[-1][1].parent, sapling.open_ways(), None
+        tails = [(below[each], ways.costs_to(each.node)) for each in children]
+        for router, there in ways.costs_from(sapling.place_of(parent)).items():  # nearest first
+            if sapling.rank(below[fork] * there, there) >= best:
+                break
+            if router in unused and all(router in costs for _, costs in tails):
+                paths = below[fork] * there + sum(n * costs[router] for n, costs in tails)
+                rank = sapling.rank(paths, there + sum(costs[router] for _, costs in tails))
+                if rank < best:
+                    best, chosen = rank, Vertex(router)
+        return (
+            chosen is not None
+            and sapling.lead(chosen, parent)
+            and all(sapling.lead(each, chosen) for each in children)
+        )
+
+    def _straighten(self) -> None:
+        for vertex in list(self._sapling.branches):
+            self._skip(vertex)
+
+    def _skip(self, fork: Vertex) -> None:
+        """Takes out a fork that makes a single copy."""
+        sapling = self._sapling
+        if not self._is_loose(fork) or not (child := only_child(sapling, fork)):
+            return
+        before = dict(sapling.branches)
+        lower, upper = sapling.take(child), sapling.take(fork)
+        joined = upper.path + lower.path
+        direct = sapling.open_ways().route(sapling.place_of(upper.parent), child.node)
+        if direct is None:
+            sapling.restore(before)
+        else:
+            keep = is_simple(joined) and cost_of(joined) <= cost_of(direct)
+            sapling.put(child, Branch(upper.parent, joined if keep else direct))
+
+
+def only_child(sapling: Sapling, fork: Vertex) -> Vertex | None:
+    """The child of a fork that the tree could do without. As in the paper, every tree has one."""
+    if fork not in sapling.branches or fork.node in sapling.rules.pinned:
+        return None
+    if len(sapling.children[fork]) != 1:
+        return None
+    (child,), parent = sapling.children[fork], sapling.branches[fork].parent
+    needed = child.node == parent.node or (parent == sapling.root and not sapling.is_fork(child))
+    return None if needed else child
