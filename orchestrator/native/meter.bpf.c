@@ -1,28 +1,37 @@
-/* The meter: counts the probe's packets as they arrive on an interface, by label and stream.
+/* The meter: notes which of the probe's packets pass an interface, and under which labels.
  * It changes nothing and knows nothing of the engine, so it can audit any forwarder. */
 #include <linux/in.h>
-#include <linux/ip.h>
+#include <linux/in6.h>
 
 #include "bpf_helpers.h"
-#include "maps.h"
+#include "meter.h"
 #include "wire.h"
 
-/* Allocated ahead, so that a stream's first packet is as fast as the rest. The loader sizes it. */
-MAP(arrivals, BPF_MAP_TYPE_HASH, struct meter_key, struct meter_value, 1, 0);
+#define MOST_HEADERS 4 /* of IP: a tunnel, with options or a routing header */
+#define DEEPEST 256    /* bytes before the end of the probe's header */
+
+static long (*const make_linear)(struct __sk_buff *, __u32) = (void *)BPF_FUNC_skb_pull_data;
+
+/* The loader sizes it. */
+MAP(pages, BPF_MAP_TYPE_HASH, struct meter_key, struct meter_value, 1, BPF_F_NO_PREALLOC);
 MAP(overflow, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
 
-INLINE void count(const struct meter_key *key, __u32 bytes)
+INLINE void note(const struct meter_key *key, __u32 sequence)
 {
-    struct meter_value *value = bpf_map_lookup_elem(&arrivals, key);
+    struct meter_value *value = bpf_map_lookup_elem(&pages, key);
 
     if (!value) {
-        const struct meter_value none = {0, 0};
-        bpf_map_update_elem(&arrivals, key, &none, BPF_NOEXIST);
-        value = bpf_map_lookup_elem(&arrivals, key);
+        const struct meter_value none = {0};
+        bpf_map_update_elem(&pages, key, &none, BPF_NOEXIST);
+        value = bpf_map_lookup_elem(&pages, key);
     }
     if (value) {
-        __sync_fetch_and_add(&value->packets, 1);
-        __sync_fetch_and_add(&value->bytes, bytes);
+        __u64 *word = &value->seen[sequence % PAGE_PACKETS / 64], bit = 1ull << sequence % 64;
+
+        if (*word & bit)
+            __sync_fetch_and_add(&value->repeats, 1);
+        else
+            __sync_fetch_and_add(word, bit);
         return;
     }
     const __u32 only = 0;
@@ -31,30 +40,81 @@ INLINE void count(const struct meter_key *key, __u32 bytes)
         __sync_fetch_and_add(uncounted, 1);
 }
 
+/* Moves past the labels, and gives NULL if the frame ends among them. */
+INLINE const __u8 *skip_labels(const __u8 *at, const __u8 *end, struct meter_key *key)
+{
+    for (int depth = 0; depth < MAX_STACK && at + SHIM_BYTES <= end; depth++) {
+        __u32 shim = be32(*(const __be32 *)at);
+
+        at += SHIM_BYTES;
+        if (depth == 0) {
+            key->label = shim >> SHIM_LABEL_SHIFT;
+            key->shape |= shim & SHIM_TTL_BITS;
+        } else {
+            key->others = key->others * 1000003 + (shim >> SHIM_LABEL_SHIFT) + 1;
+        }
+        if (shim & SHIM_BOTTOM_BIT)
+            return at;
+    }
+    return 0;
+}
+
+/* Moves past IP's headers, and gives NULL unless UDP follows them. */
+INLINE const __u8 *skip_ip(const __u8 *at, const __u8 *end)
+{
+    __u32 next = IPPROTO_IPIP;
+
+    for (int count = 0; count < MOST_HEADERS && at + 20 <= end; count++) {
+        if (next == IPPROTO_ROUTING || next == IPPROTO_HOPOPTS || next == IPPROTO_DSTOPTS) {
+            next = at[0];
+            at += 8 + (at[1] & 15) * 8;
+        } else if (next != IPPROTO_IPIP && next != IPPROTO_IPV6) {
+            return 0;
+        } else if (at[0] >> 4 == 6) {
+            next = at[6];
+            at += 40;
+        } else if (at[0] >> 4 == 4 && !(be16(*(const __be16 *)(at + 6)) & FRAGMENT_OFFSET_BITS)) {
+            next = at[9];
+            at += (at[0] & 15) * 4;
+        } else {
+            return 0;
+        }
+        if (next == IPPROTO_UDP)
+            return at;
+    }
+    return 0;
+}
+
 SECTION("tc") int meter(struct __sk_buff *skb)
 {
-    struct meter_key key = {skb->ifindex, NO_LABEL, 0};
-    struct probe_header probe;
-    struct iphdr ip;
-    __u32 at = ETH_HLEN, shim = 0;
+    const __u32 length = skb->len, wanted = length < DEEPEST ? length : DEEPEST;
 
-    if (skb->protocol == be16(ETH_P_MPLS_UC)) {
-        for (int depth = 0; !(shim & SHIM_BOTTOM_BIT); depth++, at += SHIM_BYTES) {
-            if (depth == MAX_STACK || bpf_skb_load_bytes(skb, at, &shim, sizeof shim))
-                return TC_ACT_UNSPEC;
-            shim = be32(shim);
-            if (depth == 0)
-                key.label = shim >> SHIM_LABEL_SHIFT;
-        }
-    } else if (skb->protocol != be16(ETH_P_IP)) {
+    if ((__u8 *)(long)skb->data + wanted > (__u8 *)(long)skb->data_end)
+        make_linear(skb, wanted);
+
+    const __u8 *at = (__u8 *)(long)skb->data + ETH_HLEN, *end = (__u8 *)(long)skb->data_end;
+    struct meter_key key = {.ifindex = skb->ifindex, .label = NO_LABEL, .shape = length << 8};
+
+    if (at + 20 > end)
         return TC_ACT_UNSPEC;
-    }
-    if (bpf_skb_load_bytes(skb, at, &ip, sizeof ip) || ip.version != 4 ||
-        ip.protocol != IPPROTO_UDP || be16(ip.frag_off) & FRAGMENT_OFFSET_BITS ||
-        bpf_skb_load_bytes(skb, at + ip.ihl * 4 + UDP_BYTES, &probe, sizeof probe) ||
-        probe.magic != be32(PROBE_MAGIC))
+    key.others = *(const __u32 *)(at - ETH_HLEN + 2);
+    const __be16 type = *(const __be16 *)(at - 2);
+    if (type == be16(ETH_P_MPLS_UC) || type == be16(ETH_P_MPLS_MC))
+        at = skip_labels(at, end, &key);
+    else if (type == be16(ETH_P_IP))
+        key.shape |= at[8];
+    else if (type == be16(ETH_P_IPV6))
+        key.shape |= at[7];
+    else
         return TC_ACT_UNSPEC;
-    key.stream = be32(probe.stream);
-    count(&key, skb->len);
+    if (!at || !(at = skip_ip(at, end)))
+        return TC_ACT_UNSPEC;
+
+    const struct probe_header *probe = (const void *)(at + UDP_BYTES);
+    if ((const __u8 *)(probe + 1) > end || probe->magic != be32(PROBE_MAGIC))
+        return TC_ACT_UNSPEC;
+    key.stream = be32(probe->stream);
+    key.page = be32(probe->sequence) / PAGE_PACKETS;
+    note(&key, be32(probe->sequence));
     return TC_ACT_UNSPEC;
 }

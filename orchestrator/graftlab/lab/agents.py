@@ -2,18 +2,22 @@
 
 import random
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
 from graftlab.errors import HostError, Problem, SpecError
 from graftlab.lab import kernel_mpls
 from graftlab.lab.backend import AgentHost, Nodes, Site
+from graftlab.lab.crash import combined, kill_peer
 from graftlab.plan import ipv6
 from graftlab.router.agent import control
 from graftlab.router.agent.client import RouterClient
 from graftlab.router.netns import entered
+from graftlab.spec.actions import NodeUp, Restart
 
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
+_SPARES = 2  # for each router that events bring back; Python is slow to load
 
 
 def _setup_of(site: Site, name: str, namespace: int | None, config: str) -> control.RouterSetup:
@@ -58,26 +62,64 @@ def _ask(
     return answers
 
 
+def _statuses(hosts: Sequence[AgentHost]) -> dict[str, control.RouterStatus]:
+    routers: dict[str, control.RouterStatus] = {}
+    for answer in _ask(hosts, lambda _: control.GetStatus()):
+        assert isinstance(answer, control.Status)
+        routers |= answer.routers
+    return routers
+
+
 class Agents:
     def __init__(self, site: Site, nodes: Nodes) -> None:
         """Starts every router, which begins to signal its tunnels."""
         self._sandbox = site.sandbox
         self._network = site.network
-        self._hosts = nodes.agents
+        self._site, self._nodes = site, nodes
+        self._hosts = list(nodes.agents)
+        self._dead: set[str] = set()
+        self._past: dict[str, control.RouterStatus] = {}  # what killed agents had counted
+        actions = (event.action for event in site.case.spec.events)
+        self._revivals = Counter(a.node for a in actions if isinstance(a, NodeUp | Restart))
+        self._spares = {
+            name: [nodes.new_agent(name) for _ in range(min(_SPARES, self._revivals[name]))]
+            for name in site.mortal
+            if name in nodes.namespaces
+        }
         self._namespaces = nodes.namespaces
         for name, node in site.network.nodes.items():
             if site.engines.in_kernel(node):
                 kernel_mpls.prepare(site.sandbox, nodes.namespaces[name], node)
 
-        def start(host: AgentHost) -> control.Start:
-            return control.Start(
-                tuple(
-                    _setup_of(site, name, held, nodes.config(name, "agent"))
-                    for name, held in host.routers.items()
-                )
-            )
+        _ask([host for each in self._spares.values() for host in each], lambda _: control.Start(()))
+        _ask(self._hosts, self._start)
 
-        _ask(self._hosts, start)
+    def kill(self, node: str) -> bool:
+        """Crashes a router's agent. False if the node has none running."""
+        if node not in self._spares or node in self._dead:
+            return False
+        (host,) = (each for each in self._hosts if node in each.routers)
+        last = _statuses([host])[node]
+        self._past[node] = combined(self._past.get(node), last)
+        with self.connect(node) as door:
+            kill_peer(door)
+        self._sandbox.end(host.process)
+        self._hosts.remove(host)
+        self._dead.add(node)
+        return True
+
+    def revive(self, node: str) -> None:
+        """Gives a killed router a new agent, which knows only its configuration."""
+        if node not in self._dead:
+            return
+        spares = self._spares[node]
+        host = spares.pop(0) if spares else self._nodes.new_agent(node)
+        _ask([host], self._start)
+        self._hosts.append(host)
+        self._dead.remove(node)
+        self._revivals[node] -= 1
+        if self._revivals[node] > len(spares):
+            spares.append(self._nodes.new_agent(node))
 
     def await_lsps(self) -> None:
         links = [link.spec for link in self._network.links]
@@ -105,11 +147,11 @@ class Agents:
             time.sleep(0.005)
 
     def status(self) -> Mapping[str, control.RouterStatus]:
-        routers: dict[str, control.RouterStatus] = {}
-        for answer in _ask(self._hosts, lambda _: control.GetStatus()):
-            assert isinstance(answer, control.Status)
-            routers |= answer.routers
-        return routers
+        """The counts run from the start of the lab, across restarts."""
+        routers = _statuses(self._hosts)
+        return routers | {
+            name: combined(past, routers.get(name)) for name, past in self._past.items()
+        }
 
     def stop(self) -> None:
         _ask(self._hosts, lambda _: control.Stop())
@@ -118,6 +160,14 @@ class Agents:
         """A new connection to the router's JSON interface."""
         with entered(self._namespaces[router]):
             return RouterClient.connect(router)
+
+    def _start(self, host: AgentHost) -> control.Start:
+        return control.Start(
+            tuple(
+                _setup_of(self._site, name, held, self._nodes.config(name, "agent"))
+                for name, held in host.routers.items()
+            )
+        )
 
     def _pending(self) -> tuple[list[tuple[str, control.TunnelStatus]], list[str]]:
         """The tunnels that are not up, and what else the routers wait for."""

@@ -4,6 +4,7 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from graftlab.lab.engines import Engines
 from graftlab.lab.process import Process
 from graftlab.lab.sandbox import Sandbox
 from graftlab.plan import CasePlan, Network
+from graftlab.spec.actions import NodeDown, Restart
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,14 @@ class Site:
     hub: int  # the namespace of the link line, and of every process that is no node's own
     stack: ExitStack  # whatever is made goes on here, to be undone
     logs: Path | None  # for the log of a part that fails; the folder is not made until then
+    live: bool = False  # kept running for a user, and not measured
+
+    @cached_property
+    def mortal(self) -> tuple[str, ...]:
+        """The routers whose agent an event kills. Each needs a process of its own."""
+        actions = (event.action for event in self.case.spec.events)
+        names = dict.fromkeys(a.node for a in actions if isinstance(a, NodeDown | Restart))
+        return tuple(name for name in names if self.network.nodes[name].spec.role.is_router)
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,9 @@ class Nodes(Protocol):
 
     @property
     def agents(self) -> Sequence[AgentHost]: ...
+
+    def new_agent(self, router: str) -> AgentHost:
+        """Starts a process for this router alone. It does nothing until it is asked to."""
 
     def config(self, node: str, name: str) -> str:
         """One of the files that the node's roles give it: "agent" or "frr"."""

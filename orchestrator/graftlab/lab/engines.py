@@ -1,15 +1,13 @@
 """Settles each `auto` of a testbed, by what this host and back end have."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from graftlab.errors import HostError
 from graftlab.lab.features import has_kernel_mpls, has_netem
 from graftlab.lab.host import in_vm
 from graftlab.plan import LinkPlan, Network
-from graftlab.plan.model import NodePlan
-from graftlab.spec.actions import NodeDown
-from graftlab.spec.model import Event
+from graftlab.plan.model import CasePlan, Interface, NodePlan
+from graftlab.spec.actions import NodeDown, OnLinks
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 
@@ -32,17 +30,23 @@ class Engines:
         """Whether the router forwards by Linux's MPLS routes. Otherwise it does by eBPF."""
         role = node.spec.role
         standard = role.is_router and not role.classifies and not role.replicates
-        return self.forwarding == "kernel" and standard
+        # FRR's zebra and our agent would fight over the kernel's one label table.
+        shared = any(getattr(each, "uses_frr", False) for each in node.spec.extras.values)
+        return self.forwarding == "kernel" and standard and not shared
 
 
 def _changes(link: LinkPlan, changing: frozenset[int]) -> bool:
     return link.interfaces[0].hop.link in changing
 
 
-def _touched(network: Network, event: Event) -> Iterable[int]:
-    if isinstance(event.action, NodeDown):
-        return (hop.link for hop in network.segments.ports[event.action.node])
-    return getattr(event.action, "links", ())
+def _changing(network: Network, case: CasePlan) -> frozenset[int]:
+    links = {port.hop.link for port in case.extras.all(Interface)}  # spare ports, for a move
+    for action in (event.action for event in case.spec.events):
+        if isinstance(action, NodeDown):
+            links.update(hop.link for hop in network.segments.ports[action.node])
+        elif isinstance(action, OnLinks):
+            links.update(action.links)
+    return frozenset(links)
 
 
 def _suits_netem(link: LinkPlan) -> bool:
@@ -57,14 +61,9 @@ def _suits_netem(link: LinkPlan) -> bool:
 
 
 def choose_engines(
-    network: Network,
-    *,
-    in_containers: bool,
-    routing: str | None = None,
-    events: Iterable[Event] = (),
+    network: Network, *, in_containers: bool, case: CasePlan | None = None
 ) -> Engines:
-    """`routing` is what the case needs, if it has a need."""
-    changing = frozenset(link for event in events for link in _touched(network, event))
+    routing, changing = (case.routing, _changing(network, case)) if case else (None, frozenset())
     spec = network.spec
     usual_routing = routing or ("ospf" if in_containers else "static")
     return Engines(

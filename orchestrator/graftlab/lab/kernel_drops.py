@@ -1,6 +1,7 @@
 """Why a node's own kernel dropped packets, from the counters of its namespace."""
 
 from collections import Counter
+from collections.abc import Container
 from pathlib import Path
 
 _NET = Path("/proc/thread-self/net")
@@ -13,11 +14,23 @@ _REASONS = {
     ("Udp:", "RcvbufErrors"): "socket",
     ("Udp:", "MemErrors"): "socket",
 }
+_REASONS6 = {
+    "Ip6InHdrErrors": "ttl-expired",
+    "Ip6InAddrErrors": "no-route",
+    "Ip6InNoRoutes": "no-route",
+    "Ip6InTooBigErrors": "mtu",
+    "Udp6NoPorts": "no-listener",
+    "Udp6RcvbufErrors": "socket",
+    "Udp6MemErrors": "socket",
+}
 _TRANSMIT_DROPS = 11  # the column of /proc/net/dev
 
 
-def kernel_drops() -> Counter[str]:
-    """Call this inside the node's namespace. It counts all packets, not only the probe's."""
+def kernel_drops(failed: Container[str] = ()) -> Counter[str]:
+    """Call this inside the node's namespace. It counts all packets, not only the probe's.
+
+    The `failed` interfaces have been without a carrier, so what they dropped was no backlog.
+    """
     drops: Counter[str] = Counter()
     rows = [
         line.split()
@@ -28,6 +41,12 @@ def kernel_drops() -> Counter[str]:
         for name, value in zip(names, values, strict=True):
             if reason := _REASONS.get((names[0], name)):
                 drops[reason] += int(value)
+    if (_NET / "snmp6").exists():
+        for name, value in map(str.split, (_NET / "snmp6").read_text().splitlines()):
+            if reason := _REASONS6.get(name):
+                drops[reason] += int(value)
     for line in (_NET / "dev").read_text().splitlines()[2:]:
-        drops["backlog"] += int(line.split(":")[1].split()[_TRANSMIT_DROPS])
+        device, counters = line.split(":")
+        if device.strip() not in failed:
+            drops["backlog"] += int(counters.split()[_TRANSMIT_DROPS])
     return +drops

@@ -1,7 +1,6 @@
 """One case's network, running."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -17,8 +16,8 @@ from graftlab.lab.capture import Capture
 from graftlab.lab.commands import run_commands
 from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.frr import routing
-from graftlab.lab.kernel_drops import kernel_drops
 from graftlab.lab.line import Line
+from graftlab.lab.links import Links
 from graftlab.lab.meter import Meter
 from graftlab.lab.netns_backend import NetnsBackend
 from graftlab.lab.next_hops import next_hops
@@ -44,6 +43,7 @@ class Lab:
     nodes: Nodes
     processor: int
     line: Line
+    links: Links
     meter: Meter
     agents: Agents
     capture: Capture | None
@@ -70,13 +70,6 @@ class Lab:
                     if self.case.ipv6:
                         stack.enter_context(sockets.member_of(ipv6_of(group), indexes[interface]))
 
-    def kernel_drops(self) -> dict[str, Counter[str]]:
-        drops = {}
-        for name, namespace in self.namespaces.items():
-            with entered(namespace):
-                drops[name] = kernel_drops()
-        return drops
-
 
 @contextmanager
 def running(
@@ -93,17 +86,17 @@ def running(
     A lab that is not `measured` leaves the processors for others to claim.
     """
     backend = backend or NetnsBackend()
-    engines = choose_engines(network, in_containers=backend.in_containers, routing=case.routing)
+    engines = choose_engines(network, in_containers=backend.in_containers, case=case)
     routing.check(network, engines.routing, in_containers=backend.in_containers)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
         sandbox = stack.enter_context(closing(Sandbox()))
         hub = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
         sandbox.batch(hub, "ip", ["link set dev lo up"], "start the lab")  # see native/punctual.h
-        site = Site(network, case, engines, sandbox, hub, stack, logs)
+        site = Site(network, case, engines, sandbox, hub, stack, logs, live=not measured)
         nodes = backend.create(site)
         namespaces = nodes.namespaces
-        meter = stack.enter_context(closing(Meter(network, case)))
+        meter = stack.enter_context(closing(Meter(network, case, engines.on_line)))
         line = Line(site, nodes, processor)
         for name, node in network.nodes.items():
             namespace = namespaces[name]
@@ -136,6 +129,7 @@ def running(
             nodes,
             processor,
             line,
+            Links(site, line),
             meter,
             agents,
             capture,

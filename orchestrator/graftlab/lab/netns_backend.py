@@ -12,6 +12,7 @@ from graftlab.lab import roles, wiring
 from graftlab.lab.backend import AgentHost, Site
 from graftlab.lab.process import Process
 from graftlab.lab.sandbox import find_tool
+from graftlab.plan.frr import frr_router
 from graftlab.spec.model import Testbed
 
 _FRR_STATE = ("/var/tmp", "/var/lib/frr")  # what its daemons write to, outside /run
@@ -27,12 +28,20 @@ class NetnsNodes:
         }
         self._mounts: dict[str, int] = {}  # each made when its node first runs a program
         self._locks = {name: Lock() for name in nodes}
-        # One agent hosts all the routers. It is started first, to load while the links are made.
-        routers = {n: self.namespaces[n] for n, node in nodes.items() if node.spec.role.is_router}
-        argv = [sys.executable, "-P", "-m", "graftlab.router.agent"]  # -P: nothing from the cwd
-        agent = sandbox.start(site.hub, "the router agent", argv, [*routers.values()])
-        self.agents = [AgentHost(agent, routers)]
+        # One agent hosts the routers. It is started first, to load while the links are made.
+        routers = [name for name, node in nodes.items() if node.spec.role.is_router]
+        shared = self._agent("the router agent", [n for n in routers if n not in site.mortal])
+        self.agents = [shared, *map(self.new_agent, site.mortal)]
         wiring.make_links(site, self.namespaces)
+
+    def new_agent(self, router: str) -> AgentHost:
+        return self._agent(f"the agent of {router}", [router])
+
+    def _agent(self, title: str, routers: Sequence[str]) -> AgentHost:
+        held = {name: self.namespaces[name] for name in routers}
+        argv = [sys.executable, "-P", "-m", "graftlab.router.agent"]  # -P: nothing from the cwd
+        process = self._site.sandbox.start(self._site.hub, title, argv, [*held.values()])
+        return AgentHost(process, held)
 
     def config(self, node: str, name: str) -> str:
         if name == "frr":
@@ -66,7 +75,8 @@ class NetnsNodes:
 
     def _private(self, node: str) -> list[str]:
         is_router = self._site.network.nodes[node].spec.role.is_router
-        state = _FRR_STATE if is_router and self._site.engines.routing != "static" else ()
+        has_frr = self._site.engines.routing != "static" or frr_router(self._site.case, node)
+        state = _FRR_STATE if is_router and has_frr else ()
         return ["/run", *(folder for folder in state if Path(folder).is_dir())]
 
 

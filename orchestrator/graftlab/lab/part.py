@@ -1,5 +1,6 @@
 """What a feature keeps running beside a lab's routers: a controller, a gateway, a counter."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 from graftlab.lab.findings import Findings
 from graftlab.lab.line import Passage
 from graftlab.lab.meter import Count
+from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.spec.model import Event
 
@@ -23,6 +25,7 @@ class Traffic:
     arrivals: Mapping[tuple[int, str], "Records"]  # by stream and receiver, in order of `time`
     crossed: Mapping[Passage, Count]
     routers: Mapping[str, RouterStatus]
+    hops_of_delivered: Mapping[int, Counter[Hop]]  # by stream: the crossings of those received
 
 
 class Part:
@@ -37,8 +40,15 @@ class Part:
     def begin(self, start_ns: int, duration_ns: int) -> None:
         """Traffic begins at this time of the monotonic clock."""
 
+    def before(self, event: Event) -> None:
+        """Hears each event just before the lab does its share. It must not wait."""
+
     def handle(self, event: Event) -> None:
         """Hears each event, once the lab has done its own share. It must not wait."""
+
+    def refusals(self) -> Mapping[tuple[int, str], tuple[str, str]]:
+        """By stream and receiver: the node that kept it off the tree, and the ledger's reason."""
+        return {}
 
     def findings(self, traffic: Traffic) -> Sequence[Findings]:
         return ()

@@ -1,70 +1,82 @@
 """Runs one case: builds its lab, sends its traffic, and accounts for every packet."""
 
-import errno
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from graftlab.errors import HostError
 from graftlab.lab.findings import Findings
 from graftlab.lab.lab import Lab
-from graftlab.lab.line import LineReport, Passage
-from graftlab.lab.meter import Count
 from graftlab.lab.part import Traffic
-from graftlab.measure.drop import Drop
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
+from graftlab.measure.drop import HOST_REASONS, UNATTRIBUTED, UNTRACED, Drop
+from graftlab.measure.events import Happening, play
 from graftlab.measure.fidelity import LATE_NS, Evidence
 from graftlab.measure.iperf3 import Iperf3, Transfer
-from graftlab.measure.ledger import HOST_REASONS, UNATTRIBUTED, UNTRACED, Counts, Ledger
+from graftlab.measure.ledger import Ledger, account
+from graftlab.measure.membership import Stays, stays_of
 from graftlab.measure.probe import Probe, Records, Stalls
-from graftlab.measure.trace import trace
+from graftlab.measure.record import Record, collect
+from graftlab.plan import Network
+from graftlab.plan.model import CasePlan, Hop
 from graftlab.router.agent.control import RouterStatus
-from graftlab.router.forwarding.maps import Counter as EngineCounter
+from graftlab.spec.model import Pattern
 
 _POLL_S = 0.2
 _GRACE_S = 1.0  # for packets that are in the kernel's hands, not the link line's
-_ENGINE_REASONS = {
-    EngineCounter.UNKNOWN_LABEL: "unknown-label",
-    EngineCounter.TTL_EXPIRED: "ttl-expired",
-    EngineCounter.LSP_DOWN: "lsp-down",
-    EngineCounter.MALFORMED: "malformed",
-    EngineCounter.LABEL_STACK: "label-stack",
-    EngineCounter.COPY_TOO_BIG: "mtu",
-    EngineCounter.COPY_FAILED: "backlog",
-}
-_SEND_REASONS = {
-    errno.EMSGSIZE: "mtu",
-    errno.ENETUNREACH: "no-route",
-    errno.EHOSTUNREACH: "no-route",
-}
+_PAUSE_S = 0.02
 
 
 @dataclass(frozen=True)
 class Observations:
-    """The state of a lab once its traffic has ended."""
+    """The record of a lab once its traffic has ended, with its ledger."""
 
-    sent: Mapping[int, Records]
-    arrivals: Mapping[tuple[int, str], Records]
-    crossed: Mapping[Passage, Count]
-    line: LineReport
-    routers: Mapping[str, RouterStatus]
-    drops: tuple[Drop, ...]  # of the flows that the case's row counts
-    unaccounted: int
-    background_drops: tuple[Drop, ...] = ()
+    record: Record
+    start_ns: int  # of the traffic's schedule, on the monotonic clock
+    stays: Stays
+    ledger: Ledger
     transfers: tuple[Transfer, ...] = ()
+
+    @property
+    def sent(self) -> Mapping[int, Records]:
+        return self.record.sent
+
+    @property
+    def arrivals(self) -> Mapping[tuple[int, str], Records]:
+        return self.record.arrivals
+
+    @property
+    def routers(self) -> Mapping[str, RouterStatus]:
+        return self.record.routers
+
+    @property
+    def drops(self) -> tuple[Drop, ...]:
+        return self.ledger.drops
 
     @property
     def beginnings(self) -> list[float]:
         """When the probe and each iperf3 stream began to send, on the monotonic clock."""
-        probe = sorted(int(records["time"][0]) / 1e9 for records in self.sent.values())[:1]
+        probe = sorted(int(records["time"][0]) / 1e9 for records in self.record.sent.values())[:1]
         return [*probe, *(transfer.began for transfer in self.transfers)]
 
     @property
     def all_drops(self) -> tuple[Drop, ...]:
-        return self.drops + self.background_drops
+        return self.ledger.drops + self.ledger.background_drops
+
+    @cached_property
+    def reached(self) -> Mapping[tuple[int, str], Bits]:
+        """By stream and node: the packets that came to it, whether or not it took them."""
+        reached: dict[tuple[int, str], Bits] = defaultdict(int)
+        for sighting, by_node in self.record.meter.arrived.items():
+            for node, packets in by_node.items():
+                reached[sighting.passage.stream, node] |= packets
+        return reached
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,11 @@ class Measurement:
     findings: tuple[Findings, ...] = ()
 
 
+def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> Observations:
+    stays = stays_of(case, record.happenings, record.sent)
+    return Observations(record, start_ns, stays, account(network, case, record, stays))
+
+
 def run_case(
     building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
 ) -> Measurement:
@@ -84,31 +101,28 @@ def run_case(
     with building as lab, ExitStack() as stack:
         probe = Probe(lab, stack) if lab.case.probed else None
         iperf3 = Iperf3(lab, stack, duration_ns)
+
+        def look_around() -> None:
+            lab.sandbox.check()
+            iperf3.finished()
+            on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
+
         iperf3.start()  # first, as it has a handshake to get through
-        stalls: Stalls | None = Stalls(0, 0)
-        start_ns = time.monotonic_ns()
+        start_ns = probe.start() if probe else time.monotonic_ns()
         for part in lab.parts:
             part.begin(start_ns, duration_ns)
-        if probe:
-            probe.start()
-            for event in lab.case.spec.events:
-                if event.at_ns < duration_ns:
-                    time.sleep(max(0, start_ns + event.at_ns - time.monotonic_ns()) / 1e9)
-                    for part in lab.parts:
-                        part.handle(event)
-            while (stalls := probe.finished(_POLL_S)) is None:
-                lab.sandbox.check()
-                iperf3.finished()
-                on_progress(min(probe.progress(), iperf3.progress()))
-        assert stalls
+        happenings = play(lab, start_ns, duration_ns, look_around)
+        while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
+            look_around()
         while (transfers := iperf3.finished()) is None:
-            lab.sandbox.check()
-            on_progress(iperf3.progress())
+            look_around()
             time.sleep(_POLL_S / 4)
-        observed = _with_transfers(_await_landing(lab, probe), transfers)
+        observed = _with_transfers(_await_landing(lab, probe, start_ns, happenings), transfers)
         ended = time.monotonic()
-        traffic = Traffic(observed.sent, observed.arrivals, observed.crossed, observed.routers)
-        findings = tuple(each for part in lab.parts for each in part.findings(traffic))
+        findings: tuple[Findings, ...] = ()
+        if lab.parts:
+            traffic = _traffic(observed.record)
+            findings = tuple(each for part in lab.parts for each in part.findings(traffic))
         lab.agents.stop()
         if lab.capture and (missed := lab.capture.flush()):
             raise HostError(f"the capture fell behind and lacks {missed} frames; use a lower rate")
@@ -116,12 +130,23 @@ def run_case(
     first_packet = min(observed.beginnings)
     return Measurement(
         observed,
-        _evidence(observed, stalls, duration_ns),
+        evidence_of(lab.case, observed, stalls, duration_ns),
         setup_s=first_packet - began,
         traffic_s=ended - first_packet,
         teardown_s=time.monotonic() - ended,
         findings=findings,
     )
+
+
+def _traffic(record: Record) -> Traffic:
+    delivered: dict[int, Bits] = defaultdict(int)
+    for (stream, _), arrivals in record.arrivals.items():
+        delivered[stream] |= bits.of_numbers(arrivals["sequence"], len(record.sent[stream]))
+    hops: dict[int, Counter[Hop]] = {stream: Counter() for stream in record.sent}
+    for (passage, _, _), by_node in record.meter.arrived.items():
+        packets = bits.union(by_node.values()) & delivered[passage.stream]
+        hops[passage.stream][passage.hop] += packets.bit_count()
+    return Traffic(record.sent, record.arrivals, record.meter.crossed, record.routers, hops)
 
 
 def _with_transfers(observed: Observations, transfers: Sequence[Transfer]) -> Observations:
@@ -133,69 +158,42 @@ def _with_transfers(observed: Observations, transfers: Sequence[Transfer]) -> Ob
                     if packets:
                         yield Drop(each.stream.receivers[0], reason, packets, packets)
 
-    return replace(
-        observed,
+    ledger = replace(
+        observed.ledger,
         drops=(*observed.drops, *drops(background=False)),
-        background_drops=(*observed.background_drops, *drops(background=True)),
-        transfers=tuple(transfers),
+        background_drops=(*observed.ledger.background_drops, *drops(background=True)),
     )
+    return replace(observed, ledger=ledger, transfers=tuple(transfers))
 
 
-def _await_landing(lab: Lab, probe: Probe | None) -> Observations:
+def _await_landing(
+    lab: Lab, probe: Probe | None, start_ns: int, happenings: Sequence[Happening]
+) -> Observations:
     """Returns when each packet has arrived or is in the ledger, or has had ample time to."""
-    sent = probe.sent() if probe else {}
     deadline = time.monotonic() + _GRACE_S
     while True:
-        line = lab.line.report()
-        if line.held:
+        if lab.line.report().held:
             deadline = time.monotonic() + _GRACE_S
-        else:
-            observed = _observe(lab, probe, sent, line)
-            reasons = {drop.reason for drop in observed.all_drops}
-            missing = observed.unaccounted or UNATTRIBUTED in reasons
-            if not missing or time.monotonic() > deadline:
-                return observed
-        time.sleep(0.02)
+            time.sleep(_PAUSE_S)
+            continue
+        observed = observe(lab.network, lab.case, collect(lab, probe, happenings), start_ns)
+        if not observed.all_drops or time.monotonic() > deadline:
+            return observed
+        time.sleep(_PAUSE_S)
+        # A packet that an agent still held would have passed for a drop, and have moved on by now.
+        explained = all(drop.reason != UNATTRIBUTED for drop in observed.all_drops)
+        if (
+            explained
+            and not observed.record.line.held
+            and lab.meter.read() == observed.record.meter
+        ):
+            return observed
+        del observed  # or two copies of the records would be held at once
 
 
-def _observe(
-    lab: Lab, probe: Probe | None, sent: Mapping[int, Records], line: LineReport
-) -> Observations:
-    streams = lab.case.probed
-    crossed = lab.meter.read()
-    arrivals, routers = probe.arrivals() if probe else {}, lab.agents.status()
-    received = {
-        key: int(np.count_nonzero(np.bincount(records["sequence"])))
-        for key, records in arrivals.items()
-    }
-
-    node_drops = defaultdict(Counter[str], lab.kernel_drops())
-    for name, router in routers.items():
-        for counter, reason in _ENGINE_REASONS.items():
-            node_drops[name][reason] += router.counters[counter]
-    for stream in streams:
-        errors = sent[stream.id]["error"]
-        for error, packets in Counter(errors[errors != 0].tolist()).items():
-            node_drops[stream.sender][_SEND_REASONS.get(error, "socket")] += packets
-
-    packets_crossed = {passage: count.packets for passage, count in crossed.items()}
-    counts = Counts(packets_crossed, line.drops, node_drops, received, line.overflowed)
-    ledger = Ledger(lab.network, counts)
-    tables = {name: router.table for name, router in routers.items()}
-
-    def drops_of(*, background: bool) -> tuple[Drop, ...]:
-        for stream in streams:
-            if stream.flow.background == background:
-                ledger.add(stream, trace(lab, tables, stream))
-        return ledger.close_page()
-
-    drops, background = drops_of(background=False), drops_of(background=True)
-    expected = sum(stream.packets * len(stream.receivers) for stream in streams)
-    unaccounted = expected - sum(received.values()) - sum(d.deliveries for d in drops + background)
-    return Observations(sent, arrivals, crossed, line, routers, drops, unaccounted, background)
-
-
-def _evidence(observed: Observations, stalls: Stalls, duration_ns: int) -> Evidence:
+def evidence_of(
+    case: CasePlan, observed: Observations, stalls: Stalls, duration_ns: int
+) -> Evidence:
     by_tool = (
         [records["late"] for records in observed.sent.values()],
         [each.lateness_ns for each in observed.transfers if each.lateness_ns is not None],
@@ -203,22 +201,27 @@ def _evidence(observed: Observations, stalls: Stalls, duration_ns: int) -> Evide
     timed = [np.concatenate(parts) for parts in by_tool if sum(map(len, parts))] or [np.zeros(1)]
     lateness = np.concatenate(timed)
     p50, p99, worst = np.percentile(lateness, [50, 99, 100]) / 1e3
-    links = [timing for timing in observed.line.timing.values() if timing.delivered]
+    links = [timing for timing in observed.record.line.timing.values() if timing.delivered]
     host_drops = sum(drop.packets for drop in observed.all_drops if drop.reason in HOST_REASONS)
     if observed.transfers:  # the ledger holds only the probe's share of these
-        host_drops = max(host_drops, observed.line.overflowed)
+        host_drops = max(host_drops, observed.record.line.overflowed)
     overruns = (1e9 * each.sending_s - duration_ns for each in observed.transfers if each.is_udp)
+    # A stall in a burst thins the burst, however long the pauses between bursts are.
+    bursty = (each.flow for each in case.probed if each.flow.pattern is Pattern.ONOFF)
+    on_share = min((flow.on_ns / (flow.on_ns + flow.off_ns) for flow in bursty), default=1.0)
+    events_ns = [each.late_ns for each in observed.record.happenings]
     return Evidence(
         host_drops=host_drops,
-        unaccounted=observed.unaccounted,
+        unaccounted=observed.ledger.unaccounted,
         sender_late_pct=100 * max(float(np.mean(each > LATE_NS)) for each in timed),
         sender_lateness_p50_us=float(p50),
         sender_lateness_p99_us=float(p99),
         sender_lateness_max_us=float(worst),
         sender_stalls=stalls.count,
-        sender_shift_pct=100 * max([stalls.shift_ns, *overruns]) / duration_ns,
+        sender_shift_pct=100 * max([stalls.shift_ns / on_share, *overruns]) / duration_ns,
         link_late_pct=max((min(100, 100 * t.late / t.delivered) for t in links), default=0.0),
         link_stalling_us=max((t.late_total_ns / t.delivered / 1e3 for t in links), default=0.0),
         link_lateness_max_us=max((t.worst_lateness_ns / 1e3 for t in links), default=0.0),
-        line_cpu_s=observed.line.cpu_ns / 1e9,
+        line_cpu_s=observed.record.line.cpu_ns / 1e9,
+        event_lateness_max_us=max(events_ns, default=0) / 1e3,
     )

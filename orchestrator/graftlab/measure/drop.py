@@ -1,6 +1,12 @@
-"""A row of the drop ledger."""
+"""A row of the drop ledger, and the reasons that no counter names."""
 
 from dataclasses import dataclass
+
+LINK_DOWN, NODE_DOWN = "link-down", "node-down"
+JOINING, LEAVING, NOT_IN_TREE = "joining", "leaving", "not-in-tree"  # no packet died of these
+UNATTRIBUTED = "unattributed"
+UNTRACED = "untraced"  # iperf3's datagrams, which nothing follows on their way
+HOST_REASONS = ("socket", "backlog", UNATTRIBUTED)  # the modelled network would not have lost them
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ LATE_NS = 1_000_000  # native/line.c has the same figure
 TOLERATED_PCT = 1.0
 # One stall of 100 ms in 10 s makes only 1 % of packets late, yet adds 500 µs to the mean.
 TOLERATED_STALLING_US = 50.0
+# Figures count from an event's real time, so its lateness changes the scene but falsifies nothing.
+TOLERATED_EVENT_US = 10_000.0
 
 
 @dataclass(frozen=True)
@@ -19,12 +21,13 @@ class Evidence:
     sender_lateness_p99_us: float
     sender_lateness_max_us: float
     sender_stalls: int
-    sender_shift_pct: float  # of the duration: the offered rate was lower by this much
+    sender_shift_pct: float  # of the time spent sending: the offered rate was lower by this much
     link_late_pct: float  # on the worst direction of any link
     link_stalling_us: float  # what its late packets added to the mean delay
     link_lateness_max_us: float
     line_cpu_s: float
     emulated_cpu: bool = False  # no second attempt would do better
+    event_lateness_max_us: float = 0.0
 
     def disturbances(self) -> tuple[str, ...]:
         """Empty if the run is to be trusted."""
@@ -47,6 +50,10 @@ class Evidence:
             (
                 self.link_stalling_us > TOLERATED_STALLING_US,
                 f"stalls of a link added {self.link_stalling_us / 1000:.2f} ms to its mean delay",
+            ),
+            (
+                self.event_lateness_max_us > TOLERATED_EVENT_US,
+                f"an event came {self.event_lateness_max_us / 1000:.1f} ms late",
             ),
         )
         return tuple(text for found, text in findings if found)

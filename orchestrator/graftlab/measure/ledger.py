@@ -1,177 +1,137 @@
-"""The drop ledger: where packets died, why, and how many deliveries that cost.
-
-The link line reports its own drops. What died inside a node is the difference between the meter's
-counts before and after it, and the node's counters then say why.
-"""
+"""The drop ledger: where packets died, why, and how many deliveries that cost."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from fractions import Fraction
+from dataclasses import dataclass
 
-from graftlab.lab.line import Passage
-from graftlab.measure.drop import Drop
-from graftlab.measure.trace import Step
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
+from graftlab.measure.blame import Blame, End
+from graftlab.measure.causes import ONE_COPY, Cause, Causes, Counters
+from graftlab.measure.drop import JOINING, LEAVING, NOT_IN_TREE, Drop
+from graftlab.measure.membership import Stay, Stays
+from graftlab.measure.record import Record
+from graftlab.measure.trace import Leg, connect, legs_by_stream
 from graftlab.plan import Network
-from graftlab.plan.model import Stream
+from graftlab.plan.model import CasePlan, Stream
 
-UNATTRIBUTED = "unattributed"
-UNTRACED = "untraced"  # iperf3's datagrams, which nothing follows on their way
-HOST_REASONS = ("socket", "backlog", UNATTRIBUTED)  # the modelled network would not have lost them
-
-_KILL_THE_PACKET = (
-    *("ttl-expired", "unknown-label", "lsp-down", "malformed", "label-stack"),
-    *("no-route", "no-listener", "socket"),
-)
-_KILL_ONE_COPY = ("mtu", "backlog")
+_PRUNING_NS = 1_000_000  # allowed for the spread of delays that a receiver has not seen
 
 
 @dataclass(frozen=True)
-class Counts:
-    """What was observed once the traffic had ended."""
-
-    crossed: Mapping[Passage, int]
-    link_drops: Mapping[Passage, Mapping[str, int]]  # by reason
-    node_drops: Mapping[str, Mapping[str, int]]  # by reason, of all traffic
-    received: Mapping[tuple[int, str], int]  # by stream and receiver, each packet once
-    line_overflowed: int = 0
-
-
-@dataclass
-class _Junction:
-    """The steps at one node that lead to the same passages, so that only their sum is known."""
-
-    steps: list[Step] = field(default_factory=list)
-
-    @property
-    def inputs(self) -> set[Passage | None]:
-        return {step.passage for step in self.steps}
-
-    @property
-    def outputs(self) -> set[Passage]:
-        return {child.passage for step in self.steps for child in step.children if child.passage}
-
-
-def _junctions(steps: Sequence[Step]) -> Iterator[_Junction]:
-    leads_to: dict[Passage | None, set[Passage | None]] = defaultdict(set)
-    for step in steps:
-        leads_to[step.passage].update(child.passage for child in step.children)
-    junctions: dict[object, _Junction] = defaultdict(_Junction)
-    for step in steps:
-        junctions[step.node, frozenset(leads_to[step.passage])].steps.append(step)
-    yield from junctions.values()
-
-
-def _worth(steps: Sequence[Step], stranded: int) -> dict[Passage | None, Fraction]:
-    """How many deliveries one packet on each passage stands for.
-
-    The `stranded` receivers, whom no table leads to, are charged to the first dead end.
-    """
-    ways_in = Counter(step.node for step in steps if step.delivers)
-    served = {
-        step: Fraction(1, ways_in[step.node]) if step.delivers else Fraction() for step in steps
-    }
-    if stranded:
-        served[next(filter(_is_dead_end, steps))] += stranded
-    for step in reversed(steps):
-        if step.parent:
-            served[step.parent] += served[step]
-    shares = defaultdict(list)
-    for step in steps:
-        shares[step.passage].append(served[step])
-    return {passage: sum(each, Fraction()) / len(each) for passage, each in shares.items()}
-
-
-def _is_dead_end(step: Step) -> bool:
-    return not step.children and not step.delivers
-
-
 class Ledger:
-    def __init__(self, network: Network, counts: Counts) -> None:
-        self._network = network
-        self._counts = counts
-        self._unclaimed: dict[str, Counter[str]] = defaultdict(Counter)
-        for node, drops in counts.node_drops.items():
-            self._unclaimed[node].update(drops)
-        self._line_overflowed = counts.line_overflowed
+    drops: tuple[Drop, ...]  # of the flows that the case's row counts
+    background_drops: tuple[Drop, ...] = ()
+    unaccounted: int = 0
+
+
+def account(network: Network, case: CasePlan, record: Record, stays: Stays) -> Ledger:
+    counters, legs = Counters(record), legs_by_stream(network, record.meter)
+    pages = {background: _Page(network, record, counters) for background in (False, True)}
+    for stream in sorted(case.probed, key=lambda stream: stream.flow.background):
+        pages[stream.flow.background].add(stream, legs[stream.id], stays)
+    drops, background = (tuple(page.drops()) for page in pages.values())
+    missing = sum(page.missing for page in pages.values())
+    return Ledger(drops, background, missing - sum(each.deliveries for each in drops + background))
+
+
+class _Page:
+    def __init__(self, network: Network, record: Record, counters: Counters) -> None:
+        self._network, self._record, self._counters = network, record, counters
+        self.missing = 0
         self._packets: Counter[tuple[str, str]] = Counter()
-        self._deliveries: dict[tuple[str, str], Fraction] = defaultdict(Fraction)
+        self._deliveries: Counter[tuple[str, str]] = Counter()
 
-    def drops(self) -> tuple[Drop, ...]:
-        return tuple(
-            Drop(node, reason, packets, round(self._deliveries[node, reason]))
-            for (node, reason), packets in self._packets.items()
-        )
+    def drops(self) -> Iterator[Drop]:
+        """Call this once, after every stream of every page is in."""
+        for (node, reason), packets in self._packets.items():
+            deliveries = self._deliveries[node, reason]
+            if reason in ONE_COPY:  # a node may have failed to make several copies of one packet
+                packets += self._counters.claim(node, reason, max(0, deliveries - packets))
+            yield Drop(node, reason, packets, deliveries)
 
-    def close_page(self) -> tuple[Drop, ...]:
-        """The drops so far. Streams added later start from none, but share the same counters."""
-        drops = self.drops()
-        self._packets.clear()
-        self._deliveries.clear()
-        return drops
+    def add(self, stream: Stream, legs: Sequence[Leg], stays: Stays) -> None:
+        everything = bits.span(0, stream.packets)
+        received, missing = {}, {}
+        for name in stream.receivers:
+            numbers = self._record.arrivals[stream.id, name]["sequence"]
+            received[name] = bits.of_numbers(numbers, stream.packets)
+            own = stays.get((stream.id, name))
+            due = everything if own is None else bits.union(bits.span(s.first, s.stop) for s in own)
+            if lacking := due & ~received[name]:
+                missing[name] = lacking
+                self.missing += lacking.bit_count()
 
-    def add(self, stream: Stream, steps: Sequence[Step]) -> None:
-        reached = {step.node for step in steps if step.delivers}
-        stranded = [name for name in stream.receivers if name not in reached]
-        if not any(map(_is_dead_end, steps)):  # no packet died: none was ever copied for them
-            for name in stranded:
-                self._enter(name, "not-in-tree", 0, Fraction(stream.packets))
-            stranded = []
-        worth = _worth(steps, len(stranded))
+        causes = Causes(self._network, stream, self._record, self._counters)
+        costs: dict[tuple[Leg, End], dict[str, Bits]] = defaultdict(dict)
+        if missing:
+            root = Leg(None, stream.sender, stream.sender, everything, everything)
+            for cause in causes.at_sender():
+                self._enter(cause, missing)
+                root.departed = root.arrived = root.arrived & ~cause.packets
+            connect(self._network, root, legs)
+            blame = Blame(self._network, stream, [root, *legs], received, causes.withholds)
+            # Those who got nothing go first, to claim the dead ends that are theirs.
+            for name in sorted(missing, key=lambda name: bool(received[name])):
+                excuses = _excuses(causes, name, stays.get((stream.id, name), ()), received[name])
+                if refusal := self._record.refusals.get((stream.id, name)):
+                    excuses = [Cause(*refusal, everything)]
+                self._follow(blame, name, missing[name] & root.departed, excuses, costs)
 
-        for passage, each in worth.items():
-            if passage:
-                sender = self._network.interface(passage.hop).node
-                for reason, packets in self._counts.link_drops.get(passage, {}).items():
-                    self._enter(sender, reason, packets, packets * each)
-        for junction in _junctions(steps):
-            self._balance(stream, junction, worth)
+        for leg in legs:  # all that a link lost, even if nobody was waiting for it
+            if leg.departed != leg.arrived:
+                for cause in causes.on_link(leg):
+                    self._enter(cause, costs.get((leg, End.ON_LINK), {}))
+        for (leg, end), cost in costs.items():
+            if end is not End.ON_LINK:
+                self._explain(causes, leg, cost, whole=end is End.IN_NODE)
 
-    def _balance(
-        self, stream: Stream, junction: _Junction, worth: Mapping[Passage | None, Fraction]
+    def _follow(
+        self,
+        blame: Blame,
+        receiver: str,
+        missing: Bits,
+        excuses: Sequence[Cause],
+        costs: Mapping[tuple[Leg, End], dict[str, Bits]],
     ) -> None:
-        counts, node = self._counts, junction.steps[0].node
-        came = {
-            passage: counts.crossed.get(passage, 0) if passage else stream.packets
-            for passage in junction.inputs
-        }
-        left = {
-            passage: counts.crossed.get(passage, 0)
-            + sum(counts.link_drops.get(passage, {}).values())
-            for passage in junction.outputs
-        }
-        taken = counts.received[stream.id, node] if junction.steps[0].delivers else 0
-        fanout = max(1, len(junction.steps[0].children))
-        copies = sum(came.values()) * fanout - sum(left.values()) - taken
-        deliveries = (
-            sum((packets * worth[passage] for passage, packets in came.items()), Fraction())
-            - sum(packets * worth[passage] for passage, packets in left.items())
-            - taken
-        )
-        if copies <= 0 or deliveries < 0 or (taken and not deliveries):  # or they were duplicates
-            return
+        """Only a loss on a link stands against an excuse."""
+        excused = bits.union(each.packets for each in excuses)
+        for leg, end, packets in blame.losses(receiver, missing):
+            if packets := packets if end is End.ON_LINK else packets & ~excused:
+                costs[leg, end][receiver] = costs[leg, end].get(receiver, 0) | packets
+                missing &= ~packets
+        for node, reason, packets in (*excuses, Cause(receiver, NOT_IN_TREE, missing)):
+            self._enter_uncopied(node, reason, missing & packets)
+            missing &= ~packets
 
-        # The kernel keeps no count of multicast that it has no route for.
-        uncounted = "no-route" if all(map(_is_dead_end, junction.steps)) else UNATTRIBUTED
-        for reason in (*_KILL_THE_PACKET, *_KILL_ONE_COPY, None):
-            each = fanout if reason in _KILL_THE_PACKET else 1
-            packets = self._claim(node, reason, copies // each) if reason else copies
-            if packets:
-                cost = deliveries * packets * each / copies
-                self._enter(node, reason or uncounted, packets, cost)
-                copies -= packets * each
-                deliveries -= cost
+    def _explain(self, causes: Causes, leg: Leg, cost: Mapping[str, Bits], *, whole: bool) -> None:
+        unexplained = bits.union(cost.values())
+        for cause in causes.in_node(leg, unexplained, whole=whole):
+            self._enter(cause, cost)
+            unexplained &= ~cause.packets
+        for receiver, packets in cost.items():
+            self._enter_uncopied(receiver, NOT_IN_TREE, packets & unexplained)
 
-    def _claim(self, node: str, reason: str, wanted: int) -> int:
-        """Takes up to `wanted` drops off a counter, so that none explains two losses."""
-        claimed = min(wanted, self._unclaimed[node][reason])
-        self._unclaimed[node][reason] -= claimed
-        if reason == "backlog":
-            from_line = min(wanted - claimed, self._line_overflowed)
-            self._line_overflowed -= from_line
-            claimed += from_line
-        return claimed
+    def _enter(self, cause: Cause, cost: Mapping[str, Bits]) -> None:
+        row = cause.node, cause.reason
+        self._packets[row] += cause.packets.bit_count()
+        self._deliveries[row] += sum((each & cause.packets).bit_count() for each in cost.values())
 
-    def _enter(self, node: str, reason: str, packets: int, deliveries: Fraction) -> None:
-        self._packets[node, reason] += packets
-        self._deliveries[node, reason] += deliveries
+    def _enter_uncopied(self, node: str, reason: str, packets: Bits) -> None:
+        if packets:
+            self._packets[node, reason] += 0
+            self._deliveries[node, reason] += packets.bit_count()
+
+
+def _excuses(causes: Causes, receiver: str, stays: Sequence[Stay], received: Bits) -> list[Cause]:
+    """What was sent while its branch was being grafted, or was under way when it was pruned."""
+    joining = leaving = 0
+    flight_ns = causes.longest_delay_ns(receiver) + _PRUNING_NS if stays else 0
+    for stay in stays:
+        got = received & bits.span(stay.first, stay.stop)
+        if stay.joined and got:
+            joining |= bits.span(stay.first, bits.lowest(got))
+        if stay.left:
+            under_way = causes.sent_between(stay.left.began_ns - flight_ns, stay.left.began_ns)
+            leaving |= under_way & bits.span(max(stay.first, got.bit_length()), stay.stop)
+    return [Cause(receiver, JOINING, joining), Cause(receiver, LEAVING, leaving)]

@@ -1,119 +1,130 @@
-"""Follows a stream through the routers' real tables, to learn whom each crossing serves."""
+"""Rebuilds the ways that a stream's packets took, from what the meter saw on each link.
 
-import socket
-from collections.abc import Iterable, Mapping
+No table is consulted, so it holds for any scheme, and for tables that change under the packets.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from graftlab.lab.lab import Lab
-from graftlab.lab.line import Passage
-from graftlab.plan.ipv6 import twin_of
-from graftlab.plan.model import Hop, Stream
-from graftlab.router.forwarding.maps import NO_LABEL
-from graftlab.router.forwarding.table import Entry, Match, Table
+from graftlab.lab.meter import Readings, Sighting
+from graftlab.measure.bits import Bits, union
+from graftlab.plan import Network
+from graftlab.spec.model import Role
 
 
 @dataclass(eq=False)
-class Step:
-    """A copy of each packet reaching a node."""
+class Leg:
+    """Copies that went alike over one link. The root has no link: it is the sender's socket."""
 
-    node: str
-    passage: Passage | None = None  # how it came; None at the sender
-    parent: "Step | None" = None
-    children: list["Step"] = field(default_factory=list)
-    delivers: bool = False  # the node is a receiver, and takes the packet
+    sighting: Sighting | None
+    start: str
+    end: str
+    departed: Bits
+    arrived: Bits
+    depth: int = 0
+    parents: list[tuple["Leg", Bits]] = field(default_factory=list, repr=False)
+    children: list["Leg"] = field(default_factory=list, repr=False)
+    traced: Bits = 0  # those whose way from the sender is known
+    passed_on: Bits = 0  # those of which a copy left its end
+    serves: set[str] = field(default_factory=set)  # the receivers that it is on the way to
 
-
-def _matches(match: Match, stream: Stream) -> bool:
-    return (
-        stream.source in match.source
-        and stream.destination in match.destination
-        and match.protocol in (None, socket.IPPROTO_UDP)
-        and match.source_port in (None, stream.source_port)
-        and match.destination_port in (None, stream.port)
-    )
-
-
-class _Tracer:
-    def __init__(self, lab: Lab, tables: Mapping[str, Table], stream: Stream) -> None:
-        self._lab = lab
-        self._network = lab.network
-        self._tables = tables
-        self._stream = stream
-        self.steps = [Step(stream.sender)]
-        self._unvisited: list[Step] = []
-
-    def run(self) -> None:
-        if self._stream.destination.is_multicast:
-            self._flood(self.steps[0])
-        else:
-            self._route(self.steps[0])
-        while self._unvisited:
-            step = self._unvisited.pop()
-            if step.node in self._tables:
-                self._forward(step)
-            else:
-                step.delivers = step.node in self._stream.receivers
-
-    def _classify(self, router: str) -> Entry | None:
-        filters = self._tables[router].filters
-        return next((entry for match, entry in filters if _matches(match, self._stream)), None)
-
-    def _forward(self, step: Step) -> None:
-        assert step.passage
-        if step.passage.label == NO_LABEL:
-            entry = self._classify(step.node) or Entry(lookup=True)
-        else:
-            entry = self._tables[step.node].labels.get(step.passage.label, Entry())
-        for branch in entry.branches:
-            hops = self._network.crossing(step.node, branch.interface, twin_of(branch.next_hop))
-            self._send(step, hops, NO_LABEL if branch.label is None else branch.label)
-        if entry.lookup and not self._stream.destination.is_multicast:
-            self._route(step)
-
-    def _route(self, step: Step) -> None:
-        self._send(step, self._lab.forward(step.node, self._stream.destination) or ())
-
-    def _flood(self, sender: Step) -> None:
-        """One multicast frame reaches the sender's whole LAN; follow it to those who want it."""
-        routes = self._lab.case.setups[sender.node].routes
-        names = {route.interface for route in routes if self._stream.destination in route.prefix}
-        for interface in self._network.nodes[sender.node].interfaces:
-            if interface.name not in names:
-                continue
-            owners = {self._network.owner(each.address): each for each in interface.neighbours}
-            routers = [name for name in owners if name in self._tables]
-            takers = [name for name in routers if name and self._classify(name)] or routers[:1]
-            for name, neighbour in owners.items():
-                if name in takers or name in self._stream.receivers:
-                    hops = self._network.crossing(sender.node, interface.name, neighbour.address)
-                    self._send(sender, hops, shared=True)
-
-    def _send(
-        self, start: Step, hops: Iterable[Hop], label: int = NO_LABEL, *, shared: bool = False
-    ) -> None:
-        step = start
-        for hop in hops:
-            passage = Passage(hop, self._stream.id, label)
-            if _came_by(start, passage):
-                return  # a loop, which only the TTL ends
-            known = [child for child in step.children if shared and child.passage == passage]
-            if not known:
-                known = [Step(self._network.interface(hop.reverse).node, passage, step)]
-                step.children += known
-                self.steps += known
-            step = known[0]
-        if step is not start:
-            self._unvisited.append(step)
+    @property
+    def ttl(self) -> int:
+        return self.sighting.ttl if self.sighting else 256
 
 
-def _came_by(step: Step | None, passage: Passage) -> bool:
-    while step and step.passage != passage:
-        step = step.parent
-    return step is not None
+def legs_by_stream(network: Network, meter: Readings) -> dict[int, list[Leg]]:
+    legs: dict[int, list[Leg]] = defaultdict(list)
+    for sighting in sorted({*meter.arrived, *meter.departed}):
+        legs[sighting.passage.stream] += _legs(network, meter, sighting)
+    return legs
 
 
-def trace(lab: Lab, tables: Mapping[str, Table], stream: Stream) -> list[Step]:
-    """Every step of the stream's packets, parents first. The first is the sender."""
-    tracer = _Tracer(lab, tables, stream)
-    tracer.run()
-    return tracer.steps
+def _legs(network: Network, meter: Readings, sighting: Sighting) -> Iterator[Leg]:
+    """One, unless an end of the link has moved."""
+    hop, segments = sighting.passage.hop, network.segments
+    ends = meter.arrived.get(sighting) or {segments.receiver(hop): 0}
+    starts, arrived = dict(meter.departed.get(sighting, {})), union(ends.values())
+    if unwatched := arrived & ~union(starts.values()):
+        starts[segments.sender(hop)] = starts.get(segments.sender(hop), 0) | unwatched
+    for start, departed in starts.items():
+        lost = departed & ~arrived
+        for end, came in ends.items():
+            if (both := departed & came) | lost:
+                yield Leg(sighting, start, end, both | lost, both)
+            lost = 0
+
+
+def connect(network: Network, root: Leg, legs: Sequence[Leg]) -> None:
+    """Gives each packet on each leg the leg that it came from.
+
+    A router takes one off the TTL and a switch takes none, which leaves little choice. A packet
+    that fits no such parent has entered or left a tunnel, and may come from any leg into its node.
+    """
+    root.traced = root.departed
+    into: dict[str, list[Leg]] = defaultdict(list, {root.end: [root]})
+    for leg in legs:
+        into[leg.end].append(leg)
+
+    def fits(parent: Leg, leg: Leg) -> bool:
+        if not (came := parent.sighting) or not (went := leg.sighting):
+            return True
+        if network.nodes[leg.start].spec.role is Role.SWITCH:
+            return (came.passage.label, *came[1:]) == (went.passage.label, *went[1:])
+        return came.ttl == went.ttl + 1
+
+    waiting = sorted(legs, key=lambda leg: (-leg.ttl, -leg.departed.bit_count()))
+    while waiting:
+        if not sum(_adopt(leg, [p for p in into[leg.start] if fits(p, leg)]) for leg in waiting):
+            # Only the first that can: those after it may follow from it by the usual rule.
+            loose = (_adopt(leg, into[leg.start]) for leg in waiting)
+            if not any(loose):
+                _link(root, waiting[0], waiting[0].departed & ~waiting[0].traced)
+        waiting = [leg for leg in waiting if leg.departed != leg.traced]
+
+
+def _adopt(leg: Leg, candidates: Iterable[Leg]) -> bool:
+    """Takes the parents that explain the most. Whether it took any."""
+    offers = {each: each.arrived & each.traced for each in candidates if each is not leg}
+    before = leg.traced
+    while offers and (orphans := leg.departed & ~leg.traced):
+        parent = _likeliest(offers, orphans)
+        if not (share := orphans & offers.pop(parent)):
+            break
+        _link(parent, leg, share)
+    return leg.traced != before
+
+
+def _likeliest(offers: dict[Leg, Bits], orphans: Bits) -> Leg:
+    """Parallel LSPs differ only in what they lost, so one that is not taken yet fits as well."""
+    for each, offer in offers.items():
+        if len(offers) == 1 or (offer == orphans and not each.passed_on):
+            return each
+
+    def merit(each: Leg) -> tuple[int, int, int]:
+        common = offers[each] & orphans
+        return common.bit_count(), (common & ~each.passed_on).bit_count(), -offers[each].bit_count()
+
+    return max(offers, key=merit)
+
+
+def _link(parent: Leg, leg: Leg, share: Bits) -> None:
+    if all(known is not parent for known, _ in leg.parents):
+        parent.children.append(leg)
+    leg.parents.append((parent, share))
+    leg.depth = leg.depth or parent.depth + 1
+    leg.traced |= share
+    parent.passed_on |= share
+
+
+def upstream(ends: Iterable[tuple[Leg, Bits]]) -> dict[Leg, Bits]:
+    """Each leg that these packets took to come to these legs, with those that took it."""
+    taken: dict[Leg, Bits] = {}
+    pending = list(ends)
+    while pending:
+        leg, packets = pending.pop()
+        if packets := packets & ~taken.get(leg, 0):
+            taken[leg] = taken.get(leg, 0) | packets
+            pending += ((parent, packets & share) for parent, share in leg.parents)
+    return taken

@@ -1,14 +1,18 @@
 """Turns one measurement into the record of a run."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from graftlab.measure.bits import union
 from graftlab.measure.case import Measurement, Observations
 from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
 from graftlab.plan.model import CasePlan, Hop, Prediction
-from graftlab.results.deliveries import Deliveries
+from graftlab.results.deliveries import Deliveries, loss_pct
+from graftlab.results.events import Latency, effects_of, worst
 from graftlab.results.expectations import misses
 from graftlab.results.model import (
     Figures,
@@ -19,7 +23,9 @@ from graftlab.results.model import (
     ReceiverFigures,
     Run,
 )
+from graftlab.results.state import router_state
 from graftlab.results.transfers import pooled_figures
+from graftlab.spec.actions import Join, Leave
 from graftlab.spec.model import Flow
 
 ByReceiver = Mapping[tuple[int, str], Deliveries]
@@ -41,18 +47,25 @@ class Slot:
 
 
 def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
-    return {
-        (stream.id, name): Deliveries.of(
-            stream.id,
-            stream.flow.size,
-            gap_ns(stream),
-            observed.sent[stream.id]["time"],
-            observed.arrivals[stream.id, name]["sequence"],
-            observed.arrivals[stream.id, name]["time"],
-        )
-        for stream in case.probed
-        for name in stream.receivers
-    }
+    parts = {}
+    for stream in case.probed:
+        sent_ns = np.ascontiguousarray(observed.sent[stream.id]["time"])
+        for name in stream.receivers:
+            arrivals, due = observed.arrivals[stream.id, name], None
+            if (stays := observed.stays.get((stream.id, name))) is not None:
+                due = np.zeros(stream.packets, bool)
+                for stay in stays:
+                    due[stay.first : stay.stop] = True
+            parts[stream.id, name] = Deliveries.of(
+                stream.id,
+                stream.flow.size,
+                gap_ns(stream),
+                sent_ns,
+                arrivals["sequence"],
+                arrivals["time"],
+                due,
+            )
+    return parts
 
 
 def run_of(
@@ -66,11 +79,18 @@ def run_of(
         transfers = [each for each in observed.transfers if each.stream.flow.name in names]
         return pooled_figures(own, transfers, slot.duration_ns, prediction)
 
-    figures = figures_of([flow for flow in case.spec.flows if not flow.background], case.prediction)
-    missed = list(misses(f"case {name}", case.spec.expect, figures))
+    def bounded(flows: Collection[Flow], figures: Figures) -> dict[str, float | None]:
+        names = {flow.name for flow in flows}
+        ids = {stream.id for stream in case.streams if stream.flow.name in names}
+        return vars(figures) | _churn(ids, parts, effects.latencies)
+
+    effects = effects_of(case, observed, parts)
+    counted = [flow for flow in case.spec.flows if not flow.background]
+    figures = figures_of(counted, case.prediction)
+    missed = list(misses(f"case {name}", case.spec.expect, bounded(counted, figures)))
     for flow in case.spec.flows:
         if flow.expect:
-            of_flow = figures_of([flow], Prediction(None, None))
+            of_flow = bounded([flow], figures_of([flow], Prediction(None, None)))
             missed += misses(f"case {name}, flow {flow.name}", flow.expect, of_flow)
 
     return Run(
@@ -111,8 +131,26 @@ def run_of(
             )
             for each in observed.transfers
         ),
-        findings=measurement.findings,
+        findings=(
+            *effects.findings,
+            router_state(network, observed.routers),
+            *measurement.findings,
+        ),
+        first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
+
+
+def _churn(
+    streams: Collection[int], parts: ByReceiver, latencies: Sequence[Latency]
+) -> dict[str, float | None]:
+    """The figures of these streams that only `expect` asks for."""
+    steady = [part for part in parts.values() if part.stream in streams and part.due is None]
+    totals = sum(part.expected for part in steady), sum(len(part.order) for part in steady)
+    own = [(each.cause.event.action.verb, each) for each in latencies if each.stream in streams]
+    return {"steady_loss_pct": loss_pct(*totals)} | {
+        f"{verb}_latency_ms": worst(each for its, each in own if its == verb)
+        for verb in (Join.verb, Leave.verb)
+    }
 
 
 def _receivers(
@@ -139,11 +177,13 @@ def _link_counts(network: Network, observed: Observations) -> Iterator[LinkCount
     packets: Counter[Hop] = Counter()
     sizes: Counter[Hop] = Counter()
     dropped: Counter[Hop] = Counter()
-    for passage, count in observed.crossed.items():
+    for passage, count in observed.record.meter.crossed.items():
         packets[passage.hop] += count.packets
         sizes[passage.hop] += count.bytes
-    for passage, reasons in observed.line.drops.items():
-        dropped[passage.hop] += sum(reasons.values())
+    meter = observed.record.meter
+    for sighting, departed in meter.departed.items():
+        arrived = union(meter.arrived.get(sighting, {}).values())
+        dropped[sighting.passage.hop] += (union(departed.values()) & ~arrived).bit_count()
     for link in network.links:
         for near, far in (link.interfaces, link.interfaces[::-1]):
             hop = near.hop

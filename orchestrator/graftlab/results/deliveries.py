@@ -25,6 +25,7 @@ class Deliveries:
     order: NDArray[np.integer]  # the sequence numbers received, in order of first arrival
     repeated: NDArray[np.integer]  # the sequence number of each further copy
     repeated_ns: Times
+    due: NDArray[np.bool_] | None = None  # sent while it was a member; None stands for all
 
     @classmethod
     def of(
@@ -35,13 +36,26 @@ class Deliveries:
         sent_ns: Times,
         sequences: NDArray[np.integer],
         times_ns: Times,
+        due: NDArray[np.bool_] | None = None,
     ) -> "Deliveries":
+        """A packet that was not `due` is neither received nor a duplicate."""
+        if due is not None:
+            wanted = due[sequences]
+            sequences, times_ns = sequences[wanted], times_ns[wanted]
+        arrived_ns = np.full(len(sent_ns), NEVER, np.int64)
+        arrived_ns[sequences] = times_ns
+        if np.count_nonzero(arrived_ns != NEVER) == len(sequences):  # no duplicates, so no sort
+            further = sequences[:0], times_ns[:0]
+            return cls(stream, size, gap_ns, sent_ns, arrived_ns, sequences, *further, due)
         first = np.zeros(len(sequences), bool)
         first[np.unique(sequences, return_index=True)[1]] = True
-        arrived_ns = np.full(len(sent_ns), NEVER, np.int64)
         arrived_ns[sequences[first]] = times_ns[first]
         further = sequences[~first], times_ns[~first]
-        return cls(stream, size, gap_ns, sent_ns, arrived_ns, sequences[first], *further)
+        return cls(stream, size, gap_ns, sent_ns, arrived_ns, sequences[first], *further, due)
+
+    @property
+    def expected(self) -> int:
+        return len(self.sent_ns) if self.due is None else int(np.count_nonzero(self.due))
 
     def delays_ns(self) -> Times:
         """In order of arrival."""
@@ -51,37 +65,54 @@ class Deliveries:
         """Packets that came after one with a higher number (RFC 4737 section 3)."""
         return int(np.count_nonzero(self.order < np.maximum.accumulate(self.order)))
 
+    def gaps(self) -> tuple[NDArray[np.intp], Times, Times]:
+        """Each run of missing packets: its first, when that was sent, and when the next was."""
+        missing = self.arrived_ns == NEVER
+        if self.due is not None:
+            missing &= self.due
+        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+        count = len(self.sent_ns)
+        times = self.sent_ns[np.minimum(edges, count - 1)] + (edges == count) * round(self.gap_ns)
+        return edges[::2], times[::2], times[1::2]
+
     def outage_ns(self) -> float:
-        """From sending the first of a run of missing packets to sending the one after it."""
-        missing = np.concatenate(([False], self.arrived_ns == NEVER, [False]))
-        edges = np.flatnonzero(missing[1:] != missing[:-1])
-        times = np.append(self.sent_ns, self.sent_ns[-1] + round(self.gap_ns))
-        return float(np.max(times[edges[1::2]] - times[edges[::2]], initial=0))
+        _, since_ns, until_ns = self.gaps()
+        return float(np.max(until_ns - since_ns, initial=0))
+
+
+def loss_pct(expected: int, received: int) -> float | None:
+    return 100 * (expected - received) / expected if expected else None
 
 
 def figures_of(parts: Sequence[Deliveries], duration_ns: int, prediction: Prediction) -> Figures:
     """Pools any number of receivers. A stream that several share is sent only once."""
-    delays = [part.delays_ns() for part in parts]
-    pooled = np.concatenate(delays) / 1e6
-    # RFC 3550's difference between one packet's delay and the next's, averaged over the run.
-    changes = np.concatenate([np.abs(np.diff(each)) for each in delays]) / 1e6
+    pooled = np.empty(sum(len(part.order) for part in parts))
+    filled = changes = changed_ns = 0
+    for part in parts:
+        delays = part.delays_ns()
+        np.divide(delays, 1e6, out=pooled[filled : filled + len(delays)])
+        filled += len(delays)
+        # RFC 3550's difference between one packet's delay and the next's, averaged over the run.
+        changes += max(0, len(delays) - 1)
+        changed_ns += int(np.abs(np.diff(delays)).sum())
+    mean_ms = float(pooled.mean()) if filled else None
     spread: list[float | None] = [None] * 4
-    if len(pooled):
-        spread = np.percentile(pooled, [0, 50, 99, 100]).tolist()
-    expected = sum(len(part.sent_ns) for part in parts)
+    if filled:
+        spread = np.percentile(pooled, [0, 50, 99, 100], overwrite_input=True).tolist()
+    expected = sum(part.expected for part in parts)
     return Figures(
         sent=sum({part.stream: len(part.sent_ns) for part in parts}.values()),
         expected=expected,
-        received=len(pooled),
-        loss_pct=100 * (expected - len(pooled)) / expected,
+        received=filled,
+        loss_pct=loss_pct(expected, filled),
         duplicates=sum(len(part.repeated) for part in parts),
         reordered=sum(part.reordered() for part in parts),
-        delay_mean_ms=float(pooled.mean()) if len(pooled) else None,
+        delay_mean_ms=mean_ms,
         delay_min_ms=spread[0],
         delay_p50_ms=spread[1],
         delay_p99_ms=spread[2],
         delay_max_ms=spread[3],
-        jitter_ms=float(changes.mean()) if len(changes) else None,
+        jitter_ms=changed_ns / changes / 1e6 if changes else None,
         outage_ms=max(part.outage_ns() for part in parts) / 1e6,
         throughput_mbps=sum(8e3 * part.size * len(part.order) for part in parts) / duration_ns,
         predicted_loss_pct=prediction.loss_pct,

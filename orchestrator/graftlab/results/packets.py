@@ -41,9 +41,12 @@ def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> Non
     origin = min((part.sent_ns[0] for part in parts.values()), default=0)
     with _writer(path) as writer:
         for (stream_id, receiver), part in parts.items():
-            stream, due = case.streams[stream_id], len(part.sent_ns)
-            sequences = np.concatenate((np.arange(due), part.repeated))
-            arrived = np.concatenate((part.arrived_ns, part.repeated_ns))
+            stream = case.streams[stream_id]
+            due = np.arange(len(part.sent_ns)) if part.due is None else np.flatnonzero(part.due)
+            if not len(due):
+                continue
+            sequences = np.concatenate((due, part.repeated))
+            arrived = np.concatenate((part.arrived_ns[due], part.repeated_ns))
             zeros = np.zeros(len(sequences), np.int32)
             names = (case.spec.name, stream.flow.name, stream.sender, receiver)
             columns = [
@@ -52,7 +55,7 @@ def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> Non
                 sequences,
                 part.sent_ns[sequences] - origin,
                 pa.array(arrived - origin, mask=arrived == NEVER),
-                np.arange(len(sequences)) >= due,
+                np.arange(len(sequences)) >= len(due),
             ]
             writer.write_table(pa.table(columns, schema=_SCHEMA))
 

@@ -27,13 +27,16 @@ _METRICS = {
     "outage": _Metric("outage_ms", "ms", _MILLION),
     "duplicates": _Metric("duplicates", "", Fraction(1)),
     "throughput": _Metric("throughput_mbps", "Mbit/s", _MILLION),
+    "steady_loss": _Metric("steady_loss_pct", "%", Fraction(1, 100)),
+    "join_latency": _Metric("join_latency_ms", "ms", _MILLION),
+    "leave_latency": _Metric("leave_latency_ms", "ms", _MILLION),
 }
 
 
 def build_bounds(shape: ExpectShape | None, report: Report) -> tuple[Bound, ...]:
     bounds = []
     for name, metric in _METRICS.items():
-        if shape is None or (limits := getattr(shape, name)) is None:
+        if shape is None or (limits := getattr(shape, name, None)) is None:
             continue
         where = shape.places[name]
         least, most = (

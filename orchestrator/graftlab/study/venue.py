@@ -58,7 +58,7 @@ class LocalVenue:
         require_iperf3(case.spec for case in plan.cases)
         in_containers = self._backend.in_containers
         chosen = [
-            choose_engines(plan.network, in_containers=in_containers, routing=case.routing)
+            choose_engines(plan.network, in_containers=in_containers, case=case)
             for case in plan.cases
         ]
         for protocol in {each.routing for each in chosen}:

@@ -44,9 +44,11 @@ class ContainerNodes:
         for node in routers:
             if node.image:
                 self._add_agent(node)
-            argv = [*_PYTHON, "-m", "graftlab.router.agent"]
-            agent = self.start(node.name, f"the agent of {node.name}", argv)
-            self.agents.append(AgentHost(agent, {node.name: None}))
+            self.agents.append(self.new_agent(node.name))
+
+    def new_agent(self, router: str) -> AgentHost:
+        argv = [*_PYTHON, "-m", "graftlab.router.agent"]
+        return AgentHost(self.start(router, f"the agent of {router}", argv), {router: None})
 
     def config(self, node: str, name: str) -> str:
         root = self._containers[node].root

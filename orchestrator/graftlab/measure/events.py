@@ -1,0 +1,108 @@
+"""Carries out a case's events, each at its time."""
+
+import gc
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from graftlab.lab.lab import Lab
+from graftlab.spec.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
+from graftlab.spec.model import Action, Event
+
+_LOOK_EVERY_NS = 200_000_000
+_CLEAR_NS = 30_000_000  # before an event, in which nothing else is begun
+_SWITCH_INTERVAL_S = 0.0002
+
+
+@dataclass(frozen=True)
+class Happening:
+    """An event as it really went. Times are of the monotonic clock."""
+
+    event: Event
+    began_ns: int
+    done_ns: int  # the lab's own share; its parts hear of it next
+    late_ns: int  # beyond the wait for the events before it
+
+
+def play(
+    lab: Lab, start_ns: int, duration_ns: int, look_around: Callable[[], None]
+) -> tuple[Happening, ...]:
+    """Returns after the last event. `look_around` is called whenever there is time to spare."""
+    if not (events := [each for each in lab.case.spec.events if each.at_ns < duration_ns]):
+        return ()
+    happenings = []
+    with _punctual():
+        free_ns = looked_ns = start_ns
+        for event in events:
+            due_ns = start_ns + event.at_ns
+            while due_ns - (now_ns := time.monotonic_ns()) > _CLEAR_NS:
+                if now_ns - looked_ns >= _LOOK_EVERY_NS:
+                    look_around()
+                    looked_ns = now_ns
+                else:
+                    _sleep_until(min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
+            _sleep_until(due_ns)
+            for part in lab.parts:
+                part.before(event)
+            began_ns = time.monotonic_ns()
+            _carry_out(lab, event.action)
+            late_ns = max(0, began_ns - max(due_ns, free_ns))
+            happenings.append(Happening(event, began_ns, time.monotonic_ns(), late_ns))
+            for part in lab.parts:
+                part.handle(event)
+            free_ns = time.monotonic_ns()
+            if free_ns - looked_ns > 5 * _LOOK_EVERY_NS:  # events so dense that they leave no time
+                look_around()
+                looked_ns = free_ns
+    return tuple(happenings)
+
+
+def _carry_out(lab: Lab, action: Action) -> None:
+    """Any other verb is for the lab's parts alone."""
+    match action:
+        case LinkDown():
+            for link in action.links:
+                lab.links.cut(link, silent=action.silent)
+        case LinkUp():
+            for link in action.links:
+                lab.links.mend(link)
+        case SetLink():
+            lab.line.change(action)
+        case NodeDown(node):
+            for hop in lab.network.segments.ports[node]:
+                lab.links.cut(hop.link, node=node)
+            lab.agents.kill(node)
+        case NodeUp(node):
+            lab.agents.revive(node)  # first, so that the old label table forwards nothing more
+            for hop in lab.network.segments.ports[node]:
+                lab.links.mend(hop.link, node=node)
+        case Restart(node):
+            if lab.agents.kill(node):
+                lab.agents.revive(node)
+
+
+def _sleep_until(time_ns: int) -> None:
+    if (wait_ns := time_ns - time.monotonic_ns()) > 0:
+        time.sleep(wait_ns / 1e9)
+
+
+@contextmanager
+def _punctual() -> Iterator[None]:
+    """Keeps other processes, other threads and the collector from delaying this thread."""
+    interval, collecting = sys.getswitchinterval(), gc.isenabled()
+    policy, rank = os.sched_getscheduler(0), os.sched_getparam(0)
+    with suppress(PermissionError):  # the run goes on, and its evidence shows any lateness
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+        sys.setswitchinterval(interval)
+        with suppress(PermissionError):
+            os.sched_setscheduler(0, policy, rank)

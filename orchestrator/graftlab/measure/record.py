@@ -1,0 +1,69 @@
+"""Collects all that a lab has seen into plain data, from which the rest is worked out."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from graftlab.lab.kernel_drops import kernel_drops
+from graftlab.lab.lab import Lab
+from graftlab.lab.line import LineReport, Passage
+from graftlab.lab.links import Downtime
+from graftlab.lab.meter import Readings
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
+from graftlab.measure.events import Happening
+from graftlab.measure.probe import Probe, Records
+from graftlab.router.agent.control import RouterStatus
+from graftlab.router.netns import entered
+
+
+@dataclass(frozen=True)
+class Record:
+    sent: Mapping[int, Records]  # by stream, in order of sequence number
+    arrivals: Mapping[tuple[int, str], Records]  # by stream and receiver, in order of time
+    meter: Readings
+    line: LineReport = field(default_factory=LineReport)
+    deaths: Mapping[Passage, Mapping[str, Bits]] = field(default_factory=dict)  # on the link line
+    routers: Mapping[str, RouterStatus] = field(default_factory=dict)
+    kernel_drops: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # by node, reason
+    happenings: tuple[Happening, ...] = ()
+    downtimes: tuple[Downtime, ...] = ()
+    refusals: Mapping[tuple[int, str], tuple[str, str]] = field(default_factory=dict)
+
+
+def collect(lab: Lab, probe: Probe | None, happenings: Sequence[Happening]) -> Record:
+    """The meter is read first: whatever it has seen end is then in the counters too."""
+    meter = lab.meter.read()
+    line = lab.line.report()
+    sent, arrivals = (probe.sent(), probe.arrivals()) if probe else ({}, {})
+    downtimes = lab.links.downtimes()
+    complete = all(
+        bits.of_numbers(records["sequence"], len(sent[stream])).bit_count() == len(sent[stream])
+        for (stream, _), records in arrivals.items()
+    )
+    return Record(
+        sent,
+        arrivals,
+        meter,
+        line,
+        {
+            passage: {reason: bits.of_ranges(runs) for reason, runs in reasons.items()}
+            for passage, reasons in lab.line.deaths().items()
+        },
+        lab.agents.status(),
+        {} if complete else _kernel_drops(lab, downtimes),
+        tuple(happenings),
+        downtimes,
+        {key: cause for part in lab.parts for key, cause in part.refusals().items()},
+    )
+
+
+def _kernel_drops(lab: Lab, downtimes: Sequence[Downtime]) -> dict[str, Counter[str]]:
+    failed = defaultdict(set)
+    for spell in downtimes:
+        failed[spell.interface.node].add(spell.interface.name)
+    drops = {}
+    for name, namespace in lab.namespaces.items():
+        with entered(namespace):
+            drops[name] = kernel_drops(failed[name])
+    return drops

@@ -1,0 +1,128 @@
+"""What each event did to the traffic, as the packets show it."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from graftlab.lab.findings import Findings
+from graftlab.measure import bits
+from graftlab.measure.case import Observations
+from graftlab.measure.events import Happening
+from graftlab.measure.membership import Stay
+from graftlab.plan.model import CasePlan
+from graftlab.results.deliveries import NEVER, Deliveries
+from graftlab.spec.actions import Membership
+
+SHEET = "events"
+_COLUMNS = ("event", "target", "planned_s", "time_s", "latency_ms", "outage_ms", "resolution_ms")
+_MOST_PRINTED = 24
+
+
+class Latency(NamedTuple):
+    """Of one join or leave, for one stream at one receiver."""
+
+    cause: Happening
+    stream: int
+    ms: float | None  # None: the packets never came, or never stopped
+    resolution_ms: float
+
+
+def worst(latencies: Iterable[Latency]) -> float | None:
+    each = [latency.ms for latency in latencies]
+    return None if None in each else max(filter(None, each), default=0.0 if each else None)
+
+
+@dataclass(frozen=True)
+class Effects:
+    latencies: Sequence[Latency]
+    findings: tuple[Findings, ...]
+
+
+def effects_of(
+    case: CasePlan, observed: Observations, parts: Mapping[tuple[int, str], Deliveries]
+) -> Effects:
+    if not (happenings := observed.record.happenings):
+        return Effects((), ())
+    latencies = [each for key in observed.stays for each in _latencies(observed, key, parts[key])]
+    by_cause = defaultdict(list)
+    for latency in latencies:
+        by_cause[id(latency.cause)].append(latency)
+    counted = [part for part in parts.values() if not case.streams[part.stream].flow.background]
+    outages = _outages(happenings, counted)
+
+    rows = []
+    for each in happenings:
+        action, own = each.event.action, by_cause[id(each)]
+        times = each.event.at_ns / 1e9, (each.began_ns - observed.start_ns) / 1e9
+        outage, resolution = None, max((latency.resolution_ms for latency in own), default=None)
+        if counted and not isinstance(action, Membership):
+            coarsest = max(part.gap_ns for part in counted) / 1e6
+            outage, resolution = outages.get(each.event.at_ns, (0.0, coarsest))
+        rows.append((action.verb, action.target, *times, worst(own), outage, resolution))
+    title = "Events" if len(rows) <= _MOST_PRINTED else ""
+    return Effects(latencies, (Findings(SHEET, _COLUMNS, tuple(rows), title),))
+
+
+def _latencies(observed: Observations, key: tuple[int, str], part: Deliveries) -> Iterator[Latency]:
+    stays, arrivals = observed.stays[key], observed.arrivals[key]
+    times = np.ascontiguousarray(arrivals["time"])
+    gap_ms = part.gap_ns / 1e6
+    for stay, following in zip(stays, (*stays[1:], None), strict=False):
+        if stay.joined:
+            # Not the stragglers of an earlier stay, nor what only the next one brought.
+            until = following.first if following else len(part.sent_ns)
+            since = next((each.stop for each in stays[::-1] if each.stop < stay.first), 0)
+            later = arrivals[times.searchsorted(stay.joined.began_ns) :]
+            first = later["time"][(later["sequence"] >= since) & (later["sequence"] < until)][:1]
+            ms = (int(first[0]) - stay.joined.began_ns) / 1e6 if len(first) else None
+            yield Latency(stay.joined, part.stream, ms, gap_ms)
+        if stay.left:
+            until = following.first if following else len(part.sent_ns)
+            yield Latency(
+                stay.left, part.stream, _leaving(observed, key, part, stay, until), gap_ms
+            )
+
+
+def _leaving(
+    observed: Observations, key: tuple[int, str], part: Deliveries, stay: Stay, until: int
+) -> float | None:
+    """To the last packet on the host's link. Its kernel discards those of a group that it left."""
+    assert stay.left
+    arrivals = observed.arrivals[key]
+    came = observed.reached[key] & bits.span(stay.first, until)
+    if (last := came.bit_length() - 1) < 0:
+        return 0.0
+    if last == until - 1 and until > stay.stop:
+        return None
+    taken = arrivals[arrivals["sequence"] <= last][-1:]
+    delay_ns = int(taken["time"][0] - part.sent_ns[taken["sequence"][0]]) if len(taken) else 0
+    return max(0, int(part.sent_ns[last]) + delay_ns - stay.left.began_ns) / 1e6
+
+
+def _outages(
+    happenings: Sequence[Happening], parts: Sequence[Deliveries]
+) -> dict[int, tuple[float, float]]:
+    """By planned time: the longest run of missing packets that followed, and its resolution.
+
+    A run belongs to the first event that could have caught its first packet under way, or else to
+    the last one before it.
+    """
+    causes = [each for each in happenings if not isinstance(each.event.action, Membership)]
+    began = [each.began_ns for each in causes]
+    longest: dict[int, tuple[float, float]] = {}
+    for part in parts if causes else ():
+        flight_ns = int(np.max(part.delays_ns(), initial=0))
+        for first, since_ns, until_ns in zip(*(each.tolist() for each in part.gaps()), strict=True):
+            if first and part.due is not None and part.arrived_ns[first - 1] == NEVER:
+                continue  # it begins at a join
+            place = bisect_left(began, since_ns)
+            if place == len(began) or began[place] > since_ns + flight_ns:
+                place -= 1
+            if place >= 0:
+                at_ns, found = causes[place].event.at_ns, (until_ns - since_ns) / 1e6
+                longest[at_ns] = max(longest.get(at_ns, (0.0, 0.0)), (found, part.gap_ns / 1e6))
+    return longest

@@ -1,0 +1,21 @@
+/* Keys and values of the meter's maps. graftlab/lab/meter_map.py mirrors this file. */
+#pragma once
+
+#include <linux/types.h>
+
+#define PAGE_PACKETS 1024
+
+/* Packets of one stream that arrived alike, among PAGE_PACKETS sequence numbers. */
+struct meter_key {
+    __u32 ifindex;
+    __u32 stream;
+    __u32 label;   /* the top one, or NO_LABEL */
+    __u32 others;  /* a hash of the other labels, and of the frame's destination */
+    __u32 shape;   /* the frame's length << 8 | the outermost TTL */
+    __u32 page;
+};
+
+struct meter_value {
+    __u64 repeats; /* packets whose bit was set already */
+    __u64 seen[PAGE_PACKETS / 64];
+};
