@@ -11,9 +11,9 @@ from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
 from graftlab.plan import iperf3, ipv6
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.model import CasePlan, Prediction, Stream
+from graftlab.plan.model import CasePlan, Stream
 from graftlab.plan.network import Network
-from graftlab.plan.prediction import predict
+from graftlab.plan.prediction import BLANK, predict
 from graftlab.plan.schemes import scheme_for
 from graftlab.router.agent.config import Filter, RouterConfig
 from graftlab.router.forwarding.table import ANYWHERE, Prefix
@@ -117,8 +117,8 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
     iperf3.warn_of_tcp(draft, experiment.duration_ns)
     forecast = predict(draft.network, draft.case.name, streams)
     if any(event.at_ns < experiment.duration_ns for event in draft.case.events):
-        blank = Prediction(None, None)  # the plan knows only how the case begins
-        forecast = replace(forecast, case=blank, receivers=dict.fromkeys(forecast.receivers, blank))
+        # The plan knows only how the case begins.
+        forecast = replace(forecast, case=BLANK, receivers=dict.fromkeys(forecast.receivers, BLANK))
     return CasePlan(
         spec=draft.case,
         seed=seed,

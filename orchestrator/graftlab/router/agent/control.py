@@ -31,6 +31,7 @@ class RouterSetup:
     interfaces: tuple[InterfaceSetup, ...]
     kernel_mpls: bool = False  # it forwards by Linux's MPLS routes, not by the eBPF engine
     loopback6: IPv6Address | None = None
+    restarted: bool = False  # an earlier agent ran it, so its neighbours may hold stale state
 
 
 @dataclass(frozen=True)
