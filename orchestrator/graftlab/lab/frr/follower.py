@@ -18,10 +18,13 @@ import struct
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.lab.devices import all_running
+from graftlab.router.forwarding.table import MAX_STACK
 from graftlab.router.netns import entered
+from graftlab.router.protocols.dfp import MARKERS
 
 _RTMGRP_IPV4_ROUTE = 0x40
 _SO_RCVBUFFORCE, _BUFFER_BYTES = 33, 64 << 20  # a limit, not an allocation
@@ -125,7 +128,9 @@ class _Router:
         rank, hop_flags = min((self._meant(rank), hop_flags) for rank, hop_flags in offered)
         way = self._ways[rank]
         kept = {kind: route[kind] for kind in (_RTA_DST, _RTA_PRIORITY) if kind in route}
-        mtu = _pack({_RTAX_MTU: _U32.pack(way.mtu)})
+        # DFP adds options to a full packet, in the room that a device has for labels.
+        room = 4 * MAX_STACK if IPv4Address(route.get(_RTA_DST, 0)) in MARKERS else 0
+        mtu = _pack({_RTAX_MTU: _U32.pack(way.mtu + room)})
         chosen = {
             _RTA_OIF: _U32.pack(way.ifindex),
             _RTA_GATEWAY: socket.inet_aton(way.address),
