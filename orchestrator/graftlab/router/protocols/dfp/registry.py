@@ -7,22 +7,9 @@ from ipaddress import IPv4Address, IPv4Network
 from graftlab.router.protocols.dfp.area import Area
 from graftlab.router.protocols.dfp.codec import Control, Kind
 from graftlab.router.protocols.dfp.lsp import Lsp
+from graftlab.router.protocols.dfp.options import Options
 from graftlab.router.protocols.dfp.rules import REPORTING, TRANSITIONS, Event, State, Step
 from graftlab.router.protocols.timers import Timers
-
-
-@dataclass(frozen=True)
-class Options:
-    caching: bool = True
-    interception: bool = True
-    retransmit_s: float = 0.25
-    retries: int = 3
-    cache_size: int | None = None
-
-    @property
-    def holding_s(self) -> float:
-        """As long as a notification and all its retransmissions may take."""
-        return self.retransmit_s * (self.retries + 1)
 
 
 @dataclass

@@ -1,0 +1,60 @@
+"""Counts the control packets that moves cause, as they arrive at the routers."""
+
+import socket
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.errors import HostError
+from graftlab.lab import sockets
+from graftlab.lab.capture import open_tap
+from graftlab.router.agent.services.dfp import devices
+from graftlab.router.protocols.dfp import codec
+from graftlab.router.protocols.dfp.area import Area
+from graftlab.router.protocols.dfp.lsp import Lsp, decode_lsp
+from graftlab.router.protocols.peer import PeerError
+
+
+class ControlCounter:
+    """An LSP counts if it reports other mobile hosts than its predecessor did.
+
+    So refreshes and the news of failed links are left out, as are hellos and sequence numbers.
+    """
+
+    def __init__(self, routers: Mapping[str, int], hosts: list[IPv4Address]) -> None:
+        """Make it before FRR starts, so that it knows each LSP's predecessor."""
+        self.area = Area()
+        self.lsp_hops = self.dfp_hops = 0
+        self._hosts = frozenset(map(IPv4Network, hosts))
+        self._caused: set[tuple[bytes, int]] = set()
+        self._taps = [open_tap(namespace) for namespace in routers.values()]
+        for tap in self._taps:
+            devices.keep_control(tap, with_dfp=True)
+
+    def reset(self) -> None:
+        self.read()
+        self.lsp_hops = self.dfp_hops = 0
+        self._caused.clear()
+
+    def read(self) -> bool:
+        """Takes in what has arrived since the last time, and says whether anything has."""
+        lsps: list[Lsp] = []
+        frames = [frame for tap in self._taps for frame in devices.frames(tap)]
+        for frame in frames:
+            with suppress(PeerError):
+                if pdu := devices.isis_pdu(frame):
+                    lsps.append(decode_lsp(pdu))
+                elif isinstance(codec.decode(frame[devices.ETHERNET_BYTES :]), codec.Control):
+                    self.dfp_hops += 1
+        for lsp in sorted(lsps, key=lambda each: each.sequence):
+            if not self._hosts.isdisjoint(self.area.hear(lsp) or ()):
+                self._caused.add((lsp.id, lsp.sequence))
+            self.lsp_hops += (lsp.id, lsp.sequence) in self._caused
+        if missed := sum(map(sockets.overflowed, self._taps)):
+            raise HostError(f"{missed} control packets could not be counted; use fewer moves")
+        return bool(frames)
+
+    def close(self) -> None:
+        with ThreadPoolExecutor(32) as pool:  # each sleeps for an RCU grace period
+            pool.map(socket.socket.close, self._taps)

@@ -1,0 +1,78 @@
+"""Moves a host by plugging its link into another router. Neither of them is told."""
+
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from threading import Event
+
+from graftlab.lab import devices
+from graftlab.lab.backend import Nodes, Site
+from graftlab.lab.links import Links
+from graftlab.lab.wiring import far_index
+from graftlab.plan.mobility.itinerary import Leg
+from graftlab.plan.mobility.model import MobilityPlan
+from graftlab.plan.model import Interface
+from graftlab.router.netns import entered
+
+
+@dataclass(frozen=True)
+class Made:
+    """A move as it happened. The link was down between these times of the monotonic clock."""
+
+    leg: Leg
+    began_ns: int
+    ended_ns: int
+
+
+def spare_ports(plan: MobilityPlan) -> Iterator[Interface]:
+    for host in plan.hosts.values():
+        yield from (port for router, port in host.ports.items() if router != host.home)
+
+
+def make_ports(site: Site, nodes: Nodes, plan: MobilityPlan) -> None:
+    """Each is up, but has no carrier until its far end, on the link line, comes up."""
+    sandbox, ports = site.sandbox, list(spare_ports(plan))
+    pairs = (
+        f"link add name line{far_index(port)} index {far_index(port)} mtu {port.device_mtu} "
+        f"numtxqueues 1 numrxqueues 1 type veth peer name {port.name} index {port.index} "
+        f"address {port.mac} mtu {port.device_mtu} numtxqueues 1 numrxqueues 1 "
+        f"netns {sandbox.path_of(nodes.namespaces[port.node])}"
+        for port in ports
+    )
+    sandbox.batch(site.hub, "ip", pairs, "make the ports for hosts that move")
+    for router, namespace in nodes.namespaces.items():
+        if names := [port.name for port in ports if port.node == router]:
+            commands = (f"link set dev {name} up" for name in names)
+            sandbox.batch(namespace, "ip", commands, f"set up {router}")
+            with entered(namespace):
+                devices.disable_offloads(names)
+
+
+class Mover:
+    def __init__(self, plan: MobilityPlan, links: Links, stack: ExitStack) -> None:
+        self.places = {name: host.home for name, host in plan.hosts.items()}
+        self._plan, self._links = plan, links
+        self._stopping = Event()
+        self._thread = stack.enter_context(ThreadPoolExecutor(1))
+        stack.callback(self._stopping.set)
+
+    def move(self, leg: Leg) -> Made:
+        host, began_ns = self._plan.hosts[leg.host], time.monotonic_ns()
+        self._links.cut(host.link)
+        self._links.plug(host.link, host.ports[leg.target])
+        self._links.mend(host.link)
+        self.places[leg.host] = leg.target
+        return Made(leg, began_ns, time.monotonic_ns())
+
+    def follow(self, legs: Sequence[Leg], start_ns: int) -> Future[list[Made]]:
+        """Makes each move at its time, in a thread of its own."""
+
+        def each_in_turn() -> Iterator[Made]:
+            for leg in legs:
+                if self._stopping.wait((start_ns + leg.at_ns - time.monotonic_ns()) / 1e9):
+                    return
+                yield self.move(leg)
+
+        return self._thread.submit(list, each_in_turn())

@@ -1,0 +1,118 @@
+"""Runs a case's moves, between two moments at which the area is at rest."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from graftlab.errors import HostError
+from graftlab.lab.backend import Nodes, Site
+from graftlab.lab.findings import Findings
+from graftlab.lab.mobility import mover, sheets
+from graftlab.lab.mobility.control import ControlCounter
+from graftlab.lab.part import Part, Traffic
+from graftlab.plan.mobility.itinerary import itinerary
+from graftlab.plan.mobility.model import MobilityPlan
+from graftlab.router.netns import entered
+from graftlab.router.protocols.dfp.area import system_of
+
+if TYPE_CHECKING:
+    from graftlab.lab.lab import Lab
+
+_POLL_S = 0.05
+_CALM_S = 0.15  # without a control packet, beyond the time that one takes to cross the area
+_TO_START_S = 60.0
+_TO_END_S = 5.0  # an area that events have broken may never come to rest
+
+
+class MobilityPart(Part):
+    def __init__(self, site: Site, nodes: Nodes, plan: MobilityPlan) -> None:
+        self._site, self._plan = site, plan
+        self._itinerary = itinerary(plan, site.case.spec.events, site.case.seed)
+        self._routers = {
+            name: namespace
+            for name, namespace in nodes.namespaces.items()
+            if site.network.nodes[name].spec.role.is_router
+        }
+        mover.make_ports(site, nodes, plan)
+        counter = ControlCounter(self._routers, [host.address for host in plan.hosts.values()])
+        self._control = site.stack.enter_context(closing(counter))
+
+    def start(self, lab: "Lab") -> None:
+        self._lab = lab
+        self._mover = mover.Mover(self._plan, lab.links, self._site.stack)
+        for port in mover.spare_ports(self._plan):
+            with entered(self._routers[port.node]):
+                lab.meter.watch(port)
+
+    def await_ready(self) -> None:
+        self._await_start()
+        if self._itinerary.before and not self._site.live:
+            for leg in self._itinerary.before:
+                self._mover.move(leg)
+            self._await_start()
+
+    def begin(self, start_ns: int, duration_ns: int) -> None:
+        self._control.reset()
+        self._start_ns = start_ns
+        legs = [leg for leg in self._itinerary.during if leg.at_ns < duration_ns]
+        self._moving = self._mover.follow(legs, start_ns)
+
+    def findings(self, traffic: Traffic) -> Sequence[Findings]:
+        site, plan, made = self._site, self._plan, self._moving.result()
+        self._await_rest(_TO_END_S)  # the last moves' LSPs may still be held back
+        return (
+            sheets.hop_counts(site.network, site.case, plan, traffic, self._control, len(made)),
+            sheets.each_move(site.case, plan, traffic, made, self._start_ns),
+        )
+
+    def _await_start(self) -> None:
+        if amiss := self._await_rest(_TO_START_S):
+            raise HostError(f"after {_TO_START_S:.0f} s, {amiss}")
+
+    def _await_rest(self, patience_s: float) -> str | None:
+        """Gives what is still amiss, if its patience runs out."""
+        crossing_s = self._plan.crossing_s
+        restless = time.monotonic()
+        deadline = restless + patience_s + 4 * crossing_s
+        amiss: str | None = "IS-IS is still flooding"
+        while time.monotonic() < deadline:
+            self._site.sandbox.check()
+            if self._control.read():
+                restless = time.monotonic()
+            elif time.monotonic() - restless > _CALM_S + crossing_s:
+                amiss = next(filter(None, map(self._amiss_at, self._routers)), None)
+                if not amiss and not self._control.read():
+                    return None
+                restless = time.monotonic()
+            time.sleep(_POLL_S)
+        return amiss
+
+    def _amiss_at(self, router: str) -> str | None:
+        rows = None
+        with suppress(HostError), self._lab.agents.connect(router) as agent:
+            rows = agent.show("mobility")
+        if not rows:  # an event has taken it down, or no host moves
+            return None
+        loopback = self._site.network.nodes[router].loopback
+        assert loopback
+        routes = self._host_routes(router)
+        for name, marker in self._plan.markers.items():
+            if marker.packed not in routes:
+                return f"{router} has no route to the marker of {name}"
+        for host, row in zip(self._plan.hosts.values(), rows, strict=False):
+            flooded = system_of(loopback) in self._control.area.reporters(host.address)
+            if bool(row["port"]) != (self._mover.places[host.name] == router) or row["timer"]:
+                return f"{router} has not caught up with {host.name}"
+            if row["reported"] != flooded and len(self._routers) > 1:
+                return f"isisd on {router} has not flooded its news of {host.name}"
+            if host.address.packed not in routes:
+                return f"isisd on {router} has no route to {host.name}"
+        return None
+
+    def _host_routes(self, router: str) -> set[bytes]:
+        with entered(self._routers[router]):
+            table = Path("/proc/thread-self/net/route").read_text().splitlines()[1:]
+        routes = (line.split() for line in table)
+        return {bytes.fromhex(each[1])[::-1] for each in routes if each[7] == "FFFFFFFF"}

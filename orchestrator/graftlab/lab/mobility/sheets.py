@@ -1,0 +1,117 @@
+"""mobility.csv and moves.csv."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graftlab.lab.findings import Cell, Findings
+from graftlab.lab.mobility.control import ControlCounter
+from graftlab.lab.mobility.mover import Made
+from graftlab.lab.part import Traffic
+from graftlab.plan import CasePlan, Network, Stream
+from graftlab.plan.mobility.formulas import table1
+from graftlab.plan.mobility.model import MobilityPlan
+from graftlab.spec.model import Role
+
+_MOST_PRINTED = 4  # moves of a run
+_NOTES = {
+    "dfp": "DFP forwards in the routers' agent, not in the kernel: its hops are exact, but its "
+    "delays and outages are those of a Python program.",
+    "isis": "FRR floods a router's LSP once a second at most. Moves closer together than that "
+    "share an LSP, which saves control hops and lengthens their outage.",
+}
+
+
+def hop_counts(
+    network: Network,
+    case: CasePlan,
+    plan: MobilityPlan,
+    traffic: Traffic,
+    control: ControlCounter,
+    moves: int,
+) -> Findings:
+    streams = [each for each in case.probed if not each.flow.background]
+    sent = sum(each.packets for each in streams)
+    delivered = sum(int(_arrived(each, traffic).sum()) for each in streams)
+    data = _ratio(sum(_router_hops(network, each, traffic) for each in streams), delivered)
+    control_hops = control.lsp_hops + control.dfp_hops
+    formulas, protocol = table1(network), plan.spec.protocol
+    cells: dict[str, Cell] = {
+        "moves": moves,
+        "control_hops_per_move": _ratio(control_hops, moves),
+        "data_hops_per_packet": data,
+        "table1_control_hops": formulas.control_hops(protocol),
+        "table1_data_hops": formulas.data_hops(protocol),
+        "moves_per_packet": _ratio(moves, sent),
+        "total_hops_per_packet": None if data is None else data + control_hops / sent,
+        "routers": formulas.routers,
+    }
+    title = "Hops from router to router, beside table 1 of the DFP paper"
+    return Findings("mobility", tuple(cells), (tuple(cells.values()),), title, _NOTES[protocol])
+
+
+def each_move(
+    case: CasePlan, plan: MobilityPlan, traffic: Traffic, made: Sequence[Made], start_ns: int
+) -> Findings:
+    """A run of missing packets is laid to the latest move of either end, and to those within it."""
+    by_host = defaultdict(list)
+    for move in made:
+        by_host[move.leg.host].append(move)
+    outages: dict[Made, int] = {}
+    for stream in case.probed:
+        ends = (stream.sender, *stream.receivers)
+        moves = sorted((m for end in ends for m in by_host[end]), key=lambda m: m.began_ns)
+        if not moves:
+            continue
+        starts, stops = _gaps(stream, traffic)
+        times = [*(move.began_ns for move in moves), inf]
+        for move, (began, following) in zip(moves, pairwise(times), strict=True):
+            own = slice(np.searchsorted(stops, began), np.searchsorted(starts, following))
+            longest = int(np.max(stops[own] - starts[own], initial=0))
+            outages[move] = max(longest, outages.get(move, 0))
+
+    def rows() -> Iterator[tuple[Cell, ...]]:
+        for move in made:
+            leg, at_s = move.leg, (move.began_ns - start_ns) / 1e9
+            outage_ms = outages[move] / 1e6 if move in outages else None
+            down_ms = (move.ended_ns - move.began_ns) / 1e6
+            yield at_s, leg.host, leg.source, leg.target, down_ms, outage_ms
+
+    columns = ("at_s", "host", "from", "to", "link_down_ms", "outage_ms")
+    printed = len(made) <= _MOST_PRINTED and not plan.roaming
+    return Findings("moves", columns, tuple(rows()), "The outage at each move" if printed else "")
+
+
+def _ratio(count: int, among: int) -> float | None:
+    return count / among if among else None
+
+
+def _router_hops(network: Network, stream: Stream, traffic: Traffic) -> int:
+    """Each arrival at a router but a packet's first, so that a LAN counts as one hop."""
+    hops = 0
+    for hop, packets in traffic.hops_of_delivered[stream.id].items():
+        ends = network.segments.sender(hop), network.segments.receiver(hop)
+        sender, receiver = (network.nodes[each].spec.role for each in ends)
+        hops += packets * (receiver.is_router - (sender is Role.HOST))
+    return max(0, hops)
+
+
+def _arrived(stream: Stream, traffic: Traffic) -> NDArray[np.bool_]:
+    """For each receiver, by sequence number."""
+    arrived = np.zeros((len(stream.receivers), stream.packets), bool)
+    for row, receiver in zip(arrived, stream.receivers, strict=True):
+        row[traffic.arrivals[stream.id, receiver]["sequence"]] = True
+    return arrived
+
+
+def _gaps(stream: Stream, traffic: Traffic) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """When the first of each run of missing packets was sent, and when the one after it was."""
+    missing = np.concatenate(([False], ~_arrived(stream, traffic)[0], [False]))
+    edges = np.flatnonzero(missing[1:] != missing[:-1])
+    sent = traffic.sent[stream.id]["time"]
+    times = np.append(sent, sent[-1] + 8 * 10**9 * stream.flow.size // stream.flow.rate_bps)
+    return times[edges[::2]], times[edges[1::2]]

@@ -1,0 +1,1 @@
+"""Plans for hosts that move between routers. Internal."""

@@ -1,0 +1,1 @@
+"""Serves hosts that move between routers: by DFP, or by IS-IS alone."""

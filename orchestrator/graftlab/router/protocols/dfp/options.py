@@ -1,0 +1,17 @@
+"""What the paper leaves to each IS."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Options:
+    caching: bool = True
+    interception: bool = True
+    retransmit_s: float = 0.25
+    retries: int = 3
+    cache_size: int | None = None
+
+    @property
+    def holding_s(self) -> float:
+        """As long as a notification and all its retransmissions may take."""
+        return self.retransmit_s * (self.retries + 1)
