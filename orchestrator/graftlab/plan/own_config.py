@@ -7,9 +7,9 @@ from graftlab.errors import Problem, SpecError
 from graftlab.plan.model import NodePlan
 from graftlab.plan.paths import Paths
 from graftlab.router.agent.addresses import unknown_interfaces
-from graftlab.router.agent.config import RouterConfig, Tunnel
+from graftlab.router.agent.config import Leaf, RouterConfig
 from graftlab.router.agent.language import parse
-from graftlab.spec.model import Node
+from graftlab.spec.model import Node, Role
 
 
 def parse_own_config(node: Node, problems: list[Problem]) -> RouterConfig:
@@ -29,18 +29,20 @@ def check_own_configs(
     warnings: list[Problem],
 ) -> None:
     lsps = {
-        (tunnel.source, tunnel.destination, tunnel.number)
+        (tunnel.source, end.address, tunnel.number)
         for node in nodes.values()
         for tunnel in node.config.tunnels
         if tunnel.enabled
+        for end in tunnel.ends
     }
     for node in nodes.values():
         problems.extend(_beyond_role(node))
         problems.extend(_foreign_addresses(node, owners))
         problems.extend(unknown_interfaces(node.config, [each.name for each in node.interfaces]))
         for tunnel in node.config.tunnels:
-            if fault := _unusable_path(node.spec.name, tunnel, nodes, owners, paths):
-                problems.append(Problem(tunnel.where, f"tunnel {tunnel.number} {fault}"))
+            for end in tunnel.ends:
+                if fault := _unusable_path(node.spec.name, end, nodes, owners, paths):
+                    problems.append(Problem(tunnel.where, f"tunnel {tunnel.number} {fault}"))
         warnings.extend(
             Problem(
                 graft.where,
@@ -60,6 +62,12 @@ def _beyond_role(node: NodePlan) -> Iterator[Problem]:
             node.config.filters[0].where,
             f'"{name}" has the role {role}, which cannot filter packets; '
             "give it the role ingress or router",
+        )
+    trees = [each for each in node.config.tunnels if each.p2mp]
+    if trees and role is not Role.ROUTER:
+        yield Problem(
+            trees[0].where,
+            f'"{name}" has the role {role}, which does not speak RFC 4875; give it the role router',
         )
     if node.config.grafts and not role.replicates:
         yield Problem(
@@ -96,23 +104,23 @@ def _foreign_addresses(node: NodePlan, owners: Mapping[IPv4Address, str]) -> Ite
 
 def _unusable_path(
     head: str,
-    tunnel: Tunnel,
+    end: Leaf,
     nodes: Mapping[str, NodePlan],
     owners: Mapping[IPv4Address, str],
     paths: Paths,
 ) -> str | None:
-    for address in (*tunnel.explicit_route, tunnel.destination):
+    for address in (*end.explicit_route, end.address):
         owner = owners.get(address)
         if owner is None or not nodes[owner].spec.role.is_router:
             return (
                 f"goes to {address}, which is no router's address; "
                 f"correct it, or give a router `loopback: {address}`"
             )
-    tail = owners[tunnel.destination]
+    tail = owners[end.address]
     if tail not in paths.costs(head):
         return f'goes to "{tail}", which "{head}" cannot reach; link them through routers'
     previous = head
-    for address in tunnel.explicit_route:
+    for address in end.explicit_route:
         router = owners[address]
         if router != previous and all(w.peer.node != router for w in paths.adjacencies(previous)):
             return (

@@ -7,8 +7,10 @@ from ipaddress import IPv4Address, IPv4Interface
 from itertools import count
 from random import Random
 
+from graftlab.router.agent import views
 from graftlab.router.agent.language import parse
 from graftlab.router.agent.router import Router
+from graftlab.router.forwarding.table import Entry
 from graftlab.router.protocols.node import Interface, Node
 from graftlab.router.protocols.rsvp.writing import Packet
 
@@ -33,11 +35,6 @@ def node(router, neighbours, routes):
     return Node([loopback(router)], interfaces, routes)
 
 
-def deadlines_of(router):
-    lsps = router.rsvp.lsps
-    return [time for time in (lsps.next_deadline(), lsps.next_retry()) if time is not None]
-
-
 @dataclass
 class Sent:
     time: float
@@ -51,6 +48,10 @@ class Network:
     def __init__(self, links, seed=0):
         self.now = 0.0
         self.log = []
+        self.events = []
+        self.delay_s = LINK_DELAY_S
+        self.failed = set()
+        self._seed = seed
         self.lose = lambda sent: False
         self.neighbours = {}
         for a, b in links:
@@ -85,6 +86,38 @@ class Network:
         self.neighbours[a].remove(b)
         self.neighbours[b].remove(a)
 
+    def fail(self, a, b, silent=False):
+        """Unlike `cut`, it leaves IP routing as it was."""
+        self.failed.add(frozenset((a, b)))
+        if not silent:
+            self._carrier(a, b, up=False)
+
+    def mend(self, a, b):
+        self.failed.remove(frozenset((a, b)))
+        self._carrier(a, b, up=True)
+
+    def kill(self, router):
+        dead = self.routers.pop(router)
+        for other in self.neighbours[router]:
+            self.fail(router, other)
+        return dead
+
+    def restart(self, router, text=""):
+        """With the seed that it had, and without the neighbours seeing its carriers go."""
+        self.routers[router] = self._router(router, self._seed)
+        self.routers[router].announce(self.now)
+        self.configure(router, text)
+
+    def stall(self, seconds):
+        """The whole host stops. What was due meanwhile happens late."""
+        self.now += seconds
+
+    def _carrier(self, a, b, up):
+        for here, there in ((a, b), (b, a)):
+            if here in self.routers:
+                self.routers[here].link_changed(there, up, self.now)
+                self.settle(here)
+
     def configure(self, router, text):
         self.routers[router].configure(parse(text, "test"), self.now)
         self.settle(router)
@@ -93,24 +126,52 @@ class Network:
         for packet in self.routers[router].settle(self.now):
             sent = Sent(self.now, router, packet)
             self.log.append(sent)
-            if packet.via.index in self.neighbours[router] and not self.lose(sent):
-                heapq.heappush(self._flying, (self.now + LINK_DELAY_S, next(self._order), sent))
+            if not self.lose(sent):
+                self._fly(router, packet.via.index, packet, packet.labels)
+        self.events += ({"at": router, **each} for each in self.routers[router].take_events())
+
+    def _fly(self, start, end, packet, labels):
+        if self._carries(start, end):
+            flight = (self.now + self.delay_s, next(self._order), start, end, packet, labels)
+            heapq.heappush(self._flying, flight)
+
+    def _carries(self, a, b):
+        return b in self.neighbours[a] and b in self.routers and {a, b} not in self.failed
+
+    def _land(self, start, end, packet, labels):
+        if not self._carries(start, end):
+            return
+        router = self.routers[end]
+        entry = router.table.labels.get(labels[0], Entry()) if labels else Entry(lookup=True)
+        for branch in entry.branches:
+            self._fly(end, self._owners[branch.next_hop], packet, branch.labels)
+        if entry.lookup:
+            router.receive(packet.payload, start, self.now, packet.source, packet.destination)
+            self.settle(end)
 
     def run(self, seconds):
         end = self.now + seconds
         while True:
-            deadlines = [(time, n) for n, r in self.routers.items() for time in deadlines_of(r)]
-            time, router = min([*deadlines, (end, 0)])
-            if self._flying and self._flying[0][0] <= time:
-                self.now, _, sent = heapq.heappop(self._flying)
-                router = sent.packet.via.index
-                self.routers[router].rsvp.receive(sent.packet.payload, sent.router, self.now)
-            else:
-                self.now = time
+            deadlines = ((r.next_deadline(), n) for n, r in self.routers.items())
+            time, router = min([*(each for each in deadlines if each[0] is not None), (end, 0)])
+            if self._flying and self._flying[0][0] <= max(time, self.now):
+                time, _, *flight = heapq.heappop(self._flying)
+                self.now = max(self.now, time)
+                self._land(*flight)
+                continue
+            self.now = max(self.now, time)
             if not router:
                 return
-            self.routers[router].rsvp.lsps.retry(self.now)
+            self.routers[router].retry(self.now)
             self.settle(router)
+
+    def heard(self, *kinds):
+        """Takes the events so far, and gives those of these kinds: each as its router and name."""
+        events, self.events = self.events, []
+        return [(e["at"], e["event"]) for e in events if e["event"].startswith(kinds)]
+
+    def show(self, router, topic="lsps"):
+        return views.show(self.routers[router], topic)
 
     def sent(self, kind, router=None):
         return [s for s in self.log if s.packet.type == kind and router in (None, s.router)]
@@ -119,28 +180,36 @@ class Network:
         return next(each for each in self.routers[router].tunnels() if each.number == number)
 
     def is_empty(self):
-        """Whether every LSP, label and timer has gone."""
+        """Whether every LSP, with its labels, bandwidth and timers, has gone."""
         return not any(
-            r.rsvp.lsps.states or len(r.labels) or r.table.labels or deadlines_of(r)
+            r.rsvp.lsps.states
+            or len(r.labels)
+            or r.table.labels
+            or +r.rsvp.lsps.admission.booked
+            or r.rsvp.lsps.next_deadline()
+            or r.rsvp.lsps.next_retry()
             for r in self.routers.values()
         )
 
     def trace(self, router):
         """The routers that each copy of a packet visits, from this router's last filter on."""
-        return self._follow((router,), self.routers[router].table.filters[-1][1])
+        return self.follow((router,), self.routers[router].table.filters[-1][1])
 
-    def _follow(self, path, entry):
-        paths = [path] if entry.lookup else []
+    def follow(self, path, entry, stack=()):
+        paths = self._arrive(path, stack) if entry.lookup else []
         for branch in entry.branches:
             router = self._owners[branch.next_hop]
             assert branch.interface == f"to{router}"
-            if branch.label is None:
-                paths.append((*path, router))
-            else:
-                paths += self._follow(
-                    (*path, router), self.routers[router].table.labels[branch.label]
-                )
+            if self._carries(path[-1], router):
+                paths += self._arrive((*path, router), (*branch.labels, *stack))
         return paths
+
+    def _arrive(self, path, stack):
+        if not stack:
+            return [path]
+        return self.follow(
+            path, self.routers[path[-1]].table.labels.get(stack[0], Entry()), stack[1:]
+        )
 
 
 def chain(length, seed=0):

@@ -84,7 +84,7 @@ def test_a_configuration_for_another_router_changes_nothing(tree):
 
 def test_stop_tears_down_and_keeps_the_filters_shut(tree):
     for router in (1, 2):
-        tree.routers[router].stop()
+        tree.routers[router].stop(tree.now)
         tree.settle(router)
     tree.run(0.01)
     assert tree.is_empty()

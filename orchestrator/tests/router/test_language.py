@@ -1,4 +1,5 @@
 from ipaddress import IPv4Address as A
+from ipaddress import IPv4Interface
 from ipaddress import IPv4Network as Net
 
 import pytest
@@ -10,6 +11,7 @@ from graftlab.router.agent.addresses import check_addresses
 from graftlab.router.agent.config import EgressBinding, Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.agent.language import merge, parse
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_FILTERS, Match
+from graftlab.router.protocols.node import Interface, Node
 from tests.router.configs import graft, ip_filter, tunnel
 
 TUNNEL = tunnel(1, "10.0.0.1", "10.0.0.2")
@@ -19,6 +21,10 @@ def problems(text):
     with pytest.raises(SpecError) as caught:
         parse(text, "r.conf")
     return [str(problem) for problem in caught.value.problems]
+
+
+def router(loopback, on_link):
+    return Node([A(loopback)], [Interface("eth0", 1, (IPv4Interface(on_link),))], {}.get)
 
 
 def test_figure_4(shared_data):
@@ -70,7 +76,7 @@ def test_every_other_statement_in_untidy_text():
     ("line", "words"),
     [
         ("interfce tunnel 1 enable", '"interfce" is unknown; did you mean interface?'),
-        ("router ospf", "use ip, interface or mpls"),
+        ("router ospf", "use ip, interface"),
         ("ip filter f adress source 10.0.0.0/8", 'after "ip filter f"; did you mean address?'),
         ("ip filter f address", "incomplete; go on with source or destination"),
         ("ip filter f enable now", '"now" is left over'),
@@ -189,9 +195,9 @@ def test_addresses_must_be_the_routers_own():
         + "mpls egress 10.0.0.1 next-hop 10.1.0.2"
     )
     config = parse(text, "r")
-    check_addresses(config, [A("10.0.0.1")], [Net("10.1.0.0/30")])
+    check_addresses(config, router("10.0.0.1", "10.1.0.1/30"))
     with pytest.raises(SpecError) as caught:
-        check_addresses(config, [A("10.0.0.7")], [Net("10.1.0.4/30")])
+        check_addresses(config, router("10.0.0.7", "10.1.0.5/30"))
     assert [problem.where.line for problem in caught.value.problems] == [1, 4, 9, 9]
     assert "source 10.0.0.1 is not an address of this router" in str(caught.value)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from graftlab.router.protocols import rsvp
 from graftlab.router.protocols.rsvp import Message, MessageType, PeerError, decode, encode
-from graftlab.router.protocols.rsvp.writing import ZERO_FLOWSPEC, ZERO_TSPEC
+from tests.router.configs import ZERO_FLOWSPEC, ZERO_TSPEC
 from tests.router.pcap import rsvp_messages
 
 

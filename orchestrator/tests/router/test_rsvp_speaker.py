@@ -16,7 +16,7 @@ from graftlab.router.protocols.rsvp import ExplicitHop, Message, OpaqueObject, d
 from graftlab.router.protocols.rsvp import MessageType as Type
 from graftlab.router.protocols.rsvp.reading import find
 from graftlab.router.protocols.rsvp.speaker import Speaker
-from graftlab.router.protocols.rsvp.writing import ZERO_FLOWSPEC, ZERO_TSPEC
+from tests.router.configs import ZERO_FLOWSPEC, ZERO_TSPEC
 from tests.router.network import address, loopback, node
 from tests.router.pcap import rsvp_messages
 
@@ -68,7 +68,7 @@ class Bench:
         return self._output()
 
     def _output(self):
-        self.packets = self.lsps.take_packets()
+        self.packets = self.speaker.outbox.take()
         return {packet.type: decode(packet.payload) for packet in self.packets}
 
 
@@ -127,10 +127,10 @@ def test_the_egress_gives_a_real_label_in_the_style_asked_for(lsr, flags, style)
 
 @pytest.mark.parametrize(("label", "out_label"), [(0, 0), (3, None), (16, 16), (0xFFFFF, 0xFFFFF)])
 def test_a_new_label_from_downstream_replaces_the_old(up, label, out_label):
-    [before], generation = up.lsps.bindings(), up.lsps.generation
+    [before], generation = up.lsps.bindings(), up.speaker.store.generation
     up.hear(3, resv(label=label))
     assert list(up.lsps.bindings()) == [replace(before, out_label=out_label)]
-    assert up.lsps.generation > generation
+    assert up.speaker.store.generation > generation
 
 
 @pytest.mark.parametrize("label", [1, 2, 15, 1 << 20])
@@ -184,9 +184,9 @@ def test_explicit_routes(lsr, given, onward):
         (path(session=replace(THROUGH, destination=NOWHERE)), (24, 5)),
         (path(recorded(address(1, 2), address(2, 3))), (24, 7)),
         (path(hop=rsvp.RsvpHop(loopback(1))), (24, 8)),
-        (path(session=TO_HERE, l3pid=0x86DD), (24, 10)),
+        (path(session=TO_HERE, l3pid=0x8137), (24, 10)),
         (path(OpaqueObject(0x63, 2, b"")), (13, 0x6302)),
-        (path(session=OpaqueObject(1, 13, bytes(12))), (14, 0x010D)),
+        (path(session=OpaqueObject(1, 14, bytes(24))), (14, 0x010E)),
     ],
 )
 def test_a_refused_path_is_answered_and_leaves_no_state(lsr, message, expected):
@@ -323,7 +323,7 @@ def test_ciscos_path_and_resv_make_a_transit_lsp(shared_data):
     objects = tuple(changes.get(type(each), each) for each in their_path.objects)
     speaker.receive(encode(replace(their_path, objects=objects)), 1, 0.0)
     speaker.receive(messages[6], 2, 0.0)
-    onward, back = (decode(packet.payload) for packet in speaker.lsps.take_packets())
+    onward, back = (decode(packet.payload) for packet in speaker.outbox.take())
     assert [o.class_num for o in onward.objects] == [o.class_num for o in their_path.objects]
     assert find(onward, rsvp.ExplicitRoute) == route
     assert find(back, rsvp.Style) == find(their_resv, rsvp.Style)

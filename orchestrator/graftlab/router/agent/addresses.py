@@ -1,21 +1,20 @@
 """Checks a configuration against the addresses of the router that is to run it."""
 
 from collections.abc import Iterator, Sequence
-from ipaddress import IPv4Address, IPv4Network, IPv6Address
+from ipaddress import IPv4Address, IPv6Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.router.agent.config import Filter, RouterConfig
 from graftlab.router.agent.grammar import either
 from graftlab.router.forwarding.table import ANYWHERE, MAX_FILTERS, Match
+from graftlab.router.protocols.node import Node
 
 Address = IPv4Address | IPv6Address
 
 
-def check_addresses(
-    config: RouterConfig, own: Sequence[IPv4Address], subnets: Sequence[IPv4Network]
-) -> None:
-    """Raises a SpecError unless a router with these addresses (loopback first) can obey."""
-    if problems := [*_problems(config, own, subnets)]:
+def check_addresses(config: RouterConfig, node: Node) -> None:
+    """Raises a SpecError unless this router can obey."""
+    if problems := [*_problems(config, node), *unknown_interfaces(config, node.interface_names)]:
         raise SpecError(problems)
 
 
@@ -45,30 +44,24 @@ def _reaches(match: Match, address: Address) -> bool:
     return address in match.destination
 
 
-def _problems(
-    config: RouterConfig, own: Sequence[IPv4Address], subnets: Sequence[IPv4Network]
-) -> Iterator[Problem]:
-    mine = set(own)
+def _problems(config: RouterConfig, node: Node) -> Iterator[Problem]:
+    own = node.addresses
     foreign = f"is not an address of this router; use one that is, such as {own[0]}"
     distant = "is not a neighbour; use another node's address on one of this router's links"
-
-    def is_neighbour(address: IPv4Address) -> bool:
-        return address not in mine and any(address in subnet for subnet in subnets)
-
     for tunnel in config.tunnels:
-        if tunnel.enabled and tunnel.source not in mine:
+        if tunnel.enabled and not node.owns(tunnel.source):
             yield Problem(tunnel.where, f"tunnel {tunnel.number}: source {tunnel.source} {foreign}")
-        if tunnel.enabled and tunnel.bypass and not is_neighbour(tunnel.bypass):
+        if tunnel.enabled and tunnel.bypass and not node.neighbour(tunnel.bypass):
             yield Problem(tunnel.where, f"tunnel {tunnel.number}: bypass {tunnel.bypass} {distant}")
     for graft in config.grafts:
-        if graft.enabled and graft.destination not in mine:
+        if graft.enabled and not node.owns(graft.destination):
             yield Problem(
                 graft.where, f"graft {graft.name}: destination {graft.destination} {foreign}"
             )
     for binding in config.bindings:
-        if binding.address not in mine:
+        if not node.owns(binding.address):
             yield Problem(binding.where, f"egress {binding.address} {foreign}")
-        if not is_neighbour(binding.next_hop):
+        if not node.neighbour(binding.next_hop):
             yield Problem(binding.where, f"next hop {binding.next_hop} {distant}")
     used, exempt = filters_in_use(config), covered(config, own)
     if len(used) + len(exempt) > MAX_FILTERS:

@@ -8,6 +8,7 @@ from graftlab.router.agent.grammar import Statement
 from graftlab.router.forwarding.table import Match
 
 GENERATED = Location("generated configuration")
+MANY = IPv4Address(0)
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,21 @@ class Filter:
 
 
 @dataclass(frozen=True)
+class Leaf:
+    """`interface tunnel NUMBER tunnel mpls leaf ADDRESS ...`: one end of a tree."""
+
+    address: IPv4Address
+    explicit_route: tuple[IPv4Address, ...] = ()
+
+
+@dataclass(frozen=True)
 class Tunnel:
     """`interface tunnel NUMBER ...`: an LSP that starts here. The number is RSVP's tunnel ID.
 
     A tunnel to one of the router's own addresses is never signalled. Its packets go straight to
     the graft or the egress binding that would have received them.
+
+    With MANY as its destination it is a point-to-multipoint LSP (RFC 4875) to its `leaves`.
     """
 
     number: int
@@ -39,6 +50,15 @@ class Tunnel:
     bandwidth_bps: int = 0  # booked at each hop
     fast_reroute: bool = False  # it asks the routers on its way for local protection
     bypass: IPv4Address | None = None  # it protects the LSPs that leave to this neighbour address
+    leaves: tuple[Leaf, ...] = ()
+
+    @property
+    def p2mp(self) -> bool:
+        return self.destination == MANY
+
+    @property
+    def ends(self) -> tuple[Leaf, ...]:
+        return self.leaves if self.p2mp else (Leaf(self.destination, self.explicit_route),)
 
 
 @dataclass(frozen=True)

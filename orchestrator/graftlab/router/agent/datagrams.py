@@ -5,7 +5,6 @@ import struct
 from collections.abc import Iterator
 
 from graftlab.router.protocols.checksum import checksum
-from graftlab.router.protocols.rsvp.codec import SEND_TTL
 from graftlab.router.protocols.rsvp.writing import Packet
 
 _HEADER = struct.Struct("!BBHHHBB2xII")
@@ -29,13 +28,22 @@ def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
             header_size + len(piece),
             identification,
             more | offset // 8,
-            SEND_TTL,
+            packet.ttl,
             socket.IPPROTO_RSVP,
             int(packet.source),
             int(packet.destination),
         )
         header += options
         yield header[:10] + checksum(header).to_bytes(2) + header[12:] + piece
+
+
+def label_stack(packet: Packet) -> bytes:
+    """RFC 3032 §2.1, in the class of network control."""
+    last = len(packet.labels) - 1
+    return b"".join(
+        (label << 12 | _CS6 >> 5 << 9 | (depth == last) << 8 | packet.ttl).to_bytes(4)
+        for depth, label in enumerate(packet.labels)
+    )
 
 
 def payload(datagram: bytes) -> bytes:

@@ -7,7 +7,15 @@ from typing import Any, TypeVar
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.agent import grammar
-from graftlab.router.agent.config import EgressBinding, Filter, Graft, RouterConfig, Tunnel
+from graftlab.router.agent.config import (
+    MANY,
+    EgressBinding,
+    Filter,
+    Graft,
+    Leaf,
+    RouterConfig,
+    Tunnel,
+)
 from graftlab.router.agent.dialects import GRAMMAR, LISTS, SERVICES
 from graftlab.router.agent.grammar import Statement
 from graftlab.router.agent.syntax import SYNTAX
@@ -16,6 +24,7 @@ from graftlab.router.forwarding.table import ANYWHERE, MAX_BRANCHES, MAX_FILTERS
 
 _ENDS = ("source", "destination")
 _REQUIRED = {"tunnel": _ENDS, "graft": (*_ENDS, "tunnel-id")}
+_UNICAST_ONLY = ("destination", "explicit-route", "fast-reroute", "bypass")
 _WITH_PORTS = (None, PROTOCOLS["udp"], PROTOCOLS["tcp"])
 
 _Object = TypeVar("_Object", Filter, Tunnel, Graft, EgressBinding)
@@ -76,7 +85,12 @@ def _assemble(
     faults = [problem for each in statements if (problem := _record(each, drafts))]
     faults += _ports_without_protocol(drafts["filter"])
     faults += _mixed_families(drafts["filter"])
-    gaps = [*_dangling(drafts, excused), *_remove_incomplete(drafts, excused)]
+    faults += _mixed_tunnels(drafts)
+    gaps = [
+        *_dangling(drafts, excused),
+        *_stray_leaves(drafts, excused),
+        *_remove_incomplete(drafts, excused),
+    ]
     config = _build(drafts, statements)
     for dialect in SERVICES:
         if dialect.check and (own := dialect.own(config.others)):
@@ -113,7 +127,8 @@ def _record(statement: Statement, drafts: _Drafts) -> Problem | None:
     elif draft.values.setdefault(setting, statement.value) == statement.value:
         draft.lines.setdefault(setting, where)
     else:
-        owner = statement.kind if statement.key is None else f"{statement.kind} {statement.key}"
+        keys = statement.key if isinstance(statement.key, tuple) else (statement.key,)
+        owner = " ".join(str(each) for each in (statement.kind, *keys) if each is not None)
         return Problem(
             where,
             f"{owner} was given a different {setting} on line {draft.lines[setting].line}; "
@@ -130,6 +145,28 @@ def _dangling(drafts: _Drafts, excused: set[str]) -> Iterator[Problem]:
                     near = grammar.suggestion(str(key), [str(k) for k in drafts[target]])
                     fix = near or f'define it with "{_head(target, key)} ..."'
                     yield Problem(where, f"there is no {target} {key} in this file; {fix}")
+
+
+def _stray_leaves(drafts: _Drafts, excused: set[str]) -> Iterator[Problem]:
+    for (number, address), draft in drafts["leaf"].items():
+        tunnel = drafts["tunnel"].get(number)
+        if not (tunnel and "p2mp" in tunnel.values) and str(number) not in excused:
+            yield Problem(
+                draft.where,
+                f"leaf {address} needs a point-to-multipoint tunnel; "
+                f'add "{_head("tunnel", number)} tunnel mpls p2mp"',
+            )
+
+
+def _mixed_tunnels(drafts: _Drafts) -> Iterator[Problem]:
+    for number, draft in drafts["tunnel"].items():
+        for setting in _UNICAST_ONLY if "p2mp" in draft.values else ():
+            if setting in draft.values:
+                yield Problem(
+                    draft.lines[setting],
+                    f"tunnel {number} is point-to-multipoint, so it takes leaves and no {setting}; "
+                    "remove this line",
+                )
 
 
 def _ports_without_protocol(filters: dict[Any, _Draft]) -> Iterator[Problem]:
@@ -163,7 +200,8 @@ def _remove_incomplete(drafts: _Drafts, excused: set[str]) -> list[Problem]:
     problems = []
     for kind, required in _REQUIRED.items():
         for key, draft in list(drafts[kind].items()):
-            missing = [setting for setting in required if setting not in draft.values]
+            given = {*draft.values, "destination"} if "p2mp" in draft.values else draft.values
+            missing = [setting for setting in required if setting not in given]
             if missing:
                 del drafts[kind][key]
             if kind == "graft" and not draft.references:  # if let stand, it drops its packets
@@ -184,9 +222,12 @@ def _head(kind: str, key: object) -> str:
 def _build(drafts: _Drafts, statements: Iterable[Statement]) -> RouterConfig:
     rsvp = drafts["rsvp"][None].values if drafts["rsvp"] else {}
     limited = drafts["rsvp interface"]
+    leaves: defaultdict[int, list[Leaf]] = defaultdict(list)
+    for (number, address), draft in drafts["leaf"].items():
+        leaves[number].append(Leaf(address, draft.values.get("explicit-route", ())))
     return RouterConfig(
         filters=tuple(_filter(*item) for item in drafts["filter"].items()),
-        tunnels=tuple(_tunnel(*item) for item in drafts["tunnel"].items()),
+        tunnels=tuple(_tunnel(n, draft, leaves[n]) for n, draft in drafts["tunnel"].items()),
         grafts=tuple(_graft(*item) for item in drafts["graft"].items()),
         bindings=tuple(
             EgressBinding(address, draft.values["next-hop"], draft.where)
@@ -214,12 +255,12 @@ def _filter(name: str, draft: _Draft) -> Filter:
     return Filter(name, match, enabled="enable" in values, where=draft.where)
 
 
-def _tunnel(number: int, draft: _Draft) -> Tunnel:
+def _tunnel(number: int, draft: _Draft, leaves: Sequence[Leaf]) -> Tunnel:
     values = draft.values
     return Tunnel(
         number,
         values["source"],
-        values["destination"],
+        values.get("destination", MANY),
         lsp_id=values.get("lsp-id", 1),
         explicit_route=values.get("explicit-route", ()),
         filters=tuple(draft.references),
@@ -228,6 +269,7 @@ def _tunnel(number: int, draft: _Draft) -> Tunnel:
         bandwidth_bps=values.get("bandwidth", 0),
         fast_reroute="fast-reroute" in values,
         bypass=values.get("bypass"),
+        leaves=tuple(leaves) if "p2mp" in values else (),
     )
 
 

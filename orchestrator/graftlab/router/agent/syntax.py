@@ -34,7 +34,12 @@ SYNTAX = {
             "bandwidth": "tunnel mpls bandwidth BITS_PER_SECOND",
             "fast-reroute": "tunnel mpls fast-reroute",
             "bypass": "tunnel mpls bypass ADDRESS",
+            "p2mp": "tunnel mpls p2mp",
         },
+    ),
+    "leaf": (
+        "interface tunnel TUNNEL tunnel mpls leaf ADDRESS",
+        {"enable": "", "explicit-route": "explicit-route ADDRESS..."},
     ),
     "graft": (
         "mpls multicast NAME",
@@ -86,6 +91,8 @@ DIALECT = Dialect(
     lists=frozenset({("tunnel", "filter"), ("graft", "outgoing")}),
     topics={
         "lsps": "the LSPs that start, pass or end here",
+        "neighbours": "each RSVP neighbour, and whether it can be reached",
+        "bandwidth": "what may be booked on each interface, and what is",
         "grafts": "each graft, with its incoming LSP and its branches",
         "filters": "each filter, with the tunnel that it feeds",
     },

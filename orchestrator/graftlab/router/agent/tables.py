@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from ipaddress import IPv4Address, IPv6Address, ip_network
 
@@ -9,8 +10,7 @@ from graftlab.router.agent.addresses import covered, filters_in_use
 from graftlab.router.agent.config import Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Match, Table
 from graftlab.router.protocols.node import Node
-from graftlab.router.protocols.rsvp.lsps import Binding
-from graftlab.router.protocols.rsvp.state import LspKey
+from graftlab.router.protocols.rsvp.state import Binding, LspKey
 
 _DROP = Entry()
 _LOOKUP = Entry(lookup=True)
@@ -19,7 +19,7 @@ Incoming = tuple[IPv4Address, IPv4Address, int]  # how a graft names an LSP
 
 
 def incoming(key: LspKey) -> Incoming:
-    return key.sender.address, key.session.destination, key.session.tunnel_id
+    return key.sender.address, key.destination, key.session.tunnel_id
 
 
 class Wiring:
@@ -33,9 +33,14 @@ class Wiring:
         self.local = {n: each for n, each in self.tunnels.items() if node.owns(each.destination)}
         self.faults: dict[int, str] = {}  # the local tunnels that carry nothing, and why
         self._bound = {
-            binding.address: Entry((Branch(neighbour.interface, neighbour.address, None),))
+            binding.address: _one_branch(neighbour.interface, neighbour.address, None, ())
             for binding in config.bindings
             if (neighbour := node.neighbour(binding.next_hop))
+        }
+        self._own_leaves = {
+            number: [self._bound.get(address, _LOOKUP) for address in own]
+            for number, tunnel in self.tunnels.items()
+            if (own := [leaf.address for leaf in tunnel.leaves if node.owns(leaf.address)])
         }
         self._exempt = [
             (Match(destination=ip_network(own)), _LOOKUP)
@@ -45,21 +50,20 @@ class Wiring:
         self._order = self._order_local_tunnels()
         self._limit_branches()
 
-    def table(self, bindings: Sequence[Binding]) -> Table:
-        tunnels = self.tunnel_entries(bindings)
-        labels = {
-            binding.in_label: (
-                _switch(binding) if binding.next_hop else self._end(incoming(binding.key), tunnels)
-            )
-            for binding in bindings
-            if binding.in_label is not None
-        }
+    def table(self, bindings: Iterable[Binding], tunnels: Mapping[int, Entry]) -> Table:
+        parts: dict[int, list[Entry]] = {}  # the leaves of a tree share a label
+        for each in bindings:
+            if each.in_label is not None:
+                entry = switch(each) if each.next_hop else self._end(incoming(each.key), tunnels)
+                parts.setdefault(each.in_label, []).append(entry)
+        labels = {label: merged(entries) for label, entries in parts.items()}
         filters = [(each.match, tunnels.get(number, _DROP)) for each, number in self._filters]
         return Table(labels, (*self._exempt, *filters))
 
-    def graft_entries(self, bindings: Sequence[Binding]) -> dict[Graft, Entry | None]:
+    def graft_entries(
+        self, bindings: Iterable[Binding], tunnels: Mapping[int, Entry]
+    ) -> dict[Graft, Entry | None]:
         """What each graft does with its incoming LSP, or None if that LSP is not there."""
-        tunnels = self.tunnel_entries(bindings)
         present = {incoming(binding.key) for binding in bindings if binding.next_hop is None}
         present |= {_as_incoming(self.local[n]) for n in self.local if n not in self.faults}
         return {
@@ -67,9 +71,11 @@ class Wiring:
             for lsp, graft in self.grafts.items()
         }
 
-    def tunnel_entries(self, bindings: Iterable[Binding]) -> dict[int, Entry]:
+    def tunnel_entries(self, signalled: Mapping[int, Entry]) -> dict[int, Entry]:
         """What becomes of a packet put into each tunnel that is up."""
-        entries = {b.key.session.tunnel_id: _switch(b) for b in bindings if b.in_label is None}
+        entries = dict(signalled)
+        for number, own in self._own_leaves.items():
+            entries[number] = merged([entries.get(number, _DROP), *own])
         for number in self._order:
             if number not in self.faults:
                 entries[number] = self._end(_as_incoming(self.local[number]), entries)
@@ -127,6 +133,22 @@ def _as_incoming(tunnel: Tunnel) -> Incoming:
     return tunnel.source, tunnel.destination, tunnel.number
 
 
-def _switch(binding: Binding) -> Entry:
+def switch(binding: Binding) -> Entry:
     assert binding.next_hop
-    return Entry((Branch(binding.next_hop.interface, binding.next_hop.address, binding.out_label),))
+    hop = binding.next_hop
+    return _one_branch(hop.interface, hop.address, binding.out_label, binding.outer)
+
+
+def merged(parts: Sequence[Entry]) -> Entry:
+    """One copy on each branch that any of them has."""
+    if len(parts) == 1:
+        return parts[0]
+    branches = dict.fromkeys(branch for part in parts for branch in part.branches)
+    return Entry(tuple(branches), any(part.lookup for part in parts))
+
+
+@lru_cache(1 << 14)  # an entry that is the same object as before costs the engine nothing
+def _one_branch(
+    interface: str, next_hop: IPv4Address | IPv6Address, label: int | None, outer: tuple[int, ...]
+) -> Entry:
+    return Entry((Branch(interface, next_hop, label, outer),))

@@ -39,8 +39,16 @@ class Node:
         self.addresses = tuple(dict.fromkeys([*addresses, *(given.ip for given in on_links)]))
         self.subnets = tuple(given.network for given in on_links)
         self.interface_names = tuple(each.name for each in self._interfaces.values())
+        self.interface_indexes = tuple(self._interfaces)
         self._own = frozenset(self.addresses)
         self._routes = routes
+        self._met: dict[tuple[int, int], Neighbour] = {}
+        # By mask and subnet, as a router may have hundreds of links.
+        self._links: dict[int, dict[int, list[tuple[Interface, IPv4Address]]]] = {}
+        for each in self._interfaces.values():
+            for given in each.addresses:
+                subnets = self._links.setdefault(int(given.netmask), {})
+                subnets.setdefault(int(given.network.network_address), []).append((each, given.ip))
 
     def owns(self, address: IPv4Address) -> bool:
         return address in self._own
@@ -49,12 +57,20 @@ class Node:
         """The node with this address, if that is on the given interface's link, or on any."""
         if self.owns(address):
             return None
-        for each in self._interfaces if index is None else self._interfaces.keys() & {index}:
-            interface = self._interfaces[each]
-            for given in interface.addresses:
-                if address in given.network:
-                    return Neighbour(address, interface.name, interface.index, given.ip)
+        for mask, subnets in self._links.items():
+            for interface, local in subnets.get(int(address) & mask, ()):
+                if index in (None, interface.index):
+                    key = int(address), interface.index
+                    if key not in self._met:
+                        self._met[key] = Neighbour(address, interface.name, interface.index, local)
+                    return self._met[key]
         return None
+
+    def on_link(self, index: int, group: IPv4Address) -> Neighbour | None:
+        """All the members of a group on an interface's link, unless it has no address there."""
+        interface = self._interfaces[index]
+        given = interface.addresses
+        return Neighbour(group, interface.name, index, given[0].ip) if given else None
 
     def towards(self, address: IPv4Address) -> Neighbour | None:
         """The next hop by IP routing."""

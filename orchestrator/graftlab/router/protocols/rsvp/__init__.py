@@ -1,7 +1,18 @@
-"""RSVP-TE (RFC 2205 and RFC 3209). The codec, named in `__all__`, is public; the rest is not."""
+"""RSVP-TE (RFCs 2205, 3209, 4090, 4875). Only the codec, named in `__all__`, is public."""
 
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp.codec import Message, MessageType, decode, encode
+from graftlab.router.protocols.rsvp.extensions import (
+    FastReroute,
+    HelloAck,
+    HelloRequest,
+    P2mpFilterSpec,
+    P2mpSenderTemplate,
+    P2mpSession,
+    S2lSubLsp,
+    SecondaryExplicitRoute,
+    SecondaryRecordRoute,
+)
 from graftlab.router.protocols.rsvp.objects import (
     ErrorSpec,
     ExplicitRoute,
@@ -28,18 +39,27 @@ __all__ = [
     "ErrorSpec",
     "ExplicitHop",
     "ExplicitRoute",
+    "FastReroute",
     "FilterSpec",
+    "HelloAck",
+    "HelloRequest",
     "Label",
     "LabelRequest",
     "Message",
     "MessageType",
     "OpaqueObject",
     "OpaqueSubobject",
+    "P2mpFilterSpec",
+    "P2mpSenderTemplate",
+    "P2mpSession",
     "PeerError",
     "RecordRoute",
     "RecordedAddress",
     "RecordedLabel",
     "RsvpHop",
+    "S2lSubLsp",
+    "SecondaryExplicitRoute",
+    "SecondaryRecordRoute",
     "SenderTemplate",
     "Session",
     "SessionAttribute",

@@ -7,8 +7,9 @@ from enum import IntEnum
 
 from graftlab.router.protocols.checksum import checksum, verifies
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp import objects
-from graftlab.router.protocols.rsvp.objects import ClassNum, OpaqueObject, RsvpObject
+from graftlab.router.protocols.rsvp import extensions, objects
+from graftlab.router.protocols.rsvp.classes import ClassNum
+from graftlab.router.protocols.rsvp.objects import OpaqueObject, RsvpObject
 
 SEND_TTL = 255
 _VERSION = 1
@@ -55,6 +56,15 @@ _UNPACKERS: dict[tuple[int, int], Callable[[bytes], RsvpObject]] = {
     (ClassNum.RECORD_ROUTE, 1): objects.RecordRoute.unpack,
     (ClassNum.SESSION_ATTRIBUTE, 7): objects.SessionAttribute.unpack,
     (ClassNum.SESSION_ATTRIBUTE, 1): objects.SessionAttribute.unpack_with_affinities,
+    (ClassNum.HELLO, 1): extensions.HelloRequest.unpack,
+    (ClassNum.HELLO, 2): extensions.HelloAck.unpack,
+    (ClassNum.FAST_REROUTE, 1): extensions.FastReroute.unpack,
+    (ClassNum.SESSION, 13): extensions.P2mpSession.unpack,
+    (ClassNum.SENDER_TEMPLATE, 12): extensions.P2mpSenderTemplate.unpack,
+    (ClassNum.FILTER_SPEC, 12): extensions.P2mpFilterSpec.unpack,
+    (ClassNum.S2L_SUB_LSP, 1): extensions.S2lSubLsp.unpack,
+    (ClassNum.SECONDARY_EXPLICIT_ROUTE, 2): extensions.SecondaryExplicitRoute.unpack,
+    (ClassNum.SECONDARY_RECORD_ROUTE, 2): extensions.SecondaryRecordRoute.unpack,
 }
 
 

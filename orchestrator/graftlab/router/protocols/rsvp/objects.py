@@ -5,39 +5,18 @@ Reserved fields are kept, so that a message encodes to the bytes it came from, b
 
 import struct
 from dataclasses import dataclass, field
-from enum import IntEnum
 from ipaddress import IPv4Address
 from typing import ClassVar, Self
 
 from graftlab.router.protocols.peer import PeerError
+from graftlab.router.protocols.rsvp.classes import ClassNum
+from graftlab.router.protocols.rsvp.extensions import Extension
 from graftlab.router.protocols.rsvp.subobjects import (
     Explicit,
     Recorded,
     unpack_explicit,
     unpack_recorded,
 )
-
-
-class ClassNum(IntEnum):
-    NULL = 0
-    SESSION = 1
-    RSVP_HOP = 3
-    TIME_VALUES = 5
-    ERROR_SPEC = 6
-    SCOPE = 7
-    STYLE = 8
-    FLOWSPEC = 9
-    FILTER_SPEC = 10
-    SENDER_TEMPLATE = 11
-    SENDER_TSPEC = 12
-    ADSPEC = 13
-    POLICY_DATA = 14
-    RESV_CONFIRM = 15
-    LABEL = 16
-    LABEL_REQUEST = 19
-    EXPLICIT_ROUTE = 20
-    RECORD_ROUTE = 21
-    SESSION_ATTRIBUTE = 207
 
 
 @dataclass(frozen=True)
@@ -198,6 +177,8 @@ class LabelRequest:
     class_num: ClassVar[int] = ClassNum.LABEL_REQUEST
     c_type: ClassVar[int] = 1
     IPV4: ClassVar[int] = 0x0800
+    IPV6: ClassVar[int] = 0x86DD
+    MPLS: ClassVar[int] = 0x8847
     l3pid: int = IPV4
     reserved: int = field(default=0, compare=False, repr=False)
 
@@ -247,8 +228,11 @@ class SessionAttribute:
     """RFC 3209 §4.7.1, or §4.7.2 if it has the twelve bytes of resource `affinities`."""
 
     class_num: ClassVar[int] = ClassNum.SESSION_ATTRIBUTE
+    LOCAL_PROTECTION: ClassVar[int] = 0x01
     LABEL_RECORDING: ClassVar[int] = 0x02
     SE_STYLE: ClassVar[int] = 0x04
+    BANDWIDTH_PROTECTION: ClassVar[int] = 0x08  # RFC 4090 §4.3
+    NODE_PROTECTION: ClassVar[int] = 0x10
     name: bytes
     flags: int = 0
     setup_priority: int = 7
@@ -292,4 +276,5 @@ RsvpObject = (
     | ExplicitRoute
     | RecordRoute
     | SessionAttribute
+    | Extension
 )

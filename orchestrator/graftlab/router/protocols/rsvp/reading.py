@@ -1,11 +1,22 @@
 """Finds what a received message says (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3)."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 from graftlab.router.protocols.peer import PeerError
+from graftlab.router.protocols.rsvp import compression, intserv
+from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.codec import Message, type_name
+from graftlab.router.protocols.rsvp.extensions import (
+    P2mpFilterSpec,
+    P2mpSenderTemplate,
+    P2mpSession,
+    S2lSubLsp,
+    SecondaryExplicitRoute,
+    SecondaryRecordRoute,
+)
 from graftlab.router.protocols.rsvp.objects import (
-    ClassNum,
     ExplicitRoute,
     FilterSpec,
     Label,
@@ -20,7 +31,7 @@ from graftlab.router.protocols.rsvp.objects import (
     TimeValues,
 )
 from graftlab.router.protocols.rsvp.refusals import Code, Refusal
-from graftlab.router.protocols.rsvp.state import LspKey, PathState, ResvState
+from graftlab.router.protocols.rsvp.state import AnySender, AnySession, LspKey, PathState, ResvState
 
 _Kind = TypeVar("_Kind")
 _KNOWN = frozenset(ClassNum)
@@ -33,11 +44,14 @@ _UNREAD = {
     ClassNum.ADSPEC,
     ClassNum.POLICY_DATA,
     ClassNum.RESV_CONFIRM,
+    ClassNum.FAST_REROUTE,
+    ClassNum.SECONDARY_EXPLICIT_ROUTE,
+    ClassNum.SECONDARY_RECORD_ROUTE,
 }
 
 
 def find(message: Message, kind: type[_Kind]) -> _Kind | None:
-    return next((each for each in message.objects if isinstance(each, kind)), None)
+    return _first(message.objects, kind)
 
 
 def need(message: Message, kind: type[_Kind]) -> _Kind:
@@ -63,12 +77,15 @@ def check_classes(message: Message) -> None:
 
 
 def passed_on(message: Message) -> tuple[RsvpObject, ...]:
-    """RFC 2205 §3.10: unknown classes 11bbbbbb travel on unexamined, as policy data does."""
+    """RFC 2205 §3.10: unknown classes 11bbbbbb travel on unexamined.
+
+    So do policy data and FAST_REROUTE (RFC 4090 §4.1).
+    """
     return tuple(
         each
         for each in message.objects
-        if each.class_num == ClassNum.POLICY_DATA
-        or (each.class_num >> 6 == 0b11 and each.class_num not in _KNOWN)
+        if each.class_num in (ClassNum.POLICY_DATA, ClassNum.FAST_REROUTE)
+        or (each.class_num >> 6 == 0b11 and isinstance(each, OpaqueObject))
     )
 
 
@@ -78,55 +95,124 @@ def refresh_period(message: Message) -> float:
     raise PeerError("the refresh period is zero")
 
 
-def sender_key(message: Message) -> LspKey:
-    return LspKey(need(message, Session), need(message, SenderTemplate))
+def is_p2mp(session: AnySession) -> bool:
+    return isinstance(session, P2mpSession)
+
+
+def sender_keys(message: Message) -> list[LspKey]:
+    """One for each leaf that the message lists, or else one without a leaf."""
+    session = _session(message)
+    sender = (
+        need(message, P2mpSenderTemplate) if is_p2mp(session) else need(message, SenderTemplate)
+    )
+    return _keys(session, sender, message.objects)
 
 
 def filter_keys(message: Message) -> list[LspKey]:
-    session = need(message, Session)
-    filters = [each for each in message.objects if isinstance(each, FilterSpec)]
-    return [LspKey(session, SenderTemplate(each.address, each.lsp_id)) for each in filters]
+    session = _session(message)
+    descriptors = _descriptors(message, session)
+    return [key for _, sender, objects in descriptors for key in _keys(session, sender, objects)]
 
 
-def path_state(message: Message) -> PathState:
+def path_states(message: Message) -> list[PathState]:
+    """The unicast LSP, or each leaf with its whole route (RFC 4875 §5.1)."""
     tspecs = of_class(message, ClassNum.SENDER_TSPEC)
     if not tspecs:
         raise PeerError("a Path lacks its TSpec")
-    return PathState(
-        sender_key(message),
+    intserv.rate_bps(tspecs[0])  # refuses one that is no rate
+    keys, route = _with_leaves(sender_keys(message)), find(message, ExplicitRoute)
+    first = PathState(
+        keys[0],
         need(message, LabelRequest),
         tspecs[0],
         adspec=next(iter(of_class(message, ClassNum.ADSPEC)), None),
         attribute=find(message, SessionAttribute),
-        explicit_route=find(message, ExplicitRoute),
+        explicit_route=route,
         record_route=find(message, RecordRoute),
         passed_on=passed_on(message),
     )
+    if len(keys) == 1:
+        return [first]
+    secondary = _secondary(message.objects, SecondaryExplicitRoute)
+    routes = compression.expand([each.subobjects if each else () for each in (route, *secondary)])
+    others = (
+        replace(first, key=key, explicit_route=ExplicitRoute(hops) if hops else None)
+        for key, hops in zip(keys[1:], routes[1:], strict=True)
+    )
+    return [first, *others]
 
 
 def resv_states(message: Message) -> list[tuple[LspKey, ResvState]]:
     """RFC 3209 §3.2: each filter spec has the last flowspec before it, and a label after it."""
-    style = need(message, Style)
+    style, session = need(message, Style), _session(message)
     if style.options & 0b11111 not in (Style.FIXED_FILTER, Style.SHARED_EXPLICIT):
         raise Refusal(Code.UNKNOWN_STYLE)
-    descriptors: list[dict[int, RsvpObject]] = []
-    flowspec: dict[int, RsvpObject] = {}
-    for each in message.objects:
-        if each.class_num == ClassNum.FLOWSPEC:
-            flowspec = {ClassNum.FLOWSPEC: each}
-        elif isinstance(each, FilterSpec):
-            descriptors.append(dict(flowspec))
-        elif descriptors:
-            descriptors[-1].setdefault(each.class_num, each)
-    if not descriptors:
-        raise PeerError("a Resv names no sender")
-
     states = []
     extra = passed_on(message)
-    for key, found in zip(filter_keys(message), descriptors, strict=True):
-        label, route = found.get(ClassNum.LABEL), found.get(ClassNum.RECORD_ROUTE)
-        if ClassNum.FLOWSPEC not in found or not isinstance(label, Label):
+    for flowspec, sender, objects in _descriptors(message, session):
+        label, route = _first(objects, Label), _first(objects, RecordRoute)
+        if flowspec is None or label is None:
             raise PeerError("a Resv lacks a sender's flowspec or label")
-        route = route if isinstance(route, RecordRoute) else None
-        states.append((key, ResvState(style, found[ClassNum.FLOWSPEC], label.label, route, extra)))
+        keys = _with_leaves(_keys(session, sender, objects))
+        states.append((keys[0], ResvState(style, flowspec, label.label, route, extra)))
+        if keys[1:]:  # RFC 4875 §6.3.1
+            records = (route, *_secondary(objects, SecondaryRecordRoute))
+            routes = compression.expand([each.subobjects if each else () for each in records])
+            states += (
+                (key, ResvState(style, flowspec, label.label, RecordRoute(hops), extra))
+                for key, hops in zip(keys[1:], routes[1:], strict=True)
+            )
+    if not states:
+        raise PeerError("a Resv names no sender")
     return states
+
+
+def _first(objects: Iterable[RsvpObject], kind: type[_Kind]) -> _Kind | None:
+    return next((each for each in objects if isinstance(each, kind)), None)
+
+
+def _session(message: Message) -> AnySession:
+    return find(message, P2mpSession) or need(message, Session)
+
+
+def _keys(session: AnySession, sender: AnySender, objects: Iterable[RsvpObject]) -> list[LspKey]:
+    leaves = (each for each in objects if isinstance(each, S2lSubLsp)) if is_p2mp(session) else ()
+    return [LspKey(session, sender, each.destination) for each in leaves] or [
+        LspKey(session, sender)
+    ]
+
+
+def _with_leaves(keys: list[LspKey]) -> list[LspKey]:
+    if is_p2mp(keys[0].session) and keys[0].leaf is None:
+        raise PeerError("a point-to-multipoint Path or Resv names no leaf")
+    return keys
+
+
+def _secondary(objects: Iterable[RsvpObject], kind: type[_Kind]) -> list[_Kind | None]:
+    """The route that follows each leaf but the first."""
+    routes: list[_Kind | None] = []
+    for each in objects:
+        if isinstance(each, S2lSubLsp):
+            routes.append(None)
+        elif routes and isinstance(each, kind):
+            routes[-1] = each
+    return routes[1:]
+
+
+def _descriptors(
+    message: Message, session: AnySession
+) -> list[tuple[RsvpObject | None, AnySender, list[RsvpObject]]]:
+    """Each sender that a filter spec names, with its flowspec and the objects that follow."""
+    found: list[tuple[RsvpObject | None, AnySender, list[RsvpObject]]] = []
+    flowspec = None
+    for each in message.objects:
+        if each.class_num == ClassNum.FLOWSPEC:
+            flowspec = each
+        elif isinstance(each, FilterSpec) and not is_p2mp(session):
+            found.append((flowspec, SenderTemplate(each.address, each.lsp_id), []))
+        elif isinstance(each, P2mpFilterSpec) and is_p2mp(session):
+            group = (each.sub_group_originator, each.sub_group_id)
+            found.append((flowspec, P2mpSenderTemplate(each.address, each.lsp_id, *group), []))
+        elif found:
+            found[-1][2].append(each)
+    return found

@@ -4,12 +4,19 @@ from enum import IntEnum
 
 
 class Code(IntEnum):
+    ADMISSION = 1
     NO_PATH = 3
     NO_SENDER = 4
     UNKNOWN_STYLE = 6
     UNKNOWN_CLASS = 13
     UNKNOWN_C_TYPE = 14
+    TRAFFIC_CONTROL = 21
     ROUTING_PROBLEM = 24
+    NOTIFY = 25
+
+
+NO_BANDWIDTH = 2  # a value of ADMISSION
+LOCALLY_REPAIRED = 3  # a value of NOTIFY
 
 
 class Routing(IntEnum):
@@ -25,6 +32,8 @@ class Routing(IntEnum):
     NON_RSVP_ROUTER = 8
     LABEL_ALLOCATION = 9
     UNSUPPORTED_L3PID = 10
+    UNABLE_TO_BRANCH = 23  # RFC 4875 §20.3
+    RE_MERGE = 25
 
 
 class Refusal(Exception):
@@ -50,27 +59,31 @@ _ROUTING_WORDS: dict[int, str] = {
     Routing.LOOP: "the route has a loop",
     Routing.NON_RSVP_ROUTER: "a node on the route does not speak RSVP",
     Routing.LABEL_ALLOCATION: "no label is free",
-    Routing.UNSUPPORTED_L3PID: "the LSP's payload is not IPv4",
+    Routing.UNSUPPORTED_L3PID: "the LSP's payload is not IP or MPLS",
+    Routing.UNABLE_TO_BRANCH: "the tree cannot take another branch there",
+    Routing.RE_MERGE: "two branches of the tree would merge again",
 }
 _WORDS: dict[int, str] = {
-    1: "admission control failed",
+    Code.ADMISSION: "admission control failed",
     2: "policy control failed",
     Code.NO_PATH: "there is no path state for the session",
     Code.NO_SENDER: "there is no path state for the sender",
     5: "reservation styles conflict",
     Code.UNKNOWN_STYLE: "the reservation style is unknown",
     12: "the service was preempted",
-    21: "traffic control refused the request",
+    Code.TRAFFIC_CONTROL: "traffic control refused the request",
     22: "traffic control failed",
     23: "RSVP failed",
     Code.ROUTING_PROBLEM: "there is a routing problem",
-    25: "a notification was sent",
+    Code.NOTIFY: "a notification was sent",
 }
 
 
 def describe(code: int, value: int) -> str:
     if code == Code.ROUTING_PROBLEM and value in _ROUTING_WORDS:
         return _ROUTING_WORDS[value]
+    if (code, value) == (Code.ADMISSION, NO_BANDWIDTH):
+        return "there is not enough bandwidth left to book"
     if code == Code.UNKNOWN_CLASS:
         return f"object class {value >> 8} is unknown"
     if code == Code.UNKNOWN_C_TYPE:

@@ -1,10 +1,16 @@
-"""What a router remembers of an LSP: the path and reservation state of RFC 2205 §2.3."""
+"""What a router remembers of an LSP: the path and reservation state of RFC 2205 §2.3.
+
+A point-to-multipoint LSP has such state for each of its leaves: RFC 4875's S2L sub-LSPs.
+"""
 
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
+from graftlab.router.protocols import bindings
 from graftlab.router.protocols.node import Neighbour
+from graftlab.router.protocols.rsvp.classes import ClassNum
+from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession
 from graftlab.router.protocols.rsvp.objects import (
     ExplicitRoute,
     LabelRequest,
@@ -17,10 +23,21 @@ from graftlab.router.protocols.rsvp.objects import (
 )
 from graftlab.router.protocols.rsvp.subobjects import RecordedAddress
 
+AnySession = Session | P2mpSession
+AnySender = SenderTemplate | P2mpSenderTemplate
+
 
 class LspKey(NamedTuple):
-    session: Session
-    sender: SenderTemplate
+    session: AnySession
+    sender: AnySender
+    leaf: IPv4Address | None = None  # of a point-to-multipoint LSP
+
+    @property
+    def destination(self) -> IPv4Address:
+        if isinstance(self.session, Session):
+            return self.session.destination
+        assert self.leaf is not None
+        return self.leaf
 
 
 @dataclass(frozen=True)
@@ -38,6 +55,14 @@ class PathState:
 
     def asks_for(self, flag: int) -> bool:
         return bool(self.attribute and self.attribute.flags & flag)
+
+    @property
+    def protected(self) -> bool:
+        """Whether it wants local protection (RFC 4090 §6), which we give to unicast LSPs only."""
+        return self.key.leaf is None and (
+            self.asks_for(SessionAttribute.LOCAL_PROTECTION)
+            or any(each.class_num == ClassNum.FAST_REROUTE for each in self.passed_on)
+        )
 
 
 @dataclass(frozen=True)
@@ -59,25 +84,96 @@ class Trouble:
     reporter: IPv4Address | None = None
 
 
+NO_RESV = Trouble("no Resv has come yet")
+
+
+@dataclass(frozen=True)
+class Binding(bindings.Binding[LspKey]):
+    """The labels of an LSP that is up."""
+
+    outer: tuple[int, ...] = ()  # the bypass's label, while one carries it
+
+
+@dataclass(frozen=True)
+class PreviousHop:
+    """Whoever sends us an LSP's Path: a neighbour, or a point of local repair beyond `via`."""
+
+    via: Neighbour
+    handle: int
+    sender: AnySender  # its name for the LSP
+    address: IPv4Address
+    local: IPv4Address  # ours, as it knows us
+
+
+@dataclass(frozen=True)
+class Bypass:
+    """A bypass tunnel that starts here and is up (RFC 4090 §3.2)."""
+
+    number: int
+    source: IPv4Address
+    destination: IPv4Address
+    via: Neighbour
+    labels: tuple[int, ...]
+    merge_point: frozenset[IPv4Address]  # the addresses by which we know its last router
+
+
+@dataclass(frozen=True)
+class Protection:
+    """The bypass chosen for an LSP, and where the two meet again."""
+
+    bypass: Bypass
+    label: int  # that the merge point expects
+    skipped: frozenset[IPv4Address]  # the addresses of the next hop, for node protection
+    merge_point: frozenset[IPv4Address]
+
+
 @dataclass(eq=False)
 class Lsp:
-    """An ingress has no `upstream`. An egress, or an ingress with no route, has no next hop."""
+    """An ingress has no `previous`. An egress, or an ingress with no route, has no next hop."""
 
     path: PathState
     path_refresh_s: float  # the R of our last Path
     resv_refresh_s: float
-    upstream: Neighbour | None = None
-    upstream_handle: int = 0
+    previous: PreviousHop | None = None
     downstream: Neighbour | None = None
     onward_route: ExplicitRoute | None = None
     resv: ResvState | None = None
     label: int | None = None  # ours, given upstream
+    binding: Binding | None = None
     retry_s: float = 0.0  # the last wait for a Resv
-    trouble: Trouble = Trouble("no Resv has come yet")
+    trouble: Trouble = NO_RESV
+    doubted: bool = False  # the previous hop has lost its state, and has sent no Path since
+    listed: tuple[IPv4Address, ...] = ()  # the leaves of the last Path that named this one
+    # As a point of local repair.
+    protection: Protection | None = None
+    repaired_as: SenderTemplate | None = None  # the backup's sender, while the bypass carries it
+    repair_confirmed: bool = False  # by the merge point's Resv
+    notified: bool = False  # of a repair further down
+    # As a merge point.
+    backup: PreviousHop | None = None
+    orphaned: bool = False  # `previous` has gone
 
     @property
     def key(self) -> LspKey:
         return self.path.key
+
+    @property
+    def upstream(self) -> Neighbour | None:
+        return self.previous.via if self.previous else None
+
+    @property
+    def previous_hops(self) -> list[PreviousHop]:
+        """Those that are owed its Resv and its errors."""
+        return [hop for hop in (None if self.orphaned else self.previous, self.backup) if hop]
+
+    @property
+    def rerouted(self) -> bool:
+        """Whether a bypass carries it somewhere from here on."""
+        route = self.resv.record_route if self.resv else None
+        return bool(self.repaired_as or self.notified) or any(
+            isinstance(hop, RecordedAddress) and hop.flags & RecordedAddress.PROTECTION_IN_USE
+            for hop in (route.subobjects if route else ())
+        )
 
 
 def recorded_addresses(route: RecordRoute | None) -> tuple[IPv4Address, ...]:

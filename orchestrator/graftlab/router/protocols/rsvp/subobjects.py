@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from ipaddress import IPv4Address
+from typing import ClassVar
 
 from graftlab.router.protocols.peer import PeerError
 
@@ -30,6 +31,12 @@ class ExplicitHop:
 
 @dataclass(frozen=True)
 class RecordedAddress:
+    """Its flags are those of RFC 4090 §4.4 and RFC 4561 §3."""
+
+    PROTECTION_AVAILABLE: ClassVar[int] = 0x01
+    PROTECTION_IN_USE: ClassVar[int] = 0x02
+    NODE_PROTECTION: ClassVar[int] = 0x08
+    NODE_ID: ClassVar[int] = 0x20
     address: IPv4Address
     prefix_length: int = 32
     flags: int = 0

@@ -1,20 +1,30 @@
-"""Composes the packets that we send (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3)."""
+"""Composes the packets that we send (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3, RFC 4875)."""
 
-import math
-import struct
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
+from typing import NamedTuple
 
 from graftlab.router.protocols.node import Neighbour
-from graftlab.router.protocols.rsvp.codec import Message, MessageType, encode
+from graftlab.router.protocols.rsvp import compression, intserv, protection
+from graftlab.router.protocols.rsvp.classes import ClassNum
+from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, MessageType, encode
+from graftlab.router.protocols.rsvp.extensions import (
+    FastReroute,
+    HelloAck,
+    HelloRequest,
+    P2mpFilterSpec,
+    P2mpSenderTemplate,
+    S2lSubLsp,
+    SecondaryExplicitRoute,
+    SecondaryRecordRoute,
+)
 from graftlab.router.protocols.rsvp.objects import (
-    ClassNum,
     ErrorSpec,
     ExplicitRoute,
     FilterSpec,
     Label,
     LabelRequest,
-    OpaqueObject,
     RecordRoute,
     RsvpHop,
     RsvpObject,
@@ -23,7 +33,14 @@ from graftlab.router.protocols.rsvp.objects import (
     TimeValues,
 )
 from graftlab.router.protocols.rsvp.reading import of_class, passed_on
-from graftlab.router.protocols.rsvp.state import Lsp, LspKey, PathState, ResvState
+from graftlab.router.protocols.rsvp.state import (
+    AnySender,
+    Lsp,
+    LspKey,
+    PathState,
+    PreviousHop,
+    ResvState,
+)
 from graftlab.router.protocols.rsvp.subobjects import (
     ExplicitHop,
     Recorded,
@@ -32,16 +49,7 @@ from graftlab.router.protocols.rsvp.subobjects import (
 )
 
 _Objects = tuple[RsvpObject, ...]
-
-
-def _token_bucket(class_num: ClassNum, service: int) -> OpaqueObject:
-    """RFC 2210 §3.1 and §3.2.1: a rate of zero, no known peak, packets of 20 to 1500 bytes."""
-    body = struct.pack("!HHBxHBxHfffII", 0, 7, service, 6, 127, 5, 0, 0, math.inf, 20, 1500)
-    return OpaqueObject(class_num, 2, body)
-
-
-ZERO_TSPEC = _token_bucket(ClassNum.SENDER_TSPEC, service=1)
-ZERO_FLOWSPEC = _token_bucket(ClassNum.FLOWSPEC, service=5)  # controlled load
+_PROTECTION = SessionAttribute.LOCAL_PROTECTION | SessionAttribute.NODE_PROTECTION
 
 
 @dataclass(frozen=True)
@@ -54,89 +62,138 @@ class Packet:
     destination: IPv4Address
     via: Neighbour
     router_alert: bool = False
+    ttl: int = SEND_TTL
+    labels: tuple[int, ...] = ()  # of the bypass that it goes through
 
 
-def ingress_state(key: LspKey, hops: tuple[ExplicitHop, ...]) -> PathState:
+class Way(NamedTuple):
+    """How a message gets back to the router that sent a Path."""
+
+    via: Neighbour
+    address: IPv4Address
+    local: IPv4Address
+
+
+def ingress_state(
+    key: LspKey, hops: Sequence[IPv4Address], rate_bps: int, protected: bool
+) -> PathState:
+    """No hops follows IP routing. The shared style lets a successor use the same bandwidth."""
+    flags = SessionAttribute.LABEL_RECORDING | SessionAttribute.SE_STYLE
     name = f"tunnel{key.session.tunnel_id}".encode()
     return PathState(
         key,
         LabelRequest(),
-        ZERO_TSPEC,
-        attribute=SessionAttribute(name, SessionAttribute.LABEL_RECORDING),
-        explicit_route=ExplicitRoute(hops) if hops else None,
-        record_route=RecordRoute(()),
+        intserv.tspec(rate_bps),
+        intserv.ADSPEC,
+        SessionAttribute(name, flags | _PROTECTION if protected else flags),
+        ExplicitRoute(tuple(map(ExplicitHop, hops))) if hops else None,
+        RecordRoute(()),
+        (FastReroute(),) if protected else (),
     )
 
 
 def egress_state(state: PathState) -> ResvState:
     shared = state.asks_for(SessionAttribute.SE_STYLE)  # RFC 3209 §4.7.1
     style = Style(Style.SHARED_EXPLICIT if shared else Style.FIXED_FILTER)
-    return ResvState(style, ZERO_FLOWSPEC, record_route=RecordRoute(()))
+    return ResvState(style, intserv.flowspec(state.tspec), record_route=RecordRoute(()))
 
 
-def path(lsp: Lsp, via: Neighbour) -> Packet:
-    state = lsp.path
-    return _along_route(
-        MessageType.Path,
-        lsp.key,
-        via,
-        TimeValues(round(lsp.path_refresh_s * 1000)),
-        lsp.onward_route,
-        state.label_request,
-        state.attribute,
-        *state.passed_on,
-        lsp.key.sender,
-        state.tspec,
-        state.adspec,
-        _record(state.record_route, RecordedAddress(via.local)),
-    )
+def hello(content: HelloRequest | HelloAck, via: Neighbour) -> Packet:
+    """RFC 3209 §5.1"""
+    payload = encode(Message(MessageType.Hello, (content,), send_ttl=1))
+    return Packet(MessageType.Hello, payload, via.local, via.address, via, ttl=1)
+
+
+def path(together: Sequence[Lsp], via: Neighbour) -> Packet:
+    """For a unicast LSP, or for the leaves of one sub-group that go to the same neighbour."""
+    first, *others = sorted(together, key=lambda lsp: lsp.onward_route is None)
+    leaves = [*_leaf(first.key)]
+    if others:  # RFC 4875 §5.1
+        routes = [e.onward_route.subobjects if e.onward_route else () for e in (first, *others)]
+        for lsp, route in zip(others, compression.compress(routes)[1:], strict=True):
+            leaves += [*_leaf(lsp.key), *([SecondaryExplicitRoute(route)] if route else ())]
+    hop = RsvpHop(via.local, via.index)
+    body = _path_body(first, first.path, first.onward_route, via.local)
+    return _along_route(MessageType.Path, first.key, via, hop, *body, *leaves)
 
 
 def path_tear(lsp: Lsp, via: Neighbour, extra: _Objects) -> Packet:
-    return _along_route(MessageType.PathTear, lsp.key, via, *extra, lsp.key.sender, lsp.path.tspec)
+    hop, sender = RsvpHop(via.local, via.index), _sender(lsp.path, lsp.key.sender)
+    leaves = map(S2lSubLsp, lsp.listed)
+    return _along_route(MessageType.PathTear, lsp.key, via, hop, *extra, *sender, *leaves)
 
 
-def resv(lsp: Lsp, via: Neighbour, state: ResvState, label: int) -> Packet:
-    # RFC 3209 §4.4.3: the Resv records the route only if the Path does; a label follows its node.
-    ours: list[Recorded] = [RecordedAddress(via.local)]
-    if lsp.path.asks_for(SessionAttribute.LABEL_RECORDING):
-        ours.append(RecordedLabel(label))
-    return _to_neighbour(
+def backup_path(lsp: Lsp) -> Packet:
+    """RFC 4090 §6.4.3"""
+    assert lsp.protection and lsp.repaired_as
+    attribute = lsp.path.attribute
+    asked = _PROTECTION | SessionAttribute.BANDWIDTH_PROTECTION
+    state = replace(
+        lsp.path,
+        key=LspKey(lsp.key.session, lsp.repaired_as),
+        attribute=attribute and replace(attribute, flags=attribute.flags & ~asked),
+        passed_on=tuple(e for e in lsp.path.passed_on if e.class_num != ClassNum.FAST_REROUTE),
+    )
+    route = protection.backup_route(lsp.onward_route, lsp.protection)
+    body = _path_body(lsp, state, route, lsp.protection.bypass.source)
+    return _through_bypass(MessageType.Path, lsp, *body)
+
+
+def backup_path_tear(lsp: Lsp) -> Packet:
+    assert lsp.repaired_as
+    return _through_bypass(MessageType.PathTear, lsp, *_sender(lsp.path, lsp.repaired_as))
+
+
+def resv(members: Sequence[tuple[Lsp, PreviousHop]], router_id: IPv4Address) -> Packet:
+    """For the senders of one reservation, or the leaves of one sub-group, from the same hop."""
+    first, hop = members[0]
+    states = [lsp.resv for lsp, _ in members if lsp.resv]
+    routes = [_recorded(*member, router_id) for member in members]
+    if first.key.leaf and members[1:]:  # RFC 4875 §6.1
+        routes = compression.compress(routes)
+    descriptors: list[RsvpObject | None] = []
+    for (lsp, each), route in zip(members, routes, strict=True):
+        assert lsp.label is not None
+        if lsp.key.leaf is None or lsp is first:
+            record = RecordRoute(route) if route else None
+            descriptors += (_filter(each.sender), Label(lsp.label), record, *_leaf(lsp.key))
+        else:
+            descriptors += (*_leaf(lsp.key), SecondaryRecordRoute(route) if route else None)
+    return _back(
         MessageType.Resv,
-        via,
-        lsp.key.session,
-        RsvpHop(via.local, lsp.upstream_handle),
-        TimeValues(round(lsp.resv_refresh_s * 1000)),
-        *state.passed_on,
-        state.style,
-        state.flowspec,
-        _filter(lsp.key),
-        Label(label),
-        _record(state.record_route, *ours) if lsp.path.record_route else None,
+        hop,
+        first.key.session,
+        RsvpHop(hop.local, hop.handle),
+        TimeValues(round(first.resv_refresh_s * 1000)),
+        *states[0].passed_on,
+        states[0].style,
+        max((each.flowspec for each in states), key=intserv.rate_bps),
+        *descriptors,
     )
 
 
-def resv_tear(lsp: Lsp, via: Neighbour, state: ResvState, extra: _Objects) -> Packet:
-    hop = RsvpHop(via.local, lsp.upstream_handle)
-    return _to_neighbour(
-        MessageType.ResvTear, via, lsp.key.session, hop, *extra, state.style, _filter(lsp.key)
-    )
+def resv_tear(lsp: Lsp, hop: PreviousHop, extra: _Objects) -> Packet:
+    assert lsp.resv
+    descriptor = (lsp.resv.style, lsp.resv.flowspec, _filter(hop.sender), *_leaf(lsp.key))
+    ours = RsvpHop(hop.local, hop.handle)
+    return _back(MessageType.ResvTear, hop, lsp.key.session, ours, *extra, *descriptor)
 
 
-def path_err(lsp: Lsp, via: Neighbour, error: ErrorSpec, extra: _Objects = ()) -> Packet:
-    session, sender = lsp.key
-    return _to_neighbour(MessageType.PathErr, via, session, error, *extra, sender, lsp.path.tspec)
+def path_err(lsp: Lsp, hop: PreviousHop, error: ErrorSpec, extra: _Objects) -> Packet:
+    descriptor = (*_sender(lsp.path, hop.sender), *_leaf(lsp.key))
+    return _back(MessageType.PathErr, hop, lsp.key.session, error, *extra, *descriptor)
 
 
-def path_refused(message: Message, phop: IPv4Address, via: Neighbour, error: ErrorSpec) -> Packet:
+def path_refused(message: Message, way: Way, error: ErrorSpec, leaf: IPv4Address | None) -> Packet:
     """A PathErr that copies its objects from the Path, since we may not have understood them."""
-    objects = (
+    return _back(
+        MessageType.PathErr,
+        way,
         *of_class(message, ClassNum.SESSION),
         error,
-        *of_class(message, ClassNum.SENDER_TEMPLATE, ClassNum.SENDER_TSPEC),
+        *of_class(message, ClassNum.SENDER_TEMPLATE, ClassNum.SENDER_TSPEC, ClassNum.ADSPEC),
+        *([S2lSubLsp(leaf)] if leaf else of_class(message, ClassNum.S2L_SUB_LSP)),
     )
-    payload = encode(Message(MessageType.PathErr, objects))
-    return Packet(MessageType.PathErr, payload, via.local, phop, via)
 
 
 def resv_err(
@@ -144,12 +201,12 @@ def resv_err(
 ) -> Packet:
     """A ResvErr about one flow descriptor of the Resv or ResvErr `cause`, or about all."""
     if about:
-        descriptor: _Objects = (about[1].flowspec, _filter(about[0]))
+        descriptor: _Objects = (about[1].flowspec, _filter(about[0].sender), *_leaf(about[0]))
     else:
-        descriptor = of_class(cause, ClassNum.FLOWSPEC, ClassNum.FILTER_SPEC)
-    return _to_neighbour(
+        descriptor = of_class(cause, ClassNum.FLOWSPEC, ClassNum.FILTER_SPEC, ClassNum.S2L_SUB_LSP)
+    return _back(
         MessageType.ResvErr,
-        via,
+        Way(via, via.address, via.local),
         *of_class(cause, ClassNum.SESSION),
         RsvpHop(via.local, via.index),
         error,
@@ -159,24 +216,78 @@ def resv_err(
     )
 
 
-def _filter(key: LspKey) -> FilterSpec:
-    return FilterSpec(key.sender.address, key.sender.lsp_id)
+def relayed(
+    message: Message, source: IPv4Address, destination: IPv4Address, via: Neighbour
+) -> Packet:
+    ttl = message.send_ttl - 1
+    payload = encode(replace(message, send_ttl=ttl))
+    return Packet(MessageType(message.type), payload, source, destination, via, True, ttl)
 
 
-def _record(route: RecordRoute | None, *ours: Recorded) -> RecordRoute | None:
-    return RecordRoute((*ours, *route.subobjects)) if route else None
+def _path_body(
+    lsp: Lsp, state: PathState, route: ExplicitRoute | None, local: IPv4Address
+) -> Iterator[RsvpObject | None]:
+    yield from (TimeValues(round(lsp.path_refresh_s * 1000)), route, state.label_request)
+    yield from (state.attribute, *state.passed_on, state.key.sender, state.tspec)
+    yield intserv.one_hop_on(state.adspec)
+    if state.record_route:
+        yield RecordRoute((RecordedAddress(local), *state.record_route.subobjects))
+
+
+def _recorded(lsp: Lsp, hop: PreviousHop, router_id: IPv4Address) -> tuple[Recorded, ...]:
+    """RFC 3209 §4.4.3: the Resv records the route only if the Path does; a label follows its node.
+
+    A point of local repair matches its bypasses to its LSPs by the merge point's node ID.
+    """
+    assert lsp.resv and lsp.label is not None
+    if lsp.path.record_route is None or lsp.resv.record_route is None:
+        return ()
+    flags = protection.recorded_flags(lsp)
+    label = [RecordedLabel(lsp.label)] * lsp.path.asks_for(SessionAttribute.LABEL_RECORDING)
+    ours: list[Recorded] = [RecordedAddress(hop.local, flags=flags), *label]
+    may_be_bypass = lsp.downstream is None and lsp.key.leaf is None
+    if lsp.path.protected or (may_be_bypass and lsp.key.destination != router_id):
+        ours = [RecordedAddress(router_id, flags=flags | RecordedAddress.NODE_ID), *label, *ours]
+    return (*ours, *lsp.resv.record_route.subobjects)
+
+
+def _sender(state: PathState, sender: AnySender) -> tuple[RsvpObject | None, ...]:
+    return sender, state.tspec, state.adspec
+
+
+def _leaf(key: LspKey) -> _Objects:
+    return (S2lSubLsp(key.leaf),) if key.leaf else ()
+
+
+def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
+    if isinstance(sender, P2mpSenderTemplate):
+        return P2mpFilterSpec(
+            sender.address, sender.lsp_id, sender.sub_group_originator, sender.sub_group_id
+        )
+    return FilterSpec(sender.address, sender.lsp_id)
 
 
 def _along_route(
     kind: MessageType, key: LspKey, via: Neighbour, *rest: RsvpObject | None
 ) -> Packet:
     """RFC 2205 §3.1.3 and §3.1.5: addressed as the data is, and picked up by each router."""
-    payload = _encode(kind, key.session, RsvpHop(via.local, via.index), *rest)
-    return Packet(kind, payload, key.sender.address, key.session.destination, via, True)
+    payload = _encode(kind, key.session, *rest)
+    return Packet(kind, payload, key.sender.address, key.destination, via, True)
 
 
-def _to_neighbour(kind: MessageType, via: Neighbour, *objects: RsvpObject | None) -> Packet:
-    return Packet(kind, _encode(kind, *objects), via.local, via.address, via)
+def _through_bypass(kind: MessageType, lsp: Lsp, *rest: RsvpObject | None) -> Packet:
+    assert lsp.protection
+    bypass = lsp.protection.bypass
+    payload = _encode(kind, lsp.key.session, RsvpHop(bypass.source, bypass.via.index), *rest)
+    return Packet(
+        kind, payload, bypass.source, bypass.destination, bypass.via, labels=bypass.labels
+    )
+
+
+def _back(kind: MessageType, way: Way | PreviousHop, *objects: RsvpObject | None) -> Packet:
+    """To a router beyond the neighbour it has Router Alert, for those between to relay it."""
+    distant = way.address != way.via.address
+    return Packet(kind, _encode(kind, *objects), way.local, way.address, way.via, distant)
 
 
 def _encode(kind: MessageType, *objects: RsvpObject | None) -> bytes:

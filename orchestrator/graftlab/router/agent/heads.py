@@ -1,0 +1,198 @@
+"""The tunnels that start at a router: which LSPs carry each, and how one replaces another."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+from itertools import cycle
+
+from graftlab.router.agent.config import Leaf, Tunnel
+from graftlab.router.agent.control import TunnelStatus
+from graftlab.router.agent.service import Row
+from graftlab.router.protocols.node import Node
+from graftlab.router.protocols.rsvp import writing
+from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession
+from graftlab.router.protocols.rsvp.lsps import Lsps
+from graftlab.router.protocols.rsvp.objects import SenderTemplate, Session
+from graftlab.router.protocols.rsvp.protection import recorded_routers
+from graftlab.router.protocols.rsvp.state import Binding, Lsp, LspKey, Trouble
+
+# Signalling goes ahead of data, so a PathTear would overtake the packets still queued on an LSP.
+DRAIN_S = 2.0
+_GROUP_BYTES = 1200  # of leaves in one message, which must fit a packet (RFC 4875 §5.2.3)
+_HOP_BYTES = 16  # an address and a label, in a recorded route
+_UNKNOWN_HOPS = 8
+
+
+@dataclass
+class _Instance:
+    """The LSPs that have one LSP ID: one, or one for each leaf."""
+
+    tunnel: Tunnel  # as it was signalled
+    lsps: dict[Leaf, Lsp] = field(default_factory=dict)
+
+    @property
+    def lsp_id(self) -> int:
+        return self.tunnel.lsp_id
+
+    def reached(self) -> set[IPv4Address]:
+        return {leaf.address for leaf, lsp in self.lsps.items() if lsp.binding}
+
+
+class Head:
+    """Call `change` with the configuration, and `review` whenever one of its LSPs has changed."""
+
+    def __init__(self, tunnel: Tunnel, node: Node, lsps: Lsps, now: float) -> None:
+        self._node = node
+        self._lsps = lsps
+        self._wanted = self._carrying = _Instance(tunnel)
+        self._draining: list[LspKey] = []
+        self._sub_groups = cycle(range(1, 1 << 16)) if tunnel.p2mp else iter(())
+        self._told: dict[tuple[str, IPv4Address | None], Row] = {}  # the last event of each topic
+        self.change(tunnel, now)
+
+    @property
+    def tunnel(self) -> Tunnel:
+        return self._wanted.tunnel
+
+    @property
+    def carrying(self) -> list[Lsp]:
+        return list(self._carrying.lsps.values())
+
+    def bindings(self) -> list[Binding]:
+        return [lsp.binding for lsp in self._carrying.lsps.values() if lsp.binding]
+
+    def change(self, tunnel: Tunnel, now: float) -> None:
+        """A new LSP ID is made before the old one is broken (RFC 3209 §4.6.4, RFC 4875 §14.1)."""
+        if tunnel.lsp_id != self._wanted.lsp_id:
+            if self._wanted is not self._carrying:
+                self._withdraw(self._wanted, list(self._wanted.lsps), now)
+            self._end_draining(now, tunnel.lsp_id)
+            back = tunnel.lsp_id == self._carrying.lsp_id
+            self._wanted = self._carrying if back else _Instance(tunnel)
+        wanted, carrying = self._wanted, self._carrying
+        ends = {leaf: None for leaf in tunnel.ends if not self._node.owns(leaf.address)}
+        if carrying is not wanted:
+            kept = {leaf.address for leaf in ends}
+            self._withdraw(carrying, [e for e in carrying.lsps if e.address not in kept], now)
+        self._withdraw(wanted, [each for each in wanted.lsps if each not in ends], now)
+        before, wanted.tunnel = wanted.tunnel, tunnel
+        if (before.bandwidth_bps, before.fast_reroute) != (
+            tunnel.bandwidth_bps,
+            tunnel.fast_reroute,
+        ):
+            for leaf, lsp in wanted.lsps.items():
+                self._signal(lsp.key, leaf, now)
+        for group in _groups([each for each in ends if each not in wanted.lsps]):
+            for leaf, key in zip(group, self._keys(group), strict=True):
+                wanted.lsps[leaf] = self._signal(key, leaf, now)
+
+    def close(self, now: float) -> None:
+        self._end_draining(now)
+        for instance in (self._wanted, self._carrying):
+            self._withdraw(instance, list(instance.lsps), now)
+
+    def review(self, now: float) -> list[Row]:
+        """Moves the traffic to the new LSP ID once nobody would lose by it. Gives the events."""
+        old = self._carrying
+        if old is not self._wanted and old.reached() <= self._wanted.reached():
+            self._carrying = self._wanted
+            self._draining = [key for key in self._draining if key in self._lsps.states]
+            for lsp in old.lsps.values():
+                self._draining.append(lsp.key)
+                self._lsps.withdraw(lsp.key, now, DRAIN_S if lsp.binding else 0.0)
+        before, self._told = self._told, dict(self._facts())
+        return [
+            {"event": fact["event"], "tunnel": self.tunnel.number, **fact}
+            for topic, fact in self._told.items()
+            if _is_news(fact, before.get(topic))
+        ]
+
+    def statuses(self) -> Iterator[TunnelStatus]:
+        """One for each end that is signalled."""
+        for lsp in self._carrying.lsps.values():
+            number, destination = self.tunnel.number, lsp.key.destination
+            if lsp.resv:
+                route = tuple(hop.addresses[-1] for hop in recorded_routers(lsp.resv.record_route))
+                yield TunnelStatus(number, destination, True, label=lsp.resv.label, route=route)
+            else:
+                trouble = lsp.trouble
+                yield TunnelStatus(number, destination, False, trouble.reason, trouble.reporter)
+
+    def _facts(self) -> Iterator[tuple[tuple[str, IPv4Address | None], Row]]:
+        """How things stand, each as the event that would report it."""
+        carrying, wanted = self._carrying, self._wanted
+        kind = "leaf" if self.tunnel.p2mp else "lsp"
+        for lsp in carrying.lsps.values():
+            end = lsp.key.destination
+            if lsp.binding is None:
+                yield ("state", end), _fact(f"{kind}-down", lsp, lsp.trouble)
+                continue
+            yield ("state", end), _fact(f"{kind}-up", lsp)
+            if carrying.tunnel.fast_reroute:
+                yield (
+                    ("repair", end),
+                    _fact("lsp-rerouted" if lsp.rerouted else "lsp-reverted", lsp),
+                )
+        for lsp in wanted.lsps.values() if wanted is not carrying else ():
+            if lsp.binding is None:
+                yield ("successor", lsp.key.destination), _fact("lsp-refused", lsp, lsp.trouble)
+
+    def _keys(self, group: Sequence[Leaf]) -> list[LspKey]:
+        # RFC 3209 §4.6.1.1: our address as the extended tunnel ID keeps the session to ourselves.
+        number, source, lsp_id = self.tunnel.number, self.tunnel.source, self.tunnel.lsp_id
+        if not self.tunnel.p2mp:
+            session = Session(self.tunnel.destination, number, source)
+            return [LspKey(session, SenderTemplate(source, lsp_id))]
+        sender = P2mpSenderTemplate(source, lsp_id, self._node.addresses[0], next(self._sub_groups))
+        return [LspKey(P2mpSession(number, number, source), sender, e.address) for e in group]
+
+    def _signal(self, key: LspKey, leaf: Leaf, now: float) -> Lsp:
+        tunnel = self.tunnel
+        path = writing.ingress_state(
+            key, leaf.explicit_route, tunnel.bandwidth_bps, tunnel.fast_reroute
+        )
+        return self._lsps.signal(path, now)
+
+    def _withdraw(self, instance: _Instance, leaves: Sequence[Leaf], now: float) -> None:
+        for leaf in leaves:
+            self._lsps.withdraw(instance.lsps.pop(leaf).key, now)
+
+    def _end_draining(self, now: float, lsp_id: int | None = None) -> None:
+        ending = [key for key in self._draining if lsp_id in (None, key.sender.lsp_id)]
+        self._draining = [key for key in self._draining if lsp_id not in (None, key.sender.lsp_id)]
+        for key in ending:
+            self._lsps.withdraw(key, now)
+
+
+def _groups(leaves: Sequence[Leaf]) -> Iterator[list[Leaf]]:
+    """The leaves that are added together share Path messages (RFC 4875 §5.2.1)."""
+    group: list[Leaf] = []
+    used = 0
+    for leaf in leaves:
+        size = _HOP_BYTES * (1 + (len(leaf.explicit_route) or _UNKNOWN_HOPS))
+        if group and used + size > _GROUP_BYTES:
+            yield group
+            group, used = [], 0
+        group.append(leaf)
+        used += size
+    if group:
+        yield group
+
+
+def _fact(event: str, lsp: Lsp, trouble: Trouble | None = None) -> Row:
+    return {
+        "event": event,
+        "lsp_id": lsp.key.sender.lsp_id,
+        "destination": lsp.key.destination,
+        "reason": trouble and trouble.reason,
+        "reporter": trouble and trouble.reporter,
+    }
+
+
+def _is_news(fact: Row, before: Row | None) -> bool:
+    """An LSP that only waits for its first Resv is none, nor is one that never left its route."""
+    if fact["event"] == "lsp-reverted":
+        return before == {**fact, "event": "lsp-rerouted"}
+    if fact["reason"] and not fact["reporter"]:
+        return before is not None and not before["reason"]
+    return fact != before

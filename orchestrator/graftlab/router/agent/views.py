@@ -1,0 +1,120 @@
+"""The rows of the `show` topics that concern RSVP."""
+
+from collections.abc import Callable, Iterator
+
+from graftlab.router.agent.router import Router
+from graftlab.router.agent.service import Row
+from graftlab.router.forwarding.table import ANYWHERE
+from graftlab.router.protocols.rsvp import intserv
+from graftlab.router.protocols.rsvp.protection import recorded_routers
+from graftlab.router.protocols.rsvp.state import Lsp
+
+
+def show(router: Router, topic: str) -> list[Row]:
+    return list(_TOPICS[topic](router)) if topic in _TOPICS else []
+
+
+def _lsps(router: Router) -> Iterator[Row]:
+    for tunnel in router.config.tunnels:
+        for status in router.statuses(tunnel) if tunnel.enabled else ():
+            if router.node.owns(status.destination):
+                yield {
+                    "protocol": "rsvp-p2mp" if tunnel.p2mp else "rsvp",
+                    "role": "ingress",
+                    "source": tunnel.source,
+                    "destination": status.destination,
+                    "tunnel": tunnel.number,
+                    "lsp_id": tunnel.lsp_id,
+                    "up": status.up,
+                    "in_label": None,
+                    "out_label": None,
+                    "route": (),
+                    "bandwidth_bps": None,
+                    "protection": None,
+                    "reason": status.reason,
+                }
+    carrying = {lsp for head in router.heads.values() for lsp in head.carrying}
+    for lsp in sorted(router.rsvp.lsps.states.values(), key=lambda lsp: lsp not in carrying):
+        key, resv = lsp.key, lsp.resv
+        idle = "another LSP ID has the traffic" if not (lsp.previous or lsp in carrying) else None
+        routers = recorded_routers(resv.record_route) if resv else []
+        yield {
+            "protocol": "rsvp-p2mp" if key.leaf else "rsvp",
+            "role": "ingress" if not lsp.previous else "transit" if lsp.downstream else "egress",
+            "source": key.sender.address,
+            "destination": key.destination,
+            "tunnel": key.session.tunnel_id,
+            "lsp_id": key.sender.lsp_id,
+            "up": resv is not None,
+            "in_label": lsp.label,
+            "out_label": resv and resv.label,
+            "route": tuple(each.addresses[-1] for each in routers),
+            "bandwidth_bps": intserv.rate_bps(lsp.path.tspec) or None,
+            "protection": _protection(router, lsp),
+            "reason": idle if resv else lsp.trouble.reason,
+        }
+
+
+def _protection(router: Router, lsp: Lsp) -> str | None:
+    if chosen := lsp.protection:
+        kind = "node" if chosen.skipped else "link"
+        return f"{kind}, {'on' if lsp.repaired_as else 'by'} tunnel {chosen.bypass.number}"
+    head = None if lsp.previous else router.heads.get(lsp.key.session.tunnel_id)
+    if head and head.tunnel.bypass:
+        return f"bypass for {head.tunnel.bypass}"
+    if lsp.backup:
+        return f"merged from {lsp.backup.address}"
+    return "none" if lsp.path.protected and lsp.downstream else None
+
+
+def _neighbours(router: Router) -> Iterator[Row]:
+    neighbours = router.rsvp.neighbours
+    for neighbour, peer in neighbours.peers.items():
+        yield {
+            "interface": neighbour.interface,
+            "address": neighbour.address,
+            "up": neighbours.reaches(neighbour) and not peer.lost,
+            "hello": bool(neighbours.interval_s) and peer.watched and peer.knows_hello,
+        }
+
+
+def _bandwidth(router: Router) -> Iterator[Row]:
+    admission = router.rsvp.lsps.admission
+    for name in router.node.interface_names:
+        yield {
+            "interface": name,
+            "limit_bps": admission.limits.get(name),
+            "booked_bps": admission.booked[name],
+        }
+
+
+def _grafts(router: Router) -> Iterator[Row]:
+    states = {each.name: each for each in router.grafts()}
+    for graft in router.config.grafts:
+        state = states.get(graft.name)
+        yield {
+            "name": graft.name,
+            "enabled": graft.enabled,
+            "source": graft.source,
+            "destination": graft.destination,
+            "tunnel_id": graft.tunnel_id,
+            "incoming": bool(state and state.incoming),
+            "outgoing": graft.outgoing,
+            "branches": state.branches if state else 0,
+        }
+
+
+def _filters(router: Router) -> Iterator[Row]:
+    feeds = {name: each.number for each in router.config.tunnels for name in each.filters}
+    for each in router.config.filters:
+        fields = {k: None if v == ANYWHERE else v for k, v in vars(each.match).items()}
+        yield {"name": each.name, "enabled": each.enabled, **fields, "tunnel": feeds.get(each.name)}
+
+
+_TOPICS: dict[str, Callable[[Router], Iterator[Row]]] = {
+    "lsps": _lsps,
+    "neighbours": _neighbours,
+    "bandwidth": _bandwidth,
+    "grafts": _grafts,
+    "filters": _filters,
+}

@@ -1,0 +1,183 @@
+"""The objects of RSVP-TE's extensions: Hello, fast reroute and point-to-multipoint LSPs."""
+
+import math
+import struct
+from dataclasses import astuple, dataclass, field
+from ipaddress import IPv4Address
+from typing import ClassVar, Self
+
+from graftlab.router.protocols.peer import PeerError
+from graftlab.router.protocols.rsvp.classes import ClassNum
+from graftlab.router.protocols.rsvp.subobjects import (
+    Explicit,
+    Recorded,
+    unpack_explicit,
+    unpack_recorded,
+)
+
+
+@dataclass(frozen=True)
+class _Hello:
+    class_num: ClassVar[int] = ClassNum.HELLO
+    src_instance: int
+    dst_instance: int
+
+    def pack(self) -> bytes:
+        return struct.pack("!II", self.src_instance, self.dst_instance)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        return cls(*struct.unpack("!II", body))
+
+
+class HelloRequest(_Hello):
+    """RFC 3209 §5.2.1"""
+
+    c_type: ClassVar[int] = 1
+
+
+class HelloAck(_Hello):
+    """RFC 3209 §5.2.2"""
+
+    c_type: ClassVar[int] = 2
+
+
+@dataclass(frozen=True)
+class FastReroute:
+    """RFC 4090 §4.1. The bandwidth is in bytes a second."""
+
+    class_num: ClassVar[int] = ClassNum.FAST_REROUTE
+    c_type: ClassVar[int] = 1
+    FACILITY_BACKUP: ClassVar[int] = 0x02
+    setup_priority: int = 7
+    holding_priority: int = 7
+    hop_limit: int = 255
+    flags: int = FACILITY_BACKUP
+    bandwidth: float = 0.0
+    include_any: int = 0
+    exclude_any: int = 0
+    include_all: int = 0
+
+    def pack(self) -> bytes:
+        return struct.pack("!BBBBfIII", *astuple(self))
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        found = cls(*struct.unpack("!BBBBfIII", body))
+        if math.isnan(found.bandwidth):
+            raise PeerError("a backup's bandwidth is not a number")
+        return found
+
+
+@dataclass(frozen=True)
+class P2mpSession:
+    """RFC 4875 §19.1.1"""
+
+    class_num: ClassVar[int] = ClassNum.SESSION
+    c_type: ClassVar[int] = 13
+    p2mp_id: int
+    tunnel_id: int
+    extended_tunnel_id: IPv4Address
+    reserved: int = field(default=0, compare=False, repr=False)
+
+    def pack(self) -> bytes:
+        extended = int(self.extended_tunnel_id)
+        return struct.pack("!IHHI", self.p2mp_id, self.reserved, self.tunnel_id, extended)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        p2mp_id, reserved, tunnel_id, extended = struct.unpack("!IHHI", body)
+        return cls(p2mp_id, tunnel_id, IPv4Address(extended), reserved)
+
+
+@dataclass(frozen=True)
+class _P2mpSender:
+    c_type: ClassVar[int] = 12
+    address: IPv4Address
+    lsp_id: int
+    sub_group_originator: IPv4Address
+    sub_group_id: int
+    reserved: tuple[int, int] = field(default=(0, 0), compare=False, repr=False)
+
+    def pack(self) -> bytes:
+        lsp = struct.pack("!IHH", int(self.address), self.reserved[0], self.lsp_id)
+        originator = int(self.sub_group_originator)
+        return lsp + struct.pack("!IHH", originator, self.reserved[1], self.sub_group_id)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        address, first, lsp_id, originator, second, group = struct.unpack("!IHHIHH", body)
+        return cls(IPv4Address(address), lsp_id, IPv4Address(originator), group, (first, second))
+
+
+class P2mpSenderTemplate(_P2mpSender):
+    """RFC 4875 §19.2.1"""
+
+    class_num: ClassVar[int] = ClassNum.SENDER_TEMPLATE
+
+
+class P2mpFilterSpec(_P2mpSender):
+    """RFC 4875 §19.4.1"""
+
+    class_num: ClassVar[int] = ClassNum.FILTER_SPEC
+
+
+@dataclass(frozen=True)
+class S2lSubLsp:
+    """RFC 4875 §19.3.1: the part of a tree from its source to one leaf."""
+
+    class_num: ClassVar[int] = ClassNum.S2L_SUB_LSP
+    c_type: ClassVar[int] = 1
+    destination: IPv4Address
+
+    def pack(self) -> bytes:
+        return self.destination.packed
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        return cls(IPv4Address(*struct.unpack("!I", body)))
+
+
+@dataclass(frozen=True)
+class SecondaryExplicitRoute:
+    """RFC 4875 §19.5: a leaf's route from the router where it branches off."""
+
+    class_num: ClassVar[int] = ClassNum.SECONDARY_EXPLICIT_ROUTE
+    c_type: ClassVar[int] = 2
+    subobjects: tuple[Explicit, ...]
+
+    def pack(self) -> bytes:
+        return b"".join(each.pack() for each in self.subobjects)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        return cls(tuple(unpack_explicit(body)))
+
+
+@dataclass(frozen=True)
+class SecondaryRecordRoute:
+    """RFC 4875 §19.6"""
+
+    class_num: ClassVar[int] = ClassNum.SECONDARY_RECORD_ROUTE
+    c_type: ClassVar[int] = 2
+    subobjects: tuple[Recorded, ...]
+
+    def pack(self) -> bytes:
+        return b"".join(each.pack() for each in self.subobjects)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        return cls(tuple(unpack_recorded(body)))
+
+
+Extension = (
+    HelloRequest
+    | HelloAck
+    | FastReroute
+    | P2mpSession
+    | P2mpSenderTemplate
+    | P2mpFilterSpec
+    | S2lSubLsp
+    | SecondaryExplicitRoute
+    | SecondaryRecordRoute
+)

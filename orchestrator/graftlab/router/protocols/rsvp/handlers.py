@@ -1,0 +1,258 @@
+"""Decides what each received message does to a router's LSPs."""
+
+from collections.abc import Callable
+
+from graftlab.router.protocols.labels import EXPLICIT_NULL, IMPLICIT_NULL, UNRESERVED
+from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.rsvp import reading, writing
+from graftlab.router.protocols.rsvp.codec import Message, MessageType
+from graftlab.router.protocols.rsvp.failures import Failures
+from graftlab.router.protocols.rsvp.lsps import Lsps
+from graftlab.router.protocols.rsvp.neighbours import Neighbours
+from graftlab.router.protocols.rsvp.objects import ErrorSpec, LabelRequest, RecordRoute, RsvpHop
+from graftlab.router.protocols.rsvp.outbox import Outbox
+from graftlab.router.protocols.rsvp.reading import need
+from graftlab.router.protocols.rsvp.refusals import (
+    LOCALLY_REPAIRED,
+    Code,
+    Refusal,
+    Routing,
+    describe,
+)
+from graftlab.router.protocols.rsvp.state import (
+    Lsp,
+    LspKey,
+    PathState,
+    PreviousHop,
+    ResvState,
+    Trouble,
+    recorded_addresses,
+)
+from graftlab.router.protocols.rsvp.store import Store
+
+_IPV6_EXPLICIT_NULL = 2  # RFC 3032 §2.1
+
+
+class Handlers:
+    def __init__(
+        self,
+        node: Node,
+        store: Store,
+        outbox: Outbox,
+        neighbours: Neighbours,
+        lsps: Lsps,
+        failures: Failures,
+    ) -> None:
+        self._node = node
+        self._store = store
+        self._outbox = outbox
+        self._neighbours = neighbours
+        self._lsps = lsps
+        self._failures = failures
+        self.by_type: dict[int, Callable[[Message, int, float], None]] = {
+            MessageType.Path: self._on_path,
+            MessageType.Resv: self._on_resv,
+            MessageType.PathErr: self._on_path_err,
+            MessageType.ResvErr: self._on_resv_err,
+            MessageType.PathTear: self._on_path_tear,
+            MessageType.ResvTear: self._on_resv_tear,
+        }
+
+    def _on_path(self, message: Message, index: int, now: float) -> None:
+        hop = need(message, RsvpHop)
+        upstream = self._node.neighbour(hop.address, index)
+        if upstream and not self._neighbours.reaches(upstream):
+            return  # it sends them all again when the Hellos resume
+        try:
+            reading.check_classes(message)
+            paths, refresh_s = reading.path_states(message), reading.refresh_period(message)
+            first = paths[0]
+            if protected := self._backed_up(first.key, upstream):
+                self._merge(protected, first, hop, index, refresh_s, now)
+                return
+            if upstream is None:  # RFC 3209 §4.2.5: labels cannot cross such a node
+                raise Refusal.routing(Routing.NON_RSVP_ROUTER)
+            if self._loops(first.record_route) or self._node.owns(first.key.sender.address):
+                raise Refusal.routing(Routing.LOOP)  # RFC 3209 §4.4.4
+        except Refusal as refusal:
+            self._refuse_path(message, index, refusal)
+            return
+        self._neighbours.hear(upstream, now)
+        self._prune(paths, upstream, now)
+        previous = PreviousHop(upstream, hop.handle, first.key.sender, hop.address, upstream.local)
+        for path in paths:  # RFC 4875 §5.2.2: a leaf that is refused does not stop the others
+            try:
+                self._lsps.accept_path(path, previous, refresh_s, now)
+            except Refusal as refusal:
+                self._refuse_path(message, index, refusal, path.key)
+
+    def _prune(self, paths: list[PathState], upstream: Neighbour, now: float) -> None:
+        """RFC 4875 §7.2.1 and §18.1: leaves that the Path omits, or brings by another link."""
+        session, sender, leaf = paths[0].key
+        leaves = {path.key.leaf for path in paths}
+        for lsp in list(self._store.group(session, sender)) if leaf else ():
+            if (lsp.key.leaf in leaves) != (lsp.upstream == upstream):
+                self._lsps.remove(lsp, now)
+
+    def _merge(
+        self, lsp: Lsp, path: PathState, hop: RsvpHop, index: int, refresh_s: float, now: float
+    ) -> None:
+        way = self._way_back(hop, index)
+        if way is None or lsp.resv is None:
+            raise Refusal.routing(Routing.NO_ROUTE)
+        backup = PreviousHop(way.via, hop.handle, path.key.sender, hop.address, way.local)
+        self._lsps.accept_backup(lsp, backup, refresh_s, now)
+
+    def _refuse_path(
+        self, message: Message, index: int, refusal: Refusal, key: LspKey | None = None
+    ) -> None:
+        if way := self._way_back(need(message, RsvpHop), index):
+            error = self._lsps.error_spec(refusal)
+            self._outbox.send(writing.path_refused(message, way, error, key.leaf if key else None))
+
+    def _way_back(self, hop: RsvpHop, index: int) -> writing.Way | None:
+        if via := self._node.neighbour(hop.address, index):
+            return writing.Way(via, hop.address, via.local)
+        if (bypass := self._failures.bypass_from(hop.address, index)) and bypass.upstream:
+            return writing.Way(bypass.upstream, hop.address, bypass.key.destination)
+        via = self._node.towards(hop.address)
+        return writing.Way(via, hop.address, via.local) if via else None
+
+    def _on_resv(self, message: Message, index: int, now: float) -> None:
+        sender = self._sender(message, index)
+        try:
+            reading.check_classes(message)
+            refresh_s, states = reading.refresh_period(message), reading.resv_states(message)
+        except Refusal as refusal:
+            if sender:
+                self._outbox.send(writing.resv_err(message, sender, self._lsps.error_spec(refusal)))
+            return
+        for key, resv in states:  # RFC 2205 §3.1.8: each flow descriptor stands alone
+            try:
+                if repaired := self._repaired(key):
+                    if resv.label is not None and _acceptable(resv.label, repaired):
+                        self._failures.confirm_repair(repaired, resv.label, refresh_s, now)
+                elif sender:
+                    self._reserve(key, resv, sender, refresh_s, now)
+            except Refusal as refusal:
+                assert sender
+                error = self._lsps.error_spec(refusal)
+                self._outbox.send(writing.resv_err(message, sender, error, (key, resv)))
+
+    def _reserve(
+        self, key: LspKey, resv: ResvState, sender: Neighbour, refresh_s: float, now: float
+    ) -> None:
+        lsp = self._store.states.get(key)
+        if lsp is None or lsp.downstream != sender:
+            raise Refusal(Code.NO_SENDER if self._store.session(key.session) else Code.NO_PATH)
+        self._neighbours.hear(sender, now)
+        if not _acceptable(resv.label, lsp):  # RFC 3209 §4.1.1.2
+            refusal = Refusal.routing(Routing.UNACCEPTABLE_LABEL)
+            self._lsps.lose_resv(lsp, Trouble(str(refusal), self._node.addresses[0]), now)
+            raise refusal
+        if not self._loops(resv.record_route):  # RFC 3209 §4.4.4: dropped without an error
+            self._lsps.accept_resv(lsp, resv, refresh_s, now)
+
+    def _on_path_err(self, message: Message, index: int, now: float) -> None:
+        """RFC 2205 §3.1.7: travels to the ingress, and changes no state on the way."""
+        reading.check_classes(message)
+        error = need(message, ErrorSpec)
+        trouble = Trouble(describe(error.code, error.value), error.node)
+        for key in self._named(reading.sender_keys(message)):
+            repaired = self._repaired(key)
+            lsp = repaired or self._store.states.get(key)
+            if lsp is None or not (repaired or _hears_next_hop(lsp, index)):
+                continue
+            self._outbox.path_err(lsp, error, reading.passed_on(message))
+            if error.code == Code.NOTIFY:
+                lsp.notified |= error.value == LOCALLY_REPAIRED and lsp.resv is not None
+                self._store.rebind(lsp)
+            elif repaired:  # the merge point cannot take it
+                self._lsps.lose_resv(lsp, trouble, now)
+            else:
+                self._lsps.note(lsp, trouble)
+
+    def _on_resv_err(self, message: Message, index: int, now: float) -> None:
+        """RFC 2205 §3.1.8: travels to the egress, through routers with reservation state."""
+        reading.check_classes(message)
+        sender, error = self._sender(message, index), need(message, ErrorSpec)
+        for key in self._named(reading.filter_keys(message)):
+            lsp = self._store.states.get(key)
+            if lsp is None or sender is None or lsp.upstream != sender:
+                continue
+            if lsp.doubted and error.code in (Code.NO_PATH, Code.NO_SENDER):
+                self._failures.tear_down(lsp, now)
+            elif lsp.downstream and lsp.resv:
+                self._outbox.send(writing.resv_err(message, lsp.downstream, error, (key, lsp.resv)))
+
+    def _on_path_tear(self, message: Message, index: int, now: float) -> None:
+        """RFC 2205 §3.1.5: only the previous hop may delete path state.
+
+        RFC 4875 §7.2.2: it deletes a whole sub-group.
+        """
+        reading.check_classes(message)
+        sender, key = self._sender(message, index), reading.sender_keys(message)[0]
+        for lsp in list(self._store.group(key.session, key.sender)):
+            if sender and lsp.upstream == sender:
+                self._lsps.lose_path(lsp, now, reading.passed_on(message))
+                self._failures.check_backups(lsp, now)
+        for lsp in list(self._store.session(key.session)) if key.leaf is None else ():
+            if lsp.backup and lsp.backup.sender == key.sender:
+                self._lsps.lose_backup(lsp, now)
+
+    def _on_resv_tear(self, message: Message, index: int, now: float) -> None:
+        """RFC 2205 §3.1.6: only the next hop, or the merge point, may delete reservation state."""
+        reading.check_classes(message)
+        sender = self._sender(message, index)
+        torn = Trouble("it was torn down from downstream", need(message, RsvpHop).address)
+        for key in self._named(reading.filter_keys(message)):
+            repaired = self._repaired(key)
+            lsp = repaired or self._store.states.get(key)
+            if lsp and (repaired or (sender and lsp.downstream == sender and not lsp.repaired_as)):
+                trouble = lsp.trouble if lsp.trouble.reporter else torn  # a PathErr says more
+                self._lsps.lose_resv(lsp, trouble, now, reading.passed_on(message))
+
+    def _sender(self, message: Message, index: int) -> Neighbour | None:
+        """None for a router that is further away, or that counts as lost."""
+        neighbour = self._node.neighbour(need(message, RsvpHop).address, index)
+        return neighbour if neighbour and self._neighbours.reaches(neighbour) else None
+
+    def _named(self, keys: list[LspKey]) -> list[LspKey]:
+        """A message about a sub-group that lists no leaves is about all of them."""
+        named = []
+        for key in keys:
+            whole = key.leaf is None and reading.is_p2mp(key.session)
+            named += [each.key for each in self._store.group(*key[:2])] if whole else [key]
+        return named
+
+    def _backed_up(self, key: LspKey, upstream: Neighbour | None) -> Lsp | None:
+        """RFC 4090 §6.1.1: the protected LSP whose backup has this key, at the merge point."""
+        # Without an extended tunnel ID, a neighbour's Path may be another sender's of the session.
+        if key.leaf or (upstream and not int(key.session.extended_tunnel_id)):
+            return None
+        for lsp in self._store.session(key.session):
+            sender = lsp.key.sender
+            twin = sender.lsp_id == key.sender.lsp_id and sender.address != key.sender.address
+            if twin and lsp.previous and lsp.path.protected:
+                return lsp
+        return None
+
+    def _repaired(self, key: LspKey) -> Lsp | None:
+        """The same, at the point of local repair."""
+        others = () if key.leaf else self._store.session(key.session)
+        return next((lsp for lsp in others if lsp.repaired_as == key.sender), None)
+
+    def _loops(self, route: RecordRoute | None) -> bool:
+        return any(map(self._node.owns, recorded_addresses(route)))
+
+
+def _hears_next_hop(lsp: Lsp, index: int) -> bool:
+    return lsp.downstream is not None and lsp.downstream.index == index and not lsp.repaired_as
+
+
+def _acceptable(label: int | None, lsp: Lsp) -> bool:
+    payload = lsp.path.label_request.l3pid
+    if label == IMPLICIT_NULL:
+        return payload in (LabelRequest.IPV4, LabelRequest.IPV6)
+    nulls = {LabelRequest.IPV4: EXPLICIT_NULL, LabelRequest.IPV6: _IPV6_EXPLICIT_NULL}
+    return label in UNRESERVED or label == nulls.get(payload)

@@ -1,0 +1,171 @@
+"""Sends a router's messages, and times the refreshes of its Paths and Resvs (RFC 2205 §3.7).
+
+Paths and Resvs are composed only when they are collected. So LSPs that changed together share
+messages, and a repair is in force before any time is spent on telling of it.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from ipaddress import IPv4Address
+from random import Random
+
+from graftlab.router.protocols.node import Neighbour
+from graftlab.router.protocols.rsvp import writing
+from graftlab.router.protocols.rsvp.objects import ErrorSpec, RsvpObject, Style
+from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, Code
+from graftlab.router.protocols.rsvp.state import Lsp, PreviousHop
+from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.protocols.timers import Timers
+
+DEFAULT_REFRESH_S = 30.0
+SLEW_MAX = 0.3
+# Item 6 of that section allows early refreshes: we repeat a Path until its Resv comes.
+FIRST_RETRY_S = 0.1
+LONGEST_RETRY_S = 1.0
+
+
+class Outbox:
+    def __init__(
+        self,
+        store: Store,
+        router_id: IPv4Address,
+        rng: Random,
+        reaches: Callable[[Neighbour], bool],
+    ) -> None:
+        self.sent: Counter[str] = Counter()
+        self.refresh_s = DEFAULT_REFRESH_S
+        self.path_timers: Timers[Lsp] = Timers()
+        self.resv_timers: Timers[Lsp] = Timers()
+        self.retries: Timers[Lsp] = Timers()
+        self._store = store
+        self._router_id = router_id
+        self._rng = rng
+        self._reaches = reaches
+        self._packets: list[Packet] = []
+        # What is yet to be composed, and since when.
+        self._paths: dict[Lsp, float] = {}
+        self._resvs: dict[Lsp, float] = {}
+        self._repairs: dict[Lsp, float] = {}
+
+    def send(self, packet: Packet) -> None:
+        self.sent[packet.type.name] += 1
+        self._packets.append(packet)
+
+    def path(self, lsp: Lsp, now: float) -> None:
+        self._paths[lsp] = now
+
+    def resv(self, lsp: Lsp, now: float) -> None:
+        self._resvs[lsp] = now
+
+    def repaired(self, lsp: Lsp, now: float) -> None:
+        """RFC 4090 §6.4.3 and §6.5: the backup's Path, the notice, and the Resv's new flags."""
+        self._repairs[lsp] = self._paths[lsp] = self._resvs[lsp] = now
+
+    def path_err(self, lsp: Lsp, error: ErrorSpec, extra: tuple[RsvpObject, ...] = ()) -> None:
+        for hop in self._listening(lsp):
+            self.send(writing.path_err(lsp, hop, error, extra))
+
+    def resv_tear(self, lsp: Lsp, extra: tuple[RsvpObject, ...]) -> None:
+        self.resv_timers.cancel(lsp)
+        for hop in self._listening(lsp):
+            self.send(writing.resv_tear(lsp, hop, extra))
+
+    def path_tear(self, lsp: Lsp, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
+        """RFC 4875 §7.2: while other leaves of its Path remain, the Path is sent without it."""
+        if lsp.downstream and self._reaches(lsp.downstream):
+            if other := next((each for each in self._same_path(lsp) if each is not lsp), None):
+                self.path(other, now)
+            else:
+                self.send(writing.path_tear(lsp, lsp.downstream, extra))
+
+    def forget(self, lsp: Lsp) -> None:
+        for timers in (self.path_timers, self.resv_timers, self.retries):
+            timers.cancel(lsp)
+        for waiting in (self._paths, self._resvs, self._repairs):
+            waiting.pop(lsp, None)
+
+    def schedule_path(self, lsp: Lsp, now: float) -> None:
+        self.path_timers.set(lsp, now + self._jittered(lsp.path_refresh_s))
+        if self._awaits_resv(lsp):
+            lsp.retry_s = min(2 * lsp.retry_s or FIRST_RETRY_S, LONGEST_RETRY_S)
+            self.retries.set(lsp, now + self._jittered(lsp.retry_s))
+        else:
+            lsp.retry_s = 0.0
+            self.retries.cancel(lsp)
+
+    def take(self) -> list[Packet]:
+        """Put the bindings in force first (RFC 3209 §4.1.1.1)."""
+        for lsp, _ in _drained(self._repairs):
+            self.path_err(lsp, ErrorSpec(self._router_id, Code.NOTIFY, LOCALLY_REPAIRED))
+        for lsp, now in _drained(self._paths):
+            self._compose_path(lsp, now)
+        for lsp, now in _drained(self._resvs):
+            if lsp.resv and lsp.previous:
+                self._compose_resv(lsp, now)
+        packets, self._packets = self._packets, []
+        return packets
+
+    def _compose_path(self, lsp: Lsp, now: float) -> None:
+        together = list(self._same_path(lsp))
+        period = self._slewed(lsp.path_refresh_s)
+        leaves = tuple(each.key.leaf for each in together if each.key.leaf)
+        for each in together:
+            each.path_refresh_s, each.listed = period, leaves
+            self._paths.pop(each, None)
+            self.schedule_path(each, now)
+        if not lsp.previous or lsp.previous_hops:  # not one that is only held for a backup to come
+            if lsp.downstream and self._reaches(lsp.downstream):
+                self.send(writing.path(together, lsp.downstream))
+            if lsp.repaired_as:
+                self.send(writing.backup_path(lsp))
+
+    def _compose_resv(self, lsp: Lsp, now: float) -> None:
+        together = self._same_resv(lsp)
+        period = self._slewed(lsp.resv_refresh_s)
+        for each in together:
+            each.resv_refresh_s = period
+            self._resvs.pop(each, None)
+            self.resv_timers.set(each, now + self._jittered(period))
+        members: dict[tuple[Neighbour, IPv4Address], list[tuple[Lsp, PreviousHop]]] = {}
+        for each in together:
+            for hop in self._listening(each):
+                members.setdefault((hop.via, hop.address), []).append((each, hop))
+        for listed in members.values():
+            self.send(writing.resv(listed, self._router_id))
+
+    def _same_path(self, lsp: Lsp) -> Iterator[Lsp]:
+        group = self._store.group(lsp.key.session, lsp.key.sender)
+        return (each for each in group if each.downstream == lsp.downstream)
+
+    def _same_resv(self, lsp: Lsp) -> list[Lsp]:
+        """A sub-group, or the senders of a shared reservation (RFC 3209 §4.6.4)."""
+        assert lsp.resv
+        session, sender, leaf = lsp.key
+        style = lsp.resv.style
+        shared = leaf is None and style.options == Style.SHARED_EXPLICIT
+        others = self._store.session(session) if shared else self._store.group(session, sender)
+        return [each for each in others if each.resv and each.resv.style == style]
+
+    def _listening(self, lsp: Lsp) -> list[PreviousHop]:
+        return [hop for hop in lsp.previous_hops if self._reaches(hop.via)]
+
+    def _awaits_resv(self, lsp: Lsp) -> bool:
+        if lsp.repaired_as and lsp.downstream:  # from the merge point, or to go back to the link
+            return not lsp.repair_confirmed or self._reaches(lsp.downstream)
+        return lsp.resv is None
+
+    def _jittered(self, period: float) -> float:
+        """Item 1"""
+        return period * self._rng.uniform(0.5, 1.5)
+
+    def _slewed(self, last_period: float) -> float:
+        """Item 5"""
+        return min(self.refresh_s, last_period * (1 + SLEW_MAX))
+
+
+def _drained(waiting: dict[Lsp, float]) -> Iterator[tuple[Lsp, float]]:
+    """Empties it in order, passing over those that are taken out meanwhile."""
+    for lsp in list(waiting):
+        if lsp in waiting:
+            yield lsp, waiting.pop(lsp)

@@ -1,0 +1,90 @@
+"""Chooses the bypass tunnel that protects an LSP (RFC 4090 §6.4), from its recorded route."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.router.protocols.labels import IMPLICIT_NULL
+from graftlab.router.protocols.rsvp.objects import ExplicitRoute, RecordRoute, SessionAttribute
+from graftlab.router.protocols.rsvp.state import Bypass, Lsp, Protection
+from graftlab.router.protocols.rsvp.subobjects import (
+    GLOBAL_LABEL,
+    ExplicitHop,
+    RecordedAddress,
+    RecordedLabel,
+)
+
+
+@dataclass
+class RecordedRouter:
+    addresses: list[IPv4Address]  # the last is its address on the link, if it gave that
+    flags: int
+    label: int | None = None
+
+
+def recorded_routers(route: RecordRoute | None) -> list[RecordedRouter]:
+    """A router may record its node ID (RFC 4561 §3) before its address on the link."""
+    routers: list[RecordedRouter] = []
+    for each in route.subobjects if route else ():
+        if isinstance(each, RecordedLabel) and routers and each.flags & GLOBAL_LABEL:
+            routers[-1].label = each.label
+        elif isinstance(each, RecordedAddress):
+            node_id = RecordedAddress.NODE_ID
+            if routers and routers[-1].flags & node_id and not each.flags & node_id:
+                routers[-1].addresses.append(each.address)
+                routers[-1].flags = each.flags
+            else:
+                routers.append(RecordedRouter([each.address], each.flags))
+    return routers
+
+
+def as_bypass(lsp: Lsp) -> Bypass | None:
+    """What an LSP from here offers as a bypass, if it is up."""
+    if lsp.resv is None or lsp.downstream is None or lsp.resv.label is None:
+        return None
+    key = lsp.key
+    last = [each for hop in recorded_routers(lsp.resv.record_route)[-1:] for each in hop.addresses]
+    return Bypass(
+        key.session.tunnel_id,
+        key.sender.address,
+        key.destination,
+        lsp.downstream,
+        () if lsp.resv.label == IMPLICIT_NULL else (lsp.resv.label,),
+        frozenset((key.destination, *last)),
+    )
+
+
+def choose(lsp: Lsp, bypasses: Iterable[Bypass]) -> Protection | None:
+    """§6: node protection if it is wanted and can be had, else link protection, else either."""
+    assert lsp.resv and lsp.downstream
+    first, *others = recorded_routers(lsp.resv.record_route) or [RecordedRouter([], 0)]
+    next_hop = frozenset((lsp.downstream.address, *first.addresses))
+    meetings = [(next_hop, lsp.resv.label, frozenset[IPv4Address]())]
+    beyond = [(frozenset(each.addresses), each.label, next_hop) for each in others[:1]]
+    wants_node = lsp.path.asks_for(SessionAttribute.NODE_PROTECTION)
+    usable = [each for each in bypasses if each.via != lsp.downstream]
+    for addresses, label, skipped in beyond + meetings if wants_node else meetings + beyond:
+        for bypass in usable:
+            if label is not None and bypass.merge_point & addresses:
+                return Protection(bypass, label, skipped, addresses)
+    return None
+
+
+def recorded_flags(lsp: Lsp) -> int:
+    """§4.4"""
+    if lsp.protection is None:
+        return 0
+    return (
+        RecordedAddress.PROTECTION_AVAILABLE
+        | (RecordedAddress.PROTECTION_IN_USE if lsp.repaired_as else 0)
+        | (RecordedAddress.NODE_PROTECTION if lsp.protection.skipped else 0)
+    )
+
+
+def backup_route(route: ExplicitRoute | None, protection: Protection) -> ExplicitRoute:
+    """§6.4.4: the route from the merge point on."""
+    hops = route.subobjects if route else ()
+    passed = protection.skipped | protection.merge_point
+    behind = [n for n, h in enumerate(hops) if isinstance(h, ExplicitHop) and h.address in passed]
+    onward = hops[behind[-1] + 1 :] if behind else hops
+    return ExplicitRoute((ExplicitHop(protection.bypass.destination), *onward))

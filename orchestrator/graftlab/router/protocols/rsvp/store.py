@@ -1,0 +1,80 @@
+"""Holds a router's LSPs with their labels, and finds those that belong together."""
+
+from collections import Counter
+from collections.abc import Collection, Hashable
+
+from graftlab.router.protocols.bindings import LocalLabels
+from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
+from graftlab.router.protocols.rsvp.state import AnySender, AnySession, Binding, Lsp, LspKey
+
+
+class Store:
+    def __init__(self, labels: LabelSpace) -> None:
+        self.states: dict[LspKey, Lsp] = {}
+        self.generation = 0  # grows whenever the bindings change
+        self.news: set[int] = set()  # the tunnels from here whose LSPs have changed
+        self._sessions: dict[AnySession, dict[Lsp, None]] = {}
+        self._groups: dict[tuple[AnySession, AnySender], dict[Lsp, None]] = {}
+        self._labels: LocalLabels[Hashable] = LocalLabels(labels)
+        self._users: Counter[int] = Counter()
+
+    def add(self, lsp: Lsp) -> None:
+        self.states[lsp.key] = lsp
+        self._sessions.setdefault(lsp.key.session, {})[lsp] = None
+        self._groups.setdefault(lsp.key[:2], {})[lsp] = None
+
+    def remove(self, lsp: Lsp) -> None:
+        session, sender, _ = lsp.key
+        del self.states[lsp.key], self._sessions[session][lsp], self._groups[session, sender][lsp]
+        if not self._sessions[session]:
+            del self._sessions[session]
+        if not self._groups[session, sender]:
+            del self._groups[session, sender]
+        if lsp.label is not None:
+            self._users[lsp.label] -= 1
+            if not self._users[lsp.label]:
+                del self._users[lsp.label]
+                self._labels.unbind(_label_owner(lsp))
+        lsp.resv = None
+        self.rebind(lsp)
+
+    def session(self, session: AnySession) -> Collection[Lsp]:
+        return self._sessions.get(session, ())
+
+    def group(self, session: AnySession, sender: AnySender) -> Collection[Lsp]:
+        """What one Path may describe: a unicast LSP, or the leaves of a sub-group."""
+        return self._groups.get((session, sender), ())
+
+    def give_label(self, lsp: Lsp) -> bool:
+        """Whether the LSP now has a label for its previous hop."""
+        if lsp.label is None:
+            lsp.label = self._labels.bind(_label_owner(lsp))
+            if lsp.label is None:
+                return False
+            self._users[lsp.label] += 1
+        return True
+
+    def rebind(self, lsp: Lsp) -> None:
+        """Call this when an LSP's reservation, repair or trouble has changed."""
+        binding = _binding(lsp)
+        if binding != lsp.binding:
+            lsp.binding = binding
+            self.generation += 1
+        if lsp.previous is None:
+            self.news.add(lsp.key.session.tunnel_id)
+
+
+def _label_owner(lsp: Lsp) -> Hashable:
+    """RFC 4875 §6.2: the leaves that come by one link share a label, so it carries one copy."""
+    session, sender, leaf = lsp.key
+    return lsp if leaf is None else (session, sender.address, sender.lsp_id, lsp.upstream)
+
+
+def _binding(lsp: Lsp) -> Binding | None:
+    if lsp.resv is None:
+        return None
+    via, label = lsp.downstream, lsp.resv.label
+    outer: tuple[int, ...] = ()
+    if lsp.repaired_as and (protection := lsp.protection):
+        via, label, outer = protection.bypass.via, protection.label, protection.bypass.labels
+    return Binding(lsp.key, lsp.label, via, None if label == IMPLICIT_NULL else label, outer)
