@@ -17,7 +17,8 @@ _ONE_LABEL = "cmp(u8 at 2 layer network mask 1 eq 1)"
 
 
 def prepare(sandbox: Sandbox, namespace: int, node: NodePlan) -> None:
-    inputs = {f"conf/{interface.name}/input": 1 for interface in node.interfaces}
+    devices = ("lo", *(each.name for each in node.interfaces))  # a popped packet comes by loopback
+    inputs = {f"conf/{device}/input": 1 for device in devices}
     with entered(namespace):
         for name, value in {
             "platform_labels": LABELS.stop,
@@ -36,12 +37,24 @@ def _filters(node: NodePlan) -> Iterator[str]:
         f'filter add dev lo egress protocol ip basic match "{_POPPED}" '
         "action pedit ex munge ip ttl add 1 pipe action csum ip4h"
     )
+    yield (
+        f'filter add dev lo egress protocol ipv6 basic match "{_POPPED}" '
+        "action pedit ex munge ip6 hoplimit add 1"
+    )
     # The kernel holds a packet to its device's MTU, and would let IP fill the room for labels.
     for port in node.interfaces:
         if port.mtu < min(port.device_mtu, max(each.mtu for each in node.interfaces)):
             yield f"qdisc replace dev {port.name} clsact"
-            for protocol, which, length_at in (("ip", _POPPED, 2), ("mpls_uc", _ONE_LABEL, 6)):
+            for protocol, which, length_at, most in _too_big(port.mtu):
                 yield (
                     f"filter add dev {port.name} egress protocol {protocol} basic match "
-                    f'"{which} and cmp(u16 at {length_at} layer network gt {port.mtu})" action drop'
+                    f'"{which} and cmp(u16 at {length_at} layer network gt {most})" action drop'
                 )
+
+
+def _too_big(mtu: int) -> Iterator[tuple[str, str, int, int]]:
+    """For each IP version, popped or under one label: its length field, and that one's limit."""
+    for protocol, version, length_at, most in (("ip", 4, 2, mtu), ("ipv6", 6, 4, mtu - 40)):
+        yield protocol, _POPPED, length_at, most
+        beneath = f"cmp(u8 at 4 layer network mask 0xf0 eq {version << 4})"
+        yield "mpls_uc", f"{_ONE_LABEL} and {beneath}", length_at + 4, most

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Generic, TypeVar
 
 from graftlab.errors import HostError
@@ -195,13 +195,7 @@ class Forwarder:
 
     @cached_property
     def _connected(self) -> dict[Prefix, Entry]:
-        """The router's own subnets, which a shorter prefix must not draw into an LSP."""
-        indexes = {port.index for port in self._ports.values()}
-        return {
-            ip_network((each.packed, each.length), strict=False): _TO_KERNEL
-            for each in self._addresses
-            if each.ifindex in indexes and each.is_global
-        }
+        return dict.fromkeys(interfaces.subnets(self._addresses, self._ports.values()), _TO_KERNEL)
 
     def _number_filters(self, matches: Sequence[Match]) -> list[int]:
         if len(matches) > MAX_FILTERS:

@@ -2,10 +2,12 @@
 
 import socket
 import struct
-from ipaddress import IPv4Address, IPv6Address
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import NamedTuple
 
 from graftlab.router import netlink
+from graftlab.router.forwarding.table import Port, Prefix
 
 _RTM_SETLINK, _RTM_GETADDR, _RTM_GETNEIGH = 19, 22, 30
 _IFA_ADDRESS, _IFA_LOCAL = 1, 2
@@ -38,6 +40,16 @@ def own_addresses(kernel: netlink.Netlink) -> list[OwnAddress]:
             version = 4 if family == socket.AF_INET else 6
             addresses.append(OwnAddress(index, version, packed, length, not scope))
     return addresses
+
+
+def subnets(addresses: Iterable[OwnAddress], ports: Iterable[Port]) -> list[Prefix]:
+    """Those of the router's links, which a shorter prefix must not draw into an LSP."""
+    indexes = {port.index for port in ports}
+    return [
+        ip_network((each.packed, each.length), strict=False)
+        for each in addresses
+        if each.ifindex in indexes and each.is_global
+    ]
 
 
 def mac_of(kernel: netlink.Netlink, index: int, hop: IPv4Address | IPv6Address) -> bytes | None:

@@ -7,7 +7,7 @@ from graftlab.errors import HostError
 from graftlab.router.netlink import ACKNOWLEDGE, CREATE, REPLACE, Netlink, attribute
 
 _RTM_NEWQDISC, _RTM_NEWTFILTER = 36, 44
-_EXCLUSIVE = 0x200
+EXCLUSIVE = 0x200
 _TCA_KIND, _TCA_OPTIONS = 1, 2
 _TCA_BPF_FD, _TCA_BPF_NAME, _TCA_BPF_FLAGS = 6, 7, 8
 _DIRECT_ACTION = 1
@@ -50,7 +50,7 @@ def attach(
 
 def _create(kernel: Netlink, kind: int, body: bytes) -> bool:
     try:
-        kernel.ask(kind, body, ACKNOWLEDGE | CREATE | _EXCLUSIVE)
+        kernel.ask(kind, body, ACKNOWLEDGE | CREATE | EXCLUSIVE)
     except FileExistsError:
         return False
     return True

@@ -1,0 +1,1 @@
+"""Label entries that the configuration gives outright, with no protocol."""

@@ -1,0 +1,148 @@
+"""Turns a router's static entries into its share of the label table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from graftlab.errors import Problem, SpecError
+from graftlab.router.agent.config import RouterConfig
+from graftlab.router.agent.control import ServiceStatus
+from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.services.static import fit, model
+from graftlab.router.agent.services.static.language import DIALECT
+from graftlab.router.agent.services.static.model import FILTER, LABEL, MARK, OWNER, PREFIX, Static
+from graftlab.router.forwarding import kernel
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
+
+
+class StaticService(Service):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._links = {
+            each.name: (*each.addresses, *each.addresses6) for each in context.setup.interfaces
+        }
+        self._static, self._config = Static(), RouterConfig()
+        self._tunnels: dict[int, Entry | None] = {}  # those in use, as `table` has them
+
+    def configure(self, config: RouterConfig, now: float) -> None:
+        static = model.read(DIALECT.own(config.others))
+        space = self._context.labels
+        theirs = {name: r for name, r in space.ranges.items() if name not in self._static.ranges}
+        ranges = {**theirs, **static.ranges}
+        problems = [
+            *fit.misfits(static, config, self._links),
+            *model.faulty_ranges(static, ranges),
+            *self._unavailable(static),
+        ]
+        if problems or (problems := [*self._beyond_kernel(static)]):
+            raise SpecError(problems)
+        self._take_labels(static, ranges)
+        self._static, self._config = static, config
+        self._rebuild()
+
+    def advance(self, now: float) -> None:
+        tunnels = self._context.tunnels
+        if any(tunnels.get(number) != entry for number, entry in self._tunnels.items()):
+            self._rebuild()
+
+    def status(self) -> ServiceStatus:
+        return ServiceStatus(lsps=len(self._static.rules))
+
+    def show(self, topic: str) -> Sequence[Row]:
+        ranges = self._context.labels.ranges if topic == "label-ranges" else {}
+        return [{"owner": name, "first": r[0], "last": r[-1]} for name, r in ranges.items()]
+
+    def _unavailable(self, static: Static) -> Iterator[Problem]:
+        space, held = self._context.labels, self._static.of(LABEL)
+        most = f"this router's labels end at {space.labels[-1]}; use lower ones"
+        for label, rule in static.of(LABEL).items():
+            if label not in space.labels:
+                yield Problem(rule.where, most)
+            elif label in space and label not in held:
+                yield Problem(
+                    rule.where,
+                    f"a protocol has given out label {label}; use another, or keep some free with "
+                    f'"mpls label range {OWNER} FIRST LAST"',
+                )
+        for name, labels in static.ranges.items():
+            if labels[-1] not in space.labels:
+                yield Problem(static.range_lines[name], most)
+
+    def _beyond_kernel(self, static: Static) -> Iterator[Problem]:
+        setup = self._context.setup
+        if not setup.kernel_mpls:
+            return
+        numbers = (way.tunnel for rule in static.rules for way in rule.ways)
+        any_tunnel = Entry((Branch("", setup.addresses[0], None),))
+        entries = self._entries(static, {n: any_tunnel for n in numbers if n is not None})
+        for rule, entry in zip(static.rules, entries, strict=True):
+            if rule.kind in (MARK, FILTER):
+                lack: str | None = "classify packets by mark or filter"
+            else:
+                lack = kernel.lack(entry, rule.key if rule.kind == PREFIX else None)
+            if lack:
+                yield Problem(
+                    rule.where,
+                    f'"{setup.name}" forwards by kernel MPLS, which cannot {lack}; '
+                    "give it the role router, or the testbed `forwarding: ebpf`",
+                )
+
+    def _take_labels(self, static: Static, ranges: Mapping[str, range]) -> None:
+        space = self._context.labels
+        for label in self._static.of(LABEL):
+            space.release(label)
+        in_use = space.set_aside(ranges)
+        for label in (static if in_use is None else self._static).of(LABEL):
+            space.claim(label, OWNER)
+        if in_use is not None:
+            name = next(name for name, labels in static.ranges.items() if in_use in labels)
+            raise SpecError.at(
+                static.range_lines[name],
+                f"a protocol has given out label {in_use}; choose a range without it",
+            )
+
+    def _rebuild(self) -> None:
+        static, tunnels = self._static, self._context.tunnels
+        numbers = (way.tunnel for rule in static.rules for way in rule.ways)
+        self._tunnels = {number: tunnels.get(number) for number in numbers if number is not None}
+        made = list(zip(static.rules, self._entries(static, tunnels), strict=True))
+        labels, filtered, marks, routes = (
+            {rule.key: entry for rule, entry in made if rule.kind == kind}
+            for kind in (LABEL, FILTER, MARK, PREFIX)
+        )
+        filters = tuple(
+            (each.match, filtered[each.name])
+            for each in self._config.filters
+            if each.enabled and each.name in filtered
+        )
+        if (table := Table(labels, filters, marks, routes)) != self.table:
+            self.table = table
+
+    def _entries(self, static: Static, tunnels: Mapping[int, Entry]) -> Iterator[Entry]:
+        """One for each rule. A tunnel that is down gives no branch."""
+        labels: dict[int, Entry] = {}
+        for rule in static.rules:
+            parts = [self._part(way, labels, tunnels) for way in rule.ways]
+            branches = tuple(branch for part in parts for branch in part.branches)
+            entry = Entry(branches, rule.lookup or any(part.lookup for part in parts))
+            if len(branches) > MAX_BRANCHES:  # only through a graft on this router
+                entry = Entry()
+            if rule.kind == LABEL:
+                labels[rule.key] = entry
+            yield entry
+
+    def _part(
+        self, way: model.Way, labels: Mapping[int, Entry], tunnels: Mapping[int, Entry]
+    ) -> Entry:
+        if way.via is not None:
+            return labels[way.via]
+        if way.tunnel is not None:
+            outer = tunnels.get(way.tunnel, Entry())
+        else:
+            assert way.next_hop
+            outer = Entry((Branch(fit.interfaces_for(way, self._links)[0], way.next_hop, None),))
+        if not way.labels:
+            return outer
+        *middle, inner = way.labels
+        return Entry(
+            tuple(replace(b, label=inner, outer=(*b.labels, *middle)) for b in outer.branches)
+        )
