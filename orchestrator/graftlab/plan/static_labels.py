@@ -13,7 +13,7 @@ def check_static(node: NodePlan) -> Iterator[Problem]:
     if not (statements := DIALECT.own(node.config.others)):
         return
     static = model.read(statements)
-    links = {
+    links: fit.Links = {
         each.name: (
             *each.addresses,
             *map(ipv6.interface, each.addresses),

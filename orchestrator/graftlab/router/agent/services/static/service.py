@@ -17,7 +17,7 @@ from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
 class StaticService(Service):
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._links = {
+        self._links: fit.Links = {
             each.name: (*each.addresses, *each.addresses6) for each in context.setup.interfaces
         }
         self._static, self._config = Static(), RouterConfig()
