@@ -1,43 +1,67 @@
-"""Raises the packet rate on the paper's P2MP 1:5 until the host no longer keeps time."""
+"""The most deliveries a second that this host carries with `fidelity` still ok, from one tree."""
 
-import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import sqrt
+from typing import Any
 
+from ratios import Comparison, main
 from trial import run_once
 
-from graftlab.cli.terminal import print_table
-from graftlab.results.text_table import Line, TextTable
-
 SIZE = 100  # so small that the links themselves have room at every rate tried
-TIMED_A_PACKET = 19  # it is sent once, and its copies cross shaped links 18 times
+DURATION = "1s"
+HALVINGS = 4
+ATTEMPTS = 2  # a stall of the host disturbs a run at any rate
 
 
-def measure(packets_a_second: int, duration: str) -> Line:
-    flow = {"from": "s1", "to": "r1..r5", "delivery": "p2mp"}
-    stream = {"size": SIZE, "rate": f"{8 * SIZE * packets_a_second}bps"}
-    cases = {"case": {"flows": [flow | stream]}}
-    (run,) = run_once({"testbed": "graft", "duration": duration, "cases": cases}).runs
-    figures = run.figures
-    assert figures.delay_p50_ms is not None
-    assert figures.predicted_delay_ms is not None
-    return Line(
-        (
-            f"{5 * packets_a_second:,}",
-            f"{TIMED_A_PACKET * packets_a_second:,}",
-            f"{1000 * (figures.delay_p50_ms - figures.predicted_delay_ms):+.0f}",
-            f"{figures.loss_pct:.3f}",
-            run.fidelity,
-        )
-    )
+@dataclass(frozen=True)
+class Scene:
+    title: str
+    testbed: Any
+    sender: str
+    receivers: int
+    bracket: tuple[float, float]  # the packets a second between which to search
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--duration", default="3s")
-    duration = parser.parse_args().duration
-    lines = tuple(measure(rate, duration) for rate in range(2500, 17_501, 2500))
-    header = ("deliveries/s", "sent or timed/s", "median less predicted, us", "loss %", "fidelity")
-    print_table(TextTable("Capacity", header, (True,) * 4 + (False,), lines))
+SCENES = (
+    Scene("the paper's P2MP 1:5, 18 shaped crossings a packet", "graft", "s1", 5, (4000, 29_000)),
+    Scene(
+        "fan-out 16 on unshaped links",
+        {
+            "nodes": {"s": "host", "a": "router", "b": "router", "r1..r16": "host"},
+            "links": [["s", "a"], ["a", "b"], ["b", "r1..r16"]],
+        },
+        "s",
+        16,
+        (8000, 64_000),
+    ),
+)
+
+
+def carries(scene: Scene, packets_a_second: float) -> bool:
+    flow = {"from": scene.sender, "to": f"r1..r{scene.receivers}", "delivery": "p2mp"}
+    flow |= {"size": str(SIZE), "rate": f"{8 * SIZE * round(packets_a_second)}bps"}
+    spec = {"testbed": scene.testbed, "duration": DURATION, "cases": {"case": {"flows": [flow]}}}
+    rows = (run_once(spec).rows[0] for _ in range(ATTEMPTS))
+    return any(row.fidelity == "ok" and not row.figures.loss_pct for row in rows)
+
+
+def most_deliveries(scene: Scene) -> float:
+    """The highest rate that was tried and carried; 0 if none was."""
+    (low, high), carried = scene.bracket, 0.0
+    for _ in range(HALVINGS):
+        if carries(scene, middle := sqrt(low * high)):
+            low = carried = middle
+        else:
+            high = middle
+    return scene.receivers * carried
+
+
+def comparisons(rounds: int) -> Iterator[Comparison]:
+    for scene in SCENES:
+        figures = [most_deliveries(scene) / 1000 for _ in range(rounds)]
+        yield Comparison(f"Deliveries with fidelity ok: {scene.title}", "", "thousand/s", figures)
 
 
 if __name__ == "__main__":
-    main()
+    main(comparisons)

@@ -10,6 +10,8 @@
 
 #define RING_SLOTS 8192
 #define RING_BLOCK_SLOTS 32
+#define SLOTS_AHEAD 8
+#define CACHE_LINE 64
 
 struct ring {
     int socket;
@@ -61,17 +63,23 @@ static inline size_t interface_of(const struct tpacket2_hdr *slot)
     return (size_t)source->sll_ifindex;
 }
 
+/* The ring is too long to stay in the cache, so this fetches a slot that is soon to be filled. */
 static inline void release_slot(struct ring *ring, struct tpacket2_hdr *slot)
 {
+    uint8_t *ahead = ring->memory + (ring->next_slot + SLOTS_AHEAD) % RING_SLOTS * ring->slot_bytes;
+
+    for (size_t at = 0; at < slot->tp_mac + slot->tp_snaplen; at += CACHE_LINE)
+        __builtin_prefetch(ahead + at, 1);
     __atomic_store_n(&slot->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
     ring->next_slot = (ring->next_slot + 1) % RING_SLOTS;
 }
 
 static inline bool put(const struct ring *ring, const uint8_t *bytes, size_t length, int interface)
 {
-    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = interface};
+    /* Naming a protocol that it does not know saves the kernel parsing the frame on this side. */
+    struct sockaddr_ll to = {AF_PACKET, htons(ETH_P_802_EX1), .sll_ifindex = interface};
 
-    return sendto(ring->socket, bytes, length, MSG_DONTWAIT, (struct sockaddr *)&to, sizeof to) >= 0;
+    return 0 <= sendto(ring->socket, bytes, length, MSG_DONTWAIT, (void *)&to, sizeof to);
 }
 
 /* How many frames have found the ring full. */
