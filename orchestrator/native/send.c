@@ -1,12 +1,13 @@
 /* The sending half of the probe: plays every stream of a case from one schedule.
  *
- * Arguments: RECORDS PROCESSOR.
+ * Arguments: RECORDS SHIFT PROCESSOR. The file SHIFT holds how far stalls have moved the schedule.
  * Set-up: SOCKET STREAM ADDRESS PORT PAYLOAD PACKETS PATTERN GAP_NS PHASE ON_NS OFF_NS SEED.
  * Any command starts the streams. It is answered twice: at once, and when they have ended. */
 #include <arpa/inet.h>
 #include <math.h>
 #include <netdb.h>
 #include <netinet/udp.h>
+#include <sys/mman.h>
 
 #include "heap.h"
 #include "punctual.h"
@@ -46,7 +47,7 @@ struct sender {
     int rehearsal;
     struct sleeper sleeper;
     int64_t origin; /* the start of traffic, moved by each stall */
-    int64_t stalls;
+    int64_t stalls, *shift;
 };
 
 static int64_t next_due(struct stream *stream)
@@ -99,6 +100,14 @@ static int open_rehearsal(void)
              !connect(rehearsal, (struct sockaddr *)&self, size),
          "open a socket on loopback");
     return rehearsal;
+}
+
+static int64_t *share_number(int file)
+{
+    int64_t *number = mmap(NULL, sizeof *number, PROT_WRITE, MAP_SHARED, file, 0);
+
+    need(number != MAP_FAILED && !ftruncate(file, sizeof *number), "share a number");
+    return number;
 }
 
 static void sleep_until(int64_t time)
@@ -182,6 +191,7 @@ static int64_t send_due(struct sender *sender, struct stream *stream)
         if (late > STALL) {
             sender->origin += late;
             sender->stalls++;
+            __atomic_fetch_add(sender->shift, late, __ATOMIC_RELAXED);
         }
         records[count++] = (struct sent_record){stream->id, stream->sent++, time,
                                                 (int32_t)sooner(late, INT32_MAX), 0};
@@ -199,8 +209,9 @@ static int64_t send_due(struct sender *sender, struct stream *stream)
 
 int main(int argc, char **argv)
 {
-    need(argc == 3, "read the arguments");
+    need(argc == 4, "read the arguments");
     struct sender sender = {.records = open_records(argv[1]),
+                            .shift = share_number(atoi(argv[2])),
                             .rehearsal = open_rehearsal(),
                             .sleeper = new_sleeper(SENDER_ON_TIME_PCT)};
     struct heap schedule = {0};
@@ -210,12 +221,12 @@ int main(int argc, char **argv)
         struct stream *stream = parse_stream(line);
         heap_push(&schedule, stream->due, stream);
     }
-    struct load load = become_punctual(SENDER_SHARE_PCT, atoi(argv[2]));
+    struct load load = become_punctual(SENDER_SHARE_PCT, atoi(argv[3]));
     answer("{}");
     await_command();
 
-    const int64_t start = sender.origin = now() + LEAD;
-    snprintf(line, sizeof line, "{\"start_ns\": %" PRId64 "}", start);
+    sender.origin = now() + LEAD;
+    snprintf(line, sizeof line, "{\"start_ns\": %" PRId64 "}", sender.origin);
     answer(line);
     while (schedule.count) {
         struct stream *stream = heap_pop(&schedule).subject;
@@ -230,7 +241,7 @@ int main(int argc, char **argv)
     }
     need(!fflush(sender.records), "write the records");
     snprintf(line, sizeof line, "{\"stalls\": %" PRId64 ", \"shift_ns\": %" PRId64 "}",
-             sender.stalls, sender.origin - start);
+             sender.stalls, *sender.shift);
     answer(line);
     for (;;)
         await_command();

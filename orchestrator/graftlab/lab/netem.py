@@ -5,12 +5,10 @@ from collections import defaultdict
 from contextlib import closing
 
 from graftlab.lab.backend import Nodes, Site
-from graftlab.router.forwarding import maps
-from graftlab.router.forwarding.libbpf import Program
+from graftlab.lab.meter_map import MeterMap
 from graftlab.router.netns import entered
 
 _LIMIT = (1 << 31) - 1  # netem counts packets in flight as waiting, and a cable is never full
-_PRIORITY = 0xFFFF  # after any filter that drops
 
 
 class Netem:
@@ -24,7 +22,7 @@ class Netem:
             return
         # Netem's own backlog includes routing's hellos, and on a long link is never empty. So a
         # meter counts the probe's packets going in. Only the total matters: it needs no room.
-        self._meter = site.stack.enter_context(closing(Program("meter", {"arrivals": 1})))
+        self._meter = site.stack.enter_context(closing(MeterMap(1)))
         commands = defaultdict(list)
         for link in links:
             for interface in link.interfaces:
@@ -33,7 +31,7 @@ class Netem:
                     f"delay {link.spec.delay_ns // 1000}us limit {_LIMIT}"
                 )
                 with entered(nodes.namespaces[interface.node]):
-                    self._meter.attach(interface.index, _PRIORITY, leaving=True)
+                    self._meter.watch(interface.index, leaving=True)
         for node, batch in commands.items():
             site.sandbox.batch(nodes.namespaces[node], "tc", batch, f"delay the links of {node}")
 
@@ -41,9 +39,7 @@ class Netem:
         """No fewer than the probe's packets in flight. Poll it: it reaches 0 once they are out."""
         if self._meter is None:
             return 0
-        arrivals = self._meter.map("arrivals")
-        taken: int = maps.U64.unpack(self._meter.map("overflow")[maps.U32.pack(0)])[0]
-        taken += sum(maps.METER_VALUE.unpack(arrivals[key])[0] for key in arrivals)
+        taken = self._meter.total()
         if taken != self._taken:
             self._taken, self._empty_at = taken, time.monotonic() + self._longest_s
         elif time.monotonic() > self._empty_at:

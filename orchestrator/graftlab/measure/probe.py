@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import sys
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -64,6 +65,7 @@ class Probe:
         self._streams = lab.case.probed
         self._sent_file = self._record_file()
         self._arrival_file = self._record_file()
+        self._shift_file = self._record_file()
 
         wanted = (_listener(stream, name) for stream in self._streams for name in stream.receivers)
         self._places = {listener: place for place, listener in enumerate(dict.fromkeys(wanted))}
@@ -78,17 +80,22 @@ class Probe:
         self._receiver.set_up(map(str, listening))
 
         sending = [self._connect(stream) for stream in self._streams]
+        files = self._sent_file, self._shift_file
         self._sender = lab.sandbox.start(
             lab.hub,
             "the probe's sender",
-            [str(shipped.native("graftlab-send")), str(self._sent_file), str(lab.processor)],
-            [self._sent_file, *sending],
+            [*map(str, (shipped.native("graftlab-send"), *files, lab.processor))],
+            [*files, *sending],
         )
         self._sender.set_up(map(_describe, self._streams, sending))
 
     def start(self) -> int:
         """Returns the time at which the schedule begins, which is a moment ahead."""
         return int(json.loads(self._sender.ask("go"))["start_ns"])
+
+    def shift_ns(self) -> int:
+        """How far stalls have moved the schedule so far."""
+        return int.from_bytes(os.pread(self._shift_file, 8, 0), sys.byteorder)
 
     def finished(self, timeout_s: float) -> Stalls | None:
         """None while there are still packets to send."""
