@@ -1,0 +1,1 @@
+"""Internal: what a lab runs for MRT beside its routers."""

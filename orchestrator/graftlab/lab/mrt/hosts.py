@@ -1,0 +1,57 @@
+"""Starts the process that speaks MRT for a lab's hosts, and keeps what it reports."""
+
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from graftlab.lab.backend import Site
+from graftlab.plan.mrt.hierarchy import speaks_mrt
+from graftlab.plan.mrt.model import GroupPlan
+from graftlab.router.agent.plain import from_plain, to_plain
+from graftlab.router.agent.services.mrt import orders
+from graftlab.router.protocols.node import Interface
+
+
+class MrtHosts:
+    def __init__(
+        self, site: Site, namespaces: Mapping[str, int], groups: Sequence[GroupPlan], retry_s: float
+    ) -> None:
+        self.steps: list[orders.Step] = []
+        self.sent: Mapping[str, int] = {}
+        known = defaultdict(list)
+        for group in groups:
+            for name, access in group.hosts.items():
+                if not access.plain and speaks_mrt(site.network, access.ways[0].peer.node):
+                    routers = tuple(way.peer.addresses[0].ip for way in access.ways)
+                    own = orders.HostGroup(group.address, routers, access.credential.hex())
+                    known[name].append(own)
+        hosts = tuple(
+            orders.HostSetup(
+                name,
+                namespaces[name],
+                tuple(
+                    Interface(each.name, each.index, each.addresses)
+                    for each in site.network.nodes[name].interfaces
+                ),
+                tuple(own),
+            )
+            for name, own in known.items()
+        )
+        self._process = site.sandbox.start(
+            site.hub,
+            "the hosts' MRT",
+            [sys.executable, "-P", "-m", orders.MODULE],
+            [each.netns_fd for each in hosts],
+        )
+        self._process.tell(json.dumps(to_plain(orders.Order(site.case.seed, retry_s, hosts))))
+
+    def await_start(self) -> None:
+        self._process.await_answer()
+
+    def catch_up(self) -> tuple[str, ...]:
+        """Brings `steps` and `sent` up to date, and gives the hosts that wait for an answer."""
+        report: orders.Report = from_plain(orders.Report, json.loads(self._process.ask("report")))
+        self.steps += report.steps
+        self.sent = report.sent
+        return report.waiting

@@ -1,0 +1,72 @@
+"""What all the MRT groups of a case share: timers that suit its links, and routes that heal."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from graftlab.errors import Problem
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.mrt.hierarchy import speaks_mrt
+from graftlab.plan.mrt.model import GroupPlan, Timing
+from graftlab.plan.network import Network
+from graftlab.router.protocols.mrt.channels import RETRY_S
+from graftlab.spec.actions import LinkDown, NodeDown, SetLink
+from graftlab.spec.model import Role
+
+_CROSSINGS = 5  # Join, SETUP, CONNECT and Join Ack each cross the tree, and one is to spare
+
+
+def finish(draft: CaseDraft) -> None:
+    if not any(isinstance(each, GroupPlan) for each in draft.extras):
+        return
+    retry_s = max(RETRY_S, round(_CROSSINGS * _longest_way_s(draft), 3))
+    draft.extras.append(Timing(retry_s))
+    if retry_s > RETRY_S:
+        for name in (name for name in draft.network.nodes if speaks_mrt(draft.network, name)):
+            draft.configure(name, [f"mrt retry-interval {min(retry_s, 86400):f}"])
+
+    # Circuits follow IP's routes, so only a routing protocol can take them round a failure.
+    failures = [e for e in draft.case.events if isinstance(e.action, LinkDown | NodeDown)]
+    if failures and _has_loop(draft.network):
+        if draft.network.spec.routing == "auto":
+            draft.routing = draft.routing or "ospf"
+        elif draft.network.spec.routing == "static":
+            message = "with routing: static, no MRT circuit can go round a failure; use auto"
+            draft.warnings.append(Problem(failures[0].where, message))
+
+
+def _longest_way_s(draft: CaseDraft) -> float:
+    """For a full frame: over the slowest link, or from a sender to the end of its tree."""
+    crossings = [max(_crossings_s(draft, n)) for n in range(len(draft.network.links))]
+    groups = {each.address for each in draft.extras if isinstance(each, GroupPlan)}
+    longest = max(crossings, default=0.0)
+    for stream in (each for each in draft.streams if each.destination in groups):
+        times: list[float] = []
+        for copy in stream.copies or ():
+            times.append(crossings[copy.hop.link] + (0 if copy.parent is None else times[copy.parent]))
+        longest = max([longest, *times])
+    return longest
+
+
+def _crossings_s(draft: CaseDraft, number: int) -> Iterator[float]:
+    """As the link begins, and after each event that sets it."""
+    link = draft.network.links[number].spec
+    rate, delay, jitter = link.rate_bps, link.delay_ns, link.jitter_ns
+    actions = (event.action for event in draft.case.events)
+    for change in (None, *(a for a in actions if isinstance(a, SetLink) and number in a.links)):
+        if change:
+            rate = rate if change.rate_bps is None else change.rate_bps
+            delay = delay if change.delay_ns is None else change.delay_ns
+            jitter = jitter if change.jitter_ns is None else change.jitter_ns
+        yield (delay + jitter) / 1e9 + (8 * link.mtu / rate if rate else 0)
+
+
+def _has_loop(network: Network) -> bool:
+    """Whether routers and switches are left once those with one link have been peeled away."""
+    inner = {name for name, node in network.nodes.items() if node.spec.role is not Role.HOST}
+    links = [each.spec.ends for each in network.links if inner.issuperset(each.spec.ends)]
+    while True:
+        degrees = Counter(name for ends in links for name in ends)
+        kept = [ends for ends in links if min(degrees[name] for name in ends) > 1]
+        if len(kept) == len(links):
+            return bool(kept)
+        links = kept

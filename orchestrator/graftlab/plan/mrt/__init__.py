@@ -1,0 +1,1 @@
+"""Internal: plans the groups of `delivery: mrt`."""

@@ -1,0 +1,120 @@
+"""The crossings that a sender's packets will make once every receiver has joined."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+
+from graftlab.errors import SpecError
+from graftlab.plan.draft import Copies
+from graftlab.plan.model import Adjacency, Hop, Interface
+from graftlab.plan.mrt.hierarchy import Hierarchy, speaks_mrt
+from graftlab.plan.mrt.model import GroupPlan, Sender
+from graftlab.plan.network import Network
+from graftlab.plan.schemes.base import hops_of
+from graftlab.plan.topology import reverse
+from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.spec.model import Flow
+
+
+class Journey:
+    """Raises SpecError where a router on the way cannot do its part."""
+
+    def __init__(
+        self, network: Network, flow: Flow, group: GroupPlan, receivers: Collection[str]
+    ) -> None:
+        self.copies = Copies()
+        self._network = network
+        self._flow = flow
+        self._group = group
+        self._receivers = receivers
+        self._branches: Counter[str] = Counter()
+
+    def follow(self, sender: Sender, members: Iterable[str]) -> None:
+        """`members` are the hosts whose joins will be accepted, of this flow or of another."""
+        network, root, first = self._network, self._group.root, sender.way.peer.node
+        self.require(root)
+        if sender.plain:
+            at = self._flood(None, sender.way.interface)[sender.way.hops[-1]]
+        else:
+            at = self.copies.add(None, sender.way.hops)
+        if first not in network.paths.costs(root):
+            return
+        path = network.paths.between(first, root)
+        if not sender.source_routed:
+            self.require(first, *(way.peer.node for way in path))
+        at = self.copies.add(at, hops_of(path), labels=0 if sender.source_routed else 1)
+
+        hierarchy = Hierarchy(network, root)
+        children: defaultdict[str, dict[str, None]] = defaultdict(dict)
+        hosts: defaultdict[str, list[str]] = defaultdict(list)
+        for host in members:
+            child = self._group.hosts[host].ways[0].peer.node
+            hosts[child].append(host)
+            for parent in hierarchy.above(child):
+                children[parent][child] = None
+                child = parent
+        routers = [(root, at)]
+        for router, at in routers:
+            routers += self._to_children(router, at, children[router])
+            self._to_hosts(router, at, hosts[router], sender)
+
+    def require(self, *routers: str) -> None:
+        for name in routers:
+            if not speaks_mrt(self._network, name):
+                raise SpecError.at(
+                    self._flow.where,
+                    f'flow "{self._flow.name}" needs MRT at "{name}", whose role, '
+                    f"{self._network.nodes[name].spec.role}, does not speak it; "
+                    "give it the role router",
+                )
+
+    def _to_children(
+        self, router: str, start: int | None, children: Iterable[str]
+    ) -> list[tuple[str, int | None]]:
+        legs: dict[tuple[int | None, tuple[Hop, ...]], int | None] = {}
+        ends = []
+        for child in children:
+            at = start
+            for way in self._network.paths.between(router, child):
+                self.require(way.peer.node)
+                if (leg := (at, way.hops)) not in legs:
+                    self._branch(way.interface.node)
+                    legs[leg] = self.copies.add(at, way.hops, labels=1)
+                at = legs[leg]
+            ends.append((child, at))
+        return ends
+
+    def _to_hosts(self, router: str, at: int | None, hosts: Iterable[str], sender: Sender) -> None:
+        lans: dict[int, Adjacency] = {}
+        for host in hosts:
+            access = self._group.hosts[host]
+            (way,) = reverse(access.ways[:1])
+            if access.plain:
+                lans[way.interface.index] = way
+            else:
+                self._branch(router)
+                self.copies.add(at, way.hops, receiver=host if host in self._receivers else None)
+        for index, way in lans.items():
+            self._branch(router)
+            if index != sender.way.peer.index:  # its own LAN has heard the sender
+                self._flood(at, way.interface)
+
+    def _flood(self, start: int | None, interface: Interface) -> Mapping[Hop, int | None]:
+        """Switches send a group's frames out of every port. Gives the copy on each hop."""
+        accesses = ((name, self._group.hosts.get(name)) for name in self._receivers)
+        listeners = {
+            each.ways[0].interface.hop.reverse: name for name, each in accesses if each and each.plain
+        }
+        made: dict[Hop, int | None] = {}
+        for *before, hop in self._network.segments.flood(interface.hop):
+            parent = made[before[-1]] if before else start
+            made[hop] = self.copies.add(parent, [hop], receiver=listeners.get(hop))
+        return made
+
+    def _branch(self, router: str) -> None:
+        self._branches[router] += 1
+        if self._branches[router] > MAX_BRANCHES:
+            raise SpecError.at(
+                self._flow.where,
+                f'"{router}" would copy each packet of flow "{self._flow.name}" more than '
+                f"{MAX_BRANCHES} times; share its leaves among several routers",
+            )

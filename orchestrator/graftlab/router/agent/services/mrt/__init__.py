@@ -1,0 +1,1 @@
+"""Internal: connects MRT to the kernel, on routers and on hosts."""

@@ -1,0 +1,159 @@
+"""Connects a router's MRT, and its gateways to plain IGMP, to the kernel."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.router.agent.config import RouterConfig
+from graftlab.router.agent.control import ServiceStatus
+from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.services.mrt.language import DIALECT
+from graftlab.router.agent.services.mrt.settings import Settings, read_settings
+from graftlab.router.agent.services.mrt.sockets import LanSocket, MrtSocket
+from graftlab.router.agent.services.mrt.tables import build_table
+from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.router.protocols.mrt import codec
+from graftlab.router.protocols.mrt.igmp import Querier
+from graftlab.router.protocols.mrt.speaker import Speaker
+from graftlab.router.protocols.mrt.states import Member
+
+
+@dataclass(frozen=True)
+class _Lan:
+    index: int
+    socket: LanSocket
+    querier: Querier
+
+    def receive(self, now: float) -> None:
+        for igmp in self.socket.receive():
+            if not codec.is_mrt(igmp):
+                self.querier.receive(igmp, now)
+
+
+class MrtService(Service):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._settings = Settings()
+        self._speaker = Speaker(context.node, context.rng, context.labels)
+        self._lans: dict[str, _Lan] = {}
+        self._wanted: dict[IPv4Address, list[str]] = {}  # the LANs that have members
+        self._revision = -1  # that the table was made from
+        for index, up in context.carrier.items():
+            self._speaker.link_changed(index, up, 0.0)
+        with context.entered():
+            self._socket = MrtSocket(self._speaker)
+        context.sockets.watch(self._socket, self._socket.receive)
+
+    def configure(self, config: RouterConfig, now: float) -> None:
+        context = self._context
+        self._settings = settings = read_settings(DIALECT.own(config.others), context.setup)
+        for link in context.setup.interfaces:
+            served = {a for a, each in settings.groups.items() if link.name in each.gateways}
+            if served and link.name not in self._lans:
+                with context.entered():
+                    lan = _Lan(link.index, LanSocket(link.name), Querier(now))
+                self._lans[link.name] = lan
+                context.sockets.watch(lan.socket, lan.receive)
+            if served:
+                self._lans[link.name].querier.serve(served, now)
+            elif link.name in self._lans:
+                self._close_lan(link.name)
+        groups = {address: each.group for address, each in settings.groups.items()}
+        self._speaker.configure(groups, now, settings.retry_s, MAX_BRANCHES - len(self._lans))
+
+    def link_changed(self, index: int, up: bool, now: float) -> None:
+        self._speaker.link_changed(index, up, now)
+
+    def advance(self, now: float) -> None:
+        speaker = self._speaker
+        wanted: dict[IPv4Address, list[str]] = {}
+        for name, lan in self._lans.items():
+            for destination, query in lan.querier.advance(now):
+                self._socket.query(query, destination, lan.index)
+            for group in lan.querier.members:
+                wanted.setdefault(group, []).append(name)
+        for group in wanted.keys() | self._wanted.keys():
+            speaker.want(group, group in wanted, now)
+        speaker.advance(now)
+        if (speaker.circuits.revision, wanted) != (self._revision, self._wanted):
+            self._revision, self._wanted = speaker.circuits.revision, wanted
+            if (table := build_table(speaker.circuits, self._settings, wanted)) != self.table:
+                self.table = table
+        for each in speaker.take_changes():
+            self._context.emit(
+                "mrt-member",
+                group=each.group,
+                state=each.state.name.lower(),
+                parent=each.parent,
+                reason=each.reason and each.reason.word,
+            )
+
+    def flush(self) -> None:
+        self._socket.flush()
+
+    def next_deadline(self) -> float | None:
+        clocks = (self._speaker, *(lan.querier for lan in self._lans.values()))
+        deadlines = (each.next_deadline() for each in clocks)
+        return min((each for each in deadlines if each is not None), default=None)
+
+    def waiting(self) -> Sequence[str]:
+        speaker = self._speaker
+        return [
+            f"its circuit to {group.sends_to}, the root of {address}"
+            for address, group in speaker.groups.items()
+            if group.sends_to
+            and not (address in speaker.senders and speaker.senders[address].connected)
+        ]
+
+    def status(self) -> ServiceStatus:
+        parts = (self._speaker, *(lan.querier for lan in self._lans.values()))
+        return ServiceStatus(
+            lsps=sum(1 for _ in self._speaker.circuits.calls()),
+            sent=sum((each.sent for each in parts), Counter[str]()),
+            received=sum((each.received for each in parts), Counter[str]()),
+            malformed=sum(each.malformed for each in parts),
+        )
+
+    def show(self, topic: str) -> Sequence[Row]:
+        rows = {"groups": self._groups, "circuits": self._circuits}.get(topic)
+        return list(rows()) if rows else ()
+
+    def close(self) -> None:
+        for name in list(self._lans):
+            self._close_lan(name)
+        self._context.sockets.unwatch(self._socket)
+        self._socket.close()
+
+    def _close_lan(self, name: str) -> None:
+        lan = self._lans.pop(name)
+        self._context.sockets.unwatch(lan.socket)
+        lan.socket.close()
+
+    def _groups(self) -> Iterator[Row]:
+        for address, settings in self._settings.groups.items():
+            tree, group = self._speaker.trees.get(address), settings.group
+            state = (tree.state if tree else Member.IDLE).name.lower()
+            yield {
+                "group": address,
+                "root": settings.root,
+                "state": "root" if group.is_root else state if group.in_scope else "out-of-scope",
+                "parent": tree.parent if tree else None,
+                "leaves": list(tree.children) if tree else [],
+                "lans": self._wanted.get(address, []),
+                "refused": tree.refusal.word if tree and tree.refusal else None,
+            }
+
+    def _circuits(self) -> Iterator[Row]:
+        for call in self._speaker.circuits.calls():
+            for party in call.parties.values():
+                yield {
+                    "group": call.group,
+                    "purpose": call.purpose.word,
+                    "calling": party.invitation.calling,
+                    "called": party.invitation.called,
+                    "up": party.connected,
+                    "in_label": call.label,
+                    "out_label": party.leg and party.leg.label,
+                    "interface": party.leg and party.leg.neighbour.interface,
+                }

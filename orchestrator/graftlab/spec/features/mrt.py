@@ -1,0 +1,154 @@
+"""MRT's keys: a testbed's hierarchy and plain IGMP LANs, and a flow's root and credentials."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from graftlab.errors import Location
+from graftlab.spec import fields
+from graftlab.spec.document import Text
+from graftlab.spec.feature import Feature, Level, Scope
+from graftlab.spec.model import Role
+from graftlab.spec.report import quote
+from graftlab.spec.section import Section, key
+
+CIRCUIT, SOURCE_ROUTE = "circuit", "source-route"
+
+
+@dataclass(frozen=True)
+class GivenHierarchy:
+    parents: tuple[tuple[str, str], ...]  # each child, with its parent
+    where: Location = field(compare=False)
+
+
+@dataclass(frozen=True)
+class PlainIgmp:
+    nodes: tuple[str, ...]  # the LAN or link of each knows no MRT
+    where: Location = field(compare=False)
+
+
+@dataclass(frozen=True)
+class MrtOptions:
+    root: str | None = None
+    credential: str | None = None
+    presents: tuple[tuple[str, str], ...] = ()  # hosts, each with its credential; "" is none
+    to_root: str | None = None
+
+
+class HierarchyKeys(Section):
+    hierarchy: Annotated[dict[fields.NameKey, fields.Names], fields.IS_MAPPING] | None = key(
+        "For MRT: each router's children. Default: the shortest paths from a group's root."
+    )
+
+
+class PlainIgmpKeys(Section):
+    plain_igmp: fields.Names | None = key(
+        "For MRT: switches or hosts whose LAN speaks only IGMP, so that its router is a gateway."
+    )
+
+
+class MrtKeys(Section):
+    root: fields.Name | None = key("MRT: the group's root, which sets its scope. Default: chosen.")
+    credential: fields.Name | None = key("MRT: what a Join must present. Default: nothing.")
+    presents: Annotated[dict[fields.NameKey, fields.Paragraph], fields.IS_MAPPING] | None = key(
+        "MRT: what some hosts present instead. Default: receivers the credential, others nothing."
+    )
+    to_root: Annotated[str, fields.words("ways", CIRCUIT, SOURCE_ROUTE)] | None = key(
+        "MRT: how the sender's packets reach the root. Default: circuit."
+    )
+
+
+def _find(reference: Text, scope: Scope, fits: Callable[[Role], bool], needs: str) -> list[str]:
+    names = scope.directory.find([reference]) or []
+    for name in names:
+        if (role := scope.directory.roles.get(name)) and not fits(role):
+            scope.report.error(reference.where, f"{quote(name)} has the role {role}; {needs}")
+            break
+    return names
+
+
+def _routers(reference: Text, scope: Scope) -> list[str]:
+    return _find(reference, scope, lambda role: role is Role.ROUTER, "MRT needs the role router")
+
+
+def _one_router(reference: Text, scope: Scope) -> str | None:
+    names = _routers(reference, scope)
+    if names[1:]:
+        scope.report.error(reference.where, f"{quote(reference)} is several routers; name one")
+    return names[0] if names else None
+
+
+def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
+    where = shape.places["hierarchy"]
+    if shape.hierarchy is not None and not any(shape.hierarchy.values()):
+        scope.report.error(where, "hierarchy is empty; write 'parent: [children]', or remove it")
+    parents: dict[str, str] = {}
+    for text, references in (shape.hierarchy or {}).items():
+        if (parent := _one_router(text, scope)) is None:
+            continue
+        above = [parent]
+        while above[-1] in parents:
+            above.append(parents[above[-1]])
+        for reference in references:
+            for child in _routers(reference, scope):
+                if child in parents:
+                    fault = f"already has the parent {quote(parents[child])}; give it one"
+                elif child == above[-1]:
+                    fault = "would be beneath itself; a hierarchy is a tree"
+                else:
+                    parents[child] = parent
+                    continue
+                scope.report.error(reference.where, f"{quote(child)} {fault}")
+    return GivenHierarchy(tuple(sorted(parents.items())), where) if parents else None
+
+
+def _write_hierarchy(hierarchy: GivenHierarchy) -> dict[str, Any]:
+    children: dict[str, list[str]] = {}
+    for child, parent in hierarchy.parents:
+        children.setdefault(parent, []).append(child)
+    return {"hierarchy": children}
+
+
+def _plain_igmp(shape: PlainIgmpKeys, scope: Scope) -> PlainIgmp | None:
+    needs = "plain_igmp takes a switch or a host"
+    names = [
+        name
+        for reference in shape.plain_igmp or ()
+        for name in _find(reference, scope, lambda role: not role.is_router, needs)
+    ]
+    return PlainIgmp(tuple(names), shape.places["plain_igmp"]) if names else None
+
+
+def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
+    if shape.has("presents") and not shape.has("credential"):
+        scope.report.error(
+            shape.places["presents"], '"presents" has no effect without "credential"; add that'
+        )
+    presents = {
+        host: text
+        for reference, text in (shape.presents or {}).items()
+        for host in _find(reference, scope, lambda role: role is Role.HOST, "presents takes hosts")
+    }
+    return MrtOptions(
+        _one_router(shape.root, scope) if shape.root else None,
+        str(shape.credential) if shape.credential else None,
+        tuple(presents.items()),
+        shape.to_root,
+    )
+
+
+def _write_options(options: MrtOptions) -> dict[str, Any]:
+    return vars(options) | {"presents": dict(options.presents) or None}
+
+
+FEATURES = (
+    Feature(Level.TESTBED, HierarchyKeys, GivenHierarchy, _hierarchy, _write_hierarchy),
+    Feature(
+        Level.TESTBED,
+        PlainIgmpKeys,
+        PlainIgmp,
+        _plain_igmp,
+        lambda plain: {"plain_igmp": list(plain.nodes)},
+    ),
+    Feature(Level.FLOW, MrtKeys, MrtOptions, _options, _write_options),
+)
