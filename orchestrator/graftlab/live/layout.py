@@ -8,9 +8,7 @@ from ipaddress import IPv4Network
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
 from graftlab.plan import CasePlan, Interface, Network, NodePlan, Stream, plan_experiment
-from graftlab.plan.memberships import ProbeMembership
 from graftlab.router.agent.config import Filter
-from graftlab.spec.extras import Extras
 from graftlab.spec.model import Case, Experiment, Testbed
 from graftlab.spec.report import hint, quote
 
@@ -73,9 +71,7 @@ def lay_out(spec: Experiment | Testbed, case: Case | None) -> Layout:
     flows = [_flow_entry(each, ports[_key(each)][0]) for each in planned.streams]
     # The case's other warnings are about the load of a probe, which a live lab does not have.
     warnings = {*spec.warnings, *plan.network.warnings, *planned.unreachable}
-    kept = (each for each in planned.extras.values if not isinstance(each, ProbeMembership))
-    live = replace(planned, setups=setups, extras=Extras(tuple(kept)))
-    return Layout(plan.network, live, flows, tuple(sorted(warnings)))
+    return Layout(plan.network, replace(planned, setups=setups), flows, tuple(sorted(warnings)))
 
 
 _Key = tuple[IPv4Network, IPv4Network, int | None, int | None]

@@ -1,4 +1,4 @@
-"""The paper's section 5.2: DV video crosses a grafted tree, and two receivers decode it."""
+"""Real video crosses a tree and two receivers decode it, as in the graft and the MRT papers."""
 
 import subprocess
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import graftlab
-from tests.support import eventually
+from tests.support import eventually, flow, write_spec
 
 pytestmark = pytest.mark.lab
 
@@ -37,16 +37,16 @@ def test_two_receivers_decode_every_frame_of_one_dv_stream(tmp_path):
     with graftlab.open_lab(
         "graft-1to5", case="p2mp-1to2", settings={"testbed.link_defaults.queue": 4000}
     ) as lab:
-        (flow,) = lab.flows
-        url = f"udp://{flow.address}:{flow.port}"
+        (tree,) = lab.flows
+        url = f"udp://{tree.address}:{tree.port}"
         listen = ["-probesize", "32", "-f", "dv", "-i", f"{url}?buffer_size=8000000"]
         receivers = [
             lab.popen(name, [*FFMPEG, *listen, *SUMS], stdout=subprocess.PIPE, text=True)
-            for name in flow.receivers
+            for name in tree.receivers
         ]
         for each in receivers:
             table = Path(f"/proc/{each.pid}/net/udp")
-            eventually(lambda table=table: f":{flow.port:04X} " in table.read_text())
+            eventually(lambda table=table: f":{tree.port:04X} " in table.read_text())
         send = ["-readrate", "0.5", "-i", clip, "-c", "copy", "-f", "dv", url]
         lab.run("s1", [*FFMPEG, *send], check=True, timeout=120)
         decoded = [checksums(each.communicate(timeout=60)[0]) for each in receivers]
@@ -55,3 +55,46 @@ def test_two_receivers_decode_every_frame_of_one_dv_stream(tmp_path):
     assert decoded == [source, source]
     assert FRAMES * FRAME_BYTES < trunk < 1.2 * FRAMES * FRAME_BYTES
     assert branches > 2 * FRAMES * FRAME_BYTES
+
+
+def test_receivers_that_join_an_mrt_group_decode_its_video_and_then_leave(tmp_path):
+    clip = tmp_path / "clip.ts"
+    noisy = ["-f", "lavfi", "-i", "testsrc=size=320x240:rate=30,noise=alls=20:allf=t"]
+    encoding = ["-frames:v", str(FRAMES + 8), "-c:v", "mpeg2video", "-b:v", "4M", clip]
+    subprocess.run([*FFMPEG, *noisy, *encoding], check=True)
+    source = checksums(subprocess.check_output([*FFMPEG, "-i", clip, *SUMS], text=True))
+    assert len(set(source)) == FRAMES
+
+    # c2 is on a plain IGMP LAN. ffmpeg's datagrams fill the MTU, so the source route cuts them.
+    video = flow("mrt", ["b1", "c2"], to_root="source-route") | {"from": "a1"}
+    settings = {"testbed.link_defaults.queue": 4000}
+    spec = write_spec(tmp_path, "company", {"video": video})
+    with graftlab.open_lab(spec, settings=settings) as lab, lab.router("company") as root:
+
+        def members():
+            return len({each["called"] for each in root.show("circuits") if each["up"]})
+
+        (tree,) = lab.flows
+        url = f"udp://{tree.address}:{tree.port}"
+        assert members() == 0
+        listen = ["-probesize", "100000", "-f", "mpegts", "-i", f"{url}?buffer_size=8000000"]
+        receivers = [
+            lab.popen(name, [*FFMPEG, *listen, *SUMS], stdout=subprocess.PIPE, text=True)
+            for name in tree.receivers
+        ]
+        for name in ("office2", "office3"):
+            with lab.router(name) as office:
+                eventually(lambda office=office: office.show("groups")[0]["state"] == "joined")
+        with lab.router("office2") as office:
+            eventually(lambda: [each["up"] for each in office.show("circuits")] == [True, True])
+        assert members() == 2
+
+        before = sent_bytes(lab, "office2", "eth1")
+        send = ["-re", "-i", clip, "-c", "copy", "-f", "mpegts", url]
+        lab.run("a1", [*FFMPEG, *send], check=True, timeout=120)
+        decoded = [checksums(each.communicate(timeout=60)[0]) for each in receivers]
+        delivered = sent_bytes(lab, "office2", "eth1") - before
+        eventually(lambda: members() == 0)
+
+    assert decoded == [source, source]
+    assert 8 * delivered / ((FRAMES + 8) / 30) > 2e6  # by the video's own clock

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from graftlab.errors import HostError
 from graftlab.lab import sockets
@@ -14,7 +14,6 @@ from graftlab.lab.mrt import findings
 from graftlab.lab.mrt.hosts import MrtHosts
 from graftlab.lab.mrt.programs import attach_programs
 from graftlab.lab.part import Part, Traffic
-from graftlab.plan.memberships import ProbeMembership
 from graftlab.plan.mrt.model import GroupPlan, Timing
 from graftlab.router.agent.client import Json
 from graftlab.router.netns import entered
@@ -27,14 +26,26 @@ if TYPE_CHECKING:
 _PATIENCE = 300  # retry intervals
 
 
+class _Member(NamedTuple):
+    flow: str
+    host: str
+    group: IPv4Address
+
+
 class MrtPart(Part):
     def __init__(self, site: Site, nodes: Nodes, groups: Sequence[GroupPlan]) -> None:
         self._site = site
         self._namespaces = nodes.namespaces
         self._groups = {each.address: each for each in groups}
         self._flows = {flow.name: flow for flow in site.case.spec.flows}
-        self._memberships = site.case.extras.all(ProbeMembership)
-        self._joined: dict[ProbeMembership, ExitStack] = {}
+        self._members = [  # in a live lab, it is for the user's programs to join
+            _Member(stream.flow.name, host, stream.destination)
+            for stream in site.case.streams
+            if stream.destination in self._groups and not site.live
+            for host in stream.receivers
+            if host in self._groups[stream.destination].hosts
+        ]
+        self._joined: dict[_Member, ExitStack] = {}
         self._start_s = 0.0
         (timing,) = site.case.extras.all(Timing)
         self._patience_s = _PATIENCE * timing.retry_s
@@ -46,7 +57,7 @@ class MrtPart(Part):
         self._agents = lab.agents
         self._hosts.await_start()
         late = {name: outsiders(lab.case.spec, flow) for name, flow in self._flows.items()}
-        for each in self._memberships:
+        for each in self._members:
             if each.host not in late[each.flow]:
                 self._join(each)
 
@@ -66,7 +77,7 @@ class MrtPart(Part):
     def handle(self, event: Event) -> None:
         if not isinstance(action := event.action, Membership):
             return
-        for each in self._memberships:
+        for each in self._members:
             if each.host == action.node and action.concerns(self._flows[each.flow]):
                 if isinstance(action, Join):
                     self._join(each)
@@ -93,12 +104,13 @@ class MrtPart(Part):
             *([findings.refusals(refused)] if refused else []),
         )
 
-    def _join(self, membership: ProbeMembership) -> None:
-        if membership not in self._joined:
-            held = self._joined[membership] = ExitStack()
-            with entered(self._namespaces[membership.host]):
-                for index in membership.indexes:
-                    held.enter_context(sockets.member_of(membership.group, index))
+    def _join(self, member: _Member) -> None:
+        if member not in self._joined:
+            held = self._joined[member] = ExitStack()
+            ways = self._groups[member.group].hosts[member.host].ways
+            with entered(self._namespaces[member.host]):
+                for index in {way.interface.index for way in ways}:
+                    held.enter_context(sockets.member_of(member.group, index))
 
     def _leave_all(self) -> None:
         while self._joined:
@@ -123,7 +135,7 @@ class MrtPart(Part):
             if port.name not in row["lans"] or row["state"] == "joining":
                 yield each.host
 
-    def _plain_memberships(self) -> Iterator[tuple[ProbeMembership, str, Json]]:
+    def _plain_memberships(self) -> Iterator[tuple[_Member, str, Json]]:
         """Each with its gateway, and what that shows of the group."""
         shown: dict[str, dict[str, Json]] = {}
         for each in self._joined:

@@ -56,8 +56,7 @@ def plan_group(network: Network, address: IPv4Address, audiences: Sequence[Audie
         if access.plain and (name in receivers or not options.credential)
     }
     senders = {name: _sender(entrances, flow, name) for flow, name, _ in audiences}
-    names = tuple(flow.name for flow in flows)
-    return GroupPlan(address, root, names, hosts, senders, tuple(gateways.values()))
+    return GroupPlan(address, root, hosts, senders, tuple(gateways.values()))
 
 
 def _sender(entrances: Entrances, flow: Flow, name: str) -> Sender:

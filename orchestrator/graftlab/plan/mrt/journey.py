@@ -102,7 +102,9 @@ class Journey:
         """Switches send a group's frames out of every port. Gives the copy on each hop."""
         accesses = ((name, self._group.hosts.get(name)) for name in self._receivers)
         listeners = {
-            each.ways[0].interface.hop.reverse: name for name, each in accesses if each and each.plain
+            each.ways[0].interface.hop.reverse: name
+            for name, each in accesses
+            if each and each.plain
         }
         made: dict[Hop, int | None] = {}
         for *before, hop in self._network.segments.flood(interface.hop):

@@ -29,7 +29,6 @@ class Sender:
 class GroupPlan:
     address: IPv4Address
     root: str
-    flows: tuple[str, ...]  # several, if they were given one address
     hosts: Mapping[str, Access]  # all that have a router, whether a flow names them or not
     senders: Mapping[str, Sender]
     gateways: tuple[Adjacency, ...]  # for each plain LAN that may have the group, from a host on it

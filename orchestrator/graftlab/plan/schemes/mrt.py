@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from graftlab.errors import SpecError
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.memberships import ProbeMembership
 from graftlab.plan.mrt.groups import Audience, digest, options_of, plan_group
 from graftlab.plan.mrt.hierarchy import Hierarchy
 from graftlab.plan.mrt.journey import Journey
@@ -34,12 +33,8 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
     draft.add_stream(flow, sender, receivers, way.interface, group.address, journey.copies)
 
     reached = {copy.receiver for copy in journey.copies.all}
-    for name in receivers:
-        if access := group.hosts.get(name):
-            indexes = tuple(dict.fromkeys(each.interface.index for each in access.ways))
-            draft.extras.append(ProbeMembership(flow.name, name, group.address, indexes))
-        if name in reached:
-            continue
+    for name in (name for name in receivers if name not in reached):
+        access = group.hosts.get(name)
         if not access or name in members or name not in network.paths.costs(group.root):
             draft.cut_off(flow, sender, name)
         elif hierarchy.covers(access.ways[0].peer.node):

@@ -81,7 +81,9 @@ class Querier:
         self.sent: Counter[str] = Counter()
         self.received: Counter[str] = Counter()
         self.malformed = 0
-        self._checks: dict[IPv4Address, int] = {}  # queries yet to send before the group is given up
+        self._checks: dict[
+            IPv4Address, int
+        ] = {}  # queries yet to send before the group is given up
         self._timers: Timers[IPv4Address] = Timers()
         self._timers.set(ALL_SYSTEMS, now)
 

@@ -49,7 +49,11 @@ class Speaker:
         self._around = Surroundings(self.circuits, self._timers, self._outbox, [], self._source_for)
 
     def configure(
-        self, groups: Mapping[IPv4Address, Group], now: float, retry_s: float = RETRY_S, most_legs: int = 0
+        self,
+        groups: Mapping[IPv4Address, Group],
+        now: float,
+        retry_s: float = RETRY_S,
+        most_legs: int = 0,
     ) -> None:
         """A group that has changed starts afresh: its children are dropped, and join again."""
         before, self.groups = self.groups, groups

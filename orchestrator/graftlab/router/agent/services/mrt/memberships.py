@@ -5,6 +5,7 @@ import sys
 from collections import defaultdict
 from contextlib import suppress
 from ipaddress import IPv4Address
+from pathlib import Path
 
 _SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP = 270, 1
 _RTNLGRP_IPV4_MCADDR = 37
@@ -14,7 +15,7 @@ class Memberships:
     """Open it inside the host's namespace. It is readable after a change, if `announces`."""
 
     def __init__(self) -> None:
-        self._list = open("/proc/thread-self/net/igmp", "rb", buffering=0)  # noqa: SIM115
+        self._list = Path("/proc/thread-self/net/igmp").open("rb", buffering=0)  # noqa: SIM115
         self._news = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._news.setblocking(False)
         self._news.bind((0, 0))

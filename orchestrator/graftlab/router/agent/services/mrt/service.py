@@ -93,8 +93,7 @@ class MrtService(Service):
         self._socket.flush()
 
     def next_deadline(self) -> float | None:
-        clocks = (self._speaker, *(lan.querier for lan in self._lans.values()))
-        deadlines = (each.next_deadline() for each in clocks)
+        deadlines = (each.next_deadline() for each in self._protocols())
         return min((each for each in deadlines if each is not None), default=None)
 
     def waiting(self) -> Sequence[str]:
@@ -107,7 +106,7 @@ class MrtService(Service):
         ]
 
     def status(self) -> ServiceStatus:
-        parts = (self._speaker, *(lan.querier for lan in self._lans.values()))
+        parts = self._protocols()
         return ServiceStatus(
             lsps=sum(1 for _ in self._speaker.circuits.calls()),
             sent=sum((each.sent for each in parts), Counter[str]()),
@@ -124,6 +123,9 @@ class MrtService(Service):
             self._close_lan(name)
         self._context.sockets.unwatch(self._socket)
         self._socket.close()
+
+    def _protocols(self) -> list[Speaker | Querier]:
+        return [self._speaker, *(lan.querier for lan in self._lans.values())]
 
     def _close_lan(self, name: str) -> None:
         lan = self._lans.pop(name)

@@ -32,7 +32,9 @@ def build_table(
             filters.append((Match(destination=destination), Entry(to_leaves(address))))
         else:
             to_root = Entry(_legs(circuits.own(address, Purpose.SENDER)))
-            filters += ((Match(destination=destination, interface=n), to_root) for n in each.senders)
+            filters += (
+                (Match(destination=destination, interface=n), to_root) for n in each.senders
+            )
     return Table(labels, tuple(filters))
 
 
