@@ -72,7 +72,7 @@ def test_receivers_that_join_an_mrt_group_decode_its_video_and_then_leave(tmp_pa
     with graftlab.open_lab(spec, settings=settings) as lab, lab.router("company") as root:
 
         def members():
-            return len({each["called"] for each in root.show("circuits") if each["up"]})
+            return len(root.show("groups")[0]["leaves"])
 
         (tree,) = lab.flows
         url = f"udp://{tree.address}:{tree.port}"

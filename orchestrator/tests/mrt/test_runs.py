@@ -140,13 +140,13 @@ def test_no_circuit_is_left_once_all_have_gone(campus):
 def test_every_receiver_hears_the_end_of_the_stream_after_a_failure(campus, case):
     last = campus.row(case=case)["sent"] - 1
     packets = [each for each in campus.packets() if each["case"] == case]
-    heard = {p["receiver"] for p in packets if p["sequence"] == last and p["arrived_ns"]}
+    heard = {p["receiver"] for p in packets if p["seq"] == last and p["received_ns"]}
     assert heard == set(EVERYONE["to"])
     assert campus.row("receivers", case=case, receiver="near")["loss_pct"] == 0
 
 
 def test_joins_get_through_lossy_links(tmp_path):
-    testbed = CAMPUS | {"link_defaults": {"loss": "15%"}}
+    testbed = CAMPUS | {"link_defaults": {"loss": "20%"}}
     folder = run(tmp_path, testbed, {"lossy": EVERYONE})
     assert {each["host"] for each in folder.rows("mrt_members", answer="ack")} == {*EVERYONE["to"]}
     assert all(each["received"] for each in folder.rows("receivers"))
