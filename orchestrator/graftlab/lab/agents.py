@@ -20,14 +20,17 @@ _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
 _SPARES = 2  # for each router that events bring back; Python is slow to load
 
 
-def _setup_of(site: Site, name: str, namespace: int | None, config: str) -> control.RouterSetup:
+def _setup_of(
+    site: Site, name: str, namespace: int | None, config: str, deaths: int
+) -> control.RouterSetup:
+    """Each life has its own seed, or a new agent would give out labels that are still in use."""
     node = site.network.nodes[name]
     assert node.loopback
     on_links = (prefix.ip for interface in node.interfaces for prefix in interface.addresses)
     return control.RouterSetup(
         name=name,
         netns_fd=namespace,
-        seed=random.Random(f"{site.case.seed} {name}").getrandbits(64),
+        seed=random.Random(f"{site.case.seed} {name}" + " again" * deaths).getrandbits(64),
         config=config,
         addresses=(node.loopback, *on_links),
         interfaces=tuple(
@@ -45,6 +48,7 @@ def _setup_of(site: Site, name: str, namespace: int | None, config: str) -> cont
         ),
         kernel_mpls=site.engines.in_kernel(node),
         loopback6=ipv6.address(node.loopback) if site.case.ipv6 else None,
+        restarted=bool(deaths),
     )
 
 
@@ -78,6 +82,7 @@ class Agents:
         self._site, self._nodes = site, nodes
         self._hosts = list(nodes.agents)
         self._dead: set[str] = set()
+        self._deaths: Counter[str] = Counter()
         self._past: dict[str, control.RouterStatus] = {}  # what killed agents had counted
         actions = (event.action for event in site.case.spec.events)
         self._revivals = Counter(a.node for a in actions if isinstance(a, NodeUp | Restart))
@@ -106,6 +111,7 @@ class Agents:
         self._sandbox.end(host.process)
         self._hosts.remove(host)
         self._dead.add(node)
+        self._deaths[node] += 1
         return True
 
     def revive(self, node: str) -> None:
@@ -164,7 +170,9 @@ class Agents:
     def _start(self, host: AgentHost) -> control.Start:
         return control.Start(
             tuple(
-                _setup_of(self._site, name, held, self._nodes.config(name, "agent"))
+                _setup_of(
+                    self._site, name, held, self._nodes.config(name, "agent"), self._deaths[name]
+                )
                 for name, held in host.routers.items()
             )
         )

@@ -23,7 +23,6 @@ class Happening:
 
     event: Event
     began_ns: int
-    done_ns: int  # the lab's own share; its parts hear of it next
     late_ns: int  # beyond the wait for the events before it
 
 
@@ -50,7 +49,7 @@ def play(
             began_ns = time.monotonic_ns()
             _carry_out(lab, event.action)
             late_ns = max(0, began_ns - max(due_ns, free_ns))
-            happenings.append(Happening(event, began_ns, time.monotonic_ns(), late_ns))
+            happenings.append(Happening(event, began_ns, late_ns))
             for part in lab.parts:
                 part.handle(event)
             free_ns = time.monotonic_ns()
@@ -72,8 +71,10 @@ def _carry_out(lab: Lab, action: Action) -> None:
         case SetLink():
             lab.line.change(action)
         case NodeDown(node):
-            for hop in lab.network.segments.ports[node]:
-                lab.links.cut(hop.link, node=node)
+            # Silently at first, or it would tell the neighbours that it has left about the others.
+            for silent in (True, False):
+                for hop in lab.network.segments.ports[node]:
+                    lab.links.cut(hop.link, silent=silent, node=node)
             lab.agents.kill(node)
         case NodeUp(node):
             lab.agents.revive(node)  # first, so that the old label table forwards nothing more

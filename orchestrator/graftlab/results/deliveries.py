@@ -1,6 +1,6 @@
 """Loss, duplicates, reordering, delay and jitter, from the probe's record of each packet."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from graftlab.results.model import Figures
 
 Times = NDArray[np.int64]
 NEVER = -1
+_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,11 @@ class Deliveries:
     def expected(self) -> int:
         return len(self.sent_ns) if self.due is None else int(np.count_nonzero(self.due))
 
-    def delays_ns(self) -> Times:
-        """In order of arrival."""
-        return np.take(self.arrived_ns - self.sent_ns, self.order)
+    def delays_ns(self) -> Iterator[Times]:
+        """In order of arrival, and in parts, so that a long stream needs no second copy."""
+        for start in range(0, len(self.order), _AT_ONCE):
+            sequences = self.order[start : start + _AT_ONCE].astype(np.intp)
+            yield self.arrived_ns[sequences] - self.sent_ns[sequences]
 
     def reordered(self) -> int:
         """Packets that came after one with a higher number (RFC 4737 section 3)."""
@@ -89,12 +92,14 @@ def figures_of(parts: Sequence[Deliveries], duration_ns: int, prediction: Predic
     pooled = np.empty(sum(len(part.order) for part in parts))
     filled = changes = changed_ns = 0
     for part in parts:
-        delays = part.delays_ns()
-        np.divide(delays, 1e6, out=pooled[filled : filled + len(delays)])
-        filled += len(delays)
-        # RFC 3550's difference between one packet's delay and the next's, averaged over the run.
-        changes += max(0, len(delays) - 1)
-        changed_ns += int(np.abs(np.diff(delays)).sum())
+        last = np.empty(0, np.int64)
+        for delays in part.delays_ns():
+            np.divide(delays, 1e6, out=pooled[filled : filled + len(delays)])
+            filled += len(delays)
+            # RFC 3550's difference between one packet's delay and the next's, over the whole run.
+            changed_ns += int(np.abs(np.diff(delays, prepend=last)).sum())
+            last = delays[-1:]
+        changes += max(0, len(part.order) - 1)
     mean_ms = float(pooled.mean()) if filled else None
     spread: list[float | None] = [None] * 4
     if filled:

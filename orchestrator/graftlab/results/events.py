@@ -115,7 +115,7 @@ def _outages(
     began = [each.began_ns for each in causes]
     longest: dict[int, tuple[float, float]] = {}
     for part in parts if causes else ():
-        flight_ns = int(np.max(part.delays_ns(), initial=0))
+        flight_ns = max((int(each.max()) for each in part.delays_ns()), default=0)
         for first, since_ns, until_ns in zip(*(each.tolist() for each in part.gaps()), strict=True):
             if first and part.due is not None and part.arrived_ns[first - 1] == NEVER:
                 continue  # it begins at a join

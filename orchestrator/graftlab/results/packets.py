@@ -1,6 +1,6 @@
 """packets.parquet: a row for each delivery that was due, and one for each duplicate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from graftlab.plan.model import CasePlan
 from graftlab.results.analysis import ByReceiver
-from graftlab.results.deliveries import NEVER
+from graftlab.results.deliveries import NEVER, Deliveries, Times
 
 _NAME = pa.dictionary(pa.int32(), pa.string())
 _SCHEMA = pa.schema(
@@ -23,6 +23,7 @@ _SCHEMA = pa.schema(
     ]
 )
 _STEADY = ("seq", "sent_ns", "received_ns")  # they rise evenly, so their differences are small
+_GROUP_ROWS = 1 << 18  # a writer or reader holds one group at a time
 
 
 def _writer(path: Path) -> pq.ParquetWriter:
@@ -42,22 +43,31 @@ def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> Non
     with _writer(path) as writer:
         for (stream_id, receiver), part in parts.items():
             stream = case.streams[stream_id]
-            due = np.arange(len(part.sent_ns)) if part.due is None else np.flatnonzero(part.due)
-            if not len(due):
-                continue
-            sequences = np.concatenate((due, part.repeated))
-            arrived = np.concatenate((part.arrived_ns[due], part.repeated_ns))
-            zeros = np.zeros(len(sequences), np.int32)
             names = (case.spec.name, stream.flow.name, stream.sender, receiver)
-            columns = [
-                zeros + number,
-                *(pa.DictionaryArray.from_arrays(zeros, [name]) for name in names),
-                sequences,
-                part.sent_ns[sequences] - origin,
-                pa.array(arrived - origin, mask=arrived == NEVER),
-                np.arange(len(sequences)) >= len(due),
-            ]
-            writer.write_table(pa.table(columns, schema=_SCHEMA))
+            for sequences, arrived, duplicate in _groups(part):
+                zeros = np.zeros(len(sequences), np.int32)
+                columns = [
+                    zeros + number,
+                    *(pa.DictionaryArray.from_arrays(zeros, [name]) for name in names),
+                    sequences,
+                    part.sent_ns[sequences] - origin,
+                    pa.array(arrived - origin, mask=arrived == NEVER),
+                    np.full(len(sequences), duplicate),
+                ]
+                writer.write_table(pa.table(columns, schema=_SCHEMA))
+
+
+def _groups(part: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
+    """The sequence numbers and arrival times of each row group, and whether they are duplicates."""
+    for start in range(0, len(part.sent_ns), _GROUP_ROWS):
+        sequences = np.arange(start, min(start + _GROUP_ROWS, len(part.sent_ns)))
+        if part.due is not None:
+            sequences = sequences[part.due[sequences]]
+        if len(sequences):
+            yield sequences, part.arrived_ns[sequences], False
+    for start in range(0, len(part.repeated), _GROUP_ROWS):
+        rows = slice(start, start + _GROUP_ROWS)
+        yield part.repeated[rows].astype(np.int64), part.repeated_ns[rows], True
 
 
 def runs_in(path: Path) -> set[int]:

@@ -36,7 +36,7 @@ _METRICS = {
 def build_bounds(shape: ExpectShape | None, report: Report) -> tuple[Bound, ...]:
     bounds = []
     for name, metric in _METRICS.items():
-        if shape is None or (limits := getattr(shape, name, None)) is None:
+        if shape is None or (limits := getattr(shape, name)) is None:
             continue
         where = shape.places[name]
         least, most = (

@@ -1,17 +1,33 @@
 """Builds a case's events, and checks them against its flows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from graftlab.errors import Problem
 from graftlab.spec import limits
-from graftlab.spec.actions import Membership
+from graftlab.spec.actions import (
+    Join,
+    LinkDown,
+    LinkUp,
+    Membership,
+    NodeDown,
+    NodeUp,
+    Restart,
+    outsiders,
+)
 from graftlab.spec.feature import Level, Scope, features, written
 from graftlab.spec.features.verbs import several_verbs
-from graftlab.spec.model import Case, Event, Flow
+from graftlab.spec.model import Case, Event, Flow, Tool
 from graftlab.spec.report import Report, hint, quote
 from graftlab.spec.shapes import EventShape
 from graftlab.spec.units import format_time
+
+_ALREADY = {
+    **dict.fromkeys((LinkDown.verb, NodeDown.verb, Restart.verb), "down"),
+    **dict.fromkeys((LinkUp.verb, NodeUp.verb), "up"),
+    "join": "a member",
+    "leave": "no member",
+}
 
 
 def build_events(
@@ -38,6 +54,36 @@ def too_late(case: Case, duration_ns: int) -> list[Problem]:
     ]
 
 
+def idle(case: Case) -> Iterator[Problem]:
+    """A warning for each event that finds things as it would leave them."""
+    down: dict[int | str, bool] = {}  # links and nodes, with whether they kept their carrier
+    absent = {(flow.name, node) for flow in case.flows for node in outsiders(case, flow)}
+    for event in case.events:
+        before = dict(down), len(absent)
+        match action := event.action:
+            case LinkDown():
+                down |= dict.fromkeys(action.links, action.silent)
+            case LinkUp():
+                down = {key: value for key, value in down.items() if key not in action.links}
+            case NodeDown(node):
+                down[node] = False
+            case NodeUp(node):
+                down.pop(node, None)
+            case Restart(node) if node in down:
+                pass
+            case Membership(node):
+                own = {(flow.name, node) for flow in case.flows if action.concerns(flow)}
+                (absent.difference_update if isinstance(action, Join) else absent.update)(own)
+            case _:
+                continue
+        if before == (down, len(absent)):
+            yield Problem(
+                event.where,
+                f"{action.verb} of {quote(action.target)} at {format_time(event.at_ns)} changes "
+                f"nothing, as it is {_ALREADY[action.verb]} then; remove it, or check the times",
+            )
+
+
 def _events(shape: EventShape, scope: Scope) -> list[Event]:
     used = list(written(Level.EVENT, shape))
     if not used:
@@ -60,4 +106,10 @@ def _check_member(event: Event, action: Membership, flows: Sequence[Flow], repor
         report.error(
             event.where,
             f'{quote(action.node)} receives no flow that it could {action.verb}; add it to "to"',
+        )
+    elif flow := next((f for f in flows if f.tool is Tool.IPERF3 and action.concerns(f)), None):
+        report.error(
+            event.where,
+            f"iperf3 cannot count the packets due after a {action.verb}; give flow "
+            f'{quote(flow.name)} the tool probe, or name another with "flow"',
         )

@@ -16,6 +16,7 @@ CALM = Evidence(*(0 for _ in fields(Evidence)))
         ("sender_shift_pct", 1, 1.1),
         ("link_late_pct", 1, 1.1),
         ("link_stalling_us", 50, 51),
+        ("event_lateness_max_us", 10_000, 10_001),
         ("emulated_cpu", False, True),
     ],
 )

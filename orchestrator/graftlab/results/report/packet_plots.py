@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from graftlab.results.report import canvas
 from graftlab.results.report.traces import Mark, Trace, quantiles_ms
 
-_MARK_COLOURS = (canvas.AMBER, canvas.GREEN, canvas.MUTED)
+_MARK_COLOURS = (canvas.GREEN, canvas.INK, "#cc79a7")  # none of the curves'
+_MARK_DASHES = ("--", ":", "-.")
 
 
 def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
@@ -69,13 +70,20 @@ def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
 
 
 def _draw_marks(panels: Sequence[Axes], marks: Sequence[Mark]) -> list[tuple[Artist, str]]:
-    """Marks with the same label share a colour and a line of the legend."""
+    """Marks with the same label share a style and a line of the legend."""
     entries: list[tuple[Artist, str]] = []
-    for index, label in enumerate(dict.fromkeys(mark.label for mark in marks)):
-        spans = [(m.at_s, (m.until_s or m.at_s) - m.at_s) for m in marks if m.label == label]
-        colour = _MARK_COLOURS[index % len(_MARK_COLOURS)]
+    drawn: Artist
+    for label in dict.fromkeys(mark.label for mark in marks if mark.until_s):
+        spans = [(m.at_s, m.until_s - m.at_s) for m in marks if m.label == label and m.until_s]
         for axes in panels:
             drawn = axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform())
-            drawn.set(color=colour, alpha=0.35, linewidth=0.7, zorder=0.8)
+            drawn.set(color=canvas.AMBER, alpha=0.35, linewidth=0.7, zorder=0.8)
+        entries.append((drawn, label))
+    for index, label in enumerate(dict.fromkeys(mark.label for mark in marks if not mark.until_s)):
+        times = [mark.at_s for mark in marks if mark.label == label]
+        dash, colour = divmod(index, len(_MARK_COLOURS))
+        for axes in panels:
+            drawn = axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), linewidth=0.9)
+            drawn.set(color=_MARK_COLOURS[colour], linestyle=_MARK_DASHES[dash % len(_MARK_DASHES)])
         entries.append((drawn, label))
     return entries

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from graftlab.errors import Location, SpecError
 from graftlab.measure.fidelity import LATE_NS
+from graftlab.results import events
 from graftlab.results.model import Run
 from graftlab.results.report.loads import spec_at
 from graftlab.results.result import PACKETS, RUNS, Result
@@ -17,6 +18,7 @@ from graftlab.results.result import PACKETS, RUNS, Result
 _STEP = 0.001  # each class of the delay histogram is 0.1 % wider than the last
 _CLASSES = 30_000  # from 1 ns to hours
 _MOST_SLICES, _PACKETS_A_SLICE = 200, 20
+_MOST_LABELS = 6
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,22 @@ def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp((classes + within) * _STEP) / 1e6)
 
 
-def stalls(sent_ns: np.ndarray) -> Iterator[Mark]:
-    """The gaps in a stream of constant rate that its jitter cannot explain."""
+def event_marks(run: Run) -> list[Mark]:
+    """Labelled with their targets too, if there are few enough for a legend."""
+    tables = (each for each in run.findings if each.sheet == events.SHEET)
+    rows = [dict(zip(each.columns, row, strict=True)) for each in tables for row in each.rows]
+    labels = [f"{row['event']} {row['target']}" for row in rows]
+    if len(set(labels)) > _MOST_LABELS:
+        labels = [str(row["event"]) for row in rows]
+    times = (max(0.0, float(row["time_s"] or 0) - run.first_packet_s) for row in rows)
+    return list(map(Mark, labels, times))
+
+
+def stalls(sent_ns: np.ndarray, sequences: np.ndarray | None = None) -> Iterator[Mark]:
+    """The gaps in a stream of constant rate that neither its jitter nor a leave can explain."""
     gaps = np.diff(sent_ns)
+    if sequences is not None:
+        gaps //= np.diff(sequences)
     if len(gaps):
         for at in np.flatnonzero(gaps > 2 * np.median(gaps) + LATE_NS):
             yield Mark("sender stalled", sent_ns[at] / 1e9, sent_ns[at + 1] / 1e9)
@@ -103,6 +118,7 @@ def _read(path: Path, result: Result, runs: Collection[Run]) -> Iterator[tuple[i
             if groups := [group for group, owner in owners.items() if owner == run.number]:
                 trace = Trace(run, max(most(group, "sent_ns") for group in groups))
                 _fill(trace, file, groups, result)
+                trace.marks += event_marks(run)
                 yield run.number, trace
 
 
@@ -111,11 +127,11 @@ def _fill(trace: Trace, file: pq.ParquetFile, groups: Collection[int], result: R
     flows = spec_at(result.manifest, run.point)["cases"][run.case]["flows"]
     steady = {flow["name"] for flow in flows if flow.get("pattern") == "constant"}
     for group in groups:
-        columns = ["flow", "sent_ns", "received_ns", "duplicate"]
+        columns = ["flow", "seq", "sent_ns", "received_ns", "duplicate"]
         table = file.read_row_group(group, columns, use_threads=False)
         first = ~table["duplicate"].to_numpy()
         sent_ns = table["sent_ns"].to_numpy()[first]
         trace.add(sent_ns, table["received_ns"].to_numpy().astype(float)[first])
         # One process sends all the streams, so any steady one shows when it stalled.
         if run.evidence.sender_stalls and not trace.marks and table["flow"][0].as_py() in steady:
-            trace.marks += stalls(sent_ns)
+            trace.marks += stalls(sent_ns, table["seq"].to_numpy()[first])

@@ -1,0 +1,77 @@
+"""The meter's program, on frames made by hand."""
+
+import socket
+import struct
+import subprocess
+
+import pytest
+
+from graftlab.lab import meter_map
+from graftlab.lab.meter_map import MeterMap
+from graftlab.router.netns import entered_new
+from tests.support import CHECKOUT, eventually
+
+PROBE = bytes(8) + b"grft" + struct.pack("!II", 7, 1025) + bytes(20)
+UDP, NO_LABEL = 17, 0xFFFFFFFF
+
+
+def ip4(protocol, inner, options=0, fragment=0):
+    head = struct.pack("!B5xHBB10x", 0x45 + options, fragment, 60, protocol)
+    return head + bytes(4 * options) + inner
+
+
+def ip6(protocol, inner):
+    return struct.pack("!B5xBB32x", 0x60, protocol, 61) + inner
+
+
+def labelled(labels, inner):
+    shims = (n << 12 | (n == labels[-1]) << 8 | 62 for n in labels)
+    return b"\x88\x47" + struct.pack(f"!{len(labels)}I", *shims) + inner
+
+
+FRAMES = {  # from the EtherType on, with the label and TTL that the meter should find
+    b"\x08\x00" + ip4(UDP, PROBE): (NO_LABEL, 60),
+    b"\x08\x00" + ip4(UDP, PROBE + bytes(8000), options=10): (NO_LABEL, 60),
+    b"\x08\x00" + ip4(4, ip4(UDP, PROBE)): (NO_LABEL, 60),
+    b"\x86\xdd" + ip6(UDP, PROBE): (NO_LABEL, 61),
+    b"\x86\xdd" + ip6(43, bytes([UDP, 2]) + bytes(22) + PROBE): (NO_LABEL, 61),
+    labelled([16], ip6(UDP, PROBE)): (16, 62),
+    labelled(range(20, 28), ip4(UDP, PROBE)): (20, 62),
+    b"\x08\x00" + ip4(1, bytes(8) + ip4(UDP, PROBE)): None,  # quoted in an ICMP error
+    b"\x08\x00" + ip4(UDP, PROBE, fragment=1): None,
+    b"\x08\x00" + ip4(UDP, PROBE[:15]): None,
+}
+
+
+@pytest.mark.lab
+def test_the_probe_is_found_under_labels_options_and_tunnels_and_nowhere_else():
+    meter = MeterMap(64)
+    with entered_new(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+        subprocess.run(["ip", "link", "set", "dev", "lo", "up"], check=True)
+        meter.watch(1)
+        for frame in (*list(FRAMES)[::-1], next(iter(FRAMES))):
+            sender.sendto(bytes(12) + frame, ("lo", 0))
+        eventually(lambda: meter.total() >= 8)
+    found = {
+        (label, *divmod(shape, 256)): (stream, page, repeats, int.from_bytes(seen, "little"))
+        for (_, stream, label, _, shape, page), (repeats, seen) in meter.pages()
+    }
+    meter.close()
+    assert found == {
+        (wanted[0], 12 + len(frame), wanted[1]): (7, 1, int(place == 0), 2)
+        for place, (frame, wanted) in enumerate(FRAMES.items())
+        if wanted
+    }
+
+
+def test_python_and_c_agree_on_the_layout():
+    fields = ("ifindex", "stream", "label", "others", "shape", "page")
+    claims = {f"offsetof(struct meter_key, {name})": 4 * n for n, name in enumerate(fields)} | {
+        "sizeof(struct meter_key)": meter_map.KEY.size,
+        "sizeof(struct meter_value)": meter_map.VALUE.size,
+        "PAGE_PACKETS": meter_map.PAGE_PACKETS,
+    }
+    source = '#include <stddef.h>\n#include "meter.h"\n'
+    source += "".join(f'_Static_assert({c} == {value}, "{c}");\n' for c, value in claims.items())
+    command = ["cc", "-fsyntax-only", "-I", CHECKOUT / "orchestrator/native", "-xc", "-"]
+    subprocess.run(command, input=source, text=True, check=True)
