@@ -40,38 +40,62 @@ class Links:
         self._site, self._line = site, line
         self._lock = Lock()
         self._ends = {n: list(site.network.links[n].interfaces) for n in site.engines.changing}
-        # Why each link is down, with whether that took the carrier too.
+        # Why each link is down (a node, or None for itself), with whether that took the carrier.
         self._causes: dict[int, dict[str | None, bool]] = defaultdict(dict)
+        self._failed: set[str] = set()
         self._past: list[Downtime] = []
         self._present: dict[tuple[int, str | None], Downtime] = {
             (port.index, None): Downtime(port, None, 0) for port in site.case.extras.all(Interface)
         }
 
-    def cut(self, link: int, *, silent: bool = False, node: str | None = None) -> None:
-        """`node` is the cause, if the link goes down with one of its ends."""
+    def cut(self, link: int, *, silent: bool = False) -> None:
         with self._lock:
-            for end in self._ends[link]:
-                spell = Downtime(end, node, time.monotonic_ns())
-                self._present.setdefault((end.index, node), spell)
-            self._apply(link, self._causes[link] | {node: not silent})
+            self._cut(link, None, silent=silent)
 
-    def mend(self, link: int, *, node: str | None = None) -> None:
+    def mend(self, link: int) -> None:
         with self._lock:
-            self._apply(link, {k: v for k, v in self._causes[link].items() if k != node})
-            for end in self._ends[link]:
-                if spell := self._present.pop((end.index, node), None):
-                    self._past.append(replace(spell, until_ns=time.monotonic_ns()))
+            self._mend(link, None)
+
+    def fail(self, node: str) -> None:
+        """Cuts the links that end at the node now, and those that are later moved to it."""
+        with self._lock:
+            self._failed.add(node)
+            links = [n for n, ends in self._ends.items() if any(e.node == node for e in ends)]
+            # Silently at first, or it would tell some neighbours that it had lost the others.
+            for silent in (True, False):
+                for link in links:
+                    self._cut(link, node, silent=silent)
+
+    def restore(self, node: str) -> None:
+        with self._lock:
+            self._failed.discard(node)
+            for link in [link for link, causes in self._causes.items() if node in causes]:
+                self._mend(link, node)
 
     def plug(self, link: int, port: Interface) -> None:
         """Moves an end of a link that is cut to a spare port of the plan, or back."""
         with self._lock:
-            assert any(self._causes[link].values())
+            assert self._causes[link][None]
+            self._mend(link, self._ends[link][port.hop.end].node)
             self._line.plug(self._site.network.interface(port.hop), port)
             self._ends[link][port.hop.end] = port
+            for node in self._failed & {end.node for end in self._ends[link]}:
+                self._cut(link, node, silent=False)
 
     def downtimes(self) -> tuple[Downtime, ...]:
         with self._lock:
             return (*self._past, *self._present.values())
+
+    def _cut(self, link: int, cause: str | None, *, silent: bool) -> None:
+        for end in self._ends[link]:
+            self._present.setdefault((end.index, cause), Downtime(end, cause, time.monotonic_ns()))
+        self._apply(link, self._causes[link] | {cause: not silent})
+
+    def _mend(self, link: int, cause: str | None) -> None:
+        self._apply(link, {k: v for k, v in self._causes[link].items() if k != cause})
+        for end in self._ends[link]:
+            if spell := self._present.pop((end.index, cause), None):
+                self._past.append(replace(spell, until_ns=time.monotonic_ns()))
 
     def _apply(self, link: int, causes: dict[str | None, bool]) -> None:
         before, self._causes[link] = self._causes[link], causes

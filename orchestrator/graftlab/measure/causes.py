@@ -143,6 +143,7 @@ class Causes:
 
     def _by_downtime(self, node: str, spells: Iterable[Downtime], packets: Bits) -> Iterator[Cause]:
         """First by the exact times, then allowing for packets that were already on their way."""
+        spells = sorted(spells, key=lambda spell: spell.node is None)  # a node's says more
         for loosely in (False, True):
             for spell in spells if packets else ():
                 early, late = (self._flight_ns, _NOTICING_NS) if loosely else (0, 0)

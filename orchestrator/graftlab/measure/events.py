@@ -71,15 +71,11 @@ def _carry_out(lab: Lab, action: Action) -> None:
         case SetLink():
             lab.line.change(action)
         case NodeDown(node):
-            # Silently at first, or it would tell the neighbours that it has left about the others.
-            for silent in (True, False):
-                for hop in lab.network.segments.ports[node]:
-                    lab.links.cut(hop.link, silent=silent, node=node)
+            lab.links.fail(node)
             lab.agents.kill(node)
         case NodeUp(node):
             lab.agents.revive(node)  # first, so that the old label table forwards nothing more
-            for hop in lab.network.segments.ports[node]:
-                lab.links.mend(hop.link, node=node)
+            lab.links.restore(node)
         case Restart(node):
             if lab.agents.kill(node):
                 lab.agents.revive(node)

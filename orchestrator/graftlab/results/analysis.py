@@ -1,23 +1,21 @@
 """Turns one measurement into the record of a run."""
 
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from graftlab.measure.bits import union
 from graftlab.measure.case import Measurement, Observations
 from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
-from graftlab.plan.model import CasePlan, Hop, Prediction
+from graftlab.plan.model import CasePlan, Prediction
 from graftlab.results.deliveries import Deliveries, loss_pct
 from graftlab.results.events import Latency, effects_of, worst
 from graftlab.results.expectations import misses
+from graftlab.results.links import link_counts
 from graftlab.results.model import (
     Figures,
     Iperf3Output,
-    LinkCount,
     Lsp,
     Point,
     ReceiverFigures,
@@ -79,19 +77,21 @@ def run_of(
         transfers = [each for each in observed.transfers if each.stream.flow.name in names]
         return pooled_figures(own, transfers, slot.duration_ns, prediction)
 
-    def bounded(flows: Collection[Flow], figures: Figures) -> dict[str, float | None]:
+    def churn_of(flows: Collection[Flow]) -> dict[str, float | None]:
         names = {flow.name for flow in flows}
         ids = {stream.id for stream in case.streams if stream.flow.name in names}
-        return vars(figures) | _churn(ids, parts, effects.latencies)
+        return _churn(ids, parts, effects.latencies)
 
     effects = effects_of(case, observed, parts)
     counted = [flow for flow in case.spec.flows if not flow.background]
     figures = figures_of(counted, case.prediction)
-    missed = list(misses(f"case {name}", case.spec.expect, bounded(counted, figures)))
+    missed = list(misses(f"case {name}", case.spec.expect, figures, **churn_of(counted)))
     for flow in case.spec.flows:
         if flow.expect:
-            of_flow = bounded([flow], figures_of([flow], Prediction(None, None)))
-            missed += misses(f"case {name}, flow {flow.name}", flow.expect, of_flow)
+            of_flow = figures_of([flow], Prediction(None, None))
+            missed += misses(
+                f"case {name}, flow {flow.name}", flow.expect, of_flow, **churn_of([flow])
+            )
 
     return Run(
         number=slot.number,
@@ -104,7 +104,7 @@ def run_of(
         duration_s=slot.duration_ns / 1e9,
         figures=figures,
         receivers=tuple(_receivers(case, parts, observed, slot.duration_ns)),
-        links=tuple(_link_counts(network, observed)) if case.probed else (),
+        links=tuple(link_counts(network, case, observed.record.meter)) if case.probed else (),
         drops=observed.drops,
         lsps=tuple(
             Lsp(router, each.number, str(each.destination), each.label, tuple(map(str, each.route)))
@@ -171,20 +171,3 @@ def _staggered(observed: Observations, slot: Slot) -> Iterator[str]:
     spread_s = max(observed.beginnings) - min(observed.beginnings)
     if spread_s > max(_TOGETHER_S, _TOGETHER_SHARE * slot.duration_ns / 1e9):
         yield f"the flows began {spread_s:.2f} s apart"
-
-
-def _link_counts(network: Network, observed: Observations) -> Iterator[LinkCount]:
-    packets: Counter[Hop] = Counter()
-    sizes: Counter[Hop] = Counter()
-    dropped: Counter[Hop] = Counter()
-    for passage, count in observed.record.meter.crossed.items():
-        packets[passage.hop] += count.packets
-        sizes[passage.hop] += count.bytes
-    meter = observed.record.meter
-    for sighting, departed in meter.departed.items():
-        arrived = union(meter.arrived.get(sighting, {}).values())
-        dropped[sighting.passage.hop] += (union(departed.values()) & ~arrived).bit_count()
-    for link in network.links:
-        for near, far in (link.interfaces, link.interfaces[::-1]):
-            hop = near.hop
-            yield LinkCount(link.title, near.node, far.node, packets[hop], sizes[hop], dropped[hop])

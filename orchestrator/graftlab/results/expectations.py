@@ -1,7 +1,8 @@
 """Holds figures to the bounds of `expect`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
+from graftlab.results.model import Figures
 from graftlab.spec.model import Bound
 
 _UNITS = {"pct": " %", "ms": " ms", "mbps": " Mbit/s"}
@@ -14,11 +15,11 @@ _WHY_NOT = {
 
 
 def misses(
-    subject: str, bounds: Iterable[Bound], figures: Mapping[str, float | None]
+    subject: str, bounds: Iterable[Bound], figures: Figures, **others: float | None
 ) -> Iterator[str]:
     """A sentence for each bound that is not met. A figure that is missing meets none."""
     for bound in bounds:
-        value = figures[bound.column]
+        value = (vars(figures) | others)[bound.column]
         unit = _UNITS.get(bound.column.rpartition("_")[2], "")
         if value is None:
             verdict = "cannot be measured: " + _WHY_NOT.get(bound.metric, "too few packets arrived")

@@ -137,11 +137,11 @@ def test_a_cut_takes_only_the_carrier_and_a_crash_only_the_state(tmp_path):
 
         lab.links.cut(1, silent=True)
         assert carriers() == [True, True]
-        lab.links.cut(1, node="b")
+        lab.links.fail("b")
         eventually(lambda: carriers() == [False, False])
         lab.links.mend(1)
         assert carriers() == [False, False]
-        lab.links.mend(1, node="b")
+        lab.links.restore("b")
         eventually(lambda: carriers() == [True, True])
         assert settings() == sent
 

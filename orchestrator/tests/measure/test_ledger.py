@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -44,7 +45,7 @@ class Model:
     def send(self, number, path, lost=None, label=NO_LABEL, taken=True, ttls=None):
         """`lost` is the reason for which the last link loses it."""
         path = path.split()
-        for depth, (near, far) in enumerate(zip(path, path[1:], strict=False)):
+        for depth, (near, far) in enumerate(pairwise(path)):
             passage = Passage(self.hops[near, far], 0, label if depth else NO_LABEL)
             sighting = Sighting(passage, 0, ttls[depth] if ttls else 255 - depth)
             self.departed[sighting][near] |= 1 << number
