@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
 from graftlab.errors import HostError, Problem, SpecError
-from graftlab.lab import kernel_mpls
+from graftlab.lab import kernel_mpls, shortcuts
 from graftlab.lab.backend import AgentHost, Nodes, Site
 from graftlab.lab.crash import combined, kill_peer
 from graftlab.plan import ipv6
@@ -43,6 +43,7 @@ def _setup_of(
                 (ipv6.link_local(each.addresses[0].ip), *map(ipv6.interface, each.addresses))
                 if site.case.ipv6
                 else (),
+                direct=shortcuts.is_direct(site, each),
             )
             for each in node.interfaces
         ),

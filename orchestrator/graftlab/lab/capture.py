@@ -2,7 +2,7 @@
 
 import hashlib
 import socket
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,6 +11,7 @@ from graftlab import shipped
 from graftlab.lab import sockets
 from graftlab.lab.sandbox import Sandbox
 from graftlab.plan import Network
+from graftlab.plan.model import Interface
 from graftlab.router.netns import entered
 
 _ETH_P_ALL = 3
@@ -58,6 +59,7 @@ class Capture:
         namespaces: Mapping[str, int],
         network: Network,
         folder: Path,
+        spare_ports: Iterable[Interface] = (),
     ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._sockets: list[socket.socket] = []
@@ -72,6 +74,7 @@ class Capture:
                 descriptors.append(file.fileno())
                 near, far = link.interfaces
                 items.append(f"link {file.fileno()} {near.index} {far.index}")
+            items += (f"port {p.index} {network.interface(p.hop).index}" for p in spare_ports)
             argv = [str(shipped.native("graftlab-capture"))]
             self._process = sandbox.start(hub, "the capture", argv, descriptors)
         self._process.set_up(items)

@@ -111,7 +111,8 @@ def run_case(
         start_ns = probe.start() if probe else time.monotonic_ns()
         for part in lab.parts:
             part.begin(start_ns, duration_ns)
-        happenings = play(lab, start_ns, duration_ns, look_around)
+        shift_ns = probe.shift_ns if probe else lambda: 0
+        happenings = play(lab, lambda: start_ns + shift_ns(), duration_ns, look_around)
         while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
             look_around()
         while (transfers := iperf3.finished()) is None:

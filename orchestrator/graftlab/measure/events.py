@@ -27,35 +27,38 @@ class Happening:
 
 
 def play(
-    lab: Lab, start_ns: int, duration_ns: int, look_around: Callable[[], None]
+    lab: Lab, origin_ns: Callable[[], int], duration_ns: int, look_around: Callable[[], None]
 ) -> tuple[Happening, ...]:
-    """Returns after the last event. `look_around` is called whenever there is time to spare."""
+    """Returns after the last event. `look_around` is called whenever there is time to spare.
+
+    `origin_ns` tells when the traffic's schedule began. A sender that is stalled moves it, and the
+    events move too, so that each keeps its place among the packets.
+    """
     if not (events := [each for each in lab.case.spec.events if each.at_ns < duration_ns]):
         return ()
     happenings = []
     with _punctual():
-        free_ns = looked_ns = start_ns
+        free_ns = looked_ns = origin_ns()
         for event in events:
-            due_ns = start_ns + event.at_ns
-            while due_ns - (now_ns := time.monotonic_ns()) > _CLEAR_NS:
-                if now_ns - looked_ns >= _LOOK_EVERY_NS:
+            while (due_ns := origin_ns() + event.at_ns) > (now_ns := time.monotonic_ns()):
+                if due_ns - now_ns <= _CLEAR_NS:
+                    _sleep_until(due_ns)
+                elif now_ns - looked_ns < _LOOK_EVERY_NS:
+                    _sleep_until(min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
+                else:
                     look_around()
                     looked_ns = now_ns
-                else:
-                    _sleep_until(min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
-            _sleep_until(due_ns)
             for part in lab.parts:
                 part.before(event)
             began_ns = time.monotonic_ns()
             _carry_out(lab, event.action)
-            late_ns = max(0, began_ns - max(due_ns, free_ns))
-            happenings.append(Happening(event, began_ns, late_ns))
+            happenings.append(Happening(event, began_ns, began_ns - max(due_ns, free_ns)))
             for part in lab.parts:
                 part.handle(event)
-            free_ns = time.monotonic_ns()
-            if free_ns - looked_ns > 5 * _LOOK_EVERY_NS:  # events so dense that they leave no time
+            if time.monotonic_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
                 look_around()
-                looked_ns = free_ns
+                looked_ns = time.monotonic_ns()
+            free_ns = time.monotonic_ns()
     return tuple(happenings)
 
 
