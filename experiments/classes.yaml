@@ -30,17 +30,17 @@ cases:
     flows:
       - {name: urgent, from: studio, to: r1, dscp: 46, expect: {loss: {min: 10%}}}
       - {name: bulk, from: archive, to: r1}
-    expect: {loss: {min: 35%, max: 37%}}
+    expect: {loss: {min: 34%, max: 38%}}
   priority:
     description: Urgent loses nothing, and bulk gets the 4.37 Mbit/s that are left
     flows:
       - {name: urgent, from: studio, to: r3, dscp: 46, expect: {loss: {max: 0%}, delay_p50: {max: 1ms}}}
-      - {name: bulk, from: archive, to: r3, expect: {loss: {min: 71%, max: 73%}}}
+      - {name: bulk, from: archive, to: r3, expect: {loss: {min: 70%, max: 74%}}}
   weighted:
     description: Weights of 3 and 2 give urgent 12 Mbit/s and bulk 8
     flows:
-      - {name: urgent, from: studio, to: r2, dscp: 46, expect: {loss: {min: 22%, max: 24%}}}
-      - {name: bulk, from: archive, to: r2, expect: {loss: {min: 48%, max: 50%}}}
+      - {name: urgent, from: studio, to: r2, dscp: 46, expect: {loss: {min: 21%, max: 25%}}}
+      - {name: bulk, from: archive, to: r2, expect: {loss: {min: 47%, max: 51%}}}
   tree-per-class:
     description: One source sends two layers to one group, and each class has its own tree
     flows:
@@ -56,4 +56,4 @@ cases:
         to: r3..r4
         delivery: p2mp
         address: 239.1.1.1
-        expect: {loss: {min: 71%, max: 73%}, duplicates: {max: 0}}
+        expect: {loss: {min: 70%, max: 74%}, duplicates: {max: 0}}

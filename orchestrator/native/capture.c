@@ -1,7 +1,8 @@
 /* Writes a pcap file for each link, from the frames that arrive at its two ends.
  *
  * Set-up: "socket FD" for each node's packet socket, and "link FD INDEX INDEX" for each link's
- * file and interfaces. Any command is answered once all that has arrived is written.
+ * file and interfaces; then "port INDEX LIKE" for each interface that may take another's place.
+ * Any command is answered once all that has arrived is written.
  *
  * With "live COUNT" it feeds a reader of its one file: it writes without delay, and answers unasked
  * once it has written COUNT frames (0 for no limit) or the reader has gone. */
@@ -41,6 +42,16 @@ static void need_written(bool written)
         need(written, "write a capture file");
 }
 
+static void record_in(FILE *file, size_t interface)
+{
+    if (interface >= interfaces) {
+        file_of = resize(file_of, 2 * interface, sizeof file);
+        while (interfaces < 2 * interface)
+            file_of[interfaces++] = NULL;
+    }
+    file_of[interface] = file;
+}
+
 static void add_link(int descriptor, const size_t ends[2])
 {
     const struct pcap_header nanosecond_ethernet = {0xa1b23c4d, 2, 4, 0, 0, LONGEST_FRAME, 1};
@@ -48,14 +59,8 @@ static void add_link(int descriptor, const size_t ends[2])
 
     need(file && fwrite(&nanosecond_ethernet, sizeof nanosecond_ethernet, 1, file) == 1,
          "start a capture file");
-    for (int end = 0; end < 2; end++) {
-        if (ends[end] >= interfaces) {
-            file_of = resize(file_of, 2 * ends[end], sizeof file);
-            while (interfaces < 2 * ends[end])
-                file_of[interfaces++] = NULL;
-        }
-        file_of[ends[end]] = file;
-    }
+    record_in(file, ends[0]);
+    record_in(file, ends[1]);
 }
 
 static void empty_socket(int socket)
@@ -118,6 +123,11 @@ int main(void)
     while (read_line(line)) {
         if (sscanf(line, "link %d %zu %zu", &file, &ends[0], &ends[1]) == 3) {
             add_link(file, ends);
+            continue;
+        }
+        if (sscanf(line, "port %zu %zu", &ends[0], &ends[1]) == 2) {
+            need(ends[1] < interfaces, "find a port's link");
+            record_in(file_of[ends[1]], ends[0]);
             continue;
         }
         if (sscanf(line, "live %" SCNu64, &room) == 1) {

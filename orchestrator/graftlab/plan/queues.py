@@ -167,7 +167,9 @@ def _most_wanted(rival: Queue) -> float:
 
 def _judge_rivals(queue: Queue) -> None:
     """A class that keeps up still waits for the frame that is being sent, whatever its class."""
-    others = [(o.share, each) for o in queue.port if o is not queue for each in o.senders]
+    others = [
+        (o.share, each) for o in queue.port if o is not queue and o.share for each in o.senders
+    ]
     if not others or not queue.link.rate_bps or queue.overloaded:
         return
     longest_s = max(each.frame_s for _, each in others)
@@ -175,7 +177,9 @@ def _judge_rivals(queue: Queue) -> None:
         queue.loss_known = queue.delay_known = False
     if not any(other.overloaded for other in queue.port):
         return  # as in one queue, steady streams seldom meet
-    residual_s = sum(share * each.pps * each.frame_s**2 / 2 for share, each in others)
+    # The link is never idle, so a steady stream waits out half of a frame, picked by its length.
+    times = [(share * each.pps * each.frame_s, each.frame_s) for share, each in others]
+    residual_s = sum(time * frame_s for time, frame_s in times) / (2 * sum(t for t, _ in times))
     # Cobham's formula: higher classes that come meanwhile go first too.
     strict = scheduler_of(queue.link).kind is Discipline.PRIORITY
     queue.rival_wait_s = residual_s / max(queue.capacity(), _MARGIN) if strict else residual_s

@@ -52,7 +52,7 @@ def test_each_class_gets_its_share_of_the_link(scheduler, asked, given):
 
 def test_priority_waits_for_one_frame_and_the_rest_for_a_slow_full_queue():
     high, low = predicted(PRIORITY, asking(0.6, 5), asking(1, 0))
-    assert high.delay_ms == pytest.approx(FRAME_MS + 0.4 * FRAME_MS / 2)
+    assert high.delay_ms == pytest.approx(1.5 * FRAME_MS)
     assert low.delay_ms == pytest.approx(FRAME_MS + 19.5 * FRAME_MS / 0.4)
 
 
