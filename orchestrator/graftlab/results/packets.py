@@ -1,5 +1,6 @@
 """packets.parquet: a row for each delivery that was due, and one for each duplicate."""
 
+import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -48,7 +49,7 @@ def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> Non
                 zeros = np.zeros(len(sequences), np.int32)
                 columns = [
                     zeros + number,
-                    *(pa.DictionaryArray.from_arrays(zeros, [name]) for name in names),
+                    *(pa.DictionaryArray.from_arrays(zeros, [name], safe=False) for name in names),
                     sequences,
                     part.sent_ns[sequences] - origin,
                     pa.array(arrived - origin, mask=arrived == NEVER),
@@ -78,6 +79,9 @@ def runs_in(path: Path) -> set[int]:
 
 def join(path: Path, sources: Sequence[Path]) -> None:
     """Copies a row group at a time, so that memory does not grow with the experiment."""
+    if len(sources) == 1:
+        shutil.copyfile(sources[0], path)
+        return
     with _writer(path) as writer:
         for source in sources:
             with pq.ParquetFile(source) as file:
