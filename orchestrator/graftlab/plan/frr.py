@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from graftlab.plan.model import CasePlan
 from graftlab.spec.model import ConfigFile
 
+LABELS = range(0xC000, 0x10000)  # FRR's, on a router where it hands out any
+
 
 @dataclass(frozen=True)
 class FrrRouter:

@@ -6,19 +6,15 @@ import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from ipaddress import IPv4Address
-from pathlib import Path
-from urllib.parse import quote
 
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.frr import daemons, settings
 from graftlab.lab.frr.convergence import Goal
 from graftlab.lab.frr.follower import Way
-from graftlab.lab.process import Process
 from graftlab.plan import Network, ipv6
 
 CONVERGENCE_S = 60.0  # without any router finishing, and beyond what the links' timers add
-_AT_ONCE = 16
 _POLL_S = 0.05
 _TWIN_STEM = ipv6.address(IPv4Address(0)).packed[:-4]
 
@@ -30,7 +26,7 @@ def check(network: Network, protocol: str, *, in_containers: bool) -> None:
     if problems := list(settings.problems(network, protocol)):
         raise SpecError(problems)
     if not in_containers:
-        daemons.check_installed(protocol)
+        daemons.check_installed(("zebra", daemons.DAEMONS[protocol]), f"routing: {protocol}")
 
 
 class Routing:
@@ -39,16 +35,15 @@ class Routing:
         self._site, self._nodes = site, nodes
         self._protocol = site.engines.routing
         self._routers = [n for n, node in site.network.nodes.items() if node.spec.role.is_router]
-        self._daemons: dict[str, dict[str, Process]] = {}
-        self._suspects: list[str] = []
-        site.stack.push(self._keep_logs)
+        self._daemon = daemons.DAEMONS[self._protocol]
+        self._roster = daemons.Roster(site)
 
         for router in self._routers if site.case.ipv6 else ():
             self._add_twins_of_exports(router)
         held = [nodes.namespaces[name] for name in self._routers]
         argv = [sys.executable, "-P", "-m", "graftlab.lab.frr.follower"]
         self._follower = site.sandbox.start(site.hub, "the follower of FRR's routes", argv, held)
-        with ThreadPoolExecutor(_AT_ONCE) as pool:
+        with ThreadPoolExecutor(daemons.AT_ONCE) as pool:
             list(pool.map(self._start, self._routers))
             listed = [*zip(held, map(self._ways, self._routers), strict=True)]
             self._follower.ask(json.dumps([listed, list(_TWIN_STEM if site.case.ipv6 else b"")]))
@@ -64,10 +59,10 @@ class Routing:
             if len(missing) < fewest:
                 fewest, deadline = len(missing), time.monotonic() + patience_s
             if time.monotonic() > deadline:
-                self._suspects = list(missing)
+                self._roster.suspects = list(missing)
                 router, what = next(iter(missing.items()))
                 raise HostError(
-                    f"{daemons.DAEMONS[self._protocol]} on {router} has {what} after "
+                    f"{self._daemon} on {router} has {what} after "
                     f"{patience_s:.0f} s; {len(missing)} of {len(goals)} routers have not converged"
                     + (f"; their logs are in {site.logs}" if site.logs else "")
                 )
@@ -75,7 +70,10 @@ class Routing:
         self._follower.ask("")  # for the routes that came during the last look
 
     def _start(self, router: str) -> None:
-        self._daemons[router] = daemons.start(self._nodes, router, self._protocol)
+        self._roster.running[router] = {
+            "zebra": daemons.start_zebra(self._nodes, router),
+            self._daemon: daemons.start_daemon(self._nodes, router, self._daemon),
+        }
 
     def _add_twins_of_exports(self, router: str) -> None:
         site = self._site
@@ -90,11 +88,9 @@ class Routing:
     def _configure(self, router: str) -> None:
         config = self._nodes.config(router, "frr")
         try:
-            daemons.configure(self._nodes, router, self._protocol, config)
+            daemons.configure(self._nodes, router, [self._daemon], config, "frr.conf")
         except HostError:
-            self._suspects.append(router)
-            for process in self._daemons[router].values():
-                process.check()  # a death says more
+            self._roster.suspect(router)
             raise
 
     def _ways(self, router: str) -> list[Way]:
@@ -130,13 +126,3 @@ class Routing:
             if each.neighbours
         ]
         return 10 * max(waits, default=0) + sum(waits)
-
-    def _keep_logs(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        if not isinstance(error, HostError) or self._site.logs is None:
-            return
-        for router, processes in self._daemons.items():
-            for name, process in processes.items():
-                if router in self._suspects or process.has_ended():
-                    self._site.logs.mkdir(parents=True, exist_ok=True)
-                    path = Path(self._site.logs, f"{quote(router, safe='')[:200]}.{name}.log")
-                    path.write_text(process.log() + "\n", encoding="utf-8")

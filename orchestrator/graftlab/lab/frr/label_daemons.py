@@ -1,0 +1,62 @@
+"""Starts ldpd, and what a router's own FRR configuration needs, within FRR's range of labels."""
+
+import re
+import sys
+from pathlib import Path
+
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.backend import Nodes
+from graftlab.lab.frr import daemons, fence
+from graftlab.lab.process import Process
+from graftlab.plan.frr import LABELS, FrrRouter
+from graftlab.router.agent.services.ldp.language import LDPD_PORT
+from graftlab.spec.model import ConfigFile
+
+# vtysh passes over the lines for a daemon that is not running, so each must be known here.
+_BY_LINE = {
+    "bgpd": r"router bgp|bgp ",
+    "ospfd": r"router ospf\b",
+    "ospf6d": r"router ospf6",
+    "isisd": r"router isis",
+    "ripd": r"router rip\b",
+    "ripngd": r"router ripng",
+    "staticd": r"ip route |ipv6 route ",
+    "bfdd": r"bfd$",
+}
+_PYTHON = 'exec "$(command -v "$0" || echo python3)" -I -S -c "$@"'  # ours, or a container's
+_REFUSED_LINE = re.compile(r"line (\d+):? *(.*)")
+
+
+def needed(router: FrrRouter) -> list[str]:
+    lines = [" ".join(line.split()) for line in router.own.text.split("\n")] if router.own else []
+    own = (name for name, start in _BY_LINE.items() if any(re.match(start, n) for n in lines))
+    return ["zebra", *(["ldpd"] if router.ldpd else []), *own]
+
+
+def start(nodes: Nodes, router: FrrRouter, running: dict[str, Process], others: set[str]) -> None:
+    """Adds each daemon to `running` as it starts. `others` are running for the routing already."""
+    name, wanted = router.name, needed(router)
+    if "zebra" not in others:
+        running["zebra"] = daemons.start_zebra(nodes, name)
+    source = Path(fence.__file__).read_text(encoding="utf-8")
+    argv = ["sh", "-c", _PYTHON, sys.executable, source, str(LABELS[0]), str(LABELS[-1])]
+    if (done := nodes.run(name, argv)).returncode:
+        raise HostError(f"cannot give FRR on {name} its range of labels: {done.stderr.strip()}")
+    for daemon in wanted[1:]:
+        if daemon not in others:
+            port = LDPD_PORT if daemon == "ldpd" else 0
+            running[daemon] = daemons.start_daemon(nodes, name, daemon, port)
+    if router.ldpd:
+        daemons.configure(nodes, name, ["ldpd"], "\n".join(router.ldpd), "ldpd.conf")
+    if router.own:
+        _configure_own(nodes, name, wanted, router.own)
+
+
+def _configure_own(nodes: Nodes, router: str, wanted: list[str], own: ConfigFile) -> None:
+    try:
+        daemons.configure(nodes, router, wanted, own.text, "own.conf")
+    except HostError as error:
+        if refused := _REFUSED_LINE.search(str(error)):
+            where = Location(own.path, int(refused[1]))
+            raise SpecError.at(where, f'FRR on "{router}" refuses this: {refused[2]}') from None
+        raise

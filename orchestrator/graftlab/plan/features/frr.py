@@ -1,0 +1,50 @@
+"""Gives FRR a range of labels on each router where it may hand some out."""
+
+import re
+from collections.abc import Iterator
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.frr import LABELS, FrrRouter
+from graftlab.plan.ldp import statements
+from graftlab.plan.ldp.domain import Domain
+from graftlab.plan.model import NodePlan
+from graftlab.router.agent.services.ldp.language import FRR
+from graftlab.spec.features.frr import OwnFrr
+from graftlab.spec.features.ldp import Speaker, speaker_of
+
+# With these FRR would use a label that it was not given, or could move its range.
+_PICKS_LABELS = re.compile(
+    r"\s*(no\s+)?(mpls\s+(ls|la)|segment-r|label\s+vpn\s+export\s+\d|.*\slabel-index\s+\d)"
+)
+_LDPD = re.compile(r"\s*mpls\s+ld")
+
+
+def finish(draft: CaseDraft) -> None:
+    domain, problems = Domain(draft.network, draft.case), list[Problem]()
+    for name, node in draft.network.nodes.items():
+        own, ldpd = node.spec.extras.get(OwnFrr), domain.speaker(name) is Speaker.FRR
+        if own:
+            problems += _faults(node, own)
+        if own or ldpd:
+            lines = tuple(statements.for_ldpd(domain, name)) if ldpd else ()
+            draft.extras.append(FrrRouter(name, lines, own.config if own else None))
+            draft.configure(name, [f"mpls label range {FRR} {LABELS[0]} {LABELS[-1]}"])
+    if problems:
+        raise SpecError(problems)
+
+
+def _faults(node: NodePlan, own: OwnFrr) -> Iterator[Problem]:
+    spec = node.spec
+    if not spec.role.is_router:
+        yield Problem(spec.where, f'"{spec.name}" is a {spec.role}, and only a router has `frr`')
+    for number, line in enumerate(own.config.text.split("\n"), start=1):
+        where = Location(own.config.path, number)
+        if _PICKS_LABELS.match(line) and not line.lstrip().startswith(("!", "#")):
+            yield Problem(
+                where,
+                "this picks labels by hand, which the router's other protocols might use too; "
+                "let FRR choose them, or write static labels in the node's `config`",
+            )
+        elif _LDPD.match(line) and speaker_of(spec) is not Speaker.FRR:
+            yield Problem(where, f'this is for ldpd; give "{spec.name}" the key `ldp: frr`')

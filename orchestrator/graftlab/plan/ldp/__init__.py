@@ -1,0 +1,1 @@
+"""Plans LDP: who speaks it to whom, and what each router is told."""

@@ -1,0 +1,100 @@
+"""A case's LDP routers, with their modes, peers and tunnels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from ipaddress import IPv4Address
+from itertools import pairwise
+
+from graftlab.errors import SpecError
+from graftlab.plan import ipv6
+from graftlab.plan.model import Adjacency
+from graftlab.plan.network import Network
+from graftlab.router.agent.grammar import Statement
+from graftlab.router.agent.services.ldp.language import DIALECT
+from graftlab.router.protocols.prefixes import Address
+from graftlab.spec.features.ldp import Ldp, LdpTunnel, Speaker, speaker_of
+from graftlab.spec.model import Case, Family
+
+
+@dataclass(frozen=True)
+class NeedsLdp:
+    """A scheme puts this in a draft's extras to have LDP run on the routers."""
+
+
+@dataclass(frozen=True)
+class Carried(NeedsLdp):
+    """A stream that follows LDP's labels."""
+
+    stream: int
+    routers: tuple[str, ...]  # those that read LDP's label: not those inside a tunnel
+    tunnels: tuple[LdpTunnel, ...]
+
+
+class Domain:
+    def __init__(self, network: Network, case: Case) -> None:
+        self.network = network
+        self.spec = case.extras.get(Ldp) or Ldp(case.where)
+        self.dual_stack = any(flow.family is Family.IPV6 for flow in case.flows)
+
+    @cached_property
+    def routers(self) -> list[str]:
+        return [name for name in self.network.nodes if self.speaker(name) is not Speaker.NONE]
+
+    @cached_property
+    def has_loss(self) -> bool:
+        return any(link.spec.loss for link in self.network.links)
+
+    def speaker(self, node: str) -> Speaker:
+        return speaker_of(self.network.nodes[node].spec)
+
+    def own_statements(self, router: str) -> list[Statement]:
+        return DIALECT.own(self.network.nodes[router].config.others)
+
+    def modes(self, router: str) -> dict[str, object]:
+        """By the words of the statements. The router's own `config` goes before the case."""
+        given: dict[str, object] = {key.replace("_", "-"): word for key, word in self.spec.modes}
+        return given | {each.setting: each.value for each in self.own_statements(router)}
+
+    def asks_to_pop(self, egress: str) -> bool:
+        """Whether it gives implicit null. ldpd has no label of its own for an egress."""
+        label = self.modes(egress).get("egress-label", "own")
+        return label == "implicit-null" or (label == "own" and self.speaker(egress) is Speaker.FRR)
+
+    def peers(self, router: str) -> list[Adjacency]:
+        ways = self.network.paths.gateways(router)
+        return [way for way in ways if self.speaker(way.peer.node) is not Speaker.NONE]
+
+    def targets(self, router: str) -> list[str]:
+        """The far ends of its tunnels."""
+        ends = [(each.routers[0], each.routers[-1]) for each in self.spec.tunnels]
+        pairs = (pair for head, tail in ends for pair in ((head, tail), (tail, head)))
+        return list(dict.fromkeys(far for near, far in pairs if near == router))
+
+    def loopback(self, router: str) -> IPv4Address:
+        loopback = self.network.nodes[router].loopback
+        assert loopback
+        return loopback
+
+    def twins(self, address: IPv4Address) -> list[Address]:
+        return [address, ipv6.address(address)] if self.dual_stack else [address]
+
+    def path_of(self, tunnel: LdpTunnel) -> tuple[Adjacency, ...]:
+        """Raises SpecError if the tunnel cannot be had."""
+        head, tail = tunnel.routers[0], tunnel.routers[-1]
+        if self.speaker(head) is not Speaker.GRAFTLAB or self.speaker(tail) is Speaker.NONE:
+            raise SpecError.at(
+                tunnel.where,
+                f'a tunnel from "{head}" to "{tail}" needs our LDP at its head, and an LDP at its '
+                "tail; change the `ldp` of those nodes",
+            )
+        path: list[Adjacency] = []
+        for near, far in pairwise(tunnel.routers):
+            if not (leg := self.network.paths.between(near, far)):
+                message = f'"{near}" cannot reach "{far}"; link them through routers'
+                raise SpecError.at(tunnel.where, message)
+            path += leg
+        visited = [head, *(way.peer.node for way in path)]
+        if twice := next((each for each in visited if visited.count(each) > 1), None):
+            message = f'the tunnel would pass "{twice}" twice; list more of the routers on its way'
+            raise SpecError.at(tunnel.where, message)
+        return tuple(path)

@@ -1,0 +1,74 @@
+"""What each router of an LDP domain is told: our agent, and FRR's ldpd where that speaks."""
+
+from collections.abc import Iterator
+
+from graftlab.plan.ldp.domain import Domain
+from graftlab.plan.model import Adjacency
+from graftlab.router.agent.services.ldp.language import MODES
+from graftlab.spec.features.ldp import Speaker
+
+_LOSSY = {"hello-interval": 1, "hold-time": 120}  # so many Hellos in a row are never lost
+_LDPD_HELLO_S = 1  # ldpd does not answer a new neighbour's Hello, so this sets the start-up time
+
+
+def for_agent(domain: Domain, router: str) -> Iterator[str]:
+    """Each without its first words, `mpls ldp`."""
+    peers = domain.peers(router)
+    shared = {way.interface.name for way in peers}
+    for each in domain.network.nodes[router].interfaces:
+        if each.name not in shared:
+            yield f"interface {each.name} passive"
+    if domain.speaker(router) is Speaker.FRR:
+        yield "ldpd enable"
+        for way in peers:
+            for address in domain.twins(way.peer.addresses[0].ip):
+                yield f"ldpd peer {domain.loopback(way.peer.node)} address {address}"
+        return
+    yield "enable"
+    modes = domain.modes(router)
+    yield from (f"{name} {word}" for name, word in modes.items() if name in MODES)
+    if domain.spec.loop_detection:
+        yield "loop-detection"
+    if domain.has_loss:
+        yield from (f"{name} {value}" for name, value in _LOSSY.items() if name not in modes)
+    for far in domain.targets(router):
+        yield from (f"neighbour {each} targeted" for each in domain.twins(domain.loopback(far)))
+    sure = [way.peer.node for way in peers if _is_sure(domain, way)]
+    yield from (f"await neighbour {domain.loopback(n)}" for n in (*sure, *domain.targets(router)))
+
+
+def for_ldpd(domain: Domain, router: str) -> Iterator[str]:
+    modes, loopback = domain.modes(router), domain.loopback(router)
+    yield "mpls ldp"
+    yield f" router-id {loopback}"
+    if modes.get("control") == "ordered":
+        yield " ordered-control"
+    if modes.get("transport") == "ipv4":
+        yield " dual-stack transport-connection prefer ipv4"
+    for kind in ("hello", "targeted-hello"):
+        yield f" discovery {kind} interval {_LDPD_HELLO_S}"
+        if domain.has_loss:
+            yield f" discovery {kind} holdtime {_LOSSY['hold-time']}"
+    for place, own in enumerate(domain.twins(loopback)):
+        yield f" address-family ipv{own.version}"
+        yield f"  discovery transport-address {own}"
+        yield "  ttl-security disable"  # the route to a neighbour's loopback may be a longer way
+        if modes.get("egress-label") == "explicit-null":
+            yield "  label local advertise explicit-null"
+        for far in domain.targets(router):
+            yield f"  neighbor {domain.twins(domain.loopback(far))[place]} targeted"
+        for name in dict.fromkeys(way.interface.name for way in domain.peers(router)):
+            yield f"  interface {name}"
+            yield "  exit"
+        yield " exit-address-family"
+    yield "exit"
+
+
+def _is_sure(domain: Domain, way: Adjacency) -> bool:
+    """Whether traffic can wait for the session: one that crosses a lossy link may never come."""
+    if not domain.has_loss:
+        return True
+    network, ends = domain.network, (way.interface.node, way.peer.node)
+    routed = (*network.paths.between(*ends), *network.paths.between(*ends[::-1]))
+    hops = (hop for each in (way, *routed) for hop in each.hops)
+    return not any(network.links[hop.link].spec.loss for hop in hops)

@@ -1,0 +1,1 @@
+"""LDP on a router: ours, or the bindings of FRR's ldpd."""

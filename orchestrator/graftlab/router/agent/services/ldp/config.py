@@ -1,0 +1,83 @@
+"""What a router's LDP statements come to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, ip_network
+from typing import Any
+
+from graftlab.errors import SpecError
+from graftlab.router.agent.config import RouterConfig
+from graftlab.router.agent.control import RouterSetup
+from graftlab.router.agent.services.ldp.language import DIALECT, MODES, misfit
+from graftlab.router.forwarding.table import Match
+from graftlab.router.protocols.ldp.state import EgressLabel, LsrId, Settings
+from graftlab.router.protocols.prefixes import Address, Prefix
+
+
+@dataclass(frozen=True)
+class TunnelUse:
+    """FECs that overlap `prefix` have the tail of an RSVP-TE tunnel as their next hop."""
+
+    prefix: Prefix
+    number: int
+    tail: IPv4Address
+
+
+@dataclass(frozen=True)
+class LdpConfig:
+    speaks: bool = False
+    follows_ldpd: bool = False
+    settings: Settings = field(default_factory=Settings)  # its interfaces may lack a carrier
+    fecs: tuple[Prefix, ...] = ()  # with none, every route is one
+    tunnels: tuple[TunnelUse, ...] = ()
+    imposed: tuple[Prefix, ...] = ()
+    exempt: tuple[Match, ...] = ()
+    awaited_fecs: tuple[Prefix, ...] = ()
+    awaited_peers: tuple[LsrId, ...] = ()
+    ldpd_peers: Mapping[Address, LsrId] = field(default_factory=dict)
+
+
+def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
+    """Raises SpecError if the statements do not fit this router."""
+    statements = DIALECT.own(config.others)
+    names = [each.name for each in setup.interfaces]
+    if problems := [p for each in statements if (p := misfit(each, names, setup.kernel_mpls))]:
+        raise SpecError(problems)
+    one = {name: words[0] for name, words in MODES.items()}
+    given: dict[str, Any] = one | {each.setting: each.value for each in statements}
+
+    def listed(setting: str) -> tuple[Any, ...]:
+        return tuple(each.value for each in statements if each.setting == setting)
+
+    if "enable" not in given and "ldpd" not in given:
+        return LdpConfig()
+    passive, tails = listed("passive"), {each.number: each.destination for each in config.tunnels}
+    settings = Settings(
+        on_demand=given["distribution"] == "on-demand",
+        ordered=given["control"] == "ordered",
+        conservative=given["retention"] == "conservative",
+        loop_detection="loop-detection" in given,
+        egress_label=EgressLabel(given["egress-label"]),
+        transport=4 if given["transport"] == "ipv4" else 6,
+        hello_s=given.get("hello-interval", Settings.hello_s),
+        hold_s=given.get("hold-time", Settings.hold_s),
+        keepalive_s=given.get("keepalive-time", Settings.keepalive_s),
+        interfaces=frozenset(each.index for each in setup.interfaces if each.name not in passive),
+        targets=frozenset(listed("neighbour")),
+        accept_targeted="accept-targeted" in given,
+    )
+    return LdpConfig(
+        speaks="ldpd" not in given,
+        follows_ldpd="ldpd" in given,
+        settings=settings,
+        fecs=listed("fec"),
+        tunnels=tuple(TunnelUse(fec, n, tails[n]) for n, fec in listed("tunnel") if n in tails),
+        imposed=listed("impose"),
+        exempt=tuple(
+            Match(ip_network(source), ip_network(destination), protocol, source_port, port)
+            for protocol, source, source_port, destination, port in listed("exempt")
+        ),
+        awaited_fecs=listed("await fec"),
+        awaited_peers=listed("await neighbour"),
+        ldpd_peers={address: peer for peer, address in listed("ldpd peer")},
+    )

@@ -1,0 +1,109 @@
+"""LDP's statements. docs/ldp.md describes them."""
+
+from collections.abc import Callable
+from functools import partial
+from ipaddress import IPv6Address, ip_address
+from typing import TYPE_CHECKING
+
+from graftlab.errors import Problem
+from graftlab.router.agent import values
+from graftlab.router.agent.grammar import Dialect, Statement, either
+from graftlab.router.agent.values import StatementError
+from graftlab.router.protocols.prefixes import Address
+
+if TYPE_CHECKING:
+    from graftlab.router.agent.service import Context, Service
+
+# The settings that take one of a few words. The first is the default.
+MODES = {
+    "distribution": ("unsolicited", "on-demand"),
+    "control": ("independent", "ordered"),
+    "retention": ("liberal", "conservative"),
+    "egress-label": ("own", "implicit-null", "explicit-null"),
+    "transport": ("ipv6", "ipv4"),
+}
+FRR = "frr"  # the owner of FRR's range of labels
+LDPD_PORT = 2612  # where ldpd takes commands, on the router's own 127.0.0.1
+
+_SINGLE = {
+    "enable": "enable",
+    **{name: f"{name} {name.upper()}" for name in MODES},
+    "loop-detection": "loop-detection",
+    "hello-interval": "hello-interval SECONDS",
+    "hold-time": "hold-time TIME",
+    "keepalive-time": "keepalive-time TIME",
+    "accept-targeted": "accept-targeted",
+    "ldpd": "ldpd enable",
+}
+_LISTS = {
+    "passive": "interface NAME passive",
+    "neighbour": "neighbour IP targeted",
+    "fec": "fec PREFIX",
+    "tunnel": "tunnel TUNNEL fec PREFIX",
+    "impose": "impose PREFIX",
+    "exempt": "exempt PROTOCOL from IP port PORT to IP port PORT",
+    "await fec": "await fec PREFIX",
+    "await neighbour": "await neighbour ADDRESS",
+    "ldpd peer": "ldpd peer ADDRESS address IP",
+}
+
+
+def _mode(setting: str, word: str) -> str:
+    if word.lower() not in MODES[setting]:
+        raise StatementError(f'{setting} "{word}" is unknown; use {either(MODES[setting])}')
+    return word.lower()
+
+
+def _time(word: str) -> int:
+    if not (word.isascii() and word.isdigit() and len(word) < 6 and 3 <= int(word) <= 0xFFFF):
+        raise StatementError(f'"{word}" is not a time for LDP; use 3 to 65535 whole seconds')
+    return int(word)
+
+
+def _ip(word: str) -> Address:
+    if ":" not in word:
+        return values.address(word)
+    try:
+        address = ip_address(word)
+    except ValueError:
+        raise StatementError(f'"{word}" is not an IPv6 address; write one like fd00::1') from None
+    assert isinstance(address, IPv6Address)
+    if address.is_multicast or address.is_unspecified or address.is_loopback or address.scope_id:
+        raise StatementError(f"{word} cannot be the address of a node; use a unicast address")
+    return address
+
+
+def misfit(statement: Statement, interfaces: list[str], unable_to_classify: bool) -> Problem | None:
+    setting, value = statement.setting, statement.value
+    if setting == "passive" and value not in interfaces:
+        fix = f"use {either(interfaces)}" if interfaces else "remove the line"
+        return Problem(statement.where, f'the router has no interface "{value}"; {fix}')
+    if setting in ("impose", "exempt") and unable_to_classify:
+        return Problem(
+            statement.where,
+            "this router cannot put packets on an LSP; give it the role ingress or router",
+        )
+    if setting == "exempt" and value[1].version != value[3].version:
+        return Problem(statement.where, "one address is IPv4 and one IPv6; use the same family")
+    return None
+
+
+def _start(context: "Context") -> "Service":
+    from graftlab.router.agent.services.ldp.service import LdpService
+
+    return LdpService(context)
+
+
+_VALUES: dict[str, Callable[[str], object]] = {name.upper(): partial(_mode, name) for name in MODES}
+
+DIALECT = Dialect(
+    "ldp",
+    {"ldp": ("mpls ldp", _SINGLE | _LISTS)},
+    values={**_VALUES, "TIME": _time, "IP": _ip},
+    lists=frozenset(("ldp", name) for name in _LISTS),
+    topics={
+        "ldp-neighbours": "each LSR that LDP has heard, with the state of its session",
+        "ldp-bindings": "each FEC's own label, and those that LDP's peers gave it",
+    },
+    start=_start,
+)

@@ -1,0 +1,192 @@
+"""Connects a router's LDP to its routes, its tunnels and its label table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from graftlab.router.agent.config import RouterConfig
+from graftlab.router.agent.control import RouterSetup, ServiceStatus
+from graftlab.router.agent.routing_table import RoutingTable
+from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.services.ldp import rows, tables
+from graftlab.router.agent.services.ldp.config import LdpConfig, build
+from graftlab.router.agent.services.ldp.ldpd import Ldpd
+from graftlab.router.agent.services.ldp.transport import Transport
+from graftlab.router.forwarding.table import Entry
+from graftlab.router.protocols.bindings import Binding
+from graftlab.router.protocols.ldp.extension import Extension
+from graftlab.router.protocols.ldp.speaker import Speaker
+from graftlab.router.protocols.ldp.state import Lsr, LsrId
+from graftlab.router.protocols.prefixes import Address, Prefix, Route, longest_match
+
+
+class LdpService(Service):
+    """Another service finds it in `Context.services`, and may extend its `speaker`."""
+
+    def __init__(self, context: Context) -> None:
+        self.speaker = Speaker(_lsr(context.setup), context.labels)
+        self.speaker.extend(_Announcer(context), 0.0)
+        self._context = context
+        self._config = LdpConfig()
+        self._transport: Transport | None = None
+        self._ldpd: Ldpd | None = None
+        self._tunnels: Mapping[str, Entry] = {}
+        self._fecs: dict[Prefix, Route | None] = {}
+        self._bindings: dict[Prefix, Binding[Prefix]] = {}
+        self._stale = True  # the FECs must be worked out again
+        self._generation = (0, 0)  # of the bindings that `table` was made from
+        self._stopped = False
+        with context.entered():
+            self._routes = RoutingTable()
+        context.sockets.watch(self._routes, self._hear_routes)
+
+    def configure(self, config: RouterConfig, now: float) -> None:
+        wanted = build(config, self._context.setup)
+        if wanted == self._config:
+            return
+        if wanted.speaks:
+            self._transport = self._transport or Transport(self._context, self.speaker)
+            self._transport.join(wanted.settings.interfaces)
+        if self._ldpd and not wanted.follows_ldpd:
+            self._ldpd.close()
+        self._ldpd = (self._ldpd or Ldpd(self._context, now)) if wanted.follows_ldpd else None
+        self._config = wanted
+        self._tell_speaker(now)
+
+    def link_changed(self, index: int, up: bool, now: float) -> None:
+        self._tell_speaker(now)
+
+    def advance(self, now: float) -> None:
+        if self._transport:
+            self._transport.report_failures(now)
+        if self._ldpd:
+            self._ldpd.advance(now)
+        up, config = self._context.tunnels, self._config
+        tunnels = {
+            tables.tunnel_name(t.number): up[t.number] for t in config.tunnels if t.number in up
+        }
+        if stale := self._stale or tunnels != self._tunnels:
+            self._tunnels, self._stale = tunnels, False
+            self._follow_routes()
+        self.speaker.advance(now)
+        generation = self.speaker.lsps.generation, self._ldpd.generation if self._ldpd else 0
+        if (stale or generation != self._generation) and not self._stopped:
+            self._generation = generation
+            self._make_table()
+
+    def flush(self) -> None:
+        if self._transport:
+            self._transport.flush()
+            if not self._config.speaks:
+                self._transport.close()
+                self._transport = None
+
+    def next_deadline(self) -> float | None:
+        if self._transport and self._transport.has_failures:
+            return 0.0
+        return self._ldpd.deadline if self._ldpd else self.speaker.next_deadline()
+
+    def waiting(self) -> Sequence[str]:
+        config, peers = self._config, self.speaker.lsps.peers
+        return [
+            *(f"an LDP session with {each}" for each in config.awaited_peers if each not in peers),
+            *filter(None, map(self._lack, config.awaited_fecs)),
+        ]
+
+    def status(self) -> ServiceStatus:
+        speaker = self.speaker
+        return ServiceStatus(len(self._bindings), speaker.sent, speaker.received, speaker.malformed)
+
+    def show(self, topic: str) -> Sequence[Row]:
+        found: Iterator[Row]
+        if topic == "lsps":
+            found = rows.lsps(self._fecs, self._bindings, self.table)
+        elif topic == "ldp-neighbours":
+            found = rows.neighbours(self.speaker, self._context.setup)
+        elif topic == "ldp-bindings" and self._ldpd:
+            found = rows.bindings_of_ldpd(self._ldpd, self._fecs, self._config.ldpd_peers)
+        elif topic == "ldp-bindings":
+            found = rows.bindings(self.speaker)
+        else:
+            return ()
+        return list(found)
+
+    def stop(self, now: float) -> None:
+        self._stopped = True  # the table stays, so that nothing leaks out as plain IP
+        self._tell_speaker(now)
+
+    def close(self) -> None:
+        for each in (self._transport, self._ldpd):
+            if each:
+                each.close()
+        self._context.sockets.unwatch(self._routes)
+        self._routes.close()
+
+    def _live(self) -> dict[int, str]:
+        links = self._context.setup.interfaces
+        return {each.index: each.name for each in links if self._context.carrier[each.index]}
+
+    def _tell_speaker(self, now: float) -> None:
+        settings, self._stale = self._config.settings, True
+        if self._config.speaks and not self._stopped:
+            live = settings.interfaces.intersection(self._live())
+            self.speaker.configure(replace(settings, interfaces=live), now)
+        else:
+            self.speaker.stop(now)
+
+    def _hear_routes(self, now: float) -> None:
+        self._stale = True
+
+    def _follow_routes(self) -> None:
+        config, routes = self._config, self._routes.read()
+        running = config.speaks or config.follows_ldpd
+        self._fecs = tables.fecs(config, routes if running else (), self._live(), self._tunnels)
+        self.speaker.lsps.set_routes(self._fecs if config.speaks else {})
+
+    def _make_table(self) -> None:
+        config, before = self._config, self.table
+        found = (
+            self._ldpd.bindings(self._fecs, config.ldpd_peers)
+            if self._ldpd
+            else self.speaker.lsps.bindings()
+        )
+        self._bindings = {each.key: each for each in found}
+        table = tables.table(config, self._bindings.values(), self._tunnels)
+        if table == before:
+            return
+        self.table = table
+        for prefix in before.routes.keys() | table.routes.keys():
+            was, up = (bool(t.routes.get(prefix, tables.BY_IP).branches) for t in (before, table))
+            if was != up:
+                self._context.emit("ldp-lsp-up" if up else "ldp-lsp-down", fec=prefix)
+
+    def _lack(self, wanted: Prefix) -> str | None:
+        fec = longest_match(self._bindings, wanted)
+        if fec is None:
+            return f"a route to {wanted}"
+        if (route := self._fecs.get(fec)) and not self._bindings[fec].next_hop:
+            return f"a label for {fec} from {route.address}, by LDP"
+        return None
+
+
+class _Announcer(Extension):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def session_up(self, peer: LsrId, now: float) -> None:
+        self._context.emit("ldp-session-up", neighbour=peer)
+
+    def session_down(self, peer: LsrId, reason: str, now: float) -> None:
+        self._context.emit("ldp-session-down", neighbour=peer, reason=reason)
+
+
+def _lsr(setup: RouterSetup) -> Lsr:
+    loopback = setup.addresses[0]
+    transport: dict[int, Address] = {4: loopback}
+    addresses: list[Address] = [*setup.addresses]
+    if setup.loopback6:
+        transport[6] = setup.loopback6
+        addresses += [
+            setup.loopback6,
+            *(a.ip for link in setup.interfaces for a in link.addresses6),
+        ]
+    return Lsr(loopback, transport, tuple(addresses))

@@ -1,0 +1,78 @@
+"""From the kernel's routes to LDP's FECs, and from their bindings to a label table."""
+
+from collections.abc import Iterable, Mapping
+
+from graftlab.router.agent.routing_table import LOOPBACK_INDEX, KernelRoute
+from graftlab.router.agent.services.ldp.config import LdpConfig
+from graftlab.router.forwarding.table import Branch, Entry, Table
+from graftlab.router.protocols.bindings import Binding
+from graftlab.router.protocols.ldp.reading import is_bindable
+from graftlab.router.protocols.prefixes import Prefix, Route, longest_match, within
+
+BY_IP = Entry(lookup=True)
+_TUNNEL, _TUNNEL_INDEX = "tunnel ", 0  # no interface has such a name or index
+
+
+def tunnel_name(number: int) -> str:
+    return f"{_TUNNEL}{number}"
+
+
+def fecs(
+    config: LdpConfig,
+    routes: Iterable[KernelRoute],
+    live: Mapping[int, str],
+    tunnels: Mapping[str, Entry],
+) -> dict[Prefix, Route | None]:
+    """Each with its next hop, or None at its egress. `live` names the interfaces with a carrier."""
+    found: dict[Prefix, Route | None] = {}
+    for each in routes:
+        prefix, usable = each.prefix, each.index in live or each.index == LOOPBACK_INDEX
+        if usable and prefix not in found and _is_fec(config, prefix):
+            found[prefix] = _next_hop(config, each, live, tunnels)
+    return found
+
+
+def _is_fec(config: LdpConfig, prefix: Prefix) -> bool:
+    address = prefix.network_address
+    routable = is_bindable(address) and not (address.is_multicast or address.is_loopback)
+    return routable and (not config.fecs or any(map(prefix.overlaps, config.fecs)))
+
+
+def _next_hop(
+    config: LdpConfig, route: KernelRoute, live: Mapping[int, str], tunnels: Mapping[str, Entry]
+) -> Route | None:
+    gateway, prefix = route.gateway, route.prefix
+    if gateway is None or (prefix.num_addresses == 1 and gateway in prefix):
+        return None
+    inside = route.index in config.settings.interfaces  # RFC 5036 §2.6.1.2: or the LSP ends here
+    for use in config.tunnels:
+        name = tunnel_name(use.number)
+        if prefix.overlaps(use.prefix) and (name in tunnels or not inside):
+            return Route(name, _TUNNEL_INDEX, use.tail)
+    return Route(live[route.index], route.index, gateway) if inside else None
+
+
+def table(
+    config: LdpConfig, bindings: Iterable[Binding[Prefix]], tunnels: Mapping[str, Entry]
+) -> Table:
+    labels, entries = {}, {}
+    for binding in bindings:
+        entries[binding.key] = _entry(binding, tunnels)
+        if binding.in_label is not None:
+            labels[binding.in_label] = entries[binding.key]
+    routes: dict[Prefix, Entry] = {}
+    for wanted in config.imposed:
+        routes |= {fec: entry for fec, entry in entries.items() if within(fec, wanted)}
+        if covering := longest_match(entries, wanted):
+            routes[wanted] = entries[covering]
+    return Table(labels, tuple((match, BY_IP) for match in config.exempt), routes=routes)
+
+
+def _entry(binding: Binding[Prefix], tunnels: Mapping[str, Entry]) -> Entry:
+    way, label = binding.next_hop, binding.out_label
+    if way is None:
+        return BY_IP
+    if not way.interface.startswith(_TUNNEL):
+        return Entry((Branch(way.interface, way.address, label),))
+    outer = tunnels.get(way.interface, BY_IP).branches
+    return Entry(tuple(Branch(b.interface, b.next_hop, label, b.labels) for b in outer), not outer)

@@ -1,0 +1,119 @@
+"""Carries an LDP speaker's Hellos and sessions over the router's sockets."""
+
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+
+from graftlab.router.agent.service import Context
+from graftlab.router.agent.services.ldp.sockets import Connection, HelloSocket, Listener
+from graftlab.router.protocols.ldp.codec import PORT
+from graftlab.router.protocols.ldp.session import Session
+from graftlab.router.protocols.ldp.speaker import Speaker
+from graftlab.router.protocols.prefixes import Address
+
+_MOST_UNSENT = 64 << 20  # to a peer that does not read
+
+
+class Transport:
+    def __init__(self, context: Context, speaker: Speaker) -> None:
+        self._context, self._speaker = context, speaker
+        self._hellos: dict[int, HelloSocket] = {}
+        self._connections: dict[Session, Connection] = {}
+        self._failed: list[tuple[Session, str]] = []
+        self._sources: dict[tuple[int | None, int], Address] = {  # IPv6's is the link-local one
+            (link.index, each[0].version): each[0].ip
+            for link in context.setup.interfaces
+            for each in (link.addresses, link.addresses6)
+            if each
+        }
+        with ExitStack() as opened, context.entered():
+            for version, own in speaker.lsr.transport.items():
+                hellos = self._hellos[version] = opened.enter_context(closing(HelloSocket(own)))
+                listener = opened.enter_context(closing(Listener(version)))
+                context.sockets.watch(hellos, partial(self._hear, hellos))
+                context.sockets.watch(listener, partial(self._accept, listener))
+                opened.callback(context.sockets.unwatch, hellos)
+                opened.callback(context.sockets.unwatch, listener)
+            self._opened = opened.pop_all()
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self._failed)
+
+    def join(self, indexes: frozenset[int]) -> None:
+        for each in self._hellos.values():
+            each.join(indexes)
+
+    def report_failures(self, now: float) -> None:
+        """Those that `flush` met, when it was too late to change the table."""
+        while self._failed:
+            self._speaker.lost(*self._failed.pop(), now)
+
+    def flush(self) -> None:
+        for channel, data in self._speaker.take_hellos():
+            version = channel.destination.version
+            self._hellos[version].send(channel, data, self._sources.get((channel.index, version)))
+        for output in self._speaker.take_output():
+            session = output.session
+            if session.closed:
+                self._close(session, output.data)
+                continue
+            try:
+                self._send(session, output.data)
+            except OSError as error:
+                self._failed.append((session, _reason(error)))
+
+    def close(self) -> None:
+        for session in list(self._connections):
+            self._close(session, b"")
+        self._opened.close()
+
+    def _send(self, session: Session, data: bytes) -> None:
+        if session not in self._connections:
+            with self._context.entered():
+                self._connections[session] = Connection.to(session.remote, PORT, session.local)
+        self._connections[session].send(data)
+        self._watch(session)
+        if len(self._connections[session].unsent) > _MOST_UNSENT:
+            self._failed.append((session, "the peer does not read"))
+
+    def _close(self, session: Session, last: bytes) -> None:
+        if connection := self._connections.pop(session, None):
+            with suppress(OSError):
+                connection.send(last)
+            self._context.sockets.unwatch(connection)
+            connection.close()
+
+    def _watch(self, session: Session) -> None:
+        connection = self._connections[session]
+        ready = partial(self._exchange, session)
+        self._context.sockets.watch(connection, ready, connection.wants_to_write)
+
+    def _hear(self, hellos: HelloSocket, now: float) -> None:
+        for datagram, origin in hellos.receive():
+            self._speaker.hear(datagram, origin, now)
+
+    def _accept(self, listener: Listener, now: float) -> None:
+        for connection, remote in listener.accept():
+            session = self._speaker.accepted(remote, now)
+            self._connections[session] = connection
+            self._watch(session)
+
+    def _exchange(self, session: Session, now: float) -> None:
+        connection = self._connections[session]
+        was_connecting, wanted_to_write = connection.connecting, connection.wants_to_write
+        try:
+            data = connection.exchange()
+        except (OSError, EOFError) as error:
+            self._speaker.lost(session, _reason(error), now)
+            self._close(session, b"")
+            return
+        if was_connecting:
+            self._speaker.connected(session, now)
+        if data:
+            self._speaker.receive(session, data, now)
+        if connection.wants_to_write != wanted_to_write:
+            self._watch(session)
+
+
+def _reason(error: OSError | EOFError) -> str:
+    return (error.strerror or "").lower() if isinstance(error, OSError) else str(error)

@@ -1,0 +1,231 @@
+"""Label distribution (RFC 5036 appendix A), by an LSR that merges.
+
+The appendix gives a procedure for each event. Here an event only changes what is known of a FEC,
+and `_settle` then sends whatever that state calls for, which comes to the same messages.
+"""
+
+from collections.abc import Iterator, Mapping
+
+from graftlab.router.protocols.bindings import Binding, LocalLabels
+from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
+from graftlab.router.protocols.ldp import reading, writing
+from graftlab.router.protocols.ldp.codec import Message, MessageType
+from graftlab.router.protocols.ldp.refusals import Code
+from graftlab.router.protocols.ldp.session import Session
+from graftlab.router.protocols.ldp.state import (
+    MAX_HOPS,
+    Attributes,
+    EgressLabel,
+    FecState,
+    LabelMapping,
+    LsrId,
+    Request,
+    Settings,
+)
+from graftlab.router.protocols.prefixes import Prefix, Route
+from graftlab.router.protocols.timers import Timers
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
+
+
+class Lsps:
+    def __init__(self, lsr_id: LsrId, labels: LabelSpace) -> None:
+        self.settings = Settings()
+        self.states: dict[Prefix, FecState] = {}
+        self.peers: dict[LsrId, Session] = {}  # those that are operational
+        self.exhausted: set[LsrId] = set()  # peers that have no labels left
+        self.generation = 0  # it changes whenever `bindings` may have
+        self._id = lsr_id
+        self._labels: LocalLabels[Prefix] = LocalLabels(labels)
+        self._starved: set[LsrId] = set()  # peers that we told of having none left
+        self._dirty: dict[Prefix, None] = {}
+        self._retries: Timers[Prefix] = Timers()
+
+    def touch(self, prefix: Prefix) -> FecState:
+        """The FEC's state, for the caller to change."""
+        self._dirty[prefix] = None
+        if prefix not in self.states:
+            self.states[prefix] = FecState()
+        return self.states[prefix]
+
+    def touch_all(self) -> None:
+        self._dirty = dict.fromkeys(self.states)
+
+    def set_routes(self, routes: Mapping[Prefix, Route | None]) -> None:
+        """All the FECs, each with its next hop, or with None if this LSR is its egress."""
+        for prefix in [*routes, *(each for each in self.states if each not in routes)]:
+            known, wanted = self.states.get(prefix), (prefix in routes, routes.get(prefix))
+            if known is None or (known.routed, known.route) != wanted:
+                state = self.touch(prefix)
+                state.routed, state.route = wanted
+
+    def add_peer(self, session: Session) -> None:
+        self.peers[session.peer] = session
+        self.touch_all()
+
+    def remove_peer(self, peer: LsrId) -> None:
+        del self.peers[peer]
+        self.exhausted.discard(peer)
+        self._starved.discard(peer)
+        for state in self.states.values():
+            for by_peer in (state.received, state.pending, state.advertised, state.withdrawn):
+                by_peer.pop(peer, None)
+            state.given_back.discard(peer)
+            state.declined.discard(peer)
+            if state.request and state.request.peer == peer:
+                state.request = None
+        self.touch_all()
+
+    def peer_at(self, route: Route) -> LsrId | None:
+        """RFC 5036 §2.7. A link-local address tells the peer only with its link (RFC 7552 §8)."""
+        found = [each for each in self.peers.values() if route.address in each.addresses]
+        if route.address.is_link_local:
+            found = [each for each in found if route.index in each.indexes]
+        return found[0].peer if found else None
+
+    def loops(self, attributes: Attributes) -> bool:
+        """A.2.6"""
+        vector, hops = attributes.path_vector, attributes.hop_count or 0
+        too_long = max(len(vector), hops) >= MAX_HOPS
+        return self.settings.loop_detection and (self._id in vector or too_long)
+
+    def defer(self, prefix: Prefix, now: float) -> None:
+        """A.1.10: the next hop gave no label that we can use, so it is asked again later."""
+        state = self.touch(prefix)
+        self._retries.set(prefix, now + min(FIRST_RETRY_S * 2**state.refusals, LONGEST_RETRY_S))
+        state.request, state.deferred, state.refusals = None, True, min(state.refusals + 1, 16)
+
+    def advance(self, now: float) -> None:
+        while due := self._retries.pop_due(now):
+            self.touch(due).deferred = False
+        dirty, self._dirty = self._dirty, {}
+        for prefix in dirty:
+            self._settle(prefix, self.states[prefix], now)
+        self.generation += bool(dirty)
+
+    def next_deadline(self) -> float | None:
+        return self._retries.next_deadline()
+
+    def bindings(self) -> Iterator[Binding[Prefix]]:
+        """One for each routed FEC. Without a label from its next hop, the LSP ends here."""
+        for prefix, state in self.states.items():
+            if state.routed:
+                given, own = state.downstream, self._labels.get(prefix)
+                label = given.label if given and given.label != IMPLICIT_NULL else None
+                yield Binding(prefix, own, state.route if given else None, label)
+
+    def _settle(self, prefix: Prefix, state: FecState, now: float) -> None:
+        next_hop = self.peer_at(state.route) if state.route else None
+        if next_hop != state.next_hop:
+            state.next_hop, state.deferred, state.refusals = next_hop, False, 0
+        self._give_back(prefix, state)
+        self._choose_label(prefix, state, now)
+        self._refuse_requests(state)
+        self._offer(prefix, state)
+        self._request(prefix, state)
+        own = self._labels.get(prefix)
+        if own != state.label and own not in state.withdrawn.values():  # A.1.14, note 1
+            self._labels.unbind(prefix)
+        if not (state.routed or state.received or state.withdrawn or state.given_back):
+            del self.states[prefix]
+            self._retries.cancel(prefix)
+
+    def _give_back(self, prefix: Prefix, state: FecState) -> None:
+        """LMp.13, and NH.3 to NH.9"""
+        if self.settings.conservative:
+            for peer in [each for each in state.received if each != state.next_hop]:
+                self.peers[peer].send(writing.release(prefix, state.received.pop(peer).label))
+                if not self.peers[peer].on_demand:
+                    state.given_back.add(peer)
+        if state.request and state.request.peer != state.next_hop:
+            if self.settings.conservative:
+                self.peers[state.request.peer].send(writing.abort(prefix, state.request.message_id))
+            state.request = None
+
+    def _choose_label(self, prefix: Prefix, state: FecState, now: float) -> None:
+        choice = self.settings.egress_label if state.egress else EgressLabel.OWN
+        if not state.routed:
+            state.label = None
+        elif choice is EgressLabel.IMPLICIT_NULL:
+            state.label = IMPLICIT_NULL
+        elif choice is EgressLabel.EXPLICIT_NULL:
+            state.label = reading.EXPLICIT_NULLS[prefix.version]
+        else:
+            is_new, state.label = self._labels.get(prefix) is None, self._labels.bind(prefix)
+            if state.label is None:  # any of the router's protocols may be the one to free a label
+                self._retries.set(prefix, now + LONGEST_RETRY_S)
+            while is_new and state.label is not None and self._starved:  # A.1.13
+                news = writing.notification(Code.LABEL_RESOURCES_AVAILABLE)
+                self.peers[self._starved.pop()].send(news)
+
+    def _refuse_requests(self, state: FecState) -> None:
+        """LRq.2 to LRq.5, and SL.10"""
+        for peer, request in list(state.pending.items()):
+            if not state.routed:
+                code = Code.NO_ROUTE
+            elif peer == state.next_hop:
+                code = Code.LOOP_DETECTED
+            elif state.label is None:
+                code = Code.NO_LABEL_RESOURCES
+                self._starved.add(peer)
+            else:
+                continue
+            about = Message(MessageType.LabelRequest, id=request.message_id)
+            self.peers[peer].send(writing.notification(code, about))
+            del state.pending[peer]
+
+    def _offer(self, prefix: Prefix, state: FecState) -> None:
+        """FEC.1, LRq.9, LMp.17 to LMp.29, LWd.8 to LWd.12, and NH.16 to NH.19"""
+        offer = None
+        ready = state.egress or state.downstream or not self.settings.ordered
+        if state.label is not None and ready:
+            offer = LabelMapping(state.label, self._mapping_attributes(state))
+        else:
+            state.declined.clear()
+        for peer, session in self.peers.items():
+            held = state.advertised.get(peer)
+            if held and (offer is None or offer.label != held.label):
+                session.send(writing.withdraw(prefix, held.label))
+                state.withdrawn[peer] = state.advertised.pop(peer).label
+            if offer is None or peer in state.withdrawn or prefix.version not in session.versions:
+                continue
+            request = state.pending.pop(peer, None)
+            unasked = held or not (session.on_demand or peer in state.declined)
+            if request or (unasked and held != offer):
+                session.send(
+                    writing.mapping(prefix, offer, request.message_id if request else None)
+                )
+                state.advertised[peer] = offer
+                state.declined.discard(peer)
+
+    def _request(self, prefix: Prefix, state: FecState) -> None:
+        """FEC.4, LRq.10 and NH.13 to NH.15, by the procedure Request When Needed"""
+        peer = state.next_hop
+        if peer is None or state.request or state.deferred:
+            return
+        session = self.peers[peer]
+        must_ask = (session.on_demand and not state.downstream) or peer in state.given_back
+        if must_ask and peer not in self.exhausted and prefix.version in session.versions:
+            cause = next((each.attributes for each in state.pending.values()), None)
+            attributes = self._extended(cause)
+            state.request = Request(
+                peer, session.send(writing.request(prefix, attributes)), attributes
+            )
+
+    def _mapping_attributes(self, state: FecState) -> Attributes:
+        if state.egress:
+            return self._extended(None)
+        return self._extended(state.downstream.attributes if state.downstream else Attributes())
+
+    def _extended(self, received: Attributes | None) -> Attributes:
+        """A.2.7 and A.2.8. A merging LSR may often leave the path vector out; we never do."""
+        detecting = self.settings.loop_detection
+        if received is None:
+            return Attributes(1, (self._id,)) if detecting else Attributes()
+        hops = received.hop_count
+        if hops is None:
+            hops = 0 if detecting else None
+        elif hops:  # unknown + 1 = unknown
+            hops = min(hops + 1, MAX_HOPS)
+        vector = (self._id, *received.path_vector) if detecting else ()
+        return Attributes(hops, vector, received.passed_on)

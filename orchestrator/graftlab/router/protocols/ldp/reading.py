@@ -1,0 +1,96 @@
+"""Takes what the procedures need from a received message, or raises the Refusal that is due."""
+
+from collections.abc import Collection, Iterable, Iterator
+from ipaddress import IPv6Address
+from typing import TypeVar
+
+from graftlab.router.protocols.labels import (
+    EXPLICIT_NULL,
+    IMPLICIT_NULL,
+    IPV6_EXPLICIT_NULL,
+    UNRESERVED,
+)
+from graftlab.router.protocols.ldp import elements, tlvs
+from graftlab.router.protocols.ldp.codec import Message
+from graftlab.router.protocols.ldp.refusals import Code, Refusal
+from graftlab.router.protocols.ldp.state import Attributes
+from graftlab.router.protocols.ldp.tlvs import OpaqueTlv, Tlv, TlvType
+from graftlab.router.protocols.prefixes import Address, Prefix
+
+T = TypeVar("T", bound=Tlv)
+
+EXPLICIT_NULLS = {4: EXPLICIT_NULL, 6: IPV6_EXPLICIT_NULL}  # by IP version
+_KNOWN = frozenset(TlvType)
+
+
+def find(message: Message, kind: type[T]) -> T | None:
+    return next((each for each in message.tlvs if isinstance(each, kind)), None)
+
+
+def need(message: Message, kind: type[T]) -> T:
+    if (found := find(message, kind)) is None:
+        raise Refusal(Code.MISSING_MESSAGE_PARAMETERS)
+    return found
+
+
+def check_tlvs(message: Message) -> None:
+    """RFC 5036 §3.3: an unknown TLV without the U bit spoils its whole message."""
+    for each in message.tlvs:
+        if isinstance(each, OpaqueTlv) and each.type == TlvType.ADDRESS_LIST:
+            raise Refusal(Code.UNSUPPORTED_ADDRESS_FAMILY)
+        if each.type not in _KNOWN and not each.u_bit:
+            raise Refusal(Code.UNKNOWN_TLV)
+
+
+def attributes(message: Message) -> Attributes:
+    hops, vector = find(message, tlvs.HopCount), find(message, tlvs.PathVector)
+    return Attributes(
+        hops.count if hops else None,
+        vector.lsr_ids if vector else (),
+        tuple(each for each in message.tlvs if each.f_bit and each.type not in _KNOWN),
+    )
+
+
+def optional_label(message: Message) -> int | None:
+    found = find(message, tlvs.GenericLabel)
+    return found.label if found else None
+
+
+def label_for(message: Message, prefix: Prefix) -> int:
+    label = need(message, tlvs.GenericLabel).label
+    if label not in UNRESERVED and label not in (IMPLICIT_NULL, EXPLICIT_NULLS[prefix.version]):
+        raise Refusal(Code.MALFORMED_TLV_VALUE, f"label {label} cannot stand for {prefix}")
+    return label
+
+
+def is_bindable(address: Address) -> bool:
+    """RFC 7552 §7.2"""
+    return not (isinstance(address, IPv6Address) and (address.is_link_local or address.ipv4_mapped))
+
+
+def prefixes(
+    message: Message, versions: Collection[int], known: Iterable[Prefix] | None = None
+) -> list[Prefix]:
+    """Those that its FEC TLV names. A wildcard is allowed with `known`, and picks from those."""
+    found = need(message, tlvs.Fec).elements
+    if not found:
+        raise Refusal(Code.MALFORMED_TLV_VALUE, "the FEC TLV is empty")
+    return [prefix for each in found for prefix in _named(each, versions, known)]
+
+
+def _named(
+    element: elements.Element, versions: Collection[int], known: Iterable[Prefix] | None
+) -> Iterator[Prefix]:
+    match element:
+        case elements.PrefixElement(prefix) if prefix.version in versions:
+            if is_bindable(prefix.network_address):
+                yield prefix
+        case elements.PrefixElement() | elements.OpaqueElement(elements.PREFIX):
+            raise Refusal(Code.UNSUPPORTED_ADDRESS_FAMILY)
+        case elements.WildcardElement() if known is not None:
+            yield from known
+        case elements.TypedWildcardElement(elements.PREFIX, detail) if known is not None:
+            family = int.from_bytes(detail)
+            yield from (each for each in known if elements.FAMILIES[each.version] == family)
+        case _:
+            raise Refusal(Code.UNKNOWN_FEC)

@@ -1,0 +1,133 @@
+"""One LDP session, from its TCP connection to its end (RFC 5036 §2.5.3 to §2.5.6)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import Enum, StrEnum, auto
+
+from graftlab.router.protocols.ldp import reading, tlvs, writing
+from graftlab.router.protocols.ldp.codec import (
+    MAX_PDU,
+    VERSION,
+    Message,
+    MessageType,
+    decode,
+    pdu_size,
+)
+from graftlab.router.protocols.ldp.discovery import Adjacency
+from graftlab.router.protocols.ldp.refusals import Code, Refusal
+from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
+from graftlab.router.protocols.prefixes import Address
+
+OPENING_S = 15.0  # the longest silence before a session is operational
+
+
+class State(StrEnum):
+    NON_EXISTENT = "non-existent"
+    INITIALIZED = "initialized"
+    OPENSENT = "opensent"
+    OPENREC = "openrec"
+    OPERATIONAL = "operational"
+
+
+class Event(Enum):
+    CONNECTED = auto()  # in the active role
+    ACCEPTED = auto()
+    INITIALIZATION = auto()
+    KEEPALIVE = auto()
+    OTHER = auto()
+
+
+_INIT, _KEEPALIVE = MessageType.Initialization, MessageType.KeepAlive
+# RFC 5036 §2.5.4: the next state, and what is sent. Any other pair ends the session with a NAK.
+TRANSITIONS: dict[tuple[State, Event], tuple[State, tuple[MessageType, ...]]] = {
+    (State.NON_EXISTENT, Event.CONNECTED): (State.OPENSENT, (_INIT,)),
+    (State.NON_EXISTENT, Event.ACCEPTED): (State.INITIALIZED, ()),
+    (State.INITIALIZED, Event.INITIALIZATION): (State.OPENREC, (_INIT, _KEEPALIVE)),
+    (State.OPENSENT, Event.INITIALIZATION): (State.OPENREC, (_KEEPALIVE,)),
+    (State.OPENREC, Event.KEEPALIVE): (State.OPERATIONAL, ()),
+    (State.OPERATIONAL, Event.KEEPALIVE): (State.OPERATIONAL, ()),
+    (State.OPERATIONAL, Event.OTHER): (State.OPERATIONAL, ()),
+}
+_EVENTS: dict[int, Event] = {_INIT: Event.INITIALIZATION, _KEEPALIVE: Event.KEEPALIVE}
+
+
+class Session:
+    """To its driver, it stands for one TCP connection."""
+
+    def __init__(self, lsr: Lsr, settings: Settings, remote: Address, now: float) -> None:
+        self.local, self.remote = lsr.transport[remote.version], remote
+        self.state = State.NON_EXISTENT
+        self.adjacency: Adjacency | None = None  # the one that began it, once a Hello has come
+        self.versions: tuple[int, ...] = ()  # of the addresses and FECs that it carries
+        self.addresses: set[Address] = set()  # the peer's
+        self.indexes: set[int | None] = set()  # of the interfaces on which its Hellos came
+        self.on_demand = False
+        self.max_pdu = MAX_PDU
+        self.hold_s = OPENING_S
+        self.heard = self.spoke = now
+        self.closed = False
+        self.unread = bytearray()
+        self.unsent: list[Message] = []
+        self._lsr, self._settings = lsr, settings
+        self._last_id = 0
+
+    @property
+    def peer(self) -> LsrId:
+        assert self.adjacency
+        return self.adjacency.peer
+
+    @property
+    def active(self) -> bool:
+        """RFC 5036 §2.5.2"""
+        return int(self.local) > int(self.remote)
+
+    def match(self, adjacency: Adjacency) -> None:
+        self.adjacency = adjacency
+        both = adjacency.dual_stack  # RFC 7552 §7
+        self.versions = tuple(self._lsr.transport) if both else (self.remote.version,)
+
+    def send(self, message: Message) -> int:
+        """Gives the ID that the message gets."""
+        self._last_id = self._last_id % 0xFFFFFFFF + 1
+        self.unsent.append(replace(message, id=self._last_id))
+        return self._last_id
+
+    def take_messages(self) -> Iterator[Message]:
+        """Those of the whole PDUs that have come."""
+        while self.adjacency and (size := pdu_size(self.unread)) and size <= len(self.unread):
+            pdu = decode(bytes(self.unread[:size]))
+            del self.unread[:size]
+            if (pdu.lsr_id, pdu.label_space) != (self.peer, self.adjacency.label_space):
+                opening = self.state is State.INITIALIZED
+                raise Refusal(Code.NO_HELLO if opening else Code.BAD_LDP_IDENTIFIER)
+            yield from pdu.messages
+
+    def follow(self, message: Message) -> None:
+        """Moves on by a received message."""
+        event = _EVENTS.get(message.type, Event.OTHER)
+        if event is Event.INITIALIZATION and (self.state, event) in TRANSITIONS:
+            self._negotiate(reading.need(message, tlvs.SessionParameters))
+        self.step(event)
+
+    def step(self, event: Event) -> None:
+        if (self.state, event) not in TRANSITIONS:
+            raise Refusal(Code.SHUTDOWN, f"an unexpected message came in the state {self.state}")
+        self.state, kinds = TRANSITIONS[self.state, event]
+        for kind in kinds:
+            self.send(self._initialization() if kind is _INIT else writing.KEEPALIVE)
+
+    def _initialization(self) -> Message:
+        assert self.adjacency
+        return writing.initialization(self._settings, self.peer, self.adjacency.label_space)
+
+    def _negotiate(self, offer: tlvs.SessionParameters) -> None:
+        """RFC 5036 §3.5.3"""
+        if offer.version != VERSION:
+            raise Refusal(Code.BAD_PROTOCOL_VERSION)
+        if (offer.receiver, offer.receiver_label_space) != (self._lsr.id, 0):
+            raise Refusal(Code.NO_HELLO)
+        if not offer.keepalive_s:
+            raise Refusal(Code.BAD_KEEPALIVE_TIME)
+        self.hold_s = min(offer.keepalive_s, self._settings.keepalive_s)
+        self.on_demand = offer.on_demand and self._settings.on_demand  # no link is ATM
+        self.max_pdu = min(offer.max_pdu, MAX_PDU) if offer.max_pdu > 255 else MAX_PDU

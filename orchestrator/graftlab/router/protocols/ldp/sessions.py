@@ -1,0 +1,179 @@
+"""Keeps one session with each LSR that discovery has found (RFC 5036 §2.5)."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from graftlab.router.protocols.ldp import writing
+from graftlab.router.protocols.ldp.codec import Message, pack_stream, type_name
+from graftlab.router.protocols.ldp.discovery import Adjacency, Discovery
+from graftlab.router.protocols.ldp.refusals import Code, describe
+from graftlab.router.protocols.ldp.session import Event, Session, State
+from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
+from graftlab.router.protocols.prefixes import Address
+from graftlab.router.protocols.timers import Timers
+
+# The first wait and the longest. RFC 5036 §2.5.3 sets those after a rejected Initialization.
+AFTER_FAILURE_S, AFTER_REJECTION_S = (0.05, 1.0), (15.0, 120.0)
+_REJECTIONS = frozenset(
+    {
+        Code.BAD_PROTOCOL_VERSION,
+        Code.BAD_ADVERTISEMENT_MODE,
+        Code.BAD_MAX_PDU_LENGTH,
+        Code.BAD_LABEL_RANGE,
+        Code.BAD_KEEPALIVE_TIME,
+        Code.DUAL_STACK_NONCOMPLIANCE,
+    }
+)
+_MOST_UNREAD = 1 << 16  # from a connection whose Hello has not come
+
+
+@dataclass(frozen=True)
+class Output:
+    """The driver connects if it has not yet, sends `data`, and then closes if the session has."""
+
+    session: Session
+    data: bytes
+
+
+class Sessions:
+    def __init__(
+        self, lsr: Lsr, discovery: Discovery, on_end: Callable[[Session, str, float], None]
+    ) -> None:
+        """`on_end` hears of each session that was operational, with the reason."""
+        self.settings = Settings()
+        self.by_peer: dict[LsrId, Session] = {}
+        self.sent: Counter[str] = Counter()
+        self._lsr, self._discovery, self._on_end = lsr, discovery, on_end
+        self._all: dict[Session, None] = {}
+        self._unopened: set[Session] = set()
+        self._failures: Counter[LsrId] = Counter()
+        self._retries: Timers[LsrId] = Timers()
+        self._waiting: set[LsrId] = set()  # for their retry
+
+    def accept(self, remote: Address, now: float) -> Session:
+        """The connection may overtake its peer's first Hello, and then it waits for that."""
+        session = self._add(remote, now)
+        session.step(Event.ACCEPTED)
+        for peer in list(self._discovery.adjacencies):
+            self.review(peer, Code.SHUTDOWN, now)
+        return session
+
+    def review(self, peer: LsrId, why: Code, now: float) -> None:
+        """Begins or ends the peer's session, as its adjacencies now are. `why` is for an end."""
+        adjacency, session = self._adjacency(peer), self.by_peer.get(peer)
+        if session and (adjacency is None or adjacency.transport != session.remote):
+            self.refuse(session, why, now)
+        if adjacency is None:
+            self._failures.pop(peer, None)
+            self._retries.cancel(peer)
+            self._waiting.discard(peer)
+            return
+        for each in list(self._all):
+            if not (each.adjacency or each.closed) and each.remote == adjacency.transport:
+                self._admit(each, adjacency, now)
+        active = int(self._lsr.transport[adjacency.transport.version]) > int(adjacency.transport)
+        if active and peer not in self.by_peer and peer not in self._waiting:
+            session = self.by_peer[peer] = self._add(adjacency.transport, now)
+            session.match(adjacency)
+            self._unopened.add(session)
+            self._discovery.hurry(self._discovery.adjacencies[peer], now)
+        if peer in self.by_peer:
+            self.by_peer[peer].indexes = {each.index for each in self._discovery.adjacencies[peer]}
+
+    def hold(self, session: Session, data: bytes, now: float) -> None:
+        session.unread += data
+        if session.adjacency:
+            session.heard = now
+        elif len(session.unread) > _MOST_UNREAD:
+            self.refuse(session, Code.NO_HELLO, now)
+
+    def opened(self, session: Session) -> None:
+        self._failures.pop(session.peer, None)
+
+    def refuse(
+        self, session: Session, code: Code, now: float, about: Message | None = None
+    ) -> None:
+        """Tells the peer why, and ends the session."""
+        if session.state is not State.NON_EXISTENT:
+            session.send(writing.notification(code, about))
+        self.end(session, describe(code), now, code)
+
+    def end(self, session: Session, reason: str, now: float, code: int | None = None) -> None:
+        if session.closed:
+            return
+        was, session.state, session.closed = session.state, State.NON_EXISTENT, True
+        if session.adjacency is None:
+            return
+        peer = session.peer
+        del self.by_peer[peer]
+        if peer in self._discovery.adjacencies:
+            first_s, longest_s = AFTER_REJECTION_S if code in _REJECTIONS else AFTER_FAILURE_S
+            self._retries.set(peer, now + min(first_s * 2 ** self._failures[peer], longest_s))
+            self._waiting.add(peer)
+            self._failures[peer] = min(self._failures[peer] + 1, 16)
+        if was is State.OPERATIONAL:  # if the peer is restarting, it will need a Hello
+            self._discovery.hurry(self._discovery.adjacencies.get(peer, ()), now)
+            self._on_end(session, reason, now)
+
+    def end_all(self, now: float) -> None:
+        for session in list(self._all):
+            self.refuse(session, Code.SHUTDOWN, now)
+
+    def advance(self, now: float) -> None:
+        for session in [each for each in self._all if not each.closed]:
+            if now >= session.heard + session.hold_s:
+                code = Code.KEEPALIVE_TIMER_EXPIRED if session.adjacency else Code.NO_HELLO
+                self.refuse(session, code, now)
+            elif now >= _keepalive_due(session):
+                session.send(writing.KEEPALIVE)
+                session.spoke = now
+        while peer := self._retries.pop_due(now):
+            self._waiting.remove(peer)
+            self.review(peer, Code.SHUTDOWN, now)
+
+    def deadlines(self) -> list[float | None]:
+        live = (each for each in self._all if not each.closed)
+        own = (min(each.heard + each.hold_s, _keepalive_due(each)) for each in live)
+        return [self._retries.next_deadline(), *own]
+
+    def take_output(self) -> list[Output]:
+        found = []
+        for session in list(self._all):
+            if session.unsent or session.closed or session in self._unopened:
+                self.sent.update(type_name(each.type) for each in session.unsent)
+                data = pack_stream(self._lsr.id, session.unsent, session.max_pdu)
+                found.append(Output(session, data))
+                session.unsent = []
+            if session.closed:
+                del self._all[session]
+        self._unopened.clear()
+        return found
+
+    def _add(self, remote: Address, now: float) -> Session:
+        session = Session(self._lsr, self.settings, remote, now)
+        self._all[session] = None
+        return session
+
+    def _adjacency(self, peer: LsrId) -> Adjacency | None:
+        """One of the family that a session with the peer is to use (RFC 7552 §6.1.1)."""
+        for each in self._discovery.adjacencies.get(peer, {}).values():
+            if not each.dual_stack or each.transport.version == self.settings.transport:
+                return each
+        return None
+
+    def _admit(self, session: Session, adjacency: Adjacency, now: float) -> None:
+        existing = self.by_peer.get(adjacency.peer)
+        if existing or session.active:  # RFC 7552 §6.1, item 7
+            self.end(session, "there is a session already", now)
+            if existing and existing.state is State.OPERATIONAL:
+                existing.send(writing.KEEPALIVE)  # if the peer has restarted, TCP will now say so
+        else:
+            session.match(adjacency)
+            self.by_peer[adjacency.peer] = session
+
+
+def _keepalive_due(session: Session) -> float:
+    if session.state is not State.OPERATIONAL:
+        return float("inf")
+    return session.spoke + session.hold_s / 3

@@ -1,0 +1,185 @@
+"""One router's LDP: decides what each datagram, and each byte of a connection, does."""
+
+from collections import Counter
+from dataclasses import replace
+
+from graftlab.router.protocols.labels import LabelSpace
+from graftlab.router.protocols.ldp import distribution, reading, tlvs, writing
+from graftlab.router.protocols.ldp.codec import Message, MessageType, Pdu, decode, type_name
+from graftlab.router.protocols.ldp.discovery import Channel, Discovery, Origin
+from graftlab.router.protocols.ldp.extension import Extension
+from graftlab.router.protocols.ldp.lsps import Lsps
+from graftlab.router.protocols.ldp.refusals import Code, Refusal, describe
+from graftlab.router.protocols.ldp.session import Event, Session, State
+from graftlab.router.protocols.ldp.sessions import Output, Sessions
+from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
+from graftlab.router.protocols.peer import PeerError
+from graftlab.router.protocols.prefixes import Address, Route
+
+_KNOWN = frozenset(MessageType)
+_ADDRESS_NEWS = (MessageType.Address, MessageType.AddressWithdraw)
+
+
+class Speaker:
+    """Bytes, routes and the time go in. After `advance`, bytes and `lsps.bindings()` come out."""
+
+    def __init__(self, lsr: Lsr, labels: LabelSpace) -> None:
+        self.lsr = lsr
+        self.discovery = Discovery(lsr)
+        self.sessions = Sessions(lsr, self.discovery, self._on_end)
+        self.lsps = Lsps(lsr.id, labels)
+        self.sent = self.sessions.sent
+        self.received: Counter[str] = Counter()
+        self.malformed = 0
+        self._extensions: list[Extension] = []
+
+    def configure(self, settings: Settings, now: float) -> None:
+        """Sessions begin again only if what they agreed on changes."""
+        if _agreed(settings) != _agreed(self.sessions.settings):
+            self.sessions.end_all(now)
+        self.sessions.settings = self.lsps.settings = settings
+        self.lsps.touch_all()
+        for peer in self.discovery.configure(settings, now):
+            self.sessions.review(peer, Code.SHUTDOWN, now)
+
+    def stop(self, now: float) -> None:
+        quiet = replace(self.lsps.settings, interfaces=frozenset(), targets=frozenset())
+        self.configure(replace(quiet, accept_targeted=False), now)
+        self.sessions.end_all(now)
+
+    def extend(self, extension: Extension, now: float) -> None:
+        self._extensions.append(extension)
+        for peer in list(self.lsps.peers):
+            extension.session_up(peer, now)
+
+    def send(self, peer: LsrId, message: Message) -> int:
+        """Sends over the peer's session, which must be up. Gives the ID that the message gets."""
+        return self.lsps.peers[peer].send(message)
+
+    def peer_at(self, route: Route) -> LsrId | None:
+        """The peer that a route leads to, if its session is up."""
+        return self.lsps.peer_at(route)
+
+    def hear(self, datagram: bytes, origin: Origin, now: float) -> None:
+        try:
+            pdu = decode(datagram)
+            for message in pdu.messages:
+                if message.type == MessageType.Hello:
+                    reading.check_tlvs(message)
+                    self._on_hello(pdu, message, origin, now)
+        except PeerError:
+            self.malformed += 1  # RFC 5036 §3.5.1.2.1: discovery's errors are not reported
+
+    def accepted(self, remote: Address, now: float) -> Session:
+        return self.sessions.accept(remote, now)
+
+    def connected(self, session: Session, now: float) -> None:
+        if not session.closed:
+            session.step(Event.CONNECTED)
+
+    def receive(self, session: Session, data: bytes, now: float) -> None:
+        self.sessions.hold(session, data, now)
+        try:
+            for message in session.take_messages():
+                if session.closed:
+                    break
+                self._on_message(session, message, now)
+        except Refusal as refusal:  # the stream cannot be read any further
+            self.malformed += 1
+            self.sessions.refuse(session, refusal.code, now)
+
+    def lost(self, session: Session, reason: str, now: float) -> None:
+        """Its connection has ended, or could not be made."""
+        self.sessions.end(session, reason, now)
+
+    def advance(self, now: float) -> None:
+        for peer in self.discovery.expire(now):
+            self.sessions.review(peer, Code.HOLD_TIMER_EXPIRED, now)
+        self.sessions.advance(now)
+        self.discovery.send_due(now)
+        self.lsps.advance(now)
+
+    def next_deadline(self) -> float | None:
+        found = (*self.discovery.deadlines(), *self.sessions.deadlines(), self.lsps.next_deadline())
+        return min((each for each in found if each is not None), default=None)
+
+    def take_hellos(self) -> list[tuple[Channel, bytes]]:
+        """Send these before `take_output`'s, so that a peer knows who is connecting."""
+        hellos, self.discovery.outbox = self.discovery.outbox, []
+        self.sent.update(MessageType.Hello.name for _ in hellos)
+        return hellos
+
+    def take_output(self) -> list[Output]:
+        return self.sessions.take_output()
+
+    def _on_hello(self, pdu: Pdu, message: Message, origin: Origin, now: float) -> None:
+        self.received[type_name(message.type)] += 1
+        peer, by_peer = pdu.lsr_id, self.sessions.by_peer
+        before = len(self.discovery.adjacencies.get(peer, ()))
+        try:
+            if not self.discovery.hear(pdu, message, origin, now):
+                return
+        except Refusal as refusal:
+            if peer in by_peer:
+                self.sessions.refuse(by_peer[peer], refusal.code, now, message)
+            return
+        self.sessions.review(peer, Code.SHUTDOWN, now)
+        if peer in by_peer and by_peer[peer].unread:
+            self.receive(by_peer[peer], b"", now)
+        if peer in self.lsps.peers and len(self.discovery.adjacencies[peer]) != before:
+            self.lsps.touch_all()
+
+    def _on_message(self, session: Session, message: Message, now: float) -> None:
+        self.received[type_name(message.type)] += 1
+        try:
+            if message.type in _KNOWN:
+                self._on_known(session, message, now)
+            else:
+                self._on_unknown(session, message, now)
+        except Refusal as refusal:
+            self.malformed += 1
+            if refusal.code.fatal or session.state is not State.OPERATIONAL:
+                self.sessions.refuse(session, refusal.code, now, message)
+            elif message.type != MessageType.Notification:  # or two LSRs might never stop
+                session.send(writing.notification(refusal.code, message))
+
+    def _on_known(self, session: Session, message: Message, now: float) -> None:
+        if message.type == MessageType.Notification:
+            status = reading.need(message, tlvs.Status)
+            if status.fatal or session.state is not State.OPERATIONAL:
+                reason = f"the peer said: {describe(status.code)}"
+                self.sessions.end(session, reason, now, status.code)
+                return
+        reading.check_tlvs(message)
+        session.follow(message)
+        if session.state is State.OPERATIONAL and session.peer not in self.lsps.peers:
+            self._on_start(session, now)
+        if handler := distribution.HANDLERS.get(message.type):
+            handler(self.lsps, session, message, now)
+        for extension in self._extensions if message.type in _ADDRESS_NEWS else ():
+            extension.addresses_changed(session.peer, now)
+
+    def _on_unknown(self, session: Session, message: Message, now: float) -> None:
+        taker = next((each for each in self._extensions if message.type in each.types), None)
+        if taker and session.state is State.OPERATIONAL:
+            taker.receive(session.peer, message, now)
+        elif not message.u_bit:  # RFC 5036 §3.5
+            raise Refusal(Code.UNKNOWN_MESSAGE_TYPE)
+
+    def _on_start(self, session: Session, now: float) -> None:
+        self.sessions.opened(session)
+        for version in session.versions:
+            for message in writing.addresses(self.lsr.addresses, version, session.max_pdu):
+                session.send(message)
+        self.lsps.add_peer(session)
+        for extension in self._extensions:
+            extension.session_up(session.peer, now)
+
+    def _on_end(self, session: Session, reason: str, now: float) -> None:
+        self.lsps.remove_peer(session.peer)
+        for extension in self._extensions:
+            extension.session_down(session.peer, reason, now)
+
+
+def _agreed(settings: Settings) -> tuple[object, ...]:
+    return settings.on_demand, settings.loop_detection, settings.transport, settings.keepalive_s

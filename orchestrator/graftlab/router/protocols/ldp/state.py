@@ -1,0 +1,90 @@
+"""What an LSR is told, and what it remembers of each FEC."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from ipaddress import IPv4Address
+
+from graftlab.router.protocols.ldp.tlvs import Tlv
+from graftlab.router.protocols.prefixes import Address, Route
+
+LsrId = IPv4Address
+MAX_HOPS = 255  # for the hop count and the path vector alike
+
+
+class EgressLabel(StrEnum):
+    OWN = "own"
+    IMPLICIT_NULL = "implicit-null"
+    EXPLICIT_NULL = "explicit-null"
+
+
+@dataclass(frozen=True)
+class Lsr:
+    """It runs LDP for each IP version that it has a transport address of."""
+
+    id: LsrId
+    transport: Mapping[int, Address]
+    addresses: tuple[Address, ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    on_demand: bool = False
+    ordered: bool = False
+    conservative: bool = False
+    loop_detection: bool = False
+    egress_label: EgressLabel = EgressLabel.OWN
+    transport: int = 6  # the IP version that a dual-stack LSR prefers (RFC 7552 §6.1.1)
+    hello_s: float = 5
+    hold_s: int = 15
+    keepalive_s: int = 180
+    interfaces: frozenset[int] = frozenset()  # by index: those that take part in basic discovery
+    targets: frozenset[Address] = frozenset()
+    accept_targeted: bool = False
+
+
+@dataclass(frozen=True)
+class Attributes:
+    hop_count: int | None = None
+    path_vector: tuple[LsrId, ...] = ()
+    passed_on: tuple[Tlv, ...] = ()  # unknown, with the U and F bits
+
+
+@dataclass(frozen=True)
+class LabelMapping:
+    label: int
+    attributes: Attributes
+
+
+@dataclass(frozen=True)
+class Request:
+    peer: LsrId
+    message_id: int
+    attributes: Attributes
+
+
+@dataclass
+class FecState:
+    routed: bool = False
+    route: Route | None = None  # None: this LSR is the egress, if the FEC is routed at all
+    # Downstream
+    next_hop: LsrId | None = None
+    received: dict[LsrId, LabelMapping] = field(default_factory=dict)
+    given_back: set[LsrId] = field(default_factory=set)  # these send nothing more unless asked
+    request: Request | None = None  # outstanding
+    refusals: int = 0  # of requests, in a row
+    deferred: bool = False  # the next request waits for a timer
+    # Upstream
+    label: int | None = None  # what is on offer
+    pending: dict[LsrId, Request] = field(default_factory=dict)
+    advertised: dict[LsrId, LabelMapping] = field(default_factory=dict)
+    withdrawn: dict[LsrId, int] = field(default_factory=dict)  # labels not yet released
+    declined: set[LsrId] = field(default_factory=set)  # these are sent nothing more unless they ask
+
+    @property
+    def egress(self) -> bool:
+        return self.routed and self.route is None
+
+    @property
+    def downstream(self) -> LabelMapping | None:
+        return self.received.get(self.next_hop) if self.next_hop else None

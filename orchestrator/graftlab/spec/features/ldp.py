@@ -1,0 +1,122 @@
+"""The keys that say how LDP runs, and on which routers."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated, Any
+
+from graftlab.errors import Location
+from graftlab.spec import fields
+from graftlab.spec.document import Text
+from graftlab.spec.feature import Feature, Level, Scope
+from graftlab.spec.fields import IS_LIST, words
+from graftlab.spec.model import Node
+from graftlab.spec.report import quote
+from graftlab.spec.section import Section, key
+
+
+class Speaker(StrEnum):
+    """Whose LDP a router runs."""
+
+    GRAFTLAB = "graftlab"
+    FRR = "frr"
+    NONE = "none"
+
+    @property
+    def uses_frr(self) -> bool:
+        return self is Speaker.FRR
+
+
+def speaker_of(node: Node) -> Speaker:
+    return (node.extras.get(Speaker) or Speaker.GRAFTLAB) if node.role.is_router else Speaker.NONE
+
+
+@dataclass(frozen=True)
+class LdpTunnel:
+    routers: tuple[str, ...]  # its head, any that it must pass, and its tail
+    where: Location
+
+
+@dataclass(frozen=True)
+class Ldp:
+    where: Location
+    modes: tuple[tuple[str, str], ...] = ()  # those that are given, by their keys
+    loop_detection: bool = False
+    fecs: str | None = None
+    tunnels: tuple[LdpTunnel, ...] = ()
+
+
+_MODES = ("distribution", "control", "retention", "egress_label", "transport")
+_Distribution = Annotated[str, words("distributions", "unsolicited", "on-demand")]
+_Control = Annotated[str, words("controls", "independent", "ordered")]
+_Retention = Annotated[str, words("retentions", "liberal", "conservative")]
+_EgressLabel = Annotated[str, words("labels", "own", "implicit-null", "explicit-null")]
+_Transport = Annotated[str, words("families", "ipv6", "ipv4")]
+_Fecs = Annotated[str, words("choices", "all", "used")]
+_SpeakerName = Annotated[Speaker, fields.choice("choices", {each.value: each for each in Speaker})]
+
+
+class LdpShape(Section):
+    """How LDP runs on every router."""
+
+    noun = "ldp"
+
+    distribution: _Distribution | None = key("When labels are sent. Default: unsolicited.")
+    control: _Control | None = key(
+        "Whether a label waits for the next hop's. Default: independent."
+    )
+    retention: _Retention | None = key("Whether other peers' labels are kept. Default: liberal.")
+    egress_label: _EgressLabel | None = key("What an LSP's last router asks for. Default: own.")
+    transport: _Transport | None = key("What sessions use in a lab with IPv6. Default: ipv6.")
+    loop_detection: fields.Switch | None = key("Hop counts and path vectors. Default: false.")
+    fecs: _Fecs | None = key("Labels for all routes, or those that flows use. Default: by size.")
+    tunnels: Annotated[list[fields.Names], IS_LIST] | None = key(
+        "RSVP-TE tunnels for LDP's LSPs to run inside, each [head, tail] or [head, via, tail]."
+    )
+
+
+class LdpKeys(Section):
+    ldp: LdpShape | None = key("Runs LDP on the routers, in these modes.")
+
+
+class SpeakerKeys(Section):
+    ldp: _SpeakerName | None = key("Whose LDP the router runs, if any. Default: graftlab.")
+
+
+def _tunnel(references: list[Text], where: Location, scope: Scope) -> LdpTunnel:
+    where = references[0].where if references else where
+    names = scope.directory.find(references)
+    if names is not None and len(set(names)) < max(2, len(names)):
+        scope.report.error(
+            where, "a tunnel needs two or more different routers; write tunnels: [[head, tail]]"
+        )
+    for name in names or ():
+        if (role := scope.directory.roles.get(name)) and not role.is_router:
+            scope.report.error(where, f"{quote(name)} has the role {role}; a tunnel joins routers")
+    return LdpTunnel(tuple(names or ()), where)
+
+
+def _build(keys: LdpKeys, scope: Scope) -> Ldp | None:
+    if (shape := keys.ldp) is None:
+        return None
+    return Ldp(
+        shape.where,
+        tuple((name, value) for name in _MODES if (value := getattr(shape, name))),
+        bool(shape.loop_detection),
+        shape.fecs,
+        tuple(_tunnel(each, shape.where, scope) for each in shape.tunnels or ()),
+    )
+
+
+def _write(ldp: Ldp) -> dict[str, Any]:
+    others = {
+        "loop_detection": ldp.loop_detection,
+        "fecs": ldp.fecs,
+        "tunnels": [list(each.routers) for each in ldp.tunnels],
+    }
+    return {"ldp": dict(ldp.modes) | {name: value for name, value in others.items() if value}}
+
+
+FEATURES = (
+    Feature(Level.CASE, LdpKeys, Ldp, _build, _write),
+    Feature(Level.NODE, SpeakerKeys, Speaker, lambda keys, _: keys.ldp, lambda s: {"ldp": s.value}),
+)
