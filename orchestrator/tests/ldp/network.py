@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import replace
 from ipaddress import IPv4Address, ip_network
+from itertools import pairwise
 from random import Random
 
 from graftlab.plan.ipv6 import address as twin
@@ -63,6 +64,7 @@ class Network:
         for session, (peer, far) in list(self._ends.items()):
             if peer == name:
                 self[self._ends[far][0]].lost(session, "reset", self.now)
+                far.closed = True
         self.start(name)
 
     def configure(self, name, **changes):
@@ -77,7 +79,7 @@ class Network:
 
     def route(self, path, fec=FEC, ends=True):
         """Each router of `path` has the next as its next hop, and the last is the egress."""
-        for name, following in zip(path, path[1:], strict=False):
+        for name, following in pairwise(path):
             address = lsr_id(following) if fec.version == 4 else twin(lsr_id(following))
             self.routes[name][fec] = Route(following, index(name, following), address)
         if ends:

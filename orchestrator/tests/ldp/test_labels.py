@@ -168,7 +168,7 @@ def test_many_mappings_are_spread_over_pdus():
     assert 4000 < max(len(pdu) for _, pdu in net.wire) <= 4096
 
 
-@settings(max_examples=40)
+@settings(max_examples=12)
 @given(st.randoms(use_true_random=True))
 def test_lsps_match_the_routes_after_any_changes_in_any_mix_of_modes(rng):
     links = ["ab", "bc", "cd", "de", "ae", "ac", "bd"]

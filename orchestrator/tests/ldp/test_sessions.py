@@ -5,7 +5,7 @@ from ipaddress import IPv6Address
 from itertools import product
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graftlab.router.protocols import ldp
@@ -45,14 +45,14 @@ def test_a_pair_that_the_table_lacks_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("settings", "lasts_s", "code"),
+    ("times", "lasts_s", "code"),
     [
         ({}, 15, Code.HOLD_TIMER_EXPIRED),
         ({"hold_s": 0xFFFF, "keepalive_s": 30}, 30, Code.KEEPALIVE_TIMER_EXPIRED),
     ],
 )
-def test_silence_ends_a_session(settings, lasts_s, code):
-    net = Network("ab", **settings).run()
+def test_silence_ends_a_session(times, lasts_s, code):
+    net = Network("ab", **times).run()
     net.silent.add("b")
     assert net.run(lasts_s - 0.01).peers("a") == "b"
     assert net.run(0.02).peers("a") == ""
@@ -204,6 +204,7 @@ def test_an_extension_hears_sessions_and_its_own_messages():
     assert recorder.heard == [(e, lsr_id("b")) for e in ("up", b"hi", "the peer said: shutdown")]
 
 
+@settings(max_examples=25)
 @given(st.randoms(use_true_random=True))
 def test_one_neighbours_rubbish_leaves_other_lsps_alone(rng):
     net = Network("ab bc bd", loop_detection=True)

@@ -10,6 +10,8 @@ from graftlab.plan.ldp import statements
 from graftlab.plan.ldp.domain import Domain
 from graftlab.plan.model import NodePlan
 from graftlab.router.agent.services.ldp.language import FRR
+from graftlab.router.agent.services.static import model as static
+from graftlab.router.agent.services.static.language import DIALECT as STATIC
 from graftlab.spec.features.frr import OwnFrr
 from graftlab.spec.features.ldp import Speaker, speaker_of
 
@@ -27,11 +29,21 @@ def finish(draft: CaseDraft) -> None:
         if own:
             problems += _faults(node, own)
         if own or ldpd:
+            problems += _static_labels_in_the_way(node)
             lines = tuple(statements.for_ldpd(domain, name)) if ldpd else ()
             draft.extras.append(FrrRouter(name, lines, own.config if own else None))
             draft.configure(name, [f"mpls label range {FRR} {LABELS[0]} {LABELS[-1]}"])
     if problems:
         raise SpecError(problems)
+
+
+def _static_labels_in_the_way(node: NodePlan) -> Iterator[Problem]:
+    own = static.read(STATIC.own(node.config.others))
+    if own.ranges.get(FRR, LABELS) != LABELS:
+        yield Problem(
+            own.range_lines[FRR], f"FRR's range is {LABELS[0]} to {LABELS[-1]}; remove this line"
+        )
+    yield from static.faulty_ranges(own, {**own.ranges, FRR: LABELS})
 
 
 def _faults(node: NodePlan, own: OwnFrr) -> Iterator[Problem]:
