@@ -1,0 +1,27 @@
+"""The NIMS's process. Its arguments are the descriptors of its papers and of its journal."""
+
+import os
+import pickle
+import sys
+from collections.abc import Mapping
+from functools import partial
+
+from graftlab.nims.driver import Driver
+from graftlab.router.agent.client import RouterClient
+from graftlab.router.netns import entered
+
+
+def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
+    with entered(namespaces[router]):
+        return RouterClient.connect(router)
+
+
+def main() -> None:
+    papers, journal = map(int, sys.argv[1:])
+    charter, namespaces = pickle.loads(os.pread(papers, os.fstat(papers).st_size, 0))
+    with os.fdopen(journal, "a") as file:
+        Driver(charter, partial(_connect, namespaces), file).run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,132 @@
+"""Reads the trees and bypasses that are in force out of the routers' configurations."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Address
+
+from graftlab.nims.charter import Charter
+from graftlab.nims.edits import Key
+from graftlab.nims.guard import Bypass, Guard
+from graftlab.nims.keeper import Keeper, graft_for
+from graftlab.nims.lsp import Lsp
+from graftlab.nims.mirror import Mirror
+from graftlab.plan.model import Adjacency
+from graftlab.plan.topology import Path, Topology, step_of
+from graftlab.plan.trees.bypasses import Facility
+from graftlab.plan.trees.legs import Leg
+from graftlab.plan.trees.model import Branch, Tree, Vertex
+from graftlab.router.agent.config import Graft, Tunnel
+
+
+class Adoption:
+    """All that it finds is wanted as it stands. What belongs to no tree is left in `strays`."""
+
+    def __init__(self, charter: Charter, whole: Topology, mirrors: Mapping[str, Mirror]) -> None:
+        self._whole = whole
+        self.strays: dict[tuple[str, Key], None] = {}
+        self._routers = {charter.loopbacks[name]: name for name in charter.ways}
+        self._exits = {
+            end: way
+            for ways in charter.ways.values()
+            for way in ways
+            if (end := charter.lsp_ends.get(step_of(way)))
+        }
+        self._tunnels: dict[tuple[str, int], Tunnel] = {}
+        self._filtered: dict[tuple[str, str], Tunnel] = {}
+        self._grafts: dict[tuple[IPv4Address, IPv4Address, int], Graft] = {}
+        for name, mirror in mirrors.items():
+            mirror.wanted.update(mirror.held or {})
+            for key, item in mirror.wanted.items():
+                if isinstance(item, Tunnel):
+                    self._tunnels[name, item.number] = item
+                    self._filtered.update({(name, each): item for each in item.filters})
+                elif isinstance(item, Graft):
+                    self._grafts[item.source, item.destination, item.tunnel_id] = item
+                if not isinstance(key, IPv4Address):
+                    self.strays[name, key] = None
+
+    def adopt_trees(self, keeper: Keeper) -> None:
+        """Follows the packets from each sender's filter."""
+        found: dict[tuple[str, int], Lsp] = {}
+        trees: list[Tree] = []
+        for access in keeper.demand.accesses:
+            sender, ingress = access.interface.node, access.peer.node
+            tunnel = self._filtered.get((ingress, keeper.demand.filters[sender]))
+            if tunnel and (first := self._follow(ingress, tunnel, sender, found)):
+                keeper.firsts[sender] = first
+                if not any(Vertex(sender) in each.branches for each in trees):
+                    trees.append(_tree(access, first))
+        keeper.lsps = dict.fromkeys(found.values())
+        keeper.trees = tuple(trees)
+
+    def adopt_bypasses(self, guard: Guard) -> None:
+        for (head, number), tunnel in self._tunnels.items():
+            way = self._way(head, tunnel.bypass) if tunnel.bypass else None
+            if way and (path := self._path(head, tunnel)):
+                facility = Facility(step_of(way), path[-1].peer.node)
+                if facility not in guard.bypasses:
+                    guard.bypasses[facility] = Bypass(way, path, tunnel)
+                    self.strays.pop((head, number), None)
+
+    def _follow(
+        self, head: str, tunnel: Tunnel, sender: str, found: dict[tuple[str, int], Lsp]
+    ) -> Lsp | None:
+        first = self._lsp(head, tunnel, sender)
+        for lsp in (fresh := [first] if first else []):
+            found[lsp.leg.head, lsp.tunnel.number] = lsp
+            for key in self._outgoing(lsp):
+                if key not in found and (new := self._lsp(key[0], self._tunnels[key], None)):
+                    found[key] = new
+                    fresh.append(new)
+                if key in found:
+                    lsp.feeds.append(found[key])
+        return first
+
+    def _outgoing(self, lsp: Lsp) -> Iterator[tuple[str, int]]:
+        keys = ((lsp.leg.tail, number) for number in lsp.graft.outgoing)
+        return filter(self._tunnels.__contains__, keys)
+
+    def _lsp(self, head: str, tunnel: Tunnel, sender: str | None) -> Lsp | None:
+        if (path := self._path(head, tunnel)) is None:
+            return None
+        leg = Leg(head, path, sender, self._exits.get(tunnel.destination))
+        incoming = tunnel.source, tunnel.destination, tunnel.number
+        graft = self._grafts.get(incoming) or graft_for(tunnel)
+        self.strays.pop((head, tunnel.number), None)
+        self.strays.pop((leg.tail, graft.name), None)
+        return Lsp(leg, tunnel, graft, carried=True)
+
+    def _path(self, head: str, tunnel: Tunnel) -> Path | None:
+        last = self._exits.get(tunnel.destination)
+        tail = last.interface.node if last else self._routers.get(tunnel.destination)
+        path, node = [], head
+        for address in tunnel.explicit_route:
+            if not (way := self._way(node, address)):
+                break
+            path.append(way)
+            node = way.peer.node
+        # A route that a user has cut short is finished by IP routing.
+        rest = self._whole.route(node, tail) if tail and node != tail else ()
+        return None if tail is None or rest is None else (*path, *rest)
+
+    def _way(self, router: str, address: IPv4Address) -> Adjacency | None:
+        for way in self._whole.ways[router]:
+            if way.peer.node in self._whole.ways and (
+                way.peer.addresses[0].ip == address or self._routers.get(address) == way.peer.node
+            ):
+                return way
+        return None
+
+
+def _tree(access: Adjacency, first: Lsp) -> Tree:
+    branches: dict[Vertex, Branch] = {}
+    visits: Counter[str] = Counter()
+    seen = {first}
+    for parent, lsp in (pending := [(Vertex(access.interface.node), first)]):
+        node = lsp.receiver or lsp.leg.tail
+        if not (lsp.receiver and visits[node]):
+            branches[vertex := Vertex(node, visits[node])] = Branch(parent, lsp.whole_path)
+            visits[node] += 1
+            pending += [(vertex, each) for each in lsp.feeds if each not in seen]
+            seen.update(lsp.feeds)
+    return Tree(access, branches)

@@ -1,0 +1,53 @@
+"""All that the NIMS is told in advance: the network as it was built, and what is asked of it.
+
+A case's events are not part of it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.plan.engineering import Entrusted, capacities
+from graftlab.plan.lsps import reserved_tunnels
+from graftlab.plan.model import LABEL_ROOM, WIRE_OVERHEAD, Hop
+from graftlab.plan.network import Network
+from graftlab.plan.topology import Path, Step, step_of, topology_of
+from graftlab.spec.model import Link, Role
+
+
+@dataclass(frozen=True)
+class Charter:
+    entrusted: Entrusted
+    ways: Mapping[str, Path]  # each router's adjacencies
+    loopbacks: Mapping[str, IPv4Address]
+    lsp_ends: Mapping[Step, IPv4Address]  # for each step from a router to a host
+    capacities: Mapping[Hop, int]
+    crossings_s: tuple[float, ...]  # by link: the longest that a packet can take over it
+    reserved: Mapping[str | None, set[int]]  # the tunnel numbers that users' own files take
+
+    def crossing_s(self, path: Path) -> float:
+        return sum(self.crossings_s[hop.link] for way in path for hop in way.hops)
+
+
+def draw_up(network: Network, entrusted: Entrusted) -> Charter:
+    ways = topology_of(network).ways
+    return Charter(
+        entrusted,
+        ways,
+        {name: node.loopback for name, node in network.nodes.items() if node.loopback},
+        {
+            step_of(way): network.lsp_end(way)
+            for each in ways.values()
+            for way in each
+            if network.nodes[way.peer.node].spec.role is Role.HOST
+        },
+        capacities(network),
+        tuple(_longest_crossing_s(link.spec) for link in network.links),
+        reserved_tunnels(network),
+    )
+
+
+def _longest_crossing_s(link: Link) -> float:
+    queued_bits = 8 * (link.queue + 1) * (link.mtu + LABEL_ROOM + WIRE_OVERHEAD)
+    waiting_s = queued_bits / link.rate_bps if link.rate_bps else 0
+    return waiting_s + (link.delay_ns + link.jitter_ns) / 1e9

@@ -1,0 +1,215 @@
+"""The NIMS without IO: routers' messages and the time go in, and requests to routers come out."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from graftlab.nims.adoption import Adoption
+from graftlab.nims.charter import Charter
+from graftlab.nims.edits import Key
+from graftlab.nims.guard import Guard
+from graftlab.nims.keeper import DRAIN_MARGIN_S, PATIENCE_S, Keeper
+from graftlab.nims.link_state import LinkState
+from graftlab.nims.mirror import Mirror
+from graftlab.plan.topology import Path, Topology
+from graftlab.plan.trees.bandwidth import Bandwidth
+from graftlab.plan.trees.demand import book, mend
+from graftlab.router.agent.config import Tunnel
+
+Json = Mapping[str, Any]
+
+_TOPICS = ("interfaces", "neighbours", "lsps", "running-config")  # asked in this order
+_LOSSES = {"link-down": True, "link-up": False, "neighbour-down": True, "neighbour-up": False}
+
+
+class Entry(NamedTuple):
+    """One line of the journal."""
+
+    time: float
+    what: str
+    subject: str  # a router or a flow
+    detail: str = ""
+
+
+class Nims:
+    """Tell it what has happened, any number of times, then call `advance` and send the requests."""
+
+    def __init__(self, charter: Charter, absent: Iterable[tuple[str, str]], now: float) -> None:
+        """`absent` has the flow and the name of each receiver that is not a member at present."""
+        self.has_adopted = False
+        self.journal: list[Entry] = []
+        self._charter = charter
+        self._absent = set(absent)
+        self._links = LinkState(charter.ways)
+        self._topology = self._links.topology()
+        self._bandwidth = Bandwidth(charter.capacities)
+        self._changed: dict[str, None] = {}
+        self._mirrors = {name: Mirror(name, charter, self._changed) for name in charter.ways}
+        self._guard = Guard(charter, self._mirrors)
+        self._keepers = [Keeper(each, charter, self._mirrors) for each in charter.entrusted.demands]
+        self._filters = defaultdict[str, frozenset[str]](frozenset)
+        for demand in charter.entrusted.demands:
+            for way in demand.accesses:
+                self._filters[way.peer.node] |= {demand.filters[way.interface.node]}
+        self._stale: dict[Keeper, None] = {}
+        self._busy: dict[Keeper, None] = {}
+        self._unserved: dict[Keeper, list[str]] = {}
+        self._shown: dict[str, dict[str, Sequence[Json]]] = {}  # of the routers being read
+        self._strays: Iterable[tuple[str, Key]] = ()
+        self._alarm: float | None = now + PATIENCE_S  # to adopt, and then to clear the strays
+        self._requests: list[tuple[str, Json]] = []
+
+    def connected(self, router: str) -> None:
+        self._mirrors[router].forget()
+        self._shown[router] = {}
+        self._requests.append((router, {"request": "subscribe", "id": "subscribe"}))
+        self._requests += [(router, {"request": "show", "topic": t, "id": t}) for t in _TOPICS]
+
+    def disconnected(self, router: str) -> None:
+        """No sign of a failure: a router may well forward on without its agent."""
+        self._mirrors[router].forget()
+        self._shown.pop(router, None)
+
+    def receive(self, router: str, message: Json, now: float) -> None:
+        if "event" in message:
+            self._hear(router, message, now)
+        elif (topic := message.get("id")) in _TOPICS:
+            self._read(router, topic, message.get("rows", ()), now)
+        elif topic is None:
+            self._mirrors[router].unanswered -= 1
+            if not message["ok"]:
+                self.journal.append(Entry(now, "edit-refused", router, message["error"]))
+
+    def set_member(self, flow: str, host: str, *, member: bool, now: float) -> None:
+        self.journal.append(Entry(now, "join" if member else "leave", flow, host))
+        (self._absent.discard if member else self._absent.add)((flow, host))
+        for keeper in self._keepers:
+            if keeper.demand.flow == flow and host in keeper.demand.receivers:
+                self._stale[keeper] = None
+
+    def advance(self, now: float) -> list[tuple[str, Json]]:
+        ringing = self._alarm is not None and now >= self._alarm
+        if not self.has_adopted and (ringing or not self._shown):
+            self._adopt(now)
+        elif ringing:
+            for router, key in self._strays:
+                self._mirrors[router].drop(key)
+            self._strays, self._alarm = (), None
+        if self.has_adopted:
+            self._steer(now)
+            for router in self._changed:
+                if lines := self._mirrors[router].take_edits():
+                    self._requests.append((router, {"request": "configure", "lines": lines}))
+            self._changed.clear()
+        requests, self._requests = self._requests, []
+        return requests
+
+    def next_deadline(self) -> float | None:
+        times = (self._alarm, self._guard.next_deadline(), *map(Keeper.next_deadline, self._busy))
+        return min((each for each in times if each is not None), default=None)
+
+    def _hear(self, router: str, event: Json, now: float) -> None:
+        kind, mirror = event["event"], self._mirrors[router]
+        if kind in _LOSSES:
+            loss = event["interface"], event.get("address")
+            self._links.report(router, loss, lost=_LOSSES[kind])
+            self.journal.append(Entry(now, kind, router, " ".join(filter(None, loss))))
+        elif (number := event.get("tunnel")) not in mirror.wanted:
+            return
+        elif kind == "lsp-up":
+            mirror.up[number] = event["lsp_id"]
+            mirror.short_of_bandwidth.discard(number)
+        elif kind in ("lsp-down", "lsp-refused", "lsp-rerouted"):
+            reason = event.get("reason") or "on a bypass"
+            self.journal.append(Entry(now, kind, router, f"tunnel {number}: {reason}"))
+            if kind == "lsp-down":
+                mirror.up.pop(number, None)
+            if "bandwidth" in reason:
+                mirror.short_of_bandwidth.add(number)
+
+    def _read(self, router: str, topic: str, rows: Sequence[Json], now: float) -> None:
+        """Each answer is taken as it comes, as later events are newer than it."""
+        shown, mirror = self._shown[router], self._mirrors[router]
+        shown[topic] = rows
+        if topic == "interfaces":
+            self._links.replace(router, [(row["name"], None) for row in rows if not row["carrier"]])
+        elif topic == "neighbours":
+            lit = {row["name"] for row in shown["interfaces"] if row["carrier"]}
+            for row in (each for each in rows if each["interface"] in lit):
+                self._links.report(router, (row["interface"], row["address"]), lost=not row["up"])
+        elif topic == "lsps":
+            mirror.learn_lsps(rows)
+        else:
+            mirror.learn((row["line"] for row in rows), self._filters[router])
+            del self._shown[router]
+            if self.has_adopted:
+                self.journal.append(Entry(now, "resynchronised", router))
+                self._revive(router, shown["lsps"])
+
+    def _revive(self, router: str, lsps: Sequence[Json]) -> None:
+        """Signals again each LSP that the router should have and has not, as after a restart."""
+        present = {(row.get("source"), row.get("tunnel")) for row in lsps}
+
+        def is_lost(tunnel: Tunnel, path: Path) -> bool:
+            crosses = any(way.peer.node == router for way in path)
+            return crosses and (str(tunnel.source), tunnel.number) not in present
+
+        for keeper in self._keepers:
+            for lsp in keeper.lsps:
+                if not lsp.expires and is_lost(lsp.tunnel, lsp.leg.path):
+                    keeper.resignal(lsp, lsp.leg.path)
+                    self._busy[keeper] = None
+        for bypass in self._guard.bypasses.values():
+            if is_lost(bypass.tunnel, bypass.path):
+                self._guard.resignal(bypass, bypass.path)
+
+    def _adopt(self, now: float) -> None:
+        adoption = Adoption(self._charter, self._links.whole, self._mirrors)
+        for keeper in self._keepers:
+            adoption.adopt_trees(keeper)
+            book(keeper.trees, keeper.demand.rules, self._bandwidth, release=False)
+        adoption.adopt_bypasses(self._guard)
+        self._stale = dict.fromkeys(self._keepers)
+        self._strays = adoption.strays  # they may be draining
+        drained = now + DRAIN_MARGIN_S + min(PATIENCE_S, sum(self._charter.crossings_s))
+        self._alarm = drained if adoption.strays else None
+        self.has_adopted = True
+        count = sum(len(each.lsps) for each in self._keepers) + len(self._guard.bypasses)
+        self.journal.append(Entry(now, "adopted", "", f"{count} LSPs"))
+
+    def _steer(self, now: float) -> None:
+        topology = self._links.topology()
+        if is_new := topology is not self._topology:
+            self._topology = topology
+            self._stale.update({k: None for k in self._keepers if k.is_upset_by(topology)})
+        if is_new or self._stale:
+            # Last come those that wait for a link, or for bandwidth that the others may give up.
+            waiting = [k for k in self._unserved if is_new or k.demand.rules.reserve_bps]
+            for keeper in (*(k for k in self._stale if k not in waiting), *waiting):
+                self._reshape(keeper, topology, now)
+            self._stale = {}
+        protected = any(keeper.demand.rules.protect for keeper in self._busy)
+        self._busy = {keeper: None for keeper in self._busy if keeper.advance(now)}
+        if is_new or protected or self._guard.next_deadline():
+            lsps = (lsp for k in self._keepers if k.demand.rules.protect for lsp in k.lsps)
+            paths = (path for lsp in lsps for path in (lsp.leg.path, *lsp.former_paths))
+            self._guard.review(paths, topology, now)
+
+    def _reshape(self, keeper: Keeper, topology: Topology, now: float) -> None:
+        demand = keeper.demand
+        members = [each for each in demand.receivers if (demand.flow, each) not in self._absent]
+        trees = mend(demand, keeper.trees, set(members), topology, self._bandwidth)
+        made, moved = keeper.reshape(trees, topology)
+        self._busy[keeper] = None
+        if made or moved:
+            self.journal.append(Entry(now, "signalled", demand.flow, f"{made} new, {moved} again"))
+        whole = [t for t in trees if all(topology.has(each.path) for each in t.branches.values())]
+        served = {vertex.node for tree in whole for vertex in (tree.root, *tree.branches)}
+        unserved = [each for each in members if each not in served]
+        if demand.rules.shared and len(members) < 2:
+            unserved = []
+        if unserved != self._unserved.pop(keeper, []):
+            what = "unserved" if unserved else "all-served"
+            self.journal.append(Entry(now, what, demand.flow, " ".join(unserved)))
+        if unserved or trees[1:]:
+            self._unserved[keeper] = unserved

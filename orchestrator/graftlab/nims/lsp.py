@@ -1,0 +1,52 @@
+"""One LSP that the NIMS holds, with the graft that takes its packets on."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from graftlab.plan.topology import Path, Step, step_of
+from graftlab.plan.trees.legs import Leg
+from graftlab.router.agent.config import Graft, Tunnel
+
+Ends = tuple[str | None, str, str, Step | None]
+
+
+@dataclass(eq=False)
+class Lsp:
+    leg: Leg
+    tunnel: Tunnel
+    graft: Graft  # at its tail; configured only while it feeds something
+    feeds: list["Lsp"] = field(default_factory=list)  # as configured
+    next_feeds: list["Lsp"] = field(default_factory=list)  # once those are ready
+    carried: bool = False  # packets may have entered it
+    awaited: bool = False  # receivers that are being served would lose by its use before it is up
+    broken: bool = False
+    former_paths: list[Path] = field(default_factory=list)  # until its latest one is up
+    expires: float | None = None
+
+    @property
+    def receiver(self) -> str | None:
+        return self.leg.exit.peer.node if self.leg.exit else None
+
+    @property
+    def whole_path(self) -> Path:
+        return (*self.leg.path, self.leg.exit) if self.leg.exit else self.leg.path
+
+
+def ends_of(leg: Leg) -> Ends:
+    return leg.sender, leg.head, leg.tail, step_of(leg.exit) if leg.exit else None
+
+
+def closure(
+    starts: Iterable[Lsp],
+    onward: Callable[[Lsp], Iterable[Lsp]] = lambda lsp: lsp.feeds,
+    passes: Callable[[Lsp], bool] = lambda lsp: True,
+) -> list[Lsp]:
+    """All that `starts` lead to, themselves included, each once."""
+    found = list(dict.fromkeys(filter(passes, starts)))
+    seen = set(found)
+    for lsp in found:
+        for each in onward(lsp):
+            if each not in seen and passes(each):
+                seen.add(each)
+                found.append(each)
+    return found

@@ -1,0 +1,112 @@
+"""The NIMS's share of one router's configuration: as it is wanted, and as the router has it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from ipaddress import IPv4Address
+from itertools import cycle, islice
+from typing import Any
+
+from graftlab.nims.charter import Charter
+from graftlab.nims.edits import Item, Key, edits, key_of
+from graftlab.plan.topology import Path
+from graftlab.plan.trees.legs import explicit_route
+from graftlab.router.agent import language
+from graftlab.router.agent.config import Tunnel
+from graftlab.router.agent.running import Running
+
+# By these a new NIMS knows the work of the last one from a user's.
+NUMBERS = range(33000, 39000)
+GRAFT_PREFIX = "nims-"
+_LSP_IDS = 0xFFFF
+
+
+class Mirror:
+    def __init__(self, name: str, charter: Charter, changed: dict[str, None]) -> None:
+        """It puts its name in `changed` when it has edits to send."""
+        self.name = name
+        self.wanted: dict[Key, Item] = {}
+        self.held: dict[Key, Item] | None = None  # None while the router is not in touch
+        self.up: dict[int, int] = {}  # for each tunnel that carries packets, its LSP ID
+        self.short_of_bandwidth: set[int] = set()
+        self.unanswered = 0
+        self._loopback = charter.loopbacks[name]
+        self._planned = charter.entrusted.objects.get(name, frozenset())
+        self._reserved = charter.reserved.get(name, set())
+        self._changed = changed
+        self._stale: dict[Key, None] = {}
+        self._numbers = cycle(NUMBERS)  # late reuse: a router that is cut off may await an old one
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the router is known to forward as is wanted."""
+        return self.held is not None and not self._stale and not self.unanswered
+
+    def is_up(self, tunnel: Tunnel) -> bool:
+        return self.up.get(tunnel.number) == tunnel.lsp_id
+
+    def new_tunnel(self, destination: IPv4Address, path: Path) -> Tunnel:
+        taken = self.wanted, self.held or (), self._reserved
+        numbers = islice(self._numbers, len(NUMBERS))
+        number = next(each for each in numbers if not any(each in some for some in taken))
+        self.up.pop(number, None)
+        self.short_of_bandwidth.discard(number)
+        return Tunnel(number, self._loopback, destination, explicit_route=explicit_route(path))
+
+    def put(self, item: Item) -> None:
+        self.wanted[key_of(item)] = item
+        self._touch([key_of(item)])
+
+    def drop(self, key: Key) -> None:
+        if self.wanted.pop(key, None):
+            self._touch([key])
+
+    def resignal(self, tunnel: Tunnel, path: Path) -> Tunnel:
+        """A new LSP ID makes RSVP build the new LSP before it breaks the old (RFC 3209 §2.5)."""
+        lsp_id = tunnel.lsp_id % _LSP_IDS + 1
+        self.put(tunnel := replace(tunnel, lsp_id=lsp_id, explicit_route=explicit_route(path)))
+        return tunnel
+
+    def forget(self) -> None:
+        self.held, self.unanswered = None, 0
+
+    def learn(self, lines: Iterable[str], filters: frozenset[str]) -> None:
+        """Takes the running configuration. `filters` are those that feed the NIMS's tunnels."""
+        self.held = {key_of(each): each for each in self._own_share(lines, filters)}
+        self._touch([*self.held, *self.wanted])
+
+    def learn_lsps(self, rows: Iterable[Mapping[str, Any]]) -> None:
+        own = (row for row in rows if row["protocol"] == "rsvp" and row["role"] == "ingress")
+        self.up = {row["tunnel"]: row["lsp_id"] for row in own if row["up"] and not row["reason"]}
+
+    def take_edits(self) -> list[str]:
+        if self.held is None:
+            return []
+        lines = []
+        for key in self._stale:
+            old, new = self.held.get(key), self.wanted.get(key)
+            if old is not new and not (isinstance(key, IPv4Address) and old):  # bindings are shared
+                lines += edits(old, new)
+                if new:
+                    self.held[key] = new
+                else:
+                    del self.held[key]
+        self._stale = {}
+        self.unanswered += bool(lines)
+        return lines
+
+    def _touch(self, keys: Iterable[Key]) -> None:
+        self._stale.update(dict.fromkeys(keys))
+        self._changed[self.name] = None
+
+    def _owns(self, number: int) -> bool:
+        return number in self._planned or (number in NUMBERS and number not in self._reserved)
+
+    def _own_share(self, lines: Iterable[str], filters: frozenset[str]) -> Iterator[Item]:
+        config, _ = language.so_far(Running().edited(lines).statements)
+        for tunnel in config.tunnels:
+            if self._owns(tunnel.number):
+                yield replace(tunnel, filters=tuple(filter(filters.__contains__, tunnel.filters)))
+        for graft in config.grafts:
+            if graft.name in self._planned or graft.name.startswith(GRAFT_PREFIX):
+                yield replace(graft, outgoing=tuple(filter(self._owns, graft.outgoing)))
+        yield from config.bindings

@@ -1,0 +1,270 @@
+"""A planned case on a fake clock: real routers, the real NIMS, and packets that take their time."""
+
+import heapq
+from collections import Counter, defaultdict
+from itertools import count
+from random import Random
+
+from graftlab.lab.roles import agent_config
+from graftlab.nims.charter import draw_up
+from graftlab.nims.core import Nims
+from graftlab.nims.management import Management
+from graftlab.plan.engineering import Entrusted
+from graftlab.router.agent import language, views
+from graftlab.router.agent.plain import to_plain
+from graftlab.router.agent.router import Router
+from graftlab.router.agent.running import Running
+from graftlab.router.protocols.node import Interface, Node
+from graftlab.spec import actions
+
+MOST_HOPS = 64
+
+
+class World:
+    def __init__(self, network, case, seed=0):
+        self.network, self.case = network, case
+        self.now = 1.0
+        self.rng = Random(seed)
+        entrusted = case.extras.get(Entrusted)
+        self.charter = draw_up(network, entrusted)
+        ports = (way.peer.node for each in entrusted.demands for way in each.accesses)
+        self.management = Management(network, ports)
+        flows = case.spec.flows
+        self.absent = {(f.name, each) for f in flows for each in actions.outsiders(case.spec, f)}
+        self.cut = {}  # link -> whether silently
+        self.dead = set()
+        self.routers, self.running = {}, {}
+        self.edits = []  # each router and its lines
+        self.sent = Counter()  # by stream
+        self.heard = defaultdict(Counter)  # by stream and host: how often each packet came
+        self.nims = None
+        self._calls = {}  # by router: its connection
+        self._alarms = {}
+        self._queue, self._order = [], count()
+        self._ports = {i.index: i for node in network.nodes.values() for i in node.interfaces}
+        # Unequal, so that edits sent together take effect in any order.
+        self._lag = {name: self.rng.uniform(0.0001, 0.003) for name in self.charter.ways}
+        for name in self.charter.ways:
+            self._boot(name)
+        self.run(0.5)
+        self.start_nims()
+        self.run(0.1)
+
+    # Time.
+
+    def after(self, seconds, action, *arguments):
+        heapq.heappush(self._queue, (self.now + seconds, next(self._order), action, arguments))
+
+    def run(self, seconds):
+        end = self.now + seconds
+        while self._queue and self._queue[0][0] <= end:
+            self.now, _, action, arguments = heapq.heappop(self._queue)
+            action(*arguments)
+        self.now = end
+
+    def _set_alarm(self, owner, deadline, action):
+        def ring():
+            if self._alarms.get(owner) == deadline:
+                del self._alarms[owner]
+                action()
+
+        if deadline is not None and deadline < self._alarms.get(owner, float("inf")):
+            self._alarms[owner] = deadline
+            self.after(max(0, deadline - self.now) + 1e-9, ring)
+
+    # What tests do.
+
+    def start_nims(self):
+        self.nims = Nims(self.charter, self.absent, self.now)
+        for name in sorted(self.management.reached):
+            self._dial(name)
+        self._think()
+
+    def stop_nims(self):
+        self.nims, self._calls = None, {}
+
+    def set_member(self, flow, host, member):
+        (self.absent.discard if member else self.absent.add)((flow, host))
+        if self.nims:
+            self.nims.set_member(flow, host, member=member, now=self.now)
+            self._think()
+
+    def link(self, a, b):
+        return next(n for n, each in enumerate(self.network.links) if {a, b} == {*each.spec.ends})
+
+    def fail(self, link, silent=False):
+        self._change(actions.LinkDown((link,), (), None), lambda: self.cut.update({link: silent}))
+
+    def mend(self, link):
+        self._change(actions.LinkUp((link,), (), None), lambda: self.cut.pop(link))
+
+    def kill(self, name):
+        del self.routers[name]
+        self._change(actions.NodeDown(name), lambda: self.dead.add(name))
+
+    def revive(self, name):
+        self._boot(name, again=True)
+        self._change(actions.NodeUp(name), lambda: self.dead.remove(name))
+
+    def restart(self, name):
+        self._boot(name, again=True)
+        if self._calls.pop(name, None):
+            self.nims.disconnected(name)
+            self._dial(name)
+            self._think()
+
+    def configure(self, name, lines):
+        running = self.running[name].edited(lines)
+        self.routers[name].configure(language.so_far(running.statements)[0], self.now)
+        self.running[name] = running
+        self._settle(name)
+
+    def lines(self, name):
+        return [each.text for each in self.running[name].statements]
+
+    def send(self, packets=1, gap_s=0.004):
+        """Each stream sends that many, from now on."""
+        for stream in self.case.streams:
+            for n in range(packets):
+                self.after(n * gap_s, self._emit, stream, self.sent[stream.id] + n)
+            self.sent[stream.id] += packets
+
+    def forget_packets(self):
+        self.sent.clear()
+        self.heard.clear()
+
+    def missed(self, stream, host):
+        """How many packets the host lacks. None may have come twice."""
+        heard = self.heard[stream.id, host]
+        assert set(heard.values()) <= {1}, f"{host} has duplicates of stream {stream.id}"
+        return self.sent[stream.id] - len(heard)
+
+    def works(self, link):
+        return link not in self.cut and self.dead.isdisjoint(self.network.links[link].spec.ends)
+
+    # The routers.
+
+    def _boot(self, name, again=False):
+        plan = self.network.nodes[name]
+        interfaces = [Interface(i.name, i.index, i.addresses) for i in plan.interfaces]
+        node = Node([plan.loopback], interfaces, lambda address: self._route(name, address))
+        self.routers[name] = router = Router(node, Random(self.rng.random()), lambda table: None)
+        self.running[name] = Running()
+        for each in plan.interfaces:
+            if not self._has_carrier(each):
+                router.link_changed(each.index, False, self.now)
+        if again:
+            router.announce(self.now)
+        self.configure(name, agent_config(plan, self.case.setups[name]).splitlines())
+
+    def _route(self, name, address):
+        if hops := self.network.forward(name, address):
+            peer = self.network.interface(hops[-1].reverse)
+            return peer.addresses[0].ip, self.network.interface(hops[0]).index
+        return None
+
+    def _has_carrier(self, interface):
+        link = interface.hop.link
+        return self.cut.get(link, True) and self.dead.isdisjoint(self.network.links[link].spec.ends)
+
+    def _change(self, action, change):
+        ports = [i for name in self.routers for i in self.network.nodes[name].interfaces]
+        before, reached = [*map(self._has_carrier, ports)], self.management.reached
+        change()
+        self.management.note(action)
+        for name in reached - self.management.reached:
+            self._calls.pop(name, None)
+        for port, had in zip(ports, before, strict=True):
+            if (up := self._has_carrier(port)) != had:
+                self.routers[port.node].link_changed(port.index, up, self.now)
+                event = "link-up" if up else "link-down"
+                self._tell(port.node, {"event": event, "interface": port.name})
+                self._settle(port.node)
+        if self.nims:
+            for name in sorted(self.management.reached - reached):
+                self._dial(name)
+            self._think()
+
+    def _settle(self, name):
+        if not (router := self.routers.get(name)):
+            return
+        router.retry(self.now)
+        for packet in router.settle(self.now):
+            self._cross(self._ports[packet.via.index], packet, packet.labels, 0)
+        for event in router.take_events():
+            self._tell(name, event)
+        self._set_alarm(name, router.next_deadline(), lambda: self._settle(name))
+
+    # Packets: RSVP's, or a stream and a number.
+
+    def _emit(self, stream, number):
+        (port,) = self.network.nodes[stream.sender].interfaces
+        self._cross(port, (stream, number), (), 0)
+
+    def _cross(self, port, packet, labels, hops):
+        assert hops < MOST_HOPS, "a packet loops"
+        if self.works(link := port.hop.link):
+            delay_s = self.network.links[link].spec.delay_ns / 1e9
+            far = self.network.interface(port.hop.reverse)
+            self.after(delay_s, self._arrive, far, packet, labels, hops + 1)
+
+    def _arrive(self, port, packet, labels, hops):
+        name, is_data = port.node, type(packet) is tuple
+        if not self.works(port.hop.link):
+            return
+        if name not in self.routers:
+            if is_data:
+                self.heard[packet[0].id, name][packet[1]] += 1
+            return
+        router = self.routers[name]
+        if labels:
+            entry = router.table.labels.get(labels[0])
+        elif is_data:
+            filters = router.table.filters
+            entry = next((e for m, e in filters if m.source_port == packet[0].source_port), None)
+        else:
+            router.receive(packet.payload, port.index, self.now, packet.source, packet.destination)
+            self._settle(name)
+            return
+        for branch in entry.branches if entry else ():
+            (out,) = (i for i in self.network.nodes[name].interfaces if i.name == branch.interface)
+            self._cross(out, packet, (*branch.labels, *labels[1:]), hops)
+        if entry and entry.lookup and (labels[1:] or not is_data):
+            self._arrive(port, packet, labels[1:], hops)
+
+    # The management network.
+
+    def _dial(self, name):
+        self._calls[name] = object()
+        self.nims.connected(name)
+
+    def _over_call(self, name, action):
+        call = self._calls.get(name)
+        self.after(self._lag[name], lambda: call and self._calls.get(name) is call and action())
+
+    def _tell(self, name, message):
+        def hear():
+            self.nims.receive(name, to_plain(message), self.now)
+            self._think()
+
+        self._over_call(name, hear)
+
+    def _think(self):
+        if self.nims:
+            for name, request in self.nims.advance(self.now):
+                self._over_call(name, lambda name=name, request=request: self._obey(name, request))
+            self._set_alarm(self.nims, self.nims.next_deadline(), self._think)
+
+    def _obey(self, name, request):
+        answer = {"ok": True} | ({"id": request["id"]} if "id" in request else {})
+        if request["request"] == "configure":
+            self.edits.append((name, request["lines"]))
+            self.configure(name, request["lines"])
+        elif (topic := request.get("topic")) == "interfaces":
+            ports = self.network.nodes[name].interfaces
+            answer["rows"] = [{"name": i.name, "carrier": self._has_carrier(i)} for i in ports]
+        elif topic == "running-config":
+            answer["rows"] = [{"line": line} for line in self.lines(name)]
+        elif topic:
+            answer["rows"] = views.show(self.routers[name], topic)
+        self._tell(name, answer)
