@@ -1,0 +1,78 @@
+"""`graftlab upgrade`"""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from graftlab.cli.options import Settings, Spec
+from graftlab.cli.terminal import out, print_table
+from graftlab.errors import Location, SpecError
+from graftlab.results.text_table import Line, TextTable
+
+if TYPE_CHECKING:
+    from graftlab.plan.upgrade import Advice
+
+
+def upgrade(
+    spec: Spec,
+    k: Annotated[int, typer.Option("-k", min=1, metavar="N", help="How many routers to upgrade.")],
+    cases: Annotated[
+        list[str] | None, typer.Option("--case", metavar="NAME", help="Only this case.")
+    ] = None,
+    afresh: Annotated[
+        bool, typer.Option("--afresh", help="Suppose that no router can graft yet.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Say which routers to make graft routers, for the least link load. Needs no root."""
+    from graftlab.plan import plan_network
+    from graftlab.plan.upgrade import advise
+    from graftlab.spec import Experiment, load
+    from graftlab.spec.report import hint, quote
+
+    loaded = load(spec, overrides=settings or ())
+    if not isinstance(loaded, Experiment):
+        raise SpecError.at(loaded.where, "a testbed has no flows to save on; give an experiment")
+    known = {case.name: case for case in loaded.cases}
+    for name in (each for each in cases or () if each not in known):
+        fix = hint(name, known, "cases")
+        raise SpecError.at(Location("--case"), f"there is no case {quote(name)}; {fix}")
+    network = plan_network(loaded.testbed)
+    routers = [node for node in loaded.testbed.nodes if node.role.is_router]
+    present = [node.name for node in routers if node.role.replicates]
+    if afresh or len(present) == len(routers):  # as on an imported network
+        present = []
+    answers = {name: advise(network, known[name].flows, k, present) for name in cases or known}
+    if as_json:
+        rows = [{"case": name, **_facts(each)} for name, each in answers.items()]
+        print(json.dumps({"k": k, "present": present, "cases": rows}, indent=1, ensure_ascii=False))
+        return
+    header = ("case", "upgrade", "search", "unicast", "before", "after", "saving %")
+    lines = tuple(_line(*each) for each in answers.items())
+    title = "Load in Mbit/s, summed over the links and weighted by their metrics"
+    print_table(TextTable(title, header, (False,) * 3 + (True,) * 4, lines))
+    able = f"{len(present)} of the {len(routers)} routers" if present else "no router"
+    out.print(f"Predicted from the topology and the flows. Before, {able} can graft.")
+
+
+def _saving_pct(advice: "Advice") -> float:
+    return 100 * (1 - advice.after_bps / advice.before_bps) if advice.before_bps else 0.0
+
+
+def _facts(advice: "Advice") -> dict[str, object]:
+    return {**vars(advice), "saving_pct": _saving_pct(advice)}
+
+
+def _line(case: str, advice: "Advice") -> Line:
+    loads = (advice.unicast_bps, advice.before_bps, advice.after_bps)
+    return Line(
+        (
+            case,
+            ", ".join(advice.routers) or "none would save anything",
+            "exact" if advice.exact else "greedy",
+            *(f"{each / 1e6:.3f}" for each in loads),
+            f"{_saving_pct(advice):.1f}",
+        )
+    )
