@@ -1,30 +1,49 @@
 """LDP in real labs: alone, inside RSVP-TE, and beside FRR's ldpd and bgpd."""
 
 import json
+import subprocess
+from dataclasses import dataclass, field
 
 import pytest
 
 from graftlab.errors import SpecError
 from graftlab.plan.frr import LABELS
+from graftlab.router.protocols.ldp import MessageType
 from tests.support import chain, eventually, flow, lab_of, run, run_spec, tshark
 
 pytestmark = pytest.mark.lab
 
-PROBE = "udp && !ldp && !icmp && !icmpv6"
+WANTED = "ldp || rsvp.resv || _ws.malformed || (udp && !icmp && !icmpv6)"
+OPENING = {0x100, 0x200, 0x201, 0x300, 0x400}  # Hello, Init, KeepAlive, Address and Mapping
 
 
-def frames(capture):
-    """The label stacks of the data by IP version, and the types of LDP message by sender."""
-    fields = ("mpls.label", "ipv6.version", "ldp.hdr.ldpid.lsr", "ldp.msg.type", "_ws.malformed")
-    stacks, said = {}, {}
-    for labels, ipv6, lsr, kinds, malformed in tshark(capture, f"ldp || ({PROBE})", *fields):
+@dataclass
+class Seen:
+    stacks: dict = field(default_factory=dict)  # of the data, by IP version
+    said: dict = field(default_factory=dict)  # the types of LDP message, by LSR ID
+    reserved: set = field(default_factory=set)  # the labels of RSVP's Resv messages
+
+
+def seen_on(folder, *links):
+    """Each link is like "CASE/A--B". They are read together, as tshark is slow to start."""
+    merged, captures = folder.path / "all.pcapng", folder.path / "captures"
+    files = [captures / f"{each}.pcap" for each in links]
+    subprocess.run(["mergecap", "-a", "-I", "none", "-w", merged, *files], check=True)
+    fields = ["frame.interface_id", "mpls.label", "ipv6.version", "ldp.hdr.ldpid.lsr"]
+    fields += ["ldp.msg.type", "rsvp.label.label", "_ws.malformed"]
+    found = [Seen() for _ in links]
+    for place, labels, ipv6, lsr, kinds, resv, malformed in tshark(merged, WANTED, *fields):
         assert not malformed
+        seen = found[int(place)]
         if lsr:
-            said.setdefault(lsr.split(",")[0], set()).update(int(k, 16) for k in kinds.split(","))
+            types = seen.said.setdefault(lsr.split(",")[0], set())
+            types.update(int(each, 16) for each in kinds.split(","))
+        elif resv:
+            seen.reserved.add(int(resv.split(",")[0]))
         else:
             stack = tuple(int(each) for each in labels.split(",") if each)
-            stacks.setdefault(6 if ipv6 else 4, set()).add(stack)
-    return stacks, said
+            seen.stacks.setdefault(6 if ipv6 else 4, set()).add(stack)
+    return found
 
 
 def vtysh(lab, router, command):
@@ -39,38 +58,29 @@ def show(lab, router, topic):
 
 def test_label_stacks_puts_ldps_label_under_rsvps(tmp_path):
     folder = run_spec("label-stacks", tmp_path / "out", "--duration", "100ms", "--capture")
-    for case, version in (("ipv4", 4), ("ipv6", 6)):
-        row = folder.row(case=case)
-        assert row["received"] == row["sent"] == 84
-        captures = folder.path / "captures" / case
-        (first, said), (last, _) = (
-            frames(captures / f"{link}.pcap") for link in ("head--core-1", "core-2--tail")
-        )
-        ((outer, inner),), ((swapped, kept),) = first[version], last[version]
-        assert outer != swapped
+    assert [(row["sent"], row["received"]) for row in folder.rows("summary")] == [(84, 84)] * 2
+    links = ("ingress--head", "head--core-1", "core-2--tail", "tail--egress")
+    seen = seen_on(folder, *(f"ipv{version}/{link}" for version in (4, 6) for link in links))
+    for version, (before, first, last, after) in ((4, seen[:4]), (6, seen[4:])):
+        assert [len(stack) for each in (before, after) for stack in each.stacks[version]] == [1, 1]
+        ((outer, inner),), ((swapped, kept),) = first.stacks[version], last.stacks[version]
+        assert (first.reserved, last.reserved) == ({outer}, {swapped})
         assert inner == kept
-        assert said.keys() == {"10.0.0.2", "10.0.0.5"}  # head and tail; the core is silent
-        given = tshark(captures / "head--core-1.pcap", "rsvp.resv", "rsvp.label.label")
-        assert {label.split(",")[0] for (label,) in given} == {str(outer)}
-
-
-def alternating(routing):
-    testbed = chain("ingress", "transit", "transit", "transit", "egress") | {"routing": routing}
-    for name in "bd":
-        testbed["nodes"][name] = {"role": "transit", "ldp": "frr"}
-    return testbed
+        assert first.said.keys() == {"10.0.0.2", "10.0.0.5"}  # head and tail; the core is silent
 
 
 def test_a_flow_crosses_our_ldp_and_ldpd_by_turns(tmp_path):
+    ldpd = {"role": "transit", "ldp": "frr"}
+    testbed = chain("ingress", ldpd, "transit", ldpd, "egress")
     flows = [flow("ldp"), flow("ldp", family="ipv6")]
-    folder = run(tmp_path, alternating("static"), {"only": {"flows": flows}}, "--capture")
+    folder = run(tmp_path, testbed, {"only": {"flows": flows}}, "--capture")
     assert [row["loss_pct"] for row in folder.rows("receivers")] == [0, 0]
-    for link, by_ldpd in (("a--b", True), ("b--c", False), ("c--d", True), ("d--e", False)):
-        stacks, said = frames(folder.path / "captures" / "only" / f"{link}.pcap")
-        ((label,),), ((label6,),) = stacks[4], stacks[6]
+    seen = seen_on(folder, "only/a--b", "only/b--c", "only/c--d", "only/d--e")
+    for link, by_ldpd in zip(seen, (True, False, True, False), strict=True):
+        ((label,),), ((label6,),) = link.stacks[4], link.stacks[6]
         assert label != label6
         assert not by_ldpd or (label in LABELS and label6 in LABELS)
-        assert [kinds >= {0x100, 0x200, 0x201, 0x300, 0x400} for kinds in said.values()] == [1, 1]
+        assert [kinds & OPENING for kinds in link.said.values()] == [OPENING, OPENING]
 
 
 def test_labels_are_withdrawn_both_ways_between_our_ldp_and_ldpd(tmp_path):
@@ -85,7 +95,7 @@ def test_labels_are_withdrawn_both_ways_between_our_ldp_and_ldpd(tmp_path):
 
         own, given = of("b")["10.0.0.3"]
         assert of("a")["10.0.0.2"][1] == own
-        assert of("c")["10.0.0.2"] == (given, own)
+        assert eventually(lambda: of("c").get("10.0.0.2")) == (given, own)
 
         def in_force():
             return [row["out_labels"] for row in show(lab, "b", "labels") if row["label"] == own]
@@ -170,12 +180,11 @@ def test_modes_nulls_and_other_deliveries_beside_ldp(tmp_path):
     }
     folder = run(tmp_path, chain("ingress", "transit", "egress"), cases, "--capture")
     assert {row["loss_pct"] for row in folder.rows("receivers")} == {0}
-    captures = folder.path / "captures"
-    stacks, said = frames(captures / "pop" / "a--b.pcap")
-    assert (sorted(map(len, stacks[4])), [*map(len, stacks[6])]) == ([0, 1], [1])
-    assert 0x401 in said["10.0.0.1"]
-    assert frames(captures / "pop" / "b--c.pcap")[0] == {4: {()}, 6: {()}}
-    assert frames(captures / "null" / "b--c.pcap")[0] == {4: {(0,)}, 6: {(2,)}}
+    first, popped, null = seen_on(folder, "pop/a--b", "pop/b--c", "null/b--c")
+    assert [sorted(map(len, first.stacks[version])) for version in (4, 6)] == [[0, 1], [1]]
+    assert MessageType.LabelRequest in first.said["10.0.0.1"]
+    assert popped.stacks == {4: {()}, 6: {()}}
+    assert null.stacks == {4: {(0,)}, 6: {(2,)}}
 
 
 @pytest.mark.slow

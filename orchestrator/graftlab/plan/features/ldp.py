@@ -20,11 +20,12 @@ _OURS_ALONE = {"distribution": "on-demand", "retention": "conservative"}
 def finish(draft: CaseDraft) -> None:
     domain = Domain(draft.network, draft.case)
     runs = runs_ldp(draft)
-    if problems := [*_misplaced(domain, runs), *_without_effect(domain)]:
+    if problems := [*_misplaced(domain), *_without_effect(domain)]:
         raise SpecError(problems)
     if runs or any(map(domain.own_statements, domain.routers)):
         draft.extras.append(Unmerged())
     if not runs:
+        draft.warnings += _never_enabled(draft, domain)
         return
     carried = [each for each in draft.extras if isinstance(each, Carried)]
     for router in domain.routers:
@@ -100,7 +101,7 @@ def _exempt_plain_streams(draft: CaseDraft, carried: list[Carried]) -> None:
             _tell(draft, router, [line])
 
 
-def _misplaced(domain: Domain, runs: bool) -> Iterator[Problem]:
+def _misplaced(domain: Domain) -> Iterator[Problem]:
     for name, node in domain.network.nodes.items():
         role, own = node.spec.role, domain.own_statements(name)
         if not role.is_router and node.spec.extras.all(Speaker):
@@ -114,6 +115,22 @@ def _misplaced(domain: Domain, runs: bool) -> Iterator[Problem]:
             )
         interfaces = [each.name for each in node.interfaces]
         yield from filter(None, (misfit(each, interfaces, not role.classifies) for each in own))
+        numbers = {each.number for each in node.config.tunnels}
+        for each in own:
+            if each.setting == "tunnel" and each.value[0] not in numbers:
+                message = f"there is no tunnel {each.value[0]} in this file; define it"
+                yield Problem(each.where, message)
+
+
+def _never_enabled(draft: CaseDraft, domain: Domain) -> Iterator[Problem]:
+    """Warnings, as a testbed may serve cases with and without LDP."""
+    for own in filter(None, map(domain.own_statements, domain.routers)):
+        if all(each.setting != "enable" for each in own):
+            yield Problem(
+                own[0].where,
+                f'in case "{draft.case.name}", LDP does not run, so this has no effect; '
+                'add "mpls ldp enable", or give the case the key `ldp`',
+            )
 
 
 def _without_effect(domain: Domain) -> Iterator[Problem]:

@@ -51,7 +51,6 @@ def for_ldpd(domain: Domain, router: str) -> Iterator[str]:
             yield f" discovery {kind} holdtime {_LOSSY['hold-time']}"
     for place, own in enumerate(domain.twins(loopback)):
         yield f" address-family ipv{own.version}"
-        yield f"  discovery transport-address {own}"
         yield "  ttl-security disable"  # the route to a neighbour's loopback may be a longer way
         if modes.get("egress-label") == "explicit-null":
             yield "  label local advertise explicit-null"
@@ -60,6 +59,11 @@ def for_ldpd(domain: Domain, router: str) -> Iterator[str]:
         for name in dict.fromkeys(way.interface.name for way in domain.peers(router)):
             yield f"  interface {name}"
             yield "  exit"
+        yield " exit-address-family"
+    # Last, as these start it: a peer that heard half a configuration waits for a hold time.
+    for own in reversed(domain.twins(loopback)):
+        yield f" address-family ipv{own.version}"
+        yield f"  discovery transport-address {own}"
         yield " exit-address-family"
     yield "exit"
 

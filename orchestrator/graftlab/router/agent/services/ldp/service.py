@@ -11,7 +11,7 @@ from graftlab.router.agent.services.ldp import rows, tables
 from graftlab.router.agent.services.ldp.config import LdpConfig, build
 from graftlab.router.agent.services.ldp.ldpd import Ldpd
 from graftlab.router.agent.services.ldp.transport import Transport
-from graftlab.router.forwarding.table import Entry
+from graftlab.router.forwarding.table import Entry, Match
 from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.ldp.extension import Extension
 from graftlab.router.protocols.ldp.speaker import Speaker
@@ -32,6 +32,7 @@ class LdpService(Service):
         self._tunnels: Mapping[str, Entry] = {}
         self._fecs: dict[Prefix, Route | None] = {}
         self._bindings: dict[Prefix, Binding[Prefix]] = {}
+        self._filters: tuple[tuple[Match, Entry], ...] = ()
         self._stale = True  # the FECs must be worked out again
         self._generation = (0, 0)  # of the bindings that `table` was made from
         self._stopped = False
@@ -140,6 +141,7 @@ class LdpService(Service):
         config, routes = self._config, self._routes.read()
         running = config.speaks or config.follows_ldpd
         self._fecs = tables.fecs(config, routes if running else (), self._live(), self._tunnels)
+        self._filters = tuple(tables.exemptions(config, routes, self._live()))
         self.speaker.lsps.set_routes(self._fecs if config.speaks else {})
 
     def _make_table(self) -> None:
@@ -151,6 +153,7 @@ class LdpService(Service):
         )
         self._bindings = {each.key: each for each in found}
         table = tables.table(config, self._bindings.values(), self._tunnels)
+        table = replace(table, filters=self._filters)
         if table == before:
             return
         self.table = table

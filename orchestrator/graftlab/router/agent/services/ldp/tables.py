@@ -1,10 +1,10 @@
 """From the kernel's routes to LDP's FECs, and from their bindings to a label table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from graftlab.router.agent.routing_table import LOOPBACK_INDEX, KernelRoute
 from graftlab.router.agent.services.ldp.config import LdpConfig
-from graftlab.router.forwarding.table import Branch, Entry, Table
+from graftlab.router.forwarding.table import Branch, Entry, Match, Table
 from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.ldp.reading import is_bindable
 from graftlab.router.protocols.prefixes import Prefix, Route, longest_match, within
@@ -52,6 +52,17 @@ def _next_hop(
     return Route(live[route.index], route.index, gateway) if inside else None
 
 
+def exemptions(
+    config: LdpConfig, routes: Sequence[KernelRoute], live: Mapping[int, str]
+) -> Iterator[tuple[Match, Entry]]:
+    """Filters that send packets to their next hop as they are, before a FEC can take them."""
+    best = {each.prefix: each for each in reversed(routes) if config.exempt and each.index in live}
+    for match in config.exempt:
+        prefix = longest_match(best, match.destination)
+        if prefix and (gateway := best[prefix].gateway):
+            yield match, Entry((Branch(live[best[prefix].index], gateway, None),))
+
+
 def table(
     config: LdpConfig, bindings: Iterable[Binding[Prefix]], tunnels: Mapping[str, Entry]
 ) -> Table:
@@ -65,7 +76,7 @@ def table(
         routes |= {fec: entry for fec, entry in entries.items() if within(fec, wanted)}
         if covering := longest_match(entries, wanted):
             routes[wanted] = entries[covering]
-    return Table(labels, tuple((match, BY_IP) for match in config.exempt), routes=routes)
+    return Table(labels, routes=routes)
 
 
 def _entry(binding: Binding[Prefix], tunnels: Mapping[str, Entry]) -> Entry:
