@@ -16,12 +16,14 @@ TESTBED = {
         "in": {"role": "router", "run": "test ! -e /run/mine"},
         EDGE: "egress",
         "lan": "switch",
+        "idle": "transit",
         **dict.fromkeys(RECEIVERS, "host"),
     },
     "links": [
         {"ends": ["s", "in"], "mtu": 1400},
         {"ends": ["in", EDGE], "rate": "10Mbit/s", "delay": "5ms", "name": "trunk"},
         [EDGE, "r1"],
+        [EDGE, "idle"],
         [EDGE, "lan"],
         ["lan", "r2"],
         {"ends": ["lan", "r3"], "loss": "100%"},
@@ -48,7 +50,7 @@ def backend(request):
 @pytest.fixture(scope="module")
 def result(backend, tmp_path_factory):
     options = ("--backend", backend, "--capture")
-    cases = {"all": {"flows": FLOWS}}
+    cases = {"all": {"flows": FLOWS, "events": [{"at": "50%", "restart": "idle"}]}}
     return run(tmp_path_factory.mktemp(backend), TESTBED, cases, *options, duration="1s")
 
 
@@ -78,6 +80,11 @@ def test_lsps_are_signalled_and_carry_labels(result):
     (trunk,) = (result.path / "captures" / "all").glob("in--edge*.pcap")
     assert {"1", "2"} <= {kind for (kind,) in tshark(trunk, "rsvp", "rsvp.msg")}  # Path and Resv
     assert len(tshark(trunk, "mpls && udp", "mpls.label")) == 3 * PACKETS
+
+
+def test_a_router_that_was_restarted_answers_again(result):
+    assert result.row("events")["event"] == "restart"
+    assert result.row("state", node="idle")["lsps"] == 0
 
 
 def test_the_record_says_what_ran(backend, result):

@@ -178,18 +178,15 @@ def _await_landing(
             time.sleep(_PAUSE_S)
             continue
         observed = observe(lab.network, lab.case, collect(lab, probe, happenings), start_ns)
-        if not observed.all_drops or time.monotonic() > deadline:
+        if time.monotonic() > deadline:
             return observed
-        time.sleep(_PAUSE_S)
-        # A packet that an agent still held would have passed for a drop, and have moved on by now.
+        if observed.all_drops:  # a packet that an agent still held would have passed for one
+            time.sleep(_PAUSE_S)
         explained = all(drop.reason != UNATTRIBUTED for drop in observed.all_drops)
-        if (
-            explained
-            and not observed.record.line.held
-            and lab.meter.read() == observed.record.meter
-        ):
+        record = observed.record
+        if explained and not record.line.held and lab.meter.read() == record.meter:
             return observed
-        del observed  # or two copies of the records would be held at once
+        del observed, record  # or two copies of the records would be held at once
 
 
 def evidence_of(

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from itertools import combinations, pairwise
 from math import dist
 from xml.etree import ElementTree
@@ -8,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from graftlab.lab.findings import Findings
 from graftlab.results.report import canvas
 from graftlab.results.report.layout import lay_out
 from graftlab.results.report.loads import loads_of
@@ -15,7 +17,7 @@ from graftlab.results.report.packet_plots import timeline
 from graftlab.results.report.page import write_report
 from graftlab.results.report.scale import scale_of
 from graftlab.results.report.topology import Map
-from graftlab.results.report.traces import Mark, Trace, quantiles_ms, stalls
+from graftlab.results.report.traces import Mark, Trace, event_marks, quantiles_ms, stalls
 from tests.report.records import result, run
 from tests.report.test_compare import TCP
 
@@ -59,6 +61,14 @@ def test_a_trace_keeps_loss_in_its_place_and_delay_to_a_thousandth():
     assert not trace.received[151:].any()
     shares = np.array([0, 0.7, 0.8, 1])
     assert quantiles_ms(trace.histogram, shares) == pytest.approx([2, 2, 30, 30], rel=1.1e-3)
+
+
+def test_events_become_marks_and_a_spell_away_is_no_stall():
+    table = Findings("events", ("event", "target", "time_s"), (("join", "r1", 0.75),))
+    marked = replace(run(), findings=(table,), first_packet_s=0.25)
+    assert event_marks(marked) == [Mark("join r1", 0.5)]
+    sequences = np.array([*range(10), *range(500, 510)])
+    assert not list(stalls(sequences * 400_000, sequences))
 
 
 def test_stalls_and_other_marks_reach_the_timeline():

@@ -20,6 +20,7 @@ from graftlab.spec.model import Node
 _MAIN = ["/bin/sh", "-c", "while read -r line; do :; done"]
 _ENVIRONMENT = ("PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin", "LANG=C.UTF-8")
 _OPEN_FILES = 4096  # FRR sets memory aside for as many as it may open
+_TUN = Path("/dev/net/tun")  # for a protocol that forwards in its agent
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Fleet:
             network_mode="none",
             # BPF needs SYS_ADMIN, and FRR will not start without it.
             cap_add=["NET_ADMIN", "NET_RAW", *(["SYS_ADMIN"] if node.role.is_router else [])],
+            devices=[str(_TUN)] if node.role.is_router and _TUN.exists() else [],
             init=True,
             auto_remove=True,
             log_config=LogConfig(type="none"),
