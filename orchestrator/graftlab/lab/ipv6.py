@@ -1,15 +1,17 @@
 """Gives a node the IPv6 twin of each of its addresses, neighbours and static routes."""
 
 from collections.abc import Iterator
+from ipaddress import IPv4Interface
 from pathlib import Path
 
 from graftlab.errors import HostError
+from graftlab.lab import rtnetlink
 from graftlab.lab.backend import Site
+from graftlab.lab.fixed_routes import fixed_routes
+from graftlab.lab.rtnetlink import LOOPBACK
 from graftlab.plan import ipv6
 from graftlab.plan.model import NodePlan
-from graftlab.plan.static_routes import static_routes
-from graftlab.router.netns import entered
-from graftlab.spec.model import Role
+from graftlab.router.netlink import Change
 
 _SETTINGS = Path("/proc/sys/net/ipv6/conf")
 # Nothing is configured or asked for automatically, so no packet crosses a link unplanned.
@@ -24,44 +26,30 @@ _QUIET = {
 }
 
 
-def enable(site: Site, node: NodePlan, namespace: int) -> None:
-    if node.spec.role is Role.SWITCH:
-        return
-    with entered(namespace):
-        if not _SETTINGS.is_dir():
-            raise HostError("a flow has `family: ipv6`, but this kernel has no IPv6")
-        for device in ("lo", *(each.name for each in node.interfaces)):
-            for name, value in _QUIET.items():
-                (_SETTINGS / device / name).write_text(value)
-        (_SETTINGS / "all" / "forwarding").write_text(str(int(node.spec.role.is_router)))
-    site.sandbox.batch(namespace, "ip", commands(site, node), f"give {node.spec.name} IPv6")
+def enable(site: Site, node: NodePlan) -> None:
+    """Call this in the node's namespace."""
+    if not _SETTINGS.is_dir():
+        raise HostError("a flow has `family: ipv6`, but this kernel has no IPv6")
+    for device in ("lo", *(each.name for each in node.interfaces)):
+        for name, value in _QUIET.items():
+            (_SETTINGS / device / name).write_text(value)
+    (_SETTINGS / "all" / "forwarding").write_text(str(int(node.spec.role.is_router)))
+    rtnetlink.apply(_changes(site, node), f"give {node.spec.name} IPv6")
 
 
-def commands(site: Site, node: NodePlan) -> Iterator[str]:
-    setup = site.case.setups[node.spec.name]
-    for address in (*([node.loopback] if node.loopback else []), *setup.addresses):
-        yield f"address replace {ipv6.address(address)}/128 dev lo"
+def _changes(site: Site, node: NodePlan) -> Iterator[Change]:
+    name = node.spec.name
+    for address in (*([node.loopback] if node.loopback else []), *site.case.setups[name].addresses):
+        yield rtnetlink.address(LOOPBACK, ipv6.interface(IPv4Interface(int(address))), routed=True)
     for interface in node.interfaces:
-        device, primary = f"dev {interface.name}", interface.addresses[0]
-        yield f"address replace {ipv6.link_local(primary.ip)} {device} nodad"
-        for prefix in interface.addresses:
-            yield f"address replace {ipv6.interface(prefix)} {device} nodad noprefixroute"
-        metric = interface.index  # two interfaces may be on one LAN
-        yield (
-            f"route replace {ipv6.network(primary.network)} {device} metric {metric} "
-            f"src {ipv6.address(primary.ip)} mtu {interface.mtu}"
-        )
+        index, primary = interface.index, interface.addresses[0]
+        yield rtnetlink.address(index, ipv6.link_local(primary.ip), routed=True)
+        yield from (rtnetlink.address(index, ipv6.interface(each)) for each in interface.addresses)
+        yield rtnetlink.subnet(ipv6.interface(primary), index, interface.mtu)
         for each in interface.neighbours:
             for twin in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
-                yield f"neighbour replace {twin} lladdr {each.mac} {device} nud permanent"
-    mtus = {interface.name: interface.mtu for interface in node.interfaces}
-    learns = node.spec.role.is_router and site.engines.routing != "static"
-    static = () if learns else static_routes(site.network, site.case, node.spec.name)
-    for route in (*static, *setup.routes):
-        via = f" via {ipv6.address(route.via)}" if route.via else ""
-        # The local table has a route to all groups on each interface, and is asked first.
-        table = " table local" if route.prefix.is_multicast else ""
-        yield (
-            f"route replace {ipv6.network(route.prefix)} dev {route.interface}{via}{table} "
-            f"mtu {mtus[route.interface]}"
-        )
+                yield rtnetlink.neighbour(index, twin, each.mac)
+    ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
+    for route in fixed_routes(site.network, site.case, name, site.engines.routing):
+        via = ipv6.address(route.via) if route.via else None
+        yield rtnetlink.route(ipv6.network(route.prefix), *ports[route.interface], via)

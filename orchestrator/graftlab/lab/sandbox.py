@@ -51,12 +51,32 @@ def check_host() -> None:
     shipped.native("graftlab-keeper")
 
 
+def _write(path: str, value: str) -> None:
+    descriptor = os.open(path, os.O_WRONLY)
+    try:
+        os.write(descriptor, value.encode())
+    finally:
+        os.close(descriptor)
+
+
+def _settle(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Writes those that differ, and gives their paths and values."""
+    for name, value in sysctls.items():
+        path = f"/proc/sys/{name.replace('.', '/')}"
+        with suppress(FileNotFoundError):  # without the feature (IPv6, say) there is nothing to set
+            if Path(path).read_text().strip() != value:
+                _write(path, value)
+                yield path, value
+
+
 class Sandbox:
     def __init__(self) -> None:
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # a few for each node
         self._namespaces: list[int] = []
         self._processes: list[Process] = []
+        # New namespaces all start alike, so the first shows which sysctls need writing.
+        self._differences: dict[object, list[tuple[str, str]]] = {}
         with entered_new(Kind.PID):
             self._keeper = Process("the lab's keeper", [str(shipped.native("graftlab-keeper"))])
             self.pids = hold_current(Kind.PID)
@@ -64,10 +84,12 @@ class Sandbox:
     def add_namespace(self, sysctls: Mapping[str, str]) -> int:
         with entered_new():
             self._namespaces.append(hold_current())
-            for name, value in sysctls.items():
-                path = Path("/proc/sys", name.replace(".", "/"))
-                if path.exists():  # without the feature (IPv6, say) there is nothing to set
-                    path.write_text(value)
+            wanted = tuple(sysctls.items())
+            if wanted in self._differences:
+                for path, value in self._differences[wanted]:
+                    _write(path, value)
+            else:
+                self._differences[wanted] = list(_settle(sysctls))
         return self._namespaces[-1]
 
     def add_mounts(self, namespace: int, private: Sequence[str]) -> int:

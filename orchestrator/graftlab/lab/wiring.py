@@ -1,15 +1,19 @@
-"""The iproute2 commands that build a network. No text of the user's appears in them."""
+"""Makes a network's links, and gives its nodes their addresses, neighbours and routes."""
 
 from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Interface, IPv4Network
 
+from graftlab.lab import devices, ipv6, rtnetlink
 from graftlab.lab.backend import Site
+from graftlab.lab.fixed_routes import fixed_routes
 from graftlab.lab.frr import settings
+from graftlab.lab.rtnetlink import LOOPBACK
 from graftlab.plan import Network
-from graftlab.plan.model import Interface, LinkPlan, NodePlan, Route
-from graftlab.plan.static_routes import static_routes
+from graftlab.plan.model import Interface, LinkPlan, NodePlan
+from graftlab.router.netlink import Change
 from graftlab.spec.model import Role
 
-_BRIDGE = "lan"
+_BRIDGE, _BRIDGE_INDEX = "lan", 999  # below those of the links
 
 
 def far_index(interface: Interface) -> int:
@@ -46,56 +50,54 @@ def link_commands(site: Site, link: LinkPlan, paths: Mapping[str, str]) -> Itera
         )
 
 
-def node_commands(site: Site, node: NodePlan) -> Iterator[str]:
-    """To run in the node's namespace, once its interfaces exist."""
-    network, setup = site.network, site.case.setups[node.spec.name]
-    yield "link set dev lo up"
-    for address in (*([node.loopback] if node.loopback else []), *setup.addresses):
-        yield f"address replace {address}/32 dev lo"
-    if node.spec.role is Role.SWITCH:
-        yield f"link add name {_BRIDGE} up type bridge mcast_snooping 0"
+def set_up(site: Site, node: NodePlan) -> None:
+    """Call this in the node's namespace, once its interfaces exist."""
+    devices.disable_offloads(interface.name for interface in node.interfaces)
+    changes = _switch(site, node) if node.spec.role is Role.SWITCH else _ip_node(site, node)
+    rtnetlink.apply(changes, f"set up {node.spec.name}")
+    if site.case.ipv6 and node.spec.role is not Role.SWITCH:
+        ipv6.enable(site, node)
 
+
+def _switch(site: Site, node: NodePlan) -> Iterator[Change]:
+    """It knows its stations from the start, so it floods no unicast frame."""
+    yield rtnetlink.link_up(LOOPBACK)
+    yield rtnetlink.bridge(_BRIDGE_INDEX, _BRIDGE)
     for interface in node.interfaces:
-        name = interface.name
-        bridged = node.spec.role is Role.SWITCH and not network.links[interface.hop.link].blocked
-        yield f"link set dev {name} up" + (f" master {_BRIDGE}" if bridged else "")
-        for prefix in interface.addresses:
-            yield f"address add {prefix} dev {name} noprefixroute"
-        for subnet in {prefix.network for prefix in interface.addresses}:
-            # A device's MTU has room for labels, so IP's own limit goes on each route.
-            source = interface.addresses[0].ip
-            yield f"route append {subnet} dev {name} src {source} mtu {interface.mtu}"
+        blocked = site.network.links[interface.hop.link].blocked
+        yield rtnetlink.link_up(interface.index, None if blocked else _BRIDGE_INDEX)
+        for mac in interface.stations:
+            yield rtnetlink.station(interface.index, mac)
+
+
+def _ip_node(site: Site, node: NodePlan) -> Iterator[Change]:
+    name = node.spec.name
+    yield rtnetlink.link_up(LOOPBACK)
+    for address in (*([node.loopback] if node.loopback else []), *site.case.setups[name].addresses):
+        yield rtnetlink.address(LOOPBACK, IPv4Interface(int(address)), routed=True)
+    for interface in node.interfaces:
+        index = interface.index
+        yield rtnetlink.link_up(index)
+        yield from (rtnetlink.address(index, each) for each in interface.addresses)
+        yield rtnetlink.subnet(interface.addresses[0], index, interface.mtu)
         for each in interface.neighbours:  # permanent: no first packet waits for ARP
-            yield f"neighbour add {each.address} lladdr {each.mac} dev {name} nud permanent"
+            yield rtnetlink.neighbour(index, each.address, each.mac)
 
-    mtus = {interface.name: interface.mtu for interface in node.interfaces}
-    learns_routes = node.spec.role.is_router and site.engines.routing != "static"
-    if learns_routes:
-        yield from _advertised(network, node.spec.name, mtus)
-    for route in (
-        *(() if learns_routes else static_routes(network, site.case, node.spec.name)),
-        *setup.routes,
-    ):
-        yield f"route replace {_route(route)} mtu {mtus[route.interface]}"
+    ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
+    if site.engines.routing != "static" and node.spec.role.is_router:
+        yield from _advertised(site.network, name, ports)
+    for route in fixed_routes(site.network, site.case, name, site.engines.routing):
+        yield rtnetlink.route(route.prefix, *ports[route.interface], route.via)
 
 
-def _advertised(network: Network, router: str, mtus: Mapping[str, int]) -> Iterator[str]:
+def _advertised(
+    network: Network, router: str, ports: Mapping[str, tuple[int, int]]
+) -> Iterator[Change]:
     """Single addresses for FRR to find in the kernel, and pass on."""
     for alias in settings.shared_aliases(network, router):
-        yield f"address replace {alias}/32 dev lo"
+        yield rtnetlink.address(LOOPBACK, IPv4Interface(str(alias)), routed=True)
     for each in settings.exports(network, router):
         # With a gateway, OSPF would send other routers to that gateway's subnet instead of here.
-        device = f"dev {each.interface}"
-        yield f"neighbour replace {each.address} lladdr {each.mac} {device} nud permanent"
-        yield f"route replace {each.address}/32 {device} mtu {mtus[each.interface]}"
-
-
-def _route(route: Route) -> str:
-    return f"{route.prefix} dev {route.interface}" + (f" via {route.via}" if route.via else "")
-
-
-def station_commands(node: NodePlan) -> Iterator[str]:
-    """For `bridge`: a switch knows its stations from the start, so it floods no unicast frame."""
-    for interface in node.interfaces:
-        for mac in interface.stations:
-            yield f"fdb replace {mac} dev {interface.name} master static"
+        index, mtu = ports[each.interface]
+        yield rtnetlink.neighbour(index, each.address, each.mac)
+        yield rtnetlink.route(IPv4Network(each.address), index, mtu)

@@ -1,15 +1,18 @@
 """Which node each address leads to, and the prefixes that say so in few routes."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network
 from itertools import pairwise
 from typing import NamedTuple
 
 from graftlab.plan.model import NodePlan
 
+Run = tuple[int, int, int]  # a first address, one past the last, and the step that leads there
 
-class _Span(NamedTuple):
+
+class Span(NamedTuple):
     first: int
     end: int  # one past the last
     node: str
@@ -34,31 +37,29 @@ class AddressMap:
                 self.owners[address] = node.spec.name
                 blocks.setdefault(block, []).append((int(address), node.spec.name))
 
-        self._spans: list[_Span] = []
+        self.spans: list[Span] = []
         for block, members in sorted(blocks.items()):
             members.sort()
             base = int(block.network_address)
             cuts = [base, *(address for address, _ in members[1:]), base + block.num_addresses]
-            self._spans += [
-                _Span(first, end, name, base)
+            self.spans += [
+                Span(first, end, name, base)
                 for (first, end), (_, name) in zip(pairwise(cuts), members, strict=True)
             ]
 
     def target(self, address: IPv4Address) -> str | None:
         """The node that packets for `address` are routed towards."""
-        index = bisect_right(self._spans, int(address), key=lambda span: span.first) - 1
-        if index >= 0 and int(address) < self._spans[index].end:
-            return self._spans[index].node
+        index = bisect_right(self.spans, int(address), key=lambda span: span.first) - 1
+        if index >= 0 and int(address) < self.spans[index].end:
+            return self.spans[index].node
         return None
 
-    def prefixes(
-        self, steps: Mapping[str, int], connected: Iterable[IPv4Network]
-    ) -> Iterator[tuple[IPv4Network, int]]:
-        """Cover the spans of the nodes in `steps`, merging adjacent ones with the same step."""
+    def runs(self, steps: Mapping[str, int], connected: Iterable[IPv4Network]) -> list[Run]:
+        """The spans of the nodes in `steps`, adjacent ones with the same step merged."""
         skipped = {int(subnet.network_address) for subnet in connected}
         runs: list[list[int]] = []
         run = [-1, -1, -1]
-        for first, end, node, block in self._spans:
+        for first, end, node, block in self.spans:
             step = steps.get(node)
             if step is None or block in skipped:
                 continue
@@ -67,8 +68,20 @@ class AddressMap:
             else:
                 run = [first, end, step]
                 runs.append(run)
-        for first, end, step in runs:
-            while first < end:
-                bits = min(first & -first or 1 << 32, end - first).bit_length() - 1
-                yield IPv4Network((first, 32 - bits)), step
-                first += 1 << bits
+        return [(first, end, step) for first, end, step in runs]
+
+
+@lru_cache(1 << 16)  # neighbouring routers have nearly the same runs
+def cover(first: int, end: int) -> tuple[IPv4Network, ...]:
+    """The fewest prefixes that hold just these addresses."""
+    prefixes = []
+    while first < end:
+        bits = min(first & -first or 1 << 32, end - first).bit_length() - 1
+        prefixes.append(_prefix(first, 32 - bits))
+        first += 1 << bits
+    return tuple(prefixes)
+
+
+@lru_cache(1 << 16)
+def _prefix(first: int, length: int) -> IPv4Network:
+    return IPv4Network((first, length))

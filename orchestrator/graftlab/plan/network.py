@@ -1,11 +1,12 @@
 """A planned testbed: its nodes and links, and how IP packets cross them."""
 
-from collections.abc import Mapping
-from ipaddress import IPv4Address
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from ipaddress import IPv4Address, IPv4Network
 from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
-from graftlab.plan.address_map import AddressMap
+from graftlab.plan.address_map import AddressMap, Run, cover
 from graftlab.plan.addressing import assign_addresses
 from graftlab.plan.model import Adjacency, Hop, Interface, NodePlan, NodeSetup, Route
 from graftlab.plan.own_config import check_own_configs, parse_own_config
@@ -15,6 +16,7 @@ from graftlab.plan.wiring import wire
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.spec.model import Role, Testbed
 
+BULK_NODES = 300  # from here on, importing SciPy costs less than it saves
 _NO_SETUP = NodeSetup()
 
 
@@ -81,8 +83,22 @@ class Network:
             (way.interface.name, way.peer.addresses[0].ip) for way in self.paths.adjacencies(node)
         ]
         connected = (each.network for i in self.nodes[node].interfaces for each in i.addresses[:1])
-        prefixes = self._addresses.prefixes(self.paths.first_steps(node), connected)
-        return tuple(Route(prefix, *next_hops[step]) for prefix, step in prefixes)
+        return tuple(
+            Route(prefix, *next_hops[step])
+            for first, end, step in self._runs(node, connected)
+            for prefix in cover(first, end)
+        )
+
+    @cached_property
+    def _runs(self) -> Callable[[str, Iterable[IPv4Network]], Iterable[Run]]:
+        if len(self.nodes) < BULK_NODES or not self._addresses.spans:
+            return lambda node, near: self._addresses.runs(self.paths.first_steps(node), near)
+        from graftlab.plan.bulk_routes import BulkRoutes
+
+        return BulkRoutes(self.nodes, self.paths, self._addresses.spans).runs
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_runs"}
 
     def forward(
         self, node: str, address: IPv4Address, setup: NodeSetup = _NO_SETUP

@@ -3,7 +3,9 @@
 import os
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
 
 # Linux's numbers, which the socket module lacks.
 ACKNOWLEDGE, REPLACE, CREATE, DUMP = 0x4, 0x100, 0x400, 0x300
@@ -12,8 +14,17 @@ _ERROR, _DONE = 2, 3
 _KIND_BITS = 0x3FFF
 
 _HEADER = struct.Struct("=IHH8x")  # length, type, flags
+_NUMBERED = struct.Struct("=IHHI4x")  # and its sequence number
+_BATCH = 128  # so that a refusal of each still fits the socket
 _ATTRIBUTE = struct.Struct("=HH")  # length, type
 _STATUS = struct.Struct("=i")
+
+
+class Change(NamedTuple):
+    kind: int
+    flags: int
+    body: bytes
+    subject: tuple[str, object]  # for an error's text: a noun, and which one
 
 
 def _aligned(length: int) -> int:
@@ -67,6 +78,21 @@ class Netlink:
         """The body of each answer. Raises OSError if the kernel refuses."""
         self._socket.send(_HEADER.pack(_HEADER.size + len(body), kind, _REQUEST | flags) + body)
         return list(self._answers())
+
+    def change_all(self, changes: Iterable[Change]) -> None:
+        """Many to a system call. Raises OSError for the first that the kernel refuses."""
+        waiting = iter(changes)
+        while batch := list(islice(waiting, _BATCH)):
+            self._socket.send(
+                b"".join(
+                    _NUMBERED.pack(_NUMBERED.size + len(body), kind, _REQUEST | flags, place) + body
+                    for place, (kind, flags, body, _) in enumerate(batch)
+                )
+            )
+            for _, refusal in self.news():  # the kernel has dealt with them all by now
+                error = -_STATUS.unpack_from(refusal)[0]
+                noun, which = batch[_NUMBERED.unpack_from(refusal, _STATUS.size)[3]].subject
+                raise OSError(error, f"{noun} {which}: {os.strerror(error)}")
 
     def close(self) -> None:
         self._socket.close()

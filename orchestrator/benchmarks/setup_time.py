@@ -1,0 +1,146 @@
+"""How long a network takes to build and take down, and what memory it needs, beside our peers."""
+
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ratios import Comparison, in_turn, main
+from setup_peers import IMAGE
+
+CONTAINERNET = "GRAFTLAB_BENCH_CONTAINERNET"  # the folder that it is installed in, if it is
+_PEERS = Path(__file__).with_name("setup_peers.py")
+_DEBIANS_PYTHON = "/usr/bin/python3"
+_APART = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
+_OWN_RUN = 'mount -t tmpfs run /run && ip link set dev lo up && exec "$@"'
+_KINDS = ("AnonPages", "Slab", "VmallocUsed", "Percpu", "PageTables", "KernelStack", "Shmem")
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def _used_megabytes() -> float:
+    """The kernel's memory too, which is most of a namespace."""
+    fields = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
+    return sum(int(fields[kind].split()[0]) for kind in _KINDS) * 1024 / 1e6
+
+
+def _calm() -> float:
+    """Waits until the kernel has freed the last network, which it does in the background."""
+    before = _used_megabytes()
+    while True:
+        time.sleep(0.3)
+        if (used := _used_megabytes()) > before - 0.5:
+            return used
+        before = used
+
+
+def _cycle(emulator: str, nodes: int, *, whole: bool = False) -> float:
+    """With `whole`, the time of the process, with Python's start and the imports."""
+    python = _DEBIANS_PYTHON if emulator == "mininet" else sys.executable
+    command = [python, str(_PEERS), emulator, str(nodes)]
+    environment = dict(os.environ)
+    if emulator == "containernet":  # it must see the processes of the Docker engine
+        environment["PYTHONPATH"] = os.environ[CONTAINERNET]
+    else:
+        command = [*_APART, "sh", "-c", _OWN_RUN, "sh", *command]
+    _calm()
+    began = time.monotonic()
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{emulator} failed:\n{done.stderr}")
+    return time.monotonic() - began if whole else float(done.stdout.split()[-1])
+
+
+def _tree_spec(routers: int) -> dict[str, object]:
+    """A seeded random tree of routers, with a receiver for each ten."""
+    draw = random.Random(1)
+    receivers = routers // 10
+    links = [[f"n{draw.randint(max(1, n - 30), n - 1)}", f"n{n}"] for n in range(2, routers + 1)]
+    links += [["s", "n1"], *([f"n{10 * n}", f"r{n}"] for n in range(1, receivers + 1))]
+    hosts = f"r1..r{receivers}"
+    flow = {"from": "s", "to": hosts, "delivery": "p2mp", "rate": "100kbit/s"}
+    return {
+        "testbed": {"nodes": {"s": "host", f"n1..n{routers}": "router", hosts: "host"}, "links": links},
+        "cases": {"tree": {"flows": [flow]}},
+    }
+
+
+def _tree_up(routers: int) -> Cost:
+    """From the spec's text until every LSP of the tree is up."""
+    import json
+
+    from graftlab.lab.lab import running
+    from graftlab.plan import plan_experiment
+    from graftlab.spec import Experiment, loader
+
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(_tree_spec(routers), file)
+        file.flush()
+        before, began = _calm(), time.monotonic()
+        experiment = loader.load(file.name)
+    assert isinstance(experiment, Experiment)
+    plan = plan_experiment(experiment)
+    with running(plan.network, plan.cases[0]):
+        return Cost(time.monotonic() - began, _used_megabytes() - before)
+
+
+def _fresh_tree_up(routers: int) -> Cost:
+    """In a new process, so that no round lives on the memory and the caches of the last."""
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_tree_up, routers).result()
+
+
+def _chains(rounds: int) -> Iterator[Comparison]:
+    rows = [("mininet", "Mininet", 100, 5), ("munet", "munet", 10, 15)]
+    if CONTAINERNET in os.environ and IMAGE in os.environ:
+        rows.append(("containernet", "Containernet", 10, 15))
+    for emulator, peer, nodes, target in rows:
+        for whole in (False, True):
+            cycles = (partial(_cycle, each, nodes, whole=whole) for each in ("graftlab", emulator))
+            ours, theirs = in_turn(min(rounds, 3) if whole else rounds, *cycles)
+            what = f"A {nodes}-node chain up and down, times faster than {peer}"
+            what += ", with Python's start and imports" if whole else ""
+            least = None if whole else target
+            yield Comparison(what, peer, "s", ours, theirs, least=least, inverted=True)
+
+
+def _growth(rounds: int) -> Iterator[Comparison]:
+    for routers in (10, 100, 1000):
+        costs, bare = [], []
+        for _ in range(min(rounds, 3)):
+            costs.append(_fresh_tree_up(routers))
+            bare.append(_cycle("ip", routers + routers // 10 + 1))
+        judged = routers == 1000
+        yield Comparison(
+            f"{routers:,} routers up, with a tree to {routers // 10} signalled, beside ip -batch",
+            "ip -batch",
+            "s",
+            [each.seconds for each in costs],
+            bare,
+            most=10 if judged else None,
+        )
+        memory = [each.megabytes / routers for each in costs]
+        what = f"Memory for each of {routers:,} routers, the kernel's included"
+        yield Comparison(what, "", "MB", memory, most=1 if judged else None)
+
+
+def comparisons(rounds: int) -> Iterator[Comparison]:
+    yield from _chains(rounds)
+    yield from _growth(rounds)
+
+
+if __name__ == "__main__":
+    main(comparisons)
