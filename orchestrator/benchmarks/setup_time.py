@@ -70,7 +70,10 @@ def _tree_spec(routers: int) -> dict[str, object]:
     hosts = f"r1..r{receivers}"
     flow = {"from": "s", "to": hosts, "delivery": "p2mp", "rate": "100kbit/s"}
     return {
-        "testbed": {"nodes": {"s": "host", f"n1..n{routers}": "router", hosts: "host"}, "links": links},
+        "testbed": {
+            "nodes": {"s": "host", f"n1..n{routers}": "router", hosts: "host"},
+            "links": links,
+        },
         "cases": {"tree": {"flows": [flow]}},
     }
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from graftlab.discovery import offered
 from graftlab.errors import HostError
-from graftlab.lab import devices, ipv6, roles, sockets, wiring
+from graftlab.lab import devices, roles, rtnetlink, sockets, wiring
 from graftlab.lab.agents import Agents
 from graftlab.lab.backend import Backend, Nodes, Site
 from graftlab.lab.capture import Capture
@@ -92,23 +92,18 @@ def running(
         processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
         sandbox = stack.enter_context(closing(Sandbox()))
         hub = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
-        sandbox.batch(hub, "ip", ["link set dev lo up"], "start the lab")  # see native/punctual.h
+        with entered(hub):  # see native/punctual.h
+            rtnetlink.apply([rtnetlink.link_up(rtnetlink.LOOPBACK)], "start the lab")
         site = Site(network, case, engines, sandbox, hub, stack, logs, live=not measured)
         nodes = backend.create(site)
         namespaces = nodes.namespaces
         meter = stack.enter_context(closing(Meter(network, case, engines.on_line)))
         line = Line(site, nodes, processor)
         for name, node in network.nodes.items():
-            namespace = namespaces[name]
-            commands = wiring.node_commands(site, node)
-            sandbox.batch(namespace, "ip", commands, f"set up {name}")
-            if case.ipv6:
-                ipv6.enable(site, node, namespace)
-            sandbox.batch(namespace, "bridge", wiring.station_commands(node), f"set up {name}")
-            with entered(namespace):
-                devices.disable_offloads(interface.name for interface in node.interfaces)
-                for interface in node.interfaces:
+            with entered(namespaces[name]):
+                for interface in node.interfaces:  # a device that is up would first be quiesced
                     meter.watch(interface)
+                wiring.set_up(site, node)
         _await_carrier(network, namespaces)
 
         capture = None

@@ -39,6 +39,7 @@ class Start:
     """Runs these routers. Done comes when all are listening, not when their tunnels are up."""
 
     routers: tuple[RouterSetup, ...]
+    preload: bool = False  # loads the eBPF engine now, for routers that come later
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,9 @@ class Agent:
     def _carry_out(self, request: control.Request) -> control.Answer:
         stations = self._stations
         match request:
-            case control.Start(routers):
+            case control.Start(routers, preload):
+                if preload:
+                    self._engine()
                 self._start(routers)
             case control.Configure(name, text):
                 if name not in stations:
