@@ -5,6 +5,7 @@ from typing import Any
 
 from graftlab.errors import Problem
 from graftlab.plan import CasePlan, LinkPlan, Network, Plan, Stream
+from graftlab.spec.features.classes import scheduler_of
 from graftlab.study.schedule import Study
 
 Json = dict[str, Any]
@@ -24,6 +25,8 @@ def _link(link: LinkPlan) -> Json:
         "queue": spec.queue,
         "mtu": spec.mtu,
         "metric": spec.metric,
+        "scheduler": scheduler_of(spec).kind.value,
+        "weights": list(scheduler_of(spec).weights),
         "blocked": link.blocked,
     }
 
@@ -38,9 +41,9 @@ def _stream(network: Network, case: CasePlan, stream: Stream) -> Json:
         "flow": stream.flow.name,
         "delivery": stream.flow.delivery,
         "sender": stream.sender,
-        "source": str(stream.source),
+        "source": str(stream.on_wire(stream.source)),
         "source_port": stream.source_port,
-        "destination": str(stream.destination),
+        "destination": str(stream.on_wire(stream.destination)),
         "port": stream.port,
         "tool": stream.flow.tool.value,
         "protocol": stream.flow.protocol.value,

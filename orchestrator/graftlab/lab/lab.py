@@ -26,7 +26,7 @@ from graftlab.lab.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.sandbox import Sandbox
 from graftlab.plan import Network
 from graftlab.plan.ipv6 import address as ipv6_of
-from graftlab.plan.model import CasePlan, Hop
+from graftlab.plan.model import CasePlan, Hop, Interface
 from graftlab.router.netns import entered
 from graftlab.spec.model import Role
 
@@ -108,7 +108,9 @@ def running(
 
         capture = None
         if captures:
-            capture = Capture(sandbox, hub, namespaces, network, captures)
+            capture = Capture(
+                sandbox, hub, namespaces, network, captures, case.extras.all(Interface)
+            )
             stack.callback(capture.close)
         attached = (attach(site, nodes) for attach in offered("graftlab.lab.parts", "attach"))
         parts = tuple(part for part in attached if part)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from graftlab.spec import limits
 from graftlab.spec.bounds import build_bounds
 from graftlab.spec.document import Text
-from graftlab.spec.events import build_events, too_late
+from graftlab.spec.events import build_events, idle, too_late
 from graftlab.spec.feature import Level, Scope, build_extras
 from graftlab.spec.flows import build_flow, first_repeat, refuse_burst_times
 from graftlab.spec.lookup import default_name
@@ -51,7 +51,10 @@ def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
         description=shape.description or "",
         reference=shape.reference or "",
         tables=tuple(_table(table, shape.cases or (), report) for table in shape.tables or ()),
-        warnings=(*testbed.warnings, *(w for case in cases for w in too_late(case, duration_ns))),
+        warnings=(
+            *testbed.warnings,
+            *(w for case in cases for w in (*too_late(case, duration_ns), *idle(case))),
+        ),
     )
 
 
