@@ -6,6 +6,7 @@ from ipaddress import IPv4Address
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.model import NodePlan
 from graftlab.plan.paths import Paths
+from graftlab.plan.static_labels import check_static
 from graftlab.router.agent.addresses import unknown_interfaces
 from graftlab.router.agent.config import Leaf, RouterConfig
 from graftlab.router.agent.language import parse
@@ -37,6 +38,7 @@ def check_own_configs(
     }
     for node in nodes.values():
         problems.extend(_beyond_role(node))
+        problems.extend(check_static(node))
         problems.extend(_foreign_addresses(node, owners))
         problems.extend(unknown_interfaces(node.config, [each.name for each in node.interfaces]))
         for tunnel in node.config.tunnels:

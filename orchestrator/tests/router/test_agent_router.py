@@ -102,7 +102,7 @@ def test_an_egress_binding_forwards_without_a_lookup():
     }
 
 
-def test_only_filters_in_use_reach_the_table_behind_the_routers_own_addresses():
+def test_only_filters_in_use_reach_the_table():
     text = (
         ip_filter("unused", "10.1.0.0/16")
         + ip_filter("idle", "10.1.0.0/16")
@@ -116,7 +116,6 @@ def test_only_filters_in_use_reach_the_table_behind_the_routers_own_addresses():
     net = running(chain(2), {1: text})
     pushed = Entry((Branch("to2", address(2, 1), net.tunnel(1, 2).label),))
     assert net.routers[1].table.filters == (
-        (Match(destination=Net("10.0.0.1/32")), Entry(lookup=True)),
         (Match(destination=Net("10.0.0.0/24")), pushed),
         (Match(destination=Net("232.0.0.0/8")), Entry()),
     )

@@ -13,16 +13,11 @@ from graftlab.router.agent.datagrams import fragments
 from graftlab.router.protocols.rsvp import MessageType as Type
 from graftlab.router.protocols.rsvp import TimeValues, decode
 from graftlab.router.protocols.rsvp.reading import find
-from tests.router.configs import ip_filter, tunnel
+from tests.router.configs import stream
 from tests.router.network import Network, address, chain, loopback
 from tests.router.pcap import write_ip_packets
 
 SQUARE = [(1, 2), (2, 3), (3, 5), (2, 4), (4, 6), (6, 5)]  # from 2 to 5: by 3, or by 4 and 6
-
-
-def stream(source, destination, route=()):
-    lsp = tunnel(1, loopback(source), loopback(destination), ["f"], route)
-    return ip_filter("f", "232.0.0.1") + lsp
 
 
 def signalled(network, destination, route=()):

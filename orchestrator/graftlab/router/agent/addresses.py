@@ -1,15 +1,11 @@
 """Checks a configuration against the addresses of the router that is to run it."""
 
 from collections.abc import Iterator, Sequence
-from ipaddress import IPv4Address, IPv6Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.router.agent.config import Filter, RouterConfig
 from graftlab.router.agent.grammar import either
-from graftlab.router.forwarding.table import ANYWHERE, MAX_FILTERS, Match
 from graftlab.router.protocols.node import Node
-
-Address = IPv4Address | IPv6Address
 
 
 def check_addresses(config: RouterConfig, node: Node) -> None:
@@ -32,21 +28,8 @@ def filters_in_use(config: RouterConfig) -> list[tuple[Filter, int]]:
     return [(f, feeds[f.name]) for f in config.filters if f.enabled and f.name in feeds]
 
 
-def covered(config: RouterConfig, own: Sequence[Address]) -> list[Address]:
-    """The router's own addresses whose packets a filter would send away."""
-    matches = {each.match for each, _ in filters_in_use(config)}
-    return [address for address in own if any(_reaches(match, address) for match in matches)]
-
-
-def _reaches(match: Match, address: Address) -> bool:
-    if match.destination == ANYWHERE:
-        return address.version == match.source.version
-    return address in match.destination
-
-
 def _problems(config: RouterConfig, node: Node) -> Iterator[Problem]:
-    own = node.addresses
-    foreign = f"is not an address of this router; use one that is, such as {own[0]}"
+    foreign = f"is not an address of this router; use one that is, such as {node.addresses[0]}"
     distant = "is not a neighbour; use another node's address on one of this router's links"
     for tunnel in config.tunnels:
         if tunnel.enabled and not node.owns(tunnel.source):
@@ -63,10 +46,3 @@ def _problems(config: RouterConfig, node: Node) -> Iterator[Problem]:
             yield Problem(binding.where, f"egress {binding.address} {foreign}")
         if not node.neighbour(binding.next_hop):
             yield Problem(binding.where, f"next hop {binding.next_hop} {distant}")
-    used, exempt = filters_in_use(config), covered(config, own)
-    if len(used) + len(exempt) > MAX_FILTERS:
-        yield Problem(
-            used[-1][0].where,
-            f"{len(used)} filters, and {len(exempt)} more that keep the router's own addresses "
-            f"out of them, exceed {MAX_FILTERS}; remove some",
-        )

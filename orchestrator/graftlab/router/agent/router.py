@@ -1,7 +1,7 @@
 """One router, without IO: its configuration drives RSVP, and both together give its table."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from ipaddress import IPv4Address, IPv6Address
+from ipaddress import IPv4Address
 from random import Random
 
 from graftlab.router.agent.addresses import check_addresses
@@ -29,7 +29,6 @@ class Router:
         rng: Random,
         install: Callable[[Table], None],
         labels: LabelSpace | None = None,
-        own6: Sequence[IPv6Address] = (),
     ) -> None:
         self.node = node
         self.labels = LabelSpace(rng) if labels is None else labels
@@ -41,7 +40,6 @@ class Router:
         self.heads: dict[int, Head] = {}  # the tunnels that are signalled
         self.table = Table()  # the one in force
         self.entries: Mapping[int, Entry] = {}  # what each tunnel that is up does with a packet
-        self._own6 = own6
         self._install = install
         self._events: list[Row] = []
         self._wiring = Wiring(self.config, node)
@@ -57,7 +55,7 @@ class Router:
         """
         check_addresses(config, self.node)
         self.config, self._stale = config, True
-        self._wiring = wiring = Wiring(config, self.node, self._own6)
+        self._wiring = wiring = Wiring(config, self.node)
         lsps = self.rsvp.lsps
         lsps.set_refresh(config.refresh_s or DEFAULT_REFRESH_S, now)
         lsps.admission.limits = dict(config.bandwidths)

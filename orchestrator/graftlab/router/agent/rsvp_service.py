@@ -17,9 +17,7 @@ class RsvpService(Service):
         self._context = context
         self._started = False
         setup = context.setup
-        own6 = [each.ip for link in setup.interfaces for each in link.addresses6[1:]]
-        own6 += [setup.loopback6] if setup.loopback6 else []
-        self.router = Router(context.node, context.rng, self._keep, context.labels, own6)
+        self.router = Router(context.node, context.rng, self._keep, context.labels)
         with context.entered():
             self._socket = RsvpSocket({link.index: link.mtu for link in setup.interfaces})
         context.sockets.watch(self._socket, self._receive)

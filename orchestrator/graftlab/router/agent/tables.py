@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from ipaddress import IPv4Address, IPv6Address, ip_network
+from ipaddress import IPv4Address, IPv6Address
 
-from graftlab.router.agent.addresses import covered, filters_in_use
+from graftlab.router.agent.addresses import filters_in_use
 from graftlab.router.agent.config import Graft, RouterConfig, Tunnel
-from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Match, Table
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
 from graftlab.router.protocols.node import Node
 from graftlab.router.protocols.rsvp.state import Binding, LspKey
 
@@ -25,7 +25,7 @@ def incoming(key: LspKey) -> Incoming:
 class Wiring:
     """Where one configuration sends packets. It must have passed `check_addresses`."""
 
-    def __init__(self, config: RouterConfig, node: Node, own6: Sequence[IPv6Address] = ()) -> None:
+    def __init__(self, config: RouterConfig, node: Node) -> None:
         self.tunnels = {each.number: each for each in config.tunnels if each.enabled}
         self.grafts = {
             (g.source, g.destination, g.tunnel_id): g for g in config.grafts if g.enabled
@@ -42,10 +42,6 @@ class Wiring:
             for number, tunnel in self.tunnels.items()
             if (own := [leaf.address for leaf in tunnel.leaves if node.owns(leaf.address)])
         }
-        self._exempt = [
-            (Match(destination=ip_network(own)), _LOOKUP)
-            for own in covered(config, (*node.addresses, *own6))
-        ]
         self._filters = filters_in_use(config)
         self._order = self._order_local_tunnels()
         self._limit_branches()
@@ -58,7 +54,7 @@ class Wiring:
                 parts.setdefault(each.in_label, []).append(entry)
         labels = {label: merged(entries) for label, entries in parts.items()}
         filters = [(each.match, tunnels.get(number, _DROP)) for each, number in self._filters]
-        return Table(labels, (*self._exempt, *filters))
+        return Table(labels, tuple(filters))
 
     def graft_entries(
         self, bindings: Iterable[Binding], tunnels: Mapping[int, Entry]

@@ -73,7 +73,8 @@ def _neighbours(router: Router) -> Iterator[Row]:
         yield {
             "interface": neighbour.interface,
             "address": neighbour.address,
-            "up": neighbours.reaches(neighbour) and not peer.lost,
+            "up": not peer.lost,
+            "carrier": neighbours.has_carrier(neighbour.index),
             "hello": bool(neighbours.interval_s) and peer.watched and peer.knows_hello,
         }
 
