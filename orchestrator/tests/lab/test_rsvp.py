@@ -42,7 +42,7 @@ def results(tmp_path_factory):
 
 def last_arrived(results, name, receiver):
     rows = [p for p in results.packets() if (p["case"], p["receiver"]) == (name, receiver)]
-    return max(rows, key=lambda row: row["sequence"])["arrival_ns"] is not None
+    return max(rows, key=lambda row: row["seq"])["received_ns"] is not None
 
 
 def test_a_tree_puts_one_copy_on_each_link(results):
@@ -71,7 +71,9 @@ def test_a_tree_is_signalled_again_round_a_silent_cut(results):
 def test_a_tree_outlives_restarts_with_its_membership(results):
     assert last_arrived(results, "restart", "r2")
     assert results.row("state", case="restart", node="d")["lsps"] >= 2
-    assert results.link("d", "r4", case="restart")["packets"] < results.row(case="restart")["sent"] / 2
+    assert (
+        results.link("d", "r4", case="restart")["packets"] < results.row(case="restart")["sent"] / 2
+    )
 
 
 def test_a_bypass_carries_the_stream_and_the_signalling_past_a_dead_router(results):
@@ -79,5 +81,10 @@ def test_a_bypass_carries_the_stream_and_the_signalling_past_a_dead_router(resul
     assert results.link("e", "d", case="bypass")["packets"] > 0
     if shutil.which("tshark"):
         capture = results.path / "captures/bypass/b--e.pcap"
-        kinds = tshark(capture, "rsvp.sender.ip == 10.0.0.2 && rsvp.session.ext_tunnel_id == 167772161", "rsvp.msg", "mpls.label")
+        kinds = tshark(
+            capture,
+            "rsvp.sender.ip == 10.0.0.2 && rsvp.session.ext_tunnel_id == 167772161",
+            "rsvp.msg",
+            "mpls.label",
+        )
         assert [(kind, bool(label)) for kind, label in kinds[:2]] == [("1", True), ("2", False)]

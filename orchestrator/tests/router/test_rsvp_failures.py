@@ -2,8 +2,8 @@
 
 import pytest
 
-from graftlab.router.protocols.rsvp import decode
 from graftlab.router.protocols.rsvp import MessageType as Type
+from graftlab.router.protocols.rsvp import decode
 from tests.router.configs import HELLO, stream
 from tests.router.network import Network, address, chain, loopback
 
