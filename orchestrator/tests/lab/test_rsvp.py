@@ -31,7 +31,7 @@ def case(flow, *events, **keys):
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     cases = {
-        "steady": {"flows": [TREE | {"family": "ipv6", "reserve": "1Mbit/s"}], "duration": "200ms"},
+        "steady": {"flows": [TREE | {"family": "ipv6", "reserve": "1Mbit/s"}]},
         "churn": case(TREE, {"join": "r3"}, {"leave": "r4"}),
         "heal": case(TREE, {"link_down": ["b", "c"], "silent": True}),
         "restart": case(TREE, {"leave": "r4"}, {"restart": "a"}, {"restart": "c"}),

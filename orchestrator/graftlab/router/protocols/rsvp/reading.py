@@ -209,10 +209,9 @@ def _descriptors(
         if each.class_num == ClassNum.FLOWSPEC:
             flowspec = each
         elif isinstance(each, FilterSpec) and not is_p2mp(session):
-            found.append((flowspec, SenderTemplate(each.address, each.lsp_id), []))
+            found.append((flowspec, SenderTemplate(**vars(each)), []))
         elif isinstance(each, P2mpFilterSpec) and is_p2mp(session):
-            group = (each.sub_group_originator, each.sub_group_id)
-            found.append((flowspec, P2mpSenderTemplate(each.address, each.lsp_id, *group), []))
+            found.append((flowspec, P2mpSenderTemplate(**vars(each)), []))
         elif found:
             found[-1][2].append(each)
     return found

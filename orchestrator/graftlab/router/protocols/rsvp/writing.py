@@ -260,11 +260,9 @@ def _leaf(key: LspKey) -> _Objects:
 
 
 def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
-    if isinstance(sender, P2mpSenderTemplate):
-        return P2mpFilterSpec(
-            sender.address, sender.lsp_id, sender.sub_group_originator, sender.sub_group_id
-        )
-    return FilterSpec(sender.address, sender.lsp_id)
+    """With the reserved bits too, which freeRtr takes for part of the LSP ID."""
+    kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else FilterSpec
+    return kind(**vars(sender))
 
 
 def _along_route(
