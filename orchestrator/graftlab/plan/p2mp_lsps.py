@@ -45,8 +45,8 @@ def shortest_routes(
     for receiver in (each for each in receivers if each in parents):
         kept = [way for way in present.get(receiver, ())[-1:] if way in inward[receiver]]
         path = kept or [parents[receiver]]
-        while way := parents.get(path[-1].interface.node):
-            path.append(way)
+        while step := parents.get(path[-1].interface.node):
+            path.append(step)
         routes[receiver] = tuple(reversed(path))
     return routes
 
