@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 os.environ["GRAFTLAB_NO_REPORT"] = "1"  # it adds seconds to each run; its own tests unset this
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

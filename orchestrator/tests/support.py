@@ -14,14 +14,19 @@ import pyarrow.parquet as pq
 from graftlab.lab.lab import running
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
+from tests import forked
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 GRAFTLAB = [sys.executable, "-m", "graftlab"]
 
 
 def graftlab(*arguments, status=0, **options):
-    command = [*GRAFTLAB, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    words = list(map(str, arguments))
+    if options.keys() <= {"cwd"} and words[:1] != ["up"]:  # a lab that stays would hold our pipes
+        done = forked.run(words, timeout=300, **options)
+    else:
+        command = [*GRAFTLAB, *words]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert status is None or done.returncode == status, done.stdout + done.stderr
     return done

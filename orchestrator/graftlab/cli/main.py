@@ -1,5 +1,6 @@
 """The `graftlab` command: its subcommands, and the exit status of each kind of failure."""
 
+import os
 import signal
 import sys
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 import graftlab
-from graftlab.cli import authoring, check, doctor, images, live, review, router, run
+from graftlab.cli import authoring, check, doctor, images, live, review, router, run, upgrade
 from graftlab.cli.terminal import say
 from graftlab.errors import HostError, SpecError
 
@@ -19,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(check.check)
+app.command()(upgrade.upgrade)
 for group in (authoring, live, router, review, images, doctor):
     group.register(app)
 
@@ -43,6 +45,7 @@ def _options(
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin beside a lab
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it

@@ -164,7 +164,7 @@ def _compiled() -> str:
 
 def _tc_bpf(root: Finding) -> Finding:
     def trial() -> str:
-        with entered_new(), closing(Program("meter", {"arrivals": 1})) as program:
+        with entered_new(), closing(Program("meter", {"pages": 1})) as program:
             program.attach(_LOOPBACK_INDEX, 1)
         return ""
 
