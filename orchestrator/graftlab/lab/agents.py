@@ -18,6 +18,7 @@ from graftlab.spec.actions import NodeUp, Restart
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
 _SPARES = 2  # for each router that events bring back; Python is slow to load
+_LOAD = control.Start((), preload=True)
 
 
 def _setup_of(
@@ -97,7 +98,7 @@ class Agents:
             if site.engines.in_kernel(node):
                 kernel_mpls.prepare(site.sandbox, nodes.namespaces[name], node)
 
-        _ask([host for each in self._spares.values() for host in each], lambda _: control.Start(()))
+        _ask([host for each in self._spares.values() for host in each], lambda _: _LOAD)
         _ask(self._hosts, self._start)
 
     def kill(self, node: str) -> bool:

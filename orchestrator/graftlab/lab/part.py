@@ -1,7 +1,7 @@
 """What a feature keeps running beside a lab's routers: a controller, a gateway, a counter."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -36,6 +36,9 @@ class Part:
 
     def await_ready(self) -> None:
         """The agents have nothing pending. Returns when traffic may begin."""
+
+    def keep_time(self, origin_ns: Callable[[], int]) -> None:
+        """Tells when the traffic's schedule began, which a stalled sender moves. For any thread."""
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
         """Traffic begins at this time of the monotonic clock."""

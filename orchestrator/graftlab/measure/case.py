@@ -109,10 +109,14 @@ def run_case(
 
         iperf3.start()  # first, as it has a handshake to get through
         start_ns = probe.start() if probe else time.monotonic_ns()
+
+        def origin_ns() -> int:
+            return start_ns + (probe.shift_ns() if probe else 0)
+
         for part in lab.parts:
+            part.keep_time(origin_ns)
             part.begin(start_ns, duration_ns)
-        shift_ns = probe.shift_ns if probe else lambda: 0
-        happenings = play(lab, lambda: start_ns + shift_ns(), duration_ns, look_around)
+        happenings = play(lab, origin_ns, duration_ns, look_around)
         while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
             look_around()
         while (transfers := iperf3.finished()) is None:

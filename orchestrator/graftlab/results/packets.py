@@ -44,18 +44,38 @@ def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> Non
     with _writer(path) as writer:
         for (stream_id, receiver), part in parts.items():
             stream = case.streams[stream_id]
-            names = (case.spec.name, stream.flow.name, stream.sender, receiver)
+            texts = (case.spec.name, stream.flow.name, stream.sender, receiver)
+            names = [_one_text(text) for text in texts]
             for sequences, arrived, duplicate in _groups(part):
-                zeros = np.zeros(len(sequences), np.int32)
+                count = len(sequences)
+                zeros = _array(pa.int32(), count, np.zeros(count, np.int32))
                 columns = [
-                    zeros + number,
-                    *(pa.DictionaryArray.from_arrays(zeros, [name], safe=False) for name in names),
-                    sequences,
-                    part.sent_ns[sequences] - origin,
-                    pa.array(arrived - origin, mask=arrived == NEVER),
-                    np.full(len(sequences), duplicate),
+                    _array(pa.int32(), count, np.full(count, number, np.int32)),
+                    *(pa.DictionaryArray.from_arrays(zeros, name, safe=False) for name in names),
+                    _array(pa.int64(), count, sequences),
+                    _array(pa.int64(), count, part.sent_ns[sequences] - origin),
+                    _array(pa.int64(), count, arrived - origin, _bitmap(arrived != NEVER)),
+                    _array(pa.bool_(), count, _bitmap(np.full(count, duplicate))),
                 ]
-                writer.write_table(pa.table(columns, schema=_SCHEMA))
+                writer.write_table(pa.Table.from_arrays(columns, schema=_SCHEMA))
+
+
+def _array(
+    kind: pa.DataType, count: int, values: np.ndarray, valid: np.ndarray | None = None
+) -> pa.Array:
+    """By buffers, as `pa.array` would spend half a second on importing pandas."""
+    buffers = [None if each is None else pa.py_buffer(each) for each in (valid, values)]
+    return pa.Array.from_buffers(kind, count, buffers)
+
+
+def _one_text(text: str) -> pa.Array:
+    data = text.encode()
+    offsets = np.array([0, len(data)], np.int32)
+    return pa.Array.from_buffers(pa.string(), 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+
+
+def _bitmap(flags: np.ndarray) -> np.ndarray:
+    return np.packbits(flags, bitorder="little")
 
 
 def _groups(part: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
