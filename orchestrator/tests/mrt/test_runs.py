@@ -130,14 +130,12 @@ def test_a_wrong_credential_gets_a_nak_and_no_packet(campus):
 
 def test_no_circuit_is_left_once_all_have_gone(campus):
     states = campus.rows("state", case="emptied")
-    assert [(each["lsps"], each["label_entries"]) for each in states if each["node"] != "top"] == [
-        (0, 0)
-    ] * 2
-    assert campus.row("state", case="emptied", node="top")["lsps"] == 0
+    assert [(each["lsps"], each["label_entries"]) for each in states] == [(0, 0)] * 3
 
 
 @pytest.mark.parametrize("case", ["restart", "death"])
-def test_every_receiver_hears_the_end_of_the_stream_after_a_failure(campus, case):
+def test_a_child_rejoins_above_a_failure_and_the_stream_goes_on(campus, case):
+    assert campus.row("mrt_trees", case=case, router="low")["parent"] == "top"
     last = campus.row(case=case)["sent"] - 1
     packets = [each for each in campus.packets() if each["case"] == case]
     heard = {p["receiver"] for p in packets if p["seq"] == last and p["received_ns"]}

@@ -128,7 +128,7 @@ def queries_until(querier, end):
 
 @pytest.fixture
 def querier():
-    querier = Querier(0.0)
+    querier = Querier()
     querier.serve({GROUP}, 0.0)
     assert queries_until(querier, 0) == [igmp.ALL_SYSTEMS]
     querier.receive(v3_report(4), 1.0)

@@ -104,7 +104,7 @@ class World:
         """Sends one packet by the label tables. Gives the copies at each host, and on each link."""
         arrived, crossed = Counter(), Counter()
         first = sender or self.root
-        packets = [(first, self.table(first).filters[0][1], 255)]
+        packets = [(first, entry, 255) for _, entry in self.table(first).filters]
         for name, entry, ttl in packets:
             assert ttl, "the packet loops"
             for branch in entry.branches:

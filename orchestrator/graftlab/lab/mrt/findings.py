@@ -1,4 +1,4 @@
-"""MRT's tables: what each Join and Leave came to, the messages sent, and the load on links."""
+"""MRT's tables: what each Join and Leave came to, the messages, the trees and their load."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,6 +10,7 @@ from graftlab.lab.findings import Findings
 from graftlab.lab.part import Traffic
 from graftlab.plan import CasePlan, Network
 from graftlab.plan.model import Hop
+from graftlab.router.agent.client import Json
 from graftlab.router.agent.services.mrt.orders import Step
 from graftlab.router.protocols.mrt.messages import Kind, Verb
 from graftlab.spec.model import Role
@@ -98,6 +99,23 @@ def refusals(refused: Mapping[tuple[IPv4Address, str], tuple[str, str]]) -> Find
     return Findings("mrt_refusals", ("host", "group", "router", "reason"), rows, "MRT: refusals")
 
 
+def trees(network: Network, shown: Mapping[str, Sequence[Json]]) -> Findings:
+    """The routers that are on a tree at the end, from what each shows of its groups."""
+    rows = tuple(
+        (
+            row["group"],
+            router,
+            row["state"],
+            network.owner(IPv4Address(row["parent"])) if row["parent"] else None,
+            len(row["leaves"]) + len(row["lans"]),
+        )
+        for router, groups in shown.items()
+        for row in groups
+        if row["state"] not in ("idle", "out-of-scope")
+    )
+    return Findings("mrt_trees", ("group", "router", "state", "parent", "leaves"), rows)
+
+
 def link_load(
     network: Network, case: CasePlan, groups: Sequence[IPv4Address], traffic: Traffic
 ) -> Findings:
@@ -118,7 +136,7 @@ def link_load(
                 yield str(group), *ends, packets, round(100 * packets / offered[group], 3)
 
     found = tuple(rows())
-    title = "MRT: load between routers" if len(found) <= _MOST_PRINTED else ""
+    title = "MRT: load on links, leaving out those to hosts" if len(found) <= _MOST_PRINTED else ""
     return Findings("mrt_links", ("group", "from", "to", "packets", "of_sent_pct"), found, title)
 
 

@@ -1,8 +1,8 @@
 """Joins and leaves for the probe as any program would, and gathers what MRT made of that."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from ipaddress import IPv4Address
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,10 +14,11 @@ from graftlab.lab.mrt import findings
 from graftlab.lab.mrt.hosts import MrtHosts
 from graftlab.lab.mrt.programs import attach_programs
 from graftlab.lab.part import Part, Traffic
+from graftlab.plan.model import Interface
 from graftlab.plan.mrt.model import GroupPlan, Timing
 from graftlab.router.agent.client import Json
 from graftlab.router.netns import entered
-from graftlab.spec.actions import Join, Membership, outsiders
+from graftlab.spec.actions import Join, Membership, NodeDown, NodeUp, outsiders
 from graftlab.spec.model import Event
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class MrtPart(Part):
             if host in self._groups[stream.destination].hosts
         ]
         self._joined: dict[_Member, ExitStack] = {}
+        self._down: set[str] = set()
         self._start_s = 0.0
         (timing,) = site.case.extras.all(Timing)
         self._patience_s = _PATIENCE * timing.retry_s
@@ -75,14 +77,15 @@ class MrtPart(Part):
         self._start_s = start_ns / 1e9
 
     def handle(self, event: Event) -> None:
-        if not isinstance(action := event.action, Membership):
-            return
-        for each in self._members:
-            if each.host == action.node and action.concerns(self._flows[each.flow]):
-                if isinstance(action, Join):
-                    self._join(each)
-                elif each in self._joined:
-                    self._joined.pop(each).close()
+        match action := event.action:
+            case NodeDown(node):
+                self._down.add(node)
+            case NodeUp(node):
+                self._down.discard(node)
+            case Membership(node):
+                for each in self._members:
+                    if each.host == node and action.concerns(self._flows[each.flow]):
+                        (self._join if isinstance(action, Join) else self._leave)(each)
 
     def refusals(self) -> Mapping[tuple[int, str], tuple[str, str]]:
         refused = self._refused()
@@ -96,10 +99,12 @@ class MrtPart(Part):
     def findings(self, traffic: Traffic) -> Sequence[Findings]:
         network, refused = self._site.network, self._refused()
         asked = findings.requests(self._hosts.steps)
-        services = (each.services.get("mrt") for each in traffic.routers.values())
+        services = {n: r.services["mrt"] for n, r in traffic.routers.items() if "mrt" in r.services}
+        sent = [self._hosts.sent, *(each.sent for each in services.values())]
         return (
-            findings.summary(asked, [self._hosts.sent, *(each.sent for each in services if each)]),
+            findings.summary(asked, sent),
             findings.members(network, asked, self._start_s),
+            findings.trees(network, self._show_groups(services)),
             findings.link_load(network, self._site.case, list(self._groups), traffic),
             *([findings.refusals(refused)] if refused else []),
         )
@@ -112,9 +117,13 @@ class MrtPart(Part):
                 for index in {way.interface.index for way in ways}:
                     held.enter_context(sockets.member_of(member.group, index))
 
+    def _leave(self, member: _Member) -> None:
+        if held := self._joined.pop(member, None):
+            held.close()
+
     def _leave_all(self) -> None:
-        while self._joined:
-            self._joined.popitem()[1].close()
+        for member in list(self._joined):
+            self._leave(member)
 
     def _refused(self) -> dict[tuple[IPv4Address, str], tuple[str, str]]:
         """By group and host: the router that refused it, and why."""
@@ -123,24 +132,29 @@ class MrtPart(Part):
         for step in self._hosts.steps:
             if step.reason and step.router and (router := self._site.network.owner(step.router)):
                 refused[step.group, step.host] = router, step.reason
-        with suppress(HostError):  # an event has taken a gateway down
-            for each, gateway, row in self._plain_memberships():
-                if row["refused"]:
-                    refused[each.group, each.host] = gateway, row["refused"]
+        for each, port, row in self._plain_members():
+            if row["refused"]:
+                refused[each.group, each.host] = port.node, row["refused"]
         return refused
 
     def _unserved_plain_hosts(self) -> Iterator[str]:
-        for each, _, row in self._plain_memberships():
-            port = self._groups[each.group].hosts[each.host].ways[0].peer
+        for each, port, row in self._plain_members():
             if port.name not in row["lans"] or row["state"] == "joining":
                 yield each.host
 
-    def _plain_memberships(self) -> Iterator[tuple[_Member, str, Json]]:
-        """Each with its gateway, and what that shows of the group."""
-        shown: dict[str, dict[str, Json]] = {}
-        for each in self._joined:
-            if (access := self._groups[each.group].hosts[each.host]).plain:
-                if (gateway := access.ways[0].peer.node) not in shown:
-                    with self._agents.connect(gateway) as client:
-                        shown[gateway] = {row["group"]: row for row in client.show("groups")}
-                yield each, gateway, shown[gateway][str(each.group)]
+    def _plain_members(self) -> Iterator[tuple[_Member, Interface, Json]]:
+        """Each with its gateway's interface, and what the gateway shows of the group."""
+        accesses = ((each, self._groups[each.group].hosts[each.host]) for each in self._joined)
+        ports = {each: access.ways[0].peer for each, access in accesses if access.plain}
+        shown = self._show_groups({port.node for port in ports.values()})
+        for each, port in ports.items():
+            rows = shown.get(port.node, ())
+            yield from ((each, port, row) for row in rows if row["group"] == str(each.group))
+
+    def _show_groups(self, routers: Iterable[str]) -> dict[str, list[Json]]:
+        shown = {}
+        for name in routers:
+            if name not in self._down:
+                with self._agents.connect(name) as client:
+                    shown[name] = client.show("groups")
+        return shown

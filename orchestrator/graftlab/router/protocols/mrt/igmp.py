@@ -75,7 +75,7 @@ def query(group: IPv4Address | None) -> bytes:
 class Querier:
     """Knows which of some groups have a member on one LAN."""
 
-    def __init__(self, now: float) -> None:
+    def __init__(self) -> None:
         self.groups: Collection[IPv4Address] = ()
         self.members: set[IPv4Address] = set()
         self.sent: Counter[str] = Counter()
@@ -85,11 +85,13 @@ class Querier:
             IPv4Address, int
         ] = {}  # queries yet to send before the group is given up
         self._timers: Timers[IPv4Address] = Timers()
+
+    def ask_all(self, now: float) -> None:
         self._timers.set(ALL_SYSTEMS, now)
 
     def serve(self, groups: Collection[IPv4Address], now: float) -> None:
         if set(groups) - set(self.groups):
-            self._timers.set(ALL_SYSTEMS, now)
+            self.ask_all(now)
         self.groups = groups
         for group in self.members - set(groups):
             self._forget(group)

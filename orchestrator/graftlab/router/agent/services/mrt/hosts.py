@@ -10,10 +10,12 @@ import select
 import sys
 from collections import Counter, deque
 from collections.abc import Iterable
+from ipaddress import IPv4Address
 from random import Random
 from time import monotonic
 
 from graftlab.router import netns
+from graftlab.router.agent.carrier import CarrierWatch
 from graftlab.router.agent.loop import Loop
 from graftlab.router.agent.plain import from_plain, to_plain
 from graftlab.router.agent.services.mrt.memberships import Memberships
@@ -39,12 +41,17 @@ class _Host:
         with netns.entered(setup.netns_fd):
             self.socket = MrtSocket(self.speaker)
             self.memberships = Memberships()
+            self._carrier = CarrierWatch()
+        self._joined: dict[IPv4Address, set[int]] = {}
+        loop.watch(self, self._carrier, self._follow_links, False)
         loop.watch(self, self.socket, self.socket.receive, False)
         loop.watch(self, self.memberships, self.follow_kernel, False)
 
     def follow_kernel(self, now: float) -> None:
         """The kernel takes a group's packets only where it has joined, so we ask only there."""
-        joined = self.memberships.read()
+        if (joined := self.memberships.read()) == self._joined:
+            return
+        self._joined = joined
         wanted = {}
         for each in self._setup.groups:
             indexes = joined.get(each.address, ())
@@ -54,6 +61,15 @@ class _Host:
         self.speaker.configure({**self.speaker.groups, **wanted}, now, self._retry_s)
         for address in self.speaker.groups:
             self.speaker.want(address, address in wanted, now)
+
+    def _follow_links(self, now: float) -> None:
+        try:
+            changes = list(self._carrier.changes())
+        except OSError:
+            with netns.entered(self._setup.netns_fd):
+                changes = list(self._carrier.now().items())
+        for index, up in changes:
+            self.speaker.link_changed(index, up, now)
 
     @property
     def is_waiting(self) -> bool:

@@ -52,7 +52,7 @@ class MrtService(Service):
             served = {a for a, each in settings.groups.items() if link.name in each.gateways}
             if served and link.name not in self._lans:
                 with context.entered():
-                    lan = _Lan(link.index, LanSocket(link.name), Querier(now))
+                    lan = _Lan(link.index, LanSocket(link.name), Querier())
                 self._lans[link.name] = lan
                 context.sockets.watch(lan.socket, lan.receive)
             if served:
@@ -64,6 +64,9 @@ class MrtService(Service):
 
     def link_changed(self, index: int, up: bool, now: float) -> None:
         self._speaker.link_changed(index, up, now)
+        for lan in self._lans.values():
+            if up and lan.index == index:
+                lan.querier.ask_all(now)
 
     def advance(self, now: float) -> None:
         speaker = self._speaker

@@ -28,8 +28,9 @@ def build_table(
     filters = []
     for address, each in settings.groups.items():
         destination = IPv4Network(address)
-        if each.group.is_root:  # with no leaves, it discards (§3.2.3.3)
-            filters.append((Match(destination=destination), Entry(to_leaves(address))))
+        if each.group.is_root:
+            if branches := to_leaves(address):  # without any, the kernel discards (§3.2.3.3)
+                filters.append((Match(destination=destination), Entry(branches)))
         else:
             to_root = Entry(_legs(circuits.own(address, Purpose.SENDER)))
             filters += (
