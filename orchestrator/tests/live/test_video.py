@@ -20,6 +20,14 @@ def checksums(listing):
     return [line.split()[-1] for line in listing.splitlines() if not line.startswith("#")]
 
 
+def record(clip, *options):
+    """Makes the clip, and gives the checksums of its first frames."""
+    subprocess.run([*FFMPEG, *options, clip], check=True)
+    sums = checksums(subprocess.check_output([*FFMPEG, "-i", clip, *SUMS], text=True))
+    assert len(set(sums)) == FRAMES
+    return sums
+
+
 def sent_bytes(lab, node, interface):
     return int(lab.run(node, ["cat", f"/sys/class/net/{interface}/statistics/tx_bytes"]).stdout)
 
@@ -28,10 +36,8 @@ def test_two_receivers_decode_every_frame_of_one_dv_stream(tmp_path):
     clip = tmp_path / "clip.dv"
     pattern = ["-f", "lavfi", "-i", "testsrc=size=720x480:rate=30000/1001"]
     # The spare frames push the last wanted one through the decoders' input buffers.
-    encoding = ["-frames:v", str(FRAMES + 3), "-pix_fmt", "yuv411p", "-f", "dv", clip]
-    subprocess.run([*FFMPEG, *pattern, *encoding], check=True)
-    source = checksums(subprocess.check_output([*FFMPEG, "-i", clip, *SUMS], text=True))
-    assert len(set(source)) == FRAMES
+    encoding = ["-frames:v", str(FRAMES + 3), "-pix_fmt", "yuv411p", "-f", "dv"]
+    source = record(clip, *pattern, *encoding)
 
     # ffmpeg sends each frame as a burst, and on a busy host several: the queues hold them all.
     with graftlab.open_lab(
@@ -60,10 +66,8 @@ def test_two_receivers_decode_every_frame_of_one_dv_stream(tmp_path):
 def test_receivers_that_join_an_mrt_group_decode_its_video_and_then_leave(tmp_path):
     clip = tmp_path / "clip.ts"
     noisy = ["-f", "lavfi", "-i", "testsrc=size=320x240:rate=30,noise=alls=20:allf=t"]
-    encoding = ["-frames:v", str(FRAMES + 8), "-c:v", "mpeg2video", "-b:v", "4M", clip]
-    subprocess.run([*FFMPEG, *noisy, *encoding], check=True)
-    source = checksums(subprocess.check_output([*FFMPEG, "-i", clip, *SUMS], text=True))
-    assert len(set(source)) == FRAMES
+    encoding = ["-frames:v", str(FRAMES + 8), "-c:v", "mpeg2video", "-b:v", "4M"]
+    source = record(clip, *noisy, *encoding)
 
     # c2 is on a plain IGMP LAN. ffmpeg's datagrams fill the MTU, so the source route cuts them.
     video = flow("mrt", ["b1", "c2"], to_root="source-route") | {"from": "a1"}
