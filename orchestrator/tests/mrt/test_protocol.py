@@ -205,6 +205,15 @@ def test_a_senders_circuit_goes_to_the_root_and_round_a_failure():
     assert (arrived, crossed["x", "company"]) == ({"h1": 1}, 1)
 
 
+def test_a_router_that_forgets_a_group_drops_its_leaves_and_refuses_them():
+    world = joined(company(), "h1", "h3")
+    world.speakers["office1"].configure({}, world.now)
+    world.run(1.5)
+    assert refusal(world, "h1") is Reason.UNKNOWN_GROUP
+    assert world.flood()[0] == {"h3": 1}
+    assert "office1" not in world.leftovers()
+
+
 def random_world(rng):
     """The hierarchy has nothing to do with the links, so few parents are neighbours."""
     routers = [f"r{n}" for n in range(rng.randint(2, 7))]

@@ -119,8 +119,9 @@ class World:
 
     def table(self, name):
         speaker = self.speakers[name]
-        own = GroupSettings(self.loopbacks[self.root], speaker.groups[GROUP], ("in",), ())
-        return build_table(speaker.circuits, Settings({GROUP: own}), {})
+        root = self.loopbacks[self.root]
+        groups = {a: GroupSettings(root, each, ("in",), ()) for a, each in speaker.groups.items()}
+        return build_table(speaker.circuits, Settings(groups), {})
 
     def parent_of(self, name):
         return self.owners[self.speakers[name].trees[GROUP].parent]
