@@ -9,7 +9,7 @@ from pathlib import Path
 from graftlab.lab.capture import file_name
 from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
-from graftlab.results.report import canvas, packet_plots, row_plots
+from graftlab.results.report import canvas, mobility_plots, packet_plots, row_plots
 from graftlab.results.report.loads import spec_at
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import Map
@@ -19,6 +19,7 @@ from graftlab.results.tables import notes, tables
 
 REPORT = "report.html"
 _MOST_ROWS = 12  # with plots of their own, unless all are asked for
+_LEDGER = ("node", "reason", "packets", "deliveries")  # the last columns of the table of drops
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def write_report(result: Result, *, every_row: bool = False) -> Path:
     shown = rows if every_row else last_of_each_case[:_MOST_ROWS]
     traces = read_traces(result, {run.number for row in shown for run in row.runs})
     with canvas.drawing():
-        overview = list(sweeps(result))
+        overview = [*mobility_plots.hops(result), *sweeps(result)]
         if not overview and len(shown) > 1:
             overview.append(row_plots.beside(shown, result.manifest.published))
         delays = list(_distribution(shown, traces))
@@ -48,13 +49,16 @@ def write_report(result: Result, *, every_row: bool = False) -> Path:
         write_text(result.folder / "plots" / f"{plot.name}.svg", plot.svg)
         with replacing(result.folder / "plots" / f"{plot.name}.pdf") as scratch:
             scratch.write_bytes(plot.pdf)
+    made = tables(result)
+    ledger = [each for each in made if each.header[-len(_LEDGER) :] == _LEDGER]
     page = render(
         "report.html",
         manifest=result.manifest,
         rows=rows,
         font=font,
         misses=result.misses,
-        tables=tables(result),
+        tables=[each for each in made if each not in ledger],
+        ledger=ledger,
         notes=notes(result) if result.runs else (),
         overview=overview,
         delays=delays,

@@ -1,0 +1,112 @@
+"""Hops against the pace of moves, and against the size of the area, beside the DFP paper's."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from graftlab.results.model import title_of
+from graftlab.results.report import canvas
+from graftlab.results.result import Result, Row
+
+_Means = Mapping[str, float]  # the columns of mobility.csv, over a row's runs
+_Curves = Mapping[str, Sequence[tuple[float, _Means]]]
+
+
+@dataclass(frozen=True)
+class _Hops:
+    name: str
+    label: str
+    column: str
+    table1: Callable[[_Means], float]
+    caption: str
+
+
+_DATA = _Hops(
+    "data",
+    "Data hops per packet",
+    "data_hops_per_packet",
+    lambda means: means["table1_data_hops"],
+    "Hops from router to router of each packet delivered, as in the DFP paper's figure 4.",
+)
+_TOTAL = _Hops(
+    "total",
+    "Data and control hops per packet",
+    "total_hops_per_packet",
+    lambda m: m["table1_data_hops"] + m["moves_per_packet"] * m["table1_control_hops"],
+    "With the control packets that moves caused, as in its figure 5.",
+)
+_CONTROL = _Hops(
+    "control",
+    "Control hops per move",
+    "control_hops_per_move",
+    lambda means: means["table1_control_hops"],
+    "Hops from router to router of the control packets that a move caused.",
+)
+
+
+def hops(result: Result) -> Iterator[canvas.Plot]:
+    """For a sweep of the area's size or, in one area, of the moves for each packet."""
+    found = [(row, means) for row in result.rows if (means := _means(row))]
+    sizes = {round(means["routers"]) for _, means in found}
+    if len(sizes) > 1:
+        square = all(isqrt(size) ** 2 == size for size in sizes)
+        curves = _curves(found, "testbed", lambda m: m["routers"] ** (0.5 if square else 1))
+        label = "n, of n × n routers" if square else "Routers"
+        yield _plot(_CONTROL, label, curves, whole=True)
+        return
+    for key in result.manifest.swept:
+        curves = _curves(found, key, lambda means: means["moves_per_packet"])
+        if any(len({place for place, _ in curve}) > 1 for curve in curves.values()):
+            for each in (_DATA, _TOTAL, _CONTROL):
+                yield _plot(each, "Moves per packet, μ/λ", curves)
+            return
+
+
+def _means(row: Row) -> _Means:
+    values = defaultdict(list)
+    for found in (each for run in row.runs for each in run.findings if each.sheet == "mobility"):
+        for column, cell in zip(found.columns, found.rows[0], strict=True):
+            values[column] += [] if cell is None else [float(cell)]
+    return {column: float(np.mean(each or np.nan)) for column, each in values.items()}
+
+
+def _curves(
+    found: Sequence[tuple[Row, _Means]], key: str, place_of: Callable[[_Means], float]
+) -> _Curves:
+    curves = defaultdict(list)
+    for row, means in sorted(found, key=lambda each: place_of(each[1])):
+        others = {other: value for other, value in row.point.items() if not other.startswith(key)}
+        curves[row.case, title_of(row.case, others)].append((place_of(means), means))
+    cases = [row.case for row, _ in found]
+    return {title: curves[c, title] for c, title in sorted(curves, key=lambda k: cases.index(k[0]))}
+
+
+def _plot(hops: _Hops, label: str, curves: _Curves, *, whole: bool = False) -> canvas.Plot:
+    figure = Figure((canvas.HALF, 2.5))
+    axes = canvas.frame(figure, 0.6, 0.45, 2.7, 2.0)
+    entries: list[tuple[Artist, str]] = []
+    drawn = set()
+    for index, (title, curve) in enumerate(curves.items()):
+        places = [place for place, _ in curve]
+        style = canvas.series_style(index) | {"linestyle": "-"}
+        measured = [means[hops.column] for _, means in curve]
+        entries.append((axes.plot(places, measured, **style, zorder=3)[0], title))
+        formula = tuple(hops.table1(means) for _, means in curve)
+        if formula not in drawn:  # the cases of one protocol share theirs
+            drawn.add(formula)
+            axes.plot(places, formula, ":", color=style["color"], lw=1)
+    entries.append((Line2D([], [], ls=":", color=canvas.INK, lw=1), "table 1"))
+    top = max(axes.dataLim.y1, 0) or 1
+    axes.set(xlabel=label, ylabel=hops.label, ylim=(0, 1.08 * top))
+    axes.locator_params(axis="x", nbins=6, integer=whole)
+    if not whole:
+        axes.set_xlim(left=0)
+    canvas.add_legend(figure, entries)
+    caption = f"{hops.caption} Dotted lines are formulas, not measurements."
+    return canvas.finish(figure, f"mobility-{hops.name}-hops", caption)
