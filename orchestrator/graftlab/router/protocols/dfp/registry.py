@@ -41,6 +41,9 @@ class Registry:
     def arrived(self, es: IPv4Address, now: float) -> None:
         self.fire(es, Event.ARRIVED if self.default_of(es) else Event.ARRIVED_UNREPORTED, now)
 
+    def departed(self, es: IPv4Address, now: float) -> None:
+        self.fire(es, Event.DEPARTED, now)
+
     def receive(self, pdu: Control, now: float) -> None:
         """Takes one that is addressed to this IS."""
         if pdu.es not in self.entries:
@@ -69,9 +72,10 @@ class Registry:
         entry = self.entries.get(es)
         if not (self.options.caching and entry and entry.state is State.NORMAL):
             return
+        if current and current not in self.area.supporters.values():
+            return  # section 3.2: it must be of this area
         self._forget(es)
-        known = current in self.area.supporters.values()  # section 3.2: of this area alone
-        if known and current != self.address and self.default_of(es):
+        if current and current != self.address and self.default_of(es):
             entry.current, self._cached[es] = current, None
         if self.options.cache_size is not None and len(self._cached) > self.options.cache_size:
             self.fire(next(iter(self._cached)), Event.RESIGNED, now)

@@ -15,7 +15,7 @@ from graftlab.router.protocols.dfp import MARKERS, codec, lsp
 from graftlab.router.protocols.dfp.area import system_of
 from graftlab.router.protocols.dfp.registry import Registry
 from graftlab.router.protocols.dfp.relay import Deliver, Discard, Relay
-from graftlab.router.protocols.dfp.rules import REPORTING, Event, State
+from graftlab.router.protocols.dfp.rules import REPORTING, State
 from graftlab.router.protocols.peer import PeerError
 
 _ALL_ISS = bytes.fromhex("09002b000005")
@@ -81,7 +81,7 @@ class DfpDriver:
         self._registry.arrived(visitor.address, now)
 
     def departed(self, visitor: Visitor, now: float) -> None:
-        self._registry.fire(visitor.address, Event.DEPARTED, now)
+        self._registry.departed(visitor.address, now)
 
     def advance(self, now: float) -> None:
         registry = self._registry
