@@ -32,6 +32,11 @@ def made(tmp_path_factory):
             "flows": [DOWN, UP],
             "events": [move("40%", "is2")],
         },
+        "orphan": {
+            "mobility": {"protocol": "dfp", "retransmit": "100ms"},
+            "flows": [DOWN],
+            "events": [move("5%", "is3"), {"at": "10%", "node_down": "is4"}, move("15%", "is2")],
+        },
         "isis": {"mobility": "isis", "flows": [DOWN], "events": [move("40%", "is2")]},
     }
     return run(
@@ -39,7 +44,7 @@ def made(tmp_path_factory):
         TESTBED,
         cases,
         "--capture",
-        duration="2s",
+        duration="3s",
         flow_defaults={"rate": "600kbit/s"},
     )
 
@@ -68,9 +73,10 @@ def test_without_caching_and_interception_the_counts_are_exact(made):
 
 def test_caches_bring_packets_the_short_way_and_hosts_see_nothing_of_it(made):
     assert made.link("is2", "is3", case="cached")["packets"] < made.row(case="cached")["sent"] / 2
-    wanted = "ip.opt.type == 158"
+    wanted = "ip.hdr_len > 20"
     seen = frames(made, "cached", "is1--is2", wanted, "ip.checksum.status", "udp.checksum.status")
     assert set(seen) == {("1", "1")}
+    assert frames(made, "cached", "is1--is2", "ip.dst == 100.127.0.2 && udp", "frame.number")
     for link in ("s--is1", "m1--is4"):
         assert not frames(made, "cached", link, f"{wanted} || isis", "frame.number")
 
@@ -88,11 +94,7 @@ def test_each_move_has_its_outage(made):
         assert row["outage_ms"] == made.row(case=case)["outage_ms"]
 
 
-def test_the_current_router_takes_over_from_a_dead_default(tmp_path):
-    case = {
-        "mobility": {"protocol": "dfp", "retransmit": "100ms"},
-        "flows": [DOWN],
-        "events": [move("5%", "is3"), {"at": "10%", "node_down": "is4"}, move("15%", "is2")],
-    }
-    made = run(tmp_path, TESTBED, {"only": case}, duration="3s", flow_defaults={"rate": "1Mbit/s"})
-    assert max(made.packets(), key=lambda each: each["sent_ns"])["received_ns"]
+def test_the_current_router_takes_over_from_a_dead_default(made):
+    packets = [each for each in made.packets() if each["case"] == "orphan"]
+    assert max(packets, key=lambda each: each["sent_ns"])["received_ns"]
+    assert made.link("is2", "m1", case="orphan")["packets"] > 0

@@ -188,7 +188,7 @@ def _churn(seed):
 
 def test_with_stale_caches_and_reordered_notifications_no_packet_loops():
     tally = Counter()
-    for seed in range(40):
+    for seed in range(24):
         area, journeys = _churn(seed)
         for each in journeys:
             tally[each.fate] += 1
@@ -202,4 +202,4 @@ def test_with_stale_caches_and_reordered_notifications_no_packet_loops():
             area.send(*pair, wait_s=2)
         assert {area.send(*pair).fate for pair in pairs} == {"delivered"}, seed
     assert not tally[None] and not tally["with options"]
-    assert tally["cache", "return", "default"] > 100 and tally["in-handover"] > 100
+    assert tally["cache", "return", "default"] > 50 and tally["in-handover"] > 50

@@ -1,7 +1,7 @@
 """Runs a case's moves, between two moments at which the area is at rest."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -61,17 +61,17 @@ class MobilityPart(Part):
 
     def findings(self, traffic: Traffic) -> Sequence[Findings]:
         site, plan, made = self._site, self._plan, self._moving.result()
-        self._await_rest(_TO_END_S)  # the last moves' LSPs may still be held back
+        self._await_rest(_TO_END_S, self._unsettled)  # the last moves' LSPs may be held back
         return (
             sheets.hop_counts(site.network, site.case, plan, traffic, self._control, len(made)),
             sheets.each_move(site.case, plan, traffic, made, self._start_ns),
         )
 
     def _await_start(self) -> None:
-        if amiss := self._await_rest(_TO_START_S):
+        if amiss := self._await_rest(_TO_START_S, self._unsettled, self._unrouted):
             raise HostError(f"after {_TO_START_S:.0f} s, {amiss}")
 
-    def _await_rest(self, patience_s: float) -> str | None:
+    def _await_rest(self, patience_s: float, *checks: Callable[[str], str | None]) -> str | None:
         """Gives what is still amiss, if its patience runs out."""
         crossing_s = self._plan.crossing_s
         restless = time.monotonic()
@@ -82,14 +82,15 @@ class MobilityPart(Part):
             if self._control.read():
                 restless = time.monotonic()
             elif time.monotonic() - restless > _CALM_S + crossing_s:
-                amiss = next(filter(None, map(self._amiss_at, self._routers)), None)
+                faults = (check(router) for check in checks for router in self._routers)
+                amiss = next(filter(None, faults), None)
                 if not amiss and not self._control.read():
                     return None
                 restless = time.monotonic()
             time.sleep(_POLL_S)
         return amiss
 
-    def _amiss_at(self, router: str) -> str | None:
+    def _unsettled(self, router: str) -> str | None:
         rows = None
         with suppress(HostError), self._lab.agents.connect(router) as agent:
             rows = agent.show("mobility")
@@ -97,22 +98,21 @@ class MobilityPart(Part):
             return None
         loopback = self._site.network.nodes[router].loopback
         assert loopback
-        routes = self._host_routes(router)
-        for name, marker in self._plan.markers.items():
-            if marker.packed not in routes:
-                return f"{router} has no route to the marker of {name}"
         for host, row in zip(self._plan.hosts.values(), rows, strict=False):
             flooded = system_of(loopback) in self._control.area.reporters(host.address)
             if bool(row["port"]) != (self._mover.places[host.name] == router) or row["timer"]:
                 return f"{router} has not caught up with {host.name}"
             if row["reported"] != flooded and len(self._routers) > 1:
                 return f"isisd on {router} has not flooded its news of {host.name}"
-            if host.address.packed not in routes:
-                return f"isisd on {router} has no route to {host.name}"
         return None
 
-    def _host_routes(self, router: str) -> set[bytes]:
+    def _unrouted(self, router: str) -> str | None:
         with entered(self._routers[router]):
             table = Path("/proc/thread-self/net/route").read_text().splitlines()[1:]
         routes = (line.split() for line in table)
-        return {bytes.fromhex(each[1])[::-1] for each in routes if each[7] == "FFFFFFFF"}
+        known = {bytes.fromhex(each[1])[::-1] for each in routes if each[7] == "FFFFFFFF"}
+        hosts = {name: host.address for name, host in self._plan.hosts.items()}
+        for name, address in (hosts | dict(self._plan.markers)).items():
+            if address.packed not in known:
+                return f"isisd on {router} has no route to {name} ({address})"
+        return None

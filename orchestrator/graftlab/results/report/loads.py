@@ -29,7 +29,10 @@ def spec_at(manifest: Manifest, point: Point) -> dict[str, Any]:
 
 def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
     """Of the directions that the runs of one row used."""
-    links = spec_at(manifest, runs[0].point)["testbed"]["links"]
+    testbed = spec_at(manifest, runs[0].point)["testbed"]
+    links = testbed["links"]
+    hosts = {name for name, node in testbed["nodes"].items() if node["role"] == "host"}
+    own = {end: n for n, link in enumerate(links) for end in link["ends"] if end in hosts}
     # A full queue goes on sending after the sender has stopped, and a stalled sender ends late.
     seconds = sum(
         run.duration_s * (1 + run.evidence.sender_shift_pct / 100) + _draining_s(run)
@@ -39,12 +42,12 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
         bits = sum(8 * (each.bytes + _UNCOUNTED * each.packets) for each in counts)
         dropped = sum(each.dropped for each in counts)
         if bits or dropped:
-            rate = links[place // 2]["rate"]
+            ends, link = (counts[0].source, counts[0].target), place // 2
+            if link >= len(links):  # a host's only link, while it was moved to another router
+                link = next(own[end] for end in ends if end in own)
+            rate = links[link]["rate"]
             percent = None if rate == "none" else 100 * bits / seconds / parse_rate(rate)
-            first = counts[0]
-            yield Load(
-                first.source, first.target, place // 2, bits / seconds / 1e6, percent, dropped
-            )
+            yield Load(*ends, link, bits / seconds / 1e6, percent, dropped)
 
 
 def _draining_s(run: Run) -> float:

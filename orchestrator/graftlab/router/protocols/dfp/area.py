@@ -15,6 +15,7 @@ def system_of(loopback: IPv4Address) -> bytes:
 class Area:
     def __init__(self) -> None:
         self.supporters: dict[bytes, IPv4Address] = {}  # by system, its marker address
+        self._systems: set[bytes] = set()
         self._lsps: dict[bytes, Lsp] = {}
         # By a prefix's length, then its address: the IDs of the LSPs that have it, oldest first.
         self._reports: dict[int, dict[int, list[bytes]]] = defaultdict(dict)
@@ -25,6 +26,7 @@ class Area:
         if (lsp.sequence, lsp.purged) <= (held.sequence, held.purged):
             return None
         self._lsps[lsp.id] = lsp
+        self._systems.add(lsp.system)
         for prefix in held.prefixes - lsp.prefixes:
             self._holders(prefix).remove(lsp.id)
             if self.supporters.get(lsp.system) == prefix.network_address:
@@ -34,6 +36,11 @@ class Area:
             if prefix.prefixlen == 32 and prefix.network_address in MARKERS:
                 self.supporters[lsp.system] = prefix.network_address
         return held.prefixes ^ lsp.prefixes
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether any IS lacks DFP."""
+        return len(self._systems) > len(self.supporters)
 
     def reporters(self, es: IPv4Address) -> list[bytes]:
         """The systems that report this very address, the latest to begin last."""

@@ -69,9 +69,15 @@ class Relay:
                 current = registry.address
         if current is None:
             return npdu
-        last = registry.area.last_hops(npdu.destination)
-        safe = last and all(s != registry.system and s in registry.area.supporters for s in last)
-        return Npdu(npdu.packet, current if safe else None)
+        return Npdu(npdu.packet, current if self._ends_in_dfp(npdu.destination) else None)
+
+    def _ends_in_dfp(self, destination: IPv4Address) -> bool:
+        """Whether a packet's last IS is another one with DFP, even if its receiver moves now."""
+        own, area = self._registry.system, self._registry.area
+        if area.is_mixed and destination in self._registry.entries:
+            return False
+        last = area.last_hops(destination)
+        return bool(last) and all(each != own and each in area.supporters for each in last)
 
     def _forward(self, npdu: Npdu, outer: Forwarding | None, now: float) -> Outcome:
         registry, es = self._registry, npdu.destination
