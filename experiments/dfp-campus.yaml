@@ -11,7 +11,7 @@ seed: 1
 flow_defaults: {members: m1..m100, delivery: random, peers: 4, rate: 4kbit/s, size: 125, pattern: poisson}
 roaming: {moves_per_packet: 0.25, start: anywhere}
 sweep:
-  roaming.moves_per_packet: [0.02, 0.08, 0.16, 0.25]
+  roaming.moves_per_packet: [0.02, 0.1, 0.25]
 
 cases:
   isis:

@@ -1,7 +1,7 @@
 """Moves a host by plugging its link into another router. Neither of them is told."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -66,13 +66,14 @@ class Mover:
         self.places[leg.host] = leg.target
         return Made(leg, began_ns, time.monotonic_ns())
 
-    def follow(self, legs: Sequence[Leg], start_ns: int) -> Future[list[Made]]:
+    def follow(self, legs: Sequence[Leg], origin_ns: Callable[[], int]) -> Future[list[Made]]:
         """Makes each move at its time, in a thread of its own."""
 
         def each_in_turn() -> Iterator[Made]:
             for leg in legs:
-                if self._stopping.wait((start_ns + leg.at_ns - time.monotonic_ns()) / 1e9):
-                    return
+                while (wait_ns := origin_ns() + leg.at_ns - time.monotonic_ns()) > 0:
+                    if self._stopping.wait(wait_ns / 1e9):
+                        return
                 yield self.move(leg)
 
         return self._thread.submit(list, each_in_turn())

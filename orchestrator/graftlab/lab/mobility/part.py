@@ -53,11 +53,14 @@ class MobilityPart(Part):
                 self._mover.move(leg)
             self._await_start()
 
+    def keep_time(self, origin_ns: Callable[[], int]) -> None:
+        self._origin_ns = origin_ns
+
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._control.reset()
         self._start_ns = start_ns
         legs = [leg for leg in self._itinerary.during if leg.at_ns < duration_ns]
-        self._moving = self._mover.follow(legs, start_ns)
+        self._moving = self._mover.follow(legs, self._origin_ns)
 
     def findings(self, traffic: Traffic) -> Sequence[Findings]:
         site, plan, made = self._site, self._plan, self._moving.result()

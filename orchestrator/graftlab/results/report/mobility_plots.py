@@ -69,7 +69,7 @@ def hops(result: Result) -> Iterator[canvas.Plot]:
 
 
 def _means(row: Row) -> _Means:
-    values = defaultdict(list)
+    values: dict[str, list[float]] = defaultdict(list)
     for found in (each for run in row.runs for each in run.findings if each.sheet == "mobility"):
         for column, cell in zip(found.columns, found.rows[0], strict=True):
             values[column] += [] if cell is None else [float(cell)]
@@ -94,7 +94,8 @@ def _plot(hops: _Hops, label: str, curves: _Curves, *, whole: bool = False) -> c
     drawn = set()
     for index, (title, curve) in enumerate(curves.items()):
         places = [place for place, _ in curve]
-        style = canvas.series_style(index) | {"linestyle": "-"}
+        style = canvas.series_style(index)
+        style["linestyle"] = "-"
         measured = [means[hops.column] for _, means in curve]
         entries.append((axes.plot(places, measured, **style, zorder=3)[0], title))
         formula = tuple(hops.table1(means) for _, means in curve)
