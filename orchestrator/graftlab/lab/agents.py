@@ -4,11 +4,13 @@ import random
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 
 from graftlab.errors import HostError, Problem, SpecError
 from graftlab.lab import kernel_mpls, shortcuts
 from graftlab.lab.backend import AgentHost, Nodes, Site
 from graftlab.lab.crash import combined, kill_peer
+from graftlab.lab.process import Process
 from graftlab.plan import ipv6
 from graftlab.router.agent import control
 from graftlab.router.agent.client import RouterClient
@@ -18,7 +20,6 @@ from graftlab.spec.actions import NodeUp, Restart
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
 _SPARES = 2  # for each router that events bring back; Python is slow to load
-_LOAD = control.Start((), preload=True)
 
 
 def _setup_of(
@@ -59,13 +60,19 @@ def _ask(
 ) -> list[control.Answer]:
     """Asks all of them before it waits for any."""
     for host in hosts:
-        host.process.tell(control.encode_request(request(host)).decode().rstrip("\n"))
-    answers = []
-    for host in hosts:
-        answers.append(answer := control.decode_answer(host.process.await_answer()))
-        if isinstance(answer, control.Failure):
-            raise HostError(f"{host.process.name} failed: {answer.error}")
-    return answers
+        _tell(host, request(host))
+    return [_answer(host) for host in hosts]
+
+
+def _tell(host: AgentHost, request: control.Request) -> None:
+    host.process.tell(control.encode_request(request).decode().rstrip("\n"))
+
+
+def _answer(host: AgentHost) -> control.Answer:
+    answer = control.decode_answer(host.process.await_answer())
+    if isinstance(answer, control.Failure):
+        raise HostError(f"{host.process.name} failed: {answer.error}")
+    return answer
 
 
 def _statuses(hosts: Sequence[AgentHost]) -> dict[str, control.RouterStatus]:
@@ -88,8 +95,9 @@ class Agents:
         self._past: dict[str, control.RouterStatus] = {}  # what killed agents had counted
         actions = (event.action for event in site.case.spec.events)
         self._revivals = Counter(a.node for a in actions if isinstance(a, NodeUp | Restart))
+        self._loading: set[Process] = set()
         self._spares = {
-            name: [nodes.new_agent(name) for _ in range(min(_SPARES, self._revivals[name]))]
+            name: [self._spare(name) for _ in range(min(_SPARES, self._revivals[name]))]
             for name in site.mortal
             if name in nodes.namespaces
         }
@@ -98,7 +106,8 @@ class Agents:
             if site.engines.in_kernel(node):
                 kernel_mpls.prepare(site.sandbox, nodes.namespaces[name], node)
 
-        _ask([host for each in self._spares.values() for host in each], lambda _: _LOAD)
+        for host in chain.from_iterable(self._spares.values()):
+            self._await_loaded(host)
         _ask(self._hosts, self._start)
 
     def kill(self, node: str) -> bool:
@@ -121,13 +130,14 @@ class Agents:
         if node not in self._dead:
             return
         spares = self._spares[node]
-        host = spares.pop(0) if spares else self._nodes.new_agent(node)
+        host = spares.pop(0) if spares else self._spare(node)
+        self._await_loaded(host)
         _ask([host], self._start)
         self._hosts.append(host)
         self._dead.remove(node)
         self._revivals[node] -= 1
         if self._revivals[node] > len(spares):
-            spares.append(self._nodes.new_agent(node))
+            spares.append(self._spare(node))
 
     def await_lsps(self) -> None:
         links = [link.spec for link in self._network.links]
@@ -168,6 +178,17 @@ class Agents:
         """A new connection to the router's JSON interface."""
         with entered(self._namespaces[router]):
             return RouterClient.connect(router)
+
+    def _spare(self, router: str) -> AgentHost:
+        host = self._nodes.new_agent(router)
+        _tell(host, control.Start((), preload=True))
+        self._loading.add(host.process)
+        return host
+
+    def _await_loaded(self, host: AgentHost) -> None:
+        if host.process in self._loading:
+            self._loading.remove(host.process)
+            _answer(host)
 
     def _start(self, host: AgentHost) -> control.Start:
         return control.Start(
