@@ -132,14 +132,3 @@ struct filter_block {
     __u32 next;
     struct filter items[BLOCK_ITEMS];
 };
-
-struct meter_key {
-    __u32 ifindex;
-    __u32 label; /* the top one, or NO_LABEL */
-    __u32 stream;
-};
-
-struct meter_value {
-    __u64 packets;
-    __u64 bytes;
-};

@@ -8,6 +8,7 @@ from ipaddress import ip_network
 import pytest
 
 from graftlab.router.forwarding.table import Entry, Match, Table
+from graftlab.router.protocols.checksum import verifies
 from tests.native.rig import (
     IP,
     IP6,
@@ -43,7 +44,7 @@ def router():
 def test_tshark_reads_each_kind_of_answer(router, tmp_path):
     frames = [
         stack([20, 77], 1, traffic_class=5) + packet(size=61),
-        stack([21], 1) + packet(size=1000),  # the LSP's last router
+        stack([21], 1) + packet(size=128),  # the LSP's last router
         IP + packet(ttl=1, size=61),
         stack([20], 9) + packet(size=1301, offset=DONT_FRAGMENT),
         stack([20, 77], 1) + packet6(size=81),
@@ -65,11 +66,19 @@ def test_tshark_reads_each_kind_of_answer(router, tmp_path):
         "11 0 1 1 20,77 5,5 10.0.0.1,1.1.1.1",
         "11 0 1 1 21 0 10.0.0.1,1.1.1.1",
         "11 0 1 10.0.0.1,1.1.1.1",
-        "3 4 1 1300 1 20 0 10.0.0.1,1.1.1.1",
+        "3 4 1 1300 10.0.0.1,1.1.1.1",  # tshark reads no extension of an error for a long packet
         "3 0 1 1 20,77 0,0 fd00::1,fd01::1",
         "3 0 1 fd00::1,fd01::1",
         "2 0 1 1300 fd00::1,fd01::1",
     ]
+
+
+def test_a_long_packet_is_quoted_in_part_before_its_labels(router):
+    labels, long = stack([20, 77], 9), packet(size=1301, offset=DONT_FRAGMENT)
+    _, [(_, answer)] = router.send(labels + long)
+    quote, extension = answer[30:158], answer[158:]
+    assert (quote, extension[4:]) == (long[:128], bytes([0, 12, 1, 1]) + labels[2:])
+    assert verifies(extension)
 
 
 def test_the_answer_is_a_real_routers_but_for_the_length_field(router, shared_data):

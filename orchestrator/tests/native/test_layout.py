@@ -26,8 +26,6 @@ FIELDS = {
     "filter": (maps.FILTER, "wanted mask number padding"),
     "branch_block": (maps.BRANCH_BLOCK, "count next items"),
     "filter_block": (maps.FILTER_BLOCK, "count next items"),
-    "meter_key": (maps.METER_KEY, "ifindex label stream"),
-    "meter_value": (maps.METER_VALUE, "packets bytes"),
 }
 
 

@@ -57,5 +57,3 @@ FLOW = Struct("=16s16s2s2sBBHI4x")  # both addresses, both ports, protocol, DSCP
 FILTER = Struct(f"={FLOW.size}s{FLOW.size}sI4x")  # wanted, mask, number
 BRANCH_BLOCK = Struct(f"=II{BLOCK_ITEMS * BRANCH.size}s")  # count, next, items
 FILTER_BLOCK = Struct(f"=II{BLOCK_ITEMS * FILTER.size}s")
-METER_KEY = Struct("=III")  # ifindex, label, stream
-METER_VALUE = Struct("=QQ")  # packets, bytes
