@@ -43,7 +43,8 @@ HELPER(long, redirect, __u32 ifindex, __u64 flags);
 HELPER(long, loop, __u32 times, void *callback, void *context, __u64 flags);
 HELPER(long, redirect_peer, __u32 ifindex, __u64 flags);
 HELPER(long, skb_change_tail, struct __sk_buff *skb, __u32 length, __u64 flags);
-HELPER(long, skb_change_type, struct __sk_buff *skb, __u32 type);
+HELPER(long, skb_pull_data, struct __sk_buff *skb, __u32 length);
+HELPER(long, skb_set_tstamp, struct __sk_buff *skb, __u64 time, __u32 kind);
 HELPER(__s64, csum_diff, const void *from, __u32 from_size, const void *to, __u32 to_size,
        __u32 seed);
 HELPER(__u64, ktime_get_ns, void);

@@ -12,6 +12,8 @@
 
 MAP(ports, BPF_MAP_TYPE_ARRAY, __u32, struct port, MAX_IFINDEX, 0);
 MAP(branch_blocks, BPF_MAP_TYPE_HASH, __u32, struct branch_block, 1 << 16, BPF_F_NO_PREALLOC);
+MAP(swaps, BPF_MAP_TYPE_ARRAY, __u32, struct swap, 1 << SWAP_SLOT_BITS, BPF_F_MMAPABLE);
+MAP(hops, BPF_MAP_TYPE_ARRAY, __u32, struct branch, 1 << SWAP_HOP_BITS, 0);
 MAP(counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counters, MAX_ROUTERS, 0);
 
 #define IPV4_EXPLICIT_NULL 0
@@ -41,7 +43,7 @@ INLINE int lose_copy(const struct packet *packet, enum counter reason)
 }
 
 /* bpf_redirect_peer skips the queue, the taps and the reading of the Ethernet header. So the next
- * router finds skb->protocol as we left it, and must go by the frame. */
+ * node finds skb->protocol as we left it, and must go by the frame. */
 INLINE int redirect(const struct __sk_buff *skb, __u32 ifindex, int direct)
 {
     return direct && skb->pkt_type == PACKET_HOST ? bpf_redirect_peer(ifindex, 0)
@@ -65,10 +67,17 @@ CHECKED_ONCE int send_copy(struct __sk_buff *skb, struct packet *packet,
         packet->broken = 1;
         return lose_copy(packet, COUNT_COPY_FAILED);
     }
-    if (is_last)
-        packet->verdict = redirect(skb, branch->ifindex, branch->direct && !is_own(packet));
-    else if (bpf_clone_redirect(skb, branch->ifindex, 0))
+    if (is_last) {
+        int direct = branch->direct && !is_own(packet);
+
+        /* It still has the time at which it came off a real veth. The kernel takes this one for a
+         * time to leave, and so stamps the packet afresh when it is delivered. */
+        if (direct && !packet->held && skb->tstamp)
+            bpf_skb_set_tstamp(skb, 1, BPF_SKB_TSTAMP_DELIVERY_MONO);
+        packet->verdict = redirect(skb, branch->ifindex, direct);
+    } else if (bpf_clone_redirect(skb, branch->ifindex, 0)) {
         return lose_copy(packet, COUNT_COPY_FAILED);
+    }
     packet->sent++;
     return 0;
 }
@@ -137,7 +146,7 @@ CHECKED_ONCE int leave_to_kernel(struct __sk_buff *skb, struct packet *packet)
         (!packet->ttl || !(packet->is_for_group || is_for_kernel(packet))))
         return COUNT_TTL_EXPIRED;
     if (packet->came_with || packet->copies) {
-        __builtin_memcpy(here.macs, packet->macs, sizeof here.macs);
+        copy_macs(here.macs, packet->macs);
         if (packet->broken || dress(skb, packet, &here, packet->ttl))
             packet->broken = 1;
     }
@@ -217,36 +226,40 @@ CHECKED_ONCE int handle(struct __sk_buff *skb, __u32 router, __be16 type, int ow
                                      : finish(counted, outcome_of(&packet), TC_ACT_UNSPEC);
 }
 
-/* The commonest frame by far: one label over IPv4, which is swapped for another. This does what
- * `handle` would, without a call that copies. It returns TC_ACT_UNSPEC for any other frame. */
+/* The commonest frame by far has one label, which is swapped for another. This does what `handle`
+ * would, from arrays, which need no call. It returns TC_ACT_UNSPEC for any other frame. */
 INLINE int swap_in_place(struct __sk_buff *skb, __u32 router, struct counters *counted)
 {
-    struct {
-        __u8 macs[TYPE_OFFSET];
-        __be16 type;
-        __be32 shim;
-        __u8 version_and_length, service;
-        __be16 ip_length;
-    } __attribute__((packed)) *frame = (void *)(long)skb->data;
+    void *frame = bytes_at(skb, 0, ETH_HLEN + SHIM_BYTES + sizeof(struct iphdr));
 
-    if ((void *)(frame + 1) > (void *)(long)skb->data_end)
+    if (!frame)
         return TC_ACT_UNSPEC;
-    __be32 *shim_at = (void *)frame + ETH_HLEN;
-    __u32 shim = be32(*shim_at), ip_length = skb->len - ETH_HLEN - SHIM_BYTES;
+    __be32 *top = frame + ETH_HLEN;
+    const struct iphdr *ip = (void *)(top + 1);
+    const struct ipv6hdr *ipv6 = (void *)(top + 1);
+    __u32 shim = be32(*top), ip_length = skb->len - ETH_HLEN - SHIM_BYTES;
 
     if (!(shim & SHIM_BOTTOM_BIT) || (shim & SHIM_TTL_BITS) <= 1 ||
-        frame->version_and_length != 0x45 || be16(frame->ip_length) != ip_length ||
-        ip_length < sizeof(struct iphdr))
+        !((ip->version == 4 && ip->ihl == 5 && be16(ip->tot_len) == ip_length) ||
+          (ip->version == 6 && sizeof *ipv6 + be16(ipv6->payload_len) == ip_length)))
         return TC_ACT_UNSPEC;
-    const struct entry *entry = entry_at(router, KIND_LABEL, shim >> SHIM_LABEL_SHIFT);
+    __u32 key = router << 20 | shim >> SHIM_LABEL_SHIFT;
+    __u32 slot = key * SWAP_SPREAD >> (32 - SWAP_SLOT_BITS);
+    const volatile __u64 *found = bpf_map_lookup_elem(&swaps, &slot);
+    union {
+        __u64 whole;
+        struct swap swap;
+    } copy = {found ? *found : 0};
+    __u32 index = copy.swap.value % (1 << SWAP_HOP_BITS);
+    const struct branch *hop = bpf_map_lookup_elem(&hops, &index);
 
-    if (!entry || entry->count != 1 || entry->lookup || entry->first.depth != 1 ||
-        ip_length > entry->first.mtu)
+    if (copy.swap.key != key || !hop || ip_length > hop->mtu)
         return TC_ACT_UNSPEC;
-    __builtin_memcpy((__u32 *)frame, (const __u32 *)entry->first.macs, TYPE_OFFSET);
-    *shim_at = entry->first.shims[0] | be32((shim & (SHIM_CLASS_BITS | SHIM_TTL_BITS)) - 1);
+    copy_macs(frame, hop->macs);
+    *top = be32(copy.swap.value >> SWAP_HOP_BITS << SHIM_LABEL_SHIFT |
+                (shim - 1) % (1 << SHIM_LABEL_SHIFT));
     counted->of[COUNT_COPY_SENT]++;
-    return finish(counted, COUNT_SWAPPED, redirect(skb, entry->first.ifindex, entry->first.direct));
+    return finish(counted, COUNT_SWAPPED, redirect(skb, hop->ifindex, hop->direct));
 }
 
 INLINE int is_from(const struct ethhdr *frame, const struct port *port)

@@ -30,12 +30,6 @@ struct message {
 
 MAP(voices, BPF_MAP_TYPE_HASH, __u32, struct voice, 1 << 15, BPF_F_NO_PREALLOC);
 
-INLINE __u16 folded(__u32 sum)
-{
-    sum = (sum & 0xffff) + (sum >> 16);
-    return ~(sum + (sum >> 16));
-}
-
 INLINE int within_rate(struct voice *voice)
 {
     __u64 now = bpf_ktime_get_ns(), until = voice->quiet_until;

@@ -13,6 +13,7 @@
 #define TYPE_OFFSET (2 * ETH_ALEN)
 #define DONT_FRAGMENT_BIT 0x4000
 #define IPV6_FRAGMENT_OFFSET_BITS 0xfff8
+#define HEADER_BYTES 256 /* nothing further into a frame is looked at */
 #define MAX_EXTENSION_HEADERS 4
 #define PORT_BGP 179
 #define PORT_LDP 646
@@ -54,64 +55,71 @@ INLINE __be16 ip_type(const struct packet *packet)
     return is_ipv6(packet) ? be16(ETH_P_IPV6) : be16(ETH_P_IP);
 }
 
-INLINE void read_ports(const struct __sk_buff *skb, struct packet *packet, __u32 at)
+/* Where these bytes of the frame are, or NULL if it ends before them. A call to a helper costs as
+ * much as the rest of a swap, so headers are read and written in place. */
+INLINE void *bytes_at(const struct __sk_buff *skb, __u64 at, __u32 length)
 {
-    struct flow *flow = &packet->flow;
-    __u8 protocol = flow->protocol;
-    __be16 port[2];
+    PIN(at);
+    if (at > HEADER_BYTES)
+        return 0;
+    void *start = (void *)(long)skb->data + at;
 
-    if ((protocol != IPPROTO_UDP && protocol != IPPROTO_TCP && protocol != IPPROTO_SCTP) ||
-        bpf_skb_load_bytes(skb, at, port, sizeof port))
-        return;
-    flow->traits |= TRAIT_PORTS;
-    flow->source_port = port[0];
-    flow->destination_port = port[1];
-    if (port[0] == be16(PORT_LDP) || port[1] == be16(PORT_LDP) ||
-        (protocol == IPPROTO_TCP && (port[0] == be16(PORT_BGP) || port[1] == be16(PORT_BGP))))
-        packet->is_control = 1;
+    return start + length <= (void *)(long)skb->data_end ? start : 0;
 }
 
-/* RFC 1812 section 4.3.2.7 and RFC 4443 section 2.4: an ICMP error never gets another. */
-INLINE void read_icmp(const struct __sk_buff *skb, struct packet *packet, __u32 at)
+/* Reads the ports or the ICMP type at `at`. */
+INLINE void read_payload(const struct __sk_buff *skb, struct packet *packet, __u32 at)
 {
     const __u32 ipv4_errors = 1 << 3 | 1 << 4 | 1 << 5 | 1 << 11 | 1 << 12;
-    __u8 type = 0;
+    const __be16 *port = bytes_at(skb, at, 2 * sizeof *port);
+    struct flow *flow = &packet->flow;
+    __u8 protocol = flow->protocol;
 
-    if (bpf_skb_load_bytes(skb, at, &type, 1) ||
-        (is_ipv6(packet) ? type < 128 : type < 32 && ipv4_errors >> type & 1))
+    if (!port) {
         packet->may_answer = 0;
-    if (is_ipv6(packet) && ((type >= 130 && type <= 137) || type == 143))
-        packet->is_control = 1; /* MLD and neighbour discovery */
+    } else if (protocol == IPPROTO_UDP || protocol == IPPROTO_TCP || protocol == IPPROTO_SCTP) {
+        __be16 from = flow->source_port = port[0], to = flow->destination_port = port[1];
+
+        flow->traits |= TRAIT_PORTS;
+        if (from == be16(PORT_LDP) || to == be16(PORT_LDP) ||
+            (protocol == IPPROTO_TCP && (from == be16(PORT_BGP) || to == be16(PORT_BGP))))
+            packet->is_control = 1;
+    } else if (protocol == (is_ipv6(packet) ? IPPROTO_ICMPV6 : IPPROTO_ICMP)) {
+        __u8 type = *(const __u8 *)port;
+
+        /* RFC 1812 section 4.3.2.7 and RFC 4443 section 2.4: an error never gets another. */
+        if (is_ipv6(packet) ? type < 128 : type < 32 && ipv4_errors >> type & 1)
+            packet->may_answer = 0;
+        if (is_ipv6(packet) && ((type >= 130 && type <= 137) || type == 143))
+            packet->is_control = 1; /* MLD and neighbour discovery */
+    }
 }
 
-CHECKED_ONCE int read_ipv4(struct __sk_buff *skb, struct packet *packet, __u32 at)
+INLINE int read_ipv4(const struct __sk_buff *skb, struct packet *packet, __u32 at)
 {
-    struct iphdr ip;
+    const struct iphdr *ip = bytes_at(skb, at, sizeof *ip);
 
-    if (!packet || bpf_skb_load_bytes(skb, at, &ip, sizeof ip) || ip.version != 4 || ip.ihl < 5 ||
-        be16(ip.tot_len) < ip.ihl * 4 || at + be16(ip.tot_len) > skb->len)
+    if (!ip || ip->version != 4 || ip->ihl < 5 || be16(ip->tot_len) < ip->ihl * 4 ||
+        at + be16(ip->tot_len) > skb->len)
         return 0;
     struct flow *flow = &packet->flow;
-    __u32 source = be32(ip.saddr), destination = be32(ip.daddr);
+    __u32 source = be32(ip->saddr), destination = be32(ip->daddr);
 
     flow->traits |= TRAIT_IPV4;
-    flow->source[0] = ip.saddr;
-    flow->destination[0] = ip.daddr;
-    flow->protocol = ip.protocol;
-    flow->dscp = ip.tos >> 2;
-    packet->ip_length = be16(ip.tot_len);
-    packet->ip_ttl = ip.ttl;
-    packet->may_fragment = !(be16(ip.frag_off) & DONT_FRAGMENT_BIT);
+    flow->source[0] = ip->saddr;
+    flow->destination[0] = ip->daddr;
+    flow->protocol = ip->protocol;
+    flow->dscp = ip->tos >> 2;
+    packet->ip_length = be16(ip->tot_len);
+    packet->ip_ttl = ip->ttl;
+    packet->may_fragment = !(be16(ip->frag_off) & DONT_FRAGMENT_BIT);
     packet->is_for_group = destination >= 0xe0000000;
-    packet->is_control = ip.protocol == IPPROTO_IGMP || destination >> 8 == 0xe00000 ||
+    packet->is_control = ip->protocol == IPPROTO_IGMP || destination >> 8 == 0xe00000 ||
                          destination == 0xffffffff;
-    if (be16(ip.frag_off) & FRAGMENT_OFFSET_BITS)
-        return 1;
-    packet->may_answer = source && source < 0xe0000000;
-    if (ip.protocol == IPPROTO_ICMP)
-        read_icmp(skb, packet, at + ip.ihl * 4);
-    else
-        read_ports(skb, packet, at + ip.ihl * 4);
+    if (!(be16(ip->frag_off) & FRAGMENT_OFFSET_BITS)) {
+        packet->may_answer = source && source < 0xe0000000;
+        read_payload(skb, packet, at + ip->ihl * 4);
+    }
     return 1;
 }
 
@@ -120,79 +128,83 @@ CHECKED_ONCE int read_ipv6_payload(struct __sk_buff *skb, struct packet *packet,
 {
     if (!packet)
         return 0;
-    struct flow *flow = &packet->flow;
-
     for (int skipped = 0; skipped < MAX_EXTENSION_HEADERS; skipped++) {
-        __u8 kind = flow->protocol;
-        struct {
+        __u8 kind = packet->flow.protocol;
+        const struct {
             __u8 next, length;
             __be16 offset;
-        } header;
+        } *header;
 
         if ((kind != IPPROTO_HOPOPTS && kind != IPPROTO_ROUTING && kind != IPPROTO_DSTOPTS &&
              kind != IPPROTO_FRAGMENT) ||
-            bpf_skb_load_bytes(skb, at, &header, sizeof header))
+            !(header = bytes_at(skb, at, sizeof *header)))
             break;
-        flow->protocol = header.next;
-        if (kind == IPPROTO_FRAGMENT && be16(header.offset) & IPV6_FRAGMENT_OFFSET_BITS)
+        packet->flow.protocol = header->next;
+        if (kind == IPPROTO_FRAGMENT && be16(header->offset) & IPV6_FRAGMENT_OFFSET_BITS)
             return packet->may_answer = 0;
-        at += kind == IPPROTO_FRAGMENT ? 8 : 8 + 8 * header.length;
+        at += kind == IPPROTO_FRAGMENT ? 8 : 8 + 8 * header->length;
     }
-    if (flow->protocol == IPPROTO_ICMPV6)
-        read_icmp(skb, packet, at);
-    else
-        read_ports(skb, packet, at);
+    read_payload(skb, packet, at);
     return 0;
 }
 
-CHECKED_ONCE int read_ipv6(struct __sk_buff *skb, struct packet *packet, __u32 at)
+INLINE int read_ipv6(struct __sk_buff *skb, struct packet *packet, __u32 at)
 {
-    struct ipv6hdr ip;
+    const struct ipv6hdr *ip = bytes_at(skb, at, sizeof *ip);
 
-    if (!packet || bpf_skb_load_bytes(skb, at, &ip, sizeof ip) || ip.version != 6 ||
-        at + sizeof ip + be16(ip.payload_len) > skb->len)
+    if (!ip || ip->version != 6 || at + sizeof *ip + be16(ip->payload_len) > skb->len)
         return 0;
     struct flow *flow = &packet->flow;
 
     flow->traits |= TRAIT_IPV6;
     for (int word = 0; word < 4; word++) {
-        flow->source[word] = ip.saddr.s6_addr32[word];
-        flow->destination[word] = ip.daddr.s6_addr32[word];
+        flow->source[word] = ip->saddr.s6_addr32[word];
+        flow->destination[word] = ip->daddr.s6_addr32[word];
     }
     __u32 from = be32(flow->source[0]) >> 16, to = be32(flow->destination[0]) >> 16;
 
-    flow->protocol = ip.nexthdr;
-    flow->dscp = ip.priority << 2 | ip.flow_lbl[0] >> 6;
-    packet->ip_length = sizeof ip + be16(ip.payload_len);
-    packet->ip_ttl = ip.hop_limit;
+    flow->protocol = ip->nexthdr;
+    flow->dscp = ip->priority << 2 | ip->flow_lbl[0] >> 6;
+    packet->ip_length = sizeof *ip + be16(ip->payload_len);
+    packet->ip_ttl = ip->hop_limit;
     packet->is_for_group = to >= 0xff00;
     packet->is_control = from >> 6 == 0xfe80 >> 6 || to >> 6 == 0xfe80 >> 6 ||
                          (to >= 0xff00 && (to & 0xf) <= 2); /* all of link-local scope */
     packet->may_answer = from && from < 0xff00;
-    read_ipv6_payload(skb, packet, at + sizeof ip);
+    read_ipv6_payload(skb, packet, at + sizeof *ip);
     return 1;
+}
+
+INLINE void copy_macs(void *to, const void *from)
+{
+    for (int word = 0; word < TYPE_OFFSET / 4; word++)
+        ((__u32 *)to)[word] = ((const __u32 *)from)[word];
 }
 
 /* Returns COUNT_PASSED, or else why the frame cannot be forwarded. */
 CHECKED_ONCE int read_packet(struct __sk_buff *skb, struct packet *packet, __be16 type)
 {
-    if (!packet || bpf_skb_load_bytes(skb, 0, packet->macs, sizeof packet->macs))
+    __u32 wanted = skb->len < HEADER_BYTES ? skb->len : HEADER_BYTES;
+
+    if (!bytes_at(skb, wanted, 0))
+        bpf_skb_pull_data(skb, wanted);
+    const struct ethhdr *frame = bytes_at(skb, 0, sizeof *frame);
+
+    if (!packet || !frame)
         return COUNT_MALFORMED;
-    __u32 depth = 0;
-
+    copy_macs(packet->macs, frame);
     if (type == be16(ETH_P_MPLS_UC)) {
-        __be32 shim = 0;
+        for (int depth = 0; !packet->depth; depth++) {
+            const __be32 *shim = bytes_at(skb, ETH_HLEN + SHIM_BYTES * depth, SHIM_BYTES);
 
-        for (; !(shim & be32(SHIM_BOTTOM_BIT)); depth++) {
-            if (depth == MAX_STACK)
-                return COUNT_LABEL_STACK;
-            if (bpf_skb_load_bytes(skb, ETH_HLEN + SHIM_BYTES * depth, &shim, sizeof shim))
-                return COUNT_MALFORMED;
-            packet->stack[depth] = shim;
+            if (depth == MAX_STACK || !shim)
+                return shim ? COUNT_LABEL_STACK : COUNT_MALFORMED;
+            packet->stack[depth] = *shim;
+            if (*shim & be32(SHIM_BOTTOM_BIT))
+                packet->depth = packet->came_with = packet->held = depth + 1;
         }
     }
-    packet->depth = packet->came_with = packet->held = depth;
-    __u32 at = ETH_HLEN + SHIM_BYTES * packet->depth;
+    __u32 at = ETH_HLEN + SHIM_BYTES * *(volatile __u8 *)&packet->depth; /* one path from here */
 
     if (!(type != be16(ETH_P_IPV6) && read_ipv4(skb, packet, at)) &&
         !(type != be16(ETH_P_IP) && read_ipv6(skb, packet, at)))
@@ -240,55 +252,74 @@ INLINE long make_room(struct __sk_buff *skb, struct packet *packet, __u32 labels
            bpf_skb_adjust_room(skb, change, BPF_ADJ_ROOM_MAC, 0);
 }
 
-INLINE long set_ip_ttl(struct __sk_buff *skb, struct packet *packet, __u8 ttl)
+INLINE __u16 folded(__u32 sum)
 {
-    __u32 ip = ETH_HLEN + SHIM_BYTES * packet->held;
-    __u8 old = packet->ip_ttl;
+    sum = (sum & 0xffff) + (sum >> 16);
+    return ~(sum + (sum >> 16));
+}
 
+INLINE long set_ip_ttl(const struct __sk_buff *skb, struct packet *packet, __u8 ttl)
+{
+    struct iphdr *ip = bytes_at(skb, ETH_HLEN + SHIM_BYTES * packet->held, sizeof *ip);
+
+    if (!ip)
+        return -1;
+    if (is_ipv6(packet)) {
+        ((struct ipv6hdr *)ip)->hop_limit = ttl;
+    } else { /* RFC 1624, equation 3 */
+        ip->check = folded((__u16)~ip->check + (__u16)~be16(ip->ttl << 8) + be16(ttl << 8));
+        ip->ttl = ttl;
+    }
     packet->ip_ttl = ttl;
-    if (is_ipv6(packet))
-        return bpf_skb_store_bytes(skb, ip + __builtin_offsetof(struct ipv6hdr, hop_limit), &ttl, 1,
-                                   0);
-    return bpf_skb_store_bytes(skb, ip + __builtin_offsetof(struct iphdr, ttl), &ttl, 1, 0) ||
-           bpf_l3_csum_replace(skb, ip + __builtin_offsetof(struct iphdr, check), be16(old << 8),
-                               be16(ttl << 8), sizeof(__u16));
+    return 0;
+}
+
+/* Writes shims from `at` on, each with only the bits of `keep`, and with `flags`. */
+INLINE long write_shims(const struct __sk_buff *skb, __u32 at, const __be32 *shims, __u32 count,
+                        __be32 keep, __be32 flags)
+{
+    __be32 *to = bytes_at(skb, at, 0), *end = (void *)(long)skb->data_end;
+
+    if (!to)
+        return -1;
+    for (__u32 done = 0; done < MAX_STACK && done < count; done++) {
+        if (to + done + 1 > end)
+            return -1;
+        to[done] = (shims[done] & keep) | flags;
+    }
+    return 0;
+}
+
+/* Writes the labels that have not been popped. The top label of a packet carries its TTL. */
+CHECKED_ONCE int write_kept(struct __sk_buff *skb, const struct packet *packet, __u8 ttl)
+{
+    if (!packet)
+        return -1;
+    __u32 pushed = packet->held - packet->depth;
+
+    if (write_shims(skb, ETH_HLEN + SHIM_BYTES * pushed, packet->stack, packet->depth, ~0u, 0))
+        return -1;
+    return write_shims(skb, ETH_HLEN, packet->stack, !pushed, ~be32(SHIM_TTL_BITS), be32(ttl));
 }
 
 /* Puts the branch's labels over those that have not been popped, whatever the buffer held. */
 CHECKED_ONCE int dress(struct __sk_buff *skb, struct packet *packet, const struct branch *branch,
                        __u8 ttl)
 {
-    if (!packet || !branch)
-        return -1;
-    __u64 pushed = branch->depth, kept = packet->depth;
-    struct {
-        __u16 padding;
-        __u8 macs[TYPE_OFFSET];
-        __be16 type;
-        __be32 shims[MAX_STACK];
-    } header;
-
-    PIN(pushed);
-    PIN(kept);
-    if (pushed > MAX_STACK || kept > MAX_STACK || make_room(skb, packet, pushed + kept))
+    if (!packet || !branch || make_room(skb, packet, branch->depth + packet->depth))
         return -1;
     if ((!packet->held || !packet->came_with) && packet->ip_ttl != ttl &&
         set_ip_ttl(skb, packet, ttl))
         return -1;
+    struct ethhdr *frame = bytes_at(skb, 0, sizeof *frame);
 
-    __be32 keep = kept ? ~be32(SHIM_BOTTOM_BIT) : ~0u;
-    __be32 flags = be32(packet->traffic_class << SHIM_CLASS_SHIFT | ttl);
-
-    __builtin_memcpy(header.macs, branch->macs, sizeof header.macs);
-    header.type = packet->held ? be16(ETH_P_MPLS_UC) : ip_type(packet);
-    for (int at = 0; at < MAX_STACK; at++)
-        header.shims[at] = (branch->shims[at] & keep) | flags;
-    if (bpf_skb_store_bytes(skb, 0, header.macs, ETH_HLEN + SHIM_BYTES * pushed, 0))
+    if (!frame)
         return -1;
-    if (!kept)
-        return 0;
-    if (bpf_skb_store_bytes(skb, ETH_HLEN + SHIM_BYTES * pushed, packet->stack, SHIM_BYTES * kept,
-                            0))
+    copy_macs(frame, branch->macs);
+    frame->h_proto = packet->held ? be16(ETH_P_MPLS_UC) : ip_type(packet);
+    if (write_shims(skb, ETH_HLEN, branch->shims, branch->depth,
+                    packet->depth ? ~be32(SHIM_BOTTOM_BIT) : ~0u,
+                    be32(packet->traffic_class << SHIM_CLASS_SHIFT | ttl)))
         return -1;
-    return pushed ? 0 : bpf_skb_store_bytes(skb, ETH_HLEN + SHIM_BYTES - 1, &ttl, 1, 0);
+    return packet->depth ? write_kept(skb, packet, ttl) : 0;
 }

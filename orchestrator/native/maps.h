@@ -11,6 +11,9 @@
 #define MAX_BRANCHES 128
 #define MAX_FILTERS 1024
 #define BLOCK_ITEMS 8
+#define SWAP_SLOT_BITS 15
+#define SWAP_HOP_BITS 12
+#define SWAP_SPREAD 0x9e3779b1u /* a key times this has its slot in the top bits */
 
 enum counter {
     /* Each packet that reaches a router adds to exactly one of these. */
@@ -93,6 +96,12 @@ struct entry {
     __u32 others;  /* the first block of the branches after `first`, or 0 */
     struct branch first;
 };
+
+/* A copy of an entry that only swaps one label, small enough to be written in one step. */
+struct swap {
+    __u32 key;   /* router << 20 | label, or 0 */
+    __u32 value; /* the new label << SWAP_HOP_BITS | the index of a branch that has the rest */
+} __attribute__((aligned(8)));
 
 enum trait {
     TRAIT_IPV4 = 1,

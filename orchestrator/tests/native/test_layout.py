@@ -19,6 +19,7 @@ FIELDS = {
     "prefix": (maps.PREFIX, "bits address"),
     "branch": (maps.BRANCH, "ifindex mtu macs depth direct shims"),
     "entry": (maps.ENTRY, "count lookup deepest others first"),
+    "swap": (maps.SWAP, "key value"),
     "flow": (
         maps.FLOW,
         "source destination source_port destination_port protocol dscp traits ifindex padding",
@@ -52,6 +53,9 @@ def claims():
         "MAX_ROUTERS": maps.MAX_ROUTERS,
         "MAX_IFINDEX": maps.MAX_IFINDEX,
         "BLOCK_ITEMS": maps.BLOCK_ITEMS,
+        "SWAP_SLOT_BITS": maps.SWAP_SLOT_BITS,
+        "SWAP_HOP_BITS": maps.SWAP_HOP_BITS,
+        "SWAP_SPREAD": maps.SWAP_SPREAD,
         "NO_LABEL": maps.NO_LABEL,
     }.items()
 

@@ -167,7 +167,8 @@ def test_planning_names_the_line_that_does_not_fit_the_network():
     assert sorted(each.split(";")[0] for each in problems(testbed, flow("s", "r", "ip"))) == [
         "t1.conf:1: there is no tunnel 4 in this file",
         't1.conf:2: next hop 10.5.0.9 is not a neighbour of "t1"',
-        't1.conf:3: "t1" has the role transit, which cannot copy packets as static in-label 18 does',
+        't1.conf:3: "t1" has the role transit, which cannot copy packets as static '
+        "in-label 18 does",
         "t1.conf:5: there is no filter f in this file",
     ]
 

@@ -1,19 +1,18 @@
 """Keeps the maps of the eBPF label engine equal to each router's table."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property, partial
 from ipaddress import IPv4Address, IPv6Address, ip_address
-from typing import Generic, TypeVar
 
 from graftlab.errors import HostError
 from graftlab.router.forwarding import interfaces, maps, packing, tc
 from graftlab.router.forwarding.blocks import Blocks
-from graftlab.router.forwarding.libbpf import Map, Program
+from graftlab.router.forwarding.libbpf import Program
 from graftlab.router.forwarding.maps import Kind
+from graftlab.router.forwarding.shelf import Shelf
+from graftlab.router.forwarding.swaps import Swaps
 from graftlab.router.forwarding.table import (
-    MAX_BRANCHES,
     MAX_FILTERS,
     Branch,
     Entry,
@@ -21,14 +20,11 @@ from graftlab.router.forwarding.table import (
     Port,
     Prefix,
     Table,
-    differences,
 )
 from graftlab.router.netlink import Netlink
 
 _PRIORITY = 100  # after anything that only watches
 _TO_KERNEL = Entry(lookup=True)
-
-_Key = TypeVar("_Key", bound=Hashable)
 
 
 class _Instance:
@@ -42,6 +38,7 @@ class _Instance:
         self.classifiers, self.counters = program.map("classifiers"), program.map("counters")
         self.branches = Blocks(program.map("branch_blocks"), maps.BRANCH_BLOCK)
         self.filters = Blocks(program.map("filter_blocks"), maps.FILTER_BLOCK)
+        self.swaps = Swaps(program)
 
 
 class Engine:
@@ -65,54 +62,6 @@ class Engine:
         return Forwarder(self._instance, self._instance.routers, ports)
 
 
-class _Shelf(Generic[_Key]):
-    """One router's entries of one kind. Each is replaced in a single step."""
-
-    def __init__(
-        self,
-        bpf_map: Map,
-        blocks: Blocks,
-        pack_key: Callable[[_Key], bytes],
-        pack_branch: Callable[[Branch], bytes | None],
-    ) -> None:
-        self._map, self._blocks = bpf_map, blocks
-        self._pack_key, self._pack_branch = pack_key, pack_branch
-        self._entries: dict[_Key, Entry] = {}
-        self._others: dict[_Key, int] = {}
-        self.incomplete: set[_Key] = set()  # they lack a branch whose next hop is not known
-
-    @contextmanager
-    def changing_to(self, entries: Mapping[_Key, Entry]) -> Iterator[None]:
-        """Adds and changes entries before the block, and removes the others after it."""
-        changed, gone = differences(self._entries, entries)
-        again = {key: entries[key] for key in self.incomplete if key in entries}
-        for key, entry in (again | dict(changed)).items():
-            self._write(key, entry)
-        yield
-        for key in gone:
-            del self._map[self._pack_key(key)], self._entries[key]
-            self._blocks.retire(self._others.pop(key, 0))
-            self.incomplete.discard(key)
-        self._entries = dict(entries)  # the caller's very objects, which compare fastest
-
-    def _write(self, key: _Key, entry: Entry) -> None:
-        if len(entry.branches) > MAX_BRANCHES:
-            raise HostError(f"an entry has over {MAX_BRANCHES} branches")
-        packed = [each for each in map(self._pack_branch, entry.branches) if each]
-        deepest = max((len(branch.labels) for branch in entry.branches), default=0)
-        others = self._blocks.store(packed[1:])
-        self._map[self._pack_key(key)] = maps.ENTRY.pack(
-            len(packed), entry.lookup, deepest, others, b"".join(packed[:1])
-        )
-        self._entries[key] = entry
-        self._blocks.retire(self._others.pop(key, 0))
-        if others:
-            self._others[key] = others
-        self.incomplete.discard(key)
-        if len(packed) < len(entry.branches):
-            self.incomplete.add(key)
-
-
 class Forwarder:
     """One router's share of the engine."""
 
@@ -123,18 +72,12 @@ class Forwarder:
         self._addresses = interfaces.own_addresses(self._kernel)
         # Kept for good, as the kernel forgets its neighbours when a link goes down.
         self._macs: dict[tuple[str, IPv4Address | IPv6Address], bytes] = {}
-        self._labels, self._marks, self._filtered = (
-            _Shelf[int](
-                instance.entries,
-                instance.branches,
-                partial(maps.SLOT.pack, number, kind),
-                self._pack_branch,
-            )
-            for kind in (Kind.LABEL, Kind.MARK, Kind.FILTER)
-        )
-        self._routes = _Shelf[Prefix](
-            instance.routes, instance.branches, partial(packing.prefix, number), self._pack_branch
-        )
+        label, mark, filtered = (partial(maps.SLOT.pack, number, kind) for kind in Kind)
+        entries, blocks, pack = instance.entries, instance.branches, self._pack_branch
+        self._labels = Shelf[int](entries, blocks, label, pack, self._note_swap)
+        self._marks = Shelf[int](entries, blocks, mark, pack)
+        self._filtered = Shelf[int](entries, blocks, filtered, pack)
+        self._routes = Shelf[Prefix](instance.routes, blocks, partial(packing.prefix, number), pack)
         self._matches: list[Match] = []
         self._numbers: list[int] = []  # of their slots, which stay theirs as others come and go
         self._new_numbers = itertools.count(1)
@@ -231,6 +174,16 @@ class Forwarder:
                 interfaces.send_single_segments(self._kernel, port.index)
         self._hooks.add(leaving)
         return replaced
+
+    def _note_swap(self, label: int, entry: Entry) -> None:
+        match entry:
+            case Entry((Branch(name, next_hop, labels=(new,)),), lookup=False) if (
+                mac := self._macs.get((name, next_hop))
+            ):
+                hop = packing.branch(self._ports[name], mac, ())
+                self._instance.swaps.set(self._number, label, new, hop)
+            case _:
+                self._instance.swaps.clear(self._number, label)
 
     def _port(self, name: str) -> Port:
         if name not in self._ports:

@@ -127,7 +127,7 @@ class Program:
             self.close()
             raise HostError(
                 f"the kernel refused the BPF program {name}: {os.strerror(-result)}. It needs root "
-                "and Linux 5.17 or later with tc-BPF; GRAFTLAB_BPF_LOG=1 shows the kernel's log"
+                "and Linux 5.18 or later with tc-BPF; GRAFTLAB_BPF_LOG=1 shows the kernel's log"
             )
         program = library.bpf_object__find_program_by_name(self._object, name.encode())
         self.descriptor: int = library.bpf_program__fd(program)

@@ -8,6 +8,9 @@ from graftlab.router.forwarding.table import MAX_STACK
 MAX_ROUTERS = 1024
 MAX_IFINDEX = 1 << 17
 BLOCK_ITEMS = 8
+SWAP_SLOT_BITS = 15
+SWAP_HOP_BITS = 12
+SWAP_SPREAD = 0x9E3779B1
 NO_LABEL = 0xFFFFFFFF
 
 
@@ -53,6 +56,7 @@ ADDRESS = Struct("=HH16s")  # router, version, words
 PREFIX = Struct(f"=I{ADDRESS.size}s")  # bits, address
 BRANCH = Struct(f"=II12sHH{4 * MAX_STACK}s")  # ifindex, mtu, macs, depth, direct, shims
 ENTRY = Struct(f"=BBHI{BRANCH.size}s")  # count, lookup, deepest, others, first
+SWAP = Struct("=II")  # key, value
 FLOW = Struct("=16s16s2s2sBBHI4x")  # both addresses, both ports, protocol, DSCP, traits, ifindex
 FILTER = Struct(f"={FLOW.size}s{FLOW.size}sI4x")  # wanted, mask, number
 BRANCH_BLOCK = Struct(f"=II{BLOCK_ITEMS * BRANCH.size}s")  # count, next, items

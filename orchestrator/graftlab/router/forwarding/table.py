@@ -22,7 +22,7 @@ class Port:
     index: int  # no two routers of one engine may share an index
     mac: str
     mtu: int
-    # A bare veth to another eBPF router, which nothing shapes, watches or cuts on its way out.
+    # A bare veth to a host or an eBPF router, which nothing shapes, watches or cuts on its way out.
     direct: bool = False
 
 
