@@ -15,6 +15,7 @@ from graftlab.router.protocols.checksum import checksum
 BATCH = 64
 _SEQUENCE_AT = 50  # after Ethernet, IP, UDP, and the probe's magic number and stream
 _PROBE_MAGIC = b"grft"
+_ETH_P_IP, _SOL_PACKET, _PACKET_QDISC_BYPASS = 0x0800, 263, 20
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -38,7 +39,8 @@ class Blast:
         self._messages[:, 2:4] = [(row.ctypes.data, 1) for row in self._vectors]
         with entered(lab.namespaces[way_out.node]):
             self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        self._socket.bind((way_out.name, 0))
+        self._socket.bind((way_out.name, _ETH_P_IP))
+        self._socket.setsockopt(_SOL_PACKET, _PACKET_QDISC_BYPASS, 1)  # a bare veth has none
         sink = [
             "qdisc replace dev eth0 clsact",
             "filter add dev eth0 ingress pref 9 bpf da bytecode '1,6 0 0 2'",  # TC_ACT_SHOT

@@ -10,17 +10,40 @@
 #define MOST_HEADERS 4 /* of IP: a tunnel, with options or a routing header */
 #define DEEPEST 256    /* bytes before the end of the probe's header */
 
-static long (*const make_linear)(struct __sk_buff *, __u32) = (void *)BPF_FUNC_skb_pull_data;
+#define SPREAD 0x9e3779b97f4a7c15ull
 
-/* The loader sizes it. */
+MAP(seats, BPF_MAP_TYPE_ARRAY, __u32, struct meter_seat, 1 << SEAT_BITS, BPF_F_MMAPABLE);
+/* For the pages whose seat is taken. The loader sizes it. */
 MAP(pages, BPF_MAP_TYPE_HASH, struct meter_key, struct meter_value, 1, BPF_F_NO_PREALLOC);
 MAP(overflow, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
 
+/* An array needs no call, which makes it several times as quick as the kernel's hash table. */
+INLINE struct meter_value *seated(const struct meter_key *key)
+{
+    __u64 words[3];
+
+    __builtin_memcpy(words, key, sizeof words);
+    __u64 hash = (words[0] * SPREAD ^ words[1]) * SPREAD ^ key->shape;
+    __u32 index = ((hash * SPREAD >> (64 - SEAT_BITS)) + key->page) % (1 << SEAT_BITS);
+    struct meter_seat *seat = bpf_map_lookup_elem(&seats, &index);
+
+    if (!seat)
+        return 0;
+    const __u64 *held = (const __u64 *)&seat->key;
+
+    if (!((held[0] ^ words[0]) | (held[1] ^ words[1]) | (held[2] ^ words[2])))
+        return &seat->value;
+    if (seat->taken || __sync_val_compare_and_swap(&seat->taken, 0, 1))
+        return 0;
+    seat->key = *key;
+    return &seat->value;
+}
+
 INLINE void note(const struct meter_key *key, __u32 sequence)
 {
-    struct meter_value *value = bpf_map_lookup_elem(&pages, key);
+    struct meter_value *value = seated(key);
 
-    if (!value) {
+    if (!value && !(value = bpf_map_lookup_elem(&pages, key))) {
         const struct meter_value none = {0};
         bpf_map_update_elem(&pages, key, &none, BPF_NOEXIST);
         value = bpf_map_lookup_elem(&pages, key);
@@ -90,7 +113,7 @@ SECTION("tc") int meter(struct __sk_buff *skb)
     const __u32 length = skb->len, wanted = length < DEEPEST ? length : DEEPEST;
 
     if ((__u8 *)(long)skb->data + wanted > (__u8 *)(long)skb->data_end)
-        make_linear(skb, wanted);
+        bpf_skb_pull_data(skb, wanted);
 
     const __u8 *at = (__u8 *)(long)skb->data + ETH_HLEN, *end = (__u8 *)(long)skb->data_end;
     struct meter_key key = {.ifindex = skb->ifindex, .label = NO_LABEL, .shape = length << 8};

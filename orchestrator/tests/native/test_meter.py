@@ -64,11 +64,29 @@ def test_the_probe_is_found_under_labels_options_and_tunnels_and_nowhere_else():
     }
 
 
+@pytest.mark.lab
+def test_more_pages_than_seats_are_each_noted_once():
+    meter, pages = MeterMap(1 << 16), range((1 << meter_map.SEAT_BITS) + 100)
+    with entered_new(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+        subprocess.run(["ip", "link", "set", "dev", "lo", "up"], check=True)
+        meter.watch(1)
+        for page in (*pages, *pages[:50], *pages[-50:]):
+            probe = PROBE[:16] + (page * meter_map.PAGE_PACKETS).to_bytes(4)
+            sender.sendto(bytes(12) + b"\x08\x00" + ip4(UDP, probe), ("lo", 0))
+        eventually(lambda: meter.total() >= len(pages) + 100)
+    repeats = {key[-1]: again for key, (again, _) in meter.pages()}
+    meter.close()
+    assert repeats == {page: int(page < 50 or page >= len(pages) - 50) for page in pages}
+
+
 def test_python_and_c_agree_on_the_layout():
     fields = ("ifindex", "stream", "label", "others", "shape", "page")
     claims = {f"offsetof(struct meter_key, {name})": 4 * n for n, name in enumerate(fields)} | {
         "sizeof(struct meter_key)": meter_map.KEY.size,
         "sizeof(struct meter_value)": meter_map.VALUE.size,
+        "sizeof(struct meter_seat)": meter_map.SEAT.size,
+        "offsetof(struct meter_seat, value)": 8 + meter_map.KEY.size,
+        "SEAT_BITS": meter_map.SEAT_BITS,
         "PAGE_PACKETS": meter_map.PAGE_PACKETS,
     }
     source = '#include <stddef.h>\n#include "meter.h"\n'

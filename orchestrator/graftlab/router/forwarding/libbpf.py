@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import mmap
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing
@@ -90,6 +91,10 @@ class Map:
             key = following.raw
             yield key
 
+    def shared(self, count: int) -> mmap.mmap:
+        """The first values of an array with BPF_F_MMAPABLE, as memory that the program uses too."""
+        return mmap.mmap(self.descriptor, count * self.value_size)
+
     def dump(self) -> tuple[bytes, bytes]:
         """All the keys and all the values, each end to end and in the same order."""
         keys, values = bytearray(), bytearray()
@@ -134,6 +139,7 @@ class Program:
 
     def _find_map(self, name: str) -> int:
         handle: int = self._library.bpf_object__find_map_by_name(self._object, name.encode())
+        assert handle, f"{self._name} has no map {name}"
         return handle
 
     def map(self, name: str) -> Map:

@@ -1,7 +1,5 @@
 """Copies of the entries that only swap a label, where the engine finds them without a search."""
 
-import mmap
-
 from graftlab.router.forwarding import maps
 from graftlab.router.forwarding.libbpf import Program
 
@@ -10,7 +8,7 @@ class Swaps:
     """An entry whose slot is taken is not copied. The engine then finds it in the usual way."""
 
     def __init__(self, program: Program) -> None:
-        memory = mmap.mmap(program.map("swaps").descriptor, 8 << maps.SWAP_SLOT_BITS)
+        memory = program.map("swaps").shared(1 << maps.SWAP_SLOT_BITS)
         self._slots = memoryview(memory).cast("Q")  # each is stored in one instruction
         self._hop_map = program.map("hops")
         self._hops: dict[bytes, int] = {}
