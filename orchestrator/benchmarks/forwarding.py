@@ -18,7 +18,7 @@ from ratios import Comparison, in_turn, main
 
 from graftlab.lab.lab import Lab, running
 from graftlab.plan import plan_experiment
-from graftlab.spec import load
+from graftlab.study.schedule import load_experiment
 
 SIZE = 1492
 ROUTERS = 8
@@ -51,7 +51,7 @@ def open_lab(stack: ExitStack, testbed: dict[str, Any], flow: dict[str, Any], pa
     spec = {"testbed": testbed, "duration": "1s", "cases": {"case": {"flows": [flow | stream]}}}
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "trial.json")).write_text(json.dumps(spec))
-        plan = plan_experiment(load(path))
+        plan = plan_experiment(load_experiment(path))
     return stack.enter_context(running(plan.network, plan.cases[0]))
 
 

@@ -7,13 +7,13 @@
 #include <linux/ipv6.h>
 
 #include "bpf_helpers.h"
+#include "in_place.h"
 #include "maps.h"
 #include "wire.h"
 
 #define TYPE_OFFSET (2 * ETH_ALEN)
 #define DONT_FRAGMENT_BIT 0x4000
 #define IPV6_FRAGMENT_OFFSET_BITS 0xfff8
-#define HEADER_BYTES 256 /* nothing further into a frame is looked at */
 #define MAX_EXTENSION_HEADERS 4
 #define PORT_BGP 179
 #define PORT_LDP 646
@@ -53,18 +53,6 @@ INLINE int is_own(const struct packet *packet)
 INLINE __be16 ip_type(const struct packet *packet)
 {
     return is_ipv6(packet) ? be16(ETH_P_IPV6) : be16(ETH_P_IP);
-}
-
-/* Where these bytes of the frame are, or NULL if it ends before them. A call to a helper costs as
- * much as the rest of a swap, so headers are read and written in place. */
-INLINE void *bytes_at(const struct __sk_buff *skb, __u64 at, __u32 length)
-{
-    PIN(at);
-    if (at > HEADER_BYTES)
-        return 0;
-    void *start = (void *)(long)skb->data + at;
-
-    return start + length <= (void *)(long)skb->data_end ? start : 0;
 }
 
 /* Reads the ports or the ICMP type at `at`. */
@@ -184,10 +172,7 @@ INLINE void copy_macs(void *to, const void *from)
 /* Returns COUNT_PASSED, or else why the frame cannot be forwarded. */
 CHECKED_ONCE int read_packet(struct __sk_buff *skb, struct packet *packet, __be16 type)
 {
-    __u32 wanted = skb->len < HEADER_BYTES ? skb->len : HEADER_BYTES;
-
-    if (!bytes_at(skb, wanted, 0))
-        bpf_skb_pull_data(skb, wanted);
+    gather_headers(skb);
     const struct ethhdr *frame = bytes_at(skb, 0, sizeof *frame);
 
     if (!packet || !frame)

@@ -4,12 +4,13 @@
 #include <linux/in6.h>
 
 #include "bpf_helpers.h"
+#include "in_place.h"
 #include "meter.h"
 #include "wire.h"
 
 #define MOST_HEADERS 4 /* of IP: a tunnel, with options or a routing header */
-#define DEEPEST 256    /* bytes before the end of the probe's header */
-
+#define IPV4_BYTES 20
+#define IPV6_BYTES 40
 #define SPREAD 0x9e3779b97f4a7c15ull
 
 MAP(seats, BPF_MAP_TYPE_ARRAY, __u32, struct meter_seat, 1 << SEAT_BITS, BPF_F_MMAPABLE);
@@ -63,78 +64,88 @@ INLINE void note(const struct meter_key *key, __u32 sequence)
         __sync_fetch_and_add(uncounted, 1);
 }
 
-/* Moves past the labels, and gives NULL if the frame ends among them. */
-INLINE const __u8 *skip_labels(const __u8 *at, const __u8 *end, struct meter_key *key)
+/* Gives where the labels under the top one end, or 0 if the frame ends among them. */
+CHECKED_ONCE int skip_inner_labels(struct __sk_buff *skb, struct meter_key *key)
 {
-    for (int depth = 0; depth < MAX_STACK && at + SHIM_BYTES <= end; depth++) {
-        __u32 shim = be32(*(const __be32 *)at);
+    for (int depth = 1; key && depth < MAX_STACK; depth++) {
+        const __be32 *shim = bytes_at(skb, ETH_HLEN + SHIM_BYTES * depth, SHIM_BYTES);
 
-        at += SHIM_BYTES;
-        if (depth == 0) {
-            key->label = shim >> SHIM_LABEL_SHIFT;
-            key->shape |= shim & SHIM_TTL_BITS;
-        } else {
-            key->others = key->others * 1000003 + (shim >> SHIM_LABEL_SHIFT) + 1;
-        }
-        if (shim & SHIM_BOTTOM_BIT)
-            return at;
+        if (!shim)
+            break;
+        key->others = key->others * 1000003 + (be32(*shim) >> SHIM_LABEL_SHIFT) + 1;
+        if (be32(*shim) & SHIM_BOTTOM_BIT)
+            return ETH_HLEN + SHIM_BYTES * (depth + 1);
     }
     return 0;
 }
 
-/* Moves past IP's headers, and gives NULL unless UDP follows them. */
-INLINE const __u8 *skip_ip(const __u8 *at, const __u8 *end)
+INLINE int is_ipv4_start(const __u8 *ip)
+{
+    return ip[0] >> 4 == 4 && !(be16(*(const __be16 *)(ip + 6)) & FRAGMENT_OFFSET_BITS);
+}
+
+/* Gives where the IP headers that begin at `at` end, or 0 unless UDP follows them. */
+CHECKED_ONCE int skip_ip(struct __sk_buff *skb, __u32 at)
 {
     __u32 next = IPPROTO_IPIP;
 
-    for (int count = 0; count < MOST_HEADERS && at + 20 <= end; count++) {
+    for (int count = 0; count < MOST_HEADERS && next != IPPROTO_UDP; count++) {
+        const __u8 *header = bytes_at(skb, at, IPV4_BYTES);
+
+        if (!header)
+            return 0;
         if (next == IPPROTO_ROUTING || next == IPPROTO_HOPOPTS || next == IPPROTO_DSTOPTS) {
-            next = at[0];
-            at += 8 + (at[1] & 15) * 8;
+            next = header[0];
+            at += 8 + header[1] * 8;
         } else if (next != IPPROTO_IPIP && next != IPPROTO_IPV6) {
             return 0;
-        } else if (at[0] >> 4 == 6) {
-            next = at[6];
-            at += 40;
-        } else if (at[0] >> 4 == 4 && !(be16(*(const __be16 *)(at + 6)) & FRAGMENT_OFFSET_BITS)) {
-            next = at[9];
-            at += (at[0] & 15) * 4;
+        } else if (header[0] >> 4 == 6) {
+            next = header[6];
+            at += IPV6_BYTES;
+        } else if (is_ipv4_start(header)) {
+            next = header[9];
+            at += (header[0] & 15) * 4;
         } else {
             return 0;
         }
-        if (next == IPPROTO_UDP)
-            return at;
     }
-    return 0;
+    return next == IPPROTO_UDP ? at : 0;
 }
 
 SECTION("tc") int meter(struct __sk_buff *skb)
 {
-    const __u32 length = skb->len, wanted = length < DEEPEST ? length : DEEPEST;
+    gather_headers(skb);
+    const __u8 *frame = bytes_at(skb, 0, ETH_HLEN + IPV4_BYTES);
+    struct meter_key key = {.ifindex = skb->ifindex, .label = NO_LABEL, .shape = skb->len << 8};
+    __u32 at = ETH_HLEN;
 
-    if ((__u8 *)(long)skb->data + wanted > (__u8 *)(long)skb->data_end)
-        bpf_skb_pull_data(skb, wanted);
-
-    const __u8 *at = (__u8 *)(long)skb->data + ETH_HLEN, *end = (__u8 *)(long)skb->data_end;
-    struct meter_key key = {.ifindex = skb->ifindex, .label = NO_LABEL, .shape = length << 8};
-
-    if (at + 20 > end)
+    if (!frame)
         return TC_ACT_UNSPEC;
-    key.others = *(const __u32 *)(at - ETH_HLEN + 2);
-    const __be16 type = *(const __be16 *)(at - 2);
-    if (type == be16(ETH_P_MPLS_UC) || type == be16(ETH_P_MPLS_MC))
-        at = skip_labels(at, end, &key);
-    else if (type == be16(ETH_P_IP))
-        key.shape |= at[8];
-    else if (type == be16(ETH_P_IPV6))
-        key.shape |= at[7];
+    key.others = *(const __u32 *)(frame + 2);
+    const __be16 type = ((const struct ethhdr *)frame)->h_proto;
+
+    if (type == be16(ETH_P_MPLS_UC) || type == be16(ETH_P_MPLS_MC)) {
+        __u32 shim = be32(*(const __be32 *)(frame + ETH_HLEN));
+
+        key.label = shim >> SHIM_LABEL_SHIFT;
+        key.shape |= shim & SHIM_TTL_BITS;
+        at = shim & SHIM_BOTTOM_BIT ? ETH_HLEN + SHIM_BYTES : skip_inner_labels(skb, &key);
+    } else if (type == be16(ETH_P_IP) || type == be16(ETH_P_IPV6)) {
+        key.shape |= type == be16(ETH_P_IP) ? frame[ETH_HLEN + 8] : frame[ETH_HLEN + 7];
+    } else {
+        return TC_ACT_UNSPEC;
+    }
+    const __u8 *ip = bytes_at(skb, at, IPV4_BYTES);
+
+    if (!at || !ip)
+        return TC_ACT_UNSPEC;
+    if (is_ipv4_start(ip) && ip[9] == IPPROTO_UDP) /* as usual: this saves the call */
+        at += (ip[0] & 15) * 4;
     else
-        return TC_ACT_UNSPEC;
-    if (!at || !(at = skip_ip(at, end)))
-        return TC_ACT_UNSPEC;
+        at = skip_ip(skb, at);
+    const struct probe_header *probe = bytes_at(skb, at + UDP_BYTES, sizeof *probe);
 
-    const struct probe_header *probe = (const void *)(at + UDP_BYTES);
-    if ((const __u8 *)(probe + 1) > end || probe->magic != be32(PROBE_MAGIC))
+    if (!at || !probe || probe->magic != be32(PROBE_MAGIC))
         return TC_ACT_UNSPEC;
     key.stream = be32(probe->stream);
     key.page = be32(probe->sequence) / PAGE_PACKETS;
