@@ -4,8 +4,9 @@ import pytest
 
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
+from tests.lab import test_label_stacks as stacks
 from tests.support import CHECKOUT, chain, flow, write_spec
-from tests.vm import scenes
+from tests.vm import label_scenes, scenes
 
 pytestmark = pytest.mark.slow
 
@@ -93,6 +94,28 @@ def test_drops_are_counted_filters_refused_and_routes_withdrawn(tmp_path, machin
     assert seen["answer"].bad_input
     assert 'configuration of b:2: "b" forwards by kernel MPLS' in seen["answer"].error
     assert seen["routes"] == {"a": [], "b": [], "c": []}
+
+
+def test_stacks_and_prefixes_of_both_families_and_a_new_agent(tmp_path, machine):
+    testbed = stacks.network()
+    prefixes = f"""
+        mpls static prefix {stacks.TARGET} next-hop 10.9.1.2 out-label 100 101 102
+        mpls static prefix {stacks.TARGET6} next-hop fd00::a09:102 out-label 100 101 102
+    """
+    testbed["nodes"]["a"] = {"role": "transit", "config": {"text": prefixes}}
+    flows = [
+        flow("manual", address=stacks.TARGET, size=1500, rate="100kbit/s", family=each)
+        for each in ("ipv4", "ipv6")
+    ]
+    plan = plan_of(tmp_path, testbed, *flows)
+    measured, seen = machine.call(label_scenes.measure_and_take_over, plan)
+
+    assert list(deliveries(measured).values()) == [2, 2]
+    sizes = {(p.hop.link, n.bytes // n.packets) for p, n in measured.observed.crossed.items()}
+    assert sizes == {(link, 1514 + 4 * n) for link, n in enumerate([0, 3, 4, 4, 1, 0])}
+    assert sum("encap mpls  100/101/102" in route for route in seen["a"][0]) == 2
+    assert len(seen["d"][0]) >= 2
+    assert seen["a"][1] == seen["d"][1] == []
 
 
 def test_a_long_delay_on_netem_loses_nothing(tmp_path, machine):

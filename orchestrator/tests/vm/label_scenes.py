@@ -1,0 +1,38 @@
+"""What the tests of kernel MPLS's stacks and prefixes do inside the VM."""
+
+import subprocess
+from contextlib import closing, contextmanager
+
+from graftlab.lab.lab import running
+from graftlab.measure.case import run_case
+from graftlab.router.forwarding.kernel import KernelForwarder
+from graftlab.router.forwarding.table import Port, Table
+from graftlab.router.netns import entered
+
+SHOW = "ip -M route; ip route show table all; ip -6 route show table all"
+
+
+def _routes(lab, node):
+    with entered(lab.namespaces[node]):
+        text = subprocess.run(SHOW, shell=True, capture_output=True, text=True).stdout
+    return [line for line in text.splitlines() if "proto static" in line]
+
+
+def measure_and_take_over(plan):
+    """The measurement, and the routes of a and d before and after a new forwarder's empty table."""
+    seen = {}
+
+    @contextmanager
+    def taken_over():
+        with running(plan.network, plan.cases[0]) as lab:
+            yield lab
+            for name in "ad":
+                links = lab.network.nodes[name].interfaces
+                with entered(lab.namespaces[name]):
+                    new = KernelForwarder([Port(e.name, e.index, e.mac, e.mtu) for e in links])
+                with closing(new):
+                    before = _routes(lab, name)
+                    new.install(Table())
+                seen[name] = before, _routes(lab, name)
+
+    return run_case(taken_over(), plan.spec.duration_ns, lambda _: None), seen
