@@ -56,10 +56,12 @@ def capacities(network: Network) -> dict[Hop, int]:
     return left
 
 
-def _hops(network: Network, node: str, tunnel: Tunnel) -> list[Hop]:
+def _hops(network: Network, head: str, tunnel: Tunnel) -> list[Hop]:
     hops: list[Hop] = []
-    for address in (*tunnel.explicit_route, tunnel.destination):
-        while step := network.forward(node, address):
-            hops += step
-            node = network.segments.receiver(step[-1])
+    for end in tunnel.ends:
+        node = head
+        for address in (*end.explicit_route, end.address):
+            while step := network.forward(node, address):
+                hops += step
+                node = network.segments.receiver(step[-1])
     return hops

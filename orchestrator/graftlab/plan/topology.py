@@ -58,7 +58,7 @@ class Topology:
         return self._steps.issuperset(map(step_of, path))
 
     def costs_to(self, node: str) -> Mapping[str, int]:
-        """From each router that can reach `node`, which may be a host."""
+        """From each router that can reach `node`, which may be a host. The nearest come first."""
         if node not in self._costs_to:
             self._costs_to[node] = _search(self._inward, node)
         return self._costs_to[node]

@@ -11,8 +11,8 @@ from graftlab.plan.trees.moves import Move, Moves
 from graftlab.plan.trees.sapling import Sapling
 from graftlab.spec.features.steering import Objective
 
-_ROUNDS = 2
-_MOST_RETRIED = 200  # receivers; trying each one again takes time that grows as their square
+_MOST_ROUNDS = 4
+_MOST_RETRIES = 150  # of receivers, in all the rounds; each takes time that grows with the tree
 
 
 class Growth:
@@ -114,9 +114,9 @@ class Growth:
     def _improve(self, receivers: Collection[str]) -> None:
         sapling = self._sapling
         score = sapling.score()
-        for _ in range(_ROUNDS):
+        for _ in range(max(1, min(_MOST_ROUNDS, _MOST_RETRIES // len(receivers)))):
             start = score
-            retried = map(Vertex, receivers if len(receivers) <= _MOST_RETRIED else ())
+            retried = map(Vertex, receivers if len(receivers) <= _MOST_RETRIES else ())
             for vertex in (*filter(sapling.is_fork, sapling.branches), *retried):
                 if vertex not in sapling.branches or not self._is_loose(vertex):
                     continue

@@ -1,6 +1,7 @@
 """The ways in which one more receiver can be put on a tree, each with what it would cost."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
+from itertools import takewhile
 from typing import NamedTuple
 
 from graftlab.plan.trees.model import Branch, Vertex
@@ -95,30 +96,36 @@ class Moves:
         self, vertex: Vertex, branch: Branch, routers: Container[str], to_beat: Move | None
     ) -> Move | None:
         sapling, onward = self._sapling, self._onward
-        start, depth = sapling.place_of(branch.parent), self._depth[branch.parent]
-        slack = _NO_BOUND if to_beat is None else self._slack(branch, to_beat.rank[0])
-        if slack < 0:
+        bound = _NO_BOUND if to_beat is None else to_beat.rank[0]
+        if not (nearby := [r for r in self._within_reach(vertex, branch, bound) if r in routers]):
             return None
-        ways = sapling.open_ways()
-        back, best = ways.costs_to(vertex.node), None
+        ways, depth, best = sapling.open_ways(), self._depth[branch.parent], None
+        there, back = ways.costs_from(sapling.place_of(branch.parent)), ways.costs_to(vertex.node)
         # Two forks in a row on one router would be one entry of its engine.
         ends = branch.parent.node, vertex.node
-        for router, there in ways.costs_from(start).items():  # nearest first
-            if there > branch.cost + slack:
-                break
-            if router in routers and router in back and router in onward and router not in ends:
-                detour = there + back[router] - branch.cost
-                paths = depth + there + onward[router] + detour * self._below[vertex]
+        for router in nearby:
+            if router in there and router in back and router in onward and router not in ends:
+                detour = there[router] + back[router] - branch.cost
+                paths = depth + there[router] + onward[router] + detour * self._below[vertex]
                 rank = (*sapling.rank(paths, detour + onward[router]), 2)
                 if to_beat is None or rank < to_beat.rank:
                     best = to_beat = Move(rank, vertex, router)
         return best
 
-    def _slack(self, branch: Branch, best: int) -> int:
-        """The longest detour of a branch that could still pay; negative if none could."""
-        near = self._onward.get(self._sapling.place_of(branch.parent), 0)
-        if self._sapling.rules.objective is Objective.SHORTEST_PATH:
-            return best - self._depth[branch.parent] - near
+    def _within_reach(self, vertex: Vertex, branch: Branch, bound: int) -> Iterable[str]:
+        """The routers through which bending a branch could rank within `bound`."""
+        sapling = self._sapling
+        start = sapling.place_of(branch.parent)
+        near = self._onward.get(start, 0)
+        if sapling.rules.objective is Objective.SHORTEST_PATH:
+            if (slack := bound - self._depth[branch.parent] - near) < 0:
+                return ()
+            radius = min(near + slack, branch.cost + slack // self._below[vertex])
+            return _no_further(sapling.open_ways().costs_from(start), radius)
         # A tree that joins three points is at least half as long as the round trip through them.
         far = self._onward.get(branch.path[-1].interface.node, 0) if branch.path else near
-        return best if near + far - branch.cost <= 2 * best else -1
+        return _no_further(self._onward, bound) if near + far - branch.cost <= 2 * bound else ()
+
+
+def _no_further(costs: Mapping[str, int], radius: int) -> Iterator[str]:
+    return takewhile(lambda router: costs[router] <= radius, costs)  # they come nearest first
