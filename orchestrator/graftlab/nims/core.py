@@ -131,11 +131,12 @@ class Nims:
         """Each answer is taken as it comes, as later events are newer than it."""
         shown, mirror = self._shown[router], self._mirrors[router]
         shown[topic] = rows
+        if not self.has_adopted:
+            self._alarm = now + PATIENCE_S
         if topic == "interfaces":
             self._links.replace(router, [(row["name"], None) for row in rows if not row["carrier"]])
         elif topic == "neighbours":
-            lit = {row["name"] for row in shown["interfaces"] if row["carrier"]}
-            for row in (each for each in rows if each["interface"] in lit):
+            for row in rows:
                 self._links.report(router, (row["interface"], row["address"]), lost=not row["up"])
         elif topic == "lsps":
             mirror.learn_lsps(rows)

@@ -31,6 +31,10 @@ CASES = {
         "flows": [flow("p2mp", "r1..r3", family="ipv6"), flow("unicast", "r1"), GROUP],
         "events": [{"at": "10%", "link_down": ["a", "b"]}],
     },
+    "restart": {
+        "flows": [flow("p2mp", "r1..r3")],
+        "events": [CHURN[0], {"at": "20%", "restart": "b"}],
+    },
     "successor": {
         "flows": [flow("p2mp", "r1..r3")],
         "events": [{"at": "5%", "nims_down": True}, *CHURN, {"at": "35%", "nims_up": True}],
@@ -66,6 +70,17 @@ def test_every_scheme_recovers_from_a_lost_link(result):
         )
         assert row["received"] > row["expected"] / 2 if crossed else row["loss_pct"] == 0
     assert result.link("c", "b", case="repair")["packets"] > 0
+
+
+def test_a_restarted_agent_gets_back_a_branch_that_was_not_planned(result):
+    assert result.rows("nims", case="restart", what="resynchronised", subject="b")
+    packets = [each for each in result.packets() if each["case"] == "restart"]
+    last = max(each["sequence"] for each in packets)
+    assert {p["receiver"] for p in packets if p["sequence"] == last and p["arrived_ns"]} == {
+        "r1",
+        "r2",
+        "r3",
+    }
 
 
 def test_the_journal_tells_of_both_controllers(result):

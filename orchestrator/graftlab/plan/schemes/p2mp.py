@@ -3,21 +3,19 @@
 from collections.abc import Sequence
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes import grafting
-from graftlab.plan.schemes.access import add_flood, choose_entrance
-from graftlab.plan.schemes.base import Scheme, check_free
+from graftlab.plan.schemes.base import Scheme
+from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.topology import topology_of
 from graftlab.plan.trees.legs import legs_of
+from graftlab.spec.actions import Membership
 from graftlab.spec.features.steering import steering_of
 from graftlab.spec.model import Flow
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network = draft.network
-    if flow.address:
-        check_free(network, flow, flow.address)
-    address = flow.address or draft.new_group()
     rules = grafting.rules_of(network, flow)
     starts = {routers[0] for each, routers in steering_of(flow).paths if each in receivers}
     starts &= {way.peer.node for way in network.paths.gateways(sender)}
@@ -28,31 +26,21 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
             return SpecError.at(flow.where, f"{message}; begin them there")
         return grafting.lacks_graft(network, flow, rules, ingress)
 
-    entrance = choose_entrance(network, flow, sender, receivers, address.is_multicast, objection)
-    copies = Copies()
-    if entrance is None:
-        draft.add_stream(flow, sender, receivers, None, address, copies)
-    else:
-        access, beyond = entrance.access, entrance.beyond
-        draft.add_route(flow, address, access.interface, access.peer)
-        floods = address.is_multicast
-        parent = add_flood(network, entrance, copies) if floods else copies.add(None, access.hops)
-        topology = topology_of(network)
-        trees = [grafting.plan_tree(draft, flow, rules, access, beyond, topology)] if beyond else []
-        for trunk in legs_of(trees, rules)[:1]:
-            grafting.add_copies(copies, parent, trunk)
-        stream = draft.add_stream(flow, sender, receivers, access.interface, address, copies)
-        if trees:
-            grafting.entrust(draft, rules, [(stream, access)], beyond, trees)
-    on_link, reached = (entrance.on_link, {*entrance.beyond}) if entrance else ({}, set())
-    for receiver in receivers:
-        if receiver in on_link:
-            draft.listen(flow, receiver, address, [on_link[receiver]])
-        elif receiver in reached:  # a repair may bring the tree to any of its links
-            draft.listen(flow, receiver, address, network.nodes[receiver].interfaces)
-        else:
-            draft.listen(flow, receiver, address, [])
-            draft.cut_off(flow, sender, receiver)
+    stream = TreeStream(draft, flow, sender, receivers, objection)
+    entrance = stream.entrance
+    for action in (event.action for event in draft.case.events):
+        is_own = isinstance(action, Membership) and action.concerns(flow)
+        if is_own and entrance and action.target in entrance.on_link:
+            message = f'"{action.target}" is on the LAN of "{sender}", so it hears the group'
+            draft.warn(flow, f"{message} whether it joins or not; give the flow a unicast address")
+    if entrance is None or not entrance.beyond:
+        stream.finish()
+        return
+    access, beyond = entrance.access, entrance.beyond
+    trees = [grafting.plan_tree(draft, flow, rules, access, beyond, topology_of(network))]
+    for trunk in legs_of(trees, rules)[:1]:
+        grafting.add_copies(stream.copies, stream.parent, trunk)
+    grafting.entrust(draft, rules, [(stream.finish(), access)], beyond, trees)
 
 
 SCHEME = Scheme(
