@@ -75,8 +75,8 @@ def test_every_scheme_recovers_from_a_lost_link(result):
 def test_a_restarted_agent_gets_back_a_branch_that_was_not_planned(result):
     assert result.rows("nims", case="restart", what="resynchronised", subject="b")
     packets = [each for each in result.packets() if each["case"] == "restart"]
-    last = max(each["sequence"] for each in packets)
-    assert {p["receiver"] for p in packets if p["sequence"] == last and p["arrived_ns"]} == {
+    last = max(each["seq"] for each in packets)
+    assert {p["receiver"] for p in packets if p["seq"] == last and p["received_ns"]} == {
         "r1",
         "r2",
         "r3",

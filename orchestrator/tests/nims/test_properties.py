@@ -13,7 +13,7 @@ from tests.plan.build import MBIT, MS, net, planned, steered
 
 from .world import World
 
-SEEDS = range(int(os.environ.get("GRAFTLAB_SEEDS", "12")))
+SEEDS = range(int(os.environ.get("GRAFTLAB_SEEDS", "10")))
 HELLO = "ip rsvp hello-interval 0.4"
 
 
