@@ -10,6 +10,7 @@ from graftlab.lab.backend import Site
 from graftlab.lab.fixed_routes import fixed_routes
 from graftlab.lab.rtnetlink import LOOPBACK
 from graftlab.plan import ipv6
+from graftlab.plan.frr import frr_router
 from graftlab.plan.model import NodePlan
 from graftlab.router.netlink import Change
 
@@ -41,10 +42,12 @@ def _changes(site: Site, node: NodePlan) -> Iterator[Change]:
     name = node.spec.name
     for address in (*([node.loopback] if node.loopback else []), *site.case.setups[name].addresses):
         yield rtnetlink.address(LOOPBACK, ipv6.interface(IPv4Interface(int(address))), routed=True)
+    routed = bool(frr_router(site.case, name))  # or FRR 10 sees no connected subnet
     for interface in node.interfaces:
         index, primary = interface.index, interface.addresses[0]
         yield rtnetlink.address(index, ipv6.link_local(primary.ip), routed=True)
-        yield from (rtnetlink.address(index, ipv6.interface(each)) for each in interface.addresses)
+        for own in interface.addresses:
+            yield rtnetlink.address(index, ipv6.interface(own), routed=routed)
         yield rtnetlink.subnet(ipv6.interface(primary), index, interface.mtu)
         for each in interface.neighbours:
             for twin in (ipv6.address(each.address), ipv6.link_local(each.address).ip):

@@ -21,6 +21,7 @@ _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _UP = 1
 _IFLA_NAME, _IFLA_MASTER, _IFLA_INFO, _INFO_KIND, _INFO_DATA, _BRIDGE_SNOOPING = 3, 10, 18, 1, 2, 23
 _IFA_ADDRESS, _IFA_LOCAL, _IFA_FLAGS, _NO_DAD, _NO_PREFIX_ROUTE = 1, 2, 8, 0x2, 0x200
+_IFA_RT_PRIORITY, _LAST_RESORT = 9, 1 << 23
 _RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_SOURCE, _RTA_METRICS = 1, 4, 5, 6, 7, 8
 _METRIC_MTU = 2
 _MAIN, _LOCAL, _BOOT, _SCOPE_LINK, _UNICAST = 254, 255, 3, 253, 1
@@ -56,11 +57,11 @@ def bridge(index: int, name: str) -> Change:
 
 
 def address(index: int, given: IPv4Interface | IPv6Interface, *, routed: bool = False) -> Change:
-    """Unless `routed`, it brings no route to its subnet."""
+    """Unless `routed`, it brings no route to its subnet. If it does, `subnet`'s goes first."""
     flags = (0 if routed else _NO_PREFIX_ROUTE) | (_NO_DAD if given.version == 6 else 0)
     body = _ADDRESS(_FAMILIES[given.version], given.network.prefixlen, index)
     body += attribute(_IFA_LOCAL, given.packed) + attribute(_IFA_ADDRESS, given.packed)
-    body += attribute(_IFA_FLAGS, _U32(flags))
+    body += attribute(_IFA_FLAGS, _U32(flags)) + attribute(_IFA_RT_PRIORITY, _U32(_LAST_RESORT))
     return Change(_NEW_ADDRESS, CREATE | REPLACE, body, ("address", given))
 
 

@@ -9,6 +9,7 @@ from graftlab.lab.fixed_routes import fixed_routes
 from graftlab.lab.frr import settings
 from graftlab.lab.rtnetlink import LOOPBACK
 from graftlab.plan import Network
+from graftlab.plan.frr import frr_router
 from graftlab.plan.model import Interface, LinkPlan, NodePlan
 from graftlab.router.netlink import Change
 from graftlab.spec.model import Role
@@ -75,10 +76,11 @@ def _ip_node(site: Site, node: NodePlan) -> Iterator[Change]:
     yield rtnetlink.link_up(LOOPBACK)
     for address in (*([node.loopback] if node.loopback else []), *site.case.setups[name].addresses):
         yield rtnetlink.address(LOOPBACK, IPv4Interface(int(address)), routed=True)
+    routed = bool(frr_router(site.case, name))  # or FRR 10 sees no connected subnet
     for interface in node.interfaces:
         index = interface.index
         yield rtnetlink.link_up(index)
-        yield from (rtnetlink.address(index, each) for each in interface.addresses)
+        yield from (rtnetlink.address(index, each, routed=routed) for each in interface.addresses)
         yield rtnetlink.subnet(interface.addresses[0], index, interface.mtu)
         for each in interface.neighbours:  # permanent: no first packet waits for ARP
             yield rtnetlink.neighbour(index, each.address, each.mac)
