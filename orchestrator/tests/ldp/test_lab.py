@@ -145,7 +145,8 @@ def test_five_protocols_share_a_label_space(tmp_path):
 
             def of_bgp(router=router, learnt=learnt):
                 ledger = vtysh(lab, router, "show bgp labelpool ledger json")
-                return [each["label"] for each in ledger if each["prefix"] == learnt]
+                labels = (each["label"] for each in ledger if each["prefix"] == learnt)
+                return [each for each in labels if each < 1 << 20]  # or zebra has yet to answer
 
             (bgps,), lsps = eventually(of_bgp), show(lab, router, "lsps")
             rsvps, ldps = (
