@@ -114,6 +114,25 @@ def test_labels_are_withdrawn_both_ways_between_our_ldp_and_ldpd(tmp_path):
         assert ours["a"].malformed == ours["c"].malformed == 0
 
 
+def test_ldp_can_be_written_by_hand_and_switched_off(tmp_path):
+    ingress = {"role": "ingress", "config": {"text": "mpls ldp enable\nmpls ldp impose 0.0.0.0/0"}}
+    other = {"role": "transit", "config": {"text": "mpls ldp enable"}}
+    with lab_of(tmp_path, chain(ingress, other, other), flow("ip")) as lab:
+
+        def labelled():
+            return {row["fec"] for row in show(lab, "a", "fecs") if row["out_labels"]}
+
+        beyond = {"10.0.0.2/32", "10.0.0.3/32", "10.1.0.8/30", "10.1.0.12/30"}
+        eventually(lambda: labelled() == beyond)
+        with lab.agents.connect("b") as client:
+            assert [row["state"] for row in client.show("ldp-neighbours")] == ["operational"] * 2
+            client.configure("no mpls ldp")
+            eventually(lambda: not labelled())
+            assert client.show("labels") == []
+            client.configure("mpls ldp enable")
+        eventually(lambda: labelled() == beyond)
+
+
 def bgp(own, peer):
     return f"""
 router bgp 6500{own}
