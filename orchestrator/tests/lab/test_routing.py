@@ -95,6 +95,8 @@ def test_routes_are_the_plans_and_heal(tmp_path, protocol):
             assert {route["protocol"] for route in routes} == {protocol}
             assert all(route["metrics"] == [{"mtu": mtus[route["dev"]]}] for route in routes)
         assert learnt(lab, "island") == []
+        neighbours = json.loads(lab.nodes.run("d", ["ip", "-json", "neighbour"]).stdout)
+        assert {state for each in neighbours for state in each["state"]} == {"PERMANENT"}
 
         def way_to_f():
             found = learnt(lab, "c", "10.9.0.6")
