@@ -43,7 +43,7 @@ def check_own_configs(
         problems.extend(unknown_interfaces(node.config, [each.name for each in node.interfaces]))
         for tunnel in node.config.tunnels:
             for end in tunnel.ends:
-                if fault := _unusable_path(node.spec.name, end, nodes, owners, paths):
+                if fault := _unusable_path(node.spec.name, end, tunnel.p2mp, nodes, owners, paths):
                     problems.append(Problem(tunnel.where, f"tunnel {tunnel.number} {fault}"))
         warnings.extend(
             Problem(
@@ -107,6 +107,7 @@ def _foreign_addresses(node: NodePlan, owners: Mapping[IPv4Address, str]) -> Ite
 def _unusable_path(
     head: str,
     end: Leaf,
+    p2mp: bool,
     nodes: Mapping[str, NodePlan],
     owners: Mapping[IPv4Address, str],
     paths: Paths,
@@ -130,4 +131,11 @@ def _unusable_path(
                 "list every router on the way in explicit-route"
             )
         previous = router
+    onward = [way.peer.node for way in paths.between(previous, tail)] if p2mp else []
+    for router in (*(owners[each] for each in end.explicit_route if p2mp), *onward):
+        if (role := nodes[router].spec.role) is not Role.ROUTER:
+            return (
+                f'crosses "{router}", whose role, {role}, does not speak RFC 4875; '
+                "give it the role router"
+            )
     return None

@@ -42,6 +42,10 @@ def test_the_templates_can_write_every_statement():
         interface tunnel 2 tunnel mpls address source 10.0.0.1
         interface tunnel 2 tunnel mpls address destination 10.0.0.2
         interface tunnel 2 tunnel mpls bypass 10.1.0.2
+        interface tunnel 3 tunnel mpls address source 10.0.0.1
+        interface tunnel 3 tunnel mpls p2mp
+        interface tunnel 3 tunnel mpls leaf 10.0.0.2
+        interface tunnel 3 tunnel mpls leaf 10.0.0.3 explicit-route 10.1.0.2 10.1.0.6
     """
     setup = replace(case.setups["ingress"], config=parse(text, "r"))
     assert parse(agent_config(network.nodes["ingress"], setup), "r") == setup.config

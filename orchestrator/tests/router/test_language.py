@@ -15,6 +15,7 @@ from graftlab.router.protocols.node import Interface, Node
 from tests.router.configs import graft, ip_filter, tunnel
 
 TUNNEL = tunnel(1, "10.0.0.1", "10.0.0.2")
+MPLS = "interface tunnel 1 tunnel mpls"
 
 
 def problems(text):
@@ -91,6 +92,13 @@ def test_every_other_statement_in_untidy_text():
         ("mpls egress 224.0.0.1 next-hop 10.0.0.1", "use a unicast address"),
         ("mpls egress 10.0.0.1 next-hop ::1", "not an IPv4 address"),
         ("ip rsvp refresh-interval nan", "seconds from 0.01 to 86400"),
+        ("ip rsvp hello-interval 50ms", "seconds from 0.01 to 86400"),
+        ("ip rsvp interface eth0 bandwidth 30M", "a whole number of bits per second"),
+        ("ip filter f dscp 64", "from 0 to 63"),
+        (
+            "interface tunnel 1 tunnel mpls leaf 10.0.0.3",
+            'add "interface tunnel 1 tunnel mpls p2mp"',
+        ),
         ("ip rsvp refresh-interval 0", "seconds from 0.01 to 86400"),
     ],
 )
@@ -124,6 +132,31 @@ def test_problems_of_every_kind_come_together():
 def test_a_mistyped_setting_is_not_also_reported_missing():
     [problem] = problems(TUNNEL.replace("10.0.0.2", "10.0.0.256"))
     assert "not an IPv4 address" in problem
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (
+            ["ip filter f address source 0.0.0.0/0", "ip filter f address destination ::/0"],
+            "family",
+        ),
+        (["ip filter f address source fd00::/8", "ip filter f protocol icmp"], "use protocol 58"),
+        ([f"{MPLS} p2mp"], "takes leaves and no destination"),
+        ([f"{MPLS} bypass 10.1.0.2", f"{MPLS} fast-reroute"], "cannot itself be protected"),
+    ],
+)
+def test_settings_that_contradict_each_other(lines, words):
+    [problem] = problems(TUNNEL + "\n".join(lines))
+    assert words in problem
+
+
+def test_interfaces_and_a_bypassed_neighbour_must_exist():
+    text = f"{MPLS} bypass 10.9.0.2\nip filter f interface eth7\nip rsvp interface e bandwidth 1\n"
+    with pytest.raises(SpecError) as caught:
+        check_addresses(parse(text + TUNNEL, "r"), router("10.0.0.1", "10.1.0.1/30"))
+    assert [problem.where.line for problem in caught.value.problems] == [1, 2, 3]
+    assert "this router has no interface eth7; use eth0" in str(caught.value)
 
 
 def test_a_graft_needs_an_outgoing_lsp():

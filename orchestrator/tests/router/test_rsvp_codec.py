@@ -52,6 +52,16 @@ RESV = framed(
     0014 1501 0108 0a010202 2000  0308 0101 00012345""",
 )
 PATH_ERR = framed(3, f"{SESSION} 000c 0601 0a000002 00 18 0002")
+# From RFC 3209 §5.2, RFC 4090 §4.1 and RFC 4875 §19.
+HELLO = framed(20, "000c 1602 01020304 00000009")
+PROTECTED = framed(1, "0018 cd01 07 06 ff 02 47f42400 00000000 00000000 00000001")
+P2MP = framed(
+    1,
+    """0010 010d 00000009 0000 0007 0a000001
+    0014 0b0c 0a000001 0000 0005 0a000002 0000 0003
+    0008 3201 0a000003
+    000c c802 0108 0a010202 2000""",
+)
 
 session = rsvp.Session(A("10.0.0.3"), 7, A("10.0.0.1"))
 hops = (rsvp.ExplicitHop(A("10.1.2.2")), rsvp.ExplicitHop(A("10.2.3.0"), 24, loose=True))
@@ -77,11 +87,21 @@ KNOWN = {
         rsvp.Label(0x12345),
         rsvp.RecordRoute((rsvp.RecordedAddress(A("10.1.2.2")), rsvp.RecordedLabel(0x12345))),
     ),
+    HELLO: (rsvp.HelloAck(0x01020304, 9),),
+    PROTECTED: (rsvp.FastReroute(7, 6, 255, 2, 125_000.0, include_all=1),),
+    P2MP: (
+        rsvp.P2mpSession(9, 7, A("10.0.0.1")),
+        rsvp.P2mpSenderTemplate(A("10.0.0.1"), 5, A("10.0.0.2"), 3),
+        rsvp.S2lSubLsp(A("10.0.0.3")),
+        rsvp.SecondaryExplicitRoute(hops[:1]),
+    ),
     PATH_ERR: (session, rsvp.ErrorSpec(A("10.0.0.2"), 24, 2)),
 }
 
 
-@pytest.mark.parametrize("data", KNOWN, ids=["Path", "Resv", "PathErr"])
+@pytest.mark.parametrize(
+    "data", KNOWN, ids=["Path", "Resv", "Hello", "protected", "P2MP", "PathErr"]
+)
 def test_known_bytes(data):
     message = Message(MessageType(data[1]), KNOWN[data])
     assert decode(data) == message
@@ -95,6 +115,9 @@ def test_other_routers_messages_encode_to_the_same_bytes(shared_data, name, coun
     messages = rsvp_messages(shared_data / "captures" / name)
     assert len(messages) == count
     assert [encode(decode(data)) for data in messages] == messages
+    objects = [each for data in messages for each in decode(data).objects]
+    traffic = {9, 12, 13}  # the flowspec, the TSpec and the ADSPEC
+    assert {each.class_num for each in objects if isinstance(each, rsvp.OpaqueObject)} <= traffic
 
 
 def test_a_captured_hello_is_refused_only_for_its_checksum(shared_data):
@@ -103,6 +126,7 @@ def test_a_captured_hello_is_refused_only_for_its_checksum(shared_data):
         decode(data)
     mended = summed(data[:2] + b"\0\0" + data[4:])
     assert decode(mended).type is MessageType.Hello
+    assert decode(mended).objects[0] == rsvp.HelloRequest(0x4A44672B, 0xE86EB75B)
     assert encode(decode(mended)) == mended
 
 

@@ -2,18 +2,19 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 from itertools import pairwise
 from random import Random
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graftlab.router.agent.datagrams import fragments
 from graftlab.router.protocols.rsvp import MessageType as Type
-from graftlab.router.protocols.rsvp import TimeValues, decode
+from graftlab.router.protocols.rsvp import TimeValues, decode, encode
 from graftlab.router.protocols.rsvp.reading import find
-from tests.router.configs import stream
+from tests.router.configs import HELLO, bypass, stream, tree
 from tests.router.network import Network, address, chain, loopback
 from tests.router.pcap import write_ip_packets
 
@@ -167,28 +168,57 @@ def test_lsps_come_up_on_lossy_graphs_and_leave_nothing(seed, size, loss):
     assert net.is_empty()
 
 
-@pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
-@pytest.mark.parametrize("mtu", [1500, 100])
-def test_tshark_reads_every_type_of_message(tmp_path, mtu):
-    net = signalled(chain(4), 4, [loopback(2), loopback(3)])
-    net.lose = lambda sent: sent.packet.type == Type.PathTear
-    net.cut(3, 4)
-    net.run(46)
-    net.configure(1, "")
-    net.run(1)
-    late = net.sent(Type.Resv, 2)[0].packet
-    net.routers[1].rsvp.receive(late.payload, 2, net.now)
-    net.settle(1)
-    assert {each.packet.type for each in net.log} == {1, 2, 3, 4, 5, 6}
+@pytest.fixture(scope="module")
+def eventful():
+    """A protected LSP and a tree, through Hellos, a repair, a restart, refusals and teardown."""
+    net = Network(SQUARE)
+    way = [address(2, 1), address(3, 2), address(5, 3)]
+    net.configure(2, HELLO + bypass(9, 2, 3, [4, 6, 5]))
+    net.configure(1, stream(1, 5, way, ["fast-reroute", "bandwidth 30000000"]))
+    net.run(0.1)
+    net.fail(2, 3)
+    net.run(0.1)
+    net.configure(1, tree([(1, 2, 3), (1, 2, 4), (1, 2, 4, 6), (1, 2, 4, 6, 5)]))
+    net.run(0.1)
+    net.restart(6)
+    net.run(0.1)
+    net.restart(1)
+    net.run(1.1)
+    return net
 
-    packets = [p for n, sent in enumerate(net.log) for p in fragments(sent.packet, n + 1, mtu)]
-    assert max(map(len, packets)) <= mtu
+
+@settings(max_examples=40)
+@given(st.randoms(use_true_random=False))
+def test_no_damage_to_a_real_message_upsets_a_router(eventful, rng):
+    net, heard = Network(SQUARE), [s for s in eventful.log if s.packet.via.index == 2]
+    router = net.routers[2]
+    for sent in heard:
+        data = bytearray(encode(replace(decode(sent.packet.payload), checksummed=False)))
+        if sent.packet.type != Type.Hello and rng.random() < 0.5:
+            data[rng.randrange(len(data))] = rng.randrange(256)
+        router.receive(bytes(data), sent.router, 0, sent.packet.source, sent.packet.destination)
+        router.settle(0)
+    router.settle(1e8)
+    assert router.rsvp.received.total() + router.rsvp.malformed == len(heard) and net.is_empty()
+
+
+@pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
+def test_tshark_reads_every_type_of_message(tmp_path, eventful):
+    sent = [each.packet for each in eventful.log]
+    assert {each.type for each in sent} == {1, 2, 3, 4, 5, 6, 20}
+    packets = []
+    for mtu in (1500, 100):
+        pieces = [p for n, each in enumerate(sent) for p in fragments(each, mtu * 20 + n, mtu)]
+        assert max(map(len, pieces)) <= mtu
+        packets += pieces
     write_ip_packets(tmp_path / "rsvp.pcap", packets)
     command = ["tshark", "-r", tmp_path / "rsvp.pcap", "-V", "-o", "ip.check_checksum:TRUE"]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     lines = [line.strip() for line in text.splitlines()]
     checksums = [line for line in lines if line.startswith("Message Checksum")]
-    assert len(checksums) == len(net.log) and all("[correct]" in line for line in checksums)
-    assert not [line for line in lines if "Malformed" in line or "Expert Info" in line]
+    assert len(checksums) == 2 * len(sent) and all("[correct]" in line for line in checksums)
+    faults = {line for line in lines if "Malformed" in line or "[Expert Info" in line}
+    assert not [line for line in faults if '"Time To Live" only 1' not in line]  # a Hello's
     assert text.count("Class Selector 6 (48)") == len(packets)
-    assert "Router Alert" in text
+    for words in ("Router Alert", "S2L SUB LSP", "FAST_REROUTE", "Tunnel locally repaired"):
+        assert words in text

@@ -328,3 +328,59 @@ def test_ciscos_path_and_resv_make_a_transit_lsp(shared_data):
     assert find(onward, rsvp.ExplicitRoute) == route
     assert find(back, rsvp.Style) == find(their_resv, rsvp.Style)
     assert [b.out_label for b in speaker.lsps.bindings()] == [find(their_resv, rsvp.Label).label]
+
+
+def standing_in(message):
+    """A router that has the first address of a captured Path's route, and a link to the next."""
+    first, second, *_ = find(message, rsvp.ExplicitRoute).subobjects
+    interfaces = [
+        Interface("in", 1, (IPv4Interface((first.address, 30)),)),
+        Interface("out", 2, (IPv4Interface("192.0.2.2/30"),)),
+    ]
+    here = Node([A("192.0.2.9")], interfaces, {second.address: (NOWHERE, 2)}.get)
+    return Speaker(here, LabelSpace(Random(1)), Random(1))
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("cisco-te-frr_P3-P7.pcap", 6), ("rsvp_session.pcap", 2)]
+)
+def test_a_transit_router_passes_on_each_captured_path_as_it_came(shared_data, name, count):
+    paths = [
+        data for data in rsvp_messages(shared_data / "captures" / name) if data[1] == Type.Path
+    ]
+    assert len(paths) == count
+    for data in paths:
+        theirs = decode(data)
+        speaker = standing_in(theirs)
+        speaker.receive(data, 1, 0.0)
+        [ours] = (decode(packet.payload) for packet in speaker.outbox.take())
+        assert [o.class_num for o in ours.objects] == [o.class_num for o in theirs.objects]
+        changed = {a.class_num for a, b in zip(ours.objects, theirs.objects, strict=True) if a != b}
+        assert changed <= {3, 13, 20, 21}  # the hop, the ADSPEC's hop count, and the two routes
+
+
+def test_a_filter_spec_echoes_the_senders_reserved_bits(lsr):
+    sent = lsr.hear(1, path(session=TO_HERE, sender=replace(SENDER, reserved=0xBEEF)))
+    assert find(sent[Type.Resv], rsvp.FilterSpec).reserved == 0xBEEF
+
+
+@pytest.mark.parametrize("l3pid", [0x0800, 0x86DD, 0x8847])
+def test_an_lsp_may_carry_either_ip_or_labels(lsr, l3pid):
+    assert list(lsr.hear(1, path(session=TO_HERE, l3pid=l3pid))) == [Type.Resv]
+
+
+@pytest.mark.parametrize("rate", ["7fc00000", "7f800000", "bf800000"])
+def test_a_rate_that_is_none_is_refused(lsr, rate):
+    body = ZERO_TSPEC.body[:12] + bytes.fromhex(rate) + ZERO_TSPEC.body[16:]
+    message = Message(Type.Path, (*path().objects[:-1], replace(ZERO_TSPEC, body=body)))
+    assert error(lsr.hear(1, message)[Type.PathErr]) == (21, 4)
+
+
+def test_a_reservation_too_long_to_send_harms_no_other(up):
+    route = recorded(*[NOWHERE] * 3900)
+    for lsp_id in (2, 3, 4):
+        up.hear(1, path(recorded(), sender=replace(SENDER, lsp_id=lsp_id)))
+        sent = up.hear(
+            3, resv(route, style=rsvp.Style(0x12), sender=replace(FILTER, lsp_id=lsp_id))
+        )
+    assert not sent and list(up.hear(1, path())) == [Type.Resv]

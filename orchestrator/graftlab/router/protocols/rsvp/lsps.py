@@ -268,10 +268,11 @@ class Lsps:
         self, path: PathState, upstream: Neighbour | None
     ) -> tuple[Neighbour, ExplicitRoute | None]:
         downstream, route = next_hop.select(self._node, path.key.destination, path.explicit_route)
-        self.admission.check(path, downstream, intserv.rate_bps(path.tspec))
         known = self.states.get(path.key)
         if known is None or known.downstream != downstream:
             branching.check(self._store, path.key, upstream, downstream)
+        if known is None or known.downstream != downstream or known.resv is None:
+            self.admission.check(path, downstream, intserv.rate_bps(path.tspec))
         return downstream, route
 
     def _steer(

@@ -6,10 +6,12 @@ messages, and a repair is in force before any time is spent on telling of it.
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from ipaddress import IPv4Address
 from random import Random
 
 from graftlab.router.protocols.node import Neighbour
+from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.objects import ErrorSpec, RsvpObject, Style
 from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, Code
@@ -99,10 +101,12 @@ class Outbox:
         for lsp, _ in _drained(self._repairs):
             self.path_err(lsp, ErrorSpec(self._router_id, Code.NOTIFY, LOCALLY_REPAIRED))
         for lsp, now in _drained(self._paths):
-            self._compose_path(lsp, now)
+            with suppress(PeerError):
+                self._compose_path(lsp, now)
         for lsp, now in _drained(self._resvs):
             if lsp.resv and lsp.previous:
-                self._compose_resv(lsp, now)
+                with suppress(PeerError):
+                    self._compose_resv(lsp, now)
         packets, self._packets = self._packets, []
         return packets
 

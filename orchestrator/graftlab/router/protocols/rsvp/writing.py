@@ -1,11 +1,13 @@
 """Composes the packets that we send (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3, RFC 4875)."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.router.protocols.node import Neighbour
+from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import compression, intserv, protection
 from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, MessageType, encode
@@ -260,7 +262,7 @@ def _leaf(key: LspKey) -> _Objects:
 
 
 def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
-    """With the reserved bits too, which freeRtr takes for part of the LSP ID."""
+    """With the reserved bits too, which some routers take for part of the LSP ID."""
     kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else FilterSpec
     return kind(**vars(sender))
 
@@ -289,4 +291,7 @@ def _back(kind: MessageType, way: Way | PreviousHop, *objects: RsvpObject | None
 
 
 def _encode(kind: MessageType, *objects: RsvpObject | None) -> bytes:
-    return encode(Message(kind, tuple(each for each in objects if each is not None)))
+    try:
+        return encode(Message(kind, tuple(each for each in objects if each is not None)))
+    except struct.error:
+        raise PeerError("what our neighbours have sent does not fit one message") from None
