@@ -1,6 +1,10 @@
 """Bandwidth, make-before-break and fast reroute, on a fake clock."""
 
+from random import Random
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from graftlab.router.agent.heads import DRAIN_S
 from graftlab.router.protocols import rsvp
@@ -233,3 +237,30 @@ def test_an_lsp_that_did_not_ask_is_not_protected():
     net = settled(Network(LADDER), {1: along(STRAIGHT), 2: LINK + NODE})
     net.fail(2, 3)
     assert net.trace(1) == []
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 2**32))
+def test_a_protected_lsp_recovers_from_any_run_of_failures_and_leaves_nothing(seed):
+    rng = Random(seed)
+    net = protected(LINK + NODE, HELLO)
+    configs = dict.fromkeys(net.routers, HELLO) | {2: HELLO + LINK + NODE}
+    for lsp_id in range(2, 12):
+        a, b = rng.choice(LADDER)
+        if {a, b} in net.failed:
+            net.mend(a, b)
+        elif rng.random() < 0.6:
+            net.fail(a, b, silent=rng.random() < 0.3)
+        elif rng.random() < 0.5:
+            net.configure(1, HELLO + along(STRAIGHT, "fast-reroute", f"lsp-id {lsp_id}"))
+        elif b > 1 and not any(b in link for link in net.failed):
+            net.restart(b, configs[b])
+        net.run(rng.choice([0.0015, 0.005, 0.3]))
+        assert len(net.trace(1)) <= 1
+    net.run(0.2)
+    for link in list(net.failed):
+        net.mend(*link)
+    net.run(4)
+    assert net.trace(1) == [STRAIGHT] and net.show(2)[-1]["protection"] == "node, by tunnel 9"
+    settled(net, dict.fromkeys(net.routers, "")).run(158 * 2)
+    assert net.is_empty()

@@ -182,6 +182,18 @@ def test_hello_alone_shows_a_restart_by_its_instance():
     assert hellos[0].src_instance not in {each.src_instance for each in hellos[-4:]}
 
 
+@pytest.mark.parametrize("apart_s", [0, 0.0005, 0.0015, 0.1, 0.3])
+def test_neighbours_that_restart_together_settle_down(apart_s):
+    net = running(HELLO)
+    for router in (2, 3, 2, 4):
+        net.restart(router, HELLO)
+        net.run(apart_s)
+    net.run(1)
+    net.events.clear()
+    net.run(3)
+    assert not net.events and net.trace(1) == WHOLE
+
+
 def test_what_a_restarted_ingress_no_longer_wants_is_cleared_away():
     net = running()
     net.restart(1)

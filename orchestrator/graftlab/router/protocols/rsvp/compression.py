@@ -3,21 +3,19 @@
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from ipaddress import IPv4Address
-from typing import TypeVar
 
 from graftlab.router.protocols.rsvp.subobjects import (
     Explicit,
     ExplicitHop,
     Recorded,
     RecordedAddress,
+    Step,
 )
 
-_Step = TypeVar("_Step", Explicit, Recorded)
 
-
-def compress(routes: Sequence[tuple[_Step, ...]]) -> list[tuple[_Step, ...]]:
+def compress(routes: Sequence[tuple[Step, ...]]) -> list[tuple[Step, ...]]:
     """Each route from the last hop that it shares with an earlier one."""
-    before: dict[IPv4Address, tuple[_Step, ...]] = {}
+    before: dict[IPv4Address, tuple[Step, ...]] = {}
     short = []
     for route in routes:
         hops = _hops(route)
@@ -28,7 +26,7 @@ def compress(routes: Sequence[tuple[_Step, ...]]) -> list[tuple[_Step, ...]]:
     return short
 
 
-def expand(routes: Sequence[tuple[_Step, ...]]) -> list[tuple[_Step, ...]]:
+def expand(routes: Sequence[tuple[Step, ...]]) -> list[tuple[Step, ...]]:
     """The reverse, for routes in any order. One whose first hop is on no other stays as it is."""
     whole = list(routes)
     if len(whole) < 2:

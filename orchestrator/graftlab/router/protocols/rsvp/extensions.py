@@ -8,12 +8,7 @@ from typing import ClassVar, Self
 
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp.classes import ClassNum
-from graftlab.router.protocols.rsvp.subobjects import (
-    Explicit,
-    Recorded,
-    unpack_explicit,
-    unpack_recorded,
-)
+from graftlab.router.protocols.rsvp.subobjects import ExplicitHops, RecordedHops
 
 
 @dataclass(frozen=True)
@@ -138,36 +133,18 @@ class S2lSubLsp:
         return cls(IPv4Address(*struct.unpack("!I", body)))
 
 
-@dataclass(frozen=True)
-class SecondaryExplicitRoute:
+class SecondaryExplicitRoute(ExplicitHops):
     """RFC 4875 §19.5: a leaf's route from the router where it branches off."""
 
     class_num: ClassVar[int] = ClassNum.SECONDARY_EXPLICIT_ROUTE
     c_type: ClassVar[int] = 2
-    subobjects: tuple[Explicit, ...]
-
-    def pack(self) -> bytes:
-        return b"".join(each.pack() for each in self.subobjects)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> Self:
-        return cls(tuple(unpack_explicit(body)))
 
 
-@dataclass(frozen=True)
-class SecondaryRecordRoute:
+class SecondaryRecordRoute(RecordedHops):
     """RFC 4875 §19.6"""
 
     class_num: ClassVar[int] = ClassNum.SECONDARY_RECORD_ROUTE
     c_type: ClassVar[int] = 2
-    subobjects: tuple[Recorded, ...]
-
-    def pack(self) -> bytes:
-        return b"".join(each.pack() for each in self.subobjects)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> Self:
-        return cls(tuple(unpack_recorded(body)))
 
 
 Extension = (

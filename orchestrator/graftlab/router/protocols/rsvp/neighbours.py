@@ -125,8 +125,9 @@ class Neighbours:
         # One that shows an old instance of ours left before the news of the new one arrived.
         current = theirs != 0 and hello.dst_instance in (0, peer.ours)
         reset = current and theirs != peer.theirs and (to_all or peer.theirs != 0)
-        if reset and peer.theirs:
-            peer.ours, peer.answering = self._new_instance(now), False
+        # §5 would have us change our instance too, by which two routers can reset each other for
+        # ever. We keep the labels that we gave it, so it has nothing to learn.
+        peer.answering &= not reset
         if current:
             peer.theirs, peer.heard, peer.spoke, peer.knows_hello = theirs, now, True, True
         if to_all:

@@ -11,12 +11,7 @@ from typing import ClassVar, Self
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.extensions import Extension
-from graftlab.router.protocols.rsvp.subobjects import (
-    Explicit,
-    Recorded,
-    unpack_explicit,
-    unpack_recorded,
-)
+from graftlab.router.protocols.rsvp.subobjects import ExplicitHops, RecordedHops
 
 
 @dataclass(frozen=True)
@@ -191,36 +186,18 @@ class LabelRequest:
         return cls(l3pid, reserved)
 
 
-@dataclass(frozen=True)
-class ExplicitRoute:
+class ExplicitRoute(ExplicitHops):
     """RFC 3209 §4.3"""
 
     class_num: ClassVar[int] = ClassNum.EXPLICIT_ROUTE
     c_type: ClassVar[int] = 1
-    subobjects: tuple[Explicit, ...]
-
-    def pack(self) -> bytes:
-        return b"".join(each.pack() for each in self.subobjects)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> Self:
-        return cls(tuple(unpack_explicit(body)))
 
 
-@dataclass(frozen=True)
-class RecordRoute:
+class RecordRoute(RecordedHops):
     """RFC 3209 §4.4. The newest subobject comes first."""
 
     class_num: ClassVar[int] = ClassNum.RECORD_ROUTE
     c_type: ClassVar[int] = 1
-    subobjects: tuple[Recorded, ...]
-
-    def pack(self) -> bytes:
-        return b"".join(each.pack() for each in self.subobjects)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> Self:
-        return cls(tuple(unpack_recorded(body)))
 
 
 @dataclass(frozen=True)

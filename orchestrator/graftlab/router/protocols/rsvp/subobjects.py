@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from ipaddress import IPv4Address
-from typing import ClassVar
+from typing import ClassVar, Generic, Self, TypeVar
 
 from graftlab.router.protocols.peer import PeerError
 
@@ -67,9 +67,34 @@ class OpaqueSubobject:
 
 Explicit = ExplicitHop | OpaqueSubobject
 Recorded = RecordedAddress | RecordedLabel | OpaqueSubobject
+Step = TypeVar("Step", Explicit, Recorded)
 
 
-def unpack_explicit(data: bytes) -> Iterator[Explicit]:
+@dataclass(frozen=True)
+class _Route(Generic[Step]):
+    subobjects: tuple[Step, ...]
+
+    def pack(self) -> bytes:
+        return b"".join(each.pack() for each in self.subobjects)
+
+
+class ExplicitHops(_Route[Explicit]):
+    """The body of an explicit route, whether primary or secondary."""
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        return cls(tuple(_unpack_explicit(body)))
+
+
+class RecordedHops(_Route[Recorded]):
+    """The body of a recorded route."""
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        return cls(tuple(_unpack_recorded(body)))
+
+
+def _unpack_explicit(data: bytes) -> Iterator[Explicit]:
     for kind, body in _split(data):
         if kind & ~_LOOSE == _IPV4:
             address, length, reserved = _ipv4(body)
@@ -78,7 +103,7 @@ def unpack_explicit(data: bytes) -> Iterator[Explicit]:
             yield OpaqueSubobject(kind, body)
 
 
-def unpack_recorded(data: bytes) -> Iterator[Recorded]:
+def _unpack_recorded(data: bytes) -> Iterator[Recorded]:
     for kind, body in _split(data):
         if kind == _IPV4:
             yield RecordedAddress(*_ipv4(body))
