@@ -48,3 +48,9 @@ HELPER(long, skb_set_tstamp, struct __sk_buff *skb, __u64 time, __u32 kind);
 HELPER(__s64, csum_diff, const void *from, __u32 from_size, const void *to, __u32 to_size,
        __u32 seed);
 HELPER(__u64, ktime_get_ns, void);
+
+/* Before Linux 6.2, a key cannot be in memory that a function was given, so it is copied. */
+INLINE void *value_at(void *map, __u32 key)
+{
+    return bpf_map_lookup_elem(map, &key);
+}

@@ -3,7 +3,10 @@
  *
  * One instance serves many routers, told apart by the interface that a packet is on. A unicast LSP
  * is an entry with one branch, so unicast and P2MP take the same code path. TTL follows the uniform
- * model of RFC 3443: each router costs one, whatever it does to labels. */
+ * model of RFC 3443: each router costs one, whatever it does to labels.
+ *
+ * Calls may nest eight deep and use 512 bytes of stack, each frame rounded up to 32 on older
+ * kernels. Replication and ICMP both come close to that: the VM's tests would show an excess. */
 #include <linux/if_packet.h>
 
 #include "engine_classifier.h"
@@ -37,7 +40,7 @@ INLINE int finish(struct counters *counters, __u64 outcome, int verdict)
 
 INLINE int lose_copy(const struct packet *packet, enum counter reason)
 {
-    struct counters *counted = bpf_map_lookup_elem(&counters, &packet->router);
+    struct counters *counted = value_at(&counters, packet->router);
 
     return counted ? finish(counted, reason, 0) : 0;
 }
@@ -48,6 +51,11 @@ INLINE int redirect(const struct __sk_buff *skb, __u32 ifindex, int direct)
 {
     return direct && skb->pkt_type == PACKET_HOST ? bpf_redirect_peer(ifindex, 0)
                                                   : bpf_redirect(ifindex, 0);
+}
+
+INLINE int ttl_cost(const struct packet *packet, int keeps_ttl)
+{
+    return !(keeps_ttl | is_own(packet));
 }
 
 CHECKED_ONCE int send_copy(struct __sk_buff *skb, struct packet *packet,
@@ -63,7 +71,8 @@ CHECKED_ONCE int send_copy(struct __sk_buff *skb, struct packet *packet,
         packet->least_mtu = branch->mtu;
         return lose_copy(packet, COUNT_COPY_TOO_BIG);
     }
-    if (packet->broken || dress(skb, packet, branch, packet->ttl - !is_own(packet))) {
+    if (packet->broken ||
+        dress(skb, packet, branch, packet->ttl - ttl_cost(packet, branch->keeps_ttl))) {
         packet->broken = 1;
         return lose_copy(packet, COUNT_COPY_FAILED);
     }
@@ -85,7 +94,7 @@ CHECKED_ONCE int send_copy(struct __sk_buff *skb, struct packet *packet,
 static long send_block(__u64 index, struct replication *replication)
 {
     struct packet *packet = replication->packet;
-    const struct branch_block *block = bpf_map_lookup_elem(&branch_blocks, &packet->block);
+    const struct branch_block *block = value_at(&branch_blocks, packet->block);
 
     (void)index;
     if (!block)
@@ -106,7 +115,7 @@ CHECKED_ONCE int obey(struct __sk_buff *skb, struct packet *packet, const struct
 
     if (!entry.count)
         return entry.lookup ? GO_ON : COUNT_LSP_DOWN;
-    if (packet->ttl <= !is_own(packet))
+    if (packet->ttl <= ttl_cost(packet, entry.keeps_ttl))
         return COUNT_TTL_EXPIRED;
     if (packet->depth + entry.deepest > MAX_STACK)
         return COUNT_LABEL_STACK;
@@ -164,7 +173,7 @@ CHECKED_ONCE int forward(struct __sk_buff *skb, struct packet *packet)
 {
     if (!packet)
         return COUNT_MALFORMED;
-    const struct classifier *classifier = bpf_map_lookup_elem(&classifiers, &packet->router);
+    const struct classifier *classifier = value_at(&classifiers, packet->router);
     const struct entry *entry = 0;
     int step = GO_ON;
 
@@ -194,9 +203,9 @@ INLINE enum counter outcome_of(const struct packet *packet)
     return packet->left_with ? COUNT_PUSHED : COUNT_PASSED;
 }
 
-CHECKED_ONCE int handle(struct __sk_buff *skb, __u32 router, __be16 type, int own)
+INLINE int handle(struct __sk_buff *skb, __u32 router, struct counters *counted, __be16 type,
+                  int own)
 {
-    struct counters *counted = bpf_map_lookup_elem(&counters, &router);
     struct packet packet = {};
 
     packet.router = router;
@@ -205,7 +214,7 @@ CHECKED_ONCE int handle(struct __sk_buff *skb, __u32 router, __be16 type, int ow
     packet.flow.ifindex = own ? 0 : skb->ifindex;
     enum counter outcome = read_packet(skb, &packet, type);
 
-    if (!counted || (own && outcome != COUNT_PASSED))
+    if (own && outcome != COUNT_PASSED)
         return TC_ACT_UNSPEC;
     if (own && skb->priority == PRIORITY_CONTROL)
         packet.is_control = 1;
@@ -245,13 +254,13 @@ INLINE int swap_in_place(struct __sk_buff *skb, __u32 router, struct counters *c
         return TC_ACT_UNSPEC;
     __u32 key = router << 20 | shim >> SHIM_LABEL_SHIFT;
     __u32 slot = key * SWAP_SPREAD >> (32 - SWAP_SLOT_BITS);
-    const volatile __u64 *found = bpf_map_lookup_elem(&swaps, &slot);
+    const volatile __u64 *found = value_at(&swaps, slot);
     union {
         __u64 whole;
         struct swap swap;
     } copy = {found ? *found : 0};
     __u32 index = copy.swap.value % (1 << SWAP_HOP_BITS);
-    const struct branch *hop = bpf_map_lookup_elem(&hops, &index);
+    const struct branch *hop = value_at(&hops, index);
 
     if (copy.swap.key != key || !hop || ip_length > hop->mtu)
         return TC_ACT_UNSPEC;
@@ -272,36 +281,31 @@ INLINE int is_from(const struct ethhdr *frame, const struct port *port)
 SECTION("tc") int engine(struct __sk_buff *skb)
 {
     const struct ethhdr *frame = (void *)(long)skb->data;
-    __u32 ifindex = skb->ifindex;
-    const struct port *port = bpf_map_lookup_elem(&ports, &ifindex);
+    const struct port *port = value_at(&ports, skb->ifindex);
 
     if (!port || !port->router || (void *)(frame + 1) > (void *)(long)skb->data_end)
         return TC_ACT_UNSPEC; /* there is no router to count it at */
     __u32 router = port->router;
+    struct counters *counted = value_at(&counters, router);
+    const struct classifier *classifier;
     __be16 type = frame->h_proto;
     int is_ip = type == be16(ETH_P_IP) || type == be16(ETH_P_IPV6);
-
-    if (is_from(frame, port)) { /* so this is the egress hook */
-        /* The kernel could not cut a labelled packet into segments. */
-        if (!is_ip || skb->ingress_ifindex || skb->tc_index == LABELLED_HERE || skb->gso_size)
-            return TC_ACT_UNSPEC;
-        return handle(skb, router, type, 1);
-    }
-
-    struct counters *counted = bpf_map_lookup_elem(&counters, &router);
+    int leaving = is_from(frame, port), verdict; /* the hook is not told to a program */
 
     if (!counted)
         return TC_ACT_UNSPEC;
-    if (skb->pkt_type == PACKET_OTHERHOST || skb->vlan_present)
+    if (leaving) {
+        /* The kernel could not cut a labelled packet into segments. */
+        if (!is_ip || skb->ingress_ifindex || skb->tc_index == LABELLED_HERE || skb->gso_size)
+            return TC_ACT_UNSPEC;
+    } else if (skb->pkt_type == PACKET_OTHERHOST || skb->vlan_present) {
         return finish(counted, COUNT_PASSED, TC_ACT_UNSPEC);
-    if (type == be16(ETH_P_MPLS_UC)) {
-        int verdict = swap_in_place(skb, router, counted);
-
-        return verdict == TC_ACT_UNSPEC ? handle(skb, router, type, 0) : verdict;
+    } else if (type == be16(ETH_P_MPLS_UC)) {
+        if ((verdict = swap_in_place(skb, router, counted)) != TC_ACT_UNSPEC)
+            return verdict;
+    } else if (!is_ip || !(classifier = value_at(&classifiers, router)) ||
+               !(classifier->filters || classifier->has_routes)) {
+        return finish(counted, COUNT_PASSED, TC_ACT_UNSPEC);
     }
-    const struct classifier *classifier = bpf_map_lookup_elem(&classifiers, &router);
-
-    if (is_ip && classifier && (classifier->filters || classifier->has_routes))
-        return handle(skb, router, type, 0);
-    return finish(counted, COUNT_PASSED, TC_ACT_UNSPEC);
+    return handle(skb, router, counted, type, leaving);
 }

@@ -41,7 +41,7 @@ CHECKED_ONCE int is_for_kernel(const struct packet *packet)
 static long search_block(__u64 index, struct packet **context)
 {
     struct packet *packet = *context;
-    const struct filter_block *block = bpf_map_lookup_elem(&filter_blocks, &packet->block);
+    const struct filter_block *block = value_at(&filter_blocks, packet->block);
     const __u64 *flow = (const __u64 *)&packet->flow;
 
     (void)index;

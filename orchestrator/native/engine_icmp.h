@@ -119,7 +119,7 @@ INLINE __s64 address_ipv4(struct __sk_buff *skb, const struct packet *packet,
 CHECKED_ONCE int answer(struct __sk_buff *skb, struct packet *packet)
 {
     __u32 ifindex = skb->ifindex;
-    struct voice *voice = bpf_map_lookup_elem(&voices, &ifindex);
+    struct voice *voice = value_at(&voices, ifindex);
     struct message message = {};
 
     if (!packet || !voice || !packet->may_answer || packet->is_for_group || packet->macs[0] & 1 ||

@@ -83,7 +83,8 @@ struct branch {
     __u32 mtu; /* of IP */
     __u8 macs[12]; /* destination, then source */
     __u16 depth;
-    __u16 direct; /* hand it straight to the veth's peer */
+    __u8 direct; /* hand it straight to the veth's peer */
+    __u8 keeps_ttl;
     __be32 shims[MAX_STACK]; /* labels only, and the bottom bit on the last */
 };
 
@@ -92,8 +93,9 @@ struct branch {
 struct entry {
     __u8 count;
     __u8 lookup;
-    __u16 deepest; /* the most labels that a branch pushes */
-    __u32 others;  /* the first block of the branches after `first`, or 0 */
+    __u8 deepest;   /* the most labels that a branch pushes */
+    __u8 keeps_ttl; /* every branch does */
+    __u32 others;   /* the first block of the branches after `first`, or 0 */
     struct branch first;
 };
 

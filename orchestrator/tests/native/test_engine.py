@@ -3,6 +3,7 @@
 import itertools
 import random
 import socket
+from dataclasses import replace
 from ipaddress import IPv6Network
 
 import pytest
@@ -123,6 +124,21 @@ def test_each_branch_gets_one_copy_in_order(router, count):
     router.install(Table({20: Entry(tuple(out(n % 3, 100 + n) for n in range(count)))}))
     _, copies = router.send(stack([20], 10) + packet())
     assert copies == [(n % 3, stack([100 + n], 9) + packet()) for n in range(count)]
+
+
+def test_a_branch_that_keeps_the_ttl_is_no_hop(router):
+    hidden = replace(out(1, 30), keeps_ttl=True)
+    router.install(Table({20: Entry((hidden,)), 21: Entry((hidden, out(2, 31)))}))
+    assert router.send(stack([20], 1) + packet())[1] == [(1, stack([30], 1) + packet())]
+    _, copies = router.send(stack([21], 9) + packet())
+    assert copies == [(1, stack([30], 9) + packet()), (2, stack([31], 8) + packet())]
+
+
+def test_a_changed_swap_takes_effect_at_once(router):
+    for entry, expected in ((to(1, 30), [30]), (to(2, 31), [31]), (to(1, 32, 33), [32, 33])):
+        router.install(Table({20: entry}))
+        [(_, copy)] = router.send(stack([20], 9) + packet())[1]
+        assert copy == stack(expected, 8) + packet()
 
 
 def test_a_group_as_next_hop_reaches_the_whole_link(router):

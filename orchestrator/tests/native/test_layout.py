@@ -17,8 +17,8 @@ FIELDS = {
     "slot": (maps.SLOT, "router kind number"),
     "address": (maps.ADDRESS, "router version words"),
     "prefix": (maps.PREFIX, "bits address"),
-    "branch": (maps.BRANCH, "ifindex mtu macs depth direct shims"),
-    "entry": (maps.ENTRY, "count lookup deepest others first"),
+    "branch": (maps.BRANCH, "ifindex mtu macs depth direct keeps_ttl shims"),
+    "entry": (maps.ENTRY, "count lookup deepest keeps_ttl others first"),
     "swap": (maps.SWAP, "key value"),
     "flow": (
         maps.FLOW,

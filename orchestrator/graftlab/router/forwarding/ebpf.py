@@ -177,7 +177,7 @@ class Forwarder:
 
     def _note_swap(self, label: int, entry: Entry) -> None:
         match entry:
-            case Entry((Branch(name, next_hop, labels=(new,)),), lookup=False) if (
+            case Entry((Branch(name, next_hop, labels=(new,), keeps_ttl=False),), lookup=False) if (
                 mac := self._macs.get((name, next_hop))
             ):
                 hop = packing.branch(self._ports[name], mac, ())
@@ -200,4 +200,4 @@ class Forwarder:
         if not mac:
             return None
         self._macs[hop] = mac
-        return packing.branch(port, mac, branch.labels)
+        return packing.branch(port, mac, branch.labels, branch.keeps_ttl)

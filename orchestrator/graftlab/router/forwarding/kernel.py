@@ -38,6 +38,8 @@ def lack(entry: Entry, prefix: Prefix | None = None) -> str | None:
     if len(entry.branches) + entry.lookup > 1:
         return "copy packets"
     for branch in entry.branches:
+        if branch.keeps_ttl:
+            return "leave the TTL as it is"
         if branch.next_hop.is_multicast or (prefix and prefix.is_multicast):
             return "forward to a group"
         if prefix and prefix.version > branch.next_hop.version:

@@ -54,8 +54,8 @@ CLASSIFIER = Struct("=II")  # filters, has routes
 SLOT = Struct("=HHI")  # router, kind, number
 ADDRESS = Struct("=HH16s")  # router, version, words
 PREFIX = Struct(f"=I{ADDRESS.size}s")  # bits, address
-BRANCH = Struct(f"=II12sHH{4 * MAX_STACK}s")  # ifindex, mtu, macs, depth, direct, shims
-ENTRY = Struct(f"=BBHI{BRANCH.size}s")  # count, lookup, deepest, others, first
+BRANCH = Struct(f"=II12sHBB{4 * MAX_STACK}s")  # ifindex, mtu, macs, depth, direct, keeps TTL, shims
+ENTRY = Struct(f"=BBBBI{BRANCH.size}s")  # count, lookup, deepest, keeps TTL, others, first
 SWAP = Struct("=II")  # key, value
 FLOW = Struct("=16s16s2s2sBBHI4x")  # both addresses, both ports, protocol, DSCP, traits, ifindex
 FILTER = Struct(f"={FLOW.size}s{FLOW.size}sI4x")  # wanted, mask, number

@@ -22,10 +22,13 @@ def shims(labels: tuple[int, ...]) -> bytes:
     return struct.pack(f"!{len(words)}I", *words)
 
 
-def branch(port: Port, mac: bytes, labels: tuple[int, ...]) -> bytes:
-    direct = port.direct and not mac[0] & 1
+def branch(port: Port, mac: bytes, labels: tuple[int, ...], keeps_ttl: bool = False) -> bytes:
+    # A loop of direct links that no TTL ends would never give the processor back.
+    direct = port.direct and not mac[0] & 1 and not keeps_ttl
     macs = mac + mac_bytes(port)
-    return maps.BRANCH.pack(port.index, port.mtu, macs, len(labels), direct, shims(labels))
+    return maps.BRANCH.pack(
+        port.index, port.mtu, macs, len(labels), direct, keeps_ttl, shims(labels)
+    )
 
 
 def mac_bytes(port: Port) -> bytes:

@@ -53,9 +53,10 @@ class Shelf(Generic[Key]):
             raise HostError(f"an entry has over {MAX_BRANCHES} branches")
         packed = [each for each in map(self._pack_branch, entry.branches) if each]
         deepest = max((len(branch.labels) for branch in entry.branches), default=0)
+        keeps_ttl = all(branch.keeps_ttl for branch in entry.branches)
         others = self._blocks.store(packed[1:])
         self._map[self._pack_key(key)] = maps.ENTRY.pack(
-            len(packed), entry.lookup, deepest, others, b"".join(packed[:1])
+            len(packed), entry.lookup, deepest, keeps_ttl, others, b"".join(packed[:1])
         )
         self._entries[key] = entry
         self._on_change(key, entry)

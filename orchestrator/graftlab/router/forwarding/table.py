@@ -37,6 +37,7 @@ class Branch:
     next_hop: IPv4Address | IPv6Address
     label: int | None
     outer: tuple[int, ...] = ()  # pushed over `label`, the outermost first
+    keeps_ttl: bool = False  # this router is no hop to others (RFC 3031 §3.23): beware of loops
 
     @property
     def labels(self) -> tuple[int, ...]:
