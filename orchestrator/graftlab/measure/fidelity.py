@@ -1,6 +1,11 @@
 """Whether the modelled network shaped a run, or the host did."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from graftlab.lab.line import Timing
 
 LATE_NS = 1_000_000  # native/line.c has the same figure
 TOLERATED_PCT = 1.0
@@ -8,6 +13,24 @@ TOLERATED_PCT = 1.0
 TOLERATED_STALLING_US = 50.0
 # Figures count from an event's real time, so its lateness changes the scene but falsifies nothing.
 TOLERATED_EVENT_US = 10_000.0
+# On a link direction with fewer packets than this, one late packet would decide for the whole run.
+_THIN = 200
+
+
+def pooled(timings: Iterable["Timing"]) -> list["Timing"]:
+    """The link directions to be judged: each busy one, and all the thin ones as one."""
+    used = [each for each in timings if each.delivered]
+    busy = [each for each in used if each.delivered >= _THIN]
+    if thin := [each for each in used if each.delivered < _THIN]:
+        together = replace(
+            thin[0],
+            delivered=sum(each.delivered for each in thin),
+            late=sum(each.late for each in thin),
+            late_total_ns=sum(each.late_total_ns for each in thin),
+            worst_lateness_ns=max(each.worst_lateness_ns for each in thin),
+        )
+        return [*busy, together]
+    return busy
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@ from dataclasses import fields, replace
 
 import pytest
 
-from graftlab.measure.fidelity import Evidence
+from graftlab.lab.line import Timing
+from graftlab.measure.fidelity import Evidence, pooled
 
 CALM = Evidence(*(0 for _ in fields(Evidence)))
 
@@ -23,3 +24,10 @@ CALM = Evidence(*(0 for _ in fields(Evidence)))
 def test_each_kind_of_evidence_can_disturb_a_row_alone(key, tolerated, too_much):
     assert replace(CALM, **{key: tolerated}).disturbances() == ()
     assert len(replace(CALM, **{key: too_much}).disturbances()) == 1
+
+
+def test_thin_links_are_judged_together_and_busy_ones_alone():
+    busy, idle = Timing(200, 3, 9, 5), Timing(0, 0, 0, 0)
+    thin = [Timing(20, 1, 7, 7), Timing(199, 2, 4, 3)]
+    assert pooled([*thin, busy, idle]) == [busy, Timing(219, 3, 11, 7)]
+    assert pooled([idle]) == []

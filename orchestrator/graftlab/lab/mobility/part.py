@@ -16,6 +16,8 @@ from graftlab.plan.mobility.itinerary import itinerary
 from graftlab.plan.mobility.model import MobilityPlan
 from graftlab.router.netns import entered
 from graftlab.router.protocols.dfp.area import system_of
+from graftlab.spec.features.mobility import Move, Scatter
+from graftlab.spec.model import Event
 
 if TYPE_CHECKING:
     from graftlab.lab.lab import Lab
@@ -35,6 +37,7 @@ class MobilityPart(Part):
             for name, namespace in nodes.namespaces.items()
             if site.network.nodes[name].spec.role.is_router
         }
+        self._others_ns: list[int] = []  # when events other than moves came
         mover.make_ports(site, nodes, plan)
         counter = ControlCounter(self._routers, [host.address for host in plan.hosts.values()])
         self._control = site.stack.enter_context(closing(counter))
@@ -62,12 +65,17 @@ class MobilityPart(Part):
         legs = [leg for leg in self._itinerary.during if leg.at_ns < duration_ns]
         self._moving = self._mover.follow(legs, self._origin_ns)
 
+    def before(self, event: Event) -> None:
+        if not isinstance(event.action, Move | Scatter):
+            self._others_ns.append(time.monotonic_ns())
+
     def findings(self, traffic: Traffic) -> Sequence[Findings]:
         site, plan, made = self._site, self._plan, self._moving.result()
         self._await_rest(_TO_END_S, self._unsettled)  # the last moves' LSPs may be held back
+        outages = sheets.outages_ns(site.case, traffic, made, self._others_ns)
         return (
             sheets.hop_counts(site.network, site.case, plan, traffic, self._control, len(made)),
-            sheets.each_move(site.case, plan, traffic, made, self._start_ns),
+            sheets.each_move(plan, made, outages, self._start_ns),
         )
 
     def _await_start(self) -> None:

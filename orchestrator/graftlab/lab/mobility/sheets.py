@@ -1,8 +1,8 @@
 """mobility.csv and moves.csv."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 from math import inf
 
 import numpy as np
@@ -55,35 +55,44 @@ def hop_counts(
 
 
 def each_move(
-    case: CasePlan, plan: MobilityPlan, traffic: Traffic, made: Sequence[Made], start_ns: int
+    plan: MobilityPlan, made: Sequence[Made], outages: Mapping[Made, int], start_ns: int
 ) -> Findings:
-    """A run of missing packets is laid to the latest move of either end, and to those within it."""
+    columns = ("at_s", "host", "from", "to", "link_down_ms", "outage_ms")
+    rows = tuple(
+        (
+            (move.began_ns - start_ns) / 1e9,
+            move.leg.host,
+            move.leg.source,
+            move.leg.target,
+            (move.ended_ns - move.began_ns) / 1e6,
+            outages[move] / 1e6 if move in outages else None,
+        )
+        for move in made
+    )
+    printed = len(made) <= _MOST_PRINTED and not plan.roaming
+    return Findings("moves", columns, rows, "The outage at each move" if printed else "")
+
+
+def outages_ns(
+    case: CasePlan, traffic: Traffic, made: Sequence[Made], others_ns: Sequence[int]
+) -> dict[Made, int]:
+    """A move's time lasts until either end of a stream moves again, or another event comes."""
     by_host = defaultdict(list)
     for move in made:
         by_host[move.leg.host].append(move)
     outages: dict[Made, int] = {}
     for stream in case.probed:
-        ends = (stream.sender, *stream.receivers)
-        moves = sorted((m for end in ends for m in by_host[end]), key=lambda m: m.began_ns)
+        moves = [move for end in (stream.sender, *stream.receivers) for move in by_host[end]]
         if not moves:
             continue
         starts, stops = _gaps(stream, traffic)
-        times = [*(move.began_ns for move in moves), inf]
-        for move, (began, following) in zip(moves, pairwise(times), strict=True):
-            own = slice(np.searchsorted(stops, began), np.searchsorted(starts, following))
+        limits = sorted([*(move.began_ns for move in moves), *others_ns, inf])
+        for move in moves:
+            until = limits[bisect_right(limits, move.began_ns)]
+            own = slice(np.searchsorted(stops, move.began_ns), np.searchsorted(starts, until))
             longest = int(np.max(stops[own] - starts[own], initial=0))
             outages[move] = max(longest, outages.get(move, 0))
-
-    def rows() -> Iterator[tuple[Cell, ...]]:
-        for move in made:
-            leg, at_s = move.leg, (move.began_ns - start_ns) / 1e9
-            outage_ms = outages[move] / 1e6 if move in outages else None
-            down_ms = (move.ended_ns - move.began_ns) / 1e6
-            yield at_s, leg.host, leg.source, leg.target, down_ms, outage_ms
-
-    columns = ("at_s", "host", "from", "to", "link_down_ms", "outage_ms")
-    printed = len(made) <= _MOST_PRINTED and not plan.roaming
-    return Findings("moves", columns, tuple(rows()), "The outage at each move" if printed else "")
+    return outages
 
 
 def _ratio(count: int, among: int) -> float | None:

@@ -21,6 +21,7 @@ from graftlab.results.report.loads import Load, loads_of, spec_at
 from graftlab.results.result import Row
 
 _WITH_IDLE_HOSTS, _WITH_IDLE_ROUTERS, _ALL_NAMED = 20, 150, 40  # nodes, at most
+_MOST_VISITS = 8
 _NAME_CELLS = 16
 _MARGIN = 0.34  # inches, above and below
 _KINDS = {  # marker, fill and edge
@@ -45,8 +46,12 @@ class Map:
         loads = [load for row in rows for load in loads_of(manifest, row.runs)]
         self._heaviest = max((load.mbps for load in loads), default=0) or 1
 
+        roaming = self._roaming(loads)
+        senders = [name for name in senders if name not in roaming]
+        receivers -= roaming
         used = self._terminals | {name for load in loads for name in (load.source, load.target)}
-        shown = list(self._roles)
+        shown = [name for name in self._roles if name not in roaming]
+        self._hosts_left_out = len(roaming)
         if len(shown) > _WITH_IDLE_HOSTS:
             shown = [name for name in shown if name in used or self._roles[name] != "host"]
         if len(shown) > _WITH_IDLE_ROUTERS:
@@ -72,7 +77,10 @@ class Map:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()
         axes.set(xlim=(-self._side, canvas.WIDTH - self._side), ylim=(-_MARGIN, height - _MARGIN))
-        loads = list(loads_of(self._manifest, row.runs))
+        every = loads_of(self._manifest, row.runs)
+        loads = [
+            each for each in every if each.source in self._graph and each.target in self._graph
+        ]
         canopy = Canopy(*axes.get_ylim())
         entries = self._draw_links(axes, canopy, loads) + self._draw_nodes(axes, canopy, row, loads)
         canvas.add_legend(figure, entries)
@@ -86,9 +94,18 @@ class Map:
             top = max(loads, key=lambda load: (load.percent or 0, load.mbps))
             share = "" if top.percent is None else f", {top.percent:.0f} % of its rate"
             caption += f" Busiest: {top.source} → {top.target}, {_number(top.mbps)} Mbit/s{share}."
-        if hidden := len(self._roles) - len(self._graph):
+        if self._hosts_left_out:
+            caption += f" Moving hosts left out: {self._hosts_left_out}."
+        if hidden := len(self._roles) - len(self._graph) - self._hosts_left_out:
             caption += f" Idle nodes left out: {hidden}."
         return canvas.finish(figure, name, caption)
+
+    def _roaming(self, loads: Sequence[Load]) -> set[str]:
+        """The hosts that used other routers than their own, if their links would hide the rest."""
+        used = {frozenset((load.source, load.target)) for load in loads}
+        visits = used - set(map(frozenset, self._ends))
+        hosts = {name for ends in visits for name in ends if self._roles[name] == "host"}
+        return hosts if len(visits) > _MOST_VISITS else set()
 
     def _draw_links(
         self, axes: Axes, canopy: Canopy, loads: Sequence[Load]
