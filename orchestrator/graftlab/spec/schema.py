@@ -35,7 +35,7 @@ class _Generator(GenerateJsonSchema):
         if section.required:
             result["required"] = list(section.required)
         if section.is_whole_file:
-            result["patternProperties"] = {r"^(x-|\$schema$)": {}}
+            result["patternProperties"] = {r"^(x[-_]|\$schema$)": {}}
         if section.short_form:
             description = result.pop("description")
             return {"description": description, "anyOf": [section.short_form[1], result]}

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.schemes.base import Scheme
+from graftlab.plan.schemes.outside import installed
 from graftlab.spec.actions import Membership
 from graftlab.spec.model import Case, Flow, Tool
 
@@ -14,9 +15,7 @@ SCHEMES: dict[str, Scheme] = {each.name: each for each in offered(__name__, "SCH
 
 def scheme_for(case: Case, flow: Flow) -> Scheme:
     """The flow's scheme, provided that it has a use for each of the flow's keys and events."""
-    scheme = SCHEMES.get(flow.delivery)
-    if scheme is None:
-        raise SpecError.at(flow.delivery_where or flow.where, _unknown(flow.delivery))
+    scheme = SCHEMES.get(flow.delivery) or _from_outside(flow)
     if scheme.is_tree and flow.tool is Tool.IPERF3:
         raise SpecError.at(
             flow.where,
@@ -32,10 +31,18 @@ def scheme_for(case: Case, flow: Flow) -> Scheme:
     return scheme
 
 
-def _unknown(name: str) -> str:
-    *others, last = SCHEMES
+def _from_outside(flow: Flow) -> Scheme:
+    loaders = dict(installed())
+    if flow.delivery not in loaders:
+        message = _unknown(flow.delivery, [*SCHEMES, *loaders])
+        raise SpecError.at(flow.delivery_where or flow.where, message)
+    return loaders[flow.delivery]()
+
+
+def _unknown(name: str, known: list[str]) -> str:
+    *others, last = known
     choices = f"use {', '.join(others)} or {last}"
-    close = get_close_matches(name.lower(), SCHEMES, n=1)
+    close = get_close_matches(name.lower(), known, n=1)
     return f'delivery "{name}" is unknown; ' + (f"did you mean {close[0]}?" if close else choices)
 
 

@@ -1,0 +1,5 @@
+"""What a delivery scheme in another package is written against: see docs/adding-a-scheme.md."""
+
+from graftlab.plan.schemes.outside import Branch, TreeBuilder
+
+__all__ = ["Branch", "TreeBuilder"]
