@@ -1,14 +1,14 @@
 # yaml-language-server: $schema=../schema/experiment.json
 #
 # Section 5.2 of the graft paper claims that with five copies at each graft router, n levels reach
-# 5^n receivers while delay grows only with n. Each level adds one link here: 1 ms, and 0.12 ms to
-# send a packet. The deepest tree makes 12,500 deliveries a second, which two cores can carry.
+# 5^n receivers while delay grows only with n. Each level adds one link here: 2 ms, and 0.12 ms to
+# send a packet. The hosts' links are unshaped, so the rest of the delay is the copying. The deepest
+# tree makes 12,500 deliveries a second, which two cores can carry.
 description: Fan-out five at depths one to three, up to 125 receivers
 duration: 3s
 seed: 1
 
 testbed:
-  link_defaults: {rate: 100Mbit/s, delay: 1ms}
   nodes:
     sender: host
     ingress: ingress
@@ -20,19 +20,19 @@ testbed:
     c1..c125: host
   links:
     - [sender, ingress]
-    - [ingress, top]
+    - &level {ends: [ingress, top], rate: 100Mbit/s, delay: 2ms}
     - [top, a1..a5]
-    - [top, mid1..mid5]
+    - {<<: *level, ends: [top, mid1..mid5]}
     - [mid1, b1..b5]
-    - [mid1, low1..low5]
+    - {<<: *level, ends: [mid1, low1..low5]}
     - [mid2, b6..b10]
-    - [mid2, low6..low10]
+    - {<<: *level, ends: [mid2, low6..low10]}
     - [mid3, b11..b15]
-    - [mid3, low11..low15]
+    - {<<: *level, ends: [mid3, low11..low15]}
     - [mid4, b16..b20]
-    - [mid4, low16..low20]
+    - {<<: *level, ends: [mid4, low16..low20]}
     - [mid5, b21..b25]
-    - [mid5, low21..low25]
+    - {<<: *level, ends: [mid5, low21..low25]}
     - [low1, c1..c5]
     - [low2, c6..c10]
     - [low3, c11..c15]
@@ -65,10 +65,10 @@ costs: true
 cases:
   depth-1:
     flows: [{to: a1..a5}]
-    expect: {loss: {max: 0.1%}, duplicates: {max: 0}, delay_p50: {min: 3.3ms, max: 4.4ms}}
+    expect: {loss: {max: 0.1%}, duplicates: {max: 0}, delay_p50: {min: 2.1ms, max: 3.2ms}}
   depth-2:
     flows: [{to: b1..b25}]
-    expect: {loss: {max: 0.1%}, duplicates: {max: 0}, delay_p50: {min: 4.4ms, max: 5.6ms}}
+    expect: {loss: {max: 0.1%}, duplicates: {max: 0}, delay_p50: {min: 4.2ms, max: 5.8ms}}
   depth-3:
     flows: [{to: c1..c125}]
-    expect: {loss: {max: 0.1%}, duplicates: {max: 0}, delay_p50: {min: 5.6ms, max: 7.5ms}}
+    expect: {loss: {max: 0.1%}, duplicates: {max: 0}, delay_p50: {min: 6.3ms, max: 8.4ms}}

@@ -7,6 +7,9 @@ from random import Random
 import networkx as nx
 import pytest
 
+from graftlab.nims import core
+from graftlab.plan.trees.bandwidth import Bandwidth
+from graftlab.plan.trees.demand import mend
 from graftlab.spec.actions import Join
 from graftlab.spec.features.steering import Objective
 from tests.plan.build import MBIT, MS, net, planned, steered
@@ -165,3 +168,24 @@ def test_joins_leaves_and_a_new_nims_cost_the_others_nothing(seed):
                 world.start_nims()
         world.run(1)
         assert {world.missed(world.case.streams[stream], host) for stream, host in steady} == {0}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_tree_can_become_any_other_without_loss(seed, monkeypatch):
+    world, rng = random_world(seed)
+
+    def any_other(demand, _trees, hosts, topology, _bandwidth):
+        able = rng.sample(demand.rules.able, len(demand.rules.able))
+        rules = replace(demand.rules, max_fanout=rng.choice([2, 3]), pinned=tuple(able[:3]))
+        return mend(replace(demand, rules=rules, planned=()), (), hosts, topology, Bandwidth({}))
+
+    monkeypatch.setattr(core, "mend", any_other)
+    steady = members(world)
+    world.send(50, gap_s=0.008)
+    for _ in range(4):
+        for flow in world.case.spec.flows[:2]:
+            host = next(each for each in flow.receivers if (flow.name, each) not in world.absent)
+            world.set_member(flow.name, host, True)
+        world.run(rng.choice([0.01, 0.1]))
+    world.run(1)
+    assert {world.missed(world.case.streams[stream], host) for stream, host in steady} == {0}
