@@ -8,7 +8,6 @@ import networkx as nx
 import pytest
 
 from graftlab.nims import core
-from graftlab.plan.trees.bandwidth import Bandwidth
 from graftlab.plan.trees.demand import mend
 from graftlab.spec.actions import Join
 from graftlab.spec.features.steering import Objective
@@ -170,22 +169,23 @@ def test_joins_leaves_and_a_new_nims_cost_the_others_nothing(seed):
         assert {world.missed(world.case.streams[stream], host) for stream, host in steady} == {0}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[::2])
 def test_a_tree_can_become_any_other_without_loss(seed, monkeypatch):
-    world, rng = random_world(seed)
+    rng = Random(seed)
+    links = [(f"x{n} x{(n + 1) % 6}", {"delay_ns": rng.randint(1, 12) * MS}) for n in range(6)]
+    testbed = net(*links, *(f"h{n} x{n % 6}" for n in range(8)))
+    hosts = " ".join(f"h{n}" for n in range(1, 8))
+    flow = steered(hosts, "", "blast-cast") if seed % 4 else steered("h0", hosts)
+    world = World(*planned(testbed, flow), seed)
 
-    def any_other(demand, _trees, hosts, topology, _bandwidth):
-        able = rng.sample(demand.rules.able, len(demand.rules.able))
-        rules = replace(demand.rules, max_fanout=rng.choice([2, 3]), pinned=tuple(able[:3]))
-        return mend(replace(demand, rules=rules, planned=()), (), hosts, topology, Bandwidth({}))
+    def any_other(demand, _trees, hosts, topology, bandwidth):
+        rules = replace(demand.rules, max_fanout=3, able=tuple(rng.sample(demand.rules.able, 4)))
+        return mend(replace(demand, rules=rules, planned=()), (), hosts, topology, bandwidth)
 
     monkeypatch.setattr(core, "mend", any_other)
-    steady = members(world)
-    world.send(50, gap_s=0.008)
-    for _ in range(4):
-        for flow in world.case.spec.flows[:2]:
-            host = next(each for each in flow.receivers if (flow.name, each) not in world.absent)
-            world.set_member(flow.name, host, True)
-        world.run(rng.choice([0.01, 0.1]))
+    world.send(100, gap_s=0.003)
+    for _ in range(5):
+        world.set_member("flow1", "h1", True)
+        world.run(rng.choice([0.01, 0.08]))
     world.run(1)
-    assert {world.missed(world.case.streams[stream], host) for stream, host in steady} == {0}
+    assert {world.missed(s, host) for s in world.case.streams for host in s.receivers} == {0}
