@@ -10,7 +10,7 @@ from graftlab.results.model import Run
 from graftlab.spec import load
 from graftlab.spec.resolve import resolved
 
-_ROUND_TRIP_MS = 16  # of graft-churn's farthest receivers, which are the last to be served
+_ROUND_TRIPS_MS = {"w": 16, "e": 4}  # from graft-churn's sender, by the start of a receiver's name
 _OUTAGES = {
     "carrier": ("loss of carrier", 300),
     "protected-link": ("loss of carrier, protected", 10),
@@ -35,15 +35,20 @@ def _harm(run: Run, others: Sequence[str]) -> float:
 
 
 def _slowest_join_ms(run: Run) -> float:
+    """Beyond the round trip between the sender and the joiner."""
     (events,) = (each for each in run.findings if each.sheet == "events")
     rows = (dict(zip(events.columns, row, strict=True)) for row in events.rows)
-    return max(float(row["latency_ms"] or "inf") for row in rows if row["event"] == "join")
+    return max(
+        float(row["latency_ms"] or "inf") - _ROUND_TRIPS_MS[str(row["target"])[0]]
+        for row in rows
+        if row["event"] == "join"
+    )
 
 
 def comparisons(rounds: int) -> Iterator[Comparison]:
     runs = _runs("graft-churn", rounds, ["p2mp", "blast-cast"])
     for case in ("p2mp", "blast-cast"):
-        beyond = [_slowest_join_ms(run) - _ROUND_TRIP_MS for run in runs if run.case == case]
+        beyond = [_slowest_join_ms(run) for run in runs if run.case == case]
         yield Comparison(f"Slowest join beyond the round trip, {case}", "", "ms", beyond, most=50)
     harm = sum(_harm(run, ["sender", "e1"]) for run in runs)
     yield Comparison("Lost or doubled by all joins and leaves", "", "packets", [harm], most=0)
