@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from graftlab.errors import SpecError
 from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.ip_path import Step, ip_path
 from graftlab.plan.ldp.domain import Carried, Domain
-from graftlab.plan.model import Hop
 from graftlab.plan.schemes.base import (
     Scheme,
     add_lost_stream,
@@ -16,8 +16,6 @@ from graftlab.plan.schemes.base import (
 from graftlab.spec.features.ldp import LdpTunnel, Speaker
 from graftlab.spec.model import Flow
 
-_Step = tuple[str, Sequence[Hop]]  # a node, and the crossings to the next
-
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network, domain = draft.network, Domain(draft.network, draft.case)
@@ -26,11 +24,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         if address is None:
             add_lost_stream(draft, flow, sender, receiver)
             continue
-        steps: list[_Step] = []
-        node = sender
-        while hops := network.forward(node, address):
-            steps.append((node, hops))
-            node = network.segments.receiver(hops[-1])
+        steps = list(ip_path(network, sender, address))
         if not steps[1:]:
             draft.warn(flow, f'no router lies between "{sender}" and "{receiver}", so no LSP does')
         elif not network.nodes[steps[1][0]].spec.role.classifies:
@@ -43,7 +37,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
 
 
 def _cross(
-    domain: Domain, steps: Sequence[_Step], receiver: str
+    domain: Domain, steps: Sequence[Step], receiver: str
 ) -> tuple[Copies, list[str], list[LdpTunnel]]:
     """The crossings, the routers that read LDP's label, and the tunnels that are taken."""
     names, last = [name for name, _ in steps], len(steps) - 1
