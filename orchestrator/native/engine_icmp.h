@@ -30,6 +30,9 @@ struct message {
 
 MAP(voices, BPF_MAP_TYPE_HASH, __u32, struct voice, 1 << 15, BPF_F_NO_PREALLOC);
 
+/* Two plain comparisons: an older verifier learns nothing from a test for zero. */
+#define BETWEEN(x, least, most) (({ PIN(x); (x) >= (least); }) && ({ PIN(x); (x) <= (most); }))
+
 INLINE int within_rate(struct voice *voice)
 {
     __u64 now = bpf_ktime_get_ns(), until = voice->quiet_until;
@@ -51,9 +54,7 @@ CHECKED_ONCE int compose(struct __sk_buff *skb, const struct packet *packet,
     __u32 mtu = packet->least_mtu;
     struct extension *extension = &message->extension;
 
-    PIN(stack_bytes);
-    PIN(quoted);
-    if (!quoted || quoted > QUOTE_BYTES || stack_bytes > sizeof extension->stack ||
+    if (!BETWEEN(quoted, sizeof(struct iphdr), QUOTE_BYTES) ||
         bpf_skb_load_bytes(skb, ETH_HLEN + stack_bytes, message->quote, quoted))
         return 0;
     if (is_ipv6(packet)) {
@@ -67,7 +68,8 @@ CHECKED_ONCE int compose(struct __sk_buff *skb, const struct packet *packet,
         return __builtin_offsetof(struct message, quote) + quoted;
 
     message->details |= is_ipv6(packet) ? be32(QUOTE_BYTES / 8 << 24) : be32(QUOTE_BYTES / 4 << 16);
-    if (bpf_skb_load_bytes(skb, ETH_HLEN, extension->stack, stack_bytes))
+    if (!BETWEEN(stack_bytes, SHIM_BYTES, sizeof extension->stack) ||
+        bpf_skb_load_bytes(skb, ETH_HLEN, extension->stack, stack_bytes))
         return 0;
     extension->version = EXTENSION_VERSION;
     extension->length = be16(4 + stack_bytes);
@@ -129,15 +131,14 @@ CHECKED_ONCE int answer(struct __sk_buff *skb, struct packet *packet)
     __u32 at = ETH_HLEN + (is_ipv6(packet) ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
     __be16 type = ip_type(packet);
 
-    PIN(length);
-    if (!length || length > sizeof message || make_room(skb, packet, 0) ||
-        bpf_skb_change_tail(skb, at + length, 0))
+    if (!length || make_room(skb, packet, 0) || bpf_skb_change_tail(skb, at + length, 0))
         return TC_ACT_SHOT;
     __s64 sum = is_ipv6(packet) ? address_ipv6(skb, packet, voice, length)
                                 : address_ipv4(skb, packet, voice, length);
 
     message.checksum = folded(bpf_csum_diff(0, 0, &message, sizeof message, sum));
-    if (sum < 0 || bpf_skb_store_bytes(skb, at, &message, length, 0) ||
+    if (sum < 0 || !BETWEEN(length, sizeof(struct iphdr), sizeof message) ||
+        bpf_skb_store_bytes(skb, at, &message, length, 0) ||
         bpf_skb_store_bytes(skb, TYPE_OFFSET, &type, sizeof type, 0))
         return TC_ACT_SHOT;
     if (!is_own(packet))

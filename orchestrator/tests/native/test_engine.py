@@ -3,13 +3,17 @@
 import itertools
 import random
 import socket
+from contextlib import closing
 from dataclasses import replace
 from ipaddress import IPv6Network
 
 import pytest
 
 from graftlab.errors import HostError
+from graftlab.router.forwarding.ebpf import Engine
+from graftlab.router.forwarding.maps import MAX_ROUTERS
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK, Entry, Match, Table
+from graftlab.router.netns import entered
 from tests.native.rig import (
     IP,
     IP6,
@@ -18,6 +22,7 @@ from tests.native.rig import (
     MTUS,
     OWN,
     OWN6,
+    PORTS,
     out,
     packet,
     packet6,
@@ -282,3 +287,20 @@ def test_a_new_agent_takes_over_at_its_first_table_and_outlasts_a_flap():
         router.install(table)
         assert not router.forwarder.waiting
         assert eventually(lambda: router.send(frame)[1]) == [(2, stack([31], 8) + packet())]
+
+
+def test_a_second_program_takes_the_routers_that_the_first_has_no_room_for():
+    with running_router() as router, entered(router.namespace):
+        engine = Engine()
+        router.opened.callback((first := engine.program).close)
+        for _ in range(MAX_ROUTERS - 2):
+            engine.add_router([]).close()
+        for label in (30, 31):  # the first program's last router, then the second's first
+            router.forwarder = router.opened.enter_context(closing(engine.add_router(PORTS)))
+            router.install(Table({20: to(1, label)}))
+            assert router.send(stack([20], 9) + packet()) == (
+                {"swapped": 1, "copy-sent": 1},
+                [(1, stack([label], 8) + packet())],
+            )
+        assert engine.program is not first
+        engine.program.close()

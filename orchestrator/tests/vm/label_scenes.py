@@ -9,7 +9,7 @@ from graftlab.router.forwarding.kernel import KernelForwarder
 from graftlab.router.forwarding.table import Port, Table
 from graftlab.router.netns import entered
 
-SHOW = "ip -M route; ip route show table all; ip -6 route show table all"
+SHOW = "ip -M route; ip -4 route show table all; ip -6 route show table all"
 
 
 def _routes(lab, node):

@@ -111,7 +111,8 @@ def test_stacks_and_prefixes_of_both_families_and_a_new_agent(tmp_path, machine)
     measured, seen = machine.call(label_scenes.measure_and_take_over, plan)
 
     assert list(deliveries(measured).values()) == [2, 2]
-    sizes = {(p.hop.link, n.bytes // n.packets) for p, n in measured.observed.crossed.items()}
+    crossed = measured.observed.record.meter.crossed
+    sizes = {(p.hop.link, n.bytes // n.packets) for p, n in crossed.items()}
     assert sizes == {(link, 1514 + 4 * n) for link, n in enumerate([0, 3, 4, 4, 1, 0])}
     assert sum("encap mpls  100/101/102" in route for route in seen["a"][0]) == 2
     assert len(seen["d"][0]) >= 2
