@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from graftlab.errors import Problem, SpecError
-from graftlab.router.agent.config import Filter, RouterConfig
+from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.grammar import either
 from graftlab.router.protocols.node import Node
 
@@ -20,12 +20,6 @@ def unknown_interfaces(config: RouterConfig, names: Sequence[str]) -> Iterator[P
         if name not in names:
             fix = f"use {either(names[:8])}" if names else "give it a link"
             yield Problem(where, f"this router has no interface {name}; {fix}")
-
-
-def filters_in_use(config: RouterConfig) -> list[tuple[Filter, int]]:
-    """Each enabled filter that an enabled tunnel names, with that tunnel's number."""
-    feeds = {name: t.number for t in config.tunnels if t.enabled for name in t.filters}
-    return [(f, feeds[f.name]) for f in config.filters if f.enabled and f.name in feeds]
 
 
 def _problems(config: RouterConfig, node: Node) -> Iterator[Problem]:

@@ -6,8 +6,7 @@ from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from ipaddress import IPv4Address, IPv6Address
 
-from graftlab.router.agent.addresses import filters_in_use
-from graftlab.router.agent.config import Graft, RouterConfig, Tunnel
+from graftlab.router.agent.config import Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
 from graftlab.router.protocols.node import Node
 from graftlab.router.protocols.rsvp.state import Binding, LspKey
@@ -42,7 +41,7 @@ class Wiring:
             for number, tunnel in self.tunnels.items()
             if (own := [leaf.address for leaf in tunnel.leaves if node.owns(leaf.address)])
         }
-        self._filters = filters_in_use(config)
+        self._filters = _filters_in_use(config)
         self._order = self._order_local_tunnels()
         self._limit_branches()
 
@@ -123,6 +122,12 @@ class Wiring:
             sizes[number] = size(graft) if graft else 1
         for graft in self.grafts.values():
             size(graft)
+
+
+def _filters_in_use(config: RouterConfig) -> list[tuple[Filter, int]]:
+    """Each enabled filter that an enabled tunnel names, with that tunnel's number."""
+    feeds = {name: t.number for t in config.tunnels if t.enabled for name in t.filters}
+    return [(f, feeds[f.name]) for f in config.filters if f.enabled and f.name in feeds]
 
 
 def _as_incoming(tunnel: Tunnel) -> Incoming:

@@ -37,7 +37,6 @@ class Node:
         self._interfaces = {interface.index: interface for interface in interfaces}
         on_links = [given for each in self._interfaces.values() for given in each.addresses]
         self.addresses = tuple(dict.fromkeys([*addresses, *(given.ip for given in on_links)]))
-        self.subnets = tuple(given.network for given in on_links)
         self.interface_names = tuple(each.name for each in self._interfaces.values())
         self.interface_indexes = tuple(self._interfaces)
         self._own = frozenset(self.addresses)
