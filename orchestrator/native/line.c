@@ -10,8 +10,8 @@
  * and "report". */
 #include "heap.h"
 #include "link.h"
-#include "punctual.h"
 #include "ring.h"
+#include "sleeper.h"
 
 #define LATE MILLISECOND
 #define LOOPBACK 1 /* its interface index */
@@ -312,7 +312,7 @@ int main(int argc, char **argv)
                         .ring = open_ring((size_t)atoi(argv[2])),
                         .clock_offset = wall_clock_offset(),
                         .deafness = LONGEST_DEAFNESS,
-                        .sleeper = new_sleeper(LINE_ON_TIME_PCT)};
+                        .sleeper = new_sleeper()};
     char text[LINE_BYTES];
 
     while (read_line(text))

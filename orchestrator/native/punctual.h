@@ -13,9 +13,6 @@
 /* After a sleep this long the caches are cold, and a packet's first steps take tens of
  * microseconds. So both programs rehearse on their own namespace's loopback, outside the lab. */
 #define COLD MILLISECOND
-#define SHORTEST_SLEEP (8 * MICROSECOND)
-#define KINDS_OF_WAIT 7 /* from that up to COLD */
-#define MOST_MARGIN (40 * MICROSECOND)
 #define MOST_WAKING (250 * MICROSECOND)
 #define LOAD_WINDOW (100 * MILLISECOND)
 
@@ -23,48 +20,10 @@
  * second. So each gives up that priority while it takes more than its share. */
 enum share { SENDER_SHARE_PCT = 33, LINE_SHARE_PCT = 60 };
 
-/* How often each means to be awake when its moment comes. The rest of the time it is a little late,
- * which costs less than to spin for the slowest waking. */
-enum { SENDER_ON_TIME_PCT = 90, LINE_ON_TIME_PCT = 60 };
-
-/* Learns how long this host takes to wake a process, which grows with the length of the sleep. */
-struct sleeper {
-    int64_t on_time_pct;
-    int64_t margins[KINDS_OF_WAIT]; /* each kind of wait is twice as long as the one before */
-};
-
-static inline struct sleeper new_sleeper(int64_t on_time_pct)
+/* How much of a cold wait to spend awake. The longer a processor idles, the slower it wakes. */
+static inline int64_t cold_waking(int64_t wait)
 {
-    struct sleeper sleeper = {.on_time_pct = on_time_pct};
-
-    for (int kind = 0; kind < KINDS_OF_WAIT; kind++)
-        sleeper.margins[kind] = sooner(SHORTEST_SLEEP << kind, 20 * MICROSECOND);
-    return sleeper;
-}
-
-static inline int kind_of_wait(int64_t wait)
-{
-    return 63 - __builtin_clzll((uint64_t)later(wait / SHORTEST_SLEEP, 1));
-}
-
-/* How much of a wait to spend awake. */
-static inline int64_t waking(const struct sleeper *sleeper, int64_t wait)
-{
-    if (wait > COLD)
-        return sooner(wait / 8, MOST_WAKING);
-    return wait < SHORTEST_SLEEP ? SHORTEST_SLEEP : sleeper->margins[kind_of_wait(wait)];
-}
-
-/* The steps up and down balance when the margin is at the wanted percentile of `overslept`. */
-static inline void note_waking(struct sleeper *sleeper, int64_t wait, int64_t overslept)
-{
-    if (wait > COLD)
-        return;
-    int kind = kind_of_wait(wait);
-    int64_t margin = sleeper->margins[kind];
-
-    margin += MICROSECOND * (sleeper->on_time_pct - (overslept > margin ? 0 : 100)) / 100;
-    sleeper->margins[kind] = later(0, sooner(margin, sooner(SHORTEST_SLEEP << kind, MOST_MARGIN)));
+    return sooner(wait / 8, MOST_WAKING);
 }
 
 struct load {

@@ -18,6 +18,7 @@
 #define JITTER 0.05 /* of the gap, either way */
 /* Catching up after a longer stall would send a burst that the modelled sender never would. */
 #define STALL (500 * MICROSECOND)
+#define WAKING (10 * MICROSECOND) /* no more: the line cannot run while we spin */
 #define LEAD (2 * MILLISECOND)
 #define ONLY_FIND_ROUTE 0x10 /* the kernel's MSG_PROBE: nothing is sent */
 
@@ -45,7 +46,6 @@ struct stream {
 struct sender {
     FILE *records;
     int rehearsal;
-    struct sleeper sleeper;
     int64_t origin; /* the start of traffic, moved by each stall */
     int64_t stalls, *shift;
 };
@@ -114,27 +114,23 @@ static void sleep_until(int64_t time)
 {
     struct timespec wake = to_timespec(time);
 
-    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
+    if (time > now())
+        clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
 }
 
-/* Returns the time. It spins as little as it can, as the line cannot run meanwhile. */
-static int64_t wait_until(struct sender *sender, int64_t due, const struct stream *stream)
+/* Returns the time. */
+static int64_t wait_until(int64_t due, const struct stream *stream, int rehearsal)
 {
-    int64_t time = now();
+    int64_t wait = due - now(), time;
 
-    if (due - time > COLD) {
-        sleep_until(due - waking(&sender->sleeper, due - time));
-        send(sender->rehearsal, zeros, stream->payload, 0);
-        recv(sender->rehearsal, NULL, 0, 0);
+    if (wait > COLD) {
+        sleep_until(due - cold_waking(wait));
+        send(rehearsal, zeros, stream->payload, 0);
+        recv(rehearsal, NULL, 0, 0);
         sendto(stream->socket, NULL, 0, ONLY_FIND_ROUTE, stream->to->ai_addr,
                stream->to->ai_addrlen);
-        time = now();
     }
-    int64_t wait = due - time, wake = due - waking(&sender->sleeper, wait);
-    if (wake > time) {
-        sleep_until(wake);
-        note_waking(&sender->sleeper, wait, now() - wake);
-    }
+    sleep_until(due - WAKING);
     while ((time = now()) < due)
         continue;
     return time;
@@ -182,7 +178,7 @@ static void send_singly(struct stream *stream, struct sent_record *records, uint
 static int64_t send_due(struct sender *sender, struct stream *stream)
 {
     struct sent_record records[MOST_AT_ONCE];
-    int64_t time = wait_until(sender, sender->origin + stream->due, stream);
+    int64_t time = wait_until(sender->origin + stream->due, stream, sender->rehearsal);
     uint32_t count = 0;
 
     do {
@@ -212,8 +208,7 @@ int main(int argc, char **argv)
     need(argc == 4, "read the arguments");
     struct sender sender = {.records = open_records(argv[1]),
                             .shift = share_number(atoi(argv[2])),
-                            .rehearsal = open_rehearsal(),
-                            .sleeper = new_sleeper(SENDER_ON_TIME_PCT)};
+                            .rehearsal = open_rehearsal()};
     struct heap schedule = {0};
     char line[LINE_BYTES];
 
