@@ -24,7 +24,7 @@ class Scene:
 
 
 SCENES = (
-    Scene("the paper's P2MP 1:5, 18 shaped crossings a packet", "graft", "s1", 5, (4000, 29_000)),
+    Scene("the paper's P2MP 1:5, 18 shaped crossings a packet", "graft", "s1", 5, (3000, 18_000)),
     Scene(
         "fan-out 16 on unshaped links",
         {
@@ -33,7 +33,7 @@ SCENES = (
         },
         "s",
         16,
-        (8000, 64_000),
+        (6000, 48_000),
     ),
 )
 

@@ -6,19 +6,23 @@ from graftlab.errors import Problem
 from graftlab.plan.experiment import Plan
 from graftlab.plan.model import CasePlan
 from graftlab.plan.network import Network
+from graftlab.spec.actions import OnLinks
 
-# Rules of thumb, for each second. One processor runs the sender and the shaped links, so the first
-# allows 10 µs for a packet. Other crossings stay in the kernel, and get a tenth of that.
+# For each second, a little under what benchmarks/capacity.py finds on two cores. One processor runs
+# the sender and the shaped links, and the kernel's work on the other links falls to it too.
 _MOST_TIMED = 100_000
-_MOST_CROSSINGS = 1_000_000
+_MOST_CROSSINGS = 250_000
 
 
 def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]:
     """Those sent or timed by a shaped link, and those crossing any link."""
+    actions = (event.action for event in case.spec.events)
+    on_line = {link for each in actions if isinstance(each, OnLinks) for link in each.links}
+    on_line.update(place for place, link in enumerate(network.links) if link.spec.shaped)
     timed = crossings = 0.0
     for stream in case.streams:
         rate = stream.flow.rate_bps / (8 * stream.flow.size)
-        shaped = [network.links[copy.hop.link].spec.shaped for copy in stream.copies or ()]
+        shaped = [copy.hop.link in on_line for copy in stream.copies or ()]
         timed += rate * (1 + sum(shaped))
         crossings += rate * len(shaped)
     return timed, crossings
