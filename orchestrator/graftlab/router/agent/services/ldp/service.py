@@ -123,8 +123,9 @@ class LdpService(Service):
         self._routes.close()
 
     def _live(self) -> dict[int, str]:
-        links = self._context.setup.interfaces
-        return {each.index: each.name for each in links if self._context.carrier[each.index]}
+        """ldpd goes on offering its label for a static route whose link has no carrier."""
+        links, carrier = self._context.setup.interfaces, self._context.carrier
+        return {each.index: each.name for each in links if carrier[each.index] or self._ldpd}
 
     def _tell_speaker(self, now: float) -> None:
         settings, self._stale = self._config.settings, True
