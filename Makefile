@@ -7,8 +7,10 @@ NEED := scripts/need-packages
 AS_ROOT := scripts/as-root
 NATIVE := orchestrator/graftlab/_native/.built
 TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git iperf3:iperf3 /usr/lib/frr/zebra:frr \
-	ffmpeg:ffmpeg chromium:chromium pdftotext:poppler-utils \
+	traceroute:traceroute sshd:openssh-server ssh:openssh-client ffmpeg:ffmpeg \
+	chromium:chromium pdftotext:poppler-utils \
 	/usr/share/texlive/texmf-dist/tex/latex/booktabs:texlive-latex-recommended
+BENCH_PACKAGES := iperf3:iperf3 vde_switch:vde-switch wirefilter:vde-wirefilter mn:mininet
 
 # Only what is given on make's command line counts: NAME is often in the environment by chance.
 given = $(if $(filter command line,$(origin $(1))),$($(1)))
@@ -17,7 +19,7 @@ option = $(if $(call given,$(1)),$(2) '$($(1))')
 PIP := $(BIN)/pip install -q --disable-pip-version-check
 PIP_HERE := $(PIP) --no-build-isolation -e
 
-.PHONY: help setup experiment images nightly nightly-summary test test-quick lint bench-delay \
+.PHONY: help setup experiment images nightly nightly-summary test test-quick lint bench bench-delay \
 	bench-capacity bench-compare clean system cluster containers vm test-setup
 
 help: ## List the targets
@@ -56,6 +58,10 @@ lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench ## Measure us beside each peer; ARGS=probe picks one benchmark
+	@$(NEED) $(BENCH_PACKAGES)
+	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/all.py $(call given,ARGS)
 
 bench-delay: setup ## Measure delay against the store-and-forward arithmetic
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/delay.py $(call given,ARGS)
@@ -110,6 +116,11 @@ $(VENV)/.docker: $(VENV)/.installed | $(NATIVE)
 $(VENV)/.cluster: $(VENV)/.installed | $(NATIVE)
 	@echo "Installing Dask into $(VENV)" >&2
 	@$(PIP_HERE) '.[cluster]' >&2
+	@touch $@
+
+$(VENV)/.bench: $(VENV)/.installed | $(NATIVE)
+	@echo "Installing munet into $(VENV)" >&2
+	@$(PIP_HERE) '.[bench]' >&2
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.docker

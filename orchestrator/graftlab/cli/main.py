@@ -1,5 +1,6 @@
 """The `graftlab` command: its subcommands, and the exit status of each kind of failure."""
 
+import gc
 import os
 import signal
 import sys
@@ -45,6 +46,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # a large plan is millions of objects, nearly all of which stay
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin beside a lab
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

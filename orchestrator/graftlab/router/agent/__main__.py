@@ -1,5 +1,6 @@
 """`python -m graftlab.router.agent`: requests on standard input, answers on standard output."""
 
+import gc
 import resource
 import signal
 import sys
@@ -8,6 +9,8 @@ from graftlab.router.agent.process import Agent
 
 
 def main() -> None:
+    gc.freeze()  # so that a collection, which holds up every router, has less to look at
+    gc.set_threshold(50_000)
     # Ctrl-C reaches the whole process group, and the lab still needs its last answers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # a lab that has gone is no cause for a traceback
