@@ -95,6 +95,9 @@ class Router:
         with entered(namespace):
             devices.disable_offloads(port.name for port in PORTS)
             eventually(lambda: devices.all_running(port.name for port in PORTS))
+        self._barrier = opened.enter_context(self.socket())
+        self._barrier.bind(("127.0.0.1", 0))
+        self._barrier.connect(self._barrier.getsockname())
         self.forwarder = self.new_forwarder()
 
     def ip(self, *commands):
@@ -134,6 +137,9 @@ class Router:
 
     def drain(self):
         """The router's own listener reports are left out. `macs` are those of the others."""
+        for _ in range(3):  # each passes the queue behind a frame, its copies, then their answers
+            self._barrier.send(b"?")
+            self._barrier.recv(1)
         frames, self.macs = [], []
         while True:
             try:
@@ -151,7 +157,7 @@ def _ip(commands):
 
 @contextmanager
 def running_router():
-    """On one processor, the kernel has dealt with a frame by the time that sending it returns."""
+    """On one processor, so that all frames pass one queue, in order."""
     with ExitStack() as opened:
         opened.callback(os.sched_setaffinity, 0, allowed := os.sched_getaffinity(0))
         os.sched_setaffinity(0, {min(allowed)})

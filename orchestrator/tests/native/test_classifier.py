@@ -161,17 +161,18 @@ def test_other_flows_keep_their_labels_while_the_filters_change(router):
     grown = (steady[0], Entry((out(0, 99), *steady[1].branches)))
     tables = [(steady,), (*others, steady), (*others[:9], grown), (others[5], steady, others[2])]
     router.install(Table(filters=tables[0]))
-    frame, count = IP + packet(), 2000
+    frame, count, frames = IP + packet(), 2000, []
 
     def keep_sending():
         os.sched_setaffinity(0, {max(router.processors)})  # beside the installer, if it can
         for _ in range(count):
             router.inject(frame)
+        frames.extend(router.drain())
 
     router.drain()
     (sender := threading.Thread(target=keep_sending)).start()
     while sender.is_alive():
         for filters in tables:
             router.install(Table(filters=filters))
-    labels = labels_of((None, router.drain()))
+    labels = labels_of((None, frames))
     assert labels.count(16) == labels.count(17) == count
