@@ -22,11 +22,13 @@ class Charter:
     loopbacks: Mapping[str, IPv4Address]
     lsp_ends: Mapping[Step, IPv4Address]  # for each step from a router to a host
     capacities: Mapping[Hop, int]
-    crossings_s: tuple[float, ...]  # by link: the longest that a packet can take over it
+    flights_s: tuple[float, ...]  # by link: the longest that a packet takes once it is sent
+    waits_s: tuple[float, ...]  # and the longest that it takes until then
     reserved: Mapping[str | None, set[int]]  # the tunnel numbers that users' own files take
 
-    def crossing_s(self, path: Path) -> float:
-        return sum(self.crossings_s[hop.link] for way in path for hop in way.hops)
+    def crossing_s(self, path: Path, *, queued: bool = True) -> float:
+        links = (hop.link for way in path for hop in way.hops)
+        return sum(self.flights_s[link] + queued * self.waits_s[link] for link in links)
 
 
 def draw_up(network: Network, entrusted: Entrusted) -> Charter:
@@ -42,12 +44,12 @@ def draw_up(network: Network, entrusted: Entrusted) -> Charter:
             if network.nodes[way.peer.node].spec.role is Role.HOST
         },
         capacities(network),
-        tuple(_longest_crossing_s(link.spec) for link in network.links),
+        tuple((link.spec.delay_ns + link.spec.jitter_ns) / 1e9 for link in network.links),
+        tuple(_longest_wait_s(link.spec) for link in network.links),
         reserved_tunnels(network),
     )
 
 
-def _longest_crossing_s(link: Link) -> float:
+def _longest_wait_s(link: Link) -> float:
     queued_bits = 8 * (link.queue + 1) * (link.mtu + LABEL_ROOM + WIRE_OVERHEAD)
-    waiting_s = queued_bits / link.rate_bps if link.rate_bps else 0
-    return waiting_s + (link.delay_ns + link.jitter_ns) / 1e9
+    return queued_bits / link.rate_bps if link.rate_bps else 0

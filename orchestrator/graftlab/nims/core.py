@@ -8,7 +8,7 @@ from graftlab.nims.adoption import Adoption
 from graftlab.nims.charter import Charter
 from graftlab.nims.edits import Key
 from graftlab.nims.guard import Guard
-from graftlab.nims.keeper import DRAIN_MARGIN_S, PATIENCE_S, Keeper
+from graftlab.nims.keeper import PATIENCE_S, Keeper
 from graftlab.nims.link_state import LinkState
 from graftlab.nims.mirror import Mirror
 from graftlab.plan.topology import Path, Topology
@@ -172,8 +172,7 @@ class Nims:
         adoption.adopt_bypasses(self._guard)
         self._stale = dict.fromkeys(self._keepers)
         self._strays = adoption.strays  # they may be draining
-        drained = now + DRAIN_MARGIN_S + min(PATIENCE_S, sum(self._charter.crossings_s))
-        self._alarm = drained if adoption.strays else None
+        self._alarm = now + PATIENCE_S if adoption.strays else None
         self.has_adopted = True
         count = sum(len(each.lsps) for each in self._keepers) + len(self._guard.bypasses)
         self.journal.append(Entry(now, "adopted", "", f"{count} LSPs"))

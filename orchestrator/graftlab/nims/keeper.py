@@ -116,7 +116,7 @@ class Keeper:
                     behind[lsp].add(last.receiver)
         found: defaultdict[_Identity, list[Lsp]] = defaultdict(list)
         for lsp in live:
-            lsp.carried = True
+            lsp.carried, lsp.awaited = True, bool(behind[lsp])
             found[ends_of(lsp.leg), frozenset(behind[lsp])].append(lsp)
         for lsp in self.lsps:
             if not lsp.carried:
@@ -181,7 +181,8 @@ class Keeper:
         if not lsp.carried:
             return True
         paths = (lsp.leg.path, *lsp.former_paths)
-        drained = now + DRAIN_MARGIN_S + max(map(self._charter.crossing_s, paths))
+        crossing_s = max(self._charter.crossing_s(each, queued=lsp.awaited) for each in paths)
+        drained = now + DRAIN_MARGIN_S + crossing_s
         latest = drained if self._mirrors[lsp.leg.head].is_current else drained + PATIENCE_S
         lsp.expires = min(lsp.expires or latest, latest)
         return now >= lsp.expires

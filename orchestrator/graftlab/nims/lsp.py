@@ -18,7 +18,7 @@ class Lsp:
     feeds: list["Lsp"] = field(default_factory=list)  # as configured
     next_feeds: list["Lsp"] = field(default_factory=list)  # once those are ready
     carried: bool = False  # packets may have entered it
-    awaited: bool = False  # receivers that are being served would lose by its use before it is up
+    awaited: bool = False  # it leads to receivers that are being served, and must lose nothing
     broken: bool = False
     former_paths: list[Path] = field(default_factory=list)  # until its latest one is up
     expires: float | None = None
