@@ -20,7 +20,7 @@ PIP := $(BIN)/pip install -q --disable-pip-version-check
 PIP_HERE := $(PIP) --no-build-isolation -e
 
 .PHONY: help setup experiment images nightly nightly-summary test test-quick lint bench bench-delay \
-	bench-capacity bench-compare clean system cluster containers vm test-setup
+	bench-capacity bench-compare clean system cluster machines containers vm test-setup
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -34,6 +34,7 @@ experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [BACKEND=docker] [A
 
 experiment: $(if $(filter docker containernet,$(call given,BACKEND) $(call given,ARGS)),containers)
 experiment: $(if $(findstring --cluster,$(call given,ARGS)),cluster)
+experiment: $(if $(findstring --inventory,$(call given,ARGS)),machines)
 experiment: $(if $(filter vm,$(call given,BACKEND)),vm)
 
 images: setup containers ## Build the container images ahead of a run
@@ -80,6 +81,9 @@ system:
 		'$(PYTHON):python3' 'ensurepip@$(PYTHON):python3-venv' nsenter:util-linux mount:mount
 
 cluster: $(VENV)/.cluster ## Install Dask, for `run --cluster`
+
+machines: $(VENV)/.docker ## Install Ansible and SSH, for `run --inventory`
+	@$(NEED) ssh:openssh-client
 
 # Debian 13 packs the client apart from the engine.
 containers: $(VENV)/.docker
