@@ -6,7 +6,7 @@
 #define SHORTEST_SLEEP (8 * MICROSECOND)
 #define KINDS_OF_WAIT 7 /* from that up to COLD, each twice as long as the one before */
 /* How often to be awake in time. To be a little late otherwise costs less than to spin. */
-#define ON_TIME_PCT 90
+#define ON_TIME_PCT 85
 
 struct sleeper {
     int64_t margins[KINDS_OF_WAIT];

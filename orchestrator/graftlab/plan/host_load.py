@@ -11,7 +11,7 @@ from graftlab.spec.actions import OnLinks
 # For each second, a little under what benchmarks/capacity.py finds on two cores. One processor runs
 # the sender and the shaped links, and the kernel's work on the other links falls to it too.
 _MOST_TIMED = 100_000
-_MOST_CROSSINGS = 250_000
+_MOST_CROSSINGS = 200_000
 
 
 def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]:
