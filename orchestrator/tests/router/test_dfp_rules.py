@@ -128,6 +128,14 @@ def test_a_host_that_goes_silent_is_withdrawn_after_the_holding_time():
     assert (area.state(5), area.reporters()) == (State.NORMAL, set())
 
 
+def test_when_the_default_resigns_the_current_router_takes_over():
+    area = campus()
+    area.move(1, 2)
+    area.routers[5].resign()
+    area.run(0.1)
+    assert (area.reporters(), area.state(2)) == ({2}, State.DEFAULT_AND_CURRENT)
+
+
 def test_notifications_out_of_order_end_in_a_new_default():
     area = campus(caching=False)
     area.delay_of = lambda pdu: 0.05

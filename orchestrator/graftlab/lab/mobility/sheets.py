@@ -18,6 +18,11 @@ from graftlab.plan.mobility.model import MobilityPlan
 from graftlab.spec.model import Role
 
 _MOST_PRINTED = 4  # moves of a run
+_SLOW_NS = 20_000_000
+_HELD_UP = (
+    "The host held some moves up for over 20 ms (`link_down_ms` in moves.csv). That adds to their "
+    "outage, and a router may miss a visit that was cut short."
+)
 _NOTES = {
     "dfp": "DFP forwards in the routers' agent, not in the kernel: its hops are exact, but its "
     "delays and outages are those of a Python program.",
@@ -70,7 +75,9 @@ def each_move(
         for move in made
     )
     printed = len(made) <= _MOST_PRINTED and not plan.roaming
-    return Findings("moves", columns, rows, "The outage at each move" if printed else "")
+    held_up = any(move.ended_ns - move.began_ns > _SLOW_NS for move in made)
+    title = "The outage at each move" if printed else ""
+    return Findings("moves", columns, rows, title, _HELD_UP if held_up else "")
 
 
 def outages_ns(

@@ -44,6 +44,11 @@ class Registry:
     def departed(self, es: IPv4Address, now: float) -> None:
         self.fire(es, Event.DEPARTED, now)
 
+    def resign(self) -> None:
+        """Gives up every ES."""
+        for es in self.entries:
+            self.fire(es, Event.RESIGNED, now=0.0)  # which starts no timer
+
     def receive(self, pdu: Control, now: float) -> None:
         """Takes one that is addressed to this IS."""
         if pdu.es not in self.entries:

@@ -73,6 +73,8 @@ class DfpDriver:
             stack.callback(context.sockets.unwatch, source)
         routes.divert([MARKERS, *map(IPv4Network, settings.hosts)], self._tun.name, self._tun.index)
         routes.report(settings.marker, self._tun.index)
+        stack.callback(self._update_routes)
+        stack.callback(self._registry.resign)
         for circuit in settings.circuits:  # FRR has been running, and we have missed its LSPs
             self._ask_for_lsps(circuit, context)
 
