@@ -1,0 +1,110 @@
+"""Does for MRP-MC what an operator would: tells the routers of members, and of planes that go."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from graftlab.errors import HostError
+from graftlab.lab.backend import Nodes, Site
+from graftlab.lab.findings import Findings
+from graftlab.lab.part import Part, Traffic
+from graftlab.plan.mrp.model import MrpPlan
+from graftlab.router.agent.client import Json, RouterClient
+from graftlab.spec.actions import NodeDown, NodeUp, Restart
+from graftlab.spec.model import Event
+
+if TYPE_CHECKING:
+    from graftlab.lab.lab import Lab
+
+_COLUMNS = ("plane", "number", "up", "metric", "labels", "routers", "trees", "carrying")
+
+
+def attach(site: Site, nodes: Nodes) -> Part | None:
+    plan = site.case.extras.get(MrpPlan)
+    return MrpPart(site, plan) if plan and not site.live else None
+
+
+class MrpPart(Part):
+    def __init__(self, site: Site, plan: MrpPlan) -> None:
+        self._plan = plan
+        self._edits = iter(plan.edits)
+        self._clients: dict[str, RouterClient] = {}
+        self._history: dict[str, list[str]] = defaultdict(list)  # what a new agent has missed
+        self._down: set[str] = set()
+        site.stack.callback(self._hang_up_all)
+
+    def start(self, lab: "Lab") -> None:
+        self._agents = lab.agents
+        for router in {router for edit in self._plan.edits for router in edit}:
+            self._clients[router] = self._agents.connect(router)
+
+    def before(self, event: Event) -> None:
+        if isinstance(event.action, NodeDown | Restart):
+            self._hang_up(event.action.node)
+
+    def handle(self, event: Event) -> None:
+        match event.action:
+            case NodeDown(node):
+                self._down.add(node)
+            case NodeUp(node) if node in self._down:
+                self._down.remove(node)
+                self._tell(node, self._history[node])
+            case Restart(node):
+                self._tell(node, self._history[node])
+        for router, lines in next(self._edits).items():
+            self._history[router] += lines
+            self._tell(router, lines)
+
+    def findings(self, traffic: Traffic) -> Sequence[Findings]:
+        for router in list(self._clients):
+            self._hang_up(router)
+        planes: dict[int, list[Json]] = defaultdict(list)
+        carrying: Counter[int] = Counter()
+        for router in (each for each in self._plan.routers if each not in self._down):
+            with self._agents.connect(router) as client:
+                for row in client.show("planes"):
+                    planes[row["plane"]].append(row)
+                carrying.update(r["plane"] for r in client.show("plane-trees") if r["carrying"])
+        rows = tuple(
+            (
+                name,
+                number,
+                "yes" if shown[0]["up"] else "no",
+                shown[0]["metric"],
+                _labels(shown[0]),
+                sum(bool(each["trees"]) for each in shown),
+                sum(each["trees"] for each in shown),
+                carrying[number] if shown[0]["trigger"] else None,
+            )
+            for name, number in self._plan.numbers.items()
+            if (shown := planes[number])
+        )
+        return [Findings("planes", _COLUMNS, rows, "Planes, once traffic had ended")]
+
+    def _tell(self, router: str, lines: Sequence[str]) -> None:
+        if lines and router not in self._down:
+            if router not in self._clients:
+                self._clients[router] = self._agents.connect(router)
+            _check_answers(self._clients[router])
+            self._clients[router].send({"request": "configure", "lines": lines})
+
+    def _hang_up(self, router: str) -> None:
+        if client := self._clients.pop(router, None):
+            with client:
+                _check_answers(client)
+
+    def _hang_up_all(self) -> None:
+        while self._clients:
+            self._clients.popitem()[1].close()
+
+
+def _check_answers(client: RouterClient) -> None:
+    """Of earlier requests: a refusal must not pass for packet loss."""
+    for answer in client.receive():
+        if not answer["ok"]:
+            raise HostError(f"{client.name} refused an event's statements: {answer['error']}")
+
+
+def _labels(plane: Json) -> str:
+    first, last = plane["first_label"], plane["last_label"]
+    return f"under {first}" if plane["labels"] == "stack" else f"{first} to {last}"

@@ -1,0 +1,130 @@
+"""Plans a case's MRP-MC trees, and configures its planes on every router that speaks it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from ipaddress import IPv4Address
+
+from graftlab.errors import Problem, SpecError
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.ldp.domain import Carried, Domain
+from graftlab.plan.mrp import statements
+from graftlab.plan.mrp.edits import Timeline
+from graftlab.plan.mrp.forest import Forest
+from graftlab.plan.mrp.layout import Layout
+from graftlab.plan.mrp.model import Entering, MrpPlan
+from graftlab.plan.schemes.mrp_mc import SCHEME
+from graftlab.router.protocols.mrp.settings import Settings
+from graftlab.spec.actions import LinkDown, NodeDown
+from graftlab.spec.features.ldp import Ldp
+from graftlab.spec.model import Case
+from graftlab.spec.planes import OnPlane, PlaneDown, Planes
+from graftlab.spec.report import hint, quote
+
+
+def finish(draft: CaseDraft) -> None:
+    case, spec = draft.case, draft.case.extras.get(Planes)
+    if problems := [*_faulty_events(case, spec)]:
+        raise SpecError(problems)
+    entering = [each for each in draft.extras if isinstance(each, Entering)]
+    if not spec or not entering:
+        return
+    layout = Layout(draft.network, spec, _absent_at_first(draft))
+    by_ingress = defaultdict(list)
+    for each in entering:
+        by_ingress[each.port.node].append(each)
+    forests = {name: Forest(draft, layout, own) for name, own in by_ingress.items()}
+    problems += _two_ingresses(draft, entering)
+    problems += (each for forest in forests.values() for each in forest.finish_streams())
+    if problems:
+        raise SpecError(problems)
+
+    for name, planes in layout.routers.items():
+        settings = forests[name].settings if name in forests else Settings(planes)
+        draft.configure(name, statements.of_settings(settings))
+    timeline = Timeline(draft, layout, entering, forests)
+    for router, line in timeline.beginning():
+        draft.configure(router, [line])
+    edits = tuple(timeline.edit(event.action) for event in case.events)
+    draft.extras.append(MrpPlan(layout.numbers, tuple(layout.routers), edits))
+    _spare_prefix_labels(draft)
+    _keep_sessions_alive(draft, layout)
+
+
+def _faulty_events(case: Case, spec: Planes | None) -> Iterator[Problem]:
+    names = [each.name for each in spec.all()] if spec else []
+    for event in case.events:
+        if not isinstance(action := event.action, OnPlane):
+            continue
+        if action.plane not in names:
+            fix = hint(action.plane, names, "planes")
+            yield Problem(event.where, f"there is no plane {quote(action.plane)}; {fix}")
+        elif all(flow.delivery != SCHEME.name for flow in case.flows):
+            fix = f"remove it, or give a flow the delivery {SCHEME.name}"
+            yield Problem(event.where, f"{action.verb} has no effect, as no flow uses planes; {fix}")
+
+
+def _absent_at_first(draft: CaseDraft) -> set[str]:
+    """The planes whose first event is plane_up. Warns of each event that changes nothing."""
+    first: dict[str, OnPlane] = {}
+    last: dict[str, OnPlane] = {}
+    for event in draft.case.events:
+        if isinstance(action := event.action, OnPlane):
+            if last.get(action.plane) == action:
+                message = f"{action.verb} of {quote(action.plane)} repeats the event before it"
+                draft.warnings.append(Problem(event.where, f"{message}; remove it"))
+            first.setdefault(action.plane, action)
+            last[action.plane] = action
+    return {name for name, action in first.items() if not isinstance(action, PlaneDown)}
+
+
+def _two_ingresses(draft: CaseDraft, entering: Sequence[Entering]) -> Iterator[Problem]:
+    """A plane has one way to each source."""
+    ingresses: dict[IPv4Address, str] = {}
+    for each in entering:
+        stream = draft.streams[each.stream]
+        if (first := ingresses.setdefault(stream.source, each.port.node)) != each.port.node:
+            yield Problem(
+                stream.flow.where,
+                f'"{stream.sender}" would enter the planes at both "{first}" and '
+                f'"{each.port.node}" from one LAN; send this flow from another host',
+            )
+
+
+def _spare_prefix_labels(draft: CaseDraft) -> None:
+    """If LDP runs only for its sessions, a label for every route would just swell state.csv."""
+    domain = Domain(draft.network, draft.case)
+    carried = any(isinstance(each, Carried) for each in draft.extras)
+    if not (carried or draft.case.extras.get(Ldp) or any(map(domain.own_statements, domain.routers))):
+        for name in domain.routers:
+            draft.configure(name, [f"mpls ldp fec {domain.loopback(name)}/32"])
+
+
+def _keep_sessions_alive(draft: CaseDraft, layout: Layout) -> None:
+    """LDP's sessions follow IP's routes, which may cross more than the link between two peers."""
+    network = draft.network
+    for event in draft.case.events:
+        if isinstance(event.action, LinkDown):
+            links = set(event.action.links)
+        elif isinstance(event.action, NodeDown):
+            links = {hop.link for hop in network.segments.ports[event.action.node]}
+        else:
+            continue
+        if not any(_cuts_a_session(layout, name, links) for name in layout.routers):
+            continue
+        if network.spec.routing == "auto":
+            draft.routing = draft.routing or "ospf"
+        elif network.spec.routing == "static":
+            message = "with routing: static, this cuts LDP's session over a link that still works"
+            draft.warnings.append(Problem(event.where, f"{message}; use auto"))
+        return
+
+
+def _cuts_a_session(layout: Layout, router: str, links: set[int]) -> bool:
+    paths = layout.network.paths
+    return any(
+        hop.link in links
+        for way in paths.gateways(router)
+        if way.peer.node in layout.routers and links.isdisjoint(each.link for each in way.hops)
+        for step in paths.between(router, way.peer.node)
+        for hop in step.hops
+    )

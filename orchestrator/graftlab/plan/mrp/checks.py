@@ -1,0 +1,67 @@
+"""Says why a plane cannot serve a receiver, or serves it by a worse way than it might."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from graftlab.errors import Problem
+from graftlab.plan.mrp.layout import Layout, speaks_mrp
+from graftlab.plan.network import Network
+from graftlab.plan.topology import Path, step_of
+from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.spec.features.ldp import speaker_of
+from graftlab.spec.model import Flow, Role
+
+
+def blocks(network: Network, router: str, receiver: str) -> str:
+    spec = network.nodes[router].spec
+    cause = (
+        f"it has `ldp: {speaker_of(spec)}`, and only our LDP speaks MRP-MC; remove that"
+        if spec.role is Role.ROUTER
+        else f"its role, {spec.role}, does not speak MRP-MC; give it the role router"
+    )
+    return f'"{router}" blocks the way to "{receiver}": {cause}'
+
+
+def obstacles(layout: Layout, plane: int, ingress: str, hosts: Iterable[str]) -> list[str]:
+    """For hosts that the plane does not reach: each blocker once, or else the lack of links."""
+    found: dict[str, str] = {}
+    for host in hosts:
+        if ideal := layout.ideal.delivery(plane, ingress, host):
+            for router in _blockers(layout.network, ideal.path):
+                found.setdefault(router, blocks(layout.network, router, host))
+        else:
+            found.setdefault(
+                "",
+                f'plane "{layout.specs[plane].name}" has no way from "{ingress}" to "{host}"; '
+                'add to its "links", and keep each nested domain in one piece',
+            )
+    return list(found.values())
+
+
+def detour(layout: Layout, plane: int, ingress: str, hosts: Iterable[str]) -> str | None:
+    nodes = layout.network.nodes.values()
+    if len(layout.routers) == sum(node.spec.role.is_router for node in nodes):
+        return None
+    for host in hosts:
+        real, ideal = (each.delivery(plane, ingress, host) for each in (layout, layout.ideal))
+        if real and ideal and ideal.rank[0] < real.rank[0]:
+            for router in _blockers(layout.network, ideal.path):
+                name = layout.specs[plane].name
+                return f'plane "{name}" takes a worse way, as {blocks(layout.network, router, host)}'
+    return None
+
+
+def too_many_branches(flow: Flow, paths: Iterable[Path]) -> Iterator[Problem]:
+    senders = {step_of(way): way.interface.node for path in paths for way in path}
+    for router, branches in Counter(senders.values()).items():
+        if branches > MAX_BRANCHES:
+            yield Problem(
+                flow.where,
+                f'the tree has {branches} branches at "{router}", but a router makes at most '
+                f"{MAX_BRANCHES} copies; spread the receivers over more routers",
+            )
+
+
+def _blockers(network: Network, path: Path) -> list[str]:
+    routers = (way.interface.node for way in path)
+    return [name for name in routers if not speaks_mrp(network.nodes[name])]

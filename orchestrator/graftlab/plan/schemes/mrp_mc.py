@@ -1,0 +1,60 @@
+"""`delivery: mrp-mc`: a tree on one of several routing planes. features/mrp.py grows it."""
+
+from collections.abc import Sequence
+
+from graftlab.errors import SpecError
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.mrp.checks import blocks
+from graftlab.plan.mrp.layout import speaks_mrp
+from graftlab.plan.mrp.model import Entering
+from graftlab.plan.network import Network
+from graftlab.plan.schemes.base import Scheme
+from graftlab.plan.schemes.tree_stream import TreeStream
+from graftlab.spec.model import Case, Flow
+from graftlab.spec.planes import PlaneChoice, Planes, PlaneSpec
+from graftlab.spec.report import hint, quote
+
+
+def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
+    network, named = draft.network, _named_plane(draft.case, flow)
+    gateways = [way.peer.node for way in network.paths.gateways(sender)]
+    adjacent = {way.peer.node for way in network.paths.adjacencies(sender)}
+    beyond = [each for each in receivers if each not in adjacent]
+    on_plane = [each for each in gateways if named and _touches(network, named, each)]
+
+    def objection(ingress: str) -> SpecError | None:
+        if not speaks_mrp(network.nodes[ingress]):
+            return SpecError.at(flow.where, blocks(network, ingress, (beyond or receivers)[0]))
+        if named and on_plane and ingress not in on_plane:
+            message = f'plane "{named.name}" does not reach "{ingress}"; add to its "links"'
+            return SpecError.at(flow.where, message)
+        return None
+
+    objections = list(map(objection, gateways))
+    if beyond and objections and objections[0] and all(objections):
+        raise objections[0]
+    tree = TreeStream(draft, flow, sender, receivers, objection)
+    stream, entrance = tree.finish(), tree.entrance
+    if entrance and entrance.beyond:
+        draft.extras.append(Entering(stream.id, entrance.access.peer, tree.parent, entrance.beyond))
+
+
+def _named_plane(case: Case, flow: Flow) -> PlaneSpec | None:
+    if (spec := case.extras.get(Planes)) is None:
+        raise SpecError.at(
+            flow.delivery_where or flow.where,
+            "delivery mrp-mc needs planes; give the experiment or the case some, as in "
+            "`planes: {fast: {metric: delay}, wide: {metric: bandwidth}}`",
+        )
+    planes, choice = {each.name: each for each in spec.outermost}, flow.extras.get(PlaneChoice)
+    if choice and choice.plane not in planes:
+        fix = hint(choice.plane, planes, "planes")
+        raise SpecError.at(choice.where, f"there is no plane {quote(choice.plane)} for flows; {fix}")
+    return planes[choice.plane] if choice else None
+
+
+def _touches(network: Network, plane: PlaneSpec, router: str) -> bool:
+    return any(hop.link in (plane.links or ()) for hop in network.segments.ports[router])
+
+
+SCHEME = Scheme("mrp-mc", plan, keys=("address", "plane"), is_tree=True, verbs=("join", "leave"))

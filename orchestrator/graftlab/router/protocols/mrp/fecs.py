@@ -1,0 +1,45 @@
+"""The two FECs of §6.2.2, and the tree that they name on a plane."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from graftlab.router.protocols.prefixes import Address, Prefix
+
+
+class Channel(NamedTuple):
+    """The multicast address FEC."""
+
+    source: Address
+    group: Address
+
+
+@dataclass(frozen=True)
+class Kind:
+    """The MRP-MC-FEC: the packets that belong on one plane. None matches any value."""
+
+    source: Prefix | None = None
+    group: Prefix | None = None
+    protocol: int | None = None
+    source_port: int | None = None
+    port: int | None = None
+    dscp: int | None = None
+
+    @property
+    def fields(self) -> tuple[int | None, ...]:
+        """What tells the packets of one channel apart."""
+        return self.protocol, self.source_port, self.port, self.dscp
+
+    def covers(self, channel: Channel) -> bool:
+        """Whether any of the channel's packets can be of this kind."""
+        pairs = zip((self.source, self.group), channel, strict=True)
+        return all(prefix is None or address in prefix for prefix, address in pairs)
+
+    def takes(self, packets: "Kind") -> bool:
+        """Whether, within a channel, it has all the packets of another kind."""
+        return all(own in (None, its) for own, its in zip(self.fields, packets.fields, strict=True))
+
+
+class TreeId(NamedTuple):
+    plane: int
+    channel: Channel
+    kind: Kind
