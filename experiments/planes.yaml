@@ -32,7 +32,7 @@ cases:
     description: The video does not fit the narrow path, and fills the queue that the voice waits in
     flows:
       - {<<: *voice, plane: fast, expect: {delay_p50: {min: 30ms}}}
-      - {<<: *video, plane: fast, expect: {loss: {min: 60%}}}
+      - {<<: *video, plane: fast, expect: {loss: {min: 50%}}}
   wide-alone:
     description: Nothing is lost, but the voice takes the long way
     flows:

@@ -74,7 +74,9 @@ class NestedPlaneShape(_AnyPlaneShape):
 
     noun = "a nested domain's plane"
 
-    carries: fields.Names | None = key("The planes outside whose packets it takes. Default: others.")
+    carries: fields.Names | None = key(
+        "The planes outside whose packets it takes. Default: others."
+    )
 
 
 class DomainShape(Section):

@@ -60,7 +60,9 @@ def _faulty_events(case: Case, spec: Planes | None) -> Iterator[Problem]:
             yield Problem(event.where, f"there is no plane {quote(action.plane)}; {fix}")
         elif all(flow.delivery != SCHEME.name for flow in case.flows):
             fix = f"remove it, or give a flow the delivery {SCHEME.name}"
-            yield Problem(event.where, f"{action.verb} has no effect, as no flow uses planes; {fix}")
+            yield Problem(
+                event.where, f"{action.verb} has no effect, as no flow uses planes; {fix}"
+            )
 
 
 def _absent_at_first(draft: CaseDraft) -> set[str]:
@@ -94,7 +96,9 @@ def _spare_prefix_labels(draft: CaseDraft) -> None:
     """If LDP runs only for its sessions, a label for every route would just swell state.csv."""
     domain = Domain(draft.network, draft.case)
     carried = any(isinstance(each, Carried) for each in draft.extras)
-    if not (carried or draft.case.extras.get(Ldp) or any(map(domain.own_statements, domain.routers))):
+    if not (
+        carried or draft.case.extras.all(Ldp) or any(map(domain.own_statements, domain.routers))
+    ):
         for name in domain.routers:
             draft.configure(name, [f"mpls ldp fec {domain.loopback(name)}/32"])
 

@@ -47,7 +47,9 @@ def detour(layout: Layout, plane: int, ingress: str, hosts: Iterable[str]) -> st
         if real and ideal and ideal.rank[0] < real.rank[0]:
             for router in _blockers(layout.network, ideal.path):
                 name = layout.specs[plane].name
-                return f'plane "{name}" takes a worse way, as {blocks(layout.network, router, host)}'
+                return (
+                    f'plane "{name}" takes a worse way, as {blocks(layout.network, router, host)}'
+                )
     return None
 
 

@@ -98,8 +98,8 @@ class Forest:
                     yield Problem(flow.where, message)
                 else:
                     self._draft.warn(flow, f"a fallback would not serve everyone, as {message}")
-        if message := checks.detour(layout, rule.plane, self.ingress, entering.receivers):
-            self._draft.warn(flow, message)
+        if detour := checks.detour(layout, rule.plane, self.ingress, entering.receivers):
+            self._draft.warn(flow, detour)
 
     def _add_copies(self, entering: Entering, plane: int, channel: Channel) -> None:
         """Another flow's receivers get copies too, if they are members of the same channel."""

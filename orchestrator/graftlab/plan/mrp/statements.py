@@ -33,7 +33,11 @@ def _of_plane(plane: Plane) -> Iterator[str]:
     yield f"domain {plane.domain}" if plane.domain else f"trigger {plane.trigger}"
     yield from (f"carries {each}" for each in plane.carries)
     if labels := plane.labels:
-        yield f"stacked-label {labels[0]}" if plane.stacked else f"label-range {labels[0]} {labels[-1]}"
+        yield (
+            f"stacked-label {labels[0]}"
+            if plane.stacked
+            else f"label-range {labels[0]} {labels[-1]}"
+        )
     if plane.fallback:
         yield f"fallback {plane.fallback}"
     if not plane.up:

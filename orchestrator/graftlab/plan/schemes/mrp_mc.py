@@ -49,7 +49,9 @@ def _named_plane(case: Case, flow: Flow) -> PlaneSpec | None:
     planes, choice = {each.name: each for each in spec.outermost}, flow.extras.get(PlaneChoice)
     if choice and choice.plane not in planes:
         fix = hint(choice.plane, planes, "planes")
-        raise SpecError.at(choice.where, f"there is no plane {quote(choice.plane)} for flows; {fix}")
+        raise SpecError.at(
+            choice.where, f"there is no plane {quote(choice.plane)} for flows; {fix}"
+        )
     return planes[choice.plane] if choice else None
 
 

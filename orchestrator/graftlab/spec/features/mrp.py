@@ -134,7 +134,9 @@ def _nest_well(domains: Sequence[DomainSpec], report: Report) -> bool:
 
 def _check_carriers(planes: Planes, domain: DomainSpec, report: Report) -> None:
     outside = [each.name for each in planes.outside(domain)]
-    unknown = [(each, name) for each in domain.planes for name in each.carries if name not in outside]
+    unknown = [
+        (each, name) for each in domain.planes for name in each.carries if name not in outside
+    ]
     for plane, name in unknown:
         fix = hint(name, outside, "planes of the domain around it")
         report.error(plane.where, f"there is no plane {quote(name)} to carry; {fix}")

@@ -10,7 +10,7 @@ from graftlab.spec.model import Action, Role
 from graftlab.spec.report import hint, quote
 from graftlab.spec.section import Section, key
 
-_Picked = tuple[tuple[int, ...], tuple[str, str], str | None]
+Picked = tuple[tuple[int, ...], tuple[str, str], str | None]
 _SETTINGS = ("rate", "delay", "jitter", "loss", "queue")
 
 
@@ -53,7 +53,7 @@ class MembershipKeys(Section):
     flow: fields.Name | None = key("With join or leave: only the flow of this name.")
 
 
-def _pick(names: list[Text], scope: Scope) -> Iterator[_Picked]:
+def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
     """The links that `[a, b]` or a name stands for, for each pair of nodes."""
     error = scope.report.error
     if len(names) == 1:
@@ -83,13 +83,13 @@ def _pick(names: list[Text], scope: Scope) -> Iterator[_Picked]:
         yield tuple(places), scope.links[places[0]].ends, None
 
 
-def _links(shape: Section, verb: str, scope: Scope) -> Iterator[_Picked]:
+def _links(shape: Section, verb: str, scope: Scope) -> Iterator[Picked]:
     names = getattr(shape, verb)
     if names is not None and len(names) not in (1, 2):
         scope.report.error(
             shape.places[verb], f"{verb} takes two nodes, as [a, b], or a link's name"
         )
-    return _pick(names or [], scope)
+    return pick_links(names or [], scope)
 
 
 def _only_with(shape: Section, name: str, verbs: tuple[str, ...], scope: Scope) -> None:
@@ -116,7 +116,7 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
         scope.report.error(link.where, 'set_link names no link; add "ends: [a, b]" or "name"')
     if not any(map(link.has, _SETTINGS)):
         scope.report.error(link.where, f"set_link changes nothing; add {', '.join(_SETTINGS)}")
-    picked = list(_pick([link.name] if link.name else link.ends or [], scope))
+    picked = list(pick_links([link.name] if link.name else link.ends or [], scope))
     if link.name and link.ends and picked and {*picked[0][1]} != {*link.ends}:
         scope.report.error(link.where, f"link {quote(link.name)} has other ends; remove them")
     loss = None if link.loss is None else float(link.loss)

@@ -132,7 +132,9 @@ def _fact(fact: type[Fact], tlvs: _Tlvs, *, whole: bool) -> Fact:
     (plane,) = _PLANE.unpack(tlvs.one(TlvType.PLANE))
     if fact is Route:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))
-        return Route(plane, source, tuple(map(_segment, tlvs.all(TlvType.SEGMENT) if whole else ())))
+        return Route(
+            plane, source, tuple(map(_segment, tlvs.all(TlvType.SEGMENT) if whole else ()))
+        )
     kind = _kind(tlvs.one(TlvType.MRP_MC_FEC))
     if fact is PlaneMapping:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))

@@ -25,10 +25,6 @@ class Exchange(Extension):
         self._heard: dict[LsrId, dict[Fact, Fact]] = {}  # each by its subject
         self._told: dict[LsrId, dict[Fact, Fact]] = {}
 
-    def __len__(self) -> int:
-        """How many facts it holds, heard or told."""
-        return sum(map(len, (*self._heard.values(), *self._told.values())))
-
     def session_up(self, peer: LsrId, now: float) -> None:
         self._heard[peer], self._told[peer], self.has_news = {}, {}, True
 

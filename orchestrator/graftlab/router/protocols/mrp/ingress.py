@@ -30,7 +30,11 @@ class Ingress:
         self.woken &= self.choices.keys()
 
     def _choice(
-        self, rule: Rule, settings: Settings, nests: Mapping[int, Nest], reach: Callable[[TreeId], int]
+        self,
+        rule: Rule,
+        settings: Settings,
+        nests: Mapping[int, Nest],
+        reach: Callable[[TreeId], int],
     ) -> Choice:
         triggers = {
             TreeId(each.number, rule.channel, rule.kind): each.trigger
@@ -41,7 +45,9 @@ class Ingress:
         before = self.choices[rule].carrier if rule in self.choices else None
         if best and before and before in triggers and reach(best) < reach(before):
             carrier = before  # make before break
-        asleep = [] if rule in self.woken else [t for t in triggers if triggers[t] is Trigger.PACKET]
+        asleep = (
+            [] if rule in self.woken else [t for t in triggers if triggers[t] is Trigger.PACKET]
+        )
         wanted = tuple(
             tree
             for tree, trigger in triggers.items()

@@ -208,10 +208,11 @@ class Speaker:
             requests[_origin(tree)].append(LabelRequest(tree))
         for origin, way in self.ways.items():
             view = self.views[origin[0]]
-            mappings = [PlaneMapping(*origin, kind) for kind in self.kinds.get(origin, ())]
+            facts: list[Fact] = [PlaneMapping(*origin, k) for k in self.kinds.get(origin, ())]
+            facts += requests[origin]
             for peer in (each for each in view.links if each != way.upstream):
                 yield peer, Route(*origin, view.shown(way.segments, peer))
-                yield from ((peer, each) for each in (*mappings, *requests[origin]))
+                yield from ((peer, each) for each in facts)
 
     def _for_upstream(self) -> Iterator[tuple[LsrId, Fact]]:
         for name, tree in self.trees.items():

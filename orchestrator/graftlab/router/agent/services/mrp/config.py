@@ -93,6 +93,8 @@ def _faults(each: Statement, planes: Iterable[int]) -> Iterator[Problem]:
 def _plane_faults(own: Sequence[Statement]) -> Iterator[Problem]:
     lines = {each.setting: each.where for each in own}
     if "label-range" in lines and "stacked-label" in lines:
-        yield Problem(lines["stacked-label"], "the plane has a label-range too; keep one of the two")
+        yield Problem(
+            lines["stacked-label"], "the plane has a label-range too; keep one of the two"
+        )
     if "carries" in lines and "domain" not in lines:
         yield Problem(lines["carries"], 'only a nested plane carries others; give it a "domain"')

@@ -60,14 +60,21 @@ def _block(match: Match, verdict: _Instruction) -> list[_Instruction]:
     """Ends with the verdict on a packet that matches. Any other goes on to the next block."""
     block = [verdict]
     for load, offset, mask, value in reversed(list(_tests(match))):
-        block = [(load, 0, 0, offset), (_AND, 0, 0, mask), (_IF_EQUAL, 0, len(block), value), *block]
+        block = [
+            (load, 0, 0, offset),
+            (_AND, 0, 0, mask),
+            (_IF_EQUAL, 0, len(block), value),
+            *block,
+        ]
     ipv4 = match.source.version == 4
     return [(_SET_X_TO_IPV4_LENGTH, 0, 0, 0) if ipv4 else (_SET_X, 0, 0, 40), *block]
 
 
 def _tests(match: Match) -> Iterator[_Test]:
     ipv4 = match.source.version == 4
-    ethertype, protocol_at, addresses_at, dscp_bit = (0x0800, 9, 12, 2) if ipv4 else (0x86DD, 6, 8, 6)
+    ethertype, protocol_at, addresses_at, dscp_bit = (
+        (0x0800, 9, 12, 2) if ipv4 else (0x86DD, 6, 8, 6)
+    )
     yield _HALF, _ETHERTYPE, _ALL, ethertype
     addresses = match.source.network_address.packed + match.destination.network_address.packed
     for at in range(0, len(addresses), 4):

@@ -47,7 +47,9 @@ class MrpService(Service):
         self._set_labels_aside(wanted.settings, statements)
         self._speaker = self._speaker or Speaker(ldp.speaker, self._context.labels, now)
         self._config = wanted
-        addresses = (each.value[0] for each in statements if each.setting in ("neighbour", "member"))
+        addresses = (
+            each.value[0] for each in statements if each.setting in ("neighbour", "member")
+        )
         found = filter(None, map(self._context.node.neighbour, addresses))
         self._neighbours = {n.address: Route(n.interface, n.index, n.address) for n in found}
         self._tell_speaker()
@@ -63,7 +65,9 @@ class MrpService(Service):
         if table != self.table:
             self.table = table
         self._post_lookouts(speaker)
-        carriers = {r: c.carrier.plane if c.carrier else None for r, c in speaker.ingress.choices.items()}
+        carriers = {
+            r: c.carrier.plane if c.carrier else None for r, c in speaker.ingress.choices.items()
+        }
         for rule, plane in carriers.items():
             if self._carriers.get(rule) != plane:
                 self._context.emit("plane-chosen", **rule.channel._asdict(), plane=plane)
@@ -107,7 +111,9 @@ class MrpService(Service):
             assert plane.labels
             for name, taken in ranges.items():
                 if taken.start < plane.labels.stop and plane.labels.start < taken.stop:
-                    raise SpecError.at(statement.where, f"range {name} has these labels; use others")
+                    raise SpecError.at(
+                        statement.where, f"range {name} has these labels; use others"
+                    )
             ranges[plane.owner] = plane.labels
             lines.append((plane.labels, statement.where))
         if (in_use := space.set_aside(ranges)) is not None:

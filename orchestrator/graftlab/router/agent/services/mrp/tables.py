@@ -17,7 +17,7 @@ _NEXT_LABEL = Entry(lookup=True)
 def table(speaker: Speaker, interfaces: Mapping[IPv4Address, str]) -> Table:
     """`interfaces` has that of each neighbour and member."""
     entries = {name: _entry(tree, interfaces) for name, tree in speaker.trees.items()}
-    labels = {}
+    labels: dict[int, Entry] = {}
     for name, tree in speaker.trees.items():
         labels |= dict.fromkeys(tree.labels[:-1], _NEXT_LABEL)
         labels |= dict.fromkeys(tree.labels[-1:], entries[name])
