@@ -67,6 +67,13 @@ def test_a_session_that_ip_routes_over_a_failing_link_gets_a_routing_protocol(tm
     assert plan_of(tmp_path, testbed, stream(plane="fast"), **keys).cases[0].routing == "ospf"
 
 
+@pytest.mark.parametrize("silent", [False, True])
+def test_ldp_is_told_to_hurry_if_no_carrier_will_tell_of_a_failure(tmp_path, silent):
+    events = [{"at": "1s", "link_down": ["a", "b"], "silent": silent}]
+    plan = plan_of(tmp_path, diamond(), stream(plane="fast"), planes=TWO, events=events)
+    assert ("mpls ldp hold-time 3" in plan.cases[0].setups["a"].lines) == silent
+
+
 def test_every_key_is_written_back(tmp_path):
     match = {"from": "s", "address": "239.0.0.0/8", "protocol": "udp", "port": 1, "source_port": 2}
     planes = {

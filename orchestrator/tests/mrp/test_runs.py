@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pytest
 
 from graftlab.errors import SpecError
+from graftlab.measure.events import play
 from tests.mrp.world import TWO, diamond, stream
 from tests.support import chain, eventually, lab_of, run, run_spec, tshark
 
@@ -22,7 +23,7 @@ class Seen(NamedTuple):
     data: dict  # by port: each stack of labels, with its top TTL
     said: dict  # by LSR ID: the types of message
     values: set  # of our TLVs, in hexadecimal
-    given: set  # labels, in any message
+    given: set  # labels, in our messages
 
 
 def numbers(text):
@@ -43,7 +44,7 @@ def seen_on(folder, *links):
                 assert (kind >= 0x3F00) == (u_bit in ("1", "True"))
                 seen.said[lsr.split(",")[0]].add(kind)
             seen.values.update(values.split(","))
-            seen.given.update(numbers(given))
+            seen.given.update(() if 0x400 in numbers(kinds) else numbers(given))
         else:
             seen.data[int(port)].add((numbers(labels), numbers(",".join(ttls))[0]))
     return found
@@ -58,21 +59,18 @@ def at(share, **verb):
     return {"at": f"{share}%", **verb}
 
 
-def test_the_experiment_loses_only_on_the_narrow_plane(tmp_path):
-    folder = run_spec("planes", tmp_path / "out", "--duration", "300ms", status=None)
-    assert set(folder.drops(case="fast-alone")) >= {("ingress", "queue")}
-    voice, video = (
-        folder.row("receivers", case="two-planes", flow=f, receiver="r1")
-        for f in ("voice", "video")
-    )
-    assert voice["delay_min_ms"] < 40 <= video["delay_min_ms"]
-    assert folder.link("ingress", "short", case="two-planes")["packets"] == voice["sent"]
-    assert folder.link("ingress", "long", case="two-planes")["packets"] == video["sent"]
-    entries = {r["case"]: r["label_entries"] for r in folder.rows("state", node="long")}
-    assert [count - entries["fast-alone"] for count in entries.values()] == [0, 3, 2]
-    assert [(r["routers"], r["carrying"]) for r in folder.rows("planes", case="two-planes")] == [
-        (3, 1)
-    ] * 2
+def test_the_experiment_gives_each_stream_its_own_plane(tmp_path):
+    options = "--duration", "200ms", "--case", "two-planes"
+    folder = run_spec("planes", tmp_path / "out", *options, status=None)
+    voice, video = (folder.row("receivers", flow=f, receiver="r1") for f in ("voice", "video"))
+    assert folder.link("ingress", "short")["packets"] == voice["sent"]
+    assert folder.link("ingress", "long")["packets"] == video["sent"]
+    assert [(r["routers"], r["flows"]) for r in folder.rows("planes")] == [
+        (3, "voice"),
+        (3, "video"),
+    ]
+    short, long = (folder.row("state", node=name) for name in ("short", "long"))
+    assert long["label_entries"] == short["label_entries"] + 1  # the stacked label
 
 
 def test_one_packet_leaves_labelled_and_plain_and_ldpd_ignores_our_messages(tmp_path):
@@ -113,19 +111,23 @@ def test_a_nested_domain_shows_no_label_message_or_hop(tmp_path):
     testbed["links"].append(["c", "q"])
     core = {"routers": [*"bcd"], "planes": {"inner": {"labels": "stack"}}}
     keys = {"planes": {"outer": {}}, "domains": {"core": core}}
-    folder = run(tmp_path, testbed, {"only": stream(["q", "r"])}, "--capture", **keys)
-    assert folder.row()["loss_pct"] == 0
+    lossy = at(30, set_link={"ends": ["c", "d"], "loss": "50%"})
+    case = {"flows": [stream(["q", "r"], size=250)], "events": [lossy]}
+    folder = run(tmp_path, testbed, {"only": case}, "--capture", **keys)
+    assert set(folder.drops()) == {("c", "loss")}  # the ledger sees inside
     seen = seen_on(folder, "ab", "bc", "cd", "de", "er", "cq")
     found = [shape(each, 42000) for each in seen.values()]
     assert found == [(1, 254), (2, 254), (2, 254), (1, 253), (0, 252), (0, 253)]
     inner = {
         label for link in ("bc", "cd") for stack, _ in seen[link].data[42000] for label in stack
     }
-    assert inner <= seen["bc"].given | seen["cd"].given
+    assert inner == seen["bc"].given | seen["cd"].given
+    assert not any(100_000 <= label < 110_000 for label in inner)
     hidden = IPv4Address(next(iter(seen["bc"].said.keys() & seen["cd"].said.keys())))
     assert any(hidden.packed.hex() in value for value in seen["cd"].values)
     for outside in (seen["ab"], seen["de"]):
-        assert not inner & outside.given
+        assert outside.given
+        assert all(100_000 <= label < 110_000 for label in outside.given)
         assert str(hidden) not in outside.said
         assert "0001" in outside.values  # the outer plane's number
         assert not any(hidden.packed.hex() in v or v.startswith("0002") for v in outside.values)
@@ -133,67 +135,74 @@ def test_a_nested_domain_shows_no_label_message_or_hop(tmp_path):
 
 @pytest.fixture(scope="module")
 def changes(tmp_path_factory):
-    fast, both = TWO["fast"], ["q", "r"]
-    moving = TWO | {"fast": fast | {"fallback": "wide"}}
-    lazy = {"fast": fast | {"trigger": "packet", "match": {"dscp": 46}}}
-    lazy["wide"] = TWO["wide"] | {"trigger": "packet"}
-    core = {"core": {"routers": [*"abd"], "planes": {"inner": {}}}}
+    def to_both(name, **keys):
+        return stream(["q", "r"], name=name, size=250, **keys)
+
+    lazy = {name: plane | {"trigger": "packet"} for name, plane in TWO.items()}
+    lazy["fast"]["match"] = {"dscp": 46, "protocol": "udp", "port": 5004}
     cases = {
-        "moved": (moving, [at(20, plane_down="fast"), at(50, plane_up="fast")]),
-        "dropped": (TWO, [at(30, plane_down="fast")]),
-        "members": (TWO, [at(20, join="r"), at(30, restart="d"), at(40, leave="q")]),
-        "failure": (TWO, [at(20, link_down=["b", "d"])]),
-        "nested": (TWO, [at(20, set_link={"ends": ["b", "d"], "loss": "50%"})]),
+        "planes": {
+            "planes": TWO | {"fast": TWO["fast"] | {"fallback": "wide"}, "lone": TWO["fast"]},
+            "flows": [to_both("moved", plane="fast"), to_both("dropped", plane="lone")],
+            "events": [at(10, plane_down=["fast", "lone"]), at(55, plane_up="fast")],
+        },
+        "failure": {
+            "planes": TWO,
+            "flows": [to_both("rerouted", plane="fast")],
+            "events": [at(10, link_down=["b", "d"])],
+        },
+        "lazy": {
+            "planes": lazy,
+            "flows": [
+                to_both("four", dscp=46, port=5004),
+                to_both("six", dscp=46, port=5004, family="ipv6"),
+                to_both("other", dscp=46),
+            ],
+        },
     }
-    cases = {
-        name: {"flows": [stream(both, plane="fast", size=250)], "planes": planes, "events": events}
-        for name, (planes, events) in cases.items()
-    }
-    cases["nested"]["domains"] = core
-    for family in ("ipv4", "ipv6"):
-        cases[family] = {"flows": [stream(both, dscp=46, size=250, family=family)], "planes": lazy}
-    return run(tmp_path_factory.mktemp("changes"), diamond(), cases, duration="1s")
+    return run(tmp_path_factory.mktemp("changes"), diamond(), cases, duration="1500ms")
 
 
-def last_came(folder, case, receiver):
-    rows = [p for p in folder.packets() if (p["case"], p["receiver"]) == (case, receiver)]
-    return max(rows, key=lambda row: row["sequence"])["arrival_ns"] is not None
+def last_came(folder, flow):
+    rows = [row for row in folder.packets() if (row["flow"], row["receiver"]) == (flow, "r")]
+    return max(rows, key=lambda row: row["seq"])["received_ns"] is not None
 
 
 def trees(folder, case):
-    return [row["trees"] for row in folder.rows("planes", case=case)]
+    return [(row["trees"], row["flows"]) for row in folder.rows("planes", case=case)]
 
 
 def test_a_planes_flows_are_moved_or_dropped(changes):
-    assert changes.link("a", "c", case="moved")["packets"] > 0
-    assert last_came(changes, "moved", "r")
-    assert trees(changes, "moved") == [3, 0]
-    assert changes.link("a", "c", case="dropped")["packets"] == 0
-    assert changes.drops(case="dropped")["a", "lsp-down"][0] > 200
-    assert trees(changes, "dropped") == [0, 0]
-
-
-def test_members_come_and_go_and_a_restarted_router_still_knows_them(changes):
-    assert last_came(changes, "members", "r")
-    assert changes.link("b", "q", case="members")["packets"] < changes.row(case="members")["sent"]
-    assert changes.row("receivers", case="members", receiver="r")["expected"] < 500
+    assert changes.link("a", "c", case="planes")["packets"] > 0
+    assert last_came(changes, "moved")
+    assert not last_came(changes, "dropped")
+    assert changes.drops(case="planes")["a", "lsp-down"][0] > 300
+    assert trees(changes, "planes") == [(3, "moved"), (0, None), (0, None)]
 
 
 def test_a_tree_goes_round_a_failed_link(changes):
-    assert last_came(changes, "failure", "r")
+    assert last_came(changes, "rerouted")
     assert changes.link("c", "d", case="failure")["packets"] > 0
     assert changes.row("receivers", case="failure", receiver="q")["loss_pct"] == 0
 
 
-def test_the_ledger_finds_losses_inside_a_nested_domain(changes):
-    assert set(changes.drops(case="nested")) == {("b", "loss")}
+def test_a_first_packet_builds_its_own_tree_alone_and_is_counted_as_lost(changes):
+    assert changes.drops(case="lazy")["a", "lsp-down"][0] >= 3
+    assert all(last_came(changes, flow) for flow in ("four", "six", "other"))
+    assert trees(changes, "lazy") == [(6, "four, six"), (4, "other")]
 
 
-@pytest.mark.parametrize("case", ["ipv4", "ipv6"])
-def test_the_first_packet_builds_its_own_tree_and_is_counted_as_lost(changes, case):
-    assert changes.drops(case=case)["a", "lsp-down"][0] >= 1
-    assert last_came(changes, case, "r")
-    assert trees(changes, case) == [3, 0]
+def test_members_come_and_go_and_a_restarted_router_is_told_of_them(tmp_path):
+    events = [at(0, join="r"), at(0, restart="d"), at(0, leave="q")]
+    case = {"flows": [stream(["q", "r"], plane="fast")], "planes": TWO, "events": events}
+    with lab_of(tmp_path, diamond(), case) as lab, lab.agents.connect("b") as client:
+
+        def branches():
+            return [(len(r["routers"]), len(r["hosts"])) for r in client.show("plane-trees")]
+
+        assert branches() == [(0, 1)]
+        play(lab, lambda: 0, 1, lambda: None)
+        eventually(lambda: branches() == [(1, 0)])
 
 
 def test_a_router_shows_its_planes_and_refuses_what_does_not_fit(tmp_path):

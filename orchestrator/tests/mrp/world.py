@@ -83,7 +83,7 @@ class World:
 
     def start(self, name):
         self.sessions[name], self.spaces[name] = Sessions(self, name), LabelSpace(self.rng)
-        self.speakers[name] = Speaker(self.sessions[name], self.spaces[name], 0)
+        self.speakers[name] = Speaker(self.sessions[name], self.spaces[name], self.rng, 0)
 
     def restart(self, name):
         before, self.cut = self.cut, self.cut | {h.link for h in self.network.segments.ports[name]}

@@ -1,6 +1,6 @@
 """Does for MRP-MC what an operator would: tells the routers of members, and of planes that go."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,8 @@ from graftlab.spec.model import Event
 if TYPE_CHECKING:
     from graftlab.lab.lab import Lab
 
-_COLUMNS = ("plane", "number", "up", "metric", "labels", "routers", "trees", "carrying")
+_COLUMNS = ("plane", "number", "up", "metric", "labels", "routers", "trees", "flows")
+_MOST_NAMED = 4
 
 
 def attach(site: Site, nodes: Nodes) -> Part | None:
@@ -26,7 +27,7 @@ def attach(site: Site, nodes: Nodes) -> Part | None:
 
 class MrpPart(Part):
     def __init__(self, site: Site, plan: MrpPlan) -> None:
-        self._plan = plan
+        self._plan, self._streams = plan, site.case.streams
         self._edits = iter(plan.edits)
         self._clients: dict[str, RouterClient] = {}
         self._history: dict[str, list[str]] = defaultdict(list)  # what a new agent has missed
@@ -59,12 +60,17 @@ class MrpPart(Part):
         for router in list(self._clients):
             self._hang_up(router)
         planes: dict[int, list[Json]] = defaultdict(list)
-        carrying: Counter[int] = Counter()
+        carriers: dict[tuple[str, ...], int] = {}
         for router in (each for each in self._plan.routers if each not in self._down):
             with self._agents.connect(router) as client:
                 for row in client.show("planes"):
                     planes[row["plane"]].append(row)
-                carrying.update(r["plane"] for r in client.show("plane-trees") if r["carrying"])
+                for row in (each for each in client.show("plane-trees") if each["carrying"]):
+                    carriers[row["source"], row["group"], row["fec"]] = row["plane"]
+        flows: dict[int | None, dict[str, None]] = defaultdict(dict)
+        for stream, (channel, kind, _) in sorted(self._plan.rules.items()):
+            carrier = carriers.get(tuple(map(str, (*channel, kind))))
+            flows[carrier][self._streams[stream].flow.name] = None
         rows = tuple(
             (
                 name,
@@ -74,7 +80,7 @@ class MrpPart(Part):
                 _labels(shown[0]),
                 sum(bool(each["trees"]) for each in shown),
                 sum(each["trees"] for each in shown),
-                carrying[number] if shown[0]["trigger"] else None,
+                _some(list(flows[number])),
             )
             for name, number in self._plan.numbers.items()
             if (shown := planes[number])
@@ -103,6 +109,11 @@ def _check_answers(client: RouterClient) -> None:
     for answer in client.receive():
         if not answer["ok"]:
             raise HostError(f"{client.name} refused an event's statements: {answer['error']}")
+
+
+def _some(names: Sequence[str]) -> str | None:
+    more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+    return ", ".join(names[:_MOST_NAMED]) + more or None
 
 
 def _labels(plane: Json) -> str:

@@ -6,16 +6,13 @@ from ipaddress import IPv4Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.ldp.domain import Carried, Domain
-from graftlab.plan.mrp import statements
+from graftlab.plan.mrp import sessions, statements
 from graftlab.plan.mrp.edits import Timeline
 from graftlab.plan.mrp.forest import Forest
 from graftlab.plan.mrp.layout import Layout
 from graftlab.plan.mrp.model import Entering, MrpPlan
 from graftlab.plan.schemes.mrp_mc import SCHEME
 from graftlab.router.protocols.mrp.settings import Settings
-from graftlab.spec.actions import LinkDown, NodeDown
-from graftlab.spec.features.ldp import Ldp
 from graftlab.spec.model import Case
 from graftlab.spec.planes import OnPlane, PlaneDown, Planes
 from graftlab.spec.report import hint, quote
@@ -45,9 +42,10 @@ def finish(draft: CaseDraft) -> None:
     for router, line in timeline.beginning():
         draft.configure(router, [line])
     edits = tuple(timeline.edit(event.action) for event in case.events)
-    draft.extras.append(MrpPlan(layout.numbers, tuple(layout.routers), edits))
-    _spare_prefix_labels(draft)
-    _keep_sessions_alive(draft, layout)
+    rules = {n: rule for forest in forests.values() for n, rule in forest.taken_by.items()}
+    draft.extras.append(MrpPlan(layout.numbers, tuple(layout.routers), edits, rules))
+    sessions.spare_prefix_labels(draft)
+    sessions.prepare_for_failures(draft, layout)
 
 
 def _faulty_events(case: Case, spec: Planes | None) -> Iterator[Problem]:
@@ -90,45 +88,3 @@ def _two_ingresses(draft: CaseDraft, entering: Sequence[Entering]) -> Iterator[P
                 f'"{stream.sender}" would enter the planes at both "{first}" and '
                 f'"{each.port.node}" from one LAN; send this flow from another host',
             )
-
-
-def _spare_prefix_labels(draft: CaseDraft) -> None:
-    """If LDP runs only for its sessions, a label for every route would just swell state.csv."""
-    domain = Domain(draft.network, draft.case)
-    carried = any(isinstance(each, Carried) for each in draft.extras)
-    if not (
-        carried or draft.case.extras.all(Ldp) or any(map(domain.own_statements, domain.routers))
-    ):
-        for name in domain.routers:
-            draft.configure(name, [f"mpls ldp fec {domain.loopback(name)}/32"])
-
-
-def _keep_sessions_alive(draft: CaseDraft, layout: Layout) -> None:
-    """LDP's sessions follow IP's routes, which may cross more than the link between two peers."""
-    network = draft.network
-    for event in draft.case.events:
-        if isinstance(event.action, LinkDown):
-            links = set(event.action.links)
-        elif isinstance(event.action, NodeDown):
-            links = {hop.link for hop in network.segments.ports[event.action.node]}
-        else:
-            continue
-        if not any(_cuts_a_session(layout, name, links) for name in layout.routers):
-            continue
-        if network.spec.routing == "auto":
-            draft.routing = draft.routing or "ospf"
-        elif network.spec.routing == "static":
-            message = "with routing: static, this cuts LDP's session over a link that still works"
-            draft.warnings.append(Problem(event.where, f"{message}; use auto"))
-        return
-
-
-def _cuts_a_session(layout: Layout, router: str, links: set[int]) -> bool:
-    paths = layout.network.paths
-    return any(
-        hop.link in links
-        for way in paths.gateways(router)
-        if way.peer.node in layout.routers and links.isdisjoint(each.link for each in way.hops)
-        for step in paths.between(router, way.peer.node)
-        for hop in step.hops
-    )

@@ -38,6 +38,7 @@ class Forest:
         start = Ingress()
         start.choose(self.settings, self.settings.nests(), lambda _: 0)
         self._start = start.choices
+        self.taken_by: dict[int, Rule] = {}  # by stream
 
     def finish_streams(self) -> Iterator[Problem]:
         """Gives each stream the copies of the plane that it starts on."""
@@ -51,6 +52,7 @@ class Forest:
             stream = self._draft.streams[each.stream]
             rules = self._rules[channel_of(stream)]
             if rule := next((r for r in rules if r.kind.takes(packets_of(stream))), None):
+                self.taken_by[stream.id] = rule
                 yield from self._check(each, rule)
                 if carrier := self._start[rule].carrier:
                     self._add_copies(each, carrier.plane, rule.channel)

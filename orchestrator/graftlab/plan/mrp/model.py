@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from graftlab.plan.ldp.domain import NeedsLdp
 from graftlab.plan.model import Interface, Stream
 from graftlab.router.protocols.mrp.fecs import Channel, Kind
+from graftlab.router.protocols.mrp.settings import Rule
 
 Edit = Mapping[str, tuple[str, ...]]  # statements, by router, in the order to send them
 
@@ -25,6 +26,7 @@ class MrpPlan:
     numbers: Mapping[str, int]  # of the planes
     routers: tuple[str, ...]
     edits: tuple[Edit, ...]  # one for each of the case's events
+    rules: Mapping[int, Rule]  # by stream: the one that takes it at its ingress
 
 
 def channel_of(stream: Stream) -> Channel:

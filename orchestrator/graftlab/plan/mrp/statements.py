@@ -21,9 +21,7 @@ def of_settings(settings: Settings) -> Iterator[str]:
     for number, plane in settings.planes.items():
         yield from (on_plane(number, words) for words in _of_plane(plane))
     for place, (kind, number) in enumerate(settings.classes, start=1):
-        for name, value in {"plane": number, **vars(kind)}.items():
-            if value is not None:
-                yield f"mpls mrp class {place} {name.replace('_', '-')} {value}"
+        yield from (f"mpls mrp class {place} {each}" for each in (f"plane {number}", *kind.words()))
     for (source, group), interface in settings.channels.items():
         yield f"mpls mrp channel {source} {group} interface {interface}"
 

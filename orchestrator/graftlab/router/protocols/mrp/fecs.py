@@ -24,6 +24,14 @@ class Kind:
     port: int | None = None
     dscp: int | None = None
 
+    def __str__(self) -> str:
+        return " ".join(self.words()) or "any"
+
+    def words(self) -> list[str]:
+        """Each field that is given, as the configuration language has it."""
+        given = ((name, value) for name, value in vars(self).items() if value is not None)
+        return [f"{name.replace('_', '-')} {value}" for name, value in given]
+
     @property
     def fields(self) -> tuple[int | None, ...]:
         """What tells the packets of one channel apart."""

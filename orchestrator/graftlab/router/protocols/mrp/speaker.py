@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
+from random import Random
 from typing import NamedTuple
 
 from graftlab.router.protocols import prefixes
@@ -65,7 +66,7 @@ class _Lease(NamedTuple):
 class Speaker:
     """Call `advance` after LDP's, and install `trees` before LDP's output is sent."""
 
-    def __init__(self, ldp: LdpSpeaker, labels: LabelSpace, now: float) -> None:
+    def __init__(self, ldp: LdpSpeaker, labels: LabelSpace, rng: Random, now: float) -> None:
         self.settings = Settings()
         self.exchange = Exchange(ldp)
         self.ingress = Ingress()
@@ -73,7 +74,7 @@ class Speaker:
         self.ways: dict[Origin, Way] = {}
         self.kinds: dict[Origin, list[Kind]] = {}  # the FECs that are mapped to each plane
         self.trees: dict[TreeId, Tree] = {}  # those that lead to a member
-        self._ldp, self._space = ldp, labels
+        self._ldp, self._space, self._rng = ldp, labels, rng
         self._neighbours: Mapping[IPv4Address, prefixes.Route] = {}
         self._leases: dict[_Lease, int] = {}
         ldp.extend(self.exchange, now)
@@ -197,9 +198,17 @@ class Speaker:
         for lease in self._leases.keys() - wanted.keys():
             self._space.release(self._leases.pop(lease))
         for lease, outer in wanted.items():
-            if label := self._leases.get(lease) or self._space.allocate(lease.owner):
+            if label := self._leases.get(lease) or self._allocate(lease):
                 self._leases[lease] = label
                 self.trees[lease.tree].labels = (*outer, label)
+
+    def _allocate(self, lease: _Lease) -> int | None:
+        """At random in a range, or a restarted router would give out labels that are in use."""
+        if lease.owner and lease.pool:
+            label = self._rng.choice(lease.pool)
+            if self._space.claim(label, lease.owner):
+                return label
+        return self._space.allocate(lease.owner)
 
     def _for_downstream(self, requested: list[TreeId]) -> Iterator[tuple[LsrId, Fact]]:
         """Every neighbour hears it all, so one that loses its way can change to us at once."""

@@ -4,13 +4,8 @@ from collections.abc import Callable, Iterator
 from ipaddress import IPv4Address
 
 from graftlab.router.agent.service import Row
-from graftlab.router.protocols.mrp.fecs import Kind, TreeId
+from graftlab.router.protocols.mrp.fecs import TreeId
 from graftlab.router.protocols.mrp.speaker import Speaker
-
-
-def _words(kind: Kind) -> str:
-    given = ((name, value) for name, value in vars(kind).items() if value is not None)
-    return " ".join(f"{name.replace('_', '-')} {value}" for name, value in given) or "any"
 
 
 def _planes(speaker: Speaker) -> Iterator[Row]:
@@ -45,7 +40,7 @@ def _routes(speaker: Speaker) -> Iterator[Row]:
 
 def _mappings(speaker: Speaker) -> Iterator[Row]:
     for (plane, source), kinds in speaker.kinds.items():
-        yield from ({"plane": plane, "source": source, "fec": _words(each)} for each in kinds)
+        yield from ({"plane": plane, "source": source, "fec": str(each)} for each in kinds)
 
 
 def _trees(speaker: Speaker) -> Iterator[Row]:
@@ -63,7 +58,7 @@ def _trees(speaker: Speaker) -> Iterator[Row]:
 
 
 def _name(tree: TreeId) -> Row:
-    return {"plane": tree.plane, **tree.channel._asdict(), "fec": _words(tree.kind)}
+    return {"plane": tree.plane, **tree.channel._asdict(), "fec": str(tree.kind)}
 
 
 TOPICS: dict[str, Callable[[Speaker], Iterator[Row]]] = {

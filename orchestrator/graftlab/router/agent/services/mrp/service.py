@@ -45,7 +45,8 @@ class MrpService(Service):
             message = 'MRP-MC speaks over LDP\'s sessions; add "mpls ldp enable"'
             raise SpecError.at(statements[0].where, message)
         self._set_labels_aside(wanted.settings, statements)
-        self._speaker = self._speaker or Speaker(ldp.speaker, self._context.labels, now)
+        if self._speaker is None:
+            self._speaker = Speaker(ldp.speaker, self._context.labels, self._context.rng, now)
         self._config = wanted
         addresses = (
             each.value[0] for each in statements if each.setting in ("neighbour", "member")
