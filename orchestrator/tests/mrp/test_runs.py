@@ -1,7 +1,7 @@
 """MRP-MC in real labs, judged by captures."""
 
 import subprocess
-from collections import defaultdict
+from collections import Counter, defaultdict
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ FIELDS += ["ldp.msg.tlv.generic.label"]
 
 class Seen(NamedTuple):
     data: dict  # by port: each stack of labels, with its top TTL
-    said: dict  # by LSR ID: the types of message
+    said: dict  # by LSR ID: how many messages of each type
     values: set  # of our TLVs, in hexadecimal
     given: set  # labels, in our messages
 
@@ -34,7 +34,7 @@ def seen_on(folder, *links):
     merged = folder.path / "all.pcapng"
     files = [folder.path / "captures" / "only" / f"{a}--{b}.pcap" for a, b in links]
     subprocess.run(["mergecap", "-a", "-I", "none", "-w", merged, *files], check=True)
-    found = {link: Seen(defaultdict(set), defaultdict(set), set(), set()) for link in links}
+    found = {link: Seen(defaultdict(set), defaultdict(Counter), set(), set()) for link in links}
     for row in tshark(merged, "ldp || _ws.malformed || (udp && !icmp && !icmpv6)", *FIELDS):
         place, malformed, port, labels, *ttls, lsr, kinds, u_bits, values, given = row
         seen = found[links[int(place)]]
@@ -42,7 +42,7 @@ def seen_on(folder, *links):
         if lsr:
             for kind, u_bit in zip(numbers(kinds), u_bits.split(","), strict=True):
                 assert (kind >= 0x3F00) == (u_bit in ("1", "True"))
-                seen.said[lsr.split(",")[0]].add(kind)
+                seen.said[lsr.split(",")[0]][kind] += 1
             seen.values.update(values.split(","))
             seen.given.update(() if 0x400 in numbers(kinds) else numbers(given))
         else:
@@ -101,8 +101,9 @@ def test_one_packet_leaves_labelled_and_plain_and_ldpd_ignores_our_messages(tmp_
     assert {*next(iter(seen["cd"].data[42002]))[0]} <= seen["cd"].given
 
     ours, ldpds = sorted(seen["bf"].said.values(), key=lambda kinds: 0x3F07 not in kinds)
-    assert {0x3F01, 0x3F03, 0x3F07} <= ours
-    assert ldpds <= {0x100, 0x200, 0x201, 0x300, 0x400, 0x403}  # no Notification, and no Withdraw
+    assert {0x3F01, 0x3F03, 0x3F07} <= ours.keys()
+    assert ours[0x200] == ldpds[0x200] == 1  # one session throughout
+    assert ldpds.keys() <= {0x100, 0x200, 0x201, 0x300, 0x400, 0x403}  # no Notification
 
 
 def test_a_nested_domain_shows_no_label_message_or_hop(tmp_path):
