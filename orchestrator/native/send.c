@@ -2,7 +2,8 @@
  *
  * Arguments: RECORDS SHIFT PROCESSOR. The file SHIFT holds how far stalls have moved the schedule.
  * Set-up: SOCKET STREAM ADDRESS PORT PAYLOAD PACKETS PATTERN GAP_NS PHASE ON_NS OFF_NS SEED.
- * Any command starts the streams. It is answered twice: at once, and when they have ended. */
+ * The one command is the time to start the streams at, or 0 for now. It is answered twice: at once,
+ * and when they have ended. */
 #include <arpa/inet.h>
 #include <math.h>
 #include <netdb.h>
@@ -218,9 +219,9 @@ int main(int argc, char **argv)
     }
     struct load load = become_punctual(SENDER_SHARE_PCT, atoi(argv[3]));
     answer("{}");
-    await_command();
+    read_line(line);
 
-    sender.origin = now() + LEAD;
+    sender.origin = atoll(line) ? atoll(line) : now() + LEAD;
     snprintf(line, sizeof line, "{\"start_ns\": %" PRId64 "}", sender.origin);
     answer(line);
     while (schedule.count) {

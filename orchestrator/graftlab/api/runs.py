@@ -34,6 +34,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     cluster: str | None = None,
+    inventory: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Runs an experiment as `graftlab run` does, and returns its result folder.
 
@@ -54,6 +55,7 @@ def run(
     study = prepare(model, [case] if isinstance(case, str) else case)
     for problem in (*study.warnings, *study.unused_on(backend, inside or "netns")):
         log.warning("%s", problem)
-    with Place(backend, inside or "netns", cluster).open(log.info) as venue:
+    machines = None if inventory is None else Path(inventory)
+    with Place(backend, inside or "netns", cluster, machines).open(study, log.info) as venue:
         recorder = open_result(study, venue, None if out is None else Path(out), resume=resume)
         return Result(run_study(study, venue, recorder, _Logged(), capture=capture))

@@ -60,8 +60,12 @@ def run(
         str | None,
         typer.Option(metavar="ADDRESS", help="Spread the runs over this Dask scheduler's workers."),
     ] = None,
+    inventory: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Cut each lab across this Ansible inventory's machines."),
+    ] = None,
 ) -> None:
-    """Run an experiment and print its tables. Needs root, except in a VM or on a cluster."""
+    """Run an experiment and print its tables. Needs root, except in a VM or on other machines."""
     from graftlab.study.places import Place
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
@@ -76,7 +80,7 @@ def run(
     study = prepare(load_experiment(spec, overrides), case or ())
     inside = inside or Inside.NETNS
     warn((*study.warnings, *study.unused_on(backend, inside)))
-    with Place(backend.value, inside.value, cluster).open(say) as venue:
+    with Place(backend.value, inside.value, cluster, inventory).open(study, say) as venue:
         result = _run(study, venue, open_result(study, venue, out, resume=resume), capture)
     for miss in result.misses:
         say(miss, "red")

@@ -99,10 +99,9 @@ class Agents:
         self._spares = {
             name: [self._spare(name) for _ in range(min(_SPARES, self._revivals[name]))]
             for name in site.mortal
-            if name in nodes.namespaces
         }
         self._namespaces = nodes.namespaces
-        for name, node in site.network.nodes.items():
+        for name, node in site.here.items():
             if site.engines.in_kernel(node):
                 kernel_mpls.prepare(site.sandbox, nodes.namespaces[name], node)
 
@@ -176,7 +175,7 @@ class Agents:
 
     def connect(self, router: str) -> RouterClient:
         """A new connection to the router's JSON interface."""
-        with entered(self._namespaces[router]):
+        with entered(self._site.share.door(router, self._namespaces)):
             return RouterClient.connect(router)
 
     def _spare(self, router: str) -> AgentHost:

@@ -11,7 +11,9 @@ from typing import Protocol
 from graftlab.lab.engines import Engines
 from graftlab.lab.process import Process
 from graftlab.lab.sandbox import Sandbox
+from graftlab.lab.share import WHOLE, Share
 from graftlab.plan import CasePlan, Network
+from graftlab.plan.model import NodePlan
 from graftlab.spec.actions import NodeDown, Restart
 
 
@@ -27,13 +29,19 @@ class Site:
     stack: ExitStack  # whatever is made goes on here, to be undone
     logs: Path | None  # for the log of a part that fails; the folder is not made until then
     live: bool = False  # kept running for a user, and not measured
+    share: Share = WHOLE
+
+    @cached_property
+    def here(self) -> Mapping[str, NodePlan]:
+        """The nodes that this machine has."""
+        return {name: node for name, node in self.network.nodes.items() if self.share.has(name)}
 
     @cached_property
     def mortal(self) -> tuple[str, ...]:
         """The routers whose agent an event kills. Each needs a process of its own."""
         actions = (event.action for event in self.case.spec.events)
         names = dict.fromkeys(a.node for a in actions if isinstance(a, NodeDown | Restart))
-        return tuple(name for name in names if self.network.nodes[name].spec.role.is_router)
+        return tuple(n for n in names if n in self.here and self.here[n].spec.role.is_router)
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,8 @@ class Capture:
         items = [f"socket {descriptor}" for descriptor in descriptors]
         with ExitStack() as files:
             for link in network.links:
+                if not any(end in namespaces for end in link.spec.ends):
+                    continue
                 file = files.enter_context((folder / f"{file_name(link.title)}.pcap").open("wb"))
                 descriptors.append(file.fileno())
                 near, far = link.interfaces

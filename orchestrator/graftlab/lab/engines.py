@@ -18,13 +18,17 @@ class Engines:
     forwarding: str  # ebpf or kernel
     links: str  # line, netem or line+netem; veth if no link is shaped
     changing: frozenset[int] = frozenset()  # the links that events touch
+    cut: frozenset[int] = frozenset()  # those that go from one machine to another
 
     def on_line(self, link: LinkPlan) -> bool:
         """Whether the link line carries it. Otherwise its two ends are one veth pair."""
-        return (link.spec.shaped or _changes(link, self.changing)) and not self.on_netem(link)
+        return (link.spec.shaped or self._needs_line(link)) and not self.on_netem(link)
 
     def on_netem(self, link: LinkPlan) -> bool:
-        return "netem" in self.links and _suits_netem(link) and not _changes(link, self.changing)
+        return "netem" in self.links and _suits_netem(link) and not self._needs_line(link)
+
+    def _needs_line(self, link: LinkPlan) -> bool:
+        return _among(link, self.changing) or _among(link, self.cut)
 
     def in_kernel(self, node: NodePlan) -> bool:
         """Whether the router forwards by Linux's MPLS routes. Otherwise it does by eBPF."""
@@ -35,8 +39,8 @@ class Engines:
         return self.forwarding == "kernel" and standard and not shared
 
 
-def _changes(link: LinkPlan, changing: frozenset[int]) -> bool:
-    return link.interfaces[0].hop.link in changing
+def _among(link: LinkPlan, links: frozenset[int]) -> bool:
+    return link.interfaces[0].hop.link in links
 
 
 def _changing(network: Network, case: CasePlan) -> frozenset[int]:
@@ -61,7 +65,11 @@ def _suits_netem(link: LinkPlan) -> bool:
 
 
 def choose_engines(
-    network: Network, *, in_containers: bool, case: CasePlan | None = None
+    network: Network,
+    *,
+    in_containers: bool,
+    case: CasePlan | None = None,
+    cut: frozenset[int] = frozenset(),
 ) -> Engines:
     routing, changing = (case.routing, _changing(network, case)) if case else (None, frozenset())
     spec = network.spec
@@ -69,8 +77,9 @@ def choose_engines(
     return Engines(
         routing=usual_routing if spec.routing == "auto" else spec.routing,
         forwarding=_forwarding(spec.forwarding, in_containers),
-        links=_links(network, changing),
+        links=_links(network, changing | cut),
         changing=changing,
+        cut=cut,
     )
 
 
@@ -85,12 +94,12 @@ def _forwarding(wanted: str, in_containers: bool) -> str:
     return wanted
 
 
-def _links(network: Network, changing: frozenset[int]) -> str:
+def _links(network: Network, on_line: frozenset[int]) -> str:
     used = {
         "netem" if _suits_netem(link) and has_netem() else "line"
         for link in network.links
-        if link.spec.shaped and not _changes(link, changing)
+        if link.spec.shaped and not _among(link, on_line)
     }
-    if changing:
+    if on_line:
         used.add("line")
     return "+".join(sorted(used)) or "veth"

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -24,6 +24,7 @@ from graftlab.lab.next_hops import next_hops
 from graftlab.lab.part import Part
 from graftlab.lab.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.sandbox import Sandbox
+from graftlab.lab.share import WHOLE, Share
 from graftlab.plan import Network
 from graftlab.plan.ipv6 import address as ipv6_of
 from graftlab.plan.model import CasePlan, Hop, Interface
@@ -48,6 +49,7 @@ class Lab:
     agents: Agents
     capture: Capture | None
     parts: tuple[Part, ...]
+    share: Share
 
     @property
     def namespaces(self) -> Mapping[str, int]:
@@ -62,7 +64,8 @@ class Lab:
 
     def join_groups(self, stack: ExitStack) -> None:
         """Once a host has joined, each of its sockets that is bound to the port hears the group."""
-        for name, setup in self.case.setups.items():
+        for name in self.namespaces:
+            setup = self.case.setups[name]
             indexes = {each.name: each.index for each in self.network.nodes[name].interfaces}
             for group, interface in setup.groups:
                 with entered(self.namespaces[name]):
@@ -80,13 +83,14 @@ def running(
     backend: Backend | None = None,
     logs: Path | None = None,
     measured: bool = True,
+    share: Share = WHOLE,
 ) -> Iterator[Lab]:
     """Builds the network and yields it once every LSP is up. Nothing of it outlives the block.
 
     A lab that is not `measured` leaves the processors for others to claim.
     """
     backend = backend or NetnsBackend()
-    engines = choose_engines(network, in_containers=backend.in_containers, case=case)
+    engines = choose_engines(network, in_containers=backend.in_containers, case=case, cut=share.cut)
     routing.check(network, engines.routing, in_containers=backend.in_containers)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
@@ -94,17 +98,20 @@ def running(
         hub = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
         with entered(hub):  # see native/punctual.h
             rtnetlink.apply([rtnetlink.link_up(rtnetlink.LOOPBACK)], "start the lab")
-        site = Site(network, case, engines, sandbox, hub, stack, logs, live=not measured)
+        site = Site(
+            network, case, engines, sandbox, hub, stack, logs, live=not measured, share=share
+        )
         nodes = backend.create(site)
         namespaces = nodes.namespaces
+        share.connect(site, namespaces)
         meter = stack.enter_context(closing(Meter(network, case, engines.on_line)))
         line = Line(site, nodes, processor)
-        for name, node in network.nodes.items():
+        for name, node in site.here.items():
             with entered(namespaces[name]):
                 for interface in node.interfaces:  # a device that is up would first be quiesced
                     meter.watch(interface)
                 wiring.set_up(site, node)
-        _await_carrier(network, namespaces)
+        _await_carrier(site, namespaces)
 
         capture = None
         if captures:
@@ -114,9 +121,14 @@ def running(
             stack.callback(capture.close)
         attached = (attach(site, nodes) for attach in offered("graftlab.lab.parts", "attach"))
         parts = tuple(part for part in attached if part)
+        share.meet()
         if engines.routing != "static":
             routing.Routing(site, nodes).await_routes()
-        agents = Agents(site, nodes)
+        # No router is to hear another machine's before it listens. FRR's hellos cannot wait.
+        with line.paused() if share.cut and engines.routing == "static" else nullcontext():
+            share.meet()
+            agents = Agents(site, nodes)
+            share.meet()
         lab = Lab(
             network,
             case,
@@ -131,20 +143,26 @@ def running(
             agents,
             capture,
             parts,
+            share,
         )
         for part in parts:
             part.start(lab)
         agents.await_lsps()
+        share.meet()
         for part in parts:
             part.await_ready()
-        for node in network.nodes.values():
-            run_commands(nodes, node.spec)
+        share.meet()
+        for name, node in network.nodes.items():
+            if share.has(name):
+                run_commands(nodes, node.spec)
+            if node.spec.run:  # a later node's commands may count on these
+                share.meet()
         yield lab
 
 
-def _await_carrier(network: Network, namespaces: Mapping[str, int]) -> None:
+def _await_carrier(site: Site, namespaces: Mapping[str, int]) -> None:
     deadline = time.monotonic() + _CARRIER_S
-    for name, node in network.nodes.items():
+    for name, node in site.here.items():
         with entered(namespaces[name]):
             while not devices.all_running(interface.name for interface in node.interfaces):
                 if time.monotonic() > deadline:

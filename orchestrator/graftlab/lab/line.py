@@ -3,9 +3,11 @@
 import json
 import os
 import random
+import signal
 import struct
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from graftlab import shipped
@@ -75,6 +77,7 @@ class Line:
         links = enumerate(site.network.links)
         self._links = {place: link for place, link in links if site.engines.on_line(link)}
         ends = [end for link in self._links.values() for end in link.interfaces]
+        ends = [end for end in ends if end.node in site.here]
         self._hops = {far_index(end): end.hop for end in ends}
         self._records = os.memfd_create("graftlab-deaths")
         site.stack.callback(os.close, self._records)
@@ -84,10 +87,23 @@ class Line:
             longest = max(end.device_mtu for end in ends) + _ETHERNET_HEADERS
             argv = map(str, (shipped.native("graftlab-line"), self._records, longest, processor))
             self._process = site.sandbox.start(site.hub, "the link line", [*argv], [self._records])
-            seeds = random.Random(site.case.seed)
+            # A link that is here only because it is cut draws last, so that a cut changes no loss.
+            seeds, uncut = random.Random(site.case.seed), replace(site.engines, cut=frozenset())
             self._process.set_up(
-                each for link in self._links.values() for each in _directions(link, seeds)
+                direction
+                for link in sorted(self._links.values(), key=lambda link: not uncut.on_line(link))
+                for end, direction in zip(link.interfaces, _directions(link, seeds), strict=True)
+                if end.node in site.here
             )
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Frames wait in its ring meanwhile."""
+        if self._process:
+            os.kill(self._process.pid, signal.SIGSTOP)
+        yield
+        if self._process:
+            os.kill(self._process.pid, signal.SIGCONT)
 
     def cut(self, link: int) -> None:
         """What it holds dies, as does all that comes until `mend`. The carrier stays as it is."""
@@ -111,9 +127,10 @@ class Line:
         self._process.tell(f"plug {far_index(end)} {far_index(port)}")
 
     def _command(self, verb: str, link: int, rest: str = "") -> None:
-        ends = self._links[link].interfaces
-        assert self._process
-        self._process.tell("\n".join(f"{verb} {far_index(end)} {rest}" for end in ends))
+        ends = (far_index(end) for end in self._links[link].interfaces)
+        if commands := [f"{verb} {end} {rest}" for end in ends if end in self._hops]:
+            assert self._process
+            self._process.tell("\n".join(commands))
 
     def report(self) -> LineReport:
         if self._process is None:

@@ -84,7 +84,8 @@ class Links:
 
     def downtimes(self) -> tuple[Downtime, ...]:
         with self._lock:
-            return (*self._past, *self._present.values())
+            spells = (*self._past, *self._present.values())
+        return tuple(each for each in spells if each.interface.node in self._site.here)
 
     def _cut(self, link: int, cause: str | None, *, silent: bool) -> None:
         for end in self._ends[link]:
@@ -102,7 +103,7 @@ class Links:
         if causes and not before:
             self._line.cut(link)
         if (carrier := not any(causes.values())) == any(before.values()):
-            for end in self._ends[link]:
+            for end in (end for end in self._ends[link] if end.node in self._site.here):
                 request = _LINK.pack(far_index(end), _IFF_UP * carrier, _IFF_UP)
                 self._hub.ask(_RTM_SETLINK, request, ACKNOWLEDGE)
         if before and not causes:

@@ -13,7 +13,8 @@ _LIMIT = (1 << 31) - 1  # netem counts packets in flight as waiting, and a cable
 
 class Netem:
     def __init__(self, site: Site, nodes: Nodes) -> None:
-        links = list(filter(site.engines.on_netem, site.network.links))
+        here = (link for link in site.network.links if link.spec.ends[0] in site.here)
+        links = list(filter(site.engines.on_netem, here))
         self._longest_s = max((link.spec.delay_ns for link in links), default=0) / 1e9
         self._taken = self._landed = 0
         self._empty_at = 0.0

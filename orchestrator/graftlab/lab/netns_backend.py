@@ -21,7 +21,7 @@ _FRR_STATE = ("/var/tmp", "/var/lib/frr")  # what its daemons write to, outside 
 class NetnsNodes:
     def __init__(self, site: Site) -> None:
         self._site = site
-        sandbox, nodes = site.sandbox, site.network.nodes
+        sandbox, nodes = site.sandbox, site.here
         self.namespaces = {
             name: sandbox.add_namespace(roles.sysctls(node.spec.role))
             for name, node in nodes.items()

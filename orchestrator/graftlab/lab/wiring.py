@@ -39,11 +39,12 @@ def make_links(site: Site, namespaces: Mapping[str, int]) -> None:
 
 
 def link_commands(site: Site, link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
-    if not site.engines.on_line(link):
+    here = [interface for interface in link.interfaces if interface.node in site.here]
+    if here and not site.engines.on_line(link):
         near, far = (_device(interface, paths) for interface in link.interfaces)
         yield f"link add {near} type veth peer {far}"
         return
-    for interface in link.interfaces:
+    for interface in here:
         index = far_index(interface)
         yield (
             f"link add name line{index} index {index} mtu {interface.device_mtu} up "

@@ -4,8 +4,9 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +14,16 @@ from graftlab.errors import HostError
 from graftlab.lab.findings import Findings
 from graftlab.lab.lab import Lab
 from graftlab.lab.part import Traffic
+from graftlab.lab.share import Review
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
-from graftlab.measure.drop import HOST_REASONS, UNATTRIBUTED, UNTRACED, Drop
+from graftlab.measure.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
 from graftlab.measure.events import Happening, play
-from graftlab.measure.fidelity import LATE_NS, Evidence
+from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
 from graftlab.measure.iperf3 import Iperf3, Transfer
 from graftlab.measure.ledger import Ledger, account
 from graftlab.measure.membership import Stays, stays_of
+from graftlab.measure.merging import joined, merged, retimed, retimed_transfers
 from graftlab.measure.probe import Probe, Records, Stalls
 from graftlab.measure.record import Record, collect
 from graftlab.plan import Network
@@ -87,6 +90,7 @@ class Measurement:
     traffic_s: float
     teardown_s: float
     findings: tuple[Findings, ...] = ()
+    review: Review = field(default_factory=Review)
 
 
 def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> Observations:
@@ -97,50 +101,92 @@ def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> 
 def run_case(
     building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
 ) -> Measurement:
+    """Of a lab on one machine."""
+    measurement = run_share(building, duration_ns, on_progress)
+    assert measurement
+    return measurement
+
+
+def run_share(
+    building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
+) -> Measurement | None:
+    """Each machine of a lab runs this, and the leader gets the measurement."""
     began = time.monotonic()
     with building as lab, ExitStack() as stack:
+        share = lab.share
         probe = Probe(lab, stack) if lab.case.probed else None
-        iperf3 = Iperf3(lab, stack, duration_ns)
-
-        def look_around() -> None:
-            lab.sandbox.check()
-            iperf3.finished()
-            on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
-
-        iperf3.start()  # first, as it has a handshake to get through
-        start_ns = probe.start() if probe else time.monotonic_ns()
-
-        def origin_ns() -> int:
-            return start_ns + (probe.shift_ns() if probe else 0)
-
-        for part in lab.parts:
-            part.keep_time(origin_ns)
-            part.begin(start_ns, duration_ns)
-        happenings = play(lab, origin_ns, duration_ns, look_around)
-        while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
-            look_around()
-        while (transfers := iperf3.finished()) is None:
-            look_around()
-            time.sleep(_POLL_S / 4)
-        observed = _with_transfers(_await_landing(lab, probe, start_ns, happenings), transfers)
+        played = _play(lab, probe, Iperf3(lab, stack, duration_ns), duration_ns, on_progress)
+        stalls = share.gather(played.stalls)
+        observed = _await_landing(lab, probe, played.start_ns, played.happenings)
+        transfers = joined(share.hand_in(retimed_transfers(played.transfers, share.timeline())))
         ended = time.monotonic()
-        findings: tuple[Findings, ...] = ()
+        review = share.review()
+        findings: list[Findings] = []
         if lab.parts:
-            traffic = _traffic(observed.record)
-            findings = tuple(each for part in lab.parts for each in part.findings(traffic))
+            traffic = _traffic(observed.record) if observed else Traffic({}, {}, {}, {}, {})
+            findings = [each for part in lab.parts for each in part.findings(traffic)]
+        findings = [each for some in share.gather(findings) for each in some]
         lab.agents.stop()
+        share.meet()
         if lab.capture and (missed := lab.capture.flush()):
             raise HostError(f"the capture fell behind and lacks {missed} frames; use a lower rate")
         lab.sandbox.check()
+    if observed is None:
+        return None
+    observed = _with_transfers(observed, transfers)
     first_packet = min(observed.beginnings)
+    in_all = Stalls(sum(each.count for each in stalls), max(each.shift_ns for each in stalls))
     return Measurement(
         observed,
-        evidence_of(lab.case, observed, stalls, duration_ns),
+        evidence_of(lab.case, observed, in_all, duration_ns),
         setup_s=first_packet - began,
         traffic_s=ended - first_packet,
         teardown_s=time.monotonic() - ended,
-        findings=findings,
+        findings=tuple(findings),
+        review=review,
     )
+
+
+class _Played(NamedTuple):
+    start_ns: int
+    happenings: tuple[Happening, ...]
+    stalls: Stalls
+    transfers: tuple[Transfer, ...]
+
+
+def _play(
+    lab: Lab,
+    probe: Probe | None,
+    iperf3: Iperf3,
+    duration_ns: int,
+    on_progress: Callable[[float], None],
+) -> _Played:
+    """Returns when this machine has sent all its traffic, and had all its events."""
+
+    def look_around() -> None:
+        lab.sandbox.check()
+        iperf3.finished()
+        on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
+
+    iperf3.start()  # first, as it has a handshake to get through
+    agreed_ns = lab.share.agree_on_start()
+    start_ns = probe.start(agreed_ns) if probe else agreed_ns or time.monotonic_ns()
+
+    def origin_ns() -> int:
+        """Other machines would not hear in time of a stall here."""
+        return start_ns + (probe.shift_ns() if probe and lab.share.is_whole else 0)
+
+    for part in lab.parts:
+        part.keep_time(origin_ns)
+        part.begin(start_ns, duration_ns)
+    happenings = play(lab, origin_ns, duration_ns, look_around)
+    while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
+        look_around()
+    while (transfers := iperf3.finished()) is None:
+        look_around()
+        time.sleep(_POLL_S / 4)
+    on_progress(1.0)
+    return _Played(start_ns, happenings, stalls, transfers)
 
 
 def _traffic(record: Record) -> Traffic:
@@ -173,24 +219,29 @@ def _with_transfers(observed: Observations, transfers: Sequence[Transfer]) -> Ob
 
 def _await_landing(
     lab: Lab, probe: Probe | None, start_ns: int, happenings: Sequence[Happening]
-) -> Observations:
+) -> Observations | None:
     """Returns when each packet has arrived or is in the ledger, or has had ample time to."""
-    deadline = time.monotonic() + _GRACE_S
+    share, deadline = lab.share, time.monotonic() + _GRACE_S
     while True:
-        if lab.line.report().held:
+        if any(share.gather(lab.line.report().held)):
             deadline = time.monotonic() + _GRACE_S
             time.sleep(_PAUSE_S)
             continue
-        observed = observe(lab.network, lab.case, collect(lab, probe, happenings), start_ns)
-        if time.monotonic() > deadline:
+        own, observed = collect(lab, probe, happenings), None
+        if records := share.hand_in(retimed(own, share.timeline())):
+            record = merged(lab.network, lab.case, records)
+            observed = observe(lab.network, lab.case, record, start_ns)
+            del record
+        reasons = {drop.reason for drop in observed.all_drops} if observed else set()
+        overdue, reasons = share.gather((time.monotonic() > deadline, reasons))[0]
+        if overdue:
             return observed
-        if observed.all_drops:  # a packet that an agent still held would have passed for one
+        if reasons:  # a packet that an agent still held would have passed for a drop
             time.sleep(_PAUSE_S)
-        explained = all(drop.reason != UNATTRIBUTED for drop in observed.all_drops)
-        record = observed.record
-        if explained and not record.line.held and lab.meter.read() == record.meter:
+        explained = reasons.isdisjoint((UNATTRIBUTED, UNDERLAY))
+        if explained and all(share.gather(not own.line.held and lab.meter.read() == own.meter)):
             return observed
-        del observed, record  # or two copies of the records would be held at once
+        del observed, own, records  # or two copies of the records would be held at once
 
 
 def evidence_of(
@@ -203,7 +254,7 @@ def evidence_of(
     timed = [np.concatenate(parts) for parts in by_tool if sum(map(len, parts))] or [np.zeros(1)]
     lateness = np.concatenate(timed)
     p50, p99, worst = np.percentile(lateness, [50, 99, 100]) / 1e3
-    links = [timing for timing in observed.record.line.timing.values() if timing.delivered]
+    links = pooled(observed.record.line.timing.values())
     host_drops = sum(drop.packets for drop in observed.all_drops if drop.reason in HOST_REASONS)
     if observed.transfers:  # the ledger holds only the probe's share of these
         host_drops = max(host_drops, observed.record.line.overflowed)

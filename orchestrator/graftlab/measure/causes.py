@@ -11,7 +11,7 @@ import numpy as np
 from graftlab.lab.links import Downtime
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
-from graftlab.measure.drop import LINK_DOWN, NODE_DOWN, UNATTRIBUTED
+from graftlab.measure.drop import LINK_DOWN, NODE_DOWN, UNATTRIBUTED, UNDERLAY
 from graftlab.measure.record import Record
 from graftlab.measure.trace import Leg
 from graftlab.plan import Network
@@ -104,7 +104,8 @@ class Causes:
             lost &= ~overflowed
             yield Cause(leg.start, "backlog", overflowed)
         if lost:
-            yield Cause(leg.start, UNATTRIBUTED, lost)
+            tunnelled = passage.hop.link in self._record.tunnelled
+            yield Cause(leg.start, UNDERLAY if tunnelled else UNATTRIBUTED, lost)
 
     def in_node(self, leg: Leg, packets: Bits, *, whole: bool) -> Iterator[Cause]:
         """Unless it lost the `whole` packets, a router need have no cause: it has no branch."""

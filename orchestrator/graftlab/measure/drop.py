@@ -5,8 +5,10 @@ from dataclasses import dataclass
 LINK_DOWN, NODE_DOWN = "link-down", "node-down"
 JOINING, LEAVING, NOT_IN_TREE = "joining", "leaving", "not-in-tree"  # no packet died of these
 UNATTRIBUTED = "unattributed"
+UNDERLAY = "underlay"  # between two machines of one lab
 UNTRACED = "untraced"  # iperf3's datagrams, which nothing follows on their way
-HOST_REASONS = ("socket", "backlog", UNATTRIBUTED)  # the modelled network would not have lost them
+# The modelled network would not have lost these.
+HOST_REASONS = ("socket", "backlog", UNDERLAY, UNATTRIBUTED)
 
 
 @dataclass(frozen=True)

@@ -79,9 +79,11 @@ def _carry_out(lab: Lab, action: Action) -> None:
         case NodeUp(node):
             lab.agents.revive(node)  # first, so that the old label table forwards nothing more
             lab.links.restore(node)
+            lab.share.meet()  # a part on another machine may dial the new agent
         case Restart(node):
             if lab.agents.kill(node):
                 lab.agents.revive(node)
+            lab.share.meet()
 
 
 def _sleep_until(time_ns: int) -> None:

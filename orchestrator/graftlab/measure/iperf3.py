@@ -81,31 +81,32 @@ class Transfer:
 
 
 class _Pair:
-    """The client and the server of one stream."""
+    """The client and the server of one stream, as far as they are on this machine."""
 
     def __init__(self, lab: Lab, stream: Stream, stack: ExitStack) -> None:
         self._lab, self._stack, self.stream = lab, stack, stream
         self.name = f'iperf3 of flow "{stream.flow.name}"'
         self._size = packet_size(lab.network, stream)
         (self._receiver,) = stream.receivers
-        self._departures = self._tap(stream.sender)
+        self._sends, self._receives = map(lab.share.has, (stream.sender, self._receiver))
+        self._departures = self._tap(stream.sender) if self._sends else None
         is_udp = stream.flow.protocol is Transport.UDP
-        self._arrivals = self._tap(self._receiver) if is_udp else None
+        self._arrivals = self._tap(self._receiver) if is_udp and self._receives else None
         self._timekeeper = None
-        if is_udp:
+        if is_udp and self._sends:
             timekeeper = Timekeeper(lab.namespaces[stream.sender], stream)
             self._timekeeper = stack.enter_context(closing(timekeeper))
-        self._programs: list[Program] = []
-        self._server = self._launch(self._receiver, "server", server_options(stream))
-        self.began: float | None = None
+        self._programs: dict[str, Program] = {}
+        if self._receives:
+            self._launch(self._receiver, "server", server_options(stream))
+        self.began = None if self._sends else 0.0
 
     def _tap(self, node: str) -> Tap:
         return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
 
-    def _launch(self, node: str, part: str, options: Sequence[object]) -> Program:
+    def _launch(self, node: str, part: str, options: Sequence[object]) -> None:
         program = Program(self._lab, node, f"{self.name}: the {part}", options)
-        self._programs.append(self._stack.enter_context(closing(program)))
-        return program
+        self._programs[part] = self._stack.enter_context(closing(program))
 
     def listening(self) -> bool:
         return self._server_has(_LISTENING)
@@ -114,41 +115,52 @@ class _Pair:
         return self._server_has(_ESTABLISHED)
 
     def _server_has(self, state: str) -> bool:
+        if not self._receives:
+            return True
         table = "tcp6" if self.stream.flow.family is Family.IPV6 else "tcp"
         with entered(self._lab.namespaces[self._receiver]):
             rows = map(str.split, Path("/proc/thread-self/net", table).read_text().splitlines())
         port = f":{self.stream.port:04X}"
         return any(row[1].endswith(port) and row[3] == state for row in rows)
 
-    def connect(self, duration_ns: int) -> None:
+    def hold(self) -> None:
         """The kernel accepts the client's connection, but the server is mute until `release`."""
-        self._server.pause()
-        options = client_options(self.stream, self._size, duration_ns)
-        self._launch(self.stream.sender, "client", options)
+        if self._receives:
+            self._programs["server"].pause()
+
+    def connect(self, duration_ns: int) -> None:
+        if self._sends:
+            options = client_options(self.stream, self._size, duration_ns)
+            self._launch(self.stream.sender, "client", options)
+
+    def forget_stragglers(self) -> None:
+        """Those of an earlier attempt."""
+        for tap in filter(None, (self._departures, self._arrivals)):
+            tap.take()
 
     def release(self) -> None:
-        for tap in filter(None, (self._departures, self._arrivals)):
-            tap.take()  # the stragglers of an earlier attempt
-        self._server.resume()
+        if self._receives:
+            self._programs["server"].resume()
 
     def sending(self) -> bool:
-        if self.began is None and self._departures.take():
+        if self.began is None and self._departures and self._departures.take():
             self.began = time.monotonic()
             self._departures.close()  # a tap costs a little for each packet
         return self.began is not None
 
     def transfer(self) -> Transfer | None:
         """None until both ends have finished. A crash is reported ahead of its peer's complaint."""
-        for program in filter(Program.signalled, self._programs):
+        for program in filter(Program.signalled, self._programs.values()):
             program.result()
         if self._timekeeper:
             self._timekeeper.read()
-        match [program.result() for program in self._programs]:
-            case [dict(server), dict(client)] if self.began is not None:
-                arrived = self._arrivals.take() if self._arrivals else 0
-                late = self._timekeeper.lateness_ns() if self._timekeeper else None
-                return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
-        return None
+        reports = {part: program.result() for part, program in self._programs.items()}
+        client, server = reports.get("client", {}), reports.get("server", {})
+        if client is None or server is None or self.began is None:
+            return None
+        arrived = self._arrivals.take() if self._arrivals else 0
+        late = self._timekeeper.lateness_ns() if self._timekeeper else None
+        return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
 
 
 class Iperf3:
@@ -167,9 +179,14 @@ class Iperf3:
 
     def start(self) -> None:
         """Returns as soon as every stream is sending data."""
+        if not self._streams:
+            return
         _prepare_hosts(self._lab, self._streams)
         for patience_s in _PATIENCE_OF_ATTEMPTS_S:
             self._connect()
+            for pair in self._pairs:
+                pair.forget_stragglers()
+            self._lab.share.meet()
             # All at once, or the first stream's data would crowd out the others' handshakes.
             for pair in self._pairs:
                 pair.release()
@@ -189,6 +206,9 @@ class Iperf3:
         if deaf := self._await(_Pair.listening, PATIENCE_S):
             raise HostError(f"{deaf[0].name} did not listen within {PATIENCE_S:.0f} s")
         for pair in self._pairs:
+            pair.hold()
+        self._lab.share.meet()
+        for pair in self._pairs:
             pair.connect(self._duration_ns)
         if cut_off := self._await(_Pair.connected, _CONNECTING_S + self._handshake_s):
             stream = cut_off[0].stream
@@ -199,13 +219,14 @@ class Iperf3:
             )
 
     def _await(self, ready: Callable[[_Pair], bool], patience_s: float) -> list[_Pair]:
-        """Returns the pairs that were not ready in time."""
+        """Returns the pairs that were not ready in time, on any machine."""
         deadline = time.monotonic() + patience_s
         waiting = self._pairs
         while (waiting := [p for p in waiting if not ready(p)]) and time.monotonic() < deadline:
             self._collect()
             time.sleep(0.001)
-        return waiting
+        late = set().union(*self._lab.share.gather({pair.stream.id for pair in waiting}))
+        return [pair for pair in self._pairs if pair.stream.id in late]
 
     def _collect(self) -> list[_Pair]:
         """Returns the pairs that are still running."""
@@ -246,9 +267,9 @@ def _prepare_hosts(lab: Lab, streams: Sequence[Stream]) -> None:
     for stream in streams:
         ports[stream.sender].append(stream.source_port)
         ports[stream.receivers[0]].append(stream.port)
-    for node, own in ports.items():
+    for node in filter(lab.share.has, ports):
         settings = {
-            "ip_local_reserved_ports": ",".join(map(str, own)),
+            "ip_local_reserved_ports": ",".join(map(str, ports[node])),
             "tcp_max_tw_buckets": "0",
             "tcp_timestamps": "1",  # `header_bytes` counts on them
         }

@@ -57,17 +57,19 @@ def _listener(stream: Stream, receiver: str) -> tuple[str, Family, int]:
 
 
 class Probe:
-    """A case's probe streams. Times are of the host's monotonic clock, which all nodes share."""
+    """The ends of a case's probe streams on this machine. Times are of its monotonic clock."""
 
     def __init__(self, lab: Lab, stack: ExitStack) -> None:
         self._lab = lab
         self._stack = stack
-        self._streams = lab.case.probed
+        self._streams, has = lab.case.probed, lab.share.has
+        self._sending = [stream for stream in self._streams if has(stream.sender)]
+        self._hearing = [(s, name) for s in self._streams for name in s.receivers if has(name)]
         self._sent_file = self._record_file()
         self._arrival_file = self._record_file()
         self._shift_file = self._record_file()
 
-        wanted = (_listener(stream, name) for stream in self._streams for name in stream.receivers)
+        wanted = (_listener(stream, name) for stream, name in self._hearing)
         self._places = {listener: place for place, listener in enumerate(dict.fromkeys(wanted))}
         listening = [self._listen(*listener) for listener in self._places]
         lab.join_groups(stack)
@@ -79,7 +81,7 @@ class Probe:
         )
         self._receiver.set_up(map(str, listening))
 
-        sending = [self._connect(stream) for stream in self._streams]
+        sending = [self._connect(stream) for stream in self._sending]
         files = self._sent_file, self._shift_file
         self._sender = lab.sandbox.start(
             lab.hub,
@@ -87,11 +89,11 @@ class Probe:
             [*map(str, (shipped.native("graftlab-send"), *files, lab.processor))],
             [*files, *sending],
         )
-        self._sender.set_up(map(_describe, self._streams, sending))
+        self._sender.set_up(map(_describe, self._sending, sending))
 
-    def start(self) -> int:
-        """Returns the time at which the schedule begins, which is a moment ahead."""
-        return int(json.loads(self._sender.ask("go"))["start_ns"])
+    def start(self, at_ns: int | None = None) -> int:
+        """Returns the time at which the schedule begins, by default a moment ahead."""
+        return int(json.loads(self._sender.ask(str(at_ns or 0)))["start_ns"])
 
     def shift_ns(self) -> int:
         """How far stalls have moved the schedule so far."""
@@ -106,21 +108,23 @@ class Probe:
 
     def progress(self) -> float:
         done = os.fstat(self._sent_file).st_size // SENT.itemsize
-        return done / sum(stream.packets for stream in self._streams)
+        return done / sum(stream.packets for stream in self._sending) if self._sending else 1.0
 
     def sent(self) -> dict[int, Records]:
         """By stream, in order of sequence number."""
-        ids = [stream.id for stream in self._streams]
+        if not (ids := [stream.id for stream in self._sending]):
+            return {}
         groups = grouped(self._sent_file, SENT, ids, lambda part: part["stream"].astype(np.int64))
         return dict(zip(ids, groups, strict=True))
 
     def arrivals(self) -> dict[tuple[int, str], Records]:
         """By stream and receiver, in order of arrival, duplicates included."""
+        if not self._hearing:
+            return {}
         self._receiver.ask("flush")
         keys = {
             (stream.id, name): stream.id << 32 | self._places[_listener(stream, name)]
-            for stream in self._streams
-            for name in stream.receivers
+            for stream, name in self._hearing
         }
         # By stream id. The last place is for all that bear another, and admits none of them.
         packets, lengths = np.zeros((2, self._streams[-1].id + 2), np.uint32)

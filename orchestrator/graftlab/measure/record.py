@@ -29,6 +29,7 @@ class Record:
     happenings: tuple[Happening, ...] = ()
     downtimes: tuple[Downtime, ...] = ()
     refusals: Mapping[tuple[int, str], tuple[str, str]] = field(default_factory=dict)
+    tunnelled: frozenset[int] = frozenset()  # the links that go from one machine to another
 
 
 def collect(lab: Lab, probe: Probe | None, happenings: Sequence[Happening]) -> Record:
@@ -37,7 +38,7 @@ def collect(lab: Lab, probe: Probe | None, happenings: Sequence[Happening]) -> R
     line = lab.line.report()
     sent, arrivals = (probe.sent(), probe.arrivals()) if probe else ({}, {})
     downtimes = lab.links.downtimes()
-    complete = all(
+    complete = lab.share.is_whole and all(
         bits.of_numbers(records["sequence"], len(sent[stream])).bit_count() == len(sent[stream])
         for (stream, _), records in arrivals.items()
     )
@@ -55,6 +56,7 @@ def collect(lab: Lab, probe: Probe | None, happenings: Sequence[Happening]) -> R
         tuple(happenings),
         downtimes,
         {key: cause for part in lab.parts for key, cause in part.refusals().items()},
+        lab.share.cut,
     )
 
 

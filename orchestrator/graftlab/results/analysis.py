@@ -1,7 +1,7 @@
 """Turns one measurement into the record of a run."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,13 +69,20 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
 def run_of(
     slot: Slot, network: Network, case: CasePlan, measurement: Measurement, parts: ByReceiver
 ) -> Run:
-    observed, name = measurement.observed, case.spec.name
+    observed, review, name = measurement.observed, measurement.review, case.spec.name
 
     def figures_of(flows: Collection[Flow], prediction: Prediction) -> Figures:
         names = {flow.name for flow in flows}
         own = [part for part in parts.values() if case.streams[part.stream].flow.name in names]
         transfers = [each for each in observed.transfers if each.stream.flow.name in names]
-        return pooled_figures(own, transfers, slot.duration_ns, prediction)
+        errors = review.delay_errors_ms.items()
+        return replace(
+            pooled_figures(own, transfers, slot.duration_ns, prediction),
+            delay_error_ms=max(
+                (ms for (id_, _), ms in errors if case.streams[id_].flow.name in names),
+                default=None,
+            ),
+        )
 
     def churn_of(flows: Collection[Flow]) -> dict[str, float | None]:
         names = {flow.name for flow in flows}
@@ -103,7 +110,7 @@ def run_of(
         seed=slot.seed,
         duration_s=slot.duration_ns / 1e9,
         figures=figures,
-        receivers=tuple(_receivers(case, parts, observed, slot.duration_ns)),
+        receivers=tuple(_receivers(case, parts, measurement, slot.duration_ns)),
         links=tuple(link_counts(network, case, observed.record.meter)) if case.probed else (),
         drops=observed.drops,
         lsps=tuple(
@@ -116,7 +123,11 @@ def run_of(
             for router, status in observed.routers.items()
         },
         evidence=measurement.evidence,
-        disturbances=(*measurement.evidence.disturbances(), *_staggered(observed, slot)),
+        disturbances=(
+            *measurement.evidence.disturbances(),
+            *review.disturbances,
+            *_staggered(observed, slot),
+        ),
         misses=tuple(missed),
         setup_s=measurement.setup_s,
         traffic_s=measurement.traffic_s,
@@ -135,6 +146,7 @@ def run_of(
             *effects.findings,
             router_state(network, observed.routers),
             *measurement.findings,
+            *review.findings,
         ),
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
@@ -154,14 +166,16 @@ def _churn(
 
 
 def _receivers(
-    case: CasePlan, parts: ByReceiver, observed: Observations, duration_ns: int
+    case: CasePlan, parts: ByReceiver, measurement: Measurement, duration_ns: int
 ) -> Iterator[ReceiverFigures]:
-    transfers = {each.stream.id: [each] for each in observed.transfers}
+    transfers = {each.stream.id: [each] for each in measurement.observed.transfers}
+    errors_ms = measurement.review.delay_errors_ms
     for stream in case.streams:
         for name in stream.receivers:
             own = [parts[stream.id, name]] if (stream.id, name) in parts else []
             prediction = case.predictions[stream.id, name]
             figures = pooled_figures(own, transfers.get(stream.id, []), duration_ns, prediction)
+            figures = replace(figures, delay_error_ms=errors_ms.get((stream.id, name)))
             flow = stream.flow
             yield ReceiverFigures(flow.name, stream.sender, name, figures, flow.background)
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from graftlab.errors import Location, SpecError
 from graftlab.lab.capture import file_name
+from graftlab.lab.split import review
 from graftlab.plan.model import CasePlan
 from graftlab.results import packets, typeset
 from graftlab.results.analysis import ByReceiver
@@ -83,7 +84,17 @@ def _digest(run: Run, result: Result) -> dict[str, Any]:
         "fidelity": run.fidelity,
         "disturbances": run.disturbances,
         "evidence": asdict(run.evidence),
+    } | _spread(run)
+
+
+def _spread(run: Run) -> dict[str, Any]:
+    """Of a lab on several machines."""
+    found = {
+        each.sheet: [dict(zip(each.columns, row, strict=True)) for row in each.rows]
+        for each in run.findings
+        if each.sheet in review.SHEETS
     }
+    return found and found | {"delay_error_ms": run.figures.delay_error_ms}
 
 
 def _json(value: object) -> str:

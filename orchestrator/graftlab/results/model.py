@@ -38,6 +38,7 @@ class Figures:
     throughput_mbps: float
     predicted_loss_pct: float | None
     predicted_delay_ms: float | None
+    delay_error_ms: float | None = None  # from the clocks, if the lab was on several machines
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval,
 Value = str | int | float | None
 _Lines = Callable[[Row], Iterator[tuple[Value, ...]]]
 
-_FIGURES = tuple(field.name for field in fields(Figures) if field.name != "throughput_mbps")
+_ERROR = "delay_error_ms"  # the last column, and only of a lab on several machines
+_FIGURES = tuple(f.name for f in fields(Figures) if f.name not in ("throughput_mbps", _ERROR))
 _MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
 _REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
 _RUN = ("run", "repeat", "attempt", "counted", "seed")
@@ -49,7 +50,8 @@ def _repeated(repeats: Sequence[Figures], fidelity: str) -> tuple[Value, ...]:
 
 
 def _summary(row: Row) -> Iterator[tuple[Value, ...]]:
-    yield _repeated([run.figures for run in row.runs], row.fidelity)
+    repeats = [run.figures for run in row.runs]
+    yield (*_repeated(repeats, row.fidelity), row.figures.delay_error_ms)
 
 
 def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
@@ -59,7 +61,8 @@ def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
             repeats[each.flow, each.sender, each.receiver, each.background].append(each.figures)
     for (flow, sender, receiver, background), figures in repeats.items():
         measured = _repeated(figures, row.fidelity)
-        yield (flow, sender, receiver, *measured, "yes" if background else "no")
+        error_ms = max(values_of(figures, _ERROR), default=None)
+        yield (flow, sender, receiver, *measured, "yes" if background else "no", error_ms)
 
 
 def _links(row: Row) -> Iterator[tuple[Value, ...]]:
@@ -72,7 +75,8 @@ def _links(row: Row) -> Iterator[tuple[Value, ...]]:
 def _run(run: Run) -> tuple[Value, ...]:
     place = (run.number, run.repeat, run.attempt, "yes" if run.counted else "no", run.seed)
     where = run.host.get("name"), run.host.get("worker")
-    return (run.case, *run.point.values(), *place, *_measured(run.figures, run.fidelity), *where)
+    measured = _measured(run.figures, run.fidelity)
+    return (run.case, *run.point.values(), *place, *measured, *where, run.figures.delay_error_ms)
 
 
 def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
@@ -91,9 +95,9 @@ def sheets(result: Result) -> dict[str, Sheet]:
     """By name. Counts are sums over the counted runs, so that the ledger balances in the files."""
     head = ("case", *result.manifest.swept)
     by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
-        "summary": ((*_MEASURED, *_REPEATED), _summary),
+        "summary": ((*_MEASURED, *_REPEATED, _ERROR), _summary),
         "receivers": (
-            ("flow", "sender", "receiver", *_MEASURED, *_REPEATED, "background"),
+            ("flow", "sender", "receiver", *_MEASURED, *_REPEATED, "background", _ERROR),
             _receivers,
         ),
         "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),
@@ -107,8 +111,11 @@ def sheets(result: Result) -> dict[str, Sheet]:
         for name, (columns, lines) in by_row.items()
     }
     made["runs"] = Sheet(
-        (*head, *_RUN, *_MEASURED, "machine", "worker"), [_run(run) for run in result.runs]
+        (*head, *_RUN, *_MEASURED, "machine", "worker", _ERROR), [_run(run) for run in result.runs]
     )
+    for name, sheet in made.items():
+        if sheet.columns[-1] == _ERROR and all(row[-1] is None for row in sheet.rows):
+            made[name] = Sheet(sheet.columns[:-1], [row[:-1] for row in sheet.rows])
     return made | finding_sheets(result)
 
 

@@ -16,6 +16,7 @@ _COMBINE: dict[str, Callable[[list[Any]], Any]] = {  # every other figure is ave
     **dict.fromkeys(("sent", "expected", "received", "duplicates", "reordered"), sum),
     "delay_min_ms": min,
     "delay_max_ms": max,
+    "delay_error_ms": max,
 }
 
 

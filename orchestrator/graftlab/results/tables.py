@@ -64,6 +64,8 @@ def tables(result: Result) -> list[TextTable]:
     manifest = result.manifest
     head = ("case", *manifest.swept)
     columns = _IPERF3_COLUMNS if any(run.iperf3 for run in result.runs) else _COLUMNS
+    if any(run.figures.delay_error_ms is not None for run in result.runs):
+        columns = columns | {"delay_error_ms": ("± ms", 3)}
     made = [
         TextTable(
             section.title,

@@ -1,6 +1,6 @@
 """Where a case is measured: on this host, or in a machine that it starts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.frr import routing
 from graftlab.lab.host import describe_host
 from graftlab.lab.lab import running
+from graftlab.lab.share import WHOLE
 from graftlab.measure.case import Measurement, run_case
 from graftlab.measure.iperf3_program import require_iperf3
 from graftlab.plan import Plan
@@ -54,12 +55,13 @@ class LocalVenue:
     def host(self) -> dict[str, str | int]:
         return describe_host()
 
-    def engines(self, plan: Plan) -> list[Engines]:
+    def engines(self, plan: Plan, cuts: Sequence[frozenset[int]] = ()) -> list[Engines]:
+        """`cuts` has each case's links that go to other machines."""
         require_iperf3(case.spec for case in plan.cases)
         in_containers = self._backend.in_containers
         chosen = [
-            choose_engines(plan.network, in_containers=in_containers, case=case)
-            for case in plan.cases
+            choose_engines(plan.network, in_containers=in_containers, case=case, cut=cut)
+            for case, cut in zip(plan.cases, cuts or [WHOLE.cut] * len(plan.cases), strict=True)
         ]
         for protocol in {each.routing for each in chosen}:
             routing.check(plan.network, protocol, in_containers=in_containers)

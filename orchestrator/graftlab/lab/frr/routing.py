@@ -34,7 +34,7 @@ class Routing:
         """The routers' interfaces must be up, with their addresses."""
         self._site, self._nodes = site, nodes
         self._protocol = site.engines.routing
-        self._routers = [n for n, node in site.network.nodes.items() if node.spec.role.is_router]
+        self._routers = [name for name, node in site.here.items() if node.spec.role.is_router]
         self._daemon = daemons.DAEMONS[self._protocol]
         self._roster = daemons.Roster(site)
 
@@ -121,7 +121,8 @@ class Routing:
         network = self._site.network
         waits = [
             each.hello_s + each.retransmit_s - 2
-            for router in self._routers
+            for router, node in network.nodes.items()
+            if node.spec.role.is_router
             for each in settings.circuits(network, router)
             if each.neighbours
         ]

@@ -33,7 +33,8 @@ class Request:
     router: IPv4Address | None
 
 
-def requests(steps: Iterable[Step]) -> list[Request]:
+def requests(steps: Iterable[Step], start_s: float) -> list[Request]:
+    """Their times count from `start_s`."""
     found = []
     open_ones: dict[tuple[str, IPv4Address], tuple[str, Step]] = {}
     states: dict[tuple[str, IPv4Address], str] = {}
@@ -43,25 +44,25 @@ def requests(steps: Iterable[Step]) -> list[Request]:
             verb, first = open_ones.pop(key)
             done = "left" if verb == "leave" and step.state == "idle" else "withdrawn"
             answer = step.reason or (ACK if step.state == "joined" else done)
-            ended = None if answer == "withdrawn" else step.time
-            found.append(Request(*key, verb, first.time, ended, answer, step.router))
+            ended = None if answer == "withdrawn" else step.time - start_s
+            found.append(Request(*key, verb, first.time - start_s, ended, answer, step.router))
         if step.state == "joining":
             open_ones[key] = "rejoin" if states.get(key) == "joined" else "join", step
         elif step.state == "leaving":
             open_ones[key] = "leave", step
         states[key] = step.state
     for key, (verb, first) in open_ones.items():
-        found.append(Request(*key, verb, first.time, None, "none", first.router))
-    return sorted(found, key=lambda each: each.began)
+        found.append(Request(*key, verb, first.time - start_s, None, "none", first.router))
+    return found
 
 
-def members(network: Network, asked: Sequence[Request], start_s: float) -> Findings:
+def members(network: Network, asked: Sequence[Request]) -> Findings:
     rows = tuple(
         (
             each.host,
             str(each.group),
             each.verb,
-            round(1e3 * (each.began - start_s), 3),
+            round(1e3 * each.began, 3),
             network.owner(each.router) if each.router else None,
             each.answer,
             _latency_ms(each),

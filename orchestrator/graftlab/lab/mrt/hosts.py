@@ -22,7 +22,8 @@ class MrtHosts:
         known = defaultdict(list)
         for group in groups:
             for name, access in group.hosts.items():
-                if not access.plain and speaks_mrt(site.network, access.ways[0].peer.node):
+                speaks = not access.plain and speaks_mrt(site.network, access.ways[0].peer.node)
+                if speaks and name in namespaces:
                     routers = tuple(way.peer.addresses[0].ip for way in access.ways)
                     own = orders.HostGroup(group.address, routers, access.credential.hex())
                     known[name].append(own)

@@ -44,7 +44,7 @@ class MrtPart(Part):
             for stream in site.case.streams
             if stream.destination in self._groups and not site.live
             for host in stream.receivers
-            if host in self._groups[stream.destination].hosts
+            if host in self._groups[stream.destination].hosts and host in site.here
         ]
         self._joined: dict[_Member, ExitStack] = {}
         self._down: set[str] = set()
@@ -97,13 +97,17 @@ class MrtPart(Part):
         }
 
     def findings(self, traffic: Traffic) -> Sequence[Findings]:
-        network, refused = self._site.network, self._refused()
-        asked = findings.requests(self._hosts.steps)
+        network, own_refused = self._site.network, self._refused()
+        own = findings.requests(self._hosts.steps, self._start_s), self._hosts.sent, own_refused
+        if not (shares := self._site.share.hand_in(own)):
+            return ()
+        asked = sorted((each for some, _, _ in shares for each in some), key=lambda r: r.began)
+        refused = {member: why for _, _, some in shares for member, why in some.items()}
         services = {n: r.services["mrt"] for n, r in traffic.routers.items() if "mrt" in r.services}
-        sent = [self._hosts.sent, *(each.sent for each in services.values())]
+        sent = [*(each for _, each, _ in shares), *(each.sent for each in services.values())]
         return (
             findings.summary(asked, sent),
-            findings.members(network, asked, self._start_s),
+            findings.members(network, asked),
             findings.trees(network, self._show_groups(services)),
             findings.link_load(network, self._site.case, list(self._groups), traffic),
             *([findings.refusals(refused)] if refused else []),

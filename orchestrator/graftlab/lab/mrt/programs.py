@@ -29,7 +29,7 @@ def attach_programs(site: Site, namespaces: Mapping[str, int], groups: Sequence[
             through = root.loopback.packed if sender.source_routed else bytes(4)
             mac = bytes.fromhex(sender.way.peer.mac.replace(":", ""))
             senders.append((sender.way.interface, group, _WAY.pack(through, mac)))
-            if sender.source_routed:
+            if sender.source_routed and sender.way.interface.node in namespaces:
                 _leave_room(site, namespaces, group, sender.way.interface)
         if any(each.source_routed for each in group.senders.values()):
             roots += ((port, group, root.loopback.packed) for port in root.interfaces)
@@ -52,8 +52,9 @@ def _attach(
                 program.map(key)[_PLACE.pack(port.index, group.address.packed)] = value
                 ports[port.index] = port.node
         for index, node in ports.items():
-            with entered(namespaces[node]):
-                program.attach(index, _PRIORITY, leaving=leaving)
+            if node in namespaces:
+                with entered(namespaces[node]):
+                    program.attach(index, _PRIORITY, leaving=leaving)
 
 
 def _leave_room(
@@ -66,7 +67,7 @@ def _leave_room(
 
 def _accept_source_routes(site: Site, namespaces: Mapping[str, int]) -> None:
     """Without this, a router drops even the source-routed packets that only pass through it."""
-    for name, node in site.network.nodes.items():
+    for name, node in site.here.items():
         if node.spec.role.is_router:
             with entered(namespaces[name]):
                 for device in ("all", *(each.name for each in node.interfaces)):

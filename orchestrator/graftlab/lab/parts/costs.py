@@ -23,7 +23,7 @@ _NOTE = (
 
 
 def attach(site: Site, _nodes: Nodes) -> Part | None:
-    return CostsPart() if site.case.spec.extras.get(Costs) else None
+    return CostsPart() if site.case.spec.extras.get(Costs) and site.share.leads else None
 
 
 class CostsPart(Part):

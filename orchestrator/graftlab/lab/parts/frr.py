@@ -35,7 +35,7 @@ class LabelDaemons(Part):
 
 
 def attach(site: Site, nodes: Nodes) -> Part | None:
-    routers = site.case.extras.all(FrrRouter)
+    routers = [each for each in site.case.extras.all(FrrRouter) if each.name in site.here]
     for router in routers if isinstance(nodes, NetnsNodes) else ():  # an image brings its own
         daemons.check_installed(label_daemons.needed(router), f'"{router.name}"')
     return LabelDaemons(site, nodes, routers) if routers else None

@@ -8,11 +8,11 @@ from graftlab.lab.backend import Nodes, Site
 
 def attach(site: Site, nodes: Nodes) -> None:
     network = site.network
-    for name, setup in site.case.setups.items():
+    for name in site.here:
         commands = [
             f"neighbour replace {route.prefix.network_address} lladdr {neighbour.mac} "
             f"dev {interface.name} nud permanent"
-            for route in setup.routes
+            for route in site.case.setups[name].routes
             if route.via and route.prefix.is_multicast
             for interface in network.nodes[name].interfaces
             if interface.name == route.interface and network.segments.of(interface.hop).switched

@@ -23,7 +23,8 @@ _MOST_LOADED = 2
 
 def attach(site: Site, nodes: Nodes) -> Part | None:
     case, entrusted = site.case.spec, site.case.extras.get(Entrusted)
-    if entrusted and supervision_of(case).nims and (case.events or site.live):
+    wanted = supervision_of(case).nims and (case.events or site.live)
+    if entrusted and wanted and site.share.leads:
         return NimsPart(site, nodes, entrusted)
     return None
 
@@ -38,7 +39,7 @@ class NimsPart(Part):
         ports = (way.peer.node for demand in demands for way in demand.accesses)
         self._management = Management(site.network, ports)
         charter = draw_up(site.network, entrusted)
-        self._namespaces = {router: nodes.namespaces[router] for router in charter.ways}
+        self._namespaces = {each: site.share.door(each, nodes.namespaces) for each in charter.ways}
         self._papers, self._journal = map(os.memfd_create, ("nims-papers", "nims-journal"))
         for descriptor in (self._papers, self._journal):
             site.stack.callback(os.close, descriptor)

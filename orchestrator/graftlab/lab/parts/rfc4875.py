@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 def attach(site: Site, nodes: Nodes) -> Part | None:
     trees = site.case.extras.all(P2mpLsp)
-    return HeadEndPart(site, trees) if trees and (site.case.spec.events or site.live) else None
+    wanted = trees and (site.case.spec.events or site.live)
+    return HeadEndPart(site, trees) if wanted and site.share.leads else None
 
 
 class HeadEndPart(Part):

@@ -1,0 +1,1 @@
+"""One lab on several machines: `--inventory`."""

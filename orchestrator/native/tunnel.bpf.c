@@ -1,0 +1,16 @@
+/* Hands each frame that comes out of a cut link's tunnel to the node at this end of the link.
+ * The machine that sent it has shaped it. See far_index in graftlab/lab/wiring.py. */
+#include "bpf_helpers.h"
+
+/* The frames that came, by the tunnel's index. The loader sizes it and makes the entries. */
+MAP(frames, BPF_MAP_TYPE_HASH, __u32, __u64, 1, 0);
+
+SECTION("tc") int tunnel(struct __sk_buff *skb)
+{
+    const __u32 index = skb->ifindex;
+    __u64 *count = bpf_map_lookup_elem(&frames, &index);
+
+    if (count) /* a network card may have merged TCP's segments, which the veth cuts up again */
+        __sync_fetch_and_add(count, skb->gso_segs ? skb->gso_segs : 1);
+    return bpf_redirect(index ^ 1, 0);
+}

@@ -1,0 +1,2 @@
+# A machine that runs a share of a lab, for `graftlab run --inventory`.
+dependencies: []
