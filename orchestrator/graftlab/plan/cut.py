@@ -91,7 +91,9 @@ class _Halving:
         seeds = free[:: math.ceil(len(free) / _SEEDS) or 1]
         starts = [pinned, pinned | {*free}]
         starts += (pinned | side for n in seeds for side in ({n}, {*free} - {n}))
-        return min((self._improved(each, free) for each in starts), key=lambda each: each[0])[1]
+        found = (self._improved(each, free) for each in starts)
+        earliest = min(self.graph)  # of two mirror images, always the same
+        return min(found, key=lambda each: (each[0], earliest not in each[1]))[1]
 
     def _improved(self, first: set[int], free: Sequence[int]) -> tuple[_Score, set[int]]:
         while True:

@@ -63,14 +63,18 @@ class Rig:
 
 
 def shell(script):
-    return subprocess.run(["sh", "-ec", script], check=True, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.run(
+        ["sh", "-ec", script], check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
 
 
 @contextmanager
 def rig_of(folder, count=2, prelude="true"):
     """The calling thread is on the switch too, until the block ends."""
     for name in ("key", "host_key"):
-        subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / name], check=True)
+        subprocess.run(
+            ["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / name], check=True
+        )
     (folder / "known_hosts").write_text("* " + (folder / "host_key.pub").read_text())
     (folder / "ssh_config").write_text(
         f"UserKnownHostsFile {folder / 'known_hosts'}\nIdentitiesOnly yes\nIdentityAgent none\n"
@@ -105,11 +109,17 @@ def _machine(stack, folder, number, prelude):
     script = f"mount -t tmpfs run /run; mkdir /run/sshd; {prelude}; exec " + shlex.join(
         map(str, (*sshd, "-o", f"ListenAddress={address}"))
     )
-    apart = ["--pid", "--mount-proc", "--kill-child", "--time", f"--monotonic={SHIFT_S * (number - 1)}"]
+    apart = [
+        "--pid",
+        "--mount-proc",
+        "--kill-child",
+        "--time",
+        f"--monotonic={SHIFT_S * (number - 1)}",
+    ]
     with entered(namespace):
         shell(
-            "ip link set dev lo up; ip link set dev eth0 addrgenmode none; ip link set dev eth0 up; "
-            f"ip address add {address}/24 dev eth0"
+            "ip link set dev lo up; ip link set dev eth0 addrgenmode none; "
+            f"ip link set dev eth0 up; ip address add {address}/24 dev eth0"
         )
         keeper = stack.enter_context(subprocess.Popen(["unshare", *apart, "sh", "-ec", script]))
     stack.callback(keeper.kill)
