@@ -104,6 +104,7 @@ def test_every_key_is_written_back(tmp_path):
         ({}, {}, {"planes": {"fast": {"metric": "dealy"}}}, 'did you mean "delay"'),
         ({}, {}, {"planes": {"fast": {"links": [["a", "b"]]}}}, 'no way from "a" to "r"'),
         ({}, {}, {"planes": {"fast": {"links": [["a", "d"]]}}}, 'no link joins "a" and "d"'),
+        ({}, {}, {"planes": {"fast": {"links": ["a", "b"]}}}, "is a node, not a link"),
         ({}, {}, {"planes": {"fast": {"links": []}}}, "empty list"),
         ({}, {}, {"planes": {"fast": {"links": [[]]}}}, "empty list"),
         ({}, {}, {"planes": {"fast": {"fallback": "fast"}}}, "its own fallback"),

@@ -86,6 +86,11 @@ def _plane(
 
 
 def _links(names: list[Text], scope: Scope) -> Iterator[Picked]:
+    lone = names[0] if len(names) == 1 else None
+    if lone and lone in scope.directory.roles and all(k.name != lone for k in scope.links):
+        message = f"{quote(lone)} is a node, not a link; write links: [[a, b], [b, c]]"
+        scope.report.error(lone.where, message)
+        return
     for step in pairwise(names) if names[1:] else [names]:
         yield from pick_links(list(step), scope)
 
