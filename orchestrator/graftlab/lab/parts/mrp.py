@@ -22,7 +22,7 @@ _MOST_NAMED = 4
 
 def attach(site: Site, nodes: Nodes) -> Part | None:
     plan = site.case.extras.get(MrpPlan)
-    return MrpPart(site, plan) if plan and not site.live else None
+    return MrpPart(site, plan) if plan and site.share.leads and not site.live else None
 
 
 class MrpPart(Part):
