@@ -19,7 +19,7 @@ option = $(if $(call given,$(1)),$(2) '$($(1))')
 PIP := $(BIN)/pip install -q --disable-pip-version-check
 PIP_HERE := $(PIP) --no-build-isolation -e
 
-.PHONY: help setup experiment images nightly nightly-summary test test-quick lint bench bench-delay \
+.PHONY: help setup experiment images nightly nightly-summary test test-quick lint docs bench bench-delay \
 	bench-capacity bench-compare clean system cluster machines containers vm test-setup
 
 help: ## List the targets
@@ -59,6 +59,10 @@ lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: setup ## Write the schemas and the manual's reference pages from the source
+	@$(BIN)/python -m graftlab.spec.schema schema
+	@$(BIN)/python -m graftlab.cli.reference docs/reference
 
 bench: $(VENV)/.bench ## Measure us beside each peer; ARGS=probe picks one benchmark
 	@$(NEED) $(BENCH_PACKAGES)

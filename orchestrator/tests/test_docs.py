@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from graftlab.cli import reference
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.support import CHECKOUT
@@ -28,3 +29,13 @@ def test_the_readmes_experiment_loses_packets_only_as_unicast(tmp_path):
     copies, tree = plan_experiment(load(tmp_path / "video.yaml")).cases
     assert copies.prediction.loss_pct > 15
     assert tree.prediction.loss_pct == 0
+
+
+def test_the_reference_pages_are_current():
+    committed = {path.name: path.read_text() for path in CHECKOUT.glob("docs/reference/*.md")}
+    assert committed == reference.pages(), "run make docs"
+
+
+def test_the_readme_leads_to_every_page():
+    linked = {*re.findall(r"\]\((docs/[^)#]*\.md)", PAGES[0].read_text())}
+    assert {str(page.relative_to(CHECKOUT)) for page in PAGES[1:]} <= linked

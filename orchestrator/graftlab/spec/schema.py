@@ -1,6 +1,6 @@
 """Generates the JSON Schemas that let editors complete and check spec files.
 
-`python -m graftlab.spec.schema [FOLDER]` writes them, by default to ./schema.
+`make docs` writes them.
 """
 
 import json
@@ -32,6 +32,7 @@ class _Generator(GenerateJsonSchema):
         assert issubclass(section, Section)
         result = super().model_schema(schema)
         del result["title"]
+        result["properties"] = {key: result["properties"][key] for key in section.spec_keys()}
         if section.required:
             result["required"] = list(section.required)
         if section.is_whole_file:

@@ -68,7 +68,11 @@ def test_each_key_is_described_and_in_the_manual():
     keys = [
         item for each in sections for item in each.get("anyOf", [each])[-1]["properties"].items()
     ]
-    pages = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))
+    pages = "".join(
+        path.read_text(encoding="utf-8")
+        for path in (ROOT / "docs").rglob("*.md")
+        if path.parent.name != "reference"
+    )
     assert [key for key, entry in keys if not entry.get("description")] == []
     assert [key for key in dict(keys) if f"`{key}`" not in pages] == []
 
