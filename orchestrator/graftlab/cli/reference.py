@@ -26,7 +26,7 @@ def pages() -> dict[str, str]:
 
 
 def _keys() -> Iterator[str]:
-    yield "# Every key\n\n[Spec files](../spec.md) explains the language, and links to each feature."
+    yield "# Every key\n\n[Spec files](../spec.md) explains them, or links to where."
     schema = schemas()["experiment.json"]
     waiting, seen = [("experiment", schema)], set()
     for place, section in waiting:
