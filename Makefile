@@ -6,7 +6,8 @@ BIN := $(VENV)/bin
 NEED := scripts/need-packages
 AS_ROOT := scripts/as-root
 NATIVE := orchestrator/graftlab/_native/.built
-TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git iperf3:iperf3 /usr/lib/frr/zebra:frr \
+FRR := /usr/lib/frr/zebra:frr
+TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git iperf3:iperf3 $(FRR) \
 	traceroute:traceroute sshd:openssh-server ssh:openssh-client ffmpeg:ffmpeg \
 	chromium:chromium pdftotext:poppler-utils \
 	/usr/share/texlive/texmf-dist/tex/latex/booktabs:texlive-latex-recommended
@@ -15,11 +16,12 @@ BENCH_PACKAGES := iperf3:iperf3 vde_switch:vde-switch wirefilter:vde-wirefilter 
 # Only what is given on make's command line counts: NAME is often in the environment by chance.
 given = $(if $(filter command line,$(origin $(1))),$($(1)))
 option = $(if $(call given,$(1)),$(2) '$($(1))')
+if_spec_has = ! grep -qswE '$(1)' -- '$(NAME)' 'experiments/$(NAME).yaml' || $(NEED) $(2)
 
 PIP := $(BIN)/pip install -q --disable-pip-version-check
 PIP_HERE := $(PIP) --no-build-isolation -e
 
-.PHONY: help setup experiment images nightly nightly-summary test test-quick lint docs bench bench-delay \
+.PHONY: help setup experiment images nightly nightly-summary test test-long test-quick lint docs bench bench-delay \
 	bench-capacity bench-compare clean system cluster machines containers vm test-setup
 
 help: ## List the targets
@@ -29,6 +31,8 @@ setup: $(NATIVE) ## Install system packages, make .venv and compile the native p
 
 experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [BACKEND=docker] [ARGS=--capture]
 	$(if $(call given,NAME),,$(error say which experiment: make experiment NAME=graft-1to5))
+	@$(call if_spec_has,mobility|ospf|isis|frr,$(FRR))
+	@$(call if_spec_has,iperf3,iperf3:iperf3)
 	@$(if $(filter vm,$(call given,BACKEND)),,$(AS_ROOT)) $(BIN)/graftlab run '$(NAME)' \
 		$(call option,DURATION,--duration) $(call option,BACKEND,--backend) $(call given,ARGS)
 
@@ -41,15 +45,18 @@ images: setup containers ## Build the container images ahead of a run
 	@$(AS_ROOT) $(BIN)/graftlab images
 
 nightly: setup ## Run the shipped experiments and compare them with their references
-	@$(NEED) iperf3:iperf3
+	@$(NEED) iperf3:iperf3 $(FRR)
 	@$(AS_ROOT) $(BIN)/graftlab nightly $(call option,DURATION,--duration) $(call given,ARGS)
 
 nightly-summary: ## Print the last night's summary, or append it to TO=FILE
 	@cat results/nightly/summary.md $(call option,TO,>>)
 
-test: lint test-setup ## Run the linters and every test
+test: lint test-setup ## Run the linters and the tests
 	@$(AS_ROOT) $(BIN)/pytest -q -p no:cacheprovider -n 3 --dist loadfile --no-loadscope-reorder \
-		$(call given,ARGS)
+		-m 'not long' $(call given,ARGS)
+
+test-long: test-setup ## Run the tests that take minutes each: Docker inside the VM
+	@$(AS_ROOT) $(BIN)/pytest -q -p no:cacheprovider -m long $(call given,ARGS)
 
 test-quick: $(VENV)/.dev ## Run the tests that need neither root nor much time
 	@$(BIN)/pytest -q -m 'not lab and not slow' $(call given,ARGS)

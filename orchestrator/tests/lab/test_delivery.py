@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from graftlab.router.netns import entered
+from graftlab.spec import load
 from tests.support import CHECKOUT, chain, flow, lab_of, run, run_spec, tshark
 
 pytestmark = pytest.mark.lab
@@ -189,7 +190,12 @@ def test_tcp_and_ping_cross_an_lsp(tmp_path, shaping):
     "name", [path.stem for path in sorted(CHECKOUT.glob("experiments/*.yaml"))]
 )
 def test_each_shipped_experiment_runs(tmp_path, name):
+    """Its last case, at its first point. `make nightly` runs them whole."""
+    spec = load(name)
+    options = ["--duration", "200ms", "--repeat", "1", "--case", spec.cases[-1].name]
+    for key, value in spec.sweep[0].values if spec.sweep else ():
+        options += ["--set", f"{key}={value}"]
     # Their bounds are for full-length runs, so missing one here (status 1) is no fault.
-    result = run_spec(name, tmp_path / "out", "--duration", "200ms", "--repeat", "1", status=None)
+    result = run_spec(name, tmp_path / "out", *options, status=None)
     assert result.manifest["status"] == "complete"
-    assert all(row["throughput_mbps"] > 0 for row in result.rows("summary"))
+    assert result.row()["throughput_mbps"] > 0

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import GRAFTLAB, Folder, chain, flow, tshark, write_spec
 
-pytestmark = [pytest.mark.lab, pytest.mark.slow]  # root builds the images
+pytestmark = [pytest.mark.lab, pytest.mark.slow, pytest.mark.long]  # root builds the images
 
 
 def test_containers_with_ospf_forward_by_kernel_mpls(tmp_path):
