@@ -28,7 +28,7 @@ def pages() -> dict[str, str]:
 def _keys() -> Iterator[str]:
     yield "# Every key\n\n[Spec files](../spec.md) explains them, or links to where."
     schema = schemas()["experiment.json"]
-    waiting, seen = [("experiment", schema)], set()
+    waiting, seen = [("experiment", schema)], set[str]()
     for place, section in waiting:
         yield f"\n## `{place}`\n\n{_cell(section['description'])}\n\n| key | meaning |\n|---|---|"
         for key, entry in section.get("anyOf", [section])[-1]["properties"].items():
