@@ -48,7 +48,7 @@ class _Connection:
             self.process.wait(1)
         start = max(0, os.fstat(self.log).st_size - _LOG_BYTES)
         log = os.pread(self.log, _LOG_BYTES, start).decode(errors="replace").strip()
-        why = last_line(log) if log else "its process has ended"
+        why = last_line(log) if log else "its process has ended, or the connection to it"
         if "password" in why:
             why += "; graftlab needs a key for ssh, and sudo without a password"
         return HostError(f"machine {self.name} was lost: {why}")

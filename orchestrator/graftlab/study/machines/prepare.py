@@ -132,6 +132,7 @@ def _failure(event: _Event) -> str | None:
     data = event["event_data"]
     said = (data["res"].get(part) for part in ("msg", "stderr", "module_stderr", "stdout"))
     cause = ": ".join(dict.fromkeys(last_line(str(text)) for text in said if text))
+    cause = cause.removeprefix("Task failed: ")
     if event["event"] == "runner_on_unreachable":
         return f"machine {data['host']} is unreachable: {cause}"
     return f'machine {data["host"]} could not be prepared, in the task "{data["task"]}": {cause}'
