@@ -40,8 +40,8 @@ def upgrade(
         fix = hint(name, known, "cases")
         raise SpecError.at(Location("--case"), f"there is no case {quote(name)}; {fix}")
     network = plan_network(loaded.testbed)
-    routers = [node for node in loaded.testbed.nodes if node.role.is_router]
-    present = [node.name for node in routers if node.role.replicates]
+    routers = network.routers
+    present = [node.name for node in loaded.testbed.nodes if node.role.replicates]
     if afresh or len(present) == len(routers):  # as on an imported network
         present = []
     answers = {name: advise(network, known[name].flows, k, present) for name in cases or known}

@@ -2,14 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network
 from itertools import count
 
 from graftlab.errors import Problem, SpecError
+from graftlab.plan.copies import Copies
 from graftlab.plan.engineering import Engineering
 from graftlab.plan.lsps import RouterDraft, reserved_tunnels
-from graftlab.plan.model import Copy, Hop, Interface, NodeSetup, Route, Stream
+from graftlab.plan.model import Interface, NodeSetup, Route, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, Ports
 from graftlab.router.agent.config import RouterConfig
@@ -17,24 +18,6 @@ from graftlab.spec.model import Case, Flow
 
 FIRST_GROUP = IPv4Address("239.1.0.1")
 UNSPECIFIED = IPv4Address(0)
-
-
-class Copies:
-    """The tree of crossings that a stream's packets make."""
-
-    def __init__(self) -> None:
-        self.all: list[Copy] = []
-
-    def add(
-        self, parent: int | None, hops: Iterable[Hop], labels: int = 0, receiver: str | None = None
-    ) -> int | None:
-        """Continue from the copy `parent` along `hops`, and return the last copy."""
-        for hop in hops:
-            self.all.append(Copy(hop, labels, parent))
-            parent = len(self.all) - 1
-        if receiver is not None:
-            self.all[-1] = replace(self.all[-1], receiver=receiver)
-        return parent
 
 
 @dataclass

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from graftlab.plan.ip_path import ip_hops
 from graftlab.plan.model import Hop
 from graftlab.plan.network import Network
 from graftlab.plan.topology import Path
@@ -61,7 +62,7 @@ def _hops(network: Network, head: str, tunnel: Tunnel) -> list[Hop]:
     for end in tunnel.ends:
         node = head
         for address in (*end.explicit_route, end.address):
-            while step := network.forward(node, address):
-                hops += step
-                node = network.segments.receiver(step[-1])
+            if leg := ip_hops(network, node, address):
+                hops += leg
+                node = network.segments.receiver(leg[-1])
     return hops

@@ -13,3 +13,7 @@ def ip_path(network: Network, node: str, address: IPv4Address) -> Iterator[Step]
     while hops := network.forward(node, address):
         yield node, hops
         node = network.segments.receiver(hops[-1])
+
+
+def ip_hops(network: Network, node: str, address: IPv4Address) -> list[Hop]:
+    return [hop for _, hops in ip_path(network, node, address) for hop in hops]

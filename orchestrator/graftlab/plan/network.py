@@ -48,6 +48,7 @@ class Network:
                 for node in testbed.nodes
             }
         )
+        self.routers = tuple(node.name for node in testbed.nodes if node.role.is_router)
         self.paths = Paths(self.nodes, self.links, self.segments)
         self._addresses = AddressMap(self.nodes.values())
         self._reach: dict[Hop, dict[IPv4Address, tuple[Hop, ...]]] = {}

@@ -39,8 +39,7 @@ def is_simple(path: Path) -> bool:
 
 @lru_cache(maxsize=1)
 def topology_of(network: Network) -> "Topology":
-    routers = (name for name, node in network.nodes.items() if node.spec.role.is_router)
-    return Topology({name: network.paths.adjacencies(name) for name in routers})
+    return Topology({name: network.paths.adjacencies(name) for name in network.routers})
 
 
 class Topology:

@@ -66,9 +66,10 @@ def _limit_bandwidth(draft: CaseDraft) -> None:
     if not any(steering_of(flow).reserve_bps for flow in draft.case.flows):
         return
     network = draft.network
-    for name, node in network.nodes.items():
+    for name in network.routers:
+        node = network.nodes[name]
         given = dict(node.config.bandwidths)
-        for each in node.interfaces if node.spec.role.is_router else ():
+        for each in node.interfaces:
             if (rate := network.links[each.hop.link].spec.rate_bps) and each.name not in given:
                 draft.configure(name, [f"ip rsvp interface {each.name} bandwidth {rate}"])
 
@@ -77,8 +78,10 @@ def _add_hellos(draft: CaseDraft) -> None:
     network, interval_ns = draft.network, supervision_of(draft.case).hello_ns
     if interval_ns is None and any(_is_unseen(network, e.action) for e in draft.case.events):
         interval_ns = DEFAULT_HELLO_NS
-    for name, node in network.nodes.items() if interval_ns else ():
-        if interval_ns and node.spec.role.is_router and node.config.hello_s is None:
+    if not interval_ns:
+        return
+    for name in network.routers:
+        if network.nodes[name].config.hello_s is None:
             draft.configure(name, [f"ip rsvp hello-interval {interval_ns / 1e9:.9g}"])
 
 

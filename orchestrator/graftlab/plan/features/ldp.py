@@ -19,7 +19,7 @@ _OURS_ALONE = {"distribution": "on-demand", "retention": "conservative"}
 
 def finish(draft: CaseDraft) -> None:
     domain = Domain(draft.network, draft.case)
-    runs = runs_ldp(draft)
+    runs = _runs_ldp(draft)
     if problems := [*_misplaced(domain), *_without_effect(domain)]:
         raise SpecError(problems)
     if runs or any(map(domain.own_statements, domain.routers)):
@@ -41,7 +41,7 @@ def finish(draft: CaseDraft) -> None:
     _exempt_plain_streams(draft, carried)
 
 
-def runs_ldp(draft: CaseDraft) -> bool:
+def _runs_ldp(draft: CaseDraft) -> bool:
     chosen = (node.spec.extras.get(Speaker) for node in draft.network.nodes.values())
     return (
         draft.case.extras.get(Ldp) is not None

@@ -32,7 +32,7 @@ def finish(draft: CaseDraft) -> None:
             raise SpecError.at(where, f'hosts move, but case "{case.name}" has no protocol; {fix}')
         return
 
-    routers = tuple(name for name, node in network.nodes.items() if node.spec.role.is_router)
+    routers = network.routers
     movers: dict[str, Location] = {action.host: where for action, where in moves[::-1]}
     if roaming:
         everyone = (name for name, node in network.nodes.items() if node.spec.role is Role.HOST)

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping
 from graftlab.errors import Location, Problem
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.network import Network
+from graftlab.plan.schemes import SCHEMES
 from graftlab.router.protocols.dfp import MARKERS
 from graftlab.spec.features.mobility import Mobility
 from graftlab.spec.model import Family
-
-_PLAIN_IP = ("ip", "random")
 
 
 def why_fixed(network: Network, host: str) -> str | None:
@@ -32,7 +31,8 @@ def obstacles(
             yield Problem(where, f'"{host}" cannot move, as {reason}')
     for flow in draft.case.flows:
         mover = next((each for each in (*flow.senders, *flow.receivers) if each in movers), None)
-        if mover and flow.delivery not in _PLAIN_IP:
+        scheme = SCHEMES.get(flow.delivery)
+        if mover and not (scheme and scheme.follows_hosts):
             yield Problem(
                 flow.where,
                 f'"{mover}" moves, and delivery {flow.delivery} cannot follow it; use delivery ip',
@@ -47,7 +47,7 @@ def _of_the_area(network: Network, where: Location) -> Iterator[Problem]:
             where,
             f"mobility runs on IS-IS, but the testbed has routing: {routing}; use isis or auto",
         )
-    routers = [name for name, node in network.nodes.items() if node.spec.role.is_router]
+    routers = network.routers
     if not routers:
         yield Problem(where, "mobility needs routers, and the testbed has none; add some")
     elif apart := [each for each in routers if each not in network.paths.costs(routers[0])]:

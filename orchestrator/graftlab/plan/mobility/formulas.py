@@ -20,7 +20,7 @@ class Table1:
 
 def table1(network: Network) -> Table1:
     """Distances are in hops, along the paths that the metrics choose."""
-    routers = dict.fromkeys(n for n, node in network.nodes.items() if node.spec.role.is_router)
+    routers = dict.fromkeys(network.routers)
     total = 0
     for target in routers:
         costs, hops = network.paths.costs(target), {target: 0}

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from graftlab.errors import Problem
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.mrp import checks, statements
 from graftlab.plan.mrp.classes import classes_for
 from graftlab.plan.mrp.layout import Layout

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import Copies
+from graftlab.plan.copies import Copies
 from graftlab.plan.model import Adjacency, Hop, Interface
 from graftlab.plan.mrt.hierarchy import Hierarchy, speaks_mrt
 from graftlab.plan.mrt.model import GroupPlan, Sender
@@ -99,18 +99,13 @@ class Journey:
                 self._flood(at, way.interface)
 
     def _flood(self, start: int | None, interface: Interface) -> Mapping[Hop, int | None]:
-        """Switches send a group's frames out of every port. Gives the copy on each hop."""
         accesses = ((name, self._group.hosts.get(name)) for name in self._receivers)
         listeners = {
             each.ways[0].interface.hop.reverse: name
             for name, each in accesses
             if each and each.plain
         }
-        made: dict[Hop, int | None] = {}
-        for *before, hop in self._network.segments.flood(interface.hop):
-            parent = made[before[-1]] if before else start
-            made[hop] = self.copies.add(parent, [hop], receiver=listeners.get(hop))
-        return made
+        return self.copies.flood(start, self._network.segments, interface.hop, listeners)
 
     def _branch(self, router: str) -> None:
         self._branches[router] += 1

@@ -1,7 +1,6 @@
 """The delivery schemes. A new one is a module here with a `SCHEME`."""
 
 from collections.abc import Iterator
-from difflib import get_close_matches
 
 from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
@@ -9,6 +8,7 @@ from graftlab.plan.schemes.base import Scheme
 from graftlab.plan.schemes.outside import installed
 from graftlab.spec.actions import Membership
 from graftlab.spec.model import Case, Flow, Tool
+from graftlab.spec.report import closest, quote
 
 SCHEMES: dict[str, Scheme] = {each.name: each for each in offered(__name__, "SCHEME")}
 
@@ -42,8 +42,8 @@ def _from_outside(flow: Flow) -> Scheme:
 def _unknown(name: str, known: list[str]) -> str:
     *others, last = known
     choices = f"use {', '.join(others)} or {last}"
-    close = get_close_matches(name.lower(), known, n=1)
-    return f'delivery "{name}" is unknown; ' + (f"did you mean {close[0]}?" if close else choices)
+    close = closest(name, known)
+    return f"delivery {quote(name)} is unknown; " + (f"did you mean {close}?" if close else choices)
 
 
 def _ignored_keys(flow: Flow, scheme: Scheme) -> Iterator[Problem]:

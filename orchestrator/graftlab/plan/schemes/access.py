@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import Copies
-from graftlab.plan.model import Adjacency, Hop, Interface
+from graftlab.plan.copies import Copies
+from graftlab.plan.model import Adjacency, Interface
 from graftlab.plan.network import Network
 from graftlab.plan.schemes.base import not_an_ingress
 from graftlab.spec.model import Flow
@@ -74,13 +74,10 @@ def choose_entrance(
 
 
 def add_flood(network: Network, entrance: Entrance, copies: Copies) -> int | None:
-    """Switches send a group's frames out of every port. Returns the copy that the ingress gets."""
+    """On the sender's link or LAN. Returns the copy that the ingress gets."""
     heard = {interface.hop.reverse: name for name, interface in entrance.on_link.items()}
-    made: dict[Hop, int | None] = {}
-    for *before, hop in network.segments.flood(entrance.access.hops[0]):
-        parent = made[before[-1]] if before else None
-        made[hop] = copies.add(parent, [hop], receiver=heard.get(hop))
-    return made[entrance.access.hops[-1]]
+    hops = entrance.access.hops
+    return copies.flood(None, network.segments, hops[0], heard)[hops[-1]]
 
 
 def _hears_twice(flow: Flow, sender: str, ingress: str) -> SpecError:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, Hop
 from graftlab.plan.network import Network
 from graftlab.spec.model import Family, Flow
@@ -23,6 +24,7 @@ class Scheme:
     is_tree: bool = False  # its streams go one way, to a group
     verbs: tuple[str, ...] = ()  # those that it obeys of `join` and `leave`
     families: tuple[Family, ...] = tuple(Family)
+    follows_hosts: bool = False  # it is plain IP, so it reaches a host that has moved
 
 
 def hops_of(path: Iterable[Adjacency]) -> list[Hop]:

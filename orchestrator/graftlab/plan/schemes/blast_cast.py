@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency
 from graftlab.plan.network import Network
 from graftlab.plan.schemes import grafting

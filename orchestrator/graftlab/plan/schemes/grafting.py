@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.schemes.base import hops_of

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from graftlab.plan.draft import CaseDraft, Copies
-from graftlab.plan.model import Hop
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.ip_path import ip_hops
 from graftlab.plan.schemes.base import Scheme, add_lost_stream, nearest_address
 from graftlab.spec.model import Flow
 
@@ -15,14 +16,9 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         if address is None:
             add_lost_stream(draft, flow, sender, receiver)
             continue
-        hops: list[Hop] = []
-        node = sender
-        while step := network.forward(node, address):
-            hops += step
-            node = network.segments.receiver(step[-1])
-        copies = Copies()
+        hops, copies = ip_hops(network, sender, address), Copies()
         copies.add(None, hops, receiver=receiver)
         draft.add_stream(flow, sender, [receiver], network.interface(hops[0]), address, copies)
 
 
-SCHEME = Scheme("ip", plan)
+SCHEME = Scheme("ip", plan, follows_hosts=True)

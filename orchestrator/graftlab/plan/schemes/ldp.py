@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.ip_path import Step, ip_path
 from graftlab.plan.ldp.domain import Carried, Domain
 from graftlab.plan.schemes.base import (

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from ipaddress import IPv4Address
 from itertools import pairwise
+from typing import NoReturn
 
 from graftlab.errors import HostError, SpecError
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency
-from graftlab.plan.schemes.base import Scheme, hops_of, not_an_ingress
+from graftlab.plan.schemes.base import Scheme, hops_of
 from graftlab.plan.schemes.tree_stream import TreeStream
+from graftlab.plan.topology import topology_of
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.model import Flow
 
@@ -72,7 +74,7 @@ class TreeBuilder:
         branch._lsps.append(_Lsp(tuple(ways), end))
         copies.add(copies.add(branch._copy, hops_of(ways), labels=1), last.hops, receiver=path[-1])
 
-    def refuse(self, message: str) -> None:
+    def refuse(self, message: str) -> NoReturn:
         """Raises a SpecError at the flow's line. Say the cause, then the fix."""
         raise SpecError.at(self._flow.where, f"delivery {self._flow.delivery}: {message}")
 
@@ -84,12 +86,11 @@ class TreeBuilder:
     def _ways(self, branch: Branch, path: Sequence[str]) -> tuple[Adjacency, ...]:
         if not path or path[0] != branch.router:
             self.refuse(f'the path {" ".join(path)} does not begin at "{branch.router}"')
-        ways = []
+        topology, ways = topology_of(self._network), []
         for near, far in pairwise(map(self._known, path)):
-            steps = [w for w in self._network.paths.adjacencies(near) if w.peer.node == far]
-            if not steps or not self._network.nodes[near].spec.role.is_router:
+            if near not in topology.ways or (way := topology.way(near, far)) is None:
                 self.refuse(f'"{near}" is no router with a link to "{far}"')
-            ways.append(min(steps, key=lambda way: way.cost))
+            ways.append(way)
         return tuple(ways)
 
     def _finish(self) -> None:
@@ -124,11 +125,7 @@ def _plan(
     sender: str,
     receivers: Sequence[str],
 ) -> None:
-    def objection(router: str) -> SpecError | None:
-        able = draft.network.nodes[router].spec.role.classifies
-        return None if able else not_an_ingress(draft.network, flow, sender, router)
-
-    stream = TreeStream(draft, flow, sender, receivers, objection)
+    stream = TreeStream(draft, flow, sender, receivers)
     if stream.entrance and stream.entrance.beyond:
         lay_out(tree := TreeBuilder(draft, flow, sender, stream))
         tree._finish()

@@ -19,4 +19,4 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
     ip.plan(draft, replace(flow, rate_bps=share), sender, receivers)
 
 
-SCHEME = Scheme("random", plan, keys=("members", "peers"))
+SCHEME = Scheme("random", plan, keys=("members", "peers"), follows_hosts=True)

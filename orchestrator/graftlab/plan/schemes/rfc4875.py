@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from graftlab.errors import Problem, SpecError
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network import Network
 from graftlab.plan.p2mp_lsps import P2mpLsp, Routes, leaves_of, shortest_routes
 from graftlab.plan.schemes.base import Scheme, hops_of
 from graftlab.plan.schemes.tree_stream import TreeStream
-from graftlab.plan.topology import Step, Topology, step_of, topology_of
+from graftlab.plan.topology import Step, Topology, cost_of, step_of, topology_of
 from graftlab.router.agent.config import MANY
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.actions import outsiders
@@ -57,7 +58,7 @@ def _route(
     if missing := [each for each in receivers if each not in routes]:
         raise _blocked(network, flow, root, missing)
     for receiver in receivers if old else ():
-        if sum(way.cost for way in routes[receiver]) > network.paths.costs(root)[receiver]:
+        if cost_of(routes[receiver]) > network.paths.costs(root)[receiver]:
             message = _blocked(network, flow, root, [receiver]).problems[0].message
             draft.warn(flow, f"the tree takes a longer way, as {message}")
             break

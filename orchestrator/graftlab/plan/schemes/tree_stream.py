@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from graftlab.errors import SpecError
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.schemes.access import add_flood, choose_entrance
 from graftlab.plan.schemes.base import check_free
@@ -19,7 +20,7 @@ class TreeStream:
         flow: Flow,
         sender: str,
         receivers: Sequence[str],
-        objection: Callable[[str], SpecError | None],
+        objection: Callable[[str], SpecError | None] = lambda _: None,
     ) -> None:
         network = draft.network
         if flow.address:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from graftlab.plan.draft import CaseDraft, Copies
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes import grafting
 from graftlab.plan.schemes.base import Scheme, add_lost_stream, nearest_address, not_an_ingress
 from graftlab.plan.topology import topology_of
