@@ -1,15 +1,15 @@
 """Builds a Flow from its own keys, its profile and the experiment's flow_defaults."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
 from graftlab.spec.bounds import build_bounds
 from graftlab.spec.document import Text
 from graftlab.spec.feature import Level, Scope, build_extras
 from graftlab.spec.fields import NO_RATE, PROFILES
-from graftlab.spec.model import Family, Flow, Pattern, Role, Tool, Transport
-from graftlab.spec.names import Directory
+from graftlab.spec.model import Family, Flow, Pattern, Tool, Transport
+from graftlab.spec.names import Directory, is_host
 from graftlab.spec.report import Report, quote
 from graftlab.spec.shapes import FlowDefaultsShape, FlowShape
 from graftlab.spec.tools import check_bounds, check_tool
@@ -48,12 +48,12 @@ def build_flow(
     if mutual:
         senders = receivers = _members(shape, directory, report)
     else:
-        senders = _nodes(shape.from_, _why_not_host, directory, report)
-        receivers = _nodes(shape.to, _why_not_host, directory, report)
+        senders = _hosts(shape.from_, directory)
+        receivers = _hosts(shape.to, directory)
         _check_pairing(shape, senders, receivers, report)
     if shape.family is Family.IPV6 and (shape.size or _DEFAULT_SIZE) < _LEAST_IPV6_SIZE:
         report.error(shape.places["size"], f"with family ipv6, use at least {_LEAST_IPV6_SIZE}")
-    grafts = _nodes(shape.grafts, _why_not_graft, directory, report)
+    grafts = _grafts(shape.grafts, directory)
     if twice := first_repeat(grafts):
         report.error(shape.places["grafts"], f"grafts has {quote(twice)} twice; name it once")
     bursts = shape.pattern is Pattern.ONOFF
@@ -114,32 +114,18 @@ def _with_profile(shape: S) -> S:
     return shape.model_copy(update={**values, "places": places})
 
 
-def _why_not_host(role: Role) -> str | None:
-    return None if role is Role.HOST else "flows run between hosts, so attach one to it"
+def _hosts(references: list[Text] | None, directory: Directory) -> tuple[str, ...]:
+    fix = "flows run between hosts, so attach one to it"
+    return tuple(directory.find_as(references or (), is_host, fix))
 
 
-def _why_not_graft(role: Role) -> str | None:
-    return None if role.replicates else "only the roles graft and router replicate"
-
-
-def _nodes(
-    references: list[Text] | None,
-    objection: Callable[[Role], str | None],
-    directory: Directory,
-    report: Report,
-) -> tuple[str, ...]:
-    if not references:
-        return ()
-    names = directory.find(references) or []
-    unfit = {directory.roles.get(name): name for name in reversed(names)}
-    for role, name in unfit.items():
-        if role and (reason := objection(role)):
-            report.error(references[0].where, f"{quote(name)} has the role {role}; {reason}")
-    return tuple(names)
+def _grafts(references: list[Text] | None, directory: Directory) -> tuple[str, ...]:
+    fix = "only the roles graft and router replicate"
+    return tuple(directory.find_as(references or (), lambda role: role.replicates, fix))
 
 
 def _members(shape: FlowShape, directory: Directory, report: Report) -> tuple[str, ...]:
-    members = _nodes(shape.members, _why_not_host, directory, report)
+    members = _hosts(shape.members, directory)
     if twice := first_repeat(members):
         report.error(shape.places["members"], f"members has {quote(twice)} twice; name it once")
     elif shape.members == [] or len(members) == 1:

@@ -1,9 +1,10 @@
-"""Ranges of node names, such as s1..s5."""
+"""Finds the nodes that a spec refers to, by name or by a range such as s1..s5."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from string import digits
 
+from graftlab.errors import Location
 from graftlab.spec import limits
 from graftlab.spec.document import Text
 from graftlab.spec.model import Role
@@ -40,6 +41,14 @@ def _fault(first: str, last: str) -> str | None:
     return None
 
 
+def is_host(role: Role) -> bool:
+    return role is Role.HOST
+
+
+def is_router(role: Role) -> bool:
+    return role.is_router
+
+
 class Directory:
     """The nodes that a testbed declares, for checking references to them.
 
@@ -57,6 +66,22 @@ class Directory:
         """All the names referred to, or None if a range among them was faulty."""
         groups = [self._find(reference) for reference in references]
         return [name for group in groups for name in group] if all(groups) else None
+
+    def find_as(
+        self,
+        references: Sequence[Text],
+        fits: Callable[[Role], bool],
+        fix: str,
+        where: Location | None = None,
+    ) -> list[str]:
+        """As `find`, and reports the first node of each role that does not fit, with the `fix`."""
+        names = self.find(references) or []
+        firsts = {self.roles.get(name): name for name in reversed(names)}
+        for role, name in firsts.items():
+            if role and not fits(role):
+                message = f"{quote(name)} has the role {role}; {fix}"
+                self._report.error(where or references[0].where, message)
+        return names
 
     def _find(self, reference: Text) -> list[str]:
         names = expand(reference, self._report)
