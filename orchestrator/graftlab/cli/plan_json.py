@@ -5,7 +5,7 @@ from typing import Any
 
 from graftlab.errors import Problem
 from graftlab.plan import CasePlan, LinkPlan, Network, Plan, Stream
-from graftlab.spec.features.classes import scheduler_of
+from graftlab.spec.extras.classes import scheduler_of
 from graftlab.study.schedule import Study
 
 Json = dict[str, Any]

@@ -9,7 +9,7 @@ from graftlab.plan import CasePlan, LinkPlan, Network, Stream
 from graftlab.plan.model import Hop
 from graftlab.results.model import title_of
 from graftlab.results.text_table import Line, TextTable
-from graftlab.spec.features.classes import Scheduler
+from graftlab.spec.extras.classes import Scheduler
 from graftlab.spec.model import Tool
 from graftlab.spec.units import format_rate, format_time
 from graftlab.study.schedule import Study

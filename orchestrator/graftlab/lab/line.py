@@ -17,7 +17,7 @@ from graftlab.lab.wiring import far_index
 from graftlab.plan.model import Hop, Interface, LinkPlan
 from graftlab.router.forwarding.maps import NO_LABEL
 from graftlab.spec.actions import SetLink
-from graftlab.spec.features.classes import scheduler_of
+from graftlab.spec.extras.classes import scheduler_of
 from graftlab.spec.model import Link
 
 # Mirrors of native/record.h and native/deaths.h.

@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 
 from graftlab.plan.model import PROBE_TTL, WIRE_OVERHEAD, Copy, Hop, Stream
 from graftlab.plan.network import Network
-from graftlab.spec.features.classes import class_of, scheduler_of
+from graftlab.spec.extras.classes import class_of, scheduler_of
 from graftlab.spec.model import Link
 
 LABEL_SIZE = 4

@@ -10,7 +10,7 @@ from graftlab.plan.iperf3 import packet_size
 from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.queues import Queue, settle
-from graftlab.spec.features.classes import Discipline, class_of, scheduler_of
+from graftlab.spec.extras.classes import Discipline, class_of, scheduler_of
 from graftlab.spec.model import Tool, Transport
 
 BLANK = Prediction(None, None)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from graftlab.plan.crossings import Crossing, Fate
 from graftlab.plan.model import Hop
 from graftlab.plan.sharing import allowance
-from graftlab.spec.features.classes import Discipline, scheduler_of
+from graftlab.spec.extras.classes import Discipline, scheduler_of
 from graftlab.spec.model import Flow, Link, Pattern, Tool
 
 MAX_ROUNDS = 500

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from graftlab.spec.features.classes import Discipline, Scheduler
+from graftlab.spec.extras.classes import Discipline, Scheduler
 
 
 def allowance(scheduler: Scheduler, rank: int, demands: Mapping[int, float]) -> float:

@@ -7,7 +7,7 @@ import pytest
 from graftlab.errors import SpecError
 from graftlab.spec import load, resolved
 from graftlab.spec.extras import Extras
-from graftlab.spec.features.classes import Discipline, Scheduler, scheduler_of
+from graftlab.spec.extras.classes import Discipline, Scheduler, scheduler_of
 from graftlab.spec.model import Pattern, Tool, Transport
 
 from .build import MBIT, MS, flow, net, planned

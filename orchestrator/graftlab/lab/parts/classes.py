@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.findings import Cell, Findings
 from graftlab.lab.part import Part, Traffic
-from graftlab.spec.features.classes import Scheduler
+from graftlab.spec.extras.classes import Scheduler
 
 if TYPE_CHECKING:
     from graftlab.lab.lab import Lab

@@ -10,7 +10,7 @@ from graftlab.lab.part import Part, Traffic
 from graftlab.lab.router_state import STATE_COLUMNS, state_of
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
-from graftlab.spec.features.costs import Costs
+from graftlab.spec.extras.costs import Costs
 
 if TYPE_CHECKING:
     from graftlab.lab.lab import Lab

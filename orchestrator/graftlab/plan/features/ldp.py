@@ -11,7 +11,7 @@ from graftlab.plan.model import Stream
 from graftlab.plan.static_routes import Unmerged
 from graftlab.router.agent.services.ldp.language import misfit
 from graftlab.router.protocols.prefixes import Prefix
-from graftlab.spec.features.ldp import Ldp, Speaker
+from graftlab.spec.extras.ldp import Ldp, Speaker
 
 MOST_WITH_ALL_FECS = 30  # routers; the mappings grow with the square of their number
 _OURS_ALONE = {"distribution": "on-demand", "retention": "conservative"}

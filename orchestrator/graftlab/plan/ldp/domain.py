@@ -12,7 +12,7 @@ from graftlab.plan.network import Network
 from graftlab.router.agent.grammar import Statement
 from graftlab.router.agent.services.ldp.language import DIALECT
 from graftlab.router.protocols.prefixes import Address
-from graftlab.spec.features.ldp import Ldp, LdpTunnel, Speaker, speaker_of
+from graftlab.spec.extras.ldp import Ldp, LdpTunnel, Speaker, speaker_of
 from graftlab.spec.model import Case, Family
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from graftlab.plan.ldp.domain import Domain
 from graftlab.plan.model import Adjacency
 from graftlab.router.agent.services.ldp.language import MODES
-from graftlab.spec.features.ldp import Speaker
+from graftlab.spec.extras.ldp import Speaker
 
 _LOSSY = {"hello-interval": 1, "hold-time": 120}  # so many Hellos in a row are never lost
 _LDPD_HELLO_S = 1  # ldpd does not answer a new neighbour's Hello, so this sets the start-up time

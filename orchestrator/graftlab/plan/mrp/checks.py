@@ -8,7 +8,7 @@ from graftlab.plan.mrp.layout import Layout, speaks_mrp
 from graftlab.plan.network import Network
 from graftlab.plan.topology import Path, step_of
 from graftlab.router.forwarding.table import MAX_BRANCHES
-from graftlab.spec.features.ldp import speaker_of
+from graftlab.spec.extras.ldp import speaker_of
 from graftlab.spec.model import Flow, Role
 
 

@@ -16,7 +16,7 @@ from graftlab.router.agent.services.static.language import DIALECT as STATIC
 from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.router.protocols.mrp.routes import Rank, Segments, View, view_of
 from graftlab.router.protocols.mrp.settings import UNLIMITED, Metric, Plane, Settings
-from graftlab.spec.features.ldp import Speaker, speaker_of
+from graftlab.spec.extras.ldp import Speaker, speaker_of
 from graftlab.spec.model import Role
 from graftlab.spec.planes import STACK, DomainSpec, Planes, PlaneSpec
 

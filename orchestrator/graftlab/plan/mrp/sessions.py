@@ -8,7 +8,7 @@ from graftlab.plan.ldp.domain import Carried, Domain
 from graftlab.plan.model import Adjacency
 from graftlab.plan.mrp.layout import Layout
 from graftlab.spec.actions import LinkDown, NodeDown
-from graftlab.spec.features.ldp import Ldp
+from graftlab.spec.extras.ldp import Ldp
 from graftlab.spec.model import Event
 
 _SHORTEST_TIMERS = ("hello-interval 1", "hold-time 3", "keepalive-time 3")

@@ -14,7 +14,7 @@ from graftlab.plan.schemes.base import (
     nearest_address,
     not_an_ingress,
 )
-from graftlab.spec.features.ldp import LdpTunnel, Speaker
+from graftlab.spec.extras.ldp import LdpTunnel, Speaker
 from graftlab.spec.model import Flow
 
 

@@ -1,48 +1,14 @@
 """Classes of service: the link key `scheduler`, which gives each traffic class its own queue."""
 
-from dataclasses import dataclass
-from enum import StrEnum
 from typing import Annotated, Any
 
 from graftlab.spec import fields, units
 from graftlab.spec.document import Text
+from graftlab.spec.extras.classes import CLASSES, Discipline, Scheduler
 from graftlab.spec.feature import Feature, Level, Scope
-from graftlab.spec.model import Flow, Link
 from graftlab.spec.section import Section, key
 
-CLASSES = 8  # a label has three bits for it (RFC 5462)
 _MOST_WEIGHT = 10_000
-
-
-class Discipline(StrEnum):
-    FIFO = "fifo"
-    PRIORITY = "priority"
-    WEIGHTED = "weighted"
-
-
-@dataclass(frozen=True)
-class Scheduler:
-    kind: Discipline = Discipline.FIFO
-    weights: tuple[int, ...] = (1,) * CLASSES  # by class
-
-    def queue_of(self, traffic_class: int) -> int:
-        return 0 if self.kind is Discipline.FIFO else traffic_class
-
-    def describe(self) -> str:
-        given = ", ".join(f"{each}: {weight}" for each, weight in _given(self).items())
-        return f"{self.kind} ({given})" if given else str(self.kind)
-
-
-_ONE_FIFO = Scheduler()
-
-
-def scheduler_of(link: Link) -> Scheduler:
-    return link.extras.get(Scheduler) or _ONE_FIFO
-
-
-def class_of(flow: Flow) -> int:
-    """As its labels carry it, and as a link reads it from plain IP."""
-    return flow.dscp >> 3
 
 
 def _weights(value: object) -> tuple[int, ...]:
@@ -98,15 +64,11 @@ def _build(link: ClassKeys, scope: Scope) -> Scheduler | None:
             f"scheduler has no effect on the link at {link.where}, where nothing waits; "
             "give that link a rate, or rate: none to leave it unlimited",
         )
-    return Scheduler(shape.kind or Discipline.WEIGHTED, shape.weights or _ONE_FIFO.weights)
-
-
-def _given(scheduler: Scheduler) -> dict[str, int]:
-    return {str(each): weight for each, weight in enumerate(scheduler.weights) if weight != 1}
+    return Scheduler(shape.kind or Discipline.WEIGHTED, shape.weights or Scheduler.weights)
 
 
 def _write(scheduler: Scheduler) -> dict[str, Any]:
-    weights = _given(scheduler)
+    weights = scheduler.given
     return {"scheduler": {"weights": weights} if weights else scheduler.kind.value}
 
 

@@ -1,49 +1,15 @@
 """The keys that say how LDP runs, and on which routers."""
 
-from dataclasses import dataclass
-from enum import StrEnum
 from typing import Annotated, Any
 
 from graftlab.errors import Location
 from graftlab.spec import fields
 from graftlab.spec.document import Text
+from graftlab.spec.extras.ldp import Ldp, LdpTunnel, Speaker
 from graftlab.spec.feature import Feature, Level, Scope
 from graftlab.spec.fields import IS_LIST, words
-from graftlab.spec.model import Node
-from graftlab.spec.report import quote
+from graftlab.spec.names import is_router
 from graftlab.spec.section import Section, key
-
-
-class Speaker(StrEnum):
-    """Whose LDP a router runs."""
-
-    GRAFTLAB = "graftlab"
-    FRR = "frr"
-    NONE = "none"
-
-    @property
-    def uses_frr(self) -> bool:
-        return self is Speaker.FRR
-
-
-def speaker_of(node: Node) -> Speaker:
-    return (node.extras.get(Speaker) or Speaker.GRAFTLAB) if node.role.is_router else Speaker.NONE
-
-
-@dataclass(frozen=True)
-class LdpTunnel:
-    routers: tuple[str, ...]  # its head, any that it must pass, and its tail
-    where: Location
-
-
-@dataclass(frozen=True)
-class Ldp:
-    where: Location
-    modes: tuple[tuple[str, str], ...] = ()  # those that are given, by their keys
-    loop_detection: bool = False
-    fecs: str | None = None
-    tunnels: tuple[LdpTunnel, ...] = ()
-
 
 _MODES = ("distribution", "control", "retention", "egress_label", "transport")
 _Distribution = Annotated[str, words("distributions", "unsolicited", "on-demand")]
@@ -84,15 +50,12 @@ class SpeakerKeys(Section):
 
 def _tunnel(references: list[Text], where: Location, scope: Scope) -> LdpTunnel:
     where = references[0].where if references else where
-    names = scope.directory.find(references)
-    if names is not None and len(set(names)) < max(2, len(names)):
+    names = scope.directory.find_as(references, is_router, "a tunnel joins routers")
+    if (names or not references) and len(set(names)) < max(2, len(names)):
         scope.report.error(
             where, "a tunnel needs two or more different routers; write tunnels: [[head, tail]]"
         )
-    for name in names or ():
-        if (role := scope.directory.roles.get(name)) and not role.is_router:
-            scope.report.error(where, f"{quote(name)} has the role {role}; a tunnel joins routers")
-    return LdpTunnel(tuple(names or ()), where)
+    return LdpTunnel(tuple(names), where)
 
 
 def _build(keys: LdpKeys, scope: Scope) -> Ldp | None:

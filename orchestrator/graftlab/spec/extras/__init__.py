@@ -1,4 +1,8 @@
-"""What features add to a flow, a case or a plan, looked up by its type."""
+"""What features add to a flow, a case or a plan, looked up by its type.
+
+The modules here have each feature's values, and those of spec/features/ read them from a file. So
+later stages, a VM and the NIMS use the values without loading the reader, which is slow.
+"""
 
 from dataclasses import dataclass, field
 from typing import TypeVar

@@ -1,0 +1,44 @@
+"""Classes of service: a link's scheduler, and a flow's class."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from graftlab.spec.model import Flow, Link
+
+CLASSES = 8  # a label has three bits for it (RFC 5462)
+
+
+class Discipline(StrEnum):
+    FIFO = "fifo"
+    PRIORITY = "priority"
+    WEIGHTED = "weighted"
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    kind: Discipline = Discipline.FIFO
+    weights: tuple[int, ...] = (1,) * CLASSES  # by class
+
+    def queue_of(self, traffic_class: int) -> int:
+        return 0 if self.kind is Discipline.FIFO else traffic_class
+
+    @property
+    def given(self) -> dict[str, int]:
+        """The weights that differ from the default, as a spec writes them."""
+        return {str(each): weight for each, weight in enumerate(self.weights) if weight != 1}
+
+    def describe(self) -> str:
+        given = ", ".join(f"{each}: {weight}" for each, weight in self.given.items())
+        return f"{self.kind} ({given})" if given else str(self.kind)
+
+
+_ONE_FIFO = Scheduler()
+
+
+def scheduler_of(link: Link) -> Scheduler:
+    return link.extras.get(Scheduler) or _ONE_FIFO
+
+
+def class_of(flow: Flow) -> int:
+    """As its labels carry it, and as a link reads it from plain IP."""
+    return flow.dscp >> 3
