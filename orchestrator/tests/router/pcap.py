@@ -1,22 +1,26 @@
-"""Just enough of the classic pcap format for the RSVP tests."""
+"""Just enough of the classic pcap format for the codecs' tests."""
 
 import struct
 
 
 def rsvp_messages(path):
-    """The RSVP messages in a capture of Ethernet frames."""
+    return [ip[(ip[0] & 15) * 4 :] for ip in ip_packets(path) if ip[9] == 46]
+
+
+def ip_packets(path):
+    """The IPv4 packets in a capture of Ethernet frames."""
     data = path.read_bytes()
     order = "<" if data[0] == 0xD4 else ">"
-    offset, messages = 24, []
+    offset, packets = 24, []
     while offset < len(data):
         (length,) = struct.unpack_from(order + "I", data, offset + 8)
         frame = data[offset + 16 : offset + 16 + length]
         offset += 16 + length
         start = 18 if frame[12:14] == b"\x81\x00" else 14
         ip = frame[start:]
-        if frame[start - 2 : start] == b"\x08\x00" and ip[9] == 46:
-            messages.append(ip[(ip[0] & 15) * 4 : int.from_bytes(ip[2:4])])
-    return messages
+        if frame[start - 2 : start] == b"\x08\x00":
+            packets.append(ip[: int.from_bytes(ip[2:4])])
+    return packets
 
 
 def write_ip_packets(path, packets):

@@ -1,0 +1,189 @@
+"""Each codec alone, then each speaker among its neighbours.
+
+For a speaker an input's first byte says who sends the rest, or how long the clock then runs.
+"""
+
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count
+
+from graftlab.router.protocols import ldp, mrt, rsvp
+from graftlab.router.protocols.dfp import codec as dfp
+from graftlab.router.protocols.dfp.lsp import decode_lsp
+from graftlab.router.protocols.dfp.relay import Relay
+from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Origin
+from graftlab.router.protocols.mrt.igmp import Querier
+from graftlab.router.protocols.peer import PeerError
+from tests.fuzz import samples
+from tests.fuzz.damage import Session, Target
+from tests.ldp.network import index, lsr_id
+from tests.mrt.world import GROUP
+from tests.router.dfp_area import FakeArea
+
+_LIFE = 25  # inputs, after which a network is made anew
+
+
+def _codec(seeds, mend, decode, encode=None):
+    def understood(data):
+        try:
+            message = decode(data)
+        except PeerError:
+            return False
+        assert encode is None or decode(encode(message)) == message
+        return True
+
+    @contextmanager
+    def opened(shared):
+        yield Session(list(seeds(shared)), lambda data: understood(data) | understood(mend(data)))
+
+    return Target(opened)
+
+
+def _speaker(seeds, make, hear):
+    @contextmanager
+    def opened(_shared):
+        turns, world = count(), None
+
+        def take(data):
+            nonlocal world
+            world = world if next(turns) % _LIFE else make()
+            return bool(data) and hear(world, data[0], data[1:])
+
+        yield Session([bytes([first]) + rest for first, rest in seeds()], take)
+
+    return Target(opened)
+
+
+def _rsvp_seeds(shared):
+    return [
+        *(each.packet.payload for each in samples.rsvp_packets()),
+        *samples.captured(shared, 46),
+    ]
+
+
+def _ldp_seeds(shared):
+    theirs = (*samples.captured(shared, 6, 646), *samples.captured(shared, 17, 646))
+    return [*(data for _, data in samples.ldp_pdus()), *theirs]
+
+
+def _hear_rsvp(net, first, data):
+    packets = samples.rsvp_packets()
+    sent, speaker = packets[first % len(packets)], net.routers[2].rsvp
+    before = speaker.malformed
+    ends = sent.packet.source, sent.packet.destination
+    speaker.receive(samples.mend_rsvp(data), sent.router, net.now, *ends)
+    understood = speaker.malformed == before
+    net.settle(2)
+    net.run(0.01)
+    net.show(2)
+    return understood
+
+
+def _ldp_network(modes=count()):  # noqa: B008 (each network has the next mix of modes)
+    bits = next(modes)
+    names = ("on_demand", "ordered", "conservative", "loop_detection")
+    return samples.ldp_network(**{name: bool(bits >> n & 1) for n, name in enumerate(names)})
+
+
+def hear_ldp(net, first, data):
+    """An odd first byte makes it a datagram. The sender is a, and b hears it."""
+    speaker, data = net["b"], samples.mend_ldp(data[:4] + lsr_id("a").packed + data[8:])
+    before = speaker.malformed
+    if first % 2:
+        speaker.hear(data, Origin(lsr_id("a"), ALL_ROUTERS[4], index("a", "b")), net.now)
+    elif session := speaker.sessions.by_peer.get(lsr_id("a")):
+        speaker.receive(session, data, net.now)
+    understood = speaker.malformed == before
+    net.run(0.01 if understood else 1)
+    list(speaker.lsps.bindings())
+    return understood
+
+
+def _hear_mrt(world, first, data):
+    packets = samples.mrt_packets()
+    sender, name, packet = packets[first % len(packets)]
+    ports, speaker = world.ports[name], world.speakers[name]
+    port = next((n for n, (_, peer) in ports.items() if peer == sender), min(ports))
+    before = speaker.malformed
+    speaker.receive(samples.mend_igmp(data), packet.source, packet.destination, port, world.now)
+    understood = speaker.malformed == before
+    world._settle(name)
+    world.run(0.05)
+    if name[0] != "h":
+        world.table(name)
+    return understood
+
+
+def _mrt_seeds():
+    """A frame is also given the numbers that come next, or it would be taken for an old one."""
+    for place, (*_, packet) in enumerate(samples.mrt_packets()):
+        yield place, mrt.encode(message := packet.message)
+        for step in (1, 2, 3) if getattr(message, "signal", None) else ():
+            yield place, mrt.encode(replace(message, number=message.number + step))
+
+
+def _querier():
+    querier = Querier()
+    querier.serve([GROUP], 0)
+    return querier, count()
+
+
+def _hear_igmp(world, first, data):
+    querier, ticks = world
+    before, now = querier.malformed, next(ticks) / 20 + first
+    querier.receive(samples.mend_igmp(data), now)
+    querier.advance(now)
+    return querier.malformed == before
+
+
+def _dfp_area():
+    area = FakeArea(caching=True, interception=True)
+    for host, router in ((1, 1), (2, 2), (1, 5)):
+        area.move(host, router)
+    area.delay_of = lambda pdu: None  # the area could not route what a stranger makes it say
+    return area
+
+
+def _hear_dfp(area, first, data):
+    """From 128 on, the first byte makes it an LSP of IS-IS."""
+    registry = area.routers[1 + first % 5]
+    try:
+        if first >= 128:
+            registry.hear(decode_lsp(data), area.now)
+        else:
+            onward = Relay(registry, 1500).receive(dfp.decode(samples.mend_ip(data)), area.now)
+            if isinstance(onward, dfp.Pdu):
+                dfp.encode(onward)
+    except PeerError:
+        return False
+    for pdu in registry.outbox:
+        dfp.encode(pdu)
+    area.run(0.1)
+    return True
+
+
+def _dfp_seeds():
+    yield from ((router, each) for router in range(5) for each in samples.dfp_packets())
+    yield from ((router, samples.ISIS_LSP) for router in range(128, 148))
+
+
+TARGETS = {
+    "rsvp-codec": _codec(_rsvp_seeds, samples.mend_rsvp, rsvp.decode, rsvp.encode),
+    "ldp-codec": _codec(_ldp_seeds, samples.mend_ldp, ldp.decode, ldp.encode),
+    "mrt-codec": _codec(
+        lambda _: samples.mrt_messages(), samples.mend_igmp, mrt.decode, mrt.encode
+    ),
+    "dfp-codec": _codec(lambda _: samples.dfp_packets(), samples.mend_ip, dfp.decode),
+    "isis-codec": _codec(lambda _: [samples.ISIS_LSP], bytes, decode_lsp),
+    "rsvp-speaker": _speaker(
+        lambda: enumerate(each.packet.payload for each in samples.rsvp_packets()),
+        samples.rsvp_network,
+        _hear_rsvp,
+    ),
+    "ldp-speaker": _speaker(samples.ldp_pdus, _ldp_network, hear_ldp),
+    "mrt-speaker": _speaker(_mrt_seeds, samples.mrt_world, _hear_mrt),
+    "igmp-querier": _speaker(
+        lambda: ((0, each) for each in samples.igmp_messages()), _querier, _hear_igmp
+    ),
+    "dfp-speaker": _speaker(_dfp_seeds, _dfp_area, _hear_dfp),
+}

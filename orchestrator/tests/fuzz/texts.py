@@ -1,0 +1,241 @@
+"""What people write: statements, requests, quantities, specs and other tools' topologies."""
+
+import json
+import select
+import socket
+import subprocess
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache, partial
+from ipaddress import IPv4Address, IPv4Interface
+from itertools import count
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+from time import monotonic
+
+from graftlab.errors import SpecError
+from graftlab.router.agent import language
+from graftlab.router.agent.client import ADDRESS
+from graftlab.router.agent.config import RouterConfig
+from graftlab.router.agent.console import TOPICS
+from graftlab.router.agent.control import InterfaceSetup, RouterSetup
+from graftlab.router.agent.dialects import DIALECTS
+from graftlab.router.agent.door import Door
+from graftlab.router.agent.loop import Loop
+from graftlab.router.agent.running import Running
+from graftlab.router.agent.station import Station
+from graftlab.router.agent.values import VALUES, StatementError
+from graftlab.router.forwarding.ebpf import Engine
+from graftlab.router.netns import entered_new
+from graftlab.spec import load, units
+from graftlab.spec.importers import import_topology
+from graftlab.spec.sketch_text import testbed_text as text_of
+from tests.fuzz.damage import Session, Target
+from tests.router.configs import graft, ip_filter, tunnel
+from tests.support import CHECKOUT
+
+# Tried in turn for each value of each statement, so that a new dialect is fuzzed unasked.
+_VALUES = (
+    *("eth0", "1", "16", "20", "0.5", "udp", "ab", "239.1.0.1", "100.127.0.1", "10.0.0.1"),
+    *("10.1.0.2", "10.9.0.0/16", "fd00::2", "on-demand", "ordered", "conservative", "own", "ipv4"),
+)
+_GML = 'graph [\n node [ id 0 label "a" Latitude 1.5 Longitude 2 ]\n node [ id 1 label "b" ]\n'
+_GML += ' edge [ source 0 target 1 LinkLabel "10 Gbps" LinkSpeedRaw 1e9 delay "5ms" ]\n]\n'
+_CONTAINERLAB = """name: lab
+topology:
+  defaults: {kind: linux}
+  nodes: {a: {kind: bridge}, b: {group: client, image: frr}, c: {}}
+  links:
+    - endpoints: ["a:eth1", "b:eth1"]
+    - {type: veth, mtu: 1400, endpoints: [{node: b, interface: e2}, {node: c, interface: e1}]}
+"""
+
+
+def _text(data):
+    return data.decode(errors="surrogateescape")
+
+
+def _statement(words, dialect, rng):
+    def fits(read, value):
+        try:
+            read(value)
+        except StatementError:
+            return False
+        return True
+
+    readers = {**VALUES, **dialect.values}
+    for word in words.split():
+        good = [each for each in _VALUES if word in readers and fits(readers[word], each)]
+        yield good[0] if word in ("NAME", "TUNNEL") else rng.choice(good or [word])
+
+
+@cache
+def configurations():
+    """Some that are whole, then each statement of the language with its neighbours and its `no`."""
+    rng = Random(1)
+    whole = ip_filter("f", "232.0.0.1") + tunnel(1, "10.0.0.1", "10.1.0.2", ["f"], ["10.1.0.2"])
+    found = [whole, whole + graft("g", "10.1.0.2", "10.0.0.1", 4, [1]), "mpls ldp enable"]
+    found.append("mobility host 10.1.0.2\nmobility port eth0\nmobility dfp address 100.127.0.1")
+    found.append("mrt group 239.1.0.1 root 10.0.0.1\nmrt group 239.1.0.1 gateway eth0")
+    for dialect in DIALECTS:
+        for head, settings in dialect.syntax.values():
+            lines = [" ".join(_statement(f"{head} {t}", dialect, rng)) for t in settings.values()]
+            found += [*lines, "\n".join(lines), f"no {rng.choice(lines)}"]
+            found.append("no " + " ".join(_statement(head, dialect, rng)))
+    return [each.encode() for each in found]
+
+
+@contextmanager
+def _language(shared):
+    theirs = [path.read_bytes() for path in sorted(shared.glob("paper/*.conf"))] if shared else []
+    turns, running = count(), Running()
+
+    def take(data):
+        nonlocal running
+        running = running if next(turns) % 20 else Running()
+        try:
+            edited = running.edited(_text(data).split("\n"))
+            language.so_far(edited.statements)
+            running = edited
+            language.parse(_text(data), "fuzz")
+        except SpecError:
+            return False
+        return True
+
+    yield Session([*configurations(), *theirs], take)
+
+
+@contextmanager
+def _real_router():
+    """With its sockets and label engine, alone in a new namespace. Yields a way to ask it."""
+    with entered_new(), ExitStack() as stack:
+        mac = "02:00:00:00:00:01"
+        commands = (
+            f"link add name eth0 index 100 address {mac} up type veth peer name far",
+            *("link set dev far up", "link set dev lo up", "address add 10.0.0.1/32 dev lo"),
+            *("address add 10.1.0.1/24 dev eth0", "route add default via 10.1.0.2"),
+        )
+        subprocess.run(["ip", "-batch", "-"], input="\n".join(commands), text=True, check=True)
+        link = InterfaceSetup("eth0", 100, mac, 1500, (IPv4Interface("10.1.0.1/24"),))
+        own = IPv4Address("10.0.0.1"), link.addresses[0].ip
+        engine, loop = Engine(), Loop()
+        stack.callback(engine.program.close)
+        station = Station(RouterSetup("r", None, 1, "", own, (link,)), lambda: engine, loop)
+        stack.enter_context(station.opened)
+        stack.enter_context(closing(Door(station)))
+        station.configure([], RouterConfig(), monotonic())
+        caller = stack.enter_context(socket.socket(socket.AF_UNIX))
+        caller.connect(ADDRESS)
+        caller.setblocking(False)
+
+        def ask(line):
+            caller.sendall(line + b"\n")
+            answer = b""
+            while not answer.endswith(b"\n"):
+                loop.run(0)
+                station.settle(monotonic())
+                answer += caller.recv(1 << 20) if select.select([caller], [], [], 0)[0] else b""
+            return json.loads(answer)
+
+        yield ask
+
+
+def _request(kind, **fields):
+    return json.dumps({"request": kind, **fields}).encode()
+
+
+@contextmanager
+def _configuring(_shared):
+    turns = count()
+    with _real_router() as ask:
+
+        def take(data):
+            lines, afresh = _text(data).split("\n"), next(turns) % 20 == 0
+            if done := ask(_request("configure", lines=lines, replace=afresh))["ok"]:
+                for topic in TOPICS:
+                    answer = ask(_request("show", topic=topic))
+                    assert answer["ok"], answer
+            return done
+
+        yield Session(configurations(), take)
+
+
+@contextmanager
+def _requests(_shared):
+    seeds = [_request("show", topic=topic, id=n) for n, topic in enumerate(TOPICS)]
+    for text in map(_text, configurations()[::8]):
+        seeds.append(_request("configure", lines=text.split("\n"), replace=True, id="a"))
+        seeds.append(_request("complete", words=text.split()[:3]))
+
+    with _real_router() as ask:
+
+        def take(data):
+            line = data.replace(b"\n", b" ")[:50_000]
+            return bool(line.strip()) and b"subscribe" not in line and ask(line)["ok"]
+
+        yield Session([*seeds, _request("topics")], take)
+
+
+@contextmanager
+def _units(_shared):
+    whole_number = partial(units.parse_integer, least=0, most=10**15)
+    readers = units.parse_rate, units.parse_time, units.parse_loss, units.parse_figure, whole_number
+
+    def understood(read, text):
+        try:
+            return read(text) >= 0
+        except ValueError as error:
+            assert str(error).startswith('"'), "the message is Python's, not ours"
+            return False
+
+    seeds = ["100Mbit/s", "1.5 Gbps", "2e3 kb/s", "250 µs", "1.5min", "0.5 %", "010", "14.1"]
+    yield Session(
+        [each.encode() for each in seeds],
+        lambda data: any([understood(read, _text(data)) for read in readers]),  # noqa: C419
+    )
+
+
+@contextmanager
+def _files(seeds, read, shared):
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "input")
+
+        def take(data):
+            path.write_bytes(data)
+            try:
+                return read(path)
+            except SpecError:
+                return False
+
+        yield Session(seeds(shared), take)
+
+
+def _topologies(shared):
+    theirs = shared.glob("topologies/*") if shared else ()
+    paths = [CHECKOUT / "docs/examples/japan.graphml", *sorted(theirs)]
+    small = (path.read_bytes() for path in paths if path.stat().st_size < 8000)
+    return [_GML.encode(), _CONTAINERLAB.encode(), *small]
+
+
+def _import(path):
+    """What `import` prints is a testbed that loads."""
+    made = path.with_name("testbed.yaml")
+    made.write_text(text_of(import_topology(path, hosts=True), {}), encoding="utf-8")
+    try:
+        return bool(load(made))
+    except SpecError as error:
+        raise AssertionError(f"the imported testbed is refused: {error}") from None
+
+
+def _specs(_shared):
+    return [path.read_bytes() for path in sorted(CHECKOUT.glob("[et]*s/*.yaml"))]
+
+
+TARGETS = {
+    "language": Target(_language, is_text=True),
+    "configuring": Target(_configuring, is_text=True, needs_root=True),
+    "json-interface": Target(_requests, is_text=True, needs_root=True),
+    "units": Target(_units, is_text=True),
+    "importers": Target(partial(_files, _topologies, _import), is_text=True),
+    "specs": Target(partial(_files, _specs, lambda path: bool(load(path))), is_text=True),
+}
