@@ -7,6 +7,7 @@ from ipaddress import IPv4Address, IPv4Network
 from itertools import count
 
 from graftlab.errors import Problem, SpecError
+from graftlab.plan.budget import Budget
 from graftlab.plan.copies import Copies
 from graftlab.plan.engineering import Engineering
 from graftlab.plan.lsps import RouterDraft, reserved_tunnels
@@ -14,6 +15,7 @@ from graftlab.plan.model import Interface, NodeSetup, Route, Stream
 from graftlab.plan.network import Network
 from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, Ports
 from graftlab.router.agent.config import RouterConfig
+from graftlab.spec import limits
 from graftlab.spec.model import Case, Flow
 
 FIRST_GROUP = IPv4Address("239.1.0.1")
@@ -30,9 +32,10 @@ class _NodeDraft:
 
 
 class CaseDraft:
-    def __init__(self, network: Network, case: Case) -> None:
+    def __init__(self, network: Network, case: Case, budget: Budget) -> None:
         self.network = network
         self.case = case
+        self.budget = budget
         self.streams: list[Stream] = []  # their packet counts, phases and seeds come later
         self.warnings: list[Problem] = []
         self.unreachable: list[Problem] = []
@@ -58,7 +61,9 @@ class CaseDraft:
 
     def configure(self, router: str, lines: Iterable[str]) -> None:
         """Adds statements to the router's configuration, each once. None may hold a user's text."""
-        self._nodes[router].lines.update(dict.fromkeys(lines))
+        listed = dict.fromkeys(lines)
+        self.budget.spend(limits.PLANNED, len(listed))
+        self._nodes[router].lines.update(listed)
 
     def configure_frr(self, router: str, lines: Iterable[str]) -> None:
         self._nodes[router].frr_lines.extend(lines)
@@ -76,6 +81,7 @@ class CaseDraft:
         copies: Copies | None,
     ) -> Stream:
         """`way_out` is the sender's interface, or None if it has no way to any receiver."""
+        self.budget.spend(limits.PLANNED, len(copies.all) if copies else 0)
         way_out = way_out or next(iter(self.network.nodes[sender].interfaces), None)
         stream = Stream(
             id=len(self.streams),

@@ -10,6 +10,7 @@ from types import MappingProxyType
 from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
 from graftlab.plan import iperf3, ipv6
+from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import CasePlan, Stream
 from graftlab.plan.network import Network
@@ -29,10 +30,16 @@ class Plan:
     warnings: tuple[Problem, ...]  # the spec's, the network's and every case's
 
 
-def plan_experiment(experiment: Experiment) -> Plan:
+def plan_experiment(experiment: Experiment, budget: Budget | None = None) -> Plan:
+    """The points of a sweep share a `budget`."""
+    budget = budget or Budget()
     problems: list[Problem] = []
     network = Network(experiment.testbed, problems)
-    drafts = [_draft(network, case, problems) for case in experiment.cases]
+    try:
+        with network.paths.charged_to(budget):
+            drafts = [_draft(network, case, problems, budget) for case in experiment.cases]
+    except OverspentError as error:
+        raise SpecError.at(experiment.where, str(error)) from None
     if problems:
         raise SpecError(problems)
     cases = tuple(_finish(draft, experiment) for draft in drafts)
@@ -50,8 +57,8 @@ def _seed(*parts: int | str) -> int:
     return int.from_bytes(sha256(json.dumps(parts).encode()).digest()[:8])
 
 
-def _draft(network: Network, case: Case, problems: list[Problem]) -> CaseDraft:
-    draft = CaseDraft(network, case)
+def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget) -> CaseDraft:
+    draft = CaseDraft(network, case, budget)
     for flow in case.flows:
         try:
             scheme = scheme_for(case, flow)

@@ -4,11 +4,16 @@ Among equal paths a node takes the first of its adjacencies. `first_steps` (from
 and `step` (from any node to one) both apply that rule, so route tables and traced paths agree.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from heapq import heappop, heappush
 
+from graftlab.plan.budget import Budget
 from graftlab.plan.model import Adjacency, LinkPlan, NodePlan
 from graftlab.plan.segments import Segments
+from graftlab.spec import limits
+
+_ADJACENCY_WEIGHT = 6  # it takes the memory of this many distances
 
 
 class Paths:
@@ -22,6 +27,21 @@ class Paths:
         self._adjacencies: dict[str, tuple[Adjacency, ...]] = {}
         self._edges: dict[str, list[tuple[str, int]]] = {}
         self._costs: dict[str, dict[str, int]] = {}
+        self._budget: Budget | None = None
+
+    @contextmanager
+    def charged_to(self, budget: Budget) -> Iterator[None]:
+        """Only planning is refused for what it keeps here: a running lab never is."""
+        self._budget = budget
+        try:
+            yield
+        finally:
+            self._budget = None
+
+    def forget(self) -> None:
+        """Frees what can be worked out again."""
+        for known in (self._adjacencies, self._edges, self._costs):
+            known.clear()
 
     def adjacencies(self, node: str) -> tuple[Adjacency, ...]:
         """The ways to each host and router that shares a link or LAN with `node`."""
@@ -38,6 +58,7 @@ class Paths:
                 for peer, hops in self._segments.reach(interface.hop).items()
                 if self._segments.sender(peer) != node
             )
+            self._charge(_ADJACENCY_WEIGHT * len(self._adjacencies[node]))
         return self._adjacencies[node]
 
     def gateways(self, node: str) -> list[Adjacency]:
@@ -51,6 +72,7 @@ class Paths:
         """The cost between `node` and each node that it can reach, the same in both directions."""
         if node not in self._costs:
             self._costs[node] = self._search(node)[0]
+            self._charge(len(self._costs[node]))
         return self._costs[node]
 
     def first_steps(self, source: str) -> dict[str, int]:
@@ -74,6 +96,10 @@ class Paths:
             path.append(way)
             source = way.peer.node
         return tuple(path)
+
+    def _charge(self, distances: int) -> None:
+        if self._budget:
+            self._budget.spend(limits.DISTANCES, distances)
 
     def _edges_of(self, node: str) -> list[tuple[str, int]]:
         if node not in self._edges:

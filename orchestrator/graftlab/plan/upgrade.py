@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from itertools import combinations
 from math import comb, inf
 
+from graftlab.errors import Location, SpecError
+from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.network import Network
 from graftlab.plan.topology import topology_of
 from graftlab.plan.trees.bandwidth import Bandwidth
 from graftlab.plan.trees.growth import Growth
 from graftlab.plan.trees.model import Rules
 from graftlab.plan.trees.sapling import Sapling
+from graftlab.spec import limits
 from graftlab.spec.features.steering import Objective
 from graftlab.spec.model import Flow
 
@@ -48,6 +51,9 @@ class _Audience:
             self._loads[forks] = self._cost(sorted(forks))
         return self._rate_bps * self._loads[forks]
 
+    def forget(self) -> None:
+        self._loads = {_Forks(): self._loads[_Forks()]}
+
     def best_of(self, able: Collection[str]) -> float:
         # A fork that makes one copy saves nothing, so a tree has fewer forks than receivers.
         sizes = range(min(len(able) + 1, len(self.receivers)))
@@ -80,14 +86,26 @@ class _Audience:
 
 def advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[str]) -> Advice:
     """`present` are the routers that can graft already."""
+    try:
+        with network.paths.charged_to(Budget()):
+            return _advise(network, flows, k, present)
+    except OverspentError as error:
+        raise SpecError.at(Location("upgrade"), f"this case is {error}") from None
+
+
+def _advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[str]) -> Advice:
     audiences = [
         _Audience(network, flow.rate_bps, *each) for flow in flows for each in flow.audiences()
     ]
     candidates = [each for each in topology_of(network).ways if each not in present]
-    k = min(k, len(candidates))
-    choices = sum(comb(len(candidates), size) for size in range(k + 1))
-    trees = sum(2 ** (len(present) + k) * len(each.receivers) for each in audiences)
-    exact = choices * trees <= _MOST_STEPS
+    sizes = [len(each.receivers) for each in audiences]
+    k = min(k, len(candidates), sum(sizes))  # a tree has fewer forks than receivers
+    steps = k * len(candidates) * sum(size * min(size, k + len(present)) for size in sizes)
+    Budget().spend(limits.UPGRADE_STEPS, steps)
+    trees = 2 ** (len(present) + k) * sum(sizes)
+    exact = trees <= _MOST_STEPS and (
+        trees * sum(comb(len(candidates), size) for size in range(k + 1)) <= _MOST_STEPS
+    )
     routers, before, after = (_exact if exact else _greedy)(audiences, candidates, k, present)
     return Advice(routers, exact, sum(each.load_bps(_Forks()) for each in audiences), before, after)
 
@@ -123,4 +141,6 @@ def _greedy(
             break
         chosen.append(router)
         used = adding(router)
+        for each in audiences:
+            each.forget()
     return tuple(chosen), before, load(used)

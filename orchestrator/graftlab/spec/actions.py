@@ -98,7 +98,7 @@ class Membership(OnNode):
     flow: str | None = None  # None: every flow that the node receives
 
     def concerns(self, flow: Flow) -> bool:
-        return self.flow in (None, flow.name) and self.node in flow.receivers
+        return self.flow in (None, flow.name) and self.node in flow.receiver_set
 
     def write(self) -> dict[str, Any]:
         return super().write() | ({"flow": self.flow} if self.flow else {})

@@ -23,7 +23,8 @@ class ConfigShape(Section):
     text: fields.Verbatim | None = key("The configuration itself.")
 
 
-def read_config(shape: ConfigShape, report: Report) -> ConfigFile | None:
+def read_config(shape: ConfigShape, report: Report, copies: int) -> ConfigFile | None:
+    """`copies` is the number of nodes that get it."""
     try:
         config = _fetch(shape)
     except SpecError as error:
@@ -31,7 +32,7 @@ def read_config(shape: ConfigShape, report: Report) -> ConfigFile | None:
         return None
     if config is None:
         return None
-    report.spend(limits.CONFIG, len(config.text), shape.where)
+    report.spend(limits.CONFIG, len(config.text) * copies, shape.where)
     if config.text.isascii():
         return config
     if found := _UNREADABLE_OUTSIDE_COMMENT.search(config.text):

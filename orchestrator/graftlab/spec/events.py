@@ -35,6 +35,9 @@ def build_events(
 ) -> tuple[Event, ...]:
     """In order of time, and at the same time in the order written."""
     events = [event for shape in shapes for event in _events(shape, scope)]
+    for first in events[:1]:
+        scope.report.spend(limits.SIZE, len(events), first.where)
+        scope.report.spend(limits.FLOW_EVENTS, len(events) * len(flows), first.where)
     for event in events:
         if isinstance(event.action, Membership):
             _check_member(event, event.action, flows, scope.report)
@@ -59,24 +62,26 @@ def idle(case: Case) -> Iterator[Problem]:
     down: dict[int | str, bool] = {}  # links and nodes, with whether they kept their carrier
     absent = {(flow.name, node) for flow in case.flows for node in outsiders(case, flow)}
     for event in case.events:
-        before = dict(down), len(absent)
         match action := event.action:
             case LinkDown():
+                changes = any(down.get(link) != action.silent for link in action.links)
                 down |= dict.fromkeys(action.links, action.silent)
             case LinkUp():
-                down = {key: value for key, value in down.items() if key not in action.links}
+                changes = {down.pop(link, None) for link in action.links} != {None}
             case NodeDown(node):
-                down[node] = False
+                changes, down[node] = node not in down, False
             case NodeUp(node):
-                down.pop(node, None)
-            case Restart(node) if node in down:
-                pass
+                changes = down.pop(node, None) is not None
+            case Restart(node):
+                changes = node not in down
             case Membership(node):
+                before = len(absent)
                 own = {(flow.name, node) for flow in case.flows if action.concerns(flow)}
                 (absent.difference_update if isinstance(action, Join) else absent.update)(own)
+                changes = len(absent) != before
             case _:
                 continue
-        if before == (down, len(absent)):
+        if not changes:
             yield Problem(
                 event.where,
                 f"{action.verb} of {quote(action.target)} at {format_time(event.at_ns)} changes "

@@ -7,6 +7,7 @@ from graftlab.spec.bounds import build_bounds
 from graftlab.spec.document import Text
 from graftlab.spec.events import build_events, idle, too_late
 from graftlab.spec.feature import Level, Scope, build_extras
+from graftlab.spec.features.mobility import Peers
 from graftlab.spec.flows import build_flow, first_repeat, refuse_burst_times
 from graftlab.spec.lookup import default_name
 from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed, Tool
@@ -28,6 +29,8 @@ def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
     if shape.cases == {}:
         report.error(shape.places["cases"], "cases is empty; add one, with its flows")
     report.spend(limits.CASES, len(shape.cases or ()), shape.places.get("cases", shape.where))
+    report.spend(limits.SIZE, len(testbed.nodes) + len(testbed.links), shape.where)
+    report.spend(limits.CASE_NODES, len(testbed.nodes) * len(shape.cases or ()), shape.where)
     defaults = shape.flow_defaults
     duration_ns = shape.duration or _DEFAULT_DURATION_NS
     scope = Scope(report, directory, testbed.links, duration_ns)
@@ -71,6 +74,8 @@ def _case(
     flows: dict[str, Flow] = {}
     for number, written in enumerate(shape.flows or (), start=1):
         flow = build_flow(written, number, defaults, scope)
+        report.spend(limits.SIZE, 1, flow.where)
+        report.spend(limits.PAIRS, _pairs(flow), flow.where)
         if (other := flows.setdefault(flow.name, flow)) is not flow:
             report.error(
                 flow.where,
@@ -101,6 +106,11 @@ def _case(
         events=build_events(shape.events or (), list(flows.values()), scope),
         extras=build_extras(Level.CASE, shape, scope),
     )
+
+
+def _pairs(flow: Flow) -> int:
+    others, peers = len(flow.receivers) - flow.mutual, flow.extras.get(Peers)
+    return min(others, peers.count if peers else others) * (len(flow.senders) if flow.mutual else 1)
 
 
 def _check_packets(case: Case, duration_ns: int, report: Report) -> None:

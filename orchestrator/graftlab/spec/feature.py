@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Generic, TypeVar
 
 from graftlab.discovery import offered
@@ -34,6 +34,20 @@ class Scope:
     directory: Directory  # links and above
     links: tuple[Link, ...] = ()  # the testbed and above
     duration_ns: int = 0  # cases, flows and events
+    copies: int = 1  # how many nodes the entry declares
+
+    @cached_property
+    def named_links(self) -> dict[str, int]:
+        return {link.name: place for place, link in enumerate(self.links) if link.name}
+
+    @cached_property
+    def neighbours(self) -> dict[str, dict[str, list[int]]]:
+        """For a node and each of its neighbours, the places of the links between them."""
+        found: dict[str, dict[str, list[int]]] = {}
+        for place, link in enumerate(self.links):
+            for near, far in (link.ends, link.ends[::-1]):
+                found.setdefault(near, {}).setdefault(far, []).append(place)
+        return found
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ class Limit:
     most: int
     what: str
     advice: str
+    spans_sweep: bool = False  # otherwise each point of a sweep is counted alone
 
     @property
     def refusal(self) -> str:
@@ -19,15 +20,44 @@ NESTING = Limit(32, "levels of nesting", "look for brackets that are never close
 ENTRIES = Limit(40_000, "entries in one list or mapping", "use ranges, or split the spec")
 VALUES = Limit(1_000_000, "values in a file once aliases are expanded", "use ranges and defaults")
 RANGE = Limit(10_000, "names in a range", "check its numbers")
-NAMES = Limit(1_000_000, "names once ranges are expanded", "split the spec")
+NAMES = Limit(1_000_000, "names once ranges are expanded", "split the spec", spans_sweep=True)
 NODES = Limit(10_000, "nodes", "use a smaller network")
 LINKS = Limit(40_000, "links", "use a smaller network")
-CONFIG = Limit(64_000_000, "characters of router configuration", "check each node's config")
+CONFIG = Limit(
+    64_000_000, "characters of router configuration", "check each node's config", spans_sweep=True
+)
 CASES = Limit(1_000, "cases", "split the experiment")
 REPEATS = 1_000
 SWEEP_POINTS = Limit(1_000, "points in a sweep", "use fewer keys or values")
 FLOWS = Limit(20_000, "flows in an experiment", "split the experiment")
 EVENTS = Limit(100_000, "events in an experiment", "split the experiment")
+SIZE = Limit(
+    250_000, "nodes, links, flows and events together", "use a smaller sweep", spans_sweep=True
+)
+CASE_NODES = Limit(
+    1_000_000, "nodes, counted once for each case", "split the experiment", spans_sweep=True
+)
+PAIRS = Limit(
+    200_000,
+    "pairs of a sender and a receiver",
+    "use fewer members, cases or sweep points",
+    spans_sweep=True,
+)
+FLOW_EVENTS = Limit(
+    2_000_000, "pairs of a flow and an event of its case", "split the case", spans_sweep=True
+)
+HIERARCHY = Limit(255, "levels in a hierarchy", "give each router more children")
+PLANES = Limit(94, "planes in a case", "there are labels for no more")
+VISITS = Limit(40_000, "pairs of a host and a router that it may move to", "name fewer in roaming")
+MOVES = Limit(100_000, "random moves in a run", "lower the rate or the duration")
+PLANNED = Limit(
+    1_000_000,
+    "planned hops and statements",
+    "use fewer flows, cases or sweep points",
+    spans_sweep=True,
+)
+DISTANCES = Limit(8_000_000, "distances that a plan needs", "use fewer receivers, or smaller LANs")
+UPGRADE_STEPS = Limit(10**9, "steps in the search of upgrade", "lower -k, or pick a smaller case")
 STREAM_PACKETS = Limit(2**32 - 1, "packets in a stream", "lower the rate or the duration")
 CASE_PACKETS = Limit(10**10, "packets due at a case's receivers", "lower the rates or the duration")
 PROBLEMS = Limit(100, "problems shown at once", "fix these to see the rest")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
 from typing import Any, ClassVar, Protocol
 
@@ -149,6 +150,10 @@ class Flow:
     family: Family = Family.IPV4
     mutual: bool = False  # written with `members`: each sends to all the others
     extras: Extras = NO_EXTRAS
+
+    @cached_property
+    def receiver_set(self) -> frozenset[str]:
+        return frozenset(self.receivers)
 
     def audiences(self) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Each sender, with those that it sends to."""

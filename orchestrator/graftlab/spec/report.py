@@ -48,8 +48,8 @@ class Report:
             self.stop(where, limit.refusal)
 
     def renew_limits(self) -> None:
-        """Each point of a sweep may be as large as a spec without one."""
-        self._spent.clear()
+        """A new point of the sweep begins."""
+        self._spent = Counter({k: n for k, n in self._spent.items() if k.spans_sweep})
 
     def raise_if_any(self) -> None:
         if self._problems:

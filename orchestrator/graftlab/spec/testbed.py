@@ -50,8 +50,10 @@ def _nodes(entries: dict[Text, NodeShape], report: Report) -> tuple[list[Node], 
         names = expand(text, report)
         complete = complete and bool(names)
         report.spend(limits.NODES, len(names), text.where)
+        commands = sum(map(limits.weight, shape.run or ()))
+        report.spend(limits.NAMES, commands * len(names), text.where)
         _check_role_keys(shape, report)
-        config = read_config(shape.config, report) if shape.config else None
+        config = read_config(shape.config, report, len(names)) if shape.config else None
         if twice := next((nodes[name] for name in names if name in nodes), None):
             report.error(
                 text.where,
@@ -67,7 +69,7 @@ def _nodes(entries: dict[Text, NodeShape], report: Report) -> tuple[list[Node], 
             image=str(shape.image) if shape.image else None,
             run=tuple(map(str, shape.run or ())),
             roles=tuple(_find_role(name, report) for name in shape.roles or ()),
-            extras=build_extras(Level.NODE, shape, scope),
+            extras=build_extras(Level.NODE, shape, replace(scope, copies=len(names))),
         )
         for name in names:
             roles.setdefault(name, shape.role)

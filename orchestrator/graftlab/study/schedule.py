@@ -9,6 +9,7 @@ from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan import Plan, plan_experiment
+from graftlab.plan.budget import Budget
 from graftlab.plan.host_load import host_load_warnings
 from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment, load
@@ -114,14 +115,19 @@ def prepare(spec: Experiment, cases: Sequence[str] = ()) -> Study:
     """Plans the whole experiment. `cases` picks some of its cases to run."""
     names = [case.name for case in spec.cases]
     problems = [_unknown_case(name, names) for name in cases if name not in names]
-    plans = []
+    plans, budget = [], Budget()
     for point, variant in [(dict(each.values), each.experiment) for each in spec.sweep] or [
         ({}, spec)
     ]:
         try:
-            plans.append((point, plan_experiment(variant)))
+            plans.append((point, plan := plan_experiment(variant, budget)))
+            if spec.sweep:
+                plan.network.paths.forget()
         except SpecError as error:
             problems += error.problems
+        if budget.is_overspent:
+            break
+        budget.next_point()
     if problems:
         raise SpecError(problems)
     return Study(spec, tuple(name for name in names if name in cases or not cases), tuple(plans))

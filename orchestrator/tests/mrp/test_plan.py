@@ -112,7 +112,12 @@ def test_every_key_is_written_back(tmp_path):
         ({}, {}, {"planes": {"fast": {"match": "voice"}}}, "must be a mapping"),
         ({}, {}, {"planes": {"fast": {"match": {"from": "a"}}}}, "name hosts"),
         ({}, {}, {"planes": {"fast": {"match": {"address": "239.1.1.1/8"}}}}, "not an IPv4"),
-        ({}, {}, {"planes": {"fast": {}, **{f"p{n}": {} for n in range(99)}}}, "94 planes only"),
+        (
+            {},
+            {},
+            {"planes": {"fast": {}, **{f"p{n}": {} for n in range(99)}}},
+            "limit of 94 planes",
+        ),
         ({}, {}, {"events": [{"at": "1s", "plane_down": "slow"}]}, 'no plane "slow"'),
         ({}, {}, {"domains": {"x": INNER | {"routers": "s"}}}, "made of routers"),
         ({}, {}, {"domains": {"x": INNER | {"planes": {"fast": {}}}}}, "another domain has"),

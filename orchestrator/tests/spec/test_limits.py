@@ -1,9 +1,14 @@
+import resource
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from graftlab.errors import SpecError
 from graftlab.spec import limits
+from graftlab.study.schedule import prepare
 from tests.spec.samples import EXPERIMENT, with_flow
+from tests.support import graftlab
 
 FLOW = "{from: s1, to: r1, delivery: ip, rate: 1Mbps}"
 
@@ -23,7 +28,27 @@ def long_configs():
     return "\n" * 10**6 + f"nodes:\n  a: &n {{role: graft, config: {{text: x}}}}\n{nodes}"
 
 
+def star(hosts, flows, events="[]", more=""):
+    testbed = f"{{nodes: {{h1..h{hosts}: host, x: router}}, links: [[x, h1..h{hosts}]]}}"
+    defaults = "flow_defaults: {delivery: p2mp, rate: 1bit/s}"
+    case = f"{{flows: {flows}, events: {events}}}"
+    return f"testbed: {testbed}\n{defaults}\n{more}\ncases:\n  c: &c {case}\n"
+
+
+def sweep(key, unit=""):
+    return f"sweep: {{{key}: [{', '.join(f'{n}{unit}' for n in range(1, 1001))}]}}"
+
+
+ONE = "{from: h1, to: h2}"
+DEEP = ", ".join(f"x{n}: x{n + 1}" for n in range(300, 0, -1))
 TOO_MUCH = {
+    "SIZE": lambda: star(5000, f"[{ONE}]", more=sweep("duration", "s")),
+    "CASE_NODES": lambda: star(5000, f"[{ONE}]") + "".join(f"  c{n}: *c\n" for n in range(999)),
+    "PAIRS": lambda: star(5000, "[{members: h1..h5000}]"),
+    "FLOW_EVENTS": lambda: star(5000, f"[{f'{ONE},' * 500}]", "[{at: 1s, node_up: h1..h5000}]"),
+    "EVENTS": lambda: star(5000, f"[{ONE}]", f"[{'{at: 1s, link_up: [x, h1..h5000]},' * 21}]"),
+    "HIERARCHY": lambda: f"nodes: {{x1..x301: router}}\nhierarchy: {{{DEEP}}}",
+    "PLANES": lambda: star(2, f"[{ONE}]", more=f"planes: {dict.fromkeys(range(95), '')}"),
     "FILE_BYTES": lambda: b"#" * (limits.FILE_BYTES.most + 1),
     "NESTING": lambda: '{"nodes": ' + "[" * 100_000,
     "ENTRIES": lambda: "links: [" + "[]," * 40_001 + "]",
@@ -44,6 +69,68 @@ TOO_MUCH = {
 @pytest.mark.parametrize("name", TOO_MUCH)
 def test_a_limit_is_refused_by_name(problems, name):
     assert any(getattr(limits, name).refusal in message for message in problems(TOO_MUCH[name]()))
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("CONFIG", f"config: {{text: {'a' * 10_000}}}"),
+        ("CONFIG", f"frr: {{text: {'a' * 10_000}}}"),
+        ("NAMES", f"run: {'a' * 10_000}"),
+    ],
+    ids=["config", "frr", "run"],
+)
+def test_text_counts_once_for_each_node_of_its_range(problem, name, keys):
+    text = f"nodes: {{x1..x9000: {{role: router, {keys}}}}}"
+    assert getattr(limits, name).refusal in problem(text)
+
+
+def test_a_path_counts_once_for_each_receiver(problem):
+    flow = "[{from: h1, to: h2..h5000, paths: {h2..h5000: [" + "x," * 300 + "]}}]"
+    assert limits.NAMES.refusal in problem(star(5000, flow))
+
+
+def test_members_that_pick_a_few_peers_are_not_squared(read):
+    assert read(star(5000, "[{members: h1..h5000, delivery: random, peers: 4}]")).cases
+
+
+ROAMING = "mobility: dfp\nroaming: {rate: 1/s}"
+
+
+@pytest.mark.parametrize(
+    ("name", "most", "more"),
+    [
+        ("PLANNED", 50, sweep("duration", "s").partition(", 9s")[0] + "]}"),
+        ("DISTANCES", 50, ""),
+        ("VISITS", 9, ROAMING),
+        ("MOVES", 49, ROAMING),
+    ],
+)
+def test_planning_stops_at_a_limit(read, monkeypatch, name, most, more):
+    text = star(5, "[{from: h1, to: h2..h5, delivery: ip}]", more=more)
+    spec = read(text.replace("x: router", "x: router, y: router").replace("]]", "], [x, y]]", 1))
+    assert prepare(spec).plans
+    monkeypatch.setattr(limits, name, lowered := replace(getattr(limits, name), most=most))
+    with pytest.raises(SpecError, match=lowered.refusal):
+        prepare(spec)
+
+
+def test_upgrade_takes_any_k_and_refuses_a_search_that_would_not_end(write):
+    assert "greedy" in graftlab("upgrade", "schemes-compared", "-k", 10**18, "--afresh").stdout
+    testbed = (
+        "{nodes: {h1..h300: host, x1..x300: router}, links: [[h1..h300, x1..x300], [x1, x2..x300]]}"
+    )
+    flow = "{from: h1, to: h2..h300, delivery: p2mp, rate: 1bit/s}"
+    spec = write("wide.yaml", f"testbed: {testbed}\ncases: {{c: {{flows: [{flow}]}}}}")
+    assert limits.UPGRADE_STEPS.refusal in graftlab("upgrade", spec, "-k", 300, status=2).stderr
+
+
+def test_check_refuses_within_a_gigabyte(write):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+
+    done = graftlab("check", write("a.yaml", TOO_MUCH["PAIRS"]()), status=2, preexec_fn=cap)
+    assert done.stderr == f"a.yaml:5: {limits.PAIRS.refusal}\n"
 
 
 def test_the_longest_stream_is_one_packet_short_of_2_to_the_32(read, problem):

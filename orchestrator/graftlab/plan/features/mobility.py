@@ -17,10 +17,6 @@ from graftlab.spec import limits
 from graftlab.spec.features.mobility import Mobility, Move, Roaming, Scatter
 from graftlab.spec.model import Role
 
-_PORTS = limits.Limit(
-    limits.LINKS.most, "pairs of a host and a router that it may move to", "name fewer in roaming"
-)
-
 
 def finish(draft: CaseDraft) -> None:
     network, case = draft.network, draft.case
@@ -43,10 +39,12 @@ def finish(draft: CaseDraft) -> None:
 
     places = roaming.routers if roaming and roaming.routers else routers
     visits = {name: set[str]() for name in network.nodes if name in movers}
-    for action in (*(each for each, _ in moves), *map(Scatter, roaming.hosts if roaming else ())):
-        visits[action.host].update([action.router] if isinstance(action, Move) else places)
-    if sum(map(len, visits.values())) > _PORTS.most:
-        raise SpecError.at(mobility.where, f"this case is {_PORTS.refusal}")
+    pairs = 0
+    for action in {*(each for each, _ in moves), *map(Scatter, roaming.hosts if roaming else ())}:
+        pairs -= len(visited := visits[action.host])
+        visited.update([action.router] if isinstance(action, Move) else places)
+        if (pairs := pairs + len(visited)) > limits.VISITS.most:
+            raise SpecError.at(mobility.where, f"this case is {limits.VISITS.refusal}")
     indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the line's
     supporters = [
         r for r in routers if mobility.protocol == "dfp" and r not in mobility.without_dfp
@@ -117,12 +115,8 @@ def _random_moves(draft: CaseDraft, roaming: Roaming, places: int) -> int:
         moves = ceil(Fraction(str(roaming.moves_per_packet)) * packets)
     if places < 2:
         raise SpecError.at(roaming.where, "roaming needs two routers to move between; give more")
-    if moves > limits.EVENTS.most:
-        raise SpecError.at(
-            roaming.where,
-            f"{moves:,} moves are over the limit of {limits.EVENTS.most:,} in a run; "
-            "lower the rate or the duration",
-        )
+    if moves > limits.MOVES.most:
+        raise SpecError.at(roaming.where, f"{moves:,} is {limits.MOVES.refusal}")
     return moves
 
 

@@ -1,7 +1,7 @@
 """What all the MRT groups of a case share: timers that suit its links, and routes that heal."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from graftlab.errors import Problem
 from graftlab.plan.draft import CaseDraft
@@ -10,7 +10,8 @@ from graftlab.plan.mrt.model import GroupPlan, Timing
 from graftlab.plan.network import Network
 from graftlab.router.protocols.mrt.channels import RETRY_S
 from graftlab.spec.actions import LinkDown, NodeDown, SetLink
-from graftlab.spec.model import Role
+from graftlab.spec.islands import islands
+from graftlab.spec.model import Link, Role
 
 _CROSSINGS = 5  # Join, SETUP, CONNECT and Join Ack each cross the tree, and one is to spare
 
@@ -36,7 +37,12 @@ def finish(draft: CaseDraft) -> None:
 
 def _longest_way_s(draft: CaseDraft) -> float:
     """For a full frame: over the slowest link, or from a sender to the end of its tree."""
-    crossings = [max(_crossings_s(draft, n)) for n in range(len(draft.network.links))]
+    changes = defaultdict(list)
+    for action in (e.action for e in draft.case.events if isinstance(e.action, SetLink)):
+        for number in action.links:
+            changes[number].append(action)
+    links = enumerate(draft.network.spec.links)
+    crossings = [max(_crossings_s(link, changes[number])) for number, link in links]
     groups = {each.address for each in draft.extras if isinstance(each, GroupPlan)}
     longest = max(crossings, default=0.0)
     for stream in (each for each in draft.streams if each.destination in groups):
@@ -49,12 +55,10 @@ def _longest_way_s(draft: CaseDraft) -> float:
     return longest
 
 
-def _crossings_s(draft: CaseDraft, number: int) -> Iterator[float]:
+def _crossings_s(link: Link, changes: Sequence[SetLink]) -> Iterator[float]:
     """As the link begins, and after each event that sets it."""
-    link = draft.network.links[number].spec
     rate, delay, jitter = link.rate_bps, link.delay_ns, link.jitter_ns
-    actions = (event.action for event in draft.case.events)
-    for change in (None, *(a for a in actions if isinstance(a, SetLink) and number in a.links)):
+    for change in (None, *changes):
         if change:
             rate = rate if change.rate_bps is None else change.rate_bps
             delay = delay if change.delay_ns is None else change.delay_ns
@@ -63,12 +67,7 @@ def _crossings_s(draft: CaseDraft, number: int) -> Iterator[float]:
 
 
 def _has_loop(network: Network) -> bool:
-    """Whether routers and switches are left once those with one link have been peeled away."""
+    """Whether the routers and switches have more links than a forest of them would."""
     inner = {name for name, node in network.nodes.items() if node.spec.role is not Role.HOST}
     links = [each.spec.ends for each in network.links if inner.issuperset(each.spec.ends)]
-    while True:
-        degrees = Counter(name for ends in links for name in ends)
-        kept = [ends for ends in links if min(degrees[name] for name in ends) > 1]
-        if len(kept) == len(links):
-            return bool(kept)
-        links = kept
+    return len(links) > len(inner) - len(islands(inner, links))

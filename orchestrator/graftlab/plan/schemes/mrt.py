@@ -11,12 +11,14 @@ from graftlab.plan.mrt.model import OPTION_BYTES, GroupPlan, Sender
 from graftlab.plan.mrt.statements import configure_routers
 from graftlab.plan.schemes.base import Scheme, hops_of
 from graftlab.router.agent.services.mrt.language import LINK_LOCAL
+from graftlab.spec import limits
 from graftlab.spec.model import Family, Flow
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network = draft.network
     audiences = _sharing(draft, flow) if flow.address else [(flow, sender, receivers)]
+    draft.budget.spend(limits.PLANNED, sum(len(names) for *_, names in audiences))
     group = _group(draft, flow, audiences)
     way = group.senders[sender].way
     hierarchy, credential = Hierarchy(network, group.root), digest(options_of(flow).credential)
@@ -67,6 +69,7 @@ def _group(draft: CaseDraft, flow: Flow, audiences: Sequence[Audience]) -> Group
         if isinstance(known, GroupPlan) and known.address == flow.address:
             return known
     group = plan_group(draft.network, flow.address or draft.new_group(), audiences)
+    draft.budget.spend(limits.PLANNED, len(group.hosts))
     draft.extras.append(group)
     configure_routers(draft, group, digest(options_of(flow).credential))
     # A program that names no interface joins on the one that the group's route has.

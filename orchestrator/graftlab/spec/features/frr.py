@@ -21,7 +21,7 @@ class FrrKeys(Section):
 
 
 def _build(keys: FrrKeys, scope: Scope) -> OwnFrr | None:
-    config = read_config(keys.frr, scope.report) if keys.frr else None
+    config = read_config(keys.frr, scope.report, scope.copies) if keys.frr else None
     return OwnFrr(config) if config else None
 
 

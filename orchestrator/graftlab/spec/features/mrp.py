@@ -6,6 +6,7 @@ from functools import partial
 from itertools import combinations, pairwise
 from typing import Any
 
+from graftlab.spec import limits
 from graftlab.spec.document import Text
 from graftlab.spec.feature import Feature, Level, Scope
 from graftlab.spec.features.verbs import Picked, pick_links, verbs
@@ -39,6 +40,9 @@ def _build(keys: PlanesKeys, scope: Scope) -> Planes | None:
         error(keys.places["domains"], '"domains" has no effect without "planes"; add those')
     elif keys.planes == {}:
         error(keys.places["planes"], "planes is empty; add one, as in fast: {metric: delay}")
+    nested = (len(each.planes or ()) or 1 for each in (keys.domains or {}).values())
+    if len(keys.planes or ()) + sum(nested) > limits.PLANES.most:
+        scope.report.stop(keys.places.get("planes", keys.where), limits.PLANES.refusal)
     domains = [_domain(name, shape, scope) for name, shape in (keys.domains or {}).items()]
     planes = Planes(_planes(keys.planes or {}, scope), tuple(each for each in domains if each))
     seen: set[str] = set()

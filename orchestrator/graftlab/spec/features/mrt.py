@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from graftlab.errors import Location
-from graftlab.spec import fields
+from graftlab.spec import fields, limits
 from graftlab.spec.document import Text
 from graftlab.spec.feature import Feature, Level, Scope
 from graftlab.spec.model import Role
@@ -78,6 +78,15 @@ def _one_router(reference: Text, scope: Scope) -> str | None:
     return names[0] if names else None
 
 
+def _top(router: str, parents: dict[str, str], where: Location, scope: Scope) -> str:
+    levels = 1
+    while router in parents:
+        router, levels = parents[router], levels + 1
+        if levels > limits.HIERARCHY.most:
+            scope.report.stop(where, limits.HIERARCHY.refusal)
+    return router
+
+
 def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
     where = shape.places["hierarchy"]
     if shape.hierarchy is not None and not any(shape.hierarchy.values()):
@@ -86,19 +95,19 @@ def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
     for text, references in (shape.hierarchy or {}).items():
         if (parent := _one_router(text, scope)) is None:
             continue
-        above = [parent]
-        while above[-1] in parents:
-            above.append(parents[above[-1]])
+        top = _top(parent, parents, text.where, scope)
         for reference in references:
             for child in _routers(reference, scope):
                 if child in parents:
                     fault = f"already has the parent {quote(parents[child])}; give it one"
-                elif child == above[-1]:
+                elif child == top:
                     fault = "would be beneath itself; a hierarchy is a tree"
                 else:
                     parents[child] = parent
                     continue
                 scope.report.error(reference.where, f"{quote(child)} {fault}")
+    for child in parents:  # a parent may have got its own parent later
+        _top(child, parents, where, scope)
     return GivenHierarchy(tuple(sorted(parents.items())), where) if parents else None
 
 
@@ -129,6 +138,7 @@ def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
         for reference, text in (shape.presents or {}).items()
         for host in _find(reference, scope, lambda role: role is Role.HOST, "presents takes hosts")
     }
+    scope.report.spend(limits.NAMES, sum(map(limits.weight, presents.values())), shape.where)
     return MrtOptions(
         _one_router(shape.root, scope) if shape.root else None,
         str(shape.credential) if shape.credential else None,

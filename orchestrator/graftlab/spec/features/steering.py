@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated, Any
 
-from graftlab.spec import fields
+from graftlab.spec import fields, limits
 from graftlab.spec.document import Text
 from graftlab.spec.feature import Feature, Level, Scope
 from graftlab.spec.model import Flow
@@ -65,7 +65,9 @@ def _build(shape: SteeringKeys, scope: Scope) -> Steering:
     paths: dict[str, tuple[str, ...]] = {}
     for reference, references in (shape.paths or {}).items():
         routers = _routers(reference, references, scope)
-        for receiver in scope.directory.find([reference]) or []:
+        receivers = scope.directory.find([reference]) or []
+        scope.report.spend(limits.NAMES, len(receivers) * len(routers), reference.where)
+        for receiver in receivers:
             if receiver in paths:
                 scope.report.error(reference.where, f"{quote(receiver)} has two paths; keep one")
             paths[receiver] = routers

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
-from graftlab.spec import actions, fields
+from graftlab.spec import actions, fields, limits
 from graftlab.spec.document import Text
 from graftlab.spec.feature import Feature, Level, Scope
 from graftlab.spec.model import Action, Role
@@ -57,7 +57,7 @@ def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
     """The links that `[a, b]` or a name stands for, for each pair of nodes."""
     error = scope.report.error
     if len(names) == 1:
-        named = {link.name: n for n, link in enumerate(scope.links) if link.name}
+        named = scope.named_links
         if (place := named.get(names[0])) is not None:
             yield (place,), scope.links[place].ends, str(names[0])
         elif scope.links:
@@ -69,18 +69,17 @@ def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
     left, right = (scope.directory.find([name]) or [] for name in names)
     if not all(name in scope.directory.roles for name in (*left, *right)) or not scope.links:
         return
-    sides = {*left}, {*right}
-    between: dict[frozenset[str], list[int]] = {}
-    for place, link in enumerate(scope.links):
-        if any(a in sides[0] and b in sides[1] for a, b in (link.ends, link.ends[::-1])):
-            between.setdefault(frozenset(link.ends), []).append(place)
+    far = dict.fromkeys(right)
+    around = (scope.neighbours.get(name, {}) for name in left)
+    between = {tuple(each[name]) for each in around for name in each.keys() & far.keys()}
+    scope.report.spend(limits.NAMES, sum(map(len, between)), names[0].where)
     if left and right and not between:
         error(
             names[0].where,
             f"no link joins {quote(names[0])} and {quote(names[1])}; name two neighbours",
         )
-    for places in between.values():
-        yield tuple(places), scope.links[places[0]].ends, None
+    for places in sorted(between):
+        yield places, scope.links[places[0]].ends, None
 
 
 def _links(shape: Section, verb: str, scope: Scope) -> Iterator[Picked]:
