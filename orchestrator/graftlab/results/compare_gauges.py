@@ -37,7 +37,9 @@ class Gauge:
 def gauges(run: Run) -> Iterator[Gauge]:
     """For the row that `run` belongs to."""
     yield Gauge("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
-    yield Gauge("loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=False)
+    # What a failure, a join or a move costs depends on how soon the routers get a processor.
+    changing = any(each.sheet in ("events", "moves") for each in run.findings)
+    yield Gauge("loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing)
     yield Gauge("duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False)
     yield Gauge("throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor)
     yield Gauge("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)

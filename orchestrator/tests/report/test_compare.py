@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from graftlab.lab.findings import Findings
 from graftlab.results.compare import compare
 from tests.report.records import result, run, saved
 from tests.support import graftlab
@@ -101,3 +102,11 @@ def test_the_command_exits_1_only_for_a_change(tmp_path):
     assert "[gone]: changed: the row is missing" in done.stdout
     assert "fresh: changed: the row is new" in done.stdout
     assert "no result folder" in graftlab("compare", before, tmp_path, status=2).stderr
+
+
+@pytest.mark.parametrize(("sheet", "reason"), [("events", "link-down"), ("moves", "in-handover")])
+def test_a_repair_that_the_host_held_up_is_no_change(sheet, reason):
+    changing = {"reason": reason, "findings": (Findings(sheet, (), ()),)}
+    quick = run(loss=0.5, **changing)
+    assert finding(quick, run(loss=5, disturbances=LATE, **changing)).verdict == "inconclusive"
+    assert finding(quick, run(loss=5, **changing)).verdict == "changed"
