@@ -101,7 +101,7 @@ containers: $(VENV)/.docker
 	@$(NEED) dockerd:docker.io mmdebstrap:mmdebstrap ifconfig:net-tools
 	@$(NEED) docker:docker-cli
 
-vm: setup
+vm: setup ## Install QEMU and fetch a kernel, for BACKEND=vm
 	@$(NEED) qemu-system-x86_64:qemu-system-x86 /usr/share/doc/busybox-static:busybox-static
 	@$(BIN)/python -m graftlab.study.vm.kernel || \
 		{ $(AS_ROOT) apt-get -qq update && $(BIN)/python -m graftlab.study.vm.kernel; }
