@@ -13,13 +13,14 @@ from graftlab.errors import HostError
 from graftlab.lab import features
 from graftlab.lab.containers import needs as containers
 from graftlab.lab.frr import daemons
+from graftlab.lab.rtnetlink import LOOPBACK
 from graftlab.lab.sandbox import find_tool
 from graftlab.router.forwarding.libbpf import Program
 from graftlab.router.netns import entered_new
 from graftlab.study.vm import needs as vm
 
 _PATIENCE_S = 30
-_LOOPBACK_INDEX = 1
+_TUN = "/dev/net/tun"
 _AS_ROOT = "run graftlab with sudo"
 
 
@@ -83,6 +84,7 @@ def examine() -> tuple[list[Finding], list[Ability]]:
     bridge, frr = device("bridge"), _frr()
     mpls = module("kernel MPLS", features.has_kernel_mpls, "mpls_router")
     netem = module("netem", features.has_netem, "sch_netem")
+    tun = _attempt("TUN", _tun, "modprobe tun; in a container, pass in /dev/net/tun")
     iperf3 = _program("iperf3", ["iperf3", "--version"], "iperf3")
     tshark = _program("tshark", ["tshark", "--version"], "tshark")
     docker = _needs("docker", containers.needs("docker"))
@@ -95,10 +97,11 @@ def examine() -> tuple[list[Finding], list[Ability]]:
         Ability("--backend vm", (*core[1:3], machine)),
         Ability("role: switch", (*lab, bridge)),
         Ability("routing: ospf, isis", (*lab, frr)),
+        Ability("mobility: dfp", (*lab, frr, tun)),
         Ability("forwarding: kernel", (*lab, mpls)),
         Ability("tool: iperf3", (*lab, iperf3)),
     ]
-    parts = [*lab, bridge, mpls, netem, frr, iperf3, tshark, docker, containernet, machine]
+    parts = [*lab, bridge, mpls, netem, tun, frr, iperf3, tshark, docker, containernet, machine]
     return parts, abilities
 
 
@@ -162,10 +165,18 @@ def _compiled() -> str:
     return ""
 
 
+def _tun() -> str:
+    try:
+        os.close(os.open(_TUN, os.O_RDWR))
+    except OSError as error:
+        raise HostError(f"cannot open {_TUN}: {error.strerror}") from None
+    return ""
+
+
 def _tc_bpf(root: Finding) -> Finding:
     def trial() -> str:
         with entered_new(), closing(Program("meter", {"pages": 1})) as program:
-            program.attach(_LOOPBACK_INDEX, 1)
+            program.attach(LOOPBACK, 1)
         return ""
 
     if root.state is not State.YES:

@@ -26,6 +26,7 @@ def test_it_finds_what_the_other_tests_use_and_what_is_broken(tmp_path):
     rows, text = doctor(tmp_path, PATH=f"{tmp_path}:{os.environ['PATH']}")
     for name in ("root", "namespaces", "veth", "bridge", "tc-BPF", "FRR", "--backend netns"):
         assert rows[name][0] == "yes", text
+    assert rows["TUN"][0] == rows["mobility: dfp"][0] == "yes", text
     assert rows["iperf3"] == ["no", "libiperf.so.0: not found"]
     assert rows["tool: iperf3"] == ["no", "iperf3"]
     assert "iperf3: apt-get install iperf3" in text
