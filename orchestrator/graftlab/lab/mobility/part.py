@@ -29,6 +29,8 @@ _TO_END_S = 5.0  # an area that events have broken may never come to rest
 
 
 class MobilityPart(Part):
+    keeps_routers_busy = True
+
     def __init__(self, site: Site, nodes: Nodes, plan: MobilityPlan) -> None:
         self._site, self._plan = site, plan
         self._itinerary = itinerary(plan, site.case.spec.events, site.case.seed)
