@@ -8,6 +8,8 @@ from graftlab.lab.host import in_vm
 from graftlab.plan import LinkPlan, Network
 from graftlab.plan.model import CasePlan, Interface, NodePlan
 from graftlab.spec.actions import NodeDown, OnLinks
+from graftlab.spec.extras.classes import Scheduler
+from graftlab.spec.model import Testbed
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 
@@ -76,15 +78,18 @@ def choose_engines(
     usual_routing = routing or ("ospf" if in_containers else "static")
     return Engines(
         routing=usual_routing if spec.routing == "auto" else spec.routing,
-        forwarding=_forwarding(spec.forwarding, in_containers),
+        forwarding=_forwarding(spec, in_containers),
         links=_links(network, changing | cut),
         changing=changing,
         cut=cut,
     )
 
 
-def _forwarding(wanted: str, in_containers: bool) -> str:
+def _forwarding(testbed: Testbed, in_containers: bool) -> str:
+    wanted = testbed.forwarding
     if wanted == "auto":
+        if any(link.extras.get(Scheduler) for link in testbed.links):
+            return "ebpf"  # Linux clears a label's traffic class when it swaps it
         return "kernel" if (in_containers or in_vm()) and has_kernel_mpls() else "ebpf"
     if wanted == "kernel" and not has_kernel_mpls():
         raise HostError(

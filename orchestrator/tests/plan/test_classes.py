@@ -1,10 +1,13 @@
 """The `scheduler` key, and what the prediction makes of it."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 from graftlab.errors import SpecError
+from graftlab.lab import engines
+from graftlab.plan import plan_network
 from graftlab.spec import load, resolved
 from graftlab.spec.extras import Extras
 from graftlab.spec.extras.classes import Discipline, Scheduler, scheduler_of
@@ -112,3 +115,32 @@ def test_a_bad_scheduler_is_refused_with_its_line(tmp_path, keys, said):
     (problem,) = caught.value.problems
     assert problem.where.line == 3
     assert said in problem.message
+
+
+def scheduled_transit(**keys):
+    link = {"rate_bps": 10 * MBIT, "extras": Extras((PRIORITY,))}
+    return replace(net("s i t", ("t e", link), "e r"), **keys)
+
+
+def test_a_scheduler_keeps_automatic_forwarding_out_of_the_kernel(monkeypatch):
+    monkeypatch.setattr(engines, "has_kernel_mpls", lambda: True)
+    chosen = [
+        engines.choose_engines(plan_network(each), in_containers=True).forwarding
+        for each in (net("s i t e r"), scheduled_transit(), scheduled_transit(forwarding="kernel"))
+    ]
+    assert chosen == ["kernel", "ebpf", "kernel"]
+
+
+@pytest.mark.parametrize(
+    ("forwarding", "delivery", "dscp", "warned"),
+    [
+        ("kernel", "unicast", 46, True),
+        ("kernel", "unicast", 0, False),
+        ("kernel", "ip", 46, False),
+        ("auto", "unicast", 46, False),
+    ],
+)
+def test_a_class_that_the_kernel_would_clear_is_warned_of(forwarding, delivery, dscp, warned):
+    sent = flow("s", "r", delivery, dscp=dscp, rate_bps=MBIT)
+    _, case = planned(scheduled_transit(forwarding=forwarding), sent)
+    assert any("falls to class 0" in each.message for each in case.warnings) == warned
