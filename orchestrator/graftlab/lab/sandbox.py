@@ -81,6 +81,10 @@ class Sandbox:
             self._keeper = Process("the lab's keeper", [str(shipped.native("graftlab-keeper"))])
             self.pids = hold_current(Kind.PID)
 
+    @property
+    def processes(self) -> Sequence[Process]:
+        return tuple(self._processes)
+
     def add_namespace(self, sysctls: Mapping[str, str]) -> int:
         with entered_new():
             self._namespaces.append(hold_current())
