@@ -25,6 +25,9 @@ node_sysctls:
   # A lab's stray packets stay out of the host's log.
   net.ipv4.conf.all.log_martians: 0
   net.ipv4.conf.default.log_martians: 0
+  # A dead program's connection holds its namespace until it gives up: after 6 s, not 100.
+  net.ipv4.tcp_orphan_retries: 4
+  net.ipv4.tcp_fin_timeout: 6
   # IPv6 would send solicitations and listener reports on every link.
   net.ipv6.conf.all.disable_ipv6: 1
   net.ipv6.conf.default.disable_ipv6: 1

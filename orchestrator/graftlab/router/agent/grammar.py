@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _COMMENT = re.compile(r"(?:^|\s)[!#]")
 NOWHERE = Location("request")
 
+Words = tuple[Any, ...]  # keywords in lower case, and values as they were understood
+
 
 @dataclass(frozen=True)
 class Statement:
@@ -29,6 +31,7 @@ class Statement:
     value: Any
     text: str = field(default="", compare=False)  # without its comment, and evenly spaced
     where: Location = field(default=NOWHERE, compare=False)
+    words: Words = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -66,14 +69,11 @@ class _Place:
         return [*self.keywords, *([self.value[0]] if self.value else [])]
 
 
-Words = tuple[Any, ...]  # keywords in lower case, and values as they were understood
-
-
 class Grammar:
     def __init__(self, dialects: Iterable[Dialect]) -> None:
         self._start = _Place()
-        self.read = lru_cache(1 << 14)(self._read)
-        self.words = lru_cache(1 << 14)(lambda text: self._walk(text.split())[1])
+        # Routers' files have many lines in common. Edits have ever new ones, which would pile up.
+        self.read_cached = lru_cache(1 << 14)(self.read)
         for dialect in dialects:
             values = {**VALUES, **dialect.values}
             for kind, (head, settings) in dialect.syntax.items():
@@ -83,16 +83,16 @@ class Grammar:
                 for setting, tail in settings.items():
                     _extend(named, tail, values).ends = kind, setting, keys
 
-    def _read(self, line: str) -> Statement | None:
+    def read(self, line: str) -> Statement | None:
         """The statement on a line, or None if it holds only space and comment."""
         if not (words := split(line)):
             return None
-        place, _, values = self._walk(words)
+        place, understood, values = self._walk(words)
         if place.ends is None:
             raise _incomplete(words, place)
         kind, setting, keys = place.ends
         key, value = _one(values[:keys], None), _one(values[keys:], True)
-        return Statement(kind, key, setting, value, " ".join(words))
+        return Statement(kind, key, setting, value, " ".join(words), words=understood)
 
     def beginning(self, words: Sequence[str]) -> Words:
         """The start of a statement, as `no` takes it: enough to name an object."""

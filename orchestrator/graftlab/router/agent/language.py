@@ -56,7 +56,7 @@ def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
     for number, line in enumerate(text.removeprefix("\ufeff").split("\n"), start=1):
         where = Location(file, number)
         try:
-            if statement := GRAMMAR.read(line):
+            if statement := GRAMMAR.read_cached(line):
                 statements.append(replace(statement, where=where))
         except StatementError as error:
             problems.append(Problem(where, str(error)))

@@ -43,7 +43,7 @@ class Running:
         """Removing what is not there is no error, so a controller can repeat itself."""
         wanted = GRAMMAR.beginning(words)
         for identity, each in list(self._statements.items()):
-            if GRAMMAR.words(each.text)[: len(wanted)] == wanted:
+            if each.words[: len(wanted)] == wanted:
                 del self._statements[identity]
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from ipaddress import IPv4Address, IPv6Address
+from weakref import WeakValueDictionary
 
 from graftlab.router.agent.config import Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
@@ -13,6 +13,7 @@ from graftlab.router.protocols.rsvp.state import Binding, LspKey
 
 _DROP = Entry()
 _LOOKUP = Entry(lookup=True)
+_IN_USE: WeakValueDictionary[object, Entry] = WeakValueDictionary()
 
 Incoming = tuple[IPv4Address, IPv4Address, int]  # how a graft names an LSP
 
@@ -148,8 +149,11 @@ def merged(parts: Sequence[Entry]) -> Entry:
     return Entry(tuple(branches), any(part.lookup for part in parts))
 
 
-@lru_cache(1 << 14)  # an entry that is the same object as before costs the engine nothing
 def _one_branch(
     interface: str, next_hop: IPv4Address | IPv6Address, label: int | None, outer: tuple[int, ...]
 ) -> Entry:
-    return Entry((Branch(interface, next_hop, label, outer),))
+    """An entry that is the same object as before costs the engine nothing."""
+    key = interface, next_hop, label, outer
+    if (entry := _IN_USE.get(key)) is None:
+        entry = _IN_USE[key] = Entry((Branch(*key),))
+    return entry

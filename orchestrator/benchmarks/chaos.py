@@ -1,0 +1,198 @@
+"""Sends SIGINT, SIGTERM and SIGKILL at seeded moments of a run, and sees what is left. Needs root.
+
+Each round resumes a result folder that has one finished case, and is stopped during the second.
+"""
+
+import argparse
+import json
+import os
+import random
+import shutil
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from leftovers import Witness, isolate, scratch_of_our_own
+from victim import FaultError, Victim, check_folder
+
+from graftlab.errors import SpecError
+from graftlab.results.folder import NO_REPORT
+from graftlab.results.result import RUNS, read_result
+
+ROUNDS = {"netns": 200, "docker": 20}
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGKILL)
+_PHASES = ("set-up", "traffic", "teardown")  # the last takes in the writing of results
+_TRAFFIC_S = 0.3
+_RESUME_EVERY = 10  # rounds; after the others, the next run is a small one
+
+_CHAIN: dict[str, Any] = {
+    "link_defaults": {"rate": "100Mbit/s"},
+    "nodes": {"s": "host", "a": "router", "b": "router", "r1..r2": "host"},
+    "links": [["s", "a"], ["a", "b"], ["b", "r1..r2"]],
+}
+_TREE = {"from": "s", "to": "r1..r2"}
+_CHURN = [{"at": "20%", "join": "r2"}, {"at": "80%", "leave": "r1"}]
+_FAILURES = [
+    {"at": "30%", "link_down": ["a", "b"]},
+    {"at": "40%", "link_up": ["a", "b"]},
+    {"at": "60%", "restart": "b"},
+]
+_FRR = {"routing": "ospf", "nodes": _CHAIN["nodes"] | {"b": {"role": "router", "ldp": "frr"}}}
+SCENES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # a testbed and a case
+    "nims": (_CHAIN, {"flows": [_TREE | {"delivery": "p2mp"}], "events": _CHURN + _FAILURES}),
+    "frr": (_CHAIN | _FRR, {"flows": [_TREE | {"delivery": "ldp"}]}),
+    "mrt": (_CHAIN, {"flows": [_TREE | {"delivery": "mrt"}], "events": _CHURN}),
+    "rfc4875": (_CHAIN, {"flows": [_TREE | {"delivery": "rfc4875"}]}),
+}
+_PAIR = {"nodes": {"s": "host", "r1..r2": "host"}, "links": [["s", "r1..r2"]]}
+
+
+def write_spec(path: Path, testbed: dict[str, Any], cases: dict[str, Any], seconds: float) -> Path:
+    keys = {"duration": f"{1000 * seconds:.0f}ms", "flow_defaults": {"rate": "1Mbit/s"}}
+    path.write_text(json.dumps({"testbed": testbed, "cases": cases, **keys}))
+    return path
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An experiment that was interrupted after its first case."""
+
+    command: tuple[object, ...]
+    folder: Path
+    lengths_s: dict[str, float]  # of each phase
+
+
+def _prepared(name: str, backend: str, work: Path) -> Scene:
+    testbed, case = SCENES[name]
+    spec = write_spec(work / f"{name}.json", testbed, {"one": case, "two": case}, _TRAFFIC_S)
+    command, folder = ("run", spec, "--backend", backend, "--capture"), work / name
+    victim = Victim(*command, "--out", folder)
+    began = victim.until(lambda: victim.runs("graftlab-keeper"))
+    sending = victim.until(lambda: victim.runs("graftlab-send"))
+    ended = victim.until((folder / RUNS / "0001.json").exists)
+    if not victim.has_ended():
+        os.kill(victim.pid, signal.SIGINT)
+    victim.ends_with(130)
+    teardown_s = max(0.05, ended - sending - _TRAFFIC_S)
+    lengths_s = dict(zip(_PHASES, (sending - began, _TRAFFIC_S, teardown_s), strict=True))
+    return Scene(command, folder, lengths_s)
+
+
+def _strike(victim: Victim, wait_s: float, phase: str, sent: int, witness: Witness) -> str | None:
+    """Returns the phase that it really hit, or None if the run had ended."""
+    began = victim.until(lambda: victim.runs("graftlab-keeper"))
+    sending: list[float] = []
+
+    def is_sending() -> bool:
+        if not sending and victim.runs("graftlab-send"):
+            sending.append(time.monotonic())
+        return bool(sending)
+
+    if phase != "set-up":
+        began = victim.until(is_sending)
+        witness.note()  # as by its teardown, the run may have let go of something that stays
+    due = began + wait_s + _TRAFFIC_S * (phase == "teardown")
+    now = victim.until(lambda: (is_sending(), time.monotonic() >= due)[1])
+    if victim.has_ended():
+        return None
+    os.kill(victim.pid, signal.SIGSTOP)  # the moment stays the same while we look
+    witness.note()
+    os.kill(victim.pid, sent)
+    os.kill(victim.pid, signal.SIGCONT)
+    return _PHASES[bool(sending) + any(now > each + _TRAFFIC_S for each in sending)]
+
+
+def _round(scene: Scene, number: int, rng: random.Random, witness: Witness, out: Path) -> str:
+    sent, phase = _SIGNALS[number % 3], _PHASES[number // 3 % 3]
+    wait_s, hit = rng.random() * scene.lengths_s[phase], None
+    while not hit:
+        shutil.rmtree(out, ignore_errors=True)
+        shutil.copytree(scene.folder, out)
+        victim = Victim(*scene.command, "--out", out, "--resume")
+        hit = _strike(victim, wait_s, phase, sent, witness)
+        victim.ends_with(0, -sent if sent == signal.SIGKILL else 130)
+        if victim.status == 0:
+            if hit and phase != "teardown":
+                raise FaultError(f"it ignored {sent.name}")
+            hit, wait_s = None, wait_s / 2  # it was over before the signal came
+    check_folder(out, scene.folder)
+    return f"{sent.name} in {hit}"
+
+
+def _next_run(scene: Scene, number: int, backend: str, out: Path) -> None:
+    if number % _RESUME_EVERY == 0:
+        Victim(*scene.command, "--out", out, "--resume").ends_with(0)
+        check_folder(out, scene.folder)
+        if len(read_result(out).rows) != 2 or [*out.glob("**/.*")]:
+            raise FaultError("a resumed folder lacks a case, or has a scratch file")
+        return
+    shutil.rmtree(out)
+    case = {"flows": [_TREE | {"delivery": "ip"}]}
+    spec = write_spec(out.with_suffix(".json"), _PAIR, {"next": case}, 0.02)
+    Victim("run", spec, "--backend", backend, "--out", out).ends_with(0)
+    if (figures := read_result(out).rows[0].figures).received != figures.expected:
+        raise FaultError("the next run lost packets")
+
+
+def _containers() -> list[str]:
+    """Those that were made in our PID namespace."""
+    from graftlab.lab.containers import engine, leftovers  # these need the optional packages
+
+    ours = leftovers.owner().rsplit("-", 2)[0] + "-"
+    with engine.open_engine() as opened:
+        found = opened.api.containers(all=True, filters={"label": leftovers.OWNER_LABEL})
+    return [each["Id"] for each in found if each["Labels"][leftovers.OWNER_LABEL].startswith(ours)]
+
+
+def _rounds(backend: str, numbers: range, seed: int, work: Path) -> Counter[str]:
+    witness, scenes, survived = Witness(), {}, Counter[str]()
+    names = list(SCENES)[: None if backend == "netns" else 2]
+    for number in numbers:
+        name = names[number % len(names)]
+        try:
+            if name not in scenes:
+                scenes[name] = _prepared(name, backend, work)
+            rng = random.Random(f"{seed} {number}")
+            blow = _round(scenes[name], number, rng, witness, work / "out")
+            # Scratch folders go as containers do, with the next run.
+            left = [x for x in witness.leftovers() if backend == "netns" or x[:5] != "file "]
+            _next_run(scenes[name], number, backend, work / "out")
+            if left := left or witness.leftovers():
+                raise FaultError("it left: " + "; ".join(left))
+        except (FaultError, SpecError) as fault:
+            sys.exit(f"{backend}, round {number} ({name}): {fault}")
+        survived[blow] += 1
+        print(f"{backend}, round {number} ({name}): {blow}", file=sys.stderr)
+    if backend != "netns" and (left := _containers()):
+        sys.exit(f"{backend}: containers outlasted the next run: {left}")
+    print(
+        f"{backend}: {survived.total()} kills survived; {witness.namespaces} namespaces and "
+        f"{witness.bpf_objects} BPF objects were seen to go"
+    )
+    return survived
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--backend", choices=ROUNDS, help="by default, both")
+    parser.add_argument("--rounds", type=int, help=f"by default {ROUNDS}")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first round")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    isolate()
+    os.environ |= {NO_REPORT: "1", "DOCKER_HOST": "unix:///none"}  # an engine that we can see into
+    for backend in [options.backend] if options.backend else ROUNDS:
+        numbers = range(options.first, options.first + (options.rounds or ROUNDS[backend]))
+        with tempfile.TemporaryDirectory() as work, scratch_of_our_own():
+            survived = _rounds(backend, numbers, options.seed, Path(work))
+        for blow, count in sorted(survived.items()):
+            print(f"{count:6} {blow}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""A `graftlab run` that is going to be harmed, and what its result folder must be afterwards."""
+
+import csv
+import json
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from graftlab.cli.main import main
+from graftlab.results.result import RUNS, read_result
+
+_PATIENCE_S = 240.0
+_WARM = ("spec.loader", "study.places", "study.runner", "cli.progress")
+
+
+class FaultError(Exception):
+    """graftlab did not do as it promises."""
+
+
+class Victim:
+    """A fork of this process, whose imports are done: they would take most of a short run."""
+
+    def __init__(self, *arguments: object) -> None:
+        for name in _WARM:
+            import_module(f"graftlab.{name}")
+        self._output = os.memfd_create("output")
+        self.status: int | None = None
+        sys.stdout.flush()
+        self.pid = os.fork()
+        if not self.pid:
+            os._exit(self._as_child([*map(str, arguments)]))
+
+    def _as_child(self, arguments: list[str]) -> int:
+        try:
+            for stream in (1, 2):
+                os.dup2(self._output, stream)
+            os.closerange(3, os.sysconf("SC_OPEN_MAX"))
+            sys.argv = ["graftlab", *arguments]
+            main()
+        except SystemExit as leaving:
+            return int(leaving.code or 0)
+        except BaseException:  # noqa: BLE001 (as the interpreter would)
+            traceback.print_exc()
+        finally:
+            sys.stdout.flush()
+        return 1
+
+    def has_ended(self) -> bool:
+        if self.status is None and (ended := os.waitpid(self.pid, os.WNOHANG))[0]:
+            self.status = os.waitstatus_to_exitcode(ended[1])
+        return self.status is not None
+
+    def runs(self, program: str) -> bool:
+        """Whether one of its children is that program."""
+        with suppress(OSError):
+            children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
+            return any(Path(f"/proc/{n}/comm").read_text().strip() == program for n in children)
+        return False
+
+    def until(self, condition: Callable[[], object]) -> float:
+        """Returns the time at which it held, or the run ended."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while not (condition() or self.has_ended()):
+            if time.monotonic() > deadline:
+                os.kill(self.pid, signal.SIGKILL)
+                raise FaultError(f"it hangs, having said: {self._said()}")
+            time.sleep(0.004)
+        return time.monotonic()
+
+    def ends_with(self, *statuses: int) -> str:
+        """Returns all that it said."""
+        self.until(self.has_ended)
+        said = self._said()
+        os.close(self._output)
+        if self.status not in statuses or "Traceback" in said:
+            raise FaultError(f"its exit status is {self.status}, and it said: {said}")
+        return said
+
+    def _said(self) -> str:
+        return os.pread(self._output, 1 << 20, 0).decode(errors="replace")
+
+
+def _cases_in(sheet: Path) -> set[str]:
+    with sheet.open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    if any(None in row or None in row.values() for row in rows):
+        raise FaultError(f"{sheet.name} has half a row")
+    return {row["case"] for row in rows}
+
+
+def check_folder(folder: Path, earlier: Path) -> None:
+    """It must be whole, and still hold the runs of `earlier`, of which it began as a copy."""
+    result = read_result(folder)
+    for record in (earlier / RUNS).glob("*.json"):
+        if record.read_bytes() != (folder / RUNS / record.name).read_bytes():
+            raise FaultError(f"{record.name} was overwritten")
+    views = [_cases_in(folder / f"{name}.csv") for name in ("summary", "receivers", "links")]
+    views.append(set(json.loads((folder / "run.json").read_text())["cases"]))
+    if any(view != views[0] for view in views) or views[0] < _cases_in(earlier / "summary.csv"):
+        raise FaultError(f"the tables are of different runs: {views}")
+    tables = (pq.ParquetFile(path).read(use_threads=False) for path in folder.glob("**/*.parquet"))
+    with_packets = {number for table in tables for number in table["run"].to_pylist()}
+    if lacking := {run.number for run in result.runs} - with_packets:
+        raise FaultError(f"the packets of runs {lacking} are gone")
