@@ -36,6 +36,7 @@ _TRUNKS = [
     *(["top", core] for core in ("left", "right")),
     *([core, edge] for core in ("left", "right") for edge in ("west", "east")),
 ]
+_ACCESS = [["s", "top"], ["west", "w1..w2"], ["east", "e1..e2"], ["west", "u"], ["east", "v"]]
 _TREES = {
     "p2mp": {"from": "s", "to": _RECEIVERS, "protect": True, "reserve": "1Mbit/s"},
     "blast-cast": {"members": ["s", *_RECEIVERS]},
@@ -91,8 +92,7 @@ def _plan(rounds: int, settle_s: int, seed: int) -> Plan:
     spec = {
         "testbed": {
             "nodes": routers | dict.fromkeys(("s", "u", "v", *_RECEIVERS), "host"),
-            "links": [["s", "top"], *_TRUNKS, ["west", "w1..w2"], ["east", "e1..e2"]]
-            + [["west", "u"], ["east", "v"]],
+            "links": [*_TRUNKS, *_ACCESS],
         },
         "duration": f"{rounds * ROUND_S + settle_s}s",
         "seed": seed,
@@ -191,17 +191,17 @@ def _unserved(plan: Plan, measurement: Measurement, last_round_s: int) -> list[s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=30, help="of events")
+    parser.add_argument("--minutes", type=float, default=30, help="in all")
     parser.add_argument("--settle", type=int, default=_SETTLE_S, help="seconds of rest, last")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    rounds = max(2, round(options.minutes * 60 / ROUND_S))
+    rounds = max(2, round((options.minutes * 60 - options.settle) / ROUND_S))
     plan = _plan(rounds, options.settle, options.seed)
     watcher = _Watcher()
     measurement = run_case(watcher.watching(plan), plan.spec.duration_ns, lambda _: None)
 
     seen = watcher.seen
-    rows = compared(seen[0], seen[max(1, rounds // 10)], seen[-1])
+    rows = compared(seen[0], seen[max(1, rounds // 5)], seen[-1])
     print(f"{'':44}{'before':>8}{'after':>8}")
     for what, before, after, right in rows:
         print(f"{what:44}{before:8}{after:8}" + ("" if right else "  LEAK"))
@@ -209,7 +209,7 @@ def main() -> None:
     if unaccounted := measurement.observed.ledger.unaccounted:
         faults.append(f"{unaccounted} deliveries are unaccounted for")
     events = len(measurement.observed.record.happenings)
-    print(f"{events} events in {rounds * ROUND_S / 60:.1f} minutes", *faults, sep="\n")
+    print(f"{events} events in {plan.spec.duration_ns / 60e9:.1f} minutes", *faults, sep="\n")
     sys.exit(bool(faults) or not all(right for *_, right in rows))
 
 

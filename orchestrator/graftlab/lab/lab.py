@@ -101,63 +101,68 @@ def running(
         site = Site(
             network, case, engines, sandbox, hub, stack, logs, live=not measured, share=share
         )
-        nodes = backend.create(site)
-        namespaces = nodes.namespaces
-        share.connect(site, namespaces)
-        meter = stack.enter_context(closing(Meter(network, case, engines.on_line)))
-        line = Line(site, nodes, processor)
-        for name, node in site.here.items():
-            with entered(namespaces[name]):
-                for interface in node.interfaces:  # a device that is up would first be quiesced
-                    meter.watch(interface)
-                wiring.set_up(site, node)
-        _await_carrier(site, namespaces)
+        with sandbox.naming_deaths():  # inside the stack, whose unwinding ends processes too
+            yield _built(site, backend, processor, captures)
 
-        capture = None
-        if captures:
-            capture = Capture(
-                sandbox, hub, namespaces, network, captures, case.extras.all(Interface)
-            )
-            stack.callback(capture.close)
-        attached = (attach(site, nodes) for attach in offered("graftlab.lab.parts", "attach"))
-        parts = tuple(part for part in attached if part)
+
+def _built(site: Site, backend: Backend, processor: int, captures: Path | None) -> Lab:
+    network, case, engines, share = site.network, site.case, site.engines, site.share
+    sandbox, hub, stack = site.sandbox, site.hub, site.stack
+    nodes = backend.create(site)
+    namespaces = nodes.namespaces
+    share.connect(site, namespaces)
+    meter = stack.enter_context(closing(Meter(network, case, engines.on_line)))
+    line = Line(site, nodes, processor)
+    for name, node in site.here.items():
+        with entered(namespaces[name]):
+            for interface in node.interfaces:  # a device that is up would first be quiesced
+                meter.watch(interface)
+            wiring.set_up(site, node)
+    _await_carrier(site, namespaces)
+
+    capture = None
+    if captures:
+        capture = Capture(sandbox, hub, namespaces, network, captures, case.extras.all(Interface))
+        stack.callback(capture.close)
+    attached = (attach(site, nodes) for attach in offered("graftlab.lab.parts", "attach"))
+    parts = tuple(part for part in attached if part)
+    share.meet()
+    if engines.routing != "static":
+        routing.Routing(site, nodes).await_routes()
+    # No router is to hear another machine's before it listens. FRR's hellos cannot wait.
+    with line.paused() if share.cut and engines.routing == "static" else nullcontext():
         share.meet()
-        if engines.routing != "static":
-            routing.Routing(site, nodes).await_routes()
-        # No router is to hear another machine's before it listens. FRR's hellos cannot wait.
-        with line.paused() if share.cut and engines.routing == "static" else nullcontext():
+        agents = Agents(site, nodes)
+        share.meet()
+    lab = Lab(
+        network,
+        case,
+        engines,
+        sandbox,
+        hub,
+        nodes,
+        processor,
+        line,
+        Links(site, line),
+        meter,
+        agents,
+        capture,
+        parts,
+        share,
+    )
+    for part in parts:
+        part.start(lab)
+    agents.await_lsps()
+    share.meet()
+    for part in parts:
+        part.await_ready()
+    share.meet()
+    for name, node in network.nodes.items():
+        if share.has(name):
+            run_commands(nodes, node.spec)
+        if node.spec.run:  # a later node's commands may count on these
             share.meet()
-            agents = Agents(site, nodes)
-            share.meet()
-        lab = Lab(
-            network,
-            case,
-            engines,
-            sandbox,
-            hub,
-            nodes,
-            processor,
-            line,
-            Links(site, line),
-            meter,
-            agents,
-            capture,
-            parts,
-            share,
-        )
-        for part in parts:
-            part.start(lab)
-        agents.await_lsps()
-        share.meet()
-        for part in parts:
-            part.await_ready()
-        share.meet()
-        for name, node in network.nodes.items():
-            if share.has(name):
-                run_commands(nodes, node.spec)
-            if node.spec.run:  # a later node's commands may count on these
-                share.meet()
-        yield lab
+    return lab
 
 
 def _await_carrier(site: Site, namespaces: Mapping[str, int]) -> None:

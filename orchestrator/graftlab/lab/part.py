@@ -31,6 +31,8 @@ class Traffic:
 class Part:
     """The methods are called in this order. A live lab gets only the first two."""
 
+    keeps_routers_busy = False  # the figures depend on their processes throughout, events or not
+
     def start(self, lab: "Lab") -> None:
         """The agents are listening, and have begun to signal."""
 

@@ -12,6 +12,7 @@ from graftlab.errors import HostError
 
 PATIENCE_S = 60.0
 _LOG_BYTES = 1 << 16
+_SIGNALLED = 128
 
 
 class Process:
@@ -75,6 +76,17 @@ class Process:
 
     def has_ended(self) -> bool:
         return self._child.poll() is not None
+
+    def has_hung_up(self) -> bool:
+        """This comes a moment before its end."""
+        waiter = select.poll()
+        waiter.register(self._output, select.POLLHUP)
+        return bool(waiter.poll(0))
+
+    def was_signalled(self) -> bool:
+        """Docker's client tells a signal as a shell does."""
+        status = self._child.poll() or 0
+        return status < 0 or status > _SIGNALLED
 
     def check(self) -> None:
         if self.has_ended():

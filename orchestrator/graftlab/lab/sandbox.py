@@ -16,11 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from graftlab import shipped
-from graftlab.errors import HostError
+from graftlab.errors import HostError, SpecError
 from graftlab.lab.process import Process
 from graftlab.router.netns import Kind, entered, entered_new, hold_current
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
+_DYING_S = 0.05  # from the closing of its sockets to its end
 # The old /proc tells its number outside the lab. Some containers forbid a new /proc or /sys.
 _MOUNT = """
 read -r pid rest < /proc/self/stat
@@ -163,8 +164,26 @@ class Sandbox:
 
     def check(self) -> None:
         """Raises if any part of the lab has died, so that a crash never passes for packet loss."""
-        for process in (self._keeper, *self._processes):
+        if self._keeper.has_hung_up():  # it cannot end before we have reaped the others
+            raise HostError(f"{self._keeper.name} died (and the lab with it)")
+        ended = [process for process in self._processes if process.has_ended()]
+        # One that gave up may have done so because another had crashed.
+        for process in sorted(ended, key=lambda each: not each.was_signalled()):
             process.check()
+
+    @contextmanager
+    def naming_deaths(self) -> Iterator[None]:
+        """A death may first show as another failure, such as a closed socket or a refused LSP."""
+        try:
+            yield
+        except (HostError, SpecError, OSError) as failure:
+            time.sleep(_DYING_S)
+            try:
+                self.check()
+            except HostError as death:
+                if str(death).partition(" (")[0] not in str(failure):
+                    raise HostError(f"{death}; and then {failure}") from None
+            raise
 
     def close(self) -> None:
         self._keeper.kill()

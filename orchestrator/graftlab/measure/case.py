@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from graftlab.measure.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED
 from graftlab.measure.events import Happening, play
 from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
 from graftlab.measure.iperf3 import Iperf3, Transfer
+from graftlab.measure.lag import Lag, LagWatch
 from graftlab.measure.ledger import Ledger, account
 from graftlab.measure.membership import Stays, stays_of
 from graftlab.measure.merging import joined, merged, retimed, retimed_transfers
@@ -91,6 +93,7 @@ class Measurement:
     teardown_s: float
     findings: tuple[Findings, ...] = ()
     review: Review = field(default_factory=Review)
+    lags: tuple[Lag, ...] = ()
 
 
 def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> Observations:
@@ -116,7 +119,7 @@ def run_share(
         share = lab.share
         probe = Probe(lab, stack) if lab.case.probed else None
         played = _play(lab, probe, Iperf3(lab, stack, duration_ns), duration_ns, on_progress)
-        stalls = share.gather(played.stalls)
+        stalls, lags = share.gather(played.stalls), share.gather(played.lags)
         observed = _await_landing(lab, probe, played.start_ns, played.happenings)
         transfers = joined(share.hand_in(retimed_transfers(played.transfers, share.timeline())))
         ended = time.monotonic()
@@ -136,14 +139,23 @@ def run_share(
     observed = _with_transfers(observed, transfers)
     first_packet = min(observed.beginnings)
     in_all = Stalls(sum(each.count for each in stalls), max(each.shift_ns for each in stalls))
+    waited_ns = max(sum(lag.waiting_ns for lag in each) for each in lags)
+    all_lags = tuple(chain.from_iterable(lags))
+    evidence = replace(
+        evidence_of(lab.case, observed, in_all, duration_ns),
+        agent_lag_max_us=max((lag.waiting_ns for lag in all_lags), default=0) / 1e3,
+    )
+    if any(part.keeps_routers_busy for part in lab.parts):
+        evidence = replace(evidence, agent_lag_pct=100 * waited_ns / duration_ns)
     return Measurement(
         observed,
-        evidence_of(lab.case, observed, in_all, duration_ns),
+        evidence,
         setup_s=first_packet - began,
         traffic_s=ended - first_packet,
         teardown_s=time.monotonic() - ended,
         findings=tuple(findings),
         review=review,
+        lags=all_lags,
     )
 
 
@@ -152,6 +164,7 @@ class _Played(NamedTuple):
     happenings: tuple[Happening, ...]
     stalls: Stalls
     transfers: tuple[Transfer, ...]
+    lags: tuple[Lag, ...]
 
 
 def _play(
@@ -162,9 +175,11 @@ def _play(
     on_progress: Callable[[float], None],
 ) -> _Played:
     """Returns when this machine has sent all its traffic, and had all its events."""
+    watch = LagWatch(lab)
 
     def look_around() -> None:
         lab.sandbox.check()
+        watch.look()
         iperf3.finished()
         on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
 
@@ -185,8 +200,9 @@ def _play(
     while (transfers := iperf3.finished()) is None:
         look_around()
         time.sleep(_POLL_S / 4)
+    watch.look()
     on_progress(1.0)
-    return _Played(start_ns, happenings, stalls, transfers)
+    return _Played(start_ns, happenings, stalls, transfers, watch.lags(start_ns))
 
 
 def _traffic(record: Record) -> Traffic:

@@ -13,6 +13,9 @@ TOLERATED_PCT = 1.0
 TOLERATED_STALLING_US = 50.0
 # Figures count from an event's real time, so its lateness changes the scene but falsifies nothing.
 TOLERATED_EVENT_US = 10_000.0
+# What the host may add to a join, a leave or a repair, beyond a tenth of the time that it took.
+TOLERATED_REACTION_US = 10_000.0
+TOLERATED_LAG_US = 35_000.0  # after which the briefest Hellos would give up a good neighbour
 # On a link direction with fewer packets than this, one late packet would decide for the whole run.
 _THIN = 200
 
@@ -51,6 +54,9 @@ class Evidence:
     line_cpu_s: float
     emulated_cpu: bool = False  # no second attempt would do better
     event_lateness_max_us: float = 0.0
+    reaction_lag_max_us: float = 0.0  # the host's share in the latency or outage of an event
+    agent_lag_max_us: float = 0.0  # an agent's, the NIMS's or FRR's wait between two looks
+    agent_lag_pct: float = 0.0  # all such waits, where the figures depend on them throughout
 
     def disturbances(self) -> tuple[str, ...]:
         """Empty if the run is to be trusted."""
@@ -77,6 +83,18 @@ class Evidence:
             (
                 self.event_lateness_max_us > TOLERATED_EVENT_US,
                 f"an event came {self.event_lateness_max_us / 1000:.1f} ms late",
+            ),
+            (
+                self.reaction_lag_max_us > TOLERATED_REACTION_US,
+                f"the host delayed an event's effect by {self.reaction_lag_max_us / 1000:.0f} ms",
+            ),
+            (
+                self.agent_lag_max_us > TOLERATED_LAG_US,
+                f"the routers waited {self.agent_lag_max_us / 1000:.0f} ms for a processor",
+            ),
+            (
+                self.agent_lag_pct > TOLERATED_PCT,
+                f"the routers waited for a processor {self.agent_lag_pct:.1f} % of the time",
             ),
         )
         return tuple(text for found, text in findings if found)

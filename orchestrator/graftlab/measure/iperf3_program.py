@@ -11,6 +11,7 @@ from typing import Any
 
 from graftlab.errors import HostError
 from graftlab.lab.lab import Lab
+from graftlab.lab.priority import favour
 from graftlab.lab.sandbox import find_tool
 from graftlab.measure.probe import IP_HEADER_BYTES
 from graftlab.plan.iperf3 import whole_seconds
@@ -89,10 +90,7 @@ class Program:
                 stderr=self._log,
                 start_new_session=True,  # Ctrl-C is for the lab's owner alone
             )
-        with suppress(OSError):  # the row will say if it fell behind
-            os.setpriority(os.PRIO_PROCESS, self._child.pid, _NICENESS)
-            # Where Linux shares the processors by session, only the session's niceness counts.
-            Path(f"/proc/{self._child.pid}/autogroup").write_text(str(_NICENESS))
+        favour(self._child.pid, _NICENESS)
 
     def pause(self) -> None:
         self._child.send_signal(signal.SIGSTOP)

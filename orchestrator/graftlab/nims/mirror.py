@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from ipaddress import IPv4Address
-from itertools import cycle, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 from graftlab.nims.charter import Charter
@@ -34,7 +34,8 @@ class Mirror:
         self._reserved = charter.reserved.get(name, set())
         self._changed = changed
         self._stale: dict[Key, None] = {}
-        self._numbers = cycle(NUMBERS)  # late reuse: a router that is cut off may await an old one
+        # Late reuse: a router that is cut off may await an old one. `cycle` would keep each.
+        self._numbers = chain.from_iterable(repeat(NUMBERS))
 
     @property
     def is_current(self) -> bool:
@@ -57,6 +58,9 @@ class Mirror:
         self._touch([key_of(item)])
 
     def drop(self, key: Key) -> None:
+        if isinstance(key, int):
+            self.up.pop(key, None)
+            self.short_of_bandwidth.discard(key)
         if self.wanted.pop(key, None):
             self._touch([key])
 

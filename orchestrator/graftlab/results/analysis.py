@@ -10,7 +10,7 @@ from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
 from graftlab.plan.model import CasePlan, Prediction
 from graftlab.results.deliveries import Deliveries, loss_pct
-from graftlab.results.events import Latency, effects_of, worst
+from graftlab.results.events import Latency, effects_of, reaction_lag_us, worst
 from graftlab.results.expectations import misses
 from graftlab.results.links import link_counts
 from graftlab.results.model import (
@@ -90,6 +90,8 @@ def run_of(
         return _churn(ids, parts, effects.latencies)
 
     effects = effects_of(case, observed, parts)
+    lag_us = reaction_lag_us(effects, observed, measurement.lags)
+    evidence = replace(measurement.evidence, reaction_lag_max_us=lag_us)
     counted = [flow for flow in case.spec.flows if not flow.background]
     figures = figures_of(counted, case.prediction)
     missed = list(misses(f"case {name}", case.spec.expect, figures, **churn_of(counted)))
@@ -122,9 +124,9 @@ def run_of(
             router: {counter: count for counter, count in status.counters.items() if count}
             for router, status in observed.routers.items()
         },
-        evidence=measurement.evidence,
+        evidence=evidence,
         disturbances=(
-            *measurement.evidence.disturbances(),
+            *evidence.disturbances(),
             *review.disturbances,
             *_staggered(observed, slot),
         ),

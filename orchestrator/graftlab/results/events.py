@@ -12,6 +12,8 @@ from graftlab.lab.findings import Findings
 from graftlab.measure import bits
 from graftlab.measure.case import Observations
 from graftlab.measure.events import Happening
+from graftlab.measure.fidelity import LATE_NS
+from graftlab.measure.lag import Lag
 from graftlab.measure.membership import Stay
 from graftlab.plan.model import CasePlan
 from graftlab.results.deliveries import NEVER, Deliveries
@@ -40,6 +42,7 @@ def worst(latencies: Iterable[Latency]) -> float | None:
 class Effects:
     latencies: Sequence[Latency]
     findings: tuple[Findings, ...]
+    reactions: Sequence[tuple[int, int]] = ()  # from each event to the end of its latency or outage
 
 
 def effects_of(
@@ -54,7 +57,7 @@ def effects_of(
     counted = [part for part in parts.values() if not case.streams[part.stream].flow.background]
     outages = _outages(happenings, counted)
 
-    rows = []
+    rows, reactions = [], []
     for each in happenings:
         action, own = each.event.action, by_cause[id(each)]
         times = each.event.at_ns / 1e9, (each.began_ns - observed.start_ns) / 1e9
@@ -63,8 +66,31 @@ def effects_of(
             coarsest = max(part.gap_ns for part in counted) / 1e6
             outage, resolution = outages.get(each.event.at_ns, (0.0, coarsest))
         rows.append((action.verb, action.target, *times, worst(own), outage, resolution))
+        if took_ms := worst(own) or outage:
+            reactions.append((each.began_ns, each.began_ns + round(took_ms * 1e6)))
     title = "Events" if len(rows) <= _MOST_PRINTED else ""
-    return Effects(latencies, (Findings(SHEET, _COLUMNS, tuple(rows), title),))
+    return Effects(latencies, (Findings(SHEET, _COLUMNS, tuple(rows), title),), reactions)
+
+
+def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag]) -> float:
+    """The most that the host may have added to a reaction, of those that it changed by a tenth."""
+    if not effects.reactions:
+        return 0.0
+    stalls = np.concatenate([each[each["late"] > LATE_NS] for each in observed.sent.values()])
+    ended = stalls["time"]
+    began = ended - stalls["late"]
+    spans = np.array(lags, np.int64).reshape(-1, len(Lag._fields))
+    since, until = spans[:, :2].T + observed.start_ns
+    lost = spans[:, 2:].max(axis=1)
+    most_ns = 0
+    for first, last in effects.reactions:
+        sender_ns = (np.minimum(ended, last) - np.maximum(began, first)).clip(0).sum()
+        routers_ns = (
+            np.minimum(lost, np.minimum(until, last) - np.maximum(since, first)).clip(0).sum()
+        )
+        if (lag_ns := int(max(sender_ns, routers_ns))) > (last - first) / 10:
+            most_ns = max(most_ns, lag_ns)
+    return most_ns / 1e3
 
 
 def _latencies(observed: Observations, key: tuple[int, str], part: Deliveries) -> Iterator[Latency]:

@@ -1,26 +1,42 @@
 """Writes a result folder, so that it is whole and readable after every run."""
 
+import fcntl
 import itertools
 import json
 import os
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from graftlab.errors import Location, SpecError
+from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.capture import file_name
 from graftlab.lab.split import review
 from graftlab.plan.model import CasePlan
 from graftlab.results import packets, typeset
 from graftlab.results.analysis import ByReceiver
-from graftlab.results.files import give_to_caller, make_folder, replacing, write_text
+from graftlab.results.files import (
+    SCRATCH,
+    give_to_caller,
+    make_folder,
+    remove_scratch,
+    replacing,
+    write_text,
+    write_together,
+)
 from graftlab.results.model import Run, Status
 from graftlab.results.result import MANIFEST, PACKETS, RUNS, Result
 from graftlab.results.sheets import sheets
 from graftlab.results.tables import notes, tables
 
 NO_REPORT = "GRAFTLAB_NO_REPORT"  # set in the environment, it leaves the page to `graftlab report`
+_RESERVE_BYTES = 1 << 20  # given back when the disk is full, for the last record and the tables
+_QUICK_S = 0.25  # tables that take longer than this are not written after every run
+_TABLES_SHARE = 0.05  # but for this share of the time
 
 
 def latest_folder(name: str) -> Path:
@@ -34,7 +50,7 @@ def claim_folder(name: str, out: Path | None) -> Path:
         if out is None:
             return claim_dated(Path("results", file_name(name)))
         make_folder(out)
-        if any(out.iterdir()):
+        if any(not path.match(SCRATCH) for path in out.iterdir()):
             raise SpecError.at(
                 Location(str(out)),
                 "this folder is not empty, and results are never overwritten; name a new one, "
@@ -64,19 +80,23 @@ def claim_dated(parent: Path) -> Path:
     return folder
 
 
+def _tables(result: Result) -> dict[str, str]:
+    made, said = tables(result), notes(result) if result.runs else ()
+    return {f"{name}.csv": sheet.to_csv() for name, sheet in sheets(result).items()} | {
+        "tables.md": typeset.markdown(result.manifest.name, made, said),
+        "tables.tex": typeset.latex(made, said),
+    }
+
+
 def write_tables(result: Result) -> None:
     """The CSV files, tables.md and tables.tex."""
-    for name, sheet in sheets(result).items():
-        write_text(result.folder / f"{name}.csv", sheet.to_csv())
-    made, said = tables(result), notes(result) if result.runs else ()
-    write_text(result.folder / "tables.md", typeset.markdown(result.manifest.name, made, said))
-    write_text(result.folder / "tables.tex", typeset.latex(made, said))
+    write_together(result.folder, _tables(result))
 
 
-def _digest(run: Run, result: Result) -> dict[str, Any]:
+def _digest(run: Run, numbers: list[int]) -> dict[str, Any]:
     return {
         "run": run.number,
-        "runs": [each.number for each in result.runs if each.case == run.case],
+        "runs": numbers,
         "attempts": run.attempt,
         "setup_s": run.setup_s,
         "traffic_s": run.traffic_s,
@@ -101,20 +121,55 @@ def _json(value: object) -> str:
     return json.dumps(value, indent=1, ensure_ascii=False) + "\n"
 
 
+def _manifest(result: Result) -> str:
+    numbers = defaultdict(list)
+    for run in result.runs:
+        numbers[run.case].append(run.number)
+    last = {row.case: row.runs[-1] for row in result.rows}
+    cases = {case: _digest(run, numbers[case]) for case, run in last.items()}
+    return _json({**asdict(result.manifest), "cases": cases})
+
+
 def write_manifest(result: Result) -> None:
-    cases = {row.case: _digest(row.runs[-1], result) for row in result.rows}
-    write_text(result.folder / MANIFEST, _json({**asdict(result.manifest), "cases": cases}))
+    write_text(result.folder / MANIFEST, _manifest(result))
 
 
 def write_record(folder: Path, run: Run) -> None:
     write_text(folder / RUNS / f"{run.number:04}.json", _json(asdict(run)))
 
 
+def _hold(result: Result, stack: ExitStack) -> None:
+    """Keeps other runs out of the folder, until the stack unwinds or this process dies."""
+    lock = os.open(result.folder, os.O_RDONLY)
+    stack.callback(os.close, lock)
+    taken = False
+    with suppress(OSError):  # a file system without locks
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            taken = True
+    if taken or len([*result.folder.glob(f"{RUNS}/*.json")]) > len(result.runs):
+        raise SpecError.at(
+            Location(str(result.folder)),
+            "another run is writing to this folder; wait for it, or name a new one",
+        )
+
+
 class Recorder:
     def __init__(self, result: Result) -> None:
         """Starts from a result with no runs, or from one that is to be continued."""
         self.result = result
-        self._set_status("running")
+        self._tables_due = 0.0
+        with ExitStack() as stack:
+            _hold(result, stack)
+            self._reserve = stack.enter_context(ExitStack())
+            with suppress(OSError):  # whatever is amiss, the first write will say so
+                remove_scratch(result.folder)
+            self._set_status("running")
+            with suppress(OSError):
+                spare = self._reserve.enter_context(tempfile.TemporaryFile(dir=result.folder))
+                os.posix_fallocate(spare.fileno(), 0, _RESERVE_BYTES)
+            self._held = stack.pop_all()
 
     def captures(self, case: str, number: int) -> Path:
         """captures/CASE, or a folder for the run inside it when the case is run many times."""
@@ -127,39 +182,44 @@ class Recorder:
 
     def add(self, run: Run, case: CasePlan, parts: ByReceiver, captures: Path | None) -> None:
         stem = self.result.folder / RUNS / f"{run.number:04}"
-        with replacing(stem.with_suffix(".parquet")) as scratch:
-            packets.write_run(scratch, run.number, case, parts)
-        write_record(self.result.folder, run)
+        self.result = replace(self.result, runs=(*self.result.runs, run))
+        try:
+            with replacing(stem.with_suffix(".parquet")) as scratch:
+                packets.write_run(scratch, run.number, case, parts)
+            write_record(self.result.folder, run)
+        except HostError:
+            self._reserve.close()  # the figures may fit where the packets did not
+            write_record(self.result.folder, run)
+            raise
         if captures and not run.counted and captures.parent.name == "captures":
             make_folder(aside := captures / f"run-{run.number}")  # make way for the next attempt
             for path in list(captures.glob("*.pcap")):
                 path.rename(aside / path.name)
-        self.result = replace(self.result, runs=(*self.result.runs, run))
-        self._set_status("running")
+        if time.monotonic() > self._tables_due:
+            self._set_status("running")
 
     def finish(self, status: Status, error: str | None = None) -> None:
-        for path in self.result.folder.glob("captures/**/*.pcap"):
-            give_to_caller(path)
-        self._set_status(status, error)
-        self._join_packets()
-        if not os.environ.get(NO_REPORT):
-            from graftlab.results.report.page import write_report  # matplotlib is slow to import
+        with self._held:
+            self._reserve.close()
+            for path in self.result.folder.glob("captures/**/*.pcap"):
+                give_to_caller(path)
+            self._set_status(status, error)
+            self._join_packets()
+            if not os.environ.get(NO_REPORT):
+                from graftlab.results.report.page import write_report  # matplotlib is slow to load
 
-            write_report(self.result)
+                write_report(self.result)
 
     def _set_status(self, status: Status, error: str | None = None) -> None:
+        began = time.monotonic()
         manifest = replace(self.result.manifest, status=status, error=error)
-        self.result = replace(self.result, manifest=manifest)
-        write_manifest(self.result)
-        write_tables(self.result)
+        self.result = result = replace(self.result, manifest=manifest)
+        write_together(result.folder, {MANIFEST: _manifest(result), **_tables(result)})
+        took_s = time.monotonic() - began
+        self._tables_due = began + took_s / _TABLES_SHARE * (took_s > _QUICK_S)
 
     def _join_packets(self) -> None:
-        whole = self.result.folder / PACKETS
-        parts = sorted((self.result.folder / RUNS).glob("*.parquet"))
-        earlier = [whole] if whole.exists() else []
-        wanted = {run.number for run in self.result.runs}
-        wanted -= packets.runs_in(whole) if earlier else set()
-        with replacing(whole) as scratch:
-            packets.join(scratch, [*earlier, *(part for part in parts if int(part.stem) in wanted)])
-        for part in parts:
+        with replacing(self.result.folder / PACKETS) as scratch:
+            packets.join(scratch, packets.files_of(self.result))
+        for part in list((self.result.folder / RUNS).glob("*.parquet")):
             part.unlink()

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from graftlab.plan.model import CasePlan
 from graftlab.results.analysis import ByReceiver
 from graftlab.results.deliveries import NEVER, Deliveries, Times
+from graftlab.results.result import PACKETS, RUNS, Result
 
 _NAME = pa.dictionary(pa.int32(), pa.string())
 _SCHEMA = pa.schema(
@@ -95,6 +96,15 @@ def runs_in(path: Path) -> set[int]:
     metadata = pq.read_metadata(path)
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     return {group.column(_SCHEMA.get_field_index("run")).statistics.min for group in groups}
+
+
+def files_of(result: Result) -> list[Path]:
+    """Those that hold its runs, each once. Until an experiment ends, a run has one of its own."""
+    whole = result.folder / PACKETS
+    joined = [whole] if whole.exists() else []
+    wanted = {run.number for run in result.runs}.difference(*map(runs_in, joined))
+    parts = (result.folder / RUNS / f"{number:04}.parquet" for number in sorted(wanted))
+    return [*joined, *filter(Path.exists, parts)]
 
 
 def join(path: Path, sources: Sequence[Path]) -> None:

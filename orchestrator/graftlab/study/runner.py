@@ -4,7 +4,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -69,7 +69,7 @@ def run_study(
             if not _attempt(study, place, trial, recorder, observer, capture).counted:
                 waiting.appendleft(trial)
     except BaseException as error:
-        with _uninterrupted():
+        with _uninterrupted(), suppress(HostError):  # the first failure is the one to report
             if isinstance(error, KeyboardInterrupt):
                 recorder.finish("interrupted")
             else:
@@ -103,9 +103,9 @@ def _attempt(
     key = (trial.case, trial.point, trial.repeat)
     attempt = 1 + sum((run.case, run.point, run.repeat) == key for run in runs)
     number = len(runs) + 1
-    captures = recorder.captures(trial.case, number) if capture else None
     observer.progressed(trial, 0.0)
     try:
+        captures = recorder.captures(trial.case, number) if capture else None
         job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}")
         measurement = place.measure(job, lambda done: observer.progressed(trial, done))
     except (HostError, OSError) as error:

@@ -71,6 +71,7 @@ class NimsPart(Part):
                 change((flow.name, action.node))
                 self._order(action.verb, flow.name, action.node)
         elif isinstance(action, NimsDown) and self._process:
+            self._process.check()  # or a crash would pass for this event
             self._site.sandbox.end(self._process)
             self._process = None
         elif isinstance(action, NimsUp):

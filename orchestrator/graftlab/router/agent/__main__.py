@@ -4,13 +4,31 @@ import gc
 import resource
 import signal
 import sys
+import threading
+import time
 
 from graftlab.router.agent.process import Agent
+
+_SWEEP_S = 10
+_MOST_SWEPT = 50_000  # blocks of memory, which take a few milliseconds
+
+
+def _sweep() -> None:
+    """The collector seldom runs by itself, and each /32 prefix that is let go is a cycle."""
+    frozen = 0
+    while True:
+        time.sleep(_SWEEP_S)
+        if sys.getallocatedblocks() - frozen > _MOST_SWEPT:
+            gc.freeze()
+            frozen = sys.getallocatedblocks()
+        else:
+            gc.collect()
 
 
 def main() -> None:
     gc.freeze()  # so that a collection, which holds up every router, has less to look at
     gc.set_threshold(50_000)
+    threading.Thread(target=_sweep, daemon=True).start()
     # Ctrl-C reaches the whole process group, and the lab still needs its last answers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # a lab that has gone is no cause for a traceback

@@ -1,0 +1,14 @@
+"""Puts a lab's processes ahead of the host's other work."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+
+def favour(pid: int, niceness: int) -> None:
+    """It never lowers a priority. Where it is refused, the row will say if that mattered."""
+    with suppress(OSError):
+        niceness = min(niceness, os.getpriority(os.PRIO_PROCESS, pid))
+        os.setpriority(os.PRIO_PROCESS, pid, niceness)
+        # Where Linux shares the processors by session, only the session's niceness counts.
+        Path(f"/proc/{pid}/autogroup").write_text(str(niceness))
