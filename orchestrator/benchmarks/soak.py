@@ -37,7 +37,7 @@ _TRUNKS = [
     *([core, edge] for core in ("left", "right") for edge in ("west", "east")),
 ]
 _ACCESS = [["s", "top"], ["west", "w1..w2"], ["east", "e1..e2"], ["west", "u"], ["east", "v"]]
-_TREES = {
+_TREES: dict[str, dict[str, Any]] = {
     "p2mp": {"from": "s", "to": _RECEIVERS, "protect": True, "reserve": "1Mbit/s"},
     "blast-cast": {"members": ["s", *_RECEIVERS]},
     "rfc4875": {"from": "s", "to": _RECEIVERS},
