@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from leftovers import Witness, isolate, scratch_of_our_own
+from leftovers import Witness, isolate, scratch_of_our_own, temporary_files
 from victim import FaultError, Victim, check_folder
 
 from graftlab.errors import SpecError
@@ -28,7 +28,7 @@ ROUNDS = {"netns": 200, "docker": 20}
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGKILL)
 _PHASES = ("set-up", "traffic", "teardown")  # the last takes in the writing of results
 _TRAFFIC_S = 0.3
-_RESUME_EVERY = 10  # rounds; after the others, the next run is a small one
+_RESUME_EVERY = 11  # rounds; after the others, the next run is a small one
 
 _CHAIN: dict[str, Any] = {
     "link_defaults": {"rate": "100Mbit/s"},
@@ -159,10 +159,9 @@ def _rounds(backend: str, numbers: range, seed: int, work: Path) -> Counter[str]
                 scenes[name] = _prepared(name, backend, work)
             rng = random.Random(f"{seed} {number}")
             blow = _round(scenes[name], number, rng, witness, work / "out")
-            # Scratch folders go as containers do, with the next run.
-            left = [x for x in witness.leftovers() if backend == "netns" or x[:5] != "file "]
+            left = witness.leftovers(thorough=number % 10 == 9 or number == numbers[-1])
             _next_run(scenes[name], number, backend, work / "out")
-            if left := left or witness.leftovers():
+            if left := left + temporary_files():  # these go as containers do, with the next run
                 raise FaultError("it left: " + "; ".join(left))
         except (FaultError, SpecError) as fault:
             sys.exit(f"{backend}, round {number} ({name}): {fault}")

@@ -59,6 +59,17 @@ def processes() -> dict[int, str]:
     return found
 
 
+def _running() -> list[str]:
+    with suppress(ChildProcessError):  # orphans come to process 1
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    return [f"process {pid} {command}" for pid, command in processes().items()]
+
+
+def temporary_files() -> list[str]:
+    return [f"file {path}" for path in Path(tempfile.gettempdir()).glob("*")]
+
+
 def _settings() -> set[str]:
     """A line for each of the host's network settings, mounts and names of kernel objects."""
     batch = " && ".join(f"ip -oneline -details {each}" for each in _LISTINGS)
@@ -100,13 +111,17 @@ class Witness:
                             self._bpf |= {(kind, int(number)) for kind, number in ids}
         self.bpf_objects += len(self._bpf) - known
 
-    def leftovers(self, patience_s: float = _PATIENCE_S) -> list[str]:
-        """A link lives in a namespace, so it is either the host's or goes with one of these."""
+    def leftovers(self, *, thorough: bool = True, patience_s: float = _PATIENCE_S) -> list[str]:
+        """Only a `thorough` look waits for the namespaces and BPF objects noted so far to go.
+
+        A link lives in a namespace, so it is either the host's or goes with one of those.
+        """
         deadline = time.monotonic() + patience_s
-        while (left := self._alive()) and time.monotonic() < deadline:
+        while left := [*_running(), *(self._objects() if thorough else ())]:
+            if time.monotonic() > deadline:
+                break
             time.sleep(0.02)
-        files = [f"file {path}" for path in Path(tempfile.gettempdir()).glob("*")]
-        return [*left, *sorted(self._before ^ _settings()), *files]
+        return [*left, *sorted(self._before ^ _settings())]
 
     def _note_namespace(self, path: Path) -> None:
         """Raises OSError if it is known already."""
@@ -116,14 +131,10 @@ class Witness:
             self._ids.ask(_NEW_NSID, _ANY_FAMILY + request, netlink.ACKNOWLEDGE)
         self.namespaces += 1
 
-    def _alive(self) -> list[str]:
-        with suppress(ChildProcessError):  # orphans come to process 1
-            while os.waitpid(-1, os.WNOHANG)[0]:
-                pass
+    def _objects(self) -> list[str]:
         self._bpf = {each for each in self._bpf if self._exists(*each)}
         namespaces = self._ids.ask(_GET_NSID, _ANY_FAMILY, netlink.DUMP)
         return [
-            *(f"process {pid} {command}" for pid, command in processes().items()),
             *("namespace" for _ in namespaces),
             *(f"BPF {kind} {number}" for kind, number in sorted(self._bpf)),
         ]
