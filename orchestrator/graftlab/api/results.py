@@ -57,6 +57,11 @@ class Result:
         """A row for each run, with those that were disturbed and made again."""
         return _frame(self._sheets["runs"])
 
+    @property
+    def sheets(self) -> dict[str, "DataFrame"]:
+        """Every CSV file, by its name: those above, and further ones such as `events`."""
+        return {name: _frame(sheet) for name, sheet in self._sheets.items()}
+
     @cached_property
     def packets(self) -> "DataFrame":
         """A row for each delivery that was due, and for each duplicate."""

@@ -94,12 +94,15 @@ def read_stored(path: Path, adapter: TypeAdapter[_Stored]) -> _Stored:
         stored = json.loads(path.read_bytes())
     except OSError as error:
         raise SpecError.at(where, f"cannot be read: {error.strerror}") from None
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise SpecError.at(where, f"is damaged: {error}") from None
-    if isinstance(stored, dict) and stored.get("format", FORMAT) != FORMAT:
+    number = stored.get("format", FORMAT) if isinstance(stored, dict) else FORMAT
+    if type(number) is not int or number < 1:
+        raise SpecError.at(where, "is damaged: format must be a whole number from 1")
+    if number != FORMAT:
         raise SpecError.at(
             where,
-            f"has format {stored['format']}, and this graftlab reads format {FORMAT}; upgrade it",
+            f"has format {number}, and this graftlab reads format {FORMAT}; upgrade it",
         )
     try:
         return adapter.validate_python(stored)
