@@ -116,6 +116,8 @@ class _Oddities:
             "hello": ("10ms", "60s", "none"),
             "nims": (False,),
             "costs": (True,),
+            "planes": [{"p": {}}, {"fast": {"links": [self.ends()]}, "wide": {"metric": "delay"}}],
+            "domains": [{"d": {"routers": self.some(False), "planes": {"inner": {}}}}],
         }
         self.put(self.case, choices)
 
@@ -131,6 +133,7 @@ class _Oddities:
             {"link_down": self.ends(), "silent": True},
             {"set_link": settings},
             {"move": self.host(), "to": self.router()},
+            *({verb: self.one("fast", "wide", "inner")} for verb in ("plane_down", "plane_up")),
             {"scatter": self.some(True)},
         )
         at = self.one("0%", "50%", "100%", "168h")

@@ -12,11 +12,14 @@ from graftlab.router.protocols.dfp import codec as dfp
 from graftlab.router.protocols.dfp.lsp import decode_lsp
 from graftlab.router.protocols.dfp.relay import Relay
 from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Origin
+from graftlab.router.protocols.mrp import codec as mrp
+from graftlab.router.protocols.mrp.exchange import Exchange
 from graftlab.router.protocols.mrt.igmp import Querier
 from graftlab.router.protocols.peer import PeerError
 from tests.fuzz import samples
 from tests.fuzz.damage import Session, Target
 from tests.ldp.network import index, lsr_id
+from tests.mrp.world import World
 from tests.mrt.world import GROUP
 from tests.router.dfp_area import FakeArea
 
@@ -99,6 +102,27 @@ def hear_ldp(net, first, data):
     return understood
 
 
+def _mrp_messages(data):
+    return [each for each in ldp.decode(data).messages if each.type in Exchange.types]
+
+
+def _decode_mrp(data):
+    facts = list(filter(None, map(mrp.decode, _mrp_messages(data))))
+    assert facts == [mrp.decode(mrp.encode(each)) for each in facts]
+
+
+def _hear_mrp(world, first, data):
+    pairs = sorted(world.pipes)
+    near, far = pairs[first % len(pairs)]
+    try:
+        for message in _mrp_messages(samples.mend_ldp(data)):
+            world[far].exchange.receive(world.sessions[near].lsr.id, message, 0)
+    except PeerError:
+        return False
+    world.settle().table(far)
+    return True
+
+
 def _hear_mrt(world, first, data):
     packets = samples.mrt_packets()
     sender, name, packet = packets[first % len(packets)]
@@ -170,6 +194,7 @@ def _dfp_seeds():
 TARGETS = {
     "rsvp-codec": _codec(_rsvp_seeds, samples.mend_rsvp, rsvp.decode, rsvp.encode),
     "ldp-codec": _codec(_ldp_seeds, samples.mend_ldp, ldp.decode, ldp.encode),
+    "mrp-codec": _codec(lambda _: samples.mrp_pdus(), samples.mend_ldp, _decode_mrp),
     "mrt-codec": _codec(
         lambda _: samples.mrt_messages(), samples.mend_igmp, mrt.decode, mrt.encode
     ),
@@ -181,6 +206,11 @@ TARGETS = {
         _hear_rsvp,
     ),
     "ldp-speaker": _speaker(samples.ldp_pdus, _ldp_network, hear_ldp),
+    "mrp-speaker": _speaker(
+        lambda: ((pair, each) for pair in range(8) for each in samples.mrp_pdus()),
+        lambda: World(samples.mrp_plan()).settle(),
+        _hear_mrp,
+    ),
     "mrt-speaker": _speaker(_mrt_seeds, samples.mrt_world, _hear_mrt),
     "igmp-querier": _speaker(
         lambda: ((0, each) for each in samples.igmp_messages()), _querier, _hear_igmp

@@ -3,14 +3,18 @@
 import struct
 from functools import cache
 from ipaddress import IPv4Address, ip_network
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from graftlab.router.protocols import mrt
+from graftlab.router.protocols import ldp, mrt
 from graftlab.router.protocols.checksum import checksum
 from graftlab.router.protocols.dfp import codec
 from graftlab.router.protocols.dfp.codec import Control, Forwarding, Kind, Npdu
+from graftlab.router.protocols.mrp import codec as mrp_codec
 from graftlab.router.protocols.mrt import igmp
 from tests.ldp.network import FEC6, lsr_id
 from tests.ldp.network import Network as LdpNetwork
+from tests.mrp import world as mrp
 from tests.mrt.world import GROUP, World
 from tests.router.configs import HELLO, bypass, stream, tree
 from tests.router.dfp_area import es, marker, udp
@@ -106,6 +110,26 @@ def mrt_packets():
 
 def mrt_messages():
     return [mrt.encode(packet.message) for *_, packet in mrt_packets()]
+
+
+@cache
+def mrp_plan():
+    planes = {"fast": {"match": {"dscp": 46, "address": "239.0.0.0/8"}, "fallback": "wide"}}
+    planes["wide"] = {"metric": "bandwidth", "labels": "stack"}
+    domains = {"inner": {"routers": ["b", "d"], "planes": {"core": {}}}}
+    flows = mrp.stream(["q", "r"], dscp=46), mrp.stream(plane="wide")
+    with TemporaryDirectory() as folder:
+        return mrp.plan_of(Path(folder), mrp.diamond(), *flows, planes=planes, domains=domains)
+
+
+@cache
+def mrp_pdus():
+    """All that is said as trees are built, and then go round a cut."""
+    world = mrp.World(mrp_plan()).settle()
+    world.cut = {3}
+    world.rewire()
+    said = dict.fromkeys(fact for *_, fact in world.settle().log)
+    return [ldp.encode(ldp.Pdu(lsr_id("a"), (mrp_codec.encode(each),))) for each in said]
 
 
 def igmp_messages():

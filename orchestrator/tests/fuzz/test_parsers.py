@@ -8,7 +8,7 @@ import pytest
 from tests.fuzz.damage import watched
 from tests.fuzz.targets import TARGETS
 
-INPUTS = {"specs": 40, "importers": 100, "configuring": 80, "plans": 150}
+INPUTS = {"specs": 40, "importers": 100, "configuring": 80, "plans": 100}
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,19 @@ from tests.support import CHECKOUT
 # Tried in turn for each value of each statement, so that a new dialect is fuzzed unasked.
 _VALUES = (
     *("eth0", "1", "16", "20", "0.5", "udp", "ab", "239.1.0.1", "100.127.0.1", "10.0.0.1"),
-    *("10.1.0.2", "10.9.0.0/16", "fd00::2", "on-demand", "ordered", "conservative", "own", "ipv4"),
+    *(
+        "10.1.0.2",
+        "10.9.0.0/16",
+        "fd00::2",
+        "on-demand",
+        "ordered",
+        "conservative",
+        "own",
+        "ipv4",
+        "delay",
+        "request",
+        "100000",
+    ),
 )
 _GML = 'graph [\n node [ id 0 label "a" Latitude 1.5 Longitude 2 ]\n node [ id 1 label "b" ]\n'
 _GML += ' edge [ source 0 target 1 LinkLabel "10 Gbps" LinkSpeedRaw 1e9 delay "5ms" ]\n]\n'
