@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 
 from graftlab import spec as language
 from graftlab.errors import Location, SpecError
-from graftlab.plan import plan_network
+from graftlab.plan import loading, plan_network
 from graftlab.spec.lookup import find_spec
 from graftlab.spec.report import hint, quote
 from graftlab.study.schedule import prepare
@@ -54,7 +54,7 @@ def model_of(
     if isinstance(spec, Spec):
         return model_of(spec._path, {**spec._settings, **settings}) if settings else spec._model
     overrides = [f"{key}={_as_yaml(key, value)}" for key, value in (settings or {}).items()]
-    return language.load(os.fspath(spec), overrides=overrides)
+    return loading.load(os.fspath(spec), overrides=overrides)
 
 
 def _as_yaml(key: str, value: object) -> str:

@@ -24,8 +24,8 @@ def check(
     gc.disable()  # all that is made lives until the exit, so looking for garbage only costs time
 
     from graftlab.cli import plan_json, plan_text
-    from graftlab.plan import plan_network
-    from graftlab.spec import Experiment, load
+    from graftlab.plan import load, plan_network
+    from graftlab.spec import Experiment
     from graftlab.study.schedule import prepare
 
     loaded = load(spec, overrides=settings or ())

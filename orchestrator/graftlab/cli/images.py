@@ -16,7 +16,7 @@ def images(
 ) -> None:
     """Build the container images ahead of a run. Needs root."""
     from graftlab.lab.containers.ahead import build_images
-    from graftlab.spec import load
+    from graftlab.plan import load
     from graftlab.spec.model import Node, Testbed
 
     nodes: tuple[Node, ...] = ()

@@ -42,7 +42,7 @@ def up(
     """Start a lab that stays up, and print its name. Needs root."""
     from graftlab.live.listing import flow_sentence
     from graftlab.live.start import Order, started
-    from graftlab.spec import load
+    from graftlab.plan import load
 
     order = Order(load(spec, overrides=settings or ()), case, name, backend.value)
     with started(order, say, detach=True) as lab:

@@ -16,6 +16,11 @@ _COMMANDS = {
     "exit": "exit leaves, as Ctrl-D does",
 }
 _HABITS = (["configure"], ["configure", "terminal"], ["conf", "t"], ["end"])  # there are no modes
+_OTHER_NAMES = {
+    **dict.fromkeys(("running-configuration", "configuration", "config"), "running-config"),
+    "multicast": "grafts",
+    "neighbors": "neighbours",
+}
 
 
 class Shell:
@@ -87,9 +92,13 @@ class Shell:
         return [each for each in choices if each.lower().startswith(begun.lower())]
 
     def _show(self, words: Sequence[str]) -> None:
-        """A topic may be cut short, as in `show run`."""
-        asked = "-".join(words)
-        near = [each for each in self._topics if asked and each.startswith(asked)]
+        """A topic may be cut short, as in `show run`, or named as on other routers."""
+        if not words:
+            self._list_topics()
+            return
+        asked = "-".join(words[1:] if words[0] in ("ip", "mpls") and words[1:] else words)
+        asked = _OTHER_NAMES.get(asked, asked)
+        near = [each for each in self._topics if each.startswith(asked)]
         topic = near[0] if len(near) == 1 else asked
         rows = self.router.show(topic)
         if topic == "running-config":
@@ -104,6 +113,9 @@ class Shell:
         out.print("Type a statement of the configuration language, or:")
         for text in _COMMANDS.values():
             out.print(f"  {text}")
+        self._list_topics()
+
+    def _list_topics(self) -> None:
         width = max(map(len, self._topics))
         out.print("Topics:")
         for topic, text in self._topics.items():

@@ -27,9 +27,9 @@ def upgrade(
     settings: Settings = None,
 ) -> None:
     """Say which routers to make graft routers, for the least link load. Needs no root."""
-    from graftlab.plan import plan_network
+    from graftlab.plan import load, plan_network
     from graftlab.plan.upgrade import advise
-    from graftlab.spec import Experiment, load
+    from graftlab.spec import Experiment
     from graftlab.spec.report import hint, quote
 
     loaded = load(spec, overrides=settings or ())

@@ -8,6 +8,7 @@ import re
 import socket
 import subprocess
 from collections.abc import Sequence
+from ipaddress import IPv4Address
 
 from graftlab.errors import HostError
 from graftlab.lab.backend import Nodes
@@ -15,6 +16,7 @@ from graftlab.lab.process import PATIENCE_S
 from graftlab.lab.sandbox import find_tool
 from graftlab.live.control import CREDENTIALS
 from graftlab.live.description import NodeEntry
+from graftlab.plan import ipv6
 
 _HOST_NAME = re.compile(r"(?!localhost\Z)(?=.*[a-z])[a-z0-9_][a-z0-9_.-]{0,62}", re.I | re.A)
 _READY = b"ready\n"
@@ -35,12 +37,14 @@ rm "$hosts"
 """
 
 
-def hosts_file(nodes: Sequence[NodeEntry]) -> str:
+def hosts_file(nodes: Sequence[NodeEntry], *, has_ipv6: bool) -> str:
     """Of the nodes whose names could be a host's."""
     lines = ["127.0.0.1 localhost"]
     for node in nodes:
         if node["address"] and _HOST_NAME.fullmatch(node["name"]):
             lines.append(f"{node['address']} {node['name']}")
+            if has_ipv6:
+                lines.append(f"{ipv6.address(IPv4Address(node['address']))} {node['name']}")
     return "".join(f"{line}\n" for line in lines)
 
 

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from ipaddress import IPv4Network
+from ipaddress import ip_network
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
 from graftlab.plan import CasePlan, Interface, Network, NodePlan, Stream, plan_experiment
 from graftlab.router.agent.config import Filter
+from graftlab.router.forwarding.table import Prefix
 from graftlab.spec.model import Case, Experiment, Testbed
 from graftlab.spec.report import hint, quote
 
@@ -74,12 +75,12 @@ def lay_out(spec: Experiment | Testbed, case: Case | None) -> Layout:
     return Layout(plan.network, replace(planned, setups=setups), flows, tuple(sorted(warnings)))
 
 
-_Key = tuple[IPv4Network, IPv4Network, int | None, int | None]
+_Key = tuple[Prefix, Prefix, int | None, int | None]
 
 
 def _key(stream: Stream) -> _Key:
-    ends = IPv4Network(stream.source), IPv4Network(stream.destination)
-    return (*ends, stream.source_port, stream.port)
+    source, destination = (stream.on_wire(each) for each in (stream.source, stream.destination))
+    return ip_network(source), ip_network(destination), stream.source_port, stream.port
 
 
 def _needed_ports(streams: tuple[Stream, ...]) -> dict[_Key, tuple[int | None, int | None]]:
@@ -87,11 +88,11 @@ def _needed_ports(streams: tuple[Stream, ...]) -> dict[_Key, tuple[int | None, i
 
     A filter without ports also carries fragments, and a companion stream such as RTCP.
     """
-    pairs = Counter((each.source, each.destination) for each in streams)
-    targets = Counter((each.source, each.destination, each.port) for each in streams)
+    pairs = Counter(_key(each)[:2] for each in streams)
+    targets = Counter((*_key(each)[:2], each.port) for each in streams)
     needed = {}
     for each in streams:
-        pair = each.source, each.destination
+        pair = _key(each)[:2]
         needed[_key(each)] = (
             each.source_port if targets[*pair, each.port] > 1 else each.flow.source_port,
             each.port if pairs[pair] > 1 else each.flow.port,
@@ -106,7 +107,7 @@ def _flow_entry(stream: Stream, source_port: int | None) -> FlowEntry:
         sender=stream.sender,
         receivers=list(stream.receivers),
         protocol=stream.flow.protocol.value,
-        address=str(stream.destination),
+        address=str(stream.on_wire(stream.destination)),
         port=stream.port,
         source_port=source_port,
     )

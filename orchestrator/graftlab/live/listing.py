@@ -46,7 +46,8 @@ def content_tables(lab: Description) -> Iterator[TextTable]:
 
 def flow_sentence(flow: FlowEntry) -> str:
     origin = f" from port {flow['source_port']}" if flow["source_port"] else ""
+    address = f"[{flow['address']}]" if ":" in flow["address"] else flow["address"]
     return (
         f"{flow['name']} ({flow['delivery']}, {flow['protocol']}): what {flow['sender']} sends"
-        f"{origin} to {flow['address']}:{flow['port']} reaches {', '.join(flow['receivers'])}"
+        f"{origin} to {address}:{flow['port']} reaches {', '.join(flow['receivers'])}"
     )

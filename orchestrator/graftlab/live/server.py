@@ -120,7 +120,7 @@ class Server:
         if node in self._doors and not self._doors[node].is_open:
             self._doors.pop(node).close()
         if node not in self._doors:
-            hosts = hosts_file(self.description["nodes"])
+            hosts = hosts_file(self.description["nodes"], has_ipv6=lab.case.ipv6)
             self._doors[node] = Door(lab.nodes, node, hosts, in_container=self._in_containers)
         return self._doors[node]
 

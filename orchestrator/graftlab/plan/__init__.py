@@ -1,6 +1,7 @@
 """From a valid spec to a frozen plan. Nothing here touches the host."""
 
 from graftlab.plan.experiment import Plan, plan_experiment
+from graftlab.plan.loading import load
 from graftlab.plan.model import (
     LABEL_ROOM,
     PROBE_TTL,
@@ -36,6 +37,7 @@ __all__ = [
     "Prediction",
     "Route",
     "Stream",
+    "load",
     "plan_experiment",
     "plan_network",
 ]

@@ -7,16 +7,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from graftlab.spec.deliveries import UNKNOWN, Deliveries
 from graftlab.spec.model import Experiment, Testbed
 
 __all__ = ["Experiment", "Testbed", "load", "resolved"]
 
 
-def load(spec: str | Path, *, overrides: Sequence[str] = ()) -> Experiment | Testbed:
+def load(
+    spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN
+) -> Experiment | Testbed:
     """See `loader.load`."""
     from graftlab.spec import loader
 
-    return loader.load(spec, overrides=overrides)
+    return loader.load(spec, overrides=overrides, deliveries=deliveries)
 
 
 def resolved(spec: Experiment | Testbed) -> dict[str, Any]:

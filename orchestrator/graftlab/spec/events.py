@@ -1,6 +1,7 @@
 """Builds a case's events, and checks them against its flows."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from graftlab.errors import Problem
@@ -15,6 +16,7 @@ from graftlab.spec.actions import (
     Restart,
     outsiders,
 )
+from graftlab.spec.deliveries import Deliveries
 from graftlab.spec.feature import Level, Scope, features, written
 from graftlab.spec.features.verbs import several_verbs
 from graftlab.spec.model import Case, Event, Flow, Tool
@@ -38,6 +40,7 @@ def build_events(
     for first in events[:1]:
         scope.report.spend(limits.SIZE, len(events), first.where)
         scope.report.spend(limits.FLOW_EVENTS, len(events) * len(flows), first.where)
+    events = [each for event in events for each in _narrowed(event, flows, scope.deliveries)]
     for event in events:
         if isinstance(event.action, Membership):
             _check_member(event, event.action, flows, scope.report)
@@ -100,6 +103,17 @@ def _events(shape: EventShape, scope: Scope) -> list[Event]:
     scope.report.spend(limits.EVENTS, len(actions), shape.where)
     at_ns = round(shape.at * scope.duration_ns) if isinstance(shape.at, Fraction) else shape.at
     return [Event(at_ns or 0, action, shape.where) for action in actions]
+
+
+def _narrowed(event: Event, flows: Sequence[Flow], deliveries: Deliveries) -> list[Event]:
+    """A host that joins or leaves its trees goes on receiving its other flows."""
+    if not isinstance(action := event.action, Membership):
+        return [event]
+    own = [flow for flow in flows if action.concerns(flow)]
+    trees = [flow for flow in own if action.verb not in deliveries.idle(flow.delivery)]
+    if len(trees) in (0, len(own)):
+        return [event]
+    return [replace(event, action=replace(action, flow=flow.name)) for flow in trees]
 
 
 def _check_member(event: Event, action: Membership, flows: Sequence[Flow], report: Report) -> None:

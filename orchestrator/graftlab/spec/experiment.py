@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from graftlab.spec import limits
 from graftlab.spec.bounds import build_bounds
+from graftlab.spec.deliveries import Deliveries
 from graftlab.spec.document import Text
 from graftlab.spec.events import build_events, idle, too_late
 from graftlab.spec.feature import Level, Scope, build_extras
@@ -21,7 +22,7 @@ _DEFAULT_DURATION_NS = 10 * 10**9
 _DEFAULT_SEED = 1
 
 
-def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
+def build_experiment(shape: ExperimentShape, report: Report, deliveries: Deliveries) -> Experiment:
     if shape.testbed:
         testbed, directory = build_testbed(shape.testbed, report)
     else:
@@ -33,7 +34,7 @@ def build_experiment(shape: ExperimentShape, report: Report) -> Experiment:
     report.spend(limits.CASE_NODES, len(testbed.nodes) * len(shape.cases or ()), shape.where)
     defaults = shape.flow_defaults
     duration_ns = shape.duration or _DEFAULT_DURATION_NS
-    scope = Scope(report, directory, testbed.links, duration_ns)
+    scope = Scope(report, directory, testbed.links, duration_ns, deliveries)
     cases = [
         _case(name, case.over(shape, only=case.feature_keys), defaults, scope)
         for name, case in (shape.cases or {}).items()

@@ -7,6 +7,7 @@ from functools import cache, cached_property
 from typing import Any, Generic, TypeVar
 
 from graftlab.discovery import offered
+from graftlab.spec.deliveries import UNKNOWN, Deliveries
 from graftlab.spec.extras import NO_EXTRAS, Extras
 from graftlab.spec.model import Link
 from graftlab.spec.names import Directory
@@ -34,6 +35,7 @@ class Scope:
     directory: Directory  # links and above
     links: tuple[Link, ...] = ()  # the testbed and above
     duration_ns: int = 0  # cases, flows and events
+    deliveries: Deliveries = UNKNOWN  # the same
     copies: int = 1  # how many nodes the entry declares
 
     @cached_property
@@ -87,7 +89,7 @@ def build_extras(level: Level, shape: Section, scope: Scope) -> Extras:
     values = (feature.build(shape, scope) for feature, _ in used)
     return Extras(
         tuple(value for value in values if value is not None),
-        tuple(name for _, names in used for name in names),
+        tuple(name for _, names in used for name in names if shape.asks_for(name)),
     )
 
 

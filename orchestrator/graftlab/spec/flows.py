@@ -34,7 +34,10 @@ def build_flow(
     scope: Scope,
 ) -> Flow:
     directory, report = scope.directory, scope.report
-    shape = _with_profile(own).over(_with_profile(defaults) if defaults else None)
+    if defaults:
+        idle = scope.deliveries.idle(own.delivery or defaults.delivery)
+        defaults = _with_profile(defaults).without(idle)
+    shape = _with_profile(own).over(defaults)
     mutual = own.has("members") or (shape.has("members") and not own.has("from"))
     needs_rate = shape.protocol is Transport.UDP or not shape.has("protocol")
     for name, fix in _NEEDED.items():

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from graftlab.errors import Location, SpecError
+from graftlab.spec.deliveries import UNKNOWN, Deliveries
 from graftlab.spec.document import Faulty, Mapping, Text, keyword, read_document
 from graftlab.spec.experiment import build_experiment
 from graftlab.spec.lookup import find_spec, find_testbed
@@ -14,7 +15,7 @@ from graftlab.spec.model import Experiment, SweepPoint, Testbed
 from graftlab.spec.overrides import apply_override
 from graftlab.spec.report import Report, closest, quote
 from graftlab.spec.resolve import resolved
-from graftlab.spec.shapes import ExperimentShape, TestbedShape
+from graftlab.spec.shapes import ExperimentShape, FlowDefaultsShape, TestbedShape
 from graftlab.spec.sweep import sweep_points
 from graftlab.spec.testbed import build_testbed
 
@@ -22,7 +23,9 @@ _EXPERIMENT_KEYS = ("testbed", "cases")
 _TESTBED_KEYS = ("nodes", "links")
 
 
-def load(spec: str | Path, *, overrides: Sequence[str] = ()) -> Experiment | Testbed:
+def load(
+    spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN
+) -> Experiment | Testbed:
     """Read a file, or a named experiment or testbed. Raises SpecError with all of its problems.
 
     Each override is `dotted.path=YAML value`, as given to --set.
@@ -38,14 +41,16 @@ def load(spec: str | Path, *, overrides: Sequence[str] = ()) -> Experiment | Tes
     result: Experiment | Testbed
     if is_experiment:
         pinned = [override.partition("=")[0] for override in overrides]
-        result = _experiment(document, pinned, report)
+        result = _experiment(document, pinned, deliveries, report)
     else:
         result, _ = build_testbed(TestbedShape.read(document, report), report)
     report.raise_if_any()
     return result
 
 
-def _experiment(document: Mapping, pinned: Sequence[str], report: Report) -> Experiment:
+def _experiment(
+    document: Mapping, pinned: Sequence[str], deliveries: Deliveries, report: Report
+) -> Experiment:
     points = []
     try:
         for setting, varied in sweep_points(
@@ -53,15 +58,34 @@ def _experiment(document: Mapping, pinned: Sequence[str], report: Report) -> Exp
         ):
             report.renew_limits()
             shape = ExperimentShape.read(_with_testbed(varied, report), report)
-            points.append(SweepPoint(setting, build_experiment(shape, report)))
+            points.append(SweepPoint(setting, build_experiment(shape, report, deliveries)))
     except SpecError as error:
         report.include(error)
     report.raise_if_any()
+    if shape.flow_defaults:
+        _refuse_idle_defaults(points, shape.flow_defaults, deliveries, report)
     first = points[0].experiment
     if not points[0].values:
         return first
     _refuse_idle_keys(points, shape.places["sweep"], report)
     return replace(first, sweep=tuple(points))
+
+
+def _refuse_idle_defaults(
+    points: Sequence[SweepPoint],
+    defaults: FlowDefaultsShape,
+    deliveries: Deliveries,
+    report: Report,
+) -> None:
+    cases = (case for point in points for case in point.experiment.cases)
+    used = sorted({flow.delivery for case in cases for flow in case.flows})
+    for name, where in defaults.places.items():
+        if all(name in deliveries.idle(each) for each in used) and defaults.asks_for(name):
+            report.error(
+                where,
+                f'"{name}" has no effect with delivery {" or ".join(used)}; '
+                f"remove it, or use delivery {' or '.join(deliveries.taking(name))}",
+            )
 
 
 def _refuse_idle_keys(points: Sequence[SweepPoint], where: Location, report: Report) -> None:

@@ -63,6 +63,15 @@ class Section(BaseModel):
         """Whether the author wrote the key or tried to, so that nobody calls it missing."""
         return name in self.places
 
+    def asks_for(self, name: str) -> bool:
+        """Whether the key is written, other than as a switch that is off."""
+        return self.has(name) and getattr(self, name, None) is not False
+
+    def without(self, names: Collection[str]) -> Self:
+        places = {name: where for name, where in self.places.items() if name not in names}
+        blanks = dict.fromkeys(self.places.keys() - places.keys())
+        return self.model_copy(update=blanks | {"places": places}) if blanks else self
+
     def over(self, defaults: "Section | None", only: Collection[str] | None = None) -> Self:
         """This section, with the keys that it lacks taken from `defaults`: all, or `only` some."""
         if defaults is None:

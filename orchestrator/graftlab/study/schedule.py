@@ -8,11 +8,11 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
-from graftlab.plan import Plan, plan_experiment
+from graftlab.plan import Plan, load, plan_experiment
 from graftlab.plan.budget import Budget
 from graftlab.plan.host_load import host_load_warnings
 from graftlab.results.model import Point, title_of
-from graftlab.spec import Experiment, load
+from graftlab.spec import Experiment
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
 """Which ports the filters of a live lab insist on."""
 
+from ipaddress import ip_address
+
 import pytest
 
-from graftlab.live.layout import choose_case, lay_out
+from graftlab.live.doors import hosts_file
+from graftlab.live.layout import choose_case, lay_out, node_entries
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec
 
@@ -18,6 +21,7 @@ def laid_out(folder, *flows):
         ([{}], [(None, None)]),
         ([{"port": 5004}], [(None, 5004)]),
         ([{"source_port": 7000}], [(7000, None)]),
+        ([{"family": "ipv6"}, {}], [(None, None), (None, None)]),
         ([{}, {}], [(None, 42000), (None, 42001)]),
         ([{"port": 5004}, {"port": 5004}], [(43000, 5004), (43001, 5004)]),
     ],
@@ -27,6 +31,13 @@ def test_a_filter_keeps_only_given_ports_and_those_that_tell_streams_apart(tmp_p
     matches = [each.match for each in layout.case.setups["a"].config.filters]
     assert [(each.source_port, each.destination_port) for each in matches] == ports
     assert [each["source_port"] for each in layout.flows] == [source for source, _ in ports]
+
+
+def test_an_ipv6_flow_is_listed_and_named_by_its_ipv6_address(tmp_path):
+    layout = laid_out(tmp_path, flow("unicast", family="ipv6"))
+    (entry,) = layout.flows
+    assert ip_address(entry["address"]).version == 6
+    assert f"{entry['address']} r\n" in hosts_file(node_entries(layout.network), has_ipv6=True)
 
 
 def test_an_experiment_of_several_cases_is_a_bare_network_unless_one_is_chosen():

@@ -41,7 +41,8 @@ def ends(router):
 
 def test_a_pipe_configures_and_shows(tree, graft):
     lines = ["\ufeff! a comment", *tunnel(77, *ends(graft)), "show run", "no interface tunnel 77"]
-    lines += ["SHOW lsps", "show labels", "show grafts", "show filters", "show count", "ip ?"]
+    lines += ["SHOW lsps", "show labels", "show grafts", "show filters", "show count"]
+    lines += ["show", "show mpls multicast", "show ip filter", "ip ?"]
     done = graftlab("cli", tree, "g", input="\r\n".join(lines))
     assert "interface tunnel 77 enable\n" in done.stdout
     assert "g has no filters." in done.stdout

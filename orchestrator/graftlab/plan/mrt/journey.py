@@ -3,13 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
-from graftlab.errors import SpecError
+from graftlab.errors import Problem, SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.model import Adjacency, Hop, Interface
 from graftlab.plan.mrt.hierarchy import Hierarchy, speaks_mrt
 from graftlab.plan.mrt.model import GroupPlan, Sender
 from graftlab.plan.network import Network
-from graftlab.plan.schemes.base import hops_of
+from graftlab.plan.schemes.base import hops_of, routers_on_the_way
 from graftlab.plan.topology import reverse
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.model import Flow
@@ -58,14 +58,20 @@ class Journey:
             self._to_hosts(router, at, hosts[router], sender)
 
     def require(self, *routers: str) -> None:
-        for name in routers:
-            if not speaks_mrt(self._network, name):
-                raise SpecError.at(
-                    self._flow.where,
-                    f'flow "{self._flow.name}" needs MRT at "{name}", whose role, '
-                    f"{self._network.nodes[name].spec.role}, does not speak it; "
-                    "give it the role router",
-                )
+        """If one of them lacks MRT, the error names those on the way to the receivers too."""
+        network = self._network
+        if all(speaks_mrt(network, name) for name in routers):
+            return
+        others = routers_on_the_way(network, self._group.root, sorted(self._receivers))
+        raise SpecError(
+            Problem(
+                self._flow.where,
+                f'flow "{self._flow.name}" needs MRT at "{name}", whose role, '
+                f"{network.nodes[name].spec.role}, does not speak it; give it the role router",
+            )
+            for name in dict.fromkeys((*routers, *others))
+            if not speaks_mrt(network, name)
+        )
 
     def _to_children(
         self, router: str, start: int | None, children: Iterable[str]

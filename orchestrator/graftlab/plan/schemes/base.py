@@ -31,6 +31,15 @@ def hops_of(path: Iterable[Adjacency]) -> list[Hop]:
     return [hop for way in path for hop in way.hops]
 
 
+def routers_on_the_way(network: Network, start: str, receivers: Iterable[str]) -> dict[str, str]:
+    """Those on the shortest ways from the router `start`, each with a receiver that is past it."""
+    routers: dict[str, str] = {}
+    for receiver in (each for each in receivers if each in network.paths.costs(start)):
+        for way in network.paths.between(start, receiver):
+            routers.setdefault(way.interface.node, receiver)
+    return routers
+
+
 def nearest_address(network: Network, sender: str, receiver: str) -> IPv4Address | None:
     """The receiver's address on the link by which the shortest path arrives, if there is one."""
     path = network.paths.between(sender, receiver)

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from graftlab.errors import SpecError
+from graftlab.errors import Problem, SpecError
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.mrp.checks import blocks
 from graftlab.plan.mrp.layout import speaks_mrp
 from graftlab.plan.mrp.model import Entering
 from graftlab.plan.network import Network
-from graftlab.plan.schemes.base import Scheme
+from graftlab.plan.schemes.base import Scheme, routers_on_the_way
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.spec.model import Case, Flow
 from graftlab.spec.planes import PlaneChoice, Planes, PlaneSpec
@@ -24,7 +24,12 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
 
     def objection(ingress: str) -> SpecError | None:
         if not speaks_mrp(network.nodes[ingress]):
-            return SpecError.at(flow.where, blocks(network, ingress, (beyond or receivers)[0]))
+            routers = {ingress: receivers[0]} | routers_on_the_way(network, ingress, beyond)
+            return SpecError(
+                Problem(flow.where, blocks(network, router, receiver))
+                for router, receiver in routers.items()
+                if not speaks_mrp(network.nodes[router])
+            )
         if named and on_plane and ingress not in on_plane:
             message = f'plane "{named.name}" does not reach "{ingress}"; add to its "links"'
             return SpecError.at(flow.where, message)

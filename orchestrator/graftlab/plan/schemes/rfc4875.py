@@ -10,7 +10,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network import Network
 from graftlab.plan.p2mp_lsps import P2mpLsp, Routes, leaves_of, shortest_routes
-from graftlab.plan.schemes.base import Scheme, hops_of
+from graftlab.plan.schemes.base import Scheme, hops_of, routers_on_the_way
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.topology import Step, Topology, cost_of, step_of, topology_of
 from graftlab.router.agent.config import MANY
@@ -81,11 +81,6 @@ def _route(
 
 def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) -> SpecError:
     """Names each router that does not speak RFC 4875, on the shortest way to these receivers."""
-    first: dict[str, str] = {}
-    for receiver in sorted(receivers):
-        for way in network.paths.between(root, receiver):
-            if not _speaks(network, way.interface.node):
-                first.setdefault(way.interface.node, receiver)
     return SpecError(
         Problem(
             flow.where,
@@ -93,7 +88,8 @@ def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) 
             f"{network.nodes[router].spec.role}, does not speak RFC 4875; "
             "give it the role router, or use delivery p2mp",
         )
-        for router, receiver in first.items()
+        for router, receiver in routers_on_the_way(network, root, sorted(receivers)).items()
+        if not _speaks(network, router)
     )
 
 

@@ -1,0 +1,21 @@
+"""Which keys and verbs each delivery has a use for. The planner knows, and tells the reader."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Deliveries:
+    words: Mapping[str, Collection[str]] = field(default_factory=dict)  # by delivery
+
+    def idle(self, delivery: str | None) -> frozenset[str]:
+        """The words that only other deliveries take. One that is not listed may take any."""
+        if delivery not in self.words:
+            return frozenset()
+        return frozenset().union(*self.words.values()).difference(self.words[delivery])
+
+    def taking(self, word: str) -> list[str]:
+        return [name for name, words in self.words.items() if word in words]
+
+
+UNKNOWN = Deliveries()
