@@ -10,7 +10,7 @@ class Deliveries:
 
     def idle(self, delivery: str | None) -> frozenset[str]:
         """The words that only other deliveries take. One that is not listed may take any."""
-        if delivery not in self.words:
+        if delivery is None or delivery not in self.words:
             return frozenset()
         return frozenset().union(*self.words.values()).difference(self.words[delivery])
 

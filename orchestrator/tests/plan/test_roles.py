@@ -3,10 +3,12 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+import yaml
 
 from graftlab.lab.engines import Engines
 from graftlab.lab.roles import agent_config, frr_config, sysctls, variables
 from graftlab.router.agent.language import parse
+from graftlab.shipped import ROLES
 from graftlab.spec.model import Role
 
 from .build import flow, paper, planned
@@ -61,3 +63,12 @@ def test_variables_survive_json_and_only_routers_get_frr(routing):
             assert f"router {routing}" in frr_config(site, name)
         else:
             assert frr_config(site, name) == ""
+
+
+@pytest.mark.parametrize(
+    "template", sorted(ROLES.glob("*/templates/[0-9]*.j2")), ids=lambda p: p.stem
+)
+def test_containers_get_each_fragment_that_namespaces_get(template):
+    tasks = yaml.safe_load((template.parents[1] / "tasks" / "main.yml").read_text())
+    files = {name: text for task in tasks for name, text in task["node_files"]["files"].items()}
+    assert template.name in files[template.stem]
