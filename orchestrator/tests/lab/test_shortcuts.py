@@ -5,8 +5,8 @@ import struct
 
 import pytest
 
-from graftlab.lab.capture import open_tap
 from graftlab.lab.lab import running
+from graftlab.lab.taps import open_tap
 from graftlab.plan import plan_experiment
 from graftlab.router.netns import entered
 from graftlab.spec import load

@@ -3,7 +3,7 @@
 import pytest
 
 from graftlab.errors import HostError
-from graftlab.lab.head_ends import HeadEnds
+from graftlab.lab.rfc4875.head_ends import HeadEnds
 from graftlab.lab.roles import agent_config
 from graftlab.plan.p2mp_lsps import P2mpLsp
 from graftlab.router.agent.language import so_far
