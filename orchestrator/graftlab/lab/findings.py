@@ -1,5 +1,6 @@
 """A table that one part of a lab adds to a run's results."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 Cell = int | float | str | None
@@ -14,3 +15,7 @@ class Findings:
     rows: tuple[tuple[Cell, ...], ...]
     title: str = ""  # with one, it is also printed with the tables, so keep it to a few rows
     note: str = ""  # what a reader must know to read the run's figures rightly
+
+    @classmethod
+    def one_row(cls, sheet: str, cells: Mapping[str, Cell], title: str, note: str) -> "Findings":
+        return cls(sheet, tuple(cells), (tuple(cells.values()),), title, note)

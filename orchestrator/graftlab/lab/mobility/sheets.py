@@ -56,7 +56,7 @@ def hop_counts(
         "routers": formulas.routers,
     }
     title = "Hops from router to router, beside table 1 of the DFP paper"
-    return Findings("mobility", tuple(cells), (tuple(cells.values()),), title, _NOTES[protocol])
+    return Findings.one_row("mobility", cells, title, _NOTES[protocol])
 
 
 def each_move(

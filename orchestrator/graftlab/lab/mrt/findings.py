@@ -85,10 +85,9 @@ def summary(asked: Sequence[Request], sent: Iterable[Mapping[str, int]]) -> Find
         "circuit": sum(total[verb.word] for verb in Verb),
         "channel": sum(total[kind.word] for kind in Kind),
     }
-    return Findings(
+    return Findings.one_row(
         "mrt",
-        tuple(cells),
-        (tuple(cells.values()),),
+        cells,
         title="MRT: hosts' joins, and messages sent",
         note="MRT: a join lasts from a host's Join to its Join Ack. Circuit messages add and drop "
         "parties; channel messages acknowledge those and poll neighbours.",
