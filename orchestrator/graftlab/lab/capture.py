@@ -3,20 +3,16 @@
 import hashlib
 import socket
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 from graftlab import shipped
 from graftlab.lab import sockets
 from graftlab.lab.sandbox import Sandbox
+from graftlab.lab.taps import close_taps, open_tap
 from graftlab.plan import Network
 from graftlab.plan.model import Interface
-from graftlab.router.netns import entered
 
-_ETH_P_ALL = 3
-_SOL_PACKET = 263
-_PACKET_IGNORE_OUTGOING = 23
 _LONGEST_NAME = 200  # bytes; file systems allow 255
 
 
@@ -34,19 +30,6 @@ def file_name(text: str) -> str:
         return name
     digest = hashlib.sha256(text.encode()).hexdigest()[:16]
     return name.encode()[: _LONGEST_NAME - 17].decode(errors="ignore") + "~" + digest
-
-
-def open_tap(namespace: int, interface: str | None = None) -> socket.socket:
-    """A packet socket for the frames that arrive at a node, or at one of its interfaces."""
-    with entered(namespace):
-        # With protocol 0 it hears nothing until it is bound.
-        protocol = 0 if interface else socket.htons(_ETH_P_ALL)
-        tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, protocol)
-    tap.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-    sockets.prepare_for_recording(tap)
-    if interface:
-        tap.bind((interface, _ETH_P_ALL))
-    return tap
 
 
 class Capture:
@@ -87,6 +70,4 @@ class Capture:
         return sum(map(sockets.overflowed, self._sockets))
 
     def close(self) -> None:
-        # Closing a packet socket sleeps for an RCU grace period, which threads can share.
-        with ThreadPoolExecutor(32) as pool:
-            pool.map(socket.socket.close, self._sockets)
+        close_taps(self._sockets)

@@ -4,26 +4,24 @@ import os
 import select
 import signal
 import socket
-import struct
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
 from graftlab.errors import HostError
 from graftlab.lab.process import PATIENCE_S
+from graftlab.lab.sockets import peer_of
 from graftlab.router.agent.client import RouterClient
 from graftlab.router.agent.control import MessageCounts, RouterStatus, ServiceStatus
 from graftlab.router.forwarding.table import Table
 
-_CREDENTIALS = struct.Struct("=i8x")  # the process, as we number it
 _NOTHING = RouterStatus((), (), Table(), {}, MessageCounts({}, {}, 0, 0))
 
 
 def kill_peer(door: RouterClient) -> None:
     """Its socket names the agent itself, even in a container, where our child is only a client."""
     with socket.socket(fileno=os.dup(door.fileno())) as connection:
-        answer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-    agent = os.pidfd_open(*_CREDENTIALS.unpack(answer))
+        agent = os.pidfd_open(peer_of(connection).pid)
     try:
         signal.pidfd_send_signal(agent, signal.SIGKILL)
         waiter = select.poll()

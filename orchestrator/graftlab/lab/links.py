@@ -1,6 +1,5 @@
 """Fails and mends a running lab's links."""
 
-import struct
 import time
 from collections import defaultdict
 from contextlib import closing
@@ -8,15 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from threading import Lock
 
+from graftlab.lab import rtnetlink
 from graftlab.lab.backend import Site
 from graftlab.lab.line import Line
 from graftlab.lab.wiring import far_index
 from graftlab.plan.model import Interface
-from graftlab.router.netlink import ACKNOWLEDGE, Netlink
+from graftlab.router.netlink import Netlink
 from graftlab.router.netns import entered
-
-_RTM_SETLINK, _IFF_UP = 19, 1
-_LINK = struct.Struct("=4xiII")  # index, flags, the flags to change
 
 
 @dataclass(frozen=True)
@@ -103,9 +100,9 @@ class Links:
         if causes and not before:
             self._line.cut(link)
         if (carrier := not any(causes.values())) == any(before.values()):
-            for end in (end for end in self._ends[link] if end.node in self._site.here):
-                request = _LINK.pack(far_index(end), _IFF_UP * carrier, _IFF_UP)
-                self._hub.ask(_RTM_SETLINK, request, ACKNOWLEDGE)
+            change = rtnetlink.link_up if carrier else rtnetlink.link_down
+            here = (end for end in self._ends[link] if end.node in self._site.here)
+            self._hub.change_all(change(far_index(end)) for end in here)
         if before and not causes:
             self._line.mend(link)
 

@@ -48,6 +48,10 @@ def link_up(index: int, master: int | None = None) -> Change:
     return Change(_NEW_LINK, 0, body, ("device", index))
 
 
+def link_down(index: int) -> Change:
+    return Change(_NEW_LINK, 0, _LINK(index, 0, _UP), ("device", index))
+
+
 def bridge(index: int, name: str) -> Change:
     """One that floods multicast."""
     kind = attribute(_INFO_KIND, b"bridge")

@@ -3,7 +3,9 @@
 import socket
 import struct
 from ipaddress import IPv4Address, IPv6Address
+from typing import NamedTuple
 
+CREDENTIALS = struct.Struct("iII")  # struct ucred
 _SO_SNDBUFFORCE = 32
 _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
@@ -12,13 +14,28 @@ _MEMINFO = struct.Struct("=32xI")  # the ninth counter is of drops
 _BUFFER_BYTES = 64 << 20  # a ceiling, not an allocation
 
 
+class Peer(NamedTuple):
+    pid: int
+    user: int
+    group: int
+
+
+def peer_of(connection: socket.socket) -> Peer:
+    packed = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
+    return Peer(*CREDENTIALS.unpack(packed))
+
+
 def widen_for_sending(sock: socket.socket) -> None:
     sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
 
 
+def widen_for_receiving(sock: socket.socket) -> None:
+    sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+
+
 def prepare_for_recording(sock: socket.socket) -> None:
     """Kernel arrival times, and room to ride out a stall of the reader."""
-    sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    widen_for_receiving(sock)
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
 
 

@@ -45,11 +45,16 @@ def link_commands(site: Site, link: LinkPlan, paths: Mapping[str, str]) -> Itera
         yield f"link add {near} type veth peer {far}"
         return
     for interface in here:
-        index = far_index(interface)
-        yield (
-            f"link add name line{index} index {index} mtu {interface.device_mtu} up "
-            f"numtxqueues 1 numrxqueues 1 type veth peer {_device(interface, paths)}"
-        )
+        yield line_command(interface, paths, up=True)
+
+
+def line_command(interface: Interface, paths: Mapping[str, str], *, up: bool) -> str:
+    """Makes the interface, with a peer in the hub. It has no carrier unless that is `up`."""
+    index = far_index(interface)
+    return (
+        f"link add name line{index} index {index} mtu {interface.device_mtu} {'up ' if up else ''}"
+        f"numtxqueues 1 numrxqueues 1 type veth peer {_device(interface, paths)}"
+    )
 
 
 def set_up(site: Site, node: NodePlan) -> None:

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 from graftlab import shipped
 from graftlab.lab import sockets
-from graftlab.lab.capture import open_tap
 from graftlab.lab.process import Process
+from graftlab.lab.taps import open_tap
 from graftlab.live.client import LiveLab
 from graftlab.live.description import LinkEntry
 

@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftlab.lab import sockets
+from graftlab.lab.taps import ETH_P_ALL, SOL_PACKET
 from graftlab.measure.probe import IP_HEADER_BYTES, gap_ns
 from graftlab.plan.model import Stream
 from graftlab.router.netns import entered
 from graftlab.spec.model import Family, Transport
 
-_ETH_P_ALL = 3
 _SO_ATTACH_FILTER = 26
-_SOL_PACKET = 263
 _PACKET_STATISTICS = 6
 _INSTRUCTION = struct.Struct("HBBI")  # of classic BPF: code, jump if true, jump if false, constant
 _WORD, _HALF, _BYTE, _WORD_AFTER_IP = 0x20, 0x28, 0x30, 0x40
@@ -73,7 +72,7 @@ def _program(stream: Stream, further: Sequence[_Test]) -> bytes:
 
 def _open(namespace: int, stream: Stream, *further: _Test) -> socket.socket:
     with entered(namespace):
-        sock = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ETH_P_ALL))
+        sock = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ALL))
     program = _program(stream, further)
     held = ctypes.create_string_buffer(program)
     where = struct.pack("HP", len(program) // _INSTRUCTION.size, ctypes.addressof(held))
@@ -91,7 +90,7 @@ class Tap:
 
     def take(self) -> int:
         """The packets since the last call. The kernel counts those it had no room for, too."""
-        statistics = self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)
+        statistics = self._socket.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8)
         return int(struct.unpack("II", statistics)[0])
 
     def close(self) -> None:

@@ -5,15 +5,14 @@ import importlib.util
 import os
 import shutil
 import socket
-import struct
 import sys
 from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.lab.containers import base
+from graftlab.lab.sockets import peer_of
 
 _CONTAINERNET = "install it as https://containernet.github.io/#installation says"
-_PEER = struct.Struct("=i8x")  # struct ucred
 
 
 def find_program(name: str) -> str | None:
@@ -40,8 +39,7 @@ def listener(path: Path) -> int | None:
             probe.connect(str(path))
         except OSError:
             return None
-        peer = probe.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _PEER.size)
-    return int(_PEER.unpack(peer)[0])
+        return peer_of(probe).pid
 
 
 def needs(backend: str) -> list[tuple[str, str]]:

@@ -17,20 +17,19 @@ import socket
 import struct
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from ipaddress import IPv4Address
+from itertools import starmap
 from typing import NamedTuple
 
 from graftlab.lab.devices import all_running
+from graftlab.lab.sockets import widen_for_receiving
 from graftlab.router.forwarding.table import MAX_STACK
+from graftlab.router.netlink import ACKNOWLEDGE, CREATE, REPLACE, Netlink, attribute, attributes
 from graftlab.router.netns import entered
 from graftlab.router.protocols.dfp import MARKERS
 
 _RTMGRP_IPV4_ROUTE = 0x40
-_SO_RCVBUFFORCE, _BUFFER_BYTES = 33, 64 << 20  # a limit, not an allocation
 _RTM_NEWROUTE, _RTM_DELROUTE = 24, 25
-_REPLACE = 0x105  # NLM_F_REQUEST, _ACK and _REPLACE; without _CREATE a withdrawn route stays gone
-_DELETE, _CREATE = 0x5, _REPLACE | 0x400
 _RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_METRICS, _RTA_MULTIPATH = 1, 4, 5, 6, 8, 9
 _RTAX_MTU = 2
 _RTNH_F_DEAD, _RTNH_F_ONLINK = 1, 4
@@ -39,30 +38,21 @@ _RTPROT_BOOT = 3  # zebra passes such a route on to ldpd
 # The route was withdrawn, or its link went down, in the meantime.
 _OVERTAKEN = (errno.ENOENT, errno.ESRCH, errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH)
 
-_MESSAGE = struct.Struct("=IHH8x")  # length, type, flags
 _ROUTE = struct.Struct("=8sI")  # family, prefix length, ..., protocol, scope, type; flags
-_ATTRIBUTE = struct.Struct("=HH")  # length, type
 _NEXT_HOP = struct.Struct("=HBxI")  # length, flags, interface index
 _U32 = struct.Struct("=I")
 
 
-def _records(data: bytes, header: struct.Struct) -> Iterator[tuple[tuple[int, ...], bytes]]:
-    """Netlink's lists: each item is a header that begins with the whole length, then a body."""
-    while data:
-        length, *fields = header.unpack_from(data)
-        yield tuple(fields), data[header.size : length]
-        data = data[(length + 3) & ~3 :]
+def _next_hops(multipath: bytes) -> Iterator[tuple[int, bytes | None, int]]:
+    """The interface, gateway and flags of each."""
+    while multipath:
+        length, flags, index = _NEXT_HOP.unpack_from(multipath)
+        yield index, attributes(multipath[_NEXT_HOP.size : length]).get(_RTA_GATEWAY), flags
+        multipath = multipath[length:]
 
 
-def _attributes(data: bytes) -> dict[int, bytes]:
-    return {fields[0]: body for fields, body in _records(data, _ATTRIBUTE)}
-
-
-def _pack(attributes: dict[int, bytes]) -> bytes:
-    return b"".join(
-        _ATTRIBUTE.pack(_ATTRIBUTE.size + len(body), kind) + body
-        for kind, body in attributes.items()
-    )
+def _pack(values: dict[int, bytes]) -> bytes:
+    return b"".join(starmap(attribute, values.items()))
 
 
 def _prefix(head: bytes, route: dict[int, bytes]) -> str:
@@ -88,32 +78,23 @@ class _Router:
             (way.ifindex, socket.inet_aton(way.address)): n for n, way in enumerate(ways)
         }
         with entered(namespace):
-            self.news, self._requests = (
-                socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-                for _ in range(2)
-            )
-        self.news.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
-        self.news.bind((0, _RTMGRP_IPV4_ROUTE))
-        self.news.setblocking(False)
+            self.kernel, self._requests = Netlink(_RTMGRP_IPV4_ROUTE), Netlink()
+        with socket.socket(fileno=os.dup(self.kernel.fileno())) as same:
+            widen_for_receiving(same)
 
     def catch_up(self) -> None:
-        with suppress(BlockingIOError):
-            while True:
-                for (kind, _), body in _records(self.news.recv(1 << 16), _MESSAGE):
-                    head, flags = _ROUTE.unpack_from(body)
-                    route = _attributes(body[_ROUTE.size :])
-                    if head[5] not in _FRR_PROTOCOLS:
-                        continue
-                    if kind == _RTM_DELROUTE:
-                        self._change_twin(_RTM_DELROUTE, _DELETE, head, route, {})
-                    elif _RTA_METRICS not in route:
-                        self._follow(head, flags, route)
+        for kind, body in self.kernel.news():
+            head, flags = _ROUTE.unpack_from(body)
+            route = attributes(body[_ROUTE.size :])
+            if head[5] not in _FRR_PROTOCOLS:
+                continue
+            if kind == _RTM_DELROUTE:
+                self._change_twin(_RTM_DELROUTE, 0, head, route, {})
+            elif _RTA_METRICS not in route:
+                self._follow(head, flags, route)
 
     def _follow(self, head: bytes, flags: int, route: dict[int, bytes]) -> None:
-        hops = [
-            (index, _attributes(rest).get(_RTA_GATEWAY), hop_flags)
-            for (hop_flags, index), rest in _records(route.get(_RTA_MULTIPATH, b""), _NEXT_HOP)
-        ]
+        hops = list(_next_hops(route.get(_RTA_MULTIPATH, b"")))
         if _RTA_OIF in route:
             hops.append((_U32.unpack(route[_RTA_OIF])[0], route.get(_RTA_GATEWAY), flags))
         offered = [
@@ -137,9 +118,9 @@ class _Router:
             _RTA_METRICS: mtu,
         }
         body = _ROUTE.pack(head, hop_flags & _RTNH_F_ONLINK) + _pack(kept | chosen)
-        self._change(prefix, _RTM_NEWROUTE, _REPLACE, body)
+        self._change(prefix, _RTM_NEWROUTE, REPLACE, body)  # no CREATE: a withdrawn one stays gone
         chosen[_RTA_GATEWAY] = self._stem + chosen[_RTA_GATEWAY]
-        self._change_twin(_RTM_NEWROUTE, _CREATE, head, route, chosen)
+        self._change_twin(_RTM_NEWROUTE, CREATE | REPLACE, head, route, chosen)
 
     def _change_twin(
         self, kind: int, flags: int, head: bytes, route: dict[int, bytes], way: dict[int, bytes]
@@ -159,11 +140,11 @@ class _Router:
         return rank
 
     def _change(self, prefix: str, kind: int, flags: int, body: bytes) -> None:
-        header = _MESSAGE.pack(_MESSAGE.size + len(body), kind, flags)
-        self._requests.send(header + body)
-        error = -struct.unpack_from("=i", self._requests.recv(4096), _MESSAGE.size)[0]
-        if error and error not in _OVERTAKEN:
-            sys.exit(f"cannot change the route to {prefix}: {os.strerror(error)}")
+        try:
+            self._requests.ask(kind, body, ACKNOWLEDGE | flags)
+        except OSError as error:
+            if error.errno not in _OVERTAKEN:
+                sys.exit(f"cannot change the route to {prefix}: {error.strerror}")
 
 
 def main() -> None:
@@ -172,7 +153,7 @@ def main() -> None:
     selector = selectors.DefaultSelector()
     selector.register(sys.stdin, selectors.EVENT_READ)
     for router in routers:
-        selector.register(router.news, selectors.EVENT_READ, router)
+        selector.register(router.kernel, selectors.EVENT_READ, router)
     while True:
         for router in routers:
             router.catch_up()

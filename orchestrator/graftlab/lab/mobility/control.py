@@ -1,14 +1,12 @@
 """Counts the control packets that moves cause, as they arrive at the routers."""
 
-import socket
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.errors import HostError
 from graftlab.lab import sockets
-from graftlab.lab.capture import open_tap
+from graftlab.lab.taps import close_taps, open_tap
 from graftlab.router.agent.services.dfp import devices
 from graftlab.router.protocols.dfp import codec
 from graftlab.router.protocols.dfp.area import Area
@@ -56,5 +54,4 @@ class ControlCounter:
         return bool(frames)
 
     def close(self) -> None:
-        with ThreadPoolExecutor(32) as pool:  # each sleeps for an RCU grace period
-            pool.map(socket.socket.close, self._taps)
+        close_taps(self._taps)

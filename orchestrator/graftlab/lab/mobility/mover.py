@@ -10,7 +10,7 @@ from threading import Event
 from graftlab.lab import devices
 from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.links import Links
-from graftlab.lab.wiring import far_index
+from graftlab.lab.wiring import line_command
 from graftlab.plan.mobility.itinerary import Leg
 from graftlab.plan.mobility.model import MobilityPlan
 from graftlab.plan.model import Interface
@@ -34,13 +34,8 @@ def spare_ports(plan: MobilityPlan) -> Iterator[Interface]:
 def make_ports(site: Site, nodes: Nodes, plan: MobilityPlan) -> None:
     """Each is up, but has no carrier until its far end, on the link line, comes up."""
     sandbox, ports = site.sandbox, list(spare_ports(plan))
-    pairs = (
-        f"link add name line{far_index(port)} index {far_index(port)} mtu {port.device_mtu} "
-        f"numtxqueues 1 numrxqueues 1 type veth peer name {port.name} index {port.index} "
-        f"address {port.mac} mtu {port.device_mtu} numtxqueues 1 numrxqueues 1 "
-        f"netns {sandbox.path_of(nodes.namespaces[port.node])}"
-        for port in ports
-    )
+    paths = {name: sandbox.path_of(namespace) for name, namespace in nodes.namespaces.items()}
+    pairs = (line_command(port, paths, up=False) for port in ports)
     sandbox.batch(site.hub, "ip", pairs, "make the ports for hosts that move")
     for router, namespace in nodes.namespaces.items():
         if names := [port.name for port in ports if port.node == router]:
