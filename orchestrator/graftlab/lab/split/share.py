@@ -64,6 +64,8 @@ class Split(Share):
         self._clocks = Clocks(site.stack, site.hub, own, devices)
         self.meet()
         for peer in self._clocks.readings:
+            if machines[peer].address.version == 6 and self._mtus[peer] < self._least_mtu:
+                raise self._too_narrow(peer)  # Linux makes no fragments of a tunnel's IPv6
             if not self._clocks.reaches(peer, self._tunnels.longest + ETHERNET_BYTES):
                 raise self._too_narrow(peer) if self._clocks.reaches(peer) else self._closed(peer)
 
@@ -114,8 +116,13 @@ class Split(Share):
 
     def _too_narrow(self, peer: int) -> HostError:
         far = self._layout.machines[peer]
+        other_fix = "let IP fragments pass" if far.address.version == 4 else "use IPv4 addresses"
         return HostError(
-            f"the tunnel to {far.name} carries short frames but loses long ones; let IP fragments "
-            f"pass, or raise the MTU all the way there to "
-            f"{self._tunnels.longest + OVERHEAD[far.address.version]}"
+            f"the tunnel to {far.name} cannot carry full frames; raise the MTU all the way there "
+            f"to {self._least_mtu}, or {other_fix}"
         )
+
+    @property
+    def _least_mtu(self) -> int:
+        """With which the underlay carries every frame whole."""
+        return self._tunnels.longest + OVERHEAD[self._layout.machines[0].address.version]
