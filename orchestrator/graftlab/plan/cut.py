@@ -17,6 +17,7 @@ _IDLE, _BUSIEST = 100, 300  # what it costs to cut a link between routers
 _ACCESS = 3  # times as much if an end is a host or a switch
 _SLACK = 0.2  # by which a machine's number of nodes may differ from its fair share
 _SEEDS = 8
+_MOST_IN_VAIN = 300  # moves since a pass's best state, once that is balanced
 
 _Graph = Mapping[int, Mapping[int, int]]  # the cost of parting each two neighbours
 _Score = tuple[int, int, float]  # nodes beyond the slack, the cut's cost, nodes from the aim
@@ -131,7 +132,7 @@ class _Halving:
                     heappop(heap)
             allowed = len(first) <= sizes[-1], len(first) >= sizes[0]
             heads = [heap[0] for heap, may in zip(offers, allowed, strict=True) if heap and may]
-            if not heads:
+            if not heads or (not best[0] and len(moves) - kept > _MOST_IN_VAIN):
                 return best, moves[:kept]
             _, added, node = min(heads)
             del totals[node]

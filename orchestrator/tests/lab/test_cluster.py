@@ -9,7 +9,7 @@ import pytest
 
 from graftlab.router.netns import entered_new
 from tests.live.labs import background, descendants
-from tests.support import Folder, chain, eventually, flow, graftlab, tshark, write_spec
+from tests.support import Folder, chain, eventually, flow, graftlab, run_spec, tshark, write_spec
 
 pytestmark = pytest.mark.lab
 ADDRESS = "tcp://127.0.0.1:8786"
@@ -58,6 +58,14 @@ def test_a_lost_workers_run_is_done_again_and_counted_once(tmp_path, workers):
     last = folder.rows("runs", case="tree")[-1]["run"]
     capture = folder.path / "captures" / "tree" / f"run-{last}" / "b--r.pcap"
     assert len(tshark(capture, "udp", "frame.number")) == 84
+
+
+def test_the_papers_counts_are_those_of_one_machine(tmp_path, workers):
+    options = ["--case", "p2mp-1to5", "--duration", "300ms", "--set", "flow_defaults.rate=1Mbit/s"]
+    here = run_spec("graft-1to5", tmp_path / "here", *options)
+    there = run_spec("graft-1to5", tmp_path / "there", *options, "--cluster", ADDRESS)
+    assert there.row()["received"] == here.row()["received"] == 5 * 26
+    assert there.rows("links") == here.rows("links")
 
 
 def test_an_address_that_is_none_is_bad_input(tmp_path):

@@ -91,7 +91,9 @@ def test_a_cut_links_capture_has_both_ways_in_order(papers):
     frames = tshark(
         folder / "ingress--core.pcap", "frame", "frame.time_delta", "rsvp.msg", "mpls.label"
     )
-    assert [kind for _, kind, _ in frames if kind][:2] == ["1", "2"]  # Path, then Resv
+    kinds = [kind for _, kind, _ in frames]
+    first_data = next(place for place, (_, _, label) in enumerate(frames) if label)
+    assert kinds.index("1") < kinds.index("2") < first_data  # Path, and Resv the other way
     assert sum(bool(label) for _, _, label in frames) == 26
     assert all(0 <= float(gap) < 100 for gap, _, _ in frames)
 
@@ -112,6 +114,11 @@ def features(rig, tmp_path_factory):
         name: {"flows": [flow(name, ["r", "q"])], "events": events} for name in ("p2mp", "rfc4875")
     }
     cases["mrt"] = {"flows": [flow("mrt", ["r", "q"], root="b")], "events": events[:1]}
+    cases["planes"] = {
+        "planes": {"only": {"metric": "delay"}},
+        "flows": [flow("mrp-mc", ["r", "q"])],
+        "events": [events[0], {"at": "20%", "restart": "d"}],
+    }
     cases["others"] = {
         "flows": [
             flow("ldp", name="ldp"),
@@ -136,7 +143,9 @@ def test_a_controller_mends_a_tree_on_the_other_machine(features, case):
     assert features.link("a", "c", case=case)["packets"]
     assert features.link("d", "r", case=case)["packets"]
     reasons = {reason for _, reason in features.drops(case=case)}
-    assert reasons.isdisjoint({"underlay", "unattributed"})
+    assert reasons.isdisjoint({"underlay", "unattributed", "no-listener"})
+    arrived = features.row("receivers", case=case, receiver="r")["received"]
+    assert arrived > features.link("a", "b", case=case)["packets"]
     assert len(features.rows("events", case=case)) == 4
 
 
@@ -145,6 +154,11 @@ def test_mrt_has_the_joins_of_both_machines(features):
     assert [row["host"] for row in joins] == ["q", "r"]
     assert joins[0]["at_ms"] < 0 < joins[1]["at_ms"] < 60_000
     assert features.row("receivers", case="mrt", receiver="r")["received"]
+
+
+def test_mrp_mc_tells_a_restarted_router_of_its_members(features):
+    assert features.row("planes")["flows"] == "flow1"
+    assert features.row("receivers", case="planes", receiver="r")["received"]
 
 
 def test_ldp_iperf3_and_ipv6_cross_the_cut(features):

@@ -22,12 +22,15 @@ _MOST_NAMED = 4
 
 def attach(site: Site, nodes: Nodes) -> Part | None:
     plan = site.case.extras.get(MrpPlan)
-    return MrpPart(site, plan) if plan and site.share.leads and not site.live else None
+    return MrpPart(site, plan) if plan and not site.live else None
 
 
 class MrpPart(Part):
+    """Each machine tells its own routers: only it knows when an event has killed their agents."""
+
     def __init__(self, site: Site, plan: MrpPlan) -> None:
         self._plan, self._streams = plan, site.case.streams
+        self._here, self._leads = site.here, site.share.leads
         self._edits = iter(plan.edits)
         self._clients: dict[str, RouterClient] = {}
         self._history: dict[str, list[str]] = defaultdict(list)  # what a new agent has missed
@@ -36,7 +39,9 @@ class MrpPart(Part):
 
     def start(self, lab: "Lab") -> None:
         self._agents = lab.agents
-        for router in {router for edit in self._plan.edits for router in edit}:
+        for router in {
+            router for edit in self._plan.edits for router in edit if router in self._here
+        }:
             self._clients[router] = self._agents.connect(router)
 
     def before(self, event: Event) -> None:
@@ -59,6 +64,8 @@ class MrpPart(Part):
     def findings(self, traffic: Traffic) -> Sequence[Findings]:
         for router in list(self._clients):
             self._hang_up(router)
+        if not self._leads:
+            return ()
         planes: dict[int, list[Json]] = defaultdict(list)
         carriers: dict[tuple[str, ...], int] = {}
         for router in (each for each in self._plan.routers if each not in self._down):
@@ -88,7 +95,7 @@ class MrpPart(Part):
         return [Findings("planes", _COLUMNS, rows, "Planes, once traffic had ended")]
 
     def _tell(self, router: str, lines: Sequence[str]) -> None:
-        if lines and router not in self._down:
+        if lines and router in self._here and router not in self._down:
             if router not in self._clients:
                 self._clients[router] = self._agents.connect(router)
             _check_answers(self._clients[router])
