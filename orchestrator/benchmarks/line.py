@@ -16,7 +16,7 @@ from ratios import Comparison, main
 
 from graftlab.lab.lab import Lab
 from graftlab.lab.process import Process
-from graftlab.lab.sandbox import find_tool
+from graftlab.lab.programs import find_tool
 
 RATE_BPS, DELAY_MS = 100_000_000, 5
 STREAM_BPS, STREAM_S = 30e6, 2

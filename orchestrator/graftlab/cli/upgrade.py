@@ -7,7 +7,7 @@ import typer
 
 from graftlab.cli.options import Settings, Spec
 from graftlab.cli.terminal import out, print_table
-from graftlab.errors import Location, SpecError
+from graftlab.errors import SpecError
 from graftlab.results.text_table import Line, TextTable
 
 if TYPE_CHECKING:
@@ -30,15 +30,14 @@ def upgrade(
     from graftlab.plan import load, plan_network
     from graftlab.plan.upgrade import advise
     from graftlab.spec import Experiment
-    from graftlab.spec.report import hint, quote
+    from graftlab.spec.report import unknown_case
 
     loaded = load(spec, overrides=settings or ())
     if not isinstance(loaded, Experiment):
         raise SpecError.at(loaded.where, "a testbed has no flows to save on; give an experiment")
     known = {case.name: case for case in loaded.cases}
-    for name in (each for each in cases or () if each not in known):
-        fix = hint(name, known, "cases")
-        raise SpecError.at(Location("--case"), f"there is no case {quote(name)}; {fix}")
+    if problems := [unknown_case(name, known) for name in cases or () if name not in known]:
+        raise SpecError(problems)
     network = plan_network(loaded.testbed)
     routers = network.routers
     present = [node.name for node in loaded.testbed.nodes if node.role.replicates]

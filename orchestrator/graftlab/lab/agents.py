@@ -141,11 +141,7 @@ class Agents:
     def await_lsps(self) -> None:
         links = [link.spec for link in self._network.links]
         # Path and Resv each cross a link at most once, and rarely fill a frame.
-        crossings_s = sum(
-            (link.delay_ns + link.jitter_ns) / 1e9
-            + (8 * link.mtu / link.rate_bps if link.rate_bps else 0)
-            for link in links
-        )
+        crossings_s = sum(link.longest_crossing_s for link in links)
         began = time.monotonic()
         while any(pending := self._pending()):
             waiting, unready = pending

@@ -1,6 +1,5 @@
 """Drives native/capture.c, which writes a pcap file for each link."""
 
-import hashlib
 import socket
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -8,28 +7,11 @@ from pathlib import Path
 
 from graftlab import shipped
 from graftlab.lab import sockets
+from graftlab.lab.file_names import file_name
 from graftlab.lab.sandbox import Sandbox
 from graftlab.lab.taps import close_taps, open_tap
 from graftlab.plan import Network
 from graftlab.plan.model import Interface
-
-_LONGEST_NAME = 200  # bytes; file systems allow 255
-
-
-def file_name(text: str) -> str:
-    """Percent-encodes what cannot stand in a file's name, and shortens a name that is too long."""
-    name = "".join(
-        "".join(f"%{byte:02X}" for byte in character.encode())
-        if character in '%/\\:*?"<>|' or not character.isprintable()
-        else character
-        for character in text
-    )
-    if name.startswith("."):
-        name = "%2E" + name[1:]
-    if len(name.encode()) <= _LONGEST_NAME:
-        return name
-    digest = hashlib.sha256(text.encode()).hexdigest()[:16]
-    return name.encode()[: _LONGEST_NAME - 17].decode(errors="ignore") + "~" + digest
 
 
 class Capture:

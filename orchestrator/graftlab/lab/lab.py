@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass
-from ipaddress import IPv4Address
 from pathlib import Path
 
 from graftlab.discovery import offered
@@ -20,14 +19,13 @@ from graftlab.lab.line import Line
 from graftlab.lab.links import Links
 from graftlab.lab.meter import Meter
 from graftlab.lab.netns_backend import NetnsBackend
-from graftlab.lab.next_hops import next_hops
 from graftlab.lab.part import Part
 from graftlab.lab.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.sandbox import Sandbox
 from graftlab.lab.share import WHOLE, Share
 from graftlab.plan import Network
 from graftlab.plan.ipv6 import address as ipv6_of
-from graftlab.plan.model import CasePlan, Hop, Interface
+from graftlab.plan.model import CasePlan, Interface
 from graftlab.router.netns import entered
 from graftlab.spec.model import Role
 
@@ -54,13 +52,6 @@ class Lab:
     @property
     def namespaces(self) -> Mapping[str, int]:
         return self.nodes.namespaces
-
-    def forward(self, node: str, address: IPv4Address) -> tuple[Hop, ...] | None:
-        """As `Network.forward`, but by the routes that the node's kernel holds now."""
-        planned = self.network.forward(node, address, self.case.setups[node])
-        if planned == () or address.is_multicast:
-            return planned
-        return next_hops(self.network, node, self.namespaces[node], [address])[address]
 
     def join_groups(self, stack: ExitStack) -> None:
         """Once a host has joined, each of its sockets that is bound to the port hears the group."""

@@ -114,11 +114,9 @@ class Line:
 
     def change(self, action: SetLink) -> None:
         """Frames that have been sent keep their times, and those that wait keep their places."""
-        names = ("rate_bps", "delay_ns", "jitter_ns", "loss", "queue")
-        given = {name: value for name in names if (value := getattr(action, name)) is not None}
         for place in action.links:
             link = self._links[place]
-            self._links[place] = replace(link, spec=replace(link.spec, **given))
+            self._links[place] = replace(link, spec=action.applied_to(link.spec))
             self._command("shape", place, _shape(self._links[place].spec))
 
     def plug(self, end: Interface, port: Interface) -> None:

@@ -2,7 +2,6 @@
 
 import shlex
 import subprocess
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from threading import Lock
@@ -11,7 +10,7 @@ from graftlab.errors import Problem
 from graftlab.lab import roles, wiring
 from graftlab.lab.backend import AgentHost, Site
 from graftlab.lab.process import Process
-from graftlab.lab.sandbox import find_tool
+from graftlab.lab.programs import find_tool, own_module
 from graftlab.plan.frr import frr_router
 from graftlab.spec.model import Testbed
 
@@ -39,7 +38,7 @@ class NetnsNodes:
 
     def _agent(self, title: str, routers: Sequence[str]) -> AgentHost:
         held = {name: self.namespaces[name] for name in routers}
-        argv = [sys.executable, "-P", "-m", "graftlab.router.agent"]  # -P: nothing from the cwd
+        argv = own_module("graftlab.router.agent")
         process = self._site.sandbox.start(self._site.hub, title, argv, [*held.values()])
         return AgentHost(process, held)
 

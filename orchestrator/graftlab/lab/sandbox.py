@@ -7,7 +7,6 @@ lives in a PID namespace whose first process ends with ours. So labs cannot coll
 
 import os
 import resource
-import shutil
 import subprocess
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,6 +17,7 @@ from typing import Any
 from graftlab import shipped
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.process import Process
+from graftlab.lab.programs import find_tool
 from graftlab.router.netns import Kind, entered, entered_new, hold_current
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
@@ -31,14 +31,6 @@ for folder; do "$0" -n -t tmpfs -o mode="$(stat -c %a "$folder")" graftlab "$fol
 echo "$pid"
 read -r rest
 """
-
-
-def find_tool(name: str, package: str = "iproute2") -> str:
-    """A system program. An ordinary user's PATH lacks the folders that hold some of them."""
-    path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
-    if path is None:
-        raise HostError(f"the program `{name}` is missing; on Debian: apt-get install {package}")
-    return path
 
 
 def check_host() -> None:

@@ -10,6 +10,7 @@ from typing import Any, NoReturn, Self
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.process import PATIENCE_S
+from graftlab.lab.sockets import peer_of
 from graftlab.live import control
 from graftlab.live.description import Description, LinkEntry, NodeEntry
 
@@ -32,7 +33,7 @@ class LiveLab:
         self._address = address
         try:
             with self._connection() as connection:
-                self._pid = control.peer_of(connection).pid
+                self._pid = peer_of(connection).pid
                 self._owner = os.pidfd_open(self._pid)
         except ProcessLookupError:
             raise LabGoneError("the lab is down") from None
@@ -51,7 +52,7 @@ class LiveLab:
             connection.settimeout(PATIENCE_S)
             try:
                 connection.connect(self._address)
-                user = control.peer_of(connection).user
+                user = peer_of(connection).user
                 if user != os.geteuid():
                     if user == 0:
                         raise HostError("labs belong to root; use sudo")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.errors import HostError
-from graftlab.lab.sandbox import find_tool
+from graftlab.lab.programs import find_tool
 from graftlab.live.client import LiveLab
 from graftlab.router.netns import Kind, entered
 

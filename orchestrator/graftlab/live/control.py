@@ -9,18 +9,10 @@ import json
 import re
 import select
 import socket
-import struct
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 _PREFIX = "graftlab-lab-"
-CREDENTIALS = struct.Struct("iII")
-
-
-class Peer(NamedTuple):
-    pid: int
-    user: int
-    group: int
 
 
 def address_of(lab: str) -> str:
@@ -30,11 +22,6 @@ def address_of(lab: str) -> str:
 def all_addresses() -> set[str]:
     table = Path("/proc/thread-self/net/unix").read_text(errors="replace")
     return {f"\0{name}" for name in re.findall(rf" @({_PREFIX}[0-9a-f]{{32}})$", table, re.M)}
-
-
-def peer_of(connection: socket.socket) -> Peer:
-    packed = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
-    return Peer(*CREDENTIALS.unpack(packed))
 
 
 def send(connection: socket.socket, message: object) -> None:

@@ -13,8 +13,8 @@ from ipaddress import IPv4Address
 from graftlab.errors import HostError
 from graftlab.lab.backend import Nodes
 from graftlab.lab.process import PATIENCE_S
-from graftlab.lab.sandbox import find_tool
-from graftlab.live.control import CREDENTIALS
+from graftlab.lab.programs import find_tool
+from graftlab.lab.sockets import CREDENTIALS
 from graftlab.live.description import NodeEntry
 from graftlab.plan import ipv6
 

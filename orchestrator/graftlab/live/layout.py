@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from ipaddress import ip_network
 
-from graftlab.errors import Location, Problem, SpecError
+from graftlab.errors import Problem, SpecError
 from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
 from graftlab.plan import CasePlan, Interface, Network, NodePlan, Stream, plan_experiment
 from graftlab.router.agent.config import Filter
 from graftlab.router.forwarding.table import Prefix
 from graftlab.spec.model import Case, Experiment, Testbed
-from graftlab.spec.report import hint, quote
+from graftlab.spec.report import unknown_case
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ def choose_case(spec: Experiment | Testbed, name: str | None) -> Case | None:
     if name is None:
         return next(iter(cases.values())) if len(cases) == 1 else None
     if name not in cases:
-        fix = hint(name, cases, "cases") if cases else "a testbed has none, so leave it out"
-        raise SpecError.at(Location("--case"), f"there is no case {quote(name)}; {fix}")
+        raise SpecError([unknown_case(name, cases)])
     return cases[name]
 
 

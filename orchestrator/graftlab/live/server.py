@@ -13,6 +13,7 @@ from typing import Any
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.lab import Lab
+from graftlab.lab.sockets import peer_of
 from graftlab.live import control
 from graftlab.live.description import Description
 from graftlab.live.doors import Door, hosts_file
@@ -78,7 +79,7 @@ class Server:
     def _accept(self, listener: socket.socket) -> None:
         while True:
             connection, _ = listener.accept()
-            if control.peer_of(connection).user == os.geteuid():
+            if peer_of(connection).user == os.geteuid():
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
             else:
                 connection.close()
@@ -89,7 +90,7 @@ class Server:
             request = control.receive(connection)
             try:
                 with self._lock:
-                    answer = {"answer": self._answer(request, control.peer_of(connection).pid)}
+                    answer = {"answer": self._answer(request, peer_of(connection).pid)}
             except HostError as error:
                 answer = {"error": str(error)}
             control.send(connection, answer)

@@ -3,7 +3,6 @@
 import os
 import socket
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.lab.programs import own_module
 from graftlab.live.client import LiveLab, find_lab
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def started(order: Order, say: Callable[[str], None], *, detach: bool) -> Iterat
     with log, Connection(ours.detach()) as channel:
         with theirs:
             owner = subprocess.Popen(
-                [sys.executable, "-P", "-m", "graftlab.live.owner", str(theirs.fileno())],
+                own_module("graftlab.live.owner", theirs.fileno()),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

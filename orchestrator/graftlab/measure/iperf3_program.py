@@ -12,7 +12,7 @@ from typing import Any
 from graftlab.errors import HostError
 from graftlab.lab.lab import Lab
 from graftlab.lab.priority import favour
-from graftlab.lab.sandbox import find_tool
+from graftlab.lab.programs import find_tool
 from graftlab.measure.probe import IP_HEADER_BYTES
 from graftlab.plan.iperf3 import whole_seconds
 from graftlab.plan.model import Stream

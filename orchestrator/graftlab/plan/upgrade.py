@@ -18,7 +18,7 @@ from graftlab.plan.trees.growth import Growth
 from graftlab.plan.trees.model import Rules
 from graftlab.plan.trees.sapling import Sapling
 from graftlab.spec import limits
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 from graftlab.spec.model import Flow
 
 _MOST_STEPS = 3_000_000  # of the exact search: a second or two

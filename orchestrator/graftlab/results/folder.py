@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.capture import file_name
+from graftlab.lab.file_names import file_name
 from graftlab.lab.split import review
 from graftlab.plan.model import CasePlan
 from graftlab.results import packets, typeset

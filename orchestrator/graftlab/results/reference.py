@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.capture import file_name
+from graftlab.lab.file_names import file_name
 from graftlab.results.files import make_folder
 from graftlab.results.folder import write_manifest, write_record, write_tables
 from graftlab.results.result import MANIFEST, Result

@@ -1,9 +1,9 @@
 """What the standard events do to a running lab."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from graftlab.spec.model import Case, Flow
+from graftlab.spec.model import Case, Flow, Link
 from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 
 
@@ -49,6 +49,11 @@ class SetLink(OnLinks):
     jitter_ns: int | None = None
     loss: float | None = None
     queue: int | None = None
+
+    def applied_to(self, link: Link) -> Link:
+        names = ("rate_bps", "delay_ns", "jitter_ns", "loss", "queue")
+        given = {name: value for name in names if (value := getattr(self, name)) is not None}
+        return replace(link, **given)
 
     def write(self) -> dict[str, Any]:
         keys: dict[str, Any] = {"name": self.name} if self.name else {"ends": list(self.ends)}

@@ -17,8 +17,7 @@ from graftlab.spec.actions import (
     outsiders,
 )
 from graftlab.spec.deliveries import Deliveries
-from graftlab.spec.feature import Level, Scope, features, written
-from graftlab.spec.features.verbs import several_verbs
+from graftlab.spec.feature import Level, Scope, check_one_verb, features, written
 from graftlab.spec.model import Case, Event, Flow, Tool
 from graftlab.spec.report import Report, hint, quote
 from graftlab.spec.shapes import EventShape
@@ -97,8 +96,7 @@ def _events(shape: EventShape, scope: Scope) -> list[Event]:
     if not used:
         known = ", ".join(each.keys.spec_keys()[0] for each in features(Level.EVENT))
         scope.report.error(shape.where, f"this event does nothing; add a verb, such as {known}")
-    elif len(used) > 1:
-        scope.report.error(shape.where, several_verbs([names[0] for _, names in used]))
+    check_one_verb([names[0] for _, names in used], shape, scope.report)
     actions = [action for feature, _ in used for action in feature.build(shape, scope) or ()]
     scope.report.spend(limits.EVENTS, len(actions), shape.where)
     at_ns = round(shape.at * scope.duration_ns) if isinstance(shape.at, Fraction) else shape.at

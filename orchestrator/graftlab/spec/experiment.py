@@ -7,8 +7,8 @@ from graftlab.spec.bounds import build_bounds
 from graftlab.spec.deliveries import Deliveries
 from graftlab.spec.document import Text
 from graftlab.spec.events import build_events, idle, too_late
+from graftlab.spec.extras.mobility import Peers
 from graftlab.spec.feature import Level, Scope, build_extras
-from graftlab.spec.features.mobility import Peers
 from graftlab.spec.flows import build_flow, first_repeat, refuse_burst_times
 from graftlab.spec.lookup import default_name
 from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed, Tool

@@ -1,6 +1,6 @@
 """How a feature adds keys to the spec language without the core knowing of them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache, cached_property
@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from graftlab.discovery import offered
 from graftlab.spec.deliveries import UNKNOWN, Deliveries
 from graftlab.spec.extras import NO_EXTRAS, Extras
-from graftlab.spec.model import Link
+from graftlab.spec.model import Action, Link
 from graftlab.spec.names import Directory
 from graftlab.spec.report import Report
 from graftlab.spec.section import Section
@@ -61,6 +61,19 @@ class Feature(Generic[K, V]):
     kind: type[V]  # what `extras.get` finds it by: frozen, and equal if it means the same
     build: Callable[[K, Scope], V | None]
     write: Callable[[V], dict[str, Any]]  # back into keys, as plain data; None leaves one out
+
+
+def verbs(
+    keys: type[Section], build: Callable[[Any, Scope], tuple[Action, ...]]
+) -> Feature[Any, Any]:
+    """A feature of events. Each action writes itself."""
+    return Feature(Level.EVENT, keys, tuple, build, lambda _: {})
+
+
+def check_one_verb(given: Sequence[str], event: Section, report: Report) -> None:
+    if given[1:]:
+        message = f"this event has both {given[0]} and {given[1]}; write an event for each"
+        report.error(event.where, message)
 
 
 @cache

@@ -100,6 +100,12 @@ class Link:
     def shaped(self) -> bool:
         return bool(self.rate_bps or self.delay_ns or self.jitter_ns or self.loss)
 
+    @property
+    def longest_crossing_s(self) -> float:
+        """Of a full packet that finds the queue empty."""
+        sending_s = 8 * self.mtu / self.rate_bps if self.rate_bps else 0
+        return (self.delay_ns + self.jitter_ns) / 1e9 + sending_s
+
 
 @dataclass(frozen=True)
 class Testbed:

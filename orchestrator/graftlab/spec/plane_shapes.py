@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, GetPydanticSchema
 from graftlab.router.protocols.mrp.settings import Metric, Trigger
 from graftlab.spec import fields
 from graftlab.spec.document import Text
+from graftlab.spec.extras.mrp import RANGE, STACK
 from graftlab.spec.fields import IS_LIST, IS_MAPPING
-from graftlab.spec.planes import RANGE, STACK
 from graftlab.spec.report import quote
 from graftlab.spec.section import Section, key
 

@@ -89,3 +89,9 @@ def hint(word: str, choices: Collection[str], plural: str) -> str:
 def refer(other: Location, here: Location) -> str:
     """How a message at `here` points to a second place."""
     return f"line {other.line}" if other.line and other.file == here.file else str(other)
+
+
+def unknown_case(name: str, cases: Collection[str]) -> Problem:
+    """For a name that `--case` gives."""
+    fix = hint(name, cases, "cases") if cases else "a testbed has none, so leave it out"
+    return Problem(Location("--case"), f"there is no case {quote(name)}; {fix}")

@@ -13,8 +13,8 @@ from graftlab.errors import HostError
 from graftlab.lab import features
 from graftlab.lab.containers import needs as containers
 from graftlab.lab.frr import daemons
+from graftlab.lab.programs import find_tool
 from graftlab.lab.rtnetlink import LOOPBACK
-from graftlab.lab.sandbox import find_tool
 from graftlab.router.forwarding.libbpf import Program
 from graftlab.router.netns import entered_new
 from graftlab.study.vm import needs as vm

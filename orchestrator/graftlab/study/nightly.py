@@ -11,7 +11,7 @@ from pathlib import Path
 import graftlab
 from graftlab import shipped
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.capture import file_name
+from graftlab.lab.file_names import file_name
 from graftlab.results.compare import caveats, compare
 from graftlab.results.folder import claim_dated
 from graftlab.results.night import Night, Outcome, Reading, State

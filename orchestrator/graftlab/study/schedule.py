@@ -4,15 +4,15 @@ import random
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from pathlib import Path
 
-from graftlab.errors import Location, Problem, SpecError
+from graftlab.errors import Problem, SpecError
 from graftlab.plan import Plan, load, plan_experiment
 from graftlab.plan.budget import Budget
 from graftlab.plan.host_load import host_load_warnings
 from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment
+from graftlab.spec.report import unknown_case
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def load_experiment(spec: str | Path, overrides: Sequence[str] = ()) -> Experime
 def prepare(spec: Experiment, cases: Sequence[str] = ()) -> Study:
     """Plans the whole experiment. `cases` picks some of its cases to run."""
     names = [case.name for case in spec.cases]
-    problems = [_unknown_case(name, names) for name in cases if name not in names]
+    problems = [unknown_case(name, names) for name in cases if name not in names]
     plans, budget = [], Budget()
     for point, variant in [(dict(each.values), each.experiment) for each in spec.sweep] or [
         ({}, spec)
@@ -131,11 +131,3 @@ def prepare(spec: Experiment, cases: Sequence[str] = ()) -> Study:
     if problems:
         raise SpecError(problems)
     return Study(spec, tuple(name for name in names if name in cases or not cases), tuple(plans))
-
-
-def _unknown_case(name: str, names: Sequence[str]) -> Problem:
-    close = get_close_matches(name, names, 1)
-    hint = f"did you mean {close[0]}? The" if close else "the"
-    return Problem(
-        Location("--case"), f'there is no case "{name}"; {hint} cases are {", ".join(names)}'
-    )

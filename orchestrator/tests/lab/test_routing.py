@@ -9,6 +9,7 @@ import pytest
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.frr import daemons, routing
 from graftlab.lab.lab import running
+from graftlab.lab.next_hops import next_hops
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.support import chain, eventually, flow, lab_of, run, tshark, write_spec
@@ -64,10 +65,17 @@ def learnt(lab, router, *selector):
     return [route for route in routes if "gateway" in route or "nexthops" in route]
 
 
+def forward(lab, node, address):
+    """As `Network.forward`, but by the routes that the node's kernel holds now."""
+    if lab.network.forward(node, address, lab.case.setups[node]) == ():
+        return ()
+    return next_hops(lab.network, node, lab.namespaces[node], [address])[address]
+
+
 def reaches(lab, source, address):
     node = source
     for _ in lab.network.nodes:
-        if not (hops := lab.forward(node, address)):
+        if not (hops := forward(lab, node, address)):
             return hops is not None
         node = lab.network.segments.receiver(hops[-1])
     return False
@@ -85,7 +93,7 @@ def test_routes_are_the_plans_and_heal(tmp_path, protocol):
             exact += [] if name in routers else on_links
             for router in routers:
                 for address in exact:
-                    assert lab.forward(router, address) == network.forward(router, address)
+                    assert forward(lab, router, address) == network.forward(router, address)
                 for address in on_links:
                     connected = name in network.paths.costs(router)
                     assert reaches(lab, router, address) == connected, (router, address)
@@ -106,13 +114,13 @@ def test_routes_are_the_plans_and_heal(tmp_path, protocol):
         lab.nodes.run("c", ["ip", "link", "set", "dev", "eth1", "down"]).check_returncode()
         eventually(lambda: way_to_f() == [("eth2", [{"mtu": 1500}])])
         end = IPv4Address("10.9.0.6")
-        assert lab.forward("c", end) == (network.nodes["c"].interfaces[2].hop,)
+        assert forward(lab, "c", end) == (network.nodes["c"].interfaces[2].hop,)
 
         assert [route["dev"] for route in learnt(lab, "b", str(end))] == ["eth2"]
         for state, port in (("down", 1), ("up", 2)):
             lab.nodes.run("d", ["ip", "link", "set", "dev", "eth1", state]).check_returncode()
             hop = network.nodes["b"].interfaces[port].hop
-            eventually(lambda hop=hop: lab.forward("b", end) == (hop,))
+            eventually(lambda hop=hop: forward(lab, "b", end) == (hop,))
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ import pytest
 from graftlab.nims import core
 from graftlab.plan.trees.demand import mend
 from graftlab.spec.actions import Join
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 from tests.plan.build import MBIT, MS, net, planned, steered
 
 from .world import World

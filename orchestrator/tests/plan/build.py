@@ -10,7 +10,7 @@ from graftlab.errors import Location, SpecError
 from graftlab.plan import plan_experiment
 from graftlab.spec import model
 from graftlab.spec.extras import Extras
-from graftlab.spec.features.steering import Steering
+from graftlab.spec.extras.steering import Steering
 
 FILE = "net.yaml"
 MBIT = 10**6

@@ -10,7 +10,7 @@ from graftlab.plan import plan_experiment
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec import load
 from graftlab.spec.actions import Join, LinkDown, Restart
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 from graftlab.spec.resolve import resolved
 from tests.support import write_spec
 

@@ -4,7 +4,7 @@ from itertools import combinations
 import pytest
 
 from graftlab.plan import plan_network, upgrade
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 from tests.support import graftlab
 
 from .build import MBIT, flow, net, planned, steered

@@ -19,7 +19,8 @@ from typing import IO
 
 from graftlab.lab.containers import cache, leftovers
 from graftlab.lab.containers.failures import StepError, last_line
-from graftlab.lab.containers.needs import find_program, listener
+from graftlab.lab.containers.needs import listener
+from graftlab.lab.programs import find_program
 
 _PATIENCE_S = 300.0  # enough for an emulated processor
 _STOP_S = 30.0

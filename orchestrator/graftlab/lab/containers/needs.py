@@ -10,13 +10,10 @@ from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.lab.containers import base
+from graftlab.lab.programs import find_program
 from graftlab.lab.sockets import peer_of
 
 _CONTAINERNET = "install it as https://containernet.github.io/#installation says"
-
-
-def find_program(name: str) -> str | None:
-    return shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
 
 
 def users_engine() -> tuple[str, int] | None:

@@ -14,7 +14,7 @@ from graftlab.lab.containers.failures import StepError, last_line
 from graftlab.lab.containers.fleet import Container
 from graftlab.lab.containers.recipes import AGENT_FOLDER, agent_archive, role_recipe
 from graftlab.lab.process import Process
-from graftlab.lab.sandbox import find_tool
+from graftlab.lab.programs import find_tool
 from graftlab.router.netns import entered
 from graftlab.spec.model import Node
 

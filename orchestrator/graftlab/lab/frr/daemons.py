@@ -3,10 +3,10 @@
 import subprocess
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from urllib.parse import quote
 
 from graftlab.errors import HostError
 from graftlab.lab.backend import Nodes, Site
+from graftlab.lab.file_names import file_name
 from graftlab.lab.process import PATIENCE_S, Process
 
 DAEMONS = {"ospf": "ospfd", "isis": "isisd"}
@@ -100,5 +100,5 @@ class Roster:
             for name, process in processes.items():
                 if router in self.suspects or process.has_ended():
                     self._logs.mkdir(parents=True, exist_ok=True)
-                    path = Path(self._logs, f"{quote(router, safe='')[:200]}.{name}.log")
+                    path = Path(self._logs, f"{file_name(router)}.{name}.log")
                     path.write_text(process.log() + "\n", encoding="utf-8")

@@ -1,7 +1,6 @@
 """Runs FRR on a lab's routers, and waits until their routes are final."""
 
 import json
-import sys
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.frr import daemons, settings
 from graftlab.lab.frr.convergence import Goal
 from graftlab.lab.frr.follower import Way
+from graftlab.lab.programs import own_module
 from graftlab.plan import Network, ipv6
 
 CONVERGENCE_S = 60.0  # without any router finishing, and beyond what the links' timers add
@@ -41,7 +41,7 @@ class Routing:
         for router in self._routers if site.case.ipv6 else ():
             self._add_twins_of_exports(router)
         held = [nodes.namespaces[name] for name in self._routers]
-        argv = [sys.executable, "-P", "-m", "graftlab.lab.frr.follower"]
+        argv = own_module("graftlab.lab.frr.follower")
         self._follower = site.sandbox.start(site.hub, "the follower of FRR's routes", argv, held)
         with ThreadPoolExecutor(daemons.AT_ONCE) as pool:
             list(pool.map(self._start, self._routers))

@@ -16,7 +16,7 @@ from graftlab.plan.mobility.itinerary import itinerary
 from graftlab.plan.mobility.model import MobilityPlan
 from graftlab.router.netns import entered
 from graftlab.router.protocols.dfp.area import system_of
-from graftlab.spec.features.mobility import Move, Scatter
+from graftlab.spec.extras.mobility import Move, Scatter
 from graftlab.spec.model import Event
 
 if TYPE_CHECKING:

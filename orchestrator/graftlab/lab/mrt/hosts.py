@@ -1,11 +1,11 @@
 """Starts the process that speaks MRT for a lab's hosts, and keeps what it reports."""
 
 import json
-import sys
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from graftlab.lab.backend import Site
+from graftlab.lab.programs import own_module
 from graftlab.plan.mrt.hierarchy import speaks_mrt
 from graftlab.plan.mrt.model import GroupPlan
 from graftlab.router.agent.plain import from_plain, to_plain
@@ -42,7 +42,7 @@ class MrtHosts:
         self._process = site.sandbox.start(
             site.hub,
             "the hosts' MRT",
-            [sys.executable, "-P", "-m", orders.MODULE],
+            own_module(orders.MODULE),
             [each.netns_fd for each in hosts],
         )
         self._process.tell(json.dumps(to_plain(orders.Order(site.case.seed, retry_s, hosts))))

@@ -3,18 +3,18 @@
 import json
 import os
 import pickle
-import sys
 from collections.abc import Sequence
 
 from graftlab.lab.backend import Nodes, Site
 from graftlab.lab.findings import Findings
 from graftlab.lab.part import Part, Traffic
 from graftlab.lab.process import Process
+from graftlab.lab.programs import own_module
 from graftlab.nims.charter import draw_up
 from graftlab.nims.management import Management
 from graftlab.plan.engineering import Entrusted
 from graftlab.spec.actions import Join, LinkDown, LinkUp, Membership, NodeDown, NodeUp, outsiders
-from graftlab.spec.features.nims import NimsDown, NimsUp, supervision_of
+from graftlab.spec.extras.nims import NimsDown, NimsUp, supervision_of
 from graftlab.spec.model import Event
 
 _COLUMNS = ("at_ms", "what", "subject", "detail")
@@ -85,7 +85,7 @@ class NimsPart(Part):
 
     def _load(self) -> Process:
         passed = self._papers, self._journal
-        argv = [sys.executable, "-P", "-m", "graftlab.nims", *map(str, passed)]
+        argv = own_module("graftlab.nims", *passed)
         site = self._site
         return site.sandbox.start(site.hub, "the NIMS", argv, [*passed, *self._namespaces.values()])
 

@@ -11,8 +11,8 @@ from graftlab.plan.network import Network
 from graftlab.plan.topology import topology_of
 from graftlab.plan.trees.bypasses import Bypasses, Facility
 from graftlab.spec import actions
-from graftlab.spec.features.nims import NimsUp, OnNims, supervision_of
-from graftlab.spec.features.steering import steering_of
+from graftlab.spec.extras.nims import NimsUp, OnNims, supervision_of
+from graftlab.spec.extras.steering import steering_of
 from graftlab.spec.model import Action
 
 DEFAULT_HELLO_NS = 50_000_000

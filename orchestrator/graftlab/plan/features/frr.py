@@ -12,8 +12,8 @@ from graftlab.plan.model import NodePlan
 from graftlab.router.agent.services.ldp.language import FRR
 from graftlab.router.agent.services.static import model as static
 from graftlab.router.agent.services.static.language import DIALECT as STATIC
+from graftlab.spec.extras.frr import OwnFrr
 from graftlab.spec.extras.ldp import Speaker, speaker_of
-from graftlab.spec.features.frr import OwnFrr
 
 # With these FRR would use a label that it was not given, or could move its range.
 _PICKS_LABELS = re.compile(

@@ -14,7 +14,7 @@ from graftlab.plan.network import Network
 from graftlab.plan.wiring import FIRST_INDEX
 from graftlab.router.protocols.dfp import MARKERS
 from graftlab.spec import limits
-from graftlab.spec.features.mobility import Mobility, Move, Roaming, Scatter
+from graftlab.spec.extras.mobility import Mobility, Move, Roaming, Scatter
 from graftlab.spec.model import Role
 
 
@@ -97,11 +97,7 @@ def _crossing_s(network: Network, root: str) -> float:
     for name in network.paths.costs(root):  # nearest first
         if way := network.paths.step(name, root):
             links = [network.links[hop.link].spec for hop in way.hops]
-            times[name] = times[way.peer.node] + sum(
-                (link.delay_ns + link.jitter_ns) / 1e9
-                + (8 * link.mtu / link.rate_bps if link.rate_bps else 0)
-                for link in links
-            )
+            times[name] = times[way.peer.node] + sum(link.longest_crossing_s for link in links)
     return 2 * max(times.values())
 
 

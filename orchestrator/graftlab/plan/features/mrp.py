@@ -13,8 +13,8 @@ from graftlab.plan.mrp.layout import Layout
 from graftlab.plan.mrp.model import Entering, MrpPlan
 from graftlab.plan.schemes.mrp_mc import SCHEME
 from graftlab.router.protocols.mrp.settings import Settings
+from graftlab.spec.extras.mrp import OnPlane, PlaneDown, Planes
 from graftlab.spec.model import Case
-from graftlab.spec.planes import OnPlane, PlaneDown, Planes
 from graftlab.spec.report import hint, quote
 
 

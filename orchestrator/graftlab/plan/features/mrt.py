@@ -57,13 +57,10 @@ def _longest_way_s(draft: CaseDraft) -> float:
 
 def _crossings_s(link: Link, changes: Sequence[SetLink]) -> Iterator[float]:
     """As the link begins, and after each event that sets it."""
-    rate, delay, jitter = link.rate_bps, link.delay_ns, link.jitter_ns
-    for change in (None, *changes):
-        if change:
-            rate = rate if change.rate_bps is None else change.rate_bps
-            delay = delay if change.delay_ns is None else change.delay_ns
-            jitter = jitter if change.jitter_ns is None else change.jitter_ns
-        yield (delay + jitter) / 1e9 + (8 * link.mtu / rate if rate else 0)
+    yield link.longest_crossing_s
+    for change in changes:
+        link = change.applied_to(link)
+        yield link.longest_crossing_s
 
 
 def _has_loop(network: Network) -> bool:

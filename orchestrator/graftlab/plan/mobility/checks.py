@@ -7,7 +7,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.network import Network
 from graftlab.plan.schemes import SCHEMES
 from graftlab.router.protocols.dfp import MARKERS
-from graftlab.spec.features.mobility import Mobility
+from graftlab.spec.extras.mobility import Mobility
 from graftlab.spec.model import Family
 
 

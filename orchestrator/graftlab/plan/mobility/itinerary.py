@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from graftlab.plan.mobility.model import MobilityPlan
-from graftlab.spec.features.mobility import Move, Scatter
+from graftlab.spec.extras.mobility import Move, Scatter
 from graftlab.spec.model import Event
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.plan.model import Interface
-from graftlab.spec.features.mobility import Mobility, Roaming
+from graftlab.spec.extras.mobility import Mobility, Roaming
 
 
 @dataclass(frozen=True)

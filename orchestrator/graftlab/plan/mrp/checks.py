@@ -1,15 +1,12 @@
 """Says why a plane cannot serve a receiver, or serves it by a worse way than it might."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
-from graftlab.errors import Problem
 from graftlab.plan.mrp.layout import Layout, speaks_mrp
 from graftlab.plan.network import Network
-from graftlab.plan.topology import Path, step_of
-from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.plan.topology import Path
 from graftlab.spec.extras.ldp import speaker_of
-from graftlab.spec.model import Flow, Role
+from graftlab.spec.model import Role
 
 
 def blocks(network: Network, router: str, receiver: str) -> str:
@@ -51,17 +48,6 @@ def detour(layout: Layout, plane: int, ingress: str, hosts: Iterable[str]) -> st
                     f'plane "{name}" takes a worse way, as {blocks(layout.network, router, host)}'
                 )
     return None
-
-
-def too_many_branches(flow: Flow, paths: Iterable[Path]) -> Iterator[Problem]:
-    senders = {step_of(way): way.interface.node for path in paths for way in path}
-    for router, branches in Counter(senders.values()).items():
-        if branches > MAX_BRANCHES:
-            yield Problem(
-                flow.where,
-                f'the tree has {branches} branches at "{router}", but a router makes at most '
-                f"{MAX_BRANCHES} copies; spread the receivers over more routers",
-            )
 
 
 def _blockers(network: Network, path: Path) -> list[str]:

@@ -9,8 +9,8 @@ from graftlab.plan.model import Stream
 from graftlab.plan.mrp.layout import Layout
 from graftlab.plan.mrp.model import channel_of, packets_of
 from graftlab.router.protocols.mrp.fecs import Channel, Kind
+from graftlab.spec.extras.mrp import PlaneChoice, PlaneFilter
 from graftlab.spec.model import Family
-from graftlab.spec.planes import PlaneChoice, PlaneFilter
 
 
 def classes_for(layout: Layout, streams: Sequence[Stream]) -> tuple[tuple[Kind, int], ...]:

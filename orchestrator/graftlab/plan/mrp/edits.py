@@ -10,8 +10,8 @@ from graftlab.plan.mrp.layout import Layout
 from graftlab.plan.mrp.model import Edit, Entering, channel_of
 from graftlab.router.protocols.mrp.fecs import Channel
 from graftlab.spec.actions import Join, Membership, outsiders
+from graftlab.spec.extras.mrp import OnPlane, PlaneUp
 from graftlab.spec.model import Action
-from graftlab.spec.planes import OnPlane, PlaneUp
 
 
 class Timeline:

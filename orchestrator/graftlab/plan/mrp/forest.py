@@ -11,6 +11,7 @@ from graftlab.plan.mrp import checks, statements
 from graftlab.plan.mrp.classes import classes_for
 from graftlab.plan.mrp.layout import Layout
 from graftlab.plan.mrp.model import Entering, channel_of, packets_of
+from graftlab.plan.schemes.base import too_many_branches
 from graftlab.plan.topology import Path, Step, step_of
 from graftlab.router.forwarding.table import MAX_FILTERS
 from graftlab.router.protocols.mrp.fecs import Channel
@@ -94,7 +95,7 @@ class Forest:
         flow, layout = self._draft.streams[entering.stream].flow, self._layout
         for plane in (each.number for each in self.settings.succession(rule.plane)):
             paths = self._paths(plane, rule.channel)
-            yield from checks.too_many_branches(flow, paths.values())
+            yield from too_many_branches(flow, paths.values())
             missing = (each for each in entering.receivers if each not in paths)
             for message in checks.obstacles(layout, plane, self.ingress, missing):
                 if plane == rule.plane:

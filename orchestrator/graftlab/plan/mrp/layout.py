@@ -17,8 +17,8 @@ from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.router.protocols.mrp.routes import Rank, Segments, View, view_of
 from graftlab.router.protocols.mrp.settings import UNLIMITED, Metric, Plane, Settings
 from graftlab.spec.extras.ldp import Speaker, speaker_of
+from graftlab.spec.extras.mrp import STACK, DomainSpec, Planes, PlaneSpec
 from graftlab.spec.model import Role
-from graftlab.spec.planes import STACK, DomainSpec, Planes, PlaneSpec
 
 FIRST_LABEL, BLOCK = 100_000, 10_000  # so a label's digits tell its plane; FRR's are below
 

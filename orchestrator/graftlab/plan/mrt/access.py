@@ -8,7 +8,7 @@ from graftlab.errors import SpecError
 from graftlab.plan.model import Adjacency, Hop
 from graftlab.plan.mrt.hierarchy import Hierarchy, speaks_mrt
 from graftlab.plan.network import Network
-from graftlab.spec.features.mrt import PlainIgmp
+from graftlab.spec.extras.mrt import PlainIgmp
 
 
 class Entrances:

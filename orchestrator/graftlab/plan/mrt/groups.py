@@ -9,7 +9,7 @@ from graftlab.plan.mrt.access import Entrances
 from graftlab.plan.mrt.hierarchy import Hierarchy, check_reach, default_root
 from graftlab.plan.mrt.model import Access, GroupPlan, Sender
 from graftlab.plan.network import Network
-from graftlab.spec.features.mrt import SOURCE_ROUTE, MrtOptions
+from graftlab.spec.extras.mrt import SOURCE_ROUTE, MrtOptions
 from graftlab.spec.model import Flow, Role
 
 Audience = tuple[Flow, str, Sequence[str]]  # a flow, one of its senders, and that one's receivers

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from graftlab.errors import SpecError
 from graftlab.plan.network import Network
-from graftlab.spec.features.mrt import GivenHierarchy
+from graftlab.spec.extras.mrt import GivenHierarchy
 from graftlab.spec.model import Role
 
 

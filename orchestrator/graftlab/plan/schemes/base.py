@@ -1,14 +1,17 @@
 """What a delivery scheme is, and the steps that several of them share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
-from graftlab.errors import SpecError
+from graftlab.errors import Problem, SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, Hop
 from graftlab.plan.network import Network
+from graftlab.plan.topology import Path, step_of
+from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.model import Family, Flow
 
 _SPARE = IPv4Network("198.18.0.0/15")  # RFC 2544's range for tests
@@ -77,3 +80,14 @@ def check_free(network: Network, flow: Flow, address: IPv4Address) -> None:
             if address in (subnet.network_address, subnet.broadcast_address):
                 message = f"address {address} is reserved in subnet {subnet} of {link.title}; {fix}"
                 raise SpecError.at(flow.where, message)
+
+
+def too_many_branches(flow: Flow, paths: Iterable[Path]) -> Iterator[Problem]:
+    senders = {step_of(way): way.interface.node for path in paths for way in path}
+    for router, branches in Counter(senders.values()).items():
+        if branches > MAX_BRANCHES:
+            yield Problem(
+                flow.where,
+                f'the tree has {branches} branches at "{router}", but a router makes at most '
+                f"{MAX_BRANCHES} copies; spread the receivers over more routers",
+            )

@@ -18,7 +18,7 @@ from graftlab.plan.trees.model import Rules, Tree, Vertex
 from graftlab.plan.trees.sapling import Sapling
 from graftlab.router.agent.config import Tunnel
 from graftlab.spec.actions import outsiders
-from graftlab.spec.features.steering import Objective, steering_of
+from graftlab.spec.extras.steering import Objective, steering_of
 from graftlab.spec.model import Flow
 from graftlab.spec.units import format_rate
 

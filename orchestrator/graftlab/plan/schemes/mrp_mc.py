@@ -10,8 +10,8 @@ from graftlab.plan.mrp.model import Entering
 from graftlab.plan.network import Network
 from graftlab.plan.schemes.base import Scheme, routers_on_the_way
 from graftlab.plan.schemes.tree_stream import TreeStream
+from graftlab.spec.extras.mrp import PlaneChoice, Planes, PlaneSpec
 from graftlab.spec.model import Case, Flow
-from graftlab.spec.planes import PlaneChoice, Planes, PlaneSpec
 from graftlab.spec.report import hint, quote
 
 

@@ -10,7 +10,7 @@ from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.topology import topology_of
 from graftlab.plan.trees.legs import legs_of
 from graftlab.spec.actions import Membership
-from graftlab.spec.features.steering import steering_of
+from graftlab.spec.extras.steering import steering_of
 from graftlab.spec.model import Flow
 
 

@@ -7,7 +7,7 @@ from random import Random
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes import ip
 from graftlab.plan.schemes.base import Scheme
-from graftlab.spec.features.mobility import Peers
+from graftlab.spec.extras.mobility import Peers
 from graftlab.spec.model import Flow
 
 

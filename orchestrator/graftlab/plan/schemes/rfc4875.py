@@ -1,6 +1,5 @@
 """`delivery: rfc4875`: one point-to-multipoint LSP, which each router on the tree takes part in."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -10,13 +9,12 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network import Network
 from graftlab.plan.p2mp_lsps import P2mpLsp, Routes, leaves_of, shortest_routes
-from graftlab.plan.schemes.base import Scheme, hops_of, routers_on_the_way
+from graftlab.plan.schemes.base import Scheme, hops_of, routers_on_the_way, too_many_branches
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.topology import Step, Topology, cost_of, step_of, topology_of
 from graftlab.router.agent.config import MANY
-from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.actions import outsiders
-from graftlab.spec.features.steering import steering_of
+from graftlab.spec.extras.steering import steering_of
 from graftlab.spec.model import Flow, Role
 from graftlab.spec.units import format_rate
 
@@ -75,7 +73,8 @@ def _route(
                 f'flow "{flow.name}" reserves {format_rate(reserve)}, but its tree finds no way '
                 "with that much bandwidth left; reserve less, or raise a rate",
             )
-    _check_fanout(flow, routes)
+    if problems := list(too_many_branches(flow, routes.values())):
+        raise SpecError(problems)
     return topology, routes
 
 
@@ -91,17 +90,6 @@ def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) 
         for router, receiver in routers_on_the_way(network, root, sorted(receivers)).items()
         if not _speaks(network, router)
     )
-
-
-def _check_fanout(flow: Flow, routes: Routes) -> None:
-    senders = {step_of(way): way.interface.node for path in routes.values() for way in path}
-    router, branches = Counter(senders.values()).most_common(1)[0]
-    if branches > MAX_BRANCHES:
-        raise SpecError.at(
-            flow.where,
-            f'the tree has {branches} branches at "{router}", but a router makes at most '
-            f"{MAX_BRANCHES} copies; spread the receivers over more routers",
-        )
 
 
 def _add_copies(copies: Copies, first: int | None, routes: Routes) -> None:

@@ -9,7 +9,7 @@ from graftlab.plan.topology import cost_of, is_simple
 from graftlab.plan.trees.model import Branch, Vertex
 from graftlab.plan.trees.moves import Move, Moves
 from graftlab.plan.trees.sapling import Sapling
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 
 _MOST_ROUNDS = 4
 _MOST_RETRIES = 150  # of receivers, in all the rounds; each takes time that grows with the tree

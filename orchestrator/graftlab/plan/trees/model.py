@@ -9,7 +9,7 @@ from typing import NamedTuple
 from graftlab.plan.model import Adjacency
 from graftlab.plan.topology import Path, cost_of, reverse
 from graftlab.router.forwarding.table import MAX_BRANCHES
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 
 
 class Vertex(NamedTuple):

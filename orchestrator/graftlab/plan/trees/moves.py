@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from graftlab.plan.trees.model import Branch, Vertex
 from graftlab.plan.trees.sapling import Sapling
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 
 _NO_BOUND = 1 << 62
 

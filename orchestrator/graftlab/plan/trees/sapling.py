@@ -9,7 +9,7 @@ from graftlab.plan.model import Adjacency, Hop
 from graftlab.plan.topology import Path, Topology
 from graftlab.plan.trees.bandwidth import Bandwidth, booked_hops
 from graftlab.plan.trees.model import Branch, Rules, Tree, Vertex
-from graftlab.spec.features.steering import Objective
+from graftlab.spec.extras.steering import Objective
 
 
 class Survey(NamedTuple):

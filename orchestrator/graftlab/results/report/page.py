@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from graftlab.lab.capture import file_name
+from graftlab.lab.file_names import file_name
 from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
 from graftlab.results.report import canvas, mobility_plots, packet_plots, row_plots

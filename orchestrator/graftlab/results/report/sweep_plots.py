@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from graftlab.lab.capture import file_name
+from graftlab.lab.file_names import file_name
 from graftlab.results.model import title_of
 from graftlab.results.report import canvas
 from graftlab.results.report.loads import loads_of

@@ -1,19 +1,11 @@
 """The key that gives a router FRR configuration of the user's own."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from graftlab.spec.configs import ConfigShape, read_config
+from graftlab.spec.extras.frr import OwnFrr
 from graftlab.spec.feature import Feature, Level, Scope
-from graftlab.spec.model import ConfigFile
 from graftlab.spec.section import Section, key
-
-
-@dataclass(frozen=True)
-class OwnFrr:
-    uses_frr: ClassVar[bool] = True
-
-    config: ConfigFile
 
 
 class FrrKeys(Section):

@@ -1,85 +1,21 @@
 """Hosts that move: `mobility`, the seeded model `roaming`, and the verbs `move` and `scatter`."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
-from graftlab.errors import Location
 from graftlab.spec import fields, units
 from graftlab.spec.document import Text
-from graftlab.spec.feature import Feature, Level, Scope
-from graftlab.spec.features.verbs import verbs
-from graftlab.spec.model import Action, Role
+from graftlab.spec.extras.mobility import Mobility, Move, Peers, Roaming, Scatter
+from graftlab.spec.feature import Feature, Level, Scope, verbs
+from graftlab.spec.model import Action
+from graftlab.spec.names import is_host, is_router
+from graftlab.spec.picking import pick_nodes
 from graftlab.spec.report import quote
 from graftlab.spec.section import Section, key
 
 _PROTOCOLS = ("dfp", "isis")
 _OF_DFP = ("caching", "interception", "cache_size", "retransmit", "retries", "without_dfp")
 _LEAST_RETRANSMIT_NS, _MOST_RETRANSMIT_NS = 10**7, 3600 * 10**9
-_NOWHERE = Location("mobility")
-
-
-@dataclass(frozen=True)
-class Mobility:
-    protocol: str
-    caching: bool = False
-    interception: bool = False
-    cache_size: int | None = None
-    retransmit_ns: int | None = None  # None: to suit the links' delays
-    retries: int | None = None
-    without_dfp: tuple[str, ...] = ()
-    where: Location = field(default=_NOWHERE, compare=False)
-
-
-@dataclass(frozen=True)
-class Roaming:
-    """Either `rate` or `moves_per_packet` is given."""
-
-    duration_ns: int
-    rate: float | None = None  # μ, in moves a second for each host
-    moves_per_packet: float | None = None  # μ/λ
-    hosts: tuple[str, ...] = ()  # none stands for all
-    routers: tuple[str, ...] = ()
-    pattern: str = "poisson"
-    start: str = "home"
-    where: Location = field(default=_NOWHERE, compare=False)
-
-
-@dataclass(frozen=True)
-class Move:
-    verb: ClassVar[str] = "move"
-
-    host: str
-    router: str
-
-    @property
-    def target(self) -> str:
-        return f"{self.host} to {self.router}"
-
-    def write(self) -> dict[str, Any]:
-        return {self.verb: self.host, "to": self.router}
-
-
-@dataclass(frozen=True)
-class Scatter:
-    """A move to a router that the seed picks."""
-
-    verb: ClassVar[str] = "scatter"
-
-    host: str
-
-    @property
-    def target(self) -> str:
-        return self.host
-
-    def write(self) -> dict[str, Any]:
-        return {self.verb: self.host}
-
-
-@dataclass(frozen=True)
-class Peers:
-    count: int
 
 
 def _per_second(text: Text) -> float:
@@ -159,27 +95,12 @@ class PeersKeys(Section):
     )
 
 
-def _named(
-    shape: Section, name: str, scope: Scope, fits: Callable[[Role], bool], needs: str
-) -> tuple[str, ...]:
-    given = getattr(shape, name)
-    if given == []:
-        scope.report.error(shape.places[name], f"{name} names no node; give {needs}")
-    names = scope.directory.find([given] if isinstance(given, Text) else given or []) or []
-    for each in names:
-        if (role := scope.directory.roles.get(each)) and not fits(role):
-            message = f"{quote(each)} has the role {role}; {name} takes {needs}"
-            scope.report.error(shape.places[name], message)
-            break
-    return tuple(dict.fromkeys(names))
-
-
 def _hosts(shape: Section, name: str, scope: Scope) -> tuple[str, ...]:
-    return _named(shape, name, scope, lambda role: role is Role.HOST, "a host")
+    return tuple(dict.fromkeys(pick_nodes(shape, name, scope, is_host, "a host")))
 
 
 def _routers(shape: Section, name: str, scope: Scope) -> tuple[str, ...]:
-    return _named(shape, name, scope, lambda role: role.is_router, "a router")
+    return tuple(dict.fromkeys(pick_nodes(shape, name, scope, is_router, "a router")))
 
 
 def _mobility(keys: MobilityKeys, scope: Scope) -> Mobility | None:

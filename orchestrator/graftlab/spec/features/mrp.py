@@ -8,9 +8,19 @@ from typing import Any
 
 from graftlab.spec import limits
 from graftlab.spec.document import Text
-from graftlab.spec.feature import Feature, Level, Scope
-from graftlab.spec.features.verbs import Picked, pick_links, verbs
-from graftlab.spec.model import Action, Role
+from graftlab.spec.extras.mrp import (
+    DomainSpec,
+    PlaneChoice,
+    PlaneDown,
+    PlaneFilter,
+    Planes,
+    PlaneSpec,
+    PlaneUp,
+)
+from graftlab.spec.feature import Feature, Level, Scope, verbs
+from graftlab.spec.model import Action
+from graftlab.spec.names import is_host, is_router
+from graftlab.spec.picking import Picked, pick_links
 from graftlab.spec.plane_shapes import (
     DomainShape,
     MatchShape,
@@ -20,15 +30,6 @@ from graftlab.spec.plane_shapes import (
     PlaneShape,
     PlanesKeys,
     PlaneUpKeys,
-)
-from graftlab.spec.planes import (
-    DomainSpec,
-    PlaneChoice,
-    PlaneDown,
-    PlaneFilter,
-    Planes,
-    PlaneSpec,
-    PlaneUp,
 )
 from graftlab.spec.report import Report, hint, quote
 from graftlab.spec.section import Section
@@ -99,21 +100,12 @@ def _links(names: list[Text], scope: Scope) -> Iterator[Picked]:
         yield from pick_links(list(step), scope)
 
 
-def _nodes(references: list[Text], scope: Scope, *, hosts: bool) -> tuple[str, ...]:
-    names = scope.directory.find(references) or []
-    for name in names:
-        role = scope.directory.roles.get(name)
-        if role and not (role is Role.HOST if hosts else role.is_router):
-            fix = "name hosts" if hosts else "a domain is made of routers"
-            scope.report.error(references[0].where, f"{quote(name)} has the role {role}; {fix}")
-            break
-    return tuple(dict.fromkeys(names))
-
-
 def _filter(shape: MatchShape, scope: Scope) -> PlaneFilter:
     if shape.from_ == []:
         scope.report.error(shape.places["from"], '"from" is empty; name hosts, or remove it')
-    senders = _nodes(shape.from_ or [], scope, hosts=True)
+    senders = tuple(
+        dict.fromkeys(scope.directory.find_as(shape.from_ or (), is_host, "name hosts"))
+    )
     return PlaneFilter(
         senders, shape.address, shape.protocol, shape.source_port, shape.port, shape.dscp
     )
@@ -123,7 +115,8 @@ def _domain(name: Text, shape: DomainShape, scope: Scope) -> DomainSpec | None:
     for needed in shape.required:
         if getattr(shape, needed) in ([], {}):
             scope.report.error(shape.places[needed], f'"{needed}" is empty; a domain needs some')
-    routers = _nodes(shape.routers or [], scope, hosts=False)
+    named = scope.directory.find_as(shape.routers or (), is_router, "a domain is made of routers")
+    routers = tuple(dict.fromkeys(named))
     planes = _planes(shape.planes or {}, scope)
     return DomainSpec(str(name), name.where, routers, planes) if routers and planes else None
 

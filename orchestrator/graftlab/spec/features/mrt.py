@@ -1,38 +1,16 @@
 """MRT's keys: a testbed's hierarchy and plain IGMP LANs, and a flow's root and credentials."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from graftlab.errors import Location
 from graftlab.spec import fields, limits
 from graftlab.spec.document import Text
+from graftlab.spec.extras.mrt import CIRCUIT, SOURCE_ROUTE, GivenHierarchy, MrtOptions, PlainIgmp
 from graftlab.spec.feature import Feature, Level, Scope
 from graftlab.spec.model import Role
+from graftlab.spec.names import is_host
 from graftlab.spec.report import quote
 from graftlab.spec.section import Section, key
-
-CIRCUIT, SOURCE_ROUTE = "circuit", "source-route"
-
-
-@dataclass(frozen=True)
-class GivenHierarchy:
-    parents: tuple[tuple[str, str], ...]  # each child, with its parent
-    where: Location = field(compare=False)
-
-
-@dataclass(frozen=True)
-class PlainIgmp:
-    nodes: tuple[str, ...]  # the LAN or link of each knows no MRT
-    where: Location = field(compare=False)
-
-
-@dataclass(frozen=True)
-class MrtOptions:
-    root: str | None = None
-    credential: str | None = None
-    presents: tuple[tuple[str, str], ...] = ()  # hosts, each with its credential; "" is none
-    to_root: str | None = None
 
 
 class HierarchyKeys(Section):
@@ -58,17 +36,9 @@ class MrtKeys(Section):
     )
 
 
-def _find(reference: Text, scope: Scope, fits: Callable[[Role], bool], needs: str) -> list[str]:
-    names = scope.directory.find([reference]) or []
-    for name in names:
-        if (role := scope.directory.roles.get(name)) and not fits(role):
-            scope.report.error(reference.where, f"{quote(name)} has the role {role}; {needs}")
-            break
-    return names
-
-
 def _routers(reference: Text, scope: Scope) -> list[str]:
-    return _find(reference, scope, lambda role: role is Role.ROUTER, "MRT needs the role router")
+    fix = "MRT needs the role router"
+    return scope.directory.find_as([reference], lambda role: role is Role.ROUTER, fix)
 
 
 def _one_router(reference: Text, scope: Scope) -> str | None:
@@ -123,7 +93,7 @@ def _plain_igmp(shape: PlainIgmpKeys, scope: Scope) -> PlainIgmp | None:
     names = [
         name
         for reference in shape.plain_igmp or ()
-        for name in _find(reference, scope, lambda role: not role.is_router, needs)
+        for name in scope.directory.find_as([reference], lambda role: not role.is_router, needs)
     ]
     return PlainIgmp(tuple(names), shape.places["plain_igmp"]) if names else None
 
@@ -136,7 +106,7 @@ def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
     presents = {
         host: text
         for reference, text in (shape.presents or {}).items()
-        for host in _find(reference, scope, lambda role: role is Role.HOST, "presents takes hosts")
+        for host in scope.directory.find_as([reference], is_host, "presents takes hosts")
     }
     scope.report.spend(limits.NAMES, sum(map(limits.weight, presents.values())), shape.where)
     return MrtOptions(

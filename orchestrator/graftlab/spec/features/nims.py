@@ -1,50 +1,17 @@
 """The keys that govern the NIMS and RSVP's Hello, and the events that stop and start the NIMS."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 from graftlab.spec import fields, units
 from graftlab.spec.document import Text, keyword
-from graftlab.spec.feature import Feature, Level, Scope
-from graftlab.spec.features.verbs import several_verbs, verbs
-from graftlab.spec.model import Action, Case
+from graftlab.spec.extras.nims import NimsDown, NimsUp, Supervision
+from graftlab.spec.feature import Feature, Level, Scope, check_one_verb, verbs
+from graftlab.spec.model import Action
 from graftlab.spec.report import quote
 from graftlab.spec.section import Section, key
 
 NO_HELLO = 0
 _LEAST_HELLO_NS, _MOST_HELLO_NS = 10**7, 60 * 10**9
-
-
-@dataclass(frozen=True)
-class Supervision:
-    nims: bool = True
-    hello_ns: int | None = None  # None: where the case's events need it
-
-
-def supervision_of(case: Case) -> Supervision:
-    return case.extras.get(Supervision) or Supervision()
-
-
-@dataclass(frozen=True)
-class OnNims:
-    verb: ClassVar[str]
-
-    @property
-    def target(self) -> str:
-        return "NIMS"
-
-    def write(self) -> dict[str, Any]:
-        return {self.verb: True}
-
-
-@dataclass(frozen=True)
-class NimsDown(OnNims):
-    verb = "nims_down"
-
-
-@dataclass(frozen=True)
-class NimsUp(OnNims):
-    verb = "nims_up"
 
 
 def _hello(text: Text) -> int:
@@ -79,8 +46,7 @@ def _write(supervision: Supervision) -> dict[str, Any]:
 
 def _events(shape: NimsEventKeys, scope: Scope) -> tuple[Action, ...]:
     given = [kind for kind in (NimsDown, NimsUp) if shape.has(kind.verb)]
-    if given[1:]:
-        scope.report.error(shape.where, several_verbs([kind.verb for kind in given]))
+    check_one_verb([kind.verb for kind in given], shape, scope.report)
     for verb in (kind.verb for kind in given):
         if getattr(shape, verb) is False:
             scope.report.error(shape.places[verb], f"{verb}: false does nothing; write true")

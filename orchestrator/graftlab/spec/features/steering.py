@@ -1,35 +1,15 @@
 """The keys that say how a flow's LSPs are to be routed."""
 
-from dataclasses import dataclass
-from enum import StrEnum
 from typing import Annotated, Any
 
 from graftlab.spec import fields, limits
 from graftlab.spec.document import Text
+from graftlab.spec.extras.steering import Objective, Steering
 from graftlab.spec.feature import Feature, Level, Scope
-from graftlab.spec.model import Flow
+from graftlab.spec.names import is_router
 from graftlab.spec.report import quote
 from graftlab.spec.section import Section, key
 from graftlab.spec.units import exact_rate
-
-
-class Objective(StrEnum):
-    SHORTEST_PATH = "shortest-path"
-    LEAST_COST = "least-cost"
-
-
-@dataclass(frozen=True)
-class Steering:
-    tree: Objective | None = None  # None leaves it to the scheme
-    max_fanout: int | None = None
-    reserve_bps: int = 0
-    protect: bool = False
-    paths: tuple[tuple[str, tuple[str, ...]], ...] = ()  # a receiver, and the routers on its way
-
-
-def steering_of(flow: Flow) -> Steering:
-    return flow.extras.get(Steering) or Steering()
-
 
 _ObjectiveName = Annotated[
     Objective, fields.choice("trees", {each.value: each for each in Objective})
@@ -50,15 +30,8 @@ class SteeringKeys(Section):
 def _routers(receiver: Text, references: list[Text], scope: Scope) -> tuple[str, ...]:
     if not references:
         scope.report.error(receiver.where, f"the path to {quote(receiver)} is empty; list routers")
-    names = scope.directory.find(references) or []
-    for name in names:
-        if (role := scope.directory.roles.get(name)) and not role.is_router:
-            scope.report.error(
-                receiver.where,
-                f"{quote(name)} has the role {role}; a path lists routers only, from the "
-                "sender's to the receiver's",
-            )
-    return tuple(names)
+    fix = "a path lists routers only, from the sender's to the receiver's"
+    return tuple(scope.directory.find_as(references, is_router, fix, receiver.where))
 
 
 def _build(shape: SteeringKeys, scope: Scope) -> Steering:

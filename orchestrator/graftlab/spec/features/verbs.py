@@ -1,16 +1,16 @@
 """The verbs of the standard events."""
 
-from collections.abc import Callable, Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated
 
-from graftlab.spec import actions, fields, limits
-from graftlab.spec.document import Text
-from graftlab.spec.feature import Feature, Level, Scope
-from graftlab.spec.model import Action, Role
-from graftlab.spec.report import hint, quote
+from graftlab.spec import actions, fields
+from graftlab.spec.feature import Scope, check_one_verb, verbs
+from graftlab.spec.model import Action
+from graftlab.spec.names import is_host, is_router
+from graftlab.spec.picking import Picked, pick_links, pick_nodes
+from graftlab.spec.report import quote
 from graftlab.spec.section import Section, key
 
-Picked = tuple[tuple[int, ...], tuple[str, str], str | None]
 _SETTINGS = ("rate", "delay", "jitter", "loss", "queue")
 
 
@@ -51,35 +51,6 @@ class MembershipKeys(Section):
     join: fields.Names | None = key("A receiver joins its trees.")
     leave: fields.Names | None = key("A receiver leaves them.")
     flow: fields.Name | None = key("With join or leave: only the flow of this name.")
-
-
-def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
-    """The links that `[a, b]` or a name stands for, for each pair of nodes."""
-    error = scope.report.error
-    if len(names) == 1:
-        named = scope.named_links
-        if (place := named.get(names[0])) is not None:
-            yield (place,), scope.links[place].ends, str(names[0])
-        elif scope.links:
-            fix = hint(names[0], named, "names") if named else "give its two ends, as [a, b]"
-            error(names[0].where, f"no link is named {quote(names[0])}; {fix}")
-        return
-    if len(names) != 2:
-        return
-    left, right = (scope.directory.find([name]) or [] for name in names)
-    if not all(name in scope.directory.roles for name in (*left, *right)) or not scope.links:
-        return
-    far = dict.fromkeys(right)
-    around = (scope.neighbours.get(name, {}) for name in left)
-    between = {tuple(each[name]) for each in around for name in each.keys() & far.keys()}
-    scope.report.spend(limits.NAMES, sum(map(len, between)), names[0].where)
-    if left and right and not between:
-        error(
-            names[0].where,
-            f"no link joins {quote(names[0])} and {quote(names[1])}; name two neighbours",
-        )
-    for places in sorted(between):
-        yield places, scope.links[places[0]].ends, None
 
 
 def _links(shape: Section, verb: str, scope: Scope) -> Iterator[Picked]:
@@ -125,55 +96,24 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
     )
 
 
-def _nodes(
-    shape: Section, verb: str, scope: Scope, fits: Callable[[Role], bool], needs: str
-) -> list[str]:
-    references = getattr(shape, verb)
-    if references == []:
-        scope.report.error(shape.places[verb], f"{verb} names no node; give one")
-    names = scope.directory.find(references or []) or []
-    for name in names:
-        if (role := scope.directory.roles.get(name)) and not fits(role):
-            message = f"{quote(name)} has the role {role}; {verb} takes {needs}"
-            scope.report.error(shape.places[verb], message)
-            break
-    return names
-
-
-def _one_verb(shape: Section, verbs: tuple[str, ...], scope: Scope) -> None:
-    if len(given := [verb for verb in verbs if shape.has(verb)]) > 1:
-        scope.report.error(shape.where, several_verbs(given))
-
-
-def several_verbs(verbs: list[str]) -> str:
-    return f"this event has both {verbs[0]} and {verbs[1]}; write an event for each"
-
-
 def _on_nodes(shape: NodeKeys, scope: Scope) -> tuple[Action, ...]:
-    _one_verb(shape, NodeKeys.spec_keys(), scope)
+    check_one_verb([*filter(shape.has, NodeKeys.spec_keys())], shape, scope.report)
     return (
-        *map(actions.NodeDown, _nodes(shape, "node_down", scope, bool, "")),
-        *map(actions.NodeUp, _nodes(shape, "node_up", scope, bool, "")),
-        *map(actions.Restart, _nodes(shape, "restart", scope, lambda r: r.is_router, "a router")),
+        *map(actions.NodeDown, pick_nodes(shape, "node_down", scope, lambda _: True, "one")),
+        *map(actions.NodeUp, pick_nodes(shape, "node_up", scope, lambda _: True, "one")),
+        *map(actions.Restart, pick_nodes(shape, "restart", scope, is_router, "a router")),
     )
 
 
 def _membership(shape: MembershipKeys, scope: Scope) -> tuple[Action, ...]:
-    _one_verb(shape, ("join", "leave"), scope)
+    check_one_verb([*filter(shape.has, ("join", "leave"))], shape, scope.report)
     _only_with(shape, "flow", ("join", "leave"), scope)
     flow = str(shape.flow) if shape.flow else None
     return tuple(
         kind(name, flow)
         for kind in (actions.Join, actions.Leave)
-        for name in _nodes(shape, kind.verb, scope, lambda role: role is Role.HOST, "a host")
+        for name in pick_nodes(shape, kind.verb, scope, is_host, "a host")
     )
-
-
-def verbs(
-    keys: type[Section], build: Callable[[Any, Scope], tuple[Action, ...]]
-) -> Feature[Any, Any]:
-    """Each action writes itself."""
-    return Feature(Level.EVENT, keys, tuple, build, lambda _: {})
 
 
 FEATURES = (
