@@ -8,7 +8,7 @@ from graftlab.errors import SpecError
 from graftlab.plan import load, plan_experiment
 from graftlab.spec import resolved
 from graftlab.spec.actions import outsiders
-from graftlab.spec.features.steering import Steering, steering_of
+from graftlab.spec.extras.steering import Steering, steering_of
 from tests.support import chain
 
 HOSTS = {"from": "s", "to": "r", "rate": "1Mbit/s"}
