@@ -51,6 +51,7 @@ class Network:
         self.routers = tuple(node.name for node in testbed.nodes if node.role.is_router)
         self.paths = Paths(self.nodes, self.links, self.segments)
         self._addresses = AddressMap(self.nodes.values())
+        self._subnets: dict[str, dict[int, dict[int, Interface]]] = {}
         self._reach: dict[Hop, dict[IPv4Address, tuple[Hop, ...]]] = {}
 
         warnings = [
@@ -118,9 +119,9 @@ class Network:
                     ways = (*self.paths.gateways(node), *self.paths.adjacencies(node))
                     return next((way.hops for way in ways if way.interface is interface), None)
                 return self._on_link(interface).get(route.via or address)
-        for interface in self.nodes[node].interfaces:
-            if interface.addresses and address in interface.addresses[0].network:
-                return self._on_link(interface).get(address)
+        for mask, subnets in self._subnets_of(node).items():
+            if connected := subnets.get(int(address) & mask):
+                return self._on_link(connected).get(address)
         way = self._default_gateway(node)
         if way is None and (target := self._addresses.target(address)) is not None:
             way = self.paths.step(node, target)
@@ -136,6 +137,16 @@ class Network:
         """The crossings from an interface to a node on the same link or LAN, if it is there."""
         paths = self._on_link(interface).values()
         return next((hops for hops in paths if self.segments.receiver(hops[-1]) == host), None)
+
+    def _subnets_of(self, node: str) -> dict[int, dict[int, Interface]]:
+        """Its first interface on each, by mask and network address."""
+        if node not in self._subnets:
+            found = self._subnets[node] = {}
+            for each in (each for each in self.nodes[node].interfaces if each.addresses):
+                subnet = each.addresses[0].network
+                alike = found.setdefault(int(subnet.netmask), {})
+                alike.setdefault(int(subnet.network_address), each)
+        return self._subnets[node]
 
     def _named(self, node: str, name: str) -> Interface:
         return next(each for each in self.nodes[node].interfaces if each.name == name)

@@ -13,6 +13,7 @@ from graftlab.plan.model import Adjacency, LinkPlan, NodePlan
 from graftlab.plan.segments import Segments
 from graftlab.spec import limits
 
+_MANY = 16
 _ADJACENCY_WEIGHT = 6  # it takes the memory of this many distances
 
 
@@ -26,6 +27,7 @@ class Paths:
         self._routers = {name for name, node in nodes.items() if node.spec.role.is_router}
         self._adjacencies: dict[str, tuple[Adjacency, ...]] = {}
         self._edges: dict[str, list[tuple[str, int]]] = {}
+        self._places: dict[str, dict[str | None, list[int]]] = {}
         self._costs: dict[str, dict[str, int]] = {}
         self._budget: Budget | None = None
 
@@ -40,7 +42,7 @@ class Paths:
 
     def forget(self) -> None:
         """Frees what can be worked out again."""
-        for known in (self._adjacencies, self._edges, self._costs):
+        for known in (self._adjacencies, self._edges, self._places, self._costs):
             known.clear()
 
     def adjacencies(self, node: str) -> tuple[Adjacency, ...]:
@@ -71,7 +73,7 @@ class Paths:
     def costs(self, node: str) -> Mapping[str, int]:
         """The cost between `node` and each node that it can reach, the same in both directions."""
         if node not in self._costs:
-            self._costs[node] = self._search(node)[0]
+            self._costs[node] = self._find_costs(node)
             self._charge(len(self._costs[node]))
         return self._costs[node]
 
@@ -82,10 +84,11 @@ class Paths:
     def step(self, node: str, target: str) -> Adjacency | None:
         costs = self.costs(target)
         if node in costs:
-            for way in self.adjacencies(node):
-                peer = way.peer.node
-                passes = peer == target or peer in self._routers
-                if passes and costs.get(peer) == costs[node] - way.cost:
+            places = self._places_of(node)
+            onward = places.get(None, [])
+            for place in sorted(onward + places[target]) if target in places else onward:
+                way = self._adjacencies[node][place]
+                if costs.get(way.peer.node) == costs[node] - way.cost:
                     return way
         return None
 
@@ -100,6 +103,23 @@ class Paths:
     def _charge(self, distances: int) -> None:
         if self._budget:
             self._budget.spend(limits.DISTANCES, distances)
+
+    def _places_of(self, node: str) -> dict[str | None, list[int]]:
+        """Among its adjacencies: of each host, and under None of all routers."""
+        if node not in self._places:
+            found = self._places[node] = {}
+            for place, (peer, _) in enumerate(self._edges_of(node)):
+                found.setdefault(None if peer in self._routers else peer, []).append(place)
+        return self._places[node]
+
+    def _find_costs(self, node: str) -> dict[str, int]:
+        """The many hosts of one router share its search."""
+        match self._edges_of(node):
+            case [(peer, step)] if peer in self._routers and len(self._edges_of(peer)) > _MANY:
+                costs = {node: 0} | {far: cost + step for far, cost in self.costs(peer).items()}
+                costs[node] = 0
+                return costs
+        return self._search(node)[0]
 
     def _edges_of(self, node: str) -> list[tuple[str, int]]:
         if node not in self._edges:
