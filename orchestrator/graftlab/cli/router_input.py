@@ -1,6 +1,7 @@
 """Where `graftlab cli` takes its input from: a terminal, a pipe, or lines of JSON."""
 
 import codecs
+import io
 import os
 import select
 import socket
@@ -10,6 +11,7 @@ from contextlib import suppress
 from graftlab.cli.router_shell import Shell, cell
 from graftlab.cli.terminal import say
 from graftlab.router.agent.client import RouterClient
+from graftlab.spec.encoding import encoding_of
 
 _PAUSE_S = 0.2  # a pipe that is silent for this long has finished its batch
 _CHUNK = 1 << 16
@@ -58,13 +60,18 @@ def _offer_completion(shell: Shell) -> None:
 
 
 def read_pipe(shell: Shell) -> None:
-    decoder = codecs.getincrementaldecoder("utf-8-sig")(errors="replace")
+    """Its first bytes tell the encoding, as a file's do."""
+    decoder: io.IncrementalNewlineDecoder | None = None
     unfinished = ""
     while True:
         if not select.select([sys.stdin], [], [], _PAUSE_S)[0]:
             shell.apply()
         data = os.read(sys.stdin.fileno(), _CHUNK)
-        *lines, unfinished = (unfinished + decoder.decode(data or b"\n")).split("\n")
+        decoder = decoder or io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(encoding_of(data))(errors="replace"), translate=True
+        )
+        text = decoder.decode(data, final=not data).replace("\ufeff", "")
+        *lines, unfinished = (unfinished + text + ("" if data else "\n")).split("\n")
         for line in lines:
             shell.take(line)
             if shell.ended:

@@ -8,6 +8,7 @@ from graftlab.errors import SpecError
 from graftlab.results.text_table import Line, TextTable
 from graftlab.router.agent.client import Json, RouterClient
 from graftlab.router.agent.grammar import split
+from graftlab.spec.encoding import NOT_UTF8, UNREADABLE
 
 _COMMANDS = {
     "show": "show TOPIC prints the router's state",
@@ -40,6 +41,10 @@ class Shell:
         words = split(line)
         lowered = [word.lower() for word in words]
         if not words or lowered in _HABITS:
+            return
+        if any(map(UNREADABLE.search, words)):
+            self._complain(self._number, NOT_UTF8)
+            self.ended, self._waiting = self.source is not None, []
             return
         if lowered[0] not in ("show", "help", "exit", "quit") and not words[-1].endswith("?"):
             self._waiting.append((self._number, " ".join(words)))
