@@ -69,16 +69,16 @@ class Campaign:
             os._exit(0)
 
 
-def _work(name: str, seconds: float, seed: int, corpus: str | None) -> None:
+def _work(name: str, package: str, seconds: float, seed: int, corpus: str | None) -> None:
     guide = import_module("atheris").instrument_imports if corpus else None
-    with guide(include=["graftlab"]) if guide else nullcontext():
+    with guide(include=[f"graftlab.{package}"]) if guide else nullcontext():
         target = import_module("tests.fuzz.targets").TARGETS[name]
     with target.open(SHARED if SHARED.is_dir() else None) as session:
         campaign = Campaign(target, session, seconds)
         campaign.by_coverage(seed, corpus) if corpus else campaign.at_random(seed)
 
 
-def _run(name: str, given: argparse.Namespace) -> tuple[int, ...]:
+def _run(name: str, package: str, given: argparse.Namespace) -> tuple[int, ...]:
     """Inputs, those understood, and faults."""
     with TemporaryDirectory() as scratch:
         argv = [
@@ -88,7 +88,7 @@ def _run(name: str, given: argparse.Namespace) -> tuple[int, ...]:
             f"--seconds={given.seconds}",
             f"--seed={given.seed}",
         ]
-        argv += ["--worker", *(["--blind"] if given.blind else [])]
+        argv += [f"--worker={package}", *(["--blind"] if given.blind else [])]
         environment = os.environ | {"TMPDIR": scratch}
         done = subprocess.run(argv, capture_output=True, text=True, env=environment, cwd=scratch)
     if done.returncode:
@@ -108,13 +108,19 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=7, help="of processor time, for each")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--blind", action="store_true", help="do without atheris")
-    parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--worker", help=argparse.SUPPRESS)
     given = parser.parse_args()
     given.blind = given.blind or find_spec("atheris") is None
     sys.path.insert(0, str(ORCHESTRATOR))
     if given.worker:
         with TemporaryDirectory() as corpus:
-            _work(given.names[0], given.seconds, given.seed, None if given.blind else corpus)
+            _work(
+                given.names[0],
+                given.worker,
+                given.seconds,
+                given.seed,
+                None if given.blind else corpus,
+            )
     targets = import_module("tests.fuzz.targets").TARGETS
     if unknown := set(given.names) - set(targets):
         parser.error(f"there is no target {min(unknown)}; use {', '.join(targets)}")
@@ -124,7 +130,7 @@ def main() -> None:
         if targets[name].needs_root and os.geteuid():
             print(f"{name:16}left out, as it needs root")
             continue
-        inputs, understood, faults = _run(name, given)
+        inputs, understood, faults = _run(name, targets[name].package, given)
         rows.append((inputs, understood, faults))
         print(_row(name, rows[-1]), flush=True)
     totals = tuple(map(sum, zip(*rows, strict=True)))

@@ -28,6 +28,7 @@ class Session:
 @dataclass(frozen=True)
 class Target:
     open: Callable[[Path | None], AbstractContextManager[Session]]  # given the shared data, if any
+    package: str  # the part of graftlab whose coverage guides the damage
     is_text: bool = False
     needs_root: bool = False
 

@@ -217,4 +217,4 @@ def _open(_shared):
         yield Session([each.encode() for each in _shipped()], take)
 
 
-TARGETS = {"plans": _Experiments(_open)}
+TARGETS = {"plans": _Experiments(_open, "plan")}

@@ -244,10 +244,10 @@ def _specs(_shared):
 
 
 TARGETS = {
-    "language": Target(_language, is_text=True),
-    "configuring": Target(_configuring, is_text=True, needs_root=True),
-    "json-interface": Target(_requests, is_text=True, needs_root=True),
-    "units": Target(_units, is_text=True),
-    "importers": Target(partial(_files, _topologies, _import), is_text=True),
-    "specs": Target(partial(_files, _specs, lambda path: bool(load(path))), is_text=True),
+    "language": Target(_language, "router.agent", is_text=True),
+    "configuring": Target(_configuring, "router.agent", is_text=True, needs_root=True),
+    "json-interface": Target(_requests, "router.agent", is_text=True, needs_root=True),
+    "units": Target(_units, "spec.units", is_text=True),
+    "importers": Target(partial(_files, _topologies, _import), "spec.importers", is_text=True),
+    "specs": Target(partial(_files, _specs, lambda path: bool(load(path))), "spec", is_text=True),
 }
