@@ -4,6 +4,7 @@ from graftlab.errors import Location, SpecError
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from graftlab.study.machines.inventory import machines_of, pins_of
+from graftlab.study.machines.prepare import check_file
 from tests.support import graftlab
 
 WHERE = Location("hosts")
@@ -77,3 +78,10 @@ def test_nothing_is_begun_on_bad_input(tmp_path, arguments, said):
     done = graftlab("run", *arguments, "--inventory", "absent", cwd=tmp_path, status=2)
     assert said in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_byte_order_mark_is_not_taken_for_a_machine(tmp_path, encoding):
+    (tmp_path / "hosts.ini").write_text("# no machines\n", encoding=encoding)
+    with pytest.raises(SpecError, match="Ansible cannot read a byte-order mark"):
+        check_file(tmp_path / "hosts.ini")

@@ -1,5 +1,6 @@
 """Has ansible-runner read the inventory, and apply roles/machine to its machines."""
 
+import codecs
 import json
 import os
 import platform
@@ -43,8 +44,7 @@ def prepare(inventory: Path, extras: Collection[str], say: Callable[[str], None]
     `extras` are those of the role's `machine_programs` that only some studies need.
     """
     where = Location(str(inventory))
-    if not inventory.exists():
-        raise SpecError.at(where, "there is no such file; give an Ansible inventory")
+    check_file(inventory)
     if not all(map(find_spec, ("ansible", "ansible_runner"))):
         raise HostError("--inventory needs Ansible: pip install 'graftlab[machines]'")
     events: list[_Event] = []
@@ -72,6 +72,20 @@ def prepare(inventory: Path, extras: Collection[str], say: Callable[[str], None]
     if not found or len(found) < found[0]["count"]:
         raise HostError(f"Ansible did not finish preparing the machines: {last_line(log)}")
     return found
+
+
+def check_file(inventory: Path) -> None:
+    """Ansible would take a mark at the start of an INI file for the name of a machine."""
+    where, start = Location(str(inventory)), b""
+    if not inventory.exists():
+        raise SpecError.at(where, "there is no such file; give an Ansible inventory")
+    if inventory.is_file() and inventory.suffix not in (".yaml", ".yml", ".json"):
+        with suppress(OSError), inventory.open("rb") as file:
+            start = file.read(4)
+    if start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise SpecError.at(
+            where, "Ansible cannot read a byte-order mark; save the file as UTF-8 without one"
+        )
 
 
 def _write_play(folder: Path, extras: Collection[str]) -> None:
