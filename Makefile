@@ -22,10 +22,10 @@ PIP := $(BIN)/pip install -q --disable-pip-version-check
 PIP_HERE := $(PIP) --no-build-isolation -e
 
 .PHONY: help setup experiment images nightly nightly-summary test test-long test-quick lint docs bench bench-delay \
-	bench-capacity bench-compare clean system cluster machines containers vm test-setup
+	bench-capacity bench-compare bench-fidelity chaos soak fuzz clean system cluster machines containers vm test-setup
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
 
 setup: $(NATIVE) ## Install system packages, make .venv and compile the native parts
 
@@ -83,6 +83,17 @@ bench-capacity: setup ## Find the load at which this host's rows stop being ok
 
 bench-compare: setup ## Show that compare ignores noise and catches real changes
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/compare_noise.py $(call given,ARGS)
+
+bench-fidelity: setup ## Count the wrong rows that say ok with the processors hogged
+	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/fidelity.py $(call given,ARGS)
+
+chaos: setup containers ## Kill runs at seeded moments, and look for leftovers
+	@$(NEED) $(FRR)
+	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/chaos.py $(call given,ARGS)
+
+soak: setup ## Run thirty minutes of joins, leaves and failures, and look for leaks
+	@$(NEED) $(FRR)
+	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/soak.py $(call given,ARGS)
 
 clean: ## Remove .venv and the compiled parts, but no results
 	rm -rf $(VENV) $(dir $(NATIVE)) dist
