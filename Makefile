@@ -95,6 +95,9 @@ soak: setup ## Run thirty minutes of joins, leaves and failures, and look for le
 	@$(NEED) $(FRR)
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/soak.py $(call given,ARGS)
 
+fuzz: $(VENV)/.fuzz ## Feed each parser and speaker damaged input; ARGS='--seconds 60 language'
+	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/fuzz.py $(call given,ARGS)
+
 clean: ## Remove .venv and the compiled parts, but no results
 	rm -rf $(VENV) $(dir $(NATIVE)) dist
 
@@ -152,6 +155,10 @@ $(VENV)/.bench: $(VENV)/.installed | $(NATIVE)
 $(VENV)/.dev: $(VENV)/.docker
 	@echo "Installing the test and lint tools into $(VENV)" >&2
 	@$(PIP_HERE) '.[dev]' >&2
+	@touch $@
+
+$(VENV)/.fuzz: $(VENV)/.dev | $(NATIVE)
+	@$(PIP_HERE) '.[fuzz]' >&2 || echo "atheris did not install, so damage will be at random" >&2
 	@touch $@
 
 $(NATIVE): $(wildcard orchestrator/native/*.[ch]) orchestrator/native/build.py | $(VENV)/.installed
