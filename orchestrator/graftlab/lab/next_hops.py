@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 
 from graftlab.plan import Network
 from graftlab.plan.model import Hop
-from graftlab.router.agent.sockets import KernelRoutes
+from graftlab.router.agent.routing_table import KernelRoutes
 from graftlab.router.netns import entered
 
 

@@ -15,6 +15,7 @@ from graftlab.plan.topology import Path, Topology
 from graftlab.plan.trees.bandwidth import Bandwidth
 from graftlab.plan.trees.demand import book, mend
 from graftlab.router.agent.config import Tunnel
+from graftlab.router.protocols.timers import earliest
 
 Json = Mapping[str, Any]
 
@@ -106,7 +107,7 @@ class Nims:
 
     def next_deadline(self) -> float | None:
         times = (self._alarm, self._guard.next_deadline(), *map(Keeper.next_deadline, self._busy))
-        return min((each for each in times if each is not None), default=None)
+        return earliest(times)
 
     def _hear(self, router: str, event: Json, now: float) -> None:
         kind, mirror = event["event"], self._mirrors[router]

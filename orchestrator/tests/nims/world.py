@@ -10,10 +10,11 @@ from graftlab.nims.charter import draw_up
 from graftlab.nims.core import Nims
 from graftlab.nims.management import Management
 from graftlab.plan.engineering import Entrusted
-from graftlab.router.agent import language, views
+from graftlab.router.agent import language
 from graftlab.router.agent.plain import to_plain
-from graftlab.router.agent.router import Router
 from graftlab.router.agent.running import Running
+from graftlab.router.agent.services.rsvp.router import Router
+from graftlab.router.agent.services.rsvp.rows import show
 from graftlab.router.protocols.node import Interface, Node
 from graftlab.spec import actions
 
@@ -266,5 +267,5 @@ class World:
         elif topic == "running-config":
             answer["rows"] = [{"line": line} for line in self.lines(name)]
         elif topic:
-            answer["rows"] = views.show(self.routers[name], topic)
+            answer["rows"] = show(self.routers[name], topic)
         self._tell(name, answer)

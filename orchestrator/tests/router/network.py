@@ -7,9 +7,9 @@ from ipaddress import IPv4Address, IPv4Interface
 from itertools import count
 from random import Random
 
-from graftlab.router.agent import views
 from graftlab.router.agent.language import parse
-from graftlab.router.agent.router import Router
+from graftlab.router.agent.services.rsvp import rows
+from graftlab.router.agent.services.rsvp.router import Router
 from graftlab.router.forwarding.table import Entry
 from graftlab.router.protocols.node import Interface, Node
 from graftlab.router.protocols.rsvp.writing import Packet
@@ -171,7 +171,7 @@ class Network:
         return [(e["at"], e["event"]) for e in events if e["event"].startswith(kinds)]
 
     def show(self, router, topic="lsps"):
-        return views.show(self.routers[router], topic)
+        return rows.show(self.routers[router], topic)
 
     def sent(self, kind, router=None):
         return [s for s in self.log if s.packet.type == kind and router in (None, s.router)]

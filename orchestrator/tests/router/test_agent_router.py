@@ -8,7 +8,7 @@ import pytest
 
 from graftlab.errors import HostError, SpecError
 from graftlab.router.agent.control import GraftStatus
-from graftlab.router.agent.router import Router
+from graftlab.router.agent.services.rsvp.router import Router
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Match
 from graftlab.router.protocols.rsvp import MessageType as Type
 from tests.router.configs import graft, ip_filter, tunnel

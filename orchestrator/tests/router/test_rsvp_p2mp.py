@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graftlab.router.agent.heads import DRAIN_S
+from graftlab.router.agent.services.rsvp.heads import DRAIN_S
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.router.protocols import rsvp
 from graftlab.router.protocols.rsvp import MessageType as Type

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum, auto
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +35,15 @@ class Statement:
     words: Words = field(default=(), compare=False)
 
 
+class Stage(IntEnum):
+    """A router configures and advances its services in this order."""
+
+    TUNNELS = auto()  # which the others may send into
+    STATIC = auto()  # what a user wrote claims its labels before a protocol can
+    PROTOCOL = auto()
+    EXTENSION = auto()  # of a protocol, whose service it needs
+
+
 @dataclass(frozen=True)
 class Dialect:
     """One service's statements. No two dialects may have a kind of the same name.
@@ -51,6 +61,7 @@ class Dialect:
     check: Callable[[Sequence[Statement]], object] | None = None
     # Imports the service only now, as planning and other routers need the syntax alone.
     start: Callable[["Context"], "Service"] | None = None
+    stage: Stage = Stage.PROTOCOL
 
     def own(self, statements: Iterable[Statement]) -> list[Statement]:
         return [each for each in statements if each.kind in self.syntax]

@@ -16,9 +16,9 @@ from graftlab.router.agent.config import (
     RouterConfig,
     Tunnel,
 )
-from graftlab.router.agent.dialects import GRAMMAR, LISTS, SERVICES
+from graftlab.router.agent.dialects import DIALECTS, GRAMMAR, LISTS
 from graftlab.router.agent.grammar import Statement
-from graftlab.router.agent.syntax import SYNTAX
+from graftlab.router.agent.services.rsvp.language import SYNTAX
 from graftlab.router.agent.values import PROTOCOLS, StatementError
 from graftlab.router.forwarding.table import ANYWHERE, MAX_BRANCHES, MAX_FILTERS, Match
 
@@ -92,7 +92,7 @@ def _assemble(
         *_remove_incomplete(drafts, excused),
     ]
     config = _build(drafts, statements)
-    for dialect in SERVICES:
+    for dialect in DIALECTS:
         if dialect.check and (own := dialect.own(config.others)):
             try:
                 dialect.check(own)

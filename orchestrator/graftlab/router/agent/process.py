@@ -8,19 +8,18 @@ from functools import cache
 from time import monotonic
 from typing import BinaryIO
 
-from graftlab.errors import HostError, Location, SpecError
+from graftlab.errors import HostError, SpecError
 from graftlab.router.agent import control, language
 from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.door import Door
-from graftlab.router.agent.grammar import Statement
+from graftlab.router.agent.grammar import NOWHERE, Statement
 from graftlab.router.agent.loop import Loop
 from graftlab.router.agent.station import Station
 from graftlab.router.forwarding.ebpf import Engine
-from graftlab.router.protocols.timers import Timers
+from graftlab.router.protocols.timers import Timers, earliest
 
-_TEARDOWN_S = 0.05  # the longest that a stop waits for its PathTears to arrive
+_TEARDOWN_S = 0.05  # the longest that a stop waits for its goodbyes to arrive
 _LONGEST_WAIT_S = 3600.0  # a peer can set a lifetime longer than poll can wait
-_REQUEST = Location("request")
 
 
 class Agent:
@@ -71,7 +70,7 @@ class Agent:
                 self._start(routers)
             case control.Configure(name, text):
                 if name not in stations:
-                    raise SpecError.at(_REQUEST, f'this agent runs no router "{name}"')
+                    raise SpecError.at(NOWHERE, f'this agent runs no router "{name}"')
                 stations[name].configure(*_parse(name, text), monotonic())
                 self._settle([stations[name]])
                 _check([stations[name]])
@@ -81,11 +80,7 @@ class Agent:
             case control.GetPending():
                 _check(stations.values())
                 return control.Pending(
-                    {
-                        n: down
-                        for n, each in stations.items()
-                        if (down := each.rsvp.router.pending())
-                    },
+                    {n: down for n, each in stations.items() if (down := each.pending())},
                     {n: what for n, each in stations.items() if (what := each.waiting())},
                 )
             case control.Stop():
@@ -99,9 +94,9 @@ class Agent:
         with ExitStack() as undo:
             for setup, _ in configs:
                 if setup.name in self._stations or setup.name in started:
-                    raise SpecError.at(_REQUEST, f'router "{setup.name}" is started twice')
+                    raise SpecError.at(NOWHERE, f'router "{setup.name}" is started twice')
                 if not setup.addresses:
-                    raise SpecError.at(_REQUEST, f'router "{setup.name}" has no address')
+                    raise SpecError.at(NOWHERE, f'router "{setup.name}" has no address')
                 station = started[setup.name] = Station(setup, self._engine, self._sockets)
                 undo.callback(station.opened.close)
                 station.opened.callback(Door(station).close)
@@ -116,27 +111,24 @@ class Agent:
     def _stop(self) -> None:
         stations = self._stations.values()
         for station in stations:
-            for service in station.services.values():
-                service.stop(monotonic())
+            station.stop(monotonic())
         self._settle(stations)
         end = monotonic() + _TEARDOWN_S
-        while (left := end - monotonic()) > 0 and any(
-            each.rsvp.router.rsvp.lsps.states for each in stations
-        ):
+        while (left := end - monotonic()) > 0 and any(each.is_leaving() for each in stations):
             self._run_routers(wait_s=left)
 
     def _time_to_spare(self) -> float:
-        deadlines = (self._deadlines.next_deadline(), self._retries.next_deadline())
-        waits = [deadline - monotonic() for deadline in deadlines if deadline is not None]
-        return max(0, min([*waits, _LONGEST_WAIT_S]))
+        deadline = earliest((self._deadlines.next_deadline(), self._retries.next_deadline()))
+        wait_s = _LONGEST_WAIT_S if deadline is None else deadline - monotonic()
+        return max(0, min(wait_s, _LONGEST_WAIT_S))
 
     def _run_routers(self, wait_s: float) -> None:
         """One batch: each router with packets waiting or a timer due is settled once."""
         busy = self._sockets.run(wait_s)
         now = monotonic()
-        if not busy:  # only now can a missing Resv not be waiting in one of our own sockets
+        if not busy:  # only now can a missing answer not be waiting in one of our own sockets
             while due := self._retries.pop_due(now):
-                due.rsvp.router.rsvp.lsps.retry(now)
+                due.retry(now)
                 busy.append(due)
         while due := self._deadlines.pop_due(now):
             busy.append(due)
@@ -146,7 +138,7 @@ class Agent:
         for station in stations:
             station.settle(monotonic())
             self._deadlines.set(station, station.next_deadline())
-            self._retries.set(station, station.rsvp.router.rsvp.lsps.next_retry())
+            self._retries.set(station, station.next_retry())
 
 
 def _parse(name: str, text: str) -> tuple[list[Statement], RouterConfig]:

@@ -1,11 +1,11 @@
-"""The kernel's whole routing table, read again whenever it changes."""
+"""Asks the kernel for its routes: one at a time, or all of them whenever they change."""
 
 import socket
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from ipaddress import ip_address, ip_network
+from ipaddress import IPv4Address, ip_address, ip_network
+from typing import NamedTuple
 
 from graftlab.router import netlink
 from graftlab.router.protocols.prefixes import Address, Prefix
@@ -24,12 +24,35 @@ _NEXT_HOP = struct.Struct("=H2xI")  # length, interface index
 _U32 = struct.Struct("=I")
 
 
-@dataclass(frozen=True)
-class KernelRoute:
+class KernelRoute(NamedTuple):
     prefix: Prefix
-    index: int
+    ifindex: int
     gateway: Address | None
     metric: int
+
+
+class KernelRoutes:
+    """The namespace's routing table, whoever fills it."""
+
+    def __init__(self) -> None:
+        self._netlink = netlink.Netlink()
+
+    def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
+        """The next hop and its interface's index, or None without a unicast route."""
+        body = _ROUTE.pack(socket.AF_INET, 32, 0, 0, 0)
+        body += netlink.attribute(_RTA_DST, address.packed)
+        try:
+            (answer,) = self._netlink.ask(_RTM_GETROUTE, body)
+        except OSError:
+            return None
+        if _ROUTE.unpack_from(answer)[4] != _RTN_UNICAST:
+            return None
+        found = netlink.attributes(answer[_ROUTE.size :])
+        next_hop = IPv4Address(found.get(_RTA_GATEWAY, address.packed))
+        return next_hop, struct.unpack("=I", found[_RTA_OIF])[0]
+
+    def close(self) -> None:
+        self._netlink.close()
 
 
 class RoutingTable:

@@ -74,6 +74,12 @@ class Service:
     def next_deadline(self) -> float | None:
         return None
 
+    def retry(self, now: float) -> None:
+        """Repeats what has had no answer. Called only while no router has anything to read."""
+
+    def next_retry(self) -> float | None:
+        return None
+
     def waiting(self) -> Sequence[str]:
         """What must happen before traffic starts, each as the end of "NODE waits for ..."."""
         return ()
@@ -87,5 +93,9 @@ class Service:
 
     def stop(self, now: float) -> None:
         """The lab is ending: says goodbye, if the protocol does."""
+
+    def is_leaving(self) -> bool:
+        """After `stop`: whether it still holds state that its neighbours' goodbyes will end."""
+        return False
 
     def close(self) -> None: ...

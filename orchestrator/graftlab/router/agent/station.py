@@ -9,19 +9,20 @@ from graftlab.router import netns
 from graftlab.router.agent import language
 from graftlab.router.agent.carrier import CarrierWatch
 from graftlab.router.agent.config import RouterConfig
-from graftlab.router.agent.control import RouterSetup, RouterStatus
-from graftlab.router.agent.dialects import SERVICES
+from graftlab.router.agent.control import RouterSetup, RouterStatus, TunnelStatus
+from graftlab.router.agent.dialects import DIALECTS
 from graftlab.router.agent.grammar import Statement
 from graftlab.router.agent.loop import Loop
-from graftlab.router.agent.rsvp_service import RsvpService
+from graftlab.router.agent.routing_table import KernelRoutes
 from graftlab.router.agent.running import Running
 from graftlab.router.agent.service import Context, Readable, Row, Service
-from graftlab.router.agent.sockets import KernelRoutes
+from graftlab.router.agent.services.rsvp.service import RsvpService
 from graftlab.router.forwarding.ebpf import Engine, Forwarder
 from graftlab.router.forwarding.kernel import LABELS, KernelForwarder
 from graftlab.router.forwarding.table import Port, Table
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.node import Interface, Node
+from graftlab.router.protocols.timers import earliest
 
 _NEIGHBOUR_S = 0.05  # between looks for a next hop's MAC address that is not known yet
 
@@ -75,7 +76,7 @@ class Station:
             {link.index: states.get(link.index, False) for link in links},
             services=self.services,
         )
-        self.rsvp = self.services["rsvp"] = RsvpService(self.context)
+        self._rsvp = self.services["rsvp"] = RsvpService(self.context)
         opened.callback(self._close_services)
 
     def entered(self) -> AbstractContextManager[None]:
@@ -105,7 +106,7 @@ class Station:
 
     def settle(self, now: float) -> None:
         services = self.services.values()
-        for service in services:  # RSVP is first, as the others may use its tunnels
+        for service in services:
             service.advance(now)
         shares = [service.table for service in services]
         try:
@@ -125,33 +126,43 @@ class Station:
 
     def next_deadline(self) -> float | None:
         deadlines = (self._ask_again, *(each.next_deadline() for each in self.services.values()))
-        return min((each for each in deadlines if each is not None), default=None)
+        return earliest(deadlines)
+
+    def retry(self, now: float) -> None:
+        for service in self.services.values():
+            service.retry(now)
+
+    def next_retry(self) -> float | None:
+        return earliest(each.next_retry() for each in self.services.values())
+
+    def stop(self, now: float) -> None:
+        for service in self.services.values():
+            service.stop(now)
+
+    def is_leaving(self) -> bool:
+        return any(each.is_leaving() for each in self.services.values())
+
+    def pending(self) -> tuple[TunnelStatus, ...]:
+        return self._rsvp.router.pending()
 
     def waiting(self) -> tuple[str, ...]:
         return tuple(each for service in self.services.values() for each in service.waiting())
 
     def status(self) -> RouterStatus:
-        router = self.rsvp.router
+        router = self._rsvp.router
         return RouterStatus(
             router.tunnels(),
             router.grafts(),
             self.table,
             self.forwarder.counters(),
-            self.rsvp.messages(),
+            self._rsvp.messages(),
             {name: service.status() for name, service in self.services.items()},
         )
 
     def _apply(self, config: RouterConfig, now: float) -> None:
         done = []
         try:
-            for dialect in SERVICES:
-                if (
-                    dialect.start
-                    and dialect.name not in self.services
-                    and dialect.own(config.others)
-                ):
-                    self.services[dialect.name] = dialect.start(self.context)
-                    self._order_services()
+            self._start_services(config)
             for service in self.services.values():
                 service.configure(config, now)
                 done.append(service)
@@ -163,10 +174,15 @@ class Station:
             raise
         self._config = config
 
-    def _order_services(self) -> None:
-        for dialect in SERVICES:
-            if dialect.name in self.services:
-                self.services[dialect.name] = self.services.pop(dialect.name)
+    def _start_services(self, config: RouterConfig) -> None:
+        """Adds those that the configuration is the first to speak of, each in its stage."""
+        services = self.services
+        for place, dialect in enumerate(DIALECTS):
+            if dialect.start and dialect.name not in services and dialect.own(config.others):
+                services[dialect.name] = dialect.start(self.context)
+                for later in DIALECTS[place + 1 :]:
+                    if later.name in services:
+                        services[later.name] = services.pop(later.name)
 
     def _hear_links(self, now: float) -> None:
         try:

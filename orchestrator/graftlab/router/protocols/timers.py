@@ -1,11 +1,16 @@
 """Named deadlines in a heap, on whatever clock the caller keeps."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from heapq import heapify, heappop, heappush
 from itertools import count
 from typing import Generic, TypeVar
 
 Name = TypeVar("Name", bound=Hashable)
+
+
+def earliest(deadlines: Iterable[float | None]) -> float | None:
+    """None stands for no deadline."""
+    return min([each for each in deadlines if each is not None], default=None)
 
 
 class Timers(Generic[Name]):

@@ -1,5 +1,6 @@
-"""The protocols that a router runs beside RSVP, each connected to the kernel.
+"""The protocols that a router runs, each connected to the kernel.
 
-A package here has a module `language` that offers a `DIALECT`. Its service is started on a router
-when the configuration first has one of its statements: see agent/service.py.
+A package here has a module `language` that offers a `DIALECT`, and a module `service`: see
+agent/service.py. RSVP's is always running, as an LSP may pass a router that has no statement.
+Any other is started when the configuration first has one of its statements.
 """

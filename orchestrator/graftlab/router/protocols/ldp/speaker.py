@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from graftlab.router.protocols.labels import LabelSpace
-from graftlab.router.protocols.ldp import distribution, reading, tlvs, writing
+from graftlab.router.protocols.ldp import handlers, reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message, MessageType, Pdu, decode, type_name
 from graftlab.router.protocols.ldp.discovery import Channel, Discovery, Origin
 from graftlab.router.protocols.ldp.extension import Extension
@@ -15,6 +15,7 @@ from graftlab.router.protocols.ldp.sessions import Output, Sessions
 from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.prefixes import Address, Route
+from graftlab.router.protocols.timers import earliest
 
 _KNOWN = frozenset(MessageType)
 _ADDRESS_NEWS = (MessageType.Address, MessageType.AddressWithdraw)
@@ -101,7 +102,7 @@ class Speaker:
 
     def next_deadline(self) -> float | None:
         found = (*self.discovery.deadlines(), *self.sessions.deadlines(), self.lsps.next_deadline())
-        return min((each for each in found if each is not None), default=None)
+        return earliest(found)
 
     def take_hellos(self) -> list[tuple[Channel, bytes]]:
         """Send these before `take_output`'s, so that a peer knows who is connecting."""
@@ -154,7 +155,7 @@ class Speaker:
         session.follow(message)
         if session.state is State.OPERATIONAL and session.peer not in self.lsps.peers:
             self._on_start(session, now)
-        if handler := distribution.HANDLERS.get(message.type):
+        if handler := handlers.BY_TYPE.get(message.type):
             handler(self.lsps, session, message, now)
         for extension in self._extensions if message.type in _ADDRESS_NEWS else ():
             extension.addresses_changed(session.peer, now)

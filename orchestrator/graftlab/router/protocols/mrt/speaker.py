@@ -25,7 +25,7 @@ from graftlab.router.protocols.mrt.messages import (
 from graftlab.router.protocols.mrt.trees import Change, Group, Surroundings, Timer, Tree
 from graftlab.router.protocols.node import Neighbour, Node
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.timers import Timers
+from graftlab.router.protocols.timers import Timers, earliest
 
 
 class Speaker:
@@ -129,7 +129,7 @@ class Speaker:
     def next_deadline(self) -> float | None:
         timers = (self._timers, self._redials, self.circuits.channels.timers)
         deadlines = (each.next_deadline() for each in timers)
-        return min((each for each in deadlines if each is not None), default=None)
+        return earliest(deadlines)
 
     def take_packets(self) -> list[Packet]:
         packets = self._outbox.copy()

@@ -28,7 +28,7 @@ from graftlab.router.protocols.rsvp.state import (
     Trouble,
 )
 from graftlab.router.protocols.rsvp.store import Store
-from graftlab.router.protocols.timers import Timers
+from graftlab.router.protocols.timers import Timers, earliest
 
 K = 3  # RFC 2205 §3.7
 _PAYLOADS = (LabelRequest.IPV4, LabelRequest.IPV6, LabelRequest.MPLS)
@@ -94,7 +94,7 @@ class Lsps:
     def next_deadline(self) -> float | None:
         timers = (self.lifetimes, self._outbox.path_timers, self._outbox.resv_timers)
         deadlines = (each.next_deadline() for each in timers)
-        return min((each for each in deadlines if each is not None), default=None)
+        return earliest(deadlines)
 
     def retry(self, now: float) -> None:
         """Repeats each Path whose Resv is overdue.

@@ -19,6 +19,7 @@ from graftlab.router.protocols.rsvp.neighbours import ALL_NODES, Change, Neighbo
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal
 from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.timers import earliest
 
 # A message that we send may join objects from two that we received, and must fit an IP packet.
 MAX_RECEIVED = 32_000
@@ -77,7 +78,7 @@ class Speaker:
     def next_deadline(self) -> float | None:
         """Retries are apart: see `Lsps.retry`."""
         deadlines = (self.neighbours.next_deadline(), self.lsps.next_deadline())
-        return min((each for each in deadlines if each is not None), default=None)
+        return earliest(deadlines)
 
     def _handle(
         self,

@@ -1,6 +1,5 @@
 """How packets get to DFP: a tun device for those that it forwards, and a tap for IS-IS's."""
 
-import ctypes
 import fcntl
 import os
 import socket
@@ -9,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from graftlab.errors import HostError
+from graftlab.router.agent import sockets
 from graftlab.router.protocols.dfp import codec
 from graftlab.router.protocols.dfp.lsp import LLC, LSP_TYPE
 
@@ -17,16 +17,7 @@ ETHERNET_BYTES = 14
 _TUN = "/dev/net/tun"
 _TUNSETIFF, _BARE_TUN = 0x400454CA, 0x1001
 _SIOCSIFFLAGS, _SIOCSIFMTU, _SIOCSIFTXQLEN = 0x8914, 0x8922, 0x8943
-_ETH_P_ALL = 3
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
-_BUFFER_BYTES = 16 << 20  # a limit, not an allocation
 _QUEUE = 20_000  # packets: enough to ride out a stall of the agent
-_LONGEST = 0xFFFF
-_BATCH = 256
-
-# Classic BPF: operation, jumps if true and if false, operand.
-_INSTRUCTION = struct.Struct("=HBBI")
-_LOAD_HALF, _LOAD_BYTE, _IF_EQUAL, _IF_GREATER, _RETURN = 0x28, 0x30, 0x15, 0x25, 0x06
 
 
 class Tun:
@@ -41,7 +32,11 @@ class Tun:
             raise HostError(f"DFP needs {_TUN}: {error.strerror}; try `modprobe tun`") from None
         fcntl.ioctl(self._descriptor, _TUNSETIFF, self._request(_BARE_TUN))
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
-            settings = {_SIOCSIFMTU: _LONGEST, _SIOCSIFTXQLEN: _QUEUE, _SIOCSIFFLAGS: 1}
+            settings = {
+                _SIOCSIFMTU: sockets.LONGEST_PACKET,
+                _SIOCSIFTXQLEN: _QUEUE,
+                _SIOCSIFFLAGS: 1,
+            }
             for command, value in settings.items():
                 fcntl.ioctl(control, command, self._request(value))
         self.index = socket.if_nametoindex(self.name)
@@ -51,8 +46,8 @@ class Tun:
 
     def receive(self) -> Iterator[bytes]:
         with suppress(BlockingIOError):
-            for _ in range(_BATCH):
-                yield os.read(self._descriptor, _LONGEST)
+            for _ in range(sockets.BATCH):
+                yield os.read(self._descriptor, sockets.LONGEST_PACKET)
 
     def send(self, packet: bytes) -> None:
         """The kernel routes it a second time, but the router is to take only one off its TTL."""
@@ -67,8 +62,8 @@ class Tun:
 
 def open_lsp_tap() -> socket.socket:
     """Hears the LSPs that the router receives, and those that it sends."""
-    tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
-    tap.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(sockets.ETH_P_ALL))
+    sockets.enlarge_buffers(tap)
     keep_control(tap, with_dfp=False)
     return tap
 
@@ -76,26 +71,24 @@ def open_lsp_tap() -> socket.socket:
 def keep_control(tap: socket.socket, *, with_dfp: bool) -> None:
     """From now on it takes only LSPs, and perhaps DFP's notifications and acknowledgements."""
     program = (
-        (_LOAD_HALF, 0, 0, 12),
-        (_IF_EQUAL, 0, 2, 0x0800),
-        (_LOAD_BYTE, 0, 0, ETHERNET_BYTES + 9),
-        (_IF_EQUAL, 3 if with_dfp else 4, 4, codec.PROTOCOL),
-        (_IF_GREATER, 3, 0, 1500),  # a type, where IS-IS's frames have a length
-        (_LOAD_BYTE, 0, 0, ETHERNET_BYTES + len(LLC) + 4),
-        (_IF_EQUAL, 0, 1, LSP_TYPE),
-        (_RETURN, 0, 0, _LONGEST),
-        (_RETURN, 0, 0, 0),
+        (sockets.LOAD_HALF, 0, 0, 12),
+        (sockets.IF_EQUAL, 0, 2, sockets.ETH_P_IP),
+        (sockets.LOAD_BYTE, 0, 0, ETHERNET_BYTES + 9),
+        (sockets.IF_EQUAL, 3 if with_dfp else 4, 4, codec.PROTOCOL),
+        (sockets.IF_GREATER, 3, 0, 1500),  # a type, where IS-IS's frames have a length
+        (sockets.LOAD_BYTE, 0, 0, ETHERNET_BYTES + len(LLC) + 4),
+        (sockets.IF_EQUAL, 0, 1, LSP_TYPE),
+        (sockets.RETURN, 0, 0, sockets.LONGEST_PACKET),
+        (sockets.RETURN, 0, 0, 0),
     )
-    code = ctypes.create_string_buffer(b"".join(_INSTRUCTION.pack(*each) for each in program))
-    given = struct.pack("HP", len(program), ctypes.addressof(code))
-    tap.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, given)
+    sockets.attach_filter(tap, program)
 
 
 def frames(tap: socket.socket) -> Iterator[bytes]:
     """All that are waiting."""
     with suppress(BlockingIOError):
         while True:
-            yield tap.recv(_LONGEST, socket.MSG_DONTWAIT)
+            yield tap.recv(sockets.LONGEST_PACKET, socket.MSG_DONTWAIT)
 
 
 def isis_pdu(frame: bytes) -> bytes | None:

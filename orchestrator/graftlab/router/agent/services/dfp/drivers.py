@@ -11,6 +11,7 @@ from graftlab.router.agent.services.dfp import devices
 from graftlab.router.agent.services.dfp.language import Settings
 from graftlab.router.agent.services.dfp.ports import Ports, Visitor
 from graftlab.router.agent.services.dfp.routes import Routes
+from graftlab.router.agent.sockets import ETH_P_802_2
 from graftlab.router.protocols.dfp import MARKERS, codec, lsp
 from graftlab.router.protocols.dfp.area import system_of
 from graftlab.router.protocols.dfp.registry import Registry
@@ -19,7 +20,6 @@ from graftlab.router.protocols.dfp.rules import REPORTING, State
 from graftlab.router.protocols.peer import PeerError
 
 _ALL_ISS = bytes.fromhex("09002b000005")
-_ETH_P_802_2 = 4
 
 
 class IsisDriver:
@@ -118,7 +118,7 @@ class DfpDriver:
         mac = next(each.mac for each in context.setup.interfaces if each.name == circuit)
         header = _ALL_ISS + bytes.fromhex(mac.replace(":", "")) + len(pdu).to_bytes(2)
         with suppress(OSError):  # the link is down, and FRR will fetch them when it is back
-            self._tap.sendto(header + pdu, (circuit, _ETH_P_802_2))
+            self._tap.sendto(header + pdu, (circuit, ETH_P_802_2))
 
     def _hear_lsps(self, now: float) -> None:
         for pdu in filter(None, map(devices.isis_pdu, devices.frames(self._tap))):

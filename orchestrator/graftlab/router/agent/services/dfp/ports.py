@@ -12,9 +12,9 @@ from typing import Protocol
 
 from graftlab.router.agent.carrier import CarrierWatch
 from graftlab.router.agent.service import Context
+from graftlab.router.agent.sockets import ETH_P_ARP, ETH_P_IP
 from graftlab.router.protocols.timers import Timers
 
-_ETH_P_IP, _ETH_P_ARP = 0x0800, 0x0806
 _SIOCGIFHWADDR = 0x8927
 _BROADCAST = b"\xff" * 6
 _ARP = struct.Struct("!6sH6s4s6x4s")  # formats, operation, sender's MAC and address, target's
@@ -64,7 +64,7 @@ class Ports:
         self._timers: Timers[_Port] = Timers()
         self._carrier = stack.enter_context(closing(CarrierWatch()))
         self._socket = stack.enter_context(
-            socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ETH_P_ARP))
+            socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ARP))
         )
         self._socket.setblocking(False)
         self._ports = {name: self._port(name) for name in names}
@@ -96,7 +96,7 @@ class Ports:
                 for host in hosts:
                     # A probe (RFC 5227) has no sender's address, so it leaves no trace in the host.
                     probe = _ARP.pack(_FORMATS, _REQUEST, port.mac, bytes(4), host.packed)
-                    self._socket.sendto(probe, (port.name, _ETH_P_ARP, 0, 0, _BROADCAST))
+                    self._socket.sendto(probe, (port.name, ETH_P_ARP, 0, 0, _BROADCAST))
             self._timers.set(port, now + pause_s)
 
     def next_deadline(self) -> float | None:
@@ -105,7 +105,7 @@ class Ports:
     def deliver(self, host: IPv4Address, packet: bytes) -> None:
         """Raises OSError if the port refuses it."""
         visitor = self.visitors[host]
-        self._socket.sendto(packet, (visitor.port, _ETH_P_IP, 0, 0, visitor.mac))
+        self._socket.sendto(packet, (visitor.port, ETH_P_IP, 0, 0, visitor.mac))
 
     def _port(self, name: str) -> _Port:
         mac = fcntl.ioctl(self._socket, _SIOCGIFHWADDR, name.encode().ljust(40, b"\0"))[18:24]

@@ -12,6 +12,7 @@ from graftlab.router.agent.services.dfp.drivers import DfpDriver, IsisDriver
 from graftlab.router.agent.services.dfp.language import DIALECT, Settings, settings_of
 from graftlab.router.agent.services.dfp.ports import Ports
 from graftlab.router.agent.services.dfp.routes import Routes
+from graftlab.router.protocols.timers import earliest
 
 
 class MobilityService(Service):
@@ -43,7 +44,7 @@ class MobilityService(Service):
 
     def next_deadline(self) -> float | None:
         deadlines = (part.next_deadline() for part in self._parts or ())
-        return min((each for each in deadlines if each is not None), default=None)
+        return earliest(deadlines)
 
     def waiting(self) -> Sequence[str]:
         ports = self._parts[0].unanswered() if self._parts else ()

@@ -26,7 +26,7 @@ def fecs(
     """Each with its next hop, or None at its egress. `live` names the interfaces with a carrier."""
     found: dict[Prefix, Route | None] = {}
     for each in routes:
-        prefix, usable = each.prefix, each.index in live or each.index == LOOPBACK_INDEX
+        prefix, usable = each.prefix, each.ifindex in live or each.ifindex == LOOPBACK_INDEX
         if usable and prefix not in found and _is_fec(config, prefix):
             found[prefix] = _next_hop(config, each, live, tunnels)
     return found
@@ -44,23 +44,25 @@ def _next_hop(
     gateway, prefix = route.gateway, route.prefix
     if gateway is None or (prefix.num_addresses == 1 and gateway in prefix):
         return None
-    inside = route.index in config.settings.interfaces  # RFC 5036 §2.6.1.2: or the LSP ends here
+    inside = route.ifindex in config.settings.interfaces  # RFC 5036 §2.6.1.2: or the LSP ends here
     for use in config.tunnels:
         name = tunnel_name(use.number)
         if prefix.overlaps(use.prefix) and (name in tunnels or not inside):
             return Route(name, _TUNNEL_INDEX, use.tail)
-    return Route(live[route.index], route.index, gateway) if inside else None
+    return Route(live[route.ifindex], route.ifindex, gateway) if inside else None
 
 
 def exemptions(
     config: LdpConfig, routes: Sequence[KernelRoute], live: Mapping[int, str]
 ) -> Iterator[tuple[Match, Entry]]:
     """Filters that send packets to their next hop as they are, before a FEC can take them."""
-    best = {each.prefix: each for each in reversed(routes) if config.exempt and each.index in live}
+    best = {
+        each.prefix: each for each in reversed(routes) if config.exempt and each.ifindex in live
+    }
     for match in config.exempt:
         prefix = longest_match(best, match.destination)
         if prefix and (gateway := best[prefix].gateway):
-            yield match, Entry((Branch(live[best[prefix].index], gateway, None),))
+            yield match, Entry((Branch(live[best[prefix].ifindex], gateway, None),))
 
 
 def table(

@@ -17,6 +17,7 @@ from graftlab.router.protocols.mrt import codec
 from graftlab.router.protocols.mrt.igmp import Querier
 from graftlab.router.protocols.mrt.speaker import Speaker
 from graftlab.router.protocols.mrt.states import Member
+from graftlab.router.protocols.timers import earliest
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class MrtService(Service):
 
     def next_deadline(self) -> float | None:
         deadlines = (each.next_deadline() for each in self._protocols())
-        return min((each for each in deadlines if each is not None), default=None)
+        return earliest(deadlines)
 
     def waiting(self) -> Sequence[str]:
         speaker = self._speaker

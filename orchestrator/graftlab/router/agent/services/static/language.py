@@ -4,7 +4,7 @@ import re
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import TYPE_CHECKING
 
-from graftlab.router.agent.grammar import Dialect
+from graftlab.router.agent.grammar import Dialect, Stage
 from graftlab.router.agent.services.static import model
 from graftlab.router.agent.values import StatementError
 from graftlab.router.forwarding.table import MAX_STACK
@@ -94,4 +94,5 @@ DIALECT = Dialect(
     topics={"label-ranges": "the ranges of labels that are set aside, and for whom"},
     check=model.read,
     start=_start,
+    stage=Stage.STATIC,
 )

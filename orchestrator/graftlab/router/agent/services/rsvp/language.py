@@ -2,7 +2,7 @@
 
 import re
 
-from graftlab.router.agent.grammar import Dialect
+from graftlab.router.agent.grammar import Dialect, Stage
 from graftlab.router.agent.values import StatementError, integer
 
 MAX_BANDWIDTH_BPS = 10**13
@@ -96,4 +96,5 @@ DIALECT = Dialect(
         "grafts": "each graft, with its incoming LSP and its branches",
         "filters": "each filter, with the tunnel that it feeds",
     },
+    stage=Stage.TUNNELS,
 )

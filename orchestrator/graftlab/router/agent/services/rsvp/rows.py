@@ -1,9 +1,9 @@
-"""The rows of the `show` topics that concern RSVP."""
+"""What `show` says of RSVP."""
 
 from collections.abc import Callable, Iterator
 
-from graftlab.router.agent.router import Router
 from graftlab.router.agent.service import Row
+from graftlab.router.agent.services.rsvp.router import Router
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.router.protocols.rsvp import intserv
 from graftlab.router.protocols.rsvp.protection import recorded_routers

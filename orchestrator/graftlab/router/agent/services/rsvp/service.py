@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from graftlab.errors import SpecError
-from graftlab.router.agent import views
 from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import MessageCounts, ServiceStatus
-from graftlab.router.agent.router import Router
 from graftlab.router.agent.service import Context, Row, Service
-from graftlab.router.agent.sockets import RsvpSocket
+from graftlab.router.agent.services.rsvp import rows
+from graftlab.router.agent.services.rsvp.router import Router
+from graftlab.router.agent.services.rsvp.sockets import RsvpSocket
 from graftlab.router.forwarding.table import Table
 
 
@@ -57,6 +57,12 @@ class RsvpService(Service):
     def next_deadline(self) -> float | None:
         return self.router.rsvp.next_deadline()
 
+    def retry(self, now: float) -> None:
+        self.router.retry(now)
+
+    def next_retry(self) -> float | None:
+        return self.router.rsvp.lsps.next_retry()
+
     def status(self) -> ServiceStatus:
         rsvp = self.router.rsvp
         return ServiceStatus(len(rsvp.lsps.states), rsvp.outbox.sent, rsvp.received, rsvp.malformed)
@@ -66,10 +72,13 @@ class RsvpService(Service):
         return MessageCounts(rsvp.outbox.sent, rsvp.received, rsvp.malformed, self._socket.unsent)
 
     def show(self, topic: str) -> Sequence[Row]:
-        return views.show(self.router, topic)
+        return rows.show(self.router, topic)
 
     def stop(self, now: float) -> None:
         self.router.stop(now)
+
+    def is_leaving(self) -> bool:
+        return bool(self.router.rsvp.lsps.states)
 
     def close(self) -> None:
         self._context.sockets.unwatch(self._socket)

@@ -4,18 +4,17 @@ import socket
 import struct
 from collections.abc import Iterator
 
+from graftlab.router.agent.sockets import CS6, ROUTER_ALERT
 from graftlab.router.protocols.checksum import checksum
 from graftlab.router.protocols.rsvp.writing import Packet
 
 _HEADER = struct.Struct("!BBHHHBB2xII")
-_ROUTER_ALERT = bytes([0x94, 4, 0, 0])  # RFC 2113; its type says to copy it into each fragment
-_CS6 = 0xC0  # the class of network control traffic
 _MORE_FRAGMENTS = 0x2000
 
 
 def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
     """The IP packets that carry a message: one, unless it is too long for the link."""
-    options = _ROUTER_ALERT if packet.router_alert else b""
+    options = ROUTER_ALERT if packet.router_alert else b""
     header_size = _HEADER.size + len(options)
     room = mtu - header_size
     step = room if len(packet.payload) <= room else room // 8 * 8
@@ -24,7 +23,7 @@ def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
         more = _MORE_FRAGMENTS if offset + step < len(packet.payload) else 0
         header = _HEADER.pack(
             0x40 | header_size // 4,
-            _CS6,
+            CS6,
             header_size + len(piece),
             identification,
             more | offset // 8,
@@ -41,11 +40,6 @@ def label_stack(packet: Packet) -> bytes:
     """RFC 3032 §2.1, in the class of network control."""
     last = len(packet.labels) - 1
     return b"".join(
-        (label << 12 | _CS6 >> 5 << 9 | (depth == last) << 8 | packet.ttl).to_bytes(4)
+        (label << 12 | CS6 >> 5 << 9 | (depth == last) << 8 | packet.ttl).to_bytes(4)
         for depth, label in enumerate(packet.labels)
     )
-
-
-def payload(datagram: bytes) -> bytes:
-    """What follows the header of an IP packet that the kernel has checked and reassembled."""
-    return datagram[(datagram[0] & 0x0F) * 4 :]

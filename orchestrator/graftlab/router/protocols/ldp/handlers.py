@@ -107,7 +107,7 @@ def _on_notification(lsps: Lsps, session: Session, message: Message, now: float)
                     lsps.exhausted.add(peer)
 
 
-HANDLERS: dict[int, Callable[[Lsps, Session, Message, float], None]] = {
+BY_TYPE: dict[int, Callable[[Lsps, Session, Message, float], None]] = {
     MessageType.Notification: _on_notification,
     MessageType.Address: _on_address,
     MessageType.AddressWithdraw: _on_address,

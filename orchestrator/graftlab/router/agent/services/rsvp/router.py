@@ -7,9 +7,9 @@ from random import Random
 from graftlab.router.agent.addresses import check_addresses
 from graftlab.router.agent.config import RouterConfig, Tunnel
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
-from graftlab.router.agent.heads import Head
 from graftlab.router.agent.service import Row
-from graftlab.router.agent.tables import Wiring, merged, switch
+from graftlab.router.agent.services.rsvp.heads import Head
+from graftlab.router.agent.services.rsvp.tables import Wiring, merged, switch
 from graftlab.router.forwarding.table import Entry, Table
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import Node
@@ -18,6 +18,7 @@ from graftlab.router.protocols.rsvp.protection import as_bypass
 from graftlab.router.protocols.rsvp.speaker import Speaker
 from graftlab.router.protocols.rsvp.state import Bypass
 from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.protocols.timers import earliest
 
 
 class Router:
@@ -112,7 +113,7 @@ class Router:
     def next_deadline(self) -> float | None:
         """When to call `retry` and `settle`, at the latest."""
         deadlines = (self.rsvp.next_deadline(), self.rsvp.lsps.next_retry())
-        return min((each for each in deadlines if each is not None), default=None)
+        return earliest(deadlines)
 
     def take_events(self) -> list[Row]:
         """For the JSON interface: what has happened to the tunnels and the neighbours."""
