@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import cache
 
 from graftlab.lab.sandbox import find_tool
-from graftlab.router.forwarding.kernel import AF_MPLS
 from graftlab.router.netns import entered_new
+from graftlab.router.rtm import AF_MPLS
 
 
 @cache

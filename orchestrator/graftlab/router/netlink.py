@@ -1,5 +1,6 @@
 """Internal: requests to the kernel's routing netlink, in the namespace where it was opened."""
 
+import errno
 import os
 import socket
 import struct
@@ -8,7 +9,8 @@ from itertools import islice
 from typing import NamedTuple
 
 # Linux's numbers, which the socket module lacks.
-ACKNOWLEDGE, REPLACE, CREATE, DUMP = 0x4, 0x100, 0x400, 0x300
+ACKNOWLEDGE, REPLACE, EXCLUSIVE, CREATE, DUMP = 0x4, 0x100, 0x200, 0x400, 0x300
+U32 = struct.Struct("=I")
 _REQUEST, _MULTIPART = 1, 2
 _ERROR, _DONE = 2, 3
 _KIND_BITS = 0x3FFF
@@ -34,6 +36,10 @@ def _aligned(length: int) -> int:
 def attribute(kind: int, value: bytes) -> bytes:
     padded = value.ljust(_aligned(len(value)), b"\0")
     return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), kind) + padded
+
+
+def u32_attribute(kind: int, value: int) -> bytes:
+    return attribute(kind, U32.pack(value))
 
 
 def attributes(data: bytes) -> dict[int, bytes]:
@@ -73,6 +79,17 @@ class Netlink:
                 return
             for kind, _, body in _messages(data):
                 yield kind, body
+
+    def discard_news(self) -> None:
+        """All that is waiting, whether or not some was lost."""
+        while True:
+            try:
+                self._socket.recv(1, socket.MSG_DONTWAIT)
+            except BlockingIOError:
+                return
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
 
     def ask(self, kind: int, body: bytes, flags: int = 0) -> list[bytes]:
         """The body of each answer. Raises OSError if the kernel refuses."""

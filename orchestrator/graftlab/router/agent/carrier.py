@@ -1,38 +1,38 @@
 """Hears from the kernel when an interface loses or regains its carrier."""
 
-import socket
-import struct
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, closing
 
-from graftlab.router import netlink
+from graftlab.router import netlink, rtm
 
 _RTMGRP_LINK = 1
-_RTM_NEWLINK, _RTM_DELLINK, _RTM_GETLINK = 16, 17, 18
-_UP = 0x1 | 0x10000  # IFF_UP and IFF_LOWER_UP
-_LINK = struct.Struct("=4xiI4x")  # index, flags
+_UP = rtm.IFF_UP | rtm.IFF_LOWER_UP
 
 
 class CarrierWatch:
-    """Open it inside the router's namespace."""
+    """It gives each interface's index, with whether that has a carrier."""
 
-    def __init__(self) -> None:
-        self._news = netlink.Netlink(_RTMGRP_LINK)
+    def __init__(self, entered: Callable[[], AbstractContextManager[None]]) -> None:
+        """`entered` takes the thread into the node's namespace."""
+        self._entered = entered
+        with entered():
+            self._news = netlink.Netlink(_RTMGRP_LINK)
 
     def fileno(self) -> int:
         return self._news.fileno()
 
-    def now(self) -> dict[int, bool]:
-        """Call this inside the namespace too."""
-        with closing(netlink.Netlink()) as asker:
-            links = asker.ask(
-                _RTM_GETLINK, bytes([socket.AF_UNSPEC]).ljust(16, b"\0"), netlink.DUMP
-            )
-        return dict(_states((_RTM_NEWLINK, each) for each in links))
+    def now(self) -> list[tuple[int, bool]]:
+        with self._entered(), closing(netlink.Netlink()) as asker:
+            links = asker.ask(rtm.GET_LINK, bytes(rtm.LINK.size), netlink.DUMP)
+        return list(_states((rtm.NEW_LINK, each) for each in links))
 
-    def changes(self) -> Iterator[tuple[int, bool]]:
-        """Raises OSError if the kernel had to drop some: ask `now` instead."""
-        return _states(self._news.news())
+    def changes(self) -> list[tuple[int, bool]]:
+        """In order, and perhaps with some that change nothing."""
+        try:
+            return list(_states(self._news.news()))
+        except OSError:  # the kernel has dropped the latest, so those that wait are out of date
+            self._news.discard_news()
+            return self.now()
 
     def close(self) -> None:
         self._news.close()
@@ -40,6 +40,6 @@ class CarrierWatch:
 
 def _states(messages: Iterable[tuple[int, bytes]]) -> Iterator[tuple[int, bool]]:
     for kind, body in messages:
-        if kind in (_RTM_NEWLINK, _RTM_DELLINK):
-            index, flags = _LINK.unpack_from(body)
-            yield index, kind == _RTM_NEWLINK and flags & _UP == _UP
+        if kind in (rtm.NEW_LINK, rtm.DELETE_LINK):
+            index, flags, _ = rtm.LINK.unpack_from(body)
+            yield index, kind == rtm.NEW_LINK and flags & _UP == _UP

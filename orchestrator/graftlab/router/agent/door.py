@@ -58,7 +58,8 @@ class _Caller:
         self.is_open = True
         self._station = station
         self._socket = connection
-        self._subscribed = self._finished = self._blocked = False
+        self._subscribed = self._finished = False
+        self._watching = False, True  # for writing, and for reading
         self._unread = bytearray()
         self._unsent = bytearray()
         self._answers: list[dict[str, object]] = []
@@ -82,9 +83,11 @@ class _Caller:
             self.close()
         if len(self._unsent) > MOST_BYTES or (self._finished and not self._unsent):
             self.close()
-        if self.is_open and self._blocked != bool(self._unsent):
-            self._blocked = bool(self._unsent)
-            station.watch(self._socket, self._listen, writing=self._blocked)
+        # The end of a caller's input is always ready to be read, and would keep the agent spinning.
+        wanted = bool(self._unsent), not self._finished
+        if self.is_open and wanted != self._watching:
+            self._watching = wanted
+            station.watch(self._socket, self._listen, *wanted)
 
     def close(self) -> None:
         if self.is_open:
@@ -93,6 +96,8 @@ class _Caller:
             self._socket.close()
 
     def _listen(self, now: float) -> None:
+        if self._finished:
+            return
         try:
             data = self._socket.recv(1 << 18)
         except BlockingIOError:

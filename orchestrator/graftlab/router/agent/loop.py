@@ -19,11 +19,16 @@ class Loop(Generic[Owner]):
         return self._epoll.fileno()
 
     def watch(
-        self, owner: Owner, source: Readable, ready: Callable[[float], None], writing: bool
+        self,
+        owner: Owner,
+        source: Readable,
+        ready: Callable[[float], None],
+        writing: bool = False,
+        reading: bool = True,
     ) -> None:
         known = source.fileno() in self._watched
         change = self._epoll.modify if known else self._epoll.register
-        change(source.fileno(), select.EPOLLIN | (select.EPOLLOUT if writing else 0))
+        change(source.fileno(), reading * select.EPOLLIN | writing * select.EPOLLOUT)
         self._watched[source.fileno()] = owner, ready
 
     def unwatch(self, source: Readable) -> None:

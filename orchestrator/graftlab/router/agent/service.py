@@ -22,9 +22,13 @@ class Readable(Protocol):
 
 class Watcher(Protocol):
     def watch(
-        self, source: Readable, ready: Callable[[float], None], writing: bool = False
+        self,
+        source: Readable,
+        ready: Callable[[float], None],
+        writing: bool = False,
+        reading: bool = True,
     ) -> None:
-        """Calls `ready(now)` when there is something to read, or with `writing` room to write.
+        """Calls `ready(now)` when there is room for `writing`, or something for `reading`.
 
         The router is settled afterwards. A second call for the same source replaces the first.
         """

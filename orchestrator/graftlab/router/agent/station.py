@@ -59,8 +59,8 @@ class Station:
                 KernelForwarder(ports) if setup.kernel_mpls else engine().add_router(ports)
             )
             opened.callback(self.forwarder.close)
-            self._carrier = opened.enter_context(closing(CarrierWatch()))
-            states = self._carrier.now()
+        self._carrier = opened.enter_context(closing(CarrierWatch(self.entered)))
+        states = dict(self._carrier.now())
         self.watch(self._carrier, self._hear_links)
         opened.callback(self.unwatch, self._carrier)
         interfaces = [Interface(link.name, link.index, link.addresses) for link in links]
@@ -84,9 +84,13 @@ class Station:
         return nullcontext() if held is None else netns.entered(held)
 
     def watch(
-        self, source: Readable, ready: Callable[[float], None], writing: bool = False
+        self,
+        source: Readable,
+        ready: Callable[[float], None],
+        writing: bool = False,
+        reading: bool = True,
     ) -> None:
-        self._loop.watch(self, source, ready, writing)
+        self._loop.watch(self, source, ready, writing, reading)
 
     def unwatch(self, source: Readable) -> None:
         self._loop.unwatch(source)
@@ -185,13 +189,8 @@ class Station:
                         services[later.name] = services.pop(later.name)
 
     def _hear_links(self, now: float) -> None:
-        try:
-            changes = list(self._carrier.changes())
-        except OSError:
-            with self.entered():
-                changes = list(self._carrier.now().items())
         carrier = self.context.carrier
-        for index, up in changes:
+        for index, up in self._carrier.changes():
             if carrier.get(index, up) != up:
                 carrier[index] = up
                 name = next(each.name for each in self.setup.interfaces if each.index == index)

@@ -1,24 +1,14 @@
 """What a router's kernel knows of its interfaces: their addresses, and their neighbours' MACs."""
 
 import socket
-import struct
 from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import NamedTuple
 
-from graftlab.router import netlink
+from graftlab.router import netlink, rtm
 from graftlab.router.forwarding.table import Port, Prefix
 
-_RTM_SETLINK, _RTM_GETADDR, _RTM_GETNEIGH = 19, 22, 30
-_IFA_ADDRESS, _IFA_LOCAL = 1, 2
-_NDA_DST, _NDA_LLADDR = 1, 2
 _IFLA_GSO_MAX_SEGS = 40
-
-_ADDRESS = struct.Struct("=BBxBI")  # family, prefix length, scope, interface
-_NEIGHBOUR = struct.Struct("=B3xi4x")  # family, interface
-_LINK = struct.Struct("=4xi8x")  # interface
-
-FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 
 
 class OwnAddress(NamedTuple):
@@ -32,11 +22,11 @@ class OwnAddress(NamedTuple):
 def own_addresses(kernel: netlink.Netlink) -> list[OwnAddress]:
     """Each interface's first address comes before its others."""
     addresses = []
-    for answer in kernel.ask(_RTM_GETADDR, bytes(_ADDRESS.size), netlink.DUMP):
-        family, length, scope, index = _ADDRESS.unpack_from(answer)
-        if family in FAMILIES.values():
-            found = netlink.attributes(answer[_ADDRESS.size :])
-            packed = found.get(_IFA_LOCAL) or found[_IFA_ADDRESS]
+    for answer in kernel.ask(rtm.GET_ADDRESS, bytes(rtm.ADDRESS.size), netlink.DUMP):
+        family, length, scope, index = rtm.ADDRESS.unpack_from(answer)
+        if family in rtm.FAMILIES.values():
+            found = netlink.attributes(answer[rtm.ADDRESS.size :])
+            packed = found.get(rtm.IFA_LOCAL) or found[rtm.IFA_ADDRESS]
             version = 4 if family == socket.AF_INET else 6
             addresses.append(OwnAddress(index, version, packed, length, not scope))
     return addresses
@@ -58,15 +48,16 @@ def mac_of(kernel: netlink.Netlink, index: int, hop: IPv4Address | IPv6Address) 
         return (0x01005E000000 | int(hop) & 0x7FFFFF).to_bytes(6)
     if hop.is_multicast:  # RFC 2464 §7
         return b"\x33\x33" + hop.packed[-4:]
-    body = _NEIGHBOUR.pack(FAMILIES[hop.version], index) + netlink.attribute(_NDA_DST, hop.packed)
+    body = rtm.NEIGHBOUR.pack(rtm.FAMILIES[hop.version], index, 0, 0)
+    body += netlink.attribute(rtm.NDA_DST, hop.packed)
     try:
-        (answer,) = kernel.ask(_RTM_GETNEIGH, body)
+        (answer,) = kernel.ask(rtm.GET_NEIGHBOUR, body)
     except OSError:
         return None
-    return netlink.attributes(answer[_NEIGHBOUR.size :]).get(_NDA_LLADDR)
+    return netlink.attributes(answer[rtm.NEIGHBOUR.size :]).get(rtm.NDA_LLADDR)
 
 
 def send_single_segments(kernel: netlink.Netlink, index: int) -> None:
     """Has the router's own TCP connections make frames, not bundles that are cut up later."""
-    body = _LINK.pack(index) + netlink.attribute(_IFLA_GSO_MAX_SEGS, struct.pack("=I", 1))
-    kernel.ask(_RTM_SETLINK, body, netlink.ACKNOWLEDGE)
+    body = rtm.LINK.pack(index, 0, 0) + netlink.u32_attribute(_IFLA_GSO_MAX_SEGS, 1)
+    kernel.ask(rtm.SET_LINK, body, netlink.ACKNOWLEDGE)

@@ -9,22 +9,23 @@ from collections.abc import Mapping, Sequence
 from ipaddress import IPv6Network
 
 from graftlab.errors import HostError
-from graftlab.router import netlink
+from graftlab.router import netlink, rtm
 from graftlab.router.forwarding import interfaces, kernel_routes
-from graftlab.router.forwarding.kernel_routes import DELETE_ROUTE, NEW_ROUTE, NEW_RULE
 from graftlab.router.forwarding.maps import Counter
 from graftlab.router.forwarding.table import Entry, Port, Prefix, Table, differences
-from graftlab.router.forwarding.tc import EXCLUSIVE
 
 # The kernel's table is an array with a pointer for each label, so all 2^20 would take 8 MB.
 LABELS = range(16, 1 << 16)
-AF_MPLS = kernel_routes.AF_MPLS
 
 _RTM_GETQDISC, _RTM_GETSTATS = 38, 94
 _IFLA_STATS_AF_SPEC, _MPLS_STATS_LINK = 5, 1
 _TCA_KIND, _TCA_STATS = 1, 3
 _LINK_IS_DOWN = (errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH)
 _ALREADY_SO = (errno.ESRCH, errno.EEXIST)
+_FLAGS = {
+    rtm.NEW_ROUTE: netlink.CREATE | netlink.REPLACE,
+    rtm.NEW_RULE: netlink.CREATE | netlink.EXCLUSIVE,
+}
 _LINK_LOCAL = IPv6Network("fe80::/10")
 
 _STATS_REQUEST = struct.pack("=8xI", 1 << (_IFLA_STATS_AF_SPEC - 1))
@@ -101,10 +102,10 @@ class KernelForwarder:
                 raise HostError(f"kernel MPLS cannot {missing}, as label {label} needs")
             branch = next(iter(entry.branches), None)
             port = self._ports[branch.interface] if branch else None
-            if self._change(NEW_ROUTE, kernel_routes.label_route(label, port, branch), label):
+            if self._change(rtm.NEW_ROUTE, kernel_routes.label_route(label, port, branch), label):
                 self._labels[label] = entry
         for label in (*gone, *stale):
-            self._change(DELETE_ROUTE, kernel_routes.label_route(label), label)
+            self._change(rtm.DELETE_ROUTE, kernel_routes.label_route(label), label)
             self._labels.pop(label, None)
 
     def _install_routes(self, routes: Mapping[Prefix, Entry], stale: list[Prefix]) -> None:
@@ -112,27 +113,26 @@ class KernelForwarder:
         for prefix, entry in changed:
             if missing := lack(entry, prefix):
                 raise HostError(f"kernel MPLS cannot {missing}, as the route to {prefix} needs")
-            if self._change(NEW_ROUTE, self._route(prefix, entry), prefix):
+            if self._change(rtm.NEW_ROUTE, self._route(prefix, entry), prefix):
                 self._routes[prefix] = entry
         for version in {prefix.version for prefix, _ in changed} - self._ruled:
             for rule in kernel_routes.rules(version):
-                self._change(NEW_RULE, rule, f"IPv{version}")
+                self._change(rtm.NEW_RULE, rule, f"IPv{version}")
             self._ruled.add(version)
         for prefix in (*gone, *stale):
-            self._change(DELETE_ROUTE, kernel_routes.prefix_route(prefix), prefix)
+            self._change(rtm.DELETE_ROUTE, kernel_routes.prefix_route(prefix), prefix)
             self._routes.pop(prefix, None)
 
     def _route(self, prefix: Prefix, entry: Entry) -> bytes:
         for branch in entry.branches:
             return kernel_routes.pushing_route(prefix, self._ports[branch.interface], branch)
-        kind = kernel_routes.THROW if entry.lookup else kernel_routes.BLACKHOLE
+        kind = rtm.THROW if entry.lookup else rtm.BLACKHOLE
         return kernel_routes.prefix_route(prefix, kind)
 
     def _change(self, kind: int, body: bytes, subject: object) -> bool:
         """Returns False if it has to wait for a link."""
-        flags = {NEW_ROUTE: netlink.CREATE | netlink.REPLACE, NEW_RULE: netlink.CREATE | EXCLUSIVE}
         try:
-            self._netlink.ask(kind, body, flags.get(kind, 0) | netlink.ACKNOWLEDGE)
+            self._netlink.ask(kind, body, _FLAGS.get(kind, 0) | netlink.ACKNOWLEDGE)
         except OSError as error:
             if error.errno in _LINK_IS_DOWN:
                 self.waiting = True
@@ -150,7 +150,7 @@ class KernelForwarder:
         stats = []
         for answer in self._netlink.ask(_RTM_GETSTATS, _STATS_REQUEST, netlink.DUMP):
             families = netlink.attributes(answer[len(_STATS_REQUEST) :])[_IFLA_STATS_AF_SPEC]
-            if mpls := netlink.attributes(families).get(AF_MPLS):
+            if mpls := netlink.attributes(families).get(rtm.AF_MPLS):
                 stats.append(_LINK_STATS.unpack_from(netlink.attributes(mpls)[_MPLS_STATS_LINK]))
         return stats
 

@@ -4,10 +4,17 @@ import socket
 import struct
 
 from graftlab.errors import HostError
-from graftlab.router.netlink import ACKNOWLEDGE, CREATE, REPLACE, Netlink, attribute
+from graftlab.router.netlink import (
+    ACKNOWLEDGE,
+    CREATE,
+    EXCLUSIVE,
+    REPLACE,
+    Netlink,
+    attribute,
+    u32_attribute,
+)
 
 _RTM_NEWQDISC, _RTM_NEWTFILTER = 36, 44
-EXCLUSIVE = 0x200
 _TCA_KIND, _TCA_OPTIONS = 1, 2
 _TCA_BPF_FD, _TCA_BPF_NAME, _TCA_BPF_FLAGS = 6, 7, 8
 _DIRECT_ACTION = 1
@@ -15,7 +22,6 @@ _CLSACT_HANDLE, _CLSACT, _INGRESS, _EGRESS = 0xFFFF0000, 0xFFFFFFF1, 0xFFFFFFF2,
 _EVERY_PROTOCOL = socket.htons(3)
 
 _MESSAGE = struct.Struct("=4xiIII")  # interface, handle, parent, priority and protocol
-_U32 = struct.Struct("=I")
 
 
 def attach(
@@ -24,9 +30,9 @@ def attach(
     """Returns whether a program had that priority already. That one is replaced in one step."""
     qdisc = _MESSAGE.pack(ifindex, _CLSACT_HANDLE, _CLSACT, 0) + attribute(_TCA_KIND, b"clsact\0")
     options = (
-        attribute(_TCA_BPF_FD, _U32.pack(program))
+        u32_attribute(_TCA_BPF_FD, program)
         + attribute(_TCA_BPF_NAME, name.encode() + b"\0")
-        + attribute(_TCA_BPF_FLAGS, _U32.pack(_DIRECT_ACTION))
+        + u32_attribute(_TCA_BPF_FLAGS, _DIRECT_ACTION)
     )
     hook = (
         _MESSAGE.pack(

@@ -7,5 +7,11 @@ def checksum(data: bytes) -> int:
     return 0xFFFF - int.from_bytes(data) % 0xFFFF
 
 
+def summed(data: bytes, at: int) -> bytes:
+    """With the right value in the checksum field that begins at this offset."""
+    before, after = data[:at], data[at + 2 :]
+    return before + checksum(before + after).to_bytes(2) + after
+
+
 def verifies(data: bytes) -> bool:
     return int.from_bytes(data) % 0xFFFF == 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import IPv4Address
 
-from graftlab.router.protocols.checksum import checksum, verifies
+from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.peer import PeerError
 
 PROTOCOL = 253  # for experiments (RFC 3692); a notification or acknowledgement has no data
@@ -113,7 +113,7 @@ def decode(packet: bytes) -> Pdu:
 
 def with_ttl(packet: bytes, ttl: int) -> bytes:
     size = _header_bytes(packet)
-    return _summed(packet[:8] + bytes([ttl]) + packet[9:size]) + packet[size:]
+    return summed(packet[:8] + bytes([ttl]) + packet[9:size], at=10) + packet[size:]
 
 
 def _header_bytes(packet: bytes) -> int:
@@ -154,9 +154,4 @@ def _rebuilt(packet: bytes, addresses: bytes, options: bytes) -> bytes:
             new = new or (0xFFFF if packet[9] == _UDP else 0)
             data = data[:at] + new.to_bytes(2) + data[at + 2 :]
     start = struct.pack("!BBH", 0x40 | size // 4, packet[1], size + len(data))
-    return _summed(start + packet[4:12] + addresses + options) + data
-
-
-def _summed(header: bytes) -> bytes:
-    before, after = header[:10], header[12:]
-    return before + checksum(before + after).to_bytes(2) + after
+    return summed(start + packet[4:12] + addresses + options, at=10) + data

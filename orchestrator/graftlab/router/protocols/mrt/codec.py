@@ -3,7 +3,7 @@
 import struct
 from ipaddress import IPv4Address
 
-from graftlab.router.protocols.checksum import checksum, verifies
+from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.labels import IMPLICIT_NULL, UNRESERVED
 from graftlab.router.protocols.mrt.messages import (
     Add,
@@ -64,14 +64,14 @@ def decode(data: bytes) -> Message:
         message = _read(data)
     except (struct.error, ValueError) as error:
         raise PeerError(f"an MRT message cannot be read: {error}") from None
-    if encode(message)[4:] != data[4:] or encode(message)[:2] != data[:2]:
+    again = encode(message)
+    if (again[:2], again[4:]) != (data[:2], data[4:]):  # a sum of zero has two forms
         raise PeerError("an MRT message has bytes that mean nothing")
     return message
 
 
 def _packet(kind: int, code: int, word: int, body: bytes = b"") -> bytes:
-    total = checksum(_HEADER.pack(kind, code, 0, word) + body)
-    return _HEADER.pack(kind, code, total, word) + body
+    return summed(_HEADER.pack(kind, code, 0, word) + body, at=2)
 
 
 def _signal(signal: AnySignal) -> bytes:

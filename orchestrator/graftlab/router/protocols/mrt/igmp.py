@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from graftlab.router.protocols.checksum import checksum, verifies
+from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.timers import Timers
 
@@ -67,9 +67,7 @@ def _records(data: bytes, count: int) -> Iterator[Report]:
 def query(group: IPv4Address | None) -> bytes:
     """Of version 3, which older hosts answer too (RFC 2236 §2.5). None asks of all groups."""
     tenths = round(10 * (LAST_MEMBER_S if group else RESPONSE_S))
-    word = int(group or 0)
-    total = checksum(_HEADER.pack(_QUERY, tenths, 0, word) + _QUERY_TAIL)
-    return _HEADER.pack(_QUERY, tenths, total, word) + _QUERY_TAIL
+    return summed(_HEADER.pack(_QUERY, tenths, 0, int(group or 0)) + _QUERY_TAIL, at=2)
 
 
 class Querier:
@@ -81,9 +79,7 @@ class Querier:
         self.sent: Counter[str] = Counter()
         self.received: Counter[str] = Counter()
         self.malformed = 0
-        self._checks: dict[
-            IPv4Address, int
-        ] = {}  # queries yet to send before the group is given up
+        self._checks: dict[IPv4Address, int] = {}  # the queries left, before a group is given up
         self._timers: Timers[IPv4Address] = Timers()
 
     def ask_all(self, now: float) -> None:

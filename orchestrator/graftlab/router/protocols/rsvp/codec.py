@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from graftlab.router.protocols.checksum import checksum, verifies
+from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import extensions, objects
 from graftlab.router.protocols.rsvp.classes import ClassNum
@@ -93,7 +93,7 @@ def encode(message: Message) -> bytes:
     body = b"".join(map(_pack_object, message.objects)) + message.opaque
     first, length = _VERSION << 4 | message.flags, _HEADER.size + len(body)
     data = _HEADER.pack(first, message.type, 0, message.send_ttl, message.reserved, length) + body
-    return data[:2] + checksum(data).to_bytes(2) + data[4:] if message.checksummed else data
+    return summed(data, at=2) if message.checksummed else data
 
 
 def type_name(kind: int) -> str:

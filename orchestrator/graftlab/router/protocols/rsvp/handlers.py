@@ -2,7 +2,12 @@
 
 from collections.abc import Callable
 
-from graftlab.router.protocols.labels import EXPLICIT_NULL, IMPLICIT_NULL, UNRESERVED
+from graftlab.router.protocols.labels import (
+    EXPLICIT_NULL,
+    IMPLICIT_NULL,
+    IPV6_EXPLICIT_NULL,
+    UNRESERVED,
+)
 from graftlab.router.protocols.node import Neighbour, Node
 from graftlab.router.protocols.rsvp import reading, writing
 from graftlab.router.protocols.rsvp.codec import Message, MessageType
@@ -29,8 +34,6 @@ from graftlab.router.protocols.rsvp.state import (
     recorded_addresses,
 )
 from graftlab.router.protocols.rsvp.store import Store
-
-_IPV6_EXPLICIT_NULL = 2  # RFC 3032 §2.1
 
 
 class Handlers:
@@ -254,5 +257,5 @@ def _acceptable(label: int | None, lsp: Lsp) -> bool:
     payload = lsp.path.label_request.l3pid
     if label == IMPLICIT_NULL:
         return payload in (LabelRequest.IPV4, LabelRequest.IPV6)
-    nulls = {LabelRequest.IPV4: EXPLICIT_NULL, LabelRequest.IPV6: _IPV6_EXPLICIT_NULL}
+    nulls = {LabelRequest.IPV4: EXPLICIT_NULL, LabelRequest.IPV6: IPV6_EXPLICIT_NULL}
     return label in UNRESERVED or label == nulls.get(payload)

@@ -62,7 +62,7 @@ class Ports:
         self._context = context
         self._hosts = dict.fromkeys(hosts)
         self._timers: Timers[_Port] = Timers()
-        self._carrier = stack.enter_context(closing(CarrierWatch()))
+        self._carrier = stack.enter_context(closing(CarrierWatch(context.entered)))
         self._socket = stack.enter_context(
             socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ARP))
         )
@@ -75,18 +75,13 @@ class Ports:
 
     def start(self, listener: Listener, now: float) -> None:
         self._listener = listener
-        self._note(list(self._carrier.now().items()), now)
+        self._note(self._carrier.now(), now)
 
     def unanswered(self) -> list[str]:
         return [port.name for port in self._ports.values() if port.calls]
 
     def hear_carriers(self, now: float) -> None:
-        try:
-            changes = list(self._carrier.changes())
-        except OSError:
-            with self._context.entered():
-                changes = list(self._carrier.now().items())
-        self._note(changes, now)
+        self._note(self._carrier.changes(), now)
 
     def advance(self, now: float) -> None:
         while port := self._timers.pop_due(now):

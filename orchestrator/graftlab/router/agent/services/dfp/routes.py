@@ -2,27 +2,12 @@
 
 import errno
 import socket
-import struct
 from contextlib import ExitStack, closing
 from ipaddress import IPv4Address, IPv4Network
 
-from graftlab.router import netlink
-from graftlab.router.netlink import attribute
+from graftlab.router import netlink, rtm
+from graftlab.router.netlink import attribute, u32_attribute
 
-# Linux's numbers, which the socket module lacks.
-_NEW_ROUTE, _DELETE_ROUTE, _NEW_NEIGHBOUR, _NEW_RULE, _DELETE_RULE = 24, 25, 28, 32, 33
-_DESTINATION, _SOURCE = 1, 2
-_RTA_OIF, _NDA_LLADDR = 4, 2
-_FRA_IIFNAME, _FRA_GOTO, _FRA_PRIORITY, _FRA_SUPPRESS_PREFIXLEN = 3, 4, 6, 14
-_LOOK_UP, _GO_TO, _UNREACHABLE = 1, 2, 7
-_BOOT, _SCOPE_LINK, _UNICAST, _PERMANENT = 3, 253, 1, 0x80
-_EXCLUSIVE = 0x200
-_MAIN, _AGENT = 254, 100  # tables
-
-_ROUTE = struct.Struct("=BBxxBBBB4x")  # family, prefix length, table, protocol, scope, type
-_NEIGHBOUR = struct.Struct("=B3xiH2x")  # family, interface, state
-_RULE = struct.Struct("=BBBxBxxB4x")  # family, lengths of destination and source, table, action
-_NUMBER = struct.Struct("=I")
 _PUT = netlink.CREATE | netlink.REPLACE
 
 # The priorities of our rules.
@@ -39,15 +24,15 @@ class Routes:
 
     def report(self, address: IPv4Address, index: int) -> None:
         """FRR puts the route in the router's LSP."""
-        self._ask(_NEW_ROUTE, _route(IPv4Network(address), _MAIN, index), _PUT)
+        self._ask(rtm.NEW_ROUTE, _route(IPv4Network(address), rtm.MAIN_TABLE, index), _PUT)
 
     def withdraw(self, address: IPv4Address) -> None:
-        self._ask(_DELETE_ROUTE, _route(IPv4Network(address), _MAIN, 0))
+        self._ask(rtm.DELETE_ROUTE, _route(IPv4Network(address), rtm.MAIN_TABLE, 0))
 
     def add_neighbour(self, address: IPv4Address, mac: bytes, index: int) -> None:
-        body = _NEIGHBOUR.pack(socket.AF_INET, index, _PERMANENT)
-        body += attribute(_DESTINATION, address.packed) + attribute(_NDA_LLADDR, mac)
-        self._ask(_NEW_NEIGHBOUR, body, _PUT)
+        body = rtm.NEIGHBOUR.pack(socket.AF_INET, index, rtm.PERMANENT, 0)
+        body += attribute(rtm.NDA_DST, address.packed) + attribute(rtm.NDA_LLADDR, mac)
+        self._ask(rtm.NEW_NEIGHBOUR, body, _PUT)
 
     def fence(self, hosts: tuple[IPv4Address, ...]) -> None:
         """Only a host's own route leads to it.
@@ -55,18 +40,20 @@ class Routes:
         While it has none, its home subnet's route would send packets back and forth between the
         routers that know so and those that do not yet.
         """
-        self._rule(_HOST_ROUTES, _LOOK_UP, _MAIN, more=_number(_FRA_SUPPRESS_PREFIXLEN, 31))
+        only_hosts = u32_attribute(rtm.FRA_SUPPRESS_PREFIXLEN, 31)
+        self._rule(_HOST_ROUTES, rtm.TO_TABLE, rtm.MAIN_TABLE, more=only_hosts)
         for host in hosts:
-            self._rule(_FENCE, _UNREACHABLE, destination=IPv4Network(host))
+            self._rule(_FENCE, rtm.UNREACHABLE, destination=IPv4Network(host))
 
     def divert(self, prefixes: list[IPv4Network], device: str, index: int) -> None:
         """Packets to or from these go to the agent's device. What it sends is routed as usual."""
-        self._ask(_NEW_ROUTE, _route(IPv4Network((0, 0)), _AGENT, index), _PUT)
-        onwards = attribute(_FRA_IIFNAME, device.encode() + b"\0")
-        self._rule(_FROM_THE_AGENT, _GO_TO, more=onwards + _number(_FRA_GOTO, _HOST_ROUTES))
+        self._ask(rtm.NEW_ROUTE, _route(IPv4Network((0, 0)), rtm.DFP_TABLE, index), _PUT)
+        onwards = attribute(rtm.FRA_IIFNAME, device.encode() + b"\0")
+        onwards += u32_attribute(rtm.FRA_GOTO, _HOST_ROUTES)
+        self._rule(_FROM_THE_AGENT, rtm.GO_TO, more=onwards)
         for prefix in prefixes:
-            self._rule(_TO_THE_AGENT, _LOOK_UP, _AGENT, destination=prefix)
-            self._rule(_TO_THE_AGENT, _LOOK_UP, _AGENT, source=prefix)
+            self._rule(_TO_THE_AGENT, rtm.TO_TABLE, rtm.DFP_TABLE, destination=prefix)
+            self._rule(_TO_THE_AGENT, rtm.TO_TABLE, rtm.DFP_TABLE, source=prefix)
 
     def _rule(
         self,
@@ -77,13 +64,14 @@ class Routes:
         source: IPv4Network | None = None,
         more: bytes = b"",
     ) -> None:
-        ends = {_DESTINATION: destination, _SOURCE: source}
+        ends = {rtm.FRA_DST: destination, rtm.FRA_SRC: source}
         lengths = (each.prefixlen if each else 0 for each in ends.values())
-        body = _RULE.pack(socket.AF_INET, *lengths, table, action)
+        body = rtm.RULE.pack(socket.AF_INET, *lengths, table, action)
         body += b"".join(attribute(k, v.network_address.packed) for k, v in ends.items() if v)
-        body += _number(_FRA_PRIORITY, priority) + more
-        self._ask(_NEW_RULE, body, netlink.CREATE | _EXCLUSIVE)  # a killed agent leaves its rules
-        self._stack.callback(self._ask, _DELETE_RULE, body)
+        body += u32_attribute(rtm.FRA_PRIORITY, priority) + more
+        # A killed agent leaves its rules, and the kernel would add the same one again.
+        self._ask(rtm.NEW_RULE, body, netlink.CREATE | netlink.EXCLUSIVE)
+        self._stack.callback(self._ask, rtm.DELETE_RULE, body)
 
     def _ask(self, kind: int, body: bytes, flags: int = 0) -> None:
         try:
@@ -93,10 +81,9 @@ class Routes:
                 raise
 
 
-def _number(kind: int, value: int) -> bytes:
-    return attribute(kind, _NUMBER.pack(value))
-
-
 def _route(prefix: IPv4Network, table: int, index: int) -> bytes:
-    head = _ROUTE.pack(socket.AF_INET, prefix.prefixlen, table, _BOOT, _SCOPE_LINK, _UNICAST)
-    return head + attribute(_DESTINATION, prefix.network_address.packed) + _number(_RTA_OIF, index)
+    head = rtm.ROUTE.pack(
+        socket.AF_INET, prefix.prefixlen, table, rtm.BY_BOOT, rtm.SCOPE_LINK, rtm.UNICAST, 0
+    )
+    destination = attribute(rtm.RTA_DST, prefix.network_address.packed)
+    return head + destination + u32_attribute(rtm.RTA_OIF, index)

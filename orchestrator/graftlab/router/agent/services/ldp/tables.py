@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from graftlab.router.agent.routing_table import LOOPBACK_INDEX, KernelRoute
+from graftlab.router import rtm
+from graftlab.router.agent.routing_table import KernelRoute
 from graftlab.router.agent.services.ldp.config import LdpConfig
 from graftlab.router.forwarding.table import Branch, Entry, Match, Table
 from graftlab.router.protocols.bindings import Binding
@@ -26,7 +27,7 @@ def fecs(
     """Each with its next hop, or None at its egress. `live` names the interfaces with a carrier."""
     found: dict[Prefix, Route | None] = {}
     for each in routes:
-        prefix, usable = each.prefix, each.ifindex in live or each.ifindex == LOOPBACK_INDEX
+        prefix, usable = each.prefix, each.ifindex in live or each.ifindex == rtm.LOOPBACK
         if usable and prefix not in found and _is_fec(config, prefix):
             found[prefix] = _next_hop(config, each, live, tunnels)
     return found

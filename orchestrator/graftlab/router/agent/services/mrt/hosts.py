@@ -10,6 +10,7 @@ import select
 import sys
 from collections import Counter, deque
 from collections.abc import Iterable
+from functools import partial
 from ipaddress import IPv4Address
 from random import Random
 from time import monotonic
@@ -41,11 +42,11 @@ class _Host:
         with netns.entered(setup.netns_fd):
             self.socket = MrtSocket(self.speaker)
             self.memberships = Memberships()
-            self._carrier = CarrierWatch()
+        self._carrier = CarrierWatch(partial(netns.entered, setup.netns_fd))
         self._joined: dict[IPv4Address, set[int]] = {}
-        loop.watch(self, self._carrier, self._follow_links, False)
-        loop.watch(self, self.socket, self.socket.receive, False)
-        loop.watch(self, self.memberships, self.follow_kernel, False)
+        loop.watch(self, self._carrier, self._follow_links)
+        loop.watch(self, self.socket, self.socket.receive)
+        loop.watch(self, self.memberships, self.follow_kernel)
 
     def follow_kernel(self, now: float) -> None:
         """The kernel takes a group's packets only where it has joined, so we ask only there."""
@@ -63,12 +64,7 @@ class _Host:
             self.speaker.want(address, address in wanted, now)
 
     def _follow_links(self, now: float) -> None:
-        try:
-            changes = list(self._carrier.changes())
-        except OSError:
-            with netns.entered(self._setup.netns_fd):
-                changes = list(self._carrier.now().items())
-        for index, up in changes:
+        for index, up in self._carrier.changes():
             self.speaker.link_changed(index, up, now)
 
     @property

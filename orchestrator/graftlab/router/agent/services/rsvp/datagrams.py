@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 
 from graftlab.router.agent.sockets import CS6, ROUTER_ALERT
-from graftlab.router.protocols.checksum import checksum
+from graftlab.router.protocols.checksum import summed
 from graftlab.router.protocols.rsvp.writing import Packet
 
 _HEADER = struct.Struct("!BBHHHBB2xII")
@@ -32,8 +32,7 @@ def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
             int(packet.source),
             int(packet.destination),
         )
-        header += options
-        yield header[:10] + checksum(header).to_bytes(2) + header[12:] + piece
+        yield summed(header + options, at=10) + piece
 
 
 def label_stack(packet: Packet) -> bytes:
