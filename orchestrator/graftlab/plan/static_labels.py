@@ -6,7 +6,7 @@ from graftlab.errors import Problem
 from graftlab.plan import ipv6
 from graftlab.plan.model import NodePlan
 from graftlab.router.agent.services.static import fit, model
-from graftlab.router.agent.services.static.language import DIALECT
+from graftlab.router.agent.services.static.language import DIALECT, FILTER
 
 
 def check_static(node: NodePlan) -> Iterator[Problem]:
@@ -42,7 +42,7 @@ def _undefined(node: NodePlan, static: model.Static) -> Iterator[Problem]:
     filters = {each.name for each in node.config.filters}
     tunnels = {None, *(each.number for each in node.config.tunnels)}
     for rule in static.rules:
-        if rule.kind == model.FILTER and rule.key not in filters:
+        if rule.kind == FILTER and rule.key not in filters:
             yield Problem(
                 rule.where,
                 f"there is no filter {rule.key} in this file; "

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, GetPydanticSchema
 
-from graftlab.router.protocols.mrp.settings import Metric, Trigger
+from graftlab.router.protocols.mrp.policies import Metric, Trigger
 from graftlab.spec import fields
 from graftlab.spec.document import Text
 from graftlab.spec.extras.mrp import RANGE, STACK

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from graftlab.router.protocols.mrp.messages import LabelMapping, LabelRequest, PlaneMapping, Route
-from graftlab.router.protocols.mrp.settings import Metric, Trigger
+from graftlab.router.protocols.mrp.policies import Metric, Trigger
 from tests.mrp.world import TWO, World, diamond, plan_of, stream
 
 SHORT, LONG = "ab bd dr", "ac cd dr"

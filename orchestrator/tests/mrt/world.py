@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface
 from itertools import count
 from random import Random
 
-from graftlab.router.agent.services.mrt.settings import GroupSettings, Settings
+from graftlab.router.agent.services.mrt.config import GroupSettings, Settings
 from graftlab.router.agent.services.mrt.tables import build_table
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.mrt import encode

@@ -13,9 +13,11 @@ from graftlab.plan.network import Network
 from graftlab.plan.topology import Path
 from graftlab.router.agent.services.static import model as static
 from graftlab.router.agent.services.static.language import DIALECT as STATIC
+from graftlab.router.agent.services.static.language import LABEL
 from graftlab.router.protocols.labels import UNRESERVED
+from graftlab.router.protocols.mrp.policies import UNLIMITED, Metric
 from graftlab.router.protocols.mrp.routes import Rank, Segments, View, view_of
-from graftlab.router.protocols.mrp.settings import UNLIMITED, Metric, Plane, Settings
+from graftlab.router.protocols.mrp.settings import Plane, Settings
 from graftlab.spec.extras.ldp import Speaker, speaker_of
 from graftlab.spec.extras.mrp import STACK, DomainSpec, Planes, PlaneSpec
 from graftlab.spec.model import Role
@@ -107,7 +109,7 @@ class Layout:
         taken: list[range] = []
         for node in self.network.nodes.values():
             own = static.read(STATIC.own(node.config.others))
-            taken += (*own.ranges.values(), *(range(n, n + 1) for n in own.of(static.LABEL)))
+            taken += (*own.ranges.values(), *(range(n, n + 1) for n in own.of(LABEL)))
         for first in range(FIRST_LABEL, UNRESERVED.stop - BLOCK, BLOCK):
             if not any(each.start < first + BLOCK and first < each.stop for each in taken):
                 yield range(first, first + BLOCK)

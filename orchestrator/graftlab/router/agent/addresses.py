@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from graftlab.errors import Problem, SpecError
 from graftlab.router.agent.config import RouterConfig
-from graftlab.router.agent.grammar import either
+from graftlab.router.agent.wording import no_interface
 from graftlab.router.protocols.node import Node
 
 
@@ -18,8 +18,7 @@ def unknown_interfaces(config: RouterConfig, names: Sequence[str]) -> Iterator[P
     used = [(f.match.interface, f.where) for f in config.filters if f.match.interface is not None]
     for name, where in (*used, *config.limited()):
         if name not in names:
-            fix = f"use {either(names[:8])}" if names else "give it a link"
-            yield Problem(where, f"this router has no interface {name}; {fix}")
+            yield Problem(where, no_interface(name, names))
 
 
 def _problems(config: RouterConfig, node: Node) -> Iterator[Problem]:

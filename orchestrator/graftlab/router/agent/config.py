@@ -96,6 +96,10 @@ class RouterConfig:
     # Where each of those was written, for errors.
     bandwidth_lines: tuple[Location, ...] = field(default=(), compare=False, repr=False)
 
+    def feeds(self) -> dict[str, int]:
+        """The number of the tunnel that each filter feeds, whether or not they are enabled."""
+        return {name: tunnel.number for tunnel in self.tunnels for name in tunnel.filters}
+
     def limited(self) -> list[tuple[str, Location]]:
         """Each interface that has a bandwidth, and where it was given."""
         lines = self.bandwidth_lines or (GENERATED,) * len(self.bandwidths)

@@ -5,10 +5,10 @@ from typing import Any
 
 from graftlab.errors import HostError, SpecError
 from graftlab.router.agent.dialects import DIALECTS, GRAMMAR
-from graftlab.router.agent.grammar import either, suggestion
 from graftlab.router.agent.service import Row
 from graftlab.router.agent.station import Station
 from graftlab.router.agent.values import StatementError
+from graftlab.router.agent.wording import either, suggestion
 from graftlab.router.forwarding.table import Entry
 
 TOPICS = {

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from graftlab.errors import Location
 from graftlab.router.agent.values import VALUES, StatementError
+from graftlab.router.agent.wording import either, suggestion
 
 if TYPE_CHECKING:
     from graftlab.router.agent.service import Context, Service
@@ -138,19 +139,6 @@ class Grammar:
 
 def split(line: str) -> list[str]:
     return _COMMENT.split(line, maxsplit=1)[0].split()
-
-
-def suggestion(word: str, choices: Sequence[str]) -> str | None:
-    """A question that offers the choice nearest to a mistyped word, if one is near."""
-    from difflib import get_close_matches  # only a faulty configuration pays for the import
-
-    close = get_close_matches(word, choices, n=1)
-    return f"did you mean {close[0]}?" if close else None
-
-
-def either(choices: Sequence[str]) -> str:
-    *others, last = choices
-    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _extend(place: _Place, words: str, values: Mapping[str, Callable[[str], Any]]) -> _Place:

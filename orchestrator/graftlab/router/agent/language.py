@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from graftlab.errors import Location, Problem, SpecError
-from graftlab.router.agent import grammar
 from graftlab.router.agent.config import (
     MANY,
     EgressBinding,
@@ -20,6 +19,7 @@ from graftlab.router.agent.dialects import DIALECTS, GRAMMAR, LISTS
 from graftlab.router.agent.grammar import Statement
 from graftlab.router.agent.services.rsvp.language import SYNTAX
 from graftlab.router.agent.values import PROTOCOLS, StatementError
+from graftlab.router.agent.wording import suggestion
 from graftlab.router.forwarding.table import ANYWHERE, MAX_BRANCHES, MAX_FILTERS, Match
 
 _ENDS = ("source", "destination")
@@ -142,7 +142,7 @@ def _dangling(drafts: _Drafts, excused: set[str]) -> Iterator[Problem]:
         for draft in drafts[kind].values():
             for key, where in draft.references.items():
                 if key not in drafts[target] and str(key) not in excused:
-                    near = grammar.suggestion(str(key), [str(k) for k in drafts[target]])
+                    near = suggestion(str(key), [str(k) for k in drafts[target]])
                     fix = near or f'define it with "{_head(target, key)} ..."'
                     yield Problem(where, f"there is no {target} {key} in this file; {fix}")
 

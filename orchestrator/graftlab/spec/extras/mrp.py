@@ -6,7 +6,7 @@ from ipaddress import IPv4Network
 from typing import Any, ClassVar
 
 from graftlab.errors import Location
-from graftlab.router.protocols.mrp.settings import Metric, Trigger
+from graftlab.router.protocols.mrp.policies import Metric, Trigger
 from graftlab.spec.model import Transport
 
 RANGE, STACK = "range", "stack"

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from graftlab.router.protocols.mrp.fecs import TreeId
-from graftlab.router.protocols.mrp.settings import Nest, Rule, Settings, Trigger
+from graftlab.router.protocols.mrp.policies import Trigger
+from graftlab.router.protocols.mrp.settings import Nest, Rule, Settings
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,9 @@ from graftlab.router.protocols.mrp.messages import (
     PlaneMapping,
     Route,
 )
+from graftlab.router.protocols.mrp.policies import Trigger
 from graftlab.router.protocols.mrp.routes import Link, Segments, View, view_of
-from graftlab.router.protocols.mrp.settings import Rule, Settings, Trigger
+from graftlab.router.protocols.mrp.settings import Rule, Settings
 
 Origin = tuple[int, prefixes.Address]  # an outermost plane, and a source
 

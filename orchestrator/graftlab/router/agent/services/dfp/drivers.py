@@ -8,7 +8,7 @@ from ipaddress import IPv4Address, IPv4Network
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Context, Row
 from graftlab.router.agent.services.dfp import devices
-from graftlab.router.agent.services.dfp.language import Settings
+from graftlab.router.agent.services.dfp.config import Settings
 from graftlab.router.agent.services.dfp.ports import Ports, Visitor
 from graftlab.router.agent.services.dfp.routes import Routes
 from graftlab.router.agent.sockets import ETH_P_802_2

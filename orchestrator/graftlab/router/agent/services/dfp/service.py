@@ -8,10 +8,12 @@ from graftlab.errors import SpecError
 from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.services.dfp.config import Settings, read
 from graftlab.router.agent.services.dfp.drivers import DfpDriver, IsisDriver
-from graftlab.router.agent.services.dfp.language import DIALECT, Settings, settings_of
+from graftlab.router.agent.services.dfp.language import DIALECT
 from graftlab.router.agent.services.dfp.ports import Ports
 from graftlab.router.agent.services.dfp.routes import Routes
+from graftlab.router.agent.wording import no_interface
 from graftlab.router.protocols.timers import earliest
 
 
@@ -25,7 +27,7 @@ class MobilityService(Service):
         self._parts: tuple[Ports, IsisDriver | DfpDriver] | None = None
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        settings = settings_of(config.others)
+        settings = read(DIALECT.own(config.others))
         if settings == self._settings:
             return
         with self._context.entered():
@@ -90,7 +92,4 @@ class MobilityService(Service):
         }
         for each in DIALECT.own(config.others):
             if each.setting in known and each.value not in known[each.setting]:
-                raise SpecError.at(
-                    each.where,
-                    f'there is no interface "{each.value}"; `show interfaces` lists them',
-                )
+                raise SpecError.at(each.where, no_interface(each.value, known[each.setting]))

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, ip_network
-from typing import Any
 
 from graftlab.errors import SpecError
 from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import RouterSetup
+from graftlab.router.agent.given import Given
 from graftlab.router.agent.services.ldp.language import DIALECT, MODES, misfit
 from graftlab.router.forwarding.table import Match
 from graftlab.router.protocols.ldp.state import EgressLabel, LsrId, Settings
@@ -43,41 +43,38 @@ def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
     names = [each.name for each in setup.interfaces]
     if problems := [p for each in statements if (p := misfit(each, names, setup.kernel_mpls))]:
         raise SpecError(problems)
-    one = {name: words[0] for name, words in MODES.items()}
-    given: dict[str, Any] = one | {each.setting: each.value for each in statements}
-
-    def listed(setting: str) -> tuple[Any, ...]:
-        return tuple(each.value for each in statements if each.setting == setting)
-
+    given = Given(statements)
+    mode = {name: given.one(name, words[0]) for name, words in MODES.items()}
     if "enable" not in given and "ldpd" not in given:
         return LdpConfig()
-    passive, tails = listed("passive"), {each.number: each.destination for each in config.tunnels}
+    passive = given.all("passive")
+    tails = {each.number: each.destination for each in config.tunnels}
     settings = Settings(
-        on_demand=given["distribution"] == "on-demand",
-        ordered=given["control"] == "ordered",
-        conservative=given["retention"] == "conservative",
+        on_demand=mode["distribution"] == "on-demand",
+        ordered=mode["control"] == "ordered",
+        conservative=mode["retention"] == "conservative",
         loop_detection="loop-detection" in given,
-        egress_label=EgressLabel(given["egress-label"]),
-        transport=4 if given["transport"] == "ipv4" else 6,
-        hello_s=given.get("hello-interval", Settings.hello_s),
-        hold_s=given.get("hold-time", Settings.hold_s),
-        keepalive_s=given.get("keepalive-time", Settings.keepalive_s),
+        egress_label=EgressLabel(mode["egress-label"]),
+        transport=4 if mode["transport"] == "ipv4" else 6,
+        hello_s=given.one("hello-interval", Settings.hello_s),
+        hold_s=given.one("hold-time", Settings.hold_s),
+        keepalive_s=given.one("keepalive-time", Settings.keepalive_s),
         interfaces=frozenset(each.index for each in setup.interfaces if each.name not in passive),
-        targets=frozenset(listed("neighbour")),
+        targets=frozenset(given.all("neighbour")),
         accept_targeted="accept-targeted" in given,
     )
     return LdpConfig(
         speaks="ldpd" not in given,
         follows_ldpd="ldpd" in given,
         settings=settings,
-        fecs=listed("fec"),
-        tunnels=tuple(TunnelUse(fec, n, tails[n]) for n, fec in listed("tunnel") if n in tails),
-        imposed=listed("impose"),
+        fecs=given.all("fec"),
+        tunnels=tuple(TunnelUse(fec, n, tails[n]) for n, fec in given.all("tunnel") if n in tails),
+        imposed=given.all("impose"),
         exempt=tuple(
             Match(ip_network(source), ip_network(destination), protocol, source_port, port)
-            for protocol, source, source_port, destination, port in listed("exempt")
+            for protocol, source, source_port, destination, port in given.all("exempt")
         ),
-        awaited_fecs=listed("await fec"),
-        awaited_peers=listed("await neighbour"),
-        ldpd_peers={address: peer for peer, address in listed("ldpd peer")},
+        awaited_fecs=given.all("await fec"),
+        awaited_peers=given.all("await neighbour"),
+        ldpd_peers={address: peer for peer, address in given.all("ldpd peer")},
     )

@@ -1,15 +1,13 @@
 """LDP's statements. docs/ldp.md describes them."""
 
-from collections.abc import Callable
 from functools import partial
-from ipaddress import IPv6Address, ip_address
+from ipaddress import IPv4Address, IPv6Address
 from typing import TYPE_CHECKING
 
 from graftlab.errors import Problem
 from graftlab.router.agent import values
-from graftlab.router.agent.grammar import Dialect, Statement, either
-from graftlab.router.agent.values import StatementError
-from graftlab.router.protocols.prefixes import Address
+from graftlab.router.agent.grammar import Dialect, Statement
+from graftlab.router.agent.wording import no_interface
 
 if TYPE_CHECKING:
     from graftlab.router.agent.service import Context, Service
@@ -48,36 +46,19 @@ _LISTS = {
 }
 
 
-def _mode(setting: str, word: str) -> str:
-    if word.lower() not in MODES[setting]:
-        raise StatementError(f'{setting} "{word}" is unknown; use {either(MODES[setting])}')
-    return word.lower()
-
-
-def _time(word: str) -> int:
-    if not (word.isascii() and word.isdigit() and len(word) < 6 and 3 <= int(word) <= 0xFFFF):
-        raise StatementError(f'"{word}" is not a time for LDP; use 3 to 65535 whole seconds')
-    return int(word)
-
-
-def _ip(word: str) -> Address:
+def _ip(word: str) -> IPv4Address | IPv6Address:
     if ":" not in word:
         return values.address(word)
-    try:
-        address = ip_address(word)
-    except ValueError:
-        raise StatementError(f'"{word}" is not an IPv6 address; write one like fd00::1') from None
-    assert isinstance(address, IPv6Address)
-    if address.is_multicast or address.is_unspecified or address.is_loopback or address.scope_id:
-        raise StatementError(f"{word} cannot be the address of a node; use a unicast address")
+    address = values.any_address("fd00::1", word)
+    if address.is_multicast or address.is_unspecified or address.is_loopback:
+        raise values.not_a_node(word)
     return address
 
 
 def misfit(statement: Statement, interfaces: list[str], unable_to_classify: bool) -> Problem | None:
     setting, value = statement.setting, statement.value
     if setting == "passive" and value not in interfaces:
-        fix = f"use {either(interfaces)}" if interfaces else "remove the line"
-        return Problem(statement.where, f'the router has no interface "{value}"; {fix}')
+        return Problem(statement.where, no_interface(value, interfaces))
     if setting in ("impose", "exempt") and unable_to_classify:
         return Problem(
             statement.where,
@@ -94,12 +75,14 @@ def _start(context: "Context") -> "Service":
     return LdpService(context)
 
 
-_VALUES: dict[str, Callable[[str], object]] = {name.upper(): partial(_mode, name) for name in MODES}
-
 DIALECT = Dialect(
     "ldp",
     {"ldp": ("mpls ldp", _SINGLE | _LISTS)},
-    values={**_VALUES, "TIME": _time, "IP": _ip},
+    values={
+        **{name.upper(): partial(values.choice, name, words) for name, words in MODES.items()},
+        "TIME": partial(values.number, "a time for LDP, in seconds", range(3, 1 << 16)),
+        "IP": _ip,
+    },
     lists=frozenset(("ldp", name) for name in _LISTS),
     topics={
         "ldp-neighbours": "each LSR that LDP has heard, with the state of its session",

@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
-from typing import Any
 
 from graftlab.errors import Problem, SpecError
+from graftlab.router.agent.given import Given, objects
 from graftlab.router.agent.grammar import Statement
+from graftlab.router.agent.services.mrp.language import CHANNEL, CLASS, PLANE
 from graftlab.router.protocols.mrp.fecs import Channel, Kind
 from graftlab.router.protocols.mrp.settings import Plane, Settings
 from graftlab.router.protocols.prefixes import Address
 
-PLANE, CLASS, CHANNEL = "mrp plane", "mrp class", "mrp channel"
 _KIND = ("source", "group", "protocol", "source-port", "port", "dscp")
 
 
@@ -25,56 +25,45 @@ class MrpConfig:
 
 def read(statements: Sequence[Statement]) -> MrpConfig:
     """Raises SpecError if they do not fit together."""
-    objects: dict[str, dict[Any, list[Statement]]] = defaultdict(lambda: defaultdict(list))
-    for each in statements:
-        objects[each.kind][each.key].append(each)
+    planes, classes, channels = (objects(statements, kind) for kind in (PLANE, CLASS, CHANNEL))
     if problems := [
-        *(problem for each in statements for problem in _faults(each, objects[PLANE])),
-        *(problem for own in objects[PLANE].values() for problem in _plane_faults(own)),
+        *(problem for each in statements for problem in _faults(each, planes)),
+        *(problem for given in planes.values() for problem in _plane_faults(given)),
         *(
-            Problem(own[0].where, f'class {number} has no plane; add "mpls mrp class ... plane N"')
-            for number, own in objects[CLASS].items()
-            if "plane" not in _given(own)
+            Problem(given.where(), f'class {number} has no plane; add "mpls mrp class ... plane N"')
+            for number, given in classes.items()
+            if "plane" not in given
         ),
     ]:
         raise SpecError(problems)
-    classes = (_given(own) for _, own in sorted(objects[CLASS].items()))
+    in_order = (classes[number] for number in sorted(classes))
     return MrpConfig(
         Settings(
-            {number: _plane(number, own) for number, own in objects[PLANE].items()},
-            tuple((Kind(*map(given.get, _KIND)), given["plane"]) for given in classes),
-            {Channel(*key): own[0].value for key, own in objects[CHANNEL].items()},
+            {number: _plane(number, given) for number, given in planes.items()},
+            tuple((Kind(*map(given.one, _KIND)), given.one("plane")) for given in in_order),
+            {Channel(*key): given.one("interface") for key, given in channels.items()},
         ),
         tuple((each.key, *each.value) for each in statements if each.setting == "await route"),
         tuple((each.key, *each.value) for each in statements if each.setting == "await label"),
     )
 
 
-def _given(own: Iterable[Statement]) -> dict[str, Any]:
-    return {each.setting: each.value for each in own}
-
-
-def _plane(number: int, own: Sequence[Statement]) -> Plane:
-    given = _given(own)
-
-    def listed(setting: str) -> tuple[Any, ...]:
-        return tuple(each.value for each in own if each.setting == setting)
-
+def _plane(number: int, given: Given) -> Plane:
     members: dict[Channel, list[IPv4Address]] = defaultdict(list)
-    for host, source, group in dict.fromkeys(listed("member")):
+    for host, source, group in given.all("member"):
         members[Channel(source, group)].append(host)
-    first, last = given.get("label-range") or [given.get("stacked-label")] * 2
+    first, last = given.one("label-range") or [given.one("stacked-label")] * 2
     return Plane(
         number,
-        metric=given.get("metric", Plane.metric),
-        trigger=given.get("trigger", Plane.trigger),
+        metric=given.one("metric", Plane.metric),
+        trigger=given.one("trigger", Plane.trigger),
         labels=range(first, last + 1) if first else None,
         stacked="stacked-label" in given,
         up="shutdown" not in given,
-        fallback=given.get("fallback"),
-        domain=given.get("domain", 0),
-        carries=listed("carries"),
-        links=dict(listed("neighbour")),
+        fallback=given.one("fallback"),
+        domain=given.one("domain", 0),
+        carries=given.all("carries"),
+        links=dict(given.all("neighbour")),
         members={channel: tuple(hosts) for channel, hosts in members.items()},
     )
 
@@ -90,11 +79,12 @@ def _faults(each: Statement, planes: Iterable[int]) -> Iterator[Problem]:
         yield Problem(each.where, "the range ends before it begins; swap its two labels")
 
 
-def _plane_faults(own: Sequence[Statement]) -> Iterator[Problem]:
-    lines = {each.setting: each.where for each in own}
-    if "label-range" in lines and "stacked-label" in lines:
+def _plane_faults(given: Given) -> Iterator[Problem]:
+    if "label-range" in given and "stacked-label" in given:
         yield Problem(
-            lines["stacked-label"], "the plane has a label-range too; keep one of the two"
+            given.where("stacked-label"), "the plane has a label-range too; keep one of the two"
         )
-    if "carries" in lines and "domain" not in lines:
-        yield Problem(lines["carries"], 'only a nested plane carries others; give it a "domain"')
+    if "carries" in given and "domain" not in given:
+        yield Problem(
+            given.where("carries"), 'only a nested plane carries others; give it a "domain"'
+        )

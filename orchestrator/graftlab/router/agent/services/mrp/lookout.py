@@ -1,22 +1,19 @@
 """Waits for the first packet that a filter takes. The kernel keeps all others from Python."""
 
-import ctypes
 import socket
-import struct
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from graftlab.router.agent import sockets
 from graftlab.router.forwarding.table import Match
 
-_Instruction = tuple[int, int, int, int]  # classic BPF: code, skip if true, skip if false, value
 _Test = tuple[int, int, int, int]  # a load and its offset, then the mask and the value to find
 
-_ETH_P_ALL, _SO_ATTACH_FILTER = 3, 26
-_WORD, _HALF, _BYTE, _HALF_AFTER_IP = 0x20, 0x28, 0x30, 0x48  # loads; the last one is from X
-_SET_X, _SET_X_TO_IPV4_LENGTH, _AND, _IF_EQUAL, _RETURN = 0x01, 0xB1, 0x54, 0x15, 0x06
+_LOAD_HALF_AFTER_IP = 0x48  # from the offset in X
+_SET_X, _SET_X_TO_IPV4_LENGTH, _AND = 0x01, 0xB1, 0x54
 _ETHERTYPE = 0xFFFFF000  # SKF_AD_PROTOCOL
 _ALL = 0xFFFFFFFF
-_KEEP, _IGNORE = (_RETURN, 0, 0, 1), (_RETURN, 0, 0, 0)
+_KEEP, _IGNORE = (sockets.RETURN, 0, 0, 1), (sockets.RETURN, 0, 0, 0)
 
 
 class Lookout:
@@ -25,7 +22,7 @@ class Lookout:
     def __init__(self, interface: str) -> None:
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self.rest()
-        self._socket.bind((interface, _ETH_P_ALL))
+        self._socket.bind((interface, sockets.ETH_P_ALL))
 
     def fileno(self) -> int:
         return self._socket.fileno()
@@ -33,11 +30,11 @@ class Lookout:
     def look_for(self, wanted: Match, earlier: Sequence[Match]) -> None:
         """A packet that an earlier filter takes does not count."""
         passed_over = (step for each in earlier for step in _block(each, _IGNORE))
-        self._attach([*passed_over, *_block(wanted, _KEEP), _IGNORE])
+        sockets.attach_filter(self._socket, [*passed_over, *_block(wanted, _KEEP), _IGNORE])
 
     def rest(self) -> None:
         """Closing it instead would hold up every router of the process for milliseconds."""
-        self._attach([_IGNORE])
+        sockets.attach_filter(self._socket, [_IGNORE])
 
     def has_seen(self) -> bool:
         seen = False
@@ -50,20 +47,15 @@ class Lookout:
     def close(self) -> None:
         self._socket.close()
 
-    def _attach(self, program: Sequence[_Instruction]) -> None:
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *i) for i in program))
-        pointer = struct.pack("HP", len(program), ctypes.addressof(code))
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)
 
-
-def _block(match: Match, verdict: _Instruction) -> list[_Instruction]:
+def _block(match: Match, verdict: sockets.Instruction) -> list[sockets.Instruction]:
     """Ends with the verdict on a packet that matches. Any other goes on to the next block."""
     block = [verdict]
     for load, offset, mask, value in reversed(list(_tests(match))):
         block = [
             (load, 0, 0, offset),
             (_AND, 0, 0, mask),
-            (_IF_EQUAL, 0, len(block), value),
+            (sockets.IF_EQUAL, 0, len(block), value),
             *block,
         ]
     ipv4 = match.source.version == 4
@@ -75,14 +67,14 @@ def _tests(match: Match) -> Iterator[_Test]:
     ethertype, protocol_at, addresses_at, dscp_bit = (
         (0x0800, 9, 12, 2) if ipv4 else (0x86DD, 6, 8, 6)
     )
-    yield _HALF, _ETHERTYPE, _ALL, ethertype
+    yield sockets.LOAD_HALF, _ETHERTYPE, _ALL, ethertype
     addresses = match.source.network_address.packed + match.destination.network_address.packed
     for at in range(0, len(addresses), 4):
-        yield _WORD, addresses_at + at, _ALL, int.from_bytes(addresses[at : at + 4])
+        yield sockets.LOAD_WORD, addresses_at + at, _ALL, int.from_bytes(addresses[at : at + 4])
     if match.protocol is not None:
-        yield _BYTE, protocol_at, _ALL, match.protocol
+        yield sockets.LOAD_BYTE, protocol_at, _ALL, match.protocol
     if match.dscp is not None:
-        yield _HALF, 0, 0x3F << dscp_bit, match.dscp << dscp_bit
+        yield sockets.LOAD_HALF, 0, 0x3F << dscp_bit, match.dscp << dscp_bit
     for at, port in ((0, match.source_port), (2, match.destination_port)):
         if port is not None:
-            yield _HALF_AFTER_IP, at, _ALL, port
+            yield _LOAD_HALF_AFTER_IP, at, _ALL, port

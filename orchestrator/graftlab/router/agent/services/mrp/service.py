@@ -7,13 +7,14 @@ from ipaddress import IPv4Address
 from graftlab.errors import Problem, SpecError
 from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import ServiceStatus
-from graftlab.router.agent.grammar import Statement, either
+from graftlab.router.agent.grammar import Statement
 from graftlab.router.agent.service import Context, Row, Service
 from graftlab.router.agent.services.ldp.service import LdpService
 from graftlab.router.agent.services.mrp import rows, tables
-from graftlab.router.agent.services.mrp.config import CHANNEL, MrpConfig, read
-from graftlab.router.agent.services.mrp.language import DIALECT
+from graftlab.router.agent.services.mrp.config import MrpConfig, read
+from graftlab.router.agent.services.mrp.language import CHANNEL, DIALECT
 from graftlab.router.agent.services.mrp.lookout import Lookout
+from graftlab.router.agent.wording import no_interface
 from graftlab.router.forwarding.table import Match
 from graftlab.router.protocols.mrp.settings import Rule, Settings
 from graftlab.router.protocols.mrp.speaker import Speaker
@@ -97,8 +98,7 @@ class MrpService(Service):
         if self._context.setup.kernel_mpls:
             yield Problem(where, "kernel MPLS cannot copy packets; give this node the role router")
         elif statement.kind == CHANNEL and value not in node.interface_names:
-            fix = f"use {either(node.interface_names)}" if node.interface_names else "remove it"
-            yield Problem(where, f'the router has no interface "{value}"; {fix}')
+            yield Problem(where, no_interface(value, node.interface_names))
         elif statement.setting in ("neighbour", "member") and not node.neighbour(value[0]):
             yield Problem(where, f"{value[0]} is on none of this router's links; use a neighbour")
 

@@ -1,18 +1,19 @@
 """MRT's statements."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 from typing import TYPE_CHECKING
 
 from graftlab.errors import Problem, SpecError
+from graftlab.router.agent.given import objects
 from graftlab.router.agent.grammar import Dialect, Statement
 from graftlab.router.agent.values import StatementError
 
 if TYPE_CHECKING:
     from graftlab.router.agent.service import Context, Service
 
+ROOT, GROUP = "mrt root", "mrt group"
 LINK_LOCAL = IPv4Network("224.0.0.0/24")
 
 
@@ -33,14 +34,10 @@ def _credential(word: str) -> bytes:
 
 
 def _check(statements: Sequence[Statement]) -> None:
-    groups = defaultdict(list)
-    for each in statements:
-        if each.kind == "mrt group":
-            groups[each.key].append(each)
     if problems := [
-        Problem(own[0].where, f'group {group} has no root; add "mrt group {group} root ADDRESS"')
-        for group, own in groups.items()
-        if all(each.setting != "root" for each in own)
+        Problem(given.where(), f'group {group} has no root; add "mrt group {group} root ADDRESS"')
+        for group, given in objects(statements, GROUP).items()
+        if "root" not in given
     ]:
         raise SpecError(problems)
 
@@ -55,8 +52,8 @@ DIALECT = Dialect(
     "mrt",
     {
         "mrt": ("mrt", {"retry-interval": "retry-interval SECONDS"}),
-        "mrt root": ("mrt root ADDRESS", {"parents": "parents ADDRESS..."}),
-        "mrt group": (
+        ROOT: ("mrt root ADDRESS", {"parents": "parents ADDRESS..."}),
+        GROUP: (
             "mrt group GROUP",
             {
                 "root": "root ADDRESS",
@@ -67,7 +64,7 @@ DIALECT = Dialect(
         ),
     },
     values={"GROUP": _group, "HEX": _credential},
-    lists=frozenset({("mrt group", "sender"), ("mrt group", "gateway")}),
+    lists=frozenset({(GROUP, "sender"), (GROUP, "gateway")}),
     topics={
         "groups": "each MRT group, with this router's parent and leaves",
         "circuits": "MRT's circuits that start, pass or end here, with their parties",

@@ -1,22 +1,22 @@
 """Connects a router's MRT, and its gateways to plain IGMP, to the kernel."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.services.mrt import rows
+from graftlab.router.agent.services.mrt.config import Settings, read
 from graftlab.router.agent.services.mrt.language import DIALECT
-from graftlab.router.agent.services.mrt.settings import Settings, read_settings
 from graftlab.router.agent.services.mrt.sockets import LanSocket, MrtSocket
 from graftlab.router.agent.services.mrt.tables import build_table
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.router.protocols.mrt import codec
 from graftlab.router.protocols.mrt.igmp import Querier
 from graftlab.router.protocols.mrt.speaker import Speaker
-from graftlab.router.protocols.mrt.states import Member
 from graftlab.router.protocols.timers import earliest
 
 
@@ -48,7 +48,7 @@ class MrtService(Service):
 
     def configure(self, config: RouterConfig, now: float) -> None:
         context = self._context
-        self._settings = settings = read_settings(DIALECT.own(config.others), context.setup)
+        self._settings = settings = read(DIALECT.own(config.others), context.setup)
         for link in context.setup.interfaces:
             served = {a for a, each in settings.groups.items() if link.name in each.gateways}
             if served and link.name not in self._lans:
@@ -119,8 +119,9 @@ class MrtService(Service):
         )
 
     def show(self, topic: str) -> Sequence[Row]:
-        rows = {"groups": self._groups, "circuits": self._circuits}.get(topic)
-        return list(rows()) if rows else ()
+        if topic == "groups":
+            return list(rows.groups(self._speaker, self._settings, self._wanted))
+        return list(rows.circuits(self._speaker)) if topic == "circuits" else ()
 
     def close(self) -> None:
         for name in list(self._lans):
@@ -135,31 +136,3 @@ class MrtService(Service):
         lan = self._lans.pop(name)
         self._context.sockets.unwatch(lan.socket)
         lan.socket.close()
-
-    def _groups(self) -> Iterator[Row]:
-        for address, settings in self._settings.groups.items():
-            tree, group = self._speaker.trees.get(address), settings.group
-            state = (tree.state if tree else Member.IDLE).name.lower()
-            yield {
-                "group": address,
-                "root": settings.root,
-                "state": "root" if group.is_root else state if group.in_scope else "out-of-scope",
-                "parent": tree.parent if tree else None,
-                "leaves": list(tree.children) if tree else [],
-                "lans": self._wanted.get(address, []),
-                "refused": tree.refusal.word if tree and tree.refusal else None,
-            }
-
-    def _circuits(self) -> Iterator[Row]:
-        for call in self._speaker.circuits.calls():
-            for party in call.parties.values():
-                yield {
-                    "group": call.group,
-                    "purpose": call.purpose.word,
-                    "calling": party.invitation.calling,
-                    "called": party.invitation.called,
-                    "up": party.connected,
-                    "in_label": call.label,
-                    "out_label": party.leg and party.leg.label,
-                    "interface": party.leg and party.leg.neighbour.interface,
-                }

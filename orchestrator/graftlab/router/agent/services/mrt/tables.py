@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from ipaddress import IPv4Address, IPv4Network
 
-from graftlab.router.agent.services.mrt.settings import Settings
+from graftlab.router.agent.services.mrt.config import Settings
 from graftlab.router.forwarding.table import Branch, Entry, Match, Table
 from graftlab.router.protocols.labels import IMPLICIT_NULL
 from graftlab.router.protocols.mrt.circuits import Call, Circuits

@@ -3,7 +3,7 @@
 import re
 
 from graftlab.router.agent.grammar import Dialect, Stage
-from graftlab.router.agent.values import StatementError, integer
+from graftlab.router.agent.values import StatementError
 
 MAX_BANDWIDTH_BPS = 10**13
 
@@ -63,10 +63,6 @@ SYNTAX = {
 }
 
 
-def _dscp(word: str) -> int:
-    return integer(word, "a DSCP", 63)
-
-
 def _bandwidth(word: str) -> int:
     if not re.fullmatch(r"[0-9]{1,14}", word) or int(word) > MAX_BANDWIDTH_BPS:
         raise StatementError(
@@ -76,18 +72,10 @@ def _bandwidth(word: str) -> int:
     return int(word)
 
 
-def _seconds(word: str) -> float:
-    if not re.fullmatch(r"[0-9]*\.?[0-9]+", word) or not 0.01 <= float(word) <= 86400:
-        raise StatementError(
-            f'"{word}" is not an interval; use a number of seconds from 0.01 to 86400'
-        )
-    return float(word)
-
-
 DIALECT = Dialect(
     "rsvp",
     SYNTAX,
-    values={"DSCP": _dscp, "BITS_PER_SECOND": _bandwidth, "SECONDS": _seconds},
+    values={"BITS_PER_SECOND": _bandwidth},
     lists=frozenset({("tunnel", "filter"), ("graft", "outgoing")}),
     topics={
         "lsps": "the LSPs that start, pass or end here",

@@ -106,7 +106,7 @@ def _grafts(router: Router) -> Iterator[Row]:
 
 
 def _filters(router: Router) -> Iterator[Row]:
-    feeds = {name: each.number for each in router.config.tunnels for name in each.filters}
+    feeds = router.config.feeds()
     for each in router.config.filters:
         fields = {k: None if v == ANYWHERE else v for k, v in vars(each.match).items()}
         yield {"name": each.name, "enabled": each.enabled, **fields, "tunnel": feeds.get(each.name)}

@@ -5,8 +5,9 @@ from ipaddress import IPv4Interface, IPv6Interface
 
 from graftlab.errors import Problem
 from graftlab.router.agent.config import RouterConfig
-from graftlab.router.agent.grammar import either
-from graftlab.router.agent.services.static.model import FILTER, Static, Way
+from graftlab.router.agent.services.static.language import FILTER
+from graftlab.router.agent.services.static.model import Static, Way
+from graftlab.router.agent.wording import no_interface
 
 Links = Mapping[str, Sequence[IPv4Interface | IPv6Interface]]  # each interface's addresses
 
@@ -34,7 +35,7 @@ def misfits(static: Static, config: RouterConfig, links: Links) -> Iterator[Prob
             )
         if way.next_hop and (fault := _next_hop_fault(way, links)):
             yield Problem(way.where, fault)
-    feeds = {name: each.number for each in config.tunnels for name in each.filters}
+    feeds = config.feeds()
     for name, rule in static.of(FILTER).items():
         if name in feeds:
             yield Problem(
@@ -47,7 +48,7 @@ def misfits(static: Static, config: RouterConfig, links: Links) -> Iterator[Prob
 def _next_hop_fault(way: Way, links: Links) -> str | None:
     assert way.next_hop
     if way.interface is not None and way.interface not in links:
-        return f"this router has no interface {way.interface}; use {either([*links] or ['a link'])}"
+        return no_interface(way.interface, list(links))
     names = interfaces_for(way, links)
     if not names:
         return f"next hop {way.next_hop} is not a neighbour; use another node's address on " + (

@@ -9,12 +9,9 @@ from typing import Any
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.agent.grammar import NOWHERE, Statement
+from graftlab.router.agent.services.static.language import LABEL, RANGE
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK
 
-LABEL, MARK, FILTER, PREFIX = (
-    f"static {each}" for each in ("in-label", "mark", "filter", "prefix")
-)
-RANGE = "label range"
 OWNER = "static"  # of labels, and the name of the only range that may hold them
 TUNNEL_ROOM = 2  # for a tunnel's own label, and that of a bypass
 

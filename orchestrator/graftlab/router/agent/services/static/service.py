@@ -8,8 +8,8 @@ from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Context, Row, Service
 from graftlab.router.agent.services.static import fit, model
-from graftlab.router.agent.services.static.language import DIALECT
-from graftlab.router.agent.services.static.model import FILTER, LABEL, MARK, OWNER, PREFIX, Static
+from graftlab.router.agent.services.static.language import DIALECT, FILTER, LABEL, MARK, PREFIX
+from graftlab.router.agent.services.static.model import OWNER, Static
 from graftlab.router.forwarding import kernel
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
 

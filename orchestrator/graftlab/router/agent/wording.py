@@ -1,0 +1,23 @@
+"""Phrases that the configuration language's errors share."""
+
+from collections.abc import Sequence
+
+_MOST_NAMED = 8  # a router may have hundreds of interfaces
+
+
+def suggestion(word: str, choices: Sequence[str]) -> str | None:
+    """A question that offers the choice nearest to a mistyped word, if one is near."""
+    from difflib import get_close_matches  # only a faulty configuration pays for the import
+
+    close = get_close_matches(word, choices, n=1)
+    return f"did you mean {close[0]}?" if close else None
+
+
+def either(choices: Sequence[str]) -> str:
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def no_interface(name: str, names: Sequence[str]) -> str:
+    fix = f"use {either(names[:_MOST_NAMED])}" if names else "give it a link"
+    return f"this router has no interface {name}; {fix}"

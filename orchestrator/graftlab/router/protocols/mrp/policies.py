@@ -1,0 +1,31 @@
+"""How a plane ranks its paths, and when its trees get their labels."""
+
+from enum import StrEnum
+
+UNLIMITED = 2**63 - 1  # the cost, in bit/s, of a link that has no rate
+
+
+class Metric(StrEnum):
+    DELAY = "delay"
+    BANDWIDTH = "bandwidth"
+    HOPS = "hops"
+
+    @property
+    def nothing(self) -> int:
+        """The cost of a path without links."""
+        return UNLIMITED if self is Metric.BANDWIDTH else 0
+
+    def joined(self, path: int, link: int) -> int:
+        return min(path, link) if self is Metric.BANDWIDTH else min(path + link, UNLIMITED)
+
+    def rank(self, cost: int) -> int:
+        """Less is better."""
+        return -cost if self is Metric.BANDWIDTH else cost
+
+
+class Trigger(StrEnum):
+    """What makes a tree get its labels (RFC 3353 §5)."""
+
+    REQUEST = "request"
+    TOPOLOGY = "topology"
+    PACKET = "packet"
