@@ -110,7 +110,11 @@ def test_the_keys_survive_being_written_out(tmp_path):
         ((LDPD | {"role": "router"},), {"retention": "conservative"}, "no such retention"),
         (("router", own("mpls ldp control ordered", ldp="frr")), {}, "has no effect"),
         (("router", own("mpls ldp impose 0.0.0.0/0", "egress")), {}, "role ingress or router"),
-        (("router", own("mpls ldp interface eth7 passive")), {}, 'no interface "eth7"'),
+        (
+            ("router", own("mpls ldp interface eth7 passive")),
+            {},
+            "no interface eth7; use eth0 or eth1",
+        ),
         (("router", own("mpls ldp hold-time 2")), {}, "3 to 65535"),
         (("router", own("mpls ldp tunnel 4 fec 10.0.0.0/8")), {}, "no tunnel 4"),
         (("router", {"role": "switch", "ldp": "frr"}), {}, "only a router has `ldp`"),
