@@ -5,7 +5,7 @@ import subprocess
 from contextlib import suppress
 from functools import cache
 
-from graftlab.lab.sandbox import find_tool
+from graftlab.lab.programs import find_tool
 from graftlab.router.netns import entered_new
 from graftlab.router.rtm import AF_MPLS
 
