@@ -71,7 +71,9 @@ class Campaign:
 
 def _work(name: str, package: str, seconds: float, seed: int, corpus: str | None) -> None:
     guide = import_module("atheris").instrument_imports if corpus else None
-    with guide(include=[f"graftlab.{package}"]) if guide else nullcontext():
+    packages = (each.parent.name for each in ORCHESTRATOR.glob("graftlab/*/__init__.py"))
+    others = [f"graftlab.{each}" for each in packages if each != package]  # slow to instrument
+    with guide(include=["graftlab"], exclude=others) if guide else nullcontext():
         target = import_module("tests.fuzz.targets").TARGETS[name]
     with target.open(SHARED if SHARED.is_dir() else None) as session:
         campaign = Campaign(target, session, seconds)

@@ -39,7 +39,7 @@ def _codec(seeds, mend, decode, encode=None):
     def opened(shared):
         yield Session(list(seeds(shared)), lambda data: understood(data) | understood(mend(data)))
 
-    return Target(opened, "router.protocols")
+    return Target(opened, "router")
 
 
 def _speaker(seeds, make, hear):
@@ -54,7 +54,7 @@ def _speaker(seeds, make, hear):
 
         yield Session([bytes([first]) + rest for first, rest in seeds()], take)
 
-    return Target(opened, "router.protocols")
+    return Target(opened, "router")
 
 
 def _rsvp_seeds(shared):

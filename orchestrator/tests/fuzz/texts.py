@@ -27,8 +27,9 @@ from graftlab.router.agent.station import Station
 from graftlab.router.agent.values import VALUES, StatementError
 from graftlab.router.forwarding.ebpf import Engine
 from graftlab.router.netns import entered_new
-from graftlab.spec import load, units
+from graftlab.spec import units
 from graftlab.spec.importers import import_topology
+from graftlab.spec.loader import load
 from graftlab.spec.sketch_text import testbed_text as text_of
 from tests.fuzz.damage import Session, Target
 from tests.router.configs import graft, ip_filter, tunnel
@@ -244,10 +245,10 @@ def _specs(_shared):
 
 
 TARGETS = {
-    "language": Target(_language, "router.agent", is_text=True),
-    "configuring": Target(_configuring, "router.agent", is_text=True, needs_root=True),
-    "json-interface": Target(_requests, "router.agent", is_text=True, needs_root=True),
-    "units": Target(_units, "spec.units", is_text=True),
-    "importers": Target(partial(_files, _topologies, _import), "spec.importers", is_text=True),
+    "language": Target(_language, "router", is_text=True),
+    "configuring": Target(_configuring, "router", is_text=True, needs_root=True),
+    "json-interface": Target(_requests, "router", is_text=True, needs_root=True),
+    "units": Target(_units, "spec", is_text=True),
+    "importers": Target(partial(_files, _topologies, _import), "spec", is_text=True),
     "specs": Target(partial(_files, _specs, lambda path: bool(load(path))), "spec", is_text=True),
 }
