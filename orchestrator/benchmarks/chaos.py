@@ -149,9 +149,8 @@ def _containers() -> list[str]:
     return [each["Id"] for each in found if each["Labels"][leftovers.OWNER_LABEL].startswith(ours)]
 
 
-def _rounds(backend: str, numbers: range, seed: int, work: Path) -> Counter[str]:
+def _rounds(backend: str, numbers: range, names: list[str], seed: int, work: Path) -> Counter[str]:
     witness, scenes, survived = Witness(), {}, Counter[str]()
-    names = list(SCENES)[: None if backend == "netns" else 2]
     for number in numbers:
         name = names[number % len(names)]
         try:
@@ -181,14 +180,17 @@ def main() -> None:
     parser.add_argument("--backend", choices=ROUNDS, help="by default, both")
     parser.add_argument("--rounds", type=int, help=f"by default {ROUNDS}")
     parser.add_argument("--first", type=int, default=0, help="the number of the first round")
+    parser.add_argument("--scene", choices=SCENES, help="by default, each in turn")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     isolate()
     os.environ |= {NO_REPORT: "1", "DOCKER_HOST": "unix:///none"}  # an engine that we can see into
     for backend in [options.backend] if options.backend else ROUNDS:
         numbers = range(options.first, options.first + (options.rounds or ROUNDS[backend]))
+        usual = ["nims", "frr"] if backend == "docker" else list(SCENES)
+        names = [options.scene] if options.scene else usual
         with tempfile.TemporaryDirectory() as work, scratch_of_our_own():
-            survived = _rounds(backend, numbers, options.seed, Path(work))
+            survived = _rounds(backend, numbers, names, options.seed, Path(work))
         for blow, count in sorted(survived.items()):
             print(f"{count:6} {blow}")
 

@@ -18,6 +18,9 @@ CALM = Evidence(*(0 for _ in fields(Evidence)))
         ("link_late_pct", 1, 1.1),
         ("link_stalling_us", 50, 51),
         ("event_lateness_max_us", 10_000, 10_001),
+        ("reaction_lag_max_us", 10_000, 10_001),
+        ("agent_lag_max_us", 35_000, 35_001),
+        ("agent_lag_pct", 1, 1.1),
         ("emulated_cpu", False, True),
     ],
 )

@@ -39,6 +39,19 @@ def test_a_join_adds_one_branch_and_a_leave_takes_it_away():
     assert world.lines("x4") == before
 
 
+def test_churn_leaves_no_memory_of_the_lsps_that_have_gone():
+    world = world_of(RING, steered("s", "r1 r2 r3"), events=[Join("r2")])
+
+    def remembered():
+        return {name: len(mirror.up) for name, mirror in world.nims._mirrors.items()}
+
+    before = remembered()
+    for member in (True, False) * 3:
+        world.set_member("flow1", "r2", member)
+        world.run(3)
+    assert remembered() == before
+
+
 @pytest.mark.parametrize("delivery", ["unicast", "p2mp"])
 def test_a_lost_link_is_routed_round_and_the_others_lose_nothing(delivery):
     world = world_of(RING, steered("s", "r1 r2 r3", delivery))

@@ -1,0 +1,119 @@
+"""Whichever process dies or lags, and whenever, no table hides it."""
+
+import os
+import signal
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from graftlab.errors import HostError
+from graftlab.lab.agents import Agents
+from graftlab.lab.frr.daemons import find_daemon
+from graftlab.lab.lab import running
+from graftlab.lab.part import Part
+from graftlab.measure.case import run_case
+from graftlab.plan import plan_experiment
+from graftlab.results.analysis import Slot, deliveries_of, run_of
+from graftlab.spec import load
+from tests.support import chain, eventually, flow, write_spec
+
+pytestmark = pytest.mark.lab
+needs_frr = pytest.mark.skipif(not find_daemon("ldpd"), reason="needs FRR")
+ROUTERS = chain("router", "router", rate="100Mbit/s")
+WITH_FRR = chain("router", {"role": "router", "ldp": "frr"}) | {"routing": "ospf"}
+JOIN = {"flows": [flow("p2mp")], "events": [{"at": "20%", "join": "r"}]}
+NIMS_DOWN = {"flows": [flow("p2mp")], "events": [{"at": "10ms", "nims_down": True}]}
+RESTART = {"flows": [flow("p2mp")], "events": [{"at": "10ms", "restart": "b"}]}
+
+
+def pid_of(sandbox, name):
+    return next(each.pid for each in sandbox.processes if each.name == name)
+
+
+def has_died(pid):
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] == "Z"
+    return True
+
+
+def crash(pid):
+    os.kill(pid, signal.SIGKILL)
+    eventually(lambda: has_died(pid))
+
+
+def measure(folder, testbed, case, captures=None, **hooks):
+    """Each hook stands for the method of a part that has its name, and is given the sandbox."""
+    plan = plan_experiment(load(write_spec(folder, testbed, {"c": case}, duration="500ms")))
+    (planned,), duration_ns = plan.cases, plan.spec.duration_ns
+
+    @contextmanager
+    def building():
+        with running(plan.network, planned, captures) as lab:
+            meddler = Part()
+            for name, hook in hooks.items():
+                setattr(meddler, name, lambda *_, hook=hook: hook(lab.sandbox) or ())
+            yield replace(lab, parts=(meddler, *lab.parts))
+
+    measured = run_case(building(), duration_ns, lambda _: None)
+    parts = deliveries_of(planned, measured.observed)
+    return run_of(Slot(1, {}, 1, 1, 0, duration_ns), plan.network, planned, measured, parts)
+
+
+@pytest.mark.parametrize(
+    ("name", "moment", "testbed", "case"),
+    [
+        ("the NIMS", "begin", ROUTERS, JOIN),
+        ("the NIMS", "before", ROUTERS, NIMS_DOWN),
+        ("the agent of b", "before", ROUTERS, RESTART),
+        ("the hosts' MRT", "begin", ROUTERS, JOIN | {"flows": [flow("mrt")]}),
+        ("the capture", "findings", ROUTERS, flow("ip")),
+        ("the probe's sender", "findings", chain(), flow("ip")),
+        pytest.param("ospfd on a", "findings", WITH_FRR, flow("ldp"), marks=needs_frr),
+    ],
+)
+def test_a_crash_fails_its_case_by_name(tmp_path, name, moment, testbed, case):
+    with pytest.raises(HostError, match=f"^{name} died"):
+        measure(tmp_path, testbed, case, tmp_path, **{moment: lambda s: crash(pid_of(s, name))})
+
+
+@needs_frr
+def test_so_does_that_of_a_daemon_s_own_child(tmp_path):
+    def crash_a_child(sandbox):
+        pid = pid_of(sandbox, "ldpd on b")
+        crash(int(Path(f"/proc/{pid}/task/{pid}/children").read_text().split()[0]))
+        eventually(lambda: has_died(pid), seconds=10)
+
+    with pytest.raises(HostError, match=r"^ldpd on b died"):
+        measure(tmp_path, WITH_FRR, flow("ldp"), begin=crash_a_child)
+
+
+def test_the_keeper_is_named_and_not_those_that_it_takes_with_it(tmp_path):
+    def crash_the_keeper(sandbox):
+        os.kill(sandbox._keeper.pid, signal.SIGKILL)
+        eventually(lambda: has_died(sandbox.processes[0].pid))
+
+    with pytest.raises(HostError, match=r"^the lab's keeper died"):
+        measure(tmp_path, ROUTERS, flow("ip"), begin=crash_the_keeper)
+
+
+def test_a_death_is_named_before_the_failure_that_it_caused(tmp_path, monkeypatch):
+    def await_lsps(agents):
+        crash(pid_of(agents._sandbox, "the router agent"))
+        agents.connect("a")
+
+    monkeypatch.setattr(Agents, "await_lsps", await_lsps)
+    with pytest.raises(HostError, match=r"^the router agent died \(Killed\); and then "):
+        measure(tmp_path, ROUTERS, flow("p2mp"))
+
+
+def test_a_join_that_the_host_held_up_disturbs_its_row(tmp_path):
+    def hold_up(sandbox):
+        os.kill(pid_of(sandbox, "the NIMS"), signal.SIGSTOP)
+        time.sleep(0.01)
+
+    run = measure(tmp_path, ROUTERS, JOIN, before=hold_up)
+    assert run.figures.loss_pct == 100
+    assert any("the routers waited" in each for each in run.disturbances)
