@@ -1,14 +1,17 @@
 """A `graftlab run` that is going to be harmed, and what its result folder must be afterwards."""
 
 import csv
+import gc
 import json
 import os
+import pkgutil
 import signal
 import sys
 import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -18,19 +21,29 @@ from graftlab.cli.main import main
 from graftlab.results.result import RUNS, read_result
 
 _PATIENCE_S = 240.0
-_WARM = ("spec.loader", "study.places", "study.runner", "cli.progress")
+_WARM = ("spec.loader", "study.places", "study.runner", "cli.progress", "plan.schemes")
+_FOUND_LATE = ("spec.features", "plan.features", "lab.parts")
 
 
 class FaultError(Exception):
     """graftlab did not do as it promises."""
 
 
+@cache
+def _warm_up() -> None:
+    for name in _WARM:
+        import_module(f"graftlab.{name}")
+    for name in _FOUND_LATE:
+        for module in pkgutil.iter_modules(import_module(f"graftlab.{name}").__path__):
+            import_module(f"graftlab.{name}.{module.name}")
+    gc.freeze()  # or each fork's first collection would copy every page
+
+
 class Victim:
     """A fork of this process, whose imports are done: they would take most of a short run."""
 
     def __init__(self, *arguments: object) -> None:
-        for name in _WARM:
-            import_module(f"graftlab.{name}")
+        _warm_up()
         self._output = os.memfd_create("output")
         self.status: int | None = None
         sys.stdout.flush()
@@ -59,10 +72,11 @@ class Victim:
         return self.status is not None
 
     def runs(self, program: str) -> bool:
-        """Whether one of its children is that program."""
+        """Whether one of its first or latest children is that program."""
         with suppress(OSError):
             children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
-            return any(Path(f"/proc/{n}/comm").read_text().strip() == program for n in children)
+            ends = children[:2] + children[-3:]
+            return any(Path(f"/proc/{n}/comm").read_text().strip() == program for n in ends)
         return False
 
     def until(self, condition: Callable[[], object]) -> float:
@@ -72,7 +86,7 @@ class Victim:
             if time.monotonic() > deadline:
                 os.kill(self.pid, signal.SIGKILL)
                 raise FaultError(f"it hangs, having said: {self._said()}")
-            time.sleep(0.004)
+            time.sleep(0.008)
         return time.monotonic()
 
     def ends_with(self, *statuses: int) -> str:

@@ -67,9 +67,11 @@ class Result:
         """A row for each delivery that was due, and for each duplicate."""
         import pandas as pd
 
+        from graftlab.results.packets import files_of
+
         path = self.folder / stored.PACKETS
         try:
-            frame = pd.read_parquet(path)
+            frame = pd.read_parquet([*map(str, files_of(self._stored))] or path)
         except FileNotFoundError:
             raise SpecError.at(
                 Location(str(path)), "is missing; it is written when an experiment ends"

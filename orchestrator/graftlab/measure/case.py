@@ -144,6 +144,7 @@ def run_share(
     evidence = replace(
         evidence_of(lab.case, observed, in_all, duration_ns),
         agent_lag_max_us=max((lag.waiting_ns for lag in all_lags), default=0) / 1e3,
+        stolen_ms=max(sum(lag.stolen_ns for lag in each) for each in lags) / 1e6,
     )
     if any(part.keeps_routers_busy for part in lab.parts):
         evidence = replace(evidence, agent_lag_pct=100 * waited_ns / duration_ns)

@@ -57,6 +57,7 @@ class Evidence:
     reaction_lag_max_us: float = 0.0  # the host's share in the latency or outage of an event
     agent_lag_max_us: float = 0.0  # an agent's, the NIMS's or FRR's wait between two looks
     agent_lag_pct: float = 0.0  # all such waits, where the figures depend on them throughout
+    stolen_ms: float = 0.0  # by a hypervisor; it has no limit, but may explain the rest
 
     def disturbances(self) -> tuple[str, ...]:
         """Empty if the run is to be trusted."""

@@ -82,8 +82,6 @@ class LagWatch:
         self._time_ns, self._usages, self._stolen = self._counts()
 
     def look(self) -> None:
-        if not self._needed:
-            return
         self._adopt()
         time_ns, usages, stolen = self._counts()
         pairs = [(old, usages[pid]) for pid, old in self._usages.items() if pid in usages]

@@ -1,11 +1,14 @@
 """No result is half-written, out of step with the others, or written by two runs at once."""
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+import graftlab
 from graftlab.errors import HostError, SpecError
 from graftlab.results.files import write_together
 from graftlab.results.folder import Recorder, claim_folder
-from tests.report.records import result, run
+from tests.report.records import result, run, saved
 
 
 def contents(folder):
@@ -25,6 +28,13 @@ def test_a_folder_has_one_writer_at_a_time(tmp_path):
         Recorder(made)
     first.finish("interrupted")
     Recorder(made).finish("complete")
+
+
+def test_the_packets_of_an_experiment_that_never_ended_are_found(tmp_path):
+    (tmp_path / "runs").mkdir()
+    for number in (1, 2):  # the second has no record, so it did not finish
+        pq.write_table(pa.table({"run": [number]}), tmp_path / "runs" / f"000{number}.parquet")
+    assert list(graftlab.read_result(saved(tmp_path, run())).packets["run"]) == [1]
 
 
 def test_what_a_killed_writer_left_is_no_obstacle_and_goes(tmp_path):
