@@ -65,13 +65,13 @@ class Result:
     @cached_property
     def packets(self) -> "DataFrame":
         """A row for each delivery that was due, and for each duplicate."""
-        import pandas as pd
+        import pyarrow.parquet as pq
 
         from graftlab.results.packets import files_of
 
         path = self.folder / stored.PACKETS
         try:
-            frame = pd.read_parquet([*map(str, files_of(self._stored))] or path)
+            frame: DataFrame = pq.read_table(files_of(self._stored) or path).to_pandas()
         except FileNotFoundError:
             raise SpecError.at(
                 Location(str(path)), "is missing; it is written when an experiment ends"
