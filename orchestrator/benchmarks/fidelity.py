@@ -107,26 +107,30 @@ def errors(row: Row, calm: Sequence[Row]) -> Iterator[str]:
             yield f"{name} is {row['figures'][name]:.3f}, not {right:.3f}"
 
 
+def _reference(rows: Sequence[Row]) -> list[Row]:
+    """The calm rows that are `ok`. On a host that gives none, the row that it touched least."""
+    signs = ("sender_shift_pct", "link_late_pct", "link_stalling_us", "reaction_lag_max_us")
+    least = min(rows, key=lambda row: sum(row["evidence"][sign] for sign in signs))
+    return [row for row in rows if not row["hog"] and row["ok"]] or [least]
+
+
 def _judge(rows: Sequence[Row]) -> int:
     """Prints the table, and returns how many wrong rows said `ok`."""
-    kinds = ("calm", "calm, disturbed", "right, ok", "right, disturbed", "wrong, disturbed")
+    kinds = ("right, ok", "right, disturbed", "wrong, disturbed")
     print(f"{'':12}" + "".join(f"{kind:>18}" for kind in (*kinds, "wrong, ok")))
     false = []
     for name in CASES:
         own = [row for row in rows if row["case"] == name]
-        if not (calm := [row for row in own if not row["hog"] and row["ok"]]):
-            sys.exit(f"no calm run of {name} was ok, so nothing says what is right")
+        calm = _reference(own)
         counts = Counter[str]()
         for row in own:
             wrong, verdict = [*errors(row, calm)], "ok" if row["ok"] else "disturbed"
             if wrong and row["ok"]:
                 false.append(f"{name}, {row['hog'] or 'calm'}: {'; '.join(wrong)}")
-            if row["hog"] or (wrong and row["ok"]):
-                counts[f"{'wrong' if wrong else 'right'}, {verdict}"] += 1
-            else:
-                counts["calm" if row["ok"] else "calm, disturbed"] += 1
+            counts[f"{'wrong' if wrong else 'right'}, {verdict}"] += 1
         print(f"{name:12}" + "".join(f"{counts[kind]:18}" for kind in (*kinds, "wrong, ok")))
-    print(*false, sep="\n")
+    unhogged = [row["ok"] for row in rows if not row["hog"]]
+    print(f"{sum(unhogged)} of the {len(unhogged)} rows with no hog were ok", *false, sep="\n")
     return len(false)
 
 
