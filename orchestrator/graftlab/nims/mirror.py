@@ -6,6 +6,7 @@ from ipaddress import IPv4Address
 from itertools import chain, islice, repeat
 from typing import Any
 
+from graftlab.errors import HostError
 from graftlab.nims.charter import Charter
 from graftlab.nims.edits import Item, Key, edits, key_of
 from graftlab.plan.topology import Path
@@ -48,7 +49,11 @@ class Mirror:
     def new_tunnel(self, destination: IPv4Address, path: Path) -> Tunnel:
         taken = self.wanted, self.held or (), self._reserved
         numbers = islice(self._numbers, len(NUMBERS))
-        number = next(each for each in numbers if not any(each in some for some in taken))
+        number = next((n for n in numbers if not any(n in some for some in taken)), None)
+        if number is None:
+            raise HostError(
+                f"the NIMS has used all {len(NUMBERS)} of its tunnel numbers on a router"
+            )
         self.up.pop(number, None)
         self.short_of_bandwidth.discard(number)
         return Tunnel(number, self._loopback, destination, explicit_route=explicit_route(path))

@@ -1,6 +1,7 @@
 """Starts the process that speaks MRT for a lab's hosts, and keeps what it reports."""
 
 import json
+import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -39,13 +40,16 @@ class MrtHosts:
             )
             for name, own in known.items()
         )
+        self._journal, self._read = os.memfd_create("graftlab-mrt"), 0
+        site.stack.callback(os.close, self._journal)
         self._process = site.sandbox.start(
             site.hub,
             "the hosts' MRT",
             own_module(orders.MODULE),
-            [each.netns_fd for each in hosts],
+            [self._journal, *(each.netns_fd for each in hosts)],
         )
-        self._process.tell(json.dumps(to_plain(orders.Order(site.case.seed, retry_s, hosts))))
+        order = orders.Order(site.case.seed, retry_s, hosts, self._journal)
+        self._process.tell(json.dumps(to_plain(order)))
 
     def await_start(self) -> None:
         self._process.await_answer()
@@ -53,6 +57,9 @@ class MrtHosts:
     def catch_up(self) -> tuple[str, ...]:
         """Brings `steps` and `sent` up to date, and gives the hosts that wait for an answer."""
         report: orders.Report = from_plain(orders.Report, json.loads(self._process.ask("report")))
-        self.steps += report.steps
+        unread = os.pread(self._journal, os.fstat(self._journal).st_size - self._read, self._read)
+        *lines, unfinished = unread.split(b"\n")
+        self._read += len(unread) - len(unfinished)
+        self.steps += (from_plain(orders.Step, json.loads(line)) for line in lines)
         self.sent = report.sent
         return report.waiting

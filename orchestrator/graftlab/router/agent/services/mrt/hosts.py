@@ -8,7 +8,7 @@ import json
 import os
 import select
 import sys
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable
 from functools import partial
 from ipaddress import IPv4Address
@@ -29,7 +29,7 @@ from graftlab.router.protocols.node import Node
 from graftlab.router.protocols.timers import Timers
 
 _POLL_S = 0.01
-_MOST_STEPS = 1 << 18  # nobody asks for those of a live lab
+_MOST_STEPS = 1 << 20  # nobody reads those of a live lab
 
 
 class _Host:
@@ -80,7 +80,7 @@ class Hosts:
         self._polled = [each for each in self._hosts if not each.memberships.announces]
         self._deadlines: Timers[_Host | Hosts] = Timers()
         self._deadlines.set(self, 0.0 if self._polled else None)
-        self._steps: deque[Step] = deque(maxlen=_MOST_STEPS)
+        self._journal, self._steps = order.journal_fd, 0
 
     def serve(self, requests: int) -> None:
         waiting = select.poll()
@@ -116,16 +116,19 @@ class Hosts:
             self._deadlines.set(host, host.speaker.next_deadline())
             for each in host.speaker.take_changes():
                 state, reason = each.state.name.lower(), each.reason.word if each.reason else None
-                self._steps.append(Step(now, host.name, each.group, state, each.parent, reason))
+                self._note(Step(now, host.name, each.group, state, each.parent, reason))
+
+    def _note(self, step: Step) -> None:
+        if self._steps < _MOST_STEPS:
+            self._steps += 1
+            os.write(self._journal, json.dumps(to_plain(step)).encode() + b"\n")
 
     def _report(self) -> None:
         self._follow_kernels(self._polled)
         report = Report(
-            tuple(self._steps),
             tuple(each.name for each in self._hosts if each.is_waiting),
             sum((each.speaker.sent for each in self._hosts), Counter[str]()),
         )
-        self._steps.clear()
         print(json.dumps(to_plain(report)), flush=True)
 
 

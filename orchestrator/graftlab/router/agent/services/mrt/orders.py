@@ -31,6 +31,7 @@ class Order:
     seed: int
     retry_s: float
     hosts: tuple[HostSetup, ...]
+    journal_fd: int  # an inherited file, which gets a line of JSON for each Step
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,5 @@ class Step:
 
 @dataclass(frozen=True)
 class Report:
-    steps: tuple[Step, ...]  # since the last report
     waiting: tuple[str, ...]  # the hosts whose Join or Leave has no answer yet
     sent: Mapping[str, int]  # by all of them, by type
