@@ -11,6 +11,18 @@ from importlib import import_module
 _WARM = ("graftlab.spec.loader", "graftlab.study.places", "graftlab.cli.progress")
 
 
+def _environment():
+    return {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
+
+
+_AT_START = _environment()
+
+
+def is_faithful():
+    """Python and its libraries read some variables only once, so a fork would miss a change."""
+    return _environment() == _AT_START
+
+
 def run(arguments, timeout, cwd=None):
     """As `subprocess.run` with `capture_output` and `text`."""
     main = import_module("graftlab.cli.main").main

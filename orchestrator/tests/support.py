@@ -22,7 +22,8 @@ GRAFTLAB = [sys.executable, "-m", "graftlab"]
 
 def graftlab(*arguments, status=0, **options):
     words = list(map(str, arguments))
-    if options.keys() <= {"cwd"} and words[:1] != ["up"]:  # a lab that stays would hold our pipes
+    stays = words[:1] == ["up"]  # and would hold our pipes
+    if options.keys() <= {"cwd"} and not stays and forked.is_faithful():
         done = forked.run(words, timeout=300, **options)
     else:
         command = [*GRAFTLAB, *words]

@@ -216,7 +216,7 @@ def test_a_router_shows_its_planes_and_refuses_what_does_not_fit(tmp_path):
         for line, words in (
             ("plane 3 label-range 105000 105010", "range plane-1 has these labels"),
             ("plane 2 neighbour 192.0.2.1 cost 1", "none of this router's links"),
-            ("channel 192.0.2.1 239.1.1.1 interface eth9", 'no interface "eth9"'),
+            ("channel 192.0.2.1 239.1.1.1 interface eth9", "no interface eth9"),
         ):
             with pytest.raises(SpecError, match=words):
                 client.configure(f"mpls mrp {line}")
