@@ -64,8 +64,8 @@ def containernet(nodes: int, _folder: Path) -> Callable[[], None]:
 
     def cycle() -> None:
         net = Containernet(controller=None)
-        image = os.environ[IMAGE]
-        _mininet_chain(net, lambda n: net.addDocker(n, dimage=image, network_mode="none"), nodes)
+        options = {"network_mode": "none", "environment": {"TERM": "dumb"}}
+        _mininet_chain(net, lambda n: net.addDocker(n, dimage=os.environ[IMAGE], **options), nodes)
 
     return cycle
 

@@ -51,6 +51,7 @@ def _cycle(emulator: str, nodes: int, *, whole: bool = False) -> float:
     environment = dict(os.environ)
     if emulator == "containernet":  # it must see the processes of the Docker engine
         environment["PYTHONPATH"] = os.environ[CONTAINERNET]
+        command = ["unshare", "--net", *command]
     else:
         command = [*_APART, "sh", "-c", _OWN_RUN, "sh", *command]
     _calm()
