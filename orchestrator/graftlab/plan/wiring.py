@@ -1,11 +1,11 @@
 """Turns a testbed's links into named, numbered interfaces."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from graftlab.plan.addressing import Addressing
 from graftlab.plan.model import LABEL_ROOM, Hop, Interface, LinkPlan, Neighbour
-from graftlab.plan.segments import Segments
+from graftlab.plan.segments import Segment, Segments
 from graftlab.spec.model import Link, Role, Testbed
 
 FIRST_INDEX = 1000
@@ -14,18 +14,18 @@ FIRST_INDEX = 1000
 def wire(testbed: Testbed, segments: Segments, addressing: Addressing) -> tuple[LinkPlan, ...]:
     roles = {node.name: node.role for node in testbed.nodes}
     names = {hop: f"eth{n}" for ports in segments.ports.values() for n, hop in enumerate(ports)}
-    entries = {
-        hop: [Neighbour(address.ip, _mac(hop)) for address in addresses]
-        for hop, addresses in addressing.interfaces.items()
-    }
+    mtus: dict[int, int] = {}
+    neighbours: dict[Hop, tuple[Neighbour, ...]] = {}
+    for segment in segments.all:  # a LAN has one MTU
+        mtus |= dict.fromkeys(segment.links, min(testbed.links[n].mtu for n in segment.links))
+        neighbours |= _neighbours(segment, addressing)
 
     def interface(hop: Hop) -> Interface:
         link = testbed.links[hop.link]
         node = link.ends[hop.end]
         switch = roles[node] is Role.SWITCH
-        others = () if switch else segments.of(hop).members
         labelled = all(roles[name] is not Role.HOST for name in link.ends)
-        mtu = min(testbed.links[n].mtu for n in segments.of(hop).links)  # a LAN has one MTU
+        mtu = mtus[hop.link]
         return Interface(
             node=node,
             name=names[hop],
@@ -35,7 +35,7 @@ def wire(testbed: Testbed, segments: Segments, addressing: Addressing) -> tuple[
             mtu=mtu,
             device_mtu=mtu + (LABEL_ROOM if labelled else 0),
             addresses=tuple(addressing.interfaces.get(hop, ())),
-            neighbours=tuple(each for other in others if other != hop for each in entries[other]),
+            neighbours=neighbours.get(hop, ()),
             stations=tuple(map(_mac, segments.reach(hop))) if switch else (),
         )
 
@@ -43,6 +43,18 @@ def wire(testbed: Testbed, segments: Segments, addressing: Addressing) -> tuple[
         LinkPlan(link, title, (interface(Hop(n, 0)), interface(Hop(n, 1))), n in segments.blocked)
         for n, (link, title) in enumerate(zip(testbed.links, _titles(testbed.links), strict=True))
     )
+
+
+def _neighbours(
+    segment: Segment, addressing: Addressing
+) -> Iterator[tuple[Hop, tuple[Neighbour, ...]]]:
+    """Each member's are all the segment's addresses but its own."""
+    own = [(hop, addressing.interfaces.get(hop, ())) for hop in segment.members]
+    everyone = tuple(Neighbour(each.ip, _mac(hop)) for hop, addresses in own for each in addresses)
+    start = 0
+    for hop, addresses in own:
+        yield hop, everyone[:start] + everyone[start + len(addresses) :]
+        start += len(addresses)
 
 
 def _index(hop: Hop) -> int:
