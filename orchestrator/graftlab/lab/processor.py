@@ -5,7 +5,13 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from graftlab import shipped
+from graftlab.lab.host import in_vm
+from graftlab.lab.sandbox import Sandbox
+
 ANY_PROCESSOR = -1
+SPINNER = "the spinner"
+NO_SPINNER = "GRAFTLAB_NO_SPINNER"  # for a host whose quota of processor time it would use up
 
 
 @contextmanager
@@ -20,3 +26,15 @@ def claimed_processor() -> Iterator[int]:
             yield number
             return
         yield ANY_PROCESSOR
+
+
+@contextmanager
+def kept_awake(sandbox: Sandbox, namespace: int, processor: int) -> Iterator[None]:
+    """See native/spinner.c. An emulated processor gains nothing by it."""
+    if processor == ANY_PROCESSOR or in_vm() or os.environ.get(NO_SPINNER):
+        yield
+        return
+    argv = [str(shipped.native("graftlab-spinner")), str(processor)]
+    spinner = sandbox.start(namespace, SPINNER, argv)
+    yield  # after a failure it goes with the lab
+    sandbox.end(spinner)

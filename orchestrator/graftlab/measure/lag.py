@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from graftlab.lab.lab import Lab
 from graftlab.lab.priority import favour
+from graftlab.lab.processor import SPINNER
 
 _NICENESS = -10  # behind the sender, the link line and iperf3
 _CONTROL = re.compile(rb"-m\0graftlab\.|^\S*(zebra|ospf6?d|isisd|ldpd|bgpd|bfdd)\0")
@@ -105,7 +106,7 @@ class LagWatch:
 
     def _adopt(self) -> None:
         """Events start new processes."""
-        children = {process.pid for process in self._sandbox.processes}
+        children = {each.pid for each in self._sandbox.processes if each.name != SPINNER}
         for pid in children - self._children:
             favour(pid, _NICENESS)
             if self._needed and _is_control(pid):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from graftlab import shipped
 from graftlab.lab import sockets
 from graftlab.lab.lab import Lab
+from graftlab.lab.processor import kept_awake
 from graftlab.measure.grouping import grouped
 from graftlab.plan.model import PROBE_TTL, NodePlan, Stream
 from graftlab.router.netns import entered
@@ -90,6 +91,7 @@ class Probe:
             [*files, *sending],
         )
         self._sender.set_up(map(_describe, self._sending, sending))
+        stack.enter_context(kept_awake(lab.sandbox, lab.hub, lab.processor))
 
     def start(self, at_ns: int | None = None) -> int:
         """Returns the time at which the schedule begins, by default a moment ahead."""

@@ -160,7 +160,7 @@ def _in_namespaces(name: str, script: str, fix: str) -> Finding:
 
 def _compiled() -> str:
     _run([str(shipped.native("graftlab-keeper"))])
-    for name in ("line", "send", "receive", "capture"):
+    for name in ("line", "send", "receive", "spinner", "capture"):
         shipped.native(f"graftlab-{name}")
     return ""
 

@@ -103,8 +103,10 @@ def test_a_process_that_an_interrupt_left_unrecorded_does_not_hold_up_teardown()
 def test_kill_9_leaves_nothing_and_spares_a_twin(tmp_path, start):
     before = host_network()
     victim, twin = start("victim", duration="60s"), start("twin")
-    parts = children(victim).values()
-    assert len(parts) == 5  # keeper, agent, line, receiver, sender
+    found = children(victim)
+    parts = found.values()
+    # Keeper, agent, line, receiver and sender; a lab that got a processor also has a spinner.
+    assert sum("graftlab-spinner" not in command for command in found) == 5
     victim.kill()
     eventually(lambda: not any(map(is_alive, parts)))
 
