@@ -10,7 +10,7 @@ from trial import run_once
 
 SIZE = 100  # so small that the links themselves have room at every rate tried
 DURATION = "1s"
-HALVINGS = 4
+HALVINGS = 5
 ATTEMPTS = 2  # a stall of the host disturbs a run at any rate
 
 
@@ -33,7 +33,7 @@ SCENES = (
         },
         "s",
         16,
-        (6000, 48_000),
+        (1500, 48_000),
     ),
 )
 
