@@ -32,6 +32,8 @@ _UDP_HEADER_BYTES = 8
 _DOMAINS = {Family.IPV4: socket.AF_INET, Family.IPV6: socket.AF_INET6}
 _IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER = 10, 23
 _PMTUDISC_PROBE = 3  # never fragment, and keep sending whatever ICMP says
+# A sender this busy seldom idles, and a spinner only makes a hypervisor take more from it.
+_DENSE_A_SECOND = 10_000
 
 Records = NDArray[np.void]
 
@@ -91,7 +93,8 @@ class Probe:
             [*files, *sending],
         )
         self._sender.set_up(map(_describe, self._sending, sending))
-        stack.enter_context(kept_awake(lab.sandbox, lab.hub, lab.processor))
+        if sum(1e9 / gap_ns(stream) for stream in self._sending) < _DENSE_A_SECOND:
+            stack.enter_context(kept_awake(lab.sandbox, lab.hub, lab.processor))
 
     def start(self, at_ns: int | None = None) -> int:
         """Returns the time at which the schedule begins, by default a moment ahead."""
