@@ -67,9 +67,11 @@ lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: setup ## Write the schemas and the manual's reference pages from the source
+docs: $(VENV)/.docs ## Write the schemas and reference pages, and build the manual into site/
 	@$(BIN)/python -m graftlab.spec.schema schema
 	@$(BIN)/python -m graftlab.cli.reference docs/reference
+	@$(BIN)/mkdocs build --quiet --strict
+	@echo "The manual is in site/; open site/index.html"
 
 bench: $(VENV)/.bench ## Measure us beside each peer; ARGS=probe picks one benchmark
 	@$(NEED) $(BENCH_PACKAGES)
@@ -99,7 +101,7 @@ fuzz: $(VENV)/.fuzz ## Feed each parser and speaker damaged input; ARGS='--secon
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/fuzz.py $(call given,ARGS)
 
 clean: ## Remove .venv and the compiled parts, but no results
-	rm -rf $(VENV) $(dir $(NATIVE)) dist
+	rm -rf $(VENV) $(dir $(NATIVE)) dist site
 
 system:
 	@$(NEED) ip:iproute2 libbpf.so.1:libbpf1 cc:gcc stdio.h:libc6-dev \
@@ -152,9 +154,14 @@ $(VENV)/.bench: $(VENV)/.installed | $(NATIVE)
 	@$(PIP_HERE) '.[bench]' >&2
 	@touch $@
 
+$(VENV)/.docs: $(VENV)/.installed | $(NATIVE)
+	@echo "Installing MkDocs into $(VENV)" >&2
+	@$(PIP_HERE) '.[docs]' >&2
+	@touch $@
+
 $(VENV)/.dev: $(VENV)/.docker
 	@echo "Installing the test and lint tools into $(VENV)" >&2
-	@$(PIP_HERE) '.[dev]' >&2
+	@$(PIP_HERE) '.[dev,docs]' >&2
 	@touch $@
 
 $(VENV)/.fuzz: $(VENV)/.dev | $(NATIVE)

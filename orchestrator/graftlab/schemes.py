@@ -1,4 +1,4 @@
-"""What a delivery scheme in another package is written against: see docs/adding-a-scheme.md."""
+"""What a delivery scheme in another package is written against: see docs/reference/adding-a-scheme.md."""
 
 from graftlab.plan.schemes.outside import Branch, TreeBuilder
 

@@ -1,4 +1,4 @@
-"""The Python interface, as docs/python.md promises it."""
+"""The Python interface, as docs/reference/python.md promises it."""
 
 import os
 import re
@@ -15,7 +15,7 @@ import graftlab
 from tests.live.labs import TREE, state_of
 from tests.support import CHECKOUT, chain, eventually, flow, write_spec
 
-MANUAL = (CHECKOUT / "docs" / "python.md").read_text()
+MANUAL = (CHECKOUT / "docs" / "reference" / "python.md").read_text()
 
 
 def test_importing_the_package_loads_no_library():

@@ -32,8 +32,9 @@ def test_the_readmes_experiment_loses_packets_only_as_unicast(tmp_path):
 
 
 def test_the_reference_pages_are_current():
-    committed = {path.name: path.read_text() for path in CHECKOUT.glob("docs/reference/*.md")}
-    assert committed == reference.pages(), "run make docs"
+    written = reference.pages()
+    committed = {name: (CHECKOUT / "docs" / "reference" / name).read_text() for name in written}
+    assert committed == written, "run make docs"
 
 
 def test_the_readme_leads_to_every_page():

@@ -26,7 +26,7 @@ def pages() -> dict[str, str]:
 
 
 def _keys() -> Iterator[str]:
-    yield "# Every key\n\n[Spec files](../spec.md) explains them, or links to where."
+    yield "# Every key\n\n[Spec files](spec.md) explains them, or links to where."
     schema = schemas()["experiment.json"]
     waiting, seen = [("experiment", schema)], set[str]()
     for place, section in waiting:
@@ -51,7 +51,7 @@ def _sections_in(entry: Json | list[Any] | object) -> Iterator[str]:
 
 
 def _flags() -> Iterator[str]:
-    yield "# Every command and flag\n\n[Commands](../commands.md) gives the overview."
+    yield "# Every command and flag\n\n[Commands](commands.md) gives the overview."
     for command in app.registered_commands:
         assert command.callback and command.callback.__doc__
         usage, flags = [command.name or command.callback.__name__], []

@@ -1,1 +1,1 @@
-"""The controller that keeps a lab's trees right. docs/nims.md describes it."""
+"""The controller that keeps a lab's trees right. docs/reference/nims.md describes it."""

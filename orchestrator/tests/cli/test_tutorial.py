@@ -1,4 +1,4 @@
-"""Runs the commands of docs/tutorial.md, and holds the page to what they print."""
+"""Runs the commands of docs/guide/tutorial.md, and holds the page to what they print."""
 
 import os
 import re
@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import CHECKOUT, Folder
 
-PAGE = (CHECKOUT / "docs" / "tutorial.md").read_text()
+PAGE = (CHECKOUT / "docs" / "guide" / "tutorial.md").read_text()
 SHORTER = " --duration 200ms --repeat 2 --set 'sweep={flow_defaults.rate: [2Mbit/s, 15Mbit/s]}'"
 
 

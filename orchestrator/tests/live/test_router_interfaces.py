@@ -131,6 +131,6 @@ def test_another_user_gets_no_answer(tree):
 
 
 def test_the_manuals_controller_runs(private_host):
-    page = (CHECKOUT / "docs" / "router-interfaces.md").read_text()
+    page = (CHECKOUT / "docs" / "reference" / "router-interfaces.md").read_text()
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     exec(example, {})

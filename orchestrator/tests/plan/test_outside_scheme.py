@@ -18,7 +18,7 @@ STAR = {
 
 def test_the_page_shows_the_whole_example():
     code = (EXAMPLE / "daisy_chain.py").read_text()
-    assert code in (CHECKOUT / "docs" / "adding-a-scheme.md").read_text()
+    assert code in (CHECKOUT / "docs" / "reference" / "adding-a-scheme.md").read_text()
     assert code.count("\n") < 100
 
 

@@ -13,7 +13,7 @@ from tests.spec.samples import EVERY_KEY, EXPERIMENT, TESTBED
 
 ROOT = Path(__file__).parents[3]
 SCHEMAS = schemas()
-MANUAL = (ROOT / "docs" / "spec.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "reference" / "spec.md").read_text(encoding="utf-8")
 
 
 def faults(data):

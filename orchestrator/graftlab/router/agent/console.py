@@ -1,4 +1,4 @@
-"""What the JSON interface's requests do to a router. docs/router-interfaces.md describes them."""
+"""What the JSON interface's requests do to a router. docs/reference/router-interfaces.md describes them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any

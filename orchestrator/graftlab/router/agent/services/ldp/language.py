@@ -1,4 +1,4 @@
-"""LDP's statements. docs/ldp.md describes them."""
+"""LDP's statements. docs/reference/ldp.md describes them."""
 
 from functools import partial
 from ipaddress import IPv4Address, IPv6Address

@@ -1,4 +1,4 @@
-"""The statements for static entries and label ranges. docs/label-engine.md describes them."""
+"""The statements for static entries and label ranges. docs/reference/label-engine.md describes them."""
 
 from collections.abc import Sequence
 from functools import partial
