@@ -68,7 +68,7 @@ lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.docs ## Write the schemas and reference pages, and build the manual into site/
-	@$(BIN)/python -m graftlab.spec.schema schema
+	@$(BIN)/python -m graftlab.spec.parse.schema schema
 	@$(BIN)/python -m graftlab.cli.reference docs/reference
 	@$(BIN)/mkdocs build --quiet --strict
 	@echo "The manual is in site/; open site/index.html"
@@ -119,8 +119,8 @@ containers: $(VENV)/.docker
 
 vm: setup ## Install QEMU and fetch a kernel, for BACKEND=vm
 	@$(NEED) qemu-system-x86_64:qemu-system-x86 /usr/share/doc/busybox-static:busybox-static
-	@$(BIN)/python -m graftlab.study.vm.kernel || \
-		{ $(AS_ROOT) apt-get -qq update && $(BIN)/python -m graftlab.study.vm.kernel; }
+	@$(BIN)/python -m graftlab.executors.vm.kernel || \
+		{ $(AS_ROOT) apt-get -qq update && $(BIN)/python -m graftlab.executors.vm.kernel; }
 
 test-setup: $(VENV)/.dev containers vm
 	@$(NEED) $(TEST_PACKAGES)
@@ -168,6 +168,7 @@ $(VENV)/.fuzz: $(VENV)/.dev | $(NATIVE)
 	@$(PIP_HERE) '.[fuzz]' >&2 || echo "atheris did not install, so damage will be at random" >&2
 	@touch $@
 
-$(NATIVE): $(wildcard orchestrator/native/*.[ch]) orchestrator/native/build.py | $(VENV)/.installed
+$(NATIVE): $(wildcard orchestrator/native/*.[ch] orchestrator/graftlab/features/*/native/*.[ch]) \
+		orchestrator/native/build.py | $(VENV)/.installed
 	@$(BIN)/python orchestrator/native/build.py
 	@touch $@

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ratios import ROUNDS
 
-from graftlab.lab.host import describe_host
+from graftlab.lab.host.description import describe_host
 
-NAMES = ("forwarding", "probe", "line", "setup_time", "analysis", "capacity", "recovery")
+NAMES = ("forwarding", "probe", "link_emulator", "setup_time", "analysis", "capacity", "recovery")
 
 
 def main() -> None:

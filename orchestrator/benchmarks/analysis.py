@@ -19,18 +19,18 @@ import numpy as np
 from numpy.typing import NDArray
 from ratios import Comparison, main
 
-from graftlab.lab.line import Passage
-from graftlab.lab.meter import Count, Readings, Sighting
-from graftlab.measure import bits
+from graftlab.executors.choice import open_executor
+from graftlab.lab.links.emulator import Passage
+from graftlab.lab.links.meter import Count, Readings, Sighting
 from graftlab.measure.case import Measurement, evidence_of, observe
 from graftlab.measure.grouping import grouped
+from graftlab.measure.ledger import bits
 from graftlab.measure.probe import ARRIVAL, SENT, Records, Stalls
 from graftlab.measure.record import Record
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import NO_REPORT
 from graftlab.study.runner import open_result
 from graftlab.study.schedule import Study, load_experiment, prepare
-from graftlab.study.venue import open_venue
 
 GAP_NS, LOSS = 10_000, 0.001
 SHAPES = {"100 receivers": (10, 10), "5 receivers": (1, 5)}  # routers at the edge, hosts on each
@@ -94,8 +94,8 @@ def _analyse(folder: Path) -> tuple[float, float]:
     plan = study.chosen[0]
     network, (case,), duration_ns = plan.network, plan.cases, plan.spec.duration_ns
     names = case.streams[0].receivers
-    with tempfile.TemporaryDirectory() as out, open_venue("netns", print) as venue:
-        recorder = open_result(study, venue, Path(out))
+    with tempfile.TemporaryDirectory() as out, open_executor("netns", print) as executor:
+        recorder = open_result(study, executor, Path(out))
         import graftlab.results.report.page  # noqa: F401  # a fixed cost would flatter the ratio
 
         began = time.perf_counter()

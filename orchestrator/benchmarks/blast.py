@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from graftlab.lab.lab import Lab
-from graftlab.router.netns import entered
+from graftlab.linux.netns import entered
 from graftlab.router.protocols.checksum import checksum
 
 BATCH = 64

@@ -72,7 +72,7 @@ def _prepared(name: str, backend: str, work: Path) -> Scene:
     spec = write_spec(work / f"{name}.json", testbed, {"one": case, "two": case}, _TRAFFIC_S)
     command, folder = ("run", spec, "--backend", backend, "--capture"), work / name
     victim = Victim(*command, "--out", folder)
-    began = victim.until(lambda: victim.runs("graftlab-keeper"))
+    began = victim.until(lambda: victim.runs("graftlab-init"))
     sending = victim.until(lambda: victim.runs("graftlab-send"))
     ended = victim.until((folder / RUNS / "0001.json").exists)
     if not victim.has_ended():
@@ -85,7 +85,7 @@ def _prepared(name: str, backend: str, work: Path) -> Scene:
 
 def _strike(victim: Victim, wait_s: float, phase: str, sent: int, witness: Witness) -> str | None:
     """Returns the phase that it really hit, or None if the run had ended."""
-    began = victim.until(lambda: victim.runs("graftlab-keeper"))
+    began = victim.until(lambda: victim.runs("graftlab-init"))
     sending: list[float] = []
 
     def is_sending() -> bool:
@@ -141,7 +141,10 @@ def _next_run(scene: Scene, number: int, backend: str, out: Path) -> None:
 
 def _containers() -> list[str]:
     """Those that were made in our PID namespace."""
-    from graftlab.lab.containers import engine, leftovers  # these need the optional packages
+    from graftlab.lab.backends.containers import (
+        engine,
+        leftovers,  # these need the optional packages
+    )
 
     ours = leftovers.owner().rsplit("-", 2)[0] + "-"
     with engine.open_engine() as opened:

@@ -18,8 +18,8 @@ from typing import Any
 
 import hogs
 
+from graftlab.lab.hook import Hook
 from graftlab.lab.lab import Lab, running
-from graftlab.lab.part import Part
 from graftlab.measure.case import run_case
 from graftlab.plan import Plan, plan_experiment
 from graftlab.results.analysis import Slot, deliveries_of, run_of
@@ -58,7 +58,7 @@ CASES: dict[str, tuple[dict[str, Any], Sequence[str]]] = {  # each with the figu
 }
 
 
-class _Starter(Part):
+class _Starter(Hook):
     def __init__(self, go: Callable[[], object]) -> None:
         self._go = go
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from graftlab.lab.priority import favour
+from graftlab.lab.host.priority import favour
 
 KINDS = ("crowd", "favoured", "pulses", "stalls", "freeze")
 _ABOVE_THE_LAB = os.sched_param(50)

@@ -16,8 +16,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from graftlab.router import netlink
-from graftlab.router.netns import entered_new
+from graftlab.linux import netlink
+from graftlab.linux.netns import entered_new
 
 _PATIENCE_S = 60.0  # the kernel frees namespaces and BPF objects some time after their last use
 # Linux's numbers.

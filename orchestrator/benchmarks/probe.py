@@ -12,9 +12,10 @@ from bare import SIZE, bare_lab, play
 from numpy.typing import NDArray
 from ratios import Comparison, in_turn, main
 
-from graftlab.lab import sockets
 from graftlab.lab.lab import Lab
-from graftlab.measure.iperf3_program import (
+from graftlab.linux import sockets
+from graftlab.linux.netns import entered
+from graftlab.measure.iperf3.program import (
     Json,
     Program,
     buffer_options,
@@ -22,7 +23,6 @@ from graftlab.measure.iperf3_program import (
     server_options,
 )
 from graftlab.measure.probe import gap_ns
-from graftlab.router.netns import entered
 
 PAIR = {"nodes": {"s": "host", "r": "host"}, "links": [["s", "r"]]}
 BEYOND_REACH_BPS = 100e9

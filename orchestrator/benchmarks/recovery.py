@@ -8,7 +8,7 @@ from trial import run_once
 
 from graftlab.results.model import Run
 from graftlab.spec import load
-from graftlab.spec.resolve import resolved
+from graftlab.spec.parse.resolve import resolved
 
 _ROUND_TRIPS_MS = {"w": 16, "e": 4}  # from graft-churn's sender, by the start of a receiver's name
 _OUTAGES = {

@@ -22,7 +22,7 @@ def graftlab(nodes: int, folder: Path) -> Callable[[], None]:
     """Routers, each with its agent and label engine, and routes between all of them."""
     from graftlab.lab.lab import running
     from graftlab.live.layout import lay_out
-    from graftlab.spec import loader
+    from graftlab.spec.parse import loader
 
     path = folder / "chain.json"
     links = [[f"n1..n{nodes - 1}", f"n2..n{nodes}"]]

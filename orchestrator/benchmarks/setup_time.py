@@ -85,7 +85,8 @@ def _tree_up(routers: int) -> Cost:
 
     from graftlab.lab.lab import running
     from graftlab.plan import plan_experiment
-    from graftlab.spec import Experiment, loader
+    from graftlab.spec import Experiment
+    from graftlab.spec.parse import loader
 
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump(_tree_spec(routers), file)

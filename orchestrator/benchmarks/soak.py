@@ -17,10 +17,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from graftlab.lab.findings import Findings
+from graftlab.lab.hook import Hook, Traffic
 from graftlab.lab.lab import Lab, running
-from graftlab.lab.part import Part, Traffic
-from graftlab.lab.router_state import state_of
+from graftlab.lab.routers.state import state_of
+from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, run_case
 from graftlab.plan import Plan, plan_experiment
 from graftlab.spec.model import Event
@@ -134,7 +134,7 @@ def _holdings(lab: Lab) -> Holdings:
     return Holdings(memory, descriptors, dict(lsps), sum(state_of(each)[1] for each in routers))
 
 
-class _Watcher(Part):
+class _Watcher(Hook):
     """Looks at the lab before each round, and at the end."""
 
     def __init__(self) -> None:
@@ -149,7 +149,7 @@ class _Watcher(Part):
         if event.at_ns >= len(self.seen) * ROUND_S * 10**9:
             self._look()
 
-    def findings(self, traffic: Traffic) -> Sequence[Findings]:
+    def findings(self, traffic: Traffic) -> Sequence[ResultTable]:
         self._look()
         return ()
 
@@ -208,7 +208,7 @@ def main() -> None:
     faults = _unserved(plan, measurement, (rounds - 1) * ROUND_S)
     if unaccounted := measurement.observed.ledger.unaccounted:
         faults.append(f"{unaccounted} deliveries are unaccounted for")
-    events = len(measurement.observed.record.happenings)
+    events = len(measurement.observed.record.event_records)
     print(f"{events} events in {plan.spec.duration_ns / 60e9:.1f} minutes", *faults, sep="\n")
     sys.exit(bool(faults) or not all(right for *_, right in rows))
 

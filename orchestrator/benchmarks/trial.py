@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.cli.terminal import say
+from graftlab.executors.choice import open_executor
 from graftlab.results.folder import NO_REPORT
 from graftlab.results.result import Result
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import load_experiment, prepare
-from graftlab.study.venue import open_venue
 
 
 def run_once(spec: dict[str, Any], cases: Sequence[str] = ()) -> Result:
     """The result's figures are in memory; its folder is gone."""
     os.environ[NO_REPORT] = "1"
-    with tempfile.TemporaryDirectory() as folder, open_venue("netns", say) as venue:
+    with tempfile.TemporaryDirectory() as folder, open_executor("netns", say) as executor:
         path = Path(folder, "trial.json")
         path.write_text(json.dumps(spec))
         study = prepare(load_experiment(path), cases)
-        recorder = open_result(study, venue, Path(folder, "result"))
-        return run_study(study, venue, recorder, Observer(), capture=False)
+        recorder = open_result(study, executor, Path(folder, "result"))
+        return run_study(study, executor, recorder, Observer(), capture=False)

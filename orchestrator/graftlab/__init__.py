@@ -1,6 +1,7 @@
 """graftlab: network experiments from YAML, measured on real packets.
 
-docs/reference/python.md describes the names in `__all__`, and docs/compatibility.md lists all that is public.
+docs/reference/python.md describes the names in `__all__`, and docs/compatibility.md lists all that
+is public.
 Every other module is internal and may change.
 """
 

@@ -1,5 +1,7 @@
-"""What a delivery scheme in another package is written against: see docs/reference/adding-a-scheme.md."""
+"""What a delivery scheme in another package is written against: see docs/reference/adding-a-
+scheme.md.
+"""
 
-from graftlab.plan.schemes.outside import Branch, TreeBuilder
+from graftlab.plan.schemes.entry_points import Branch, TreeBuilder
 
 __all__ = ["Branch", "TreeBuilder"]

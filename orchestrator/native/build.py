@@ -8,7 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 SOURCES = Path(__file__).resolve().parent
-OUTPUT = SOURCES.parent / "graftlab" / "_native"
+PACKAGE = SOURCES.parent / "graftlab"
+OUTPUT = PACKAGE / "_native"
 FLAGS = ["-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror"]
 
 
@@ -16,7 +17,7 @@ def _program_command() -> list[str]:
     return [*shlex.split(os.environ.get("CC", "cc")), *FLAGS, "-D_GNU_SOURCE"]
 
 
-def _bpf_command() -> list[str]:
+def _bpf_command(folder: Path) -> list[str]:
     zig = find_spec("ziglang")
     if zig is None or zig.origin is None:
         sys.exit("building the label engine needs the ziglang package: pip install ziglang")
@@ -24,7 +25,12 @@ def _bpf_command() -> list[str]:
     return [
         *(sys.executable, "-m", "ziglang", "cc", "-target", "bpfel-freestanding"),
         *FLAGS,
-        *("-g", f"-ffile-prefix-map={SOURCES}=.", "-c"),  # -g makes BTF, which libbpf needs
+        *(
+            "-g",
+            f"-ffile-prefix-map={SOURCES}=.",
+            f"-ffile-prefix-map={folder}=.",
+            "-c",
+        ),  # -g makes BTF, which libbpf needs
         # The structures that we read are the same on every little-endian machine.
         *("-isystem", str(headers / "x86-linux-any"), "-isystem", str(headers / "any-linux-any")),
     ]
@@ -34,16 +40,18 @@ def build() -> list[Path]:
     """Compiles every source and returns what it made."""
     OUTPUT.mkdir(exist_ok=True)
     made = []
-    for source in sorted(SOURCES.glob("*.c")):
+    for source in sorted([*SOURCES.glob("*.c"), *PACKAGE.glob("features/*/native/*.c")]):
         if source.name.endswith(".bpf.c"):
             target = OUTPUT / f"{source.stem}.o"
-            command = [*_bpf_command(), source.name]
+            command = [*_bpf_command(source.parent), source.name]
         else:
-            target = OUTPUT / f"graftlab-{source.stem}"
+            target = OUTPUT / f"graftlab-{source.stem.replace('_', '-')}"
             command = [*_program_command(), source.name, "-lm"]
         scratch = OUTPUT / f".{target.name}"  # a lab may be starting the old one
         try:
-            subprocess.run([*command, "-o", str(scratch)], cwd=SOURCES, check=True)
+            subprocess.run(
+                [*command, f"-I{SOURCES}", "-o", str(scratch)], cwd=source.parent, check=True
+            )
         except FileNotFoundError:
             sys.exit(f"no C compiler ({command[0]}); on Debian: apt-get install gcc libc6-dev")
         except subprocess.CalledProcessError:

@@ -14,7 +14,7 @@
 #define IPV6_HEADER 40
 #define PORT_BGP 179
 #define PORT_LDP 646
-#define PROTOCOL_DFP 253
+#define PROTOCOL_EXPERIMENT 253 /* RFC 3692: for protocols that have no number of their own */
 #define MLD2_REPORT 143
 
 struct contents {
@@ -57,7 +57,7 @@ static inline bool is_control(uint8_t protocol, const uint8_t *payload, size_t l
                           (payload[0] >= MLD_LISTENER_QUERY && payload[0] <= ND_REDIRECT));
     default:
         return protocol == IPPROTO_RSVP || protocol == PROTOCOL_OSPF ||
-               protocol == IPPROTO_IGMP /* and MRT */ || protocol == PROTOCOL_DFP;
+               protocol == IPPROTO_IGMP || protocol == PROTOCOL_EXPERIMENT;
     }
 }
 

@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-#include "deaths.h"
+#include "drops.h"
 #include "queues.h"
 
 #define NEVER INT64_MAX

@@ -1,4 +1,4 @@
-/* Keys and values of the meter's maps. graftlab/lab/meter_map.py mirrors this file. */
+/* Keys and values of the meter's maps. graftlab/lab/links/meter_map.py mirrors this file. */
 #pragma once
 
 #include <linux/types.h>

@@ -1,4 +1,4 @@
-/* What is recorded of the probe's packets. measure/probe.py and lab/line.py mirror it. */
+/* What is recorded of the probe's packets. measure/probe.py and lab/links/emulator.py mirror it. */
 #pragma once
 
 #include "common.h"

@@ -8,10 +8,10 @@ def test_a_planned_case_runs_without_the_reader_of_specs():
     """As in a VM's guest and in the NIMS, where loading pydantic would only cost time."""
     script = """
 import sys
-import graftlab.nims.charter, graftlab.study.venue
-from graftlab.discovery import offered
-assert offered("graftlab.lab.parts", "attach") and offered("graftlab.plan.features", "finish")
-print(*(name for name in sys.modules if name.startswith(("pydantic", "graftlab.spec.features"))))
+import graftlab.nims.config, graftlab.executors.local
+from graftlab.registry import features
+assert all(each.attach.load() and each.finish_plan.load() for each in features().values())
+print(*(name for name in sys.modules if name.startswith(("pydantic", "graftlab.spec.parse"))))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout.split(), done.stderr) == ([], "")

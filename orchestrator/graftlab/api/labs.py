@@ -11,12 +11,12 @@ from typing import Any
 
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
 from graftlab.errors import Location, SpecError
+from graftlab.linux.netns import entered
 from graftlab.live import routers
 from graftlab.live.client import LiveLab, find_lab
 from graftlab.live.commands import spawn
 from graftlab.live.start import Order, started
 from graftlab.router.agent.client import RouterClient
-from graftlab.router.netns import entered
 
 LIVE_BACKENDS = ("netns", "docker", "containernet")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from graftlab.errors import Location, SpecError
 from graftlab.results import result as stored
-from graftlab.results.sheets import Sheet, Value, sheets
+from graftlab.results.csv_files import CsvFile, Value, sheets
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -29,7 +29,7 @@ class Result:
         return self.status == "complete" and not self.misses
 
     @cached_property
-    def _sheets(self) -> dict[str, Sheet]:
+    def _sheets(self) -> dict[str, CsvFile]:
         return sheets(self._stored)
 
     @property
@@ -84,7 +84,7 @@ class Result:
         return f"<graftlab.Result {self.name!r}: {self.status}, in {self.folder}>"
 
 
-def _frame(sheet: Sheet) -> "DataFrame":
+def _frame(sheet: CsvFile) -> "DataFrame":
     """From the values themselves: parsing the CSV file would take the name 010 for a number."""
     import pandas as pd
 

@@ -8,9 +8,9 @@ from graftlab.api.labs import LIVE_BACKENDS
 from graftlab.api.results import Result
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
 from graftlab.errors import Location, SpecError
+from graftlab.executors.choice import ExecutorChoice
 from graftlab.results.model import Run, title_of
 from graftlab.spec import Experiment
-from graftlab.study.places import Place
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import prepare
 
@@ -56,6 +56,8 @@ def run(
     for problem in (*study.warnings, *study.unused_on(backend, inside or "netns")):
         log.warning("%s", problem)
     machines = None if inventory is None else Path(inventory)
-    with Place(backend, inside or "netns", cluster, machines).open(study, log.info) as venue:
-        recorder = open_result(study, venue, None if out is None else Path(out), resume=resume)
-        return Result(run_study(study, venue, recorder, _Logged(), capture=capture))
+    with ExecutorChoice(backend, inside or "netns", cluster, machines).open(
+        study, log.info
+    ) as executor:
+        recorder = open_result(study, executor, None if out is None else Path(out), resume=resume)
+        return Result(run_study(study, executor, recorder, _Logged(), capture=capture))

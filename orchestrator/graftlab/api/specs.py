@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 from graftlab import spec as language
 from graftlab.errors import Location, SpecError
 from graftlab.plan import loading, plan_network
-from graftlab.spec.lookup import find_spec
-from graftlab.spec.report import hint, quote
+from graftlab.spec.parse.files.lookup import find_spec
+from graftlab.spec.problems import hint, quote
 from graftlab.study.schedule import prepare
 
 Source = str | os.PathLike[str]

@@ -13,7 +13,7 @@ from graftlab.errors import Location, SpecError
 from graftlab.results.text_table import Line, TextTable
 
 if TYPE_CHECKING:
-    from graftlab.spec.sketch import Settings, Sketch
+    from graftlab.spec.authoring.sketch import Settings, Sketch
 
 
 class Metric(StrEnum):
@@ -55,8 +55,8 @@ def new(
 ) -> None:
     """Write a commented experiment to start from."""
     from graftlab.cli.spec_files import save_spec
-    from graftlab.spec.report import quote
-    from graftlab.spec.starter import starter
+    from graftlab.spec.authoring.starter import starter
+    from graftlab.spec.problems import quote
 
     is_path = name.lower().endswith((".yaml", ".yml"))
     if not name.isprintable() or not (is_path or (name.strip(". ") and "/" not in name)):
@@ -73,8 +73,8 @@ def new(
 def _starter_on(spec: str, path: Path) -> str:
     from graftlab import shipped
     from graftlab.spec import Testbed, load
-    from graftlab.spec.lookup import find_spec
-    from graftlab.spec.starter import starter_on
+    from graftlab.spec.authoring.starter import starter_on
+    from graftlab.spec.parse.files.lookup import find_spec
 
     testbed = load(spec)
     if not isinstance(testbed, Testbed):
@@ -134,7 +134,7 @@ def generate(
     out: Out = None,
 ) -> None:
     """Print a testbed that is a chain, a ring, a grid or a tree of routers."""
-    from graftlab.spec import generate as shapes
+    from graftlab.spec.authoring import generate as shapes
 
     defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
     _deliver(shapes.generate(shape, sizes or [], hosts=hosts), defaults, out)
@@ -142,13 +142,13 @@ def generate(
 
 def _link_defaults(**flags: str | None) -> "Settings":
     """The flags that were given, checked as the keys of `link_defaults` are."""
-    from graftlab.spec.document import Mapping, Text
-    from graftlab.spec.report import Report
-    from graftlab.spec.shapes import LinkDefaultsShape
-    from graftlab.spec.sketch import one_line
+    from graftlab.spec.authoring.sketch import one_line
+    from graftlab.spec.parse.files.document import Mapping, Text
+    from graftlab.spec.parse.shapes import LinkDefaultsShape
+    from graftlab.spec.problems import ProblemLog
 
     given = {key: one_line(value) for key, value in flags.items() if value is not None}
-    section, report = Mapping(Location("link_defaults")), Report()
+    section, report = Mapping(Location("link_defaults")), ProblemLog()
     for key, value in given.items():
         where = Location(f"--{key}")
         section[Text(key, where)] = Text(value, where)
@@ -159,7 +159,7 @@ def _link_defaults(**flags: str | None) -> "Settings":
 
 def _deliver(sketch: "Sketch", defaults: "Settings", out: Path | None) -> None:
     from graftlab.cli.spec_files import print_testbed, save_spec
-    from graftlab.spec.sketch_text import testbed_text
+    from graftlab.spec.authoring.sketch_text import testbed_text
 
     text = testbed_text(sketch, defaults)
     if out:
@@ -170,7 +170,7 @@ def _deliver(sketch: "Sketch", defaults: "Settings", out: Path | None) -> None:
 
 def list_specs() -> None:
     """List the experiments and testbeds that ship, and those in ./experiments and ./testbeds."""
-    from graftlab.spec.catalogue import catalogue
+    from graftlab.spec.authoring.catalogue import catalogue
 
     for kind, entries in catalogue().items():
         lines = tuple(

@@ -5,7 +5,7 @@ from typing import Any
 
 from graftlab.errors import Problem
 from graftlab.plan import CasePlan, LinkPlan, Network, Plan, Stream
-from graftlab.spec.extras.classes import scheduler_of
+from graftlab.spec.model.classes import ONE_FIFO
 from graftlab.study.schedule import Study
 
 Json = dict[str, Any]
@@ -25,8 +25,8 @@ def _link(link: LinkPlan) -> Json:
         "queue": spec.queue,
         "mtu": spec.mtu,
         "metric": spec.metric,
-        "scheduler": scheduler_of(spec).kind.value,
-        "weights": list(scheduler_of(spec).weights),
+        "scheduler": (spec.scheduler or ONE_FIFO).kind.value,
+        "weights": list((spec.scheduler or ONE_FIFO).weights),
         "blocked": link.blocked,
     }
 

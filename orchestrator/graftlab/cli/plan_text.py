@@ -9,7 +9,6 @@ from graftlab.plan import CasePlan, LinkPlan, Network, Stream
 from graftlab.plan.model import Hop
 from graftlab.results.model import title_of
 from graftlab.results.text_table import Line, TextTable
-from graftlab.spec.extras.classes import Scheduler
 from graftlab.spec.model import Tool
 from graftlab.spec.units import format_rate, format_time
 from graftlab.study.schedule import Study
@@ -28,7 +27,7 @@ def _settings(link: LinkPlan) -> str:
     spec = link.spec
     parts = (
         spec.rate_bps and f"{format_rate(spec.rate_bps)}, queue {spec.queue}",
-        (scheduler := spec.extras.get(Scheduler)) and f"scheduler {scheduler.describe()}",
+        (scheduler := spec.scheduler) and f"scheduler {scheduler.describe()}",
         spec.delay_ns and f"delay {format_time(spec.delay_ns)}",
         spec.jitter_ns and f"jitter {format_time(spec.jitter_ns)}",
         spec.loss and f"loss {100 * spec.loss:g}%",

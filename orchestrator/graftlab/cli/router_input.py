@@ -11,7 +11,7 @@ from contextlib import suppress
 from graftlab.cli.router_shell import Shell, cell
 from graftlab.cli.terminal import say
 from graftlab.router.agent.client import RouterClient
-from graftlab.spec.encoding import encoding_of
+from graftlab.spec.parse.files.encoding import encoding_of
 
 _PAUSE_S = 0.2  # a pipe that is silent for this long has finished its batch
 _CHUNK = 1 << 16

@@ -7,8 +7,8 @@ from graftlab.cli.terminal import out, print_table, say
 from graftlab.errors import SpecError
 from graftlab.results.text_table import Line, TextTable
 from graftlab.router.agent.client import Json, RouterClient
-from graftlab.router.agent.grammar import split
-from graftlab.spec.encoding import NOT_UTF8, UNREADABLE
+from graftlab.router.config.grammar import split
+from graftlab.spec.parse.files.encoding import NOT_UTF8, UNREADABLE
 
 _COMMANDS = {
     "show": "show TOPIC prints the router's state",

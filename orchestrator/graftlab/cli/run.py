@@ -13,11 +13,11 @@ from graftlab.cli.terminal import print_table, say, warn
 from graftlab.errors import Location, SpecError
 
 if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
+    from graftlab.executors.base import Executor
     from graftlab.results.folder import Recorder
     from graftlab.results.result import Result
     from graftlab.study.runner import Cluster
     from graftlab.study.schedule import Study
-    from graftlab.study.venue import Venue
 
 
 class Backend(StrEnum):
@@ -66,7 +66,7 @@ def run(
     ] = None,
 ) -> None:
     """Run an experiment and print its tables. Needs root, except in a VM or on other machines."""
-    from graftlab.study.places import Place
+    from graftlab.executors.choice import ExecutorChoice
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
 
@@ -80,14 +80,18 @@ def run(
     study = prepare(load_experiment(spec, overrides), case or ())
     inside = inside or Inside.NETNS
     warn((*study.warnings, *study.unused_on(backend, inside)))
-    with Place(backend.value, inside.value, cluster, inventory).open(study, say) as venue:
-        result = _run(study, venue, open_result(study, venue, out, resume=resume), capture)
+    with ExecutorChoice(backend.value, inside.value, cluster, inventory).open(
+        study, say
+    ) as executor:
+        result = _run(study, executor, open_result(study, executor, out, resume=resume), capture)
     for miss in result.misses:
         say(miss, "red")
     raise typer.Exit(1 if result.misses else 0)
 
 
-def _run(study: "Study", venue: "Venue | Cluster", recorder: "Recorder", capture: bool) -> "Result":
+def _run(
+    study: "Study", executor: "Executor | Cluster", recorder: "Recorder", capture: bool
+) -> "Result":
     """Prints the tables of whatever has finished, however the study ends."""
     from graftlab.cli.progress import TerminalProgress
     from graftlab.results.tables import notes, tables
@@ -95,7 +99,7 @@ def _run(study: "Study", venue: "Venue | Cluster", recorder: "Recorder", capture
 
     try:
         with closing(TerminalProgress()) as progress:
-            return run_study(study, venue, recorder, progress, capture=capture)
+            return run_study(study, executor, recorder, progress, capture=capture)
     except KeyboardInterrupt:
         say("Interrupted. The lab is gone; the same command with --resume does the remaining runs.")
         raise typer.Exit(130) from None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from graftlab.cli.terminal import say
 from graftlab.errors import Location, SpecError
-from graftlab.spec.schema import schemas
+from graftlab.spec.parse.schema import schemas
 
 _STANDARD_FOLDERS = ("experiments", "testbeds")
 

@@ -11,7 +11,7 @@ from graftlab.errors import SpecError
 from graftlab.results.text_table import Line, TextTable
 
 if TYPE_CHECKING:
-    from graftlab.plan.upgrade import Advice
+    from graftlab.plan.te.upgrade import Advice
 
 
 def upgrade(
@@ -28,9 +28,9 @@ def upgrade(
 ) -> None:
     """Say which routers to make graft routers, for the least link load. Needs no root."""
     from graftlab.plan import load, plan_network
-    from graftlab.plan.upgrade import advise
+    from graftlab.plan.te.upgrade import advise
     from graftlab.spec import Experiment
-    from graftlab.spec.report import unknown_case
+    from graftlab.spec.problems import unknown_case
 
     loaded = load(spec, overrides=settings or ())
     if not isinstance(loaded, Experiment):

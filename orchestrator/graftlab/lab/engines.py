@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from graftlab.errors import HostError
-from graftlab.lab.features import has_kernel_mpls, has_netem
-from graftlab.lab.host import in_vm
+from graftlab.lab.host.description import in_vm
+from graftlab.lab.host.kernel_support import has_kernel_mpls, has_netem
 from graftlab.plan import LinkPlan, Network
-from graftlab.plan.model import CasePlan, Interface, NodePlan
-from graftlab.spec.actions import NodeDown, OnLinks
-from graftlab.spec.extras.classes import Scheduler
+from graftlab.plan.case import CasePlan
+from graftlab.plan.model import NodePlan
 from graftlab.spec.model import Testbed
+from graftlab.spec.model.actions import NodeDown, OnLinks
+from graftlab.spec.model.ldp import Speaker
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 
@@ -22,7 +23,7 @@ class Engines:
     changing: frozenset[int] = frozenset()  # the links that events touch
     cut: frozenset[int] = frozenset()  # those that go from one machine to another
 
-    def on_line(self, link: LinkPlan) -> bool:
+    def is_emulated(self, link: LinkPlan) -> bool:
         """Whether the link line carries it. Otherwise its two ends are one veth pair."""
         return (link.spec.shaped or self._needs_line(link)) and not self.on_netem(link)
 
@@ -37,7 +38,7 @@ class Engines:
         role = node.spec.role
         standard = role.is_router and not role.classifies and not role.replicates
         # FRR's zebra and our agent would fight over the kernel's one label table.
-        shared = any(getattr(each, "uses_frr", False) for each in node.spec.extras.values)
+        shared = node.spec.frr or node.spec.ldp is Speaker.FRR
         return self.forwarding == "kernel" and standard and not shared
 
 
@@ -46,7 +47,7 @@ def _among(link: LinkPlan, links: frozenset[int]) -> bool:
 
 
 def _changing(network: Network, case: CasePlan) -> frozenset[int]:
-    links = {port.hop.link for port in case.extras.all(Interface)}  # spare ports, for a move
+    links = {port.hop.link for port in case.spare_ports}  # spare ports, for a move
     for action in (event.action for event in case.spec.events):
         if isinstance(action, NodeDown):
             links.update(hop.link for hop in network.segments.ports[action.node])
@@ -88,7 +89,7 @@ def choose_engines(
 def _forwarding(testbed: Testbed, in_containers: bool) -> str:
     wanted = testbed.forwarding
     if wanted == "auto":
-        if any(link.extras.get(Scheduler) for link in testbed.links):
+        if any(link.scheduler for link in testbed.links):
             return "ebpf"  # Linux clears a label's traffic class when it swaps it
         return "kernel" if (in_containers or in_vm()) and has_kernel_mpls() else "ebpf"
     if wanted == "kernel" and not has_kernel_mpls():
@@ -99,12 +100,12 @@ def _forwarding(testbed: Testbed, in_containers: bool) -> str:
     return wanted
 
 
-def _links(network: Network, on_line: frozenset[int]) -> str:
+def _links(network: Network, is_emulated: frozenset[int]) -> str:
     used = {
         "netem" if _suits_netem(link) and has_netem() else "line"
         for link in network.links
-        if link.spec.shaped and not _among(link, on_line)
+        if link.spec.shaped and not _among(link, is_emulated)
     }
-    if on_line:
+    if is_emulated:
         used.add("line")
     return "+".join(sorted(used)) or "veth"

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Any, NoReturn, Self
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.process import PATIENCE_S
-from graftlab.lab.sockets import peer_of
+from graftlab.lab.host.process import PATIENCE_S
+from graftlab.linux.sockets import peer_of
 from graftlab.live import control
 from graftlab.live.description import Description, LinkEntry, NodeEntry
 
@@ -20,7 +20,10 @@ class LabGoneError(HostError):
 
 
 def refuse(where: str, kind: str, name: str, choices: Collection[str]) -> NoReturn:
-    from graftlab.spec.report import hint, quote  # slow to import
+    from graftlab.spec.problems import (
+        hint,
+        quote,  # slow to import
+    )
 
     fix = hint(name, choices, f"{kind}s")
     raise SpecError.at(Location(where), f"there is no {kind} {quote(name)}; {fix}")

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.errors import HostError
-from graftlab.lab.programs import find_tool
+from graftlab.lab.host.programs import find_tool
+from graftlab.linux.netns import Kind, entered
 from graftlab.live.client import LiveLab
-from graftlab.router.netns import Kind, entered
 
 # $1 is the working directory, and the rest the command. A container may lack the user's shell.
 _SCRIPT = """

@@ -8,14 +8,14 @@ from ipaddress import ip_network
 from graftlab.errors import Problem, SpecError
 from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
 from graftlab.plan import CasePlan, Interface, Network, NodePlan, Stream, plan_experiment
-from graftlab.router.agent.config import Filter
+from graftlab.router.config.model import Filter
 from graftlab.router.forwarding.table import Prefix
 from graftlab.spec.model import Case, Experiment, Testbed
-from graftlab.spec.report import unknown_case
+from graftlab.spec.problems import unknown_case
 
 
 @dataclass(frozen=True)
-class Layout:
+class LivePlan:
     network: Network
     case: CasePlan
     flows: list[FlowEntry]
@@ -44,7 +44,7 @@ def remarks(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
         yield f"The lab has the sweep's first point: {first}."
 
 
-def lay_out(spec: Experiment | Testbed, case: Case | None) -> Layout:
+def lay_out(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
     cases = (case or Case("", spec.where, flows=()),)
     if isinstance(spec, Testbed):
         spec = Experiment(spec.name, spec.where, spec, cases, duration_ns=10**9, seed=1)
@@ -71,7 +71,7 @@ def lay_out(spec: Experiment | Testbed, case: Case | None) -> Layout:
     flows = [_flow_entry(each, ports[_key(each)][0]) for each in planned.streams]
     # The case's other warnings are about the load of a probe, which a live lab does not have.
     warnings = {*spec.warnings, *plan.network.warnings, *planned.unreachable}
-    return Layout(plan.network, replace(planned, setups=setups), flows, tuple(sorted(warnings)))
+    return LivePlan(plan.network, replace(planned, setups=setups), flows, tuple(sorted(warnings)))
 
 
 _Key = tuple[Prefix, Prefix, int | None, int | None]

@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from graftlab.lab.lab import Lab
-from graftlab.router.forwarding.libbpf import Program
-from graftlab.router.netns import entered
+from graftlab.linux.libbpf import Program
+from graftlab.linux.netns import entered
 
 _PRIORITY = 50  # before the label engine
 

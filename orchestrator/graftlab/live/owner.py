@@ -11,9 +11,9 @@ from multiprocessing.connection import Connection
 from types import FrameType
 
 from graftlab.errors import HostError, SpecError
-from graftlab.lab.backends import open_backend
+from graftlab.lab.backends.choice import open_backend
+from graftlab.lab.backends.netns import unused_settings
 from graftlab.lab.lab import running
-from graftlab.lab.netns_backend import unused_settings
 from graftlab.live import multicast
 from graftlab.live.description import Description
 from graftlab.live.layout import choose_case, lay_out, link_entries, node_entries, remarks

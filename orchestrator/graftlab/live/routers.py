@@ -1,9 +1,9 @@
 """Connects to the JSON interface of a router of a live lab."""
 
 from graftlab.errors import Location, SpecError
+from graftlab.linux.netns import entered
 from graftlab.live.client import LiveLab
 from graftlab.router.agent.client import RouterClient
-from graftlab.router.netns import entered
 
 
 def connect(lab: LiveLab, node: str) -> RouterClient:

@@ -13,11 +13,11 @@ from typing import Any
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.lab import Lab
-from graftlab.lab.sockets import peer_of
+from graftlab.linux.sockets import peer_of
 from graftlab.live import control
 from graftlab.live.description import Description
-from graftlab.live.doors import Door, hosts_file
-from graftlab.spec.report import quote
+from graftlab.live.namespace_handles import NamespaceHandle, hosts_file
+from graftlab.spec.problems import quote
 
 _REQUEST_S = 10.0
 
@@ -50,7 +50,7 @@ class Server:
         self._lock = threading.Lock()
         self._lab: Lab | None = None
         self._in_containers = False
-        self._doors: dict[str, Door] = {}
+        self._doors: dict[str, NamespaceHandle] = {}
         self._visitors: dict[int, int] = {}  # a pidfd for each process that has entered a node
         threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
 
@@ -117,12 +117,14 @@ class Server:
             self.description["state"] = "broken"
             self.description["error"] = str(error)
 
-    def _door(self, lab: Lab, node: str) -> Door:
+    def _door(self, lab: Lab, node: str) -> NamespaceHandle:
         if node in self._doors and not self._doors[node].is_open:
             self._doors.pop(node).close()
         if node not in self._doors:
             hosts = hosts_file(self.description["nodes"], has_ipv6=lab.case.ipv6)
-            self._doors[node] = Door(lab.nodes, node, hosts, in_container=self._in_containers)
+            self._doors[node] = NamespaceHandle(
+                lab.nodes, node, hosts, in_container=self._in_containers
+            )
         return self._doors[node]
 
     def _note_visitor(self, pid: int) -> None:

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.programs import own_module
+from graftlab.lab.host.programs import own_module
 from graftlab.live.client import LiveLab, find_lab
 
 if TYPE_CHECKING:

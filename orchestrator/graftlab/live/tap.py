@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from graftlab import shipped
-from graftlab.lab import sockets
-from graftlab.lab.process import Process
-from graftlab.lab.taps import open_tap
+from graftlab.lab.host.process import Process
+from graftlab.linux import sockets
+from graftlab.linux.taps import open_tap
 from graftlab.live.client import LiveLab
 from graftlab.live.description import LinkEntry
 

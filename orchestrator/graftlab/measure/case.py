@@ -12,24 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from graftlab.errors import HostError
-from graftlab.lab.findings import Findings
+from graftlab.executors.multihost.lab.merging import joined, merged, retimed, retimed_transfers
+from graftlab.lab.hook import Traffic
 from graftlab.lab.lab import Lab
-from graftlab.lab.part import Traffic
-from graftlab.lab.share import Review
-from graftlab.measure import bits
-from graftlab.measure.bits import Bits
-from graftlab.measure.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
-from graftlab.measure.events import Happening, play
+from graftlab.lab.partition import Review
+from graftlab.lab.tables import ResultTable
+from graftlab.measure.events import EventRecord, play
 from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
-from graftlab.measure.iperf3 import Iperf3, Transfer
+from graftlab.measure.iperf3.transfers import Iperf3, Transfer
 from graftlab.measure.lag import Lag, LagWatch
-from graftlab.measure.ledger import Ledger, account
-from graftlab.measure.membership import Stays, stays_of
-from graftlab.measure.merging import joined, merged, retimed, retimed_transfers
+from graftlab.measure.ledger import bits
+from graftlab.measure.ledger.bits import Bits
+from graftlab.measure.ledger.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
+from graftlab.measure.ledger.ledger import Ledger, account
+from graftlab.measure.ledger.membership import Stays, stays_of
 from graftlab.measure.probe import Probe, Records, Stalls
 from graftlab.measure.record import Record, collect
 from graftlab.plan import Network
-from graftlab.plan.model import CasePlan, Hop
+from graftlab.plan.case import CasePlan
+from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.spec.model import Pattern
 
@@ -91,13 +92,13 @@ class Measurement:
     setup_s: float
     traffic_s: float
     teardown_s: float
-    findings: tuple[Findings, ...] = ()
+    tables: tuple[ResultTable, ...] = ()
     review: Review = field(default_factory=Review)
     lags: tuple[Lag, ...] = ()
 
 
 def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> Observations:
-    stays = stays_of(case, record.happenings, record.sent)
+    stays = stays_of(case, record.event_records, record.sent)
     return Observations(record, start_ns, stays, account(network, case, record, stays))
 
 
@@ -116,21 +117,23 @@ def run_share(
     """Each machine of a lab runs this, and the leader gets the measurement."""
     began = time.monotonic()
     with building as lab, ExitStack() as stack:
-        share = lab.share
+        partition = lab.partition
         probe = Probe(lab, stack) if lab.case.probed else None
         played = _play(lab, probe, Iperf3(lab, stack, duration_ns), duration_ns, on_progress)
-        stalls, lags = share.gather(played.stalls), share.gather(played.lags)
-        observed = _await_landing(lab, probe, played.start_ns, played.happenings)
-        transfers = joined(share.hand_in(retimed_transfers(played.transfers, share.timeline())))
+        stalls, lags = partition.gather(played.stalls), partition.gather(played.lags)
+        observed = _await_landing(lab, probe, played.start_ns, played.event_records)
+        transfers = joined(
+            partition.hand_in(retimed_transfers(played.transfers, partition.timeline()))
+        )
         ended = time.monotonic()
-        review = share.review()
-        findings: list[Findings] = []
+        review = partition.review()
+        tables: list[ResultTable] = []
         if lab.parts:
             traffic = _traffic(observed.record) if observed else Traffic({}, {}, {}, {}, {})
-            findings = [each for part in lab.parts for each in part.findings(traffic)]
-        findings = [each for some in share.gather(findings) for each in some]
+            tables = [each for part in lab.parts for each in part.tables(traffic)]
+        tables = [each for some in partition.gather(tables) for each in some]
         lab.agents.stop()
-        share.meet()
+        partition.meet()
         if lab.capture and (missed := lab.capture.flush()):
             raise HostError(f"the capture fell behind and lacks {missed} frames; use a lower rate")
         lab.sandbox.check()
@@ -154,7 +157,7 @@ def run_share(
         setup_s=first_packet - began,
         traffic_s=ended - first_packet,
         teardown_s=time.monotonic() - ended,
-        findings=tuple(findings),
+        tables=tuple(tables),
         review=review,
         lags=all_lags,
     )
@@ -162,7 +165,7 @@ def run_share(
 
 class _Played(NamedTuple):
     start_ns: int
-    happenings: tuple[Happening, ...]
+    event_records: tuple[EventRecord, ...]
     stalls: Stalls
     transfers: tuple[Transfer, ...]
     lags: tuple[Lag, ...]
@@ -185,17 +188,17 @@ def _play(
         on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
 
     iperf3.start()  # first, as it has a handshake to get through
-    agreed_ns = lab.share.agree_on_start()
+    agreed_ns = lab.partition.agree_on_start()
     start_ns = probe.start(agreed_ns) if probe else agreed_ns or time.monotonic_ns()
 
     def origin_ns() -> int:
         """Other machines would not hear in time of a stall here."""
-        return start_ns + (probe.shift_ns() if probe and lab.share.is_whole else 0)
+        return start_ns + (probe.shift_ns() if probe and lab.partition.is_whole else 0)
 
     for part in lab.parts:
         part.keep_time(origin_ns)
         part.begin(start_ns, duration_ns)
-    happenings = play(lab, origin_ns, duration_ns, look_around)
+    event_records = play(lab, origin_ns, duration_ns, look_around)
     while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
         look_around()
     while (transfers := iperf3.finished()) is None:
@@ -203,7 +206,7 @@ def _play(
         time.sleep(_POLL_S / 4)
     watch.look()
     on_progress(1.0)
-    return _Played(start_ns, happenings, stalls, transfers, watch.lags(start_ns))
+    return _Played(start_ns, event_records, stalls, transfers, watch.lags(start_ns))
 
 
 def _traffic(record: Record) -> Traffic:
@@ -235,28 +238,28 @@ def _with_transfers(observed: Observations, transfers: Sequence[Transfer]) -> Ob
 
 
 def _await_landing(
-    lab: Lab, probe: Probe | None, start_ns: int, happenings: Sequence[Happening]
+    lab: Lab, probe: Probe | None, start_ns: int, event_records: Sequence[EventRecord]
 ) -> Observations | None:
     """Returns when each packet has arrived or is in the ledger, or has had ample time to."""
-    share, deadline = lab.share, time.monotonic() + _GRACE_S
+    partition, deadline = lab.partition, time.monotonic() + _GRACE_S
     while True:
-        if any(share.gather(lab.line.report().held)):
+        if any(partition.gather(lab.line.report().held)):
             deadline = time.monotonic() + _GRACE_S
             time.sleep(_PAUSE_S)
             continue
-        own, observed = collect(lab, probe, happenings), None
-        if records := share.hand_in(retimed(own, share.timeline())):
+        own, observed = collect(lab, probe, event_records), None
+        if records := partition.hand_in(retimed(own, partition.timeline())):
             record = merged(lab.network, lab.case, records)
             observed = observe(lab.network, lab.case, record, start_ns)
             del record
         reasons = {drop.reason for drop in observed.all_drops} if observed else set()
-        overdue, reasons = share.gather((time.monotonic() > deadline, reasons))[0]
+        overdue, reasons = partition.gather((time.monotonic() > deadline, reasons))[0]
         if overdue:
             return observed
         if reasons:  # a packet that an agent still held would have passed for a drop
             time.sleep(_PAUSE_S)
         explained = reasons.isdisjoint((UNATTRIBUTED, UNDERLAY))
-        if explained and all(share.gather(not own.line.held and lab.meter.read() == own.meter)):
+        if explained and all(partition.gather(not own.line.held and lab.meter.read() == own.meter)):
             return observed
         del observed, own, records  # or two copies of the records would be held at once
 
@@ -279,7 +282,7 @@ def evidence_of(
     # A stall in a burst thins the burst, however long the pauses between bursts are.
     bursty = (each.flow for each in case.probed if each.flow.pattern is Pattern.ONOFF)
     on_share = min((flow.on_ns / (flow.on_ns + flow.off_ns) for flow in bursty), default=1.0)
-    events_ns = [each.late_ns for each in observed.record.happenings]
+    events_ns = [each.late_ns for each in observed.record.event_records]
     return Evidence(
         host_drops=host_drops,
         unaccounted=observed.ledger.unaccounted,

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from graftlab.lab.lab import Lab
-from graftlab.spec.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
 from graftlab.spec.model import Action, Event
+from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
 
 _LOOK_EVERY_NS = 200_000_000
 _CLEAR_NS = 30_000_000  # before an event, in which nothing else is begun
@@ -18,7 +18,7 @@ _SWITCH_INTERVAL_S = 0.0002
 
 
 @dataclass(frozen=True)
-class Happening:
+class EventRecord:
     """An event as it really went. Times are of the monotonic clock."""
 
     event: Event
@@ -28,7 +28,7 @@ class Happening:
 
 def play(
     lab: Lab, origin_ns: Callable[[], int], duration_ns: int, look_around: Callable[[], None]
-) -> tuple[Happening, ...]:
+) -> tuple[EventRecord, ...]:
     """Returns after the last event. `look_around` is called whenever there is time to spare.
 
     `origin_ns` tells when the traffic's schedule began. A sender that is stalled moves it, and the
@@ -36,7 +36,7 @@ def play(
     """
     if not (events := [each for each in lab.case.spec.events if each.at_ns < duration_ns]):
         return ()
-    happenings = []
+    event_records = []
     with _punctual():
         free_ns = looked_ns = origin_ns()
         for event in events:
@@ -52,14 +52,14 @@ def play(
                 part.before(event)
             began_ns = time.monotonic_ns()
             _carry_out(lab, event.action)
-            happenings.append(Happening(event, began_ns, began_ns - max(due_ns, free_ns)))
+            event_records.append(EventRecord(event, began_ns, began_ns - max(due_ns, free_ns)))
             for part in lab.parts:
                 part.handle(event)
             if time.monotonic_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
                 look_around()
                 looked_ns = time.monotonic_ns()
             free_ns = time.monotonic_ns()
-    return tuple(happenings)
+    return tuple(event_records)
 
 
 def _carry_out(lab: Lab, action: Action) -> None:
@@ -79,11 +79,11 @@ def _carry_out(lab: Lab, action: Action) -> None:
         case NodeUp(node):
             lab.agents.revive(node)  # first, so that the old label table forwards nothing more
             lab.links.restore(node)
-            lab.share.meet()  # a part on another machine may dial the new agent
+            lab.partition.meet()  # a part on another machine may dial the new agent
         case Restart(node):
             if lab.agents.kill(node):
                 lab.agents.revive(node)
-            lab.share.meet()
+            lab.partition.meet()
 
 
 def _sleep_until(time_ns: int) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from graftlab.lab.line import Timing
+    from graftlab.lab.links.emulator import Timing
 
-LATE_NS = 1_000_000  # native/line.c has the same figure
+LATE_NS = 1_000_000  # native/link_emulator.c has the same figure
 TOLERATED_PCT = 1.0
 # One stall of 100 ms in 10 s makes only 1 % of packets late, yet adds 500 µs to the mean.
 TOLERATED_STALLING_US = 50.0
@@ -61,7 +61,7 @@ class Evidence:
 
     def disturbances(self) -> tuple[str, ...]:
         """Empty if the run is to be trusted."""
-        findings = (
+        tables = (
             (self.emulated_cpu, "the CPU was emulated, so timing is not to be trusted"),
             (self.host_drops, f"the host lost {self.host_drops} packets"),
             (self.unaccounted, f"{self.unaccounted} deliveries are unaccounted for"),
@@ -98,4 +98,4 @@ class Evidence:
                 f"the routers waited for a processor {self.agent_lag_pct:.1f} % of the time",
             ),
         )
-        return tuple(text for found, text in findings if found)
+        return tuple(text for found, text in tables if found)

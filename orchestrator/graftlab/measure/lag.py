@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from graftlab.lab.host.priority import favour
+from graftlab.lab.host.processor import SPINNER
 from graftlab.lab.lab import Lab
-from graftlab.lab.priority import favour
-from graftlab.lab.processor import SPINNER
 
 _NICENESS = -10  # behind the sender, the link line and iperf3
 _CONTROL = re.compile(rb"-m\0graftlab\.|^\S*(zebra|ospf6?d|isisd|ldpd|bgpd|bfdd)\0")
@@ -35,7 +35,7 @@ class _Usage(NamedTuple):
 
 def _control_processes(lab: Lab) -> Iterator[int]:
     """By their namespaces, as those in containers are no children of ours."""
-    ours = {os.fstat(each).st_ino for each in (lab.hub, *lab.namespaces.values())}
+    ours = {os.fstat(each).st_ino for each in (lab.link_namespace, *lab.namespaces.values())}
     for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
             if (path / "ns/net").stat().st_ino in ours and _is_control(int(path.name)):

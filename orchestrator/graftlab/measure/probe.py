@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftlab import shipped
-from graftlab.lab import sockets
+from graftlab.lab.host.processor import kept_awake
 from graftlab.lab.lab import Lab
-from graftlab.lab.processor import kept_awake
+from graftlab.linux import sockets
+from graftlab.linux.netns import entered
 from graftlab.measure.grouping import grouped
 from graftlab.plan.model import PROBE_TTL, NodePlan, Stream
-from graftlab.router.netns import entered
 from graftlab.spec.model import Family
 
 # Mirrors of native/record.h.
@@ -65,7 +65,7 @@ class Probe:
     def __init__(self, lab: Lab, stack: ExitStack) -> None:
         self._lab = lab
         self._stack = stack
-        self._streams, has = lab.case.probed, lab.share.has
+        self._streams, has = lab.case.probed, lab.partition.has
         self._sending = [stream for stream in self._streams if has(stream.sender)]
         self._hearing = [(s, name) for s in self._streams for name in s.receivers if has(name)]
         self._sent_file = self._record_file()
@@ -77,7 +77,7 @@ class Probe:
         listening = [self._listen(*listener) for listener in self._places]
         lab.join_groups(stack)
         self._receiver = lab.sandbox.start(
-            lab.hub,
+            lab.link_namespace,
             "the probe's receiver",
             [str(shipped.native("graftlab-receive")), str(self._arrival_file)],
             [self._arrival_file, *listening],
@@ -87,14 +87,14 @@ class Probe:
         sending = [self._connect(stream) for stream in self._sending]
         files = self._sent_file, self._shift_file
         self._sender = lab.sandbox.start(
-            lab.hub,
+            lab.link_namespace,
             "the probe's sender",
             [*map(str, (shipped.native("graftlab-send"), *files, lab.processor))],
             [*files, *sending],
         )
         self._sender.set_up(map(_describe, self._sending, sending))
         if sum(1e9 / gap_ns(stream) for stream in self._sending) < _DENSE_A_SECOND:
-            stack.enter_context(kept_awake(lab.sandbox, lab.hub, lab.processor))
+            stack.enter_context(kept_awake(lab.sandbox, lab.link_namespace, lab.processor))
 
     def start(self, at_ns: int | None = None) -> int:
         """Returns the time at which the schedule begins, by default a moment ahead."""

@@ -4,17 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from graftlab.lab.kernel_drops import kernel_drops
 from graftlab.lab.lab import Lab
-from graftlab.lab.line import LineReport, Passage
-from graftlab.lab.links import Downtime
-from graftlab.lab.meter import Readings
-from graftlab.measure import bits
-from graftlab.measure.bits import Bits
-from graftlab.measure.events import Happening
+from graftlab.lab.links.emulator import EmulatorReport, Passage
+from graftlab.lab.links.failures import Downtime
+from graftlab.lab.links.meter import Readings
+from graftlab.lab.nodes.kernel_drops import kernel_drops
+from graftlab.linux.netns import entered
+from graftlab.measure.events import EventRecord
+from graftlab.measure.ledger import bits
+from graftlab.measure.ledger.bits import Bits
 from graftlab.measure.probe import Probe, Records
 from graftlab.router.agent.control import RouterStatus
-from graftlab.router.netns import entered
 
 
 @dataclass(frozen=True)
@@ -22,23 +22,23 @@ class Record:
     sent: Mapping[int, Records]  # by stream, in order of sequence number
     arrivals: Mapping[tuple[int, str], Records]  # by stream and receiver, in order of time
     meter: Readings
-    line: LineReport = field(default_factory=LineReport)
+    line: EmulatorReport = field(default_factory=EmulatorReport)
     deaths: Mapping[Passage, Mapping[str, Bits]] = field(default_factory=dict)  # on the link line
     routers: Mapping[str, RouterStatus] = field(default_factory=dict)
     kernel_drops: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # by node, reason
-    happenings: tuple[Happening, ...] = ()
+    event_records: tuple[EventRecord, ...] = ()
     downtimes: tuple[Downtime, ...] = ()
     refusals: Mapping[tuple[int, str], tuple[str, str]] = field(default_factory=dict)
     tunnelled: frozenset[int] = frozenset()  # the links that go from one machine to another
 
 
-def collect(lab: Lab, probe: Probe | None, happenings: Sequence[Happening]) -> Record:
+def collect(lab: Lab, probe: Probe | None, event_records: Sequence[EventRecord]) -> Record:
     """The meter is read first: whatever it has seen end is then in the counters too."""
     meter = lab.meter.read()
     line = lab.line.report()
     sent, arrivals = (probe.sent(), probe.arrivals()) if probe else ({}, {})
     downtimes = lab.links.downtimes()
-    complete = lab.share.is_whole and all(
+    complete = lab.partition.is_whole and all(
         bits.of_numbers(records["sequence"], len(sent[stream])).bit_count() == len(sent[stream])
         for (stream, _), records in arrivals.items()
     )
@@ -53,10 +53,10 @@ def collect(lab: Lab, probe: Probe | None, happenings: Sequence[Happening]) -> R
         },
         lab.agents.status(),
         {} if complete else _kernel_drops(lab, downtimes),
-        tuple(happenings),
+        tuple(event_records),
         downtimes,
         {key: cause for part in lab.parts for key, cause in part.refusals().items()},
-        lab.share.cut,
+        lab.partition.cut,
     )
 
 

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Mapping
 from functools import partial
 
+from graftlab.linux.netns import entered
 from graftlab.nims.driver import Driver
 from graftlab.router.agent.client import RouterClient
-from graftlab.router.netns import entered
 
 
 def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
@@ -18,9 +18,9 @@ def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
 
 def main() -> None:
     papers, journal = map(int, sys.argv[1:])
-    charter, namespaces = pickle.loads(os.pread(papers, os.fstat(papers).st_size, 0))
+    config, namespaces = pickle.loads(os.pread(papers, os.fstat(papers).st_size, 0))
     with os.fdopen(journal, "a") as file:
-        Driver(charter, partial(_connect, namespaces), file).run()
+        Driver(config, partial(_connect, namespaces), file).run()
 
 
 if __name__ == "__main__":

@@ -4,32 +4,32 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address
 
-from graftlab.nims.charter import Charter
+from graftlab.nims.config import NimsConfig
 from graftlab.nims.edits import Key
-from graftlab.nims.guard import Bypass, Guard
-from graftlab.nims.keeper import Keeper, graft_for
 from graftlab.nims.lsp import Lsp
 from graftlab.nims.mirror import Mirror
+from graftlab.nims.protection import Bypass, Guard
+from graftlab.nims.reconciler import Reconciler, graft_for
 from graftlab.plan.model import Adjacency
-from graftlab.plan.topology import Path, Topology, step_of
-from graftlab.plan.trees.bypasses import Facility
-from graftlab.plan.trees.legs import Leg
-from graftlab.plan.trees.model import Branch, Tree, Vertex
-from graftlab.router.agent.config import Graft, Tunnel
+from graftlab.plan.te.bypasses import Facility
+from graftlab.plan.te.graph import Path, TeGraph, step_of
+from graftlab.plan.te.tree import Branch, Tree, Vertex
+from graftlab.plan.te.tree_lsps import TreeLsp
+from graftlab.router.config.model import Graft, Tunnel
 
 
 class Adoption:
     """All that it finds is wanted as it stands. What belongs to no tree is left in `strays`."""
 
-    def __init__(self, charter: Charter, whole: Topology, mirrors: Mapping[str, Mirror]) -> None:
+    def __init__(self, config: NimsConfig, whole: TeGraph, mirrors: Mapping[str, Mirror]) -> None:
         self._whole = whole
         self.strays: dict[tuple[str, Key], None] = {}
-        self._routers = {charter.loopbacks[name]: name for name in charter.ways}
+        self._routers = {config.loopbacks[name]: name for name in config.adjacencies}
         self._exits = {
-            end: way
-            for ways in charter.ways.values()
-            for way in ways
-            if (end := charter.lsp_ends.get(step_of(way)))
+            end: adjacency
+            for adjacencies in config.adjacencies.values()
+            for adjacency in adjacencies
+            if (end := config.lsp_ends.get(step_of(adjacency)))
         }
         self._tunnels: dict[tuple[str, int], Tunnel] = {}
         self._filtered: dict[tuple[str, str], Tunnel] = {}
@@ -45,7 +45,7 @@ class Adoption:
                 if not isinstance(key, IPv4Address):
                     self.strays[name, key] = None
 
-    def adopt_trees(self, keeper: Keeper) -> None:
+    def adopt_trees(self, keeper: Reconciler) -> None:
         """Follows the packets from each sender's filter."""
         found: dict[tuple[str, int], Lsp] = {}
         trees: list[Tree] = []
@@ -61,11 +61,11 @@ class Adoption:
 
     def adopt_bypasses(self, guard: Guard) -> None:
         for (head, number), tunnel in self._tunnels.items():
-            way = self._way(head, tunnel.bypass) if tunnel.bypass else None
-            if way and (path := self._path(head, tunnel)):
-                facility = Facility(step_of(way), path[-1].peer.node)
+            adjacency = self._way(head, tunnel.bypass) if tunnel.bypass else None
+            if adjacency and (path := self._path(head, tunnel)):
+                facility = Facility(step_of(adjacency), path[-1].peer.node)
                 if facility not in guard.bypasses:
-                    guard.bypasses[facility] = Bypass(way, path, tunnel)
+                    guard.bypasses[facility] = Bypass(adjacency, path, tunnel)
                     self.strays.pop((head, number), None)
 
     def _follow(
@@ -89,7 +89,7 @@ class Adoption:
     def _lsp(self, head: str, tunnel: Tunnel, sender: str | None) -> Lsp | None:
         if (path := self._path(head, tunnel)) is None:
             return None
-        leg = Leg(head, path, sender, self._exits.get(tunnel.destination))
+        leg = TreeLsp(head, path, sender, self._exits.get(tunnel.destination))
         incoming = tunnel.source, tunnel.destination, tunnel.number
         graft = self._grafts.get(incoming) or graft_for(tunnel)
         self.strays.pop((head, tunnel.number), None)
@@ -101,20 +101,21 @@ class Adoption:
         tail = last.interface.node if last else self._routers.get(tunnel.destination)
         path, node = [], head
         for address in tunnel.explicit_route:
-            if not (way := self._way(node, address)):
+            if not (adjacency := self._way(node, address)):
                 break
-            path.append(way)
-            node = way.peer.node
+            path.append(adjacency)
+            node = adjacency.peer.node
         # A route that a user has cut short is finished by IP routing.
         rest = self._whole.route(node, tail) if tail and node != tail else ()
         return None if tail is None or rest is None else (*path, *rest)
 
     def _way(self, router: str, address: IPv4Address) -> Adjacency | None:
-        for way in self._whole.ways[router]:
-            if way.peer.node in self._whole.ways and (
-                way.peer.addresses[0].ip == address or self._routers.get(address) == way.peer.node
+        for adjacency in self._whole.adjacencies[router]:
+            if adjacency.peer.node in self._whole.adjacencies and (
+                adjacency.peer.addresses[0].ip == address
+                or self._routers.get(address) == adjacency.peer.node
             ):
-                return way
+                return adjacency
         return None
 
 

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from graftlab.nims.adoption import Adoption
-from graftlab.nims.charter import Charter
+from graftlab.nims.config import NimsConfig
 from graftlab.nims.edits import Key
-from graftlab.nims.guard import Guard
-from graftlab.nims.keeper import PATIENCE_S, Keeper
 from graftlab.nims.link_state import LinkState
 from graftlab.nims.mirror import Mirror
-from graftlab.plan.topology import Path, Topology
-from graftlab.plan.trees.bandwidth import Bandwidth
-from graftlab.plan.trees.demand import book, mend
-from graftlab.router.agent.config import Tunnel
-from graftlab.router.protocols.timers import earliest
+from graftlab.nims.protection import Guard
+from graftlab.nims.reconciler import PATIENCE_S, Reconciler
+from graftlab.plan.te.bandwidth import Bandwidth
+from graftlab.plan.te.demand import book, mend
+from graftlab.plan.te.graph import Path, TeGraph
+from graftlab.router.config.model import Tunnel
+from graftlab.runtime.timers import earliest
 
 Json = Mapping[str, Any]
 
@@ -35,26 +35,28 @@ class Entry(NamedTuple):
 class Nims:
     """Tell it what has happened, any number of times, then call `advance` and send the requests."""
 
-    def __init__(self, charter: Charter, absent: Iterable[tuple[str, str]], now: float) -> None:
+    def __init__(self, config: NimsConfig, absent: Iterable[tuple[str, str]], now: float) -> None:
         """`absent` has the flow and the name of each receiver that is not a member at present."""
         self.has_adopted = False
         self.journal: list[Entry] = []
-        self._charter = charter
+        self._config = config
         self._absent = set(absent)
-        self._links = LinkState(charter.ways)
+        self._links = LinkState(config.adjacencies)
         self._topology = self._links.topology()
-        self._bandwidth = Bandwidth(charter.capacities)
+        self._bandwidth = Bandwidth(config.capacities)
         self._changed: dict[str, None] = {}
-        self._mirrors = {name: Mirror(name, charter, self._changed) for name in charter.ways}
-        self._guard = Guard(charter, self._mirrors)
-        self._keepers = [Keeper(each, charter, self._mirrors) for each in charter.entrusted.demands]
+        self._mirrors = {name: Mirror(name, config, self._changed) for name in config.adjacencies}
+        self._guard = Guard(config, self._mirrors)
+        self._keepers = [
+            Reconciler(each, config, self._mirrors) for each in config.entrusted.demands
+        ]
         self._filters = defaultdict[str, frozenset[str]](frozenset)
-        for demand in charter.entrusted.demands:
-            for way in demand.accesses:
-                self._filters[way.peer.node] |= {demand.filters[way.interface.node]}
-        self._stale: dict[Keeper, None] = {}
-        self._busy: dict[Keeper, None] = {}
-        self._unserved: dict[Keeper, list[str]] = {}
+        for demand in config.entrusted.demands:
+            for adjacency in demand.accesses:
+                self._filters[adjacency.peer.node] |= {demand.filters[adjacency.interface.node]}
+        self._stale: dict[Reconciler, None] = {}
+        self._busy: dict[Reconciler, None] = {}
+        self._unserved: dict[Reconciler, list[str]] = {}
         self._shown: dict[str, dict[str, Sequence[Json]]] = {}  # of the routers being read
         self._strays: Iterable[tuple[str, Key]] = ()
         self._alarm: float | None = now + PATIENCE_S  # to adopt, and then to clear the strays
@@ -106,7 +108,11 @@ class Nims:
         return requests
 
     def next_deadline(self) -> float | None:
-        times = (self._alarm, self._guard.next_deadline(), *map(Keeper.next_deadline, self._busy))
+        times = (
+            self._alarm,
+            self._guard.next_deadline(),
+            *map(Reconciler.next_deadline, self._busy),
+        )
         return earliest(times)
 
     def _hear(self, router: str, event: Json, now: float) -> None:
@@ -153,7 +159,7 @@ class Nims:
         present = {(row.get("source"), row.get("tunnel")) for row in lsps}
 
         def is_lost(tunnel: Tunnel, path: Path) -> bool:
-            crosses = any(way.peer.node == router for way in path)
+            crosses = any(adjacency.peer.node == router for adjacency in path)
             return crosses and (str(tunnel.source), tunnel.number) not in present
 
         for keeper in self._keepers:
@@ -166,7 +172,7 @@ class Nims:
                 self._guard.resignal(bypass, bypass.path)
 
     def _adopt(self, now: float) -> None:
-        adoption = Adoption(self._charter, self._links.whole, self._mirrors)
+        adoption = Adoption(self._config, self._links.whole, self._mirrors)
         for keeper in self._keepers:
             adoption.adopt_trees(keeper)
             book(keeper.trees, keeper.demand.rules, self._bandwidth, release=False)
@@ -196,7 +202,7 @@ class Nims:
             paths = (path for lsp in lsps for path in (lsp.leg.path, *lsp.former_paths))
             self._guard.review(paths, topology, now)
 
-    def _reshape(self, keeper: Keeper, topology: Topology, now: float) -> None:
+    def _reshape(self, keeper: Reconciler, topology: TeGraph, now: float) -> None:
         demand = keeper.demand
         members = [each for each in demand.receivers if (demand.flow, each) not in self._absent]
         trees = mend(demand, keeper.trees, set(members), topology, self._bandwidth)

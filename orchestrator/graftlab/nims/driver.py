@@ -14,7 +14,7 @@ from time import monotonic
 from typing import Any, TextIO
 
 from graftlab.errors import HostError
-from graftlab.nims.charter import Charter
+from graftlab.nims.config import NimsConfig
 from graftlab.nims.core import Nims
 from graftlab.router.agent.client import RouterClient
 
@@ -24,9 +24,9 @@ _ORDERS = 0  # standard input
 
 class Driver:
     def __init__(
-        self, charter: Charter, connect: Callable[[str], RouterClient], journal: TextIO
+        self, config: NimsConfig, connect: Callable[[str], RouterClient], journal: TextIO
     ) -> None:
-        self._charter = charter
+        self._config = config
         self._connect = connect
         self._journal = journal
         self._nims: Nims | None = None
@@ -65,7 +65,7 @@ class Driver:
     def _carry_out(self, order: Any) -> None:
         match order:
             case ["start", absent]:
-                self._nims = Nims(self._charter, map(tuple, absent), monotonic())
+                self._nims = Nims(self._config, map(tuple, absent), monotonic())
             case ["join" | "leave" as verb, flow, host] if self._nims:
                 self._nims.set_member(flow, host, member=verb == "join", now=monotonic())
             case ["plug", routers]:

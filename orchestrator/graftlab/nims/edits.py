@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from ipaddress import IPv4Address
 
-from graftlab.router.agent.config import EgressBinding, Graft, Tunnel
+from graftlab.router.config.model import EgressBinding, Graft, Tunnel
 
 Item = Tunnel | Graft | EgressBinding
 Key = int | str | IPv4Address

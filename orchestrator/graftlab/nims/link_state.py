@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from graftlab.plan.model import Adjacency, Interface
-from graftlab.plan.topology import Path, Topology
+from graftlab.plan.te.graph import Path, TeGraph
 
 # A router's interface, with the neighbour that it has lost there, or None if it has no carrier.
 Loss = tuple[str, str | None]
@@ -12,10 +12,10 @@ Loss = tuple[str, str | None]
 class LinkState:
     """A way is down if either of its ends says so."""
 
-    def __init__(self, ways: Mapping[str, Path]) -> None:
-        self.whole = Topology(ways)
+    def __init__(self, adjacencies: Mapping[str, Path]) -> None:
+        self.whole = TeGraph(adjacencies)
         self._losses: dict[str, frozenset[Loss]] = {}
-        self._topology: Topology | None = self.whole
+        self._topology: TeGraph | None = self.whole
 
     def report(self, router: str, loss: Loss, *, lost: bool) -> None:
         known = self._losses.get(router, frozenset())
@@ -26,14 +26,17 @@ class LinkState:
             self._losses[router] = now
             self._topology = None
 
-    def topology(self) -> Topology:
+    def topology(self) -> TeGraph:
         """The same object for as long as no report changes anything."""
         if self._topology is None:
             self._topology = self.whole.where(self._works)
         return self._topology
 
-    def _works(self, way: Adjacency) -> bool:
-        return not (self._misses(way.interface, way.peer) or self._misses(way.peer, way.interface))
+    def _works(self, adjacency: Adjacency) -> bool:
+        return not (
+            self._misses(adjacency.interface, adjacency.peer)
+            or self._misses(adjacency.peer, adjacency.interface)
+        )
 
     def _misses(self, near: Interface, far: Interface) -> bool:
         if not (losses := self._losses.get(near.node)):

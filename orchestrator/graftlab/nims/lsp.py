@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from graftlab.plan.topology import Path, Step, step_of
-from graftlab.plan.trees.legs import Leg
-from graftlab.router.agent.config import Graft, Tunnel
+from graftlab.plan.te.graph import Path, Step, step_of
+from graftlab.plan.te.tree_lsps import TreeLsp
+from graftlab.router.config.model import Graft, Tunnel
 
 Ends = tuple[str | None, str, str, Step | None]
 
 
 @dataclass(eq=False)
 class Lsp:
-    leg: Leg
+    leg: TreeLsp
     tunnel: Tunnel
     graft: Graft  # at its tail; configured only while it feeds something
     feeds: list["Lsp"] = field(default_factory=list)  # as configured
@@ -32,7 +32,7 @@ class Lsp:
         return (*self.leg.path, self.leg.exit) if self.leg.exit else self.leg.path
 
 
-def ends_of(leg: Leg) -> Ends:
+def ends_of(leg: TreeLsp) -> Ends:
     return leg.sender, leg.head, leg.tail, step_of(leg.exit) if leg.exit else None
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from graftlab.plan.network import Network
-from graftlab.spec.actions import LinkDown, LinkUp, NodeDown, NodeUp
+from graftlab.plan.network.network import Network
 from graftlab.spec.model import Action, Role
+from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp
 
 
 class Management:

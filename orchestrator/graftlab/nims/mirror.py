@@ -7,13 +7,13 @@ from itertools import chain, islice, repeat
 from typing import Any
 
 from graftlab.errors import HostError
-from graftlab.nims.charter import Charter
+from graftlab.nims.config import NimsConfig
 from graftlab.nims.edits import Item, Key, edits, key_of
-from graftlab.plan.topology import Path
-from graftlab.plan.trees.legs import explicit_route
-from graftlab.router.agent import language
-from graftlab.router.agent.config import Tunnel
-from graftlab.router.agent.running import Running
+from graftlab.plan.te.graph import Path
+from graftlab.plan.te.tree_lsps import explicit_route
+from graftlab.router.config import language
+from graftlab.router.config.model import Tunnel
+from graftlab.router.config.running import Running
 
 # By these a new NIMS knows the work of the last one from a user's.
 NUMBERS = range(33000, 39000)
@@ -22,7 +22,7 @@ _LSP_IDS = 0xFFFF
 
 
 class Mirror:
-    def __init__(self, name: str, charter: Charter, changed: dict[str, None]) -> None:
+    def __init__(self, name: str, config: NimsConfig, changed: dict[str, None]) -> None:
         """It puts its name in `changed` when it has edits to send."""
         self.name = name
         self.wanted: dict[Key, Item] = {}
@@ -30,9 +30,9 @@ class Mirror:
         self.up: dict[int, int] = {}  # for each tunnel that carries packets, its LSP ID
         self.short_of_bandwidth: set[int] = set()
         self.unanswered = 0
-        self._loopback = charter.loopbacks[name]
-        self._planned = charter.entrusted.objects.get(name, frozenset())
-        self._reserved = charter.reserved.get(name, set())
+        self._loopback = config.loopbacks[name]
+        self._planned = config.entrusted.objects.get(name, frozenset())
+        self._reserved = config.reserved.get(name, set())
         self._changed = changed
         self._stale: dict[Key, None] = {}
         # Late reuse: a router that is cut off may await an old one. `cycle` would keep each.

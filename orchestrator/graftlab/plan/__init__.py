@@ -1,12 +1,12 @@
 """From a valid spec to a frozen plan. Nothing here touches the host."""
 
+from graftlab.plan.case import CasePlan
 from graftlab.plan.experiment import Plan, plan_experiment
 from graftlab.plan.loading import load
 from graftlab.plan.model import (
     LABEL_ROOM,
     PROBE_TTL,
     WIRE_OVERHEAD,
-    CasePlan,
     Copy,
     Hop,
     Interface,
@@ -18,7 +18,7 @@ from graftlab.plan.model import (
     Route,
     Stream,
 )
-from graftlab.plan.network import Network, plan_network
+from graftlab.plan.network.network import Network, plan_network
 
 __all__ = [
     "LABEL_ROOM",

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from graftlab.plan.model import Copy, Hop
-from graftlab.plan.segments import Segments
+from graftlab.plan.network.segments import Segments
 
 
 class Copies:

@@ -5,16 +5,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network
 from itertools import count
+from typing import Any
 
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.budget import Budget
+from graftlab.plan.case import FrrRouter
 from graftlab.plan.copies import Copies
-from graftlab.plan.engineering import Engineering
-from graftlab.plan.lsps import RouterDraft, reserved_tunnels
+from graftlab.plan.ldp.domain import LdpStream
 from graftlab.plan.model import Interface, NodeSetup, Route, Stream
-from graftlab.plan.network import Network
+from graftlab.plan.network.network import Network
 from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, Ports
-from graftlab.router.agent.config import RouterConfig
+from graftlab.plan.te.engineering import Engineering
+from graftlab.plan.te.router_draft import RouterDraft, reserved_tunnels
+from graftlab.router.config.model import RouterConfig
 from graftlab.spec import limits
 from graftlab.spec.model import Case, Flow
 
@@ -39,7 +42,15 @@ class CaseDraft:
         self.streams: list[Stream] = []  # their packet counts, phases and seeds come later
         self.warnings: list[Problem] = []
         self.unreachable: list[Problem] = []
-        self.extras: list[object] = []  # frozen values, for CasePlan.extras
+        self.needs_ldp = False
+        self.ldp_streams: list[LdpStream] = []
+        self.frr_routers: list[FrrRouter] = []
+        self.unmerged_routes = False
+        self.spare_ports: list[Interface] = []
+        self.full_mtu_prefixes: list[IPv4Network] = []
+        # By feature: what its scheme has planned for each flow, for its `finish_plan` to use.
+        self.pending: defaultdict[str, list[Any]] = defaultdict(list)
+        self.features: dict[str, object] = {}  # what each `finish_plan` gave
         self.routing: str | None = None
         self.engineering = Engineering(network)
         self._nodes: defaultdict[str, _NodeDraft] = defaultdict(_NodeDraft)

@@ -2,23 +2,28 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from hashlib import sha256
 from ipaddress import IPv4Address, IPv6Address
 from types import MappingProxyType
 
-from graftlab.discovery import offered
 from graftlab.errors import Problem, SpecError
-from graftlab.plan import iperf3, ipv6
+from graftlab.plan import classes, iperf3
 from graftlab.plan.budget import Budget, OverspentError
+from graftlab.plan.case import CasePlan
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.model import CasePlan, Stream
-from graftlab.plan.network import Network
-from graftlab.plan.prediction import BLANK, predict
-from graftlab.plan.schemes import scheme_for
-from graftlab.router.agent.config import Filter, RouterConfig
+from graftlab.plan.ldp import finish as ldp
+from graftlab.plan.ldp import frr_labels
+from graftlab.plan.model import Stream
+from graftlab.plan.network import ipv6
+from graftlab.plan.network.network import Network
+from graftlab.plan.predict.prediction import BLANK, predict
+from graftlab.plan.schemes.choice import scheme_for
+from graftlab.plan.te import finish as te
+from graftlab.registry import features
+from graftlab.router.config.model import Filter, RouterConfig
 from graftlab.router.forwarding.table import ANYWHERE, Prefix
-from graftlab.spec.extras import Extras
 from graftlab.spec.model import Case, Experiment, Family, Flow, Transport
 
 
@@ -60,25 +65,41 @@ def _seed(*parts: int | str) -> int:
 def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget) -> CaseDraft:
     draft = CaseDraft(network, case, budget)
     for flow in case.flows:
-        try:
+        with _noting(problems):
             scheme = scheme_for(case, flow)
-        except SpecError as error:
-            problems.extend(error.problems)
-            continue
-        for sender, receivers in flow.audiences():
-            try:
-                scheme.plan(draft, flow, sender, receivers)
-            except SpecError as error:
-                problems.extend(error.problems)
-    for finish in offered("graftlab.plan.features", "finish"):
-        try:
+            for sender, receivers in flow.audiences():
+                with _noting(problems):
+                    scheme.plan(draft, flow, sender, receivers)
+    for finish in (classes.finish, te.finish, frr_labels.finish, ldp.finish):
+        with _noting(problems):
             finish(draft)
-        except SpecError as error:
-            problems.extend(error.problems)
+    for name, feature in features().items():
+        with _noting(problems):
+            if feature.finish_plan and _uses(case, name) and (plan := feature.finish_plan(draft)):
+                draft.features[name] = plan
     problems.extend(_too_narrow_for_ipv6(network, case))
     problems.extend(_lookalikes(draft.streams))
     problems.extend(iperf3.obstacles(draft))
     return draft
+
+
+@contextmanager
+def _noting(problems: list[Problem]) -> Iterator[None]:
+    """Adds a SpecError's problems to the list, so that planning can go on and find the rest."""
+    try:
+        yield
+    except SpecError as error:
+        problems.extend(error.problems)
+
+
+def _uses(case: Case, name: str) -> bool:
+    feature = features()[name]
+    deliveries = {scheme.name for scheme in feature.schemes}
+    return (
+        any(flow.delivery in deliveries for flow in case.flows)
+        or any(option.feature == name for option in case.options)
+        or any(event.action.verb in feature.verbs for event in case.events)
+    )
 
 
 def _too_narrow_for_ipv6(network: Network, case: Case) -> Iterator[Problem]:
@@ -137,7 +158,12 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         warnings=tuple(sorted({*draft.warnings, *forecast.warnings})),
         unreachable=tuple(draft.unreachable),
         routing=draft.routing,
-        extras=Extras(tuple(draft.extras)),
+        managed_lsps=draft.engineering.managed_lsps(),
+        frr_routers=tuple(draft.frr_routers),
+        unmerged_routes=draft.unmerged_routes,
+        spare_ports=tuple(draft.spare_ports),
+        full_mtu_prefixes=tuple(draft.full_mtu_prefixes),
+        features=MappingProxyType(draft.features),
     )
 
 

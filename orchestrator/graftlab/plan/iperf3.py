@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from graftlab.errors import Problem
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
-from graftlab.plan.network import Network
+from graftlab.plan.network.network import Network
 from graftlab.spec.model import Family, Link, Tool, Transport
 from graftlab.spec.units import format_time
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from graftlab import spec as language
-from graftlab.plan.schemes import SCHEMES
-from graftlab.spec.deliveries import Deliveries
+from graftlab.plan.schemes.choice import SCHEMES
+from graftlab.spec.model.deliveries import Deliveries
 
 _DELIVERIES = Deliveries({name: (*each.keys, *each.verbs) for name, each in SCHEMES.items()})
 

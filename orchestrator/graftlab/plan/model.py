@@ -1,14 +1,11 @@
 """The frozen plan: every name, address and path is settled, and later stages only read it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address
 
-from graftlab.errors import Problem
-from graftlab.plan import ipv6
-from graftlab.router.agent.config import RouterConfig
-from graftlab.spec.extras import NO_EXTRAS, Extras
-from graftlab.spec.model import Case, Family, Flow, Link, Node, Tool
+from graftlab.plan.network import ipv6
+from graftlab.router.config.model import RouterConfig
+from graftlab.spec.model import Family, Flow, Link, Node
 
 LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels
 WIRE_OVERHEAD = 38  # Ethernet's preamble, header, checksum and gap between frames
@@ -143,28 +140,3 @@ class Prediction:
 
     loss_pct: float | None
     delay_ms: float | None  # the mean
-
-
-@dataclass(frozen=True)
-class CasePlan:
-    spec: Case
-    seed: int  # 64 bits, from the experiment's seed and the case's name
-    streams: tuple[Stream, ...]
-    setups: Mapping[str, NodeSetup]  # one for every node
-    prediction: Prediction
-    predictions: Mapping[tuple[int, str], Prediction]  # by stream id and receiver
-    loads_bps: Mapping[Hop, float]  # offered, in bits on the wire
-    warnings: tuple[Problem, ...] = ()
-    unreachable: tuple[Problem, ...] = ()  # those of the warnings that name a cut-off receiver
-    routing: str | None = None  # what the case needs, where the testbed leaves it to `auto`
-    extras: Extras = NO_EXTRAS  # what schemes and features leave for their parts of the lab
-
-    @property
-    def ipv6(self) -> bool:
-        """Whether the lab has IPv6 beside IPv4."""
-        return any(flow.family is Family.IPV6 for flow in self.spec.flows)
-
-    @property
-    def probed(self) -> tuple[Stream, ...]:
-        """The streams that our own probe sends."""
-        return tuple(stream for stream in self.streams if stream.flow.tool is Tool.PROBE)

@@ -1,35 +1,36 @@
-"""The static routes of a case: the network's merged ones, unless LDP needs them apart."""
+"""The static routes of a case: the network's merged ones, unless LDP needs them apart.
+
+LDP needs all routers to have the same prefixes (RFC 5036 §3.5.7.1).
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from ipaddress import IPv4Network
 
-from graftlab.plan.model import Adjacency, CasePlan, NodePlan, Route
-from graftlab.plan.network import Network
-
-
-@dataclass(frozen=True)
-class Unmerged:
-    """In a plan's extras: all routers must have the same prefixes (RFC 5036 §3.5.7.1)."""
+from graftlab.plan.case import CasePlan
+from graftlab.plan.model import Adjacency, NodePlan, Route
+from graftlab.plan.network.network import Network
 
 
 def static_routes(network: Network, case: CasePlan, node: str) -> tuple[Route, ...]:
-    if case.extras.get(Unmerged) and network.nodes[node].spec.role.is_router:
+    if case.unmerged_routes and network.nodes[node].spec.role.is_router:
         return tuple(_unmerged(network, node))
     return network.routes(node)
 
 
 def _unmerged(network: Network, router: str) -> Iterator[Route]:
     """As OSPF would have them: a subnet is reached at the nearest router that is on it."""
-    ways, steps = network.paths.adjacencies(router), network.paths.first_steps(router)
+    adjacencies, steps = network.paths.adjacencies(router), network.paths.first_steps(router)
     costs = network.paths.costs(router)
     seen = {each.addresses[0].network for each in network.nodes[router].interfaces}
-    on_link = {IPv4Network(way.peer.addresses[0].ip): way for way in reversed(ways)}
+    on_link = {
+        IPv4Network(adjacency.peer.addresses[0].ip): adjacency
+        for adjacency in reversed(adjacencies)
+    }
     for name in sorted(steps, key=lambda name: (costs[name], steps[name])):
         for prefix in _offered(network, network.nodes[name]):
             if prefix not in seen:
                 seen.add(prefix)
-                yield _route(prefix, on_link.get(prefix, ways[steps[name]]))
+                yield _route(prefix, on_link.get(prefix, adjacencies[steps[name]]))
 
 
 def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:
@@ -41,5 +42,5 @@ def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:
         yield from (IPv4Network(each.addresses[0].ip) for each in node.interfaces)
 
 
-def _route(prefix: IPv4Network, way: Adjacency) -> Route:
-    return Route(prefix, way.interface.name, way.peer.addresses[0].ip)
+def _route(prefix: IPv4Network, adjacency: Adjacency) -> Route:
+    return Route(prefix, adjacency.interface.name, adjacency.peer.addresses[0].ip)

@@ -8,7 +8,8 @@ import numpy as np
 from graftlab.measure.case import Measurement, Observations
 from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
-from graftlab.plan.model import CasePlan, Prediction
+from graftlab.plan.case import CasePlan
+from graftlab.plan.model import Prediction
 from graftlab.results.deliveries import Deliveries, loss_pct
 from graftlab.results.events import Latency, effects_of, reaction_lag_us, worst
 from graftlab.results.expectations import misses
@@ -23,8 +24,8 @@ from graftlab.results.model import (
 )
 from graftlab.results.state import router_state
 from graftlab.results.transfers import pooled_figures
-from graftlab.spec.actions import Join, Leave
 from graftlab.spec.model import Flow
+from graftlab.spec.model.actions import Join, Leave
 
 ByReceiver = Mapping[tuple[int, str], Deliveries]
 
@@ -147,8 +148,8 @@ def run_of(
         findings=(
             *effects.findings,
             router_state(network, observed.routers),
-            *measurement.findings,
-            *review.findings,
+            *measurement.tables,
+            *review.tables,
         ),
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )

@@ -10,8 +10,8 @@ from functools import partial
 
 import networkx as nx
 
-from graftlab.measure.drop import HOST_REASONS
 from graftlab.measure.fidelity import TOLERATED_PCT
+from graftlab.measure.ledger.drop import HOST_REASONS
 from graftlab.results.model import Figures, ReceiverFigures, Run
 from graftlab.results.result import ledger_due
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graftlab.lab.findings import Findings
-from graftlab.measure import bits
+from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Observations
-from graftlab.measure.events import Happening
+from graftlab.measure.events import EventRecord
 from graftlab.measure.fidelity import LATE_NS
 from graftlab.measure.lag import Lag
-from graftlab.measure.membership import Stay
-from graftlab.plan.model import CasePlan
+from graftlab.measure.ledger import bits
+from graftlab.measure.ledger.membership import Stay
+from graftlab.plan.case import CasePlan
 from graftlab.results.deliveries import NEVER, Deliveries
-from graftlab.spec.actions import Membership
+from graftlab.spec.model.actions import Membership
 
 SHEET = "events"
 _COLUMNS = ("event", "target", "planned_s", "time_s", "latency_ms", "outage_ms", "resolution_ms")
@@ -27,7 +27,7 @@ _MOST_PRINTED = 24
 class Latency(NamedTuple):
     """Of one join or leave, for one stream at one receiver."""
 
-    cause: Happening
+    cause: EventRecord
     stream: int
     ms: float | None  # None: the packets never came, or never stopped
     resolution_ms: float
@@ -41,24 +41,24 @@ def worst(latencies: Iterable[Latency]) -> float | None:
 @dataclass(frozen=True)
 class Effects:
     latencies: Sequence[Latency]
-    findings: tuple[Findings, ...]
+    findings: tuple[ResultTable, ...]
     reactions: Sequence[tuple[int, int]] = ()  # from each event to the end of its latency or outage
 
 
 def effects_of(
     case: CasePlan, observed: Observations, parts: Mapping[tuple[int, str], Deliveries]
 ) -> Effects:
-    if not (happenings := observed.record.happenings):
+    if not (event_records := observed.record.event_records):
         return Effects((), ())
     latencies = [each for key in observed.stays for each in _latencies(observed, key, parts[key])]
     by_cause = defaultdict(list)
     for latency in latencies:
         by_cause[id(latency.cause)].append(latency)
     counted = [part for part in parts.values() if not case.streams[part.stream].flow.background]
-    outages = _outages(happenings, counted)
+    outages = _outages(event_records, counted)
 
     rows, reactions = [], []
-    for each in happenings:
+    for each in event_records:
         action, own = each.event.action, by_cause[id(each)]
         times = each.event.at_ns / 1e9, (each.began_ns - observed.start_ns) / 1e9
         outage, resolution = None, max((latency.resolution_ms for latency in own), default=None)
@@ -69,7 +69,7 @@ def effects_of(
         if took_ms := worst(own) or outage:
             reactions.append((each.began_ns, each.began_ns + round(took_ms * 1e6)))
     title = "Events" if len(rows) <= _MOST_PRINTED else ""
-    return Effects(latencies, (Findings(SHEET, _COLUMNS, tuple(rows), title),), reactions)
+    return Effects(latencies, (ResultTable(SHEET, _COLUMNS, tuple(rows), title),), reactions)
 
 
 def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag]) -> float:
@@ -130,14 +130,14 @@ def _leaving(
 
 
 def _outages(
-    happenings: Sequence[Happening], parts: Sequence[Deliveries]
+    event_records: Sequence[EventRecord], parts: Sequence[Deliveries]
 ) -> dict[int, tuple[float, float]]:
     """By planned time: the longest run of missing packets that followed, and its resolution.
 
     A run belongs to the first event that could have caught its first packet under way, or else to
     the last one before it.
     """
-    causes = [each for each in happenings if not isinstance(each.event.action, Membership)]
+    causes = [each for each in event_records if not isinstance(each.event.action, Membership)]
     began = [each.began_ns for each in causes]
     longest: dict[int, tuple[float, float]] = {}
     for part in parts if causes else ():

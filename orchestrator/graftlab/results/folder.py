@@ -14,11 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.executors.multihost.lab import review
 from graftlab.lab.file_names import file_name
-from graftlab.lab.split import review
-from graftlab.plan.model import CasePlan
+from graftlab.plan.case import CasePlan
 from graftlab.results import packets, typeset
 from graftlab.results.analysis import ByReceiver
+from graftlab.results.csv_files import sheets
 from graftlab.results.files import (
     SCRATCH,
     give_to_caller,
@@ -30,7 +31,6 @@ from graftlab.results.files import (
 )
 from graftlab.results.model import Run, Status
 from graftlab.results.result import MANIFEST, PACKETS, RUNS, Result
-from graftlab.results.sheets import sheets
 from graftlab.results.tables import notes, tables
 
 NO_REPORT = "GRAFTLAB_NO_REPORT"  # set in the environment, it leaves the page to `graftlab report`

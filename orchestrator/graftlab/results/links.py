@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
-from graftlab.lab.meter import Readings
-from graftlab.measure.trace import legs_by_stream
+from graftlab.lab.links.meter import Readings
+from graftlab.measure.ledger.trace import legs_by_stream
 from graftlab.plan import Network
-from graftlab.plan.model import CasePlan, Hop, Interface
+from graftlab.plan.case import CasePlan
+from graftlab.plan.model import Hop
 from graftlab.results.model import LinkCount
 
 
@@ -34,7 +35,7 @@ def link_counts(network: Network, case: CasePlan, meter: Readings) -> Iterator[L
                 total[key] += share
 
     pairs = [(link.title, *link.interfaces) for link in network.links]
-    for port in case.extras.all(Interface):
+    for port in case.spare_ports:
         far = network.interface(port.hop.reverse)
         pairs.append((f"{far.node}--{port.node}", far, port))
     for title, *ends in pairs:

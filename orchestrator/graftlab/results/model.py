@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from graftlab.lab.findings import Findings
-from graftlab.measure.drop import Drop
+from graftlab.lab.tables import ResultTable
 from graftlab.measure.fidelity import Evidence
+from graftlab.measure.ledger.drop import Drop
 
 FORMAT = 1
 
@@ -109,7 +109,7 @@ class Run:
     traffic_s: float
     teardown_s: float
     iperf3: tuple[Iperf3Output, ...] = ()
-    findings: tuple[Findings, ...] = ()
+    findings: tuple[ResultTable, ...] = ()
     host: dict[str, str | int] = field(default_factory=dict)  # where it ran, on a cluster
     first_packet_s: float = 0.0  # after the start of traffic, from which events are timed
 

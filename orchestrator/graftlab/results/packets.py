@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from graftlab.plan.model import CasePlan
+from graftlab.plan.case import CasePlan
 from graftlab.results.analysis import ByReceiver
 from graftlab.results.deliveries import NEVER, Deliveries, Times
 from graftlab.results.result import PACKETS, RUNS, Result

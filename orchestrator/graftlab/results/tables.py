@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from graftlab.results.csv_files import Value, drop_totals, finding_sheets
 from graftlab.results.model import Section, title_of
 from graftlab.results.result import Result, Row
-from graftlab.results.sheets import Value, drop_totals, finding_sheets
 from graftlab.results.statistics import combined
 from graftlab.results.text_table import Line, TextTable
 

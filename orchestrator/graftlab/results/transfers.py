@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from statistics import fmean
 from typing import Any
 
-from graftlab.measure.iperf3 import Transfer
+from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.plan.model import Prediction
 from graftlab.results.deliveries import Deliveries, figures_of
 from graftlab.results.model import Figures

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from graftlab.spec.deliveries import UNKNOWN, Deliveries
 from graftlab.spec.model import Experiment, Testbed
+from graftlab.spec.model.deliveries import UNKNOWN, Deliveries
 
 __all__ = ["Experiment", "Testbed", "load", "resolved"]
 
@@ -17,13 +17,13 @@ def load(
     spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN
 ) -> Experiment | Testbed:
     """See `loader.load`."""
-    from graftlab.spec import loader
+    from graftlab.spec.parse import loader
 
     return loader.load(spec, overrides=overrides, deliveries=deliveries)
 
 
 def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
     """See `resolve.resolved`."""
-    from graftlab.spec import resolve
+    from graftlab.spec.parse import resolve
 
     return resolve.resolved(spec)

@@ -46,10 +46,6 @@ PAIRS = Limit(
 FLOW_EVENTS = Limit(
     2_000_000, "pairs of a flow and an event of its case", "split the case", spans_sweep=True
 )
-HIERARCHY = Limit(255, "levels in a hierarchy", "give each router more children")
-PLANES = Limit(94, "planes in a case", "there are labels for no more")
-VISITS = Limit(40_000, "pairs of a host and a router that it may move to", "name fewer in roaming")
-MOVES = Limit(100_000, "random moves in a run", "lower the rate or the duration")
 PLANNED = Limit(
     1_000_000,
     "planned hops and statements",

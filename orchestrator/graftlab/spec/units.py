@@ -7,7 +7,7 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
-from graftlab.spec.report import quote
+from graftlab.spec.problems import quote
 
 MAX_RATE_BPS = 10**12
 MAX_TIME_NS = 168 * 3600 * 10**9

@@ -10,14 +10,15 @@ from enum import StrEnum
 
 from graftlab import shipped
 from graftlab.errors import HostError
-from graftlab.lab import features
-from graftlab.lab.containers import needs as containers
+from graftlab.executors.vm import needs as vm
+from graftlab.lab.backends.containers import needs as containers
 from graftlab.lab.frr import daemons
-from graftlab.lab.programs import find_tool
-from graftlab.lab.rtnetlink import LOOPBACK
-from graftlab.router.forwarding.libbpf import Program
-from graftlab.router.netns import entered_new
-from graftlab.study.vm import needs as vm
+from graftlab.lab.host import kernel_support
+from graftlab.lab.host.programs import find_tool
+from graftlab.linux.libbpf import Program
+from graftlab.linux.netns import entered_new
+from graftlab.linux.rtnetlink import LOOPBACK
+from graftlab.registry import features
 
 _PATIENCE_S = 30
 _TUN = "/dev/net/tun"
@@ -82,14 +83,16 @@ def examine() -> tuple[list[Finding], list[Ability]]:
 
     lab = (*core, device("veth"), _tc_bpf(root))
     bridge, frr = device("bridge"), _frr()
-    mpls = module("kernel MPLS", features.has_kernel_mpls, "mpls_router")
-    netem = module("netem", features.has_netem, "sch_netem")
+    mpls = module("kernel MPLS", kernel_support.has_kernel_mpls, "mpls_router")
+    netem = module("netem", kernel_support.has_netem, "sch_netem")
     tun = _attempt("TUN", _tun, "modprobe tun; in a container, pass in /dev/net/tun")
     iperf3 = _program("iperf3", ["iperf3", "--version"], "iperf3")
     tshark = _program("tshark", ["tshark", "--version"], "tshark")
     docker = _needs("docker", containers.needs("docker"))
     containernet = _needs("containernet", containers.needs("containernet"))
     machine = _needs("vm", vm.needs())
+    parts = [*lab, bridge, mpls, netem, tun, frr, iperf3, tshark, docker, containernet, machine]
+    by_name = {each.name: each for each in parts}
     abilities = [
         Ability("--backend netns", lab),
         Ability("--backend docker", (*lab, docker)),
@@ -97,11 +100,14 @@ def examine() -> tuple[list[Finding], list[Ability]]:
         Ability("--backend vm", (*core[1:3], machine)),
         Ability("role: switch", (*lab, bridge)),
         Ability("routing: ospf, isis", (*lab, frr)),
-        Ability("mobility: dfp", (*lab, frr, tun)),
+        *(
+            Ability(name, (*lab, *(by_name[each] for each in needs)))
+            for feature in features().values()
+            for name, needs in feature.needs.items()
+        ),
         Ability("forwarding: kernel", (*lab, mpls)),
         Ability("tool: iperf3", (*lab, iperf3)),
     ]
-    parts = [*lab, bridge, mpls, netem, tun, frr, iperf3, tshark, docker, containernet, machine]
     return parts, abilities
 
 
@@ -159,8 +165,8 @@ def _in_namespaces(name: str, script: str, fix: str) -> Finding:
 
 
 def _compiled() -> str:
-    _run([str(shipped.native("graftlab-keeper"))])
-    for name in ("line", "send", "receive", "spinner", "capture"):
+    _run([str(shipped.native("graftlab-init"))])
+    for name in ("link-emulator", "send", "receive", "spinner", "capture"):
         shipped.native(f"graftlab-{name}")
     return ""
 

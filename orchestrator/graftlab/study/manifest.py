@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 
 import graftlab
+from graftlab.executors.base import Setting
 from graftlab.results.model import FORMAT, Manifest, Section
 from graftlab.spec import resolved
 from graftlab.study.schedule import Study
-from graftlab.study.venue import Setting
 
 
-def manifest_of(study: Study, venue: Setting) -> Manifest:
+def manifest_of(study: Study, executor: Setting) -> Manifest:
     spec = study.spec
-    engines = [each for plan in study.chosen for each in venue.engines(plan)]
+    engines = [each for plan in study.chosen for each in executor.engines(plan)]
     return Manifest(
         format=FORMAT,
         name=spec.name,
@@ -29,7 +29,7 @@ def manifest_of(study: Study, venue: Setting) -> Manifest:
         sections=tuple(Section(table.title, table.cases) for table in spec.tables),
         reference=spec.reference,
         published={case.name: dict(case.published) for case in spec.cases if case.published},
-        backend=venue.backend,
+        backend=executor.backend,
         engines={
             part: ", ".join(dict.fromkeys(asdict(each)[part] for each in engines))
             for part in ("routing", "forwarding", "links")
@@ -39,7 +39,7 @@ def manifest_of(study: Study, venue: Setting) -> Manifest:
             "python": platform.python_version(),
             **{name: version(name) for name in ("numpy", "pyarrow")},
         },
-        host=venue.host(),
+        host=executor.host(),
         spec=resolved(spec),
         point_specs=tuple(resolved(point.experiment) for point in spec.sweep),
     )

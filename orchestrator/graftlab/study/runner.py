@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.executors.base import Executor, Job, Measurer, Setting
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
 from graftlab.results.model import Manifest, Run, title_of
 from graftlab.results.result import Result, read_result
 from graftlab.study.manifest import manifest_of
 from graftlab.study.schedule import Study, Trial
-from graftlab.study.venue import Job, Measurer, Setting, Venue
 
 ATTEMPTS = 3
 
@@ -39,10 +39,10 @@ class Observer:
 
 
 def open_result(
-    study: Study, venue: Setting, out: Path | None = None, *, resume: bool = False
+    study: Study, executor: Setting, out: Path | None = None, *, resume: bool = False
 ) -> Recorder:
     """Claims a new result folder, or opens the one to be continued."""
-    manifest = manifest_of(study, venue)
+    manifest = manifest_of(study, executor)
     if not resume:
         return Recorder(Result(claim_folder(manifest.name, out), manifest, ()))
     earlier = read_result(out or latest_folder(manifest.name))
@@ -57,7 +57,12 @@ def open_result(
 
 
 def run_study(
-    study: Study, venue: Venue | Cluster, recorder: Recorder, observer: Observer, *, capture: bool
+    study: Study,
+    executor: Executor | Cluster,
+    recorder: Recorder,
+    observer: Observer,
+    *,
+    capture: bool,
 ) -> Result:
     """However it ends, the folder is left whole, with every run that finished."""
     done = [(run.case, run.point, run.repeat) for run in recorder.result.runs if run.counted]
@@ -65,7 +70,7 @@ def run_study(
     try:
         observer.began(recorder.result.manifest, len(trials))
         waiting = deque(trials)
-        for trial, place in _turns(venue, waiting, capture):
+        for trial, place in _turns(executor, waiting, capture):
             if not _attempt(study, place, trial, recorder, observer, capture).counted:
                 waiting.appendleft(trial)
     except BaseException as error:
@@ -81,13 +86,13 @@ def run_study(
 
 
 def _turns(
-    venue: Venue | Cluster, waiting: deque[Trial], capture: bool
+    executor: Executor | Cluster, waiting: deque[Trial], capture: bool
 ) -> Iterator[tuple[Trial, Measurer]]:
-    if isinstance(venue, Cluster):
-        yield from venue.dispatch(waiting, capture)
+    if isinstance(executor, Cluster):
+        yield from executor.dispatch(waiting, capture)
     else:
         while waiting:
-            yield waiting.popleft(), venue
+            yield waiting.popleft(), executor
 
 
 def _attempt(

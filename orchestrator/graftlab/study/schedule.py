@@ -9,10 +9,10 @@ from pathlib import Path
 from graftlab.errors import Problem, SpecError
 from graftlab.plan import Plan, load, plan_experiment
 from graftlab.plan.budget import Budget
-from graftlab.plan.host_load import host_load_warnings
+from graftlab.plan.predict.host_load import host_load_warnings
 from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment
-from graftlab.spec.report import unknown_case
+from graftlab.spec.problems import unknown_case
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Study:
         """Warnings of the settings that this back end cannot honour."""
         if (inside if backend == "vm" else backend) != "netns":
             return ()
-        from graftlab.lab.netns_backend import unused_settings  # `check` has no use for the lab
+        from graftlab.lab.backends.netns import unused_settings  # `check` has no use for the lab
 
         found = (each for _, plan in self.plans for each in unused_settings(plan.network.spec))
         return tuple(dict.fromkeys(found))

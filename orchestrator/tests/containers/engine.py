@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import pytest
 from docker import APIClient
 
-from graftlab.lab.containers.ahead import build_images
-from graftlab.lab.containers.dockerd import private_dockerd
-from graftlab.lab.containers.leftovers import LAB_LABEL
-from graftlab.lab.containers.needs import needs
+from graftlab.lab.backends.containers.ahead import build_images
+from graftlab.lab.backends.containers.dockerd import private_dockerd
+from graftlab.lab.backends.containers.leftovers import LAB_LABEL
+from graftlab.lab.backends.containers.needs import needs
 
 NO_ENGINE = "unix:///dev/null/no-engine"
 

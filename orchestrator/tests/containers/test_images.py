@@ -7,9 +7,9 @@ import tarfile
 import pytest
 
 from graftlab import shipped
-from graftlab.lab.containers import base, cache, recipes
-from graftlab.lab.containers.failures import StepError
-from graftlab.lab.containers.needs import needs
+from graftlab.lab.backends.containers import base, cache, recipes
+from graftlab.lab.backends.containers.failures import StepError
+from graftlab.lab.backends.containers.needs import needs
 from graftlab.spec.model import Role
 from tests.support import graftlab
 

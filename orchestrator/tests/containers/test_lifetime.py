@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from graftlab.lab.containers import leftovers
-from graftlab.lab.containers.leftovers import LAB_LABEL, NODE_LABEL, OWNER_LABEL
+from graftlab.lab.backends.containers import leftovers
+from graftlab.lab.backends.containers.leftovers import LAB_LABEL, NODE_LABEL, OWNER_LABEL
 from tests.lab.test_lifetime import children, host_network, is_alive, is_sending
 from tests.support import GRAFTLAB, Folder, chain, eventually, flow, graftlab, write_spec
 

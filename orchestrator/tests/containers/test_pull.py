@@ -12,10 +12,10 @@ from threading import Thread
 import pytest
 
 from graftlab.errors import HostError, Location
-from graftlab.lab.containers.engine import open_engine
-from graftlab.lab.containers.images import Images
-from graftlab.lab.containers.recipes import agent_archive
-from graftlab.router.netns import entered_new
+from graftlab.lab.backends.containers.engine import open_engine
+from graftlab.lab.backends.containers.images import Images
+from graftlab.lab.backends.containers.recipes import agent_archive
+from graftlab.linux.netns import entered_new
 from graftlab.spec.model import Node, Role
 
 pytestmark = [pytest.mark.lab, pytest.mark.slow]

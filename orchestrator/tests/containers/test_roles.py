@@ -7,11 +7,11 @@ from pathlib import Path, PurePosixPath
 
 import pytest
 
-from graftlab.lab import roles
-from graftlab.lab.backend import Site
-from graftlab.lab.backends import open_backend
-from graftlab.lab.containers import files
+from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.backends.choice import open_backend
+from graftlab.lab.backends.containers import files
 from graftlab.lab.lab import running
+from graftlab.lab.nodes import roles
 from graftlab.plan import plan_experiment
 from graftlab.shipped import ROLES
 from graftlab.spec import load
@@ -77,7 +77,7 @@ def test_shipped_and_own_roles_and_images(docker, tmp_path, name):
     plan = plan_experiment(load(write_spec(tmp_path, testbed, {"c": flow("p2mp", grafts=["g"])})))
     network, (case,) = plan.network, plan.cases
     with open_backend(name, print) as backend, running(network, case, backend=backend) as lab:
-        site = Site(network, case, lab.engines, lab.sandbox, lab.hub, None, None)
+        site = BuildContext(network, case, lab.engines, lab.sandbox, lab.link_namespace, None, None)
         for node in ("010", "g", ODD):
             rendered = lines(roles.agent_config(network.nodes[node], case.setups[node]))
             added = [f"! for {ODD}", "ip rsvp refresh-interval 7"] if node == ODD else []

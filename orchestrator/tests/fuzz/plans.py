@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 
 from graftlab.cli import plan_json
 from graftlab.errors import SpecError
-from graftlab.lab.roles import agent_config
-from graftlab.plan.schemes import SCHEMES
-from graftlab.router.agent import language
+from graftlab.lab.nodes.roles import agent_config
+from graftlab.plan.schemes.choice import SCHEMES
+from graftlab.router.config import language
 from graftlab.spec import load, resolved
 from graftlab.spec.model import Role
 from graftlab.study.schedule import prepare

@@ -7,21 +7,22 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 
-from graftlab.router.protocols import ldp, mrt, rsvp
-from graftlab.router.protocols.dfp import codec as dfp
-from graftlab.router.protocols.dfp.lsp import decode_lsp
-from graftlab.router.protocols.dfp.relay import Relay
+from graftlab.features.mobility.protocol import codec as dfp
+from graftlab.features.mobility.protocol.lsp import decode_lsp
+from graftlab.features.mobility.protocol.relay import Relay
+from graftlab.features.mrp.protocol import codec as mrp
+from graftlab.features.mrp.protocol.exchange import Exchange
+from graftlab.features.mrt import protocol
+from graftlab.features.mrt.protocol.igmp import Querier
+from graftlab.router.protocols import ldp, rsvp
 from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Origin
-from graftlab.router.protocols.mrp import codec as mrp
-from graftlab.router.protocols.mrp.exchange import Exchange
-from graftlab.router.protocols.mrt.igmp import Querier
 from graftlab.router.protocols.peer import PeerError
+from tests.features.mobility.area import FakeArea
+from tests.features.mrp.world import World
+from tests.features.mrt.world import GROUP
 from tests.fuzz import samples
 from tests.fuzz.damage import Session, Target
 from tests.ldp.network import index, lsr_id
-from tests.mrp.world import World
-from tests.mrt.world import GROUP
-from tests.router.dfp_area import FakeArea
 
 _LIFE = 25  # inputs, after which a network is made anew
 
@@ -141,9 +142,9 @@ def _hear_mrt(world, first, data):
 def _mrt_seeds():
     """A frame is also given the numbers that come next, or it would be taken for an old one."""
     for place, (*_, packet) in enumerate(samples.mrt_packets()):
-        yield place, mrt.encode(message := packet.message)
+        yield place, protocol.encode(message := packet.message)
         for step in (1, 2, 3) if getattr(message, "signal", None) else ():
-            yield place, mrt.encode(replace(message, number=message.number + step))
+            yield place, protocol.encode(replace(message, number=message.number + step))
 
 
 def _querier():
@@ -196,7 +197,7 @@ TARGETS = {
     "ldp-codec": _codec(_ldp_seeds, samples.mend_ldp, ldp.decode, ldp.encode),
     "mrp-codec": _codec(lambda _: samples.mrp_pdus(), samples.mend_ldp, _decode_mrp),
     "mrt-codec": _codec(
-        lambda _: samples.mrt_messages(), samples.mend_igmp, mrt.decode, mrt.encode
+        lambda _: samples.mrt_messages(), samples.mend_igmp, protocol.decode, protocol.encode
     ),
     "dfp-codec": _codec(lambda _: samples.dfp_packets(), samples.mend_ip, dfp.decode),
     "isis-codec": _codec(lambda _: [samples.ISIS_LSP], bytes, decode_lsp),

@@ -6,18 +6,19 @@ from ipaddress import IPv4Address, ip_network
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from graftlab.router.protocols import ldp, mrt
+from graftlab.features.mobility.protocol import codec
+from graftlab.features.mobility.protocol.codec import Control, Forwarding, Kind, Npdu
+from graftlab.features.mrp.protocol import codec as mrp_codec
+from graftlab.features.mrt import protocol as mrt
+from graftlab.features.mrt.protocol import igmp
+from graftlab.router.protocols import ldp
 from graftlab.router.protocols.checksum import checksum
-from graftlab.router.protocols.dfp import codec
-from graftlab.router.protocols.dfp.codec import Control, Forwarding, Kind, Npdu
-from graftlab.router.protocols.mrp import codec as mrp_codec
-from graftlab.router.protocols.mrt import igmp
+from tests.features.mobility.area import es, marker, udp
+from tests.features.mrp import world as mrp
+from tests.features.mrt.world import GROUP, World
 from tests.ldp.network import FEC6, lsr_id
 from tests.ldp.network import Network as LdpNetwork
-from tests.mrp import world as mrp
-from tests.mrt.world import GROUP, World
 from tests.router.configs import HELLO, bypass, stream, tree
-from tests.router.dfp_area import es, marker, udp
 from tests.router.network import Network, address
 from tests.router.pcap import ip_packets
 

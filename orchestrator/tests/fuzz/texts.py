@@ -14,28 +14,28 @@ from tempfile import TemporaryDirectory
 from time import monotonic
 
 from graftlab.errors import SpecError
-from graftlab.router.agent import language
+from graftlab.linux.netns import entered_new
 from graftlab.router.agent.client import ADDRESS
-from graftlab.router.agent.config import RouterConfig
-from graftlab.router.agent.console import TOPICS
+from graftlab.router.agent.console import all_topics
 from graftlab.router.agent.control import InterfaceSetup, RouterSetup
-from graftlab.router.agent.dialects import DIALECTS
-from graftlab.router.agent.door import Door
-from graftlab.router.agent.loop import Loop
-from graftlab.router.agent.running import Running
-from graftlab.router.agent.station import Station
-from graftlab.router.agent.values import VALUES, StatementError
+from graftlab.router.agent.management import ManagementSocket
+from graftlab.router.agent.router import Router
+from graftlab.router.config import language
+from graftlab.router.config.grammars import grammars
+from graftlab.router.config.model import RouterConfig
+from graftlab.router.config.running import Running
+from graftlab.router.config.values import VALUES, StatementError
 from graftlab.router.forwarding.ebpf import Engine
-from graftlab.router.netns import entered_new
+from graftlab.runtime.loop import Loop
 from graftlab.spec import units
+from graftlab.spec.authoring.sketch_text import testbed_text as text_of
 from graftlab.spec.importers import import_topology
-from graftlab.spec.loader import load
-from graftlab.spec.sketch_text import testbed_text as text_of
+from graftlab.spec.parse.loader import load
 from tests.fuzz.damage import Session, Target
 from tests.router.configs import graft, ip_filter, tunnel
 from tests.support import CHECKOUT
 
-# Tried in turn for each value of each statement, so that a new dialect is fuzzed unasked.
+# Tried in turn for each value of each statement, so that a new grammar is fuzzed unasked.
 _VALUES = (
     *("eth0", "1", "16", "20", "0.5", "udp", "ab", "239.1.0.1", "100.127.0.1", "10.0.0.1"),
     *(
@@ -68,7 +68,7 @@ def _text(data):
     return data.decode(errors="surrogateescape")
 
 
-def _statement(words, dialect, rng):
+def _statement(words, grammar, rng):
     def fits(read, value):
         try:
             read(value)
@@ -76,7 +76,7 @@ def _statement(words, dialect, rng):
             return False
         return True
 
-    readers = {**VALUES, **dialect.values}
+    readers = {**VALUES, **grammar.values}
     for word in words.split():
         good = [each for each in _VALUES if word in readers and fits(readers[word], each)]
         yield good[0] if word in ("NAME", "TUNNEL") else rng.choice(good or [word])
@@ -90,11 +90,11 @@ def configurations():
     found = [whole, whole + graft("g", "10.1.0.2", "10.0.0.1", 4, [1]), "mpls ldp enable"]
     found.append("mobility host 10.1.0.2\nmobility port eth0\nmobility dfp address 100.127.0.1")
     found.append("mrt group 239.1.0.1 root 10.0.0.1\nmrt group 239.1.0.1 gateway eth0")
-    for dialect in DIALECTS:
-        for head, settings in dialect.syntax.values():
-            lines = [" ".join(_statement(f"{head} {t}", dialect, rng)) for t in settings.values()]
+    for grammar in grammars():
+        for head, settings in grammar.syntax.values():
+            lines = [" ".join(_statement(f"{head} {t}", grammar, rng)) for t in settings.values()]
             found += [*lines, "\n".join(lines), f"no {rng.choice(lines)}"]
-            found.append("no " + " ".join(_statement(head, dialect, rng)))
+            found.append("no " + " ".join(_statement(head, grammar, rng)))
     return [each.encode() for each in found]
 
 
@@ -133,9 +133,9 @@ def _real_router():
         own = IPv4Address("10.0.0.1"), link.addresses[0].ip
         engine, loop = Engine(), Loop()
         stack.callback(engine.program.close)
-        station = Station(RouterSetup("r", None, 1, "", own, (link,)), lambda: engine, loop)
+        station = Router(RouterSetup("r", None, 1, "", own, (link,)), lambda: engine, loop)
         stack.enter_context(station.opened)
-        stack.enter_context(closing(Door(station)))
+        stack.enter_context(closing(ManagementSocket(station)))
         station.configure([], RouterConfig(), monotonic())
         caller = stack.enter_context(socket.socket(socket.AF_UNIX))
         caller.connect(ADDRESS)
@@ -165,7 +165,7 @@ def _configuring(_shared):
         def take(data):
             lines, afresh = _text(data).split("\n"), next(turns) % 20 == 0
             if done := ask(_request("configure", lines=lines, replace=afresh))["ok"]:
-                for topic in TOPICS:
+                for topic in all_topics():
                     answer = ask(_request("show", topic=topic))
                     assert answer["ok"], answer
             return done
@@ -175,7 +175,7 @@ def _configuring(_shared):
 
 @contextmanager
 def _requests(_shared):
-    seeds = [_request("show", topic=topic, id=n) for n, topic in enumerate(TOPICS)]
+    seeds = [_request("show", topic=topic, id=n) for n, topic in enumerate(all_topics())]
     for text in map(_text, configurations()[::8]):
         seeds.append(_request("configure", lines=text.split("\n"), replace=True, id="a"))
         seeds.append(_request("complete", words=text.split()[:3]))

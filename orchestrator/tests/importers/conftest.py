@@ -4,7 +4,8 @@ import pytest
 
 from graftlab.errors import SpecError
 from graftlab.plan import plan_network
-from graftlab.spec import load, sketch_text
+from graftlab.spec import load
+from graftlab.spec.authoring import sketch_text
 from graftlab.spec.importers import import_topology
 
 

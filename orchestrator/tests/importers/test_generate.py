@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 
 from graftlab.errors import SpecError
-from graftlab.spec.generate import generate
+from graftlab.spec.authoring.generate import generate
 
 
 @pytest.mark.parametrize(

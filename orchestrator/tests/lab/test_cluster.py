@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from graftlab.router.netns import entered_new
+from graftlab.linux.netns import entered_new
 from tests.live.labs import background, descendants
 from tests.support import Folder, chain, eventually, flow, graftlab, run_spec, tshark, write_spec
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from graftlab.errors import HostError
-from graftlab.lab.agents import Agents
 from graftlab.lab.frr.daemons import find_daemon
+from graftlab.lab.hook import Hook
 from graftlab.lab.lab import running
-from graftlab.lab.part import Part
+from graftlab.lab.routers.agents import Agents
 from graftlab.measure.case import run_case
 from graftlab.plan import plan_experiment
 from graftlab.results.analysis import Slot, deliveries_of, run_of
@@ -52,7 +52,7 @@ def measure(folder, testbed, case, captures=None, **hooks):
     @contextmanager
     def building():
         with running(plan.network, planned, captures) as lab:
-            meddler = Part()
+            meddler = Hook()
             for name, hook in hooks.items():
                 setattr(meddler, name, lambda *_, hook=hook: hook(lab.sandbox) or ())
             yield replace(lab, parts=(meddler, *lab.parts))

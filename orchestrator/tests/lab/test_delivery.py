@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from graftlab.router.netns import entered
+from graftlab.linux.netns import entered
 from graftlab.spec import load
 from tests.support import CHECKOUT, chain, flow, lab_of, run, run_spec, tshark
 

@@ -7,11 +7,11 @@ import subprocess
 import pytest
 
 from graftlab.errors import HostError
-from graftlab.lab import devices
 from graftlab.lab.lab import running
+from graftlab.linux import devices
+from graftlab.linux.netns import entered
 from graftlab.measure.case import run_case
 from graftlab.plan import plan_experiment
-from graftlab.router.netns import entered
 from graftlab.spec import load
 from tests.support import chain, eventually, flow, run, write_spec
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from graftlab.router.netns import entered
+from graftlab.linux.netns import entered
 from tests.support import chain, flow, lab_of, run, tshark
 
 pytestmark = pytest.mark.lab

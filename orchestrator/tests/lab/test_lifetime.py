@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from graftlab.lab.sandbox import Sandbox
-from graftlab.router.netns import Kind, entered
+from graftlab.lab.host.sandbox import Sandbox
+from graftlab.linux.netns import Kind, entered
 from tests.support import GRAFTLAB, Folder, chain, eventually, flow, run, write_spec
 
 pytestmark = pytest.mark.lab
@@ -118,7 +118,7 @@ def test_kill_9_leaves_nothing_and_spares_a_twin(tmp_path, start):
 @pytest.mark.parametrize(
     ("program", "name"),
     [
-        ("graftlab-line", "the link line"),
+        ("graftlab-link-emulator", "the link line"),
         ("graftlab-send", "the probe's sender"),
         ("graftlab-receive", "the probe's receiver"),
         ("graftlab.router.agent", "the router agent"),
@@ -141,7 +141,8 @@ def stall(process, program):
 
 
 @pytest.mark.parametrize(
-    ("program", "cause"), [("graftlab-line", "over 1 ms late"), ("graftlab-send", "stalled")]
+    ("program", "cause"),
+    [("graftlab-link-emulator", "over 1 ms late"), ("graftlab-send", "stalled")],
 )
 def test_a_stall_disturbs_the_row_and_loses_nothing(tmp_path, start, program, cause):
     process = start()
@@ -154,7 +155,7 @@ def test_a_stall_disturbs_the_row_and_loses_nothing(tmp_path, start, program, ca
 
 def test_a_case_that_misses_its_bound_while_disturbed_is_run_again(tmp_path, start):
     process = start(expect={"delay_p99": {"max": "200ms"}})
-    stall(process, "graftlab-line")
+    stall(process, "graftlab-link-emulator")
     assert process.wait(90) == 0
     runs = Folder(tmp_path / "out").rows("runs")
     assert (runs[0]["counted"], runs[0]["fidelity"], runs[-1]["counted"]) == (

@@ -5,7 +5,7 @@ import statistics
 
 import pytest
 
-from graftlab.router.netns import entered
+from graftlab.linux.netns import entered
 from tests.support import chain, flow, lab_of, run, tshark
 
 pytestmark = pytest.mark.lab

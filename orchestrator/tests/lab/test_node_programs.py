@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from graftlab.errors import SpecError
-from graftlab.lab import commands
-from graftlab.lab.netns_backend import unused_settings
+from graftlab.lab.backends.netns import unused_settings
+from graftlab.lab.nodes import commands
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.support import chain, flow, graftlab, lab_of, write_spec

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from graftlab.lab.line import Passage
+from graftlab.lab.links.emulator import Passage
 from graftlab.measure.probe import Probe
 from graftlab.plan import Hop
-from graftlab.spec.actions import SetLink
+from graftlab.spec.model.actions import SetLink
 from tests.support import chain, eventually, flow, lab_of, run, tshark
 
 pytestmark = pytest.mark.lab

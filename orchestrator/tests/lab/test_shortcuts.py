@@ -6,9 +6,9 @@ import struct
 import pytest
 
 from graftlab.lab.lab import running
-from graftlab.lab.taps import open_tap
+from graftlab.linux.netns import entered
+from graftlab.linux.taps import open_tap
 from graftlab.plan import plan_experiment
-from graftlab.router.netns import entered
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec
 

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, ip_network
 from itertools import pairwise
 from random import Random
 
-from graftlab.plan.ipv6 import address as twin
+from graftlab.plan.network.ipv6 import address as twin
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.ldp.codec import pdu_size

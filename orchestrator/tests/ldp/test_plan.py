@@ -7,9 +7,9 @@ import pytest
 from graftlab.errors import SpecError
 from graftlab.plan import plan_experiment
 from graftlab.plan.static_routes import static_routes
-from graftlab.router.agent.language import parse
+from graftlab.router.config.language import parse
 from graftlab.spec import load
-from graftlab.spec.resolve import resolved
+from graftlab.spec.parse.resolve import resolved
 from tests.support import chain, flow, write_spec
 
 LINE = ("ingress", "transit", "transit", "egress")

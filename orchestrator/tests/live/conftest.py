@@ -1,6 +1,6 @@
 import pytest
 
-from graftlab.router.netns import entered_new
+from graftlab.linux.netns import entered_new
 from tests.live.labs import TREE, down_all
 from tests.support import graftlab, write_spec
 

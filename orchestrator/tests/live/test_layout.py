@@ -4,8 +4,8 @@ from ipaddress import ip_address
 
 import pytest
 
-from graftlab.live.doors import hosts_file
 from graftlab.live.layout import choose_case, lay_out, node_entries
+from graftlab.live.namespace_handles import hosts_file
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec
 

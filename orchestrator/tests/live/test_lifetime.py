@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from graftlab.lab.processor import claimed_processor
+from graftlab.lab.host.processor import claimed_processor
 from graftlab.live import control
 from graftlab.live.client import describe_all
 from tests.live.labs import background, descendants, down_all, state_of

@@ -9,9 +9,9 @@ import subprocess
 import pytest
 
 import graftlab as api
+from graftlab.linux.netns import entered
 from graftlab.live.client import find_lab
 from graftlab.router.agent.client import ADDRESS
-from graftlab.router.netns import entered
 from tests.support import CHECKOUT, GRAFTLAB, eventually, graftlab
 
 pytestmark = pytest.mark.lab

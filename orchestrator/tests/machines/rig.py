@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from graftlab.lab.programs import find_tool
-from graftlab.lab.sandbox import Sandbox
-from graftlab.router.netns import entered, entered_new, hold_current
+from graftlab.lab.host.programs import find_tool
+from graftlab.lab.host.sandbox import Sandbox
+from graftlab.linux.netns import entered, entered_new, hold_current
 from tests.live.labs import descendants, state_of
 from tests.support import eventually
 

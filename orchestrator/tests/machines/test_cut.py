@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from graftlab.lab.split.timeline import Reading, Timeline
+from graftlab.executors.multihost.cut import cut_network
+from graftlab.executors.multihost.lab.timeline import Reading, Timeline
 from graftlab.plan import plan_experiment
-from graftlab.plan.cut import cut_network
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec
 

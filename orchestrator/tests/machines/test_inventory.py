@@ -1,10 +1,10 @@
 import pytest
 
 from graftlab.errors import Location, SpecError
+from graftlab.executors.multihost.inventory import machines_of, pins_of
+from graftlab.executors.multihost.prepare import check_file
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
-from graftlab.study.machines.inventory import machines_of, pins_of
-from graftlab.study.machines.prepare import check_file
 from tests.support import graftlab
 
 WHERE = Location("hosts")
@@ -34,7 +34,7 @@ def test_the_login_is_ansibles():
     command = " ".join(two(become=become)[1].command)
     assert "-p 2200 -l kim -i my key -oConnectTimeout=10 -o ProxyJump=gate" in command
     assert command.endswith(
-        "-- lab1 exec sudo -H -n -u root '/my python' -P -m graftlab.study.machines"
+        "-- lab1 exec sudo -H -n -u root '/my python' -P -m graftlab.executors.multihost"
     )
     assert command.index("ControlMaster=no") < command.index("ControlMaster=auto")
     assert "StrictHostKeyChecking" not in command

@@ -197,7 +197,7 @@ def test_an_interrupt_leaves_nothing(rig, long_run):
 
 def test_a_machine_that_dies_is_named(rig, long_run):
     processes = rig.machines[1].processes()
-    (member,) = (pid for pid in processes if b"graftlab.study.machines" in command_of(pid))
+    (member,) = (pid for pid in processes if b"graftlab.executors.multihost" in command_of(pid))
     os.kill(member, signal.SIGKILL)
     _, said = long_run.communicate(timeout=60)
     assert long_run.returncode == 3

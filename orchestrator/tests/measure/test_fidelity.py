@@ -2,7 +2,7 @@ from dataclasses import fields, replace
 
 import pytest
 
-from graftlab.lab.line import Timing
+from graftlab.lab.links.emulator import Timing
 from graftlab.measure.fidelity import Evidence, pooled
 
 CALM = Evidence(*(0 for _ in fields(Evidence)))

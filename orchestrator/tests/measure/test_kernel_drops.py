@@ -2,7 +2,7 @@
 
 import pytest
 
-from graftlab.lab import kernel_drops
+from graftlab.lab.nodes import kernel_drops
 
 
 @pytest.mark.parametrize(("dropped", "backlog"), [(2, {}), (5, {"backlog": 3})])

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from graftlab.lab.line import LineReport, Passage
-from graftlab.lab.links import Downtime
-from graftlab.lab.meter import Readings, Sighting
+from graftlab.lab.links.emulator import EmulatorReport, Passage
+from graftlab.lab.links.failures import Downtime
+from graftlab.lab.links.meter import Readings, Sighting
 from graftlab.measure.case import Measurement, evidence_of, observe
-from graftlab.measure.events import Happening
+from graftlab.measure.events import EventRecord
 from graftlab.measure.probe import ARRIVAL, SENT, Stalls
 from graftlab.measure.record import Record
 from graftlab.plan import plan_experiment
@@ -68,9 +68,11 @@ class Model:
             (0, name): np.sort(np.array(rows, ARRIVAL), order="time")
             for name, rows in self.got.items()
         }
-        events = tuple(Happening(each, each.at_ns, 0) for each in self.case.spec.events)
+        events = tuple(EventRecord(each, each.at_ns, 0) for each in self.case.spec.events)
         meter = Readings({}, self.arrived, self.departed)
-        made = Record({0: sent}, arrivals, meter, deaths=self.deaths, happenings=events, **record)
+        made = Record(
+            {0: sent}, arrivals, meter, deaths=self.deaths, event_records=events, **record
+        )
         observed = observe(self.network, self.case, made, 0)
         assert observed.ledger.unaccounted == 0
         return observed
@@ -126,7 +128,7 @@ def test_what_no_counter_explains_is_unattributed(model):
     model.deliver(range(10), ["g"], "s in", lost="unseen", label=16)
     model.deliver(range(10, 12), ["g"], "s in", label=16)
     model.deliver(range(12, 100), label=16)
-    assert model.rows(line=LineReport(overflowed=6)) == {
+    assert model.rows(line=EmulatorReport(overflowed=6)) == {
         ("in", "backlog"): (6, 18),
         ("in", "unattributed"): (4, 12),
         ("g", "unattributed"): (2, 6),

@@ -1,6 +1,6 @@
 import pytest
 
-from graftlab.measure.iperf3 import Transfer
+from graftlab.measure.iperf3.transfers import Transfer
 from tests.plan.build import flow, net, planned
 
 

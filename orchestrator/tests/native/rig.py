@@ -7,12 +7,13 @@ import subprocess
 from contextlib import ExitStack, closing, contextmanager
 from ipaddress import IPv4Address, ip_address
 
-from graftlab.lab import devices, roles
-from graftlab.lab.sandbox import Sandbox
+from graftlab.lab.host.sandbox import Sandbox
+from graftlab.lab.nodes import roles
+from graftlab.linux import devices
+from graftlab.linux.netns import entered
 from graftlab.plan.model import LABEL_ROOM
 from graftlab.router.forwarding.ebpf import Engine
 from graftlab.router.forwarding.table import Branch, Entry, Port
-from graftlab.router.netns import entered
 from graftlab.router.protocols.checksum import checksum
 from graftlab.spec.model import Role
 from tests.support import eventually

@@ -8,9 +8,9 @@ from random import Random
 import numpy as np
 import pytest
 
-from graftlab.lab.meter_map import MeterMap
+from graftlab.lab.links.meter_map import MeterMap
+from graftlab.linux.netns import entered_new
 from graftlab.measure.probe import ARRIVAL
-from graftlab.router.netns import entered_new
 from tests.fuzz.damage import in_bytes
 from tests.native.test_meter import FRAMES, PROBE, UDP, ip4
 from tests.support import CHECKOUT, eventually

@@ -10,10 +10,10 @@ from ipaddress import IPv6Network
 import pytest
 
 from graftlab.errors import HostError
+from graftlab.linux.netns import entered
 from graftlab.router.forwarding.ebpf import Engine
 from graftlab.router.forwarding.maps import MAX_ROUTERS
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK, Entry, Match, Table
-from graftlab.router.netns import entered
 from tests.native.rig import (
     IP,
     IP6,

@@ -6,9 +6,9 @@ import subprocess
 
 import pytest
 
-from graftlab.lab import meter_map
-from graftlab.lab.meter_map import MeterMap
-from graftlab.router.netns import entered_new
+from graftlab.lab.links import meter_map
+from graftlab.lab.links.meter_map import MeterMap
+from graftlab.linux.netns import entered_new
 from tests.support import CHECKOUT, eventually
 
 PROBE = bytes(8) + b"grft" + struct.pack("!II", 7, 1025) + bytes(20)

@@ -1,6 +1,6 @@
 import pytest
 
-from graftlab.spec.actions import Join
+from graftlab.spec.model.actions import Join
 from tests.plan.build import MBIT, MS, net, planned, steered
 
 from .world import World

@@ -8,9 +8,9 @@ import networkx as nx
 import pytest
 
 from graftlab.nims import core
-from graftlab.plan.trees.demand import mend
-from graftlab.spec.actions import Join
-from graftlab.spec.extras.steering import Objective
+from graftlab.plan.te.demand import mend
+from graftlab.spec.model.actions import Join
+from graftlab.spec.model.steering import Objective
 from tests.plan.build import MBIT, MS, net, planned, steered
 
 from .world import World
@@ -67,10 +67,10 @@ def toggle(world, rng):
 
 
 def upset(world, rng, silent):
-    link, router = rng.randrange(len(world.network.links)), rng.choice([*world.charter.ways])
+    link, router = rng.randrange(len(world.network.links)), rng.choice([*world.config.adjacencies])
     kind = rng.choice(["link", "link", "mend", "node", "restart", "nims"])
     if kind == "link" and link not in world.cut:
-        between_routers = {*world.network.links[link].spec.ends} <= world.charter.ways.keys()
+        between_routers = {*world.network.links[link].spec.ends} <= world.config.adjacencies.keys()
         world.fail(link, silent and between_routers and rng.random() < 0.7)
     elif kind == "mend" and world.cut:
         world.mend(rng.choice([*world.cut]))
@@ -96,7 +96,7 @@ def check_settled(world, seconds):
         for host in (*stream.receivers, stream.sender):
             due = (stream.id, host) in members(world) and nx.has_path(graph, stream.sender, host)
             assert world.missed(stream, host) == (not due), (stream.flow.name, stream.sender, host)
-    for demand in world.charter.entrusted.demands:
+    for demand in world.config.entrusted.demands:
         check_fan_out(world, demand)
 
 
@@ -149,9 +149,9 @@ def test_joins_leaves_and_a_new_nims_cost_the_others_nothing(seed):
     world, rng = random_world(seed)
     # With no planned place to go back to, joins split branches and move subtrees.
     world.stop_nims()
-    demands = [replace(each, planned=()) for each in world.charter.entrusted.demands]
-    entrusted = replace(world.charter.entrusted, demands=tuple(demands))
-    world.charter = replace(world.charter, entrusted=entrusted)
+    demands = [replace(each, planned=()) for each in world.config.entrusted.demands]
+    entrusted = replace(world.config.entrusted, demands=tuple(demands))
+    world.config = replace(world.config, entrusted=entrusted)
     world.start_nims()
     for _ in range(3):
         check_settled(world, 1)

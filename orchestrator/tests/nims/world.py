@@ -5,18 +5,17 @@ from collections import Counter, defaultdict
 from itertools import count
 from random import Random
 
-from graftlab.lab.roles import agent_config
-from graftlab.nims.charter import draw_up
+from graftlab.lab.nodes.roles import agent_config
+from graftlab.nims.config import draw_up
 from graftlab.nims.core import Nims
 from graftlab.nims.management import Management
-from graftlab.plan.engineering import Entrusted
-from graftlab.router.agent import language
-from graftlab.router.agent.plain import to_plain
-from graftlab.router.agent.running import Running
-from graftlab.router.agent.services.rsvp.router import Router
+from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.agent.services.rsvp.rows import show
+from graftlab.router.config import language
+from graftlab.router.config.running import Running
 from graftlab.router.protocols.node import Interface, Node
-from graftlab.spec import actions
+from graftlab.runtime.plain import to_plain
+from graftlab.spec.model import actions
 
 MOST_HOPS = 64
 
@@ -26,9 +25,9 @@ class World:
         self.network, self.case = network, case
         self.now = 1.0
         self.rng = Random(seed)
-        entrusted = case.extras.get(Entrusted)
-        self.charter = draw_up(network, entrusted)
-        ports = (way.peer.node for each in entrusted.demands for way in each.accesses)
+        entrusted = case.managed_lsps
+        self.config = draw_up(network, entrusted)
+        ports = (adjacency.peer.node for each in entrusted.demands for adjacency in each.accesses)
         self.management = Management(network, ports)
         flows = case.spec.flows
         self.absent = {(f.name, each) for f in flows for each in actions.outsiders(case.spec, f)}
@@ -44,8 +43,8 @@ class World:
         self._queue, self._order = [], count()
         self._ports = {i.index: i for node in network.nodes.values() for i in node.interfaces}
         # Unequal, so that edits sent together take effect in any order.
-        self._lag = {name: self.rng.uniform(0.0001, 0.003) for name in self.charter.ways}
-        for name in self.charter.ways:
+        self._lag = {name: self.rng.uniform(0.0001, 0.003) for name in self.config.adjacencies}
+        for name in self.config.adjacencies:
             self._boot(name)
         self.run(0.5)
         self.start_nims()
@@ -76,7 +75,7 @@ class World:
     # What tests do.
 
     def start_nims(self):
-        self.nims = Nims(self.charter, self.absent, self.now)
+        self.nims = Nims(self.config, self.absent, self.now)
         for name in sorted(self.management.reached):
             self._dial(name)
         self._think()
@@ -149,7 +148,9 @@ class World:
         plan = self.network.nodes[name]
         interfaces = [Interface(i.name, i.index, i.addresses) for i in plan.interfaces]
         node = Node([plan.loopback], interfaces, lambda address: self._route(name, address))
-        self.routers[name] = router = Router(node, Random(self.rng.random()), lambda table: None)
+        self.routers[name] = router = RsvpRouter(
+            node, Random(self.rng.random()), lambda table: None
+        )
         self.running[name] = Running()
         for each in plan.interfaces:
             if not self._has_carrier(each):

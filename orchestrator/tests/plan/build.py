@@ -9,8 +9,7 @@ import pytest
 from graftlab.errors import Location, SpecError
 from graftlab.plan import plan_experiment
 from graftlab.spec import model
-from graftlab.spec.extras import Extras
-from graftlab.spec.extras.steering import Steering
+from graftlab.spec.model.steering import Steering
 
 FILE = "net.yaml"
 MBIT = 10**6
@@ -82,7 +81,7 @@ def flow(senders, receivers, delivery, address=None, **keys):
 
 def steered(senders, receivers, delivery="p2mp", grafts="", **steering):
     """With no receivers, the senders are the members of a group."""
-    keys = {"extras": Extras((Steering(**steering),)), "grafts": tuple(grafts.split())}
+    keys = {"steering": Steering(**steering), "grafts": tuple(grafts.split())}
     return flow(senders, receivers or senders, delivery, mutual=not receivers, **keys)
 
 

@@ -50,12 +50,12 @@ class Walk:
 
     def _to_neighbour(self, node, address, labels):
         # Of two ports on one LAN, the plan uses the nearer.
-        ways = [
-            way
-            for way in self.network.paths.adjacencies(node)
-            if address in (each.ip for each in way.peer.addresses)
+        adjacencies = [
+            adjacency
+            for adjacency in self.network.paths.adjacencies(node)
+            if address in (each.ip for each in adjacency.peer.addresses)
         ]
-        return self._cross(min(ways, key=lambda way: way.cost).hops, labels)
+        return self._cross(min(adjacencies, key=lambda adjacency: adjacency.cost).hops, labels)
 
     def _arrive(self, port):
         node, stream = port.node, self.stream

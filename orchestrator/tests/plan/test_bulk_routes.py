@@ -1,7 +1,7 @@
 import pytest
 
-from graftlab.plan import network as networks
 from graftlab.plan import plan_network
+from graftlab.plan.network import network as networks
 from tests.plan.test_random_graphs import random_testbed
 
 

@@ -9,9 +9,8 @@ from graftlab.errors import SpecError
 from graftlab.lab import engines
 from graftlab.plan import plan_network
 from graftlab.spec import load, resolved
-from graftlab.spec.extras import Extras
-from graftlab.spec.extras.classes import Discipline, Scheduler, scheduler_of
 from graftlab.spec.model import Pattern, Tool, Transport
+from graftlab.spec.model.classes import ONE_FIFO, Discipline, Scheduler
 
 from .build import MBIT, MS, flow, net, planned
 
@@ -29,7 +28,7 @@ def asking(share, traffic_class, **keys):
 
 
 def predicted(scheduler, *flows, after=None):
-    link = {"rate_bps": 10 * MBIT, "queue": 20, "extras": Extras((scheduler,))}
+    link = {"rate_bps": 10 * MBIT, "queue": 20, "scheduler": scheduler}
     _, case = planned(net(("s x", link), ("x r", after or {})), *flows)
     return [case.predictions[stream.id, "r"] for stream in case.streams]
 
@@ -93,7 +92,7 @@ def test_a_scheduler_is_read_and_written_back(tmp_path, text, meant):
     testbed = link_with(tmp_path, f"rate: 1Mbit/s, scheduler: {text}")
     (tmp_path / "again.json").write_text(json.dumps(resolved(testbed)))
     for each in (testbed, load(tmp_path / "again.json")):
-        assert scheduler_of(each.links[0]) == meant
+        assert (each.links[0].scheduler or ONE_FIFO) == meant
 
 
 @pytest.mark.parametrize(
@@ -118,7 +117,7 @@ def test_a_bad_scheduler_is_refused_with_its_line(tmp_path, keys, said):
 
 
 def scheduled_transit(**keys):
-    link = {"rate_bps": 10 * MBIT, "extras": Extras((PRIORITY,))}
+    link = {"rate_bps": 10 * MBIT, "scheduler": PRIORITY}
     return replace(net("s i t", ("t e", link), "e r"), **keys)
 
 

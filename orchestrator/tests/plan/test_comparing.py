@@ -7,8 +7,8 @@ import pytest
 from graftlab.errors import SpecError
 from graftlab.plan import load, plan_experiment
 from graftlab.spec import resolved
-from graftlab.spec.actions import outsiders
-from graftlab.spec.extras.steering import Steering, steering_of
+from graftlab.spec.model.actions import outsiders
+from graftlab.spec.model.steering import Steering
 from tests.support import chain
 
 HOSTS = {"from": "s", "to": "r", "rate": "1Mbit/s"}
@@ -31,9 +31,9 @@ def test_a_default_passes_over_the_deliveries_that_have_no_use_for_it(tmp_path):
     spec = loaded(tmp_path, TREE | {"members": ["s", "r"], "root": "b"}, cases)
     plan_experiment(spec)
     ip, unicast, p2mp, blast_cast, _ = (case.flows[0] for case in spec.cases)
-    assert (steering_of(ip), ip.address, ip.grafts) == (Steering(), None, ())
-    assert steering_of(unicast) == Steering(protect=True)
-    assert (steering_of(p2mp).max_fanout, p2mp.grafts, p2mp.mutual) == (2, ("a",), False)
+    assert (ip.steering, ip.address, ip.grafts) == (Steering(), None, ())
+    assert unicast.steering == Steering(protect=True)
+    assert (p2mp.steering.max_fanout, p2mp.grafts, p2mp.mutual) == (2, ("a",), False)
     assert blast_cast.mutual
     (tmp_path / "again.yaml").write_text(json.dumps(resolved(spec)))
     assert len(plan_experiment(load(tmp_path / "again.yaml")).cases) == len(cases)
@@ -43,7 +43,7 @@ def test_a_default_must_serve_some_flow_at_some_point_of_the_sweep(tmp_path):
     defaults, cases = {"max_fanout": 2, "delivery": "ip"}, {"only": {"flows": [{}]}}
     spec = loaded(tmp_path, defaults, cases, sweep={"flow_defaults.delivery": ["ip", "p2mp"]})
     flows = (point.experiment.cases[0].flows[0] for point in spec.sweep)
-    assert [steering_of(each).max_fanout for each in flows] == [None, 2]
+    assert [each.steering.max_fanout for each in flows] == [None, 2]
     with pytest.raises(SpecError, match='"max_fanout" has no effect with delivery ip'):
         loaded(tmp_path, defaults, cases)
 

@@ -5,7 +5,8 @@ import sys
 import pytest
 
 from graftlab.errors import SpecError
-from graftlab.plan import plan_experiment, schemes
+from graftlab.plan import plan_experiment
+from graftlab.plan.schemes.choice import SCHEMES
 from graftlab.spec import load
 from tests.support import CHECKOUT, Folder, flow, graftlab, write_spec
 
@@ -40,7 +41,7 @@ def planned(lay_out, tmp_path, monkeypatch):
         name, load = "mine", staticmethod(lambda: lay_out)
 
     monkeypatch.setattr("importlib.metadata.entry_points", lambda group: [Point])
-    assert "mine" not in schemes.SCHEMES
+    assert "mine" not in SCHEMES
     return plan_experiment(load(write_spec(tmp_path, STAR, {"a": flow("mine", "r3..r4")})))
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from graftlab.lab.roles import agent_config
+from graftlab.lab.nodes.roles import agent_config
 from graftlab.plan import plan_network
-from graftlab.router.agent.language import merge, parse
+from graftlab.router.config.language import merge, parse
 
 from .build import flow, net, paper, planned, problems
 

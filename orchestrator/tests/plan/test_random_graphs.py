@@ -6,9 +6,9 @@ import networkx as nx
 import pytest
 
 from graftlab.errors import SpecError
-from graftlab.lab.roles import agent_config
+from graftlab.lab.nodes.roles import agent_config
 from graftlab.plan import NodeSetup, plan_network
-from graftlab.router.agent.language import parse
+from graftlab.router.config.language import parse
 
 from .build import flow, net, planned
 from .model_kernel import Walk, lookup
@@ -78,7 +78,7 @@ def test_paths_are_shortest(seed):
     network = plan_network(random_testbed(seed))
     for target, cost in distances(network, "h0").items():
         if target[0] != "w":
-            assert sum(way.cost for way in network.paths.between("h0", target)) == cost
+            assert sum(adjacency.cost for adjacency in network.paths.between("h0", target)) == cost
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 from graftlab.lab.engines import Engines
-from graftlab.lab.roles import agent_config, frr_config, sysctls, variables
-from graftlab.router.agent.language import parse
+from graftlab.lab.nodes.roles import agent_config, frr_config, sysctls, variables
+from graftlab.router.config.language import parse
 from graftlab.shipped import ROLES
 from graftlab.spec.model import Role
 
@@ -56,13 +56,13 @@ def test_the_templates_can_write_every_statement():
 @pytest.mark.parametrize("routing", ["static", "ospf", "isis"])
 def test_variables_survive_json_and_only_routers_get_frr(routing):
     network, case = planned(paper(), flow("s1", "r1 r2 r4", "p2mp"))
-    site = SimpleNamespace(network=network, case=case, engines=Engines(routing, "ebpf", "line"))
+    context = SimpleNamespace(network=network, case=case, engines=Engines(routing, "ebpf", "line"))
     for name, node in network.nodes.items():
-        assert json.loads(json.dumps(variables(site, name))) == variables(site, name)
+        assert json.loads(json.dumps(variables(context, name))) == variables(context, name)
         if node.spec.role.is_router and routing != "static":
-            assert f"router {routing}" in frr_config(site, name)
+            assert f"router {routing}" in frr_config(context, name)
         else:
-            assert frr_config(site, name) == ""
+            assert frr_config(context, name) == ""
 
 
 @pytest.mark.parametrize(

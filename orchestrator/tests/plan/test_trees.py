@@ -9,9 +9,9 @@ from graftlab.errors import SpecError
 from graftlab.plan import plan_experiment
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec import load
-from graftlab.spec.actions import Join, LinkDown, Restart
-from graftlab.spec.extras.steering import Objective
-from graftlab.spec.resolve import resolved
+from graftlab.spec.model.actions import Join, LinkDown, Restart
+from graftlab.spec.model.steering import Objective
+from graftlab.spec.parse.resolve import resolved
 from tests.support import write_spec
 
 from .build import MBIT, flow, net, paper, path_to, planned, problems, steered
@@ -205,9 +205,15 @@ def test_what_cannot_be_steered(asked, message):
 
 
 def test_the_keys_are_read_and_written_back(tmp_path):
-    way = ["ingress", "core", "graft", "core", "egress-a"]
+    adjacency = ["ingress", "core", "graft", "core", "egress-a"]
     keys = {"tree": "least-cost", "max_fanout": 3, "reserve": "1Mbit/s", "protect": True}
-    tree = {"from": "s1", "to": "r1..r3", "delivery": "p2mp", "paths": {"r1..r2": way}, **keys}
+    tree = {
+        "from": "s1",
+        "to": "r1..r3",
+        "delivery": "p2mp",
+        "paths": {"r1..r2": adjacency},
+        **keys,
+    }
     events = [{"at": "10ms", "nims_down": True}, {"at": "20ms", "nims_up": True}]
     case = {"flows": [tree], "hello": "20ms", "events": events}
     spec = load(write_spec(tmp_path, "graft", {"only": case}))

@@ -3,8 +3,9 @@ from itertools import combinations
 
 import pytest
 
-from graftlab.plan import plan_network, upgrade
-from graftlab.spec.extras.steering import Objective
+from graftlab.plan import plan_network
+from graftlab.plan.te import upgrade
+from graftlab.spec.model.steering import Objective
 from tests.support import graftlab
 
 from .build import MBIT, flow, net, planned, steered

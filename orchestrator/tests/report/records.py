@@ -4,8 +4,8 @@ from dataclasses import fields, replace
 from itertools import pairwise
 from pathlib import Path
 
-from graftlab.measure.drop import Drop
 from graftlab.measure.fidelity import Evidence
+from graftlab.measure.ledger.drop import Drop
 from graftlab.results.folder import write_manifest, write_record
 from graftlab.results.model import FORMAT, Figures, LinkCount, Manifest, ReceiverFigures, Run
 from graftlab.results.result import Result

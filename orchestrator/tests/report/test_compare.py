@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from graftlab.lab.findings import Findings
+from graftlab.lab.tables import ResultTable
 from graftlab.results.compare import compare
 from tests.report.records import result, run, saved
 from tests.support import graftlab
@@ -106,7 +106,7 @@ def test_the_command_exits_1_only_for_a_change(tmp_path):
 
 @pytest.mark.parametrize(("sheet", "reason"), [("events", "link-down"), ("moves", "in-handover")])
 def test_a_repair_that_the_host_held_up_is_no_change(sheet, reason):
-    changing = {"reason": reason, "findings": (Findings(sheet, (), ()),)}
+    changing = {"reason": reason, "findings": (ResultTable(sheet, (), ()),)}
     quick = run(loss=0.5, **changing)
     assert finding(quick, run(loss=5, disturbances=LATE, **changing)).verdict == "inconclusive"
     assert finding(quick, run(loss=5, **changing)).verdict == "changed"

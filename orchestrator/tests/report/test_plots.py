@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from graftlab.lab.findings import Findings
+from graftlab.lab.tables import ResultTable
 from graftlab.results.report import canvas
 from graftlab.results.report.layout import lay_out
 from graftlab.results.report.loads import loads_of
@@ -64,7 +64,7 @@ def test_a_trace_keeps_loss_in_its_place_and_delay_to_a_thousandth():
 
 
 def test_events_become_marks_and_a_spell_away_is_no_stall():
-    table = Findings("events", ("event", "target", "time_s"), (("join", "r1", 0.75),))
+    table = ResultTable("events", ("event", "target", "time_s"), (("join", "r1", 0.75),))
     marked = replace(run(), findings=(table,), first_packet_s=0.25)
     assert event_marks(marked) == [Mark("join r1", 0.5)]
     sequences = np.array([*range(10), *range(500, 510)])

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from graftlab.results.csv_files import sheets
 from graftlab.results.result import read_result
-from graftlab.results.sheets import sheets
 from graftlab.spec import load
 from tests.support import CHECKOUT, Folder
 

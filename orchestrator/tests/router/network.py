@@ -7,9 +7,9 @@ from ipaddress import IPv4Address, IPv4Interface
 from itertools import count
 from random import Random
 
-from graftlab.router.agent.language import parse
 from graftlab.router.agent.services.rsvp import rows
-from graftlab.router.agent.services.rsvp.router import Router
+from graftlab.router.agent.services.rsvp.router import RsvpRouter
+from graftlab.router.config.language import parse
 from graftlab.router.forwarding.table import Entry
 from graftlab.router.protocols.node import Interface, Node
 from graftlab.router.protocols.rsvp.writing import Packet
@@ -67,7 +67,9 @@ class Network:
 
     def _router(self, n, seed):
         here = node(n, self.neighbours[n], lambda target: self._route(n, target))
-        return Router(here, Random(f"{seed} {n}"), lambda table: self.installs.append((n, table)))
+        return RsvpRouter(
+            here, Random(f"{seed} {n}"), lambda table: self.installs.append((n, table))
+        )
 
     def _route(self, start, target):
         goal = self._owners.get(target)

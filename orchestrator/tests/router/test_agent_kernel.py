@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from graftlab.router import netns, rtm
-from graftlab.router.agent.carrier import CarrierWatch
+from graftlab.linux import netns, rtm
+from graftlab.linux.carrier import CarrierWatch
+from graftlab.linux.netlink import ACKNOWLEDGE, Netlink
 from graftlab.router.agent.client import ADDRESS
-from graftlab.router.agent.door import Door
-from graftlab.router.agent.loop import Loop
-from graftlab.router.netlink import ACKNOWLEDGE, Netlink
+from graftlab.router.agent.management import ManagementSocket
+from graftlab.runtime.loop import Loop
 
 pytestmark = pytest.mark.lab
 
@@ -44,7 +44,11 @@ def test_a_caller_that_has_finished_and_is_slow_to_read_costs_nothing():
         station.on_settled([])
         return busy
 
-    with netns.entered_new(), closing(Door(station)), socket.socket(socket.AF_UNIX) as caller:
+    with (
+        netns.entered_new(),
+        closing(ManagementSocket(station)),
+        socket.socket(socket.AF_UNIX) as caller,
+    ):
         caller.connect(ADDRESS)
         caller.sendall(b'{"request": "topics"}\n' * 1000)
         caller.shutdown(socket.SHUT_WR)

@@ -8,7 +8,7 @@ import pytest
 
 from graftlab.errors import HostError, SpecError
 from graftlab.router.agent.control import GraftStatus
-from graftlab.router.agent.services.rsvp.router import Router
+from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Match
 from graftlab.router.protocols.rsvp import MessageType as Type
 from tests.router.configs import graft, ip_filter, tunnel
@@ -166,7 +166,7 @@ def test_a_batch_is_installed_once_and_no_resv_leaves_without_it():
             raise refusals.pop()
         installed.append(table)
 
-    egress = Router(node(2, [1], {}.get), Random(1), install)
+    egress = RsvpRouter(node(2, [1], {}.get), Random(1), install)
 
     def batch():
         for sent in sender.log:

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graftlab.errors import Location, SpecError
-from graftlab.router.agent.addresses import check_addresses
-from graftlab.router.agent.config import EgressBinding, Filter, Graft, RouterConfig, Tunnel
-from graftlab.router.agent.language import merge, parse
+from graftlab.router.config.addresses import check_addresses
+from graftlab.router.config.language import merge, parse
+from graftlab.router.config.model import EgressBinding, Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_FILTERS, Match
 from graftlab.router.protocols.node import Interface, Node
 from tests.router.configs import graft, ip_filter, tunnel

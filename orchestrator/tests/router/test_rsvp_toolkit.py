@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graftlab.router.protocols.labels import LabelSpace
-from graftlab.router.protocols.timers import Timers
+from graftlab.runtime.timers import Timers
 
 
 def test_a_released_label_is_the_last_to_be_reused():

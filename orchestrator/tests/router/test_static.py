@@ -7,10 +7,10 @@ from random import Random
 import pytest
 
 from graftlab.errors import SpecError
-from graftlab.router.agent import language
 from graftlab.router.agent.control import InterfaceSetup, RouterSetup
 from graftlab.router.agent.service import Context
 from graftlab.router.agent.services.static.service import StaticService
+from graftlab.router.config import language
 from graftlab.router.forwarding import kernel
 from graftlab.router.forwarding.table import Branch, Entry, Match, Table, differences
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace

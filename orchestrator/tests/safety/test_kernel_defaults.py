@@ -4,8 +4,8 @@ import socket
 
 import pytest
 
-from graftlab.lab import roles
-from graftlab.router.netns import entered
+from graftlab.lab.nodes import roles
+from graftlab.linux.netns import entered
 from graftlab.spec.model import Role
 from tests.support import flow, lab_of
 

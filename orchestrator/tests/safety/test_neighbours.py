@@ -8,8 +8,8 @@ from random import Random
 import pytest
 
 import graftlab
-from graftlab.router.agent.services.ldp.language import LDPD_PORT
-from graftlab.router.netns import entered_new
+from graftlab.linux.netns import entered_new
+from graftlab.router.config.ldp import LDPD_PORT
 from graftlab.router.protocols.ldp.codec import PORT
 from tests.fuzz import samples
 from tests.fuzz.damage import in_bytes

@@ -12,7 +12,7 @@ import pytest
 
 import graftlab as api
 from graftlab.errors import SpecError
-from graftlab.lab import roles
+from graftlab.lab.nodes import roles
 from graftlab.plan import plan_experiment
 from graftlab.results.folder import NO_REPORT
 from graftlab.spec import load

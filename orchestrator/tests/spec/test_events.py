@@ -2,7 +2,7 @@ import pytest
 
 from graftlab.errors import SpecError
 from graftlab.spec import load
-from graftlab.spec.events import idle
+from graftlab.spec.parse.events import idle
 from tests.support import chain, flow, write_spec
 
 DOWN, UP = {"link_down": ["a", "r"]}, {"link_up": ["a", "r"]}

@@ -1,10 +1,12 @@
 import resource
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 from graftlab.errors import SpecError
+from graftlab.registry import features
 from graftlab.spec import limits
 from graftlab.study.schedule import prepare
 from tests.spec.samples import EXPERIMENT, with_flow
@@ -66,9 +68,22 @@ TOO_MUCH = {
 }
 
 
+def home_of(name):
+    """The module that applies a limit, and the limit's name there."""
+    feature = {
+        "HIERARCHY": "mrt.spec.keys",
+        "PLANES": "mrp.spec.keys",
+        "VISITS": "mobility.plan.finish",
+        "MOVES": "mobility.plan.finish",
+    }.get(name)
+    if feature:
+        return import_module(f"graftlab.features.{feature}"), f"{name}_LIMIT"
+    return limits, name
+
+
 @pytest.mark.parametrize("name", TOO_MUCH)
 def test_a_limit_is_refused_by_name(problems, name):
-    assert any(getattr(limits, name).refusal in message for message in problems(TOO_MUCH[name]()))
+    assert any(getattr(*home_of(name)).refusal in message for message in problems(TOO_MUCH[name]()))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +125,7 @@ def test_planning_stops_at_a_limit(read, monkeypatch, name, most, more):
     text = star(5, "[{from: h1, to: h2..h5, delivery: ip}]", more=more)
     spec = read(text.replace("x: router", "x: router, y: router").replace("]]", "], [x, y]]", 1))
     assert prepare(spec).plans
-    monkeypatch.setattr(limits, name, lowered := replace(getattr(limits, name), most=most))
+    monkeypatch.setattr(*home_of(name), lowered := replace(getattr(*home_of(name)), most=most))
     with pytest.raises(SpecError, match=lowered.refusal):
         prepare(spec)
 
@@ -150,6 +165,10 @@ def test_a_typo_among_thousands_of_nodes_gets_its_hint(problem):
 
 
 def test_the_manual_states_each_limit():
-    manual = (Path(__file__).parents[3] / "docs" / "reference" / "spec.md").read_text(encoding="utf-8")
-    stated = [limit for limit in vars(limits).values() if isinstance(limit, limits.Limit)]
+    manual = (Path(__file__).parents[3] / "docs" / "reference" / "spec.md").read_text(
+        encoding="utf-8"
+    )
+    models = [f"graftlab.features.{name}.spec.model" for name, f in features().items() if f.keys]
+    values = [v for module in (limits, *map(import_module, models)) for v in vars(module).values()]
+    stated = [limit for limit in values if isinstance(limit, limits.Limit)]
     assert [limit for limit in stated if f"| {limit.what} | {limit.most:,} |" not in manual] == []

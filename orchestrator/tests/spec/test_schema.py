@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 
 from graftlab import shipped
 from graftlab.spec import resolved
-from graftlab.spec.schema import schemas
+from graftlab.spec.parse.schema import schemas
 from tests.spec.samples import EVERY_KEY, EXPERIMENT, TESTBED
 
 ROOT = Path(__file__).parents[3]
@@ -25,7 +25,7 @@ def faults(data):
 def test_the_committed_schema_is_current(name):
     Draft202012Validator.check_schema(SCHEMAS[name])
     committed = json.loads((ROOT / "schema" / name).read_text(encoding="utf-8"))
-    assert committed == SCHEMAS[name], "run python -m graftlab.spec.schema"
+    assert committed == SCHEMAS[name], "run python -m graftlab.spec.parse.schema"
 
 
 @pytest.mark.parametrize("text", [TESTBED, EXPERIMENT, EVERY_KEY], ids=["net", "small", "full"])
@@ -71,7 +71,7 @@ def test_each_key_is_described_and_in_the_manual():
     pages = "".join(
         path.read_text(encoding="utf-8")
         for path in (ROOT / "docs").rglob("*.md")
-        if path.parent.name != "reference"
+        if path.name not in ("keys.md", "flags.md")
     )
     assert [key for key, entry in keys if not entry.get("description")] == []
     assert [key for key in dict(keys) if f"`{key}`" not in pages] == []

@@ -1,7 +1,7 @@
 import pytest
 
-from graftlab.study.vm.machine import ACCELERATOR, booted
-from graftlab.study.vm.venue import VmVenue
+from graftlab.executors.vm.executor import VmExecutor
+from graftlab.executors.vm.machine import ACCELERATOR, booted
 
 
 @pytest.fixture(scope="package", autouse=True)
@@ -19,5 +19,5 @@ def machine(software_emulation):
 
 
 @pytest.fixture(scope="package")
-def venue(machine):
-    return VmVenue(machine, "netns", print)
+def executor(machine):
+    return VmExecutor(machine, "netns", print)

@@ -4,10 +4,10 @@ import subprocess
 from contextlib import closing, contextmanager
 
 from graftlab.lab.lab import running
+from graftlab.linux.netns import entered
 from graftlab.measure.case import run_case
 from graftlab.router.forwarding.kernel import KernelForwarder
 from graftlab.router.forwarding.table import Port, Table
-from graftlab.router.netns import entered
 
 SHOW = "ip -M route; ip -4 route show table all; ip -6 route show table all"
 

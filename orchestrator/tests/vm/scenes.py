@@ -12,9 +12,9 @@ from contextlib import contextmanager
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.lab import running
+from graftlab.linux.netns import entered
 from graftlab.measure.case import run_case
 from graftlab.router.agent import control
-from graftlab.router.netns import entered
 
 IP_RECVTTL, IP_MTU_DISCOVER, IP_PMTUDISC_PROBE = 12, 10, 3
 

@@ -25,5 +25,8 @@ def test_netem_takes_only_what_it_does_exactly(tmp_path, shape, carrier):
     (link,) = plan_experiment(spec).network.links
     having, lacking = (Engines("static", "ebpf", links) for links in ("line+netem", "line"))
 
-    assert (having.on_netem(link), having.on_line(link)) == (carrier == "netem", carrier == "line")
-    assert (lacking.on_netem(link), lacking.on_line(link)) == (False, carrier != "veth")
+    assert (having.on_netem(link), having.is_emulated(link)) == (
+        carrier == "netem",
+        carrier == "line",
+    )
+    assert (lacking.on_netem(link), lacking.is_emulated(link)) == (False, carrier != "veth")

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from graftlab.errors import HostError, SpecError
-from graftlab.lab.features import has_kernel_mpls, has_netem
+from graftlab.executors.vm.kernel import OVERRIDE, find_kernel
+from graftlab.executors.vm.machine import ACCELERATOR
+from graftlab.lab.host.kernel_support import has_kernel_mpls, has_netem
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import load_experiment, prepare
-from graftlab.study.vm.kernel import OVERRIDE, find_kernel
-from graftlab.study.vm.machine import ACCELERATOR
 from tests.lab.test_lifetime import is_alive, part
 from tests.support import GRAFTLAB, Folder, chain, eventually, flow, graftlab, tshark, write_spec
 from tests.vm import scenes
@@ -55,7 +55,7 @@ def test_an_error_comes_back_as_what_it_was(machine, kind, error, text):
 
 
 @slow
-def test_a_study_has_the_guests_host_and_captures_and_distrusts_its_timing(tmp_path, venue):
+def test_a_study_has_the_guests_host_and_captures_and_distrusts_its_timing(tmp_path, executor):
     cases = {"c": flow("unicast", rate="100kbit/s", size=1250)}
     spec = write_spec(tmp_path, chain("ingress", "transit", "egress"), cases, duration="1s")
     study, heard = prepare(load_experiment(spec)), []
@@ -64,7 +64,9 @@ def test_a_study_has_the_guests_host_and_captures_and_distrusts_its_timing(tmp_p
         def progressed(self, trial, fraction):
             heard.append(fraction)
 
-    run_study(study, venue, open_result(study, venue, tmp_path / "out"), Listener(), capture=True)
+    run_study(
+        study, executor, open_result(study, executor, tmp_path / "out"), Listener(), capture=True
+    )
     result = Folder(tmp_path / "out")
 
     assert (result.row()["received"], result.row()["fidelity"]) == (10, "disturbed")

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from ansible.errors import AnsibleError
 from ansible.plugins.connection import ConnectionBase
 
-from graftlab.lab.containers import files
+from graftlab.lab.backends.containers import files
 
 DOCUMENTATION = """
 name: graftlab_container

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from ipaddress import IPv4Address
 
-from graftlab.lab.next_hops import next_hops
+from graftlab.lab.nodes.next_hops import next_hops
 from graftlab.plan import Network
 from graftlab.plan.model import Hop, NodeSetup
 

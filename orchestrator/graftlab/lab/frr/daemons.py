@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.lab.backend import Nodes, Site
+from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.file_names import file_name
-from graftlab.lab.process import PATIENCE_S, Process
+from graftlab.lab.host.process import PATIENCE_S, Process
 
 DAEMONS = {"ospf": "ospfd", "isis": "isisd"}
 INSTALL = "apt-get install frr"
@@ -81,11 +81,11 @@ def configure(nodes: Nodes, router: str, names: Sequence[str], config: str, file
 class Roster:
     """Daemons, by router and name. If the lab fails, it keeps the logs that may say why."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, context: BuildContext) -> None:
         self.running: dict[str, dict[str, Process]] = {}
         self.suspects: list[str] = []
-        self._logs = site.logs
-        site.stack.push(self._keep_logs)
+        self._logs = context.logs
+        context.stack.push(self._keep_logs)
 
     def suspect(self, router: str) -> None:
         """Raises if one of its daemons has died, which says more than any other failure."""

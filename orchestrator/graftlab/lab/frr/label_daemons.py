@@ -5,11 +5,12 @@ import sys
 from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.backend import Nodes
-from graftlab.lab.frr import daemons, fence
-from graftlab.lab.process import Process
-from graftlab.plan.frr import LABELS, FrrRouter
-from graftlab.router.agent.services.ldp.language import LDPD_PORT
+from graftlab.lab.backends.base import Nodes
+from graftlab.lab.frr import daemons, label_guard
+from graftlab.lab.host.process import Process
+from graftlab.plan.case import FrrRouter
+from graftlab.plan.ldp.frr_labels import LABELS
+from graftlab.router.config.ldp import LDPD_PORT
 from graftlab.spec.model import ConfigFile
 
 # vtysh passes over the lines for a daemon that is not running, so each must be known here.
@@ -38,7 +39,7 @@ def start(nodes: Nodes, router: FrrRouter, running: dict[str, Process], others: 
     name, wanted = router.name, needed(router)
     if "zebra" not in others:
         running["zebra"] = daemons.start_zebra(nodes, name)
-    source = Path(fence.__file__).read_text(encoding="utf-8")
+    source = Path(label_guard.__file__).read_text(encoding="utf-8")
     argv = ["sh", "-c", _PYTHON, sys.executable, source, str(LABELS[0]), str(LABELS[-1])]
     if (done := nodes.run(name, argv)).returncode:
         raise HostError(f"cannot give FRR on {name} its range of labels: {done.stderr.strip()}")

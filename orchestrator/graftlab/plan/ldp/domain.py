@@ -6,23 +6,18 @@ from ipaddress import IPv4Address
 from itertools import pairwise
 
 from graftlab.errors import SpecError
-from graftlab.plan import ipv6
 from graftlab.plan.model import Adjacency
-from graftlab.plan.network import Network
-from graftlab.router.agent.grammar import Statement
-from graftlab.router.agent.services.ldp.language import DIALECT
+from graftlab.plan.network import ipv6
+from graftlab.plan.network.network import Network
+from graftlab.router.config.grammar import Statement
+from graftlab.router.config.ldp import GRAMMAR
 from graftlab.router.protocols.prefixes import Address
-from graftlab.spec.extras.ldp import Ldp, LdpTunnel, Speaker, speaker_of
 from graftlab.spec.model import Case, Family
+from graftlab.spec.model.ldp import Ldp, LdpTunnel, Speaker
 
 
 @dataclass(frozen=True)
-class NeedsLdp:
-    """A scheme puts this in a draft's extras to have LDP run on the routers."""
-
-
-@dataclass(frozen=True)
-class Carried(NeedsLdp):
+class LdpStream:
     """A stream that follows LDP's labels."""
 
     stream: int
@@ -33,7 +28,7 @@ class Carried(NeedsLdp):
 class Domain:
     def __init__(self, network: Network, case: Case) -> None:
         self.network = network
-        self.spec = case.extras.get(Ldp) or Ldp(case.where)
+        self.spec = case.ldp or Ldp(case.where)
         self.dual_stack = any(flow.family is Family.IPV6 for flow in case.flows)
 
     @cached_property
@@ -45,10 +40,10 @@ class Domain:
         return any(link.spec.loss for link in self.network.links)
 
     def speaker(self, node: str) -> Speaker:
-        return speaker_of(self.network.nodes[node].spec)
+        return self.network.nodes[node].spec.ldp_speaker
 
     def own_statements(self, router: str) -> list[Statement]:
-        return DIALECT.own(self.network.nodes[router].config.others)
+        return GRAMMAR.own(self.network.nodes[router].config.others)
 
     def modes(self, router: str) -> dict[str, object]:
         """By the words of the statements. The router's own `config` goes before the case."""
@@ -61,8 +56,12 @@ class Domain:
         return label == "implicit-null" or (label == "own" and self.speaker(egress) is Speaker.FRR)
 
     def peers(self, router: str) -> list[Adjacency]:
-        ways = self.network.paths.gateways(router)
-        return [way for way in ways if self.speaker(way.peer.node) is not Speaker.NONE]
+        adjacencies = self.network.paths.gateways(router)
+        return [
+            adjacency
+            for adjacency in adjacencies
+            if self.speaker(adjacency.peer.node) is not Speaker.NONE
+        ]
 
     def targets(self, router: str) -> list[str]:
         """The far ends of its tunnels."""
@@ -93,7 +92,7 @@ class Domain:
                 message = f'"{near}" cannot reach "{far}"; link them through routers'
                 raise SpecError.at(tunnel.where, message)
             path += leg
-        visited = [head, *(way.peer.node for way in path)]
+        visited = [head, *(adjacency.peer.node for adjacency in path)]
         if twice := next((each for each in visited if visited.count(each) > 1), None):
             message = f'the tunnel would pass "{twice}" twice; list more of the routers on its way'
             raise SpecError.at(tunnel.where, message)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from graftlab.plan.ldp.domain import Domain
 from graftlab.plan.model import Adjacency
-from graftlab.router.agent.services.ldp.language import MODES
-from graftlab.spec.extras.ldp import Speaker
+from graftlab.router.config.ldp import MODES
+from graftlab.spec.model.ldp import Speaker
 
 _LOSSY = {"hello-interval": 1, "hold-time": 120}  # so many Hellos in a row are never lost
 _LDPD_HELLO_S = 1  # ldpd does not answer a new neighbour's Hello, so this sets the start-up time
@@ -14,15 +14,15 @@ _LDPD_HELLO_S = 1  # ldpd does not answer a new neighbour's Hello, so this sets 
 def for_agent(domain: Domain, router: str) -> Iterator[str]:
     """Each without its first words, `mpls ldp`."""
     peers = domain.peers(router)
-    shared = {way.interface.name for way in peers}
+    shared = {adjacency.interface.name for adjacency in peers}
     for each in domain.network.nodes[router].interfaces:
         if each.name not in shared:
             yield f"interface {each.name} passive"
     if domain.speaker(router) is Speaker.FRR:
         yield "ldpd enable"
-        for way in peers:
-            for address in domain.twins(way.peer.addresses[0].ip):
-                yield f"ldpd peer {domain.loopback(way.peer.node)} address {address}"
+        for adjacency in peers:
+            for address in domain.twins(adjacency.peer.addresses[0].ip):
+                yield f"ldpd peer {domain.loopback(adjacency.peer.node)} address {address}"
         return
     yield "enable"
     modes = domain.modes(router)
@@ -33,7 +33,7 @@ def for_agent(domain: Domain, router: str) -> Iterator[str]:
         yield from (f"{name} {value}" for name, value in _LOSSY.items() if name not in modes)
     for far in domain.targets(router):
         yield from (f"neighbour {each} targeted" for each in domain.twins(domain.loopback(far)))
-    sure = [way.peer.node for way in peers if _is_sure(domain, way)]
+    sure = [adjacency.peer.node for adjacency in peers if _is_sure(domain, adjacency)]
     yield from (f"await neighbour {domain.loopback(n)}" for n in (*sure, *domain.targets(router)))
 
 
@@ -56,7 +56,7 @@ def for_ldpd(domain: Domain, router: str) -> Iterator[str]:
             yield "  label local advertise explicit-null"
         for far in domain.targets(router):
             yield f"  neighbor {domain.twins(domain.loopback(far))[place]} targeted"
-        for name in dict.fromkeys(way.interface.name for way in domain.peers(router)):
+        for name in dict.fromkeys(adjacency.interface.name for adjacency in domain.peers(router)):
             yield f"  interface {name}"
             yield "  exit"
         yield " exit-address-family"
@@ -68,11 +68,11 @@ def for_ldpd(domain: Domain, router: str) -> Iterator[str]:
     yield "exit"
 
 
-def _is_sure(domain: Domain, way: Adjacency) -> bool:
+def _is_sure(domain: Domain, adjacency: Adjacency) -> bool:
     """Whether traffic can wait for the session: one that crosses a lossy link may never come."""
     if not domain.has_loss:
         return True
-    network, ends = domain.network, (way.interface.node, way.peer.node)
+    network, ends = domain.network, (adjacency.interface.node, adjacency.peer.node)
     routed = (*network.paths.between(*ends), *network.paths.between(*ends[::-1]))
-    hops = (hop for each in (way, *routed) for hop in each.hops)
+    hops = (hop for each in (adjacency, *routed) for hop in each.hops)
     return not any(network.links[hop.link].spec.loss for hop in hops)

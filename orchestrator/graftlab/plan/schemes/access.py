@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from graftlab.errors import SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.model import Adjacency, Interface
-from graftlab.plan.network import Network
+from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import not_an_ingress
 from graftlab.spec.model import Flow
 
@@ -38,16 +38,27 @@ def choose_entrance(
     """
     paths = network.paths
     wanted = set(receivers)
-    direct = [way for way in paths.adjacencies(sender) if floods and way.peer.node in wanted]
+    direct = [
+        adjacency
+        for adjacency in paths.adjacencies(sender)
+        if floods and adjacency.peer.node in wanted
+    ]
 
     def on_link(access: Adjacency) -> dict[str, Interface]:
-        return {way.peer.node: way.peer for way in direct if way.interface is access.interface}
+        return {
+            adjacency.peer.node: adjacency.peer
+            for adjacency in direct
+            if adjacency.interface is access.interface
+        }
 
-    firsts = {way.interface.name: way for way in reversed(direct)}
-    entrances = [Entrance(way, on_link(way), cost=way.cost) for way in firsts.values()]
+    firsts = {adjacency.interface.name: adjacency for adjacency in reversed(direct)}
+    entrances = [
+        Entrance(adjacency, on_link(adjacency), cost=adjacency.cost)
+        for adjacency in firsts.values()
+    ]
     obstacles: list[tuple[int, SpecError]] = []
     gateways = paths.gateways(sender)
-    ports = Counter((way.interface.name, way.peer.node) for way in gateways)
+    ports = Counter((adjacency.interface.name, adjacency.peer.node) for adjacency in gateways)
     for access in gateways:
         ingress, heard = access.peer.node, on_link(access)
         costs = paths.costs(ingress)

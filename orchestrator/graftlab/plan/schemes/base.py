@@ -1,45 +1,31 @@
-"""What a delivery scheme is, and the steps that several of them share."""
+"""The steps that several delivery schemes share."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, Hop
-from graftlab.plan.network import Network
-from graftlab.plan.topology import Path, step_of
+from graftlab.plan.network.network import Network
+from graftlab.plan.te.graph import Path, step_of
 from graftlab.router.forwarding.table import MAX_BRANCHES
-from graftlab.spec.model import Family, Flow
+from graftlab.spec.model import Flow
 
 _SPARE = IPv4Network("198.18.0.0/15")  # RFC 2544's range for tests
 
 
-@dataclass(frozen=True)
-class Scheme:
-    """`plan(draft, flow, sender, receivers)` is called once for each of a flow's senders."""
-
-    name: str
-    plan: Callable[[CaseDraft, Flow, str, Sequence[str]], None]
-    keys: tuple[str, ...] = ()  # that it reads, of `address`, `grafts`, `members` and features'
-    is_tree: bool = False  # its streams go one way, to a group
-    verbs: tuple[str, ...] = ()  # those that it obeys of `join` and `leave`
-    families: tuple[Family, ...] = tuple(Family)
-    follows_hosts: bool = False  # it is plain IP, so it reaches a host that has moved
-
-
 def hops_of(path: Iterable[Adjacency]) -> list[Hop]:
-    return [hop for way in path for hop in way.hops]
+    return [hop for adjacency in path for hop in adjacency.hops]
 
 
 def routers_on_the_way(network: Network, start: str, receivers: Iterable[str]) -> dict[str, str]:
     """Those on the shortest ways from the router `start`, each with a receiver that is past it."""
     routers: dict[str, str] = {}
     for receiver in (each for each in receivers if each in network.paths.costs(start)):
-        for way in network.paths.between(start, receiver):
-            routers.setdefault(way.interface.node, receiver)
+        for adjacency in network.paths.between(start, receiver):
+            routers.setdefault(adjacency.interface.node, receiver)
     return routers
 
 
@@ -83,7 +69,7 @@ def check_free(network: Network, flow: Flow, address: IPv4Address) -> None:
 
 
 def too_many_branches(flow: Flow, paths: Iterable[Path]) -> Iterator[Problem]:
-    senders = {step_of(way): way.interface.node for path in paths for way in path}
+    senders = {step_of(adjacency): adjacency.interface.node for path in paths for adjacency in path}
     for router, branches in Counter(senders.values()).items():
         if branches > MAX_BRANCHES:
             yield Problem(

@@ -6,15 +6,16 @@ from graftlab.errors import SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency
-from graftlab.plan.network import Network
+from graftlab.plan.network.network import Network
 from graftlab.plan.schemes import grafting
-from graftlab.plan.schemes.base import Scheme, not_an_ingress
-from graftlab.plan.topology import topology_of
-from graftlab.plan.trees.demand import usable_by
-from graftlab.plan.trees.legs import legs_of
-from graftlab.plan.trees.model import Rules, Tree
-from graftlab.spec.actions import outsiders
+from graftlab.plan.schemes.base import not_an_ingress
+from graftlab.plan.te.demand import usable_by
+from graftlab.plan.te.graph import te_graph_of
+from graftlab.plan.te.tree import Rules, Tree
+from graftlab.plan.te.tree_lsps import legs_of
+from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
+from graftlab.spec.model.actions import outsiders
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -> None:
@@ -24,7 +25,9 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -
     _check(flow)
     network, group = draft.network, flow.address or draft.new_group()
     rules = grafting.rules_of(network, flow)
-    accesses = {each: way for each in flow.senders if (way := _access(network, flow, each))}
+    accesses = {
+        each: adjacency for each in flow.senders if (adjacency := _access(network, flow, each))
+    }
     trees = list(_trees(draft, flow, rules, accesses))
     firsts = {leg.sender: leg for leg in legs_of(trees, rules) if leg.sender}
     sources = []
@@ -66,7 +69,11 @@ def _check(flow: Flow) -> None:
 def _access(network: Network, flow: Flow, member: str) -> Adjacency | None:
     """To the nearest of its routers that can filter."""
     gateways = network.paths.gateways(member)
-    fit = [way for way in gateways if network.nodes[way.peer.node].spec.role.classifies]
+    fit = [
+        adjacency
+        for adjacency in gateways
+        if network.nodes[adjacency.peer.node].spec.role.classifies
+    ]
     if gateways and not fit:
         raise not_an_ingress(network, flow, member, gateways[0].peer.node)
     return next(iter(fit), None)
@@ -77,7 +84,7 @@ def _trees(
 ) -> Iterator[Tree]:
     """One for each island of the network that has two members or more."""
     network = draft.network
-    topology = usable_by([*accesses.values()], rules, topology_of(network))
+    topology = usable_by([*accesses.values()], rules, te_graph_of(network))
     waiting = sorted(accesses, key=outsiders(draft.case, flow).__contains__)
     while waiting:
         access = accesses[waiting.pop(0)]

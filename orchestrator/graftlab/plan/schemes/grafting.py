@@ -7,26 +7,26 @@ from graftlab.errors import SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, Stream
-from graftlab.plan.network import Network
+from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of
-from graftlab.plan.topology import Topology, topology_of
-from graftlab.plan.trees.demand import Demand, book, mend
-from graftlab.plan.trees.given_paths import PathError, lay_paths
-from graftlab.plan.trees.growth import Growth
-from graftlab.plan.trees.legs import Leg, legs_of, steered
-from graftlab.plan.trees.model import Rules, Tree, Vertex
-from graftlab.plan.trees.sapling import Sapling
-from graftlab.router.agent.config import Tunnel
-from graftlab.spec.actions import outsiders
-from graftlab.spec.extras.steering import Objective, steering_of
+from graftlab.plan.te.demand import Demand, book, mend
+from graftlab.plan.te.given_paths import PathError, lay_paths
+from graftlab.plan.te.graph import TeGraph, te_graph_of
+from graftlab.plan.te.growth import Growth
+from graftlab.plan.te.mutable_tree import MutableTree
+from graftlab.plan.te.tree import Rules, Tree, Vertex
+from graftlab.plan.te.tree_lsps import TreeLsp, legs_of, steered
+from graftlab.router.config.model import Tunnel
 from graftlab.spec.model import Flow
+from graftlab.spec.model.actions import outsiders
+from graftlab.spec.model.steering import Objective
 from graftlab.spec.units import format_rate
 
 TREE_KEYS = ("address", "grafts", "tree", "max_fanout", "reserve", "protect")
 
 
 def rules_of(network: Network, flow: Flow, *, grafted: bool = True) -> Rules:
-    steering = steering_of(flow)
+    steering = flow.steering
     for receiver, _ in steering.paths:
         if receiver not in flow.receivers:
             message = f'"paths" has "{receiver}", which is not a receiver; add it to "to"'
@@ -68,50 +68,50 @@ def plan_tree(
     rules: Rules,
     access: Adjacency,
     receivers: Sequence[str],
-    topology: Topology,
+    topology: TeGraph,
 ) -> Tree:
     """For all the receivers, which must be reachable. It is left without its bookings."""
     late = outsiders(draft.case, flow)
-    given = [each for each in steering_of(flow).paths if each[0] in receivers]
+    given = [each for each in flow.steering.paths if each[0] in receivers]
     # Where there is not room for all, those that are there from the start come first.
     for turns in ([receivers], [[each for each in receivers if each not in late], receivers]):
-        sapling = Sapling(access, rules, topology, draft.engineering.bandwidth)
+        mutable_tree = MutableTree(access, rules, topology, draft.engineering.bandwidth)
         try:
-            lay_paths(sapling, given)
-            _fill(sapling, turns)
-            tree = sapling.tree(receivers)
+            lay_paths(mutable_tree, given)
+            _fill(mutable_tree, turns)
+            tree = mutable_tree.tree(receivers)
         except PathError as error:
             raise SpecError.at(flow.where, str(error)) from None
         finally:
-            sapling.restore({})
+            mutable_tree.restore({})
         left_out = [each for each in receivers if Vertex(each) not in tree.branches]
         if not late or late.issuperset(left_out):
             break
     if needy := [each for each in left_out if each not in late]:
-        raise SpecError.at(flow.where, _no_room(sapling, flow, needy[0], len(receivers)))
+        raise SpecError.at(flow.where, _no_room(mutable_tree, flow, needy[0], len(receivers)))
     for each in left_out[:1]:
-        cause = _no_room(sapling, flow, each, len(receivers))
+        cause = _no_room(mutable_tree, flow, each, len(receivers))
         draft.warn(flow, f"a join will be refused unless others leave first: {cause}")
     if unused := [each for each in rules.pinned if Vertex(each) not in tree.branches]:
         draft.warn(flow, f'flow "{flow.name}" has no way through "{unused[0]}"; unpin it')
     return tree
 
 
-def _fill(sapling: Sapling, turns: Iterable[Sequence[str]]) -> None:
-    growth = Growth(sapling, running=False) if sapling.rules.grafted else None
+def _fill(mutable_tree: MutableTree, turns: Iterable[Sequence[str]]) -> None:
+    growth = Growth(mutable_tree, running=False) if mutable_tree.rules.grafted else None
     for receivers in turns:
-        missing = [each for each in receivers if not sapling.visits[each]]
+        missing = [each for each in receivers if not mutable_tree.visits[each]]
         if growth:
             growth.grow(missing)
         elif missing:
-            sapling.lead(Vertex(missing[0]), sapling.root)
+            mutable_tree.lead(Vertex(missing[0]), mutable_tree.root)
     if growth:
         growth.use_pins()
 
 
-def _no_room(sapling: Sapling, flow: Flow, receiver: str, count: int) -> str:
-    rules = sapling.rules
-    reachable = sapling.topology.costs_from(sapling.ingress)
+def _no_room(mutable_tree: MutableTree, flow: Flow, receiver: str, count: int) -> str:
+    rules = mutable_tree.rules
+    reachable = mutable_tree.topology.costs_from(mutable_tree.ingress)
     routers = sum(each in reachable for each in rules.pinned or rules.able)
     most = routers * (rules.most_copies - 1) + 1
     if rules.reserve_bps and (count <= most or not rules.grafted):
@@ -129,7 +129,7 @@ def _no_room(sapling: Sapling, flow: Flow, receiver: str, count: int) -> str:
     )
 
 
-def add_copies(copies: Copies, parent: int | None, first: Leg) -> None:
+def add_copies(copies: Copies, parent: int | None, first: TreeLsp) -> None:
     """The crossings from a sender's LSP onwards: labelled as far as each last router."""
     pending = [(parent, first)]
     while pending:
@@ -154,7 +154,10 @@ def entrust(
         rules,
         tuple(access for _, access in sources),
         tuple(receivers),
-        {each.sender: draft.router(way.peer.node).add_filter(each) for each, way in sources},
+        {
+            each.sender: draft.router(adjacency.peer.node).add_filter(each)
+            for each, adjacency in sources
+        },
         tuple(planned),
     )
     engineering.demands.append(demand)
@@ -164,7 +167,7 @@ def entrust(
         end = draft.network.lsp_end(last)
         draft.router(last.interface.node).bind(flow, end, last.peer.addresses[0].ip)
     if late := outsiders(draft.case, flow):
-        topology = topology_of(draft.network)
+        topology = te_graph_of(draft.network)
         trees = mend(demand, planned, {*receivers} - late, topology, engineering.bandwidth)
         legs = legs_of(trees, rules)
     tunnels = {leg: _add_tunnel(draft, flow, demand, leg) for leg in legs}
@@ -177,7 +180,7 @@ def entrust(
         engineering.protected.append((flow, [leg.path for leg in legs]))
 
 
-def _add_tunnel(draft: CaseDraft, flow: Flow, demand: Demand, leg: Leg) -> Tunnel:
+def _add_tunnel(draft: CaseDraft, flow: Flow, demand: Demand, leg: TreeLsp) -> Tunnel:
     end = draft.network.lsp_end(leg.exit) if leg.exit else draft.router(leg.tail).loopback
     filters = (demand.filters[leg.sender],) if leg.sender else ()
     return draft.router(leg.head).add_tunnel(

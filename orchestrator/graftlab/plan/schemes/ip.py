@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.ip_path import ip_hops
-from graftlab.plan.schemes.base import Scheme, add_lost_stream, nearest_address
+from graftlab.plan.network.ip_path import ip_hops
+from graftlab.plan.schemes.base import add_lost_stream, nearest_address
+from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
 
 
@@ -21,4 +22,4 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         draft.add_stream(flow, sender, [receiver], network.interface(hops[0]), address, copies)
 
 
-SCHEME = Scheme("ip", plan, follows_hosts=True)
+SCHEME = Scheme("ip", plan, is_plain_ip=True)

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from graftlab.errors import SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.ip_path import Step, ip_path
-from graftlab.plan.ldp.domain import Carried, Domain
+from graftlab.plan.ldp.domain import Domain, LdpStream
+from graftlab.plan.network.ip_path import Step, ip_path
 from graftlab.plan.schemes.base import (
-    Scheme,
     add_lost_stream,
     hops_of,
     nearest_address,
     not_an_ingress,
 )
-from graftlab.spec.extras.ldp import LdpTunnel, Speaker
+from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
+from graftlab.spec.model.ldp import LdpTunnel, Speaker
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
@@ -34,7 +34,8 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         _check_speakers(domain, flow, routers)
         way_out = network.interface(steps[0][1][0])
         stream = draft.add_stream(flow, sender, [receiver], way_out, address, copies)
-        draft.extras.append(Carried(stream.id, tuple(routers), tuple(tunnels)))
+        draft.needs_ldp = True
+        draft.ldp_streams.append(LdpStream(stream.id, tuple(routers), tuple(tunnels)))
 
 
 def _cross(

@@ -6,7 +6,8 @@ from ipaddress import IPv4Address
 
 from graftlab.errors import SpecError
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.schemes.base import Scheme, check_free
+from graftlab.plan.schemes.base import check_free
+from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
 
 
@@ -24,7 +25,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         check_free(network, flow, address)
 
     gateways = network.paths.gateways(sender)
-    gateways.sort(key=lambda way: not network.nodes[way.peer.node].config.filters)
+    gateways.sort(key=lambda adjacency: not network.nodes[adjacency.peer.node].config.filters)
     way_out = gateways[0].interface if gateways else None
     if routed:
         hops = network.forward(sender, address)
@@ -56,18 +57,26 @@ def _route_from_last_routers(
         for router in {w.peer.node for w in paths.gateways(each)}
     )
     for receiver in receivers:
-        ways = paths.gateways(receiver)
-        own = {way.peer.node: way for way in reversed(ways) if served[way.peer.node] == 1}
+        adjacencies = paths.gateways(receiver)
+        own = {
+            adjacency.peer.node: adjacency
+            for adjacency in reversed(adjacencies)
+            if served[adjacency.peer.node] == 1
+        }
         if not own:
-            cause = f'shares "{ways[0].peer.node}" with another receiver' if ways else "has none"
+            cause = (
+                f'shares "{adjacencies[0].peer.node}" with another receiver'
+                if adjacencies
+                else "has none"
+            )
             raise SpecError.at(
                 flow.where,
                 f"with delivery manual each receiver needs a router of its own for the host "
                 f'route to {address}, but "{receiver}" {cause}; choose receivers behind '
                 "different routers, or use delivery p2mp",
             )
-        for way in own.values():
-            draft.add_route(flow, address, way.peer, way.interface)
+        for adjacency in own.values():
+            draft.add_route(flow, address, adjacency.peer, adjacency.interface)
 
 
 SCHEME = Scheme("manual", plan, keys=("address",))

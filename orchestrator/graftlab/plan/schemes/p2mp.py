@@ -5,20 +5,19 @@ from collections.abc import Sequence
 from graftlab.errors import SpecError
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes import grafting
-from graftlab.plan.schemes.base import Scheme
 from graftlab.plan.schemes.tree_stream import TreeStream
-from graftlab.plan.topology import topology_of
-from graftlab.plan.trees.legs import legs_of
-from graftlab.spec.actions import Membership
-from graftlab.spec.extras.steering import steering_of
+from graftlab.plan.te.graph import te_graph_of
+from graftlab.plan.te.tree_lsps import legs_of
+from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
+from graftlab.spec.model.actions import Membership
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network = draft.network
     rules = grafting.rules_of(network, flow)
-    starts = {routers[0] for each, routers in steering_of(flow).paths if each in receivers}
-    starts &= {way.peer.node for way in network.paths.gateways(sender)}
+    starts = {routers[0] for each, routers in flow.steering.paths if each in receivers}
+    starts &= {adjacency.peer.node for adjacency in network.paths.gateways(sender)}
 
     def objection(ingress: str) -> SpecError | None:
         if starts and ingress not in starts:
@@ -37,7 +36,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         stream.finish()
         return
     access, beyond = entrance.access, entrance.beyond
-    trees = [grafting.plan_tree(draft, flow, rules, access, beyond, topology_of(network))]
+    trees = [grafting.plan_tree(draft, flow, rules, access, beyond, te_graph_of(network))]
     for trunk in legs_of(trees, rules)[:1]:
         grafting.add_copies(stream.copies, stream.parent, trunk)
     grafting.entrust(draft, rules, [(stream.finish(), access)], beyond, trees)

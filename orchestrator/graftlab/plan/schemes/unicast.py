@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes import grafting
-from graftlab.plan.schemes.base import Scheme, add_lost_stream, nearest_address, not_an_ingress
-from graftlab.plan.topology import topology_of
-from graftlab.plan.trees.legs import legs_of
+from graftlab.plan.schemes.base import add_lost_stream, nearest_address, not_an_ingress
+from graftlab.plan.te.graph import te_graph_of
+from graftlab.plan.te.tree_lsps import legs_of
+from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
 
 
@@ -30,8 +31,10 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
             continue
         if not network.nodes[first].spec.role.classifies:
             raise not_an_ingress(network, flow, sender, first)
-        access = next(way for way in network.paths.adjacencies(sender) if way.hops == hops)
-        trees = [grafting.plan_tree(draft, flow, rules, access, [receiver], topology_of(network))]
+        access = next(
+            adjacency for adjacency in network.paths.adjacencies(sender) if adjacency.hops == hops
+        )
+        trees = [grafting.plan_tree(draft, flow, rules, access, [receiver], te_graph_of(network))]
         grafting.add_copies(copies, copies.add(None, hops), *legs_of(trees, rules))
         stream = draft.add_stream(flow, sender, [receiver], way_out, address, copies)
         grafting.entrust(draft, rules, [(stream, access)], [receiver], trees)

@@ -11,14 +11,14 @@ _ROW, _TALLEST = 0.42, 5.0  # inches
 
 
 @dataclass(frozen=True)
-class Layout:
+class MapLayout:
     places: dict[str, tuple[float, float]]  # in inches
     height: float
 
 
 def lay_out(
     graph: "nx.Graph[str]", senders: Sequence[str], receivers: Collection[str], width: float
-) -> Layout:
+) -> MapLayout:
     """A tree runs from its senders on the left; a mesh is relaxed like a net of springs."""
     if nx.is_forest(graph) or len(graph) > _MOST_RELAXED or not nx.is_connected(graph):
         places = _layered(graph, senders, receivers)
@@ -30,7 +30,7 @@ def lay_out(
     points = np.array(list(places.values()), float)
     spans = np.ptp(points, axis=0)
     scaled = (points - points.min(axis=0)) / np.where(spans, spans, 1) * (width, height)
-    return Layout({name: (x, y) for name, (x, y) in zip(places, scaled, strict=True)}, height)
+    return MapLayout({name: (x, y) for name, (x, y) in zip(places, scaled, strict=True)}, height)
 
 
 def _relaxed(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:

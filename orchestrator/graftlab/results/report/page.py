@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.lab.file_names import file_name
+from graftlab.registry import features
 from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
-from graftlab.results.report import canvas, mobility_plots, packet_plots, row_plots
+from graftlab.results.report import canvas, packet_plots, row_plots
 from graftlab.results.report.loads import spec_at
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import Map
@@ -29,13 +30,20 @@ class _Detail:
     plots: tuple[canvas.Plot, ...]
 
 
+def _feature_plots(result: Result) -> Iterator[canvas.Plot]:
+    tables = {table.sheet for run in result.runs for table in run.findings}
+    for feature in features().values():
+        if feature.plots and tables.intersection(feature.tables):
+            yield from feature.plots(result)
+
+
 def write_report(result: Result, *, every_row: bool = False) -> Path:
     rows = result.rows
     last_of_each_case = list({row.case: row for row in rows}.values())
     shown = rows if every_row else last_of_each_case[:_MOST_ROWS]
     traces = read_traces(result, {run.number for row in shown for run in row.runs})
     with canvas.drawing():
-        overview = [*mobility_plots.hops(result), *sweeps(result)]
+        overview = [*_feature_plots(result), *sweeps(result)]
         if not overview and len(shown) > 1:
             overview.append(row_plots.beside(shown, result.manifest.published))
         delays = list(_distribution(shown, traces))

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from graftlab.results.csv_files import drop_totals
 from graftlab.results.report import canvas
 from graftlab.results.result import Row, ledger_due
-from graftlab.results.sheets import drop_totals
 
 _LINE = 0.26  # inches
 _MOST_BARS = 15

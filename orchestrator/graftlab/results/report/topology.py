@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from graftlab.results.model import Manifest
 from graftlab.results.report import canvas
 from graftlab.results.report.labels import Canopy
-from graftlab.results.report.layout import Layout, lay_out
+from graftlab.results.report.layout import MapLayout, lay_out
 from graftlab.results.report.loads import Load, loads_of, spec_at
 from graftlab.results.result import Row
 
@@ -64,7 +64,7 @@ class Map:
 
         widest = max(canvas.text_width(canvas.shorten(name, _NAME_CELLS)) for name in shown)
         self._side = widest + 0.2
-        self._layout: Layout = lay_out(
+        self._layout: MapLayout = lay_out(
             self._graph, senders, receivers, canvas.WIDTH - 2 * self._side
         )
         lengths = [math.dist(*map(self._layout.places.__getitem__, e)) for e in self._graph.edges]

@@ -5,9 +5,10 @@ import resource
 import signal
 import sys
 import threading
-import time
 
 from graftlab.router.agent.process import Agent
+from graftlab.runtime.clock import RealClock
+from graftlab.runtime.watchdog import pause
 
 _SWEEP_S = 10
 _MOST_SWEPT = 50_000  # blocks of memory, which take a few milliseconds
@@ -17,7 +18,7 @@ def _sweep() -> None:
     """The collector seldom runs by itself, and each /32 prefix that is let go is a cycle."""
     frozen = 0
     while True:
-        time.sleep(_SWEEP_S)
+        pause(_SWEEP_S)
         if sys.getallocatedblocks() - frozen > _MOST_SWEPT:
             gc.freeze()
             frozen = sys.getallocatedblocks()
@@ -34,7 +35,7 @@ def main() -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # a lab that has gone is no cause for a traceback
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each router holds several
-    Agent().serve(sys.stdin.fileno(), sys.stdout.buffer)
+    Agent(RealClock()).serve(sys.stdin, sys.stdout.buffer)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,19 @@
-"""What the JSON interface's requests do to a router. docs/reference/router-interfaces.md describes them."""
+"""What the JSON interface's requests do to a router. docs/reference/router-interfaces.md describes
+them.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from graftlab.errors import HostError, SpecError
-from graftlab.router.agent.dialects import DIALECTS, GRAMMAR
+from graftlab.router.agent.router import Router
 from graftlab.router.agent.service import Row
-from graftlab.router.agent.station import Station
-from graftlab.router.agent.values import StatementError
-from graftlab.router.agent.wording import either, suggestion
+from graftlab.router.config import grammars
+from graftlab.router.config.values import StatementError
+from graftlab.router.config.wording import either, suggestion
 from graftlab.router.forwarding.table import Entry
 
-TOPICS = {
-    **{topic: text for dialect in DIALECTS for topic, text in dialect.topics.items()},
+_OWN_TOPICS = {
     "labels": "what each incoming label does",
     "fecs": "the marks and prefixes whose packets are labelled",
     "counters": "packets by what the label engine did, and messages by type",
@@ -25,7 +26,17 @@ class RequestError(Exception):
     """The request is at fault."""
 
 
-def carry_out(station: Station, request: Any, now: float) -> dict[str, object]:
+def all_topics() -> dict[str, str]:
+    """Each topic of `show`, with its help."""
+    return _topics([*grammars.CORE, *grammars.FEATURE_SERVICES])
+
+
+def _topics(services: Sequence[str]) -> dict[str, str]:
+    listed = grammars.grammars(services)
+    return {topic: text for each in listed for topic, text in each.topics.items()} | _OWN_TOPICS
+
+
+def carry_out(station: Router, request: Any, now: float) -> dict[str, object]:
     try:
         return {"ok": True, **_answer(station, request, now)}
     except SpecError as error:
@@ -35,7 +46,7 @@ def carry_out(station: Station, request: Any, now: float) -> dict[str, object]:
         return {"ok": False, "error": str(error)}
 
 
-def _answer(station: Station, request: Any, now: float) -> dict[str, object]:
+def _answer(station: Router, request: Any, now: float) -> dict[str, object]:
     match request:
         case {"request": "configure", "lines": list(lines)} if _is_text(lines):
             gaps = station.edit(lines, now, afresh=request.get("replace") is True)
@@ -43,10 +54,10 @@ def _answer(station: Station, request: Any, now: float) -> dict[str, object]:
         case {"request": "show", "topic": str(topic)}:
             return {"rows": _show(station, topic)}
         case {"request": "complete", "words": list(words)} if _is_text(words):
-            keywords, values = GRAMMAR.choices(words)
+            keywords, values = grammars.choices(words)
             return {"choices": _choices(station, words, keywords), "values": values}
         case {"request": "topics"}:
-            return {"topics": TOPICS}
+            return {"topics": all_topics()}
     raise RequestError(
         'expected an object whose "request" is configure (with "lines", a list of statements), '
         'show (with "topic"), complete (with "words", a list), topics or subscribe'
@@ -57,15 +68,16 @@ def _is_text(items: list[object]) -> bool:
     return all(isinstance(each, str) and "\n" not in each for each in items)
 
 
-def _show(station: Station, topic: str) -> list[Row]:
-    if topic not in TOPICS:
-        fix = suggestion(topic, list(TOPICS)) or f"use {either(list(TOPICS))}"
+def _show(station: Router, topic: str) -> list[Row]:
+    # Looking at the running services first spares loading the other features.
+    if topic not in _topics([*grammars.CORE, *station.services]) and topic not in all_topics():
+        fix = suggestion(topic, list(all_topics())) or f"use {either(list(all_topics()))}"
         raise RequestError(f'there is no topic "{topic}"; {fix}')
     own = _OWN[topic](station) if topic in _OWN else ()
     return [*own, *(row for service in station.services.values() for row in service.show(topic))]
 
 
-def _choices(station: Station, words: Sequence[str], keywords: list[str]) -> list[str]:
+def _choices(station: Router, words: Sequence[str], keywords: list[str]) -> list[str]:
     """The keywords, and the values that the configuration already has at that place."""
     choices = list(keywords)
     typed = [word.lower() for word in words]
@@ -89,19 +101,19 @@ def _outputs(entry: Entry) -> Iterator[Row]:
         yield {"action": action, "out_labels": (), "interface": None, "next_hop": None}
 
 
-def _labels(station: Station) -> Iterator[Row]:
+def _labels(station: Router) -> Iterator[Row]:
     for label, entry in sorted(station.table.labels.items()):
         yield from ({"label": label, **output} for output in _outputs(entry))
 
 
-def _fecs(station: Station) -> Iterator[Row]:
+def _fecs(station: Router) -> Iterator[Row]:
     table = station.table
     marks = ((f"mark {mark}", entry) for mark, entry in table.marks.items())
     for fec, entry in (*marks, *table.routes.items()):
         yield from ({"fec": fec, **output} for output in _outputs(entry))
 
 
-def _counters(station: Station) -> Iterator[Row]:
+def _counters(station: Router) -> Iterator[Row]:
     for name, count in station.forwarder.counters().items():
         yield {"of": "engine", "counter": name, "count": count}
     for service, status in ((name, each.status()) for name, each in station.services.items()):
@@ -112,7 +124,7 @@ def _counters(station: Station) -> Iterator[Row]:
             yield {"of": service, "counter": name, "count": count}
 
 
-def _interfaces(station: Station) -> Iterator[Row]:
+def _interfaces(station: Router) -> Iterator[Row]:
     for each in station.setup.interfaces:
         yield {
             "name": each.name,
@@ -122,11 +134,11 @@ def _interfaces(station: Station) -> Iterator[Row]:
         }
 
 
-def _running_config(station: Station) -> Iterator[Row]:
+def _running_config(station: Router) -> Iterator[Row]:
     return ({"line": each.text} for each in station.running.statements)
 
 
-_OWN: dict[str, Callable[[Station], Iterator[Row]]] = {
+_OWN: dict[str, Callable[[Router], Iterator[Row]]] = {
     "labels": _labels,
     "fecs": _fecs,
     "counters": _counters,

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from typing import Any
 
-from graftlab.router.agent.plain import from_plain, to_plain
 from graftlab.router.forwarding.table import Table
+from graftlab.runtime.plain import from_plain, to_plain
 
 
 @dataclass(frozen=True)

@@ -6,25 +6,22 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Protocol
 
-from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import RouterSetup, ServiceStatus
+from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import Entry, Table
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import Node
+from graftlab.runtime.loop import Callback, Readable
 
 Row = Mapping[str, object]  # of `show`; `to_plain` makes its values fit for JSON
 EMPTY = Table()
-
-
-class Readable(Protocol):
-    def fileno(self) -> int: ...
 
 
 class Watcher(Protocol):
     def watch(
         self,
         source: Readable,
-        ready: Callable[[float], None],
+        ready: Callback,
         writing: bool = False,
         reading: bool = True,
     ) -> None:

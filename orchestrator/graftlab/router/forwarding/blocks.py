@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from struct import Struct
 
-from graftlab.router.forwarding.libbpf import Map
+from graftlab.linux.libbpf import Map
 from graftlab.router.forwarding.maps import BLOCK_ITEMS, U32
 
 _GRACE_S = 1.0  # far longer than a packet stays in the engine, even on a host that stalls

@@ -6,11 +6,13 @@ from functools import cached_property, partial
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from graftlab.errors import HostError
-from graftlab.router.forwarding import interfaces, maps, packing, tc
+from graftlab.linux import tc
+from graftlab.linux.libbpf import Program
+from graftlab.linux.netlink import Netlink
+from graftlab.router.forwarding import interfaces, maps, packing
 from graftlab.router.forwarding.blocks import Blocks
-from graftlab.router.forwarding.libbpf import Program
+from graftlab.router.forwarding.map_writer import MapWriter
 from graftlab.router.forwarding.maps import Kind
-from graftlab.router.forwarding.shelf import Shelf
 from graftlab.router.forwarding.swaps import Swaps
 from graftlab.router.forwarding.table import (
     MAX_FILTERS,
@@ -21,7 +23,6 @@ from graftlab.router.forwarding.table import (
     Prefix,
     Table,
 )
-from graftlab.router.netlink import Netlink
 
 _PRIORITY = 100  # after anything that only watches
 _TO_KERNEL = Entry(lookup=True)
@@ -74,10 +75,12 @@ class Forwarder:
         self._macs: dict[tuple[str, IPv4Address | IPv6Address], bytes] = {}
         label, mark, filtered = (partial(maps.SLOT.pack, number, kind) for kind in Kind)
         entries, blocks, pack = instance.entries, instance.branches, self._pack_branch
-        self._labels = Shelf[int](entries, blocks, label, pack, self._note_swap)
-        self._marks = Shelf[int](entries, blocks, mark, pack)
-        self._filtered = Shelf[int](entries, blocks, filtered, pack)
-        self._routes = Shelf[Prefix](instance.routes, blocks, partial(packing.prefix, number), pack)
+        self._labels = MapWriter[int](entries, blocks, label, pack, self._note_swap)
+        self._marks = MapWriter[int](entries, blocks, mark, pack)
+        self._filtered = MapWriter[int](entries, blocks, filtered, pack)
+        self._routes = MapWriter[Prefix](
+            instance.routes, blocks, partial(packing.prefix, number), pack
+        )
         self._matches: list[Match] = []
         self._numbers: list[int] = []  # of their slots, which stay theirs as others come and go
         self._new_numbers = itertools.count(1)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import NamedTuple
 
-from graftlab.router import netlink, rtm
+from graftlab.linux import netlink, rtm
 from graftlab.router.forwarding.table import Port, Prefix
 
 _IFLA_GSO_MAX_SEGS = 40

@@ -1,6 +1,6 @@
 """Keeps Linux's own MPLS routes equal to one router's table. They cannot filter or replicate.
 
-The lab has made the namespace ready for it: see lab/kernel_mpls.py.
+The lab has made the namespace ready for it: see lab/nodes/kernel_mpls.py.
 """
 
 import errno
@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from ipaddress import IPv6Network
 
 from graftlab.errors import HostError
-from graftlab.router import netlink, rtm
+from graftlab.linux import netlink, rtm
 from graftlab.router.forwarding import interfaces, kernel_routes
 from graftlab.router.forwarding.maps import Counter
 from graftlab.router.forwarding.table import Entry, Port, Prefix, Table, differences

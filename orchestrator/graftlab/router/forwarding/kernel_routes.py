@@ -5,10 +5,10 @@ import struct
 from collections.abc import Iterator
 from ipaddress import ip_network
 
-from graftlab.router import rtm
+from graftlab.linux import rtm
+from graftlab.linux.netlink import DUMP, Netlink, attribute, attributes, u32_attribute
 from graftlab.router.forwarding import packing
 from graftlab.router.forwarding.table import Branch, Port, Prefix
-from graftlab.router.netlink import DUMP, Netlink, attribute, attributes, u32_attribute
 
 _TABLE = rtm.LABELLING_TABLE  # our IP routes hide those of the main table, and leave them alone
 _ON_LINK = 4

@@ -1,7 +1,7 @@
 """Copies of the entries that only swap a label, where the engine finds them without a search."""
 
+from graftlab.linux.libbpf import Program
 from graftlab.router.forwarding import maps
-from graftlab.router.forwarding.libbpf import Program
 
 
 class Swaps:

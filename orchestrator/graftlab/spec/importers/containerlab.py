@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from graftlab.errors import SpecError
-from graftlab.spec.document import Items, Mapping, Text, Value, keyword, parse
+from graftlab.spec.authoring.sketch import Settings, Sketch, SketchLink, SketchNode, distinct_names
 from graftlab.spec.model import Role
-from graftlab.spec.report import Report, hint, quote
-from graftlab.spec.sketch import Settings, Sketch, SketchLink, SketchNode, distinct_names
-from graftlab.spec.syntax import Locate
+from graftlab.spec.parse.files.document import Items, Mapping, Text, Value, keyword, parse
+from graftlab.spec.parse.files.syntax import Locate
+from graftlab.spec.problems import ProblemLog, hint, quote
 from graftlab.spec.units import parse_integer
 
 _BRIDGES = ("bridge", "ovs_bridge")
@@ -30,7 +30,7 @@ def read_containerlab(text: str, locate: Locate) -> Sketch:
             locate(text.count("\n", 0, template.start()) + 1),
             "this is a template, which is not run; import the file that containerlab renders",
         )
-    report = Report()
+    report = ProblemLog()
     document = parse(text, locate, report)
     if not isinstance(document, Mapping) or not isinstance(_get(document, "topology"), Mapping):
         report.stop(
@@ -100,7 +100,7 @@ class _Node:
 
 
 class _Lab:
-    def __init__(self, topology: Mapping, sketch: Sketch, report: Report) -> None:
+    def __init__(self, topology: Mapping, sketch: Sketch, report: ProblemLog) -> None:
         self._topology = topology
         self._sketch = sketch
         self._report = report

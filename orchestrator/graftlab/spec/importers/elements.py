@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from graftlab.errors import Location
-from graftlab.spec.document import Text
+from graftlab.spec.parse.files.document import Text
 
 
 class Attributes(dict[str, Text]):

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.spec import limits
-from graftlab.spec.encoding import UNREADABLE, decode, read_text
+from graftlab.spec.authoring.sketch import Sketch
+from graftlab.spec.components import components
 from graftlab.spec.importers.containerlab import read_containerlab
 from graftlab.spec.importers.gml import read_gml
 from graftlab.spec.importers.graph import sketch_graph
 from graftlab.spec.importers.graphml import read_graphml
-from graftlab.spec.islands import islands
-from graftlab.spec.report import quote
-from graftlab.spec.sketch import Sketch
+from graftlab.spec.parse.files.encoding import UNREADABLE, decode, read_text
+from graftlab.spec.problems import quote
 
 _DECLARED = re.compile(r"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
 _GML = re.compile(r"^[^#:\n]*?\bgraph\s*+\[", re.MULTILINE | re.IGNORECASE)
@@ -34,7 +34,7 @@ def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = N
         raise SpecError.at(locate(1), "this topology has no nodes; check that it is the right file")
     origin = f"imported from {path.name}"
     sketch.description = ", ".join(filter(None, (sketch.description, origin)))
-    parts = islands((node.name for node in sketch.nodes), (link.ends for link in sketch.links))
+    parts = components((node.name for node in sketch.nodes), (link.ends for link in sketch.links))
     if len(sizes := list(map(len, parts))) > 1:
         message = (
             f"the network is in {len(sizes)} unconnected parts, the largest with {max(sizes)} of "

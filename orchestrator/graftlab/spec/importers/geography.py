@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from graftlab.spec.document import Text
 from graftlab.spec.importers.elements import Attributes
-from graftlab.spec.report import Report, quote
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.problems import ProblemLog, quote
 
 EARTH_RADIUS_KM = 6371
 FIBRE_KM_PER_S = 200_000
@@ -15,7 +15,7 @@ LONGITUDE_KEYS = ("longitude", "lon", "lng", "long")
 Place = tuple[float, float, float]  # a unit vector, so that the date line is nothing special
 
 
-def place_of(attributes: Attributes, report: Report) -> Place | None:
+def place_of(attributes: Attributes, report: ProblemLog) -> Place | None:
     north = _radians(attributes.first(*LATITUDE_KEYS), "latitude", 90, report)
     east = _radians(attributes.first(*LONGITUDE_KEYS), "longitude", 360, report)
     if north is None or east is None:
@@ -23,7 +23,7 @@ def place_of(attributes: Attributes, report: Report) -> Place | None:
     return math.cos(north) * math.cos(east), math.cos(north) * math.sin(east), math.sin(north)
 
 
-def _radians(text: Text | None, what: str, most: int, report: Report) -> float | None:
+def _radians(text: Text | None, what: str, most: int, report: ProblemLog) -> float | None:
     if text is None or text.lower() in ("nan", "none", "null"):  # as data frames write a gap
         return None
     try:

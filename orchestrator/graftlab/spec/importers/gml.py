@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from graftlab.errors import SpecError
 from graftlab.spec import limits
-from graftlab.spec.document import Text
 from graftlab.spec.importers.elements import Attributes, Edge, Graph, Vertex
-from graftlab.spec.report import quote
-from graftlab.spec.syntax import Locate
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.files.syntax import Locate
+from graftlab.spec.problems import quote
 
 _TOKEN = re.compile(r'#.*|"[^"]*+"?|[\[\]\n]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")

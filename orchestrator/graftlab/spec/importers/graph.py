@@ -4,14 +4,14 @@ from collections import Counter
 from contextlib import suppress
 
 from graftlab.errors import Location, Problem
-from graftlab.spec.document import Text, keyword
-from graftlab.spec.encoding import NOT_UTF8, UNREADABLE
+from graftlab.spec.authoring.sketch import Sketch, SketchLink, SketchNode, distinct_names
 from graftlab.spec.importers import geography, speeds
 from graftlab.spec.importers.elements import Edge, Graph, Vertex
 from graftlab.spec.importers.geography import Place
 from graftlab.spec.model import Role
-from graftlab.spec.report import Report, quote, refer
-from graftlab.spec.sketch import Sketch, SketchLink, SketchNode, distinct_names
+from graftlab.spec.parse.files.document import Text, keyword
+from graftlab.spec.parse.files.encoding import NOT_UTF8, UNREADABLE
+from graftlab.spec.problems import ProblemLog, quote, refer
 from graftlab.spec.units import exact_rate, exact_time, parse_time
 
 _LONGEST_DELAY_NS = 60 * 10**9
@@ -29,7 +29,7 @@ _EDGE_KEYS = {*speeds.SPEED_KEYS, *_DELAY_KEYS, "id", "key"}
 
 
 def sketch_graph(graph: Graph) -> Sketch:
-    report = Report()
+    report = ProblemLog()
     _check(graph, report)
     places = {
         str(vertex.id): place
@@ -54,7 +54,7 @@ def sketch_graph(graph: Graph) -> Sketch:
     return sketch
 
 
-def _check(graph: Graph, report: Report) -> None:
+def _check(graph: Graph, report: ProblemLog) -> None:
     declared: dict[str, Vertex] = {}
     for vertex in graph.vertices:
         if (first := declared.setdefault(vertex.id, vertex)) is not vertex:

@@ -7,10 +7,10 @@ from xml.parsers import expat
 
 from graftlab.errors import Location, SpecError
 from graftlab.spec import limits
-from graftlab.spec.document import Text
 from graftlab.spec.importers.elements import Attributes, Edge, Graph, Vertex
-from graftlab.spec.report import quote
-from graftlab.spec.syntax import Locate
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.files.syntax import Locate
+from graftlab.spec.problems import quote
 
 _CUT_SHORT = ("no element found", "unclosed token", "unclosed CDATA section")
 

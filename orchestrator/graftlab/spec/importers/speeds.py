@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 from fractions import Fraction
 
-from graftlab.spec.document import Text
 from graftlab.spec.importers.elements import Attributes
+from graftlab.spec.parse.files.document import Text
 from graftlab.spec.units import MAX_RATE_BPS, parse_rate
 
 RATE_KEYS = ("rate", "bandwidth", "capacity", "speed", "bw")

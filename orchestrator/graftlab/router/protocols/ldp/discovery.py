@@ -12,7 +12,7 @@ from graftlab.router.protocols.ldp.refusals import Code, Refusal
 from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.prefixes import Address
-from graftlab.router.protocols.timers import Timers
+from graftlab.runtime.timers import Timers
 
 ALL_ROUTERS: dict[int, Address] = {6: IPv6Address("ff02::2"), 4: IPv4Address("224.0.0.2")}
 FIRST_GAP_S = 0.1  # between Hellos, while a neighbour may be waiting for one; it then doubles

@@ -23,7 +23,7 @@ from graftlab.router.protocols.ldp.state import (
     Settings,
 )
 from graftlab.router.protocols.prefixes import Prefix, Route
-from graftlab.router.protocols.timers import Timers
+from graftlab.runtime.timers import Timers
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
 

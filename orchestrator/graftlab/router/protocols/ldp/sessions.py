@@ -11,7 +11,7 @@ from graftlab.router.protocols.ldp.refusals import Code, describe
 from graftlab.router.protocols.ldp.session import Event, Session, State
 from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
 from graftlab.router.protocols.prefixes import Address
-from graftlab.router.protocols.timers import Timers
+from graftlab.runtime.timers import Timers
 
 # The first wait and the longest. RFC 5036 §2.5.3 sets those after a rejected Initialization.
 AFTER_FAILURE_S, AFTER_REJECTION_S = (0.05, 1.0), (15.0, 120.0)

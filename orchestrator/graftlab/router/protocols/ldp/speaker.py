@@ -15,7 +15,7 @@ from graftlab.router.protocols.ldp.sessions import Output, Sessions
 from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.prefixes import Address, Route
-from graftlab.router.protocols.timers import earliest
+from graftlab.runtime.timers import earliest
 
 _KNOWN = frozenset(MessageType)
 _ADDRESS_NEWS = (MessageType.Address, MessageType.AddressWithdraw)

@@ -28,7 +28,7 @@ from graftlab.router.protocols.rsvp.state import (
     Trouble,
 )
 from graftlab.router.protocols.rsvp.store import Store
-from graftlab.router.protocols.timers import Timers, earliest
+from graftlab.runtime.timers import Timers, earliest
 
 K = 3  # RFC 2205 §3.7
 _PAYLOADS = (LabelRequest.IPV4, LabelRequest.IPV6, LabelRequest.MPLS)

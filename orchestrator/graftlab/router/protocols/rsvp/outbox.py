@@ -18,7 +18,7 @@ from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, Code
 from graftlab.router.protocols.rsvp.state import Lsp, PreviousHop
 from graftlab.router.protocols.rsvp.store import Store
 from graftlab.router.protocols.rsvp.writing import Packet
-from graftlab.router.protocols.timers import Timers
+from graftlab.runtime.timers import Timers
 
 DEFAULT_REFRESH_S = 30.0
 SLEW_MAX = 0.3

@@ -19,7 +19,7 @@ from graftlab.router.protocols.rsvp.neighbours import ALL_NODES, Change, Neighbo
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal
 from graftlab.router.protocols.rsvp.store import Store
-from graftlab.router.protocols.timers import earliest
+from graftlab.runtime.timers import earliest
 
 # A message that we send may join objects from two that we received, and must fit an IP packet.
 MAX_RECEIVED = 32_000

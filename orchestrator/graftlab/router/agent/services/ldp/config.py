@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, ip_network
 
 from graftlab.errors import SpecError
-from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import RouterSetup
-from graftlab.router.agent.given import Given
-from graftlab.router.agent.services.ldp.language import DIALECT, MODES, misfit
+from graftlab.router.config.given import Given
+from graftlab.router.config.ldp import GRAMMAR, MODES, misfit
+from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import Match
 from graftlab.router.protocols.ldp.state import EgressLabel, LsrId, Settings
 from graftlab.router.protocols.prefixes import Address, Prefix
@@ -39,7 +39,7 @@ class LdpConfig:
 
 def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
     """Raises SpecError if the statements do not fit this router."""
-    statements = DIALECT.own(config.others)
+    statements = GRAMMAR.own(config.others)
     names = [each.name for each in setup.interfaces]
     if problems := [p for each in statements if (p := misfit(each, names, setup.kernel_mpls))]:
         raise SpecError(problems)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address, ip_network
 
 from graftlab.router.agent.service import Context
-from graftlab.router.agent.services.ldp.language import FRR, LDPD_PORT
 from graftlab.router.agent.services.ldp.sockets import Connection
+from graftlab.router.config.ldp import FRR, LDPD_PORT
 from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.labels import IMPLICIT_NULL
 from graftlab.router.protocols.ldp.reading import EXPLICIT_NULLS

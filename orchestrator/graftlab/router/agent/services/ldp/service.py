@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from graftlab.router.agent.config import RouterConfig
+from graftlab.linux.routing_table import RoutingTable
 from graftlab.router.agent.control import RouterSetup, ServiceStatus
-from graftlab.router.agent.routing_table import RoutingTable
 from graftlab.router.agent.service import Context, Row, Service
 from graftlab.router.agent.services.ldp import rows, tables
 from graftlab.router.agent.services.ldp.config import LdpConfig, build
 from graftlab.router.agent.services.ldp.ldpd import Ldpd
 from graftlab.router.agent.services.ldp.transport import Transport
+from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import Entry, Match
 from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.ldp.extension import Extension

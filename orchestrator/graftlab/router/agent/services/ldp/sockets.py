@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import ip_address
 
-from graftlab.router.agent import sockets
+from graftlab.linux import protocol_sockets
 from graftlab.router.protocols.ldp.codec import PORT
 from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Channel, Origin
 from graftlab.router.protocols.prefixes import Address
@@ -18,15 +18,15 @@ _PKTINFO6 = struct.Struct("=16si")  # address, interface index
 _INT = struct.Struct("=i")
 _V4, _V6 = socket.IPPROTO_IP, socket.IPPROTO_IPV6
 _OPTIONS = {
-    4: [(_V4, socket.IP_TOS, sockets.CS6), (_V4, socket.IP_TTL, _HOPS)],
+    4: [(_V4, socket.IP_TOS, protocol_sockets.CS6), (_V4, socket.IP_TTL, _HOPS)],
     6: [
         (_V6, socket.IPV6_V6ONLY, 1),
-        (_V6, socket.IPV6_TCLASS, sockets.CS6),
+        (_V6, socket.IPV6_TCLASS, protocol_sockets.CS6),
         (_V6, socket.IPV6_UNICAST_HOPS, _HOPS),
     ],
 }
 _HELLO_OPTIONS = {
-    4: [(_V4, sockets.IP_PKTINFO, 1), (_V4, socket.IP_MULTICAST_LOOP, 0)],
+    4: [(_V4, protocol_sockets.IP_PKTINFO, 1), (_V4, socket.IP_MULTICAST_LOOP, 0)],
     6: [
         (_V6, socket.IPV6_RECVPKTINFO, 1),
         (_V6, socket.IPV6_RECVHOPLIMIT, 1),
@@ -41,7 +41,7 @@ def _open(version: int, kind: int) -> socket.socket:
     made.setblocking(False)
     for option in _OPTIONS[version]:
         made.setsockopt(*option)
-    sockets.send_first(made)  # after IP_TOS, which sets a priority too
+    protocol_sockets.send_first(made)  # after IP_TOS, which sets a priority too
     if kind == socket.SOCK_STREAM:
         made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -80,21 +80,25 @@ class HelloSocket:
     def send(self, channel: Channel, data: bytes, source: Address | None) -> None:
         packed, index = (source or self._own).packed, channel.index or 0
         if self._own.version == 4:
-            way = sockets.leaving_by(index, packed)
+            way = protocol_sockets.leaving_by(index, packed)
         else:
             way = (_V6, socket.IPV6_PKTINFO, _PKTINFO6.pack(packed, index))
         with suppress(OSError):  # no route, or a link that is down: as if the Hello were lost
             self._socket.sendmsg([data], [way], 0, (str(channel.destination), PORT))
 
     def receive(self) -> Iterator[tuple[bytes, Origin]]:
-        for _ in range(sockets.BATCH):
+        for _ in range(protocol_sockets.BATCH):
             try:
-                data, ancillary, _, sender = self._socket.recvmsg(sockets.LONGEST_PACKET, 128)
+                data, ancillary, _, sender = self._socket.recvmsg(
+                    protocol_sockets.LONGEST_PACKET, 128
+                )
             except BlockingIOError:
                 return
             found = {kind: value for _, kind, value in ancillary}
             if self._own.version == 4:
-                index, _, destination = sockets.PKTINFO.unpack(found[sockets.IP_PKTINFO])
+                index, _, destination = protocol_sockets.PKTINFO.unpack(
+                    found[protocol_sockets.IP_PKTINFO]
+                )
                 hops = _HOPS
             else:
                 destination, index = _PKTINFO6.unpack(found[socket.IPV6_PKTINFO])
@@ -158,13 +162,13 @@ class Listener:
     def __init__(self, version: int) -> None:
         self._socket = _open(version, socket.SOCK_STREAM)
         self._socket.bind(("", PORT))
-        self._socket.listen(sockets.BATCH)
+        self._socket.listen(protocol_sockets.BATCH)
 
     def fileno(self) -> int:
         return self._socket.fileno()
 
     def accept(self) -> Iterator[tuple[Connection, Address]]:
-        for _ in range(sockets.BATCH):
+        for _ in range(protocol_sockets.BATCH):
             try:
                 made, remote = self._socket.accept()
             except (BlockingIOError, ConnectionAbortedError):

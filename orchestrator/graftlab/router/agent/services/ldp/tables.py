@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from graftlab.router import rtm
-from graftlab.router.agent.routing_table import KernelRoute
+from graftlab.linux import rtm
+from graftlab.linux.routing_table import KernelRoute
 from graftlab.router.agent.services.ldp.config import LdpConfig
 from graftlab.router.forwarding.table import Branch, Entry, Match, Table
 from graftlab.router.protocols.bindings import Binding

@@ -4,7 +4,7 @@ import socket
 import struct
 from collections.abc import Iterator
 
-from graftlab.router.agent.sockets import CS6, ROUTER_ALERT
+from graftlab.linux.protocol_sockets import CS6, ROUTER_ALERT
 from graftlab.router.protocols.checksum import summed
 from graftlab.router.protocols.rsvp.writing import Packet
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from itertools import cycle
 
-from graftlab.router.agent.config import Leaf, Tunnel
 from graftlab.router.agent.control import TunnelStatus
 from graftlab.router.agent.service import Row
+from graftlab.router.config.model import Leaf, Tunnel
 from graftlab.router.protocols.node import Node
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession

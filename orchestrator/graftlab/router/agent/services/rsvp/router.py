@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from ipaddress import IPv4Address
 from random import Random
 
-from graftlab.router.agent.addresses import check_addresses
-from graftlab.router.agent.config import RouterConfig, Tunnel
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.service import Row
 from graftlab.router.agent.services.rsvp.heads import Head
 from graftlab.router.agent.services.rsvp.tables import Wiring, merged, switch
+from graftlab.router.config.addresses import check_addresses
+from graftlab.router.config.model import RouterConfig, Tunnel
 from graftlab.router.forwarding.table import Entry, Table
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import Node
@@ -18,10 +18,10 @@ from graftlab.router.protocols.rsvp.protection import as_bypass
 from graftlab.router.protocols.rsvp.speaker import Speaker
 from graftlab.router.protocols.rsvp.state import Bypass
 from graftlab.router.protocols.rsvp.writing import Packet
-from graftlab.router.protocols.timers import earliest
+from graftlab.runtime.timers import earliest
 
 
-class Router:
+class RsvpRouter:
     """Call `receive`, `configure`, `link_changed` or `retry`, as often as needed, then `settle`."""
 
     def __init__(

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterator
 
 from graftlab.router.agent.service import Row
-from graftlab.router.agent.services.rsvp.router import Router
+from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.router.protocols.rsvp import intserv
 from graftlab.router.protocols.rsvp.protection import recorded_routers
 from graftlab.router.protocols.rsvp.state import Lsp
 
 
-def show(router: Router, topic: str) -> list[Row]:
+def show(router: RsvpRouter, topic: str) -> list[Row]:
     return list(_TOPICS[topic](router)) if topic in _TOPICS else []
 
 
-def _lsps(router: Router) -> Iterator[Row]:
+def _lsps(router: RsvpRouter) -> Iterator[Row]:
     for tunnel in router.config.tunnels:
         for status in router.statuses(tunnel) if tunnel.enabled else ():
             if router.node.owns(status.destination):
@@ -55,7 +55,7 @@ def _lsps(router: Router) -> Iterator[Row]:
         }
 
 
-def _protection(router: Router, lsp: Lsp) -> str | None:
+def _protection(router: RsvpRouter, lsp: Lsp) -> str | None:
     if chosen := lsp.protection:
         kind = "node" if chosen.skipped else "link"
         return f"{kind}, {'on' if lsp.repaired_as else 'by'} tunnel {chosen.bypass.number}"
@@ -67,7 +67,7 @@ def _protection(router: Router, lsp: Lsp) -> str | None:
     return "none" if lsp.path.protected and lsp.downstream else None
 
 
-def _neighbours(router: Router) -> Iterator[Row]:
+def _neighbours(router: RsvpRouter) -> Iterator[Row]:
     neighbours = router.rsvp.neighbours
     for neighbour, peer in neighbours.peers.items():
         yield {
@@ -79,7 +79,7 @@ def _neighbours(router: Router) -> Iterator[Row]:
         }
 
 
-def _bandwidth(router: Router) -> Iterator[Row]:
+def _bandwidth(router: RsvpRouter) -> Iterator[Row]:
     admission = router.rsvp.lsps.admission
     for name in router.node.interface_names:
         yield {
@@ -89,7 +89,7 @@ def _bandwidth(router: Router) -> Iterator[Row]:
         }
 
 
-def _grafts(router: Router) -> Iterator[Row]:
+def _grafts(router: RsvpRouter) -> Iterator[Row]:
     states = {each.name: each for each in router.grafts()}
     for graft in router.config.grafts:
         state = states.get(graft.name)
@@ -105,14 +105,14 @@ def _grafts(router: Router) -> Iterator[Row]:
         }
 
 
-def _filters(router: Router) -> Iterator[Row]:
+def _filters(router: RsvpRouter) -> Iterator[Row]:
     feeds = router.config.feeds()
     for each in router.config.filters:
         fields = {k: None if v == ANYWHERE else v for k, v in vars(each.match).items()}
         yield {"name": each.name, "enabled": each.enabled, **fields, "tunnel": feeds.get(each.name)}
 
 
-_TOPICS: dict[str, Callable[[Router], Iterator[Row]]] = {
+_TOPICS: dict[str, Callable[[RsvpRouter], Iterator[Row]]] = {
     "lsps": _lsps,
     "neighbours": _neighbours,
     "bandwidth": _bandwidth,

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from graftlab.errors import SpecError
-from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import MessageCounts, ServiceStatus
 from graftlab.router.agent.service import Context, Row, Service
 from graftlab.router.agent.services.rsvp import rows
-from graftlab.router.agent.services.rsvp.router import Router
+from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.agent.services.rsvp.sockets import RsvpSocket
+from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import Table
 
 
@@ -17,7 +17,7 @@ class RsvpService(Service):
         self._context = context
         self._started = False
         setup = context.setup
-        self.router = Router(context.node, context.rng, self._keep, context.labels)
+        self.router = RsvpRouter(context.node, context.rng, self._keep, context.labels)
         with context.entered():
             self._socket = RsvpSocket({link.index: link.mtu for link in setup.interfaces})
         context.sockets.watch(self._socket, self._receive)

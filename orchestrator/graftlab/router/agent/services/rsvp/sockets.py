@@ -5,7 +5,7 @@ import socket
 import struct
 from collections.abc import Iterator, Mapping
 
-from graftlab.router.agent import sockets
+from graftlab.linux import protocol_sockets
 from graftlab.router.agent.services.rsvp import datagrams
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.rsvp.writing import Packet
@@ -23,9 +23,9 @@ class RsvpSocket:
         self._mtus = mtus
         self._identification = 0
         self._frames: socket.socket | None = None
-        self._socket = sockets.open_raw(socket.IPPROTO_RSVP)
-        sockets.send_first(self._socket)
-        for option in (socket.IP_HDRINCL, sockets.IP_ROUTER_ALERT):
+        self._socket = protocol_sockets.open_raw(socket.IPPROTO_RSVP)
+        protocol_sockets.send_first(self._socket)
+        for option in (socket.IP_HDRINCL, protocol_sockets.IP_ROUTER_ALERT):
             self._socket.setsockopt(socket.IPPROTO_IP, option, 1)
 
     def fileno(self) -> int:
@@ -36,16 +36,16 @@ class RsvpSocket:
         if self._frames is None:
             self._frames = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
             self._frames.setblocking(False)
-            sockets.send_first(self._frames)
-            sockets.enlarge_buffers(self._frames)
+            protocol_sockets.send_first(self._frames)
+            protocol_sockets.enlarge_buffers(self._frames)
 
-    def receive(self) -> Iterator[sockets.Datagram]:
-        return sockets.receive_raw(self._socket, _BATCH)
+    def receive(self) -> Iterator[protocol_sockets.Datagram]:
+        return protocol_sockets.receive_raw(self._socket, _BATCH)
 
     def send(self, packet: Packet) -> None:
         via = packet.via
         self._identification = self._identification % 0xFFFF + 1  # the kernel would replace 0
-        out = [sockets.leaving_by(via.index, via.local.packed)]
+        out = [protocol_sockets.leaving_by(via.index, via.local.packed)]
         try:
             for piece in datagrams.fragments(packet, self._identification, self._mtus[via.index]):
                 if packet.labels:
@@ -64,4 +64,4 @@ class RsvpSocket:
         assert self._frames
         ask = _ARP_REQUEST.pack(socket.AF_INET, via.address.packed, b"", via.interface.encode())
         mac = _ARP_REQUEST.unpack(fcntl.ioctl(self._socket, _SIOCGARP, ask))[2]
-        self._frames.sendto(data, (via.interface, sockets.ETH_P_MPLS_UC, 0, 0, mac))
+        self._frames.sendto(data, (via.interface, protocol_sockets.ETH_P_MPLS_UC, 0, 0, mac))

@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from ipaddress import IPv4Address, IPv6Address
 from weakref import WeakValueDictionary
 
-from graftlab.router.agent.config import Filter, Graft, RouterConfig, Tunnel
+from graftlab.router.config.model import Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
 from graftlab.router.protocols.node import Node
 from graftlab.router.protocols.rsvp.state import Binding, LspKey

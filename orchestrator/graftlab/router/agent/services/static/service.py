@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from graftlab.errors import Problem, SpecError
-from graftlab.router.agent.config import RouterConfig
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Context, Row, Service
-from graftlab.router.agent.services.static import fit, model
-from graftlab.router.agent.services.static.language import DIALECT, FILTER, LABEL, MARK, PREFIX
-from graftlab.router.agent.services.static.model import OWNER, Static
+from graftlab.router.config.model import RouterConfig
+from graftlab.router.config.static import fit, model
+from graftlab.router.config.static.model import FILTER, LABEL, MARK, OWNER, PREFIX, Static
+from graftlab.router.config.static.syntax import GRAMMAR
 from graftlab.router.forwarding import kernel
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
 
@@ -24,7 +24,7 @@ class StaticService(Service):
         self._tunnels: dict[int, Entry | None] = {}  # those in use, as `table` has them
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        static = model.read(DIALECT.own(config.others))
+        static = model.read(GRAMMAR.own(config.others))
         space = self._context.labels
         theirs = {name: r for name, r in space.ranges.items() if name not in self._static.ranges}
         ranges = {**theirs, **static.ranges}

@@ -1,0 +1,218 @@
+"""The study's end of a Dask cluster: it keeps one run going on each machine."""
+
+import logging
+import pickle
+import time
+import uuid
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import graftlab
+from graftlab.errors import HostError, Location, SpecError
+from graftlab.executors.base import Job, Measurer
+from graftlab.executors.dask import worker
+from graftlab.executors.remote.calls import Raised, Returned
+from graftlab.lab.engines import Engines
+from graftlab.measure.case import Measurement
+from graftlab.plan import Plan
+from graftlab.study.schedule import Trial
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
+
+WORKERLESS_S = 600.0  # as a batch system may take a while to start or replace them
+_CONNECT_S = 10
+_POLL_S = 0.1
+_MOST_LOSSES = 3  # then the run itself is what kills them
+
+
+class _LostError(Exception):
+    """The worker has gone, and the task's result with it."""
+
+
+@dataclass(frozen=True)
+class _Task:
+    worker: str
+    future: Any
+
+
+@dataclass(frozen=True)
+class _Finished:
+    """Stands in for a venue: its run is over, and has only to be written down."""
+
+    address: str
+    delivery: worker.Delivery
+
+    def host(self) -> worker.Host:
+        return self.delivery.host | {"worker": self.address}
+
+    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
+        for name, data in self.delivery.files.items():
+            kind, _, rest = name.partition("/")
+            if folder := job.captures if kind == "captures" else job.logs:
+                (folder / rest).parent.mkdir(parents=True, exist_ok=True)
+                (folder / rest).write_bytes(data)
+        return cast(Measurement, _value(self.delivery.outcome, self.address))
+
+
+def _value(outcome: Returned | Raised, address: str) -> object:
+    if isinstance(outcome, Returned):
+        return outcome.value
+    error = outcome.error()
+    raise HostError(f"on worker {address}: {error}") if isinstance(error, HostError) else error
+
+
+class DaskExecutor:
+    def __init__(
+        self, client: "Client", backend: str, inside: str, say: Callable[[str], None]
+    ) -> None:
+        self.backend = backend
+        self.order = worker.Order(uuid.uuid4().hex, backend, inside)
+        self._client: Any = client
+        self._say = say
+        self._machines: dict[str, str] = {}  # of each worker that has been seen
+        self._host = self._ask(worker.describe)
+
+    def host(self) -> worker.Host:
+        """Of one machine. Each run records its own."""
+        return self._host | {"cluster_machines": len(set(self._machines.values()))}
+
+    def engines(self, plan: Plan) -> list[Engines]:
+        return self._ask(worker.engines, plan)
+
+    def dispatch(self, waiting: deque[Trial], capture: bool) -> Iterator[tuple[Trial, Measurer]]:
+        """A run is given only once its whole result is here, and its task is then forgotten."""
+        running: dict[str, tuple[Trial, _Task]] = {}
+        losses: Counter[int] = Counter()
+        while waiting or running:
+            alive = self._workers() if running else self._await_workers()
+            for address, machine in alive.items():
+                if waiting and machine not in running:
+                    trial = waiting.popleft()
+                    task = self._submit(address, worker.measure, trial.plan(), capture)
+                    running[machine] = trial, task
+            time.sleep(_POLL_S)
+            for machine, (trial, task) in list(running.items()):
+                try:
+                    if (outcome := self._outcome(task)) is None:
+                        continue
+                except _LostError:
+                    losses[id(trial)] += 1
+                    if losses[id(trial)] == _MOST_LOSSES:
+                        raise HostError(
+                            f"case {trial.case} has lost {_MOST_LOSSES} workers; see their logs"
+                        ) from None
+                    self._say(f"Worker {task.worker} was lost; case {trial.case} is run again.")
+                    waiting.appendleft(trial)
+                else:
+                    delivery = cast(worker.Delivery, _value(outcome, task.worker))
+                    yield trial, _Finished(task.worker, delivery)
+                del running[machine]
+
+    def _ask(self, function: Callable[..., T], *arguments: object) -> T:
+        while True:
+            task = self._submit(next(iter(self._await_workers())), function, *arguments)
+            with suppress(_LostError):
+                while (outcome := self._outcome(task)) is None:
+                    time.sleep(_POLL_S / 2)
+                return cast(T, _value(outcome, task.worker))
+
+    def _submit(self, address: str, function: Callable[..., object], *arguments: object) -> _Task:
+        """To that worker alone: left to itself, Dask would put two runs on one machine."""
+        call = pickle.dumps((function, self.order, arguments))
+        return _Task(
+            address, self._client.submit(worker.perform, call, workers=[address], pure=False)
+        )
+
+    def _outcome(self, task: _Task) -> Returned | Raised | None:
+        from distributed import KilledWorker
+
+        if task.future.done() and not task.future.cancelled():
+            try:
+                return cast(Returned | Raised, pickle.loads(task.future.result(_CONNECT_S)))
+            except KilledWorker:
+                raise _LostError from None
+            except TimeoutError:
+                pass
+        if task.future.cancelled() or task.worker not in self._workers():
+            task.future.cancel()
+            raise _LostError
+        return None
+
+    def _workers(self) -> dict[str, str]:
+        """Each worker's address, with the identity of its machine."""
+
+        def identify() -> tuple[str, str | None]:  # sent as code, so it runs without graftlab
+            from importlib import metadata, util
+            from pathlib import Path
+
+            boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+            return boot, metadata.version("graftlab") if util.find_spec("graftlab") else None
+
+        try:
+            addresses = list(self._client.nthreads())
+        except (OSError, RuntimeError, AttributeError) as error:  # by how far Dask has noticed
+            raise HostError(f"the cluster's scheduler was lost: {error}") from None
+        if new := [each for each in addresses if each not in self._machines]:
+            for address, found in self._client.run(
+                identify, workers=new, on_error="ignore"
+            ).items():
+                self._machines[address], version = found
+                if version != graftlab.__version__:
+                    raise HostError(
+                        f"worker {address} has graftlab {version or 'missing'}; install "
+                        f"{graftlab.__version__} on each machine of the cluster"
+                    )
+        return {each: self._machines[each] for each in addresses if each in self._machines}
+
+    def _await_workers(self) -> dict[str, str]:
+        deadline = time.monotonic() + WORKERLESS_S
+        if not (workers := self._workers()):
+            self._say(f"The cluster has no worker; waiting up to {WORKERLESS_S:.0f} s for one.")
+        while not workers:
+            if time.monotonic() > deadline:
+                raise HostError("the cluster has no worker; start one with `dask worker ADDRESS`")
+            time.sleep(5 * _POLL_S)
+            workers = self._workers()
+        return workers
+
+
+@contextmanager
+def open_cluster(
+    address: str, backend: str, inside: str, say: Callable[[str], None]
+) -> Iterator[DaskExecutor]:
+    """`address` is the scheduler's, or the path of its scheduler file."""
+    try:
+        from distributed import Client, Security
+        from distributed.comm import resolve_address
+    except ImportError:
+        raise HostError(
+            "--cluster needs Dask, which is missing; run `make cluster`, or install graftlab "
+            "with the extra [cluster]"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report what goes wrong
+    where = {"scheduler_file" if Path(address).is_file() else "address": address}
+    try:
+        if "address" in where:  # a client that fails on one takes 20 s to end
+            resolve_address(address)
+        if address.startswith("tls:") and not cast(Any, Security)().tls_ca_file:
+            raise HostError("a tls:// address needs certificates in Dask's configuration")
+        client: Any = cast(Any, Client)(**where, timeout=_CONNECT_S, set_as_default=False)
+    except (ValueError, KeyError, TypeError) as error:
+        raise SpecError.at(
+            Location("--cluster"),
+            f"{address!r} is no scheduler's address ({error}); write one like tcp://HOST:8786",
+        ) from None
+    except (OSError, RuntimeError) as error:
+        raise HostError(f"cannot reach the Dask scheduler: {error}") from None
+    with client:
+        executor = DaskExecutor(client, backend, inside, say)
+        yield executor
+        with suppress(OSError, RuntimeError):  # they end by themselves after a while
+            client.run(worker.dismiss, executor.order.study, on_error="ignore")

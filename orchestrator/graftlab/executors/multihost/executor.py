@@ -1,0 +1,142 @@
+"""The venue of `--inventory`: each lab is cut, and its shares run on the machines together."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.executors.base import Job
+from graftlab.executors.multihost.captures import join_captures
+from graftlab.executors.multihost.channel import Chunk
+from graftlab.executors.multihost.cut import Cut, cut_network
+from graftlab.executors.multihost.inventory import Machine, machines_of, pins_of
+from graftlab.executors.multihost.lab.layout import lay_out
+from graftlab.executors.multihost.pool import WorkerPool
+from graftlab.executors.multihost.prepare import prepare
+from graftlab.executors.multihost.worker import Worker
+from graftlab.lab.backends.containers.failures import some
+from graftlab.lab.engines import Engines
+from graftlab.measure.case import Measurement
+from graftlab.plan import CasePlan, Network, Plan
+from graftlab.registry import features
+from graftlab.spec.model import Tool
+
+
+class MultihostExecutor:
+    backend = "netns"
+
+    def __init__(
+        self,
+        crew: WorkerPool,
+        machines: Sequence[Machine],
+        where: Location,
+        say: Callable[[str], None],
+    ) -> None:
+        self._crew, self._machines, self._where, self._say = crew, machines, where, say
+        self._names = [each.endpoint.name for each in machines]
+        self._said: set[str] = set()
+        found = crew.call(Worker.describe, {n: (each.endpoint,) for n, each in enumerate(machines)})
+        self._host = found[0][1]
+        self._host.update(name=", ".join(self._names), lab_machines=len(machines))
+        seen: dict[str, str] = {}
+        for name, (identity, _) in zip(self._names, found, strict=True):
+            if (first := seen.setdefault(identity, name)) != name:
+                raise SpecError.at(where, f"{first} and {name} are one machine; list it once")
+
+    def host(self) -> dict[str, str | int]:
+        """The first machine's, under the names of all."""
+        return self._host
+
+    def engines(self, plan: Plan) -> list[Engines]:
+        cuts = [self._cut(plan.network, case).links for case in plan.cases]
+        everywhere = dict.fromkeys(range(len(self._machines)), (plan, cuts))
+        return self._crew.call(Worker.engines, {**everywhere})[0]
+
+    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
+        network, (case,) = job.plan.network, job.plan.cases
+        cut = self._cut(network, case)
+        self._announce(network, cut)
+        used = sorted(set(cut.homes.values()))
+        homes = {node: used.index(machine) for node, machine in cut.homes.items()}
+        endpoints = [self._machines[each].endpoint for each in used]
+        layout = lay_out(network, endpoints, replace(cut, homes=homes))
+        rest = job.captures is not None, str(job.logs)
+        progress = [0.0] * len(used)
+        with ExitStack() as stack:
+            parts = [
+                Path(stack.enter_context(tempfile.TemporaryDirectory(dir=job.captures, prefix=".")))
+                for _ in (used if job.captures else ())
+            ]
+
+            def hear(place: int, news: object) -> None:
+                if isinstance(news, Chunk):
+                    _save(news, job.logs if news.folder == "logs" else parts[place])
+                elif isinstance(news, float):
+                    progress[place] = news
+                    on_progress(min(progress))
+
+            reports = self._crew.call(
+                Worker.measure,
+                {n: (job.plan, layout, own, *rest) for own, n in enumerate(used)},
+                hear,
+            )
+            if job.captures:
+                shifts_ns = (reports[0].wall_ns - each.wall_ns for each in reports)
+                join_captures(dict(zip(parts, shifts_ns, strict=True)), job.captures)
+        assert reports[0].measurement
+        return reports[0].measurement
+
+    def _cut(self, network: Network, case: CasePlan) -> Cut:
+        pins = pins_of(self._machines, network, self._where)
+        return cut_network(network, case, len(self._machines), pins)
+
+    def _announce(self, network: Network, cut: Cut) -> None:
+        homes = list(cut.homes.values())
+        sizes = ", ".join(f"{homes.count(n)} on {name}" for n, name in enumerate(self._names))
+        links = some(network.links[each].title for each in sorted(cut.links)) or "no link"
+        if (text := f"Nodes: {sizes}. The cut: {links}.") not in self._said:
+            self._said.add(text)
+            self._say(text)
+
+
+def _save(chunk: Chunk, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / Path(chunk.name).name).open("ab") as file:
+        file.write(chunk.data)
+
+
+def _obstacles(plans: Sequence[Plan]) -> Iterator[Problem]:
+    for case in (case for plan in plans for case in plan.cases):
+        for reason in filter(None, (features()[name].one_machine_only for name in case.features)):
+            yield Problem(
+                case.spec.where,
+                f'case "{case.spec.name}" {reason}; run it without --inventory, or choose other '
+                "cases with --case",
+            )
+
+
+def _extras(plans: Sequence[Plan]) -> Iterator[str]:
+    for plan in plans:
+        routing = plan.network.spec.routing
+        for case in plan.cases:
+            learnt = (case.routing if routing == "auto" else routing) not in (None, "static")
+            if learnt or case.frr_routers:
+                yield "frr"
+            if any(flow.tool is Tool.IPERF3 for flow in case.spec.flows):
+                yield "iperf3"
+
+
+@contextmanager
+def open_machines(
+    inventory: Path, plans: Sequence[Plan], say: Callable[[str], None]
+) -> Iterator[MultihostExecutor]:
+    if problems := list(_obstacles(plans)):
+        raise SpecError(problems)
+    where = Location(str(inventory))
+    machines = machines_of(prepare(inventory, set(_extras(plans)), say), where)
+    with closing(WorkerPool()) as crew:
+        for machine in machines:
+            crew.add(machine)
+        yield MultihostExecutor(crew, machines, where, say)

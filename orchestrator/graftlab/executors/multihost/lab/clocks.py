@@ -1,0 +1,121 @@
+"""Compares clocks with other machines, by frames through tunnels like those of the cut links."""
+
+import select
+import socket
+import struct
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from threading import Event, Lock
+
+from graftlab.executors.multihost.lab.timeline import Reading
+from graftlab.linux import sockets
+from graftlab.linux.netns import entered
+
+_QUESTION, _ANSWER = 0x88B5, 0x88B6  # IEEE 802's EtherTypes for local experiments
+_ADDRESSES = bytes.fromhex("ffffffffffff020000000001")
+_FRAME = struct.Struct("!12sHqqq")  # addresses, type; when it was asked, heard and answered
+_TIMESPEC = struct.Struct("ll")
+_AT_REST, _UNDER_WAY = 48, 8  # exchanges for one reading
+_EVERY_S = 0.2
+_RESEND_S = 0.05
+_PATIENCE_S = 10.0
+
+
+def _open(device: str, kind: int) -> socket.socket:
+    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    sockets.prepare_for_recording(sock)
+    sock.bind((device, kind))
+    sock.setblocking(False)
+    return sock
+
+
+def _send(sock: socket.socket, kind: int, times: tuple[int, int, int], length: int) -> None:
+    with suppress(OSError):  # as if it were lost on the way
+        sock.send(_FRAME.pack(_ADDRESSES, kind, *times).ljust(length, b"\0"))
+
+
+def _arrivals(sock: socket.socket) -> Iterator[tuple[tuple[int, ...], int, int]]:
+    """The times in each waiting frame, its length, and a time no earlier than its arrival."""
+    with suppress(BlockingIOError):
+        while True:
+            frame, extras, _, _ = sock.recvmsg(1 << 17, 64)
+            seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
+            age_ns = time.time_ns() - seconds * 10**9 - nanoseconds
+            if len(frame) >= _FRAME.size:
+                yield _FRAME.unpack_from(frame)[2:], len(frame), time.monotonic_ns() - age_ns
+
+
+def _poll(*sources: socket.socket, seconds: float | None) -> list[int]:
+    waiter = select.poll()
+    for each in sources:
+        waiter.register(each, select.POLLIN)
+    return [ready for ready, _ in waiter.poll(seconds and 1000 * seconds)]
+
+
+class Clocks:
+    """It answers all its peers, and asks those with a lower number."""
+
+    def __init__(
+        self, stack: ExitStack, link_namespace: int, own: int, devices: Mapping[int, str]
+    ) -> None:
+        with entered(link_namespace):
+            self._asked = [stack.enter_context(_open(each, _QUESTION)) for each in devices.values()]
+            self._asking = {
+                peer: stack.enter_context(_open(device, _ANSWER))
+                for peer, device in devices.items()
+                if peer < own
+            }
+        self.readings: dict[int, list[Reading]] = {peer: [] for peer in self._asking}
+        self._lock, self._resting = Lock(), Event()
+        alarm, self._woken = map(stack.enter_context, socket.socketpair())
+        self._threads = stack.enter_context(ThreadPoolExecutor(2))
+        stack.callback(alarm.close)
+        stack.callback(self._resting.set)
+        self._threads.submit(self._answer)
+
+    def reaches(self, peer: int, length: int = 0) -> bool:
+        """Whether a frame of this length can go there and back."""
+        return self._read(peer, 1, _PATIENCE_S, length) is not None
+
+    def read_at_rest(self, peer: int) -> bool:
+        """Adds a careful reading, if the peer answers."""
+        with self._lock:
+            if reading := self._read(peer, _AT_REST, _PATIENCE_S):
+                self.readings[peer].append(reading)
+        return reading is not None
+
+    def keep_reading(self) -> None:
+        self._threads.submit(self._keep_reading)
+
+    def rest(self) -> None:
+        self._resting.set()
+
+    def _keep_reading(self) -> None:
+        while not self._resting.wait(_EVERY_S):
+            for peer, readings in self.readings.items():
+                with self._lock:
+                    if not self._resting.is_set() and (got := self._read(peer, _UNDER_WAY, 1.0)):
+                        readings.append(got)
+
+    def _read(self, peer: int, count: int, patience_s: float, length: int = 0) -> Reading | None:
+        """The exchange with the shortest round trip. The kernel times each arrival."""
+        sock, began = self._asking[peer], time.monotonic_ns()
+        found: list[Reading] = []
+        while len(found) < count and time.monotonic_ns() - began < 1e9 * patience_s:
+            _send(sock, _QUESTION, (time.monotonic_ns(), 0, 0), length)
+            _poll(sock, seconds=_RESEND_S)
+            for (asked, heard, answered), size, returned in _arrivals(sock):
+                reading = Reading.of(asked, heard, answered, returned)
+                # A step of the wall clock, in which the kernel stamps, can spoil one.
+                if asked >= began and size >= length and reading.error_ns > 0:
+                    found.append(reading)
+        return min(found, key=lambda each: each.error_ns, default=None)
+
+    def _answer(self) -> None:
+        by_number = {sock.fileno(): sock for sock in self._asked}
+        while self._woken.fileno() not in (ready := _poll(self._woken, *self._asked, seconds=None)):
+            for sock in map(by_number.__getitem__, ready):
+                for (asked, _, _), length, heard in _arrivals(sock):
+                    _send(sock, _ANSWER, (asked, heard, time.monotonic_ns()), length)

@@ -1,0 +1,43 @@
+"""What every machine of one lab is told about the others."""
+
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv6Address
+
+from graftlab.executors.multihost.cut import Cut
+from graftlab.plan import Network
+
+_IDENTIFIERS = range(1, 1 << 24)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Where a machine's tunnels end."""
+
+    name: str
+    address: IPv4Address | IPv6Address
+    port: int
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A machine goes by its place in `machines`. The first leads."""
+
+    machines: tuple[Endpoint, ...]
+    cut: Cut
+    link_vnis: Mapping[int, int]  # by cut link
+    clock_vnis: Mapping[frozenset[int], int]  # by pair of machines that compare clocks
+
+
+def lay_out(network: Network, machines: Sequence[Endpoint], cut: Cut) -> Placement:
+    """The identifiers follow no seed: they keep labs apart, even two of the same spec."""
+    pairs = {frozenset(cut.homes[end] for end in network.links[n].spec.ends) for n in cut.links}
+    pairs |= {frozenset((0, other)) for other in range(1, len(machines))}
+    vnis = iter(random.SystemRandom().sample(_IDENTIFIERS, len(cut.links) + len(pairs)))
+    return Placement(
+        tuple(machines),
+        cut,
+        {link: next(vnis) for link in cut.links},
+        {pair: next(vnis) for pair in pairs},
+    )

@@ -1,0 +1,53 @@
+"""The host's half of the VM venue."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from graftlab.errors import HostError
+from graftlab.executors.base import Job
+from graftlab.executors.remote.executor import RemoteExecutor
+from graftlab.executors.vm.kernel import cache_folders
+from graftlab.executors.vm.machine import Machine, accelerator, booted
+from graftlab.executors.vm.needs import require
+from graftlab.lab.backends.containers import needs as container_needs
+from graftlab.lab.backends.containers.ahead import build_images
+from graftlab.measure.case import Measurement
+
+
+class VmExecutor(RemoteExecutor):
+    def __init__(
+        self, machine: Machine, inside: str, say: Callable[[str], None], images: Path | None = None
+    ) -> None:
+        super().__init__(machine, inside, say, images=images)
+        self.backend = "vm"
+        self._host |= {"vm_accelerator": accelerator(), "vm_inside": inside}
+
+    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
+        measured = super().measure(job, on_progress)
+        evidence = replace(measured.evidence, emulated_cpu=accelerator() == "tcg")
+        return replace(measured, evidence=evidence)
+
+
+@contextmanager
+def open_vm(inside: str, say: Callable[[str], None]) -> Iterator[VmExecutor]:
+    require()
+    images = None if inside == "netns" else _saved_images(inside, say)
+    say("Booting the VM")
+    with booted(parallel=images is not None) as machine:
+        yield VmExecutor(machine, inside, say, images)
+
+
+def _saved_images(backend: str, say: Callable[[str], None]) -> Path:
+    """The guest has no network to build them with. Without root, we take what root has built."""
+    container_needs.require(backend)
+    if os.geteuid() == 0:
+        build_images(say)
+    for folder in cache_folders():
+        for path in folder.glob("images-*.tar"):
+            return path
+    raise HostError(
+        "the VM has no network, so it needs the images ready; run `sudo graftlab images` once"
+    )

@@ -1,0 +1,133 @@
+"""Runs a case's moves, between two moments at which the area is at rest."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from graftlab.errors import HostError
+from graftlab.features.mobility.lab import mover, tables
+from graftlab.features.mobility.lab.control import ControlCounter
+from graftlab.features.mobility.plan.itinerary import itinerary
+from graftlab.features.mobility.plan.model import MobilityPlan
+from graftlab.features.mobility.protocol.area import system_of
+from graftlab.features.mobility.spec.model import Move, Scatter
+from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.tables import ResultTable
+from graftlab.linux.netns import entered
+from graftlab.spec.model import Event
+
+if TYPE_CHECKING:
+    from graftlab.lab.lab import Lab
+
+_POLL_S = 0.05
+_CALM_S = 0.15  # without a control packet, beyond the time that one takes to cross the area
+_TO_START_S = 60.0
+_TO_END_S = 5.0  # an area that events have broken may never come to rest
+
+
+class MobilityHook(Hook):
+    keeps_routers_busy = True
+
+    def __init__(self, context: BuildContext, nodes: Nodes, plan: MobilityPlan) -> None:
+        self._context, self._plan = context, plan
+        self._itinerary = itinerary(plan, context.case.spec.events, context.case.seed)
+        self._routers = {
+            name: namespace
+            for name, namespace in nodes.namespaces.items()
+            if context.network.nodes[name].spec.role.is_router
+        }
+        self._others_ns: list[int] = []  # when events other than moves came
+        mover.make_ports(context, nodes, plan)
+        counter = ControlCounter(self._routers, [host.address for host in plan.hosts.values()])
+        self._control = context.stack.enter_context(closing(counter))
+
+    def start(self, lab: "Lab") -> None:
+        self._lab = lab
+        self._mover = mover.Mover(self._plan, lab.links, self._context.stack)
+        for port in mover.spare_ports(self._plan):
+            with entered(self._routers[port.node]):
+                lab.meter.watch(port)
+
+    def await_ready(self) -> None:
+        self._await_start()
+        if self._itinerary.before and not self._context.live:
+            for leg in self._itinerary.before:
+                self._mover.move(leg)
+            self._await_start()
+
+    def keep_time(self, origin_ns: Callable[[], int]) -> None:
+        self._origin_ns = origin_ns
+
+    def begin(self, start_ns: int, duration_ns: int) -> None:
+        self._control.reset()
+        self._start_ns = start_ns
+        legs = [leg for leg in self._itinerary.during if leg.at_ns < duration_ns]
+        self._moving = self._mover.follow(legs, self._origin_ns)
+
+    def before(self, event: Event) -> None:
+        if not isinstance(event.action, Move | Scatter):
+            self._others_ns.append(time.monotonic_ns())
+
+    def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
+        context, plan, made = self._context, self._plan, self._moving.result()
+        self._await_rest(_TO_END_S, self._unsettled)  # the last moves' LSPs may be held back
+        outages = tables.outages_ns(context.case, traffic, made, self._others_ns)
+        return (
+            tables.hop_counts(
+                context.network, context.case, plan, traffic, self._control, len(made)
+            ),
+            tables.each_move(plan, made, outages, self._start_ns),
+        )
+
+    def _await_start(self) -> None:
+        if amiss := self._await_rest(_TO_START_S, self._unsettled, self._unrouted):
+            raise HostError(f"after {_TO_START_S:.0f} s, {amiss}")
+
+    def _await_rest(self, patience_s: float, *checks: Callable[[str], str | None]) -> str | None:
+        """Gives what is still amiss, if its patience runs out."""
+        crossing_s = self._plan.crossing_s
+        restless = time.monotonic()
+        deadline = restless + patience_s + 4 * crossing_s
+        amiss: str | None = "IS-IS is still flooding"
+        while time.monotonic() < deadline:
+            self._context.sandbox.check()
+            if self._control.read():
+                restless = time.monotonic()
+            elif time.monotonic() - restless > _CALM_S + crossing_s:
+                faults = (check(router) for check in checks for router in self._routers)
+                amiss = next(filter(None, faults), None)
+                if not amiss and not self._control.read():
+                    return None
+                restless = time.monotonic()
+            time.sleep(_POLL_S)
+        return amiss
+
+    def _unsettled(self, router: str) -> str | None:
+        rows = None
+        with suppress(HostError), self._lab.agents.connect(router) as agent:
+            rows = agent.show("mobility")
+        if not rows:  # an event has taken it down, or no host moves
+            return None
+        loopback = self._context.network.nodes[router].loopback
+        assert loopback
+        for host, row in zip(self._plan.hosts.values(), rows, strict=False):
+            flooded = system_of(loopback) in self._control.area.reporters(host.address)
+            if bool(row["port"]) != (self._mover.places[host.name] == router) or row["timer"]:
+                return f"{router} has not caught up with {host.name}"
+            if row["reported"] != flooded and len(self._routers) > 1:
+                return f"isisd on {router} has not flooded its news of {host.name}"
+        return None
+
+    def _unrouted(self, router: str) -> str | None:
+        with entered(self._routers[router]):
+            table = Path("/proc/thread-self/net/route").read_text().splitlines()[1:]
+        routes = (line.split() for line in table)
+        known = {bytes.fromhex(each[1])[::-1] for each in routes if each[7] == "FFFFFFFF"}
+        hosts = {name: host.address for name, host in self._plan.hosts.items()}
+        for name, address in (hosts | dict(self._plan.markers)).items():
+            if address.packed not in known:
+                return f"isisd on {router} has no route to {name} ({address})"
+        return None

@@ -1,0 +1,74 @@
+"""Moves a host by plugging its link into another router. Neither of them is told."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from threading import Event
+
+from graftlab.features.mobility.plan.itinerary import Leg
+from graftlab.features.mobility.plan.model import MobilityPlan
+from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.links.failures import LinkFailures
+from graftlab.lab.nodes.wiring import line_command
+from graftlab.linux import devices
+from graftlab.linux.netns import entered
+from graftlab.plan.model import Interface
+
+
+@dataclass(frozen=True)
+class Made:
+    """A move as it happened. The link was down between these times of the monotonic clock."""
+
+    leg: Leg
+    began_ns: int
+    ended_ns: int
+
+
+def spare_ports(plan: MobilityPlan) -> Iterator[Interface]:
+    for host in plan.hosts.values():
+        yield from (port for router, port in host.ports.items() if router != host.home)
+
+
+def make_ports(context: BuildContext, nodes: Nodes, plan: MobilityPlan) -> None:
+    """Each is up, but has no carrier until its far end, on the link line, comes up."""
+    sandbox, ports = context.sandbox, list(spare_ports(plan))
+    paths = {name: sandbox.path_of(namespace) for name, namespace in nodes.namespaces.items()}
+    pairs = (line_command(port, paths, up=False) for port in ports)
+    sandbox.batch(context.link_namespace, "ip", pairs, "make the ports for hosts that move")
+    for router, namespace in nodes.namespaces.items():
+        if names := [port.name for port in ports if port.node == router]:
+            commands = (f"link set dev {name} up" for name in names)
+            sandbox.batch(namespace, "ip", commands, f"set up {router}")
+            with entered(namespace):
+                devices.disable_offloads(names)
+
+
+class Mover:
+    def __init__(self, plan: MobilityPlan, links: LinkFailures, stack: ExitStack) -> None:
+        self.places = {name: host.home for name, host in plan.hosts.items()}
+        self._plan, self._links = plan, links
+        self._stopping = Event()
+        self._thread = stack.enter_context(ThreadPoolExecutor(1))
+        stack.callback(self._stopping.set)
+
+    def move(self, leg: Leg) -> Made:
+        host, began_ns = self._plan.hosts[leg.host], time.monotonic_ns()
+        self._links.cut(host.link)
+        self._links.plug(host.link, host.ports[leg.target])
+        self._links.mend(host.link)
+        self.places[leg.host] = leg.target
+        return Made(leg, began_ns, time.monotonic_ns())
+
+    def follow(self, legs: Sequence[Leg], origin_ns: Callable[[], int]) -> Future[list[Made]]:
+        """Makes each move at its time, in a thread of its own."""
+
+        def each_in_turn() -> Iterator[Made]:
+            for leg in legs:
+                while (wait_ns := origin_ns() + leg.at_ns - time.monotonic_ns()) > 0:
+                    if self._stopping.wait(wait_ns / 1e9):
+                        return
+                yield self.move(leg)
+
+        return self._thread.submit(list, each_in_turn())

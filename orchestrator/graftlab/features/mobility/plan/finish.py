@@ -1,0 +1,144 @@
+"""Gives each host that moves a port on each router that it may move to, and runs IS-IS."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import count
+from math import ceil
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.features.mobility.plan import checks, statements
+from graftlab.features.mobility.plan.model import Mobile, MobilityPlan
+from graftlab.features.mobility.protocol import MARKERS
+from graftlab.features.mobility.spec.model import (
+    MOBILITY,
+    MOVES_LIMIT,
+    ROAMING,
+    VISITS_LIMIT,
+    Move,
+    Roaming,
+    Scatter,
+)
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.network.network import Network
+from graftlab.plan.network.wiring import FIRST_INDEX
+from graftlab.spec.model import Role
+
+
+def finish(draft: CaseDraft) -> MobilityPlan | None:
+    network, case = draft.network, draft.case
+    mobility, roaming = MOBILITY.of(case), ROAMING.of(case)
+    moves = [(e.action, e.where) for e in case.events if isinstance(e.action, Move | Scatter)]
+    if mobility is None:
+        if where := roaming.where if roaming else next((at for _, at in moves), None):
+            fix = "add mobility: {protocol: dfp}, or isis"
+            raise SpecError.at(where, f'hosts move, but case "{case.name}" has no protocol; {fix}')
+        return None
+
+    routers = network.routers
+    movers: dict[str, Location] = {action.host: where for action, where in moves[::-1]}
+    if roaming:
+        everyone = (name for name, node in network.nodes.items() if node.spec.role is Role.HOST)
+        roaming = replace(roaming, hosts=roaming.hosts or tuple(everyone))
+        movers = dict.fromkeys(roaming.hosts, roaming.where) | movers
+    if problems := list(checks.obstacles(draft, mobility, movers)):
+        raise SpecError(problems)
+
+    places = roaming.routers if roaming and roaming.routers else routers
+    visits = {name: set[str]() for name in network.nodes if name in movers}
+    pairs = 0
+    for action in {*(each for each, _ in moves), *map(Scatter, roaming.hosts if roaming else ())}:
+        pairs -= len(visited := visits[action.host])
+        visited.update([action.router] if isinstance(action, Move) else places)
+        if (pairs := pairs + len(visited)) > VISITS_LIMIT.most:
+            raise SpecError.at(mobility.where, f"this case is {VISITS_LIMIT.refusal}")
+    indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the line's
+    supporters = [
+        r for r in routers if mobility.protocol == "dfp" and r not in mobility.without_dfp
+    ]
+    plan = MobilityPlan(
+        mobility,
+        {
+            name: _mobile(network, name, [r for r in routers if r in visited], indexes)
+            for name, visited in visits.items()
+        },
+        dict(zip(supporters if movers else (), MARKERS.hosts(), strict=False)),
+        _crossing_s(network, routers[0]),
+        places,
+        roaming,
+        _random_moves(draft, roaming, len(places)) if roaming else 0,
+    )
+    _enter(draft, plan, routers)
+    draft.warnings += _pointless(plan, moves)
+    return plan
+
+
+def _enter(draft: CaseDraft, plan: MobilityPlan, routers: Sequence[str]) -> None:
+    draft.routing = "isis"
+    draft.full_mtu_prefixes.append(MARKERS)  # DFP adds options to a full packet
+    for host in plan.hosts.values():
+        draft.spare_ports += (port for router, port in host.ports.items() if router != host.home)
+    for router in routers if plan.hosts else ():
+        draft.configure(router, statements.agent_lines(draft.network, plan, router))
+        draft.configure_frr(router, statements.frr_lines(plan, router))
+    for stream in draft.streams:
+        if any(each in plan.hosts for each in (stream.sender, *stream.receivers)):
+            draft.streams[stream.id] = replace(stream, copies=None)
+
+
+def _mobile(network: Network, name: str, routers: Sequence[str], indexes: Iterator[int]) -> Mobile:
+    """Each port has the home router's MAC address, which the host goes on sending to."""
+    (own,) = network.nodes[name].interfaces
+    home = network.interface(own.hop.reverse)
+    spare = replace(home, name=f"port{own.hop.link}", addresses=(), neighbours=())
+    ports = {
+        router: replace(spare, node=router, index=next(indexes))
+        for router in routers
+        if router != home.node
+    }
+    return Mobile(name, own.addresses[0].ip, home.node, {home.node: home, **ports})
+
+
+def _crossing_s(network: Network, root: str) -> float:
+    """No path is slower than two of the slowest from any one router, if metrics follow delay."""
+    times = {root: 0.0}
+    for name in network.paths.costs(root):  # nearest first
+        if adjacency := network.paths.step(name, root):
+            links = [network.links[hop.link].spec for hop in adjacency.hops]
+            times[name] = times[adjacency.peer.node] + sum(
+                link.longest_crossing_s for link in links
+            )
+    return 2 * max(times.values())
+
+
+def _random_moves(draft: CaseDraft, roaming: Roaming, places: int) -> int:
+    seconds = Fraction(roaming.duration_ns, 10**9)
+    if roaming.rate is not None:
+        moves = ceil(Fraction(str(roaming.rate)) * len(roaming.hosts) * seconds)
+    else:
+        flows = (each.flow for each in draft.streams if not each.flow.background)
+        packets = seconds * sum(Fraction(flow.rate_bps, 8 * flow.size) for flow in flows)
+        moves = ceil(Fraction(str(roaming.moves_per_packet)) * packets)
+    if places < 2:
+        raise SpecError.at(roaming.where, "roaming needs two routers to move between; give more")
+    if moves > MOVES_LIMIT.most:
+        raise SpecError.at(roaming.where, f"{moves:,} is {MOVES_LIMIT.refusal}")
+    return moves
+
+
+def _pointless(
+    plan: MobilityPlan, moves: Sequence[tuple[Move | Scatter, Location]]
+) -> Iterator[Problem]:
+    roamers = plan.roaming.hosts if plan.roaming else ()
+    known = {name: host.home for name, host in plan.hosts.items() if name not in roamers}
+    for action, where in moves:
+        if isinstance(action, Scatter):
+            known.pop(action.host, None)
+        elif known.get(action.host) == action.router:
+            yield Problem(
+                where,
+                f'"{action.host}" is at "{action.router}" already, so this is no move; '
+                "name another router",
+            )
+        elif action.host not in roamers:
+            known[action.host] = action.router

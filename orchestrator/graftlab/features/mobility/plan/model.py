@@ -1,0 +1,32 @@
+"""What the lab needs to move a case's hosts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.features.mobility.spec.model import Mobility, Roaming
+from graftlab.plan.model import Interface
+
+
+@dataclass(frozen=True)
+class Mobile:
+    name: str
+    address: IPv4Address
+    home: str  # the router that the testbed links it to
+    # By router, where the router's end of its link can be. At home that is the planned interface.
+    ports: Mapping[str, Interface]
+
+    @property
+    def link(self) -> int:
+        return self.ports[self.home].hop.link
+
+
+@dataclass(frozen=True)
+class MobilityPlan:
+    spec: Mobility
+    hosts: Mapping[str, Mobile]
+    markers: Mapping[str, IPv4Address]  # of the routers that support DFP
+    crossing_s: float  # the most that a packet takes from one router to another
+    places: tuple[str, ...]  # the routers that a random move may lead to
+    roaming: Roaming | None = None  # with its hosts named
+    random_moves: int = 0

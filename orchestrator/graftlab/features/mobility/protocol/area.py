@@ -1,0 +1,57 @@
+"""What the area's LSPs say: which IS reports each prefix, and which of them support DFP."""
+
+from collections import defaultdict
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.features.mobility.protocol import MARKERS
+from graftlab.features.mobility.protocol.lsp import Lsp
+
+
+def system_of(loopback: IPv4Address) -> bytes:
+    """The system ID that a lab gives the router with this loopback address."""
+    return bytes(2) + loopback.packed
+
+
+class Area:
+    def __init__(self) -> None:
+        self.supporters: dict[bytes, IPv4Address] = {}  # by system, its marker address
+        self._systems: set[bytes] = set()
+        self._lsps: dict[bytes, Lsp] = {}
+        # By a prefix's length, then its address: the IDs of the LSPs that have it, oldest first.
+        self._reports: dict[int, dict[int, list[bytes]]] = defaultdict(dict)
+
+    def hear(self, lsp: Lsp) -> frozenset[IPv4Network] | None:
+        """The prefixes that it adds or withdraws, or None if it is no newer than the one held."""
+        held = self._lsps.get(lsp.id, Lsp(lsp.id, -1, frozenset()))
+        if (lsp.sequence, lsp.purged) <= (held.sequence, held.purged):
+            return None
+        self._lsps[lsp.id] = lsp
+        self._systems.add(lsp.system)
+        for prefix in held.prefixes - lsp.prefixes:
+            self._holders(prefix).remove(lsp.id)
+            if self.supporters.get(lsp.system) == prefix.network_address:
+                del self.supporters[lsp.system]
+        for prefix in lsp.prefixes - held.prefixes:
+            self._holders(prefix).append(lsp.id)
+            if prefix.prefixlen == 32 and prefix.network_address in MARKERS:
+                self.supporters[lsp.system] = prefix.network_address
+        return held.prefixes ^ lsp.prefixes
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether any IS lacks DFP."""
+        return len(self._systems) > len(self.supporters)
+
+    def reporters(self, es: IPv4Address) -> list[bytes]:
+        """The systems that report this very address, the latest to begin last."""
+        return [each[:6] for each in self._reports[32].get(int(es), ())]
+
+    def last_hops(self, address: IPv4Address) -> list[bytes]:
+        """The systems that report the longest prefix that holds it."""
+        for bits in sorted(self._reports, reverse=True):
+            if found := self._reports[bits].get(int(address) >> (32 - bits) << (32 - bits)):
+                return [each[:6] for each in found]
+        return []
+
+    def _holders(self, prefix: IPv4Network) -> list[bytes]:
+        return self._reports[prefix.prefixlen].setdefault(int(prefix.network_address), [])

@@ -1,0 +1,136 @@
+"""One IS's state for each ES, with its ES information base. It follows rules.TRANSITIONS."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.features.mobility.protocol.area import Area
+from graftlab.features.mobility.protocol.codec import Control, Kind
+from graftlab.features.mobility.protocol.lsp import Lsp
+from graftlab.features.mobility.protocol.options import Options
+from graftlab.features.mobility.protocol.rules import REPORTING, TRANSITIONS, Event, State, Step
+from graftlab.runtime.timers import Timers
+
+
+@dataclass
+class Entry:
+    state: State = State.NORMAL
+    current: IPv4Address | None = None  # ES information: a default IS's own, or a normal IS's cache
+    notified: IPv4Address | None = None  # of a current IS: the default IS that it has told
+    attempts: int = 0
+    waiting: bool = False  # its timer is running
+
+
+class Registry:
+    def __init__(
+        self, address: IPv4Address, system: bytes, hosts: Iterable[IPv4Address], options: Options
+    ) -> None:
+        self.address, self.system, self.options = address, system, options
+        self.area = Area()
+        self.entries = {es: Entry() for es in hosts}
+        self.outbox: list[Control] = []
+        self.reports: dict[IPv4Address, bool] = {}  # changes that our own LSP is yet to be given
+        self._cached: dict[IPv4Address, None] = {}  # the one learnt longest ago first
+        self._timers: Timers[IPv4Address] = Timers()
+
+    def default_of(self, es: IPv4Address) -> IPv4Address | None:
+        """The other IS that has most lately begun to report it, if that one supports DFP."""
+        others = [each for each in self.area.reporters(es) if each != self.system]
+        return self.area.supporters.get(others[-1]) if others else None
+
+    def arrived(self, es: IPv4Address, now: float) -> None:
+        self.fire(es, Event.ARRIVED if self.default_of(es) else Event.ARRIVED_UNREPORTED, now)
+
+    def departed(self, es: IPv4Address, now: float) -> None:
+        self.fire(es, Event.DEPARTED, now)
+
+    def resign(self) -> None:
+        """Gives up every ES."""
+        for es in self.entries:
+            self.fire(es, Event.RESIGNED, now=0.0)  # which starts no timer
+
+    def receive(self, pdu: Control, now: float) -> None:
+        """Takes one that is addressed to this IS."""
+        if pdu.es not in self.entries:
+            return
+        if pdu.kind is Kind.NOTIFICATION:
+            if pdu.current != self.address:
+                self.fire(pdu.es, Event.NOTIFIED, now, pdu)
+        elif pdu.source == self.entries[pdu.es].notified:
+            self.fire(pdu.es, Event.ACKNOWLEDGED, now)
+
+    def hear(self, lsp: Lsp, now: float) -> None:
+        if self.area.hear(lsp) is None or lsp.system == self.system:
+            return
+        for es, entry in self.entries.items():
+            if entry.state is State.DEFAULT:
+                if IPv4Network(es) in lsp.prefixes:
+                    self.fire(es, Event.REPORTED_ELSEWHERE, now)
+            elif (default := self.default_of(es)) is None:
+                self.fire(es, Event.DEFAULT_LOST, now)
+            elif entry.notified not in (None, default):
+                entry.attempts = 0
+                self.fire(es, Event.DEFAULT_CHANGED, now)
+
+    def cache(self, es: IPv4Address, current: IPv4Address | None, now: float) -> None:
+        """Rule 4.4, for information that is known to be the newer. None deletes what is held."""
+        entry = self.entries.get(es)
+        if not (self.options.caching and entry and entry.state is State.NORMAL):
+            return
+        if current and current not in self.area.supporters.values():
+            return  # section 3.2: it must be of this area
+        self._forget(es)
+        if current and current != self.address and self.default_of(es):
+            entry.current, self._cached[es] = current, None
+        if self.options.cache_size is not None and len(self._cached) > self.options.cache_size:
+            self.fire(next(iter(self._cached)), Event.RESIGNED, now)
+
+    def advance(self, now: float) -> None:
+        while es := self._timers.pop_due(now):
+            spent = self.entries[es].attempts > self.options.retries
+            self.fire(es, Event.RETRIES_SPENT if spent else Event.TIMER_EXPIRED, now)
+
+    def next_deadline(self) -> float | None:
+        return self._timers.next_deadline()
+
+    def fire(self, es: IPv4Address, event: Event, now: float, pdu: Control | None = None) -> None:
+        before = self.entries[es].state
+        if (transition := TRANSITIONS.get((before, event))) is None:
+            return
+        if transition.state is not before:
+            self._forget(es)
+            self._timers.cancel(es)
+            self.entries[es] = Entry(transition.state)
+            if (transition.state in REPORTING) != (before in REPORTING):
+                self.reports[es] = transition.state in REPORTING
+        for step in transition.steps:
+            self._take(step, es, now, pdu)
+
+    def _take(self, step: Step, es: IPv4Address, now: float, pdu: Control | None) -> None:
+        entry, own = self.entries[es], self.address
+        match step:
+            case Step.NOTIFY:
+                entry.notified, entry.attempts = self.default_of(es), entry.attempts + 1
+                assert entry.notified  # or DEFAULT_LOST would have ended this state
+                self.outbox.append(Control(Kind.NOTIFICATION, own, entry.notified, es, own))
+                self._set_timer(es, now + self.options.retransmit_s)
+            case Step.ACKNOWLEDGE:
+                assert pdu
+                self.outbox.append(Control(Kind.ACKNOWLEDGEMENT, own, pdu.source, es, pdu.current))
+            case Step.STORE:
+                assert pdu
+                entry.current = pdu.current
+            case Step.FORGET:
+                self._forget(es)
+            case Step.HOLD:
+                self._set_timer(es, now + self.options.holding_s)
+            case Step.STOP_TIMER:
+                self._set_timer(es, None)
+
+    def _forget(self, es: IPv4Address) -> None:
+        self.entries[es].current = None
+        self._cached.pop(es, None)
+
+    def _set_timer(self, es: IPv4Address, deadline: float | None) -> None:
+        self._timers.set(es, deadline)
+        self.entries[es].waiting = deadline is not None

@@ -1,0 +1,126 @@
+"""What an IS does with each PDU, and what it learns from it. It follows rules.FORWARDING."""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.features.mobility.protocol import codec
+from graftlab.features.mobility.protocol.codec import Control, Forwarding, Npdu, Pdu
+from graftlab.features.mobility.protocol.registry import Registry
+from graftlab.features.mobility.protocol.rules import (
+    ADJACENT,
+    FORWARDING,
+    Arrival,
+    Event,
+    Handling,
+    State,
+)
+
+
+@dataclass(frozen=True)
+class Deliver:
+    """To an adjacent ES, as its peer sent it."""
+
+    es: IPv4Address
+    packet: bytes
+
+
+@dataclass(frozen=True)
+class Discard:
+    reason: str
+
+
+IN_HANDOVER = Discard("in-handover")  # the default IS does not know where the ES is
+NO_DEFAULT = Discard("no-route")
+NO_ROOM = Discard("mtu")
+
+# A PDU is to be routed by its destination. None is for one that has ended here.
+Outcome = Pdu | Deliver | Discard | None
+
+
+class Relay:
+    def __init__(self, registry: Registry, mtu: int) -> None:
+        """`mtu` is the area's least, which an information PDU must not exceed."""
+        self._registry = registry
+        self._mtu = mtu
+
+    def receive(self, pdu: Pdu, now: float) -> Outcome:
+        registry = self._registry
+        if isinstance(pdu, Control):
+            if pdu.destination == registry.address:
+                registry.receive(pdu, now)
+                return None
+            registry.cache(pdu.es, pdu.current, now)  # freshness rule (a)
+            return pdu
+        if isinstance(pdu, Npdu):
+            return self._forward(self._informed(pdu, now), None, now)
+        if pdu.npdu.current:
+            registry.cache(pdu.npdu.source, pdu.npdu.current, now)  # (a)
+        return self._forward(pdu.npdu, pdu, now)
+
+    def _informed(self, npdu: Npdu, now: float) -> Npdu:
+        """Rule 2.8. The information goes only as far as an IS is sure to take it off again."""
+        registry, current = self._registry, npdu.current
+        if current:
+            registry.cache(npdu.source, current, now)  # (a)
+        elif registry.options.caching and (entry := registry.entries.get(npdu.source)):
+            needed = codec.INFORMATION_BYTES + codec.FORWARDING_BYTES
+            fits = len(npdu.packet) + codec.INFORMATION_BYTES <= self._mtu
+            if entry.state in ADJACENT and fits and _has_room(npdu, needed):
+                current = registry.address
+        if current is None:
+            return npdu
+        return Npdu(npdu.packet, current if self._ends_in_dfp(npdu.destination) else None)
+
+    def _ends_in_dfp(self, destination: IPv4Address) -> bool:
+        """Whether a packet's last IS is another one with DFP, even if its receiver moves now."""
+        own, area = self._registry.system, self._registry.area
+        if area.is_mixed and destination in self._registry.entries:
+            return False
+        last = area.last_hops(destination)
+        return bool(last) and all(each != own and each in area.supporters for each in last)
+
+    def _forward(self, npdu: Npdu, outer: Forwarding | None, now: float) -> Outcome:
+        registry, es = self._registry, npdu.destination
+        if outer is None:
+            arrival = Arrival.NPDU
+        else:
+            ours = outer.destination == registry.address
+            arrival = Arrival.FOR_US if ours else Arrival.FOR_ANOTHER
+        if (entry := registry.entries.get(es)) is None:
+            return NO_DEFAULT if arrival is Arrival.FOR_US else outer or npdu
+        if outer and arrival is Arrival.FOR_US and outer.source == entry.current:
+            registry.fire(es, Event.RETURNED, now)
+        if outer and entry.state is State.NORMAL:
+            self._learn(outer, entry.current, now)
+
+        match FORWARDING[entry.state, arrival]:
+            case Handling.DELIVER:
+                return Deliver(es, npdu.packet)
+            case Handling.INTERCEPT if registry.options.interception:
+                return Deliver(es, npdu.packet)
+            case Handling.TO_CURRENT:
+                return self._towards(entry.current, npdu) if entry.current else IN_HANDOVER
+            case Handling.TO_CACHED if entry.current:
+                return self._towards(entry.current, npdu)
+            case Handling.TO_DEFAULT:
+                # While our own LSP still has the ES, the other IS may send it straight back.
+                stale = registry.system in registry.area.reporters(es)
+                default = None if stale else registry.default_of(es)
+                return self._towards(default, npdu) if default else NO_DEFAULT
+        return outer or npdu
+
+    def _learn(self, pdu: Forwarding, held: IPv4Address | None, now: float) -> None:
+        """Rules 4.4 and 4.5. One that is bound for the default IS says only where the ES is not."""
+        es = pdu.npdu.destination
+        default = self._registry.default_of(es)
+        if held is None or pdu.source in (default, held):  # freshness rules (b) and (c)
+            self._registry.cache(es, None if pdu.destination == default else pdu.destination, now)
+
+    def _towards(self, destination: IPv4Address, npdu: Npdu) -> Forwarding | Discard:
+        if not _has_room(npdu, codec.FORWARDING_BYTES):
+            return NO_ROOM
+        return Forwarding(self._registry.address, destination, npdu)
+
+
+def _has_room(npdu: Npdu, more: int) -> bool:
+    return npdu.header_bytes + more <= codec.LONGEST_HEADER

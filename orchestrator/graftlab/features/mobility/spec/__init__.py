@@ -1,0 +1,1 @@
+"""Mobility's spec keys and events."""

@@ -1,0 +1,76 @@
+"""Hosts that move: the protocol that follows them, and their moves."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from graftlab.errors import Location
+from graftlab.spec.limits import Limit
+from graftlab.spec.model.options import Option
+
+_NOWHERE = Location("mobility")
+
+
+@dataclass(frozen=True)
+class Mobility:
+    protocol: str
+    caching: bool = False
+    interception: bool = False
+    cache_size: int | None = None
+    retransmit_ns: int | None = None  # None: to suit the links' delays
+    retries: int | None = None
+    without_dfp: tuple[str, ...] = ()
+    where: Location = field(default=_NOWHERE, compare=False)
+
+
+@dataclass(frozen=True)
+class Roaming:
+    """Either `rate` or `moves_per_packet` is given."""
+
+    duration_ns: int
+    rate: float | None = None  # μ, in moves a second for each host
+    moves_per_packet: float | None = None  # μ/λ
+    hosts: tuple[str, ...] = ()  # none stands for all
+    routers: tuple[str, ...] = ()
+    pattern: str = "poisson"
+    start: str = "home"
+    where: Location = field(default=_NOWHERE, compare=False)
+
+
+@dataclass(frozen=True)
+class Move:
+    verb: ClassVar[str] = "move"
+
+    host: str
+    router: str
+
+    @property
+    def target(self) -> str:
+        return f"{self.host} to {self.router}"
+
+    def write(self) -> dict[str, Any]:
+        return {self.verb: self.host, "to": self.router}
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """A move to a router that the seed picks."""
+
+    verb: ClassVar[str] = "scatter"
+
+    host: str
+
+    @property
+    def target(self) -> str:
+        return self.host
+
+    def write(self) -> dict[str, Any]:
+        return {self.verb: self.host}
+
+
+VISITS_LIMIT = Limit(
+    40_000, "pairs of a host and a router that it may move to", "name fewer in roaming"
+)
+MOVES_LIMIT = Limit(100_000, "random moves in a run", "lower the rate or the duration")
+
+MOBILITY = Option[Mobility]("mobility", "mobility")
+ROAMING = Option[Roaming]("mobility", "roaming")

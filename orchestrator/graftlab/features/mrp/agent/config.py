@@ -1,0 +1,90 @@
+"""What a router's MRP-MC statements come to."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+
+from graftlab.errors import Problem, SpecError
+from graftlab.features.mrp.protocol.fecs import Channel, Kind
+from graftlab.features.mrp.protocol.settings import Plane, Settings
+from graftlab.router.config.given import Given, objects
+from graftlab.router.config.grammar import Statement
+from graftlab.router.protocols.prefixes import Address
+
+PLANE, CLASS, CHANNEL = "mrp plane", "mrp class", "mrp channel"
+_KIND = ("source", "group", "protocol", "source-port", "port", "dscp")
+
+
+@dataclass(frozen=True)
+class MrpConfig:
+    settings: Settings = field(default_factory=Settings)
+    awaited_routes: tuple[tuple[int, Address, IPv4Address], ...] = ()  # plane, source, upstream
+    awaited_labels: tuple[tuple[int, Address, Address, IPv4Address], ...] = ()  # group, child
+
+
+def read(statements: Sequence[Statement]) -> MrpConfig:
+    """Raises SpecError if they do not fit together."""
+    planes, classes, channels = (objects(statements, kind) for kind in (PLANE, CLASS, CHANNEL))
+    if problems := [
+        *(problem for each in statements for problem in _faults(each, planes)),
+        *(problem for given in planes.values() for problem in _plane_faults(given)),
+        *(
+            Problem(given.where(), f'class {number} has no plane; add "mpls mrp class ... plane N"')
+            for number, given in classes.items()
+            if "plane" not in given
+        ),
+    ]:
+        raise SpecError(problems)
+    in_order = (classes[number] for number in sorted(classes))
+    return MrpConfig(
+        Settings(
+            {number: _plane(number, given) for number, given in planes.items()},
+            tuple((Kind(*map(given.one, _KIND)), given.one("plane")) for given in in_order),
+            {Channel(*key): given.one("interface") for key, given in channels.items()},
+        ),
+        tuple((each.key, *each.value) for each in statements if each.setting == "await route"),
+        tuple((each.key, *each.value) for each in statements if each.setting == "await label"),
+    )
+
+
+def _plane(number: int, given: Given) -> Plane:
+    members: dict[Channel, list[IPv4Address]] = defaultdict(list)
+    for host, source, group in given.all("member"):
+        members[Channel(source, group)].append(host)
+    first, last = given.one("label-range") or [given.one("stacked-label")] * 2
+    return Plane(
+        number,
+        metric=given.one("metric", Plane.metric),
+        trigger=given.one("trigger", Plane.trigger),
+        labels=range(first, last + 1) if first else None,
+        stacked="stacked-label" in given,
+        up="shutdown" not in given,
+        fallback=given.one("fallback"),
+        domain=given.one("domain", 0),
+        carries=given.all("carries"),
+        links=dict(given.all("neighbour")),
+        members={channel: tuple(hosts) for channel, hosts in members.items()},
+    )
+
+
+def _faults(each: Statement, planes: Iterable[int]) -> Iterator[Problem]:
+    if each.setting in ("fallback", "carries", "plane") and each.value not in planes:
+        fix = f'define it with "mpls mrp plane {each.value} metric ..."'
+        yield Problem(each.where, f"there is no plane {each.value}; {fix}")
+    pair = each.key if each.kind == CHANNEL else each.value[1:] if each.setting == "member" else ()
+    if len({address.version for address in pair}) > 1:
+        yield Problem(each.where, "one address is IPv4 and one IPv6; use the same family")
+    if each.setting == "label-range" and each.value[0] > each.value[1]:
+        yield Problem(each.where, "the range ends before it begins; swap its two labels")
+
+
+def _plane_faults(given: Given) -> Iterator[Problem]:
+    if "label-range" in given and "stacked-label" in given:
+        yield Problem(
+            given.where("stacked-label"), "the plane has a label-range too; keep one of the two"
+        )
+    if "carries" in given and "domain" not in given:
+        yield Problem(
+            given.where("carries"), 'only a nested plane carries others; give it a "domain"'
+        )

@@ -1,0 +1,89 @@
+"""Waits for the first packet that a filter takes. The kernel keeps all others from Python."""
+
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from graftlab.linux import protocol_sockets
+from graftlab.router.forwarding.table import Match
+
+_Test = tuple[int, int, int, int]  # a load and its offset, then the mask and the value to find
+
+_LOAD_HALF_AFTER_IP = 0x48  # from the offset in X
+_SET_X, _SET_X_TO_IPV4_LENGTH, _AND = 0x01, 0xB1, 0x54
+_ETHERTYPE = 0xFFFFF000  # SKF_AD_PROTOCOL
+_ALL = 0xFFFFFFFF
+_KEEP, _IGNORE = (protocol_sockets.RETURN, 0, 0, 1), (protocol_sockets.RETURN, 0, 0, 0)
+
+
+class PacketTrap:
+    """A packet socket sees a frame before the label engine does. Make it in the router."""
+
+    def __init__(self, interface: str) -> None:
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        self.rest()
+        self._socket.bind((interface, protocol_sockets.ETH_P_ALL))
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def look_for(self, wanted: Match, earlier: Sequence[Match]) -> None:
+        """A packet that an earlier filter takes does not count."""
+        passed_over = (step for each in earlier for step in _block(each, _IGNORE))
+        protocol_sockets.attach_filter(
+            self._socket, [*passed_over, *_block(wanted, _KEEP), _IGNORE]
+        )
+
+    def rest(self) -> None:
+        """Closing it instead would hold up every router of the process for milliseconds."""
+        protocol_sockets.attach_filter(self._socket, [_IGNORE])
+
+    def has_seen(self) -> bool:
+        seen = False
+        with suppress(OSError):  # nothing more has come, or the interface has gone down
+            while self._socket.recv(1):
+                seen = True
+                self.rest()
+        return seen
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def _block(
+    match: Match, verdict: protocol_sockets.Instruction
+) -> list[protocol_sockets.Instruction]:
+    """Ends with the verdict on a packet that matches. Any other goes on to the next block."""
+    block = [verdict]
+    for load, offset, mask, value in reversed(list(_tests(match))):
+        block = [
+            (load, 0, 0, offset),
+            (_AND, 0, 0, mask),
+            (protocol_sockets.IF_EQUAL, 0, len(block), value),
+            *block,
+        ]
+    ipv4 = match.source.version == 4
+    return [(_SET_X_TO_IPV4_LENGTH, 0, 0, 0) if ipv4 else (_SET_X, 0, 0, 40), *block]
+
+
+def _tests(match: Match) -> Iterator[_Test]:
+    ipv4 = match.source.version == 4
+    ethertype, protocol_at, addresses_at, dscp_bit = (
+        (0x0800, 9, 12, 2) if ipv4 else (0x86DD, 6, 8, 6)
+    )
+    yield protocol_sockets.LOAD_HALF, _ETHERTYPE, _ALL, ethertype
+    addresses = match.source.network_address.packed + match.destination.network_address.packed
+    for at in range(0, len(addresses), 4):
+        yield (
+            protocol_sockets.LOAD_WORD,
+            addresses_at + at,
+            _ALL,
+            int.from_bytes(addresses[at : at + 4]),
+        )
+    if match.protocol is not None:
+        yield protocol_sockets.LOAD_BYTE, protocol_at, _ALL, match.protocol
+    if match.dscp is not None:
+        yield protocol_sockets.LOAD_HALF, 0, 0x3F << dscp_bit, match.dscp << dscp_bit
+    for at, port in ((0, match.source_port), (2, match.destination_port)):
+        if port is not None:
+            yield _LOAD_HALF_AFTER_IP, at, _ALL, port

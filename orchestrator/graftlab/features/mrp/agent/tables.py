@@ -1,0 +1,53 @@
+"""From a router's trees to its share of the label table.
+
+In §6.3.2 each copy gets a label of its own and re-enters the router, to be swapped or popped like
+a unicast packet. What that second pass would do is known now, so it is each copy's branch.
+"""
+
+from collections.abc import Mapping
+from ipaddress import IPv4Address, ip_network
+
+from graftlab.features.mrp.protocol.settings import Rule
+from graftlab.features.mrp.protocol.speaker import Speaker, Tree
+from graftlab.router.forwarding.table import Branch, Entry, Match, Table
+
+_NEXT_LABEL = Entry(lookup=True)
+
+
+def table(speaker: Speaker, interfaces: Mapping[IPv4Address, str]) -> Table:
+    """`interfaces` has that of each neighbour and member."""
+    entries = {name: _entry(tree, interfaces) for name, tree in speaker.trees.items()}
+    labels: dict[int, Entry] = {}
+    for name, tree in speaker.trees.items():
+        labels |= dict.fromkeys(tree.labels[:-1], _NEXT_LABEL)
+        labels |= dict.fromkeys(tree.labels[-1:], entries[name])
+    filters = tuple(
+        (
+            match(rule, speaker.settings.channels[rule.channel]),
+            entries.get(choice.carrier, Entry()) if choice.carrier else Entry(),
+        )
+        for rule, choice in speaker.ingress.choices.items()
+    )
+    return Table(labels, filters)
+
+
+def match(rule: Rule, interface: str) -> Match:
+    (source, group), kind = rule.channel, rule.kind
+    return Match(
+        ip_network(source),
+        ip_network(group),
+        kind.protocol,
+        kind.source_port,
+        kind.port,
+        kind.dscp,
+        interface,
+    )
+
+
+def _entry(tree: Tree, interfaces: Mapping[IPv4Address, str]) -> Entry:
+    # Only the router that a copy leaves a nested domain by takes one off its TTL.
+    labelled = (
+        Branch(interfaces[link.address], link.address, labels[-1], labels[:-1], link.level > 0)
+        for _, (link, labels, _) in sorted(tree.children.items())
+    )
+    return Entry((*labelled, *(Branch(interfaces[host], host, None) for host in tree.members)))

@@ -1,0 +1,1 @@
+"""What a lab does for MRP-MC beside running its routers."""

@@ -1,0 +1,61 @@
+"""An ingress's classes: the flows that name their plane come before the planes' own filters."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from ipaddress import ip_network
+
+from graftlab.features.mrp.plan.layout import PlaneLayout
+from graftlab.features.mrp.plan.model import channel_of, packets_of
+from graftlab.features.mrp.protocol.fecs import Channel, Kind
+from graftlab.features.mrp.spec.model import PLANE_CHOICE, PlaneChoice, PlaneFilter
+from graftlab.plan.model import Stream
+from graftlab.plan.network import ipv6
+from graftlab.spec.model import Family
+
+
+def classes_for(layout: PlaneLayout, streams: Sequence[Stream]) -> tuple[tuple[Kind, int], ...]:
+    """`streams` are all that enter at one router."""
+    classes = dict(_named(layout, streams))
+    unnamed = [each for each in streams if not PLANE_CHOICE.of(each.flow)]
+    planes = layout.spec.outermost
+    filters = [(match, plane) for plane in planes for match in plane.match]
+    if len(rest := [each for each in planes if not each.match]) == 1:
+        filters.append((PlaneFilter(), rest[0]))
+    for match, plane in filters:
+        for stream in unnamed:
+            if kind := _kind(match, stream):
+                classes.setdefault(kind, layout.numbers[plane.name])
+    return tuple(classes.items())
+
+
+def _named(layout: PlaneLayout, streams: Sequence[Stream]) -> Iterator[tuple[Kind, int]]:
+    choices: dict[Channel, set[PlaneChoice | None]] = {}
+    for stream in streams:
+        choices.setdefault(channel_of(stream), set()).add(PLANE_CHOICE.of(stream.flow))
+    for stream in streams:
+        if choice := PLANE_CHOICE.of(stream.flow):
+            channel = channel_of(stream)
+            kind = Kind() if len(choices[channel]) == 1 else packets_of(stream)
+            source, group = map(ip_network, channel)
+            yield replace(kind, source=source, group=group), layout.numbers[choice.plane]
+
+
+def _kind(match: PlaneFilter, stream: Stream) -> Kind | None:
+    """The filter in the stream's family, if it can take any packet of the stream's channel."""
+    if match.senders and stream.sender not in match.senders:
+        return None
+    if match.address and stream.destination not in match.address:
+        return None
+    channel, prefix = channel_of(stream), match.address
+    twin = None
+    if prefix and stream.flow.family is Family.IPV6:
+        host_bits = prefix.max_prefixlen - prefix.prefixlen
+        twin = ip_network((ipv6.address(stream.destination), 128 - host_bits), strict=False)
+    return Kind(
+        ip_network(channel.source) if match.senders else None,
+        twin or prefix,
+        match.protocol.number if match.protocol else None,
+        match.source_port,
+        match.port,
+        match.dscp,
+    )

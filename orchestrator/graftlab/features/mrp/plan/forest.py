@@ -1,0 +1,122 @@
+"""The trees of all that enters at one router."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from graftlab.errors import Problem
+from graftlab.features.mrp.plan import checks, statements
+from graftlab.features.mrp.plan.classes import classes_for
+from graftlab.features.mrp.plan.layout import PlaneLayout
+from graftlab.features.mrp.plan.model import Entering, channel_of, packets_of
+from graftlab.features.mrp.protocol.fecs import Channel
+from graftlab.features.mrp.protocol.ingress import Ingress
+from graftlab.features.mrp.protocol.settings import Rule, Settings
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.schemes.base import too_many_branches
+from graftlab.plan.te.graph import Path, Step, step_of
+from graftlab.router.forwarding.table import MAX_FILTERS
+
+Line = tuple[str, str]  # a router, and a statement for it
+
+
+class Forest:
+    def __init__(self, draft: CaseDraft, layout: PlaneLayout, entering: Sequence[Entering]) -> None:
+        self._draft, self._layout, self._entering = draft, layout, entering
+        self.ingress = entering[0].port.node
+        streams = [draft.streams[each.stream] for each in entering]
+        self.settings = Settings(
+            layout.routers[self.ingress],
+            classes_for(layout, streams),
+            {channel_of(s): each.port.name for s, each in zip(streams, entering, strict=True)},
+        )
+        self._hosts: dict[Channel, dict[str, None]] = defaultdict(dict)
+        for stream, each in zip(streams, entering, strict=True):
+            self._hosts[channel_of(stream)].update(dict.fromkeys(each.receivers))
+        self._rules: dict[Channel, list[Rule]] = defaultdict(list)
+        for rule in self.settings.rules():
+            self._rules[rule.channel].append(rule)
+        start = Ingress()
+        start.choose(self.settings, self.settings.nests(), lambda _: 0)
+        self._start = start.choices
+        self.taken_by: dict[int, Rule] = {}  # by stream
+
+    def finish_streams(self) -> Iterator[Problem]:
+        """Gives each stream the copies of the plane that it starts on."""
+        if len(self._start) > MAX_FILTERS:
+            yield Problem(
+                self._draft.streams[self._entering[-1].stream].flow.where,
+                f'"{self.ingress}" would need more than {MAX_FILTERS} filters; '
+                "spread the flows over more routers",
+            )
+        for each in self._entering:
+            stream = self._draft.streams[each.stream]
+            rules = self._rules[channel_of(stream)]
+            if rule := next((r for r in rules if r.kind.takes(packets_of(stream))), None):
+                self.taken_by[stream.id] = rule
+                yield from self._check(each, rule)
+                if carrier := self._start[rule].carrier:
+                    self._add_copies(each, carrier.plane, rule.channel)
+            else:
+                yield Problem(
+                    stream.flow.where,
+                    f'flow "{stream.flow.name}" names no plane, and no plane\'s "match" takes it; '
+                    'give it a "plane", or give a plane `match: {}` to take the rest',
+                )
+
+    def membership(self, channel: Channel, host: str) -> Iterator[Line]:
+        """A host is a member on each plane that the channel's packets may come to be on."""
+        chains = (self.settings.succession(rule.plane) for rule in self._rules[channel])
+        for plane in dict.fromkeys(each.number for chain in chains for each in chain):
+            if found := self._layout.delivery(plane, self.ingress, host):
+                last = found.path[-1]
+                yield last.interface.node, statements.member(plane, channel, last)
+
+    def awaited(self, members: Mapping[Channel, set[str]]) -> Iterator[Line]:
+        """Traffic waits for the planned routes, and for the labels that need no packet."""
+        lsr_id = self._layout.lsr_id
+        for ((source, group), _, _), choice in self._start.items():
+            channel, labelled = Channel(source, group), {each.plane for each in choice.wanted}
+            for plane in filter(self._layout.starts_whole, choice.planes):
+                for host, path in self._paths(plane, channel).items():
+                    for near, far in ((w.interface.node, w.peer.node) for w in path[:-1]):
+                        words = f"await source {source} via {lsr_id(near)}"
+                        yield far, statements.on_plane(plane, words)
+                        if plane in labelled and host in members[channel]:
+                            words = f"await source {source} group {group} to {lsr_id(far)}"
+                            yield near, statements.on_plane(plane, words)
+
+    def _paths(self, plane: int, channel: Channel) -> dict[str, Path]:
+        found = ((h, self._layout.delivery(plane, self.ingress, h)) for h in self._hosts[channel])
+        return {host: delivery.path for host, delivery in found if delivery}
+
+    def _check(self, entering: Entering, rule: Rule) -> Iterator[Problem]:
+        flow, layout = self._draft.streams[entering.stream].flow, self._layout
+        for plane in (each.number for each in self.settings.succession(rule.plane)):
+            paths = self._paths(plane, rule.channel)
+            yield from too_many_branches(flow, paths.values())
+            missing = (each for each in entering.receivers if each not in paths)
+            for message in checks.obstacles(layout, plane, self.ingress, missing):
+                if plane == rule.plane:
+                    yield Problem(flow.where, message)
+                else:
+                    self._draft.warn(flow, f"a fallback would not serve everyone, as {message}")
+        if detour := checks.detour(layout, rule.plane, self.ingress, entering.receivers):
+            self._draft.warn(flow, detour)
+
+    def _add_copies(self, entering: Entering, plane: int, channel: Channel) -> None:
+        """Another flow's receivers get copies too, if they are members of the same channel."""
+        stream, copies = self._draft.streams[entering.stream], Copies()
+        copies.all += stream.copies or ()
+        made: dict[Step, int | None] = {}
+        for host, (*labelled, last) in self._paths(plane, channel).items():
+            parent = entering.parent
+            for way in labelled:
+                if step_of(way) not in made:
+                    made[step_of(way)] = copies.add(
+                        parent, way.hops, self._layout.labels_on(plane, way)
+                    )
+                parent = made[step_of(way)]
+            copies.add(parent, last.hops, receiver=host if host in entering.receivers else None)
+        self._draft.streams[stream.id] = replace(stream, copies=tuple(copies.all))

@@ -1,0 +1,194 @@
+"""A case's planes on its network: what each router knows of them, and the routes that follow."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from heapq import heappop, heappush
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from graftlab.errors import SpecError
+from graftlab.features.mrp.protocol.policies import UNLIMITED, Metric, Trigger
+from graftlab.features.mrp.protocol.routes import Rank, Segments, View, view_of
+from graftlab.features.mrp.protocol.settings import Plane, Settings
+from graftlab.features.mrp.spec.model import STACK, DomainSpec, Planes, PlaneSpec
+from graftlab.plan.model import Adjacency, NodePlan
+from graftlab.plan.network.network import Network
+from graftlab.plan.te.graph import Path
+from graftlab.router.config.static import model as static
+from graftlab.router.config.static.model import LABEL
+from graftlab.router.config.static.syntax import GRAMMAR as STATIC
+from graftlab.router.protocols.labels import UNRESERVED
+from graftlab.spec.model import Role
+from graftlab.spec.model.ldp import Speaker
+
+FIRST_LABEL, BLOCK = 100_000, 10_000  # so a label's digits tell its plane; FRR's are below
+
+
+class Reached(NamedTuple):
+    path: Path  # from the ingress
+    segments: Segments
+
+
+class Delivery(NamedTuple):
+    rank: tuple[int, int]  # by the plane's metric, then by hops
+    path: Path  # from the ingress to the host
+
+
+def speaks_mrp(node: NodePlan) -> bool:
+    return node.spec.role is Role.ROUTER and node.spec.ldp_speaker is Speaker.GRAFTLAB
+
+
+class PlaneLayout:
+    """The routes are found by the routers' own rules, so they are the ones that they will find."""
+
+    def __init__(
+        self, network: Network, spec: Planes, absent: Collection[str], *, ideal: bool = False
+    ) -> None:
+        """The `absent` planes are down. An `ideal` layout has every router speak MRP-MC."""
+        self.network, self.spec, self.absent = network, spec, absent
+        self.numbers = {each.name: n for n, each in enumerate(spec.all(), start=1)}
+        self.specs = dict(enumerate(spec.all(), start=1))
+        routers = (name for name, node in network.nodes.items() if node.spec.role.is_router)
+        self._nests = {name: spec.around(name) for name in routers}
+        self._ideal = ideal
+        self._labels = dict(zip(self.specs, self._blocks(), strict=False))
+        if unlabelled := self.specs.get(len(self._labels) + 1):
+            message = f"there are labels for {len(self._labels)} planes only; remove some"
+            raise SpecError.at(unlabelled.where, message)
+        self.routers = {
+            name: dict(self._planes(name))
+            for name in self._nests
+            if ideal or speaks_mrp(network.nodes[name])
+        }
+        self._reached: dict[tuple[int, str], Mapping[str, Reached]] = {}
+        self._views: dict[int, dict[str, View]] = {}
+        self._broken: set[int] = set()
+
+    @cached_property
+    def ideal(self) -> "PlaneLayout":
+        return PlaneLayout(self.network, self.spec, self.absent, ideal=True)
+
+    def lsr_id(self, router: str) -> IPv4Address:
+        loopback = self.network.nodes[router].loopback
+        assert loopback
+        return loopback
+
+    def delivery(self, plane: int, ingress: str, host: str) -> Delivery | None:
+        """The best way to a host on an outermost plane, once that is up."""
+        if (plane, ingress) not in self._reached:
+            self._reached[plane, ingress] = self._search(plane, ingress)
+        reached, spec = self._reached[plane, ingress], self.specs[plane]
+        lasts = [
+            way
+            for router in dict.fromkeys(w.peer.node for w in self.network.paths.gateways(host))
+            for way in self.network.paths.adjacencies(router)
+            if way.peer.node == host
+        ]
+
+        def by(last: Adjacency) -> Delivery:
+            path, (outermost, *_) = reached[last.interface.node]
+            cost = Metric(spec.metric).joined(outermost.cost, self._cost(Metric(spec.metric), last))
+            return Delivery((Metric(spec.metric).rank(cost), len(outermost.path)), (*path, last))
+
+        allowed = [way for way in lasts if _has(spec, way)] or lasts
+        found = (by(way) for way in allowed if way.interface.node in reached)
+        return min(found, key=lambda each: each.rank, default=None)
+
+    def starts_whole(self, plane: int) -> bool:
+        """Whether each nested domain has a plane to carry it when traffic begins."""
+        self._views_of(plane)
+        return plane not in self._broken
+
+    def labels_on(self, plane: int, way: Adjacency) -> int:
+        """How many a tree's packets have on a way between routers."""
+        view = self._views_of(plane)[way.interface.node]
+        return 1 + view.nest[view.links[self.lsr_id(way.peer.node)].level].stacked
+
+    def _blocks(self) -> Iterator[range]:
+        taken: list[range] = []
+        for node in self.network.nodes.values():
+            own = static.read(STATIC.own(node.config.others))
+            taken += (*own.ranges.values(), *(range(n, n + 1) for n in own.of(LABEL)))
+        for first in range(FIRST_LABEL, UNRESERVED.stop - BLOCK, BLOCK):
+            if not any(each.start < first + BLOCK and first < each.stop for each in taken):
+                yield range(first, first + BLOCK)
+
+    def _planes(self, router: str) -> Iterator[tuple[int, Plane]]:
+        """Those of the domains that it is in. A link is in the innermost that has both its ends."""
+        nest, nodes = self._nests[router], self.network.nodes
+        levels: list[list[Adjacency]] = [[] for _ in range(len(nest) + 1)]
+        for way in self.network.paths.gateways(router):
+            if self._ideal or nodes[way.peer.node].spec.ldp_speaker is not Speaker.NONE:
+                levels[sum(each in self._nests[way.peer.node] for each in nest)].append(way)
+        for domain, ways in zip((None, *nest), levels, strict=True):
+            for spec in domain.planes if domain else self.spec.outermost:
+                links = {
+                    way.peer.addresses[0].ip: self._cost(Metric(spec.metric), way)
+                    for way in ways
+                    if _has(spec, way)
+                }
+                yield self.numbers[spec.name], replace(self._plane(spec, domain), links=links)
+
+    def _plane(self, spec: PlaneSpec, domain: DomainSpec | None) -> Plane:
+        number, stacked = self.numbers[spec.name], spec.labels == STACK
+        plane = Plane(
+            number,
+            Metric(spec.metric),
+            Trigger(spec.trigger),
+            self._labels[number][: 1 if stacked else None],
+            stacked,
+            up=spec.name not in self.absent,
+            fallback=self.numbers.get(spec.fallback or ""),
+        )
+        if domain is None:
+            return plane
+        outside = (each.name for each in self.spec.outside(domain))
+        carried = (self.numbers[n] for n in outside if self.spec.carrier(domain, n) == spec)
+        return replace(plane, domain=self.spec.domains.index(domain) + 1, carries=tuple(carried))
+
+    def _cost(self, metric: Metric, way: Adjacency) -> int:
+        links = [self.network.links[hop.link].spec for hop in way.hops]
+        if metric is Metric.BANDWIDTH:
+            return min(each.rate_bps or UNLIMITED for each in links)
+        return sum(each.delay_ns for each in links) if metric is Metric.DELAY else 1
+
+    def _views_of(self, plane: int) -> dict[str, View]:
+        """With the plane up, and any nested one that it cannot do without."""
+        if plane not in self._views:
+            views = self._views[plane] = {}
+            for name, planes in self.routers.items():
+                raised = {n: replace(each, up=True) for n, each in planes.items()}
+                nest = Settings(planes | {plane: raised[plane]}).nests().get(plane)
+                ways = self.network.paths.gateways(name)
+                peers = {way.peer.addresses[0].ip: self.lsr_id(way.peer.node) for way in ways}
+                if nest is None:
+                    self._broken.add(plane)
+                    nest = Settings(raised).nests()[plane]
+                views[name] = view_of(self.lsr_id(name), nest, peers)
+        return self._views[plane]
+
+    def _search(self, plane: int, ingress: str) -> dict[str, Reached]:
+        views, reached = self._views_of(plane), dict[str, Reached]()
+        first = Reached((), views[ingress].origin())
+        heap: list[tuple[Rank, IPv4Address, str, Reached]] = [
+            ((), self.lsr_id(ingress), ingress, first)
+        ]
+        while heap:
+            _, _, name, here = heappop(heap)
+            if reached.setdefault(name, here) is not here:
+                continue
+            view = views[name]
+            chosen = {each.address for each in view.links.values()}
+            for way in self.network.paths.gateways(name):
+                far = views.get(way.peer.node)
+                if far and way.peer.addresses[0].ip in chosen and way.peer.node not in reached:
+                    chosen.remove(way.peer.addresses[0].ip)
+                    if route := far.extend(view.shown(here.segments, far.lsr_id), view.lsr_id):
+                        there = Reached((*here.path, way), route)
+                        heappush(heap, (far.rank(route), view.lsr_id, way.peer.node, there))
+        return reached
+
+
+def _has(plane: PlaneSpec, way: Adjacency) -> bool:
+    return plane.links is None or all(hop.link in plane.links for hop in way.hops)

@@ -1,0 +1,37 @@
+"""What planning MRP-MC leaves for its later steps, and for the lab."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from graftlab.features.mrp.protocol.fecs import Channel, Kind
+from graftlab.features.mrp.protocol.settings import Rule
+from graftlab.plan.model import Interface, Stream
+
+Edit = Mapping[str, tuple[str, ...]]  # statements, by router, in the order to send them
+
+
+@dataclass(frozen=True)
+class Entering:
+    """A stream that reaches an ingress. Its tree is planned once all streams have their ports."""
+
+    stream: int
+    port: Interface  # the ingress's
+    parent: int | None  # the copy that arrives there
+    receivers: tuple[str, ...]  # those that do not hear the sender itself
+
+
+@dataclass(frozen=True)
+class MrpPlan:
+    numbers: Mapping[str, int]  # of the planes
+    routers: tuple[str, ...]
+    edits: tuple[Edit, ...]  # one for each of the case's events
+    rules: Mapping[int, Rule]  # by stream: the one that takes it at its ingress
+
+
+def channel_of(stream: Stream) -> Channel:
+    return Channel(stream.on_wire(stream.source), stream.on_wire(stream.destination))
+
+
+def packets_of(stream: Stream) -> Kind:
+    flow = stream.flow
+    return Kind(None, None, flow.protocol.number, stream.source_port, stream.port, flow.dscp)

@@ -1,0 +1,43 @@
+"""MRP-MC's settings, in the configuration language."""
+
+from collections.abc import Iterator
+
+from graftlab.features.mrp.protocol.fecs import Channel
+from graftlab.features.mrp.protocol.settings import Plane, Settings
+from graftlab.plan.model import Adjacency
+
+
+def on_plane(number: int, words: str) -> str:
+    return f"mpls mrp plane {number} {words}"
+
+
+def member(plane: int, channel: Channel, last: Adjacency) -> str:
+    host = last.peer.addresses[0].ip
+    return on_plane(plane, f"member {host} source {channel.source} group {channel.group}")
+
+
+def of_settings(settings: Settings) -> Iterator[str]:
+    """All but the members."""
+    for number, plane in settings.planes.items():
+        yield from (on_plane(number, words) for words in _of_plane(plane))
+    for place, (kind, number) in enumerate(settings.classes, start=1):
+        yield from (f"mpls mrp class {place} {each}" for each in (f"plane {number}", *kind.words()))
+    for (source, group), interface in settings.channels.items():
+        yield f"mpls mrp channel {source} {group} interface {interface}"
+
+
+def _of_plane(plane: Plane) -> Iterator[str]:
+    yield f"metric {plane.metric}"
+    yield f"domain {plane.domain}" if plane.domain else f"trigger {plane.trigger}"
+    yield from (f"carries {each}" for each in plane.carries)
+    if labels := plane.labels:
+        yield (
+            f"stacked-label {labels[0]}"
+            if plane.stacked
+            else f"label-range {labels[0]} {labels[-1]}"
+        )
+    if plane.fallback:
+        yield f"fallback {plane.fallback}"
+    if not plane.up:
+        yield "shutdown"
+    yield from (f"neighbour {address} cost {cost}" for address, cost in plane.links.items())

@@ -1,0 +1,79 @@
+"""What a router is told of its planes, and what follows from that alone."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from graftlab.features.mrp.protocol.fecs import Channel, Kind
+from graftlab.features.mrp.protocol.policies import Metric, Trigger
+
+
+@dataclass(frozen=True)
+class Plane:
+    number: int  # the plane identifier of §6.2.2
+    metric: Metric = Metric.HOPS
+    trigger: Trigger = Trigger.REQUEST
+    labels: range | None = None  # §7.1.2: its trees' labels, or the one that is stacked on them
+    stacked: bool = False
+    up: bool = True
+    fallback: int | None = None
+    domain: int = 0  # of a nested plane: what its domain goes by, to those outside
+    carries: tuple[int, ...] = ()  # of a nested plane: those of the domain around it
+    links: Mapping[IPv4Address, int] = field(default_factory=dict)  # neighbours, with their costs
+    members: Mapping[Channel, tuple[IPv4Address, ...]] = field(default_factory=dict)
+
+    @property
+    def owner(self) -> str:
+        """Of its range in the label space."""
+        return f"plane-{self.number}"
+
+
+Nest = tuple[Plane, ...]  # an outermost plane, then its carrier in each domain that we are in
+
+
+class Rule(NamedTuple):
+    """At an ingress: where these packets go, if no earlier rule has them."""
+
+    channel: Channel
+    kind: Kind
+    plane: int
+
+
+@dataclass(frozen=True)
+class Settings:
+    planes: Mapping[int, Plane] = field(default_factory=dict)
+    classes: tuple[tuple[Kind, int], ...] = ()  # in order of precedence, each with its plane
+    channels: Mapping[Channel, str] = field(default_factory=dict)  # that enter, by that interface
+
+    def rules(self) -> Iterator[Rule]:
+        for channel in self.channels:
+            earlier: list[Kind] = []
+            for kind, plane in self.classes:
+                if kind.covers(channel) and not any(each.takes(kind) for each in earlier):
+                    earlier.append(kind)
+                    yield Rule(channel, kind, plane)
+
+    def succession(self, number: int | None) -> list[Plane]:
+        """The plane, its fallback, and so on."""
+        found: dict[int, Plane] = {}
+        while number is not None and number in self.planes and number not in found:
+            found[number] = self.planes[number]
+            number = found[number].fallback
+        return list(found.values())
+
+    def nests(self) -> dict[int, Nest]:
+        """For each outermost plane that works here."""
+        outermost = (each for each in self.planes.values() if each.up and not each.domain)
+        return {each.number: nest for each in outermost if (nest := self._nest(each))}
+
+    def _nest(self, outermost: Plane) -> Nest:
+        nest = [outermost]
+        while carrier := next(
+            (each for each in self.planes.values() if nest[-1].number in each.carries), None
+        ):
+            standing = next((each for each in self.succession(carrier.number) if each.up), None)
+            if standing is None or standing in nest:
+                return ()
+            nest.append(standing)
+        return tuple(nest)

@@ -1,0 +1,1 @@
+"""MRP-MC's spec keys and events."""

@@ -1,0 +1,206 @@
+"""MRP-MC's keys: a case's planes and nested domains, a flow's plane, and the events on planes."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations, pairwise
+from typing import Any
+
+from graftlab.features.mrp.spec.model import (
+    PLANE_CHOICE,
+    PLANES,
+    PLANES_LIMIT,
+    DomainSpec,
+    PlaneChoice,
+    PlaneDown,
+    PlaneFilter,
+    Planes,
+    PlaneSpec,
+    PlaneUp,
+)
+from graftlab.features.mrp.spec.shapes import (
+    DomainShape,
+    MatchShape,
+    NestedPlaneShape,
+    PlaneDownKeys,
+    PlaneKeys,
+    PlaneShape,
+    PlanesKeys,
+    PlaneUpKeys,
+)
+from graftlab.spec.model import Action
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, verbs
+from graftlab.spec.parse.keys.picking import Picked, pick_links
+from graftlab.spec.parse.names import is_host, is_router
+from graftlab.spec.parse.section import Section
+from graftlab.spec.problems import ProblemLog, hint, quote
+
+
+def _build(keys: PlanesKeys, scope: Scope) -> Planes | None:
+    error = scope.report.error
+    if not keys.has("planes"):
+        error(keys.places["domains"], '"domains" has no effect without "planes"; add those')
+    elif keys.planes == {}:
+        error(keys.places["planes"], "planes is empty; add one, as in fast: {metric: delay}")
+    nested = (len(each.planes or ()) or 1 for each in (keys.domains or {}).values())
+    if len(keys.planes or ()) + sum(nested) > PLANES_LIMIT.most:
+        scope.report.stop(keys.places.get("planes", keys.where), PLANES_LIMIT.refusal)
+    domains = [_domain(name, shape, scope) for name, shape in (keys.domains or {}).items()]
+    planes = Planes(_planes(keys.planes or {}, scope), tuple(each for each in domains if each))
+    seen: set[str] = set()
+    for plane in planes.all():
+        if plane.name in seen:
+            error(plane.where, f"another domain has a plane {quote(plane.name)}; rename one")
+        seen.add(plane.name)
+    if planes.outermost and all(domains) and _nest_well(planes.domains, scope.report):
+        for domain in planes.domains:
+            _check_carriers(planes, domain, scope.report)
+    return planes
+
+
+def _planes(
+    shapes: Mapping[Text, PlaneShape | NestedPlaneShape], scope: Scope
+) -> tuple[PlaneSpec, ...]:
+    return tuple(_plane(name, shape, shapes, scope) for name, shape in shapes.items())
+
+
+def _plane(
+    name: Text, shape: PlaneShape | NestedPlaneShape, peers: Collection[str], scope: Scope
+) -> PlaneSpec:
+    error, usual = scope.report.error, PlaneSpec(str(name), name.where)
+    for listed in ("links", "match", "carries"):
+        if getattr(shape, listed, None) == [] or [] in (getattr(shape, listed, None) or ()):
+            error(shape.places[listed], f'"{listed}" has an empty list; fill it, or remove it')
+    if shape.fallback == name:
+        error(name.where, f"plane {quote(name)} is its own fallback; name another, or none")
+    elif shape.fallback and shape.fallback not in peers:
+        fix = hint(shape.fallback, peers, "planes of its domain")
+        error(shape.fallback.where, f"there is no plane {quote(shape.fallback)}; {fix}")
+    picked = [each for names in shape.links or () for each in _links(names, scope)]
+    plane = replace(
+        usual,
+        metric=shape.metric or usual.metric,
+        links=frozenset(n for places, _, _ in picked for n in places) if shape.links else None,
+        link_names=tuple(dict.fromkeys(named or ends for _, ends, named in picked)),
+        labels=shape.labels or usual.labels,
+        fallback=str(shape.fallback) if shape.fallback else None,
+    )
+    if isinstance(shape, NestedPlaneShape):
+        return replace(plane, carries=tuple(map(str, shape.carries or ())))
+    filters = tuple(_filter(each, scope) for each in shape.match or ())
+    return replace(plane, match=filters, trigger=shape.trigger or usual.trigger)
+
+
+def _links(names: list[Text], scope: Scope) -> Iterator[Picked]:
+    lone = names[0] if len(names) == 1 else None
+    if lone and lone in scope.directory.roles and all(k.name != lone for k in scope.links):
+        message = f"{quote(lone)} is a node, not a link; write links: [[a, b], [b, c]]"
+        scope.report.error(lone.where, message)
+        return
+    for step in pairwise(names) if names[1:] else [names]:
+        yield from pick_links(list(step), scope)
+
+
+def _filter(shape: MatchShape, scope: Scope) -> PlaneFilter:
+    if shape.from_ == []:
+        scope.report.error(shape.places["from"], '"from" is empty; name hosts, or remove it')
+    senders = tuple(
+        dict.fromkeys(scope.directory.find_as(shape.from_ or (), is_host, "name hosts"))
+    )
+    return PlaneFilter(
+        senders, shape.address, shape.protocol, shape.source_port, shape.port, shape.dscp
+    )
+
+
+def _domain(name: Text, shape: DomainShape, scope: Scope) -> DomainSpec | None:
+    for needed in shape.required:
+        if getattr(shape, needed) in ([], {}):
+            scope.report.error(shape.places[needed], f'"{needed}" is empty; a domain needs some')
+    named = scope.directory.find_as(shape.routers or (), is_router, "a domain is made of routers")
+    routers = tuple(dict.fromkeys(named))
+    planes = _planes(shape.planes or {}, scope)
+    return DomainSpec(str(name), name.where, routers, planes) if routers and planes else None
+
+
+def _nest_well(domains: Sequence[DomainSpec], report: ProblemLog) -> bool:
+    for one, other in combinations(domains, 2):
+        ours, theirs = set(one.routers), set(other.routers)
+        if ours & theirs and not (ours < theirs or theirs < ours):
+            report.error(
+                other.where,
+                f"domains {quote(one.name)} and {quote(other.name)} share "
+                f"{quote(min(ours & theirs))}; make one a part of the other, or keep them apart",
+            )
+            return False
+    return True
+
+
+def _check_carriers(planes: Planes, domain: DomainSpec, report: ProblemLog) -> None:
+    outside = [each.name for each in planes.outside(domain)]
+    unknown = [
+        (each, name) for each in domain.planes for name in each.carries if name not in outside
+    ]
+    for plane, name in unknown:
+        fix = hint(name, outside, "planes of the domain around it")
+        report.error(plane.where, f"there is no plane {quote(name)} to carry; {fix}")
+    for name in () if unknown else outside:
+        if planes.carrier(domain, name) is None:
+            report.error(
+                domain.where,
+                f"domain {quote(domain.name)} needs one plane to carry {quote(name)}; "
+                'name that in the "carries" of just one',
+            )
+
+
+def _write(planes: Planes) -> dict[str, Any]:
+    domains = {
+        each.name: {
+            "routers": list(each.routers),
+            "planes": {p.name: _write_plane(p, carries=list(p.carries)) for p in each.planes},
+        }
+        for each in planes.domains
+    }
+    outermost = {
+        each.name: _write_plane(
+            each, trigger=each.trigger, match=list(map(_write_filter, each.match))
+        )
+        for each in planes.outermost
+    }
+    return {"planes": outermost, "domains": domains or None}
+
+
+def _write_plane(plane: PlaneSpec, **more: object) -> dict[str, Any]:
+    links = [each if isinstance(each, str) else list(each) for each in plane.link_names]
+    keys = {"metric": plane.metric, "labels": plane.labels, "links": links}
+    return {k: v for k, v in {**keys, "fallback": plane.fallback, **more}.items() if v}
+
+
+def _write_filter(match: PlaneFilter) -> dict[str, Any]:
+    keys = {
+        "from": list(match.senders) or None,
+        "address": str(match.address) if match.address else None,
+        "protocol": match.protocol and match.protocol.value,
+        "source_port": match.source_port,
+        "port": match.port,
+        "dscp": match.dscp,
+    }
+    return {name: value for name, value in keys.items() if value is not None}
+
+
+def _choice(keys: PlaneKeys, _: Scope) -> PlaneChoice | None:
+    return PlaneChoice(str(keys.plane), keys.plane.where) if keys.plane else None
+
+
+def _on_planes(kind: type[PlaneDown | PlaneUp], shape: Section, scope: Scope) -> tuple[Action, ...]:
+    if (names := getattr(shape, kind.verb)) == []:
+        scope.report.error(shape.places[kind.verb], f"{kind.verb} names no plane; give one")
+    return tuple(kind(str(name)) for name in names or ())
+
+
+KEY_GROUPS = (
+    KeyGroup(Level.CASE, PlanesKeys, PLANES, _build, _write),
+    KeyGroup(Level.FLOW, PlaneKeys, PLANE_CHOICE, _choice, lambda each: {"plane": each.plane}),
+    verbs(PlaneDownKeys, partial(_on_planes, PlaneDown)),
+    verbs(PlaneUpKeys, partial(_on_planes, PlaneUp)),
+)

@@ -1,0 +1,55 @@
+"""What a router's MRT statements come to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+
+from graftlab.errors import SpecError
+from graftlab.features.mrt.agent.language import GROUP, ROOT
+from graftlab.features.mrt.protocol.channels import RETRY_S
+from graftlab.features.mrt.protocol.trees import Group
+from graftlab.router.agent.control import RouterSetup
+from graftlab.router.config.given import Given, objects
+from graftlab.router.config.grammar import Statement
+from graftlab.router.config.wording import no_interface
+
+
+@dataclass(frozen=True)
+class GroupSettings:
+    root: IPv4Address
+    group: Group
+    senders: tuple[str, ...]  # interfaces whose packets for the group go to the root
+    gateways: tuple[str, ...]  # interfaces to plain IGMP LANs
+
+
+@dataclass(frozen=True)
+class Settings:
+    groups: Mapping[IPv4Address, GroupSettings] = field(default_factory=dict)
+    retry_s: float = RETRY_S
+
+
+def read(statements: Sequence[Statement], setup: RouterSetup) -> Settings:
+    """A group without a root is left out."""
+    if statements and setup.kernel_mpls:
+        raise SpecError.at(
+            statements[0].where,
+            f'"{setup.name}" forwards by kernel MPLS, which cannot copy packets; '
+            "give it the role router",
+        )
+    names = [each.name for each in setup.interfaces]
+    for each in statements:
+        if each.setting in ("sender", "gateway") and each.value not in names:
+            raise SpecError.at(each.where, no_interface(each.value, names))
+    parents = {root: given.one("parents") for root, given in objects(statements, ROOT).items()}
+    groups = {}
+    for address, given in objects(statements, GROUP).items():
+        if root := given.one("root"):
+            is_root, senders = root in setup.addresses, given.all("sender")
+            group = Group(
+                is_root,
+                () if is_root else parents.get(root, ()),
+                given.one("credential", b""),
+                root if senders and not is_root else None,
+            )
+            groups[address] = GroupSettings(root, group, senders, given.all("gateway"))
+    return Settings(groups, Given(statements).one("retry-interval", RETRY_S))

@@ -1,0 +1,132 @@
+"""MRT for a lab's hosts, in one process. It stands in for the paper's changes to their kernels.
+
+A program joins and leaves as it would anywhere. This sees the kernel's list change, and sends the
+Join or the Leave from the host's own address.
+"""
+
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from ipaddress import IPv4Address
+from random import Random
+
+from graftlab.features.mrt.agent.memberships import Memberships
+from graftlab.features.mrt.agent.orders import HostSetup, HostsStatus, Order, Step
+from graftlab.features.mrt.agent.sockets import MrtSocket
+from graftlab.features.mrt.protocol.speaker import Speaker
+from graftlab.features.mrt.protocol.states import Member
+from graftlab.features.mrt.protocol.trees import Group
+from graftlab.linux import netns
+from graftlab.linux.carrier import CarrierWatch
+from graftlab.router.protocols.node import Node
+from graftlab.runtime.clock import RealClock
+from graftlab.runtime.lines import LineReader, json_line, serve_lines
+from graftlab.runtime.loop import Callback, Loop, Readable
+from graftlab.runtime.plain import from_plain, to_plain
+
+_POLL_S = 0.01
+_MOST_STEPS = 1 << 20  # nobody reads those of a live lab
+
+
+class _Host:
+    def __init__(
+        self, setup: HostSetup, order: Order, loop: Loop, note: Callable[[Step], None]
+    ) -> None:
+        self._loop, self._note = loop, note
+        self.name = setup.name
+        self._setup = setup
+        self._retry_s = order.retry_s
+        self._node = Node((), setup.interfaces, lambda _: None)
+        self.speaker = Speaker(self._node, Random(f"{order.seed} {setup.name}"))
+        with netns.entered(setup.netns_fd):
+            self.socket = MrtSocket(self.speaker)
+            self.memberships = Memberships()
+        self._carrier = CarrierWatch(partial(netns.entered, setup.netns_fd))
+        self._joined: dict[IPv4Address, set[int]] = {}
+        self._watch(self._carrier, self._follow_links)
+        self._watch(self.socket, self.socket.receive)
+        self._watch(self.memberships, self.follow_kernel)
+
+    def _watch(self, source: Readable, ready: Callback) -> None:
+        def serve(now: float) -> None:
+            ready(now)
+            self._loop.defer(self.settle)
+
+        self._loop.watch(source, serve)
+
+    def settle(self, now: float) -> None:
+        self.speaker.advance(now)
+        self.socket.flush()
+        self._loop.call_at(self.speaker.next_deadline(), self.settle)
+        for each in self.speaker.take_changes():
+            state, reason = each.state.name.lower(), each.reason.word if each.reason else None
+            self._note(Step(now, self.name, each.group, state, each.parent, reason))
+
+    def follow_kernel(self, now: float) -> None:
+        """The kernel takes a group's packets only where it has joined, so we ask only there."""
+        if (joined := self.memberships.read()) == self._joined:
+            return
+        self._joined = joined
+        wanted = {}
+        for each in self._setup.groups:
+            indexes = joined.get(each.address, ())
+            near = (r for r in each.routers if any(self._node.neighbour(r, n) for n in indexes))
+            if parents := tuple(near):
+                wanted[each.address] = Group(False, parents, bytes.fromhex(each.credential))
+        self.speaker.configure({**self.speaker.groups, **wanted}, now, self._retry_s)
+        for address in self.speaker.groups:
+            self.speaker.want(address, address in wanted, now)
+
+    def _follow_links(self, now: float) -> None:
+        for index, up in self._carrier.changes():
+            self.speaker.link_changed(index, up, now)
+
+    @property
+    def is_waiting(self) -> bool:
+        trees = self.speaker.trees.values()
+        return any(each.state in (Member.JOINING, Member.LEAVING) for each in trees)
+
+
+class Hosts:
+    def __init__(self, order: Order, loop: Loop) -> None:
+        self._loop = loop
+        self._hosts = [_Host(each, order, loop, self._note) for each in order.hosts]
+        self._polled = [each for each in self._hosts if not each.memberships.announces]
+        self._journal, self._steps = order.journal_fd, 0
+
+    def _poll(self, now: float) -> None:
+        """Reads the memberships of the hosts whose kernels do not announce a change."""
+        for host in self._polled:
+            host.follow_kernel(now)
+            host.settle(now)
+        self._loop.call_at(now + _POLL_S if self._polled else None, self._poll)
+
+    def _note(self, step: Step) -> None:
+        if self._steps < _MOST_STEPS:
+            self._steps += 1
+            os.write(self._journal, json_line(to_plain(step)))
+
+    def report(self) -> None:
+        self._loop.run_deferred()
+        self._poll(self._loop.clock.now())
+        report = HostsStatus(
+            tuple(each.name for each in self._hosts if each.is_waiting),
+            sum((each.speaker.sent for each in self._hosts), Counter[str]()),
+        )
+        print(json.dumps(to_plain(report)), flush=True)
+
+
+def main() -> None:
+    """The first line of input is the order. It and each later line is answered with the status."""
+    if first_line := sys.stdin.readline():
+        loop = Loop(RealClock())
+        hosts = Hosts(from_plain(Order, json.loads(first_line)), loop)
+        hosts.report()
+        serve_lines(loop, LineReader(sys.stdin), lambda _: hosts.report())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""MRT's statements."""
+
+import re
+from collections.abc import Sequence
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.errors import Problem, SpecError
+from graftlab.router.config.given import objects
+from graftlab.router.config.grammar import Grammar, Statement
+from graftlab.router.config.values import StatementError
+
+ROOT, GROUP = "mrt root", "mrt group"
+LINK_LOCAL = IPv4Network("224.0.0.0/24")
+
+
+def _group(word: str) -> IPv4Address:
+    try:
+        group = IPv4Address(word)
+    except ValueError:
+        group = None
+    if group is None or not group.is_multicast or group in LINK_LOCAL:
+        raise StatementError(f'"{word}" is not a group that is routed; write one like 239.1.0.1')
+    return group
+
+
+def _credential(word: str) -> bytes:
+    if not re.fullmatch(r"([0-9a-fA-F]{2}){1,32}", word):
+        raise StatementError(f'"{word}" is not a credential; write 1 to 32 bytes in hexadecimal')
+    return bytes.fromhex(word)
+
+
+def _check(statements: Sequence[Statement]) -> None:
+    if problems := [
+        Problem(given.where(), f'group {group} has no root; add "mrt group {group} root ADDRESS"')
+        for group, given in objects(statements, GROUP).items()
+        if "root" not in given
+    ]:
+        raise SpecError(problems)
+
+
+GRAMMAR = Grammar(
+    "mrt",
+    {
+        "mrt": ("mrt", {"retry-interval": "retry-interval SECONDS"}),
+        ROOT: ("mrt root ADDRESS", {"parents": "parents ADDRESS..."}),
+        GROUP: (
+            "mrt group GROUP",
+            {
+                "root": "root ADDRESS",
+                "credential": "credential HEX",
+                "sender": "sender NAME",
+                "gateway": "gateway NAME",
+            },
+        ),
+    },
+    values={"GROUP": _group, "HEX": _credential},
+    lists=frozenset({(GROUP, "sender"), (GROUP, "gateway")}),
+    topics={
+        "groups": "each MRT group, with this router's parent and leaves",
+        "circuits": "MRT's circuits that start, pass or end here, with their parties",
+    },
+    check=_check,
+)

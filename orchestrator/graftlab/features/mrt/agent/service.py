@@ -1,0 +1,138 @@
+"""Connects a router's MRT, and its gateways to plain IGMP, to the kernel."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.features.mrt.agent import rows
+from graftlab.features.mrt.agent.config import Settings, read
+from graftlab.features.mrt.agent.language import GRAMMAR
+from graftlab.features.mrt.agent.sockets import LanSocket, MrtSocket
+from graftlab.features.mrt.agent.tables import build_table
+from graftlab.features.mrt.protocol import codec
+from graftlab.features.mrt.protocol.igmp import Querier
+from graftlab.features.mrt.protocol.speaker import Speaker
+from graftlab.router.agent.control import ServiceStatus
+from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.config.model import RouterConfig
+from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.runtime.timers import earliest
+
+
+@dataclass(frozen=True)
+class _Lan:
+    index: int
+    socket: LanSocket
+    querier: Querier
+
+    def receive(self, now: float) -> None:
+        for igmp in self.socket.receive():
+            if not codec.is_mrt(igmp):
+                self.querier.receive(igmp, now)
+
+
+class MrtService(Service):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._settings = Settings()
+        self._speaker = Speaker(context.node, context.rng, context.labels)
+        self._lans: dict[str, _Lan] = {}
+        self._wanted: dict[IPv4Address, list[str]] = {}  # the LANs that have members
+        self._revision = -1  # that the table was made from
+        for index, up in context.carrier.items():
+            self._speaker.link_changed(index, up, 0.0)
+        with context.entered():
+            self._socket = MrtSocket(self._speaker)
+        context.sockets.watch(self._socket, self._socket.receive)
+
+    def configure(self, config: RouterConfig, now: float) -> None:
+        context = self._context
+        self._settings = settings = read(GRAMMAR.own(config.others), context.setup)
+        for link in context.setup.interfaces:
+            served = {a for a, each in settings.groups.items() if link.name in each.gateways}
+            if served and link.name not in self._lans:
+                with context.entered():
+                    lan = _Lan(link.index, LanSocket(link.name), Querier())
+                self._lans[link.name] = lan
+                context.sockets.watch(lan.socket, lan.receive)
+            if served:
+                self._lans[link.name].querier.serve(served, now)
+            elif link.name in self._lans:
+                self._close_lan(link.name)
+        groups = {address: each.group for address, each in settings.groups.items()}
+        self._speaker.configure(groups, now, settings.retry_s, MAX_BRANCHES - len(self._lans))
+
+    def link_changed(self, index: int, up: bool, now: float) -> None:
+        self._speaker.link_changed(index, up, now)
+        for lan in self._lans.values():
+            if up and lan.index == index:
+                lan.querier.ask_all(now)
+
+    def advance(self, now: float) -> None:
+        speaker = self._speaker
+        wanted: dict[IPv4Address, list[str]] = {}
+        for name, lan in self._lans.items():
+            for destination, query in lan.querier.advance(now):
+                self._socket.query(query, destination, lan.index)
+            for group in lan.querier.members:
+                wanted.setdefault(group, []).append(name)
+        for group in wanted.keys() | self._wanted.keys():
+            speaker.want(group, group in wanted, now)
+        speaker.advance(now)
+        if (speaker.circuits.revision, wanted) != (self._revision, self._wanted):
+            self._revision, self._wanted = speaker.circuits.revision, wanted
+            if (table := build_table(speaker.circuits, self._settings, wanted)) != self.table:
+                self.table = table
+        for each in speaker.take_changes():
+            self._context.emit(
+                "mrt-member",
+                group=each.group,
+                state=each.state.name.lower(),
+                parent=each.parent,
+                reason=each.reason and each.reason.word,
+            )
+
+    def flush(self) -> None:
+        self._socket.flush()
+
+    def next_deadline(self) -> float | None:
+        deadlines = (each.next_deadline() for each in self._protocols())
+        return earliest(deadlines)
+
+    def waiting(self) -> Sequence[str]:
+        speaker = self._speaker
+        return [
+            f"its circuit to {group.sends_to}, the root of {address}"
+            for address, group in speaker.groups.items()
+            if group.sends_to
+            and not (address in speaker.senders and speaker.senders[address].connected)
+        ]
+
+    def status(self) -> ServiceStatus:
+        parts = self._protocols()
+        return ServiceStatus(
+            lsps=sum(1 for _ in self._speaker.circuits.calls()),
+            sent=sum((each.sent for each in parts), Counter[str]()),
+            received=sum((each.received for each in parts), Counter[str]()),
+            malformed=sum(each.malformed for each in parts),
+        )
+
+    def show(self, topic: str) -> Sequence[Row]:
+        if topic == "groups":
+            return list(rows.groups(self._speaker, self._settings, self._wanted))
+        return list(rows.circuits(self._speaker)) if topic == "circuits" else ()
+
+    def close(self) -> None:
+        for name in list(self._lans):
+            self._close_lan(name)
+        self._context.sockets.unwatch(self._socket)
+        self._socket.close()
+
+    def _protocols(self) -> list[Speaker | Querier]:
+        return [self._speaker, *(lan.querier for lan in self._lans.values())]
+
+    def _close_lan(self, name: str) -> None:
+        lan = self._lans.pop(name)
+        self._context.sockets.unwatch(lan.socket)
+        lan.socket.close()

@@ -1,0 +1,47 @@
+"""Turns a router's circuits into its share of the label table."""
+
+from collections.abc import Collection, Mapping
+from ipaddress import IPv4Address, IPv4Network
+
+from graftlab.features.mrt.agent.config import Settings
+from graftlab.features.mrt.protocol.circuits import Call, Circuits
+from graftlab.features.mrt.protocol.messages import Purpose
+from graftlab.router.forwarding.table import Branch, Entry, Match, Table
+from graftlab.router.protocols.labels import IMPLICIT_NULL
+
+
+def build_table(
+    circuits: Circuits, settings: Settings, lans: Mapping[IPv4Address, Collection[str]]
+) -> Table:
+    """`lans` has, for each group, the interfaces behind which plain IGMP has found a member."""
+
+    def to_leaves(group: IPv4Address) -> tuple[Branch, ...]:
+        floods = (Branch(name, group, None) for name in lans.get(group, ()))
+        return (*_legs(circuits.own(group, Purpose.TREE)), *floods)
+
+    labels = {}
+    for call in circuits.calls():
+        if call.label is not None:
+            ends_here = any(each.connected and not each.leg for each in call.parties.values())
+            labels[call.label] = Entry(_legs(call) + (to_leaves(call.group) if ends_here else ()))
+
+    filters = []
+    for address, each in settings.groups.items():
+        destination = IPv4Network(address)
+        if each.group.is_root:
+            if branches := to_leaves(address):  # without any, the kernel discards (§3.2.3.3)
+                filters.append((Match(destination=destination), Entry(branches)))
+        else:
+            to_root = Entry(_legs(circuits.own(address, Purpose.SENDER)))
+            filters += (
+                (Match(destination=destination, interface=n), to_root) for n in each.senders
+            )
+    return Table(labels, tuple(filters))
+
+
+def _legs(call: Call | None) -> tuple[Branch, ...]:
+    return tuple(
+        Branch(way.interface, way.address, None if leg.label == IMPLICIT_NULL else leg.label)
+        for way, leg in (call.legs.items() if call else ())
+        if any(each.connected for each in leg.parties.values())
+    )

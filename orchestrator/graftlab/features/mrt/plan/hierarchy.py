@@ -1,0 +1,87 @@
+"""Who is above whom: as the testbed gives it, or else by the shortest paths to a group's root."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from graftlab.errors import SpecError
+from graftlab.features.mrt.spec.model import HIERARCHY
+from graftlab.plan.network.network import Network
+from graftlab.spec.model import Role
+
+
+def speaks_mrt(network: Network, name: str) -> bool:
+    return network.nodes[name].spec.role is Role.ROUTER
+
+
+class Hierarchy:
+    """The routers at and beneath one root, which are the scope of its groups (§3.2.1)."""
+
+    def __init__(self, network: Network, root: str) -> None:
+        self.root = root
+        self._network = network
+        self._parents = _given_parents(network)
+        self._costs = network.paths.costs(root)
+
+    def covers(self, router: str) -> bool:
+        if self._parents is None:
+            return router in self._costs
+        return self.root in _lineage(self._parents, router)
+
+    def above(self, router: str) -> Iterator[str]:
+        """From the parent of a router that it covers, up to the root."""
+        while router != self.root:
+            if self._parents is None:
+                adjacency = self._network.paths.step(router, self.root)
+                assert adjacency
+                router = adjacency.peer.node
+            else:
+                router = self._parents[router]
+            yield router
+
+
+def default_root(network: Network, sender: str, receivers: Sequence[str]) -> str | None:
+    """The lowest router that is above them all, or else above most. None if there is no router."""
+    paths = network.paths
+    near = sorted(
+        (adjacency.peer.node for adjacency in paths.gateways(sender)),
+        key=lambda n: not speaks_mrt(network, n),
+    )
+    if (parents := _given_parents(network)) is None:
+        return max(near, key=lambda n: sum(r in paths.costs(n) for r in receivers), default=None)
+
+    def over(host: str) -> dict[str, None]:
+        return {
+            n: None
+            for adjacency in paths.gateways(host)
+            for n in _lineage(parents, adjacency.peer.node)
+        }
+
+    covered = Counter(name for host in receivers for name in over(host))
+    over_sender = over(sender)
+    return max(
+        (name for name in (*near[:1], *covered) if name in paths.costs(sender)),
+        key=lambda name: (covered[name], name in over_sender, len(_lineage(parents, name))),
+        default=None,
+    )
+
+
+def check_reach(network: Network) -> None:
+    if given := HIERARCHY.of(network.spec):
+        for child, parent in given.parents:
+            if child not in network.paths.costs(parent):
+                raise SpecError.at(
+                    given.where,
+                    f'"{child}" cannot reach its parent, "{parent}"; link them through routers',
+                )
+
+
+def _given_parents(network: Network) -> dict[str, str] | None:
+    given = HIERARCHY.of(network.spec)
+    return dict(given.parents) if given else None
+
+
+def _lineage(parents: dict[str, str], router: str) -> list[str]:
+    lineage = [router]
+    while lineage[-1] in parents:
+        lineage.append(parents[lineage[-1]])
+    return lineage

@@ -1,0 +1,97 @@
+"""`delivery: mrt`: a tree that receivers build with their joins, beneath the group's root."""
+
+from collections.abc import Sequence
+
+from graftlab.errors import SpecError
+from graftlab.features.mrt.agent.language import LINK_LOCAL
+from graftlab.features.mrt.plan.groups import Audience, digest, options_of, plan_group
+from graftlab.features.mrt.plan.hierarchy import Hierarchy
+from graftlab.features.mrt.plan.journey import Journey
+from graftlab.features.mrt.plan.model import OPTION_BYTES, GroupPlan, Sender
+from graftlab.features.mrt.plan.statements import configure_routers
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.schemes.base import hops_of
+from graftlab.spec import limits
+from graftlab.spec.model import Flow
+
+
+def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
+    network = draft.network
+    audiences = _sharing(draft, flow) if flow.address else [(flow, sender, receivers)]
+    draft.budget.spend(limits.PLANNED, sum(len(names) for *_, names in audiences))
+    group = _group(draft, flow, audiences)
+    adjacency = group.senders[sender].adjacency
+    hierarchy, credential = Hierarchy(network, group.root), digest(options_of(flow).credential)
+    journey = Journey(network, flow, group, set(receivers))
+
+    members = []
+    for name in dict.fromkeys(name for _, _, names in audiences for name in names):
+        if access := group.hosts.get(name):
+            journey.require(router := access.adjacencies[0].peer.node)
+            if hierarchy.covers(router) and (access.plain or access.credential == credential):
+                members.append(name)
+    journey.follow(group.senders[sender], members)
+    _check_room(draft, flow, group, group.senders[sender])
+    draft.add_stream(flow, sender, receivers, adjacency.interface, group.address, journey.copies)
+
+    reached = {copy.receiver for copy in journey.copies.all}
+    for name in (name for name in receivers if name not in reached):
+        access = group.hosts.get(name)
+        if not access or name in members or name not in network.paths.costs(group.root):
+            draft.cut_off(flow, sender, name)
+        elif hierarchy.covers(access.adjacencies[0].peer.node):
+            draft.warn(flow, f'"{name}" has the wrong credential, so its Join will be refused')
+        else:
+            draft.warn(flow, f'"{name}" is not beneath "{group.root}", so its Join will be refused')
+
+
+def _sharing(draft: CaseDraft, flow: Flow) -> list[Audience]:
+    """Flows with one address are one group, with several senders."""
+    assert flow.address
+    if not flow.address.is_multicast or flow.address in LINK_LOCAL:
+        raise SpecError.at(
+            flow.where,
+            f"address {flow.address} is not a group that hosts can join across routers; "
+            "use one like 239.1.0.1, or leave it automatic",
+        )
+    flows = [each for each in draft.case.flows if each.address == flow.address]
+    if other := next((each for each in flows if each.delivery != flow.delivery), None):
+        raise SpecError.at(
+            flow.where,
+            f'flow "{other.name}" also uses {flow.address}, with delivery {other.delivery}; '
+            "give each an address of its own",
+        )
+    return [(each, *audience) for each in flows for audience in each.audiences()]
+
+
+def _group(draft: CaseDraft, flow: Flow, audiences: Sequence[Audience]) -> GroupPlan:
+    groups: list[GroupPlan] = draft.pending["mrt"]
+    for known in groups:
+        if known.address == flow.address:
+            return known
+    group = plan_group(draft.network, flow.address or draft.new_group(), audiences)
+    draft.budget.spend(limits.PLANNED, len(group.hosts))
+    groups.append(group)
+    configure_routers(draft, group, digest(options_of(flow).credential))
+    # A program that names no interface joins on the one that the group's route has.
+    for name, access in group.hosts.items():
+        if name in group.senders:
+            draft.add_route(flow, group.address, group.senders[name].adjacency.interface, None)
+        elif len(draft.network.nodes[name].interfaces) > 1:
+            draft.add_route(flow, group.address, access.adjacencies[0].interface, None)
+    return group
+
+
+def _check_room(draft: CaseDraft, flow: Flow, group: GroupPlan, sender: Sender) -> None:
+    if sender.source_routed:
+        path = (
+            sender.adjacency,
+            *draft.network.paths.between(sender.adjacency.peer.node, group.root),
+        )
+        room = min(draft.network.interface(hop).mtu for hop in hops_of(path)) - OPTION_BYTES
+        if flow.size > room:
+            raise SpecError.at(
+                flow.where,
+                f"the source route adds {OPTION_BYTES} bytes, so packets of {flow.size} would not "
+                f'fit the links to "{group.root}"; use size: {room}, or to_root: circuit',
+            )

@@ -1,0 +1,5 @@
+"""Internal: Ishikawa's Multicast Routing Tree. Section numbers are those of his paper."""
+
+from graftlab.features.mrt.protocol.codec import decode, encode
+
+__all__ = ["decode", "encode"]

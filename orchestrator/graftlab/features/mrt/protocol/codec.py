@@ -1,0 +1,130 @@
+"""MRT's messages as IGMP packets (§3.1.1). docs/papers/mrt.md draws the format."""
+
+import struct
+from ipaddress import IPv4Address
+
+from graftlab.features.mrt.protocol.messages import (
+    Add,
+    Added,
+    AnySignal,
+    Cause,
+    Drop,
+    Frame,
+    Invitation,
+    Join,
+    JoinAck,
+    JoinNak,
+    Kind,
+    Leave,
+    Message,
+    Purpose,
+    Reason,
+    Verb,
+)
+from graftlab.router.protocols.checksum import summed, verifies
+from graftlab.router.protocols.labels import IMPLICIT_NULL, UNRESERVED
+from graftlab.router.protocols.peer import PeerError
+
+JOIN, JOIN_ACK, JOIN_NAK, LEAVE, FRAME = TYPES = range(0xF0, 0xF5)
+LONGEST_CREDENTIAL = 32
+
+_HEADER = struct.Struct("!BBHI")  # type, code, checksum, then a group or the sender's session
+_FRAME = struct.Struct("!III")  # the peer's session, number, expected
+_SIGNAL = struct.Struct("!BBHII")  # verb, two details, call, endpoint
+_INVITATION = struct.Struct("!III")  # group, calling, called
+_LABEL = struct.Struct("!I")
+
+
+def is_mrt(igmp: bytes) -> bool:
+    """Whether an IGMP packet is one of ours, well formed or not."""
+    return bool(igmp) and igmp[0] in TYPES
+
+
+def encode(message: Message) -> bytes:
+    match message:
+        case Join(group, credential):
+            padding = bytes(-len(credential) % 4)
+            return _packet(JOIN, len(credential), int(group), credential + padding)
+        case JoinAck(group):
+            return _packet(JOIN_ACK, 0, int(group))
+        case JoinNak(group, reason):
+            return _packet(JOIN_NAK, reason, int(group))
+        case Leave(group):
+            return _packet(LEAVE, 0, int(group))
+        case Frame(kind, session, peer_session, number, expected, signal):
+            body = _FRAME.pack(peer_session, number, expected)
+            return _packet(FRAME, kind, session, body + (_signal(signal) if signal else b""))
+
+
+def decode(data: bytes) -> Message:
+    """Raises PeerError unless `data` is exactly what `encode` makes of some message."""
+    if len(data) % 4 or not verifies(data):
+        raise PeerError("an MRT message has a bad length or checksum")
+    try:
+        message = _read(data)
+    except (struct.error, ValueError) as error:
+        raise PeerError(f"an MRT message cannot be read: {error}") from None
+    again = encode(message)
+    if (again[:2], again[4:]) != (data[:2], data[4:]):  # a sum of zero has two forms
+        raise PeerError("an MRT message has bytes that mean nothing")
+    return message
+
+
+def _packet(kind: int, code: int, word: int, body: bytes = b"") -> bytes:
+    return summed(_HEADER.pack(kind, code, 0, word) + body, at=2)
+
+
+def _signal(signal: AnySignal) -> bytes:
+    def head(first: int = 0, second: int = 0) -> bytes:
+        return _SIGNAL.pack(signal.verb, first, second, signal.call, signal.endpoint)
+
+    match signal:
+        case Add(invitation=asked):
+            addresses = map(int, (asked.group, asked.calling, asked.called))
+            return head(asked.purpose, signal.hops_left) + _INVITATION.pack(*addresses)
+        case Added():
+            return head() + _LABEL.pack(signal.label)
+        case Drop():
+            return head(signal.cause, signal.downstream)
+
+
+def _read(data: bytes) -> Message:
+    kind, code, _, word = _HEADER.unpack_from(data)
+    body = data[_HEADER.size :]
+    if kind == FRAME:
+        if not word:
+            raise ValueError("its session is 0")
+        peer_session, number, expected = _FRAME.unpack_from(body)
+        signal = _read_signal(body[_FRAME.size :]) if code == Kind.DATA else None
+        return Frame(Kind(code), word, peer_session, number, expected, signal)
+    group = _group(word)
+    if kind == JOIN and code <= LONGEST_CREDENTIAL:
+        return Join(group, body[:code])
+    if kind == JOIN_ACK:
+        return JoinAck(group)
+    if kind == JOIN_NAK:
+        return JoinNak(group, Reason(code))
+    if kind == LEAVE:
+        return Leave(group)
+    raise ValueError(f"type {kind:#x} with code {code} is unknown")
+
+
+def _read_signal(data: bytes) -> AnySignal:
+    number, first, second, call, endpoint = _SIGNAL.unpack_from(data)
+    verb = Verb(number)
+    if verb in (Verb.SETUP, Verb.ADD_PARTY):
+        group, calling, called = _INVITATION.unpack_from(data, _SIGNAL.size)
+        asked = Invitation(_group(group), Purpose(first), IPv4Address(calling), IPv4Address(called))
+        return Add(call, endpoint, verb is Verb.SETUP, asked, second)
+    if verb in (Verb.CONNECT, Verb.ADD_PARTY_ACK):
+        (label,) = _LABEL.unpack_from(data, _SIGNAL.size)
+        if label != IMPLICIT_NULL and label not in UNRESERVED:
+            raise ValueError(f"{label} is not a label to send with")
+        return Added(call, endpoint, verb is Verb.CONNECT, label)
+    return Drop(call, endpoint, verb is Verb.RELEASE, bool(second), Cause(first))
+
+
+def _group(word: int) -> IPv4Address:
+    if not (group := IPv4Address(word)).is_multicast:
+        raise ValueError(f"{group} is not a group")
+    return group

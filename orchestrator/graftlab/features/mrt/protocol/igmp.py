@@ -1,0 +1,135 @@
+"""The router's side of plain IGMP, versions 1 to 3, for a gateway to a LAN that knows no MRT.
+
+Membership is of any source: a report that names sources counts as one for the whole group.
+"""
+
+import struct
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from graftlab.router.protocols.checksum import summed, verifies
+from graftlab.router.protocols.peer import PeerError
+from graftlab.runtime.timers import Timers
+
+ALL_SYSTEMS = IPv4Address("224.0.0.1")
+# RFC 3376 §8, with intervals that suit a run of seconds and not of hours.
+ROBUSTNESS = 3
+QUERY_INTERVAL_S = 5
+RESPONSE_S = 0.5
+LAST_MEMBER_S = 0.1
+MEMBERSHIP_S = ROBUSTNESS * QUERY_INTERVAL_S + RESPONSE_S
+
+_QUERY, _V1_REPORT, _V2_REPORT, _V2_LEAVE, _V3_REPORT = 0x11, 0x12, 0x16, 0x17, 0x22
+_IS_INCLUDE, _IS_EXCLUDE, _TO_INCLUDE, _TO_EXCLUDE, _ALLOW, _BLOCK = range(1, 7)  # §4.2.12
+_HEADER = struct.Struct("!BBHI")  # type, response time, checksum, group or count of records
+_RECORD = struct.Struct("!BBHI")  # type, words of other data, sources, group
+_QUERY_TAIL = struct.pack("!BBH", ROBUSTNESS, QUERY_INTERVAL_S, 0)  # §4.1
+
+
+@dataclass(frozen=True)
+class MembershipReport:
+    group: IPv4Address
+    member: bool  # otherwise its sender may have left
+
+
+def read_reports(data: bytes) -> list[MembershipReport]:
+    """What an IGMP packet says of its sender's groups. A query says nothing."""
+    if not verifies(data + bytes(len(data) % 2)):
+        raise PeerError("an IGMP message has a bad checksum")
+    try:
+        kind, _, _, word = _HEADER.unpack_from(data)
+        if kind == _V3_REPORT:
+            return list(_records(data, word & 0xFFFF))
+    except struct.error:
+        raise PeerError("an IGMP message is cut short") from None
+    if kind in (_V1_REPORT, _V2_REPORT, _V2_LEAVE):
+        return [MembershipReport(IPv4Address(word), kind != _V2_LEAVE)]
+    return []
+
+
+def _records(data: bytes, count: int) -> Iterator[MembershipReport]:
+    at = _HEADER.size
+    for _ in range(count):
+        kind, words, sources, group = _RECORD.unpack_from(data, at)
+        at += _RECORD.size + 4 * (words + sources)
+        if at > len(data):
+            raise PeerError("an IGMP record is cut short")
+        if kind in (_IS_EXCLUDE, _TO_EXCLUDE):
+            yield MembershipReport(IPv4Address(group), True)
+        elif kind in (_IS_INCLUDE, _TO_INCLUDE, _ALLOW):
+            yield MembershipReport(IPv4Address(group), bool(sources))
+        elif kind == _BLOCK:
+            yield MembershipReport(IPv4Address(group), False)
+
+
+def query(group: IPv4Address | None) -> bytes:
+    """Of version 3, which older hosts answer too (RFC 2236 §2.5). None asks of all groups."""
+    tenths = round(10 * (LAST_MEMBER_S if group else RESPONSE_S))
+    return summed(_HEADER.pack(_QUERY, tenths, 0, int(group or 0)) + _QUERY_TAIL, at=2)
+
+
+class Querier:
+    """Knows which of some groups have a member on one LAN."""
+
+    def __init__(self) -> None:
+        self.groups: Collection[IPv4Address] = ()
+        self.members: set[IPv4Address] = set()
+        self.sent: Counter[str] = Counter()
+        self.received: Counter[str] = Counter()
+        self.malformed = 0
+        self._checks: dict[IPv4Address, int] = {}  # the queries left, before a group is given up
+        self._timers: Timers[IPv4Address] = Timers()
+
+    def ask_all(self, now: float) -> None:
+        self._timers.set(ALL_SYSTEMS, now)
+
+    def serve(self, groups: Collection[IPv4Address], now: float) -> None:
+        if set(groups) - set(self.groups):
+            self.ask_all(now)
+        self.groups = groups
+        for group in self.members - set(groups):
+            self._forget(group)
+
+    def receive(self, data: bytes, now: float) -> None:
+        try:
+            reports = read_reports(data)
+        except PeerError:
+            self.malformed += 1
+            return
+        if reports:
+            self.received["igmp-report"] += 1
+        for report in reports:
+            group = report.group
+            if report.member and group in self.groups:
+                self.members.add(group)
+                self._checks.pop(group, None)
+                self._timers.set(group, now + MEMBERSHIP_S)
+            elif group in self.members and group not in self._checks:  # RFC 2236 §3
+                self._checks[group] = ROBUSTNESS
+                self._timers.set(group, now)
+
+    def advance(self, now: float) -> list[tuple[IPv4Address, bytes]]:
+        """The queries that are due, each with its destination."""
+        queries = []
+        while (due := self._timers.pop_due(now)) is not None:
+            if due == ALL_SYSTEMS:
+                queries.append((due, query(None)))
+                self._timers.set(due, now + QUERY_INTERVAL_S)
+            elif self._checks.get(due):
+                self._checks[due] -= 1
+                queries.append((due, query(due)))
+                self._timers.set(due, now + LAST_MEMBER_S)
+            else:
+                self._forget(due)
+        self.sent.update("igmp-query" for _ in queries)
+        return queries
+
+    def next_deadline(self) -> float | None:
+        return self._timers.next_deadline()
+
+    def _forget(self, group: IPv4Address) -> None:
+        self.members.remove(group)
+        self._checks.pop(group, None)
+        self._timers.cancel(group)

@@ -1,0 +1,198 @@
+"""MRT at one node, which is the same code on a host and on a router (§3.2.2)."""
+
+from collections import Counter
+from collections.abc import Mapping
+from hmac import compare_digest
+from ipaddress import IPv4Address
+from random import Random
+
+from graftlab.features.mrt.protocol import codec
+from graftlab.features.mrt.protocol.channels import RETRY_S
+from graftlab.features.mrt.protocol.circuits import Circuits, News, Notice, Party
+from graftlab.features.mrt.protocol.messages import (
+    Cause,
+    Frame,
+    Invitation,
+    Join,
+    JoinNak,
+    Leave,
+    Packet,
+    Purpose,
+    Reason,
+    name_of,
+)
+from graftlab.features.mrt.protocol.trees import Change, Group, Surroundings, Timer, Tree
+from graftlab.router.protocols.labels import LabelSpace
+from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.peer import PeerError
+from graftlab.runtime.timers import Timers, earliest
+
+
+class Speaker:
+    """After anything else, call `advance`, and then send what `take_packets` gives."""
+
+    def __init__(self, node: Node, rng: Random, labels: LabelSpace | None = None) -> None:
+        """Only a router has `labels`."""
+        self.groups: Mapping[IPv4Address, Group] = {}
+        self.trees: dict[IPv4Address, Tree] = {}
+        self.senders: dict[IPv4Address, Party] = {}  # the root, on the circuit from here
+        self.sent: Counter[str] = Counter()
+        self.received: Counter[str] = Counter()
+        self.malformed = 0
+        self._node = node
+        self._is_router = labels is not None
+        self._down: set[int] = set()
+        self._outbox: list[Packet] = []
+        self._redials: Timers[IPv4Address] = Timers()
+        self._timers: Timers[Timer] = Timers()
+        self.circuits = Circuits(node.owns, self._towards, labels, rng, self._outbox)
+        self._around = Surroundings(self.circuits, self._timers, self._outbox, [], self._source_for)
+
+    def configure(
+        self,
+        groups: Mapping[IPv4Address, Group],
+        now: float,
+        retry_s: float = RETRY_S,
+        most_legs: int = 0,
+    ) -> None:
+        """A group that has changed starts afresh: its children are dropped, and join again."""
+        before, self.groups = self.groups, groups
+        self.circuits.channels.retry_s = retry_s
+        self.circuits.most_legs = most_legs
+        self.circuits.revision += 1
+        for address in sorted(before.keys() | groups.keys()):
+            if before.get(address) == groups.get(address):
+                continue
+            if tree := self.trees.pop(address, None):
+                local = tree.local
+                tree.dissolve(now)
+                self.want(address, local, now)
+            if party := self.senders.pop(address, None):
+                self.circuits.drop(party, now)
+            self._redials.set(address, now)
+
+    def want(self, group: IPv4Address, local: bool, now: float) -> None:
+        """Says whether the group has a member at this node itself."""
+        if group in self.groups and (tree := self._tree(group)).local != local:
+            tree.want(local, now)
+        self._tidy(group)
+
+    def receive(
+        self, data: bytes, source: IPv4Address, destination: IPv4Address, index: int, now: float
+    ) -> None:
+        try:
+            message = codec.decode(data)
+        except PeerError:
+            self.malformed += 1
+            return
+        if not self._node.owns(destination) or self._node.owns(source):
+            self.malformed += 1
+            return
+        self.received[name_of(message)] += 1
+        if isinstance(message, Frame):
+            if neighbour := self._node.neighbour(source, index):
+                self.circuits.channels.receive(neighbour, message, now)
+        elif isinstance(message, Join):
+            if reason := self._objection(message):
+                self._outbox.append(Packet(destination, source, JoinNak(message.group, reason)))
+            else:
+                self._tree(message.group).hear_join(source, destination, now)
+        elif tree := self.trees.get(message.group):
+            if isinstance(message, Leave):
+                tree.hear_leave(source, now)
+            else:
+                tree.hear_answer(source, message, now)
+            self._tidy(message.group)
+        self._hear_circuits(now)
+
+    def link_changed(self, index: int, up: bool, now: float) -> None:
+        if up:
+            self._down.discard(index)
+        else:
+            self._down.add(index)
+            self.circuits.channels.lose_interface(index, now)
+        self._hear_circuits(now)
+
+    def advance(self, now: float) -> None:
+        self.circuits.channels.advance(now)
+        self._hear_circuits(now)
+        while (timer := self._timers.pop_due(now)) is not None:
+            group, child = timer
+            self.trees[group].time_out(child, now)
+            self._tidy(group)
+        while (due := self._redials.pop_due(now)) is not None:
+            if due in self.groups and (root := self.groups[due].sends_to):
+                invitation = Invitation(due, Purpose.SENDER, self._node.addresses[0], root)
+                self.senders[due] = self.circuits.add(invitation, now)
+        self._hear_circuits(now)
+
+    def next_deadline(self) -> float | None:
+        timers = (self._timers, self._redials, self.circuits.channels.timers)
+        deadlines = (each.next_deadline() for each in timers)
+        return earliest(deadlines)
+
+    def take_packets(self) -> list[Packet]:
+        packets = self._outbox.copy()
+        self._outbox.clear()
+        self.sent.update(name_of(each.message) for each in packets)
+        return packets
+
+    def take_changes(self) -> list[Change]:
+        changes = self._around.changes.copy()
+        self._around.changes.clear()
+        return changes
+
+    def _objection(self, join: Join) -> Reason | None:
+        """Every router checks, as one that has a circuit asks nobody before it adds a leaf."""
+        group = self.groups.get(join.group)
+        if group is None or not self._is_router:
+            return Reason.UNKNOWN_GROUP
+        if not group.in_scope:
+            return Reason.OUT_OF_SCOPE
+        if group.credential and not compare_digest(group.credential, join.credential):
+            return Reason.BAD_CREDENTIAL
+        return None
+
+    def _hear_circuits(self, now: float) -> None:
+        while self.circuits.notices:
+            notice = self.circuits.notices.popleft()
+            party, group = notice.party, notice.party.call.group
+            if notice.news is not News.CLEARED and not party.exists:
+                continue
+            if party.call.purpose is Purpose.SENDER:
+                self._hear_sender(notice, now)
+            elif tree := self.trees.get(group):
+                tree.hear_circuit(notice, now)
+                self._tidy(group)
+            elif notice.news is News.OFFERED:
+                self.circuits.drop(party, now, Cause.REJECTED)
+
+    def _hear_sender(self, notice: Notice, now: float) -> None:
+        party, group = notice.party, notice.party.call.group
+        if notice.news is News.OFFERED:
+            if group in self.groups and self.groups[group].is_root:
+                self.circuits.accept(party, now)
+            else:
+                self.circuits.drop(party, now, Cause.REJECTED)
+        elif notice.news is News.CLEARED and self.senders.get(group) is party:
+            del self.senders[group]
+            self._redials.set(group, now + self.circuits.channels.retry_s)
+
+    def _tree(self, group: IPv4Address) -> Tree:
+        if group not in self.trees:
+            self.trees[group] = Tree(group, self.groups[group], self._around)
+        return self.trees[group]
+
+    def _tidy(self, group: IPv4Address) -> None:
+        if group in self.trees and self.trees[group].is_empty:
+            del self.trees[group]
+
+    def _towards(self, address: IPv4Address) -> Neighbour | None:
+        neighbour = self._node.neighbour(address) or self._node.towards(address)
+        return None if neighbour is None or neighbour.index in self._down else neighbour
+
+    def _source_for(self, parent: IPv4Address) -> IPv4Address | None:
+        """A router goes by its loopback, which outlives any one link."""
+        if (neighbour := self._towards(parent)) is None:
+            return None
+        return self._node.addresses[0] if self._is_router else neighbour.local

@@ -1,0 +1,1 @@
+"""MRT's spec keys."""

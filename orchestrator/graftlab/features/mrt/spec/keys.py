@@ -1,0 +1,145 @@
+"""MRT's keys: a testbed's hierarchy and plain IGMP LANs, and a flow's root and credentials."""
+
+from typing import Annotated, Any
+
+from graftlab.errors import Location
+from graftlab.features.mrt.spec.model import (
+    CIRCUIT,
+    FLOW_OPTIONS,
+    HIERARCHY,
+    HIERARCHY_LIMIT,
+    PLAIN_IGMP,
+    SOURCE_ROUTE,
+    GivenHierarchy,
+    MrtOptions,
+    PlainIgmp,
+)
+from graftlab.spec import limits
+from graftlab.spec.model import Role
+from graftlab.spec.parse import fields
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope
+from graftlab.spec.parse.names import is_host
+from graftlab.spec.parse.section import Section, key
+from graftlab.spec.problems import quote
+
+
+class HierarchyKeys(Section):
+    hierarchy: Annotated[dict[fields.NameKey, fields.Names], fields.IS_MAPPING] | None = key(
+        "For MRT: each router's children. Default: the shortest paths from a group's root."
+    )
+
+
+class PlainIgmpKeys(Section):
+    plain_igmp: fields.Names | None = key(
+        "For MRT: switches or hosts whose LAN speaks only IGMP, so that its router is a gateway."
+    )
+
+
+class MrtKeys(Section):
+    root: fields.Name | None = key("MRT: the group's root, which sets its scope. Default: chosen.")
+    credential: fields.Name | None = key("MRT: what a Join must present. Default: nothing.")
+    presents: Annotated[dict[fields.NameKey, fields.Paragraph], fields.IS_MAPPING] | None = key(
+        "MRT: what some hosts present instead. Default: receivers the credential, others nothing."
+    )
+    to_root: Annotated[str, fields.words("ways", CIRCUIT, SOURCE_ROUTE)] | None = key(
+        "MRT: how the sender's packets reach the root. Default: circuit."
+    )
+
+
+def _routers(reference: Text, scope: Scope) -> list[str]:
+    fix = "MRT needs the role router"
+    return scope.directory.find_as([reference], lambda role: role is Role.ROUTER, fix)
+
+
+def _one_router(reference: Text, scope: Scope) -> str | None:
+    names = _routers(reference, scope)
+    if names[1:]:
+        scope.report.error(reference.where, f"{quote(reference)} is several routers; name one")
+    return names[0] if names else None
+
+
+def _top(router: str, parents: dict[str, str], where: Location, scope: Scope) -> str:
+    levels = 1
+    while router in parents:
+        router, levels = parents[router], levels + 1
+        if levels > HIERARCHY_LIMIT.most:
+            scope.report.stop(where, HIERARCHY_LIMIT.refusal)
+    return router
+
+
+def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
+    where = shape.places["hierarchy"]
+    if shape.hierarchy is not None and not any(shape.hierarchy.values()):
+        scope.report.error(where, "hierarchy is empty; write 'parent: [children]', or remove it")
+    parents: dict[str, str] = {}
+    for text, references in (shape.hierarchy or {}).items():
+        if (parent := _one_router(text, scope)) is None:
+            continue
+        top = _top(parent, parents, text.where, scope)
+        for reference in references:
+            for child in _routers(reference, scope):
+                if child in parents:
+                    fault = f"already has the parent {quote(parents[child])}; give it one"
+                elif child == top:
+                    fault = "would be beneath itself; a hierarchy is a tree"
+                else:
+                    parents[child] = parent
+                    continue
+                scope.report.error(reference.where, f"{quote(child)} {fault}")
+    for child in parents:  # a parent may have got its own parent later
+        _top(child, parents, where, scope)
+    return GivenHierarchy(tuple(sorted(parents.items())), where) if parents else None
+
+
+def _write_hierarchy(hierarchy: GivenHierarchy) -> dict[str, Any]:
+    children: dict[str, list[str]] = {}
+    for child, parent in hierarchy.parents:
+        children.setdefault(parent, []).append(child)
+    return {"hierarchy": children}
+
+
+def _plain_igmp(shape: PlainIgmpKeys, scope: Scope) -> PlainIgmp | None:
+    needs = "plain_igmp takes a switch or a host"
+    names = [
+        name
+        for reference in shape.plain_igmp or ()
+        for name in scope.directory.find_as([reference], lambda role: not role.is_router, needs)
+    ]
+    return PlainIgmp(tuple(names), shape.places["plain_igmp"]) if names else None
+
+
+def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
+    if shape.has("presents") and not shape.has("credential"):
+        scope.report.error(
+            shape.places["presents"], '"presents" has no effect without "credential"; add that'
+        )
+    presents = {
+        host: text
+        for reference, text in (shape.presents or {}).items()
+        for host in scope.directory.find_as([reference], is_host, "presents takes hosts")
+    }
+    scope.report.spend(limits.NAMES, sum(map(limits.weight, presents.values())), shape.where)
+    return MrtOptions(
+        _one_router(shape.root, scope) if shape.root else None,
+        str(shape.credential) if shape.credential else None,
+        tuple(presents.items()),
+        shape.to_root,
+    )
+
+
+def _write_options(options: MrtOptions) -> dict[str, Any]:
+    return vars(options) | {"presents": dict(options.presents) or None}
+
+
+KEY_GROUPS = (
+    KeyGroup(Level.TESTBED, HierarchyKeys, HIERARCHY, _hierarchy, _write_hierarchy),
+    KeyGroup(
+        Level.TESTBED,
+        PlainIgmpKeys,
+        PLAIN_IGMP,
+        _plain_igmp,
+        lambda plain: {"plain_igmp": list(plain.nodes)},
+    ),
+    KeyGroup(Level.FLOW, MrtKeys, FLOW_OPTIONS, _options, _write_options),
+)

@@ -1,0 +1,36 @@
+"""What a testbed and a flow say of MRT."""
+
+from dataclasses import dataclass, field
+
+from graftlab.errors import Location
+from graftlab.spec.limits import Limit
+from graftlab.spec.model.options import Option
+
+CIRCUIT, SOURCE_ROUTE = "circuit", "source-route"
+
+
+@dataclass(frozen=True)
+class GivenHierarchy:
+    parents: tuple[tuple[str, str], ...]  # each child, with its parent
+    where: Location = field(compare=False)
+
+
+@dataclass(frozen=True)
+class PlainIgmp:
+    nodes: tuple[str, ...]  # the LAN or link of each knows no MRT
+    where: Location = field(compare=False)
+
+
+@dataclass(frozen=True)
+class MrtOptions:
+    root: str | None = None
+    credential: str | None = None
+    presents: tuple[tuple[str, str], ...] = ()  # hosts, each with its credential; "" is none
+    to_root: str | None = None
+
+
+HIERARCHY_LIMIT = Limit(255, "levels in a hierarchy", "give each router more children")
+
+HIERARCHY = Option[GivenHierarchy]("mrt", "hierarchy")
+PLAIN_IGMP = Option[PlainIgmp]("mrt", "plain_igmp")
+FLOW_OPTIONS = Option[MrtOptions]("mrt", "flow")

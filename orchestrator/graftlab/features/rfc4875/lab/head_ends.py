@@ -1,0 +1,103 @@
+"""Keeps the leaves of RFC 4875's trees right, without IO: reports go in, statements come out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+from graftlab.errors import HostError
+from graftlab.features.rfc4875.plan.lsps import P2mpLsp, Routes, leaves_of, shortest_routes
+from graftlab.nims.link_state import LinkState
+from graftlab.plan.network.network import Network
+from graftlab.plan.te.graph import TeGraph, te_graph_of
+
+# What to ask of a router on connecting to it, in this order.
+QUESTIONS: tuple[dict[str, object], ...] = (
+    {"request": "subscribe", "id": "subscribe"},
+    {"request": "show", "topic": "interfaces", "id": "interfaces"},
+    {"request": "show", "topic": "neighbours", "id": "neighbours"},
+)
+_LOSSES = {"link-down": True, "link-up": False, "neighbour-down": True, "neighbour-up": False}
+
+
+class _Tree:
+    def __init__(self, planned: P2mpLsp) -> None:
+        self.planned = planned
+        self.members = set(planned.routes)
+        self._lsp_ids = cycle(range(2, 1 << 16))
+        self._topology: tuple[TeGraph, TeGraph] | None = None  # the network's, and its share
+        self.restart()
+
+    def restart(self) -> None:
+        """Its root has only the configuration that was planned."""
+        self.routes: Routes = self.planned.routes
+
+    def edit(self, network: Network, working: TeGraph) -> list[str]:
+        planned = self.planned
+        if self._topology is None or self._topology[0] is not working:
+            self._topology = (
+                working,
+                TeGraph(planned.adjacencies).where(lambda w: working.has((w,))),
+            )
+        members = [each for each in planned.receivers if each in self.members]
+        before = self.routes
+        self.routes = after = shortest_routes(self._topology[1], planned.root, members, before)
+        head = f"interface tunnel {planned.tunnel} tunnel mpls"
+        lines = []
+        if any(before.get(receiver, path) != path for receiver, path in after.items()):
+            lines.append(f"{head} lsp-id {next(self._lsp_ids)}")  # RFC 4875 §14.1
+        old, new = leaves_of(network, before), leaves_of(network, after)
+        lines += (f"no {head} leaf {leaf.address}" for leaf in {*old}.difference(new))
+        for leaf in filter({*new}.difference(old).__contains__, new):
+            route = ["explicit-route", *leaf.explicit_route] if leaf.explicit_route else []
+            lines.append(" ".join(map(str, (head, "leaf", leaf.address, *route))))
+        return lines
+
+
+class HeadEnds:
+    def __init__(self, network: Network, trees: Sequence[P2mpLsp]) -> None:
+        self.routers = sorted(
+            {
+                name
+                for tree in trees
+                for name, adjacencies in tree.adjacencies.items()
+                if adjacencies
+            }
+        )
+        self._network = network
+        self._links = LinkState(te_graph_of(network).adjacencies)
+        self._topology = self._links.topology()
+        self._trees = [_Tree(each) for each in trees]
+        self._stale: dict[_Tree, None] = {}
+
+    def set_member(self, flow: str, host: str, *, member: bool) -> None:
+        for tree in self._trees:
+            if tree.planned.flow == flow:
+                (tree.members.add if member else tree.members.discard)(host)
+                self._stale[tree] = None
+
+    def receive(self, router: str, message: Mapping[str, Any]) -> None:
+        """An event, or the answer to one of QUESTIONS or to an edit."""
+        match message:
+            case {"event": kind, "interface": interface} if kind in _LOSSES:
+                self._links.report(router, (interface, message.get("address")), lost=_LOSSES[kind])
+            case {"ok": False}:
+                raise HostError(f"{router} refused a change to its tree: {message['error']}")
+            case {"id": "subscribe"}:
+                for tree in (each for each in self._trees if each.planned.root == router):
+                    tree.restart()
+                    self._stale[tree] = None
+            case {"id": "interfaces", "rows": rows}:
+                self._links.replace(router, [(r["name"], None) for r in rows if not r["carrier"]])
+            case {"id": "neighbours", "rows": rows}:
+                for row in rows:
+                    loss = row["interface"], row["address"]
+                    self._links.report(router, loss, lost=not row["up"])
+
+    def take_edits(self) -> Iterator[tuple[str, list[str]]]:
+        """Each is for a tree's root, to be applied at once."""
+        topology = self._links.topology()
+        stale = self._stale if topology is self._topology else self._trees
+        self._topology, self._stale = topology, {}
+        for tree in stale:
+            if lines := tree.edit(self._network, topology):
+                yield tree.planned.root, lines

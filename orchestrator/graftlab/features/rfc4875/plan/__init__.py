@@ -1,0 +1,1 @@
+"""Plans RFC 4875's point-to-multipoint LSPs."""

@@ -1,0 +1,62 @@
+"""Routes RFC 4875's point-to-multipoint LSPs, when a case is planned and again while it runs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from graftlab.plan.model import Adjacency
+from graftlab.plan.network.network import Network
+from graftlab.plan.te.graph import Path, TeGraph
+from graftlab.plan.te.tree_lsps import explicit_route
+from graftlab.router.config.model import Leaf
+
+Routes = Mapping[str, Path]  # by receiver, from the root to the receiver itself
+
+
+@dataclass(frozen=True)
+class P2mpLsp:
+    """One planned tree."""
+
+    flow: str
+    root: str
+    tunnel: int
+    receivers: tuple[str, ...]
+    adjacencies: Mapping[str, Path]  # those that it may take, by router
+    routes: Routes  # of the receivers that it starts with
+
+
+def shortest_routes(
+    topology: TeGraph, root: str, receivers: Iterable[str], present: Routes
+) -> dict[str, Path]:
+    """For the receivers in reach. Each router has one parent, so branches never merge again.
+
+    A receiver with several routers stays with the one that it has in `present`, while it can.
+    """
+    costs = topology.costs_from(root)
+    inward: dict[str, list[Adjacency]] = {}
+    for router in costs:
+        for adjacency in topology.adjacencies[router]:
+            inward.setdefault(adjacency.peer.node, []).append(adjacency)
+
+    def rank(adjacency: Adjacency) -> tuple[int, int]:
+        return costs[adjacency.interface.node] + adjacency.cost, adjacency.interface.index
+
+    parents = {
+        node: min(adjacencies, key=rank) for node, adjacencies in inward.items() if node != root
+    }
+    routes = {}
+    for receiver in (each for each in receivers if each in parents):
+        kept = [
+            adjacency
+            for adjacency in present.get(receiver, ())[-1:]
+            if adjacency in inward[receiver]
+        ]
+        path = kept or [parents[receiver]]
+        while step := parents.get(path[-1].interface.node):
+            path.append(step)
+        routes[receiver] = tuple(reversed(path))
+    return routes
+
+
+def leaves_of(network: Network, routes: Routes) -> tuple[Leaf, ...]:
+    """Each is the last router's address that is bound to the receiver."""
+    return tuple(Leaf(network.lsp_end(p[-1]), explicit_route(p[:-1])) for p in routes.values())

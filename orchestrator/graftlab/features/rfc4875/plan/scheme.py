@@ -1,0 +1,134 @@
+"""`delivery: rfc4875`: one point-to-multipoint LSP, which each router on the tree takes part in."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from graftlab.errors import Problem, SpecError
+from graftlab.features.rfc4875.plan.lsps import P2mpLsp, Routes, leaves_of, shortest_routes
+from graftlab.plan.copies import Copies
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.model import Stream
+from graftlab.plan.network.network import Network
+from graftlab.plan.schemes.base import hops_of, routers_on_the_way, too_many_branches
+from graftlab.plan.schemes.tree_stream import TreeStream
+from graftlab.plan.te.graph import Step, TeGraph, cost_of, step_of, te_graph_of
+from graftlab.router.config.model import MANY
+from graftlab.spec.model import Flow, Role
+from graftlab.spec.model.actions import outsiders
+from graftlab.spec.units import format_rate
+
+
+def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
+    network = draft.network
+
+    def objection(root: str) -> SpecError | None:
+        return None if _speaks(network, root) else _blocked(network, flow, root, receivers)
+
+    gateways = [adjacency.peer.node for adjacency in network.paths.gateways(sender)]
+    if gateways and not any(network.nodes[each].spec.role.classifies for each in gateways):
+        adjacent = {adjacency.peer.node for adjacency in network.paths.adjacencies(sender)}
+        if (error := _blocked(network, flow, gateways[0], {*receivers} - adjacent)).problems:
+            raise error
+    stream = TreeStream(draft, flow, sender, receivers, objection)
+    if stream.entrance is None or not stream.entrance.beyond:
+        stream.finish()
+        return
+    root = stream.entrance.access.peer.node
+    topology, routes = _route(draft, flow, root, stream.entrance.beyond)
+    _add_copies(stream.copies, stream.parent, routes)
+    _configure(draft, stream.finish(), root, topology, routes)
+
+
+def finish(draft: CaseDraft) -> tuple[P2mpLsp, ...]:
+    return tuple(draft.pending["rfc4875"])
+
+
+def _speaks(network: Network, node: str) -> bool:
+    return network.nodes[node].spec.role is Role.ROUTER
+
+
+def _route(
+    draft: CaseDraft, flow: Flow, root: str, receivers: Sequence[str]
+) -> tuple[TeGraph, Routes]:
+    """The ways that the tree may take, and those that it does."""
+    network, bandwidth = draft.network, draft.engineering.bandwidth
+    whole = te_graph_of(network)
+    old = {name for name in whole.adjacencies if not _speaks(network, name)}
+    topology = whole.where(
+        lambda adjacency: old.isdisjoint((adjacency.interface.node, adjacency.peer.node))
+    )
+    routes = shortest_routes(topology, root, receivers, {})
+    if missing := [each for each in receivers if each not in routes]:
+        raise _blocked(network, flow, root, missing)
+    for receiver in receivers if old else ():
+        if cost_of(routes[receiver]) > network.paths.costs(root)[receiver]:
+            message = _blocked(network, flow, root, [receiver]).problems[0].message
+            draft.warn(flow, f"the tree takes a longer way, as {message}")
+            break
+    if reserve := flow.steering.reserve_bps:
+        full = bandwidth.without_room(reserve)
+        topology = topology.where(
+            lambda w: w.peer.node not in whole.adjacencies or full.isdisjoint(w.hops)
+        )
+        routes = shortest_routes(topology, root, receivers, {})
+        steps = {
+            step_of(adjacency): adjacency for path in routes.values() for adjacency in path[:-1]
+        }
+        if len(routes) < len(receivers) or not bandwidth.book(hops_of(steps.values()), reserve):
+            raise SpecError.at(
+                flow.where,
+                f'flow "{flow.name}" reserves {format_rate(reserve)}, but its tree finds no way '
+                "with that much bandwidth left; reserve less, or raise a rate",
+            )
+    if problems := list(too_many_branches(flow, routes.values())):
+        raise SpecError(problems)
+    return topology, routes
+
+
+def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) -> SpecError:
+    """Names each router that does not speak RFC 4875, on the shortest way to these receivers."""
+    return SpecError(
+        Problem(
+            flow.where,
+            f'"{router}" blocks the way to "{receiver}": its role, '
+            f"{network.nodes[router].spec.role}, does not speak RFC 4875; "
+            "give it the role router, or use delivery p2mp",
+        )
+        for router, receiver in routers_on_the_way(network, root, sorted(receivers)).items()
+        if not _speaks(network, router)
+    )
+
+
+def _add_copies(copies: Copies, first: int | None, routes: Routes) -> None:
+    """One labelled copy on each way between routers, and a plain one for each receiver."""
+    made: dict[Step, int | None] = {}
+    for receiver, (*labelled, last) in routes.items():
+        parent = first
+        for adjacency in labelled:
+            if step_of(adjacency) not in made:
+                made[step_of(adjacency)] = copies.add(parent, adjacency.hops, labels=1)
+            parent = made[step_of(adjacency)]
+        copies.add(parent, last.hops, receiver=receiver)
+
+
+def _configure(
+    draft: CaseDraft, stream: Stream, root: str, topology: TeGraph, routes: Routes
+) -> None:
+    network, flow = draft.network, stream.flow
+    for router in topology.costs_from(root):  # any of a receiver's routers may come to serve it
+        for adjacency in (
+            each for each in topology.adjacencies[router] if each.peer.node in routes
+        ):
+            draft.router(router).bind(
+                flow, network.lsp_end(adjacency), adjacency.peer.addresses[0].ip
+            )
+    late = outsiders(draft.case, flow)
+    present = {receiver: path for receiver, path in routes.items() if receiver not in late}
+    head = draft.router(root)
+    filters, leaves = (head.add_filter(stream),), leaves_of(network, present)
+    reserve = flow.steering.reserve_bps
+    tunnel = head.add_tunnel(
+        flow, MANY, (), lambda t: replace(t, filters=filters, leaves=leaves, bandwidth_bps=reserve)
+    )
+    lsp = P2mpLsp(flow.name, root, tunnel.number, (*routes,), topology.adjacencies, present)
+    draft.pending["rfc4875"].append(lsp)

@@ -1,0 +1,98 @@
+"""What a back end provides: nodes, with links between them. It decides nothing."""
+
+import subprocess
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol
+
+from graftlab.lab.engines import Engines
+from graftlab.lab.host.process import Process
+from graftlab.lab.host.sandbox import Sandbox
+from graftlab.lab.partition import WHOLE, Partition
+from graftlab.plan import CasePlan, Network
+from graftlab.plan.model import NodePlan
+from graftlab.runtime.clock import Clock
+from graftlab.spec.model.actions import NodeDown, Restart
+
+
+@dataclass(frozen=True)
+class BuildContext:
+    """What one lab is built from, and on."""
+
+    network: Network
+    case: CasePlan
+    engines: Engines
+    sandbox: Sandbox
+    link_namespace: (
+        int  # the namespace of the link line, and of every process that is no node's own
+    )
+    stack: ExitStack  # whatever is made goes on here, to be undone
+    logs: Path | None  # for the log of a part that fails; the folder is not made until then
+    clock: Clock
+    live: bool = False  # kept running for a user, and not measured
+    partition: Partition = WHOLE
+
+    @cached_property
+    def local_nodes(self) -> Mapping[str, NodePlan]:
+        """The nodes that this machine has."""
+        return {name: node for name, node in self.network.nodes.items() if self.partition.has(name)}
+
+    @cached_property
+    def restartable(self) -> tuple[str, ...]:
+        """The routers whose agent an event kills. Each needs a process of its own."""
+        actions = (event.action for event in self.case.spec.events)
+        names = dict.fromkeys(a.node for a in actions if isinstance(a, NodeDown | Restart))
+        return tuple(
+            n for n in names if n in self.local_nodes and self.local_nodes[n].spec.role.is_router
+        )
+
+
+@dataclass(frozen=True)
+class AgentHost:
+    """An agent process, with the routers that it is to run."""
+
+    process: Process
+    routers: Mapping[str, int | None]  # a namespace that it inherited, or None for its own
+
+
+class Nodes(Protocol):
+    """A lab's nodes, with their sysctls set. Their interfaces exist, but have no addresses."""
+
+    @property
+    def namespaces(self) -> Mapping[str, int]:
+        """A descriptor of each node's network namespace."""
+
+    @property
+    def agents(self) -> Sequence[AgentHost]: ...
+
+    def new_agent(self, router: str) -> AgentHost:
+        """Starts a process for this router alone. It does nothing until it is asked to."""
+
+    def config(self, node: str, name: str) -> str:
+        """One of the files that the node's roles give it: "agent" or "frr"."""
+
+    def start(self, node: str, name: str, argv: Sequence[str]) -> Process:
+        """Starts one of the node's own programs, which ends with the lab."""
+
+    def run(
+        self, node: str, argv: Sequence[str], timeout_s: float = 60
+    ) -> subprocess.CompletedProcess[str]:
+        """Runs one to its end. Both kinds see a /run that belongs to this node alone."""
+
+    def enter_argv(self, node: str) -> list[str]:
+        """What another process of root's puts before a command to run it on the node."""
+
+
+class Backend(Protocol):
+    """Lasts for a whole experiment, so it can hold what is costly to start."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def in_containers(self) -> bool: ...
+
+    def create(self, context: BuildContext) -> Nodes: ...

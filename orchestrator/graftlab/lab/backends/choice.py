@@ -1,0 +1,26 @@
+"""The back ends, by name."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from graftlab.lab.backends.base import Backend
+from graftlab.lab.backends.containers.needs import require
+from graftlab.lab.backends.netns import NetnsBackend
+from graftlab.lab.host.sandbox import check_host
+
+
+@contextmanager
+def open_backend(name: str, say: Callable[[str], None]) -> Iterator[Backend]:
+    """Raises HostError at once if the host cannot offer it. `say` hears of slow steps."""
+    if name == "netns":
+        check_host()
+        yield NetnsBackend()
+        return
+    require(name)
+    check_host()
+    from graftlab.lab.backends.containers.backend import (
+        open_containers,  # it needs the optional packages
+    )
+
+    with open_containers(name, say) as backend:
+        yield backend

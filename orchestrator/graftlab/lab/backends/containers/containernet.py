@@ -1,0 +1,156 @@
+"""Makes a lab's containers and links through Containernet, with its host-wide habits turned off."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from docker import APIClient
+from docker.errors import DockerException
+from mininet.link import Link
+from mininet.log import setLogLevel
+from mininet.net import Containernet, Mininet
+from mininet.node import Docker
+
+from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.backends.containers.engine import PATIENCE_S, asking
+from graftlab.lab.backends.containers.fleet import Fleet
+from graftlab.lab.nodes import wiring
+from graftlab.plan import LinkPlan
+from graftlab.spec.model import Node
+
+
+class _Client(APIClient):
+    """Containernet cannot label a container or tie it to its owner, so we fill in its request."""
+
+    def __init__(self, fleet: Fleet, node: Node) -> None:
+        super().__init__(fleet.engine.address, fleet.engine.api.api_version, PATIENCE_S)
+        self._fleet, self._node = fleet, node
+
+    def create_container(self, image: str, *_: Any, **asked: Any) -> Any:
+        return {"Id": self._fleet.create(asked["name"], self._node, image, ["TERM=dumb"])}
+
+
+class _ShellWatch:
+    """Stands in for Containernet's poll object, which waits for ever on a shell that has died."""
+
+    def __init__(self, node: "_Node", theirs: Any) -> None:
+        self._node, self._theirs = node, theirs
+        self.register = theirs.register
+
+    def poll(self, timeout_ms: float | None = None) -> Any:
+        while not (ready := self._theirs.poll(100 if timeout_ms is None else timeout_ms)):
+            if self._node.shell.poll() is not None:
+                raise DockerException("Containernet's shell in the container ended")
+            if timeout_ms is not None:
+                break
+        return ready
+
+
+class _Node(Docker):  # type: ignore[misc]
+    def __init__(self, name: str, client: _Client, has_tools: bool, **options: Any) -> None:
+        self._client = client
+        self.has_tools = has_tools  # bash and ifconfig, which a user's image may lack
+        super().__init__(name, **options)
+
+    dcli = property(lambda self: self._client, lambda self, theirs: theirs.close())
+
+    @property
+    def pollOut(self) -> _ShellWatch:
+        return _ShellWatch(self, self._poll)
+
+    @pollOut.setter
+    def pollOut(self, theirs: Any) -> None:
+        self._poll = theirs
+
+    def _check_image_exists(self, *_: Any, **__: Any) -> bool:
+        return True  # it has been fetched, and Containernet would pull one named by its digest
+
+    def startShell(self, *_: Any, **__: Any) -> None:
+        if self.has_tools:
+            super().startShell()
+
+    def read(self, size: int = 1024) -> str:
+        if not self.readbuf:
+            self.pollOut.poll()
+        return str(super().read(size))
+
+    def release(self) -> None:
+        """The fleet removes the container: Containernet skips one that is not running."""
+        if self.shell:
+            self.shell.kill()
+            self.inToNode.pop(self.stdin.fileno(), None)
+            self.outToNode.pop(self.stdout.fileno(), None)
+            with suppress(OSError):
+                self.cleanup()
+        self._client.close()
+
+
+class _PlannedLink(Link):  # type: ignore[misc]
+    """Containernet's own pair is made in the host's namespace, with no say in its ifindexes."""
+
+    def __init__(self, *nodes: _Node, make_devices: Callable[[], None], **options: Any) -> None:
+        self._make_devices = make_devices
+        super().__init__(*nodes, **options)
+
+    def makeIntfPair(self, *_: Any, **__: Any) -> None:
+        self._make_devices()
+
+
+@contextmanager
+def _docker_host(address: str) -> Iterator[None]:
+    """Containernet finds the engine by the environment alone."""
+    before = os.environ.get("DOCKER_HOST")
+    os.environ["DOCKER_HOST"] = address
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["DOCKER_HOST"]
+        else:
+            os.environ["DOCKER_HOST"] = before
+
+
+class ContainernetBuilder:
+    prefix = "mn."
+
+    def __init__(self, context: BuildContext, fleet: Fleet) -> None:
+        self._context = context
+        self._fleet = fleet
+        self._nodes: dict[str, _Node] = {}
+        context.stack.enter_context(_docker_host(fleet.engine.address))
+        setLogLevel("error")
+        Mininet.inited = True  # or it would raise a dozen sysctls of the whole host
+        self._net = Containernet(controller=None, build=False)
+
+    def add_node(self, name: str, node: Node, image: str) -> str:
+        client = _Client(self._fleet, node)
+        made = self._nodes[node.name] = self._net.addDocker(
+            name, cls=_Node, dimage=image, ip=None, client=client, has_tools=not node.image
+        )
+        self._context.stack.callback(made.release)
+        return str(made.did)
+
+    def add_links(self, namespaces: Mapping[str, int]) -> None:
+        paths = {name: self._context.sandbox.path_of(held) for name, held in namespaces.items()}
+        for link in self._context.network.links:
+            ends = [self._nodes[each.node] for each in link.interfaces]
+            options: dict[str, object] = {}
+            for number, (end, interface) in enumerate(zip(ends, link.interfaces, strict=True), 1):
+                options[f"intfName{number}"] = interface.name
+                options[f"addr{number}"] = None  # the device is made with the planned one
+                options[f"params{number}"] = {"up": end.has_tools or None}
+            with asking("container", f"make the link {link.title}", self._fleet.engine.log):
+                self._net.addLink(
+                    *ends,
+                    cls=_PlannedLink,
+                    make_devices=partial(self._make_devices, link, paths),
+                    **options,
+                )
+
+    def _make_devices(self, link: LinkPlan, paths: Mapping[str, str]) -> None:
+        commands = wiring.link_commands(self._context, link, paths)
+        self._context.sandbox.batch(
+            self._context.link_namespace, "ip", commands, f"make the link {link.title}"
+        )

@@ -1,0 +1,143 @@
+"""A dockerd of our own, which changes nothing on the host and ends with its owner.
+
+It has private network, mount and PID namespaces. Its socket lies in its own /run, which we reach
+through /proc.
+"""
+
+import fcntl
+import itertools
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from socket import AF_UNIX, if_nameindex, socket
+from typing import IO
+
+from graftlab.lab.backends.containers import cache, leftovers
+from graftlab.lab.backends.containers.failures import StepError, last_line
+from graftlab.lab.backends.containers.needs import listener
+from graftlab.lab.host.programs import find_program
+
+_PATIENCE_S = 300.0  # enough for an emulated processor
+_STOP_S = 30.0
+# Process 1 of the namespace, started in the data folder. Its input ends when its owner does.
+_KEEPER = """
+for folder in /run /opt /etc/docker; do
+    [ ! -d $folder ] || mount -n -t tmpfs graftlab $folder
+done
+mkdir /run/data
+mount -n --no-canonicalize --bind . /run/data
+exec 3<&0
+"$@" &
+daemon=$!
+{ read -r nothing <&3 || kill $daemon; } &
+wait $daemon
+"""
+_OPTIONS = (
+    "--host=unix:///run/docker.sock",
+    "--data-root=/run/data",
+    "--bridge=none",
+    "--iptables=false",
+    "--ip6tables=false",
+    "--ip-forward=false",
+    "--ip-masq=false",
+    "--exec-opt=native.cgroupdriver=cgroupfs",  # systemd is not to be reached from in here
+)
+
+
+@dataclass(frozen=True)
+class Dockerd:
+    address: str
+    pid: int
+    output: IO[bytes]
+
+    def log(self) -> str:
+        return _text(self.output)
+
+
+def _text(file: IO[bytes]) -> str:
+    return os.pread(file.fileno(), 1 << 24, 0).decode(errors="replace")
+
+
+@contextmanager
+def private_dockerd(*, online: bool = False) -> Iterator[Dockerd]:
+    """One that is `online` stays in the host's network, to fetch an image."""
+    if online and any(name == "docker0" for _, name in if_nameindex()):  # it would delete that
+        raise StepError(
+            "dockerd",
+            "fetching an image needs your Docker engine, which does not answer; start it",
+            "A second dockerd is not started beside the bridge docker0.\n",
+        )
+    unshare = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    unshare += [] if online else ["--net"]
+    argv = [*unshare, "sh", "-ec", _KEEPER, "sh", find_program("dockerd") or "dockerd", *_OPTIONS]
+    with ExitStack() as stack:
+        data, lock = stack.enter_context(_data_folder())
+        output = stack.enter_context(tempfile.TemporaryFile())
+        keeper = subprocess.Popen(
+            argv,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            cwd=data,
+            env=os.environ | {"PATH": f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"},
+            pass_fds=lock,  # the folder stays taken until dockerd has really ended
+            start_new_session=True,
+        )
+        stack.callback(_stop, keeper)
+        path = Path(f"/proc/{keeper.pid}/root/run/docker.sock")
+        deadline = time.monotonic() + _PATIENCE_S
+        while not (_has_own_run(keeper.pid) and (pid := listener(path)) and _serves(path)):
+            if keeper.poll() is not None or time.monotonic() > deadline:
+                log = _text(output)
+                raise StepError("dockerd", f"dockerd did not start: {last_line(log)}", log)
+            time.sleep(0.02)
+        yield Dockerd(f"unix://{path}", pid, output)
+
+
+def _has_own_run(pid: int) -> bool:
+    """Until then, the socket's path leads to the host's."""
+    try:
+        return not Path(f"/proc/{pid}/root/run").samefile("/run")
+    except OSError:
+        return False
+
+
+def _serves(path: Path) -> bool:
+    """It listens long before it knows whether it can start."""
+    with socket(AF_UNIX) as connection, suppress(OSError):
+        connection.settimeout(_STOP_S)
+        connection.connect(str(path))
+        connection.sendall(b"GET /_ping HTTP/1.0\r\n\r\n")
+        return bool(connection.recv(4096))
+    return False
+
+
+def _stop(keeper: subprocess.Popen[bytes]) -> None:
+    with suppress(subprocess.TimeoutExpired):
+        keeper.communicate(timeout=_STOP_S)
+    keeper.kill()
+    keeper.wait()
+
+
+@contextmanager
+def _data_folder() -> Iterator[tuple[Path, list[int]]]:
+    """The first in the cache that no other run is using, so that images outlast a run."""
+    if not cache.writable():
+        with leftovers.scratch_folder() as folder:
+            yield folder, []
+        return
+    for number in itertools.count():
+        folder = cache.folder() / f"engine-{number}"
+        folder.mkdir(exist_ok=True)
+        with folder.with_suffix(".lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            yield folder, [lock.fileno()]
+            return

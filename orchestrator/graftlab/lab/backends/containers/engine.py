@@ -1,0 +1,110 @@
+"""A Docker engine on this machine: the user's if it answers, and otherwise our own."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from docker import APIClient
+from docker.errors import APIError, DockerException, NotFound
+
+from graftlab.errors import HostError
+from graftlab.lab.backends.containers import leftovers
+from graftlab.lab.backends.containers.dockerd import private_dockerd
+from graftlab.lab.backends.containers.failures import StepError
+from graftlab.lab.backends.containers.needs import users_engine
+
+PATIENCE_S = 600  # enough for an emulated processor
+_AT_ONCE = 8
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def in_parallel(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """Nothing is still under way when this returns or raises."""
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        return list(pool.map(work, items))
+
+
+@contextmanager
+def asking(step: str, doing: str, log: Callable[[], str]) -> Iterator[None]:
+    """Reports the engine's refusal, or its silence."""
+    try:
+        yield
+    except (DockerException, OSError) as error:
+        cause = error.explanation if isinstance(error, APIError) else error
+        raise StepError(step, f"cannot {doing}: {cause}", f"{log()}{error}\n") from None
+
+
+@dataclass(frozen=True)
+class Engine:
+    address: str
+    pid: int
+    api: APIClient
+    online: bool
+    log: Callable[[], str]  # empty for an engine that is not ours
+
+    def exec_argv(self, container: str) -> list[str]:
+        """Put before a command, this runs it in the container, within the container's limits."""
+        return ["docker", "--host", self.address, "exec", "--interactive", container]
+
+    def process_of(self, container: str) -> Path:
+        """The /proc folder of its first process. The engine's process ids need not be ours."""
+        pid = self.api.inspect_container(container)["State"]["Pid"]
+        path = Path(f"/proc/{self.pid}/root/proc/{pid}")
+        with suppress(OSError):
+            if container in (path / "cgroup").read_text():
+                return path
+        raise DockerException(
+            f"it has ended, or the engine at {self.address} does not run it on this kernel; "
+            "with DOCKER_HOST=unix:///none, graftlab starts an engine of its own"
+        )
+
+    def remove_lab(self, lab: str) -> None:
+        found = self.api.containers(all=True, filters={"label": f"{leftovers.LAB_LABEL}={lab}"})
+        in_parallel(self._remove, (each["Id"] for each in found))
+
+    def remove_dead(self) -> list[str]:
+        """Removes the containers of labs whose owner has died, and returns their names."""
+        labels = [leftovers.LAB_LABEL, leftovers.OWNER_LABEL]
+        with asking("dockerd", "remove what a dead lab left", self.log):
+            dead = [
+                each
+                for each in self.api.containers(all=True, filters={"label": labels})
+                if leftovers.is_dead(each["Labels"][leftovers.OWNER_LABEL])
+            ]
+            in_parallel(self._remove, (each["Id"] for each in dead))
+        return [name.lstrip("/") for each in dead for name in each["Names"]]
+
+    def _remove(self, container: str) -> None:
+        deadline = time.monotonic() + PATIENCE_S
+        with suppress(NotFound):
+            while True:
+                try:
+                    return self.api.remove_container(container, force=True, v=True)
+                except APIError as error:  # 409: the engine is already removing it
+                    if error.status_code != 409 or time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.02)
+
+
+@contextmanager
+def open_engine(*, online: bool = False) -> Iterator[Engine]:
+    with ExitStack() as stack:
+        log: Callable[[], str] = str
+        if found := users_engine():
+            address, pid = found
+        else:
+            own = stack.enter_context(private_dockerd(online=online))
+            address, pid, log = own.address, own.pid, own.log
+        with asking("dockerd", "reach the Docker engine", log):
+            api = stack.enter_context(closing(APIClient(address, timeout=PATIENCE_S)))
+            if "name=rootless" in (api.info().get("SecurityOptions") or ()):
+                raise HostError(
+                    f"the engine at {address} is rootless, so its routers could load no BPF; "
+                    "unset DOCKER_HOST"
+                )
+        yield Engine(address, pid, api, online or found is not None, log)

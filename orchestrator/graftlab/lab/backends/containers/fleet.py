@@ -1,0 +1,102 @@
+"""One lab's containers, which end when their owner does."""
+
+import re
+import secrets
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+from docker.errors import DockerException
+from docker.types import LogConfig, Ulimit
+
+from graftlab.lab.backends.containers import leftovers
+from graftlab.lab.backends.containers.engine import Engine, asking
+from graftlab.spec.model import Node
+
+# Its input is a connection from the lab's owner, which the kernel closes even after kill -9.
+_MAIN = ["/bin/sh", "-c", "while read -r line; do :; done"]
+_ENVIRONMENT = ("PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin", "LANG=C.UTF-8")
+_OPEN_FILES = 4096  # FRR sets memory aside for as many as it may open
+_TUN = Path("/dev/net/tun")  # for a protocol that forwards in its agent
+
+
+@dataclass(frozen=True)
+class Container:
+    id: str
+    process: Path  # the /proc folder of its first process
+
+    @property
+    def root(self) -> Path:
+        return self.process / "root"
+
+
+def _slug(node: Node) -> str:
+    return "-".join(re.findall("[A-Za-z0-9]+", node.name))[:40].strip("-") or node.role.value
+
+
+def _read_only_paths() -> list[str]:
+    """Docker's own list, less /proc/sys/net: that belongs to the node, and MPLS is set up there."""
+    sysctls = (path for path in Path("/proc/sys").iterdir() if path.name != "net")
+    return ["/proc/bus", "/proc/fs", "/proc/irq", "/proc/sysrq-trigger", *map(str, sysctls)]
+
+
+class Fleet:
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.lab = secrets.token_hex(4)
+        self._lifelines = ExitStack()
+
+    def name(self, number: int, node: Node) -> str:
+        return f"graftlab-{self.lab}-{number}-{_slug(node)}"
+
+    def create(self, name: str, node: Node, image: str, environment: Sequence[str] = ()) -> str:
+        """Makes a container that is ready to start, and returns its id."""
+        api = self.engine.api
+        host_config = api.create_host_config(
+            network_mode="none",
+            # BPF needs SYS_ADMIN, and FRR will not start without it.
+            cap_add=["NET_ADMIN", "NET_RAW", *(["SYS_ADMIN"] if node.role.is_router else [])],
+            devices=[str(_TUN)] if node.role.is_router and _TUN.exists() else [],
+            init=True,
+            auto_remove=True,
+            log_config=LogConfig(type="none"),
+            ulimits=[Ulimit(name="nofile", soft=_OPEN_FILES, hard=_OPEN_FILES)],
+        )
+        host_config["ReadonlyPaths"] = _read_only_paths()
+        made = api.create_container(
+            image,
+            entrypoint=_MAIN,
+            name=name,
+            hostname=_slug(node),
+            user="0",
+            stdin_open=True,
+            network_disabled=True,
+            healthcheck={"test": ["NONE"]},
+            environment=[*environment, *(() if node.image else _ENVIRONMENT)],
+            use_config_proxy=False,
+            labels={
+                leftovers.LAB_LABEL: self.lab,
+                leftovers.NODE_LABEL: node.name,
+                leftovers.OWNER_LABEL: leftovers.owner(),
+            },
+            host_config=host_config,
+        )
+        if node.image:
+            self._find_shell(made["Id"])
+        lifeline: Any = api.attach_socket(made["Id"], {"stdin": 1, "stream": 1})
+        self._lifelines.enter_context(closing(lifeline._response))
+        return str(made["Id"])
+
+    def _find_shell(self, container: str) -> None:
+        """Without one the container would start, and be gone before it could say why."""
+        api = self.engine.api
+        answer = api.head(f"{api.base_url}/containers/{container}/archive?path=/bin/sh")
+        if answer.status_code == HTTPStatus.NOT_FOUND:
+            raise DockerException("an image needs the shell sh, as /bin/sh")
+
+    def close(self) -> None:
+        with self._lifelines, asking("dockerd", "remove the containers", self.engine.log):
+            self.engine.remove_lab(self.lab)

@@ -1,0 +1,77 @@
+"""What a container back end lacks on this host. Looking starts nothing, and needs no root."""
+
+import importlib
+import importlib.util
+import os
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+from graftlab.errors import HostError
+from graftlab.lab.backends.containers import base
+from graftlab.lab.host.programs import find_program
+from graftlab.linux.sockets import peer_of
+
+_CONTAINERNET = "install it as https://containernet.github.io/#installation says"
+
+
+def users_engine() -> tuple[str, int] | None:
+    """The address and process id of the engine that `docker` would use, if it answers."""
+    address = os.environ.get("DOCKER_HOST") or "unix:///var/run/docker.sock"
+    if not address.startswith("unix://"):
+        raise HostError(
+            f"DOCKER_HOST is {address}, but links can be made only between containers on this "
+            "machine; unset it, or give a unix:// socket"
+        )
+    pid = listener(Path(address.removeprefix("unix://")))
+    return None if pid is None else (address, pid)
+
+
+def listener(path: Path) -> int | None:
+    """The process that listens on a socket."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(5)
+        try:
+            probe.connect(str(path))
+        except OSError:
+            return None
+        return peer_of(probe).pid
+
+
+def needs(backend: str) -> list[tuple[str, str]]:
+    """Each thing that "docker" or "containernet" is missing, with how to get it."""
+    missing = []
+    modules = ("docker", "ansible", "ansible_runner")
+    if not all(map(importlib.util.find_spec, modules)):
+        missing.append(("the Docker SDK and Ansible", "pip install 'graftlab[docker]'"))
+    elif backend == "containernet":
+        missing += _containernet_needs()
+    try:
+        if not (users_engine() or find_program("dockerd")):
+            missing.append(("a Docker engine", "apt-get install docker.io"))
+        elif not shutil.which("docker"):
+            missing.append(("the program `docker`", "apt-get install docker-cli"))
+    except HostError:
+        missing.append(("a Docker engine on this machine", "unset DOCKER_HOST"))
+    if not (base.stock_image() or base.tarball().exists() or shutil.which("mmdebstrap")):
+        missing.append(("mmdebstrap", "apt-get install mmdebstrap"))
+    return missing
+
+
+def require(backend: str) -> None:
+    if missing := needs(backend):
+        lines = (f"  {what}: {fix}" for what, fix in missing)
+        raise HostError("\n".join([f"the {backend} back end lacks:", *lines]))
+
+
+def _containernet_needs() -> list[tuple[str, str]]:
+    fix = f"{_CONTAINERNET}, where {sys.executable} can import it"
+    try:
+        module = importlib.import_module("mininet.net")
+    except ImportError as error:
+        return [("Containernet" + ("" if error.name == "mininet" else f" ({error})"), fix)]
+    if not hasattr(module, "Containernet"):
+        return [("Containernet (the `mininet` here is plain Mininet)", fix)]
+    programs = {"mnexec": _CONTAINERNET, "ifconfig": "apt-get install net-tools"}
+    return [(f"the program `{p}`", how) for p, how in programs.items() if not shutil.which(p)]

@@ -1,0 +1,105 @@
+"""Nodes that are running containers, whoever made them."""
+
+import os
+import subprocess
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path, PurePosixPath
+
+from graftlab.errors import HostError
+from graftlab.lab.backends.base import AgentHost, BuildContext
+from graftlab.lab.backends.containers import files
+from graftlab.lab.backends.containers.engine import Engine, asking
+from graftlab.lab.backends.containers.failures import StepError, last_line
+from graftlab.lab.backends.containers.fleet import Container
+from graftlab.lab.backends.containers.recipes import AGENT_FOLDER, agent_archive, role_recipe
+from graftlab.lab.host.process import Process
+from graftlab.lab.host.programs import find_tool
+from graftlab.lab.nodes import roles
+from graftlab.linux.netns import entered
+from graftlab.spec.model import Node
+
+_FRAGMENTS = PurePosixPath("/etc/graftlab/agent.d")
+_FRR_CONFIG = PurePosixPath("/etc/frr/frr.conf")
+_PYTHON = ["env", f"PYTHONPATH={AGENT_FOLDER}", "python3", "-P"]
+_TRIAL = "import ctypes, graftlab.router.agent.process; ctypes.CDLL('libbpf.so.1')"
+
+
+class ContainerNodes:
+    def __init__(
+        self, context: BuildContext, engine: Engine, containers: Mapping[str, Container]
+    ) -> None:
+        """Sets the sysctls, which must come before the links."""
+        self._context = context
+        self._engine = engine
+        self._containers = containers
+        self.agents: list[AgentHost] = []
+        self.namespaces: dict[str, int] = {}
+        for name, container in containers.items():
+            held = self.namespaces[name] = os.open(container.process / "ns/net", os.O_RDONLY)
+            context.stack.callback(os.close, held)
+            with entered(held):
+                for key, value in roles.sysctls(context.network.nodes[name].spec.role).items():
+                    if (path := Path("/proc/sys", key.replace(".", "/"))).exists():
+                        path.write_text(value)
+
+    def start_agents(self, routers: Iterable[Node]) -> None:
+        for node in routers:
+            if node.image:
+                self._add_agent(node)
+            self.agents.append(self.new_agent(node.name))
+
+    def new_agent(self, router: str) -> AgentHost:
+        argv = [*_PYTHON, "-m", "graftlab.router.agent"]
+        return AgentHost(self.start(router, f"the agent of {router}", argv), {router: None})
+
+    def config(self, node: str, name: str) -> str:
+        root = self._containers[node].root
+        try:
+            if name == "frr":
+                paths = [_FRR_CONFIG]
+            else:
+                paths = [_FRAGMENTS / each for each in files.names(root, _FRAGMENTS)]
+            texts = [files.read(root, path).decode(errors="replace") for path in paths]
+        except OSError as error:
+            raise HostError(f"cannot read the configuration of {node}: {error}") from None
+        return "".join(text.rstrip("\n") + "\n" for text in texts if text.strip())
+
+    def start(self, node: str, name: str, argv: Sequence[str]) -> Process:
+        """The process is Docker's client: killing it leaves the program to end with the lab."""
+        return self._context.sandbox.start(
+            self._context.link_namespace, name, self._command(node, argv)
+        )
+
+    def run(
+        self, node: str, argv: Sequence[str], timeout_s: float = 60
+    ) -> subprocess.CompletedProcess[str]:
+        return self._context.sandbox.run(
+            self._context.link_namespace, self._command(node, argv), timeout=timeout_s
+        )
+
+    def enter_argv(self, node: str) -> list[str]:
+        """Put before a command, this lets any root process run it as the node."""
+        held = self._containers[node].process / "ns"
+        kinds = {"mount": "mnt", "net": "net", "pid": "pid", "uts": "uts", "ipc": "ipc"}
+        options = (f"--{kind}={held / file}" for kind, file in kinds.items())
+        return [find_tool("nsenter", "util-linux"), *options]
+
+    def _command(self, node: str, argv: Sequence[str]) -> list[str]:
+        return [*self._engine.exec_argv(self._containers[node].id), *argv]
+
+    def _add_agent(self, node: Node) -> None:
+        """The user's image gets this version's agent, but must bring what it runs on."""
+        with asking("image", f"copy the agent into {node.name}", self._engine.log):
+            self._engine.api.put_archive(self._containers[node.name].id, "/", agent_archive())
+        trials = {"Python 3.11 or later and libbpf 1": [*_PYTHON, "-c", _TRIAL]}
+        if self._context.engines.routing != "static":
+            trials["FRR, or else `routing: static`"] = ["vtysh", "--help"]
+        for needed, argv in trials.items():
+            if (done := self.run(node.name, argv)).returncode:
+                log = done.stdout + done.stderr
+                raise StepError(
+                    "image",
+                    f"{node.name} is a router, so its image {node.image} needs {needed} "
+                    f"({last_line(log)}); you can build it FROM {role_recipe(node.role).tag}",
+                    log,
+                )

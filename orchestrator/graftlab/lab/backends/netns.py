@@ -1,0 +1,106 @@
+"""The default back end: a node is a network namespace, and runs the host's own programs."""
+
+import shlex
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from threading import Lock
+
+from graftlab.errors import Problem
+from graftlab.lab.backends.base import AgentHost, BuildContext
+from graftlab.lab.host.process import Process
+from graftlab.lab.host.programs import find_tool, own_module
+from graftlab.lab.nodes import roles, wiring
+from graftlab.spec.model import Testbed
+
+_FRR_STATE = ("/var/tmp", "/var/lib/frr")  # what its daemons write to, outside /run
+
+
+class NetnsNodes:
+    def __init__(self, context: BuildContext) -> None:
+        self._context = context
+        sandbox, nodes = context.sandbox, context.local_nodes
+        self.namespaces = {
+            name: sandbox.add_namespace(roles.sysctls(node.spec.role))
+            for name, node in nodes.items()
+        }
+        self._mounts: dict[str, int] = {}  # each made when its node first runs a program
+        self._locks = {name: Lock() for name in nodes}
+        # One agent hosts the routers. It is started first, to load while the links are made.
+        routers = [name for name, node in nodes.items() if node.spec.role.is_router]
+        shared = self._agent(
+            "the router agent", [n for n in routers if n not in context.restartable]
+        )
+        self.agents = [shared, *map(self.new_agent, context.restartable)]
+        wiring.make_links(context, self.namespaces)
+
+    def new_agent(self, router: str) -> AgentHost:
+        return self._agent(f"the agent of {router}", [router])
+
+    def _agent(self, title: str, routers: Sequence[str]) -> AgentHost:
+        held = {name: self.namespaces[name] for name in routers}
+        argv = own_module("graftlab.router.agent")
+        process = self._context.sandbox.start(
+            self._context.link_namespace, title, argv, [*held.values()]
+        )
+        return AgentHost(process, held)
+
+    def config(self, node: str, name: str) -> str:
+        if name == "frr":
+            return roles.frr_config(self._context, node)
+        return roles.agent_config(
+            self._context.network.nodes[node], self._context.case.setups[node]
+        )
+
+    def start(self, node: str, name: str, argv: Sequence[str]) -> Process:
+        return self._context.sandbox.start(self.namespaces[node], name, [*self._enter(node), *argv])
+
+    def run(
+        self, node: str, argv: Sequence[str], timeout_s: float = 60
+    ) -> subprocess.CompletedProcess[str]:
+        command = [*self._enter(node), *argv]
+        return self._context.sandbox.run(self.namespaces[node], command, timeout=timeout_s)
+
+    def enter_argv(self, node: str) -> list[str]:
+        """Put before a command, this lets any root process run it as the node, in its own cwd."""
+        return self._enter(node, net=self.namespaces[node], pid=self._context.sandbox.pids)
+
+    def _enter(self, node: str, **others: int) -> list[str]:
+        sandbox = self._context.sandbox
+        with self._locks[node]:
+            if node not in self._mounts:
+                self._mounts[node] = sandbox.add_mounts(self.namespaces[node], self._private(node))
+        held = {"mount": self._mounts[node], **others}
+        options = (f"--{kind}={sandbox.path_of(each)}" for kind, each in held.items())
+        nsenter = shlex.join([find_tool("nsenter", "util-linux"), *options])
+        # Entering a mount namespace moves a process to its root, so it finds its way back by name.
+        script = f"""exec {nsenter} sh -c 'cd "$1" && shift && exec "$@"' sh "$PWD" "$@" """
+        return ["sh", "-c", script, "sh"]
+
+    def _private(self, node: str) -> list[str]:
+        is_router = self._context.network.nodes[node].spec.role.is_router
+        has_frr = self._context.engines.routing != "static" or self._context.case.frr_router(node)
+        state = _FRR_STATE if is_router and has_frr else ()
+        return ["/run", *(folder for folder in state if Path(folder).is_dir())]
+
+
+def unused_settings(testbed: Testbed) -> list[Problem]:
+    """A warning for each setting that only a container can honour."""
+    return [
+        Problem(
+            node.where,
+            f"`{key}` of {node.name} has no effect here, as a namespace runs the host's own "
+            "programs; to apply it, use --backend docker",
+        )
+        for node in testbed.nodes
+        for key, value in (("image", node.image), ("roles", node.roles))
+        if value
+    ]
+
+
+class NetnsBackend:
+    name = "netns"
+    in_containers = False
+
+    def create(self, context: BuildContext) -> NetnsNodes:
+        return NetnsNodes(context)

@@ -1,0 +1,1 @@
+"""What a lab needs from the machine that it runs on: processes, namespaces and processors."""

@@ -1,0 +1,197 @@
+"""The namespaces and processes of one lab, which the kernel removes when their owner dies.
+
+Nothing has a name on the host. Network namespaces are held by descriptors, and every process
+lives in a PID namespace whose first process ends with ours. So labs cannot collide, and even
+`kill -9` leaves nothing to clean up.
+"""
+
+import os
+import resource
+import subprocess
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from graftlab import shipped
+from graftlab.errors import HostError, SpecError
+from graftlab.lab.host.process import Process
+from graftlab.lab.host.programs import find_tool
+from graftlab.linux.netns import Kind, entered, entered_new, hold_current
+
+_NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
+_DYING_S = 0.05  # from the closing of its sockets to its end
+# The old /proc tells its number outside the lab. Some containers forbid a new /proc or /sys.
+_MOUNT = """
+read -r pid rest < /proc/self/stat
+for folder; do "$0" -n -t tmpfs -o mode="$(stat -c %a "$folder")" graftlab "$folder"; done
+"$0" -n -t proc proc /proc || true
+"$0" -n -t sysfs sysfs /sys || true
+echo "$pid"
+read -r rest
+"""
+
+
+def check_host() -> None:
+    """Finds the commonest obstacles before anything is made."""
+    try:
+        with entered_new():
+            pass
+    except PermissionError:
+        raise HostError(_NEEDS_ROOT) from None
+    find_tool("ip")
+    shipped.native("graftlab-init")
+
+
+def _write(path: str, value: str) -> None:
+    descriptor = os.open(path, os.O_WRONLY)
+    try:
+        os.write(descriptor, value.encode())
+    finally:
+        os.close(descriptor)
+
+
+def _settle(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Writes those that differ, and gives their paths and values."""
+    for name, value in sysctls.items():
+        path = f"/proc/sys/{name.replace('.', '/')}"
+        with suppress(FileNotFoundError):  # without the feature (IPv6, say) there is nothing to set
+            if Path(path).read_text().strip() != value:
+                _write(path, value)
+                yield path, value
+
+
+class Sandbox:
+    def __init__(self) -> None:
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # a few for each node
+        self._namespaces: list[int] = []
+        self._processes: list[Process] = []
+        # New namespaces all start alike, so the first shows which sysctls need writing.
+        self._differences: dict[object, list[tuple[str, str]]] = {}
+        with entered_new(Kind.PID):
+            self._keeper = Process("the lab's keeper", [str(shipped.native("graftlab-init"))])
+            self.pids = hold_current(Kind.PID)
+
+    @property
+    def processes(self) -> Sequence[Process]:
+        return tuple(self._processes)
+
+    def add_namespace(self, sysctls: Mapping[str, str]) -> int:
+        with entered_new():
+            self._namespaces.append(hold_current())
+            wanted = tuple(sysctls.items())
+            if wanted in self._differences:
+                for path, value in self._differences[wanted]:
+                    _write(path, value)
+            else:
+                self._differences[wanted] = list(_settle(sysctls))
+        return self._namespaces[-1]
+
+    def add_mounts(self, namespace: int, private: Sequence[str]) -> int:
+        """A mount namespace in which the `private` folders are empty, and the host sees nothing.
+
+        Its /proc shows the lab's processes, and its /sys the devices of `namespace`.
+        """
+        unshare = [find_tool("unshare", "util-linux"), "--mount", "--propagation", "slave"]
+        argv = [*unshare, "sh", "-ec", _MOUNT, find_tool("mount", "mount"), *private]
+        with self._inside(namespace):
+            maker = Process("the command that gives a node its own /run", argv)
+        try:
+            path = f"/proc/{int(maker.await_answer())}/ns/mnt"
+            self._namespaces.append(mounts := os.open(path, os.O_RDONLY | os.O_CLOEXEC))
+        finally:
+            maker.kill()
+            maker.reap()
+        return mounts
+
+    @staticmethod
+    def path_of(namespace: int) -> str:
+        """A name by which iproute2 can open it."""
+        return f"/proc/{Path('/proc/self').readlink()}/fd/{namespace}"
+
+    @contextmanager
+    def _inside(self, namespace: int) -> Iterator[None]:
+        with entered(namespace), entered(self.pids, Kind.PID):
+            yield
+
+    def start(
+        self, namespace: int, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()
+    ) -> Process:
+        with self._inside(namespace):
+            self._processes.append(process := Process(name, argv, descriptors))
+        return process
+
+    def run(
+        self, namespace: int, argv: Sequence[str], **options: Any
+    ) -> subprocess.CompletedProcess[str]:
+        """Runs a program to its end, and returns what it printed."""
+        options.setdefault("input", "")  # never the terminal
+        with self._inside(namespace):
+            return subprocess.run(
+                argv,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                start_new_session=True,
+                **options,
+            )
+
+    def batch(self, namespace: int, tool: str, commands: Iterable[str], doing: str) -> None:
+        """Runs commands of `ip` or `bridge`. The first that fails is an error."""
+        if not (lines := list(commands)):
+            return
+        done = self.run(namespace, [find_tool(tool), "-batch", "-"], input="\n".join(lines) + "\n")
+        if done.returncode:
+            cause, _, number = done.stderr.strip().rpartition("Command failed -:")
+            command = f" in `{tool} {lines[int(number) - 1]}`" if number.isdigit() else number
+            raise HostError(f"cannot {doing}: {cause.strip()}{command}")
+
+    def end(self, process: Process) -> None:
+        """Kills one of its processes on purpose, so that `check` does not call it a death."""
+        self._processes.remove(process)
+        process.kill()
+        process.reap()
+
+    def check(self) -> None:
+        """Raises if any part of the lab has died, so that a crash never passes for packet loss."""
+        if self._keeper.has_hung_up():  # it cannot end before we have reaped the others
+            raise HostError(f"{self._keeper.name} died (and the lab with it)")
+        ended = [process for process in self._processes if process.has_ended()]
+        # One that gave up may have done so because another had crashed.
+        for process in sorted(ended, key=lambda each: not each.was_signalled()):
+            process.check()
+
+    @contextmanager
+    def naming_deaths(self) -> Iterator[None]:
+        """A death may first show as another failure, such as a closed socket or a refused LSP."""
+        try:
+            yield
+        except (HostError, SpecError, OSError) as failure:
+            time.sleep(_DYING_S)
+            try:
+                self.check()
+            except HostError as death:
+                if str(death).partition(" (")[0] not in str(failure):
+                    raise HostError(f"{death}; and then {failure}") from None
+            raise
+
+    def close(self) -> None:
+        self._keeper.kill()
+        for process in self._processes:
+            process.reap()
+        while not self._keeper.has_ended():  # it waits until every other process is reaped
+            self._reap_strays()
+            time.sleep(0.001)
+        self._keeper.reap()
+        for descriptor in (self.pids, *self._namespaces):
+            os.close(descriptor)
+
+    def _reap_strays(self) -> None:
+        """An interrupt can come between starting a process and writing it down."""
+        ours = os.fstat(self.pids).st_ino
+        for pid in (int(path.name) for path in Path("/proc").iterdir() if path.name.isdigit()):
+            with suppress(OSError):
+                if pid != self._keeper.pid and Path(f"/proc/{pid}/ns/pid").stat().st_ino == ours:
+                    os.waitpid(pid, os.WNOHANG)

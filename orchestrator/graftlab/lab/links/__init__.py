@@ -1,0 +1,1 @@
+"""Shapes, fails, meters and captures a lab's links."""

@@ -1,0 +1,41 @@
+"""Tells what each traffic class sent and lost on the links that name a scheduler."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.tables import Cell, ResultTable
+
+if TYPE_CHECKING:
+    from graftlab.lab.lab import Lab
+
+_COLUMNS = ("link", "from", "to", "scheduler", "class", "packets", "dropped", "dropped_pct")
+_MOST_LINKS_PRINTED = 4
+
+
+class ClassCounts(Hook):
+    def __init__(self, title: str) -> None:
+        self._title = title
+
+    def start(self, lab: "Lab") -> None:
+        self._lab = lab
+
+    def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
+        return [ResultTable("classes", _COLUMNS, tuple(self._rows()), self._title)]
+
+    def _rows(self) -> Iterator[tuple[Cell, ...]]:
+        for hop, classes in sorted(self._lab.line.report().classes.items()):
+            link = self._lab.network.links[hop.link]
+            if scheduler := link.spec.scheduler:
+                place = link.title, link.spec.ends[hop.end], link.spec.ends[1 - hop.end]
+                for number, tally in sorted(classes.items(), reverse=True):
+                    dropped_pct = 100 * tally.dropped / (tally.delivered + tally.dropped)
+                    counts = tally.delivered, tally.dropped, round(dropped_pct, 3)
+                    yield *place, scheduler.kind.value, number, *counts
+
+
+def attach(context: BuildContext, _: Nodes) -> Hook | None:
+    scheduled = sum(bool(link.spec.scheduler) for link in context.network.links)
+    title = "Traffic classes" if scheduled <= _MOST_LINKS_PRINTED else ""
+    return ClassCounts(title) if scheduled else None

@@ -1,0 +1,188 @@
+"""Drives the link line (native/link_emulator.c), which gives shaped links their rate, queues and
+delay.
+"""
+
+import json
+import os
+import random
+import signal
+import struct
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from graftlab import shipped
+from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.links.netem import Netem
+from graftlab.lab.nodes.wiring import far_index
+from graftlab.plan.model import Hop, Interface, LinkPlan
+from graftlab.router.forwarding.maps import NO_LABEL
+from graftlab.spec.model import Link
+from graftlab.spec.model.actions import SetLink
+from graftlab.spec.model.classes import ONE_FIFO
+
+# Mirrors of native/record.h and native/drops.h.
+DEATH = struct.Struct("=6I")
+REASONS = ("queue", "loss", "backlog", "link-down")
+
+_ETHERNET_HEADERS = 18
+
+
+@dataclass(frozen=True, order=True)
+class Passage:
+    """A stream's packets on one direction of a link, under one top label or NO_LABEL."""
+
+    hop: Hop
+    stream: int
+    label: int = NO_LABEL
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How well one direction kept to its schedule. Late is by more than a millisecond."""
+
+    delivered: int
+    late: int
+    late_total_ns: int  # the lateness of those, added up
+    worst_lateness_ns: int
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The frames of one traffic class, whoever sent them, apart from routing and signalling."""
+
+    delivered: int
+    dropped: int  # by a full queue
+
+
+@dataclass(frozen=True)
+class EmulatorReport:
+    """`held` and `drops` count the probe's packets only."""
+
+    held: int = 0  # in a queue or in flight
+    overflowed: int = 0  # frames that the line was too slow to pick up
+    cpu_ns: int = 0
+    timing: Mapping[Hop, Timing] = field(default_factory=dict)
+    drops: Mapping[Passage, Mapping[str, int]] = field(default_factory=dict)  # by reason
+    classes: Mapping[Hop, Mapping[int, Tally]] = field(default_factory=dict)
+
+
+class LinkEmulator:
+    """Shapes every link that needs it, leaving to netem those that are on it.
+
+    A link goes by its place in the network's links, and changes at once, in both directions.
+    """
+
+    def __init__(self, context: BuildContext, nodes: Nodes, processor: int) -> None:
+        self._netem = Netem(context, nodes)
+        links = enumerate(context.network.links)
+        self._links = {place: link for place, link in links if context.engines.is_emulated(link)}
+        ends = [end for link in self._links.values() for end in link.interfaces]
+        ends = [end for end in ends if end.node in context.local_nodes]
+        self._hops = {far_index(end): end.hop for end in ends}
+        self._records = os.memfd_create("graftlab-deaths")
+        context.stack.callback(os.close, self._records)
+        self._record_bytes = 0
+        self._process = None
+        if ends:
+            longest = max(end.device_mtu for end in ends) + _ETHERNET_HEADERS
+            argv = map(
+                str, (shipped.native("graftlab-link-emulator"), self._records, longest, processor)
+            )
+            self._process = context.sandbox.start(
+                context.link_namespace, "the link line", [*argv], [self._records]
+            )
+            # A link that is here only because it is cut draws last, so that a cut changes no loss.
+            seeds, uncut = (
+                random.Random(context.case.seed),
+                replace(context.engines, cut=frozenset()),
+            )
+            self._process.set_up(
+                direction
+                for link in sorted(
+                    self._links.values(), key=lambda link: not uncut.is_emulated(link)
+                )
+                for end, direction in zip(link.interfaces, _directions(link, seeds), strict=True)
+                if end.node in context.local_nodes
+            )
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Frames wait in its ring meanwhile."""
+        if self._process:
+            os.kill(self._process.pid, signal.SIGSTOP)
+        yield
+        if self._process:
+            os.kill(self._process.pid, signal.SIGCONT)
+
+    def cut(self, link: int) -> None:
+        """What it holds dies, as does all that comes until `mend`. The carrier stays as it is."""
+        self._command("cut", link)
+
+    def mend(self, link: int) -> None:
+        self._command("mend", link)
+
+    def change(self, action: SetLink) -> None:
+        """Frames that have been sent keep their times, and those that wait keep their places."""
+        for place in action.links:
+            link = self._links[place]
+            self._links[place] = replace(link, spec=action.applied_to(link.spec))
+            self._command("shape", place, _shape(self._links[place].spec))
+
+    def plug(self, end: Interface, port: Interface) -> None:
+        """Moves an end of a link that is cut to another port. It is still counted as `end`."""
+        assert self._process
+        self._process.tell(f"plug {far_index(end)} {far_index(port)}")
+
+    def _command(self, verb: str, link: int, rest: str = "") -> None:
+        ends = (far_index(end) for end in self._links[link].interfaces)
+        if commands := [f"{verb} {end} {rest}" for end in ends if end in self._hops]:
+            assert self._process
+            self._process.tell("\n".join(commands))
+
+    def report(self) -> EmulatorReport:
+        if self._process is None:
+            return EmulatorReport(self._netem.held())
+        answer = json.loads(self._process.ask("report"))
+        self._record_bytes = answer["record_bytes"]
+        timing, classes = {}, {}
+        drops: dict[Passage, dict[str, int]] = {}
+        for direction in answer["directions"]:
+            hop = self._hops[direction["from"]]
+            classes[hop] = {each: Tally(*counts) for each, *counts in direction["classes"]}
+            timing[hop] = Timing(
+                sum(tally.delivered for tally in classes[hop].values()),
+                direction["late"],
+                direction["late_total_ns"],
+                direction["worst_lateness_ns"],
+            )
+            for reason, label, stream, packets in direction["drops"]:
+                drops.setdefault(Passage(hop, stream, label), {})[REASONS[reason]] = packets
+        held = sum(direction["held"] for direction in answer["directions"]) + self._netem.held()
+        return EmulatorReport(held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes)
+
+    def deaths(self) -> dict[Passage, dict[str, list[range]]]:
+        """The sequence numbers of the packets that the last report's `drops` counted."""
+        runs = defaultdict(list)
+        records = DEATH.iter_unpack(os.pread(self._records, self._record_bytes, 0))
+        for direction, reason, label, stream, first, count in records:
+            runs[direction, stream, label, reason].append(range(first, first + count))
+        deaths: dict[Passage, dict[str, list[range]]] = {}
+        for (direction, stream, label, reason), each in runs.items():
+            passage = Passage(self._hops[direction], stream, label)
+            deaths.setdefault(passage, {})[REASONS[reason]] = each
+        return deaths
+
+
+def _directions(link: LinkPlan, seeds: random.Random) -> list[str]:
+    scheduler = link.spec.scheduler or ONE_FIFO
+    settings = " ".join(map(str, (scheduler.kind, *scheduler.weights, _shape(link.spec))))
+    return [
+        f"{far_index(near)} {far_index(far)} {seeds.getrandbits(64)} {settings}"
+        for near, far in (link.interfaces, link.interfaces[::-1])
+    ]
+
+
+def _shape(link: Link) -> str:
+    return f"{link.rate_bps or 0} {link.delay_ns} {link.jitter_ns} {link.loss!r} {link.queue}"

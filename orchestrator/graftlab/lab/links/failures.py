@@ -1,0 +1,114 @@
+"""Fails and mends a running lab's links."""
+
+import time
+from collections import defaultdict
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cached_property
+from threading import Lock
+
+from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.links.emulator import LinkEmulator
+from graftlab.lab.nodes.wiring import far_index
+from graftlab.linux import rtnetlink
+from graftlab.linux.netlink import Netlink
+from graftlab.linux.netns import entered
+from graftlab.plan.model import Interface
+
+
+@dataclass(frozen=True)
+class Downtime:
+    """A spell in which an interface's link carried nothing. Times are of the monotonic clock."""
+
+    interface: Interface
+    node: str | None  # the one whose failure took the link with it, if one did
+    since_ns: int
+    until_ns: int | None = None
+
+
+class LinkFailures:
+    """Any thread may call it, for the links of `Engines.changing`.
+
+    They are on the link line, so a node loses its carrier when its peer in the hub goes down. Its
+    own device stays up, and keeps its addresses, routes and neighbours.
+    """
+
+    def __init__(self, context: BuildContext, line: LinkEmulator) -> None:
+        self._context, self._line = context, line
+        self._lock = Lock()
+        self._ends = {
+            n: list(context.network.links[n].interfaces) for n in context.engines.changing
+        }
+        # Why each link is down (a node, or None for itself), with whether that took the carrier.
+        self._causes: dict[int, dict[str | None, bool]] = defaultdict(dict)
+        self._failed: set[str] = set()
+        self._past: list[Downtime] = []
+        self._present: dict[tuple[int, str | None], Downtime] = {
+            (port.index, None): Downtime(port, None, 0) for port in context.case.spare_ports
+        }
+
+    def cut(self, link: int, *, silent: bool = False) -> None:
+        with self._lock:
+            self._cut(link, None, silent=silent)
+
+    def mend(self, link: int) -> None:
+        with self._lock:
+            self._mend(link, None)
+
+    def fail(self, node: str) -> None:
+        """Cuts the links that end at the node now, and those that are later moved to it."""
+        with self._lock:
+            self._failed.add(node)
+            links = [n for n, ends in self._ends.items() if any(e.node == node for e in ends)]
+            # Silently at first, or it would tell some neighbours that it had lost the others.
+            for silent in (True, False):
+                for link in links:
+                    self._cut(link, node, silent=silent)
+
+    def restore(self, node: str) -> None:
+        with self._lock:
+            self._failed.discard(node)
+            for link in [link for link, causes in self._causes.items() if node in causes]:
+                self._mend(link, node)
+
+    def plug(self, link: int, port: Interface) -> None:
+        """Moves an end of a link that is cut to a spare port of the plan, or back."""
+        with self._lock:
+            assert self._causes[link][None]
+            self._mend(link, self._ends[link][port.hop.end].node)
+            self._line.plug(self._context.network.interface(port.hop), port)
+            self._ends[link][port.hop.end] = port
+            for node in self._failed & {end.node for end in self._ends[link]}:
+                self._cut(link, node, silent=False)
+
+    def downtimes(self) -> tuple[Downtime, ...]:
+        with self._lock:
+            spells = (*self._past, *self._present.values())
+        return tuple(each for each in spells if each.interface.node in self._context.local_nodes)
+
+    def _cut(self, link: int, cause: str | None, *, silent: bool) -> None:
+        for end in self._ends[link]:
+            self._present.setdefault((end.index, cause), Downtime(end, cause, time.monotonic_ns()))
+        self._apply(link, self._causes[link] | {cause: not silent})
+
+    def _mend(self, link: int, cause: str | None) -> None:
+        self._apply(link, {k: v for k, v in self._causes[link].items() if k != cause})
+        for end in self._ends[link]:
+            if spell := self._present.pop((end.index, cause), None):
+                self._past.append(replace(spell, until_ns=time.monotonic_ns()))
+
+    def _apply(self, link: int, causes: dict[str | None, bool]) -> None:
+        before, self._causes[link] = self._causes[link], causes
+        if causes and not before:
+            self._line.cut(link)
+        if (carrier := not any(causes.values())) == any(before.values()):
+            change = rtnetlink.link_up if carrier else rtnetlink.link_down
+            here = (end for end in self._ends[link] if end.node in self._context.local_nodes)
+            self._hub.change_all(change(far_index(end)) for end in here)
+        if before and not causes:
+            self._line.mend(link)
+
+    @cached_property
+    def _hub(self) -> Netlink:
+        with entered(self._context.link_namespace):
+            return self._context.stack.enter_context(closing(Netlink()))

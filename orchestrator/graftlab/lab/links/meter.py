@@ -1,0 +1,117 @@
+"""Reads the meter, which notes each of the probe's packets that crosses a link."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from graftlab.errors import HostError
+from graftlab.lab.links.emulator import Passage
+from graftlab.lab.links.meter_map import PAGE_PACKETS, MeterMap
+from graftlab.plan import Network
+from graftlab.plan.case import CasePlan
+from graftlab.plan.model import PROBE_TTL, Interface, LinkPlan
+from graftlab.spec.model import Role
+
+_MOST_GUESSED = 1 << 20  # pages; only those in use take more than 16 bytes
+
+
+@dataclass(frozen=True)
+class Count:
+    packets: int
+    bytes: int  # of whole Ethernet frames, without the checksum
+
+
+class Sighting(NamedTuple):
+    """Tells apart the copies of a packet that share a link."""
+
+    passage: Passage
+    others: int  # a hash of the labels under the top one, and of the frame's destination
+    ttl: int  # the outermost
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Each set of packets is an integer, whose bit n stands for sequence number n."""
+
+    crossed: Mapping[Passage, Count]
+    arrived: Mapping[Sighting, Mapping[str, int]]  # by node, as the end of a link can move
+    departed: Mapping[Sighting, Mapping[str, int]]  # only on the link line: a veth loses nothing
+
+
+def _capacity(network: Network, case: CasePlan) -> int:
+    """Room for what is planned or flooded, and a guess for trees that are unknown or may change."""
+    switches = (node for node in network.nodes.values() if node.spec.role is Role.SWITCH)
+    ports = sum(len(node.interfaces) for node in switches)
+    planned, guessed = 4096, 0
+    for stream in case.probed:
+        pages = stream.packets // PAGE_PACKETS + 1
+        flooded = ports if stream.destination.is_multicast else 0
+        planned += pages * (2 * len(stream.copies or ()) + flooded)
+        if stream.copies is None or case.spec.events:
+            tree = 2 * len(network.links) * (len(stream.receivers) + 1) + PROBE_TTL  # with a loop
+            guessed += (pages + len(case.spec.events)) * tree
+    return planned + min(guessed, _MOST_GUESSED)
+
+
+class Meter:
+    def __init__(
+        self,
+        network: Network,
+        case: CasePlan,
+        is_emulated: Callable[[LinkPlan], bool] = lambda _: False,
+    ) -> None:
+        self._links, self._on_line = network.links, is_emulated
+        self._capacity = _capacity(network, case)
+        self._packets = {stream.id: stream.packets for stream in case.probed}
+        self._arrivals = MeterMap(self._capacity)
+        self._departures: MeterMap | None = None
+        self._interfaces: dict[int, Interface] = {}
+
+    def watch(self, interface: Interface) -> None:
+        """Call this inside the interface's namespace."""
+        self._interfaces[interface.index] = interface
+        self._arrivals.watch(interface.index)
+        if self._on_line(self._links[interface.hop.link]):
+            self._departures = self._departures or MeterMap(self._capacity)
+            self._departures.watch(interface.index, leaving=True)
+
+    def read(self) -> Readings:
+        departed = self._read(self._departures, leaving=True)[0] if self._departures else {}
+        arrived, crossed = self._read(self._arrivals, leaving=False)
+        return Readings(crossed, arrived, departed)
+
+    def close(self) -> None:
+        for each in filter(None, (self._arrivals, self._departures)):
+            each.close()
+
+    def _read(
+        self, meter: MeterMap, *, leaving: bool
+    ) -> tuple[dict[Sighting, dict[str, int]], dict[Passage, Count]]:
+        if meter.overflowed():
+            raise HostError(
+                "the packets took more paths than the meter can count; is there a loop?"
+            )
+        books: dict[tuple[int, ...], dict[int, bytes]] = defaultdict(dict)
+        repeats: Counter[tuple[int, ...]] = Counter()
+        for key, (again, seen) in meter.pages():
+            if key[-1] * PAGE_PACKETS < self._packets.get(key[1], 0):  # or it is a look-alike
+                books[key[:-1]][key[-1]] = seen
+                if again:
+                    repeats[key[:-1]] += again
+
+        sets: dict[Sighting, dict[str, int]] = defaultdict(dict)
+        counts: dict[Passage, Count] = defaultdict(lambda: Count(0, 0))
+        blank = bytes(PAGE_PACKETS // 8)
+        for key, book in books.items():
+            index, stream, label, others, shape = key
+            interface = self._interfaces[index]
+            hop = interface.hop if leaving else interface.hop.reverse
+            passage, (length, ttl) = Passage(hop, stream, label), divmod(shape, 256)
+            whole = b"".join(book.get(page, blank) for page in range(max(book) + 1))
+            bits = int.from_bytes(whole, "little")
+            by_node = sets[Sighting(passage, others, ttl)]
+            by_node[interface.node] = by_node.get(interface.node, 0) | bits
+            packets, before = bits.bit_count() + repeats[key], counts[passage]
+            counts[passage] = Count(before.packets + packets, before.bytes + packets * length)
+        return dict(sets), dict(counts)

@@ -1,0 +1,52 @@
+"""One loaded meter (native/meter.bpf.c), and the layout of its maps: a mirror of native/meter.h."""
+
+from collections.abc import Iterator
+from itertools import compress
+from struct import Struct
+
+from graftlab.linux.libbpf import Program
+
+PAGE_PACKETS = 1024
+SEAT_BITS = 14
+KEY = Struct("=IIIIII")  # ifindex, stream, label, others, shape, page
+VALUE = Struct(f"=Q{PAGE_PACKETS // 8}s")  # repeats, seen
+SEAT = Struct(f"=Q{KEY.size}s{VALUE.size}s")  # taken, key, value
+_ARRIVING, _LEAVING = 1, 0xFFFF  # before the engine rewrites anything; after any filter that drops
+
+
+class MeterMap:
+    def __init__(self, capacity: int) -> None:
+        self._program = Program("meter", {"pages": capacity})
+        self._seats = self._program.map("seats").shared(1 << SEAT_BITS)
+
+    def watch(self, ifindex: int, *, leaving: bool = False) -> None:
+        """Call this inside the interface's namespace."""
+        self._program.attach(ifindex, _LEAVING if leaving else _ARRIVING, leaving=leaving)
+
+    def pages(self) -> Iterator[tuple[tuple[int, ...], tuple[int, bytes]]]:
+        keys, values = self._program.map("pages").dump()
+        pages = dict(zip(KEY.iter_unpack(keys), VALUE.iter_unpack(values), strict=True))
+        with memoryview(self._seats) as seats:
+            taken = seats[:: SEAT.size].tobytes()
+        for start in compress(range(0, len(self._seats), SEAT.size), taken):
+            _, packed, value = SEAT.unpack_from(self._seats, start)
+            key, (repeats, seen) = KEY.unpack(packed), VALUE.unpack(value)
+            if key in pages:  # another processor came while the seat was being taken
+                ours, theirs = int.from_bytes(seen), int.from_bytes(pages[key][1])
+                repeats += pages[key][0] + (ours & theirs).bit_count()
+                seen = (ours | theirs).to_bytes(len(seen))
+            if any(seen):
+                pages[key] = repeats, seen
+        return iter(pages.items())
+
+    def overflowed(self) -> int:
+        """The packets that it had no room to note."""
+        return int.from_bytes(self._program.map("overflow")[bytes(4)], "little")
+
+    def total(self) -> int:
+        noted = (repeats + int.from_bytes(seen).bit_count() for _, (repeats, seen) in self.pages())
+        return sum(noted) + self.overflowed()
+
+    def close(self) -> None:
+        self._seats.close()
+        self._program.close()

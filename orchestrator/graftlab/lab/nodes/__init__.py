@@ -1,0 +1,1 @@
+"""Sets up each node's kernel: addresses, routes, neighbours and sysctls."""

@@ -1,0 +1,118 @@
+"""Renders a node's set-up straight from the Ansible-shaped roles that ship with graftlab."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from ipaddress import IPv4Address, IPv4Network, IPv6Network
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import yaml
+from jinja2 import Environment, StrictUndefined, Template
+
+from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.frr import settings
+from graftlab.plan import Network
+from graftlab.plan.model import NodePlan, NodeSetup
+from graftlab.shipped import ROLES
+from graftlab.spec.model import Role
+
+
+@cache
+def sysctls(role: Role) -> Mapping[str, str]:
+    """The role's settings by dotted name, in the order in which they must be written."""
+    found: dict[str, str] = {}
+    for name in _lineage(role.value):
+        own = _read(ROLES / name / "defaults" / "main.yml").get(f"{name}_sysctls", {})
+        found.update((key, str(value)) for key, value in own.items())
+    return MappingProxyType(found)
+
+
+def variables(context: BuildContext, node: str) -> dict[str, Any]:
+    """All that the templates read, as JSON would hold it. Ansible is given the same.
+
+    `lsr_own_config` is the user's text: whoever passes it on must keep it from being rendered.
+    """
+    plan = context.network.nodes[node]
+    routing = context.engines.routing if plan.spec.role.is_router else "static"
+    setup = context.case.setups[node]
+    frr = _frr_variables(context.network, node, routing) | {"frr_lines": list(setup.frr_lines)}
+    return _agent_variables(plan, setup) | frr
+
+
+def agent_config(node: NodePlan, setup: NodeSetup) -> str:
+    """The text that configures the node's agent; empty for a node that runs none."""
+    known = _agent_variables(node, setup)
+    return "".join(template.render(known) for template in _templates(node.spec.role))
+
+
+def frr_config(context: BuildContext, node: str) -> str:
+    """The text that configures the node's FRR; empty for a node that runs none."""
+    return _compile(ROLES / "frr" / "templates" / "frr.conf.j2").render(variables(context, node))
+
+
+def _agent_variables(node: NodePlan, setup: NodeSetup) -> dict[str, Any]:
+    config = setup.config
+    return {
+        "lsr_refresh_s": config.refresh_s,
+        "lsr_hello_s": config.hello_s,
+        "lsr_bandwidths": _plain(config.bandwidths),
+        "lsr_tunnels": _plain(config.tunnels),
+        "lsr_bindings": _plain(config.bindings),
+        "lsr_lines": list(setup.lines),
+        "lsr_own_config": node.spec.config.text.rstrip() if node.spec.config else "",
+        "graft_grafts": _plain(config.grafts),
+        "ingress_filters": _plain(config.filters),
+    }
+
+
+def _frr_variables(network: Network, node: str, routing: str) -> dict[str, Any]:
+    if routing == "static":
+        return {"frr_protocol": routing}
+    loopback = network.nodes[node].loopback
+    assert loopback
+    return {
+        "frr_protocol": routing,
+        "frr_router_id": str(loopback),
+        "frr_system_id": "0000." + loopback.packed.hex(".", 2),
+        "frr_circuits": _plain(settings.circuits(network, node)),
+        "frr_exports": _plain(settings.exports(network, node)),
+        "frr_smallest_mtu": min((link.spec.mtu for link in network.links), default=1500),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        names = (field.name for field in fields(value) if field.name != "where")
+        return {name: _plain(getattr(value, name)) for name in names}
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    return str(value) if isinstance(value, IPv4Address | IPv4Network | IPv6Network) else value
+
+
+@cache
+def _read(path: Path) -> Mapping[str, Any]:
+    return yaml.safe_load(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
+def _lineage(name: str) -> list[str]:
+    """The role after all that it depends on, each once, as Ansible orders them."""
+    dependencies = _read(ROLES / name / "meta" / "main.yml")["dependencies"]
+    return [*dict.fromkeys(role for each in dependencies for role in _lineage(each)), name]
+
+
+@cache
+def _templates(role: Role) -> tuple[Template, ...]:
+    """Each role brings fragments of the configuration, which join in the order of their names."""
+    paths = [
+        path for name in _lineage(role.value) for path in ROLES.glob(f"{name}/templates/[0-9]*.j2")
+    ]
+    return tuple(map(_compile, sorted(paths, key=lambda path: path.name)))
+
+
+@cache
+def _compile(path: Path) -> Template:
+    # trim_blocks is Ansible's default.
+    environment = Environment(undefined=StrictUndefined, trim_blocks=True)
+    return environment.from_string(path.read_text(encoding="utf-8"))

@@ -1,0 +1,116 @@
+"""Makes a network's links, and gives its nodes their addresses, neighbours and routes."""
+
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Interface, IPv4Network
+
+from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.frr import settings
+from graftlab.lab.nodes import ipv6
+from graftlab.lab.nodes.fixed_routes import fixed_routes
+from graftlab.linux import devices, rtnetlink
+from graftlab.linux.netlink import Change
+from graftlab.linux.rtnetlink import LOOPBACK
+from graftlab.plan import Network
+from graftlab.plan.model import Interface, LinkPlan, NodePlan
+from graftlab.spec.model import Role
+
+_BRIDGE, _BRIDGE_INDEX = "lan", 999  # below those of the links
+
+
+def far_index(interface: Interface) -> int:
+    """The ifindex of a shaped interface's veth peer, in the link line's namespace.
+
+    It must differ from the interface's own, or the kernel takes a second to notice the carrier.
+    """
+    return interface.index ^ 1
+
+
+def _device(interface: Interface, paths: Mapping[str, str]) -> str:
+    return (
+        f"name {interface.name} index {interface.index} address {interface.mac} "
+        f"mtu {interface.device_mtu} numtxqueues 1 numrxqueues 1 netns {paths[interface.node]}"
+    )
+
+
+def make_links(context: BuildContext, namespaces: Mapping[str, int]) -> None:
+    paths = {name: context.sandbox.path_of(namespace) for name, namespace in namespaces.items()}
+    commands = (
+        each for link in context.network.links for each in link_commands(context, link, paths)
+    )
+    context.sandbox.batch(context.link_namespace, "ip", commands, "make the links")
+
+
+def link_commands(context: BuildContext, link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
+    here = [interface for interface in link.interfaces if interface.node in context.local_nodes]
+    if here and not context.engines.is_emulated(link):
+        near, far = (_device(interface, paths) for interface in link.interfaces)
+        yield f"link add {near} type veth peer {far}"
+        return
+    for interface in here:
+        yield line_command(interface, paths, up=True)
+
+
+def line_command(interface: Interface, paths: Mapping[str, str], *, up: bool) -> str:
+    """Makes the interface, with a peer in the hub. It has no carrier unless that is `up`."""
+    index = far_index(interface)
+    return (
+        f"link add name line{index} index {index} mtu {interface.device_mtu} {'up ' if up else ''}"
+        f"numtxqueues 1 numrxqueues 1 type veth peer {_device(interface, paths)}"
+    )
+
+
+def set_up(context: BuildContext, node: NodePlan) -> None:
+    """Call this in the node's namespace, once its interfaces exist."""
+    devices.disable_offloads(interface.name for interface in node.interfaces)
+    changes = _switch(context, node) if node.spec.role is Role.SWITCH else _ip_node(context, node)
+    rtnetlink.apply(changes, f"set up {node.spec.name}")
+    if context.case.ipv6 and node.spec.role is not Role.SWITCH:
+        ipv6.enable(context, node)
+
+
+def _switch(context: BuildContext, node: NodePlan) -> Iterator[Change]:
+    """It knows its stations from the start, so it floods no unicast frame."""
+    yield rtnetlink.link_up(LOOPBACK)
+    yield rtnetlink.bridge(_BRIDGE_INDEX, _BRIDGE)
+    for interface in node.interfaces:
+        blocked = context.network.links[interface.hop.link].blocked
+        yield rtnetlink.link_up(interface.index, None if blocked else _BRIDGE_INDEX)
+        for mac in interface.stations:
+            yield rtnetlink.station(interface.index, mac)
+
+
+def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[Change]:
+    name = node.spec.name
+    yield rtnetlink.link_up(LOOPBACK)
+    for address in (
+        *([node.loopback] if node.loopback else []),
+        *context.case.setups[name].addresses,
+    ):
+        yield rtnetlink.address(LOOPBACK, IPv4Interface(int(address)), routed=True)
+    routed = bool(context.case.frr_router(name))  # or FRR 10 sees no connected subnet
+    for interface in node.interfaces:
+        index = interface.index
+        yield rtnetlink.link_up(index)
+        yield from (rtnetlink.address(index, each, routed=routed) for each in interface.addresses)
+        yield rtnetlink.subnet(interface.addresses[0], index, interface.mtu)
+        for each in interface.neighbours:  # permanent: no first packet waits for ARP
+            yield rtnetlink.neighbour(index, each.address, each.mac)
+
+    ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
+    if context.engines.routing != "static" and node.spec.role.is_router:
+        yield from _advertised(context.network, name, ports)
+    for route in fixed_routes(context.network, context.case, name, context.engines.routing):
+        yield rtnetlink.route(route.prefix, *ports[route.interface], route.via)
+
+
+def _advertised(
+    network: Network, router: str, ports: Mapping[str, tuple[int, int]]
+) -> Iterator[Change]:
+    """Single addresses for FRR to find in the kernel, and pass on."""
+    for alias in settings.shared_aliases(network, router):
+        yield rtnetlink.address(LOOPBACK, IPv4Interface(str(alias)), routed=True)
+    for each in settings.exports(network, router):
+        # With a gateway, OSPF would send other routers to that gateway's subnet instead of here.
+        index, mtu = ports[each.interface]
+        yield rtnetlink.neighbour(index, each.address, each.mac)
+        yield rtnetlink.route(IPv4Network(each.address), index, mtu)

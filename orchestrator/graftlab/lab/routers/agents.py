@@ -1,0 +1,213 @@
+"""Configures the agents that run a lab's routers, and waits for their LSPs."""
+
+import random
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
+
+from graftlab.errors import HostError, Problem, SpecError
+from graftlab.lab.backends.base import AgentHost, BuildContext, Nodes
+from graftlab.lab.host.process import Process
+from graftlab.lab.links import shortcuts
+from graftlab.lab.nodes import kernel_mpls
+from graftlab.lab.routers.crash import combined, kill_peer
+from graftlab.linux.netns import entered
+from graftlab.plan.network import ipv6
+from graftlab.router.agent import control
+from graftlab.router.agent.client import RouterClient
+from graftlab.spec.model.actions import NodeUp, Restart
+
+_SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
+_REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
+_SPARES = 2  # for each router that events bring back; Python is slow to load
+
+
+def _setup_of(
+    context: BuildContext, name: str, namespace: int | None, config: str, deaths: int
+) -> control.RouterSetup:
+    """Each life has its own seed, or a new agent would give out labels that are still in use."""
+    node = context.network.nodes[name]
+    assert node.loopback
+    on_links = (prefix.ip for interface in node.interfaces for prefix in interface.addresses)
+    return control.RouterSetup(
+        name=name,
+        netns_fd=namespace,
+        seed=random.Random(f"{context.case.seed} {name}" + " again" * deaths).getrandbits(64),
+        config=config,
+        addresses=(node.loopback, *on_links),
+        interfaces=tuple(
+            control.InterfaceSetup(
+                each.name,
+                each.index,
+                each.mac,
+                each.mtu,
+                each.addresses,
+                (ipv6.link_local(each.addresses[0].ip), *map(ipv6.interface, each.addresses))
+                if context.case.ipv6
+                else (),
+                direct=shortcuts.is_direct(context, each),
+            )
+            for each in node.interfaces
+        ),
+        kernel_mpls=context.engines.in_kernel(node),
+        loopback6=ipv6.address(node.loopback) if context.case.ipv6 else None,
+        restarted=bool(deaths),
+    )
+
+
+def _ask(
+    hosts: Sequence[AgentHost], request: Callable[[AgentHost], control.Request]
+) -> list[control.Answer]:
+    """Asks all of them before it waits for any."""
+    for host in hosts:
+        _tell(host, request(host))
+    return [_answer(host) for host in hosts]
+
+
+def _tell(host: AgentHost, request: control.Request) -> None:
+    host.process.tell(control.encode_request(request).decode().rstrip("\n"))
+
+
+def _answer(host: AgentHost) -> control.Answer:
+    answer = control.decode_answer(host.process.await_answer())
+    if isinstance(answer, control.Failure):
+        raise HostError(f"{host.process.name} failed: {answer.error}")
+    return answer
+
+
+def _statuses(hosts: Sequence[AgentHost]) -> dict[str, control.RouterStatus]:
+    routers: dict[str, control.RouterStatus] = {}
+    for answer in _ask(hosts, lambda _: control.GetStatus()):
+        assert isinstance(answer, control.Status)
+        routers |= answer.routers
+    return routers
+
+
+class Agents:
+    def __init__(self, context: BuildContext, nodes: Nodes) -> None:
+        """Starts every router, which begins to signal its tunnels."""
+        self._sandbox = context.sandbox
+        self._network = context.network
+        self._context, self._nodes = context, nodes
+        self._hosts = list(nodes.agents)
+        self._dead: set[str] = set()
+        self._deaths: Counter[str] = Counter()
+        self._past: dict[str, control.RouterStatus] = {}  # what killed agents had counted
+        actions = (event.action for event in context.case.spec.events)
+        self._revivals = Counter(a.node for a in actions if isinstance(a, NodeUp | Restart))
+        self._loading: set[Process] = set()
+        self._spares = {
+            name: [self._spare(name) for _ in range(min(_SPARES, self._revivals[name]))]
+            for name in context.restartable
+        }
+        self._namespaces = nodes.namespaces
+        for name, node in context.local_nodes.items():
+            if context.engines.in_kernel(node):
+                kernel_mpls.prepare(context.sandbox, nodes.namespaces[name], node)
+
+        for host in chain.from_iterable(self._spares.values()):
+            self._await_loaded(host)
+        _ask(self._hosts, self._start)
+
+    def kill(self, node: str) -> bool:
+        """Crashes a router's agent. False if the node has none running."""
+        if node not in self._spares or node in self._dead:
+            return False
+        (host,) = (each for each in self._hosts if node in each.routers)
+        last = _statuses([host])[node]
+        self._past[node] = combined(self._past.get(node), last)
+        with self.connect(node) as door:
+            kill_peer(door)
+        self._sandbox.end(host.process)
+        self._hosts.remove(host)
+        self._dead.add(node)
+        self._deaths[node] += 1
+        return True
+
+    def revive(self, node: str) -> None:
+        """Gives a killed router a new agent, which knows only its configuration."""
+        if node not in self._dead:
+            return
+        spares = self._spares[node]
+        host = spares.pop(0) if spares else self._spare(node)
+        self._await_loaded(host)
+        _ask([host], self._start)
+        self._hosts.append(host)
+        self._dead.remove(node)
+        self._revivals[node] -= 1
+        if self._revivals[node] > len(spares):
+            spares.append(self._spare(node))
+
+    def await_lsps(self) -> None:
+        links = [link.spec for link in self._network.links]
+        # Path and Resv each cross a link at most once, and rarely fill a frame.
+        crossings_s = sum(link.longest_crossing_s for link in links)
+        began = time.monotonic()
+        while any(pending := self._pending()):
+            waiting, unready = pending
+            self._sandbox.check()
+            waited = time.monotonic() - began - 2 * crossings_s
+            refused = [(name, tunnel) for name, tunnel in waiting if tunnel.reporter]
+            if refused and waited > _REFUSAL_S:
+                raise SpecError(self._problem(*each) for each in refused)
+            if waited > _SIGNALLING_S and not waiting:
+                raise HostError(f"after {_SIGNALLING_S:.0f} s, {unready[0]}")
+            if waited > _SIGNALLING_S:
+                raise HostError(
+                    f"{len(waiting)} LSPs did not come up within {_SIGNALLING_S:.0f} s, such as "
+                    + self._problem(*waiting[0]).message
+                )
+            time.sleep(0.005)
+
+    def status(self) -> Mapping[str, control.RouterStatus]:
+        """The counts run from the start of the lab, across restarts."""
+        routers = _statuses(self._hosts)
+        return routers | {
+            name: combined(past, routers.get(name)) for name, past in self._past.items()
+        }
+
+    def stop(self) -> None:
+        _ask(self._hosts, lambda _: control.Stop())
+
+    def connect(self, router: str) -> RouterClient:
+        """A new connection to the router's JSON interface."""
+        with entered(self._context.partition.door(router, self._namespaces)):
+            return RouterClient.connect(router)
+
+    def _spare(self, router: str) -> AgentHost:
+        host = self._nodes.new_agent(router)
+        _tell(host, control.Start((), preload=True))
+        self._loading.add(host.process)
+        return host
+
+    def _await_loaded(self, host: AgentHost) -> None:
+        if host.process in self._loading:
+            self._loading.remove(host.process)
+            _answer(host)
+
+    def _start(self, host: AgentHost) -> control.Start:
+        return control.Start(
+            tuple(
+                _setup_of(
+                    self._context, name, held, self._nodes.config(name, "agent"), self._deaths[name]
+                )
+                for name, held in host.routers.items()
+            )
+        )
+
+    def _pending(self) -> tuple[list[tuple[str, control.TunnelStatus]], list[str]]:
+        """The tunnels that are not up, and what else the routers wait for."""
+        waiting: list[tuple[str, control.TunnelStatus]] = []
+        unready: list[str] = []
+        for answer in _ask(self._hosts, lambda _: control.GetPending()):
+            assert isinstance(answer, control.Pending)
+            waiting += ((name, each) for name, down in answer.routers.items() for each in down)
+            unready += (f"{name} waits for {each[0]}" for name, each in answer.others.items())
+        return waiting, unready
+
+    def _problem(self, router: str, tunnel: control.TunnelStatus) -> Problem:
+        return Problem(
+            self._network.nodes[router].spec.where,
+            f"tunnel {tunnel.number} from {router} to {tunnel.destination}: {tunnel.reason}",
+        )

@@ -1,0 +1,68 @@
+"""Kills a router's agent, and keeps what it had counted."""
+
+import os
+import select
+import signal
+import socket
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+from graftlab.errors import HostError
+from graftlab.lab.host.process import PATIENCE_S
+from graftlab.linux.sockets import peer_of
+from graftlab.router.agent.client import RouterClient
+from graftlab.router.agent.control import MessageCounts, RouterStatus, ServiceStatus
+from graftlab.router.forwarding.table import Table
+
+_NOTHING = RouterStatus((), (), Table(), {}, MessageCounts({}, {}, 0, 0))
+
+
+def kill_peer(door: RouterClient) -> None:
+    """Its socket names the agent itself, even in a container, where our child is only a client."""
+    with socket.socket(fileno=os.dup(door.fileno())) as connection:
+        agent = os.pidfd_open(peer_of(connection).pid)
+    try:
+        signal.pidfd_send_signal(agent, signal.SIGKILL)
+        waiter = select.poll()
+        waiter.register(agent, select.POLLIN)
+        if not waiter.poll(PATIENCE_S * 1000):
+            raise HostError(f"the agent of {door.name} was killed, but did not end")
+    finally:
+        os.close(agent)
+
+
+def combined(past: RouterStatus | None, present: RouterStatus | None) -> RouterStatus:
+    """The state of the present agent, if there is one, with the counts of both."""
+    old, new = past or _NOTHING, present or _NOTHING
+    return replace(
+        new,
+        counters=_sum(old.counters, new.counters),
+        messages=replace(
+            new.messages,
+            sent=_sum(old.messages.sent, new.messages.sent),
+            received=_sum(old.messages.received, new.messages.received),
+            malformed=old.messages.malformed + new.messages.malformed,
+            unsent=old.messages.unsent + new.messages.unsent,
+        ),
+        services={
+            name: _service(*(each.services.get(name, ServiceStatus()) for each in (old, new)))
+            for name in {**old.services, **new.services}
+        },
+    )
+
+
+def _service(old: ServiceStatus, new: ServiceStatus) -> ServiceStatus:
+    return replace(
+        new,
+        sent=_sum(old.sent, new.sent),
+        received=_sum(old.received, new.received),
+        malformed=old.malformed + new.malformed,
+        drops=_sum(old.drops, new.drops),
+    )
+
+
+def _sum(old: Mapping[str, int], new: Mapping[str, int]) -> dict[str, int]:
+    total = Counter(old)
+    total.update(new)
+    return dict(total)

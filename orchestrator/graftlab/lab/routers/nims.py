@@ -1,0 +1,131 @@
+"""Runs the NIMS beside a lab, and stands in for its management network and for hosts' reports."""
+
+import json
+import os
+import pickle
+from collections.abc import Sequence
+
+from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.host.process import Process
+from graftlab.lab.host.programs import own_module
+from graftlab.lab.tables import ResultTable
+from graftlab.nims.config import draw_up
+from graftlab.nims.management import Management
+from graftlab.plan.te.engineering import ManagedLsps
+from graftlab.spec.model import Event
+from graftlab.spec.model.actions import (
+    Join,
+    LinkDown,
+    LinkUp,
+    Membership,
+    NodeDown,
+    NodeUp,
+    outsiders,
+)
+from graftlab.spec.model.nims import NimsDown, NimsUp
+
+_COLUMNS = ("at_ms", "what", "subject", "detail")
+_MOST_LOADED = 2
+
+
+def attach(context: BuildContext, nodes: Nodes) -> Hook | None:
+    case, entrusted = context.case.spec, context.case.managed_lsps
+    wanted = case.runs_nims and (case.events or context.live)
+    if entrusted and wanted and context.partition.leads:
+        return NimsHook(context, nodes, entrusted)
+    return None
+
+
+class NimsHook(Hook):
+    def __init__(self, context: BuildContext, nodes: Nodes, entrusted: ManagedLsps) -> None:
+        self._context = context
+        case, demands = context.case.spec, entrusted.demands
+        names = {demand.flow for demand in demands}
+        self._flows = [flow for flow in case.flows if flow.name in names]
+        self._absent = {(flow.name, each) for flow in self._flows for each in outsiders(case, flow)}
+        ports = (way.peer.node for demand in demands for way in demand.accesses)
+        self._management = Management(context.network, ports)
+        config = draw_up(context.network, entrusted)
+        self._namespaces = {
+            each: context.partition.door(each, nodes.namespaces) for each in config.adjacencies
+        }
+        self._papers, self._journal = map(os.memfd_create, ("nims-papers", "nims-journal"))
+        for descriptor in (self._papers, self._journal):
+            context.stack.callback(os.close, descriptor)
+        with os.fdopen(self._papers, "wb", closefd=False) as file:
+            pickle.dump((config, self._namespaces), file)
+        # Each NIMS of the case is loaded beforehand, so that nims_up does not time Python's start.
+        successors = sum(isinstance(event.action, NimsUp) for event in case.events)
+        self._idle = [self._load() for _ in range(1 + min(successors, _MOST_LOADED))]
+        self._process: Process | None = None
+        self._start_ns = 0
+
+    def await_ready(self) -> None:
+        self._begin_duty().await_answer()
+
+    def begin(self, start_ns: int, duration_ns: int) -> None:
+        self._start_ns = start_ns
+
+    def before(self, event: Event) -> None:
+        if isinstance(event.action, LinkDown | NodeDown):
+            self._rewire(event)
+
+    def handle(self, event: Event) -> None:
+        action = event.action
+        if isinstance(action, LinkUp | NodeUp):
+            self._rewire(event)
+        elif isinstance(action, Membership):
+            for flow in filter(action.concerns, self._flows):
+                change = self._absent.discard if isinstance(action, Join) else self._absent.add
+                change((flow.name, action.node))
+                self._order(action.verb, flow.name, action.node)
+        elif isinstance(action, NimsDown) and self._process:
+            self._process.check()  # or a crash would pass for this event
+            self._context.sandbox.end(self._process)
+            self._process = None
+        elif isinstance(action, NimsUp):
+            self._begin_duty()
+
+    def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
+        text = os.pread(self._journal, os.fstat(self._journal).st_size, 0)
+        entries = map(json.loads, text.split(b"\n")[:-1])
+        rows = tuple((round(1e3 * at - self._start_ns / 1e6, 3), *rest) for at, *rest in entries)
+        return [ResultTable("nims", _COLUMNS, rows, note=_note(rows))]
+
+    def _load(self) -> Process:
+        passed = self._papers, self._journal
+        argv = own_module("graftlab.nims", *passed)
+        context = self._context
+        return context.sandbox.start(
+            context.link_namespace, "the NIMS", argv, [*passed, *self._namespaces.values()]
+        )
+
+    def _begin_duty(self) -> Process:
+        self._process = self._idle.pop(0) if self._idle else self._load()
+        self._order("plug", sorted(self._management.reached))
+        self._order("start", sorted(self._absent))
+        return self._process
+
+    def _rewire(self, event: Event) -> None:
+        before = self._management.reached
+        self._management.note(event.action)
+        after = self._management.reached
+        for verb, routers in (("unplug", before - after), ("plug", after - before)):
+            if routers:
+                self._order(verb, sorted(routers))
+
+    def _order(self, *words: object) -> None:
+        if self._process:
+            self._process.tell(json.dumps(words))
+
+
+def _note(rows: Sequence[tuple[float, str, str, str]]) -> str:
+    """Of the members that were still left out when the case ended."""
+    latest = {flow: hosts for _, what, flow, hosts in rows if what in ("unserved", "all-served")}
+    left_out = [f"{hosts} in {flow}" for flow, hosts in latest.items() if hosts]
+    if not left_out:
+        return ""
+    return (
+        f"The NIMS had no path, bandwidth or fan-out left for {'; '.join(left_out)}: see nims.csv."
+    )

@@ -1,0 +1,21 @@
+"""A table that one part of a lab adds to a run's results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Cell = int | float | str | None
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """It becomes rows of `sheet`.csv, between the columns `case` and `run`."""
+
+    sheet: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+    title: str = ""  # with one, it is also printed with the tables, so keep it to a few rows
+    note: str = ""  # what a reader must know to read the run's figures rightly
+
+    @classmethod
+    def one_row(cls, sheet: str, cells: Mapping[str, Cell], title: str, note: str) -> "ResultTable":
+        return cls(sheet, tuple(cells), (tuple(cells.values()),), title, note)

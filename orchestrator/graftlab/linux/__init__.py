@@ -1,0 +1,1 @@
+"""Internal: Linux's interfaces for networking: netlink, namespaces, sockets, tc and libbpf."""

@@ -1,0 +1,1 @@
+"""Runs flows with iperf3 in place of the probe."""

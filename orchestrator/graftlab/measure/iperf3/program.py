@@ -1,0 +1,128 @@
+"""The iperf3 program: its command lines, and one running copy of it."""
+
+import json
+import os
+import signal
+import subprocess
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from graftlab.errors import HostError
+from graftlab.lab.host.priority import favour
+from graftlab.lab.host.programs import find_tool
+from graftlab.lab.lab import Lab
+from graftlab.linux.netns import Kind, entered
+from graftlab.measure.probe import IP_HEADER_BYTES
+from graftlab.plan.iperf3 import whole_seconds
+from graftlab.plan.model import Stream
+from graftlab.spec.model import Case, Flow, Tool, Transport
+
+Json = dict[str, Any]
+
+_TRANSPORT_BYTES = {Transport.UDP: 8, Transport.TCP: 32}
+_TIMESTAMP_BYTES = 12  # of TCP's header; an MSS takes no account of options
+_MOST_BUFFER_BYTES = 4 << 20
+_MOST_SEGMENTS_A_WRITE = 64
+_NICENESS = -15
+
+
+def require_iperf3(cases: Iterable[Case]) -> None:
+    """Raises HostError if a flow needs the program and the host lacks it."""
+    if any(flow.tool is Tool.IPERF3 for case in cases for flow in case.flows):
+        find_tool("iperf3", "iperf3")
+
+
+def header_bytes(flow: Flow) -> int:
+    return IP_HEADER_BYTES[flow.family] + _TRANSPORT_BYTES[flow.protocol]
+
+
+def server_options(stream: Stream) -> list[object]:
+    address = stream.on_wire(stream.destination)
+    return ["--server", "--one-off", "--bind", address, "--port", stream.port]
+
+
+def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
+    """iperf3 counts payload, where a flow's rate and size count IP bytes."""
+    flow = stream.flow
+    payload = size - header_bytes(flow)
+    options = [
+        *("--client", stream.on_wire(stream.destination), "--port", stream.port),
+        *("--bind", stream.on_wire(stream.source), "--cport", stream.source_port),
+        *("--tos", flow.dscp << 2),
+    ]
+    if flow.rate_bps:
+        gap_us = 8e6 * size / flow.rate_bps
+        options += ["--bitrate", max(1, round(flow.rate_bps * payload / size))]
+        options += ["--pacing-timer", min(250, max(100, round(gap_us / 4)))]
+    if flow.protocol is Transport.UDP:
+        options += ["--udp", "--length", payload, "--blockcount", stream.packets]
+        return [*options, "--dont-fragment", *buffer_options()]
+    # Whole segments, and when paced a millisecond's worth: its default write is a 128 KiB burst.
+    segments = max(1, flow.rate_bps // (8000 * size)) if flow.rate_bps else _MOST_SEGMENTS_A_WRITE
+    options += ["--length", payload * min(segments, _MOST_SEGMENTS_A_WRITE)]
+    options += ["--set-mss", payload + _TIMESTAMP_BYTES, "--no-delay"]
+    options += ["--congestion", "cubic"]  # not the host's default, so that hosts agree
+    return [*options, "--time", whole_seconds(duration_ns)]
+
+
+def buffer_options() -> list[object]:
+    """Room to ride out a stall. iperf3 gives up if it is granted less than it asks for."""
+    with suppress(FileNotFoundError):  # an older kernel hides these from a container
+        limits = (int(Path(f"/proc/sys/net/core/{way}mem_max").read_text()) for way in "rw")
+        return ["--window", min(_MOST_BUFFER_BYTES, *limits)]
+    return []
+
+
+class Program:
+    """The host's iperf3 in a node's network namespace, so that no image has to hold it."""
+
+    def __init__(self, lab: Lab, node: str, name: str, options: Sequence[object]) -> None:
+        self.name = f"{name} on {node}"
+        argv = [find_tool("iperf3", "iperf3"), "--json", *map(str, options)]
+        self._output, self._log = (os.memfd_create("graftlab-iperf3") for _ in range(2))
+        with entered(lab.namespaces[node]), entered(lab.sandbox.pids, Kind.PID):
+            self._child = subprocess.Popen(
+                argv,
+                stdin=subprocess.DEVNULL,
+                stdout=self._output,
+                stderr=self._log,
+                start_new_session=True,  # Ctrl-C is for the lab's owner alone
+            )
+        favour(self._child.pid, _NICENESS)
+
+    def pause(self) -> None:
+        self._child.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self._child.send_signal(signal.SIGCONT)
+
+    def signalled(self) -> bool:
+        return (self._child.poll() or 0) < 0
+
+    def result(self) -> Json | None:
+        """None while it runs. Raises HostError if it failed, which its status may not show."""
+        if (status := self._child.poll()) is None:
+            return None
+        if status < 0:
+            raise HostError(f"{self.name} died ({signal.strsignal(-status)})")
+        try:
+            # After an error, some versions print a second object.
+            printed: Json = json.JSONDecoder().raw_decode(_text(self._output))[0]
+        except ValueError:
+            printed = {}
+        if status or "error" in printed or "end" not in printed:
+            said = printed.get("error") or _text(self._log).partition("\n")[0]
+            raise HostError(f"{self.name} failed: {said or f'no report, exit status {status}'}")
+        return printed
+
+    def close(self) -> None:
+        self._child.kill()
+        self._child.wait()
+        os.close(self._output)
+        os.close(self._log)
+
+
+def _text(descriptor: int) -> str:
+    return os.pread(descriptor, os.fstat(descriptor).st_size, 0).decode(errors="replace").strip()

@@ -1,0 +1,278 @@
+"""Runs a case's iperf3 streams: starts them together, and gathers what each end reports."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graftlab.errors import HostError
+from graftlab.lab.host.process import PATIENCE_S
+from graftlab.lab.lab import Lab
+from graftlab.linux.netns import entered
+from graftlab.measure.iperf3.program import (
+    Json,
+    Program,
+    client_options,
+    header_bytes,
+    server_options,
+)
+from graftlab.measure.iperf3.tap import Tap, Timekeeper
+from graftlab.plan import Network
+from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
+from graftlab.plan.model import Stream
+from graftlab.spec.model import Family, Tool, Transport
+
+# iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
+_PATIENCE_OF_ATTEMPTS_S = (0.15, 0.15, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.5, 3.0)
+_CONNECTING_S = 8.0  # TCP has sent its SYN at least four times by then
+_ROUND_TRIPS = 8  # before its first data packet; it needs about five
+_ESTABLISHED, _LISTENING = "01", "0A"
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """What one stream did. The counts are of datagrams, so only UDP has them."""
+
+    stream: Stream
+    size: int  # of a full packet, in IP bytes
+    began: float  # on the monotonic clock
+    arrived: int  # at the receiving host, by its kernel's count
+    client: Json
+    server: Json
+    lateness_ns: NDArray[np.int64] | None = None  # of a sample of the datagrams, as they left
+
+    @property
+    def is_udp(self) -> bool:
+        return self.stream.flow.protocol is Transport.UDP
+
+    @property
+    def full_packets(self) -> float:
+        """How many the payload that the server read would fill."""
+        payload = self.size - header_bytes(self.stream.flow)
+        return float(self.server["end"]["sum_received"]["bytes"] / payload)
+
+    @property
+    def sending_s(self) -> float:
+        return float(self.client["end"]["sum_sent"]["seconds"])
+
+    @property
+    def sent(self) -> int:
+        return int(self.client["end"]["sum_sent"]["packets"])
+
+    @property
+    def received(self) -> int:
+        """iperf3 sees only gaps, so it knows nothing of what follows the last datagram it read.
+
+        Those were lost, or were still in its socket when it stopped: the kernel's count tells.
+        """
+        read = round(self.full_packets)
+        after_the_last = self.sent - int(self.server["end"]["sum_received"]["packets"])
+        return min(self.sent, read + max(0, min(after_the_last, self.arrived - read)))
+
+    @property
+    def overflowed(self) -> int:
+        """Datagrams that came to the host, but found the server's socket full."""
+        return max(0, min(self.arrived, self.sent) - self.received)
+
+
+class _Pair:
+    """The client and the server of one stream, as far as they are on this machine."""
+
+    def __init__(self, lab: Lab, stream: Stream, stack: ExitStack) -> None:
+        self._lab, self._stack, self.stream = lab, stack, stream
+        self.name = f'iperf3 of flow "{stream.flow.name}"'
+        self._size = packet_size(lab.network, stream)
+        (self._receiver,) = stream.receivers
+        self._sends, self._receives = map(lab.partition.has, (stream.sender, self._receiver))
+        self._departures = self._tap(stream.sender) if self._sends else None
+        is_udp = stream.flow.protocol is Transport.UDP
+        self._arrivals = self._tap(self._receiver) if is_udp and self._receives else None
+        self._timekeeper = None
+        if is_udp and self._sends:
+            timekeeper = Timekeeper(lab.namespaces[stream.sender], stream)
+            self._timekeeper = stack.enter_context(closing(timekeeper))
+        self._programs: dict[str, Program] = {}
+        if self._receives:
+            self._launch(self._receiver, "server", server_options(stream))
+        self.began = None if self._sends else 0.0
+
+    def _tap(self, node: str) -> Tap:
+        return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
+
+    def _launch(self, node: str, part: str, options: Sequence[object]) -> None:
+        program = Program(self._lab, node, f"{self.name}: the {part}", options)
+        self._programs[part] = self._stack.enter_context(closing(program))
+
+    def listening(self) -> bool:
+        return self._server_has(_LISTENING)
+
+    def connected(self) -> bool:
+        return self._server_has(_ESTABLISHED)
+
+    def _server_has(self, state: str) -> bool:
+        if not self._receives:
+            return True
+        table = "tcp6" if self.stream.flow.family is Family.IPV6 else "tcp"
+        with entered(self._lab.namespaces[self._receiver]):
+            rows = map(str.split, Path("/proc/thread-self/net", table).read_text().splitlines())
+        port = f":{self.stream.port:04X}"
+        return any(row[1].endswith(port) and row[3] == state for row in rows)
+
+    def hold(self) -> None:
+        """The kernel accepts the client's connection, but the server is mute until `release`."""
+        if self._receives:
+            self._programs["server"].pause()
+
+    def connect(self, duration_ns: int) -> None:
+        if self._sends:
+            options = client_options(self.stream, self._size, duration_ns)
+            self._launch(self.stream.sender, "client", options)
+
+    def forget_stragglers(self) -> None:
+        """Those of an earlier attempt."""
+        for tap in filter(None, (self._departures, self._arrivals)):
+            tap.take()
+
+    def release(self) -> None:
+        if self._receives:
+            self._programs["server"].resume()
+
+    def sending(self) -> bool:
+        if self.began is None and self._departures and self._departures.take():
+            self.began = time.monotonic()
+            self._departures.close()  # a tap costs a little for each packet
+        return self.began is not None
+
+    def transfer(self) -> Transfer | None:
+        """None until both ends have finished. A crash is reported ahead of its peer's complaint."""
+        for program in filter(Program.signalled, self._programs.values()):
+            program.result()
+        if self._timekeeper:
+            self._timekeeper.read()
+        reports = {part: program.result() for part, program in self._programs.items()}
+        client, server = reports.get("client", {}), reports.get("server", {})
+        if client is None or server is None or self.began is None:
+            return None
+        arrived = self._arrivals.take() if self._arrivals else 0
+        late = self._timekeeper.lateness_ns() if self._timekeeper else None
+        return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
+
+
+class Iperf3:
+    def __init__(self, lab: Lab, stack: ExitStack, duration_ns: int) -> None:
+        self._lab, self._duration_ns = lab, duration_ns
+        self._attempt = stack.enter_context(ExitStack())
+        self._streams = [each for each in lab.case.streams if each.flow.tool is Tool.IPERF3]
+        self._pairs: list[_Pair] = []
+        self._transfers: dict[int, Transfer] = {}
+        self._began = 0.0
+        tcp = any(each.flow.protocol is Transport.TCP for each in self._streams)
+        self._lasts_s = whole_seconds(duration_ns) if tcp else duration_ns / 1e9
+        self._handshake_s = _ROUND_TRIPS * max(
+            (_round_trip_s(lab.network, each) for each in self._streams), default=0.0
+        )
+
+    def start(self) -> None:
+        """Returns as soon as every stream is sending data."""
+        if not self._streams:
+            return
+        _prepare_hosts(self._lab, self._streams)
+        for patience_s in _PATIENCE_OF_ATTEMPTS_S:
+            self._connect()
+            for pair in self._pairs:
+                pair.forget_stragglers()
+            self._lab.partition.meet()
+            # All at once, or the first stream's data would crowd out the others' handshakes.
+            for pair in self._pairs:
+                pair.release()
+            if not (silent := self._await(_Pair.sending, patience_s + self._handshake_s)):
+                self._began = time.monotonic()
+                return
+            self._attempt.close()
+            time.sleep(self._handshake_s / 2)  # for the resets to arrive, and free the ports
+        raise HostError(
+            f"{silent[0].name} sent nothing in {len(_PATIENCE_OF_ATTEMPTS_S)} attempts, as its "
+            "handshake was lost each time; lower the loss on its path, or use tool: probe"
+        )
+
+    def _connect(self) -> None:
+        self._transfers.clear()
+        self._pairs = [_Pair(self._lab, each, self._attempt) for each in self._streams]
+        if deaf := self._await(_Pair.listening, PATIENCE_S):
+            raise HostError(f"{deaf[0].name} did not listen within {PATIENCE_S:.0f} s")
+        for pair in self._pairs:
+            pair.hold()
+        self._lab.partition.meet()
+        for pair in self._pairs:
+            pair.connect(self._duration_ns)
+        if cut_off := self._await(_Pair.connected, _CONNECTING_S + self._handshake_s):
+            stream = cut_off[0].stream
+            raise HostError(
+                f"{cut_off[0].name} could not connect from {stream.sender} to "
+                f"{stream.on_wire(stream.destination)} port {stream.port}; it needs a path both "
+                "ways, which carries TCP even if its data is UDP"
+            )
+
+    def _await(self, ready: Callable[[_Pair], bool], patience_s: float) -> list[_Pair]:
+        """Returns the pairs that were not ready in time, on any machine."""
+        deadline = time.monotonic() + patience_s
+        waiting = self._pairs
+        while (waiting := [p for p in waiting if not ready(p)]) and time.monotonic() < deadline:
+            self._collect()
+            time.sleep(0.001)
+        late = set().union(*self._lab.partition.gather({pair.stream.id for pair in waiting}))
+        return [pair for pair in self._pairs if pair.stream.id in late]
+
+    def _collect(self) -> list[_Pair]:
+        """Returns the pairs that are still running."""
+        for pair in self._pairs:
+            if pair.stream.id not in self._transfers and (transfer := pair.transfer()):
+                self._transfers[pair.stream.id] = transfer
+        return [pair for pair in self._pairs if pair.stream.id not in self._transfers]
+
+    def finished(self) -> tuple[Transfer, ...] | None:
+        """None while any stream is still running."""
+        if not (running := self._collect()):
+            return tuple(self._transfers[stream.id] for stream in self._streams)
+        allowed_s = 2 * self._lasts_s + self._handshake_s + PATIENCE_S
+        if time.monotonic() > self._began + allowed_s:
+            raise HostError(
+                f"{running[0].name} had not finished after {allowed_s:.0f} s; its path loses too "
+                "much, or this host cannot send at its rate"
+            )
+        return None
+
+    def progress(self) -> float:
+        return min(1.0, (time.monotonic() - self._began) / self._lasts_s) if self._streams else 1.0
+
+
+def _round_trip_s(network: Network, stream: Stream) -> float:
+    """With empty queues. A path that is unknown may cross any link."""
+    links = links_of(network, stream) or [link.spec for link in network.links]
+    return sum(
+        2 * (link.delay_ns + link.jitter_ns) / 1e9
+        + (8 * link.mtu / link.rate_bps if link.rate_bps else 0)
+        for link in links
+    )
+
+
+def _prepare_hosts(lab: Lab, streams: Sequence[Stream]) -> None:
+    """Keeps the streams' ports free of control connections, and of an earlier attempt's."""
+    ports = defaultdict(list)
+    for stream in streams:
+        ports[stream.sender].append(stream.source_port)
+        ports[stream.receivers[0]].append(stream.port)
+    for node in filter(lab.partition.has, ports):
+        settings = {
+            "ip_local_reserved_ports": ",".join(map(str, ports[node])),
+            "tcp_max_tw_buckets": "0",
+            "tcp_timestamps": "1",  # `header_bytes` counts on them
+        }
+        with entered(lab.namespaces[node]):
+            for name, value in settings.items():
+                Path("/proc/sys/net/ipv4", name).write_text(value)

@@ -1,0 +1,1 @@
+"""The drop ledger, which says where and why each lost packet was dropped."""

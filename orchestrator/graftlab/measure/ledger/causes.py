@@ -1,0 +1,167 @@
+"""Says why copies of packets ended where they did: by the line's word, or by counters."""
+
+import errno
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from graftlab.lab.links.failures import Downtime
+from graftlab.measure.ledger import bits
+from graftlab.measure.ledger.bits import Bits
+from graftlab.measure.ledger.drop import LINK_DOWN, NODE_DOWN, UNATTRIBUTED, UNDERLAY
+from graftlab.measure.ledger.trace import Leg
+from graftlab.measure.record import Record
+from graftlab.plan import Network
+from graftlab.plan.model import Stream
+from graftlab.router.forwarding.maps import NO_LABEL
+from graftlab.spec.model import Role
+
+ONE_COPY = ("mtu", "backlog")  # a counter of any other reason counts whole packets
+_LAST = ("no-route", "no-listener", "socket", *ONE_COPY)  # other traffic adds to these too
+_NOT_DROPS = ("passed", "pushed", "swapped", "popped", "replicated", "copy-sent")
+_ENGINE_REASONS = {"copy-too-big": "mtu", "copy-failed": "backlog"}  # the rest keep their names
+_SEND_REASONS = {
+    errno.EMSGSIZE: "mtu",
+    errno.ENETUNREACH: "no-route",
+    errno.EHOSTUNREACH: "no-route",
+}
+_NOTICING_NS = 500_000_000  # the kernel hears of a carrier in the background, on a busy host late
+
+
+class Cause(NamedTuple):
+    node: str
+    reason: str
+    packets: Bits
+
+
+class Counters:
+    """The nodes' counts of drops. Each explains one loss, and is then used up."""
+
+    def __init__(self, record: Record) -> None:
+        self.line_overflowed = record.line.overflowed
+        self.downtimes: dict[str, list[Downtime]] = defaultdict(list)  # of each node's links
+        for spell in record.downtimes:
+            self.downtimes[spell.interface.node].append(spell)
+
+        self.of: dict[str, Counter[str]] = defaultdict(Counter)
+        for name, router in record.routers.items():
+            for counter, count in router.counters.items():
+                if count and counter not in _NOT_DROPS:
+                    self.of[name][_ENGINE_REASONS.get(counter, counter)] += count
+            if self.downtimes[name]:  # a copy also fails on a link without carrier
+                del self.of[name]["backlog"]
+            for service in router.services.values():
+                self.of[name].update(service.drops)
+        for name, drops in record.kernel_drops.items():
+            self.of[name].update(drops)
+
+    def claim(self, node: str, reason: str, wanted: int) -> int:
+        claimed = min(wanted, self.of[node][reason])
+        self.of[node][reason] -= claimed
+        return claimed
+
+
+class Causes:
+    """One stream's."""
+
+    def __init__(
+        self, network: Network, stream: Stream, record: Record, counters: Counters
+    ) -> None:
+        self._network, self._stream = network, stream
+        self._record, self._counters = record, counters
+
+    def withholds(self, node: str) -> bool:
+        counters = self._counters
+        lost_a_port = self._role(node) is Role.SWITCH and bool(counters.downtimes[node])
+        return lost_a_port or any(counters.of[node][reason] for reason in ONE_COPY)
+
+    def at_sender(self) -> Iterator[Cause]:
+        errors = self._record.sent[self._stream.id]["error"]
+        for error in np.unique(errors[errors != 0]).tolist():
+            reason = _SEND_REASONS.get(error, "socket")
+            yield Cause(self._stream.sender, reason, bits.of_mask(errors == error))
+
+    def on_link(self, leg: Leg) -> Iterator[Cause]:
+        assert leg.sighting
+        passage, lost = leg.sighting.passage, leg.departed & ~leg.arrived
+        for reason, packets in self._record.deaths.get(passage, {}).items():
+            if reason != LINK_DOWN and (packets := packets & lost):
+                lost &= ~packets
+                yield Cause(leg.start, reason, packets)
+        # The line never sees what a node sends without a carrier, or what its ring has no room for.
+        spells = [s for s in self._counters.downtimes[leg.start] if s.interface.hop == passage.hop]
+        for cause in self._by_downtime(leg.start, spells, lost):
+            lost &= ~cause.packets
+            yield cause
+        if cut := lost & self._record.deaths.get(passage, {}).get(LINK_DOWN, 0):
+            lost &= ~cut
+            yield Cause(leg.start, LINK_DOWN, cut)
+        if overflowed := bits.earliest(lost, self._counters.line_overflowed):
+            self._counters.line_overflowed -= overflowed.bit_count()
+            lost &= ~overflowed
+            yield Cause(leg.start, "backlog", overflowed)
+        if lost:
+            tunnelled = passage.hop.link in self._record.tunnelled
+            yield Cause(leg.start, UNDERLAY if tunnelled else UNATTRIBUTED, lost)
+
+    def in_node(self, leg: Leg, packets: Bits, *, whole: bool) -> Iterator[Cause]:
+        """Unless it lost the `whole` packets, a router need have no cause: it has no branch."""
+        node, role = leg.end, self._role(leg.end)
+        plain = not leg.sighting or leg.sighting.passage.label == NO_LABEL
+        own = [reason for reason in self._counters.of[node] if reason not in _LAST]
+        for reason in (*own, *_LAST) if whole else ONE_COPY:
+            if plain and reason == "unknown-label":
+                continue
+            if count := self._counters.claim(node, reason, packets.bit_count()):
+                taken = bits.earliest(packets, count)
+                packets &= ~taken
+                yield Cause(node, reason, taken)
+        if not whole and role is not Role.SWITCH:
+            return
+        # The kernel keeps no count of multicast that it has no route or no member for.
+        uncounted = plain and self._stream.destination.is_multicast and role is not Role.SWITCH
+        if not uncounted:
+            for cause in self._by_downtime(node, self._counters.downtimes[node], packets):
+                packets &= ~cause.packets
+                yield cause
+        if packets and uncounted and leg.sighting:
+            yield Cause(node, "no-route" if role.is_router else "no-listener", packets)
+        elif packets:
+            dead_end = leg.sighting and not leg.children and node not in self._stream.receivers
+            yield Cause(node, "no-route" if dead_end else UNATTRIBUTED, packets)
+
+    def sent_between(self, since_ns: int, until_ns: int | None) -> Bits:
+        if until_ns is None:
+            return bits.span(int(self._times.searchsorted(since_ns)), self._stream.packets)
+        return bits.span(*self._times.searchsorted([since_ns, until_ns]).tolist())
+
+    def longest_delay_ns(self, receiver: str) -> int:
+        arrivals = self._record.arrivals[self._stream.id, receiver]
+        return int(np.max(arrivals["time"] - self._times[arrivals["sequence"]], initial=0))
+
+    def _by_downtime(self, node: str, spells: Iterable[Downtime], packets: Bits) -> Iterator[Cause]:
+        """First by the exact times, then allowing for packets that were already on their way."""
+        spells = sorted(spells, key=lambda spell: spell.node is None)  # a node's says more
+        for loosely in (False, True):
+            for spell in spells if packets else ():
+                early, late = (self._flight_ns, _NOTICING_NS) if loosely else (0, 0)
+                until_ns = spell.until_ns and spell.until_ns + late
+                if taken := packets & self.sent_between(spell.since_ns - early, until_ns):
+                    packets &= ~taken
+                    yield Cause(spell.node or node, NODE_DOWN if spell.node else LINK_DOWN, taken)
+
+    def _role(self, node: str) -> Role:
+        return self._network.nodes[node].spec.role
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        return np.ascontiguousarray(self._record.sent[self._stream.id]["time"])
+
+    @cached_property
+    def _flight_ns(self) -> int:
+        """As long as a packet can have been under way; without a witness, the whole run."""
+        longest = max(map(self.longest_delay_ns, self._stream.receivers))
+        return _NOTICING_NS + longest if longest else 1 << 60

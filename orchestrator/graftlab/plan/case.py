@@ -1,0 +1,52 @@
+"""The frozen plan of one case, which the lab carries out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from ipaddress import IPv4Network
+
+from graftlab.errors import Problem
+from graftlab.plan.model import Hop, Interface, NodeSetup, Prediction, Stream
+from graftlab.plan.te.engineering import ManagedLsps
+from graftlab.spec.model import Case, ConfigFile, Family, Tool
+
+
+@dataclass(frozen=True)
+class FrrRouter:
+    """A router on which FRR may hand out labels."""
+
+    name: str
+    ldpd: tuple[str, ...]  # the configuration of an ldpd whose bindings our engine forwards by
+    own: ConfigFile | None  # the user's
+
+
+@dataclass(frozen=True)
+class CasePlan:
+    spec: Case
+    seed: int  # 64 bits, from the experiment's seed and the case's name
+    streams: tuple[Stream, ...]
+    setups: Mapping[str, NodeSetup]  # one for every node
+    prediction: Prediction
+    predictions: Mapping[tuple[int, str], Prediction]  # by stream id and receiver
+    loads_bps: Mapping[Hop, float]  # offered, in bits on the wire
+    warnings: tuple[Problem, ...] = ()
+    unreachable: tuple[Problem, ...] = ()  # those of the warnings that name a cut-off receiver
+    routing: str | None = None  # what the case needs, where the testbed leaves it to `auto`
+    managed_lsps: ManagedLsps | None = None  # what the NIMS looks after
+    frr_routers: tuple[FrrRouter, ...] = ()
+    unmerged_routes: bool = False  # LDP needs all routers to have the same prefixes
+    spare_ports: tuple[Interface, ...] = ()  # routers' ports that a link may be moved to
+    full_mtu_prefixes: tuple[IPv4Network, ...] = ()  # their routes may use the room for labels
+    features: Mapping[str, object] = field(default_factory=dict)  # the plan of each that is used
+
+    def frr_router(self, node: str) -> FrrRouter | None:
+        return next((each for each in self.frr_routers if each.name == node), None)
+
+    @property
+    def ipv6(self) -> bool:
+        """Whether the lab has IPv6 beside IPv4."""
+        return any(flow.family is Family.IPV6 for flow in self.spec.flows)
+
+    @property
+    def probed(self) -> tuple[Stream, ...]:
+        """The streams that our own probe sends."""
+        return tuple(stream for stream in self.streams if stream.flow.tool is Tool.PROBE)

@@ -1,0 +1,143 @@
+"""Configures LDP on every router of a case that asks for it."""
+
+from collections.abc import Iterable, Iterator
+from ipaddress import ip_network
+
+from graftlab.errors import Problem, SpecError
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.ldp import statements
+from graftlab.plan.ldp.domain import Domain, LdpStream
+from graftlab.plan.model import Stream
+from graftlab.router.config.ldp import misfit
+from graftlab.router.protocols.prefixes import Prefix
+from graftlab.spec.model.ldp import Speaker
+
+MOST_WITH_ALL_FECS = 30  # routers; the mappings grow with the square of their number
+_OURS_ALONE = {"distribution": "on-demand", "retention": "conservative"}
+
+
+def finish(draft: CaseDraft) -> None:
+    domain = Domain(draft.network, draft.case)
+    runs = _runs_ldp(draft)
+    if problems := [*_misplaced(domain), *_without_effect(domain)]:
+        raise SpecError(problems)
+    if runs or any(map(domain.own_statements, domain.routers)):
+        draft.unmerged_routes = True
+    if not runs:
+        draft.warnings += _never_enabled(draft, domain)
+        return
+    carried = draft.ldp_streams
+    for router in domain.routers:
+        _tell(draft, router, statements.for_agent(domain, router))
+    _limit_fecs(draft, domain, carried)
+    _add_tunnels(draft, domain, carried)
+    for each in carried:
+        stream = draft.streams[each.stream]
+        for router in each.routers:
+            _tell(draft, router, [f"await fec {_fec(stream)}"])
+        if each.routers[1:]:
+            _tell(draft, each.routers[0], [f"impose {_fec(stream)}"])
+    _exempt_plain_streams(draft, carried)
+
+
+def _runs_ldp(draft: CaseDraft) -> bool:
+    chosen = (node.spec.ldp for node in draft.network.nodes.values())
+    return (
+        draft.case.ldp is not None
+        or draft.needs_ldp
+        or any(each in (Speaker.GRAFTLAB, Speaker.FRR) for each in chosen)
+    )
+
+
+def _tell(draft: CaseDraft, router: str, lines: Iterable[str]) -> None:
+    draft.configure(router, (f"mpls ldp {line}" for line in lines))
+
+
+def _fec(stream: Stream) -> Prefix:
+    return ip_network(stream.on_wire(stream.destination))
+
+
+def _limit_fecs(draft: CaseDraft, domain: Domain, carried: list[LdpStream]) -> None:
+    usual = "all" if len(domain.routers) <= MOST_WITH_ALL_FECS else "used"
+    if (domain.spec.fecs or usual) == "used":
+        used = [f"fec {_fec(draft.streams[each.stream])}" for each in carried]
+        for router in domain.routers:
+            _tell(draft, router, used or [f"fec {domain.loopback(router)}/32"])
+
+
+def _add_tunnels(draft: CaseDraft, domain: Domain, carried: list[LdpStream]) -> None:
+    for tunnel in domain.spec.tunnels:
+        head, tail = tunnel.routers[0], tunnel.routers[-1]
+        path, inside = domain.path_of(tunnel), [c for c in carried if tunnel in c.tunnels]
+        if carried and not inside:
+            raise SpecError.at(
+                tunnel.where,
+                f'in case "{draft.case.name}", no flow with delivery ldp would enter the tunnel '
+                f'at "{head}" and leave it at "{tail}"; choose two routers of a flow\'s path',
+            )
+        number = (
+            draft.router(head).add_tunnel(draft.case.flows[0], domain.loopback(tail), path).number
+        )
+        _tell(draft, head, (f"tunnel {number} fec {_fec(draft.streams[c.stream])}" for c in inside))
+
+
+def _exempt_plain_streams(draft: CaseDraft, carried: list[LdpStream]) -> None:
+    """An ingress labels by destination, which would catch the streams of `delivery: ip` too."""
+    ingresses: dict[Prefix, list[str]] = {}
+    for each in carried:
+        if each.routers[1:]:
+            ingresses.setdefault(_fec(draft.streams[each.stream]), []).append(each.routers[0])
+    own = {each.stream for each in carried}
+    for stream in draft.streams:
+        if stream.id in own or not stream.copies or any(each.labels for each in stream.copies):
+            continue
+        line = (
+            f"exempt {stream.flow.protocol} "
+            f"from {stream.on_wire(stream.source)} port {stream.source_port} "
+            f"to {stream.on_wire(stream.destination)} port {stream.port}"
+        )
+        for router in ingresses.get(_fec(stream), ()):
+            _tell(draft, router, [line])
+
+
+def _misplaced(domain: Domain) -> Iterator[Problem]:
+    for name, node in domain.network.nodes.items():
+        role, own = node.spec.role, domain.own_statements(name)
+        if not role.is_router and node.spec.ldp:
+            yield Problem(
+                node.spec.where, f'"{name}" is a {role}, and only a router has `ldp`; remove it'
+            )
+        if own and domain.speaker(name) is not Speaker.GRAFTLAB:
+            yield Problem(
+                own[0].where,
+                f'"{name}" has `ldp: {domain.speaker(name)}`, so this has no effect; remove one',
+            )
+        interfaces = [each.name for each in node.interfaces]
+        yield from filter(None, (misfit(each, interfaces, not role.classifies) for each in own))
+        numbers = {each.number for each in node.config.tunnels}
+        for each in own:
+            if each.setting == "tunnel" and each.value[0] not in numbers:
+                message = f"there is no tunnel {each.value[0]} in this file; define it"
+                yield Problem(each.where, message)
+
+
+def _never_enabled(draft: CaseDraft, domain: Domain) -> Iterator[Problem]:
+    """Warnings, as a testbed may serve cases with and without LDP."""
+    for own in filter(None, map(domain.own_statements, domain.routers)):
+        if all(each.setting != "enable" for each in own):
+            yield Problem(
+                own[0].where,
+                f'in case "{draft.case.name}", LDP does not run, so this has no effect; '
+                'add "mpls ldp enable", or give the case the key `ldp`',
+            )
+
+
+def _without_effect(domain: Domain) -> Iterator[Problem]:
+    spec = domain.spec
+    beyond_ldpd = [key for key, word in spec.modes if _OURS_ALONE.get(key) == word]
+    beyond_ldpd += ["loop_detection"] * spec.loop_detection
+    if beyond_ldpd and Speaker.GRAFTLAB not in map(domain.speaker, domain.routers):
+        yield Problem(
+            spec.where,
+            f"FRR's ldpd has no such {beyond_ldpd[0]}, and no router runs our LDP; remove it",
+        )

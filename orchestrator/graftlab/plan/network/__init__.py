@@ -1,0 +1,1 @@
+"""Plans a testbed's interfaces, addresses and IP routes."""

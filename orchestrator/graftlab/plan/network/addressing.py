@@ -1,0 +1,170 @@
+"""Gives each router a loopback address and each link or LAN a subnet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.plan.model import Hop
+from graftlab.plan.network.segments import Segment, Segments
+from graftlab.spec.model import Link, Role, Testbed
+
+LOOPBACKS = ("10.0.0.1", "10.0.255.255")
+LINK_SUBNETS = ("10.1.0.0", "10.127.255.255")
+LAN_SUBNETS = ("10.128.0.0", "10.255.255.255")
+
+
+@dataclass
+class Addressing:
+    loopbacks: dict[str, IPv4Address] = field(default_factory=dict)
+    interfaces: dict[Hop, list[IPv4Interface]] = field(default_factory=dict)
+    # By (router's interface, host's interface): where an LSP for that host ends.
+    lsp_ends: dict[tuple[Hop, Hop], IPv4Address] = field(default_factory=dict)
+
+
+class _Pool:
+    """Hands out aligned blocks in rising order, around those that the spec has taken."""
+
+    def __init__(self, bounds: tuple[str, str], taken: Iterable[IPv4Network]) -> None:
+        self._bounds = bounds
+        self._next, self._last = (int(IPv4Address(bound)) for bound in bounds)
+        self._taken = sorted(
+            ((int(net.network_address), int(net.broadcast_address)) for net in taken), reverse=True
+        )
+
+    def take(self, bits: int, where: Location) -> IPv4Network:
+        size = 1 << bits
+        while True:
+            first = -(-self._next // size) * size
+            if not self._taken or self._taken[-1][0] >= first + size:
+                break
+            self._next = max(self._next, self._taken.pop()[1] + 1)
+        if first + size - 1 > self._last:
+            raise SpecError.at(
+                where,
+                "no automatic address is left between {} and {}; give smaller subnets, "
+                "or ones outside 10.0.0.0/8".format(*self._bounds),
+            )
+        self._next = first + size
+        return IPv4Network((first, 32 - bits))
+
+
+def assign_addresses(testbed: Testbed, segments: Segments, problems: list[Problem]) -> Addressing:
+    """A given address that cannot be used is reported, and replaced so that planning goes on."""
+    nodes = {node.name: node for node in testbed.nodes}
+    subnets = _given_subnets(testbed, segments, problems)
+    result = Addressing(loopbacks=_given_loopbacks(testbed, subnets.values(), problems))
+    taken = [link.subnet for link in subnets.values() if link.subnet]
+    taken += map(IPv4Network, result.loopbacks.values())
+    loopbacks, links, lans = (_Pool(each, taken) for each in (LOOPBACKS, LINK_SUBNETS, LAN_SUBNETS))
+
+    node_order, segment_order = _depth_first(testbed, segments)
+    for node in map(nodes.__getitem__, node_order):
+        if node.role.is_router and node.name not in result.loopbacks:
+            result.loopbacks[node.name] = loopbacks.take(0, node.where).network_address
+
+    for segment in segment_order:
+        roles = {hop: nodes[segments.sender(hop)].role for hop in segment.members}
+        routers = [hop for hop, role in roles.items() if role.is_router]
+        hosts = [hop for hop, role in roles.items() if role is Role.HOST]
+        pairs = [(router, host) for router in routers for host in hosts]
+        owners = [*segment.members, *(router for router, _ in pairs if segment.switched)]
+        if not owners:
+            continue
+        bits = (len(owners) + 1).bit_length()  # with the network and broadcast addresses
+        given = subnets.get(segment.links[0])
+        subnet = _if_large_enough(given, len(owners), bits, problems) if given else None
+        if subnet is None:
+            pool = lans if segment.switched else links
+            subnet = pool.take(bits, testbed.links[segment.links[0]].where)
+        addresses = [address for _, address in zip(owners, subnet.hosts(), strict=False)]
+        for owner, address in zip(owners, addresses, strict=True):
+            interface = IPv4Interface((int(address), subnet.prefixlen))
+            result.interfaces.setdefault(owner, []).append(interface)
+        if segment.switched:
+            result.lsp_ends.update(zip(pairs, addresses[len(segment.members) :], strict=True))
+        else:
+            result.lsp_ends.update((pair, result.interfaces[pair[0]][0].ip) for pair in pairs)
+    return result
+
+
+def _depth_first(testbed: Testbed, segments: Segments) -> tuple[list[str], list[Segment]]:
+    """In this order a subtree's addresses are consecutive, so that routes to it aggregate."""
+    nodes: dict[str, None] = {}
+    found: dict[int, Segment] = {}
+    for start in testbed.nodes:
+        if start.name in nodes:
+            continue
+        nodes[start.name] = None
+        stack = segments.ports[start.name][::-1]
+        while stack:
+            hop = stack.pop()
+            segment = segments.of(hop)
+            found.setdefault(segment.links[0], segment)
+            if (name := segments.receiver(hop)) not in nodes:
+                nodes[name] = None
+                stack.extend(reversed(segments.ports[name]))
+    return list(nodes), list(found.values())
+
+
+def _if_large_enough(
+    link: Link, needed: int, bits: int, problems: list[Problem]
+) -> IPv4Network | None:
+    subnet = link.subnet
+    if subnet and (32 - subnet.prefixlen >= bits or needed <= subnet.num_addresses <= 2):
+        return subnet
+    message = (
+        f"subnet {subnet} is too small for the {needed} addresses needed here; "
+        f"use a /{32 - bits} or larger"
+    )
+    if needed > 2:
+        message += " (on a LAN, each router has an extra address for each host)"
+    problems.append(Problem(link.where, message))
+    return None
+
+
+def _given_subnets(
+    testbed: Testbed, segments: Segments, problems: list[Problem]
+) -> dict[int, Link]:
+    """By each segment's first link, the link that gives the segment its subnet."""
+    given: dict[int, Link] = {}
+    for index, link in enumerate(testbed.links):
+        if link.subnet:
+            first = given.setdefault(segments.of(Hop(index, 0)).links[0], link)
+            if first.subnet != link.subnet:
+                message = (
+                    f"subnet {link.subnet} is on the same LAN as {first.subnet} ({first.where}); "
+                    "give a LAN one subnet"
+                )
+                problems.append(Problem(link.where, message))
+
+    last: tuple[IPv4Network, Link] | None = None
+    for subnet, key in sorted((link.subnet, key) for key, link in given.items() if link.subnet):
+        if last and last[0].overlaps(subnet):
+            message = (
+                f"subnet {subnet} overlaps {last[0]} ({last[1].where}); "
+                "give each link or LAN a subnet of its own"
+            )
+            problems.append(Problem(given.pop(key).where, message))
+        else:
+            last = subnet, given[key]
+    return given
+
+
+def _given_loopbacks(
+    testbed: Testbed, links: Iterable[Link], problems: list[Problem]
+) -> dict[str, IPv4Address]:
+    subnets = [(link.subnet, link.where) for link in links if link.subnet]
+    loopbacks = {}
+    for node in testbed.nodes:
+        if node.loopback is None:
+            continue
+        if clash := next((each for each in subnets if node.loopback in each[0]), None):
+            message = (
+                f"loopback {node.loopback} is in subnet {clash[0]} ({clash[1]}); "
+                "give another, or leave it automatic"
+            )
+            problems.append(Problem(node.where, message))
+        else:
+            loopbacks[node.name] = node.loopback
+    return loopbacks

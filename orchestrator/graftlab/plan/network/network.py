@@ -1,0 +1,175 @@
+"""A planned testbed: its nodes and links, and how IP packets cross them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from ipaddress import IPv4Address, IPv4Network
+from types import MappingProxyType
+
+from graftlab.errors import Problem, SpecError
+from graftlab.plan.model import Adjacency, Hop, Interface, NodePlan, NodeSetup, Route
+from graftlab.plan.network.address_map import AddressMap, Run, cover
+from graftlab.plan.network.addressing import assign_addresses
+from graftlab.plan.network.own_config import check_own_configs, parse_own_config
+from graftlab.plan.network.paths import Paths
+from graftlab.plan.network.segments import Segments
+from graftlab.plan.network.wiring import wire
+from graftlab.router.forwarding.table import ANYWHERE
+from graftlab.spec.model import Role, Testbed
+
+BULK_NODES = 300  # from here on, importing SciPy costs less than it saves
+_NO_SETUP = NodeSetup()
+
+
+def plan_network(testbed: Testbed) -> "Network":
+    problems: list[Problem] = []
+    network = Network(testbed, problems)
+    if problems:
+        raise SpecError(problems)
+    return network
+
+
+class Network:
+    """Read-only. Paths and routes are worked out when they are first asked for."""
+
+    def __init__(self, testbed: Testbed, problems: list[Problem]) -> None:
+        """Faults are added to `problems`, so that a caller can go on to find those of its own."""
+        self.spec = testbed
+        self.segments = Segments(testbed)
+        self._addressing = assign_addresses(testbed, self.segments, problems)
+        self.links = wire(testbed, self.segments, self._addressing)
+        self.nodes: Mapping[str, NodePlan] = MappingProxyType(
+            {
+                node.name: NodePlan(
+                    node,
+                    self._addressing.loopbacks.get(node.name),
+                    tuple(map(self.interface, self.segments.ports[node.name])),
+                    parse_own_config(node, problems),
+                )
+                for node in testbed.nodes
+            }
+        )
+        self.routers = tuple(node.name for node in testbed.nodes if node.role.is_router)
+        self.paths = Paths(self.nodes, self.links, self.segments)
+        self._addresses = AddressMap(self.nodes.values())
+        self._subnets: dict[str, dict[int, dict[int, Interface]]] = {}
+        self._reach: dict[Hop, dict[IPv4Address, tuple[Hop, ...]]] = {}
+
+        warnings = [
+            Problem(
+                link.spec.where,
+                f"link {link.title} closes a loop of switches, so it is blocked and carries "
+                "nothing; to block another link of the loop, give that one a higher metric",
+            )
+            for link in self.links
+            if link.blocked
+        ]
+        check_own_configs(self.nodes, self._addresses.owners, self.paths, problems, warnings)
+        self.warnings = tuple(sorted({*testbed.warnings, *warnings}))
+
+    def interface(self, hop: Hop) -> Interface:
+        """The interface that sends on `hop`."""
+        return self.links[hop.link].interfaces[hop.end]
+
+    def owner(self, address: IPv4Address) -> str | None:
+        return self._addresses.owners.get(address)
+
+    def lsp_end(self, last: Adjacency) -> IPv4Address:
+        """The router's address that stands for the host, on a step from a router to a host."""
+        return self._addressing.lsp_ends[last.interface.hop, last.peer.hop]
+
+    def routes(self, node: str) -> tuple[Route, ...]:
+        """The node's static routes. Its connected subnets are not among them."""
+        if gateway := self._default_gateway(node):
+            return (Route(ANYWHERE, gateway.interface.name, gateway.peer.addresses[0].ip),)
+        next_hops = [
+            (adjacency.interface.name, adjacency.peer.addresses[0].ip)
+            for adjacency in self.paths.adjacencies(node)
+        ]
+        connected = (each.network for i in self.nodes[node].interfaces for each in i.addresses[:1])
+        return tuple(
+            Route(prefix, *next_hops[step])
+            for first, end, step in self._runs(node, connected)
+            for prefix in cover(first, end)
+        )
+
+    @cached_property
+    def _runs(self) -> Callable[[str, Iterable[IPv4Network]], Iterable[Run]]:
+        if len(self.nodes) < BULK_NODES or not self._addresses.spans:
+            return lambda node, near: self._addresses.runs(self.paths.first_steps(node), near)
+        from graftlab.plan.network.bulk_routes import BulkRoutes
+
+        return BulkRoutes(self.nodes, self.paths, self._addresses.spans).runs
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_runs"}
+
+    def forward(
+        self, node: str, address: IPv4Address, setup: NodeSetup = _NO_SETUP
+    ) -> tuple[Hop, ...] | None:
+        """The crossings by which the node's kernel sends a packet to the next IP node.
+
+        Empty if the address is the node's own; None if there is no route, or nobody has the
+        address on the connected subnet. A group is followed to the nearest router on the link.
+        """
+        if self.owner(address) == node or address in setup.addresses:
+            return ()
+        for route in setup.routes:
+            if address in route.prefix:
+                interface = self._named(node, route.interface)
+                if address.is_multicast:
+                    adjacencies = (*self.paths.gateways(node), *self.paths.adjacencies(node))
+                    return next(
+                        (
+                            adjacency.hops
+                            for adjacency in adjacencies
+                            if adjacency.interface is interface
+                        ),
+                        None,
+                    )
+                return self._on_link(interface).get(route.via or address)
+        for mask, subnets in self._subnets_of(node).items():
+            if connected := subnets.get(int(address) & mask):
+                return self._on_link(connected).get(address)
+        adjacency = self._default_gateway(node)
+        if adjacency is None and (target := self._addresses.target(address)) is not None:
+            adjacency = self.paths.step(node, target)
+        return adjacency.hops if adjacency else None
+
+    def crossing(
+        self, node: str, interface_name: str, neighbour_address: IPv4Address
+    ) -> tuple[Hop, ...]:
+        """The crossings of a frame sent to a neighbour; empty if there is no such neighbour."""
+        return self._on_link(self._named(node, interface_name)).get(neighbour_address, ())
+
+    def lan_path(self, interface: Interface, host: str) -> tuple[Hop, ...] | None:
+        """The crossings from an interface to a node on the same link or LAN, if it is there."""
+        paths = self._on_link(interface).values()
+        return next((hops for hops in paths if self.segments.receiver(hops[-1]) == host), None)
+
+    def _subnets_of(self, node: str) -> dict[int, dict[int, Interface]]:
+        """Its first interface on each, by mask and network address."""
+        if node not in self._subnets:
+            found = self._subnets[node] = {}
+            for each in (each for each in self.nodes[node].interfaces if each.addresses):
+                subnet = each.addresses[0].network
+                alike = found.setdefault(int(subnet.netmask), {})
+                alike.setdefault(int(subnet.network_address), each)
+        return self._subnets[node]
+
+    def _named(self, node: str, name: str) -> Interface:
+        return next(each for each in self.nodes[node].interfaces if each.name == name)
+
+    def _on_link(self, interface: Interface) -> dict[IPv4Address, tuple[Hop, ...]]:
+        if interface.hop not in self._reach:
+            self._reach[interface.hop] = {
+                address.ip: hops
+                for peer, hops in self.segments.reach(interface.hop).items()
+                for address in self.interface(peer).addresses
+            }
+        return self._reach[interface.hop]
+
+    def _default_gateway(self, name: str) -> Adjacency | None:
+        node = self.nodes[name]
+        if node.spec.role is Role.HOST and len(node.interfaces) == 1:
+            return next(iter(self.paths.gateways(name)), None)
+        return None

@@ -1,0 +1,141 @@
+"""Checks the configuration that a user wrote for a router against the planned network."""
+
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Address
+
+from graftlab.errors import Problem, SpecError
+from graftlab.plan.model import NodePlan
+from graftlab.plan.network.paths import Paths
+from graftlab.plan.network.static_labels import check_static
+from graftlab.router.config.addresses import unknown_interfaces
+from graftlab.router.config.language import parse
+from graftlab.router.config.model import Leaf, RouterConfig
+from graftlab.spec.model import Node, Role
+
+
+def parse_own_config(node: Node, problems: list[Problem]) -> RouterConfig:
+    if node.config:
+        try:
+            return parse(node.config.text, node.config.path)
+        except SpecError as error:
+            problems.extend(error.problems)
+    return RouterConfig()
+
+
+def check_own_configs(
+    nodes: Mapping[str, NodePlan],
+    owners: Mapping[IPv4Address, str],
+    paths: Paths,
+    problems: list[Problem],
+    warnings: list[Problem],
+) -> None:
+    lsps = {
+        (tunnel.source, end.address, tunnel.number)
+        for node in nodes.values()
+        for tunnel in node.config.tunnels
+        if tunnel.enabled
+        for end in tunnel.ends
+    }
+    for node in nodes.values():
+        problems.extend(_beyond_role(node))
+        problems.extend(check_static(node))
+        problems.extend(_foreign_addresses(node, owners))
+        problems.extend(unknown_interfaces(node.config, [each.name for each in node.interfaces]))
+        for tunnel in node.config.tunnels:
+            for end in tunnel.ends:
+                if fault := _unusable_path(node.spec.name, end, tunnel.p2mp, nodes, owners, paths):
+                    problems.append(Problem(tunnel.where, f"tunnel {tunnel.number} {fault}"))
+        warnings.extend(
+            Problem(
+                graft.where,
+                f"graft {graft.name} will carry nothing, as no router has an enabled tunnel "
+                f"{graft.tunnel_id} from {graft.source} to {graft.destination}; "
+                "check its incoming-lsp lines",
+            )
+            for graft in node.config.grafts
+            if graft.enabled and (graft.source, graft.destination, graft.tunnel_id) not in lsps
+        )
+
+
+def _beyond_role(node: NodePlan) -> Iterator[Problem]:
+    name, role = node.spec.name, node.spec.role
+    if node.config.filters and not role.classifies:
+        yield Problem(
+            node.config.filters[0].where,
+            f'"{name}" has the role {role}, which cannot filter packets; '
+            "give it the role ingress or router",
+        )
+    trees = [each for each in node.config.tunnels if each.p2mp]
+    if trees and role is not Role.ROUTER:
+        yield Problem(
+            trees[0].where,
+            f'"{name}" has the role {role}, which does not speak RFC 4875; give it the role router',
+        )
+    if node.config.grafts and not role.replicates:
+        yield Problem(
+            node.config.grafts[0].where,
+            f'"{name}" has the role {role}, which cannot graft LSPs; '
+            "give it the role graft or router",
+        )
+
+
+def _foreign_addresses(node: NodePlan, owners: Mapping[IPv4Address, str]) -> Iterator[Problem]:
+    name, config = node.spec.name, node.config
+    claims = [
+        *((each.where, f"tunnel {each.number}'s source", each.source) for each in config.tunnels),
+        *((g.where, f"graft {g.name}'s destination", g.destination) for g in config.grafts),
+        *((each.where, "egress address", each.address) for each in config.bindings),
+    ]
+    for where, what, address in claims:
+        if owners.get(address) != name:
+            yield Problem(
+                where,
+                f'{what} {address} is not an address of "{name}"; use its loopback, '
+                f"{node.loopback}, or give the node `loopback: {address}`",
+            )
+    next_hops = [(each.where, each.next_hop) for each in config.bindings]
+    next_hops += [(each.where, each.bypass) for each in config.tunnels if each.bypass]
+    for where, next_hop in next_hops:
+        neighbours = [each.address for port in node.interfaces for each in port.neighbours]
+        if next_hop not in neighbours:
+            choices = ", ".join(map(str, neighbours[:8])) or "an address on one of its links"
+            yield Problem(
+                where, f'next hop {next_hop} is not a neighbour of "{name}"; use {choices}'
+            )
+
+
+def _unusable_path(
+    head: str,
+    end: Leaf,
+    p2mp: bool,
+    nodes: Mapping[str, NodePlan],
+    owners: Mapping[IPv4Address, str],
+    paths: Paths,
+) -> str | None:
+    for address in (*end.explicit_route, end.address):
+        owner = owners.get(address)
+        if owner is None or not nodes[owner].spec.role.is_router:
+            return (
+                f"goes to {address}, which is no router's address; "
+                f"correct it, or give a router `loopback: {address}`"
+            )
+    tail = owners[end.address]
+    if tail not in paths.costs(head):
+        return f'goes to "{tail}", which "{head}" cannot reach; link them through routers'
+    previous = head
+    for address in end.explicit_route:
+        router = owners[address]
+        if router != previous and all(w.peer.node != router for w in paths.adjacencies(previous)):
+            return (
+                f'steps from "{previous}" to {address} on "{router}", which is not its neighbour; '
+                "list every router on the way in explicit-route"
+            )
+        previous = router
+    onward = [adjacency.peer.node for adjacency in paths.between(previous, tail)] if p2mp else []
+    for router in (*(owners[each] for each in end.explicit_route if p2mp), *onward):
+        if (role := nodes[router].spec.role) is not Role.ROUTER:
+            return (
+                f'crosses "{router}", whose role, {role}, does not speak RFC 4875; '
+                "give it the role router"
+            )
+    return None

@@ -1,0 +1,1 @@
+"""Predicts loss, delay and load from the plan alone."""

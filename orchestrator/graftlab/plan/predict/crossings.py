@@ -1,0 +1,94 @@
+"""Follows one packet of a stream through an otherwise empty network."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum, auto
+from heapq import heappop, heappush
+
+from graftlab.plan.model import PROBE_TTL, WIRE_OVERHEAD, Copy, Hop, Stream
+from graftlab.plan.network.network import Network
+from graftlab.spec.model import Link
+from graftlab.spec.model.classes import ONE_FIFO
+
+LABEL_SIZE = 4
+
+
+class Fate(Enum):
+    SENT = auto()
+    TOO_BIG = auto()
+    EXPIRED = auto()
+    CROWDED_OUT = auto()  # the queue is full of other copies of the same packet
+
+
+@dataclass(eq=False)
+class Crossing:
+    """One of a stream's copies, with what the prediction has learnt of it."""
+
+    stream: Stream
+    copy: Copy
+    link: Link
+    parent: "Crossing | None"
+    routers: int  # how many have forwarded the packet before this crossing
+    fate: Fate = Fate.SENT
+    sibling_wait_s: float = 0.0
+    offered: float = 0.0  # the share of the stream's packets that come to this link
+    passed: float = 0.0  # and that reach its far end
+
+    @property
+    def queue(self) -> tuple[Hop, int]:
+        """The one that it waits in."""
+        return self.copy.hop, (self.link.scheduler or ONE_FIFO).queue_of(
+            self.stream.flow.traffic_class
+        )
+
+    @property
+    def bits(self) -> int:
+        return 8 * (self.stream.flow.size + LABEL_SIZE * self.copy.labels + WIRE_OVERHEAD)
+
+    @property
+    def frame_s(self) -> float:
+        return self.bits / self.link.rate_bps if self.link.rate_bps else 0.0
+
+    @property
+    def flight_s(self) -> float:
+        """The mean of delay ± jitter, uniform and cut at zero."""
+        delay, jitter = self.link.delay_ns / 1e9, self.link.jitter_ns / 1e9
+        return delay if jitter <= delay else (delay + jitter) ** 2 / (4 * jitter)
+
+    @property
+    def pps(self) -> float:
+        flow = self.stream.flow
+        return self.offered * flow.rate_bps / (8 * flow.size)
+
+
+def follow(network: Network, stream: Stream) -> list[Crossing]:
+    """The stream's crossings, parents first, each with its fate and its wait behind siblings."""
+    crossings: list[Crossing] = []
+    children: defaultdict[int | None, list[int]] = defaultdict(list)
+    for index, copy in enumerate(stream.copies or ()):
+        parent = None if copy.parent is None else crossings[copy.parent]
+        forwarded = network.nodes[network.segments.sender(copy.hop)].spec.role.is_router
+        routers = (parent.routers if parent else 0) + forwarded
+        crossings.append(Crossing(stream, copy, network.links[copy.hop.link].spec, parent, routers))
+        children[copy.parent].append(index)
+
+    finishes: defaultdict[Hop, list[float]] = defaultdict(list)
+    arrivals = [(0.0, index) for index in children[None]]
+    while arrivals:
+        now, index = heappop(arrivals)
+        crossing = crossings[index]
+        ahead = finishes[crossing.copy.hop]
+        if crossing.routers >= PROBE_TTL:
+            crossing.fate = Fate.EXPIRED
+        elif stream.flow.size > network.interface(crossing.copy.hop).mtu:
+            crossing.fate = Fate.TOO_BIG
+        elif len(ahead) - bisect_right(ahead, now + 1e-12) > crossing.link.queue:
+            crossing.fate = Fate.CROWDED_OUT
+        else:
+            start = max(now, ahead[-1]) if ahead else now
+            crossing.sibling_wait_s = start - now
+            ahead.append(start + crossing.frame_s)
+            for child in children[index]:
+                heappush(arrivals, (ahead[-1] + crossing.flight_s, child))
+    return crossings

@@ -1,0 +1,48 @@
+"""Warns of a case whose packets an ordinary host is unlikely to keep up with."""
+
+from collections.abc import Iterator
+
+from graftlab.errors import Problem
+from graftlab.plan.case import CasePlan
+from graftlab.plan.experiment import Plan
+from graftlab.plan.network.network import Network
+from graftlab.spec.model.actions import OnLinks
+
+# For each second, a little under what benchmarks/capacity.py finds on two cores. One processor runs
+# the sender and the shaped links, and the kernel's work on the other links falls to it too.
+_MOST_TIMED = 100_000
+_MOST_CROSSINGS = 200_000
+
+
+def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]:
+    """Those sent or timed by a shaped link, and those crossing any link."""
+    actions = (event.action for event in case.spec.events)
+    is_emulated = {link for each in actions if isinstance(each, OnLinks) for link in each.links}
+    is_emulated.update(place for place, link in enumerate(network.links) if link.spec.shaped)
+    timed = crossings = 0.0
+    for stream in case.streams:
+        rate = stream.flow.rate_bps / (8 * stream.flow.size)
+        shaped = [copy.hop.link in is_emulated for copy in stream.copies or ()]
+        timed += rate * (1 + sum(shaped))
+        crossings += rate * len(shaped)
+    return timed, crossings
+
+
+def host_load_warnings(plans: list[Plan]) -> Iterator[Problem]:
+    """One for each case at most: about the heaviest point of a sweep."""
+    for variants in zip(*(plan.cases for plan in plans), strict=False):
+        pairs = zip(plans, variants, strict=True)
+        loads = [_packets_per_second(plan.network, case) for plan, case in pairs]
+        timed, crossings = map(max, zip(*loads, strict=True))
+        if timed > _MOST_TIMED:
+            load = f"{timed:,.0f} packets a second are sent or cross a shaped link"
+        elif crossings > _MOST_CROSSINGS:
+            load = f"{crossings:,.0f} packets a second cross a link"
+        else:
+            continue
+        case = variants[0].spec
+        yield Problem(
+            case.where,
+            f'in case "{case.name}", up to {load}, which this host is unlikely to carry, so expect '
+            "disturbed rows; lower the rates of flows and links alike, or use larger packets",
+        )

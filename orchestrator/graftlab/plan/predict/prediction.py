@@ -1,0 +1,178 @@
+"""Predicts each receiver's loss and mean delay from the plan alone."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from graftlab.errors import Problem
+from graftlab.plan.iperf3 import packet_size
+from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
+from graftlab.plan.network.network import Network
+from graftlab.plan.predict.crossings import Crossing, Fate, follow
+from graftlab.plan.predict.queues import Queue, settle
+from graftlab.spec.model import Tool, Transport
+from graftlab.spec.model.classes import ONE_FIFO, Discipline
+
+BLANK = Prediction(None, None)
+ALL_LOST = Prediction(100.0, None)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    case: Prediction
+    receivers: dict[tuple[int, str], Prediction]
+    loads_bps: dict[Hop, float]
+    warnings: tuple[Problem, ...]
+
+
+def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
+    # TCP is followed only for the load that it offers, which is known if it is paced.
+    sized = (_as_sent(network, stream) for stream in streams if stream.flow.rate_bps)
+    crossings = [each for stream in sized for each in follow(network, stream)]
+    queues = settle(crossings)
+    unknown = {s.id for s in streams if s.copies is None or s.flow.protocol is Transport.TCP}
+    if unknown:
+        # Traffic on an unknown path may be in any queue; so may TCP, or its acknowledgements.
+        highest = max(streams[each].flow.traffic_class for each in unknown)
+        for queue in queues.values():
+            if queue.link.rate_bps:
+                queue.delay_known = False
+                strict = (queue.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
+                queue.loss_known &= strict and queue.rank > highest and not queue.overloaded
+
+    receivers = {
+        (stream.id, name): BLANK if stream.id in unknown else ALL_LOST
+        for stream in streams
+        for name in stream.receivers
+    }
+    unfair = []
+    for last in crossings:
+        if last.copy.receiver is not None and last.stream.id not in unknown:
+            key = last.stream.id, last.copy.receiver
+            path = [(each, queues[each.queue]) for each in _back_from(last)]
+            receivers[key] = _along(path)
+            if last.passed and not all(queue.fair for _, queue in path):
+                unfair.append(key)
+    whole = _case_row(streams, receivers)
+    for key in unfair:  # the total of all streams holds, but not how they share it
+        receivers[key] = replace(receivers[key], loss_pct=None)
+    if any(streams[stream].flow.background for stream, _ in unfair):
+        whole = _case_row(streams, receivers)
+    for key, each in receivers.items():
+        if streams[key[0]].flow.tool is Tool.IPERF3:  # it measures no delay
+            receivers[key] = replace(each, delay_ms=None)
+
+    offered: defaultdict[Hop, float] = defaultdict(float)
+    for (hop, _), queue in queues.items():
+        offered[hop] += queue.offered_bps
+    loads = {hop: load for hop, load in sorted(offered.items()) if load}
+    warnings = [*_overloads(network, loads), *_certain_losses(network, crossings)]
+    named = tuple(Problem(each.where, f'in case "{case}", {each.message}') for each in warnings)
+    return Forecast(whole, receivers, loads, named)
+
+
+def _as_sent(network: Network, stream: Stream) -> Stream:
+    if stream.flow.protocol is not Transport.TCP:
+        return stream
+    return replace(stream, flow=replace(stream.flow, size=packet_size(network, stream)))
+
+
+def _case_row(
+    streams: Sequence[Stream], receivers: Mapping[tuple[int, str], Prediction]
+) -> Prediction:
+    """Each figure is of the streams that its measurement will pool."""
+    parts = [(streams[stream], each) for (stream, _), each in receivers.items()]
+    counted = [(s, each) for s, each in parts if s.packets and not s.flow.background]
+    loss = _overall([(s.packets, each) for s, each in counted])
+    delay = _overall([(s.packets, each) for s, each in counted if s.flow.tool is Tool.PROBE])
+    return Prediction(loss.loss_pct, delay.delay_ms)
+
+
+def _back_from(crossing: Crossing | None) -> Iterator[Crossing]:
+    while crossing:
+        yield crossing
+        crossing = crossing.parent
+
+
+def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
+    """`path` runs from the receiver back to the sender."""
+    if any(each.fate in (Fate.TOO_BIG, Fate.EXPIRED) or each.link.loss == 1 for each, _ in path):
+        return ALL_LOST
+    if not all(queue.loss_known for _, queue in path):
+        return BLANK
+    passed = path[0][0].passed
+    if not passed or not all(queue.delay_known for _, queue in path):
+        return Prediction(100 * (1 - passed), None)
+    # In a row of constant-time servers, Poisson traffic waits as long as at the slowest alone.
+    delay_s = max(queue.poisson_wait_s for _, queue in path)
+    for each, queue in path:
+        wait_s = each.sibling_wait_s if queue.full_wait_s is None else queue.full_wait_s
+        delay_s += wait_s + queue.rival_wait_s + each.frame_s + each.flight_s
+    return Prediction(100 * (1 - passed), 1e3 * delay_s)
+
+
+def _overall(parts: Sequence[tuple[int, Prediction]]) -> Prediction:
+    """Loss is weighted by the packets expected, and delay by those delivered."""
+    expected = delivered = 0.0
+    delay_sum: float | None = 0.0
+    for packets, part in parts:
+        if part.loss_pct is None:
+            return BLANK
+        arrived = packets * (1 - part.loss_pct / 100)
+        expected += packets
+        delivered += arrived
+        if arrived and delay_sum is not None:
+            delay_sum = None if part.delay_ms is None else delay_sum + arrived * part.delay_ms
+    if not expected:
+        return BLANK
+    delay_ms = delay_sum / delivered if delivered and delay_sum is not None else None
+    return Prediction(100 * (1 - delivered / expected), delay_ms)
+
+
+def _direction(network: Network, hop: Hop) -> str:
+    return f'the link from "{network.segments.sender(hop)}" to "{network.segments.receiver(hop)}"'
+
+
+def _rate(bps: float) -> str:
+    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if bps >= scale:
+            return f"{bps / scale:.5g} {prefix}bit/s"
+    return f"{bps:.5g} bit/s"
+
+
+def _overloads(network: Network, loads_bps: Mapping[Hop, float]) -> Iterator[Problem]:
+    for hop, offered_bps in loads_bps.items():
+        link = network.links[hop.link].spec
+        if link.rate_bps and offered_bps > link.rate_bps * (1 + 1e-6):
+            yield Problem(
+                link.where,
+                f"{_direction(network, hop)} is overloaded: {_rate(offered_bps)} "
+                f"is offered to its {_rate(link.rate_bps)}",
+            )
+
+
+def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator[Problem]:
+    for each in crossings:
+        if each.fate is Fate.SENT:
+            continue
+        flow, link = each.stream.flow, _direction(network, each.copy.hop)
+        if each.fate is Fate.TOO_BIG:
+            lan = (network.links[n].spec for n in network.segments.of(each.copy.hop).links)
+            narrowest = min(lan, key=lambda spec: spec.mtu)
+            yield Problem(
+                flow.where,
+                f'flow "{flow.name}" is lost on {link}, whose MTU of {narrowest.mtu} is below its '
+                f"size of {flow.size}; lower the size or raise the mtu ({narrowest.where})",
+            )
+        elif each.fate is Fate.EXPIRED:
+            yield Problem(
+                flow.where,
+                f'flow "{flow.name}" is lost at "{network.segments.sender(each.copy.hop)}", where '
+                f"its TTL runs out; keep its path to {PROBE_TTL - 1} routers",
+            )
+        else:
+            yield Problem(
+                each.link.where,
+                f'more copies of each packet of flow "{flow.name}" come at once to {link} than '
+                f"its queue of {each.link.queue} holds; lengthen the queue",
+            )

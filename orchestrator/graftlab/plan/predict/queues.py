@@ -1,0 +1,219 @@
+"""The steady state of each link's queues under all of a case's streams."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from graftlab.plan.model import Hop
+from graftlab.plan.predict.crossings import Crossing, Fate
+from graftlab.plan.predict.sharing import allowance
+from graftlab.spec.model import Flow, Link, Pattern, Tool
+from graftlab.spec.model.classes import ONE_FIFO, Discipline
+
+MAX_ROUNDS = 500
+_MARGIN = 1e-6  # for a link that is fed at exactly its rate by a full one upstream
+NEGLIGIBLE_LOSS = 1e-4
+# Poisson gaps are often far below their mean, so jitter bunches them this much sooner.
+POISSON_BUNCHING = 5
+
+
+@dataclass(eq=False)
+class Queue:
+    """One direction of a link, or one class of it, and the crossings that share it."""
+
+    link: Link
+    rank: int  # its traffic class; 0 where the link has one queue
+    port: list["Queue"]  # all the queues of that direction
+    users: list[Crossing] = field(default_factory=list)
+    share: float = 1.0  # of the frames that come, those that find room
+    loss_known: bool = True
+    delay_known: bool = True
+    fair: bool = True  # each user loses the same share
+    full_wait_s: float | None = None  # the wait, if the queue is always full
+    poisson_wait_s: float = 0.0
+    rival_wait_s: float = 0.0  # for frames of other classes
+
+    @property
+    def offered_bps(self) -> float:
+        fates = (Fate.SENT, Fate.CROWDED_OUT)
+        return sum(each.pps * each.bits for each in self.users if each.fate in fates)
+
+    @property
+    def senders(self) -> list[Crossing]:
+        return [each for each in self.users if each.offered and each.fate is Fate.SENT]
+
+    @property
+    def load(self) -> float:
+        return sum(each.pps * each.frame_s for each in self.senders)
+
+    @property
+    def peak(self) -> float:
+        return sum(
+            each.pps * each.frame_s * _peak_factor(each.stream.flow) for each in self.senders
+        )
+
+    @property
+    def rivals(self) -> list["Queue"]:
+        """The queues whose traffic decides how much this one may send."""
+        strict = (self.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
+        others = (each for each in self.port if each is not self)
+        return [each for each in others if each.rank > self.rank or not strict]
+
+    def capacity(self, demand: Callable[["Queue"], float] = lambda rival: rival.load) -> float:
+        """The share of the link's time that it can have."""
+        demands = {rival.rank: demand(rival) for rival in self.rivals}
+        return allowance((self.link.scheduler or ONE_FIFO), self.rank, demands)
+
+    @property
+    def overloaded(self) -> bool:
+        return self.load > self.capacity() + _MARGIN
+
+
+def settle(crossings: Sequence[Crossing]) -> dict[tuple[Hop, int], Queue]:
+    """Fill in what each crossing is offered and passes. `crossings` has parents first."""
+    queues: dict[tuple[Hop, int], Queue] = {}
+    ports: defaultdict[Hop, list[Queue]] = defaultdict(list)
+    placed = []
+    for each in crossings:
+        hop, rank = key = each.queue
+        if key not in queues:
+            queues[key] = Queue(each.link, rank, ports[hop])
+            ports[hop].append(queues[key])
+        queues[key].users.append(each)
+        placed.append((each, queues[key]))
+
+    def propagate() -> None:
+        for each, queue in placed:
+            each.offered = each.parent.passed if each.parent else 1.0
+            sent = each.offered * queue.share if each.fate is Fate.SENT else 0.0
+            each.passed = sent * (1 - each.link.loss)
+
+    propagate()
+    # Loss upstream only lightens a link, so no other can become overloaded.
+    busy = [queue for queue in queues.values() if queue.overloaded]
+    for _ in range(MAX_ROUNDS):
+        errors = [_fitting_share(queue) - queue.share for queue in busy]
+        if all(abs(error) < 1e-12 for error in errors):
+            break
+        for queue, error in zip(busy, errors, strict=True):
+            queue.share += error / 2  # half steps, as links that feed each other would oscillate
+        propagate()
+    for queue in busy:
+        if not queue.overloaded:
+            queue.share = 1.0
+        elif queue.capacity() < _MARGIN:
+            queue.share = 0.0
+    propagate()
+
+    for queue in queues.values():
+        if queue.senders:
+            _judge_queueing(queue)
+            _judge_rivals(queue)
+            _judge_jitter(queue)
+    _spread_doubt(placed)
+    return queues
+
+
+def _fitting_share(queue: Queue) -> float:
+    load, capacity = queue.load, queue.capacity()
+    return capacity / load if load > capacity else 1.0
+
+
+def _peak_factor(flow: Flow) -> float:
+    return (flow.on_ns + flow.off_ns) / flow.on_ns if flow.pattern is Pattern.ONOFF else 1.0
+
+
+def _judge_queueing(queue: Queue) -> None:
+    if not queue.link.rate_bps:
+        return
+    senders, room, load = queue.senders, queue.link.queue, queue.load
+    flows = [each.stream.flow for each in senders]
+    patterns = {flow.pattern for flow in flows}
+    siblings = max(Counter(each.stream.id for each in senders).values())
+    peak, assured = queue.peak, queue.capacity(_most_wanted)
+    crowded = any(each.fate is Fate.CROWDED_OUT for each in queue.users)
+
+    if crowded and (siblings < len(senders) or queue.overloaded or Pattern.POISSON in patterns):
+        known = False
+    elif queue.overloaded:
+        # With no room to wait, the link idles between frames and passes less than its capacity.
+        known = patterns == {Pattern.CONSTANT} and room > 0
+        known &= assured > queue.capacity() - _MARGIN  # its rivals leave it a steady share
+        served_pps = sum(each.pps for each in senders) * queue.share
+        queue.full_wait_s = (room - 0.5) / served_pps if served_pps else math.inf
+        queue.fair = siblings == 1  # a packet's first copy would take each free place
+        if len(senders) > 1 and any(flow.tool is Tool.IPERF3 for flow in flows):
+            queue.fair = False  # iperf3 keeps no distance from the others
+    elif Pattern.POISSON in patterns:
+        # M/M/1's chance of a full queue bounds that of M/D/1.
+        known = peak < assured and (peak / assured) ** ((room + 1) / siblings) < NEGLIGIBLE_LOSS
+        queue.delay_known = len(senders) == 1
+        if known:
+            queue.poisson_wait_s = load * senders[0].frame_s / (2 * (1 - load))
+    else:
+        # Equal streams keep their distance; others drift, and at times all arrive together.
+        in_step = len({(flow.rate_bps, flow.size, flow.on_ns, flow.off_ns) for flow in flows}) == 1
+        known = peak <= assured + _MARGIN and (in_step or len(senders) <= room + 1)
+    if not known:
+        queue.loss_known = queue.delay_known = False
+
+
+def _most_wanted(rival: Queue) -> float:
+    """Of the link's time, at any moment. Poisson traffic that is light only delays others."""
+    random = any(each.stream.flow.pattern is Pattern.POISSON for each in rival.senders)
+    return rival.peak if not random or rival.peak < 0.5 else math.inf
+
+
+def _judge_rivals(queue: Queue) -> None:
+    """A class that keeps up still waits for the frame that is being sent, whatever its class."""
+    others = [
+        (o.share, each) for o in queue.port if o is not queue and o.share for each in o.senders
+    ]
+    if not others or not queue.link.rate_bps or queue.overloaded:
+        return
+    longest_s = max(each.frame_s for _, each in others)
+    if longest_s * sum(each.pps for each in queue.senders) > queue.link.queue:
+        queue.loss_known = queue.delay_known = False
+    if not any(other.overloaded for other in queue.port):
+        return  # as in one queue, steady streams seldom meet
+    # The link is never idle, so a steady stream waits out half of a frame, picked by its length.
+    times = [(share * each.pps * each.frame_s, each.frame_s) for share, each in others]
+    residual_s = sum(time * frame_s for time, frame_s in times) / (2 * sum(t for t, _ in times))
+    # Cobham's formula: higher classes that come meanwhile go first too.
+    strict = (queue.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
+    queue.rival_wait_s = residual_s / max(queue.capacity(), _MARGIN) if strict else residual_s
+
+
+def _judge_jitter(queue: Queue) -> None:
+    """A link never reorders, so jitter beyond the gap between frames makes them wait in bunches."""
+    if not queue.link.jitter_ns:
+        return
+    senders = [each for other in queue.port for each in other.senders]
+    if len({each.stream.id for each in senders}) < len(senders):
+        gap_s = min(each.frame_s for each in senders)
+    else:
+        gap_s = 1 / sum(
+            each.pps
+            * _peak_factor(each.stream.flow)
+            * (POISSON_BUNCHING if each.stream.flow.pattern is Pattern.POISSON else 1)
+            for each in senders
+        )
+    if 2 * queue.link.jitter_ns / 1e9 > gap_s:
+        queue.delay_known = False
+
+
+def _spread_doubt(placed: Sequence[tuple[Crossing, Queue]]) -> None:
+    """What a full queue passes cannot be told if what comes to it, or to a rival, cannot."""
+    changed = True
+    while changed:
+        changed = False
+        doubtful: set[Crossing | None] = set()
+        for each, queue in placed:
+            for full in queue.port if each.parent in doubtful else ():
+                depends = full is queue or queue in full.rivals
+                if depends and full.loss_known and full.full_wait_s is not None:
+                    full.loss_known = full.delay_known = False
+                    changed = True
+            if each.parent in doubtful or not queue.loss_known:
+                doubtful.add(each)

@@ -1,0 +1,163 @@
+"""Delivery schemes from other packages, which build a tree of grafted LSPs by naming routers."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from ipaddress import IPv4Address
+from itertools import pairwise
+from typing import NoReturn
+
+from graftlab.errors import HostError, SpecError
+from graftlab.plan.draft import CaseDraft
+from graftlab.plan.model import Adjacency
+from graftlab.plan.schemes.base import hops_of
+from graftlab.plan.schemes.tree_stream import TreeStream
+from graftlab.plan.te.graph import te_graph_of
+from graftlab.registry import Scheme
+from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.spec.model import Flow
+
+GROUP = "graftlab.schemes"  # of the entry points
+
+
+@dataclass(eq=False)
+class Branch:
+    """A place where the stream is, from which it can go on. `router` is where."""
+
+    router: str
+    _copy: int | None = field(repr=False)
+    _lsps: list["_Lsp"] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class _Lsp:
+    adjacencies: tuple[Adjacency, ...]
+    end: IPv4Address
+    grafted_at: Branch | None = None
+
+
+class TreeBuilder:
+    """One sender's tree, while a scheme lays it out. Each step signals one RSVP-TE LSP."""
+
+    def __init__(self, draft: CaseDraft, flow: Flow, sender: str, stream: TreeStream) -> None:
+        assert stream.entrance
+        self._draft, self._flow, self._stream = draft, flow, stream
+        self._network = network = draft.network
+        self.sender = sender
+        self.receivers: tuple[str, ...] = tuple(stream.entrance.beyond)
+        self.roles: Mapping[str, str] = {
+            n: str(each.spec.role) for n, each in network.nodes.items()
+        }
+        ingress = stream.entrance.access.peer.node
+        self.root = Branch(ingress, stream.parent)
+
+    def path(self, source: str, target: str) -> tuple[str, ...]:
+        """The nodes of the shortest path, with both ends; empty if there is none."""
+        adjacencies = self._network.paths.between(self._known(source), self._known(target))
+        return (
+            (source, *(adjacency.peer.node for adjacency in adjacencies))
+            if adjacencies or source == target
+            else ()
+        )
+
+    def extend(self, branch: Branch, path: Sequence[str]) -> Branch:
+        """An LSP along `path`, from the branch's router to one that can graft."""
+        adjacencies, tail = self._ways(branch, path), path[-1]
+        if not self._network.nodes[tail].spec.role.replicates:
+            self.refuse(f'"{tail}" cannot graft; give it the role graft or router')
+        onward = Branch(tail, self._stream.copies.add(branch._copy, hops_of(adjacencies), labels=1))
+        branch._lsps.append(_Lsp(adjacencies, self._draft.router(tail).loopback, onward))
+        return onward
+
+    def deliver(self, branch: Branch, path: Sequence[str]) -> None:
+        """An LSP along `path`, from the branch's router to a receiver."""
+        if not path or path[-1] not in self.receivers:
+            self.refuse(f"the path {' '.join(path)} ends at no receiver")
+        *adjacencies, last = self._ways(branch, path)
+        end, copies = self._network.lsp_end(last), self._stream.copies
+        self._draft.router(last.interface.node).bind(self._flow, end, last.peer.addresses[0].ip)
+        branch._lsps.append(_Lsp(tuple(adjacencies), end))
+        copies.add(
+            copies.add(branch._copy, hops_of(adjacencies), labels=1), last.hops, receiver=path[-1]
+        )
+
+    def refuse(self, message: str) -> NoReturn:
+        """Raises a SpecError at the flow's line. Say the cause, then the fix."""
+        raise SpecError.at(self._flow.where, f"delivery {self._flow.delivery}: {message}")
+
+    def _known(self, node: str) -> str:
+        if node not in self.roles:
+            self.refuse(f'there is no node "{node}"')
+        return node
+
+    def _ways(self, branch: Branch, path: Sequence[str]) -> tuple[Adjacency, ...]:
+        if not path or path[0] != branch.router:
+            self.refuse(f'the path {" ".join(path)} does not begin at "{branch.router}"')
+        topology, adjacencies = te_graph_of(self._network), []
+        for near, far in pairwise(map(self._known, path)):
+            if (
+                near not in topology.adjacencies
+                or (adjacency := topology.adjacency(near, far)) is None
+            ):
+                self.refuse(f'"{near}" is no router with a link to "{far}"')
+            adjacencies.append(adjacency)
+        return tuple(adjacencies)
+
+    def _finish(self) -> None:
+        reached = {copy.receiver for copy in self._stream.copies.all}
+        if missed := [each for each in self.receivers if each not in reached]:
+            self.refuse(f'nothing is delivered to "{missed[0]}"')
+        stream, ingress = self._stream.finish(), self._draft.router(self.root.router)
+        first, *others = self.root._lsps
+        if others:  # a filter feeds one tunnel, so the ingress grafts one to itself
+            if not self._network.nodes[self.root.router].spec.role.replicates:
+                self.refuse(f'"{self.root.router}" cannot graft; give it the role router')
+            first = _Lsp((), ingress.loopback, self.root)
+        filters = (ingress.add_filter(stream),)
+        trunk = ingress.add_tunnel(
+            self._flow,
+            first.end,
+            first.adjacencies,
+            lambda tunnel: replace(tunnel, filters=filters),
+        )
+        pending = [(trunk, first.grafted_at)]
+        for trunk, branch in pending:
+            if branch and branch._lsps:
+                if len(branch._lsps) > MAX_BRANCHES:
+                    self.refuse(f'"{branch.router}" would make over {MAX_BRANCHES} copies')
+                router = self._draft.router(branch.router)
+                tunnels = [
+                    router.add_tunnel(self._flow, lsp.end, lsp.adjacencies) for lsp in branch._lsps
+                ]
+                router.add_graft(trunk, tunnels)
+                pending += zip(tunnels, (lsp.grafted_at for lsp in branch._lsps), strict=True)
+
+
+def _plan(
+    lay_out: Callable[[TreeBuilder], None],
+    draft: CaseDraft,
+    flow: Flow,
+    sender: str,
+    receivers: Sequence[str],
+) -> None:
+    stream = TreeStream(draft, flow, sender, receivers)
+    if stream.entrance and stream.entrance.beyond:
+        lay_out(tree := TreeBuilder(draft, flow, sender, stream))
+        tree._finish()
+    else:
+        stream.finish()
+
+
+def installed() -> Iterator[tuple[str, Callable[[], Scheme]]]:
+    """Each one's name, and what loads it: a package's code runs only if a spec names it."""
+    from importlib.metadata import EntryPoint, entry_points
+
+    def load(point: EntryPoint) -> Scheme:
+        try:
+            lay_out = point.load()
+        except (ImportError, AttributeError) as error:
+            raise HostError(f"delivery {point.name} cannot be loaded: {error}") from None
+        return Scheme(point.name, partial(_plan, lay_out), keys=("address",), is_tree=True)
+
+    for point in entry_points(group=GROUP):
+        yield point.name.lower(), partial(load, point)

@@ -1,0 +1,68 @@
+"""A case's traffic engineering: the bandwidth that is left, and what the NIMS is to look after."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from graftlab.plan.model import Hop
+from graftlab.plan.network.ip_path import ip_hops
+from graftlab.plan.network.network import Network
+from graftlab.plan.te.bandwidth import Bandwidth
+from graftlab.plan.te.demand import Demand
+from graftlab.plan.te.graph import Path
+from graftlab.router.config.model import Tunnel
+from graftlab.spec.model import Flow
+
+
+@dataclass(frozen=True)
+class ManagedLsps:
+    """What the NIMS looks after: the demands, and by router the generated objects that meet them."""
+
+    demands: tuple[Demand, ...]
+    objects: Mapping[str, frozenset[int | str]]  # tunnels by number, and grafts by name
+
+
+class Engineering:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.demands: list[Demand] = []
+        self.objects: defaultdict[str, set[int | str]] = defaultdict(set)
+        self.protected: list[tuple[Flow, list[Path]]] = []
+
+    @cached_property
+    def bandwidth(self) -> Bandwidth:
+        return Bandwidth(capacities(self._network))
+
+    def managed_lsps(self) -> ManagedLsps | None:
+        objects = {router: frozenset(each) for router, each in self.objects.items()}
+        return ManagedLsps(tuple(self.demands), objects) if self.demands else None
+
+
+def capacities(network: Network) -> dict[Hop, int]:
+    """What flows may reserve: a link's rate or its router's own limit, less the user's tunnels."""
+    left = {
+        each.hop: link.spec.rate_bps
+        for link in network.links
+        for each in link.interfaces
+        if link.spec.rate_bps
+    }
+    for node in network.nodes.values():
+        limits = dict(node.config.bandwidths)
+        left |= {each.hop: limits[each.name] for each in node.interfaces if each.name in limits}
+    for name, node in network.nodes.items():
+        for tunnel in (each for each in node.config.tunnels if each.enabled and each.bandwidth_bps):
+            for hop in left.keys() & _hops(network, name, tunnel):
+                left[hop] -= tunnel.bandwidth_bps
+    return left
+
+
+def _hops(network: Network, head: str, tunnel: Tunnel) -> list[Hop]:
+    hops: list[Hop] = []
+    for end in tunnel.ends:
+        node = head
+        for address in (*end.explicit_route, end.address):
+            if leg := ip_hops(network, node, address):
+                hops += leg
+                node = network.segments.receiver(leg[-1])
+    return hops

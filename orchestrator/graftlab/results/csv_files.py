@@ -1,0 +1,138 @@
+"""The CSV files of a result folder."""
+
+import csv
+import io
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
+
+from graftlab.results.model import Figures, Run
+from graftlab.results.result import Result, Row
+from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
+
+Value = str | int | float | None
+_Lines = Callable[[Row], Iterator[tuple[Value, ...]]]
+
+_ERROR = "delay_error_ms"  # the last column, and only of a lab on several machines
+_FIGURES = tuple(f.name for f in fields(Figures) if f.name not in ("throughput_mbps", _ERROR))
+_MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
+_REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
+_RUN = ("run", "repeat", "attempt", "counted", "seed")
+
+
+@dataclass(frozen=True)
+class CsvFile:
+    columns: tuple[str, ...]
+    rows: list[tuple[Value, ...]]
+
+    def to_csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerows([_cell(value) for value in row] for row in (self.columns, *self.rows))
+        return text.getvalue()
+
+
+def _cell(value: Value) -> str:
+    if isinstance(value, str):  # a spreadsheet would run these as formulas
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    if isinstance(value, float):
+        return f"{value:.6f}".rstrip("0").rstrip(".")
+    return "" if value is None else str(value)
+
+
+def _measured(figures: Figures, fidelity: str) -> tuple[Value, ...]:
+    return (*(getattr(figures, name) for name in _FIGURES), fidelity, figures.throughput_mbps)
+
+
+def _repeated(repeats: Sequence[Figures], fidelity: str) -> tuple[Value, ...]:
+    intervals = (half_interval(values_of(repeats, column)) for column in WITH_INTERVALS)
+    return (*_measured(combined(repeats), fidelity), len(repeats), *intervals)
+
+
+def _summary(row: Row) -> Iterator[tuple[Value, ...]]:
+    repeats = [run.figures for run in row.runs]
+    yield (*_repeated(repeats, row.fidelity), row.figures.delay_error_ms)
+
+
+def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
+    repeats = defaultdict(list)
+    for run in row.runs:
+        for each in run.receivers:
+            repeats[each.flow, each.sender, each.receiver, each.background].append(each.figures)
+    for (flow, sender, receiver, background), figures in repeats.items():
+        measured = _repeated(figures, row.fidelity)
+        error_ms = max(values_of(figures, _ERROR), default=None)
+        yield (flow, sender, receiver, *measured, "yes" if background else "no", error_ms)
+
+
+def _links(row: Row) -> Iterator[tuple[Value, ...]]:
+    for repeats in zip(*(run.links for run in row.runs), strict=True):
+        first = repeats[0]
+        counts = zip(*((each.packets, each.bytes, each.dropped) for each in repeats), strict=True)
+        yield (first.link, first.source, first.target, *(sum(each) for each in counts))
+
+
+def _run(run: Run) -> tuple[Value, ...]:
+    place = (run.number, run.repeat, run.attempt, "yes" if run.counted else "no", run.seed)
+    where = run.host.get("name"), run.host.get("worker")
+    measured = _measured(run.figures, run.fidelity)
+    return (run.case, *run.point.values(), *place, *measured, *where, run.figures.delay_error_ms)
+
+
+def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
+    """Node, reason, packets and deliveries, the costliest first."""
+    packets: Counter[tuple[str, str]] = Counter()
+    deliveries: Counter[tuple[str, str]] = Counter()
+    for run in row.runs:
+        for drop in run.drops:
+            packets[drop.node, drop.reason] += drop.packets
+            deliveries[drop.node, drop.reason] += drop.deliveries
+    for key, cost in deliveries.most_common():
+        yield (*key, packets[key], cost)
+
+
+def sheets(result: Result) -> dict[str, CsvFile]:
+    """By name. Counts are sums over the counted runs, so that the ledger balances in the files."""
+    head = ("case", *result.manifest.swept)
+    by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
+        "summary": ((*_MEASURED, *_REPEATED, _ERROR), _summary),
+        "receivers": (
+            ("flow", "sender", "receiver", *_MEASURED, *_REPEATED, "background", _ERROR),
+            _receivers,
+        ),
+        "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),
+        "drops": (("node", "reason", "packets", "deliveries"), drop_totals),
+    }
+    made = {
+        name: CsvFile(
+            (*head, *columns),
+            [(row.case, *row.point.values(), *rest) for row in result.rows for rest in lines(row)],
+        )
+        for name, (columns, lines) in by_row.items()
+    }
+    made["runs"] = CsvFile(
+        (*head, *_RUN, *_MEASURED, "machine", "worker", _ERROR), [_run(run) for run in result.runs]
+    )
+    for name, sheet in made.items():
+        if sheet.columns[-1] == _ERROR and all(row[-1] is None for row in sheet.rows):
+            made[name] = CsvFile(sheet.columns[:-1], [row[:-1] for row in sheet.rows])
+    return made | finding_sheets(result)
+
+
+def finding_sheets(result: Result, *, titled: bool = False) -> dict[str, CsvFile]:
+    """What the parts of the labs found, with rows for each counted run."""
+    found = defaultdict(list)
+    for run in (run for row in result.rows for run in row.runs):
+        for each in run.findings:
+            if each.title or not titled:
+                found[each.sheet].append((run, each))
+    made = {}
+    for name, parts in found.items():
+        columns = tuple(dict.fromkeys(column for _, each in parts for column in each.columns))
+        rows: list[tuple[Value, ...]] = [
+            (run.case, *run.point.values(), *map(cells.get, columns), run.number)
+            for run, each in parts
+            for cells in (dict(zip(each.columns, row, strict=True)) for row in each.rows)
+        ]
+        made[name] = CsvFile(("case", *result.manifest.swept, *columns, "run"), rows)
+    return made

@@ -1,0 +1,224 @@
+"""One router in its namespace: its services, and the one label table that they fill together."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from random import Random
+
+from graftlab.errors import HostError, Problem, SpecError
+from graftlab.linux import netns
+from graftlab.linux.carrier import CarrierWatch
+from graftlab.linux.routing_table import KernelRoutes
+from graftlab.registry import Lazy
+from graftlab.router.agent.control import RouterSetup, RouterStatus, TunnelStatus
+from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.services.rsvp.service import RsvpService
+from graftlab.router.config import language
+from graftlab.router.config.grammar import Statement
+from graftlab.router.config.grammars import FEATURE_SERVICES, grammars, grammars_of
+from graftlab.router.config.model import RouterConfig
+from graftlab.router.config.running import Running
+from graftlab.router.forwarding.ebpf import Engine, Forwarder
+from graftlab.router.forwarding.kernel import LABELS, KernelForwarder
+from graftlab.router.forwarding.table import Port, Table
+from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
+from graftlab.router.protocols.node import Interface, Node
+from graftlab.runtime.loop import Callback, Loop, Readable
+from graftlab.runtime.timers import earliest
+
+# RSVP's service always runs, as an LSP may cross a router that has no statement for it.
+_CORE_SERVICES = {
+    "static": Lazy("graftlab.router.agent.services", "static.service:StaticService"),
+    "ldp": Lazy("graftlab.router.agent.services", "ldp.service:LdpService"),
+}
+_NEIGHBOUR_S = 0.05  # between looks for a next hop's MAC address that is not known yet
+
+
+class Router:
+    def __init__(self, setup: RouterSetup, engine: Callable[[], Engine], loop: Loop) -> None:
+        """`engine` gives the process's eBPF engine, which is loaded only if a router needs it."""
+        self.setup = setup
+        self.name = setup.name
+        self.fault: str | None = None  # why the engine refused the latest table, if it did
+        self.running = Running()
+        self.table = Table()  # the one in force
+        self.on_settled: Callable[[Sequence[Row]], None] = lambda events: None
+        self._loop = loop
+        self.clock = loop.clock
+        self._config = RouterConfig()
+        self._shares: list[Table] = []  # what `table` was made from
+        self.services: dict[str, Service] = {}
+        with ExitStack() as opened:
+            try:
+                self._open(engine, opened)
+            except (OSError, HostError) as error:
+                raise HostError(f"router {setup.name} could not start: {error}") from error
+            self.opened = opened.pop_all()
+
+    def _open(self, engine: Callable[[], Engine], opened: ExitStack) -> None:
+        setup, links = self.setup, self.setup.interfaces
+        with self.entered():
+            routes = opened.enter_context(closing(KernelRoutes()))
+            ports = [Port(link.name, link.index, link.mac, link.mtu, link.direct) for link in links]
+            self.forwarder: Forwarder | KernelForwarder = (
+                KernelForwarder(ports) if setup.kernel_mpls else engine().add_router(ports)
+            )
+            opened.callback(self.forwarder.close)
+        self._carrier = opened.enter_context(closing(CarrierWatch(self.entered)))
+        states = dict(self._carrier.now())
+        self.watch(self._carrier, self._hear_links)
+        opened.callback(self.unwatch, self._carrier)
+        interfaces = [Interface(link.name, link.index, link.addresses) for link in links]
+        # With the name in it, routers that were given one seed still choose different labels.
+        rng = Random(f"{setup.seed} {setup.name}")
+        self.context = Context(
+            setup,
+            Node(setup.addresses, interfaces, routes.lookup),
+            LabelSpace(rng, LABELS if setup.kernel_mpls else UNRESERVED),
+            rng,
+            self.entered,
+            self,
+            {link.index: states.get(link.index, False) for link in links},
+            services=self.services,
+        )
+        self._rsvp = self.services["rsvp"] = RsvpService(self.context)
+        opened.callback(self._close_services)
+
+    def entered(self) -> AbstractContextManager[None]:
+        held = self.setup.netns_fd
+        return nullcontext() if held is None else netns.entered(held)
+
+    def watch(
+        self,
+        source: Readable,
+        ready: Callback,
+        writing: bool = False,
+        reading: bool = True,
+    ) -> None:
+        def serve(now: float) -> None:
+            ready(now)
+            self._loop.defer(self.settle)
+
+        self._loop.watch(source, serve, writing, reading)
+
+    def unwatch(self, source: Readable) -> None:
+        self._loop.unwatch(source)
+
+    def configure(self, statements: Iterable[Statement], config: RouterConfig, now: float) -> None:
+        """Replaces the whole configuration."""
+        self._apply(config, now)
+        self.running = Running(statements)
+
+    def edit(self, lines: Iterable[str], now: float, *, afresh: bool = False) -> list[Problem]:
+        """Applies all the lines or none, and says what the configuration still lacks."""
+        running = (Running() if afresh else self.running).edited(lines)
+        config, gaps = language.so_far(running.statements)
+        self._apply(config, now)
+        self.running = running
+        return gaps
+
+    def settle(self, now: float) -> None:
+        services = self.services.values()
+        for service in services:
+            service.advance(now)
+        shares = [service.table for service in services]
+        try:
+            if list(map(id, shares)) != list(map(id, self._shares)) or self.forwarder.waiting:
+                table = _joined(shares)
+                self.forwarder.install(table)
+                self.table, self._shares = table, shares
+        except HostError as error:
+            self.fault = f"router {self.name} could not install its table: {error}"
+        else:
+            self.fault = None
+            for service in services:
+                service.flush()
+        events, self.context.events = self.context.events, []
+        self.on_settled(events)
+        ask_again = now + _NEIGHBOUR_S if self.forwarder.waiting else None
+        deadline = earliest([ask_again, *(each.next_deadline() for each in services)])
+        self._loop.call_at(deadline, self.settle)
+        # Only while no socket is ready can a missing answer not be waiting in one of our own.
+        self._loop.call_at(earliest(each.next_retry() for each in services), self._retry, idle=True)
+
+    def _retry(self, now: float) -> None:
+        for service in self.services.values():
+            service.retry(now)
+        self.settle(now)
+
+    def stop(self, now: float) -> None:
+        for service in self.services.values():
+            service.stop(now)
+
+    def is_leaving(self) -> bool:
+        return any(each.is_leaving() for each in self.services.values())
+
+    def pending(self) -> tuple[TunnelStatus, ...]:
+        return self._rsvp.router.pending()
+
+    def waiting(self) -> tuple[str, ...]:
+        return tuple(each for service in self.services.values() for each in service.waiting())
+
+    def status(self) -> RouterStatus:
+        router = self._rsvp.router
+        return RouterStatus(
+            router.tunnels(),
+            router.grafts(),
+            self.table,
+            self.forwarder.counters(),
+            self._rsvp.messages(),
+            {name: service.status() for name, service in self.services.items()},
+        )
+
+    def _apply(self, config: RouterConfig, now: float) -> None:
+        done = []
+        try:
+            self._start_services(config)
+            for service in self.services.values():
+                service.configure(config, now)
+                done.append(service)
+        except (SpecError, HostError, OSError) as error:
+            for service in done:
+                service.configure(self._config, now)
+            if isinstance(error, OSError):
+                raise HostError(f"router {self.name} could not be configured: {error}") from error
+            raise
+        self._config = config
+
+    def _start_services(self, config: RouterConfig) -> None:
+        """Adds those that the configuration is the first to speak of, each in its stage."""
+        services = self.services
+        for name in (each.name for each in grammars_of(config.others)):
+            if name not in services:
+                start = _CORE_SERVICES.get(name) or FEATURE_SERVICES[name].start
+                services[name] = start(self.context)
+                for each in grammars(services):
+                    services[each.name] = services.pop(each.name)
+
+    def _hear_links(self, now: float) -> None:
+        carrier = self.context.carrier
+        for index, up in self._carrier.changes():
+            if carrier.get(index, up) != up:
+                carrier[index] = up
+                name = next(each.name for each in self.setup.interfaces if each.index == index)
+                self.context.emit("link-up" if up else "link-down", interface=name)
+                for service in self.services.values():
+                    service.link_changed(index, up, now)
+
+    def _close_services(self) -> None:
+        for service in self.services.values():
+            service.close()
+
+
+def _joined(shares: Sequence[Table]) -> Table:
+    """Where two services have the same mark or prefix, the earlier one's entry stands."""
+    if len(shares) == 1:
+        return shares[0]
+    labels = {label: entry for share in shares for label, entry in share.labels.items()}
+    if len(labels) != sum(len(share.labels) for share in shares):
+        raise HostError("two of its protocols have the same label")
+    return Table(
+        labels,
+        tuple(each for share in shares for each in share.filters),
+        {mark: entry for share in shares[::-1] for mark, entry in share.marks.items()},
+        {prefix: entry for share in shares[::-1] for prefix, entry in share.routes.items()},
+    )

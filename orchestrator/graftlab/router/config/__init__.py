@@ -1,0 +1,1 @@
+"""The routers' configuration language, which the planner and the agent both read."""

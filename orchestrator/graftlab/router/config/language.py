@@ -1,0 +1,64 @@
+"""Turns text in the routers' configuration language into a RouterConfig."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.router.config import grammars
+from graftlab.router.config.conflicts import clashes, conflicts
+from graftlab.router.config.drafts import assemble
+from graftlab.router.config.grammar import Statement
+from graftlab.router.config.model import RouterConfig
+from graftlab.router.config.values import StatementError
+
+
+def parse(text: str, file: str) -> RouterConfig:
+    """Reads one whole configuration, or raises a SpecError with all that is wrong in it."""
+    return read(text, file)[1]
+
+
+def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
+    """As `parse`, with the statements."""
+    statements: list[Statement] = []
+    problems: list[Problem] = []
+    unread: list[list[str]] = []
+    for number, line in enumerate(text.removeprefix("\ufeff").split("\n"), start=1):
+        where = Location(file, number)
+        try:
+            if statement := grammars.read_cached(line):
+                statements.append(replace(statement, where=where))
+        except StatementError as error:
+            problems.append(Problem(where, str(error)))
+            unread.append(line.split())
+
+    # A faulty line may be the very one that an object lacks. That is one problem, not two.
+    config, faults, gaps = assemble(statements, {words[2] for words in unread if len(words) > 2})
+    if problems := [*problems, *faults, *gaps]:
+        raise SpecError(problems)
+    return statements, config
+
+
+def so_far(statements: Sequence[Statement]) -> tuple[RouterConfig, list[Problem]]:
+    """A configuration that is being typed: what is incomplete is left out, and listed."""
+    config, faults, gaps = assemble(statements, set())
+    if faults:
+        raise SpecError(faults)
+    return config, gaps
+
+
+def merge(*configs: RouterConfig) -> RouterConfig:
+    """Joins configurations of one router. Earlier filters and intervals take precedence."""
+    merged = RouterConfig(
+        filters=tuple(each for config in configs for each in config.filters),
+        tunnels=tuple(each for config in configs for each in config.tunnels),
+        grafts=tuple(each for config in configs for each in config.grafts),
+        bindings=tuple(each for config in configs for each in config.bindings),
+        refresh_s=next((c.refresh_s for c in configs if c.refresh_s is not None), None),
+        others=tuple(each for config in configs for each in config.others),
+        hello_s=next((c.hello_s for c in configs if c.hello_s is not None), None),
+        bandwidths=tuple(each for config in configs for each in config.bandwidths),
+        bandwidth_lines=tuple(where for config in configs for _, where in config.limited()),
+    )
+    if problems := [*clashes(merged)] or [*conflicts(merged)]:
+        raise SpecError(problems)
+    return merged

@@ -1,0 +1,106 @@
+"""A router's configuration: what the language of the graft paper's figures 4 and 5 describes."""
+
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+
+from graftlab.errors import Location
+from graftlab.router.config.grammar import Statement
+from graftlab.router.forwarding.table import Match
+
+GENERATED = Location("generated configuration")
+MANY = IPv4Address(0)
+
+
+@dataclass(frozen=True)
+class Filter:
+    """`ip filter NAME ...`"""
+
+    name: str
+    match: Match
+    enabled: bool = True
+    where: Location = field(default=GENERATED, compare=False)
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """`interface tunnel NUMBER tunnel mpls leaf ADDRESS ...`: one end of a tree."""
+
+    address: IPv4Address
+    explicit_route: tuple[IPv4Address, ...] = ()
+
+
+@dataclass(frozen=True)
+class Tunnel:
+    """`interface tunnel NUMBER ...`: an LSP that starts here. The number is RSVP's tunnel ID.
+
+    A tunnel to one of the router's own addresses is never signalled. Its packets go straight to
+    the graft or the egress binding that would have received them.
+
+    With MANY as its destination it is a point-to-multipoint LSP (RFC 4875) to its `leaves`.
+    """
+
+    number: int
+    source: IPv4Address
+    destination: IPv4Address
+    lsp_id: int = 1
+    explicit_route: tuple[IPv4Address, ...] = ()  # strict hops; empty follows IP routing
+    filters: tuple[str, ...] = ()
+    enabled: bool = True
+    where: Location = field(default=GENERATED, compare=False)
+    bandwidth_bps: int = 0  # booked at each hop
+    fast_reroute: bool = False  # it asks the routers on its way for local protection
+    bypass: IPv4Address | None = None  # it protects the LSPs that leave to this neighbour address
+    leaves: tuple[Leaf, ...] = ()
+
+    @property
+    def p2mp(self) -> bool:
+        return self.destination == MANY
+
+    @property
+    def ends(self) -> tuple[Leaf, ...]:
+        return self.leaves if self.p2mp else (Leaf(self.destination, self.explicit_route),)
+
+
+@dataclass(frozen=True)
+class Graft:
+    """`mpls multicast NAME ...`: joins one LSP that ends here to tunnels that start here."""
+
+    name: str
+    source: IPv4Address
+    destination: IPv4Address
+    tunnel_id: int
+    outgoing: tuple[int, ...]
+    enabled: bool = True
+    where: Location = field(default=GENERATED, compare=False)
+
+
+@dataclass(frozen=True)
+class EgressBinding:
+    """`mpls egress ADDRESS next-hop NEIGHBOUR`: LSPs to ADDRESS pop and forward, with no lookup."""
+
+    address: IPv4Address
+    next_hop: IPv4Address
+    where: Location = field(default=GENERATED, compare=False)
+
+
+@dataclass(frozen=True)
+class RouterConfig:
+    filters: tuple[Filter, ...] = ()  # in order of precedence
+    tunnels: tuple[Tunnel, ...] = ()
+    grafts: tuple[Graft, ...] = ()
+    bindings: tuple[EgressBinding, ...] = ()
+    refresh_s: float | None = None  # `ip rsvp refresh-interval SECONDS`; None is RSVP's default
+    others: tuple[Statement, ...] = ()  # for the services, each of which builds its own from them
+    hello_s: float | None = None  # `ip rsvp hello-interval SECONDS`; None asks for no Hellos
+    bandwidths: tuple[tuple[str, int], ...] = ()  # what may be booked, in bit/s, by interface
+    # Where each of those was written, for errors.
+    bandwidth_lines: tuple[Location, ...] = field(default=(), compare=False, repr=False)
+
+    def feeds(self) -> dict[str, int]:
+        """The number of the tunnel that each filter feeds, whether or not they are enabled."""
+        return {name: tunnel.number for tunnel in self.tunnels for name in tunnel.filters}
+
+    def limited(self) -> list[tuple[str, Location]]:
+        """Each interface that has a bandwidth, and where it was given."""
+        lines = self.bandwidth_lines or (GENERATED,) * len(self.bandwidths)
+        return [(name, where) for (name, _), where in zip(self.bandwidths, lines, strict=True)]

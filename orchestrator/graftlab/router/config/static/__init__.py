@@ -1,0 +1,1 @@
+"""The statements that give label entries outright."""

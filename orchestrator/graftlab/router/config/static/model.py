@@ -1,0 +1,140 @@
+"""What the static statements of one router say, and whether they agree with each other."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from ipaddress import IPv4Address, IPv6Address
+from itertools import pairwise
+from typing import Any
+
+from graftlab.errors import Location, Problem, SpecError
+from graftlab.router.config.grammar import NOWHERE, Statement
+from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK
+
+LABEL, MARK, FILTER, PREFIX = (
+    f"static {each}" for each in ("in-label", "mark", "filter", "prefix")
+)
+RANGE = "label range"
+OWNER = "static"  # of labels, and the name of the only range that may hold them
+TUNNEL_ROOM = 2  # for a tunnel's own label, and that of a bypass
+
+
+@dataclass(frozen=True)
+class Way:
+    """One copy: to a next hop, into a tunnel, or by another of the router's static labels."""
+
+    where: Location
+    next_hop: IPv4Address | IPv6Address | None = None
+    interface: str | None = None
+    tunnel: int | None = None
+    via: int | None = None
+    labels: tuple[int, ...] = ()  # the outermost first
+
+
+@dataclass
+class Rule:
+    """All that is said of one label, mark, filter or prefix."""
+
+    kind: str
+    key: Any
+    where: Location
+    ways: list[Way] = field(default_factory=list)
+    lookup: bool = False
+    drop: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.key}"
+
+
+@dataclass(frozen=True)
+class Static:
+    rules: Sequence[Rule] = ()  # each after those whose labels it goes by
+    ranges: Mapping[str, range] = field(default_factory=dict)
+    range_lines: Mapping[str, Location] = field(default_factory=dict)
+
+    def of(self, kind: str) -> dict[Any, Rule]:
+        return {rule.key: rule for rule in self.rules if rule.kind == kind}
+
+
+def read(statements: Iterable[Statement]) -> Static:
+    """Raises SpecError if they contradict each other."""
+    rules: dict[tuple[str, Any], Rule] = {}
+    ranges, lines = {}, {}
+    for each in dict.fromkeys(statements):
+        if each.kind == RANGE:
+            ranges[each.key], lines[each.key] = range(each.value[0], each.value[1] + 1), each.where
+            continue
+        rule = rules.setdefault((each.kind, each.key), Rule(each.kind, each.key, each.where))
+        rule.lookup |= each.setting == "lookup"
+        rule.drop |= each.setting == "drop"
+        if each.setting not in ("lookup", "drop"):
+            names = each.setting.split()
+            values = each.value if names[1:] else [each.value]
+            rule.ways.append(Way(each.where, **dict(zip(names, values, strict=True))))
+    static = Static(_in_order(rules), ranges, lines)
+    if problems := [*_faulty_rules(static), *faulty_ranges(static, ranges)]:
+        raise SpecError(problems)
+    return static
+
+
+def faulty_ranges(static: Static, ranges: Mapping[str, range]) -> Iterator[Problem]:
+    """`ranges` are the statements' own, and any that the router's services have set aside."""
+    lines = static.range_lines
+    for name, labels in ranges.items():
+        if not labels:
+            yield Problem(lines[name], f"range {name} ends before it begins; swap its two labels")
+    ordered = sorted(filter(ranges.get, ranges), key=lambda name: ranges[name].start)
+    for low, high in pairwise(ordered):
+        if ranges[high].start in ranges[low]:
+            where = lines.get(high) or lines.get(low, NOWHERE)
+            yield Problem(where, f"ranges {low} and {high} overlap; move one of them")
+    for label, rule in static.of(LABEL).items():
+        for name, labels in ranges.items():
+            if name != OWNER and label in labels:
+                yield Problem(
+                    rule.where,
+                    f"label {label} is set aside for {name}; "
+                    f"use one outside {labels[0]} to {labels[-1]}",
+                )
+
+
+def _in_order(rules: Mapping[tuple[str, Any], Rule]) -> list[Rule]:
+    needs = {
+        key: [(LABEL, way.via) for way in rule.ways if (LABEL, way.via) in rules]
+        for key, rule in rules.items()
+    }
+    try:
+        return [rules[key] for key in TopologicalSorter(needs).static_order()]
+    except CycleError as error:
+        rule = rules[error.args[1][0]]
+        raise SpecError.at(
+            rule.where, f"{rule} leads back to itself by via-label; remove one step of the loop"
+        ) from None
+
+
+def _faulty_rules(static: Static) -> Iterator[Problem]:
+    sizes: dict[int | None, int] = {}
+    for rule in static.rules:
+        if rule.drop and (rule.ways or rule.lookup):
+            yield Problem(rule.where, f"{rule} both drops and forwards; keep one of the two")
+        size = sum(sizes.get(way.via, 1) for way in rule.ways)
+        if size > MAX_BRANCHES:
+            yield Problem(
+                rule.where,
+                f"{rule} has over {MAX_BRANCHES} branches; move some to a second router",
+            )
+        for way in rule.ways:
+            if way.via is not None and way.via not in sizes:
+                yield Problem(
+                    way.where,
+                    f"there is no static label {way.via}; "
+                    f'define it with "mpls static in-label {way.via} ..."',
+                )
+            if way.tunnel is not None and len(way.labels) > MAX_STACK - TUNNEL_ROOM:
+                yield Problem(
+                    way.where,
+                    f"{len(way.labels)} labels leave no room for the tunnel's own; "
+                    f"use at most {MAX_STACK - TUNNEL_ROOM}",
+                )
+        if rule.kind == LABEL:
+            sizes[rule.key] = min(size, MAX_BRANCHES)

@@ -1,0 +1,68 @@
+"""Keeps some entries of a BPF map equal to one part of a router's table."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Generic
+
+from graftlab.errors import HostError
+from graftlab.linux.libbpf import Map
+from graftlab.router.forwarding import maps
+from graftlab.router.forwarding.blocks import Blocks
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Key, differences
+
+
+class MapWriter(Generic[Key]):
+    """One router's entries of one kind. Each is replaced in a single step."""
+
+    def __init__(
+        self,
+        bpf_map: Map,
+        blocks: Blocks,
+        pack_key: Callable[[Key], bytes],
+        pack_branch: Callable[[Branch], bytes | None],
+        on_change: Callable[[Key, Entry], None] = lambda key, entry: None,
+    ) -> None:
+        """`pack_branch` gives None if the next hop is not known.
+
+        To `on_change`, an entry that is removed is one that drops.
+        """
+        self._on_change = on_change
+        self._map, self._blocks = bpf_map, blocks
+        self._pack_key, self._pack_branch = pack_key, pack_branch
+        self._entries: dict[Key, Entry] = {}
+        self._others: dict[Key, int] = {}
+        self.incomplete: set[Key] = set()  # they lack a branch whose next hop is not known
+
+    @contextmanager
+    def changing_to(self, entries: Mapping[Key, Entry]) -> Iterator[None]:
+        """Adds and changes entries before the block, and removes the others after it."""
+        changed, gone = differences(self._entries, entries)
+        again = {key: entries[key] for key in self.incomplete if key in entries}
+        for key, entry in (again | dict(changed)).items():
+            self._write(key, entry)
+        yield
+        for key in gone:
+            del self._map[self._pack_key(key)], self._entries[key]
+            self._blocks.retire(self._others.pop(key, 0))
+            self.incomplete.discard(key)
+            self._on_change(key, Entry())
+        self._entries = dict(entries)  # the caller's very objects, which compare fastest
+
+    def _write(self, key: Key, entry: Entry) -> None:
+        if len(entry.branches) > MAX_BRANCHES:
+            raise HostError(f"an entry has over {MAX_BRANCHES} branches")
+        packed = [each for each in map(self._pack_branch, entry.branches) if each]
+        deepest = max((len(branch.labels) for branch in entry.branches), default=0)
+        keeps_ttl = all(branch.keeps_ttl for branch in entry.branches)
+        others = self._blocks.store(packed[1:])
+        self._map[self._pack_key(key)] = maps.ENTRY.pack(
+            len(packed), entry.lookup, deepest, keeps_ttl, others, b"".join(packed[:1])
+        )
+        self._entries[key] = entry
+        self._on_change(key, entry)
+        self._blocks.retire(self._others.pop(key, 0))
+        if others:
+            self._others[key] = others
+        self.incomplete.discard(key)
+        if len(packed) < len(entry.branches):
+            self.incomplete.add(key)

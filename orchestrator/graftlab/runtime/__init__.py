@@ -1,0 +1,1 @@
+"""Internal: the clock, event loop, line framing and RPC that all of graftlab's processes share."""

@@ -1,0 +1,1 @@
+"""Writes new spec files, and lists those that exist."""

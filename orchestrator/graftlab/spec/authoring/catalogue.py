@@ -1,0 +1,42 @@
+"""The experiments and testbeds that can be called by name."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from graftlab import shipped
+from graftlab.errors import SpecError
+from graftlab.spec.authoring.sketch import one_line
+from graftlab.spec.parse.files.document import Mapping, Text, keyword, read_document
+from graftlab.spec.parse.files.lookup import named_files
+from graftlab.spec.problems import ProblemLog
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    is_shipped: bool
+    description: str
+
+
+def catalogue() -> dict[str, list[Entry]]:
+    """By kind. A local file hides a shipped one of its name, as it does for every command."""
+    kinds = {"experiments": shipped.EXPERIMENTS, "testbeds": shipped.TESTBEDS}
+    return {
+        kind: [
+            Entry(one_line(name), path.parent.resolve() == folder, _description(path))
+            for name, path in sorted(named_files([Path(kind), folder]).items())
+        ]
+        for kind, folder in kinds.items()
+    }
+
+
+def _description(path: Path) -> str:
+    """The file is not validated, so that one faulty spec does not hide the rest."""
+    try:
+        document = read_document(path, ProblemLog())
+    except SpecError as error:
+        return f"(unreadable: {one_line(str(error.problems[0]))})"
+    for key, value in document.items() if isinstance(document, Mapping) else ():
+        if keyword(key) == "description" and isinstance(value, Text):
+            return one_line(value)
+    return ""

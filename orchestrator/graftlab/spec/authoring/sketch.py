@@ -1,0 +1,89 @@
+"""A testbed in the making, as the importers and generators hand it to the writer."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from graftlab.errors import Location, Problem
+from graftlab.spec.model import Role
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.names import expand
+from graftlab.spec.problems import ProblemLog, quote
+from graftlab.spec.units import parse_time
+
+_LONGEST_NAME = 120
+_MOST_EXAMPLES = 4
+
+Settings = dict[str, str]  # link keys, with their values as a spec writes them
+
+
+@dataclass
+class SketchNode:
+    name: str  # or a range
+    role: Role = Role.ROUTER
+    remark: str = ""
+
+
+@dataclass
+class SketchLink:
+    ends: tuple[str, str]
+    settings: Settings = field(default_factory=dict)
+    remark: str = ""
+
+
+@dataclass
+class Sketch:
+    description: str
+    nodes: list[SketchNode] = field(default_factory=list)
+    links: list[SketchLink] = field(default_factory=list)
+    host_links: list[SketchLink] = field(default_factory=list)  # plain, whatever the defaults
+    notes: list[Problem] = field(default_factory=list)  # what was dropped or assumed
+
+    def note(self, message: str, cases: Sequence[Text]) -> None:
+        """One note, at the first of the cases and naming a few. Nothing if there are none."""
+        if cases:
+            examples = list(dict.fromkeys(cases))
+            listed = ", ".join(map(quote, examples[:_MOST_EXAMPLES]))
+            more = ", ..." if examples[_MOST_EXAMPLES:] else ""
+            self.notes.append(Problem(cases[0].where, f"{message} ({len(cases)}): {listed}{more}"))
+
+    def route_by_delay(self, defaults: Settings) -> None:
+        """Metrics count 10 µs, which keeps the longest delay within the largest metric."""
+        for link in self.links:
+            delay_ns = parse_time((defaults | link.settings).get("delay", "0"))
+            link.settings["metric"] = str(max(1, round(delay_ns / 10_000)))
+
+    def hang_hosts(self) -> None:
+        routers = [node.name for node in self.nodes if node.role.is_router]
+        hosts = distinct_names((f"h-{name}" for name in routers), (n.name for n in self.nodes))
+        self.nodes += [SketchNode(name, Role.HOST) for name in hosts]
+        self.host_links += map(SketchLink, zip(hosts, routers, strict=True))
+
+
+def one_line(text: str) -> str:
+    """Printable text with single spaces, which cannot break out of a comment."""
+    spaced = "".join(c if c.isprintable() else " " for c in text.replace("\u200b", ""))
+    return " ".join(unicodedata.normalize("NFC", spaced).split())
+
+
+def _as_name(label: str) -> str:
+    name = one_line(label)[:_LONGEST_NAME].strip() or "node"
+    alone = expand(Text(name, Location("")), ProblemLog()) == [name]
+    return name if alone else name.replace("..", "-")
+
+
+def distinct_names(labels: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """A node name for each label. The first to have a label keeps it; others get -2, -3, ..."""
+    wanted = list(map(_as_name, labels))
+    used = set(taken)
+    reserved = used | set(wanted)
+    numbers: dict[str, int] = {}
+    names = []
+    for label in wanted:
+        name = label
+        while name in used or (name != label and name in reserved):
+            numbers[label] = numbers.get(label, 1) + 1
+            name = _as_name(f"{label[: _LONGEST_NAME - 10]}-{numbers[label]}")
+        used.add(name)
+        names.append(name)
+    return names

@@ -1,1 +1,0 @@
-"""Reads the spec keys of each feature. A module here offers `FEATURES`: see spec/feature.py."""

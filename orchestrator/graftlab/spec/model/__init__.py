@@ -1,0 +1,37 @@
+"""A valid spec: ranges expanded, defaults filled in, units converted."""
+
+from graftlab.spec.model.experiment import (
+    Action,
+    Bound,
+    Case,
+    Event,
+    Experiment,
+    Family,
+    Flow,
+    Pattern,
+    SweepPoint,
+    Table,
+    Tool,
+    Transport,
+)
+from graftlab.spec.model.testbed import ConfigFile, Link, Node, Role, Testbed
+
+__all__ = [
+    "Action",
+    "Bound",
+    "Case",
+    "ConfigFile",
+    "Event",
+    "Experiment",
+    "Family",
+    "Flow",
+    "Link",
+    "Node",
+    "Pattern",
+    "Role",
+    "SweepPoint",
+    "Table",
+    "Testbed",
+    "Tool",
+    "Transport",
+]

@@ -1,0 +1,129 @@
+"""What the standard events do to a running lab."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from graftlab.spec.model.experiment import Case, Flow
+from graftlab.spec.model.testbed import Link
+from graftlab.spec.units import exact_decimal, exact_rate, exact_time
+
+
+@dataclass(frozen=True)
+class OnLinks:
+    verb: ClassVar[str]
+
+    links: tuple[int, ...]  # places in the testbed's links
+    ends: tuple[str, str]
+    name: str | None  # if the event picked the link by its name
+
+    @property
+    def target(self) -> str:
+        return self.name or "--".join(self.ends)
+
+    def write(self) -> dict[str, Any]:
+        return {self.verb: self.name or list(self.ends)}
+
+
+@dataclass(frozen=True)
+class LinkDown(OnLinks):
+    verb = "link_down"
+
+    silent: bool = False  # the carrier stays up
+
+    def write(self) -> dict[str, Any]:
+        return super().write() | {"silent": self.silent}
+
+
+@dataclass(frozen=True)
+class LinkUp(OnLinks):
+    verb = "link_up"
+
+
+@dataclass(frozen=True)
+class SetLink(OnLinks):
+    """None leaves a setting as it is. A rate of 0 takes the limit away."""
+
+    verb = "set_link"
+
+    rate_bps: int | None = None
+    delay_ns: int | None = None
+    jitter_ns: int | None = None
+    loss: float | None = None
+    queue: int | None = None
+
+    def applied_to(self, link: Link) -> Link:
+        names = ("rate_bps", "delay_ns", "jitter_ns", "loss", "queue")
+        given = {name: value for name in names if (value := getattr(self, name)) is not None}
+        return replace(link, **given)
+
+    def write(self) -> dict[str, Any]:
+        keys: dict[str, Any] = {"name": self.name} if self.name else {"ends": list(self.ends)}
+        if self.rate_bps is not None:
+            keys["rate"] = exact_rate(self.rate_bps) if self.rate_bps else "none"
+        for name, time_ns in (("delay", self.delay_ns), ("jitter", self.jitter_ns)):
+            if time_ns is not None:
+                keys[name] = exact_time(time_ns)
+        if self.loss is not None:
+            keys["loss"] = exact_decimal(self.loss, shift=2) + "%"
+        if self.queue is not None:
+            keys["queue"] = self.queue
+        return {self.verb: keys}
+
+
+@dataclass(frozen=True)
+class OnNode:
+    verb: ClassVar[str]
+
+    node: str
+
+    @property
+    def target(self) -> str:
+        return self.node
+
+    def write(self) -> dict[str, Any]:
+        return {self.verb: self.node}
+
+
+@dataclass(frozen=True)
+class NodeDown(OnNode):
+    verb = "node_down"
+
+
+@dataclass(frozen=True)
+class NodeUp(OnNode):
+    verb = "node_up"
+
+
+@dataclass(frozen=True)
+class Restart(OnNode):
+    verb = "restart"
+
+
+@dataclass(frozen=True)
+class Membership(OnNode):
+    flow: str | None = None  # None: every flow that the node receives
+
+    def concerns(self, flow: Flow) -> bool:
+        return self.flow in (None, flow.name) and self.node in flow.receiver_set
+
+    def write(self) -> dict[str, Any]:
+        return super().write() | ({"flow": self.flow} if self.flow else {})
+
+
+@dataclass(frozen=True)
+class Join(Membership):
+    verb = "join"
+
+
+@dataclass(frozen=True)
+class Leave(Membership):
+    verb = "leave"
+
+
+def outsiders(case: Case, flow: Flow) -> frozenset[str]:
+    """The flow's receivers whose first event is `join`: they start outside its tree."""
+    first: dict[str, Membership] = {}
+    for event in case.events:
+        if isinstance(event.action, Membership) and event.action.concerns(flow):
+            first.setdefault(event.action.node, event.action)
+    return frozenset(node for node, action in first.items() if isinstance(action, Join))

@@ -1,0 +1,33 @@
+"""Classes of service: a link's scheduler, and a flow's class."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+CLASSES = 8  # a label has three bits for it (RFC 5462)
+
+
+class Discipline(StrEnum):
+    FIFO = "fifo"
+    PRIORITY = "priority"
+    WEIGHTED = "weighted"
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    kind: Discipline = Discipline.FIFO
+    weights: tuple[int, ...] = (1,) * CLASSES  # by class
+
+    def queue_of(self, traffic_class: int) -> int:
+        return 0 if self.kind is Discipline.FIFO else traffic_class
+
+    @property
+    def given(self) -> dict[str, int]:
+        """The weights that differ from the default, as a spec writes them."""
+        return {str(each): weight for each, weight in enumerate(self.weights) if weight != 1}
+
+    def describe(self) -> str:
+        given = ", ".join(f"{each}: {weight}" for each, weight in self.given.items())
+        return f"{self.kind} ({given})" if given else str(self.kind)
+
+
+ONE_FIFO = Scheduler()  # what a link has if it names no scheduler

@@ -1,0 +1,172 @@
+"""A valid experiment: its cases, with their flows and events."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from ipaddress import IPv4Address
+from typing import Any, ClassVar, Protocol
+
+from graftlab.errors import Location, Problem
+from graftlab.spec.model.ldp import Ldp
+from graftlab.spec.model.nims import Supervision
+from graftlab.spec.model.options import Options
+from graftlab.spec.model.steering import Steering
+from graftlab.spec.model.testbed import Testbed
+
+
+class Pattern(StrEnum):
+    CONSTANT = "constant"
+    POISSON = "poisson"
+    ONOFF = "onoff"
+
+
+class Tool(StrEnum):
+    PROBE = "probe"
+    IPERF3 = "iperf3"
+
+
+class Family(StrEnum):
+    IPV4 = "ipv4"
+    IPV6 = "ipv6"
+
+
+class Transport(StrEnum):
+    UDP = "udp"
+    TCP = "tcp"
+
+    @property
+    def number(self) -> int:
+        """As the IP header has it."""
+        return 6 if self is Transport.TCP else 17
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One entry of `expect`, in the unit of its result column."""
+
+    metric: str  # as the spec names it: loss, delay_mean, ...
+    column: str  # as summary.csv names it: loss_pct, delay_mean_ms, ...
+    where: Location
+    min: float | None = None
+    max: float | None = None
+
+
+@dataclass(frozen=True)
+class Flow:
+    name: str
+    where: Location
+    senders: tuple[str, ...]  # one, or as many as there are receivers
+    receivers: tuple[str, ...]
+    delivery: str
+    rate_bps: int  # the mean rate, whatever the pattern; 0 for TCP that is not paced
+    size: int
+    pattern: Pattern = Pattern.CONSTANT
+    on_ns: int = 0
+    off_ns: int = 0
+    address: IPv4Address | None = None
+    port: int | None = None
+    source_port: int | None = None
+    dscp: int = 0
+    grafts: tuple[str, ...] = ()
+    expect: tuple[Bound, ...] = ()
+    delivery_where: Location | None = None  # the line of `delivery`, perhaps in flow_defaults
+    tool: Tool = Tool.PROBE
+    protocol: Transport = Transport.UDP
+    background: bool = False  # load only: left out of the case's figures
+    family: Family = Family.IPV4
+    mutual: bool = False  # written with `members`: each sends to all the others
+    steering: Steering = field(default_factory=Steering)
+    peers: int | None = None  # with delivery random: how many receivers each sender picks
+    options: Options = field(default_factory=dict, hash=False)
+    # The keys that were written for `steering`, `peers` and `options`.
+    optional_keys: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def traffic_class(self) -> int:
+        """The class that its labels carry, and that a link reads from its plain IP packets."""
+        return self.dscp >> 3
+
+    @cached_property
+    def receiver_set(self) -> frozenset[str]:
+        return frozenset(self.receivers)
+
+    def audiences(self) -> Iterator[tuple[str, tuple[str, ...]]]:
+        """Each sender, with those that it sends to."""
+        for place, sender in enumerate(self.senders):
+            if self.mutual:
+                yield sender, tuple(each for each in self.receivers if each != sender)
+            else:
+                yield (
+                    sender,
+                    self.receivers[place : place + 1] if self.senders[1:] else self.receivers,
+                )
+
+
+class Action(Protocol):
+    """What an event does. The standard ones are in spec/model/actions.py."""
+
+    verb: ClassVar[str]
+
+    @property
+    def target(self) -> str:
+        """What it is done to, as a table shows it."""
+
+    def write(self) -> dict[str, Any]:
+        """The event's keys, apart from `at`."""
+
+
+@dataclass(frozen=True)
+class Event:
+    at_ns: int  # from the start of traffic
+    action: Action
+    where: Location
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    where: Location
+    flows: tuple[Flow, ...]
+    description: str = ""
+    expect: tuple[Bound, ...] = ()
+    published: tuple[tuple[str, float], ...] = ()  # (summary.csv column, someone else's figure)
+    events: tuple[Event, ...] = ()  # in order of time
+    costs: bool = False  # it has a row in costs.csv
+    ldp: Ldp | None = None
+    supervision: Supervision | None = None
+    options: Options = field(default_factory=dict, hash=False)
+
+    @property
+    def runs_nims(self) -> bool:
+        return self.supervision is None or self.supervision.nims
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cases that are printed side by side."""
+
+    title: str
+    cases: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    where: Location
+    testbed: Testbed
+    cases: tuple[Case, ...]
+    duration_ns: int
+    seed: int
+    description: str = ""
+    reference: str = ""  # the source of the cases' published figures
+    tables: tuple[Table, ...] = ()
+    repeat: int = 1
+    sweep: tuple["SweepPoint", ...] = ()  # with a sweep, the other fields are its first point's
+    warnings: tuple[Problem, ...] = ()
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    values: tuple[tuple[str, str], ...]  # each swept key, with its value as the spec wrote it
+    experiment: Experiment

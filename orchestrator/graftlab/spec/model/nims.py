@@ -1,0 +1,32 @@
+"""Who looks after a case's LSPs, and the events that stop and start the NIMS."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+
+@dataclass(frozen=True)
+class Supervision:
+    nims: bool = True
+    hello_ns: int | None = None  # None: where the case's events need it
+
+
+@dataclass(frozen=True)
+class OnNims:
+    verb: ClassVar[str]
+
+    @property
+    def target(self) -> str:
+        return "NIMS"
+
+    def write(self) -> dict[str, Any]:
+        return {self.verb: True}
+
+
+@dataclass(frozen=True)
+class NimsDown(OnNims):
+    verb = "nims_down"
+
+
+@dataclass(frozen=True)
+class NimsUp(OnNims):
+    verb = "nims_up"

@@ -1,0 +1,18 @@
+"""How a flow's LSPs are to be routed."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Objective(StrEnum):
+    SHORTEST_PATH = "shortest-path"
+    LEAST_COST = "least-cost"
+
+
+@dataclass(frozen=True)
+class Steering:
+    tree: Objective | None = None  # None leaves it to the scheme
+    max_fanout: int | None = None
+    reserve_bps: int = 0
+    protect: bool = False
+    paths: tuple[tuple[str, tuple[str, ...]], ...] = ()  # a receiver, and the routers on its way

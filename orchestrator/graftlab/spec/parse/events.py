@@ -1,0 +1,135 @@
+"""Builds a case's events, and checks them against its flows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from graftlab.errors import Problem
+from graftlab.spec import limits
+from graftlab.spec.model import Case, Event, Flow, Tool
+from graftlab.spec.model.actions import (
+    Join,
+    LinkDown,
+    LinkUp,
+    Membership,
+    NodeDown,
+    NodeUp,
+    Restart,
+    outsiders,
+)
+from graftlab.spec.model.deliveries import Deliveries
+from graftlab.spec.parse.keys.groups import Level, Scope, check_one_verb
+from graftlab.spec.parse.keys.levels import key_groups, written
+from graftlab.spec.parse.shapes import EventShape
+from graftlab.spec.problems import ProblemLog, hint, quote
+from graftlab.spec.units import format_time
+
+_ALREADY = {
+    **dict.fromkeys((LinkDown.verb, NodeDown.verb, Restart.verb), "down"),
+    **dict.fromkeys((LinkUp.verb, NodeUp.verb), "up"),
+    "join": "a member",
+    "leave": "no member",
+}
+
+
+def build_events(
+    shapes: Sequence[EventShape], flows: Sequence[Flow], scope: Scope
+) -> tuple[Event, ...]:
+    """In order of time, and at the same time in the order written."""
+    events = [event for shape in shapes for event in _events(shape, scope)]
+    for first in events[:1]:
+        scope.report.spend(limits.SIZE, len(events), first.where)
+        scope.report.spend(limits.FLOW_EVENTS, len(events) * len(flows), first.where)
+    events = [each for event in events for each in _narrowed(event, flows, scope.deliveries)]
+    for event in events:
+        if isinstance(event.action, Membership):
+            _check_member(event, event.action, flows, scope.report)
+    return tuple(sorted(events, key=lambda event: event.at_ns))
+
+
+def too_late(case: Case, duration_ns: int) -> list[Problem]:
+    """A warning, not an error, so that --duration can shorten any experiment."""
+    late = [event for event in case.events if event.at_ns >= duration_ns]
+    return [
+        Problem(
+            event.where,
+            f"traffic ends at {format_time(duration_ns)}, so {len(late)} of the events of case "
+            f"{quote(case.name)} will not happen; lengthen it, or write times such as 50%",
+        )
+        for event in late[:1]
+    ]
+
+
+def idle(case: Case) -> Iterator[Problem]:
+    """A warning for each event that finds things as it would leave them."""
+    down: dict[int | str, bool] = {}  # links and nodes, with whether they kept their carrier
+    absent = {(flow.name, node) for flow in case.flows for node in outsiders(case, flow)}
+    for event in case.events:
+        match action := event.action:
+            case LinkDown():
+                changes = any(down.get(link) != action.silent for link in action.links)
+                down |= dict.fromkeys(action.links, action.silent)
+            case LinkUp():
+                changes = {down.pop(link, None) for link in action.links} != {None}
+            case NodeDown(node):
+                changes, down[node] = node not in down, False
+            case NodeUp(node):
+                changes = down.pop(node, None) is not None
+            case Restart(node):
+                changes = node not in down
+            case Membership(node):
+                before = len(absent)
+                own = {(flow.name, node) for flow in case.flows if action.concerns(flow)}
+                (absent.difference_update if isinstance(action, Join) else absent.update)(own)
+                changes = len(absent) != before
+            case _:
+                continue
+        if not changes:
+            yield Problem(
+                event.where,
+                f"{action.verb} of {quote(action.target)} at {format_time(event.at_ns)} changes "
+                f"nothing, as it is {_ALREADY[action.verb]} then; remove it, or check the times",
+            )
+
+
+def _events(shape: EventShape, scope: Scope) -> list[Event]:
+    used = list(written(Level.EVENT, shape))
+    if not used:
+        known = ", ".join(each.keys.spec_keys()[0] for each in key_groups(Level.EVENT))
+        scope.report.error(shape.where, f"this event does nothing; add a verb, such as {known}")
+    check_one_verb([names[0] for _, names in used], shape, scope.report)
+    actions = [action for group, _ in used for action in group.build(shape, scope) or ()]
+    scope.report.spend(limits.EVENTS, len(actions), shape.where)
+    at_ns = round(shape.at * scope.duration_ns) if isinstance(shape.at, Fraction) else shape.at
+    return [Event(at_ns or 0, action, shape.where) for action in actions]
+
+
+def _narrowed(event: Event, flows: Sequence[Flow], deliveries: Deliveries) -> list[Event]:
+    """A host that joins or leaves its trees goes on receiving its other flows."""
+    if not isinstance(action := event.action, Membership):
+        return [event]
+    own = [flow for flow in flows if action.concerns(flow)]
+    trees = [flow for flow in own if action.verb not in deliveries.idle(flow.delivery)]
+    if len(trees) in (0, len(own)):
+        return [event]
+    return [replace(event, action=replace(action, flow=flow.name)) for flow in trees]
+
+
+def _check_member(
+    event: Event, action: Membership, flows: Sequence[Flow], report: ProblemLog
+) -> None:
+    names = [flow.name for flow in flows]
+    if action.flow and action.flow not in names:
+        fix = hint(action.flow, names, "flows")
+        report.error(event.where, f"there is no flow {quote(action.flow)}; {fix}")
+    elif all(flow.receivers for flow in flows) and not any(map(action.concerns, flows)):
+        report.error(
+            event.where,
+            f'{quote(action.node)} receives no flow that it could {action.verb}; add it to "to"',
+        )
+    elif flow := next((f for f in flows if f.tool is Tool.IPERF3 and action.concerns(f)), None):
+        report.error(
+            event.where,
+            f"iperf3 cannot count the packets due after a {action.verb}; give flow "
+            f'{quote(flow.name)} the tool probe, or name another with "flow"',
+        )

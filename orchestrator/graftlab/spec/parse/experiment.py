@@ -1,0 +1,144 @@
+"""Builds an Experiment from a file's sections, checking them against its testbed."""
+
+from collections.abc import Collection
+
+from graftlab.spec import limits
+from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed, Tool
+from graftlab.spec.model.deliveries import Deliveries
+from graftlab.spec.parse.bounds import build_bounds
+from graftlab.spec.parse.events import build_events, idle, too_late
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.files.lookup import default_name
+from graftlab.spec.parse.flows import build_flow, first_repeat, refuse_burst_times
+from graftlab.spec.parse.keys.groups import Level, Scope
+from graftlab.spec.parse.keys.levels import read_groups
+from graftlab.spec.parse.names import Directory
+from graftlab.spec.parse.shapes import CaseShape, ExperimentShape, FlowDefaultsShape, TableShape
+from graftlab.spec.parse.testbed import build_testbed
+from graftlab.spec.parse.tools import check_bounds
+from graftlab.spec.problems import ProblemLog, hint, quote, refer
+
+_DEFAULT_DURATION_NS = 10 * 10**9
+_DEFAULT_SEED = 1
+
+
+def build_experiment(
+    shape: ExperimentShape, report: ProblemLog, deliveries: Deliveries
+) -> Experiment:
+    if shape.testbed:
+        testbed, directory = build_testbed(shape.testbed, report)
+    else:
+        testbed, directory = Testbed("", shape.where, (), ()), Directory({}, report, complete=False)
+    if shape.cases == {}:
+        report.error(shape.places["cases"], "cases is empty; add one, with its flows")
+    report.spend(limits.CASES, len(shape.cases or ()), shape.places.get("cases", shape.where))
+    report.spend(limits.SIZE, len(testbed.nodes) + len(testbed.links), shape.where)
+    report.spend(limits.CASE_NODES, len(testbed.nodes) * len(shape.cases or ()), shape.where)
+    defaults = shape.flow_defaults
+    duration_ns = shape.duration or _DEFAULT_DURATION_NS
+    scope = Scope(report, directory, testbed.links, duration_ns, deliveries)
+    cases = [
+        _case(name, case.over(shape, only=case.grouped_keys), defaults, scope)
+        for name, case in (shape.cases or {}).items()
+    ]
+    patterns = {flow.pattern for case in cases for flow in case.flows}
+    if defaults and not defaults.has("pattern") and Pattern.ONOFF not in patterns:
+        refuse_burst_times(defaults, report)
+    for case in cases:
+        _check_packets(case, duration_ns, report)
+    return Experiment(
+        name=shape.name or default_name(shape.where),
+        where=shape.where,
+        testbed=testbed,
+        cases=tuple(cases),
+        duration_ns=duration_ns,
+        seed=_DEFAULT_SEED if shape.seed is None else shape.seed,
+        repeat=shape.repeat or 1,
+        description=shape.description or "",
+        reference=shape.reference or "",
+        tables=tuple(_table(table, shape.cases or (), report) for table in shape.tables or ()),
+        warnings=(
+            *testbed.warnings,
+            *(w for case in cases for w in (*too_late(case, duration_ns), *idle(case))),
+        ),
+    )
+
+
+def _case(
+    name: Text,
+    shape: CaseShape,
+    defaults: FlowDefaultsShape | None,
+    scope: Scope,
+) -> Case:
+    report = scope.report
+    if shape.flows == []:
+        report.error(shape.places["flows"], "flows is empty; add one, with from, to and delivery")
+    report.spend(limits.FLOWS, len(shape.flows or ()), name.where)
+    flows: dict[str, Flow] = {}
+    for number, written in enumerate(shape.flows or (), start=1):
+        flow = build_flow(written, number, defaults, scope)
+        report.spend(limits.SIZE, 1, flow.where)
+        report.spend(limits.PAIRS, _pairs(flow), flow.where)
+        if (other := flows.setdefault(flow.name, flow)) is not flow:
+            report.error(
+                flow.where,
+                f"the flow on {refer(other.where, flow.where)} is already named "
+                f"{quote(flow.name)}; rename one of the two",
+            )
+    measured = [flow for flow in flows.values() if not flow.background]
+    if flows and not measured:
+        report.error(
+            name.where,
+            f"every flow of case {quote(name)} is background, so its row would be empty; "
+            "take background off one, or add a flow to measure",
+        )
+    expect = build_bounds(shape.expect, report)
+    check_bounds(expect, measured, report)
+    figures = shape.published
+    return Case(
+        name=str(name),
+        where=name.where,
+        flows=tuple(flows.values()),
+        description=shape.description or "",
+        expect=expect,
+        published=tuple(
+            (column, figure)
+            for column in (figures.spec_keys() if figures else ())
+            if (figure := getattr(figures, column)) is not None
+        ),
+        events=build_events(shape.events or (), list(flows.values()), scope),
+        **read_groups(Level.CASE, shape, scope),
+    )
+
+
+def _pairs(flow: Flow) -> int:
+    others = len(flow.receivers) - flow.mutual
+    return min(others, flow.peers or others) * (len(flow.senders) if flow.mutual else 1)
+
+
+def _check_packets(case: Case, duration_ns: int, report: ProblemLog) -> None:
+    due = 0
+    for flow in case.flows:
+        if flow.tool is not Tool.PROBE:  # only the probe keeps a record of each packet
+            continue
+        packets = -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
+        if packets > limits.STREAM_PACKETS.most:
+            report.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
+        else:
+            due += packets * len(flow.receivers) * (len(flow.senders) - 1 if flow.mutual else 1)
+    if due > limits.CASE_PACKETS.most:
+        report.error(case.where, f"{due:,} is {limits.CASE_PACKETS.refusal}")
+
+
+def _table(shape: TableShape, cases: Collection[str], report: ProblemLog) -> Table:
+    if shape.cases == []:
+        report.error(shape.places["cases"], "this table has no cases; list some, or remove it")
+    names = shape.cases or []
+    for name in names:
+        if cases and name not in cases:
+            report.error(
+                name.where, f"there is no case {quote(name)}; {hint(name, cases, 'cases')}"
+            )
+    if twice := first_repeat(names):
+        report.error(twice.where, f"this table has {quote(twice)} twice; name it once")
+    return Table(shape.title or "", tuple(map(str, names)))

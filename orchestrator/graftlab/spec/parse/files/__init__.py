@@ -1,0 +1,1 @@
+"""Turns a spec file into a tree of values, each of which knows its line."""

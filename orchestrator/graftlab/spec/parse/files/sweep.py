@@ -1,0 +1,67 @@
+"""Expands `sweep` into a document for each combination of its values."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection, Iterator
+
+from graftlab.errors import SpecError
+from graftlab.spec import limits
+from graftlab.spec.parse.files.document import Items, Mapping, Text, Value, keyword
+from graftlab.spec.parse.files.overrides import set_value
+from graftlab.spec.parse.keys.groups import Level
+from graftlab.spec.parse.keys.levels import key_groups
+from graftlab.spec.problems import ProblemLog, quote
+
+Setting = tuple[tuple[str, str], ...]  # each swept key, with its value as text
+_SWEEPABLE = ("testbed", "duration", "flow_defaults", "cases")
+
+
+def _label(value: Value) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {_label(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, Items):
+        return "[" + ", ".join(map(_label, value)) + "]"
+    return str(value.tidy())
+
+
+def _axes(
+    sweep: Mapping, pinned: Collection[str], report: ProblemLog
+) -> Iterator[tuple[Text, Items]]:
+    sweepable = {
+        *_SWEEPABLE,
+        *(key for each in key_groups(Level.CASE) for key in each.keys.spec_keys()),
+    }
+    for written, values in sweep.items():
+        path = written.tidy()
+        first, _, rest = path.partition(".")
+        if keyword(first) not in sweepable or (keyword(first) == "cases" and "." not in rest):
+            report.error(
+                path.where,
+                f"{quote(path)} cannot be swept; name duration, or a key under testbed, "
+                "flow_defaults or one case (for several seeds, use repeat)",
+            )
+        elif not isinstance(values, Items) or not values:
+            report.error(path.where, f"{quote(path)} needs a list of values, such as [1, 2, 5]")
+        elif len(set(map(_label, values))) < len(values):
+            report.error(path.where, f"{quote(path)} has a value twice; use repeat for that")
+        elif keyword(path) not in map(keyword, pinned):
+            yield path, values
+
+
+def sweep_points(
+    document: Mapping,
+    pinned: Collection[str],
+    open_testbed: Callable[[Text], Value],
+    report: ProblemLog,
+) -> Iterator[tuple[Setting, Mapping]]:
+    """One point with no setting if nothing is swept. A key that --set has `pinned` is not."""
+    sweep = next((value for key, value in document.items() if keyword(key) == "sweep"), None)
+    axes = list(_axes(sweep, pinned, report)) if isinstance(sweep, Mapping) else []
+    if math.prod(len(values) for _, values in axes) > limits.SWEEP_POINTS.most:
+        raise SpecError.at(axes[0][0].where, limits.SWEEP_POINTS.refusal)
+    for values in itertools.product(*(values for _, values in axes)):
+        varied, setting = document, []
+        for (path, _), value in zip(axes, values, strict=True):
+            varied = set_value(varied, path, value, open_testbed)
+            setting.append((str(path), _label(value)))
+        yield tuple(setting), varied

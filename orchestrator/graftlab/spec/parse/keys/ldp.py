@@ -1,0 +1,85 @@
+"""The keys that say how LDP runs, and on which routers."""
+
+from typing import Annotated, Any
+
+from graftlab.errors import Location
+from graftlab.spec.model.ldp import Ldp, LdpTunnel, Speaker
+from graftlab.spec.parse import fields
+from graftlab.spec.parse.fields import IS_LIST, words
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope
+from graftlab.spec.parse.names import is_router
+from graftlab.spec.parse.section import Section, key
+
+_MODES = ("distribution", "control", "retention", "egress_label", "transport")
+_Distribution = Annotated[str, words("distributions", "unsolicited", "on-demand")]
+_Control = Annotated[str, words("controls", "independent", "ordered")]
+_Retention = Annotated[str, words("retentions", "liberal", "conservative")]
+_EgressLabel = Annotated[str, words("labels", "own", "implicit-null", "explicit-null")]
+_Transport = Annotated[str, words("families", "ipv6", "ipv4")]
+_Fecs = Annotated[str, words("choices", "all", "used")]
+_SpeakerName = Annotated[Speaker, fields.choice("choices", {each.value: each for each in Speaker})]
+
+
+class LdpShape(Section):
+    """How LDP runs on every router."""
+
+    noun = "ldp"
+
+    distribution: _Distribution | None = key("When labels are sent. Default: unsolicited.")
+    control: _Control | None = key(
+        "Whether a label waits for the next hop's. Default: independent."
+    )
+    retention: _Retention | None = key("Whether other peers' labels are kept. Default: liberal.")
+    egress_label: _EgressLabel | None = key("What an LSP's last router asks for. Default: own.")
+    transport: _Transport | None = key("What sessions use in a lab with IPv6. Default: ipv6.")
+    loop_detection: fields.Switch | None = key("Hop counts and path vectors. Default: false.")
+    fecs: _Fecs | None = key("Labels for all routes, or those that flows use. Default: by size.")
+    tunnels: Annotated[list[fields.Names], IS_LIST] | None = key(
+        "RSVP-TE tunnels for LDP's LSPs to run inside, each [head, tail] or [head, via, tail]."
+    )
+
+
+class LdpKeys(Section):
+    ldp: LdpShape | None = key("Runs LDP on the routers, in these modes.")
+
+
+class SpeakerKeys(Section):
+    ldp: _SpeakerName | None = key("Whose LDP the router runs, if any. Default: graftlab.")
+
+
+def _tunnel(references: list[Text], where: Location, scope: Scope) -> LdpTunnel:
+    where = references[0].where if references else where
+    names = scope.directory.find_as(references, is_router, "a tunnel joins routers")
+    if (names or not references) and len(set(names)) < max(2, len(names)):
+        scope.report.error(
+            where, "a tunnel needs two or more different routers; write tunnels: [[head, tail]]"
+        )
+    return LdpTunnel(tuple(names), where)
+
+
+def _build(keys: LdpKeys, scope: Scope) -> Ldp | None:
+    if (shape := keys.ldp) is None:
+        return None
+    return Ldp(
+        shape.where,
+        tuple((name, value) for name in _MODES if (value := getattr(shape, name))),
+        bool(shape.loop_detection),
+        shape.fecs,
+        tuple(_tunnel(each, shape.where, scope) for each in shape.tunnels or ()),
+    )
+
+
+def _write(ldp: Ldp) -> dict[str, Any]:
+    others = {
+        "loop_detection": ldp.loop_detection,
+        "fecs": ldp.fecs,
+        "tunnels": [list(each.routers) for each in ldp.tunnels],
+    }
+    return {"ldp": dict(ldp.modes) | {name: value for name, value in others.items() if value}}
+
+
+KEY_GROUPS = (
+    KeyGroup(Level.CASE, LdpKeys, "ldp", _build, _write),
+    KeyGroup(Level.NODE, SpeakerKeys, "ldp", lambda keys, _: keys.ldp, lambda s: {"ldp": s.value}),
+)

@@ -1,0 +1,53 @@
+"""Picks the links and nodes that the keys of a feature name."""
+
+from collections.abc import Callable, Iterator
+
+from graftlab.spec import limits
+from graftlab.spec.model import Role
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.keys.groups import Scope
+from graftlab.spec.parse.section import Section
+from graftlab.spec.problems import hint, quote
+
+Picked = tuple[tuple[int, ...], tuple[str, str], str | None]
+
+
+def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
+    """The links that `[a, b]` or a name stands for, for each pair of nodes."""
+    error = scope.report.error
+    if len(names) == 1:
+        named = scope.named_links
+        if (place := named.get(names[0])) is not None:
+            yield (place,), scope.links[place].ends, str(names[0])
+        elif scope.links:
+            fix = hint(names[0], named, "names") if named else "give its two ends, as [a, b]"
+            error(names[0].where, f"no link is named {quote(names[0])}; {fix}")
+        return
+    if len(names) != 2:
+        return
+    left, right = (scope.directory.find([name]) or [] for name in names)
+    if not all(name in scope.directory.roles for name in (*left, *right)) or not scope.links:
+        return
+    far = dict.fromkeys(right)
+    around = (scope.neighbours.get(name, {}) for name in left)
+    between = {tuple(each[name]) for each in around for name in each.keys() & far.keys()}
+    scope.report.spend(limits.NAMES, sum(map(len, between)), names[0].where)
+    if left and right and not between:
+        error(
+            names[0].where,
+            f"no link joins {quote(names[0])} and {quote(names[1])}; name two neighbours",
+        )
+    for places in sorted(between):
+        yield places, scope.links[places[0]].ends, None
+
+
+def pick_nodes(
+    shape: Section, name: str, scope: Scope, fits: Callable[[Role], bool], needs: str
+) -> list[str]:
+    """Those under the key `name`, if it is written. `needs` says what fits, such as "a host"."""
+    given = getattr(shape, name)
+    if given == []:
+        scope.report.error(shape.places[name], f"{name} names no node; give {needs}")
+    references = [given] if isinstance(given, Text) else given or []
+    fix = f"{name} takes {needs}"
+    return scope.directory.find_as(references, fits, fix, shape.places.get(name))

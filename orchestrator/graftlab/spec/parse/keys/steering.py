@@ -1,0 +1,63 @@
+"""The keys that say how a flow's LSPs are to be routed."""
+
+from typing import Annotated, Any
+
+from graftlab.spec import limits
+from graftlab.spec.model.steering import Objective, Steering
+from graftlab.spec.parse import fields
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope
+from graftlab.spec.parse.names import is_router
+from graftlab.spec.parse.section import Section, key
+from graftlab.spec.problems import quote
+from graftlab.spec.units import exact_rate
+
+_ObjectiveName = Annotated[
+    Objective, fields.choice("trees", {each.value: each for each in Objective})
+]
+_Paths = Annotated[dict[fields.NameKey, fields.Names], fields.IS_MAPPING]
+
+
+class SteeringKeys(Section):
+    tree: _ObjectiveName | None = key("What the tree keeps small: each path, or their total cost.")
+    max_fanout: Annotated[int, fields.integer(1, 1_000_000)] | None = key(
+        "The most copies of a packet that one router makes. Default: no bound."
+    )
+    reserve: fields.Rate | None = key("The bandwidth that RSVP books for each LSP. Default: none.")
+    protect: fields.Switch | None = key("Fast reroute for each LSP. Default: false.")
+    paths: _Paths | None = key("For a receiver, every router that its packets cross, in order.")
+
+
+def _routers(receiver: Text, references: list[Text], scope: Scope) -> tuple[str, ...]:
+    if not references:
+        scope.report.error(receiver.where, f"the path to {quote(receiver)} is empty; list routers")
+    fix = "a path lists routers only, from the sender's to the receiver's"
+    return tuple(scope.directory.find_as(references, is_router, fix, receiver.where))
+
+
+def _build(shape: SteeringKeys, scope: Scope) -> Steering:
+    paths: dict[str, tuple[str, ...]] = {}
+    for reference, references in (shape.paths or {}).items():
+        routers = _routers(reference, references, scope)
+        receivers = scope.directory.find([reference]) or []
+        scope.report.spend(limits.NAMES, len(receivers) * len(routers), reference.where)
+        for receiver in receivers:
+            if receiver in paths:
+                scope.report.error(reference.where, f"{quote(receiver)} has two paths; keep one")
+            paths[receiver] = routers
+    return Steering(
+        shape.tree, shape.max_fanout, shape.reserve or 0, bool(shape.protect), (*paths.items(),)
+    )
+
+
+def _write(steering: Steering) -> dict[str, Any]:
+    return {
+        "tree": steering.tree and steering.tree.value,
+        "max_fanout": steering.max_fanout,
+        "reserve": exact_rate(steering.reserve_bps) if steering.reserve_bps else None,
+        "protect": steering.protect or None,
+        "paths": {receiver: list(routers) for receiver, routers in steering.paths} or None,
+    }
+
+
+KEY_GROUPS = (KeyGroup(Level.FLOW, SteeringKeys, "steering", _build, _write),)

@@ -1,0 +1,125 @@
+"""The verbs of the standard events."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from graftlab.spec.model import Action, actions
+from graftlab.spec.parse import fields
+from graftlab.spec.parse.keys.groups import Scope, check_one_verb, verbs
+from graftlab.spec.parse.keys.picking import Picked, pick_links, pick_nodes
+from graftlab.spec.parse.names import is_host, is_router
+from graftlab.spec.parse.section import Section, key
+from graftlab.spec.problems import quote
+
+_SETTINGS = ("rate", "delay", "jitter", "loss", "queue")
+
+
+class SetLinkShape(Section):
+    """A link, by its ends or its name, with the settings that change."""
+
+    noun = "set_link"
+
+    ends: fields.Ends | None = key("Two nodes: every link between them.")
+    name: fields.Name | None = key("One link, by its name.")
+    rate: fields.LinkRate | None = key("The new rate, or none.")
+    delay: fields.LinkDelay | None = key("The new delay.")
+    jitter: fields.LinkDelay | None = key("The new jitter.")
+    loss: fields.Loss | None = key("The new chance of loss.")
+    queue: Annotated[int, fields.integer(0, 1_000_000)] | None = key("The new queue length.")
+
+
+class LinkDownKeys(Section):
+    link_down: fields.Names | None = key("Cuts the links between [a, b], or one link by name.")
+    silent: fields.Switch | None = key("With link_down: the carrier stays up. Default: false.")
+
+
+class LinkUpKeys(Section):
+    link_up: fields.Names | None = key("Mends the links between [a, b], or one link by name.")
+
+
+class SetLinkKeys(Section):
+    set_link: SetLinkShape | None = key("Changes a link's rate, delay, jitter, loss or queue.")
+
+
+class NodeKeys(Section):
+    node_down: fields.Names | None = key("Takes a node off the network.")
+    node_up: fields.Names | None = key("Brings it back.")
+    restart: fields.Names | None = key("Kills a router's agent, and starts a new one.")
+
+
+class MembershipKeys(Section):
+    join: fields.Names | None = key("A receiver joins its trees.")
+    leave: fields.Names | None = key("A receiver leaves them.")
+    flow: fields.Name | None = key("With join or leave: only the flow of this name.")
+
+
+def _links(shape: Section, verb: str, scope: Scope) -> Iterator[Picked]:
+    names = getattr(shape, verb)
+    if names is not None and len(names) not in (1, 2):
+        scope.report.error(
+            shape.places[verb], f"{verb} takes two nodes, as [a, b], or a link's name"
+        )
+    return pick_links(names or [], scope)
+
+
+def _only_with(shape: Section, name: str, verbs: tuple[str, ...], scope: Scope) -> None:
+    if shape.has(name) and not any(map(shape.has, verbs)):
+        scope.report.error(
+            shape.places[name], f'"{name}" has no effect without {" or ".join(verbs)}; remove it'
+        )
+
+
+def _link_down(shape: LinkDownKeys, scope: Scope) -> tuple[Action, ...]:
+    _only_with(shape, "silent", ("link_down",), scope)
+    picked = _links(shape, "link_down", scope)
+    return tuple(actions.LinkDown(*each, silent=bool(shape.silent)) for each in picked)
+
+
+def _link_up(shape: LinkUpKeys, scope: Scope) -> tuple[Action, ...]:
+    return tuple(actions.LinkUp(*each) for each in _links(shape, "link_up", scope))
+
+
+def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
+    if (link := shape.set_link) is None:
+        return ()
+    if not link.has("ends") and not link.has("name"):
+        scope.report.error(link.where, 'set_link names no link; add "ends: [a, b]" or "name"')
+    if not any(map(link.has, _SETTINGS)):
+        scope.report.error(link.where, f"set_link changes nothing; add {', '.join(_SETTINGS)}")
+    picked = list(pick_links([link.name] if link.name else link.ends or [], scope))
+    if link.name and link.ends and picked and {*picked[0][1]} != {*link.ends}:
+        scope.report.error(link.where, f"link {quote(link.name)} has other ends; remove them")
+    loss = None if link.loss is None else float(link.loss)
+    return tuple(
+        actions.SetLink(*each, link.rate, link.delay, link.jitter, loss, link.queue)
+        for each in picked
+    )
+
+
+def _on_nodes(shape: NodeKeys, scope: Scope) -> tuple[Action, ...]:
+    check_one_verb([*filter(shape.has, NodeKeys.spec_keys())], shape, scope.report)
+    return (
+        *map(actions.NodeDown, pick_nodes(shape, "node_down", scope, lambda _: True, "one")),
+        *map(actions.NodeUp, pick_nodes(shape, "node_up", scope, lambda _: True, "one")),
+        *map(actions.Restart, pick_nodes(shape, "restart", scope, is_router, "a router")),
+    )
+
+
+def _membership(shape: MembershipKeys, scope: Scope) -> tuple[Action, ...]:
+    check_one_verb([*filter(shape.has, ("join", "leave"))], shape, scope.report)
+    _only_with(shape, "flow", ("join", "leave"), scope)
+    flow = str(shape.flow) if shape.flow else None
+    return tuple(
+        kind(name, flow)
+        for kind in (actions.Join, actions.Leave)
+        for name in pick_nodes(shape, kind.verb, scope, is_host, "a host")
+    )
+
+
+KEY_GROUPS = (
+    verbs(LinkDownKeys, _link_down),
+    verbs(LinkUpKeys, _link_up),
+    verbs(SetLinkKeys, _set_link),
+    verbs(NodeKeys, _on_nodes),
+    verbs(MembershipKeys, _membership),
+)

@@ -1,0 +1,101 @@
+"""Finds the nodes that a spec refers to, by name or by a range such as s1..s5."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from string import digits
+
+from graftlab.errors import Location
+from graftlab.spec import limits
+from graftlab.spec.model import Role
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.problems import ProblemLog, hint, quote
+
+_MOST_DIGITS = 30
+
+
+def expand(text: Text, report: ProblemLog) -> list[str]:
+    """The names that `text` stands for: none if it is a faulty range, which is reported."""
+    halves = [half.strip() for half in text.split("..")]
+    prefixes = [half.rstrip(digits) for half in halves]
+    numbers = [half[len(prefix) :] for half, prefix in zip(halves, prefixes, strict=True)]
+    if len(halves) != 2 or prefixes[0] != prefixes[1] or not all(numbers):
+        report.spend(limits.NAMES, limits.weight(text), text.where)
+        return [str(text)]
+    if fault := _fault(*numbers):
+        report.error(text.where, f"the range {quote(text)} {fault}")
+        return []
+    span = range(int(numbers[0]), int(numbers[1]) + 1)
+    report.spend(limits.NAMES, len(span) * limits.weight(halves[1]), text.where)
+    return [f"{prefixes[0]}{number:0{len(numbers[0])}}" for number in span]
+
+
+def _fault(first: str, last: str) -> str | None:
+    if max(len(first), len(last)) > _MOST_DIGITS:
+        return f"has a number of over {_MOST_DIGITS} digits; use shorter ones"
+    if int(first) > int(last):
+        return "runs backwards; put the smaller number first"
+    if int(last) - int(first) >= limits.RANGE.most:
+        return f"is {limits.RANGE.refusal}"
+    if str(int(last)).zfill(len(first)) != last:
+        return "pads its two numbers differently; give both the same number of digits"
+    return None
+
+
+def is_host(role: Role) -> bool:
+    return role is Role.HOST
+
+
+def is_router(role: Role) -> bool:
+    return role.is_router
+
+
+class Directory:
+    """The nodes that a testbed declares, for checking references to them.
+
+    A node whose role was faulty has None. If the declarations could not all be read, `complete`
+    is false and an unknown name is let pass, as the fault may not be its own.
+    """
+
+    def __init__(
+        self, roles: Mapping[str, Role | None], report: ProblemLog, *, complete: bool
+    ) -> None:
+        self.roles = roles
+        self._report = report
+        self._complete = complete
+        self._hint = cache(lambda name: hint(name, roles, "nodes"))
+
+    def find(self, references: Iterable[Text]) -> list[str] | None:
+        """All the names referred to, or None if a range among them was faulty."""
+        groups = [self._find(reference) for reference in references]
+        return [name for group in groups for name in group] if all(groups) else None
+
+    def find_as(
+        self,
+        references: Sequence[Text],
+        fits: Callable[[Role], bool],
+        fix: str,
+        where: Location | None = None,
+    ) -> list[str]:
+        """As `find`, and reports the first node of each role that does not fit, with the `fix`."""
+        names = self.find(references) or []
+        firsts = {self.roles.get(name): name for name in reversed(names)}
+        for role, name in firsts.items():
+            if role and not fits(role):
+                message = f"{quote(name)} has the role {role}; {fix}"
+                self._report.error(where or references[0].where, message)
+        return names
+
+    def _find(self, reference: Text) -> list[str]:
+        names = expand(reference, self._report)
+        unknown = [name for name in names if name not in self.roles]
+        if unknown and self._complete:
+            others = f", nor {len(unknown) - 1:,} more of {quote(reference)}" if unknown[1:] else ""
+            fix = (
+                "a range has the same prefix on both sides of two dots, as in s1..s5"
+                if ".." in unknown[0]
+                else self._hint(unknown[0])
+            )
+            self._report.error(
+                reference.where, f"there is no node {quote(unknown[0])}{others}; {fix}"
+            )
+        return names

@@ -1,0 +1,111 @@
+"""Writes a valid spec back as plain data."""
+
+from typing import Any
+
+from graftlab.spec.model import Case, Experiment, Family, Flow, Link, Node, Testbed
+from graftlab.spec.parse.bounds import write_bounds
+from graftlab.spec.parse.keys.groups import Level
+from graftlab.spec.parse.keys.levels import write_groups
+from graftlab.spec.units import exact_decimal, exact_rate, exact_time
+
+
+def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
+    """The spec with ranges expanded, defaults filled in, and no other file needed.
+
+    Saved as JSON or YAML, it loads as the same spec, apart from locations. Of a sweep it
+    gives the first point; each point has an experiment of its own to resolve.
+    """
+    if isinstance(spec, Testbed):
+        return _testbed(spec)
+    return _present(
+        name=spec.name,
+        description=spec.description or None,
+        testbed=_testbed(spec.testbed),
+        duration=exact_time(spec.duration_ns),
+        seed=spec.seed,
+        repeat=spec.repeat,
+        reference=spec.reference or None,
+        tables=[{"title": table.title, "cases": list(table.cases)} for table in spec.tables]
+        or None,
+        cases={case.name: _case(case) for case in spec.cases},
+    )
+
+
+def _testbed(testbed: Testbed) -> dict[str, Any]:
+    return _present(
+        name=testbed.name,
+        description=testbed.description or None,
+        routing=testbed.routing,
+        forwarding=testbed.forwarding,
+        nodes={node.name: _node(node) for node in testbed.nodes},
+        links=[_link(link) for link in testbed.links],
+        **write_groups(Level.TESTBED, testbed),
+    )
+
+
+def _node(node: Node) -> dict[str, Any]:
+    return _present(
+        role=node.role.value,
+        loopback=str(node.loopback) if node.loopback else None,
+        # Blank lines in front only place the text in the file that it came from.
+        config={"text": node.config.text.lstrip("\n")} if node.config else None,
+        image=node.image,
+        run=list(node.run) or None,
+        roles=list(node.roles) or None,
+        **write_groups(Level.NODE, node),
+    )
+
+
+def _link(link: Link) -> dict[str, Any]:
+    return _present(
+        ends=list(link.ends),
+        name=link.name,
+        rate=exact_rate(link.rate_bps) if link.rate_bps else "none",
+        delay=exact_time(link.delay_ns),
+        jitter=exact_time(link.jitter_ns),
+        loss=exact_decimal(link.loss, shift=2) + "%",
+        queue=link.queue,
+        mtu=link.mtu,
+        metric=link.metric,
+        subnet=str(link.subnet) if link.subnet else None,
+        **write_groups(Level.LINK, link),
+    )
+
+
+def _case(case: Case) -> dict[str, Any]:
+    return _present(
+        description=case.description or None,
+        flows=[_flow(flow) for flow in case.flows],
+        expect=write_bounds(case.expect) or None,
+        published=dict(case.published) or None,
+        events=[{"at": exact_time(e.at_ns), **e.action.write()} for e in case.events] or None,
+        **write_groups(Level.CASE, case),
+    )
+
+
+def _flow(flow: Flow) -> dict[str, Any]:
+    pairing = {"from": list(flow.senders), "to": list(flow.receivers)}
+    hosts = {"members": list(flow.receivers)} if flow.mutual else pairing
+    return {"name": flow.name, **hosts} | _present(
+        delivery=flow.delivery,
+        tool=flow.tool.value,
+        protocol=flow.protocol.value,
+        background=flow.background,
+        rate=exact_rate(flow.rate_bps) if flow.rate_bps else "none",
+        size=flow.size,
+        pattern=flow.pattern.value,
+        on=exact_time(flow.on_ns) if flow.on_ns else None,
+        off=exact_time(flow.off_ns) if flow.off_ns else None,
+        address=str(flow.address) if flow.address else None,
+        port=flow.port,
+        source_port=flow.source_port,
+        dscp=flow.dscp,
+        grafts=list(flow.grafts) or None,
+        expect=write_bounds(flow.expect) or None,
+        family=None if flow.family is Family.IPV4 else flow.family.value,
+        **write_groups(Level.FLOW, flow),
+    )
+
+
+def _present(**entries: object) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if value is not None}

@@ -1,0 +1,164 @@
+"""The base of the file's models: validation that reports each fault and carries on.
+
+A faulty value becomes None, so that the rest of the file can still be checked against what was
+understood. Nothing built from such a section leaves `load`.
+"""
+
+from collections.abc import Collection
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
+
+from graftlab.errors import Location
+from graftlab.spec.parse.fields import Json, custom
+from graftlab.spec.parse.files.document import Faulty, Mapping, Text, Value, keyword, repeated
+from graftlab.spec.problems import ProblemLog, closest, hint, quote
+
+_AS_IS = custom(lambda value: value, {})
+
+
+def key(description: str, *, alias: str | None = None) -> Any:
+    """A key of the file. It is None where it is absent or faulty."""
+    return Field(default=None, description=description, alias=alias)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    noun: ClassVar[str]
+    required: ClassVar[tuple[str, ...]] = ()
+    # The key that a value stands for when it is not a mapping, with that value's JSON Schema.
+    short_form: ClassVar[tuple[str, Json] | None] = None
+    is_whole_file: ClassVar[bool] = False
+    grouped_keys: ClassVar[frozenset[str]] = frozenset()
+
+    where: SkipJsonSchema[Annotated[Location, _AS_IS]]
+    places: SkipJsonSchema[Annotated[dict[str, Location], _AS_IS]]
+
+    @classmethod
+    def read(cls, value: Value, report: ProblemLog) -> Self:
+        return cls.model_validate(value, context=report)
+
+    @classmethod
+    @cache
+    def spec_keys(cls) -> tuple[str, ...]:
+        """Those of the core first, then those that features add."""
+        own = [item for item in cls.model_fields.items() if item[0] not in Section.model_fields]
+        own.sort(key=lambda item: item[0] in cls.grouped_keys)
+        return tuple(field.alias or name for name, field in own)
+
+    def has(self, name: str) -> bool:
+        """Whether the author wrote the key or tried to, so that nobody calls it missing."""
+        return name in self.places
+
+    def asks_for(self, name: str) -> bool:
+        """Whether the key is written, other than as a switch that is off."""
+        return self.has(name) and getattr(self, name, None) is not False
+
+    def without(self, names: Collection[str]) -> Self:
+        places = {name: where for name, where in self.places.items() if name not in names}
+        blanks = dict.fromkeys(self.places.keys() - places.keys())
+        return self.model_copy(update=blanks | {"places": places}) if blanks else self
+
+    def over(self, defaults: "Section | None", only: Collection[str] | None = None) -> Self:
+        """This section, with the keys that it lacks taken from `defaults`: all, or `only` some."""
+        if defaults is None:
+            return self
+        places = {k: v for k, v in defaults.places.items() if only is None or k in only}
+        inherited = {
+            name: value
+            for name, value in vars(defaults).items()
+            if value is not None
+            and not self.has(name.rstrip("_"))
+            and (only is None or name in only)
+        }
+        own = {"where": self.where, "places": places | self.places}
+        return self.model_copy(update=inherited | own)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_section(
+        cls, value: Value, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        report = _report(info)
+        values: dict[str, Value] = {}
+        places: dict[str, Location] = {}
+        if isinstance(value, Faulty):
+            places = dict.fromkeys(cls.spec_keys(), value.where)
+        elif isinstance(value, Mapping):
+            values, places = cls._entries(value, report)
+        elif value == "":
+            pass
+        elif cls.short_form:
+            values, places = {cls.short_form[0]: value}, {cls.short_form[0]: value.where}
+        else:
+            found = quote(value) if isinstance(value, Text) else "a list"
+            report.error(
+                value.where,
+                f"{cls.noun} must be a mapping, not {found}; "
+                f"write 'key: value' with keys from {', '.join(cls.spec_keys())}",
+            )
+            places = dict.fromkeys(cls.spec_keys(), value.where)
+        for name in cls.required:
+            if name not in places:
+                report.error(value.where, f'{cls.noun} needs the key "{name}"; add it')
+        return handler({**values, "where": value.where, "places": places})
+
+    @classmethod
+    def _entries(
+        cls, mapping: Mapping, report: ProblemLog
+    ) -> tuple[dict[str, Value], dict[str, Location]]:
+        values: dict[str, Value] = {}
+        typed: dict[str, Text] = {}
+        attempted: dict[str, Location] = {}
+        for text, value in mapping.items():
+            name = keyword(text)
+            if name in typed and typed[name] not in mapping.merged:
+                report.error(text.where, repeated(text, typed[name].where))
+            elif name in cls.spec_keys():
+                values[name], typed[name] = value, text
+            elif not (cls.is_whole_file and (name == "$schema" or name.startswith("x_"))):
+                report.error(text.where, cls._unknown(text))
+                if meant := closest(name, cls.spec_keys()):
+                    attempted[meant] = text.where
+        return values, attempted | {name: text.where for name, text in typed.items()}
+
+    @classmethod
+    def _unknown(cls, text: Text) -> str:
+        if keyword(text.partition(":")[0]) in cls.spec_keys():
+            fix = "put a space after the colon"
+        elif text[:1].isdigit():
+            fix = "a comma ends a value inside { }, so write numbers without one"
+        else:
+            fix = hint(text, cls.spec_keys(), "keys")
+        return f"{quote(text)} is not a key of {cls.noun}; {fix}"
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _read_value(
+        cls, value: Value, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        try:
+            return handler(value)
+        except ValidationError as failure:
+            name = str(info.field_name).rstrip("_")
+            for error in failure.errors():
+                _report(info).error(error["input"].where, f"{name} {error['ctx']['error']}")
+            return None
+
+
+def _report(info: ValidationInfo) -> ProblemLog:
+    assert isinstance(info.context, ProblemLog)
+    return info.context

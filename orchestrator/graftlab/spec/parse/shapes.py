@@ -1,0 +1,248 @@
+"""Every key that a spec file may have. The JSON Schemas are generated from these models."""
+
+from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
+
+from graftlab.spec import limits
+from graftlab.spec.model import Role
+from graftlab.spec.parse import fields
+from graftlab.spec.parse.configs import ConfigShape
+from graftlab.spec.parse.fields import IS_LIST, IS_MAPPING, integer, words
+from graftlab.spec.parse.keys.groups import Level
+from graftlab.spec.parse.keys.levels import keys_at
+from graftlab.spec.parse.section import Section, key
+
+T = TypeVar("T")
+
+if TYPE_CHECKING:  # only a feature's own module reads its keys
+    TestbedKeys = Section
+    NodeKeys = Section
+    LinkKeys = Section
+    CaseKeys = Section
+    FlowKeys = Section
+    EventKeys = Section
+else:
+    TestbedKeys, NodeKeys, LinkKeys, CaseKeys, FlowKeys, EventKeys = map(keys_at, Level)
+
+
+class NodeShape(NodeKeys):
+    """A node: its role alone, or a mapping."""
+
+    noun = "a node"
+    required = ("role",)
+    short_form = "role", {"enum": [role.value for role in Role]}
+
+    role: fields.RoleName | None = key("What the node does.")
+    loopback: fields.UnicastAddress | None = key("Its own address. Automatic for routers.")
+    config: ConfigShape | None = key("Router configuration, added to the generated one.")
+    image: fields.Name | None = key("A Docker image, in place of the generated one.")
+    run: fields.Commands | None = key("Shell commands to run on it as root, once it is set up.")
+    roles: fields.Names | None = key("Ansible roles of your own, from roles/ beside this file.")
+
+
+class LinkDefaultsShape(LinkKeys):
+    """Settings for each link that does not give its own."""
+
+    noun = "link_defaults"
+
+    rate: fields.LinkRate | None = key("Line rate each way, or none. Default: none.")
+    delay: fields.LinkDelay | None = key("One-way propagation delay. Default: 0.")
+    jitter: fields.LinkDelay | None = key("Delay is uniform in delay ± jitter. Default: 0.")
+    loss: fields.Loss | None = key("The chance that a frame is lost. Default: 0%.")
+    queue: Annotated[int, integer(0, 1_000_000)] | None = key(
+        "Packets that may wait to be sent. Default: 100."
+    )
+    mtu: Annotated[int, integer(576, 9000)] | None = key(
+        "The longest IP packet, labels not counted. Default: 1500."
+    )
+    metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("Routing cost. Default: 1.")
+
+
+class LinkShape(LinkDefaultsShape):
+    """A link: its two ends alone, or a mapping."""
+
+    noun = "a link"
+    required = ("ends",)
+    short_form = "ends", fields.ENDS
+
+    ends: fields.Ends | None = key("Two nodes. One range fans out; two ranges pair off.")
+    name: fields.Name | None = key("Tells this link from parallel ones.")
+    subnet: fields.Subnet | None = key("The link's IPv4 subnet. Default: automatic.")
+
+
+class TestbedShape(TestbedKeys):
+    """A graftlab testbed: the network."""
+
+    noun = "a testbed"
+    required = ("nodes",)
+    is_whole_file = True
+
+    name: fields.SpecName | None = key("Default: the file's name without its extension.")
+    description: fields.Paragraph | None = key("What this network is.")
+    routing: Annotated[str, words("choices", "auto", "static", "ospf", "isis")] | None = key(
+        "Where IP routes come from. Default: auto."
+    )
+    forwarding: Annotated[str, words("choices", "auto", "ebpf", "kernel")] | None = key(
+        "The label engine. Default: auto."
+    )
+    link_defaults: LinkDefaultsShape | None = key("Settings for links that lack their own.")
+    nodes: Annotated[dict[fields.NameKey, NodeShape], IS_MAPPING] | None = key(
+        "Each node's name, or a range such as s1..s5, with its role."
+    )
+    links: Annotated[list[LinkShape], IS_LIST] | None = key("The links between the nodes.")
+
+
+class BoundShape(Section, Generic[T]):
+    """The least and the most that a result may be."""
+
+    noun = "a bound"
+
+    min: T | None = key("The least value that passes.")
+    max: T | None = key("The greatest value that passes.")
+
+
+class LossBound(BoundShape[fields.Loss]):
+    """Bounds on a percentage."""
+
+
+class TimeBound(BoundShape[fields.Time]):
+    """Bounds on a time."""
+
+
+class CountBound(BoundShape[fields.Count]):
+    """Bounds on a number of packets."""
+
+
+class RateBound(BoundShape[fields.Rate]):
+    """Bounds on a rate."""
+
+
+class ExpectShape(Section):
+    """Bounds on the results. A run that misses one exits with status 1."""
+
+    noun = "expect"
+
+    loss: LossBound | None = key("Deliveries that never arrived.")
+    delay_mean: TimeBound | None = key("Mean one-way delay.")
+    delay_p50: TimeBound | None = key("Median one-way delay.")
+    delay_p99: TimeBound | None = key("The 99th percentile of one-way delay.")
+    jitter: TimeBound | None = key("Variation of the delay.")
+    outage: TimeBound | None = key("The longest run of missing packets at one receiver.")
+    duplicates: CountBound | None = key("Packets that arrived more than once.")
+    steady_loss: LossBound | None = key("Loss at the receivers that neither join nor leave.")
+    join_latency: TimeBound | None = key("The longest wait from a join to its first packet.")
+    leave_latency: TimeBound | None = key("The longest time from a leave to its last packet.")
+    throughput: RateBound | None = key("The rate received.")
+
+
+class FlowDefaultsShape(FlowKeys):
+    """Settings for each flow that does not give its own."""
+
+    noun = "flow_defaults"
+
+    from_: fields.Names | None = key("One sending host, or as many as receive.", alias="from")
+    to: fields.Names | None = key("The receiving hosts: a name, a range or a list of them.")
+    members: fields.Names | None = key(
+        "In place of from and to: hosts that all send to each other."
+    )
+    delivery: fields.Scheme | None = key("How packets reach the receivers. No default.")
+    profile: Annotated[str, words("profiles", *fields.PROFILES)] | None = key(
+        "A named rate and size. dvts is 30Mbit/s and 1492 bytes."
+    )
+    rate: fields.FlowRate | None = key("Each stream's mean rate in IP bytes. TCP may have none.")
+    size: Annotated[int, integer(46, 9000)] | None = key("IP length in bytes. Default: 1492.")
+    pattern: fields.PatternName | None = key("How packets are spaced. Default: constant.")
+    on: fields.Span | None = key("The length of a burst, for pattern onoff.")
+    off: fields.Span | None = key("The pause between bursts, for pattern onoff.")
+    address: fields.Address | None = key("The packets' destination. Default: automatic.")
+    port: fields.Port | None = key("The destination port. Default: automatic.")
+    source_port: fields.Port | None = key("The source port. Default: automatic.")
+    dscp: Annotated[int, integer(0, 63)] | None = key("The packets' DSCP. Default: 0.")
+    grafts: fields.Names | None = key("The routers that replicate. Default: computed.")
+    protocol: fields.TransportName | None = key("tcp needs tool: iperf3. Default: udp.")
+    family: fields.FamilyName | None = key("The packets' address family. Default: ipv4.")
+    tool: fields.ToolName | None = key("What sends and measures the traffic. Default: probe.")
+    background: fields.Switch | None = key("Leaves it out of the case's row. Default: false.")
+    expect: ExpectShape | None = key("Bounds on this flow's results.")
+
+
+class FlowShape(FlowDefaultsShape):
+    """Traffic from senders to receivers."""
+
+    noun = "a flow"
+
+    name: fields.Name | None = key("Unique in the case. Default: flow1, flow2, ...")
+
+
+class PublishedShape(Section):
+    """Someone else's figures, by column of summary.csv, to print beside ours."""
+
+    noun = "published"
+
+    sent: fields.Figure | None = key("Packets sent.")
+    expected: fields.Figure | None = key("Deliveries due.")
+    received: fields.Figure | None = key("Deliveries made.")
+    loss_pct: fields.Figure | None = key("Loss, in per cent.")
+    delay_mean_ms: fields.Figure | None = key("Mean delay, in milliseconds.")
+    delay_min_ms: fields.Figure | None = key("Least delay, in milliseconds.")
+    delay_p50_ms: fields.Figure | None = key("Median delay, in milliseconds.")
+    delay_p99_ms: fields.Figure | None = key("The 99th percentile of delay, in milliseconds.")
+    delay_max_ms: fields.Figure | None = key("Greatest delay, in milliseconds.")
+    jitter_ms: fields.Figure | None = key("Jitter, in milliseconds.")
+
+
+class EventShape(EventKeys):
+    """Something that happens while traffic runs: a time and one verb."""
+
+    noun = "an event"
+    required = ("at",)
+
+    at: fields.Moment | None = key("When: a time from the start, or a percentage of the duration.")
+
+
+class CaseShape(CaseKeys):
+    """One measurement, on a fresh network."""
+
+    noun = "a case"
+    required = ("flows",)
+
+    description: fields.Paragraph | None = key("What this case shows.")
+    flows: Annotated[list[FlowShape], IS_LIST] | None = key("The traffic, all sent at once.")
+    events: Annotated[list[EventShape], IS_LIST] | None = key("What happens while it is sent.")
+    expect: ExpectShape | None = key("Bounds on the case's results.")
+    published: PublishedShape | None = key("Figures to print beside ours.")
+
+
+class TableShape(Section):
+    """Cases that are printed side by side."""
+
+    noun = "a table"
+    required = ("title", "cases")
+
+    title: fields.Paragraph | None = key("The table's heading.")
+    cases: fields.Names | None = key("The names of its cases, in order.")
+
+
+class ExperimentShape(CaseKeys):
+    """A graftlab experiment: what to measure on a testbed."""
+
+    noun = "an experiment"
+    required = ("testbed", "cases")
+    is_whole_file = True
+
+    name: fields.SpecName | None = key("Default: the file's name without its extension.")
+    description: fields.Paragraph | None = key("What this experiment shows.")
+    testbed: TestbedShape | None = key("A testbed's name, its path from this file, or the testbed.")
+    duration: fields.Span | None = key("How long each case sends. Default: 10s.")
+    seed: Annotated[int, integer(0, 2**63 - 1)] | None = key(
+        "Fixes every random choice. Default: 1."
+    )
+    repeat: Annotated[int, integer(1, limits.REPEATS)] | None = key(
+        "Runs of each case. Default: 1."
+    )
+    sweep: fields.Sweep | None = key("Dotted keys, each with the list of values to run it at.")
+    flow_defaults: FlowDefaultsShape | None = key("Settings for flows that lack their own.")
+    reference: fields.Paragraph | None = key("Where the published figures come from.")
+    tables: Annotated[list[TableShape], IS_LIST] | None = key("How cases are grouped in print.")
+    cases: Annotated[dict[fields.NameKey, CaseShape], IS_MAPPING] | None = key(
+        "Each case, by its name."
+    )

@@ -1,0 +1,173 @@
+"""Builds a Testbed from a file's sections, checking them against each other."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Any
+
+from graftlab.errors import Location, Problem
+from graftlab.spec import limits
+from graftlab.spec.model import Link, Node, Role, Testbed
+from graftlab.spec.parse.configs import read_config
+from graftlab.spec.parse.files.document import Text
+from graftlab.spec.parse.files.lookup import default_name
+from graftlab.spec.parse.keys.groups import Level, Scope
+from graftlab.spec.parse.keys.levels import read_groups
+from graftlab.spec.parse.names import Directory, expand
+from graftlab.spec.parse.shapes import LinkShape, NodeShape, TestbedShape
+from graftlab.spec.problems import ProblemLog, quote, refer
+from graftlab.spec.units import format_time
+
+
+def build_testbed(shape: TestbedShape, report: ProblemLog) -> tuple[Testbed, Directory]:
+    if shape.nodes == {}:
+        report.error(shape.places["nodes"], "nodes is empty; declare some, as in 'h1: host'")
+    nodes, directory = _nodes(shape.nodes or {}, report)
+    _check_loopbacks(nodes, report)
+    written = [link.over(shape.link_defaults) for link in shape.links or ()]
+    links = [link for entry in written for link in _links(entry, directory, report)]
+    _check_link_names(links, report)
+    testbed = Testbed(
+        name=shape.name or default_name(shape.where),
+        where=shape.where,
+        nodes=tuple(nodes),
+        links=tuple(links),
+        description=shape.description or "",
+        routing=shape.routing or "auto",
+        forwarding=shape.forwarding or "auto",
+        warnings=tuple(sorted({warning for entry in written for warning in _warnings(entry)})),
+        **read_groups(Level.TESTBED, shape, Scope(report, directory, tuple(links))),
+    )
+    return testbed, directory
+
+
+def _nodes(entries: dict[Text, NodeShape], report: ProblemLog) -> tuple[list[Node], Directory]:
+    nodes: dict[str, Node] = {}
+    roles: dict[str, Role | None] = {}
+    complete = bool(entries)
+    scope = Scope(report, Directory({}, report, complete=False))
+    for text, shape in entries.items():
+        names = expand(text, report)
+        complete = complete and bool(names)
+        report.spend(limits.NODES, len(names), text.where)
+        commands = sum(map(limits.weight, shape.run or ()))
+        report.spend(limits.NAMES, commands * len(names), text.where)
+        _check_role_keys(shape, report)
+        config = read_config(shape.config, report, len(names)) if shape.config else None
+        if twice := next((nodes[name] for name in names if name in nodes), None):
+            report.error(
+                text.where,
+                f"node {quote(twice.name)} is already declared, on "
+                f"{refer(twice.where, text.where)}; declare each node once",
+            )
+        template = Node(
+            name="",
+            role=shape.role or Role.ROUTER,
+            where=text.where,
+            loopback=shape.loopback,
+            config=config,
+            image=str(shape.image) if shape.image else None,
+            run=tuple(map(str, shape.run or ())),
+            roles=tuple(_find_role(name, report) for name in shape.roles or ()),
+            **read_groups(Level.NODE, shape, replace(scope, copies=len(names))),
+        )
+        for name in names:
+            roles.setdefault(name, shape.role)
+            nodes.setdefault(name, replace(template, name=name))
+    return list(nodes.values()), Directory(roles, report, complete=complete)
+
+
+def _find_role(name: Text, report: ProblemLog) -> str:
+    """A name under roles/ beside the file or above it, or a path from the file."""
+    folder = Path(name.where.file).parent if name.where.line else Path()
+    for path in (folder / "roles" / name, folder / ".." / "roles" / name, folder / name):
+        if os.path.isdir(path / "tasks"):  # noqa: PTH112 (Path.is_dir raises on a long name)
+            return str(path.resolve())
+    report.error(
+        name.where,
+        f"there is no Ansible role {quote(name)}; it needs a folder {folder / 'roles'}/NAME/tasks",
+    )
+    return ""
+
+
+def _check_role_keys(shape: NodeShape, report: ProblemLog) -> None:
+    if shape.config and shape.role and not shape.role.is_router:
+        report.error(shape.places["config"], f"a {shape.role} runs no router config; remove it")
+    if shape.loopback and shape.role is Role.SWITCH:
+        report.error(shape.places["loopback"], "a switch has no address; remove its loopback")
+
+
+def _check_loopbacks(nodes: list[Node], report: ProblemLog) -> None:
+    owners: dict[IPv4Address, Node] = {}
+    for node in nodes:
+        if node.loopback and (owner := owners.setdefault(node.loopback, node)) is not node:
+            report.error(
+                node.where,
+                f"loopback {node.loopback} already belongs to {quote(owner.name)}, on "
+                f"{refer(owner.where, node.where)}; give each node its own",
+            )
+
+
+def _links(shape: LinkShape, directory: Directory, report: ProblemLog) -> list[Link]:
+    pairs = _pairs(shape.ends, directory, report) if shape.ends else []
+    report.spend(limits.LINKS, len(pairs), shape.where)
+    counts: dict[str, Any] = {"queue": shape.queue, "mtu": shape.mtu, "metric": shape.metric}
+    template = Link(
+        ends=("", ""),
+        where=shape.where,
+        name=str(shape.name) if shape.name else None,
+        rate_bps=shape.rate or None,
+        delay_ns=shape.delay or 0,
+        jitter_ns=shape.jitter or 0,
+        loss=float(shape.loss or 0),
+        subnet=shape.subnet,
+        **read_groups(Level.LINK, shape, Scope(report, directory)),
+        **{name: count for name, count in counts.items() if count is not None},
+    )
+    return [replace(template, ends=ends) for ends in pairs]
+
+
+def _pairs(ends: list[Text], directory: Directory, report: ProblemLog) -> list[tuple[str, str]]:
+    where = ends[0].where
+    left, right = (directory.find([end]) for end in ends)
+    if not left or not right:
+        return []
+    if len(left) == 1:
+        left *= len(right)
+    elif len(right) == 1:
+        right *= len(left)
+    elif len(left) != len(right):
+        report.error(
+            where,
+            f"the ranges have {len(left)} and {len(right)} nodes, so they cannot pair off; "
+            "make them equally long, or one end a single node",
+        )
+        return []
+    pairs = list(zip(left, right, strict=True))
+    if loop := next((a for a, b in pairs if a == b), None):
+        report.error(where, f"this links {quote(loop)} to itself; name two different nodes")
+    return pairs
+
+
+def _check_link_names(links: list[Link], report: ProblemLog) -> None:
+    first: dict[str, Link] = {}
+    for link in links:
+        if link.name and (other := first.setdefault(link.name, link)) is not link:
+            report.error(link.where, _name_taken(link.name, other.where, link.where))
+
+
+def _name_taken(name: str, first: Location, here: Location) -> str:
+    if first == here:
+        return f"several links here would be named {quote(name)}; give each its own entry and name"
+    return f"a link on {refer(first, here)} is already named {quote(name)}; rename one of the two"
+
+
+def _warnings(shape: LinkShape) -> Iterator[Problem]:
+    if shape.jitter and shape.jitter > (delay := shape.delay or 0):
+        yield Problem(
+            shape.places["jitter"],
+            f"jitter {format_time(shape.jitter)} is more than delay {format_time(delay)}, so "
+            "draws are cut off at zero and the mean delay rises; lower it, or raise the delay",
+        )

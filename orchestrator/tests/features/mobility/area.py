@@ -1,0 +1,180 @@
+"""An area of DFP routers on a fake clock. Each PDU is encoded and decoded on each link."""
+
+import struct
+from collections import Counter
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from ipaddress import IPv4Address, IPv4Network
+from itertools import count
+
+import networkx as nx
+
+from graftlab.features.mobility.protocol import MARKERS, codec
+from graftlab.features.mobility.protocol.codec import Control, Forwarding, Npdu
+from graftlab.features.mobility.protocol.lsp import Lsp
+from graftlab.features.mobility.protocol.options import Options
+from graftlab.features.mobility.protocol.registry import Registry
+from graftlab.features.mobility.protocol.relay import Deliver, Discard, Relay
+from graftlab.features.mobility.protocol.rules import REPORTING
+
+CAMPUS = [(1, 2), (1, 4), (2, 4), (4, 5), (2, 3), (3, 5)]
+HOP_S = 0.001
+FLOOD_S = 0.02
+TTL = 255
+
+
+def marker(router):
+    return MARKERS[router]
+
+
+def es(number):
+    return IPv4Address("10.1.0.0") + number
+
+
+def udp(source, destination, size=46):
+    start = struct.pack("!BBH4xBB2x", 0x45, 0, size, TTL, 17)
+    return codec.with_ttl(
+        (start + es(source).packed + es(destination).packed).ljust(size, b"\0"), TTL
+    )
+
+
+@dataclass
+class Journey:
+    path: list = field(default_factory=list)
+    rewrites: list = field(default_factory=list)  # each by a cache, the default, or a return
+    seen: list = field(default_factory=list)  # router, addresses, and the news so far
+    fate: str | None = None
+
+
+class FakeArea:
+    def __init__(self, links=CAMPUS, hosts=(1, 2), plain=(), **options):
+        self.graph = nx.Graph(links)
+        self.paths = dict(nx.all_pairs_shortest_path(self.graph))
+        self.now = 0.0
+        self.places = {}
+        self.control = Counter()  # hops, by kind
+        self.notifications = 0  # that have reached their destination
+        self.floods = 0
+        self.delay_of = lambda pdu: HOP_S  # None loses it
+        self.plain = set(plain)
+        addresses = [es(host) for host in hosts]
+        self.routers = {
+            n: Registry(marker(n), n.to_bytes(6), addresses, Options(**options)) for n in self.graph
+        }
+        self._relays = {n: Relay(each, 1500) for n, each in self.routers.items()}
+        self._reported = {n: set() if n in plain else {marker(n)} for n in self.graph}
+        self._flooded = {}
+        self._due, self._order = [], count()
+        for n in self.graph:
+            self._flood(n)
+
+    def state(self, router, host=1):
+        return self.routers[router].entries[es(host)].state
+
+    def information(self, router, host=1):
+        current = self.routers[router].entries[es(host)].current
+        return current and int(current) - int(MARKERS[0])
+
+    def reporters(self, host=1):
+        return {n for n, addresses in self._flooded.items() if es(host) in addresses}
+
+    def move(self, host, router, wait_s=0.1):
+        """To None, the host is switched off."""
+        for n, here in ((self.places.get(host), False), (router, True)):
+            if n in self.plain:
+                self._report(n, es(host), here)
+            elif n and here:
+                self.routers[n].arrived(es(host), self.now)
+            elif n:
+                self.routers[n].departed(es(host), self.now)
+        self.places[host] = router
+        self.run(wait_s)
+
+    def send(self, source, destination, wait_s=0.1, size=46):
+        journey = Journey()
+        self._arrive(self.places[source], udp(source, destination, size), journey)
+        self.run(wait_s)
+        return journey
+
+    def run(self, seconds):
+        end = self.now + seconds
+        while True:
+            self._collect()
+            timers = (each.next_deadline() for each in self.routers.values())
+            times = [*filter(None, timers), *(each[0] for each in self._due[:1])]
+            if not times or min(times) > end:
+                break
+            self.now = min(times)
+            if self._due and self._due[0][0] == self.now:
+                _, _, action, arguments = heappop(self._due)
+                action(*arguments)
+            else:
+                for registry in self.routers.values():
+                    registry.advance(self.now)
+        self.now = end
+
+    def _later(self, seconds, action, *arguments):
+        heappush(self._due, (self.now + seconds, next(self._order), action, arguments))
+
+    def _collect(self):
+        for n, registry in self.routers.items():
+            while registry.reports:
+                self._report(n, *registry.reports.popitem())
+            while registry.outbox:
+                self._route(n, registry.outbox.pop(0), None)
+
+    def _report(self, router, address, reported):
+        (self._reported[router].add if reported else self._reported[router].discard)(address)
+        self._later(FLOOD_S, self._flood, router)
+
+    def _flood(self, router):
+        """Everyone hears at once: loops while IS-IS converges would not be DFP's."""
+        if self._flooded.get(router) != self._reported[router]:
+            self.floods += 1
+            self._flooded[router] = set(self._reported[router])
+            prefixes = frozenset(map(IPv4Network, self._flooded[router]))
+            for n in self.graph.nodes - self.plain:
+                self.routers[n].hear(
+                    Lsp(router.to_bytes(6) + bytes(2), self.floods, prefixes), self.now
+                )
+
+    def _arrive(self, router, packet, journey):
+        outcome = pdu = codec.decode(packet)
+        npdu = getattr(pdu, "npdu", pdu)
+        if journey:
+            journey.path.append(router)
+            journey.seen.append((router, packet[12:20], self.notifications, self.floods))
+            assert len(journey.path) < TTL
+        elif pdu.destination == marker(router):
+            self.notifications += pdu.kind is codec.Kind.NOTIFICATION
+        entry = journey and self.routers[router].entries[npdu.destination]
+        state = entry and entry.state
+        if router not in self.plain:
+            outcome = self._relays[router].receive(pdu, self.now)
+        elif isinstance(pdu, Npdu) and pdu.destination in self._reported[router]:
+            outcome = Deliver(pdu.destination, packet)
+        match outcome:
+            case Deliver(address, original):
+                assert self.places[int(address) - int(es(0))] == router
+                journey.fate = "delivered" if original == npdu.packet else "with options"
+            case Discard(reason):
+                journey.fate = reason
+            case Forwarding() if outcome.destination != pdu.destination:
+                how = "default" if state in REPORTING else "cache" if pdu is npdu else "return"
+                journey.rewrites.append(how)
+                self._route(router, outcome, journey)
+            case Control() | Npdu() | Forwarding():
+                self._route(router, outcome, journey)
+
+    def _route(self, router, pdu, journey):
+        holders = [n for n, addresses in self._flooded.items() if pdu.destination in addresses]
+        path = min(
+            (self.paths[router][n] for n in holders), key=lambda p: (len(p), p[-1]), default=[]
+        )
+        if len(path) < 2:
+            if journey:
+                journey.fate = "no-route"
+        elif (delay := self.delay_of(pdu)) is not None:
+            if isinstance(pdu, Control):
+                self.control[pdu.kind] += 1
+            self._later(delay, self._arrive, path[1], codec.encode(pdu), journey)
