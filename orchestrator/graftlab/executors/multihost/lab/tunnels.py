@@ -113,8 +113,8 @@ class Tunnels:
         near, far = self._layout.machines[self._own], self._layout.machines[peer]
         return (
             f"link add name {_name(index)} index {index} mtu {mtu} group {_GROUP} up "
-            f"netns {self._context.sandbox.path_of(self._context.link_namespace)} type vxlan id
-            {vni} "
+            f"netns {self._context.sandbox.path_of(self._context.link_namespace)} "
+            f"type vxlan id {vni} "
             f"local {near.address} remote {far.address} dstport {near.port} nolearning"
         )
 
