@@ -70,7 +70,7 @@ lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -
 docs: $(VENV)/.docs ## Write the schemas and reference pages, and build the manual into site/
 	@$(BIN)/python -m graftlab.spec.parse.schema schema
 	@$(BIN)/python -m graftlab.cli.reference docs/reference
-	@$(BIN)/mkdocs build --quiet --strict
+	@NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet --strict
 	@echo "The manual is in site/; open site/index.html"
 
 bench: $(VENV)/.bench ## Measure us beside each peer; ARGS=probe picks one benchmark

@@ -1,7 +1,7 @@
-/* What the native programs share: failure, clocks, seeded randomness, and talk with the lab.
+/* What the native programs share: failure, clocks, seeded randomness, and the lab's commands.
  *
  * Each program reads its set-up from standard input, a line an item, up to a blank line; answers
- * with a line of JSON; then obeys one-line commands, and exits when its input ends. */
+ * with a line of JSON; then runs one-line commands, and exits when its input ends. */
 #pragma once
 
 #include <errno.h>

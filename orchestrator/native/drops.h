@@ -1,4 +1,4 @@
-/* Which of the probe's packets died on one direction of a link, as runs of sequence numbers. */
+/* The probe's packets that one direction of a link has dropped, as runs of sequence numbers. */
 #pragma once
 
 #include "frame.h"
@@ -6,47 +6,49 @@
 
 enum drop_reason { DROP_QUEUE, DROP_LOSS, DROP_HOST, DROP_LINK_DOWN };
 
-/* Those of one stream, under one label, for one reason. */
-struct toll {
-    struct death_record run; /* the last one, which may still grow */
+/* Counts the drops of one stream, under one label, for one reason. */
+struct drop_counter {
+    struct drop_record run; /* the last one, which may still grow */
     uint64_t packets;
 };
 
-struct deaths {
+struct drops {
     FILE *records;
     uint32_t direction;
-    struct toll *tolls;
+    struct drop_counter *counters;
     size_t count;
 };
 
-static inline void write_run(const struct deaths *deaths, struct death_record *run)
+static inline void write_run(const struct drops *drops, struct drop_record *run)
 {
     if (run->count)
-        need(fwrite(run, sizeof *run, 1, deaths->records) == 1, "write a record");
+        need(fwrite(run, sizeof *run, 1, drops->records) == 1, "write a record");
     run->count = 0;
 }
 
-static inline struct toll *toll_of(struct deaths *deaths, const struct contents *contents,
-                                   enum drop_reason reason)
+static inline struct drop_counter *counter_for(struct drops *drops, const struct headers *headers,
+                                               enum drop_reason reason)
 {
-    for (struct toll *toll = deaths->tolls; toll != deaths->tolls + deaths->count; toll++)
-        if (toll->run.stream == contents->stream && toll->run.label == contents->label &&
-            toll->run.reason == reason)
-            return toll;
-    deaths->tolls = resize(deaths->tolls, deaths->count + 1, sizeof *deaths->tolls);
-    deaths->tolls[deaths->count] = (struct toll){
-        .run = {deaths->direction, reason, contents->label, contents->stream, 0, 0}};
-    return &deaths->tolls[deaths->count++];
+    struct drop_counter *end = drops->counters + drops->count;
+
+    for (struct drop_counter *counter = drops->counters; counter != end; counter++)
+        if (counter->run.stream == headers->stream && counter->run.label == headers->label &&
+            counter->run.reason == reason)
+            return counter;
+    drops->counters = resize(drops->counters, drops->count + 1, sizeof *drops->counters);
+    drops->counters[drops->count] = (struct drop_counter){
+        .run = {drops->direction, reason, headers->label, headers->stream, 0, 0}};
+    return &drops->counters[drops->count++];
 }
 
-static inline void note_death(struct deaths *deaths, const struct contents *contents,
+static inline void count_drop(struct drops *drops, const struct headers *headers,
                               enum drop_reason reason)
 {
-    struct toll *toll = toll_of(deaths, contents, reason);
+    struct drop_counter *counter = counter_for(drops, headers, reason);
 
-    if (contents->sequence != toll->run.first + toll->run.count)
-        write_run(deaths, &toll->run);
-    if (!toll->run.count++)
-        toll->run.first = contents->sequence;
-    toll->packets++;
+    if (headers->sequence != counter->run.first + counter->run.count)
+        write_run(drops, &counter->run);
+    if (!counter->run.count++)
+        counter->run.first = headers->sequence;
+    counter->packets++;
 }

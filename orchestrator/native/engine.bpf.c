@@ -23,7 +23,7 @@ MAP(counters, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct counters, MAX_ROUTERS, 0)
 #define IPV6_EXPLICIT_NULL 2
 #define PRIORITY_CONTROL 7 /* of a socket */
 #define LABELLED_HERE 1    /* as tc_index, on the copies of a router's own packet */
-#define GO_ON COUNTERS     /* in place of an outcome: the entry has left the packet to a lookup */
+#define LOOK_UP COUNTERS     /* in place of an outcome: the entry has left the packet to a lookup */
 
 struct replication {
     struct __sk_buff *skb;
@@ -38,7 +38,7 @@ INLINE int finish(struct counters *counters, __u64 outcome, int verdict)
     return verdict;
 }
 
-INLINE int lose_copy(const struct packet *packet, enum counter reason)
+INLINE int drop_copy(const struct packet *packet, enum counter reason)
 {
     struct counters *counted = value_at(&counters, packet->router);
 
@@ -66,15 +66,15 @@ CHECKED_ONCE int send_copy(struct __sk_buff *skb, struct packet *packet,
     int is_last = !packet->spare--;
 
     packet->copies++;
-    packet->left_with = packet->depth + branch->depth;
+    packet->labels_out = packet->depth + branch->depth;
     if (packet->ip_length > branch->mtu) {
         packet->least_mtu = branch->mtu;
-        return lose_copy(packet, COUNT_COPY_TOO_BIG);
+        return drop_copy(packet, COUNT_COPY_TOO_BIG);
     }
     if (packet->broken ||
-        dress(skb, packet, branch, packet->ttl - ttl_cost(packet, branch->keeps_ttl))) {
+        rewrite_headers(skb, packet, branch, packet->ttl - ttl_cost(packet, branch->keeps_ttl))) {
         packet->broken = 1;
-        return lose_copy(packet, COUNT_COPY_FAILED);
+        return drop_copy(packet, COUNT_COPY_FAILED);
     }
     if (is_last) {
         int direct = branch->direct && !is_own(packet);
@@ -85,7 +85,7 @@ CHECKED_ONCE int send_copy(struct __sk_buff *skb, struct packet *packet,
             bpf_skb_set_tstamp(skb, 1, BPF_SKB_TSTAMP_DELIVERY_MONO);
         packet->verdict = redirect(skb, branch->ifindex, direct);
     } else if (bpf_clone_redirect(skb, branch->ifindex, 0)) {
-        return lose_copy(packet, COUNT_COPY_FAILED);
+        return drop_copy(packet, COUNT_COPY_FAILED);
     }
     packet->sent++;
     return 0;
@@ -106,15 +106,16 @@ static long send_block(__u64 index, struct replication *replication)
     return block->next ? 0 : 1;
 }
 
-/* Makes an entry's copies. Returns GO_ON, a reason to drop, or COUNT_PASSED when all is done. */
-CHECKED_ONCE int obey(struct __sk_buff *skb, struct packet *packet, const struct entry *found)
+/* Makes an entry's copies. Returns LOOK_UP, a reason to drop, or COUNT_PASSED when all is done. */
+CHECKED_ONCE int apply_entry(struct __sk_buff *skb, struct packet *packet,
+                             const struct entry *found)
 {
     if (!packet || !found)
         return COUNT_LSP_DOWN;
     const struct entry entry = *found; /* the kernel soon reuses a replaced value's memory */
 
     if (!entry.count)
-        return entry.lookup ? GO_ON : COUNT_LSP_DOWN;
+        return entry.lookup ? LOOK_UP : COUNT_LSP_DOWN;
     if (packet->ttl <= ttl_cost(packet, entry.keeps_ttl))
         return COUNT_TTL_EXPIRED;
     if (packet->depth + entry.deepest > MAX_STACK)
@@ -130,7 +131,7 @@ CHECKED_ONCE int obey(struct __sk_buff *skb, struct packet *packet, const struct
         packet->block = entry.others;
         bpf_loop(MAX_BRANCHES / BLOCK_ITEMS, send_block, &replication, 0);
     }
-    return entry.lookup ? GO_ON : COUNT_PASSED;
+    return entry.lookup ? LOOK_UP : COUNT_PASSED;
 }
 
 INLINE int follow_label(struct __sk_buff *skb, struct packet *packet)
@@ -138,33 +139,33 @@ INLINE int follow_label(struct __sk_buff *skb, struct packet *packet)
     __u32 label = pop_label(packet);
 
     if (label == IPV4_EXPLICIT_NULL || label == IPV6_EXPLICIT_NULL)
-        return GO_ON; /* at any depth: RFC 4182 */
+        return LOOK_UP; /* at any depth: RFC 4182 */
     const struct entry *entry = entry_at(packet->router, KIND_LABEL, label);
 
-    return entry ? obey(skb, packet, entry) : COUNT_UNKNOWN_LABEL;
+    return entry ? apply_entry(skb, packet, entry) : COUNT_UNKNOWN_LABEL;
 }
 
 /* IP routing takes this router's one off the TTL itself. */
-CHECKED_ONCE int leave_to_kernel(struct __sk_buff *skb, struct packet *packet)
+CHECKED_ONCE int pass_to_kernel(struct __sk_buff *skb, struct packet *packet)
 {
     struct branch here = {};
 
     if (!packet)
         return COUNT_MALFORMED;
-    if (packet->came_with && packet->ttl <= 1 &&
+    if (packet->labels_in && packet->ttl <= 1 &&
         (!packet->ttl || !(packet->is_for_group || is_for_kernel(packet))))
         return COUNT_TTL_EXPIRED;
-    if (packet->came_with || packet->copies) {
+    if (packet->labels_in || packet->copies) {
         copy_macs(here.macs, packet->macs);
-        if (packet->broken || dress(skb, packet, &here, packet->ttl))
+        if (packet->broken || rewrite_headers(skb, packet, &here, packet->ttl))
             packet->broken = 1;
     }
     if (packet->broken)
-        lose_copy(packet, COUNT_COPY_FAILED);
+        drop_copy(packet, COUNT_COPY_FAILED);
     else
         packet->verdict = TC_ACT_OK;
     packet->copies++;
-    packet->left_with = 0;
+    packet->labels_out = 0;
     return COUNT_PASSED;
 }
 
@@ -175,32 +176,32 @@ CHECKED_ONCE int forward(struct __sk_buff *skb, struct packet *packet)
         return COUNT_MALFORMED;
     const struct classifier *classifier = value_at(&classifiers, packet->router);
     const struct entry *entry = 0;
-    int step = GO_ON;
+    int step = LOOK_UP;
 
     if (!classifier)
         return COUNT_MALFORMED;
-    if (!packet->came_with && (entry = by_mark_or_filter(skb, packet, classifier)))
-        step = obey(skb, packet, entry);
+    if (!packet->labels_in && (entry = by_mark_or_filter(skb, packet, classifier)))
+        step = apply_entry(skb, packet, entry);
 #pragma nounroll
-    for (int popped = 0; popped < MAX_STACK && step == GO_ON && packet->depth; popped++)
+    for (int popped = 0; popped < MAX_STACK && step == LOOK_UP && packet->depth; popped++)
         step = follow_label(skb, packet);
-    if (step != GO_ON)
+    if (step != LOOK_UP)
         return step;
 
     /* A group's packet that has been down its tree must not be put on one again. */
-    if (!(packet->is_for_group && (entry || packet->came_with)) &&
+    if (!(packet->is_for_group && (entry || packet->labels_in)) &&
         (entry = by_route(packet, classifier)))
-        step = obey(skb, packet, entry);
-    return step == GO_ON ? leave_to_kernel(skb, packet) : step;
+        step = apply_entry(skb, packet, entry);
+    return step == LOOK_UP ? pass_to_kernel(skb, packet) : step;
 }
 
 INLINE enum counter outcome_of(const struct packet *packet)
 {
     if (packet->copies > 1)
         return COUNT_REPLICATED;
-    if (packet->came_with)
-        return packet->left_with < packet->came_with ? COUNT_POPPED : COUNT_SWAPPED;
-    return packet->left_with ? COUNT_PUSHED : COUNT_PASSED;
+    if (packet->labels_in)
+        return packet->labels_out < packet->labels_in ? COUNT_POPPED : COUNT_SWAPPED;
+    return packet->labels_out ? COUNT_PUSHED : COUNT_PASSED;
 }
 
 INLINE int handle(struct __sk_buff *skb, __u32 router, struct counters *counted, __be16 type,
@@ -223,11 +224,11 @@ INLINE int handle(struct __sk_buff *skb, __u32 router, struct counters *counted,
     counted->of[COUNT_COPY_SENT] += packet.sent;
 
     if (outcome == COUNT_TTL_EXPIRED && !packet.copies)
-        return finish(counted, outcome, answer(skb, &packet));
+        return finish(counted, outcome, send_icmp_error(skb, &packet));
     if (outcome != COUNT_PASSED)
         return finish(counted, outcome, TC_ACT_SHOT);
     if (packet.least_mtu && packet.copies == 1 && !packet.may_fragment)
-        return finish(counted, outcome_of(&packet), answer(skb, &packet));
+        return finish(counted, outcome_of(&packet), send_icmp_error(skb, &packet));
     if (packet.verdict != TC_ACT_OK)
         return finish(counted, outcome_of(&packet), packet.verdict);
     /* Later filters may see it. A packet that was leaving anyway is none of our business. */

@@ -5,9 +5,9 @@
 
 #include "engine_packet.h"
 
-#define ANSWER_GAP_NS 1000000ull /* a thousand a second from each interface */
-#define ANSWER_BURST 50
-#define ANSWER_TTL 255
+#define ICMP_GAP_NS 1000000ull /* a thousand a second from each interface */
+#define ICMP_BURST 50
+#define ICMP_TTL 255
 #define QUOTE_BYTES 128 /* RFC 4884 section 5: where older programs look for the extension */
 #define EXTENSION_VERSION 0x20
 #define CLASS_LABEL_STACK 1
@@ -37,9 +37,9 @@ INLINE int within_rate(struct voice *voice)
 {
     __u64 now = bpf_ktime_get_ns(), until = voice->quiet_until;
 
-    if (until > now + (ANSWER_BURST - 1) * ANSWER_GAP_NS)
+    if (until > now + (ICMP_BURST - 1) * ICMP_GAP_NS)
         return 0;
-    voice->quiet_until = (until > now ? until : now) + ANSWER_GAP_NS;
+    voice->quiet_until = (until > now ? until : now) + ICMP_GAP_NS;
     return 1;
 }
 
@@ -86,7 +86,7 @@ INLINE __s64 address_ipv6(struct __sk_buff *skb, const struct packet *packet,
         .version = 6,
         .payload_len = be16(length),
         .nexthdr = IPPROTO_ICMPV6,
-        .hop_limit = ANSWER_TTL,
+        .hop_limit = ICMP_TTL,
     };
 
     for (int word = 0; word < 4; word++) {
@@ -106,7 +106,7 @@ INLINE __s64 address_ipv4(struct __sk_buff *skb, const struct packet *packet,
         .ihl = 5,
         .tot_len = be16(sizeof ip + length),
         .frag_off = be16(DONT_FRAGMENT_BIT),
-        .ttl = ANSWER_TTL,
+        .ttl = ICMP_TTL,
         .protocol = IPPROTO_ICMP,
     };
 
@@ -118,14 +118,15 @@ INLINE __s64 address_ipv4(struct __sk_buff *skb, const struct packet *packet,
 
 /* Says "too big" if the packet has a `least_mtu`, and otherwise "time exceeded". The buffer must be
  * as it came. The kernel routes the answer as though it had arrived here. Returns the verdict. */
-CHECKED_ONCE int answer(struct __sk_buff *skb, struct packet *packet)
+CHECKED_ONCE int send_icmp_error(struct __sk_buff *skb, struct packet *packet)
 {
     __u32 ifindex = skb->ifindex;
     struct voice *voice = value_at(&voices, ifindex);
     struct message message = {};
 
-    if (!packet || !voice || !packet->may_answer || packet->is_for_group || packet->macs[0] & 1 ||
-        !(is_ipv6(packet) ? voice->ipv6[0] : voice->ipv4) || !within_rate(voice))
+    if (!packet || !voice || !packet->may_send_icmp || packet->is_for_group ||
+        packet->macs[0] & 1 || !(is_ipv6(packet) ? voice->ipv6[0] : voice->ipv4) ||
+        !within_rate(voice))
         return TC_ACT_SHOT;
     __u64 length = (__u32)compose(skb, packet, &message);
     __u32 at = ETH_HLEN + (is_ipv6(packet) ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));

@@ -29,11 +29,11 @@ struct packet {
     __u32 found;     /* the number of the filter that matched, or 0 */
     __u32 least_mtu; /* that it exceeded, or 0 */
     __u8 depth;      /* of `stack` */
-    __u8 came_with, left_with, held; /* labels; `held` are in the buffer now */
+    __u8 labels_in, labels_out, held; /* labels; `held` are in the buffer now */
     __u8 ttl;        /* incoming */
     __u8 ip_ttl;     /* in the buffer now */
     __u8 traffic_class;
-    __u8 is_control, is_for_group, may_answer, may_fragment;
+    __u8 is_control, is_for_group, may_send_icmp, may_fragment;
     __u8 broken; /* the buffer is in no known state */
     __u8 spare;  /* copies to make before the buffer itself may leave */
     __u8 verdict;
@@ -64,7 +64,7 @@ INLINE void read_payload(const struct __sk_buff *skb, struct packet *packet, __u
     __u8 protocol = flow->protocol;
 
     if (!port) {
-        packet->may_answer = 0;
+        packet->may_send_icmp = 0;
     } else if (protocol == IPPROTO_UDP || protocol == IPPROTO_TCP || protocol == IPPROTO_SCTP) {
         __be16 from = flow->source_port = port[0], to = flow->destination_port = port[1];
 
@@ -77,7 +77,7 @@ INLINE void read_payload(const struct __sk_buff *skb, struct packet *packet, __u
 
         /* RFC 1812 section 4.3.2.7 and RFC 4443 section 2.4: an error never gets another. */
         if (is_ipv6(packet) ? type < 128 : type < 32 && ipv4_errors >> type & 1)
-            packet->may_answer = 0;
+            packet->may_send_icmp = 0;
         if (is_ipv6(packet) && ((type >= 130 && type <= 137) || type == 143))
             packet->is_control = 1; /* MLD and neighbour discovery */
     }
@@ -105,7 +105,7 @@ INLINE int read_ipv4(const struct __sk_buff *skb, struct packet *packet, __u32 a
     packet->is_control = ip->protocol == IPPROTO_IGMP || destination >> 8 == 0xe00000 ||
                          destination == 0xffffffff;
     if (!(be16(ip->frag_off) & FRAGMENT_OFFSET_BITS)) {
-        packet->may_answer = source && source < 0xe0000000;
+        packet->may_send_icmp = source && source < 0xe0000000;
         read_payload(skb, packet, at + ip->ihl * 4);
     }
     return 1;
@@ -129,7 +129,7 @@ CHECKED_ONCE int read_ipv6_payload(struct __sk_buff *skb, struct packet *packet,
             break;
         packet->flow.protocol = header->next;
         if (kind == IPPROTO_FRAGMENT && be16(header->offset) & IPV6_FRAGMENT_OFFSET_BITS)
-            return packet->may_answer = 0;
+            return packet->may_send_icmp = 0;
         at += kind == IPPROTO_FRAGMENT ? 8 : 8 + 8 * header->length;
     }
     read_payload(skb, packet, at);
@@ -158,7 +158,7 @@ INLINE int read_ipv6(struct __sk_buff *skb, struct packet *packet, __u32 at)
     packet->is_for_group = to >= 0xff00;
     packet->is_control = from >> 6 == 0xfe80 >> 6 || to >> 6 == 0xfe80 >> 6 ||
                          (to >= 0xff00 && (to & 0xf) <= 2); /* all of link-local scope */
-    packet->may_answer = from && from < 0xff00;
+    packet->may_send_icmp = from && from < 0xff00;
     read_ipv6_payload(skb, packet, at + sizeof *ip);
     return 1;
 }
@@ -186,7 +186,7 @@ CHECKED_ONCE int read_packet(struct __sk_buff *skb, struct packet *packet, __be1
                 return shim ? COUNT_LABEL_STACK : COUNT_MALFORMED;
             packet->stack[depth] = *shim;
             if (*shim & be32(SHIM_BOTTOM_BIT))
-                packet->depth = packet->came_with = packet->held = depth + 1;
+                packet->depth = packet->labels_in = packet->held = depth + 1;
         }
     }
     __u32 at = ETH_HLEN + SHIM_BYTES * *(volatile __u8 *)&packet->depth; /* one path from here */
@@ -288,12 +288,12 @@ CHECKED_ONCE int write_kept(struct __sk_buff *skb, const struct packet *packet, 
 }
 
 /* Puts the branch's labels over those that have not been popped, whatever the buffer held. */
-CHECKED_ONCE int dress(struct __sk_buff *skb, struct packet *packet, const struct branch *branch,
-                       __u8 ttl)
+CHECKED_ONCE int rewrite_headers(struct __sk_buff *skb, struct packet *packet,
+                                 const struct branch *branch, __u8 ttl)
 {
     if (!packet || !branch || make_room(skb, packet, branch->depth + packet->depth))
         return -1;
-    if ((!packet->held || !packet->came_with) && packet->ip_ttl != ttl &&
+    if ((!packet->held || !packet->labels_in) && packet->ip_ttl != ttl &&
         set_ip_ttl(skb, packet, ttl))
         return -1;
     struct ethhdr *frame = bytes_at(skb, 0, sizeof *frame);

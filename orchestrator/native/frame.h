@@ -1,4 +1,4 @@
-/* What the link line needs to know of an Ethernet frame. */
+/* What the link emulator needs to know of an Ethernet frame. */
 #pragma once
 
 #include <linux/if_ether.h>
@@ -17,7 +17,7 @@
 #define PROTOCOL_EXPERIMENT 253 /* RFC 3692: for protocols that have no number of their own */
 #define MLD2_REPORT 143
 
-struct contents {
+struct headers {
     bool control;              /* routing or signalling */
     uint8_t class;             /* the top label's traffic class, or the top three bits of DSCP */
     uint32_t label;            /* the top one, or NO_LABEL */
@@ -111,15 +111,15 @@ static inline bool is_tunnel(const struct packet *packet)
 }
 
 /* The class is the outermost header's, and all else the innermost's. */
-static inline void inspect_ip(struct contents *contents, const uint8_t *ip, size_t length)
+static inline void inspect_ip(struct headers *headers, const uint8_t *ip, size_t length)
 {
     const size_t probe_end = UDP_BYTES + sizeof(struct probe_header);
     struct packet packet;
 
     if (!read_ip(&packet, ip, length))
         return;
-    if (contents->label == NO_LABEL)
-        contents->class = packet.class;
+    if (headers->label == NO_LABEL)
+        headers->class = packet.class;
     while (is_tunnel(&packet)) {
         ip += packet.payload_at;
         length -= packet.payload_at;
@@ -131,40 +131,40 @@ static inline void inspect_ip(struct contents *contents, const uint8_t *ip, size
 
     if (packet.protocol == IPPROTO_UDP && known >= probe_end &&
         get32(payload + UDP_BYTES) == PROBE_MAGIC) {
-        contents->stream = get32(payload + UDP_BYTES + offsetof(struct probe_header, stream));
-        contents->sequence = get32(payload + UDP_BYTES + offsetof(struct probe_header, sequence));
-        contents->identity = ~((uint64_t)contents->stream << 32 | contents->sequence);
+        headers->stream = get32(payload + UDP_BYTES + offsetof(struct probe_header, stream));
+        headers->sequence = get32(payload + UDP_BYTES + offsetof(struct probe_header, sequence));
+        headers->identity = ~((uint64_t)headers->stream << 32 | headers->sequence);
         return;
     }
-    contents->control = is_control(packet.protocol, payload, known);
-    contents->identity = hash_bytes(packet.fingerprint, ip + packet.addresses_at,
+    headers->control = is_control(packet.protocol, payload, known);
+    headers->identity = hash_bytes(packet.fingerprint, ip + packet.addresses_at,
                                     packet.address_bytes);
-    contents->identity =
-        hash_bytes(contents->identity, payload, known < probe_end ? known : probe_end);
+    headers->identity =
+        hash_bytes(headers->identity, payload, known < probe_end ? known : probe_end);
 }
 
-static inline struct contents inspect(const uint8_t *frame, size_t length)
+static inline struct headers inspect(const uint8_t *frame, size_t length)
 {
-    struct contents contents = {.label = NO_LABEL, .stream = NO_STREAM};
+    struct headers headers = {.label = NO_LABEL, .stream = NO_STREAM};
     size_t at = ETH_HLEN;
 
     if (length < ETH_HLEN)
-        return contents;
+        return headers;
     uint32_t type = get16(frame + 2 * ETH_ALEN);
     if (type == ETH_P_MPLS_UC || type == ETH_P_MPLS_MC) {
         for (uint32_t shim = 0; !(shim & SHIM_BOTTOM_BIT); at += SHIM_BYTES) {
             if (at + SHIM_BYTES > length)
-                return contents;
+                return headers;
             shim = get32(frame + at);
             if (at == ETH_HLEN) {
-                contents.label = shim >> SHIM_LABEL_SHIFT;
-                contents.class = (shim & SHIM_CLASS_BITS) >> SHIM_CLASS_SHIFT;
+                headers.label = shim >> SHIM_LABEL_SHIFT;
+                headers.class = (shim & SHIM_CLASS_BITS) >> SHIM_CLASS_SHIFT;
             }
         }
     } else if (type != ETH_P_IP && type != ETH_P_IPV6) {
-        contents.control = type == ETH_P_ARP || type < ETH_P_802_3_MIN; /* IS-IS rides on 802.3 */
-        return contents;
+        headers.control = type == ETH_P_ARP || type < ETH_P_802_3_MIN; /* IS-IS rides on 802.3 */
+        return headers;
     }
-    inspect_ip(&contents, frame + at, length - at);
-    return contents;
+    inspect_ip(&headers, frame + at, length - at);
+    return headers;
 }

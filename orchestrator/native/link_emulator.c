@@ -1,7 +1,7 @@
-/* The link line: carries the frames of every shaped link of a lab, each at its modelled time.
+/* The link emulator: carries the frames of every shaped link of a lab, each at its modelled time.
  *
  * It runs in a namespace that holds the far end of each shaped interface. A direction of a link
- * goes by FROM, the index of the interface that its frames come in by.
+ * is named by FROM, the index of the interface that its frames come in by.
  *
  * Arguments: RECORDS LONGEST_FRAME PROCESSOR.
  * Set-up, for each direction: FROM TO SEED SCHEDULER WEIGHT*8 SHAPE,
@@ -11,187 +11,188 @@
 #include "heap.h"
 #include "link.h"
 #include "ring.h"
-#include "sleeper.h"
+#include "wakeup.h"
 
 #define LATE MILLISECOND
 #define LOOPBACK 1 /* its interface index */
 #define FOR_EVER (3600 * SECOND)
 /* A router that seems to take longer than this over one packet was stalled by the host. */
 #define LONGEST_FORWARDING (250 * MICROSECOND)
-#define LISTEN_EVERY MILLISECOND
-#define LONGEST_DEAFNESS MILLISECOND /* no sender fills the ring in this time */
+#define POLL_EVERY MILLISECOND
+#define LONGEST_RING_SLACK MILLISECOND /* no sender fills the ring in this time */
 
-/* A direction, with its place in the host and how well the host has kept its times. */
-struct lane {
+/* One direction of a link: its model, its interfaces, and how late the host has been with it. */
+struct direction {
     int from, to; /* interface indexes */
     int64_t last_arrival;
-    int64_t alarm; /* the time of its one live entry among the deadlines, or NEVER */
+    int64_t deadline; /* the time of its one live entry among the deadlines, or NEVER */
     uint64_t late;
     int64_t late_total, worst_lateness;
-    struct direction direction;
+    struct link_model link;
 };
 
-struct line {
+struct emulator {
     struct ring ring;
     FILE *records;
     int64_t clock_offset, awake_until;
-    int64_t deafness; /* how long a frame may lie in the ring and still be on time */
-    struct lane **by_source; /* indexed by interface */
+    int64_t ring_slack; /* how long a frame may lie in the ring and still be on time */
+    struct direction **by_source; /* indexed by interface */
     size_t interfaces;
     struct heap deadlines;
-    struct sleeper sleeper;
-    char commands[LINE_BYTES]; /* read, but not yet obeyed */
+    struct wakeup wakeup;
+    char commands[LINE_BYTES]; /* read, but not yet run */
     size_t command_bytes;
 };
 
 /* The frame that was just handed to a node, which may pass it straight back on another link. */
-struct release {
+struct delivery {
     uint64_t identity;
     int64_t due, began;
 };
 
-static struct lane *lane_from(const struct line *line, size_t interface)
+static struct direction *direction_from(const struct emulator *emulator, size_t interface)
 {
-    return interface < line->interfaces ? line->by_source[interface] : NULL;
+    return interface < emulator->interfaces ? emulator->by_source[interface] : NULL;
 }
 
-static void listen_at(struct line *line, size_t interface, struct lane *lane)
+static void attach(struct emulator *emulator, size_t interface, struct direction *direction)
 {
-    if (interface >= line->interfaces) {
-        line->by_source = resize(line->by_source, 2 * interface, sizeof lane);
-        while (line->interfaces < 2 * interface)
-            line->by_source[line->interfaces++] = NULL;
+    if (interface >= emulator->interfaces) {
+        emulator->by_source = resize(emulator->by_source, 2 * interface, sizeof direction);
+        while (emulator->interfaces < 2 * interface)
+            emulator->by_source[emulator->interfaces++] = NULL;
     }
-    line->by_source[interface] = lane;
+    emulator->by_source[interface] = direction;
 }
 
-/* From now on another interface serves the end of the link at which the lane begins. */
-static void plug(struct line *line, struct lane *lane, int interface)
+/* From now on another interface serves the end of the link at which the direction begins. */
+static void plug(struct emulator *emulator, struct direction *direction, int interface)
 {
     need(interface > 0, "read an interface's index");
-    listen_at(line, (size_t)interface, lane);
-    lane_from(line, (size_t)lane->to)->to = interface;
+    attach(emulator, (size_t)interface, direction);
+    direction_from(emulator, (size_t)direction->to)->to = interface;
 }
 
-static void read_shape(struct line *line, struct direction *direction, const char *text)
+static void read_shape(struct emulator *emulator, struct link_model *link, const char *text)
 {
-    int fields = sscanf(text, "%lf %" SCNd64 " %" SCNd64 " %lf %u", &direction->rate,
-                        &direction->delay, &direction->jitter, &direction->loss,
-                        &direction->waiting.limit);
+    int fields = sscanf(text, "%lf %" SCNd64 " %" SCNd64 " %lf %u", &link->rate,
+                        &link->delay, &link->jitter, &link->loss,
+                        &link->waiting.limit);
 
     need(fields == 5, "read a link's settings");
-    line->deafness = sooner(line->deafness, least_latency(direction));
+    emulator->ring_slack = sooner(emulator->ring_slack, least_latency(link));
 }
 
-static void add_lane(struct line *line, char *text)
+static void add_direction(struct emulator *emulator, char *text)
 {
-    struct lane *lane = resize(NULL, 1, sizeof *lane);
-    struct direction *direction = &lane->direction;
+    struct direction *direction = resize(NULL, 1, sizeof *direction);
+    struct link_model *link = &direction->link;
     int used = 0;
 
-    *lane = (struct lane){.alarm = NEVER};
-    sscanf(text, "%d %d %" SCNu64 " %c%*s%n", &lane->from, &lane->to, &direction->random[0],
-           &direction->waiting.scheduler, &used);
-    need(used && lane->from > 0, "read a link");
+    *direction = (struct direction){.deadline = NEVER};
+    sscanf(text, "%d %d %" SCNu64 " %c%*s%n", &direction->from, &direction->to, &link->random[0],
+           &link->waiting.scheduler, &used);
+    need(used && direction->from > 0, "read a link");
     text += used;
     for (int class = 0; class < CLASSES; class++)
-        need((direction->waiting.weights[class] = strtod(text, &text)) > 0, "read a weight");
-    read_shape(line, direction, text);
-    direction->random[1] = ~direction->random[0];
-    direction->deaths = (struct deaths){.records = line->records, .direction = lane->from};
-    listen_at(line, (size_t)lane->from, lane);
+        need((link->waiting.weights[class] = strtod(text, &text)) > 0, "read a weight");
+    read_shape(emulator, link, text);
+    link->random[1] = ~link->random[0];
+    link->drops = (struct drops){.records = emulator->records, .direction = direction->from};
+    attach(emulator, (size_t)direction->from, direction);
 }
 
-static void note_lateness(struct lane *lane, const struct frame *frame, int64_t lateness)
+static void note_lateness(struct direction *direction, const struct frame *frame, int64_t lateness)
 {
-    if (!frame->contents.control) {
-        lane->late += lateness > LATE;
-        lane->late_total += lateness > LATE ? lateness : 0;
-        lane->worst_lateness = later(lane->worst_lateness, lateness);
+    if (!frame->headers.control) {
+        direction->late += lateness > LATE;
+        direction->late_total += lateness > LATE ? lateness : 0;
+        direction->worst_lateness = later(direction->worst_lateness, lateness);
     }
 }
 
-static void set_alarm(struct line *line, struct lane *lane)
+static void schedule(struct emulator *emulator, struct direction *direction)
 {
-    int64_t deadline = next_deadline(&lane->direction);
+    int64_t next = next_deadline(&direction->link);
 
-    if (deadline < lane->alarm)
-        heap_push(&line->deadlines, lane->alarm = deadline, lane);
+    if (next < direction->deadline)
+        heap_push(&emulator->deadlines, direction->deadline = next, direction);
 }
 
 /* A frame that comes back from the node we gave it to arrives, in the model, at the time it was
  * due there plus the time that the node really took. So our own lateness does not add up along a
  * path, and a stall of ours never reaches a later queue as a burst. */
-static void admit(struct line *line, struct lane *lane, struct frame *frame, int64_t stamp,
-                  struct release cause)
+static void admit(struct emulator *emulator, struct direction *direction, struct frame *frame,
+                  int64_t stamp, struct delivery cause)
 {
-    if (cause.identity && cause.identity == frame->contents.identity)
+    if (cause.identity && cause.identity == frame->headers.identity)
         stamp = cause.due + sooner(later(stamp - cause.began, 0), LONGEST_FORWARDING);
-    if (lane->last_arrival > stamp + LATE)
-        note_lateness(lane, frame, lane->last_arrival - stamp);
-    lane->last_arrival = later(lane->last_arrival, stamp); /* first in, first out */
-    arrive(&lane->direction, frame, lane->last_arrival);
-    set_alarm(line, lane);
+    if (direction->last_arrival > stamp + LATE)
+        note_lateness(direction, frame, direction->last_arrival - stamp);
+    direction->last_arrival = later(direction->last_arrival, stamp); /* first in, first out */
+    arrive(&direction->link, frame, direction->last_arrival);
+    schedule(emulator, direction);
 }
 
-static void empty_ring(struct line *line, struct release cause)
+static void empty_ring(struct emulator *emulator, struct delivery cause)
 {
-    for (struct tpacket2_hdr *slot; (slot = filled_slot(&line->ring));) {
-        struct lane *lane = lane_from(line, interface_of(slot));
+    for (struct tpacket2_hdr *slot; (slot = filled_slot(&emulator->ring));) {
+        struct direction *direction = direction_from(emulator, interface_of(slot));
 
-        if (lane)
-            admit(line, lane, new_frame((uint8_t *)slot + slot->tp_mac, slot->tp_snaplen),
-                  slot->tp_sec * SECOND + slot->tp_nsec - line->clock_offset, cause);
-        else if (interface_of(slot) == LOOPBACK) /* the sender's rehearsal: a packet is coming */
-            line->awake_until = later(line->awake_until, now() + MOST_WAKING);
-        release_slot(&line->ring, slot);
+        if (direction)
+            admit(emulator, direction, new_frame((uint8_t *)slot + slot->tp_mac, slot->tp_snaplen),
+                  slot->tp_sec * SECOND + slot->tp_nsec - emulator->clock_offset, cause);
+        else if (interface_of(slot) == LOOPBACK) /* the sender's warm-up: a packet is coming */
+            emulator->awake_until = later(emulator->awake_until, now() + LONGEST_SPIN);
+        release_slot(&emulator->ring, slot);
     }
 }
 
-static void report_lane(struct lane *lane)
+static void report_direction(struct direction *direction)
 {
-    struct direction *direction = &lane->direction;
+    struct link_model *link = &direction->link;
 
-    printf("{\"from\": %d, \"held\": %" PRIu64 ", \"late\": %" PRIu64 ", \"late_total_ns\": %" PRId64
-           ", \"worst_lateness_ns\": %" PRId64 ", \"classes\": [",
-           lane->from, direction->held, lane->late, lane->late_total, lane->worst_lateness);
+    printf("{\"from\": %d, \"held\": %" PRIu64 ", \"late\": %" PRIu64
+           ", \"late_total_ns\": %" PRId64 ", \"worst_lateness_ns\": %" PRId64 ", \"classes\": [",
+           direction->from, link->held, direction->late, direction->late_total,
+           direction->worst_lateness);
     for (int class = 0, shown = 0; class < CLASSES; class++) {
-        struct tally tally = direction->classes[class];
+        struct class_counts counts = link->classes[class];
 
-        if (tally.delivered || tally.dropped)
-            printf("%s[%d, %" PRIu64 ", %" PRIu64 "]", shown++ ? ", " : "", class, tally.delivered,
-                   tally.dropped);
+        if (counts.delivered || counts.dropped)
+            printf("%s[%d, %" PRIu64 ", %" PRIu64 "]", shown++ ? ", " : "", class, counts.delivered,
+                   counts.dropped);
     }
     printf("], \"drops\": [");
-    for (size_t i = 0; i < direction->deaths.count; i++) {
-        struct toll *toll = &direction->deaths.tolls[i];
+    for (size_t i = 0; i < link->drops.count; i++) {
+        struct drop_counter *counter = &link->drops.counters[i];
 
-        write_run(&direction->deaths, &toll->run);
-        printf("%s[%u, %u, %u, %" PRIu64 "]", i ? ", " : "", toll->run.reason, toll->run.label,
-               toll->run.stream, toll->packets);
+        write_run(&link->drops, &counter->run);
+        printf("%s[%u, %u, %u, %" PRIu64 "]", i ? ", " : "", counter->run.reason,
+               counter->run.label, counter->run.stream, counter->packets);
     }
     printf("]}");
 }
 
-static void report(struct line *line)
+static void report(struct emulator *emulator)
 {
     const char *separator = "";
 
     printf("{\"overflowed\": %" PRIu64 ", \"cpu_ns\": %" PRId64 ", \"directions\": [",
-           count_overflows(&line->ring), read_clock(CLOCK_PROCESS_CPUTIME_ID));
-    for (size_t i = 0; i < line->interfaces; i++) {
-        if (line->by_source[i] && (size_t)line->by_source[i]->from == i) {
+           count_overflows(&emulator->ring), read_clock(CLOCK_PROCESS_CPUTIME_ID));
+    for (size_t i = 0; i < emulator->interfaces; i++) {
+        if (emulator->by_source[i] && (size_t)emulator->by_source[i]->from == i) {
             fputs(separator, stdout);
-            report_lane(line->by_source[i]);
+            report_direction(emulator->by_source[i]);
             separator = ", ";
         }
     }
-    need(!fflush(line->records), "write the records");
-    printf("], \"record_bytes\": %ld", ftell(line->records));
+    need(!fflush(emulator->records), "write the records");
+    printf("], \"record_bytes\": %ld", ftell(emulator->records));
     answer("}");
 }
 
-static void obey(struct line *line, const char *command)
+static void run_command(struct emulator *emulator, const char *command)
 {
     char verb[8] = "";
     size_t from = 0;
@@ -200,141 +201,143 @@ static void obey(struct line *line, const char *command)
     errno = 0;
     sscanf(command, "%7s %zu%n", verb, &from, &used);
     if (!strcmp(verb, "report")) {
-        report(line);
+        report(emulator);
         return;
     }
-    struct lane *lane = lane_from(line, from);
-    need(lane, "find the link of a command");
+    struct direction *direction = direction_from(emulator, from);
+    need(direction, "find the link of a command");
     if (!strcmp(verb, "cut")) {
-        cut(&lane->direction);
+        cut(&direction->link);
     } else if (!strcmp(verb, "mend")) {
-        lane->direction.cut = false;
+        direction->link.cut = false;
     } else if (!strcmp(verb, "plug")) {
-        plug(line, lane, atoi(command + used));
+        plug(emulator, direction, atoi(command + used));
     } else {
-        advance(&lane->direction, now()); /* what has been sent by now keeps its times */
-        read_shape(line, &lane->direction, command + used);
+        advance(&direction->link, now()); /* what has been sent by now keeps its times */
+        read_shape(emulator, &direction->link, command + used);
     }
 }
 
 /* Commands that get no answer can come several at a time, or in pieces. */
-static void read_commands(struct line *line)
+static void read_commands(struct emulator *emulator)
 {
-    char *next = line->commands;
+    char *next = emulator->commands;
     ssize_t got =
-        read(STDIN_FILENO, next + line->command_bytes, LINE_BYTES - line->command_bytes);
+        read(STDIN_FILENO, next + emulator->command_bytes, LINE_BYTES - emulator->command_bytes);
 
     if (got <= 0)
         exit(0);
-    line->command_bytes += (size_t)got;
-    empty_ring(line, (struct release){0});
-    for (char *end; (end = memchr(next, '\n', line->command_bytes)); next = end + 1) {
+    emulator->command_bytes += (size_t)got;
+    empty_ring(emulator, (struct delivery){0});
+    for (char *end; (end = memchr(next, '\n', emulator->command_bytes)); next = end + 1) {
         *end = '\0';
-        obey(line, next);
-        line->command_bytes -= (size_t)(end + 1 - next);
+        run_command(emulator, next);
+        emulator->command_bytes -= (size_t)(end + 1 - next);
     }
-    memmove(line->commands, next, line->command_bytes);
+    memmove(emulator->commands, next, emulator->command_bytes);
 }
 
 /* A link is cut before it loses its carrier, so the command to do so may still be unread. */
-static enum drop_reason why_refused(struct line *line, const struct lane *lane)
+static enum drop_reason why_refused(struct emulator *emulator, const struct direction *direction)
 {
     if (errno == ENETDOWN || errno == ENXIO)
         return DROP_LINK_DOWN;
     while (command_within(0))
-        read_commands(line);
-    return lane->direction.cut ? DROP_LINK_DOWN : DROP_HOST;
+        read_commands(emulator);
+    return direction->link.cut ? DROP_LINK_DOWN : DROP_HOST;
 }
 
-static void deliver(struct line *line, struct lane *lane, struct frame *frame, int64_t time)
+static void deliver(struct emulator *emulator, struct direction *direction, struct frame *frame,
+                    int64_t time)
 {
-    struct release release = {frame->contents.identity, frame->due, time};
+    struct delivery delivery = {frame->headers.identity, frame->due, time};
 
-    if (!put(&line->ring, frame->bytes, frame->length, lane->to)) {
-        drop(&lane->direction, frame, why_refused(line, lane));
+    if (!send_frame(&emulator->ring, frame->bytes, frame->length, direction->to)) {
+        drop(&direction->link, frame, why_refused(emulator, direction));
         return;
     }
-    note_lateness(lane, frame, now() - frame->due);
-    land(&lane->direction, frame);
-    empty_ring(line, release);
+    note_lateness(direction, frame, now() - frame->due);
+    count_delivered(&direction->link, frame);
+    empty_ring(emulator, delivery);
 }
 
-static void meet_deadline(struct line *line, int64_t time)
+static void meet_deadline(struct emulator *emulator, int64_t time)
 {
-    struct event deadline = heap_pop(&line->deadlines);
-    struct lane *lane = deadline.subject;
+    struct event deadline = heap_pop(&emulator->deadlines);
+    struct direction *direction = deadline.subject;
 
-    if (deadline.time != lane->alarm)
+    if (deadline.time != direction->deadline)
         return; /* it was set before a cut */
-    struct frame *frame = take_due(&lane->direction, deadline.time);
-    lane->alarm = NEVER;
-    set_alarm(line, lane);
+    struct frame *frame = take_due(&direction->link, deadline.time);
+    direction->deadline = NEVER;
+    schedule(emulator, direction);
     if (frame)
-        deliver(line, lane, frame, time);
+        deliver(emulator, direction, frame, time);
 }
 
-/* Sleeps until a command comes, or a frame that cannot wait, but no longer than `patience`.
+/* Sleeps until a command comes, or a frame that cannot wait, but no longer than `longest`.
  * Returns whether it slept all that time. */
-static bool listen_for(struct line *line, int64_t patience)
+static bool poll_for(struct emulator *emulator, int64_t longest)
 {
-    struct pollfd sources[] = {{STDIN_FILENO, POLLIN, 0}, {line->ring.socket, POLLIN, 0}};
-    struct timespec timeout = to_timespec(patience);
-    int ready = ppoll(sources, patience < line->deafness ? 1 : 2, &timeout, NULL);
+    struct pollfd sources[] = {{STDIN_FILENO, POLLIN, 0}, {emulator->ring.socket, POLLIN, 0}};
+    struct timespec timeout = to_timespec(longest);
+    int ready = ppoll(sources, longest < emulator->ring_slack ? 1 : 2, &timeout, NULL);
 
-    line->clock_offset = wall_clock_offset();
+    emulator->clock_offset = wall_clock_offset();
     if (ready > 0 && sources[0].revents)
-        read_commands(line);
+        read_commands(emulator);
     return !ready;
 }
 
-static void doze(struct line *line, int64_t time, int64_t wait)
+static void sleep_towards(struct emulator *emulator, int64_t time, int64_t wait)
 {
-    int64_t sleep = wait - waking(&line->sleeper, wait);
+    int64_t sleep = wait - spin_time(&emulator->wakeup, wait);
 
-    if (!listen_for(line, sleep))
+    if (!poll_for(emulator, sleep))
         return;
-    note_waking(&line->sleeper, wait, now() - time - sleep);
-    if (line->deadlines.count && wait > COLD) {
-        const struct lane *next = line->deadlines.events[0].subject;
-        const struct queue *flying = &next->direction.flying;
+    note_wakeup(&emulator->wakeup, wait, now() - time - sleep);
+    if (emulator->deadlines.count && wait > COLD) {
+        const struct direction *next = emulator->deadlines.events[0].subject;
+        const struct queue *in_flight = &next->link.in_flight;
 
-        if (flying->count)
-            put(&line->ring, flying->head->bytes, flying->head->length, LOOPBACK);
+        if (in_flight->count)
+            send_frame(&emulator->ring, in_flight->head->bytes, in_flight->head->length, LOOPBACK);
     }
-    empty_ring(line, (struct release){0});
-    line->awake_until = time + wait;
+    empty_ring(emulator, (struct delivery){0});
+    emulator->awake_until = time + wait;
 }
 
 int main(int argc, char **argv)
 {
     need(argc == 4, "read the arguments");
-    struct line line = {.records = open_records(argv[1]),
+    struct emulator emulator = {.records = open_records(argv[1]),
                         .ring = open_ring((size_t)atoi(argv[2])),
                         .clock_offset = wall_clock_offset(),
-                        .deafness = LONGEST_DEAFNESS,
-                        .sleeper = new_sleeper()};
+                        .ring_slack = LONGEST_RING_SLACK,
+                        .wakeup = new_wakeup()};
     char text[LINE_BYTES];
 
     while (read_line(text))
-        add_lane(&line, text);
-    struct load load = become_punctual(LINE_SHARE_PCT, atoi(argv[3]));
+        add_direction(&emulator, text);
+    struct load load = become_punctual(EMULATOR_SHARE_PCT, atoi(argv[3]));
     answer("{}");
 
-    for (int64_t listened = 0;;) {
-        empty_ring(&line, (struct release){0});
+    for (int64_t polled = 0;;) {
+        empty_ring(&emulator, (struct delivery){0});
         int64_t time = now();
-        int64_t wait = line.deadlines.count ? line.deadlines.events[0].time - time : FOR_EVER;
+        int64_t wait =
+            emulator.deadlines.count ? emulator.deadlines.events[0].time - time : FOR_EVER;
 
-        if (wait > waking(&line.sleeper, wait) && time > line.awake_until) {
+        if (wait > spin_time(&emulator.wakeup, wait) && time > emulator.awake_until) {
             stay_punctual(&load, time);
-            doze(&line, time, wait);
-            listened = now();
-        } else if (time - listened > LISTEN_EVERY) {
+            sleep_towards(&emulator, time, wait);
+            polled = now();
+        } else if (time - polled > POLL_EVERY) {
             stay_punctual(&load, time);
-            listen_for(&line, 0);
-            listened = time;
+            poll_for(&emulator, 0);
+            polled = time;
         } else if (wait <= 0) {
-            meet_deadline(&line, time);
+            meet_deadline(&emulator, time);
         }
     }
 }

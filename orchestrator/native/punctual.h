@@ -1,4 +1,4 @@
-/* What the sender and the link line do to act on time on a busy, sleepy machine.
+/* What the sender and the link emulator do to act on time on a busy machine.
  *
  * They share one processor. It stays warm, neither waits for the other's to wake, and a small
  * virtual machine stays under its host's CPU quota, which stops it for 100 ms when exceeded. */
@@ -11,19 +11,19 @@
 #include "common.h"
 
 /* After a sleep this long the caches are cold, and a packet's first steps take tens of
- * microseconds. So both programs rehearse on their own namespace's loopback, outside the lab. */
+ * microseconds. So both programs warm up on their own namespace's loopback, outside the lab. */
 #define COLD MILLISECOND
-#define MOST_WAKING (250 * MICROSECOND)
+#define LONGEST_SPIN (250 * MICROSECOND)
 #define LOAD_WINDOW (100 * MILLISECOND)
 
 /* Once real-time processes take 95 % of a processor, the kernel stops them for 50 ms of each
  * second. So each gives up that priority while it takes more than its share. */
-enum share { SENDER_SHARE_PCT = 33, LINE_SHARE_PCT = 60 };
+enum share { SENDER_SHARE_PCT = 33, EMULATOR_SHARE_PCT = 60 };
 
 /* How much of a cold wait to spend awake. The longer a processor idles, the slower it wakes. */
-static inline int64_t cold_waking(int64_t wait)
+static inline int64_t cold_spin_time(int64_t wait)
 {
-    return sooner(wait / 8, MOST_WAKING);
+    return sooner(wait / 8, LONGEST_SPIN);
 }
 
 struct load {
@@ -37,7 +37,7 @@ struct load {
 static inline void set_heavy(struct load *load, bool heavy)
 {
     bool sender = load->share == SENDER_SHARE_PCT;
-    /* The line makes up for its own lateness at the next hop, so the sender goes first. */
+    /* The emulator makes up for its own lateness at the next hop, so the sender goes first. */
     struct sched_param rank = {heavy ? 0 : 1 + sender};
 
     load->heavy = heavy;

@@ -6,7 +6,7 @@
 #define CLASSES 8
 #define CONTROL CLASSES     /* routing and signalling have one more queue, which goes first */
 #define CONTROL_QUEUE 10000 /* its length */
-#define UNSEEN_BYTES 24     /* preamble, checksum and the gap between frames */
+#define FRAMING_BYTES 24     /* preamble, checksum and the gap between frames */
 #define SIZE_STEP 256
 
 enum scheduler { FIFO = 'f', PRIORITY = 'p', WEIGHTED = 'w' };
@@ -14,7 +14,7 @@ enum scheduler { FIFO = 'f', PRIORITY = 'p', WEIGHTED = 'w' };
 struct frame {
     struct frame *next;
     int64_t due; /* at the far end, once it has been sent */
-    struct contents contents;
+    struct headers headers;
     uint32_t length;
     uint8_t bytes[];
 };
@@ -47,7 +47,7 @@ static inline struct frame *new_frame(const uint8_t *bytes, uint16_t length)
         frame = resize(NULL, 1, sizeof *frame + (length / SIZE_STEP + 1u) * SIZE_STEP);
     frame->length = length;
     memcpy(frame->bytes, bytes, length);
-    frame->contents = inspect(bytes, length);
+    frame->headers = inspect(bytes, length);
     return frame;
 }
 
@@ -76,9 +76,9 @@ static inline struct frame *dequeue(struct queue *queue)
 
 static inline int queue_for(const struct queues *queues, const struct frame *frame)
 {
-    if (frame->contents.control)
+    if (frame->headers.control)
         return CONTROL;
-    return queues->scheduler == FIFO ? 0 : frame->contents.class;
+    return queues->scheduler == FIFO ? 0 : frame->headers.class;
 }
 
 static inline bool has_room(const struct queues *queues, const struct frame *frame)
@@ -98,7 +98,7 @@ static inline void add_waiting(struct queues *queues, struct frame *frame)
 }
 
 /* Some frame must be waiting. */
-static inline struct frame *take_next(struct queues *queues)
+static inline struct frame *dequeue_next(struct queues *queues)
 {
     int place = 31 - __builtin_clz(queues->occupied);
 
@@ -108,7 +108,7 @@ static inline struct frame *take_next(struct queues *queues)
                 place = lower;
         queues->last_tag = queues->tags[place];
         queues->tags[place] +=
-            (queues->of[place].head->length + UNSEEN_BYTES) / queues->weights[place];
+            (queues->of[place].head->length + FRAMING_BYTES) / queues->weights[place];
     }
     if (queues->of[place].count == 1)
         queues->occupied &= ~(1u << place);

@@ -17,8 +17,8 @@ struct arrival_record {
     uint32_t length; /* of the UDP payload */
 };
 
-/* Packets with consecutive numbers that died on a link. */
-struct death_record {
+/* Packets with consecutive numbers that were dropped on a link. */
+struct drop_record {
     uint32_t direction; /* the index of the interface that they came in by */
     uint32_t reason, label, stream, first, count;
 };

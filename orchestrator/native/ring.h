@@ -74,7 +74,8 @@ static inline void release_slot(struct ring *ring, struct tpacket2_hdr *slot)
     ring->next_slot = (ring->next_slot + 1) % RING_SLOTS;
 }
 
-static inline bool put(const struct ring *ring, const uint8_t *bytes, size_t length, int interface)
+static inline bool send_frame(const struct ring *ring, const uint8_t *bytes, size_t length,
+                              int interface)
 {
     /* Naming a protocol that it does not know saves the kernel parsing the frame on this side. */
     struct sockaddr_ll to = {AF_PACKET, htons(ETH_P_802_EX1), .sll_ifindex = interface};

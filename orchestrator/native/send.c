@@ -19,7 +19,7 @@
 #define JITTER 0.05 /* of the gap, either way */
 /* Catching up after a longer stall would send a burst that the modelled sender never would. */
 #define STALL (500 * MICROSECOND)
-#define WAKING (10 * MICROSECOND) /* no more: the line cannot run while we spin */
+#define SPIN_TIME (10 * MICROSECOND) /* no more: the emulator cannot run while we spin */
 #define LEAD (2 * MILLISECOND)
 #define ONLY_FIND_ROUTE 0x10 /* the kernel's MSG_PROBE: nothing is sent */
 
@@ -46,7 +46,7 @@ struct stream {
 
 struct sender {
     FILE *records;
-    int rehearsal;
+    int warm_up;
     int64_t origin; /* the start of traffic, moved by each stall */
     int64_t stalls, *shift;
 };
@@ -89,18 +89,18 @@ static struct stream *parse_stream(const char *line)
     return stream;
 }
 
-/* A socket that talks to itself on loopback. The link line hears it too, and wakes. */
-static int open_rehearsal(void)
+/* A socket that talks to itself on loopback. The link emulator hears it too, and wakes. */
+static int open_warm_up_socket(void)
 {
     struct sockaddr_in self = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
     socklen_t size = sizeof self;
-    int rehearsal = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
+    int warm_up = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
 
-    need(!bind(rehearsal, (struct sockaddr *)&self, size) &&
-             !getsockname(rehearsal, (struct sockaddr *)&self, &size) &&
-             !connect(rehearsal, (struct sockaddr *)&self, size),
+    need(!bind(warm_up, (struct sockaddr *)&self, size) &&
+             !getsockname(warm_up, (struct sockaddr *)&self, &size) &&
+             !connect(warm_up, (struct sockaddr *)&self, size),
          "open a socket on loopback");
-    return rehearsal;
+    return warm_up;
 }
 
 static int64_t *share_number(int file)
@@ -120,18 +120,18 @@ static void sleep_until(int64_t time)
 }
 
 /* Returns the time. */
-static int64_t wait_until(int64_t due, const struct stream *stream, int rehearsal)
+static int64_t wait_until(int64_t due, const struct stream *stream, int warm_up)
 {
     int64_t wait = due - now(), time;
 
     if (wait > COLD) {
-        sleep_until(due - cold_waking(wait));
-        send(rehearsal, zeros, stream->payload, 0);
-        recv(rehearsal, NULL, 0, 0);
+        sleep_until(due - cold_spin_time(wait));
+        send(warm_up, zeros, stream->payload, 0);
+        recv(warm_up, NULL, 0, 0);
         sendto(stream->socket, NULL, 0, ONLY_FIND_ROUTE, stream->to->ai_addr,
                stream->to->ai_addrlen);
     }
-    sleep_until(due - WAKING);
+    sleep_until(due - SPIN_TIME);
     while ((time = now()) < due)
         continue;
     return time;
@@ -179,7 +179,7 @@ static void send_singly(struct stream *stream, struct sent_record *records, uint
 static int64_t send_due(struct sender *sender, struct stream *stream)
 {
     struct sent_record records[MOST_AT_ONCE];
-    int64_t time = wait_until(sender->origin + stream->due, stream, sender->rehearsal);
+    int64_t time = wait_until(sender->origin + stream->due, stream, sender->warm_up);
     uint32_t count = 0;
 
     do {
@@ -209,7 +209,7 @@ int main(int argc, char **argv)
     need(argc == 4, "read the arguments");
     struct sender sender = {.records = open_records(argv[1]),
                             .shift = share_number(atoi(argv[2])),
-                            .rehearsal = open_rehearsal()};
+                            .warm_up = open_warm_up_socket()};
     struct heap schedule = {0};
     char line[LINE_BYTES];
 

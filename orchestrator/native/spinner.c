@@ -1,7 +1,8 @@
 /* Keeps one processor from going idle, by spinning whenever nothing else wants it.
  *
  * An idle virtual processor goes back to its host, which when busy takes milliseconds to return
- * it, at each packet that the sender or the line sleeps for. Argument: PROCESSOR. */
+ * it, at each packet that the sender or the link emulator sleeps for.
+ * Argument: PROCESSOR. */
 #include <fcntl.h>
 #include <sched.h>
 

@@ -1,20 +1,20 @@
-/* Plays a script to one direction of the link line's model, on a clock of the script's own.
+/* Plays a script to one direction of the link emulator's model, on a clock of the script's own.
  *
  * Arguments: SCHEDULER QUEUE DELAY_NS WEIGHT*8. A byte takes a nanosecond to send.
  * Each line of input is "TIME frame HEX", "TIME cut" or "TIME mend". Prints each frame that
  * reaches the far end as: TIME CONTROL CLASS LABEL STREAM SEQUENCE IDENTITY. */
 #include "link.h"
 
-static void run_until(struct direction *direction, int64_t end)
+static void run_until(struct link_model *link, int64_t end)
 {
-    for (int64_t time; (time = next_deadline(direction)) <= end;) {
-        struct frame *frame = take_due(direction, time);
+    for (int64_t time; (time = next_deadline(link)) <= end;) {
+        struct frame *frame = take_due(link, time);
 
         if (frame) {
-            struct contents seen = frame->contents;
+            struct headers seen = frame->headers;
             printf("%" PRId64 " %d %d %d %d %u %" PRIu64 "\n", time, seen.control, seen.class,
                    (int)seen.label, (int)seen.stream, seen.sequence, seen.identity);
-            land(direction, frame);
+            count_delivered(link, frame);
         }
     }
 }
@@ -35,26 +35,26 @@ static struct frame *read_frame(void)
 
 int main(int argc, char **argv)
 {
-    static struct direction direction = {.rate = 8e9};
+    static struct link_model link = {.rate = 8e9};
     char verb[8];
 
     need(argc == 4 + CLASSES, "read the arguments");
-    direction.deaths.records = fopen("/dev/null", "w");
-    direction.waiting.scheduler = argv[1][0];
-    direction.waiting.limit = (uint32_t)atoi(argv[2]);
-    direction.delay = atoi(argv[3]);
+    link.drops.records = fopen("/dev/null", "w");
+    link.waiting.scheduler = argv[1][0];
+    link.waiting.limit = (uint32_t)atoi(argv[2]);
+    link.delay = atoi(argv[3]);
     for (int class = 0; class < CLASSES; class++)
-        direction.waiting.weights[class] = atof(argv[4 + class]);
+        link.waiting.weights[class] = atof(argv[4 + class]);
 
     for (int64_t time; scanf("%" SCNd64 " %7s", &time, verb) == 2;) {
-        run_until(&direction, time);
+        run_until(&link, time);
         if (!strcmp(verb, "frame"))
-            arrive(&direction, read_frame(), time);
+            arrive(&link, read_frame(), time);
         else if (!strcmp(verb, "cut"))
-            cut(&direction);
+            cut(&link);
         else
-            direction.cut = false;
+            link.cut = false;
     }
-    run_until(&direction, NEVER - 1);
-    return direction.held != 0;
+    run_until(&link, NEVER - 1);
+    return link.held != 0;
 }

@@ -6,7 +6,7 @@
 
 #define UNICAST_TTL 255
 
-struct way {
+struct uplink {
     __be32 root; /* or 0, if the router has a circuit to it */
     __u8 router_mac[ETH_ALEN];
     __u16 padding;
@@ -18,28 +18,28 @@ struct subnet {
 };
 
 /* The loader sizes them. */
-MAP(senders, BPF_MAP_TYPE_HASH, struct place, struct way, 1, 0);
-MAP(gateways, BPF_MAP_TYPE_HASH, struct place, struct subnet, 1, 0);
+MAP(senders, BPF_MAP_TYPE_HASH, struct group_key, struct uplink, 1, 0);
+MAP(gateways, BPF_MAP_TYPE_HASH, struct group_key, struct subnet, 1, 0);
 
-INLINE long send_by(struct __sk_buff *skb, struct iphdr *ip, const struct way *way)
+INLINE long send_by(struct __sk_buff *skb, struct iphdr *ip, const struct uplink *uplink)
 {
     const struct source_route route = {ROUTE_OPENING, ip->daddr};
     __u32 options = sum_of_options(ip);
 
     if (ip->ttl == 1) /* a socket's default; in MRT the root sets a group's scope */
         ip->ttl = UNICAST_TTL;
-    if (way->root) {
+    if (uplink->root) {
         if (ip->ihl + sizeof route / 4 > LONGEST_IHL ||
             bpf_skb_adjust_room(skb, sizeof route, BPF_ADJ_ROOM_NET, 0) ||
             bpf_skb_store_bytes(skb, ROUTE_OFFSET, &route, sizeof route, 0))
             return -1;
         ip->ihl += sizeof route / 4;
         ip->tot_len = be16(be16(ip->tot_len) + sizeof route);
-        ip->daddr = way->root;
+        ip->daddr = uplink->root;
         options = add_words(options, &route, sizeof route);
     }
     return store_header(skb, ip, options) ||
-           bpf_skb_store_bytes(skb, 0, way->router_mac, ETH_ALEN, 0);
+           bpf_skb_store_bytes(skb, 0, uplink->router_mac, ETH_ALEN, 0);
 }
 
 SECTION("tc") int mrt_leaving(struct __sk_buff *skb)
@@ -48,10 +48,10 @@ SECTION("tc") int mrt_leaving(struct __sk_buff *skb)
 
     if (!load_datagram(skb, &ip))
         return TC_ACT_UNSPEC;
-    const struct place place = {skb->ifindex, ip.daddr};
-    const struct subnet *lan = bpf_map_lookup_elem(&gateways, &place);
+    const struct group_key group_key = {skb->ifindex, ip.daddr};
+    const struct subnet *lan = bpf_map_lookup_elem(&gateways, &group_key);
     if (lan && (ip.saddr & lan->mask) == lan->address)
         return TC_ACT_STOLEN; /* no loss, so the label engine is told of none */
-    const struct way *way = bpf_map_lookup_elem(&senders, &place);
-    return way && send_by(skb, &ip, way) ? TC_ACT_SHOT : TC_ACT_UNSPEC;
+    const struct uplink *uplink = bpf_map_lookup_elem(&senders, &group_key);
+    return uplink && send_by(skb, &ip, uplink) ? TC_ACT_SHOT : TC_ACT_UNSPEC;
 }

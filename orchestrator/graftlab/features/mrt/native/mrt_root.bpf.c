@@ -3,7 +3,7 @@
 #include "source_route.h"
 
 /* The value is the root's own address. The loader sizes it. */
-MAP(roots, BPF_MAP_TYPE_HASH, struct place, __be32, 1, 0);
+MAP(roots, BPF_MAP_TYPE_HASH, struct group_key, __be32, 1, 0);
 
 SECTION("tc") int mrt_root(struct __sk_buff *skb)
 {
@@ -14,8 +14,8 @@ SECTION("tc") int mrt_root(struct __sk_buff *skb)
         bpf_skb_load_bytes(skb, ROUTE_OFFSET, &route, sizeof route) ||
         route.opening != ROUTE_OPENING)
         return TC_ACT_UNSPEC;
-    const struct place place = {skb->ifindex, route.group};
-    const __be32 *root = bpf_map_lookup_elem(&roots, &place);
+    const struct group_key group_key = {skb->ifindex, route.group};
+    const __be32 *root = bpf_map_lookup_elem(&roots, &group_key);
     if (!root || *root != ip.daddr)
         return TC_ACT_UNSPEC;
 

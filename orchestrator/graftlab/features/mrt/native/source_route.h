@@ -16,8 +16,8 @@ struct source_route {
     __be32 group;
 };
 
-/* The key of the programs' maps. graftlab/features/mrt/lab/programs.py packs it and their values. */
-struct place {
+/* The key of the programs' maps. ../lab/programs.py packs it and their values. */
+struct group_key {
     __u32 ifindex;
     __be32 group;
 };

@@ -1,4 +1,5 @@
-/* Learns how long this host takes to wake a process, so that the line spins no more than it must. */
+/* Learns how long this host takes to wake a process, so that the link emulator spins no more than
+ * it must. */
 #pragma once
 
 #include "punctual.h"
@@ -8,7 +9,7 @@
 /* How often to be awake in time. To be a little late otherwise costs less than to spin. */
 #define ON_TIME_PCT 85
 
-struct sleeper {
+struct wakeup {
     int64_t margins[KINDS_OF_WAIT];
 };
 
@@ -17,13 +18,13 @@ static inline int64_t widest_margin(int kind)
     return later(SHORTEST_SLEEP, (SHORTEST_SLEEP << kind) / 4);
 }
 
-static inline struct sleeper new_sleeper(void)
+static inline struct wakeup new_wakeup(void)
 {
-    struct sleeper sleeper;
+    struct wakeup wakeup;
 
     for (int kind = 0; kind < KINDS_OF_WAIT; kind++)
-        sleeper.margins[kind] = sooner(widest_margin(kind), 30 * MICROSECOND);
-    return sleeper;
+        wakeup.margins[kind] = sooner(widest_margin(kind), 30 * MICROSECOND);
+    return wakeup;
 }
 
 static inline int kind_of_wait(int64_t wait)
@@ -32,21 +33,21 @@ static inline int kind_of_wait(int64_t wait)
 }
 
 /* How much of a wait to spend awake. */
-static inline int64_t waking(const struct sleeper *sleeper, int64_t wait)
+static inline int64_t spin_time(const struct wakeup *wakeup, int64_t wait)
 {
     if (wait > COLD)
-        return cold_waking(wait);
-    return wait < SHORTEST_SLEEP ? SHORTEST_SLEEP : sleeper->margins[kind_of_wait(wait)];
+        return cold_spin_time(wait);
+    return wait < SHORTEST_SLEEP ? SHORTEST_SLEEP : wakeup->margins[kind_of_wait(wait)];
 }
 
 /* The steps up and down balance when the margin is at the wanted percentile of `overslept`. */
-static inline void note_waking(struct sleeper *sleeper, int64_t wait, int64_t overslept)
+static inline void note_wakeup(struct wakeup *wakeup, int64_t wait, int64_t overslept)
 {
     if (wait > COLD)
         return;
     int kind = kind_of_wait(wait);
-    int64_t margin = sleeper->margins[kind];
+    int64_t margin = wakeup->margins[kind];
 
     margin += MICROSECOND * (ON_TIME_PCT - (overslept > margin ? 0 : 100)) / 100;
-    sleeper->margins[kind] = later(0, sooner(margin, widest_margin(kind)));
+    wakeup->margins[kind] = later(0, sooner(margin, widest_margin(kind)));
 }
