@@ -1,6 +1,5 @@
-"""LDP speakers joined without sockets, on a clock that the test moves."""
+"""LDP speakers on the fake network. Their Hellos and TCP segments take no time."""
 
-from collections import deque
 from dataclasses import replace
 from ipaddress import IPv4Address, ip_network
 from itertools import pairwise
@@ -14,12 +13,13 @@ from graftlab.router.protocols.ldp.discovery import Origin
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.ldp.state import Lsr, Settings
 from graftlab.router.protocols.prefixes import Route
+from tests.fake_network import FakeNetwork
 
 FEC, FEC6 = ip_network("192.0.2.0/24"), ip_network("2001:db8::/32")
 
 
 def lsr_id(name):
-    """Of two neighbours, the later in the alphabet is active."""
+    """Returns a router's LSR ID. Of two neighbours, the later in the alphabet is active."""
     return IPv4Address(f"10.0.0.{ord(name) - ord('a') + 1}")
 
 
@@ -34,17 +34,17 @@ def split(stream):
         stream = stream[size:]
 
 
-class Network:
+class Network(FakeNetwork):
     """`links` is like "ab bc". A router's one address stands for all of its own."""
 
     def __init__(self, links, dual_stack="", labels=UNRESERVED, **settings):
-        self.now = 0.0
+        super().__init__()
         self.links = set(links.split())
         self.silent = set()  # routers whose bytes vanish
         self.log = []  # sender, receiver and message, of sessions
         self.wire = []  # whether it is a Hello, and the bytes
         self.speakers, self.spaces, self.routes, self.settings = {}, {}, {}, {}
-        self._ends, self._flying = {}, deque()
+        self._ends = {}
         self._dual_stack, self._labels = dual_stack, labels
         for name in sorted(set(links) - {" "}):
             self.settings[name], self.routes[name] = Settings(**settings), {}
@@ -92,25 +92,13 @@ class Network:
             del self.routes[name][fec]
             self[name].lsps.set_routes(self.routes[name])
 
-    def run(self, seconds=0.0):
-        end = self.now + seconds
-        while True:
-            self._exchange()
-            deadlines = (each.next_deadline() for each in self.speakers.values())
-            soonest = min((each for each in deadlines if each is not None), default=end + 1)
-            if soonest > end:
-                self.now = end
-                return self
-            assert soonest > self.now
-            self.now = soonest
-
     def inject(self, sender, receiver, *messages):
         data = ldp.encode(ldp.Pdu(lsr_id(sender), messages))
         self[receiver].receive(self[receiver].sessions.by_peer[lsr_id(sender)], data, self.now)
         self.run()
 
     def sent(self, kind, pair=None):
-        """Who sent messages of that type to whom, like "ab"; or with `pair`, those messages."""
+        """Lists who sent that type of message to whom, like "ab", or the messages of one `pair`."""
         found = [(a + b, each) for a, b, each in self.log if each.type == kind]
         return [each for who, each in found if who == pair] if pair else [w for w, _ in found]
 
@@ -129,16 +117,18 @@ class Network:
             assert binding.in_label == (label if label and label >= 16 else None)
         return path
 
-    def _exchange(self):
-        for _ in range(1000):
-            for name, speaker in self.speakers.items():
-                speaker.advance(self.now)
-                self._collect(name, speaker)
-            if not self._flying:
-                return
-            while self._flying:
-                self._flying.popleft()()
-        raise AssertionError("the routers never fall silent")
+    def deadlines(self):
+        return {name: speaker.next_deadline() for name, speaker in self.speakers.items()}
+
+    def poll(self):
+        """Advances every speaker, once all that was sent in the last round has arrived."""
+        if self.in_flight:
+            return
+        for name, speaker in self.speakers.items():
+            speaker.advance(self.now)
+            self._collect(name, speaker)
+        if not self.in_flight:
+            assert all(each is None or each > self.now for each in self.deadlines().values())
 
     def _owner(self, address):
         return next(n for n, each in self.speakers.items() if address in each.lsr.addresses)
@@ -157,7 +147,7 @@ class Network:
             self._carry(name, output.session, output.data)
 
     def _later(self, method, *arguments):
-        self._flying.append(lambda: method(*arguments, self.now))
+        self.after(0, method, *arguments, self.now)
 
     def _carry(self, name, session, data):
         if session not in self._ends:

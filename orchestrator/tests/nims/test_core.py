@@ -85,7 +85,7 @@ def test_a_router_that_is_cut_off_is_left_alone_until_it_is_back():
     world.set_member("flow1", "r2", False)
     world.run(3)
     assert world.lines("x2") == before
-    missed = losses(world, lambda: world.mend(link))
+    missed = losses(world, lambda: world.restore(link))
     assert (missed["r1"] < 30, missed["r2"], missed["r3"]) == (True, 60, 0)
     assert [each.branches for each in world.routers["x2"].grafts()] == [1]
 

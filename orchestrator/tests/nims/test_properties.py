@@ -68,12 +68,12 @@ def toggle(world, rng):
 
 def upset(world, rng, silent):
     link, router = rng.randrange(len(world.network.links)), rng.choice([*world.config.adjacencies])
-    kind = rng.choice(["link", "link", "mend", "node", "restart", "nims"])
+    kind = rng.choice(["link", "link", "restore", "node", "restart", "nims"])
     if kind == "link" and link not in world.cut:
         between_routers = {*world.network.links[link].spec.ends} <= world.config.adjacencies.keys()
         world.fail(link, silent and between_routers and rng.random() < 0.7)
-    elif kind == "mend" and world.cut:
-        world.mend(rng.choice([*world.cut]))
+    elif kind == "restore" and world.cut:
+        world.restore(rng.choice([*world.cut]))
     elif kind == "node":
         world.revive(world.dead.copy().pop()) if world.dead else world.kill(router)
     elif kind == "restart" and router not in world.dead:
@@ -137,7 +137,7 @@ def test_each_reachable_member_gets_each_packet_once_and_nothing_is_left(seed):
             world.run(rng.choice([0, 0.002, 0.02, 0.3]))
         check_settled(world, settling_s)
     for link in [*world.cut]:
-        world.mend(link)
+        world.restore(link)
     for router in [*world.dead]:
         world.revive(router)
     check_settled(world, settling_s)
@@ -182,7 +182,7 @@ def test_a_tree_can_become_any_other_without_loss(seed, monkeypatch):
         rules = replace(demand.rules, max_fanout=3, able=tuple(rng.sample(demand.rules.able, 4)))
         return mend(replace(demand, rules=rules, planned=()), (), hosts, topology, bandwidth)
 
-    monkeypatch.setattr(core, "mend", any_other)
+    monkeypatch.setattr(core, mend.__name__, any_other)
     world.send(100, gap_s=0.003)
     for _ in range(5):
         world.set_member("flow1", "h1", True)

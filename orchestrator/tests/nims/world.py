@@ -1,8 +1,6 @@
-"""A planned case on a fake clock: real routers, the real NIMS, and packets that take their time."""
+"""A planned case on the fake network, with real routers, the real NIMS and data packets."""
 
-import heapq
 from collections import Counter, defaultdict
-from itertools import count
 from random import Random
 
 from graftlab.lab.nodes.roles import agent_config
@@ -16,78 +14,72 @@ from graftlab.router.config.running import Running
 from graftlab.router.protocols.node import Interface, Node
 from graftlab.runtime.plain import to_plain
 from graftlab.spec.model import actions
+from tests.fake_network import FakeNetwork
 
-MOST_HOPS = 64
+MAX_HOPS = 64
+NIMS = ""  # its name among the nodes that have deadlines
 
 
-class World:
+class World(FakeNetwork):
     def __init__(self, network, case, seed=0):
+        super().__init__(now=1.0)
         self.network, self.case = network, case
-        self.now = 1.0
-        self.rng = Random(seed)
-        entrusted = case.managed_lsps
-        self.config = draw_up(network, entrusted)
-        ports = (adjacency.peer.node for each in entrusted.demands for adjacency in each.accesses)
+        self._seeds = Random(seed)
+        managed = case.managed_lsps
+        self.config = draw_up(network, managed)
+        ports = (adjacency.peer.node for each in managed.demands for adjacency in each.accesses)
         self.management = Management(network, ports)
         flows = case.spec.flows
         self.absent = {(f.name, each) for f in flows for each in actions.outsiders(case.spec, f)}
-        self.cut = {}  # link -> whether silently
-        self.dead = set()
+        self.cut = {}  # by failed link: whether it keeps its carrier
         self.routers, self.running = {}, {}
         self.edits = []  # each router and its lines
         self.sent = Counter()  # by stream
         self.heard = defaultdict(Counter)  # by stream and host: how often each packet came
         self.nims = None
-        self._calls = {}  # by router: its connection
-        self._alarms = {}
-        self._queue, self._order = [], count()
+        self._connections = {}  # by router: its connection
+        self._deadlines = {}  # by router, as asking each one at every step would be slow
         self._ports = {i.index: i for node in network.nodes.values() for i in node.interfaces}
-        # Unequal, so that edits sent together take effect in any order.
-        self._lag = {name: self.rng.uniform(0.0001, 0.003) for name in self.config.adjacencies}
+        # The management delays differ, so that edits sent together take effect in any order.
+        self._lag = {name: self._seeds.uniform(0.0001, 0.003) for name in self.config.adjacencies}
         for name in self.config.adjacencies:
             self._boot(name)
         self.run(0.5)
         self.start_nims()
         self.run(0.1)
 
-    # Time.
+    def deadlines(self):
+        return self._deadlines
 
-    def after(self, seconds, action, *arguments):
-        heapq.heappush(self._queue, (self.now + seconds, next(self._order), action, arguments))
+    def wake(self, name):
+        del self._deadlines[name]
+        if name == NIMS:
+            self._advance_nims()
+        else:
+            self._settle(name)
 
-    def run(self, seconds):
-        end = self.now + seconds
-        while self._queue and self._queue[0][0] <= end:
-            self.now, _, action, arguments = heapq.heappop(self._queue)
-            action(*arguments)
-        self.now = end
+    def ends(self, link):
+        return self.network.links[link].spec.ends
 
-    def _set_alarm(self, owner, deadline, action):
-        def ring():
-            if self._alarms.get(owner) == deadline:
-                del self._alarms[owner]
-                action()
-
-        if deadline is not None and deadline < self._alarms.get(owner, float("inf")):
-            self._alarms[owner] = deadline
-            self.after(max(0, deadline - self.now) + 1e-9, ring)
+    def link_delay_s(self, link):
+        return self.network.links[link].spec.delay_ns / 1e9
 
     # What tests do.
 
     def start_nims(self):
         self.nims = Nims(self.config, self.absent, self.now)
         for name in sorted(self.management.reached):
-            self._dial(name)
-        self._think()
+            self._connect(name)
+        self._advance_nims()
 
     def stop_nims(self):
-        self.nims, self._calls = None, {}
+        self.nims, self._connections = None, {}
 
     def set_member(self, flow, host, member):
         (self.absent.discard if member else self.absent.add)((flow, host))
         if self.nims:
             self.nims.set_member(flow, host, member=member, now=self.now)
-            self._think()
+            self._advance_nims()
 
     def link(self, a, b):
         return next(n for n, each in enumerate(self.network.links) if {a, b} == {*each.spec.ends})
@@ -95,7 +87,7 @@ class World:
     def fail(self, link, silent=False):
         self._change(actions.LinkDown((link,), (), None), lambda: self.cut.update({link: silent}))
 
-    def mend(self, link):
+    def restore(self, link):
         self._change(actions.LinkUp((link,), (), None), lambda: self.cut.pop(link))
 
     def kill(self, name):
@@ -108,10 +100,10 @@ class World:
 
     def restart(self, name):
         self._boot(name, again=True)
-        if self._calls.pop(name, None):
+        if self._connections.pop(name, None):
             self.nims.disconnected(name)
-            self._dial(name)
-            self._think()
+            self._connect(name)
+            self._advance_nims()
 
     def configure(self, name, lines):
         running = self.running[name].edited(lines)
@@ -123,7 +115,7 @@ class World:
         return [each.text for each in self.running[name].statements]
 
     def send(self, packets=1, gap_s=0.004):
-        """Each stream sends that many, from now on."""
+        """Makes each stream send that many packets, starting now."""
         for stream in self.case.streams:
             for n in range(packets):
                 self.after(n * gap_s, self._emit, stream, self.sent[stream.id] + n)
@@ -134,13 +126,10 @@ class World:
         self.heard.clear()
 
     def missed(self, stream, host):
-        """How many packets the host lacks. None may have come twice."""
+        """Returns how many packets the host lacks, and checks that none came twice."""
         heard = self.heard[stream.id, host]
         assert set(heard.values()) <= {1}, f"{host} has duplicates of stream {stream.id}"
         return self.sent[stream.id] - len(heard)
-
-    def works(self, link):
-        return link not in self.cut and self.dead.isdisjoint(self.network.links[link].spec.ends)
 
     # The routers.
 
@@ -149,7 +138,7 @@ class World:
         interfaces = [Interface(i.name, i.index, i.addresses) for i in plan.interfaces]
         node = Node([plan.loopback], interfaces, lambda address: self._route(name, address))
         self.routers[name] = router = RsvpRouter(
-            node, Random(self.rng.random()), lambda table: None
+            node, Random(self._seeds.random()), lambda table: None
         )
         self.running[name] = Running()
         for each in plan.interfaces:
@@ -167,7 +156,7 @@ class World:
 
     def _has_carrier(self, interface):
         link = interface.hop.link
-        return self.cut.get(link, True) and self.dead.isdisjoint(self.network.links[link].spec.ends)
+        return self.cut.get(link, True) and self.dead.isdisjoint(self.ends(link))
 
     def _change(self, action, change):
         ports = [i for name in self.routers for i in self.network.nodes[name].interfaces]
@@ -175,17 +164,17 @@ class World:
         change()
         self.management.note(action)
         for name in reached - self.management.reached:
-            self._calls.pop(name, None)
+            self._connections.pop(name, None)
         for port, had in zip(ports, before, strict=True):
             if (up := self._has_carrier(port)) != had:
                 self.routers[port.node].link_changed(port.index, up, self.now)
                 event = "link-up" if up else "link-down"
-                self._tell(port.node, {"event": event, "interface": port.name})
+                self._send_to_nims(port.node, {"event": event, "interface": port.name})
                 self._settle(port.node)
         if self.nims:
             for name in sorted(self.management.reached - reached):
-                self._dial(name)
-            self._think()
+                self._connect(name)
+            self._advance_nims()
 
     def _settle(self, name):
         if not (router := self.routers.get(name)):
@@ -194,8 +183,8 @@ class World:
         for packet in router.settle(self.now):
             self._cross(self._ports[packet.via.index], packet, packet.labels, 0)
         for event in router.take_events():
-            self._tell(name, event)
-        self._set_alarm(name, router.next_deadline(), lambda: self._settle(name))
+            self._send_to_nims(name, event)
+        self._deadlines[name] = router.next_deadline()
 
     # Packets: RSVP's, or a stream and a number.
 
@@ -204,16 +193,12 @@ class World:
         self._cross(port, (stream, number), (), 0)
 
     def _cross(self, port, packet, labels, hops):
-        assert hops < MOST_HOPS, "a packet loops"
-        if self.works(link := port.hop.link):
-            delay_s = self.network.links[link].spec.delay_ns / 1e9
-            far = self.network.interface(port.hop.reverse)
-            self.after(delay_s, self._arrive, far, packet, labels, hops + 1)
+        assert hops < MAX_HOPS, "a packet loops"
+        far = self.network.interface(port.hop.reverse)
+        self.transmit(port.hop.link, self._arrive, far, packet, labels, hops + 1)
 
     def _arrive(self, port, packet, labels, hops):
         name, is_data = port.node, type(packet) is tuple
-        if not self.works(port.hop.link):
-            return
         if name not in self.routers:
             if is_data:
                 self.heard[packet[0].id, name][packet[1]] += 1
@@ -236,28 +221,33 @@ class World:
 
     # The management network.
 
-    def _dial(self, name):
-        self._calls[name] = object()
+    def _connect(self, name):
+        self._connections[name] = object()
         self.nims.connected(name)
 
-    def _over_call(self, name, action):
-        call = self._calls.get(name)
-        self.after(self._lag[name], lambda: call and self._calls.get(name) is call and action())
+    def _over_connection(self, name, action):
+        connection = self._connections.get(name)
+        self.after(
+            self._lag[name],
+            lambda: connection and self._connections.get(name) is connection and action(),
+        )
 
-    def _tell(self, name, message):
+    def _send_to_nims(self, name, message):
         def hear():
             self.nims.receive(name, to_plain(message), self.now)
-            self._think()
+            self._advance_nims()
 
-        self._over_call(name, hear)
+        self._over_connection(name, hear)
 
-    def _think(self):
+    def _advance_nims(self):
         if self.nims:
             for name, request in self.nims.advance(self.now):
-                self._over_call(name, lambda name=name, request=request: self._obey(name, request))
-            self._set_alarm(self.nims, self.nims.next_deadline(), self._think)
+                self._over_connection(
+                    name, lambda name=name, request=request: self._handle_request(name, request)
+                )
+            self._deadlines[NIMS] = self.nims.next_deadline()
 
-    def _obey(self, name, request):
+    def _handle_request(self, name, request):
         answer = {"ok": True} | ({"id": request["id"]} if "id" in request else {})
         if request["request"] == "configure":
             self.edits.append((name, request["lines"]))
@@ -269,4 +259,4 @@ class World:
             answer["rows"] = [{"line": line} for line in self.lines(name)]
         elif topic:
             answer["rows"] = show(self.routers[name], topic)
-        self._tell(name, answer)
+        self._send_to_nims(name, answer)

@@ -1,10 +1,8 @@
-"""Routers joined in memory, on a clock that the test moves."""
+"""RSVP-TE routers on the fake network."""
 
-import heapq
 from collections import deque
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Interface
-from itertools import count
 from random import Random
 
 from graftlab.router.agent.services.rsvp import rows
@@ -13,8 +11,7 @@ from graftlab.router.config.language import parse
 from graftlab.router.forwarding.table import Entry
 from graftlab.router.protocols.node import Interface, Node
 from graftlab.router.protocols.rsvp.writing import Packet
-
-LINK_DELAY_S = 0.001
+from tests.fake_network import FakeNetwork
 
 
 def loopback(router):
@@ -22,7 +19,7 @@ def loopback(router):
 
 
 def address(router, facing):
-    """A router's address on its link to another. The interface has the other's number."""
+    """Returns a router's address on its link to another. The interface has the other's number."""
     low, high = sorted((router, facing))
     return IPv4Address(f"10.{low}.{high}.{1 if router == low else 2}")
 
@@ -42,15 +39,13 @@ class Sent:
     packet: Packet
 
 
-class Network:
+class Network(FakeNetwork):
     """Routers are numbered from 1. IP routing takes the fewest hops over the links that are up."""
 
     def __init__(self, links, seed=0):
-        self.now = 0.0
+        super().__init__()
         self.log = []
         self.events = []
-        self.delay_s = LINK_DELAY_S
-        self.failed = set()
         self._seed = seed
         self.lose = lambda sent: False
         self.neighbours = {}
@@ -61,8 +56,6 @@ class Network:
         self.installs = []
         self._owners = {loopback(n): n for n in self.neighbours}
         self._owners |= {address(n, m): n for n, others in self.neighbours.items() for m in others}
-        self._flying = []
-        self._order = count()
         self.routers = {n: self._router(n, seed) for n in self.neighbours}
 
     def _router(self, n, seed):
@@ -84,18 +77,18 @@ class Network:
         via = self.static.get((start, goal), first.get(goal))
         return via and (address(via, start), via)
 
-    def cut(self, a, b):
+    def remove_link(self, a, b):
         self.neighbours[a].remove(b)
         self.neighbours[b].remove(a)
 
     def fail(self, a, b, silent=False):
-        """Unlike `cut`, it leaves IP routing as it was."""
-        self.failed.add(frozenset((a, b)))
+        """Takes a link down. Unlike `remove_link`, it leaves IP routing as it was."""
+        self.cut.add(frozenset((a, b)))
         if not silent:
             self._carrier(a, b, up=False)
 
     def mend(self, a, b):
-        self.failed.remove(frozenset((a, b)))
+        self.cut.remove(frozenset((a, b)))
         self._carrier(a, b, up=True)
 
     def kill(self, router):
@@ -105,14 +98,10 @@ class Network:
         return dead
 
     def restart(self, router, text=""):
-        """With the seed that it had, and without the neighbours seeing its carriers go."""
+        """Restarts a router with its old seed. Its neighbours see no loss of carrier."""
         self.routers[router] = self._router(router, self._seed)
         self.routers[router].announce(self.now)
         self.configure(router, text)
-
-    def stall(self, seconds):
-        """The whole host stops. What was due meanwhile happens late."""
-        self.now += seconds
 
     def _carrier(self, a, b, up):
         for here, there in ((a, b), (b, a)):
@@ -129,46 +118,34 @@ class Network:
             sent = Sent(self.now, router, packet)
             self.log.append(sent)
             if not self.lose(sent):
-                self._fly(router, packet.via.index, packet, packet.labels)
+                self._send(router, packet.via.index, packet, packet.labels)
         self.events += ({"at": router, **each} for each in self.routers[router].take_events())
 
-    def _fly(self, start, end, packet, labels):
-        if self._carries(start, end):
-            flight = (self.now + self.delay_s, next(self._order), start, end, packet, labels)
-            heapq.heappush(self._flying, flight)
+    def _send(self, start, end, packet, labels):
+        self.transmit((start, end), self._receive, start, end, packet, labels)
 
-    def _carries(self, a, b):
-        return b in self.neighbours[a] and b in self.routers and {a, b} not in self.failed
+    def works(self, link):
+        a, b = link
+        return b in self.neighbours[a] and b in self.routers and {a, b} not in self.cut
 
-    def _land(self, start, end, packet, labels):
-        if not self._carries(start, end):
-            return
+    def _receive(self, start, end, packet, labels):
         router = self.routers[end]
         entry = router.table.labels.get(labels[0], Entry()) if labels else Entry(lookup=True)
         for branch in entry.branches:
-            self._fly(end, self._owners[branch.next_hop], packet, branch.labels)
+            self._send(end, self._owners[branch.next_hop], packet, branch.labels)
         if entry.lookup:
             router.receive(packet.payload, start, self.now, packet.source, packet.destination)
             self.settle(end)
 
-    def run(self, seconds):
-        end = self.now + seconds
-        while True:
-            deadlines = ((r.next_deadline(), n) for n, r in self.routers.items())
-            time, router = min([*(each for each in deadlines if each[0] is not None), (end, 0)])
-            if self._flying and self._flying[0][0] <= max(time, self.now):
-                time, _, *flight = heapq.heappop(self._flying)
-                self.now = max(self.now, time)
-                self._land(*flight)
-                continue
-            self.now = max(self.now, time)
-            if not router:
-                return
-            self.routers[router].retry(self.now)
-            self.settle(router)
+    def deadlines(self):
+        return {n: router.next_deadline() for n, router in self.routers.items()}
+
+    def wake(self, router):
+        self.routers[router].retry(self.now)
+        self.settle(router)
 
     def heard(self, *kinds):
-        """Takes the events so far, and gives those of these kinds: each as its router and name."""
+        """Takes the events so far, and returns the router and name of those of these kinds."""
         events, self.events = self.events, []
         return [(e["at"], e["event"]) for e in events if e["event"].startswith(kinds)]
 
@@ -194,7 +171,7 @@ class Network:
         )
 
     def trace(self, router):
-        """The routers that each copy of a packet visits, from this router's last filter on."""
+        """Returns the routers that each copy of a packet visits, from this router's last filter."""
         return self.follow((router,), self.routers[router].table.filters[-1][1])
 
     def follow(self, path, entry, stack=()):
@@ -202,7 +179,7 @@ class Network:
         for branch in entry.branches:
             router = self._owners[branch.next_hop]
             assert branch.interface == f"to{router}"
-            if self._carries(path[-1], router):
+            if self.works((path[-1], router)):
                 paths += self._arrive((*path, router), (*branch.labels, *stack))
         return paths
 

@@ -247,18 +247,18 @@ def test_a_protected_lsp_recovers_from_any_run_of_failures_and_leaves_nothing(se
     configs = dict.fromkeys(net.routers, HELLO) | {2: HELLO + LINK + NODE}
     for lsp_id in range(2, 12):
         a, b = rng.choice(LADDER)
-        if {a, b} in net.failed:
+        if {a, b} in net.cut:
             net.mend(a, b)
         elif rng.random() < 0.6:
             net.fail(a, b, silent=rng.random() < 0.3)
         elif rng.random() < 0.5:
             net.configure(1, HELLO + along(STRAIGHT, "fast-reroute", f"lsp-id {lsp_id}"))
-        elif b > 1 and not any(b in link for link in net.failed):
+        elif b > 1 and not any(b in link for link in net.cut):
             net.restart(b, configs[b])
         net.run(rng.choice([0.0015, 0.005, 0.3]))
         assert len(net.trace(1)) <= 1
     net.run(0.2)
-    for link in list(net.failed):
+    for link in list(net.cut):
         net.mend(*link)
     net.run(4)
     assert net.trace(1) == [STRAIGHT] and net.show(2)[-1]["protection"] == "node, by tunnel 9"

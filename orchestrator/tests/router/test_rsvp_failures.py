@@ -215,6 +215,6 @@ def test_an_lsp_follows_ip_routing_round_a_dead_link():
     net.configure(1, stream(1, 4))
     net.run(0.1)
     net.fail(2, 4)
-    net.cut(2, 4)
+    net.remove_link(2, 4)
     net.run(0.2)
     assert net.trace(1) == WHOLE

@@ -87,7 +87,7 @@ def test_an_lsp_follows_ip_routing_at_its_next_refresh():
 
 def test_a_route_that_vanishes_is_reported():
     net = signalled(chain(4), 4)
-    net.cut(3, 4)
+    net.remove_link(3, 4)
     net.run(46)
     assert net.tunnel(1).reason == "there is no route to the destination"
     assert net.trace(1) == []

@@ -160,14 +160,14 @@ def test_each_member_in_reach_gets_one_copy_whatever_has_happened(seed):
         net.configure(router, HELLO)
     for lsp_id in range(8):
         a, b = rng.choice(links)
-        if {a, b} in net.failed:
+        if {a, b} in net.cut:
             net.mend(a, b)
         elif rng.random() < 0.6:
             net.fail(a, b, silent=rng.random() < 0.3)
         reached = [(1,)]
         for path in reached:
             seen = {each[-1] for each in reached}
-            onward = (n for n in net.neighbours[path[-1]] if {path[-1], n} not in net.failed)
+            onward = (n for n in net.neighbours[path[-1]] if {path[-1], n} not in net.cut)
             reached += [(*path, n) for n in onward if n not in seen]
         wanted = sorted(path for path in reached[1:] if rng.random() < 0.7)
         net.configure(1, HELLO + tree(wanted, [f"lsp-id {lsp_id}"]))

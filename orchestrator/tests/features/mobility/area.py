@@ -1,11 +1,9 @@
-"""An area of DFP routers on a fake clock. Each PDU is encoded and decoded on each link."""
+"""An area of DFP routers on the fake network. Each PDU is encoded and decoded on each link."""
 
 import struct
 from collections import Counter
 from dataclasses import dataclass, field
-from heapq import heappop, heappush
 from ipaddress import IPv4Address, IPv4Network
-from itertools import count
 
 import networkx as nx
 
@@ -16,6 +14,7 @@ from graftlab.features.mobility.protocol.options import Options
 from graftlab.features.mobility.protocol.registry import Registry
 from graftlab.features.mobility.protocol.relay import Deliver, Discard, Relay
 from graftlab.features.mobility.protocol.rules import REPORTING
+from tests.fake_network import FakeNetwork
 
 CAMPUS = [(1, 2), (1, 4), (2, 4), (4, 5), (2, 3), (3, 5)]
 HOP_S = 0.001
@@ -39,18 +38,18 @@ def udp(source, destination, size=46):
 
 
 @dataclass
-class Journey:
+class PacketTrace:
     path: list = field(default_factory=list)
     rewrites: list = field(default_factory=list)  # each by a cache, the default, or a return
-    seen: list = field(default_factory=list)  # router, addresses, and the news so far
-    fate: str | None = None
+    seen: list = field(default_factory=list)  # router, addresses, notifications and floods so far
+    outcome: str | None = None
 
 
-class FakeArea:
+class FakeArea(FakeNetwork):
     def __init__(self, links=CAMPUS, hosts=(1, 2), plain=(), **options):
+        super().__init__()
         self.graph = nx.Graph(links)
         self.paths = dict(nx.all_pairs_shortest_path(self.graph))
-        self.now = 0.0
         self.places = {}
         self.control = Counter()  # hops, by kind
         self.notifications = 0  # that have reached their destination
@@ -64,7 +63,6 @@ class FakeArea:
         self._relays = {n: Relay(each, 1500) for n, each in self.routers.items()}
         self._reported = {n: set() if n in plain else {marker(n)} for n in self.graph}
         self._flooded = {}
-        self._due, self._order = [], count()
         for n in self.graph:
             self._flood(n)
 
@@ -79,7 +77,7 @@ class FakeArea:
         return {n for n, addresses in self._flooded.items() if es(host) in addresses}
 
     def move(self, host, router, wait_s=0.1):
-        """To None, the host is switched off."""
+        """Moves a host to a router, or switches it off if `router` is None."""
         for n, here in ((self.places.get(host), False), (router, True)):
             if n in self.plain:
                 self._report(n, es(host), here)
@@ -91,32 +89,18 @@ class FakeArea:
         self.run(wait_s)
 
     def send(self, source, destination, wait_s=0.1, size=46):
-        journey = Journey()
-        self._arrive(self.places[source], udp(source, destination, size), journey)
+        trace = PacketTrace()
+        self._arrive(self.places[source], udp(source, destination, size), trace)
         self.run(wait_s)
-        return journey
+        return trace
 
-    def run(self, seconds):
-        end = self.now + seconds
-        while True:
-            self._collect()
-            timers = (each.next_deadline() for each in self.routers.values())
-            times = [*filter(None, timers), *(each[0] for each in self._due[:1])]
-            if not times or min(times) > end:
-                break
-            self.now = min(times)
-            if self._due and self._due[0][0] == self.now:
-                _, _, action, arguments = heappop(self._due)
-                action(*arguments)
-            else:
-                for registry in self.routers.values():
-                    registry.advance(self.now)
-        self.now = end
+    def deadlines(self):
+        return {n: registry.next_deadline() for n, registry in self.routers.items()}
 
-    def _later(self, seconds, action, *arguments):
-        heappush(self._due, (self.now + seconds, next(self._order), action, arguments))
+    def wake(self, router):
+        self.routers[router].advance(self.now)
 
-    def _collect(self):
+    def poll(self):
         for n, registry in self.routers.items():
             while registry.reports:
                 self._report(n, *registry.reports.popitem())
@@ -125,10 +109,10 @@ class FakeArea:
 
     def _report(self, router, address, reported):
         (self._reported[router].add if reported else self._reported[router].discard)(address)
-        self._later(FLOOD_S, self._flood, router)
+        self.after(FLOOD_S, self._flood, router)
 
     def _flood(self, router):
-        """Everyone hears at once: loops while IS-IS converges would not be DFP's."""
+        """Gives the LSP to all routers at once, as loops while IS-IS converges are not DFP's."""
         if self._flooded.get(router) != self._reported[router]:
             self.floods += 1
             self._flooded[router] = set(self._reported[router])
@@ -138,16 +122,16 @@ class FakeArea:
                     Lsp(router.to_bytes(6) + bytes(2), self.floods, prefixes), self.now
                 )
 
-    def _arrive(self, router, packet, journey):
+    def _arrive(self, router, packet, trace):
         outcome = pdu = codec.decode(packet)
         npdu = getattr(pdu, "npdu", pdu)
-        if journey:
-            journey.path.append(router)
-            journey.seen.append((router, packet[12:20], self.notifications, self.floods))
-            assert len(journey.path) < TTL
+        if trace:
+            trace.path.append(router)
+            trace.seen.append((router, packet[12:20], self.notifications, self.floods))
+            assert len(trace.path) < TTL
         elif pdu.destination == marker(router):
             self.notifications += pdu.kind is codec.Kind.NOTIFICATION
-        entry = journey and self.routers[router].entries[npdu.destination]
+        entry = trace and self.routers[router].entries[npdu.destination]
         state = entry and entry.state
         if router not in self.plain:
             outcome = self._relays[router].receive(pdu, self.now)
@@ -156,25 +140,25 @@ class FakeArea:
         match outcome:
             case Deliver(address, original):
                 assert self.places[int(address) - int(es(0))] == router
-                journey.fate = "delivered" if original == npdu.packet else "with options"
+                trace.outcome = "delivered" if original == npdu.packet else "with options"
             case Discard(reason):
-                journey.fate = reason
+                trace.outcome = reason
             case Forwarding() if outcome.destination != pdu.destination:
                 how = "default" if state in REPORTING else "cache" if pdu is npdu else "return"
-                journey.rewrites.append(how)
-                self._route(router, outcome, journey)
+                trace.rewrites.append(how)
+                self._route(router, outcome, trace)
             case Control() | Npdu() | Forwarding():
-                self._route(router, outcome, journey)
+                self._route(router, outcome, trace)
 
-    def _route(self, router, pdu, journey):
+    def _route(self, router, pdu, trace):
         holders = [n for n, addresses in self._flooded.items() if pdu.destination in addresses]
         path = min(
             (self.paths[router][n] for n in holders), key=lambda p: (len(p), p[-1]), default=[]
         )
         if len(path) < 2:
-            if journey:
-                journey.fate = "no-route"
+            if trace:
+                trace.outcome = "no-route"
         elif (delay := self.delay_of(pdu)) is not None:
             if isinstance(pdu, Control):
                 self.control[pdu.kind] += 1
-            self._later(delay, self._arrive, path[1], codec.encode(pdu), journey)
+            self.after(delay, self._arrive, path[1], codec.encode(pdu), trace)

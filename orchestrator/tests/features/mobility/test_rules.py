@@ -58,7 +58,7 @@ def test_a_stale_cache_is_deleted_by_the_packet_that_it_misled():
     area.move(1, 3)
     assert area.information(4) == 2
     misled = area.send(2, 1)
-    assert (misled.path, misled.fate) == ([1, 4, 2, 4, 5, 3], "delivered")
+    assert (misled.path, misled.outcome) == ([1, 4, 2, 4, 5, 3], "delivered")
     assert misled.rewrites == ["cache", "return", "default"]
     assert area.information(4) is None
 
@@ -67,7 +67,7 @@ def test_a_stale_cache_is_deleted_by_the_packet_that_it_misled():
 def test_a_hosts_own_packets_spread_its_whereabouts_if_there_is_room(size, path):
     area = campus()
     area.move(1, 3)
-    assert area.send(1, 2, size=size).fate == "delivered"
+    assert area.send(1, 2, size=size).outcome == "delivered"
     assert area.send(2, 1).path == path
 
 
@@ -110,20 +110,20 @@ def test_a_full_cache_forgets_its_oldest():
 def test_a_router_whose_retries_are_spent_takes_over(lost, state):
     area = campus()
     area.move(1, 2)
-    fates = iter([None] * lost)
-    area.delay_of = lambda pdu: next(fates, HOP_S)
+    delays = iter([None] * lost)
+    area.delay_of = lambda pdu: next(delays, HOP_S)
     area.move(1, 3, wait_s=0.999)
     assert area.state(3) is State.CURRENT
     area.run(0.1)
     assert area.state(3) is state
     assert area.reporters() == ({5} if state is State.CURRENT else {3})
-    assert area.send(2, 1).fate == "delivered"
+    assert area.send(2, 1).outcome == "delivered"
 
 
 def test_a_host_that_goes_silent_is_withdrawn_after_the_holding_time():
     area = campus()
     area.move(1, None, wait_s=0.999)
-    assert (area.state(5), area.send(2, 1, wait_s=0).fate) == (State.DEFAULT, None)
+    assert (area.state(5), area.send(2, 1, wait_s=0).outcome) == (State.DEFAULT, None)
     area.run(0.1)
     assert (area.state(5), area.reporters()) == (State.NORMAL, set())
 
@@ -143,7 +143,7 @@ def test_notifications_out_of_order_end_in_a_new_default():
     area.delay_of = lambda pdu: HOP_S
     area.move(1, 2)
     assert area.information(5) == 3
-    assert area.send(2, 1, wait_s=2).fate == "in-handover"
+    assert area.send(2, 1, wait_s=2).outcome == "in-handover"
     assert (area.state(5), area.state(2)) == (State.NORMAL, State.DEFAULT_AND_CURRENT)
     assert area.send(2, 1).path == [1, 2]
 
@@ -153,7 +153,7 @@ def test_a_router_without_dfp_takes_the_host_and_gives_it_back():
     area.move(1, 2)
     area.move(1, 3)
     assert (area.reporters(), area.state(5), area.information(4)) == ({3}, State.NORMAL, None)
-    assert area.send(2, 1).fate == "delivered"
+    assert area.send(2, 1).outcome == "delivered"
     control = area.control.total()
     area.move(1, 5)
     assert (area.reporters(), area.state(5)) == ({5}, State.DEFAULT_AND_CURRENT)
@@ -181,25 +181,25 @@ def _churn(seed):
         return None if rng.random() < 0.03 else rng.expovariate(1 / 0.01)
 
     area.delay_of = erratic
-    journeys = []
+    traces = []
     for _ in range(150):
         host, other = rng.sample(hosts, 2)
         if rng.random() < 0.3:
             elsewhere = [each for each in routers if each != area.places[host]]
             area.move(host, rng.choice(elsewhere), wait_s=rng.expovariate(1 / 0.005))
         else:
-            journeys.append(area.send(host, other, wait_s=rng.expovariate(1 / 0.01)))
+            traces.append(area.send(host, other, wait_s=rng.expovariate(1 / 0.01)))
     area.delay_of = lambda pdu: HOP_S
     area.run(3)
-    return area, journeys
+    return area, traces
 
 
 def test_with_stale_caches_and_reordered_notifications_no_packet_loops():
     tally = Counter()
     for seed in range(24):
-        area, journeys = _churn(seed)
-        for each in journeys:
-            tally[each.fate] += 1
+        area, traces = _churn(seed)
+        for each in traces:
+            tally[each.outcome] += 1
             tally[tuple(each.rewrites[:3])] += 1
             # It comes the same way twice only if a notification or an LSP has arrived meanwhile.
             assert len(set(each.seen)) == len(each.seen), seed
@@ -208,6 +208,6 @@ def test_with_stale_caches_and_reordered_notifications_no_packet_loops():
         pairs = list(itertools.permutations(area.places, 2))
         for pair in pairs:  # one packet may be spent on finding a default IS wrong
             area.send(*pair, wait_s=2)
-        assert {area.send(*pair).fate for pair in pairs} == {"delivered"}, seed
+        assert {area.send(*pair).outcome for pair in pairs} == {"delivered"}, seed
     assert not tally[None] and not tally["with options"]
     assert tally["cache", "return", "default"] > 50 and tally["in-handover"] > 50

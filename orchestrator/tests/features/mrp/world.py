@@ -1,9 +1,8 @@
-"""The routers of a planned case, each with its own statements, joined without sockets."""
+"""The MRP-MC routers of a planned case on the fake network, each with its own statements."""
 
 import json
 from collections import Counter
 from ipaddress import IPv4Address
-from random import Random
 
 from graftlab.features.mrp.agent import config, tables
 from graftlab.features.mrp.agent.language import GRAMMAR
@@ -17,6 +16,7 @@ from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp.state import Lsr
 from graftlab.router.protocols.prefixes import Route
 from graftlab.spec import load
+from tests.fake_network import FakeNetwork
 
 TWO = {"fast": {"metric": "delay"}, "wide": {"metric": "bandwidth"}}
 
@@ -47,7 +47,7 @@ def plan_of(folder, testbed, *flows, **keys):
 
 
 class Sessions:
-    """What MRP-MC asks of LDP. Each direction of a session keeps its order, and no more."""
+    """Stands in for LDP. Each direction of a session keeps its order, but takes a random time."""
 
     def __init__(self, world, name):
         self.world, self.name = world, name
@@ -63,15 +63,17 @@ class Sessions:
 
     def send(self, peer, message):
         far = self.world.network.owner(peer)
-        self.world.pipes[self.name, far].append(ldp.encode(ldp.Pdu(self.lsr.id, (message,))))
+        self.world.write(self.name, far, ldp.encode(ldp.Pdu(self.lsr.id, (message,))))
         self.world.log.append((self.name, far, codec.decode(message)))
 
 
-class World:
+class World(FakeNetwork):
     def __init__(self, plan, seed=0):
-        self.network, (self.case,), self.rng = plan.network, plan.cases, Random(seed)
+        super().__init__(seed)
+        self.network, (self.case,) = plan.network, plan.cases
         self.mrp = self.case.features["mrp"]
-        self.pipes, self.log, self.cut = {}, [], set()
+        self.pipes = {}  # by direction of each session that is up: the PDUs in flight
+        self.log = []
         self.sessions, self.spaces, self.speakers, self.running = {}, {}, {}, {}
         for name in self.mrp.routers:
             self.running[name] = Running().edited(self.case.setups[name].lines)
@@ -92,13 +94,13 @@ class World:
         self.cut = before
         self.rewire()
 
-    def ways(self, name):
-        ways = self.network.paths.adjacencies(name)
-        return [way for way in ways if self.cut.isdisjoint(hop.link for hop in way.hops)]
+    def adjacencies(self, name):
+        adjacencies = self.network.paths.adjacencies(name)
+        return [each for each in adjacencies if self.cut.isdisjoint(hop.link for hop in each.hops)]
 
     def rewire(self):
         """Call this after a change to `cut`."""
-        pairs = {(name, w.peer.node) for name in self.speakers for w in self.ways(name)}
+        pairs = {(name, w.peer.node) for name in self.speakers for w in self.adjacencies(name)}
         pairs = {pair for pair in pairs if pair[1] in self.speakers}
         for near, far in sorted(pairs ^ self.pipes.keys()):
             exchange, peer = self[near].exchange, self.sessions[far].lsr.id
@@ -114,7 +116,7 @@ class World:
         self.running[name] = self.running[name].edited(lines)
         settings = config.read(GRAMMAR.own(self.running[name].statements)).settings
         self.spaces[name].set_aside({p.owner: p.labels for p in settings.planes.values()})
-        addresses = (way.peer.addresses[0].ip for way in self.ways(name))
+        addresses = (each.peer.addresses[0].ip for each in self.adjacencies(name))
         self[name].configure(settings, {each: Route("", 0, each) for each in addresses})
 
     def play(self, event):
@@ -122,30 +124,42 @@ class World:
             self.configure(name, *lines)
         return self
 
-    def step(self):
-        """Delivers some of what one session holds. False if all are silent."""
+    def poll(self):
         for speaker in self.speakers.values():
             speaker.advance()
-        if not (busy := [pair for pair, pipe in self.pipes.items() if pipe]):
-            return False
-        near, far = self.rng.choice(busy)
+
+    def write(self, near, far, data):
         pipe = self.pipes[near, far]
+        if not pipe:
+            self._read_later(near, far, pipe)
+        pipe.append(data)
+
+    def _read_later(self, near, far, pipe):
+        self.after(self.rng.expovariate(1 / self.delay_s), self._read, near, far, pipe)
+
+    def _read(self, near, far, pipe):
+        """Delivers the first PDU that a session holds, or all of them."""
+        if self.pipes.get((near, far)) is not pipe:  # the session has ended
+            return
         for _ in range(self.rng.choice([1, len(pipe), len(pipe)])):
             pdu = ldp.decode(pipe.pop(0))
             self[far].exchange.receive(pdu.lsr_id, pdu.messages[0], 0)
+        if pipe:
+            self._read_later(near, far, pipe)
         self[far].advance()
-        return True
 
     def settle(self):
         assert not all(self.step() for _ in range(20_000)), "the routers never fall silent"
         return self
 
     def table(self, name):
-        ways = self.network.paths.adjacencies(name)
-        return tables.table(self[name], {w.peer.addresses[0].ip: w.interface.name for w in ways})
+        adjacencies = self.network.paths.adjacencies(name)
+        return tables.table(
+            self[name], {w.peer.addresses[0].ip: w.interface.name for w in adjacencies}
+        )
 
     def send(self, number=0):
-        """One packet of a stream: each host that gets it, and each step with its labels."""
+        """Sends one packet of a stream. Returns the hosts that get it, and each hop's labels."""
         packet = self.case.streams[number]
         source, group = channel_of(packet)
         fields = 17, packet.source_port, packet.port, packet.flow.dscp
@@ -179,5 +193,5 @@ class World:
         return hosts, steps
 
     def path(self, number=0):
-        """The steps of one packet, as in "ab bd dr"."""
+        """Returns the hops of one packet, as in "ab bd dr"."""
         return " ".join(sorted(near + far for near, far in self.send(number)[1]))

@@ -1,10 +1,7 @@
-"""MRT speakers on a fake clock, joined by links that carry their bytes, or lose them."""
+"""MRT speakers on the fake network."""
 
-import heapq
 from collections import Counter
 from ipaddress import IPv4Address, IPv4Interface
-from itertools import count
-from random import Random
 
 from graftlab.features.mrt.agent.config import GroupSettings, Settings
 from graftlab.features.mrt.agent.tables import build_table
@@ -14,24 +11,23 @@ from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import Interface, Node
+from tests.fake_network import FakeNetwork
 
 GROUP = IPv4Address("239.1.0.1")
-DELAY_S = 0.001
 
 
-class World:
+class World(FakeNetwork):
     """A name that begins with h is a host. IP routing is by fewest hops, and heals at once."""
 
     def __init__(self, links, parents, root, *, senders=(), credential=b"", seed=1, most_legs=128):
-        self.now, self.rng = 0.0, Random(seed)
-        self.loss, self.jitter_s, self.lose = 0.0, 0.0, lambda *_: False
+        super().__init__(seed)
+        self.lose = lambda *_: False
         self.links, self.root, self.senders = links, root, senders
-        self.dead, self.cut, self.wanting = set(), set(), set()
+        self.wanting = set()
         self.said = []  # the paper's messages: sender, name, receiver
-        self.signals = []  # likewise, those of circuits
+        self.signals = []  # the circuits' signals, in the same form
         self.presents = {}
         self._parents, self._credential, self._most_legs = parents, credential, most_legs
-        self._flying, self._order = [], count()
         self.ports = {name: {} for link in links for name in link}  # index -> own address, peer
         self.owners = {}
         for index, ends in enumerate(links):
@@ -78,30 +74,18 @@ class World:
         for index, (_, peer) in self.ports[name].items():
             self._carrier(peer, index, up=True)
 
-    def run(self, seconds):
-        end = self.now + seconds
-        while True:
-            timers = [
-                (due, name)
-                for name, speaker in self.speakers.items()
-                if name not in self.dead and (due := speaker.next_deadline()) is not None
-            ]
-            due, name = min(timers, default=(end + 1, None))
-            landing = self._flying[0][0] if self._flying else end + 1
-            if min(due, landing) > end:
-                self.now = end
-                return
-            self.now = max(self.now, min(due, landing))
-            if landing <= due:
-                _, _, name, index, packet = heapq.heappop(self._flying)
-                if name in self.dead:
-                    continue
-                ends = packet.source, packet.destination
-                self.speakers[name].receive(encode(packet.message), *ends, index, self.now)
-            self._settle(name)
+    def deadlines(self):
+        alive = (name for name in self.speakers if name not in self.dead)
+        return {name: self.speakers[name].next_deadline() for name in alive}
+
+    def wake(self, name):
+        self._settle(name)
+
+    def ends(self, link):
+        return self.links[link]
 
     def flood(self, sender=None):
-        """Sends one packet by the label tables. Gives the copies at each host, and on each link."""
+        """Sends one packet by the label tables, and counts its copies by host and by link."""
         arrived, crossed = Counter(), Counter()
         first = sender or self.root
         packets = [(first, entry, 255) for _, entry in self.table(first).filters]
@@ -109,7 +93,7 @@ class World:
             assert ttl, "the packet loops"
             for branch in entry.branches:
                 peer = self.owners[branch.next_hop]
-                if self._works(int(branch.interface)):
+                if self.works(int(branch.interface)):
                     crossed[name, peer] += 1
                     if branch.label is None:
                         arrived[peer] += 1
@@ -127,7 +111,7 @@ class World:
         return self.owners[self.speakers[name].trees[GROUP].parent]
 
     def leftovers(self):
-        """Every kind of state, by the node that has some."""
+        """Returns the state of every kind that each node still holds."""
         held = {
             name: (
                 *speaker.trees,
@@ -146,7 +130,7 @@ class World:
         queue = list(found)
         for name in queue:
             for index, (_, peer) in self.ports[name].items():
-                if self._works(index) and peer not in found:
+                if self.works(index) and peer not in found:
                     found[peer] = found[name] + 1
                     queue += [peer] * (peer[0] != "h")
         return found
@@ -162,9 +146,6 @@ class World:
         sends_to = self.loopbacks[self.root] if name in self.senders else None
         return Group(name == self.root, parents, self._credential, sends_to)
 
-    def _works(self, index):
-        return index not in self.cut and self.dead.isdisjoint(self.links[index])
-
     def _carrier(self, name, index, up):
         if name not in self.dead:
             self.speakers[name].link_changed(index, up, self.now)
@@ -178,11 +159,7 @@ class World:
         distances = self.distances(target)
         for index, (_, peer) in self.ports[name].items():
             forwards = peer == target or peer[0] != "h"
-            if (
-                forwards
-                and self._works(index)
-                and distances.get(peer, 999) < distances.get(name, 0)
-            ):
+            if forwards and self.works(index) and distances.get(peer, 999) < distances.get(name, 0):
                 return self.ports[peer][index][0], index
         return None
 
@@ -200,11 +177,16 @@ class World:
                 self._carry(name, target, packet)
 
     def _carry(self, name, target, packet):
-        arrival = self.now
+        seconds = 0.0
         while name != target:
-            step = self._route(name, packet.destination)
-            if step is None or not self._works(step[1]) or self.rng.random() < self.loss:
+            hop = self._route(name, packet.destination)
+            if hop is None or (crossing_s := self.crossing_s(hop[1])) is None:
                 return
-            name = self.owners[step[0]]
-            arrival += DELAY_S + self.rng.random() * self.jitter_s
-        heapq.heappush(self._flying, (arrival, next(self._order), name, step[1], packet))
+            name, seconds = self.owners[hop[0]], seconds + crossing_s
+        self.after(seconds, self._receive, name, hop[1], packet)
+
+    def _receive(self, name, index, packet):
+        if name not in self.dead:
+            ends = packet.source, packet.destination
+            self.speakers[name].receive(encode(packet.message), *ends, index, self.now)
+            self._settle(name)
