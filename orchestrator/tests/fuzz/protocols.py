@@ -1,4 +1,4 @@
-"""Each codec alone, then each speaker among its neighbours.
+"""Fuzz targets for each codec alone, and for each speaker among its neighbours.
 
 For a speaker an input's first byte says who sends the rest, or how long the clock then runs.
 """
@@ -27,7 +27,7 @@ from tests.ldp.network import index, lsr_id
 _LIFE = 25  # inputs, after which a network is made anew
 
 
-def _codec(seeds, mend, decode, encode=None):
+def _codec(seeds, repair, decode, encode=None):
     def understood(data):
         try:
             message = decode(data)
@@ -38,7 +38,7 @@ def _codec(seeds, mend, decode, encode=None):
 
     @contextmanager
     def opened(shared):
-        yield Session(list(seeds(shared)), lambda data: understood(data) | understood(mend(data)))
+        yield Session(list(seeds(shared)), lambda data: understood(data) | understood(repair(data)))
 
     return Target(opened, "router")
 
@@ -140,7 +140,7 @@ def _hear_mrt(world, first, data):
 
 
 def _mrt_seeds():
-    """A frame is also given the numbers that come next, or it would be taken for an old one."""
+    """Also yields each frame with later numbers, or it would be taken for an old one."""
     for place, (*_, packet) in enumerate(samples.mrt_packets()):
         yield place, protocol.encode(message := packet.message)
         for step in (1, 2, 3) if getattr(message, "signal", None) else ():

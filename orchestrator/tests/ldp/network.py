@@ -5,7 +5,7 @@ from ipaddress import IPv4Address, ip_network
 from itertools import pairwise
 from random import Random
 
-from graftlab.plan.network.ipv6 import address as twin
+from graftlab.plan.network.ipv6 import address as ipv6_counterpart
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.ldp.codec import pdu_size
@@ -54,7 +54,9 @@ class Network(FakeNetwork):
         return self.speakers[name]
 
     def start(self, name):
-        own = {4: lsr_id(name)} | ({6: twin(lsr_id(name))} if name in self._dual_stack else {})
+        own = {4: lsr_id(name)} | (
+            {6: ipv6_counterpart(lsr_id(name))} if name in self._dual_stack else {}
+        )
         self.spaces[name] = LabelSpace(Random(f"{name} {self.now}"), self._labels)
         self.speakers[name] = Speaker(Lsr(own[4], own, tuple(own.values())), self.spaces[name])
         self[name].lsps.set_routes(self.routes[name])
@@ -80,7 +82,7 @@ class Network(FakeNetwork):
     def route(self, path, fec=FEC, ends=True):
         """Each router of `path` has the next as its next hop, and the last is the egress."""
         for name, following in pairwise(path):
-            address = lsr_id(following) if fec.version == 4 else twin(lsr_id(following))
+            address = lsr_id(following) if fec.version == 4 else ipv6_counterpart(lsr_id(following))
             self.routes[name][fec] = Route(following, index(name, following), address)
         if ends:
             self.routes[path[-1]][fec] = None

@@ -32,7 +32,7 @@ def with_tlvs(text, kind=0x0400):
 
 @pytest.fixture(scope="module")
 def our_pdus():
-    """Whether each is a Hello, and its bytes. Every type of message is among them."""
+    """Returns PDUs of every message type, each with whether it is a Hello."""
     net = Network(
         "ab bc ac", "abc", on_demand=True, ordered=True, conservative=True, loop_detection=True
     )

@@ -15,7 +15,7 @@ from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Origin
 from graftlab.router.protocols.ldp.extension import Extension
 from graftlab.router.protocols.ldp.refusals import Code, Refusal
 from graftlab.router.protocols.ldp.session import TRANSITIONS, Event, State
-from tests.ldp.network import FEC, FEC6, Network, index, lsr_id, twin
+from tests.ldp.network import FEC, FEC6, Network, index, ipv6_counterpart, lsr_id
 
 EXPERIMENT = ldp.Message(0x3F01, u_bit=True, opaque=b"hi")
 
@@ -125,7 +125,7 @@ def test_dual_stack_peers_use_ipv6_and_spare_a_legacy_one():
     net.route("abc")
     net.run()
     assert {each.remote for each in net["b"].lsps.peers.values()} == {
-        twin(lsr_id("a")),
+        ipv6_counterpart(lsr_id("a")),
         lsr_id("c"),
     }
     assert (net.lsp("a"), net.lsp("a", FEC6)) == ("abc", "ab")
@@ -147,7 +147,7 @@ def test_dual_stack_peers_use_ipv6_and_spare_a_legacy_one():
 )
 def test_ipv6_hellos_are_checked(hop_limit, preference, expected):
     net = Network("ab", dual_stack="ab").run()
-    hello = writing.hello(ldp.HelloParameters(15), twin(lsr_id("b")), preference)
+    hello = writing.hello(ldp.HelloParameters(15), ipv6_counterpart(lsr_id("b")), preference)
     origin = Origin(IPv6Address("fe80::1"), ALL_ROUTERS[6], index("a", "b"), hop_limit)
     net["a"].hear(ldp.encode(ldp.Pdu(lsr_id("b"), (hello,))), origin, 0)
     assert codes(net.run(), "ab") == expected

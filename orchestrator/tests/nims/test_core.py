@@ -18,7 +18,7 @@ def world_of(links, *flows, events=(), **defaults):
 
 
 def losses(world, act, packets=60):
-    """By receiver, of a packet each millisecond, when `act` happens among them."""
+    """Sends a packet each millisecond, calls `act` among them, and counts each host's losses."""
     world.forget_packets()
     world.send(packets, gap_s=0.001)
     world.run(0.01)
@@ -60,7 +60,7 @@ def test_a_lost_link_is_routed_round_and_the_others_lose_nothing(delivery):
 
 
 @pytest.mark.parametrize("failure", ["link", "node"])
-def test_protection_costs_only_what_was_on_the_way_and_is_laid_again(failure):
+def test_protection_costs_only_the_packets_in_flight_and_is_set_up_again(failure):
     world = world_of([*RING, ("x1 t6 x4", {"metric": 5})], steered("s", "r1 r3", protect=True))
     first = (
         (lambda: world.fail(world.link("t2", "t3")))

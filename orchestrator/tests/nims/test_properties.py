@@ -101,8 +101,8 @@ def check_settled(world, seconds):
 
 
 def check_fan_out(world, demand):
-    (keeper,) = (each for each in world.nims._keepers if each.demand is demand)
-    for lsp in keeper.lsps:
+    (reconciler,) = (each for each in world.nims._keepers if each.demand is demand)
+    for lsp in reconciler.lsps:
         if lsp.leg.tail in world.management.reached and not lsp.expires:
             grafts = world.routers[lsp.leg.tail].grafts()
             made = [each.branches for each in grafts if each.name == lsp.graft.name]

@@ -14,7 +14,7 @@ from graftlab.router.protocols.rsvp.reading import find
 from tests.router.configs import HELLO, bypass, graft, stream, tunnel
 from tests.router.network import Network, address, chain, loopback
 
-# The way 1-2-3-4-5, with 6 beside the link 2-3, and 7 beside the router 3.
+# The path 1-2-3-4-5, with 6 beside the link 2-3, and 7 beside the router 3.
 LADDER = [(1, 2), (2, 3), (3, 4), (4, 5), (2, 6), (6, 3), (2, 7), (7, 4)]
 STRAIGHT, BY_6, BY_7 = (1, 2, 3, 4, 5), (1, 2, 6, 3, 4, 5), (1, 2, 7, 4, 5)
 LINK, NODE = bypass(8, 2, 3, [6, 3]), bypass(9, 2, 3, [7, 4])

@@ -172,9 +172,9 @@ def test_lsps_come_up_on_lossy_graphs_and_leave_nothing(seed, size, loss):
 def eventful():
     """A protected LSP and a tree, through Hellos, a repair, a restart, refusals and teardown."""
     net = Network(SQUARE)
-    way = [address(2, 1), address(3, 2), address(5, 3)]
+    hops = [address(2, 1), address(3, 2), address(5, 3)]
     net.configure(2, HELLO + bypass(9, 2, 3, [4, 6, 5]))
-    net.configure(1, stream(1, 5, way, ["fast-reroute", "bandwidth 30000000"]))
+    net.configure(1, stream(1, 5, hops, ["fast-reroute", "bandwidth 30000000"]))
     net.run(0.1)
     net.fail(2, 3)
     net.run(0.1)

@@ -59,7 +59,7 @@ class Bench:
         self.lsps = self.speaker.lsps
 
     def hear(self, neighbour, message, now=0.0):
-        """The messages that result, by type. Their packets are left in `packets`."""
+        """Returns the resulting messages by type, and leaves their packets in `packets`."""
         self.speaker.receive(encode(message), neighbour, now)
         return self._output()
 

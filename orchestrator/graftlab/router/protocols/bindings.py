@@ -1,4 +1,4 @@
-"""What every label protocol keeps, whatever its FECs are: a prefix, an RSVP LSP, a tree."""
+"""Label bindings, for any protocol's FECs: prefixes, RSVP LSPs or trees."""
 
 from collections.abc import Hashable, ItemsView
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Binding(Generic[Fec]):
 
 
 class LocalLabels(Generic[Fec]):
-    """One protocol's share of the router's label space: at most one label for each of its FECs."""
+    """The labels that one protocol has taken from the label space, at most one for each FEC."""
 
     def __init__(self, space: LabelSpace) -> None:
         self._space = space
@@ -42,7 +42,7 @@ class LocalLabels(Generic[Fec]):
         return self._labels.items()
 
     def bind(self, fec: Fec) -> int | None:
-        """The label that the FEC has, or else a new one, or None if the space is full."""
+        """Returns the FEC's label, allocating one if needed, or None if the space is full."""
         if fec not in self._labels and (label := self._space.allocate()) is not None:
             self._labels[fec] = label
         return self._labels.get(fec)

@@ -2,13 +2,13 @@
 
 
 def checksum(data: bytes) -> int:
-    """The value for a checksum field that is zero in `data`. It is never zero itself."""
+    """Returns the checksum, never zero, of data whose checksum field is zero."""
     # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the 16-bit words.
     return 0xFFFF - int.from_bytes(data) % 0xFFFF
 
 
 def summed(data: bytes, at: int) -> bytes:
-    """With the right value in the checksum field that begins at this offset."""
+    """Returns the data with the checksum field at this offset filled in."""
     before, after = data[:at], data[at + 2 :]
     return before + checksum(before + after).to_bytes(2) + after
 

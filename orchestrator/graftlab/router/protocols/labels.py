@@ -27,19 +27,17 @@ class LabelSpace:
         self._used: dict[int, str | None] = {}  # each with its owner
 
     def __len__(self) -> int:
-        """How many labels are in use."""
         return len(self._used)
 
     def __contains__(self, label: int) -> bool:
-        """Whether it is in use."""
         return label in self._used
 
     def allocate(self, owner: str | None = None) -> int | None:
-        """A label that is not in use, from the owner's range if it has one. None if all are."""
+        """Takes a free label, from the owner's range if it has one, or returns None."""
         pool = owner if owner in self.ranges else None
-        parts, start = list(self._parts(pool)), self._next.get(pool, 0)
-        ahead = (range(max(start, part.start), part.stop) for part in parts)
-        behind = (range(part.start, min(start, part.stop)) for part in parts)
+        spans, start = list(self._spans(pool)), self._next.get(pool, 0)
+        ahead = (range(max(start, span.start), span.stop) for span in spans)
+        behind = (range(span.start, min(start, span.stop)) for span in spans)
         for label in chain(*ahead, *behind):
             if label not in self._used:
                 self._used[label], self._next[pool] = owner, label + 1
@@ -47,7 +45,7 @@ class LabelSpace:
         return None
 
     def claim(self, label: int, owner: str | None = None) -> bool:
-        """Takes this very label, unless it is in use, out of bounds, or in another's range."""
+        """Takes a given label, unless it is in use, out of bounds, or in another's range."""
         if label in self._used or label not in self.labels:
             return False
         if any(label in each for name, each in self.ranges.items() if name != owner):
@@ -71,8 +69,8 @@ class LabelSpace:
         self.ranges = dict(ranges)
         return None
 
-    def _parts(self, pool: str | None) -> Iterator[range]:
-        """An owner's range, or else the gaps between all of theirs."""
+    def _spans(self, pool: str | None) -> Iterator[range]:
+        """Yields an owner's range or, for None, the gaps between all the owners' ranges."""
         if pool is not None:
             yield self.ranges[pool]
             return

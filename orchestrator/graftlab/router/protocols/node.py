@@ -33,7 +33,7 @@ class Node:
         interfaces: Iterable[Interface],
         routes: RouteLookup,
     ) -> None:
-        """`addresses` begin with the loopback's. Those of the interfaces may be left out."""
+        """`addresses` starts with the loopback's, and may leave out those of the interfaces."""
         self._interfaces = {interface.index: interface for interface in interfaces}
         on_links = [given for each in self._interfaces.values() for given in each.addresses]
         self.addresses = tuple(dict.fromkeys([*addresses, *(given.ip for given in on_links)]))
@@ -41,7 +41,7 @@ class Node:
         self.interface_indexes = tuple(self._interfaces)
         self._own = frozenset(self.addresses)
         self._routes = routes
-        self._met: dict[tuple[int, int], Neighbour] = {}
+        self._neighbours: dict[tuple[int, int], Neighbour] = {}
         # By mask and subnet, as a router may have hundreds of links.
         self._links: dict[int, dict[int, list[tuple[Interface, IPv4Address]]]] = {}
         for each in self._interfaces.values():
@@ -53,25 +53,27 @@ class Node:
         return address in self._own
 
     def neighbour(self, address: IPv4Address, index: int | None = None) -> Neighbour | None:
-        """The node with this address, if that is on the given interface's link, or on any."""
+        """Returns the neighbour at an address, if it is on that interface (default: any)."""
         if self.owns(address):
             return None
         for mask, subnets in self._links.items():
             for interface, local in subnets.get(int(address) & mask, ()):
                 if index in (None, interface.index):
                     key = int(address), interface.index
-                    if key not in self._met:
-                        self._met[key] = Neighbour(address, interface.name, interface.index, local)
-                    return self._met[key]
+                    if key not in self._neighbours:
+                        self._neighbours[key] = Neighbour(
+                            address, interface.name, interface.index, local
+                        )
+                    return self._neighbours[key]
         return None
 
     def on_link(self, index: int, group: IPv4Address) -> Neighbour | None:
-        """All the members of a group on an interface's link, unless it has no address there."""
+        """Returns a link's multicast group as a neighbour, or None if we have no address there."""
         interface = self._interfaces[index]
         given = interface.addresses
         return Neighbour(group, interface.name, index, given[0].ip) if given else None
 
     def towards(self, address: IPv4Address) -> Neighbour | None:
-        """The next hop by IP routing."""
+        """Returns the next hop to an address, by IP routing."""
         found = self._routes(address)
         return self.neighbour(*found) if found else None

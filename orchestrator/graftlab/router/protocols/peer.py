@@ -1,4 +1,4 @@
-"""The failure that is another router's fault."""
+"""The error for faults in what another router sent."""
 
 
 class PeerError(Exception):

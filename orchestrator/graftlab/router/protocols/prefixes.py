@@ -10,7 +10,7 @@ Prefix = IPv4Network | IPv6Network
 
 @dataclass(frozen=True)
 class Route:
-    """The next hop to a prefix. One that ends here or on the link has none."""
+    """The next hop to a prefix. A prefix that is local or directly connected has none."""
 
     interface: str
     index: int
@@ -22,7 +22,7 @@ def within(inner: Prefix, outer: Prefix) -> bool:
 
 
 def longest_match(prefixes: Container[Prefix], wanted: Prefix) -> Prefix | None:
-    """The narrowest of `prefixes` that holds all of `wanted`."""
+    """Returns the longest of `prefixes` that contains all of `wanted`."""
     while wanted not in prefixes:
         if not wanted.prefixlen:
             return None

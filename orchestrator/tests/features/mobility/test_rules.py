@@ -201,7 +201,7 @@ def test_with_stale_caches_and_reordered_notifications_no_packet_loops():
         for each in traces:
             tally[each.outcome] += 1
             tally[tuple(each.rewrites[:3])] += 1
-            # It comes the same way twice only if a notification or an LSP has arrived meanwhile.
+            # A packet repeats a hop only if a notification or an LSP has arrived meanwhile.
             assert len(set(each.seen)) == len(each.seen), seed
             before = list(itertools.takewhile("default".__ne__, each.rewrites))
             assert len(before) <= 2 and "cache" not in each.rewrites[1:], seed

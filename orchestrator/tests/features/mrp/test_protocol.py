@@ -107,7 +107,7 @@ def test_a_nested_domain_changes_planes_unseen(tmp_path):
     world = World(plan_of(tmp_path, testbed, stream(), events=story, **keys)).settle()
     assert world.path() == "ab bd dy xa yr"
     assert world.play(0).settle().path() == "ac cd dy xa yr"
-    ((segment,),) = (way.segments for way in world["y"].ways.values())
+    ((segment,),) = (each.segments for each in world["y"].ways.values())
     x, y = (int(world.network.nodes[name].loopback) for name in "xy")
     assert segment == (1, 2, (x, 1, y))
     for fact in (fact for _, far, fact in world.log if far in "xy"):
@@ -162,7 +162,7 @@ def graph_of(world):
 
 
 def assert_best(world, metric, steps, host):
-    """By networkx, which knows nothing of our ranks."""
+    """Computes the best costs with networkx, which knows nothing of our ranks."""
     parents = {far: (near, hops[0].link) for (near, far), (hops, _) in steps.items()}
     links, node, graph = [], host, graph_of(world)
     while node in parents:

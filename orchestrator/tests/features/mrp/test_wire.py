@@ -49,19 +49,19 @@ def test_a_label_request_has_the_bytes_that_the_manual_gives():
     assert codec.decode(ldp.decode(known).messages[0]) == LabelRequest(TREE)
 
 
-@pytest.mark.parametrize("news", MESSAGES)
-def test_each_message_comes_back_and_damage_is_only_ever_refused(news):
-    message, rng = codec.encode(news), Random(1)
+@pytest.mark.parametrize("advert", MESSAGES)
+def test_each_message_comes_back_and_damage_is_only_ever_refused(advert):
+    message, rng = codec.encode(advert), Random(1)
     assert message.u_bit
     assert message.type in range(0x3F00, 0x4000)
-    assert codec.decode(message) == news
+    assert codec.decode(message) == advert
     for end in range(4, len(message.opaque)):
         damaged = bytearray(message.opaque)
         damaged[end] = rng.randrange(256)
         with suppress(Refusal):
             codec.decode(replace(message, opaque=bytes(damaged)))
         with suppress(Refusal):
-            assert codec.decode(replace(message, opaque=message.opaque[:end])) != news
+            assert codec.decode(replace(message, opaque=message.opaque[:end])) != advert
 
 
 def test_what_is_not_ours_is_ignored_if_its_u_bit_says_so():

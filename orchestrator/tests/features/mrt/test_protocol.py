@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from graftlab.features.mrt.protocol.messages import Reason
+from graftlab.features.mrt.protocol.messages import NakReason
 from graftlab.features.mrt.protocol.states import Member
 from graftlab.features.mrt.protocol.trees import Group
 from tests.features.mrt.world import GROUP, World
@@ -110,16 +110,16 @@ def test_a_wrong_credential_gets_one_nak_and_no_packet():
     world.join("h2")
     world.run(5)
     assert world.said == [("h2", "join", "office1"), ("office1", "join-nak", "h2")]
-    assert refusal(world, "h2") is Reason.BAD_CREDENTIAL
+    assert refusal(world, "h2") is NakReason.BAD_CREDENTIAL
     assert world.flood()[0] == {"h1": 1}
 
 
 def test_a_nak_from_above_reaches_every_join_that_was_held():
     world = company()
-    world.speakers["company"].configure({GROUP: Group(True, credential=b"new")}, 0, most_legs=9)
+    world.speakers["company"].configure({GROUP: Group(True, credential=b"new")}, 0, max_branches=9)
     world.join("h1", "h2", "h3")
     world.run(1)
-    assert {refusal(world, host) for host in ("h1", "h2", "h3")} == {Reason.BAD_CREDENTIAL}
+    assert {refusal(world, host) for host in ("h1", "h2", "h3")} == {NakReason.BAD_CREDENTIAL}
     assert set(world.leftovers()) == {"h1", "h2", "h3"}
 
 
@@ -127,16 +127,16 @@ def test_a_group_rooted_at_an_office_stays_there():
     world = company(root="office1")
     world.join("h1", "h3")
     world.run(1)
-    assert refusal(world, "h3") is Reason.OUT_OF_SCOPE
+    assert refusal(world, "h3") is NakReason.OUT_OF_SCOPE
     assert world.flood() == ({"h1": 1}, {("office1", "h1"): 1})
     assert not world.speakers["site"].received
 
 
 def test_a_router_that_can_make_no_more_copies_says_so():
-    world = joined(company(most_legs=1), "h1")
+    world = joined(company(max_branches=1), "h1")
     world.join("h2")
     world.run(1)
-    assert refusal(world, "h2") is Reason.NO_ROOM
+    assert refusal(world, "h2") is NakReason.NO_ROOM
     assert world.flood()[0] == {"h1": 1}
 
 
@@ -209,7 +209,7 @@ def test_a_router_that_forgets_a_group_drops_its_leaves_and_refuses_them():
     world = joined(company(), "h1", "h3")
     world.speakers["office1"].configure({}, world.now)
     world.run(1.5)
-    assert refusal(world, "h1") is Reason.UNKNOWN_GROUP
+    assert refusal(world, "h1") is NakReason.UNKNOWN_GROUP
     assert world.flood()[0] == {"h3": 1}
     assert "office1" not in world.leftovers()
 

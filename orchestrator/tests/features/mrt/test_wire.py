@@ -1,4 +1,4 @@
-"""MRT's messages against bytes worked out by hand, and IGMP against a real capture."""
+"""MRT's messages against bytes worked out from the format, and IGMP against a real capture."""
 
 from ipaddress import IPv4Address
 
@@ -9,41 +9,41 @@ from hypothesis import strategies as st
 from graftlab.features.mrt.protocol import decode, encode, igmp
 from graftlab.features.mrt.protocol.igmp import MembershipReport, Querier, read_reports
 from graftlab.features.mrt.protocol.messages import (
-    Add,
-    Added,
+    AddParty,
+    AddPartyAck,
     Cause,
-    Drop,
-    Frame,
-    Invitation,
+    ChannelFrame,
+    DropParty,
     Join,
     JoinAck,
     JoinNak,
     Kind,
     Leave,
+    NakReason,
+    PartyRequest,
     Purpose,
-    Reason,
 )
 from graftlab.router.protocols.checksum import checksum
 from graftlab.router.protocols.peer import PeerError
 from tests.features.mrt.world import GROUP
 from tests.support import tshark
 
-INVITATION = Invitation(GROUP, Purpose.TREE, IPv4Address("10.0.0.1"), IPv4Address("10.0.0.2"))
+INVITATION = PartyRequest(GROUP, Purpose.TREE, IPv4Address("10.0.0.1"), IPv4Address("10.0.0.2"))
 CHANNEL = "00000001 00000002 00000003 00000004"
 KNOWN = {
     "f003 ef010001 61626300": Join(GROUP, b"abc"),
     "f100 ef010001": JoinAck(GROUP),
-    "f202 ef010001": JoinNak(GROUP, Reason.OUT_OF_SCOPE),
+    "f202 ef010001": JoinNak(GROUP, NakReason.OUT_OF_SCOPE),
     "f300 ef010001": Leave(GROUP),
-    f"f401 {CHANNEL}": Frame(Kind.POLL, 1, 2, 3, 4),
-    f"f400 {CHANNEL} 030000fe 00000005 00000006 ef010001 0a000001 0a000002": Frame(
-        Kind.DATA, 1, 2, 3, 4, Add(5, 6, False, INVITATION, 254)
+    f"f401 {CHANNEL}": ChannelFrame(Kind.POLL, 1, 2, 3, 4),
+    f"f400 {CHANNEL} 030000fe 00000005 00000006 ef010001 0a000001 0a000002": ChannelFrame(
+        Kind.DATA, 1, 2, 3, 4, AddParty(5, 6, False, INVITATION, 254)
     ),
-    f"f400 {CHANNEL} 02000000 00000005 00000006 00000010": Frame(
-        Kind.DATA, 1, 2, 3, 4, Added(5, 6, True, 16)
+    f"f400 {CHANNEL} 02000000 00000005 00000006 00000010": ChannelFrame(
+        Kind.DATA, 1, 2, 3, 4, AddPartyAck(5, 6, True, 16)
     ),
-    f"f400 {CHANNEL} 06020001 00000005 00000006": Frame(
-        Kind.DATA, 1, 2, 3, 4, Drop(5, 6, True, True, Cause.FAILURE)
+    f"f400 {CHANNEL} 06020001 00000005 00000006": ChannelFrame(
+        Kind.DATA, 1, 2, 3, 4, DropParty(5, 6, True, True, Cause.FAILURE)
     ),
 }
 

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface
 from graftlab.features.mrt.agent.config import GroupSettings, Settings
 from graftlab.features.mrt.agent.tables import build_table
 from graftlab.features.mrt.protocol import encode
-from graftlab.features.mrt.protocol.messages import Frame, name_of
+from graftlab.features.mrt.protocol.messages import ChannelFrame, name_of
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.router.protocols.labels import LabelSpace
@@ -19,7 +19,9 @@ GROUP = IPv4Address("239.1.0.1")
 class World(FakeNetwork):
     """A name that begins with h is a host. IP routing is by fewest hops, and heals at once."""
 
-    def __init__(self, links, parents, root, *, senders=(), credential=b"", seed=1, most_legs=128):
+    def __init__(
+        self, links, parents, root, *, senders=(), credential=b"", seed=1, max_branches=128
+    ):
         super().__init__(seed)
         self.lose = lambda *_: False
         self.links, self.root, self.senders = links, root, senders
@@ -27,7 +29,7 @@ class World(FakeNetwork):
         self.said = []  # the paper's messages: sender, name, receiver
         self.signals = []  # the circuits' signals, in the same form
         self.presents = {}
-        self._parents, self._credential, self._most_legs = parents, credential, most_legs
+        self._parents, self._credential, self._most_legs = parents, credential, max_branches
         self.ports = {name: {} for link in links for name in link}  # index -> own address, peer
         self.owners = {}
         for index, ends in enumerate(links):
@@ -49,7 +51,7 @@ class World(FakeNetwork):
         node = Node([self.loopbacks[name]], interfaces, lambda to: self._route(name, to))
         self.labels[name] = None if name[0] == "h" else LabelSpace(self.rng)
         speaker = self.speakers[name] = Speaker(node, self.rng, self.labels[name])
-        speaker.configure({GROUP: self._group(name)}, self.now, most_legs=self._most_legs)
+        speaker.configure({GROUP: self._group(name)}, self.now, max_branches=self._most_legs)
         speaker.want(GROUP, name in self.wanting, self.now)
         self._settle(name)
 
@@ -169,7 +171,7 @@ class World(FakeNetwork):
         for packet in speaker.take_packets():
             message, target = packet.message, self.owners[packet.destination]
             line = name, name_of(message), target
-            if not isinstance(message, Frame):
+            if not isinstance(message, ChannelFrame):
                 self.said.append(line)
             elif message.signal:
                 self.signals.append(line)

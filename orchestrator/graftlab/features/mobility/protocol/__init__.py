@@ -1,7 +1,7 @@
-"""The Default Forwarding Protocol of Tanaka and Tsukamoto, over IPv4. Internal.
+"""The Default Forwarding Protocol (DFP) of Tanaka and Tsukamoto, over IPv4.
 
-The paper's words are kept: an ES is a host, an IS a router, and an NPDU a packet. A rule such as
-1.5 is item 5 under heading (1) of its section 3.4.
+The paper's words are kept: an ES (end system) is a host, an IS (intermediate system) a router, and
+an NPDU a packet. A rule such as 1.5 is item 5 under heading (1) of its section 3.4.
 """
 
 from ipaddress import IPv4Network

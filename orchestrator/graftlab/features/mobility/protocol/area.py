@@ -1,4 +1,4 @@
-"""What the area's LSPs say: which IS reports each prefix, and which of them support DFP."""
+"""Tracks, from the area's LSPs, which IS reports each prefix and which ISs support DFP."""
 
 from collections import defaultdict
 from ipaddress import IPv4Address, IPv4Network
@@ -8,7 +8,7 @@ from graftlab.features.mobility.protocol.lsp import Lsp
 
 
 def system_of(loopback: IPv4Address) -> bytes:
-    """The system ID that a lab gives the router with this loopback address."""
+    """Returns the system ID that a lab gives the router with this loopback address."""
     return bytes(2) + loopback.packed
 
 
@@ -21,7 +21,7 @@ class Area:
         self._reports: dict[int, dict[int, list[bytes]]] = defaultdict(dict)
 
     def hear(self, lsp: Lsp) -> frozenset[IPv4Network] | None:
-        """The prefixes that it adds or withdraws, or None if it is no newer than the one held."""
+        """Stores an LSP. Returns the prefixes that changed, or None if it is not newer."""
         held = self._lsps.get(lsp.id, Lsp(lsp.id, -1, frozenset()))
         if (lsp.sequence, lsp.purged) <= (held.sequence, held.purged):
             return None
@@ -43,11 +43,11 @@ class Area:
         return len(self._systems) > len(self.supporters)
 
     def reporters(self, es: IPv4Address) -> list[bytes]:
-        """The systems that report this very address, the latest to begin last."""
+        """Returns the systems that report this exact address, oldest report first."""
         return [each[:6] for each in self._reports[32].get(int(es), ())]
 
     def last_hops(self, address: IPv4Address) -> list[bytes]:
-        """The systems that report the longest prefix that holds it."""
+        """Returns the systems that report the longest prefix that matches the address."""
         for bits in sorted(self._reports, reverse=True):
             if found := self._reports[bits].get(int(address) >> (32 - bits) << (32 - bits)):
                 return [each[:6] for each in found]

@@ -1,4 +1,4 @@
-"""Four of the five PDUs of section 3.2, as options of IPv4. The fifth is in lsp.py."""
+"""Encodes four of the five PDUs of section 3.2 as IPv4 options. The fifth is in lsp.py."""
 
 import struct
 from dataclasses import dataclass
@@ -61,7 +61,7 @@ class Npdu:
 
 @dataclass(frozen=True, slots=True)
 class Forwarding:
-    """An NPDU on its way from one IS to another."""
+    """An NPDU that one IS has readdressed to another."""
 
     source: IPv4Address
     destination: IPv4Address
@@ -72,7 +72,7 @@ Pdu = Control | Npdu | Forwarding
 
 
 def encode(pdu: Pdu) -> bytes:
-    """The whole IP packet."""
+    """Returns the PDU as a whole IP packet."""
     if isinstance(pdu, Control):
         empty = struct.pack("!BBH4xBB10x", 0x45, _CS6, _FIXED, pdu.ttl, PROTOCOL)
         option = _option(pdu.kind, pdu.es.packed + pdu.current.packed)
@@ -129,7 +129,7 @@ def _option(kind: Kind, value: bytes) -> bytes:
 
 
 def _split(options: bytes) -> tuple[dict[Kind, bytes], bytes]:
-    """The value of each of our options, and the ES's own options. Each is a multiple of 4 long."""
+    """Separates DFP's options, by type, from the ES's own. Each is a multiple of 4 bytes."""
     found = {}
     while options and options[0] == OPTION:
         try:
@@ -144,7 +144,7 @@ def _split(options: bytes) -> tuple[dict[Kind, bytes], bytes]:
 
 
 def _rebuilt(packet: bytes, addresses: bytes, options: bytes) -> bytes:
-    """The same packet with other addresses and options."""
+    """Returns the packet with other addresses and options, and its checksums corrected."""
     data, size = packet[_header_bytes(packet) :], _FIXED + len(options)
     at = _CHECKSUM_AT.get(packet[9])
     if at and len(data) >= at + 2 and not int.from_bytes(packet[6:8]) & 0x1FFF:

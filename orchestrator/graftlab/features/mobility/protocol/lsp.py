@@ -1,4 +1,4 @@
-"""As much of IS-IS's link state PDUs as tells who reports what (ISO 10589 section 9, RFC 5305)."""
+"""Reads the prefixes out of IS-IS's link state PDUs (ISO 10589 section 9, RFC 5305)."""
 
 import struct
 from collections.abc import Iterator
@@ -47,7 +47,7 @@ def decode_lsp(pdu: bytes) -> Lsp:
 
 
 def _prefixes(value: bytes) -> Iterator[IPv4Network]:
-    """RFC 5305 section 4: a metric, a control byte, and as many bytes as the prefix needs."""
+    """Each entry has a metric, a control byte and the prefix's bytes (RFC 5305 section 4)."""
     while value:
         control = value[4] if len(value) > 4 else 0
         bits = control & 0x3F

@@ -1,4 +1,4 @@
-"""What the paper leaves to each IS."""
+"""The settings that the paper leaves to each IS."""
 
 from dataclasses import dataclass
 
@@ -13,5 +13,5 @@ class Options:
 
     @property
     def holding_s(self) -> float:
-        """As long as a notification and all its retransmissions may take."""
+        """The longest time that a notification and all its retransmissions may take."""
         return self.retransmit_s * (self.retries + 1)

@@ -1,4 +1,4 @@
-"""One IS's state for each ES, with its ES information base. It follows rules.TRANSITIONS."""
+"""Keeps one IS's state and ES information for each ES, following rules.TRANSITIONS."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from graftlab.runtime.timers import Timers
 class Entry:
     state: State = State.NORMAL
     current: IPv4Address | None = None  # ES information: a default IS's own, or a normal IS's cache
-    notified: IPv4Address | None = None  # of a current IS: the default IS that it has told
+    notified: IPv4Address | None = None  # at a current IS: the default IS that it notified
     attempts: int = 0
     waiting: bool = False  # its timer is running
 
@@ -29,12 +29,12 @@ class Registry:
         self.area = Area()
         self.entries = {es: Entry() for es in hosts}
         self.outbox: list[Control] = []
-        self.reports: dict[IPv4Address, bool] = {}  # changes that our own LSP is yet to be given
-        self._cached: dict[IPv4Address, None] = {}  # the one learnt longest ago first
+        self.reports: dict[IPv4Address, bool] = {}  # changes still to be made to our own LSP
+        self._cached: dict[IPv4Address, None] = {}  # oldest first
         self._timers: Timers[IPv4Address] = Timers()
 
     def default_of(self, es: IPv4Address) -> IPv4Address | None:
-        """The other IS that has most lately begun to report it, if that one supports DFP."""
+        """Returns the other IS that last began to report the ES, if that IS supports DFP."""
         others = [each for each in self.area.reporters(es) if each != self.system]
         return self.area.supporters.get(others[-1]) if others else None
 
@@ -45,12 +45,12 @@ class Registry:
         self.fire(es, Event.DEPARTED, now)
 
     def resign(self) -> None:
-        """Gives up every ES."""
+        """Stops being the default or current IS of any ES, and empties the cache."""
         for es in self.entries:
             self.fire(es, Event.RESIGNED, now=0.0)  # which starts no timer
 
     def receive(self, pdu: Control, now: float) -> None:
-        """Takes one that is addressed to this IS."""
+        """Handles a notification or acknowledgement that is addressed to this IS."""
         if pdu.es not in self.entries:
             return
         if pdu.kind is Kind.NOTIFICATION:
@@ -73,7 +73,7 @@ class Registry:
                 self.fire(es, Event.DEFAULT_CHANGED, now)
 
     def cache(self, es: IPv4Address, current: IPv4Address | None, now: float) -> None:
-        """Rule 4.4, for information that is known to be the newer. None deletes what is held."""
+        """Caches ES information that is known to be newer (rule 4.4). None deletes it."""
         entry = self.entries.get(es)
         if not (self.options.caching and entry and entry.state is State.NORMAL):
             return

@@ -1,4 +1,4 @@
-"""What an IS does with each PDU, and what it learns from it. It follows rules.FORWARDING."""
+"""Decides what an IS does with each PDU and learns from it, following rules.FORWARDING."""
 
 from dataclasses import dataclass
 from ipaddress import IPv4Address
@@ -18,7 +18,7 @@ from graftlab.features.mobility.protocol.rules import (
 
 @dataclass(frozen=True)
 class Deliver:
-    """To an adjacent ES, as its peer sent it."""
+    """Hand the packet to an adjacent ES, exactly as its sender wrote it."""
 
     es: IPv4Address
     packet: bytes
@@ -33,13 +33,13 @@ IN_HANDOVER = Discard("in-handover")  # the default IS does not know where the E
 NO_DEFAULT = Discard("no-route")
 NO_ROOM = Discard("mtu")
 
-# A PDU is to be routed by its destination. None is for one that has ended here.
+# A PDU is to be routed by its destination. None means that it ended at this IS.
 Outcome = Pdu | Deliver | Discard | None
 
 
 class Relay:
     def __init__(self, registry: Registry, mtu: int) -> None:
-        """`mtu` is the area's least, which an information PDU must not exceed."""
+        """`mtu` is the smallest MTU in the area, which an information PDU must not exceed."""
         self._registry = registry
         self._mtu = mtu
 
@@ -52,13 +52,13 @@ class Relay:
             registry.cache(pdu.es, pdu.current, now)  # freshness rule (a)
             return pdu
         if isinstance(pdu, Npdu):
-            return self._forward(self._informed(pdu, now), None, now)
+            return self._forward(self._with_information(pdu, now), None, now)
         if pdu.npdu.current:
             registry.cache(pdu.npdu.source, pdu.npdu.current, now)  # (a)
         return self._forward(pdu.npdu, pdu, now)
 
-    def _informed(self, npdu: Npdu, now: float) -> Npdu:
-        """Rule 2.8. The information goes only as far as an IS is sure to take it off again."""
+    def _with_information(self, npdu: Npdu, now: float) -> Npdu:
+        """Adds ES information (rule 2.8), but only if a later IS is sure to remove it again."""
         registry, current = self._registry, npdu.current
         if current:
             registry.cache(npdu.source, current, now)  # (a)
@@ -110,7 +110,7 @@ class Relay:
         return outer or npdu
 
     def _learn(self, pdu: Forwarding, held: IPv4Address | None, now: float) -> None:
-        """Rules 4.4 and 4.5. One that is bound for the default IS says only where the ES is not."""
+        """Applies rules 4.4 and 4.5. A PDU for the default IS only says where the ES is not."""
         es = pdu.npdu.destination
         default = self._registry.default_of(es)
         if held is None or pdu.source in (default, held):  # freshness rules (b) and (c)

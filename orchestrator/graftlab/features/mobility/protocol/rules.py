@@ -1,4 +1,4 @@
-"""Section 3.4 as two tables: how an IS's state for one ES changes, and how it forwards in each."""
+"""The rules of section 3.4 as two tables: an IS's state changes for an ES, and its forwarding."""
 
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Event(Enum):
     DEFAULT_CHANGED = auto()
     DEFAULT_LOST = auto()
     RETURNED = auto()  # a forwarding PDU has come from the IS that is held to be current
-    RESIGNED = auto()  # for reasons of the IS's own
+    RESIGNED = auto()  # the IS gives the ES up, for its own reasons
 
 
 class Step(Enum):

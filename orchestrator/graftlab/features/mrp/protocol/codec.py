@@ -1,4 +1,4 @@
-"""MRP-MC-LDP's messages, inside LDP's experimental ones (RFC 5036 §3.6.2)."""
+"""Encodes MRP-MC-LDP's messages as experimental LDP messages (RFC 5036 §3.6.2)."""
 
 import struct
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from ipaddress import ip_address, ip_network
 
 from graftlab.features.mrp.protocol.fecs import Channel, Kind, TreeId
 from graftlab.features.mrp.protocol.messages import (
-    Fact,
+    Advertisement,
     LabelMapping,
     LabelRequest,
     MessageType,
@@ -34,13 +34,14 @@ class TlvType(IntEnum):
     MEMBERS = 0x3F06
 
 
-_TYPES: dict[type[Fact], tuple[MessageType, MessageType]] = {  # to tell it, and to withdraw it
+# The message types that advertise and withdraw each one.
+_TYPES: dict[type[Advertisement], tuple[MessageType, MessageType]] = {
     PlaneMapping: (MessageType.PlaneMapping, MessageType.PlaneWithdraw),
     LabelRequest: (MessageType.LabelRequest, MessageType.LabelAbortRequest),
     LabelMapping: (MessageType.LabelMapping, MessageType.LabelWithdraw),
     Route: (MessageType.Route, MessageType.RouteWithdraw),
 }
-_MEANINGS = {n: (fact, n == pair[1]) for fact, pair in _TYPES.items() for n in pair}
+_MEANINGS = {n: (advert, n == pair[1]) for advert, pair in _TYPES.items() for n in pair}
 _KNOWN = frozenset(TlvType)
 _FAMILIES = {4: b"\0\1", 6: b"\0\2"}  # IANA's address family numbers
 _ADDRESS_BYTES = {_FAMILIES[4]: 4, _FAMILIES[6]: 16}
@@ -49,54 +50,54 @@ _FIELDS = struct.Struct("!BBHHB")  # which are given, protocol, source port, por
 _SOURCE_BIT, _GROUP_BIT = 0x10, 0x20  # after a bit for each of the four fields
 
 
-def encode(message: Fact | Withdrawal) -> Message:
+def encode(message: Advertisement | Withdrawal) -> Message:
     gone = isinstance(message, Withdrawal)
-    fact = message.subject if isinstance(message, Withdrawal) else message
-    body = EXPERIMENT_ID + pack_tlvs(_tlvs(fact))
-    return Message(_TYPES[type(fact)][gone], u_bit=True, opaque=body)
+    advert = message.key if isinstance(message, Withdrawal) else message
+    body = EXPERIMENT_ID + pack_tlvs(_tlvs(advert))
+    return Message(_TYPES[type(advert)][gone], u_bit=True, opaque=body)
 
 
-def decode(message: Message) -> Fact | Withdrawal | None:
-    """None for another experiment's message. Raises Refusal if it is malformed."""
+def decode(message: Message) -> Advertisement | Withdrawal | None:
+    """Returns None for another experiment's message. Raises Refusal if it is malformed."""
     if not message.opaque.startswith(EXPERIMENT_ID):
         return None
     kind, gone = _MEANINGS[MessageType(message.type)]
     try:
-        fact = _fact(kind, _Tlvs(message.opaque[len(EXPERIMENT_ID) :]), whole=not gone)
+        advert = _advertisement(kind, _Tlvs(message.opaque[len(EXPERIMENT_ID) :]), whole=not gone)
     except (struct.error, ValueError) as error:
         raise Refusal(Code.MALFORMED_TLV_VALUE, str(error)) from None
-    return Withdrawal(fact) if gone else fact
+    return Withdrawal(advert) if gone else advert
 
 
 def _tlv(kind: TlvType, value: bytes) -> Tlv:
     return OpaqueTlv(kind, EXPERIMENT_ID + value, u_bit=True)
 
 
-def _tlvs(fact: Fact) -> Iterator[Tlv]:
-    if isinstance(fact, Route | PlaneMapping):
-        yield _tlv(TlvType.PLANE, _PLANE.pack(fact.plane))
-        yield _tlv(TlvType.SOURCE, _pack_addresses(fact.source))
+def _tlvs(advert: Advertisement) -> Iterator[Tlv]:
+    if isinstance(advert, Route | PlaneMapping):
+        yield _tlv(TlvType.PLANE, _PLANE.pack(advert.plane))
+        yield _tlv(TlvType.SOURCE, _pack_addresses(advert.source))
     else:
-        yield _tlv(TlvType.PLANE, _PLANE.pack(fact.tree.plane))
-        yield _tlv(TlvType.MULTICAST_FEC, _pack_addresses(*fact.tree.channel))
-        yield _tlv(TlvType.MRP_MC_FEC, _pack_kind(fact.tree.kind))
-    match fact:
+        yield _tlv(TlvType.PLANE, _PLANE.pack(advert.tree.plane))
+        yield _tlv(TlvType.MULTICAST_FEC, _pack_addresses(*advert.tree.channel))
+        yield _tlv(TlvType.MRP_MC_FEC, _pack_fec(advert.tree.kind))
+    match advert:
         case PlaneMapping():
-            yield _tlv(TlvType.MRP_MC_FEC, _pack_kind(fact.kind))
+            yield _tlv(TlvType.MRP_MC_FEC, _pack_fec(advert.kind))
         case Route():
-            for plane, cost, path in fact.segments:
+            for plane, cost, path in advert.segments:
                 names = struct.pack(f"!{len(path)}I", *path)
                 yield _tlv(TlvType.SEGMENT, _SEGMENT.pack(plane, cost) + names)
-        case LabelMapping() if fact.labels:
-            yield from map(GenericLabel, fact.labels)
-            yield _tlv(TlvType.MEMBERS, _MEMBERS.pack(min(fact.members, 2**32 - 1)))
+        case LabelMapping() if advert.labels:
+            yield from map(GenericLabel, advert.labels)
+            yield _tlv(TlvType.MEMBERS, _MEMBERS.pack(min(advert.members, 2**32 - 1)))
 
 
 def _pack_addresses(*addresses: Address) -> bytes:
     return _FAMILIES[addresses[0].version] + b"".join(each.packed for each in addresses)
 
 
-def _pack_kind(kind: Kind) -> bytes:
+def _pack_fec(kind: Kind) -> bytes:
     prefixes = kind.source, kind.group
     given = sum((each is not None) << bit for bit, each in enumerate((*kind.fields, *prefixes)))
     return _FIELDS.pack(given, *(each or 0 for each in kind.fields)) + b"".join(
@@ -127,21 +128,21 @@ class _Tlvs:
         return self.all(kind)[0]
 
 
-def _fact(fact: type[Fact], tlvs: _Tlvs, *, whole: bool) -> Fact:
-    """Only its subject, unless `whole`."""
+def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> Advertisement:
+    """Reads an advertisement, or only its key unless `whole` is set."""
     (plane,) = _PLANE.unpack(tlvs.one(TlvType.PLANE))
-    if fact is Route:
+    if advert is Route:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))
         return Route(
             plane, source, tuple(map(_segment, tlvs.all(TlvType.SEGMENT) if whole else ()))
         )
-    kind = _kind(tlvs.one(TlvType.MRP_MC_FEC))
-    if fact is PlaneMapping:
+    kind = _fec(tlvs.one(TlvType.MRP_MC_FEC))
+    if advert is PlaneMapping:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))
         return PlaneMapping(plane, source, kind)
     source, group = _addresses(tlvs.one(TlvType.MULTICAST_FEC))
     tree = TreeId(plane, Channel(source, group), kind)
-    if fact is LabelRequest:
+    if advert is LabelRequest:
         return LabelRequest(tree)
     if not whole:
         return LabelMapping(tree)
@@ -169,7 +170,7 @@ def _segment(value: bytes) -> Segment:
     return Segment(plane, cost, path)
 
 
-def _kind(value: bytes) -> Kind:
+def _fec(value: bytes) -> Kind:
     given, *numbers = _FIELDS.unpack_from(value)
     fields = [each if given >> bit & 1 else None for bit, each in enumerate(numbers)]
     rest = value[_FIELDS.size :]

@@ -1,17 +1,17 @@
-"""Keeps what each LDP peer has said, and tells each whatever differs from what it was told."""
+"""Stores what each LDP peer has advertised, and sends each peer the changes to our own."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from graftlab.features.mrp.protocol import codec
-from graftlab.features.mrp.protocol.messages import Fact, MessageType, Withdrawal
+from graftlab.features.mrp.protocol.messages import Advertisement, MessageType, Withdrawal
 from graftlab.router.protocols.ldp.codec import Message
 from graftlab.router.protocols.ldp.extension import Extension
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.ldp.state import LsrId
 
-F = TypeVar("F", bound=Fact)
+F = TypeVar("F", bound=Advertisement)
 
 
 class Exchange(Extension):
@@ -20,40 +20,40 @@ class Exchange(Extension):
     types = frozenset(MessageType)
 
     def __init__(self, ldp: Speaker) -> None:
-        self.has_news = True
+        self.changed = True
         self._ldp = ldp
-        self._heard: dict[LsrId, dict[Fact, Fact]] = {}  # each by its subject
-        self._told: dict[LsrId, dict[Fact, Fact]] = {}
+        self._received: dict[LsrId, dict[Advertisement, Advertisement]] = {}  # by peer, then by key
+        self._sent: dict[LsrId, dict[Advertisement, Advertisement]] = {}
 
     def session_up(self, peer: LsrId, now: float) -> None:
-        self._heard[peer], self._told[peer], self.has_news = {}, {}, True
+        self._received[peer], self._sent[peer], self.changed = {}, {}, True
 
     def session_down(self, peer: LsrId, reason: str, now: float) -> None:
-        del self._heard[peer], self._told[peer]
-        self.has_news = True
+        del self._received[peer], self._sent[peer]
+        self.changed = True
 
     def addresses_changed(self, peer: LsrId, now: float) -> None:
-        self.has_news = True
+        self.changed = True
 
     def receive(self, peer: LsrId, message: Message, now: float) -> None:
-        if news := codec.decode(message):
-            self.has_news = True
-            if isinstance(news, Withdrawal):
-                self._heard[peer].pop(news.subject, None)
+        if advert := codec.decode(message):
+            self.changed = True
+            if isinstance(advert, Withdrawal):
+                self._received[peer].pop(advert.key, None)
             else:
-                self._heard[peer][news.subject] = news
+                self._received[peer][advert.key] = advert
 
     def heard(self, kind: type[F]) -> Iterator[tuple[LsrId, F]]:
-        for peer, facts in self._heard.items():
-            yield from ((peer, each) for each in facts.values() if isinstance(each, kind))
+        for peer, adverts in self._received.items():
+            yield from ((peer, each) for each in adverts.values() if isinstance(each, kind))
 
-    def tell(self, facts: Iterable[tuple[LsrId, Fact]]) -> None:
-        """These are all that the peers are to believe from now on."""
-        wanted: Mapping[LsrId, dict[Fact, Fact]] = defaultdict(dict)
-        for peer, fact in facts:
-            wanted[peer][fact.subject] = fact
-        for peer, told in self._told.items():
-            new = self._told[peer] = wanted[peer]
-            changed = [fact for subject, fact in new.items() if told.get(subject) != fact]
-            for each in (*changed, *(Withdrawal(each) for each in told if each not in new)):
+    def advertise(self, adverts: Iterable[tuple[LsrId, Advertisement]]) -> None:
+        """Makes these the only advertisements that peers hold, and withdraws any others."""
+        wanted: Mapping[LsrId, dict[Advertisement, Advertisement]] = defaultdict(dict)
+        for peer, advert in adverts:
+            wanted[peer][advert.key] = advert
+        for peer, sent in self._sent.items():
+            new = self._sent[peer] = wanted[peer]
+            changed = [advert for key, advert in new.items() if sent.get(key) != advert]
+            for each in (*changed, *(Withdrawal(each) for each in sent if each not in new)):
                 self._ldp.send(peer, codec.encode(each))

@@ -1,4 +1,4 @@
-"""The two FECs of §6.2.2, and the tree that they name on a plane."""
+"""The two FECs of §6.2.2, and the identifier of a tree on a plane."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,22 +28,22 @@ class Kind:
         return " ".join(self.words()) or "any"
 
     def words(self) -> list[str]:
-        """Each field that is given, as the configuration language has it."""
+        """Returns each field that is set, as the configuration language writes it."""
         given = ((name, value) for name, value in vars(self).items() if value is not None)
         return [f"{name.replace('_', '-')} {value}" for name, value in given]
 
     @property
     def fields(self) -> tuple[int | None, ...]:
-        """What tells the packets of one channel apart."""
+        """The fields that tell the packets of one channel apart."""
         return self.protocol, self.source_port, self.port, self.dscp
 
     def covers(self, channel: Channel) -> bool:
-        """Whether any of the channel's packets can be of this kind."""
+        """Whether any of the channel's packets can match this FEC."""
         pairs = zip((self.source, self.group), channel, strict=True)
         return all(prefix is None or address in prefix for prefix, address in pairs)
 
     def takes(self, packets: "Kind") -> bool:
-        """Whether, within a channel, it has all the packets of another kind."""
+        """Whether, within one channel, this FEC matches every packet that the other does."""
         return all(own in (None, its) for own, its in zip(self.fields, packets.fields, strict=True))
 
 

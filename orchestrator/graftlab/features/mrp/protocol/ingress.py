@@ -1,42 +1,45 @@
-"""Decides, at an ingress, which plane has each kind of packet now (§4.4 and §6.1)."""
+"""Decides, at an ingress, which plane carries each FEC now (§4.4 and §6.1)."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from graftlab.features.mrp.protocol.fecs import TreeId
 from graftlab.features.mrp.protocol.policies import Trigger
-from graftlab.features.mrp.protocol.settings import Nest, Rule, Settings
+from graftlab.features.mrp.protocol.settings import NestedPlanes, Rule, Settings
 
 
 @dataclass(frozen=True)
-class Choice:
+class PlaneSelection:
     carrier: TreeId | None  # None: no plane is left, so the packets are dropped
-    planes: tuple[int, ...]  # all that could have them, the best first
+    planes: tuple[int, ...]  # all the planes that could carry them, the best first
     wanted: tuple[TreeId, ...]  # the trees that are to have labels
     dormant: bool  # the best plane's tree waits for a packet
 
 
 class Ingress:
     def __init__(self) -> None:
-        self.choices: dict[Rule, Choice] = {}  # in order of precedence
-        self.woken: set[Rule] = set()  # a packet has come for each
+        self.choices: dict[Rule, PlaneSelection] = {}  # in order of precedence
+        self.triggered: set[Rule] = set()  # the rules that have matched a packet
 
     def choose(
-        self, settings: Settings, nests: Mapping[int, Nest], reach: Callable[[TreeId], int]
+        self,
+        settings: Settings,
+        nests: Mapping[int, NestedPlanes],
+        member_count: Callable[[TreeId], int],
     ) -> None:
-        """`reach` tells how many members a tree has."""
+        """`member_count` gives the number of members that a tree reaches."""
         self.choices = {
-            rule: self._choice(rule, settings, nests, reach) for rule in settings.rules()
+            rule: self._choice(rule, settings, nests, member_count) for rule in settings.rules()
         }
-        self.woken &= self.choices.keys()
+        self.triggered &= self.choices.keys()
 
     def _choice(
         self,
         rule: Rule,
         settings: Settings,
-        nests: Mapping[int, Nest],
-        reach: Callable[[TreeId], int],
-    ) -> Choice:
+        nests: Mapping[int, NestedPlanes],
+        member_count: Callable[[TreeId], int],
+    ) -> PlaneSelection:
         triggers = {
             TreeId(each.number, rule.channel, rule.kind): each.trigger
             for each in settings.succession(rule.plane)
@@ -44,14 +47,16 @@ class Ingress:
         }
         best = carrier = next(iter(triggers), None)
         before = self.choices[rule].carrier if rule in self.choices else None
-        if best and before and before in triggers and reach(best) < reach(before):
+        if best and before and before in triggers and member_count(best) < member_count(before):
             carrier = before  # make before break
-        asleep = (
-            [] if rule in self.woken else [t for t in triggers if triggers[t] is Trigger.PACKET]
+        waiting = (
+            [] if rule in self.triggered else [t for t in triggers if triggers[t] is Trigger.PACKET]
         )
         wanted = tuple(
             tree
             for tree, trigger in triggers.items()
-            if trigger is Trigger.TOPOLOGY or (tree in (best, carrier) and tree not in asleep)
+            if trigger is Trigger.TOPOLOGY or (tree in (best, carrier) and tree not in waiting)
         )
-        return Choice(carrier, tuple(each.plane for each in triggers), wanted, best in asleep)
+        return PlaneSelection(
+            carrier, tuple(each.plane for each in triggers), wanted, best in waiting
+        )

@@ -1,4 +1,4 @@
-"""What routers tell each other. Each message holds until it is replaced or withdrawn."""
+"""MRP-MC-LDP's messages. Each one holds until it is replaced or withdrawn."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,7 +9,7 @@ from graftlab.router.protocols.prefixes import Address
 
 
 class MessageType(IntEnum):
-    """RFC 5036 §3.6.2"""
+    """These are in LDP's experimental range (RFC 5036 §3.6.2)."""
 
     PlaneMapping = 0x3F01
     PlaneWithdraw = 0x3F02
@@ -30,7 +30,7 @@ class PlaneMapping:
     kind: Kind
 
     @property
-    def subject(self) -> "PlaneMapping":
+    def key(self) -> "PlaneMapping":
         return self
 
 
@@ -39,7 +39,7 @@ class LabelRequest:
     tree: TreeId
 
     @property
-    def subject(self) -> "LabelRequest":
+    def key(self) -> "LabelRequest":
         return self
 
 
@@ -47,10 +47,10 @@ class LabelRequest:
 class LabelMapping:
     tree: TreeId
     labels: tuple[int, ...] = ()  # the outermost first
-    members: int = 0  # that its packets will reach
+    members: int = 0  # how many hosts the label leads to
 
     @property
-    def subject(self) -> "LabelMapping":
+    def key(self) -> "LabelMapping":
         return LabelMapping(self.tree)
 
 
@@ -61,13 +61,14 @@ class Route:
     segments: Segments = ()
 
     @property
-    def subject(self) -> "Route":
+    def key(self) -> "Route":
         return Route(self.plane, self.source)
 
 
-Fact = PlaneMapping | LabelRequest | LabelMapping | Route  # a later one replaces its `subject`'s
+# An advertisement replaces any earlier one that has the same `key`.
+Advertisement = PlaneMapping | LabelRequest | LabelMapping | Route
 
 
 @dataclass(frozen=True)
 class Withdrawal:
-    subject: Fact
+    key: Advertisement

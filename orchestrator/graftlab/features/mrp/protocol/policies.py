@@ -11,7 +11,7 @@ class Metric(StrEnum):
     HOPS = "hops"
 
     @property
-    def nothing(self) -> int:
+    def empty_cost(self) -> int:
         """The cost of a path without links."""
         return UNLIMITED if self is Metric.BANDWIDTH else 0
 
@@ -19,7 +19,7 @@ class Metric(StrEnum):
         return min(path, link) if self is Metric.BANDWIDTH else min(path + link, UNLIMITED)
 
     def rank(self, cost: int) -> int:
-        """Less is better."""
+        """Turns a cost into a sort key, where less is better."""
         return -cost if self is Metric.BANDWIDTH else cost
 
 

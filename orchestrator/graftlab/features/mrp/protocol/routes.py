@@ -1,4 +1,4 @@
-"""A plane's routing, which the thesis leaves open: path vectors from each source.
+"""Routes each plane by path vectors from each source. The thesis leaves routing open.
 
 A nested domain is one router to the domain around it, as a BGP confederation is one AS (RFC 5065).
 A route gains a segment on entering a domain, and loses it on leaving. Every link makes a route
@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from graftlab.features.mrp.protocol.settings import Nest
+from graftlab.features.mrp.protocol.settings import NestedPlanes
 
 LONGEST_PATH = 255
 
@@ -24,29 +24,29 @@ Segments = tuple[Segment, ...]  # the outermost first
 Rank = tuple[tuple[int, int, tuple[int, ...]], ...]
 
 
-class Link(NamedTuple):
-    level: int  # the place in the nest of the plane that it belongs to
+class PlaneLink(NamedTuple):
+    level: int  # the index, in the nest, of the link's plane
     cost: int
     address: IPv4Address  # the neighbour's
 
 
 class View(NamedTuple):
-    """One outermost plane, from one router."""
+    """What one router knows of an outermost plane: the planes nested in it, and its links."""
 
     lsr_id: IPv4Address
-    nest: Nest
-    links: Mapping[IPv4Address, Link]  # by the neighbour's LSR ID
+    nest: NestedPlanes
+    links: Mapping[IPv4Address, PlaneLink]  # by the neighbour's LSR ID
 
     def origin(self, level: int = 0) -> Segments:
-        """A route that begins here, from this level inwards."""
+        """Returns a route that begins here, with a segment for each level from this one inwards."""
         return tuple(
-            Segment(plane.number, plane.metric.nothing, (self._name(at),))
+            Segment(plane.number, plane.metric.empty_cost, (self._name(at),))
             for at, plane in enumerate(self.nest)
             if at >= level
         )
 
     def extend(self, heard: Segments, peer: IPv4Address) -> Segments | None:
-        """Our route by a neighbour's, unless that loops or belongs to other planes."""
+        """Extends a neighbour's route to here. Returns None if it loops or is for other planes."""
         level, cost, _ = self.links[peer]
         if [each.plane for each in heard] != [each.number for each in self.nest[: level + 1]]:
             return None
@@ -58,11 +58,11 @@ class View(NamedTuple):
         return (*heard[:-1], last, *self.origin(level + 1))
 
     def shown(self, route: Segments, peer: IPv4Address) -> Segments:
-        """As much as the neighbour may know."""
+        """Returns the route without the segments of domains that the neighbour is outside."""
         return route[: self.links[peer].level + 1]
 
     def rank(self, route: Segments) -> Rank:
-        """Less is better: by the metric, then by hops, then by the lowest LSR IDs."""
+        """Returns a sort key, best first: by the metric, then by hops, then by lowest LSR IDs."""
         return tuple(
             (plane.metric.rank(each.cost), len(each.path), each.path)
             for plane, each in zip(self.nest, route, strict=True)
@@ -73,19 +73,19 @@ class View(NamedTuple):
 
 
 def view_of(
-    lsr_id: IPv4Address, nest: Nest, peers: Mapping[IPv4Address, IPv4Address | None]
+    lsr_id: IPv4Address, nest: NestedPlanes, peers: Mapping[IPv4Address, IPv4Address | None]
 ) -> View:
-    """`peers` has the LSR at each neighbour's address that works. The best parallel link counts."""
-    links: dict[IPv4Address, Link] = {}
+    """`peers` gives the LSR at each working neighbour address. The best parallel link is used."""
+    links: dict[IPv4Address, PlaneLink] = {}
     for link in _best_first(nest):
         if peer := peers.get(link.address):
             links.setdefault(peer, link)
     return View(lsr_id, nest, links)
 
 
-def _best_first(nest: Nest) -> Iterable[Link]:
+def _best_first(nest: NestedPlanes) -> Iterable[PlaneLink]:
     links = (
-        Link(level, cost, address)
+        PlaneLink(level, cost, address)
         for level, plane in enumerate(nest)
         for address, cost in plane.links.items()
     )

@@ -1,4 +1,4 @@
-"""What a router is told of its planes, and what follows from that alone."""
+"""A router's configured planes, and what follows from the configuration alone."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,26 +14,27 @@ class Plane:
     number: int  # the plane identifier of §6.2.2
     metric: Metric = Metric.HOPS
     trigger: Trigger = Trigger.REQUEST
-    labels: range | None = None  # §7.1.2: its trees' labels, or the one that is stacked on them
+    labels: range | None = None  # §7.1.2: its trees' labels, or the label stacked on them
     stacked: bool = False
     up: bool = True
     fallback: int | None = None
-    domain: int = 0  # of a nested plane: what its domain goes by, to those outside
-    carries: tuple[int, ...] = ()  # of a nested plane: those of the domain around it
+    domain: int = 0  # if nested: the number by which routers outside know its domain
+    carries: tuple[int, ...] = ()  # if nested: the outer planes whose packets it takes
     links: Mapping[IPv4Address, int] = field(default_factory=dict)  # neighbours, with their costs
     members: Mapping[Channel, tuple[IPv4Address, ...]] = field(default_factory=dict)
 
     @property
     def owner(self) -> str:
-        """Of its range in the label space."""
+        """The name under which its range is set aside in the label space."""
         return f"plane-{self.number}"
 
 
-Nest = tuple[Plane, ...]  # an outermost plane, then its carrier in each domain that we are in
+# An outermost plane, then the plane that carries it in each domain that this router is in.
+NestedPlanes = tuple[Plane, ...]
 
 
 class Rule(NamedTuple):
-    """At an ingress: where these packets go, if no earlier rule has them."""
+    """Puts these packets on a plane, unless an earlier rule matches them."""
 
     channel: Channel
     kind: Kind
@@ -44,7 +45,7 @@ class Rule(NamedTuple):
 class Settings:
     planes: Mapping[int, Plane] = field(default_factory=dict)
     classes: tuple[tuple[Kind, int], ...] = ()  # in order of precedence, each with its plane
-    channels: Mapping[Channel, str] = field(default_factory=dict)  # that enter, by that interface
+    channels: Mapping[Channel, str] = field(default_factory=dict)  # each with its ingress interface
 
     def rules(self) -> Iterator[Rule]:
         for channel in self.channels:
@@ -55,25 +56,25 @@ class Settings:
                     yield Rule(channel, kind, plane)
 
     def succession(self, number: int | None) -> list[Plane]:
-        """The plane, its fallback, and so on."""
+        """Returns the plane, then its fallback, then that plane's fallback, and so on."""
         found: dict[int, Plane] = {}
         while number is not None and number in self.planes and number not in found:
             found[number] = self.planes[number]
             number = found[number].fallback
         return list(found.values())
 
-    def nests(self) -> dict[int, Nest]:
-        """For each outermost plane that works here."""
+    def nests(self) -> dict[int, NestedPlanes]:
+        """Returns the nested planes of each outermost plane that works at this router."""
         outermost = (each for each in self.planes.values() if each.up and not each.domain)
         return {each.number: nest for each in outermost if (nest := self._nest(each))}
 
-    def _nest(self, outermost: Plane) -> Nest:
+    def _nest(self, outermost: Plane) -> NestedPlanes:
         nest = [outermost]
         while carrier := next(
             (each for each in self.planes.values() if nest[-1].number in each.carries), None
         ):
-            standing = next((each for each in self.succession(carrier.number) if each.up), None)
-            if standing is None or standing in nest:
+            working = next((each for each in self.succession(carrier.number) if each.up), None)
+            if working is None or working in nest:
                 return ()
-            nest.append(standing)
+            nest.append(working)
         return tuple(nest)

@@ -1,6 +1,6 @@
-"""One router's MRP-MC: from its settings and what its peers have said to routes, trees and labels.
+"""One router's MRP-MC, which derives routes, trees and labels from settings and advertisements.
 
-An event only changes what is known. `advance` works the rest out afresh, so it has no states.
+An event only changes those inputs. `advance` recomputes all the rest, so there is no state machine.
 """
 
 from collections import defaultdict
@@ -14,14 +14,14 @@ from graftlab.features.mrp.protocol.exchange import Exchange
 from graftlab.features.mrp.protocol.fecs import Kind, TreeId
 from graftlab.features.mrp.protocol.ingress import Ingress
 from graftlab.features.mrp.protocol.messages import (
-    Fact,
+    Advertisement,
     LabelMapping,
     LabelRequest,
     PlaneMapping,
     Route,
 )
 from graftlab.features.mrp.protocol.policies import Trigger
-from graftlab.features.mrp.protocol.routes import Link, Segments, View, view_of
+from graftlab.features.mrp.protocol.routes import PlaneLink, Segments, View, view_of
 from graftlab.features.mrp.protocol.settings import Rule, Settings
 from graftlab.router.protocols import prefixes
 from graftlab.router.protocols.labels import LabelSpace
@@ -31,13 +31,13 @@ from graftlab.router.protocols.ldp.state import LsrId
 Origin = tuple[int, prefixes.Address]  # an outermost plane, and a source
 
 
-class Way(NamedTuple):
+class PlaneRoute(NamedTuple):
     segments: Segments
     upstream: LsrId | None  # None at the ingress
 
 
-class Child(NamedTuple):
-    link: Link
+class DownstreamPeer(NamedTuple):
+    link: PlaneLink
     labels: tuple[int, ...]  # the outermost first
     members: int
 
@@ -45,18 +45,18 @@ class Child(NamedTuple):
 @dataclass
 class Tree:
     upstream: LsrId | None
-    children: Mapping[LsrId, Child]
+    children: Mapping[LsrId, DownstreamPeer]
     members: tuple[IPv4Address, ...]  # the hosts that this router serves
-    labels: tuple[int, ...] = ()  # that it comes with: none at the ingress, or if none was free
+    labels: tuple[int, ...] = ()  # incoming; empty at the ingress, or if no label was free
 
     @property
-    def reach(self) -> int:
+    def member_count(self) -> int:
         return len(self.members) + sum(each.members for each in self.children.values())
 
 
-class _Lease(NamedTuple):
-    """A label is for one neighbour alone. So a copy from a former one is dropped, and as each
-    label has one feeder, no packet can enter a loop."""
+class _LabelUse(NamedTuple):
+    """Each label is given to one upstream neighbour only. A copy from a former neighbour is
+    therefore dropped, and no packet can enter a loop."""
 
     tree: TreeId
     upstream: LsrId
@@ -72,44 +72,46 @@ class Speaker:
         self.exchange = Exchange(ldp)
         self.ingress = Ingress()
         self.views: dict[int, View] = {}
-        self.ways: dict[Origin, Way] = {}
+        self.ways: dict[Origin, PlaneRoute] = {}
         self.kinds: dict[Origin, list[Kind]] = {}  # the FECs that are mapped to each plane
         self.trees: dict[TreeId, Tree] = {}  # those that lead to a member
         self._ldp, self._space, self._rng = ldp, labels, rng
         self._neighbours: Mapping[IPv4Address, prefixes.Route] = {}
-        self._leases: dict[_Lease, int] = {}
+        self._labels: dict[_LabelUse, int] = {}
         ldp.extend(self.exchange, now)
 
     def configure(
         self, settings: Settings, neighbours: Mapping[IPv4Address, prefixes.Route]
     ) -> None:
-        """`neighbours` are those of the planes' that are on a link with a carrier."""
+        """`neighbours` are the planes' neighbours whose links have a carrier."""
         self.settings, self._neighbours = settings, neighbours
-        self.exchange.has_news = True
+        self.exchange.changed = True
 
     def saw_packet(self, rule: Rule) -> None:
-        self.ingress.woken.add(rule)
-        self.exchange.has_news = True
+        self.ingress.triggered.add(rule)
+        self.exchange.changed = True
 
     def advance(self) -> bool:
-        """Whether anything may have changed."""
-        if not self.exchange.has_news:
+        """Recomputes everything if an input has changed, and returns whether one had."""
+        if not self.exchange.changed:
             return False
-        self.exchange.has_news = False
+        self.exchange.changed = False
         nests = self.settings.nests()
-        peers = {address: self._ldp.peer_at(way) for address, way in self._neighbours.items()}
+        peers = {address: self._ldp.peer_at(hop) for address, hop in self._neighbours.items()}
         self.views = {n: view_of(self._ldp.lsr.id, nest, peers) for n, nest in nests.items()}
         offers = self._offers()
-        self.ingress.choose(self.settings, nests, lambda t: self._tree(t, None, offers).reach)
-        self._choose_ways()
-        self._map_kinds()
+        self.ingress.choose(
+            self.settings, nests, lambda t: self._tree(t, None, offers).member_count
+        )
+        self._choose_routes()
+        self._map_fecs()
         requested = self._requested()
-        self._grow([*requested, *self._unsolicited(offers)], offers)
+        self._build_trees([*requested, *self._unsolicited(offers)], offers)
         self._bind()
-        self.exchange.tell([*self._for_downstream(requested), *self._for_upstream()])
+        self.exchange.advertise([*self._for_downstream(requested), *self._for_upstream()])
         return True
 
-    def _link(self, plane: int, peer: LsrId) -> Link | None:
+    def _link(self, plane: int, peer: LsrId) -> PlaneLink | None:
         return self.views[plane].links.get(peer) if plane in self.views else None
 
     def _is_upstream(self, origin: Origin, peer: LsrId) -> bool:
@@ -118,30 +120,30 @@ class Speaker:
     def _own_trees(self) -> Iterator[TreeId]:
         return (tree for choice in self.ingress.choices.values() for tree in choice.wanted)
 
-    def _offers(self) -> Mapping[TreeId, Mapping[LsrId, Child]]:
-        offers: dict[TreeId, dict[LsrId, Child]] = defaultdict(dict)
+    def _offers(self) -> Mapping[TreeId, Mapping[LsrId, DownstreamPeer]]:
+        offers: dict[TreeId, dict[LsrId, DownstreamPeer]] = defaultdict(dict)
         for peer, each in self.exchange.heard(LabelMapping):
             if link := self._link(each.tree.plane, peer):
-                offers[each.tree][peer] = Child(link, each.labels, each.members)
+                offers[each.tree][peer] = DownstreamPeer(link, each.labels, each.members)
         return dict(offers)
 
-    def _choose_ways(self) -> None:
-        candidates: dict[Origin, list[Way]] = defaultdict(list)
-        for peer, route in self.exchange.heard(Route):
-            if self._link(route.plane, peer) and (
-                segments := self.views[route.plane].extend(route.segments, peer)
+    def _choose_routes(self) -> None:
+        candidates: dict[Origin, list[PlaneRoute]] = defaultdict(list)
+        for peer, each in self.exchange.heard(Route):
+            if self._link(each.plane, peer) and (
+                segments := self.views[each.plane].extend(each.segments, peer)
             ):
-                candidates[route.plane, route.source].append(Way(segments, peer))
+                candidates[each.plane, each.source].append(PlaneRoute(segments, peer))
         self.ways = {}
         for origin, ways in candidates.items():
             view = self.views[origin[0]]
-            self.ways[origin] = min(ways, key=lambda way: (view.rank(way.segments), way.upstream))
+            self.ways[origin] = min(ways, key=lambda r: (view.rank(r.segments), r.upstream))
         for rule, choice in self.ingress.choices.items():
             for plane in choice.planes:
-                self.ways[plane, rule.channel.source] = Way(self.views[plane].origin(), None)
+                self.ways[plane, rule.channel.source] = PlaneRoute(self.views[plane].origin(), None)
 
-    def _map_kinds(self) -> None:
-        """A mapping is believed from the way to its source, so the ingress alone decides it."""
+    def _map_fecs(self) -> None:
+        """Accepts plane mappings only from upstream, so that the ingress alone decides them."""
         kinds: dict[Origin, dict[Kind, None]] = defaultdict(dict)
         for tree in self._own_trees():
             kinds[_origin(tree)][tree.kind] = None
@@ -174,60 +176,67 @@ class Speaker:
                 yield from (TreeId(plane, channel, k) for k in kinds if k.covers(channel))
 
     def _tree(
-        self, name: TreeId, upstream: LsrId | None, offers: Mapping[TreeId, Mapping[LsrId, Child]]
+        self,
+        name: TreeId,
+        upstream: LsrId | None,
+        offers: Mapping[TreeId, Mapping[LsrId, DownstreamPeer]],
     ) -> Tree:
         children = {peer: each for peer, each in offers.get(name, {}).items() if peer != upstream}
         members = self.settings.planes[name.plane].members
         return Tree(upstream, children, members.get(name.channel, ()))
 
-    def _grow(self, names: list[TreeId], offers: Mapping[TreeId, Mapping[LsrId, Child]]) -> None:
+    def _build_trees(
+        self, names: list[TreeId], offers: Mapping[TreeId, Mapping[LsrId, DownstreamPeer]]
+    ) -> None:
         trees = {n: self._tree(n, self.ways[_origin(n)].upstream, offers) for n in names}
         self.trees = {name: tree for name, tree in trees.items() if tree.children or tree.members}
 
     def _bind(self) -> None:
-        """§7.1.2, by the plane of the link that the tree comes in by."""
-        wanted: dict[_Lease, tuple[int, ...]] = {}  # each with the labels that are stacked on it
+        """Gives each tree its labels (§7.1.2), from the plane of its incoming link."""
+        wanted: dict[_LabelUse, tuple[int, ...]] = {}  # each with the labels that are stacked on it
         for name, tree in self.trees.items():
             if tree.upstream:
                 view = self.views[name.plane]
                 plane = view.nest[view.links[tree.upstream].level]
-                lease = _Lease(name, tree.upstream, plane.owner, plane.labels)
+                use = _LabelUse(name, tree.upstream, plane.owner, plane.labels)
                 if plane.stacked:
-                    wanted[lease._replace(owner=None)] = tuple(plane.labels or ())
+                    wanted[use._replace(owner=None)] = tuple(plane.labels or ())
                 else:
-                    wanted[lease] = ()
-        for lease in self._leases.keys() - wanted.keys():
-            self._space.release(self._leases.pop(lease))
-        for lease, outer in wanted.items():
-            if label := self._leases.get(lease) or self._allocate(lease):
-                self._leases[lease] = label
-                self.trees[lease.tree].labels = (*outer, label)
+                    wanted[use] = ()
+        for use in self._labels.keys() - wanted.keys():
+            self._space.release(self._labels.pop(use))
+        for use, outer in wanted.items():
+            if label := self._labels.get(use) or self._allocate(use):
+                self._labels[use] = label
+                self.trees[use.tree].labels = (*outer, label)
 
-    def _allocate(self, lease: _Lease) -> int | None:
-        """At random in a range, or a restarted router would give out labels that are in use."""
-        if lease.owner and lease.pool:
-            label = self._rng.choice(lease.pool)
-            if self._space.claim(label, lease.owner):
+    def _allocate(self, use: _LabelUse) -> int | None:
+        """Picks at random in a range, or a restarted router would reuse labels still in use."""
+        if use.owner and use.pool:
+            label = self._rng.choice(use.pool)
+            if self._space.claim(label, use.owner):
                 return label
-        return self._space.allocate(lease.owner)
+        return self._space.allocate(use.owner)
 
-    def _for_downstream(self, requested: list[TreeId]) -> Iterator[tuple[LsrId, Fact]]:
-        """Every neighbour hears it all, so one that loses its way can change to us at once."""
+    def _for_downstream(self, requested: list[TreeId]) -> Iterator[tuple[LsrId, Advertisement]]:
+        """Advertises to every neighbour, so one that loses its route can switch to us at once."""
         requests = defaultdict(list)
         for tree in requested:
             requests[_origin(tree)].append(LabelRequest(tree))
-        for origin, way in self.ways.items():
+        for origin, route in self.ways.items():
             view = self.views[origin[0]]
-            facts: list[Fact] = [PlaneMapping(*origin, k) for k in self.kinds.get(origin, ())]
-            facts += requests[origin]
-            for peer in (each for each in view.links if each != way.upstream):
-                yield peer, Route(*origin, view.shown(way.segments, peer))
-                yield from ((peer, each) for each in facts)
+            adverts: list[Advertisement] = [
+                PlaneMapping(*origin, k) for k in self.kinds.get(origin, ())
+            ]
+            adverts += requests[origin]
+            for peer in (each for each in view.links if each != route.upstream):
+                yield peer, Route(*origin, view.shown(route.segments, peer))
+                yield from ((peer, each) for each in adverts)
 
-    def _for_upstream(self) -> Iterator[tuple[LsrId, Fact]]:
+    def _for_upstream(self) -> Iterator[tuple[LsrId, Advertisement]]:
         for name, tree in self.trees.items():
             if tree.upstream and tree.labels:
-                yield tree.upstream, LabelMapping(name, tree.labels, tree.reach)
+                yield tree.upstream, LabelMapping(name, tree.labels, tree.member_count)
 
 
 def _origin(tree: TreeId) -> Origin:

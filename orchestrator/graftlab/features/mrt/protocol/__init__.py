@@ -1,4 +1,4 @@
-"""Internal: Ishikawa's Multicast Routing Tree. Section numbers are those of his paper."""
+"""Ishikawa's Multicast Routing Tree (MRT). Section numbers are those of his paper."""
 
 from graftlab.features.mrt.protocol.codec import decode, encode
 

@@ -1,6 +1,6 @@
-"""Carries signals between neighbours, once each and in order, or says that it cannot.
+"""Delivers signals to neighbours, once each and in order, or reports that a neighbour is lost.
 
-It stands in for SSCOP (Q.2110), on which ATM's signalling rides. The paper leaves the discovery of
+It stands in for SSCOP (Q.2110), which carries ATM's signalling. The paper leaves the discovery of
 failures to that network, and so do we: no Join is ever refreshed, and no group queried.
 """
 
@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from random import Random
 
-from graftlab.features.mrt.protocol.messages import AnySignal, Frame, Kind, Packet
+from graftlab.features.mrt.protocol.messages import AnySignal, ChannelFrame, Kind, MrtPacket
 from graftlab.router.protocols.node import Neighbour
 from graftlab.runtime.timers import Timers
 
 RETRY_S = 0.1
-TRIES = 10  # of anything that needs an answer, before the peer is taken for dead
-SILENCE = 2.5  # retry intervals without a frame, after which a neighbour is polled
-_WINDOW = 64  # signals that are sent again at a time
+TRIES = 10  # unanswered transmissions, after which the peer counts as dead
+POLL_AFTER = 2.5  # retry intervals without a frame, after which a neighbour is polled
+_WINDOW = 64  # the most signals that are retransmitted at once
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Channels:
     def __init__(
         self,
         rng: Random,
-        outbox: list[Packet],
+        outbox: list[MrtPacket],
         *,
         on_signal: Callable[[Neighbour, AnySignal, float], None],
         on_failure: Callable[[Neighbour, float], None],
@@ -63,7 +63,7 @@ class Channels:
         self._transmit(channel, Kind.DATA, channel.sent, signal)
         channel.sent += 1
 
-    def receive(self, neighbour: Neighbour, frame: Frame, now: float) -> None:
+    def receive(self, neighbour: Neighbour, frame: ChannelFrame, now: float) -> None:
         if (channel := self._channel_of(neighbour, frame, now)) is None:
             return
         channel.peer_session, channel.unanswered = frame.session, 0
@@ -71,7 +71,7 @@ class Channels:
         while waiting and waiting[0][0] < frame.expected:
             waiting.popleft()
         if not waiting:
-            self.timers.set(neighbour.address, now + SILENCE * self.retry_s)
+            self.timers.set(neighbour.address, now + POLL_AFTER * self.retry_s)
         signal = frame.signal if frame.number == channel.expected else None
         channel.expected += signal is not None
         if frame.kind is not Kind.STAT:
@@ -84,7 +84,7 @@ class Channels:
             self._end(channel, now)
 
     def advance(self, now: float) -> None:
-        """Tries are counted, not timed, so a node that was stalled blames no neighbour for it."""
+        """Retransmits and polls. Tries are counted, not timed, so a stall blames no neighbour."""
         while (address := self.timers.pop_due(now)) is not None:
             channel = self._open[address]
             is_idle = not channel.unacknowledged and not self._in_use(channel.neighbour)
@@ -99,8 +99,8 @@ class Channels:
             if not channel.unacknowledged:
                 self._transmit(channel, Kind.POLL)
 
-    def _channel_of(self, neighbour: Neighbour, frame: Frame, now: float) -> _Channel | None:
-        """The channel that a frame belongs to. Sessions tell it from those that went before."""
+    def _channel_of(self, neighbour: Neighbour, frame: ChannelFrame, now: float) -> _Channel | None:
+        """Finds or opens a frame's channel. Session numbers tell it from earlier channels."""
         channel = self._open.get(neighbour.address)
         if frame.kind is Kind.END:
             if channel and frame.peer_session == channel.session:
@@ -109,11 +109,11 @@ class Channels:
         same_peer = channel is not None and channel.peer_session in (0, frame.session)
         if channel and same_peer and frame.peer_session in (0, channel.session):
             return channel
-        if frame.peer_session:  # it speaks to a channel that we have closed, or lost in a restart
-            refusal = Frame(Kind.END, frame.peer_session, frame.session)
-            self._outbox.append(Packet(neighbour.local, neighbour.address, refusal))
+        if frame.peer_session:  # it is for a channel that we closed, or lost in a restart
+            refusal = ChannelFrame(Kind.END, frame.peer_session, frame.session)
+            self._outbox.append(MrtPacket(neighbour.local, neighbour.address, refusal))
             return None
-        if channel:  # the neighbour has begun anew
+        if channel:  # the neighbour has opened a new channel
             self._end(channel, now)
         return self._open.get(neighbour.address) or self._begin(neighbour)
 
@@ -130,5 +130,7 @@ class Channels:
     def _transmit(
         self, channel: _Channel, kind: Kind, number: int = 0, signal: AnySignal | None = None
     ) -> None:
-        frame = Frame(kind, channel.session, channel.peer_session, number, channel.expected, signal)
-        self._outbox.append(Packet(channel.neighbour.local, channel.neighbour.address, frame))
+        frame = ChannelFrame(
+            kind, channel.session, channel.peer_session, number, channel.expected, signal
+        )
+        self._outbox.append(MrtPacket(channel.neighbour.local, channel.neighbour.address, frame))

@@ -1,7 +1,8 @@
 """Point-to-multipoint label-switched circuits, which stand in for ATM's.
 
 Each node does what an ATM switch would. A party is added hop by hop along IP's route to it, and
-shares each link with the parties that already go that way, so a circuit branches where they part.
+shares each link with the parties that already use it, so a circuit branches where routes diverge.
+Call, party, endpoint and cause are Q.2931's terms.
 """
 
 from collections import deque
@@ -14,19 +15,19 @@ from typing import TypeVar
 
 from graftlab.features.mrt.protocol.channels import Channels
 from graftlab.features.mrt.protocol.messages import (
-    Add,
-    Added,
+    AddParty,
+    AddPartyAck,
     AnySignal,
     Cause,
-    Drop,
-    Invitation,
-    Packet,
+    DropParty,
+    MrtPacket,
+    PartyRequest,
     Purpose,
 )
 from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
 from graftlab.router.protocols.node import Neighbour
 
-_MOST_HOPS = 255
+_MAX_HOPS = 255
 
 _Outer = TypeVar("_Outer")
 _Inner = TypeVar("_Inner")
@@ -35,19 +36,19 @@ _Value = TypeVar("_Value")
 
 @dataclass(eq=False)
 class Call:
-    """A circuit at one node: one way in, unless it starts here, and its legs out."""
+    """A circuit at one node. It has one upstream neighbour, unless it starts here."""
 
     group: IPv4Address
     purpose: Purpose
     upstream: Neighbour | None = None
-    reference: int = 0  # the upstream node's
+    reference: int = 0  # the call reference that the upstream node chose
     label: int | None = None
     parties: dict[int, "Party"] = field(default_factory=dict)  # by endpoint
-    legs: dict[Neighbour, "Leg"] = field(default_factory=dict)
+    legs: dict[Neighbour, "CallBranch"] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
-class Leg:
+class CallBranch:
     call: Call
     neighbour: Neighbour
     reference: int
@@ -59,9 +60,9 @@ class Leg:
 class Party:
     call: Call
     endpoint: int
-    invitation: Invitation
+    invitation: PartyRequest
     first: bool  # it came by SETUP
-    leg: Leg | None = None  # None if this node is the party
+    leg: CallBranch | None = None  # None if this node is the party
     connected: bool = False
 
     @property
@@ -69,15 +70,15 @@ class Party:
         return self.call.parties.get(self.endpoint) is self
 
 
-class News(Enum):
+class IndicationType(Enum):
     OFFERED = auto()  # this node is called: `accept` or `drop` the party
     CONNECTED = auto()  # a party that this node added has answered
     CLEARED = auto()  # a party that starts or ends here has gone, and not by `drop`
 
 
 @dataclass(frozen=True)
-class Notice:
-    news: News
+class Indication:
+    type: IndicationType
     party: Party
     cause: Cause = Cause.NORMAL
 
@@ -89,80 +90,81 @@ class Circuits:
         towards: Callable[[IPv4Address], Neighbour | None],
         labels: LabelSpace | None,
         rng: Random,
-        outbox: list[Packet],
+        outbox: list[MrtPacket],
     ) -> None:
-        """A host has no `labels`, and asks for plain IP."""
+        """A host has no `labels`, so it asks to be sent plain IP."""
         self.channels = Channels(
             rng, outbox, on_signal=self._receive, on_failure=self._lose, in_use=self._uses
         )
-        self.notices: deque[Notice] = deque()
-        self.most_legs = 0  # of a group's circuits together, as one packet may take them all
+        self.indications: deque[Indication] = deque()
+        self.max_branches = 0  # over all of a group's circuits, as one packet may take them all
         self.revision = 0  # changes whenever forwarding may have
         self._owns, self._towards, self._labels = owns, towards, labels
         self._number = rng.getrandbits(32)
         self._calls: dict[IPv4Address, dict[Call, None]] = {}  # by group
         self._own: dict[tuple[IPv4Address, Purpose], Call] = {}
         self._incoming: dict[Neighbour, dict[int, Call]] = {}  # by reference
-        self._outgoing: dict[Neighbour, dict[int, Leg]] = {}
+        self._outgoing: dict[Neighbour, dict[int, CallBranch]] = {}
 
     def calls(self) -> Iterator[Call]:
         return (call for calls in self._calls.values() for call in calls)
 
     def own(self, group: IPv4Address, purpose: Purpose) -> Call | None:
-        """The circuit that starts here."""
+        """Returns the group's circuit that starts at this node, if there is one."""
         return self._own.get((group, purpose))
 
-    def add(self, invitation: Invitation, now: float) -> Party:
-        """Adds a party to this node's circuit, or sets the circuit up. A notice will follow."""
+    def add(self, invitation: PartyRequest, now: float) -> Party:
+        """Adds a party to this node's circuit, setting that up if needed. An indication follows."""
         key = invitation.group, invitation.purpose
         if key not in self._own:
             self._own[key] = self._register(Call(*key))
         call = self._own[key]
         party = Party(call, self._next_number(), invitation, first=not call.parties)
         call.parties[party.endpoint] = party
-        self._extend(party, _MOST_HOPS, now)
+        self._extend(party, _MAX_HOPS, now)
         return party
 
-    def accept(self, party: Party, now: float) -> None:
-        self._connect(party, now)
-
     def drop(self, party: Party, now: float, cause: Cause = Cause.NORMAL) -> None:
-        """For a party that starts or ends here. It may have gone already."""
+        """Drops a party that starts or ends here, unless it has already gone."""
         if party.exists:
             self._clear(party, cause, now, up=party.leg is None, down=party.leg is not None)
 
     def _receive(self, neighbour: Neighbour, signal: AnySignal, now: float) -> None:
-        """A signal for a party that has gone has crossed ours, which said so."""
-        if isinstance(signal, Add):
-            self._take(neighbour, signal, now)
+        """Handles a signal. One for an unknown party has crossed our own drop, and is ignored."""
+        if isinstance(signal, AddParty):
+            self._receive_add(neighbour, signal, now)
             return
-        from_above = isinstance(signal, Drop) and signal.downstream
+        from_above = isinstance(signal, DropParty) and signal.downstream
         holder = (self._incoming if from_above else self._outgoing).get(neighbour, {})
         if signal.call not in holder:
             return
         if (party := holder[signal.call].parties.get(signal.endpoint)) is None:
             return
-        if isinstance(signal, Drop):
+        if isinstance(signal, DropParty):
             self._clear(party, signal.cause, now, up=not from_above, down=from_above)
         elif party.leg and not party.connected:
             party.leg.label = signal.label
-            self._connect(party, now)
+            self.accept(party, now)
 
-    def _take(self, neighbour: Neighbour, add: Add, now: float) -> None:
-        asked = add.invitation
+    def _receive_add(self, neighbour: Neighbour, add: AddParty, now: float) -> None:
+        request = add.invitation
         call = self._incoming.get(neighbour, {}).get(add.call)
         if call is None and add.first:
             label = IMPLICIT_NULL if self._labels is None else self._labels.allocate()
             if label is not None:
-                call = self._register(Call(asked.group, asked.purpose, neighbour, add.call, label))
+                call = self._register(
+                    Call(request.group, request.purpose, neighbour, add.call, label)
+                )
                 self._incoming.setdefault(neighbour, {})[add.call] = call
-        if call is None or (call.group, call.purpose) != (asked.group, asked.purpose):
+        if call is None or (call.group, call.purpose) != (request.group, request.purpose):
             cause = Cause.NO_ROOM if call is None and add.first else Cause.REJECTED
-            self.channels.send(neighbour, Drop(add.call, add.endpoint, True, False, cause), now)
+            self.channels.send(
+                neighbour, DropParty(add.call, add.endpoint, True, False, cause), now
+            )
         elif add.endpoint not in call.parties:
-            party = call.parties[add.endpoint] = Party(call, add.endpoint, asked, add.first)
-            if self._owns(asked.called):
-                self.notices.append(Notice(News.OFFERED, party))
+            party = call.parties[add.endpoint] = Party(call, add.endpoint, request, add.first)
+            if self._owns(request.called):
+                self.indications.append(Indication(IndicationType.OFFERED, party))
             else:
                 self._extend(party, 0 if self._labels is None else add.hops_left, now)
 
@@ -174,28 +176,29 @@ class Circuits:
             return
         if first := neighbour not in call.legs:
             alike = (each for each in self._calls[call.group] if each.purpose is call.purpose)
-            if sum(len(each.legs) for each in alike) >= self.most_legs:
+            if sum(len(each.legs) for each in alike) >= self.max_branches:
                 self._clear(party, Cause.NO_ROOM, now, up=True, down=False)
                 return
-            leg = call.legs[neighbour] = Leg(call, neighbour, self._next_number())
+            leg = call.legs[neighbour] = CallBranch(call, neighbour, self._next_number())
             self._outgoing.setdefault(neighbour, {})[leg.reference] = leg
         party.leg = leg = call.legs[neighbour]
         leg.parties[party.endpoint] = party
-        add = Add(leg.reference, party.endpoint, first, party.invitation, hops_left - 1)
+        add = AddParty(leg.reference, party.endpoint, first, party.invitation, hops_left - 1)
         self.channels.send(neighbour, add, now)
 
-    def _connect(self, party: Party, now: float) -> None:
+    def accept(self, party: Party, now: float) -> None:
+        """Connects a party, and tells the upstream node or, at the start, our user."""
         call = party.call
         party.connected = True
         self.revision += 1
         if call.upstream and call.label is not None:
-            added = Added(call.reference, party.endpoint, party.first, call.label)
+            added = AddPartyAck(call.reference, party.endpoint, party.first, call.label)
             self.channels.send(call.upstream, added, now)
         else:
-            self.notices.append(Notice(News.CONNECTED, party))
+            self.indications.append(Indication(IndicationType.CONNECTED, party))
 
     def _clear(self, party: Party, cause: Cause, now: float, *, up: bool, down: bool) -> None:
-        """Forgets a party, and tells those who do not know: the next node, or this node's user."""
+        """Removes a party, and tells the side that does not know: the next node, or our user."""
         call, leg = party.call, party.leg
         self.revision += 1
         del call.parties[party.endpoint]
@@ -207,13 +210,13 @@ class Circuits:
         if not call.parties:
             self._release(call)
         if down and leg:
-            drop = Drop(leg.reference, party.endpoint, not leg.parties, True, cause)
+            drop = DropParty(leg.reference, party.endpoint, not leg.parties, True, cause)
             self.channels.send(leg.neighbour, drop, now)
         elif up and call.upstream:
-            drop = Drop(call.reference, party.endpoint, not call.parties, False, cause)
+            drop = DropParty(call.reference, party.endpoint, not call.parties, False, cause)
             self.channels.send(call.upstream, drop, now)
         else:
-            self.notices.append(Notice(News.CLEARED, party, cause))
+            self.indications.append(Indication(IndicationType.CLEARED, party, cause))
 
     def _lose(self, neighbour: Neighbour, now: float) -> None:
         for call in list(self._incoming.get(neighbour, {}).values()):

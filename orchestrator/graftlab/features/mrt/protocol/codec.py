@@ -1,24 +1,24 @@
-"""MRT's messages as IGMP packets (§3.1.1). docs/papers/mrt.md draws the format."""
+"""Encodes MRT's messages as IGMP packets (§3.1.1). docs/papers/mrt.md has the format."""
 
 import struct
 from ipaddress import IPv4Address
 
 from graftlab.features.mrt.protocol.messages import (
-    Add,
-    Added,
+    AddParty,
+    AddPartyAck,
     AnySignal,
     Cause,
-    Drop,
-    Frame,
-    Invitation,
+    ChannelFrame,
+    DropParty,
     Join,
     JoinAck,
     JoinNak,
     Kind,
     Leave,
     Message,
+    NakReason,
+    PartyRequest,
     Purpose,
-    Reason,
     Verb,
 )
 from graftlab.router.protocols.checksum import summed, verifies
@@ -30,8 +30,8 @@ LONGEST_CREDENTIAL = 32
 
 _HEADER = struct.Struct("!BBHI")  # type, code, checksum, then a group or the sender's session
 _FRAME = struct.Struct("!III")  # the peer's session, number, expected
-_SIGNAL = struct.Struct("!BBHII")  # verb, two details, call, endpoint
-_INVITATION = struct.Struct("!III")  # group, calling, called
+_SIGNAL = struct.Struct("!BBHII")  # type, two details, call, endpoint
+_PARTY_REQUEST = struct.Struct("!III")  # group, calling, called
 _LABEL = struct.Struct("!I")
 
 
@@ -51,7 +51,7 @@ def encode(message: Message) -> bytes:
             return _packet(JOIN_NAK, reason, int(group))
         case Leave(group):
             return _packet(LEAVE, 0, int(group))
-        case Frame(kind, session, peer_session, number, expected, signal):
+        case ChannelFrame(kind, session, peer_session, number, expected, signal):
             body = _FRAME.pack(peer_session, number, expected)
             return _packet(FRAME, kind, session, body + (_signal(signal) if signal else b""))
 
@@ -76,15 +76,15 @@ def _packet(kind: int, code: int, word: int, body: bytes = b"") -> bytes:
 
 def _signal(signal: AnySignal) -> bytes:
     def head(first: int = 0, second: int = 0) -> bytes:
-        return _SIGNAL.pack(signal.verb, first, second, signal.call, signal.endpoint)
+        return _SIGNAL.pack(signal.type, first, second, signal.call, signal.endpoint)
 
     match signal:
-        case Add(invitation=asked):
-            addresses = map(int, (asked.group, asked.calling, asked.called))
-            return head(asked.purpose, signal.hops_left) + _INVITATION.pack(*addresses)
-        case Added():
+        case AddParty(invitation=request):
+            addresses = map(int, (request.group, request.calling, request.called))
+            return head(request.purpose, signal.hops_left) + _PARTY_REQUEST.pack(*addresses)
+        case AddPartyAck():
             return head() + _LABEL.pack(signal.label)
-        case Drop():
+        case DropParty():
             return head(signal.cause, signal.downstream)
 
 
@@ -96,14 +96,14 @@ def _read(data: bytes) -> Message:
             raise ValueError("its session is 0")
         peer_session, number, expected = _FRAME.unpack_from(body)
         signal = _read_signal(body[_FRAME.size :]) if code == Kind.DATA else None
-        return Frame(Kind(code), word, peer_session, number, expected, signal)
+        return ChannelFrame(Kind(code), word, peer_session, number, expected, signal)
     group = _group(word)
     if kind == JOIN and code <= LONGEST_CREDENTIAL:
         return Join(group, body[:code])
     if kind == JOIN_ACK:
         return JoinAck(group)
     if kind == JOIN_NAK:
-        return JoinNak(group, Reason(code))
+        return JoinNak(group, NakReason(code))
     if kind == LEAVE:
         return Leave(group)
     raise ValueError(f"type {kind:#x} with code {code} is unknown")
@@ -111,17 +111,19 @@ def _read(data: bytes) -> Message:
 
 def _read_signal(data: bytes) -> AnySignal:
     number, first, second, call, endpoint = _SIGNAL.unpack_from(data)
-    verb = Verb(number)
-    if verb in (Verb.SETUP, Verb.ADD_PARTY):
-        group, calling, called = _INVITATION.unpack_from(data, _SIGNAL.size)
-        asked = Invitation(_group(group), Purpose(first), IPv4Address(calling), IPv4Address(called))
-        return Add(call, endpoint, verb is Verb.SETUP, asked, second)
-    if verb in (Verb.CONNECT, Verb.ADD_PARTY_ACK):
+    signal_type = Verb(number)
+    if signal_type in (Verb.SETUP, Verb.ADD_PARTY):
+        group, calling, called = _PARTY_REQUEST.unpack_from(data, _SIGNAL.size)
+        request = PartyRequest(
+            _group(group), Purpose(first), IPv4Address(calling), IPv4Address(called)
+        )
+        return AddParty(call, endpoint, signal_type is Verb.SETUP, request, second)
+    if signal_type in (Verb.CONNECT, Verb.ADD_PARTY_ACK):
         (label,) = _LABEL.unpack_from(data, _SIGNAL.size)
         if label != IMPLICIT_NULL and label not in UNRESERVED:
             raise ValueError(f"{label} is not a label to send with")
-        return Added(call, endpoint, verb is Verb.CONNECT, label)
-    return Drop(call, endpoint, verb is Verb.RELEASE, bool(second), Cause(first))
+        return AddPartyAck(call, endpoint, signal_type is Verb.CONNECT, label)
+    return DropParty(call, endpoint, signal_type is Verb.RELEASE, bool(second), Cause(first))
 
 
 def _group(word: int) -> IPv4Address:

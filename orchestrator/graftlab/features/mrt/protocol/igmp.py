@@ -35,7 +35,7 @@ class MembershipReport:
 
 
 def read_reports(data: bytes) -> list[MembershipReport]:
-    """What an IGMP packet says of its sender's groups. A query says nothing."""
+    """Returns the membership changes in an IGMP packet. A query has none."""
     if not verifies(data + bytes(len(data) % 2)):
         raise PeerError("an IGMP message has a bad checksum")
     try:
@@ -65,13 +65,13 @@ def _records(data: bytes, count: int) -> Iterator[MembershipReport]:
 
 
 def query(group: IPv4Address | None) -> bytes:
-    """Of version 3, which older hosts answer too (RFC 2236 §2.5). None asks of all groups."""
+    """Builds a version 3 query, which older hosts answer too (RFC 2236 §2.5). None is general."""
     tenths = round(10 * (LAST_MEMBER_S if group else RESPONSE_S))
     return summed(_HEADER.pack(_QUERY, tenths, 0, int(group or 0)) + _QUERY_TAIL, at=2)
 
 
 class Querier:
-    """Knows which of some groups have a member on one LAN."""
+    """Tracks which of the given groups have a member on one LAN."""
 
     def __init__(self) -> None:
         self.groups: Collection[IPv4Address] = ()
@@ -111,7 +111,7 @@ class Querier:
                 self._timers.set(group, now)
 
     def advance(self, now: float) -> list[tuple[IPv4Address, bytes]]:
-        """The queries that are due, each with its destination."""
+        """Returns the queries that are due, each with its destination."""
         queries = []
         while (due := self._timers.pop_due(now)) is not None:
             if due == ALL_SYSTEMS:

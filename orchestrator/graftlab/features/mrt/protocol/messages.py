@@ -1,18 +1,18 @@
-"""What MRT nodes say to each other: the paper's four messages, and what stands in for ATM's."""
+"""MRT's messages: the paper's four, and those that stand in for ATM's signalling."""
 
 from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import IPv4Address
 
 
-class Code(IntEnum):
+class NamedCode(IntEnum):
     @property
     def word(self) -> str:
-        """As tables and counters have it."""
+        """The name that tables and counters use."""
         return self.name.lower().replace("_", "-")
 
 
-class Reason(Code):
+class NakReason(NamedCode):
     BAD_CREDENTIAL = 1
     OUT_OF_SCOPE = 2
     UNKNOWN_GROUP = 3
@@ -36,7 +36,7 @@ class JoinAck:
 @dataclass(frozen=True)
 class JoinNak:
     group: IPv4Address
-    reason: Reason
+    reason: NakReason
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Leave:
 # Call control, after Q.2931 and its point-to-multipoint procedures.
 
 
-class Verb(Code):
+class Verb(NamedCode):
     SETUP = 1
     CONNECT = 2
     ADD_PARTY = 3
@@ -56,12 +56,12 @@ class Verb(Code):
     RELEASE = 6
 
 
-class Purpose(Code):
+class Purpose(NamedCode):
     TREE = 0  # from a router to its leaves
     SENDER = 1  # from a sender's router to the root
 
 
-class Cause(Code):
+class Cause(NamedCode):
     NORMAL = 0
     REJECTED = 1  # the called node does not want the circuit
     FAILURE = 2  # of a link or a node, or there is no route
@@ -69,8 +69,8 @@ class Cause(Code):
 
 
 @dataclass(frozen=True)
-class Invitation:
-    """What a SETUP or an ADD PARTY asks of the node at the far end."""
+class PartyRequest:
+    """The circuit that a SETUP or an ADD PARTY offers to the called node."""
 
     group: IPv4Address
     purpose: Purpose
@@ -80,55 +80,55 @@ class Invitation:
 
 @dataclass(frozen=True)
 class Signal:
-    call: int  # names the circuit on one link. The node upstream chose it
-    endpoint: int  # names the party all along the circuit
+    call: int  # the call reference, which the upstream node of this link chose
+    endpoint: int  # the endpoint reference, which names the party on every link
 
 
 @dataclass(frozen=True)
-class Add(Signal):
+class AddParty(Signal):
     """SETUP for a link's first party, and ADD PARTY for the others."""
 
     first: bool
-    invitation: Invitation
+    invitation: PartyRequest
     hops_left: int
 
     @property
-    def verb(self) -> Verb:
+    def type(self) -> Verb:
         return Verb.SETUP if self.first else Verb.ADD_PARTY
 
 
 @dataclass(frozen=True)
-class Added(Signal):
+class AddPartyAck(Signal):
     """CONNECT in answer to SETUP, and ADD PARTY ACK to ADD PARTY."""
 
     first: bool
     label: int
 
     @property
-    def verb(self) -> Verb:
+    def type(self) -> Verb:
         return Verb.CONNECT if self.first else Verb.ADD_PARTY_ACK
 
 
 @dataclass(frozen=True)
-class Drop(Signal):
-    """RELEASE for a link's last party, and DROP PARTY for the others. It may go either way."""
+class DropParty(Signal):
+    """RELEASE for a link's last party, and DROP PARTY for the others. Either end may send it."""
 
     last: bool
-    downstream: bool  # the way that it is going
+    downstream: bool  # the direction in which it travels
     cause: Cause
 
     @property
-    def verb(self) -> Verb:
+    def type(self) -> Verb:
         return Verb.RELEASE if self.last else Verb.DROP_PARTY
 
 
-AnySignal = Add | Added | Drop
+AnySignal = AddParty | AddPartyAck | DropParty
 
 
 # The signalling channel between neighbours, after SSCOP (Q.2110).
 
 
-class Kind(Code):
+class Kind(NamedCode):
     DATA = 0
     POLL = 1
     STAT = 2
@@ -136,7 +136,7 @@ class Kind(Code):
 
 
 @dataclass(frozen=True)
-class Frame:
+class ChannelFrame:
     kind: Kind
     session: int  # the sender's, never 0
     peer_session: int  # the receiver's, or 0 until the sender has heard it
@@ -146,11 +146,11 @@ class Frame:
 
 
 Membership = Join | JoinAck | JoinNak | Leave
-Message = Membership | Frame
+Message = Membership | ChannelFrame
 
 
 @dataclass(frozen=True)
-class Packet:
+class MrtPacket:
     source: IPv4Address
     destination: IPv4Address
     message: Message
@@ -160,6 +160,6 @@ _NAMES = {Join: "join", JoinAck: "join-ack", JoinNak: "join-nak", Leave: "leave"
 
 
 def name_of(message: Message) -> str:
-    if isinstance(message, Frame):
-        return message.signal.verb.word if message.signal else message.kind.word
+    if isinstance(message, ChannelFrame):
+        return message.signal.type.word if message.signal else message.kind.word
     return _NAMES[type(message)]

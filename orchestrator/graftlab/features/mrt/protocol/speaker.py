@@ -8,20 +8,20 @@ from random import Random
 
 from graftlab.features.mrt.protocol import codec
 from graftlab.features.mrt.protocol.channels import RETRY_S
-from graftlab.features.mrt.protocol.circuits import Circuits, News, Notice, Party
+from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
 from graftlab.features.mrt.protocol.messages import (
     Cause,
-    Frame,
-    Invitation,
+    ChannelFrame,
     Join,
     JoinNak,
     Leave,
-    Packet,
+    MrtPacket,
+    NakReason,
+    PartyRequest,
     Purpose,
-    Reason,
     name_of,
 )
-from graftlab.features.mrt.protocol.trees import Change, Group, Surroundings, Timer, Tree
+from graftlab.features.mrt.protocol.trees import Group, GroupTree, MemberChange, Timer, TreeContext
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import Neighbour, Node
 from graftlab.router.protocols.peer import PeerError
@@ -29,36 +29,36 @@ from graftlab.runtime.timers import Timers, earliest
 
 
 class Speaker:
-    """After anything else, call `advance`, and then send what `take_packets` gives."""
+    """After any other call, call `advance` and then send what `take_packets` returns."""
 
     def __init__(self, node: Node, rng: Random, labels: LabelSpace | None = None) -> None:
         """Only a router has `labels`."""
         self.groups: Mapping[IPv4Address, Group] = {}
-        self.trees: dict[IPv4Address, Tree] = {}
-        self.senders: dict[IPv4Address, Party] = {}  # the root, on the circuit from here
+        self.trees: dict[IPv4Address, GroupTree] = {}
+        self.senders: dict[IPv4Address, Party] = {}  # by group: the root, as a party of our circuit
         self.sent: Counter[str] = Counter()
         self.received: Counter[str] = Counter()
         self.malformed = 0
         self._node = node
         self._is_router = labels is not None
         self._down: set[int] = set()
-        self._outbox: list[Packet] = []
-        self._redials: Timers[IPv4Address] = Timers()
+        self._outbox: list[MrtPacket] = []
+        self._sender_retries: Timers[IPv4Address] = Timers()
         self._timers: Timers[Timer] = Timers()
         self.circuits = Circuits(node.owns, self._towards, labels, rng, self._outbox)
-        self._around = Surroundings(self.circuits, self._timers, self._outbox, [], self._source_for)
+        self._context = TreeContext(self.circuits, self._timers, self._outbox, [], self._source_for)
 
     def configure(
         self,
         groups: Mapping[IPv4Address, Group],
         now: float,
         retry_s: float = RETRY_S,
-        most_legs: int = 0,
+        max_branches: int = 0,
     ) -> None:
         """A group that has changed starts afresh: its children are dropped, and join again."""
         before, self.groups = self.groups, groups
         self.circuits.channels.retry_s = retry_s
-        self.circuits.most_legs = most_legs
+        self.circuits.max_branches = max_branches
         self.circuits.revision += 1
         for address in sorted(before.keys() | groups.keys()):
             if before.get(address) == groups.get(address):
@@ -69,13 +69,13 @@ class Speaker:
                 self.want(address, local, now)
             if party := self.senders.pop(address, None):
                 self.circuits.drop(party, now)
-            self._redials.set(address, now)
+            self._sender_retries.set(address, now)
 
     def want(self, group: IPv4Address, local: bool, now: float) -> None:
         """Says whether the group has a member at this node itself."""
         if group in self.groups and (tree := self._tree(group)).local != local:
             tree.want(local, now)
-        self._tidy(group)
+        self._remove_if_empty(group)
 
     def receive(
         self, data: bytes, source: IPv4Address, destination: IPv4Address, index: int, now: float
@@ -89,12 +89,12 @@ class Speaker:
             self.malformed += 1
             return
         self.received[name_of(message)] += 1
-        if isinstance(message, Frame):
+        if isinstance(message, ChannelFrame):
             if neighbour := self._node.neighbour(source, index):
                 self.circuits.channels.receive(neighbour, message, now)
         elif isinstance(message, Join):
-            if reason := self._objection(message):
-                self._outbox.append(Packet(destination, source, JoinNak(message.group, reason)))
+            if reason := self._nak_reason(message):
+                self._outbox.append(MrtPacket(destination, source, JoinNak(message.group, reason)))
             else:
                 self._tree(message.group).hear_join(source, destination, now)
         elif tree := self.trees.get(message.group):
@@ -102,7 +102,7 @@ class Speaker:
                 tree.hear_leave(source, now)
             else:
                 tree.hear_answer(source, message, now)
-            self._tidy(message.group)
+            self._remove_if_empty(message.group)
         self._hear_circuits(now)
 
     def link_changed(self, index: int, up: bool, now: float) -> None:
@@ -119,71 +119,70 @@ class Speaker:
         while (timer := self._timers.pop_due(now)) is not None:
             group, child = timer
             self.trees[group].time_out(child, now)
-            self._tidy(group)
-        while (due := self._redials.pop_due(now)) is not None:
+            self._remove_if_empty(group)
+        while (due := self._sender_retries.pop_due(now)) is not None:
             if due in self.groups and (root := self.groups[due].sends_to):
-                invitation = Invitation(due, Purpose.SENDER, self._node.addresses[0], root)
+                invitation = PartyRequest(due, Purpose.SENDER, self._node.addresses[0], root)
                 self.senders[due] = self.circuits.add(invitation, now)
         self._hear_circuits(now)
 
     def next_deadline(self) -> float | None:
-        timers = (self._timers, self._redials, self.circuits.channels.timers)
-        deadlines = (each.next_deadline() for each in timers)
-        return earliest(deadlines)
+        timers = (self._timers, self._sender_retries, self.circuits.channels.timers)
+        return earliest(each.next_deadline() for each in timers)
 
-    def take_packets(self) -> list[Packet]:
+    def take_packets(self) -> list[MrtPacket]:
         packets = self._outbox.copy()
         self._outbox.clear()
         self.sent.update(name_of(each.message) for each in packets)
         return packets
 
-    def take_changes(self) -> list[Change]:
-        changes = self._around.changes.copy()
-        self._around.changes.clear()
+    def take_changes(self) -> list[MemberChange]:
+        changes = self._context.changes.copy()
+        self._context.changes.clear()
         return changes
 
-    def _objection(self, join: Join) -> Reason | None:
-        """Every router checks, as one that has a circuit asks nobody before it adds a leaf."""
+    def _nak_reason(self, join: Join) -> NakReason | None:
+        """Checks a Join. Every router must, since one on the tree adds leaves without asking."""
         group = self.groups.get(join.group)
         if group is None or not self._is_router:
-            return Reason.UNKNOWN_GROUP
+            return NakReason.UNKNOWN_GROUP
         if not group.in_scope:
-            return Reason.OUT_OF_SCOPE
+            return NakReason.OUT_OF_SCOPE
         if group.credential and not compare_digest(group.credential, join.credential):
-            return Reason.BAD_CREDENTIAL
+            return NakReason.BAD_CREDENTIAL
         return None
 
     def _hear_circuits(self, now: float) -> None:
-        while self.circuits.notices:
-            notice = self.circuits.notices.popleft()
-            party, group = notice.party, notice.party.call.group
-            if notice.news is not News.CLEARED and not party.exists:
+        while self.circuits.indications:
+            indication = self.circuits.indications.popleft()
+            party, group = indication.party, indication.party.call.group
+            if indication.type is not IndicationType.CLEARED and not party.exists:
                 continue
             if party.call.purpose is Purpose.SENDER:
-                self._hear_sender(notice, now)
+                self._hear_sender(indication, now)
             elif tree := self.trees.get(group):
-                tree.hear_circuit(notice, now)
-                self._tidy(group)
-            elif notice.news is News.OFFERED:
+                tree.hear_circuit(indication, now)
+                self._remove_if_empty(group)
+            elif indication.type is IndicationType.OFFERED:
                 self.circuits.drop(party, now, Cause.REJECTED)
 
-    def _hear_sender(self, notice: Notice, now: float) -> None:
-        party, group = notice.party, notice.party.call.group
-        if notice.news is News.OFFERED:
+    def _hear_sender(self, indication: Indication, now: float) -> None:
+        party, group = indication.party, indication.party.call.group
+        if indication.type is IndicationType.OFFERED:
             if group in self.groups and self.groups[group].is_root:
                 self.circuits.accept(party, now)
             else:
                 self.circuits.drop(party, now, Cause.REJECTED)
-        elif notice.news is News.CLEARED and self.senders.get(group) is party:
+        elif indication.type is IndicationType.CLEARED and self.senders.get(group) is party:
             del self.senders[group]
-            self._redials.set(group, now + self.circuits.channels.retry_s)
+            self._sender_retries.set(group, now + self.circuits.channels.retry_s)
 
-    def _tree(self, group: IPv4Address) -> Tree:
+    def _tree(self, group: IPv4Address) -> GroupTree:
         if group not in self.trees:
-            self.trees[group] = Tree(group, self.groups[group], self._around)
+            self.trees[group] = GroupTree(group, self.groups[group], self._context)
         return self.trees[group]
 
-    def _tidy(self, group: IPv4Address) -> None:
+    def _remove_if_empty(self, group: IPv4Address) -> None:
         if group in self.trees and self.trees[group].is_empty:
             del self.trees[group]
 
@@ -192,7 +191,7 @@ class Speaker:
         return None if neighbour is None or neighbour.index in self._down else neighbour
 
     def _source_for(self, parent: IPv4Address) -> IPv4Address | None:
-        """A router goes by its loopback, which outlives any one link."""
+        """Picks a Join's source address. A router uses its loopback, which outlives any link."""
         if (neighbour := self._towards(parent)) is None:
             return None
         return self._node.addresses[0] if self._is_router else neighbour.local

@@ -1,10 +1,10 @@
-"""The rules of §3.2.3.3 as two tables. A pair that has no row changes nothing."""
+"""The rules of §3.2.3.3 as two state tables. An event that has no row changes nothing."""
 
 from enum import Enum, auto
 
 
 class Member(Enum):
-    """A host or a router, as its parent's child in one group."""
+    """The state of a host or a router as its parent's child, in one group."""
 
     IDLE = auto()
     JOINING = auto()
@@ -12,48 +12,47 @@ class Member(Enum):
     LEAVING = auto()
 
 
-class Up(Enum):
-    """What happens to a member."""
-
+class MemberEvent(Enum):
     WANTED = auto()  # it has a leaf, or a program on it has joined
     UNWANTED = auto()
     ACK = auto()
     NAK = auto()
     TIMEOUT = auto()
-    SILENCE = auto()  # the parent has answered none of the tries
+    NO_ANSWER = auto()  # the parent has answered none of the tries
     DROPPED = auto()  # by the parent, from its circuit
     BROKEN = auto()  # that circuit has failed
 
 
-class Do(Enum):
+class MemberAction(Enum):
     JOIN = auto()
     LEAVE = auto()
-    HANG_UP = auto()  # on the parent's circuit
-    CLIMB = auto()  # to the next router above
+    RELEASE = auto()  # leave the parent's circuit
+    NEXT_PARENT = auto()  # turn to the next router above
 
 
+_S, _E, _A = Member, MemberEvent, MemberAction
 MEMBER = {
-    (Member.IDLE, Up.WANTED): (Member.JOINING, (Do.JOIN,)),  # Join (1); (2) is the missing row
-    (Member.JOINING, Up.ACK): (Member.JOINED, ()),
-    (Member.JOINING, Up.NAK): (Member.IDLE, (Do.HANG_UP,)),
-    (Member.JOINING, Up.UNWANTED): (Member.IDLE, (Do.LEAVE, Do.HANG_UP)),
-    (Member.JOINED, Up.UNWANTED): (Member.LEAVING, (Do.LEAVE,)),  # Leave (2)
-    (Member.JOINED, Up.NAK): (Member.IDLE, (Do.HANG_UP,)),
-    (Member.LEAVING, Up.DROPPED): (Member.IDLE, ()),  # a Leave has no other answer
-    (Member.LEAVING, Up.WANTED): (Member.JOINING, (Do.JOIN,)),
+    (_S.IDLE, _E.WANTED): (_S.JOINING, (_A.JOIN,)),  # Join (1); (2) is the missing row
+    (_S.JOINING, _E.ACK): (_S.JOINED, ()),
+    (_S.JOINING, _E.NAK): (_S.IDLE, (_A.RELEASE,)),
+    (_S.JOINING, _E.UNWANTED): (_S.IDLE, (_A.LEAVE, _A.RELEASE)),
+    (_S.JOINED, _E.UNWANTED): (_S.LEAVING, (_A.LEAVE,)),  # Leave (2)
+    (_S.JOINED, _E.NAK): (_S.IDLE, (_A.RELEASE,)),
+    (_S.LEAVING, _E.DROPPED): (_S.IDLE, ()),  # a Leave has no other answer
+    (_S.LEAVING, _E.WANTED): (_S.JOINING, (_A.JOIN,)),
     # The paper asks for robustness (§2), but has no rules for lost messages or dead routers.
-    (Member.JOINING, Up.TIMEOUT): (Member.JOINING, (Do.JOIN,)),
-    (Member.JOINING, Up.SILENCE): (Member.JOINING, (Do.CLIMB, Do.JOIN)),
-    (Member.JOINED, Up.DROPPED): (Member.JOINING, (Do.JOIN,)),
-    (Member.JOINED, Up.BROKEN): (Member.JOINING, (Do.CLIMB, Do.JOIN)),
-    (Member.LEAVING, Up.TIMEOUT): (Member.LEAVING, (Do.LEAVE,)),
-    (Member.LEAVING, Up.SILENCE): (Member.IDLE, (Do.HANG_UP,)),
-    (Member.LEAVING, Up.BROKEN): (Member.IDLE, ()),
+    (_S.JOINING, _E.TIMEOUT): (_S.JOINING, (_A.JOIN,)),
+    (_S.JOINING, _E.NO_ANSWER): (_S.JOINING, (_A.NEXT_PARENT, _A.JOIN)),
+    (_S.JOINED, _E.DROPPED): (_S.JOINING, (_A.JOIN,)),
+    (_S.JOINED, _E.BROKEN): (_S.JOINING, (_A.NEXT_PARENT, _A.JOIN)),
+    (_S.LEAVING, _E.TIMEOUT): (_S.LEAVING, (_A.LEAVE,)),
+    (_S.LEAVING, _E.NO_ANSWER): (_S.IDLE, (_A.RELEASE,)),
+    (_S.LEAVING, _E.BROKEN): (_S.IDLE, ()),
 }
 
 
-class Leaf(Enum):
-    """A child, as its parent sees it. A router need not know whether it is a host (§3.2.1)."""
+class LeafState(Enum):
+    """A child's state at its parent, which need not know whether it is a host (§3.2.1)."""
 
     ABSENT = auto()
     HELD = auto()  # until this router has joined
@@ -61,19 +60,17 @@ class Leaf(Enum):
     ACTIVE = auto()
 
 
-class Down(Enum):
-    """What happens to a leaf."""
-
+class LeafEvent(Enum):
     JOIN = auto()
     LEAVE = auto()
     READY = auto()  # this router is the root, or has joined
-    REFUSED = auto()  # this router was, or its circuit has no room
+    REFUSED = auto()  # this router was refused, or its circuit has no room
     CONNECTED = auto()
     CLEARED = auto()  # from the circuit, by the child or by a failure
     EXPIRED = auto()  # a child that is held has stopped asking
 
 
-class Tell(Enum):
+class LeafAction(Enum):
     WAIT = auto()
     ADD_PARTY = auto()
     DROP_PARTY = auto()
@@ -81,19 +78,20 @@ class Tell(Enum):
     NAK = auto()
 
 
+_LS, _LE, _LA = LeafState, LeafEvent, LeafAction
 LEAF = {
-    (Leaf.ABSENT, Down.JOIN): (Leaf.HELD, (Tell.WAIT,)),  # Join (1) and (2)
-    (Leaf.HELD, Down.JOIN): (Leaf.HELD, (Tell.WAIT,)),
-    (Leaf.HELD, Down.READY): (Leaf.ADDING, (Tell.ADD_PARTY,)),  # Join (1) and (3)
-    (Leaf.HELD, Down.LEAVE): (Leaf.ABSENT, ()),
-    (Leaf.HELD, Down.EXPIRED): (Leaf.ABSENT, ()),
-    (Leaf.HELD, Down.REFUSED): (Leaf.ABSENT, (Tell.NAK,)),
-    (Leaf.ADDING, Down.CONNECTED): (Leaf.ACTIVE, (Tell.ACK,)),
-    (Leaf.ADDING, Down.LEAVE): (Leaf.ABSENT, (Tell.DROP_PARTY,)),
-    (Leaf.ADDING, Down.CLEARED): (Leaf.ABSENT, ()),
-    (Leaf.ADDING, Down.REFUSED): (Leaf.ABSENT, (Tell.NAK, Tell.DROP_PARTY)),
-    (Leaf.ACTIVE, Down.JOIN): (Leaf.ACTIVE, (Tell.ACK,)),  # the first Ack was lost
-    (Leaf.ACTIVE, Down.LEAVE): (Leaf.ABSENT, (Tell.DROP_PARTY,)),  # Leave (1)
-    (Leaf.ACTIVE, Down.CLEARED): (Leaf.ABSENT, ()),
-    (Leaf.ACTIVE, Down.REFUSED): (Leaf.ABSENT, (Tell.NAK, Tell.DROP_PARTY)),
+    (_LS.ABSENT, _LE.JOIN): (_LS.HELD, (_LA.WAIT,)),  # Join (1) and (2)
+    (_LS.HELD, _LE.JOIN): (_LS.HELD, (_LA.WAIT,)),
+    (_LS.HELD, _LE.READY): (_LS.ADDING, (_LA.ADD_PARTY,)),  # Join (1) and (3)
+    (_LS.HELD, _LE.LEAVE): (_LS.ABSENT, ()),
+    (_LS.HELD, _LE.EXPIRED): (_LS.ABSENT, ()),
+    (_LS.HELD, _LE.REFUSED): (_LS.ABSENT, (_LA.NAK,)),
+    (_LS.ADDING, _LE.CONNECTED): (_LS.ACTIVE, (_LA.ACK,)),
+    (_LS.ADDING, _LE.LEAVE): (_LS.ABSENT, (_LA.DROP_PARTY,)),
+    (_LS.ADDING, _LE.CLEARED): (_LS.ABSENT, ()),
+    (_LS.ADDING, _LE.REFUSED): (_LS.ABSENT, (_LA.NAK, _LA.DROP_PARTY)),
+    (_LS.ACTIVE, _LE.JOIN): (_LS.ACTIVE, (_LA.ACK,)),  # the first Ack was lost
+    (_LS.ACTIVE, _LE.LEAVE): (_LS.ABSENT, (_LA.DROP_PARTY,)),  # Leave (1)
+    (_LS.ACTIVE, _LE.CLEARED): (_LS.ABSENT, ()),
+    (_LS.ACTIVE, _LE.REFUSED): (_LS.ABSENT, (_LA.NAK, _LA.DROP_PARTY)),
 }

@@ -1,23 +1,32 @@
-"""One node's place in one group's tree: a leaf of its parent, with leaves of its own."""
+"""One node's state in one group's tree, where it is a leaf of its parent and has its own leaves."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mrt.protocol.channels import TRIES
-from graftlab.features.mrt.protocol.circuits import Circuits, News, Notice, Party
+from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
 from graftlab.features.mrt.protocol.messages import (
     Cause,
-    Invitation,
     Join,
     JoinAck,
     JoinNak,
     Leave,
-    Packet,
+    MrtPacket,
+    NakReason,
+    PartyRequest,
     Purpose,
-    Reason,
 )
-from graftlab.features.mrt.protocol.states import LEAF, MEMBER, Do, Down, Leaf, Member, Tell, Up
+from graftlab.features.mrt.protocol.states import (
+    LEAF,
+    MEMBER,
+    LeafAction,
+    LeafEvent,
+    LeafState,
+    Member,
+    MemberAction,
+    MemberEvent,
+)
 from graftlab.runtime.timers import Timers
 
 Timer = tuple[IPv4Address, IPv4Address | None]  # a group, and a leaf or None for the member
@@ -25,7 +34,7 @@ Timer = tuple[IPv4Address, IPv4Address | None]  # a group, and a leaf or None fo
 
 @dataclass(frozen=True)
 class Group:
-    """What a node is told about a group. Without parents, only the root is within its scope."""
+    """A node's settings for a group. A node without parents is in scope only if it is the root."""
 
     is_root: bool = False
     parents: tuple[IPv4Address, ...] = ()  # nearest first
@@ -38,49 +47,49 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Change:
-    """A member is in a new state."""
+class MemberChange:
+    """Reports that this node's membership of a group has entered a new state."""
 
     group: IPv4Address
     state: Member
     parent: IPv4Address | None
-    reason: Reason | None = None  # if it was refused
+    reason: NakReason | None = None  # if it was refused
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What the trees of one node share."""
+class TreeContext:
+    """The objects that all the trees of one node share."""
 
     circuits: Circuits
     timers: Timers[Timer]
-    outbox: list[Packet]
-    changes: list[Change]
+    outbox: list[MrtPacket]
+    changes: list[MemberChange]
     source_for: Callable[[IPv4Address], IPv4Address | None]  # None if there is no route
 
 
 @dataclass
-class Child:
+class ChildEntry:
     asked: IPv4Address  # the address of ours that it sent its Join to
-    state: Leaf = Leaf.ABSENT
+    state: LeafState = LeafState.ABSENT
     party: Party | None = None
 
 
-class Tree:
-    def __init__(self, address: IPv4Address, group: Group, around: Surroundings) -> None:
+class GroupTree:
+    def __init__(self, address: IPv4Address, group: Group, context: TreeContext) -> None:
         self.address = address
         self.group = group
         self.state = Member.IDLE
         self.local = False  # a program on this host, or a LAN of this gateway, wants the group
-        self.refusal: Reason | None = None  # of `local`, which holds until that ends
-        self.children: dict[IPv4Address, Child] = {}
-        self.feed: Party | None = None  # this node, on its parent's circuit
-        self._around = around
-        self._rank = 0  # of the parent
+        self.refusal: NakReason | None = None  # why `local` was refused; it holds until that ends
+        self.children: dict[IPv4Address, ChildEntry] = {}
+        self.upstream_party: Party | None = None  # this node, on its parent's circuit
+        self._context = context
+        self._parent_index = 0  # the index of the current parent in `group.parents`
         self._tries = 0
 
     @property
     def parent(self) -> IPv4Address | None:
-        return self.group.parents[self._rank] if self.group.parents else None
+        return self.group.parents[self._parent_index] if self.group.parents else None
 
     @property
     def is_empty(self) -> bool:
@@ -89,159 +98,170 @@ class Tree:
     def want(self, local: bool, now: float) -> None:
         self.local = local
         self.refusal = None
-        self._around.circuits.revision += 1
+        self._context.circuits.revision += 1
         if local and not self.group.in_scope:
-            self._refuse(Reason.OUT_OF_SCOPE, now)
+            self._refuse(NakReason.OUT_OF_SCOPE, now)
         self._settle(now)
 
     def hear_join(self, child: IPv4Address, asked: IPv4Address, now: float) -> None:
-        self.children.setdefault(child, Child(asked))
-        self._leaf(child, Down.JOIN, now)
+        self.children.setdefault(child, ChildEntry(asked))
+        self._leaf_event(child, LeafEvent.JOIN, now)
         self._settle(now)
 
     def hear_leave(self, child: IPv4Address, now: float) -> None:
-        self._leaf(child, Down.LEAVE, now)
+        self._leaf_event(child, LeafEvent.LEAVE, now)
         self._settle(now)
 
     def hear_answer(self, source: IPv4Address, answer: JoinAck | JoinNak, now: float) -> None:
         if source != self.parent:
             return
         if isinstance(answer, JoinNak):
-            if (self.state, Up.NAK) in MEMBER:
+            if (self.state, MemberEvent.NAK) in MEMBER:
                 self._refuse(answer.reason, now)
-        elif self.feed:  # without one, the parent has yet to learn that its circuit is broken
-            self._member(Up.ACK, now)
+        elif (
+            self.upstream_party
+        ):  # without one, the parent has yet to learn that its circuit is broken
+            self._member_event(MemberEvent.ACK, now)
         self._settle(now)
 
-    def hear_circuit(self, notice: Notice, now: float) -> None:
-        party, called = notice.party, notice.party.invitation.called
-        if notice.news is News.OFFERED:
-            self._consider(party, now)
-        elif party is self.feed:
-            self.feed = None
-            self._member(Up.BROKEN if notice.cause is Cause.FAILURE else Up.DROPPED, now)
+    def hear_circuit(self, indication: Indication, now: float) -> None:
+        party, called = indication.party, indication.party.invitation.called
+        if indication.type is IndicationType.OFFERED:
+            self._answer_offer(party, now)
+        elif party is self.upstream_party:
+            self.upstream_party = None
+            self._member_event(
+                MemberEvent.BROKEN if indication.cause is Cause.FAILURE else MemberEvent.DROPPED,
+                now,
+            )
         elif called in self.children and self.children[called].party is party:
-            if notice.news is News.CONNECTED:
-                self._leaf(called, Down.CONNECTED, now)
+            if indication.type is IndicationType.CONNECTED:
+                self._leaf_event(called, LeafEvent.CONNECTED, now)
             else:
-                event = Down.REFUSED if notice.cause is Cause.NO_ROOM else Down.CLEARED
-                self._leaf(called, event, now, Reason.NO_ROOM)
+                event = (
+                    LeafEvent.REFUSED if indication.cause is Cause.NO_ROOM else LeafEvent.CLEARED
+                )
+                self._leaf_event(called, event, now, NakReason.NO_ROOM)
         self._settle(now)
 
     def time_out(self, child: IPv4Address | None, now: float) -> None:
         if child:
-            self._leaf(child, Down.EXPIRED, now)
+            self._leaf_event(child, LeafEvent.EXPIRED, now)
         else:
-            self._member(Up.TIMEOUT if self._tries < TRIES else Up.SILENCE, now)
+            self._member_event(
+                MemberEvent.TIMEOUT if self._tries < TRIES else MemberEvent.NO_ANSWER, now
+            )
         self._settle(now)
 
     def dissolve(self, now: float) -> None:
-        """Lets go of everything, without waiting for answers."""
+        """Drops every child and leaves the parent, without waiting for answers."""
         for child in list(self.children):
-            self._leaf(child, Down.LEAVE, now)
+            self._leaf_event(child, LeafEvent.LEAVE, now)
         self.want(False, now)
-        self._member(Up.SILENCE, now)
+        self._member_event(MemberEvent.NO_ANSWER, now)
 
-    def _consider(self, party: Party, now: float) -> None:
+    def _answer_offer(self, party: Party, now: float) -> None:
         expected = self.state in (Member.JOINING, Member.JOINED)
         if expected and party.invitation.calling == self.parent:
-            self._hang_up(now)  # on an older circuit, so that no packet comes twice
-            self.feed = party
-            self._around.circuits.accept(party, now)
+            self._release(now)  # any older circuit, so that no packet comes twice
+            self.upstream_party = party
+            self._context.circuits.accept(party, now)
         else:
-            self._around.circuits.drop(party, now, Cause.REJECTED)
+            self._context.circuits.drop(party, now, Cause.REJECTED)
 
-    def _refuse(self, reason: Reason, now: float) -> None:
+    def _refuse(self, reason: NakReason, now: float) -> None:
         self.refusal = reason if self.local else None
-        self._around.changes.append(Change(self.address, Member.IDLE, self.parent, reason))
-        self._member(Up.NAK, now)
+        self._context.changes.append(MemberChange(self.address, Member.IDLE, self.parent, reason))
+        self._member_event(MemberEvent.NAK, now)
         for child in list(self.children):
-            self._leaf(child, Down.REFUSED, now, reason)
+            self._leaf_event(child, LeafEvent.REFUSED, now, reason)
 
     def _settle(self, now: float) -> None:
         if not self.group.is_root:
             wanted = self.children or (self.local and not self.refusal)
-            self._member(Up.WANTED if wanted else Up.UNWANTED, now)
+            self._member_event(MemberEvent.WANTED if wanted else MemberEvent.UNWANTED, now)
         if self.group.is_root or self.state is Member.JOINED:
-            for child in [name for name, each in self.children.items() if each.state is Leaf.HELD]:
-                self._leaf(child, Down.READY, now)
+            for child in [
+                name for name, each in self.children.items() if each.state is LeafState.HELD
+            ]:
+                self._leaf_event(child, LeafEvent.READY, now)
 
-    def _member(self, event: Up, now: float) -> None:
+    def _member_event(self, event: MemberEvent, now: float) -> None:
         if (row := MEMBER.get((self.state, event))) is None:
             return
         before, (self.state, actions) = self.state, row
-        if event is not Up.TIMEOUT:
+        if event is not MemberEvent.TIMEOUT:
             self._tries = 0
         if before is Member.IDLE:
-            self._rank = 0
+            self._parent_index = 0
         for action in actions:
-            self._do(action, now)
-        if self.state is not before and event is not Up.NAK:  # `_refuse` tells of that, and why
-            self._around.changes.append(Change(self.address, self.state, self.parent))
+            self._perform(action, now)
+        if self.state is not before and event is not MemberEvent.NAK:  # `_refuse` reports that
+            self._context.changes.append(MemberChange(self.address, self.state, self.parent))
         waits = self.state in (Member.JOINING, Member.LEAVING)
-        self._around.timers.set((self.address, None), now + self._retry_s if waits else None)
+        self._context.timers.set((self.address, None), now + self._retry_s if waits else None)
 
-    def _do(self, action: Do, now: float) -> None:
+    def _perform(self, action: MemberAction, now: float) -> None:
         match action:
-            case Do.JOIN:
-                self._pass_unreachable_parents(now)
-                self._ask(Join(self.address, self.group.credential))
-            case Do.LEAVE:
-                self._ask(Leave(self.address))
-            case Do.HANG_UP:
-                self._hang_up(now)
-            case Do.CLIMB:
-                self._turn_to(self._rank + 1, now)
+            case MemberAction.JOIN:
+                self._skip_unreachable_parents(now)
+                self._send_to_parent(Join(self.address, self.group.credential))
+            case MemberAction.LEAVE:
+                self._send_to_parent(Leave(self.address))
+            case MemberAction.RELEASE:
+                self._release(now)
+            case MemberAction.NEXT_PARENT:
+                self._switch_parent(self._parent_index + 1, now)
 
-    def _pass_unreachable_parents(self, now: float) -> None:
+    def _skip_unreachable_parents(self, now: float) -> None:
         parents = self.group.parents
-        for rank in range(self._rank, self._rank + len(parents)):
-            if self._around.source_for(parents[rank % len(parents)]):
-                if rank != self._rank:
-                    self._turn_to(rank, now)
+        for rank in range(self._parent_index, self._parent_index + len(parents)):
+            if self._context.source_for(parents[rank % len(parents)]):
+                if rank != self._parent_index:
+                    self._switch_parent(rank, now)
                 return
 
-    def _turn_to(self, rank: int, now: float) -> None:
-        """Past the root it starts again, as a nearer router may have come back."""
-        self._hang_up(now)
-        self._rank, self._tries = rank % len(self.group.parents), 0
+    def _switch_parent(self, rank: int, now: float) -> None:
+        """Switches parent. After the root it wraps round, as a nearer router may be back."""
+        self._release(now)
+        self._parent_index, self._tries = rank % len(self.group.parents), 0
 
-    def _ask(self, message: Join | Leave) -> None:
+    def _send_to_parent(self, message: Join | Leave) -> None:
         self._tries += 1
-        if (parent := self.parent) and (source := self._around.source_for(parent)):
-            self._around.outbox.append(Packet(source, parent, message))
+        if (parent := self.parent) and (source := self._context.source_for(parent)):
+            self._context.outbox.append(MrtPacket(source, parent, message))
 
-    def _hang_up(self, now: float) -> None:
-        if self.feed:
-            self._around.circuits.drop(self.feed, now)
-            self.feed = None
+    def _release(self, now: float) -> None:
+        if self.upstream_party:
+            self._context.circuits.drop(self.upstream_party, now)
+            self.upstream_party = None
 
-    def _leaf(
-        self, address: IPv4Address, event: Down, now: float, reason: Reason | None = None
+    def _leaf_event(
+        self, address: IPv4Address, event: LeafEvent, now: float, reason: NakReason | None = None
     ) -> None:
         child = self.children.get(address)
         if child is None or (row := LEAF.get((child.state, event))) is None:
             return
-        around = self._around
+        context = self._context
         child.state, actions = row
-        around.timers.cancel((self.address, address))
+        context.timers.cancel((self.address, address))
         for action in actions:
             match action:
-                case Tell.WAIT:
-                    around.timers.set((self.address, address), now + TRIES * self._retry_s)
-                case Tell.ADD_PARTY:
-                    invitation = Invitation(self.address, Purpose.TREE, child.asked, address)
-                    child.party = around.circuits.add(invitation, now)
-                case Tell.DROP_PARTY if child.party:
-                    around.circuits.drop(child.party, now)
-                case Tell.ACK:
-                    around.outbox.append(Packet(child.asked, address, JoinAck(self.address)))
-                case Tell.NAK if reason:
+                case LeafAction.WAIT:
+                    context.timers.set((self.address, address), now + TRIES * self._retry_s)
+                case LeafAction.ADD_PARTY:
+                    invitation = PartyRequest(self.address, Purpose.TREE, child.asked, address)
+                    child.party = context.circuits.add(invitation, now)
+                case LeafAction.DROP_PARTY if child.party:
+                    context.circuits.drop(child.party, now)
+                case LeafAction.ACK:
+                    context.outbox.append(MrtPacket(child.asked, address, JoinAck(self.address)))
+                case LeafAction.NAK if reason:
                     nak = JoinNak(self.address, reason)
-                    around.outbox.append(Packet(child.asked, address, nak))
-        if child.state is Leaf.ABSENT:
+                    context.outbox.append(MrtPacket(child.asked, address, nak))
+        if child.state is LeafState.ABSENT:
             del self.children[address]
 
     @property
     def _retry_s(self) -> float:
-        return self._around.circuits.channels.retry_s
+        return self._context.circuits.channels.retry_s

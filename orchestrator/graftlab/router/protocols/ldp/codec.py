@@ -1,4 +1,4 @@
-"""Whole LDP PDUs to and from bytes (RFC 5036 §3.1, §3.3 and §3.5)."""
+"""Encodes and decodes whole LDP PDUs (RFC 5036 §3.1, §3.3 and §3.5)."""
 
 import struct
 from collections.abc import Callable, Iterable, Iterator
@@ -36,12 +36,12 @@ class MessageType(IntEnum):
 
 @dataclass(frozen=True)
 class Message:
-    """A message of a MessageType has `tlvs`. Any other keeps all after its ID in `opaque`."""
+    """A known type of message has `tlvs`. Any other keeps the bytes after its ID in `opaque`."""
 
     type: int
     tlvs: tuple[Tlv, ...] = ()
     id: int = 0
-    u_bit: bool = False  # one who does not know its type ignores it in silence
+    u_bit: bool = False  # a receiver that does not know the type ignores it silently
     opaque: bytes = b""
 
 
@@ -72,7 +72,7 @@ _UNPACKERS: dict[int, Callable[[bytes], Tlv]] = {
 def decode(data: bytes) -> Pdu:
     """Reads one whole PDU, without its UDP or TCP header. Raises PeerError if it is malformed."""
     data = bytes(data)
-    if pdu_size(data, most=0xFFFF) != len(data):
+    if pdu_size(data, max_size=0xFFFF) != len(data):
         raise Refusal(Code.BAD_PDU_LENGTH, f"these {len(data)} bytes are not one whole PDU")
     lsr_id, label_space = _IDENTIFIER.unpack_from(data, _FRAME.size)
     frames = _frames(data[_FRAME.size + _IDENTIFIER.size :], Code.BAD_MESSAGE_LENGTH)
@@ -80,29 +80,29 @@ def decode(data: bytes) -> Pdu:
 
 
 def encode(message: Pdu) -> bytes:
-    """The PDU's bytes. For one that `decode` gave, they are those that it was given."""
+    """Returns the PDU's bytes. A decoded PDU encodes to exactly the bytes that it came from."""
     head = _IDENTIFIER.pack(message.lsr_id.packed, message.label_space)
     return _frame(VERSION, head + b"".join(map(_pack_message, message.messages)))
 
 
-def pdu_size(stream: bytes | bytearray, most: int = MAX_PDU) -> int | None:
-    """Of the PDU that a stream begins with, or None if too little has come to tell."""
+def pdu_size(stream: bytes | bytearray, max_size: int = MAX_PDU) -> int | None:
+    """Returns the size of a stream's first PDU, or None if its header is incomplete."""
     if len(stream) < _FRAME.size:
         return None
     version, length = _FRAME.unpack_from(stream)
     if version != VERSION:
         raise Refusal(Code.BAD_PROTOCOL_VERSION, f"LDP version {version} is unknown")
-    if not _IDENTIFIER.size < length <= most:
+    if not _IDENTIFIER.size < length <= max_size:
         raise Refusal(Code.BAD_PDU_LENGTH, f"a PDU cannot have length {length}")
     return _FRAME.size + int(length)
 
 
-def pack_stream(lsr_id: IPv4Address, messages: Iterable[Message], most: int) -> bytes:
-    """The messages in as few PDUs as will hold them."""
+def pack_stream(lsr_id: IPv4Address, messages: Iterable[Message], max_size: int) -> bytes:
+    """Packs the messages into as few PDUs as will hold them."""
     head = _IDENTIFIER.pack(lsr_id.packed, 0)
     bodies: list[bytes] = []
     for packed in map(_pack_message, messages):
-        if not bodies or len(bodies[-1]) + len(packed) + _FRAME.size > most:
+        if not bodies or len(bodies[-1]) + len(packed) + _FRAME.size > max_size:
             bodies.append(head)
         bodies[-1] += packed
     return b"".join(_frame(VERSION, body) for body in bodies)

@@ -1,4 +1,4 @@
-"""Hellos, and the adjacencies that they make (RFC 5036 §2.4 and §3.5.2, RFC 7552 §5)."""
+"""Sends Hellos and keeps Hello adjacencies (RFC 5036 §2.4 and §3.5.2, RFC 7552 §5)."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Origin:
-    """Of a datagram."""
+    """The IP header fields and the interface with which a datagram arrived."""
 
     source: Address
     destination: Address
@@ -62,7 +62,7 @@ class Discovery:
         self._ids = count(1)
 
     def configure(self, settings: Settings, now: float) -> list[LsrId]:
-        """Gives the peers that have lost an adjacency by it."""
+        """Applies new settings, and returns the peers that have lost an adjacency as a result."""
         versions = self._lsr.transport
         links = (
             Channel(group, index)
@@ -75,7 +75,7 @@ class Discovery:
         answered = self._gaps.keys() - self._wanted.keys() if settings.accept_targeted else set()
         gone = self._gaps.keys() - wanted.keys() - answered
         self._settings, self._wanted = settings, wanted
-        self.hurry([each for each in wanted if each not in self._gaps], now)
+        self.send_soon([each for each in wanted if each not in self._gaps], now)
         for channel in gone:
             self._close(channel)
         lost = [each for each in self.all() if each.channel in gone]
@@ -84,14 +84,14 @@ class Discovery:
     def all(self) -> Iterator[Adjacency]:
         return (each for of_peer in self.adjacencies.values() for each in of_peer.values())
 
-    def hurry(self, channels: Iterable[Channel], now: float) -> None:
+    def send_soon(self, channels: Iterable[Channel], now: float) -> None:
         """Sends a Hello at once, and the next few sooner than usual."""
         for channel in channels:
             self._gaps[channel] = FIRST_GAP_S
             self._hellos.set(channel, now)
 
     def hear(self, pdu: Pdu, hello: Message, origin: Origin, now: float) -> bool:
-        """Whether it made or kept an adjacency. A Refusal ends any session with its sender."""
+        """Returns whether the Hello made or kept an adjacency. A Refusal must end the session."""
         parameters = reading.find(hello, tlvs.HelloParameters)
         if parameters is None or parameters.targeted == origin.destination.is_multicast:
             raise PeerError("the Hello lacks its parameters, or came the wrong way for them")
@@ -111,7 +111,7 @@ class Discovery:
         )
         known = self.adjacencies.setdefault(pdu.lsr_id, {})
         if channel not in known:
-            self.hurry([channel], now)
+            self.send_soon([channel], now)
         known[channel] = adjacency
         self._holds.set((pdu.lsr_id, channel), None if hold_s == _FOR_EVER else now + hold_s)
         return True
@@ -126,7 +126,7 @@ class Discovery:
         return peer
 
     def expire(self, now: float) -> Iterator[LsrId]:
-        """Gives the peer of each adjacency whose hold timer has run out."""
+        """Removes the adjacencies whose hold timers have run out, and yields their peers."""
         while due := self._holds.pop_due(now):
             yield self.remove(*due)
 
@@ -157,7 +157,7 @@ class Discovery:
         return channel if usable and (invited or channel in self._wanted) else None
 
     def _is_dual_stack(self, peer: LsrId, hello: Message, origin: Origin) -> bool:
-        """RFC 7552 §6.1.1"""
+        """Checks the peer's Dual-Stack capability against ours (RFC 7552 §6.1.1)."""
         if len(self._lsr.transport) == 1:
             return False
         if capability := reading.find(hello, tlvs.DualStack):
@@ -180,7 +180,7 @@ class Discovery:
 
 
 def _transport(hello: Message, origin: Origin) -> Address:
-    """RFC 7552 §6.1: the first of the Hello's own family, or else where the Hello came from."""
+    """Returns the first transport address of the Hello's family, or its source (RFC 7552 §6.1)."""
     given = (each.address for each in hello.tlvs if isinstance(each, tlvs.TransportAddress))
     address = next((a for a in given if a.version == origin.source.version), origin.source)
     local = address.is_unspecified or address.is_loopback or not reading.is_bindable(address)

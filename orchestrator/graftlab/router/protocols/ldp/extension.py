@@ -1,4 +1,4 @@
-"""How another protocol rides on LDP's sessions, in messages of its own (RFC 5036 §3.6)."""
+"""Lets another protocol send its own messages over LDP's sessions (RFC 5036 §3.6)."""
 
 from collections.abc import Container
 
@@ -7,18 +7,18 @@ from graftlab.router.protocols.ldp.state import LsrId
 
 
 class Extension:
-    """Give it to `Speaker.extend`, and send by `Speaker.send`, from these methods or elsewhere."""
+    """Register a subclass with `Speaker.extend`. It may call `Speaker.send` at any time."""
 
-    types: Container[int] = ()  # of the messages that it takes
+    types: Container[int] = ()  # the message types that it handles
 
     def session_up(self, peer: LsrId, now: float) -> None:
-        """Also called, when the extension is added, for each session that is up already."""
+        """Called when a session comes up, and on registration for those that are already up."""
 
     def session_down(self, peer: LsrId, reason: str, now: float) -> None:
-        """All that the peer had said is void."""
+        """Called when a session ends. Everything that the peer advertised is then void."""
 
     def addresses_changed(self, peer: LsrId, now: float) -> None:
-        """`Speaker.peer_at` may now give another answer."""
+        """Called when a peer's addresses change, so `Speaker.peer_at` may answer differently."""
 
     def receive(self, peer: LsrId, message: Message, now: float) -> None:
-        """A Refusal raised here is counted, and sent to the peer as a Notification."""
+        """Handles a message. A Refusal that it raises is counted and sent as a Notification."""

@@ -1,4 +1,4 @@
-"""What each message of an operational session changes in an LSR's FECs (RFC 5036 appendix A.1)."""
+"""Applies each message of an operational session to the LSR's FECs (RFC 5036 appendix A.1)."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ _REFUSED_REQUEST = (Code.NO_ROUTE, Code.LOOP_DETECTED, Code.NO_LABEL_RESOURCES)
 
 
 def _on_address(lsps: Lsps, session: Session, message: Message, now: float) -> None:
-    """§3.5.5 and §3.5.6"""
+    """Handles Address and Address Withdraw (§3.5.5 and §3.5.6)."""
     listed = need(message, tlvs.AddressList)
     if all(FAMILIES[each] != listed.family for each in session.versions):
         raise Refusal(Code.UNSUPPORTED_ADDRESS_FAMILY)
@@ -27,7 +27,7 @@ def _on_address(lsps: Lsps, session: Session, message: Message, now: float) -> N
 
 
 def _on_request(lsps: Lsps, session: Session, message: Message, now: float) -> None:
-    """A.1.1"""
+    """Receive Label Request (A.1.1)."""
     attributes = reading.attributes(message)
     if lsps.loops(attributes):
         session.send(writing.notification(Code.LOOP_DETECTED, message))
@@ -39,19 +39,19 @@ def _on_request(lsps: Lsps, session: Session, message: Message, now: float) -> N
 
 
 def _on_mapping(lsps: Lsps, session: Session, message: Message, now: float) -> None:
-    """A.1.2"""
+    """Receive Label Mapping (A.1.2)."""
     peer, attributes = session.peer, reading.attributes(message)
     for prefix in reading.prefixes(message, session.versions):
         label, state = reading.label_for(message, prefix), lsps.touch(prefix)
         if state.request and state.request.peer == peer:
             state.request = None
-            state.given_back.discard(peer)  # any other mapping may have crossed our release
+            state.released.discard(peer)  # any other mapping may have crossed our release
         earlier = state.received.pop(peer, None)
         if earlier and earlier.label != label:
             session.send(writing.release(prefix, earlier.label))
         if lsps.loops(attributes):
             session.send(writing.release(prefix, label, looped=message))
-            state.given_back.add(peer)
+            state.released.add(peer)
             if peer == state.next_hop:
                 lsps.defer(prefix, now)
         else:
@@ -61,7 +61,7 @@ def _on_mapping(lsps: Lsps, session: Session, message: Message, now: float) -> N
 
 
 def _on_abort(lsps: Lsps, session: Session, message: Message, now: float) -> None:
-    """A.1.3. Our own request stands, as this LSR is an ingress for the FEC too."""
+    """Receive Label Abort Request (A.1.3). Our own request stands, as we are an ingress too."""
     aborted = need(message, tlvs.RequestId)
     for prefix in reading.prefixes(message, session.versions):
         pending = lsps.touch(prefix).pending
@@ -71,7 +71,7 @@ def _on_abort(lsps: Lsps, session: Session, message: Message, now: float) -> Non
 
 
 def _on_release(lsps: Lsps, session: Session, message: Message, now: float) -> None:
-    """A.1.4. Releases are not passed downstream (note 3)."""
+    """Receive Label Release (A.1.4). Releases are not passed downstream (note 3)."""
     peer, label = session.peer, reading.optional_label(message)
     for prefix in reading.prefixes(message, session.versions, lsps.states):
         state = lsps.touch(prefix)
@@ -83,7 +83,7 @@ def _on_release(lsps: Lsps, session: Session, message: Message, now: float) -> N
 
 
 def _on_withdraw(lsps: Lsps, session: Session, message: Message, now: float) -> None:
-    """A.1.5"""
+    """Receive Label Withdraw (A.1.5)."""
     peer, label = session.peer, reading.optional_label(message)
     for prefix in reading.prefixes(message, session.versions, lsps.states):
         received = lsps.touch(prefix).received
@@ -93,7 +93,7 @@ def _on_withdraw(lsps: Lsps, session: Session, message: Message, now: float) -> 
 
 
 def _on_notification(lsps: Lsps, session: Session, message: Message, now: float) -> None:
-    """A.1.9 to A.1.12"""
+    """Receive Notification (A.1.9 to A.1.12)."""
     peer, status = session.peer, need(message, tlvs.Status)
     if status.code == Code.LABEL_RESOURCES_AVAILABLE:
         lsps.exhausted.discard(peer)

@@ -1,4 +1,4 @@
-"""Label distribution (RFC 5036 appendix A), by an LSR that merges.
+"""Distributes labels as an LSR that can merge them (RFC 5036 appendix A).
 
 The appendix gives a procedure for each event. Here an event only changes what is known of a FEC,
 and `_settle` then sends whatever that state calls for, which comes to the same messages.
@@ -37,12 +37,12 @@ class Lsps:
         self.generation = 0  # it changes whenever `bindings` may have
         self._id = lsr_id
         self._labels: LocalLabels[Prefix] = LocalLabels(labels)
-        self._starved: set[LsrId] = set()  # peers that we told of having none left
+        self._starved: set[LsrId] = set()  # peers that we have sent No Label Resources
         self._dirty: dict[Prefix, None] = {}
         self._retries: Timers[Prefix] = Timers()
 
     def touch(self, prefix: Prefix) -> FecState:
-        """The FEC's state, for the caller to change."""
+        """Returns the FEC's state for the caller to change, and marks it for `advance`."""
         self._dirty[prefix] = None
         if prefix not in self.states:
             self.states[prefix] = FecState()
@@ -52,7 +52,7 @@ class Lsps:
         self._dirty = dict.fromkeys(self.states)
 
     def set_routes(self, routes: Mapping[Prefix, Route | None]) -> None:
-        """All the FECs, each with its next hop, or with None if this LSR is its egress."""
+        """Replaces all the FECs. Each has its next hop, or None if this LSR is its egress."""
         for prefix in [*routes, *(each for each in self.states if each not in routes)]:
             known, wanted = self.states.get(prefix), (prefix in routes, routes.get(prefix))
             if known is None or (known.routed, known.route) != wanted:
@@ -70,27 +70,27 @@ class Lsps:
         for state in self.states.values():
             for by_peer in (state.received, state.pending, state.advertised, state.withdrawn):
                 by_peer.pop(peer, None)
-            state.given_back.discard(peer)
+            state.released.discard(peer)
             state.declined.discard(peer)
             if state.request and state.request.peer == peer:
                 state.request = None
         self.touch_all()
 
     def peer_at(self, route: Route) -> LsrId | None:
-        """RFC 5036 §2.7. A link-local address tells the peer only with its link (RFC 7552 §8)."""
+        """Finds a next hop's peer (§2.7). A link-local address needs its link too (RFC 7552 §8)."""
         found = [each for each in self.peers.values() if route.address in each.addresses]
         if route.address.is_link_local:
             found = [each for each in found if route.index in each.indexes]
         return found[0].peer if found else None
 
     def loops(self, attributes: Attributes) -> bool:
-        """A.2.6"""
+        """Whether received attributes show a loop (A.2.6)."""
         vector, hops = attributes.path_vector, attributes.hop_count or 0
         too_long = max(len(vector), hops) >= MAX_HOPS
         return self.settings.loop_detection and (self._id in vector or too_long)
 
     def defer(self, prefix: Prefix, now: float) -> None:
-        """A.1.10: the next hop gave no label that we can use, so it is asked again later."""
+        """Asks the next hop again later, as it gave no label that we can use (A.1.10)."""
         state = self.touch(prefix)
         self._retries.set(prefix, now + min(FIRST_RETRY_S * 2**state.refusals, LONGEST_RETRY_S))
         state.request, state.deferred, state.refusals = None, True, min(state.refusals + 1, 16)
@@ -107,7 +107,7 @@ class Lsps:
         return self._retries.next_deadline()
 
     def bindings(self) -> Iterator[Binding[Prefix]]:
-        """One for each routed FEC. Without a label from its next hop, the LSP ends here."""
+        """Yields each routed FEC's binding. Without a label from the next hop, it ends here."""
         for prefix, state in self.states.items():
             if state.routed:
                 given, own = state.downstream, self._labels.get(prefix)
@@ -118,7 +118,7 @@ class Lsps:
         next_hop = self.peer_at(state.route) if state.route else None
         if next_hop != state.next_hop:
             state.next_hop, state.deferred, state.refusals = next_hop, False, 0
-        self._give_back(prefix, state)
+        self._release_unused(prefix, state)
         self._choose_label(prefix, state, now)
         self._refuse_requests(state)
         self._offer(prefix, state)
@@ -126,17 +126,17 @@ class Lsps:
         own = self._labels.get(prefix)
         if own != state.label and own not in state.withdrawn.values():  # A.1.14, note 1
             self._labels.unbind(prefix)
-        if not (state.routed or state.received or state.withdrawn or state.given_back):
+        if not (state.routed or state.received or state.withdrawn or state.released):
             del self.states[prefix]
             self._retries.cancel(prefix)
 
-    def _give_back(self, prefix: Prefix, state: FecState) -> None:
-        """LMp.13, and NH.3 to NH.9"""
+    def _release_unused(self, prefix: Prefix, state: FecState) -> None:
+        """Releases labels and aborts requests that are not the next hop's (LMp.13, NH.3-9)."""
         if self.settings.conservative:
             for peer in [each for each in state.received if each != state.next_hop]:
                 self.peers[peer].send(writing.release(prefix, state.received.pop(peer).label))
                 if not self.peers[peer].on_demand:
-                    state.given_back.add(peer)
+                    state.released.add(peer)
         if state.request and state.request.peer != state.next_hop:
             if self.settings.conservative:
                 self.peers[state.request.peer].send(writing.abort(prefix, state.request.message_id))
@@ -155,11 +155,11 @@ class Lsps:
             if state.label is None:  # any of the router's protocols may be the one to free a label
                 self._retries.set(prefix, now + LONGEST_RETRY_S)
             while is_new and state.label is not None and self._starved:  # A.1.13
-                news = writing.notification(Code.LABEL_RESOURCES_AVAILABLE)
-                self.peers[self._starved.pop()].send(news)
+                notification = writing.notification(Code.LABEL_RESOURCES_AVAILABLE)
+                self.peers[self._starved.pop()].send(notification)
 
     def _refuse_requests(self, state: FecState) -> None:
-        """LRq.2 to LRq.5, and SL.10"""
+        """Refuses the pending requests that cannot be met (LRq.2 to LRq.5, and SL.10)."""
         for peer, request in list(state.pending.items()):
             if not state.routed:
                 code = Code.NO_ROUTE
@@ -175,7 +175,7 @@ class Lsps:
             del state.pending[peer]
 
     def _offer(self, prefix: Prefix, state: FecState) -> None:
-        """FEC.1, LRq.9, LMp.17 to LMp.29, LWd.8 to LWd.12, and NH.16 to NH.19"""
+        """Advertises or withdraws our label (FEC.1, LRq.9, LMp.17-29, LWd.8-12, NH.16-19)."""
         offer = None
         ready = state.egress or state.downstream or not self.settings.ordered
         if state.label is not None and ready:
@@ -199,12 +199,12 @@ class Lsps:
                 state.declined.discard(peer)
 
     def _request(self, prefix: Prefix, state: FecState) -> None:
-        """FEC.4, LRq.10 and NH.13 to NH.15, by the procedure Request When Needed"""
+        """Asks the next hop for a label, by Request When Needed (FEC.4, LRq.10, NH.13-15)."""
         peer = state.next_hop
         if peer is None or state.request or state.deferred:
             return
         session = self.peers[peer]
-        must_ask = (session.on_demand and not state.downstream) or peer in state.given_back
+        must_ask = (session.on_demand and not state.downstream) or peer in state.released
         if must_ask and peer not in self.exhausted and prefix.version in session.versions:
             cause = next((each.attributes for each in state.pending.values()), None)
             attributes = self._extended(cause)
@@ -218,7 +218,7 @@ class Lsps:
         return self._extended(state.downstream.attributes if state.downstream else Attributes())
 
     def _extended(self, received: Attributes | None) -> Attributes:
-        """A.2.7 and A.2.8. A merging LSR may often leave the path vector out; we never do."""
+        """Adds this LSR (A.2.7, A.2.8). We always send the path vector, even where optional."""
         detecting = self.settings.loop_detection
         if received is None:
             return Attributes(1, (self._id,)) if detecting else Attributes()

@@ -1,4 +1,4 @@
-"""Takes what the procedures need from a received message, or raises the Refusal that is due."""
+"""Extracts what the procedures need from a received message, or raises a Refusal."""
 
 from collections.abc import Collection, Iterable, Iterator
 from ipaddress import IPv6Address
@@ -34,7 +34,7 @@ def need(message: Message, kind: type[T]) -> T:
 
 
 def check_tlvs(message: Message) -> None:
-    """RFC 5036 §3.3: an unknown TLV without the U bit spoils its whole message."""
+    """Refuses a message that has an unknown TLV without the U bit (RFC 5036 §3.3)."""
     for each in message.tlvs:
         if isinstance(each, OpaqueTlv) and each.type == TlvType.ADDRESS_LIST:
             raise Refusal(Code.UNSUPPORTED_ADDRESS_FAMILY)
@@ -64,14 +64,14 @@ def label_for(message: Message, prefix: Prefix) -> int:
 
 
 def is_bindable(address: Address) -> bool:
-    """RFC 7552 §7.2"""
+    """Whether an address may have a label. Link-local and mapped ones may not (RFC 7552 §7.2)."""
     return not (isinstance(address, IPv6Address) and (address.is_link_local or address.ipv4_mapped))
 
 
 def prefixes(
     message: Message, versions: Collection[int], known: Iterable[Prefix] | None = None
 ) -> list[Prefix]:
-    """Those that its FEC TLV names. A wildcard is allowed with `known`, and picks from those."""
+    """Returns the FEC TLV's prefixes. Wildcards select from `known`, and are refused without it."""
     found = need(message, tlvs.Fec).elements
     if not found:
         raise Refusal(Code.MALFORMED_TLV_VALUE, "the FEC TLV is empty")

@@ -61,7 +61,7 @@ def describe(code: int) -> str:
 
 
 class Refusal(PeerError):
-    """The peer is told `code`. If that is fatal, the session ends."""
+    """The peer is sent `code` in a Notification. If the code is fatal, the session ends."""
 
     def __init__(self, code: Code, detail: str = "") -> None:
         super().__init__(detail or describe(code))

@@ -52,13 +52,13 @@ _EVENTS: dict[int, Event] = {_INIT: Event.INITIALIZATION, _KEEPALIVE: Event.KEEP
 
 
 class Session:
-    """To its driver, it stands for one TCP connection."""
+    """One session, which its driver pairs with one TCP connection."""
 
     def __init__(self, lsr: Lsr, settings: Settings, remote: Address, now: float) -> None:
         self.local, self.remote = lsr.transport[remote.version], remote
         self.state = State.NON_EXISTENT
         self.adjacency: Adjacency | None = None  # the one that began it, once a Hello has come
-        self.versions: tuple[int, ...] = ()  # of the addresses and FECs that it carries
+        self.versions: tuple[int, ...] = ()  # the IP versions of its addresses and FECs
         self.addresses: set[Address] = set()  # the peer's
         self.indexes: set[int | None] = set()  # of the interfaces on which its Hellos came
         self.on_demand = False
@@ -78,7 +78,7 @@ class Session:
 
     @property
     def active(self) -> bool:
-        """RFC 5036 §2.5.2"""
+        """Whether we open the connection, as the higher address does (RFC 5036 §2.5.2)."""
         return int(self.local) > int(self.remote)
 
     def match(self, adjacency: Adjacency) -> None:
@@ -87,13 +87,13 @@ class Session:
         self.versions = tuple(self._lsr.transport) if both else (self.remote.version,)
 
     def send(self, message: Message) -> int:
-        """Gives the ID that the message gets."""
+        """Queues a message, and returns the ID that it was given."""
         self._last_id = self._last_id % 0xFFFFFFFF + 1
         self.unsent.append(replace(message, id=self._last_id))
         return self._last_id
 
     def take_messages(self) -> Iterator[Message]:
-        """Those of the whole PDUs that have come."""
+        """Yields the messages of each PDU that has arrived whole."""
         while self.adjacency and (size := pdu_size(self.unread)) and size <= len(self.unread):
             pdu = decode(bytes(self.unread[:size]))
             del self.unread[:size]
@@ -103,7 +103,7 @@ class Session:
             yield from pdu.messages
 
     def follow(self, message: Message) -> None:
-        """Moves on by a received message."""
+        """Steps the state machine for a received message."""
         event = _EVENTS.get(message.type, Event.OTHER)
         if event is Event.INITIALIZATION and (self.state, event) in TRANSITIONS:
             self._negotiate(reading.need(message, tlvs.SessionParameters))
@@ -121,7 +121,7 @@ class Session:
         return writing.initialization(self._settings, self.peer, self.adjacency.label_space)
 
     def _negotiate(self, offer: tlvs.SessionParameters) -> None:
-        """RFC 5036 §3.5.3"""
+        """Agrees on the session's parameters (RFC 5036 §3.5.3)."""
         if offer.version != VERSION:
             raise Refusal(Code.BAD_PROTOCOL_VERSION)
         if (offer.receiver, offer.receiver_label_space) != (self._lsr.id, 0):

@@ -25,7 +25,7 @@ _REJECTIONS = frozenset(
         Code.DUAL_STACK_NONCOMPLIANCE,
     }
 )
-_MOST_UNREAD = 1 << 16  # from a connection whose Hello has not come
+_MAX_UNREAD = 1 << 16  # from a connection whose Hello has not come
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Sessions:
     def __init__(
         self, lsr: Lsr, discovery: Discovery, on_end: Callable[[Session, str, float], None]
     ) -> None:
-        """`on_end` hears of each session that was operational, with the reason."""
+        """`on_end` is called, with the reason, when an operational session ends."""
         self.settings = Settings()
         self.by_peer: dict[LsrId, Session] = {}
         self.sent: Counter[str] = Counter()
@@ -49,10 +49,10 @@ class Sessions:
         self._unopened: set[Session] = set()
         self._failures: Counter[LsrId] = Counter()
         self._retries: Timers[LsrId] = Timers()
-        self._waiting: set[LsrId] = set()  # for their retry
+        self._waiting: set[LsrId] = set()  # peers whose retry timer is running
 
     def accept(self, remote: Address, now: float) -> Session:
-        """The connection may overtake its peer's first Hello, and then it waits for that."""
+        """Accepts a connection. If it has overtaken the peer's first Hello, it waits for that."""
         session = self._add(remote, now)
         session.step(Event.ACCEPTED)
         for peer in list(self._discovery.adjacencies):
@@ -60,7 +60,7 @@ class Sessions:
         return session
 
     def review(self, peer: LsrId, why: Code, now: float) -> None:
-        """Begins or ends the peer's session, as its adjacencies now are. `why` is for an end."""
+        """Begins or ends the peer's session to match its adjacencies. An end is sent `why`."""
         adjacency, session = self._adjacency(peer), self.by_peer.get(peer)
         if session and (adjacency is None or adjacency.transport != session.remote):
             self.refuse(session, why, now)
@@ -77,7 +77,7 @@ class Sessions:
             session = self.by_peer[peer] = self._add(adjacency.transport, now)
             session.match(adjacency)
             self._unopened.add(session)
-            self._discovery.hurry(self._discovery.adjacencies[peer], now)
+            self._discovery.send_soon(self._discovery.adjacencies[peer], now)
         if peer in self.by_peer:
             self.by_peer[peer].indexes = {each.index for each in self._discovery.adjacencies[peer]}
 
@@ -85,7 +85,7 @@ class Sessions:
         session.unread += data
         if session.adjacency:
             session.heard = now
-        elif len(session.unread) > _MOST_UNREAD:
+        elif len(session.unread) > _MAX_UNREAD:
             self.refuse(session, Code.NO_HELLO, now)
 
     def opened(self, session: Session) -> None:
@@ -113,7 +113,7 @@ class Sessions:
             self._waiting.add(peer)
             self._failures[peer] = min(self._failures[peer] + 1, 16)
         if was is State.OPERATIONAL:  # if the peer is restarting, it will need a Hello
-            self._discovery.hurry(self._discovery.adjacencies.get(peer, ()), now)
+            self._discovery.send_soon(self._discovery.adjacencies.get(peer, ()), now)
             self._on_end(session, reason, now)
 
     def end_all(self, now: float) -> None:
@@ -156,7 +156,7 @@ class Sessions:
         return session
 
     def _adjacency(self, peer: LsrId) -> Adjacency | None:
-        """One of the family that a session with the peer is to use (RFC 7552 §6.1.1)."""
+        """Returns an adjacency of the family that the session must use (RFC 7552 §6.1.1)."""
         for each in self._discovery.adjacencies.get(peer, {}).values():
             if not each.dual_stack or each.transport.version == self.settings.transport:
                 return each

@@ -1,4 +1,4 @@
-"""One router's LDP: decides what each datagram, and each byte of a connection, does."""
+"""One router's LDP, which passes datagrams to discovery and TCP data to the sessions."""
 
 from collections import Counter
 from dataclasses import replace
@@ -18,7 +18,7 @@ from graftlab.router.protocols.prefixes import Address, Route
 from graftlab.runtime.timers import earliest
 
 _KNOWN = frozenset(MessageType)
-_ADDRESS_NEWS = (MessageType.Address, MessageType.AddressWithdraw)
+_ADDRESS_TYPES = (MessageType.Address, MessageType.AddressWithdraw)
 
 
 class Speaker:
@@ -35,7 +35,7 @@ class Speaker:
         self._extensions: list[Extension] = []
 
     def configure(self, settings: Settings, now: float) -> None:
-        """Sessions begin again only if what they agreed on changes."""
+        """Applies new settings. Sessions restart only if a negotiated parameter changes."""
         if _agreed(settings) != _agreed(self.sessions.settings):
             self.sessions.end_all(now)
         self.sessions.settings = self.lsps.settings = settings
@@ -54,11 +54,11 @@ class Speaker:
             extension.session_up(peer, now)
 
     def send(self, peer: LsrId, message: Message) -> int:
-        """Sends over the peer's session, which must be up. Gives the ID that the message gets."""
+        """Sends over the peer's session, which must be up, and returns the message's ID."""
         return self.lsps.peers[peer].send(message)
 
     def peer_at(self, route: Route) -> LsrId | None:
-        """The peer that a route leads to, if its session is up."""
+        """Returns the peer that a route leads to, if its session is up."""
         return self.lsps.peer_at(route)
 
     def hear(self, datagram: bytes, origin: Origin, now: float) -> None:
@@ -90,7 +90,7 @@ class Speaker:
             self.sessions.refuse(session, refusal.code, now)
 
     def lost(self, session: Session, reason: str, now: float) -> None:
-        """Its connection has ended, or could not be made."""
+        """Ends a session whose connection has closed, or could not be made."""
         self.sessions.end(session, reason, now)
 
     def advance(self, now: float) -> None:
@@ -105,7 +105,7 @@ class Speaker:
         return earliest(found)
 
     def take_hellos(self) -> list[tuple[Channel, bytes]]:
-        """Send these before `take_output`'s, so that a peer knows who is connecting."""
+        """Send these before what `take_output` returns, so that a peer knows who is connecting."""
         hellos, self.discovery.outbox = self.discovery.outbox, []
         self.sent.update(MessageType.Hello.name for _ in hellos)
         return hellos
@@ -157,13 +157,13 @@ class Speaker:
             self._on_start(session, now)
         if handler := handlers.BY_TYPE.get(message.type):
             handler(self.lsps, session, message, now)
-        for extension in self._extensions if message.type in _ADDRESS_NEWS else ():
+        for extension in self._extensions if message.type in _ADDRESS_TYPES else ():
             extension.addresses_changed(session.peer, now)
 
     def _on_unknown(self, session: Session, message: Message, now: float) -> None:
-        taker = next((each for each in self._extensions if message.type in each.types), None)
-        if taker and session.state is State.OPERATIONAL:
-            taker.receive(session.peer, message, now)
+        handler = next((each for each in self._extensions if message.type in each.types), None)
+        if handler and session.state is State.OPERATIONAL:
+            handler.receive(session.peer, message, now)
         elif not message.u_bit:  # RFC 5036 §3.5
             raise Refusal(Code.UNKNOWN_MESSAGE_TYPE)
 

@@ -1,4 +1,4 @@
-"""What an LSR is told, and what it remembers of each FEC."""
+"""An LSR's settings, and its state for each FEC."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ class EgressLabel(StrEnum):
 
 @dataclass(frozen=True)
 class Lsr:
-    """It runs LDP for each IP version that it has a transport address of."""
+    """An LSR's addresses. It runs LDP for each IP version that has a transport address."""
 
     id: LsrId
     transport: Mapping[int, Address]
@@ -47,7 +47,7 @@ class Settings:
 class Attributes:
     hop_count: int | None = None
     path_vector: tuple[LsrId, ...] = ()
-    passed_on: tuple[Tlv, ...] = ()  # unknown, with the U and F bits
+    passed_on: tuple[Tlv, ...] = ()  # unknown TLVs that have the U and F bits
 
 
 @dataclass(frozen=True)
@@ -70,16 +70,18 @@ class FecState:
     # Downstream
     next_hop: LsrId | None = None
     received: dict[LsrId, LabelMapping] = field(default_factory=dict)
-    given_back: set[LsrId] = field(default_factory=set)  # these send nothing more unless asked
+    released: set[LsrId] = field(default_factory=set)  # peers whose labels we released
     request: Request | None = None  # outstanding
-    refusals: int = 0  # of requests, in a row
+    refusals: int = 0  # how many requests in a row were refused
     deferred: bool = False  # the next request waits for a timer
     # Upstream
-    label: int | None = None  # what is on offer
+    label: int | None = None  # the label that we advertise
     pending: dict[LsrId, Request] = field(default_factory=dict)
     advertised: dict[LsrId, LabelMapping] = field(default_factory=dict)
     withdrawn: dict[LsrId, int] = field(default_factory=dict)  # labels not yet released
-    declined: set[LsrId] = field(default_factory=set)  # these are sent nothing more unless they ask
+    declined: set[LsrId] = field(
+        default_factory=set
+    )  # peers that released ours, and must ask again
 
     @property
     def egress(self) -> bool:

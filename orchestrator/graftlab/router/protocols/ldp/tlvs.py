@@ -32,7 +32,7 @@ class TlvType(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Tlv:
-    """RFC 5036 §3.3: one who does not know its type ignores it, and perhaps forwards it."""
+    """A receiver that does not know the type ignores it (U), and forwards it (F): RFC 5036 §3.3."""
 
     u_bit: bool = field(default=False, repr=False)
     f_bit: bool = field(default=False, repr=False)
@@ -198,10 +198,12 @@ class SessionParameters(Tlv):
 
     @classmethod
     def unpack(cls, value: bytes) -> Self:
-        version, keepalive_s, flags, limit, most, lsr_id, space = struct.unpack("!HHBBH4sH", value)
+        version, keepalive_s, flags, limit, max_size, lsr_id, space = struct.unpack(
+            "!HHBBH4sH", value
+        )
         modes = bool(flags >> 7), bool(flags >> 6 & 1)
         receiver = IPv4Address(lsr_id)
-        return cls(keepalive_s, receiver, *modes, limit, most, space, version, flags & 0x3F)
+        return cls(keepalive_s, receiver, *modes, limit, max_size, space, version, flags & 0x3F)
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def release(prefix: Prefix, label: int, looped: Message | None = None) -> Messag
 
 
 def release_withdrawn(withdrawal: Message) -> Message:
-    """It names what the withdrawal named, so a wildcard is answered by one (RFC 5918 §4)."""
+    """Answers a Withdraw with the same FEC and label, even a wildcard (RFC 5918 §4)."""
     named = (each for each in withdrawal.tlvs if isinstance(each, tlvs.Fec | tlvs.GenericLabel))
     return Message(MessageType.LabelRelease, tuple(named))
 

@@ -1,17 +1,17 @@
 """Decides whether a point-to-multipoint LSP may take a new branch at this router (RFC 4875)."""
 
 from graftlab.router.protocols.node import Neighbour
-from graftlab.router.protocols.rsvp.refusals import Refusal, Routing
+from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
 from graftlab.router.protocols.rsvp.state import LspKey
-from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.rsvp.store import LspStore
 
 MAX_BRANCHES = 128  # as many copies as a label table's entry can make
 
 
 def check(
-    store: Store, key: LspKey, upstream: Neighbour | None, downstream: Neighbour | None
+    store: LspStore, key: LspKey, upstream: Neighbour | None, downstream: Neighbour | None
 ) -> None:
-    """Raises Refusal if the leaf cannot go that way. With no `downstream` it ends here."""
+    """Raises Refusal if the leaf cannot go to `downstream`. None means that it ends here."""
     if key.leaf is None:
         return
     sender, itself = key.sender, store.states.get(key)
@@ -21,8 +21,8 @@ def check(
         if each.key.sender.lsp_id == sender.lsp_id and each is not itself
     ]
     # A node gives the same Neighbour each time, and a large tree makes comparing them costly.
-    if downstream and (twin := next((e for e in tree if e.downstream is downstream), None)):
-        if twin.upstream != upstream and twin.key.sender.address == sender.address:
-            raise Refusal.routing(Routing.RE_MERGE)  # §18.1: the link would carry two copies
+    if downstream and (sibling := next((e for e in tree if e.downstream is downstream), None)):
+        if sibling.upstream != upstream and sibling.key.sender.address == sender.address:
+            raise Refusal.routing(Problem.RE_MERGE)  # §18.1: the link would carry two copies
     elif len({id(e.downstream or e) for e in tree if e.upstream is upstream}) >= MAX_BRANCHES:
-        raise Refusal.routing(Routing.UNABLE_TO_BRANCH)
+        raise Refusal.routing(Problem.UNABLE_TO_BRANCH)

@@ -1,4 +1,4 @@
-"""Whole RSVP messages to and from bytes (RFC 2205 §3.1.1 and §3.1.2)."""
+"""Encodes and decodes whole RSVP messages (RFC 2205 §3.1.1 and §3.1.2)."""
 
 import struct
 from collections.abc import Callable, Iterator
@@ -30,7 +30,7 @@ class MessageType(IntEnum):
 
 @dataclass(frozen=True)
 class Message:
-    """A message of a MessageType has `objects`. Any other keeps its whole body in `opaque`."""
+    """A known type of message has `objects`. Any other keeps its whole body in `opaque`."""
 
     type: int
     objects: tuple[RsvpObject, ...] = ()
@@ -89,7 +89,7 @@ def decode(data: bytes) -> Message:
 
 
 def encode(message: Message) -> bytes:
-    """The message's bytes. For one that `decode` gave, they are those that it was given."""
+    """Returns the message's bytes. A decoded message encodes to the bytes that it came from."""
     body = b"".join(map(_pack_object, message.objects)) + message.opaque
     first, length = _VERSION << 4 | message.flags, _HEADER.size + len(body)
     data = _HEADER.pack(first, message.type, 0, message.send_ttl, message.reserved, length) + body

@@ -1,4 +1,4 @@
-"""Leaves out of a tree's routes what they have in common (RFC 4875 §4.5 and §6.3.1)."""
+"""Compresses a tree's routes by leaving out their common hops (RFC 4875 §4.5 and §6.3.1)."""
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from graftlab.router.protocols.rsvp.subobjects import (
 
 
 def compress(routes: Sequence[tuple[Step, ...]]) -> list[tuple[Step, ...]]:
-    """Each route from the last hop that it shares with an earlier one."""
+    """Starts each route at the last hop that it shares with an earlier one."""
     before: dict[IPv4Address, tuple[Step, ...]] = {}
     short = []
     for route in routes:
@@ -27,7 +27,7 @@ def compress(routes: Sequence[tuple[Step, ...]]) -> list[tuple[Step, ...]]:
 
 
 def expand(routes: Sequence[tuple[Step, ...]]) -> list[tuple[Step, ...]]:
-    """The reverse, for routes in any order. One whose first hop is on no other stays as it is."""
+    """Undoes `compress`, in any order. A route whose first hop is on no other is unchanged."""
     whole = list(routes)
     if len(whole) < 2:
         return whole

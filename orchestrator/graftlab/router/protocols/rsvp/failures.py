@@ -1,4 +1,4 @@
-"""What becomes of LSPs when a neighbour is lost: local repair (RFC 4090), or teardown."""
+"""Repairs LSPs locally (RFC 4090), or tears them down, when a neighbour is lost."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,29 +9,26 @@ from graftlab.router.protocols.rsvp.lsps import Lifetime, Lsps, lifetime
 from graftlab.router.protocols.rsvp.neighbours import DEAD_INTERVALS, Neighbours
 from graftlab.router.protocols.rsvp.objects import SenderTemplate
 from graftlab.router.protocols.rsvp.outbox import Outbox
-from graftlab.router.protocols.rsvp.refusals import Refusal, Routing
+from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
 from graftlab.router.protocols.rsvp.state import Bypass, Lsp, Trouble
-from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.rsvp.store import LspStore
 
 # §7.2 would hold a protected LSP's state for a whole lifetime. A backup's Path comes at once and
 # is retried every second, so this is enough, and what no bypass saves is soon cleared away.
 HOLD_S = 5.0
-DOUBT_S = 1.0  # the time that a restarted neighbour has to send its Paths again
+RECOVERY_S = 1.0  # the time that a restarted neighbour has to send its Paths again
 
-Among = Callable[[Neighbour], bool]
+NeighbourFilter = Callable[[Neighbour], bool]
 
 
 class Failures:
     def __init__(
-        self, node: Node, store: Store, outbox: Outbox, neighbours: Neighbours, lsps: Lsps
+        self, node: Node, store: LspStore, outbox: Outbox, neighbours: Neighbours, lsps: Lsps
     ) -> None:
-        self._node = node
-        self._store = store
-        self._outbox = outbox
-        self._neighbours = neighbours
-        self._lsps = lsps
+        self._node, self._store, self._outbox = node, store, outbox
+        self._neighbours, self._lsps = neighbours, lsps
 
-    def lose(self, gone: Among, now: float) -> None:
+    def lose(self, gone: NeighbourFilter, now: float) -> None:
         for lsp in list(self._store.states.values()):
             if lsp.upstream and gone(lsp.upstream) and not lsp.orphaned:
                 if not lsp.path.protected:
@@ -40,16 +37,16 @@ class Failures:
                 lsp.orphaned = True
                 self._lsps.lifetimes.set((Lifetime.PATH, lsp), now + self._hold_s())
             if lsp.downstream and gone(lsp.downstream):
-                self._break(lsp, self._lsps.cut_off(lsp.downstream), now)
+                self._break(lsp, self._lsps.unreachable_reason(lsp.downstream), now)
 
-    def regain(self, back: Among, now: float) -> None:
+    def regain(self, back: NeighbourFilter, now: float) -> None:
         for lsp in self._store.states.values():
             if lsp.downstream and back(lsp.downstream):
                 lsp.retry_s = 0.0
                 self._outbox.path(lsp, now)
 
     def reset(self, neighbour: Neighbour, now: float) -> None:
-        """The labels that it gave are void. Those that we gave stay until it disowns them."""
+        """Handles a neighbour's restart. Its labels are void; ours stay until it rejects them."""
         trouble = Trouble(
             f"the next hop, {neighbour.address}, has lost its state", self._node.addresses[0]
         )
@@ -57,15 +54,15 @@ class Failures:
             if lsp.downstream == neighbour and lsp.resv:
                 self._break(lsp, trouble, now)
             if lsp.upstream == neighbour and not lsp.orphaned:
-                lsp.doubted = True
-                if lsp.resv:  # a ResvErr will tell
-                    self._outbox.resv_timers.set(lsp, now + DOUBT_S)
+                lsp.unconfirmed = True
+                if lsp.resv:  # a ResvErr will say if it no longer has the LSP
+                    self._outbox.resv_timers.set(lsp, now + RECOVERY_S)
                 else:
                     self._lsps.lifetimes.set((Lifetime.PATH, lsp), now + self._hold_s())
         self.regain(lambda each: each == neighbour, now)
 
     def tear_down(self, lsp: Lsp, now: float) -> None:
-        """Its previous hop no longer has it. If it was a bypass, what it carried is in doubt."""
+        """Removes an LSP that its previous hop has lost, and checks any backups that it carried."""
         self._lsps.lose_path(lsp, now)
         self.check_backups(lsp, now)
 
@@ -78,7 +75,7 @@ class Failures:
                     self._lsps.lifetimes.set((Lifetime.BACKUP, lsp), now + self._hold_s())
 
     def bypass_from(self, start: IPv4Address, index: int) -> Lsp | None:
-        """An LSP from that router that comes in by this interface and ends here."""
+        """Finds an LSP from `start` that comes in by this interface and ends here."""
         for lsp in self._store.states.values():
             ends_here = lsp.previous and lsp.previous.via.index == index and not lsp.downstream
             if ends_here and lsp.key.sender.address == start and not lsp.path.protected:
@@ -86,7 +83,7 @@ class Failures:
         return None
 
     def set_bypasses(self, offered: Mapping[IPv4Address, Sequence[Bypass]], now: float) -> None:
-        """The bypass tunnels that are up, by the next hop that they protect."""
+        """Replaces the bypass tunnels that are up, given by the next hop that they protect."""
         before, self._lsps.bypasses = self._lsps.bypasses, offered
         changed = {hop for hop in {*before, *offered} if before.get(hop) != offered.get(hop)}
         for lsp in self._store.states.values() if changed else ():
@@ -94,7 +91,7 @@ class Failures:
                 self._protect_again(lsp, now)
 
     def confirm_repair(self, lsp: Lsp, label: int, refresh_s: float, now: float) -> None:
-        """§6.4.3: the merge point's Resv."""
+        """Handles the merge point's Resv for a repaired LSP (§6.4.3)."""
         assert lsp.protection
         lsp.protection = replace(lsp.protection, label=label)
         self._store.rebind(lsp)
@@ -130,16 +127,16 @@ class Failures:
             self._fail(lsp, trouble, now)
 
     def _fail(self, lsp: Lsp, trouble: Trouble, now: float) -> None:
-        """The PathErr goes first, so that the ingress has the reason when the ResvTear comes."""
-        self._outbox.path_err(lsp, self._lsps.error_spec(Refusal.routing(Routing.NO_ROUTE)))
+        """Sends the PathErr first, so that the ingress has the reason when the ResvTear comes."""
+        self._outbox.path_err(lsp, self._lsps.error_spec(Refusal.routing(Problem.NO_ROUTE)))
         self._lsps.lose_resv(lsp, trouble, now)
 
     def _backup_sender(self, lsp: Lsp) -> SenderTemplate:
-        """§6.1.1: an address of ours, and not the one that the LSP itself has."""
+        """Names the backup by an address of ours that differs from the LSP's sender (§6.1.1)."""
         sender = lsp.key.sender
         address = next(each for each in self._node.addresses if each != sender.address)
         return SenderTemplate(address, sender.lsp_id)
 
     def _hold_s(self) -> float:
-        """The point of local repair may notice the failure later than we do."""
+        """How long to keep state, allowing for the point of local repair to notice later."""
         return HOLD_S + DEAD_INTERVALS * (self._neighbours.interval_s or 0)

@@ -19,9 +19,9 @@ from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.reading import need
 from graftlab.router.protocols.rsvp.refusals import (
     LOCALLY_REPAIRED,
-    Code,
+    ErrorCode,
+    Problem,
     Refusal,
-    Routing,
     describe,
 )
 from graftlab.router.protocols.rsvp.state import (
@@ -33,25 +33,21 @@ from graftlab.router.protocols.rsvp.state import (
     Trouble,
     recorded_addresses,
 )
-from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.rsvp.store import LspStore
 
 
 class Handlers:
     def __init__(
         self,
         node: Node,
-        store: Store,
+        store: LspStore,
         outbox: Outbox,
         neighbours: Neighbours,
         lsps: Lsps,
         failures: Failures,
     ) -> None:
-        self._node = node
-        self._store = store
-        self._outbox = outbox
-        self._neighbours = neighbours
-        self._lsps = lsps
-        self._failures = failures
+        self._node, self._store, self._outbox = node, store, outbox
+        self._neighbours, self._lsps, self._failures = neighbours, lsps, failures
         self.by_type: dict[int, Callable[[Message, int, float], None]] = {
             MessageType.Path: self._on_path,
             MessageType.Resv: self._on_resv,
@@ -74,9 +70,9 @@ class Handlers:
                 self._merge(protected, first, hop, index, refresh_s, now)
                 return
             if upstream is None:  # RFC 3209 §4.2.5: labels cannot cross such a node
-                raise Refusal.routing(Routing.NON_RSVP_ROUTER)
+                raise Refusal.routing(Problem.NON_RSVP_ROUTER)
             if self._loops(first.record_route) or self._node.owns(first.key.sender.address):
-                raise Refusal.routing(Routing.LOOP)  # RFC 3209 §4.4.4
+                raise Refusal.routing(Problem.LOOP)  # RFC 3209 §4.4.4
         except Refusal as refusal:
             self._refuse_path(message, index, refusal)
             return
@@ -90,7 +86,7 @@ class Handlers:
                 self._refuse_path(message, index, refusal, path.key)
 
     def _prune(self, paths: list[PathState], upstream: Neighbour, now: float) -> None:
-        """RFC 4875 §7.2.1 and §18.1: leaves that the Path omits, or brings by another link."""
+        """Removes leaves that the Path omits or brings by another link (RFC 4875 §7.2.1, §18.1)."""
         session, sender, leaf = paths[0].key
         leaves = {path.key.leaf for path in paths}
         for lsp in list(self._store.group(session, sender)) if leaf else ():
@@ -100,26 +96,26 @@ class Handlers:
     def _merge(
         self, lsp: Lsp, path: PathState, hop: RsvpHop, index: int, refresh_s: float, now: float
     ) -> None:
-        way = self._way_back(hop, index)
-        if way is None or lsp.resv is None:
-            raise Refusal.routing(Routing.NO_ROUTE)
-        backup = PreviousHop(way.via, hop.handle, path.key.sender, hop.address, way.local)
+        back = self._return_path(hop, index)
+        if back is None or lsp.resv is None:
+            raise Refusal.routing(Problem.NO_ROUTE)
+        backup = PreviousHop(back.via, hop.handle, path.key.sender, hop.address, back.local)
         self._lsps.accept_backup(lsp, backup, refresh_s, now)
 
     def _refuse_path(
         self, message: Message, index: int, refusal: Refusal, key: LspKey | None = None
     ) -> None:
-        if way := self._way_back(need(message, RsvpHop), index):
+        if back := self._return_path(need(message, RsvpHop), index):
             error = self._lsps.error_spec(refusal)
-            self._outbox.send(writing.path_refused(message, way, error, key.leaf if key else None))
+            self._outbox.send(writing.path_refused(message, back, error, key.leaf if key else None))
 
-    def _way_back(self, hop: RsvpHop, index: int) -> writing.Way | None:
+    def _return_path(self, hop: RsvpHop, index: int) -> writing.ReturnPath | None:
         if via := self._node.neighbour(hop.address, index):
-            return writing.Way(via, hop.address, via.local)
+            return writing.ReturnPath(via, hop.address, via.local)
         if (bypass := self._failures.bypass_from(hop.address, index)) and bypass.upstream:
-            return writing.Way(bypass.upstream, hop.address, bypass.key.destination)
+            return writing.ReturnPath(bypass.upstream, hop.address, bypass.key.destination)
         via = self._node.towards(hop.address)
-        return writing.Way(via, hop.address, via.local) if via else None
+        return writing.ReturnPath(via, hop.address, via.local) if via else None
 
     def _on_resv(self, message: Message, index: int, now: float) -> None:
         sender = self._sender(message, index)
@@ -147,43 +143,45 @@ class Handlers:
     ) -> None:
         lsp = self._store.states.get(key)
         if lsp is None or lsp.downstream != sender:
-            raise Refusal(Code.NO_SENDER if self._store.session(key.session) else Code.NO_PATH)
+            raise Refusal(
+                ErrorCode.NO_SENDER if self._store.session(key.session) else ErrorCode.NO_PATH
+            )
         self._neighbours.hear(sender, now)
         if not _acceptable(resv.label, lsp):  # RFC 3209 §4.1.1.2
-            refusal = Refusal.routing(Routing.UNACCEPTABLE_LABEL)
+            refusal = Refusal.routing(Problem.UNACCEPTABLE_LABEL)
             self._lsps.lose_resv(lsp, Trouble(str(refusal), self._node.addresses[0]), now)
             raise refusal
         if not self._loops(resv.record_route):  # RFC 3209 §4.4.4: dropped without an error
             self._lsps.accept_resv(lsp, resv, refresh_s, now)
 
     def _on_path_err(self, message: Message, index: int, now: float) -> None:
-        """RFC 2205 §3.1.7: travels to the ingress, and changes no state on the way."""
+        """Passes a PathErr towards the ingress, changing no path state (RFC 2205 §3.1.7)."""
         reading.check_classes(message)
         error = need(message, ErrorSpec)
         trouble = Trouble(describe(error.code, error.value), error.node)
         for key in self._named(reading.sender_keys(message)):
             repaired = self._repaired(key)
             lsp = repaired or self._store.states.get(key)
-            if lsp is None or not (repaired or _hears_next_hop(lsp, index)):
+            if lsp is None or not (repaired or _from_next_hop(lsp, index)):
                 continue
             self._outbox.path_err(lsp, error, reading.passed_on(message))
-            if error.code == Code.NOTIFY:
+            if error.code == ErrorCode.NOTIFY:
                 lsp.notified |= error.value == LOCALLY_REPAIRED and lsp.resv is not None
                 self._store.rebind(lsp)
             elif repaired:  # the merge point cannot take it
                 self._lsps.lose_resv(lsp, trouble, now)
             else:
-                self._lsps.note(lsp, trouble)
+                self._lsps.set_down_reason(lsp, trouble)
 
     def _on_resv_err(self, message: Message, index: int, now: float) -> None:
-        """RFC 2205 §3.1.8: travels to the egress, through routers with reservation state."""
+        """Passes a ResvErr towards the egress, along reservation state (RFC 2205 §3.1.8)."""
         reading.check_classes(message)
         sender, error = self._sender(message, index), need(message, ErrorSpec)
         for key in self._named(reading.filter_keys(message)):
             lsp = self._store.states.get(key)
             if lsp is None or sender is None or lsp.upstream != sender:
                 continue
-            if lsp.doubted and error.code in (Code.NO_PATH, Code.NO_SENDER):
+            if lsp.unconfirmed and error.code in (ErrorCode.NO_PATH, ErrorCode.NO_SENDER):
                 self._failures.tear_down(lsp, now)
             elif lsp.downstream and lsp.resv:
                 self._outbox.send(writing.resv_err(message, lsp.downstream, error, (key, lsp.resv)))
@@ -216,12 +214,12 @@ class Handlers:
                 self._lsps.lose_resv(lsp, trouble, now, reading.passed_on(message))
 
     def _sender(self, message: Message, index: int) -> Neighbour | None:
-        """None for a router that is further away, or that counts as lost."""
+        """Returns the neighbour that sent a message, or None if it is not adjacent or is lost."""
         neighbour = self._node.neighbour(need(message, RsvpHop).address, index)
         return neighbour if neighbour and self._neighbours.reaches(neighbour) else None
 
     def _named(self, keys: list[LspKey]) -> list[LspKey]:
-        """A message about a sub-group that lists no leaves is about all of them."""
+        """Expands each sub-group that lists no leaves into all of its leaves."""
         named = []
         for key in keys:
             whole = key.leaf is None and reading.is_p2mp(key.session)
@@ -229,19 +227,19 @@ class Handlers:
         return named
 
     def _backed_up(self, key: LspKey, upstream: Neighbour | None) -> Lsp | None:
-        """RFC 4090 §6.1.1: the protected LSP whose backup has this key, at the merge point."""
+        """At a merge point, finds the LSP whose backup has this key (RFC 4090 §6.1.1)."""
         # Without an extended tunnel ID, a neighbour's Path may be another sender's of the session.
         if key.leaf or (upstream and not int(key.session.extended_tunnel_id)):
             return None
         for lsp in self._store.session(key.session):
             sender = lsp.key.sender
-            twin = sender.lsp_id == key.sender.lsp_id and sender.address != key.sender.address
-            if twin and lsp.previous and lsp.path.protected:
+            sibling = sender.lsp_id == key.sender.lsp_id and sender.address != key.sender.address
+            if sibling and lsp.previous and lsp.path.protected:
                 return lsp
         return None
 
     def _repaired(self, key: LspKey) -> Lsp | None:
-        """The same, at the point of local repair."""
+        """At a point of local repair, finds the LSP whose backup has this key."""
         others = () if key.leaf else self._store.session(key.session)
         return next((lsp for lsp in others if lsp.repaired_as == key.sender), None)
 
@@ -249,7 +247,7 @@ class Handlers:
         return any(map(self._node.owns, recorded_addresses(route)))
 
 
-def _hears_next_hop(lsp: Lsp, index: int) -> bool:
+def _from_next_hop(lsp: Lsp, index: int) -> bool:
     return lsp.downstream is not None and lsp.downstream.index == index and not lsp.repaired_as
 
 

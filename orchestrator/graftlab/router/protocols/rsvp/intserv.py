@@ -5,7 +5,7 @@ import struct
 
 from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.objects import OpaqueObject, RsvpObject
-from graftlab.router.protocols.rsvp.refusals import Code, Refusal
+from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal
 
 _INTSERV = 2  # the C-Type
 _GENERAL, _CONTROLLED_LOAD, _TOKEN_BUCKET = 1, 5, 127
@@ -30,7 +30,7 @@ ADSPEC = OpaqueObject(
 
 
 def tspec(rate_bps: int) -> OpaqueObject:
-    """§3.1. The rate is rounded down, so that LSPs whose rates just fill a link still fit it."""
+    """Builds a TSpec (§3.1), rounding down so that LSPs that just fill a link still fit it."""
     spare = max(0, rate_bps.bit_length() - _SIGNIFICANT_BITS)
     rate = (rate_bps >> spare << spare) / 8
     bucket = _BUCKET.pack(rate, _LARGEST if rate else 0, math.inf, _SMALLEST, _LARGEST)
@@ -38,21 +38,21 @@ def tspec(rate_bps: int) -> OpaqueObject:
 
 
 def flowspec(sender: RsvpObject) -> OpaqueObject:
-    """§3.2.1: controlled load, for all that the sender's TSpec announces."""
+    """Builds a controlled-load flowspec for all that the sender's TSpec announces (§3.2.1)."""
     bucket = _bucket(sender) or _bucket(tspec(0))
     return _with_bucket(ClassNum.FLOWSPEC, _CONTROLLED_LOAD, bucket)
 
 
 def rate_bps(spec: RsvpObject) -> int:
-    """The rate of a TSpec's or flowspec's token bucket, or 0 if it has none."""
+    """Returns the rate of a TSpec's or flowspec's token bucket, or 0 if it has none."""
     rate = _BUCKET.unpack(bucket)[0] if (bucket := _bucket(spec)) else 0
     if not 0 <= rate < math.inf:
-        raise Refusal(Code.TRAFFIC_CONTROL, _BAD_TSPEC)
+        raise Refusal(ErrorCode.TRAFFIC_CONTROL, _BAD_TSPEC)
     return round(8 * rate)
 
 
 def one_hop_on(adspec: RsvpObject | None) -> RsvpObject | None:
-    """§3.3.2: counts this router. We add nothing to the other parameters."""
+    """Adds this router to an ADSPEC's hop count (§3.3.2), and changes no other parameter."""
     if not isinstance(adspec, OpaqueObject) or adspec.body[8:12] != _HOP_COUNT:
         return adspec
     body = adspec.body

@@ -1,4 +1,4 @@
-"""The LSPs of one router: how their soft state is made, changed and deleted."""
+"""Creates, changes and deletes the soft state of one router's LSPs."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum, auto
@@ -15,7 +15,7 @@ from graftlab.router.protocols.rsvp.objects import (
     RsvpObject,
 )
 from graftlab.router.protocols.rsvp.outbox import Outbox
-from graftlab.router.protocols.rsvp.refusals import Refusal, Routing
+from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
 from graftlab.router.protocols.rsvp.state import (
     NO_RESV,
     Binding,
@@ -27,7 +27,7 @@ from graftlab.router.protocols.rsvp.state import (
     ResvState,
     Trouble,
 )
-from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.runtime.timers import Timers, earliest
 
 K = 3  # RFC 2205 §3.7
@@ -41,7 +41,7 @@ class Lifetime(IntEnum):
 
 
 class Lsps:
-    def __init__(self, node: Node, store: Store, outbox: Outbox, neighbours: Neighbours) -> None:
+    def __init__(self, node: Node, store: LspStore, outbox: Outbox, neighbours: Neighbours) -> None:
         self.states = store.states
         self.admission = Admission()
         self.lifetimes: Timers[tuple[Lifetime, Lsp]] = Timers()
@@ -52,7 +52,7 @@ class Lsps:
         self._neighbours = neighbours
         self._merged: dict[Lsp, None] = {}  # those that have a backup
 
-    # What the router's owner does.
+    # Called by the agent.
 
     def signal(self, path: PathState, now: float) -> Lsp:
         """Starts an LSP from here, or changes the one that has the same key."""
@@ -93,8 +93,7 @@ class Lsps:
 
     def next_deadline(self) -> float | None:
         timers = (self.lifetimes, self._outbox.path_timers, self._outbox.resv_timers)
-        deadlines = (each.next_deadline() for each in timers)
-        return earliest(deadlines)
+        return earliest(each.next_deadline() for each in timers)
 
     def retry(self, now: float) -> None:
         """Repeats each Path whose Resv is overdue.
@@ -124,15 +123,15 @@ class Lsps:
                 if lsp and lsp.upstream == hop.via:
                     self._abandon(lsp, now)
                 raise
-        lsp.previous, lsp.orphaned, lsp.doubted = hop, False, False
+        lsp.previous, lsp.orphaned, lsp.unconfirmed = hop, False, False
         self.lifetimes.set((Lifetime.PATH, lsp), now + lifetime(refresh_s))
         # Every Path is answered, because a repeated one may mean that our Resv was lost.
         self._outbox.resv(lsp, now)
         if lsp.downstream and not lsp.resv and not self._neighbours.reaches(lsp.downstream):
-            raise Refusal.routing(Routing.NO_ROUTE)  # its state stays, for the link's return
+            raise Refusal.routing(Problem.NO_ROUTE)  # its state stays, for the link's return
 
     def accept_backup(self, lsp: Lsp, hop: PreviousHop, refresh_s: float, now: float) -> None:
-        """RFC 4090 §7.2: a Path through a bypass keeps the protected LSP's state alive."""
+        """Keeps a protected LSP's state alive on a Path through a bypass (RFC 4090 §7.2)."""
         lsp.backup, self._merged[lsp] = hop, None
         self.lifetimes.set((Lifetime.BACKUP, lsp), now + lifetime(refresh_s))
         self._outbox.resv(lsp, now)
@@ -141,17 +140,17 @@ class Lsps:
         return list(self._merged)
 
     def refresh_path(self, lsp: Lsp, now: float) -> None:
-        """RFC 2205 §2.3: each refresh asks routing again, so that the LSP follows a new route."""
+        """Refreshes a Path, asking routing again so that it follows a new route (RFC 2205 §2.3)."""
         try:
             if not lsp.repaired_as:
-                self._steer(lsp, *self._select(lsp.path, lsp.upstream), now)
+                self._set_next_hop(lsp, *self._select(lsp.path, lsp.upstream), now)
         except Refusal as refusal:
             self._refuse(lsp, refusal, now)
         else:
             self._outbox.path(lsp, now)
 
     def lose_path(self, lsp: Lsp, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
-        """RFC 4090 §7.1.3: a merge point keeps the LSP for as long as either Path lasts."""
+        """Removes an LSP, unless a backup's Path still keeps it alive (RFC 4090 §7.1.3)."""
         if lsp.backup:
             lsp.orphaned = True
             self.lifetimes.cancel((Lifetime.PATH, lsp))
@@ -166,7 +165,7 @@ class Lsps:
             self.remove(lsp, now)
 
     def remove(self, lsp: Lsp, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
-        """RFC 2205 §3.1.5: deletes path state, with what rests on it, here and downstream."""
+        """Deletes path state and all that depends on it, here and downstream (RFC 2205 §3.1.5)."""
         self._end_repair(lsp)
         self._outbox.path_tear(lsp, now, extra)
         self._outbox.forget(lsp)
@@ -179,13 +178,13 @@ class Lsps:
     # Reservation state.
 
     def accept_resv(self, lsp: Lsp, resv: ResvState, refresh_s: float, now: float) -> None:
-        """From the next hop. Raises Refusal if the bandwidth has gone since the Path passed."""
+        """Takes the next hop's Resv. Raises Refusal if the bandwidth has gone since the Path."""
         assert lsp.downstream
         changed = lsp.resv != resv or lsp.repaired_as is not None
         if changed:
             rate = min(intserv.rate_bps(resv.flowspec), intserv.rate_bps(lsp.path.tspec))
             if lsp.previous and not self._store.give_label(lsp):  # RFC 3209 §4.1.1.1
-                error = self.error_spec(Refusal.routing(Routing.LABEL_ALLOCATION))
+                error = self.error_spec(Refusal.routing(Problem.LABEL_ALLOCATION))
                 self._outbox.path_err(lsp, error)
                 return
             try:
@@ -210,12 +209,12 @@ class Lsps:
         Our label stays with the path state. If the ResvTear is lost, what the upstream router
         still sends is then carried again as soon as the LSP recovers.
         """
-        self.note(lsp, trouble)
+        self.set_down_reason(lsp, trouble)
         if lsp.resv:
             self._tear_resv(lsp, extra)
             self._outbox.schedule_path(lsp, now)
 
-    def note(self, lsp: Lsp, trouble: Trouble) -> None:
+    def set_down_reason(self, lsp: Lsp, trouble: Trouble) -> None:
         lsp.trouble = trouble
         self._store.rebind(lsp)
 
@@ -227,9 +226,9 @@ class Lsps:
         else:
             lsp.protection = None
 
-    def cut_off(self, neighbour: Neighbour) -> Trouble:
-        dark = not self._neighbours.has_carrier(neighbour.index)
-        reason = "has no carrier" if dark else "has stopped answering Hellos"
+    def unreachable_reason(self, neighbour: Neighbour) -> Trouble:
+        link_up = self._neighbours.has_carrier(neighbour.index)
+        reason = "has stopped answering Hellos" if link_up else "has no carrier"
         return Trouble(f"the next hop, {neighbour.address}, {reason}", self._node.addresses[0])
 
     def error_spec(self, refusal: Refusal) -> ErrorSpec:
@@ -247,19 +246,19 @@ class Lsps:
         downstream, route = self._select(path, hop.via)
         lsp = lsp or self._add(path, hop)
         lsp.path = path
-        self._steer(lsp, downstream, route, now)
+        self._set_next_hop(lsp, downstream, route, now)
         self._outbox.path(lsp, now)
         return lsp
 
     def _terminate(self, known: Lsp | None, path: PathState, hop: PreviousHop) -> Lsp:
-        """RFC 3209 §4.2.4. The label is a real one, since a graft needs to know the LSP by it."""
+        """Ends an LSP here (RFC 3209 §4.2.4). It gets a real label, by which a graft knows it."""
         if path.label_request.l3pid not in _PAYLOADS:
-            raise Refusal.routing(Routing.UNSUPPORTED_L3PID)
+            raise Refusal.routing(Problem.UNSUPPORTED_L3PID)
         branching.check(self._store, path.key, hop.via, None)
         lsp = known or self._add(path, hop)
         if not self._store.give_label(lsp):
             self._store.remove(lsp)
-            raise Refusal.routing(Routing.LABEL_ALLOCATION)
+            raise Refusal.routing(Problem.LABEL_ALLOCATION)
         lsp.path, lsp.resv = path, writing.egress_state(path)
         self._store.rebind(lsp)
         return lsp
@@ -275,7 +274,7 @@ class Lsps:
             self.admission.check(path, downstream, intserv.rate_bps(path.tspec))
         return downstream, route
 
-    def _steer(
+    def _set_next_hop(
         self, lsp: Lsp, downstream: Neighbour | None, route: ExplicitRoute | None, now: float
     ) -> None:
         if lsp.downstream != downstream:
@@ -286,7 +285,7 @@ class Lsps:
                 self._neighbours.watch(downstream, now)
         lsp.downstream, lsp.onward_route = downstream, route
         if downstream and not lsp.resv and not self._neighbours.reaches(downstream):
-            self.note(lsp, self.cut_off(downstream))
+            self.set_down_reason(lsp, self.unreachable_reason(downstream))
 
     def _refuse(self, lsp: Lsp, refusal: Refusal, now: float) -> None:
         error = self.error_spec(refusal)
@@ -294,8 +293,8 @@ class Lsps:
             self._outbox.path_err(lsp, error)
             self._abandon(lsp, now)
         else:
-            self._steer(lsp, None, None, now)
-            self.note(lsp, Trouble(str(refusal), error.node))
+            self._set_next_hop(lsp, None, None, now)
+            self.set_down_reason(lsp, Trouble(str(refusal), error.node))
             self._outbox.schedule_path(lsp, now)
 
     def _abandon(self, lsp: Lsp, now: float) -> None:
@@ -318,5 +317,5 @@ class Lsps:
 
 
 def lifetime(refresh_s: float) -> float:
-    """RFC 2205 §3.7, item 2"""
+    """Returns how long state lasts without a refresh (RFC 2205 §3.7, item 2)."""
     return (K + 0.5) * 1.5 * refresh_s

@@ -4,24 +4,24 @@ from ipaddress import IPv4Address
 
 from graftlab.router.protocols.node import Neighbour, Node
 from graftlab.router.protocols.rsvp.objects import ExplicitRoute
-from graftlab.router.protocols.rsvp.refusals import Refusal, Routing
+from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
 from graftlab.router.protocols.rsvp.subobjects import Explicit, ExplicitHop
 
 
 def check_first_hop(node: Node, route: ExplicitRoute | None) -> None:
-    """Step 1: a route that has arrived must begin with this router."""
+    """Checks that a received route begins with this router (step 1)."""
     if route is None:
         return
     if not route.subobjects or not isinstance(route.subobjects[0], ExplicitHop):
-        raise Refusal.routing(Routing.BAD_EXPLICIT_ROUTE)
+        raise Refusal.routing(Problem.BAD_EXPLICIT_ROUTE)
     if not _includes(route.subobjects[0], node):
-        raise Refusal.routing(Routing.BAD_INITIAL_SUBOBJECT)
+        raise Refusal.routing(Problem.BAD_INITIAL_SUBOBJECT)
 
 
 def select(
     node: Node, destination: IPv4Address, route: ExplicitRoute | None
 ) -> tuple[Neighbour, ExplicitRoute | None]:
-    """Steps 2 to 6: the next hop, and the route to hand it."""
+    """Returns the next hop, and the explicit route to send it (steps 2 to 6)."""
     hops = route.subobjects if route else ()
     here = None
     while hops and _includes(hops[0], node):
@@ -29,14 +29,14 @@ def select(
     if not hops:
         if neighbour := node.towards(destination):
             return neighbour, None
-        raise Refusal.routing(Routing.NO_ROUTE)
+        raise Refusal.routing(Problem.NO_ROUTE)
 
     hop = hops[0]
     if not isinstance(hop, ExplicitHop):
-        raise Refusal.routing(Routing.BAD_EXPLICIT_ROUTE)  # §4.3.6
+        raise Refusal.routing(Problem.BAD_EXPLICIT_ROUTE)  # §4.3.6
     neighbour = node.neighbour(hop.address) or node.towards(hop.address)
     if neighbour is None:
-        raise Refusal.routing(Routing.BAD_LOOSE_NODE if hop.loose else Routing.BAD_STRICT_NODE)
+        raise Refusal.routing(Problem.BAD_LOOSE_NODE if hop.loose else Problem.BAD_STRICT_NODE)
     interior = isinstance(here, ExplicitHop) and neighbour.address in here
     if (hop.loose or interior) and neighbour.address not in hop:
         hops = (ExplicitHop(neighbour.address), *hops)

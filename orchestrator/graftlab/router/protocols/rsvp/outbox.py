@@ -1,7 +1,7 @@
 """Sends a router's messages, and times the refreshes of its Paths and Resvs (RFC 2205 §3.7).
 
 Paths and Resvs are composed only when they are collected. So LSPs that changed together share
-messages, and a repair is in force before any time is spent on telling of it.
+messages, and a repair is in force before any time is spent on signalling it.
 """
 
 from collections import Counter
@@ -14,9 +14,9 @@ from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.objects import ErrorSpec, RsvpObject, Style
-from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, Code
+from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, ErrorCode
 from graftlab.router.protocols.rsvp.state import Lsp, PreviousHop
-from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.router.protocols.rsvp.writing import Packet
 from graftlab.runtime.timers import Timers
 
@@ -30,7 +30,7 @@ LONGEST_RETRY_S = 1.0
 class Outbox:
     def __init__(
         self,
-        store: Store,
+        store: LspStore,
         router_id: IPv4Address,
         rng: Random,
         reaches: Callable[[Neighbour], bool],
@@ -45,7 +45,7 @@ class Outbox:
         self._rng = rng
         self._reaches = reaches
         self._packets: list[Packet] = []
-        # What is yet to be composed, and since when.
+        # The LSPs whose messages are yet to be composed, each with the time of the request.
         self._paths: dict[Lsp, float] = {}
         self._resvs: dict[Lsp, float] = {}
         self._repairs: dict[Lsp, float] = {}
@@ -61,20 +61,20 @@ class Outbox:
         self._resvs[lsp] = now
 
     def repaired(self, lsp: Lsp, now: float) -> None:
-        """RFC 4090 §6.4.3 and §6.5: the backup's Path, the notice, and the Resv's new flags."""
+        """Queues the backup's Path, a notifying PathErr and a new Resv (RFC 4090 §6.4.3, §6.5)."""
         self._repairs[lsp] = self._paths[lsp] = self._resvs[lsp] = now
 
     def path_err(self, lsp: Lsp, error: ErrorSpec, extra: tuple[RsvpObject, ...] = ()) -> None:
-        for hop in self._listening(lsp):
+        for hop in self._reachable_hops(lsp):
             self.send(writing.path_err(lsp, hop, error, extra))
 
     def resv_tear(self, lsp: Lsp, extra: tuple[RsvpObject, ...]) -> None:
         self.resv_timers.cancel(lsp)
-        for hop in self._listening(lsp):
+        for hop in self._reachable_hops(lsp):
             self.send(writing.resv_tear(lsp, hop, extra))
 
     def path_tear(self, lsp: Lsp, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
-        """RFC 4875 §7.2: while other leaves of its Path remain, the Path is sent without it."""
+        """Sends a PathTear or, if other leaves remain, the Path without it (RFC 4875 §7.2)."""
         if lsp.downstream and self._reaches(lsp.downstream):
             if other := next((each for each in self._same_path(lsp) if each is not lsp), None):
                 self.path(other, now)
@@ -97,9 +97,9 @@ class Outbox:
             self.retries.cancel(lsp)
 
     def take(self) -> list[Packet]:
-        """Put the bindings in force first (RFC 3209 §4.1.1.1)."""
+        """Returns the packets to send. Install the bindings first (RFC 3209 §4.1.1.1)."""
         for lsp, _ in _drained(self._repairs):
-            self.path_err(lsp, ErrorSpec(self._router_id, Code.NOTIFY, LOCALLY_REPAIRED))
+            self.path_err(lsp, ErrorSpec(self._router_id, ErrorCode.NOTIFY, LOCALLY_REPAIRED))
         for lsp, now in _drained(self._paths):
             with suppress(PeerError):
                 self._compose_path(lsp, now)
@@ -133,7 +133,7 @@ class Outbox:
             self.resv_timers.set(each, now + self._jittered(period))
         members: dict[tuple[Neighbour, IPv4Address], list[tuple[Lsp, PreviousHop]]] = {}
         for each in together:
-            for hop in self._listening(each):
+            for hop in self._reachable_hops(each):
                 members.setdefault((hop.via, hop.address), []).append((each, hop))
         for listed in members.values():
             self.send(writing.resv(listed, self._router_id))
@@ -143,7 +143,7 @@ class Outbox:
         return (each for each in group if each.downstream == lsp.downstream)
 
     def _same_resv(self, lsp: Lsp) -> list[Lsp]:
-        """A sub-group, or the senders of a shared reservation (RFC 3209 §4.6.4)."""
+        """Returns the LSP's sub-group, or the senders of its shared Resv (RFC 3209 §4.6.4)."""
         assert lsp.resv
         session, sender, leaf = lsp.key
         style = lsp.resv.style
@@ -151,7 +151,7 @@ class Outbox:
         others = self._store.session(session) if shared else self._store.group(session, sender)
         return [each for each in others if each.resv and each.resv.style == style]
 
-    def _listening(self, lsp: Lsp) -> list[PreviousHop]:
+    def _reachable_hops(self, lsp: Lsp) -> list[PreviousHop]:
         return [hop for hop in lsp.previous_hops if self._reaches(hop.via)]
 
     def _awaits_resv(self, lsp: Lsp) -> bool:
@@ -160,16 +160,16 @@ class Outbox:
         return lsp.resv is None
 
     def _jittered(self, period: float) -> float:
-        """Item 1"""
+        """Randomises a refresh period (§3.7, item 1)."""
         return period * self._rng.uniform(0.5, 1.5)
 
     def _slewed(self, last_period: float) -> float:
-        """Item 5"""
+        """Limits how fast the refresh period may grow (§3.7, item 5)."""
         return min(self.refresh_s, last_period * (1 + SLEW_MAX))
 
 
 def _drained(waiting: dict[Lsp, float]) -> Iterator[tuple[Lsp, float]]:
-    """Empties it in order, passing over those that are taken out meanwhile."""
+    """Pops each entry in order, skipping those that are removed meanwhile."""
     for lsp in list(waiting):
         if lsp in waiting:
             yield lsp, waiting.pop(lsp)

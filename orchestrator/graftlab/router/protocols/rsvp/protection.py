@@ -23,7 +23,7 @@ class RecordedRouter:
 
 
 def recorded_routers(route: RecordRoute | None) -> list[RecordedRouter]:
-    """A router may record its node ID (RFC 4561 §3) before its address on the link."""
+    """Groups a route by router. Each may record a node ID (RFC 4561 §3) before its address."""
     routers: list[RecordedRouter] = []
     for each in route.subobjects if route else ():
         if isinstance(each, RecordedLabel) and routers and each.flags & GLOBAL_LABEL:
@@ -39,7 +39,7 @@ def recorded_routers(route: RecordRoute | None) -> list[RecordedRouter]:
 
 
 def as_bypass(lsp: Lsp) -> Bypass | None:
-    """What an LSP from here offers as a bypass, if it is up."""
+    """Describes an LSP that starts here as a bypass, or returns None if it is down."""
     if lsp.resv is None or lsp.downstream is None or lsp.resv.label is None:
         return None
     key = lsp.key
@@ -55,15 +55,15 @@ def as_bypass(lsp: Lsp) -> Bypass | None:
 
 
 def choose(lsp: Lsp, bypasses: Iterable[Bypass]) -> Protection | None:
-    """§6: node protection if it is wanted and can be had, else link protection, else either."""
+    """Prefers node protection if asked for it, and otherwise link protection; takes either (§6)."""
     assert lsp.resv and lsp.downstream
     first, *others = recorded_routers(lsp.resv.record_route) or [RecordedRouter([], 0)]
     next_hop = frozenset((lsp.downstream.address, *first.addresses))
-    meetings = [(next_hop, lsp.resv.label, frozenset[IPv4Address]())]
+    adjacent = [(next_hop, lsp.resv.label, frozenset[IPv4Address]())]
     beyond = [(frozenset(each.addresses), each.label, next_hop) for each in others[:1]]
     wants_node = lsp.path.asks_for(SessionAttribute.NODE_PROTECTION)
     usable = [each for each in bypasses if each.via != lsp.downstream]
-    for addresses, label, skipped in beyond + meetings if wants_node else meetings + beyond:
+    for addresses, label, skipped in beyond + adjacent if wants_node else adjacent + beyond:
         for bypass in usable:
             if label is not None and bypass.merge_point & addresses:
                 return Protection(bypass, label, skipped, addresses)
@@ -71,7 +71,7 @@ def choose(lsp: Lsp, bypasses: Iterable[Bypass]) -> Protection | None:
 
 
 def recorded_flags(lsp: Lsp) -> int:
-    """§4.4"""
+    """Returns the protection flags for our subobject in the recorded route (§4.4)."""
     if lsp.protection is None:
         return 0
     return (
@@ -82,7 +82,7 @@ def recorded_flags(lsp: Lsp) -> int:
 
 
 def backup_route(route: ExplicitRoute | None, protection: Protection) -> ExplicitRoute:
-    """§6.4.4: the route from the merge point on."""
+    """Returns the explicit route from the merge point onwards (§6.4.4)."""
     hops = route.subobjects if route else ()
     passed = protection.skipped | protection.merge_point
     behind = [n for n, h in enumerate(hops) if isinstance(h, ExplicitHop) and h.address in passed]

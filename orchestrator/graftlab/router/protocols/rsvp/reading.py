@@ -1,4 +1,4 @@
-"""Finds what a received message says (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3)."""
+"""Extracts the state from a received message (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3)."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -30,7 +30,7 @@ from graftlab.router.protocols.rsvp.objects import (
     Style,
     TimeValues,
 )
-from graftlab.router.protocols.rsvp.refusals import Code, Refusal
+from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal
 from graftlab.router.protocols.rsvp.state import AnySender, AnySession, LspKey, PathState, ResvState
 
 _Kind = TypeVar("_Kind")
@@ -61,25 +61,24 @@ def need(message: Message, kind: type[_Kind]) -> _Kind:
 
 
 def of_class(message: Message, *classes: int) -> tuple[RsvpObject, ...]:
-    """The objects of these classes, whatever their C-Type, in the order that they came."""
+    """Returns the objects of these classes, whatever their C-Type, in their order."""
     return tuple(each for each in message.objects if each.class_num in classes)
 
 
 def check_classes(message: Message) -> None:
-    """RFC 2205 §3.10: an unknown class 0bbbbbbb, or an unknown C-Type, refuses the message."""
+    """Refuses a message with an unknown class 0bbbbbbb or an unknown C-Type (RFC 2205 §3.10)."""
     for each in message.objects:
         if isinstance(each, OpaqueObject) and each.class_num not in _UNREAD:
             value = each.class_num << 8 | each.c_type
             if each.class_num in _KNOWN:
-                raise Refusal(Code.UNKNOWN_C_TYPE, value)
+                raise Refusal(ErrorCode.UNKNOWN_C_TYPE, value)
             if each.class_num >> 7 == 0:
-                raise Refusal(Code.UNKNOWN_CLASS, value)
+                raise Refusal(ErrorCode.UNKNOWN_CLASS, value)
 
 
 def passed_on(message: Message) -> tuple[RsvpObject, ...]:
-    """RFC 2205 §3.10: unknown classes 11bbbbbb travel on unexamined.
-
-    So do policy data and FAST_REROUTE (RFC 4090 §4.1).
+    """Returns the objects that travel on unexamined: unknown classes 11bbbbbb (RFC 2205 §3.10),
+    policy data and FAST_REROUTE (RFC 4090 §4.1).
     """
     return tuple(
         each
@@ -100,7 +99,7 @@ def is_p2mp(session: AnySession) -> bool:
 
 
 def sender_keys(message: Message) -> list[LspKey]:
-    """One for each leaf that the message lists, or else one without a leaf."""
+    """Returns a key for each leaf that the message lists, or else one key without a leaf."""
     session = _session(message)
     sender = (
         need(message, P2mpSenderTemplate) if is_p2mp(session) else need(message, SenderTemplate)
@@ -115,11 +114,11 @@ def filter_keys(message: Message) -> list[LspKey]:
 
 
 def path_states(message: Message) -> list[PathState]:
-    """The unicast LSP, or each leaf with its whole route (RFC 4875 §5.1)."""
+    """Returns the unicast LSP's state, or each leaf's with its whole route (RFC 4875 §5.1)."""
     tspecs = of_class(message, ClassNum.SENDER_TSPEC)
     if not tspecs:
         raise PeerError("a Path lacks its TSpec")
-    intserv.rate_bps(tspecs[0])  # refuses one that is no rate
+    intserv.rate_bps(tspecs[0])  # refuses an invalid rate
     keys, route = _with_leaves(sender_keys(message)), find(message, ExplicitRoute)
     first = PathState(
         keys[0],
@@ -146,7 +145,7 @@ def resv_states(message: Message) -> list[tuple[LspKey, ResvState]]:
     """RFC 3209 §3.2: each filter spec has the last flowspec before it, and a label after it."""
     style, session = need(message, Style), _session(message)
     if style.options & 0b11111 not in (Style.FIXED_FILTER, Style.SHARED_EXPLICIT):
-        raise Refusal(Code.UNKNOWN_STYLE)
+        raise Refusal(ErrorCode.UNKNOWN_STYLE)
     states = []
     extra = passed_on(message)
     for flowspec, sender, objects in _descriptors(message, session):
@@ -177,9 +176,8 @@ def _session(message: Message) -> AnySession:
 
 def _keys(session: AnySession, sender: AnySender, objects: Iterable[RsvpObject]) -> list[LspKey]:
     leaves = (each for each in objects if isinstance(each, S2lSubLsp)) if is_p2mp(session) else ()
-    return [LspKey(session, sender, each.destination) for each in leaves] or [
-        LspKey(session, sender)
-    ]
+    keys = [LspKey(session, sender, each.destination) for each in leaves]
+    return keys or [LspKey(session, sender)]
 
 
 def _with_leaves(keys: list[LspKey]) -> list[LspKey]:
@@ -189,7 +187,7 @@ def _with_leaves(keys: list[LspKey]) -> list[LspKey]:
 
 
 def _secondary(objects: Iterable[RsvpObject], kind: type[_Kind]) -> list[_Kind | None]:
-    """The route that follows each leaf but the first."""
+    """Returns the secondary route that follows each leaf but the first."""
     routes: list[_Kind | None] = []
     for each in objects:
         if isinstance(each, S2lSubLsp):
@@ -202,7 +200,7 @@ def _secondary(objects: Iterable[RsvpObject], kind: type[_Kind]) -> list[_Kind |
 def _descriptors(
     message: Message, session: AnySession
 ) -> list[tuple[RsvpObject | None, AnySender, list[RsvpObject]]]:
-    """Each sender that a filter spec names, with its flowspec and the objects that follow."""
+    """Returns each filter spec's sender, with its flowspec and the objects that follow it."""
     found: list[tuple[RsvpObject | None, AnySender, list[RsvpObject]]] = []
     flowspec = None
     for each in message.objects:

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 
-class Code(IntEnum):
+class ErrorCode(IntEnum):
     ADMISSION = 1
     NO_PATH = 3
     NO_SENDER = 4
@@ -19,8 +19,8 @@ NO_BANDWIDTH = 2  # a value of ADMISSION
 LOCALLY_REPAIRED = 3  # a value of NOTIFY
 
 
-class Routing(IntEnum):
-    """The values of a routing problem."""
+class Problem(IntEnum):
+    """The error values of the code Routing Problem."""
 
     BAD_EXPLICIT_ROUTE = 1
     BAD_STRICT_NODE = 2
@@ -45,47 +45,47 @@ class Refusal(Exception):
         self.value = value
 
     @classmethod
-    def routing(cls, problem: Routing) -> "Refusal":
-        return cls(Code.ROUTING_PROBLEM, problem)
+    def routing(cls, problem: Problem) -> "Refusal":
+        return cls(ErrorCode.ROUTING_PROBLEM, problem)
 
 
 _ROUTING_WORDS: dict[int, str] = {
-    Routing.BAD_EXPLICIT_ROUTE: "the explicit route is empty or has a hop of an unknown kind",
-    Routing.BAD_STRICT_NODE: "bad strict node: the explicit route's next hop is not a neighbour",
-    Routing.BAD_LOOSE_NODE: "bad loose node: there is no route to the explicit route's next hop",
-    Routing.BAD_INITIAL_SUBOBJECT: "bad initial subobject: the explicit route skips a router",
-    Routing.NO_ROUTE: "there is no route to the destination",
-    Routing.UNACCEPTABLE_LABEL: "the next hop gave an unacceptable label",
-    Routing.LOOP: "the route has a loop",
-    Routing.NON_RSVP_ROUTER: "a node on the route does not speak RSVP",
-    Routing.LABEL_ALLOCATION: "no label is free",
-    Routing.UNSUPPORTED_L3PID: "the LSP's payload is not IP or MPLS",
-    Routing.UNABLE_TO_BRANCH: "the tree cannot take another branch there",
-    Routing.RE_MERGE: "two branches of the tree would merge again",
+    Problem.BAD_EXPLICIT_ROUTE: "the explicit route is empty or has a hop of an unknown kind",
+    Problem.BAD_STRICT_NODE: "bad strict node: the explicit route's next hop is not a neighbour",
+    Problem.BAD_LOOSE_NODE: "bad loose node: there is no route to the explicit route's next hop",
+    Problem.BAD_INITIAL_SUBOBJECT: "bad initial subobject: the explicit route skips a router",
+    Problem.NO_ROUTE: "there is no route to the destination",
+    Problem.UNACCEPTABLE_LABEL: "the next hop gave an unacceptable label",
+    Problem.LOOP: "the route has a loop",
+    Problem.NON_RSVP_ROUTER: "a node on the route does not speak RSVP",
+    Problem.LABEL_ALLOCATION: "no label is free",
+    Problem.UNSUPPORTED_L3PID: "the LSP's payload is not IP or MPLS",
+    Problem.UNABLE_TO_BRANCH: "the tree cannot take another branch there",
+    Problem.RE_MERGE: "two branches of the tree would merge again",
 }
 _WORDS: dict[int, str] = {
-    Code.ADMISSION: "admission control failed",
+    ErrorCode.ADMISSION: "admission control failed",
     2: "policy control failed",
-    Code.NO_PATH: "there is no path state for the session",
-    Code.NO_SENDER: "there is no path state for the sender",
+    ErrorCode.NO_PATH: "there is no path state for the session",
+    ErrorCode.NO_SENDER: "there is no path state for the sender",
     5: "reservation styles conflict",
-    Code.UNKNOWN_STYLE: "the reservation style is unknown",
+    ErrorCode.UNKNOWN_STYLE: "the reservation style is unknown",
     12: "the service was preempted",
-    Code.TRAFFIC_CONTROL: "traffic control refused the request",
+    ErrorCode.TRAFFIC_CONTROL: "traffic control refused the request",
     22: "traffic control failed",
     23: "RSVP failed",
-    Code.ROUTING_PROBLEM: "there is a routing problem",
-    Code.NOTIFY: "a notification was sent",
+    ErrorCode.ROUTING_PROBLEM: "there is a routing problem",
+    ErrorCode.NOTIFY: "a notification was sent",
 }
 
 
 def describe(code: int, value: int) -> str:
-    if code == Code.ROUTING_PROBLEM and value in _ROUTING_WORDS:
+    if code == ErrorCode.ROUTING_PROBLEM and value in _ROUTING_WORDS:
         return _ROUTING_WORDS[value]
-    if (code, value) == (Code.ADMISSION, NO_BANDWIDTH):
+    if (code, value) == (ErrorCode.ADMISSION, NO_BANDWIDTH):
         return "there is not enough bandwidth left to book"
-    if code == Code.UNKNOWN_CLASS:
+    if code == ErrorCode.UNKNOWN_CLASS:
         return f"object class {value >> 8} is unknown"
-    if code == Code.UNKNOWN_C_TYPE:
+    if code == ErrorCode.UNKNOWN_C_TYPE:
         return f"C-Type {value & 0xFF} of object class {value >> 8} is unknown"
     return f"{_WORDS.get(code, 'there is an error')} (code {code}, value {value})"

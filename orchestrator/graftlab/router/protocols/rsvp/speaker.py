@@ -1,4 +1,4 @@
-"""One router's RSVP-TE, put together: bytes and the time go in, packets and bindings come out."""
+"""One router's RSVP-TE: bytes and the time go in, and packets and bindings come out."""
 
 from collections import Counter
 from contextlib import suppress
@@ -15,10 +15,10 @@ from graftlab.router.protocols.rsvp.extensions import HelloAck, HelloRequest
 from graftlab.router.protocols.rsvp.failures import Failures
 from graftlab.router.protocols.rsvp.handlers import Handlers
 from graftlab.router.protocols.rsvp.lsps import Lsps
-from graftlab.router.protocols.rsvp.neighbours import ALL_NODES, Change, Neighbours
+from graftlab.router.protocols.rsvp.neighbours import ALL_NODES, NeighbourChange, Neighbours
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal
-from graftlab.router.protocols.rsvp.store import Store
+from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.runtime.timers import earliest
 
 # A message that we send may join objects from two that we received, and must fit an IP packet.
@@ -30,16 +30,16 @@ class Speaker:
     def __init__(self, node: Node, labels: LabelSpace, rng: Random) -> None:
         self.received: Counter[str] = Counter()
         self.malformed = 0
-        self.changes: list[tuple[Neighbour, Change]] = []  # for the owner to take
-        self.store = Store(labels)
+        self.changes: list[tuple[Neighbour, NeighbourChange]] = []  # the agent reads and clears it
+        self.store = LspStore(labels)
         self.neighbours: Neighbours = Neighbours(
             node, rng, lambda packet: self.outbox.send(packet), self._neighbour_changed
         )
         self.outbox: Outbox = Outbox(self.store, node.addresses[0], rng, self.neighbours.reaches)
         self.lsps = Lsps(node, self.store, self.outbox, self.neighbours)
-        parts = (node, self.store, self.outbox, self.neighbours, self.lsps)
-        self.failures = Failures(*parts)
-        self._handlers = Handlers(*parts, self.failures).by_type
+        shared = (node, self.store, self.outbox, self.neighbours, self.lsps)
+        self.failures = Failures(*shared)
+        self._handlers = Handlers(*shared, self.failures).by_type
         self._node = node
 
     def receive(
@@ -76,9 +76,8 @@ class Speaker:
         self.lsps.advance(now)
 
     def next_deadline(self) -> float | None:
-        """Retries are apart: see `Lsps.retry`."""
-        deadlines = (self.neighbours.next_deadline(), self.lsps.next_deadline())
-        return earliest(deadlines)
+        """Leaves out Path retries, which have a deadline of their own: see `Lsps.retry`."""
+        return earliest((self.neighbours.next_deadline(), self.lsps.next_deadline()))
 
     def _handle(
         self,
@@ -106,8 +105,8 @@ class Speaker:
     def _relay(
         self, message: Message, index: int, source: IPv4Address, destination: IPv4Address
     ) -> None:
-        """Takes a merge point's answer back along the bypass: IP routing may not know the way."""
-        ways = (
+        """Relays a merge point's answer back along the bypass, as IP may have no route for it."""
+        upstreams = (
             lsp.upstream
             for lsp in self.store.states.values()
             if lsp.downstream
@@ -115,15 +114,15 @@ class Speaker:
             and (lsp.key.sender.address, lsp.key.destination) == (destination, source)
             and not lsp.path.protected
         )
-        via = next(ways, None) or self._node.towards(destination)
+        via = next(upstreams, None) or self._node.towards(destination)
         if via and message.send_ttl > 1:
             self.outbox.send(writing.relayed(message, source, destination, via))
 
-    def _neighbour_changed(self, neighbour: Neighbour, change: Change, now: float) -> None:
+    def _neighbour_changed(self, neighbour: Neighbour, change: NeighbourChange, now: float) -> None:
         self.changes.append((neighbour, change))
-        if change is Change.RESET:
+        if change is NeighbourChange.RESET:
             self.failures.reset(neighbour, now)
-        elif change is Change.UP:
+        elif change is NeighbourChange.UP:
             self.failures.regain(lambda each: each == neighbour, now)
         elif not self.neighbours.reaches(neighbour):
             self.failures.lose(lambda each: each == neighbour, now)

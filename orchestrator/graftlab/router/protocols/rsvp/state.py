@@ -96,13 +96,13 @@ class Binding(bindings.Binding[LspKey]):
 
 @dataclass(frozen=True)
 class PreviousHop:
-    """Whoever sends us an LSP's Path: a neighbour, or a point of local repair beyond `via`."""
+    """The sender of an LSP's Path: a neighbour, or a point of local repair beyond `via`."""
 
     via: Neighbour
     handle: int
-    sender: AnySender  # its name for the LSP
+    sender: AnySender  # the sender template in its Path
     address: IPv4Address
-    local: IPv4Address  # ours, as it knows us
+    local: IPv4Address  # our address, as it knows it
 
 
 @dataclass(frozen=True)
@@ -129,26 +129,26 @@ class Protection:
 
 @dataclass(eq=False)
 class Lsp:
-    """An ingress has no `previous`. An egress, or an ingress with no route, has no next hop."""
+    """An LSP at one router. An ingress has no `previous`; an egress has no `downstream`."""
 
     path: PathState
     path_refresh_s: float  # the R of our last Path
     resv_refresh_s: float
     previous: PreviousHop | None = None
-    downstream: Neighbour | None = None
+    downstream: Neighbour | None = None  # also None at an ingress that has no route
     onward_route: ExplicitRoute | None = None
     resv: ResvState | None = None
     label: int | None = None  # ours, given upstream
     binding: Binding | None = None
     retry_s: float = 0.0  # the last wait for a Resv
     trouble: Trouble = NO_RESV
-    doubted: bool = False  # the previous hop has lost its state, and has sent no Path since
+    unconfirmed: bool = False  # the previous hop has lost its state, and has sent no Path since
     listed: tuple[IPv4Address, ...] = ()  # the leaves of the last Path that named this one
     # As a point of local repair.
     protection: Protection | None = None
     repaired_as: SenderTemplate | None = None  # the backup's sender, while the bypass carries it
     repair_confirmed: bool = False  # by the merge point's Resv
-    notified: bool = False  # of a repair further down
+    notified: bool = False  # a PathErr has reported a repair downstream
     # As a merge point.
     backup: PreviousHop | None = None
     orphaned: bool = False  # `previous` has gone
@@ -163,7 +163,7 @@ class Lsp:
 
     @property
     def previous_hops(self) -> list[PreviousHop]:
-        """Those that are owed its Resv and its errors."""
+        """The hops that get its Resv and its errors."""
         return [hop for hop in (None if self.orphaned else self.previous, self.backup) if hop]
 
     @property

@@ -8,7 +8,7 @@ from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
 from graftlab.router.protocols.rsvp.state import AnySender, AnySession, Binding, Lsp, LspKey
 
 
-class Store:
+class LspStore:
     def __init__(self, labels: LabelSpace) -> None:
         self.states: dict[LspKey, Lsp] = {}
         self.generation = 0  # grows whenever the bindings change
@@ -42,11 +42,11 @@ class Store:
         return self._sessions.get(session, ())
 
     def group(self, session: AnySession, sender: AnySender) -> Collection[Lsp]:
-        """What one Path may describe: a unicast LSP, or the leaves of a sub-group."""
+        """Returns what one Path may describe: a unicast LSP, or the leaves of a sub-group."""
         return self._groups.get((session, sender), ())
 
     def give_label(self, lsp: Lsp) -> bool:
-        """Whether the LSP now has a label for its previous hop."""
+        """Gives the LSP an incoming label if it has none. Returns False if none is free."""
         if lsp.label is None:
             lsp.label = self._labels.bind(_label_owner(lsp))
             if lsp.label is None:
@@ -55,7 +55,7 @@ class Store:
         return True
 
     def rebind(self, lsp: Lsp) -> None:
-        """Call this when an LSP's reservation, repair or trouble has changed."""
+        """Call this when an LSP's reservation, repair or reason for being down has changed."""
         binding = _binding(lsp)
         if binding != lsp.binding:
             lsp.binding = binding
@@ -65,7 +65,7 @@ class Store:
 
 
 def _label_owner(lsp: Lsp) -> Hashable:
-    """RFC 4875 §6.2: the leaves that come by one link share a label, so it carries one copy."""
+    """Leaves that arrive by one link share a label, so it carries one copy (RFC 4875 §6.2)."""
     session, sender, leaf = lsp.key
     return lsp if leaf is None else (session, sender.address, sender.lsp_id, lsp.upstream)
 

@@ -68,7 +68,7 @@ class Packet:
     labels: tuple[int, ...] = ()  # of the bypass that it goes through
 
 
-class Way(NamedTuple):
+class ReturnPath(NamedTuple):
     """How a message gets back to the router that sent a Path."""
 
     via: Neighbour
@@ -79,7 +79,7 @@ class Way(NamedTuple):
 def ingress_state(
     key: LspKey, hops: Sequence[IPv4Address], rate_bps: int, protected: bool
 ) -> PathState:
-    """No hops follows IP routing. The shared style lets a successor use the same bandwidth."""
+    """Without `hops`, IP routing is followed. The SE style lets a successor share bandwidth."""
     flags = SessionAttribute.LABEL_RECORDING | SessionAttribute.SE_STYLE
     name = f"tunnel{key.session.tunnel_id}".encode()
     return PathState(
@@ -101,13 +101,13 @@ def egress_state(state: PathState) -> ResvState:
 
 
 def hello(content: HelloRequest | HelloAck, via: Neighbour) -> Packet:
-    """RFC 3209 §5.1"""
+    """Builds a Hello (RFC 3209 §5.1)."""
     payload = encode(Message(MessageType.Hello, (content,), send_ttl=1))
     return Packet(MessageType.Hello, payload, via.local, via.address, via, ttl=1)
 
 
 def path(together: Sequence[Lsp], via: Neighbour) -> Packet:
-    """For a unicast LSP, or for the leaves of one sub-group that go to the same neighbour."""
+    """Builds the Path of a unicast LSP, or of a sub-group's leaves that share a next hop."""
     first, *others = sorted(together, key=lambda lsp: lsp.onward_route is None)
     leaves = [*_leaf(first.key)]
     if others:  # RFC 4875 §5.1
@@ -126,7 +126,7 @@ def path_tear(lsp: Lsp, via: Neighbour, extra: _Objects) -> Packet:
 
 
 def backup_path(lsp: Lsp) -> Packet:
-    """RFC 4090 §6.4.3"""
+    """Builds the Path that goes through the bypass to the merge point (RFC 4090 §6.4.3)."""
     assert lsp.protection and lsp.repaired_as
     attribute = lsp.path.attribute
     asked = _PROTECTION | SessionAttribute.BANDWIDTH_PROTECTION
@@ -147,7 +147,7 @@ def backup_path_tear(lsp: Lsp) -> Packet:
 
 
 def resv(members: Sequence[tuple[Lsp, PreviousHop]], router_id: IPv4Address) -> Packet:
-    """For the senders of one reservation, or the leaves of one sub-group, from the same hop."""
+    """Builds one hop's Resv, for the senders of a reservation or the leaves of a sub-group."""
     first, hop = members[0]
     states = [lsp.resv for lsp, _ in members if lsp.resv]
     routes = [_recorded(*member, router_id) for member in members]
@@ -186,11 +186,13 @@ def path_err(lsp: Lsp, hop: PreviousHop, error: ErrorSpec, extra: _Objects) -> P
     return _back(MessageType.PathErr, hop, lsp.key.session, error, *extra, *descriptor)
 
 
-def path_refused(message: Message, way: Way, error: ErrorSpec, leaf: IPv4Address | None) -> Packet:
-    """A PathErr that copies its objects from the Path, since we may not have understood them."""
+def path_refused(
+    message: Message, back: ReturnPath, error: ErrorSpec, leaf: IPv4Address | None
+) -> Packet:
+    """Builds a PathErr from the Path's own objects, since we may not have understood them."""
     return _back(
         MessageType.PathErr,
-        way,
+        back,
         *of_class(message, ClassNum.SESSION),
         error,
         *of_class(message, ClassNum.SENDER_TEMPLATE, ClassNum.SENDER_TSPEC, ClassNum.ADSPEC),
@@ -201,14 +203,14 @@ def path_refused(message: Message, way: Way, error: ErrorSpec, leaf: IPv4Address
 def resv_err(
     cause: Message, via: Neighbour, error: ErrorSpec, about: tuple[LspKey, ResvState] | None = None
 ) -> Packet:
-    """A ResvErr about one flow descriptor of the Resv or ResvErr `cause`, or about all."""
+    """Builds a ResvErr about one flow descriptor of `cause` (a Resv or ResvErr), or about all."""
     if about:
         descriptor: _Objects = (about[1].flowspec, _filter(about[0].sender), *_leaf(about[0]))
     else:
         descriptor = of_class(cause, ClassNum.FLOWSPEC, ClassNum.FILTER_SPEC, ClassNum.S2L_SUB_LSP)
     return _back(
         MessageType.ResvErr,
-        Way(via, via.address, via.local),
+        ReturnPath(via, via.address, via.local),
         *of_class(cause, ClassNum.SESSION),
         RsvpHop(via.local, via.index),
         error,
@@ -262,7 +264,7 @@ def _leaf(key: LspKey) -> _Objects:
 
 
 def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
-    """With the reserved bits too, which some routers take for part of the LSP ID."""
+    """Copies the reserved bits too, which some routers take for part of the LSP ID."""
     kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else FilterSpec
     return kind(**vars(sender))
 
@@ -270,7 +272,7 @@ def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
 def _along_route(
     kind: MessageType, key: LspKey, via: Neighbour, *rest: RsvpObject | None
 ) -> Packet:
-    """RFC 2205 §3.1.3 and §3.1.5: addressed as the data is, and picked up by each router."""
+    """Addresses a message like the data, with Router Alert (RFC 2205 §3.1.3 and §3.1.5)."""
     payload = _encode(kind, key.session, *rest)
     return Packet(kind, payload, key.sender.address, key.destination, via, True)
 
@@ -284,10 +286,10 @@ def _through_bypass(kind: MessageType, lsp: Lsp, *rest: RsvpObject | None) -> Pa
     )
 
 
-def _back(kind: MessageType, way: Way | PreviousHop, *objects: RsvpObject | None) -> Packet:
-    """To a router beyond the neighbour it has Router Alert, for those between to relay it."""
-    distant = way.address != way.via.address
-    return Packet(kind, _encode(kind, *objects), way.local, way.address, way.via, distant)
+def _back(kind: MessageType, back: ReturnPath | PreviousHop, *objects: RsvpObject | None) -> Packet:
+    """Addresses a message to one hop. A distant hop needs Router Alert, so that it is relayed."""
+    distant = back.address != back.via.address
+    return Packet(kind, _encode(kind, *objects), back.local, back.address, back.via, distant)
 
 
 def _encode(kind: MessageType, *objects: RsvpObject | None) -> bytes:
