@@ -25,7 +25,7 @@ from tests.ldp.network import Network, lsr_id
 SOURCE = ip_address("10.1.0.1")
 TREE = TreeId(2, Channel(SOURCE, ip_address("239.1.0.1")), Kind(dscp=46))
 FULL = Kind(ip_network("fd00::/64"), ip_network("ff0e::/16"), 17, 1, 0, 0)
-FACTS = [
+ADVERTS = [
     LabelRequest(TREE),
     PlaneMapping(1, SOURCE, Kind(group=ip_network("239.1.0.0/16"))),
     LabelMapping(
@@ -33,7 +33,7 @@ FACTS = [
     ),
     Route(1, SOURCE, (Segment(1, 2**63 - 1, (1, 2)), Segment(3, 0, (7,)))),
 ]
-MESSAGES = [*FACTS, *(Withdrawal(each.subject) for each in FACTS)]
+MESSAGES = [*ADVERTS, *(Withdrawal(each.key) for each in ADVERTS)]
 
 
 def test_a_label_request_has_the_bytes_that_the_manual_gives():
@@ -65,23 +65,23 @@ def test_each_message_comes_back_and_damage_is_only_ever_refused(advert):
 
 
 def test_what_is_not_ours_is_ignored_if_its_u_bit_says_so():
-    message = codec.encode(FACTS[0])
+    message = codec.encode(ADVERTS[0])
     assert codec.decode(replace(message, opaque=b"ELSE" + message.opaque[4:])) is None
-    assert codec.decode(replace(message, opaque=message.opaque + b"\xbf\x77\0\0")) == FACTS[0]
+    assert codec.decode(replace(message, opaque=message.opaque + b"\xbf\x77\0\0")) == ADVERTS[0]
     with pytest.raises(Refusal) as refused:
         codec.decode(replace(message, opaque=message.opaque + b"\x3f\x77\0\0"))
     assert refused.value.code is Code.UNKNOWN_TLV
 
 
-def test_facts_cross_a_session_once_and_end_with_it_and_a_plain_peer_says_nothing():
+def test_advertisements_cross_a_session_once_end_with_it_and_a_plain_peer_says_nothing():
     network = Network("ab ac").run(1)
     ours, theirs = Exchange(network["a"]), Exchange(network["b"])
     network["a"].extend(ours, 1)
     network["b"].extend(theirs, 1)
-    for facts in (FACTS, FACTS, FACTS[1:]):
-        ours.tell((lsr_id(peer), each) for peer in "bc" for each in facts)
+    for adverts in (ADVERTS, ADVERTS, ADVERTS[1:]):
+        ours.advertise((lsr_id(peer), each) for peer in "bc" for each in adverts)
         network.run(1)
-        assert [each for _, each in theirs.heard(object)] == facts
+        assert [each for _, each in theirs.heard(object)] == adverts
     assert network.sent(0x3F03) == network.sent(0x3F04) == ["ab", "ac"]
     assert not network.sent(ldp.MessageType.Notification)
     assert network.peers("c") == "a"

@@ -28,7 +28,7 @@ from graftlab.router.protocols.peer import PeerError
 from tests.features.mrt.world import GROUP
 from tests.support import tshark
 
-INVITATION = PartyRequest(GROUP, Purpose.TREE, IPv4Address("10.0.0.1"), IPv4Address("10.0.0.2"))
+REQUEST = PartyRequest(GROUP, Purpose.TREE, IPv4Address("10.0.0.1"), IPv4Address("10.0.0.2"))
 CHANNEL = "00000001 00000002 00000003 00000004"
 KNOWN = {
     "f003 ef010001 61626300": Join(GROUP, b"abc"),
@@ -37,7 +37,7 @@ KNOWN = {
     "f300 ef010001": Leave(GROUP),
     f"f401 {CHANNEL}": ChannelFrame(Kind.POLL, 1, 2, 3, 4),
     f"f400 {CHANNEL} 030000fe 00000005 00000006 ef010001 0a000001 0a000002": ChannelFrame(
-        Kind.DATA, 1, 2, 3, 4, AddParty(5, 6, False, INVITATION, 254)
+        Kind.DATA, 1, 2, 3, 4, AddParty(5, 6, False, REQUEST, 254)
     ),
     f"f400 {CHANNEL} 02000000 00000005 00000006 00000010": ChannelFrame(
         Kind.DATA, 1, 2, 3, 4, AddPartyAck(5, 6, True, 16)

@@ -29,7 +29,7 @@ class World(FakeNetwork):
         self.said = []  # the paper's messages: sender, name, receiver
         self.signals = []  # the circuits' signals, in the same form
         self.presents = {}
-        self._parents, self._credential, self._most_legs = parents, credential, max_branches
+        self._parents, self._credential, self._max_branches = parents, credential, max_branches
         self.ports = {name: {} for link in links for name in link}  # index -> own address, peer
         self.owners = {}
         for index, ends in enumerate(links):
@@ -51,7 +51,7 @@ class World(FakeNetwork):
         node = Node([self.loopbacks[name]], interfaces, lambda to: self._route(name, to))
         self.labels[name] = None if name[0] == "h" else LabelSpace(self.rng)
         speaker = self.speakers[name] = Speaker(node, self.rng, self.labels[name])
-        speaker.configure({GROUP: self._group(name)}, self.now, max_branches=self._most_legs)
+        speaker.configure({GROUP: self._group(name)}, self.now, max_branches=self._max_branches)
         speaker.want(GROUP, name in self.wanting, self.now)
         self._settle(name)
 

@@ -97,10 +97,10 @@ def _pack_addresses(*addresses: Address) -> bytes:
     return _FAMILIES[addresses[0].version] + b"".join(each.packed for each in addresses)
 
 
-def _pack_fec(kind: Kind) -> bytes:
-    prefixes = kind.source, kind.group
-    given = sum((each is not None) << bit for bit, each in enumerate((*kind.fields, *prefixes)))
-    return _FIELDS.pack(given, *(each or 0 for each in kind.fields)) + b"".join(
+def _pack_fec(fec: Kind) -> bytes:
+    prefixes = fec.source, fec.group
+    given = sum((each is not None) << bit for bit, each in enumerate((*fec.fields, *prefixes)))
+    return _FIELDS.pack(given, *(each or 0 for each in fec.fields)) + b"".join(
         bytes([each.prefixlen]) + _pack_addresses(each.network_address)
         for each in prefixes
         if each is not None
@@ -136,12 +136,12 @@ def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> 
         return Route(
             plane, source, tuple(map(_segment, tlvs.all(TlvType.SEGMENT) if whole else ()))
         )
-    kind = _fec(tlvs.one(TlvType.MRP_MC_FEC))
+    fec = _fec(tlvs.one(TlvType.MRP_MC_FEC))
     if advert is PlaneMapping:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))
-        return PlaneMapping(plane, source, kind)
+        return PlaneMapping(plane, source, fec)
     source, group = _addresses(tlvs.one(TlvType.MULTICAST_FEC))
-    tree = TreeId(plane, Channel(source, group), kind)
+    tree = TreeId(plane, Channel(source, group), fec)
     if advert is LabelRequest:
         return LabelRequest(tree)
     if not whole:

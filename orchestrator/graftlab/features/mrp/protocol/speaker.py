@@ -50,7 +50,7 @@ class Tree:
     labels: tuple[int, ...] = ()  # incoming; empty at the ingress, or if no label was free
 
     @property
-    def member_count(self) -> int:
+    def reach(self) -> int:
         return len(self.members) + sum(each.members for each in self.children.values())
 
 
@@ -100,9 +100,7 @@ class Speaker:
         peers = {address: self._ldp.peer_at(hop) for address, hop in self._neighbours.items()}
         self.views = {n: view_of(self._ldp.lsr.id, nest, peers) for n, nest in nests.items()}
         offers = self._offers()
-        self.ingress.choose(
-            self.settings, nests, lambda t: self._tree(t, None, offers).member_count
-        )
+        self.ingress.choose(self.settings, nests, lambda t: self._tree(t, None, offers).reach)
         self._choose_routes()
         self._map_fecs()
         requested = self._requested()
@@ -236,7 +234,7 @@ class Speaker:
     def _for_upstream(self) -> Iterator[tuple[LsrId, Advertisement]]:
         for name, tree in self.trees.items():
             if tree.upstream and tree.labels:
-                yield tree.upstream, LabelMapping(name, tree.labels, tree.member_count)
+                yield tree.upstream, LabelMapping(name, tree.labels, tree.reach)
 
 
 def _origin(tree: TreeId) -> Origin:

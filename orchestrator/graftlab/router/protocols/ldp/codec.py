@@ -14,7 +14,6 @@ from graftlab.router.protocols.ldp.tlvs import OpaqueTlv, Tlv, TlvType
 PORT = 646
 VERSION = 1
 MAX_PDU = 4096  # as the length field counts, unless a session has agreed on less
-EXPERIMENTAL = range(0x3F00, 0x4000)  # RFC 5036 §3.6.2, of messages and of TLVs
 _FRAME = struct.Struct("!HH")  # a version or a type, then the length of what follows
 _IDENTIFIER = struct.Struct("!4sH")
 _U_BIT, _F_BIT = 0x8000, 0x4000

@@ -1,7 +1,7 @@
 """Decides whether a point-to-multipoint LSP may take a new branch at this router (RFC 4875)."""
 
 from graftlab.router.protocols.node import Neighbour
-from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
+from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import LspKey
 from graftlab.router.protocols.rsvp.store import LspStore
 
@@ -23,6 +23,6 @@ def check(
     # A node gives the same Neighbour each time, and a large tree makes comparing them costly.
     if downstream and (sibling := next((e for e in tree if e.downstream is downstream), None)):
         if sibling.upstream != upstream and sibling.key.sender.address == sender.address:
-            raise Refusal.routing(Problem.RE_MERGE)  # §18.1: the link would carry two copies
+            raise Refusal.routing(RoutingProblem.RE_MERGE)  # §18.1: the link would carry two copies
     elif len({id(e.downstream or e) for e in tree if e.upstream is upstream}) >= MAX_BRANCHES:
-        raise Refusal.routing(Problem.UNABLE_TO_BRANCH)
+        raise Refusal.routing(RoutingProblem.UNABLE_TO_BRANCH)

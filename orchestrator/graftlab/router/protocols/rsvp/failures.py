@@ -9,7 +9,7 @@ from graftlab.router.protocols.rsvp.lsps import Lifetime, Lsps, lifetime
 from graftlab.router.protocols.rsvp.neighbours import DEAD_INTERVALS, Neighbours
 from graftlab.router.protocols.rsvp.objects import SenderTemplate
 from graftlab.router.protocols.rsvp.outbox import Outbox
-from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
+from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import Bypass, Lsp, Trouble
 from graftlab.router.protocols.rsvp.store import LspStore
 
@@ -128,7 +128,7 @@ class Failures:
 
     def _fail(self, lsp: Lsp, trouble: Trouble, now: float) -> None:
         """Sends the PathErr first, so that the ingress has the reason when the ResvTear comes."""
-        self._outbox.path_err(lsp, self._lsps.error_spec(Refusal.routing(Problem.NO_ROUTE)))
+        self._outbox.path_err(lsp, self._lsps.error_spec(Refusal.routing(RoutingProblem.NO_ROUTE)))
         self._lsps.lose_resv(lsp, trouble, now)
 
     def _backup_sender(self, lsp: Lsp) -> SenderTemplate:

@@ -20,8 +20,8 @@ from graftlab.router.protocols.rsvp.reading import need
 from graftlab.router.protocols.rsvp.refusals import (
     LOCALLY_REPAIRED,
     ErrorCode,
-    Problem,
     Refusal,
+    RoutingProblem,
     describe,
 )
 from graftlab.router.protocols.rsvp.state import (
@@ -70,9 +70,9 @@ class Handlers:
                 self._merge(protected, first, hop, index, refresh_s, now)
                 return
             if upstream is None:  # RFC 3209 §4.2.5: labels cannot cross such a node
-                raise Refusal.routing(Problem.NON_RSVP_ROUTER)
+                raise Refusal.routing(RoutingProblem.NON_RSVP_ROUTER)
             if self._loops(first.record_route) or self._node.owns(first.key.sender.address):
-                raise Refusal.routing(Problem.LOOP)  # RFC 3209 §4.4.4
+                raise Refusal.routing(RoutingProblem.LOOP)  # RFC 3209 §4.4.4
         except Refusal as refusal:
             self._refuse_path(message, index, refusal)
             return
@@ -98,7 +98,7 @@ class Handlers:
     ) -> None:
         back = self._return_path(hop, index)
         if back is None or lsp.resv is None:
-            raise Refusal.routing(Problem.NO_ROUTE)
+            raise Refusal.routing(RoutingProblem.NO_ROUTE)
         backup = PreviousHop(back.via, hop.handle, path.key.sender, hop.address, back.local)
         self._lsps.accept_backup(lsp, backup, refresh_s, now)
 
@@ -148,7 +148,7 @@ class Handlers:
             )
         self._neighbours.hear(sender, now)
         if not _acceptable(resv.label, lsp):  # RFC 3209 §4.1.1.2
-            refusal = Refusal.routing(Problem.UNACCEPTABLE_LABEL)
+            refusal = Refusal.routing(RoutingProblem.UNACCEPTABLE_LABEL)
             self._lsps.lose_resv(lsp, Trouble(str(refusal), self._node.addresses[0]), now)
             raise refusal
         if not self._loops(resv.record_route):  # RFC 3209 §4.4.4: dropped without an error

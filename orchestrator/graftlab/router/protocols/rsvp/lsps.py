@@ -15,7 +15,7 @@ from graftlab.router.protocols.rsvp.objects import (
     RsvpObject,
 )
 from graftlab.router.protocols.rsvp.outbox import Outbox
-from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
+from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import (
     NO_RESV,
     Binding,
@@ -128,7 +128,7 @@ class Lsps:
         # Every Path is answered, because a repeated one may mean that our Resv was lost.
         self._outbox.resv(lsp, now)
         if lsp.downstream and not lsp.resv and not self._neighbours.reaches(lsp.downstream):
-            raise Refusal.routing(Problem.NO_ROUTE)  # its state stays, for the link's return
+            raise Refusal.routing(RoutingProblem.NO_ROUTE)  # its state stays, for the link's return
 
     def accept_backup(self, lsp: Lsp, hop: PreviousHop, refresh_s: float, now: float) -> None:
         """Keeps a protected LSP's state alive on a Path through a bypass (RFC 4090 §7.2)."""
@@ -184,7 +184,7 @@ class Lsps:
         if changed:
             rate = min(intserv.rate_bps(resv.flowspec), intserv.rate_bps(lsp.path.tspec))
             if lsp.previous and not self._store.give_label(lsp):  # RFC 3209 §4.1.1.1
-                error = self.error_spec(Refusal.routing(Problem.LABEL_ALLOCATION))
+                error = self.error_spec(Refusal.routing(RoutingProblem.LABEL_ALLOCATION))
                 self._outbox.path_err(lsp, error)
                 return
             try:
@@ -253,12 +253,12 @@ class Lsps:
     def _terminate(self, known: Lsp | None, path: PathState, hop: PreviousHop) -> Lsp:
         """Ends an LSP here (RFC 3209 §4.2.4). It gets a real label, by which a graft knows it."""
         if path.label_request.l3pid not in _PAYLOADS:
-            raise Refusal.routing(Problem.UNSUPPORTED_L3PID)
+            raise Refusal.routing(RoutingProblem.UNSUPPORTED_L3PID)
         branching.check(self._store, path.key, hop.via, None)
         lsp = known or self._add(path, hop)
         if not self._store.give_label(lsp):
             self._store.remove(lsp)
-            raise Refusal.routing(Problem.LABEL_ALLOCATION)
+            raise Refusal.routing(RoutingProblem.LABEL_ALLOCATION)
         lsp.path, lsp.resv = path, writing.egress_state(path)
         self._store.rebind(lsp)
         return lsp

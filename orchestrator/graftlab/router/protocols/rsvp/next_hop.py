@@ -4,7 +4,7 @@ from ipaddress import IPv4Address
 
 from graftlab.router.protocols.node import Neighbour, Node
 from graftlab.router.protocols.rsvp.objects import ExplicitRoute
-from graftlab.router.protocols.rsvp.refusals import Problem, Refusal
+from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.subobjects import Explicit, ExplicitHop
 
 
@@ -13,9 +13,9 @@ def check_first_hop(node: Node, route: ExplicitRoute | None) -> None:
     if route is None:
         return
     if not route.subobjects or not isinstance(route.subobjects[0], ExplicitHop):
-        raise Refusal.routing(Problem.BAD_EXPLICIT_ROUTE)
+        raise Refusal.routing(RoutingProblem.BAD_EXPLICIT_ROUTE)
     if not _includes(route.subobjects[0], node):
-        raise Refusal.routing(Problem.BAD_INITIAL_SUBOBJECT)
+        raise Refusal.routing(RoutingProblem.BAD_INITIAL_SUBOBJECT)
 
 
 def select(
@@ -29,14 +29,16 @@ def select(
     if not hops:
         if neighbour := node.towards(destination):
             return neighbour, None
-        raise Refusal.routing(Problem.NO_ROUTE)
+        raise Refusal.routing(RoutingProblem.NO_ROUTE)
 
     hop = hops[0]
     if not isinstance(hop, ExplicitHop):
-        raise Refusal.routing(Problem.BAD_EXPLICIT_ROUTE)  # §4.3.6
+        raise Refusal.routing(RoutingProblem.BAD_EXPLICIT_ROUTE)  # §4.3.6
     neighbour = node.neighbour(hop.address) or node.towards(hop.address)
     if neighbour is None:
-        raise Refusal.routing(Problem.BAD_LOOSE_NODE if hop.loose else Problem.BAD_STRICT_NODE)
+        raise Refusal.routing(
+            RoutingProblem.BAD_LOOSE_NODE if hop.loose else RoutingProblem.BAD_STRICT_NODE
+        )
     interior = isinstance(here, ExplicitHop) and neighbour.address in here
     if (hop.loose or interior) and neighbour.address not in hop:
         hops = (ExplicitHop(neighbour.address), *hops)

@@ -19,7 +19,7 @@ NO_BANDWIDTH = 2  # a value of ADMISSION
 LOCALLY_REPAIRED = 3  # a value of NOTIFY
 
 
-class Problem(IntEnum):
+class RoutingProblem(IntEnum):
     """The error values of the code Routing Problem."""
 
     BAD_EXPLICIT_ROUTE = 1
@@ -45,23 +45,24 @@ class Refusal(Exception):
         self.value = value
 
     @classmethod
-    def routing(cls, problem: Problem) -> "Refusal":
+    def routing(cls, problem: RoutingProblem) -> "Refusal":
         return cls(ErrorCode.ROUTING_PROBLEM, problem)
 
 
+_P = RoutingProblem
 _ROUTING_WORDS: dict[int, str] = {
-    Problem.BAD_EXPLICIT_ROUTE: "the explicit route is empty or has a hop of an unknown kind",
-    Problem.BAD_STRICT_NODE: "bad strict node: the explicit route's next hop is not a neighbour",
-    Problem.BAD_LOOSE_NODE: "bad loose node: there is no route to the explicit route's next hop",
-    Problem.BAD_INITIAL_SUBOBJECT: "bad initial subobject: the explicit route skips a router",
-    Problem.NO_ROUTE: "there is no route to the destination",
-    Problem.UNACCEPTABLE_LABEL: "the next hop gave an unacceptable label",
-    Problem.LOOP: "the route has a loop",
-    Problem.NON_RSVP_ROUTER: "a node on the route does not speak RSVP",
-    Problem.LABEL_ALLOCATION: "no label is free",
-    Problem.UNSUPPORTED_L3PID: "the LSP's payload is not IP or MPLS",
-    Problem.UNABLE_TO_BRANCH: "the tree cannot take another branch there",
-    Problem.RE_MERGE: "two branches of the tree would merge again",
+    _P.BAD_EXPLICIT_ROUTE: "the explicit route is empty or has a hop of an unknown kind",
+    _P.BAD_STRICT_NODE: "bad strict node: the explicit route's next hop is not a neighbour",
+    _P.BAD_LOOSE_NODE: "bad loose node: there is no route to the explicit route's next hop",
+    _P.BAD_INITIAL_SUBOBJECT: "bad initial subobject: the explicit route skips a router",
+    _P.NO_ROUTE: "there is no route to the destination",
+    _P.UNACCEPTABLE_LABEL: "the next hop gave an unacceptable label",
+    _P.LOOP: "the route has a loop",
+    _P.NON_RSVP_ROUTER: "a node on the route does not speak RSVP",
+    _P.LABEL_ALLOCATION: "no label is free",
+    _P.UNSUPPORTED_L3PID: "the LSP's payload is not IP or MPLS",
+    _P.UNABLE_TO_BRANCH: "the tree cannot take another branch there",
+    _P.RE_MERGE: "two branches of the tree would merge again",
 }
 _WORDS: dict[int, str] = {
     ErrorCode.ADMISSION: "admission control failed",
