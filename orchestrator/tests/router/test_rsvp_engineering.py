@@ -14,7 +14,7 @@ from graftlab.router.protocols.rsvp.reading import find
 from tests.router.configs import HELLO, bypass, graft, stream, tunnel
 from tests.router.network import Network, address, chain, loopback
 
-# The way 1-2-3-4-5, with 6 beside the link 2-3, and 7 beside the router 3.
+# The path 1-2-3-4-5, with 6 beside the link 2-3, and 7 beside the router 3.
 LADDER = [(1, 2), (2, 3), (3, 4), (4, 5), (2, 6), (6, 3), (2, 7), (7, 4)]
 STRAIGHT, BY_6, BY_7 = (1, 2, 3, 4, 5), (1, 2, 6, 3, 4, 5), (1, 2, 7, 4, 5)
 LINK, NODE = bypass(8, 2, 3, [6, 3]), bypass(9, 2, 3, [7, 4])
@@ -247,18 +247,18 @@ def test_a_protected_lsp_recovers_from_any_run_of_failures_and_leaves_nothing(se
     configs = dict.fromkeys(net.routers, HELLO) | {2: HELLO + LINK + NODE}
     for lsp_id in range(2, 12):
         a, b = rng.choice(LADDER)
-        if {a, b} in net.failed:
+        if {a, b} in net.cut:
             net.mend(a, b)
         elif rng.random() < 0.6:
             net.fail(a, b, silent=rng.random() < 0.3)
         elif rng.random() < 0.5:
             net.configure(1, HELLO + along(STRAIGHT, "fast-reroute", f"lsp-id {lsp_id}"))
-        elif b > 1 and not any(b in link for link in net.failed):
+        elif b > 1 and not any(b in link for link in net.cut):
             net.restart(b, configs[b])
         net.run(rng.choice([0.0015, 0.005, 0.3]))
         assert len(net.trace(1)) <= 1
     net.run(0.2)
-    for link in list(net.failed):
+    for link in list(net.cut):
         net.mend(*link)
     net.run(4)
     assert net.trace(1) == [STRAIGHT] and net.show(2)[-1]["protection"] == "node, by tunnel 9"

@@ -87,7 +87,7 @@ def test_an_lsp_follows_ip_routing_at_its_next_refresh():
 
 def test_a_route_that_vanishes_is_reported():
     net = signalled(chain(4), 4)
-    net.cut(3, 4)
+    net.remove_link(3, 4)
     net.run(46)
     assert net.tunnel(1).reason == "there is no route to the destination"
     assert net.trace(1) == []
@@ -172,9 +172,9 @@ def test_lsps_come_up_on_lossy_graphs_and_leave_nothing(seed, size, loss):
 def eventful():
     """A protected LSP and a tree, through Hellos, a repair, a restart, refusals and teardown."""
     net = Network(SQUARE)
-    way = [address(2, 1), address(3, 2), address(5, 3)]
+    hops = [address(2, 1), address(3, 2), address(5, 3)]
     net.configure(2, HELLO + bypass(9, 2, 3, [4, 6, 5]))
-    net.configure(1, stream(1, 5, way, ["fast-reroute", "bandwidth 30000000"]))
+    net.configure(1, stream(1, 5, hops, ["fast-reroute", "bandwidth 30000000"]))
     net.run(0.1)
     net.fail(2, 3)
     net.run(0.1)
