@@ -1,4 +1,4 @@
-"""Odd but well-formed variants of the shipped experiments, through to routers' configuration."""
+"""Plans odd but well-formed variants of the shipped experiments, down to router configuration."""
 
 import json
 from contextlib import contextmanager
@@ -27,7 +27,7 @@ _LINK = {"rate": _RATES, "delay": _TIMES, "jitter": _TIMES, "loss": ("100%",), "
 
 @cache
 def _shipped():
-    """Each case as an experiment of its own, with nothing left to defaults or to other files."""
+    """Returns each case as its own experiment, with all defaults and other files resolved."""
     specs = [resolved(load(path)) for path in sorted(CHECKOUT.glob("experiments/*.yaml"))]
     return [
         json.dumps({"testbed": spec["testbed"], "duration": spec["duration"], "cases": {"c": case}})
@@ -38,7 +38,7 @@ def _shipped():
 
 
 @dataclass
-class _Oddities:
+class _Mutator:
     """Each of `changes` alters the spec in a way that its schema allows."""
 
     spec: dict
@@ -167,7 +167,7 @@ class _Oddities:
         self.put(self.testbed, choices)
 
     def borrow(self):
-        """A key of another shipped case or flow, so that new keys are tried unasked."""
+        """Copies a key from another shipped case or flow, so new keys are tried automatically."""
         case = json.loads(self.one(*_shipped()))["cases"]["c"]
         ours, theirs = self.one((0, case), (1, self.one(*case["flows"])))
         others = {key: [value] for key, value in theirs.items() if key not in ("flows", "name")}
@@ -182,12 +182,12 @@ class _Oddities:
 class _Experiments(Target):
     def damaged(self, seeds, rng):
         try:
-            odd = _Oddities(json.loads(rng.choice(seeds)), rng)
-            for change in rng.choices(odd.changes, k=rng.randint(1, 3)):
-                change(odd)
+            mutator = _Mutator(json.loads(rng.choice(seeds)), rng)
+            for change in rng.choices(mutator.changes, k=rng.randint(1, 3)):
+                change(mutator)
         except (ValueError, LookupError, TypeError, AttributeError):  # no longer an experiment
             return rng.choice(_shipped()).encode()
-        return json.dumps(odd.spec).encode()
+        return json.dumps(mutator.spec).encode()
 
 
 def _plan(path):

@@ -30,11 +30,11 @@ ISIS_LSP = bytes.fromhex(
 
 
 def rsvp_network():
-    """Router 2 protects one LSP, and is the fork of a tree."""
+    """Returns a network in which router 2 protects one LSP, and is a branch point of a tree."""
     net = Network([(1, 2), (2, 3), (3, 5), (2, 4), (4, 6), (6, 5)])
-    way = [address(2, 1), address(3, 2), address(5, 3)]
+    route = [address(2, 1), address(3, 2), address(5, 3)]
     net.configure(2, HELLO + bypass(9, 2, 3, [4, 6, 5]))
-    net.configure(1, stream(1, 5, way, ["fast-reroute", "bandwidth 30000000"]))
+    net.configure(1, stream(1, 5, route, ["fast-reroute", "bandwidth 30000000"]))
     net.configure(
         3, tree([(3, 2, 1), (3, 2, 4), (3, 2, 4, 6)]).replace("10.0.0.1\n", "10.0.0.3\n", 1)
     )
@@ -44,7 +44,7 @@ def rsvp_network():
 
 @cache
 def rsvp_packets():
-    """All that router 2 hears, through a repair, a restart and teardown."""
+    """Returns all that router 2 receives during a repair, a restart and a teardown."""
     net = rsvp_network()
     net.fail(2, 3)
     net.run(0.1)
@@ -54,8 +54,8 @@ def rsvp_packets():
     for router in (1, 3):
         net.configure(router, "")
     net.run(0.1)
-    heard = (each for each in net.log if each.packet.via.index == 2)
-    return list({each.packet.payload: each for each in heard}.values())
+    received = (each for each in net.log if each.packet.via.index == 2)
+    return list({each.packet.payload: each for each in received}.values())
 
 
 def ldp_network(**modes):
@@ -68,7 +68,7 @@ def ldp_network(**modes):
 
 @cache
 def ldp_pdus():
-    """Whether each is a Hello, and its bytes."""
+    """Returns the PDUs, each as whether it is a Hello and its bytes."""
     net = ldp_network(on_demand=True, ordered=True, conservative=True, loop_detection=True)
     net.route("abca", loop := ip_network("10.9.0.0/16"), ends=False)
     net.run().unroute("a", loop)
@@ -77,7 +77,7 @@ def ldp_pdus():
     return list(dict.fromkeys(net.run().wire))
 
 
-class _Overheard(World):
+class _RecordingWorld(World):
     def __init__(self, *arguments, **options):
         self.packets = []
         super().__init__(*arguments, **options)
@@ -92,7 +92,9 @@ class _Overheard(World):
 
 def mrt_world():
     links = [("top", "x"), ("x", "a"), ("x", "b"), ("a", "h1"), ("b", "h2"), ("b", "h3")]
-    world = _Overheard(links, {"a": "top", "b": "top"}, "top", senders=("a",), credential=b"key")
+    world = _RecordingWorld(
+        links, {"a": "top", "b": "top"}, "top", senders=("a",), credential=b"key"
+    )
     world.presents["h3"] = b"wrong"
     world.restart("h3")
     world.join("h1", "h2", "h3")
@@ -102,7 +104,7 @@ def mrt_world():
 
 @cache
 def mrt_packets():
-    """Sender, receiver and packet. Each world that `mrt_world` makes has the same sessions."""
+    """Returns (sender, receiver, packet). Every world from `mrt_world` has the same sessions."""
     world = mrt_world()
     world.leave("h1", "h2")
     world.run(0.05)
@@ -125,12 +127,12 @@ def mrp_plan():
 
 @cache
 def mrp_pdus():
-    """All that is said as trees are built, and then go round a cut."""
+    """Returns all PDUs that are sent as trees are built, and then rerouted around a cut link."""
     world = mrp.World(mrp_plan()).settle()
     world.cut = {3}
     world.rewire()
-    said = dict.fromkeys(fact for *_, fact in world.settle().log)
-    return [ldp.encode(ldp.Pdu(lsr_id("a"), (mrp_codec.encode(each),))) for each in said]
+    sent = dict.fromkeys(fact for *_, fact in world.settle().log)
+    return [ldp.encode(ldp.Pdu(lsr_id("a"), (mrp_codec.encode(each),))) for each in sent]
 
 
 def igmp_messages():
@@ -171,7 +173,7 @@ def mend_ip(data):
 
 
 def captured(shared, protocol, port=None):
-    """The payloads of one IP protocol in other people's captures."""
+    """Yields the payloads of one IP protocol in third-party captures."""
     for path in sorted(shared.glob("captures/*.pcap")) if shared else ():
         for ip in ip_packets(path):
             body = ip[(ip[0] & 15) * 4 :]

@@ -1,4 +1,4 @@
-"""All that `make fuzz` and the tests feed with damaged input, by name."""
+"""The fuzz targets of `make fuzz` and the tests, by name."""
 
 from tests.fuzz import plans, protocols, texts
 

@@ -1,7 +1,6 @@
-"""What people write: statements, requests, quantities, specs and other tools' topologies."""
+"""Fuzz targets for text: statements, requests, quantities, specs and other tools' topologies."""
 
 import json
-import select
 import socket
 import subprocess
 from contextlib import ExitStack, closing, contextmanager
@@ -11,7 +10,6 @@ from itertools import count
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
-from time import monotonic
 
 from graftlab.errors import SpecError
 from graftlab.linux.netns import entered_new
@@ -26,6 +24,8 @@ from graftlab.router.config.model import RouterConfig
 from graftlab.router.config.running import Running
 from graftlab.router.config.values import VALUES, StatementError
 from graftlab.router.forwarding.ebpf import Engine
+from graftlab.runtime.clock import RealClock
+from graftlab.runtime.lines import is_readable
 from graftlab.runtime.loop import Loop
 from graftlab.spec import units
 from graftlab.spec.authoring.sketch_text import testbed_text as text_of
@@ -35,7 +35,7 @@ from tests.fuzz.damage import Session, Target
 from tests.router.configs import graft, ip_filter, tunnel
 from tests.support import CHECKOUT
 
-# Tried in turn for each value of each statement, so that a new grammar is fuzzed unasked.
+# Tried for each value of each statement, so that a new grammar is fuzzed automatically.
 _VALUES = (
     *("eth0", "1", "16", "20", "0.5", "udp", "ab", "239.1.0.1", "100.127.0.1", "10.0.0.1"),
     *(
@@ -84,17 +84,17 @@ def _statement(words, grammar, rng):
 
 @cache
 def configurations():
-    """Some that are whole, then each statement of the language with its neighbours and its `no`."""
+    """Returns some whole configurations, then each statement: alone, in its group, and negated."""
     rng = Random(1)
     whole = ip_filter("f", "232.0.0.1") + tunnel(1, "10.0.0.1", "10.1.0.2", ["f"], ["10.1.0.2"])
     found = [whole, whole + graft("g", "10.1.0.2", "10.0.0.1", 4, [1]), "mpls ldp enable"]
     found.append("mobility host 10.1.0.2\nmobility port eth0\nmobility dfp address 100.127.0.1")
     found.append("mrt group 239.1.0.1 root 10.0.0.1\nmrt group 239.1.0.1 gateway eth0")
     for grammar in grammars():
-        for head, settings in grammar.syntax.values():
-            lines = [" ".join(_statement(f"{head} {t}", grammar, rng)) for t in settings.values()]
+        for prefix, settings in grammar.syntax.values():
+            lines = [" ".join(_statement(f"{prefix} {t}", grammar, rng)) for t in settings.values()]
             found += [*lines, "\n".join(lines), f"no {rng.choice(lines)}"]
-            found.append("no " + " ".join(_statement(head, grammar, rng)))
+            found.append("no " + " ".join(_statement(prefix, grammar, rng)))
     return [each.encode() for each in found]
 
 
@@ -120,7 +120,7 @@ def _language(shared):
 
 @contextmanager
 def _real_router():
-    """With its sockets and label engine, alone in a new namespace. Yields a way to ask it."""
+    """Runs a real router alone in a new namespace, and yields a function that sends requests."""
     with entered_new(), ExitStack() as stack:
         mac = "02:00:00:00:00:01"
         commands = (
@@ -131,23 +131,23 @@ def _real_router():
         subprocess.run(["ip", "-batch", "-"], input="\n".join(commands), text=True, check=True)
         link = InterfaceSetup("eth0", 100, mac, 1500, (IPv4Interface("10.1.0.1/24"),))
         own = IPv4Address("10.0.0.1"), link.addresses[0].ip
-        engine, loop = Engine(), Loop()
+        engine, loop = Engine(), Loop(RealClock())
         stack.callback(engine.program.close)
-        station = Router(RouterSetup("r", None, 1, "", own, (link,)), lambda: engine, loop)
-        stack.enter_context(station.opened)
-        stack.enter_context(closing(ManagementSocket(station)))
-        station.configure([], RouterConfig(), monotonic())
-        caller = stack.enter_context(socket.socket(socket.AF_UNIX))
-        caller.connect(ADDRESS)
-        caller.setblocking(False)
+        router = Router(RouterSetup("r", None, 1, "", own, (link,)), lambda: engine, loop)
+        stack.enter_context(router.opened)
+        stack.enter_context(closing(ManagementSocket(router)))
+        router.configure([], RouterConfig(), loop.clock.now())
+        client = stack.enter_context(socket.socket(socket.AF_UNIX))
+        client.connect(ADDRESS)
+        client.setblocking(False)
 
         def ask(line):
-            caller.sendall(line + b"\n")
+            client.sendall(line + b"\n")
             answer = b""
             while not answer.endswith(b"\n"):
-                loop.run(0)
-                station.settle(monotonic())
-                answer += caller.recv(1 << 20) if select.select([caller], [], [], 0)[0] else b""
+                loop.turn(0)
+                router.settle(loop.clock.now())
+                answer += client.recv(1 << 20) if is_readable(client) else b""
             return json.loads(answer)
 
         yield ask
@@ -163,8 +163,8 @@ def _configuring(_shared):
     with _real_router() as ask:
 
         def take(data):
-            lines, afresh = _text(data).split("\n"), next(turns) % 20 == 0
-            if done := ask(_request("configure", lines=lines, replace=afresh))["ok"]:
+            lines, replace = _text(data).split("\n"), next(turns) % 20 == 0
+            if done := ask(_request("configure", lines=lines, replace=replace))["ok"]:
                 for topic in all_topics():
                     answer = ask(_request("show", topic=topic))
                     assert answer["ok"], answer
@@ -231,7 +231,7 @@ def _topologies(shared):
 
 
 def _import(path):
-    """What `import` prints is a testbed that loads."""
+    """Checks that what `import` prints is a testbed that loads."""
     made = path.with_name("testbed.yaml")
     made.write_text(text_of(import_topology(path, hosts=True), {}), encoding="utf-8")
     try:

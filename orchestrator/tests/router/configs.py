@@ -23,7 +23,7 @@ def tunnel(number, source, destination, filters=(), route=(), enabled=True, more
 
 
 def stream(source, destination, route=(), more=()):
-    """A filter and its tunnel, between routers of a Network."""
+    """Configures a filter and its tunnel, between routers of a Network."""
     lsp = tunnel(1, loopback(source), loopback(destination), ["f"], list(route), more=more)
     return ip_filter("f", "232.0.0.1") + lsp
 
@@ -35,7 +35,7 @@ def bypass(number, start, next_hop, path):
 
 
 def tree(paths, more=()):
-    """A filter and its point-to-multipoint tunnel, from router 1 along each path."""
+    """Configures a filter and its point-to-multipoint tunnel, from router 1 along each path."""
     routes = {p[-1]: " ".join(map(str, map(address, p[1:], p))) for p in paths}
     leaves = [f"leaf {loopback(end)} explicit-route {route}" for end, route in routes.items()]
     text = stream(1, 1, more=[*leaves, *more])

@@ -28,7 +28,7 @@ def to(port, *labels, hop=None):
     return Branch(f"eth{port}", hop, labels[-1] if labels else None, labels[:-1])
 
 
-class Router:
+class StaticRouter:
     def __init__(self, in_kernel=False):
         links = tuple(
             InterfaceSetup(
@@ -58,7 +58,7 @@ class Router:
 
 
 def test_each_kind_of_entry():
-    table = Router().configure("""
+    table = StaticRouter().configure("""
         ip filter late enable
         ip filter off protocol udp
         ip filter video enable
@@ -84,7 +84,7 @@ def test_each_kind_of_entry():
 
 
 def test_an_entry_follows_its_tunnel():
-    router = Router()
+    router = StaticRouter()
     table = router.configure(TUNNEL + "mpls static in-label 16 tunnel 1 out-label 30 31")
     assert table.labels == {16: Entry()}
     for outer, labels in ((to(0, 90), (90,)), (to(1, 80, 90), (80, 90)), (to(1), ())):
@@ -119,27 +119,29 @@ def test_an_entry_follows_its_tunnel():
     ],
     ids=lambda text: text[:24],
 )
-def test_faulty_entries(lines, said):
-    assert said in Router().refusal("\n".join(f"mpls static {each}" for each in lines.split("; ")))
+def test_faulty_entries(lines, message):
+    assert message in StaticRouter().refusal(
+        "\n".join(f"mpls static {each}" for each in lines.split("; "))
+    )
 
 
 def test_no_label_is_given_out_twice():
-    router = Router()
+    router = StaticRouter()
     text = "mpls label range frr 18 1048572\nmpls static in-label 17 drop\n"
     router.configure(text)
-    given = set(iter(router.labels.allocate, None))
-    assert given == {16, 1048573, 1048574, 1048575}
+    allocated = set(iter(router.labels.allocate, None))
+    assert allocated == {16, 1048573, 1048574, 1048575}
     assert (router.labels.claim(20), router.labels.claim(20, "frr")) == (False, True)
     assert router.labels.allocate("frr") == 18
 
-    for line, said in (
+    for line, message in (
         ("mpls static in-label 16 drop", "3: a protocol has given out label 16"),
         ("mpls static in-label 99 drop", "3: label 99 is set aside for frr"),
         ("mpls label range plane 1048573 1048573", "3: a protocol has given out label 1048573"),
         ("mpls label range plane 30 40", "3: ranges frr and plane overlap"),
         ("mpls label range plane 40 30", "3: range plane ends before it begins"),
     ):
-        assert said in router.refusal(text + line)
+        assert message in router.refusal(text + line)
         assert router.labels.allocate() is None
     router.configure("mpls label range frr 18 1048572")
     assert router.labels.allocate() == 17
@@ -155,8 +157,8 @@ def test_no_label_is_given_out_twice():
         ("in-label 65536 drop", "labels end at 65535"),
     ],
 )
-def test_what_kernel_mpls_cannot_do_is_refused(lines, said):
-    assert said in Router(in_kernel=True).refusal(f"mpls static {lines}")
+def test_what_kernel_mpls_cannot_do_is_refused(lines, message):
+    assert message in StaticRouter(in_kernel=True).refusal(f"mpls static {lines}")
 
 
 def test_planning_names_the_line_that_does_not_fit_the_network():

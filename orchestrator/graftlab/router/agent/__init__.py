@@ -1,1 +1,1 @@
-"""Internal: the agent, which joins configuration, signalling and forwarding."""
+"""Internal: the agent, a process that runs routers' protocols and installs their label tables."""

@@ -10,16 +10,16 @@ from graftlab.router.agent.process import Agent
 from graftlab.runtime.clock import RealClock
 from graftlab.runtime.watchdog import pause
 
-_SWEEP_S = 10
-_MOST_SWEPT = 50_000  # blocks of memory, which take a few milliseconds
+_COLLECT_S = 10
+_MOST_COLLECTED = 50_000  # memory blocks; collecting this many takes a few milliseconds
 
 
-def _sweep() -> None:
-    """The collector seldom runs by itself, and each /32 prefix that is let go is a cycle."""
+def _collect_garbage() -> None:
+    """Collects garbage regularly: the collector seldom runs, and each /32 prefix is a cycle."""
     frozen = 0
     while True:
-        pause(_SWEEP_S)
-        if sys.getallocatedblocks() - frozen > _MOST_SWEPT:
+        pause(_COLLECT_S)
+        if sys.getallocatedblocks() - frozen > _MOST_COLLECTED:
             gc.freeze()
             frozen = sys.getallocatedblocks()
         else:
@@ -29,10 +29,10 @@ def _sweep() -> None:
 def main() -> None:
     gc.freeze()  # so that a collection, which holds up every router, has less to look at
     gc.set_threshold(50_000)
-    threading.Thread(target=_sweep, daemon=True).start()
+    threading.Thread(target=_collect_garbage, daemon=True).start()
     # Ctrl-C reaches the whole process group, and the lab still needs its last answers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # a lab that has gone is no cause for a traceback
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # exit without a traceback if the lab has gone
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each router holds several
     Agent(RealClock()).serve(sys.stdin, sys.stdout.buffer)

@@ -1,17 +1,17 @@
-"""The caller's end of a router's JSON interface."""
+"""The client of a router's JSON interface."""
 
 import json
-import select
 import socket
 from collections import deque
 from collections.abc import Iterable
-from time import monotonic
 from typing import Any, Self
 
 from graftlab.errors import HostError, Location, Problem, SpecError
+from graftlab.runtime.lines import LineReader, is_readable, json_line
+from graftlab.runtime.watchdog import Watchdog
 
 ADDRESS = "\0graftlab-router"
-_PATIENCE_S = 60.0
+_TIMEOUT_S = 60.0
 
 Json = dict[str, Any]
 
@@ -22,12 +22,12 @@ class RouterClient:
     def __init__(self, name: str, connection: socket.socket) -> None:
         self.name = name
         self._socket = connection
-        self._unread = b""
+        self._reader = LineReader(connection)
         self._messages: deque[Json] = deque()
 
     @classmethod
     def connect(cls, name: str) -> Self:
-        """Call this inside the router's namespace."""
+        """Connects to the router. Call this inside its network namespace."""
         connection = socket.socket(socket.AF_UNIX)
         try:
             connection.connect(ADDRESS)
@@ -37,9 +37,9 @@ class RouterClient:
         return cls(name, connection)
 
     def configure(self, lines: str | Iterable[str], *, replace: bool = False) -> list[str]:
-        """Applies all the statements or none, and gives what the configuration still lacks."""
-        listed = lines.splitlines() if isinstance(lines, str) else list(lines)
-        return list(self.ask("configure", lines=listed, replace=replace)["incomplete"])
+        """Applies all the statements or none, and returns what the configuration still lacks."""
+        statements = lines.splitlines() if isinstance(lines, str) else list(lines)
+        return list(self.ask("configure", lines=statements, replace=replace)["incomplete"])
 
     def show(self, topic: str) -> list[Json]:
         return list(self.ask("show", topic=topic)["rows"])
@@ -47,15 +47,15 @@ class RouterClient:
     def subscribe(self) -> None:
         self.ask("subscribe")
 
-    def next_event(self, timeout_s: float = _PATIENCE_S) -> Json | None:
-        """The next event since `subscribe`, or None if none comes in time."""
+    def next_event(self, timeout_s: float = _TIMEOUT_S) -> Json | None:
+        """Returns the next event since `subscribe`, or None if none comes in time."""
         return self._take(timeout_s, event=True)
 
     def ask(self, request: str, **fields: object) -> Json:
-        """Raises SpecError if the router refuses, and HostError if it is gone."""
+        """Returns the answer. Raises SpecError if the router refuses, HostError if it is gone."""
         self.send({"request": request, **fields})
-        if (answer := self._take(_PATIENCE_S, event=False)) is None:
-            raise HostError(f"the agent of {self.name} did not answer within {_PATIENCE_S:.0f} s")
+        if (answer := self._take(_TIMEOUT_S, event=False)) is None:
+            raise HostError(f"the agent of {self.name} did not answer within {_TIMEOUT_S:.0f} s")
         if not answer["ok"]:
             problems = answer.get("problems") or [{"line": 0, "message": answer["error"]}]
             raise SpecError(Problem(Location(self.name, p["line"]), p["message"]) for p in problems)
@@ -63,12 +63,12 @@ class RouterClient:
 
     def send(self, request: Json) -> None:
         try:
-            self._socket.sendall(json.dumps(request).encode() + b"\n", socket.MSG_NOSIGNAL)
+            self._socket.sendall(json_line(request), socket.MSG_NOSIGNAL)
         except OSError:
-            raise self._gone() from None
+            raise self._closed_error() from None
 
     def receive(self) -> list[Json]:
-        """The answers and events that have come."""
+        """Returns the answers and events that have arrived."""
         self._read(0)
         messages, self._messages = list(self._messages), deque()
         return messages
@@ -86,29 +86,22 @@ class RouterClient:
         self.close()
 
     def _take(self, timeout_s: float, *, event: bool) -> Json | None:
-        deadline = monotonic() + timeout_s
+        watchdog = Watchdog(timeout_s)
         while True:
             for message in self._messages:
                 if ("event" in message) == event:
                     self._messages.remove(message)
                     return message
-            if not self._read(max(0.0, deadline - monotonic())):
+            if not self._read(watchdog.left_s):
                 return None
 
     def _read(self, timeout_s: float) -> bool:
-        waiter = select.poll()
-        waiter.register(self._socket, select.POLLIN)
-        if not waiter.poll(timeout_s * 1000):
+        if not is_readable(self._socket, timeout_s):
             return False
-        try:
-            data = self._socket.recv(1 << 20)
-        except OSError:
-            data = b""
-        if not data:
-            raise self._gone()
-        *lines, self._unread = (self._unread + data).split(b"\n")
-        self._messages += map(json.loads, lines)
+        self._messages += map(json.loads, self._reader.read())
+        if self._reader.ended:
+            raise self._closed_error()
         return True
 
-    def _gone(self) -> HostError:
+    def _closed_error(self) -> HostError:
         return HostError(f"the agent of {self.name} has closed the connection")

@@ -1,6 +1,4 @@
-"""What the JSON interface's requests do to a router. docs/reference/router-interfaces.md describes
-them.
-"""
+"""Carries out the requests of the JSON interface. See docs/reference/router-interfaces.md."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -13,32 +11,24 @@ from graftlab.router.config.values import StatementError
 from graftlab.router.config.wording import either, suggestion
 from graftlab.router.forwarding.table import Entry
 
-_OWN_TOPICS = {
-    "labels": "what each incoming label does",
-    "fecs": "the marks and prefixes whose packets are labelled",
-    "counters": "packets by what the label engine did, and messages by type",
-    "interfaces": "each interface, with its addresses and carrier",
-    "running-config": "the statements in force",
-}
-
 
 class RequestError(Exception):
-    """The request is at fault."""
+    """The request is malformed, or names something that does not exist."""
 
 
 def all_topics() -> dict[str, str]:
-    """Each topic of `show`, with its help."""
+    """Returns each topic of `show`, with its help."""
     return _topics([*grammars.CORE, *grammars.FEATURE_SERVICES])
 
 
 def _topics(services: Sequence[str]) -> dict[str, str]:
-    listed = grammars.grammars(services)
-    return {topic: text for each in listed for topic, text in each.topics.items()} | _OWN_TOPICS
+    topics = dict(item for each in grammars.grammars(services) for item in each.topics.items())
+    return topics | {topic: text for topic, (_, text) in _ROUTER_TOPICS.items()}
 
 
-def carry_out(station: Router, request: Any, now: float) -> dict[str, object]:
+def handle(router: Router, request: Any, now: float) -> dict[str, object]:
     try:
-        return {"ok": True, **_answer(station, request, now)}
+        return {"ok": True, **_answer(router, request, now)}
     except SpecError as error:
         problems = [{"line": p.where.line, "message": p.message} for p in error.problems]
         return {"ok": False, "error": error.problems[0].message, "problems": problems}
@@ -46,16 +36,16 @@ def carry_out(station: Router, request: Any, now: float) -> dict[str, object]:
         return {"ok": False, "error": str(error)}
 
 
-def _answer(station: Router, request: Any, now: float) -> dict[str, object]:
+def _answer(router: Router, request: Any, now: float) -> dict[str, object]:
     match request:
         case {"request": "configure", "lines": list(lines)} if _is_text(lines):
-            gaps = station.edit(lines, now, afresh=request.get("replace") is True)
-            return {"incomplete": [each.message for each in gaps]}
+            missing = router.edit(lines, now, replace=request.get("replace") is True)
+            return {"incomplete": [each.message for each in missing]}
         case {"request": "show", "topic": str(topic)}:
-            return {"rows": _show(station, topic)}
+            return {"rows": _show(router, topic)}
         case {"request": "complete", "words": list(words)} if _is_text(words):
             keywords, values = grammars.choices(words)
-            return {"choices": _choices(station, words, keywords), "values": values}
+            return {"choices": _choices(router, words, keywords), "values": values}
         case {"request": "topics"}:
             return {"topics": all_topics()}
     raise RequestError(
@@ -68,20 +58,20 @@ def _is_text(items: list[object]) -> bool:
     return all(isinstance(each, str) and "\n" not in each for each in items)
 
 
-def _show(station: Router, topic: str) -> list[Row]:
-    # Looking at the running services first spares loading the other features.
-    if topic not in _topics([*grammars.CORE, *station.services]) and topic not in all_topics():
+def _show(router: Router, topic: str) -> list[Row]:
+    # Look at the running services first, to avoid loading the other features.
+    if topic not in _topics([*grammars.CORE, *router.services]) and topic not in all_topics():
         fix = suggestion(topic, list(all_topics())) or f"use {either(list(all_topics()))}"
         raise RequestError(f'there is no topic "{topic}"; {fix}')
-    own = _OWN[topic](station) if topic in _OWN else ()
-    return [*own, *(row for service in station.services.values() for row in service.show(topic))]
+    own = _ROUTER_TOPICS[topic][0](router) if topic in _ROUTER_TOPICS else ()
+    return [*own, *(row for service in router.services.values() for row in service.show(topic))]
 
 
-def _choices(station: Router, words: Sequence[str], keywords: list[str]) -> list[str]:
-    """The keywords, and the values that the configuration already has at that place."""
+def _choices(router: Router, words: Sequence[str], keywords: list[str]) -> list[str]:
+    """Returns the keywords, and the values that the configuration already has at that place."""
     choices = list(keywords)
     typed = [word.lower() for word in words]
-    for statement in station.running.statements:
+    for statement in router.running.statements:
         *before, following = statement.text.split()[: len(words) + 1]
         if [word.lower() for word in before] == typed and following.lower() not in keywords:
             choices.append(following)
@@ -101,47 +91,48 @@ def _outputs(entry: Entry) -> Iterator[Row]:
         yield {"action": action, "out_labels": (), "interface": None, "next_hop": None}
 
 
-def _labels(station: Router) -> Iterator[Row]:
-    for label, entry in sorted(station.table.labels.items()):
+def _labels(router: Router) -> Iterator[Row]:
+    for label, entry in sorted(router.table.labels.items()):
         yield from ({"label": label, **output} for output in _outputs(entry))
 
 
-def _fecs(station: Router) -> Iterator[Row]:
-    table = station.table
+def _fecs(router: Router) -> Iterator[Row]:
+    table = router.table
     marks = ((f"mark {mark}", entry) for mark, entry in table.marks.items())
     for fec, entry in (*marks, *table.routes.items()):
         yield from ({"fec": fec, **output} for output in _outputs(entry))
 
 
-def _counters(station: Router) -> Iterator[Row]:
-    for name, count in station.forwarder.counters().items():
+def _counters(router: Router) -> Iterator[Row]:
+    for name, count in router.forwarder.counters().items():
         yield {"of": "engine", "counter": name, "count": count}
-    for service, status in ((name, each.status()) for name, each in station.services.items()):
-        for way, counts in (("sent", status.sent), ("received", status.received)):
+    for service, status in ((name, each.status()) for name, each in router.services.items()):
+        for direction, counts in (("sent", status.sent), ("received", status.received)):
             for name, count in counts.items():
-                yield {"of": service, "counter": f"{name} {way}", "count": count}
+                yield {"of": service, "counter": f"{name} {direction}", "count": count}
         for name, count in {"malformed": status.malformed, **status.drops}.items():
             yield {"of": service, "counter": name, "count": count}
 
 
-def _interfaces(station: Router) -> Iterator[Row]:
-    for each in station.setup.interfaces:
+def _interfaces(router: Router) -> Iterator[Row]:
+    for each in router.setup.interfaces:
         yield {
             "name": each.name,
-            "carrier": station.context.carrier[each.index],
+            "carrier": router.context.carrier[each.index],
             "mtu": each.mtu,
             "addresses": (*each.addresses, *each.addresses6),
         }
 
 
-def _running_config(station: Router) -> Iterator[Row]:
-    return ({"line": each.text} for each in station.running.statements)
+def _running_config(router: Router) -> Iterator[Row]:
+    return ({"line": each.text} for each in router.running.statements)
 
 
-_OWN: dict[str, Callable[[Router], Iterator[Row]]] = {
-    "labels": _labels,
-    "fecs": _fecs,
-    "counters": _counters,
-    "interfaces": _interfaces,
-    "running-config": _running_config,
+# The topics that no service owns, each with its rows and its help.
+_ROUTER_TOPICS: dict[str, tuple[Callable[[Router], Iterator[Row]], str]] = {
+    "labels": (_labels, "what each incoming label does"),
+    "fecs": (_fecs, "the marks and prefixes whose packets are labelled"),
+    "counters": (_counters, "packets by what the label engine did, and messages by type"),
+    "interfaces": (_interfaces, "each interface, with its addresses and carrier"),
+    "running-config": (_running_config, "the statements in force"),
 }

@@ -1,12 +1,13 @@
-"""What the lab asks of an agent and what it answers: one line of JSON each, in turn."""
+"""The lab's requests to an agent, and the agent's answers. Each is one line of JSON."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
-from typing import Any
+from typing import TypeVar, cast
 
 from graftlab.router.forwarding.table import Table
+from graftlab.runtime.lines import json_line
 from graftlab.runtime.plain import from_plain, to_plain
 
 
@@ -15,7 +16,7 @@ class InterfaceSetup:
     name: str
     index: int
     mac: str
-    mtu: int  # of IP, without the room for labels
+    mtu: int  # for IP, without the room for labels
     addresses: tuple[IPv4Interface, ...]
     addresses6: tuple[IPv6Interface, ...] = ()  # in a lab with IPv6; the link-local one first
     direct: bool = False  # see Port.direct
@@ -27,7 +28,7 @@ class RouterSetup:
     netns_fd: int | None  # a descriptor that the agent inherited, or None for its own namespace
     seed: int
     config: str  # in the configuration language
-    addresses: tuple[IPv4Address, ...]  # all its own, loopback first
+    addresses: tuple[IPv4Address, ...]  # all of the router's, the loopback first
     interfaces: tuple[InterfaceSetup, ...]
     kernel_mpls: bool = False  # it forwards by Linux's MPLS routes, not by the eBPF engine
     loopback6: IPv6Address | None = None
@@ -36,7 +37,7 @@ class RouterSetup:
 
 @dataclass(frozen=True)
 class Start:
-    """Runs these routers. Done comes when all are listening, not when their tunnels are up."""
+    """Starts routers. Done is sent when all are listening, not when their tunnels are up."""
 
     routers: tuple[RouterSetup, ...]
     preload: bool = False  # loads the eBPF engine now, for routers that come later
@@ -44,17 +45,17 @@ class Start:
 
 @dataclass(frozen=True)
 class GetStatus:
-    """Answered by Status."""
+    """Asks for an AgentStatus."""
 
 
 @dataclass(frozen=True)
 class GetPending:
-    """Answered by Pending, and cheap enough to poll."""
+    """Asks for a Pending, which is cheap enough to poll."""
 
 
 @dataclass(frozen=True)
 class Configure:
-    """Replaces a running router's whole configuration. Answered by Done."""
+    """Replaces a running router's whole configuration. The answer is Done."""
 
     router: str
     config: str
@@ -62,7 +63,7 @@ class Configure:
 
 @dataclass(frozen=True)
 class Stop:
-    """Tears down every tunnel. Answered by Done; the agent itself ends when its input does."""
+    """Tears down every tunnel, and is answered by Done. The agent exits when its input ends."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class GraftStatus:
 
 @dataclass(frozen=True)
 class MessageCounts:
-    """RSVP messages. The mappings go by type: Path, Resv, PathErr and so on."""
+    """Counts RSVP messages. The mappings are keyed by type: Path, Resv, PathErr and so on."""
 
     sent: Mapping[str, int]
     received: Mapping[str, int]
@@ -95,23 +96,23 @@ class MessageCounts:
 
 @dataclass(frozen=True)
 class ServiceStatus:
-    """What one protocol holds and has done. Messages go by type."""
+    """One protocol's state and counters. Messages are counted by type."""
 
     lsps: int = 0  # the LSPs, circuits or bindings that it keeps state for
     sent: Mapping[str, int] = field(default_factory=dict)
     received: Mapping[str, int] = field(default_factory=dict)
     malformed: int = 0
-    drops: Mapping[str, int] = field(default_factory=dict)  # of data that it forwards, by reason
+    drops: Mapping[str, int] = field(default_factory=dict)  # data packets dropped, by reason
 
 
 @dataclass(frozen=True)
 class RouterStatus:
     tunnels: tuple[TunnelStatus, ...]  # the enabled ones
-    grafts: tuple[GraftStatus, ...]  # likewise
+    grafts: tuple[GraftStatus, ...]  # the enabled ones
     table: Table
     counters: Mapping[str, int]  # the label engine's
     messages: MessageCounts
-    services: Mapping[str, ServiceStatus] = field(default_factory=dict)  # RSVP's too
+    services: Mapping[str, ServiceStatus] = field(default_factory=dict)  # including RSVP
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ class Status:
 
 @dataclass(frozen=True)
 class Pending:
-    """The tunnels that are not up, by router. Empty once all are."""
+    """The tunnels that are not up, by router. It is empty once all are up."""
 
     routers: Mapping[str, tuple[TunnelStatus, ...]]
     others: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # what else they wait for
@@ -142,6 +143,7 @@ class Failure:
 
 Request = Start | GetStatus | GetPending | Configure | Stop
 Answer = Done | Status | Pending | Failure
+_Message = TypeVar("_Message")
 
 _REQUESTS: dict[str, type[Request]] = {
     "start": Start,
@@ -159,35 +161,31 @@ _ANSWERS: dict[str, type[Answer]] = {
 
 
 def encode_request(request: Request) -> bytes:
-    """The request's line, with its newline."""
     return _encode("request", _REQUESTS, request)
 
 
 def encode_answer(answer: Answer) -> bytes:
-    """The answer's line, with its newline."""
     return _encode("answer", _ANSWERS, answer)
 
 
 def decode_request(line: bytes | str) -> Request:
     """Raises ValueError if the line is not a request."""
-    request: Request = _decode("request", _REQUESTS, line)
-    return request
+    return _decode("request", _REQUESTS, line)
 
 
 def decode_answer(line: bytes | str) -> Answer:
     """Raises ValueError if the line is not an answer."""
-    answer: Answer = _decode("answer", _ANSWERS, line)
-    return answer
+    return _decode("answer", _ANSWERS, line)
 
 
 def _encode(tag: str, kinds: Mapping[str, type], message: object) -> bytes:
     name = next(name for name, kind in kinds.items() if kind is type(message))
-    return json.dumps({tag: name, **to_plain(message)}).encode() + b"\n"
+    return json_line({tag: name, **to_plain(message)})
 
 
-def _decode(tag: str, kinds: Mapping[str, type], line: bytes | str) -> Any:
+def _decode(tag: str, kinds: Mapping[str, type[_Message]], line: bytes | str) -> _Message:
     fields = json.loads(line)
     name = fields.pop(tag, None) if isinstance(fields, dict) else None
     if not isinstance(name, str) or name not in kinds:
         raise ValueError(f'expected an object whose "{tag}" is one of {", ".join(kinds)}')
-    return from_plain(kinds[name], fields)
+    return cast(_Message, from_plain(kinds[name], fields))

@@ -1,7 +1,7 @@
-"""A router's JSON interface: a Unix socket that takes requests and gives answers and events.
+"""The management socket, which serves a router's JSON interface: requests, answers and events.
 
-Its name is abstract, so it exists only in the router's network namespace and goes with the agent.
-Such a socket has no file mode, so each caller's user is checked.
+It is a Unix socket with an abstract name, so it exists only in the router's network namespace and
+disappears with the agent. Such a socket has no file mode, so each client's user is checked.
 """
 
 import json
@@ -9,70 +9,70 @@ import os
 import socket
 import struct
 from collections.abc import Sequence
-from time import monotonic
 
 from graftlab.router.agent import console
 from graftlab.router.agent.client import ADDRESS
 from graftlab.router.agent.router import Router
 from graftlab.router.agent.service import Row
+from graftlab.runtime.lines import LineReader, json_line
 from graftlab.runtime.plain import to_plain
 
-MOST_BYTES = 16 << 20  # of a request, and of what a caller has yet to read
+MOST_BYTES = 16 << 20  # the limit on one request, and on the output that a client has not read
 _CREDENTIALS = struct.Struct("iII")
 
 
 class ManagementSocket:
-    def __init__(self, station: Router) -> None:
-        self._station = station
-        self._callers: list[_Caller] = []
-        with station.entered():
+    def __init__(self, router: Router) -> None:
+        self._router = router
+        self._clients: list[_Client] = []
+        with router.entered():
             self._listener = socket.socket(socket.AF_UNIX)
         self._listener.bind(ADDRESS)
         self._listener.listen()
-        station.watch(self._listener, self._accept)
-        station.on_settled = self._speak
+        router.watch(self._listener, self._accept)
+        router.on_settled = self._send
 
     def close(self) -> None:
-        for caller in self._callers:
-            caller.close()
-        self._station.unwatch(self._listener)
+        for client in self._clients:
+            client.close()
+        self._router.unwatch(self._listener)
         self._listener.close()
 
     def _accept(self, _now: float) -> None:
         connection, _ = self._listener.accept()
         peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
         if _CREDENTIALS.unpack(peer)[1] == os.geteuid():
-            self._callers.append(_Caller(self._station, connection))
+            self._clients.append(_Client(self._router, connection))
         else:
             connection.close()
 
-    def _speak(self, events: Sequence[Row]) -> None:
-        """Nothing is said until the router has settled, so what is said holds for its packets."""
-        for caller in self._callers:
-            caller.speak(events)
-        self._callers = [caller for caller in self._callers if caller.is_open]
+    def _send(self, events: Sequence[Row]) -> None:
+        """Runs once the router has settled, so that answers and events match how it forwards."""
+        for client in self._clients:
+            client.send(events)
+        self._clients = [client for client in self._clients if client.is_open]
 
 
-class _Caller:
-    def __init__(self, station: Router, connection: socket.socket) -> None:
+class _Client:
+    def __init__(self, router: Router, connection: socket.socket) -> None:
         self.is_open = True
-        self._station = station
+        self._router = router
         self._socket = connection
-        self._subscribed = self._finished = False
+        self._subscribed = self._input_ended = False
         self._watching = False, True  # for writing, and for reading
-        self._unread = bytearray()
+        self._reader = LineReader(connection)
         self._unsent = bytearray()
         self._answers: list[dict[str, object]] = []
         connection.setblocking(False)
-        station.watch(connection, self._listen)
+        router.watch(connection, self._receive)
 
-    def speak(self, events: Sequence[Row]) -> None:
-        station = self._station
-        if station.fault:
-            self._answers = [each | {"ok": False, "error": station.fault} for each in self._answers]
-        told = [{**each, "router": station.name, "time": monotonic()} for each in events]
-        for message in (*self._answers, *(told if self._subscribed else ())):
-            self._unsent += json.dumps(to_plain(message)).encode() + b"\n"
+    def send(self, events: Sequence[Row]) -> None:
+        router = self._router
+        if router.fault:
+            self._answers = [each | {"ok": False, "error": router.fault} for each in self._answers]
+        stamped = [{**each, "router": router.name, "time": router.clock.now()} for each in events]
+        for message in (*self._answers, *(stamped if self._subscribed else ())):
+            self._unsent += json_line(to_plain(message))
         self._answers = []
         try:
             if self._unsent:
@@ -81,39 +81,33 @@ class _Caller:
             pass
         except OSError:
             self.close()
-        if len(self._unsent) > MOST_BYTES or (self._finished and not self._unsent):
+        if len(self._unsent) > MOST_BYTES or (self._input_ended and not self._unsent):
             self.close()
-        # The end of a caller's input is always ready to be read, and would keep the agent spinning.
-        wanted = bool(self._unsent), not self._finished
+        # Once a client's input has ended it is always readable, and watching it would spin.
+        wanted = bool(self._unsent), not self._input_ended
         if self.is_open and wanted != self._watching:
             self._watching = wanted
-            station.watch(self._socket, self._listen, *wanted)
+            router.watch(self._socket, self._receive, *wanted)
 
     def close(self) -> None:
         if self.is_open:
             self.is_open = False
-            self._station.unwatch(self._socket)
+            self._router.unwatch(self._socket)
             self._socket.close()
 
-    def _listen(self, now: float) -> None:
-        if self._finished:
+    def _receive(self, now: float) -> None:
+        if self._input_ended:
             return
-        try:
-            data = self._socket.recv(1 << 18)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
-        self._finished = not data
-        self._unread += data or b"\n"
-        if b"\n" in data or self._finished:
-            *lines, self._unread = self._unread.split(b"\n")
-            self._answers += (self._answer(line, now) for line in lines if line.strip())
-        elif len(self._unread) > MOST_BYTES:
+        lines, rest = self._reader.read(), self._reader.unfinished
+        if self._reader.ended:
+            self._input_ended = True
+            lines.append(bytes(rest))
+        self._answers += (self._answer(line, now) for line in lines if line.strip())
+        if len(rest) > MOST_BYTES:
             self._answers.append({"ok": False, "error": f"a request is at most {MOST_BYTES} bytes"})
-            self._unread, self._finished = bytearray(), True
+            self._input_ended = True
 
-    def _answer(self, line: bytearray, now: float) -> dict[str, object]:
+    def _answer(self, line: bytes, now: float) -> dict[str, object]:
         try:
             request = json.loads(line)
         except (ValueError, RecursionError) as error:
@@ -123,4 +117,4 @@ class _Caller:
         if fields.get("request") == "subscribe":
             self._subscribed = True
             return {**tag, "ok": True}
-        return {**tag, **console.carry_out(self._station, request, now)}
+        return {**tag, **console.handle(self._router, request, now)}

@@ -30,22 +30,22 @@ _CORE_SERVICES = {
     "static": Lazy("graftlab.router.agent.services", "static.service:StaticService"),
     "ldp": Lazy("graftlab.router.agent.services", "ldp.service:LdpService"),
 }
-_NEIGHBOUR_S = 0.05  # between looks for a next hop's MAC address that is not known yet
+_NEIGHBOUR_S = 0.05  # how often to look for a next hop's MAC address until it is known
 
 
 class Router:
     def __init__(self, setup: RouterSetup, engine: Callable[[], Engine], loop: Loop) -> None:
-        """`engine` gives the process's eBPF engine, which is loaded only if a router needs it."""
+        """`engine` returns the process's eBPF engine, which is loaded only if a router needs it."""
         self.setup = setup
         self.name = setup.name
         self.fault: str | None = None  # why the engine refused the latest table, if it did
         self.running = Running()
-        self.table = Table()  # the one in force
+        self.table = Table()  # the installed table
         self.on_settled: Callable[[Sequence[Row]], None] = lambda events: None
         self._loop = loop
         self.clock = loop.clock
         self._config = RouterConfig()
-        self._shares: list[Table] = []  # what `table` was made from
+        self._service_tables: list[Table] = []  # the services' tables that `table` was merged from
         self.services: dict[str, Service] = {}
         with ExitStack() as opened:
             try:
@@ -65,7 +65,7 @@ class Router:
             opened.callback(self.forwarder.close)
         self._carrier = opened.enter_context(closing(CarrierWatch(self.entered)))
         states = dict(self._carrier.now())
-        self.watch(self._carrier, self._hear_links)
+        self.watch(self._carrier, self._on_carrier_change)
         opened.callback(self.unwatch, self._carrier)
         interfaces = [Interface(link.name, link.index, link.addresses) for link in links]
         # With the name in it, routers that were given one seed still choose different labels.
@@ -84,15 +84,12 @@ class Router:
         opened.callback(self._close_services)
 
     def entered(self) -> AbstractContextManager[None]:
-        held = self.setup.netns_fd
-        return nullcontext() if held is None else netns.entered(held)
+        """Returns a context manager that enters the router's network namespace."""
+        netns_fd = self.setup.netns_fd
+        return nullcontext() if netns_fd is None else netns.entered(netns_fd)
 
     def watch(
-        self,
-        source: Readable,
-        ready: Callback,
-        writing: bool = False,
-        reading: bool = True,
+        self, source: Readable, ready: Callback, writing: bool = False, reading: bool = True
     ) -> None:
         def serve(now: float) -> None:
             ready(now)
@@ -108,24 +105,28 @@ class Router:
         self._apply(config, now)
         self.running = Running(statements)
 
-    def edit(self, lines: Iterable[str], now: float, *, afresh: bool = False) -> list[Problem]:
-        """Applies all the lines or none, and says what the configuration still lacks."""
-        running = (Running() if afresh else self.running).edited(lines)
-        config, gaps = language.so_far(running.statements)
+    def edit(self, lines: Iterable[str], now: float, *, replace: bool = False) -> list[Problem]:
+        """Applies all the lines or none, and returns what the configuration still lacks."""
+        running = (Running() if replace else self.running).edited(lines)
+        config, missing = language.so_far(running.statements)
         self._apply(config, now)
         self.running = running
-        return gaps
+        return missing
 
     def settle(self, now: float) -> None:
+        """Advances the services, installs their tables, and only then sends their messages."""
         services = self.services.values()
         for service in services:
             service.advance(now)
-        shares = [service.table for service in services]
+        tables = [service.table for service in services]
         try:
-            if list(map(id, shares)) != list(map(id, self._shares)) or self.forwarder.waiting:
-                table = _joined(shares)
+            if (
+                list(map(id, tables)) != list(map(id, self._service_tables))
+                or self.forwarder.waiting
+            ):
+                table = _merged(tables)
                 self.forwarder.install(table)
-                self.table, self._shares = table, shares
+                self.table, self._service_tables = table, tables
         except HostError as error:
             self.fault = f"router {self.name} could not install its table: {error}"
         else:
@@ -137,7 +138,7 @@ class Router:
         ask_again = now + _NEIGHBOUR_S if self.forwarder.waiting else None
         deadline = earliest([ask_again, *(each.next_deadline() for each in services)])
         self._loop.call_at(deadline, self.settle)
-        # Only while no socket is ready can a missing answer not be waiting in one of our own.
+        # Retry only when idle: until then, the answer may be waiting unread in one of our sockets.
         self._loop.call_at(earliest(each.next_retry() for each in services), self._retry, idle=True)
 
     def _retry(self, now: float) -> None:
@@ -159,10 +160,9 @@ class Router:
         return tuple(each for service in self.services.values() for each in service.waiting())
 
     def status(self) -> RouterStatus:
-        router = self._rsvp.router
         return RouterStatus(
-            router.tunnels(),
-            router.grafts(),
+            self._rsvp.router.tunnels(),
+            self._rsvp.router.grafts(),
             self.table,
             self.forwarder.counters(),
             self._rsvp.messages(),
@@ -185,7 +185,7 @@ class Router:
         self._config = config
 
     def _start_services(self, config: RouterConfig) -> None:
-        """Adds those that the configuration is the first to speak of, each in its stage."""
+        """Starts the services that the configuration newly uses, and keeps all in stage order."""
         services = self.services
         for name in (each.name for each in grammars_of(config.others)):
             if name not in services:
@@ -194,7 +194,7 @@ class Router:
                 for each in grammars(services):
                     services[each.name] = services.pop(each.name)
 
-    def _hear_links(self, now: float) -> None:
+    def _on_carrier_change(self, now: float) -> None:
         carrier = self.context.carrier
         for index, up in self._carrier.changes():
             if carrier.get(index, up) != up:
@@ -209,16 +209,16 @@ class Router:
             service.close()
 
 
-def _joined(shares: Sequence[Table]) -> Table:
-    """Where two services have the same mark or prefix, the earlier one's entry stands."""
-    if len(shares) == 1:
-        return shares[0]
-    labels = {label: entry for share in shares for label, entry in share.labels.items()}
-    if len(labels) != sum(len(share.labels) for share in shares):
+def _merged(tables: Sequence[Table]) -> Table:
+    """Merges the services' tables. If two have the same mark or prefix, the earlier one wins."""
+    if len(tables) == 1:
+        return tables[0]
+    labels = {label: entry for each in tables for label, entry in each.labels.items()}
+    if len(labels) != sum(len(each.labels) for each in tables):
         raise HostError("two of its protocols have the same label")
     return Table(
         labels,
-        tuple(each for share in shares for each in share.filters),
-        {mark: entry for share in shares[::-1] for mark, entry in share.marks.items()},
-        {prefix: entry for share in shares[::-1] for prefix, entry in share.routes.items()},
+        tuple(rule for each in tables for rule in each.filters),
+        {mark: entry for each in tables[::-1] for mark, entry in each.marks.items()},
+        {prefix: entry for each in tables[::-1] for prefix, entry in each.routes.items()},
     )

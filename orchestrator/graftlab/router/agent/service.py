@@ -1,4 +1,4 @@
-"""What a protocol's driver is given by its router, and what it gives back."""
+"""The interface between a router and its services, each of which drives one protocol."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -13,22 +13,15 @@ from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import Node
 from graftlab.runtime.loop import Callback, Readable
 
-Row = Mapping[str, object]  # of `show`; `to_plain` makes its values fit for JSON
+Row = Mapping[str, object]  # a row of `show`, or an event; `to_plain` converts it for JSON
 EMPTY = Table()
 
 
 class Watcher(Protocol):
     def watch(
-        self,
-        source: Readable,
-        ready: Callback,
-        writing: bool = False,
-        reading: bool = True,
+        self, source: Readable, ready: Callback, writing: bool = False, reading: bool = True
     ) -> None:
-        """Calls `ready(now)` when there is room for `writing`, or something for `reading`.
-
-        The router is settled afterwards. A second call for the same source replaces the first.
-        """
+        """Works like `Loop.watch`, and settles the router after each call of `ready`."""
 
     def unwatch(self, source: Readable) -> None:
         """Call this before closing the source."""
@@ -38,65 +31,65 @@ class Watcher(Protocol):
 class Context:
     setup: RouterSetup
     node: Node
-    labels: LabelSpace  # the router's only one
+    labels: LabelSpace  # shared by all of the router's services
     rng: Random
     entered: Callable[[], AbstractContextManager[None]]  # open sockets and /proc/sys inside this
     sockets: Watcher
     carrier: dict[int, bool]  # by interface index
-    tunnels: Mapping[int, Entry] = field(default_factory=dict)  # RSVP's that are up, by number
+    tunnels: Mapping[int, Entry] = field(default_factory=dict)  # the tunnels that are up, by number
     services: Mapping[str, "Service"] = field(default_factory=dict)  # those running, by name
     events: list[Row] = field(default_factory=list)
 
     def emit(self, event: str, **details: object) -> None:
-        """Tells the JSON interface's subscribers, once the table is in force."""
+        """Queues an event for the JSON interface. It is sent once the table is installed."""
         self.events.append({"event": event, **details})
 
 
 class Service:
     """After anything happens, its router calls `advance`, installs `table`, then calls `flush`."""
 
-    table: Table = EMPTY  # its share of the router's. Replace the object only when it changes
+    table: Table = EMPTY  # this service's entries. Replace the object only when they change
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        """Takes a whole new configuration, and leaves out any object that is incomplete.
+        """Takes a whole new configuration, and ignores any object that is incomplete.
 
-        Raises SpecError, having changed nothing, if it does not fit this router.
+        Raises SpecError, and changes nothing, if the configuration does not fit this router.
         """
 
     def link_changed(self, index: int, up: bool, now: float) -> None:
-        """An interface has lost or regained its carrier."""
+        """Handles an interface losing or regaining its carrier."""
 
     def advance(self, now: float) -> None:
         """Runs the timers that are due, and brings `table` up to date."""
 
     def flush(self) -> None:
-        """Sends what is waiting. The labels that it promises are in force by now."""
+        """Sends the queued messages. The labels that they advertise are installed by now."""
 
     def next_deadline(self) -> float | None:
         return None
 
     def retry(self, now: float) -> None:
-        """Repeats what has had no answer. Called only while no router has anything to read."""
+        """Resends unanswered messages. It is called only while no router has anything to read."""
 
     def next_retry(self) -> float | None:
         return None
 
     def waiting(self) -> Sequence[str]:
-        """What must happen before traffic starts, each as the end of "NODE waits for ..."."""
+        """Lists what must happen before traffic starts, as endings for "NODE waits for ..."."""
         return ()
 
     def status(self) -> ServiceStatus:
         return ServiceStatus()
 
     def show(self, topic: str) -> Sequence[Row]:
-        """Asked of every service, so that several can add rows to `lsps`."""
+        """Returns rows for a topic. Every service is asked, so several can add to `lsps`."""
         return ()
 
     def stop(self, now: float) -> None:
-        """The lab is ending: says goodbye, if the protocol does."""
+        """Starts the protocol's teardown, if it has one, because the lab is ending."""
 
     def is_leaving(self) -> bool:
-        """After `stop`: whether it still holds state that its neighbours' goodbyes will end."""
+        """Tells, after `stop`, whether it holds state that its neighbours will tear down."""
         return False
 
     def close(self) -> None: ...

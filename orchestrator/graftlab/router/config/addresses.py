@@ -9,7 +9,7 @@ from graftlab.router.protocols.node import Node
 
 
 def check_addresses(config: RouterConfig, node: Node) -> None:
-    """Raises a SpecError unless this router can obey."""
+    """Raises SpecError if an address or an interface does not fit this router."""
     if problems := [*_problems(config, node), *unknown_interfaces(config, node.interface_names)]:
         raise SpecError(problems)
 
@@ -31,9 +31,8 @@ def _problems(config: RouterConfig, node: Node) -> Iterator[Problem]:
             yield Problem(tunnel.where, f"tunnel {tunnel.number}: bypass {tunnel.bypass} {distant}")
     for graft in config.grafts:
         if graft.enabled and not node.owns(graft.destination):
-            yield Problem(
-                graft.where, f"graft {graft.name}: destination {graft.destination} {foreign}"
-            )
+            message = f"graft {graft.name}: destination {graft.destination} {foreign}"
+            yield Problem(graft.where, message)
     for binding in config.bindings:
         if not node.owns(binding.address):
             yield Problem(binding.where, f"egress {binding.address} {foreign}")

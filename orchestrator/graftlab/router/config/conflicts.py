@@ -1,4 +1,4 @@
-"""Finds the objects of a configuration that cannot stand together."""
+"""Finds the objects of a configuration that contradict each other or exceed a limit."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import TypeVar
@@ -13,7 +13,7 @@ _Object = TypeVar("_Object", Filter, Tunnel, Graft, EgressBinding)
 def _repeats(
     objects: Iterable[_Object], keys: Callable[[_Object], Iterable[Hashable]]
 ) -> Iterator[tuple[Hashable, _Object, _Object]]:
-    """Each key that an object shares with an earlier one, then the earlier and the later."""
+    """Yields (key, earlier, later) for each key that an object shares with an earlier one."""
     seen: dict[Hashable, _Object] = {}
     for later in objects:
         for key in keys(later):
@@ -22,7 +22,8 @@ def _repeats(
             seen.setdefault(key, later)
 
 
-def clashes(config: RouterConfig) -> Iterator[Problem]:
+def duplicates(config: RouterConfig) -> Iterator[Problem]:
+    """Finds what is defined twice, as can happen when configurations are merged."""
     for fix, repeats in (
         ("use another name", _repeats(config.filters, lambda f: [f"filter {f.name}"])),
         ("use another number", _repeats(config.tunnels, lambda t: [f"tunnel {t.number}"])),
@@ -36,9 +37,8 @@ def clashes(config: RouterConfig) -> Iterator[Problem]:
     names = [name for name, _ in config.bandwidths]
     for name, where in config.limited():
         if names.count(name) > 1 and where.line:
-            yield Problem(
-                where, f"interface {name} is given a bandwidth twice; keep one of the two"
-            )
+            message = f"interface {name} is given a bandwidth twice; keep one of the two"
+            yield Problem(where, message)
 
 
 def conflicts(config: RouterConfig) -> Iterator[Problem]:

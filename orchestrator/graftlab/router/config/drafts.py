@@ -1,4 +1,4 @@
-"""Puts statements together into filters, tunnels and grafts, and says what those lack."""
+"""Assembles statements into filters, tunnels and grafts, and reports what is wrong with them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,18 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from graftlab.errors import Location, Problem, SpecError
+from graftlab.router.config import model
 from graftlab.router.config.conflicts import conflicts
 from graftlab.router.config.grammar import Statement
 from graftlab.router.config.grammars import grammars_of
-from graftlab.router.config.model import (
-    MANY,
-    EgressBinding,
-    Filter,
-    Graft,
-    Leaf,
-    RouterConfig,
-    Tunnel,
-)
 from graftlab.router.config.rsvp import SYNTAX
 from graftlab.router.config.values import PROTOCOLS
 from graftlab.router.config.wording import suggestion
@@ -30,8 +22,8 @@ _WITH_PORTS = (None, PROTOCOLS["udp"], PROTOCOLS["tcp"])
 
 
 @dataclass
-class _Draft:
-    """What the lines so far have said about one object."""
+class _RawObject:
+    """The settings of one object, as collected from its statements and not yet checked."""
 
     where: Location
     values: dict[str, Any] = field(default_factory=dict)
@@ -39,157 +31,160 @@ class _Draft:
     references: dict[Any, Location] = field(default_factory=dict)
 
 
-_Drafts = dict[str, dict[Any, _Draft]]  # by kind, then by name or number
+_RawObjects = dict[str, dict[Any, _RawObject]]  # by kind, then by name or number
 
 
 def assemble(
     statements: Sequence[Statement], excused: set[str]
-) -> tuple[RouterConfig, list[Problem], list[Problem]]:
-    """The configuration, what contradicts itself in it, and what it lacks."""
-    drafts: _Drafts = defaultdict(dict)
-    faults = [problem for each in statements if (problem := _record(each, drafts))]
-    faults += _ports_without_protocol(drafts["filter"])
-    faults += _mixed_families(drafts["filter"])
-    faults += _mixed_tunnels(drafts)
-    gaps = [
-        *_dangling(drafts, excused),
-        *_stray_leaves(drafts, excused),
-        *_remove_incomplete(drafts, excused),
+) -> tuple[model.RouterConfig, list[Problem], list[Problem]]:
+    """Returns the configuration, its contradictions, and what is missing from it.
+
+    Nothing is reported missing for the names in `excused`, which had a line that did not parse.
+    """
+    objects: _RawObjects = defaultdict(dict)
+    errors = [problem for each in statements if (problem := _record(each, objects))]
+    errors += _ports_without_protocol(objects["filter"])
+    errors += _mixed_families(objects["filter"])
+    errors += _mixed_tunnels(objects)
+    missing = [
+        *_dangling(objects, excused),
+        *_stray_leaves(objects, excused),
+        *_remove_incomplete(objects, excused),
     ]
-    config = _build(drafts, statements)
+    config = _build(objects, statements)
     for grammar in grammars_of(config.others):
         if grammar.check:
             try:
                 grammar.check(grammar.own(config.others))
             except SpecError as error:
-                gaps += error.problems
-    return config, [*faults, *conflicts(config)], gaps
+                missing += error.problems
+    return config, [*errors, *conflicts(config)], missing
 
 
-def _record(statement: Statement, drafts: _Drafts) -> Problem | None:
+def _record(statement: Statement, objects: _RawObjects) -> Problem | None:
     where, setting = statement.where, statement.setting
-    draft = drafts[statement.kind].setdefault(statement.key, _Draft(where))
+    raw = objects[statement.kind].setdefault(statement.key, _RawObject(where))
     if statement.listed:
-        draft.references.setdefault(statement.value, where)
-    elif draft.values.setdefault(setting, statement.value) == statement.value:
-        draft.lines.setdefault(setting, where)
+        raw.references.setdefault(statement.value, where)
+    elif raw.values.setdefault(setting, statement.value) == statement.value:
+        raw.lines.setdefault(setting, where)
     else:
         keys = statement.key if isinstance(statement.key, tuple) else (statement.key,)
         owner = " ".join(str(each) for each in (statement.kind, *keys) if each is not None)
         return Problem(
             where,
-            f"{owner} was given a different {setting} on line {draft.lines[setting].line}; "
+            f"{owner} was given a different {setting} on line {raw.lines[setting].line}; "
             "keep one of the two",
         )
     return None
 
 
-def _dangling(drafts: _Drafts, excused: set[str]) -> Iterator[Problem]:
+def _dangling(objects: _RawObjects, excused: set[str]) -> Iterator[Problem]:
     for kind, target in (("tunnel", "filter"), ("graft", "tunnel")):
-        for draft in drafts[kind].values():
-            for key, where in draft.references.items():
-                if key not in drafts[target] and str(key) not in excused:
-                    near = suggestion(str(key), [str(k) for k in drafts[target]])
-                    fix = near or f'define it with "{_head(target, key)} ..."'
+        for raw in objects[kind].values():
+            for key, where in raw.references.items():
+                if key not in objects[target] and str(key) not in excused:
+                    near = suggestion(str(key), [str(k) for k in objects[target]])
+                    fix = near or f'define it with "{_object_words(target, key)} ..."'
                     yield Problem(where, f"there is no {target} {key} in this file; {fix}")
 
 
-def _stray_leaves(drafts: _Drafts, excused: set[str]) -> Iterator[Problem]:
-    for (number, address), draft in drafts["leaf"].items():
-        tunnel = drafts["tunnel"].get(number)
+def _stray_leaves(objects: _RawObjects, excused: set[str]) -> Iterator[Problem]:
+    for (number, address), raw in objects["leaf"].items():
+        tunnel = objects["tunnel"].get(number)
         if not (tunnel and "p2mp" in tunnel.values) and str(number) not in excused:
             yield Problem(
-                draft.where,
+                raw.where,
                 f"leaf {address} needs a point-to-multipoint tunnel; "
-                f'add "{_head("tunnel", number)} tunnel mpls p2mp"',
+                f'add "{_object_words("tunnel", number)} tunnel mpls p2mp"',
             )
 
 
-def _mixed_tunnels(drafts: _Drafts) -> Iterator[Problem]:
-    for number, draft in drafts["tunnel"].items():
-        for setting in _UNICAST_ONLY if "p2mp" in draft.values else ():
-            if setting in draft.values:
+def _mixed_tunnels(objects: _RawObjects) -> Iterator[Problem]:
+    for number, raw in objects["tunnel"].items():
+        for setting in _UNICAST_ONLY if "p2mp" in raw.values else ():
+            if setting in raw.values:
                 yield Problem(
-                    draft.lines[setting],
+                    raw.lines[setting],
                     f"tunnel {number} is point-to-multipoint, so it takes leaves and no {setting}; "
                     "remove this line",
                 )
 
 
-def _ports_without_protocol(filters: dict[Any, _Draft]) -> Iterator[Problem]:
-    for name, draft in filters.items():
-        has_port = "source port" in draft.values or "destination port" in draft.values
-        if has_port and draft.values.get("protocol") not in _WITH_PORTS:
+def _ports_without_protocol(filters: dict[Any, _RawObject]) -> Iterator[Problem]:
+    for name, raw in filters.items():
+        has_port = "source port" in raw.values or "destination port" in raw.values
+        if has_port and raw.values.get("protocol") not in _WITH_PORTS:
             yield Problem(
-                draft.lines["protocol"],
+                raw.lines["protocol"],
                 f"filter {name} has a port, which only udp and tcp can match; "
                 "remove the port or change the protocol",
             )
 
 
-def _mixed_families(filters: dict[Any, _Draft]) -> Iterator[Problem]:
-    for name, draft in filters.items():
-        versions = {draft.values[end].version for end in _ENDS if end in draft.values}
+def _mixed_families(filters: dict[Any, _RawObject]) -> Iterator[Problem]:
+    for name, raw in filters.items():
+        versions = {raw.values[end].version for end in _ENDS if end in raw.values}
         if len(versions) > 1:
             yield Problem(
-                draft.lines["destination"],
+                raw.lines["destination"],
                 f"filter {name} has an IPv4 and an IPv6 prefix, so no packet can match it; "
                 "write a filter for each family",
             )
-        elif versions == {6} and draft.values.get("protocol") == PROTOCOLS["icmp"]:
+        elif versions == {6} and raw.values.get("protocol") == PROTOCOLS["icmp"]:
             yield Problem(
-                draft.lines["protocol"],
+                raw.lines["protocol"],
                 f"filter {name} is for IPv6, whose ICMP is another protocol; use protocol 58",
             )
 
 
-def _remove_incomplete(drafts: _Drafts, excused: set[str]) -> list[Problem]:
+def _remove_incomplete(objects: _RawObjects, excused: set[str]) -> list[Problem]:
     problems = []
     for kind, required in _REQUIRED.items():
-        for key, draft in list(drafts[kind].items()):
-            given = {*draft.values, "destination"} if "p2mp" in draft.values else draft.values
-            missing = [setting for setting in required if setting not in given]
+        for key, raw in list(objects[kind].items()):
+            present = {*raw.values, "destination"} if "p2mp" in raw.values else raw.values
+            missing = [setting for setting in required if setting not in present]
             if missing:
-                del drafts[kind][key]
-            if kind == "graft" and not draft.references:  # if let stand, it drops its packets
+                del objects[kind][key]
+            if kind == "graft" and not raw.references:  # it stays, and drops its packets
                 missing.append("outgoing")
             if str(key) in excused:
                 continue
             for setting in missing:
-                line = f"{_head(kind, key)} {SYNTAX[kind][1][setting]}"
+                line = f"{_object_words(kind, key)} {SYNTAX[kind][1][setting]}"
                 what = "outgoing LSP" if setting == "outgoing" else setting
-                problems.append(Problem(draft.where, f'{kind} {key} has no {what}; add "{line}"'))
+                problems.append(Problem(raw.where, f'{kind} {key} has no {what}; add "{line}"'))
     return problems
 
 
-def _head(kind: str, key: object) -> str:
+def _object_words(kind: str, key: object) -> str:
     return f"{SYNTAX[kind][0].rpartition(' ')[0]} {key}"
 
 
-def _build(drafts: _Drafts, statements: Iterable[Statement]) -> RouterConfig:
-    rsvp = drafts["rsvp"][None].values if drafts["rsvp"] else {}
-    limited = drafts["rsvp interface"]
-    leaves: defaultdict[int, list[Leaf]] = defaultdict(list)
-    for (number, address), draft in drafts["leaf"].items():
-        leaves[number].append(Leaf(address, draft.values.get("explicit-route", ())))
-    return RouterConfig(
-        filters=tuple(_filter(*item) for item in drafts["filter"].items()),
-        tunnels=tuple(_tunnel(n, draft, leaves[n]) for n, draft in drafts["tunnel"].items()),
-        grafts=tuple(_graft(*item) for item in drafts["graft"].items()),
+def _build(objects: _RawObjects, statements: Iterable[Statement]) -> model.RouterConfig:
+    rsvp = objects["rsvp"][None].values if objects["rsvp"] else {}
+    limited = objects["rsvp interface"]
+    leaves: defaultdict[int, list[model.Leaf]] = defaultdict(list)
+    for (number, address), raw in objects["leaf"].items():
+        leaves[number].append(model.Leaf(address, raw.values.get("explicit-route", ())))
+    return model.RouterConfig(
+        filters=tuple(_filter(*item) for item in objects["filter"].items()),
+        tunnels=tuple(_tunnel(n, raw, leaves[n]) for n, raw in objects["tunnel"].items()),
+        grafts=tuple(_graft(*item) for item in objects["graft"].items()),
         bindings=tuple(
-            EgressBinding(address, draft.values["next-hop"], draft.where)
-            for address, draft in drafts["egress"].items()
+            model.EgressBinding(address, raw.values["next-hop"], raw.where)
+            for address, raw in objects["egress"].items()
         ),
         refresh_s=rsvp.get("refresh-interval"),
         others=tuple(each for each in statements if each.kind not in SYNTAX),
         hello_s=rsvp.get("hello-interval"),
-        bandwidths=tuple((name, draft.values["bandwidth"]) for name, draft in limited.items()),
-        bandwidth_lines=tuple(draft.where for draft in limited.values()),
+        bandwidths=tuple((name, raw.values["bandwidth"]) for name, raw in limited.items()),
+        bandwidth_lines=tuple(raw.where for raw in limited.values()),
     )
 
 
-def _filter(name: str, draft: _Draft) -> Filter:
-    values = draft.values
+def _filter(name: str, raw: _RawObject) -> model.Filter:
+    values = raw.values
     match = Match(
         source=values.get("source", ANYWHERE),
         destination=values.get("destination", ANYWHERE),
@@ -199,20 +194,20 @@ def _filter(name: str, draft: _Draft) -> Filter:
         dscp=values.get("dscp"),
         interface=values.get("interface"),
     )
-    return Filter(name, match, enabled="enable" in values, where=draft.where)
+    return model.Filter(name, match, enabled="enable" in values, where=raw.where)
 
 
-def _tunnel(number: int, draft: _Draft, leaves: Sequence[Leaf]) -> Tunnel:
-    values = draft.values
-    return Tunnel(
+def _tunnel(number: int, raw: _RawObject, leaves: Sequence[model.Leaf]) -> model.Tunnel:
+    values = raw.values
+    return model.Tunnel(
         number,
         values["source"],
-        values.get("destination", MANY),
+        values.get("destination", model.MANY),
         lsp_id=values.get("lsp-id", 1),
         explicit_route=values.get("explicit-route", ()),
-        filters=tuple(draft.references),
+        filters=tuple(raw.references),
         enabled="enable" in values,
-        where=draft.where,
+        where=raw.where,
         bandwidth_bps=values.get("bandwidth", 0),
         fast_reroute="fast-reroute" in values,
         bypass=values.get("bypass"),
@@ -220,14 +215,14 @@ def _tunnel(number: int, draft: _Draft, leaves: Sequence[Leaf]) -> Tunnel:
     )
 
 
-def _graft(name: str, draft: _Draft) -> Graft:
-    values = draft.values
-    return Graft(
+def _graft(name: str, raw: _RawObject) -> model.Graft:
+    values = raw.values
+    return model.Graft(
         name,
         values["source"],
         values["destination"],
         values["tunnel-id"],
-        outgoing=tuple(draft.references),
+        outgoing=tuple(raw.references),
         enabled="enable" in values,
-        where=draft.where,
+        where=raw.where,
     )

@@ -1,4 +1,4 @@
-"""Gathers a service's statements by the object that they speak of."""
+"""Groups a service's statements by the object that they configure."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from graftlab.router.config.grammar import Statement
 
 
 class Given:
-    """What is said of one object, by setting. It has a setting if any statement gives that."""
+    """The statements about one object. `setting in it` tells whether any of them sets that."""
 
     def __init__(self, statements: Iterable[Statement] = ()) -> None:
         self._settings: dict[str, list[Statement]] = {}
@@ -23,16 +23,16 @@ class Given:
         return self._settings[setting][0].value if setting in self else otherwise
 
     def all(self, setting: str) -> tuple[Any, ...]:
-        """For one of its dialect's `lists`."""
+        """Returns every value of a setting that is one of its grammar's `lists`."""
         return tuple(each.value for each in self._settings.get(setting, ()))
 
     def where(self, setting: str | None = None) -> Location:
-        """The first line that gives the setting, or else that speaks of the object."""
+        """Returns the first line of the setting, or by default the first line of the object."""
         return self._settings[setting or next(iter(self._settings))][0].where
 
 
 def objects(statements: Iterable[Statement], kind: str) -> dict[Any, Given]:
-    """Those of one kind, by their keys, in the order in which they first appear."""
+    """Returns the objects of one kind by key, in the order in which they first appear."""
     found = defaultdict(list)
     for each in statements:
         if each.kind == kind:

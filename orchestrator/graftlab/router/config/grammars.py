@@ -1,13 +1,13 @@
 """The whole configuration language: the core's grammars, and the features'.
 
-A feature's grammar is loaded when a line begins with its prefix, or when a user has to be told
-all the choices.
+A feature's grammar is loaded only when a line begins with its prefix, or when an error message or a
+completion has to list all the choices.
 """
 
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 
-from graftlab.registry import RouterService, features
+from graftlab.registry import features
 from graftlab.router.config import ldp, rsvp
 from graftlab.router.config.grammar import Grammar, Parser, Statement, Words, split
 from graftlab.router.config.static import syntax as static
@@ -18,7 +18,7 @@ FEATURE_SERVICES = {name: each.service for name, each in features().items() if e
 
 
 def grammars(names: Iterable[str] = (*CORE, *FEATURE_SERVICES)) -> list[Grammar]:
-    """The grammars of these services, in the order in which a router runs them."""
+    """Returns the grammars of these services, in the order in which a router runs them."""
     found = (CORE.get(name) or FEATURE_SERVICES[name].grammar.load() for name in names)
     return sorted(found, key=lambda each: (each.stage, each.name))
 
@@ -28,7 +28,7 @@ def grammars_of(statements: Iterable[Statement]) -> list[Grammar]:
 
 
 def read(line: str) -> Statement | None:
-    """The statement on a line, or None if it holds only space and comment."""
+    """Parses one line. Returns None if it holds only white space and a comment."""
     if not (words := split(line)):
         return None
     try:
@@ -37,12 +37,12 @@ def read(line: str) -> Statement | None:
         return _parser(*FEATURE_SERVICES).read(words)  # its error suggests any service's words
 
 
-# Routers' files have many lines in common. Edits have ever new ones, which would pile up.
+# For whole files, which have many lines in common. Edits seldom repeat, so they are not cached.
 read_cached = lru_cache(1 << 14)(read)
 
 
 def beginning(words: Sequence[str]) -> Words:
-    """The start of a statement, as `no` takes it: enough words to name an object."""
+    """Parses the words after `no`: the start of a statement, long enough to name an object."""
     try:
         return _parser_for(words).beginning(words)
     except StatementError:
@@ -50,17 +50,14 @@ def beginning(words: Sequence[str]) -> Words:
 
 
 def choices(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The keywords that may come next, and the kind of value, if one may."""
+    """Returns the keywords that may come next, and the kind of value if one may."""
     return _parser(*FEATURE_SERVICES).choices(words)
 
 
 def _parser_for(words: Sequence[str]) -> Parser:
-    return _parser(*(name for name, each in FEATURE_SERVICES.items() if _begins(words, each)))
-
-
-def _begins(words: Sequence[str], service: RouterService) -> bool:
-    prefix = service.prefix.split()
-    return [word.lower() for word in words[: len(prefix)]] == prefix
+    line = " ".join(words).lower() + " "
+    names = (name for name, each in FEATURE_SERVICES.items() if line.startswith(f"{each.prefix} "))
+    return _parser(*names)
 
 
 @cache

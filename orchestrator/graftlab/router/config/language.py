@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.config import grammars
-from graftlab.router.config.conflicts import clashes, conflicts
+from graftlab.router.config.conflicts import conflicts, duplicates
 from graftlab.router.config.drafts import assemble
 from graftlab.router.config.grammar import Statement
 from graftlab.router.config.model import RouterConfig
@@ -18,10 +18,10 @@ def parse(text: str, file: str) -> RouterConfig:
 
 
 def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
-    """As `parse`, with the statements."""
+    """Does the same as `parse`, and returns the statements too."""
     statements: list[Statement] = []
     problems: list[Problem] = []
-    unread: list[list[str]] = []
+    unparsed: list[list[str]] = []
     for number, line in enumerate(text.removeprefix("\ufeff").split("\n"), start=1):
         where = Location(file, number)
         try:
@@ -29,21 +29,23 @@ def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
                 statements.append(replace(statement, where=where))
         except StatementError as error:
             problems.append(Problem(where, str(error)))
-            unread.append(line.split())
+            unparsed.append(line.split())
 
-    # A faulty line may be the very one that an object lacks. That is one problem, not two.
-    config, faults, gaps = assemble(statements, {words[2] for words in unread if len(words) > 2})
-    if problems := [*problems, *faults, *gaps]:
+    # A faulty line may be the one that an object is missing. Report that once, not twice.
+    config, errors, missing = assemble(
+        statements, {words[2] for words in unparsed if len(words) > 2}
+    )
+    if problems := [*problems, *errors, *missing]:
         raise SpecError(problems)
     return statements, config
 
 
 def so_far(statements: Sequence[Statement]) -> tuple[RouterConfig, list[Problem]]:
-    """A configuration that is being typed: what is incomplete is left out, and listed."""
-    config, faults, gaps = assemble(statements, set())
-    if faults:
-        raise SpecError(faults)
-    return config, gaps
+    """Builds a configuration that is still being typed, and lists what is missing from it."""
+    config, errors, missing = assemble(statements, set())
+    if errors:
+        raise SpecError(errors)
+    return config, missing
 
 
 def merge(*configs: RouterConfig) -> RouterConfig:
@@ -59,6 +61,6 @@ def merge(*configs: RouterConfig) -> RouterConfig:
         bandwidths=tuple(each for config in configs for each in config.bandwidths),
         bandwidth_lines=tuple(where for config in configs for _, where in config.limited()),
     )
-    if problems := [*clashes(merged)] or [*conflicts(merged)]:
+    if problems := [*duplicates(merged)] or [*conflicts(merged)]:
         raise SpecError(problems)
     return merged

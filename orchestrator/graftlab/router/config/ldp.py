@@ -52,6 +52,7 @@ def _ip(word: str) -> IPv4Address | IPv6Address:
 
 
 def misfit(statement: Statement, interfaces: list[str], unable_to_classify: bool) -> Problem | None:
+    """Returns the problem with a statement that this router cannot obey, if there is one."""
     setting, value = statement.setting, statement.value
     if setting == "passive" and value not in interfaces:
         return Problem(statement.where, no_interface(value, interfaces))

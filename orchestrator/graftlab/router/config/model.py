@@ -1,4 +1,4 @@
-"""A router's configuration: what the language of the graft paper's figures 4 and 5 describes."""
+"""A router's configuration as values. Its language follows figures 4 and 5 of the graft paper."""
 
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
@@ -13,7 +13,7 @@ MANY = IPv4Address(0)
 
 @dataclass(frozen=True)
 class Filter:
-    """`ip filter NAME ...`"""
+    """`ip filter NAME ...`: selects the packets for a tunnel or a static entry."""
 
     name: str
     match: Match
@@ -23,7 +23,7 @@ class Filter:
 
 @dataclass(frozen=True)
 class Leaf:
-    """`interface tunnel NUMBER tunnel mpls leaf ADDRESS ...`: one end of a tree."""
+    """`interface tunnel NUMBER tunnel mpls leaf ADDRESS ...`: one egress of a P2MP tunnel."""
 
     address: IPv4Address
     explicit_route: tuple[IPv4Address, ...] = ()
@@ -33,10 +33,10 @@ class Leaf:
 class Tunnel:
     """`interface tunnel NUMBER ...`: an LSP that starts here. The number is RSVP's tunnel ID.
 
-    A tunnel to one of the router's own addresses is never signalled. Its packets go straight to
-    the graft or the egress binding that would have received them.
+    A tunnel to one of the router's own addresses is never signalled. Its packets go straight to the
+    graft or the egress binding that would have received them.
 
-    With MANY as its destination it is a point-to-multipoint LSP (RFC 4875) to its `leaves`.
+    A tunnel to P2MP_DESTINATION is a point-to-multipoint LSP (RFC 4875) to its `leaves`.
     """
 
     number: int
@@ -47,9 +47,9 @@ class Tunnel:
     filters: tuple[str, ...] = ()
     enabled: bool = True
     where: Location = field(default=GENERATED, compare=False)
-    bandwidth_bps: int = 0  # booked at each hop
-    fast_reroute: bool = False  # it asks the routers on its way for local protection
-    bypass: IPv4Address | None = None  # it protects the LSPs that leave to this neighbour address
+    bandwidth_bps: int = 0  # reserved at each hop
+    fast_reroute: bool = False  # asks the routers on its path for local protection
+    bypass: IPv4Address | None = None  # protects the LSPs whose next hop is this address
     leaves: tuple[Leaf, ...] = ()
 
     @property
@@ -90,17 +90,17 @@ class RouterConfig:
     grafts: tuple[Graft, ...] = ()
     bindings: tuple[EgressBinding, ...] = ()
     refresh_s: float | None = None  # `ip rsvp refresh-interval SECONDS`; None is RSVP's default
-    others: tuple[Statement, ...] = ()  # for the services, each of which builds its own from them
+    others: tuple[Statement, ...] = ()  # all but RSVP's; each service reads its own
     hello_s: float | None = None  # `ip rsvp hello-interval SECONDS`; None asks for no Hellos
-    bandwidths: tuple[tuple[str, int], ...] = ()  # what may be booked, in bit/s, by interface
-    # Where each of those was written, for errors.
+    bandwidths: tuple[tuple[str, int], ...] = ()  # reservable bit/s, by interface
+    # The line that sets each of `bandwidths`, for error messages.
     bandwidth_lines: tuple[Location, ...] = field(default=(), compare=False, repr=False)
 
     def feeds(self) -> dict[str, int]:
-        """The number of the tunnel that each filter feeds, whether or not they are enabled."""
+        """Maps each filter's name to its tunnel's number, whether or not they are enabled."""
         return {name: tunnel.number for tunnel in self.tunnels for name in tunnel.filters}
 
     def limited(self) -> list[tuple[str, Location]]:
-        """Each interface that has a bandwidth, and where it was given."""
+        """Lists the interfaces that have a bandwidth limit, each with the line that sets it."""
         lines = self.bandwidth_lines or (GENERATED,) * len(self.bandwidths)
         return [(name, where) for (name, _), where in zip(self.bandwidths, lines, strict=True)]

@@ -1,4 +1,4 @@
-"""The statements for filters, tunnels and grafts: those of the graft paper, and RSVP's own."""
+"""The statements for filters, tunnels and grafts, from the graft paper, and for RSVP itself."""
 
 import re
 

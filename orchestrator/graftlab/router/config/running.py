@@ -10,18 +10,18 @@ from graftlab.router.config.values import StatementError
 
 
 class Running:
-    """Never changed: an edit gives a new one, so a refused edit leaves nothing half done."""
+    """It is immutable: an edit returns a new one, so a refused edit leaves nothing half done."""
 
     def __init__(self, statements: Iterable[Statement] = ()) -> None:
         self._statements = {_identity(each): each for each in statements}
 
     @property
     def statements(self) -> list[Statement]:
-        """In the order in which they were first given, which is the filters' precedence."""
+        """The statements in the order of their first entry, which is the filters' precedence."""
         return list(self._statements.values())
 
     def edited(self, lines: Iterable[str]) -> "Running":
-        """A statement replaces any that gave the same setting. `no` removes all that begin so."""
+        """A statement replaces any for the same setting. `no WORDS` removes all that start so."""
         after = Running()
         after._statements = statements = dict(self._statements)
         problems = []
@@ -40,7 +40,7 @@ class Running:
         return after
 
     def _remove(self, words: list[str]) -> None:
-        """Removing what is not there is no error, so a controller can repeat itself."""
+        """Removing something that is absent is not an error, so a controller can safely retry."""
         wanted = grammars.beginning(words)
         for identity, each in list(self._statements.items()):
             if each.words[: len(wanted)] == wanted:
@@ -48,9 +48,5 @@ class Running:
 
 
 def _identity(statement: Statement) -> Hashable:
-    return (
-        statement.kind,
-        statement.key,
-        statement.setting,
-        statement.value if statement.listed else None,
-    )
+    value = statement.value if statement.listed else None
+    return statement.kind, statement.key, statement.setting, value

@@ -1,4 +1,4 @@
-"""The kinds of value that any statement of the configuration language may take."""
+"""Parsers for the kinds of value that any statement may take, such as ADDRESS and LABEL."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -17,15 +17,11 @@ Word = TypeVar("Word", bound=str)
 
 
 class StatementError(Exception):
-    """A line is not a statement. The text gives the cause, then the fix."""
-
-
-def _name(word: str) -> str:
-    return word
+    """A line is not a valid statement. The message gives the cause, then the fix."""
 
 
 def number(what: str, allowed: range, word: str, *, otherwise: str = "") -> int:
-    """`otherwise` names what else the caller would have taken."""
+    """Parses a whole number. `otherwise` names the other valid words, for the error message."""
     if not re.fullmatch(r"[0-9]{1,19}", word) or int(word) not in allowed:
         fix = f"use a whole number from {allowed[0]} to {allowed[-1]}"
         raise StatementError(f'"{word}" is not {what}; {fix}' + (otherwise and f", or {otherwise}"))
@@ -48,16 +44,16 @@ def _protocol(word: str) -> int:
 
 def address(word: str) -> IPv4Address:
     try:
-        given = IPv4Address(word)
+        parsed = IPv4Address(word)
     except ValueError:
         raise StatementError(f'"{word}" is not an IPv4 address; write one like 10.0.0.1') from None
-    if given.is_multicast or given.is_unspecified or given.is_loopback or given.is_reserved:
+    if parsed.is_multicast or parsed.is_unspecified or parsed.is_loopback or parsed.is_reserved:
         raise not_a_node(word)
-    return given
+    return parsed
 
 
 def any_address(example: str, word: str) -> IPv4Address | IPv6Address:
-    """Of either family, and perhaps a group's. A scope, as in fe80::1%eth0, has no place in it."""
+    """Parses a unicast or multicast address of either family. Refuses a scope (fe80::1%eth0)."""
     with suppress(ValueError):
         if "%" not in word:
             return ip_address(word)
@@ -70,16 +66,16 @@ def not_a_node(word: str) -> StatementError:
 
 def _prefix(word: str) -> IPv4Network | IPv6Network:
     try:
-        given = ip_interface(word)
+        parsed = ip_interface(word)
     except ValueError:
         raise StatementError(
             f'"{word}" is not an IP prefix; write one like 192.168.1.0/24'
         ) from None
-    if given.ip != given.network.network_address:
+    if parsed.ip != parsed.network.network_address:
         raise StatementError(
-            f"{word} has host bits set; use {given.network} or {given.ip}/{given.max_prefixlen}"
+            f"{word} has host bits set; use {parsed.network} or {parsed.ip}/{parsed.max_prefixlen}"
         )
-    return given.network
+    return parsed.network
 
 
 def _route(words: str) -> tuple[IPv4Address, ...]:
@@ -101,7 +97,7 @@ def _seconds(word: str) -> float:
 
 
 VALUES: dict[str, Callable[[str], Any]] = {
-    "NAME": _name,
+    "NAME": str,
     "TUNNEL": partial(number, "a tunnel number", range(1 << 16)),
     "ID": partial(number, "an LSP ID", range(1 << 16)),
     "PORT": partial(number, "a port", range(1 << 16)),

@@ -1,4 +1,4 @@
-"""Phrases that the configuration language's errors share."""
+"""Hints that the configuration language's error messages share."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ _MOST_NAMED = 8  # a router may have hundreds of interfaces
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str | None:
-    """A question that offers the choice nearest to a mistyped word, if one is near."""
+    """Returns "did you mean ...?" if one of the choices is close to a mistyped word."""
     from difflib import get_close_matches  # only a faulty configuration pays for the import
 
     close = get_close_matches(word, choices, n=1)

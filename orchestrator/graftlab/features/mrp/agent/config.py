@@ -1,4 +1,4 @@
-"""What a router's MRP-MC statements come to."""
+"""Reads a router's MRP-MC statements into an MrpConfig."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,46 +24,51 @@ class MrpConfig:
 
 
 def read(statements: Sequence[Statement]) -> MrpConfig:
-    """Raises SpecError if they do not fit together."""
+    """Raises SpecError if the statements contradict each other."""
     planes, classes, channels = (objects(statements, kind) for kind in (PLANE, CLASS, CHANNEL))
     if problems := [
         *(problem for each in statements for problem in _faults(each, planes)),
-        *(problem for given in planes.values() for problem in _plane_faults(given)),
+        *(problem for configured in planes.values() for problem in _plane_faults(configured)),
         *(
-            Problem(given.where(), f'class {number} has no plane; add "mpls mrp class ... plane N"')
-            for number, given in classes.items()
-            if "plane" not in given
+            Problem(
+                configured.where(), f'class {number} has no plane; add "mpls mrp class ... plane N"'
+            )
+            for number, configured in classes.items()
+            if "plane" not in configured
         ),
     ]:
         raise SpecError(problems)
     in_order = (classes[number] for number in sorted(classes))
     return MrpConfig(
         Settings(
-            {number: _plane(number, given) for number, given in planes.items()},
-            tuple((Kind(*map(given.one, _KIND)), given.one("plane")) for given in in_order),
-            {Channel(*key): given.one("interface") for key, given in channels.items()},
+            {number: _plane(number, configured) for number, configured in planes.items()},
+            tuple(
+                (Kind(*map(configured.one, _KIND)), configured.one("plane"))
+                for configured in in_order
+            ),
+            {Channel(*key): configured.one("interface") for key, configured in channels.items()},
         ),
         tuple((each.key, *each.value) for each in statements if each.setting == "await route"),
         tuple((each.key, *each.value) for each in statements if each.setting == "await label"),
     )
 
 
-def _plane(number: int, given: Given) -> Plane:
+def _plane(number: int, configured: Given) -> Plane:
     members: dict[Channel, list[IPv4Address]] = defaultdict(list)
-    for host, source, group in given.all("member"):
+    for host, source, group in configured.all("member"):
         members[Channel(source, group)].append(host)
-    first, last = given.one("label-range") or [given.one("stacked-label")] * 2
+    first, last = configured.one("label-range") or [configured.one("stacked-label")] * 2
     return Plane(
         number,
-        metric=given.one("metric", Plane.metric),
-        trigger=given.one("trigger", Plane.trigger),
+        metric=configured.one("metric", Plane.metric),
+        trigger=configured.one("trigger", Plane.trigger),
         labels=range(first, last + 1) if first else None,
-        stacked="stacked-label" in given,
-        up="shutdown" not in given,
-        fallback=given.one("fallback"),
-        domain=given.one("domain", 0),
-        carries=given.all("carries"),
-        links=dict(given.all("neighbour")),
+        stacked="stacked-label" in configured,
+        up="shutdown" not in configured,
+        fallback=configured.one("fallback"),
+        domain=configured.one("domain", 0),
+        carries=configured.all("carries"),
+        links=dict(configured.all("neighbour")),
         members={channel: tuple(hosts) for channel, hosts in members.items()},
     )
 
@@ -79,12 +84,13 @@ def _faults(each: Statement, planes: Iterable[int]) -> Iterator[Problem]:
         yield Problem(each.where, "the range ends before it begins; swap its two labels")
 
 
-def _plane_faults(given: Given) -> Iterator[Problem]:
-    if "label-range" in given and "stacked-label" in given:
+def _plane_faults(configured: Given) -> Iterator[Problem]:
+    if "label-range" in configured and "stacked-label" in configured:
         yield Problem(
-            given.where("stacked-label"), "the plane has a label-range too; keep one of the two"
+            configured.where("stacked-label"),
+            "the plane has a label-range too; keep one of the two",
         )
-    if "carries" in given and "domain" not in given:
+    if "carries" in configured and "domain" not in configured:
         yield Problem(
-            given.where("carries"), 'only a nested plane carries others; give it a "domain"'
+            configured.where("carries"), 'only a nested plane carries others; give it a "domain"'
         )

@@ -33,8 +33,6 @@ _CLASS = {
     "port": "port PORT",
     "dscp": "dscp DSCP",
 }
-
-
 _VALUES: dict[str, Callable[[str], object]] = {
     "PLANE": partial(values.number, "a plane's number", range(1, 1 << 16)),
     "NUMBER": partial(values.number, "a class's or a domain's number", range(1, 1 << 24)),

@@ -1,10 +1,12 @@
-"""Waits for the first packet that a filter takes. The kernel keeps all others from Python."""
+"""Detects the first packet that matches a filter. A socket filter discards all others."""
 
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from graftlab.linux import protocol_sockets
+from graftlab.linux.protocol_sockets import Instruction
+from graftlab.router.agent.sockets import SocketWrapper
 from graftlab.router.forwarding.table import Match
 
 _Test = tuple[int, int, int, int]  # a load and its offset, then the mask and the value to find
@@ -16,44 +18,34 @@ _ALL = 0xFFFFFFFF
 _KEEP, _IGNORE = (protocol_sockets.RETURN, 0, 0, 1), (protocol_sockets.RETURN, 0, 0, 0)
 
 
-class PacketTrap:
-    """A packet socket sees a frame before the label engine does. Make it in the router."""
+class PacketTrap(SocketWrapper):
+    """A packet socket, which sees frames before the engine. Open it in the router's namespace."""
 
     def __init__(self, interface: str) -> None:
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        self.rest()
+        self.disarm()
         self._socket.bind((interface, protocol_sockets.ETH_P_ALL))
 
-    def fileno(self) -> int:
-        return self._socket.fileno()
+    def arm(self, wanted: Match, earlier: Sequence[Match]) -> None:
+        """Waits for a packet that matches `wanted` and none of the `earlier` filters."""
+        skips = (instruction for each in earlier for instruction in _block(each, _IGNORE))
+        protocol_sockets.attach_filter(self._socket, [*skips, *_block(wanted, _KEEP), _IGNORE])
 
-    def look_for(self, wanted: Match, earlier: Sequence[Match]) -> None:
-        """A packet that an earlier filter takes does not count."""
-        passed_over = (step for each in earlier for step in _block(each, _IGNORE))
-        protocol_sockets.attach_filter(
-            self._socket, [*passed_over, *_block(wanted, _KEEP), _IGNORE]
-        )
-
-    def rest(self) -> None:
-        """Closing it instead would hold up every router of the process for milliseconds."""
+    def disarm(self) -> None:
+        """Ignores all packets. Closing would stall every router of the process for milliseconds."""
         protocol_sockets.attach_filter(self._socket, [_IGNORE])
 
-    def has_seen(self) -> bool:
+    def triggered(self) -> bool:
         seen = False
         with suppress(OSError):  # nothing more has come, or the interface has gone down
             while self._socket.recv(1):
                 seen = True
-                self.rest()
+                self.disarm()
         return seen
 
-    def close(self) -> None:
-        self._socket.close()
 
-
-def _block(
-    match: Match, verdict: protocol_sockets.Instruction
-) -> list[protocol_sockets.Instruction]:
-    """Ends with the verdict on a packet that matches. Any other goes on to the next block."""
+def _block(match: Match, verdict: Instruction) -> list[Instruction]:
+    """Returns BPF code that gives a matching packet the verdict, and falls through otherwise."""
     block = [verdict]
     for load, offset, mask, value in reversed(list(_tests(match))):
         block = [
@@ -74,12 +66,8 @@ def _tests(match: Match) -> Iterator[_Test]:
     yield protocol_sockets.LOAD_HALF, _ETHERTYPE, _ALL, ethertype
     addresses = match.source.network_address.packed + match.destination.network_address.packed
     for at in range(0, len(addresses), 4):
-        yield (
-            protocol_sockets.LOAD_WORD,
-            addresses_at + at,
-            _ALL,
-            int.from_bytes(addresses[at : at + 4]),
-        )
+        word = int.from_bytes(addresses[at : at + 4])
+        yield protocol_sockets.LOAD_WORD, addresses_at + at, _ALL, word
     if match.protocol is not None:
         yield protocol_sockets.LOAD_BYTE, protocol_at, _ALL, match.protocol
     if match.dscp is not None:

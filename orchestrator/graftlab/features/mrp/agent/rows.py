@@ -1,9 +1,8 @@
-"""What `show` says of MRP-MC."""
+"""The rows of MRP-MC's `show` topics."""
 
 from collections.abc import Callable, Iterator
 from ipaddress import IPv4Address
 
-from graftlab.features.mrp.protocol.fecs import TreeId
 from graftlab.features.mrp.protocol.speaker import Speaker
 from graftlab.router.agent.service import Row
 
@@ -26,12 +25,12 @@ def _planes(speaker: Speaker) -> Iterator[Row]:
 
 
 def _routes(speaker: Speaker) -> Iterator[Row]:
-    for (plane, source), way in speaker.ways.items():
-        for segment in way.segments:
+    for (plane, source), route in speaker.ways.items():
+        for segment in route.segments:
             yield {
                 "plane": plane,
                 "source": source,
-                "upstream": way.upstream,
+                "upstream": route.upstream,
                 "within": segment.plane,
                 "cost": segment.cost,
                 "path": list(map(IPv4Address, segment.path)),
@@ -47,7 +46,9 @@ def _trees(speaker: Speaker) -> Iterator[Row]:
     carriers = {choice.carrier for choice in speaker.ingress.choices.values()}
     for name, tree in speaker.trees.items():
         yield {
-            **_name(name),
+            "plane": name.plane,
+            **name.channel._asdict(),
+            "fec": str(name.kind),
             "upstream": tree.upstream,
             "in_labels": tree.labels,
             "routers": sorted(tree.children),
@@ -55,10 +56,6 @@ def _trees(speaker: Speaker) -> Iterator[Row]:
             "members": tree.reach,
             "carrying": None if tree.upstream else name in carriers,
         }
-
-
-def _name(tree: TreeId) -> Row:
-    return {"plane": tree.plane, **tree.channel._asdict(), "fec": str(tree.kind)}
 
 
 TOPICS: dict[str, Callable[[Speaker], Iterator[Row]]] = {

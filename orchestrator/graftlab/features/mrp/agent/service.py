@@ -24,14 +24,14 @@ _LABELS = ("label-range", "stacked-label")
 
 
 class MrpService(Service):
-    """Its messages are among LDP's, which counts them."""
+    """Its status has no message counts, because LDP carries its messages and counts them."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self._config = MrpConfig()
         self._speaker: Speaker | None = None
-        self._neighbours: dict[IPv4Address, Route] = {}  # members too
-        self._lookouts: dict[tuple[Rule, str], PacketTrap] = {}
+        self._neighbours: dict[IPv4Address, Route] = {}  # including member hosts
+        self._traps: dict[tuple[Rule, str], PacketTrap] = {}
         self._carriers: dict[Rule, int | None] = {}
         self._stopped = False
 
@@ -40,7 +40,7 @@ class MrpService(Service):
         if not statements and not self._speaker:
             return
         wanted = read(statements)
-        if problems := [problem for each in statements for problem in self._misfits(each)]:
+        if problems := [problem for each in statements for problem in self._problems(each)]:
             raise SpecError(problems)
         if not isinstance(ldp, LdpService):
             message = 'MRP-MC speaks over LDP\'s sessions; add "mpls ldp enable"'
@@ -54,19 +54,19 @@ class MrpService(Service):
         )
         found = filter(None, map(self._context.node.neighbour, addresses))
         self._neighbours = {n.address: Route(n.interface, n.index, n.address) for n in found}
-        self._tell_speaker()
+        self._configure_speaker()
 
     def link_changed(self, index: int, up: bool, now: float) -> None:
-        self._tell_speaker()
+        self._configure_speaker()
 
     def advance(self, now: float) -> None:
         # Once stopped, the table stays, so that nothing leaks out as plain IP.
         if not (speaker := self._speaker) or self._stopped or not speaker.advance():
             return
-        table = tables.table(speaker, {a: way.interface for a, way in self._neighbours.items()})
+        table = tables.table(speaker, {a: route.interface for a, route in self._neighbours.items()})
         if table != self.table:
             self.table = table
-        self._post_lookouts(speaker)
+        self._arm_traps(speaker)
         carriers = {
             r: c.carrier.plane if c.carrier else None for r, c in speaker.ingress.choices.items()
         }
@@ -76,7 +76,7 @@ class MrpService(Service):
         self._carriers = carriers
 
     def waiting(self) -> Sequence[str]:
-        return list(self._lacks(self._speaker)) if self._speaker else ()
+        return list(self._missing(self._speaker)) if self._speaker else ()
 
     def status(self) -> ServiceStatus:
         return ServiceStatus(lsps=len(self._speaker.trees) if self._speaker else 0)
@@ -89,11 +89,11 @@ class MrpService(Service):
         self._stopped = True
 
     def close(self) -> None:
-        for lookout in self._lookouts.values():
-            self._context.sockets.unwatch(lookout)
-            lookout.close()
+        for trap in self._traps.values():
+            self._context.sockets.unwatch(trap)
+            trap.close()
 
-    def _misfits(self, statement: Statement) -> Iterator[Problem]:
+    def _problems(self, statement: Statement) -> Iterator[Problem]:
         node, where, value = self._context.node, statement.where, statement.value
         if self._context.setup.kernel_mpls:
             yield Problem(where, "kernel MPLS cannot copy packets; give this node the role router")
@@ -112,48 +112,51 @@ class MrpService(Service):
             assert plane.labels
             for name, taken in ranges.items():
                 if taken.start < plane.labels.stop and plane.labels.start < taken.stop:
-                    raise SpecError.at(
-                        statement.where, f"range {name} has these labels; use others"
-                    )
+                    message = f"range {name} has these labels; use others"
+                    raise SpecError.at(statement.where, message)
             ranges[plane.owner] = plane.labels
             lines.append((plane.labels, statement.where))
         if (in_use := space.set_aside(ranges)) is not None:
             where = next(where for labels, where in lines if in_use in labels)
             raise SpecError.at(where, f"a protocol has given out label {in_use}; use others")
 
-    def _tell_speaker(self) -> None:
+    def _configure_speaker(self) -> None:
         if self._speaker:
             carrier = self._context.carrier
-            live = {address: way for address, way in self._neighbours.items() if carrier[way.index]}
+            live = {
+                address: route
+                for address, route in self._neighbours.items()
+                if carrier[route.index]
+            }
             self._speaker.configure(self._config.settings, live)
 
-    def _post_lookouts(self, speaker: Speaker) -> None:
-        idle = dict(self._lookouts)
+    def _arm_traps(self, speaker: Speaker) -> None:
+        idle = dict(self._traps)
         earlier: dict[object, list[Match]] = {}
         for rule, choice in speaker.ingress.choices.items():
             interface = speaker.settings.channels[rule.channel]
             match, before = tables.match(rule, interface), earlier.setdefault(rule.channel, [])
             if choice.dormant:
-                lookout = idle.pop((rule, interface), None) or self._new_lookout(rule, interface)
-                lookout.look_for(match, before)
+                trap = idle.pop((rule, interface), None) or self._new_trap(rule, interface)
+                trap.arm(match, before)
             before.append(match)
-        for lookout in idle.values():
-            lookout.rest()
+        for trap in idle.values():
+            trap.disarm()
 
-    def _new_lookout(self, rule: Rule, interface: str) -> PacketTrap:
+    def _new_trap(self, rule: Rule, interface: str) -> PacketTrap:
         with self._context.entered():
-            lookout = self._lookouts[rule, interface] = PacketTrap(interface)
-        self._context.sockets.watch(lookout, partial(self._hear, lookout, rule))
-        return lookout
+            trap = self._traps[rule, interface] = PacketTrap(interface)
+        self._context.sockets.watch(trap, partial(self._on_packet, trap, rule))
+        return trap
 
-    def _hear(self, lookout: PacketTrap, rule: Rule, now: float) -> None:
-        if lookout.has_seen() and self._speaker:
+    def _on_packet(self, trap: PacketTrap, rule: Rule, now: float) -> None:
+        if trap.triggered() and self._speaker:
             self._speaker.saw_packet(rule)
             self._context.emit("first-packet", **rule.channel._asdict())
 
-    def _lacks(self, speaker: Speaker) -> Iterator[str]:
+    def _missing(self, speaker: Speaker) -> Iterator[str]:
         for plane, source, upstream in self._config.awaited_routes:
-            if not (way := speaker.ways.get((plane, source))) or way.upstream != upstream:
+            if not (route := speaker.ways.get((plane, source))) or route.upstream != upstream:
                 yield f"a route to {source} through {upstream}, on plane {plane}"
         for plane, source, group, child in self._config.awaited_labels:
             trees = [t for name, t in speaker.trees.items() if name[:2] == (plane, (source, group))]

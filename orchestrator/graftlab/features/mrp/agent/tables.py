@@ -1,7 +1,7 @@
-"""From a router's trees to its share of the label table.
+"""Turns a router's trees into a label table.
 
-In §6.3.2 each copy gets a label of its own and re-enters the router, to be swapped or popped like
-a unicast packet. What that second pass would do is known now, so it is each copy's branch.
+In the paper's §6.3.2 each copy gets a label of its own and re-enters the router, to be swapped or
+popped like a unicast packet. That second pass is known in advance, so it becomes the copy's branch.
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _NEXT_LABEL = Entry(lookup=True)
 
 
 def table(speaker: Speaker, interfaces: Mapping[IPv4Address, str]) -> Table:
-    """`interfaces` has that of each neighbour and member."""
+    """`interfaces` names the interface to each neighbour and member."""
     entries = {name: _entry(tree, interfaces) for name, tree in speaker.trees.items()}
     labels: dict[int, Entry] = {}
     for name, tree in speaker.trees.items():
@@ -33,19 +33,12 @@ def table(speaker: Speaker, interfaces: Mapping[IPv4Address, str]) -> Table:
 
 def match(rule: Rule, interface: str) -> Match:
     (source, group), kind = rule.channel, rule.kind
-    return Match(
-        ip_network(source),
-        ip_network(group),
-        kind.protocol,
-        kind.source_port,
-        kind.port,
-        kind.dscp,
-        interface,
-    )
+    prefixes = ip_network(source), ip_network(group)
+    return Match(*prefixes, kind.protocol, kind.source_port, kind.port, kind.dscp, interface)
 
 
 def _entry(tree: Tree, interfaces: Mapping[IPv4Address, str]) -> Entry:
-    # Only the router that a copy leaves a nested domain by takes one off its TTL.
+    # In a nested domain, only the router where a copy leaves decrements its TTL.
     labelled = (
         Branch(interfaces[link.address], link.address, labels[-1], labels[:-1], link.level > 0)
         for _, (link, labels, _) in sorted(tree.children.items())

@@ -1,4 +1,4 @@
-"""What a router's MRT statements come to."""
+"""Reads a router's MRT statements into an MrtConfig."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -29,7 +29,7 @@ class Settings:
 
 
 def read(statements: Sequence[Statement], setup: RouterSetup) -> Settings:
-    """A group without a root is left out."""
+    """Leaves out any group that has no root. Raises SpecError if this router cannot obey."""
     if statements and setup.kernel_mpls:
         raise SpecError.at(
             statements[0].where,
@@ -40,16 +40,18 @@ def read(statements: Sequence[Statement], setup: RouterSetup) -> Settings:
     for each in statements:
         if each.setting in ("sender", "gateway") and each.value not in names:
             raise SpecError.at(each.where, no_interface(each.value, names))
-    parents = {root: given.one("parents") for root, given in objects(statements, ROOT).items()}
+    parents = {
+        root: configured.one("parents") for root, configured in objects(statements, ROOT).items()
+    }
     groups = {}
-    for address, given in objects(statements, GROUP).items():
-        if root := given.one("root"):
-            is_root, senders = root in setup.addresses, given.all("sender")
+    for address, configured in objects(statements, GROUP).items():
+        if root := configured.one("root"):
+            is_root, senders = root in setup.addresses, configured.all("sender")
             group = Group(
                 is_root,
                 () if is_root else parents.get(root, ()),
-                given.one("credential", b""),
+                configured.one("credential", b""),
                 root if senders and not is_root else None,
             )
-            groups[address] = GroupSettings(root, group, senders, given.all("gateway"))
+            groups[address] = GroupSettings(root, group, senders, configured.all("gateway"))
     return Settings(groups, Given(statements).one("retry-interval", RETRY_S))

@@ -1,7 +1,7 @@
-"""MRT for a lab's hosts, in one process. It stands in for the paper's changes to their kernels.
+"""Runs MRT for a lab's hosts in one process, in place of the paper's changes to their kernels.
 
-A program joins and leaves as it would anywhere. This sees the kernel's list change, and sends the
-Join or the Leave from the host's own address.
+A program joins and leaves groups through the usual socket options. This process sees the kernel's
+list of memberships change, and sends the Join or the Leave from the host's own address.
 """
 
 import json
@@ -28,19 +28,18 @@ from graftlab.runtime.loop import Callback, Loop, Readable
 from graftlab.runtime.plain import from_plain, to_plain
 
 _POLL_S = 0.01
-_MOST_STEPS = 1 << 20  # nobody reads those of a live lab
+_MOST_EVENTS = 1 << 20  # limits the journal, which nothing reads in a live lab
 
 
 class _Host:
     def __init__(
-        self, setup: HostSetup, order: Order, loop: Loop, note: Callable[[Step], None]
+        self, setup: HostSetup, common: Order, loop: Loop, record: Callable[[Step], None]
     ) -> None:
-        self._loop, self._note = loop, note
         self.name = setup.name
-        self._setup = setup
-        self._retry_s = order.retry_s
+        self._loop, self._record, self._setup = loop, record, setup
+        self._retry_s = common.retry_s
         self._node = Node((), setup.interfaces, lambda _: None)
-        self.speaker = Speaker(self._node, Random(f"{order.seed} {setup.name}"))
+        self.speaker = Speaker(self._node, Random(f"{common.seed} {setup.name}"))
         with netns.entered(setup.netns_fd):
             self.socket = MrtSocket(self.speaker)
             self.memberships = Memberships()
@@ -63,10 +62,10 @@ class _Host:
         self._loop.call_at(self.speaker.next_deadline(), self.settle)
         for each in self.speaker.take_changes():
             state, reason = each.state.name.lower(), each.reason.word if each.reason else None
-            self._note(Step(now, self.name, each.group, state, each.parent, reason))
+            self._record(Step(now, self.name, each.group, state, each.parent, reason))
 
     def follow_kernel(self, now: float) -> None:
-        """The kernel takes a group's packets only where it has joined, so we ask only there."""
+        """Joins only on the interfaces where the kernel has, as no others accept the packets."""
         if (joined := self.memberships.read()) == self._joined:
             return
         self._joined = joined
@@ -91,11 +90,11 @@ class _Host:
 
 
 class Hosts:
-    def __init__(self, order: Order, loop: Loop) -> None:
+    def __init__(self, setup: Order, loop: Loop) -> None:
         self._loop = loop
-        self._hosts = [_Host(each, order, loop, self._note) for each in order.hosts]
+        self._hosts = [_Host(each, setup, loop, self._record) for each in setup.hosts]
         self._polled = [each for each in self._hosts if not each.memberships.announces]
-        self._journal, self._steps = order.journal_fd, 0
+        self._journal, self._recorded = setup.journal_fd, 0
 
     def _poll(self, now: float) -> None:
         """Reads the memberships of the hosts whose kernels do not announce a change."""
@@ -104,28 +103,32 @@ class Hosts:
             host.settle(now)
         self._loop.call_at(now + _POLL_S if self._polled else None, self._poll)
 
-    def _note(self, step: Step) -> None:
-        if self._steps < _MOST_STEPS:
-            self._steps += 1
-            os.write(self._journal, json_line(to_plain(step)))
+    def _record(self, event: Step) -> None:
+        if self._recorded < _MOST_EVENTS:
+            self._recorded += 1
+            os.write(self._journal, json_line(to_plain(event)))
 
-    def report(self) -> None:
+    def status(self) -> HostsStatus:
         self._loop.run_deferred()
         self._poll(self._loop.clock.now())
-        report = HostsStatus(
+        return HostsStatus(
             tuple(each.name for each in self._hosts if each.is_waiting),
             sum((each.speaker.sent for each in self._hosts), Counter[str]()),
         )
-        print(json.dumps(to_plain(report)), flush=True)
 
 
 def main() -> None:
-    """The first line of input is the order. It and each later line is answered with the status."""
-    if first_line := sys.stdin.readline():
-        loop = Loop(RealClock())
-        hosts = Hosts(from_plain(Order, json.loads(first_line)), loop)
-        hosts.report()
-        serve_lines(loop, LineReader(sys.stdin), lambda _: hosts.report())
+    """Reads a HostsSetup from the first line, and answers every line with a HostsStatus."""
+    loop = Loop(RealClock())
+    hosts: Hosts | None = None
+
+    def handle(line: bytes) -> None:
+        nonlocal hosts
+        hosts = hosts or Hosts(from_plain(Order, json.loads(line)), loop)
+        sys.stdout.buffer.write(json_line(to_plain(hosts.status())))
+        sys.stdout.flush()
+
+    serve_lines(loop, LineReader(sys.stdin), handle)
 
 
 if __name__ == "__main__":

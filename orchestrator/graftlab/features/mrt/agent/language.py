@@ -31,9 +31,11 @@ def _credential(word: str) -> bytes:
 
 def _check(statements: Sequence[Statement]) -> None:
     if problems := [
-        Problem(given.where(), f'group {group} has no root; add "mrt group {group} root ADDRESS"')
-        for group, given in objects(statements, GROUP).items()
-        if "root" not in given
+        Problem(
+            configured.where(), f'group {group} has no root; add "mrt group {group} root ADDRESS"'
+        )
+        for group, configured in objects(statements, GROUP).items()
+        if "root" not in configured
     ]:
         raise SpecError(problems)
 

@@ -7,32 +7,31 @@ from contextlib import suppress
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from graftlab.router.agent.sockets import SocketWrapper
+
 _SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP = 270, 1
 _RTNLGRP_IPV4_MCADDR = 37
 
 
-class Memberships:
-    """Open it inside the host's namespace. It is readable after a change, if `announces`."""
+class Memberships(SocketWrapper):
+    """Open it in the host's namespace. If `announces`, it becomes readable after a change."""
 
     def __init__(self) -> None:
         self._list = Path("/proc/thread-self/net/igmp").open("rb", buffering=0)  # noqa: SIM115
-        self._news = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-        self._news.setblocking(False)
-        self._news.bind((0, 0))
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self._socket.setblocking(False)
+        self._socket.bind((0, 0))
         try:
-            self._news.setsockopt(_SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP, _RTNLGRP_IPV4_MCADDR)
+            self._socket.setsockopt(_SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP, _RTNLGRP_IPV4_MCADDR)
             self.announces = True
         except OSError:
-            self.announces = False  # an older kernel, which has to be asked again and again
-
-    def fileno(self) -> int:
-        return self._news.fileno()
+            self.announces = False  # an older kernel, which has to be polled
 
     def read(self) -> dict[IPv4Address, set[int]]:
-        """The indexes of the interfaces on which each group is joined."""
-        with suppress(OSError):  # until none is left. The list is the truth, so none is read
+        """Returns the indexes of the interfaces on which each group is joined."""
+        with suppress(OSError):  # discard the notifications: the list below has the state
             while True:
-                self._news.recv(1)
+                self._socket.recv(1)
         self._list.seek(0)
         groups = defaultdict(set)
         index = 0

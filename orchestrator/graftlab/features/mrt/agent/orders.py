@@ -1,4 +1,4 @@
-"""What a lab tells the process of its MRT hosts, and what it hears back: a line of JSON each."""
+"""The messages between a lab and the process of its MRT hosts. Each is one line of JSON."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,27 +26,27 @@ class HostSetup:
 
 @dataclass(frozen=True)
 class Order:
-    """The first line. It and each later one, whatever that holds, is answered by a Report."""
+    """The lab's first line. Every line, whatever it holds, is answered by a HostsStatus."""
 
     seed: int
     retry_s: float
     hosts: tuple[HostSetup, ...]
-    journal_fd: int  # an inherited file, which gets a line of JSON for each Step
+    journal_fd: int  # an inherited file, which gets a line of JSON for each MembershipEvent
 
 
 @dataclass(frozen=True)
 class Step:
-    """A host has entered a state of a group."""
+    """A host's membership of a group has changed state."""
 
-    time: float  # of the monotonic clock
+    time: float  # on the lab's clock, in seconds
     host: str
     group: IPv4Address
     state: str  # joining, joined, leaving or idle
     router: IPv4Address | None
-    reason: str | None  # of a Join Nak
+    reason: str | None  # the reason in a Join Nak
 
 
 @dataclass(frozen=True)
 class HostsStatus:
     waiting: tuple[str, ...]  # the hosts whose Join or Leave has no answer yet
-    sent: Mapping[str, int]  # by all of them, by type
+    sent: Mapping[str, int]  # the messages of all hosts, by type

@@ -1,4 +1,4 @@
-"""What `show` says of MRT."""
+"""The rows of MRT's `show` topics."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from ipaddress import IPv4Address

@@ -39,7 +39,7 @@ class MrtService(Service):
         self._speaker = Speaker(context.node, context.rng, context.labels)
         self._lans: dict[str, _Lan] = {}
         self._wanted: dict[IPv4Address, list[str]] = {}  # the LANs that have members
-        self._revision = -1  # that the table was made from
+        self._revision = -1  # of the circuits that `table` was built from
         for index, up in context.carrier.items():
             self._speaker.link_changed(index, up, 0.0)
         with context.entered():
@@ -97,8 +97,7 @@ class MrtService(Service):
         self._socket.flush()
 
     def next_deadline(self) -> float | None:
-        deadlines = (each.next_deadline() for each in self._protocols())
-        return earliest(deadlines)
+        return earliest(each.next_deadline() for each in self._protocols())
 
     def waiting(self) -> Sequence[str]:
         speaker = self._speaker
@@ -110,12 +109,12 @@ class MrtService(Service):
         ]
 
     def status(self) -> ServiceStatus:
-        parts = self._protocols()
+        protocols = self._protocols()
         return ServiceStatus(
             lsps=sum(1 for _ in self._speaker.circuits.calls()),
-            sent=sum((each.sent for each in parts), Counter[str]()),
-            received=sum((each.received for each in parts), Counter[str]()),
-            malformed=sum(each.malformed for each in parts),
+            sent=sum((each.sent for each in protocols), Counter[str]()),
+            received=sum((each.received for each in protocols), Counter[str]()),
+            malformed=sum(each.malformed for each in protocols),
         )
 
     def show(self, topic: str) -> Sequence[Row]:

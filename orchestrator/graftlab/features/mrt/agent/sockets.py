@@ -8,6 +8,7 @@ from ipaddress import IPv4Address
 from graftlab.features.mrt.protocol import codec
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.linux import protocol_sockets
+from graftlab.router.agent.sockets import SocketWrapper
 
 _ONLY_IGMP = (
     (protocol_sockets.LOAD_BYTE, 0, 0, 9),  # the IP header's protocol
@@ -17,17 +18,14 @@ _ONLY_IGMP = (
 )
 
 
-class MrtSocket:
-    """Carries a speaker's messages."""
+class MrtSocket(SocketWrapper):
+    """Sends and receives a speaker's messages."""
 
     def __init__(self, speaker: Speaker) -> None:
         self._speaker = speaker
         self._socket = protocol_sockets.open_raw(socket.IPPROTO_IGMP)
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, protocol_sockets.CS6)
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 255)
-
-    def fileno(self) -> int:
-        return self._socket.fileno()
 
     def receive(self, now: float) -> None:
         for igmp, index, source, destination in protocol_sockets.receive_raw(self._socket):
@@ -36,32 +34,26 @@ class MrtSocket:
 
     def flush(self) -> None:
         for packet in self._speaker.take_packets():
-            way = protocol_sockets.leaving_by(0, packet.source.packed)
-            self._send(codec.encode(packet.message), packet.destination, way)
+            pktinfo = protocol_sockets.leaving_by(0, packet.source.packed)
+            self._send(codec.encode(packet.message), packet.destination, pktinfo)
 
     def query(self, igmp: bytes, destination: IPv4Address, index: int) -> None:
         alert = (socket.IPPROTO_IP, socket.IP_RETOPTS, protocol_sockets.ROUTER_ALERT)  # RFC 3376 §4
         self._send(igmp, destination, protocol_sockets.leaving_by(index, bytes(4)), alert)
-
-    def close(self) -> None:
-        self._socket.close()
 
     def _send(self, igmp: bytes, to: IPv4Address, *options: tuple[int, int, bytes]) -> None:
         with suppress(OSError):  # no route, or a link that is down: a loss like any other
             self._socket.sendmsg([igmp], options, 0, (str(to), 0))
 
 
-class LanSocket:
-    """Hears all IGMP on one interface. Without multicast routing, the kernel would drop reports."""
+class LanSocket(SocketWrapper):
+    """Receives all IGMP on one interface. Without multicast routing, the kernel drops reports."""
 
     def __init__(self, interface: str) -> None:
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         protocol_sockets.attach_filter(self._socket, _ONLY_IGMP)
         self._socket.bind((interface, protocol_sockets.ETH_P_IP))
-
-    def fileno(self) -> int:
-        return self._socket.fileno()
 
     def receive(self) -> Iterator[bytes]:
         for _ in range(protocol_sockets.BATCH):
@@ -71,6 +63,3 @@ class LanSocket:
                 return
             if whole := ip[: int.from_bytes(ip[2:4])]:  # without Ethernet's padding
                 yield protocol_sockets.ip_payload(whole)
-
-    def close(self) -> None:
-        self._socket.close()

@@ -1,4 +1,4 @@
-"""Turns a router's circuits into its share of the label table."""
+"""Turns a router's circuits into a label table."""
 
 from collections.abc import Collection, Mapping
 from ipaddress import IPv4Address, IPv4Network
@@ -17,13 +17,15 @@ def build_table(
 
     def to_leaves(group: IPv4Address) -> tuple[Branch, ...]:
         floods = (Branch(name, group, None) for name in lans.get(group, ()))
-        return (*_legs(circuits.own(group, Purpose.TREE)), *floods)
+        return (*_branches(circuits.own(group, Purpose.TREE)), *floods)
 
     labels = {}
     for call in circuits.calls():
         if call.label is not None:
             ends_here = any(each.connected and not each.leg for each in call.parties.values())
-            labels[call.label] = Entry(_legs(call) + (to_leaves(call.group) if ends_here else ()))
+            labels[call.label] = Entry(
+                _branches(call) + (to_leaves(call.group) if ends_here else ())
+            )
 
     filters = []
     for address, each in settings.groups.items():
@@ -32,16 +34,20 @@ def build_table(
             if branches := to_leaves(address):  # without any, the kernel discards (§3.2.3.3)
                 filters.append((Match(destination=destination), Entry(branches)))
         else:
-            to_root = Entry(_legs(circuits.own(address, Purpose.SENDER)))
+            to_root = Entry(_branches(circuits.own(address, Purpose.SENDER)))
             filters += (
                 (Match(destination=destination, interface=n), to_root) for n in each.senders
             )
     return Table(labels, tuple(filters))
 
 
-def _legs(call: Call | None) -> tuple[Branch, ...]:
+def _branches(call: Call | None) -> tuple[Branch, ...]:
     return tuple(
-        Branch(way.interface, way.address, None if leg.label == IMPLICIT_NULL else leg.label)
-        for way, leg in (call.legs.items() if call else ())
+        Branch(
+            neighbour.interface,
+            neighbour.address,
+            None if leg.label == IMPLICIT_NULL else leg.label,
+        )
+        for neighbour, leg in (call.legs.items() if call else ())
         if any(each.connected for each in leg.parties.values())
     )

@@ -1,1 +1,1 @@
-"""The statements that give label entries outright."""
+"""The statements that configure static label entries."""

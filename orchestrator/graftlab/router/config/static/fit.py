@@ -1,4 +1,4 @@
-"""Whether static entries fit the router that is to hold them. Planning asks, as the agent does."""
+"""Checks static entries against their router's links and tunnels, for the planner and the agent."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from ipaddress import IPv4Interface, IPv6Interface
@@ -11,29 +11,32 @@ from graftlab.router.config.wording import no_interface
 Links = Mapping[str, Sequence[IPv4Interface | IPv6Interface]]  # each interface's addresses
 
 
-def interfaces_for(way: Way, links: Links) -> list[str]:
-    """Those by which its next hop could be reached."""
-    hop = way.next_hop
-    if hop is None or any(hop == given.ip for addresses in links.values() for given in addresses):
+def interfaces_for(branch: Way, links: Links) -> list[str]:
+    """Returns the interfaces through which the branch's next hop could be reached."""
+    hop = branch.next_hop
+    if hop is None or any(
+        hop == address.ip for addresses in links.values() for address in addresses
+    ):
         return []
     return [
         name
         for name, addresses in links.items()
-        if way.interface in (None, name)
-        and (hop.is_multicast or any(hop in given.network for given in addresses))
+        if branch.interface in (None, name)
+        and (hop.is_multicast or any(hop in address.network for address in addresses))
     ]
 
 
 def misfits(static: Static, config: RouterConfig, links: Links) -> Iterator[Problem]:
-    own = {given.ip for addresses in links.values() for given in addresses}
+    own = {address.ip for addresses in links.values() for address in addresses}
     local = {each.number for each in config.tunnels if each.destination in {*own, each.source}}
-    for way in (way for rule in static.rules for way in rule.ways):
-        if way.tunnel in local and way.labels:
+    for branch in (branch for rule in static.rules for branch in rule.ways):
+        if branch.tunnel in local and branch.labels:
             yield Problem(
-                way.where, f"tunnel {way.tunnel} ends on this router; use via-label in its place"
+                branch.where,
+                f"tunnel {branch.tunnel} ends on this router; use via-label in its place",
             )
-        if way.next_hop and (fault := _next_hop_fault(way, links)):
-            yield Problem(way.where, fault)
+        if branch.next_hop and (fault := _next_hop_fault(branch, links)):
+            yield Problem(branch.where, fault)
     feeds = config.feeds()
     for name, rule in static.of(FILTER).items():
         if name in feeds:
@@ -44,15 +47,17 @@ def misfits(static: Static, config: RouterConfig, links: Links) -> Iterator[Prob
             )
 
 
-def _next_hop_fault(way: Way, links: Links) -> str | None:
-    assert way.next_hop
-    if way.interface is not None and way.interface not in links:
-        return no_interface(way.interface, list(links))
-    names = interfaces_for(way, links)
+def _next_hop_fault(branch: Way, links: Links) -> str | None:
+    assert branch.next_hop
+    if branch.interface is not None and branch.interface not in links:
+        return no_interface(branch.interface, list(links))
+    names = interfaces_for(branch, links)
     if not names:
-        return f"next hop {way.next_hop} is not a neighbour; use another node's address on " + (
-            way.interface or "one of this router's links"
+        return f"next hop {branch.next_hop} is not a neighbour; use another node's address on " + (
+            branch.interface or "one of this router's links"
         )
-    if names[1:] and (way.next_hop.is_multicast or way.next_hop.is_link_local):
-        return f'next hop {way.next_hop} could be on any link; put "interface NAME" before next-hop'
+    if names[1:] and (branch.next_hop.is_multicast or branch.next_hop.is_link_local):
+        return (
+            f'next hop {branch.next_hop} could be on any link; put "interface NAME" before next-hop'
+        )
     return None

@@ -1,4 +1,4 @@
-"""What the static statements of one router say, and whether they agree with each other."""
+"""Reads a router's static statements, and checks that they agree with each other."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,13 +15,13 @@ LABEL, MARK, FILTER, PREFIX = (
     f"static {each}" for each in ("in-label", "mark", "filter", "prefix")
 )
 RANGE = "label range"
-OWNER = "static"  # of labels, and the name of the only range that may hold them
+OWNER = "static"  # owns static labels, and names the only range that may hold them
 TUNNEL_ROOM = 2  # for a tunnel's own label, and that of a bypass
 
 
 @dataclass(frozen=True)
 class Way:
-    """One copy: to a next hop, into a tunnel, or by another of the router's static labels."""
+    """One copy of a packet: to a next hop, into a tunnel, or via another static label."""
 
     where: Location
     next_hop: IPv4Address | IPv6Address | None = None
@@ -33,7 +33,7 @@ class Way:
 
 @dataclass
 class Rule:
-    """All that is said of one label, mark, filter or prefix."""
+    """The actions for one label, mark, filter or prefix."""
 
     kind: str
     key: Any
@@ -48,16 +48,24 @@ class Rule:
 
 @dataclass(frozen=True)
 class Static:
-    rules: Sequence[Rule] = ()  # each after those whose labels it goes by
+    rules: Sequence[Rule] = ()  # each comes after those that it names by via-label
     ranges: Mapping[str, range] = field(default_factory=dict)
     range_lines: Mapping[str, Location] = field(default_factory=dict)
 
     def of(self, kind: str) -> dict[Any, Rule]:
         return {rule.key: rule for rule in self.rules if rule.kind == kind}
 
+    def tunnels(self) -> list[int]:
+        return [
+            branch.tunnel
+            for rule in self.rules
+            for branch in rule.ways
+            if branch.tunnel is not None
+        ]
+
 
 def read(statements: Iterable[Statement]) -> Static:
-    """Raises SpecError if they contradict each other."""
+    """Raises SpecError if the statements contradict each other."""
     rules: dict[tuple[str, Any], Rule] = {}
     ranges, lines = {}, {}
     for each in dict.fromkeys(statements):
@@ -78,7 +86,7 @@ def read(statements: Iterable[Statement]) -> Static:
 
 
 def faulty_ranges(static: Static, ranges: Mapping[str, range]) -> Iterator[Problem]:
-    """`ranges` are the statements' own, and any that the router's services have set aside."""
+    """Checks `ranges`: those of the statements, and any that other services have set aside."""
     lines = static.range_lines
     for name, labels in ranges.items():
         if not labels:
@@ -100,7 +108,7 @@ def faulty_ranges(static: Static, ranges: Mapping[str, range]) -> Iterator[Probl
 
 def _in_order(rules: Mapping[tuple[str, Any], Rule]) -> list[Rule]:
     needs = {
-        key: [(LABEL, way.via) for way in rule.ways if (LABEL, way.via) in rules]
+        key: [(LABEL, branch.via) for branch in rule.ways if (LABEL, branch.via) in rules]
         for key, rule in rules.items()
     }
     try:
@@ -117,23 +125,22 @@ def _faulty_rules(static: Static) -> Iterator[Problem]:
     for rule in static.rules:
         if rule.drop and (rule.ways or rule.lookup):
             yield Problem(rule.where, f"{rule} both drops and forwards; keep one of the two")
-        size = sum(sizes.get(way.via, 1) for way in rule.ways)
+        size = sum(sizes.get(branch.via, 1) for branch in rule.ways)
         if size > MAX_BRANCHES:
             yield Problem(
-                rule.where,
-                f"{rule} has over {MAX_BRANCHES} branches; move some to a second router",
+                rule.where, f"{rule} has over {MAX_BRANCHES} branches; move some to a second router"
             )
-        for way in rule.ways:
-            if way.via is not None and way.via not in sizes:
+        for branch in rule.ways:
+            if branch.via is not None and branch.via not in sizes:
                 yield Problem(
-                    way.where,
-                    f"there is no static label {way.via}; "
-                    f'define it with "mpls static in-label {way.via} ..."',
+                    branch.where,
+                    f"there is no static label {branch.via}; "
+                    f'define it with "mpls static in-label {branch.via} ..."',
                 )
-            if way.tunnel is not None and len(way.labels) > MAX_STACK - TUNNEL_ROOM:
+            if branch.tunnel is not None and len(branch.labels) > MAX_STACK - TUNNEL_ROOM:
                 yield Problem(
-                    way.where,
-                    f"{len(way.labels)} labels leave no room for the tunnel's own; "
+                    branch.where,
+                    f"{len(branch.labels)} labels leave no room for the tunnel's own; "
                     f"use at most {MAX_STACK - TUNNEL_ROOM}",
                 )
         if rule.kind == LABEL:

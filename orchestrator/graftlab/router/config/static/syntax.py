@@ -1,6 +1,4 @@
-"""The statements for static entries and label ranges. docs/reference/label-engine.md describes
-them.
-"""
+"""The statements for static entries and label ranges. See docs/reference/label-engine.md."""
 
 from functools import partial
 
@@ -17,7 +15,7 @@ _NULLS = {
     "implicit-null": labels.IMPLICIT_NULL,
 }
 
-# A branch's setting is named after the fields of model.Way that its values fill.
+# A branch's setting is named after the fields of StaticBranch that its values fill.
 _ACTIONS = {
     "next_hop": "next-hop NEXT_HOP",
     "next_hop labels": "next-hop NEXT_HOP out-label LABEL...",

@@ -1,1 +1,1 @@
-"""LDP on a router: ours, or the bindings of FRR's ldpd."""
+"""LDP on a router: either our own speaker, or the bindings of FRR's ldpd."""

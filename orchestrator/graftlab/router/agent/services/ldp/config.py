@@ -1,4 +1,4 @@
-"""What a router's LDP statements come to."""
+"""Reads a router's LDP statements into an LdpConfig."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ class LdpConfig:
     speaks: bool = False
     follows_ldpd: bool = False
     settings: Settings = field(default_factory=Settings)  # its interfaces may lack a carrier
-    fecs: tuple[Prefix, ...] = ()  # with none, every route is one
+    fecs: tuple[Prefix, ...] = ()  # if empty, every route is a FEC
     tunnels: tuple[TunnelUse, ...] = ()
     imposed: tuple[Prefix, ...] = ()
     exempt: tuple[Match, ...] = ()
@@ -43,38 +43,40 @@ def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
     names = [each.name for each in setup.interfaces]
     if problems := [p for each in statements if (p := misfit(each, names, setup.kernel_mpls))]:
         raise SpecError(problems)
-    given = Given(statements)
-    mode = {name: given.one(name, words[0]) for name, words in MODES.items()}
-    if "enable" not in given and "ldpd" not in given:
+    configured = Given(statements)
+    mode = {name: configured.one(name, words[0]) for name, words in MODES.items()}
+    if "enable" not in configured and "ldpd" not in configured:
         return LdpConfig()
-    passive = given.all("passive")
+    passive = configured.all("passive")
     tails = {each.number: each.destination for each in config.tunnels}
     settings = Settings(
         on_demand=mode["distribution"] == "on-demand",
         ordered=mode["control"] == "ordered",
         conservative=mode["retention"] == "conservative",
-        loop_detection="loop-detection" in given,
+        loop_detection="loop-detection" in configured,
         egress_label=EgressLabel(mode["egress-label"]),
         transport=4 if mode["transport"] == "ipv4" else 6,
-        hello_s=given.one("hello-interval", Settings.hello_s),
-        hold_s=given.one("hold-time", Settings.hold_s),
-        keepalive_s=given.one("keepalive-time", Settings.keepalive_s),
+        hello_s=configured.one("hello-interval", Settings.hello_s),
+        hold_s=configured.one("hold-time", Settings.hold_s),
+        keepalive_s=configured.one("keepalive-time", Settings.keepalive_s),
         interfaces=frozenset(each.index for each in setup.interfaces if each.name not in passive),
-        targets=frozenset(given.all("neighbour")),
-        accept_targeted="accept-targeted" in given,
+        targets=frozenset(configured.all("neighbour")),
+        accept_targeted="accept-targeted" in configured,
     )
     return LdpConfig(
-        speaks="ldpd" not in given,
-        follows_ldpd="ldpd" in given,
+        speaks="ldpd" not in configured,
+        follows_ldpd="ldpd" in configured,
         settings=settings,
-        fecs=given.all("fec"),
-        tunnels=tuple(TunnelUse(fec, n, tails[n]) for n, fec in given.all("tunnel") if n in tails),
-        imposed=given.all("impose"),
+        fecs=configured.all("fec"),
+        tunnels=tuple(
+            TunnelUse(fec, n, tails[n]) for n, fec in configured.all("tunnel") if n in tails
+        ),
+        imposed=configured.all("impose"),
         exempt=tuple(
             Match(ip_network(source), ip_network(destination), protocol, source_port, port)
-            for protocol, source, source_port, destination, port in given.all("exempt")
+            for protocol, source, source_port, destination, port in configured.all("exempt")
         ),
-        awaited_fecs=given.all("await fec"),
-        awaited_peers=given.all("await neighbour"),
-        ldpd_peers={address: peer for peer, address in given.all("ldpd peer")},
+        awaited_fecs=configured.all("await fec"),
+        awaited_peers=configured.all("await neighbour"),
+        ldpd_peers={address: peer for peer, address in configured.all("ldpd peer")},
     )

@@ -1,4 +1,4 @@
-"""Reads the bindings of FRR's ldpd, which has no way to announce them, from its terminal port."""
+"""Polls the terminal port of FRR's ldpd for its bindings, which it cannot announce."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -15,7 +15,7 @@ from graftlab.router.protocols.prefixes import Address, Prefix, Route
 
 POLL_S = 0.05  # or longer, so that asking takes at most a fifth of the time
 _LONGEST_POLL_S = 1.0
-_HERE = IPv4Address("127.0.0.1")
+_LOCALHOST = IPv4Address("127.0.0.1")
 _COMMAND, _PROMPT = b"show mpls ldp binding json", b"> "
 
 
@@ -37,25 +37,25 @@ class Ldpd:
         try:
             if self._connection is None:
                 with self._context.entered():
-                    self._connection = Connection.to(_HERE, LDPD_PORT, _HERE)
+                    self._connection = Connection.to(_LOCALHOST, LDPD_PORT, _LOCALHOST)
             self._connection.send(_COMMAND + b"\n")
             self._watch()
         except OSError:
-            self._hang_up(now)
+            self._disconnect(now)
 
     def bindings(
         self, fecs: Mapping[Prefix, Route | None], peers: Mapping[Address, LsrId]
     ) -> Iterator[Binding[Prefix]]:
-        """By the kernel's next hops, as ldpd would use each of several equal ones."""
+        """Yields bindings for the kernel's next hops, since ldpd would use all equal-cost ones."""
         block = self._context.labels.ranges.get(FRR, ())
         for prefix, route in fecs.items():
             own, peer = self.local.get(prefix), peers.get(route.address) if route else None
-            given = self.remote.get(prefix, {}).get(peer) if peer else None
+            remote = self.remote.get(prefix, {}).get(peer) if peer else None
             yield Binding(
                 prefix,
                 own if own is not None and own in block else None,
-                None if given is None else route,
-                None if given == IMPLICIT_NULL else given,
+                None if remote is None else route,
+                None if remote == IMPLICIT_NULL else remote,
             )
 
     def close(self) -> None:
@@ -68,10 +68,10 @@ class Ldpd:
         assert self._connection
         self._context.sockets.watch(self._connection, self._read, self._connection.wants_to_write)
 
-    def _hang_up(self, now: float) -> None:
-        """ldpd has not started yet. If it has died, the lab says so."""
+    def _disconnect(self, now: float) -> None:
+        """Tries again later, as ldpd may not have started. If it has died, the lab reports that."""
         self.close()
-        self._take(b"")
+        self._parse(b"")
         self.deadline = now + POLL_S
 
     def _read(self, now: float) -> None:
@@ -79,15 +79,15 @@ class Ldpd:
         try:
             self._unread += self._connection.exchange()
         except (OSError, EOFError):
-            self._hang_up(now)
+            self._disconnect(now)
             return
         self._watch()
         _, echoed, answer = self._unread.rpartition(_COMMAND)
         if echoed and answer.endswith(_PROMPT):
-            self._take(answer[answer.find(b"{") : answer.rfind(b"}") + 1])
+            self._parse(answer[answer.find(b"{") : answer.rfind(b"}") + 1])
             self.deadline = now + min(max(POLL_S, 4 * (now - self._asked)), _LONGEST_POLL_S)
 
-    def _take(self, answer: bytes) -> None:
+    def _parse(self, answer: bytes) -> None:
         if answer == self._answer:
             return
         self.local, self.remote, self._answer = {}, {}, answer

@@ -1,4 +1,4 @@
-"""What `show` says of LDP."""
+"""The rows of LDP's `show` topics."""
 
 from collections.abc import Iterator, Mapping
 
@@ -50,8 +50,8 @@ def neighbours(speaker: Speaker, setup: RouterSetup) -> Iterator[Row]:
 
 def bindings(speaker: Speaker) -> Iterator[Row]:
     for prefix, state in speaker.lsps.states.items():
-        given = {peer: each.label for peer, each in state.received.items()}
-        yield from _bindings(prefix, state.label, given, state.next_hop)
+        remote = {peer: each.label for peer, each in state.received.items()}
+        yield from _bindings(prefix, state.label, remote, state.next_hop)
 
 
 def bindings_of_ldpd(
@@ -63,14 +63,14 @@ def bindings_of_ldpd(
 
 
 def _bindings(
-    prefix: Prefix, own: int | None, given: Mapping[LsrId, int], next_hop: LsrId | None
+    prefix: Prefix, own: int | None, remote: Mapping[LsrId, int], next_hop: LsrId | None
 ) -> Iterator[Row]:
-    peers: list[LsrId | None] = [*sorted(given)] or [None]
+    peers: list[LsrId | None] = [*sorted(remote)] or [None]
     for peer in peers:
         yield {
             "fec": prefix,
             "local_label": own,
             "neighbour": peer,
-            "remote_label": given[peer] if peer else None,
+            "remote_label": remote[peer] if peer else None,
             "in_use": peer is not None and peer == next_hop,
         }

@@ -1,6 +1,6 @@
 """Connects a router's LDP to its routes, its tunnels and its label table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from graftlab.linux.routing_table import RoutingTable
@@ -9,7 +9,7 @@ from graftlab.router.agent.service import Context, Row, Service
 from graftlab.router.agent.services.ldp import rows, tables
 from graftlab.router.agent.services.ldp.config import LdpConfig, build
 from graftlab.router.agent.services.ldp.ldpd import Ldpd
-from graftlab.router.agent.services.ldp.transport import Transport
+from graftlab.router.agent.services.ldp.transport import LdpTransport
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import Entry, Match
 from graftlab.router.protocols.bindings import Binding
@@ -20,14 +20,14 @@ from graftlab.router.protocols.prefixes import Address, Prefix, Route, longest_m
 
 
 class LdpService(Service):
-    """Another service finds it in `Context.services`, and may extend its `speaker`."""
+    """Another service can find this one in `ServiceContext.services`, and extend its `speaker`."""
 
     def __init__(self, context: Context) -> None:
         self.speaker = Speaker(_lsr(context.setup), context.labels)
-        self.speaker.extend(_Announcer(context), 0.0)
+        self.speaker.extend(_SessionEvents(context), 0.0)
         self._context = context
         self._config = LdpConfig()
-        self._transport: Transport | None = None
+        self._transport: LdpTransport | None = None
         self._ldpd: Ldpd | None = None
         self._tunnels: Mapping[str, Entry] = {}
         self._fecs: dict[Prefix, Route | None] = {}
@@ -38,23 +38,23 @@ class LdpService(Service):
         self._stopped = False
         with context.entered():
             self._routes = RoutingTable()
-        context.sockets.watch(self._routes, self._hear_routes)
+        context.sockets.watch(self._routes, self._on_route_change)
 
     def configure(self, config: RouterConfig, now: float) -> None:
         wanted = build(config, self._context.setup)
         if wanted == self._config:
             return
         if wanted.speaks:
-            self._transport = self._transport or Transport(self._context, self.speaker)
+            self._transport = self._transport or LdpTransport(self._context, self.speaker)
             self._transport.join(wanted.settings.interfaces)
         if self._ldpd and not wanted.follows_ldpd:
             self._ldpd.close()
         self._ldpd = (self._ldpd or Ldpd(self._context, now)) if wanted.follows_ldpd else None
         self._config = wanted
-        self._tell_speaker(now)
+        self._configure_speaker(now)
 
     def link_changed(self, index: int, up: bool, now: float) -> None:
-        self._tell_speaker(now)
+        self._configure_speaker(now)
 
     def advance(self, now: float) -> None:
         if self._transport:
@@ -90,7 +90,7 @@ class LdpService(Service):
         config, peers = self._config, self.speaker.lsps.peers
         return [
             *(f"an LDP session with {each}" for each in config.awaited_peers if each not in peers),
-            *filter(None, map(self._lack, config.awaited_fecs)),
+            *filter(None, map(self._missing_for, config.awaited_fecs)),
         ]
 
     def status(self) -> ServiceStatus:
@@ -98,22 +98,17 @@ class LdpService(Service):
         return ServiceStatus(len(self._bindings), speaker.sent, speaker.received, speaker.malformed)
 
     def show(self, topic: str) -> Sequence[Row]:
-        found: Iterator[Row]
         if topic == "lsps":
-            found = rows.lsps(self._fecs, self._bindings, self.table)
-        elif topic == "ldp-neighbours":
-            found = rows.neighbours(self.speaker, self._context.setup)
-        elif topic == "ldp-bindings" and self._ldpd:
-            found = rows.bindings_of_ldpd(self._ldpd, self._fecs, self._config.ldpd_peers)
-        elif topic == "ldp-bindings":
-            found = rows.bindings(self.speaker)
-        else:
-            return ()
-        return list(found)
+            return list(rows.lsps(self._fecs, self._bindings, self.table))
+        if topic == "ldp-neighbours":
+            return list(rows.neighbours(self.speaker, self._context.setup))
+        if topic == "ldp-bindings" and self._ldpd:
+            return list(rows.bindings_of_ldpd(self._ldpd, self._fecs, self._config.ldpd_peers))
+        return list(rows.bindings(self.speaker)) if topic == "ldp-bindings" else ()
 
     def stop(self, now: float) -> None:
         self._stopped = True  # the table stays, so that nothing leaks out as plain IP
-        self._tell_speaker(now)
+        self._configure_speaker(now)
 
     def close(self) -> None:
         for each in (self._transport, self._ldpd):
@@ -123,11 +118,12 @@ class LdpService(Service):
         self._routes.close()
 
     def _live(self) -> dict[int, str]:
-        """ldpd goes on offering its label for a static route whose link has no carrier."""
+        """Names the interfaces that have a carrier."""
+        # ldpd goes on offering its label for a static route whose link has none, so it gets all.
         links, carrier = self._context.setup.interfaces, self._context.carrier
         return {each.index: each.name for each in links if carrier[each.index] or self._ldpd}
 
-    def _tell_speaker(self, now: float) -> None:
+    def _configure_speaker(self, now: float) -> None:
         settings, self._stale = self._config.settings, True
         if self._config.speaks and not self._stopped:
             live = settings.interfaces.intersection(self._live())
@@ -135,7 +131,7 @@ class LdpService(Service):
         else:
             self.speaker.stop(now)
 
-    def _hear_routes(self, now: float) -> None:
+    def _on_route_change(self, now: float) -> None:
         self._stale = True
 
     def _follow_routes(self) -> None:
@@ -163,7 +159,7 @@ class LdpService(Service):
             if was != up:
                 self._context.emit("ldp-lsp-up" if up else "ldp-lsp-down", fec=prefix)
 
-    def _lack(self, wanted: Prefix) -> str | None:
+    def _missing_for(self, wanted: Prefix) -> str | None:
         fec = longest_match(self._bindings, wanted)
         if fec is None:
             return f"a route to {wanted}"
@@ -172,7 +168,7 @@ class LdpService(Service):
         return None
 
 
-class _Announcer(Extension):
+class _SessionEvents(Extension):
     def __init__(self, context: Context) -> None:
         self._context = context
 
@@ -189,8 +185,6 @@ def _lsr(setup: RouterSetup) -> Lsr:
     addresses: list[Address] = [*setup.addresses]
     if setup.loopback6:
         transport[6] = setup.loopback6
-        addresses += [
-            setup.loopback6,
-            *(a.ip for link in setup.interfaces for a in link.addresses6),
-        ]
+        addresses.append(setup.loopback6)
+        addresses += (each.ip for link in setup.interfaces for each in link.addresses6)
     return Lsr(loopback, transport, tuple(addresses))

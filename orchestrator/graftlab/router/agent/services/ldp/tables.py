@@ -1,4 +1,4 @@
-"""From the kernel's routes to LDP's FECs, and from their bindings to a label table."""
+"""Derives LDP's FECs from the kernel's routes, and a label table from their bindings."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -24,7 +24,7 @@ def fecs(
     live: Mapping[int, str],
     tunnels: Mapping[str, Entry],
 ) -> dict[Prefix, Route | None]:
-    """Each with its next hop, or None at its egress. `live` names the interfaces with a carrier."""
+    """Maps each FEC to its next hop, or to None at its egress. `live` names usable interfaces."""
     found: dict[Prefix, Route | None] = {}
     for each in routes:
         prefix, usable = each.prefix, each.ifindex in live or each.ifindex == rtm.LOOPBACK
@@ -56,7 +56,7 @@ def _next_hop(
 def exemptions(
     config: LdpConfig, routes: Sequence[KernelRoute], live: Mapping[int, str]
 ) -> Iterator[tuple[Match, Entry]]:
-    """Filters that send packets to their next hop as they are, before a FEC can take them."""
+    """Yields filters that forward exempt packets unlabelled, before a FEC can match them."""
     best = {
         each.prefix: each for each in reversed(routes) if config.exempt and each.ifindex in live
     }
@@ -83,10 +83,10 @@ def table(
 
 
 def _entry(binding: Binding[Prefix], tunnels: Mapping[str, Entry]) -> Entry:
-    way, label = binding.next_hop, binding.out_label
-    if way is None:
+    next_hop, label = binding.next_hop, binding.out_label
+    if next_hop is None:
         return BY_IP
-    if not way.interface.startswith(_TUNNEL):
-        return Entry((Branch(way.interface, way.address, label),))
-    outer = tunnels.get(way.interface, BY_IP).branches
+    if not next_hop.interface.startswith(_TUNNEL):
+        return Entry((Branch(next_hop.interface, next_hop.address, label),))
+    outer = tunnels.get(next_hop.interface, BY_IP).branches
     return Entry(tuple(Branch(b.interface, b.next_hop, label, b.labels) for b in outer), not outer)

@@ -4,16 +4,16 @@ from contextlib import ExitStack, closing, suppress
 from functools import partial
 
 from graftlab.router.agent.service import Context
-from graftlab.router.agent.services.ldp.sockets import Connection, HelloSocket, Listener
+from graftlab.router.agent.services.ldp.sockets import Connection, HelloSocket, SessionListener
 from graftlab.router.protocols.ldp.codec import PORT
 from graftlab.router.protocols.ldp.session import Session
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.prefixes import Address
 
-_MOST_UNSENT = 64 << 20  # to a peer that does not read
+_MOST_UNSENT = 64 << 20  # bytes queued for a peer that does not read
 
 
-class Transport:
+class LdpTransport:
     def __init__(self, context: Context, speaker: Speaker) -> None:
         self._context, self._speaker = context, speaker
         self._hellos: dict[int, HelloSocket] = {}
@@ -28,8 +28,8 @@ class Transport:
         with ExitStack() as opened, context.entered():
             for version, own in speaker.lsr.transport.items():
                 hellos = self._hellos[version] = opened.enter_context(closing(HelloSocket(own)))
-                listener = opened.enter_context(closing(Listener(version)))
-                context.sockets.watch(hellos, partial(self._hear, hellos))
+                listener = opened.enter_context(closing(SessionListener(version)))
+                context.sockets.watch(hellos, partial(self._receive_hellos, hellos))
                 context.sockets.watch(listener, partial(self._accept, listener))
                 opened.callback(context.sockets.unwatch, hellos)
                 opened.callback(context.sockets.unwatch, listener)
@@ -44,7 +44,7 @@ class Transport:
             each.join(indexes)
 
     def report_failures(self, now: float) -> None:
-        """Those that `flush` met, when it was too late to change the table."""
+        """Tells the speaker of the failures that `flush` met too late to change the table."""
         while self._failed:
             self._speaker.lost(*self._failed.pop(), now)
 
@@ -88,11 +88,11 @@ class Transport:
         ready = partial(self._exchange, session)
         self._context.sockets.watch(connection, ready, connection.wants_to_write)
 
-    def _hear(self, hellos: HelloSocket, now: float) -> None:
+    def _receive_hellos(self, hellos: HelloSocket, now: float) -> None:
         for datagram, origin in hellos.receive():
             self._speaker.hear(datagram, origin, now)
 
-    def _accept(self, listener: Listener, now: float) -> None:
+    def _accept(self, listener: SessionListener, now: float) -> None:
         for connection, remote in listener.accept():
             session = self._speaker.accepted(remote, now)
             self._connections[session] = connection

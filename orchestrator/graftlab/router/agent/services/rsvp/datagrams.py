@@ -13,7 +13,7 @@ _MORE_FRAGMENTS = 0x2000
 
 
 def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
-    """The IP packets that carry a message: one, unless it is too long for the link."""
+    """Yields the IP packets that carry a message: one, unless it exceeds the link's MTU."""
     options = ROUTER_ALERT if packet.router_alert else b""
     header_size = _HEADER.size + len(options)
     room = mtu - header_size
@@ -36,7 +36,7 @@ def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
 
 
 def label_stack(packet: Packet) -> bytes:
-    """RFC 3032 §2.1, in the class of network control."""
+    """Encodes the labels (RFC 3032 §2.1), with the traffic class of network control."""
     last = len(packet.labels) - 1
     return b"".join(
         (label << 12 | CS6 >> 5 << 9 | (depth == last) << 8 | packet.ttl).to_bytes(4)

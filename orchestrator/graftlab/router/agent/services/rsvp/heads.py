@@ -1,4 +1,4 @@
-"""The tunnels that start at a router: which LSPs carry each, and how one replaces another."""
+"""The head end of a tunnel: which LSPs carry it, and how one replaces another."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,36 +18,34 @@ from graftlab.router.protocols.rsvp.state import Binding, Lsp, LspKey, Trouble
 
 # Signalling goes ahead of data, so a PathTear would overtake the packets still queued on an LSP.
 DRAIN_S = 2.0
-_GROUP_BYTES = 1200  # of leaves in one message, which must fit a packet (RFC 4875 §5.2.3)
+_GROUP_BYTES = 1200  # for the leaves of one message, which must fit a packet (RFC 4875 §5.2.3)
 _HOP_BYTES = 16  # an address and a label, in a recorded route
 _UNKNOWN_HOPS = 8
 
 
 @dataclass
-class _Instance:
-    """The LSPs that have one LSP ID: one, or one for each leaf."""
+class _LspInstance:
+    """The LSPs that share an LSP ID: a single one, or one for each leaf."""
 
     tunnel: Tunnel  # as it was signalled
     lsps: dict[Leaf, Lsp] = field(default_factory=dict)
-
-    @property
-    def lsp_id(self) -> int:
-        return self.tunnel.lsp_id
 
     def reached(self) -> set[IPv4Address]:
         return {leaf.address for leaf, lsp in self.lsps.items() if lsp.binding}
 
 
-class Head:
+class HeadEnd:
     """Call `change` with the configuration, and `review` whenever one of its LSPs has changed."""
 
     def __init__(self, tunnel: Tunnel, node: Node, lsps: Lsps, now: float) -> None:
         self._node = node
         self._lsps = lsps
-        self._wanted = self._carrying = _Instance(tunnel)
+        self._wanted = self._carrying = _LspInstance(tunnel)
         self._draining: list[LspKey] = []
         self._sub_groups = cycle(range(1, 1 << 16)) if tunnel.p2mp else iter(())
-        self._told: dict[tuple[str, IPv4Address | None], Row] = {}  # the last event of each topic
+        self._reported: dict[
+            tuple[str, IPv4Address | None], Row
+        ] = {}  # the last event of each topic
         self.change(tunnel, now)
 
     @property
@@ -62,24 +60,21 @@ class Head:
         return [lsp.binding for lsp in self._carrying.lsps.values() if lsp.binding]
 
     def change(self, tunnel: Tunnel, now: float) -> None:
-        """A new LSP ID is made before the old one is broken (RFC 3209 §4.6.4, RFC 4875 §14.1)."""
-        if tunnel.lsp_id != self._wanted.lsp_id:
+        """Applies a new configuration, by make-before-break (RFC 3209 §4.6.4, RFC 4875 §14.1)."""
+        if tunnel.lsp_id != self.tunnel.lsp_id:
             if self._wanted is not self._carrying:
                 self._withdraw(self._wanted, list(self._wanted.lsps), now)
             self._end_draining(now, tunnel.lsp_id)
-            back = tunnel.lsp_id == self._carrying.lsp_id
-            self._wanted = self._carrying if back else _Instance(tunnel)
+            back = tunnel.lsp_id == self._carrying.tunnel.lsp_id
+            self._wanted = self._carrying if back else _LspInstance(tunnel)
         wanted, carrying = self._wanted, self._carrying
         ends = {leaf: None for leaf in tunnel.ends if not self._node.owns(leaf.address)}
         if carrying is not wanted:
             kept = {leaf.address for leaf in ends}
             self._withdraw(carrying, [e for e in carrying.lsps if e.address not in kept], now)
         self._withdraw(wanted, [each for each in wanted.lsps if each not in ends], now)
-        before, wanted.tunnel = wanted.tunnel, tunnel
-        if (before.bandwidth_bps, before.fast_reroute) != (
-            tunnel.bandwidth_bps,
-            tunnel.fast_reroute,
-        ):
+        old, wanted.tunnel = wanted.tunnel, tunnel
+        if (old.bandwidth_bps, old.fast_reroute) != (tunnel.bandwidth_bps, tunnel.fast_reroute):
             for leaf, lsp in wanted.lsps.items():
                 self._signal(lsp.key, leaf, now)
         for group in _groups([each for each in ends if each not in wanted.lsps]):
@@ -92,7 +87,7 @@ class Head:
             self._withdraw(instance, list(instance.lsps), now)
 
     def review(self, now: float) -> list[Row]:
-        """Moves the traffic to the new LSP ID once nobody would lose by it. Gives the events."""
+        """Moves traffic to the new LSP ID once no leaf would be cut off, and returns the events."""
         old = self._carrying
         if old is not self._wanted and old.reached() <= self._wanted.reached():
             self._carrying = self._wanted
@@ -100,15 +95,15 @@ class Head:
             for lsp in old.lsps.values():
                 self._draining.append(lsp.key)
                 self._lsps.withdraw(lsp.key, now, DRAIN_S if lsp.binding else 0.0)
-        before, self._told = self._told, dict(self._facts())
+        before, self._reported = self._reported, dict(self._states())
         return [
-            {"event": fact["event"], "tunnel": self.tunnel.number, **fact}
-            for topic, fact in self._told.items()
-            if _is_news(fact, before.get(topic))
+            {"event": state["event"], "tunnel": self.tunnel.number, **state}
+            for topic, state in self._reported.items()
+            if _should_report(state, before.get(topic))
         ]
 
     def statuses(self) -> Iterator[TunnelStatus]:
-        """One for each end that is signalled."""
+        """Yields a status for each destination that is signalled."""
         for lsp in self._carrying.lsps.values():
             number, destination = self.tunnel.number, lsp.key.destination
             if lsp.resv:
@@ -118,24 +113,22 @@ class Head:
                 trouble = lsp.trouble
                 yield TunnelStatus(number, destination, False, trouble.reason, trouble.reporter)
 
-    def _facts(self) -> Iterator[tuple[tuple[str, IPv4Address | None], Row]]:
-        """How things stand, each as the event that would report it."""
+    def _states(self) -> Iterator[tuple[tuple[str, IPv4Address | None], Row]]:
+        """Yields the current state of each LSP, as the event that would report it."""
         carrying, wanted = self._carrying, self._wanted
         kind = "leaf" if self.tunnel.p2mp else "lsp"
         for lsp in carrying.lsps.values():
             end = lsp.key.destination
             if lsp.binding is None:
-                yield ("state", end), _fact(f"{kind}-down", lsp, lsp.trouble)
+                yield ("state", end), _event(f"{kind}-down", lsp, lsp.trouble)
                 continue
-            yield ("state", end), _fact(f"{kind}-up", lsp)
+            yield ("state", end), _event(f"{kind}-up", lsp)
             if carrying.tunnel.fast_reroute:
-                yield (
-                    ("repair", end),
-                    _fact("lsp-rerouted" if lsp.rerouted else "lsp-reverted", lsp),
-                )
+                event = "lsp-rerouted" if lsp.rerouted else "lsp-reverted"
+                yield ("repair", end), _event(event, lsp)
         for lsp in wanted.lsps.values() if wanted is not carrying else ():
             if lsp.binding is None:
-                yield ("successor", lsp.key.destination), _fact("lsp-refused", lsp, lsp.trouble)
+                yield ("successor", lsp.key.destination), _event("lsp-refused", lsp, lsp.trouble)
 
     def _keys(self, group: Sequence[Leaf]) -> list[LspKey]:
         # RFC 3209 §4.6.1.1: our address as the extended tunnel ID keeps the session to ourselves.
@@ -153,7 +146,7 @@ class Head:
         )
         return self._lsps.signal(path, now)
 
-    def _withdraw(self, instance: _Instance, leaves: Sequence[Leaf], now: float) -> None:
+    def _withdraw(self, instance: _LspInstance, leaves: Sequence[Leaf], now: float) -> None:
         for leaf in leaves:
             self._lsps.withdraw(instance.lsps.pop(leaf).key, now)
 
@@ -165,7 +158,7 @@ class Head:
 
 
 def _groups(leaves: Sequence[Leaf]) -> Iterator[list[Leaf]]:
-    """The leaves that are added together share Path messages (RFC 4875 §5.2.1)."""
+    """Groups the leaves that are added together, to share Path messages (RFC 4875 §5.2.1)."""
     group: list[Leaf] = []
     used = 0
     for leaf in leaves:
@@ -179,7 +172,7 @@ def _groups(leaves: Sequence[Leaf]) -> Iterator[list[Leaf]]:
         yield group
 
 
-def _fact(event: str, lsp: Lsp, trouble: Trouble | None = None) -> Row:
+def _event(event: str, lsp: Lsp, trouble: Trouble | None = None) -> Row:
     return {
         "event": event,
         "lsp_id": lsp.key.sender.lsp_id,
@@ -189,10 +182,10 @@ def _fact(event: str, lsp: Lsp, trouble: Trouble | None = None) -> Row:
     }
 
 
-def _is_news(fact: Row, before: Row | None) -> bool:
-    """An LSP that only waits for its first Resv is none, nor is one that never left its route."""
-    if fact["event"] == "lsp-reverted":
-        return before == {**fact, "event": "lsp-rerouted"}
-    if fact["reason"] and not fact["reporter"]:
+def _should_report(state: Row, before: Row | None) -> bool:
+    """Reports any change but a wait for the first Resv, or a reversion with no reroute before."""
+    if state["event"] == "lsp-reverted":
+        return before == {**state, "event": "lsp-rerouted"}
+    if state["reason"] and not state["reporter"]:
         return before is not None and not before["reason"]
-    return fact != before
+    return state != before

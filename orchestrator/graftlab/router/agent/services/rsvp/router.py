@@ -1,4 +1,4 @@
-"""One router, without IO: its configuration drives RSVP, and both together give its table."""
+"""A router's RSVP-TE without IO: it signals the configured tunnels and builds the label table."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from ipaddress import IPv4Address
@@ -6,8 +6,8 @@ from random import Random
 
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.service import Row
-from graftlab.router.agent.services.rsvp.heads import Head
-from graftlab.router.agent.services.rsvp.tables import Wiring, merged, switch
+from graftlab.router.agent.services.rsvp.heads import HeadEnd
+from graftlab.router.agent.services.rsvp.tables import TableBuilder, merged, switch
 from graftlab.router.config.addresses import check_addresses
 from graftlab.router.config.model import RouterConfig, Tunnel
 from graftlab.router.forwarding.table import Entry, Table
@@ -38,15 +38,15 @@ class RsvpRouter:
         self.link_changed = self.rsvp.link_changed
         self.retry = self.rsvp.lsps.retry
         self.config = RouterConfig()
-        self.heads: dict[int, Head] = {}  # the tunnels that are signalled
-        self.table = Table()  # the one in force
+        self.head_ends: dict[int, HeadEnd] = {}  # the tunnels that are signalled
+        self.table = Table()  # the installed table
         self.entries: Mapping[int, Entry] = {}  # what each tunnel that is up does with a packet
         self._install = install
         self._events: list[Row] = []
-        self._wiring = Wiring(self.config, node)
-        self._signalled: dict[int, Entry] = {}  # those of `entries` that are the heads'
+        self._builder = TableBuilder(self.config, node)
+        self._signalled: dict[int, Entry] = {}  # the `entries` of signalled tunnels
         self._bypasses: dict[int, tuple[IPv4Address, Bypass]] = {}
-        self._stale = False  # `table` lacks a change of configuration or of a head
+        self._stale = False  # the configuration or a head end has changed since `table` was built
         self._generation = self.rsvp.store.generation  # of the bindings in `table`
 
     def configure(self, config: RouterConfig, now: float) -> None:
@@ -56,37 +56,37 @@ class RsvpRouter:
         """
         check_addresses(config, self.node)
         self.config, self._stale = config, True
-        self._wiring = wiring = Wiring(config, self.node)
+        self._builder = builder = TableBuilder(config, self.node)
         lsps = self.rsvp.lsps
         lsps.set_refresh(config.refresh_s or DEFAULT_REFRESH_S, now)
         lsps.admission.limits = dict(config.bandwidths)
         self.rsvp.neighbours.set_interval(config.hello_s, now)
-        wanted = {n: each for n, each in wiring.tunnels.items() if n not in wiring.local}
-        for number, head in list(self.heads.items()):
+        wanted = {n: each for n, each in builder.tunnels.items() if n not in builder.local}
+        for number, head_end in list(self.head_ends.items()):
             tunnel = wanted.get(number)
-            if tunnel is None or _session(tunnel) != _session(head.tunnel):
+            if tunnel is None or _session(tunnel) != _session(head_end.tunnel):
                 self._close(number, now)
         for number, tunnel in wanted.items():
-            if number not in self.heads:
-                self.heads[number] = Head(tunnel, self.node, lsps, now)
-            elif tunnel != self.heads[number].tunnel:
-                self.heads[number].change(tunnel, now)
+            if number not in self.head_ends:
+                self.head_ends[number] = HeadEnd(tunnel, self.node, lsps, now)
+            elif tunnel != self.head_ends[number].tunnel:
+                self.head_ends[number].change(tunnel, now)
             else:
                 continue
             self.rsvp.store.news.add(number)
 
     def announce(self, now: float) -> None:
-        """After a restart: has the neighbours signal their LSPs again at once."""
+        """Makes the neighbours signal their LSPs again at once. Call it after a restart."""
         for index in self.node.interface_indexes:
             self.rsvp.neighbours.announce(index, now)
 
     def stop(self, now: float) -> None:
         """Tears down the tunnels. Their filters stay, so that nothing leaks out as plain IP."""
-        for number in list(self.heads):
+        for number in list(self.head_ends):
             self._close(number, now)
 
     def settle(self, now: float) -> list[Packet]:
-        """Runs the timers, brings the table up to date, and only then gives the packets to send."""
+        """Runs the timers, updates the table, and only then returns the packets to send."""
         self.advance(now)
         return self.rsvp.outbox.take()
 
@@ -97,13 +97,13 @@ class RsvpRouter:
             details = {"interface": neighbour.interface, "address": neighbour.address}
             self._events.append({"event": change.value, **details})
         self.rsvp.changes.clear()
-        while store.news:  # a change to a bypass is news for the tunnels that it protects
-            news, store.news = store.news, set()
-            self._review(sorted(news), now)
+        while store.news:  # a change to a bypass also changes the tunnels that it protects
+            changed, store.news = store.news, set()
+            self._review(sorted(changed), now)
         if self._stale or self._generation != store.generation:
-            entries = self._wiring.tunnel_entries(self._signalled)
-            table = self._wiring.table(self.rsvp.lsps.bindings(), entries)
-            self._note_local(entries)
+            entries = self._builder.tunnel_entries(self._signalled)
+            table = self._builder.table(self.rsvp.lsps.bindings(), entries)
+            self._report_local_tunnels(entries)
             self.entries = entries
             if table != self.table:
                 self._install(table)
@@ -111,24 +111,23 @@ class RsvpRouter:
             self._stale, self._generation = False, store.generation
 
     def next_deadline(self) -> float | None:
-        """When to call `retry` and `settle`, at the latest."""
-        deadlines = (self.rsvp.next_deadline(), self.rsvp.lsps.next_retry())
-        return earliest(deadlines)
+        """Returns the latest time at which to call `retry` and `settle`."""
+        return earliest((self.rsvp.next_deadline(), self.rsvp.lsps.next_retry()))
 
     def take_events(self) -> list[Row]:
-        """For the JSON interface: what has happened to the tunnels and the neighbours."""
+        """Returns the tunnel and neighbour events since the last call, for the JSON interface."""
         events, self._events = self._events, []
         return events
 
     def tunnels(self) -> tuple[TunnelStatus, ...]:
-        """A point-to-multipoint tunnel has one for each leaf."""
-        return tuple(each for t in self._wiring.tunnels.values() for each in self.statuses(t))
+        """Returns a status for each tunnel, or for each leaf of a point-to-multipoint one."""
+        return tuple(each for t in self._builder.tunnels.values() for each in self.statuses(t))
 
     def pending(self) -> tuple[TunnelStatus, ...]:
         return tuple(status for status in self.tunnels() if not status.up)
 
     def grafts(self) -> tuple[GraftStatus, ...]:
-        entries = self._wiring.graft_entries(self.rsvp.lsps.bindings(), self.entries)
+        entries = self._builder.graft_entries(self.rsvp.lsps.bindings(), self.entries)
         return tuple(
             GraftStatus(graft.name, True, len(entry.branches) + entry.lookup)
             if entry
@@ -137,18 +136,18 @@ class RsvpRouter:
         )
 
     def statuses(self, tunnel: Tunnel) -> Iterator[TunnelStatus]:
-        number, fault = tunnel.number, self._wiring.faults.get(tunnel.number)
+        number, fault = tunnel.number, self._builder.faults.get(tunnel.number)
         reporter = self.node.addresses[0] if fault else None
         for end in tunnel.ends:
             if self.node.owns(end.address):
                 yield TunnelStatus(number, end.address, fault is None, fault, reporter)
-            elif number not in self.heads:
+            elif number not in self.head_ends:
                 yield TunnelStatus(number, end.address, False, "the router was stopped")
-        if number in self.heads:
-            yield from self.heads[number].statuses()
+        if number in self.head_ends:
+            yield from self.head_ends[number].statuses()
 
     def _close(self, number: int, now: float) -> None:
-        self.heads.pop(number).close(now)
+        self.head_ends.pop(number).close(now)
         self.rsvp.store.news.add(number)
 
     def _review(self, numbers: Sequence[int], now: float) -> None:
@@ -156,11 +155,11 @@ class RsvpRouter:
         for number in numbers:
             self._signalled.pop(number, None)
             self._bypasses.pop(number, None)
-            if head := self.heads.get(number):
-                self._events += head.review(now)
-                if bindings := head.bindings():
+            if head_end := self.head_ends.get(number):
+                self._events += head_end.review(now)
+                if bindings := head_end.bindings():
                     self._signalled[number] = merged(list(map(switch, bindings)))
-                if (hop := head.tunnel.bypass) and (bypass := as_bypass(head.carrying[0])):
+                if (hop := head_end.tunnel.bypass) and (bypass := as_bypass(head_end.carrying[0])):
                     self._bypasses[number] = hop, bypass
         if self._bypasses != before:
             offered: dict[IPv4Address, list[Bypass]] = {}
@@ -168,9 +167,9 @@ class RsvpRouter:
                 offered.setdefault(hop, []).append(bypass)
             self.rsvp.failures.set_bypasses(offered, now)
 
-    def _note_local(self, entries: Mapping[int, Entry]) -> None:
-        for number in self._wiring.local.keys() & (entries.keys() ^ self.entries.keys()):
-            tunnel = self._wiring.local[number]
+    def _report_local_tunnels(self, entries: Mapping[int, Entry]) -> None:
+        for number in self._builder.local.keys() & (entries.keys() ^ self.entries.keys()):
+            tunnel = self._builder.local[number]
             status = next(self.statuses(tunnel))
             self._events.append(
                 {

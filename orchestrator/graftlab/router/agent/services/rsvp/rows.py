@@ -1,4 +1,4 @@
-"""What `show` says of RSVP."""
+"""The rows of RSVP's `show` topics."""
 
 from collections.abc import Callable, Iterator
 
@@ -33,7 +33,7 @@ def _lsps(router: RsvpRouter) -> Iterator[Row]:
                     "protection": None,
                     "reason": status.reason,
                 }
-    carrying = {lsp for head in router.heads.values() for lsp in head.carrying}
+    carrying = {lsp for head_end in router.head_ends.values() for lsp in head_end.carrying}
     for lsp in sorted(router.rsvp.lsps.states.values(), key=lambda lsp: lsp not in carrying):
         key, resv = lsp.key, lsp.resv
         idle = "another LSP ID has the traffic" if not (lsp.previous or lsp in carrying) else None
@@ -59,9 +59,9 @@ def _protection(router: RsvpRouter, lsp: Lsp) -> str | None:
     if chosen := lsp.protection:
         kind = "node" if chosen.skipped else "link"
         return f"{kind}, {'on' if lsp.repaired_as else 'by'} tunnel {chosen.bypass.number}"
-    head = None if lsp.previous else router.heads.get(lsp.key.session.tunnel_id)
-    if head and head.tunnel.bypass:
-        return f"bypass for {head.tunnel.bypass}"
+    head_end = None if lsp.previous else router.head_ends.get(lsp.key.session.tunnel_id)
+    if head_end and head_end.tunnel.bypass:
+        return f"bypass for {head_end.tunnel.bypass}"
     if lsp.backup:
         return f"merged from {lsp.backup.address}"
     return "none" if lsp.path.protected and lsp.downstream else None

@@ -17,7 +17,7 @@ class RsvpService(Service):
         self._context = context
         self._started = False
         setup = context.setup
-        self.router = RsvpRouter(context.node, context.rng, self._keep, context.labels)
+        self.router = RsvpRouter(context.node, context.rng, self._set_table, context.labels)
         with context.entered():
             self._socket = RsvpSocket({link.index: link.mtu for link in setup.interfaces})
         context.sockets.watch(self._socket, self._receive)
@@ -25,9 +25,9 @@ class RsvpService(Service):
     def configure(self, config: RouterConfig, now: float) -> None:
         context, setup = self._context, self._context.setup
         trees = [each for each in config.tunnels if each.p2mp]
-        if setup.kernel_mpls and (beyond := config.filters or config.grafts or trees):
+        if setup.kernel_mpls and (unsupported := config.filters or config.grafts or trees):
             raise SpecError.at(
-                beyond[0].where,
+                unsupported[0].where,
                 f'"{setup.name}" forwards by kernel MPLS, which can neither filter packets nor '
                 "graft LSPs; give it the role ingress, graft or router",
             )
@@ -84,7 +84,7 @@ class RsvpService(Service):
         self._context.sockets.unwatch(self._socket)
         self._socket.close()
 
-    def _keep(self, table: Table) -> None:
+    def _set_table(self, table: Table) -> None:
         self.table = table
 
     def _receive(self, now: float) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from graftlab.linux import protocol_sockets
 from graftlab.router.agent.services.rsvp import datagrams
+from graftlab.router.agent.sockets import SocketWrapper
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.rsvp.writing import Packet
 
@@ -15,8 +16,8 @@ _ARP_REQUEST = struct.Struct("=H2x4s8x2x6s8x20x16s")  # family, address, MAC add
 _BATCH = 512
 
 
-class RsvpSocket:
-    """Takes the RSVP packets sent to the router, and those with Router Alert passing through."""
+class RsvpSocket(SocketWrapper):
+    """Receives the RSVP packets sent to the router, and those in transit with Router Alert."""
 
     def __init__(self, mtus: Mapping[int, int]) -> None:
         self.unsent = 0
@@ -28,11 +29,8 @@ class RsvpSocket:
         for option in (socket.IP_HDRINCL, protocol_sockets.IP_ROUTER_ALERT):
             self._socket.setsockopt(socket.IPPROTO_IP, option, 1)
 
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
     def allow_labels(self) -> None:
-        """For messages that go through a bypass, whichever engine the router has."""
+        """Opens a packet socket to send messages through a bypass, with either label engine."""
         if self._frames is None:
             self._frames = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
             self._frames.setblocking(False)
@@ -56,7 +54,7 @@ class RsvpSocket:
             self.unsent += 1  # the link is down or full; RSVP recovers as from any loss
 
     def close(self) -> None:
-        self._socket.close()
+        super().close()
         if self._frames:
             self._frames.close()
 

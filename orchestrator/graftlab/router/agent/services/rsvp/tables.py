@@ -22,8 +22,8 @@ def incoming(key: LspKey) -> Incoming:
     return key.sender.address, key.destination, key.session.tunnel_id
 
 
-class Wiring:
-    """Where one configuration sends packets. It must have passed `check_addresses`."""
+class TableBuilder:
+    """Builds the entries for one configuration, which must have passed `check_addresses`."""
 
     def __init__(self, config: RouterConfig, node: Node) -> None:
         self.tunnels = {each.number: each for each in config.tunnels if each.enabled}
@@ -47,28 +47,28 @@ class Wiring:
         self._limit_branches()
 
     def table(self, bindings: Iterable[Binding], tunnels: Mapping[int, Entry]) -> Table:
-        parts: dict[int, list[Entry]] = {}  # the leaves of a tree share a label
+        by_label: dict[int, list[Entry]] = {}  # the leaves of a tree share a label
         for each in bindings:
             if each.in_label is not None:
                 entry = switch(each) if each.next_hop else self._end(incoming(each.key), tunnels)
-                parts.setdefault(each.in_label, []).append(entry)
-        labels = {label: merged(entries) for label, entries in parts.items()}
+                by_label.setdefault(each.in_label, []).append(entry)
+        labels = {label: merged(entries) for label, entries in by_label.items()}
         filters = [(each.match, tunnels.get(number, _DROP)) for each, number in self._filters]
         return Table(labels, tuple(filters))
 
     def graft_entries(
         self, bindings: Iterable[Binding], tunnels: Mapping[int, Entry]
     ) -> dict[Graft, Entry | None]:
-        """What each graft does with its incoming LSP, or None if that LSP is not there."""
+        """Returns each graft's entry, or None if its incoming LSP is absent."""
         present = {incoming(binding.key) for binding in bindings if binding.next_hop is None}
-        present |= {_as_incoming(self.local[n]) for n in self.local if n not in self.faults}
+        present |= {_as_incoming(each) for n, each in self.local.items() if n not in self.faults}
         return {
             graft: self._end(lsp, tunnels) if lsp in present else None
             for lsp, graft in self.grafts.items()
         }
 
     def tunnel_entries(self, signalled: Mapping[int, Entry]) -> dict[int, Entry]:
-        """What becomes of a packet put into each tunnel that is up."""
+        """Returns the entry for packets that enter each tunnel that is up."""
         entries = dict(signalled)
         for number, own in self._own_leaves.items():
             entries[number] = merged([entries.get(number, _DROP), *own])
@@ -78,16 +78,16 @@ class Wiring:
         return entries
 
     def _end(self, lsp: Incoming, tunnels: Mapping[int, Entry]) -> Entry:
-        """What becomes of the packets of an LSP that ends here."""
+        """Returns the entry for an LSP that ends here."""
         graft = self.grafts.get(lsp)
         if graft is None:
             return self._bound.get(lsp[1], _LOOKUP)
-        parts = [tunnels[number] for number in graft.outgoing if number in tunnels]
-        branches = tuple(branch for part in parts for branch in part.branches)
-        return Entry(branches, any(part.lookup for part in parts))
+        outgoing = [tunnels[number] for number in graft.outgoing if number in tunnels]
+        branches = tuple(branch for each in outgoing for branch in each.branches)
+        return Entry(branches, any(each.lookup for each in outgoing))
 
     def _order_local_tunnels(self) -> list[int]:
-        """Each local tunnel, after those that its graft feeds."""
+        """Sorts the local tunnels so that each comes after those that its graft feeds."""
         sorter: TopologicalSorter[int] = TopologicalSorter()
         for number, tunnel in self.local.items():
             graft = self.grafts.get(_as_incoming(tunnel))
@@ -103,7 +103,7 @@ class Wiring:
         return order
 
     def _limit_branches(self) -> None:
-        """Cuts the local tunnels of a graft that they would take over the engine's limit.
+        """Disables a graft's local tunnels if they would take it over the engine's limit.
 
         It counts as though every tunnel were up, so the outcome does not depend on timing.
         """
@@ -126,7 +126,7 @@ class Wiring:
 
 
 def _filters_in_use(config: RouterConfig) -> list[tuple[Filter, int]]:
-    """Each enabled filter that an enabled tunnel names, with that tunnel's number."""
+    """Lists each enabled filter that an enabled tunnel names, with that tunnel's number."""
     feeds = {name: t.number for t in config.tunnels if t.enabled for name in t.filters}
     return [(f, feeds[f.name]) for f in config.filters if f.enabled and f.name in feeds]
 
@@ -141,18 +141,18 @@ def switch(binding: Binding) -> Entry:
     return _one_branch(hop.interface, hop.address, binding.out_label, binding.outer)
 
 
-def merged(parts: Sequence[Entry]) -> Entry:
-    """One copy on each branch that any of them has."""
-    if len(parts) == 1:
-        return parts[0]
-    branches = dict.fromkeys(branch for part in parts for branch in part.branches)
-    return Entry(tuple(branches), any(part.lookup for part in parts))
+def merged(entries: Sequence[Entry]) -> Entry:
+    """Merges entries into one that sends a single copy on each distinct branch."""
+    if len(entries) == 1:
+        return entries[0]
+    branches = dict.fromkeys(branch for each in entries for branch in each.branches)
+    return Entry(tuple(branches), any(each.lookup for each in entries))
 
 
 def _one_branch(
     interface: str, next_hop: IPv4Address | IPv6Address, label: int | None, outer: tuple[int, ...]
 ) -> Entry:
-    """An entry that is the same object as before costs the engine nothing."""
+    """Reuses an equal entry, because the engine skips one that is the same object as before."""
     key = interface, next_hop, label, outer
     if (entry := _IN_USE.get(key)) is None:
         entry = _IN_USE[key] = Entry((Branch(*key),))

@@ -1,1 +1,1 @@
-"""Label entries that the configuration gives outright, with no protocol."""
+"""Static label entries, which come from the configuration and need no protocol."""

@@ -1,4 +1,4 @@
-"""Turns a router's static entries into its share of the label table."""
+"""Turns a router's static entries into a label table."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -21,19 +21,19 @@ class StaticService(Service):
             each.name: (*each.addresses, *each.addresses6) for each in context.setup.interfaces
         }
         self._static, self._config = Static(), RouterConfig()
-        self._tunnels: dict[int, Entry | None] = {}  # those in use, as `table` has them
+        self._tunnels: dict[int, Entry | None] = {}  # the tunnel entries that `table` was built on
 
     def configure(self, config: RouterConfig, now: float) -> None:
         static = model.read(GRAMMAR.own(config.others))
         space = self._context.labels
-        theirs = {name: r for name, r in space.ranges.items() if name not in self._static.ranges}
-        ranges = {**theirs, **static.ranges}
+        foreign = {name: r for name, r in space.ranges.items() if name not in self._static.ranges}
+        ranges = {**foreign, **static.ranges}
         problems = [
             *fit.misfits(static, config, self._links),
             *model.faulty_ranges(static, ranges),
             *self._unavailable(static),
         ]
-        if problems or (problems := [*self._beyond_kernel(static)]):
+        if problems or (problems := [*self._unsupported_by_kernel(static)]):
             raise SpecError(problems)
         self._take_labels(static, ranges)
         self._static, self._config = static, config
@@ -67,22 +67,21 @@ class StaticService(Service):
             if labels[-1] not in space.labels:
                 yield Problem(static.range_lines[name], most)
 
-    def _beyond_kernel(self, static: Static) -> Iterator[Problem]:
+    def _unsupported_by_kernel(self, static: Static) -> Iterator[Problem]:
         setup = self._context.setup
         if not setup.kernel_mpls:
             return
-        numbers = (way.tunnel for rule in static.rules for way in rule.ways)
         any_tunnel = Entry((Branch("", setup.addresses[0], None),))
-        entries = self._entries(static, {n: any_tunnel for n in numbers if n is not None})
+        entries = self._entries(static, dict.fromkeys(static.tunnels(), any_tunnel))
         for rule, entry in zip(static.rules, entries, strict=True):
             if rule.kind in (MARK, FILTER):
-                lack: str | None = "classify packets by mark or filter"
+                reason: str | None = "classify packets by mark or filter"
             else:
-                lack = kernel.lack(entry, rule.key if rule.kind == PREFIX else None)
-            if lack:
+                reason = kernel.lack(entry, rule.key if rule.kind == PREFIX else None)
+            if reason:
                 yield Problem(
                     rule.where,
-                    f'"{setup.name}" forwards by kernel MPLS, which cannot {lack}; '
+                    f'"{setup.name}" forwards by kernel MPLS, which cannot {reason}; '
                     "give it the role router, or the testbed `forwarding: ebpf`",
                 )
 
@@ -102,11 +101,10 @@ class StaticService(Service):
 
     def _rebuild(self) -> None:
         static, tunnels = self._static, self._context.tunnels
-        numbers = (way.tunnel for rule in static.rules for way in rule.ways)
-        self._tunnels = {number: tunnels.get(number) for number in numbers if number is not None}
-        made = list(zip(static.rules, self._entries(static, tunnels), strict=True))
+        self._tunnels = {number: tunnels.get(number) for number in static.tunnels()}
+        built = list(zip(static.rules, self._entries(static, tunnels), strict=True))
         labels, filtered, marks, routes = (
-            {rule.key: entry for rule, entry in made if rule.kind == kind}
+            {rule.key: entry for rule, entry in built if rule.kind == kind}
             for kind in (LABEL, FILTER, MARK, PREFIX)
         )
         filters = tuple(
@@ -118,31 +116,33 @@ class StaticService(Service):
             self.table = table
 
     def _entries(self, static: Static, tunnels: Mapping[int, Entry]) -> Iterator[Entry]:
-        """One for each rule. A tunnel that is down gives no branch."""
+        """Yields one entry for each rule. A tunnel that is down contributes no branch."""
         labels: dict[int, Entry] = {}
         for rule in static.rules:
-            parts = [self._part(way, labels, tunnels) for way in rule.ways]
-            branches = tuple(branch for part in parts for branch in part.branches)
-            entry = Entry(branches, rule.lookup or any(part.lookup for part in parts))
+            actions = [self._branch_entry(branch, labels, tunnels) for branch in rule.ways]
+            branches = tuple(copy for each in actions for copy in each.branches)
+            entry = Entry(branches, rule.lookup or any(each.lookup for each in actions))
             if len(branches) > MAX_BRANCHES:  # only through a graft on this router
                 entry = Entry()
             if rule.kind == LABEL:
                 labels[rule.key] = entry
             yield entry
 
-    def _part(
-        self, way: model.Way, labels: Mapping[int, Entry], tunnels: Mapping[int, Entry]
+    def _branch_entry(
+        self, branch: model.Way, labels: Mapping[int, Entry], tunnels: Mapping[int, Entry]
     ) -> Entry:
-        if way.via is not None:
-            return labels[way.via]
-        if way.tunnel is not None:
-            outer = tunnels.get(way.tunnel, Entry())
+        if branch.via is not None:
+            return labels[branch.via]
+        if branch.tunnel is not None:
+            outer = tunnels.get(branch.tunnel, Entry())
         else:
-            assert way.next_hop
-            outer = Entry((Branch(fit.interfaces_for(way, self._links)[0], way.next_hop, None),))
-        if not way.labels:
+            assert branch.next_hop
+            outer = Entry(
+                (Branch(fit.interfaces_for(branch, self._links)[0], branch.next_hop, None),)
+            )
+        if not branch.labels:
             return outer
-        *middle, inner = way.labels
+        *middle, inner = branch.labels
         return Entry(
             tuple(replace(b, label=inner, outer=(*b.labels, *middle)) for b in outer.branches)
         )
