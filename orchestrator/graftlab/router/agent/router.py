@@ -119,11 +119,9 @@ class Router:
         for service in services:
             service.advance(now)
         tables = [service.table for service in services]
+        changed = list(map(id, tables)) != list(map(id, self._service_tables))
         try:
-            if (
-                list(map(id, tables)) != list(map(id, self._service_tables))
-                or self.forwarder.waiting
-            ):
+            if changed or self.forwarder.waiting:
                 table = _merged(tables)
                 self.forwarder.install(table)
                 self.table, self._service_tables = table, tables
