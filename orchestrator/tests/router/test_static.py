@@ -98,7 +98,7 @@ def test_an_entry_follows_its_tunnel():
 
 
 @pytest.mark.parametrize(
-    ("lines", "said"),
+    ("lines", "message"),
     [
         ("in-label 3 drop", '1: "3" is not a label that a router can give out'),
         ("mark 0 drop", '1: "0" is not a socket\'s mark'),
@@ -148,7 +148,7 @@ def test_no_label_is_given_out_twice():
 
 
 @pytest.mark.parametrize(
-    ("lines", "said"),
+    ("lines", "message"),
     [
         ("mark 1 drop", "cannot classify packets by mark or filter"),
         ("in-label 16 lookup\nmpls static in-label 16 tunnel 1", "cannot copy packets"),
