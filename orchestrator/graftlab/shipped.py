@@ -14,7 +14,7 @@ IMAGES = _ROOT / "images"
 
 
 def native(name: str) -> Path:
-    """A compiled program or BPF object."""
+    """Returns the path of a compiled program or BPF object."""
     path = _PACKAGE / "_native" / name
     if not path.is_file():
         raise HostError(f"{path} has not been built; run `make setup`, or reinstall graftlab")

@@ -30,7 +30,7 @@ Delay = Annotated[str | None, _link_option("T", "A one-way delay such as 5ms")]
 Jitter = Annotated[str | None, _link_option("T", "A jitter such as 1ms")]
 Loss = Annotated[str | None, _link_option("P", "A loss such as 0.1%")]
 Queue = Annotated[str | None, _link_option("N", "A queue length in packets")]
-Hosts = Annotated[bool, typer.Option("--hosts", help="Hang a host on each router.")]
+Hosts = Annotated[bool, typer.Option("--hosts", help="Attach a host to each router.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write this new file instead of printing.")
 ]
@@ -47,7 +47,7 @@ def register(app: typer.Typer) -> None:
 def new(
     name: Annotated[
         str,
-        typer.Argument(metavar="NAME", help="Gives experiments/NAME.yaml; or a path to a .yaml."),
+        typer.Argument(metavar="NAME", help="A name under experiments/, or a .yaml file's path."),
     ],
     testbed: Annotated[
         str | None, typer.Option(metavar="SPEC", help="Use this testbed, not a small new one.")
@@ -96,7 +96,7 @@ def import_file(
     jitter: Jitter = None,
     loss: Loss = None,
     queue: Queue = None,
-    metric: Annotated[Metric, typer.Option(help="What routes make least.")] = Metric.HOPS,
+    metric: Annotated[Metric, typer.Option(help="What routes minimise.")] = Metric.HOPS,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The file's code page, such as shift_jis.")
     ] = None,
@@ -141,7 +141,7 @@ def generate(
 
 
 def _link_defaults(**flags: str | None) -> "Settings":
-    """The flags that were given, checked as the keys of `link_defaults` are."""
+    """Returns the flags that were given, after checking them as keys of `link_defaults`."""
     from graftlab.spec.authoring.sketch import one_line
     from graftlab.spec.parse.files.document import Mapping, Text
     from graftlab.spec.parse.shapes import LinkDefaultsShape
@@ -169,7 +169,7 @@ def _deliver(sketch: "Sketch", defaults: "Settings", out: Path | None) -> None:
 
 
 def list_specs() -> None:
-    """List the experiments and testbeds that ship, and those in ./experiments and ./testbeds."""
+    """List the shipped experiments and testbeds, and those in ./experiments and ./testbeds."""
     from graftlab.spec.authoring.catalogue import catalogue
 
     for kind, entries in catalogue().items():
@@ -182,9 +182,9 @@ def list_specs() -> None:
 
 
 def schema(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to.")] = Path("schema"),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The target folder.")] = Path("schema"),
 ) -> None:
-    """Write the JSON Schemas with which editors complete and check specs."""
+    """Write the JSON Schemas that editors use to complete and check specs."""
     from graftlab.cli.spec_files import save_schema
 
     for name in ("testbed.json", "experiment.json"):

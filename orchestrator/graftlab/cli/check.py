@@ -1,4 +1,4 @@
-"""`graftlab check`"""
+"""`graftlab check`: validates a spec and shows its plan."""
 
 import gc
 import json
@@ -21,7 +21,7 @@ def check(
     settings: Settings = None,
 ) -> None:
     """Validate a testbed or an experiment, and show its plan and prediction. Needs no root."""
-    gc.disable()  # all that is made lives until the exit, so looking for garbage only costs time
+    gc.disable()  # every object lives until the exit, so collecting garbage only costs time
 
     from graftlab.cli import plan_json, plan_text
     from graftlab.plan import load, plan_network

@@ -10,5 +10,5 @@ Spec = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key: flow_defaults.rate=10Mbit/s."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key: flow_defaults.rate=10Mbit/s."),
 ]

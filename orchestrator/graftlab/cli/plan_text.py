@@ -1,4 +1,4 @@
-"""What `graftlab check` shows people: the network, each case's trees and loads, the prediction."""
+"""Prints what `graftlab check` shows: the network, each case's trees and loads, the prediction."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,7 +16,7 @@ from graftlab.study.schedule import Study
 # How much is shown without --all.
 _MOST_NODES = 40
 _MOST_LINKS = 60
-_MOST_TREE_LINES = 24  # of each case, like the next
+_MOST_TREE_LINES = 24  # for each case, as are the loads
 _MOST_LOADS = 24
 _BUSIEST_LOADS = 8
 _MOST_HOPS = 12  # on one line of a tree
@@ -40,7 +40,7 @@ def _settings(link: LinkPlan) -> str:
 
 
 def _table(title: str, texts: Sequence[str], numbers: Sequence[str], lines: Iterable[Line]) -> None:
-    """The columns of text come first, then those of numbers."""
+    """Prints a table whose columns of text come first, and then those of numbers."""
     numeric = (False,) * len(texts) + (True,) * len(numbers)
     print_table(TextTable(title, (*texts, *numbers), numeric, tuple(lines)))
 
@@ -67,7 +67,7 @@ def _link_summary(links: Sequence[LinkPlan]) -> Iterator[Line]:
 
 
 def _tree(network: Network, stream: Stream, most_hops: int | None) -> Iterator[str]:
-    """A line for each stretch without a fork. `=>` is a labelled hop, and `->` one of plain IP."""
+    """Yields a line for each branch. `=>` is a labelled hop, and `->` one of plain IP."""
     if not stream.copies:
         yield "as the routers' own configuration has it" if stream.copies is None else "no path"
         return
@@ -119,7 +119,7 @@ def _predicted_line(case: CasePlan, title: str) -> Line:
 
 
 class PlanPrinter:
-    """Unless `everything` is wanted, it shortens what is long, and ends by saying so."""
+    """Prints a plan. Unless `everything` is set, it shortens long parts and says so at the end."""
 
     def __init__(self, *, everything: bool) -> None:
         self._everything = everything

@@ -1,4 +1,4 @@
-"""Writes the manual's two reference pages, from the spec's schema and the command's own help.
+"""Writes the manual's two generated pages, from the spec's schema and the commands' help.
 
 `make docs` runs it. A test fails if the committed pages differ.
 """

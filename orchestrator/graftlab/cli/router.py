@@ -1,4 +1,4 @@
-"""`graftlab cli`"""
+"""`graftlab cli`: a router's command line."""
 
 import sys
 from typing import Annotated
@@ -15,12 +15,12 @@ def register(app: typer.Typer) -> None:
 
 def cli(
     name: Lab,
-    node: Annotated[str, typer.Argument(metavar="NODE", help="A router.")],
+    node: Annotated[str, typer.Argument(metavar="NODE", help="The router's name.")],
     command: Annotated[
-        list[str] | None, typer.Argument(metavar="[COMMAND...]", help="One command, as words.")
+        list[str] | None, typer.Argument(metavar="[COMMAND...]", help="One command to run.")
     ] = None,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Join standard input and output to its JSON interface.")
+        bool, typer.Option("--json", help="Talk to its JSON interface on standard input and output.")
     ] = False,
 ) -> None:
     """Configure a router and show its state: at a prompt, from a pipe, or with one command."""

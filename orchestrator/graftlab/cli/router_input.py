@@ -18,7 +18,7 @@ _CHUNK = 1 << 16
 
 
 def converse(shell: Shell) -> None:
-    """What the network has done since the last prompt is logged before the next."""
+    """Runs the interactive prompt. The router's events are printed before each prompt."""
     _offer_completion(shell)
     shell.source = None
     shell.router.subscribe()
@@ -60,7 +60,7 @@ def _offer_completion(shell: Shell) -> None:
 
 
 def read_pipe(shell: Shell) -> None:
-    """Its first bytes tell the encoding, as a file's do."""
+    """Runs the commands on standard input. Its first bytes tell the encoding, as a file's do."""
     decoder: io.IncrementalNewlineDecoder | None = None
     unfinished = ""
     while True:
@@ -81,7 +81,7 @@ def read_pipe(shell: Shell) -> None:
 
 
 def relay(router: RouterClient) -> None:
-    """Ends when the router has answered all of standard input."""
+    """Copies standard input to the router and its output back, until all has been answered."""
     with socket.socket(fileno=os.dup(router.fileno())) as link, suppress(ConnectionError):
         sources = [sys.stdin.fileno(), link.fileno()]
         while True:

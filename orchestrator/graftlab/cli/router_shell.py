@@ -16,7 +16,7 @@ _COMMANDS = {
     "help": "help prints this; a line that ends in ? lists what may come next",
     "exit": "exit leaves, as Ctrl-D does",
 }
-_HABITS = (["configure"], ["configure", "terminal"], ["conf", "t"], ["end"])  # there are no modes
+_HABITS = (["configure"], ["configure", "terminal"], ["conf", "t"], ["end"])  # these are ignored
 _OTHER_NAMES = {
     **dict.fromkeys(("running-configuration", "configuration", "config"), "running-config"),
     "multicast": "grafts",
@@ -25,11 +25,11 @@ _OTHER_NAMES = {
 
 
 class Shell:
-    """Statements wait until `apply`, and then take effect together or not at all."""
+    """Collects statements until `apply`, when they take effect together or not at all."""
 
     def __init__(self, router: RouterClient, source: str) -> None:
         self.router = router
-        self.source: str | None = source  # with none, errors name no line
+        self.source: str | None = source  # the input's name in errors; with None, they name no line
         self.failed = self.ended = False
         self._topics: dict[str, str] = router.ask("topics")["topics"]
         self._number = 0
@@ -81,7 +81,7 @@ class Shell:
             say(f"warning: not yet in force: {gap}", "yellow")
 
     def completions(self, before: str, begun: str) -> list[str]:
-        """What Tab offers: words that can be typed as they are."""
+        """Returns what Tab offers: the words that can be typed as they are, not placeholders."""
         with suppress(SpecError):
             return self._following(before.split(), begun, kinds=False)
         return []
@@ -97,7 +97,7 @@ class Shell:
         return [each for each in choices if each.lower().startswith(begun.lower())]
 
     def _show(self, words: Sequence[str]) -> None:
-        """A topic may be cut short, as in `show run`, or named as on other routers."""
+        """Prints a topic. Its name may be shortened, as in `show run`, or be another router's."""
         if not words:
             self._list_topics()
             return
@@ -132,7 +132,7 @@ class Shell:
 
 
 def _table(title: str, rows: Sequence[Json]) -> TextTable:
-    """Protocols that share a topic may each have columns of their own."""
+    """Makes a table of the rows. Protocols that share a topic may each have their own columns."""
     names = dict.fromkeys(name for row in rows for name in row)
     columns = [name for name in names if any(cell(row.get(name)) for row in rows)]
     return TextTable(

@@ -1,4 +1,4 @@
-"""Puts the specs that commands make on standard output or on disk, with a schema for editors."""
+"""Prints or saves the specs that commands make, with a schema for editors."""
 
 import json
 import os.path
@@ -17,13 +17,13 @@ def _schema_line(path: str) -> str:
 
 
 def print_testbed(text: str) -> None:
-    """As UTF-8 whatever the locale, and with the schema line for a file under testbeds/."""
+    """Prints UTF-8 whatever the locale, with the schema line for a file under testbeds/."""
     sys.stdout.buffer.write((_schema_line("../schema/testbed.json") + text).encode())
     sys.stdout.buffer.flush()
 
 
 def save_spec(path: Path, kind: str, text: str) -> None:
-    """Never overwrites. The schema is written too if it is missing."""
+    """Writes a new file, and its schema if that is missing. It never overwrites a file."""
     above = path.absolute().parent.name in _STANDARD_FOLDERS
     reference = f"{'../' if above else ''}schema/{kind}.json"
     _write(path, _schema_line(reference) + text, "x")

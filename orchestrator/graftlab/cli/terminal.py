@@ -1,4 +1,4 @@
-"""Tables go to standard output, everything else to standard error. Nothing is ever cut short."""
+"""Prints tables to standard output and all else to standard error, never cutting a line short."""
 
 from collections.abc import Iterable, Sequence
 

@@ -1,4 +1,4 @@
-"""`graftlab upgrade`"""
+"""`graftlab upgrade`: advises which routers to turn into graft routers."""
 
 import json
 from typing import TYPE_CHECKING, Annotated
@@ -18,15 +18,15 @@ def upgrade(
     spec: Spec,
     k: Annotated[int, typer.Option("-k", min=1, metavar="N", help="How many routers to upgrade.")],
     cases: Annotated[
-        list[str] | None, typer.Option("--case", metavar="NAME", help="Only this case.")
+        list[str] | None, typer.Option("--case", metavar="NAME", help="Advise on only this case.")
     ] = None,
     afresh: Annotated[
-        bool, typer.Option("--afresh", help="Suppose that no router can graft yet.")
+        bool, typer.Option("--afresh", help="Assume that no router can graft yet.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
     settings: Settings = None,
 ) -> None:
-    """Say which routers to make graft routers, for the least link load. Needs no root."""
+    """Say which routers would cut link load the most as graft routers. Needs no root."""
     from graftlab.plan import load, plan_network
     from graftlab.plan.te.upgrade import advise
     from graftlab.spec import Experiment

@@ -49,7 +49,7 @@ class Finding:
 
 
 def compare(before: Result, after: Result) -> list[Finding]:
-    """A finding for each row of either."""
+    """Compares each row that is in either result."""
     if not before.rows and not after.rows:
         raise SpecError.at(
             Location(str(after.folder)), "neither folder has a finished run to compare"
@@ -67,7 +67,7 @@ def compare(before: Result, after: Result) -> list[Finding]:
 
 
 def caveats(before: Result, after: Result) -> Iterator[str]:
-    """Differences of setting, which may be why the figures differ."""
+    """Yields the differences in host and settings, which may be why the figures differ."""
     old, new = (
         {
             "experiment": each.name,
@@ -108,7 +108,7 @@ def _compare_rows(before: Row, after: Row) -> Finding:
 
 
 def _difference(gauge: Gauge, before: Sequence[Run], after: Sequence[Run]) -> Difference | None:
-    """Runs with the same seed are paired, which takes the seed's own effect out of the noise."""
+    """Measures the change. Runs of the same seed are paired, to cancel the seed's effect."""
     old, new = (
         {run.seed: (run, value) for run in runs if (value := gauge.read(run)) is not None}
         for runs in (before, after)
@@ -130,7 +130,7 @@ def _difference(gauge: Gauge, before: Sequence[Run], after: Sequence[Run]) -> Di
 
 
 def _condensed(differences: Sequence[Difference]) -> Iterator[Difference]:
-    """One for each figure: the receiver where it changed most stands for the others."""
+    """Keeps one difference for each figure: that of the receiver where it changed most."""
     for figure in dict.fromkeys(each.figure for each in differences):
         alike = [each for each in differences if each.figure == figure]
         worst = max(alike, key=lambda each: each.excess)

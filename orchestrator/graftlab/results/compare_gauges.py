@@ -1,4 +1,4 @@
-"""The figures that are compared, and how far each wanders between runs of the same experiment.
+"""The metrics that `compare` checks, and how far each varies between runs of one experiment.
 
 Maxima and high percentiles are left out: a single stall of the host decides them.
 """
@@ -15,7 +15,7 @@ from graftlab.measure.ledger.drop import HOST_REASONS
 from graftlab.results.model import Figures, ReceiverFigures, Run
 from graftlab.results.result import ledger_due
 
-HOP_MS = 0.03  # twice what the median wanders by
+HOP_MS = 0.03  # twice the usual variation of the median delay, for each hop
 WAITING_SHARE = 0.03  # of the time spent in queues
 LOSS_POINTS = 0.05
 CONGESTED_LOSS_POINTS = 1.0  # the sender of an undisturbed run may fall 1 % short of its rate
@@ -29,15 +29,15 @@ class Gauge:
     name: str
     unit: str
     read: Callable[[Run], float | None]
-    floor: Callable[[Run, Run], float]  # the least difference between two runs that means anything
-    timed: bool = True  # a disturbed run cannot be trusted for it
+    floor: Callable[[Run, Run], float]  # the least difference between two runs that is not noise
+    timed: bool = True  # it depends on timing, so disturbed runs are left out
     receiver: str = ""
 
 
 def gauges(run: Run) -> Iterator[Gauge]:
-    """For the row that `run` belongs to."""
+    """Yields the metrics to compare for the row that `run` belongs to."""
     yield Gauge("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
-    # What a failure, a join or a move costs depends on how soon the routers get a processor.
+    # The loss during a change of topology depends on how soon the routers get a processor.
     changing = any(each.sheet in ("events", "moves") for each in run.findings)
     yield Gauge("loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing)
     yield Gauge("duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False)
@@ -81,7 +81,7 @@ def _congested(*runs: Run) -> bool:
 
 
 def _beside_tcp(*runs: Run) -> bool:
-    """TCP's sawtooth differs from run to run, and with it the queue that the others meet."""
+    """Whether a run has TCP, whose sawtooth makes the queues differ from run to run."""
     return any(each.figures.sent is None for run in runs for each in run.receivers)
 
 
@@ -95,7 +95,7 @@ def _waiting_ms(figures: Figures) -> float:
 
 
 def _chance_points(read: Callable[[Run], float | None], runs: Sequence[Run]) -> float:
-    """The binomial scatter of a difference. A tree's copies share their fate, so count `sent`."""
+    """Returns the binomial noise in a difference. A tree's copies are lost together: use `sent`."""
     share = min(1, sum(read(run) or 0 for run in runs) / len(runs) / 100)
     variance = sum(share * (1 - share) / (run.figures.sent or 1) for run in runs)
     return 100 * _SIGMAS * math.sqrt(variance)
@@ -110,7 +110,7 @@ def _untimed_loss_floor(a: Run, b: Run) -> float:
 
 
 def _filling_share(a: Run, b: Run) -> float:
-    """What fills a queue is delivered, not lost, which counts for more in a shorter run."""
+    """Allows for the packets that fill a queue and are not lost: more of a shorter run."""
     waiting_s = max(_waiting_ms(a.figures), _waiting_ms(b.figures)) / 1e3
     return waiting_s * abs(1 / a.duration_s - 1 / b.duration_s)
 
@@ -150,7 +150,7 @@ def _median_floor(path: str, a: Run, b: Run) -> float:
 
 
 def _mean_floor(a: Run, b: Run) -> float:
-    """An undisturbed run may still have a few packets held up for as long as its slowest."""
+    """Allows for a few packets held up as long as the slowest, as even an undisturbed run has."""
     usual = max(_median_floor(path_of(each), a, b) for each in (*a.receivers, *b.receivers))
     slowest = max(run.figures.delay_max_ms or 0 for run in (a, b))
     filling = _congested(a, b) and a.duration_s != b.duration_s

@@ -13,7 +13,7 @@ from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval,
 Value = str | int | float | None
 _Lines = Callable[[Row], Iterator[tuple[Value, ...]]]
 
-_ERROR = "delay_error_ms"  # the last column, and only of a lab on several machines
+_ERROR = "delay_error_ms"  # the last column, kept only for a lab on several machines
 _FIGURES = tuple(f.name for f in fields(Figures) if f.name not in ("throughput_mbps", _ERROR))
 _MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
 _REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
@@ -80,7 +80,7 @@ def _run(run: Run) -> tuple[Value, ...]:
 
 
 def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
-    """Node, reason, packets and deliveries, the costliest first."""
+    """Yields the node, reason, packets and lost deliveries of each drop, the costliest first."""
     packets: Counter[tuple[str, str]] = Counter()
     deliveries: Counter[tuple[str, str]] = Counter()
     for run in row.runs:
@@ -92,7 +92,7 @@ def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
 
 
 def sheets(result: Result) -> dict[str, CsvFile]:
-    """By name. Counts are sums over the counted runs, so that the ledger balances in the files."""
+    """Returns the files by name. Counts are sums over the counted runs, so the drops add up."""
     head = ("case", *result.manifest.swept)
     by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
         "summary": ((*_MEASURED, *_REPEATED, _ERROR), _summary),
@@ -120,7 +120,7 @@ def sheets(result: Result) -> dict[str, CsvFile]:
 
 
 def finding_sheets(result: Result, *, titled: bool = False) -> dict[str, CsvFile]:
-    """What the parts of the labs found, with rows for each counted run."""
+    """Joins the counted runs' own tables by name: all of them, or only those with a title."""
     found = defaultdict(list)
     for run in (run for row in result.rows for run in row.runs):
         for each in run.findings:

@@ -1,4 +1,4 @@
-"""Holds figures to the bounds of `expect`."""
+"""Checks measured figures against the bounds of `expect`."""
 
 from collections.abc import Iterable, Iterator
 
@@ -17,7 +17,7 @@ _WHY_NOT = {
 def misses(
     subject: str, bounds: Iterable[Bound], figures: Figures, **others: float | None
 ) -> Iterator[str]:
-    """A sentence for each bound that is not met. A figure that is missing meets none."""
+    """Yields a sentence for each bound that is not met. A missing figure meets no bound."""
     for bound in bounds:
         value = (vars(figures) | others)[bound.column]
         unit = _UNITS.get(bound.column.rpartition("_")[2], "")

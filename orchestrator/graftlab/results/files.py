@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, in the name of whoever called sudo."""
+"""Writes files atomically, and gives them to the user who called sudo."""
 
 import errno
 import os
@@ -21,7 +21,7 @@ def give_to_caller(path: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
-    """With its parents, if they are missing."""
+    """Makes the folder and any missing parents."""
     for folder in (*reversed(path.parents), path):
         if not folder.is_dir():
             folder.mkdir(exist_ok=True)
@@ -64,7 +64,7 @@ def write_together(folder: Path, texts: Mapping[str, str]) -> None:
             path = folder / name
             (stage / name).write_text(text, encoding="utf-8")
             give_to_caller(stage / name)
-        # A process of its own, which finishes whatever becomes of ours.
+        # A separate process moves them, so that it finishes even if this one is killed.
         done = subprocess.run(
             [shutil.which("mv") or "/bin/mv", "-f", "--", *texts, ".."],
             cwd=stage,
@@ -82,7 +82,7 @@ def write_together(folder: Path, texts: Mapping[str, str]) -> None:
 
 
 def remove_scratch(folder: Path) -> None:
-    """What a writer that was killed has left."""
+    """Removes the partial files that a killed writer has left."""
     for path in list(folder.rglob(SCRATCH)):
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path, ignore_errors=True)

@@ -33,10 +33,10 @@ from graftlab.results.model import Run, Status
 from graftlab.results.result import MANIFEST, PACKETS, RUNS, Result
 from graftlab.results.tables import notes, tables
 
-NO_REPORT = "GRAFTLAB_NO_REPORT"  # set in the environment, it leaves the page to `graftlab report`
-_RESERVE_BYTES = 1 << 20  # given back when the disk is full, for the last record and the tables
+NO_REPORT = "GRAFTLAB_NO_REPORT"  # if this environment variable is set, report.html is not written
+_RESERVE_BYTES = 1 << 20  # freed when the disk is full, to fit the last record and the tables
 _QUICK_S = 0.25  # tables that take longer than this are not written after every run
-_TABLES_SHARE = 0.05  # but for this share of the time
+_TABLES_SHARE = 0.05  # but only often enough to take this share of the time
 
 
 def latest_folder(name: str) -> Path:
@@ -45,7 +45,7 @@ def latest_folder(name: str) -> Path:
 
 
 def claim_folder(name: str, out: Path | None) -> Path:
-    """An empty folder: `out`, or results/NAME/TIMESTAMP with the link `latest` beside it."""
+    """Makes an empty folder: `out`, or results/NAME/TIMESTAMP with the link `latest` beside it."""
     try:
         if out is None:
             return claim_dated(Path("results", file_name(name)))
@@ -89,7 +89,7 @@ def _tables(result: Result) -> dict[str, str]:
 
 
 def write_tables(result: Result) -> None:
-    """The CSV files, tables.md and tables.tex."""
+    """Writes the CSV files, tables.md and tables.tex."""
     write_together(result.folder, _tables(result))
 
 
@@ -108,7 +108,7 @@ def _digest(run: Run, numbers: list[int]) -> dict[str, Any]:
 
 
 def _spread(run: Run) -> dict[str, Any]:
-    """Of a lab on several machines."""
+    """Returns what run.json adds for a lab on several machines, and otherwise nothing."""
     found = {
         each.sheet: [dict(zip(each.columns, row, strict=True)) for row in each.rows]
         for each in run.findings
@@ -139,7 +139,7 @@ def write_record(folder: Path, run: Run) -> None:
 
 
 def _hold(result: Result, stack: ExitStack) -> None:
-    """Keeps other runs out of the folder, until the stack unwinds or this process dies."""
+    """Locks other runs out of the folder, until the stack unwinds or this process dies."""
     lock = os.open(result.folder, os.O_RDONLY)
     stack.callback(os.close, lock)
     taken = False
@@ -172,7 +172,7 @@ class Recorder:
             self._held = stack.pop_all()
 
     def captures(self, case: str, number: int) -> Path:
-        """captures/CASE, or a folder for the run inside it when the case is run many times."""
+        """Makes captures/CASE, or a folder inside it for the run if the case is run many times."""
         manifest = self.result.manifest
         folder = self.result.folder / "captures" / file_name(case)
         if manifest.repeat > 1 or manifest.swept:
@@ -192,7 +192,7 @@ class Recorder:
             write_record(self.result.folder, run)
             raise
         if captures and not run.counted and captures.parent.name == "captures":
-            make_folder(aside := captures / f"run-{run.number}")  # make way for the next attempt
+            make_folder(aside := captures / f"run-{run.number}")  # clear it for the next attempt
             for path in list(captures.glob("*.pcap")):
                 path.rename(aside / path.name)
         if time.monotonic() > self._tables_due:

@@ -1,4 +1,4 @@
-"""Fills the templates of our pages. Whatever goes into one is escaped."""
+"""Renders the HTML pages from their templates, escaping every value."""
 
 from pathlib import Path
 

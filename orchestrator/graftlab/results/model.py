@@ -1,4 +1,7 @@
-"""What a result folder stores. Every table, CSV file and plot is derived from these."""
+"""The records that a result folder stores. Every table, CSV file and plot is derived from them.
+
+The fields' names are the stored format, so they must not change.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -38,7 +41,7 @@ class Figures:
     throughput_mbps: float
     predicted_loss_pct: float | None
     predicted_delay_ms: float | None
-    delay_error_ms: float | None = None  # from the clocks, if the lab was on several machines
+    delay_error_ms: float | None = None  # the clocks' error, in a lab on several machines
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class LinkCount:
 
 @dataclass(frozen=True)
 class Lsp:
-    """A tunnel as its first router saw it when the traffic had ended."""
+    """A tunnel as its head-end router saw it when the traffic had ended."""
 
     router: str
     tunnel: int
@@ -86,7 +89,7 @@ class Lsp:
 
 @dataclass(frozen=True)
 class Run:
-    """One case, run once."""
+    """The record of one run of one case."""
 
     number: int  # from 1, in the order of running
     case: str
@@ -101,7 +104,7 @@ class Run:
     links: tuple[LinkCount, ...]
     drops: tuple[Drop, ...]
     lsps: tuple[Lsp, ...]
-    counters: dict[str, dict[str, int]]  # of each router's label engine
+    counters: dict[str, dict[str, int]]  # by router: those of its label engine
     evidence: Evidence
     disturbances: tuple[str, ...]
     misses: tuple[str, ...]  # the bounds of `expect` that it failed, in words
@@ -109,7 +112,7 @@ class Run:
     traffic_s: float
     teardown_s: float
     iperf3: tuple[Iperf3Output, ...] = ()
-    findings: tuple[ResultTable, ...] = ()
+    findings: tuple[ResultTable, ...] = ()  # the tables that hooks and events added
     host: dict[str, str | int] = field(default_factory=dict)  # where it ran, on a cluster
     first_packet_s: float = 0.0  # after the start of traffic, from which events are timed
 
@@ -126,7 +129,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Manifest:
-    """run.json, apart from the digest of the runs that is added to it under `cases`."""
+    """The contents of run.json, apart from the summary of the runs that is added under `cases`."""
 
     format: int
     name: str

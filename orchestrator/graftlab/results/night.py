@@ -1,4 +1,4 @@
-"""The record of a night, and its two short forms: JUnit XML and Markdown."""
+"""The stored record of a nightly run, and its summaries in JUnit XML and Markdown."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ State = Literal["same", "inconclusive", "no reference", "stored", "changed", "fa
 
 @dataclass(frozen=True)
 class Reading:
-    """What the trend page keeps of a row."""
+    """The figures of one row that the trend page plots."""
 
     row: str
     loss_pct: float | None
@@ -25,7 +25,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one experiment fared."""
+    """The outcome of one experiment in a nightly run."""
 
     name: str
     state: State
@@ -91,7 +91,7 @@ def summary(night: Night) -> str:
 
 
 def junit(night: Night) -> str:
-    """A suite for each experiment: a case for its run, and one for each row that was compared."""
+    """Writes a test suite for each experiment, with a test for its run and each compared row."""
     root = ElementTree.Element("testsuites", name="graftlab nightly")
     for each in night.outcomes:
         suite = ElementTree.SubElement(root, "testsuite", name=_legal(each.name))
@@ -127,5 +127,5 @@ def _case(
 
 
 def _legal(text: str) -> str:
-    """XML has no way to write most control characters."""
+    """Replaces control characters with spaces, as XML cannot hold most of them."""
     return "".join(character if character.isprintable() else " " for character in text)

@@ -1,4 +1,4 @@
-"""packets.parquet: a row for each delivery that was due, and one for each duplicate."""
+"""Writes packets.parquet: a row for each delivery that was due, and one for each duplicate."""
 
 import shutil
 from collections.abc import Iterator, Sequence
@@ -39,7 +39,7 @@ def _writer(path: Path) -> pq.ParquetWriter:
 
 
 def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> None:
-    """Times count from the run's first packet. Like the case's row, it leaves background out."""
+    """Writes one run's packets, except background flows'. Times count from its first packet."""
     parts = {key: part for key, part in parts.items() if not case.streams[key[0]].flow.background}
     origin = min((part.sent_ns[0] for part in parts.values()), default=0)
     with _writer(path) as writer:
@@ -64,7 +64,7 @@ def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> Non
 def _array(
     kind: pa.DataType, count: int, values: np.ndarray, valid: np.ndarray | None = None
 ) -> pa.Array:
-    """By buffers, as `pa.array` would spend half a second on importing pandas."""
+    """Builds an array from buffers, as `pa.array` would spend half a second importing pandas."""
     buffers = [None if each is None else pa.py_buffer(each) for each in (valid, values)]
     return pa.Array.from_buffers(kind, count, buffers)
 
@@ -80,7 +80,7 @@ def _bitmap(flags: np.ndarray) -> np.ndarray:
 
 
 def _groups(part: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
-    """The sequence numbers and arrival times of each row group, and whether they are duplicates."""
+    """Yields each row group's sequence numbers, arrival times, and whether they are duplicates."""
     for start in range(0, len(part.sent_ns), _GROUP_ROWS):
         sequences = np.arange(start, min(start + _GROUP_ROWS, len(part.sent_ns)))
         if part.due is not None:
@@ -99,7 +99,7 @@ def runs_in(path: Path) -> set[int]:
 
 
 def files_of(result: Result) -> list[Path]:
-    """Those that hold its runs, each once. Until an experiment ends, a run has one of its own."""
+    """Lists the files with the result's packets. Until an experiment ends, each run has its own."""
     whole = result.folder / PACKETS
     joined = [whole] if whole.exists() else []
     wanted = {run.number for run in result.runs}.difference(*map(runs_in, joined))
@@ -108,7 +108,7 @@ def files_of(result: Result) -> list[Path]:
 
 
 def join(path: Path, sources: Sequence[Path]) -> None:
-    """Copies a row group at a time, so that memory does not grow with the experiment."""
+    """Joins the files a row group at a time, so that memory does not grow with the experiment."""
     if len(sources) == 1:
         shutil.copyfile(sources[0], path)
         return

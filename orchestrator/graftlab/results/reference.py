@@ -52,7 +52,7 @@ def store_reference(result: Result, folder: Path) -> None:
 
 
 def _portable(spec: dict[str, Any]) -> dict[str, Any]:
-    """A user's Ansible roles are the only paths in a resolved spec."""
+    """Cuts the paths of the user's Ansible roles to names. A resolved spec has no other paths."""
     nodes = {
         name: node
         | ({"roles": [Path(role).name for role in node["roles"]]} if "roles" in node else {})

@@ -55,7 +55,7 @@ class Result:
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
-        """In the spec's order of cases, then of sweep points. Unfinished ones are left out."""
+        """The finished rows, in the spec's order of cases and then of sweep points."""
         found = defaultdict(list)
         for run in self.runs:
             if run.counted:
@@ -73,7 +73,7 @@ class Result:
 
 
 def ledger_due(run: Run) -> int:
-    """The deliveries that a run's drops are out of: those of background flows too."""
+    """Counts the deliveries that were due, background flows included, as the drops include them."""
     return sum(each.figures.expected or 0 for each in run.receivers)
 
 
@@ -88,7 +88,7 @@ def read_result(folder: Path) -> Result:
 
 
 def read_stored(path: Path, adapter: TypeAdapter[_Stored]) -> _Stored:
-    """A JSON file of ours, checked against its type."""
+    """Reads a JSON file that graftlab stored, and checks it against its type."""
     where = Location(str(path))
     try:
         stored = json.loads(path.read_bytes())

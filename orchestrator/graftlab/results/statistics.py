@@ -33,14 +33,14 @@ def combined(repeats: Sequence[Figures]) -> Figures:
 
 
 def t_quantile(probability: float, degrees: float) -> float:
-    """Student's t."""
+    """Returns a quantile of Student's t distribution."""
     from scipy.special import stdtrit  # slow to import, and a single run never needs it
 
     return float(stdtrit(degrees, probability))
 
 
 def half_interval(values: Sequence[float]) -> float | None:
-    """Half the width of the mean's 95 % confidence interval; None for fewer than two runs."""
+    """Returns half the width of the mean's 95 % confidence interval, or None for under two runs."""
     if len(values) < 2:
         return None
     return t_quantile(0.975, len(values) - 1) * stdev(values) / math.sqrt(len(values))

@@ -1,4 +1,4 @@
-"""The tables for people: measured, predicted and published figures, and the drop ledger."""
+"""Makes the printed tables: measured, predicted and published figures, and the drops."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -113,7 +113,7 @@ def _text(value: Value) -> str:
 
 
 def notes(result: Result) -> Sequence[str]:
-    """What a reader must know to read the tables rightly."""
+    """Returns the notes under the tables, which a reader needs to interpret them."""
     manifest = result.manifest
     durations = ", ".join(f"{each:g}" for each in sorted({run.duration_s for run in result.runs}))
     said = [f"Measured in runs of {durations} s; delay is one-way. Predicted from the plan alone."]

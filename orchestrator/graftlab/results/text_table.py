@@ -1,4 +1,4 @@
-"""A table as cells of text, which any format can set."""
+"""A table of text cells, for the terminal, Markdown, LaTeX or HTML."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,7 +7,7 @@ from typing import Literal
 @dataclass(frozen=True)
 class Line:
     cells: tuple[str, ...]
-    kind: Literal["plain", "flagged", "aside"] = "plain"  # an aside is not our measurement
+    kind: Literal["plain", "flagged", "aside"] = "plain"  # an aside annotates the line above
 
 
 @dataclass(frozen=True)

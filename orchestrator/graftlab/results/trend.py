@@ -1,4 +1,4 @@
-"""The trend page: each row's figures over the history of nights."""
+"""The trend page, which plots each row's figures over past nightly runs."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ _PANELS = {
 
 
 def trend_page(nights: Sequence[Night]) -> str:
-    """`nights` are in order, and there is at least one."""
+    """Renders the page. `nights` must be in order of time, and not empty."""
     names = list(dict.fromkeys(each.name for night in reversed(nights) for each in night.outcomes))
     with canvas.drawing():
         plots = {name: list(_plot(name, nights)) for name in names}

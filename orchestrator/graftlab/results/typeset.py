@@ -1,4 +1,4 @@
-"""Sets tables as Markdown and as LaTeX. The user's names stay text in both."""
+"""Formats tables as Markdown and as LaTeX, escaping the user's names in both."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -82,7 +82,7 @@ def _latex_cell(text: str) -> str:
 
 
 def _pages(table: TextTable) -> Iterator[TextTable]:
-    """Splits a long table, but never a row from its asides."""
+    """Splits a long table into pages, keeping each row together with its asides."""
     title, lines = table.title, list[Line]()
     for line in table.lines:
         if len(lines) >= _LINES_A_PAGE and line.kind != "aside":

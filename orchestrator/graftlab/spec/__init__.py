@@ -1,6 +1,6 @@
-"""YAML files in, a valid experiment or testbed out.
+"""Loads a YAML file as a valid experiment or testbed.
 
-The reader is imported on first use: a VM needs only the model, and pydantic is slow to load there.
+The parser is imported on first use: a VM needs only the model, and pydantic is slow to load there.
 """
 
 from collections.abc import Sequence
@@ -16,14 +16,14 @@ __all__ = ["Experiment", "Testbed", "load", "resolved"]
 def load(
     spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN
 ) -> Experiment | Testbed:
-    """See `loader.load`."""
+    """See `parse.loader.load`."""
     from graftlab.spec.parse import loader
 
     return loader.load(spec, overrides=overrides, deliveries=deliveries)
 
 
 def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
-    """See `resolve.resolved`."""
+    """See `parse.resolve.resolved`."""
     from graftlab.spec.parse import resolve
 
     return resolve.resolved(spec)

@@ -1,4 +1,4 @@
-"""The connected parts of a network."""
+"""Finds the connected components of a network."""
 
 from collections.abc import Iterable
 

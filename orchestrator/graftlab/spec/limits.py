@@ -60,5 +60,5 @@ PROBLEMS = Limit(100, "problems shown at once", "fix these to see the rest")
 
 
 def weight(text: str) -> int:
-    """What a text counts for against VALUES and NAMES, so that long ones cannot fill the memory."""
+    """Returns what a text counts for in VALUES and NAMES, so that long ones cannot fill memory."""
     return 1 + len(text) // 64

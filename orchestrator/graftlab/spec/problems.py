@@ -38,17 +38,17 @@ class ProblemLog:
             self.error(problem.where, problem.message)
 
     def stop(self, where: Location, message: str) -> NoReturn:
-        """Report a problem after which reading on would be useless or too costly."""
+        """Raises all problems so far, with one after which reading on is useless or costly."""
         raise SpecError([*self._problems, Problem(where, message)])
 
     def spend(self, limit: Limit, amount: int, where: Location) -> None:
-        """Count towards a limit on the whole spec, before doing the work."""
+        """Counts `amount` towards a limit on the whole spec. Call it before doing the work."""
         self._spent[limit] += amount
         if self._spent[limit] > limit.most:
             self.stop(where, limit.refusal)
 
     def renew_limits(self) -> None:
-        """A new point of the sweep begins."""
+        """Resets the limits that apply to each point of a sweep separately."""
         self._spent = Counter({k: n for k, n in self._spent.items() if k.spans_sweep})
 
     def raise_if_any(self) -> None:
@@ -57,14 +57,14 @@ class ProblemLog:
 
 
 def quote(text: str) -> str:
-    """The user's text, made short and safe for a terminal."""
+    """Quotes the user's text for a message, shortened and made safe for a terminal."""
     if len(text) > _LONGEST_QUOTE:
         text = text[:_LONGEST_QUOTE] + "..."
     return '"' + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text) + '"'
 
 
 def closest(word: str, choices: Collection[str]) -> str | None:
-    """The choice that `word` is probably a slip for."""
+    """Returns the choice that `word` is probably a misspelling of."""
     folded = {choice[:_LONGEST_QUOTE].casefold(): choice for choice in choices}
     word = word[:_LONGEST_QUOTE].casefold()
     # Among thousands of names, compare with the alphabetical neighbours only: difflib is slow.
@@ -76,7 +76,7 @@ def closest(word: str, choices: Collection[str]) -> str | None:
 
 
 def hint(word: str, choices: Collection[str], plural: str) -> str:
-    """The second half of a message about an unknown word."""
+    """Returns the advice for an unknown word: the closest choice, or a list of the choices."""
     if match := closest(word, choices):
         return f"did you mean {quote(match)}?"
     if not choices:
@@ -87,11 +87,11 @@ def hint(word: str, choices: Collection[str], plural: str) -> str:
 
 
 def refer(other: Location, here: Location) -> str:
-    """How a message at `here` points to a second place."""
+    """Names the location `other` in a message about `here`: by its line alone, in the same file."""
     return f"line {other.line}" if other.line and other.file == here.file else str(other)
 
 
 def unknown_case(name: str, cases: Collection[str]) -> Problem:
-    """For a name that `--case` gives."""
+    """Describes a name given to `--case` that is not among the cases."""
     fix = hint(name, cases, "cases") if cases else "a testbed has none, so leave it out"
     return Problem(Location("--case"), f"there is no case {quote(name)}; {fix}")

@@ -1,6 +1,6 @@
-"""Quantities with units, as exact numbers.
+"""Parses and formats rates, times and losses as exact numbers.
 
-Parsers raise ValueError with a message that reads on from the key: `rate` + `"100" has no unit`.
+A parser's ValueError has a message that follows the key's name: `rate` + `"100" has no unit`.
 """
 
 import re
@@ -37,7 +37,7 @@ _LONGEST = 200
 
 
 def parse_rate(text: str) -> int:
-    """Bits per second."""
+    """Returns bits per second."""
     number, unit = _split(text, "100Mbit/s")
     if not unit:
         raise ValueError(f"{quote(text)} has no unit; write, say, {text}Mbit/s or {text}kbit/s")
@@ -54,7 +54,7 @@ def parse_rate(text: str) -> int:
 
 
 def parse_time(text: str) -> int:
-    """Nanoseconds."""
+    """Returns nanoseconds."""
     number, unit = _split(text, "10ms")
     if not unit:
         if number == 0:
@@ -71,7 +71,7 @@ def parse_time(text: str) -> int:
 
 
 def parse_loss(text: str) -> Fraction:
-    """A probability, from a percentage."""
+    """Reads a percentage, and returns it as a probability."""
     number, unit = _split(text, "0.5%")
     if unit != "%" and (unit or number):
         cause = "has an unknown unit" if unit else "has no unit"
@@ -84,7 +84,7 @@ def parse_loss(text: str) -> Fraction:
 
 
 def parse_integer(text: str, least: int, most: int) -> int:
-    """Always decimal: 010 is ten."""
+    """Reads a decimal integer. A leading zero does not make it octal: 010 is ten."""
     number, unit = _split(text, str(max(least, 1)))
     if unit or number.denominator != 1:
         raise ValueError(f"{quote(text)} is not a whole number; write digits only, with no unit")
@@ -94,7 +94,7 @@ def parse_integer(text: str, least: int, most: int) -> int:
 
 
 def parse_figure(text: str) -> float:
-    """A number whose unit is in its key."""
+    """Reads a bare number, for a key whose name gives the unit, such as `delay_mean_ms`."""
     number, unit = _split(text, "14.1")
     if unit:
         raise ValueError(f"{quote(text)} must be a bare number; the key gives the unit")
@@ -116,27 +116,27 @@ def _split(text: str, example: str) -> tuple[Fraction, str]:
 
 
 def format_rate(bps: float) -> str:
-    """For people, to four significant digits: 1.5 Gbit/s."""
+    """Rounds a rate to four significant digits for display: 1.5 Gbit/s."""
     return _rounded(bps, _RATE_STEPS)
 
 
 def format_time(nanoseconds: float) -> str:
-    """For people, to four significant digits: 250 µs."""
+    """Rounds a time to four significant digits for display: 250 µs."""
     return _rounded(nanoseconds, _TIME_STEPS).replace("us", "µs") if nanoseconds else "0 s"
 
 
 def exact_rate(bps: int) -> str:
-    """For spec files: parse_rate gives the same number back."""
+    """Writes a rate for a spec file, so that `parse_rate` gives the same number back."""
     return "".join(_scaled(Decimal(bps), _RATE_STEPS))
 
 
 def exact_time(nanoseconds: int) -> str:
-    """For spec files: parse_time gives the same number back."""
+    """Writes a time for a spec file, so that `parse_time` gives the same number back."""
     return "".join(_scaled(Decimal(nanoseconds), _TIME_STEPS)) if nanoseconds else "0s"
 
 
 def exact_decimal(value: float, shift: int = 0) -> str:
-    """The shortest digits that give `value` back, times 10 to the power of `shift`."""
+    """Writes `value` times 10 to the power of `shift`, in the fewest digits that lose nothing."""
     return f"{Decimal(repr(value)).scaleb(shift).normalize():f}"
 
 

@@ -9,7 +9,7 @@ from tests.support import GRAFTLAB
 
 
 def doctor(folder, *prefix, **environment):
-    """The cells of each row by its first, and all that was printed."""
+    """Runs it, and returns each row's cells by the first of them, and all that was printed."""
     environment = os.environ | {"DOCKER_HOST": f"unix://{folder}/none.sock"} | environment
     command = [*prefix, *GRAFTLAB, "doctor"]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)

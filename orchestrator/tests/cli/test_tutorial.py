@@ -1,4 +1,4 @@
-"""Runs the commands of docs/guide/tutorial.md, and holds the page to what they print."""
+"""Runs the commands of docs/guide/tutorial.md, and checks that the page shows what they print."""
 
 import os
 import re

@@ -11,7 +11,7 @@ from graftlab.spec.importers import import_topology
 
 @dataclass
 class Loaded:
-    """A sketch, written out and read back as `check` would."""
+    """A topology that has been written out and read back, as `check` would read it."""
 
     text: str
     notes: str

@@ -31,7 +31,7 @@ def test_shapes(reload, command, expected):
     assert nx.is_isomorphic(graph, nx.MultiGraph(expected))
 
 
-def test_hosts_hang_on_plain_links(reload):
+def test_hosts_are_attached_by_unshaped_links(reload):
     result = reload(generate("ring", ["3"], hosts=True), rate="1 Gbps", delay="2ms", loss="1%")
     assert [link.ends for link in result.links if not link.shaped] == [
         ("h1", "r1"),

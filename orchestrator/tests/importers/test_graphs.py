@@ -13,7 +13,7 @@ from graftlab.spec.importers.speeds import label_rate
 
 
 def gml(nodes, edges=(), head=""):
-    """Nodes get the ids 0, 1, ..., and the first is on line 2."""
+    """Writes a GML file whose nodes have the ids 0, 1, ..., with the first on line 2."""
     lines = [f"graph [ {head}", *(f"node [ id {n} {body} ]" for n, body in enumerate(nodes))]
     lines += [f"edge [ source {a} target {b} {body} ]" for a, b, body in edges]
     return "\n".join([*lines, "]"])

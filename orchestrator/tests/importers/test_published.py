@@ -1,4 +1,4 @@
-"""Other people's topologies, from the file to packets."""
+"""Imports published topologies, and sends packets across them."""
 
 import json
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Records with chosen figures, for the rules and pictures that need no real run."""
+"""Makes run records with chosen figures, for tests of comparisons and plots that need no lab."""
 
 from dataclasses import fields, replace
 from itertools import pairwise

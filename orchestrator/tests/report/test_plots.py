@@ -63,7 +63,7 @@ def test_a_trace_keeps_loss_in_its_place_and_delay_to_a_thousandth():
     assert quantiles_ms(trace.histogram, shares) == pytest.approx([2, 2, 30, 30], rel=1.1e-3)
 
 
-def test_events_become_marks_and_a_spell_away_is_no_stall():
+def test_events_become_marks_and_a_leave_is_no_stall():
     table = ResultTable("events", ("event", "target", "time_s"), (("join", "r1", 0.75),))
     marked = replace(run(), findings=(table,), first_packet_s=0.25)
     assert event_marks(marked) == [Mark("join r1", 0.5)]

@@ -39,7 +39,7 @@ def problems(read):
 
 @pytest.fixture
 def problem(problems):
-    """The message for a spec with one fault, which must not draw a second message."""
+    """Returns the message for a spec with one fault, and checks that there is no second one."""
 
     def problem(content, *overrides):
         [only] = problems(content, *overrides)

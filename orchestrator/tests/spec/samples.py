@@ -101,7 +101,7 @@ def with_link(link):
 
 
 def meaning(value):
-    """A spec, or a part of one, without its locations."""
+    """Returns a spec, or a part of one, without its locations."""
     if isinstance(value, Location):
         return None
     if isinstance(value, Problem):

@@ -1,4 +1,4 @@
-"""Hops against the pace of moves, and against the size of the area, beside the DFP paper's."""
+"""Plots hop counts against the rate of moves or the area's size, with the DFP paper's formulas."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -51,7 +51,7 @@ _CONTROL = _Hops(
 
 
 def hops(result: Result) -> Iterator[canvas.Plot]:
-    """For a sweep of the area's size or, in one area, of the moves for each packet."""
+    """Yields the plots for a sweep of the area's size, or of the moves per packet in one area."""
     found = [(row, means) for row in result.rows if (means := _means(row))]
     sizes = {round(means["routers"]) for _, means in found}
     if len(sizes) > 1:

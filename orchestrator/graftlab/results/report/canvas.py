@@ -1,4 +1,4 @@
-"""The look that all plots share, and their way out as SVG and PDF."""
+"""The style that all plots share, and their output as SVG and PDF."""
 
 import base64
 import io
@@ -23,7 +23,7 @@ WIDTH = 7.0  # inches: both columns of a paper
 HALF = 3.45  # one column
 INK, MUTED, FAINT = "#1c2430", "#667085", "#d0d5dd"
 BLUE, RED, AMBER, GREEN = "#0072b2", "#d55e00", "#e69f00", "#009e73"
-_COLOURS = (BLUE, RED, GREEN, "#cc79a7", AMBER, "#56b4e9", INK)  # apart for the colour-blind too
+_COLOURS = (BLUE, RED, GREEN, "#cc79a7", AMBER, "#56b4e9", INK)  # safe for colour-blindness
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
 _FONT = "STIXGeneral"
@@ -70,13 +70,13 @@ class Plot:
 
     @property
     def inline(self) -> str:
-        """For HTML: no XML prologue, and no ids on groups, which every plot numbers from 1."""
+        """The SVG for use in HTML: without the XML prologue, or group ids, which would clash."""
         return re.sub(r'<g id="[^"]*"', "<g", self.svg[self.svg.index("<svg") :])
 
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """Draw inside this. It leaves the settings of a notebook that calls us as they were."""
+    """Applies the style while drawing, and then restores a calling notebook's settings."""
     installed = font_manager.fontManager.get_font_names()
     fonts = ["serif", *(name for name in _CJK_FONTS if name in installed), "DejaVu Sans"]
     subsetter = logging.getLogger("fontTools")
@@ -92,7 +92,7 @@ def drawing() -> Iterator[None]:
 
 
 def missing_glyphs(text: str) -> str:
-    """The characters that no font in use has."""
+    """Returns the characters that no font in use has."""
     lacking = {character for character in text if not character.isascii()}
     for family in matplotlib.rcParams["font.family"] if lacking else ():
         font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family])))
@@ -101,7 +101,7 @@ def missing_glyphs(text: str) -> str:
 
 
 def web_font(plots: Iterable[Plot]) -> str:
-    """In base64, as much of the plots' font as they use: another would not fit their layout."""
+    """Returns the glyphs that the plots use, as a base64 font. Another font would not fit them."""
     options = subset.Options(layout_features=["kern"], drop_tables=["FFTM"])
     subsetter, data = subset.Subsetter(options), io.BytesIO()
     subsetter.populate(text="".join({character for plot in plots for character in plot.svg}))
@@ -122,7 +122,7 @@ def finish(figure: Figure, name: str, caption: str) -> Plot:
 
 
 def shorten(text: str, cells: int) -> str:
-    """Cuts the middle out, as names often differ at their ends."""
+    """Cuts the middle out of a long text, as names often differ only at their ends."""
     if cell_len(text) <= cells:
         return text
     tail = set_cell_size(text[::-1], cells // 2)[::-1]
@@ -130,7 +130,7 @@ def shorten(text: str, cells: int) -> str:
 
 
 def text_width(text: str) -> float:
-    """In inches, roughly."""
+    """Estimates the text's width in inches."""
     return 0.062 * cell_len(text)
 
 
@@ -143,7 +143,7 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 def frame(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    """Axes placed in inches."""
+    """Adds axes at a position that is given in inches."""
     across, up = figure.get_size_inches()
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
@@ -170,7 +170,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
 
 
 def logarithmic(axes: Axes) -> None:
-    """Makes the x axis so, with plain numbers on it. Call this after plotting."""
+    """Makes the x axis logarithmic, with plain numbers on it. Call this after plotting."""
     axes.set_xscale("log")
     few_decades = axes.dataLim.x1 < 300 * axes.dataLim.x0
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))

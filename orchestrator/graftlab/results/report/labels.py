@@ -15,11 +15,11 @@ class Spot:
     x: float
     y: float
     align: str
-    clear: bool  # of nodes and other texts
+    clear: bool  # whether it covers no node and no other text
 
 
 class Canopy:
-    """What a map has on it so far, as weighted points. All lengths are in inches."""
+    """Places labels clear of what is on a map, which it keeps as weighted points in inches."""
 
     def __init__(self, bottom: float, top: float) -> None:
         self._bottom, self._top = bottom, top
@@ -29,14 +29,14 @@ class Canopy:
         self._add(np.linspace(start, end, int(math.dist(start, end) / _GRAIN) + 2), _LINE)
 
     def add_box(self, x: float, y: float, width: float, height: float) -> None:
-        """Centred on x and y."""
+        """Adds a box that is centred on x and y."""
         across = np.linspace(x - width / 2, x + width / 2, int(width / _GRAIN) + 2)
         self._add(np.array([(u, y + v * height / 2) for u in across for v in (-1, 0, 1)]), _INK)
 
     def place(
         self, at: tuple[float, float], reach: float, size: tuple[float, float], *, needed: bool
     ) -> Spot:
-        """The least cluttered spot around a node. It is taken if it is clear, or `needed`."""
+        """Finds the least cluttered spot near a node, and takes it if it is clear or `needed`."""
         half = np.array(size) / 2
         ways = np.column_stack((np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)))
         sides = np.where(abs(ways) > 0.4, np.sign(ways), 0)
@@ -44,8 +44,8 @@ class Canopy:
         near = self._points[(abs(self._points[:, :2] - at) < 2 * half + 2 * reach).all(axis=1)]
         covered = np.asarray((abs(near[None, :, :2] - centres[:, None]) < half).all(axis=2))
         outside = (centres[:, 1] - half[1] < self._bottom) | (centres[:, 1] + half[1] > self._top)
-        # Of spots that are equally free, a square one that points away from the node's links,
-        # and sideways for choice, so that the names of a column of hosts line up.
+        # Among equally free spots, prefer one that is not diagonal and faces away from the links.
+        # Sideways is best, so that the names of a column of hosts line up.
         links = near[near[:, 2] == _LINE, :2] - at
         pull = links[np.hypot(*links.T) < 2 * reach].sum(axis=0) * (3, 1)
         taste = ways @ pull / (math.hypot(*pull) + reach) + abs(ways).min(axis=1) * 2

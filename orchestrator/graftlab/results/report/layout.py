@@ -1,4 +1,4 @@
-"""Where each node of a network goes in its picture."""
+"""Positions the nodes of a network on its map."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class MapLayout:
 def lay_out(
     graph: "nx.Graph[str]", senders: Sequence[str], receivers: Collection[str], width: float
 ) -> MapLayout:
-    """A tree runs from its senders on the left; a mesh is relaxed like a net of springs."""
+    """Draws a tree from its senders on the left, and a mesh by a spring model (Kamada-Kawai)."""
     if nx.is_forest(graph) or len(graph) > _MOST_RELAXED or not nx.is_connected(graph):
         places = _layered(graph, senders, receivers)
         height = min(_TALLEST, _ROW * np.ptp([y for _, y in places.values()]))
@@ -39,10 +39,10 @@ def _relaxed(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:
     centring = np.eye(len(graph)) - 1 / len(graph)
     values, vectors = np.linalg.eigh(-centring @ squares @ centring / 2)
     start = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]))
-    start += np.random.default_rng(0).normal(0, 0.05, start.shape)  # parts twins
+    start += np.random.default_rng(0).normal(0, 0.05, start.shape)  # separates nodes that coincide
     found = nx.kamada_kawai_layout(graph, pos=dict(zip(graph, start, strict=True)))
     points = np.array(list(found.values()))
-    turned = points @ np.linalg.svd(points, full_matrices=False)[2].T  # the long way across
+    turned = points @ np.linalg.svd(points, full_matrices=False)[2].T  # longest axis horizontal
     return {name: (x, y) for name, (x, y) in zip(found, turned, strict=True)}
 
 

@@ -15,20 +15,20 @@ _UNCOUNTED = WIRE_OVERHEAD - 14  # the counts have each frame's Ethernet header 
 class Load:
     source: str
     target: str
-    link: int  # its place in the testbed
+    link: int  # its index in the testbed's links
     mbps: float  # on the wire, while packets were crossing
     percent: float | None  # of the link's rate, if it has one
     dropped: int
 
 
 def spec_at(manifest: Manifest, point: Point) -> dict[str, Any]:
-    """The resolved spec of one point of the sweep."""
+    """Returns the resolved spec of one point of the sweep."""
     specs = manifest.point_specs
     return specs[manifest.points.index(point)] if specs else manifest.spec
 
 
 def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
-    """Of the directions that the runs of one row used."""
+    """Yields the load on each link direction that the runs of one row used."""
     testbed = spec_at(manifest, runs[0].point)["testbed"]
     links = testbed["links"]
     hosts = {name for name, node in testbed["nodes"].items() if node["role"] == "host"}

@@ -16,7 +16,7 @@ _MARK_DASHES = ("--", ":", "-.")
 
 
 def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
-    """A curve for each title."""
+    """Plots the cumulative distribution of delay, with a curve for each title."""
     figure = Figure((canvas.WIDTH, 2.5))
     axes = canvas.frame(figure, 0.6, 0.45, 6.2, 2.0)
     shares = np.concatenate(([0], np.linspace(0.001, 0.999, 300), [1]))
@@ -70,7 +70,7 @@ def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
 
 
 def _draw_marks(panels: Sequence[Axes], marks: Sequence[Mark]) -> list[tuple[Artist, str]]:
-    """Marks with the same label share a style and a line of the legend."""
+    """Draws the marks. Those with the same label share a style and an entry in the legend."""
     entries: list[tuple[Artist, str]] = []
     drawn: Artist
     for label in dict.fromkeys(mark.label for mark in marks if mark.until_s):

@@ -1,4 +1,4 @@
-"""Chooses the plots of a result, saves them, and sets them in one page with its tables."""
+"""Writes report.html: chooses a result's plots, saves them, and adds the tables."""
 
 import json
 from collections import defaultdict
@@ -112,7 +112,7 @@ def _details(result: Result, rows: Sequence[Row], traces: dict[int, Trace]) -> I
 def _gaps(
     rows: Sequence[Row], shown: Sequence[Row], traces: dict[int, Trace], lacking: str
 ) -> Iterator[str]:
-    """What the page lacks, and why."""
+    """Yields a sentence for each thing that the page lacks, with the reason."""
     if bare := [row for row in shown if not any(run.number in traces for run in row.runs)]:
         which = "this folder" if len(bare) == len(shown) else ", ".join(row.title for row in bare)
         yield (

@@ -1,4 +1,4 @@
-"""Plots with a line for each row: measurement beside prediction and paper, and the drops."""
+"""Plots with a line for each row: measured, predicted and published figures, and the drops."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,7 +22,7 @@ _PANELS = (
 
 
 def _lined(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list[Axes]]:
-    """Panels side by side, with the labels down the left of the first."""
+    """Makes panels side by side, with the labels down the left of the first."""
     labels = [canvas.shorten(label, cells) for label in labels]
     left, height = max(map(canvas.text_width, labels)) + 0.25, _LINE * len(labels) + 0.1
     figure = Figure((canvas.WIDTH, height + 0.5))

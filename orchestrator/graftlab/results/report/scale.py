@@ -1,4 +1,4 @@
-"""Reads the values of a swept key as numbers, where they are."""
+"""Positions the values of a swept key on a plot's axis, as numbers if they can be read as such."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ _COUNTED = {"to": "Receivers", "from": "Senders"}
 @dataclass(frozen=True)
 class Scale:
     label: str
-    places: dict[str, float]  # of each value as it was written
+    places: dict[str, float]  # on the axis, by each value as the spec wrote it
     numeric: bool
 
 
@@ -41,6 +41,6 @@ def scale_of(key: str, values: Sequence[str]) -> Scale:
 
 
 def _count(names: str) -> int:
-    """Of a name, a range, or a list of them."""
+    """Counts the nodes in a name, a range, or a list of them."""
     ranges = (_RANGE.fullmatch(each.strip()) for each in names.strip("[]").split(","))
     return sum(int(found[3]) - int(found[2]) + 1 if found else 1 for found in ranges)

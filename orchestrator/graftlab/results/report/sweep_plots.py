@@ -1,4 +1,4 @@
-"""Curves of a sweep: each figure against each swept key, with its confidence intervals."""
+"""Plots each figure of a sweep against each swept key, with its confidence intervals."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence

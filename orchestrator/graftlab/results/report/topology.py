@@ -33,7 +33,7 @@ _KINDS = {  # marker, fill and edge
 
 
 class Map:
-    """One arrangement for all the rows that share a testbed, so that they can be compared."""
+    """Draws the rows that share a testbed with the same layout, so that they can be compared."""
 
     def __init__(self, manifest: Manifest, rows: Sequence[Row]) -> None:
         self._manifest = manifest
@@ -101,7 +101,7 @@ class Map:
         return canvas.finish(figure, name, caption)
 
     def _roaming(self, loads: Sequence[Load]) -> set[str]:
-        """The hosts that used other routers than their own, if their links would hide the rest."""
+        """Returns the hosts that moved between routers, if their links would clutter the map."""
         used = {frozenset((load.source, load.target)) for load in loads}
         visits = used - set(map(frozenset, self._ends))
         hosts = {name for ends in visits for name in ends if self._roles[name] == "host"}
@@ -133,7 +133,7 @@ class Map:
                 colours.append(canvas.RED if load.dropped else canvas.BLUE)
                 if self._roomy:
                     x, y = start + (end - start) * (0.48 if len(sharing) == 1 else 0.55)
-                    x, y = (x, y) + 2.4 * shift * (1 + abs(across[0]) / 2)  # beside its own lane
+                    x, y = (x, y) + 2.4 * shift * (1 + abs(across[0]) / 2)  # beside its arrow
                     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
                     style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "bbox": box}
                     axes.text(x, y, _number(load.mbps), color=colours[-1], **style)
@@ -183,7 +183,7 @@ class Map:
         return entries
 
     def _write_names(self, axes: Axes, canopy: Canopy, busy: set[str], notable: set[str]) -> None:
-        """On a crowded map, only those that matter and find room."""
+        """Labels the nodes. A crowded map names only the important ones for which there is room."""
         for x, y in self._layout.places.values():
             canopy.add_box(x, y, 1.4 * self._radius, 1.4 * self._radius)
         wanted = notable | busy if len(self._graph) <= _WITH_IDLE_ROUTERS else notable
@@ -211,7 +211,7 @@ def _normal(along: np.ndarray) -> np.ndarray:
 
 
 def _arrow(start: np.ndarray, end: np.ndarray, half: float, gap: float) -> list[np.ndarray]:
-    """Its outline: `half` is half the shaft's width, and `gap` is left at the tip."""
+    """Outlines an arrow. `half` is half the shaft's width, and `gap` is left at the tip."""
     length = math.dist(start, end) or 1
     along, across = (end - start) / length, _normal(end - start)
     tip = end - along * min(gap, length / 4)

@@ -1,4 +1,4 @@
-"""Boils the packets down to what the plots need, a row group at a time."""
+"""Reduces the packet records to what the plots need, one Parquet row group at a time."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from graftlab.results.model import Run
 from graftlab.results.report.loads import spec_at
 from graftlab.results.result import PACKETS, RUNS, Result
 
-_STEP = 0.001  # each class of the delay histogram is 0.1 % wider than the last
+_STEP = 0.001  # each bin of the delay histogram is 0.1 % wider than the last
 _CLASSES = 30_000  # from 1 ns to hours
 _MOST_SLICES, _PACKETS_A_SLICE = 200, 20
 _MOST_LABELS = 6
@@ -31,7 +31,7 @@ class Mark:
 
 
 class Trace:
-    """One run: its delays as a histogram, and its delay and loss in slices of sending time."""
+    """One run's delays as a histogram, and its delay and loss in slices of sending time."""
 
     def __init__(self, run: Run, span_ns: int) -> None:
         self.run = run
@@ -45,7 +45,7 @@ class Trace:
         self.marks: list[Mark] = []
 
     def add(self, sent_ns: np.ndarray, received_ns: np.ndarray) -> None:
-        """A lost packet's `received_ns` is NaN."""
+        """Counts these packets in. A lost packet's `received_ns` is NaN."""
         slices, arrived = sent_ns // self._slice_ns, ~np.isnan(received_ns)
         self.due += np.bincount(slices, minlength=len(self.due))
         slices, delay_ns = slices[arrived], np.maximum((received_ns - sent_ns)[arrived], 1)
@@ -61,12 +61,12 @@ def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
     total = np.cumsum(histogram)
     ranks = np.maximum(shares * total[-1], 0.5)
     classes = np.searchsorted(total, ranks)
-    within = 1 - (total[classes] - ranks) / histogram[classes]  # as if spread evenly in its class
+    within = 1 - (total[classes] - ranks) / histogram[classes]  # as if spread evenly in its bin
     return np.asarray(np.exp((classes + within) * _STEP) / 1e6)
 
 
 def event_marks(run: Run) -> list[Mark]:
-    """Labelled with their targets too, if there are few enough for a legend."""
+    """Marks the run's events. Labels name the targets too, if the legend has room for them all."""
     tables = (each for each in run.findings if each.sheet == events.SHEET)
     rows = [dict(zip(each.columns, row, strict=True)) for each in tables for row in each.rows]
     labels = [f"{row['event']} {row['target']}" for row in rows]
@@ -77,7 +77,7 @@ def event_marks(run: Run) -> list[Mark]:
 
 
 def stalls(sent_ns: np.ndarray, sequences: np.ndarray | None = None) -> Iterator[Mark]:
-    """The gaps in a stream of constant rate that neither its jitter nor a leave can explain."""
+    """Marks the gaps in a constant-rate stream that neither its jitter nor a leave can explain."""
     gaps = np.diff(sent_ns)
     if sequences is not None:
         gaps //= np.diff(sequences)
@@ -87,7 +87,7 @@ def stalls(sent_ns: np.ndarray, sequences: np.ndarray | None = None) -> Iterator
 
 
 def read_traces(result: Result, numbers: Collection[int]) -> dict[int, Trace]:
-    """Of those of the runs whose packets the folder has: joined, or as a crash left them."""
+    """Reads these runs' packets, from packets.parquet or from the run files that a crash left."""
     traces: dict[int, Trace] = {}
     for path in (result.folder / PACKETS, *sorted((result.folder / RUNS).glob("*.parquet"))):
         if path.exists():

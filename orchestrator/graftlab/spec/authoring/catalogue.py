@@ -1,4 +1,4 @@
-"""The experiments and testbeds that can be called by name."""
+"""Lists the experiments and testbeds that commands accept by name."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +19,7 @@ class Entry:
 
 
 def catalogue() -> dict[str, list[Entry]]:
-    """By kind. A local file hides a shipped one of its name, as it does for every command."""
+    """Lists them by kind. As in every command, a local file hides a shipped one of its name."""
     kinds = {"experiments": shipped.EXPERIMENTS, "testbeds": shipped.TESTBEDS}
     return {
         kind: [
@@ -31,7 +31,7 @@ def catalogue() -> dict[str, list[Entry]]:
 
 
 def _description(path: Path) -> str:
-    """The file is not validated, so that one faulty spec does not hide the rest."""
+    """Reads it without validating the file, so that one faulty spec cannot stop the list."""
     try:
         document = read_document(path, ProblemLog())
     except SpecError as error:

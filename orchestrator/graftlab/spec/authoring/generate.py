@@ -1,4 +1,4 @@
-"""Regular networks of routers r1, r2, ..., each with an optional host of the same number."""
+"""Generates regular networks of routers r1, r2, ..., optionally with hosts h1, h2, ..."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ def _span(first: int, last: int, prefix: str = "r") -> str:
 
 
 def _shifted(first: int, last: int, step: int) -> list[SketchLink]:
-    """A link from each router of first..last to the one whose number is `step` higher."""
+    """Links each router of first..last to the one whose number is `step` higher."""
     ends = _span(first, last), _span(first + step, last + step)
     return [SketchLink(ends)] if first <= last else []
 
@@ -76,7 +76,7 @@ def _refuse_over_limit(nodes: int) -> None:
 
 
 def generate(kind: str, sizes: list[str], *, hosts: bool = False) -> Sketch:
-    """Two sizes may also be written as one, 3x4."""
+    """Generates a chain, ring, grid or tree. Two sizes may be written as one word: 3x4."""
     if not (shape := _SHAPES.get(kind.lower())):
         raise SpecError.at(_WHERE, f"{quote(kind)} is unknown; {hint(kind, _SHAPES, 'shapes')}")
     texts = [part for size in sizes for part in size.lower().replace("×", "x").split("x")]

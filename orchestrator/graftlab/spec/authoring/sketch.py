@@ -1,4 +1,4 @@
-"""A testbed in the making, as the importers and generators hand it to the writer."""
+"""A topology that an importer or a generator has made, before it is written as a testbed file."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -36,11 +36,11 @@ class Sketch:
     description: str
     nodes: list[SketchNode] = field(default_factory=list)
     links: list[SketchLink] = field(default_factory=list)
-    host_links: list[SketchLink] = field(default_factory=list)  # plain, whatever the defaults
+    host_links: list[SketchLink] = field(default_factory=list)  # these are never shaped
     notes: list[Problem] = field(default_factory=list)  # what was dropped or assumed
 
     def note(self, message: str, cases: Sequence[Text]) -> None:
-        """One note, at the first of the cases and naming a few. Nothing if there are none."""
+        """Adds one note that counts the `cases` and names a few, unless there are none."""
         if cases:
             examples = list(dict.fromkeys(cases))
             listed = ", ".join(map(quote, examples[:_MOST_EXAMPLES]))
@@ -48,7 +48,7 @@ class Sketch:
             self.notes.append(Problem(cases[0].where, f"{message} ({len(cases)}): {listed}{more}"))
 
     def route_by_delay(self, defaults: Settings) -> None:
-        """Metrics count 10 µs, which keeps the longest delay within the largest metric."""
+        """Sets each link's metric to its delay in units of 10 µs, so the longest delay fits."""
         for link in self.links:
             delay_ns = parse_time((defaults | link.settings).get("delay", "0"))
             link.settings["metric"] = str(max(1, round(delay_ns / 10_000)))
@@ -61,7 +61,7 @@ class Sketch:
 
 
 def one_line(text: str) -> str:
-    """Printable text with single spaces, which cannot break out of a comment."""
+    """Reduces text to printable words on one line, which cannot break out of a comment."""
     spaced = "".join(c if c.isprintable() else " " for c in text.replace("\u200b", ""))
     return " ".join(unicodedata.normalize("NFC", spaced).split())
 
@@ -73,7 +73,7 @@ def _as_name(label: str) -> str:
 
 
 def distinct_names(labels: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
-    """A node name for each label. The first to have a label keeps it; others get -2, -3, ..."""
+    """Makes a unique node name of each label. A repeated label gets -2, -3 and so on."""
     wanted = list(map(_as_name, labels))
     used = set(taken)
     reserved = used | set(wanted)

@@ -1,4 +1,4 @@
-"""Writes a sketch as a testbed file that people can read and edit."""
+"""Writes a topology as a testbed file that people can read and edit."""
 
 import json
 import re
@@ -16,7 +16,7 @@ _NOTE = textwrap.TextWrapper(100, "# - ", "#   ", break_on_hyphens=False)
 
 
 def scalar(text: str) -> str:
-    """Text as YAML, quoted if it has to be."""
+    """Writes text as a YAML scalar, quoted if it has to be."""
     if _PLAIN.fullmatch(text) and text.lower() not in _KEYWORDS:
         return text
     return json.dumps(text, ensure_ascii=False)

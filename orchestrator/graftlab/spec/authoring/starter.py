@@ -53,12 +53,12 @@ cases:
 
 
 def starter() -> str:
-    """With a small network of its own."""
+    """Returns an experiment with a small testbed of its own."""
     return _EXPERIMENT.format(testbed=_OWN_TESTBED, sender="sender", receivers="r1..r3")
 
 
 def starter_on(testbed: Testbed, reference: str) -> str:
-    """From the first host to the last few, in the part of the network that has the most."""
+    """Returns one from the first host to the last few, in the component that has the most hosts."""
     hosts = [node.name for node in testbed.nodes if node.role is Role.HOST]
     is_host = set(hosts)
     parts = components((node.name for node in testbed.nodes), (link.ends for link in testbed.links))

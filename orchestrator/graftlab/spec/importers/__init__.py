@@ -1,4 +1,4 @@
-"""Other tools' topology files in, the sketch of a testbed out. Nothing is run or fetched."""
+"""Imports other tools' topology files. Nothing in them is run or fetched."""
 
 from graftlab.spec.importers.formats import import_topology
 

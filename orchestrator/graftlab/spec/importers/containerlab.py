@@ -1,4 +1,4 @@
-"""Reads a containerlab topology. Its commands are looked at for hints, and never run."""
+"""Reads a containerlab topology. Its commands are searched for hints of a role, and never run."""
 
 import re
 from collections import Counter
@@ -47,13 +47,13 @@ def read_containerlab(text: str, locate: Locate) -> Sketch:
 
 
 def _get(mapping: Mapping, key: str) -> Value | None:
-    """None for a value that is missing, blank or YAML's null."""
+    """Returns the key's value, or None if it is missing, blank or YAML's null."""
     value = next((value for name, value in mapping.items() if keyword(name) == key), None)
     return None if value in ("", "null", "~") else value
 
 
 def _word(mapping: Mapping, key: str) -> str:
-    """A variable stands for its default: the environment is not read."""
+    """Returns the key's text. A ${variable} stands for its default: the environment is not read."""
     value = _get(mapping, key)
     return _VARIABLE.sub(r"\1", value.tidy()) if isinstance(value, Text) else ""
 
@@ -162,7 +162,7 @@ class _Lab:
         self._sketch.note("link settings that are not carried over", list(dict.fromkeys(unused)))
 
     def _ends(self, link: Mapping) -> list[tuple[str, str]]:
-        """The node and the interface of each end."""
+        """Returns the node and the interface at each end."""
         if (single := _get(link, "endpoint")) and _word(link, "type").lower() in _OUTSIDE:
             return [self._end(single)]
         pair = _get(link, "endpoints")

@@ -7,7 +7,7 @@ from graftlab.spec.parse.files.document import Text
 
 
 class Attributes(dict[str, Text]):
-    """Keys are in lower case, and no value is blank."""
+    """The attributes of a graph, node or edge. Keys are in lower case, and no value is blank."""
 
     def put(self, key: str, value: Text) -> None:
         if tidied := value.tidy():

@@ -1,4 +1,4 @@
-"""Tells a topology file's format and encoding, and hands it to its reader."""
+"""Detects a topology file's format and encoding, and passes it to that format's reader."""
 
 import re
 from functools import cache
@@ -51,7 +51,7 @@ def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = N
 
 
 def _read(path: Path, encoding: str | None) -> str:
-    """A legacy code page is used only if the caller or an XML declaration names it."""
+    """Reads the text, in a legacy code page only if the caller or an XML declaration names one."""
     text = read_text(path)
     where = Location("--encoding")
     if not encoding and UNREADABLE.search(text) and (declared := _DECLARED.match(text)):

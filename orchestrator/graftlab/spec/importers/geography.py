@@ -41,17 +41,17 @@ def _radians(text: Text | None, what: str, most: int, report: ProblemLog) -> flo
 
 
 def distance_km(a: Place, b: Place) -> float:
-    """Along the great circle."""
+    """Returns the great-circle distance."""
     return 2 * EARTH_RADIUS_KM * math.asin(min(1, math.dist(a, b) / 2))
 
 
 def flight_ns(km: float) -> int:
-    """To the microsecond."""
+    """Returns the propagation delay in fibre, rounded to a microsecond."""
     return 1000 * round(1e6 * km / FIBRE_KM_PER_S)
 
 
 def place_between(neighbours: Mapping[str, Sequence[str]], places: dict[str, Place]) -> list[str]:
-    """Puts each key amid those of its neighbours that have a place. Returns them."""
+    """Positions each junction at the centre of its positioned neighbours. Returns those it did."""
     placed = [node for node, around in neighbours.items() if any(n in places for n in around)]
     seen = set(placed)
     for node in placed:  # grows, so that a junction among junctions is reached too

@@ -17,7 +17,7 @@ _ENTITY = re.compile(r"&#?\w{1,32};")  # html.unescape alone would also change "
 
 
 class _Block(list[tuple[Text, "Text | _Block"]]):
-    """What stands between [ and ]: keys, which may repeat, with their values."""
+    """The keys between [ and ], which may repeat, with their values."""
 
     def blocks(self, name: str) -> Iterator[tuple[Text, "_Block"]]:
         for key, value in self:

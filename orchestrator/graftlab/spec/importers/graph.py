@@ -1,4 +1,4 @@
-"""Makes a testbed of a graph, with a note for everything that it drops or assumes."""
+"""Turns a graph into a topology, with a note for everything that it drops or assumes."""
 
 from collections import Counter
 from contextlib import suppress
@@ -74,7 +74,7 @@ def _check(graph: Graph, report: ProblemLog) -> None:
 
 
 def _is_junction(vertex: Vertex) -> bool:
-    """The Topology Zoo's mark for a point where a line on the map forks."""
+    """Whether it has the Topology Zoo's mark for a point where a line on the map forks."""
     return vertex.attributes.get("hyperedge", "").lower() in ("1", "true")
 
 
@@ -86,7 +86,7 @@ def _label(vertex: Vertex) -> Text:
 
 
 def _role(vertex: Vertex) -> Role:
-    """A `type` of "Switch" is no LAN: on a carrier's map it is a site that forwards."""
+    """Guesses the role. A `type` of "Switch" is no LAN: on a carrier's map it is a router."""
     attributes = vertex.attributes
     with suppress(ValueError):
         return Role(keyword(attributes.get("role", "")))
@@ -95,7 +95,7 @@ def _role(vertex: Vertex) -> Role:
 
 
 def _add_nodes(vertices: list[Vertex], sketch: Sketch) -> dict[str, Text]:
-    """Returns the name for each id."""
+    """Adds a node for each vertex, and returns the nodes' names by id."""
     labels = list(map(_label, vertices))
     names: dict[str, Text] = {}
     renamed, external = [], []
@@ -140,7 +140,7 @@ def _kept_edges(edges: list[Edge], names: dict[str, Text], sketch: Sketch) -> li
 def _place_junctions(
     graph: Graph, names: dict[str, Text], places: dict[str, Place], sketch: Sketch
 ) -> None:
-    """Or else a long line with a fork in it would take no time at all."""
+    """Gives junctions a position, without which a long line that forks would have no delay."""
     neighbours: dict[str, list[str]] = {
         each.id: [] for each in graph.vertices if _is_junction(each) and each.id not in places
     }

@@ -86,7 +86,7 @@ class _Keys:
 
 
 def _gather(element: _Element, keys: _Keys, graph: Graph) -> None:
-    """Nested graphs are flattened."""
+    """Adds the element's nodes and edges to `graph`, flattening any nested graphs."""
     directed = "true" if element.attributes.get("edgedefault") == "directed" else "false"
     for child in element.children:
         if child.tag == "node":

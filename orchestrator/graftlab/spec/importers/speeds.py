@@ -1,4 +1,4 @@
-"""The rate of an edge, from the many ways in which maps give it."""
+"""Reads an edge's rate from any of the forms in which network maps give it."""
 
 import re
 from contextlib import suppress
@@ -40,7 +40,7 @@ _LONGEST_LABEL = 200
 
 
 def rate_of(attributes: Attributes) -> int | None:
-    """Bits per second, or None unless the edge gives one definite rate."""
+    """Returns bits per second, or None unless the edge gives one definite rate."""
     written = [attributes[key] for key in RATE_KEYS if key in attributes]
     texts: list[str] = [*written]
     if "linkspeed" in attributes and "linkspeedunits" in attributes:
@@ -58,7 +58,7 @@ def rate_of(attributes: Attributes) -> int | None:
 
 
 def speed_text(attributes: Attributes) -> Text | None:
-    """What the edge says of its speed, whether or not that is a rate."""
+    """Returns what the edge says of its speed, even if that is not a rate."""
     return attributes.first(*RATE_KEYS, *LABEL_KEYS, "linkspeedraw", "linkspeed")
 
 

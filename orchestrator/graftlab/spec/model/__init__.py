@@ -1,4 +1,4 @@
-"""A valid spec: ranges expanded, defaults filled in, units converted."""
+"""The frozen values of a valid spec: ranges expanded, defaults filled in, units converted."""
 
 from graftlab.spec.model.experiment import (
     Action,

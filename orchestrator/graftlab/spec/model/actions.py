@@ -12,7 +12,7 @@ from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 class OnLinks:
     verb: ClassVar[str]
 
-    links: tuple[int, ...]  # places in the testbed's links
+    links: tuple[int, ...]  # indices into the testbed's links
     ends: tuple[str, str]
     name: str | None  # if the event picked the link by its name
 
@@ -41,7 +41,7 @@ class LinkUp(OnLinks):
 
 @dataclass(frozen=True)
 class SetLink(OnLinks):
-    """None leaves a setting as it is. A rate of 0 takes the limit away."""
+    """Changes a link's settings. None leaves one as it is, and a rate of 0 removes the limit."""
 
     verb = "set_link"
 
@@ -121,7 +121,7 @@ class Leave(Membership):
 
 
 def outsiders(case: Case, flow: Flow) -> frozenset[str]:
-    """The flow's receivers whose first event is `join`: they start outside its tree."""
+    """Returns the flow's receivers whose first event is `join`: they start outside its tree."""
     first: dict[str, Membership] = {}
     for event in case.events:
         if isinstance(event.action, Membership) and event.action.concerns(flow):

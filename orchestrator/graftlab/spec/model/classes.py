@@ -1,9 +1,9 @@
-"""Classes of service: a link's scheduler, and a flow's class."""
+"""Classes of service: how a link's scheduler shares its rate among the traffic classes."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 
-CLASSES = 8  # a label has three bits for it (RFC 5462)
+CLASSES = 8  # an MPLS label has three bits for the traffic class (RFC 5462)
 
 
 class Discipline(StrEnum):

@@ -1,4 +1,4 @@
-"""Which keys and verbs each delivery has a use for. The planner knows, and tells the reader."""
+"""Which optional keys and verbs each delivery accepts. The planner passes this to the parser."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ class Deliveries:
     words: Mapping[str, Collection[str]] = field(default_factory=dict)  # by delivery
 
     def idle(self, delivery: str | None) -> frozenset[str]:
-        """The words that only other deliveries take. One that is not listed may take any."""
+        """Returns the words that only other deliveries accept, or none for an unknown delivery."""
         if delivery is None or delivery not in self.words:
             return frozenset()
         return frozenset().union(*self.words.values()).difference(self.words[delivery])

@@ -37,7 +37,7 @@ class Transport(StrEnum):
 
     @property
     def number(self) -> int:
-        """As the IP header has it."""
+        """The protocol number in the IP header."""
         return 6 if self is Transport.TCP else 17
 
 
@@ -84,7 +84,7 @@ class Flow:
 
     @property
     def traffic_class(self) -> int:
-        """The class that its labels carry, and that a link reads from its plain IP packets."""
+        """The traffic class in its MPLS labels, which a link also derives from plain IP."""
         return self.dscp >> 3
 
     @cached_property
@@ -92,7 +92,7 @@ class Flow:
         return frozenset(self.receivers)
 
     def audiences(self) -> Iterator[tuple[str, tuple[str, ...]]]:
-        """Each sender, with those that it sends to."""
+        """Yields each sender with the receivers that it sends to."""
         for place, sender in enumerate(self.senders):
             if self.mutual:
                 yield sender, tuple(each for each in self.receivers if each != sender)
@@ -110,10 +110,10 @@ class Action(Protocol):
 
     @property
     def target(self) -> str:
-        """What it is done to, as a table shows it."""
+        """The link, node or other thing that it acts on, as a table shows it."""
 
     def write(self) -> dict[str, Any]:
-        """The event's keys, apart from `at`."""
+        """Returns the event's keys as a spec writes them, apart from `at`."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class Case:
     expect: tuple[Bound, ...] = ()
     published: tuple[tuple[str, float], ...] = ()  # (summary.csv column, someone else's figure)
     events: tuple[Event, ...] = ()  # in order of time
-    costs: bool = False  # it has a row in costs.csv
+    costs: bool = False  # whether it has a row in costs.csv
     ldp: Ldp | None = None
     supervision: Supervision | None = None
     options: Options = field(default_factory=dict, hash=False)
@@ -144,7 +144,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Table:
-    """Cases that are printed side by side."""
+    """Cases whose results are printed in one table."""
 
     title: str
     cases: tuple[str, ...]

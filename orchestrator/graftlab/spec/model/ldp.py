@@ -7,8 +7,6 @@ from graftlab.errors import Location
 
 
 class Speaker(StrEnum):
-    """Whose LDP a router runs."""
-
     GRAFTLAB = "graftlab"
     FRR = "frr"
     NONE = "none"
@@ -16,14 +14,14 @@ class Speaker(StrEnum):
 
 @dataclass(frozen=True)
 class LdpTunnel:
-    routers: tuple[str, ...]  # its head, any that it must pass, and its tail
+    routers: tuple[str, ...]  # its head end, any routers that it must cross, and its tail end
     where: Location
 
 
 @dataclass(frozen=True)
 class Ldp:
     where: Location
-    modes: tuple[tuple[str, str], ...] = ()  # those that are given, by their keys
+    modes: tuple[tuple[str, str], ...] = ()  # the key and value of each mode that the spec sets
     loop_detection: bool = False
     fecs: str | None = None
     tunnels: tuple[LdpTunnel, ...] = ()

@@ -1,4 +1,4 @@
-"""Who looks after a case's LSPs, and the events that stop and start the NIMS."""
+"""A case's settings for the NIMS and RSVP's Hello, and the events that stop and start the NIMS."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 @dataclass(frozen=True)
 class Supervision:
     nims: bool = True
-    hello_ns: int | None = None  # None: where the case's events need it
+    hello_ns: int | None = None  # 0 turns Hellos off; None turns them on if events need them
 
 
 @dataclass(frozen=True)

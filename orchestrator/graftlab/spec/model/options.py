@@ -14,7 +14,7 @@ class HasOptions(Protocol):
 
 @dataclass(frozen=True)
 class Option(Generic[T]):
-    """Names one value of a feature. `HIERARCHY.of(testbed)` gives it, if the spec has it."""
+    """The key to one value of a feature. `HIERARCHY.of(testbed)` gives it, if the spec has it."""
 
     feature: str
     name: str

@@ -15,4 +15,4 @@ class Steering:
     max_fanout: int | None = None
     reserve_bps: int = 0
     protect: bool = False
-    paths: tuple[tuple[str, tuple[str, ...]], ...] = ()  # a receiver, and the routers on its way
+    paths: tuple[tuple[str, tuple[str, ...]], ...] = ()  # a receiver, and the routers on its path

@@ -21,7 +21,7 @@ class Role(StrEnum):
 
     @property
     def is_router(self) -> bool:
-        """Every router is a standard LSR: LSPs may cross it and end at it."""
+        """Whether it is a standard LSR, which LSPs may cross and end at."""
         return self not in (Role.HOST, Role.SWITCH)
 
     @property
@@ -57,7 +57,7 @@ class Node:
 
     @property
     def ldp_speaker(self) -> Speaker:
-        """Whose LDP the node runs in a case that has LDP."""
+        """The LDP implementation that the node runs, in a case that has LDP."""
         return (self.ldp or Speaker.GRAFTLAB) if self.role.is_router else Speaker.NONE
 
 
@@ -83,7 +83,7 @@ class Link:
 
     @property
     def longest_crossing_s(self) -> float:
-        """Of a full packet that finds the queue empty."""
+        """The longest that a packet of MTU size takes to cross, if it finds the queue empty."""
         sending_s = 8 * self.mtu / self.rate_bps if self.rate_bps else 0
         return (self.delay_ns + self.jitter_ns) / 1e9 + sending_s
 

@@ -15,17 +15,17 @@ _UNREADABLE_OUTSIDE_COMMENT = re.compile(f"^[^!#\n]*?{UNREADABLE.pattern}", re.M
 
 
 class ConfigShape(Section):
-    """Router configuration: the path of a file, or text in place."""
+    """Router configuration, given as the path of a file or as text."""
 
     noun = "config"
     short_form = "file", {"type": "string"}
 
-    file: fields.Name | None = key("A path, from the file that declares the node.")
+    file: fields.Name | None = key("A path, relative to the file that declares the node.")
     text: fields.Verbatim | None = key("The configuration itself.")
 
 
 def read_config(shape: ConfigShape, report: ProblemLog, copies: int) -> ConfigFile | None:
-    """`copies` is the number of nodes that get it."""
+    """Reads the file or the text. `copies` is the number of nodes that get it."""
     try:
         config = _fetch(shape)
     except SpecError as error:

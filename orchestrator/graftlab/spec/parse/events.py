@@ -35,7 +35,7 @@ _ALREADY = {
 def build_events(
     shapes: Sequence[EventShape], flows: Sequence[Flow], scope: Scope
 ) -> tuple[Event, ...]:
-    """In order of time, and at the same time in the order written."""
+    """Returns the events in order of time. Those at the same time stay in the order written."""
     events = [event for shape in shapes for event in _events(shape, scope)]
     for first in events[:1]:
         scope.report.spend(limits.SIZE, len(events), first.where)
@@ -48,7 +48,7 @@ def build_events(
 
 
 def too_late(case: Case, duration_ns: int) -> list[Problem]:
-    """A warning, not an error, so that --duration can shorten any experiment."""
+    """Warns of events after the end. They are no error, so that --duration can shorten any run."""
     late = [event for event in case.events if event.at_ns >= duration_ns]
     return [
         Problem(
@@ -61,7 +61,7 @@ def too_late(case: Case, duration_ns: int) -> list[Problem]:
 
 
 def idle(case: Case) -> Iterator[Problem]:
-    """A warning for each event that finds things as it would leave them."""
+    """Warns of each event that changes nothing, such as cutting a link that is already down."""
     down: dict[int | str, bool] = {}  # links and nodes, with whether they kept their carrier
     absent = {(flow.name, node) for flow in case.flows for node in outsiders(case, flow)}
     for event in case.events:
@@ -105,7 +105,7 @@ def _events(shape: EventShape, scope: Scope) -> list[Event]:
 
 
 def _narrowed(event: Event, flows: Sequence[Flow], deliveries: Deliveries) -> list[Event]:
-    """A host that joins or leaves its trees goes on receiving its other flows."""
+    """Limits a join or leave to the flows that obey it, so the host still receives its others."""
     if not isinstance(action := event.action, Membership):
         return [event]
     own = [flow for flow in flows if action.concerns(flow)]

@@ -29,7 +29,7 @@ _MAX_LINK_DELAY_NS = 60 * 10**9
 
 
 def custom(read: Callable[[Any], object], schema: Json) -> GetPydanticSchema:
-    """A type that `read` alone validates."""
+    """Makes a pydantic type that `read` alone validates."""
     return GetPydanticSchema(
         lambda *_: core_schema.no_info_plain_validator_function(read), lambda *_: dict(schema)
     )
@@ -93,7 +93,7 @@ def _container(kind: type, form: str) -> BeforeValidator:
 
 
 def choice(plural: str, choices: Mapping[str, T]) -> Any:
-    """One of our own words, in any letter case."""
+    """Makes a type that accepts one of the `choices`, in any letter case."""
     by_letters = {word.replace("-", ""): value for word, value in choices.items()}
 
     def read(text: Text) -> T:
@@ -231,7 +231,7 @@ Rate = Annotated[int, scalar(units.parse_rate, _RATE)]
 FlowRate = Annotated[int, scalar(_flow_rate, {"anyOf": [_RATE, {"const": "none"}]})]
 LinkRate = Annotated[int, scalar(_link_rate, {"anyOf": [_RATE, {"const": "none"}]})]
 Time = Annotated[int, scalar(units.parse_time, _TIME)]
-Moment = Annotated[int | Fraction, scalar(_moment, _TIME)]  # or a share of the duration
+Moment = Annotated[int | Fraction, scalar(_moment, _TIME)]  # a Fraction is of the duration
 LinkDelay = Annotated[int, scalar(_link_delay, _TIME)]
 Span = Annotated[int, scalar(_span, _TIME["anyOf"][0])]
 Loss = Annotated[Fraction, scalar(units.parse_loss, _quantity("%", "0.5%", bare=0))]

@@ -1,4 +1,4 @@
-"""The steps from a SPEC argument to a valid experiment or testbed."""
+"""Loads the file that a SPEC argument names, as a valid experiment or testbed."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ _TESTBED_KEYS = ("nodes", "links")
 def load(
     spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN
 ) -> Experiment | Testbed:
-    """Read a file, or a named experiment or testbed. Raises SpecError with all of its problems.
+    """Reads a file, or a named experiment or testbed. Raises SpecError with all of its problems.
 
     Each override is `dotted.path=YAML value`, as given to --set.
     """
@@ -89,7 +89,7 @@ def _refuse_idle_defaults(
 
 
 def _refuse_idle_keys(points: Sequence[SweepPoint], where: Location, report: ProblemLog) -> None:
-    """A flat curve would be believed, so a swept key must change something."""
+    """Refuses a swept key that changes nothing, as its flat curve would be believed."""
     for axis, (path, _) in enumerate(points[0].values):
         along = defaultdict(list)
         for point in points:
@@ -141,7 +141,7 @@ def _open(reference: Text, report: ProblemLog) -> Mapping:
 
 
 def _with_testbed(document: Mapping, report: ProblemLog) -> Mapping:
-    """Puts a testbed that is given by name or path in place."""
+    """Replaces a testbed's name or path with the contents of its file."""
     for key, value in document.items():
         if keyword(key) == "testbed" and isinstance(value, Text) and value.strip():
             try:

@@ -14,7 +14,7 @@ _MOST_DIGITS = 30
 
 
 def expand(text: Text, report: ProblemLog) -> list[str]:
-    """The names that `text` stands for: none if it is a faulty range, which is reported."""
+    """Returns the names that `text` stands for. A faulty range is logged, and gives none."""
     halves = [half.strip() for half in text.split("..")]
     prefixes = [half.rstrip(digits) for half in halves]
     numbers = [half[len(prefix) :] for half, prefix in zip(halves, prefixes, strict=True)]
@@ -52,8 +52,8 @@ def is_router(role: Role) -> bool:
 class Directory:
     """The nodes that a testbed declares, for checking references to them.
 
-    A node whose role was faulty has None. If the declarations could not all be read, `complete`
-    is false and an unknown name is let pass, as the fault may not be its own.
+    A node whose role was faulty has the role None. If some declarations could not be read,
+    `complete` is false and unknown names are not logged, as they may be among those.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Directory:
         self._hint = cache(lambda name: hint(name, roles, "nodes"))
 
     def find(self, references: Iterable[Text]) -> list[str] | None:
-        """All the names referred to, or None if a range among them was faulty."""
+        """Returns all the names referred to, or None if a range among them was faulty."""
         groups = [self._find(reference) for reference in references]
         return [name for group in groups for name in group] if all(groups) else None
 
@@ -76,7 +76,7 @@ class Directory:
         fix: str,
         where: Location | None = None,
     ) -> list[str]:
-        """As `find`, and reports the first node of each role that does not fit, with the `fix`."""
+        """Like `find`, but logs the first node of each role that does not fit, with the `fix`."""
         names = self.find(references) or []
         firsts = {self.roles.get(name): name for name in reversed(names)}
         for role, name in firsts.items():

@@ -10,10 +10,10 @@ from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 
 
 def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
-    """The spec with ranges expanded, defaults filled in, and no other file needed.
+    """Writes the spec with ranges expanded and defaults filled in, needing no other file.
 
-    Saved as JSON or YAML, it loads as the same spec, apart from locations. Of a sweep it
-    gives the first point; each point has an experiment of its own to resolve.
+    Saved as JSON or YAML, it loads as the same spec, apart from locations. For a sweep it gives the
+    first point; each point has an experiment of its own to resolve.
     """
     if isinstance(spec, Testbed):
         return _testbed(spec)

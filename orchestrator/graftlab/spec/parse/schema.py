@@ -16,7 +16,7 @@ from graftlab.spec.parse.shapes import ExperimentShape, TestbedShape
 
 
 class _Generator(GenerateJsonSchema):
-    """Describes the file as it is written: None stands for an absent key, never for a value."""
+    """Leaves null out of the schema: None stands for an absent key, never for a value."""
 
     def nullable_schema(self, schema: core_schema.NullableSchema) -> Json:
         return self.generate_inner(schema["schema"])
@@ -44,7 +44,7 @@ class _Generator(GenerateJsonSchema):
 
 
 def schemas() -> dict[str, Json]:
-    """Each schema, by the name of its file."""
+    """Returns each schema, by the name of its file."""
     testbed, experiment = (
         {
             "$schema": _Generator.schema_dialect,

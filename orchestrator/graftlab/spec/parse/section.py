@@ -1,7 +1,7 @@
-"""The base of the file's models: validation that reports each fault and carries on.
+"""The base class of the pydantic models of a spec file. It logs each fault and carries on.
 
 A faulty value becomes None, so that the rest of the file can still be checked against what was
-understood. Nothing built from such a section leaves `load`.
+understood. `load` never returns anything that was built from a faulty section.
 """
 
 from collections.abc import Collection
@@ -30,19 +30,20 @@ _AS_IS = custom(lambda value: value, {})
 
 
 def key(description: str, *, alias: str | None = None) -> Any:
-    """A key of the file. It is None where it is absent or faulty."""
+    """Declares a key of a section. Its value is None if it is absent or faulty."""
     return Field(default=None, description=description, alias=alias)
 
 
 class Section(BaseModel):
+    """One mapping of a spec file. `where` is its line, and `locations` has the line of each key."""
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
-    noun: ClassVar[str]
+    noun: ClassVar[str]  # what error messages call it
     required: ClassVar[tuple[str, ...]] = ()
     # The key that a value stands for when it is not a mapping, with that value's JSON Schema.
     short_form: ClassVar[tuple[str, Json] | None] = None
     is_whole_file: ClassVar[bool] = False
-    grouped_keys: ClassVar[frozenset[str]] = frozenset()
+    grouped_keys: ClassVar[frozenset[str]] = frozenset()  # those that key groups add
 
     where: SkipJsonSchema[Annotated[Location, _AS_IS]]
     places: SkipJsonSchema[Annotated[dict[str, Location], _AS_IS]]
@@ -54,17 +55,17 @@ class Section(BaseModel):
     @classmethod
     @cache
     def spec_keys(cls) -> tuple[str, ...]:
-        """Those of the core first, then those that features add."""
+        """Lists the section's own keys, and then those that key groups add."""
         own = [item for item in cls.model_fields.items() if item[0] not in Section.model_fields]
         own.sort(key=lambda item: item[0] in cls.grouped_keys)
         return tuple(field.alias or name for name, field in own)
 
     def has(self, name: str) -> bool:
-        """Whether the author wrote the key or tried to, so that nobody calls it missing."""
+        """Whether the key is written, even if misspelt or faulty, and so is not missing."""
         return name in self.places
 
     def asks_for(self, name: str) -> bool:
-        """Whether the key is written, other than as a switch that is off."""
+        """Whether the key is written, and is not set to false."""
         return self.has(name) and getattr(self, name, None) is not False
 
     def without(self, names: Collection[str]) -> Self:
@@ -73,7 +74,7 @@ class Section(BaseModel):
         return self.model_copy(update=blanks | {"places": places}) if blanks else self
 
     def over(self, defaults: "Section | None", only: Collection[str] | None = None) -> Self:
-        """This section, with the keys that it lacks taken from `defaults`: all, or `only` some."""
+        """Returns a copy whose missing keys come from `defaults`: all of them, or `only` these."""
         if defaults is None:
             return self
         places = {k: v for k, v in defaults.places.items() if only is None or k in only}

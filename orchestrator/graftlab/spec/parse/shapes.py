@@ -1,4 +1,8 @@
-"""Every key that a spec file may have. The JSON Schemas are generated from these models."""
+"""The pydantic models of a spec file's mappings. The JSON Schemas are generated from them.
+
+A "shape" holds a mapping as it was written, before defaults are applied and names are looked up.
+Each class's docstring and each key's description appear in the manual and in users' editors.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
 
@@ -13,7 +17,7 @@ from graftlab.spec.parse.section import Section, key
 
 T = TypeVar("T")
 
-if TYPE_CHECKING:  # only a feature's own module reads its keys
+if TYPE_CHECKING:  # the grouped keys are typed only in the modules that declare them
     TestbedKeys = Section
     NodeKeys = Section
     LinkKeys = Section
@@ -25,17 +29,17 @@ else:
 
 
 class NodeShape(NodeKeys):
-    """A node: its role alone, or a mapping."""
+    """A node, written as its role alone or as a mapping."""
 
     noun = "a node"
     required = ("role",)
     short_form = "role", {"enum": [role.value for role in Role]}
 
     role: fields.RoleName | None = key("What the node does.")
-    loopback: fields.UnicastAddress | None = key("Its own address. Automatic for routers.")
+    loopback: fields.UnicastAddress | None = key("The node's loopback address. A router gets one by default.")
     config: ConfigShape | None = key("Router configuration, added to the generated one.")
-    image: fields.Name | None = key("A Docker image, in place of the generated one.")
-    run: fields.Commands | None = key("Shell commands to run on it as root, once it is set up.")
+    image: fields.Name | None = key("A Docker image to use in place of the generated one.")
+    run: fields.Commands | None = key("Shell commands to run on the node as root, after setup.")
     roles: fields.Names | None = key("Ansible roles of your own, from roles/ beside this file.")
 
 
@@ -44,45 +48,45 @@ class LinkDefaultsShape(LinkKeys):
 
     noun = "link_defaults"
 
-    rate: fields.LinkRate | None = key("Line rate each way, or none. Default: none.")
-    delay: fields.LinkDelay | None = key("One-way propagation delay. Default: 0.")
-    jitter: fields.LinkDelay | None = key("Delay is uniform in delay ± jitter. Default: 0.")
+    rate: fields.LinkRate | None = key("The rate in each direction, or none. Default: none.")
+    delay: fields.LinkDelay | None = key("The one-way propagation delay. Default: 0.")
+    jitter: fields.LinkDelay | None = key("Varies the delay evenly by ± this much. Default: 0.")
     loss: fields.Loss | None = key("The chance that a frame is lost. Default: 0%.")
     queue: Annotated[int, integer(0, 1_000_000)] | None = key(
-        "Packets that may wait to be sent. Default: 100."
+        "How many packets may wait to be sent. Default: 100."
     )
     mtu: Annotated[int, integer(576, 9000)] | None = key(
-        "The longest IP packet, labels not counted. Default: 1500."
+        "The longest IP packet in bytes, not counting MPLS labels. Default: 1500."
     )
-    metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("Routing cost. Default: 1.")
+    metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("The routing cost. Default: 1.")
 
 
 class LinkShape(LinkDefaultsShape):
-    """A link: its two ends alone, or a mapping."""
+    """A link, written as its two ends alone or as a mapping."""
 
     noun = "a link"
     required = ("ends",)
     short_form = "ends", fields.ENDS
 
-    ends: fields.Ends | None = key("Two nodes. One range fans out; two ranges pair off.")
-    name: fields.Name | None = key("Tells this link from parallel ones.")
+    ends: fields.Ends | None = key("The two nodes. A range is linked to one node, or pair by pair to another range.")
+    name: fields.Name | None = key("A name that tells this link from parallel ones.")
     subnet: fields.Subnet | None = key("The link's IPv4 subnet. Default: automatic.")
 
 
 class TestbedShape(TestbedKeys):
-    """A graftlab testbed: the network."""
+    """A graftlab testbed: the nodes of a network and the links between them."""
 
     noun = "a testbed"
     required = ("nodes",)
     is_whole_file = True
 
-    name: fields.SpecName | None = key("Default: the file's name without its extension.")
-    description: fields.Paragraph | None = key("What this network is.")
+    name: fields.SpecName | None = key("Its name. Default: the file's, without the extension.")
+    description: fields.Paragraph | None = key("A description of the network.")
     routing: Annotated[str, words("choices", "auto", "static", "ospf", "isis")] | None = key(
         "Where IP routes come from. Default: auto."
     )
     forwarding: Annotated[str, words("choices", "auto", "ebpf", "kernel")] | None = key(
-        "The label engine. Default: auto."
+        "What forwards MPLS packets. Default: auto."
     )
     link_defaults: LinkDefaultsShape | None = key("Settings for links that lack their own.")
     nodes: Annotated[dict[fields.NameKey, NodeShape], IS_MAPPING] | None = key(
@@ -92,7 +96,7 @@ class TestbedShape(TestbedKeys):
 
 
 class BoundShape(Section, Generic[T]):
-    """The least and the most that a result may be."""
+    """The lowest and the highest value that a result may have."""
 
     noun = "a bound"
 
@@ -121,13 +125,13 @@ class ExpectShape(Section):
 
     noun = "expect"
 
-    loss: LossBound | None = key("Deliveries that never arrived.")
-    delay_mean: TimeBound | None = key("Mean one-way delay.")
-    delay_p50: TimeBound | None = key("Median one-way delay.")
+    loss: LossBound | None = key("The share of deliveries that never arrived.")
+    delay_mean: TimeBound | None = key("The mean one-way delay.")
+    delay_p50: TimeBound | None = key("The median one-way delay.")
     delay_p99: TimeBound | None = key("The 99th percentile of one-way delay.")
-    jitter: TimeBound | None = key("Variation of the delay.")
-    outage: TimeBound | None = key("The longest run of missing packets at one receiver.")
-    duplicates: CountBound | None = key("Packets that arrived more than once.")
+    jitter: TimeBound | None = key("The variation in delay.")
+    outage: TimeBound | None = key("The longest time for which one receiver missed packets.")
+    duplicates: CountBound | None = key("How many packets arrived more than once.")
     steady_loss: LossBound | None = key("Loss at the receivers that neither join nor leave.")
     join_latency: TimeBound | None = key("The longest wait from a join to its first packet.")
     leave_latency: TimeBound | None = key("The longest time from a leave to its last packet.")
@@ -139,17 +143,17 @@ class FlowDefaultsShape(FlowKeys):
 
     noun = "flow_defaults"
 
-    from_: fields.Names | None = key("One sending host, or as many as receive.", alias="from")
+    from_: fields.Names | None = key("The sending host, or one for each receiver.", alias="from")
     to: fields.Names | None = key("The receiving hosts: a name, a range or a list of them.")
     members: fields.Names | None = key(
         "In place of from and to: hosts that all send to each other."
     )
-    delivery: fields.Scheme | None = key("How packets reach the receivers. No default.")
+    delivery: fields.Scheme | None = key("How packets reach the receivers. It has no default.")
     profile: Annotated[str, words("profiles", *fields.PROFILES)] | None = key(
-        "A named rate and size. dvts is 30Mbit/s and 1492 bytes."
+        "A preset rate and size: dvts is 30Mbit/s and 1492 bytes."
     )
-    rate: fields.FlowRate | None = key("Each stream's mean rate in IP bytes. TCP may have none.")
-    size: Annotated[int, integer(46, 9000)] | None = key("IP length in bytes. Default: 1492.")
+    rate: fields.FlowRate | None = key("Each stream's mean IP rate. Optional for TCP.")
+    size: Annotated[int, integer(46, 9000)] | None = key("The length of each IP packet, in bytes. Default: 1492.")
     pattern: fields.PatternName | None = key("How packets are spaced. Default: constant.")
     on: fields.Span | None = key("The length of a burst, for pattern onoff.")
     off: fields.Span | None = key("The pause between bursts, for pattern onoff.")
@@ -158,62 +162,62 @@ class FlowDefaultsShape(FlowKeys):
     source_port: fields.Port | None = key("The source port. Default: automatic.")
     dscp: Annotated[int, integer(0, 63)] | None = key("The packets' DSCP. Default: 0.")
     grafts: fields.Names | None = key("The routers that replicate. Default: computed.")
-    protocol: fields.TransportName | None = key("tcp needs tool: iperf3. Default: udp.")
+    protocol: fields.TransportName | None = key("The transport protocol. tcp needs `tool: iperf3`. Default: udp.")
     family: fields.FamilyName | None = key("The packets' address family. Default: ipv4.")
     tool: fields.ToolName | None = key("What sends and measures the traffic. Default: probe.")
-    background: fields.Switch | None = key("Leaves it out of the case's row. Default: false.")
+    background: fields.Switch | None = key("true leaves the flow out of the case's results. Default: false.")
     expect: ExpectShape | None = key("Bounds on this flow's results.")
 
 
 class FlowShape(FlowDefaultsShape):
-    """Traffic from senders to receivers."""
+    """Traffic from one or more senders to their receivers."""
 
     noun = "a flow"
 
-    name: fields.Name | None = key("Unique in the case. Default: flow1, flow2, ...")
+    name: fields.Name | None = key("A name unique in the case. Default: flow1, flow2, ...")
 
 
 class PublishedShape(Section):
-    """Someone else's figures, by column of summary.csv, to print beside ours."""
+    """Figures from another source to print beside the results, by column of summary.csv."""
 
     noun = "published"
 
-    sent: fields.Figure | None = key("Packets sent.")
-    expected: fields.Figure | None = key("Deliveries due.")
-    received: fields.Figure | None = key("Deliveries made.")
+    sent: fields.Figure | None = key("The number of packets sent.")
+    expected: fields.Figure | None = key("The number of deliveries that were due.")
+    received: fields.Figure | None = key("The number of deliveries that arrived.")
     loss_pct: fields.Figure | None = key("Loss, in per cent.")
     delay_mean_ms: fields.Figure | None = key("Mean delay, in milliseconds.")
-    delay_min_ms: fields.Figure | None = key("Least delay, in milliseconds.")
+    delay_min_ms: fields.Figure | None = key("Minimum delay, in milliseconds.")
     delay_p50_ms: fields.Figure | None = key("Median delay, in milliseconds.")
     delay_p99_ms: fields.Figure | None = key("The 99th percentile of delay, in milliseconds.")
-    delay_max_ms: fields.Figure | None = key("Greatest delay, in milliseconds.")
+    delay_max_ms: fields.Figure | None = key("Maximum delay, in milliseconds.")
     jitter_ms: fields.Figure | None = key("Jitter, in milliseconds.")
 
 
 class EventShape(EventKeys):
-    """Something that happens while traffic runs: a time and one verb."""
+    """Something that happens while traffic runs. It has a time, `at`, and one action."""
 
     noun = "an event"
     required = ("at",)
 
-    at: fields.Moment | None = key("When: a time from the start, or a percentage of the duration.")
+    at: fields.Moment | None = key("A time after traffic starts, or a percentage of the duration.")
 
 
 class CaseShape(CaseKeys):
-    """One measurement, on a fresh network."""
+    """One measurement. Each case runs on a freshly built network."""
 
     noun = "a case"
     required = ("flows",)
 
     description: fields.Paragraph | None = key("What this case shows.")
-    flows: Annotated[list[FlowShape], IS_LIST] | None = key("The traffic, all sent at once.")
-    events: Annotated[list[EventShape], IS_LIST] | None = key("What happens while it is sent.")
+    flows: Annotated[list[FlowShape], IS_LIST] | None = key("The flows, all sent at once.")
+    events: Annotated[list[EventShape], IS_LIST] | None = key("What happens while they run.")
     expect: ExpectShape | None = key("Bounds on the case's results.")
-    published: PublishedShape | None = key("Figures to print beside ours.")
+    published: PublishedShape | None = key("Figures from another source, to print beside these.")
 
 
 class TableShape(Section):
-    """Cases that are printed side by side."""
+    """A table of results, in which these cases are printed together."""
 
     noun = "a table"
     required = ("title", "cases")
@@ -229,20 +233,20 @@ class ExperimentShape(CaseKeys):
     required = ("testbed", "cases")
     is_whole_file = True
 
-    name: fields.SpecName | None = key("Default: the file's name without its extension.")
+    name: fields.SpecName | None = key("Its name. Default: the file's, without the extension.")
     description: fields.Paragraph | None = key("What this experiment shows.")
-    testbed: TestbedShape | None = key("A testbed's name, its path from this file, or the testbed.")
-    duration: fields.Span | None = key("How long each case sends. Default: 10s.")
+    testbed: TestbedShape | None = key("A testbed's name, its path from this file, or its keys.")
+    duration: fields.Span | None = key("How long each case sends traffic. Default: 10s.")
     seed: Annotated[int, integer(0, 2**63 - 1)] | None = key(
-        "Fixes every random choice. Default: 1."
+        "The seed of every random choice. Default: 1."
     )
     repeat: Annotated[int, integer(1, limits.REPEATS)] | None = key(
-        "Runs of each case. Default: 1."
+        "How many times each case is run. Default: 1."
     )
-    sweep: fields.Sweep | None = key("Dotted keys, each with the list of values to run it at.")
+    sweep: fields.Sweep | None = key("Runs each case at several values: maps dotted keys to lists.")
     flow_defaults: FlowDefaultsShape | None = key("Settings for flows that lack their own.")
     reference: fields.Paragraph | None = key("Where the published figures come from.")
-    tables: Annotated[list[TableShape], IS_LIST] | None = key("How cases are grouped in print.")
+    tables: Annotated[list[TableShape], IS_LIST] | None = key("Groups cases into tables.")
     cases: Annotated[dict[fields.NameKey, CaseShape], IS_MAPPING] | None = key(
-        "Each case, by its name."
+        "The cases, by name."
     )

@@ -80,7 +80,7 @@ def _nodes(entries: dict[Text, NodeShape], report: ProblemLog) -> tuple[list[Nod
 
 
 def _find_role(name: Text, report: ProblemLog) -> str:
-    """A name under roles/ beside the file or above it, or a path from the file."""
+    """Finds an Ansible role: under roles/ beside or above the file, or by a path from the file."""
     folder = Path(name.where.file).parent if name.where.line else Path()
     for path in (folder / "roles" / name, folder / ".." / "roles" / name, folder / name):
         if os.path.isdir(path / "tasks"):  # noqa: PTH112 (Path.is_dir raises on a long name)

@@ -1,4 +1,4 @@
-"""What each traffic tool can send and can measure."""
+"""Checks a flow against what its traffic tool can send and measure."""
 
 from collections.abc import Iterable, Sequence
 
@@ -11,7 +11,7 @@ _IPERF3_METRICS = {Transport.UDP: ("loss", "jitter", "throughput"), Transport.TC
 
 
 def check_tool(flow: Flow, shape: FlowShape, report: ProblemLog) -> None:
-    """Refuses whatever the flow's tool could not honour."""
+    """Refuses the settings that the flow's tool could not honour."""
     if shape.has("tool") and not shape.tool:
         return  # misspelt, so there is no telling what it can do
     if flow.tool is Tool.PROBE:
@@ -31,7 +31,7 @@ def check_tool(flow: Flow, shape: FlowShape, report: ProblemLog) -> None:
 
 
 def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], report: ProblemLog) -> None:
-    """Refuses a bound on a figure that all of `flows` leave blank."""
+    """Refuses a bound on a metric that the tools of `flows` do not measure."""
     if not flows or any(flow.tool is Tool.PROBE for flow in flows):
         return
     measured = sorted({metric for flow in flows for metric in _IPERF3_METRICS[flow.protocol]})

@@ -1,4 +1,4 @@
-"""Hosts that move: `mobility`, the seeded model `roaming`, and the verbs `move` and `scatter`."""
+"""Mobility's keys: `mobility`, `roaming`, and the events `move` and `scatter`."""
 
 import re
 from typing import Annotated, Any
@@ -45,52 +45,52 @@ class MobilityShape(Section):
     short_form = "protocol", {"enum": list(_PROTOCOLS)}
 
     protocol: Annotated[str, fields.words("protocols", *_PROTOCOLS)] | None = key(
-        "dfp, or isis, which floods the host's route at each move."
+        "The protocol that tracks hosts. isis floods the host's route at each move."
     )
-    caching: fields.Switch | None = key("Routers remember where hosts are. Default: true.")
+    caching: fields.Switch | None = key("Whether routers cache hosts' locations. Default: true.")
     interception: fields.Switch | None = key(
-        "A host's router takes the packets for it that pass by. Default: true."
+        "Whether a host's router intercepts packets for it that pass through. Default: true."
     )
     cache_size: Annotated[int, fields.integer(1, 10**6)] | None = key(
         "The most hosts in a router's cache. Default: no limit."
     )
     retransmit: fields.Span | None = key(
-        "The wait for an acknowledgement. Default: 250ms and the longest round trip."
+        "How long to wait for an acknowledgement. Default: 250ms plus the longest round trip."
     )
     retries: Annotated[int, fields.integer(0, 1000)] | None = key(
-        "Retransmissions before a router makes itself the default. Default: 3."
+        "How often a router retransmits before it becomes the host's default router. Default: 3."
     )
-    without_dfp: fields.Names | None = key("Routers that run IS-IS alone. Default: none.")
+    without_dfp: fields.Names | None = key("Routers that run IS-IS but not DFP. Default: none.")
 
 
 class RoamingShape(Section):
-    """Moves that are drawn from the seed."""
+    """Random moves of hosts between routers, which depend on the seed."""
 
     noun = "roaming"
 
-    rate: _PerSecond | None = key("μ: each host's moves, such as 0.5/s.")
-    moves_per_packet: fields.Figure | None = key("μ/λ: in place of rate, moves for each packet.")
-    hosts: fields.Names | None = key("Those that move. Default: all.")
-    routers: fields.Names | None = key("Those that they move to. Default: all.")
+    rate: _PerSecond | None = key("How often each host moves (μ), such as 0.5/s.")
+    moves_per_packet: fields.Figure | None = key("In place of rate: moves per packet (μ/λ).")
+    hosts: fields.Names | None = key("The hosts that move. Default: all.")
+    routers: fields.Names | None = key("The routers that they move to. Default: all.")
     pattern: Annotated[str, fields.words("patterns", "poisson", "constant")] | None = key(
         "How moves are spaced. Default: poisson."
     )
     start: Annotated[str, fields.words("places", "home", "anywhere")] | None = key(
-        "anywhere moves each host to a random router before traffic begins. Default: home."
+        "Where hosts are when traffic starts. anywhere means at a random router. Default: home."
     )
 
 
 class MobilityKeys(Section):
-    mobility: MobilityShape | None = key("The protocol for hosts that move.")
+    mobility: MobilityShape | None = key("The protocol that tracks hosts as they move.")
 
 
 class RoamingKeys(Section):
-    roaming: RoamingShape | None = key("Random moves, drawn from the seed.")
+    roaming: RoamingShape | None = key("Moves hosts between routers at random.")
 
 
 class MoveKeys(Section):
     move: fields.Names | None = key("Moves the link of each of these hosts to another router.")
-    to: fields.Name | None = key("With move: that router.")
+    to: fields.Name | None = key("With move, the router to move to.")
 
 
 class ScatterKeys(Section):

@@ -1,4 +1,4 @@
-"""Hosts that move: the protocol that follows them, and their moves."""
+"""The values of mobility's keys in a valid spec: the protocol, and the hosts' moves."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -16,7 +16,7 @@ class Mobility:
     caching: bool = False
     interception: bool = False
     cache_size: int | None = None
-    retransmit_ns: int | None = None  # None: to suit the links' delays
+    retransmit_ns: int | None = None  # None derives it from the links' delays
     retries: int | None = None
     without_dfp: tuple[str, ...] = ()
     where: Location = field(default=_NOWHERE, compare=False)
@@ -24,12 +24,12 @@ class Mobility:
 
 @dataclass(frozen=True)
 class Roaming:
-    """Either `rate` or `moves_per_packet` is given."""
+    """The model of random moves. Either `rate` or `moves_per_packet` is given."""
 
     duration_ns: int
     rate: float | None = None  # μ, in moves a second for each host
     moves_per_packet: float | None = None  # μ/λ
-    hosts: tuple[str, ...] = ()  # none stands for all
+    hosts: tuple[str, ...] = ()  # empty means all, as for `routers`
     routers: tuple[str, ...] = ()
     pattern: str = "poisson"
     start: str = "home"
@@ -53,7 +53,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Scatter:
-    """A move to a router that the seed picks."""
+    """Moves a host to a random router, which depends on the seed."""
 
     verb: ClassVar[str] = "scatter"
 

@@ -1,4 +1,4 @@
-"""MRP-MC's planes and nested domains, as a valid spec has them, and the events on them."""
+"""The values of MRP-MC's keys in a valid spec: planes, nested domains and events on planes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ TRIGGERS = "request", "topology", "packet"
 
 @dataclass(frozen=True)
 class PlaneFilter:
-    """What is empty or None matches any packet."""
+    """Selects packets for a plane. A field that is empty or None matches any packet."""
 
     senders: tuple[str, ...] = ()
     address: IPv4Network | None = None
@@ -32,7 +32,7 @@ class PlaneSpec:
     name: str
     where: Location = field(compare=False)
     metric: str = "hops"
-    links: frozenset[int] | None = None  # places in the testbed's links; None is all
+    links: frozenset[int] | None = None  # indices into the testbed's links; None is all
     link_names: tuple[str | tuple[str, str], ...] = field(default=(), compare=False)
     match: tuple[PlaneFilter, ...] = ()
     labels: str = RANGE
@@ -59,17 +59,17 @@ class Planes:
         yield from (plane for domain in self.domains for plane in domain.planes)
 
     def around(self, router: str) -> list[DomainSpec]:
-        """The nested domains that it is in, the outermost first."""
+        """Returns the nested domains that a router is in, the outermost first."""
         own = (each for each in self.domains if router in each.routers)
         return sorted(own, key=lambda each: -len(each.routers))
 
     def outside(self, domain: DomainSpec) -> tuple[PlaneSpec, ...]:
-        """The planes of the domain around this one."""
+        """Returns the planes of the domain that encloses this one."""
         nest = self.around(domain.routers[0])
         return nest[at - 1].planes if (at := nest.index(domain)) else self.outermost
 
     def carrier(self, domain: DomainSpec, outer: str) -> PlaneSpec | None:
-        """The plane that names it, or else the only one that names none."""
+        """Returns the plane whose `carries` has `outer`, or else the only one without any."""
         named = [each for each in domain.planes if outer in each.carries]
         found = named or [each for each in domain.planes if not each.carries]
         return found[0] if len(found) == 1 else None

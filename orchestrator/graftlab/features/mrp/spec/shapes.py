@@ -1,4 +1,4 @@
-"""How MRP-MC's keys are written."""
+"""The pydantic models of MRP-MC's keys."""
 
 from ipaddress import IPv4Network
 from typing import Annotated
@@ -34,27 +34,27 @@ _OR_ONE_ITEM = GetPydanticSchema(
 
 
 class MatchShape(Section):
-    """The packets that have all of these. With no key, every packet."""
+    """A filter for the packets that match all of its keys. With no key, it matches every packet."""
 
     noun = "a match"
 
     from_: fields.Names | None = key("The sending hosts.", alias="from")
     address: _Prefix | None = key("The group, or a prefix of groups.")
-    protocol: fields.TransportName | None = key("udp or tcp.")
+    protocol: fields.TransportName | None = key("The transport protocol.")
     source_port: fields.Port | None = key("The sender's port.")
     port: fields.Port | None = key("The receivers' port.")
     dscp: Annotated[int, fields.integer(0, 63)] | None = key("The packets' DSCP.")
 
 
 class _AnyPlaneShape(Section):
-    metric: _Metric | None = key("Least delay, widest path or fewest hops. Default: hops.")
+    metric: _Metric | None = key("What the plane's routes optimise. Default: hops.")
     links: Annotated[list[fields.Names], IS_LIST] | None = key(
-        "The only links that it uses: each a name, [a, b], or a path [a, b, c]. Default: all."
+        "The links that the plane may use: each a name, [a, b], or a path [a, b, c]. Default: all."
     )
     labels: Annotated[str, fields.words("ways", RANGE, STACK)] | None = key(
-        "What tells it apart: a range of labels, or a label stacked on top. Default: range."
+        "What identifies the plane: a range of labels, or a label stacked on top. Default: range."
     )
-    fallback: fields.Name | None = key("Takes its packets while it is down. Default: none does.")
+    fallback: fields.Name | None = key("The plane that takes its packets while it is down. Default: none.")
 
 
 class PlaneShape(_AnyPlaneShape):
@@ -63,9 +63,9 @@ class PlaneShape(_AnyPlaneShape):
     noun = "a plane"
 
     match: Annotated[list[MatchShape], _ONE_OR_MORE, _OR_ONE_ITEM] | None = key(
-        "One filter or several, for the packets of flows that name no plane."
+        "One filter or several. The plane takes matching packets of flows that name no plane."
     )
-    trigger: _Trigger | None = key("What builds a tree. Default: request.")
+    trigger: _Trigger | None = key("What causes a tree to be built. Default: request.")
 
 
 class NestedPlaneShape(_AnyPlaneShape):
@@ -74,19 +74,19 @@ class NestedPlaneShape(_AnyPlaneShape):
     noun = "a nested domain's plane"
 
     carries: fields.Names | None = key(
-        "The planes outside whose packets it takes. Default: others."
+        "The outer planes whose packets it carries. Default: those that no other plane names."
     )
 
 
 class DomainShape(Section):
-    """Routers that look like a single one from outside."""
+    """A nested domain: routers that look like a single router from outside."""
 
     noun = "a domain"
     required = ("routers", "planes")
 
-    routers: fields.Names | None = key("Its routers. Some of them may be a domain in turn.")
+    routers: fields.Names | None = key("The domain's routers. Some may form a domain inside it.")
     planes: Annotated[dict[fields.NameKey, NestedPlaneShape], IS_MAPPING] | None = key(
-        "Its own planes, by name."
+        "The domain's own planes, by name."
     )
 
 
@@ -100,7 +100,7 @@ class PlanesKeys(Section):
 
 
 class PlaneKeys(Section):
-    plane: fields.Name | None = key("MRP-MC: its plane. Default: the ingress picks by `match`.")
+    plane: fields.Name | None = key("MRP-MC: the flow's plane. Default: chosen by `match`.")
 
 
 class PlaneDownKeys(Section):
@@ -108,4 +108,4 @@ class PlaneDownKeys(Section):
 
 
 class PlaneUpKeys(Section):
-    plane_up: fields.Names | None = key("MRP-MC: brings planes into being.")
+    plane_up: fields.Names | None = key("MRP-MC: adds planes that are absent or down.")

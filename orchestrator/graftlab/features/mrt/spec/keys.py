@@ -26,21 +26,21 @@ from graftlab.spec.problems import quote
 
 class HierarchyKeys(Section):
     hierarchy: Annotated[dict[fields.NameKey, fields.Names], fields.IS_MAPPING] | None = key(
-        "For MRT: each router's children. Default: the shortest paths from a group's root."
+        "MRT: maps each router to its children. Default: the shortest paths from a group's root."
     )
 
 
 class PlainIgmpKeys(Section):
     plain_igmp: fields.Names | None = key(
-        "For MRT: switches or hosts whose LAN speaks only IGMP, so that its router is a gateway."
+        "MRT: switches or hosts whose LAN speaks only IGMP. Its router acts as their gateway."
     )
 
 
 class MrtKeys(Section):
-    root: fields.Name | None = key("MRT: the group's root, which sets its scope. Default: chosen.")
-    credential: fields.Name | None = key("MRT: what a Join must present. Default: nothing.")
+    root: fields.Name | None = key("MRT: the group's root router, which sets its scope. Default: automatic.")
+    credential: fields.Name | None = key("MRT: the credential that a Join must present. Default: none.")
     presents: Annotated[dict[fields.NameKey, fields.Paragraph], fields.IS_MAPPING] | None = key(
-        "MRT: what some hosts present instead. Default: receivers the credential, others nothing."
+        "MRT: maps hosts to what they present. Default: receivers the credential, others nothing."
     )
     to_root: Annotated[str, fields.words("ways", CIRCUIT, SOURCE_ROUTE)] | None = key(
         "MRT: how the sender's packets reach the root. Default: circuit."

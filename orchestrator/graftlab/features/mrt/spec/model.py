@@ -1,4 +1,4 @@
-"""What a testbed and a flow say of MRT."""
+"""The values of MRT's keys in a valid testbed or flow."""
 
 from dataclasses import dataclass, field
 
@@ -17,7 +17,7 @@ class GivenHierarchy:
 
 @dataclass(frozen=True)
 class PlainIgmp:
-    nodes: tuple[str, ...]  # the LAN or link of each knows no MRT
+    nodes: tuple[str, ...]  # the LAN or link of each speaks IGMP but not MRT
     where: Location = field(compare=False)
 
 

@@ -34,7 +34,7 @@ class Text(str):
         return text
 
     def tidy(self) -> "Text":
-        """Without the differences that nobody can see: outer spaces and Unicode composition."""
+        """Removes the differences that nobody can see: outer spaces and Unicode composition."""
         tidied = unicodedata.normalize("NFC", self.replace("\u200b", "")).strip()
         return self if tidied == self else Text(tidied, self.where, self.style)
 
@@ -51,14 +51,14 @@ class Mapping(dict[Text, "Value"]):
 
 
 class Faulty(Mapping):
-    """Stands in for a section that could not be read, whose fault is already reported."""
+    """Stands in for a section that could not be read, and whose fault is already logged."""
 
 
 Value = Text | Items | Mapping
 
 
 def keyword(text: str) -> str:
-    """The standard spelling of one of our own words, as opposed to a name."""
+    """Normalises the spelling of a key or a choice. The user's own names must not go through it."""
     return unicodedata.normalize("NFKC", text).strip().lower().replace("-", "_").replace(" ", "_")
 
 
@@ -67,7 +67,7 @@ def read_document(path: Path, report: ProblemLog) -> Value:
 
 
 def parse(text: str, locate: syntax.Locate, report: ProblemLog) -> Value:
-    """The one document in `text`, with aliases and merges expanded. Aliases share their value."""
+    """Parses the one document in `text`, expanding aliases (which share a value) and merges."""
     builder = _Builder(locate(1), report)
     for event, line in syntax.events(text, locate):
         builder.take(event, locate(line))
@@ -119,7 +119,7 @@ class _Builder:
         self._add(text, anchor, weight)
 
     def _awaits_config_text(self) -> bool:
-        """Router configuration has comments of its own, which configs.py tells from the rest."""
+        """Whether router configuration comes next. configs.py checks that, minding its comments."""
         values = self._open[-1].values if self._open and self._open[-1].is_mapping else []
         return len(values) % 2 == 1 and values[-1] == "text"
 
@@ -161,7 +161,7 @@ class _Builder:
         return self._merge(bases, mapping) if bases else mapping
 
     def _merge(self, bases: list[Value], own: Mapping) -> Mapping:
-        """A mapping's own keys win, then those of the first base."""
+        """Applies YAML's `<<`. A mapping's own keys win, then those of the first base."""
         result = Mapping(own.where)
         for base in bases:
             if not isinstance(base, Mapping):
@@ -186,7 +186,7 @@ class _Builder:
             raise SpecError.at(outer.where, limits.ENTRIES.refusal)
 
     def _end_document(self, value: Value) -> None:
-        """A stray --- at either end of the file makes an empty document, which is overlooked."""
+        """Keeps the document, but ignores the empty one that a stray --- at either end makes."""
         if value == "":
             return
         if self.document != "":

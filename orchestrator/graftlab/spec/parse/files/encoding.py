@@ -38,10 +38,10 @@ def read_text(path: Path) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Text with Unix line ends, no byte-order mark and no non-breaking spaces.
+    """Decodes to text with Unix line ends, no byte-order mark and no non-breaking spaces.
 
-    A legacy code page is never guessed. All that such a file has beyond ASCII becomes UNREADABLE,
-    which readers overlook in comments and refuse elsewhere.
+    A legacy code page is never guessed. Each non-ASCII character of such a file becomes UNREADABLE,
+    which readers ignore in comments and refuse elsewhere.
     """
     try:
         text = data.decode(encoding_of(data))

@@ -14,7 +14,7 @@ _SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def find_spec(spec: str | Path) -> Path:
-    """A command's SPEC. It may be a pipe, unlike the files that a spec refers to."""
+    """Finds a command's SPEC. It may be a pipe, unlike the files that a spec refers to."""
     # Unlike Path's methods, os.path's answer "no" for a name that no file could have.
     is_folder = os.path.isdir(spec)  # noqa: PTH112
     if os.path.exists(spec) and not is_folder:  # noqa: PTH110
@@ -49,7 +49,7 @@ def find_testbed(reference: Text) -> Path:
 
 
 def find_file(reference: Text, purpose: str) -> Path:
-    """A path written in a spec starts from that spec's folder."""
+    """Finds a file that a spec refers to, by a path from that spec's folder."""
     path = _folder(reference.where) / reference
     if not os.path.isfile(path):  # noqa: PTH113
         raise SpecError.at(
@@ -59,13 +59,13 @@ def find_file(reference: Text, purpose: str) -> Path:
 
 
 def default_name(where: Location) -> str:
-    """The name of a spec that gives none: that of its file."""
+    """Names a spec that has no `name` after its file."""
     stem = unicodedata.normalize("NFC", Path(where.file).stem) if where.line else ""
     return "".join(filter(str.isprintable, stem)).strip(". ") or "unnamed"
 
 
 def _folder(where: Location) -> Path:
-    """A path in a flag, which has no line, starts from the working directory."""
+    """Returns the folder that relative paths start from: for a flag, the working directory."""
     return Path(where.file).parent if where.line else Path()
 
 

@@ -27,7 +27,7 @@ def apply_override(
 def set_value(
     document: Mapping, path: Text, new: Value, open_testbed: Callable[[Text], Value]
 ) -> Mapping:
-    """A changed copy of `document`. Other users of an anchor on the path keep its old value."""
+    """Returns a copy with `new` at `path`. Other users of an anchor on the path keep its value."""
     steps = [step.strip() for step in path.split(".")]
     if not steps[0] or not steps[-1]:
         raise SpecError.at(
@@ -39,7 +39,7 @@ def set_value(
 
 
 class _Setter:
-    """In each method, `under` is the key that holds the container, if it is one of our words."""
+    """Walks a dotted path. `under` is the spec key that holds a container, or "" if a name does."""
 
     def __init__(self, new: Value, where: Location, open_testbed: Callable[[Text], Value]) -> None:
         self._new = new
@@ -87,7 +87,7 @@ class _Setter:
         return self.in_mapping(value, steps, under)
 
     def _pick(self, mapping: Mapping, steps: list[str], under: str) -> tuple[Text, list[str]]:
-        """The key that the path starts with, and the steps left. A name may hold dots."""
+        """Returns the key that the path starts with, and the steps left. A name may hold dots."""
         if under not in _NAMED:
             matches = [key for key in mapping if keyword(key) == keyword(steps[0])]
             return matches[-1] if matches else Text(steps[0], self._where), steps[1:]

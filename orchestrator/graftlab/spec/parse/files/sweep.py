@@ -54,7 +54,10 @@ def sweep_points(
     open_testbed: Callable[[Text], Value],
     report: ProblemLog,
 ) -> Iterator[tuple[Setting, Mapping]]:
-    """One point with no setting if nothing is swept. A key that --set has `pinned` is not."""
+    """Yields each point's values and document, or one point with no values if nothing is swept.
+
+    A key that --set has `pinned` to one value is not swept.
+    """
     sweep = next((value for key, value in document.items() if keyword(key) == "sweep"), None)
     axes = list(_axes(sweep, pinned, report)) if isinstance(sweep, Mapping) else []
     if math.prod(len(values) for _, values in axes) > limits.SWEEP_POINTS.most:

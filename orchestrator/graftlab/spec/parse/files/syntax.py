@@ -50,7 +50,7 @@ def _is_json(text: str) -> bool:
 
 
 def _json_events(text: str) -> Events:
-    """libyaml refuses some valid JSON: escaped emoji, long keys, a colon on the next line."""
+    """Parses JSON here, as libyaml refuses escaped emoji, long keys and a colon on a new line."""
     line = 1
     for match in _JSON_TOKEN.finditer(text):
         token = match[0]
@@ -114,5 +114,5 @@ def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
 
 
 def _line(mark: object) -> int:
-    """libyaml and PyYAML each have their own class of mark."""
+    """Returns a mark's line, counted from 1. libyaml and PyYAML each have their own mark class."""
     return int(getattr(mark, "line", 0)) + 1

@@ -1,1 +1,1 @@
-"""Spec keys that come in groups, each with its own reader and writer: see groups.py."""
+"""Groups of spec keys. Each module declares its keys, reads them and writes them back."""

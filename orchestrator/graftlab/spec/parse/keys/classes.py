@@ -38,13 +38,13 @@ _Weights = Annotated[tuple[int, ...], fields.custom(_weights, _WEIGHTS)]
 
 
 class SchedulerShape(Section):
-    """A scheduler: its kind alone, or a mapping."""
+    """A link's scheduler, written as its kind alone or as a mapping."""
 
     noun = "a scheduler"
     short_form = "kind", {"enum": list(_KINDS)}
 
-    kind: _Kind | None = key("fifo, priority or weighted. Default: weighted, given weights.")
-    weights: _Weights | None = key("Each class's share of the rate, as {5: 3}. Default: 1 each.")
+    kind: _Kind | None = key("The queueing discipline. Default: weighted, if there are weights.")
+    weights: _Weights | None = key("Each class's weight, such as {5: 3}. Default: 1 each.")
 
 
 class ClassKeys(Section):

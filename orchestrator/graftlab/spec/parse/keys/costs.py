@@ -6,7 +6,7 @@ from graftlab.spec.parse.section import Section, key
 
 
 class CostsKeys(Section):
-    costs: fields.Switch | None = key("Prints link load, delay and state side by side.")
+    costs: fields.Switch | None = key("true tabulates each case's link load, delay and state.")
 
 
 KEY_GROUPS = (

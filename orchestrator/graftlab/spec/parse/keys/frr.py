@@ -9,7 +9,7 @@ from graftlab.spec.parse.section import Section, key
 
 
 class FrrKeys(Section):
-    frr: ConfigShape | None = key("Configuration for the router's FRR, such as labelled BGP's.")
+    frr: ConfigShape | None = key("Configuration for the router's FRR, such as for labelled BGP.")
 
 
 def _build(keys: FrrKeys, scope: Scope) -> ConfigFile | None:

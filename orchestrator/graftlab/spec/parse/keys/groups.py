@@ -1,4 +1,4 @@
-"""A group of spec keys that are read into one value, and written back from it."""
+"""Key groups: how the core and the features add keys to a section of a spec."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ V = TypeVar("V")
 
 
 class Level(Enum):
+    """The section of a spec that a group adds its keys to."""
     TESTBED = auto()
     NODE = auto()
     LINK = auto()  # and link_defaults
@@ -28,14 +29,14 @@ class Level(Enum):
 
 @dataclass(frozen=True)
 class Scope:
-    """What a group's keys are checked against. Each part is known from the level named."""
+    """What a group's keys are checked against. The comments say at which levels a field is set."""
 
     report: ProblemLog
-    directory: Directory  # links and above
-    links: tuple[Link, ...] = ()  # the testbed and above
+    directory: Directory  # all but nodes
+    links: tuple[Link, ...] = ()  # all but nodes and links
     duration_ns: int = 0  # cases, flows and events
-    deliveries: Deliveries = UNKNOWN  # the same
-    copies: int = 1  # how many nodes the entry declares
+    deliveries: Deliveries = UNKNOWN  # cases, flows and events
+    copies: int = 1  # nodes: how many of them the entry declares
 
     @cached_property
     def named_links(self) -> dict[str, int]:
@@ -43,7 +44,7 @@ class Scope:
 
     @cached_property
     def neighbours(self) -> dict[str, dict[str, list[int]]]:
-        """For a node and each of its neighbours, the places of the links between them."""
+        """Maps a node and each of its neighbours to the indices of the links between them."""
         found: dict[str, dict[str, list[int]]] = {}
         for place, link in enumerate(self.links):
             for near, far in (link.ends, link.ends[::-1]):
@@ -53,19 +54,22 @@ class Scope:
 
 @dataclass(frozen=True)
 class KeyGroup(Generic[K, V]):
-    """`build` is called only if one of `keys` is written. A faulty value comes to it as None."""
+    """Keys that are read into one frozen value, and written back from it.
+
+    `build` is called only if one of `keys` is written. A faulty value reaches it as None.
+    """
 
     level: Level
     keys: type[K]
-    target: str | Option[V]  # a field of the model, or a feature's option. The value is frozen
+    target: str | Option[V]  # where the value goes: a field of the model, or a feature's option
     build: Callable[[K, Scope], V | None]
-    write: Callable[[V], dict[str, Any]]  # back into keys, as plain data; None leaves one out
+    write: Callable[[V], dict[str, Any]]  # gives the keys as plain data; None omits a key
 
 
 def verbs(
     keys: type[Section], build: Callable[[Any, Scope], tuple[Action, ...]]
 ) -> KeyGroup[Any, Any]:
-    """The keys of one or more kinds of event. Each action writes itself back."""
+    """Makes the group for one or more kinds of event. Each action writes its own keys back."""
     return KeyGroup(Level.EVENT, keys, "action", build, lambda _: {})
 
 

@@ -26,26 +26,26 @@ class LdpShape(Section):
 
     noun = "ldp"
 
-    distribution: _Distribution | None = key("When labels are sent. Default: unsolicited.")
+    distribution: _Distribution | None = key("When labels are advertised. Default: unsolicited.")
     control: _Control | None = key(
-        "Whether a label waits for the next hop's. Default: independent."
+        "Whether a router waits for its next hop's label before advertising. Default: independent."
     )
-    retention: _Retention | None = key("Whether other peers' labels are kept. Default: liberal.")
-    egress_label: _EgressLabel | None = key("What an LSP's last router asks for. Default: own.")
-    transport: _Transport | None = key("What sessions use in a lab with IPv6. Default: ipv6.")
-    loop_detection: fields.Switch | None = key("Hop counts and path vectors. Default: false.")
-    fecs: _Fecs | None = key("Labels for all routes, or those that flows use. Default: by size.")
+    retention: _Retention | None = key("Whether labels from peers other than the next hop are kept. Default: liberal.")
+    egress_label: _EgressLabel | None = key("The label that an egress advertises. Default: own.")
+    transport: _Transport | None = key("The sessions' family in a lab with IPv6. Default: ipv6.")
+    loop_detection: fields.Switch | None = key("true detects loops by hop counts and path vectors. Default: false.")
+    fecs: _Fecs | None = key("Which routes get labels: all, or those that flows use. Default: chosen by network size.")
     tunnels: Annotated[list[fields.Names], IS_LIST] | None = key(
-        "RSVP-TE tunnels for LDP's LSPs to run inside, each [head, tail] or [head, via, tail]."
+        "RSVP-TE tunnels that carry LDP's LSPs, each [head, tail] or [head, via, tail]."
     )
 
 
 class LdpKeys(Section):
-    ldp: LdpShape | None = key("Runs LDP on the routers, in these modes.")
+    ldp: LdpShape | None = key("Runs LDP on the routers, with these settings.")
 
 
 class SpeakerKeys(Section):
-    ldp: _SpeakerName | None = key("Whose LDP the router runs, if any. Default: graftlab.")
+    ldp: _SpeakerName | None = key("The LDP implementation it runs, if any. Default: graftlab.")
 
 
 def _tunnel(references: list[Text], where: Location, scope: Scope) -> LdpTunnel:

@@ -21,21 +21,21 @@ def key_groups(level: Level) -> tuple[KeyGroup[Any, Any], ...]:
 
 
 def keys_at(level: Level) -> type[Section]:
-    """A base class that has the keys of every group of the level."""
+    """Makes a base class that has the keys of every group of the level."""
     bases = (*(each.keys for each in reversed(key_groups(level))), Section)
     names = frozenset(name for each in key_groups(level) for name in each.keys.spec_keys())
     return type(f"{level.name.title()}Keys", bases, {"__module__": __name__, "grouped_keys": names})
 
 
 def written(level: Level, shape: Section) -> Iterator[tuple[KeyGroup[Any, Any], list[str]]]:
-    """Each group of which the section has any keys, with those keys."""
+    """Yields each group of which the section has any keys, with those keys."""
     for group in key_groups(level):
         if names := [name for name in group.keys.spec_keys() if shape.has(name)]:
             yield group, names
 
 
 def read_groups(level: Level, shape: Section, scope: Scope) -> dict[str, Any]:
-    """The values of the section's groups, as keyword arguments for its class in the model."""
+    """Builds the values of the section's groups, as keyword arguments for its model class."""
     arguments: dict[str, Any] = {"options": {}}
     for group, _ in written(level, shape):
         if (value := group.build(shape, scope)) is None:
@@ -48,7 +48,7 @@ def read_groups(level: Level, shape: Section, scope: Scope) -> dict[str, Any]:
 
 
 def write_groups(level: Level, owner: HasOptions) -> dict[str, Any]:
-    """The reverse of `read_groups`: the keys that give this node, link, case or flow its values."""
+    """Reverses `read_groups`: returns the keys that give a node, link, case or flow its values."""
     keys: dict[str, Any] = {}
     for group in key_groups(level):
         target = group.target

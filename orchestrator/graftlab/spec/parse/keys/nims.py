@@ -1,4 +1,4 @@
-"""The keys that govern the NIMS and RSVP's Hello, and the events that stop and start the NIMS."""
+"""The keys `nims` and `hello`, and the events that stop and start the NIMS."""
 
 from typing import Annotated, Any
 
@@ -29,13 +29,13 @@ _Hello = Annotated[int, fields.scalar(_hello, {"type": "string", "examples": ["5
 
 
 class SupervisionKeys(Section):
-    nims: fields.Switch | None = key("false leaves the routers to a controller of your own.")
+    nims: fields.Switch | None = key("false starts no NIMS, so your own controller can run.")
     hello: _Hello | None = key("RSVP's Hello interval, or none. Default: 50ms where it is needed.")
 
 
 class NimsEventKeys(Section):
-    nims_down: fields.Switch | None = key("true: kills the NIMS.")
-    nims_up: fields.Switch | None = key("true: starts a new NIMS.")
+    nims_down: fields.Switch | None = key("Set to true, it kills the NIMS.")
+    nims_up: fields.Switch | None = key("Set to true, it starts a new NIMS.")
 
 
 def _write(supervision: Supervision) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from graftlab.spec.parse.section import Section, key
 
 class PeersKeys(Section):
     peers: Annotated[int, fields.integer(1, 10_000)] | None = key(
-        "With delivery random: how many receivers each sender picks. Default: all."
+        "With `delivery: random`, how many receivers each sender picks. Default: all."
     )
 
 

@@ -1,4 +1,4 @@
-"""Picks the links and nodes that the keys of a feature name."""
+"""Finds the links and nodes that a key's value names."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,11 +9,11 @@ from graftlab.spec.parse.keys.groups import Scope
 from graftlab.spec.parse.section import Section
 from graftlab.spec.problems import hint, quote
 
-Picked = tuple[tuple[int, ...], tuple[str, str], str | None]
+Picked = tuple[tuple[int, ...], tuple[str, str], str | None]  # link indices, ends and name
 
 
 def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
-    """The links that `[a, b]` or a name stands for, for each pair of nodes."""
+    """Yields the links that `[a, b]` or a link's name stands for, grouped by pair of nodes."""
     error = scope.report.error
     if len(names) == 1:
         named = scope.named_links
@@ -44,7 +44,7 @@ def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
 def pick_nodes(
     shape: Section, name: str, scope: Scope, fits: Callable[[Role], bool], needs: str
 ) -> list[str]:
-    """Those under the key `name`, if it is written. `needs` says what fits, such as "a host"."""
+    """Returns the nodes under the key `name`. `needs` describes the roles that fit: "a host"."""
     given = getattr(shape, name)
     if given == []:
         scope.report.error(shape.places[name], f"{name} names no node; give {needs}")

@@ -19,13 +19,13 @@ _Paths = Annotated[dict[fields.NameKey, fields.Names], fields.IS_MAPPING]
 
 
 class SteeringKeys(Section):
-    tree: _ObjectiveName | None = key("What the tree keeps small: each path, or their total cost.")
+    tree: _ObjectiveName | None = key("What the tree minimises: each path, or its total cost.")
     max_fanout: Annotated[int, fields.integer(1, 1_000_000)] | None = key(
-        "The most copies of a packet that one router makes. Default: no bound."
+        "The most copies of a packet that one router may make. Default: no limit."
     )
-    reserve: fields.Rate | None = key("The bandwidth that RSVP books for each LSP. Default: none.")
-    protect: fields.Switch | None = key("Fast reroute for each LSP. Default: false.")
-    paths: _Paths | None = key("For a receiver, every router that its packets cross, in order.")
+    reserve: fields.Rate | None = key("The bandwidth that RSVP reserves per LSP. Default: none.")
+    protect: fields.Switch | None = key("true protects each LSP by fast reroute. Default: false.")
+    paths: _Paths | None = key("Maps a receiver to all the routers on its path, in order.")
 
 
 def _routers(receiver: Text, references: list[Text], scope: Scope) -> tuple[str, ...]:

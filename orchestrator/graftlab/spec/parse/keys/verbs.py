@@ -1,4 +1,4 @@
-"""The verbs of the standard events."""
+"""The keys of the standard events, such as `link_down` and `join`."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -15,12 +15,12 @@ _SETTINGS = ("rate", "delay", "jitter", "loss", "queue")
 
 
 class SetLinkShape(Section):
-    """A link, by its ends or its name, with the settings that change."""
+    """A link, named by its ends or its name, and its new settings."""
 
     noun = "set_link"
 
-    ends: fields.Ends | None = key("Two nodes: every link between them.")
-    name: fields.Name | None = key("One link, by its name.")
+    ends: fields.Ends | None = key("Two nodes. Every link between them is changed.")
+    name: fields.Name | None = key("The name of one link to change.")
     rate: fields.LinkRate | None = key("The new rate, or none.")
     delay: fields.LinkDelay | None = key("The new delay.")
     jitter: fields.LinkDelay | None = key("The new jitter.")
@@ -30,11 +30,11 @@ class SetLinkShape(Section):
 
 class LinkDownKeys(Section):
     link_down: fields.Names | None = key("Cuts the links between [a, b], or one link by name.")
-    silent: fields.Switch | None = key("With link_down: the carrier stays up. Default: false.")
+    silent: fields.Switch | None = key("With link_down, true keeps the carrier up. Default: false.")
 
 
 class LinkUpKeys(Section):
-    link_up: fields.Names | None = key("Mends the links between [a, b], or one link by name.")
+    link_up: fields.Names | None = key("Restores the links between [a, b], or one link by name.")
 
 
 class SetLinkKeys(Section):
@@ -43,14 +43,14 @@ class SetLinkKeys(Section):
 
 class NodeKeys(Section):
     node_down: fields.Names | None = key("Takes a node off the network.")
-    node_up: fields.Names | None = key("Brings it back.")
+    node_up: fields.Names | None = key("Brings a node back onto the network.")
     restart: fields.Names | None = key("Kills a router's agent, and starts a new one.")
 
 
 class MembershipKeys(Section):
-    join: fields.Names | None = key("A receiver joins its trees.")
-    leave: fields.Names | None = key("A receiver leaves them.")
-    flow: fields.Name | None = key("With join or leave: only the flow of this name.")
+    join: fields.Names | None = key("Makes a receiver join the trees of its flows.")
+    leave: fields.Names | None = key("Makes a receiver leave the trees of its flows.")
+    flow: fields.Name | None = key("Limits a join or leave to the flow of this name.")
 
 
 def _links(shape: Section, verb: str, scope: Scope) -> Iterator[Picked]:
