@@ -13,10 +13,10 @@ from graftlab.errors import Location, SpecError
 from graftlab.results.text_table import Line, TextTable
 
 if TYPE_CHECKING:
-    from graftlab.spec.authoring.sketch import Settings, Sketch
+    from graftlab.spec.authoring.topology import Settings, Topology
 
 
-class Metric(StrEnum):
+class RouteMetric(StrEnum):
     HOPS = "hops"
     DELAY = "delay"
 
@@ -96,7 +96,7 @@ def import_file(
     jitter: Jitter = None,
     loss: Loss = None,
     queue: Queue = None,
-    metric: Annotated[Metric, typer.Option(help="What routes minimise.")] = Metric.HOPS,
+    metric: Annotated[RouteMetric, typer.Option(help="What routes minimise.")] = RouteMetric.HOPS,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The file's code page, such as shift_jis.")
     ] = None,
@@ -106,14 +106,14 @@ def import_file(
     from graftlab.spec.importers import import_topology
 
     defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
-    sketch = import_topology(file, hosts=hosts, encoding=encoding)
-    if metric is Metric.DELAY:
-        sketch.route_by_delay(defaults)
-    _deliver(sketch, defaults, out)
-    for note in sketch.notes:
+    topology = import_topology(file, hosts=hosts, encoding=encoding)
+    if metric is RouteMetric.DELAY:
+        topology.route_by_delay(defaults)
+    _output(topology, defaults, out)
+    for note in topology.notes:
         say(f"{note.where}: note: {note.message}")
-    links = len(sketch.links) + len(sketch.host_links)
-    say(f"Imported {len(sketch.nodes)} nodes and {links} links.")
+    links = len(topology.links) + len(topology.host_links)
+    say(f"Imported {len(topology.nodes)} nodes and {links} links.")
 
 
 def generate(
@@ -137,31 +137,31 @@ def generate(
     from graftlab.spec.authoring import generate as shapes
 
     defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
-    _deliver(shapes.generate(shape, sizes or [], hosts=hosts), defaults, out)
+    _output(shapes.generate(shape, sizes or [], hosts=hosts), defaults, out)
 
 
 def _link_defaults(**flags: str | None) -> "Settings":
     """Returns the flags that were given, after checking them as keys of `link_defaults`."""
-    from graftlab.spec.authoring.sketch import one_line
+    from graftlab.spec.authoring.topology import one_line
     from graftlab.spec.parse.files.document import Mapping, Text
     from graftlab.spec.parse.shapes import LinkDefaultsShape
     from graftlab.spec.problems import ProblemLog
 
     given = {key: one_line(value) for key, value in flags.items() if value is not None}
-    section, report = Mapping(Location("link_defaults")), ProblemLog()
+    section, problems = Mapping(Location("link_defaults")), ProblemLog()
     for key, value in given.items():
         where = Location(f"--{key}")
         section[Text(key, where)] = Text(value, where)
-    LinkDefaultsShape.read(section, report)
-    report.raise_if_any()
+    LinkDefaultsShape.read(section, problems)
+    problems.raise_if_any()
     return given
 
 
-def _deliver(sketch: "Sketch", defaults: "Settings", out: Path | None) -> None:
+def _output(topology: "Topology", defaults: "Settings", out: Path | None) -> None:
     from graftlab.cli.spec_files import print_testbed, save_spec
     from graftlab.spec.authoring.sketch_text import testbed_text
 
-    text = testbed_text(sketch, defaults)
+    text = testbed_text(topology, defaults)
     if out:
         save_spec(out, "testbed", text)
     else:
@@ -182,7 +182,9 @@ def list_specs() -> None:
 
 
 def schema(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The target folder.")] = Path("schema"),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The target folder.")] = Path(
+        "schema"
+    ),
 ) -> None:
     """Write the JSON Schemas that editors use to complete and check specs."""
     from graftlab.cli.spec_files import save_schema

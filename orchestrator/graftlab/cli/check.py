@@ -38,9 +38,8 @@ def check(
         warnings = network.warnings
 
     if as_json:
-        print(
-            json.dumps(plan_json.describe(network, study, warnings), indent=1, ensure_ascii=False)
-        )
+        plan = plan_json.describe(network, study, warnings)
+        print(json.dumps(plan, indent=1, ensure_ascii=False))
     else:
         plan_text.PlanPrinter(everything=everything).print(network, study)
         out.print(f"{loaded.name} is valid.")

@@ -108,14 +108,10 @@ def _case_lines(network: Network, case: CasePlan, most_hops: int | None) -> Iter
 def _predicted_line(case: CasePlan, title: str) -> Line:
     loss, delay = case.prediction.loss_pct, case.prediction.delay_ms
     counted = [stream for stream in case.streams if not stream.flow.background]
-    return Line(
-        (
-            title,
-            str(sum(stream.packets for stream in counted) or ""),
-            str(sum(stream.packets * len(stream.receivers) for stream in counted) or ""),
-            *("" if figure is None else f"{figure:.3f}" for figure in (loss, delay)),
-        )
-    )
+    sent = sum(stream.packets for stream in counted)
+    expected = sum(stream.packets * len(stream.receivers) for stream in counted)
+    figures = ("" if figure is None else f"{figure:.3f}" for figure in (loss, delay))
+    return Line((title, str(sent or ""), str(expected or ""), *figures))
 
 
 class PlanPrinter:

@@ -20,7 +20,8 @@ def cli(
         list[str] | None, typer.Argument(metavar="[COMMAND...]", help="One command to run.")
     ] = None,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Talk to its JSON interface on standard input and output.")
+        bool,
+        typer.Option("--json", help="Talk to its JSON interface on standard input and output."),
     ] = False,
 ) -> None:
     """Configure a router and show its state: at a prompt, from a pipe, or with one command."""
@@ -39,7 +40,7 @@ def cli(
         if command:
             shell.take(" ".join(command))
         elif sys.stdin.isatty():
-            router_input.converse(shell)
+            router_input.run_prompt(shell)
             return
         else:
             router_input.read_pipe(shell)

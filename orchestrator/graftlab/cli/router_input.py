@@ -3,21 +3,23 @@
 import codecs
 import io
 import os
-import select
 import socket
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from graftlab.cli.router_shell import Shell, cell
 from graftlab.cli.terminal import say
 from graftlab.router.agent.client import RouterClient
+from graftlab.runtime.clock import RealClock
+from graftlab.runtime.lines import is_readable
+from graftlab.runtime.loop import Loop
 from graftlab.spec.parse.files.encoding import encoding_of
 
 _PAUSE_S = 0.2  # a pipe that is silent for this long has finished its batch
 _CHUNK = 1 << 16
 
 
-def converse(shell: Shell) -> None:
+def run_prompt(shell: Shell) -> None:
     """Runs the interactive prompt. The router's events are printed before each prompt."""
     _offer_completion(shell)
     shell.source = None
@@ -62,9 +64,9 @@ def _offer_completion(shell: Shell) -> None:
 def read_pipe(shell: Shell) -> None:
     """Runs the commands on standard input. Its first bytes tell the encoding, as a file's do."""
     decoder: io.IncrementalNewlineDecoder | None = None
-    unfinished = ""
+    unfinished = ""  # LineReader splits bytes, which would cut UTF-16 in mid-character
     while True:
-        if not select.select([sys.stdin], [], [], _PAUSE_S)[0]:
+        if not is_readable(sys.stdin, _PAUSE_S):
             shell.apply()
         data = os.read(sys.stdin.fileno(), _CHUNK)
         decoder = decoder or io.IncrementalNewlineDecoder(
@@ -82,17 +84,26 @@ def read_pipe(shell: Shell) -> None:
 
 def relay(router: RouterClient) -> None:
     """Copies standard input to the router and its output back, until all has been answered."""
-    with socket.socket(fileno=os.dup(router.fileno())) as link, suppress(ConnectionError):
-        sources = [sys.stdin.fileno(), link.fileno()]
-        while True:
-            ready = select.select(sources, [], [])[0]
-            if link.fileno() in ready:
-                if not (data := link.recv(_CHUNK)):
-                    return
-                sys.stdout.buffer.write(data)
-                sys.stdout.buffer.flush()
-            elif data := os.read(sources[0], _CHUNK):
-                link.sendall(data)
-            else:
-                link.shutdown(socket.SHUT_WR)
-                del sources[0]
+    loop = Loop(RealClock())
+    connection = socket.socket(fileno=os.dup(router.fileno()))
+
+    def from_router(_now: float) -> None:
+        if data := connection.recv(_CHUNK):
+            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.flush()
+        else:
+            loop.stop()
+
+    def from_stdin(_now: float) -> None:
+        if is_readable(connection):
+            return  # take its answers first, or both ends could block in writing
+        if data := os.read(sys.stdin.fileno(), _CHUNK):
+            connection.sendall(data)
+        else:
+            connection.shutdown(socket.SHUT_WR)
+            loop.unwatch(sys.stdin)
+
+    with closing(loop), connection, suppress(ConnectionError):
+        loop.watch(connection, from_router)
+        loop.watch(sys.stdin, from_stdin)
+        loop.run()

@@ -16,7 +16,12 @@ _COMMANDS = {
     "help": "help prints this; a line that ends in ? lists what may come next",
     "exit": "exit leaves, as Ctrl-D does",
 }
-_HABITS = (["configure"], ["configure", "terminal"], ["conf", "t"], ["end"])  # these are ignored
+_MODE_COMMANDS = (
+    ["configure"],
+    ["configure", "terminal"],
+    ["conf", "t"],
+    ["end"],
+)  # these are ignored
 _OTHER_NAMES = {
     **dict.fromkeys(("running-configuration", "configuration", "config"), "running-config"),
     "multicast": "grafts",
@@ -40,10 +45,10 @@ class Shell:
         self._number += 1
         words = split(line)
         lowered = [word.lower() for word in words]
-        if not words or lowered in _HABITS:
+        if not words or lowered in _MODE_COMMANDS:
             return
         if any(map(UNREADABLE.search, words)):
-            self._complain(self._number, NOT_UTF8)
+            self._error(self._number, NOT_UTF8)
             self.ended, self._waiting = self.source is not None, []
             return
         if lowered[0] not in ("show", "help", "exit", "quit") and not words[-1].endswith("?"):
@@ -60,7 +65,7 @@ class Shell:
             else:
                 self.ended = True
         except SpecError as error:
-            self._complain(self._number, error.problems[0].message)
+            self._error(self._number, error.problems[0].message)
 
     def apply(self) -> None:
         waiting, self._waiting = self._waiting, []
@@ -71,7 +76,7 @@ class Shell:
         except SpecError as error:
             for problem in error.problems:
                 place = min(problem.where.line or len(waiting), len(waiting)) - 1
-                self._complain(waiting[place][0], problem.message)
+                self._error(waiting[place][0], problem.message)
             if waiting[1:]:
                 say(f"None of lines {waiting[0][0]} to {waiting[-1][0]} was applied.")
 
@@ -126,7 +131,7 @@ class Shell:
         for topic, text in self._topics.items():
             out.print(f"  {topic:{width}}  {text}")
 
-    def _complain(self, number: int, message: str) -> None:
+    def _error(self, number: int, message: str) -> None:
         self.failed = True
         say(f"{self.source}:{number}: {message}" if self.source else message, "red")
 

@@ -1,13 +1,12 @@
 """Prints or saves the specs that commands make, with a schema for editors."""
 
-import json
 import os.path
 import sys
 from pathlib import Path
 
 from graftlab.cli.terminal import say
 from graftlab.errors import Location, SpecError
-from graftlab.spec.parse.schema import schemas
+from graftlab.spec.parse.schema import schema_text
 
 _STANDARD_FOLDERS = ("experiments", "testbeds")
 
@@ -33,7 +32,7 @@ def save_spec(path: Path, kind: str, text: str) -> None:
 
 
 def save_schema(path: Path) -> None:
-    _write(path, json.dumps(schemas()[path.name], indent=2, ensure_ascii=False) + "\n", "w")
+    _write(path, schema_text(path.name), "w")
 
 
 def _write(path: Path, text: str, mode: str) -> None:

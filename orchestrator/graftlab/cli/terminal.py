@@ -32,12 +32,10 @@ def print_table(table: TextTable) -> None:
     widths = [max(map(cell_len, column)) for column in zip(table.header, *rows, strict=True)]
 
     def aligned(cells: Sequence[str]) -> str:
-        padded = (
-            " " * (width - cell_len(cell)) + cell
-            if numeric
-            else cell + " " * (width - cell_len(cell))
-            for cell, width, numeric in zip(cells, widths, table.numeric, strict=True)
-        )
+        padded = []
+        for cell, width, numeric in zip(cells, widths, table.numeric, strict=True):
+            space = " " * (width - cell_len(cell))
+            padded.append(space + cell if numeric else cell + space)
         return "  ".join(padded).rstrip()
 
     out.print(table.title, style="bold")

@@ -45,7 +45,7 @@ def upgrade(
         present = []
     answers = {name: advise(network, known[name].flows, k, present) for name in cases or known}
     if as_json:
-        rows = [{"case": name, **_facts(each)} for name, each in answers.items()]
+        rows = [{"case": c, **vars(a), "saving_pct": _saving_pct(a)} for c, a in answers.items()]
         print(json.dumps({"k": k, "present": present, "cases": rows}, indent=1, ensure_ascii=False))
         return
     header = ("case", "upgrade", "search", "unicast", "before", "after", "saving %")
@@ -60,18 +60,8 @@ def _saving_pct(advice: "Advice") -> float:
     return 100 * (1 - advice.after_bps / advice.before_bps) if advice.before_bps else 0.0
 
 
-def _facts(advice: "Advice") -> dict[str, object]:
-    return {**vars(advice), "saving_pct": _saving_pct(advice)}
-
-
 def _line(case: str, advice: "Advice") -> Line:
-    loads = (advice.unicast_bps, advice.before_bps, advice.after_bps)
-    return Line(
-        (
-            case,
-            ", ".join(advice.routers) or "none would save anything",
-            "exact" if advice.exact else "greedy",
-            *(f"{each / 1e6:.3f}" for each in loads),
-            f"{_saving_pct(advice):.1f}",
-        )
-    )
+    routers = ", ".join(advice.routers) or "none would save anything"
+    search = "exact" if advice.exact else "greedy"
+    loads = (f"{b / 1e6:.3f}" for b in (advice.unicast_bps, advice.before_bps, advice.after_bps))
+    return Line((case, routers, search, *loads, f"{_saving_pct(advice):.1f}"))

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Literal
 
 from graftlab.errors import Location, SpecError
-from graftlab.results.compare_gauges import Gauge, gauges, path_of
+from graftlab.results.compare_metrics import ComparedMetric, metrics, path_of
 from graftlab.results.model import Run
 from graftlab.results.result import Result, Row
 from graftlab.results.statistics import half_interval
@@ -91,26 +91,34 @@ def _compare_rows(before: Row, after: Row) -> Finding:
         for what, paths in (("missing", old - new), ("new", new - old))
         if paths
     ]
-    calm = [[run for run in row.runs if not run.disturbances] for row in (before, after)]
+    undisturbed = [[run for run in row.runs if not run.disturbances] for row in (before, after)]
     found = []
-    for gauge in gauges(before.runs[0]):
-        sides = calm if gauge.timed else [list(before.runs), list(after.runs)]
-        if (difference := _difference(gauge, *sides)) and difference.excess > 0:
+    for metric in metrics(before.runs[0]):
+        sides = undisturbed if metric.timed else [list(before.runs), list(after.runs)]
+        if (difference := _difference(metric, *sides)) and difference.excess > 0:
             found.append(difference)
     changes += map(str, _condensed(found))
     if changes:
         return Finding(before.title, "changed", tuple(changes))
-    if not all(calm):
-        which = "the first was" if calm[1] else "the second was" if calm[0] else "both were"
+    if not all(undisturbed):
+        which = (
+            "the first was"
+            if undisturbed[1]
+            else "the second was"
+            if undisturbed[0]
+            else "both were"
+        )
         reason = f"{which} disturbed, so delay, throughput and loss in queues were not compared"
         return Finding(before.title, "inconclusive", (reason,))
     return Finding(before.title, "same")
 
 
-def _difference(gauge: Gauge, before: Sequence[Run], after: Sequence[Run]) -> Difference | None:
+def _difference(
+    metric: ComparedMetric, before: Sequence[Run], after: Sequence[Run]
+) -> Difference | None:
     """Measures the change. Runs of the same seed are paired, to cancel the seed's effect."""
     old, new = (
-        {run.seed: (run, value) for run in runs if (value := gauge.read(run)) is not None}
+        {run.seed: (run, value) for run in runs if (value := metric.read(run)) is not None}
         for runs in (before, after)
     )
     if not old or not new:
@@ -124,9 +132,9 @@ def _difference(gauge: Gauge, before: Sequence[Run], after: Sequence[Run]) -> Di
         interval = half_interval([b - a for a, b in zip(old_values, new_values, strict=True)]) or 0
     else:
         interval = math.hypot(half_interval(old_values) or 0, half_interval(new_values) or 0)
-    floor = fmean(map(gauge.floor, old_runs, new_runs))
+    floor = fmean(map(metric.floor, old_runs, new_runs))
     means = fmean(old_values), fmean(new_values)
-    return Difference(gauge.name, gauge.unit, *means, max(floor, interval), gauge.receiver)
+    return Difference(metric.name, metric.unit, *means, max(floor, interval), metric.receiver)
 
 
 def _condensed(differences: Sequence[Difference]) -> Iterator[Difference]:
@@ -134,8 +142,5 @@ def _condensed(differences: Sequence[Difference]) -> Iterator[Difference]:
     for figure in dict.fromkeys(each.figure for each in differences):
         alike = [each for each in differences if each.figure == figure]
         worst = max(alike, key=lambda each: each.excess)
-        yield (
-            replace(worst, where=f"{worst.where}, and {len(alike) - 1} more")
-            if alike[1:]
-            else worst
-        )
+        others = f", and {len(alike) - 1} more" if alike[1:] else ""
+        yield replace(worst, where=worst.where + others)

@@ -113,13 +113,13 @@ def sheets(result: Result) -> dict[str, CsvFile]:
     made["runs"] = CsvFile(
         (*head, *_RUN, *_MEASURED, "machine", "worker", _ERROR), [_run(run) for run in result.runs]
     )
-    for name, sheet in made.items():
-        if sheet.columns[-1] == _ERROR and all(row[-1] is None for row in sheet.rows):
-            made[name] = CsvFile(sheet.columns[:-1], [row[:-1] for row in sheet.rows])
-    return made | finding_sheets(result)
+    for name, file in made.items():
+        if file.columns[-1] == _ERROR and all(row[-1] is None for row in file.rows):
+            made[name] = CsvFile(file.columns[:-1], [row[:-1] for row in file.rows])
+    return made | hook_tables(result)
 
 
-def finding_sheets(result: Result, *, titled: bool = False) -> dict[str, CsvFile]:
+def hook_tables(result: Result, *, titled: bool = False) -> dict[str, CsvFile]:
     """Joins the counted runs' own tables by name: all of them, or only those with a title."""
     found = defaultdict(list)
     for run in (run for row in result.rows for run in row.runs):

@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import tempfile
-import time
 from collections import defaultdict
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
@@ -14,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.executors.multihost.lab import review
 from graftlab.lab.file_names import file_name
 from graftlab.plan.case import CasePlan
 from graftlab.results import packets, typeset
@@ -32,9 +30,11 @@ from graftlab.results.files import (
 from graftlab.results.model import Run, Status
 from graftlab.results.result import MANIFEST, PACKETS, RUNS, Result
 from graftlab.results.tables import notes, tables
+from graftlab.runtime.watchdog import Watchdog
 
 NO_REPORT = "GRAFTLAB_NO_REPORT"  # if this environment variable is set, report.html is not written
 _RESERVE_BYTES = 1 << 20  # freed when the disk is full, to fit the last record and the tables
+_MULTIHOST_TABLES = ("machines", "cuts")  # run.json repeats these
 _QUICK_S = 0.25  # tables that take longer than this are not written after every run
 _TABLES_SHARE = 0.05  # but only often enough to take this share of the time
 
@@ -81,10 +81,10 @@ def claim_dated(parent: Path) -> Path:
 
 
 def _tables(result: Result) -> dict[str, str]:
-    made, said = tables(result), notes(result) if result.runs else ()
-    return {f"{name}.csv": sheet.to_csv() for name, sheet in sheets(result).items()} | {
-        "tables.md": typeset.markdown(result.manifest.name, made, said),
-        "tables.tex": typeset.latex(made, said),
+    made, sentences = tables(result), notes(result) if result.runs else ()
+    return {f"{name}.csv": file.to_csv() for name, file in sheets(result).items()} | {
+        "tables.md": typeset.markdown(result.manifest.name, made, sentences),
+        "tables.tex": typeset.latex(made, sentences),
     }
 
 
@@ -104,15 +104,15 @@ def _digest(run: Run, numbers: list[int]) -> dict[str, Any]:
         "fidelity": run.fidelity,
         "disturbances": run.disturbances,
         "evidence": asdict(run.evidence),
-    } | _spread(run)
+    } | _multihost_details(run)
 
 
-def _spread(run: Run) -> dict[str, Any]:
+def _multihost_details(run: Run) -> dict[str, Any]:
     """Returns what run.json adds for a lab on several machines, and otherwise nothing."""
     found = {
         each.sheet: [dict(zip(each.columns, row, strict=True)) for row in each.rows]
         for each in run.findings
-        if each.sheet in review.SHEETS
+        if each.sheet in _MULTIHOST_TABLES
     }
     return found and found | {"delay_error_ms": run.figures.delay_error_ms}
 
@@ -138,7 +138,7 @@ def write_record(folder: Path, run: Run) -> None:
     write_text(folder / RUNS / f"{run.number:04}.json", _json(asdict(run)))
 
 
-def _hold(result: Result, stack: ExitStack) -> None:
+def _lock_folder(result: Result, stack: ExitStack) -> None:
     """Locks other runs out of the folder, until the stack unwinds or this process dies."""
     lock = os.open(result.folder, os.O_RDONLY)
     stack.callback(os.close, lock)
@@ -159,9 +159,9 @@ class Recorder:
     def __init__(self, result: Result) -> None:
         """Starts from a result with no runs, or from one that is to be continued."""
         self.result = result
-        self._tables_due = 0.0
+        self._tables_due = Watchdog(0)
         with ExitStack() as stack:
-            _hold(result, stack)
+            _lock_folder(result, stack)
             self._reserve = stack.enter_context(ExitStack())
             with suppress(OSError):  # whatever is amiss, the first write will say so
                 remove_scratch(result.folder)
@@ -180,12 +180,12 @@ class Recorder:
         make_folder(folder)
         return folder
 
-    def add(self, run: Run, case: CasePlan, parts: ByReceiver, captures: Path | None) -> None:
+    def add(self, run: Run, case: CasePlan, received: ByReceiver, captures: Path | None) -> None:
         stem = self.result.folder / RUNS / f"{run.number:04}"
         self.result = replace(self.result, runs=(*self.result.runs, run))
         try:
             with replacing(stem.with_suffix(".parquet")) as scratch:
-                packets.write_run(scratch, run.number, case, parts)
+                packets.write_run(scratch, run.number, case, received)
             write_record(self.result.folder, run)
         except HostError:
             self._reserve.close()  # the figures may fit where the packets did not
@@ -195,7 +195,7 @@ class Recorder:
             make_folder(aside := captures / f"run-{run.number}")  # clear it for the next attempt
             for path in list(captures.glob("*.pcap")):
                 path.rename(aside / path.name)
-        if time.monotonic() > self._tables_due:
+        if self._tables_due.expired:
             self._set_status("running")
 
     def finish(self, status: Status, error: str | None = None) -> None:
@@ -211,15 +211,15 @@ class Recorder:
                 write_report(self.result)
 
     def _set_status(self, status: Status, error: str | None = None) -> None:
-        began = time.monotonic()
+        self._tables_due = timer = Watchdog(0)
         manifest = replace(self.result.manifest, status=status, error=error)
         self.result = result = replace(self.result, manifest=manifest)
         write_together(result.folder, {MANIFEST: _manifest(result), **_tables(result)})
-        took_s = time.monotonic() - began
-        self._tables_due = began + took_s / _TABLES_SHARE * (took_s > _QUICK_S)
+        if timer.elapsed_s > _QUICK_S:
+            timer.limit_s = timer.elapsed_s / _TABLES_SHARE
 
     def _join_packets(self) -> None:
         with replacing(self.result.folder / PACKETS) as scratch:
             packets.join(scratch, packets.files_of(self.result))
-        for part in list((self.result.folder / RUNS).glob("*.parquet")):
-            part.unlink()
+        for path in list((self.result.folder / RUNS).glob("*.parquet")):
+            path.unlink()

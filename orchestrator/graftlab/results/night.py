@@ -59,26 +59,13 @@ class Night:
 
 def overview(night: Night) -> TextTable:
     verdicts = ("same", "inconclusive", "changed")
-    return TextTable(
-        "Experiments",
-        ("experiment", "outcome", *(f"rows {verdict}" for verdict in verdicts), "seconds"),
-        (False, False, True, True, True, True),
-        tuple(
-            Line(
-                (
-                    each.name,
-                    each.state,
-                    *(
-                        str(sum(f.verdict == verdict for f in each.findings))
-                        for verdict in verdicts
-                    ),
-                    f"{each.seconds:.0f}",
-                ),
-                "flagged" if each.status else "plain",
-            )
-            for each in night.outcomes
-        ),
-    )
+    lines = []
+    for each in night.outcomes:
+        counts = (str(sum(row.verdict == verdict for row in each.findings)) for verdict in verdicts)
+        cells = (each.name, each.state, *counts, f"{each.seconds:.0f}")
+        lines.append(Line(cells, "flagged" if each.status else "plain"))
+    header = ("experiment", "outcome", *(f"rows {verdict}" for verdict in verdicts), "seconds")
+    return TextTable("Experiments", header, (False, False, True, True, True, True), tuple(lines))
 
 
 def summary(night: Night) -> str:
@@ -121,9 +108,8 @@ def _case(
         suite, "testcase", classname=suite.attrib["name"], name=_legal(name), time=f"{seconds:.3f}"
     )
     if kind:
-        ElementTree.SubElement(case, kind, message=_legal(why[0])).text = "\n".join(
-            map(_legal, why)
-        )
+        detail = ElementTree.SubElement(case, kind, message=_legal(why[0]))
+        detail.text = "\n".join(map(_legal, why))
 
 
 def _legal(text: str) -> str:

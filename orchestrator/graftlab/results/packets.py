@@ -38,23 +38,27 @@ def _writer(path: Path) -> pq.ParquetWriter:
     )
 
 
-def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> None:
+def write_run(path: Path, number: int, case: CasePlan, by_receiver: ByReceiver) -> None:
     """Writes one run's packets, except background flows'. Times count from its first packet."""
-    parts = {key: part for key, part in parts.items() if not case.streams[key[0]].flow.background}
-    origin = min((part.sent_ns[0] for part in parts.values()), default=0)
+    by_receiver = {
+        key: received
+        for key, received in by_receiver.items()
+        if not case.streams[key[0]].flow.background
+    }
+    origin = min((received.sent_ns[0] for received in by_receiver.values()), default=0)
     with _writer(path) as writer:
-        for (stream_id, receiver), part in parts.items():
+        for (stream_id, receiver), received in by_receiver.items():
             stream = case.streams[stream_id]
             texts = (case.spec.name, stream.flow.name, stream.sender, receiver)
             names = [_one_text(text) for text in texts]
-            for sequences, arrived, duplicate in _groups(part):
+            for sequences, arrived, duplicate in _groups(received):
                 count = len(sequences)
                 zeros = _array(pa.int32(), count, np.zeros(count, np.int32))
                 columns = [
                     _array(pa.int32(), count, np.full(count, number, np.int32)),
                     *(pa.DictionaryArray.from_arrays(zeros, name, safe=False) for name in names),
                     _array(pa.int64(), count, sequences),
-                    _array(pa.int64(), count, part.sent_ns[sequences] - origin),
+                    _array(pa.int64(), count, received.sent_ns[sequences] - origin),
                     _array(pa.int64(), count, arrived - origin, _bitmap(arrived != NEVER)),
                     _array(pa.bool_(), count, _bitmap(np.full(count, duplicate))),
                 ]
@@ -79,17 +83,17 @@ def _bitmap(flags: np.ndarray) -> np.ndarray:
     return np.packbits(flags, bitorder="little")
 
 
-def _groups(part: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
+def _groups(received: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
     """Yields each row group's sequence numbers, arrival times, and whether they are duplicates."""
-    for start in range(0, len(part.sent_ns), _GROUP_ROWS):
-        sequences = np.arange(start, min(start + _GROUP_ROWS, len(part.sent_ns)))
-        if part.due is not None:
-            sequences = sequences[part.due[sequences]]
+    for start in range(0, len(received.sent_ns), _GROUP_ROWS):
+        sequences = np.arange(start, min(start + _GROUP_ROWS, len(received.sent_ns)))
+        if received.due is not None:
+            sequences = sequences[received.due[sequences]]
         if len(sequences):
-            yield sequences, part.arrived_ns[sequences], False
-    for start in range(0, len(part.repeated), _GROUP_ROWS):
+            yield sequences, received.arrived_ns[sequences], False
+    for start in range(0, len(received.repeated), _GROUP_ROWS):
         rows = slice(start, start + _GROUP_ROWS)
-        yield part.repeated[rows].astype(np.int64), part.repeated_ns[rows], True
+        yield received.repeated[rows].astype(np.int64), received.repeated_ns[rows], True
 
 
 def runs_in(path: Path) -> set[int]:
@@ -103,8 +107,8 @@ def files_of(result: Result) -> list[Path]:
     whole = result.folder / PACKETS
     joined = [whole] if whole.exists() else []
     wanted = {run.number for run in result.runs}.difference(*map(runs_in, joined))
-    parts = (result.folder / RUNS / f"{number:04}.parquet" for number in sorted(wanted))
-    return [*joined, *filter(Path.exists, parts)]
+    own = (result.folder / RUNS / f"{number:04}.parquet" for number in sorted(wanted))
+    return [*joined, *filter(Path.exists, own)]
 
 
 def join(path: Path, sources: Sequence[Path]) -> None:

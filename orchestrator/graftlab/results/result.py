@@ -72,7 +72,7 @@ class Result:
         return tuple(miss for row in self.rows for run in row.runs for miss in run.misses)
 
 
-def ledger_due(run: Run) -> int:
+def deliveries_due(run: Run) -> int:
     """Counts the deliveries that were due, background flows included, as the drops include them."""
     return sum(each.figures.expected or 0 for each in run.receivers)
 

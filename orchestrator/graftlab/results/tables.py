@@ -1,8 +1,9 @@
 """Makes the printed tables: measured, predicted and published figures, and the drops."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
-from graftlab.results.csv_files import Value, drop_totals, finding_sheets
+from graftlab.results.csv_files import Value, drop_totals, hook_tables
 from graftlab.results.model import Section, title_of
 from graftlab.results.result import Result, Row
 from graftlab.results.statistics import combined
@@ -52,7 +53,7 @@ def _background(row: Row) -> Iterator[tuple[str, Mapping[str, float | None]]]:
             yield f"background to {first.receiver}", vars(combined([r.figures for r in repeats]))
 
 
-def _sections(result: Result) -> Iterator[Section]:
+def _case_groups(result: Result) -> Iterator[Section]:
     manifest = result.manifest
     yield from manifest.sections
     placed = {case for section in manifest.sections for case in section.cases}
@@ -66,45 +67,35 @@ def tables(result: Result) -> list[TextTable]:
     columns = _IPERF3_COLUMNS if any(run.iperf3 for run in result.runs) else _COLUMNS
     if any(run.figures.delay_error_ms is not None for run in result.runs):
         columns = columns | {"delay_error_ms": ("± ms", 3)}
-    made = [
-        TextTable(
-            section.title,
-            (*head, *(heading for heading, _ in columns.values()), "fidelity"),
-            (*(False for _ in head), *(True for _ in columns), False),
-            tuple(
-                line
-                for case in section.cases
-                for row in result.rows
-                if row.case == case
-                for line in _lines(columns, row, manifest.published.get(case, {}))
-            ),
-        )
-        for section in _sections(result)
-    ]
-    made.append(
-        TextTable(
-            "Where packets died",
-            (*head, "node", "reason", "packets", "deliveries"),
-            (*(False for _ in head), False, False, True, True),
-            tuple(
-                Line((row.case, *row.point.values(), *map(str, drop)))
-                for row in result.rows
-                for drop in drop_totals(row)
-            ),
-        )
+    header = (*head, *(heading for heading, _ in columns.values()), "fidelity")
+    numeric = (*(False for _ in head), *(True for _ in columns), False)
+    made = []
+    for group in _case_groups(result):
+        rows = (row for case in group.cases for row in result.rows if row.case == case)
+        lines = (_lines(columns, row, manifest.published.get(row.case, {})) for row in rows)
+        made.append(TextTable(group.title, header, numeric, tuple(chain(*lines))))
+    return [table for table in (*made, _drops(result), *_hook_tables(result)) if table.lines]
+
+
+def _drops(result: Result) -> TextTable:
+    header = ("case", *result.manifest.swept, "node", "reason", "packets", "deliveries")
+    lines = tuple(
+        Line((row.case, *row.point.values(), *map(str, drop)))
+        for row in result.rows
+        for drop in drop_totals(row)
     )
-    return [table for table in (*made, *_findings(result)) if table.lines]
+    return TextTable("Where packets died", header, (*[False] * len(header[2:]), True, True), lines)
 
 
-def _findings(result: Result) -> Iterator[TextTable]:
+def _hook_tables(result: Result) -> Iterator[TextTable]:
     titles = {each.sheet: each.title for run in result.runs for each in run.findings if each.title}
-    for name, sheet in finding_sheets(result, titled=True).items():
-        places = range(len(sheet.columns) - (result.manifest.repeat == 1))  # the last is the run
+    for name, file in hook_tables(result, titled=True).items():
+        places = range(len(file.columns) - (result.manifest.repeat == 1))  # the last is the run
         yield TextTable(
             titles[name],
-            tuple(sheet.columns[place].replace("_", " ") for place in places),
-            tuple(not any(isinstance(row[place], str) for row in sheet.rows) for place in places),
-            tuple(Line(tuple(_text(row[place]) for place in places)) for row in sheet.rows),
+            tuple(file.columns[place].replace("_", " ") for place in places),
+            tuple(not any(isinstance(row[place], str) for row in file.rows) for place in places),
+            tuple(Line(tuple(_text(row[place]) for place in places)) for row in file.rows),
         )
 
 
@@ -116,26 +107,24 @@ def notes(result: Result) -> Sequence[str]:
     """Returns the notes under the tables, which a reader needs to interpret them."""
     manifest = result.manifest
     durations = ", ".join(f"{each:g}" for each in sorted({run.duration_s for run in result.runs}))
-    said = [f"Measured in runs of {durations} s; delay is one-way. Predicted from the plan alone."]
+    lines = [f"Measured in runs of {durations} s; delay is one-way. Predicted from the plan alone."]
     if any(run.iperf3 for run in result.runs):
-        said.append("Mbit/s counts IP bytes. iperf3 measures no delay, and for TCP no packets.")
+        lines.append("Mbit/s counts IP bytes. iperf3 measures no delay, and for TCP no packets.")
     if manifest.repeat > 1:
-        said.append(
+        lines.append(
             f"Each row pools up to {manifest.repeat} runs: counts are sums, and ± is the 95 % "
             "confidence interval across runs."
         )
     if any(row.case in manifest.published for row in result.rows):
-        said.append(f"Published: {manifest.reference or 'as given in the experiment'}.")
-    said += dict.fromkeys(each.note for run in result.runs for each in run.findings if each.note)
+        lines.append(f"Published: {manifest.reference or 'as given in the experiment'}.")
+    lines += dict.fromkeys(each.note for run in result.runs for each in run.findings if each.note)
     for run in result.runs:
         if run.disturbances:
-            fate = "" if run.counted else ", and was set aside"
-            causes = "; ".join(run.disturbances)
-            said.append(
-                f"Run {run.number}, {title_of(run.case, run.point)}, was disturbed{fate}: {causes}."
-            )
+            aside = "" if run.counted else ", and was set aside"
+            title, causes = title_of(run.case, run.point), "; ".join(run.disturbances)
+            lines.append(f"Run {run.number}, {title}, was disturbed{aside}: {causes}.")
     if manifest.status != "complete":
         due = len(manifest.case_names) * len(manifest.points) * manifest.repeat
         done = sum(run.counted for run in result.runs)
-        said.append(f"Unfinished ({manifest.status}): {done} of {due} runs are done.")
-    return said
+        lines.append(f"Unfinished ({manifest.status}): {done} of {due} runs are done.")
+    return lines

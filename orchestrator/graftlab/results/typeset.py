@@ -42,20 +42,16 @@ def markdown_text(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return "".join(
-        _LATEX.get(character)
-        or (
-            character
-            if _sets_anywhere(character)
-            else rf"\unicode{{{ord(character):04X}}}{{{character}}}"
-        )
-        for character in " ".join(text.splitlines())
-        if character.isprintable()
-    ).replace("--", "-{}-{}")
+    printable = filter(str.isprintable, " ".join(text.splitlines()))
+    return "".join(map(_latex_character, printable)).replace("--", "-{}-{}")
 
 
-def _sets_anywhere(character: str) -> bool:
-    return character.isascii() or ("À" <= character <= "ÿ" and character not in "ÐðÞþ")
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if character.isascii() or ("À" <= character <= "ÿ" and character not in "ÐðÞþ"):
+        return character  # every engine and font has it
+    return rf"\unicode{{{ord(character):04X}}}{{{character}}}"
 
 
 def _markdown_table(table: TextTable) -> Iterator[str]:

@@ -13,7 +13,7 @@ MAX_RATE_BPS = 10**12
 MAX_TIME_NS = 168 * 3600 * 10**9
 MIN_LOSS = Fraction(1, 10**9)
 
-_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+SI_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _TIME_UNITS = {
     spelling: nanoseconds
     for spellings, nanoseconds in (
@@ -45,7 +45,7 @@ def parse_rate(text: str) -> int:
         raise ValueError(f"{quote(text)} could mean bytes; give it in bits: kbit/s, Mbit/s, Gbit/s")
     if not (bits := _BITS.fullmatch(unit.lower())):
         raise ValueError(f"{quote(text)} has an unknown unit; use bit/s, kbit/s, Mbit/s or Gbit/s")
-    rate = number * _PREFIXES[bits[1]]
+    rate = number * SI_PREFIXES[bits[1]]
     if not 1 <= rate <= MAX_RATE_BPS:
         raise ValueError(f"{quote(text)} is out of range; use 1bit/s to 1Tbit/s")
     if rate.denominator != 1:
@@ -125,9 +125,9 @@ def format_time(nanoseconds: float) -> str:
     return _rounded(nanoseconds, _TIME_STEPS).replace("us", "µs") if nanoseconds else "0 s"
 
 
-def exact_rate(bps: int) -> str:
-    """Writes a rate for a spec file, so that `parse_rate` gives the same number back."""
-    return "".join(_scaled(Decimal(bps), _RATE_STEPS))
+def exact_rate(bps: int | None) -> str:
+    """Writes a rate for a spec file, in full. No rate, or 0, is written as "none"."""
+    return "".join(_scaled(Decimal(bps), _RATE_STEPS)) if bps else "none"
 
 
 def exact_time(nanoseconds: int) -> str:

@@ -22,12 +22,12 @@ class Loaded:
 
 @pytest.fixture
 def reload(tmp_path):
-    def reload(sketch, **defaults):
-        text = sketch_text.testbed_text(sketch, defaults)
+    def reload(topology, **defaults):
+        text = sketch_text.testbed_text(topology, defaults)
         (path := tmp_path / "testbed.yaml").write_text(text, encoding="utf-8")
         testbed = plan_network(load(path)).spec
         roles = {node.name: node.role.value for node in testbed.nodes}
-        notes = "\n".join(note.message for note in sketch.notes)
+        notes = "\n".join(note.message for note in topology.notes)
         return Loaded(text, notes, roles, testbed.links, testbed.description)
 
     return reload

@@ -16,7 +16,7 @@ from graftlab.results.report.loads import loads_of
 from graftlab.results.report.packet_plots import timeline
 from graftlab.results.report.page import write_report
 from graftlab.results.report.scale import scale_of
-from graftlab.results.report.topology import Map
+from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Mark, Trace, event_marks, quantiles_ms, stalls
 from tests.report.records import result, run
 from tests.report.test_compare import TCP
@@ -38,10 +38,10 @@ def texts(svg):
         ("x.delivery", ["ip", "p2mp"], "x.delivery", None),
     ],
 )
-def test_swept_values_become_numbers_where_they_are(key, values, label, places):
+def test_swept_values_become_numbers_where_they_are(key, values, label, positions):
     scale = scale_of(key, values)
-    assert (scale.label, scale.numeric) == (label, places is not None)
-    assert list(scale.places.values()) == pytest.approx(places or [0, 1])
+    assert (scale.label, scale.numeric) == (label, positions is not None)
+    assert list(scale.positions.values()) == pytest.approx(positions or [0, 1])
 
 
 def test_a_load_counts_the_whole_wire():
@@ -94,9 +94,9 @@ def test_stalls_and_other_marks_reach_the_timeline():
 )
 def test_no_two_nodes_share_a_place(graph):
     graph = nx.relabel_nodes(graph, str)
-    places = lay_out(graph, ["1"], {"2"}, 6).places
-    assert places.keys() == set(graph)
-    assert min(dist(a, b) for a, b in combinations(places.values(), 2)) > 0.25
+    positions = lay_out(graph, ["1"], {"2"}, 6).positions
+    assert positions.keys() == set(graph)
+    assert min(dist(a, b) for a, b in combinations(positions.values(), 2)) > 0.25
 
 
 def test_a_large_network_shows_the_part_in_use():
@@ -104,7 +104,7 @@ def test_a_large_network_shows_the_part_in_use():
     used = list(pairwise(["s", *(str((0, at)) for at in range(5)), "r"]))
     made = result(run(edges=[*grid, used[0], used[-1]], used=used))
     with canvas.drawing():
-        plot = Map(made.manifest, made.rows).draw(made.rows[0], "map")
+        plot = TopologyMap(made.manifest, made.rows).draw(made.rows[0], "map")
     assert "Idle nodes left out: 620" in plot.caption
     assert texts(plot.svg).count("30.8") == len(used)
 

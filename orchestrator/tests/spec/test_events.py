@@ -2,7 +2,7 @@ import pytest
 
 from graftlab.errors import SpecError
 from graftlab.spec import load
-from graftlab.spec.parse.events import idle
+from graftlab.spec.parse.events import redundant_events
 from tests.support import chain, flow, write_spec
 
 DOWN, UP = {"link_down": ["a", "r"]}, {"link_up": ["a", "r"]}
@@ -26,7 +26,7 @@ def case_of(folder, actions, **keys):
     ],
 )
 def test_only_an_event_that_changes_nothing_is_warned_of(tmp_path, actions, state):
-    (warning,) = idle(case_of(tmp_path, actions))
+    (warning,) = redundant_events(case_of(tmp_path, actions))
     assert f"at 3 ms changes nothing, as it is {state} then" in warning.message
 
 

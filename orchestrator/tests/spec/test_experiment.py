@@ -3,7 +3,7 @@ import json
 import pytest
 
 from graftlab.spec import resolved
-from graftlab.spec.model import Pattern, Table
+from graftlab.spec.model import CaseTable, Pattern
 from tests.spec.samples import EVERY_KEY, EXPERIMENT, meaning, with_flow
 
 PAIR = "from: s1, to: r1, delivery: ip"
@@ -28,7 +28,7 @@ def test_defaults(read):
 def test_every_key_arrives(read):
     experiment = read(EVERY_KEY)
     assert (experiment.name, experiment.duration_ns, experiment.seed) == ("everything", 90e9, 0)
-    assert experiment.tables == (Table("First", ("one",)),)
+    assert experiment.tables == (CaseTable("First", ("one",)),)
     [case] = experiment.cases
     assert case.published == (("sent", 150805), ("loss_pct", 35.98228))
     flow = only_flow(experiment)

@@ -18,7 +18,7 @@ class Spot:
     clear: bool  # whether it covers no node and no other text
 
 
-class Canopy:
+class LabelPlacer:
     """Places labels clear of what is on a map, which it keeps as weighted points in inches."""
 
     def __init__(self, bottom: float, top: float) -> None:
@@ -38,9 +38,9 @@ class Canopy:
     ) -> Spot:
         """Finds the least cluttered spot near a node, and takes it if it is clear or `needed`."""
         half = np.array(size) / 2
-        ways = np.column_stack((np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)))
-        sides = np.where(abs(ways) > 0.4, np.sign(ways), 0)
-        centres = at + ways * reach + sides * half
+        directions = np.column_stack((np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)))
+        sides = np.where(abs(directions) > 0.4, np.sign(directions), 0)
+        centres = at + directions * reach + sides * half
         near = self._points[(abs(self._points[:, :2] - at) < 2 * half + 2 * reach).all(axis=1)]
         covered = np.asarray((abs(near[None, :, :2] - centres[:, None]) < half).all(axis=2))
         outside = (centres[:, 1] - half[1] < self._bottom) | (centres[:, 1] + half[1] > self._top)
@@ -48,8 +48,8 @@ class Canopy:
         # Sideways is best, so that the names of a column of hosts line up.
         links = near[near[:, 2] == _LINE, :2] - at
         pull = links[np.hypot(*links.T) < 2 * reach].sum(axis=0) * (3, 1)
-        taste = ways @ pull / (math.hypot(*pull) + reach) + abs(ways).min(axis=1) * 2
-        best = np.argmin(covered @ near[:, 2] + _INK * outside + 0.2 * taste)
+        bias = directions @ pull / (math.hypot(*pull) + reach) + abs(directions).min(axis=1) * 2
+        best = np.argmin(covered @ near[:, 2] + _INK * outside + 0.2 * bias)
         (x, y), side = centres[best], int(sides[best, 0])
         clear = not (covered[best] & (near[:, 2] == _INK)).any()
         if clear or needed:

@@ -12,7 +12,7 @@ _ROW, _TALLEST = 0.42, 5.0  # inches
 
 @dataclass(frozen=True)
 class MapLayout:
-    places: dict[str, tuple[float, float]]  # in inches
+    positions: dict[str, tuple[float, float]]  # in inches
     height: float
 
 
@@ -21,16 +21,16 @@ def lay_out(
 ) -> MapLayout:
     """Draws a tree from its senders on the left, and a mesh by a spring model (Kamada-Kawai)."""
     if nx.is_forest(graph) or len(graph) > _MOST_RELAXED or not nx.is_connected(graph):
-        places = _layered(graph, senders, receivers)
-        height = min(_TALLEST, _ROW * np.ptp([y for _, y in places.values()]))
+        positions = _layered(graph, senders, receivers)
+        height = min(_TALLEST, _ROW * np.ptp([y for _, y in positions.values()]))
     else:
-        places = _relaxed(graph)
-        across, up = np.ptp(list(places.values()), axis=0)
+        positions = _relaxed(graph)
+        across, up = np.ptp(list(positions.values()), axis=0)
         height = float(np.clip(1.15 * width * up / across, 2.2, _TALLEST))
-    points = np.array(list(places.values()), float)
+    points = np.array(list(positions.values()), float)
     spans = np.ptp(points, axis=0)
     scaled = (points - points.min(axis=0)) / np.where(spans, spans, 1) * (width, height)
-    return MapLayout({name: (x, y) for name, (x, y) in zip(places, scaled, strict=True)}, height)
+    return MapLayout({name: (x, y) for name, (x, y) in zip(positions, scaled, strict=True)}, height)
 
 
 def _relaxed(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:
@@ -49,10 +49,10 @@ def _relaxed(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:
 def _layered(
     graph: "nx.Graph[str]", senders: Sequence[str], receivers: Collection[str]
 ) -> dict[str, tuple[float, float]]:
-    places: dict[str, tuple[float, float]] = {}
+    positions: dict[str, tuple[float, float]] = {}
     top = 0.0
     for start in (*senders, *graph):
-        if start in places or start not in graph:
+        if start in positions or start not in graph:
             continue
         root = next(iter(graph[start])) if len(graph[start]) == 1 else start
         left = [name for name in graph[root] if len(graph[name]) == 1 and name not in receivers]
@@ -61,12 +61,12 @@ def _layered(
         depths = nx.shortest_path_length(tree, root)
         row = top
         for name in nx.dfs_postorder_nodes(tree, root):
-            if below := [places[child][1] for child in tree[name]]:
-                places[name] = (depths[name], (min(below) + max(below)) / 2)
+            if below := [positions[child][1] for child in tree[name]]:
+                positions[name] = (depths[name], (min(below) + max(below)) / 2)
             else:
-                places[name] = (depths[name], row)
+                positions[name] = (depths[name], row)
                 row -= 1
         for index, name in enumerate(left):
-            places[name] = (-1, places[root][1] + (len(left) - 1) / 2 - index)
-        top = min(y for _, y in places.values()) - 1 - len(left) / 2
-    return places
+            positions[name] = (-1, positions[root][1] + (len(left) - 1) / 2 - index)
+        top = min(y for _, y in positions.values()) - 1 - len(left) / 2
+    return positions

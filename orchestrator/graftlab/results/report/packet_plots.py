@@ -24,9 +24,8 @@ def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
     for index, (title, histogram) in enumerate(histograms.items()):
         style = canvas.series_style(index)
         style["marker"] = ""
-        entries.append(
-            (axes.plot(quantiles_ms(histogram, shares), 100 * shares, **style)[0], title)
-        )
+        (curve,) = axes.plot(quantiles_ms(histogram, shares), 100 * shares, **style)
+        entries.append((curve, title))
     if axes.dataLim.x1 > 10 * axes.dataLim.x0:
         canvas.logarithmic(axes)
     axes.set(xlabel="One-way delay (ms)", ylabel="Packets within it (%)", ylim=(-2, 102))

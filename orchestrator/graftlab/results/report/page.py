@@ -13,14 +13,19 @@ from graftlab.results.html import render
 from graftlab.results.report import canvas, packet_plots, row_plots
 from graftlab.results.report.loads import spec_at
 from graftlab.results.report.sweep_plots import sweeps
-from graftlab.results.report.topology import Map
+from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Trace, read_traces
 from graftlab.results.result import PACKETS, Result, Row
 from graftlab.results.tables import notes, tables
 
 REPORT = "report.html"
 _MOST_ROWS = 12  # with plots of their own, unless all are asked for
-_LEDGER = ("node", "reason", "packets", "deliveries")  # the last columns of the table of drops
+_DROP_COLUMNS = (
+    "node",
+    "reason",
+    "packets",
+    "deliveries",
+)  # the last columns of the table of drops
 
 
 @dataclass(frozen=True)
@@ -45,11 +50,16 @@ def write_report(result: Result, *, every_row: bool = False) -> Path:
     with canvas.drawing():
         overview = [*_feature_plots(result), *sweeps(result)]
         if not overview and len(shown) > 1:
-            overview.append(row_plots.beside(shown, result.manifest.published))
+            overview.append(row_plots.summary(shown, result.manifest.published))
         delays = list(_distribution(shown, traces))
         details = list(_details(result, shown, traces))
-        died = [plot] if (plot := row_plots.drops(rows)) else []
-        plots = [*overview, *delays, *(plot for each in details for plot in each.plots), *died]
+        drop_plots = [plot] if (plot := row_plots.drops(rows)) else []
+        plots = [
+            *overview,
+            *delays,
+            *(plot for each in details for plot in each.plots),
+            *drop_plots,
+        ]
         font = canvas.web_font(plots)
         lacking = canvas.missing_glyphs("".join(plot.svg for plot in plots))
 
@@ -58,20 +68,20 @@ def write_report(result: Result, *, every_row: bool = False) -> Path:
         with replacing(result.folder / "plots" / f"{plot.name}.pdf") as scratch:
             scratch.write_bytes(plot.pdf)
     made = tables(result)
-    ledger = [each for each in made if each.header[-len(_LEDGER) :] == _LEDGER]
+    drop_tables = [each for each in made if each.header[-len(_DROP_COLUMNS) :] == _DROP_COLUMNS]
     page = render(
         "report.html",
         manifest=result.manifest,
         rows=rows,
         font=font,
         misses=result.misses,
-        tables=[each for each in made if each not in ledger],
-        ledger=ledger,
+        tables=[each for each in made if each not in drop_tables],
+        drop_tables=drop_tables,
         notes=notes(result) if result.runs else (),
         overview=overview,
         delays=delays,
         details=details,
-        died=died,
+        drop_plots=drop_plots,
         gaps=list(_gaps(rows, shown, traces, lacking)),
         spec=json.dumps(result.manifest.spec, indent=1, ensure_ascii=False),
     )
@@ -95,7 +105,7 @@ def _details(result: Result, rows: Sequence[Row], traces: dict[int, Trace]) -> I
     sharing = defaultdict(list)
     for testbed, row in zip(testbeds, rows, strict=True):
         sharing[testbed].append(row)
-    maps = {testbed: Map(manifest, each) for testbed, each in sharing.items()}
+    maps = {testbed: TopologyMap(manifest, each) for testbed, each in sharing.items()}
 
     for testbed, row in zip(testbeds, rows, strict=True):
         name = file_name(row.case)
@@ -103,8 +113,8 @@ def _details(result: Result, rows: Sequence[Row], traces: dict[int, Trace]) -> I
             name += f"-{manifest.points.index(row.point) + 1}"
         plots = [maps[testbed].draw(row, f"topology-{name}")]
         if traced := [traces[run.number] for run in row.runs if run.number in traces]:
-            calmest = min(traced, key=lambda trace: len(trace.run.disturbances))
-            plots.append(packet_plots.timeline(calmest, calmest.marks, f"timeline-{name}"))
+            best = min(traced, key=lambda trace: len(trace.run.disturbances))
+            plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}"))
         case = spec_at(manifest, row.point)["cases"][row.case]
         yield _Detail(row, case.get("description", ""), tuple(plots))
 

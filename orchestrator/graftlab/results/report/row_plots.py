@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from graftlab.results.csv_files import drop_totals
 from graftlab.results.report import canvas
-from graftlab.results.result import Row, ledger_due
+from graftlab.results.result import Row, deliveries_due
 
 _LINE = 0.26  # inches
 _MOST_BARS = 15
@@ -21,7 +21,7 @@ _PANELS = (
 )
 
 
-def _lined(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list[Axes]]:
+def _panels(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list[Axes]]:
     """Makes panels side by side, with the labels down the left of the first."""
     labels = [canvas.shorten(label, cells) for label in labels]
     left, height = max(map(canvas.text_width, labels)) + 0.25, _LINE * len(labels) + 0.1
@@ -38,22 +38,18 @@ def _lined(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list
     return figure, made
 
 
-def beside(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -> canvas.Plot:
+def summary(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -> canvas.Plot:
     chosen = [panel for panel in _PANELS if any(row.values(panel[0]) for row in rows)]
     if chosen[1:] and not any(run.iperf3 for row in rows for run in row.runs):
         chosen.pop()  # the probe's throughput says no more than its loss
-    figure, panels = _lined([row.title for row in rows], len(chosen), 30)
+    figure, panels = _panels([row.title for row in rows], len(chosen), 30)
     entries: dict[str, Artist] = {}
     for axes, (column, prediction, label) in zip(panels, chosen, strict=True):
+        theirs = [published.get(row.case, {}).get(column) for row in rows]
         sources = {
             "measured": ("o", 5, canvas.BLUE, [getattr(row.figures, column) for row in rows]),
             "predicted": ("|", 12, canvas.INK, [vars(row.figures).get(prediction) for row in rows]),
-            "published": (
-                "D",
-                5,
-                canvas.RED,
-                [published.get(r.case, {}).get(column) for r in rows],
-            ),
+            "published": ("D", 5, canvas.RED, theirs),
         }
         for source, (marker, size, colour, values) in sources.items():
             if any(value is not None for value in values):
@@ -86,7 +82,7 @@ def drops(rows: Sequence[Row]) -> canvas.Plot | None:
         (
             (100 * deliveries / due, row.title, f"{node}: {reason}")
             for row in rows
-            if (due := sum(map(ledger_due, row.runs)))
+            if (due := sum(map(deliveries_due, row.runs)))
             for node, reason, _, deliveries in drop_totals(row)
             if deliveries
         ),
@@ -94,12 +90,12 @@ def drops(rows: Sequence[Row]) -> canvas.Plot | None:
     )
     if not (shown := found[:_MOST_BARS]):
         return None
-    figure, (axes,) = _lined([title for _, title, _ in shown], 1, 44)
+    figure, (axes,) = _panels([title for _, title, _ in shown], 1, 44)
     bars = axes.barh(range(len(shown)), [each[0] for each in shown], 0.6, color=canvas.RED)
-    places = [canvas.shorten(place, 28) for _, _, place in shown]
-    axes.bar_label(bars, places, padding=4)
+    positions = [canvas.shorten(place, 28) for _, _, place in shown]
+    axes.bar_label(bars, positions, padding=4)
     room = axes.get_position().width * canvas.WIDTH
-    spare = max(map(canvas.text_width, places)) + 0.1
+    spare = max(map(canvas.text_width, positions)) + 0.1
     axes.set(
         xlabel="Deliveries lost (% of those due)", xlim=(0, shown[0][0] * room / (room - spare))
     )

@@ -20,7 +20,7 @@ _COUNTED = {"to": "Receivers", "from": "Senders"}
 @dataclass(frozen=True)
 class Scale:
     label: str
-    places: dict[str, float]  # on the axis, by each value as the spec wrote it
+    positions: dict[str, float]  # on the axis, by each value as the spec wrote it
     numeric: bool
 
 
@@ -35,8 +35,8 @@ def scale_of(key: str, values: Sequence[str]) -> Scale:
                 numbers = {value: parse(value) for value in values}
                 most = max(numbers.values())
                 unit = next((unit for unit, size in units.items() if most >= size), [*units][-1])
-                places = {value: number / units[unit] for value, number in numbers.items()}
-                return Scale(f"{key} ({unit})" if unit else key, places, True)
+                positions = {value: number / units[unit] for value, number in numbers.items()}
+                return Scale(f"{key} ({unit})" if unit else key, positions, True)
     return Scale(key, {value: float(at) for at, value in enumerate(values)}, False)
 
 

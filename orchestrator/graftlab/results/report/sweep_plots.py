@@ -60,7 +60,7 @@ def sweeps(result: Result) -> Iterator[canvas.Plot]:
     for key in varied:
         scale = scale_of(key, values[key])
         curves = defaultdict(list)
-        for row in sorted(result.rows, key=lambda row: scale.places[row.point[key]]):
+        for row in sorted(result.rows, key=lambda row: scale.positions[row.point[key]]):
             others = {other: row.point[other] for other in varied if other != key}
             curves[title_of(row.case, others)].append(row)
         for quantity in _quantities(result):
@@ -77,28 +77,28 @@ def _plot(
     entries: list[tuple[Artist, str]] = []
     predicted = repeated = False
     for index, (title, rows) in enumerate(list(curves.items())[:_MOST_CURVES]):
-        places = [scale.places[row.point[key]] for row in rows]
+        positions = [scale.positions[row.point[key]] for row in rows]
         samples = [quantity.values(row) for row in rows]
         means = [fmean(sample) if sample else np.nan for sample in samples]
         errors = np.array([half_interval(sample) for sample in samples], float)
         style = canvas.series_style(index)
         style["linestyle"] = "-" if scale.numeric else ""
-        entries.append((axes.plot(places, means, **style, zorder=3)[0], title))
+        entries.append((axes.plot(positions, means, **style, zorder=3)[0], title))
         if not np.isnan(errors).all():
             repeated = True
             axes.errorbar(
-                places, means, errors, fmt="none", color=style["color"], capsize=2.5, lw=0.9
+                positions, means, errors, fmt="none", color=style["color"], capsize=2.5, lw=0.9
             )
         if quantity.prediction:
-            foreseen = np.array([getattr(row.figures, quantity.prediction) for row in rows], float)
-            predicted |= not np.isnan(foreseen).all()
-            axes.plot(places, foreseen, "x", color=canvas.INK, markersize=5, mew=0.7, zorder=4)
+            expected = np.array([getattr(row.figures, quantity.prediction) for row in rows], float)
+            predicted |= not np.isnan(expected).all()
+            axes.plot(positions, expected, "x", color=canvas.INK, markersize=5, mew=0.7, zorder=4)
     if predicted:
         entries.append((Line2D([], [], ls="", marker="x", color=canvas.INK, mew=0.7), "predicted"))
 
-    ticks = sorted(scale.places.values())
+    ticks = sorted(scale.positions.values())
     if not scale.numeric:
-        labels = [canvas.shorten(value, 14) for value in scale.places]
+        labels = [canvas.shorten(value, 14) for value in scale.positions]
         axes.set_xticks(ticks, labels, rotation=30, ha="right", rotation_mode="anchor")
     elif 0 < 50 * ticks[0] < ticks[-1]:
         canvas.logarithmic(axes)

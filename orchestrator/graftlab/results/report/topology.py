@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from graftlab.results.model import Manifest
 from graftlab.results.report import canvas
-from graftlab.results.report.labels import Canopy
+from graftlab.results.report.labels import LabelPlacer
 from graftlab.results.report.layout import MapLayout, lay_out
 from graftlab.results.report.loads import Load, loads_of, spec_at
 from graftlab.results.result import Row
@@ -32,7 +32,7 @@ _KINDS = {  # marker, fill and edge
 }
 
 
-class Map:
+class TopologyMap:
     """Draws the rows that share a testbed with the same layout, so that they can be compared."""
 
     def __init__(self, manifest: Manifest, rows: Sequence[Row]) -> None:
@@ -46,12 +46,12 @@ class Map:
         loads = [load for row in rows for load in loads_of(manifest, row.runs)]
         self._heaviest = max((load.mbps for load in loads), default=0) or 1
 
-        roaming = self._roaming(loads)
-        senders = [name for name in senders if name not in roaming]
-        receivers -= roaming
+        moving = self._moving_hosts(loads)
+        senders = [name for name in senders if name not in moving]
+        receivers -= moving
         used = self._terminals | {name for load in loads for name in (load.source, load.target)}
-        shown = [name for name in self._roles if name not in roaming]
-        self._hosts_left_out = len(roaming)
+        shown = [name for name in self._roles if name not in moving]
+        self._hosts_left_out = len(moving)
         if len(shown) > _WITH_IDLE_HOSTS:
             shown = [name for name in shown if name in used or self._roles[name] != "host"]
         if len(shown) > _WITH_IDLE_ROUTERS:
@@ -67,9 +67,11 @@ class Map:
         self._layout: MapLayout = lay_out(
             self._graph, senders, receivers, canvas.WIDTH - 2 * self._side
         )
-        lengths = [math.dist(*map(self._layout.places.__getitem__, e)) for e in self._graph.edges]
-        self._roomy = len(shown) <= _ALL_NAMED and float(np.median(lengths or [1])) > 0.4
-        self._radius = 0.075 if self._roomy else 0.03
+        lengths = [
+            math.dist(*map(self._layout.positions.__getitem__, e)) for e in self._graph.edges
+        ]
+        self._spacious = len(shown) <= _ALL_NAMED and float(np.median(lengths or [1])) > 0.4
+        self._radius = 0.075 if self._spacious else 0.03
 
     def draw(self, row: Row, name: str) -> canvas.Plot:
         height = self._layout.height + 2 * _MARGIN
@@ -81,14 +83,14 @@ class Map:
         loads = [
             each for each in every if each.source in self._graph and each.target in self._graph
         ]
-        canopy = Canopy(*axes.get_ylim())
-        entries = self._draw_links(axes, canopy, loads) + self._draw_nodes(axes, canopy, row, loads)
+        placer = LabelPlacer(*axes.get_ylim())
+        entries = self._draw_links(axes, placer, loads) + self._draw_nodes(axes, placer, row, loads)
         canvas.add_legend(figure, entries)
 
         caption = "The links that carried the probe's packets; a wider arrow is a heavier load."
         if not loads:
             caption = "The network. Loads are of the probe's packets, and none crossed a link."
-        elif self._roomy:
+        elif self._spacious:
             caption += " Numbers are Mbit/s on the wire."
         if loads:
             top = max(loads, key=lambda load: (load.percent or 0, load.mbps))
@@ -100,7 +102,7 @@ class Map:
             caption += f" Idle nodes left out: {hidden}."
         return canvas.finish(figure, name, caption)
 
-    def _roaming(self, loads: Sequence[Load]) -> set[str]:
+    def _moving_hosts(self, loads: Sequence[Load]) -> set[str]:
         """Returns the hosts that moved between routers, if their links would clutter the map."""
         used = {frozenset((load.source, load.target)) for load in loads}
         visits = used - set(map(frozenset, self._ends))
@@ -108,40 +110,42 @@ class Map:
         return hosts if len(visits) > _MOST_VISITS else set()
 
     def _draw_links(
-        self, axes: Axes, canopy: Canopy, loads: Sequence[Load]
+        self, axes: Axes, placer: LabelPlacer, loads: Sequence[Load]
     ) -> list[tuple[Artist, str]]:
-        places = {name: np.array(place) for name, place in self._layout.places.items()}
-        lanes: dict[frozenset[str], list[Load]] = defaultdict(list)
+        positions = {name: np.array(place) for name, place in self._layout.positions.items()}
+        by_pair: dict[frozenset[str], list[Load]] = defaultdict(list)
         for load in loads:
-            lanes[frozenset((load.source, load.target))].append(load)
+            by_pair[frozenset((load.source, load.target))].append(load)
         idle = [
-            (places[a], places[b]) for a, b in self._graph.edges if frozenset((a, b)) not in lanes
+            (positions[a], positions[b])
+            for a, b in self._graph.edges
+            if frozenset((a, b)) not in by_pair
         ]
         axes.add_collection(LineCollection(idle, colors=canvas.FAINT, linewidths=0.9, zorder=0))
         for a, b in self._graph.edges:
-            canopy.add_line(places[a], places[b])
+            placer.add_line(positions[a], positions[b])
 
         arrows, colours = [], []
-        for ends, sharing in lanes.items():
-            first, second = (places[name] for name in sorted(ends))
+        for ends, sharing in by_pair.items():
+            first, second = (positions[name] for name in sorted(ends))
             across = _normal(second - first)
-            for lane, load in enumerate(sharing):
-                shift = across * (lane - (len(sharing) - 1) / 2) * 1.3 * self._radius
-                start, end = places[load.source] + shift, places[load.target] + shift
+            for index, load in enumerate(sharing):
+                shift = across * (index - (len(sharing) - 1) / 2) * 1.3 * self._radius
+                start, end = positions[load.source] + shift, positions[load.target] + shift
                 half = self._radius * (0.09 + 0.26 * load.mbps / self._heaviest)
                 arrows.append(_arrow(start, end, half, 1.15 * self._radius))
                 colours.append(canvas.RED if load.dropped else canvas.BLUE)
-                if self._roomy:
+                if self._spacious:
                     x, y = start + (end - start) * (0.48 if len(sharing) == 1 else 0.55)
                     x, y = (x, y) + 2.4 * shift * (1 + abs(across[0]) / 2)  # beside its arrow
                     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
                     style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "bbox": box}
                     axes.text(x, y, _number(load.mbps), color=colours[-1], **style)
-                    canopy.add_box(x, y, 0.24, 0.11)
-                    canopy.add_line(start, end)
+                    placer.add_box(x, y, 0.24, 0.11)
+                    placer.add_line(start, end)
         axes.add_collection(PolyCollection(arrows, facecolors=colours, linewidths=0))
         meanings = {
-            canvas.BLUE: "load, Mbit/s" if self._roomy else "load",
+            canvas.BLUE: "load, Mbit/s" if self._spacious else "load",
             canvas.RED: "with drops",
         }
         return [
@@ -151,25 +155,20 @@ class Map:
         ]
 
     def _draw_nodes(
-        self, axes: Axes, canopy: Canopy, row: Row, loads: Sequence[Load]
+        self, axes: Axes, placer: LabelPlacer, row: Row, loads: Sequence[Load]
     ) -> list[tuple[Artist, str]]:
         busy = {name for load in loads for name in (load.source, load.target)} or set(self._graph)
-        counters = row.runs[0].counters
-        kinds = {
-            name: "replicates"
-            if counters.get(name, {}).get("replicated")
-            else self._roles[name]
-            if self._roles[name] in _KINDS
-            else "router"
-            for name in self._graph
-        }
+        kinds = {n: self._roles[n] if self._roles[n] in _KINDS else "router" for n in self._graph}
+        for name, counters in row.runs[0].counters.items():
+            if name in kinds and counters.get("replicated"):
+                kinds[name] = "replicates"
         entries: list[tuple[Artist, str]] = []
         for kind, (marker, fill, edge) in _KINDS.items():
             for active in (False, True):
                 names = [n for n in self._graph if kinds[n] == kind and (n in busy) == active]
                 if names:
                     (dots,) = axes.plot(
-                        *zip(*(self._layout.places[name] for name in names), strict=True),
+                        *zip(*(self._layout.positions[name] for name in names), strict=True),
                         marker,
                         markersize=100 * self._radius,
                         markerfacecolor=fill if active or fill == "white" else canvas.FAINT,
@@ -179,22 +178,24 @@ class Map:
                     entries += [(dots, kind)] if active else []
 
         notable = {name for name, kind in kinds.items() if kind == "replicates"} | self._terminals
-        self._write_names(axes, canopy, busy, notable)
+        self._write_names(axes, placer, busy, notable)
         return entries
 
-    def _write_names(self, axes: Axes, canopy: Canopy, busy: set[str], notable: set[str]) -> None:
+    def _write_names(
+        self, axes: Axes, placer: LabelPlacer, busy: set[str], notable: set[str]
+    ) -> None:
         """Labels the nodes. A crowded map names only the important ones for which there is room."""
-        for x, y in self._layout.places.values():
-            canopy.add_box(x, y, 1.4 * self._radius, 1.4 * self._radius)
+        for x, y in self._layout.positions.values():
+            placer.add_box(x, y, 1.4 * self._radius, 1.4 * self._radius)
         wanted = notable | busy if len(self._graph) <= _WITH_IDLE_ROUTERS else notable
-        names = [name for name in self._graph if self._roomy or name in wanted]
-        points = 9 if self._roomy else 7
+        names = [name for name in self._graph if self._spacious or name in wanted]
+        points = 9 if self._spacious else 7
         for name in sorted(names, key=lambda name: (name not in notable, name not in busy)):
             text = canvas.shorten(name, _NAME_CELLS)
             size = (canvas.text_width(text) * points / 9, points / 72)
-            at = self._layout.places[name]
-            spot = canopy.place(at, self._radius + 0.04, size, needed=self._roomy)
-            if self._roomy or spot.clear:
+            at = self._layout.positions[name]
+            spot = placer.place(at, self._radius + 0.04, size, needed=self._spacious)
+            if self._spacious or spot.clear:
                 colour = canvas.INK if name in busy else canvas.MUTED
                 axes.text(
                     spot.x, spot.y, text, ha=spot.align, va="center", color=colour, size=points

@@ -16,7 +16,7 @@ from graftlab.results.report.loads import spec_at
 from graftlab.results.result import PACKETS, RUNS, Result
 
 _STEP = 0.001  # each bin of the delay histogram is 0.1 % wider than the last
-_CLASSES = 30_000  # from 1 ns to hours
+_BINS = 30_000  # from 1 ns to hours
 _MOST_SLICES, _PACKETS_A_SLICE = 200, 20
 _MOST_LABELS = 6
 
@@ -41,7 +41,7 @@ class Trace:
         self.edges_s = np.arange(slices + 1) * self._slice_ns / 1e9
         self.due, self.received, self.total_ms = np.zeros((3, slices))
         self.least_ms, self.most_ms = np.full((2, slices), np.nan)
-        self.histogram = np.zeros(_CLASSES, np.int64)
+        self.histogram = np.zeros(_BINS, np.int64)
         self.marks: list[Mark] = []
 
     def add(self, sent_ns: np.ndarray, received_ns: np.ndarray) -> None:
@@ -53,16 +53,16 @@ class Trace:
         self.total_ms += np.bincount(slices, delay_ns / 1e6, len(self.due))
         np.fmin.at(self.least_ms, slices, delay_ns / 1e6)
         np.fmax.at(self.most_ms, slices, delay_ns / 1e6)
-        classes = np.minimum(np.log(delay_ns) / _STEP, _CLASSES - 1).astype(np.int64)
-        self.histogram += np.bincount(classes, minlength=_CLASSES)
+        bins = np.minimum(np.log(delay_ns) / _STEP, _BINS - 1).astype(np.int64)
+        self.histogram += np.bincount(bins, minlength=_BINS)
 
 
 def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
     total = np.cumsum(histogram)
     ranks = np.maximum(shares * total[-1], 0.5)
-    classes = np.searchsorted(total, ranks)
-    within = 1 - (total[classes] - ranks) / histogram[classes]  # as if spread evenly in its bin
-    return np.asarray(np.exp((classes + within) * _STEP) / 1e6)
+    bins = np.searchsorted(total, ranks)
+    within = 1 - (total[bins] - ranks) / histogram[bins]  # as if spread evenly in its bin
+    return np.asarray(np.exp((bins + within) * _STEP) / 1e6)
 
 
 def event_marks(run: Run) -> list[Mark]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from graftlab import shipped
 from graftlab.errors import SpecError
-from graftlab.spec.authoring.sketch import one_line
+from graftlab.spec.authoring.topology import one_line
 from graftlab.spec.parse.files.document import Mapping, Text, keyword, read_document
 from graftlab.spec.parse.files.lookup import named_files
 from graftlab.spec.problems import ProblemLog

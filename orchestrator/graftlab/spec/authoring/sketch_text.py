@@ -5,13 +5,13 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from graftlab.spec.authoring.sketch import Settings, Sketch, SketchLink, one_line
+from graftlab.spec.authoring.topology import Settings, Topology, TopologyLink, one_line
 
 _PLAIN = re.compile(r"[^\W\d][\w ./-]*")
 # Our loader keeps these as text, but an editor's YAML parser would retype them.
 _KEYWORDS = frozenset(("y", "n", "yes", "no", "on", "off", "true", "false", "null"))
 _CANCELLED = {"rate": "none", "delay": "0s", "jitter": "0s", "loss": "0%"}
-_LAST_REMARK_COLUMN = 72
+_LAST_COMMENT_COLUMN = 72
 _NOTE = textwrap.TextWrapper(100, "# - ", "#   ", break_on_hyphens=False)
 
 
@@ -22,38 +22,38 @@ def scalar(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def testbed_text(sketch: Sketch, defaults: Settings) -> str:
-    return "".join(f"{line}\n" for line in _lines(sketch, defaults))
+def testbed_text(topology: Topology, defaults: Settings) -> str:
+    return "".join(f"{line}\n" for line in _lines(topology, defaults))
 
 
-def _lines(sketch: Sketch, defaults: Settings) -> Iterator[str]:
-    for note in sketch.notes:
+def _lines(topology: Topology, defaults: Settings) -> Iterator[str]:
+    for note in topology.notes:
         yield from _NOTE.wrap(one_line(note.message))
-    yield f"description: {scalar(one_line(sketch.description))}"
+    yield f"description: {scalar(one_line(topology.description))}"
     if defaults:
         yield f"link_defaults: {_mapping(defaults)}"
     yield "nodes:"
-    yield from _remarked([(f"  {scalar(n.name)}: {n.role}", n.remark) for n in sketch.nodes])
-    if sketch.links or sketch.host_links:
+    yield from _commented([(f"  {scalar(n.name)}: {n.role}", n.comment) for n in topology.nodes])
+    if topology.links or topology.host_links:
         yield "links:"
-    yield from _remarked([(_link(link, link.settings), link.remark) for link in sketch.links])
-    if sketch.host_links:
+    yield from _commented([(_link(link, link.settings), link.comment) for link in topology.links])
+    if topology.host_links:
         yield "  # The hosts"
     plain = {key: value for key, value in _CANCELLED.items() if key in defaults}
-    yield from (_link(link, plain) for link in sketch.host_links)
+    yield from (_link(link, plain) for link in topology.host_links)
 
 
 def _mapping(settings: Settings) -> str:
     return "{" + ", ".join(f"{key}: {value}" for key, value in settings.items()) + "}"
 
 
-def _link(link: SketchLink, settings: Settings) -> str:
+def _link(link: TopologyLink, settings: Settings) -> str:
     ends = f"[{', '.join(map(scalar, link.ends))}]"
     return f"  - {_mapping({'ends': ends} | settings) if settings else ends}"
 
 
-def _remarked(lines: Sequence[tuple[str, str]]) -> Iterator[str]:
-    widths = (len(code) for code, remark in lines if remark)
-    column = min(max(widths, default=0), _LAST_REMARK_COLUMN)
-    for code, remark in lines:
-        yield f"{code:{column}}  # {one_line(remark)}".rstrip() if remark else code
+def _commented(lines: Sequence[tuple[str, str]]) -> Iterator[str]:
+    widths = (len(code) for code, comment in lines if comment)
+    column = min(max(widths, default=0), _LAST_COMMENT_COLUMN)
+    for code, comment in lines:
+        yield f"{code:{column}}  # {one_line(comment)}".rstrip() if comment else code

@@ -5,7 +5,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from graftlab.errors import SpecError
-from graftlab.spec.authoring.sketch import Settings, Sketch, SketchLink, SketchNode, distinct_names
+from graftlab.spec.authoring.topology import (
+    Settings,
+    Topology,
+    TopologyLink,
+    TopologyNode,
+    distinct_names,
+)
 from graftlab.spec.model import Role
 from graftlab.spec.parse.files.document import Items, Mapping, Text, Value, keyword, parse
 from graftlab.spec.parse.files.syntax import Locate
@@ -24,26 +30,26 @@ _TEMPLATE = re.compile(r"^[^#\n]*?\{\{-?\s*(?:range|if|end|with|define|\$\w+\s*:
 _VARIABLE = re.compile(r"\$\{\w+:?[=-]([^{}\n]*)\}")
 
 
-def read_containerlab(text: str, locate: Locate) -> Sketch:
+def read_containerlab(text: str, locate: Locate) -> Topology:
     if template := _TEMPLATE.search(text):
         raise SpecError.at(
             locate(text.count("\n", 0, template.start()) + 1),
             "this is a template, which is not run; import the file that containerlab renders",
         )
-    report = ProblemLog()
-    document = parse(text, locate, report)
+    problems = ProblemLog()
+    document = parse(text, locate, problems)
     if not isinstance(document, Mapping) or not isinstance(_get(document, "topology"), Mapping):
-        report.stop(
+        problems.stop(
             document.where,
             "this is not GraphML, GML or a containerlab file, which has a topology section; "
             "check that it is the right file",
         )
-    sketch = Sketch(_word(document, "name"))
-    lab = _Lab(_section(document, "topology"), sketch, report)
+    topology = Topology(_word(document, "name"))
+    lab = _Converter(_section(document, "topology"), topology, problems)
     lab.add_links()
-    report.raise_if_any()
+    problems.raise_if_any()
     lab.add_nodes()
-    return sketch
+    return topology
 
 
 def _get(mapping: Mapping, key: str) -> Value | None:
@@ -78,7 +84,7 @@ def _flat(value: Value | None) -> str:
 
 
 @dataclass(frozen=True)
-class _Node:
+class _NodeSettings:
     layers: tuple[Mapping, ...]  # its own settings, its group's, its kind's, the defaults
 
     def word(self, key: str) -> str:
@@ -99,52 +105,54 @@ class _Node:
         return Role.HOST if links <= 1 or _HOST_NAME.match(name.lower()) else Role.ROUTER
 
 
-class _Lab:
-    def __init__(self, topology: Mapping, sketch: Sketch, report: ProblemLog) -> None:
+class _Converter:
+    def __init__(self, source: Mapping, topology: Topology, problems: ProblemLog) -> None:
+        self._source = source
         self._topology = topology
-        self._sketch = sketch
-        self._report = report
-        self._nodes = _section(topology, "nodes")
+        self._problems = problems
+        self._nodes = _section(source, "nodes")
         self._names = dict(zip(self._nodes, distinct_names(self._nodes), strict=True))
 
-    def _node(self, written: Value) -> _Node:
+    def _node(self, written: Value) -> _NodeSettings:
         own = _as_mapping(written, self._nodes, "a node")
-        defaults = _section(self._topology, "defaults")
+        defaults = _section(self._source, "defaults")
 
         def layer(section: str, key: str, *sources: Mapping) -> Mapping:
-            choices = _section(self._topology, section)
-            name = Text(_Node(sources).word(key), own.where)
+            choices = _section(self._source, section)
+            name = Text(_NodeSettings(sources).word(key), own.where)
             return _as_mapping(choices.get(name), choices, f"a {key}")
 
         kind = layer("kinds", "kind", own, layer("groups", "group", own, defaults), defaults)
-        return _Node((own, layer("groups", "group", own, kind, defaults), kind, defaults))
+        return _NodeSettings((own, layer("groups", "group", own, kind, defaults), kind, defaults))
 
     def add_nodes(self) -> None:
-        sketch = self._sketch
-        degrees = Counter(end for link in sketch.links for end in link.ends)
+        topology = self._topology
+        degrees = Counter(end for link in topology.links for end in link.ends)
         hosts, unused = [], []
         for label, written in self._nodes.items():
             node, name = self._node(written), self._names[label]
             role = node.role(label, degrees[name])
-            remark = ", ".join(filter(None, (node.word("kind"), node.word("image"))))
-            sketch.nodes.append(SketchNode(name, role, remark))
+            comment = ", ".join(filter(None, (node.word("kind"), node.word("image"))))
+            topology.nodes.append(TopologyNode(name, role, comment))
             hosts += [label] if role is Role.HOST else []
             unused += [key for layer in node.layers for key in layer]
         renamed = [Text(new, old.where) for old, new in self._names.items() if new != old]
-        sketch.note("nodes renamed, as their label cannot be a name", renamed)
-        sketch.note("nodes taken for hosts, as nothing shows that they route", hosts)
-        sketch.note(
+        topology.note("nodes renamed, as their label cannot be a name", renamed)
+        topology.note("nodes taken for hosts, as nothing shows that they route", hosts)
+        topology.note(
             "node settings neither run nor carried over; addresses and routes are automatic",
             [key for key in dict.fromkeys(unused) if keyword(key) not in ("kind", "group")],
         )
 
     def add_links(self) -> None:
-        entries = _get(self._topology, "links") or Items(self._topology.where)
+        entries = _get(self._source, "links") or Items(self._source.where)
         if not isinstance(entries, Items):
-            self._report.stop(entries.where, "links must be a list; start each with '- endpoints:'")
+            self._problems.stop(
+                entries.where, "links must be a list; start each with '- endpoints:'"
+            )
         outside, loops, unused = [], [], []
         for entry in entries:
-            link = _as_mapping(entry, self._topology, "a link")
+            link = _as_mapping(entry, self._source, "a link")
             ends = self._ends(link)
             title = Text(" - ".join(map(":".join, ends)), link.where)
             nodes = [self._names.get(Text(node, link.where)) for node, _ in ends]
@@ -154,12 +162,12 @@ class _Lab:
                 loops.append(title)
             else:
                 settings = _mtu(link)
-                self._sketch.links.append(SketchLink((nodes[0], nodes[1]), settings, title))
+                self._topology.links.append(TopologyLink((nodes[0], nodes[1]), settings, title))
                 used = ("endpoints", "type", *settings)
                 unused += [key for key in link if keyword(key) not in used]
-        self._sketch.note("links dropped, as they lead out of the lab or nowhere", outside)
-        self._sketch.note("self-loops dropped", loops)
-        self._sketch.note("link settings that are not carried over", list(dict.fromkeys(unused)))
+        self._topology.note("links dropped, as they lead out of the lab or nowhere", outside)
+        self._topology.note("self-loops dropped", loops)
+        self._topology.note("link settings that are not carried over", list(dict.fromkeys(unused)))
 
     def _ends(self, link: Mapping) -> list[tuple[str, str]]:
         """Returns the node and the interface at each end."""
@@ -168,7 +176,7 @@ class _Lab:
         pair = _get(link, "endpoints")
         if isinstance(pair, Items) and len(pair) == 2:
             return list(map(self._end, pair))
-        self._report.error(
+        self._problems.error(
             link.where, 'this link needs two ends; write endpoints: ["a:eth1", "b:eth1"]'
         )
         return []
@@ -180,7 +188,7 @@ class _Lab:
             node, _, interface = map(str.strip, _flat(end).partition(":"))
         name = Text(node, end.where).tidy()
         if name not in self._names and name not in _OUTSIDE:
-            self._report.error(
+            self._problems.error(
                 end.where, f"there is no node {quote(name)}; {hint(name, self._names, 'nodes')}"
             )
         return name, interface

@@ -6,7 +6,7 @@ from graftlab.errors import Location
 from graftlab.spec.parse.files.document import Text
 
 
-class Attributes(dict[str, Text]):
+class GraphAttributes(dict[str, Text]):
     """The attributes of a graph, node or edge. Keys are in lower case, and no value is blank."""
 
     def put(self, key: str, value: Text) -> None:
@@ -18,22 +18,22 @@ class Attributes(dict[str, Text]):
 
 
 @dataclass(frozen=True)
-class Vertex:
+class GraphNode:
     id: Text
-    attributes: Attributes
+    attributes: GraphAttributes
 
 
 @dataclass(frozen=True)
-class Edge:
+class GraphEdge:
     source: Text
     target: Text
     directed: bool
-    attributes: Attributes
+    attributes: GraphAttributes
 
 
 @dataclass
 class Graph:
     where: Location
-    attributes: Attributes = field(default_factory=Attributes)
-    vertices: list[Vertex] = field(default_factory=list)
-    edges: list[Edge] = field(default_factory=list)
+    attributes: GraphAttributes = field(default_factory=GraphAttributes)
+    vertices: list[GraphNode] = field(default_factory=list)
+    edges: list[GraphEdge] = field(default_factory=list)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.spec import limits
-from graftlab.spec.authoring.sketch import Sketch
+from graftlab.spec.authoring.topology import Topology
 from graftlab.spec.components import components
 from graftlab.spec.importers.containerlab import read_containerlab
 from graftlab.spec.importers.gml import read_gml
-from graftlab.spec.importers.graph import sketch_graph
+from graftlab.spec.importers.graph import topology_of
 from graftlab.spec.importers.graphml import read_graphml
 from graftlab.spec.parse.files.encoding import UNREADABLE, decode, read_text
 from graftlab.spec.problems import quote
@@ -19,35 +19,35 @@ _DECLARED = re.compile(r"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
 _GML = re.compile(r"^[^#:\n]*?\bgraph\s*+\[", re.MULTILINE | re.IGNORECASE)
 
 
-def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = None) -> Sketch:
+def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = None) -> Topology:
     text = _read(path, encoding)
     locate = cache(lambda line: Location(str(path), line))
     if not text.strip():
         raise SpecError.at(locate(1), "this file is empty; check that it was saved in full")
     if text.lstrip().startswith("<"):
-        sketch = sketch_graph(read_graphml(text, locate))
+        topology = topology_of(read_graphml(text, locate))
     elif path.suffix.lower() == ".gml" or _GML.search(text):
-        sketch = sketch_graph(read_gml(text, locate))
+        topology = topology_of(read_gml(text, locate))
     else:
-        sketch = read_containerlab(text, locate)
-    if not sketch.nodes:
+        topology = read_containerlab(text, locate)
+    if not topology.nodes:
         raise SpecError.at(locate(1), "this topology has no nodes; check that it is the right file")
     origin = f"imported from {path.name}"
-    sketch.description = ", ".join(filter(None, (sketch.description, origin)))
-    parts = components((node.name for node in sketch.nodes), (link.ends for link in sketch.links))
-    if len(sizes := list(map(len, parts))) > 1:
+    topology.description = ", ".join(filter(None, (topology.description, origin)))
+    names, ends = (n.name for n in topology.nodes), (link.ends for link in topology.links)
+    if len(sizes := list(map(len, components(names, ends)))) > 1:
         message = (
             f"the network is in {len(sizes)} unconnected parts, the largest with {max(sizes)} of "
             f"its {sum(sizes)} nodes; no flow can go from one to another"
         )
-        sketch.notes.append(Problem(locate(0), message))
+        topology.notes.append(Problem(locate(0), message))
     if hosts:
-        sketch.hang_hosts()
-    links = len(sketch.links) + len(sketch.host_links)
-    for limit, count in ((limits.NODES, len(sketch.nodes)), (limits.LINKS, links)):
+        topology.attach_hosts()
+    links = len(topology.links) + len(topology.host_links)
+    for limit, count in ((limits.NODES, len(topology.nodes)), (limits.LINKS, links)):
         if count > limit.most:
             raise SpecError.at(locate(0), limit.refusal)
-    return sketch
+    return topology
 
 
 def _read(path: Path, encoding: str | None) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from graftlab.errors import SpecError
 from graftlab.spec import limits
-from graftlab.spec.importers.elements import Attributes, Edge, Graph, Vertex
+from graftlab.spec.importers.elements import Graph, GraphAttributes, GraphEdge, GraphNode
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.syntax import Locate
 from graftlab.spec.problems import quote
@@ -26,8 +26,8 @@ class _Block(list[tuple[Text, "Text | _Block"]]):
                     raise SpecError.at(key.where, f"{name} has no block; write {name} [ ... ]")
                 yield key, value
 
-    def attributes(self) -> Attributes:
-        attributes = Attributes()
+    def attributes(self) -> GraphAttributes:
+        attributes = GraphAttributes()
         for key, value in self:
             if isinstance(value, Text):
                 attributes.put(key, value)
@@ -45,15 +45,15 @@ def read_gml(text: str, locate: Locate) -> Graph:
     directed = graph.attributes.get("directed") == "1"
     for key, block in body.blocks("node"):
         attributes = block.attributes()
-        graph.vertices.append(Vertex(_take(attributes, "id", key), attributes))
+        graph.vertices.append(GraphNode(_take(attributes, "id", key), attributes))
     for key, block in body.blocks("edge"):
         attributes = block.attributes()
         source, target = (_take(attributes, end, key) for end in ("source", "target"))
-        graph.edges.append(Edge(source, target, directed, attributes))
+        graph.edges.append(GraphEdge(source, target, directed, attributes))
     return graph
 
 
-def _take(attributes: Attributes, name: str, owner: Text) -> Text:
+def _take(attributes: GraphAttributes, name: str, owner: Text) -> Text:
     if name not in attributes:
         raise SpecError.at(owner.where, f"this {owner} has no {name}; give it one")
     return attributes.pop(name)

@@ -4,10 +4,10 @@ from collections import Counter
 from contextlib import suppress
 
 from graftlab.errors import Location, Problem
-from graftlab.spec.authoring.sketch import Sketch, SketchLink, SketchNode, distinct_names
+from graftlab.spec.authoring.topology import Topology, TopologyLink, TopologyNode, distinct_names
 from graftlab.spec.importers import geography, speeds
-from graftlab.spec.importers.elements import Edge, Graph, Vertex
-from graftlab.spec.importers.geography import Place
+from graftlab.spec.importers.elements import Graph, GraphEdge, GraphNode
+from graftlab.spec.importers.geography import Position
 from graftlab.spec.model import Role
 from graftlab.spec.parse.files.document import Text, keyword
 from graftlab.spec.parse.files.encoding import NOT_UTF8, UNREADABLE
@@ -28,21 +28,21 @@ _NODE_KEYS = {
 _EDGE_KEYS = {*speeds.SPEED_KEYS, *_DELAY_KEYS, "id", "key"}
 
 
-def sketch_graph(graph: Graph) -> Sketch:
-    report = ProblemLog()
-    _check(graph, report)
-    places = {
-        str(vertex.id): place
+def topology_of(graph: Graph) -> Topology:
+    problems = ProblemLog()
+    _check(graph, problems)
+    positions = {
+        str(vertex.id): position
         for vertex in graph.vertices
-        if (place := geography.place_of(vertex.attributes, report))
+        if (position := geography.position_of(vertex.attributes, problems))
     }
-    report.raise_if_any()
+    problems.raise_if_any()
     title = graph.attributes.first("network", *_NAME_KEYS) or ""
-    sketch = Sketch("" if UNREADABLE.search(title) else title)
-    names = _add_nodes(graph.vertices, sketch)
-    edges = _kept_edges(graph.edges, names, sketch)
-    _place_junctions(graph, names, places, sketch)
-    _add_links(edges, names, places, sketch)
+    topology = Topology("" if UNREADABLE.search(title) else title)
+    names = _add_nodes(graph.vertices, topology)
+    edges = _kept_edges(graph.edges, names, topology)
+    _place_junctions(graph, names, positions, topology)
+    _add_links(edges, names, positions, topology)
     unused = [
         Text(key, value.where)
         for elements, known in ((graph.vertices, _NODE_KEYS), (graph.edges, _EDGE_KEYS))
@@ -50,42 +50,42 @@ def sketch_graph(graph: Graph) -> Sketch:
         for key, value in element.attributes.items()
         if key not in known
     ]
-    sketch.note("attributes that are not carried over", list(dict.fromkeys(unused)))
-    return sketch
+    topology.note("attributes that are not carried over", list(dict.fromkeys(unused)))
+    return topology
 
 
-def _check(graph: Graph, report: ProblemLog) -> None:
-    declared: dict[str, Vertex] = {}
+def _check(graph: Graph, problems: ProblemLog) -> None:
+    declared: dict[str, GraphNode] = {}
     for vertex in graph.vertices:
         if (first := declared.setdefault(vertex.id, vertex)) is not vertex:
-            report.error(
+            problems.error(
                 vertex.id.where,
                 f"the id {quote(vertex.id)} is already used, on "
                 f"{refer(first.id.where, vertex.id.where)}; give each node its own",
             )
         if UNREADABLE.search(label := _label(vertex)):
-            report.error(label.where, f"{NOT_UTF8}, or name its encoding with --encoding")
+            problems.error(label.where, f"{NOT_UTF8}, or name its encoding with --encoding")
     for edge in graph.edges:
         for end in (edge.source, edge.target):
             if end not in declared:
-                report.error(
+                problems.error(
                     end.where, f"no node has the id {quote(end)}; add it, or remove this edge"
                 )
 
 
-def _is_junction(vertex: Vertex) -> bool:
+def _is_junction(vertex: GraphNode) -> bool:
     """Whether it has the Topology Zoo's mark for a point where a line on the map forks."""
     return vertex.attributes.get("hyperedge", "").lower() in ("1", "true")
 
 
-def _label(vertex: Vertex) -> Text:
+def _label(vertex: GraphNode) -> Text:
     label = vertex.attributes.first(*_NAME_KEYS)
     if _is_junction(vertex) and label in (None, "None"):
         return Text(f"junction-{vertex.id}", vertex.id.where)
     return label or vertex.id
 
 
-def _role(vertex: Vertex) -> Role:
+def _role(vertex: GraphNode) -> Role:
     """Guesses the role. A `type` of "Switch" is no LAN: on a carrier's map it is a router."""
     attributes = vertex.attributes
     with suppress(ValueError):
@@ -94,65 +94,67 @@ def _role(vertex: Vertex) -> Role:
     return next((_ROLES[word] for word in words if word in _ROLES), Role.ROUTER)
 
 
-def _add_nodes(vertices: list[Vertex], sketch: Sketch) -> dict[str, Text]:
+def _add_nodes(vertices: list[GraphNode], topology: Topology) -> dict[str, Text]:
     """Adds a node for each vertex, and returns the nodes' names by id."""
     labels = list(map(_label, vertices))
     names: dict[str, Text] = {}
     renamed, external = [], []
     for vertex, label, plain in zip(vertices, labels, distinct_names(labels), strict=True):
         name = names[vertex.id] = Text(plain, label.where)
-        remarks = []
+        comments = []
         if name != label:
             renamed.append(name)
-            remarks.append(f"id {vertex.id}, labelled {quote(label)}")
+            comments.append(f"id {vertex.id}, labelled {quote(label)}")
         if vertex.attributes.get("internal", "").lower() in ("0", "false"):
             external.append(name)
-            remarks.append("external")
-        sketch.nodes.append(SketchNode(plain, _role(vertex), "; ".join(remarks)))
-    sketch.note("nodes renamed, as their label is repeated or cannot be a name", renamed)
-    sketch.note("nodes of other networks, kept like the rest", external)
+            comments.append("external")
+        topology.nodes.append(TopologyNode(plain, _role(vertex), "; ".join(comments)))
+    topology.note("nodes renamed, as their label is repeated or cannot be a name", renamed)
+    topology.note("nodes of other networks, kept like the rest", external)
     return names
 
 
-def _title(edge: Edge, names: dict[str, Text]) -> Text:
+def _title(edge: GraphEdge, names: dict[str, Text]) -> Text:
     return Text(f"{names[edge.source]}--{names[edge.target]}", edge.source.where)
 
 
-def _kept_edges(edges: list[Edge], names: dict[str, Text], sketch: Sketch) -> list[Edge]:
+def _kept_edges(
+    edges: list[GraphEdge], names: dict[str, Text], topology: Topology
+) -> list[GraphEdge]:
     kept, loops, returns = [], [], []
-    unanswered: Counter[tuple[str, str]] = Counter()
+    unpaired: Counter[tuple[str, str]] = Counter()
     for edge in edges:
         if edge.source == edge.target:
             loops.append(Text(names[edge.source], edge.source.where))
-        elif edge.directed and unanswered[edge.target, edge.source]:
-            unanswered[edge.target, edge.source] -= 1
+        elif edge.directed and unpaired[edge.target, edge.source]:
+            unpaired[edge.target, edge.source] -= 1
             returns.append(_title(edge, names))
         else:
-            unanswered[edge.source, edge.target] += edge.directed
+            unpaired[edge.source, edge.target] += edge.directed
             kept.append(edge)
-    one_way = [_title(e, names) for e in kept if e.directed and unanswered[e.source, e.target]]
-    sketch.note("self-loops dropped", loops)
-    sketch.note("directed edges dropped, as the opposite edge's link serves both ways", returns)
-    sketch.note("directed edges that became two-way links", one_way)
+    one_way = [_title(e, names) for e in kept if e.directed and unpaired[e.source, e.target]]
+    topology.note("self-loops dropped", loops)
+    topology.note("directed edges dropped, as the opposite edge's link serves both ways", returns)
+    topology.note("directed edges that became two-way links", one_way)
     return kept
 
 
 def _place_junctions(
-    graph: Graph, names: dict[str, Text], places: dict[str, Place], sketch: Sketch
+    graph: Graph, names: dict[str, Text], positions: dict[str, Position], topology: Topology
 ) -> None:
     """Gives junctions a position, without which a long line that forks would have no delay."""
     neighbours: dict[str, list[str]] = {
-        each.id: [] for each in graph.vertices if _is_junction(each) and each.id not in places
+        each.id: [] for each in graph.vertices if _is_junction(each) and each.id not in positions
     }
     for edge in graph.edges:
         for near, far in ((edge.source, edge.target), (edge.target, edge.source)):
             if near in neighbours:
                 neighbours[near].append(far)
-    placed = [names[each] for each in geography.place_between(neighbours, places)]
-    sketch.note("junctions without coordinates, put at the centre of their neighbours", placed)
+    placed = [names[each] for each in geography.place_between(neighbours, positions)]
+    topology.note("junctions without coordinates, put at the centre of their neighbours", placed)
 
 
-def _stated_delay(edge: Edge) -> int | None:
+def _stated_delay(edge: GraphEdge) -> int | None:
     with suppress(ValueError):
         if (delay := parse_time(edge.attributes.first(*_DELAY_KEYS) or "")) <= _LONGEST_DELAY_NS:
             return delay
@@ -160,14 +162,17 @@ def _stated_delay(edge: Edge) -> int | None:
 
 
 def _add_links(
-    edges: list[Edge], names: dict[str, Text], places: dict[str, Place], sketch: Sketch
+    edges: list[GraphEdge],
+    names: dict[str, Text],
+    positions: dict[str, Position],
+    topology: Topology,
 ) -> None:
     no_rate, no_delay, vague_rates = [], [], []
     vague_delays: list[Text] = []
     measured = 0
     for edge in edges:
-        link = SketchLink((names[edge.source], names[edge.target]))
-        remarks: list[str] = []
+        link = TopologyLink((names[edge.source], names[edge.target]))
+        comments: list[str] = []
         speed = speeds.speed_text(edge.attributes)
         if rate := speeds.rate_of(edge.attributes):
             link.settings["rate"] = exact_rate(rate)
@@ -176,24 +181,24 @@ def _add_links(
             vague_rates += [speed] if speed and any(map(str.isdigit, speed)) else []
         if (delay := _stated_delay(edge)) is None:
             vague_delays += filter(None, [edge.attributes.first(*_DELAY_KEYS)])
-            if edge.source in places and edge.target in places:
-                km = geography.distance_km(places[edge.source], places[edge.target])
-                delay = geography.flight_ns(km)
+            if edge.source in positions and edge.target in positions:
+                km = geography.distance_km(positions[edge.source], positions[edge.target])
+                delay = geography.propagation_ns(km)
                 measured += 1
-                remarks.append(f"{km:.0f} km")
+                comments.append(f"{km:.0f} km")
         if delay is None:
             no_delay.append(_title(edge, names))
         else:
             link.settings["delay"] = exact_time(delay)
-        link.remark = ", ".join([*remarks, quote(speed)] if speed else remarks)
-        sketch.links.append(link)
+        link.comment = ", ".join([*comments, quote(speed)] if speed else comments)
+        topology.links.append(link)
     if measured:
         message = (
             f"the delay of {measured} of {len(edges)} links is the great-circle distance at "
             f"{geography.FIBRE_KM_PER_S:,} km/s, as light in fibre; real routes are longer"
         )
-        sketch.notes.append(Problem(Location(edges[0].source.where.file), message))
-    sketch.note("delays not used, as they lack a unit or are out of range", vague_delays)
-    sketch.note("links with an end that has no coordinates, which take --delay or none", no_delay)
-    sketch.note("speeds not used, as they are not one rate with a unit", vague_rates)
-    sketch.note("links without a rate, which take --rate or are unlimited", no_rate)
+        topology.notes.append(Problem(Location(edges[0].source.where.file), message))
+    topology.note("delays not used, as they lack a unit or are out of range", vague_delays)
+    topology.note("links with an end that has no coordinates, which take --delay or none", no_delay)
+    topology.note("speeds not used, as they are not one rate with a unit", vague_rates)
+    topology.note("links without a rate, which take --rate or are unlimited", no_rate)

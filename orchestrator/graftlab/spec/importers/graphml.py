@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 from graftlab.errors import Location, SpecError
 from graftlab.spec import limits
-from graftlab.spec.importers.elements import Attributes, Edge, Graph, Vertex
+from graftlab.spec.importers.elements import Graph, GraphAttributes, GraphEdge, GraphNode
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.syntax import Locate
 from graftlab.spec.problems import quote
@@ -63,7 +63,9 @@ class _Keys:
 
     def __init__(self, root: _Element) -> None:
         self._names: dict[str, str] = {}
-        self._defaults = {kind: Attributes() for kind in ("graph", "node", "edge", "hyperedge")}
+        self._defaults = {
+            kind: GraphAttributes() for kind in ("graph", "node", "edge", "hyperedge")
+        }
         for key in root.named("key"):
             identifier = key.required("id")
             name = self._names[identifier] = key.attributes.get("attr.name", identifier)
@@ -74,8 +76,8 @@ class _Keys:
                         if len(defaults) > 100:
                             raise SpecError.at(key.where, "over 100 keys have defaults; use fewer")
 
-    def attributes(self, element: _Element) -> Attributes:
-        attributes = Attributes(self._defaults[element.tag])
+    def attributes(self, element: _Element) -> GraphAttributes:
+        attributes = GraphAttributes(self._defaults[element.tag])
         for data in element.named("data"):
             key = data.required("key")
             attributes.put(self._names.get(key, key), data.text)
@@ -90,26 +92,28 @@ def _gather(element: _Element, keys: _Keys, graph: Graph) -> None:
     directed = "true" if element.attributes.get("edgedefault") == "directed" else "false"
     for child in element.children:
         if child.tag == "node":
-            graph.vertices.append(Vertex(child.required("id"), keys.attributes(child)))
+            graph.vertices.append(GraphNode(child.required("id"), keys.attributes(child)))
         elif child.tag == "edge":
             one_way = child.attributes.get("directed", directed) in ("true", "1")
             source, target = child.required("source"), child.required("target")
-            graph.edges.append(Edge(source, target, one_way, keys.attributes(child)))
+            graph.edges.append(GraphEdge(source, target, one_way, keys.attributes(child)))
         elif child.tag == "hyperedge":
             _add_lan(child, keys.attributes(child), graph)
         for inner in child.named("graph"):
             _gather(inner, keys, graph)
 
 
-def _add_lan(hyperedge: _Element, attributes: Attributes, graph: Graph) -> None:
+def _add_lan(hyperedge: _Element, attributes: GraphAttributes, graph: Graph) -> None:
     where = hyperedge.where
     switch = Text(f"<hyperedge> {len(graph.vertices)}", where)
     described = {"label": hyperedge.attributes.get("id", "lan"), "role": "switch", "hyperedge": "1"}
     graph.vertices.append(
-        Vertex(switch, Attributes({key: Text(value, where) for key, value in described.items()}))
+        GraphNode(
+            switch, GraphAttributes({key: Text(value, where) for key, value in described.items()})
+        )
     )
     for endpoint in hyperedge.named("endpoint"):
-        graph.edges.append(Edge(endpoint.required("node"), switch, False, attributes))
+        graph.edges.append(GraphEdge(endpoint.required("node"), switch, False, attributes))
 
 
 def _parse(text: str, locate: Locate) -> _Element:

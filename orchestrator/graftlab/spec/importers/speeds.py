@@ -4,15 +4,14 @@ import re
 from contextlib import suppress
 from fractions import Fraction
 
-from graftlab.spec.importers.elements import Attributes
+from graftlab.spec.importers.elements import GraphAttributes
 from graftlab.spec.parse.files.document import Text
-from graftlab.spec.units import MAX_RATE_BPS, parse_rate
+from graftlab.spec.units import MAX_RATE_BPS, SI_PREFIXES, parse_rate
 
 RATE_KEYS = ("rate", "bandwidth", "capacity", "speed", "bw")
 LABEL_KEYS = ("linklabel", "label")
 SPEED_KEYS = ("linkspeedraw", "linkspeed", "linkspeedunits", *RATE_KEYS, *LABEL_KEYS)
 
-_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _SYNCHRONOUS = {"oc": 51_840_000, "stm": 155_520_000}  # times the number after the name
 _CARRIERS = {
     "t1": 1_544_000,
@@ -39,7 +38,7 @@ _SURELY_A_RATE = re.compile(r"bps|bit|b/s|\d\s?gb?e|(?:oc|stm)[- ]?\d", re.IGNOR
 _LONGEST_LABEL = 200
 
 
-def rate_of(attributes: Attributes) -> int | None:
+def rate_of(attributes: GraphAttributes) -> int | None:
     """Returns bits per second, or None unless the edge gives one definite rate."""
     written = [attributes[key] for key in RATE_KEYS if key in attributes]
     texts: list[str] = [*written]
@@ -57,7 +56,7 @@ def rate_of(attributes: Attributes) -> int | None:
     return label_rate(label) if _SURELY_A_RATE.search(label) else None
 
 
-def speed_text(attributes: Attributes) -> Text | None:
+def speed_text(attributes: GraphAttributes) -> Text | None:
     """Returns what the edge says of its speed, even if that is not a rate."""
     return attributes.first(*RATE_KEYS, *LABEL_KEYS, "linkspeedraw", "linkspeed")
 
@@ -77,7 +76,7 @@ def label_rate(label: str) -> int | None:
 def _value(match: re.Match[str]) -> Fraction:
     times = Fraction(int(match["before"] or 1) * int(match["after"] or 1))
     if match["number"]:
-        return times * Fraction(match["number"]) * _PREFIXES[match["prefix"]]
+        return times * Fraction(match["number"]) * SI_PREFIXES[match["prefix"]]
     if match["hierarchy"]:
         return times * int(match["level"]) * _SYNCHRONOUS[match["hierarchy"]]
     return times * _CARRIERS[match["carrier"].replace("-", "")]

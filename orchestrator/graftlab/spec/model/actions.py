@@ -34,7 +34,6 @@ class LinkDown(OnLinks):
         return super().write() | {"silent": self.silent}
 
 
-@dataclass(frozen=True)
 class LinkUp(OnLinks):
     verb = "link_up"
 
@@ -59,7 +58,7 @@ class SetLink(OnLinks):
     def write(self) -> dict[str, Any]:
         keys: dict[str, Any] = {"name": self.name} if self.name else {"ends": list(self.ends)}
         if self.rate_bps is not None:
-            keys["rate"] = exact_rate(self.rate_bps) if self.rate_bps else "none"
+            keys["rate"] = exact_rate(self.rate_bps)
         for name, time_ns in (("delay", self.delay_ns), ("jitter", self.jitter_ns)):
             if time_ns is not None:
                 keys[name] = exact_time(time_ns)
@@ -84,17 +83,14 @@ class OnNode:
         return {self.verb: self.node}
 
 
-@dataclass(frozen=True)
 class NodeDown(OnNode):
     verb = "node_down"
 
 
-@dataclass(frozen=True)
 class NodeUp(OnNode):
     verb = "node_up"
 
 
-@dataclass(frozen=True)
 class Restart(OnNode):
     verb = "restart"
 
@@ -110,12 +106,10 @@ class Membership(OnNode):
         return super().write() | ({"flow": self.flow} if self.flow else {})
 
 
-@dataclass(frozen=True)
 class Join(Membership):
     verb = "join"
 
 
-@dataclass(frozen=True)
 class Leave(Membership):
     verb = "leave"
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 class Deliveries:
     words: Mapping[str, Collection[str]] = field(default_factory=dict)  # by delivery
 
-    def idle(self, delivery: str | None) -> frozenset[str]:
+    def unused_by(self, delivery: str | None) -> frozenset[str]:
         """Returns the words that only other deliveries accept, or none for an unknown delivery."""
         if delivery is None or delivery not in self.words:
             return frozenset()
         return frozenset().union(*self.words.values()).difference(self.words[delivery])
 
-    def taking(self, word: str) -> list[str]:
+    def accepting(self, word: str) -> list[str]:
         return [name for name, words in self.words.items() if word in words]
 
 
-UNKNOWN = Deliveries()
+UNKNOWN_DELIVERIES = Deliveries()

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
 from graftlab.spec.model.ldp import Ldp
-from graftlab.spec.model.nims import Supervision
+from graftlab.spec.model.nims import NimsSettings
 from graftlab.spec.model.options import Options
 from graftlab.spec.model.steering import Steering
 from graftlab.spec.model.testbed import Testbed
@@ -93,14 +93,13 @@ class Flow:
 
     def audiences(self) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Yields each sender with the receivers that it sends to."""
-        for place, sender in enumerate(self.senders):
+        for index, sender in enumerate(self.senders):
             if self.mutual:
                 yield sender, tuple(each for each in self.receivers if each != sender)
+            elif len(self.senders) > 1:
+                yield sender, self.receivers[index : index + 1]
             else:
-                yield (
-                    sender,
-                    self.receivers[place : place + 1] if self.senders[1:] else self.receivers,
-                )
+                yield sender, self.receivers
 
 
 class Action(Protocol):
@@ -134,7 +133,7 @@ class Case:
     events: tuple[Event, ...] = ()  # in order of time
     costs: bool = False  # whether it has a row in costs.csv
     ldp: Ldp | None = None
-    supervision: Supervision | None = None
+    supervision: NimsSettings | None = None
     options: Options = field(default_factory=dict, hash=False)
 
     @property
@@ -143,7 +142,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Table:
+class CaseTable:
     """Cases whose results are printed in one table."""
 
     title: str
@@ -160,7 +159,7 @@ class Experiment:
     seed: int
     description: str = ""
     reference: str = ""  # the source of the cases' published figures
-    tables: tuple[Table, ...] = ()
+    tables: tuple[CaseTable, ...] = ()
     repeat: int = 1
     sweep: tuple["SweepPoint", ...] = ()  # with a sweep, the other fields are its first point's
     warnings: tuple[Problem, ...] = ()

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 
 @dataclass(frozen=True)
-class Supervision:
+class NimsSettings:
     nims: bool = True
     hello_ns: int | None = None  # 0 turns Hellos off; None turns them on if events need them
 
@@ -22,11 +22,9 @@ class OnNims:
         return {self.verb: True}
 
 
-@dataclass(frozen=True)
 class NimsDown(OnNims):
     verb = "nims_down"
 
 
-@dataclass(frozen=True)
 class NimsUp(OnNims):
     verb = "nims_up"

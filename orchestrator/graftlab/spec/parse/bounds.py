@@ -33,20 +33,20 @@ _METRICS = {
 }
 
 
-def build_bounds(shape: ExpectShape | None, report: ProblemLog) -> tuple[Bound, ...]:
+def build_bounds(shape: ExpectShape | None, problems: ProblemLog) -> tuple[Bound, ...]:
     bounds = []
     for name, metric in _METRICS.items():
         if shape is None or (limits := getattr(shape, name)) is None:
             continue
-        where = shape.places[name]
+        where = shape.lines[name]
         least, most = (
             None if value is None else float(value / metric.per_unit)
             for value in (limits.min, limits.max)
         )
-        if not limits.places:
-            report.error(where, f"{name} has no bound; give min, max or both")
+        if not limits.lines:
+            problems.error(where, f"{name} has no bound; give min, max or both")
         if least is not None and most is not None and least > most:
-            report.error(where, f"{name} has its min above its max, so cannot pass; swap them")
+            problems.error(where, f"{name} has its min above its max, so cannot pass; swap them")
         bounds.append(Bound(name, metric.column, where, least, most))
     return tuple(bounds)
 

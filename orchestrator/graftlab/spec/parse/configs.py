@@ -24,26 +24,26 @@ class ConfigShape(Section):
     text: fields.Verbatim | None = key("The configuration itself.")
 
 
-def read_config(shape: ConfigShape, report: ProblemLog, copies: int) -> ConfigFile | None:
+def read_config(shape: ConfigShape, problems: ProblemLog, copies: int) -> ConfigFile | None:
     """Reads the file or the text. `copies` is the number of nodes that get it."""
     try:
         config = _fetch(shape)
     except SpecError as error:
-        report.include(error)
+        problems.include(error)
         return None
     if config is None:
         return None
-    report.spend(limits.CONFIG, len(config.text) * copies, shape.where)
+    problems.spend(limits.CONFIG, len(config.text) * copies, shape.where)
     if config.text.isascii():
         return config
     if found := _UNREADABLE_OUTSIDE_COMMENT.search(config.text):
         line = config.text.count("\n", 0, found.start()) + 1
-        report.error(Location(config.path, line), NOT_UTF8)
+        problems.error(Location(config.path, line), NOT_UTF8)
     return ConfigFile(config.path, UNREADABLE.sub("?", config.text))
 
 
 def _fetch(shape: ConfigShape) -> ConfigFile | None:
-    if not shape.places:
+    if not shape.lines:
         raise SpecError.at(shape.where, "config is empty; give a file's path, or {text: ...}")
     if shape.file is not None and shape.text is not None:
         raise SpecError.at(shape.where, "config has both a file and text; keep one of the two")

@@ -6,17 +6,7 @@ from fractions import Fraction
 
 from graftlab.errors import Problem
 from graftlab.spec import limits
-from graftlab.spec.model import Case, Event, Flow, Tool
-from graftlab.spec.model.actions import (
-    Join,
-    LinkDown,
-    LinkUp,
-    Membership,
-    NodeDown,
-    NodeUp,
-    Restart,
-    outsiders,
-)
+from graftlab.spec.model import Case, Event, Flow, Tool, actions
 from graftlab.spec.model.deliveries import Deliveries
 from graftlab.spec.parse.keys.groups import Level, Scope, check_one_verb
 from graftlab.spec.parse.keys.levels import key_groups, written
@@ -25,8 +15,8 @@ from graftlab.spec.problems import ProblemLog, hint, quote
 from graftlab.spec.units import format_time
 
 _ALREADY = {
-    **dict.fromkeys((LinkDown.verb, NodeDown.verb, Restart.verb), "down"),
-    **dict.fromkeys((LinkUp.verb, NodeUp.verb), "up"),
+    **dict.fromkeys(("link_down", "node_down", "restart"), "down"),
+    **dict.fromkeys(("link_up", "node_up"), "up"),
     "join": "a member",
     "leave": "no member",
 }
@@ -38,16 +28,18 @@ def build_events(
     """Returns the events in order of time. Those at the same time stay in the order written."""
     events = [event for shape in shapes for event in _events(shape, scope)]
     for first in events[:1]:
-        scope.report.spend(limits.SIZE, len(events), first.where)
-        scope.report.spend(limits.FLOW_EVENTS, len(events) * len(flows), first.where)
-    events = [each for event in events for each in _narrowed(event, flows, scope.deliveries)]
+        scope.problems.spend(limits.SIZE, len(events), first.where)
+        scope.problems.spend(limits.FLOW_EVENTS, len(events) * len(flows), first.where)
+    events = [
+        each for event in events for each in _for_obeying_flows(event, flows, scope.deliveries)
+    ]
     for event in events:
-        if isinstance(event.action, Membership):
-            _check_member(event, event.action, flows, scope.report)
+        if isinstance(event.action, actions.Membership):
+            _check_member(event, event.action, flows, scope.problems)
     return tuple(sorted(events, key=lambda event: event.at_ns))
 
 
-def too_late(case: Case, duration_ns: int) -> list[Problem]:
+def late_events(case: Case, duration_ns: int) -> list[Problem]:
     """Warns of events after the end. They are no error, so that --duration can shorten any run."""
     late = [event for event in case.events if event.at_ns >= duration_ns]
     return [
@@ -60,27 +52,27 @@ def too_late(case: Case, duration_ns: int) -> list[Problem]:
     ]
 
 
-def idle(case: Case) -> Iterator[Problem]:
+def redundant_events(case: Case) -> Iterator[Problem]:
     """Warns of each event that changes nothing, such as cutting a link that is already down."""
     down: dict[int | str, bool] = {}  # links and nodes, with whether they kept their carrier
-    absent = {(flow.name, node) for flow in case.flows for node in outsiders(case, flow)}
+    absent = {(flow.name, node) for flow in case.flows for node in actions.outsiders(case, flow)}
     for event in case.events:
         match action := event.action:
-            case LinkDown():
+            case actions.LinkDown():
                 changes = any(down.get(link) != action.silent for link in action.links)
                 down |= dict.fromkeys(action.links, action.silent)
-            case LinkUp():
+            case actions.LinkUp():
                 changes = {down.pop(link, None) for link in action.links} != {None}
-            case NodeDown(node):
+            case actions.NodeDown(node):
                 changes, down[node] = node not in down, False
-            case NodeUp(node):
+            case actions.NodeUp(node):
                 changes = down.pop(node, None) is not None
-            case Restart(node):
+            case actions.Restart(node):
                 changes = node not in down
-            case Membership(node):
+            case actions.Membership(node):
                 before = len(absent)
                 own = {(flow.name, node) for flow in case.flows if action.concerns(flow)}
-                (absent.difference_update if isinstance(action, Join) else absent.update)(own)
+                (absent.difference_update if action.verb == "join" else absent.update)(own)
                 changes = len(absent) != before
             case _:
                 continue
@@ -96,39 +88,39 @@ def _events(shape: EventShape, scope: Scope) -> list[Event]:
     used = list(written(Level.EVENT, shape))
     if not used:
         known = ", ".join(each.keys.spec_keys()[0] for each in key_groups(Level.EVENT))
-        scope.report.error(shape.where, f"this event does nothing; add a verb, such as {known}")
-    check_one_verb([names[0] for _, names in used], shape, scope.report)
-    actions = [action for group, _ in used for action in group.build(shape, scope) or ()]
-    scope.report.spend(limits.EVENTS, len(actions), shape.where)
+        scope.error(shape.where, f"this event does nothing; add a verb, such as {known}")
+    check_one_verb([names[0] for _, names in used], shape, scope.problems)
+    built = [action for group, _ in used for action in group.build(shape, scope) or ()]
+    scope.problems.spend(limits.EVENTS, len(built), shape.where)
     at_ns = round(shape.at * scope.duration_ns) if isinstance(shape.at, Fraction) else shape.at
-    return [Event(at_ns or 0, action, shape.where) for action in actions]
+    return [Event(at_ns or 0, action, shape.where) for action in built]
 
 
-def _narrowed(event: Event, flows: Sequence[Flow], deliveries: Deliveries) -> list[Event]:
+def _for_obeying_flows(event: Event, flows: Sequence[Flow], deliveries: Deliveries) -> list[Event]:
     """Limits a join or leave to the flows that obey it, so the host still receives its others."""
-    if not isinstance(action := event.action, Membership):
+    if not isinstance(action := event.action, actions.Membership):
         return [event]
     own = [flow for flow in flows if action.concerns(flow)]
-    trees = [flow for flow in own if action.verb not in deliveries.idle(flow.delivery)]
+    trees = [flow for flow in own if action.verb not in deliveries.unused_by(flow.delivery)]
     if len(trees) in (0, len(own)):
         return [event]
     return [replace(event, action=replace(action, flow=flow.name)) for flow in trees]
 
 
 def _check_member(
-    event: Event, action: Membership, flows: Sequence[Flow], report: ProblemLog
+    event: Event, action: actions.Membership, flows: Sequence[Flow], problems: ProblemLog
 ) -> None:
     names = [flow.name for flow in flows]
     if action.flow and action.flow not in names:
         fix = hint(action.flow, names, "flows")
-        report.error(event.where, f"there is no flow {quote(action.flow)}; {fix}")
+        problems.error(event.where, f"there is no flow {quote(action.flow)}; {fix}")
     elif all(flow.receivers for flow in flows) and not any(map(action.concerns, flows)):
-        report.error(
+        problems.error(
             event.where,
             f'{quote(action.node)} receives no flow that it could {action.verb}; add it to "to"',
         )
     elif flow := next((f for f in flows if f.tool is Tool.IPERF3 and action.concerns(f)), None):
-        report.error(
+        problems.error(
             event.where,
             f"iperf3 cannot count the packets due after a {action.verb}; give flow "
             f'{quote(flow.name)} the tool probe, or name another with "flow"',

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from graftlab.spec import limits
-from graftlab.spec.model import Case, Experiment, Flow, Pattern, Table, Testbed, Tool
+from graftlab.spec.model import Case, CaseTable, Experiment, Flow, Pattern, Testbed, Tool
 from graftlab.spec.model.deliveries import Deliveries
 from graftlab.spec.parse.bounds import build_bounds
-from graftlab.spec.parse.events import build_events, idle, too_late
+from graftlab.spec.parse.events import build_events, late_events, redundant_events
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.lookup import default_name
 from graftlab.spec.parse.flows import build_flow, first_repeat, refuse_burst_times
@@ -23,29 +23,32 @@ _DEFAULT_SEED = 1
 
 
 def build_experiment(
-    shape: ExperimentShape, report: ProblemLog, deliveries: Deliveries
+    shape: ExperimentShape, problems: ProblemLog, deliveries: Deliveries
 ) -> Experiment:
     if shape.testbed:
-        testbed, directory = build_testbed(shape.testbed, report)
+        testbed, declared = build_testbed(shape.testbed, problems)
     else:
-        testbed, directory = Testbed("", shape.where, (), ()), Directory({}, report, complete=False)
+        testbed, declared = (
+            Testbed("", shape.where, (), ()),
+            Directory({}, problems, complete=False),
+        )
     if shape.cases == {}:
-        report.error(shape.places["cases"], "cases is empty; add one, with its flows")
-    report.spend(limits.CASES, len(shape.cases or ()), shape.places.get("cases", shape.where))
-    report.spend(limits.SIZE, len(testbed.nodes) + len(testbed.links), shape.where)
-    report.spend(limits.CASE_NODES, len(testbed.nodes) * len(shape.cases or ()), shape.where)
+        problems.error(shape.lines["cases"], "cases is empty; add one, with its flows")
+    problems.spend(limits.CASES, len(shape.cases or ()), shape.lines.get("cases", shape.where))
+    problems.spend(limits.SIZE, len(testbed.nodes) + len(testbed.links), shape.where)
+    problems.spend(limits.CASE_NODES, len(testbed.nodes) * len(shape.cases or ()), shape.where)
     defaults = shape.flow_defaults
     duration_ns = shape.duration or _DEFAULT_DURATION_NS
-    scope = Scope(report, directory, testbed.links, duration_ns, deliveries)
+    scope = Scope(problems, declared, testbed.links, duration_ns, deliveries)
     cases = [
-        _case(name, case.over(shape, only=case.grouped_keys), defaults, scope)
+        _case(name, case.with_defaults(shape, only=case.grouped_keys), defaults, scope)
         for name, case in (shape.cases or {}).items()
     ]
     patterns = {flow.pattern for case in cases for flow in case.flows}
     if defaults and not defaults.has("pattern") and Pattern.ONOFF not in patterns:
-        refuse_burst_times(defaults, report)
+        refuse_burst_times(defaults, problems)
     for case in cases:
-        _check_packets(case, duration_ns, report)
+        _check_packets(case, duration_ns, problems)
     return Experiment(
         name=shape.name or default_name(shape.where),
         where=shape.where,
@@ -56,44 +59,43 @@ def build_experiment(
         repeat=shape.repeat or 1,
         description=shape.description or "",
         reference=shape.reference or "",
-        tables=tuple(_table(table, shape.cases or (), report) for table in shape.tables or ()),
+        tables=tuple(_table(table, shape.cases or (), problems) for table in shape.tables or ()),
         warnings=(
             *testbed.warnings,
-            *(w for case in cases for w in (*too_late(case, duration_ns), *idle(case))),
+            *(
+                w
+                for case in cases
+                for w in (*late_events(case, duration_ns), *redundant_events(case))
+            ),
         ),
     )
 
 
-def _case(
-    name: Text,
-    shape: CaseShape,
-    defaults: FlowDefaultsShape | None,
-    scope: Scope,
-) -> Case:
-    report = scope.report
+def _case(name: Text, shape: CaseShape, defaults: FlowDefaultsShape | None, scope: Scope) -> Case:
+    problems = scope.problems
     if shape.flows == []:
-        report.error(shape.places["flows"], "flows is empty; add one, with from, to and delivery")
-    report.spend(limits.FLOWS, len(shape.flows or ()), name.where)
+        problems.error(shape.lines["flows"], "flows is empty; add one, with from, to and delivery")
+    problems.spend(limits.FLOWS, len(shape.flows or ()), name.where)
     flows: dict[str, Flow] = {}
     for number, written in enumerate(shape.flows or (), start=1):
         flow = build_flow(written, number, defaults, scope)
-        report.spend(limits.SIZE, 1, flow.where)
-        report.spend(limits.PAIRS, _pairs(flow), flow.where)
+        problems.spend(limits.SIZE, 1, flow.where)
+        problems.spend(limits.PAIRS, _pairs(flow), flow.where)
         if (other := flows.setdefault(flow.name, flow)) is not flow:
-            report.error(
+            problems.error(
                 flow.where,
                 f"the flow on {refer(other.where, flow.where)} is already named "
                 f"{quote(flow.name)}; rename one of the two",
             )
     measured = [flow for flow in flows.values() if not flow.background]
     if flows and not measured:
-        report.error(
+        problems.error(
             name.where,
             f"every flow of case {quote(name)} is background, so its row would be empty; "
             "take background off one, or add a flow to measure",
         )
-    expect = build_bounds(shape.expect, report)
-    check_bounds(expect, measured, report)
+    expect = build_bounds(shape.expect, problems)
+    check_bounds(expect, measured, problems)
     figures = shape.published
     return Case(
         name=str(name),
@@ -116,29 +118,29 @@ def _pairs(flow: Flow) -> int:
     return min(others, flow.peers or others) * (len(flow.senders) if flow.mutual else 1)
 
 
-def _check_packets(case: Case, duration_ns: int, report: ProblemLog) -> None:
+def _check_packets(case: Case, duration_ns: int, problems: ProblemLog) -> None:
     due = 0
     for flow in case.flows:
         if flow.tool is not Tool.PROBE:  # only the probe keeps a record of each packet
             continue
         packets = -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
         if packets > limits.STREAM_PACKETS.most:
-            report.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
+            problems.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
         else:
             due += packets * len(flow.receivers) * (len(flow.senders) - 1 if flow.mutual else 1)
     if due > limits.CASE_PACKETS.most:
-        report.error(case.where, f"{due:,} is {limits.CASE_PACKETS.refusal}")
+        problems.error(case.where, f"{due:,} is {limits.CASE_PACKETS.refusal}")
 
 
-def _table(shape: TableShape, cases: Collection[str], report: ProblemLog) -> Table:
+def _table(shape: TableShape, cases: Collection[str], problems: ProblemLog) -> CaseTable:
     if shape.cases == []:
-        report.error(shape.places["cases"], "this table has no cases; list some, or remove it")
+        problems.error(shape.lines["cases"], "this table has no cases; list some, or remove it")
     names = shape.cases or []
     for name in names:
         if cases and name not in cases:
-            report.error(
+            problems.error(
                 name.where, f"there is no case {quote(name)}; {hint(name, cases, 'cases')}"
             )
     if twice := first_repeat(names):
-        report.error(twice.where, f"this table has {quote(twice)} twice; name it once")
-    return Table(shape.title or "", tuple(map(str, names)))
+        problems.error(twice.where, f"this table has {quote(twice)} twice; name it once")
+    return CaseTable(shape.title or "", tuple(map(str, names)))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from enum import StrEnum
 from fractions import Fraction
 from functools import partial
 from ipaddress import IPv4Address, IPv4Network
@@ -103,6 +104,10 @@ def choice(plural: str, choices: Mapping[str, T]) -> Any:
         return by_letters[word]
 
     return scalar(read, {"enum": list(choices)})
+
+
+def enum(plural: str, kind: type[StrEnum]) -> Any:
+    return choice(plural, {each.value: each for each in kind})
 
 
 def words(plural: str, *choices: str) -> Any:
@@ -221,11 +226,11 @@ Ends = Annotated[list[Text], custom(_ends, ENDS)]
 Paragraph = Annotated[str, custom(_paragraph, ANY_SCALAR)]
 Verbatim = Annotated[Text, custom(_text, {"type": "string"})]
 Scheme = Annotated[str, scalar(lambda text: _name(text).lower(), SCHEMES)]
-RoleName = Annotated[Role, choice("roles", {role.value: role for role in Role})]
-PatternName = Annotated[Pattern, choice("patterns", {kind.value: kind for kind in Pattern})]
-ToolName = Annotated[Tool, choice("tools", {tool.value: tool for tool in Tool})]
-TransportName = Annotated[Transport, choice("protocols", {each.value: each for each in Transport})]
-FamilyName = Annotated[Family, choice("families", {each.value: each for each in Family})]
+RoleName = Annotated[Role, enum("roles", Role)]
+PatternName = Annotated[Pattern, enum("patterns", Pattern)]
+ToolName = Annotated[Tool, enum("tools", Tool)]
+TransportName = Annotated[Transport, enum("protocols", Transport)]
+FamilyName = Annotated[Family, enum("families", Family)]
 Switch = Annotated[bool, scalar(_switch, {"type": "boolean"})]
 Rate = Annotated[int, scalar(units.parse_rate, _RATE)]
 FlowRate = Annotated[int, scalar(_flow_rate, {"anyOf": [_RATE, {"const": "none"}]})]
@@ -235,6 +240,8 @@ Moment = Annotated[int | Fraction, scalar(_moment, _TIME)]  # a Fraction is of t
 LinkDelay = Annotated[int, scalar(_link_delay, _TIME)]
 Span = Annotated[int, scalar(_span, _TIME["anyOf"][0])]
 Loss = Annotated[Fraction, scalar(units.parse_loss, _quantity("%", "0.5%", bare=0))]
+QueueLength = Annotated[int, integer(0, 1_000_000)]
+Dscp = Annotated[int, integer(0, 63)]
 Count = Annotated[int, integer(0, 10**15)]
 Port = Annotated[int, integer(1, 65535)]
 Figure = Annotated[float, scalar(units.parse_figure, {"type": "number", "minimum": 0})]

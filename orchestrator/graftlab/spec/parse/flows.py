@@ -29,44 +29,44 @@ _NEEDED = {
 
 
 def build_flow(
-    own: FlowShape,
-    number: int,
-    defaults: FlowDefaultsShape | None,
-    scope: Scope,
+    own: FlowShape, number: int, defaults: FlowDefaultsShape | None, scope: Scope
 ) -> Flow:
-    directory, report = scope.directory, scope.report
+    declared, problems = scope.declared, scope.problems
     if defaults:
-        idle = scope.deliveries.idle(own.delivery or defaults.delivery)
-        defaults = _with_profile(defaults).without(idle)
-    shape = _with_profile(own).over(defaults)
+        unused = scope.deliveries.unused_by(own.delivery or defaults.delivery)
+        defaults = _with_profile(defaults).without(unused)
+    shape = _with_profile(own).with_defaults(defaults)
     mutual = own.has("members") or (shape.has("members") and not own.has("from"))
     needs_rate = shape.protocol is Transport.UDP or not shape.has("protocol")
     for name, fix in _NEEDED.items():
         if name in ("from", "to") and mutual:
             if own.has(name):
-                report.error(own.places[name], f'"members" stands in place of "{name}"; keep one')
+                problems.error(own.lines[name], f'"members" stands in place of "{name}"; keep one')
         elif not shape.has(name) and (needs_rate or name != "rate"):
-            report.error(shape.where, f'this flow has no "{name}"; {fix}')
+            problems.error(shape.where, f'this flow has no "{name}"; {fix}')
     if needs_rate and shape.rate == NO_RATE:
-        report.error(shape.places["rate"], "only TCP can do without a rate; give one, as 10Mbit/s")
+        problems.error(shape.lines["rate"], "only TCP can do without a rate; give one, as 10Mbit/s")
     if mutual:
-        senders = receivers = _members(shape, directory, report)
+        senders = receivers = _members(shape, declared, problems)
     else:
-        senders = _hosts(shape.from_, directory)
-        receivers = _hosts(shape.to, directory)
-        _check_pairing(shape, senders, receivers, report)
+        senders = _hosts(shape.from_, declared)
+        receivers = _hosts(shape.to, declared)
+        _check_pairing(shape, senders, receivers, problems)
     if shape.family is Family.IPV6 and (shape.size or _DEFAULT_SIZE) < _LEAST_IPV6_SIZE:
-        report.error(shape.places["size"], f"with family ipv6, use at least {_LEAST_IPV6_SIZE}")
-    grafts = _grafts(shape.grafts, directory)
+        problems.error(shape.lines["size"], f"with family ipv6, use at least {_LEAST_IPV6_SIZE}")
+    grafts = _grafts(shape.grafts, declared)
     if twice := first_repeat(grafts):
-        report.error(shape.places["grafts"], f"grafts has {quote(twice)} twice; name it once")
+        problems.error(shape.lines["grafts"], f"grafts has {quote(twice)} twice; name it once")
     bursts = shape.pattern is Pattern.ONOFF
     if bursts:
         for name in ("on", "off"):
             if not shape.has(name):
-                report.error(shape.where, f'pattern onoff needs "{name}"; add, say, {name}: 100ms')
+                problems.error(
+                    shape.where, f'pattern onoff needs "{name}"; add, say, {name}: 100ms'
+                )
     elif shape.pattern or not shape.has("pattern"):
-        refuse_burst_times(own, report)
+        refuse_burst_times(own, problems)
+    optional = (name for _, names in written(Level.FLOW, shape) for name in names)
     flow = Flow(
         name=str(shape.name or f"flow{number}"),
         where=shape.where,
@@ -83,31 +83,26 @@ def build_flow(
         source_port=shape.source_port,
         dscp=shape.dscp or 0,
         grafts=grafts,
-        expect=build_bounds(shape.expect, report),
-        delivery_where=shape.places.get("delivery"),
+        expect=build_bounds(shape.expect, problems),
+        delivery_where=shape.lines.get("delivery"),
         tool=shape.tool or Tool.PROBE,
         protocol=shape.protocol or Transport.UDP,
         background=bool(shape.background),
         family=shape.family or Family.IPV4,
         mutual=mutual,
-        optional_keys=tuple(
-            name
-            for _, names in written(Level.FLOW, shape)
-            for name in names
-            if shape.asks_for(name)
-        ),
+        optional_keys=tuple(filter(shape.enables, optional)),
         **read_groups(Level.FLOW, shape, scope),
     )
-    check_tool(flow, shape, report)
-    check_bounds(flow.expect, [flow], report)
+    check_tool(flow, shape, problems)
+    check_bounds(flow.expect, [flow], problems)
     return flow
 
 
-def refuse_burst_times(shape: FlowDefaultsShape, report: ProblemLog) -> None:
+def refuse_burst_times(shape: FlowDefaultsShape, problems: ProblemLog) -> None:
     for name in ("on", "off"):
         if getattr(shape, name):
-            report.error(
-                shape.places[name], f'"{name}" has no effect without pattern: onoff; add that'
+            problems.error(
+                shape.lines[name], f'"{name}" has no effect without pattern: onoff; add that'
             )
 
 
@@ -120,40 +115,40 @@ def _with_profile(shape: S) -> S:
         return shape
     profile = PROFILES.get(shape.profile or "", {})
     values = {name: value for name, value in profile.items() if not shape.has(name)}
-    places = dict.fromkeys(("rate", "size"), shape.places["profile"]) | shape.places
-    return shape.model_copy(update={**values, "places": places})
+    lines = dict.fromkeys(("rate", "size"), shape.lines["profile"]) | shape.lines
+    return shape.model_copy(update={**values, "lines": lines})
 
 
-def _hosts(references: list[Text] | None, directory: Directory) -> tuple[str, ...]:
+def _hosts(references: list[Text] | None, declared: Directory) -> tuple[str, ...]:
     fix = "flows run between hosts, so attach one to it"
-    return tuple(directory.find_as(references or (), is_host, fix))
+    return tuple(declared.find_as(references or (), is_host, fix))
 
 
-def _grafts(references: list[Text] | None, directory: Directory) -> tuple[str, ...]:
+def _grafts(references: list[Text] | None, declared: Directory) -> tuple[str, ...]:
     fix = "only the roles graft and router replicate"
-    return tuple(directory.find_as(references or (), lambda role: role.replicates, fix))
+    return tuple(declared.find_as(references or (), lambda role: role.replicates, fix))
 
 
-def _members(shape: FlowShape, directory: Directory, report: ProblemLog) -> tuple[str, ...]:
-    members = _hosts(shape.members, directory)
+def _members(shape: FlowShape, declared: Directory, problems: ProblemLog) -> tuple[str, ...]:
+    members = _hosts(shape.members, declared)
     if twice := first_repeat(members):
-        report.error(shape.places["members"], f"members has {quote(twice)} twice; name it once")
+        problems.error(shape.lines["members"], f"members has {quote(twice)} twice; name it once")
     elif shape.members == [] or len(members) == 1:
-        report.error(shape.places["members"], "a group needs two members or more; add some")
+        problems.error(shape.lines["members"], "a group needs two members or more; add some")
     return members
 
 
 def _check_pairing(
-    shape: FlowShape, senders: tuple[str, ...], receivers: tuple[str, ...], report: ProblemLog
+    shape: FlowShape, senders: tuple[str, ...], receivers: tuple[str, ...], problems: ProblemLog
 ) -> None:
     for name, references in (("from", shape.from_), ("to", shape.to)):
         if references == []:
-            report.error(shape.places[name], f'"{name}" is empty; {_NEEDED[name]}')
+            problems.error(shape.lines[name], f'"{name}" is empty; {_NEEDED[name]}')
     if not senders or not receivers:
         return
-    where = shape.places["to"]
+    where = shape.lines["to"]
     if len(senders) not in (1, len(receivers)):
-        report.error(
+        problems.error(
             where,
             f'{len(senders)} senders cannot pair off with {len(receivers)} in "to"; '
             "give one sender, or as many as there are receivers",
@@ -161,9 +156,9 @@ def _check_pairing(
         return
     pairs = list(zip(senders * (len(receivers) // len(senders)), receivers, strict=True))
     if loop := next((a for a, b in pairs if a == b), None):
-        report.error(where, f'{quote(loop)} would send to itself; take it out of "to"')
+        problems.error(where, f'{quote(loop)} would send to itself; take it out of "to"')
     if twice := first_repeat(pairs):
-        report.error(
+        problems.error(
             where,
             f"{quote(twice[0])} would send to {quote(twice[1])} twice; "
             "name the receiver once, or add a second flow",

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from graftlab.errors import Location, SpecError
 from graftlab.spec.model import Experiment, SweepPoint, Testbed
-from graftlab.spec.model.deliveries import UNKNOWN, Deliveries
+from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, Deliveries
 from graftlab.spec.parse.experiment import build_experiment
 from graftlab.spec.parse.files.document import Faulty, Mapping, Text, keyword, read_document
 from graftlab.spec.parse.files.lookup import find_spec, find_testbed
 from graftlab.spec.parse.files.overrides import apply_override
-from graftlab.spec.parse.files.sweep import sweep_points
 from graftlab.spec.parse.resolve import resolved
 from graftlab.spec.parse.shapes import ExperimentShape, FlowDefaultsShape, TestbedShape
+from graftlab.spec.parse.sweep import sweep_points
 from graftlab.spec.parse.testbed import build_testbed
 from graftlab.spec.problems import ProblemLog, closest, quote
 
@@ -24,78 +24,77 @@ _TESTBED_KEYS = ("nodes", "links")
 
 
 def load(
-    spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN
+    spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN_DELIVERIES
 ) -> Experiment | Testbed:
     """Reads a file, or a named experiment or testbed. Raises SpecError with all of its problems.
 
     Each override is `dotted.path=YAML value`, as given to --set.
     """
-    report = ProblemLog()
-    document = _read(find_spec(spec), report)
-    is_experiment = _is_experiment(document, report)
+    problems = ProblemLog()
+    document = _read(find_spec(spec), problems)
+    is_experiment = _is_experiment(document, problems)
+    open_testbed = partial(_open, problems=problems)
     for override in overrides:
         try:
-            document = apply_override(document, override, partial(_open, report=report), report)
+            document = apply_override(document, override, open_testbed, problems)
         except SpecError as error:
-            report.include(error)
+            problems.include(error)
     result: Experiment | Testbed
     if is_experiment:
         pinned = [override.partition("=")[0] for override in overrides]
-        result = _experiment(document, pinned, deliveries, report)
+        result = _experiment(document, pinned, deliveries, problems)
     else:
-        result, _ = build_testbed(TestbedShape.read(document, report), report)
-    report.raise_if_any()
+        result, _ = build_testbed(TestbedShape.read(document, problems), problems)
+    problems.raise_if_any()
     return result
 
 
 def _experiment(
-    document: Mapping, pinned: Sequence[str], deliveries: Deliveries, report: ProblemLog
+    document: Mapping, pinned: Sequence[str], deliveries: Deliveries, problems: ProblemLog
 ) -> Experiment:
-    points = []
+    points, open_testbed = [], partial(_open, problems=problems)
     try:
-        for setting, varied in sweep_points(
-            document, pinned, partial(_open, report=report), report
-        ):
-            report.renew_limits()
-            shape = ExperimentShape.read(_with_testbed(varied, report), report)
-            points.append(SweepPoint(setting, build_experiment(shape, report, deliveries)))
+        for setting, varied in sweep_points(document, pinned, open_testbed, problems):
+            problems.renew_limits()
+            shape = ExperimentShape.read(_with_testbed(varied, problems), problems)
+            points.append(SweepPoint(setting, build_experiment(shape, problems, deliveries)))
     except SpecError as error:
-        report.include(error)
-    report.raise_if_any()
+        problems.include(error)
+    problems.raise_if_any()
     if shape.flow_defaults:
-        _refuse_idle_defaults(points, shape.flow_defaults, deliveries, report)
+        _refuse_unused_defaults(points, shape.flow_defaults, deliveries, problems)
     first = points[0].experiment
     if not points[0].values:
         return first
-    _refuse_idle_keys(points, shape.places["sweep"], report)
+    _refuse_flat_sweep(points, shape.lines["sweep"], problems)
     return replace(first, sweep=tuple(points))
 
 
-def _refuse_idle_defaults(
+def _refuse_unused_defaults(
     points: Sequence[SweepPoint],
     defaults: FlowDefaultsShape,
     deliveries: Deliveries,
-    report: ProblemLog,
+    problems: ProblemLog,
 ) -> None:
     cases = (case for point in points for case in point.experiment.cases)
     used = sorted({flow.delivery for case in cases for flow in case.flows})
-    for name, where in defaults.places.items():
-        if all(name in deliveries.idle(each) for each in used) and defaults.asks_for(name):
-            report.error(
+    for name, where in defaults.lines.items():
+        if all(name in deliveries.unused_by(each) for each in used) and defaults.enables(name):
+            problems.error(
                 where,
                 f'"{name}" has no effect with delivery {" or ".join(used)}; '
-                f"remove it, or use delivery {' or '.join(deliveries.taking(name))}",
+                f"remove it, or use delivery {' or '.join(deliveries.accepting(name))}",
             )
 
 
-def _refuse_idle_keys(points: Sequence[SweepPoint], where: Location, report: ProblemLog) -> None:
+def _refuse_flat_sweep(points: Sequence[SweepPoint], where: Location, problems: ProblemLog) -> None:
     """Refuses a swept key that changes nothing, as its flat curve would be believed."""
     for axis, (path, _) in enumerate(points[0].values):
         along = defaultdict(list)
         for point in points:
             along[point.values[:axis] + point.values[axis + 1 :]].append(point.experiment)
-        if all(len(line) > 1 and _alike(line) for line in along.values()):
-            report.error(
+        if all(len(curve) > 1 and _alike(curve) for curve in along.values()):
+            problems.error(
                 where,
                 f"sweeping {quote(path)} changes nothing; if it is a default, every flow or link "
                 "sets its own, so remove those",
@@ -107,8 +106,8 @@ def _alike(experiments: Sequence[Experiment]) -> bool:
     return all(resolved(other) == first for other in experiments[1:])
 
 
-def _read(path: Path, report: ProblemLog) -> Mapping:
-    document = read_document(path, report)
+def _read(path: Path, problems: ProblemLog) -> Mapping:
+    document = read_document(path, problems)
     if isinstance(document, Mapping):
         return document
     found = "is empty" if document == "" else "has no 'key: value' lines at its top level"
@@ -118,12 +117,12 @@ def _read(path: Path, report: ProblemLog) -> Mapping:
     )
 
 
-def _is_experiment(document: Mapping, report: ProblemLog) -> bool:
+def _is_experiment(document: Mapping, problems: ProblemLog) -> bool:
     keys = {keyword(key) for key in document}
     if keys.isdisjoint(_EXPERIMENT_KEYS + _TESTBED_KEYS):
         keys = {closest(key, _EXPERIMENT_KEYS + _TESTBED_KEYS) or key for key in list(keys)[:100]}
     if keys.isdisjoint(_EXPERIMENT_KEYS + _TESTBED_KEYS):
-        report.stop(
+        problems.stop(
             document.where,
             "this is not a graftlab spec; "
             "an experiment needs testbed and cases, a testbed nodes and links",
@@ -131,8 +130,8 @@ def _is_experiment(document: Mapping, report: ProblemLog) -> bool:
     return not keys.isdisjoint(_EXPERIMENT_KEYS)
 
 
-def _open(reference: Text, report: ProblemLog) -> Mapping:
-    document = _read(find_testbed(reference.tidy()), report)
+def _open(reference: Text, problems: ProblemLog) -> Mapping:
+    document = _read(find_testbed(reference.tidy()), problems)
     if any(keyword(key) in _EXPERIMENT_KEYS for key in document):
         raise SpecError.at(
             reference.where, f"{quote(reference)} is an experiment; name a testbed here"
@@ -140,13 +139,13 @@ def _open(reference: Text, report: ProblemLog) -> Mapping:
     return document
 
 
-def _with_testbed(document: Mapping, report: ProblemLog) -> Mapping:
+def _with_testbed(document: Mapping, problems: ProblemLog) -> Mapping:
     """Replaces a testbed's name or path with the contents of its file."""
     for key, value in document.items():
         if keyword(key) == "testbed" and isinstance(value, Text) and value.strip():
             try:
-                document[key] = _open(value, report)
+                document[key] = _open(value, problems)
             except SpecError as error:
-                report.include(error)
+                problems.include(error)
                 document[key] = Faulty(value.where)
     return document

@@ -13,19 +13,19 @@ from graftlab.spec.problems import ProblemLog, hint, quote
 _MOST_DIGITS = 30
 
 
-def expand(text: Text, report: ProblemLog) -> list[str]:
+def expand(text: Text, problems: ProblemLog) -> list[str]:
     """Returns the names that `text` stands for. A faulty range is logged, and gives none."""
     halves = [half.strip() for half in text.split("..")]
     prefixes = [half.rstrip(digits) for half in halves]
     numbers = [half[len(prefix) :] for half, prefix in zip(halves, prefixes, strict=True)]
     if len(halves) != 2 or prefixes[0] != prefixes[1] or not all(numbers):
-        report.spend(limits.NAMES, limits.weight(text), text.where)
+        problems.spend(limits.NAMES, limits.weight(text), text.where)
         return [str(text)]
     if fault := _fault(*numbers):
-        report.error(text.where, f"the range {quote(text)} {fault}")
+        problems.error(text.where, f"the range {quote(text)} {fault}")
         return []
     span = range(int(numbers[0]), int(numbers[1]) + 1)
-    report.spend(limits.NAMES, len(span) * limits.weight(halves[1]), text.where)
+    problems.spend(limits.NAMES, len(span) * limits.weight(halves[1]), text.where)
     return [f"{prefixes[0]}{number:0{len(numbers[0])}}" for number in span]
 
 
@@ -57,10 +57,10 @@ class Directory:
     """
 
     def __init__(
-        self, roles: Mapping[str, Role | None], report: ProblemLog, *, complete: bool
+        self, roles: Mapping[str, Role | None], problems: ProblemLog, *, complete: bool
     ) -> None:
         self.roles = roles
-        self._report = report
+        self._problems = problems
         self._complete = complete
         self._hint = cache(lambda name: hint(name, roles, "nodes"))
 
@@ -82,11 +82,11 @@ class Directory:
         for role, name in firsts.items():
             if role and not fits(role):
                 message = f"{quote(name)} has the role {role}; {fix}"
-                self._report.error(where or references[0].where, message)
+                self._problems.error(where or references[0].where, message)
         return names
 
     def _find(self, reference: Text) -> list[str]:
-        names = expand(reference, self._report)
+        names = expand(reference, self._problems)
         unknown = [name for name in names if name not in self.roles]
         if unknown and self._complete:
             others = f", nor {len(unknown) - 1:,} more of {quote(reference)}" if unknown[1:] else ""
@@ -95,7 +95,7 @@ class Directory:
                 if ".." in unknown[0]
                 else self._hint(unknown[0])
             )
-            self._report.error(
+            self._problems.error(
                 reference.where, f"there is no node {quote(unknown[0])}{others}; {fix}"
             )
         return names

@@ -4,7 +4,7 @@ from typing import Any
 
 from graftlab.spec.model import Case, Experiment, Family, Flow, Link, Node, Testbed
 from graftlab.spec.parse.bounds import write_bounds
-from graftlab.spec.parse.keys.groups import Level
+from graftlab.spec.parse.keys.groups import Level, without_none
 from graftlab.spec.parse.keys.levels import write_groups
 from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 
@@ -17,7 +17,7 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
     """
     if isinstance(spec, Testbed):
         return _testbed(spec)
-    return _present(
+    return without_none(
         name=spec.name,
         description=spec.description or None,
         testbed=_testbed(spec.testbed),
@@ -32,7 +32,7 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
 
 
 def _testbed(testbed: Testbed) -> dict[str, Any]:
-    return _present(
+    return without_none(
         name=testbed.name,
         description=testbed.description or None,
         routing=testbed.routing,
@@ -44,7 +44,7 @@ def _testbed(testbed: Testbed) -> dict[str, Any]:
 
 
 def _node(node: Node) -> dict[str, Any]:
-    return _present(
+    return without_none(
         role=node.role.value,
         loopback=str(node.loopback) if node.loopback else None,
         # Blank lines in front only place the text in the file that it came from.
@@ -57,10 +57,10 @@ def _node(node: Node) -> dict[str, Any]:
 
 
 def _link(link: Link) -> dict[str, Any]:
-    return _present(
+    return without_none(
         ends=list(link.ends),
         name=link.name,
-        rate=exact_rate(link.rate_bps) if link.rate_bps else "none",
+        rate=exact_rate(link.rate_bps),
         delay=exact_time(link.delay_ns),
         jitter=exact_time(link.jitter_ns),
         loss=exact_decimal(link.loss, shift=2) + "%",
@@ -73,7 +73,7 @@ def _link(link: Link) -> dict[str, Any]:
 
 
 def _case(case: Case) -> dict[str, Any]:
-    return _present(
+    return without_none(
         description=case.description or None,
         flows=[_flow(flow) for flow in case.flows],
         expect=write_bounds(case.expect) or None,
@@ -86,12 +86,12 @@ def _case(case: Case) -> dict[str, Any]:
 def _flow(flow: Flow) -> dict[str, Any]:
     pairing = {"from": list(flow.senders), "to": list(flow.receivers)}
     hosts = {"members": list(flow.receivers)} if flow.mutual else pairing
-    return {"name": flow.name, **hosts} | _present(
+    return {"name": flow.name, **hosts} | without_none(
         delivery=flow.delivery,
         tool=flow.tool.value,
         protocol=flow.protocol.value,
         background=flow.background,
-        rate=exact_rate(flow.rate_bps) if flow.rate_bps else "none",
+        rate=exact_rate(flow.rate_bps),
         size=flow.size,
         pattern=flow.pattern.value,
         on=exact_time(flow.on_ns) if flow.on_ns else None,
@@ -105,7 +105,3 @@ def _flow(flow: Flow) -> dict[str, Any]:
         family=None if flow.family is Family.IPV4 else flow.family.value,
         **write_groups(Level.FLOW, flow),
     )
-
-
-def _present(**entries: object) -> dict[str, Any]:
-    return {key: value for key, value in entries.items() if value is not None}

@@ -59,12 +59,12 @@ def schemas() -> dict[str, Json]:
     return {"testbed.json": testbed, "experiment.json": experiment}
 
 
-def write(folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
-    for name, schema in schemas().items():
-        text = json.dumps(schema, indent=2, ensure_ascii=False)
-        (folder / name).write_text(text + "\n", encoding="utf-8")
+def schema_text(name: str) -> str:
+    return json.dumps(schemas()[name], indent=2, ensure_ascii=False) + "\n"
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1] if sys.argv[1:] else "schema"))
+    folder = Path(sys.argv[1] if sys.argv[1:] else "schema")
+    folder.mkdir(exist_ok=True)
+    for name in schemas():
+        (folder / name).write_text(schema_text(name), encoding="utf-8")

@@ -35,7 +35,8 @@ def key(description: str, *, alias: str | None = None) -> Any:
 
 
 class Section(BaseModel):
-    """One mapping of a spec file. `where` is its line, and `locations` has the line of each key."""
+    """One mapping of a spec file. `where` is its line, and `lines` has the line of each key."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     noun: ClassVar[str]  # what error messages call it
@@ -46,11 +47,11 @@ class Section(BaseModel):
     grouped_keys: ClassVar[frozenset[str]] = frozenset()  # those that key groups add
 
     where: SkipJsonSchema[Annotated[Location, _AS_IS]]
-    places: SkipJsonSchema[Annotated[dict[str, Location], _AS_IS]]
+    lines: SkipJsonSchema[Annotated[dict[str, Location], _AS_IS]]
 
     @classmethod
-    def read(cls, value: Value, report: ProblemLog) -> Self:
-        return cls.model_validate(value, context=report)
+    def read(cls, value: Value, problems: ProblemLog) -> Self:
+        return cls.model_validate(value, context=problems)
 
     @classmethod
     @cache
@@ -62,22 +63,24 @@ class Section(BaseModel):
 
     def has(self, name: str) -> bool:
         """Whether the key is written, even if misspelt or faulty, and so is not missing."""
-        return name in self.places
+        return name in self.lines
 
-    def asks_for(self, name: str) -> bool:
+    def enables(self, name: str) -> bool:
         """Whether the key is written, and is not set to false."""
         return self.has(name) and getattr(self, name, None) is not False
 
     def without(self, names: Collection[str]) -> Self:
-        places = {name: where for name, where in self.places.items() if name not in names}
-        blanks = dict.fromkeys(self.places.keys() - places.keys())
-        return self.model_copy(update=blanks | {"places": places}) if blanks else self
+        lines = {name: where for name, where in self.lines.items() if name not in names}
+        blanks = dict.fromkeys(self.lines.keys() - lines.keys())
+        return self.model_copy(update=blanks | {"lines": lines}) if blanks else self
 
-    def over(self, defaults: "Section | None", only: Collection[str] | None = None) -> Self:
+    def with_defaults(
+        self, defaults: "Section | None", only: Collection[str] | None = None
+    ) -> Self:
         """Returns a copy whose missing keys come from `defaults`: all of them, or `only` these."""
         if defaults is None:
             return self
-        places = {k: v for k, v in defaults.places.items() if only is None or k in only}
+        lines = {k: v for k, v in defaults.lines.items() if only is None or k in only}
         inherited = {
             name: value
             for name, value in vars(defaults).items()
@@ -85,7 +88,7 @@ class Section(BaseModel):
             and not self.has(name.rstrip("_"))
             and (only is None or name in only)
         }
-        own = {"where": self.where, "places": places | self.places}
+        own = {"where": self.where, "lines": lines | self.lines}
         return self.model_copy(update=inherited | own)
 
     @model_validator(mode="wrap")
@@ -93,33 +96,33 @@ class Section(BaseModel):
     def _read_section(
         cls, value: Value, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
     ) -> Self:
-        report = _report(info)
+        problems = _problems(info)
         values: dict[str, Value] = {}
-        places: dict[str, Location] = {}
+        lines: dict[str, Location] = {}
         if isinstance(value, Faulty):
-            places = dict.fromkeys(cls.spec_keys(), value.where)
+            lines = dict.fromkeys(cls.spec_keys(), value.where)
         elif isinstance(value, Mapping):
-            values, places = cls._entries(value, report)
+            values, lines = cls._entries(value, problems)
         elif value == "":
             pass
         elif cls.short_form:
-            values, places = {cls.short_form[0]: value}, {cls.short_form[0]: value.where}
+            values, lines = {cls.short_form[0]: value}, {cls.short_form[0]: value.where}
         else:
             found = quote(value) if isinstance(value, Text) else "a list"
-            report.error(
+            problems.error(
                 value.where,
                 f"{cls.noun} must be a mapping, not {found}; "
                 f"write 'key: value' with keys from {', '.join(cls.spec_keys())}",
             )
-            places = dict.fromkeys(cls.spec_keys(), value.where)
+            lines = dict.fromkeys(cls.spec_keys(), value.where)
         for name in cls.required:
-            if name not in places:
-                report.error(value.where, f'{cls.noun} needs the key "{name}"; add it')
-        return handler({**values, "where": value.where, "places": places})
+            if name not in lines:
+                problems.error(value.where, f'{cls.noun} needs the key "{name}"; add it')
+        return handler({**values, "where": value.where, "lines": lines})
 
     @classmethod
     def _entries(
-        cls, mapping: Mapping, report: ProblemLog
+        cls, mapping: Mapping, problems: ProblemLog
     ) -> tuple[dict[str, Value], dict[str, Location]]:
         values: dict[str, Value] = {}
         typed: dict[str, Text] = {}
@@ -127,11 +130,11 @@ class Section(BaseModel):
         for text, value in mapping.items():
             name = keyword(text)
             if name in typed and typed[name] not in mapping.merged:
-                report.error(text.where, repeated(text, typed[name].where))
+                problems.error(text.where, repeated(text, typed[name].where))
             elif name in cls.spec_keys():
                 values[name], typed[name] = value, text
             elif not (cls.is_whole_file and (name == "$schema" or name.startswith("x_"))):
-                report.error(text.where, cls._unknown(text))
+                problems.error(text.where, cls._unknown(text))
                 if meant := closest(name, cls.spec_keys()):
                     attempted[meant] = text.where
         return values, attempted | {name: text.where for name, text in typed.items()}
@@ -156,10 +159,10 @@ class Section(BaseModel):
         except ValidationError as failure:
             name = str(info.field_name).rstrip("_")
             for error in failure.errors():
-                _report(info).error(error["input"].where, f"{name} {error['ctx']['error']}")
+                _problems(info).error(error["input"].where, f"{name} {error['ctx']['error']}")
             return None
 
 
-def _report(info: ValidationInfo) -> ProblemLog:
+def _problems(info: ValidationInfo) -> ProblemLog:
     assert isinstance(info.context, ProblemLog)
     return info.context

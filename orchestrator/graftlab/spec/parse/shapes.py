@@ -36,7 +36,7 @@ class NodeShape(NodeKeys):
     short_form = "role", {"enum": [role.value for role in Role]}
 
     role: fields.RoleName | None = key("What the node does.")
-    loopback: fields.UnicastAddress | None = key("The node's loopback address. A router gets one by default.")
+    loopback: fields.UnicastAddress | None = key("Its loopback address. Routers always get one.")
     config: ConfigShape | None = key("Router configuration, added to the generated one.")
     image: fields.Name | None = key("A Docker image to use in place of the generated one.")
     run: fields.Commands | None = key("Shell commands to run on the node as root, after setup.")
@@ -52,9 +52,7 @@ class LinkDefaultsShape(LinkKeys):
     delay: fields.LinkDelay | None = key("The one-way propagation delay. Default: 0.")
     jitter: fields.LinkDelay | None = key("Varies the delay evenly by ± this much. Default: 0.")
     loss: fields.Loss | None = key("The chance that a frame is lost. Default: 0%.")
-    queue: Annotated[int, integer(0, 1_000_000)] | None = key(
-        "How many packets may wait to be sent. Default: 100."
-    )
+    queue: fields.QueueLength | None = key("How many packets may wait to be sent. Default: 100.")
     mtu: Annotated[int, integer(576, 9000)] | None = key(
         "The longest IP packet in bytes, not counting MPLS labels. Default: 1500."
     )
@@ -68,7 +66,9 @@ class LinkShape(LinkDefaultsShape):
     required = ("ends",)
     short_form = "ends", fields.ENDS
 
-    ends: fields.Ends | None = key("The two nodes. A range is linked to one node, or pair by pair to another range.")
+    ends: fields.Ends | None = key(
+        "The two nodes. A range is linked to one node, or pair by pair to another range."
+    )
     name: fields.Name | None = key("A name that tells this link from parallel ones.")
     subnet: fields.Subnet | None = key("The link's IPv4 subnet. Default: automatic.")
 
@@ -145,27 +145,29 @@ class FlowDefaultsShape(FlowKeys):
 
     from_: fields.Names | None = key("The sending host, or one for each receiver.", alias="from")
     to: fields.Names | None = key("The receiving hosts: a name, a range or a list of them.")
-    members: fields.Names | None = key(
-        "In place of from and to: hosts that all send to each other."
-    )
+    members: fields.Names | None = key("Hosts that all send to each other. Replaces from and to.")
     delivery: fields.Scheme | None = key("How packets reach the receivers. It has no default.")
     profile: Annotated[str, words("profiles", *fields.PROFILES)] | None = key(
         "A preset rate and size: dvts is 30Mbit/s and 1492 bytes."
     )
     rate: fields.FlowRate | None = key("Each stream's mean IP rate. Optional for TCP.")
-    size: Annotated[int, integer(46, 9000)] | None = key("The length of each IP packet, in bytes. Default: 1492.")
+    size: Annotated[int, integer(46, 9000)] | None = key(
+        "The length of each IP packet, in bytes. Default: 1492."
+    )
     pattern: fields.PatternName | None = key("How packets are spaced. Default: constant.")
     on: fields.Span | None = key("The length of a burst, for pattern onoff.")
     off: fields.Span | None = key("The pause between bursts, for pattern onoff.")
     address: fields.Address | None = key("The packets' destination. Default: automatic.")
     port: fields.Port | None = key("The destination port. Default: automatic.")
     source_port: fields.Port | None = key("The source port. Default: automatic.")
-    dscp: Annotated[int, integer(0, 63)] | None = key("The packets' DSCP. Default: 0.")
+    dscp: fields.Dscp | None = key("The packets' DSCP. Default: 0.")
     grafts: fields.Names | None = key("The routers that replicate. Default: computed.")
-    protocol: fields.TransportName | None = key("The transport protocol. tcp needs `tool: iperf3`. Default: udp.")
+    protocol: fields.TransportName | None = key(
+        "The transport protocol. tcp needs `tool: iperf3`. Default: udp."
+    )
     family: fields.FamilyName | None = key("The packets' address family. Default: ipv4.")
     tool: fields.ToolName | None = key("What sends and measures the traffic. Default: probe.")
-    background: fields.Switch | None = key("true leaves the flow out of the case's results. Default: false.")
+    background: fields.Switch | None = key("true omits it from the case's results. Default: false.")
     expect: ExpectShape | None = key("Bounds on this flow's results.")
 
 

@@ -21,14 +21,14 @@ from graftlab.spec.problems import ProblemLog, quote, refer
 from graftlab.spec.units import format_time
 
 
-def build_testbed(shape: TestbedShape, report: ProblemLog) -> tuple[Testbed, Directory]:
+def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, Directory]:
     if shape.nodes == {}:
-        report.error(shape.places["nodes"], "nodes is empty; declare some, as in 'h1: host'")
-    nodes, directory = _nodes(shape.nodes or {}, report)
-    _check_loopbacks(nodes, report)
-    written = [link.over(shape.link_defaults) for link in shape.links or ()]
-    links = [link for entry in written for link in _links(entry, directory, report)]
-    _check_link_names(links, report)
+        problems.error(shape.lines["nodes"], "nodes is empty; declare some, as in 'h1: host'")
+    nodes, declared = _nodes(shape.nodes or {}, problems)
+    _check_loopbacks(nodes, problems)
+    written = [link.with_defaults(shape.link_defaults) for link in shape.links or ()]
+    links = [link for entry in written for link in _links(entry, declared, problems)]
+    _check_link_names(links, problems)
     testbed = Testbed(
         name=shape.name or default_name(shape.where),
         where=shape.where,
@@ -38,26 +38,26 @@ def build_testbed(shape: TestbedShape, report: ProblemLog) -> tuple[Testbed, Dir
         routing=shape.routing or "auto",
         forwarding=shape.forwarding or "auto",
         warnings=tuple(sorted({warning for entry in written for warning in _warnings(entry)})),
-        **read_groups(Level.TESTBED, shape, Scope(report, directory, tuple(links))),
+        **read_groups(Level.TESTBED, shape, Scope(problems, declared, tuple(links))),
     )
-    return testbed, directory
+    return testbed, declared
 
 
-def _nodes(entries: dict[Text, NodeShape], report: ProblemLog) -> tuple[list[Node], Directory]:
+def _nodes(entries: dict[Text, NodeShape], problems: ProblemLog) -> tuple[list[Node], Directory]:
     nodes: dict[str, Node] = {}
     roles: dict[str, Role | None] = {}
     complete = bool(entries)
-    scope = Scope(report, Directory({}, report, complete=False))
+    scope = Scope(problems, Directory({}, problems, complete=False))
     for text, shape in entries.items():
-        names = expand(text, report)
+        names = expand(text, problems)
         complete = complete and bool(names)
-        report.spend(limits.NODES, len(names), text.where)
+        problems.spend(limits.NODES, len(names), text.where)
         commands = sum(map(limits.weight, shape.run or ()))
-        report.spend(limits.NAMES, commands * len(names), text.where)
-        _check_role_keys(shape, report)
-        config = read_config(shape.config, report, len(names)) if shape.config else None
+        problems.spend(limits.NAMES, commands * len(names), text.where)
+        _check_role_keys(shape, problems)
+        config = read_config(shape.config, problems, len(names)) if shape.config else None
         if twice := next((nodes[name] for name in names if name in nodes), None):
-            report.error(
+            problems.error(
                 text.where,
                 f"node {quote(twice.name)} is already declared, on "
                 f"{refer(twice.where, text.where)}; declare each node once",
@@ -70,49 +70,49 @@ def _nodes(entries: dict[Text, NodeShape], report: ProblemLog) -> tuple[list[Nod
             config=config,
             image=str(shape.image) if shape.image else None,
             run=tuple(map(str, shape.run or ())),
-            roles=tuple(_find_role(name, report) for name in shape.roles or ()),
+            roles=tuple(_find_role(name, problems) for name in shape.roles or ()),
             **read_groups(Level.NODE, shape, replace(scope, copies=len(names))),
         )
         for name in names:
             roles.setdefault(name, shape.role)
             nodes.setdefault(name, replace(template, name=name))
-    return list(nodes.values()), Directory(roles, report, complete=complete)
+    return list(nodes.values()), Directory(roles, problems, complete=complete)
 
 
-def _find_role(name: Text, report: ProblemLog) -> str:
+def _find_role(name: Text, problems: ProblemLog) -> str:
     """Finds an Ansible role: under roles/ beside or above the file, or by a path from the file."""
     folder = Path(name.where.file).parent if name.where.line else Path()
     for path in (folder / "roles" / name, folder / ".." / "roles" / name, folder / name):
         if os.path.isdir(path / "tasks"):  # noqa: PTH112 (Path.is_dir raises on a long name)
             return str(path.resolve())
-    report.error(
+    problems.error(
         name.where,
         f"there is no Ansible role {quote(name)}; it needs a folder {folder / 'roles'}/NAME/tasks",
     )
     return ""
 
 
-def _check_role_keys(shape: NodeShape, report: ProblemLog) -> None:
+def _check_role_keys(shape: NodeShape, problems: ProblemLog) -> None:
     if shape.config and shape.role and not shape.role.is_router:
-        report.error(shape.places["config"], f"a {shape.role} runs no router config; remove it")
+        problems.error(shape.lines["config"], f"a {shape.role} runs no router config; remove it")
     if shape.loopback and shape.role is Role.SWITCH:
-        report.error(shape.places["loopback"], "a switch has no address; remove its loopback")
+        problems.error(shape.lines["loopback"], "a switch has no address; remove its loopback")
 
 
-def _check_loopbacks(nodes: list[Node], report: ProblemLog) -> None:
+def _check_loopbacks(nodes: list[Node], problems: ProblemLog) -> None:
     owners: dict[IPv4Address, Node] = {}
     for node in nodes:
         if node.loopback and (owner := owners.setdefault(node.loopback, node)) is not node:
-            report.error(
+            problems.error(
                 node.where,
                 f"loopback {node.loopback} already belongs to {quote(owner.name)}, on "
                 f"{refer(owner.where, node.where)}; give each node its own",
             )
 
 
-def _links(shape: LinkShape, directory: Directory, report: ProblemLog) -> list[Link]:
-    pairs = _pairs(shape.ends, directory, report) if shape.ends else []
-    report.spend(limits.LINKS, len(pairs), shape.where)
+def _links(shape: LinkShape, declared: Directory, problems: ProblemLog) -> list[Link]:
+    pairs = _pairs(shape.ends, declared, problems) if shape.ends else []
+    problems.spend(limits.LINKS, len(pairs), shape.where)
     counts: dict[str, Any] = {"queue": shape.queue, "mtu": shape.mtu, "metric": shape.metric}
     template = Link(
         ends=("", ""),
@@ -123,15 +123,15 @@ def _links(shape: LinkShape, directory: Directory, report: ProblemLog) -> list[L
         jitter_ns=shape.jitter or 0,
         loss=float(shape.loss or 0),
         subnet=shape.subnet,
-        **read_groups(Level.LINK, shape, Scope(report, directory)),
+        **read_groups(Level.LINK, shape, Scope(problems, declared)),
         **{name: count for name, count in counts.items() if count is not None},
     )
     return [replace(template, ends=ends) for ends in pairs]
 
 
-def _pairs(ends: list[Text], directory: Directory, report: ProblemLog) -> list[tuple[str, str]]:
+def _pairs(ends: list[Text], declared: Directory, problems: ProblemLog) -> list[tuple[str, str]]:
     where = ends[0].where
-    left, right = (directory.find([end]) for end in ends)
+    left, right = (declared.find([end]) for end in ends)
     if not left or not right:
         return []
     if len(left) == 1:
@@ -139,7 +139,7 @@ def _pairs(ends: list[Text], directory: Directory, report: ProblemLog) -> list[t
     elif len(right) == 1:
         right *= len(left)
     elif len(left) != len(right):
-        report.error(
+        problems.error(
             where,
             f"the ranges have {len(left)} and {len(right)} nodes, so they cannot pair off; "
             "make them equally long, or one end a single node",
@@ -147,15 +147,15 @@ def _pairs(ends: list[Text], directory: Directory, report: ProblemLog) -> list[t
         return []
     pairs = list(zip(left, right, strict=True))
     if loop := next((a for a, b in pairs if a == b), None):
-        report.error(where, f"this links {quote(loop)} to itself; name two different nodes")
+        problems.error(where, f"this links {quote(loop)} to itself; name two different nodes")
     return pairs
 
 
-def _check_link_names(links: list[Link], report: ProblemLog) -> None:
+def _check_link_names(links: list[Link], problems: ProblemLog) -> None:
     first: dict[str, Link] = {}
     for link in links:
         if link.name and (other := first.setdefault(link.name, link)) is not link:
-            report.error(link.where, _name_taken(link.name, other.where, link.where))
+            problems.error(link.where, _name_taken(link.name, other.where, link.where))
 
 
 def _name_taken(name: str, first: Location, here: Location) -> str:
@@ -167,7 +167,7 @@ def _name_taken(name: str, first: Location, here: Location) -> str:
 def _warnings(shape: LinkShape) -> Iterator[Problem]:
     if shape.jitter and shape.jitter > (delay := shape.delay or 0):
         yield Problem(
-            shape.places["jitter"],
+            shape.lines["jitter"],
             f"jitter {format_time(shape.jitter)} is more than delay {format_time(delay)}, so "
             "draws are cut off at zero and the mean delay rises; lower it, or raise the delay",
         )

@@ -10,27 +10,27 @@ _LEAST_TCP_SIZE = 128  # Linux sets no MSS below 88
 _IPERF3_METRICS = {Transport.UDP: ("loss", "jitter", "throughput"), Transport.TCP: ("throughput",)}
 
 
-def check_tool(flow: Flow, shape: FlowShape, report: ProblemLog) -> None:
+def check_tool(flow: Flow, shape: FlowShape, problems: ProblemLog) -> None:
     """Refuses the settings that the flow's tool could not honour."""
     if shape.has("tool") and not shape.tool:
         return  # misspelt, so there is no telling what it can do
     if flow.tool is Tool.PROBE:
         if flow.protocol is Transport.TCP:
-            report.error(shape.places["protocol"], "the probe sends only UDP; add tool: iperf3")
+            problems.error(shape.lines["protocol"], "the probe sends only UDP; add tool: iperf3")
         return
     if flow.pattern is not Pattern.CONSTANT:
-        report.error(
-            shape.places["pattern"],
+        problems.error(
+            shape.lines["pattern"],
             f"iperf3 cannot send pattern {flow.pattern}; use pattern: constant, or tool: probe",
         )
     if flow.protocol is Transport.TCP and flow.size < _LEAST_TCP_SIZE:
-        report.error(
-            shape.places["size"],
+        problems.error(
+            shape.lines["size"],
             f"size {flow.size} is too small for TCP; use {_LEAST_TCP_SIZE} or more",
         )
 
 
-def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], report: ProblemLog) -> None:
+def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], problems: ProblemLog) -> None:
     """Refuses a bound on a metric that the tools of `flows` do not measure."""
     if not flows or any(flow.tool is Tool.PROBE for flow in flows):
         return
@@ -38,7 +38,7 @@ def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], report: Problem
     protocols = " or ".join(sorted({flow.protocol.upper() for flow in flows}))
     for bound in bounds:
         if bound.metric not in measured:
-            report.error(
+            problems.error(
                 bound.where,
                 f"iperf3 does not measure {bound.metric} over {protocols}; bound "
                 f"{' or '.join(measured)}, or measure with a flow of tool: probe",

@@ -15,14 +15,14 @@ from graftlab.spec import units
 from graftlab.spec.model import Action
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.files.document import Text
-from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, verbs
+from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, verbs, without_none
 from graftlab.spec.parse.keys.picking import pick_nodes
 from graftlab.spec.parse.names import is_host, is_router
 from graftlab.spec.parse.section import Section, key
 from graftlab.spec.problems import quote
 
 _PROTOCOLS = ("dfp", "isis")
-_OF_DFP = ("caching", "interception", "cache_size", "retransmit", "retries", "without_dfp")
+_DFP_KEYS = ("caching", "interception", "cache_size", "retransmit", "retries", "without_dfp")
 _LEAST_RETRANSMIT_NS, _MOST_RETRANSMIT_NS = 10**7, 3600 * 10**9
 
 
@@ -108,16 +108,19 @@ def _routers(shape: Section, name: str, scope: Scope) -> tuple[str, ...]:
 def _mobility(keys: MobilityKeys, scope: Scope) -> Mobility | None:
     if (shape := keys.mobility) is None or shape.protocol is None:
         return None
-    error = scope.report.error
     if shape.protocol == "isis":
-        for name in _OF_DFP:
+        for name in _DFP_KEYS:
             if getattr(shape, name) is not None and getattr(shape, name) is not False:
-                error(shape.places[name], f'"{name}" has no effect with protocol isis; remove it')
+                scope.error(
+                    shape.lines[name], f'"{name}" has no effect with protocol isis; remove it'
+                )
         return Mobility("isis", where=shape.where)
     if shape.cache_size and shape.caching is False:
-        error(shape.places["cache_size"], '"cache_size" has no effect without caching; remove it')
+        scope.error(
+            shape.lines["cache_size"], '"cache_size" has no effect without caching; remove it'
+        )
     if shape.retransmit and not _LEAST_RETRANSMIT_NS <= shape.retransmit <= _MOST_RETRANSMIT_NS:
-        error(shape.places["retransmit"], "retransmit is out of range; use 10ms to 1h")
+        scope.error(shape.lines["retransmit"], "retransmit is out of range; use 10ms to 1h")
     return Mobility(
         "dfp",
         caching=shape.caching is not False,
@@ -141,14 +144,14 @@ def _write_mobility(mobility: Mobility) -> dict[str, Any]:
             "retries": mobility.retries,
             "without_dfp": list(mobility.without_dfp) or None,
         }
-    return {"mobility": _present(keys)}
+    return {"mobility": without_none(**keys)}
 
 
 def _roaming(keys: RoamingKeys, scope: Scope) -> Roaming | None:
     if (shape := keys.roaming) is None:
         return None
     if shape.has("rate") == shape.has("moves_per_packet"):
-        scope.report.error(
+        scope.error(
             shape.where, 'roaming needs one of "rate" and "moves_per_packet"; give, say, rate: 1/s'
         )
     return Roaming(
@@ -172,21 +175,17 @@ def _write_roaming(roaming: Roaming) -> dict[str, Any]:
         "pattern": roaming.pattern,
         "start": roaming.start,
     }
-    return {"roaming": _present(keys)}
-
-
-def _present(keys: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in keys.items() if value is not None}
+    return {"roaming": without_none(**keys)}
 
 
 def _moves(shape: MoveKeys, scope: Scope) -> tuple[Action, ...]:
     if not shape.has("move"):
-        scope.report.error(shape.places["to"], '"to" has no effect without move; remove it')
+        scope.error(shape.lines["to"], '"to" has no effect without move; remove it')
     elif not shape.has("to"):
-        scope.report.error(shape.places["move"], 'move needs "to"; name the router to move to')
+        scope.error(shape.lines["move"], 'move needs "to"; name the router to move to')
     hosts, routers = _hosts(shape, "move", scope), _routers(shape, "to", scope)
     if routers[1:]:
-        scope.report.error(shape.places["to"], "to takes one router; write an event for each")
+        scope.error(shape.lines["to"], "to takes one router; write an event for each")
     return tuple(Move(host, router) for router in routers[:1] for host in hosts)
 
 

@@ -30,7 +30,7 @@ from graftlab.features.mrp.spec.shapes import (
 )
 from graftlab.spec.model import Action
 from graftlab.spec.parse.files.document import Text
-from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, verbs
+from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, verbs, without_none
 from graftlab.spec.parse.keys.picking import Picked, pick_links
 from graftlab.spec.parse.names import is_host, is_router
 from graftlab.spec.parse.section import Section
@@ -38,24 +38,23 @@ from graftlab.spec.problems import ProblemLog, hint, quote
 
 
 def _build(keys: PlanesKeys, scope: Scope) -> Planes | None:
-    error = scope.report.error
     if not keys.has("planes"):
-        error(keys.places["domains"], '"domains" has no effect without "planes"; add those')
+        scope.error(keys.lines["domains"], '"domains" has no effect without "planes"; add those')
     elif keys.planes == {}:
-        error(keys.places["planes"], "planes is empty; add one, as in fast: {metric: delay}")
+        scope.error(keys.lines["planes"], "planes is empty; add one, as in fast: {metric: delay}")
     nested = (len(each.planes or ()) or 1 for each in (keys.domains or {}).values())
     if len(keys.planes or ()) + sum(nested) > PLANES_LIMIT.most:
-        scope.report.stop(keys.places.get("planes", keys.where), PLANES_LIMIT.refusal)
+        scope.problems.stop(keys.lines.get("planes", keys.where), PLANES_LIMIT.refusal)
     domains = [_domain(name, shape, scope) for name, shape in (keys.domains or {}).items()]
     planes = Planes(_planes(keys.planes or {}, scope), tuple(each for each in domains if each))
     seen: set[str] = set()
     for plane in planes.all():
         if plane.name in seen:
-            error(plane.where, f"another domain has a plane {quote(plane.name)}; rename one")
+            scope.error(plane.where, f"another domain has a plane {quote(plane.name)}; rename one")
         seen.add(plane.name)
-    if planes.outermost and all(domains) and _nest_well(planes.domains, scope.report):
+    if planes.outermost and all(domains) and _check_nesting(planes.domains, scope.problems):
         for domain in planes.domains:
-            _check_carriers(planes, domain, scope.report)
+            _check_carriers(planes, domain, scope.problems)
     return planes
 
 
@@ -68,20 +67,20 @@ def _planes(
 def _plane(
     name: Text, shape: PlaneShape | NestedPlaneShape, peers: Collection[str], scope: Scope
 ) -> PlaneSpec:
-    error, usual = scope.report.error, PlaneSpec(str(name), name.where)
+    usual = PlaneSpec(str(name), name.where)
     for listed in ("links", "match", "carries"):
         if getattr(shape, listed, None) == [] or [] in (getattr(shape, listed, None) or ()):
-            error(shape.places[listed], f'"{listed}" has an empty list; fill it, or remove it')
+            scope.error(shape.lines[listed], f'"{listed}" has an empty list; fill it, or remove it')
     if shape.fallback == name:
-        error(name.where, f"plane {quote(name)} is its own fallback; name another, or none")
+        scope.error(name.where, f"plane {quote(name)} is its own fallback; name another, or none")
     elif shape.fallback and shape.fallback not in peers:
         fix = hint(shape.fallback, peers, "planes of its domain")
-        error(shape.fallback.where, f"there is no plane {quote(shape.fallback)}; {fix}")
+        scope.error(shape.fallback.where, f"there is no plane {quote(shape.fallback)}; {fix}")
     picked = [each for names in shape.links or () for each in _links(names, scope)]
     plane = replace(
         usual,
         metric=shape.metric or usual.metric,
-        links=frozenset(n for places, _, _ in picked for n in places) if shape.links else None,
+        links=frozenset(n for indices, _, _ in picked for n in indices) if shape.links else None,
         link_names=tuple(dict.fromkeys(named or ends for _, ends, named in picked)),
         labels=shape.labels or usual.labels,
         fallback=str(shape.fallback) if shape.fallback else None,
@@ -94,9 +93,9 @@ def _plane(
 
 def _links(names: list[Text], scope: Scope) -> Iterator[Picked]:
     lone = names[0] if len(names) == 1 else None
-    if lone and lone in scope.directory.roles and all(k.name != lone for k in scope.links):
+    if lone and lone in scope.declared.roles and all(k.name != lone for k in scope.links):
         message = f"{quote(lone)} is a node, not a link; write links: [[a, b], [b, c]]"
-        scope.report.error(lone.where, message)
+        scope.error(lone.where, message)
         return
     for step in pairwise(names) if names[1:] else [names]:
         yield from pick_links(list(step), scope)
@@ -104,10 +103,8 @@ def _links(names: list[Text], scope: Scope) -> Iterator[Picked]:
 
 def _filter(shape: MatchShape, scope: Scope) -> PlaneFilter:
     if shape.from_ == []:
-        scope.report.error(shape.places["from"], '"from" is empty; name hosts, or remove it')
-    senders = tuple(
-        dict.fromkeys(scope.directory.find_as(shape.from_ or (), is_host, "name hosts"))
-    )
+        scope.error(shape.lines["from"], '"from" is empty; name hosts, or remove it')
+    senders = tuple(dict.fromkeys(scope.declared.find_as(shape.from_ or (), is_host, "name hosts")))
     return PlaneFilter(
         senders, shape.address, shape.protocol, shape.source_port, shape.port, shape.dscp
     )
@@ -116,18 +113,18 @@ def _filter(shape: MatchShape, scope: Scope) -> PlaneFilter:
 def _domain(name: Text, shape: DomainShape, scope: Scope) -> DomainSpec | None:
     for needed in shape.required:
         if getattr(shape, needed) in ([], {}):
-            scope.report.error(shape.places[needed], f'"{needed}" is empty; a domain needs some')
-    named = scope.directory.find_as(shape.routers or (), is_router, "a domain is made of routers")
+            scope.error(shape.lines[needed], f'"{needed}" is empty; a domain needs some')
+    named = scope.declared.find_as(shape.routers or (), is_router, "a domain is made of routers")
     routers = tuple(dict.fromkeys(named))
     planes = _planes(shape.planes or {}, scope)
     return DomainSpec(str(name), name.where, routers, planes) if routers and planes else None
 
 
-def _nest_well(domains: Sequence[DomainSpec], report: ProblemLog) -> bool:
+def _check_nesting(domains: Sequence[DomainSpec], problems: ProblemLog) -> bool:
     for one, other in combinations(domains, 2):
         ours, theirs = set(one.routers), set(other.routers)
         if ours & theirs and not (ours < theirs or theirs < ours):
-            report.error(
+            problems.error(
                 other.where,
                 f"domains {quote(one.name)} and {quote(other.name)} share "
                 f"{quote(min(ours & theirs))}; make one a part of the other, or keep them apart",
@@ -136,17 +133,17 @@ def _nest_well(domains: Sequence[DomainSpec], report: ProblemLog) -> bool:
     return True
 
 
-def _check_carriers(planes: Planes, domain: DomainSpec, report: ProblemLog) -> None:
+def _check_carriers(planes: Planes, domain: DomainSpec, problems: ProblemLog) -> None:
     outside = [each.name for each in planes.outside(domain)]
     unknown = [
         (each, name) for each in domain.planes for name in each.carries if name not in outside
     ]
     for plane, name in unknown:
         fix = hint(name, outside, "planes of the domain around it")
-        report.error(plane.where, f"there is no plane {quote(name)} to carry; {fix}")
+        problems.error(plane.where, f"there is no plane {quote(name)} to carry; {fix}")
     for name in () if unknown else outside:
         if planes.carrier(domain, name) is None:
-            report.error(
+            problems.error(
                 domain.where,
                 f"domain {quote(domain.name)} needs one plane to carry {quote(name)}; "
                 'name that in the "carries" of just one',
@@ -177,15 +174,14 @@ def _write_plane(plane: PlaneSpec, **more: object) -> dict[str, Any]:
 
 
 def _write_filter(match: PlaneFilter) -> dict[str, Any]:
-    keys = {
-        "from": list(match.senders) or None,
-        "address": str(match.address) if match.address else None,
-        "protocol": match.protocol and match.protocol.value,
-        "source_port": match.source_port,
-        "port": match.port,
-        "dscp": match.dscp,
-    }
-    return {name: value for name, value in keys.items() if value is not None}
+    return without_none(
+        **{"from": list(match.senders) or None},
+        address=str(match.address) if match.address else None,
+        protocol=match.protocol and match.protocol.value,
+        source_port=match.source_port,
+        port=match.port,
+        dscp=match.dscp,
+    )
 
 
 def _choice(keys: PlaneKeys, _: Scope) -> PlaneChoice | None:
@@ -194,7 +190,7 @@ def _choice(keys: PlaneKeys, _: Scope) -> PlaneChoice | None:
 
 def _on_planes(kind: type[PlaneDown | PlaneUp], shape: Section, scope: Scope) -> tuple[Action, ...]:
     if (names := getattr(shape, kind.verb)) == []:
-        scope.report.error(shape.places[kind.verb], f"{kind.verb} names no plane; give one")
+        scope.error(shape.lines[kind.verb], f"{kind.verb} names no plane; give one")
     return tuple(kind(str(name)) for name in names or ())
 
 

@@ -95,12 +95,10 @@ class OnPlane:
         return {self.verb: self.plane}
 
 
-@dataclass(frozen=True)
 class PlaneDown(OnPlane):
     verb = "plane_down"
 
 
-@dataclass(frozen=True)
 class PlaneUp(OnPlane):
     verb = "plane_up"
 

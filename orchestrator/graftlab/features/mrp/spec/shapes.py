@@ -43,7 +43,7 @@ class MatchShape(Section):
     protocol: fields.TransportName | None = key("The transport protocol.")
     source_port: fields.Port | None = key("The sender's port.")
     port: fields.Port | None = key("The receivers' port.")
-    dscp: Annotated[int, fields.integer(0, 63)] | None = key("The packets' DSCP.")
+    dscp: fields.Dscp | None = key("The packets' DSCP.")
 
 
 class _AnyPlaneShape(Section):
@@ -54,7 +54,7 @@ class _AnyPlaneShape(Section):
     labels: Annotated[str, fields.words("ways", RANGE, STACK)] | None = key(
         "What identifies the plane: a range of labels, or a label stacked on top. Default: range."
     )
-    fallback: fields.Name | None = key("The plane that takes its packets while it is down. Default: none.")
+    fallback: fields.Name | None = key("The plane to use while this one is down. Default: none.")
 
 
 class PlaneShape(_AnyPlaneShape):

@@ -37,8 +37,10 @@ class PlainIgmpKeys(Section):
 
 
 class MrtKeys(Section):
-    root: fields.Name | None = key("MRT: the group's root router, which sets its scope. Default: automatic.")
-    credential: fields.Name | None = key("MRT: the credential that a Join must present. Default: none.")
+    root: fields.Name | None = key(
+        "MRT: the group's root router, which sets its scope. Default: automatic."
+    )
+    credential: fields.Name | None = key("MRT: the text that a Join must present. Default: none.")
     presents: Annotated[dict[fields.NameKey, fields.Paragraph], fields.IS_MAPPING] | None = key(
         "MRT: maps hosts to what they present. Default: receivers the credential, others nothing."
     )
@@ -49,13 +51,13 @@ class MrtKeys(Section):
 
 def _routers(reference: Text, scope: Scope) -> list[str]:
     fix = "MRT needs the role router"
-    return scope.directory.find_as([reference], lambda role: role is Role.ROUTER, fix)
+    return scope.declared.find_as([reference], lambda role: role is Role.ROUTER, fix)
 
 
 def _one_router(reference: Text, scope: Scope) -> str | None:
     names = _routers(reference, scope)
     if names[1:]:
-        scope.report.error(reference.where, f"{quote(reference)} is several routers; name one")
+        scope.error(reference.where, f"{quote(reference)} is several routers; name one")
     return names[0] if names else None
 
 
@@ -64,14 +66,14 @@ def _top(router: str, parents: dict[str, str], where: Location, scope: Scope) ->
     while router in parents:
         router, levels = parents[router], levels + 1
         if levels > HIERARCHY_LIMIT.most:
-            scope.report.stop(where, HIERARCHY_LIMIT.refusal)
+            scope.problems.stop(where, HIERARCHY_LIMIT.refusal)
     return router
 
 
 def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
-    where = shape.places["hierarchy"]
+    where = shape.lines["hierarchy"]
     if shape.hierarchy is not None and not any(shape.hierarchy.values()):
-        scope.report.error(where, "hierarchy is empty; write 'parent: [children]', or remove it")
+        scope.error(where, "hierarchy is empty; write 'parent: [children]', or remove it")
     parents: dict[str, str] = {}
     for text, references in (shape.hierarchy or {}).items():
         if (parent := _one_router(text, scope)) is None:
@@ -86,7 +88,7 @@ def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
                 else:
                     parents[child] = parent
                     continue
-                scope.report.error(reference.where, f"{quote(child)} {fault}")
+                scope.error(reference.where, f"{quote(child)} {fault}")
     for child in parents:  # a parent may have got its own parent later
         _top(child, parents, where, scope)
     return GivenHierarchy(tuple(sorted(parents.items())), where) if parents else None
@@ -104,22 +106,26 @@ def _plain_igmp(shape: PlainIgmpKeys, scope: Scope) -> PlainIgmp | None:
     names = [
         name
         for reference in shape.plain_igmp or ()
-        for name in scope.directory.find_as([reference], lambda role: not role.is_router, needs)
+        for name in scope.declared.find_as([reference], lambda role: not role.is_router, needs)
     ]
-    return PlainIgmp(tuple(names), shape.places["plain_igmp"]) if names else None
+    return PlainIgmp(tuple(names), shape.lines["plain_igmp"]) if names else None
+
+
+def _write_plain_igmp(plain: PlainIgmp) -> dict[str, Any]:
+    return {"plain_igmp": list(plain.nodes)}
 
 
 def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
     if shape.has("presents") and not shape.has("credential"):
-        scope.report.error(
-            shape.places["presents"], '"presents" has no effect without "credential"; add that'
+        scope.error(
+            shape.lines["presents"], '"presents" has no effect without "credential"; add that'
         )
     presents = {
         host: text
         for reference, text in (shape.presents or {}).items()
-        for host in scope.directory.find_as([reference], is_host, "presents takes hosts")
+        for host in scope.declared.find_as([reference], is_host, "presents takes hosts")
     }
-    scope.report.spend(limits.NAMES, sum(map(limits.weight, presents.values())), shape.where)
+    scope.problems.spend(limits.NAMES, sum(map(limits.weight, presents.values())), shape.where)
     return MrtOptions(
         _one_router(shape.root, scope) if shape.root else None,
         str(shape.credential) if shape.credential else None,
@@ -134,12 +140,6 @@ def _write_options(options: MrtOptions) -> dict[str, Any]:
 
 KEY_GROUPS = (
     KeyGroup(Level.TESTBED, HierarchyKeys, HIERARCHY, _hierarchy, _write_hierarchy),
-    KeyGroup(
-        Level.TESTBED,
-        PlainIgmpKeys,
-        PLAIN_IGMP,
-        _plain_igmp,
-        lambda plain: {"plain_igmp": list(plain.nodes)},
-    ),
+    KeyGroup(Level.TESTBED, PlainIgmpKeys, PLAIN_IGMP, _plain_igmp, _write_plain_igmp),
     KeyGroup(Level.FLOW, MrtKeys, FLOW_OPTIONS, _options, _write_options),
 )

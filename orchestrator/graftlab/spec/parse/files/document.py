@@ -62,13 +62,13 @@ def keyword(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().lower().replace("-", "_").replace(" ", "_")
 
 
-def read_document(path: Path, report: ProblemLog) -> Value:
-    return parse(read_text(path), cache(lambda line: Location(str(path), line)), report)
+def read_document(path: Path, problems: ProblemLog) -> Value:
+    return parse(read_text(path), cache(lambda line: Location(str(path), line)), problems)
 
 
-def parse(text: str, locate: syntax.Locate, report: ProblemLog) -> Value:
+def parse(text: str, locate: syntax.Locate, problems: ProblemLog) -> Value:
     """Parses the one document in `text`, expanding aliases (which share a value) and merges."""
-    builder = _Builder(locate(1), report)
+    builder = _Builder(locate(1), problems)
     for event, line in syntax.events(text, locate):
         builder.take(event, locate(line))
     return builder.document
@@ -86,16 +86,16 @@ class _Open:
 
 
 class _Builder:
-    def __init__(self, start: Location, report: ProblemLog) -> None:
+    def __init__(self, start: Location, problems: ProblemLog) -> None:
         self.document: Value = Text("", start)
-        self._report = report
+        self._problems = problems
         self._open: list[_Open] = []
         self._anchors: dict[str, tuple[Value, int]] = {}
         self._weight = 0
 
     def take(self, event: yaml.Event, where: Location) -> None:
         if (tag := getattr(event, "tag", None)) not in _HARMLESS_TAGS:
-            self._report.error(
+            self._problems.error(
                 where, f"the YAML tag {quote(str(tag))} means nothing here; remove it, or quote it"
             )
         if isinstance(event, yaml.ScalarEvent):
@@ -149,9 +149,9 @@ class _Builder:
         bases: list[Value] = []
         for key, value in zip(done.values[::2], done.values[1::2], strict=True):
             if not isinstance(key, Text):
-                self._report.error(key.where, "a key must be text; put quotes around it")
+                self._problems.error(key.where, "a key must be text; put quotes around it")
             elif (key := key.tidy()) in seen:
-                self._report.error(key.where, repeated(key, seen[key]))
+                self._problems.error(key.where, repeated(key, seen[key]))
             else:
                 seen[key] = key.where
                 if key == "<<" and not key.style:
@@ -165,7 +165,7 @@ class _Builder:
         result = Mapping(own.where)
         for base in bases:
             if not isinstance(base, Mapping):
-                self._report.error(base.where, "<< merges mappings only; write <<: *anchor")
+                self._problems.error(base.where, "<< merges mappings only; write <<: *anchor")
                 continue
             for key, value in base.items():
                 if key not in own:

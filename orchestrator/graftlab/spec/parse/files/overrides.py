@@ -14,13 +14,13 @@ _SHORT_FORMS = {"nodes": "role", "links": "ends"}
 
 
 def apply_override(
-    document: Mapping, override: str, open_testbed: Callable[[Text], Value], report: ProblemLog
+    document: Mapping, override: str, open_testbed: Callable[[Text], Value], problems: ProblemLog
 ) -> Mapping:
     path, equals, text = override.partition("=")
     where = Location(f"--set {path.strip()}")
     if not equals or not path.strip():
         raise SpecError.at(where, "this is not KEY=VALUE; write, say, --set duration=60s")
-    new = parse(text, lambda _: where, report)
+    new = parse(text, lambda _: where, problems)
     return set_value(document, Text(path, where), new, open_testbed)
 
 

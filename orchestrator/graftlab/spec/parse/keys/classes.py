@@ -27,13 +27,13 @@ def _weights(value: object) -> tuple[int, ...]:
     return tuple(weights.get(each, 1) for each in range(CLASSES))
 
 
-_KINDS = {each.value: each for each in Discipline}
+_KINDS = [each.value for each in Discipline]
 _WEIGHTS: fields.Json = {
     "type": "object",
     "propertyNames": {"pattern": "^[0-7]$"},
     "additionalProperties": {"type": "integer", "minimum": 1, "maximum": _MOST_WEIGHT},
 }
-_Kind = Annotated[Discipline, fields.choice("schedulers", _KINDS)]
+_Kind = Annotated[Discipline, fields.enum("schedulers", Discipline)]
 _Weights = Annotated[tuple[int, ...], fields.custom(_weights, _WEIGHTS)]
 
 
@@ -41,7 +41,7 @@ class SchedulerShape(Section):
     """A link's scheduler, written as its kind alone or as a mapping."""
 
     noun = "a scheduler"
-    short_form = "kind", {"enum": list(_KINDS)}
+    short_form = "kind", {"enum": _KINDS}
 
     kind: _Kind | None = key("The queueing discipline. Default: weighted, if there are weights.")
     weights: _Weights | None = key("Each class's weight, such as {5: 3}. Default: 1 each.")
@@ -54,13 +54,13 @@ class ClassKeys(Section):
 def _build(link: ClassKeys, scope: Scope) -> Scheduler | None:
     if (shape := link.scheduler) is None:
         return None
-    error, where = scope.report.error, link.places["scheduler"]
-    if not shape.places:
-        error(where, f"scheduler is missing a value; write one of {', '.join(_KINDS)}")
+    where = link.lines["scheduler"]
+    if not shape.lines:
+        scope.error(where, f"scheduler is missing a value; write one of {', '.join(_KINDS)}")
     elif shape.has("weights") and shape.kind not in (None, Discipline.WEIGHTED):
-        error(where, f'"weights" has no effect with kind {shape.kind}; remove one of the two')
+        scope.error(where, f'"weights" has no effect with kind {shape.kind}; remove one of the two')
     elif not link.has("rate") and shape.kind is not Discipline.FIFO:
-        error(
+        scope.error(
             where,
             f"scheduler has no effect on the link at {link.where}, where nothing waits; "
             "give that link a rate, or rate: none to leave it unlimited",

@@ -6,8 +6,9 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
+from graftlab.errors import Location
 from graftlab.spec.model import Action, Link
-from graftlab.spec.model.deliveries import UNKNOWN, Deliveries
+from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, Deliveries
 from graftlab.spec.model.options import Option
 from graftlab.spec.parse.names import Directory
 from graftlab.spec.parse.section import Section
@@ -19,6 +20,7 @@ V = TypeVar("V")
 
 class Level(Enum):
     """The section of a spec that a group adds its keys to."""
+
     TESTBED = auto()
     NODE = auto()
     LINK = auto()  # and link_defaults
@@ -31,24 +33,27 @@ class Level(Enum):
 class Scope:
     """What a group's keys are checked against. The comments say at which levels a field is set."""
 
-    report: ProblemLog
-    directory: Directory  # all but nodes
+    problems: ProblemLog
+    declared: Directory  # all but nodes
     links: tuple[Link, ...] = ()  # all but nodes and links
     duration_ns: int = 0  # cases, flows and events
-    deliveries: Deliveries = UNKNOWN  # cases, flows and events
+    deliveries: Deliveries = UNKNOWN_DELIVERIES  # cases, flows and events
     copies: int = 1  # nodes: how many of them the entry declares
+
+    def error(self, where: Location, message: str) -> None:
+        self.problems.error(where, message)
 
     @cached_property
     def named_links(self) -> dict[str, int]:
-        return {link.name: place for place, link in enumerate(self.links) if link.name}
+        return {link.name: index for index, link in enumerate(self.links) if link.name}
 
     @cached_property
     def neighbours(self) -> dict[str, dict[str, list[int]]]:
         """Maps a node and each of its neighbours to the indices of the links between them."""
         found: dict[str, dict[str, list[int]]] = {}
-        for place, link in enumerate(self.links):
+        for index, link in enumerate(self.links):
             for near, far in (link.ends, link.ends[::-1]):
-                found.setdefault(near, {}).setdefault(far, []).append(place)
+                found.setdefault(near, {}).setdefault(far, []).append(index)
         return found
 
 
@@ -73,7 +78,11 @@ def verbs(
     return KeyGroup(Level.EVENT, keys, "action", build, lambda _: {})
 
 
-def check_one_verb(given: Sequence[str], event: Section, report: ProblemLog) -> None:
+def check_one_verb(given: Sequence[str], event: Section, problems: ProblemLog) -> None:
     if given[1:]:
         message = f"this event has both {given[0]} and {given[1]}; write an event for each"
-        report.error(event.where, message)
+        problems.error(event.where, message)
+
+
+def without_none(**keys: object) -> dict[str, Any]:
+    return {name: value for name, value in keys.items() if value is not None}

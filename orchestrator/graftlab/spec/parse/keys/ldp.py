@@ -18,7 +18,7 @@ _Retention = Annotated[str, words("retentions", "liberal", "conservative")]
 _EgressLabel = Annotated[str, words("labels", "own", "implicit-null", "explicit-null")]
 _Transport = Annotated[str, words("families", "ipv6", "ipv4")]
 _Fecs = Annotated[str, words("choices", "all", "used")]
-_SpeakerName = Annotated[Speaker, fields.choice("choices", {each.value: each for each in Speaker})]
+_Implementation = Annotated[Speaker, fields.enum("choices", Speaker)]
 
 
 class LdpShape(Section):
@@ -30,11 +30,17 @@ class LdpShape(Section):
     control: _Control | None = key(
         "Whether a router waits for its next hop's label before advertising. Default: independent."
     )
-    retention: _Retention | None = key("Whether labels from peers other than the next hop are kept. Default: liberal.")
+    retention: _Retention | None = key(
+        "Whether labels from peers other than the next hop are kept. Default: liberal."
+    )
     egress_label: _EgressLabel | None = key("The label that an egress advertises. Default: own.")
     transport: _Transport | None = key("The sessions' family in a lab with IPv6. Default: ipv6.")
-    loop_detection: fields.Switch | None = key("true detects loops by hop counts and path vectors. Default: false.")
-    fecs: _Fecs | None = key("Which routes get labels: all, or those that flows use. Default: chosen by network size.")
+    loop_detection: fields.Switch | None = key(
+        "true detects loops by hop counts and path vectors. Default: false."
+    )
+    fecs: _Fecs | None = key(
+        "Which routes get labels: all, or those that flows use. Default: chosen by network size."
+    )
     tunnels: Annotated[list[fields.Names], IS_LIST] | None = key(
         "RSVP-TE tunnels that carry LDP's LSPs, each [head, tail] or [head, via, tail]."
     )
@@ -44,15 +50,15 @@ class LdpKeys(Section):
     ldp: LdpShape | None = key("Runs LDP on the routers, with these settings.")
 
 
-class SpeakerKeys(Section):
-    ldp: _SpeakerName | None = key("The LDP implementation it runs, if any. Default: graftlab.")
+class LdpNodeKeys(Section):
+    ldp: _Implementation | None = key("The LDP implementation it runs, if any. Default: graftlab.")
 
 
 def _tunnel(references: list[Text], where: Location, scope: Scope) -> LdpTunnel:
     where = references[0].where if references else where
-    names = scope.directory.find_as(references, is_router, "a tunnel joins routers")
+    names = scope.declared.find_as(references, is_router, "a tunnel joins routers")
     if (names or not references) and len(set(names)) < max(2, len(names)):
-        scope.report.error(
+        scope.error(
             where, "a tunnel needs two or more different routers; write tunnels: [[head, tail]]"
         )
     return LdpTunnel(tuple(names), where)
@@ -81,5 +87,5 @@ def _write(ldp: Ldp) -> dict[str, Any]:
 
 KEY_GROUPS = (
     KeyGroup(Level.CASE, LdpKeys, "ldp", _build, _write),
-    KeyGroup(Level.NODE, SpeakerKeys, "ldp", lambda keys, _: keys.ldp, lambda s: {"ldp": s.value}),
+    KeyGroup(Level.NODE, LdpNodeKeys, "ldp", lambda keys, _: keys.ldp, lambda s: {"ldp": s.value}),
 )

@@ -6,11 +6,11 @@ from typing import Any
 
 from graftlab.registry import features
 from graftlab.spec.model.options import HasOptions, Option
-from graftlab.spec.parse.keys import classes, costs, frr, ldp, nims, peers, steering, verbs
+from graftlab.spec.parse.keys import classes, ldp, nims, single, steering, verbs
 from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope
 from graftlab.spec.parse.section import Section
 
-_CORE = (classes, costs, frr, ldp, nims, peers, steering, verbs)
+_CORE = (classes, single, ldp, nims, steering, verbs)
 
 
 @cache

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from graftlab.spec import units
 from graftlab.spec.model import Action
-from graftlab.spec.model.nims import NimsDown, NimsUp, Supervision
+from graftlab.spec.model.nims import NimsDown, NimsSettings, NimsUp
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.files.document import Text, keyword
 from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, check_one_verb, verbs
@@ -28,7 +28,7 @@ def _hello(text: Text) -> int:
 _Hello = Annotated[int, fields.scalar(_hello, {"type": "string", "examples": ["50ms", "none"]})]
 
 
-class SupervisionKeys(Section):
+class NimsKeys(Section):
     nims: fields.Switch | None = key("false starts no NIMS, so your own controller can run.")
     hello: _Hello | None = key("RSVP's Hello interval, or none. Default: 50ms where it is needed.")
 
@@ -38,7 +38,11 @@ class NimsEventKeys(Section):
     nims_up: fields.Switch | None = key("Set to true, it starts a new NIMS.")
 
 
-def _write(supervision: Supervision) -> dict[str, Any]:
+def _build(shape: NimsKeys, _: Scope) -> NimsSettings:
+    return NimsSettings(shape.nims is not False, shape.hello)
+
+
+def _write(supervision: NimsSettings) -> dict[str, Any]:
     keys: dict[str, Any] = {"nims": supervision.nims}
     if (hello_ns := supervision.hello_ns) is not None:
         keys["hello"] = units.exact_time(hello_ns) if hello_ns else "none"
@@ -47,20 +51,14 @@ def _write(supervision: Supervision) -> dict[str, Any]:
 
 def _events(shape: NimsEventKeys, scope: Scope) -> tuple[Action, ...]:
     given = [kind for kind in (NimsDown, NimsUp) if shape.has(kind.verb)]
-    check_one_verb([kind.verb for kind in given], shape, scope.report)
+    check_one_verb([kind.verb for kind in given], shape, scope.problems)
     for verb in (kind.verb for kind in given):
         if getattr(shape, verb) is False:
-            scope.report.error(shape.places[verb], f"{verb}: false does nothing; write true")
+            scope.error(shape.lines[verb], f"{verb}: false does nothing; write true")
     return tuple(kind() for kind in given)
 
 
 KEY_GROUPS = (
-    KeyGroup(
-        Level.CASE,
-        SupervisionKeys,
-        "supervision",
-        lambda shape, _: Supervision(shape.nims is not False, shape.hello),
-        _write,
-    ),
+    KeyGroup(Level.CASE, NimsKeys, "supervision", _build, _write),
     verbs(NimsEventKeys, _events),
 )

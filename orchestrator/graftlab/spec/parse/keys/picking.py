@@ -14,31 +14,30 @@ Picked = tuple[tuple[int, ...], tuple[str, str], str | None]  # link indices, en
 
 def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
     """Yields the links that `[a, b]` or a link's name stands for, grouped by pair of nodes."""
-    error = scope.report.error
     if len(names) == 1:
         named = scope.named_links
-        if (place := named.get(names[0])) is not None:
-            yield (place,), scope.links[place].ends, str(names[0])
+        if (index := named.get(names[0])) is not None:
+            yield (index,), scope.links[index].ends, str(names[0])
         elif scope.links:
             fix = hint(names[0], named, "names") if named else "give its two ends, as [a, b]"
-            error(names[0].where, f"no link is named {quote(names[0])}; {fix}")
+            scope.error(names[0].where, f"no link is named {quote(names[0])}; {fix}")
         return
     if len(names) != 2:
         return
-    left, right = (scope.directory.find([name]) or [] for name in names)
-    if not all(name in scope.directory.roles for name in (*left, *right)) or not scope.links:
+    left, right = (scope.declared.find([name]) or [] for name in names)
+    if not all(name in scope.declared.roles for name in (*left, *right)) or not scope.links:
         return
     far = dict.fromkeys(right)
     around = (scope.neighbours.get(name, {}) for name in left)
     between = {tuple(each[name]) for each in around for name in each.keys() & far.keys()}
-    scope.report.spend(limits.NAMES, sum(map(len, between)), names[0].where)
+    scope.problems.spend(limits.NAMES, sum(map(len, between)), names[0].where)
     if left and right and not between:
-        error(
+        scope.error(
             names[0].where,
             f"no link joins {quote(names[0])} and {quote(names[1])}; name two neighbours",
         )
-    for places in sorted(between):
-        yield places, scope.links[places[0]].ends, None
+    for indices in sorted(between):
+        yield indices, scope.links[indices[0]].ends, None
 
 
 def pick_nodes(
@@ -47,7 +46,7 @@ def pick_nodes(
     """Returns the nodes under the key `name`. `needs` describes the roles that fit: "a host"."""
     given = getattr(shape, name)
     if given == []:
-        scope.report.error(shape.places[name], f"{name} names no node; give {needs}")
+        scope.error(shape.lines[name], f"{name} names no node; give {needs}")
     references = [given] if isinstance(given, Text) else given or []
     fix = f"{name} takes {needs}"
-    return scope.directory.find_as(references, fits, fix, shape.places.get(name))
+    return scope.declared.find_as(references, fits, fix, shape.lines.get(name))

@@ -12,9 +12,7 @@ from graftlab.spec.parse.section import Section, key
 from graftlab.spec.problems import quote
 from graftlab.spec.units import exact_rate
 
-_ObjectiveName = Annotated[
-    Objective, fields.choice("trees", {each.value: each for each in Objective})
-]
+_ObjectiveName = Annotated[Objective, fields.enum("trees", Objective)]
 _Paths = Annotated[dict[fields.NameKey, fields.Names], fields.IS_MAPPING]
 
 
@@ -30,20 +28,20 @@ class SteeringKeys(Section):
 
 def _routers(receiver: Text, references: list[Text], scope: Scope) -> tuple[str, ...]:
     if not references:
-        scope.report.error(receiver.where, f"the path to {quote(receiver)} is empty; list routers")
+        scope.error(receiver.where, f"the path to {quote(receiver)} is empty; list routers")
     fix = "a path lists routers only, from the sender's to the receiver's"
-    return tuple(scope.directory.find_as(references, is_router, fix, receiver.where))
+    return tuple(scope.declared.find_as(references, is_router, fix, receiver.where))
 
 
 def _build(shape: SteeringKeys, scope: Scope) -> Steering:
     paths: dict[str, tuple[str, ...]] = {}
     for reference, references in (shape.paths or {}).items():
         routers = _routers(reference, references, scope)
-        receivers = scope.directory.find([reference]) or []
-        scope.report.spend(limits.NAMES, len(receivers) * len(routers), reference.where)
+        receivers = scope.declared.find([reference]) or []
+        scope.problems.spend(limits.NAMES, len(receivers) * len(routers), reference.where)
         for receiver in receivers:
             if receiver in paths:
-                scope.report.error(reference.where, f"{quote(receiver)} has two paths; keep one")
+                scope.error(reference.where, f"{quote(receiver)} has two paths; keep one")
             paths[receiver] = routers
     return Steering(
         shape.tree, shape.max_fanout, shape.reserve or 0, bool(shape.protect), (*paths.items(),)

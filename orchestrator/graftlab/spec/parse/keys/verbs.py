@@ -1,7 +1,6 @@
 """The keys of the standard events, such as `link_down` and `join`."""
 
 from collections.abc import Iterator
-from typing import Annotated
 
 from graftlab.spec.model import Action, actions
 from graftlab.spec.parse import fields
@@ -25,7 +24,7 @@ class SetLinkShape(Section):
     delay: fields.LinkDelay | None = key("The new delay.")
     jitter: fields.LinkDelay | None = key("The new jitter.")
     loss: fields.Loss | None = key("The new chance of loss.")
-    queue: Annotated[int, fields.integer(0, 1_000_000)] | None = key("The new queue length.")
+    queue: fields.QueueLength | None = key("The new queue length.")
 
 
 class LinkDownKeys(Section):
@@ -56,16 +55,14 @@ class MembershipKeys(Section):
 def _links(shape: Section, verb: str, scope: Scope) -> Iterator[Picked]:
     names = getattr(shape, verb)
     if names is not None and len(names) not in (1, 2):
-        scope.report.error(
-            shape.places[verb], f"{verb} takes two nodes, as [a, b], or a link's name"
-        )
+        scope.error(shape.lines[verb], f"{verb} takes two nodes, as [a, b], or a link's name")
     return pick_links(names or [], scope)
 
 
 def _only_with(shape: Section, name: str, verbs: tuple[str, ...], scope: Scope) -> None:
     if shape.has(name) and not any(map(shape.has, verbs)):
-        scope.report.error(
-            shape.places[name], f'"{name}" has no effect without {" or ".join(verbs)}; remove it'
+        scope.error(
+            shape.lines[name], f'"{name}" has no effect without {" or ".join(verbs)}; remove it'
         )
 
 
@@ -83,12 +80,12 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
     if (link := shape.set_link) is None:
         return ()
     if not link.has("ends") and not link.has("name"):
-        scope.report.error(link.where, 'set_link names no link; add "ends: [a, b]" or "name"')
+        scope.error(link.where, 'set_link names no link; add "ends: [a, b]" or "name"')
     if not any(map(link.has, _SETTINGS)):
-        scope.report.error(link.where, f"set_link changes nothing; add {', '.join(_SETTINGS)}")
+        scope.error(link.where, f"set_link changes nothing; add {', '.join(_SETTINGS)}")
     picked = list(pick_links([link.name] if link.name else link.ends or [], scope))
     if link.name and link.ends and picked and {*picked[0][1]} != {*link.ends}:
-        scope.report.error(link.where, f"link {quote(link.name)} has other ends; remove them")
+        scope.error(link.where, f"link {quote(link.name)} has other ends; remove them")
     loss = None if link.loss is None else float(link.loss)
     return tuple(
         actions.SetLink(*each, link.rate, link.delay, link.jitter, loss, link.queue)
@@ -97,7 +94,7 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
 
 
 def _on_nodes(shape: NodeKeys, scope: Scope) -> tuple[Action, ...]:
-    check_one_verb([*filter(shape.has, NodeKeys.spec_keys())], shape, scope.report)
+    check_one_verb([*filter(shape.has, NodeKeys.spec_keys())], shape, scope.problems)
     return (
         *map(actions.NodeDown, pick_nodes(shape, "node_down", scope, lambda _: True, "one")),
         *map(actions.NodeUp, pick_nodes(shape, "node_up", scope, lambda _: True, "one")),
@@ -106,7 +103,7 @@ def _on_nodes(shape: NodeKeys, scope: Scope) -> tuple[Action, ...]:
 
 
 def _membership(shape: MembershipKeys, scope: Scope) -> tuple[Action, ...]:
-    check_one_verb([*filter(shape.has, ("join", "leave"))], shape, scope.report)
+    check_one_verb([*filter(shape.has, ("join", "leave"))], shape, scope.problems)
     _only_with(shape, "flow", ("join", "leave"), scope)
     flow = str(shape.flow) if shape.flow else None
     return tuple(

@@ -18,25 +18,25 @@ Settings = dict[str, str]  # link keys, with their values as a spec writes them
 
 
 @dataclass
-class SketchNode:
+class TopologyNode:
     name: str  # or a range
     role: Role = Role.ROUTER
-    remark: str = ""
+    comment: str = ""
 
 
 @dataclass
-class SketchLink:
+class TopologyLink:
     ends: tuple[str, str]
     settings: Settings = field(default_factory=dict)
-    remark: str = ""
+    comment: str = ""
 
 
 @dataclass
-class Sketch:
+class Topology:
     description: str
-    nodes: list[SketchNode] = field(default_factory=list)
-    links: list[SketchLink] = field(default_factory=list)
-    host_links: list[SketchLink] = field(default_factory=list)  # these are never shaped
+    nodes: list[TopologyNode] = field(default_factory=list)
+    links: list[TopologyLink] = field(default_factory=list)
+    host_links: list[TopologyLink] = field(default_factory=list)  # these are never shaped
     notes: list[Problem] = field(default_factory=list)  # what was dropped or assumed
 
     def note(self, message: str, cases: Sequence[Text]) -> None:
@@ -53,11 +53,11 @@ class Sketch:
             delay_ns = parse_time((defaults | link.settings).get("delay", "0"))
             link.settings["metric"] = str(max(1, round(delay_ns / 10_000)))
 
-    def hang_hosts(self) -> None:
+    def attach_hosts(self) -> None:
         routers = [node.name for node in self.nodes if node.role.is_router]
         hosts = distinct_names((f"h-{name}" for name in routers), (n.name for n in self.nodes))
-        self.nodes += [SketchNode(name, Role.HOST) for name in hosts]
-        self.host_links += map(SketchLink, zip(hosts, routers, strict=True))
+        self.nodes += [TopologyNode(name, Role.HOST) for name in hosts]
+        self.host_links += map(TopologyLink, zip(hosts, routers, strict=True))
 
 
 def one_line(text: str) -> str:

@@ -13,7 +13,7 @@ import networkx as nx
 from graftlab.measure.fidelity import TOLERATED_PCT
 from graftlab.measure.ledger.drop import HOST_REASONS
 from graftlab.results.model import Figures, ReceiverFigures, Run
-from graftlab.results.result import ledger_due
+from graftlab.results.result import deliveries_due
 
 HOP_MS = 0.03  # twice the usual variation of the median delay, for each hop
 WAITING_SHARE = 0.03  # of the time spent in queues
@@ -25,7 +25,7 @@ _TIMED_REASONS = ("queue", *HOST_REASONS)
 
 
 @dataclass(frozen=True)
-class Gauge:
+class ComparedMetric:
     name: str
     unit: str
     read: Callable[[Run], float | None]
@@ -34,24 +34,25 @@ class Gauge:
     receiver: str = ""
 
 
-def gauges(run: Run) -> Iterator[Gauge]:
+def metrics(run: Run) -> Iterator[ComparedMetric]:
     """Yields the metrics to compare for the row that `run` belongs to."""
-    yield Gauge("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
+    yield ComparedMetric("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
     # The loss during a change of topology depends on how soon the routers get a processor.
     changing = any(each.sheet in ("events", "moves") for each in run.findings)
-    yield Gauge("loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing)
-    yield Gauge("duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False)
-    yield Gauge("throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor)
-    yield Gauge("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
+    yield ComparedMetric(
+        "loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing
+    )
+    yield ComparedMetric(
+        "duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False
+    )
+    yield ComparedMetric(
+        "throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor
+    )
+    yield ComparedMetric("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
     # For each receiver, as the median of several pooled can fall in a gap between them.
-    for each in run.receivers:
-        yield Gauge(
-            "median delay",
-            "ms",
-            partial(_median, path_of(each)),
-            partial(_median_floor, path_of(each)),
-            receiver=path_of(each),
-        )
+    for path in map(path_of, run.receivers):
+        median, floor = partial(_median, path), partial(_median_floor, path)
+        yield ComparedMetric("median delay", "ms", median, floor, receiver=path)
 
 
 def path_of(each: ReceiverFigures) -> str:
@@ -68,7 +69,7 @@ def _median(path: str, run: Run) -> float | None:
 
 def _untimed_loss(run: Run) -> float | None:
     lost = sum(drop.deliveries for drop in run.drops if drop.reason not in _TIMED_REASONS)
-    return 100 * lost / due if run.links and (due := ledger_due(run)) else None
+    return 100 * lost / due if run.links and (due := deliveries_due(run)) else None
 
 
 def _duplicates(run: Run) -> float | None:
@@ -80,14 +81,14 @@ def _congested(*runs: Run) -> bool:
     return any(drop.reason == "queue" for run in runs for drop in run.drops)
 
 
-def _beside_tcp(*runs: Run) -> bool:
+def _has_tcp(*runs: Run) -> bool:
     """Whether a run has TCP, whose sawtooth makes the queues differ from run to run."""
     return any(each.figures.sent is None for run in runs for each in run.receivers)
 
 
-def _twins(a: Run, b: Run) -> bool:
+def _same_traffic(a: Run, b: Run) -> bool:
     """Whether the same packets were due at the same times."""
-    return (a.seed, a.duration_s) == (b.seed, b.duration_s) and not _beside_tcp(a, b)
+    return (a.seed, a.duration_s) == (b.seed, b.duration_s) and not _has_tcp(a, b)
 
 
 def _waiting_ms(figures: Figures) -> float:
@@ -116,7 +117,7 @@ def _filling_share(a: Run, b: Run) -> float:
 
 
 def _loss_floor(a: Run, b: Run) -> float:
-    if _congested(a, b) and _twins(a, b):
+    if _congested(a, b) and _same_traffic(a, b):
         return CONGESTED_LOSS_POINTS + _chance_points(_untimed_loss, (a, b))
     floor = _share_floor(lambda run: run.figures.loss_pct, a, b)
     return floor + (CONGESTED_LOSS_POINTS + 100 * _filling_share(a, b) if _congested(a, b) else 0)
@@ -124,7 +125,7 @@ def _loss_floor(a: Run, b: Run) -> float:
 
 def _throughput_floor(a: Run, b: Run) -> float:
     share = THROUGHPUT_SHARE + _filling_share(a, b)
-    if not _twins(a, b) and a.figures.received and b.figures.received:
+    if not _same_traffic(a, b) and a.figures.received and b.figures.received:
         share += _SIGMAS / math.sqrt(min(a.figures.received, b.figures.received))
     return share * max(a.figures.throughput_mbps, b.figures.throughput_mbps)
 
@@ -139,7 +140,7 @@ def _hops(run: Run, each: ReceiverFigures) -> int:
 
 def _median_floor(path: str, a: Run, b: Run) -> float:
     # Another seed gives the senders other phases, and so other waits behind each other.
-    by_chance = _beside_tcp(a, b) or (a.seed != b.seed and not _congested(a, b))
+    by_chance = _has_tcp(a, b) or (a.seed != b.seed and not _congested(a, b))
     return max(
         HOP_MS * (_hops(run, each) + 1)
         + _waiting_ms(each.figures) * (1 if by_chance else WAITING_SHARE)

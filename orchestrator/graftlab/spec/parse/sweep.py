@@ -25,7 +25,7 @@ def _label(value: Value) -> str:
 
 
 def _axes(
-    sweep: Mapping, pinned: Collection[str], report: ProblemLog
+    sweep: Mapping, pinned: Collection[str], problems: ProblemLog
 ) -> Iterator[tuple[Text, Items]]:
     sweepable = {
         *_SWEEPABLE,
@@ -35,15 +35,15 @@ def _axes(
         path = written.tidy()
         first, _, rest = path.partition(".")
         if keyword(first) not in sweepable or (keyword(first) == "cases" and "." not in rest):
-            report.error(
+            problems.error(
                 path.where,
                 f"{quote(path)} cannot be swept; name duration, or a key under testbed, "
                 "flow_defaults or one case (for several seeds, use repeat)",
             )
         elif not isinstance(values, Items) or not values:
-            report.error(path.where, f"{quote(path)} needs a list of values, such as [1, 2, 5]")
+            problems.error(path.where, f"{quote(path)} needs a list of values, such as [1, 2, 5]")
         elif len(set(map(_label, values))) < len(values):
-            report.error(path.where, f"{quote(path)} has a value twice; use repeat for that")
+            problems.error(path.where, f"{quote(path)} has a value twice; use repeat for that")
         elif keyword(path) not in map(keyword, pinned):
             yield path, values
 
@@ -52,14 +52,14 @@ def sweep_points(
     document: Mapping,
     pinned: Collection[str],
     open_testbed: Callable[[Text], Value],
-    report: ProblemLog,
+    problems: ProblemLog,
 ) -> Iterator[tuple[Setting, Mapping]]:
     """Yields each point's values and document, or one point with no values if nothing is swept.
 
     A key that --set has `pinned` to one value is not swept.
     """
     sweep = next((value for key, value in document.items() if keyword(key) == "sweep"), None)
-    axes = list(_axes(sweep, pinned, report)) if isinstance(sweep, Mapping) else []
+    axes = list(_axes(sweep, pinned, problems)) if isinstance(sweep, Mapping) else []
     if math.prod(len(values) for _, values in axes) > limits.SWEEP_POINTS.most:
         raise SpecError.at(axes[0][0].where, limits.SWEEP_POINTS.refusal)
     for values in itertools.product(*(values for _, values in axes)):
