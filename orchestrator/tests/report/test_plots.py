@@ -27,7 +27,7 @@ def texts(svg):
 
 
 @pytest.mark.parametrize(
-    ("key", "values", "label", "places"),
+    ("key", "values", "label", "positions"),
     [
         ("x.rate", ["500kbit/s", "10 Mbps"], "x.rate (Mbit/s)", [0.5, 10]),
         ("x.delay", ["0", "250us", "5ms"], "x.delay (ms)", [0, 0.25, 5]),
