@@ -1,4 +1,4 @@
-"""`graftlab check`"""
+"""`graftlab check`: validates a spec and shows its plan."""
 
 import gc
 import json
@@ -21,7 +21,7 @@ def check(
     settings: Settings = None,
 ) -> None:
     """Validate a testbed or an experiment, and show its plan and prediction. Needs no root."""
-    gc.disable()  # all that is made lives until the exit, so looking for garbage only costs time
+    gc.disable()  # every object lives until the exit, so collecting garbage only costs time
 
     from graftlab.cli import plan_json, plan_text
     from graftlab.plan import load, plan_network
@@ -38,9 +38,8 @@ def check(
         warnings = network.warnings
 
     if as_json:
-        print(
-            json.dumps(plan_json.describe(network, study, warnings), indent=1, ensure_ascii=False)
-        )
+        plan = plan_json.describe(network, study, warnings)
+        print(json.dumps(plan, indent=1, ensure_ascii=False))
     else:
         plan_text.PlanPrinter(everything=everything).print(network, study)
         out.print(f"{loaded.name} is valid.")

@@ -16,7 +16,12 @@ _COMMANDS = {
     "help": "help prints this; a line that ends in ? lists what may come next",
     "exit": "exit leaves, as Ctrl-D does",
 }
-_HABITS = (["configure"], ["configure", "terminal"], ["conf", "t"], ["end"])  # there are no modes
+_MODE_COMMANDS = (
+    ["configure"],
+    ["configure", "terminal"],
+    ["conf", "t"],
+    ["end"],
+)  # these are ignored
 _OTHER_NAMES = {
     **dict.fromkeys(("running-configuration", "configuration", "config"), "running-config"),
     "multicast": "grafts",
@@ -25,11 +30,11 @@ _OTHER_NAMES = {
 
 
 class Shell:
-    """Statements wait until `apply`, and then take effect together or not at all."""
+    """Collects statements until `apply`, when they take effect together or not at all."""
 
     def __init__(self, router: RouterClient, source: str) -> None:
         self.router = router
-        self.source: str | None = source  # with none, errors name no line
+        self.source: str | None = source  # the input's name in errors; with None, they name no line
         self.failed = self.ended = False
         self._topics: dict[str, str] = router.ask("topics")["topics"]
         self._number = 0
@@ -40,10 +45,10 @@ class Shell:
         self._number += 1
         words = split(line)
         lowered = [word.lower() for word in words]
-        if not words or lowered in _HABITS:
+        if not words or lowered in _MODE_COMMANDS:
             return
         if any(map(UNREADABLE.search, words)):
-            self._complain(self._number, NOT_UTF8)
+            self._error(self._number, NOT_UTF8)
             self.ended, self._waiting = self.source is not None, []
             return
         if lowered[0] not in ("show", "help", "exit", "quit") and not words[-1].endswith("?"):
@@ -60,7 +65,7 @@ class Shell:
             else:
                 self.ended = True
         except SpecError as error:
-            self._complain(self._number, error.problems[0].message)
+            self._error(self._number, error.problems[0].message)
 
     def apply(self) -> None:
         waiting, self._waiting = self._waiting, []
@@ -71,7 +76,7 @@ class Shell:
         except SpecError as error:
             for problem in error.problems:
                 place = min(problem.where.line or len(waiting), len(waiting)) - 1
-                self._complain(waiting[place][0], problem.message)
+                self._error(waiting[place][0], problem.message)
             if waiting[1:]:
                 say(f"None of lines {waiting[0][0]} to {waiting[-1][0]} was applied.")
 
@@ -81,7 +86,7 @@ class Shell:
             say(f"warning: not yet in force: {gap}", "yellow")
 
     def completions(self, before: str, begun: str) -> list[str]:
-        """What Tab offers: words that can be typed as they are."""
+        """Returns what Tab offers: the words that can be typed as they are, not placeholders."""
         with suppress(SpecError):
             return self._following(before.split(), begun, kinds=False)
         return []
@@ -97,7 +102,7 @@ class Shell:
         return [each for each in choices if each.lower().startswith(begun.lower())]
 
     def _show(self, words: Sequence[str]) -> None:
-        """A topic may be cut short, as in `show run`, or named as on other routers."""
+        """Prints a topic. Its name may be shortened, as in `show run`, or be another router's."""
         if not words:
             self._list_topics()
             return
@@ -126,13 +131,13 @@ class Shell:
         for topic, text in self._topics.items():
             out.print(f"  {topic:{width}}  {text}")
 
-    def _complain(self, number: int, message: str) -> None:
+    def _error(self, number: int, message: str) -> None:
         self.failed = True
         say(f"{self.source}:{number}: {message}" if self.source else message, "red")
 
 
 def _table(title: str, rows: Sequence[Json]) -> TextTable:
-    """Protocols that share a topic may each have columns of their own."""
+    """Makes a table of the rows. Protocols that share a topic may each have their own columns."""
     names = dict.fromkeys(name for row in rows for name in row)
     columns = [name for name in names if any(cell(row.get(name)) for row in rows)]
     return TextTable(

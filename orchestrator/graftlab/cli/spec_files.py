@@ -1,13 +1,12 @@
-"""Puts the specs that commands make on standard output or on disk, with a schema for editors."""
+"""Prints or saves the specs that commands make, with a schema for editors."""
 
-import json
 import os.path
 import sys
 from pathlib import Path
 
 from graftlab.cli.terminal import say
 from graftlab.errors import Location, SpecError
-from graftlab.spec.parse.schema import schemas
+from graftlab.spec.parse.schema import schema_text
 
 _STANDARD_FOLDERS = ("experiments", "testbeds")
 
@@ -17,13 +16,13 @@ def _schema_line(path: str) -> str:
 
 
 def print_testbed(text: str) -> None:
-    """As UTF-8 whatever the locale, and with the schema line for a file under testbeds/."""
+    """Prints UTF-8 whatever the locale, with the schema line for a file under testbeds/."""
     sys.stdout.buffer.write((_schema_line("../schema/testbed.json") + text).encode())
     sys.stdout.buffer.flush()
 
 
 def save_spec(path: Path, kind: str, text: str) -> None:
-    """Never overwrites. The schema is written too if it is missing."""
+    """Writes a new file, and its schema if that is missing. It never overwrites a file."""
     above = path.absolute().parent.name in _STANDARD_FOLDERS
     reference = f"{'../' if above else ''}schema/{kind}.json"
     _write(path, _schema_line(reference) + text, "x")
@@ -33,7 +32,7 @@ def save_spec(path: Path, kind: str, text: str) -> None:
 
 
 def save_schema(path: Path) -> None:
-    _write(path, json.dumps(schemas()[path.name], indent=2, ensure_ascii=False) + "\n", "w")
+    _write(path, schema_text(path.name), "w")
 
 
 def _write(path: Path, text: str, mode: str) -> None:

@@ -1,4 +1,4 @@
-"""The record of a night, and its two short forms: JUnit XML and Markdown."""
+"""The stored record of a nightly run, and its summaries in JUnit XML and Markdown."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ State = Literal["same", "inconclusive", "no reference", "stored", "changed", "fa
 
 @dataclass(frozen=True)
 class Reading:
-    """What the trend page keeps of a row."""
+    """The figures of one row that the trend page plots."""
 
     row: str
     loss_pct: float | None
@@ -25,7 +25,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one experiment fared."""
+    """The outcome of one experiment in a nightly run."""
 
     name: str
     state: State
@@ -59,26 +59,13 @@ class Night:
 
 def overview(night: Night) -> TextTable:
     verdicts = ("same", "inconclusive", "changed")
-    return TextTable(
-        "Experiments",
-        ("experiment", "outcome", *(f"rows {verdict}" for verdict in verdicts), "seconds"),
-        (False, False, True, True, True, True),
-        tuple(
-            Line(
-                (
-                    each.name,
-                    each.state,
-                    *(
-                        str(sum(f.verdict == verdict for f in each.findings))
-                        for verdict in verdicts
-                    ),
-                    f"{each.seconds:.0f}",
-                ),
-                "flagged" if each.status else "plain",
-            )
-            for each in night.outcomes
-        ),
-    )
+    lines = []
+    for each in night.outcomes:
+        counts = (str(sum(row.verdict == verdict for row in each.findings)) for verdict in verdicts)
+        cells = (each.name, each.state, *counts, f"{each.seconds:.0f}")
+        lines.append(Line(cells, "flagged" if each.status else "plain"))
+    header = ("experiment", "outcome", *(f"rows {verdict}" for verdict in verdicts), "seconds")
+    return TextTable("Experiments", header, (False, False, True, True, True, True), tuple(lines))
 
 
 def summary(night: Night) -> str:
@@ -91,7 +78,7 @@ def summary(night: Night) -> str:
 
 
 def junit(night: Night) -> str:
-    """A suite for each experiment: a case for its run, and one for each row that was compared."""
+    """Writes a test suite for each experiment, with a test for its run and each compared row."""
     root = ElementTree.Element("testsuites", name="graftlab nightly")
     for each in night.outcomes:
         suite = ElementTree.SubElement(root, "testsuite", name=_legal(each.name))
@@ -121,11 +108,10 @@ def _case(
         suite, "testcase", classname=suite.attrib["name"], name=_legal(name), time=f"{seconds:.3f}"
     )
     if kind:
-        ElementTree.SubElement(case, kind, message=_legal(why[0])).text = "\n".join(
-            map(_legal, why)
-        )
+        detail = ElementTree.SubElement(case, kind, message=_legal(why[0]))
+        detail.text = "\n".join(map(_legal, why))
 
 
 def _legal(text: str) -> str:
-    """XML has no way to write most control characters."""
+    """Replaces control characters with spaces, as XML cannot hold most of them."""
     return "".join(character if character.isprintable() else " " for character in text)

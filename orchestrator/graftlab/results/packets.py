@@ -1,4 +1,4 @@
-"""packets.parquet: a row for each delivery that was due, and one for each duplicate."""
+"""Writes packets.parquet: a row for each delivery that was due, and one for each duplicate."""
 
 import shutil
 from collections.abc import Iterator, Sequence
@@ -38,23 +38,27 @@ def _writer(path: Path) -> pq.ParquetWriter:
     )
 
 
-def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> None:
-    """Times count from the run's first packet. Like the case's row, it leaves background out."""
-    parts = {key: part for key, part in parts.items() if not case.streams[key[0]].flow.background}
-    origin = min((part.sent_ns[0] for part in parts.values()), default=0)
+def write_run(path: Path, number: int, case: CasePlan, by_receiver: ByReceiver) -> None:
+    """Writes one run's packets, except background flows'. Times count from its first packet."""
+    by_receiver = {
+        key: received
+        for key, received in by_receiver.items()
+        if not case.streams[key[0]].flow.background
+    }
+    origin = min((received.sent_ns[0] for received in by_receiver.values()), default=0)
     with _writer(path) as writer:
-        for (stream_id, receiver), part in parts.items():
+        for (stream_id, receiver), received in by_receiver.items():
             stream = case.streams[stream_id]
             texts = (case.spec.name, stream.flow.name, stream.sender, receiver)
             names = [_one_text(text) for text in texts]
-            for sequences, arrived, duplicate in _groups(part):
+            for sequences, arrived, duplicate in _groups(received):
                 count = len(sequences)
                 zeros = _array(pa.int32(), count, np.zeros(count, np.int32))
                 columns = [
                     _array(pa.int32(), count, np.full(count, number, np.int32)),
                     *(pa.DictionaryArray.from_arrays(zeros, name, safe=False) for name in names),
                     _array(pa.int64(), count, sequences),
-                    _array(pa.int64(), count, part.sent_ns[sequences] - origin),
+                    _array(pa.int64(), count, received.sent_ns[sequences] - origin),
                     _array(pa.int64(), count, arrived - origin, _bitmap(arrived != NEVER)),
                     _array(pa.bool_(), count, _bitmap(np.full(count, duplicate))),
                 ]
@@ -64,7 +68,7 @@ def write_run(path: Path, number: int, case: CasePlan, parts: ByReceiver) -> Non
 def _array(
     kind: pa.DataType, count: int, values: np.ndarray, valid: np.ndarray | None = None
 ) -> pa.Array:
-    """By buffers, as `pa.array` would spend half a second on importing pandas."""
+    """Builds an array from buffers, as `pa.array` would spend half a second importing pandas."""
     buffers = [None if each is None else pa.py_buffer(each) for each in (valid, values)]
     return pa.Array.from_buffers(kind, count, buffers)
 
@@ -79,17 +83,17 @@ def _bitmap(flags: np.ndarray) -> np.ndarray:
     return np.packbits(flags, bitorder="little")
 
 
-def _groups(part: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
-    """The sequence numbers and arrival times of each row group, and whether they are duplicates."""
-    for start in range(0, len(part.sent_ns), _GROUP_ROWS):
-        sequences = np.arange(start, min(start + _GROUP_ROWS, len(part.sent_ns)))
-        if part.due is not None:
-            sequences = sequences[part.due[sequences]]
+def _groups(received: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
+    """Yields each row group's sequence numbers, arrival times, and whether they are duplicates."""
+    for start in range(0, len(received.sent_ns), _GROUP_ROWS):
+        sequences = np.arange(start, min(start + _GROUP_ROWS, len(received.sent_ns)))
+        if received.due is not None:
+            sequences = sequences[received.due[sequences]]
         if len(sequences):
-            yield sequences, part.arrived_ns[sequences], False
-    for start in range(0, len(part.repeated), _GROUP_ROWS):
+            yield sequences, received.arrived_ns[sequences], False
+    for start in range(0, len(received.repeated), _GROUP_ROWS):
         rows = slice(start, start + _GROUP_ROWS)
-        yield part.repeated[rows].astype(np.int64), part.repeated_ns[rows], True
+        yield received.repeated[rows].astype(np.int64), received.repeated_ns[rows], True
 
 
 def runs_in(path: Path) -> set[int]:
@@ -99,16 +103,16 @@ def runs_in(path: Path) -> set[int]:
 
 
 def files_of(result: Result) -> list[Path]:
-    """Those that hold its runs, each once. Until an experiment ends, a run has one of its own."""
+    """Lists the files with the result's packets. Until an experiment ends, each run has its own."""
     whole = result.folder / PACKETS
     joined = [whole] if whole.exists() else []
     wanted = {run.number for run in result.runs}.difference(*map(runs_in, joined))
-    parts = (result.folder / RUNS / f"{number:04}.parquet" for number in sorted(wanted))
-    return [*joined, *filter(Path.exists, parts)]
+    own = (result.folder / RUNS / f"{number:04}.parquet" for number in sorted(wanted))
+    return [*joined, *filter(Path.exists, own)]
 
 
 def join(path: Path, sources: Sequence[Path]) -> None:
-    """Copies a row group at a time, so that memory does not grow with the experiment."""
+    """Joins the files a row group at a time, so that memory does not grow with the experiment."""
     if len(sources) == 1:
         shutil.copyfile(sources[0], path)
         return

@@ -1,4 +1,4 @@
-"""Sets tables as Markdown and as LaTeX. The user's names stay text in both."""
+"""Formats tables as Markdown and as LaTeX, escaping the user's names in both."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -42,20 +42,16 @@ def markdown_text(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return "".join(
-        _LATEX.get(character)
-        or (
-            character
-            if _sets_anywhere(character)
-            else rf"\unicode{{{ord(character):04X}}}{{{character}}}"
-        )
-        for character in " ".join(text.splitlines())
-        if character.isprintable()
-    ).replace("--", "-{}-{}")
+    printable = filter(str.isprintable, " ".join(text.splitlines()))
+    return "".join(map(_latex_character, printable)).replace("--", "-{}-{}")
 
 
-def _sets_anywhere(character: str) -> bool:
-    return character.isascii() or ("À" <= character <= "ÿ" and character not in "ÐðÞþ")
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if character.isascii() or ("À" <= character <= "ÿ" and character not in "ÐðÞþ"):
+        return character  # every engine and font has it
+    return rf"\unicode{{{ord(character):04X}}}{{{character}}}"
 
 
 def _markdown_table(table: TextTable) -> Iterator[str]:
@@ -82,7 +78,7 @@ def _latex_cell(text: str) -> str:
 
 
 def _pages(table: TextTable) -> Iterator[TextTable]:
-    """Splits a long table, but never a row from its asides."""
+    """Splits a long table into pages, keeping each row together with its asides."""
     title, lines = table.title, list[Line]()
     for line in table.lines:
         if len(lines) >= _LINES_A_PAGE and line.kind != "aside":

@@ -1,4 +1,4 @@
-"""Boils the packets down to what the plots need, a row group at a time."""
+"""Reduces the packet records to what the plots need, one Parquet row group at a time."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from graftlab.results.model import Run
 from graftlab.results.report.loads import spec_at
 from graftlab.results.result import PACKETS, RUNS, Result
 
-_STEP = 0.001  # each class of the delay histogram is 0.1 % wider than the last
-_CLASSES = 30_000  # from 1 ns to hours
+_STEP = 0.001  # each bin of the delay histogram is 0.1 % wider than the last
+_BINS = 30_000  # from 1 ns to hours
 _MOST_SLICES, _PACKETS_A_SLICE = 200, 20
 _MOST_LABELS = 6
 
@@ -31,7 +31,7 @@ class Mark:
 
 
 class Trace:
-    """One run: its delays as a histogram, and its delay and loss in slices of sending time."""
+    """One run's delays as a histogram, and its delay and loss in slices of sending time."""
 
     def __init__(self, run: Run, span_ns: int) -> None:
         self.run = run
@@ -41,11 +41,11 @@ class Trace:
         self.edges_s = np.arange(slices + 1) * self._slice_ns / 1e9
         self.due, self.received, self.total_ms = np.zeros((3, slices))
         self.least_ms, self.most_ms = np.full((2, slices), np.nan)
-        self.histogram = np.zeros(_CLASSES, np.int64)
+        self.histogram = np.zeros(_BINS, np.int64)
         self.marks: list[Mark] = []
 
     def add(self, sent_ns: np.ndarray, received_ns: np.ndarray) -> None:
-        """A lost packet's `received_ns` is NaN."""
+        """Counts these packets in. A lost packet's `received_ns` is NaN."""
         slices, arrived = sent_ns // self._slice_ns, ~np.isnan(received_ns)
         self.due += np.bincount(slices, minlength=len(self.due))
         slices, delay_ns = slices[arrived], np.maximum((received_ns - sent_ns)[arrived], 1)
@@ -53,20 +53,20 @@ class Trace:
         self.total_ms += np.bincount(slices, delay_ns / 1e6, len(self.due))
         np.fmin.at(self.least_ms, slices, delay_ns / 1e6)
         np.fmax.at(self.most_ms, slices, delay_ns / 1e6)
-        classes = np.minimum(np.log(delay_ns) / _STEP, _CLASSES - 1).astype(np.int64)
-        self.histogram += np.bincount(classes, minlength=_CLASSES)
+        bins = np.minimum(np.log(delay_ns) / _STEP, _BINS - 1).astype(np.int64)
+        self.histogram += np.bincount(bins, minlength=_BINS)
 
 
 def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
     total = np.cumsum(histogram)
     ranks = np.maximum(shares * total[-1], 0.5)
-    classes = np.searchsorted(total, ranks)
-    within = 1 - (total[classes] - ranks) / histogram[classes]  # as if spread evenly in its class
-    return np.asarray(np.exp((classes + within) * _STEP) / 1e6)
+    bins = np.searchsorted(total, ranks)
+    within = 1 - (total[bins] - ranks) / histogram[bins]  # as if spread evenly in its bin
+    return np.asarray(np.exp((bins + within) * _STEP) / 1e6)
 
 
 def event_marks(run: Run) -> list[Mark]:
-    """Labelled with their targets too, if there are few enough for a legend."""
+    """Marks the run's events. Labels name the targets too, if the legend has room for them all."""
     tables = (each for each in run.findings if each.sheet == events.SHEET)
     rows = [dict(zip(each.columns, row, strict=True)) for each in tables for row in each.rows]
     labels = [f"{row['event']} {row['target']}" for row in rows]
@@ -77,7 +77,7 @@ def event_marks(run: Run) -> list[Mark]:
 
 
 def stalls(sent_ns: np.ndarray, sequences: np.ndarray | None = None) -> Iterator[Mark]:
-    """The gaps in a stream of constant rate that neither its jitter nor a leave can explain."""
+    """Marks the gaps in a constant-rate stream that neither its jitter nor a leave can explain."""
     gaps = np.diff(sent_ns)
     if sequences is not None:
         gaps //= np.diff(sequences)
@@ -87,7 +87,7 @@ def stalls(sent_ns: np.ndarray, sequences: np.ndarray | None = None) -> Iterator
 
 
 def read_traces(result: Result, numbers: Collection[int]) -> dict[int, Trace]:
-    """Of those of the runs whose packets the folder has: joined, or as a crash left them."""
+    """Reads these runs' packets, from packets.parquet or from the run files that a crash left."""
     traces: dict[int, Trace] = {}
     for path in (result.folder / PACKETS, *sorted((result.folder / RUNS).glob("*.parquet"))):
         if path.exists():

@@ -1,16 +1,16 @@
-"""A valid spec: ranges expanded, defaults filled in, units converted."""
+"""The frozen values of a valid spec: ranges expanded, defaults filled in, units converted."""
 
 from graftlab.spec.model.experiment import (
     Action,
     Bound,
     Case,
+    CaseTable,
     Event,
     Experiment,
     Family,
     Flow,
     Pattern,
     SweepPoint,
-    Table,
     Tool,
     Transport,
 )
@@ -20,6 +20,7 @@ __all__ = [
     "Action",
     "Bound",
     "Case",
+    "CaseTable",
     "ConfigFile",
     "Event",
     "Experiment",
@@ -30,7 +31,6 @@ __all__ = [
     "Pattern",
     "Role",
     "SweepPoint",
-    "Table",
     "Testbed",
     "Tool",
     "Transport",

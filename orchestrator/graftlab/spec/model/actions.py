@@ -12,7 +12,7 @@ from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 class OnLinks:
     verb: ClassVar[str]
 
-    links: tuple[int, ...]  # places in the testbed's links
+    links: tuple[int, ...]  # indices into the testbed's links
     ends: tuple[str, str]
     name: str | None  # if the event picked the link by its name
 
@@ -34,14 +34,13 @@ class LinkDown(OnLinks):
         return super().write() | {"silent": self.silent}
 
 
-@dataclass(frozen=True)
 class LinkUp(OnLinks):
     verb = "link_up"
 
 
 @dataclass(frozen=True)
 class SetLink(OnLinks):
-    """None leaves a setting as it is. A rate of 0 takes the limit away."""
+    """Changes a link's settings. None leaves one as it is, and a rate of 0 removes the limit."""
 
     verb = "set_link"
 
@@ -59,7 +58,7 @@ class SetLink(OnLinks):
     def write(self) -> dict[str, Any]:
         keys: dict[str, Any] = {"name": self.name} if self.name else {"ends": list(self.ends)}
         if self.rate_bps is not None:
-            keys["rate"] = exact_rate(self.rate_bps) if self.rate_bps else "none"
+            keys["rate"] = exact_rate(self.rate_bps)
         for name, time_ns in (("delay", self.delay_ns), ("jitter", self.jitter_ns)):
             if time_ns is not None:
                 keys[name] = exact_time(time_ns)
@@ -84,17 +83,14 @@ class OnNode:
         return {self.verb: self.node}
 
 
-@dataclass(frozen=True)
 class NodeDown(OnNode):
     verb = "node_down"
 
 
-@dataclass(frozen=True)
 class NodeUp(OnNode):
     verb = "node_up"
 
 
-@dataclass(frozen=True)
 class Restart(OnNode):
     verb = "restart"
 
@@ -110,18 +106,16 @@ class Membership(OnNode):
         return super().write() | ({"flow": self.flow} if self.flow else {})
 
 
-@dataclass(frozen=True)
 class Join(Membership):
     verb = "join"
 
 
-@dataclass(frozen=True)
 class Leave(Membership):
     verb = "leave"
 
 
 def outsiders(case: Case, flow: Flow) -> frozenset[str]:
-    """The flow's receivers whose first event is `join`: they start outside its tree."""
+    """Returns the flow's receivers whose first event is `join`: they start outside its tree."""
     first: dict[str, Membership] = {}
     for event in case.events:
         if isinstance(event.action, Membership) and event.action.concerns(flow):

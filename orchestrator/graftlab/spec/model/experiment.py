@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
 from graftlab.spec.model.ldp import Ldp
-from graftlab.spec.model.nims import Supervision
+from graftlab.spec.model.nims import NimsSettings
 from graftlab.spec.model.options import Options
 from graftlab.spec.model.steering import Steering
 from graftlab.spec.model.testbed import Testbed
@@ -37,7 +37,7 @@ class Transport(StrEnum):
 
     @property
     def number(self) -> int:
-        """As the IP header has it."""
+        """The protocol number in the IP header."""
         return 6 if self is Transport.TCP else 17
 
 
@@ -84,7 +84,7 @@ class Flow:
 
     @property
     def traffic_class(self) -> int:
-        """The class that its labels carry, and that a link reads from its plain IP packets."""
+        """The traffic class in its MPLS labels, which a link also derives from plain IP."""
         return self.dscp >> 3
 
     @cached_property
@@ -92,15 +92,14 @@ class Flow:
         return frozenset(self.receivers)
 
     def audiences(self) -> Iterator[tuple[str, tuple[str, ...]]]:
-        """Each sender, with those that it sends to."""
-        for place, sender in enumerate(self.senders):
+        """Yields each sender with the receivers that it sends to."""
+        for index, sender in enumerate(self.senders):
             if self.mutual:
                 yield sender, tuple(each for each in self.receivers if each != sender)
+            elif len(self.senders) > 1:
+                yield sender, self.receivers[index : index + 1]
             else:
-                yield (
-                    sender,
-                    self.receivers[place : place + 1] if self.senders[1:] else self.receivers,
-                )
+                yield sender, self.receivers
 
 
 class Action(Protocol):
@@ -110,10 +109,10 @@ class Action(Protocol):
 
     @property
     def target(self) -> str:
-        """What it is done to, as a table shows it."""
+        """The link, node or other thing that it acts on, as a table shows it."""
 
     def write(self) -> dict[str, Any]:
-        """The event's keys, apart from `at`."""
+        """Returns the event's keys as a spec writes them, apart from `at`."""
 
 
 @dataclass(frozen=True)
@@ -132,9 +131,9 @@ class Case:
     expect: tuple[Bound, ...] = ()
     published: tuple[tuple[str, float], ...] = ()  # (summary.csv column, someone else's figure)
     events: tuple[Event, ...] = ()  # in order of time
-    costs: bool = False  # it has a row in costs.csv
+    costs: bool = False  # whether it has a row in costs.csv
     ldp: Ldp | None = None
-    supervision: Supervision | None = None
+    supervision: NimsSettings | None = None
     options: Options = field(default_factory=dict, hash=False)
 
     @property
@@ -143,8 +142,8 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Table:
-    """Cases that are printed side by side."""
+class CaseTable:
+    """Cases whose results are printed in one table."""
 
     title: str
     cases: tuple[str, ...]
@@ -160,7 +159,7 @@ class Experiment:
     seed: int
     description: str = ""
     reference: str = ""  # the source of the cases' published figures
-    tables: tuple[Table, ...] = ()
+    tables: tuple[CaseTable, ...] = ()
     repeat: int = 1
     sweep: tuple["SweepPoint", ...] = ()  # with a sweep, the other fields are its first point's
     warnings: tuple[Problem, ...] = ()

@@ -1,13 +1,13 @@
-"""Who looks after a case's LSPs, and the events that stop and start the NIMS."""
+"""A case's settings for the NIMS and RSVP's Hello, and the events that stop and start the NIMS."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 
 @dataclass(frozen=True)
-class Supervision:
+class NimsSettings:
     nims: bool = True
-    hello_ns: int | None = None  # None: where the case's events need it
+    hello_ns: int | None = None  # 0 turns Hellos off; None turns them on if events need them
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,9 @@ class OnNims:
         return {self.verb: True}
 
 
-@dataclass(frozen=True)
 class NimsDown(OnNims):
     verb = "nims_down"
 
 
-@dataclass(frozen=True)
 class NimsUp(OnNims):
     verb = "nims_up"

@@ -16,7 +16,7 @@ from graftlab.spec.parse.shapes import ExperimentShape, TestbedShape
 
 
 class _Generator(GenerateJsonSchema):
-    """Describes the file as it is written: None stands for an absent key, never for a value."""
+    """Leaves null out of the schema: None stands for an absent key, never for a value."""
 
     def nullable_schema(self, schema: core_schema.NullableSchema) -> Json:
         return self.generate_inner(schema["schema"])
@@ -44,7 +44,7 @@ class _Generator(GenerateJsonSchema):
 
 
 def schemas() -> dict[str, Json]:
-    """Each schema, by the name of its file."""
+    """Returns each schema, by the name of its file."""
     testbed, experiment = (
         {
             "$schema": _Generator.schema_dialect,
@@ -59,12 +59,12 @@ def schemas() -> dict[str, Json]:
     return {"testbed.json": testbed, "experiment.json": experiment}
 
 
-def write(folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
-    for name, schema in schemas().items():
-        text = json.dumps(schema, indent=2, ensure_ascii=False)
-        (folder / name).write_text(text + "\n", encoding="utf-8")
+def schema_text(name: str) -> str:
+    return json.dumps(schemas()[name], indent=2, ensure_ascii=False) + "\n"
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1] if sys.argv[1:] else "schema"))
+    folder = Path(sys.argv[1] if sys.argv[1:] else "schema")
+    folder.mkdir(exist_ok=True)
+    for name in schemas():
+        (folder / name).write_text(schema_text(name), encoding="utf-8")

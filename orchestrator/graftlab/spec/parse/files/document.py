@@ -34,7 +34,7 @@ class Text(str):
         return text
 
     def tidy(self) -> "Text":
-        """Without the differences that nobody can see: outer spaces and Unicode composition."""
+        """Removes the differences that nobody can see: outer spaces and Unicode composition."""
         tidied = unicodedata.normalize("NFC", self.replace("\u200b", "")).strip()
         return self if tidied == self else Text(tidied, self.where, self.style)
 
@@ -51,24 +51,24 @@ class Mapping(dict[Text, "Value"]):
 
 
 class Faulty(Mapping):
-    """Stands in for a section that could not be read, whose fault is already reported."""
+    """Stands in for a section that could not be read, and whose fault is already logged."""
 
 
 Value = Text | Items | Mapping
 
 
 def keyword(text: str) -> str:
-    """The standard spelling of one of our own words, as opposed to a name."""
+    """Normalises the spelling of a key or a choice. The user's own names must not go through it."""
     return unicodedata.normalize("NFKC", text).strip().lower().replace("-", "_").replace(" ", "_")
 
 
-def read_document(path: Path, report: ProblemLog) -> Value:
-    return parse(read_text(path), cache(lambda line: Location(str(path), line)), report)
+def read_document(path: Path, problems: ProblemLog) -> Value:
+    return parse(read_text(path), cache(lambda line: Location(str(path), line)), problems)
 
 
-def parse(text: str, locate: syntax.Locate, report: ProblemLog) -> Value:
-    """The one document in `text`, with aliases and merges expanded. Aliases share their value."""
-    builder = _Builder(locate(1), report)
+def parse(text: str, locate: syntax.Locate, problems: ProblemLog) -> Value:
+    """Parses the one document in `text`, expanding aliases (which share a value) and merges."""
+    builder = _Builder(locate(1), problems)
     for event, line in syntax.events(text, locate):
         builder.take(event, locate(line))
     return builder.document
@@ -86,16 +86,16 @@ class _Open:
 
 
 class _Builder:
-    def __init__(self, start: Location, report: ProblemLog) -> None:
+    def __init__(self, start: Location, problems: ProblemLog) -> None:
         self.document: Value = Text("", start)
-        self._report = report
+        self._problems = problems
         self._open: list[_Open] = []
         self._anchors: dict[str, tuple[Value, int]] = {}
         self._weight = 0
 
     def take(self, event: yaml.Event, where: Location) -> None:
         if (tag := getattr(event, "tag", None)) not in _HARMLESS_TAGS:
-            self._report.error(
+            self._problems.error(
                 where, f"the YAML tag {quote(str(tag))} means nothing here; remove it, or quote it"
             )
         if isinstance(event, yaml.ScalarEvent):
@@ -119,7 +119,7 @@ class _Builder:
         self._add(text, anchor, weight)
 
     def _awaits_config_text(self) -> bool:
-        """Router configuration has comments of its own, which configs.py tells from the rest."""
+        """Whether router configuration comes next. configs.py checks that, minding its comments."""
         values = self._open[-1].values if self._open and self._open[-1].is_mapping else []
         return len(values) % 2 == 1 and values[-1] == "text"
 
@@ -149,9 +149,9 @@ class _Builder:
         bases: list[Value] = []
         for key, value in zip(done.values[::2], done.values[1::2], strict=True):
             if not isinstance(key, Text):
-                self._report.error(key.where, "a key must be text; put quotes around it")
+                self._problems.error(key.where, "a key must be text; put quotes around it")
             elif (key := key.tidy()) in seen:
-                self._report.error(key.where, repeated(key, seen[key]))
+                self._problems.error(key.where, repeated(key, seen[key]))
             else:
                 seen[key] = key.where
                 if key == "<<" and not key.style:
@@ -161,11 +161,11 @@ class _Builder:
         return self._merge(bases, mapping) if bases else mapping
 
     def _merge(self, bases: list[Value], own: Mapping) -> Mapping:
-        """A mapping's own keys win, then those of the first base."""
+        """Applies YAML's `<<`. A mapping's own keys win, then those of the first base."""
         result = Mapping(own.where)
         for base in bases:
             if not isinstance(base, Mapping):
-                self._report.error(base.where, "<< merges mappings only; write <<: *anchor")
+                self._problems.error(base.where, "<< merges mappings only; write <<: *anchor")
                 continue
             for key, value in base.items():
                 if key not in own:
@@ -186,7 +186,7 @@ class _Builder:
             raise SpecError.at(outer.where, limits.ENTRIES.refusal)
 
     def _end_document(self, value: Value) -> None:
-        """A stray --- at either end of the file makes an empty document, which is overlooked."""
+        """Keeps the document, but ignores the empty one that a stray --- at either end makes."""
         if value == "":
             return
         if self.document != "":

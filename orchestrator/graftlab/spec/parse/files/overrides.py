@@ -14,20 +14,20 @@ _SHORT_FORMS = {"nodes": "role", "links": "ends"}
 
 
 def apply_override(
-    document: Mapping, override: str, open_testbed: Callable[[Text], Value], report: ProblemLog
+    document: Mapping, override: str, open_testbed: Callable[[Text], Value], problems: ProblemLog
 ) -> Mapping:
     path, equals, text = override.partition("=")
     where = Location(f"--set {path.strip()}")
     if not equals or not path.strip():
         raise SpecError.at(where, "this is not KEY=VALUE; write, say, --set duration=60s")
-    new = parse(text, lambda _: where, report)
+    new = parse(text, lambda _: where, problems)
     return set_value(document, Text(path, where), new, open_testbed)
 
 
 def set_value(
     document: Mapping, path: Text, new: Value, open_testbed: Callable[[Text], Value]
 ) -> Mapping:
-    """A changed copy of `document`. Other users of an anchor on the path keep its old value."""
+    """Returns a copy with `new` at `path`. Other users of an anchor on the path keep its value."""
     steps = [step.strip() for step in path.split(".")]
     if not steps[0] or not steps[-1]:
         raise SpecError.at(
@@ -39,7 +39,7 @@ def set_value(
 
 
 class _Setter:
-    """In each method, `under` is the key that holds the container, if it is one of our words."""
+    """Walks a dotted path. `under` is the spec key that holds a container, or "" if a name does."""
 
     def __init__(self, new: Value, where: Location, open_testbed: Callable[[Text], Value]) -> None:
         self._new = new
@@ -87,7 +87,7 @@ class _Setter:
         return self.in_mapping(value, steps, under)
 
     def _pick(self, mapping: Mapping, steps: list[str], under: str) -> tuple[Text, list[str]]:
-        """The key that the path starts with, and the steps left. A name may hold dots."""
+        """Returns the key that the path starts with, and the steps left. A name may hold dots."""
         if under not in _NAMED:
             matches = [key for key in mapping if keyword(key) == keyword(steps[0])]
             return matches[-1] if matches else Text(steps[0], self._where), steps[1:]

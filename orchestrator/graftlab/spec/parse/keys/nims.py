@@ -1,10 +1,10 @@
-"""The keys that govern the NIMS and RSVP's Hello, and the events that stop and start the NIMS."""
+"""The keys `nims` and `hello`, and the events that stop and start the NIMS."""
 
 from typing import Annotated, Any
 
 from graftlab.spec import units
 from graftlab.spec.model import Action
-from graftlab.spec.model.nims import NimsDown, NimsUp, Supervision
+from graftlab.spec.model.nims import NimsDown, NimsSettings, NimsUp
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.files.document import Text, keyword
 from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, check_one_verb, verbs
@@ -28,17 +28,21 @@ def _hello(text: Text) -> int:
 _Hello = Annotated[int, fields.scalar(_hello, {"type": "string", "examples": ["50ms", "none"]})]
 
 
-class SupervisionKeys(Section):
-    nims: fields.Switch | None = key("false leaves the routers to a controller of your own.")
+class NimsKeys(Section):
+    nims: fields.Switch | None = key("false starts no NIMS, so your own controller can run.")
     hello: _Hello | None = key("RSVP's Hello interval, or none. Default: 50ms where it is needed.")
 
 
 class NimsEventKeys(Section):
-    nims_down: fields.Switch | None = key("true: kills the NIMS.")
-    nims_up: fields.Switch | None = key("true: starts a new NIMS.")
+    nims_down: fields.Switch | None = key("Set to true, it kills the NIMS.")
+    nims_up: fields.Switch | None = key("Set to true, it starts a new NIMS.")
 
 
-def _write(supervision: Supervision) -> dict[str, Any]:
+def _build(shape: NimsKeys, _: Scope) -> NimsSettings:
+    return NimsSettings(shape.nims is not False, shape.hello)
+
+
+def _write(supervision: NimsSettings) -> dict[str, Any]:
     keys: dict[str, Any] = {"nims": supervision.nims}
     if (hello_ns := supervision.hello_ns) is not None:
         keys["hello"] = units.exact_time(hello_ns) if hello_ns else "none"
@@ -47,20 +51,14 @@ def _write(supervision: Supervision) -> dict[str, Any]:
 
 def _events(shape: NimsEventKeys, scope: Scope) -> tuple[Action, ...]:
     given = [kind for kind in (NimsDown, NimsUp) if shape.has(kind.verb)]
-    check_one_verb([kind.verb for kind in given], shape, scope.report)
+    check_one_verb([kind.verb for kind in given], shape, scope.problems)
     for verb in (kind.verb for kind in given):
         if getattr(shape, verb) is False:
-            scope.report.error(shape.places[verb], f"{verb}: false does nothing; write true")
+            scope.error(shape.lines[verb], f"{verb}: false does nothing; write true")
     return tuple(kind() for kind in given)
 
 
 KEY_GROUPS = (
-    KeyGroup(
-        Level.CASE,
-        SupervisionKeys,
-        "supervision",
-        lambda shape, _: Supervision(shape.nims is not False, shape.hello),
-        _write,
-    ),
+    KeyGroup(Level.CASE, NimsKeys, "supervision", _build, _write),
     verbs(NimsEventKeys, _events),
 )

@@ -1,4 +1,4 @@
-"""The figures that are compared, and how far each wanders between runs of the same experiment.
+"""The metrics that `compare` checks, and how far each varies between runs of one experiment.
 
 Maxima and high percentiles are left out: a single stall of the host decides them.
 """
@@ -13,9 +13,9 @@ import networkx as nx
 from graftlab.measure.fidelity import TOLERATED_PCT
 from graftlab.measure.ledger.drop import HOST_REASONS
 from graftlab.results.model import Figures, ReceiverFigures, Run
-from graftlab.results.result import ledger_due
+from graftlab.results.result import deliveries_due
 
-HOP_MS = 0.03  # twice what the median wanders by
+HOP_MS = 0.03  # twice the usual variation of the median delay, for each hop
 WAITING_SHARE = 0.03  # of the time spent in queues
 LOSS_POINTS = 0.05
 CONGESTED_LOSS_POINTS = 1.0  # the sender of an undisturbed run may fall 1 % short of its rate
@@ -25,33 +25,34 @@ _TIMED_REASONS = ("queue", *HOST_REASONS)
 
 
 @dataclass(frozen=True)
-class Gauge:
+class ComparedMetric:
     name: str
     unit: str
     read: Callable[[Run], float | None]
-    floor: Callable[[Run, Run], float]  # the least difference between two runs that means anything
-    timed: bool = True  # a disturbed run cannot be trusted for it
+    floor: Callable[[Run, Run], float]  # the least difference between two runs that is not noise
+    timed: bool = True  # it depends on timing, so disturbed runs are left out
     receiver: str = ""
 
 
-def gauges(run: Run) -> Iterator[Gauge]:
-    """For the row that `run` belongs to."""
-    yield Gauge("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
-    # What a failure, a join or a move costs depends on how soon the routers get a processor.
+def metrics(run: Run) -> Iterator[ComparedMetric]:
+    """Yields the metrics to compare for the row that `run` belongs to."""
+    yield ComparedMetric("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
+    # The loss during a change of topology depends on how soon the routers get a processor.
     changing = any(each.sheet in ("events", "moves") for each in run.findings)
-    yield Gauge("loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing)
-    yield Gauge("duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False)
-    yield Gauge("throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor)
-    yield Gauge("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
+    yield ComparedMetric(
+        "loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing
+    )
+    yield ComparedMetric(
+        "duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False
+    )
+    yield ComparedMetric(
+        "throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor
+    )
+    yield ComparedMetric("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
     # For each receiver, as the median of several pooled can fall in a gap between them.
-    for each in run.receivers:
-        yield Gauge(
-            "median delay",
-            "ms",
-            partial(_median, path_of(each)),
-            partial(_median_floor, path_of(each)),
-            receiver=path_of(each),
-        )
+    for path in map(path_of, run.receivers):
+        median, floor = partial(_median, path), partial(_median_floor, path)
+        yield ComparedMetric("median delay", "ms", median, floor, receiver=path)
 
 
 def path_of(each: ReceiverFigures) -> str:
@@ -68,7 +69,7 @@ def _median(path: str, run: Run) -> float | None:
 
 def _untimed_loss(run: Run) -> float | None:
     lost = sum(drop.deliveries for drop in run.drops if drop.reason not in _TIMED_REASONS)
-    return 100 * lost / due if run.links and (due := ledger_due(run)) else None
+    return 100 * lost / due if run.links and (due := deliveries_due(run)) else None
 
 
 def _duplicates(run: Run) -> float | None:
@@ -80,14 +81,14 @@ def _congested(*runs: Run) -> bool:
     return any(drop.reason == "queue" for run in runs for drop in run.drops)
 
 
-def _beside_tcp(*runs: Run) -> bool:
-    """TCP's sawtooth differs from run to run, and with it the queue that the others meet."""
+def _has_tcp(*runs: Run) -> bool:
+    """Whether a run has TCP, whose sawtooth makes the queues differ from run to run."""
     return any(each.figures.sent is None for run in runs for each in run.receivers)
 
 
-def _twins(a: Run, b: Run) -> bool:
+def _same_traffic(a: Run, b: Run) -> bool:
     """Whether the same packets were due at the same times."""
-    return (a.seed, a.duration_s) == (b.seed, b.duration_s) and not _beside_tcp(a, b)
+    return (a.seed, a.duration_s) == (b.seed, b.duration_s) and not _has_tcp(a, b)
 
 
 def _waiting_ms(figures: Figures) -> float:
@@ -95,7 +96,7 @@ def _waiting_ms(figures: Figures) -> float:
 
 
 def _chance_points(read: Callable[[Run], float | None], runs: Sequence[Run]) -> float:
-    """The binomial scatter of a difference. A tree's copies share their fate, so count `sent`."""
+    """Returns the binomial noise in a difference. A tree's copies are lost together: use `sent`."""
     share = min(1, sum(read(run) or 0 for run in runs) / len(runs) / 100)
     variance = sum(share * (1 - share) / (run.figures.sent or 1) for run in runs)
     return 100 * _SIGMAS * math.sqrt(variance)
@@ -110,13 +111,13 @@ def _untimed_loss_floor(a: Run, b: Run) -> float:
 
 
 def _filling_share(a: Run, b: Run) -> float:
-    """What fills a queue is delivered, not lost, which counts for more in a shorter run."""
+    """Allows for the packets that fill a queue and are not lost: more of a shorter run."""
     waiting_s = max(_waiting_ms(a.figures), _waiting_ms(b.figures)) / 1e3
     return waiting_s * abs(1 / a.duration_s - 1 / b.duration_s)
 
 
 def _loss_floor(a: Run, b: Run) -> float:
-    if _congested(a, b) and _twins(a, b):
+    if _congested(a, b) and _same_traffic(a, b):
         return CONGESTED_LOSS_POINTS + _chance_points(_untimed_loss, (a, b))
     floor = _share_floor(lambda run: run.figures.loss_pct, a, b)
     return floor + (CONGESTED_LOSS_POINTS + 100 * _filling_share(a, b) if _congested(a, b) else 0)
@@ -124,7 +125,7 @@ def _loss_floor(a: Run, b: Run) -> float:
 
 def _throughput_floor(a: Run, b: Run) -> float:
     share = THROUGHPUT_SHARE + _filling_share(a, b)
-    if not _twins(a, b) and a.figures.received and b.figures.received:
+    if not _same_traffic(a, b) and a.figures.received and b.figures.received:
         share += _SIGMAS / math.sqrt(min(a.figures.received, b.figures.received))
     return share * max(a.figures.throughput_mbps, b.figures.throughput_mbps)
 
@@ -139,7 +140,7 @@ def _hops(run: Run, each: ReceiverFigures) -> int:
 
 def _median_floor(path: str, a: Run, b: Run) -> float:
     # Another seed gives the senders other phases, and so other waits behind each other.
-    by_chance = _beside_tcp(a, b) or (a.seed != b.seed and not _congested(a, b))
+    by_chance = _has_tcp(a, b) or (a.seed != b.seed and not _congested(a, b))
     return max(
         HOP_MS * (_hops(run, each) + 1)
         + _waiting_ms(each.figures) * (1 if by_chance else WAITING_SHARE)
@@ -150,7 +151,7 @@ def _median_floor(path: str, a: Run, b: Run) -> float:
 
 
 def _mean_floor(a: Run, b: Run) -> float:
-    """An undisturbed run may still have a few packets held up for as long as its slowest."""
+    """Allows for a few packets held up as long as the slowest, as even an undisturbed run has."""
     usual = max(_median_floor(path_of(each), a, b) for each in (*a.receivers, *b.receivers))
     slowest = max(run.figures.delay_max_ms or 0 for run in (a, b))
     filling = _congested(a, b) and a.duration_s != b.duration_s
