@@ -24,7 +24,7 @@ from graftlab.lab.links.emulator import Passage
 from graftlab.lab.links.meter import Count, Readings, Sighting
 from graftlab.measure.case import Measurement, evidence_of, observe
 from graftlab.measure.grouping import grouped
-from graftlab.measure.ledger import bits
+from graftlab.measure import bits
 from graftlab.measure.probe import ARRIVAL, SENT, Records, Stalls
 from graftlab.measure.record import Record
 from graftlab.results.analysis import Slot, deliveries_of, run_of

@@ -20,7 +20,7 @@ import hogs
 
 from graftlab.lab.hook import Hook
 from graftlab.lab.lab import Lab, running
-from graftlab.measure.case import run_case
+from graftlab.measure.case import measure
 from graftlab.plan import Plan, plan_experiment
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.study.schedule import load_experiment
@@ -76,18 +76,15 @@ def _plan(name: str, duration: str) -> Plan:
 def _measured(plan: Plan, hog: hogs.Hog | None) -> Row:
     (case,), duration_ns = plan.cases, plan.spec.duration_ns
 
-    @contextmanager
-    def building() -> Iterator[Lab]:
-        with hogs.waiting(hog, duration_ns / 1e9) as go, running(plan.network, case) as lab:
-            yield replace(lab, parts=(*lab.parts, _Starter(go)))
-
-    measurement = run_case(building(), duration_ns, lambda _: None)
+    with hogs.waiting(hog, duration_ns / 1e9) as go, running(plan.network, case) as lab:
+        hooked = replace(lab, hooks=(*lab.hooks, _Starter(go)))
+        measurement = measure(hooked, duration_ns, lambda _: None)
     parts = deliveries_of(case, measurement.observed)
     run = run_of(Slot(1, {}, 1, 1, 0, duration_ns), plan.network, case, measurement, parts)
     rows = (
-        dict(zip(sheet.columns, row, strict=True))
-        for sheet in run.findings
-        for row in (sheet.rows if sheet.sheet == "events" else ())
+        dict(zip(table.columns, row, strict=True))
+        for table in run.findings
+        for row in (table.rows if table.sheet == "events" else ())
     )
     reactions = [float(row["latency_ms"] or row["outage_ms"] or "inf") for row in rows]
     return {

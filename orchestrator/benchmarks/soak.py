@@ -21,7 +21,7 @@ from graftlab.lab.hook import Hook, Traffic
 from graftlab.lab.lab import Lab, running
 from graftlab.lab.routers.state import state_of
 from graftlab.lab.tables import ResultTable
-from graftlab.measure.case import Measurement, run_case
+from graftlab.measure.case import Measurement, measure
 from graftlab.plan import Plan, plan_experiment
 from graftlab.spec.model import Event
 from graftlab.study.schedule import load_experiment
@@ -137,19 +137,15 @@ def _holdings(lab: Lab) -> Holdings:
 class _Watcher(Hook):
     """Looks at the lab before each round, and at the end."""
 
-    def __init__(self) -> None:
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
         self.seen: list[Holdings] = []
-
-    @contextmanager
-    def watching(self, plan: Plan) -> Iterator[Lab]:
-        with running(plan.network, plan.cases[0]) as self._lab:
-            yield replace(self._lab, parts=(self, *self._lab.parts))
 
     def before(self, event: Event) -> None:
         if event.at_ns >= len(self.seen) * ROUND_S * 10**9:
             self._look()
 
-    def findings(self, traffic: Traffic) -> Sequence[ResultTable]:
+    def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         self._look()
         return ()
 
@@ -197,8 +193,10 @@ def main() -> None:
     options = parser.parse_args()
     rounds = max(2, round((options.minutes * 60 - options.settle) / ROUND_S))
     plan = _plan(rounds, options.settle, options.seed)
-    watcher = _Watcher()
-    measurement = run_case(watcher.watching(plan), plan.spec.duration_ns, lambda _: None)
+    with running(plan.network, plan.cases[0]) as lab:
+        watcher = _Watcher(lab)
+        watched = replace(lab, hooks=(watcher, *lab.hooks))
+        measurement = measure(watched, plan.spec.duration_ns, lambda _: None)
 
     seen = watcher.seen
     rows = compared(seen[0], seen[max(1, rounds // 5)], seen[-1])

@@ -7,11 +7,13 @@ from graftlab.lab.backends.base import Backend
 from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.frr import routing
 from graftlab.lab.host.description import describe_host
-from graftlab.lab.lab import running
+from graftlab.lab.lab import checked_engines, running
 from graftlab.lab.partition import WHOLE
-from graftlab.measure.case import Measurement, run_case
+from graftlab.measure.case import Measurement, measure
 from graftlab.measure.iperf3.program import require_iperf3
 from graftlab.plan import Plan
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.runtime.clock import Clock, RealClock
 
 
 class LocalExecutor:
@@ -25,16 +27,17 @@ class LocalExecutor:
     def engines(self, plan: Plan, cuts: Sequence[frozenset[int]] = ()) -> list[Engines]:
         """`cuts` has each case's links that go to other machines."""
         require_iperf3(case.spec for case in plan.cases)
-        in_containers = self._backend.in_containers
-        chosen = [
-            choose_engines(plan.network, in_containers=in_containers, case=case, cut=cut)
+        return [
+            checked_engines(plan.network, case, self._backend, cut)
             for case, cut in zip(plan.cases, cuts or [WHOLE.cut] * len(plan.cases), strict=True)
         ]
-        for protocol in {each.routing for each in chosen}:
-            routing.check(plan.network, protocol, in_containers=in_containers)
-        return chosen
 
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
-        (case,) = job.plan.cases
-        lab = running(job.plan.network, case, job.captures, backend=self._backend, logs=job.logs)
-        return run_case(lab, job.plan.spec.duration_ns, on_progress)
+        network, (case,), stopwatch = job.plan.network, job.plan.cases, Stopwatch()
+        with running(
+            network, case, job.captures, backend=self._backend, logs=job.logs, clock=RealClock()
+        ) as lab:
+            build_s = stopwatch.elapsed_s
+            measurement = measure(lab, job.plan.spec.duration_ns, on_progress)
+            stopwatch.restart()
+        return measurement.with_lab_times(build_s, stopwatch.elapsed_s)

@@ -11,29 +11,44 @@ from graftlab.lab.tables import ResultTable
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.spec.model import Event
+from graftlab.lab.links.emulator import LinkEmulator
+from graftlab.lab.links.meter import Meter
+from graftlab.lab.links.failures import LinkFailures
+from graftlab.lab.routers.agents import Agents
+from typing import Any
 
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
-    from graftlab.measure.probe import Records
+if TYPE_CHECKING:  # a live lab has no need of numpy, which is slow to load
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class LabControls:
+    """The components of a running lab that a hook may use."""
+
+    agents: Agents
+    links: LinkFailures
+    emulator: LinkEmulator
+    meter: Meter
 
 
 @dataclass(frozen=True)
 class Traffic:
     """What was seen by the time that traffic had ended. Times are in monotonic nanoseconds."""
 
-    sent: Mapping[int, "Records"]  # by stream, in order of `sequence`, with `time`
-    arrivals: Mapping[tuple[int, str], "Records"]  # by stream and receiver, in order of `time`
+    sent: Mapping[int, "NDArray[np.void]"]  # by stream, in order of `sequence`
+    arrivals: Mapping[tuple[int, str], "NDArray[np.void]"]  # by stream and receiver, in time order
     crossed: Mapping[Passage, Count]
     routers: Mapping[str, RouterStatus]
-    hops_of_delivered: Mapping[int, Counter[Hop]]  # by stream: the crossings of those received
+    hops_of_delivered: Mapping[int, Counter[Hop]]  # by stream: the links that those crossed
 
 
 class Hook:
     """The methods are called in this order. A live lab gets only the first two."""
 
-    keeps_routers_busy = False  # the figures depend on their processes throughout, events or not
+    keeps_routers_busy = False  # the figures depend on the agents' speed, even without events
 
-    def start(self, lab: "Lab") -> None:
+    def start(self, controls: LabControls) -> None:
         """The agents are listening, and have begun to signal."""
 
     def await_ready(self) -> None:
@@ -54,6 +69,12 @@ class Hook:
     def refusals(self) -> Mapping[tuple[int, str], tuple[str, str]]:
         """By stream and receiver: the node that kept it off the tree, and the ledger's reason."""
         return {}
+
+    def export_state(self) -> Any:
+        """On several machines only: gives what the leader's hook of this class needs from here."""
+
+    def import_state(self, state: Any) -> None:
+        """On the leader of several machines: receives each other machine's `export_state`."""
 
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         return ()

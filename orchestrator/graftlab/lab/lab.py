@@ -15,7 +15,7 @@ from graftlab.lab.frr import routing
 from graftlab.lab.hook import Hook
 from graftlab.lab.host.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.host.sandbox import Sandbox
-from graftlab.lab.links import class_counts
+from graftlab.lab.builtin_hooks import class_counts
 from graftlab.lab.links.capture import Capture
 from graftlab.lab.links.emulator import LinkEmulator
 from graftlab.lab.links.failures import LinkFailures
@@ -23,7 +23,8 @@ from graftlab.lab.links.meter import Meter
 from graftlab.lab.nodes import group_gateways, roles, wiring
 from graftlab.lab.nodes.commands import run_commands
 from graftlab.lab.partition import WHOLE, Partition
-from graftlab.lab.routers import costs, nims
+from graftlab.lab.builtin_hooks import costs
+from graftlab.lab.builtin_hooks import nims
 from graftlab.lab.routers.agents import Agents
 from graftlab.linux import devices, rtnetlink, sockets
 from graftlab.linux.netns import entered
@@ -33,6 +34,10 @@ from graftlab.plan.network.ipv6 import address as ipv6_of
 from graftlab.registry import features
 from graftlab.runtime.clock import RealClock
 from graftlab.spec.model import Role
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.runtime.clock import Clock, RealClock
+from collections.abc import Callable
+from graftlab.lab.hook import LabControls
 
 _CARRIER_S = 30.0
 
@@ -46,13 +51,14 @@ class Lab:
     link_namespace: int
     nodes: Nodes
     processor: int
-    line: LinkEmulator
+    emulator: LinkEmulator
     links: LinkFailures
     meter: Meter
     agents: Agents
     capture: Capture | None
-    parts: tuple[Hook, ...]
+    hooks: tuple[Hook, ...]
     partition: Partition
+    clock: Clock
 
     @property
     def namespaces(self) -> Mapping[str, int]:
@@ -70,6 +76,92 @@ class Lab:
                         stack.enter_context(sockets.member_of(ipv6_of(group), indexes[interface]))
 
 
+class LabBuilder:
+    """Builds a lab in steps. `build` takes them in order."""
+
+    def __init__(
+        self, context: BuildContext, backend: Backend, processor: int, captures: Path | None
+    ) -> None:
+        self.context = context
+        self._backend, self._processor, self._captures = backend, processor, captures
+
+    def build(self) -> Lab:
+        self.make_nodes()
+        self.bring_up_links()
+        self.await_routes()
+        self.start_agents()
+        self.await_lsps()
+        self.await_hooks()
+        for node in self.context.local_nodes.values():
+            run_commands(self.nodes, node.spec)
+        return self.lab()
+
+    def make_nodes(self) -> None:
+        self.nodes = self._backend.create(self.context)
+
+    def bring_up_links(self) -> None:
+        """Gives the nodes their addresses and routes, and attaches meter, capture and hooks."""
+        context, namespaces = self.context, self.nodes.namespaces
+        meter = Meter(context.network, context.case, context.engines.is_emulated)
+        self._meter = context.stack.enter_context(closing(meter))
+        self.emulator = LinkEmulator(context, self.nodes, self._processor)
+        for name, node in context.local_nodes.items():
+            with entered(namespaces[name]):
+                for interface in node.interfaces:  # a device that is up would first be quiesced
+                    meter.watch(interface)
+                wiring.set_up(context, node)
+        _await_carrier(context, namespaces)
+        self._links = LinkFailures(context, self.emulator)
+        self._capture = Capture(context, namespaces, self._captures) if self._captures else None
+        self._hooks = tuple(filter(None, _attach_hooks(context, self.nodes)))
+
+    def await_routes(self) -> None:
+        if self.context.engines.routing != "static":
+            routing.Routing(self.context, self.nodes).await_routes()
+
+    def start_agents(self) -> None:
+        self._agents = Agents(self.context, self.nodes)
+
+    def await_lsps(self) -> None:
+        """Starts the hooks first, as some LSPs depend on them."""
+        for hook in self._hooks:
+            hook.start(LabControls(self._agents, self._links, self.emulator, self._meter))
+        self._agents.await_lsps()
+
+    def await_hooks(self) -> None:
+        for hook in self._hooks:
+            hook.await_ready()
+
+    def lab(self) -> Lab:
+        context = self.context
+        return Lab(
+            context.network,
+            context.case,
+            context.engines,
+            context.sandbox,
+            context.link_namespace,
+            self.nodes,
+            self._processor,
+            self.emulator,
+            self._links,
+            self._meter,
+            self._agents,
+            self._capture,
+            self._hooks,
+            context.partition,
+            context.clock,
+        )
+
+
+def checked_engines(
+    network: Network, case: CasePlan, backend: Backend, cut: frozenset[int] = frozenset()
+) -> Engines:
+    """Chooses a case's engines, and raises if this host or the testbed rules them out."""
+    engines = choose_engines(network, in_containers=backend.in_containers, case=case, cut=cut)
+    routing.check(network, engines.routing, in_containers=backend.in_containers)
+    return engines
+
+
 @contextmanager
 def running(
     network: Network,
@@ -79,101 +171,29 @@ def running(
     backend: Backend | None = None,
     logs: Path | None = None,
     measured: bool = True,
+    clock: Clock | None = None,
+    engines: Engines | None = None,
     partition: Partition = WHOLE,
+    build: Callable[[LabBuilder], Lab] = LabBuilder.build,
 ) -> Iterator[Lab]:
     """Builds the network and yields it once every LSP is up. Nothing of it outlives the block.
 
-    A lab that is not `measured` leaves the processors for others to claim.
+    A lab that is not `measured` leaves the processors for others to claim. `engines` are those of
+    `checked_engines`, if the caller has them. Another `build` can do more between the steps.
     """
-    backend = backend or NetnsBackend()
-    engines = choose_engines(
-        network, in_containers=backend.in_containers, case=case, cut=partition.cut
-    )
-    routing.check(network, engines.routing, in_containers=backend.in_containers)
+    backend, clock = backend or NetnsBackend(), clock or RealClock()
+    engines = engines or checked_engines(network, case, backend, partition.cut)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
         sandbox = stack.enter_context(closing(Sandbox()))
-        link_namespace = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
-        with entered(link_namespace):  # see native/punctual.h
+        namespace = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
+        with entered(namespace):  # see native/punctual.h
             rtnetlink.apply([rtnetlink.link_up(rtnetlink.LOOPBACK)], "start the lab")
         context = BuildContext(
-            network,
-            case,
-            engines,
-            sandbox,
-            link_namespace,
-            stack,
-            logs,
-            RealClock(),
-            live=not measured,
-            partition=partition,
+            network, case, engines, sandbox, namespace, stack, logs, clock, not measured, partition
         )
-        with sandbox.naming_deaths():  # inside the stack, whose unwinding ends processes too
-            yield _built(context, backend, processor, captures)
-
-
-def _built(context: BuildContext, backend: Backend, processor: int, captures: Path | None) -> Lab:
-    network, case, engines, partition = (
-        context.network,
-        context.case,
-        context.engines,
-        context.partition,
-    )
-    sandbox, link_namespace, stack = context.sandbox, context.link_namespace, context.stack
-    nodes = backend.create(context)
-    namespaces = nodes.namespaces
-    partition.connect(context, namespaces)
-    meter = stack.enter_context(closing(Meter(network, case, engines.is_emulated)))
-    line = LinkEmulator(context, nodes, processor)
-    for name, node in context.local_nodes.items():
-        with entered(namespaces[name]):
-            for interface in node.interfaces:  # a device that is up would first be quiesced
-                meter.watch(interface)
-            wiring.set_up(context, node)
-    _await_carrier(context, namespaces)
-
-    capture = None
-    if captures:
-        capture = Capture(sandbox, link_namespace, namespaces, network, captures, case.spare_ports)
-        stack.callback(capture.close)
-    parts = tuple(filter(None, _attach_hooks(context, nodes)))
-    partition.meet()
-    if engines.routing != "static":
-        routing.Routing(context, nodes).await_routes()
-    # No router is to hear another machine's before it listens. FRR's hellos cannot wait.
-    with line.paused() if partition.cut and engines.routing == "static" else nullcontext():
-        partition.meet()
-        agents = Agents(context, nodes)
-        partition.meet()
-    lab = Lab(
-        network,
-        case,
-        engines,
-        sandbox,
-        link_namespace,
-        nodes,
-        processor,
-        line,
-        LinkFailures(context, line),
-        meter,
-        agents,
-        capture,
-        parts,
-        partition,
-    )
-    for part in parts:
-        part.start(lab)
-    agents.await_lsps()
-    partition.meet()
-    for part in parts:
-        part.await_ready()
-    partition.meet()
-    for name, node in network.nodes.items():
-        if partition.has(name):
-            run_commands(nodes, node.spec)
-        if node.spec.run:  # a later node's commands may count on these
-            partition.meet()
-    return lab
+        with sandbox.reporting_crashes():  # inside the stack, whose unwinding ends processes too
+            yield build(LabBuilder(context, backend, processor, captures))
 
 
 def _attach_hooks(context: BuildContext, nodes: Nodes) -> Iterator[Hook | None]:
@@ -187,10 +207,10 @@ def _attach_hooks(context: BuildContext, nodes: Nodes) -> Iterator[Hook | None]:
 
 
 def _await_carrier(context: BuildContext, namespaces: Mapping[str, int]) -> None:
-    deadline = time.monotonic() + _CARRIER_S
+    watchdog = Watchdog(_CARRIER_S)
     for name, node in context.local_nodes.items():
         with entered(namespaces[name]):
             while not devices.all_running(interface.name for interface in node.interfaces):
-                if time.monotonic() > deadline:
+                if watchdog.expired:
                     raise HostError(f"the links of {name} had no carrier after {_CARRIER_S:.0f} s")
-                time.sleep(0.001)
+                pause(0.001)

@@ -1,69 +1,29 @@
-"""One machine's share of a lab. This one is all of it; lab/split/ has the other kind.
+"""The nodes of a lab that one machine runs: all of them, unless an inventory spreads the lab."""
 
-Each machine of a lab runs the same code on its own nodes. So all of them must call the methods
-that are marked *together*, in the same order and from the main thread.
-"""
-
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeVar
-
-from graftlab.lab.tables import ResultTable
-
-if TYPE_CHECKING:
-    from graftlab.executors.multihost.lab.timeline import Timeline
-    from graftlab.lab.backends.base import BuildContext
-
-T = TypeVar("T")
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Review:
-    """What the machines, and the network between them, did to a run."""
-
-    tables: tuple[ResultTable, ...] = ()
-    disturbances: tuple[str, ...] = ()
-    delay_errors_ms: Mapping[tuple[int, str], float] = field(default_factory=dict)  # as arrivals
-
-
 class Partition:
-    is_whole = True
-    leads = True  # it runs the controllers and keeps the ledger, and its clock is the lab's
+    nodes: frozenset[str] | None = None  # None stands for all
+    leads: bool = True  # this machine runs the controllers, and its clock is the lab's
     cut: frozenset[int] = frozenset()  # the links that have their ends on different machines
+    # Gives a namespace with a proxy for the management socket of another machine's router.
+    proxy_namespace: Callable[[str], int] | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.nodes is None
 
     def has(self, node: str) -> bool:
-        return True
+        return self.nodes is None or node in self.nodes
 
-    def door(self, router: str, namespaces: Mapping[str, int]) -> int:
-        """A namespace in which the router's JSON socket can be dialled, wherever the router is."""
+    def management_namespace(self, router: str, namespaces: Mapping[str, int]) -> int:
+        """The namespace in which to connect to a router's management socket."""
+        if self.proxy_namespace and not self.has(router):
+            return self.proxy_namespace(router)
         return namespaces[router]
-
-    def gather(self, value: T) -> list[T]:
-        """Together. Every machine's value, the leader's first."""
-        return [value]
-
-    def hand_in(self, value: T) -> list[T]:
-        """Together. As `gather`, but any machine except the leader gets an empty list."""
-        return [value]
-
-    def meet(self) -> None:
-        """Together. Returns when all have come this far."""
-        self.gather(None)
-
-    def connect(self, context: "BuildContext", namespaces: Mapping[str, int]) -> None:
-        """Together. Completes the cut links."""
-
-    def agree_on_start(self) -> int | None:
-        """Together. An instant on this machine's clock, or None for as soon as it likes."""
-        return None
-
-    def timeline(self) -> "Timeline | None":
-        """What turns this machine's times so far into the leader's, unless it leads."""
-        return None
-
-    def review(self) -> Review:
-        """Together, once the traffic has landed."""
-        return Review()
 
 
 WHOLE = Partition()

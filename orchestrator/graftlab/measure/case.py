@@ -1,4 +1,4 @@
-"""Runs one case: builds its lab, sends its traffic, and accounts for every packet."""
+"""Measures one case in a running lab: plays its traffic, and accounts for every packet."""
 
 import time
 from collections import Counter, defaultdict
@@ -12,17 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from graftlab.errors import HostError
-from graftlab.executors.multihost.lab.merging import joined, merged, retimed, retimed_transfers
 from graftlab.lab.hook import Traffic
 from graftlab.lab.lab import Lab
-from graftlab.lab.partition import Review
 from graftlab.lab.tables import ResultTable
-from graftlab.measure.events import EventRecord, play
+from graftlab.measure.events import EventRecord, play_events
 from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
 from graftlab.measure.iperf3.transfers import Iperf3, Transfer
 from graftlab.measure.lag import Lag, LagWatch
-from graftlab.measure.ledger import bits
-from graftlab.measure.ledger.bits import Bits
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
 from graftlab.measure.ledger.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
 from graftlab.measure.ledger.ledger import Ledger, account
 from graftlab.measure.ledger.membership import Stays, stays_of
@@ -34,9 +32,11 @@ from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.spec.model import Pattern
 
-_POLL_S = 0.2
-_GRACE_S = 1.0  # for packets that are in the kernel's hands, not the link line's
-_PAUSE_S = 0.02
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.measure.traffic import Playback, TrafficPlayer
+
+GRACE_S = 1.0  # for packets that are in the kernel, and not in the link emulator
+PAUSE_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,10 @@ class Observations:
     def all_drops(self) -> tuple[Drop, ...]:
         return self.ledger.drops + self.ledger.background_drops
 
+    @property
+    def drop_reasons(self) -> set[str]:
+        return {drop.reason for drop in self.all_drops}
+
     @cached_property
     def reached(self) -> Mapping[tuple[int, str], Bits]:
         """By stream and node: the packets that came to it, whether or not it took them."""
@@ -86,15 +90,73 @@ class Observations:
 
 
 @dataclass(frozen=True)
+class UnderlayReview:
+    """What several machines, and the network between them, did to a run. Empty on one machine."""
+
+    tables: tuple[ResultTable, ...] = ()
+    disturbances: tuple[str, ...] = ()
+    delay_errors_ms: Mapping[tuple[int, str], float] = field(default_factory=dict)  # as `arrivals`
+
+
+@dataclass(frozen=True)
 class Measurement:
     observed: Observations
     evidence: Evidence
-    setup_s: float
-    traffic_s: float
+    setup_s: float  # up to the first packet
+    traffic_s: float  # from then until the last had landed
     teardown_s: float
     tables: tuple[ResultTable, ...] = ()
-    review: Review = field(default_factory=Review)
+    review: UnderlayReview = field(default_factory=UnderlayReview)
     lags: tuple[Lag, ...] = ()
+
+    def with_lab_times(self, build_s: float, teardown_s: float) -> "Measurement":
+        """Adds the time that it took to build the lab, and to take it down."""
+        setup_s, teardown_s = self.setup_s + build_s, self.teardown_s + teardown_s
+        return replace(self, setup_s=setup_s, teardown_s=teardown_s)
+
+
+def measure(lab: Lab, duration_ns: int, on_progress: Callable[[float], None]) -> Measurement:
+    """Runs the lab's case on this machine. The lab's agents are stopped at the end."""
+    began = lab.clock.now()
+    with ExitStack() as stack:
+        player = TrafficPlayer(lab, stack, Iperf3(lab, stack, duration_ns))
+        played = player.play(duration_ns, on_progress)
+        observed = _await_landing(lab, player.probe, played)
+        ended, since_end = lab.clock.now(), Stopwatch()
+        tables = hook_tables(lab, observed.record)
+        lab.agents.stop()
+        check_lab(lab)
+    measurement = judge(lab, observed, played, duration_ns, began, ended)
+    return replace(measurement, tables=tables, teardown_s=since_end.elapsed_s)
+
+
+def run_case(
+    building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
+) -> Measurement:
+    with building as lab:
+        return measure(lab, duration_ns, on_progress)
+
+
+def _await_landing(lab: Lab, probe: Probe | None, played: Playback) -> Observations:
+    """Returns when each packet has arrived or is in the ledger, or has had ample time to."""
+    grace = Watchdog(GRACE_S)
+    while True:
+        while lab.emulator.report().held:
+            grace.restart()
+            pause(PAUSE_S)
+        record = collect(lab, probe, played.event_records)
+        observed = observe(lab.network, lab.case, record, played.start_ns)
+        if grace.expired or has_landed(lab, record, observed.drop_reasons):
+            return observed
+        del observed, record  # or two copies of the records would be held at once
+
+
+def has_landed(lab: Lab, record: Record, drop_reasons: set[str]) -> bool:
+    """Whether every loss has a cause, and no packet has moved since `record` was collected."""
+    if drop_reasons:  # a packet that an agent still held would have passed for a drop
+        pause(PAUSE_S)
+    explained = drop_reasons.isdisjoint((UNATTRIBUTED, UNDERLAY))
+    return explained and not record.line.held and lab.meter.read() == record.meter
 
 
 def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> Observations:
@@ -102,111 +164,34 @@ def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> 
     return Observations(record, start_ns, stays, account(network, case, record, stays))
 
 
-def run_case(
-    building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
+def hook_tables(lab: Lab, record: Record) -> tuple[ResultTable, ...]:
+    if not lab.hooks:
+        return ()
+    traffic = _traffic(record)
+    return tuple(table for hook in lab.hooks for table in hook.tables(traffic))
+
+
+def check_lab(lab: Lab) -> None:
+    """Raises if the capture lacks frames, or if one of the lab's processes has crashed."""
+    if lab.capture and (missed := lab.capture.flush()):
+        raise HostError(f"the capture fell behind and lacks {missed} frames; use a lower rate")
+    lab.sandbox.check()
+
+
+def judge(
+    lab: Lab, observed: Observations, played: Playback, duration_ns: int, began: float, ended: float
 ) -> Measurement:
-    """Of a lab on one machine."""
-    measurement = run_share(building, duration_ns, on_progress)
-    assert measurement
-    return measurement
-
-
-def run_share(
-    building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
-) -> Measurement | None:
-    """Each machine of a lab runs this, and the leader gets the measurement."""
-    began = time.monotonic()
-    with building as lab, ExitStack() as stack:
-        partition = lab.partition
-        probe = Probe(lab, stack) if lab.case.probed else None
-        played = _play(lab, probe, Iperf3(lab, stack, duration_ns), duration_ns, on_progress)
-        stalls, lags = partition.gather(played.stalls), partition.gather(played.lags)
-        observed = _await_landing(lab, probe, played.start_ns, played.event_records)
-        transfers = joined(
-            partition.hand_in(retimed_transfers(played.transfers, partition.timeline()))
-        )
-        ended = time.monotonic()
-        review = partition.review()
-        tables: list[ResultTable] = []
-        if lab.parts:
-            traffic = _traffic(observed.record) if observed else Traffic({}, {}, {}, {}, {})
-            tables = [each for part in lab.parts for each in part.tables(traffic)]
-        tables = [each for some in partition.gather(tables) for each in some]
-        lab.agents.stop()
-        partition.meet()
-        if lab.capture and (missed := lab.capture.flush()):
-            raise HostError(f"the capture fell behind and lacks {missed} frames; use a lower rate")
-        lab.sandbox.check()
-    if observed is None:
-        return None
-    observed = _with_transfers(observed, transfers)
-    first_packet = min(observed.beginnings)
-    in_all = Stalls(sum(each.count for each in stalls), max(each.shift_ns for each in stalls))
-    waited_ns = max(sum(lag.waiting_ns for lag in each) for each in lags)
-    all_lags = tuple(chain.from_iterable(lags))
+    """Adds iperf3's results, and the evidence of how far the host disturbed the run."""
+    observed = _with_transfers(observed, played.transfers)
     evidence = replace(
-        evidence_of(lab.case, observed, in_all, duration_ns),
-        agent_lag_max_us=max((lag.waiting_ns for lag in all_lags), default=0) / 1e3,
-        stolen_ms=max(sum(lag.stolen_ns for lag in each) for each in lags) / 1e6,
+        evidence_of(lab.case, observed, played.stalls, duration_ns),
+        agent_lag_max_us=max((lag.waiting_ns for lag in played.lags), default=0) / 1e3,
+        stolen_ms=played.stolen_ns / 1e6,
     )
-    if any(part.keeps_routers_busy for part in lab.parts):
-        evidence = replace(evidence, agent_lag_pct=100 * waited_ns / duration_ns)
-    return Measurement(
-        observed,
-        evidence,
-        setup_s=first_packet - began,
-        traffic_s=ended - first_packet,
-        teardown_s=time.monotonic() - ended,
-        tables=tuple(tables),
-        review=review,
-        lags=all_lags,
-    )
-
-
-class _Played(NamedTuple):
-    start_ns: int
-    event_records: tuple[EventRecord, ...]
-    stalls: Stalls
-    transfers: tuple[Transfer, ...]
-    lags: tuple[Lag, ...]
-
-
-def _play(
-    lab: Lab,
-    probe: Probe | None,
-    iperf3: Iperf3,
-    duration_ns: int,
-    on_progress: Callable[[float], None],
-) -> _Played:
-    """Returns when this machine has sent all its traffic, and had all its events."""
-    watch = LagWatch(lab)
-
-    def look_around() -> None:
-        lab.sandbox.check()
-        watch.look()
-        iperf3.finished()
-        on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
-
-    iperf3.start()  # first, as it has a handshake to get through
-    agreed_ns = lab.partition.agree_on_start()
-    start_ns = probe.start(agreed_ns) if probe else agreed_ns or time.monotonic_ns()
-
-    def origin_ns() -> int:
-        """Other machines would not hear in time of a stall here."""
-        return start_ns + (probe.shift_ns() if probe and lab.partition.is_whole else 0)
-
-    for part in lab.parts:
-        part.keep_time(origin_ns)
-        part.begin(start_ns, duration_ns)
-    event_records = play(lab, origin_ns, duration_ns, look_around)
-    while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
-        look_around()
-    while (transfers := iperf3.finished()) is None:
-        look_around()
-        time.sleep(_POLL_S / 4)
-    watch.look()
-    on_progress(1.0)
-    return _Played(start_ns, event_records, stalls, transfers, watch.lags(start_ns))
+    if any(hook.keeps_routers_busy for hook in lab.hooks):
+        evidence = replace(evidence, agent_lag_pct=100 * played.waiting_ns / duration_ns)
+    first = min(observed.beginnings)
+    return Measurement(observed, evidence, first - began, ended - first, 0.0, lags=played.lags)
 
 
 def _traffic(record: Record) -> Traffic:
@@ -235,33 +220,6 @@ def _with_transfers(observed: Observations, transfers: Sequence[Transfer]) -> Ob
         background_drops=(*observed.ledger.background_drops, *drops(background=True)),
     )
     return replace(observed, ledger=ledger, transfers=tuple(transfers))
-
-
-def _await_landing(
-    lab: Lab, probe: Probe | None, start_ns: int, event_records: Sequence[EventRecord]
-) -> Observations | None:
-    """Returns when each packet has arrived or is in the ledger, or has had ample time to."""
-    partition, deadline = lab.partition, time.monotonic() + _GRACE_S
-    while True:
-        if any(partition.gather(lab.line.report().held)):
-            deadline = time.monotonic() + _GRACE_S
-            time.sleep(_PAUSE_S)
-            continue
-        own, observed = collect(lab, probe, event_records), None
-        if records := partition.hand_in(retimed(own, partition.timeline())):
-            record = merged(lab.network, lab.case, records)
-            observed = observe(lab.network, lab.case, record, start_ns)
-            del record
-        reasons = {drop.reason for drop in observed.all_drops} if observed else set()
-        overdue, reasons = partition.gather((time.monotonic() > deadline, reasons))[0]
-        if overdue:
-            return observed
-        if reasons:  # a packet that an agent still held would have passed for a drop
-            time.sleep(_PAUSE_S)
-        explained = reasons.isdisjoint((UNATTRIBUTED, UNDERLAY))
-        if explained and all(partition.gather(not own.line.held and lab.meter.read() == own.meter)):
-            return observed
-        del observed, own, records  # or two copies of the records would be held at once
 
 
 def evidence_of(

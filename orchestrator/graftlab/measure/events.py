@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from graftlab.lab.lab import Lab
 from graftlab.spec.model import Action, Event
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.runtime.clock import Clock, RealClock
 
 _LOOK_EVERY_NS = 200_000_000
 _CLEAR_NS = 30_000_000  # before an event, in which nothing else is begun
@@ -26,39 +28,39 @@ class EventRecord:
     late_ns: int  # beyond the wait for the events before it
 
 
-def play(
-    lab: Lab, origin_ns: Callable[[], int], duration_ns: int, look_around: Callable[[], None]
+def play_events(
+    lab: Lab, origin_ns: Callable[[], int], duration_ns: int, supervise: Callable[[], None]
 ) -> tuple[EventRecord, ...]:
-    """Returns after the last event. `look_around` is called whenever there is time to spare.
+    """Returns after the last event. `supervise` is called whenever there is time to spare.
 
     `origin_ns` tells when the traffic's schedule began. A sender that is stalled moves it, and the
     events move too, so that each keeps its place among the packets.
     """
     if not (events := [each for each in lab.case.spec.events if each.at_ns < duration_ns]):
         return ()
-    event_records = []
+    clock, event_records = lab.clock, []
     with _punctual():
         free_ns = looked_ns = origin_ns()
         for event in events:
-            while (due_ns := origin_ns() + event.at_ns) > (now_ns := time.monotonic_ns()):
+            while (due_ns := origin_ns() + event.at_ns) > (now_ns := clock.now_ns()):
                 if due_ns - now_ns <= _CLEAR_NS:
-                    _sleep_until(due_ns)
+                    _sleep_until(clock, due_ns)
                 elif now_ns - looked_ns < _LOOK_EVERY_NS:
-                    _sleep_until(min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
+                    _sleep_until(clock, min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
                 else:
-                    look_around()
+                    supervise()
                     looked_ns = now_ns
             for part in lab.parts:
                 part.before(event)
-            began_ns = time.monotonic_ns()
+            began_ns = clock.now_ns()
             _carry_out(lab, event.action)
             event_records.append(EventRecord(event, began_ns, began_ns - max(due_ns, free_ns)))
             for part in lab.parts:
                 part.handle(event)
-            if time.monotonic_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
-                look_around()
-                looked_ns = time.monotonic_ns()
-            free_ns = time.monotonic_ns()
+            if clock.now_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
+                supervise()
+                looked_ns = clock.now_ns()
+            free_ns = clock.now_ns()
     return tuple(event_records)
 
 
@@ -70,25 +72,23 @@ def _carry_out(lab: Lab, action: Action) -> None:
                 lab.links.cut(link, silent=action.silent)
         case LinkUp():
             for link in action.links:
-                lab.links.mend(link)
+                lab.links.restore(link)
         case SetLink():
             lab.line.change(action)
         case NodeDown(node):
-            lab.links.fail(node)
+            lab.links.fail_node(node)
             lab.agents.kill(node)
         case NodeUp(node):
             lab.agents.revive(node)  # first, so that the old label table forwards nothing more
-            lab.links.restore(node)
-            lab.partition.meet()  # a part on another machine may dial the new agent
+            lab.links.restore_node(node)
         case Restart(node):
             if lab.agents.kill(node):
                 lab.agents.revive(node)
-            lab.partition.meet()
 
 
-def _sleep_until(time_ns: int) -> None:
-    if (wait_ns := time_ns - time.monotonic_ns()) > 0:
-        time.sleep(wait_ns / 1e9)
+def _sleep_until(clock: Clock, time_ns: int) -> None:
+    if wait_s := clock.wait_s(time_ns / 1e9):
+        pause(wait_s)
 
 
 @contextmanager

@@ -69,12 +69,10 @@ class LagWatch:
     """It also favours the lab's processes, so that there is less to see."""
 
     def __init__(self, lab: Lab) -> None:
-        self._sandbox = lab.sandbox
+        self._sandbox, self._clock = lab.sandbox, lab.clock
         self._children: set[int] = set()
         # Otherwise they have nothing to do while the traffic runs.
-        self._needed = bool(lab.case.spec.events) or any(
-            part.keeps_routers_busy for part in lab.parts
-        )
+        self._needed = bool(lab.case.spec.events) or any(h.keeps_routers_busy for h in lab.hooks)
         self._watched = set(_control_processes(lab) if self._needed else ())
         for pid in self._watched:
             favour(pid, _NICENESS)
@@ -116,4 +114,4 @@ class LagWatch:
     def _counts(self) -> tuple[int, dict[int, _Usage], list[int]]:
         usages = {pid: usage for pid in self._watched if (usage := _usage(pid))}
         self._watched = set(usages)
-        return time.monotonic_ns(), usages, _stolen_ticks()
+        return self._clock.now_ns(), usages, _stolen_ticks()

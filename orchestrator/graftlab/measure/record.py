@@ -11,8 +11,8 @@ from graftlab.lab.links.meter import Readings
 from graftlab.lab.nodes.kernel_drops import kernel_drops
 from graftlab.linux.netns import entered
 from graftlab.measure.events import EventRecord
-from graftlab.measure.ledger import bits
-from graftlab.measure.ledger.bits import Bits
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
 from graftlab.measure.probe import Probe, Records
 from graftlab.router.agent.control import RouterStatus
 

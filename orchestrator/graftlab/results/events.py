@@ -13,7 +13,7 @@ from graftlab.measure.case import Observations
 from graftlab.measure.events import EventRecord
 from graftlab.measure.fidelity import LATE_NS
 from graftlab.measure.lag import Lag
-from graftlab.measure.ledger import bits
+from graftlab.measure import bits
 from graftlab.measure.ledger.membership import Stay
 from graftlab.plan.case import CasePlan
 from graftlab.results.deliveries import NEVER, Deliveries

@@ -14,7 +14,7 @@ from graftlab.lab.frr.daemons import find_daemon
 from graftlab.lab.hook import Hook
 from graftlab.lab.lab import running
 from graftlab.lab.routers.agents import Agents
-from graftlab.measure.case import run_case
+from graftlab.measure.case import measure
 from graftlab.plan import plan_experiment
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.spec import load
@@ -44,20 +44,16 @@ def crash(pid):
     eventually(lambda: has_died(pid))
 
 
-def measure(folder, testbed, case, captures=None, **hooks):
-    """Each hook stands for the method of a part that has its name, and is given the sandbox."""
+def meddled_run(folder, testbed, case, captures=None, **actions):
+    """Each action is called with the sandbox, in place of the hook's method of that name."""
     plan = plan_experiment(load(write_spec(folder, testbed, {"c": case}, duration="500ms")))
     (planned,), duration_ns = plan.cases, plan.spec.duration_ns
 
-    @contextmanager
-    def building():
-        with running(plan.network, planned, captures) as lab:
-            meddler = Hook()
-            for name, hook in hooks.items():
-                setattr(meddler, name, lambda *_, hook=hook: hook(lab.sandbox) or ())
-            yield replace(lab, parts=(meddler, *lab.parts))
-
-    measured = run_case(building(), duration_ns, lambda _: None)
+    with running(plan.network, planned, captures) as lab:
+        meddler = Hook()
+        for name, action in actions.items():
+            setattr(meddler, name, lambda *_, action=action: action(lab.sandbox) or ())
+        measured = measure(replace(lab, hooks=(meddler, *lab.hooks)), duration_ns, lambda _: None)
     parts = deliveries_of(planned, measured.observed)
     return run_of(Slot(1, {}, 1, 1, 0, duration_ns), plan.network, planned, measured, parts)
 
@@ -69,14 +65,14 @@ def measure(folder, testbed, case, captures=None, **hooks):
         ("the NIMS", "before", ROUTERS, NIMS_DOWN),
         ("the agent of b", "before", ROUTERS, RESTART),
         ("the hosts' MRT", "begin", ROUTERS, JOIN | {"flows": [flow("mrt")]}),
-        ("the capture", "findings", ROUTERS, flow("ip")),
-        ("the probe's sender", "findings", chain(), flow("ip")),
-        pytest.param("ospfd on a", "findings", WITH_FRR, flow("ldp"), marks=needs_frr),
+        ("the capture", "tables", ROUTERS, flow("ip")),
+        ("the probe's sender", "tables", chain(), flow("ip")),
+        pytest.param("ospfd on a", "tables", WITH_FRR, flow("ldp"), marks=needs_frr),
     ],
 )
 def test_a_crash_fails_its_case_by_name(tmp_path, name, moment, testbed, case):
     with pytest.raises(HostError, match=f"^{name} died"):
-        measure(tmp_path, testbed, case, tmp_path, **{moment: lambda s: crash(pid_of(s, name))})
+        meddled_run(tmp_path, testbed, case, tmp_path, **{moment: lambda s: crash(pid_of(s, name))})
 
 
 @needs_frr
@@ -87,26 +83,26 @@ def test_so_does_that_of_a_daemon_s_own_child(tmp_path):
         eventually(lambda: has_died(pid), seconds=10)
 
     with pytest.raises(HostError, match=r"^ldpd on b died"):
-        measure(tmp_path, WITH_FRR, flow("ldp"), begin=crash_a_child)
+        meddled_run(tmp_path, WITH_FRR, flow("ldp"), begin=crash_a_child)
 
 
-def test_the_keeper_is_named_and_not_those_that_it_takes_with_it(tmp_path):
-    def crash_the_keeper(sandbox):
-        os.kill(sandbox._keeper.pid, signal.SIGKILL)
+def test_the_init_is_named_and_not_those_that_it_takes_with_it(tmp_path):
+    def crash_the_init(sandbox):
+        os.kill(sandbox._init.pid, signal.SIGKILL)
         eventually(lambda: has_died(sandbox.processes[0].pid))
 
-    with pytest.raises(HostError, match=r"^the lab's keeper died"):
-        measure(tmp_path, ROUTERS, flow("ip"), begin=crash_the_keeper)
+    with pytest.raises(HostError, match=r"^the lab's init died"):
+        meddled_run(tmp_path, ROUTERS, flow("ip"), begin=crash_the_init)
 
 
-def test_a_death_is_named_before_the_failure_that_it_caused(tmp_path, monkeypatch):
+def test_a_crash_is_named_before_the_failure_that_it_caused(tmp_path, monkeypatch):
     def await_lsps(agents):
         crash(pid_of(agents._sandbox, "the router agent"))
         agents.connect("a")
 
     monkeypatch.setattr(Agents, "await_lsps", await_lsps)
     with pytest.raises(HostError, match=r"^the router agent died \(Killed\); and then "):
-        measure(tmp_path, ROUTERS, flow("p2mp"))
+        meddled_run(tmp_path, ROUTERS, flow("p2mp"))
 
 
 def test_a_join_that_the_host_held_up_disturbs_its_row(tmp_path):
@@ -114,6 +110,6 @@ def test_a_join_that_the_host_held_up_disturbs_its_row(tmp_path):
         os.kill(pid_of(sandbox, "the NIMS"), signal.SIGSTOP)
         time.sleep(0.01)
 
-    run = measure(tmp_path, ROUTERS, JOIN, before=hold_up)
+    run = meddled_run(tmp_path, ROUTERS, JOIN, before=hold_up)
     assert run.figures.loss_pct == 100
     assert any("the routers waited" in each for each in run.disturbances)

@@ -10,7 +10,7 @@ from graftlab.errors import HostError
 from graftlab.lab.lab import running
 from graftlab.linux import devices
 from graftlab.linux.netns import entered
-from graftlab.measure.case import run_case
+from graftlab.measure.case import measure
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.support import chain, eventually, flow, run, write_spec
@@ -24,7 +24,7 @@ TESTBED = {
 STREAM = {"size": 500, "rate": "2Mbit/s"}  # 500 packets a second
 
 
-def spell(verb, target, since, until, **keys):
+def outage(verb, target, since, until, **keys):
     return [
         {"at": f"{since}%", f"{verb}_down": target, **keys},
         {"at": f"{until}%", f"{verb}_up": target},
@@ -38,10 +38,10 @@ def result(tmp_path_factory):
         "links": {
             "flows": [flow("ip", both, **STREAM), flow("ip", "r1", family="ipv6", **STREAM)],
             "events": [
-                *spell("link", ["a", "b"], 10, 20),
-                *spell("link", ["w", "r2"], 30, 40),
-                *spell("link", ["s", "a"], 50, 60, silent=True),
-                *spell("node", "r1", 50, 70),
+                *outage("link", ["a", "b"], 10, 20),
+                *outage("link", ["w", "r2"], 30, 40),
+                *outage("link", ["s", "a"], 50, 60, silent=True),
+                *outage("node", "r1", 50, 70),
             ],
         },
         "set": {
@@ -109,7 +109,7 @@ def plan_of(folder, events, delivery="unicast", duration="200ms"):
 
 
 def test_a_cut_takes_only_the_carrier_and_a_crash_only_the_state(tmp_path):
-    plan = plan_of(tmp_path, [*spell("link", ["a", "b"], 10, 20), {"at": "50%", "restart": "b"}])
+    plan = plan_of(tmp_path, [*outage("link", ["a", "b"], 10, 20), {"at": "50%", "restart": "b"}])
     with running(plan.network, plan.cases[0]) as lab:
 
         def carriers():
@@ -137,36 +137,27 @@ def test_a_cut_takes_only_the_carrier_and_a_crash_only_the_state(tmp_path):
 
         lab.links.cut(1, silent=True)
         assert carriers() == [True, True]
-        lab.links.fail("b")
+        lab.links.fail_node("b")
         eventually(lambda: carriers() == [False, False])
-        lab.links.mend(1)
+        lab.links.restore(1)
         assert carriers() == [False, False]
-        lab.links.restore("b")
+        lab.links.restore_node("b")
         eventually(lambda: carriers() == [True, True])
         assert settings() == sent
 
 
 def test_a_process_that_dies_between_events_fails_the_case(tmp_path):
     plan = plan_of(tmp_path, [{"at": "290s", "link_down": ["a", "b"]}], "ip", "300s")
-    building, labs = running(plan.network, plan.cases[0]), []
-
-    class Watched:
-        def __enter__(self):
-            labs.append(building.__enter__())
-            return labs[0]
-
-        def __exit__(self, *error):
-            return building.__exit__(*error)
-
-    def on_progress(_):
-        os.kill(labs[0].nodes.agents[0].process.pid, signal.SIGKILL)
-
-    with pytest.raises(HostError, match="the router agent died"):
-        run_case(Watched(), plan.spec.duration_ns, on_progress)
+    with (
+        pytest.raises(HostError, match="the router agent died"),
+        running(plan.network, plan.cases[0]) as lab,
+    ):
+        pid = lab.nodes.agents[0].process.pid
+        measure(lab, plan.spec.duration_ns, lambda _: os.kill(pid, signal.SIGKILL))
 
 
 def test_events_run_beside_iperf3_alone(tmp_path):
-    events = spell("link", ["a", "r"], 20, 50)
+    events = outage("link", ["a", "r"], 20, 50)
     case = {"flows": [flow("ip", tool="iperf3", protocol="udp")], "events": events}
     result = run(tmp_path, chain("router"), {"c": case}, duration="500ms")
     assert 0 < result.row()["received"] < result.row()["expected"]

@@ -1,4 +1,4 @@
-"""A lab ends with its owner, and a broken part never passes for packet loss."""
+"""A lab ends with its owner, and a crashed process never passes for packet loss."""
 
 import json
 import os
@@ -100,12 +100,12 @@ def test_a_process_that_an_interrupt_left_unrecorded_does_not_hold_up_teardown()
     assert not Path(f"/proc/{stray.pid}").exists()
 
 
-def test_kill_9_leaves_nothing_and_spares_a_twin(tmp_path, start):
+def test_kill_9_leaves_nothing_and_spares_an_identical_lab(tmp_path, start):
     before = host_network()
     victim, twin = start("victim", duration="60s"), start("twin")
     found = children(victim)
     parts = found.values()
-    # Keeper, agent, line, receiver and sender; a lab that got a processor also has a spinner.
+    # Init, agent, link emulator, receiver and sender, and a spinner if the lab got a processor.
     assert sum("graftlab-spinner" not in command for command in found) == 5
     victim.kill()
     eventually(lambda: not any(map(is_alive, parts)))
@@ -118,13 +118,13 @@ def test_kill_9_leaves_nothing_and_spares_a_twin(tmp_path, start):
 @pytest.mark.parametrize(
     ("program", "name"),
     [
-        ("graftlab-link-emulator", "the link line"),
+        ("graftlab-link-emulator", "the link emulator"),
         ("graftlab-send", "the probe's sender"),
         ("graftlab-receive", "the probe's receiver"),
         ("graftlab.router.agent", "the router agent"),
     ],
 )
-def test_a_crashed_part_fails_its_case_by_name(tmp_path, start, program, name):
+def test_a_crashed_process_fails_its_case_by_name(tmp_path, start, program, name):
     process = start()
     os.kill(part(process, program), signal.SIGKILL)
     _, stderr = process.communicate(timeout=60)

@@ -28,14 +28,14 @@ def play(lab, meanwhile=lambda: None):
         return sent, probe.arrivals()
 
 
-def test_a_link_is_cut_mended_and_changed(tmp_path):
+def test_a_link_is_cut_restored_and_changed(tmp_path):
     testbed = chain(rate="10Mbit/s", delay="30s", queue=1000)
     with lab_of(tmp_path, testbed, flow("ip")) as lab:
         _, arrivals = play(lab, lambda: lab.line.cut(0))
         assert not len(arrivals[0, "r"])
         assert lab.line.report().drops == {Passage(Hop(0, 0), 0): {"link-down": 34}}
 
-        lab.line.mend(0)
+        lab.line.restore(0)
         lab.line.change(SetLink(*FIRST_LINK, delay_ns=3_000_000))
         lab.line.change(SetLink(*FIRST_LINK, rate_bps=5_000_000, loss=0.5))
         sent, arrivals = play(lab)

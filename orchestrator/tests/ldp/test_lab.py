@@ -219,7 +219,7 @@ def test_lsps_of_both_families_follow_ospf(tmp_path):
             return [(row["interface"], len(row["out_labels"])) for row in show(lab, "a", "fecs")]
 
         assert ways() == [("eth1", 1)] * 2
-        for change, port in ((lab.links.cut, "eth2"), (lab.links.mend, "eth1")):
+        for change, port in ((lab.links.cut, "eth2"), (lab.links.restore, "eth1")):
             change(2)
             eventually(lambda port=port: ways() == [(port, 1)] * 2)
         eventually(lambda: all(row["up"] for row in show(lab, "b", "lsps")))

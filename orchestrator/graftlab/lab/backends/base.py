@@ -26,9 +26,7 @@ class BuildContext:
     case: CasePlan
     engines: Engines
     sandbox: Sandbox
-    link_namespace: (
-        int  # the namespace of the link line, and of every process that is no node's own
-    )
+    link_namespace: int  # that of the link emulator, and of every process that belongs to no node
     stack: ExitStack  # whatever is made goes on here, to be undone
     logs: Path | None  # for the log of a part that fails; the folder is not made until then
     clock: Clock

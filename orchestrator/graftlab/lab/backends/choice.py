@@ -18,9 +18,8 @@ def open_backend(name: str, say: Callable[[str], None]) -> Iterator[Backend]:
         return
     require(name)
     check_host()
-    from graftlab.lab.backends.containers.backend import (
-        open_containers,  # it needs the optional packages
-    )
+    # Imported late, as it needs the optional packages.
+    from graftlab.lab.backends.containers.backend import open_containers
 
     with open_containers(name, say) as backend:
         yield backend

@@ -9,9 +9,8 @@ from graftlab.lab.backends.netns import NetnsNodes
 from graftlab.lab.frr import daemons, label_daemons
 from graftlab.lab.hook import Hook
 from graftlab.plan.case import FrrRouter
+from graftlab.lab.hook import LabControls
 
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
 
 
 class LabelDaemons(Hook):
@@ -21,7 +20,7 @@ class LabelDaemons(Hook):
         routing = context.engines.routing
         self._others = set() if routing == "static" else {"zebra", daemons.DAEMONS[routing]}
 
-    def start(self, lab: "Lab") -> None:
+    def start(self, controls: LabControls) -> None:
         with ThreadPoolExecutor(daemons.AT_ONCE) as pool:
             list(pool.map(self._start, self._routers))
 

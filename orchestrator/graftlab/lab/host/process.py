@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from graftlab.errors import HostError
+from graftlab.runtime.lines import LineReader, is_readable
 
 PATIENCE_S = 60.0
 _LOG_BYTES = 1 << 16
@@ -21,7 +22,6 @@ class Process:
     def __init__(self, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()) -> None:
         self.name = name
         self._log = os.memfd_create("graftlab-log")
-        self._unread = b""
         try:
             self._child = subprocess.Popen(
                 argv,
@@ -38,6 +38,7 @@ class Process:
         self.pid = self._child.pid
         assert self._child.stdin and self._child.stdout
         self._input, self._output = self._child.stdin, self._child.stdout
+        self._reader = LineReader(self._output)
 
     def set_up(self, items: Iterable[str]) -> None:
         """The opening exchange of native/common.h."""
@@ -49,7 +50,7 @@ class Process:
             while unsent:
                 unsent = unsent[self._input.write(unsent) :]
         except BrokenPipeError:
-            raise self._death() from None
+            raise self._exit_error() from None
 
     def ask(self, line: str) -> bytes:
         self.tell(line)
@@ -62,26 +63,17 @@ class Process:
 
     def answer(self, timeout_s: float) -> bytes | None:
         """The next answer, or None if it does not come in time."""
-        deadline = time.monotonic() + timeout_s
-        waiter = select.poll()
-        waiter.register(self._output, select.POLLIN)
-        while b"\n" not in self._unread:
-            if not waiter.poll(max(0.0, deadline - time.monotonic()) * 1000):
-                return None
-            if not (more := self._output.read(1 << 20)):
-                raise self._death()
-            self._unread += more
-        line, self._unread = self._unread.split(b"\n", 1)
+        line = self._reader.next_line(timeout_s)
+        if line is None and self._reader.ended:
+            raise self._exit_error()
         return line
 
     def has_ended(self) -> bool:
         return self._child.poll() is not None
 
     def has_hung_up(self) -> bool:
-        """This comes a moment before its end."""
-        waiter = select.poll()
-        waiter.register(self._output, select.POLLHUP)
-        return bool(waiter.poll(0))
+        """Whether a process that never prints has closed its output, as it does before it ends."""
+        return is_readable(self._reader)
 
     def was_signalled(self) -> bool:
         """Docker's client tells a signal as a shell does."""
@@ -90,7 +82,7 @@ class Process:
 
     def check(self) -> None:
         if self.has_ended():
-            raise self._death()
+            raise self._exit_error()
 
     def log(self) -> str:
         """The end of what it has written to standard error."""
@@ -110,10 +102,10 @@ class Process:
     def _last_output(self) -> str:
         """`docker exec` says on standard output why it could not start a program."""
         os.set_blocking(self._output.fileno(), False)
-        unread = self._unread + (self._output.read(_LOG_BYTES) or b"")
+        unread = b"\n".join([*self._reader.read(), self._reader.unfinished])
         return unread.decode(errors="replace").strip()
 
-    def _death(self) -> HostError:
+    def _exit_error(self) -> HostError:
         status = self._child.wait()
         how = f"exit status {status}" if status >= 0 else signal.strsignal(-status)
         log = self.log() or self._last_output()

@@ -19,6 +19,7 @@ from graftlab.errors import HostError, SpecError
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
 from graftlab.linux.netns import Kind, entered, entered_new, hold_current
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
 _DYING_S = 0.05  # from the closing of its sockets to its end
@@ -52,7 +53,7 @@ def _write(path: str, value: str) -> None:
         os.close(descriptor)
 
 
-def _settle(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+def _apply_sysctls(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     """Writes those that differ, and gives their paths and values."""
     for name, value in sysctls.items():
         path = f"/proc/sys/{name.replace('.', '/')}"
@@ -71,7 +72,7 @@ class Sandbox:
         # New namespaces all start alike, so the first shows which sysctls need writing.
         self._differences: dict[object, list[tuple[str, str]]] = {}
         with entered_new(Kind.PID):
-            self._keeper = Process("the lab's keeper", [str(shipped.native("graftlab-init"))])
+            self._init = Process("the lab's init", [str(shipped.native("graftlab-init"))])
             self.pids = hold_current(Kind.PID)
 
     @property
@@ -86,7 +87,7 @@ class Sandbox:
                 for path, value in self._differences[wanted]:
                     _write(path, value)
             else:
-                self._differences[wanted] = list(_settle(sysctls))
+                self._differences[wanted] = list(_apply_sysctls(sysctls))
         return self._namespaces[-1]
 
     def add_mounts(self, namespace: int, private: Sequence[str]) -> int:
@@ -156,35 +157,35 @@ class Sandbox:
 
     def check(self) -> None:
         """Raises if any part of the lab has died, so that a crash never passes for packet loss."""
-        if self._keeper.has_hung_up():  # it cannot end before we have reaped the others
-            raise HostError(f"{self._keeper.name} died (and the lab with it)")
+        if self._init.has_hung_up():  # it cannot end before we have reaped the others
+            raise HostError(f"{self._init.name} died (and the lab with it)")
         ended = [process for process in self._processes if process.has_ended()]
         # One that gave up may have done so because another had crashed.
         for process in sorted(ended, key=lambda each: not each.was_signalled()):
             process.check()
 
     @contextmanager
-    def naming_deaths(self) -> Iterator[None]:
+    def reporting_crashes(self) -> Iterator[None]:
         """A death may first show as another failure, such as a closed socket or a refused LSP."""
         try:
             yield
         except (HostError, SpecError, OSError) as failure:
-            time.sleep(_DYING_S)
+            pause(_DYING_S)
             try:
                 self.check()
-            except HostError as death:
-                if str(death).partition(" (")[0] not in str(failure):
-                    raise HostError(f"{death}; and then {failure}") from None
+            except HostError as crash:
+                if str(crash).partition(" (")[0] not in str(failure):
+                    raise HostError(f"{crash}; and then {failure}") from None
             raise
 
     def close(self) -> None:
-        self._keeper.kill()
+        self._init.kill()
         for process in self._processes:
             process.reap()
-        while not self._keeper.has_ended():  # it waits until every other process is reaped
+        while not self._init.has_ended():  # it waits until every other process is reaped
             self._reap_strays()
-            time.sleep(0.001)
-        self._keeper.reap()
+            pause(0.001)
+        self._init.reap()
         for descriptor in (self.pids, *self._namespaces):
             os.close(descriptor)
 
@@ -193,5 +194,5 @@ class Sandbox:
         ours = os.fstat(self.pids).st_ino
         for pid in (int(path.name) for path in Path("/proc").iterdir() if path.name.isdigit()):
             with suppress(OSError):
-                if pid != self._keeper.pid and Path(f"/proc/{pid}/ns/pid").stat().st_ino == ours:
+                if pid != self._init.pid and Path(f"/proc/{pid}/ns/pid").stat().st_ino == ours:
                     os.waitpid(pid, os.WNOHANG)

@@ -12,22 +12,17 @@ from graftlab.linux import sockets
 from graftlab.linux.taps import close_taps, open_tap
 from graftlab.plan import Network
 from graftlab.plan.model import Interface
+from graftlab.lab.backends.base import BuildContext
 
 
 class Capture:
     """Records frames as they arrive, so a file holds what crossed its link and no drops."""
 
-    def __init__(
-        self,
-        sandbox: Sandbox,
-        link_namespace: int,
-        namespaces: Mapping[str, int],
-        network: Network,
-        folder: Path,
-        spare_ports: Iterable[Interface] = (),
-    ) -> None:
+    def __init__(self, context: BuildContext, namespaces: Mapping[str, int], folder: Path) -> None:
+        network, spare_ports = context.network, context.case.spare_ports
         folder.mkdir(parents=True, exist_ok=True)
         self._sockets: list[socket.socket] = []
+        context.stack.callback(close_taps, self._sockets)
         for namespace in namespaces.values():
             self._sockets.append(open_tap(namespace))
 
@@ -43,13 +38,10 @@ class Capture:
                 items.append(f"link {file.fileno()} {near.index} {far.index}")
             items += (f"port {p.index} {network.interface(p.hop).index}" for p in spare_ports)
             argv = [str(shipped.native("graftlab-capture"))]
-            self._process = sandbox.start(link_namespace, "the capture", argv, descriptors)
+            self._process = context.sandbox.start(context.link_namespace, "the capture", argv, descriptors)
         self._process.set_up(items)
 
     def flush(self) -> int:
         """Writes all that has arrived, and returns how many frames the files lack."""
         self._process.ask("flush")
         return sum(map(sockets.overflowed, self._sockets))
-
-    def close(self) -> None:
-        close_taps(self._sockets)

@@ -23,7 +23,7 @@ from graftlab.spec.model.actions import SetLink
 from graftlab.spec.model.classes import ONE_FIFO
 
 # Mirrors of native/record.h and native/drops.h.
-DEATH = struct.Struct("=6I")
+DROP_RECORD = struct.Struct("=6I")
 REASONS = ("queue", "loss", "backlog", "link-down")
 
 _ETHERNET_HEADERS = 18
@@ -81,28 +81,24 @@ class LinkEmulator:
         ends = [end for link in self._links.values() for end in link.interfaces]
         ends = [end for end in ends if end.node in context.local_nodes]
         self._hops = {far_index(end): end.hop for end in ends}
-        self._records = os.memfd_create("graftlab-deaths")
+        self._records = os.memfd_create("graftlab-drops")
         context.stack.callback(os.close, self._records)
         self._record_bytes = 0
         self._process = None
         if ends:
             longest = max(end.device_mtu for end in ends) + _ETHERNET_HEADERS
-            argv = map(
-                str, (shipped.native("graftlab-link-emulator"), self._records, longest, processor)
-            )
+            program = shipped.native("graftlab-link-emulator")
+            argv = map(str, (program, self._records, longest, processor))
             self._process = context.sandbox.start(
-                context.link_namespace, "the link line", [*argv], [self._records]
+                context.link_namespace, "the link emulator", [*argv], [self._records]
             )
             # A link that is here only because it is cut draws last, so that a cut changes no loss.
-            seeds, uncut = (
-                random.Random(context.case.seed),
-                replace(context.engines, cut=frozenset()),
-            )
+            seeds = random.Random(context.case.seed)
+            uncut = replace(context.engines, cut=frozenset())
+            in_order = sorted(self._links.values(), key=lambda link: not uncut.is_emulated(link))
             self._process.set_up(
                 direction
-                for link in sorted(
-                    self._links.values(), key=lambda link: not uncut.is_emulated(link)
-                )
+                for link in in_order
                 for end, direction in zip(link.interfaces, _directions(link, seeds), strict=True)
                 if end.node in context.local_nodes
             )
@@ -117,10 +113,10 @@ class LinkEmulator:
             os.kill(self._process.pid, signal.SIGCONT)
 
     def cut(self, link: int) -> None:
-        """What it holds dies, as does all that comes until `mend`. The carrier stays as it is."""
+        """What it holds dies, as does all that comes until `restore`. The carrier stays as it is."""
         self._command("cut", link)
 
-    def mend(self, link: int) -> None:
+    def restore(self, link: int) -> None:
         self._command("mend", link)
 
     def change(self, action: SetLink) -> None:
@@ -162,17 +158,17 @@ class LinkEmulator:
         held = sum(direction["held"] for direction in answer["directions"]) + self._netem.held()
         return EmulatorReport(held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes)
 
-    def deaths(self) -> dict[Passage, dict[str, list[range]]]:
+    def dropped_ranges(self) -> dict[Passage, dict[str, list[range]]]:
         """The sequence numbers of the packets that the last report's `drops` counted."""
         runs = defaultdict(list)
-        records = DEATH.iter_unpack(os.pread(self._records, self._record_bytes, 0))
+        records = DROP_RECORD.iter_unpack(os.pread(self._records, self._record_bytes, 0))
         for direction, reason, label, stream, first, count in records:
             runs[direction, stream, label, reason].append(range(first, first + count))
-        deaths: dict[Passage, dict[str, list[range]]] = {}
+        dropped: dict[Passage, dict[str, list[range]]] = {}
         for (direction, stream, label, reason), each in runs.items():
             passage = Passage(self._hops[direction], stream, label)
-            deaths.setdefault(passage, {})[REASONS[reason]] = each
-        return deaths
+            dropped.setdefault(passage, {})[REASONS[reason]] = each
+        return dropped
 
 
 def _directions(link: LinkPlan, seeds: random.Random) -> list[str]:

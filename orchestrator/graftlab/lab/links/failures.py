@@ -33,8 +33,9 @@ class LinkFailures:
     own device stays up, and keeps its addresses, routes and neighbours.
     """
 
-    def __init__(self, context: BuildContext, line: LinkEmulator) -> None:
-        self._context, self._line = context, line
+    def __init__(self, context: BuildContext, emulator: LinkEmulator) -> None:
+        self._context, self._emulator = context, emulator
+        self._now_ns = context.clock.now_ns
         self._lock = Lock()
         self._ends = {
             n: list(context.network.links[n].interfaces) for n in context.engines.changing
@@ -51,11 +52,11 @@ class LinkFailures:
         with self._lock:
             self._cut(link, None, silent=silent)
 
-    def mend(self, link: int) -> None:
+    def restore(self, link: int) -> None:
         with self._lock:
-            self._mend(link, None)
+            self._restore(link, None)
 
-    def fail(self, node: str) -> None:
+    def fail_node(self, node: str) -> None:
         """Cuts the links that end at the node now, and those that are later moved to it."""
         with self._lock:
             self._failed.add(node)
@@ -65,18 +66,18 @@ class LinkFailures:
                 for link in links:
                     self._cut(link, node, silent=silent)
 
-    def restore(self, node: str) -> None:
+    def restore_node(self, node: str) -> None:
         with self._lock:
             self._failed.discard(node)
             for link in [link for link, causes in self._causes.items() if node in causes]:
-                self._mend(link, node)
+                self._restore(link, node)
 
     def plug(self, link: int, port: Interface) -> None:
         """Moves an end of a link that is cut to a spare port of the plan, or back."""
         with self._lock:
             assert self._causes[link][None]
-            self._mend(link, self._ends[link][port.hop.end].node)
-            self._line.plug(self._context.network.interface(port.hop), port)
+            self._restore(link, self._ends[link][port.hop.end].node)
+            self._emulator.plug(self._context.network.interface(port.hop), port)
             self._ends[link][port.hop.end] = port
             for node in self._failed & {end.node for end in self._ends[link]}:
                 self._cut(link, node, silent=False)
@@ -88,27 +89,27 @@ class LinkFailures:
 
     def _cut(self, link: int, cause: str | None, *, silent: bool) -> None:
         for end in self._ends[link]:
-            self._present.setdefault((end.index, cause), Downtime(end, cause, time.monotonic_ns()))
+            self._present.setdefault((end.index, cause), Downtime(end, cause, self._now_ns()))
         self._apply(link, self._causes[link] | {cause: not silent})
 
-    def _mend(self, link: int, cause: str | None) -> None:
+    def _restore(self, link: int, cause: str | None) -> None:
         self._apply(link, {k: v for k, v in self._causes[link].items() if k != cause})
         for end in self._ends[link]:
             if spell := self._present.pop((end.index, cause), None):
-                self._past.append(replace(spell, until_ns=time.monotonic_ns()))
+                self._past.append(replace(spell, until_ns=self._now_ns()))
 
     def _apply(self, link: int, causes: dict[str | None, bool]) -> None:
         before, self._causes[link] = self._causes[link], causes
         if causes and not before:
-            self._line.cut(link)
+            self._emulator.cut(link)
         if (carrier := not any(causes.values())) == any(before.values()):
             change = rtnetlink.link_up if carrier else rtnetlink.link_down
             here = (end for end in self._ends[link] if end.node in self._context.local_nodes)
-            self._hub.change_all(change(far_index(end)) for end in here)
+            self._netlink.change_all(change(far_index(end)) for end in here)
         if before and not causes:
-            self._line.mend(link)
+            self._emulator.restore(link)
 
     @cached_property
-    def _hub(self) -> Netlink:
+    def _netlink(self) -> Netlink:
         with entered(self._context.link_namespace):
             return self._context.stack.enter_context(closing(Netlink()))

@@ -7,6 +7,7 @@ from contextlib import closing
 from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.links.meter_map import MeterMap
 from graftlab.linux.netns import entered
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 
 _LIMIT = (1 << 31) - 1  # netem counts packets in flight as waiting, and a cable is never full
 
@@ -15,9 +16,9 @@ class Netem:
     def __init__(self, context: BuildContext, nodes: Nodes) -> None:
         here = (link for link in context.network.links if link.spec.ends[0] in context.local_nodes)
         links = list(filter(context.engines.on_netem, here))
-        self._longest_s = max((link.spec.delay_ns for link in links), default=0) / 1e9
+        longest_s = max((link.spec.delay_ns for link in links), default=0) / 1e9
         self._taken = self._landed = 0
-        self._empty_at = 0.0
+        self._draining = Watchdog(longest_s)  # runs from the last packet that went in
         self._meter = None
         if not links:
             return
@@ -42,7 +43,8 @@ class Netem:
             return 0
         taken = self._meter.total()
         if taken != self._taken:
-            self._taken, self._empty_at = taken, time.monotonic() + self._longest_s
-        elif time.monotonic() > self._empty_at:
+            self._taken = taken
+            self._draining.restart()
+        elif self._draining.expired:
             self._landed = taken
         return taken - self._landed

@@ -17,6 +17,7 @@ from graftlab.plan.network import ipv6
 from graftlab.router.agent import control
 from graftlab.router.agent.client import RouterClient
 from graftlab.spec.model.actions import NodeUp, Restart
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
@@ -24,7 +25,7 @@ _SPARES = 2  # for each router that events bring back; Python is slow to load
 
 
 def _setup_of(
-    context: BuildContext, name: str, namespace: int | None, config: str, deaths: int
+    context: BuildContext, name: str, namespace: int | None, config: str, crashes: int
 ) -> control.RouterSetup:
     """Each life has its own seed, or a new agent would give out labels that are still in use."""
     node = context.network.nodes[name]
@@ -33,7 +34,7 @@ def _setup_of(
     return control.RouterSetup(
         name=name,
         netns_fd=namespace,
-        seed=random.Random(f"{context.case.seed} {name}" + " again" * deaths).getrandbits(64),
+        seed=random.Random(f"{context.case.seed} {name}" + " again" * crashes).getrandbits(64),
         config=config,
         addresses=(node.loopback, *on_links),
         interfaces=tuple(
@@ -52,7 +53,7 @@ def _setup_of(
         ),
         kernel_mpls=context.engines.in_kernel(node),
         loopback6=ipv6.address(node.loopback) if context.case.ipv6 else None,
-        restarted=bool(deaths),
+        restarted=bool(crashes),
     )
 
 
@@ -92,7 +93,7 @@ class Agents:
         self._context, self._nodes = context, nodes
         self._hosts = list(nodes.agents)
         self._dead: set[str] = set()
-        self._deaths: Counter[str] = Counter()
+        self._crashes: Counter[str] = Counter()
         self._past: dict[str, control.RouterStatus] = {}  # what killed agents had counted
         actions = (event.action for event in context.case.spec.events)
         self._revivals = Counter(a.node for a in actions if isinstance(a, NodeUp | Restart))
@@ -101,7 +102,6 @@ class Agents:
             name: [self._spare(name) for _ in range(min(_SPARES, self._revivals[name]))]
             for name in context.restartable
         }
-        self._namespaces = nodes.namespaces
         for name, node in context.local_nodes.items():
             if context.engines.in_kernel(node):
                 kernel_mpls.prepare(context.sandbox, nodes.namespaces[name], node)
@@ -117,12 +117,12 @@ class Agents:
         (host,) = (each for each in self._hosts if node in each.routers)
         last = _statuses([host])[node]
         self._past[node] = combined(self._past.get(node), last)
-        with self.connect(node) as door:
-            kill_peer(door)
+        with self.connect(node) as client:
+            kill_peer(client)
         self._sandbox.end(host.process)
         self._hosts.remove(host)
         self._dead.add(node)
-        self._deaths[node] += 1
+        self._crashes[node] += 1
         return True
 
     def revive(self, node: str) -> None:
@@ -143,11 +143,11 @@ class Agents:
         links = [link.spec for link in self._network.links]
         # Path and Resv each cross a link at most once, and rarely fill a frame.
         crossings_s = sum(link.longest_crossing_s for link in links)
-        began = time.monotonic()
+        stopwatch = Stopwatch()
         while any(pending := self._pending()):
             waiting, unready = pending
             self._sandbox.check()
-            waited = time.monotonic() - began - 2 * crossings_s
+            waited = stopwatch.elapsed_s - 2 * crossings_s
             refused = [(name, tunnel) for name, tunnel in waiting if tunnel.reporter]
             if refused and waited > _REFUSAL_S:
                 raise SpecError(self._problem(*each) for each in refused)
@@ -158,7 +158,7 @@ class Agents:
                     f"{len(waiting)} LSPs did not come up within {_SIGNALLING_S:.0f} s, such as "
                     + self._problem(*waiting[0]).message
                 )
-            time.sleep(0.005)
+            pause(0.005)
 
     def status(self) -> Mapping[str, control.RouterStatus]:
         """The counts run from the start of the lab, across restarts."""
@@ -172,7 +172,7 @@ class Agents:
 
     def connect(self, router: str) -> RouterClient:
         """A new connection to the router's JSON interface."""
-        with entered(self._context.partition.door(router, self._namespaces)):
+        with entered(self._context.partition.management_namespace(router, self._nodes.namespaces)):
             return RouterClient.connect(router)
 
     def _spare(self, router: str) -> AgentHost:
@@ -190,7 +190,7 @@ class Agents:
         return control.Start(
             tuple(
                 _setup_of(
-                    self._context, name, held, self._nodes.config(name, "agent"), self._deaths[name]
+                    self._context, name, held, self._nodes.config(name, "agent"), self._crashes[name]
                 )
                 for name, held in host.routers.items()
             )

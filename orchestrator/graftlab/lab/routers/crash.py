@@ -14,20 +14,19 @@ from graftlab.linux.sockets import peer_of
 from graftlab.router.agent.client import RouterClient
 from graftlab.router.agent.control import MessageCounts, RouterStatus, ServiceStatus
 from graftlab.router.forwarding.table import Table
+from graftlab.runtime.lines import is_readable
 
 _NOTHING = RouterStatus((), (), Table(), {}, MessageCounts({}, {}, 0, 0))
 
 
-def kill_peer(door: RouterClient) -> None:
+def kill_peer(client: RouterClient) -> None:
     """Its socket names the agent itself, even in a container, where our child is only a client."""
-    with socket.socket(fileno=os.dup(door.fileno())) as connection:
+    with socket.socket(fileno=os.dup(client.fileno())) as connection:
         agent = os.pidfd_open(peer_of(connection).pid)
     try:
         signal.pidfd_send_signal(agent, signal.SIGKILL)
-        waiter = select.poll()
-        waiter.register(agent, select.POLLIN)
-        if not waiter.poll(PATIENCE_S * 1000):
-            raise HostError(f"the agent of {door.name} was killed, but did not end")
+        if not is_readable(agent, PATIENCE_S):
+            raise HostError(f"the agent of {client.name} was killed, but did not end")
     finally:
         os.close(agent)
 

@@ -26,6 +26,7 @@ from graftlab.plan import Network
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
 from graftlab.plan.model import Stream
 from graftlab.spec.model import Family, Tool, Transport
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 
 # iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
 _PATIENCE_OF_ATTEMPTS_S = (0.15, 0.15, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.5, 3.0)
@@ -80,7 +81,7 @@ class Transfer:
         return max(0, min(self.arrived, self.sent) - self.received)
 
 
-class _Pair:
+class Iperf3Pair:
     """The client and the server of one stream, as far as they are on this machine."""
 
     def __init__(self, lab: Lab, stream: Stream, stack: ExitStack) -> None:
@@ -144,7 +145,7 @@ class _Pair:
 
     def sending(self) -> bool:
         if self.began is None and self._departures and self._departures.take():
-            self.began = time.monotonic()
+            self.began = self._lab.clock.now()
             self._departures.close()  # a tap costs a little for each packet
         return self.began is not None
 
@@ -168,9 +169,9 @@ class Iperf3:
         self._lab, self._duration_ns = lab, duration_ns
         self._attempt = stack.enter_context(ExitStack())
         self._streams = [each for each in lab.case.streams if each.flow.tool is Tool.IPERF3]
-        self._pairs: list[_Pair] = []
+        self._pairs: list[Iperf3Pair] = []
         self._transfers: dict[int, Transfer] = {}
-        self._began = 0.0
+        self._sending = Stopwatch()
         tcp = any(each.flow.protocol is Transport.TCP for each in self._streams)
         self._lasts_s = whole_seconds(duration_ns) if tcp else duration_ns / 1e9
         self._handshake_s = _ROUND_TRIPS * max(
@@ -186,15 +187,12 @@ class Iperf3:
             self._connect()
             for pair in self._pairs:
                 pair.forget_stragglers()
-            self._lab.partition.meet()
-            # All at once, or the first stream's data would crowd out the others' handshakes.
-            for pair in self._pairs:
-                pair.release()
-            if not (silent := self._await(_Pair.sending, patience_s + self._handshake_s)):
-                self._began = time.monotonic()
+            self._release_servers()
+            if not (silent := self._await(Iperf3Pair.sending, patience_s + self._handshake_s)):
+                self._sending.restart()
                 return
             self._attempt.close()
-            time.sleep(self._handshake_s / 2)  # for the resets to arrive, and free the ports
+            pause(self._handshake_s / 2)  # for the resets to arrive, and free the ports
         raise HostError(
             f"{silent[0].name} sent nothing in {len(_PATIENCE_OF_ATTEMPTS_S)} attempts, as its "
             "handshake was lost each time; lower the loss on its path, or use tool: probe"
@@ -202,15 +200,13 @@ class Iperf3:
 
     def _connect(self) -> None:
         self._transfers.clear()
-        self._pairs = [_Pair(self._lab, each, self._attempt) for each in self._streams]
-        if deaf := self._await(_Pair.listening, PATIENCE_S):
-            raise HostError(f"{deaf[0].name} did not listen within {PATIENCE_S:.0f} s")
+        self._pairs = [Iperf3Pair(self._lab, each, self._attempt) for each in self._streams]
+        if late := self._await(Iperf3Pair.listening, PATIENCE_S):
+            raise HostError(f"{late[0].name} did not listen within {PATIENCE_S:.0f} s")
         for pair in self._pairs:
             pair.hold()
-        self._lab.partition.meet()
-        for pair in self._pairs:
-            pair.connect(self._duration_ns)
-        if cut_off := self._await(_Pair.connected, _CONNECTING_S + self._handshake_s):
+        self._launch_clients()
+        if cut_off := self._await(Iperf3Pair.connected, _CONNECTING_S + self._handshake_s):
             stream = cut_off[0].stream
             raise HostError(
                 f"{cut_off[0].name} could not connect from {stream.sender} to "
@@ -218,17 +214,24 @@ class Iperf3:
                 "ways, which carries TCP even if its data is UDP"
             )
 
-    def _await(self, ready: Callable[[_Pair], bool], patience_s: float) -> list[_Pair]:
-        """Returns the pairs that were not ready in time, on any machine."""
-        deadline = time.monotonic() + patience_s
-        waiting = self._pairs
-        while (waiting := [p for p in waiting if not ready(p)]) and time.monotonic() < deadline:
-            self._collect()
-            time.sleep(0.001)
-        late = set().union(*self._lab.partition.gather({pair.stream.id for pair in waiting}))
-        return [pair for pair in self._pairs if pair.stream.id in late]
+    def _launch_clients(self) -> None:
+        for pair in self._pairs:
+            pair.connect(self._duration_ns)
 
-    def _collect(self) -> list[_Pair]:
+    def _release_servers(self) -> None:
+        """Releases all at once, or one stream's data would crowd out the others' handshakes."""
+        for pair in self._pairs:
+            pair.release()
+
+    def _await(self, ready: Callable[[Iperf3Pair], bool], patience_s: float) -> list[Iperf3Pair]:
+        """Returns the pairs that were not ready in time."""
+        watchdog, waiting = Watchdog(patience_s), self._pairs
+        while (waiting := [p for p in waiting if not ready(p)]) and not watchdog.expired:
+            self._collect()
+            pause(0.001)
+        return waiting
+
+    def _collect(self) -> list[Iperf3Pair]:
         """Returns the pairs that are still running."""
         for pair in self._pairs:
             if pair.stream.id not in self._transfers and (transfer := pair.transfer()):
@@ -240,7 +243,7 @@ class Iperf3:
         if not (running := self._collect()):
             return tuple(self._transfers[stream.id] for stream in self._streams)
         allowed_s = 2 * self._lasts_s + self._handshake_s + PATIENCE_S
-        if time.monotonic() > self._began + allowed_s:
+        if self._sending.elapsed_s > allowed_s:
             raise HostError(
                 f"{running[0].name} had not finished after {allowed_s:.0f} s; its path loses too "
                 "much, or this host cannot send at its rate"
@@ -248,7 +251,7 @@ class Iperf3:
         return None
 
     def progress(self) -> float:
-        return min(1.0, (time.monotonic() - self._began) / self._lasts_s) if self._streams else 1.0
+        return min(1.0, self._sending.elapsed_s / self._lasts_s) if self._streams else 1.0
 
 
 def _round_trip_s(network: Network, stream: Stream) -> float:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from graftlab.lab.links.failures import Downtime
-from graftlab.measure.ledger import bits
-from graftlab.measure.ledger.bits import Bits
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
 from graftlab.measure.ledger.drop import LINK_DOWN, NODE_DOWN, UNATTRIBUTED, UNDERLAY
 from graftlab.measure.ledger.trace import Leg
 from graftlab.measure.record import Record

@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from graftlab.measure.ledger import bits
-from graftlab.measure.ledger.bits import Bits
-from graftlab.measure.ledger.blame import Blame, End
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
+from graftlab.measure.ledger.locate import Blame
+from graftlab.measure.ledger.locate import End
 from graftlab.measure.ledger.causes import ONE_COPY, Cause, Causes, Counters
 from graftlab.measure.ledger.drop import JOINING, LEAVING, NOT_IN_TREE, Drop
 from graftlab.measure.ledger.membership import Stay, Stays

@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from graftlab.lab.links.meter import Readings, Sighting
-from graftlab.measure.ledger.bits import Bits, union
+from graftlab.measure.bits import Bits
+from graftlab.measure.bits import union
 from graftlab.plan import Network
 from graftlab.spec.model import Role
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 from graftlab.errors import SpecError
-from graftlab.measure.events import play
+from graftlab.measure.events import play_events
 from tests.features.mrp.world import TWO, diamond, stream
 from tests.support import chain, eventually, lab_of, run, run_spec, tshark
 
@@ -202,7 +202,7 @@ def test_members_come_and_go_and_a_restarted_router_is_told_of_them(tmp_path):
             return [(len(r["routers"]), len(r["hosts"])) for r in client.show("plane-trees")]
 
         assert branches() == [(0, 1)]
-        play(lab, lambda: 0, 1, lambda: None)
+        play_events(lab, lambda: 0, 1, lambda: None)
         eventually(lambda: branches() == [(1, 0)])
 
 

@@ -12,8 +12,13 @@ from threading import Event, Lock
 from graftlab.executors.multihost.lab.timeline import Reading
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.lab.host.loop_thread import LoopThread
+from functools import partial
+from graftlab.runtime.lines import is_readable
+from graftlab.lab.backends.base import BuildContext
 
-_QUESTION, _ANSWER = 0x88B5, 0x88B6  # IEEE 802's EtherTypes for local experiments
+_REQUEST, _REPLY = 0x88B5, 0x88B6  # IEEE 802's EtherTypes for local experiments
 _ADDRESSES = bytes.fromhex("ffffffffffff020000000001")
 _FRAME = struct.Struct("!12sHqqq")  # addresses, type; when it was asked, heard and answered
 _TIMESPEC = struct.Struct("ll")
@@ -36,44 +41,26 @@ def _send(sock: socket.socket, kind: int, times: tuple[int, int, int], length: i
         sock.send(_FRAME.pack(_ADDRESSES, kind, *times).ljust(length, b"\0"))
 
 
-def _arrivals(sock: socket.socket) -> Iterator[tuple[tuple[int, ...], int, int]]:
-    """The times in each waiting frame, its length, and a time no earlier than its arrival."""
-    with suppress(BlockingIOError):
-        while True:
-            frame, extras, _, _ = sock.recvmsg(1 << 17, 64)
-            seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
-            age_ns = time.time_ns() - seconds * 10**9 - nanoseconds
-            if len(frame) >= _FRAME.size:
-                yield _FRAME.unpack_from(frame)[2:], len(frame), time.monotonic_ns() - age_ns
-
-
-def _poll(*sources: socket.socket, seconds: float | None) -> list[int]:
-    waiter = select.poll()
-    for each in sources:
-        waiter.register(each, select.POLLIN)
-    return [ready for ready, _ in waiter.poll(seconds and 1000 * seconds)]
-
-
 class Clocks:
-    """It answers all its peers, and asks those with a lower number."""
+    """Answers every peer's requests, and sends requests to the peers with a lower number."""
 
-    def __init__(
-        self, stack: ExitStack, link_namespace: int, own: int, devices: Mapping[int, str]
-    ) -> None:
-        with entered(link_namespace):
-            self._asked = [stack.enter_context(_open(each, _QUESTION)) for each in devices.values()]
+    def __init__(self, context: BuildContext, own: int, devices: Mapping[int, str]) -> None:
+        stack, self._now_ns = context.stack, context.clock.now_ns
+        with entered(context.link_namespace):
+            asked = [stack.enter_context(_open(each, _REQUEST)) for each in devices.values()]
             self._asking = {
-                peer: stack.enter_context(_open(device, _ANSWER))
+                peer: stack.enter_context(_open(device, _REPLY))
                 for peer, device in devices.items()
                 if peer < own
             }
         self.readings: dict[int, list[Reading]] = {peer: [] for peer in self._asking}
         self._lock, self._resting = Lock(), Event()
-        alarm, self._woken = map(stack.enter_context, socket.socketpair())
-        self._threads = stack.enter_context(ThreadPoolExecutor(2))
-        stack.callback(alarm.close)
+        server = LoopThread(stack, context.clock)
+        for sock in asked:
+            server.loop.watch(sock, partial(self._answer, sock))
+        server.start()
+        self._threads = stack.enter_context(ThreadPoolExecutor(1))
         stack.callback(self._resting.set)
-        self._threads.submit(self._answer)
 
     def reaches(self, peer: int, length: int = 0) -> bool:
         """Whether a frame of this length can go there and back."""
@@ -101,21 +88,28 @@ class Clocks:
 
     def _read(self, peer: int, count: int, patience_s: float, length: int = 0) -> Reading | None:
         """The exchange with the shortest round trip. The kernel times each arrival."""
-        sock, began = self._asking[peer], time.monotonic_ns()
+        sock, began, watchdog = self._asking[peer], self._now_ns(), Watchdog(patience_s)
         found: list[Reading] = []
-        while len(found) < count and time.monotonic_ns() - began < 1e9 * patience_s:
-            _send(sock, _QUESTION, (time.monotonic_ns(), 0, 0), length)
-            _poll(sock, seconds=_RESEND_S)
-            for (asked, heard, answered), size, returned in _arrivals(sock):
+        while len(found) < count and not watchdog.expired:
+            _send(sock, _REQUEST, (self._now_ns(), 0, 0), length)
+            is_readable(sock, _RESEND_S)
+            for (asked, heard, answered), size, returned in self._arrivals(sock):
                 reading = Reading.of(asked, heard, answered, returned)
                 # A step of the wall clock, in which the kernel stamps, can spoil one.
                 if asked >= began and size >= length and reading.error_ns > 0:
                     found.append(reading)
         return min(found, key=lambda each: each.error_ns, default=None)
 
-    def _answer(self) -> None:
-        by_number = {sock.fileno(): sock for sock in self._asked}
-        while self._woken.fileno() not in (ready := _poll(self._woken, *self._asked, seconds=None)):
-            for sock in map(by_number.__getitem__, ready):
-                for (asked, _, _), length, heard in _arrivals(sock):
-                    _send(sock, _ANSWER, (asked, heard, time.monotonic_ns()), length)
+    def _answer(self, sock: socket.socket, _now: float) -> None:
+        for (asked, _, _), length, heard in self._arrivals(sock):
+            _send(sock, _REPLY, (asked, heard, self._now_ns()), length)
+
+    def _arrivals(self, sock: socket.socket) -> Iterator[tuple[tuple[int, ...], int, int]]:
+        """Gives each waiting frame's times, its length, and a time no earlier than its arrival."""
+        with suppress(BlockingIOError):
+            while True:
+                frame, extras, _, _ = sock.recvmsg(1 << 17, 64)
+                seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
+                age_ns = time.time_ns() - seconds * 10**9 - nanoseconds
+                if len(frame) >= _FRAME.size:
+                    yield _FRAME.unpack_from(frame)[2:], len(frame), self._now_ns() - age_ns

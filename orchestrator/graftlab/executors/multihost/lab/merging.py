@@ -11,6 +11,8 @@ from graftlab.measure.events import EventRecord
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.record import Record
 from graftlab.plan import CasePlan, Network
+from graftlab.measure.traffic import Playback
+from graftlab.measure.probe import Stalls
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -68,25 +70,35 @@ def merged(network: Network, case: CasePlan, records: Sequence[Record]) -> Recor
     )
 
 
-def retimed_transfers(transfers: Sequence[Transfer], timeline: Timeline | None) -> list[Transfer]:
+def retimed_playback(played: Playback, timeline: Timeline | None) -> Playback:
     offset_s = timeline.offset_ns / 1e9 if timeline else 0.0
-    return [replace(each, began=each.began - offset_s) for each in transfers]
+    transfers = (replace(each, began=each.began - offset_s) for each in played.transfers)
+    return played._replace(transfers=tuple(transfers))
 
 
-def joined(by_machine: Sequence[Sequence[Transfer]]) -> list[Transfer]:
-    """Each machine knows only the ends that it ran."""
-    whole = []
-    for shares in zip(*by_machine, strict=True):
-        (sending,), (receiving,) = (s for s in shares if s.client), (s for s in shares if s.server)
-        whole.append(replace(sending, arrived=receiving.arrived, server=receiving.server))
-    return whole
+def merged_playback(by_machine: Sequence[Playback]) -> Playback:
+    """The totals of delays are those of the machine that was worst off."""
+    stalls = [each.stalls for each in by_machine]
+    return by_machine[0]._replace(
+        transfers=tuple(map(_joined, zip(*(each.transfers for each in by_machine), strict=True))),
+        stalls=Stalls(sum(each.count for each in stalls), max(each.shift_ns for each in stalls)),
+        lags=tuple(lag for each in by_machine for lag in each.lags),
+        waiting_ns=max(each.waiting_ns for each in by_machine),
+        stolen_ns=max(each.stolen_ns for each in by_machine),
+    )
+
+
+def _joined(views: Sequence[Transfer]) -> Transfer:
+    """Each machine knows only the ends of a stream that it ran."""
+    (sending,), (receiving,) = (v for v in views if v.client), (v for v in views if v.server)
+    return replace(sending, arrived=receiving.arrived, server=receiving.server)
 
 
 def _united(parts: Iterable[Mapping[K, V]]) -> dict[K, V]:
     return {key: value for part in parts for key, value in part.items()}
 
 
-def _as_one(shares: Sequence[EventRecord]) -> EventRecord:
+def _as_one(views: Sequence[EventRecord]) -> EventRecord:
     """An event begins with the first machine to act on it, and is as late as the last."""
-    began_ns, late_ns = min(each.began_ns for each in shares), max(e.late_ns for e in shares)
-    return replace(shares[0], began_ns=began_ns, late_ns=late_ns)
+    began_ns, late_ns = min(each.began_ns for each in views), max(e.late_ns for e in views)
+    return replace(views[0], began_ns=began_ns, late_ns=late_ns)

@@ -1,19 +1,19 @@
-"""Lets a controller dial the JSON socket of a router on another machine.
+"""Lets a controller connect to the management socket of a router on another machine.
 
-Such a router gets an empty namespace here, in which we listen under its socket's name. What is said
-there goes by the machines' control connections, and never over the lab's links.
+Such a router gets an empty namespace here, in which a proxy listens at its socket's address. The
+data goes over the machines' control connections, and never over the lab's links.
 """
 
-import asyncio
 import socket
-from collections.abc import Callable, Coroutine, Mapping
-from concurrent.futures import Future
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
-from threading import Lock, Thread
+from threading import Lock
 
-from graftlab.lab.host.sandbox import Sandbox
+from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.linux.netns import entered
 from graftlab.router.agent.client import ADDRESS
 
@@ -22,100 +22,116 @@ _REDIALS, _REDIAL_S = 500, 0.01  # while an agent that was killed comes back
 
 @dataclass(frozen=True)
 class Parcel:
-    to: int  # a machine
-    call: tuple[int, int]  # the caller's machine, and its number there
-    data: bytes = b""  # none ends the call
-    dial: str | None = None  # the router, on the first of a call
+    """A piece of a proxied connection, on its way to another machine."""
+
+    to: int
+    connection: tuple[int, int]  # the caller's machine, and its number there
+    data: bytes = b""  # empty to close the connection
+    dial: str | None = None  # the router, in a connection's first message
+
+
+@dataclass
+class _ProxiedConnection:
+    sock: socket.socket
+    header: Parcel  # of whatever is read from the socket
+    connected: bool = False
+    unsent: bytearray = field(default_factory=bytearray)
+    peer_closed: bool = False
 
 
 class Proxies:
-    """Its own thread carries all the calls."""
+    """One thread carries all the connections."""
 
     def __init__(
         self,
-        sandbox: Sandbox,
+        context: BuildContext,
         namespaces: Mapping[str, int],
         own: int,
-        post: Callable[[Parcel], None],
+        send: Callable[[Parcel], None],
     ) -> None:
-        self._sandbox, self._namespaces, self._own, self._post = sandbox, namespaces, own, post
-        self._stand_ins: dict[str, int] = {}
+        self._sandbox, self._namespaces = context.sandbox, namespaces
+        self._own, self._send = own, send
+        self._proxy_namespaces: dict[str, int] = {}
         self._lock, self._numbers = Lock(), count()
-        self._calls: dict[tuple[int, int], asyncio.Queue[bytes]] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
-        started: Future[None] = Future()
-        self._thread = Thread(target=lambda: asyncio.run(self._serve(started)), daemon=True)
+        self._listeners: list[socket.socket] = []
+        self._connections: dict[tuple[int, int], _ProxiedConnection] = {}
+        context.stack.callback(self._close_sockets)
+        self._thread = LoopThread(context.stack, context.clock)
+        self._loop = self._thread.loop
         self._thread.start()
-        started.result()
 
-    def stand_in(self, router: str, machine: int) -> int:
+    def namespace_for(self, router: str, machine: int) -> int:
         with self._lock:
-            if router not in self._stand_ins:
-                self._stand_ins[router] = self._sandbox.add_namespace({})
-                with entered(self._stand_ins[router]):
-                    listener = socket.socket(socket.AF_UNIX)
+            if router not in self._proxy_namespaces:
+                self._proxy_namespaces[router] = self._sandbox.add_namespace({})
+                self._listeners.append(listener := _socket_in(self._proxy_namespaces[router]))
                 listener.bind(ADDRESS)
                 listener.listen()
-                self._loop.call_soon_threadsafe(
-                    self._start, self._listen, listener, router, machine
-                )
-            return self._stand_ins[router]
+                accept = partial(self._accept, listener, router, machine)
+                self._thread.call(self._loop.watch, listener, accept)
+            return self._proxy_namespaces[router]
 
-    def deliver(self, parcel: Parcel) -> None:
-        with suppress(RuntimeError):  # the lab has ended
-            self._loop.call_soon_threadsafe(self._take, parcel)
+    def deliver(self, message: Parcel) -> None:
+        self._thread.call(self._receive, message)
 
-    def close(self) -> None:
-        self._loop.call_soon_threadsafe(self._ended.set)
-        self._thread.join()
+    def _accept(self, listener: socket.socket, router: str, machine: int, now: float) -> None:
+        caller, _ = listener.accept()
+        caller.setblocking(False)
+        header = Parcel(machine, (self._own, next(self._numbers)))
+        connection = _ProxiedConnection(caller, header, connected=True)
+        self._connections[header.connection] = connection
+        self._send(replace(header, dial=router))
+        self._relay(connection, now)
 
-    async def _serve(self, started: Future[None]) -> None:
-        self._loop, self._ended = asyncio.get_running_loop(), asyncio.Event()
-        started.set_result(None)
-        await self._ended.wait()
+    def _receive(self, message: Parcel) -> None:
+        key, now = message.connection, self._loop.clock.now()
+        if message.dial is not None:
+            sock = _socket_in(self._namespaces[message.dial])
+            self._connections[key] = _ProxiedConnection(sock, Parcel(key[0], key))
+            self._dial(self._connections[key], _REDIALS, now)
+        elif connection := self._connections.get(key):
+            connection.unsent += message.data
+            connection.peer_closed = not message.data
+            if connection.connected:
+                self._relay(connection, now)
 
-    def _start(self, job: Callable[..., Coroutine[None, None, None]], *arguments: object) -> None:
-        self._tasks.add(task := asyncio.create_task(job(*arguments)))
-        task.add_done_callback(self._tasks.discard)
+    def _dial(self, connection: _ProxiedConnection, tries: int, now: float) -> None:
+        if not tries:
+            self._close(connection)
+        elif connection.sock.connect_ex(ADDRESS):
+            self._loop.call_at(now + _REDIAL_S, partial(self._dial, connection, tries - 1))
+        else:
+            connection.connected = True
+            self._relay(connection, now)
 
-    def _take(self, parcel: Parcel) -> None:
-        if parcel.dial is not None:
-            self._calls[parcel.call] = asyncio.Queue()
-            self._start(self._dial, parcel.dial, Parcel(parcel.call[0], parcel.call))
-        elif inbox := self._calls.get(parcel.call):
-            inbox.put_nowait(parcel.data)
-
-    async def _listen(self, listener: socket.socket, router: str, machine: int) -> None:
-        with listener:
-            listener.setblocking(False)
-            while True:
-                caller, _ = await self._loop.sock_accept(listener)
-                blank = Parcel(machine, (self._own, next(self._numbers)))
-                self._calls[blank.call] = asyncio.Queue()
-                self._post(replace(blank, dial=router))
-                self._start(self._carry, caller, blank)
-
-    async def _dial(self, router: str, blank: Parcel) -> None:
-        with entered(self._namespaces[router]):
-            door = socket.socket(socket.AF_UNIX)
-        door.setblocking(False)
-        for _ in range(_REDIALS):
-            if not door.connect_ex(ADDRESS):
-                break
-            await asyncio.sleep(_REDIAL_S)
-        await self._carry(door, blank)
-
-    async def _carry(self, sock: socket.socket, blank: Parcel) -> None:
-        """Until either end hangs up."""
-        self._start(self._write, sock, self._calls[blank.call])
-        with sock, suppress(OSError):
-            while data := await self._loop.sock_recv(sock, 1 << 18):
-                self._post(replace(blank, data=data))
-        self._post(blank)
-        self._calls.pop(blank.call).put_nowait(b"")
-
-    async def _write(self, sock: socket.socket, inbox: asyncio.Queue[bytes]) -> None:
+    def _relay(self, connection: _ProxiedConnection, _now: float) -> None:
+        """Writes and reads as much as the socket allows, and then waits for it again."""
+        sock, unsent = connection.sock, connection.unsent
+        with suppress(OSError):  # it is full, or else the read will show that it has closed
+            if unsent:
+                del unsent[: sock.send(unsent)]
+            if connection.peer_closed and not unsent:
+                sock.shutdown(socket.SHUT_RDWR)
         with suppress(OSError):
-            while data := await inbox.get():
-                await self._loop.sock_sendall(sock, data)
-            sock.shutdown(socket.SHUT_RDWR)
+            try:
+                while data := sock.recv(1 << 18):
+                    self._send(replace(connection.header, data=data))
+            except BlockingIOError:
+                self._loop.watch(sock, partial(self._relay, connection), writing=bool(unsent))
+                return
+        self._close(connection)
+
+    def _close(self, connection: _ProxiedConnection) -> None:
+        self._loop.unwatch(connection.sock)
+        connection.sock.close()
+        del self._connections[connection.header.connection]
+        self._send(connection.header)
+
+    def _close_sockets(self) -> None:
+        for sock in (*self._listeners, *(each.sock for each in self._connections.values())):
+            sock.close()
+
+
+def _socket_in(namespace: int) -> socket.socket:
+    with entered(namespace):
+        return socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)

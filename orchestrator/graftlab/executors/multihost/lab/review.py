@@ -8,7 +8,7 @@ from graftlab.executors.multihost.cut import load_bps
 from graftlab.executors.multihost.lab.layout import Placement
 from graftlab.executors.multihost.lab.timeline import Reading, Timeline
 from graftlab.executors.multihost.lab.tunnels import OVERHEAD
-from graftlab.lab.partition import Review
+from graftlab.measure.case import UnderlayReview
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.plan import CasePlan, Network
 from graftlab.plan.model import Hop
@@ -39,7 +39,7 @@ class Account:
 
 def review(
     network: Network, case: CasePlan, layout: Placement, accounts: Sequence[Account]
-) -> Review:
+) -> UnderlayReview:
     homes, sizes = layout.cut.homes, Counter(layout.cut.homes.values())
     clocks = [Timeline(each.readings[0]) for each in accounts[1:]]
     figures = [(0, 0, 0), *((each.offset_ns, each.drift_ns, each.error_ns) for each in clocks)]
@@ -53,7 +53,7 @@ def review(
         both = {homes[node] for node in nodes}
         return sum(figures[each][2] for each in both) / 1e6 if len(both) > 1 else 0.0
 
-    return Review(
+    return UnderlayReview(
         (
             ResultTable("machines", _MACHINES, machines, "Machines", _CLOCKS),
             _cuts(network, case, layout, accounts),

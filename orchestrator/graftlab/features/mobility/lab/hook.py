@@ -18,9 +18,9 @@ from graftlab.lab.hook import Hook, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.linux.netns import entered
 from graftlab.spec.model import Event
+from graftlab.lab.hook import LabControls
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
 
 _POLL_S = 0.05
 _CALM_S = 0.15  # without a control packet, beyond the time that one takes to cross the area
@@ -44,12 +44,12 @@ class MobilityHook(Hook):
         counter = ControlCounter(self._routers, [host.address for host in plan.hosts.values()])
         self._control = context.stack.enter_context(closing(counter))
 
-    def start(self, lab: "Lab") -> None:
-        self._lab = lab
-        self._mover = mover.Mover(self._plan, lab.links, self._context.stack)
+    def start(self, controls: LabControls) -> None:
+        self._agents = controls.agents
+        self._mover = mover.Mover(self._context, self._plan, controls.links)
         for port in mover.spare_ports(self._plan):
             with entered(self._routers[port.node]):
-                lab.meter.watch(port)
+                controls.meter.watch(port)
 
     def await_ready(self) -> None:
         self._await_start()
@@ -69,7 +69,7 @@ class MobilityHook(Hook):
 
     def before(self, event: Event) -> None:
         if not isinstance(event.action, Move | Scatter):
-            self._others_ns.append(time.monotonic_ns())
+            self._others_ns.append(self._context.clock.now_ns())
 
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         context, plan, made = self._context, self._plan, self._moving.result()
@@ -89,25 +89,24 @@ class MobilityHook(Hook):
     def _await_rest(self, patience_s: float, *checks: Callable[[str], str | None]) -> str | None:
         """Gives what is still amiss, if its patience runs out."""
         crossing_s = self._plan.crossing_s
-        restless = time.monotonic()
-        deadline = restless + patience_s + 4 * crossing_s
+        watchdog, quiet = Watchdog(patience_s + 4 * crossing_s), Stopwatch()
         amiss: str | None = "IS-IS is still flooding"
-        while time.monotonic() < deadline:
+        while not watchdog.expired:
             self._context.sandbox.check()
             if self._control.read():
-                restless = time.monotonic()
-            elif time.monotonic() - restless > _CALM_S + crossing_s:
+                quiet.restart()
+            elif quiet.elapsed_s > _CALM_S + crossing_s:
                 faults = (check(router) for check in checks for router in self._routers)
                 amiss = next(filter(None, faults), None)
                 if not amiss and not self._control.read():
                     return None
-                restless = time.monotonic()
-            time.sleep(_POLL_S)
+                quiet.restart()
+            pause(_POLL_S)
         return amiss
 
     def _unsettled(self, router: str) -> str | None:
         rows = None
-        with suppress(HostError), self._lab.agents.connect(router) as agent:
+        with suppress(HostError), self._agents.connect(router) as agent:
             rows = agent.show("mobility")
         if not rows:  # an event has taken it down, or no host moves
             return None

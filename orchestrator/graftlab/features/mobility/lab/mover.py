@@ -46,28 +46,28 @@ def make_ports(context: BuildContext, nodes: Nodes, plan: MobilityPlan) -> None:
 
 
 class Mover:
-    def __init__(self, plan: MobilityPlan, links: LinkFailures, stack: ExitStack) -> None:
+    def __init__(self, context: BuildContext, plan: MobilityPlan, links: LinkFailures) -> None:
         self.places = {name: host.home for name, host in plan.hosts.items()}
-        self._plan, self._links = plan, links
+        self._plan, self._links, self._clock = plan, links, context.clock
         self._stopping = Event()
-        self._thread = stack.enter_context(ThreadPoolExecutor(1))
-        stack.callback(self._stopping.set)
+        self._thread = context.stack.enter_context(ThreadPoolExecutor(1))
+        context.stack.callback(self._stopping.set)
 
     def move(self, leg: Leg) -> Made:
-        host, began_ns = self._plan.hosts[leg.host], time.monotonic_ns()
+        host, began_ns = self._plan.hosts[leg.host], self._clock.now_ns()
         self._links.cut(host.link)
         self._links.plug(host.link, host.ports[leg.target])
-        self._links.mend(host.link)
+        self._links.restore(host.link)
         self.places[leg.host] = leg.target
-        return Made(leg, began_ns, time.monotonic_ns())
+        return Made(leg, began_ns, self._clock.now_ns())
 
     def follow(self, legs: Sequence[Leg], origin_ns: Callable[[], int]) -> Future[list[Made]]:
         """Makes each move at its time, in a thread of its own."""
 
         def each_in_turn() -> Iterator[Made]:
             for leg in legs:
-                while (wait_ns := origin_ns() + leg.at_ns - time.monotonic_ns()) > 0:
-                    if self._stopping.wait(wait_ns / 1e9):
+                while (due_ns := origin_ns() + leg.at_ns) > self._clock.now_ns():
+                    if self._stopping.wait(self._clock.wait_s(due_ns / 1e9)):
                         return
                 yield self.move(leg)
 

@@ -12,9 +12,9 @@ from graftlab.lab.tables import ResultTable
 from graftlab.router.agent.client import Json, RouterClient
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import NodeDown, NodeUp, Restart
+from graftlab.lab.hook import LabControls
+from itertools import chain
 
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
 
 _COLUMNS = ("plane", "number", "up", "metric", "labels", "routers", "trees", "flows")
 _MOST_NAMED = 4
@@ -36,11 +36,9 @@ class MrpHook(Hook):
         self._down: set[str] = set()
         context.stack.callback(self._hang_up_all)
 
-    def start(self, lab: "Lab") -> None:
-        self._agents = lab.agents
-        for router in {
-            router for edit in self._plan.edits for router in edit if router in self._here
-        }:
+    def start(self, controls: LabControls) -> None:
+        self._agents = controls.agents
+        for router in set(self._here).intersection(chain.from_iterable(self._plan.edits)):
             self._clients[router] = self._agents.connect(router)
 
     def before(self, event: Event) -> None:

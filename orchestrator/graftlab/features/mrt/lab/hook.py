@@ -20,9 +20,9 @@ from graftlab.plan.model import Interface
 from graftlab.router.agent.client import Json
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import Join, Membership, NodeDown, NodeUp, outsiders
+from graftlab.lab.hook import LabControls
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
 
 _PATIENCE = 300  # retry intervals
 
@@ -31,6 +31,14 @@ class _Member(NamedTuple):
     flow: str
     host: str
     group: IPv4Address
+
+
+class _HostResults(NamedTuple):
+    """What the hosts on one machine did."""
+
+    requests: list[tables.Request]
+    sent: Mapping[str, int]
+    refused: Mapping[tuple[IPv4Address, str], tuple[str, str]]
 
 
 class MrtHook(Hook):
@@ -50,28 +58,29 @@ class MrtHook(Hook):
         self._joined: dict[_Member, ExitStack] = {}
         self._down: set[str] = set()
         self._start_s = 0.0
+        self._other_machines: list[_HostResults] = []
         self._patience_s = _PATIENCE * plan.retry_s
         self._hosts = MrtHosts(context, nodes.namespaces, groups, plan.retry_s)
         attach_programs(context, nodes.namespaces, groups)
         context.stack.callback(self._leave_all)
 
-    def start(self, lab: "Lab") -> None:
-        self._agents = lab.agents
+    def start(self, controls: LabControls) -> None:
+        self._agents = controls.agents
         self._hosts.await_start()
-        late = {name: outsiders(lab.case.spec, flow) for name, flow in self._flows.items()}
+        late = {name: outsiders(self._context.case.spec, flow) for name, flow in self._flows.items()}
         for each in self._members:
             if each.host not in late[each.flow]:
                 self._join(each)
 
     def await_ready(self) -> None:
-        deadline = time.monotonic() + self._patience_s
+        watchdog = Watchdog(self._patience_s)
         while waiting := self._hosts.catch_up() or tuple(self._unserved_plain_hosts()):
             self._context.sandbox.check()
-            if time.monotonic() > deadline:
+            if watchdog.expired:
                 raise HostError(
                     f"after {self._patience_s:.0f} s, the join of {waiting[0]} has no answer"
                 )
-            time.sleep(0.005)
+            pause(0.005)
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._start_s = start_ns / 1e9
@@ -96,15 +105,22 @@ class MrtHook(Hook):
             if (stream.destination, name) in refused
         }
 
+    def export_state(self) -> _HostResults:
+        refused = self._refused()  # first, as it brings the hosts' steps up to date
+        requests = tables.requests(self._hosts.steps, self._start_s)
+        return _HostResults(requests, self._hosts.sent, refused)
+
+    def import_state(self, state: _HostResults) -> None:
+        self._other_machines.append(state)
+
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
-        network, own_refused = self._context.network, self._refused()
-        own = tables.requests(self._hosts.steps, self._start_s), self._hosts.sent, own_refused
-        if not (shares := self._context.partition.hand_in(own)):
+        if not self._context.partition.leads:
             return ()
-        asked = sorted((each for some, _, _ in shares for each in some), key=lambda r: r.began)
-        refused = {member: why for _, _, some in shares for member, why in some.items()}
+        network, results = self._context.network, [self.export_state(), *self._other_machines]
+        asked = sorted((r for each in results for r in each.requests), key=lambda r: r.began)
+        refused = {member: why for each in results for member, why in each.refused.items()}
         services = {n: r.services["mrt"] for n, r in traffic.routers.items() if "mrt" in r.services}
-        sent = [*(each for _, each, _ in shares), *(each.sent for each in services.values())]
+        sent = [*(each.sent for each in results), *(each.sent for each in services.values())]
         return (
             tables.summary(asked, sent),
             tables.members(network, asked),

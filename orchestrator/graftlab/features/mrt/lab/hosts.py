@@ -12,6 +12,7 @@ from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.host.programs import own_module
 from graftlab.router.protocols.node import Interface
 from graftlab.runtime.plain import from_plain, to_plain
+from graftlab.lab.host.journal import Journal
 
 
 class MrtHosts:
@@ -27,13 +28,10 @@ class MrtHosts:
         known = defaultdict(list)
         for group in groups:
             for name, access in group.hosts.items():
-                speaks = not access.plain and speaks_mrt(
-                    context.network, access.adjacencies[0].peer.node
-                )
+                peers = [each.peer for each in access.adjacencies]
+                speaks = not access.plain and speaks_mrt(context.network, peers[0].node)
                 if speaks and name in namespaces:
-                    routers = tuple(
-                        adjacency.peer.addresses[0].ip for adjacency in access.adjacencies
-                    )
+                    routers = tuple(peer.addresses[0].ip for peer in peers)
                     own = orders.HostGroup(group.address, routers, access.credential.hex())
                     known[name].append(own)
         hosts = tuple(
@@ -48,15 +46,14 @@ class MrtHosts:
             )
             for name, own in known.items()
         )
-        self._journal, self._read = os.memfd_create("graftlab-mrt"), 0
-        context.stack.callback(os.close, self._journal)
+        self._journal = Journal(context.stack, "graftlab-mrt")
         self._process = context.sandbox.start(
             context.link_namespace,
             "the hosts' MRT",
             own_module(orders.MODULE),
-            [self._journal, *(each.netns_fd for each in hosts)],
+            [self._journal.descriptor, *(each.netns_fd for each in hosts)],
         )
-        order = orders.Order(context.case.seed, retry_s, hosts, self._journal)
+        order = orders.Order(context.case.seed, retry_s, hosts, self._journal.descriptor)
         self._process.tell(json.dumps(to_plain(order)))
 
     def await_start(self) -> None:
@@ -67,9 +64,6 @@ class MrtHosts:
         report: orders.HostsStatus = from_plain(
             orders.HostsStatus, json.loads(self._process.ask("report"))
         )
-        unread = os.pread(self._journal, os.fstat(self._journal).st_size - self._read, self._read)
-        *lines, unfinished = unread.split(b"\n")
-        self._read += len(unread) - len(unfinished)
-        self.steps += (from_plain(orders.Step, json.loads(line)) for line in lines)
+        self.steps += (from_plain(orders.Step, each) for each in self._journal.new_entries())
         self.sent = report.sent
         return report.waiting

@@ -11,7 +11,7 @@ from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import TeGraph, te_graph_of
 
 # What to ask of a router on connecting to it, in this order.
-QUESTIONS: tuple[dict[str, object], ...] = (
+OPENING_REQUESTS: tuple[dict[str, object], ...] = (
     {"request": "subscribe", "id": "subscribe"},
     {"request": "show", "topic": "interfaces", "id": "interfaces"},
     {"request": "show", "topic": "neighbours", "id": "neighbours"},
@@ -24,7 +24,7 @@ class _Tree:
         self.planned = planned
         self.members = set(planned.routes)
         self._lsp_ids = cycle(range(2, 1 << 16))
-        self._topology: tuple[TeGraph, TeGraph] | None = None  # the network's, and its share
+        self._topology: tuple[TeGraph, TeGraph] | None = None  # the network's, and the tree's
         self.restart()
 
     def restart(self) -> None:
@@ -34,10 +34,8 @@ class _Tree:
     def edit(self, network: Network, working: TeGraph) -> list[str]:
         planned = self.planned
         if self._topology is None or self._topology[0] is not working:
-            self._topology = (
-                working,
-                TeGraph(planned.adjacencies).where(lambda w: working.has((w,))),
-            )
+            usable = TeGraph(planned.adjacencies).where(lambda each: working.has((each,)))
+            self._topology = working, usable
         members = [each for each in planned.receivers if each in self.members]
         before = self.routes
         self.routes = after = shortest_routes(self._topology[1], planned.root, members, before)
@@ -55,14 +53,8 @@ class _Tree:
 
 class HeadEnds:
     def __init__(self, network: Network, trees: Sequence[P2mpLsp]) -> None:
-        self.routers = sorted(
-            {
-                name
-                for tree in trees
-                for name, adjacencies in tree.adjacencies.items()
-                if adjacencies
-            }
-        )
+        used = {name for tree in trees for name, own in tree.adjacencies.items() if own}
+        self.routers = sorted(used)
         self._network = network
         self._links = LinkState(te_graph_of(network).adjacencies)
         self._topology = self._links.topology()
@@ -76,7 +68,7 @@ class HeadEnds:
                 self._stale[tree] = None
 
     def receive(self, router: str, message: Mapping[str, Any]) -> None:
-        """An event, or the answer to one of QUESTIONS or to an edit."""
+        """An event, or the answer to one of OPENING_REQUESTS or to an edit."""
         match message:
             case {"event": kind, "interface": interface} if kind in _LOSSES:
                 self._links.report(router, (interface, message.get("address")), lost=_LOSSES[kind])

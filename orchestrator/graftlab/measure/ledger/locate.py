@@ -11,8 +11,8 @@ from functools import cache, cached_property
 from math import inf
 from typing import NamedTuple
 
-from graftlab.measure.ledger import bits
-from graftlab.measure.ledger.bits import Bits
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
 from graftlab.measure.ledger.trace import Leg, upstream
 from graftlab.plan import Network
 from graftlab.plan.model import Stream

@@ -6,27 +6,27 @@ from typing import TYPE_CHECKING
 from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.hook import Hook, Traffic
 from graftlab.lab.tables import Cell, ResultTable
+from graftlab.lab.hook import LabControls
+from graftlab.plan import Network
 
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
 
 _COLUMNS = ("link", "from", "to", "scheduler", "class", "packets", "dropped", "dropped_pct")
 _MOST_LINKS_PRINTED = 4
 
 
-class ClassCounts(Hook):
-    def __init__(self, title: str) -> None:
-        self._title = title
+class ClassCountsHook(Hook):
+    def __init__(self, network: Network, title: str) -> None:
+        self._network, self._title = network, title
 
-    def start(self, lab: "Lab") -> None:
-        self._lab = lab
+    def start(self, controls: LabControls) -> None:
+        self._emulator = controls.emulator
 
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         return [ResultTable("classes", _COLUMNS, tuple(self._rows()), self._title)]
 
     def _rows(self) -> Iterator[tuple[Cell, ...]]:
-        for hop, classes in sorted(self._lab.line.report().classes.items()):
-            link = self._lab.network.links[hop.link]
+        for hop, classes in sorted(self._emulator.report().classes.items()):
+            link = self._network.links[hop.link]
             if scheduler := link.spec.scheduler:
                 place = link.title, link.spec.ends[hop.end], link.spec.ends[1 - hop.end]
                 for number, tally in sorted(classes.items(), reverse=True):
@@ -38,4 +38,4 @@ class ClassCounts(Hook):
 def attach(context: BuildContext, _: Nodes) -> Hook | None:
     scheduled = sum(bool(link.spec.scheduler) for link in context.network.links)
     title = "Traffic classes" if scheduled <= _MOST_LINKS_PRINTED else ""
-    return ClassCounts(title) if scheduled else None
+    return ClassCountsHook(context.network, title) if scheduled else None

@@ -1,4 +1,8 @@
-"""One machine's share of a lab that has several."""
+"""Keeps one machine of a lab in step with the others.
+
+Each machine runs the same code on its own partition. All of them must call the coordinator's
+public methods in the same order, and from the main thread.
+"""
 
 import time
 from collections.abc import Callable, Mapping
@@ -13,12 +17,15 @@ from graftlab.executors.multihost.lab.review import Account, review
 from graftlab.executors.multihost.lab.timeline import Timeline
 from graftlab.executors.multihost.lab.tunnels import ETHERNET_BYTES, OVERHEAD, Tunnels, underlay_mtu
 from graftlab.lab.backends.base import BuildContext
-from graftlab.lab.partition import Partition, Review
+from graftlab.lab.partition import Partition
 from graftlab.plan.model import Hop
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.runtime.clock import Clock, RealClock
+from graftlab.measure.case import UnderlayReview
 
 T = TypeVar("T")
 
-_NOTICE_NS = 30_000_000  # of the start, beyond the time that the news takes
+_NOTICE_NS = 30_000_000  # of the start, beyond the time that it takes to tell all machines
 _LANDING_S = 1.0
 
 
@@ -32,37 +39,39 @@ class Post(Protocol):
     def exchange(self, value: T, *, for_all: bool, meanwhile: Callable[[], None]) -> list[T]: ...
 
 
-class MachinePartition(Partition):
-    is_whole = False
+class Coordinator:
+    def __init__(self, placement: Placement, own: int, channel: Post, clock: Clock) -> None:
+        self._layout, self._own, self._channel, self._clock = placement, own, channel, clock
+        homes = placement.cut.homes
+        self.partition = Partition(
+            frozenset(node for node, home in homes.items() if home == own),
+            leads=own == 0,
+            cut=placement.cut.links,
+            proxy_namespace=lambda router: self._proxies.namespace_for(router, homes[router]),
+        )
 
-    def __init__(self, layout: Placement, own: int, post: Post) -> None:
-        self._layout, self._own, self._post = layout, own, post
-        self.leads, self.cut = own == 0, layout.cut.links
-
-    def has(self, node: str) -> bool:
-        return self._layout.cut.homes[node] == self._own
-
-    def door(self, router: str, namespaces: Mapping[str, int]) -> int:
-        if self.has(router):
-            return namespaces[router]
-        return self._doors.stand_in(router, self._layout.cut.homes[router])
+    def all_gather(self, value: T) -> list[T]:
+        """Gives every machine's value, the leader's first."""
+        return self._channel.exchange(value, for_all=True, meanwhile=self._context.sandbox.check)
 
     def gather(self, value: T) -> list[T]:
-        return self._post.exchange(value, for_all=True, meanwhile=self._context.sandbox.check)
+        """Gives every machine's value to the leader, and an empty list to the others."""
+        return self._channel.exchange(value, for_all=False, meanwhile=self._context.sandbox.check)
 
-    def hand_in(self, value: T) -> list[T]:
-        return self._post.exchange(value, for_all=False, meanwhile=self._context.sandbox.check)
+    def barrier(self) -> None:
+        """Returns when all machines have come this far."""
+        self.all_gather(None)
 
     def connect(self, context: BuildContext, namespaces: Mapping[str, int]) -> None:
+        """Completes the cut links with tunnels, and checks that they carry full frames."""
         self._context, machines, own = context, self._layout.machines, self._own
-        doors = Proxies(context.sandbox, namespaces, own, self._post.send)
-        self._doors = context.stack.enter_context(closing(doors))
-        self._post.on_parcel = doors.deliver
+        self._proxies = Proxies(context, namespaces, own, self._channel.send)
+        self._channel.on_parcel = self._proxies.deliver
         self._tunnels = Tunnels(context, self._layout, own)
         devices = self._tunnels.clock_devices
         self._mtus = {peer: underlay_mtu(machines[own], machines[peer]) for peer in devices}
-        self._clocks = Clocks(context.stack, context.link_namespace, own, devices)
-        self.meet()
+        self._clocks = Clocks(context, own, devices)
+        self.barrier()
         for peer in self._clocks.readings:
             if machines[peer].address.version == 6 and self._mtus[peer] < self._least_mtu:
                 raise self._too_narrow(peer)  # Linux makes no fragments of a tunnel's IPv6
@@ -70,33 +79,37 @@ class MachinePartition(Partition):
                 raise self._too_narrow(peer) if self._clocks.reaches(peer) else self._closed(peer)
 
     def agree_on_start(self) -> int:
+        """Gives the time on this machine's clock at which all begin to send."""
         self._read_clocks()
-        self.meet()
-        began_ns = time.monotonic_ns()
-        self.meet()
-        now_ns = time.monotonic_ns()
+        self.barrier()
+        began_ns = self._clock.now_ns()
+        self.barrier()
+        now_ns = self._clock.now_ns()
         soonest_ns = now_ns + 2 * (now_ns - began_ns) + _NOTICE_NS
-        start_ns = max(self.gather(soonest_ns - self.offset_ns)) + self.offset_ns
+        start_ns = max(self.all_gather(soonest_ns - self.offset_ns)) + self.offset_ns
         self._clocks.keep_reading()
         return start_ns
 
     @property
     def offset_ns(self) -> int:
         """By which this machine's clock was ahead of the leader's, as the traffic began."""
-        return 0 if self.leads else self._clocks.readings[0][0].offset_ns
+        return 0 if self.partition.leads else self._clocks.readings[0][0].offset_ns
 
-    def timeline(self) -> Timeline | None:
+    def clock_offset(self) -> Timeline | None:
+        """Gives what converts this machine's times to the leader's, or None on the leader."""
         self._clocks.rest()
         self._read_clocks()
-        return None if self.leads else Timeline(self._clocks.readings[0])
+        return None if self.partition.leads else Timeline(self._clocks.readings[0])
 
-    def review(self) -> Review:
-        sent = {hop: n for each in self.gather(self._tunnels.sent()) for hop, n in each.items()}
-        deadline = time.monotonic() + _LANDING_S
-        while any((lost := self._lost(sent)).values()) and time.monotonic() < deadline:
-            time.sleep(0.005)
-        if not (accounts := self.hand_in(Account(self._clocks.readings, self._mtus, lost))):
-            return Review()
+    def review(self) -> UnderlayReview:
+        """Call this once the traffic has landed. Only the leader's review has any content."""
+        by_machine = self.all_gather(self._tunnels.sent())
+        sent = {hop: count for each in by_machine for hop, count in each.items()}
+        watchdog = Watchdog(_LANDING_S)
+        while any((lost := self._lost(sent)).values()) and not watchdog.expired:
+            pause(0.005)
+        if not (accounts := self.gather(Account(self._clocks.readings, self._mtus, lost))):
+            return UnderlayReview()
         return review(self._context.network, self._context.case, self._layout, accounts)
 
     def _lost(self, sent: Mapping[Hop, int]) -> dict[Hop, int]:

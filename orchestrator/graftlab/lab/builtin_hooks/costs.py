@@ -10,9 +10,8 @@ from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
+from graftlab.lab.hook import LabControls
 
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
 
 _COLUMNS = ("load_mbps", "busiest_mbps", "delay_ms", *STATE_COLUMNS, "upgraded_routers")
 _NOTE = (
@@ -26,8 +25,8 @@ def attach(context: BuildContext, _nodes: Nodes) -> Hook | None:
 
 
 class CostsHook(Hook):
-    def start(self, lab: "Lab") -> None:
-        self._lab = lab
+    def start(self, controls: LabControls) -> None:
+        self._agents = controls.agents
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._duration_ns = duration_ns
@@ -51,7 +50,7 @@ class CostsHook(Hook):
         """Whether it does something for the case that a unicast LSR could not."""
         if status.grafts or not state_of(status)[1]:
             return bool(status.grafts)
-        with self._lab.agents.connect(name) as router:
+        with self._agents.connect(name) as router:
             return any(row["protocol"] == "rsvp-p2mp" for row in router.show("lsps"))
 
 

@@ -24,36 +24,37 @@ from graftlab.spec.model.actions import (
     outsiders,
 )
 from graftlab.spec.model.nims import NimsDown, NimsUp
+from graftlab.lab.host.journal import Journal
 
 _COLUMNS = ("at_ms", "what", "subject", "detail")
 _MOST_LOADED = 2
 
 
 def attach(context: BuildContext, nodes: Nodes) -> Hook | None:
-    case, entrusted = context.case.spec, context.case.managed_lsps
+    case, managed = context.case.spec, context.case.managed_lsps
     wanted = case.runs_nims and (case.events or context.live)
-    if entrusted and wanted and context.partition.leads:
-        return NimsHook(context, nodes, entrusted)
+    if managed and wanted and context.partition.leads:
+        return NimsHook(context, nodes, managed)
     return None
 
 
 class NimsHook(Hook):
-    def __init__(self, context: BuildContext, nodes: Nodes, entrusted: ManagedLsps) -> None:
+    def __init__(self, context: BuildContext, nodes: Nodes, managed: ManagedLsps) -> None:
         self._context = context
-        case, demands = context.case.spec, entrusted.demands
+        case, demands = context.case.spec, managed.demands
         names = {demand.flow for demand in demands}
         self._flows = [flow for flow in case.flows if flow.name in names]
         self._absent = {(flow.name, each) for flow in self._flows for each in outsiders(case, flow)}
         ports = (way.peer.node for demand in demands for way in demand.accesses)
         self._management = Management(context.network, ports)
-        config = draw_up(context.network, entrusted)
+        config = draw_up(context.network, managed)
         self._namespaces = {
-            each: context.partition.door(each, nodes.namespaces) for each in config.adjacencies
+            each: context.partition.management_namespace(each, nodes.namespaces) for each in config.adjacencies
         }
-        self._papers, self._journal = map(os.memfd_create, ("nims-papers", "nims-journal"))
-        for descriptor in (self._papers, self._journal):
-            context.stack.callback(os.close, descriptor)
-        with os.fdopen(self._papers, "wb", closefd=False) as file:
+        self._journal = Journal(context.stack, "nims-journal")
+        self._config_file = os.memfd_create("nims-config")
+        context.stack.callback(os.close, self._config_file)
+        with os.fdopen(self._config_file, "wb", closefd=False) as file:
             pickle.dump((config, self._namespaces), file)
         # Each NIMS of the case is loaded beforehand, so that nims_up does not time Python's start.
         successors = sum(isinstance(event.action, NimsUp) for event in case.events)
@@ -62,60 +63,59 @@ class NimsHook(Hook):
         self._start_ns = 0
 
     def await_ready(self) -> None:
-        self._begin_duty().await_answer()
+        self._activate().await_answer()
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._start_ns = start_ns
 
     def before(self, event: Event) -> None:
         if isinstance(event.action, LinkDown | NodeDown):
-            self._rewire(event)
+            self._update_reachability(event)
 
     def handle(self, event: Event) -> None:
         action = event.action
         if isinstance(action, LinkUp | NodeUp):
-            self._rewire(event)
+            self._update_reachability(event)
         elif isinstance(action, Membership):
             for flow in filter(action.concerns, self._flows):
                 change = self._absent.discard if isinstance(action, Join) else self._absent.add
                 change((flow.name, action.node))
-                self._order(action.verb, flow.name, action.node)
+                self._command(action.verb, flow.name, action.node)
         elif isinstance(action, NimsDown) and self._process:
             self._process.check()  # or a crash would pass for this event
             self._context.sandbox.end(self._process)
             self._process = None
         elif isinstance(action, NimsUp):
-            self._begin_duty()
+            self._activate()
 
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
-        text = os.pread(self._journal, os.fstat(self._journal).st_size, 0)
-        entries = map(json.loads, text.split(b"\n")[:-1])
+        entries = self._journal.new_entries()
         rows = tuple((round(1e3 * at - self._start_ns / 1e6, 3), *rest) for at, *rest in entries)
         return [ResultTable("nims", _COLUMNS, rows, note=_note(rows))]
 
     def _load(self) -> Process:
-        passed = self._papers, self._journal
+        passed = self._config_file, self._journal.descriptor
         argv = own_module("graftlab.nims", *passed)
         context = self._context
         return context.sandbox.start(
             context.link_namespace, "the NIMS", argv, [*passed, *self._namespaces.values()]
         )
 
-    def _begin_duty(self) -> Process:
+    def _activate(self) -> Process:
         self._process = self._idle.pop(0) if self._idle else self._load()
-        self._order("plug", sorted(self._management.reached))
-        self._order("start", sorted(self._absent))
+        self._command("plug", sorted(self._management.reached))
+        self._command("start", sorted(self._absent))
         return self._process
 
-    def _rewire(self, event: Event) -> None:
+    def _update_reachability(self, event: Event) -> None:
         before = self._management.reached
         self._management.note(event.action)
         after = self._management.reached
         for verb, routers in (("unplug", before - after), ("plug", after - before)):
             if routers:
-                self._order(verb, sorted(routers))
+                self._command(verb, sorted(routers))
 
-    def _order(self, *words: object) -> None:
+    def _command(self, *words: object) -> None:
         if self._process:
             self._process.tell(json.dumps(words))
 

@@ -1,0 +1,1 @@
+"""The hooks that belong to the core, and to no feature."""

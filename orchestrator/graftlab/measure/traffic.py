@@ -1,0 +1,92 @@
+"""Plays a case's traffic and events in a lab."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from graftlab.errors import HostError
+from graftlab.lab.hook import Traffic
+from graftlab.lab.lab import Lab
+from graftlab.lab.tables import ResultTable
+from graftlab.measure.events import EventRecord, play_events
+from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
+from graftlab.measure.iperf3.transfers import Iperf3, Transfer
+from graftlab.measure.lag import Lag, LagWatch
+from graftlab.measure import bits
+from graftlab.measure.bits import Bits
+from graftlab.measure.ledger.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
+from graftlab.measure.ledger.ledger import Ledger, account
+from graftlab.measure.ledger.membership import Stays, stays_of
+from graftlab.measure.probe import Probe, Records, Stalls
+from graftlab.measure.record import Record, collect
+from graftlab.plan import Network
+from graftlab.plan.case import CasePlan
+from graftlab.plan.model import Hop
+from graftlab.router.agent.control import RouterStatus
+from graftlab.spec.model import Pattern
+
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+
+_POLL_S = 0.2
+
+
+class Playback(NamedTuple):
+    """How the sending of a case's traffic went."""
+
+    start_ns: int
+    event_records: tuple[EventRecord, ...]
+    transfers: tuple[Transfer, ...]
+    stalls: Stalls
+    lags: tuple[Lag, ...]
+    waiting_ns: int  # the totals of those lags
+    stolen_ns: int
+
+
+class TrafficPlayer:
+    def __init__(self, lab: Lab, stack: ExitStack, iperf3: Iperf3) -> None:
+        """Prepares the probe, and then starts iperf3, which has a handshake to get through."""
+        self._lab, self._iperf3 = lab, iperf3
+        self.probe = Probe(lab, stack) if lab.case.probed else None
+        self._watch = LagWatch(lab)
+        iperf3.start()
+
+    def play(
+        self, duration_ns: int, on_progress: Callable[[float], None], fixed_ns: int | None = None
+    ) -> Playback:
+        """Returns when all the traffic has been sent, and the last event has happened.
+
+        If the start is `fixed_ns`, events keep their times even when a stall delays the sender.
+        """
+        lab, probe, iperf3, watch = self._lab, self.probe, self._iperf3, self._watch
+        start_ns = probe.start(fixed_ns) if probe else fixed_ns or lab.clock.now_ns()
+
+        def origin_ns() -> int:
+            return start_ns + (probe.shift_ns() if probe and fixed_ns is None else 0)
+
+        def supervise() -> None:
+            lab.sandbox.check()
+            watch.look()
+            iperf3.finished()
+            on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
+
+        for hook in lab.hooks:
+            hook.keep_time(origin_ns)
+            hook.begin(start_ns, duration_ns)
+        event_records = play_events(lab, origin_ns, duration_ns, supervise)
+        while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
+            supervise()
+        while (transfers := iperf3.finished()) is None:
+            supervise()
+            pause(_POLL_S / 4)
+        watch.look()
+        on_progress(1.0)
+        lags = watch.lags(start_ns)
+        totals = sum(lag.waiting_ns for lag in lags), sum(lag.stolen_ns for lag in lags)
+        return Playback(start_ns, event_records, transfers, stalls, lags, *totals)
