@@ -1,4 +1,4 @@
-"""Runs each benchmark in turn, in a process of its own. Names pick some: all.py probe line"""
+"""Runs each benchmark in turn, in a process of its own. Names pick some: all.py probe analysis"""
 
 import argparse
 import subprocess

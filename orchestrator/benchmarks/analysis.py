@@ -20,11 +20,11 @@ from numpy.typing import NDArray
 from ratios import Comparison, main
 
 from graftlab.executors.choice import open_executor
-from graftlab.lab.links.emulator import Passage
-from graftlab.lab.links.meter import Count, Readings, Sighting
+from graftlab.lab.links.emulator import StreamHop
+from graftlab.lab.links.meter import CopyKey, FrameCount, MeterReadings
+from graftlab.measure import bits
 from graftlab.measure.case import Measurement, evidence_of, observe
 from graftlab.measure.grouping import grouped
-from graftlab.measure import bits
 from graftlab.measure.probe import ARRIVAL, SENT, Records, Stalls
 from graftlab.measure.record import Record
 from graftlab.results.analysis import Slot, deliveries_of, run_of
@@ -60,26 +60,28 @@ def _invent(folder: Path, edges: int, hosts: int, deliveries: int) -> None:
     sent["time"] = np.arange(stream.packets) * GAP_NS
     sent.tofile(folder / "sent")
 
-    crossed, arrived, departed, deaths = {}, {}, {}, {}
+    crossed, arrived, departed, link_drops = {}, {}, {}, {}
     alive: dict[int | None, tuple[NDArray[np.bool_], int]] = {None: (sent["error"] == 0, 256)}
     with (folder / "arrivals").open("wb") as file:
         for place, copy in enumerate(stream.copies or ()):
             before, ttl = alive[copy.parent]
             after = before & (random.random(stream.packets) >= LOSS)
             alive[place] = after, ttl - 1
-            passage = Passage(copy.hop, stream.id, 16 + place)
-            sighting, count = Sighting(passage, 0, ttl - 1), int(after.sum())
-            departed[sighting] = {plan.network.segments.sender(copy.hop): bits.of_mask(before)}
-            arrived[sighting] = {plan.network.segments.receiver(copy.hop): bits.of_mask(after)}
-            deaths[passage] = {"loss": bits.of_mask(before & ~after)}
-            crossed[passage] = Count(count, 114 * count)
+            stream_hop = StreamHop(copy.hop, stream.id, 16 + place)
+            copy_key, count = CopyKey(stream_hop, 0, ttl - 1), int(after.sum())
+            departed[copy_key] = {plan.network.segments.sender(copy.hop): bits.of_mask(before)}
+            arrived[copy_key] = {plan.network.segments.receiver(copy.hop): bits.of_mask(after)}
+            link_drops[stream_hop] = {"loss": bits.of_mask(before & ~after)}
+            crossed[stream_hop] = FrameCount(count, 114 * count)
             if copy.receiver:
                 records = np.zeros(count, ARRIVAL)
                 records["sequence"] = np.flatnonzero(after)
                 records["time"] = sent["time"][after] + random.integers(50_000, 55_000, count)
                 records["socket"] = stream.receivers.index(copy.receiver)
                 records.tofile(file)
-    (folder / "links").write_bytes(pickle.dumps((Readings(crossed, arrived, departed), deaths)))
+    (folder / "links").write_bytes(
+        pickle.dumps((MeterReadings(crossed, arrived, departed), link_drops))
+    )
 
 
 def _read(path: Path, layout: np.dtype[np.void], column: str, groups: int) -> list[Records]:
@@ -102,15 +104,15 @@ def _analyse(folder: Path) -> tuple[float, float]:
         sent = dict(enumerate(_read(folder / "sent", SENT, "stream", 1)))
         groups = _read(folder / "arrivals", ARRIVAL, "socket", len(names))
         arrivals = {(0, name): each for name, each in zip(names, groups, strict=True)}
-        meter, deaths = pickle.loads((folder / "links").read_bytes())
-        observed = observe(network, case, Record(sent, arrivals, meter, deaths=deaths), 0)
+        meter, link_drops = pickle.loads((folder / "links").read_bytes())
+        observed = observe(network, case, Record(sent, arrivals, meter, link_drops=link_drops), 0)
         assert {drop.reason for drop in observed.drops} == {"loss"}
         evidence = evidence_of(case, observed, Stalls(0, 0), duration_ns)
-        parts = deliveries_of(case, observed)
+        logs = deliveries_of(case, observed)
         slot = Slot(1, {}, 1, 1, plan.spec.seed, duration_ns)
-        run = run_of(slot, network, case, Measurement(observed, evidence, 0, 0, 0), parts)
-        recorder.add(run, case, parts, None)
-        del sent, groups, arrivals, observed, parts  # as the runner has by now
+        run = run_of(slot, network, case, Measurement(observed, evidence, 0, 0, 0), logs)
+        recorder.add(run, case, logs, None)
+        del sent, groups, arrivals, observed, logs  # as the runner has by now
         recorder.finish("complete")
         seconds = time.perf_counter() - began
     (peak_kb,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())

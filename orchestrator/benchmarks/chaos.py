@@ -140,7 +140,7 @@ def _next_run(scene: Scene, number: int, backend: str, out: Path) -> None:
 
 
 def _containers() -> list[str]:
-    """Those that were made in our PID namespace."""
+    """Lists only those that were made in our PID namespace."""
     from graftlab.lab.backends.containers import (
         engine,
         leftovers,  # these need the optional packages

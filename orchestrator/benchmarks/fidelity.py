@@ -11,7 +11,6 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from typing import Any
 import hogs
 
 from graftlab.lab.hook import Hook
-from graftlab.lab.lab import Lab, running
+from graftlab.lab.lab import running
 from graftlab.measure.case import measure
 from graftlab.plan import Plan, plan_experiment
 from graftlab.results.analysis import Slot, deliveries_of, run_of
@@ -79,8 +78,8 @@ def _measured(plan: Plan, hog: hogs.Hog | None) -> Row:
     with hogs.waiting(hog, duration_ns / 1e9) as go, running(plan.network, case) as lab:
         hooked = replace(lab, hooks=(*lab.hooks, _Starter(go)))
         measurement = measure(hooked, duration_ns, lambda _: None)
-    parts = deliveries_of(case, measurement.observed)
-    run = run_of(Slot(1, {}, 1, 1, 0, duration_ns), plan.network, case, measurement, parts)
+    logs = deliveries_of(case, measurement.observed)
+    run = run_of(Slot(1, {}, 1, 1, 0, duration_ns), plan.network, case, measurement, logs)
     rows = (
         dict(zip(table.columns, row, strict=True))
         for table in run.findings

@@ -76,7 +76,7 @@ def mirror(lab: Lab) -> None:
 def rates(
     network: tuple[dict[str, Any], dict[str, Any]], rounds: int, batches: int
 ) -> list[list[float]]:
-    """Ours, then the kernel's."""
+    """Gives the label engine's figures, and then the kernel's."""
     with ExitStack() as stack:
         ours, theirs = (open_lab(stack, *network, (rounds + 1) * batches * BATCH) for _ in range(2))
         strip(theirs)

@@ -25,7 +25,7 @@ _HEAD = f"{'target':16}{'inputs':>10}{'understood':>12}{'faults':>8}"
 
 
 class Campaign:
-    """One target, in this process, which it ends: libFuzzer never returns."""
+    """Fuzzes one target in this process, and ends it: libFuzzer never returns."""
 
     def __init__(self, target: Any, session: Any, seconds: float) -> None:
         self._target, self._session = target, session
@@ -81,7 +81,7 @@ def _work(name: str, package: str, seconds: float, seed: int, corpus: str | None
 
 
 def _run(name: str, package: str, given: argparse.Namespace) -> tuple[int, ...]:
-    """Inputs, those understood, and faults."""
+    """Counts the inputs, those that were understood, and the faults."""
     with TemporaryDirectory() as scratch:
         argv = [
             sys.executable,

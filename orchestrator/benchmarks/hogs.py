@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from graftlab.lab.host.priority import favour
+from graftlab.lab.host.priority import raise_priority
 
 KINDS = ("crowd", "favoured", "pulses", "stalls", "freeze")
 _ABOVE_THE_LAB = os.sched_param(50)
@@ -59,7 +59,7 @@ def _spin(hog: Hog, processor: int, signal_to_go: int, seconds: float) -> None:
     if hog.niceness is None:
         os.sched_setscheduler(0, os.SCHED_FIFO, _ABOVE_THE_LAB)
     else:
-        favour(os.getpid(), hog.niceness)
+        raise_priority(os.getpid(), hog.niceness)
     rng, end = random.Random(hog.seed), time.monotonic() + seconds
     while time.monotonic() < end:
         time.sleep(rng.uniform(0, 2 * hog.pause_s))

@@ -50,7 +50,7 @@ def scratch_of_our_own() -> Iterator[None]:
 
 
 def processes() -> dict[int, str]:
-    """The command line of each but the caller."""
+    """Gives the command line of each process except the caller."""
     found = {}
     for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
@@ -140,7 +140,7 @@ class Witness:
         ]
 
     def _exists(self, kind: str, number: int) -> bool:
-        """By the list of ids, as opening the object would keep it for a while longer."""
+        """Checks the list of ids, as opening the object would keep it for a while longer."""
         following = ctypes.c_uint32()
         getattr(self._libbpf, f"bpf_{kind}_get_next_id")(number - 1, ctypes.byref(following))
         return following.value == number

@@ -1,4 +1,4 @@
-"""The link line beside vde's wirefilter: 30 Mbit/s over one link of 100 Mbit/s and 5 ms.
+"""The link emulator beside vde's wirefilter: 30 Mbit/s over one link of 100 Mbit/s and 5 ms.
 
 The error is the median distance of the packets' delays from the arithmetic. The processor time is
 that of the processes that carry the link.
@@ -52,9 +52,9 @@ def cross(lab: Lab) -> tuple[float, int]:
 def is_emulated() -> Crossing:
     link = {"ends": ["s", "r"], "rate": f"{RATE_BPS}bps", "delay": f"{DELAY_MS}ms"}
     with bare_lab({"nodes": HOSTS, "links": [link]}, STREAM_BPS, STREAM_S) as lab:
-        before_ns = lab.line.report().cpu_ns
+        before_ns = lab.emulator.report().cpu_ns
         error_us, packets = cross(lab)
-        return Crossing(error_us, (lab.line.report().cpu_ns - before_ns) / packets / 1e3)
+        return Crossing(error_us, (lab.emulator.report().cpu_ns - before_ns) / packets / 1e3)
 
 
 def cpu_us(process: Process) -> float:

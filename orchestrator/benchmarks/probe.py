@@ -16,8 +16,8 @@ from graftlab.lab.lab import Lab
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
 from graftlab.measure.iperf3.program import (
+    Iperf3Process,
     Json,
-    Program,
     buffer_options,
     header_bytes,
     server_options,
@@ -41,9 +41,11 @@ def run_iperf3(lab: Lab, *options: object) -> tuple[Json, Json]:
     payload = SIZE - header_bytes(stream.flow)
     options += ("--client", stream.destination, "--port", stream.port, "--udp", *buffer_options())
     options += ("--length", payload, "--bitrate", stream.flow.rate_bps * payload // SIZE)
-    with closing(Program(lab, "r", "the server", server_options(stream))) as server:
+    with closing(Iperf3Process(lab, "r", "the server", server_options(stream))) as server:
         time.sleep(0.1)
-        with closing(Program(lab, "s", "the client", (*options, "-k", stream.packets))) as client:
+        with closing(
+            Iperf3Process(lab, "s", "the client", (*options, "-k", stream.packets))
+        ) as client:
             while not ((sent := client.result()) and (received := server.result())):
                 time.sleep(0.05)
     return sent["end"]["sum_sent"], received["end"]["sum_received"]
@@ -60,7 +62,7 @@ def rate_of_iperf3(lab: Lab) -> Outcome:
 
 
 def top_rate(trial: Callable[[Lab], Outcome]) -> float:
-    """As fast as it can, then a tenth slower each time until nothing is lost."""
+    """Sends as fast as it can, then a tenth slower each time until nothing is lost."""
     rate_bps = BEYOND_REACH_BPS
     for _ in range(20):
         with bare_lab(PAIR, rate_bps, TRIAL_PACKETS * 8 * SIZE / rate_bps) as lab:
@@ -83,7 +85,7 @@ def schedule_of_iperf3(lab: Lab, *options: object) -> NDArray[np.float64]:
 
 
 def error_us(send: Callable[[Lab], NDArray[np.float64]]) -> float:
-    """By the kernel's stamps at the far end. The schedule's origin is fitted, as the median."""
+    """Uses the kernel's stamps at the far end. The schedule's origin is fitted, as the median."""
     with bare_lab(PAIR, DVTS_BPS, DVTS_S) as lab:
         with entered(lab.namespaces["r"]):
             tap = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ETH_P_IP))

@@ -47,7 +47,7 @@ class Comparison:
 
 
 def in_turn(rounds: int, *contenders: Callable[[], float]) -> list[list[float]]:
-    """Each one's figures. They alternate, so that a slow spell of the host falls on all."""
+    """Gives each contender's figures. They take turns, so that a slow host affects all alike."""
     return [*map(list, zip(*([each() for each in contenders] for _ in range(rounds)), strict=True))]
 
 

@@ -35,7 +35,7 @@ def _harm(run: Run, others: Sequence[str]) -> float:
 
 
 def _slowest_join_ms(run: Run) -> float:
-    """Beyond the round trip between the sender and the joiner."""
+    """Gives the join's time beyond the round trip between the sender and the joiner."""
     (events,) = (each for each in run.findings if each.sheet == "events")
     rows = (dict(zip(events.columns, row, strict=True)) for row in events.rows)
     return max(

@@ -29,7 +29,7 @@ class Cost:
 
 
 def _used_megabytes() -> float:
-    """The kernel's memory too, which is most of a namespace."""
+    """Includes the kernel's memory, which is most of a namespace's cost."""
     fields = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
     return sum(int(fields[kind].split()[0]) for kind in _KINDS) * 1024 / 1e6
 
@@ -80,7 +80,7 @@ def _tree_spec(routers: int) -> dict[str, object]:
 
 
 def _tree_up(routers: int) -> Cost:
-    """From the spec's text until every LSP of the tree is up."""
+    """Times the set-up from the spec's text until every LSP of the tree is up."""
     import json
 
     from graftlab.lab.lab import running
@@ -100,7 +100,7 @@ def _tree_up(routers: int) -> Cost:
 
 
 def _fresh_tree_up(routers: int) -> Cost:
-    """In a new process, so that no round lives on the memory and the caches of the last."""
+    """Runs in a new process, so that no round gains from the memory and caches of the last."""
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 

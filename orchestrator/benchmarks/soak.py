@@ -12,7 +12,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -46,7 +46,7 @@ _TREES: dict[str, dict[str, Any]] = {
 
 
 def _failure(rng: random.Random) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    """An event, and the one that mends it."""
+    """Gives a failure, and the event that repairs it."""
     link = rng.choice(_TRUNKS)
     failures: list[tuple[dict[str, Any], dict[str, Any] | None]] = [
         ({"link_down": link}, {"link_up": link}),
@@ -174,7 +174,7 @@ def compared(first: Holdings, warm: Holdings, last: Holdings) -> list[tuple[str,
 
 
 def _unserved(plan: Plan, measurement: Measurement, last_round_s: int) -> list[str]:
-    """Those who got nothing in the last round: a lab that has seized up leaks nothing either."""
+    """Lists who got nothing in the last round: a lab that has seized up leaks nothing either."""
     observed = measurement.observed
     since_ns = observed.start_ns + last_round_s * 10**9
     return [

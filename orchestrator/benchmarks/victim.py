@@ -4,7 +4,6 @@ import csv
 import gc
 import json
 import os
-import pkgutil
 import signal
 import sys
 import time
@@ -18,11 +17,11 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from graftlab.cli.main import main
+from graftlab.registry import features
 from graftlab.results.result import RUNS, read_result
 
 _PATIENCE_S = 240.0
-_WARM = ("spec.loader", "study.places", "study.runner", "cli.progress", "plan.schemes")
-_FOUND_LATE = ("spec.features", "plan.features", "lab.parts")
+_WARM = ("spec.parse.loader", "executors.local", "study.runner", "cli.progress", "plan.schemes")
 
 
 class FaultError(Exception):
@@ -33,9 +32,9 @@ class FaultError(Exception):
 def _warm_up() -> None:
     for name in _WARM:
         import_module(f"graftlab.{name}")
-    for name in _FOUND_LATE:
-        for module in pkgutil.iter_modules(import_module(f"graftlab.{name}").__path__):
-            import_module(f"graftlab.{name}.{module.name}")
+    for feature in features().values():
+        for lazy in filter(None, (feature.keys, feature.finish_plan, feature.attach)):
+            lazy.load()
     gc.freeze()  # or each fork's first collection would copy every page
 
 

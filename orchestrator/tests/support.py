@@ -57,15 +57,15 @@ class Folder:
     stdout: str = ""
     stderr: str = ""
 
-    def rows(self, sheet, **wanted):
-        with (self.path / f"{sheet}.csv").open(newline="") as file:
+    def rows(self, table, **wanted):
+        with (self.path / f"{table}.csv").open(newline="") as file:
             rows = [
                 {key: _number(text) for key, text in row.items()} for row in csv.DictReader(file)
             ]
         return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
 
-    def row(self, sheet="summary", **wanted):
-        (row,) = self.rows(sheet, **wanted)
+    def row(self, table="summary", **wanted):
+        (row,) = self.rows(table, **wanted)
         return row
 
     def link(self, source, target, **wanted):

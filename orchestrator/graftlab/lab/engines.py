@@ -1,4 +1,4 @@
-"""Settles each `auto` of a testbed, by what this host and back end have."""
+"""Chooses the engines for routing, forwarding and links where a testbed says `auto`."""
 
 from dataclasses import dataclass
 
@@ -19,18 +19,18 @@ _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 class Engines:
     routing: str  # static, ospf or isis
     forwarding: str  # ebpf or kernel
-    links: str  # line, netem or line+netem; veth if no link is shaped
+    links: str  # "line" (the link emulator), "netem" or "line+netem"; "veth" if none is shaped
     changing: frozenset[int] = frozenset()  # the links that events touch
     cut: frozenset[int] = frozenset()  # those that go from one machine to another
 
     def is_emulated(self, link: LinkPlan) -> bool:
-        """Whether the link line carries it. Otherwise its two ends are one veth pair."""
-        return (link.spec.shaped or self._needs_line(link)) and not self.on_netem(link)
+        """Whether the link emulator carries it. Otherwise its two ends are one veth pair."""
+        return (link.spec.shaped or self._needs_emulator(link)) and not self.on_netem(link)
 
     def on_netem(self, link: LinkPlan) -> bool:
-        return "netem" in self.links and _suits_netem(link) and not self._needs_line(link)
+        return "netem" in self.links and _suits_netem(link) and not self._needs_emulator(link)
 
-    def _needs_line(self, link: LinkPlan) -> bool:
+    def _needs_emulator(self, link: LinkPlan) -> bool:
         return _among(link, self.changing) or _among(link, self.cut)
 
     def in_kernel(self, node: NodePlan) -> bool:
@@ -57,7 +57,7 @@ def _changing(network: Network, case: CasePlan) -> frozenset[int]:
 
 
 def _suits_netem(link: LinkPlan) -> bool:
-    """Only a pure delay is as exact there, and tc counts it in microseconds.
+    """Netem matches the emulator only for a pure delay, which tc counts in microseconds.
 
     With a rate, netem's limit takes in packets in flight and control waits behind data. Its loss
     follows no seed and names no label, and its jitter reorders.
@@ -100,12 +100,12 @@ def _forwarding(testbed: Testbed, in_containers: bool) -> str:
     return wanted
 
 
-def _links(network: Network, is_emulated: frozenset[int]) -> str:
+def _links(network: Network, must_emulate: frozenset[int]) -> str:
     used = {
         "netem" if _suits_netem(link) and has_netem() else "line"
         for link in network.links
-        if link.spec.shaped and not _among(link, is_emulated)
+        if link.spec.shaped and not _among(link, must_emulate)
     }
-    if is_emulated:
+    if must_emulate:
         used.add("line")
     return "+".join(sorted(used)) or "veth"

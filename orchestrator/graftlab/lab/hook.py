@@ -1,21 +1,18 @@
-"""What a feature keeps running beside a lab's routers: a controller, a gateway, a counter."""
+"""Hooks: what a feature runs beside a lab's routers, such as a controller or a counter."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from graftlab.lab.links.emulator import Passage
-from graftlab.lab.links.meter import Count
+from graftlab.lab.links.emulator import LinkEmulator, StreamHop
+from graftlab.lab.links.failures import LinkFailures
+from graftlab.lab.links.meter import FrameCount, Meter
+from graftlab.lab.routers.agents import Agents
 from graftlab.lab.tables import ResultTable
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.spec.model import Event
-from graftlab.lab.links.emulator import LinkEmulator
-from graftlab.lab.links.meter import Meter
-from graftlab.lab.links.failures import LinkFailures
-from graftlab.lab.routers.agents import Agents
-from typing import Any
 
 if TYPE_CHECKING:  # a live lab has no need of numpy, which is slow to load
     import numpy as np
@@ -34,40 +31,40 @@ class LabControls:
 
 @dataclass(frozen=True)
 class Traffic:
-    """What was seen by the time that traffic had ended. Times are in monotonic nanoseconds."""
+    """What was recorded by the end of the traffic. Times are in nanoseconds of the lab's clock."""
 
     sent: Mapping[int, "NDArray[np.void]"]  # by stream, in order of `sequence`
     arrivals: Mapping[tuple[int, str], "NDArray[np.void]"]  # by stream and receiver, in time order
-    crossed: Mapping[Passage, Count]
+    crossed: Mapping[StreamHop, FrameCount]
     routers: Mapping[str, RouterStatus]
     hops_of_delivered: Mapping[int, Counter[Hop]]  # by stream: the links that those crossed
 
 
 class Hook:
-    """The methods are called in this order. A live lab gets only the first two."""
+    """The lab calls these methods in this order. A live lab calls only the first two."""
 
     keeps_routers_busy = False  # the figures depend on the agents' speed, even without events
 
     def start(self, controls: LabControls) -> None:
-        """The agents are listening, and have begun to signal."""
+        """Called when the agents are listening, and have begun to signal."""
 
     def await_ready(self) -> None:
-        """The agents have nothing pending. Returns when traffic may begin."""
+        """Called when the agents have nothing pending. Returns when traffic may begin."""
 
     def keep_time(self, origin_ns: Callable[[], int]) -> None:
-        """Tells when the traffic's schedule began, which a stalled sender moves. For any thread."""
+        """Any thread may ask `origin_ns` when the schedule began. A stalled sender moves that."""
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
-        """Traffic begins at this time of the monotonic clock."""
+        """Called as the traffic begins, at `start_ns` on the lab's clock."""
 
     def before(self, event: Event) -> None:
-        """Hears each event just before the lab does its share. It must not wait."""
+        """Called just before the lab carries out an event. It must not block."""
 
     def handle(self, event: Event) -> None:
-        """Hears each event, once the lab has done its own share. It must not wait."""
+        """Called just after the lab has carried out an event. It must not block."""
 
     def refusals(self) -> Mapping[tuple[int, str], tuple[str, str]]:
-        """By stream and receiver: the node that kept it off the tree, and the ledger's reason."""
+        """Gives, by stream and receiver, the node that refused its join and the drop reason."""
         return {}
 
     def export_state(self) -> Any:

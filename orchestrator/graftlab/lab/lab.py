@@ -1,21 +1,20 @@
-"""One case's network, running."""
+"""Builds one case's network, and keeps it running."""
 
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.lab.backends.base import Backend, BuildContext, Nodes
 from graftlab.lab.backends.netns import NetnsBackend
+from graftlab.lab.builtin_hooks import class_counts, costs, nims
 from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.frr import hook as frr
 from graftlab.lab.frr import routing
-from graftlab.lab.hook import Hook
+from graftlab.lab.hook import Hook, LabControls
 from graftlab.lab.host.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.host.sandbox import Sandbox
-from graftlab.lab.builtin_hooks import class_counts
 from graftlab.lab.links.capture import Capture
 from graftlab.lab.links.emulator import LinkEmulator
 from graftlab.lab.links.failures import LinkFailures
@@ -23,8 +22,6 @@ from graftlab.lab.links.meter import Meter
 from graftlab.lab.nodes import group_gateways, roles, wiring
 from graftlab.lab.nodes.commands import run_commands
 from graftlab.lab.partition import WHOLE, Partition
-from graftlab.lab.builtin_hooks import costs
-from graftlab.lab.builtin_hooks import nims
 from graftlab.lab.routers.agents import Agents
 from graftlab.linux import devices, rtnetlink, sockets
 from graftlab.linux.netns import entered
@@ -32,12 +29,9 @@ from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.network.ipv6 import address as ipv6_of
 from graftlab.registry import features
-from graftlab.runtime.clock import RealClock
-from graftlab.spec.model import Role
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 from graftlab.runtime.clock import Clock, RealClock
-from collections.abc import Callable
-from graftlab.lab.hook import LabControls
+from graftlab.runtime.watchdog import Watchdog, pause
+from graftlab.spec.model import Role
 
 _CARRIER_S = 30.0
 
@@ -65,7 +59,7 @@ class Lab:
         return self.nodes.namespaces
 
     def join_groups(self, stack: ExitStack) -> None:
-        """Once a host has joined, each of its sockets that is bound to the port hears the group."""
+        """Joins the hosts to their groups. Any socket bound to a group's port then receives it."""
         for name in self.namespaces:
             setup = self.case.setups[name]
             indexes = {each.name: each.index for each in self.network.nodes[name].interfaces}

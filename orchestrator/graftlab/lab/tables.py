@@ -1,4 +1,4 @@
-"""A table that one part of a lab adds to a run's results."""
+"""A table that a hook or an analysis adds to a run's results."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ Cell = int | float | str | None
 
 @dataclass(frozen=True)
 class ResultTable:
-    """It becomes rows of `sheet`.csv, between the columns `case` and `run`."""
+    """Its rows go into `sheet`.csv, between the columns `case` and `run`."""
 
     sheet: str
     columns: tuple[str, ...]

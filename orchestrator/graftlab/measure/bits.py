@@ -44,7 +44,7 @@ def lowest(bits: Bits) -> int:
 
 
 def earliest(bits: Bits, count: int) -> Bits:
-    """The first `count` of them, or all if there are no more."""
+    """Gives the first `count` packets of the set, or all if it has no more."""
     if bits.bit_count() <= count:
         return bits
     octets = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), np.uint8)

@@ -1,13 +1,10 @@
 """Measures one case in a running lab: plays its traffic, and accounts for every packet."""
 
-import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +12,23 @@ from graftlab.errors import HostError
 from graftlab.lab.hook import Traffic
 from graftlab.lab.lab import Lab
 from graftlab.lab.tables import ResultTable
-from graftlab.measure.events import EventRecord, play_events
-from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
-from graftlab.measure.iperf3.transfers import Iperf3, Transfer
-from graftlab.measure.lag import Lag, LagWatch
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
+from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
+from graftlab.measure.iperf3.transfers import Iperf3, Transfer
+from graftlab.measure.lag import Lag
 from graftlab.measure.ledger.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
 from graftlab.measure.ledger.ledger import Ledger, account
-from graftlab.measure.ledger.membership import Stays, stays_of
+from graftlab.measure.ledger.membership import MembershipPeriods, periods_of
 from graftlab.measure.probe import Probe, Records, Stalls
 from graftlab.measure.record import Record, collect
+from graftlab.measure.traffic import Playback, TrafficPlayer
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
-from graftlab.spec.model import Pattern
-
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-from graftlab.measure.traffic import Playback, TrafficPlayer
+from graftlab.spec.model import Pattern
 
 GRACE_S = 1.0  # for packets that are in the kernel, and not in the link emulator
 PAUSE_S = 0.02
@@ -44,8 +39,8 @@ class Observations:
     """The record of a lab once its traffic has ended, with its ledger."""
 
     record: Record
-    start_ns: int  # of the traffic's schedule, on the monotonic clock
-    stays: Stays
+    start_ns: int  # of the traffic's schedule, on the lab's clock
+    periods: MembershipPeriods
     ledger: Ledger
     transfers: tuple[Transfer, ...] = ()
 
@@ -67,7 +62,7 @@ class Observations:
 
     @property
     def beginnings(self) -> list[float]:
-        """When the probe and each iperf3 stream began to send, on the monotonic clock."""
+        """The times at which the probe and each iperf3 stream began to send, in seconds."""
         probe = sorted(int(records["time"][0]) / 1e9 for records in self.record.sent.values())[:1]
         return [*probe, *(transfer.began for transfer in self.transfers)]
 
@@ -81,11 +76,11 @@ class Observations:
 
     @cached_property
     def reached(self) -> Mapping[tuple[int, str], Bits]:
-        """By stream and node: the packets that came to it, whether or not it took them."""
+        """The packets that came to each node, by stream and node, even if it did not take them."""
         reached: dict[tuple[int, str], Bits] = defaultdict(int)
-        for sighting, by_node in self.record.meter.arrived.items():
+        for copy_key, by_node in self.record.meter.arrived.items():
             for node, packets in by_node.items():
-                reached[sighting.passage.stream, node] |= packets
+                reached[copy_key.stream_hop.stream, node] |= packets
         return reached
 
 
@@ -156,12 +151,12 @@ def has_landed(lab: Lab, record: Record, drop_reasons: set[str]) -> bool:
     if drop_reasons:  # a packet that an agent still held would have passed for a drop
         pause(PAUSE_S)
     explained = drop_reasons.isdisjoint((UNATTRIBUTED, UNDERLAY))
-    return explained and not record.line.held and lab.meter.read() == record.meter
+    return explained and not record.emulator.held and lab.meter.read() == record.meter
 
 
 def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> Observations:
-    stays = stays_of(case, record.event_records, record.sent)
-    return Observations(record, start_ns, stays, account(network, case, record, stays))
+    periods = periods_of(case, record.event_records, record.sent)
+    return Observations(record, start_ns, periods, account(network, case, record, periods))
 
 
 def hook_tables(lab: Lab, record: Record) -> tuple[ResultTable, ...]:
@@ -199,9 +194,9 @@ def _traffic(record: Record) -> Traffic:
     for (stream, _), arrivals in record.arrivals.items():
         delivered[stream] |= bits.of_numbers(arrivals["sequence"], len(record.sent[stream]))
     hops: dict[int, Counter[Hop]] = {stream: Counter() for stream in record.sent}
-    for (passage, _, _), by_node in record.meter.arrived.items():
-        packets = bits.union(by_node.values()) & delivered[passage.stream]
-        hops[passage.stream][passage.hop] += packets.bit_count()
+    for (stream_hop, _, _), by_node in record.meter.arrived.items():
+        packets = bits.union(by_node.values()) & delivered[stream_hop.stream]
+        hops[stream_hop.stream][stream_hop.hop] += packets.bit_count()
     return Traffic(record.sent, record.arrivals, record.meter.crossed, record.routers, hops)
 
 
@@ -232,10 +227,10 @@ def evidence_of(
     timed = [np.concatenate(parts) for parts in by_tool if sum(map(len, parts))] or [np.zeros(1)]
     lateness = np.concatenate(timed)
     p50, p99, worst = np.percentile(lateness, [50, 99, 100]) / 1e3
-    links = pooled(observed.record.line.timing.values())
+    links = pooled(observed.record.emulator.timing.values())
     host_drops = sum(drop.packets for drop in observed.all_drops if drop.reason in HOST_REASONS)
     if observed.transfers:  # the ledger holds only the probe's share of these
-        host_drops = max(host_drops, observed.record.line.overflowed)
+        host_drops = max(host_drops, observed.record.emulator.overflowed)
     overruns = (1e9 * each.sending_s - duration_ns for each in observed.transfers if each.is_udp)
     # A stall in a burst thins the burst, however long the pauses between bursts are.
     bursty = (each.flow for each in case.probed if each.flow.pattern is Pattern.ONOFF)
@@ -253,6 +248,6 @@ def evidence_of(
         link_late_pct=max((min(100, 100 * t.late / t.delivered) for t in links), default=0.0),
         link_stalling_us=max((t.late_total_ns / t.delivered / 1e3 for t in links), default=0.0),
         link_lateness_max_us=max((t.worst_lateness_ns / 1e3 for t in links), default=0.0),
-        line_cpu_s=observed.record.line.cpu_ns / 1e9,
+        line_cpu_s=observed.record.emulator.cpu_ns / 1e9,
         event_lateness_max_us=max(events_ns, default=0) / 1e3,
     )

@@ -3,16 +3,15 @@
 import gc
 import os
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from graftlab.lab.lab import Lab
+from graftlab.runtime.clock import Clock
+from graftlab.runtime.watchdog import pause
 from graftlab.spec.model import Action, Event
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-from graftlab.runtime.clock import Clock, RealClock
 
 _LOOK_EVERY_NS = 200_000_000
 _CLEAR_NS = 30_000_000  # before an event, in which nothing else is begun
@@ -21,7 +20,7 @@ _SWITCH_INTERVAL_S = 0.0002
 
 @dataclass(frozen=True)
 class EventRecord:
-    """An event as it really went. Times are of the monotonic clock."""
+    """When an event really happened, on the lab's clock."""
 
     event: Event
     began_ns: int
@@ -50,13 +49,13 @@ def play_events(
                 else:
                     supervise()
                     looked_ns = now_ns
-            for part in lab.parts:
-                part.before(event)
+            for hook in lab.hooks:
+                hook.before(event)
             began_ns = clock.now_ns()
             _carry_out(lab, event.action)
             event_records.append(EventRecord(event, began_ns, began_ns - max(due_ns, free_ns)))
-            for part in lab.parts:
-                part.handle(event)
+            for hook in lab.hooks:
+                hook.handle(event)
             if clock.now_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
                 supervise()
                 looked_ns = clock.now_ns()
@@ -65,7 +64,7 @@ def play_events(
 
 
 def _carry_out(lab: Lab, action: Action) -> None:
-    """Any other verb is for the lab's parts alone."""
+    """Carries out the actions on links and nodes. The hooks handle all others."""
     match action:
         case LinkDown():
             for link in action.links:
@@ -74,7 +73,7 @@ def _carry_out(lab: Lab, action: Action) -> None:
             for link in action.links:
                 lab.links.restore(link)
         case SetLink():
-            lab.line.change(action)
+            lab.emulator.change(action)
         case NodeDown(node):
             lab.links.fail_node(node)
             lab.agents.kill(node)
@@ -93,7 +92,7 @@ def _sleep_until(clock: Clock, time_ns: int) -> None:
 
 @contextmanager
 def _punctual() -> Iterator[None]:
-    """Keeps other processes, other threads and the collector from delaying this thread."""
+    """Keeps other processes and threads, and the garbage collector, from delaying this thread."""
     interval, collecting = sys.getswitchinterval(), gc.isenabled()
     policy, rank = os.sched_getscheduler(0), os.sched_getparam(0)
     with suppress(PermissionError):  # the run goes on, and its evidence shows any lateness

@@ -1,4 +1,4 @@
-"""Whether the modelled network shaped a run, or the host did."""
+"""Judges whether a run's figures come from the modelled network, or from a busy host."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,26 +11,26 @@ LATE_NS = 1_000_000  # native/link_emulator.c has the same figure
 TOLERATED_PCT = 1.0
 # One stall of 100 ms in 10 s makes only 1 % of packets late, yet adds 500 µs to the mean.
 TOLERATED_STALLING_US = 50.0
-# Figures count from an event's real time, so its lateness changes the scene but falsifies nothing.
+# Figures count from an event's real time, so its lateness changes the case but falsifies nothing.
 TOLERATED_EVENT_US = 10_000.0
 # What the host may add to a join, a leave or a repair, beyond a tenth of the time that it took.
 TOLERATED_REACTION_US = 10_000.0
 TOLERATED_LAG_US = 35_000.0  # after which the briefest Hellos would give up a good neighbour
 # On a link direction with fewer packets than this, one late packet would decide for the whole run.
-_THIN = 200
+_QUIET = 200
 
 
 def pooled(timings: Iterable["Timing"]) -> list["Timing"]:
-    """The link directions to be judged: each busy one, and all the thin ones as one."""
+    """Gives the link directions to judge: each busy one, and all the quiet ones pooled as one."""
     used = [each for each in timings if each.delivered]
-    busy = [each for each in used if each.delivered >= _THIN]
-    if thin := [each for each in used if each.delivered < _THIN]:
+    busy = [each for each in used if each.delivered >= _QUIET]
+    if quiet := [each for each in used if each.delivered < _QUIET]:
         together = replace(
-            thin[0],
-            delivered=sum(each.delivered for each in thin),
-            late=sum(each.late for each in thin),
-            late_total_ns=sum(each.late_total_ns for each in thin),
-            worst_lateness_ns=max(each.worst_lateness_ns for each in thin),
+            quiet[0],
+            delivered=sum(each.delivered for each in quiet),
+            late=sum(each.late for each in quiet),
+            late_total_ns=sum(each.late_total_ns for each in quiet),
+            worst_lateness_ns=max(each.worst_lateness_ns for each in quiet),
         )
         return [*busy, together]
     return busy
@@ -38,7 +38,7 @@ def pooled(timings: Iterable["Timing"]) -> list["Timing"]:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Late means more than a millisecond behind the schedule."""
+    """The signs that the host disturbed a run. Late means over a millisecond behind schedule."""
 
     host_drops: int  # packets lost in a socket or a backlog, or for no reason that we can find
     unaccounted: int  # deliveries that are neither received nor in the ledger
@@ -55,13 +55,13 @@ class Evidence:
     emulated_cpu: bool = False  # no second attempt would do better
     event_lateness_max_us: float = 0.0
     reaction_lag_max_us: float = 0.0  # the host's share in the latency or outage of an event
-    agent_lag_max_us: float = 0.0  # an agent's, the NIMS's or FRR's wait between two looks
+    agent_lag_max_us: float = 0.0  # an agent's, the NIMS's or FRR's wait between two samples
     agent_lag_pct: float = 0.0  # all such waits, where the figures depend on them throughout
     stolen_ms: float = 0.0  # by a hypervisor; it has no limit, but may explain the rest
 
     def disturbances(self) -> tuple[str, ...]:
-        """Empty if the run is to be trusted."""
-        tables = (
+        """Describes each limit that was exceeded. A run with none can be trusted."""
+        checks = (
             (self.emulated_cpu, "the CPU was emulated, so timing is not to be trusted"),
             (self.host_drops, f"the host lost {self.host_drops} packets"),
             (self.unaccounted, f"{self.unaccounted} deliveries are unaccounted for"),
@@ -98,4 +98,4 @@ class Evidence:
                 f"the routers waited for a processor {self.agent_lag_pct:.1f} % of the time",
             ),
         )
-        return tuple(text for found, text in tables if found)
+        return tuple(text for found, text in checks if found)

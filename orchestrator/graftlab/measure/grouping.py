@@ -15,30 +15,30 @@ def grouped(
     keys: Sequence[int],
     keys_of: Callable[[NDArray[np.void]], NDArray[np.int64]],
 ) -> list[NDArray[np.void]]:
-    """The records that have each of `keys`, in the file's order. Others are left out."""
+    """Gives the records that have each of `keys`, in the file's order. Others are left out."""
     total = os.fstat(descriptor).st_size // layout.itemsize
     ranked = np.argsort(keys)
     ascending = np.array(keys, np.int64)[ranked]
     # The group after the last is for other keys. numpy sorts small integers in linear time.
     group_at = ranked.astype(np.min_scalar_type(len(keys)))
 
-    def parts() -> Iterator[tuple[NDArray[np.void], NDArray[np.integer], NDArray[np.int64]]]:
+    def chunks() -> Iterator[tuple[NDArray[np.void], NDArray[np.integer], NDArray[np.int64]]]:
         for start in range(0, total, _RECORDS_AT_ONCE):
             length = min(_RECORDS_AT_ONCE, total - start) * layout.itemsize
-            part = np.frombuffer(os.pread(descriptor, length, start * layout.itemsize), layout)
-            found = keys_of(part)
+            chunk = np.frombuffer(os.pread(descriptor, length, start * layout.itemsize), layout)
+            found = keys_of(chunk)
             nearest = np.searchsorted(ascending[:-1], found)
             groups = group_at[nearest]
             groups[ascending[nearest] != found] = len(keys)
-            yield part, groups, np.bincount(groups, minlength=len(keys) + 1)[:-1]
+            yield chunk, groups, np.bincount(groups, minlength=len(keys) + 1)[:-1]
 
-    sizes = sum((counts for _, _, counts in parts()), np.zeros(len(keys), np.int64))
+    sizes = sum((counts for _, _, counts in chunks()), np.zeros(len(keys), np.int64))
     records = np.empty(sizes.sum(), layout)
     opaque = np.dtype((np.void, layout.itemsize))  # copied whole, not field by field
     next_free = np.cumsum(sizes) - sizes
-    for part, groups, counts in parts():
+    for chunk, groups, counts in chunks():
         order = np.argsort(groups, kind="stable")[: counts.sum()]
         places = np.arange(len(order)) + np.repeat(next_free - np.cumsum(counts) + counts, counts)
-        records.view(opaque)[places] = part.view(opaque)[order]
+        records.view(opaque)[places] = chunk.view(opaque)[order]
         next_free += counts
     return np.split(records, next_free[:-1])

@@ -1,29 +1,28 @@
-"""How long the host keeps the agents, the NIMS and FRR from their work."""
+"""Measures how long the agents, the NIMS and FRR wait for a processor."""
 
 import os
 import re
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from graftlab.lab.host.priority import favour
+from graftlab.lab.host.priority import raise_priority
 from graftlab.lab.host.processor import SPINNER
 from graftlab.lab.lab import Lab
 
-_NICENESS = -10  # behind the sender, the link line and iperf3
+_NICENESS = -10  # behind the sender, the link emulator and iperf3
 _CONTROL = re.compile(rb"-m\0graftlab\.|^\S*(zebra|ospf6?d|isisd|ldpd|bgpd|bfdd)\0")
 _TICK_NS = 10**9 // os.sysconf("SC_CLK_TCK")
 _STEAL = 8  # the column of /proc/stat
 
 
 class Lag(NamedTuple):
-    """Of the span between two looks. Times count from the start of traffic."""
+    """The host's delays between two samples. Times count from the start of the traffic."""
 
     since_ns: int
     until_ns: int
-    waiting_ns: int  # the most that one process was ready to run, and kept out by strangers
+    waiting_ns: int  # the most that one process was ready to run, and kept out by other programs
     stolen_ns: int  # the most that a hypervisor took from one processor
 
 
@@ -34,7 +33,7 @@ class _Usage(NamedTuple):
 
 
 def _control_processes(lab: Lab) -> Iterator[int]:
-    """By their namespaces, as those in containers are no children of ours."""
+    """Finds them by their namespaces, as those in containers are not our children."""
     ours = {os.fstat(each).st_ino for each in (lab.link_namespace, *lab.namespaces.values())}
     for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
@@ -47,7 +46,7 @@ def _is_control(pid: int) -> bool:
 
 
 def _read(name: str) -> bytes:
-    """Empty if the process has gone, or the kernel keeps no such count."""
+    """Reads from /proc, or gives nothing if the process has gone or there is no such file."""
     try:
         with Path("/proc", name).open("rb", buffering=0) as file:
             return file.readall()
@@ -66,7 +65,7 @@ def _stolen_ticks() -> list[int]:
 
 
 class LagWatch:
-    """It also favours the lab's processes, so that there is less to see."""
+    """Samples the control processes' waits. It also raises their priority, to keep those short."""
 
     def __init__(self, lab: Lab) -> None:
         self._sandbox, self._clock = lab.sandbox, lab.clock
@@ -75,12 +74,12 @@ class LagWatch:
         self._needed = bool(lab.case.spec.events) or any(h.keeps_routers_busy for h in lab.hooks)
         self._watched = set(_control_processes(lab) if self._needed else ())
         for pid in self._watched:
-            favour(pid, _NICENESS)
+            raise_priority(pid, _NICENESS)
         self._spans: list[Lag] = []
         self._adopt()
         self._time_ns, self._usages, self._stolen = self._counts()
 
-    def look(self) -> None:
+    def sample(self) -> None:
         self._adopt()
         time_ns, usages, stolen = self._counts()
         pairs = [(old, usages[pid]) for pid, old in self._usages.items() if pid in usages]
@@ -103,10 +102,10 @@ class LagWatch:
         )
 
     def _adopt(self) -> None:
-        """Events start new processes."""
+        """Takes in the processes that events have started since the last sample."""
         children = {each.pid for each in self._sandbox.processes if each.name != SPINNER}
         for pid in children - self._children:
-            favour(pid, _NICENESS)
+            raise_priority(pid, _NICENESS)
             if self._needed and _is_control(pid):
                 self._watched.add(pid)
         self._children = children

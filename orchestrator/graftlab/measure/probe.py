@@ -47,7 +47,7 @@ class Stalls:
 
 
 def gap_ns(stream: Stream) -> float:
-    """The mean time from one packet to the next."""
+    """Gives the mean time from one packet to the next."""
     return 8e9 * stream.flow.size / stream.flow.rate_bps
 
 
@@ -60,7 +60,7 @@ def _listener(stream: Stream, receiver: str) -> tuple[str, Family, int]:
 
 
 class Probe:
-    """The ends of a case's probe streams on this machine. Times are of its monotonic clock."""
+    """Sends and receives a case's probe streams, as far as their hosts are on this machine."""
 
     def __init__(self, lab: Lab, stack: ExitStack) -> None:
         self._lab = lab
@@ -101,11 +101,11 @@ class Probe:
         return int(json.loads(self._sender.ask(str(at_ns or 0)))["start_ns"])
 
     def shift_ns(self) -> int:
-        """How far stalls have moved the schedule so far."""
+        """Gives how far stalls have moved the schedule so far."""
         return int.from_bytes(os.pread(self._shift_file, 8, 0), sys.byteorder)
 
     def finished(self, timeout_s: float) -> Stalls | None:
-        """None while there are still packets to send."""
+        """Waits for the sender to finish, and gives None if it still has packets to send."""
         if (line := self._sender.answer(timeout_s)) is None:
             return None
         answer = json.loads(line)
@@ -116,14 +116,14 @@ class Probe:
         return done / sum(stream.packets for stream in self._sending) if self._sending else 1.0
 
     def sent(self) -> dict[int, Records]:
-        """By stream, in order of sequence number."""
+        """Gives the records of the packets sent, by stream, in order of sequence number."""
         if not (ids := [stream.id for stream in self._sending]):
             return {}
-        groups = grouped(self._sent_file, SENT, ids, lambda part: part["stream"].astype(np.int64))
+        groups = grouped(self._sent_file, SENT, ids, lambda chunk: chunk["stream"].astype(np.int64))
         return dict(zip(ids, groups, strict=True))
 
     def arrivals(self) -> dict[tuple[int, str], Records]:
-        """By stream and receiver, in order of arrival, duplicates included."""
+        """Gives the records by stream and receiver, in order of arrival, duplicates included."""
         if not self._hearing:
             return {}
         self._receiver.ask("flush")
@@ -136,10 +136,10 @@ class Probe:
         for stream in self._streams:
             packets[stream.id], lengths[stream.id] = stream.packets, _payload_bytes(stream)
 
-        def keys_of(part: Records) -> NDArray[np.int64]:
-            ids = np.minimum(part["stream"], len(packets) - 1).astype(np.int64)
-            genuine = (part["length"] == lengths[ids]) & (part["sequence"] < packets[ids])
-            return np.where(genuine, ids << 32 | part["socket"], -1)
+        def keys_of(chunk: Records) -> NDArray[np.int64]:
+            ids = np.minimum(chunk["stream"], len(packets) - 1).astype(np.int64)
+            genuine = (chunk["length"] == lengths[ids]) & (chunk["sequence"] < packets[ids])
+            return np.where(genuine, ids << 32 | chunk["socket"], -1)
 
         groups = grouped(self._arrival_file, ARRIVAL, [*keys.values()], keys_of)
         return dict(zip(keys, groups, strict=True))
@@ -188,12 +188,12 @@ def _set_ipv4_options(sock: socket.socket, stream: Stream) -> None:
 
 def _set_ipv6_options(sock: socket.socket, stream: Stream, host: NodePlan) -> None:
     """IPv4 sends to a group by the interface that has the source address. IPv6 must be told."""
-    ways_out = (each.index for each in host.interfaces if each.addresses[0].ip == stream.source)
+    indexes = (each.index for each in host.interfaces if each.addresses[0].ip == stream.source)
     for option, value in (
         (socket.IPV6_UNICAST_HOPS, PROBE_TTL),
         (socket.IPV6_MULTICAST_HOPS, PROBE_TTL),
         (socket.IPV6_MULTICAST_LOOP, 0),
-        (socket.IPV6_MULTICAST_IF, next(ways_out, 0)),
+        (socket.IPV6_MULTICAST_IF, next(indexes, 0)),
         (socket.IPV6_TCLASS, stream.flow.dscp << 2),
         (socket.IPV6_DONTFRAG, 1),
         (_IPV6_MTU_DISCOVER, _PMTUDISC_PROBE),

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from graftlab.lab.lab import Lab
-from graftlab.lab.links.emulator import EmulatorReport, Passage
+from graftlab.lab.links.emulator import EmulatorReport, StreamHop
 from graftlab.lab.links.failures import Downtime
-from graftlab.lab.links.meter import Readings
+from graftlab.lab.links.meter import MeterReadings
 from graftlab.lab.nodes.kernel_drops import kernel_drops
 from graftlab.linux.netns import entered
-from graftlab.measure.events import EventRecord
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
+from graftlab.measure.events import EventRecord
 from graftlab.measure.probe import Probe, Records
 from graftlab.router.agent.control import RouterStatus
 
@@ -21,9 +21,9 @@ from graftlab.router.agent.control import RouterStatus
 class Record:
     sent: Mapping[int, Records]  # by stream, in order of sequence number
     arrivals: Mapping[tuple[int, str], Records]  # by stream and receiver, in order of time
-    meter: Readings
-    line: EmulatorReport = field(default_factory=EmulatorReport)
-    deaths: Mapping[Passage, Mapping[str, Bits]] = field(default_factory=dict)  # on the link line
+    meter: MeterReadings
+    emulator: EmulatorReport = field(default_factory=EmulatorReport)
+    link_drops: Mapping[StreamHop, Mapping[str, Bits]] = field(default_factory=dict)
     routers: Mapping[str, RouterStatus] = field(default_factory=dict)
     kernel_drops: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # by node, reason
     event_records: tuple[EventRecord, ...] = ()
@@ -33,9 +33,9 @@ class Record:
 
 
 def collect(lab: Lab, probe: Probe | None, event_records: Sequence[EventRecord]) -> Record:
-    """The meter is read first: whatever it has seen end is then in the counters too."""
+    """Reads the meter first, so that any packet that it saw vanish is in the drop counters too."""
     meter = lab.meter.read()
-    line = lab.line.report()
+    emulator = lab.emulator.report()
     sent, arrivals = (probe.sent(), probe.arrivals()) if probe else ({}, {})
     downtimes = lab.links.downtimes()
     complete = lab.partition.is_whole and all(
@@ -46,24 +46,24 @@ def collect(lab: Lab, probe: Probe | None, event_records: Sequence[EventRecord])
         sent,
         arrivals,
         meter,
-        line,
+        emulator,
         {
-            passage: {reason: bits.of_ranges(runs) for reason, runs in reasons.items()}
-            for passage, reasons in lab.line.deaths().items()
+            stream_hop: {reason: bits.of_ranges(runs) for reason, runs in reasons.items()}
+            for stream_hop, reasons in lab.emulator.dropped_ranges().items()
         },
         lab.agents.status(),
         {} if complete else _kernel_drops(lab, downtimes),
         tuple(event_records),
         downtimes,
-        {key: cause for part in lab.parts for key, cause in part.refusals().items()},
+        {key: cause for hook in lab.hooks for key, cause in hook.refusals().items()},
         lab.partition.cut,
     )
 
 
 def _kernel_drops(lab: Lab, downtimes: Sequence[Downtime]) -> dict[str, Counter[str]]:
     failed = defaultdict(set)
-    for spell in downtimes:
-        failed[spell.interface.node].add(spell.interface.name)
+    for downtime in downtimes:
+        failed[downtime.interface.node].add(downtime.interface.name)
     drops = {}
     for name, namespace in lab.namespaces.items():
         with entered(namespace):

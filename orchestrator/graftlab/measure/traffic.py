@@ -1,38 +1,15 @@
 """Plays a case's traffic and events in a lab."""
 
-import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import chain
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import NamedTuple
 
-import numpy as np
-
-from graftlab.errors import HostError
-from graftlab.lab.hook import Traffic
 from graftlab.lab.lab import Lab
-from graftlab.lab.tables import ResultTable
 from graftlab.measure.events import EventRecord, play_events
-from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
 from graftlab.measure.iperf3.transfers import Iperf3, Transfer
 from graftlab.measure.lag import Lag, LagWatch
-from graftlab.measure import bits
-from graftlab.measure.bits import Bits
-from graftlab.measure.ledger.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
-from graftlab.measure.ledger.ledger import Ledger, account
-from graftlab.measure.ledger.membership import Stays, stays_of
-from graftlab.measure.probe import Probe, Records, Stalls
-from graftlab.measure.record import Record, collect
-from graftlab.plan import Network
-from graftlab.plan.case import CasePlan
-from graftlab.plan.model import Hop
-from graftlab.router.agent.control import RouterStatus
-from graftlab.spec.model import Pattern
-
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.measure.probe import Probe, Stalls
+from graftlab.runtime.watchdog import pause
 
 _POLL_S = 0.2
 
@@ -72,7 +49,7 @@ class TrafficPlayer:
 
         def supervise() -> None:
             lab.sandbox.check()
-            watch.look()
+            watch.sample()
             iperf3.finished()
             on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
 
@@ -85,7 +62,7 @@ class TrafficPlayer:
         while (transfers := iperf3.finished()) is None:
             supervise()
             pause(_POLL_S / 4)
-        watch.look()
+        watch.sample()
         on_progress(1.0)
         lags = watch.lags(start_ns)
         totals = sum(lag.waiting_ns for lag in lags), sum(lag.stolen_ns for lag in lags)

@@ -46,16 +46,16 @@ class Slot:
 
 
 def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
-    parts = {}
+    logs = {}
     for stream in case.probed:
         sent_ns = np.ascontiguousarray(observed.sent[stream.id]["time"])
         for name in stream.receivers:
             arrivals, due = observed.arrivals[stream.id, name], None
-            if (stays := observed.stays.get((stream.id, name))) is not None:
+            if (periods := observed.periods.get((stream.id, name))) is not None:
                 due = np.zeros(stream.packets, bool)
-                for stay in stays:
-                    due[stay.first : stay.stop] = True
-            parts[stream.id, name] = Deliveries.of(
+                for period in periods:
+                    due[period.first : period.stop] = True
+            logs[stream.id, name] = Deliveries.of(
                 stream.id,
                 stream.flow.size,
                 gap_ns(stream),
@@ -64,17 +64,17 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
                 arrivals["time"],
                 due,
             )
-    return parts
+    return logs
 
 
 def run_of(
-    slot: Slot, network: Network, case: CasePlan, measurement: Measurement, parts: ByReceiver
+    slot: Slot, network: Network, case: CasePlan, measurement: Measurement, logs: ByReceiver
 ) -> Run:
     observed, review, name = measurement.observed, measurement.review, case.spec.name
 
     def figures_of(flows: Collection[Flow], prediction: Prediction) -> Figures:
         names = {flow.name for flow in flows}
-        own = [part for part in parts.values() if case.streams[part.stream].flow.name in names]
+        own = [log for log in logs.values() if case.streams[log.stream].flow.name in names]
         transfers = [each for each in observed.transfers if each.stream.flow.name in names]
         errors = review.delay_errors_ms.items()
         return replace(
@@ -88,9 +88,9 @@ def run_of(
     def churn_of(flows: Collection[Flow]) -> dict[str, float | None]:
         names = {flow.name for flow in flows}
         ids = {stream.id for stream in case.streams if stream.flow.name in names}
-        return _churn(ids, parts, effects.latencies)
+        return _churn(ids, logs, effects.latencies)
 
-    effects = effects_of(case, observed, parts)
+    effects = effects_of(case, observed, logs)
     lag_us = reaction_lag_us(effects, observed, measurement.lags)
     evidence = replace(measurement.evidence, reaction_lag_max_us=lag_us)
     counted = [flow for flow in case.spec.flows if not flow.background]
@@ -113,7 +113,7 @@ def run_of(
         seed=slot.seed,
         duration_s=slot.duration_ns / 1e9,
         figures=figures,
-        receivers=tuple(_receivers(case, parts, measurement, slot.duration_ns)),
+        receivers=tuple(_receivers(case, logs, measurement, slot.duration_ns)),
         links=tuple(link_counts(network, case, observed.record.meter)) if case.probed else (),
         drops=observed.drops,
         lsps=tuple(
@@ -146,7 +146,7 @@ def run_of(
             for each in observed.transfers
         ),
         findings=(
-            *effects.findings,
+            *effects.tables,
             router_state(network, observed.routers),
             *measurement.tables,
             *review.tables,
@@ -156,11 +156,11 @@ def run_of(
 
 
 def _churn(
-    streams: Collection[int], parts: ByReceiver, latencies: Sequence[Latency]
+    streams: Collection[int], logs: ByReceiver, latencies: Sequence[Latency]
 ) -> dict[str, float | None]:
-    """The figures of these streams that only `expect` asks for."""
-    steady = [part for part in parts.values() if part.stream in streams and part.due is None]
-    totals = sum(part.expected for part in steady), sum(len(part.order) for part in steady)
+    """Computes the figures of these streams that only `expect` asks for."""
+    steady = [log for log in logs.values() if log.stream in streams and log.due is None]
+    totals = sum(log.expected for log in steady), sum(len(log.order) for log in steady)
     own = [(each.cause.event.action.verb, each) for each in latencies if each.stream in streams]
     return {"steady_loss_pct": loss_pct(*totals)} | {
         f"{verb}_latency_ms": worst(each for its, each in own if its == verb)
@@ -169,13 +169,13 @@ def _churn(
 
 
 def _receivers(
-    case: CasePlan, parts: ByReceiver, measurement: Measurement, duration_ns: int
+    case: CasePlan, logs: ByReceiver, measurement: Measurement, duration_ns: int
 ) -> Iterator[ReceiverFigures]:
     transfers = {each.stream.id: [each] for each in measurement.observed.transfers}
     errors_ms = measurement.review.delay_errors_ms
     for stream in case.streams:
         for name in stream.receivers:
-            own = [parts[stream.id, name]] if (stream.id, name) in parts else []
+            own = [logs[stream.id, name]] if (stream.id, name) in logs else []
             prediction = case.predictions[stream.id, name]
             figures = pooled_figures(own, transfers.get(stream.id, []), duration_ns, prediction)
             figures = replace(figures, delay_error_ms=errors_ms.get((stream.id, name)))
@@ -184,7 +184,7 @@ def _receivers(
 
 
 def _staggered(observed: Observations, slot: Slot) -> Iterator[str]:
-    """Each iperf3 stream begins when its own handshake is over, and the probe after the last."""
+    """Reports flows that began far apart: each iperf3 stream waits for its own handshake."""
     spread_s = max(observed.beginnings) - min(observed.beginnings)
     if spread_s > max(_TOGETHER_S, _TOGETHER_SHARE * slot.duration_ns / 1e9):
         yield f"the flows began {spread_s:.2f} s apart"

@@ -1,4 +1,4 @@
-"""Loss, duplicates, reordering, delay and jitter, from the probe's record of each packet."""
+"""Computes loss, duplicates, reordering, delay and jitter from the probe's records."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _AT_ONCE = 1 << 18
 
 @dataclass(frozen=True)
 class Deliveries:
-    """One stream at one receiver. The arrays of times are indexed by sequence number."""
+    """What one receiver got of one stream. The arrays of times are indexed by sequence number."""
 
     stream: int
     size: int
@@ -59,17 +59,17 @@ class Deliveries:
         return len(self.sent_ns) if self.due is None else int(np.count_nonzero(self.due))
 
     def delays_ns(self) -> Iterator[Times]:
-        """In order of arrival, and in parts, so that a long stream needs no second copy."""
+        """Gives the delays in order of arrival, in chunks, so a long stream needs no copy."""
         for start in range(0, len(self.order), _AT_ONCE):
             sequences = self.order[start : start + _AT_ONCE].astype(np.intp)
             yield self.arrived_ns[sequences] - self.sent_ns[sequences]
 
     def reordered(self) -> int:
-        """Packets that came after one with a higher number (RFC 4737 section 3)."""
+        """Counts the packets that came after one with a higher number (RFC 4737 section 3)."""
         return int(np.count_nonzero(self.order < np.maximum.accumulate(self.order)))
 
     def gaps(self) -> tuple[NDArray[np.intp], Times, Times]:
-        """Each run of missing packets: its first, when that was sent, and when the next was."""
+        """Gives each gap's first packet, when it was sent, and when the one after the gap was."""
         missing = self.arrived_ns == NEVER
         if self.due is not None:
             missing &= self.due
@@ -87,39 +87,39 @@ def loss_pct(expected: int, received: int) -> float | None:
     return 100 * (expected - received) / expected if expected else None
 
 
-def figures_of(parts: Sequence[Deliveries], duration_ns: int, prediction: Prediction) -> Figures:
+def figures_of(logs: Sequence[Deliveries], duration_ns: int, prediction: Prediction) -> Figures:
     """Pools any number of receivers. A stream that several share is sent only once."""
-    pooled = np.empty(sum(len(part.order) for part in parts))
+    pooled = np.empty(sum(len(log.order) for log in logs))
     filled = changes = changed_ns = 0
-    for part in parts:
+    for log in logs:
         last = np.empty(0, np.int64)
-        for delays in part.delays_ns():
+        for delays in log.delays_ns():
             np.divide(delays, 1e6, out=pooled[filled : filled + len(delays)])
             filled += len(delays)
             # RFC 3550's difference between one packet's delay and the next's, over the whole run.
             changed_ns += int(np.abs(np.diff(delays, prepend=last)).sum())
             last = delays[-1:]
-        changes += max(0, len(part.order) - 1)
+        changes += max(0, len(log.order) - 1)
     mean_ms = float(pooled.mean()) if filled else None
     spread: list[float | None] = [None] * 4
     if filled:
         spread = np.percentile(pooled, [0, 50, 99, 100], overwrite_input=True).tolist()
-    expected = sum(part.expected for part in parts)
+    expected = sum(log.expected for log in logs)
     return Figures(
-        sent=sum({part.stream: len(part.sent_ns) for part in parts}.values()),
+        sent=sum({log.stream: len(log.sent_ns) for log in logs}.values()),
         expected=expected,
         received=filled,
         loss_pct=loss_pct(expected, filled),
-        duplicates=sum(len(part.repeated) for part in parts),
-        reordered=sum(part.reordered() for part in parts),
+        duplicates=sum(len(log.repeated) for log in logs),
+        reordered=sum(log.reordered() for log in logs),
         delay_mean_ms=mean_ms,
         delay_min_ms=spread[0],
         delay_p50_ms=spread[1],
         delay_p99_ms=spread[2],
         delay_max_ms=spread[3],
         jitter_ms=changed_ns / changes / 1e6 if changes else None,
-        outage_ms=max(part.outage_ns() for part in parts) / 1e6,
-        throughput_mbps=sum(8e3 * part.size * len(part.order) for part in parts) / duration_ns,
+        outage_ms=max(log.outage_ns() for log in logs) / 1e6,
+        throughput_mbps=sum(8e3 * log.size * len(log.order) for log in logs) / duration_ns,
         predicted_loss_pct=prediction.loss_pct,
         predicted_delay_ms=prediction.delay_ms,
     )

@@ -1,4 +1,4 @@
-"""What each event did to the traffic, as the packets show it."""
+"""Works out what each event did to the traffic, from the packets' records."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from graftlab.lab.tables import ResultTable
+from graftlab.measure import bits
 from graftlab.measure.case import Observations
 from graftlab.measure.events import EventRecord
 from graftlab.measure.fidelity import LATE_NS
 from graftlab.measure.lag import Lag
-from graftlab.measure import bits
-from graftlab.measure.ledger.membership import Stay
+from graftlab.measure.ledger.membership import MembershipPeriod
 from graftlab.plan.case import CasePlan
 from graftlab.results.deliveries import NEVER, Deliveries
 from graftlab.spec.model.actions import Membership
@@ -25,7 +25,7 @@ _MOST_PRINTED = 24
 
 
 class Latency(NamedTuple):
-    """Of one join or leave, for one stream at one receiver."""
+    """The latency of one join or leave, for one stream at one receiver."""
 
     cause: EventRecord
     stream: int
@@ -41,20 +41,20 @@ def worst(latencies: Iterable[Latency]) -> float | None:
 @dataclass(frozen=True)
 class Effects:
     latencies: Sequence[Latency]
-    findings: tuple[ResultTable, ...]
+    tables: tuple[ResultTable, ...]
     reactions: Sequence[tuple[int, int]] = ()  # from each event to the end of its latency or outage
 
 
 def effects_of(
-    case: CasePlan, observed: Observations, parts: Mapping[tuple[int, str], Deliveries]
+    case: CasePlan, observed: Observations, logs: Mapping[tuple[int, str], Deliveries]
 ) -> Effects:
     if not (event_records := observed.record.event_records):
         return Effects((), ())
-    latencies = [each for key in observed.stays for each in _latencies(observed, key, parts[key])]
+    latencies = [each for key in observed.periods for each in _latencies(observed, key, logs[key])]
     by_cause = defaultdict(list)
     for latency in latencies:
         by_cause[id(latency.cause)].append(latency)
-    counted = [part for part in parts.values() if not case.streams[part.stream].flow.background]
+    counted = [log for log in logs.values() if not case.streams[log.stream].flow.background]
     outages = _outages(event_records, counted)
 
     rows, reactions = [], []
@@ -63,7 +63,7 @@ def effects_of(
         times = each.event.at_ns / 1e9, (each.began_ns - observed.start_ns) / 1e9
         outage, resolution = None, max((latency.resolution_ms for latency in own), default=None)
         if counted and not isinstance(action, Membership):
-            coarsest = max(part.gap_ns for part in counted) / 1e6
+            coarsest = max(log.gap_ns for log in counted) / 1e6
             outage, resolution = outages.get(each.event.at_ns, (0.0, coarsest))
         rows.append((action.verb, action.target, *times, worst(own), outage, resolution))
         if took_ms := worst(own) or outage:
@@ -73,7 +73,7 @@ def effects_of(
 
 
 def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag]) -> float:
-    """The most that the host may have added to a reaction, of those that it changed by a tenth."""
+    """Gives the most that the host may have added to a reaction, where that is over a tenth."""
     if not effects.reactions:
         return 0.0
     stalls = np.concatenate([each[each["late"] > LATE_NS] for each in observed.sent.values()])
@@ -93,46 +93,50 @@ def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag
     return most_ns / 1e3
 
 
-def _latencies(observed: Observations, key: tuple[int, str], part: Deliveries) -> Iterator[Latency]:
-    stays, arrivals = observed.stays[key], observed.arrivals[key]
+def _latencies(observed: Observations, key: tuple[int, str], log: Deliveries) -> Iterator[Latency]:
+    periods, arrivals = observed.periods[key], observed.arrivals[key]
     times = np.ascontiguousarray(arrivals["time"])
-    gap_ms = part.gap_ns / 1e6
-    for stay, following in zip(stays, (*stays[1:], None), strict=False):
-        if stay.joined:
-            # Not the stragglers of an earlier stay, nor what only the next one brought.
-            until = following.first if following else len(part.sent_ns)
-            since = next((each.stop for each in stays[::-1] if each.stop < stay.first), 0)
-            later = arrivals[times.searchsorted(stay.joined.began_ns) :]
+    gap_ms = log.gap_ns / 1e6
+    for period, following in zip(periods, (*periods[1:], None), strict=False):
+        if period.joined:
+            # Not the stragglers of an earlier period, nor what only the next one brought.
+            until = following.first if following else len(log.sent_ns)
+            since = next((each.stop for each in periods[::-1] if each.stop < period.first), 0)
+            later = arrivals[times.searchsorted(period.joined.began_ns) :]
             first = later["time"][(later["sequence"] >= since) & (later["sequence"] < until)][:1]
-            ms = (int(first[0]) - stay.joined.began_ns) / 1e6 if len(first) else None
-            yield Latency(stay.joined, part.stream, ms, gap_ms)
-        if stay.left:
-            until = following.first if following else len(part.sent_ns)
+            ms = (int(first[0]) - period.joined.began_ns) / 1e6 if len(first) else None
+            yield Latency(period.joined, log.stream, ms, gap_ms)
+        if period.left:
+            until = following.first if following else len(log.sent_ns)
             yield Latency(
-                stay.left, part.stream, _leaving(observed, key, part, stay, until), gap_ms
+                period.left, log.stream, _leaving(observed, key, log, period, until), gap_ms
             )
 
 
 def _leaving(
-    observed: Observations, key: tuple[int, str], part: Deliveries, stay: Stay, until: int
+    observed: Observations,
+    key: tuple[int, str],
+    log: Deliveries,
+    period: MembershipPeriod,
+    until: int,
 ) -> float | None:
-    """To the last packet on the host's link. Its kernel discards those of a group that it left."""
-    assert stay.left
+    """Times a leave to the last packet on the host's link, even if its kernel discarded that."""
+    assert period.left
     arrivals = observed.arrivals[key]
-    came = observed.reached[key] & bits.span(stay.first, until)
+    came = observed.reached[key] & bits.span(period.first, until)
     if (last := came.bit_length() - 1) < 0:
         return 0.0
-    if last == until - 1 and until > stay.stop:
+    if last == until - 1 and until > period.stop:
         return None
     taken = arrivals[arrivals["sequence"] <= last][-1:]
-    delay_ns = int(taken["time"][0] - part.sent_ns[taken["sequence"][0]]) if len(taken) else 0
-    return max(0, int(part.sent_ns[last]) + delay_ns - stay.left.began_ns) / 1e6
+    delay_ns = int(taken["time"][0] - log.sent_ns[taken["sequence"][0]]) if len(taken) else 0
+    return max(0, int(log.sent_ns[last]) + delay_ns - period.left.began_ns) / 1e6
 
 
 def _outages(
-    event_records: Sequence[EventRecord], parts: Sequence[Deliveries]
+    event_records: Sequence[EventRecord], logs: Sequence[Deliveries]
 ) -> dict[int, tuple[float, float]]:
-    """By planned time: the longest run of missing packets that followed, and its resolution.
+    """Gives, by an event's planned time, the longest gap that followed and its resolution.
 
     A run belongs to the first event that could have caught its first packet under way, or else to
     the last one before it.
@@ -140,15 +144,15 @@ def _outages(
     causes = [each for each in event_records if not isinstance(each.event.action, Membership)]
     began = [each.began_ns for each in causes]
     longest: dict[int, tuple[float, float]] = {}
-    for part in parts if causes else ():
-        flight_ns = max((int(each.max()) for each in part.delays_ns()), default=0)
-        for first, since_ns, until_ns in zip(*(each.tolist() for each in part.gaps()), strict=True):
-            if first and part.due is not None and part.arrived_ns[first - 1] == NEVER:
+    for log in logs if causes else ():
+        flight_ns = max((int(each.max()) for each in log.delays_ns()), default=0)
+        for first, since_ns, until_ns in zip(*(each.tolist() for each in log.gaps()), strict=True):
+            if first and log.due is not None and log.arrived_ns[first - 1] == NEVER:
                 continue  # it begins at a join
             place = bisect_left(began, since_ns)
             if place == len(began) or began[place] > since_ns + flight_ns:
                 place -= 1
             if place >= 0:
                 at_ns, found = causes[place].event.at_ns, (until_ns - since_ns) / 1e6
-                longest[at_ns] = max(longest.get(at_ns, (0.0, 0.0)), (found, part.gap_ns / 1e6))
+                longest[at_ns] = max(longest.get(at_ns, (0.0, 0.0)), (found, log.gap_ns / 1e6))
     return longest

@@ -1,4 +1,4 @@
-"""Figures from iperf3's reports, alone or pooled with the probe's."""
+"""Computes figures from iperf3's reports, alone or pooled with the probe's."""
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -12,13 +12,13 @@ from graftlab.results.model import Figures
 
 
 def pooled_figures(
-    parts: Sequence[Deliveries],
+    logs: Sequence[Deliveries],
     transfers: Sequence[Transfer],
     duration_ns: int,
     prediction: Prediction,
 ) -> Figures:
-    """Counts are of the probe and of UDP. Jitter is iperf3's only if the probe has no part."""
-    figures = figures_of(parts, duration_ns, prediction) if parts else _blank(prediction)
+    """Counts cover the probe and UDP. Jitter is iperf3's only if there is no probe stream."""
+    figures = figures_of(logs, duration_ns, prediction) if logs else _blank(prediction)
     throughput = sum(_throughput_mbps(each, duration_ns) for each in transfers)
     figures = replace(figures, throughput_mbps=figures.throughput_mbps + throughput)
     if not (udp := [each for each in transfers if each.is_udp]):
@@ -35,7 +35,7 @@ def pooled_figures(
         received=received,
         loss_pct=100 * (expected - received) / expected,
         reordered=(figures.reordered or 0) + reordered,
-        jitter_ms=figures.jitter_ms if parts else _jitter_ms(udp),
+        jitter_ms=figures.jitter_ms if logs else _jitter_ms(udp),
     )
 
 
@@ -46,7 +46,7 @@ def _blank(prediction: Prediction) -> Figures:
 
 
 def _throughput_mbps(transfer: Transfer, duration_ns: int) -> float:
-    """In IP bytes, as the probe's is."""
+    """Counts IP bytes, as the probe's throughput does."""
     if transfer.is_udp:
         packets, seconds = float(transfer.received), max(duration_ns / 1e9, transfer.sending_s)
     else:

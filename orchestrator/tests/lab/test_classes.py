@@ -20,7 +20,7 @@ def result(tmp_path_factory):
 
 
 def assert_loses_as_predicted(row):
-    """But for the 20 packets that wait at the end."""
+    """The 20 packets that are still queued at the end are allowed for."""
     assert row["loss_pct"] < row["predicted_loss_pct"]
     if row["fidelity"] == "ok":
         assert row["loss_pct"] == pytest.approx(row["predicted_loss_pct"] - 2000 / 563, abs=2)

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -54,8 +54,8 @@ def meddled_run(folder, testbed, case, captures=None, **actions):
         for name, action in actions.items():
             setattr(meddler, name, lambda *_, action=action: action(lab.sandbox) or ())
         measured = measure(replace(lab, hooks=(meddler, *lab.hooks)), duration_ns, lambda _: None)
-    parts = deliveries_of(planned, measured.observed)
-    return run_of(Slot(1, {}, 1, 1, 0, duration_ns), plan.network, planned, measured, parts)
+    logs = deliveries_of(planned, measured.observed)
+    return run_of(Slot(1, {}, 1, 1, 0, duration_ns), plan.network, planned, measured, logs)
 
 
 @pytest.mark.parametrize(

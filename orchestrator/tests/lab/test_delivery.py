@@ -190,7 +190,7 @@ def test_tcp_and_ping_cross_an_lsp(tmp_path, shaping):
     "name", [path.stem for path in sorted(CHECKOUT.glob("experiments/*.yaml"))]
 )
 def test_each_shipped_experiment_runs(tmp_path, name):
-    """Its last case, at its first point. `make nightly` runs them whole."""
+    """Runs each experiment's last case, at its first point. `make nightly` runs them whole."""
     spec = load(name)
     options = ["--duration", "200ms", "--repeat", "1", "--case", spec.cases[-1].name]
     for key, value in spec.sweep[0].values if spec.sweep else ():

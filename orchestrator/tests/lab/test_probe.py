@@ -1,11 +1,11 @@
-"""The probe and the link line together, on links that change and over both families."""
+"""The probe and the link emulator together, on links that change and over both families."""
 
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
-from graftlab.lab.links.emulator import Passage
+from graftlab.lab.links.emulator import StreamHop
 from graftlab.measure.probe import Probe
 from graftlab.plan import Hop
 from graftlab.spec.model.actions import SetLink
@@ -16,13 +16,13 @@ FIRST_LINK = (0,), ("s", "r"), None
 
 
 def play(lab, meanwhile=lambda: None):
-    """The probe's records, once it has sent everything."""
+    """Gives the probe's records, once it has sent everything."""
     with ExitStack() as stack:
         probe = Probe(lab, stack)
         start_ns = probe.start()
         eventually(lambda: probe.finished(1))
         meanwhile()
-        eventually(lambda: not lab.line.report().held)
+        eventually(lambda: not lab.emulator.report().held)
         sent = probe.sent()
         assert all(each["time"][0] >= start_ns for each in sent.values())
         return sent, probe.arrivals()
@@ -31,17 +31,17 @@ def play(lab, meanwhile=lambda: None):
 def test_a_link_is_cut_restored_and_changed(tmp_path):
     testbed = chain(rate="10Mbit/s", delay="30s", queue=1000)
     with lab_of(tmp_path, testbed, flow("ip")) as lab:
-        _, arrivals = play(lab, lambda: lab.line.cut(0))
+        _, arrivals = play(lab, lambda: lab.emulator.cut(0))
         assert not len(arrivals[0, "r"])
-        assert lab.line.report().drops == {Passage(Hop(0, 0), 0): {"link-down": 34}}
+        assert lab.emulator.report().drops == {StreamHop(Hop(0, 0), 0): {"link-down": 34}}
 
-        lab.line.restore(0)
-        lab.line.change(SetLink(*FIRST_LINK, delay_ns=3_000_000))
-        lab.line.change(SetLink(*FIRST_LINK, rate_bps=5_000_000, loss=0.5))
+        lab.emulator.restore(0)
+        lab.emulator.change(SetLink(*FIRST_LINK, delay_ns=3_000_000))
+        lab.emulator.change(SetLink(*FIRST_LINK, rate_bps=5_000_000, loss=0.5))
         sent, arrivals = play(lab)
         arrived = arrivals[0, "r"]
         assert min(arrived["time"] - sent[0]["time"][arrived["sequence"]]) >= 3e6 + 1530 * 1600
-        (drops,) = lab.line.report().drops.values()
+        (drops,) = lab.emulator.report().drops.values()
         assert 5 < drops["loss"] == 34 - len(arrived) < 30
 
 

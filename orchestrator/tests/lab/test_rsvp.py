@@ -8,7 +8,7 @@ from tests.support import run, tshark
 
 pytestmark = pytest.mark.lab
 
-# The tree goes a-b-c-d. The way from b to d by e is longer.
+# The tree goes a-b-c-d. The path from b to d by e is longer.
 TESTBED = {
     "nodes": {"s": "host", "r0..r4": "host", **dict.fromkeys("abcde", "router")},
     "links": [

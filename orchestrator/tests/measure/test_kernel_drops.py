@@ -1,4 +1,4 @@
-"""What is made of a namespace's own counters."""
+"""A namespace's own counters are turned into drop reasons."""
 
 import pytest
 

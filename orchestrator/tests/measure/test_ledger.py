@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from graftlab.lab.links.emulator import EmulatorReport, Passage
+from graftlab.lab.links.emulator import EmulatorReport, StreamHop
 from graftlab.lab.links.failures import Downtime
-from graftlab.lab.links.meter import Readings, Sighting
+from graftlab.lab.links.meter import CopyKey, MeterReadings
 from graftlab.measure.case import Measurement, evidence_of, observe
 from graftlab.measure.events import EventRecord
 from graftlab.measure.probe import ARRIVAL, SENT, Stalls
@@ -39,20 +39,20 @@ class Model:
         for link in self.network.links:
             for near, far in (link.interfaces, link.interfaces[::-1]):
                 self.hops[near.node, far.node] = near.hop
-        self.arrived, self.departed, self.deaths = (defaultdict(Counter) for _ in range(3))
+        self.arrived, self.departed, self.link_drops = (defaultdict(Counter) for _ in range(3))
         self.got = {name: [] for name in to}
 
     def send(self, number, path, lost=None, label=NO_LABEL, taken=True, ttls=None):
         """`lost` is the reason for which the last link loses it."""
         path = path.split()
         for depth, (near, far) in enumerate(pairwise(path)):
-            passage = Passage(self.hops[near, far], 0, label if depth else NO_LABEL)
-            sighting = Sighting(passage, 0, ttls[depth] if ttls else 255 - depth)
-            self.departed[sighting][near] |= 1 << number
+            stream_hop = StreamHop(self.hops[near, far], 0, label if depth else NO_LABEL)
+            copy_key = CopyKey(stream_hop, 0, ttls[depth] if ttls else 255 - depth)
+            self.departed[copy_key][near] |= 1 << number
             if lost and depth == len(path) - 2:
-                self.deaths[passage][lost] |= 0 if lost == "unseen" else 1 << number
+                self.link_drops[stream_hop][lost] |= 0 if lost == "unseen" else 1 << number
                 return
-            self.arrived[sighting][far] |= 1 << number
+            self.arrived[copy_key][far] |= 1 << number
         if taken and path[-1] in self.got:
             self.got[path[-1]].append((0, number, number * GAP_NS + (len(path) - 1) * HOP_NS, 0, 0))
 
@@ -69,9 +69,9 @@ class Model:
             for name, rows in self.got.items()
         }
         events = tuple(EventRecord(each, each.at_ns, 0) for each in self.case.spec.events)
-        meter = Readings({}, self.arrived, self.departed)
+        meter = MeterReadings({}, self.arrived, self.departed)
         made = Record(
-            {0: sent}, arrivals, meter, deaths=self.deaths, event_records=events, **record
+            {0: sent}, arrivals, meter, link_drops=self.link_drops, event_records=events, **record
         )
         observed = observe(self.network, self.case, made, 0)
         assert observed.ledger.unaccounted == 0
@@ -84,10 +84,8 @@ class Model:
     def run(self, stalls=None, **record):
         observed = self.observe(**record)
         evidence = evidence_of(self.case, observed, stalls or Stalls(0, 0), DURATION_NS)
-        slot, parts = Slot(1, {}, 1, 1, 1, DURATION_NS), deliveries_of(self.case, observed)
-        return run_of(
-            slot, self.network, self.case, Measurement(observed, evidence, 0, 0, 0), parts
-        )
+        slot, logs = Slot(1, {}, 1, 1, 1, DURATION_NS), deliveries_of(self.case, observed)
+        return run_of(slot, self.network, self.case, Measurement(observed, evidence, 0, 0, 0), logs)
 
 
 @pytest.fixture
@@ -128,7 +126,7 @@ def test_what_no_counter_explains_is_unattributed(model):
     model.deliver(range(10), ["g"], "s in", lost="unseen", label=16)
     model.deliver(range(10, 12), ["g"], "s in", label=16)
     model.deliver(range(12, 100), label=16)
-    assert model.rows(line=EmulatorReport(overflowed=6)) == {
+    assert model.rows(emulator=EmulatorReport(overflowed=6)) == {
         ("in", "backlog"): (6, 18),
         ("in", "unattributed"): (4, 12),
         ("g", "unattributed"): (2, 6),

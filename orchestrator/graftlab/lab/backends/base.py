@@ -1,4 +1,4 @@
-"""What a back end provides: nodes, with links between them. It decides nothing."""
+"""The build context that a back end is given, and the nodes that it must provide."""
 
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ from graftlab.spec.model.actions import NodeDown, Restart
 
 @dataclass(frozen=True)
 class BuildContext:
-    """What one lab is built from, and on."""
+    """The plan of one lab, and the resources that all its components share."""
 
     network: Network
     case: CasePlan
@@ -28,14 +28,14 @@ class BuildContext:
     sandbox: Sandbox
     link_namespace: int  # that of the link emulator, and of every process that belongs to no node
     stack: ExitStack  # whatever is made goes on here, to be undone
-    logs: Path | None  # for the log of a part that fails; the folder is not made until then
+    logs: Path | None  # for the log of a process that fails; the folder is not made until then
     clock: Clock
     live: bool = False  # kept running for a user, and not measured
     partition: Partition = WHOLE
 
     @cached_property
     def local_nodes(self) -> Mapping[str, NodePlan]:
-        """The nodes that this machine has."""
+        """The nodes that run on this machine."""
         return {name: node for name, node in self.network.nodes.items() if self.partition.has(name)}
 
     @cached_property
@@ -70,7 +70,7 @@ class Nodes(Protocol):
         """Starts a process for this router alone. It does nothing until it is asked to."""
 
     def config(self, node: str, name: str) -> str:
-        """One of the files that the node's roles give it: "agent" or "frr"."""
+        """Gives the configuration that the node's roles render, by its name: "agent" or "frr"."""
 
     def start(self, node: str, name: str, argv: Sequence[str]) -> Process:
         """Starts one of the node's own programs, which ends with the lab."""
@@ -78,14 +78,14 @@ class Nodes(Protocol):
     def run(
         self, node: str, argv: Sequence[str], timeout_s: float = 60
     ) -> subprocess.CompletedProcess[str]:
-        """Runs one to its end. Both kinds see a /run that belongs to this node alone."""
+        """Runs a program to its end. As with `start`, it sees a /run that is this node's alone."""
 
     def enter_argv(self, node: str) -> list[str]:
-        """What another process of root's puts before a command to run it on the node."""
+        """Gives the prefix with which another root process can run a command on the node."""
 
 
 class Backend(Protocol):
-    """Lasts for a whole experiment, so it can hold what is costly to start."""
+    """Makes a lab's nodes. It lasts for a whole experiment, so it can keep what is costly."""
 
     @property
     def name(self) -> str: ...

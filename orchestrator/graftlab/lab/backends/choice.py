@@ -1,4 +1,4 @@
-"""The back ends, by name."""
+"""Opens a back end by its name."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from graftlab.lab.host.sandbox import check_host
 
 @contextmanager
 def open_backend(name: str, say: Callable[[str], None]) -> Iterator[Backend]:
-    """Raises HostError at once if the host cannot offer it. `say` hears of slow steps."""
+    """Raises HostError at once if the host cannot offer it. `say` reports the slow steps."""
     if name == "netns":
         check_host()
         yield NetnsBackend()

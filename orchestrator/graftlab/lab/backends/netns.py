@@ -62,7 +62,6 @@ class NetnsNodes:
         return self._context.sandbox.run(self.namespaces[node], command, timeout=timeout_s)
 
     def enter_argv(self, node: str) -> list[str]:
-        """Put before a command, this lets any root process run it as the node, in its own cwd."""
         return self._enter(node, net=self.namespaces[node], pid=self._context.sandbox.pids)
 
     def _enter(self, node: str, **others: int) -> list[str]:
@@ -85,7 +84,7 @@ class NetnsNodes:
 
 
 def unused_settings(testbed: Testbed) -> list[Problem]:
-    """A warning for each setting that only a container can honour."""
+    """Warns of each setting that only a container can honour."""
     return [
         Problem(
             node.where,

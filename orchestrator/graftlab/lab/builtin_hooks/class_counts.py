@@ -1,14 +1,11 @@
-"""Tells what each traffic class sent and lost on the links that name a scheduler."""
+"""classes.csv: what each traffic class sent and lost on the links that have a scheduler."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import Cell, ResultTable
-from graftlab.lab.hook import LabControls
 from graftlab.plan import Network
-
 
 _COLUMNS = ("link", "from", "to", "scheduler", "class", "packets", "dropped", "dropped_pct")
 _MOST_LINKS_PRINTED = 4
@@ -29,9 +26,9 @@ class ClassCountsHook(Hook):
             link = self._network.links[hop.link]
             if scheduler := link.spec.scheduler:
                 place = link.title, link.spec.ends[hop.end], link.spec.ends[1 - hop.end]
-                for number, tally in sorted(classes.items(), reverse=True):
-                    dropped_pct = 100 * tally.dropped / (tally.delivered + tally.dropped)
-                    counts = tally.delivered, tally.dropped, round(dropped_pct, 3)
+                for number, count in sorted(classes.items(), reverse=True):
+                    dropped_pct = 100 * count.dropped / (count.delivered + count.dropped)
+                    counts = count.delivered, count.dropped, round(dropped_pct, 3)
                     yield *place, scheduler.kind.value, number, *counts
 
 

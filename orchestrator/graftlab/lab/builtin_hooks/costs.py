@@ -2,16 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
-from graftlab.lab.hook import LabControls
-
 
 _COLUMNS = ("load_mbps", "busiest_mbps", "delay_ms", *STATE_COLUMNS, "upgraded_routers")
 _NOTE = (
@@ -33,8 +30,8 @@ class CostsHook(Hook):
 
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         carried: Counter[Hop] = Counter()
-        for passage, count in traffic.crossed.items():
-            carried[passage.hop] += count.bytes
+        for stream_hop, count in traffic.crossed.items():
+            carried[stream_hop.hop] += count.bytes
         loads = [8e3 * each / self._duration_ns for each in carried.values()]
         states = [state_of(each) for each in traffic.routers.values()]
         row = (

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.host.journal import Journal
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import own_module
 from graftlab.lab.tables import ResultTable
@@ -24,7 +25,6 @@ from graftlab.spec.model.actions import (
     outsiders,
 )
 from graftlab.spec.model.nims import NimsDown, NimsUp
-from graftlab.lab.host.journal import Journal
 
 _COLUMNS = ("at_ms", "what", "subject", "detail")
 _MOST_LOADED = 2
@@ -45,11 +45,12 @@ class NimsHook(Hook):
         names = {demand.flow for demand in demands}
         self._flows = [flow for flow in case.flows if flow.name in names]
         self._absent = {(flow.name, each) for flow in self._flows for each in outsiders(case, flow)}
-        ports = (way.peer.node for demand in demands for way in demand.accesses)
+        ports = (adjacency.peer.node for demand in demands for adjacency in demand.accesses)
         self._management = Management(context.network, ports)
         config = draw_up(context.network, managed)
         self._namespaces = {
-            each: context.partition.management_namespace(each, nodes.namespaces) for each in config.adjacencies
+            each: context.partition.management_namespace(each, nodes.namespaces)
+            for each in config.adjacencies
         }
         self._journal = Journal(context.stack, "nims-journal")
         self._config_file = os.memfd_create("nims-config")
@@ -121,7 +122,7 @@ class NimsHook(Hook):
 
 
 def _note(rows: Sequence[tuple[float, str, str, str]]) -> str:
-    """Of the members that were still left out when the case ended."""
+    """Names the members that were still unserved when the case ended."""
     latest = {flow: hosts for _, what, flow, hosts in rows if what in ("unserved", "all-served")}
     left_out = [f"{hosts} in {flow}" for flow, hosts in latest.items() if hosts]
     if not left_out:

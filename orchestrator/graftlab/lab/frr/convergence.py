@@ -1,4 +1,4 @@
-"""Tells a router's final routes from those that it holds on the way there."""
+"""Checks whether a router's routes have converged to those of the plan."""
 
 from collections.abc import Mapping
 from ipaddress import IPv4Address
@@ -11,7 +11,7 @@ _MOST_PATHS = 16  # every build of FRR keeps at least as many equal ones
 
 
 class Goal:
-    """The plan's next hop to every host and loopback, and some route to each other address.
+    """Expects the plan's next hop to each host and loopback, and any route to other addresses.
 
     A router's address on a link is reached by way of its subnet, from whichever end is nearer.
     """
@@ -31,8 +31,8 @@ class Goal:
             if node.spec.role.is_router:
                 self._others += on_links
                 self._choices[f"{node.loopback}/32"] = sum(
-                    paths.costs(name).get(way.peer.node) == cost - way.cost
-                    for way in paths.gateways(router)
+                    paths.costs(name).get(adjacency.peer.node) == cost - adjacency.cost
+                    for adjacency in paths.gateways(router)
                 )
             else:
                 exact += on_links
@@ -40,7 +40,7 @@ class Goal:
         self._others = [each for each in self._others if network.forward(router, each, setup)]
 
     def missing(self, namespace: int, choices: Mapping[str, int]) -> str | None:
-        """The first thing amiss. `choices` counts the equal next hops that FRR has found."""
+        """Describes the first route that is wrong. `choices` counts FRR's equal-cost next hops."""
         found = next_hops(self._network, self._router, namespace, (*self._planned, *self._others))
         for address, hops in found.items():
             if hops != self._planned.get(address, hops or ()):

@@ -46,7 +46,6 @@ exec vtysh --config_dir /run/frr --inputfile "$file"
 
 
 def find_daemon(name: str) -> Path | None:
-    """Where this host has one of FRR's daemons."""
     return next((path for folder in _FOLDERS if (path := Path(folder, name)).is_file()), None)
 
 
@@ -79,7 +78,7 @@ def configure(nodes: Nodes, router: str, names: Sequence[str], config: str, file
 
 
 class Roster:
-    """Daemons, by router and name. If the lab fails, it keeps the logs that may say why."""
+    """The running daemons, by router and name. If the lab fails, it saves the relevant logs."""
 
     def __init__(self, context: BuildContext) -> None:
         self.running: dict[str, dict[str, Process]] = {}
@@ -88,7 +87,7 @@ class Roster:
         context.stack.push(self._keep_logs)
 
     def suspect(self, router: str) -> None:
-        """Raises if one of its daemons has died, which says more than any other failure."""
+        """Marks the router's logs for saving, and raises if one of its daemons has died."""
         self.suspects.append(router)
         for process in self.running[router].values():
             process.check()

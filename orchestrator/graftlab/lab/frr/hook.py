@@ -1,22 +1,19 @@
-"""FRR's label protocols, on the routers that have `ldp: frr` or `frr`."""
+"""Starts FRR's label protocols on the routers that have `ldp: frr` or `frr`."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError
 from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.backends.netns import NetnsNodes
 from graftlab.lab.frr import daemons, label_daemons
-from graftlab.lab.hook import Hook
+from graftlab.lab.hook import Hook, LabControls
 from graftlab.plan.case import FrrRouter
-from graftlab.lab.hook import LabControls
 
 
-
-class LabelDaemons(Hook):
+class LabelDaemonsHook(Hook):
     def __init__(self, context: BuildContext, nodes: Nodes, routers: list[FrrRouter]) -> None:
         self._nodes, self._routers = nodes, routers
-        self._roster = daemons.Roster(context)
+        self._daemons = daemons.Roster(context)
         routing = context.engines.routing
         self._others = set() if routing == "static" else {"zebra", daemons.DAEMONS[routing]}
 
@@ -25,11 +22,11 @@ class LabelDaemons(Hook):
             list(pool.map(self._start, self._routers))
 
     def _start(self, router: FrrRouter) -> None:
-        running = self._roster.running.setdefault(router.name, {})
+        running = self._daemons.running.setdefault(router.name, {})
         try:
             label_daemons.start(self._nodes, router, running, self._others)
         except HostError:
-            self._roster.suspect(router.name)
+            self._daemons.suspect(router.name)
             raise
 
 
@@ -37,4 +34,4 @@ def attach(context: BuildContext, nodes: Nodes) -> Hook | None:
     routers = [each for each in context.case.frr_routers if each.name in context.local_nodes]
     for router in routers if isinstance(nodes, NetnsNodes) else ():  # an image brings its own
         daemons.check_installed(label_daemons.needed(router), f'"{router.name}"')
-    return LabelDaemons(context, nodes, routers) if routers else None
+    return LabelDaemonsHook(context, nodes, routers) if routers else None

@@ -1,4 +1,4 @@
-"""What each router's FRR is told, so that its shortest paths are those of the plan."""
+"""Works out each router's FRR settings, so that its shortest paths are those of the plan."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class Circuit:
 
 @dataclass(frozen=True)
 class Export:
-    """A host's address that its subnet's route would not bring along the shortest path."""
+    """A host route to advertise, as the subnet's route would not follow the shortest path."""
 
     address: IPv4Address
     interface: str
@@ -52,7 +52,7 @@ def _circuit(network: Network, interface: Interface) -> Circuit:
     links = [network.links[each].spec for each in network.segments.of(interface.hop).links]
     slowest_bps = min((link.rate_bps for link in links if link.rate_bps), default=float("inf"))
     hello_s = min(_MAX_HELLO_S, max(1, ceil(_HELLO_BITS / _HELLO_SHARE / slowest_bps)))
-    longest = max((len(way.hops) for way in peers), default=1)
+    longest = max((len(adjacency.hops) for adjacency in peers), default=1)
     one_way_s = longest * max(link.delay_ns + link.jitter_ns for link in links) / 1e9
     one_way_s += longest * 8 * interface.mtu / slowest_bps
     loss = min(0.99, 1 - (1 - max(link.loss for link in links)) ** min(2, len(links)))
@@ -70,35 +70,39 @@ def _circuit(network: Network, interface: Interface) -> Circuit:
 
 
 def _peers(network: Network, interface: Interface) -> list[Adjacency]:
-    return [way for way in network.paths.gateways(interface.node) if way.interface is interface]
+    return [
+        adjacency
+        for adjacency in network.paths.gateways(interface.node)
+        if adjacency.interface is interface
+    ]
 
 
 def exports(network: Network, router: str) -> list[Export]:
-    """The addresses of each neighbouring host that has a loopback, or more than one way in."""
+    """Lists the addresses of each neighbouring host that has a loopback, or is multihomed."""
     found = []
-    for way in network.paths.adjacencies(router):
-        host = network.nodes[way.peer.node]
+    for adjacency in network.paths.adjacencies(router):
+        host = network.nodes[adjacency.peer.node]
         name = host.spec.name
         if host.spec.role.is_router:
             continue
         addresses = [host.loopback] if host.loopback else []
         if len(host.interfaces) > 1 or len(network.paths.gateways(name)) > 1:
             addresses += [each.addresses[0].ip for each in host.interfaces]
-        if addresses and network.paths.step(router, name) is way:
-            found += [_export(network, way, address) for address in addresses]
+        if addresses and network.paths.step(router, name) is adjacency:
+            found += [_export(network, adjacency, address) for address in addresses]
     return found
 
 
-def _export(network: Network, way: Adjacency, address: IPv4Address) -> Export:
-    for interface in network.nodes[way.interface.node].interfaces:
+def _export(network: Network, adjacency: Adjacency, address: IPv4Address) -> Export:
+    for interface in network.nodes[adjacency.interface.node].interfaces:
         for each in interface.neighbours:
             if each.address == address:  # on a connected subnet, whichever link is cheapest
-                return Export(address, interface.name, each.mac, way.cost)
-    return Export(address, way.interface.name, way.peer.mac, way.cost)
+                return Export(address, interface.name, each.mac, adjacency.cost)
+    return Export(address, adjacency.interface.name, adjacency.peer.mac, adjacency.cost)
 
 
 def shared_aliases(network: Network, router: str) -> list[IPv4Address]:
-    """The router's extra addresses on LANs with other routers, each of which needs a route."""
+    """Lists the router's extra addresses on LANs with other routers. Each needs a route."""
     return [
         alias.ip
         for interface in network.nodes[router].interfaces
@@ -108,7 +112,7 @@ def shared_aliases(network: Network, router: str) -> list[IPv4Address]:
 
 
 def problems(network: Network, protocol: str) -> Iterator[Problem]:
-    """The metrics that the protocol cannot express."""
+    """Reports the metrics that the protocol cannot express."""
     name, most = _NAMES[protocol], _MAX_COST[protocol]
     for router, node in network.nodes.items():
         if not node.spec.role.is_router:
@@ -118,7 +122,9 @@ def problems(network: Network, protocol: str) -> Iterator[Problem]:
                 yield _too_costly(node.spec.where, name, each.cost, _MAX_EXPORT_COST)
         for interface in node.interfaces:
             where = network.links[interface.hop.link].spec.where
-            costs = {way.cost: way.peer.node for way in _peers(network, interface)}
+            costs = {
+                adjacency.cost: adjacency.peer.node for adjacency in _peers(network, interface)
+            }
             if len(costs) > 1:
                 found = ", ".join(f"{cost} to {peer}" for cost, peer in costs.items())
                 yield Problem(

@@ -1,4 +1,4 @@
-"""What this kernel can do, found by trying it in a namespace that is then thrown away."""
+"""Finds what this kernel supports, by trying it in a throwaway namespace."""
 
 import socket
 import subprocess
@@ -23,7 +23,7 @@ def has_netem() -> bool:
 
 
 def _succeeds(argv: list[str]) -> bool:
-    """An ordinary user needs a user namespace for it, and without one the answer is no."""
+    """Tries a command in a new namespace. Without root it fails if user namespaces are off."""
     with suppress(PermissionError), entered_new():
         return subprocess.run(argv, capture_output=True).returncode == 0
     with suppress(FileNotFoundError):

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def favour(pid: int, niceness: int) -> None:
-    """It never lowers a priority. Where it is refused, the row will say if that mattered."""
+def raise_priority(pid: int, niceness: int) -> None:
+    """Never lowers a priority. If the host refuses, the run's evidence shows any harm."""
     with suppress(OSError):
         niceness = min(niceness, os.getpriority(os.PRIO_PROCESS, pid))
         os.setpriority(os.PRIO_PROCESS, pid, niceness)

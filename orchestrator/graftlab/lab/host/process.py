@@ -1,10 +1,8 @@
-"""A long-running part of a lab, which takes lines of text and answers each with a line of JSON."""
+"""A long-running process of a lab, which takes lines of text and answers in lines of JSON."""
 
 import os
-import select
 import signal
 import subprocess
-import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -17,7 +15,7 @@ _SIGNALLED = 128
 
 
 class Process:
-    """Starts in the calling thread's namespaces. Its death is reported under `name`."""
+    """A child process in the calling thread's namespaces. Errors refer to it by `name`."""
 
     def __init__(self, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()) -> None:
         self.name = name
@@ -41,7 +39,7 @@ class Process:
         self._reader = LineReader(self._output)
 
     def set_up(self, items: Iterable[str]) -> None:
-        """The opening exchange of native/common.h."""
+        """Sends the set-up lines that native/common.h describes, and waits for the answer."""
         self.ask("".join(f"{item}\n" for item in items))
 
     def tell(self, line: str) -> None:
@@ -62,7 +60,7 @@ class Process:
         return answer
 
     def answer(self, timeout_s: float) -> bytes | None:
-        """The next answer, or None if it does not come in time."""
+        """Waits for the next answer, and gives None if it does not come in time."""
         line = self._reader.next_line(timeout_s)
         if line is None and self._reader.ended:
             raise self._exit_error()
@@ -76,7 +74,7 @@ class Process:
         return is_readable(self._reader)
 
     def was_signalled(self) -> bool:
-        """Docker's client tells a signal as a shell does."""
+        """Whether a signal ended it. Docker's client reports one as a shell does, above 128."""
         status = self._child.poll() or 0
         return status < 0 or status > _SIGNALLED
 
@@ -85,7 +83,7 @@ class Process:
             raise self._exit_error()
 
     def log(self) -> str:
-        """The end of what it has written to standard error."""
+        """Gives the end of what it has written to standard error."""
         start = max(0, os.fstat(self._log).st_size - _LOG_BYTES)
         return os.pread(self._log, _LOG_BYTES, start).decode(errors="replace").strip()
 

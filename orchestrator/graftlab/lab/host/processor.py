@@ -16,7 +16,7 @@ NO_SPINNER = "GRAFTLAB_NO_SPINNER"  # for a host whose quota of processor time i
 
 @contextmanager
 def claimed_processor() -> Iterator[int]:
-    """One that no other lab has, if any. The last comes first, as interrupts favour the first."""
+    """Claims a processor that no other lab has. The last comes first: interrupts favour CPU 0."""
     with socket.socket(socket.AF_UNIX) as claim:
         for number in sorted(os.sched_getaffinity(0), reverse=True):
             try:
@@ -30,7 +30,7 @@ def claimed_processor() -> Iterator[int]:
 
 @contextmanager
 def kept_awake(sandbox: Sandbox, namespace: int, processor: int) -> Iterator[None]:
-    """See native/spinner.c. An emulated processor gains nothing by it."""
+    """Keeps the processor from idling (native/spinner.c). An emulated one gains nothing by it."""
     if processor == ANY_PROCESSOR or in_vm() or os.environ.get(NO_SPINNER):
         yield
         return

@@ -8,7 +8,6 @@ lives in a PID namespace whose first process ends with ours. So labs cannot coll
 import os
 import resource
 import subprocess
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,7 +18,7 @@ from graftlab.errors import HostError, SpecError
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
 from graftlab.linux.netns import Kind, entered, entered_new, hold_current
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.runtime.watchdog import pause
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
 _DYING_S = 0.05  # from the closing of its sockets to its end
@@ -54,7 +53,7 @@ def _write(path: str, value: str) -> None:
 
 
 def _apply_sysctls(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
-    """Writes those that differ, and gives their paths and values."""
+    """Writes the sysctls that differ from what is wanted, and gives their paths and values."""
     for name, value in sysctls.items():
         path = f"/proc/sys/{name.replace('.', '/')}"
         with suppress(FileNotFoundError):  # without the feature (IPv6, say) there is nothing to set
@@ -91,7 +90,7 @@ class Sandbox:
         return self._namespaces[-1]
 
     def add_mounts(self, namespace: int, private: Sequence[str]) -> int:
-        """A mount namespace in which the `private` folders are empty, and the host sees nothing.
+        """Makes a mount namespace, hidden from the host, in which the `private` folders are empty.
 
         Its /proc shows the lab's processes, and its /sys the devices of `namespace`.
         """
@@ -109,7 +108,7 @@ class Sandbox:
 
     @staticmethod
     def path_of(namespace: int) -> str:
-        """A name by which iproute2 can open it."""
+        """Gives a path by which iproute2 can open the namespace."""
         return f"/proc/{Path('/proc/self').readlink()}/fd/{namespace}"
 
     @contextmanager
@@ -150,13 +149,13 @@ class Sandbox:
             raise HostError(f"cannot {doing}: {cause.strip()}{command}")
 
     def end(self, process: Process) -> None:
-        """Kills one of its processes on purpose, so that `check` does not call it a death."""
+        """Kills one of its processes on purpose, so that `check` does not report a crash."""
         self._processes.remove(process)
         process.kill()
         process.reap()
 
     def check(self) -> None:
-        """Raises if any part of the lab has died, so that a crash never passes for packet loss."""
+        """Raises if a process of the lab has died, so that a crash never passes for packet loss."""
         if self._init.has_hung_up():  # it cannot end before we have reaped the others
             raise HostError(f"{self._init.name} died (and the lab with it)")
         ended = [process for process in self._processes if process.has_ended()]
@@ -166,7 +165,7 @@ class Sandbox:
 
     @contextmanager
     def reporting_crashes(self) -> Iterator[None]:
-        """A death may first show as another failure, such as a closed socket or a refused LSP."""
+        """Names a crashed process in any error that it may have caused, such as a closed socket."""
         try:
             yield
         except (HostError, SpecError, OSError) as failure:
@@ -190,7 +189,7 @@ class Sandbox:
             os.close(descriptor)
 
     def _reap_strays(self) -> None:
-        """An interrupt can come between starting a process and writing it down."""
+        """Reaps any process that was started, but not yet listed, when an interrupt came."""
         ours = os.fstat(self.pids).st_ino
         for pid in (int(path.name) for path in Path("/proc").iterdir() if path.name.isdigit()):
             with suppress(OSError):

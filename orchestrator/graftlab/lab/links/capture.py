@@ -1,18 +1,15 @@
 """Drives native/capture.c, which writes a pcap file for each link."""
 
 import socket
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 from graftlab import shipped
+from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.file_names import file_name
-from graftlab.lab.host.sandbox import Sandbox
 from graftlab.linux import sockets
 from graftlab.linux.taps import close_taps, open_tap
-from graftlab.plan import Network
-from graftlab.plan.model import Interface
-from graftlab.lab.backends.base import BuildContext
 
 
 class Capture:
@@ -38,7 +35,9 @@ class Capture:
                 items.append(f"link {file.fileno()} {near.index} {far.index}")
             items += (f"port {p.index} {network.interface(p.hop).index}" for p in spare_ports)
             argv = [str(shipped.native("graftlab-capture"))]
-            self._process = context.sandbox.start(context.link_namespace, "the capture", argv, descriptors)
+            self._process = context.sandbox.start(
+                context.link_namespace, "the capture", argv, descriptors
+            )
         self._process.set_up(items)
 
     def flush(self) -> int:

@@ -1,6 +1,4 @@
-"""Drives the link line (native/link_emulator.c), which gives shaped links their rate, queues and
-delay.
-"""
+"""Drives the link emulator (native/link_emulator.c), which gives links rate, queues and delay."""
 
 import json
 import os
@@ -30,7 +28,7 @@ _ETHERNET_HEADERS = 18
 
 
 @dataclass(frozen=True, order=True)
-class Passage:
+class StreamHop:
     """A stream's packets on one direction of a link, under one top label or NO_LABEL."""
 
     hop: Hop
@@ -40,7 +38,7 @@ class Passage:
 
 @dataclass(frozen=True)
 class Timing:
-    """How well one direction kept to its schedule. Late is by more than a millisecond."""
+    """How well one direction of a link kept to its schedule. Late means by over a millisecond."""
 
     delivered: int
     late: int
@@ -49,8 +47,8 @@ class Timing:
 
 
 @dataclass(frozen=True)
-class Tally:
-    """The frames of one traffic class, whoever sent them, apart from routing and signalling."""
+class ClassCount:
+    """Counts the frames of one traffic class, whoever sent them, except routing and signalling."""
 
     delivered: int
     dropped: int  # by a full queue
@@ -58,20 +56,20 @@ class Tally:
 
 @dataclass(frozen=True)
 class EmulatorReport:
-    """`held` and `drops` count the probe's packets only."""
+    """The emulator's counters. `held` and `drops` count only the probe's packets."""
 
     held: int = 0  # in a queue or in flight
-    overflowed: int = 0  # frames that the line was too slow to pick up
+    overflowed: int = 0  # frames that it was too slow to pick up
     cpu_ns: int = 0
     timing: Mapping[Hop, Timing] = field(default_factory=dict)
-    drops: Mapping[Passage, Mapping[str, int]] = field(default_factory=dict)  # by reason
-    classes: Mapping[Hop, Mapping[int, Tally]] = field(default_factory=dict)
+    drops: Mapping[StreamHop, Mapping[str, int]] = field(default_factory=dict)  # by reason
+    classes: Mapping[Hop, Mapping[int, ClassCount]] = field(default_factory=dict)
 
 
 class LinkEmulator:
     """Shapes every link that needs it, leaving to netem those that are on it.
 
-    A link goes by its place in the network's links, and changes at once, in both directions.
+    A link is given by its index in the network's links, and changes at once, in both directions.
     """
 
     def __init__(self, context: BuildContext, nodes: Nodes, processor: int) -> None:
@@ -105,7 +103,7 @@ class LinkEmulator:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Frames wait in its ring meanwhile."""
+        """Stops the emulator for the length of the block. Frames wait in its ring meanwhile."""
         if self._process:
             os.kill(self._process.pid, signal.SIGSTOP)
         yield
@@ -113,14 +111,14 @@ class LinkEmulator:
             os.kill(self._process.pid, signal.SIGCONT)
 
     def cut(self, link: int) -> None:
-        """What it holds dies, as does all that comes until `restore`. The carrier stays as it is."""
+        """Drops the link's frames, and all that come until `restore`. The carrier is unchanged."""
         self._command("cut", link)
 
     def restore(self, link: int) -> None:
         self._command("mend", link)
 
     def change(self, action: SetLink) -> None:
-        """Frames that have been sent keep their times, and those that wait keep their places."""
+        """Changes links' settings. Frames in flight keep their times, and queues their order."""
         for place in action.links:
             link = self._links[place]
             self._links[place] = replace(link, spec=action.applied_to(link.spec))
@@ -143,31 +141,31 @@ class LinkEmulator:
         answer = json.loads(self._process.ask("report"))
         self._record_bytes = answer["record_bytes"]
         timing, classes = {}, {}
-        drops: dict[Passage, dict[str, int]] = {}
+        drops: dict[StreamHop, dict[str, int]] = {}
         for direction in answer["directions"]:
             hop = self._hops[direction["from"]]
-            classes[hop] = {each: Tally(*counts) for each, *counts in direction["classes"]}
+            classes[hop] = {each: ClassCount(*counts) for each, *counts in direction["classes"]}
             timing[hop] = Timing(
-                sum(tally.delivered for tally in classes[hop].values()),
+                sum(count.delivered for count in classes[hop].values()),
                 direction["late"],
                 direction["late_total_ns"],
                 direction["worst_lateness_ns"],
             )
             for reason, label, stream, packets in direction["drops"]:
-                drops.setdefault(Passage(hop, stream, label), {})[REASONS[reason]] = packets
+                drops.setdefault(StreamHop(hop, stream, label), {})[REASONS[reason]] = packets
         held = sum(direction["held"] for direction in answer["directions"]) + self._netem.held()
         return EmulatorReport(held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes)
 
-    def dropped_ranges(self) -> dict[Passage, dict[str, list[range]]]:
-        """The sequence numbers of the packets that the last report's `drops` counted."""
+    def dropped_ranges(self) -> dict[StreamHop, dict[str, list[range]]]:
+        """Gives the sequence numbers of the packets that the last report's `drops` counted."""
         runs = defaultdict(list)
         records = DROP_RECORD.iter_unpack(os.pread(self._records, self._record_bytes, 0))
         for direction, reason, label, stream, first, count in records:
             runs[direction, stream, label, reason].append(range(first, first + count))
-        dropped: dict[Passage, dict[str, list[range]]] = {}
+        dropped: dict[StreamHop, dict[str, list[range]]] = {}
         for (direction, stream, label, reason), each in runs.items():
-            passage = Passage(self._hops[direction], stream, label)
-            dropped.setdefault(passage, {})[REASONS[reason]] = each
+            stream_hop = StreamHop(self._hops[direction], stream, label)
+            dropped.setdefault(stream_hop, {})[REASONS[reason]] = each
         return dropped
 
 

@@ -1,6 +1,5 @@
-"""Fails and mends a running lab's links."""
+"""Fails and restores a running lab's links."""
 
-import time
 from collections import defaultdict
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ from graftlab.plan.model import Interface
 
 @dataclass(frozen=True)
 class Downtime:
-    """A spell in which an interface's link carried nothing. Times are of the monotonic clock."""
+    """A period in which an interface's link carried nothing. Times are on the lab's clock."""
 
     interface: Interface
     node: str | None  # the one whose failure took the link with it, if one did
@@ -27,10 +26,10 @@ class Downtime:
 
 
 class LinkFailures:
-    """Any thread may call it, for the links of `Engines.changing`.
+    """Cuts and restores the links of `Engines.changing`. Any thread may call it.
 
-    They are on the link line, so a node loses its carrier when its peer in the hub goes down. Its
-    own device stays up, and keeps its addresses, routes and neighbours.
+    They are emulated, so a node loses its carrier when its veth peer in the link namespace goes
+    down. Its own device stays up, and keeps its addresses, routes and neighbours.
     """
 
     def __init__(self, context: BuildContext, emulator: LinkEmulator) -> None:
@@ -84,8 +83,8 @@ class LinkFailures:
 
     def downtimes(self) -> tuple[Downtime, ...]:
         with self._lock:
-            spells = (*self._past, *self._present.values())
-        return tuple(each for each in spells if each.interface.node in self._context.local_nodes)
+            downtimes = (*self._past, *self._present.values())
+        return tuple(each for each in downtimes if each.interface.node in self._context.local_nodes)
 
     def _cut(self, link: int, cause: str | None, *, silent: bool) -> None:
         for end in self._ends[link]:
@@ -95,8 +94,8 @@ class LinkFailures:
     def _restore(self, link: int, cause: str | None) -> None:
         self._apply(link, {k: v for k, v in self._causes[link].items() if k != cause})
         for end in self._ends[link]:
-            if spell := self._present.pop((end.index, cause), None):
-                self._past.append(replace(spell, until_ns=self._now_ns()))
+            if downtime := self._present.pop((end.index, cause), None):
+                self._past.append(replace(downtime, until_ns=self._now_ns()))
 
     def _apply(self, link: int, causes: dict[str | None, bool]) -> None:
         before, self._causes[link] = self._causes[link], causes

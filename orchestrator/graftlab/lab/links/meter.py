@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from graftlab.errors import HostError
-from graftlab.lab.links.emulator import Passage
+from graftlab.lab.links.emulator import StreamHop
 from graftlab.lab.links.meter_map import PAGE_PACKETS, MeterMap
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
@@ -17,30 +17,30 @@ _MOST_GUESSED = 1 << 20  # pages; only those in use take more than 16 bytes
 
 
 @dataclass(frozen=True)
-class Count:
+class FrameCount:
     packets: int
     bytes: int  # of whole Ethernet frames, without the checksum
 
 
-class Sighting(NamedTuple):
-    """Tells apart the copies of a packet that share a link."""
+class CopyKey(NamedTuple):
+    """The header fields that tell apart the copies of a packet on one link."""
 
-    passage: Passage
+    stream_hop: StreamHop
     others: int  # a hash of the labels under the top one, and of the frame's destination
     ttl: int  # the outermost
 
 
 @dataclass(frozen=True)
-class Readings:
-    """Each set of packets is an integer, whose bit n stands for sequence number n."""
+class MeterReadings:
+    """What the meter saw. A set of packets is an integer whose bit n is sequence number n."""
 
-    crossed: Mapping[Passage, Count]
-    arrived: Mapping[Sighting, Mapping[str, int]]  # by node, as the end of a link can move
-    departed: Mapping[Sighting, Mapping[str, int]]  # only on the link line: a veth loses nothing
+    crossed: Mapping[StreamHop, FrameCount]
+    arrived: Mapping[CopyKey, Mapping[str, int]]  # by node, as the end of a link can move
+    departed: Mapping[CopyKey, Mapping[str, int]]  # only if emulated: a veth loses nothing
 
 
 def _capacity(network: Network, case: CasePlan) -> int:
-    """Room for what is planned or flooded, and a guess for trees that are unknown or may change."""
+    """Counts the pages for planned and flooded copies, with a guess for trees that may change."""
     switches = (node for node in network.nodes.values() if node.spec.role is Role.SWITCH)
     ports = sum(len(node.interfaces) for node in switches)
     planned, guessed = 4096, 0
@@ -61,7 +61,7 @@ class Meter:
         case: CasePlan,
         is_emulated: Callable[[LinkPlan], bool] = lambda _: False,
     ) -> None:
-        self._links, self._on_line = network.links, is_emulated
+        self._links, self._is_emulated = network.links, is_emulated
         self._capacity = _capacity(network, case)
         self._packets = {stream.id: stream.packets for stream in case.probed}
         self._arrivals = MeterMap(self._capacity)
@@ -72,14 +72,14 @@ class Meter:
         """Call this inside the interface's namespace."""
         self._interfaces[interface.index] = interface
         self._arrivals.watch(interface.index)
-        if self._on_line(self._links[interface.hop.link]):
+        if self._is_emulated(self._links[interface.hop.link]):
             self._departures = self._departures or MeterMap(self._capacity)
             self._departures.watch(interface.index, leaving=True)
 
-    def read(self) -> Readings:
+    def read(self) -> MeterReadings:
         departed = self._read(self._departures, leaving=True)[0] if self._departures else {}
         arrived, crossed = self._read(self._arrivals, leaving=False)
-        return Readings(crossed, arrived, departed)
+        return MeterReadings(crossed, arrived, departed)
 
     def close(self) -> None:
         for each in filter(None, (self._arrivals, self._departures)):
@@ -87,31 +87,33 @@ class Meter:
 
     def _read(
         self, meter: MeterMap, *, leaving: bool
-    ) -> tuple[dict[Sighting, dict[str, int]], dict[Passage, Count]]:
+    ) -> tuple[dict[CopyKey, dict[str, int]], dict[StreamHop, FrameCount]]:
         if meter.overflowed():
             raise HostError(
                 "the packets took more paths than the meter can count; is there a loop?"
             )
-        books: dict[tuple[int, ...], dict[int, bytes]] = defaultdict(dict)
+        by_key: dict[tuple[int, ...], dict[int, bytes]] = defaultdict(dict)
         repeats: Counter[tuple[int, ...]] = Counter()
         for key, (again, seen) in meter.pages():
             if key[-1] * PAGE_PACKETS < self._packets.get(key[1], 0):  # or it is a look-alike
-                books[key[:-1]][key[-1]] = seen
+                by_key[key[:-1]][key[-1]] = seen
                 if again:
                     repeats[key[:-1]] += again
 
-        sets: dict[Sighting, dict[str, int]] = defaultdict(dict)
-        counts: dict[Passage, Count] = defaultdict(lambda: Count(0, 0))
+        sets: dict[CopyKey, dict[str, int]] = defaultdict(dict)
+        counts: dict[StreamHop, FrameCount] = defaultdict(lambda: FrameCount(0, 0))
         blank = bytes(PAGE_PACKETS // 8)
-        for key, book in books.items():
+        for key, pages in by_key.items():
             index, stream, label, others, shape = key
             interface = self._interfaces[index]
             hop = interface.hop if leaving else interface.hop.reverse
-            passage, (length, ttl) = Passage(hop, stream, label), divmod(shape, 256)
-            whole = b"".join(book.get(page, blank) for page in range(max(book) + 1))
+            stream_hop, (length, ttl) = StreamHop(hop, stream, label), divmod(shape, 256)
+            whole = b"".join(pages.get(page, blank) for page in range(max(pages) + 1))
             bits = int.from_bytes(whole, "little")
-            by_node = sets[Sighting(passage, others, ttl)]
+            by_node = sets[CopyKey(stream_hop, others, ttl)]
             by_node[interface.node] = by_node.get(interface.node, 0) | bits
-            packets, before = bits.bit_count() + repeats[key], counts[passage]
-            counts[passage] = Count(before.packets + packets, before.bytes + packets * length)
+            packets, before = bits.bit_count() + repeats[key], counts[stream_hop]
+            counts[stream_hop] = FrameCount(
+                before.packets + packets, before.bytes + packets * length
+            )
         return dict(sets), dict(counts)

@@ -1,4 +1,4 @@
-"""One loaded meter (native/meter.bpf.c), and the layout of its maps: a mirror of native/meter.h."""
+"""Loads the meter (native/meter.bpf.c), and reads its maps, as laid out in native/meter.h."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -40,7 +40,7 @@ class MeterMap:
         return iter(pages.items())
 
     def overflowed(self) -> int:
-        """The packets that it had no room to note."""
+        """Counts the packets that it had no room to record."""
         return int.from_bytes(self._program.map("overflow")[bytes(4)], "little")
 
     def total(self) -> int:

@@ -1,13 +1,12 @@
 """Gives links their delay with the kernel's netem. `Engines.on_netem` says which."""
 
-import time
 from collections import defaultdict
 from contextlib import closing
 
 from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.links.meter_map import MeterMap
 from graftlab.linux.netns import entered
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.runtime.watchdog import Watchdog
 
 _LIMIT = (1 << 31) - 1  # netem counts packets in flight as waiting, and a cable is never full
 
@@ -38,7 +37,7 @@ class Netem:
             context.sandbox.batch(nodes.namespaces[node], "tc", batch, f"delay the links of {node}")
 
     def held(self) -> int:
-        """No fewer than the probe's packets in flight. Poll it: it reaches 0 once they are out."""
+        """Gives an upper bound on the probe's packets in flight. Poll it until it reaches 0."""
         if self._meter is None:
             return 0
         taken = self._meter.total()

@@ -6,7 +6,7 @@ from graftlab.spec.model import Role
 
 
 def is_direct(context: BuildContext, interface: Interface) -> bool:
-    """Such a frame passes no queue and no tap on its way out, though every tap on its way in.
+    """A direct frame passes no queue or tap on its way out, but every tap on its way in.
 
     So the link must be a bare veth, on which no user can have put either. Its far end must not be
     a bridge or kernel MPLS, which depend on the reading of the Ethernet header that is skipped.

@@ -1,1 +1,1 @@
-"""Starts and supervises a lab's router agents and its controller."""
+"""Starts and supervises a lab's router agents."""

@@ -1,7 +1,6 @@
 """Configures the agents that run a lab's routers, and waits for their LSPs."""
 
 import random
-import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
@@ -16,8 +15,8 @@ from graftlab.linux.netns import entered
 from graftlab.plan.network import ipv6
 from graftlab.router.agent import control
 from graftlab.router.agent.client import RouterClient
+from graftlab.runtime.watchdog import Stopwatch, pause
 from graftlab.spec.model.actions import NodeUp, Restart
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
@@ -27,7 +26,7 @@ _SPARES = 2  # for each router that events bring back; Python is slow to load
 def _setup_of(
     context: BuildContext, name: str, namespace: int | None, config: str, crashes: int
 ) -> control.RouterSetup:
-    """Each life has its own seed, or a new agent would give out labels that are still in use."""
+    """Each restart gets a new seed, or the agent would give out labels that are still in use."""
     node = context.network.nodes[name]
     assert node.loopback
     on_links = (prefix.ip for interface in node.interfaces for prefix in interface.addresses)
@@ -60,7 +59,7 @@ def _setup_of(
 def _ask(
     hosts: Sequence[AgentHost], request: Callable[[AgentHost], control.Request]
 ) -> list[control.Answer]:
-    """Asks all of them before it waits for any."""
+    """Sends a request to every agent process before it waits for any answer."""
     for host in hosts:
         _tell(host, request(host))
     return [_answer(host) for host in hosts]
@@ -111,7 +110,7 @@ class Agents:
         _ask(self._hosts, self._start)
 
     def kill(self, node: str) -> bool:
-        """Crashes a router's agent. False if the node has none running."""
+        """Kills a router's agent. Returns False if the node has none running."""
         if node not in self._spares or node in self._dead:
             return False
         (host,) = (each for each in self._hosts if node in each.routers)
@@ -161,7 +160,7 @@ class Agents:
             pause(0.005)
 
     def status(self) -> Mapping[str, control.RouterStatus]:
-        """The counts run from the start of the lab, across restarts."""
+        """Gives each router's status. The counts run from the start of the lab, across restarts."""
         routers = _statuses(self._hosts)
         return routers | {
             name: combined(past, routers.get(name)) for name, past in self._past.items()
@@ -171,7 +170,7 @@ class Agents:
         _ask(self._hosts, lambda _: control.Stop())
 
     def connect(self, router: str) -> RouterClient:
-        """A new connection to the router's JSON interface."""
+        """Opens a connection to the router's management socket."""
         with entered(self._context.partition.management_namespace(router, self._nodes.namespaces)):
             return RouterClient.connect(router)
 
@@ -190,14 +189,18 @@ class Agents:
         return control.Start(
             tuple(
                 _setup_of(
-                    self._context, name, held, self._nodes.config(name, "agent"), self._crashes[name]
+                    self._context,
+                    name,
+                    held,
+                    self._nodes.config(name, "agent"),
+                    self._crashes[name],
                 )
                 for name, held in host.routers.items()
             )
         )
 
     def _pending(self) -> tuple[list[tuple[str, control.TunnelStatus]], list[str]]:
-        """The tunnels that are not up, and what else the routers wait for."""
+        """Gives the tunnels that are not up, and whatever else the routers are waiting for."""
         waiting: list[tuple[str, control.TunnelStatus]] = []
         unready: list[str] = []
         for answer in _ask(self._hosts, lambda _: control.GetPending()):

@@ -1,7 +1,6 @@
 """Kills a router's agent, and keeps what it had counted."""
 
 import os
-import select
 import signal
 import socket
 from collections import Counter
@@ -20,7 +19,7 @@ _NOTHING = RouterStatus((), (), Table(), {}, MessageCounts({}, {}, 0, 0))
 
 
 def kill_peer(client: RouterClient) -> None:
-    """Its socket names the agent itself, even in a container, where our child is only a client."""
+    """Kills the process behind the socket. In a container, our child is only Docker's client."""
     with socket.socket(fileno=os.dup(client.fileno())) as connection:
         agent = os.pidfd_open(peer_of(connection).pid)
     try:
@@ -32,7 +31,7 @@ def kill_peer(client: RouterClient) -> None:
 
 
 def combined(past: RouterStatus | None, present: RouterStatus | None) -> RouterStatus:
-    """The state of the present agent, if there is one, with the counts of both."""
+    """Gives the state of the present agent, if there is one, with the counts of both."""
     old, new = past or _NOTHING, present or _NOTHING
     return replace(
         new,

@@ -1,4 +1,4 @@
-"""Counts what a router holds, and what it has said to set that up."""
+"""Counts a router's LSPs and label entries, and the control messages that it has sent."""
 
 from graftlab.router.agent.control import RouterStatus
 

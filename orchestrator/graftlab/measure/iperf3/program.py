@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.errors import HostError
-from graftlab.lab.host.priority import favour
+from graftlab.lab.host.priority import raise_priority
 from graftlab.lab.host.programs import find_tool
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import Kind, entered
@@ -44,7 +44,7 @@ def server_options(stream: Stream) -> list[object]:
 
 
 def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
-    """iperf3 counts payload, where a flow's rate and size count IP bytes."""
+    """Converts the flow's rate and size, which count IP bytes, to iperf3's, which count payload."""
     flow = stream.flow
     payload = size - header_bytes(flow)
     options = [
@@ -68,15 +68,17 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
 
 
 def buffer_options() -> list[object]:
-    """Room to ride out a stall. iperf3 gives up if it is granted less than it asks for."""
+    """Asks for buffers that outlast a stall, but no more than allowed: iperf3 would give up."""
     with suppress(FileNotFoundError):  # an older kernel hides these from a container
-        limits = (int(Path(f"/proc/sys/net/core/{way}mem_max").read_text()) for way in "rw")
+        limits = (
+            int(Path(f"/proc/sys/net/core/{direction}mem_max").read_text()) for direction in "rw"
+        )
         return ["--window", min(_MOST_BUFFER_BYTES, *limits)]
     return []
 
 
-class Program:
-    """The host's iperf3 in a node's network namespace, so that no image has to hold it."""
+class Iperf3Process:
+    """Runs the host's iperf3 in a node's network namespace, so that no image has to hold it."""
 
     def __init__(self, lab: Lab, node: str, name: str, options: Sequence[object]) -> None:
         self.name = f"{name} on {node}"
@@ -90,7 +92,7 @@ class Program:
                 stderr=self._log,
                 start_new_session=True,  # Ctrl-C is for the lab's owner alone
             )
-        favour(self._child.pid, _NICENESS)
+        raise_priority(self._child.pid, _NICENESS)
 
     def pause(self) -> None:
         self._child.send_signal(signal.SIGSTOP)
@@ -102,7 +104,7 @@ class Program:
         return (self._child.poll() or 0) < 0
 
     def result(self) -> Json | None:
-        """None while it runs. Raises HostError if it failed, which its status may not show."""
+        """Gives its report, or None while it runs. Raises HostError if it failed in any way."""
         if (status := self._child.poll()) is None:
             return None
         if status < 0:

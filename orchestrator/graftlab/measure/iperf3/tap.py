@@ -34,7 +34,7 @@ _Test = tuple[int, int, int, int, int]  # how to load, from where, a mask, how t
 
 
 def _head_bytes(stream: Stream) -> int:
-    """Up to the end of iperf3's sequence number."""
+    """Gives the length of a packet up to the end of iperf3's sequence number."""
     return IP_HEADER_BYTES[stream.flow.family] + _SEQUENCE_AT + 4
 
 
@@ -44,7 +44,7 @@ def _tests_of_ip(stream: Stream) -> tuple[_Test, ...]:
         return (
             (_BYTE, 0, 0xF0, _EQUAL, 0x60),
             (_BYTE, 6, _ALL_BITS, _EQUAL, protocol.number),
-            (_WORD, 20, _ALL_BITS, _EQUAL, int(stream.source)),  # its twin ends in these bits
+            (_WORD, 20, _ALL_BITS, _EQUAL, int(stream.source)),  # its IPv6 counterpart ends so
             (_HALF, 4, _ALL_BITS, _GREATER, _GREETING[protocol]),
         )
     return (
@@ -81,7 +81,7 @@ def _open(namespace: int, stream: Stream, *further: _Test) -> socket.socket:
 
 
 class Tap:
-    """Counts the packets without reading them."""
+    """Counts a stream's packets without reading them."""
 
     def __init__(self, namespace: int, stream: Stream) -> None:
         self._socket = _open(namespace, stream)
@@ -89,7 +89,7 @@ class Tap:
         self.take()  # whatever came before the filter did
 
     def take(self) -> int:
-        """The packets since the last call. The kernel counts those it had no room for, too."""
+        """Counts the packets since the last call, even those that the socket had no room for."""
         statistics = self._socket.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8)
         return int(struct.unpack("II", statistics)[0])
 
@@ -97,7 +97,7 @@ class Tap:
         self._socket.close()
 
 
-class Timekeeper:
+class DepartureSampler:
     """Times a sample of a UDP stream's departures. After a stall, iperf3 catches up in a burst."""
 
     def __init__(self, namespace: int, stream: Stream) -> None:
@@ -121,7 +121,7 @@ class Timekeeper:
                 self._origins.append(seconds * 10**9 + nanoseconds - due_ns)
 
     def lateness_ns(self) -> NDArray[np.int64]:
-        """Of each sample, against the most punctual one."""
+        """Gives the lateness of each sample, relative to the most punctual one."""
         self.read()
         origins = np.array(self._origins, np.int64)
         return origins - min(self._origins, default=0)

@@ -1,6 +1,5 @@
 """Runs a case's iperf3 streams: starts them together, and gathers what each end reports."""
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -15,18 +14,18 @@ from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import entered
 from graftlab.measure.iperf3.program import (
+    Iperf3Process,
     Json,
-    Program,
     client_options,
     header_bytes,
     server_options,
 )
-from graftlab.measure.iperf3.tap import Tap, Timekeeper
+from graftlab.measure.iperf3.tap import DepartureSampler, Tap
 from graftlab.plan import Network
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
 from graftlab.plan.model import Stream
-from graftlab.spec.model import Family, Tool, Transport
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
+from graftlab.spec.model import Family, Tool, Transport
 
 # iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
 _PATIENCE_OF_ATTEMPTS_S = (0.15, 0.15, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.5, 3.0)
@@ -37,11 +36,11 @@ _ESTABLISHED, _LISTENING = "01", "0A"
 
 @dataclass(frozen=True)
 class Transfer:
-    """What one stream did. The counts are of datagrams, so only UDP has them."""
+    """The outcome of one iperf3 stream. The counts are of datagrams, so only UDP has them."""
 
     stream: Stream
     size: int  # of a full packet, in IP bytes
-    began: float  # on the monotonic clock
+    began: float  # on the lab's clock
     arrived: int  # at the receiving host, by its kernel's count
     client: Json
     server: Json
@@ -53,7 +52,7 @@ class Transfer:
 
     @property
     def full_packets(self) -> float:
-        """How many the payload that the server read would fill."""
+        """The number of full packets that the payload which the server read would fill."""
         payload = self.size - header_bytes(self.stream.flow)
         return float(self.server["end"]["sum_received"]["bytes"] / payload)
 
@@ -93,11 +92,11 @@ class Iperf3Pair:
         self._departures = self._tap(stream.sender) if self._sends else None
         is_udp = stream.flow.protocol is Transport.UDP
         self._arrivals = self._tap(self._receiver) if is_udp and self._receives else None
-        self._timekeeper = None
+        self._sampler = None
         if is_udp and self._sends:
-            timekeeper = Timekeeper(lab.namespaces[stream.sender], stream)
-            self._timekeeper = stack.enter_context(closing(timekeeper))
-        self._programs: dict[str, Program] = {}
+            sampler = DepartureSampler(lab.namespaces[stream.sender], stream)
+            self._sampler = stack.enter_context(closing(sampler))
+        self._programs: dict[str, Iperf3Process] = {}
         if self._receives:
             self._launch(self._receiver, "server", server_options(stream))
         self.began = None if self._sends else 0.0
@@ -105,9 +104,9 @@ class Iperf3Pair:
     def _tap(self, node: str) -> Tap:
         return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
 
-    def _launch(self, node: str, part: str, options: Sequence[object]) -> None:
-        program = Program(self._lab, node, f"{self.name}: the {part}", options)
-        self._programs[part] = self._stack.enter_context(closing(program))
+    def _launch(self, node: str, role: str, options: Sequence[object]) -> None:
+        program = Iperf3Process(self._lab, node, f"{self.name}: the {role}", options)
+        self._programs[role] = self._stack.enter_context(closing(program))
 
     def listening(self) -> bool:
         return self._server_has(_LISTENING)
@@ -125,7 +124,7 @@ class Iperf3Pair:
         return any(row[1].endswith(port) and row[3] == state for row in rows)
 
     def hold(self) -> None:
-        """The kernel accepts the client's connection, but the server is mute until `release`."""
+        """Pauses the server until `release`. The kernel still accepts the client's connection."""
         if self._receives:
             self._programs["server"].pause()
 
@@ -135,7 +134,7 @@ class Iperf3Pair:
             self._launch(self.stream.sender, "client", options)
 
     def forget_stragglers(self) -> None:
-        """Those of an earlier attempt."""
+        """Resets the taps, which may have counted packets of an earlier attempt."""
         for tap in filter(None, (self._departures, self._arrivals)):
             tap.take()
 
@@ -150,17 +149,17 @@ class Iperf3Pair:
         return self.began is not None
 
     def transfer(self) -> Transfer | None:
-        """None until both ends have finished. A crash is reported ahead of its peer's complaint."""
-        for program in filter(Program.signalled, self._programs.values()):
+        """Gives None until both ends have finished. A crash is reported before its peer's error."""
+        for program in filter(Iperf3Process.signalled, self._programs.values()):
             program.result()
-        if self._timekeeper:
-            self._timekeeper.read()
-        reports = {part: program.result() for part, program in self._programs.items()}
+        if self._sampler:
+            self._sampler.read()
+        reports = {role: program.result() for role, program in self._programs.items()}
         client, server = reports.get("client", {}), reports.get("server", {})
         if client is None or server is None or self.began is None:
             return None
         arrived = self._arrivals.take() if self._arrivals else 0
-        late = self._timekeeper.lateness_ns() if self._timekeeper else None
+        late = self._sampler.lateness_ns() if self._sampler else None
         return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
 
 
@@ -239,7 +238,7 @@ class Iperf3:
         return [pair for pair in self._pairs if pair.stream.id not in self._transfers]
 
     def finished(self) -> tuple[Transfer, ...] | None:
-        """None while any stream is still running."""
+        """Gives the transfers, or None while any stream is still running."""
         if not (running := self._collect()):
             return tuple(self._transfers[stream.id] for stream in self._streams)
         allowed_s = 2 * self._lasts_s + self._handshake_s + PATIENCE_S
@@ -255,7 +254,7 @@ class Iperf3:
 
 
 def _round_trip_s(network: Network, stream: Stream) -> float:
-    """With empty queues. A path that is unknown may cross any link."""
+    """Estimates the round trip with empty queues. An unknown path may cross any link."""
     links = links_of(network, stream) or [link.spec for link in network.links]
     return sum(
         2 * (link.delay_ns + link.jitter_ns) / 1e9

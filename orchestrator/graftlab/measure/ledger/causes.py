@@ -1,4 +1,4 @@
-"""Says why copies of packets ended where they did: by the line's word, or by counters."""
+"""Finds why copies of packets were dropped, from the emulator's records and nodes' counters."""
 
 import errno
 from collections import Counter, defaultdict
@@ -12,7 +12,7 @@ from graftlab.lab.links.failures import Downtime
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
 from graftlab.measure.ledger.drop import LINK_DOWN, NODE_DOWN, UNATTRIBUTED, UNDERLAY
-from graftlab.measure.ledger.trace import Leg
+from graftlab.measure.ledger.trace import Crossing
 from graftlab.measure.record import Record
 from graftlab.plan import Network
 from graftlab.plan.model import Stream
@@ -31,20 +31,20 @@ _SEND_REASONS = {
 _NOTICING_NS = 500_000_000  # the kernel hears of a carrier in the background, on a busy host late
 
 
-class Cause(NamedTuple):
+class DropCause(NamedTuple):
     node: str
     reason: str
     packets: Bits
 
 
-class Counters:
+class DropCounters:
     """The nodes' counts of drops. Each explains one loss, and is then used up."""
 
     def __init__(self, record: Record) -> None:
-        self.line_overflowed = record.line.overflowed
+        self.emulator_overflowed = record.emulator.overflowed
         self.downtimes: dict[str, list[Downtime]] = defaultdict(list)  # of each node's links
-        for spell in record.downtimes:
-            self.downtimes[spell.interface.node].append(spell)
+        for downtime in record.downtimes:
+            self.downtimes[downtime.interface.node].append(downtime)
 
         self.of: dict[str, Counter[str]] = defaultdict(Counter)
         for name, router in record.routers.items():
@@ -64,11 +64,11 @@ class Counters:
         return claimed
 
 
-class Causes:
-    """One stream's."""
+class CauseFinder:
+    """Finds the causes of one stream's drops."""
 
     def __init__(
-        self, network: Network, stream: Stream, record: Record, counters: Counters
+        self, network: Network, stream: Stream, record: Record, counters: DropCounters
     ) -> None:
         self._network, self._stream = network, stream
         self._record, self._counters = record, counters
@@ -78,39 +78,41 @@ class Causes:
         lost_a_port = self._role(node) is Role.SWITCH and bool(counters.downtimes[node])
         return lost_a_port or any(counters.of[node][reason] for reason in ONE_COPY)
 
-    def at_sender(self) -> Iterator[Cause]:
+    def at_sender(self) -> Iterator[DropCause]:
         errors = self._record.sent[self._stream.id]["error"]
         for error in np.unique(errors[errors != 0]).tolist():
             reason = _SEND_REASONS.get(error, "socket")
-            yield Cause(self._stream.sender, reason, bits.of_mask(errors == error))
+            yield DropCause(self._stream.sender, reason, bits.of_mask(errors == error))
 
-    def on_link(self, leg: Leg) -> Iterator[Cause]:
-        assert leg.sighting
-        passage, lost = leg.sighting.passage, leg.departed & ~leg.arrived
-        for reason, packets in self._record.deaths.get(passage, {}).items():
+    def on_link(self, crossing: Crossing) -> Iterator[DropCause]:
+        assert crossing.copy_key
+        stream_hop, lost = crossing.copy_key.stream_hop, crossing.departed & ~crossing.arrived
+        for reason, packets in self._record.link_drops.get(stream_hop, {}).items():
             if reason != LINK_DOWN and (packets := packets & lost):
                 lost &= ~packets
-                yield Cause(leg.start, reason, packets)
-        # The line never sees what a node sends without a carrier, or what its ring has no room for.
-        spells = [s for s in self._counters.downtimes[leg.start] if s.interface.hop == passage.hop]
-        for cause in self._by_downtime(leg.start, spells, lost):
+                yield DropCause(crossing.start, reason, packets)
+        # The emulator never sees frames sent without a carrier, or those that overflow its ring.
+        downtimes = [
+            s for s in self._counters.downtimes[crossing.start] if s.interface.hop == stream_hop.hop
+        ]
+        for cause in self._by_downtime(crossing.start, downtimes, lost):
             lost &= ~cause.packets
             yield cause
-        if cut := lost & self._record.deaths.get(passage, {}).get(LINK_DOWN, 0):
+        if cut := lost & self._record.link_drops.get(stream_hop, {}).get(LINK_DOWN, 0):
             lost &= ~cut
-            yield Cause(leg.start, LINK_DOWN, cut)
-        if overflowed := bits.earliest(lost, self._counters.line_overflowed):
-            self._counters.line_overflowed -= overflowed.bit_count()
+            yield DropCause(crossing.start, LINK_DOWN, cut)
+        if overflowed := bits.earliest(lost, self._counters.emulator_overflowed):
+            self._counters.emulator_overflowed -= overflowed.bit_count()
             lost &= ~overflowed
-            yield Cause(leg.start, "backlog", overflowed)
+            yield DropCause(crossing.start, "backlog", overflowed)
         if lost:
-            tunnelled = passage.hop.link in self._record.tunnelled
-            yield Cause(leg.start, UNDERLAY if tunnelled else UNATTRIBUTED, lost)
+            tunnelled = stream_hop.hop.link in self._record.tunnelled
+            yield DropCause(crossing.start, UNDERLAY if tunnelled else UNATTRIBUTED, lost)
 
-    def in_node(self, leg: Leg, packets: Bits, *, whole: bool) -> Iterator[Cause]:
-        """Unless it lost the `whole` packets, a router need have no cause: it has no branch."""
-        node, role = leg.end, self._role(leg.end)
-        plain = not leg.sighting or leg.sighting.passage.label == NO_LABEL
+    def in_node(self, crossing: Crossing, packets: Bits, *, whole: bool) -> Iterator[DropCause]:
+        """Explains drops in a node. A router that forwarded some copies may just lack a branch."""
+        node, role = crossing.end, self._role(crossing.end)
+        plain = not crossing.copy_key or crossing.copy_key.stream_hop.label == NO_LABEL
         own = [reason for reason in self._counters.of[node] if reason not in _LAST]
         for reason in (*own, *_LAST) if whole else ONE_COPY:
             if plain and reason == "unknown-label":
@@ -118,7 +120,7 @@ class Causes:
             if count := self._counters.claim(node, reason, packets.bit_count()):
                 taken = bits.earliest(packets, count)
                 packets &= ~taken
-                yield Cause(node, reason, taken)
+                yield DropCause(node, reason, taken)
         if not whole and role is not Role.SWITCH:
             return
         # The kernel keeps no count of multicast that it has no route or no member for.
@@ -127,11 +129,13 @@ class Causes:
             for cause in self._by_downtime(node, self._counters.downtimes[node], packets):
                 packets &= ~cause.packets
                 yield cause
-        if packets and uncounted and leg.sighting:
-            yield Cause(node, "no-route" if role.is_router else "no-listener", packets)
+        if packets and uncounted and crossing.copy_key:
+            yield DropCause(node, "no-route" if role.is_router else "no-listener", packets)
         elif packets:
-            dead_end = leg.sighting and not leg.children and node not in self._stream.receivers
-            yield Cause(node, "no-route" if dead_end else UNATTRIBUTED, packets)
+            dead_end = (
+                crossing.copy_key and not crossing.children and node not in self._stream.receivers
+            )
+            yield DropCause(node, "no-route" if dead_end else UNATTRIBUTED, packets)
 
     def sent_between(self, since_ns: int, until_ns: int | None) -> Bits:
         if until_ns is None:
@@ -142,16 +146,22 @@ class Causes:
         arrivals = self._record.arrivals[self._stream.id, receiver]
         return int(np.max(arrivals["time"] - self._times[arrivals["sequence"]], initial=0))
 
-    def _by_downtime(self, node: str, spells: Iterable[Downtime], packets: Bits) -> Iterator[Cause]:
-        """First by the exact times, then allowing for packets that were already on their way."""
-        spells = sorted(spells, key=lambda spell: spell.node is None)  # a node's says more
+    def _by_downtime(
+        self, node: str, downtimes: Iterable[Downtime], packets: Bits
+    ) -> Iterator[DropCause]:
+        """Matches packets to downtimes: first exactly, then allowing for packets in flight."""
+        downtimes = sorted(
+            downtimes, key=lambda downtime: downtime.node is None
+        )  # a node's says more
         for loosely in (False, True):
-            for spell in spells if packets else ():
+            for downtime in downtimes if packets else ():
                 early, late = (self._flight_ns, _NOTICING_NS) if loosely else (0, 0)
-                until_ns = spell.until_ns and spell.until_ns + late
-                if taken := packets & self.sent_between(spell.since_ns - early, until_ns):
+                until_ns = downtime.until_ns and downtime.until_ns + late
+                if taken := packets & self.sent_between(downtime.since_ns - early, until_ns):
                     packets &= ~taken
-                    yield Cause(spell.node or node, NODE_DOWN if spell.node else LINK_DOWN, taken)
+                    yield DropCause(
+                        downtime.node or node, NODE_DOWN if downtime.node else LINK_DOWN, taken
+                    )
 
     def _role(self, node: str) -> Role:
         return self._network.nodes[node].spec.role
@@ -162,6 +172,6 @@ class Causes:
 
     @cached_property
     def _flight_ns(self) -> int:
-        """As long as a packet can have been under way; without a witness, the whole run."""
+        """The longest that a packet can have been in flight: the whole run, if none arrived."""
         longest = max(map(self.longest_delay_ns, self._stream.receivers))
         return _NOTICING_NS + longest if longest else 1 << 60

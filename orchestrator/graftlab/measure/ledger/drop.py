@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 
 LINK_DOWN, NODE_DOWN = "link-down", "node-down"
-JOINING, LEAVING, NOT_IN_TREE = "joining", "leaving", "not-in-tree"  # no packet died of these
+JOINING, LEAVING, NOT_IN_TREE = (
+    "joining",
+    "leaving",
+    "not-in-tree",
+)  # no packet was dropped for these
 UNATTRIBUTED = "unattributed"
 UNDERLAY = "underlay"  # between two machines of one lab
 UNTRACED = "untraced"  # iperf3's datagrams, which nothing follows on their way

@@ -1,7 +1,7 @@
-"""Finds, for each delivery that was missed, the copy of the packet whose end cost it.
+"""Finds, for each missed delivery, where the copy of the packet was lost.
 
-A receiver's way is that of the packets which reached it just before and after. A missing packet is
-followed along that way until the meter loses sight of it.
+A receiver's path is that of the packets which reached it just before and after. A missing packet is
+followed along that path until the meter loses sight of it.
 """
 
 from collections import Counter, defaultdict, deque
@@ -13,119 +13,128 @@ from typing import NamedTuple
 
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
-from graftlab.measure.ledger.trace import Leg, upstream
+from graftlab.measure.ledger.trace import Crossing, upstream
 from graftlab.plan import Network
 from graftlab.plan.model import Stream
 from graftlab.spec.model import Role
 
 
-class End(Enum):
+class LossPoint(Enum):
     ON_LINK = auto()
-    IN_NODE = auto()  # at the leg's far end, from which no copy went on
+    IN_NODE = auto()  # at the crossing's far end, from which no copy went on
     NOT_COPIED = auto()  # copies went on from there, but none for this receiver
 
 
 class Loss(NamedTuple):
-    leg: Leg
-    end: End
+    crossing: Crossing
+    end: LossPoint
     packets: Bits
 
 
-class Blame:
-    """One stream's. `received` has all that each receiver got, due or not."""
+class LossLocator:
+    """Locates one stream's losses. `received` has all that each receiver got, due or not."""
 
     def __init__(
         self,
         network: Network,
         stream: Stream,
-        legs: Sequence[Leg],
+        crossings: Sequence[Crossing],
         received: Mapping[str, Bits],
         withholds: Callable[[str], bool],
     ) -> None:
-        """`legs` begin with the root. `withholds` tells a node that failed to make some copies."""
-        self._network, self._stream, self._legs = network, stream, legs
+        """`crossings` begin with the root. `withholds` says if a node left some copies unmade."""
+        self._network, self._stream, self._crossings = network, stream, crossings
         self._withholds = withholds
         self._distances = cache(self._distances_from)
-        self._anchors: Counter[Leg] = Counter()
+        self._anchors: Counter[Crossing] = Counter()
         into = defaultdict(list)
-        for leg in legs:
-            into[leg.end].append(leg)
-        self._ways = {
-            name: self._way(name, upstream((leg, leg.arrived & got) for leg in into[name]), got)
+        for crossing in crossings:
+            into[crossing.end].append(crossing)
+        self._paths = {
+            name: self._path(
+                name, upstream((crossing, crossing.arrived & got) for crossing in into[name]), got
+            )
             for name, got in received.items()
         }
-        self._fruitful = {leg for leg in legs if leg.serves}
+        self._delivering = {crossing for crossing in crossings if crossing.serves}
 
     def losses(self, receiver: str, missing: Bits) -> Iterator[Loss]:
-        """They cover all the missing packets, unless nothing was ever on its way to `receiver`."""
-        for leg, window in self._ways[receiver] or self._guess_way(receiver):
-            if not (here := missing & window & leg.departed):
+        """Gives losses that cover all the missing packets, unless none was headed for `receiver`."""
+        for crossing, window in self._paths[receiver] or self._guess_path(receiver):
+            if not (here := missing & window & crossing.departed):
                 continue
             missing &= ~here
-            forked = 0 if leg.end == receiver else here & leg.arrived & leg.passed_on
-            yield from _ends(leg, here & ~forked)
-            for stray in self._strays(leg, receiver) if forked else ():
-                if dead := forked & stray.departed & ~stray.passed_on:
-                    forked &= ~dead
-                    yield from _ends(stray, dead)
+            forked = 0 if crossing.end == receiver else here & crossing.arrived & crossing.passed_on
+            yield from _ends(crossing, here & ~forked)
+            for stray in self._strays(crossing, receiver) if forked else ():
+                if ended := forked & stray.departed & ~stray.passed_on:
+                    forked &= ~ended
+                    yield from _ends(stray, ended)
             if forked:
-                yield Loss(leg, End.NOT_COPIED, forked)
+                yield Loss(crossing, LossPoint.NOT_COPIED, forked)
 
-    def _way(self, receiver: str, taken: Mapping[Leg, Bits], got: Bits) -> list[tuple[Leg, Bits]]:
-        """The deepest leg first. Each stands until packets are known to have gone another way."""
-        way = []
-        for leg, packets in taken.items():
-            leg.serves.add(receiver)
+    def _path(
+        self, receiver: str, taken: Mapping[Crossing, Bits], got: Bits
+    ) -> list[tuple[Crossing, Bits]]:
+        """Lists the crossings, deepest first. Each holds until packets take another path."""
+        path = []
+        for crossing, packets in taken.items():
+            crossing.serves.add(receiver)
             first = (got & bits.span(0, bits.lowest(packets))).bit_length()
             after = got & ~bits.span(0, packets.bit_length())
             stop = bits.lowest(after) if after else self._stream.packets
-            way.append((leg, bits.span(first, stop)))
-        return sorted(way, key=lambda each: -each[0].depth)
+            path.append((crossing, bits.span(first, stop)))
+        return sorted(path, key=lambda each: -each[0].depth)
 
-    def _guess_way(self, receiver: str) -> list[tuple[Leg, Bits]]:
-        """For one that got nothing: the way to the nearest place where copies went missing."""
+    def _guess_path(self, receiver: str) -> list[tuple[Crossing, Bits]]:
+        """For a receiver that got nothing, gives the path to the nearest loss of copies."""
         distances = self._distances(receiver)
-        ends = [leg for leg in self._suspects if self._could_be_for(leg, receiver)]
-        if self._fruitful:
-            ends = [leg for leg in ends if leg.end in distances]
+        ends = [crossing for crossing in self._suspects if self._could_be_for(crossing, receiver)]
+        if self._delivering:
+            ends = [crossing for crossing in ends if crossing.end in distances]
         if not ends:
             return []
         anchor = min(
             ends,
-            key=lambda leg: (distances.get(leg.end, inf), bool(leg.children), self._anchors[leg]),
+            key=lambda crossing: (
+                distances.get(crossing.end, inf),
+                bool(crossing.children),
+                self._anchors[crossing],
+            ),
         )
         self._anchors[anchor] += 1
-        return self._way(receiver, upstream([(anchor, anchor.departed)]), 0)
+        return self._path(receiver, upstream([(anchor, anchor.departed)]), 0)
 
     @cached_property
-    def _suspects(self) -> list[Leg]:
+    def _suspects(self) -> list[Crossing]:
         return [
-            leg
-            for leg in self._legs
-            if (not leg.children and leg not in self._fruitful) or self._withholds(leg.end)
+            crossing
+            for crossing in self._crossings
+            if (not crossing.children and crossing not in self._delivering)
+            or self._withholds(crossing.end)
         ]
 
-    def _strays(self, start: Leg, receiver: str) -> list[Leg]:
-        """The legs that branch off at `start` and lead to no other receiver, the nearest first."""
-        found: dict[Leg, None] = {}
+    def _strays(self, start: Crossing, receiver: str) -> list[Crossing]:
+        """Lists the crossings below `start` that lead to no other receiver, the nearest first."""
+        found: dict[Crossing, None] = {}
         pending = [start]
         while pending:
-            for leg in pending.pop().children:
-                if leg not in found and leg.serves <= {receiver}:
-                    found[leg] = None
-                    pending.append(leg)
-        strays = [leg for leg in found if self._could_be_for(leg, receiver)]
-        return sorted(strays, key=lambda leg: self._distances(receiver).get(leg.end, inf))
+            for crossing in pending.pop().children:
+                if crossing not in found and crossing.serves <= {receiver}:
+                    found[crossing] = None
+                    pending.append(crossing)
+        strays = [crossing for crossing in found if self._could_be_for(crossing, receiver)]
+        return sorted(strays, key=lambda crossing: self._distances(receiver).get(crossing.end, inf))
 
-    def _could_be_for(self, leg: Leg, receiver: str) -> bool:
-        """Not if it ends at another receiver, or is only a switch's flood going the wrong way."""
-        if leg.end != receiver and leg.end in self._ways:
+    def _could_be_for(self, crossing: Crossing, receiver: str) -> bool:
+        """False if it ends at another receiver, or is a switch's flood away from this one."""
+        if crossing.end != receiver and crossing.end in self._paths:
             return False
-        is_switch = self._network.nodes[leg.start].spec.role is Role.SWITCH
+        is_switch = self._network.nodes[crossing.start].spec.role is Role.SWITCH
         if not (is_switch and self._stream.destination.is_multicast):
             return True
         distances = self._distances(receiver)
-        return distances.get(leg.end, inf) < distances.get(leg.start, inf)
+        return distances.get(crossing.end, inf) < distances.get(crossing.start, inf)
 
     def _distances_from(self, receiver: str) -> dict[str, int]:
         segments = self._network.segments
@@ -139,8 +148,8 @@ class Blame:
         return distances
 
 
-def _ends(leg: Leg, packets: Bits) -> Iterator[Loss]:
-    if lost := packets & ~leg.arrived:
-        yield Loss(leg, End.ON_LINK, lost)
-    if stuck := packets & leg.arrived:
-        yield Loss(leg, End.IN_NODE, stuck)
+def _ends(crossing: Crossing, packets: Bits) -> Iterator[Loss]:
+    if lost := packets & ~crossing.arrived:
+        yield Loss(crossing, LossPoint.ON_LINK, lost)
+    if stuck := packets & crossing.arrived:
+        yield Loss(crossing, LossPoint.IN_NODE, stuck)

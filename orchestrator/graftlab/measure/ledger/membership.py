@@ -1,4 +1,4 @@
-"""Which of a stream's packets were due at a receiver that joins or leaves."""
+"""Works out which of a stream's packets were due at a receiver that joins or leaves."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -14,8 +14,8 @@ from graftlab.spec.model.actions import Join, Membership, outsiders
 
 
 @dataclass(frozen=True)
-class Stay:
-    """A spell in which a receiver was to get a stream. Times are of the monotonic clock."""
+class MembershipPeriod:
+    """A period in which a receiver was meant to get a stream."""
 
     first: int  # the sequence numbers sent during it
     stop: int
@@ -23,35 +23,37 @@ class Stay:
     left: EventRecord | None  # None: it stayed to the end
 
 
-Stays = Mapping[tuple[int, str], tuple[Stay, ...]]  # by stream and receiver; absent if all is due
+MembershipPeriods = Mapping[
+    tuple[int, str], tuple[MembershipPeriod, ...]
+]  # by stream and receiver; absent if all is due
 
 
-def stays_of(
+def periods_of(
     case: CasePlan, event_records: Sequence[EventRecord], sent: Mapping[int, Records]
-) -> Stays:
+) -> MembershipPeriods:
     changes = defaultdict(list)
     for order, each in enumerate(event_records):
         if isinstance(each.event.action, Membership):
             changes[each.event.action.node].append((order, each))
     outside = {flow.name: outsiders(case.spec, flow) for flow in case.spec.flows}
 
-    stays = {}
+    periods = {}
     for stream in case.probed:
         for receiver in stream.receivers:
             # One who has left a flow of `members` neither hears the others nor is heard.
             ends = {receiver, stream.sender} if stream.flow.mutual else {receiver}
             own = [each for _, each in sorted(pair for end in ends for pair in changes[end])]
             absent = ends & outside[stream.flow.name]
-            found = _stays(stream, sent[stream.id], own, absent)
-            if found != (Stay(0, stream.packets, None, None),):
-                stays[stream.id, receiver] = found
-    return stays
+            found = _periods(stream, sent[stream.id], own, absent)
+            if found != (MembershipPeriod(0, stream.packets, None, None),):
+                periods[stream.id, receiver] = found
+    return periods
 
 
-def _stays(
+def _periods(
     stream: Stream, sent: Records, changes: Sequence[EventRecord], absent: set[str]
-) -> tuple[Stay, ...]:
-    stays = []
+) -> tuple[MembershipPeriod, ...]:
+    periods = []
     first, joined = 0, None
     for change in changes:
         action = change.event.action
@@ -63,8 +65,8 @@ def _stays(
         if was_due == bool(absent):
             number = int(np.searchsorted(sent["time"], change.began_ns))
             if was_due:
-                stays.append(Stay(first, number, joined, change))
+                periods.append(MembershipPeriod(first, number, joined, change))
             first, joined = number, change
     if not absent:
-        stays.append(Stay(first, stream.packets, joined, None))
-    return tuple(stays)
+        periods.append(MembershipPeriod(first, stream.packets, joined, None))
+    return tuple(periods)

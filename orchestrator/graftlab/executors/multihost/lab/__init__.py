@@ -1,1 +1,1 @@
-"""What joins one machine's share of a lab to the others: tunnels, clocks and routers' sockets."""
+"""Joins one machine's partition of a lab to the others, with tunnels, clocks and proxies."""

@@ -1,28 +1,27 @@
 """Compares clocks with other machines, by frames through tunnels like those of the cut links."""
 
-import select
 import socket
 import struct
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from functools import partial
 from threading import Event, Lock
 
 from graftlab.executors.multihost.lab.timeline import Reading
+from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-from graftlab.lab.host.loop_thread import LoopThread
-from functools import partial
 from graftlab.runtime.lines import is_readable
-from graftlab.lab.backends.base import BuildContext
+from graftlab.runtime.watchdog import Watchdog
 
 _REQUEST, _REPLY = 0x88B5, 0x88B6  # IEEE 802's EtherTypes for local experiments
 _ADDRESSES = bytes.fromhex("ffffffffffff020000000001")
 _FRAME = struct.Struct("!12sHqqq")  # addresses, type; when it was asked, heard and answered
 _TIMESPEC = struct.Struct("ll")
-_AT_REST, _UNDER_WAY = 48, 8  # exchanges for one reading
+_WHILE_IDLE, _WITH_TRAFFIC = 48, 8  # exchanges for one sample
 _EVERY_S = 0.2
 _RESEND_S = 0.05
 _PATIENCE_S = 10.0
@@ -41,7 +40,7 @@ def _send(sock: socket.socket, kind: int, times: tuple[int, int, int], length: i
         sock.send(_FRAME.pack(_ADDRESSES, kind, *times).ljust(length, b"\0"))
 
 
-class Clocks:
+class ClockSync:
     """Answers every peer's requests, and sends requests to the peers with a lower number."""
 
     def __init__(self, context: BuildContext, own: int, devices: Mapping[int, str]) -> None:
@@ -53,51 +52,51 @@ class Clocks:
                 for peer, device in devices.items()
                 if peer < own
             }
-        self.readings: dict[int, list[Reading]] = {peer: [] for peer in self._asking}
-        self._lock, self._resting = Lock(), Event()
+        self.samples: dict[int, list[Reading]] = {peer: [] for peer in self._asking}
+        self._lock, self._stopped = Lock(), Event()
         server = LoopThread(stack, context.clock)
         for sock in asked:
             server.loop.watch(sock, partial(self._answer, sock))
         server.start()
         self._threads = stack.enter_context(ThreadPoolExecutor(1))
-        stack.callback(self._resting.set)
+        stack.callback(self._stopped.set)
 
     def reaches(self, peer: int, length: int = 0) -> bool:
         """Whether a frame of this length can go there and back."""
         return self._read(peer, 1, _PATIENCE_S, length) is not None
 
-    def read_at_rest(self, peer: int) -> bool:
-        """Adds a careful reading, if the peer answers."""
+    def sample_while_idle(self, peer: int) -> bool:
+        """Adds an accurate sample, taken without traffic, and says whether the peer answered."""
         with self._lock:
-            if reading := self._read(peer, _AT_REST, _PATIENCE_S):
-                self.readings[peer].append(reading)
-        return reading is not None
+            if sample := self._read(peer, _WHILE_IDLE, _PATIENCE_S):
+                self.samples[peer].append(sample)
+        return sample is not None
 
-    def keep_reading(self) -> None:
-        self._threads.submit(self._keep_reading)
+    def start_sampling(self) -> None:
+        self._threads.submit(self._keep_sampling)
 
-    def rest(self) -> None:
-        self._resting.set()
+    def stop_sampling(self) -> None:
+        self._stopped.set()
 
-    def _keep_reading(self) -> None:
-        while not self._resting.wait(_EVERY_S):
-            for peer, readings in self.readings.items():
+    def _keep_sampling(self) -> None:
+        while not self._stopped.wait(_EVERY_S):
+            for peer, samples in self.samples.items():
                 with self._lock:
-                    if not self._resting.is_set() and (got := self._read(peer, _UNDER_WAY, 1.0)):
-                        readings.append(got)
+                    if not self._stopped.is_set() and (got := self._read(peer, _WITH_TRAFFIC, 1.0)):
+                        samples.append(got)
 
     def _read(self, peer: int, count: int, patience_s: float, length: int = 0) -> Reading | None:
-        """The exchange with the shortest round trip. The kernel times each arrival."""
+        """Gives the sample with the shortest round trip. The kernel timestamps each arrival."""
         sock, began, watchdog = self._asking[peer], self._now_ns(), Watchdog(patience_s)
         found: list[Reading] = []
         while len(found) < count and not watchdog.expired:
             _send(sock, _REQUEST, (self._now_ns(), 0, 0), length)
             is_readable(sock, _RESEND_S)
             for (asked, heard, answered), size, returned in self._arrivals(sock):
-                reading = Reading.of(asked, heard, answered, returned)
+                sample = Reading.of(asked, heard, answered, returned)
                 # A step of the wall clock, in which the kernel stamps, can spoil one.
-                if asked >= began and size >= length and reading.error_ns > 0:
-                    found.append(reading)
+                if asked >= began and size >= length and sample.error_ns > 0:
+                    found.append(sample)
         return min(found, key=lambda each: each.error_ns, default=None)
 
     def _answer(self, sock: socket.socket, _now: float) -> None:

@@ -4,24 +4,22 @@ Each machine runs the same code on its own partition. All of them must call the 
 public methods in the same order, and from the main thread.
 """
 
-import time
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from typing import Protocol, TypeVar
 
 from graftlab.errors import HostError
-from graftlab.executors.multihost.lab.clocks import Clocks
+from graftlab.executors.multihost.lab.clocks import ClockSync
 from graftlab.executors.multihost.lab.layout import Placement
 from graftlab.executors.multihost.lab.proxies import Parcel, Proxies
-from graftlab.executors.multihost.lab.review import Account, review
+from graftlab.executors.multihost.lab.review import MachineReport, review
 from graftlab.executors.multihost.lab.timeline import Timeline
 from graftlab.executors.multihost.lab.tunnels import ETHERNET_BYTES, OVERHEAD, Tunnels, underlay_mtu
 from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.partition import Partition
-from graftlab.plan.model import Hop
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-from graftlab.runtime.clock import Clock, RealClock
 from graftlab.measure.case import UnderlayReview
+from graftlab.plan.model import Hop
+from graftlab.runtime.clock import Clock
+from graftlab.runtime.watchdog import Watchdog, pause
 
 T = TypeVar("T")
 
@@ -29,7 +27,7 @@ _NOTICE_NS = 30_000_000  # of the start, beyond the time that it takes to tell a
 _LANDING_S = 1.0
 
 
-class Post(Protocol):
+class ControlChannel(Protocol):
     """The control connection, which reaches the other machines."""
 
     on_parcel: Callable[[Parcel], None]
@@ -40,8 +38,10 @@ class Post(Protocol):
 
 
 class Coordinator:
-    def __init__(self, placement: Placement, own: int, channel: Post, clock: Clock) -> None:
-        self._layout, self._own, self._channel, self._clock = placement, own, channel, clock
+    def __init__(
+        self, placement: Placement, own: int, channel: ControlChannel, clock: Clock
+    ) -> None:
+        self._placement, self._own, self._channel, self._clock = placement, own, channel, clock
         homes = placement.cut.homes
         self.partition = Partition(
             frozenset(node for node, home in homes.items() if home == own),
@@ -64,15 +64,15 @@ class Coordinator:
 
     def connect(self, context: BuildContext, namespaces: Mapping[str, int]) -> None:
         """Completes the cut links with tunnels, and checks that they carry full frames."""
-        self._context, machines, own = context, self._layout.machines, self._own
+        self._context, machines, own = context, self._placement.machines, self._own
         self._proxies = Proxies(context, namespaces, own, self._channel.send)
         self._channel.on_parcel = self._proxies.deliver
-        self._tunnels = Tunnels(context, self._layout, own)
+        self._tunnels = Tunnels(context, self._placement, own)
         devices = self._tunnels.clock_devices
         self._mtus = {peer: underlay_mtu(machines[own], machines[peer]) for peer in devices}
-        self._clocks = Clocks(context, own, devices)
+        self._clocks = ClockSync(context, own, devices)
         self.barrier()
-        for peer in self._clocks.readings:
+        for peer in self._clocks.samples:
             if machines[peer].address.version == 6 and self._mtus[peer] < self._least_mtu:
                 raise self._too_narrow(peer)  # Linux makes no fragments of a tunnel's IPv6
             if not self._clocks.reaches(peer, self._tunnels.longest + ETHERNET_BYTES):
@@ -87,19 +87,19 @@ class Coordinator:
         now_ns = self._clock.now_ns()
         soonest_ns = now_ns + 2 * (now_ns - began_ns) + _NOTICE_NS
         start_ns = max(self.all_gather(soonest_ns - self.offset_ns)) + self.offset_ns
-        self._clocks.keep_reading()
+        self._clocks.start_sampling()
         return start_ns
 
     @property
     def offset_ns(self) -> int:
         """By which this machine's clock was ahead of the leader's, as the traffic began."""
-        return 0 if self.partition.leads else self._clocks.readings[0][0].offset_ns
+        return 0 if self.partition.leads else self._clocks.samples[0][0].offset_ns
 
     def clock_offset(self) -> Timeline | None:
         """Gives what converts this machine's times to the leader's, or None on the leader."""
-        self._clocks.rest()
+        self._clocks.stop_sampling()
         self._read_clocks()
-        return None if self.partition.leads else Timeline(self._clocks.readings[0])
+        return None if self.partition.leads else Timeline(self._clocks.samples[0])
 
     def review(self) -> UnderlayReview:
         """Call this once the traffic has landed. Only the leader's review has any content."""
@@ -108,27 +108,27 @@ class Coordinator:
         watchdog = Watchdog(_LANDING_S)
         while any((lost := self._lost(sent)).values()) and not watchdog.expired:
             pause(0.005)
-        if not (accounts := self.gather(Account(self._clocks.readings, self._mtus, lost))):
+        if not (reports := self.gather(MachineReport(self._clocks.samples, self._mtus, lost))):
             return UnderlayReview()
-        return review(self._context.network, self._context.case, self._layout, accounts)
+        return review(self._context.network, self._context.case, self._placement, reports)
 
     def _lost(self, sent: Mapping[Hop, int]) -> dict[Hop, int]:
         return {hop: max(0, sent[hop] - came) for hop, came in self._tunnels.received().items()}
 
     def _read_clocks(self) -> None:
-        for peer in self._clocks.readings:
-            if not self._clocks.read_at_rest(peer):
+        for peer in self._clocks.samples:
+            if not self._clocks.sample_while_idle(peer):
                 raise self._closed(peer)
 
     def _closed(self, peer: int) -> HostError:
-        near, far = self._layout.machines[self._own], self._layout.machines[peer]
+        near, far = self._placement.machines[self._own], self._placement.machines[peer]
         return HostError(
             f"nothing comes back through the tunnel to {far.name}; let UDP to port {near.port} "
             f"pass both ways between {near.address} and {far.address}"
         )
 
     def _too_narrow(self, peer: int) -> HostError:
-        far = self._layout.machines[peer]
+        far = self._placement.machines[peer]
         other_fix = "let IP fragments pass" if far.address.version == 4 else "use IPv4 addresses"
         return HostError(
             f"the tunnel to {far.name} cannot carry full frames; raise the MTU all the way there "
@@ -137,5 +137,5 @@ class Coordinator:
 
     @property
     def _least_mtu(self) -> int:
-        """With which the underlay carries every frame whole."""
-        return self._tunnels.longest + OVERHEAD[self._layout.machines[0].address.version]
+        """The smallest MTU with which the underlay carries every frame whole."""
+        return self._tunnels.longest + OVERHEAD[self._placement.machines[0].address.version]

@@ -22,7 +22,7 @@ class Endpoint:
 
 @dataclass(frozen=True)
 class Placement:
-    """A machine goes by its place in `machines`. The first leads."""
+    """A machine's number is its index in `machines`. The first is the leader."""
 
     machines: tuple[Endpoint, ...]
     cut: Cut
@@ -31,7 +31,7 @@ class Placement:
 
 
 def lay_out(network: Network, machines: Sequence[Endpoint], cut: Cut) -> Placement:
-    """The identifiers follow no seed: they keep labs apart, even two of the same spec."""
+    """Draws the VXLAN identifiers without a seed, to keep even two labs of one spec apart."""
     pairs = {frozenset(cut.homes[end] for end in network.links[n].spec.ends) for n in cut.links}
     pairs |= {frozenset((0, other)) for other in range(1, len(machines))}
     vnis = iter(random.SystemRandom().sample(_IDENTIFIERS, len(cut.links) + len(pairs)))

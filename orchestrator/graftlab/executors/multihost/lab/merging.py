@@ -6,25 +6,25 @@ from typing import TypeVar
 
 from graftlab.executors.multihost.lab.timeline import Timeline
 from graftlab.lab.links.emulator import EmulatorReport
-from graftlab.lab.links.meter import Readings
+from graftlab.lab.links.meter import MeterReadings
 from graftlab.measure.events import EventRecord
 from graftlab.measure.iperf3.transfers import Transfer
-from graftlab.measure.record import Record
-from graftlab.plan import CasePlan, Network
-from graftlab.measure.traffic import Playback
 from graftlab.measure.probe import Stalls
+from graftlab.measure.record import Record
+from graftlab.measure.traffic import Playback
+from graftlab.plan import CasePlan, Network
 
 K = TypeVar("K")
 V = TypeVar("V")
 
 
-def retimed(record: Record, timeline: Timeline | None) -> Record:
-    """On the leader's clock. The probe's records are changed where they are."""
-    if timeline is None:
+def retimed(record: Record, offset: Timeline | None) -> Record:
+    """Converts a record to the leader's clock. The probe's arrays are changed in place."""
+    if offset is None:
         return record
     for records in (*record.sent.values(), *record.arrivals.values()):
-        records["time"] = timeline.convert(records["time"])
-    instant = timeline.instant
+        records["time"] = offset.convert(records["time"])
+    instant = offset.instant
     return replace(
         record,
         event_records=tuple(replace(h, began_ns=instant(h.began_ns)) for h in record.event_records),
@@ -36,42 +36,42 @@ def retimed(record: Record, timeline: Timeline | None) -> Record:
 
 
 def merged(network: Network, case: CasePlan, records: Sequence[Record]) -> Record:
-    """Each node is on one machine, and each direction of a link is shaped on one."""
+    """No keys clash, as each node is on one machine, and each direction of a link is too."""
     if len(records) == 1:
         return records[0]
-    meters, lines = [each.meter for each in records], [each.line for each in records]
+    meters, reports = [each.meter for each in records], [each.emulator for each in records]
     routers = _united(each.routers for each in records)
     sent = _united(each.sent for each in records)
     return Record(
         sent={stream.id: sent[stream.id] for stream in case.probed},
         arrivals=_united(each.arrivals for each in records),
-        meter=Readings(
+        meter=MeterReadings(
             _united(each.crossed for each in meters),
             _united(each.arrived for each in meters),
             _united(each.departed for each in meters),
         ),
-        line=EmulatorReport(
-            sum(each.held for each in lines),
-            sum(each.overflowed for each in lines),
-            sum(each.cpu_ns for each in lines),
-            _united(each.timing for each in lines),
-            _united(each.drops for each in lines),
-            _united(each.classes for each in lines),
+        emulator=EmulatorReport(
+            sum(each.held for each in reports),
+            sum(each.overflowed for each in reports),
+            sum(each.cpu_ns for each in reports),
+            _united(each.timing for each in reports),
+            _united(each.drops for each in reports),
+            _united(each.classes for each in reports),
         ),
-        deaths=_united(each.deaths for each in records),
+        link_drops=_united(each.link_drops for each in records),
         routers={name: routers[name] for name in network.nodes if name in routers},
         kernel_drops=_united(each.kernel_drops for each in records),
         event_records=tuple(
             map(_as_one, zip(*(each.event_records for each in records), strict=True))
         ),
-        downtimes=tuple(spell for each in records for spell in each.downtimes),
+        downtimes=tuple(downtime for each in records for downtime in each.downtimes),
         refusals=_united(each.refusals for each in records),
         tunnelled=records[0].tunnelled,
     )
 
 
-def retimed_playback(played: Playback, timeline: Timeline | None) -> Playback:
-    offset_s = timeline.offset_ns / 1e9 if timeline else 0.0
+def retimed_playback(played: Playback, offset: Timeline | None) -> Playback:
+    offset_s = offset.offset_ns / 1e9 if offset else 0.0
     transfers = (replace(each, began=each.began - offset_s) for each in played.transfers)
     return played._replace(transfers=tuple(transfers))
 
@@ -94,8 +94,8 @@ def _joined(views: Sequence[Transfer]) -> Transfer:
     return replace(sending, arrived=receiving.arrived, server=receiving.server)
 
 
-def _united(parts: Iterable[Mapping[K, V]]) -> dict[K, V]:
-    return {key: value for part in parts for key, value in part.items()}
+def _united(mappings: Iterable[Mapping[K, V]]) -> dict[K, V]:
+    return {key: value for each in mappings for key, value in each.items()}
 
 
 def _as_one(views: Sequence[EventRecord]) -> EventRecord:

@@ -8,8 +8,8 @@ from graftlab.executors.multihost.cut import load_bps
 from graftlab.executors.multihost.lab.layout import Placement
 from graftlab.executors.multihost.lab.timeline import Reading, Timeline
 from graftlab.executors.multihost.lab.tunnels import OVERHEAD
-from graftlab.measure.case import UnderlayReview
 from graftlab.lab.tables import Cell, ResultTable
+from graftlab.measure.case import UnderlayReview
 from graftlab.plan import CasePlan, Network
 from graftlab.plan.model import Hop
 
@@ -29,71 +29,71 @@ _FRAGMENTS = (
 
 
 @dataclass(frozen=True)
-class Account:
-    """One machine's."""
+class MachineReport:
+    """What one machine saw of the underlay."""
 
-    readings: Mapping[int, Sequence[Reading]]  # by peer
+    samples: Mapping[int, Sequence[Reading]]  # by peer
     mtus: Mapping[int, int]  # likewise
     lost: Mapping[Hop, int]  # frames that were sent to it and never came
 
 
 def review(
-    network: Network, case: CasePlan, layout: Placement, accounts: Sequence[Account]
+    network: Network, case: CasePlan, placement: Placement, reports: Sequence[MachineReport]
 ) -> UnderlayReview:
-    homes, sizes = layout.cut.homes, Counter(layout.cut.homes.values())
-    clocks = [Timeline(each.readings[0]) for each in accounts[1:]]
+    homes, sizes = placement.cut.homes, Counter(placement.cut.homes.values())
+    clocks = [Timeline(each.samples[0]) for each in reports[1:]]
     figures = [(0, 0, 0), *((each.offset_ns, each.drift_ns, each.error_ns) for each in clocks)]
     machines: tuple[tuple[Cell, ...], ...] = tuple(
         (each.name, str(each.address), sizes[number], *(ns / 1e6 for ns in figures[number]))
-        for number, each in enumerate(layout.machines)
+        for number, each in enumerate(placement.machines)
     )
-    placement = tuple((node, layout.machines[home].name) for node, home in homes.items())
+    nodes = tuple((node, placement.machines[home].name) for node, home in homes.items())
 
-    def error_ms(*nodes: str) -> float:
-        both = {homes[node] for node in nodes}
+    def error_ms(*ends: str) -> float:
+        both = {homes[node] for node in ends}
         return sum(figures[each][2] for each in both) / 1e6 if len(both) > 1 else 0.0
 
     return UnderlayReview(
         (
             ResultTable("machines", _MACHINES, machines, "Machines", _CLOCKS),
-            _cuts(network, case, layout, accounts),
-            ResultTable("placement", ("node", "machine"), placement),
+            _cuts(network, case, placement, reports),
+            ResultTable("placement", ("node", "machine"), nodes),
         ),
-        tuple(_disturbances(layout, accounts)),
+        tuple(_disturbances(placement, reports)),
         {(s.id, name): error_ms(s.sender, name) for s in case.probed for name in s.receivers},
     )
 
 
 def _cuts(
-    network: Network, case: CasePlan, layout: Placement, accounts: Sequence[Account]
+    network: Network, case: CasePlan, placement: Placement, reports: Sequence[MachineReport]
 ) -> ResultTable:
     rows: list[tuple[Cell, ...]] = []
     wanted = 0
-    for number in sorted(layout.cut.links):
+    for number in sorted(placement.cut.links):
         link = network.links[number]
-        a, b = (layout.cut.homes[end] for end in link.spec.ends)
-        delay_ns = min(each.error_ns for each in accounts[max(a, b)].readings[min(a, b)])
-        mtu = min(accounts[a].mtus[b], accounts[b].mtus[a])
-        lost = accounts[b].lost[Hop(number, 0)] + accounts[a].lost[Hop(number, 1)]
-        names = layout.machines[a].name, layout.machines[b].name
+        a, b = (placement.cut.homes[end] for end in link.spec.ends)
+        delay_ns = min(each.error_ns for each in reports[max(a, b)].samples[min(a, b)])
+        mtu = min(reports[a].mtus[b], reports[b].mtus[a])
+        lost = reports[b].lost[Hop(number, 0)] + reports[a].lost[Hop(number, 1)]
+        names = placement.machines[a].name, placement.machines[b].name
         rows.append((link.title, *names, load_bps(case, number) / 1e6, delay_ns / 1e6, mtu, lost))
-        if mtu < link.interfaces[0].device_mtu + OVERHEAD[layout.machines[a].address.version]:
+        if mtu < link.interfaces[0].device_mtu + OVERHEAD[placement.machines[a].address.version]:
             longest = max(end.device_mtu for each in network.links for end in each.interfaces)
-            wanted = longest + OVERHEAD[layout.machines[a].address.version]
+            wanted = longest + OVERHEAD[placement.machines[a].address.version]
     title = "Links cut between machines" if len(rows) <= _MOST_CUTS_PRINTED else ""
     return ResultTable(
         "cuts", _CUTS, tuple(rows), title, _FRAGMENTS.format(wanted) if wanted else ""
     )
 
 
-def _disturbances(layout: Placement, accounts: Sequence[Account]) -> Iterator[str]:
-    for machine, account in zip(layout.machines, accounts, strict=True):
-        if lost := sum(account.lost.values()):
+def _disturbances(placement: Placement, reports: Sequence[MachineReport]) -> Iterator[str]:
+    for machine, report in zip(placement.machines, reports, strict=True):
+        if lost := sum(report.lost.values()):
             yield f"the underlay lost {lost} frames on their way to {machine.name}"
-        for peer, readings in account.readings.items():
-            round_trips = [2 * each.error_ns for each in readings]
+        for peer, samples in report.samples.items():
+            round_trips = [2 * each.error_ns for each in samples]
             if (queue_ns := max(round_trips) - min(round_trips)) > _TOLERATED_QUEUE_NS:
                 yield (
                     f"frames waited {queue_ns / 1e6:.1f} ms in the underlay between "
-                    f"{layout.machines[peer].name} and {machine.name}"
+                    f"{placement.machines[peer].name} and {machine.name}"
                 )

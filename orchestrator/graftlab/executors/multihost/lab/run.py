@@ -8,13 +8,15 @@ from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from graftlab.executors.multihost.lab import merging
-from graftlab.executors.multihost.lab.coordinator import Coordinator, Post
+from graftlab.executors.multihost.lab.coordinator import ControlChannel, Coordinator
 from graftlab.executors.multihost.lab.layout import Placement
 from graftlab.lab.hook import Hook
 from graftlab.lab.lab import Lab, LabBuilder, running
+from graftlab.lab.links.meter import MeterReadings
 from graftlab.lab.nodes.commands import run_commands
 from graftlab.lab.tables import ResultTable
 from graftlab.measure import case as steps
@@ -28,8 +30,6 @@ from graftlab.runtime.clock import RealClock
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import NodeUp, Restart
-from itertools import chain
-from graftlab.lab.links.meter import Readings
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def run_partition(
     plan: Plan,
     placement: Placement,
     own: int,
-    post: Post,
+    post: ControlChannel,
     captures: Path | None,
     logs: Path,
     on_progress: Callable[[float], None],
@@ -140,7 +140,7 @@ def _hook_tables(
         for hook in lab.hooks:
             if type(hook) in remote:
                 hook.import_state(remote[type(hook)])
-    record = observed.record if observed else Record({}, {}, Readings({}, {}, {}))
+    record = observed.record if observed else Record({}, {}, MeterReadings({}, {}, {}))
     return tuple(chain.from_iterable(machines.all_gather(steps.hook_tables(lab, record))))
 
 

@@ -1,4 +1,4 @@
-"""What is known of another machine's clock, from timed exchanges with it (RFC 5905 section 8)."""
+"""Estimates the offset from another machine's clock, by timed exchanges (RFC 5905 section 8)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,24 +18,24 @@ class Reading:
 
     @classmethod
     def of(cls, asked: int, heard: int, answered: int, returned: int) -> Self:
-        """No frame arrives before it is sent, which bounds the offset whatever each way takes."""
+        """No frame arrives before it is sent, which bounds the offset whatever the delays."""
         least, most = asked - heard, returned - answered
         return cls((asked + returned) // 2, (least + most) // 2, (most - least + 1) // 2)
 
 
 class Timeline:
-    """The offset runs straight from each reading to the next."""
+    """Interpolates the offset linearly between samples."""
 
-    def __init__(self, readings: Sequence[Reading]) -> None:
-        """The first and the last were taken at rest. Others count unless a queue spoilt them."""
-        worst_ns = _WORST_KEPT * max(readings[0].error_ns, readings[-1].error_ns)
-        self._kept = [each for each in readings if each.error_ns <= worst_ns]
-        self.offset_ns = readings[0].offset_ns
-        self.drift_ns = readings[-1].offset_ns - self.offset_ns
+    def __init__(self, samples: Sequence[Reading]) -> None:
+        """The first and last samples had no traffic. Others count unless a queue delayed them."""
+        worst_ns = _WORST_KEPT * max(samples[0].error_ns, samples[-1].error_ns)
+        self._kept = [each for each in samples if each.error_ns <= worst_ns]
+        self.offset_ns = samples[0].offset_ns
+        self.drift_ns = samples[-1].offset_ns - self.offset_ns
         self.error_ns = max(each.error_ns for each in self._kept)
 
     def convert(self, times_ns: NDArray[np.int64]) -> NDArray[np.int64]:
-        """From our clock to theirs. Only differences are floats: a clock can pass 2**53."""
+        """Converts our times to theirs. Only differences are floats, as a clock can pass 2**53."""
         origin = self._kept[0].at_ns
         drift = np.interp(
             times_ns - origin,

@@ -1,1 +1,1 @@
-"""Moves a lab's hosts between routers, and counts what that costs. Internal."""
+"""Internal: moves a lab's hosts between routers, and counts what that costs."""

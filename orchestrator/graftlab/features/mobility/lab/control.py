@@ -15,9 +15,9 @@ from graftlab.router.protocols.peer import PeerError
 
 
 class ControlCounter:
-    """An LSP counts if it reports other mobile hosts than its predecessor did.
+    """Counts a link-state PDU (LSP) only if it reports other mobile hosts than its predecessor.
 
-    So refreshes and the news of failed links are left out, as are hellos and sequence numbers.
+    So refreshes and reports of failed links are left out, as are hellos and sequence numbers.
     """
 
     def __init__(self, routers: Mapping[str, int], hosts: list[IPv4Address]) -> None:

@@ -1,10 +1,8 @@
-"""Runs a case's moves, between two moments at which the area is at rest."""
+"""Runs a case's moves, and waits for the IS-IS area to converge before and after them."""
 
-import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError
 from graftlab.features.mobility.lab import mover, tables
@@ -14,13 +12,11 @@ from graftlab.features.mobility.plan.model import MobilityPlan
 from graftlab.features.mobility.protocol.area import system_of
 from graftlab.features.mobility.spec.model import Move, Scatter
 from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.linux.netns import entered
-from graftlab.spec.model import Event
-from graftlab.lab.hook import LabControls
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-
+from graftlab.spec.model import Event
 
 _POLL_S = 0.05
 _CALM_S = 0.15  # without a control packet, beyond the time that one takes to cross the area
@@ -54,8 +50,8 @@ class MobilityHook(Hook):
     def await_ready(self) -> None:
         self._await_start()
         if self._itinerary.before and not self._context.live:
-            for leg in self._itinerary.before:
-                self._mover.move(leg)
+            for scheduled in self._itinerary.before:
+                self._mover.move(scheduled)
             self._await_start()
 
     def keep_time(self, origin_ns: Callable[[], int]) -> None:
@@ -64,8 +60,10 @@ class MobilityHook(Hook):
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._control.reset()
         self._start_ns = start_ns
-        legs = [leg for leg in self._itinerary.during if leg.at_ns < duration_ns]
-        self._moving = self._mover.follow(legs, self._origin_ns)
+        schedule = [
+            scheduled for scheduled in self._itinerary.during if scheduled.at_ns < duration_ns
+        ]
+        self._moving = self._mover.follow(schedule, self._origin_ns)
 
     def before(self, event: Event) -> None:
         if not isinstance(event.action, Move | Scatter):
@@ -83,26 +81,26 @@ class MobilityHook(Hook):
         )
 
     def _await_start(self) -> None:
-        if amiss := self._await_rest(_TO_START_S, self._unsettled, self._unrouted):
-            raise HostError(f"after {_TO_START_S:.0f} s, {amiss}")
+        if fault := self._await_rest(_TO_START_S, self._unsettled, self._unrouted):
+            raise HostError(f"after {_TO_START_S:.0f} s, {fault}")
 
     def _await_rest(self, patience_s: float, *checks: Callable[[str], str | None]) -> str | None:
-        """Gives what is still amiss, if its patience runs out."""
+        """Waits for the area to converge. If time runs out, it says what is still wrong."""
         crossing_s = self._plan.crossing_s
         watchdog, quiet = Watchdog(patience_s + 4 * crossing_s), Stopwatch()
-        amiss: str | None = "IS-IS is still flooding"
+        fault: str | None = "IS-IS is still flooding"
         while not watchdog.expired:
             self._context.sandbox.check()
             if self._control.read():
                 quiet.restart()
             elif quiet.elapsed_s > _CALM_S + crossing_s:
                 faults = (check(router) for check in checks for router in self._routers)
-                amiss = next(filter(None, faults), None)
-                if not amiss and not self._control.read():
+                fault = next(filter(None, faults), None)
+                if not fault and not self._control.read():
                     return None
                 quiet.restart()
             pause(_POLL_S)
-        return amiss
+        return fault
 
     def _unsettled(self, router: str) -> str | None:
         rows = None
@@ -114,7 +112,7 @@ class MobilityHook(Hook):
         assert loopback
         for host, row in zip(self._plan.hosts.values(), rows, strict=False):
             flooded = system_of(loopback) in self._control.area.reporters(host.address)
-            if bool(row["port"]) != (self._mover.places[host.name] == router) or row["timer"]:
+            if bool(row["port"]) != (self._mover.locations[host.name] == router) or row["timer"]:
                 return f"{router} has not caught up with {host.name}"
             if row["reported"] != flooded and len(self._routers) > 1:
                 return f"isisd on {router} has not flooded its news of {host.name}"

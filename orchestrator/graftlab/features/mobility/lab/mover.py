@@ -1,9 +1,7 @@
 """Moves a host by plugging its link into another router. Neither of them is told."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
 from dataclasses import dataclass
 from threading import Event
 
@@ -18,10 +16,10 @@ from graftlab.plan.model import Interface
 
 
 @dataclass(frozen=True)
-class Made:
-    """A move as it happened. The link was down between these times of the monotonic clock."""
+class CompletedMove:
+    """A move as it happened. The link was down between these times of the lab's clock."""
 
-    leg: Leg
+    scheduled: Leg
     began_ns: int
     ended_ns: int
 
@@ -32,7 +30,7 @@ def spare_ports(plan: MobilityPlan) -> Iterator[Interface]:
 
 
 def make_ports(context: BuildContext, nodes: Nodes, plan: MobilityPlan) -> None:
-    """Each is up, but has no carrier until its far end, on the link line, comes up."""
+    """Makes the spare ports. Each has no carrier until its peer in the link namespace comes up."""
     sandbox, ports = context.sandbox, list(spare_ports(plan))
     paths = {name: sandbox.path_of(namespace) for name, namespace in nodes.namespaces.items()}
     pairs = (line_command(port, paths, up=False) for port in ports)
@@ -47,28 +45,30 @@ def make_ports(context: BuildContext, nodes: Nodes, plan: MobilityPlan) -> None:
 
 class Mover:
     def __init__(self, context: BuildContext, plan: MobilityPlan, links: LinkFailures) -> None:
-        self.places = {name: host.home for name, host in plan.hosts.items()}
+        self.locations = {name: host.home for name, host in plan.hosts.items()}
         self._plan, self._links, self._clock = plan, links, context.clock
         self._stopping = Event()
         self._thread = context.stack.enter_context(ThreadPoolExecutor(1))
         context.stack.callback(self._stopping.set)
 
-    def move(self, leg: Leg) -> Made:
-        host, began_ns = self._plan.hosts[leg.host], self._clock.now_ns()
+    def move(self, scheduled: Leg) -> CompletedMove:
+        host, began_ns = self._plan.hosts[scheduled.host], self._clock.now_ns()
         self._links.cut(host.link)
-        self._links.plug(host.link, host.ports[leg.target])
+        self._links.plug(host.link, host.ports[scheduled.target])
         self._links.restore(host.link)
-        self.places[leg.host] = leg.target
-        return Made(leg, began_ns, self._clock.now_ns())
+        self.locations[scheduled.host] = scheduled.target
+        return CompletedMove(scheduled, began_ns, self._clock.now_ns())
 
-    def follow(self, legs: Sequence[Leg], origin_ns: Callable[[], int]) -> Future[list[Made]]:
+    def follow(
+        self, schedule: Sequence[Leg], origin_ns: Callable[[], int]
+    ) -> Future[list[CompletedMove]]:
         """Makes each move at its time, in a thread of its own."""
 
-        def each_in_turn() -> Iterator[Made]:
-            for leg in legs:
-                while (due_ns := origin_ns() + leg.at_ns) > self._clock.now_ns():
+        def each_in_turn() -> Iterator[CompletedMove]:
+            for scheduled in schedule:
+                while (due_ns := origin_ns() + scheduled.at_ns) > self._clock.now_ns():
                     if self._stopping.wait(self._clock.wait_s(due_ns / 1e9)):
                         return
-                yield self.move(leg)
+                yield self.move(scheduled)
 
         return self._thread.submit(list, each_in_turn())

@@ -1,4 +1,4 @@
-"""mobility.csv and moves.csv."""
+"""Makes mobility.csv and moves.csv."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftlab.features.mobility.lab.control import ControlCounter
-from graftlab.features.mobility.lab.mover import Made
+from graftlab.features.mobility.lab.mover import CompletedMove
 from graftlab.features.mobility.plan.formulas import table1
 from graftlab.features.mobility.plan.model import MobilityPlan
 from graftlab.lab.hook import Traffic
@@ -60,15 +60,18 @@ def hop_counts(
 
 
 def each_move(
-    plan: MobilityPlan, made: Sequence[Made], outages: Mapping[Made, int], start_ns: int
+    plan: MobilityPlan,
+    made: Sequence[CompletedMove],
+    outages: Mapping[CompletedMove, int],
+    start_ns: int,
 ) -> ResultTable:
     columns = ("at_s", "host", "from", "to", "link_down_ms", "outage_ms")
     rows = tuple(
         (
             (move.began_ns - start_ns) / 1e9,
-            move.leg.host,
-            move.leg.source,
-            move.leg.target,
+            move.scheduled.host,
+            move.scheduled.source,
+            move.scheduled.target,
             (move.ended_ns - move.began_ns) / 1e6,
             outages[move] / 1e6 if move in outages else None,
         )
@@ -81,13 +84,13 @@ def each_move(
 
 
 def outages_ns(
-    case: CasePlan, traffic: Traffic, made: Sequence[Made], others_ns: Sequence[int]
-) -> dict[Made, int]:
-    """A move's time lasts until either end of a stream moves again, or another event comes."""
+    case: CasePlan, traffic: Traffic, made: Sequence[CompletedMove], others_ns: Sequence[int]
+) -> dict[CompletedMove, int]:
+    """Gives each move's longest gap, until an end of the stream moves or another event comes."""
     by_host = defaultdict(list)
     for move in made:
-        by_host[move.leg.host].append(move)
-    outages: dict[Made, int] = {}
+        by_host[move.scheduled.host].append(move)
+    outages: dict[CompletedMove, int] = {}
     for stream in case.probed:
         moves = [move for end in (stream.sender, *stream.receivers) for move in by_host[end]]
         if not moves:
@@ -107,7 +110,7 @@ def _ratio(count: int, among: int) -> float | None:
 
 
 def _router_hops(network: Network, stream: Stream, traffic: Traffic) -> int:
-    """Each arrival at a router but a packet's first, so that a LAN counts as one hop."""
+    """Counts each arrival at a router except a packet's first, so that a LAN counts as one hop."""
     hops = 0
     for hop, packets in traffic.hops_of_delivered[stream.id].items():
         ends = network.segments.sender(hop), network.segments.receiver(hop)
@@ -117,7 +120,7 @@ def _router_hops(network: Network, stream: Stream, traffic: Traffic) -> int:
 
 
 def _arrived(stream: Stream, traffic: Traffic) -> NDArray[np.bool_]:
-    """For each receiver, by sequence number."""
+    """Says which packets arrived, by receiver and sequence number."""
     arrived = np.zeros((len(stream.receivers), stream.packets), bool)
     for row, receiver in zip(arrived, stream.receivers, strict=True):
         row[traffic.arrivals[stream.id, receiver]["sequence"]] = True
@@ -125,7 +128,7 @@ def _arrived(stream: Stream, traffic: Traffic) -> NDArray[np.bool_]:
 
 
 def _gaps(stream: Stream, traffic: Traffic) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """When the first of each run of missing packets was sent, and when the one after it was."""
+    """Gives the send times of the first packet of each gap, and of the packet after the gap."""
     missing = np.concatenate(([False], ~_arrived(stream, traffic)[0], [False]))
     edges = np.flatnonzero(missing[1:] != missing[:-1])
     sent = traffic.sent[stream.id]["time"]

@@ -1,20 +1,17 @@
-"""Does for MRP-MC what an operator would: tells the routers of members, and of planes that go."""
+"""Acts as MRP-MC's operator: reconfigures the routers when members or planes change."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from itertools import chain
 
 from graftlab.errors import HostError
 from graftlab.features.mrp.plan.model import MrpPlan
 from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.router.agent.client import Json, RouterClient
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import NodeDown, NodeUp, Restart
-from graftlab.lab.hook import LabControls
-from itertools import chain
-
 
 _COLUMNS = ("plane", "number", "up", "metric", "labels", "routers", "trees", "flows")
 _MOST_NAMED = 4
@@ -25,7 +22,7 @@ def attach(context: BuildContext, _nodes: Nodes, plan: MrpPlan) -> Hook | None:
 
 
 class MrpHook(Hook):
-    """Each machine tells its own routers: only it knows when an event has killed their agents."""
+    """Each machine configures its own routers, as only it knows when their agents are killed."""
 
     def __init__(self, context: BuildContext, plan: MrpPlan) -> None:
         self._plan, self._streams = plan, context.case.streams
@@ -109,7 +106,7 @@ class MrpHook(Hook):
 
 
 def _check_answers(client: RouterClient) -> None:
-    """Of earlier requests: a refusal must not pass for packet loss."""
+    """Raises if an earlier request was refused, which must not pass for packet loss."""
     for answer in client.receive():
         if not answer["ok"]:
             raise HostError(f"{client.name} refused an event's statements: {answer['error']}")

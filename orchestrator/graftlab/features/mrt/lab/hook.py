@@ -1,10 +1,9 @@
-"""Joins and leaves for the probe as any program would, and gathers what MRT made of that."""
+"""Joins and leaves groups for the probe, as any program would, and collects MRT's results."""
 
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from graftlab.errors import HostError
 from graftlab.features.mrt.lab import tables
@@ -12,17 +11,15 @@ from graftlab.features.mrt.lab.hosts import MrtHosts
 from graftlab.features.mrt.lab.programs import attach_programs
 from graftlab.features.mrt.plan.model import MrtPlan
 from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
 from graftlab.plan.model import Interface
 from graftlab.router.agent.client import Json
+from graftlab.runtime.watchdog import Watchdog, pause
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import Join, Membership, NodeDown, NodeUp, outsiders
-from graftlab.lab.hook import LabControls
-from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-
 
 _PATIENCE = 300  # retry intervals
 
@@ -36,7 +33,7 @@ class _Member(NamedTuple):
 class _HostResults(NamedTuple):
     """What the hosts on one machine did."""
 
-    requests: list[tables.Request]
+    requests: list[tables.HostRequest]
     sent: Mapping[str, int]
     refused: Mapping[tuple[IPv4Address, str], tuple[str, str]]
 
@@ -67,7 +64,9 @@ class MrtHook(Hook):
     def start(self, controls: LabControls) -> None:
         self._agents = controls.agents
         self._hosts.await_start()
-        late = {name: outsiders(self._context.case.spec, flow) for name, flow in self._flows.items()}
+        late = {
+            name: outsiders(self._context.case.spec, flow) for name, flow in self._flows.items()
+        }
         for each in self._members:
             if each.host not in late[each.flow]:
                 self._join(each)
@@ -146,7 +145,7 @@ class MrtHook(Hook):
             self._leave(member)
 
     def _refused(self) -> dict[tuple[IPv4Address, str], tuple[str, str]]:
-        """By group and host: the router that refused it, and why."""
+        """Gives, by group and host, the router that refused the join and its reason."""
         self._hosts.catch_up()
         refused = {}
         for step in self._hosts.steps:
@@ -163,7 +162,7 @@ class MrtHook(Hook):
                 yield each.host
 
     def _plain_members(self) -> Iterator[tuple[_Member, Interface, Json]]:
-        """Each with its gateway's interface, and what the gateway shows of the group."""
+        """Gives each IGMP member, its gateway's interface, and the gateway's row for the group."""
         accesses = ((each, self._groups[each.group].hosts[each.host]) for each in self._joined)
         ports = {each: access.adjacencies[0].peer for each, access in accesses if access.plain}
         shown = self._show_groups({port.node for port in ports.values()})

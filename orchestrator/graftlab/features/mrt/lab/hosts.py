@@ -1,7 +1,6 @@
 """Starts the process that speaks MRT for a lab's hosts, and keeps what it reports."""
 
 import json
-import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -9,10 +8,10 @@ from graftlab.features.mrt.agent import orders
 from graftlab.features.mrt.plan.hierarchy import speaks_mrt
 from graftlab.features.mrt.plan.model import GroupPlan
 from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.host.journal import Journal
 from graftlab.lab.host.programs import own_module
 from graftlab.router.protocols.node import Interface
 from graftlab.runtime.plain import from_plain, to_plain
-from graftlab.lab.host.journal import Journal
 
 
 class MrtHosts:

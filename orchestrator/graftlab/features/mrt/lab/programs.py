@@ -1,6 +1,4 @@
-"""Attaches features/mrt/native/mrt_leaving.bpf.c and features/mrt/native/mrt_root.bpf.c, which
-rewrite a group's packets.
-"""
+"""Attaches mrt_leaving.bpf.c and mrt_root.bpf.c, which rewrite a group's packets."""
 
 import struct
 from collections.abc import Mapping, Sequence
@@ -14,8 +12,8 @@ from graftlab.linux.netns import entered
 from graftlab.plan.model import Interface
 
 _PRIORITY = 60  # before the label engine
-_PLACE = struct.Struct("=I4s")
-_WAY = struct.Struct("=4s6s2x")
+_KEY = struct.Struct("=I4s")
+_NEXT_HOP = struct.Struct("=4s6s2x")
 
 _Rule = tuple[Interface, GroupPlan, bytes]
 
@@ -32,7 +30,7 @@ def attach_programs(
         for sender in (each for each in group.senders.values() if not each.plain):
             through = root.loopback.packed if sender.source_routed else bytes(4)
             mac = bytes.fromhex(sender.adjacency.peer.mac.replace(":", ""))
-            senders.append((sender.adjacency.interface, group, _WAY.pack(through, mac)))
+            senders.append((sender.adjacency.interface, group, _NEXT_HOP.pack(through, mac)))
             if sender.source_routed and sender.adjacency.interface.node in namespaces:
                 _leave_room(context, namespaces, group, sender.adjacency.interface)
         if any(each.source_routed for each in group.senders.values()):
@@ -53,7 +51,7 @@ def _attach(
         ports = {}
         for key, rules in maps.items():
             for port, group, value in rules:
-                program.map(key)[_PLACE.pack(port.index, group.address.packed)] = value
+                program.map(key)[_KEY.pack(port.index, group.address.packed)] = value
                 ports[port.index] = port.node
         for index, node in ports.items():
             if node in namespaces:
@@ -64,13 +62,13 @@ def _attach(
 def _leave_room(
     context: BuildContext, namespaces: Mapping[str, int], group: GroupPlan, port: Interface
 ) -> None:
-    """So that the host's kernel cuts a long datagram into pieces that can take the option."""
+    """Lowers the route's MTU, so that the host's fragments have room for the IP option."""
     command = f"route replace {group.address} dev {port.name} mtu {port.mtu - OPTION_BYTES}"
     context.sandbox.batch(namespaces[port.node], "ip", [command], f"set up {port.node}")
 
 
 def _accept_source_routes(context: BuildContext, namespaces: Mapping[str, int]) -> None:
-    """Without this, a router drops even the source-routed packets that only pass through it."""
+    """Stops routers from dropping source-routed packets, even those that only pass through."""
     for name, node in context.local_nodes.items():
         if node.spec.role.is_router:
             with entered(namespaces[name]):

@@ -1,4 +1,4 @@
-"""MRT's tables: what each Join and Leave came to, the messages, the trees and their load."""
+"""Makes MRT's tables: the outcome of each Join and Leave, the messages, the trees and load."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,12 +16,12 @@ from graftlab.router.agent.client import Json
 from graftlab.spec.model import Role
 
 ACK = "ack"
-_PAPERS = ("join", "join-ack", "join-nak", "leave")
+_NAMED_IN_PAPER = ("join", "join-ack", "join-nak", "leave")
 _MOST_PRINTED = 24
 
 
 @dataclass(frozen=True)
-class Request:
+class HostRequest:
     """A host's Join or Leave, from when it was first sent until it was answered."""
 
     host: str
@@ -33,8 +33,8 @@ class Request:
     router: IPv4Address | None
 
 
-def requests(steps: Iterable[Step], start_s: float) -> list[Request]:
-    """Their times count from `start_s`."""
+def requests(steps: Iterable[Step], start_s: float) -> list[HostRequest]:
+    """Pairs each request with its answer. The times count from `start_s`."""
     found = []
     open_ones: dict[tuple[str, IPv4Address], tuple[str, Step]] = {}
     states: dict[tuple[str, IPv4Address], str] = {}
@@ -45,18 +45,18 @@ def requests(steps: Iterable[Step], start_s: float) -> list[Request]:
             done = "left" if verb == "leave" and step.state == "idle" else "withdrawn"
             answer = step.reason or (ACK if step.state == "joined" else done)
             ended = None if answer == "withdrawn" else step.time - start_s
-            found.append(Request(*key, verb, first.time - start_s, ended, answer, step.router))
+            found.append(HostRequest(*key, verb, first.time - start_s, ended, answer, step.router))
         if step.state == "joining":
             open_ones[key] = "rejoin" if states.get(key) == "joined" else "join", step
         elif step.state == "leaving":
             open_ones[key] = "leave", step
         states[key] = step.state
     for key, (verb, first) in open_ones.items():
-        found.append(Request(*key, verb, first.time - start_s, None, "none", first.router))
+        found.append(HostRequest(*key, verb, first.time - start_s, None, "none", first.router))
     return found
 
 
-def members(network: Network, asked: Sequence[Request]) -> ResultTable:
+def members(network: Network, asked: Sequence[HostRequest]) -> ResultTable:
     rows = tuple(
         (
             each.host,
@@ -73,15 +73,15 @@ def members(network: Network, asked: Sequence[Request]) -> ResultTable:
     return ResultTable("mrt_members", columns, rows)
 
 
-def summary(asked: Sequence[Request], sent: Iterable[Mapping[str, int]]) -> ResultTable:
-    """`sent` has the messages of each sender, by type."""
+def summary(asked: Sequence[HostRequest], sent: Iterable[Mapping[str, int]]) -> ResultTable:
+    """Makes the summary row. `sent` counts each sender's messages by type."""
     total = sum(map(Counter, sent), Counter[str]())
     waits = [ms for each in asked if each.answer == ACK and (ms := _latency_ms(each)) is not None]
     cells = {
         "joined": len(waits),
         "join_mean_ms": round(fmean(waits), 3) if waits else None,
         "join_max_ms": max(waits, default=None),
-        **{name.replace("-", "_"): total[name] for name in _PAPERS},
+        **{name.replace("-", "_"): total[name] for name in _NAMED_IN_PAPER},
         "circuit": sum(total[verb.word] for verb in Verb),
         "channel": sum(total[kind.word] for kind in Kind),
     }
@@ -100,7 +100,7 @@ def refusals(refused: Mapping[tuple[IPv4Address, str], tuple[str, str]]) -> Resu
 
 
 def trees(network: Network, shown: Mapping[str, Sequence[Json]]) -> ResultTable:
-    """The routers that are on a tree at the end, from what each shows of its groups."""
+    """Lists the routers that are on a tree at the end, from what each shows of its groups."""
     rows = tuple(
         (
             row["group"],
@@ -119,15 +119,15 @@ def trees(network: Network, shown: Mapping[str, Sequence[Json]]) -> ResultTable:
 def link_load(
     network: Network, case: CasePlan, groups: Sequence[IPv4Address], traffic: Traffic
 ) -> ResultTable:
-    """Links to hosts are left to links.csv. A link that a group did not cross has no row."""
+    """Lists the load on each link that a group crossed. Links to hosts are left to links.csv."""
     streams = {each.id: each for each in case.probed if each.destination in groups}
     offered: Counter[IPv4Address] = Counter()
     for number, stream in streams.items():
         offered[stream.destination] += len(traffic.sent[number])
     crossed: Counter[tuple[IPv4Address, Hop]] = Counter()
-    for passage, count in traffic.crossed.items():
-        if passage.stream in streams and count.packets:
-            crossed[streams[passage.stream].destination, passage.hop] += count.packets
+    for stream_hop, count in traffic.crossed.items():
+        if stream_hop.stream in streams and count.packets:
+            crossed[streams[stream_hop.stream].destination, stream_hop.hop] += count.packets
 
     def rows() -> Iterator[tuple[str, str, str, int, float]]:
         for (group, hop), packets in sorted(crossed.items()):
@@ -140,5 +140,5 @@ def link_load(
     return ResultTable("mrt_links", ("group", "from", "to", "packets", "of_sent_pct"), found, title)
 
 
-def _latency_ms(request: Request) -> float | None:
+def _latency_ms(request: HostRequest) -> float | None:
     return None if request.ended is None else round(1e3 * (request.ended - request.began), 3)

@@ -1,4 +1,4 @@
-"""Keeps the leaves of RFC 4875's trees right, without IO: reports go in, statements come out."""
+"""Computes the leaves of RFC 4875's trees, without IO: reports go in, statements come out."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
@@ -28,7 +28,7 @@ class _Tree:
         self.restart()
 
     def restart(self) -> None:
-        """Its root has only the configuration that was planned."""
+        """Returns to the planned routes, which are all that a restarted root has."""
         self.routes: Routes = self.planned.routes
 
     def edit(self, network: Network, working: TeGraph) -> list[str]:
@@ -68,7 +68,7 @@ class HeadEnds:
                 self._stale[tree] = None
 
     def receive(self, router: str, message: Mapping[str, Any]) -> None:
-        """An event, or the answer to one of OPENING_REQUESTS or to an edit."""
+        """Takes an event, or the answer to one of OPENING_REQUESTS or to an edit."""
         match message:
             case {"event": kind, "interface": interface} if kind in _LOSSES:
                 self._links.report(router, (interface, message.get("address")), lost=_LOSSES[kind])
@@ -86,7 +86,7 @@ class HeadEnds:
                     self._links.report(router, loss, lost=not row["up"])
 
     def take_edits(self) -> Iterator[tuple[str, list[str]]]:
-        """Each is for a tree's root, to be applied at once."""
+        """Gives each root that needs a change, with statements that it must apply together."""
         topology = self._links.topology()
         stale = self._stale if topology is self._topology else self._trees
         self._topology, self._stale = topology, {}

@@ -3,27 +3,20 @@
 It hears the routers' own reports of their links, and rewrites the leaves of each tree's tunnel.
 """
 
-import json
-import selectors
-import socket
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from functools import partial
 
 from graftlab.errors import HostError
 from graftlab.features.rfc4875.lab.head_ends import OPENING_REQUESTS, HeadEnds
 from graftlab.features.rfc4875.plan.lsps import P2mpLsp
 from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.hook import Hook, LabControls, Traffic
+from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.lab.tables import ResultTable
 from graftlab.router.agent.client import RouterClient
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import Join, Membership, NodeUp, Restart
-from graftlab.lab.hook import LabControls
-from graftlab.lab.host.loop_thread import LoopThread
-from functools import partial
-
 
 
 def attach(context: BuildContext, _nodes: Nodes, trees: Sequence[P2mpLsp]) -> Hook | None:
