@@ -42,7 +42,7 @@ class LossLocator:
         received: Mapping[str, Bits],
         withholds: Callable[[str], bool],
     ) -> None:
-        """`crossings` begin with the root. `withholds` says if a node left some copies unmade."""
+        """`crossings` begin with the root. `withholds` says if a node failed to make copies."""
         self._network, self._stream, self._crossings = network, stream, crossings
         self._withholds = withholds
         self._distances = cache(self._distances_from)
