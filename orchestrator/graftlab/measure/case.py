@@ -224,7 +224,7 @@ def evidence_of(
         [records["late"] for records in observed.sent.values()],
         [each.lateness_ns for each in observed.transfers if each.lateness_ns is not None],
     )
-    timed = [np.concatenate(parts) for parts in by_tool if sum(map(len, parts))] or [np.zeros(1)]
+    timed = [np.concatenate(each) for each in by_tool if sum(map(len, each))] or [np.zeros(1)]
     lateness = np.concatenate(timed)
     p50, p99, worst = np.percentile(lateness, [50, 99, 100]) / 1e3
     links = pooled(observed.record.emulator.timing.values())

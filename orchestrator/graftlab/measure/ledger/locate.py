@@ -59,7 +59,7 @@ class LossLocator:
         self._delivering = {crossing for crossing in crossings if crossing.serves}
 
     def losses(self, receiver: str, missing: Bits) -> Iterator[Loss]:
-        """Gives losses that cover all the missing packets, unless none was headed for `receiver`."""
+        """Gives losses that cover all missing packets, unless none was headed for `receiver`."""
         for crossing, window in self._paths[receiver] or self._guess_path(receiver):
             if not (here := missing & window & crossing.departed):
                 continue

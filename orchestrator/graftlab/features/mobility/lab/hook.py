@@ -115,7 +115,7 @@ class MobilityHook(Hook):
             if bool(row["port"]) != (self._mover.locations[host.name] == router) or row["timer"]:
                 return f"{router} has not caught up with {host.name}"
             if row["reported"] != flooded and len(self._routers) > 1:
-                return f"isisd on {router} has not flooded its news of {host.name}"
+                return f"isisd on {router} has not flooded its report of {host.name}"
         return None
 
     def _unrouted(self, router: str) -> str | None:
