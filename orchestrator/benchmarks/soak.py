@@ -12,7 +12,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from graftlab.lab.hook import Hook, Traffic
 from graftlab.lab.lab import Lab, running
 from graftlab.lab.routers.state import state_of
 from graftlab.lab.tables import ResultTable
-from graftlab.measure.case import Measurement, run_case
+from graftlab.measure.case import Measurement, measure
 from graftlab.plan import Plan, plan_experiment
 from graftlab.spec.model import Event
 from graftlab.study.schedule import load_experiment
@@ -46,7 +46,7 @@ _TREES: dict[str, dict[str, Any]] = {
 
 
 def _failure(rng: random.Random) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    """An event, and the one that mends it."""
+    """Gives a failure, and the event that repairs it."""
     link = rng.choice(_TRUNKS)
     failures: list[tuple[dict[str, Any], dict[str, Any] | None]] = [
         ({"link_down": link}, {"link_up": link}),
@@ -137,19 +137,15 @@ def _holdings(lab: Lab) -> Holdings:
 class _Watcher(Hook):
     """Looks at the lab before each round, and at the end."""
 
-    def __init__(self) -> None:
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
         self.seen: list[Holdings] = []
-
-    @contextmanager
-    def watching(self, plan: Plan) -> Iterator[Lab]:
-        with running(plan.network, plan.cases[0]) as self._lab:
-            yield replace(self._lab, parts=(self, *self._lab.parts))
 
     def before(self, event: Event) -> None:
         if event.at_ns >= len(self.seen) * ROUND_S * 10**9:
             self._look()
 
-    def findings(self, traffic: Traffic) -> Sequence[ResultTable]:
+    def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         self._look()
         return ()
 
@@ -178,7 +174,7 @@ def compared(first: Holdings, warm: Holdings, last: Holdings) -> list[tuple[str,
 
 
 def _unserved(plan: Plan, measurement: Measurement, last_round_s: int) -> list[str]:
-    """Those who got nothing in the last round: a lab that has seized up leaks nothing either."""
+    """Lists who got nothing in the last round: a lab that has seized up leaks nothing either."""
     observed = measurement.observed
     since_ns = observed.start_ns + last_round_s * 10**9
     return [
@@ -197,8 +193,10 @@ def main() -> None:
     options = parser.parse_args()
     rounds = max(2, round((options.minutes * 60 - options.settle) / ROUND_S))
     plan = _plan(rounds, options.settle, options.seed)
-    watcher = _Watcher()
-    measurement = run_case(watcher.watching(plan), plan.spec.duration_ns, lambda _: None)
+    with running(plan.network, plan.cases[0]) as lab:
+        watcher = _Watcher(lab)
+        watched = replace(lab, hooks=(watcher, *lab.hooks))
+        measurement = measure(watched, plan.spec.duration_ns, lambda _: None)
 
     seen = watcher.seen
     rows = compared(seen[0], seen[max(1, rounds // 5)], seen[-1])

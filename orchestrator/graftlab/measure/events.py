@@ -3,12 +3,13 @@
 import gc
 import os
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from graftlab.lab.lab import Lab
+from graftlab.runtime.clock import Clock
+from graftlab.runtime.watchdog import pause
 from graftlab.spec.model import Action, Event
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
 
@@ -19,81 +20,79 @@ _SWITCH_INTERVAL_S = 0.0002
 
 @dataclass(frozen=True)
 class EventRecord:
-    """An event as it really went. Times are of the monotonic clock."""
+    """When an event really happened, on the lab's clock."""
 
     event: Event
     began_ns: int
     late_ns: int  # beyond the wait for the events before it
 
 
-def play(
-    lab: Lab, origin_ns: Callable[[], int], duration_ns: int, look_around: Callable[[], None]
+def play_events(
+    lab: Lab, origin_ns: Callable[[], int], duration_ns: int, supervise: Callable[[], None]
 ) -> tuple[EventRecord, ...]:
-    """Returns after the last event. `look_around` is called whenever there is time to spare.
+    """Returns after the last event. `supervise` is called whenever there is time to spare.
 
     `origin_ns` tells when the traffic's schedule began. A sender that is stalled moves it, and the
     events move too, so that each keeps its place among the packets.
     """
     if not (events := [each for each in lab.case.spec.events if each.at_ns < duration_ns]):
         return ()
-    event_records = []
+    clock, event_records = lab.clock, []
     with _punctual():
         free_ns = looked_ns = origin_ns()
         for event in events:
-            while (due_ns := origin_ns() + event.at_ns) > (now_ns := time.monotonic_ns()):
+            while (due_ns := origin_ns() + event.at_ns) > (now_ns := clock.now_ns()):
                 if due_ns - now_ns <= _CLEAR_NS:
-                    _sleep_until(due_ns)
+                    _sleep_until(clock, due_ns)
                 elif now_ns - looked_ns < _LOOK_EVERY_NS:
-                    _sleep_until(min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
+                    _sleep_until(clock, min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
                 else:
-                    look_around()
+                    supervise()
                     looked_ns = now_ns
-            for part in lab.parts:
-                part.before(event)
-            began_ns = time.monotonic_ns()
+            for hook in lab.hooks:
+                hook.before(event)
+            began_ns = clock.now_ns()
             _carry_out(lab, event.action)
             event_records.append(EventRecord(event, began_ns, began_ns - max(due_ns, free_ns)))
-            for part in lab.parts:
-                part.handle(event)
-            if time.monotonic_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
-                look_around()
-                looked_ns = time.monotonic_ns()
-            free_ns = time.monotonic_ns()
+            for hook in lab.hooks:
+                hook.handle(event)
+            if clock.now_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
+                supervise()
+                looked_ns = clock.now_ns()
+            free_ns = clock.now_ns()
     return tuple(event_records)
 
 
 def _carry_out(lab: Lab, action: Action) -> None:
-    """Any other verb is for the lab's parts alone."""
+    """Carries out the actions on links and nodes. The hooks handle all others."""
     match action:
         case LinkDown():
             for link in action.links:
                 lab.links.cut(link, silent=action.silent)
         case LinkUp():
             for link in action.links:
-                lab.links.mend(link)
+                lab.links.restore(link)
         case SetLink():
-            lab.line.change(action)
+            lab.emulator.change(action)
         case NodeDown(node):
-            lab.links.fail(node)
+            lab.links.fail_node(node)
             lab.agents.kill(node)
         case NodeUp(node):
             lab.agents.revive(node)  # first, so that the old label table forwards nothing more
-            lab.links.restore(node)
-            lab.partition.meet()  # a part on another machine may dial the new agent
+            lab.links.restore_node(node)
         case Restart(node):
             if lab.agents.kill(node):
                 lab.agents.revive(node)
-            lab.partition.meet()
 
 
-def _sleep_until(time_ns: int) -> None:
-    if (wait_ns := time_ns - time.monotonic_ns()) > 0:
-        time.sleep(wait_ns / 1e9)
+def _sleep_until(clock: Clock, time_ns: int) -> None:
+    if wait_s := clock.wait_s(time_ns / 1e9):
+        pause(wait_s)
 
 
 @contextmanager
 def _punctual() -> Iterator[None]:
-    """Keeps other processes, other threads and the collector from delaying this thread."""
+    """Keeps other processes and threads, and the garbage collector, from delaying this thread."""
     interval, collecting = sys.getswitchinterval(), gc.isenabled()
     policy, rank = os.sched_getscheduler(0), os.sched_getparam(0)
     with suppress(PermissionError):  # the run goes on, and its evidence shows any lateness

@@ -8,7 +8,6 @@ lives in a PID namespace whose first process ends with ours. So labs cannot coll
 import os
 import resource
 import subprocess
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +18,7 @@ from graftlab.errors import HostError, SpecError
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
 from graftlab.linux.netns import Kind, entered, entered_new, hold_current
+from graftlab.runtime.watchdog import pause
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
 _DYING_S = 0.05  # from the closing of its sockets to its end
@@ -52,8 +52,8 @@ def _write(path: str, value: str) -> None:
         os.close(descriptor)
 
 
-def _settle(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
-    """Writes those that differ, and gives their paths and values."""
+def _apply_sysctls(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Writes the sysctls that differ from what is wanted, and gives their paths and values."""
     for name, value in sysctls.items():
         path = f"/proc/sys/{name.replace('.', '/')}"
         with suppress(FileNotFoundError):  # without the feature (IPv6, say) there is nothing to set
@@ -71,7 +71,7 @@ class Sandbox:
         # New namespaces all start alike, so the first shows which sysctls need writing.
         self._differences: dict[object, list[tuple[str, str]]] = {}
         with entered_new(Kind.PID):
-            self._keeper = Process("the lab's keeper", [str(shipped.native("graftlab-init"))])
+            self._init = Process("the lab's init", [str(shipped.native("graftlab-init"))])
             self.pids = hold_current(Kind.PID)
 
     @property
@@ -86,11 +86,11 @@ class Sandbox:
                 for path, value in self._differences[wanted]:
                     _write(path, value)
             else:
-                self._differences[wanted] = list(_settle(sysctls))
+                self._differences[wanted] = list(_apply_sysctls(sysctls))
         return self._namespaces[-1]
 
     def add_mounts(self, namespace: int, private: Sequence[str]) -> int:
-        """A mount namespace in which the `private` folders are empty, and the host sees nothing.
+        """Makes a mount namespace, hidden from the host, in which the `private` folders are empty.
 
         Its /proc shows the lab's processes, and its /sys the devices of `namespace`.
         """
@@ -108,7 +108,7 @@ class Sandbox:
 
     @staticmethod
     def path_of(namespace: int) -> str:
-        """A name by which iproute2 can open it."""
+        """Gives a path by which iproute2 can open the namespace."""
         return f"/proc/{Path('/proc/self').readlink()}/fd/{namespace}"
 
     @contextmanager
@@ -149,49 +149,49 @@ class Sandbox:
             raise HostError(f"cannot {doing}: {cause.strip()}{command}")
 
     def end(self, process: Process) -> None:
-        """Kills one of its processes on purpose, so that `check` does not call it a death."""
+        """Kills one of its processes on purpose, so that `check` does not report a crash."""
         self._processes.remove(process)
         process.kill()
         process.reap()
 
     def check(self) -> None:
-        """Raises if any part of the lab has died, so that a crash never passes for packet loss."""
-        if self._keeper.has_hung_up():  # it cannot end before we have reaped the others
-            raise HostError(f"{self._keeper.name} died (and the lab with it)")
+        """Raises if a process of the lab has died, so that a crash never passes for packet loss."""
+        if self._init.has_hung_up():  # it cannot end before we have reaped the others
+            raise HostError(f"{self._init.name} died (and the lab with it)")
         ended = [process for process in self._processes if process.has_ended()]
         # One that gave up may have done so because another had crashed.
         for process in sorted(ended, key=lambda each: not each.was_signalled()):
             process.check()
 
     @contextmanager
-    def naming_deaths(self) -> Iterator[None]:
-        """A death may first show as another failure, such as a closed socket or a refused LSP."""
+    def reporting_crashes(self) -> Iterator[None]:
+        """Names a crashed process in any error that it may have caused, such as a closed socket."""
         try:
             yield
         except (HostError, SpecError, OSError) as failure:
-            time.sleep(_DYING_S)
+            pause(_DYING_S)
             try:
                 self.check()
-            except HostError as death:
-                if str(death).partition(" (")[0] not in str(failure):
-                    raise HostError(f"{death}; and then {failure}") from None
+            except HostError as crash:
+                if str(crash).partition(" (")[0] not in str(failure):
+                    raise HostError(f"{crash}; and then {failure}") from None
             raise
 
     def close(self) -> None:
-        self._keeper.kill()
+        self._init.kill()
         for process in self._processes:
             process.reap()
-        while not self._keeper.has_ended():  # it waits until every other process is reaped
+        while not self._init.has_ended():  # it waits until every other process is reaped
             self._reap_strays()
-            time.sleep(0.001)
-        self._keeper.reap()
+            pause(0.001)
+        self._init.reap()
         for descriptor in (self.pids, *self._namespaces):
             os.close(descriptor)
 
     def _reap_strays(self) -> None:
-        """An interrupt can come between starting a process and writing it down."""
+        """Reaps any process that was started, but not yet listed, when an interrupt came."""
         ours = os.fstat(self.pids).st_ino
         for pid in (int(path.name) for path in Path("/proc").iterdir() if path.name.isdigit()):
             with suppress(OSError):
-                if pid != self._keeper.pid and Path(f"/proc/{pid}/ns/pid").stat().st_ino == ours:
+                if pid != self._init.pid and Path(f"/proc/{pid}/ns/pid").stat().st_ino == ours:
                     os.waitpid(pid, os.WNOHANG)

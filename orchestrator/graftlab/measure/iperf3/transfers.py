@@ -1,6 +1,5 @@
 """Runs a case's iperf3 streams: starts them together, and gathers what each end reports."""
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -15,16 +14,17 @@ from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import entered
 from graftlab.measure.iperf3.program import (
+    Iperf3Process,
     Json,
-    Program,
     client_options,
     header_bytes,
     server_options,
 )
-from graftlab.measure.iperf3.tap import Tap, Timekeeper
+from graftlab.measure.iperf3.tap import DepartureSampler, Tap
 from graftlab.plan import Network
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
 from graftlab.plan.model import Stream
+from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 from graftlab.spec.model import Family, Tool, Transport
 
 # iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
@@ -36,11 +36,11 @@ _ESTABLISHED, _LISTENING = "01", "0A"
 
 @dataclass(frozen=True)
 class Transfer:
-    """What one stream did. The counts are of datagrams, so only UDP has them."""
+    """The outcome of one iperf3 stream. The counts are of datagrams, so only UDP has them."""
 
     stream: Stream
     size: int  # of a full packet, in IP bytes
-    began: float  # on the monotonic clock
+    began: float  # on the lab's clock
     arrived: int  # at the receiving host, by its kernel's count
     client: Json
     server: Json
@@ -52,7 +52,7 @@ class Transfer:
 
     @property
     def full_packets(self) -> float:
-        """How many the payload that the server read would fill."""
+        """The number of full packets that the payload which the server read would fill."""
         payload = self.size - header_bytes(self.stream.flow)
         return float(self.server["end"]["sum_received"]["bytes"] / payload)
 
@@ -80,7 +80,7 @@ class Transfer:
         return max(0, min(self.arrived, self.sent) - self.received)
 
 
-class _Pair:
+class Iperf3Pair:
     """The client and the server of one stream, as far as they are on this machine."""
 
     def __init__(self, lab: Lab, stream: Stream, stack: ExitStack) -> None:
@@ -92,11 +92,11 @@ class _Pair:
         self._departures = self._tap(stream.sender) if self._sends else None
         is_udp = stream.flow.protocol is Transport.UDP
         self._arrivals = self._tap(self._receiver) if is_udp and self._receives else None
-        self._timekeeper = None
+        self._sampler = None
         if is_udp and self._sends:
-            timekeeper = Timekeeper(lab.namespaces[stream.sender], stream)
-            self._timekeeper = stack.enter_context(closing(timekeeper))
-        self._programs: dict[str, Program] = {}
+            sampler = DepartureSampler(lab.namespaces[stream.sender], stream)
+            self._sampler = stack.enter_context(closing(sampler))
+        self._programs: dict[str, Iperf3Process] = {}
         if self._receives:
             self._launch(self._receiver, "server", server_options(stream))
         self.began = None if self._sends else 0.0
@@ -104,9 +104,9 @@ class _Pair:
     def _tap(self, node: str) -> Tap:
         return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
 
-    def _launch(self, node: str, part: str, options: Sequence[object]) -> None:
-        program = Program(self._lab, node, f"{self.name}: the {part}", options)
-        self._programs[part] = self._stack.enter_context(closing(program))
+    def _launch(self, node: str, role: str, options: Sequence[object]) -> None:
+        program = Iperf3Process(self._lab, node, f"{self.name}: the {role}", options)
+        self._programs[role] = self._stack.enter_context(closing(program))
 
     def listening(self) -> bool:
         return self._server_has(_LISTENING)
@@ -124,7 +124,7 @@ class _Pair:
         return any(row[1].endswith(port) and row[3] == state for row in rows)
 
     def hold(self) -> None:
-        """The kernel accepts the client's connection, but the server is mute until `release`."""
+        """Pauses the server until `release`. The kernel still accepts the client's connection."""
         if self._receives:
             self._programs["server"].pause()
 
@@ -134,7 +134,7 @@ class _Pair:
             self._launch(self.stream.sender, "client", options)
 
     def forget_stragglers(self) -> None:
-        """Those of an earlier attempt."""
+        """Resets the taps, which may have counted packets of an earlier attempt."""
         for tap in filter(None, (self._departures, self._arrivals)):
             tap.take()
 
@@ -144,22 +144,22 @@ class _Pair:
 
     def sending(self) -> bool:
         if self.began is None and self._departures and self._departures.take():
-            self.began = time.monotonic()
+            self.began = self._lab.clock.now()
             self._departures.close()  # a tap costs a little for each packet
         return self.began is not None
 
     def transfer(self) -> Transfer | None:
-        """None until both ends have finished. A crash is reported ahead of its peer's complaint."""
-        for program in filter(Program.signalled, self._programs.values()):
+        """Gives None until both ends have finished. A crash is reported before its peer's error."""
+        for program in filter(Iperf3Process.signalled, self._programs.values()):
             program.result()
-        if self._timekeeper:
-            self._timekeeper.read()
-        reports = {part: program.result() for part, program in self._programs.items()}
+        if self._sampler:
+            self._sampler.read()
+        reports = {role: program.result() for role, program in self._programs.items()}
         client, server = reports.get("client", {}), reports.get("server", {})
         if client is None or server is None or self.began is None:
             return None
         arrived = self._arrivals.take() if self._arrivals else 0
-        late = self._timekeeper.lateness_ns() if self._timekeeper else None
+        late = self._sampler.lateness_ns() if self._sampler else None
         return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
 
 
@@ -168,9 +168,9 @@ class Iperf3:
         self._lab, self._duration_ns = lab, duration_ns
         self._attempt = stack.enter_context(ExitStack())
         self._streams = [each for each in lab.case.streams if each.flow.tool is Tool.IPERF3]
-        self._pairs: list[_Pair] = []
+        self._pairs: list[Iperf3Pair] = []
         self._transfers: dict[int, Transfer] = {}
-        self._began = 0.0
+        self._sending = Stopwatch()
         tcp = any(each.flow.protocol is Transport.TCP for each in self._streams)
         self._lasts_s = whole_seconds(duration_ns) if tcp else duration_ns / 1e9
         self._handshake_s = _ROUND_TRIPS * max(
@@ -186,15 +186,12 @@ class Iperf3:
             self._connect()
             for pair in self._pairs:
                 pair.forget_stragglers()
-            self._lab.partition.meet()
-            # All at once, or the first stream's data would crowd out the others' handshakes.
-            for pair in self._pairs:
-                pair.release()
-            if not (silent := self._await(_Pair.sending, patience_s + self._handshake_s)):
-                self._began = time.monotonic()
+            self._release_servers()
+            if not (silent := self._await(Iperf3Pair.sending, patience_s + self._handshake_s)):
+                self._sending.restart()
                 return
             self._attempt.close()
-            time.sleep(self._handshake_s / 2)  # for the resets to arrive, and free the ports
+            pause(self._handshake_s / 2)  # for the resets to arrive, and free the ports
         raise HostError(
             f"{silent[0].name} sent nothing in {len(_PATIENCE_OF_ATTEMPTS_S)} attempts, as its "
             "handshake was lost each time; lower the loss on its path, or use tool: probe"
@@ -202,15 +199,13 @@ class Iperf3:
 
     def _connect(self) -> None:
         self._transfers.clear()
-        self._pairs = [_Pair(self._lab, each, self._attempt) for each in self._streams]
-        if deaf := self._await(_Pair.listening, PATIENCE_S):
-            raise HostError(f"{deaf[0].name} did not listen within {PATIENCE_S:.0f} s")
+        self._pairs = [Iperf3Pair(self._lab, each, self._attempt) for each in self._streams]
+        if late := self._await(Iperf3Pair.listening, PATIENCE_S):
+            raise HostError(f"{late[0].name} did not listen within {PATIENCE_S:.0f} s")
         for pair in self._pairs:
             pair.hold()
-        self._lab.partition.meet()
-        for pair in self._pairs:
-            pair.connect(self._duration_ns)
-        if cut_off := self._await(_Pair.connected, _CONNECTING_S + self._handshake_s):
+        self._launch_clients()
+        if cut_off := self._await(Iperf3Pair.connected, _CONNECTING_S + self._handshake_s):
             stream = cut_off[0].stream
             raise HostError(
                 f"{cut_off[0].name} could not connect from {stream.sender} to "
@@ -218,17 +213,24 @@ class Iperf3:
                 "ways, which carries TCP even if its data is UDP"
             )
 
-    def _await(self, ready: Callable[[_Pair], bool], patience_s: float) -> list[_Pair]:
-        """Returns the pairs that were not ready in time, on any machine."""
-        deadline = time.monotonic() + patience_s
-        waiting = self._pairs
-        while (waiting := [p for p in waiting if not ready(p)]) and time.monotonic() < deadline:
-            self._collect()
-            time.sleep(0.001)
-        late = set().union(*self._lab.partition.gather({pair.stream.id for pair in waiting}))
-        return [pair for pair in self._pairs if pair.stream.id in late]
+    def _launch_clients(self) -> None:
+        for pair in self._pairs:
+            pair.connect(self._duration_ns)
 
-    def _collect(self) -> list[_Pair]:
+    def _release_servers(self) -> None:
+        """Releases all at once, or one stream's data would crowd out the others' handshakes."""
+        for pair in self._pairs:
+            pair.release()
+
+    def _await(self, ready: Callable[[Iperf3Pair], bool], patience_s: float) -> list[Iperf3Pair]:
+        """Returns the pairs that were not ready in time."""
+        watchdog, waiting = Watchdog(patience_s), self._pairs
+        while (waiting := [p for p in waiting if not ready(p)]) and not watchdog.expired:
+            self._collect()
+            pause(0.001)
+        return waiting
+
+    def _collect(self) -> list[Iperf3Pair]:
         """Returns the pairs that are still running."""
         for pair in self._pairs:
             if pair.stream.id not in self._transfers and (transfer := pair.transfer()):
@@ -236,11 +238,11 @@ class Iperf3:
         return [pair for pair in self._pairs if pair.stream.id not in self._transfers]
 
     def finished(self) -> tuple[Transfer, ...] | None:
-        """None while any stream is still running."""
+        """Gives the transfers, or None while any stream is still running."""
         if not (running := self._collect()):
             return tuple(self._transfers[stream.id] for stream in self._streams)
         allowed_s = 2 * self._lasts_s + self._handshake_s + PATIENCE_S
-        if time.monotonic() > self._began + allowed_s:
+        if self._sending.elapsed_s > allowed_s:
             raise HostError(
                 f"{running[0].name} had not finished after {allowed_s:.0f} s; its path loses too "
                 "much, or this host cannot send at its rate"
@@ -248,11 +250,11 @@ class Iperf3:
         return None
 
     def progress(self) -> float:
-        return min(1.0, (time.monotonic() - self._began) / self._lasts_s) if self._streams else 1.0
+        return min(1.0, self._sending.elapsed_s / self._lasts_s) if self._streams else 1.0
 
 
 def _round_trip_s(network: Network, stream: Stream) -> float:
-    """With empty queues. A path that is unknown may cross any link."""
+    """Estimates the round trip with empty queues. An unknown path may cross any link."""
     links = links_of(network, stream) or [link.spec for link in network.links]
     return sum(
         2 * (link.delay_ns + link.jitter_ns) / 1e9

@@ -1,20 +1,17 @@
-"""Does for MRP-MC what an operator would: tells the routers of members, and of planes that go."""
+"""Acts as MRP-MC's operator: reconfigures the routers when members or planes change."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from itertools import chain
 
 from graftlab.errors import HostError
 from graftlab.features.mrp.plan.model import MrpPlan
 from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.hook import Hook, Traffic
+from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.router.agent.client import Json, RouterClient
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import NodeDown, NodeUp, Restart
-
-if TYPE_CHECKING:
-    from graftlab.lab.lab import Lab
 
 _COLUMNS = ("plane", "number", "up", "metric", "labels", "routers", "trees", "flows")
 _MOST_NAMED = 4
@@ -25,7 +22,7 @@ def attach(context: BuildContext, _nodes: Nodes, plan: MrpPlan) -> Hook | None:
 
 
 class MrpHook(Hook):
-    """Each machine tells its own routers: only it knows when an event has killed their agents."""
+    """Each machine configures its own routers, as only it knows when their agents are killed."""
 
     def __init__(self, context: BuildContext, plan: MrpPlan) -> None:
         self._plan, self._streams = plan, context.case.streams
@@ -36,11 +33,9 @@ class MrpHook(Hook):
         self._down: set[str] = set()
         context.stack.callback(self._hang_up_all)
 
-    def start(self, lab: "Lab") -> None:
-        self._agents = lab.agents
-        for router in {
-            router for edit in self._plan.edits for router in edit if router in self._here
-        }:
+    def start(self, controls: LabControls) -> None:
+        self._agents = controls.agents
+        for router in set(self._here).intersection(chain.from_iterable(self._plan.edits)):
             self._clients[router] = self._agents.connect(router)
 
     def before(self, event: Event) -> None:
@@ -111,7 +106,7 @@ class MrpHook(Hook):
 
 
 def _check_answers(client: RouterClient) -> None:
-    """Of earlier requests: a refusal must not pass for packet loss."""
+    """Raises if an earlier request was refused, which must not pass for packet loss."""
     for answer in client.receive():
         if not answer["ok"]:
             raise HostError(f"{client.name} refused an event's statements: {answer['error']}")
