@@ -1,7 +1,7 @@
 """From a valid spec to a frozen plan. Nothing here touches the host."""
 
 from graftlab.plan.case import CasePlan
-from graftlab.plan.experiment import Plan, plan_experiment
+from graftlab.plan.experiment import Plan, plan_experiment, reseeded
 from graftlab.plan.loading import load
 from graftlab.plan.model import (
     LABEL_ROOM,
@@ -40,4 +40,5 @@ __all__ = [
     "load",
     "plan_experiment",
     "plan_network",
+    "reseeded",
 ]

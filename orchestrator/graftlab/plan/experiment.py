@@ -48,6 +48,17 @@ def plan_experiment(experiment: Experiment, budget: Budget | None = None) -> Pla
     if problems:
         raise SpecError(problems)
     cases = tuple(_finish(draft, experiment) for draft in drafts)
+    return _assembled(experiment, network, cases)
+
+
+def reseeded(plan: Plan, case_name: str, seed: int) -> Plan:
+    """Returns the plan of one case alone, with another seed, without planning it again."""
+    case = next(each for each in plan.cases if each.spec.name == case_name)
+    experiment = replace(plan.spec, seed=seed, cases=(case.spec,))
+    return _assembled(experiment, plan.network, (_seeded(case, seed),))
+
+
+def _assembled(experiment: Experiment, network: Network, cases: tuple[CasePlan, ...]) -> Plan:
     warnings = {*experiment.warnings, *network.warnings}.union(*(case.warnings for case in cases))
     return Plan(experiment, network, cases, tuple(sorted(warnings)))
 
@@ -60,6 +71,18 @@ def packet_count(flow: Flow, duration_ns: int) -> int:
 
 def _seed(*parts: int | str) -> int:
     return int.from_bytes(sha256(json.dumps(parts).encode()).digest()[:8])
+
+
+def _seeded(case: CasePlan, experiment_seed: int) -> CasePlan:
+    """Derives all that depends on the seed: the case's seed, and its streams' seeds and phases."""
+    seed = _seed(experiment_seed, case.spec.name)
+    offset = _seed(seed, "phase") / 2**64
+    # Evenly spread, equal streams share a drop-tail queue fairly; in step, they do not.
+    streams = tuple(
+        replace(each, phase=(offset + each.id / len(case.streams)) % 1, seed=_seed(seed, each.id))
+        for each in case.streams
+    )
+    return replace(case, seed=seed, streams=streams)
 
 
 def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget) -> CaseDraft:
@@ -129,15 +152,10 @@ def _lookalikes(streams: Sequence[Stream]) -> Iterator[Problem]:
 
 
 def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
-    seed = _seed(experiment.seed, draft.case.name)
-    offset = _seed(seed, "phase") / 2**64
     streams = tuple(
         replace(
             stream,
             packets=packet_count(stream.flow, experiment.duration_ns),
-            # Evenly spread, equal streams share a drop-tail queue fairly; in step, they do not.
-            phase=(offset + stream.id / len(draft.streams)) % 1,
-            seed=_seed(seed, stream.id),
             copies=None if _diverted(draft, stream) else stream.copies,
         )
         for stream in draft.streams
@@ -147,9 +165,9 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
     if any(event.at_ns < experiment.duration_ns for event in draft.case.events):
         # The plan knows only how the case begins.
         forecast = replace(forecast, case=BLANK, receivers=dict.fromkeys(forecast.receivers, BLANK))
-    return CasePlan(
+    case = CasePlan(
         spec=draft.case,
-        seed=seed,
+        seed=0,
         streams=streams,
         setups=MappingProxyType(draft.setups()),
         prediction=forecast.case,
@@ -165,6 +183,7 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         full_mtu_prefixes=tuple(draft.full_mtu_prefixes),
         features=MappingProxyType(draft.features),
     )
+    return _seeded(case, experiment.seed)
 
 
 def _diverted(draft: CaseDraft, stream: Stream) -> bool:
