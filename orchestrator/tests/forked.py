@@ -8,7 +8,7 @@ import traceback
 from contextlib import ExitStack
 from importlib import import_module
 
-_WARM = ("graftlab.spec.parse.loader", "graftlab.executors.choice", "graftlab.cli.progress")
+_WARM = ("graftlab.spec.parse.loader", "graftlab.study.executor_choice", "graftlab.cli.progress")
 
 
 def _environment():

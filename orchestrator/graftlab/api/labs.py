@@ -15,7 +15,7 @@ from graftlab.linux.netns import entered
 from graftlab.live import routers
 from graftlab.live.client import LiveLab, find_lab
 from graftlab.live.commands import spawn
-from graftlab.live.start import Order, started
+from graftlab.live.start import LabRequest, started
 from graftlab.router.agent.client import RouterClient
 
 LIVE_BACKENDS = ("netns", "docker", "containernet")
@@ -139,8 +139,8 @@ def open_lab(
 ) -> Iterator[Lab]:
     """Starts a lab as `graftlab up` does. It ends with the block, or if this process dies."""
     check_backend(backend, LIVE_BACKENDS)
-    order = Order(model_of(spec, settings), case, name, backend)
-    with started(order, log.warning, detach=False) as live, ExitStack() as stack:
+    request = LabRequest(model_of(spec, settings), case, name, backend)
+    with started(request, log.warning, detach=False) as live, ExitStack() as stack:
         yield Lab(live, stack)
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from graftlab.api.labs import LIVE_BACKENDS
 from graftlab.api.results import Result
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
-from graftlab.errors import Location, SpecError
-from graftlab.executors.choice import ExecutorChoice
+from graftlab.errors import SpecError
 from graftlab.results.model import Run, title_of
 from graftlab.spec import Experiment
+from graftlab.study.executor_choice import ExecutorChoice
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import prepare
 
@@ -43,8 +43,8 @@ def run(
     check_backend(backend, (*LIVE_BACKENDS, "vm"))
     if inside is not None:
         check_backend(inside, LIVE_BACKENDS, "inside")
-        if backend != "vm":
-            raise SpecError.at(Location("inside"), 'this says what a VM runs; add backend="vm"')
+    machines = None if inventory is None else Path(inventory)
+    choice = ExecutorChoice(backend, inside, cluster, machines)
     keys = {"duration": duration, "repeat": repeat, "seed": seed}
     changes = {**(settings or {}), **{k: v for k, v in keys.items() if v is not None}}
     model = model_of(spec, changes)
@@ -53,11 +53,8 @@ def run(
             model.where, "a testbed has nothing to measure; run an experiment, or use open_lab()"
         )
     study = prepare(model, [case] if isinstance(case, str) else case)
-    for problem in (*study.warnings, *study.unused_on(backend, inside or "netns")):
+    for problem in choice.warnings(study):
         log.warning("%s", problem)
-    machines = None if inventory is None else Path(inventory)
-    with ExecutorChoice(backend, inside or "netns", cluster, machines).open(
-        study, log.info
-    ) as executor:
+    with choice.open(study, log.info) as executor:
         recorder = open_result(study, executor, None if out is None else Path(out), resume=resume)
         return Result(run_study(study, executor, recorder, _Logged(), capture=capture))

@@ -41,11 +41,11 @@ def up(
 ) -> None:
     """Start a lab that stays up, and print its name. Needs root."""
     from graftlab.live.listing import flow_sentence
-    from graftlab.live.start import Order, started
+    from graftlab.live.start import LabRequest, started
     from graftlab.plan import load
 
-    order = Order(load(spec, overrides=settings or ()), case, name, backend.value)
-    with started(order, say, detach=True) as lab:
+    request = LabRequest(load(spec, overrides=settings or ()), case, name, backend.value)
+    with started(request, say, detach=True) as lab:
         print(lab.name, flush=True)
         for flow in lab.description["flows"]:
             say(flow_sentence(flow))

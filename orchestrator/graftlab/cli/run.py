@@ -10,13 +10,11 @@ import typer
 from graftlab.cli.options import Settings, Spec
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say, warn
-from graftlab.errors import Location, SpecError
 
 if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
-    from graftlab.executors.base import Executor
+    from graftlab.executors.base import Cluster, Executor
     from graftlab.results.folder import Recorder
     from graftlab.results.result import Result
-    from graftlab.study.runner import Cluster
     from graftlab.study.schedule import Study
 
 
@@ -66,23 +64,18 @@ def run(
     ] = None,
 ) -> None:
     """Run an experiment and print its tables. Needs root, except in a VM or on other machines."""
-    from graftlab.executors.choice import ExecutorChoice
+    from graftlab.study.executor_choice import ExecutorChoice
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
 
-    if inside and backend is not Backend.VM:
-        raise SpecError.at(
-            Location("--inside"),
-            f"this says what a VM runs; add --backend vm, or use --backend {inside} instead",
-        )
+    choice = ExecutorChoice(
+        backend.value, inside.value if inside else None, cluster, inventory, from_flags=True
+    )
     flags = {"duration": duration, "repeat": repeat, "seed": seed}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     study = prepare(load_experiment(spec, overrides), case or ())
-    inside = inside or Inside.NETNS
-    warn((*study.warnings, *study.unused_on(backend, inside)))
-    with ExecutorChoice(backend.value, inside.value, cluster, inventory).open(
-        study, say
-    ) as executor:
+    warn(choice.warnings(study))
+    with choice.open(study, say) as executor:
         result = _run(study, executor, open_result(study, executor, out, resume=resume), capture)
     for miss in result.misses:
         say(miss, "red")

@@ -13,6 +13,7 @@ from graftlab.lab.host.process import PATIENCE_S
 from graftlab.linux.sockets import peer_of
 from graftlab.live import control
 from graftlab.live.description import Description, LinkEntry, NodeEntry
+from graftlab.runtime.lines import is_readable
 
 
 class LabGoneError(HostError):
@@ -20,10 +21,7 @@ class LabGoneError(HostError):
 
 
 def refuse(where: str, kind: str, name: str, choices: Collection[str]) -> NoReturn:
-    from graftlab.spec.problems import (
-        hint,
-        quote,  # slow to import
-    )
+    from graftlab.spec.problems import hint, quote  # slow to import
 
     fix = hint(name, choices, f"{kind}s")
     raise SpecError.at(Location(where), f"there is no {kind} {quote(name)}; {fix}")
@@ -37,7 +35,7 @@ class LiveLab:
         try:
             with self._connection() as connection:
                 self._pid = peer_of(connection).pid
-                self._owner = os.pidfd_open(self._pid)
+                self._owner = os.pidfd_open(self._pid)  # readable once the owner has ended
         except ProcessLookupError:
             raise LabGoneError("the lab is down") from None
         self._closed = False
@@ -74,14 +72,14 @@ class LiveLab:
             raise LabGoneError("the lab is down")
         with self._connection() as connection:
             control.send(connection, {"ask": what, **details})
-            reply = control.receive(connection)
+            reply = control.receive(connection, PATIENCE_S)
         if "error" in reply:
             raise HostError(reply["error"])
         return reply["answer"]
 
     @property
     def is_down(self) -> bool:
-        return self._closed or control.has_ended(self._owner)
+        return self._closed or is_readable(self._owner)
 
     @cached_property
     def description(self) -> Description:
@@ -136,7 +134,7 @@ class LiveLab:
             with suppress(ProcessLookupError):
                 for number in signals:
                     signal.pidfd_send_signal(self._owner, number)
-            if control.has_ended(self._owner, PATIENCE_S):
+            if is_readable(self._owner, PATIENCE_S):
                 return
         raise HostError(f"the owner of the lab (process {self._pid}) cannot be ended")
 

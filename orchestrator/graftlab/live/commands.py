@@ -21,7 +21,7 @@ shift
 [ $# = 0 ] || exec "$@"
 for shell in "$SHELL" /bin/bash /bin/sh; do [ -x "$shell" ] && exec "$shell"; done
 """
-_PASSED_ON = {
+_FORWARDED = {
     *(signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM),
     *(signal.SIGUSR1, signal.SIGUSR2, signal.SIGALRM, signal.SIGWINCH),
 }
@@ -34,16 +34,23 @@ def spawn(
 ) -> "subprocess.Popen[Any]":
     """The child is the command itself, or a shell if `argv` is empty. The options are Popen's."""
     nsenter = find_tool("nsenter", "util-linux")
-    door = lab.ask("door", node=lab.node(node)["name"])
+    handle_pid = lab.ask("enter", node=lab.node(node)["name"])
     folder = options.pop("cwd", None)
     try:
-        place = Path(folder or ".").absolute()
+        directory = Path(folder or ".").absolute()
         has_own_files = lab.description["backend"] != "netns"
-        if has_own_files and not folder and not Path(f"/proc/{door}/root{place}").is_dir():
-            place = Path("/")
-        enter = [nsenter, f"--target={door}", "--mount", "--uts", "--ipc", "--net", "--"]
-        command = [*enter, "/bin/sh", "-c", _SCRIPT, "graftlab", place, *argv]
-        with Path(f"/proc/{door}/ns/pid").open("rb") as pids, entered(pids.fileno(), Kind.PID):
+        if (
+            has_own_files
+            and not folder
+            and not Path(f"/proc/{handle_pid}/root{directory}").is_dir()
+        ):
+            directory = Path("/")
+        enter = [nsenter, f"--target={handle_pid}", "--mount", "--uts", "--ipc", "--net", "--"]
+        command = [*enter, "/bin/sh", "-c", _SCRIPT, "graftlab", directory, *argv]
+        with (
+            Path(f"/proc/{handle_pid}/ns/pid").open("rb") as pids,
+            entered(pids.fileno(), Kind.PID),
+        ):
             return subprocess.Popen(command, **options)
     except OSError as error:
         raise HostError(f"cannot start a command on {node}: {error.strerror}") from None
@@ -51,10 +58,10 @@ def spawn(
 
 def run_in_foreground(lab: LiveLab, node: str, argv: Sequence[str]) -> int:
     """Stands in for the command until it ends, and returns its status as a shell would."""
-    awaited = {*_PASSED_ON, signal.SIGCHLD}
+    awaited = {*_FORWARDED, signal.SIGCHLD}
     prctl = ctypes.CDLL(None).prctl
-    lab.ask("door", node=lab.node(node)["name"])  # the slow step, while Ctrl-C still works
-    terminal = _terminal_in_hand()
+    lab.ask("enter", node=lab.node(node)["name"])  # the slow step, while Ctrl-C still works
+    terminal = _foreground_terminal()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     usual_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {*awaited, signal.SIGTTOU})
 
@@ -67,7 +74,7 @@ def run_in_foreground(lab: LiveLab, node: str, argv: Sequence[str]) -> int:
         caught = signal.sigwaitinfo(awaited)
         # A terminal's keys reach the command directly, but its hang-up only a session's leader.
         from_keys = caught.si_code == _SI_KERNEL and caught.si_signo != signal.SIGHUP
-        if caught.si_signo in _PASSED_ON and not from_keys:
+        if caught.si_signo in _FORWARDED and not from_keys:
             child.send_signal(caught.si_signo)
     if terminal is not None:  # a shell in the lab cannot name our process group to hand it back
         with suppress(OSError):
@@ -75,7 +82,7 @@ def run_in_foreground(lab: LiveLab, node: str, argv: Sequence[str]) -> int:
     return child.returncode if child.returncode >= 0 else 128 - child.returncode
 
 
-def _terminal_in_hand() -> int | None:
+def _foreground_terminal() -> int | None:
     """A descriptor of the terminal, if this process is in its foreground."""
     for descriptor in range(3):
         with suppress(OSError):

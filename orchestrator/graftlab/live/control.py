@@ -7,10 +7,11 @@ removes it with its owner. Such a socket has no file mode: each end checks the o
 import hashlib
 import json
 import re
-import select
 import socket
 from pathlib import Path
 from typing import Any
+
+from graftlab.runtime.lines import LineReader, json_line
 
 _PREFIX = "graftlab-lab-"
 
@@ -25,18 +26,11 @@ def all_addresses() -> set[str]:
 
 
 def send(connection: socket.socket, message: object) -> None:
-    connection.sendall(json.dumps(message).encode() + b"\n", socket.MSG_NOSIGNAL)
+    connection.sendall(json_line(message), socket.MSG_NOSIGNAL)
 
 
-def receive(connection: socket.socket) -> Any:
-    with connection.makefile("rb") as stream:
-        line = stream.readline()
-    if not line.endswith(b"\n"):
-        raise ConnectionResetError
+def receive(connection: socket.socket, timeout_s: float) -> Any:
+    reader = LineReader(connection)
+    if (line := reader.next_line(timeout_s)) is None:
+        raise ConnectionResetError if reader.ended else TimeoutError
     return json.loads(line)
-
-
-def has_ended(pidfd: int, within_s: float = 0.0) -> bool:
-    waiter = select.poll()
-    waiter.register(pidfd, select.POLLIN)
-    return bool(waiter.poll(within_s * 1000))

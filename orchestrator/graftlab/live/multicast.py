@@ -14,10 +14,12 @@ def raise_default_ttl(lab: Lab) -> None:
     streams = [each for each in lab.case.streams if each.destination.is_multicast]
     if not streams:
         return
-    entrances = {way.peer for each in streams for way in lab.network.paths.gateways(each.sender)}
+    gateways = {
+        adjacency.peer for each in streams for adjacency in lab.network.paths.gateways(each.sender)
+    }
     with closing(Program("reach", {"groups": len(streams)})) as program:
         for stream in streams:
             program.map("groups")[stream.destination.packed] = b"\1"
-        for interface in entrances:
+        for interface in gateways:
             with entered(lab.namespaces[interface.node]):
                 program.attach(interface.index, _PRIORITY)

@@ -6,7 +6,6 @@ import os
 import signal
 import socket
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -17,6 +16,8 @@ from graftlab.linux.sockets import peer_of
 from graftlab.live import control
 from graftlab.live.description import Description
 from graftlab.live.namespace_handles import NamespaceHandle, hosts_file
+from graftlab.runtime.lines import is_readable
+from graftlab.runtime.watchdog import pause
 from graftlab.spec.problems import quote
 
 _REQUEST_S = 10.0
@@ -42,7 +43,7 @@ def claim_name(name: str, *, exact: bool) -> tuple[str, socket.socket]:
     )
 
 
-class Server:
+class ControlServer:
     """Serves from threads of its own, so the lab can be listed while it starts."""
 
     def __init__(self, listener: socket.socket, description: Description) -> None:
@@ -50,12 +51,12 @@ class Server:
         self._lock = threading.Lock()
         self._lab: Lab | None = None
         self._in_containers = False
-        self._doors: dict[str, NamespaceHandle] = {}
-        self._visitors: dict[int, int] = {}  # a pidfd for each process that has entered a node
+        self._handles: dict[str, NamespaceHandle] = {}
+        self._clients: dict[int, int] = {}  # a pidfd for each process that has entered a node
         threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
 
     @contextmanager
-    def offering(self, lab: Lab, *, in_containers: bool) -> Iterator[None]:
+    def serving(self, lab: Lab, *, in_containers: bool) -> Iterator[None]:
         self._in_containers = in_containers
         self._lab = lab
         self.description["state"] = "up"
@@ -64,17 +65,17 @@ class Server:
         finally:
             with self._lock:
                 self._lab = None
-                threading.Thread(target=self._wake_visitors, daemon=True).start()
-                for door in self._doors.values():
-                    door.close()
+                threading.Thread(target=self._resume_clients, daemon=True).start()
+                for handle in self._handles.values():
+                    handle.close()
 
-    def _wake_visitors(self) -> None:
+    def _resume_clients(self) -> None:
         """A lab cannot end until its commands are reaped, and Ctrl-Z stops their parents too."""
         while True:
-            for visitor in self._visitors.values():
+            for pidfd in self._clients.values():
                 with suppress(ProcessLookupError):
-                    signal.pidfd_send_signal(visitor, signal.SIGCONT)
-            time.sleep(0.5)
+                    signal.pidfd_send_signal(pidfd, signal.SIGCONT)
+            pause(0.5)
 
     def _accept(self, listener: socket.socket) -> None:
         while True:
@@ -87,7 +88,7 @@ class Server:
     def _serve(self, connection: socket.socket) -> None:
         with connection, suppress(ConnectionError, TimeoutError):
             connection.settimeout(_REQUEST_S)
-            request = control.receive(connection)
+            request = control.receive(connection, _REQUEST_S)
             try:
                 with self._lock:
                     answer = {"answer": self._answer(request, peer_of(connection).pid)}
@@ -95,7 +96,7 @@ class Server:
                 answer = {"error": str(error)}
             control.send(connection, answer)
 
-    def _answer(self, request: Any, asker: int) -> object:
+    def _answer(self, request: Any, client_pid: int) -> object:
         match request, self._lab:
             case {"ask": "describe"}, lab:
                 if lab:
@@ -103,9 +104,9 @@ class Server:
                 return self.description
             case {"ask": "network", "node": node}, Lab() as lab if node in lab.namespaces:
                 return lab.sandbox.path_of(lab.namespaces[node])
-            case {"ask": "door", "node": node}, Lab() as lab if node in lab.namespaces:
-                self._note_visitor(asker)
-                return self._door(lab, node).pid
+            case {"ask": "enter", "node": node}, Lab() as lab if node in lab.namespaces:
+                self._track_client(client_pid)
+                return self._handle(lab, node).pid
             case _, None:
                 raise HostError(f"the lab {self.description['name']} is starting or going down")
         raise HostError("the lab was started by another version of graftlab; start it again")
@@ -117,20 +118,20 @@ class Server:
             self.description["state"] = "broken"
             self.description["error"] = str(error)
 
-    def _door(self, lab: Lab, node: str) -> NamespaceHandle:
-        if node in self._doors and not self._doors[node].is_open:
-            self._doors.pop(node).close()
-        if node not in self._doors:
+    def _handle(self, lab: Lab, node: str) -> NamespaceHandle:
+        if node in self._handles and not self._handles[node].is_open:
+            self._handles.pop(node).close()
+        if node not in self._handles:
             hosts = hosts_file(self.description["nodes"], has_ipv6=lab.case.ipv6)
-            self._doors[node] = NamespaceHandle(
+            self._handles[node] = NamespaceHandle(
                 lab.nodes, node, hosts, in_container=self._in_containers
             )
-        return self._doors[node]
+        return self._handles[node]
 
-    def _note_visitor(self, pid: int) -> None:
-        for known, visitor in list(self._visitors.items()):
-            if control.has_ended(visitor):
-                os.close(self._visitors.pop(known))
-        if pid not in self._visitors:
+    def _track_client(self, pid: int) -> None:
+        for known, pidfd in list(self._clients.items()):
+            if is_readable(pidfd):  # it has ended
+                os.close(self._clients.pop(known))
+        if pid not in self._clients:
             with suppress(ProcessLookupError):
-                self._visitors[pid] = os.pidfd_open(pid)
+                self._clients[pid] = os.pidfd_open(pid)

@@ -5,14 +5,14 @@ import socket
 import subprocess
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.host.programs import own_module
 from graftlab.live.client import LiveLab, find_lab
+from graftlab.runtime.rpc import Caller, Channel
 
 if TYPE_CHECKING:
     from graftlab.spec import Experiment, Testbed
@@ -21,7 +21,7 @@ DETACH = "detach"
 
 
 @dataclass(frozen=True)
-class Order:
+class LabRequest:
     """What an owner is to build. The spec has been read, so its file no longer matters."""
 
     spec: "Experiment | Testbed"
@@ -41,14 +41,14 @@ class Order:
 
 
 @contextmanager
-def started(order: Order, say: Callable[[str], None], *, detach: bool) -> Iterator[LiveLab]:
+def started(request: LabRequest, say: Callable[[str], None], *, detach: bool) -> Iterator[LiveLab]:
     """The lab ends with the block, or with this process.
 
     With `detach` it stays up instead, once the block has ended without an error.
     """
     ours, theirs = socket.socketpair()
     log = os.fdopen(os.memfd_create("graftlab-log"), "rb")
-    with log, Connection(ours.detach()) as channel:
+    with log, closing(Channel(ours.detach())) as channel:
         with theirs:
             owner = subprocess.Popen(
                 own_module("graftlab.live.owner", theirs.fileno()),
@@ -58,16 +58,15 @@ def started(order: Order, say: Callable[[str], None], *, detach: bool) -> Iterat
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )
+
+        def stopped() -> HostError:
+            owner.wait()
+            log.seek(0)
+            output = log.read().decode(errors="replace").strip()
+            return HostError("the lab ended before it was ready" + (output and f":\n{output}"))
+
         try:
-            try:
-                name = _await_lab(channel, order, say)
-            except (EOFError, ConnectionError):
-                owner.wait()
-                log.seek(0)
-                last_words = log.read().decode(errors="replace").strip()
-                raise HostError(
-                    "the lab ended before it was ready" + (f":\n{last_words}" if last_words else "")
-                ) from None
+            name = Caller(channel, stopped).request(request, say)
             with find_lab(name) as lab:
                 yield lab
                 if detach:
@@ -83,17 +82,3 @@ def started(order: Order, say: Callable[[str], None], *, detach: bool) -> Iterat
 def _end(owner: "subprocess.Popen[bytes]") -> None:
     owner.terminate()
     owner.wait()
-
-
-def _await_lab(channel: Connection, order: Order, say: Callable[[str], None]) -> str:
-    channel.send(order)
-    while True:
-        match channel.recv():
-            case "say", text:
-                say(text)
-            case "bad spec", problems:
-                raise SpecError(problems)
-            case "bad host", text:
-                raise HostError(text)
-            case "ready", name:
-                return str(name)

@@ -1,6 +1,5 @@
 """Streams the frames of a live lab's link as pcap."""
 
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
@@ -10,8 +9,9 @@ from graftlab.linux import sockets
 from graftlab.linux.taps import open_tap
 from graftlab.live.client import LiveLab
 from graftlab.live.description import LinkEntry
+from graftlab.runtime.watchdog import Watchdog
 
-_LOOK_EVERY_S = 0.05
+_POLL_S = 0.05
 
 
 def stream_link(
@@ -41,12 +41,12 @@ def stream_link(
         items = [f"socket {descriptor}" for descriptor in descriptors]
         writer.set_up([*items, f"link {output} {near} {far}", f"live {count or 0}"])
 
-        deadline = time.monotonic() + (seconds or float("inf"))
+        watchdog = Watchdog(seconds or float("inf"))
         finished = False
         try:
             on_listening()
-            while not finished and not lab.is_down and (left := deadline - time.monotonic()) > 0:
-                finished = writer.answer(min(left, _LOOK_EVERY_S)) is not None
+            while not finished and not lab.is_down and (left := watchdog.left_s):
+                finished = writer.answer(min(left, _POLL_S)) is not None
         except KeyboardInterrupt:
             pass  # the usual way to end a capture
         if not finished:

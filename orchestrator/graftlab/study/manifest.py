@@ -6,13 +6,13 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 
 import graftlab
-from graftlab.executors.base import Setting
+from graftlab.executors.base import Cluster, Executor
 from graftlab.results.model import FORMAT, Manifest, Section
 from graftlab.spec import resolved
 from graftlab.study.schedule import Study
 
 
-def manifest_of(study: Study, executor: Setting) -> Manifest:
+def manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
     spec = study.spec
     engines = [each for plan in study.chosen for each in executor.engines(plan)]
     return Manifest(

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -17,6 +16,7 @@ from graftlab.results.folder import claim_dated
 from graftlab.results.night import Night, Outcome, Reading, State
 from graftlab.results.reference import reference_folder, store_reference
 from graftlab.results.result import MANIFEST, Result, read_result
+from graftlab.runtime.watchdog import Stopwatch
 from graftlab.study.nightly_history import publish
 from graftlab.study.schedule import load_experiment
 
@@ -51,7 +51,7 @@ class Nightly:
         return night
 
     def _attempt(self, spec: str, night: Path) -> Outcome:
-        began, name = time.monotonic(), Path(spec).stem
+        stopwatch, name = Stopwatch(), Path(spec).stem
         try:
             name = load_experiment(spec).name
             outcome = self._outcome(spec, name, night / file_name(name))
@@ -59,7 +59,7 @@ class Nightly:
             self.say(str(error))
             status = 2 if isinstance(error, SpecError) else 3
             outcome = Outcome(name, "error", status, 0, tuple(str(error).splitlines()))
-        return replace(outcome, seconds=time.monotonic() - began)
+        return replace(outcome, seconds=stopwatch.elapsed_s)
 
     def _outcome(self, spec: str, name: str, folder: Path) -> Outcome:
         status, said = self._run(spec, folder)
@@ -91,11 +91,9 @@ class Nightly:
             state = (
                 "changed" if "changed" in found else "same" if found == {"same"} else "inconclusive"
             )
-        return (
-            outcome
-            if result.misses
-            else replace(outcome, state=state, status=int(state == "changed"))
-        )
+        if result.misses:
+            return outcome
+        return replace(outcome, state=state, status=int(state == "changed"))
 
     def _run(self, spec: str, folder: Path) -> tuple[int, list[str]]:
         """In a process of its own, so that not even a crash ends the night."""

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol, runtime_checkable
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.executors.base import Executor, Job, Measurer, Setting
+from graftlab.executors.base import Cluster, Executor, HostFacts, Job, Measure
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
 from graftlab.results.model import Manifest, Run, title_of
@@ -19,12 +18,6 @@ from graftlab.study.manifest import manifest_of
 from graftlab.study.schedule import Study, Trial
 
 ATTEMPTS = 3
-
-
-@runtime_checkable
-class Cluster(Setting, Protocol):
-    def dispatch(self, waiting: deque[Trial], capture: bool) -> Iterator[tuple[Trial, Measurer]]:
-        """Takes trials off the front, and gives each back when it has been run, in any order."""
 
 
 class Observer:
@@ -39,7 +32,7 @@ class Observer:
 
 
 def open_result(
-    study: Study, executor: Setting, out: Path | None = None, *, resume: bool = False
+    study: Study, executor: Executor | Cluster, out: Path | None = None, *, resume: bool = False
 ) -> Recorder:
     """Claims a new result folder, or opens the one to be continued."""
     manifest = manifest_of(study, executor)
@@ -70,8 +63,8 @@ def run_study(
     try:
         observer.began(recorder.result.manifest, len(trials))
         waiting = deque(trials)
-        for trial, place in _turns(executor, waiting, capture):
-            if not _attempt(study, place, trial, recorder, observer, capture).counted:
+        for trial, host, measure in _dispatch(executor, waiting, capture):
+            if not _attempt(study, trial, host, measure, recorder, observer, capture).counted:
                 waiting.appendleft(trial)
     except BaseException as error:
         with _uninterrupted(), suppress(HostError):  # the first failure is the one to report
@@ -85,20 +78,21 @@ def run_study(
     return recorder.result
 
 
-def _turns(
+def _dispatch(
     executor: Executor | Cluster, waiting: deque[Trial], capture: bool
-) -> Iterator[tuple[Trial, Measurer]]:
+) -> Iterator[tuple[Trial, HostFacts, Measure]]:
     if isinstance(executor, Cluster):
-        yield from executor.dispatch(waiting, capture)
+        yield from executor.dispatch(waiting, Trial.plan, capture)
     else:
         while waiting:
-            yield waiting.popleft(), executor
+            yield waiting.popleft(), executor.host(), executor.measure
 
 
 def _attempt(
     study: Study,
-    place: Measurer,
     trial: Trial,
+    host: HostFacts,
+    measure: Measure,
     recorder: Recorder,
     observer: Observer,
     capture: bool,
@@ -112,18 +106,20 @@ def _attempt(
     try:
         captures = recorder.captures(trial.case, number) if capture else None
         job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}")
-        measurement = place.measure(job, lambda done: observer.progressed(trial, done))
+        measurement = measure(job, lambda done: observer.progressed(trial, done))
     except (HostError, OSError) as error:
         raise HostError(f"case {title_of(trial.case, trial.point)}: {error}") from None
 
     with _uninterrupted():
-        parts = deliveries_of(case, measurement.observed)
+        deliveries = deliveries_of(case, measurement.observed)
         slot = Slot(number, trial.point, trial.repeat, attempt, plan.spec.seed, duration_ns)
-        run = run_of(slot, network, case, measurement, parts)
+        run = run_of(slot, network, case, measurement, deliveries)
         counted = attempt >= ATTEMPTS or not _worth_retrying(study, run)
-        run = replace(run, counted=counted, host=place.host())
-        recorder.add(run, case, parts, captures)
+        run = replace(run, counted=counted, host=host)
+        recorder.add(run, case, deliveries, captures)
         observer.finished(run)
+    if study.spec.sweep:
+        network.paths.forget()  # or memory would grow with the points
     return run
 
 

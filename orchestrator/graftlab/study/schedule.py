@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from graftlab.errors import Problem, SpecError
-from graftlab.plan import Plan, load, plan_experiment
+from graftlab.plan import Plan, load, plan_experiment, reseeded
 from graftlab.plan.budget import Budget
 from graftlab.plan.predict.host_load import host_load_warnings
 from graftlab.results.model import Point, title_of
@@ -22,16 +22,14 @@ class Trial:
     case: str
     point: Point
     repeat: int
-    planned: Plan
+    planned: Plan  # all the cases at that point
 
     def plan(self) -> Plan:
-        """Of this case alone. The first repeat has the spec's seed, and others derive theirs."""
-        spec = self.planned.spec
-        seed = spec.seed
+        """Returns the case's plan under this repeat's seed. The first repeat has the spec's."""
+        seed = self.planned.spec.seed
         if self.repeat > 1:
             seed = random.Random(f"{seed} repeat {self.repeat}").getrandbits(32)
-        cases = tuple(case for case in spec.cases if case.name == self.case)
-        return plan_experiment(replace(spec, seed=seed, cases=cases))
+        return reseeded(self.planned, self.case, seed)
 
 
 @dataclass(frozen=True)
@@ -60,15 +58,6 @@ class Study:
             for warning, at in points.items()
         ]
         return (*found, *host_load_warnings(plans))
-
-    def unused_on(self, backend: str, inside: str) -> tuple[Problem, ...]:
-        """Warnings of the settings that this back end cannot honour."""
-        if (inside if backend == "vm" else backend) != "netns":
-            return ()
-        from graftlab.lab.backends.netns import unused_settings  # `check` has no use for the lab
-
-        found = (each for _, plan in self.plans for each in unused_settings(plan.network.spec))
-        return tuple(dict.fromkeys(found))
 
     def trials(self) -> list[Trial]:
         """Each repeat is a round of all cases and points, shuffled anew from the seed.
@@ -116,13 +105,12 @@ def prepare(spec: Experiment, cases: Sequence[str] = ()) -> Study:
     names = [case.name for case in spec.cases]
     problems = [unknown_case(name, names) for name in cases if name not in names]
     plans, budget = [], Budget()
-    for point, variant in [(dict(each.values), each.experiment) for each in spec.sweep] or [
-        ({}, spec)
-    ]:
+    variants = [(dict(each.values), each.experiment) for each in spec.sweep]
+    for point, variant in variants or [({}, spec)]:
         try:
             plans.append((point, plan := plan_experiment(variant, budget)))
             if spec.sweep:
-                plan.network.paths.forget()
+                plan.network.paths.forget()  # or memory would grow with the points
         except SpecError as error:
             problems += error.problems
         if budget.is_overspent:

@@ -1,19 +1,18 @@
 """The process in which a worker builds its labs, so that Dask's threads are never in one."""
 
-import os
 import signal
 import sys
-from multiprocessing.connection import Connection
 
-from graftlab.executors.remote import calls, server
+from graftlab.executors.remote import server
+from graftlab.runtime import rpc
 
 
 def main() -> None:
-    channel = Connection(int(sys.argv[1]))
-    os.set_inheritable(channel.fileno(), False)
+    channel = rpc.Channel(int(sys.argv[1]))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     try:
-        calls.serve(channel)
+        channel.greet()
+        rpc.serve(channel.receive, channel.send)
     finally:
         server.close()
 

@@ -2,24 +2,25 @@
 
 import logging
 import pickle
-import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import graftlab
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.executors.base import Job, Measurer
+from graftlab.executors.base import HostFacts, Job, Measure, without_cached_paths
 from graftlab.executors.dask import worker
-from graftlab.executors.remote.calls import Raised, Returned
+from graftlab.executors.remote.executor import RemoteExecutor
 from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import Plan
-from graftlab.study.schedule import Trial
+from graftlab.runtime.rpc import Raised, Returned
+from graftlab.runtime.watchdog import Watchdog, pause
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -29,10 +30,10 @@ T = TypeVar("T")
 WORKERLESS_S = 600.0  # as a batch system may take a while to start or replace them
 _CONNECT_S = 10
 _POLL_S = 0.1
-_MOST_LOSSES = 3  # then the run itself is what kills them
+_MOST_LOSSES = 3  # of workers by one run: by then, the run itself must be killing them
 
 
-class _LostError(Exception):
+class _WorkerLostError(Exception):
     """The worker has gone, and the task's result with it."""
 
 
@@ -42,30 +43,16 @@ class _Task:
     future: Any
 
 
-@dataclass(frozen=True)
-class _Finished:
-    """Stands in for a venue: its run is over, and has only to be written down."""
-
-    address: str
-    delivery: worker.Delivery
-
-    def host(self) -> worker.Host:
-        return self.delivery.host | {"worker": self.address}
-
-    def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
-        for name, data in self.delivery.files.items():
-            kind, _, rest = name.partition("/")
-            if folder := job.captures if kind == "captures" else job.logs:
-                (folder / rest).parent.mkdir(parents=True, exist_ok=True)
-                (folder / rest).write_bytes(data)
-        return cast(Measurement, _value(self.delivery.outcome, self.address))
+def _hand_over(run: worker.CompletedRun, address: str, job: Job, _: object) -> Measurement:
+    for chunk in run.files:
+        job.save(chunk)
+    return cast(Measurement, _value(run.outcome, address))
 
 
-def _value(outcome: Returned | Raised, address: str) -> object:
-    if isinstance(outcome, Returned):
-        return outcome.value
-    error = outcome.error()
-    raise HostError(f"on worker {address}: {error}") if isinstance(error, HostError) else error
+def _value(outcome: Returned | Raised, address: str) -> Any:
+    if isinstance(outcome, Raised):
+        outcome.raise_here(f"on worker {address}: ")
+    return outcome.value
 
 
 class DaskExecutor:
@@ -73,59 +60,62 @@ class DaskExecutor:
         self, client: "Client", backend: str, inside: str, say: Callable[[str], None]
     ) -> None:
         self.backend = backend
-        self.order = worker.Order(uuid.uuid4().hex, backend, inside)
+        self.settings = worker.ChildSettings(uuid.uuid4().hex, backend, inside)
         self._client: Any = client
         self._say = say
-        self._machines: dict[str, str] = {}  # of each worker that has been seen
+        self._machines: dict[str, str] = {}  # the boot id of each worker seen so far
         self._host = self._ask(worker.describe)
 
-    def host(self) -> worker.Host:
+    def host(self) -> HostFacts:
         """Of one machine. Each run records its own."""
         return self._host | {"cluster_machines": len(set(self._machines.values()))}
 
     def engines(self, plan: Plan) -> list[Engines]:
-        return self._ask(worker.engines, plan)
+        return self._ask(RemoteExecutor.engines, without_cached_paths(plan))
 
-    def dispatch(self, waiting: deque[Trial], capture: bool) -> Iterator[tuple[Trial, Measurer]]:
-        """A run is given only once its whole result is here, and its task is then forgotten."""
-        running: dict[str, tuple[Trial, _Task]] = {}
+    def dispatch(
+        self, waiting: deque[T], plan_of: Callable[[T], Plan], capture: bool
+    ) -> Iterator[tuple[T, HostFacts, Measure]]:
+        """Yields a run only once its whole result has arrived, and then forgets its task."""
+        running: dict[str, tuple[T, str, _Task]] = {}  # by machine, with the case's name
         losses: Counter[int] = Counter()
         while waiting or running:
             alive = self._workers() if running else self._await_workers()
             for address, machine in alive.items():
                 if waiting and machine not in running:
-                    trial = waiting.popleft()
-                    task = self._submit(address, worker.measure, trial.plan(), capture)
-                    running[machine] = trial, task
-            time.sleep(_POLL_S)
-            for machine, (trial, task) in list(running.items()):
+                    plan = without_cached_paths(plan_of(trial := waiting.popleft()))
+                    task = self._submit(address, worker.measure, plan, capture)
+                    running[machine] = trial, plan.cases[0].spec.name, task
+            pause(_POLL_S)
+            for machine, (trial, case, task) in list(running.items()):
                 try:
                     if (outcome := self._outcome(task)) is None:
                         continue
-                except _LostError:
+                except _WorkerLostError:
                     losses[id(trial)] += 1
                     if losses[id(trial)] == _MOST_LOSSES:
                         raise HostError(
-                            f"case {trial.case} has lost {_MOST_LOSSES} workers; see their logs"
+                            f"case {case} has lost {_MOST_LOSSES} workers; see their logs"
                         ) from None
-                    self._say(f"Worker {task.worker} was lost; case {trial.case} is run again.")
+                    self._say(f"Worker {task.worker} was lost; case {case} is run again.")
                     waiting.appendleft(trial)
                 else:
-                    delivery = cast(worker.Delivery, _value(outcome, task.worker))
-                    yield trial, _Finished(task.worker, delivery)
+                    run: worker.CompletedRun = _value(outcome, task.worker)
+                    host = run.host | {"worker": task.worker}
+                    yield trial, host, partial(_hand_over, run, task.worker)
                 del running[machine]
 
     def _ask(self, function: Callable[..., T], *arguments: object) -> T:
         while True:
             task = self._submit(next(iter(self._await_workers())), function, *arguments)
-            with suppress(_LostError):
+            with suppress(_WorkerLostError):
                 while (outcome := self._outcome(task)) is None:
-                    time.sleep(_POLL_S / 2)
+                    pause(_POLL_S / 2)
                 return cast(T, _value(outcome, task.worker))
 
     def _submit(self, address: str, function: Callable[..., object], *arguments: object) -> _Task:
         """To that worker alone: left to itself, Dask would put two runs on one machine."""
-        call = pickle.dumps((function, self.order, arguments))
+        call = pickle.dumps((function, self.settings, arguments))
         return _Task(
             address, self._client.submit(worker.perform, call, workers=[address], pure=False)
         )
@@ -137,12 +127,12 @@ class DaskExecutor:
             try:
                 return cast(Returned | Raised, pickle.loads(task.future.result(_CONNECT_S)))
             except KilledWorker:
-                raise _LostError from None
+                raise _WorkerLostError from None
             except TimeoutError:
                 pass
         if task.future.cancelled() or task.worker not in self._workers():
             task.future.cancel()
-            raise _LostError
+            raise _WorkerLostError
         return None
 
     def _workers(self) -> dict[str, str]:
@@ -157,7 +147,7 @@ class DaskExecutor:
 
         try:
             addresses = list(self._client.nthreads())
-        except (OSError, RuntimeError, AttributeError) as error:  # by how far Dask has noticed
+        except (OSError, RuntimeError, AttributeError) as error:  # Dask raises any of these
             raise HostError(f"the cluster's scheduler was lost: {error}") from None
         if new := [each for each in addresses if each not in self._machines]:
             for address, found in self._client.run(
@@ -172,13 +162,13 @@ class DaskExecutor:
         return {each: self._machines[each] for each in addresses if each in self._machines}
 
     def _await_workers(self) -> dict[str, str]:
-        deadline = time.monotonic() + WORKERLESS_S
+        watchdog = Watchdog(WORKERLESS_S)
         if not (workers := self._workers()):
             self._say(f"The cluster has no worker; waiting up to {WORKERLESS_S:.0f} s for one.")
         while not workers:
-            if time.monotonic() > deadline:
+            if watchdog.expired:
                 raise HostError("the cluster has no worker; start one with `dask worker ADDRESS`")
-            time.sleep(5 * _POLL_S)
+            pause(5 * _POLL_S)
             workers = self._workers()
         return workers
 
@@ -199,7 +189,7 @@ def open_cluster(
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report what goes wrong
     where = {"scheduler_file" if Path(address).is_file() else "address": address}
     try:
-        if "address" in where:  # a client that fails on one takes 20 s to end
+        if "address" in where:  # check it first: a client with a bad address takes 20 s to end
             resolve_address(address)
         if address.startswith("tls:") and not cast(Any, Security)().tls_ca_file:
             raise HostError("a tls:// address needs certificates in Dask's configuration")
@@ -214,5 +204,5 @@ def open_cluster(
     with client:
         executor = DaskExecutor(client, backend, inside, say)
         yield executor
-        with suppress(OSError, RuntimeError):  # they end by themselves after a while
-            client.run(worker.dismiss, executor.order.study, on_error="ignore")
+        with suppress(OSError, RuntimeError):  # idle children also end by themselves
+            client.run(worker.end_child, executor.settings.study, on_error="ignore")

@@ -1,145 +1,136 @@
 """What a Dask worker is asked to do. Arguments and results travel as our own pickles."""
 
 import errno
-import os
 import pickle
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
-import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
+from functools import partial
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.executors.base import Job
-from graftlab.executors.remote.calls import Caller, Raised, Returned, outcome
+from graftlab.executors.base import HostFacts, Job
+from graftlab.executors.choice import open_executor
 from graftlab.executors.remote.executor import RemoteExecutor
-from graftlab.lab.engines import Engines
+from graftlab.lab.host.programs import own_module
 from graftlab.plan import Plan
+from graftlab.runtime.rpc import Caller, Channel, FileChunk, Raised, Returned, outcome
+from graftlab.runtime.watchdog import pause
 
-_TURN = "\0graftlab-cluster-turn"  # a lock for the whole machine, which dies with its holder
-_IDLE_S = 60.0  # then a child whose study has gone is ended
-
-Host = dict[str, str | int]
+_MACHINE_LOCK = "\0graftlab-cluster-turn"  # an abstract socket: it is freed when its holder dies
+_IDLE_S = 60.0  # after which a child is ended, in case its study has gone
 
 
 @dataclass(frozen=True)
-class Order:
+class ChildSettings:
     study: str  # tells one study's calls from another's
     backend: str
     inside: str
 
 
 @dataclass(frozen=True)
-class Delivery:
+class CompletedRun:
     """A run, whether it succeeded or not, with the files that it wrote."""
 
     outcome: Returned | Raised
-    host: Host
-    files: dict[str, bytes]  # by their paths under captures/ and logs/
+    host: HostFacts
+    files: tuple[FileChunk, ...]
 
 
-class _Child:
+class _LabProcess:
     """It lasts from run to run, as a back end can be costly to start."""
 
-    def __init__(self, order: Order) -> None:
-        self.order = order
-        self.idle: threading.Timer | None = None
+    def __init__(self, settings: ChildSettings) -> None:
+        self.settings = settings
+        self.idle_timer: threading.Timer | None = None
         with ExitStack() as stack:
             ours, theirs = socket.socketpair()
             with theirs:
-                module = ["-P", "-m", "graftlab.executors.dask.child", str(theirs.fileno())]
+                command = own_module("graftlab.executors.dask.child", theirs.fileno())
                 process = subprocess.Popen(
-                    ["setpriv", "--pdeathsig", "KILL", sys.executable, *module],
+                    ["setpriv", "--pdeathsig", "KILL", *command],
                     stdin=subprocess.DEVNULL,
                     pass_fds=[theirs.fileno()],
                 )
             stack.callback(process.wait)
             stack.callback(process.terminate)
-            channel = stack.enter_context(Connection(ours.detach()))
-            caller = Caller(channel, lambda what: HostError(f"the worker's lab process {what}"))
-            caller.receive()
-            self.executor = RemoteExecutor(
-                caller, order.backend, lambda _: None, inside=order.inside
-            )
+            channel = stack.enter_context(closing(Channel(ours.detach())))
+            caller = Caller(channel, lambda: HostError("the worker's lab process stopped"))
+            caller.await_greeting()
+            opener = partial(open_executor, settings.backend, inside=settings.inside)
+            self.executor = RemoteExecutor(caller, settings.backend, opener, lambda _: None)
             self.close = stack.pop_all().close
 
 
 _lock = threading.Lock()
-_children: list[_Child] = []  # at most one
+_children: list[_LabProcess] = []  # at most one
 
 
 def perform(call: bytes) -> bytes:
     """The one function that Dask runs."""
-    function, order, arguments = pickle.loads(call)
-    return pickle.dumps(outcome(_with_venue, function, order, arguments))
+    function, settings, arguments = pickle.loads(call)
+    return pickle.dumps(outcome(_call_with_executor, function, settings, arguments))
 
 
-def dismiss(study: str) -> None:
+def end_child(study: str) -> None:
     with _lock:
-        if _children and _children[0].order.study == study:
+        if _children and _children[0].settings.study == study:
             _children.pop().close()
 
 
-def _with_venue(
-    function: Callable[..., object], order: Order, arguments: tuple[object, ...]
+def _call_with_executor(
+    function: Callable[..., object], settings: ChildSettings, arguments: tuple[object, ...]
 ) -> object:
     with _lock:
-        if _children and (idle := _children[0].idle):
-            idle.cancel()
-        if _children and _children[0].order != order:
+        if _children and (idle_timer := _children[0].idle_timer):
+            idle_timer.cancel()
+        if _children and _children[0].settings != settings:
             _children.pop().close()
         if not _children:
-            _children.append(_Child(order))
+            _children.append(_LabProcess(settings))
         child = _children[0]
         try:
             return function(child.executor, *arguments)
         finally:
-            child.idle = threading.Timer(_IDLE_S, dismiss, [order.study])
-            child.idle.daemon = True
-            child.idle.start()
+            child.idle_timer = threading.Timer(_IDLE_S, end_child, [settings.study])
+            child.idle_timer.daemon = True
+            child.idle_timer.start()
 
 
-def describe(executor: RemoteExecutor) -> Host:
+def describe(executor: RemoteExecutor) -> HostFacts:
     return {"name": socket.gethostname(), **executor.host()}
 
 
-def engines(executor: RemoteExecutor, plan: Plan) -> list[Engines]:
-    return executor.engines(plan)
-
-
-def measure(executor: RemoteExecutor, plan: Plan, capture: bool) -> Delivery:
-    with socket.socket(socket.AF_UNIX) as turn, tempfile.TemporaryDirectory() as name:
-        _await_turn(turn)
+def measure(executor: RemoteExecutor, plan: Plan, capture: bool) -> CompletedRun:
+    with socket.socket(socket.AF_UNIX) as machine_lock, tempfile.TemporaryDirectory() as name:
+        _acquire(machine_lock)
         folder = Path(name)
         (folder / "captures").mkdir()
         job = Job(plan, folder / "captures" if capture else None, folder / "logs")
-        done = outcome(executor.measure, job, lambda _: _check_wanted())
-        if isinstance(done, Raised):  # it may still be in its lab
+        result = outcome(executor.measure, job, lambda _: _raise_if_cancelled())
+        if isinstance(result, Raised):  # the child may still be running its lab
             _children.pop().close()
-        paths = filter(Path.is_file, folder.rglob("*"))
-        files = {os.fspath(path.relative_to(folder)): path.read_bytes() for path in paths}
-    return Delivery(done, describe(executor), files)
+        files = tuple(job.files())
+    return CompletedRun(result, describe(executor), files)
 
 
-def _await_turn(turn: socket.socket) -> None:
+def _acquire(machine_lock: socket.socket) -> None:
     """A study sends each machine one run at a time, but other studies may share the cluster."""
     while True:
         try:
-            return turn.bind(_TURN)
+            return machine_lock.bind(_MACHINE_LOCK)
         except OSError as error:
             if error.errno != errno.EADDRINUSE:
                 raise
-        _check_wanted()
-        time.sleep(0.1)
+        _raise_if_cancelled()
+        pause(0.1)
 
 
-def _check_wanted() -> None:
+def _raise_if_cancelled() -> None:
     """Dask cannot interrupt a task, so after Ctrl-C this one would run to its end."""
     from distributed import get_worker
 

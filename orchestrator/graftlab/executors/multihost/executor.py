@@ -7,9 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
-from graftlab.executors.base import Job
+from graftlab.executors.base import HostFacts, Job, without_cached_paths
 from graftlab.executors.multihost.captures import join_captures
-from graftlab.executors.multihost.channel import Chunk
 from graftlab.executors.multihost.cut import Cut, cut_network
 from graftlab.executors.multihost.inventory import Machine, machines_of, pins_of
 from graftlab.executors.multihost.lab.layout import lay_out
@@ -21,6 +20,7 @@ from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import CasePlan, Network, Plan
 from graftlab.registry import features
+from graftlab.runtime.rpc import FileChunk
 from graftlab.spec.model import Tool
 
 
@@ -29,15 +29,15 @@ class MultihostExecutor:
 
     def __init__(
         self,
-        crew: WorkerPool,
+        pool: WorkerPool,
         machines: Sequence[Machine],
         where: Location,
         say: Callable[[str], None],
     ) -> None:
-        self._crew, self._machines, self._where, self._say = crew, machines, where, say
+        self._pool, self._machines, self._where, self._say = pool, machines, where, say
         self._names = [each.endpoint.name for each in machines]
-        self._said: set[str] = set()
-        found = crew.call(Worker.describe, {n: (each.endpoint,) for n, each in enumerate(machines)})
+        self._announced: set[str] = set()
+        found = pool.call(Worker.describe, {n: (each.endpoint,) for n, each in enumerate(machines)})
         self._host = found[0][1]
         self._host.update(name=", ".join(self._names), lab_machines=len(machines))
         seen: dict[str, str] = {}
@@ -45,14 +45,14 @@ class MultihostExecutor:
             if (first := seen.setdefault(identity, name)) != name:
                 raise SpecError.at(where, f"{first} and {name} are one machine; list it once")
 
-    def host(self) -> dict[str, str | int]:
+    def host(self) -> HostFacts:
         """The first machine's, under the names of all."""
         return self._host
 
     def engines(self, plan: Plan) -> list[Engines]:
         cuts = [self._cut(plan.network, case).links for case in plan.cases]
-        everywhere = dict.fromkeys(range(len(self._machines)), (plan, cuts))
-        return self._crew.call(Worker.engines, {**everywhere})[0]
+        everywhere = dict.fromkeys(range(len(self._machines)), (without_cached_paths(plan), cuts))
+        return self._pool.call(Worker.engines, everywhere)[0]
 
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
         network, (case,) = job.plan.network, job.plan.cases
@@ -61,32 +61,30 @@ class MultihostExecutor:
         used = sorted(set(cut.homes.values()))
         homes = {node: used.index(machine) for node, machine in cut.homes.items()}
         endpoints = [self._machines[each].endpoint for each in used]
-        layout = lay_out(network, endpoints, replace(cut, homes=homes))
-        rest = job.captures is not None, str(job.logs)
+        placement = lay_out(network, endpoints, replace(cut, homes=homes))
+        file_options = job.captures is not None, str(job.logs)
         progress = [0.0] * len(used)
         with ExitStack() as stack:
-            parts = [
+            capture_folders = [
                 Path(stack.enter_context(tempfile.TemporaryDirectory(dir=job.captures, prefix=".")))
                 for _ in (used if job.captures else ())
             ]
 
-            def hear(place: int, news: object) -> None:
-                if isinstance(news, Chunk):
-                    _save(news, job.logs if news.folder == "logs" else parts[place])
-                elif isinstance(news, float):
-                    progress[place] = news
+            def on_notice(index: int, notice: object) -> None:
+                if isinstance(notice, FileChunk):
+                    notice.save(job.logs if notice.label == "logs" else capture_folders[index])
+                elif isinstance(notice, float):
+                    progress[index] = notice
                     on_progress(min(progress))
 
-            reports = self._crew.call(
-                Worker.measure,
-                {n: (job.plan, layout, own, *rest) for own, n in enumerate(used)},
-                hear,
-            )
+            plan = without_cached_paths(job.plan)
+            arguments = {n: (plan, placement, own, *file_options) for own, n in enumerate(used)}
+            results = self._pool.call(Worker.measure, arguments, on_notice)
             if job.captures:
-                shifts_ns = (reports[0].wall_ns - each.wall_ns for each in reports)
-                join_captures(dict(zip(parts, shifts_ns, strict=True)), job.captures)
-        assert reports[0].measurement
-        return reports[0].measurement
+                shifts_ns = (results[0].wall_ns - each.wall_ns for each in results)
+                join_captures(dict(zip(capture_folders, shifts_ns, strict=True)), job.captures)
+        assert results[0].measurement
+        return results[0].measurement
 
     def _cut(self, network: Network, case: CasePlan) -> Cut:
         pins = pins_of(self._machines, network, self._where)
@@ -96,18 +94,12 @@ class MultihostExecutor:
         homes = list(cut.homes.values())
         sizes = ", ".join(f"{homes.count(n)} on {name}" for n, name in enumerate(self._names))
         links = some(network.links[each].title for each in sorted(cut.links)) or "no link"
-        if (text := f"Nodes: {sizes}. The cut: {links}.") not in self._said:
-            self._said.add(text)
+        if (text := f"Nodes: {sizes}. The cut: {links}.") not in self._announced:
+            self._announced.add(text)
             self._say(text)
 
 
-def _save(chunk: Chunk, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / Path(chunk.name).name).open("ab") as file:
-        file.write(chunk.data)
-
-
-def _obstacles(plans: Sequence[Plan]) -> Iterator[Problem]:
+def _single_machine_cases(plans: Sequence[Plan]) -> Iterator[Problem]:
     for case in (case for plan in plans for case in plan.cases):
         for reason in filter(None, (features()[name].one_machine_only for name in case.features)):
             yield Problem(
@@ -117,7 +109,7 @@ def _obstacles(plans: Sequence[Plan]) -> Iterator[Problem]:
             )
 
 
-def _extras(plans: Sequence[Plan]) -> Iterator[str]:
+def _optional_packages(plans: Sequence[Plan]) -> Iterator[str]:
     for plan in plans:
         routing = plan.network.spec.routing
         for case in plan.cases:
@@ -132,11 +124,11 @@ def _extras(plans: Sequence[Plan]) -> Iterator[str]:
 def open_machines(
     inventory: Path, plans: Sequence[Plan], say: Callable[[str], None]
 ) -> Iterator[MultihostExecutor]:
-    if problems := list(_obstacles(plans)):
+    if problems := list(_single_machine_cases(plans)):
         raise SpecError(problems)
     where = Location(str(inventory))
-    machines = machines_of(prepare(inventory, set(_extras(plans)), say), where)
-    with closing(WorkerPool()) as crew:
+    machines = machines_of(prepare(inventory, set(_optional_packages(plans)), say), where)
+    with closing(WorkerPool()) as pool:
         for machine in machines:
-            crew.add(machine)
-        yield MultihostExecutor(crew, machines, where, say)
+            pool.add(machine)
+        yield MultihostExecutor(pool, machines, where, say)

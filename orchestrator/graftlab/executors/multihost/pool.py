@@ -2,46 +2,46 @@
 
 import os
 import subprocess
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from queue import SimpleQueue
-from typing import TypeVar, cast
+from typing import TypeVar
 
 from graftlab.errors import HostError
-from graftlab.executors.multihost.channel import SILENCE_S, Call, Channel, Lost, Offer
 from graftlab.executors.multihost.inventory import Machine
 from graftlab.executors.multihost.lab.proxies import Parcel
-from graftlab.executors.remote.calls import Raised, Returned
+from graftlab.executors.multihost.worker import Contribution
 from graftlab.lab.backends.containers.failures import last_line
+from graftlab.runtime.rpc import SILENCE_S, Call, Disconnected, HeartbeatChannel, Raised, Returned
+from graftlab.runtime.watchdog import Watchdog
 
 T = TypeVar("T")
 
-_PARTING_S = 20.0
+_SHUTDOWN_S = 20.0
 _LOG_BYTES = 4096
 
 
 class _Connection:
-    def __init__(self, machine: Machine, hear: Callable[[object], None]) -> None:
+    def __init__(self, machine: Machine, on_message: Callable[[object], None]) -> None:
         self.name = machine.endpoint.name
         self.log = os.memfd_create("graftlab-log")
-        (its_input, outgoing), (incoming, its_output) = os.pipe(), os.pipe()
+        (stdin, outgoing), (incoming, stdout) = os.pipe(), os.pipe()
         try:
             self.process = subprocess.Popen(
                 machine.command,
-                stdin=its_input,
-                stdout=its_output,
+                stdin=stdin,
+                stdout=stdout,
                 stderr=self.log,
-                start_new_session=True,  # Ctrl-C is for the study, which then hangs up
+                start_new_session=True,  # Ctrl-C reaches only the study, which then disconnects
             )
         finally:
-            os.close(its_input)
-            os.close(its_output)
-        self.wire = Channel(incoming, outgoing, hear)
+            os.close(stdin)
+            os.close(stdout)
+        self.channel = HeartbeatChannel(incoming, outgoing, on_message)
 
-    def loss(self, lost: Lost) -> HostError:
-        if lost.silent:
+    def error(self, disconnected: Disconnected) -> HostError:
+        if disconnected.silent:
             self.process.kill()
             return HostError(f"machine {self.name} has not answered for {SILENCE_S} s")
         with suppress(subprocess.TimeoutExpired):
@@ -60,63 +60,63 @@ class WorkerPool:
     def __init__(self) -> None:
         self._connections: list[_Connection] = []
         self._inbox: SimpleQueue[tuple[int, object]] = SimpleQueue()
-        self._cast: Sequence[int] = ()
+        self._participants: Sequence[int] = ()
 
     def add(self, machine: Machine) -> None:
-        self._connections.append(_Connection(machine, partial(self._hear, len(self._connections))))
+        self._connections.append(
+            _Connection(machine, partial(self._on_message, len(self._connections)))
+        )
 
     def call(
         self,
         function: Callable[..., T],
-        arguments: dict[int, tuple[object, ...]],
-        hear: Callable[[int, object], None] = lambda *_: None,
+        arguments: Mapping[int, tuple[object, ...]],
+        on_notice: Callable[[int, object], None] = lambda *_: None,
     ) -> list[T]:
         """Runs a method of `Member` at once on each machine that has `arguments`.
 
         To each other, and to `hear`, they go by their order there.
         """
-        self._cast = list(arguments)
-        wires = [self._connections[each].wire for each in self._cast]
-        for wire, own in zip(wires, arguments.values(), strict=True):
-            wire.send(Call(function, own))
-        offers: dict[int, bytes] = {}
+        self._participants = list(arguments)
+        channels = [self._connections[each].channel for each in self._participants]
+        for channel, own_arguments in zip(channels, arguments.values(), strict=True):
+            channel.send(Call(function, own_arguments))
+        contributions: dict[int, bytes] = {}
         values: dict[int, T] = {}
-        while len(values) < len(wires):
+        while len(values) < len(channels):
             sender, message = self._inbox.get()
             connection = self._connections[sender]
             match message:
-                case Lost():
-                    raise connection.loss(message)
+                case Disconnected():
+                    raise connection.error(message)
                 case Raised():
-                    if isinstance(error := message.error(), HostError):
-                        raise HostError(f"on machine {connection.name}: {error}")
-                    raise error
+                    message.raise_here(f"on machine {connection.name}: ")
                 case Returned(value):
-                    values[sender] = cast(T, value)
-                case Offer(offered, for_all):
-                    offers[sender] = offered
-                    if len(offers) == len(wires):
-                        everything = [offers.pop(each) for each in self._cast]
-                        for place, wire in enumerate(wires):
-                            wire.send(everything if for_all or not place else [])
+                    values[sender] = value
+                case Contribution(value, for_all):
+                    contributions[sender] = value
+                    if len(contributions) == len(channels):
+                        everything = [contributions.pop(each) for each in self._participants]
+                        for index, channel in enumerate(channels):
+                            channel.send(everything if for_all or not index else [])
                 case _:
-                    hear(self._cast.index(sender), message)
-        return [values[each] for each in self._cast]
+                    on_notice(self._participants.index(sender), message)
+        return [values[each] for each in self._participants]
 
     def close(self) -> None:
         """Waits for the machines to take their labs down."""
-        deadline = time.monotonic() + _PARTING_S
+        watchdog = Watchdog(_SHUTDOWN_S)
         for each in self._connections:
-            each.wire.close()
+            each.channel.close()
         for each in self._connections:
             with suppress(subprocess.TimeoutExpired):
-                each.process.wait(max(0.0, deadline - time.monotonic()))
+                each.process.wait(watchdog.left_s)
             each.process.kill()
             each.process.wait()
             os.close(each.log)
 
-    def _hear(self, sender: int, message: object) -> None:
+    def _on_message(self, sender: int, message: object) -> None:
         if isinstance(message, Parcel):  # at once, as a repair may be waiting for it
-            self._connections[self._cast[message.to]].wire.send(message)
+            self._connections[self._participants[message.to]].channel.send(message)
         else:
             self._inbox.put((sender, message))

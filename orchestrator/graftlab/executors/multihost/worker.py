@@ -7,44 +7,50 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TypeVar, cast
 
 from graftlab.errors import HostError
+from graftlab.executors.base import HostFacts
 from graftlab.executors.local import LocalExecutor
-from graftlab.executors.multihost.channel import Call, Channel, Chunk, Lost, Offer
 from graftlab.executors.multihost.lab.layout import Endpoint, Placement
 from graftlab.executors.multihost.lab.proxies import Parcel
 from graftlab.executors.multihost.lab.run import PartitionResult, run_partition
 from graftlab.executors.multihost.lab.tunnels import bound_to
-from graftlab.executors.remote.calls import outcome
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.engines import Engines
 from graftlab.lab.host.description import describe_host
 from graftlab.lab.host.sandbox import check_host
 from graftlab.plan import Plan
+from graftlab.runtime import rpc
 
 T = TypeVar("T")
 
-_LOOK_EVERY_S = 0.2
-_LEAVING_S = 15  # to take the lab down tidily; the kernel then does it
-_CHUNK_BYTES = 1 << 20
+_POLL_S = 0.2
+_SHUTDOWN_S = 15  # to take the lab down in order; after that, the kernel does it
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """A machine's value in an exchange. The pool passes all on, unread, once it has them all."""
+
+    value: bytes
+    for_all: bool  # or for the leader alone
 
 
 class Worker:
     def __init__(self, incoming: int, outgoing: int) -> None:
         self.on_parcel: Callable[[Parcel], None] = lambda _: None
         self._inbox: SimpleQueue[object] = SimpleQueue()
-        self._wire = Channel(incoming, outgoing, self._hear)
+        self._channel = rpc.HeartbeatChannel(incoming, outgoing, self._on_message)
 
     def serve(self) -> None:
-        while True:
-            call = cast(Call, self._inbox.get())
-            self._wire.send(outcome(call.function, self, *call.arguments))
+        rpc.serve(self._inbox.get, self._channel.send, self)
 
-    def describe(self, own: Endpoint) -> tuple[str, dict[str, str | int]]:
+    def describe(self, own: Endpoint) -> tuple[str, HostFacts]:
         """With what tells this network stack from any other."""
         if os.geteuid():
             raise HostError("a lab needs root; log in as root, or set ansible_become=true")
@@ -58,14 +64,14 @@ class Worker:
         return LocalExecutor(NetnsBackend()).engines(plan, cuts)
 
     def measure(
-        self, plan: Plan, layout: Placement, own: int, capture: bool, logs: str
+        self, plan: Plan, placement: Placement, own: int, capture: bool, logs: str
     ) -> PartitionResult:
         """`logs` is where the study will keep any."""
         with leftovers.scratch_folder() as scratch:
             captures = scratch / "captures" if capture else None
             try:
                 result = run_partition(
-                    plan, layout, own, self, captures, scratch / "logs", self._wire.send
+                    plan, placement, own, self, captures, scratch / "logs", rpc.notify
                 )
             except HostError as error:
                 self._send_files(scratch / "logs")
@@ -74,42 +80,40 @@ class Worker:
         return result
 
     def send(self, parcel: Parcel) -> None:
-        self._wire.send(parcel)
+        self._channel.send(parcel)
 
     def exchange(self, value: T, *, for_all: bool, meanwhile: Callable[[], None]) -> list[T]:
-        self._wire.send(Offer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), for_all))
+        self._channel.send(Contribution(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), for_all))
         while True:
             with suppress(Empty):
-                values = cast(list[bytes], self._inbox.get(timeout=_LOOK_EVERY_S))
+                values = cast(list[bytes], self._inbox.get(timeout=_POLL_S))
                 return [pickle.loads(each) for each in values]
             meanwhile()
 
     def _send_files(self, folder: Path) -> None:
-        for path in folder.glob("*"):
-            with path.open("rb") as file:
-                while data := file.read(_CHUNK_BYTES):
-                    self._wire.send(Chunk(folder.name, path.name, data))
-                    self._wire.drain()
+        for chunk in rpc.file_chunks(folder.name, folder):
+            rpc.notify(chunk)
+            self._channel.drain()  # so that no file is ever in memory whole
 
-    def _hear(self, message: object) -> None:
+    def _on_message(self, message: object) -> None:
         if isinstance(message, Parcel):
             self.on_parcel(message)
-        elif isinstance(message, Lost):
+        elif isinstance(message, rpc.Disconnected):
             signal.pthread_kill(cast(int, threading.main_thread().ident), signal.SIGTERM)
         else:
             self._inbox.put(message)
 
 
-def _leave(*_: object) -> None:
+def _shut_down(*_: object) -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    signal.alarm(_LEAVING_S)
+    signal.alarm(_SHUTDOWN_S)
     sys.exit(1)
 
 
 def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, _leave)
+        signal.signal(number, _shut_down)
     incoming, outgoing = os.dup(0), os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

@@ -1,48 +1,38 @@
-"""The caller's half of a venue in another process."""
+"""The caller's side of an executor in another process."""
 
 from collections.abc import Callable
-from pathlib import Path
 
-from graftlab.executors.base import Job
+from graftlab.executors.base import HostFacts, Job, without_cached_paths
 from graftlab.executors.remote import server
-from graftlab.executors.remote.calls import Caller
 from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import Plan
+from graftlab.runtime.rpc import Caller, FileChunk
 
 
 class RemoteExecutor:
-    def __init__(
-        self,
-        caller: Caller,
-        backend: str,
-        say: Callable[[str], None],
-        *,
-        inside: str = "netns",
-        images: Path | None = None,
-    ) -> None:
-        self.backend = self._there = backend
-        self._caller = caller
-        self._say = say
-        self._host = caller.call(server.open_backend, backend, inside, images, hear=self._hear)
+    """Has the other process open an executor with `opener`, and passes each request on to it."""
 
-    def host(self) -> dict[str, str | int]:
+    def __init__(
+        self, caller: Caller, backend: str, opener: server.Opener, say: Callable[[str], None]
+    ) -> None:
+        self.backend, self._caller, self._say = backend, caller, say
+        self._host = caller.call(server.start, opener, on_notice=say)
+
+    def host(self) -> HostFacts:
         return self._host
 
     def engines(self, plan: Plan) -> list[Engines]:
-        return self._caller.call(server.engines, self._there, plan)
+        return self._caller.call(server.engines, without_cached_paths(plan))
 
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
-        def hear(news: object) -> None:
-            if isinstance(news, float):
-                on_progress(news)
+        def on_notice(notice: object) -> None:
+            if isinstance(notice, float):
+                on_progress(notice)
+            elif isinstance(notice, FileChunk):
+                job.save(notice)
             else:
-                self._hear(news)
+                self._say(str(notice))
 
-        return self._caller.call(server.measure, self._there, job, hear=hear)
-
-    def _hear(self, news: object) -> None:
-        if isinstance(news, server.Piece):
-            news.save()
-        else:
-            self._say(str(news))
+        without_cached_paths(job.plan)
+        return self._caller.call(server.measure, job, on_notice=on_notice)

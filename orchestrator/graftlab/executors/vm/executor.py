@@ -4,11 +4,13 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.executors.base import Job
 from graftlab.executors.remote.executor import RemoteExecutor
+from graftlab.executors.vm.guest import open_in_guest
 from graftlab.executors.vm.kernel import cache_folders
 from graftlab.executors.vm.machine import Machine, accelerator, booted
 from graftlab.executors.vm.needs import require
@@ -21,8 +23,7 @@ class VmExecutor(RemoteExecutor):
     def __init__(
         self, machine: Machine, inside: str, say: Callable[[str], None], images: Path | None = None
     ) -> None:
-        super().__init__(machine, inside, say, images=images)
-        self.backend = "vm"
+        super().__init__(machine, "vm", partial(open_in_guest, inside, images), say)
         self._host |= {"vm_accelerator": accelerator(), "vm_inside": inside}
 
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:

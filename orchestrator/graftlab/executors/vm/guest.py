@@ -2,17 +2,35 @@
 
 import os
 import sys
-import time
-from multiprocessing.connection import Connection
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from graftlab.executors.remote import calls
+from graftlab.executors.local import LocalExecutor
+from graftlab.lab.backends.choice import open_backend
+from graftlab.lab.backends.containers import cache
+from graftlab.runtime import rpc
+from graftlab.runtime.watchdog import pause
 
 
 def serve() -> None:
-    """Works in the folder that is its argument, so that relative paths mean the same here."""
+    """Serves from the host's working directory, so that relative paths mean the same here."""
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
     os.chdir(sys.argv[1])
-    while not (ports := list(Path("/dev").glob("vport*"))):  # the host times the boot
-        time.sleep(0.01)
-    calls.serve(Connection(os.open(ports[0], os.O_RDWR)))
+    while not (ports := list(Path("/dev").glob("vport*"))):  # the host limits how long this takes
+        pause(0.01)
+    channel = rpc.Channel(os.open(ports[0], os.O_RDWR))
+    channel.greet()
+    rpc.serve(channel.receive, channel.send)
+
+
+@contextmanager
+def open_in_guest(
+    backend: str, images: Path | None, say: Callable[[str], None]
+) -> Iterator[LocalExecutor]:
+    """`images` is the file in which the host has saved the container images."""
+    if images:
+        cache.folder().mkdir(exist_ok=True)
+        (cache.folder() / images.name).symlink_to(images)
+    with open_backend(backend, say) as opened:
+        yield LocalExecutor(opened)

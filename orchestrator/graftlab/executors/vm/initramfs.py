@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.util import cache_from_source
 from pathlib import Path
 
-import graftlab
+from graftlab import shipped
 from graftlab.executors.vm.kernel import Kernel, module_name
 
 _EARLY = ("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "overlay")
@@ -89,7 +89,7 @@ def write_initramfs(
 def _add_bytecode(folder: Path) -> None:
     """Compiles what the host has not, which would take an emulated processor many seconds."""
     folder.mkdir()
-    for source in Path(graftlab.__file__).resolve().parent.rglob("*.py"):
+    for source in Path(shipped.__file__).resolve().parent.rglob("*.py"):
         compiled = Path(cache_from_source(str(source), optimization=""))
         if not compiled.exists():
             py_compile.compile(str(source), f"{folder}{compiled}", optimize=0, quiet=2)

@@ -5,20 +5,21 @@ import socket
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from multiprocessing.connection import Connection
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.executors.remote.calls import Caller
 from graftlab.executors.vm.initramfs import write_initramfs
 from graftlab.executors.vm.kernel import Kernel, find_kernel
 from graftlab.executors.vm.needs import QEMU, require, static_busybox
 from graftlab.lab.backends.containers import cache
 from graftlab.lab.host.description import IN_VM, describe_host
+from graftlab.runtime.lines import is_readable
+from graftlab.runtime.rpc import Caller, Channel
 
 ACCELERATOR = "GRAFTLAB_VM_ACCEL"
 _PROCESSORS = {"tcg": "Nehalem", "kvm": "host"}  # what later models add is slow to emulate
+_GUEST = "from graftlab.executors.vm.guest import serve; serve()"
 _BOOT_S = 300.0
 _MOST_MEMORY_MIB = 4096
 _INHERITED = ("HOME", "LANG", "LC_ALL", "PYTHONPATH")
@@ -30,16 +31,16 @@ _KERNEL_OPTIONS = (
 
 
 class Machine(Caller):
-    def __init__(self, channel: Connection, console: int) -> None:
-        super().__init__(channel, self._last_words)
+    def __init__(self, channel: Channel, console: int) -> None:
+        super().__init__(channel, lambda: self._failure("stopped"))
         self._console = console
 
     def await_boot(self) -> None:
-        if not self.channel.poll(_BOOT_S):
-            raise self._last_words(f"did not boot within {_BOOT_S:.0f} s")
-        self.receive()
+        if not is_readable(self._channel.descriptor, _BOOT_S):
+            raise self._failure(f"did not boot within {_BOOT_S:.0f} s")
+        self.await_greeting()
 
-    def _last_words(self, what: str) -> HostError:
+    def _failure(self, what: str) -> HostError:
         size = os.fstat(self._console).st_size
         text = os.pread(self._console, size, 0).decode(errors="replace")
         last = "\n".join(text.strip().splitlines()[-40:])
@@ -67,15 +68,10 @@ def booted(*, parallel: bool = False) -> Iterator[Machine]:
         for descriptor in files:
             stack.callback(os.close, descriptor)
         Path(_path_of(image)).write_bytes(kernel.bootable())
-        guest = [
-            sys.executable,
-            "-P",
-            "-c",
-            "from graftlab.executors.vm.guest import serve; serve()",
-        ]
-        write_initramfs(initramfs, busybox, kernel, [*guest, str(Path.cwd())], _environment())
+        guest = [sys.executable, "-P", "-c", _GUEST, str(Path.cwd())]
+        write_initramfs(initramfs, busybox, kernel, guest, _environment())
         ours, theirs = socket.socketpair()
-        channel = stack.enter_context(Connection(ours.detach()))
+        channel = stack.enter_context(closing(Channel(ours.detach())))
         with theirs:
             command = _command(kernel, image, initramfs, theirs.fileno(), parallel)
             qemu = subprocess.Popen(

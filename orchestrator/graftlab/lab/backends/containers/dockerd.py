@@ -9,7 +9,6 @@ import itertools
 import os
 import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from graftlab.lab.backends.containers import cache, leftovers
 from graftlab.lab.backends.containers.failures import StepError, last_line
 from graftlab.lab.backends.containers.needs import listener
 from graftlab.lab.host.programs import find_program
+from graftlab.runtime.watchdog import Watchdog, pause
 
 _PATIENCE_S = 300.0  # enough for an emulated processor
 _STOP_S = 30.0
@@ -90,12 +90,12 @@ def private_dockerd(*, online: bool = False) -> Iterator[Dockerd]:
         )
         stack.callback(_stop, keeper)
         path = Path(f"/proc/{keeper.pid}/root/run/docker.sock")
-        deadline = time.monotonic() + _PATIENCE_S
+        watchdog = Watchdog(_PATIENCE_S)
         while not (_has_own_run(keeper.pid) and (pid := listener(path)) and _serves(path)):
-            if keeper.poll() is not None or time.monotonic() > deadline:
+            if keeper.poll() is not None or watchdog.expired:
                 log = _text(output)
                 raise StepError("dockerd", f"dockerd did not start: {last_line(log)}", log)
-            time.sleep(0.02)
+            pause(0.02)
         yield Dockerd(f"unix://{path}", pid, output)
 
 

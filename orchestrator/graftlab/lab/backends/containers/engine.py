@@ -1,6 +1,5 @@
 """A Docker engine on this machine: the user's if it answers, and otherwise our own."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -16,6 +15,7 @@ from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.dockerd import private_dockerd
 from graftlab.lab.backends.containers.failures import StepError
 from graftlab.lab.backends.containers.needs import users_engine
+from graftlab.runtime.watchdog import Watchdog, pause
 
 PATIENCE_S = 600  # enough for an emulated processor
 _AT_ONCE = 8
@@ -80,15 +80,15 @@ class Engine:
         return [name.lstrip("/") for each in dead for name in each["Names"]]
 
     def _remove(self, container: str) -> None:
-        deadline = time.monotonic() + PATIENCE_S
+        watchdog = Watchdog(PATIENCE_S)
         with suppress(NotFound):
             while True:
                 try:
                     return self.api.remove_container(container, force=True, v=True)
                 except APIError as error:  # 409: the engine is already removing it
-                    if error.status_code != 409 or time.monotonic() > deadline:
+                    if error.status_code != 409 or watchdog.expired:
                         raise
-                    time.sleep(0.02)
+                    pause(0.02)
 
 
 @contextmanager
