@@ -19,12 +19,12 @@ _AT_START = _environment()
 
 
 def is_faithful():
-    """Python and its libraries read some variables only once, so a fork would miss a change."""
+    """Whether the environment is unchanged. Python reads some variables only when it starts."""
     return _environment() == _AT_START
 
 
 def run(arguments, timeout, cwd=None):
-    """As `subprocess.run` with `capture_output` and `text`."""
+    """Runs the command as `subprocess.run` would with `capture_output` and `text`."""
     main = import_module("graftlab.cli.main").main
     for name in _WARM:
         import_module(name)

@@ -1,4 +1,4 @@
-"""The Python interface. Its names are public as `graftlab.NAME`, and only so."""
+"""The Python interface. Its names are public only as `graftlab.NAME`."""
 
 from graftlab.api.labs import Flow, Lab, connect, open_lab
 from graftlab.api.results import Result, read_result

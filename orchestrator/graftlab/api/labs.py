@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
 from graftlab.errors import Location, SpecError
@@ -48,21 +48,12 @@ class Lab:
             node["name"]: node["role"] for node in live.description["nodes"]
         }
         self.flows: tuple[Flow, ...] = tuple(
-            Flow(
-                name=flow["name"],
-                delivery=flow["delivery"],
-                sender=flow["sender"],
-                receivers=tuple(flow["receivers"]),
-                protocol=flow["protocol"],
-                address=flow["address"],
-                port=flow["port"],
-                source_port=flow["source_port"],
-            )
-            for flow in live.description["flows"]
+            Flow(**{**flow, "receivers": tuple(flow["receivers"])})
+            for flow in cast(list[dict[str, Any]], live.description["flows"])
         )
 
     def address(self, node: str) -> str:
-        """The node's loopback address, or else that of its first interface."""
+        """Returns the node's loopback address, or else that of its first interface."""
         address = self._live.node(node)["address"]
         if address is None:
             raise SpecError.at(
@@ -116,12 +107,12 @@ class Lab:
         type: int = sockets.SOCK_STREAM,
         proto: int = 0,
     ) -> sockets.socket:
-        """A socket on a node, for this process to use. The arguments are `socket.socket`'s."""
+        """Opens a socket on a node, for this process to use. It takes `socket.socket`'s options."""
         with self._live.network_of(node) as namespace, entered(namespace):
             return self._stack.enter_context(sockets.socket(family, type, proto))
 
     def router(self, node: str) -> RouterClient:
-        """A new connection to a router's JSON interface."""
+        """Opens a connection to a router's JSON interface."""
         return self._stack.enter_context(routers.connect(self._live, node))
 
     def __repr__(self) -> str:
@@ -145,6 +136,6 @@ def open_lab(
 
 
 def connect(lab: str, node: str) -> RouterClient:
-    """A connection to the JSON interface of a router, in a lab that `graftlab up` started."""
+    """Connects to the JSON interface of a router, in a lab that `graftlab up` started."""
     with find_lab(lab) as live:
         return routers.connect(live, node)

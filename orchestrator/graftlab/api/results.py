@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A result folder. Each frame has the rows and columns of the file of its name."""
+    """A result folder. Each data frame has the rows and columns of the file of the same name."""
 
     def __init__(self, result: stored.Result) -> None:
         self._stored = result
@@ -29,38 +29,38 @@ class Result:
         return self.status == "complete" and not self.misses
 
     @cached_property
-    def _sheets(self) -> dict[str, CsvFile]:
+    def _files(self) -> dict[str, CsvFile]:
         return sheets(self._stored)
 
     @property
     def summary(self) -> "DataFrame":
         """A row for each case and sweep point."""
-        return _frame(self._sheets["summary"])
+        return _frame(self._files["summary"])
 
     @property
     def receivers(self) -> "DataFrame":
-        """The same for each flow, sender and receiver."""
-        return _frame(self._sheets["receivers"])
+        """A row for each flow, sender and receiver, in each case and sweep point."""
+        return _frame(self._files["receivers"])
 
     @property
     def links(self) -> "DataFrame":
         """The packets that crossed each direction of each link, and those that did not."""
-        return _frame(self._sheets["links"])
+        return _frame(self._files["links"])
 
     @property
     def drops(self) -> "DataFrame":
-        """Where packets died, and why."""
-        return _frame(self._sheets["drops"])
+        """Where packets were dropped, and why."""
+        return _frame(self._files["drops"])
 
     @property
     def runs(self) -> "DataFrame":
-        """A row for each run, with those that were disturbed and made again."""
-        return _frame(self._sheets["runs"])
+        """A row for each run, including those that were disturbed and run again."""
+        return _frame(self._files["runs"])
 
     @property
     def sheets(self) -> dict[str, "DataFrame"]:
         """Every CSV file, by its name: those above, and further ones such as `events`."""
-        return {name: _frame(sheet) for name, sheet in self._sheets.items()}
+        return {name: _frame(file) for name, file in self._files.items()}
 
     @cached_property
     def packets(self) -> "DataFrame":
@@ -84,16 +84,16 @@ class Result:
         return f"<graftlab.Result {self.name!r}: {self.status}, in {self.folder}>"
 
 
-def _frame(sheet: CsvFile) -> "DataFrame":
-    """From the values themselves: parsing the CSV file would take the name 010 for a number."""
+def _frame(file: CsvFile) -> "DataFrame":
+    """Builds the frame from the values, since parsing the CSV would make the name 010 a number."""
     import pandas as pd
 
     def column(values: list[Value]) -> "pd.Series":
         unmeasured = bool(values) and all(value is None for value in values)
         return pd.Series(values, dtype=float if unmeasured else None)
 
-    columns = [column([row[at] for row in sheet.rows]) for at in range(len(sheet.columns))]
-    return pd.concat(columns, axis="columns", keys=sheet.columns)
+    columns = [column([row[at] for row in file.rows]) for at in range(len(file.columns))]
+    return pd.concat(columns, axis="columns", keys=file.columns)
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:

@@ -1,4 +1,4 @@
-"""`graftlab.run`"""
+"""`graftlab.run`: runs an experiment from Python."""
 
 import os
 from collections.abc import Sequence

@@ -50,7 +50,7 @@ def load(spec: Source, *, settings: Settings | None = None) -> Spec:
 def model_of(
     spec: Spec | Source, settings: Settings | None
 ) -> language.Experiment | language.Testbed:
-    """Further settings apply to the text of a spec, so a loaded one is then read again."""
+    """Returns the spec's model. Settings apply to its text, so with any, a `Spec` is read again."""
     if isinstance(spec, Spec):
         return model_of(spec._path, {**spec._settings, **settings}) if settings else spec._model
     overrides = [f"{key}={_as_yaml(key, value)}" for key, value in (settings or {}).items()]

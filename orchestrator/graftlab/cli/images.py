@@ -15,7 +15,7 @@ def images(
     ] = None,
 ) -> None:
     """Build the container images ahead of a run. Needs root."""
-    from graftlab.lab.backends.containers.ahead import build_images
+    from graftlab.lab.backends.containers.maintenance import build_images
     from graftlab.plan import load
     from graftlab.spec.model import Node, Testbed
 
@@ -29,9 +29,9 @@ def images(
 
 def clean() -> None:
     """Remove what dead labs left. Running labs, and all that is not ours, stay."""
-    from graftlab.lab.backends.containers import ahead
+    from graftlab.lab.backends.containers import maintenance
 
-    for name in (removed := ahead.clean()):
+    for name in (removed := maintenance.clean()):
         out.print(f"Removed {name}")
     if not removed:
         out.print("Nothing was left behind.")

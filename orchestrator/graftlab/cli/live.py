@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from graftlab.cli.options import Settings, Spec
-from graftlab.cli.run import Inside as LiveBackend
+from graftlab.cli.run import LabBackendName
 from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
 
@@ -36,8 +36,8 @@ def up(
     ] = None,
     settings: Settings = None,
     backend: Annotated[
-        LiveBackend, typer.Option(help="What the nodes are made of.")
-    ] = LiveBackend.NETNS,
+        LabBackendName, typer.Option(help="What the nodes are made of.")
+    ] = LabBackendName.NETNS,
 ) -> None:
     """Start a lab that stays up, and print its name. Needs root."""
     from graftlab.live.listing import flow_sentence

@@ -1,4 +1,4 @@
-"""Shows how a study is going: a line for each run, and on a terminal a bar."""
+"""Shows a study's progress: a line for each run, and a bar if the output is a terminal."""
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 

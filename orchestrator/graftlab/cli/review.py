@@ -38,13 +38,13 @@ def compare(
     from graftlab.results.result import read_result
 
     results = read_result(before), read_result(after)
-    findings = comparing.compare(*results)
+    comparisons = comparing.compare(*results)
     for caveat in comparing.caveats(*results):
         say(f"note: {caveat}")
-    for finding in findings:
-        for line in finding.lines():
-            console.print(line, style=_STYLES[finding.verdict])
-    counts = Counter(finding.verdict for finding in findings)
+    for comparison in comparisons:
+        for line in comparison.lines():
+            console.print(line, style=_STYLES[comparison.verdict])
+    counts = Counter(comparison.verdict for comparison in comparisons)
     console.print("Rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()))
     raise typer.Exit(1 if counts["changed"] else 0)
 
@@ -77,7 +77,7 @@ def nightly(
     """Run experiments, compare them with their references, and write reports for CI. Needs root."""
     from graftlab.results.night import overview
     from graftlab.results.result import read_result
-    from graftlab.study.nightly import Nightly, keep
+    from graftlab.study.nightly import Nightly, adopt_as_reference
 
     flags = {"duration": duration, "repeat": repeat}
     options = tuple(f"--{flag}={value}" for flag, value in flags.items() if value is not None)
@@ -85,7 +85,7 @@ def nightly(
         if specs or options:
             message = "runs nothing, so leave out SPEC, --duration and --repeat"
             raise SpecError.at(Location("--adopt"), message)
-        keep(read_result(adopt), references, say)
+        adopt_as_reference(read_result(adopt), references, say)
         return
     night = Nightly(references, out, options, update, say).run(specs or ())
     print_table(overview(night))

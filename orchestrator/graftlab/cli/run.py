@@ -18,14 +18,14 @@ if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
     from graftlab.study.schedule import Study
 
 
-class Backend(StrEnum):
+class BackendName(StrEnum):
     NETNS = "netns"
     DOCKER = "docker"
     CONTAINERNET = "containernet"
     VM = "vm"
 
 
-class Inside(StrEnum):
+class LabBackendName(StrEnum):
     NETNS = "netns"
     DOCKER = "docker"
     CONTAINERNET = "containernet"
@@ -42,9 +42,11 @@ def run(
     repeat: Annotated[str | None, typer.Option(metavar="N", help="Runs of each case.")] = None,
     seed: Annotated[str | None, typer.Option(metavar="N", help="Seeds all that is random.")] = None,
     settings: Settings = None,
-    backend: Annotated[Backend, typer.Option(help="What the nodes are made of.")] = Backend.NETNS,
+    backend: Annotated[
+        BackendName, typer.Option(help="What the nodes are made of.")
+    ] = BackendName.NETNS,
     inside: Annotated[
-        Inside | None, typer.Option(help="The back end that the VM runs.  [default: netns]")
+        LabBackendName | None, typer.Option(help="The back end that the VM runs.  [default: netns]")
     ] = None,
     capture: Annotated[bool, typer.Option("--capture", help="Save a pcap of each link.")] = False,
     out: Annotated[

@@ -1,1 +1,1 @@
-"""Internal: the places where a run can be carried out: here, in a VM, or on other machines."""
+"""Internal: executors carry out runs, on this machine, in a VM or on other machines."""

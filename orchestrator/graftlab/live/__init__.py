@@ -1,1 +1,1 @@
-"""Labs that stay up to be explored: each is held by an owner process, which others talk to."""
+"""Labs that stay up to be explored. An owner process holds each, and answers its clients."""

@@ -20,7 +20,7 @@ class LabGoneError(HostError):
     """No lab of this user listens at the address."""
 
 
-def refuse(where: str, kind: str, name: str, choices: Collection[str]) -> NoReturn:
+def refuse_unknown(where: str, kind: str, name: str, choices: Collection[str]) -> NoReturn:
     from graftlab.spec.problems import hint, quote  # slow to import
 
     fix = hint(name, choices, f"{kind}s")
@@ -28,7 +28,7 @@ def refuse(where: str, kind: str, name: str, choices: Collection[str]) -> NoRetu
 
 
 class LiveLab:
-    """One lab: not a later one that takes its name."""
+    """A handle on one running lab. It never refers to a later lab that takes the same name."""
 
     def __init__(self, address: str) -> None:
         self._address = address
@@ -83,7 +83,7 @@ class LiveLab:
 
     @cached_property
     def description(self) -> Description:
-        """As it was when first asked for."""
+        """The lab's description, fetched once and then cached."""
         description: Description = self.ask("describe")
         return description
 
@@ -96,17 +96,17 @@ class LiveLab:
             raise HostError(f"the lab {self.name} is still starting")
         nodes = {node["name"]: node for node in self.description["nodes"]}
         if name not in nodes:
-            refuse(self.name, "node", name, nodes)
+            refuse_unknown(self.name, "node", name, nodes)
         return nodes[name]
 
     def link(self, first: str, second: str | None = None) -> LinkEntry:
-        """By its two ends, or by its name or title."""
+        """Finds a link by its two ends, or by its name or title."""
         links = self.description["links"]
         if second is None:
             named = {each["title"]: each for each in links}
             named |= {name: each for each in links if (name := each["name"])}
             if first not in named:
-                refuse(self.name, "link", first, named)
+                refuse_unknown(self.name, "link", first, named)
             return named[first]
         ends = {self.node(first)["name"], self.node(second)["name"]}
         found = [each for each in links if {end["node"] for end in each["ends"]} == ends]
@@ -121,7 +121,7 @@ class LiveLab:
 
     @contextmanager
     def network_of(self, node: str) -> Iterator[int]:
-        """A descriptor of the node's network namespace."""
+        """Opens a descriptor of the node's network namespace."""
         namespace = os.open(self.ask("network", node=self.node(node)["name"]), os.O_RDONLY)
         try:
             yield namespace
@@ -129,7 +129,7 @@ class LiveLab:
             os.close(namespace)
 
     def take_down(self) -> None:
-        """Returns when all of it is gone. An owner that will not end is killed."""
+        """Ends the lab, and waits until it is gone. An owner that ignores SIGTERM is killed."""
         for signals in ((signal.SIGTERM, signal.SIGCONT), (signal.SIGKILL,)):
             with suppress(ProcessLookupError):
                 for number in signals:
@@ -161,4 +161,4 @@ def describe_all() -> list[Description]:
 def find_lab(name: str) -> LiveLab:
     with suppress(LabGoneError):
         return LiveLab(control.address_of(name))
-    refuse("graftlab", "lab", name, [each["name"] for each in describe_all()])
+    refuse_unknown("graftlab", "lab", name, [each["name"] for each in describe_all()])

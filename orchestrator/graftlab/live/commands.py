@@ -32,7 +32,7 @@ _PR_SET_PDEATHSIG = 1
 def spawn(
     lab: LiveLab, node: str, argv: Sequence[str | os.PathLike[str]], **options: Any
 ) -> "subprocess.Popen[Any]":
-    """The child is the command itself, or a shell if `argv` is empty. The options are Popen's."""
+    """Starts the command, or a shell if `argv` is empty, as our child. The options are Popen's."""
     nsenter = find_tool("nsenter", "util-linux")
     handle_pid = lab.ask("enter", node=lab.node(node)["name"])
     folder = options.pop("cwd", None)
@@ -57,7 +57,7 @@ def spawn(
 
 
 def run_in_foreground(lab: LiveLab, node: str, argv: Sequence[str]) -> int:
-    """Stands in for the command until it ends, and returns its status as a shell would."""
+    """Runs the command and forwards signals to it. Returns its status as a shell would."""
     awaited = {*_FORWARDED, signal.SIGCHLD}
     prctl = ctypes.CDLL(None).prctl
     lab.ask("enter", node=lab.node(node)["name"])  # the slow step, while Ctrl-C still works
@@ -83,7 +83,7 @@ def run_in_foreground(lab: LiveLab, node: str, argv: Sequence[str]) -> int:
 
 
 def _foreground_terminal() -> int | None:
-    """A descriptor of the terminal, if this process is in its foreground."""
+    """Returns a descriptor of the terminal, if this process is in its foreground."""
     for descriptor in range(3):
         with suppress(OSError):
             if os.tcgetpgrp(descriptor) == os.getpgrp():

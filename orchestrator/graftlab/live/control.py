@@ -1,7 +1,7 @@
-"""The control socket of a live lab: a line of JSON each way, between processes of one user.
+"""The control socket of a live lab. A request and its answer are each one line of JSON.
 
-Its name is in the abstract namespace, so it is also the lock on the lab's name, and the kernel
-removes it with its owner. Such a socket has no file mode: each end checks the other's user.
+The socket's name is in the abstract namespace, so it also locks the lab's name, and the kernel
+removes it with its owner. Such a socket has no file mode, so each end checks the other's user.
 """
 
 import hashlib

@@ -1,4 +1,4 @@
-"""What an owner tells about its lab. `graftlab ls --json` prints it as it is."""
+"""How an owner describes its lab. `graftlab ls --json` prints this unchanged."""
 
 from typing import Literal, TypedDict
 
@@ -26,7 +26,7 @@ class LinkEntry(TypedDict):
 
 
 class FlowEntry(TypedDict):
-    """One stream: a flow has one for each sender, or for each receiver if it sends them copies."""
+    """One stream. A flow has one for each sender, or for each receiver if each gets a copy."""
 
     name: str
     delivery: str
@@ -47,6 +47,6 @@ class Description(TypedDict):
     spec: str
     case: str | None
     backend: str
-    nodes: list[NodeEntry]  # these three are empty while it starts
+    nodes: list[NodeEntry]  # nodes, links and flows are empty while the lab starts
     links: list[LinkEntry]
     flows: list[FlowEntry]

@@ -1,4 +1,4 @@
-"""The plan of a live lab: one case or none, made ready for ordinary programs."""
+"""Plans a live lab: at most one case, with filters that ordinary programs' packets can match."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ class LivePlan:
 
 
 def choose_case(spec: Experiment | Testbed, name: str | None) -> Case | None:
-    """An experiment's only case need not be named."""
+    """Returns the named case. Without a name, it returns the only case, if there is just one."""
     cases = {case.name: case for case in spec.cases} if isinstance(spec, Experiment) else {}
     if name is None:
         return next(iter(cases.values())) if len(cases) == 1 else None
@@ -32,8 +32,8 @@ def choose_case(spec: Experiment | Testbed, name: str | None) -> Case | None:
     return cases[name]
 
 
-def remarks(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
-    """What the lab leaves out of its experiment."""
+def omissions(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
+    """Yields a message for each part of the experiment that the lab leaves out."""
     if isinstance(spec, Testbed):
         return
     if case is None:
@@ -83,9 +83,9 @@ def _key(stream: Stream) -> _Key:
 
 
 def _needed_ports(streams: tuple[Stream, ...]) -> dict[_Key, tuple[int | None, int | None]]:
-    """The ports that each stream's filter keeps: the spec's, and those that tell streams apart.
+    """Chooses the ports that each filter keeps: the spec's, and those that tell streams apart.
 
-    A filter without ports also carries fragments, and a companion stream such as RTCP.
+    A filter without ports also matches fragments, and a companion stream such as RTCP.
     """
     pairs = Counter(_key(each)[:2] for each in streams)
     targets = Counter((*_key(each)[:2], each.port) for each in streams)

@@ -1,4 +1,4 @@
-"""A live lab's description, for people."""
+"""Formats a live lab's description as tables and sentences."""
 
 from collections.abc import Iterable, Iterator, Sequence
 

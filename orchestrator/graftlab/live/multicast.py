@@ -10,7 +10,7 @@ _PRIORITY = 50  # before the label engine
 
 
 def raise_default_ttl(lab: Lab) -> None:
-    """See native/reach.bpf.c."""
+    """Raises the TTL of 1 that multicast has by default, at the first hop (native/reach.bpf.c)."""
     streams = [each for each in lab.case.streams if each.destination.is_multicast]
     if not streams:
         return

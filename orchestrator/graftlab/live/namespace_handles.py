@@ -1,7 +1,7 @@
-"""The ways into a lab's nodes: for each, a waiting process whose namespaces a command can join.
+"""Keeps an idle process in a node, whose namespaces a user's command can join.
 
-It has the node's host name and the lab's hosts file. Joining it needs no fork, so a command is the
-direct child of whoever started it.
+The process has the node's host name and the lab's hosts file. Joining it needs no fork, so a
+command is the direct child of whoever started it.
 """
 
 import re
@@ -38,7 +38,7 @@ rm "$hosts"
 
 
 def hosts_file(nodes: Sequence[NodeEntry], *, has_ipv6: bool) -> str:
-    """Of the nodes whose names could be a host's."""
+    """Returns an /etc/hosts for the nodes whose names are valid host names."""
     lines = ["127.0.0.1 localhost"]
     for node in nodes:
         if node["address"] and _HOST_NAME.fullmatch(node["name"]):
@@ -72,7 +72,7 @@ class NamespaceHandle:
         if said != _READY:
             self._channel.close()
             raise HostError(f"cannot enter {node}: {said.decode(errors='replace').strip()}")
-        # The kernel says who wrote, by the number that it has outside the lab.
+        # The kernel gives the writer's process id as it is outside the lab's PID namespace.
         self.pid: int = CREDENTIALS.unpack(credentials[0][2])[0]
 
     @property

@@ -1,4 +1,4 @@
-"""The process that holds a live lab. It takes its order from start.py, and ends on SIGTERM."""
+"""The process that holds a live lab. It builds what start.py requests, and ends on SIGTERM."""
 
 import os
 import signal
@@ -15,7 +15,7 @@ from graftlab.lab.backends.netns import unused_settings
 from graftlab.lab.lab import running
 from graftlab.live import multicast
 from graftlab.live.description import Description
-from graftlab.live.layout import choose_case, lay_out, link_entries, node_entries, remarks
+from graftlab.live.layout import choose_case, lay_out, link_entries, node_entries, omissions
 from graftlab.live.server import ControlServer, claim_name
 from graftlab.live.start import DETACH, LabRequest
 from graftlab.runtime.rpc import Channel, Raised, Returned
@@ -29,8 +29,8 @@ def _build(request: LabRequest, stack: ExitStack, say: Callable[[str], None]) ->
     unused = unused_settings(plan.network.spec) if request.backend == "netns" else ()
     for problem in (*plan.warnings, *unused):
         say(f"{problem.where}: warning: {problem.message}")
-    for remark in remarks(request.spec, case):
-        say(remark)
+    for omission in omissions(request.spec, case):
+        say(omission)
     default_name = "-".join(request.spec.name.split()).lstrip("-") or "lab"
     name, listener = claim_name(request.name or default_name, exact=request.name is not None)
     description = Description(

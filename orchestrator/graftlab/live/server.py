@@ -24,7 +24,7 @@ _REQUEST_S = 10.0
 
 
 def claim_name(name: str, *, exact: bool) -> tuple[str, socket.socket]:
-    """The name, or unless `exact` the first free one of NAME-2, NAME-3, ..., with its socket."""
+    """Binds the socket of a lab's name. Unless `exact`, it goes on to try NAME-2, NAME-3, ..."""
     listener = socket.socket(socket.AF_UNIX)
     others = () if exact else (f"{name}-{number}" for number in itertools.count(2))
     for candidate in itertools.chain([name], others):
@@ -70,7 +70,7 @@ class ControlServer:
                     handle.close()
 
     def _resume_clients(self) -> None:
-        """A lab cannot end until its commands are reaped, and Ctrl-Z stops their parents too."""
+        """Undoes Ctrl-Z: a lab cannot end until clients have reaped their commands."""
         while True:
             for pidfd in self._clients.values():
                 with suppress(ProcessLookupError):

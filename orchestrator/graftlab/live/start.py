@@ -22,7 +22,7 @@ DETACH = "detach"
 
 @dataclass(frozen=True)
 class LabRequest:
-    """What an owner is to build. The spec has been read, so its file no longer matters."""
+    """What an owner is to build. It holds the loaded spec, so the file is no longer needed."""
 
     spec: "Experiment | Testbed"
     case: str | None = None
@@ -42,9 +42,9 @@ class LabRequest:
 
 @contextmanager
 def started(request: LabRequest, say: Callable[[str], None], *, detach: bool) -> Iterator[LiveLab]:
-    """The lab ends with the block, or with this process.
+    """Starts a lab that ends with the block, or with this process.
 
-    With `detach` it stays up instead, once the block has ended without an error.
+    With `detach` it stays up instead, provided that the block ends without an error.
     """
     ours, theirs = socket.socketpair()
     log = os.fdopen(os.memfd_create("graftlab-log"), "rb")

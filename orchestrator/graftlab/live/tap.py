@@ -23,7 +23,7 @@ def stream_link(
     seconds: float | None,
     on_listening: Callable[[], None],
 ) -> int:
-    """Until a bound is reached, the reader or the lab has gone, or Ctrl-C.
+    """Captures until a limit is reached, the reader or the lab has gone, or Ctrl-C is pressed.
 
     Returns how many frames were missed because the reader was too slow.
     """

@@ -1,4 +1,4 @@
-"""Finds what this host can run by trying each part. Trials use namespaces that end with them."""
+"""Finds out what this host can run by trying each part, in namespaces that end with the check."""
 
 import os
 import re
@@ -20,113 +20,113 @@ from graftlab.linux.netns import entered_new
 from graftlab.linux.rtnetlink import LOOPBACK
 from graftlab.registry import features
 
-_PATIENCE_S = 30
+_TIMEOUT_S = 30
 _TUN = "/dev/net/tun"
 _AS_ROOT = "run graftlab with sudo"
 
 
-class State(StrEnum):
+class Support(StrEnum):
     YES = "yes"
     NO = "no"
     UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True)
-class Finding:
+class HostCheck:
     name: str
-    state: State
+    state: Support
     detail: str = ""  # a version, or what went wrong
     fixes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
-class Ability:
-    """Something that a user may ask for, and the parts that it takes."""
+class Capability:
+    """Something that a user may ask for, with the checks that it depends on."""
 
     name: str
-    parts: tuple[Finding, ...]
+    parts: tuple[HostCheck, ...]
 
     @property
     def lacking(self) -> list[str]:
-        return [part.name for part in self.parts if part.state is State.NO]
+        return [part.name for part in self.parts if part.state is Support.NO]
 
     @property
-    def state(self) -> State:
+    def state(self) -> Support:
         states = {part.state for part in self.parts}
-        return next(each for each in (State.NO, State.UNKNOWN, State.YES) if each in states)
+        return next(each for each in (Support.NO, Support.UNKNOWN, Support.YES) if each in states)
 
 
-def examine() -> tuple[list[Finding], list[Ability]]:
+def examine_host() -> tuple[list[HostCheck], list[Capability]]:
     root = _root()
     namespaces = _in_namespaces("namespaces", "true", "use a host or container that allows them")
     core = (
         root,
-        _attempt("compiled programs", _compiled, "make setup"),
+        _check("compiled programs", _compiled, "make setup"),
         iproute2 := _program("iproute2", ["ip", "-Version"], "iproute2"),
         _program("util-linux", ["nsenter", "--version"], "util-linux"),
         namespaces,
     )
 
-    def in_kernel(name: str, trial: Callable[[], Finding]) -> Finding:
-        if namespaces.state is State.YES and iproute2.state is State.YES:
+    def in_kernel(name: str, trial: Callable[[], HostCheck]) -> HostCheck:
+        if namespaces.state is Support.YES and iproute2.state is Support.YES:
             return trial()
-        return Finding(name, State.UNKNOWN, "trying it takes namespaces and iproute2")
+        return HostCheck(name, Support.UNKNOWN, "trying it takes namespaces and iproute2")
 
-    def device(kind: str) -> Finding:
+    def device(kind: str) -> HostCheck:
         command = f"ip link add name trial type {kind}"
         return in_kernel(kind, lambda: _in_namespaces(kind, command, f"modprobe {kind}"))
 
-    def module(name: str, present: Callable[[], bool], file: str) -> Finding:
+    def module(name: str, present: Callable[[], bool], file: str) -> HostCheck:
         fix = f"modprobe {file}; if there is no such module, use --backend vm"
-        lacking = Finding(name, State.NO, "not in this kernel", (fix,))
-        return in_kernel(name, lambda: Finding(name, State.YES) if present() else lacking)
+        lacking = HostCheck(name, Support.NO, "not in this kernel", (fix,))
+        return in_kernel(name, lambda: HostCheck(name, Support.YES) if present() else lacking)
 
     lab = (*core, device("veth"), _tc_bpf(root))
     bridge, frr = device("bridge"), _frr()
     mpls = module("kernel MPLS", kernel_support.has_kernel_mpls, "mpls_router")
     netem = module("netem", kernel_support.has_netem, "sch_netem")
-    tun = _attempt("TUN", _tun, "modprobe tun; in a container, pass in /dev/net/tun")
+    tun = _check("TUN", _tun, "modprobe tun; in a container, pass in /dev/net/tun")
     iperf3 = _program("iperf3", ["iperf3", "--version"], "iperf3")
     tshark = _program("tshark", ["tshark", "--version"], "tshark")
-    docker = _needs("docker", containers.needs("docker"))
-    containernet = _needs("containernet", containers.needs("containernet"))
-    machine = _needs("vm", vm.needs())
+    docker = _requirements("docker", containers.needs("docker"))
+    containernet = _requirements("containernet", containers.needs("containernet"))
+    machine = _requirements("vm", vm.needs())
     parts = [*lab, bridge, mpls, netem, tun, frr, iperf3, tshark, docker, containernet, machine]
     by_name = {each.name: each for each in parts}
-    abilities = [
-        Ability("--backend netns", lab),
-        Ability("--backend docker", (*lab, docker)),
-        Ability("--backend containernet", (*lab, containernet)),
-        Ability("--backend vm", (*core[1:3], machine)),
-        Ability("role: switch", (*lab, bridge)),
-        Ability("routing: ospf, isis", (*lab, frr)),
+    capabilities = [
+        Capability("--backend netns", lab),
+        Capability("--backend docker", (*lab, docker)),
+        Capability("--backend containernet", (*lab, containernet)),
+        Capability("--backend vm", (*core[1:3], machine)),
+        Capability("role: switch", (*lab, bridge)),
+        Capability("routing: ospf, isis", (*lab, frr)),
         *(
-            Ability(name, (*lab, *(by_name[each] for each in needs)))
+            Capability(name, (*lab, *(by_name[each] for each in needs)))
             for feature in features().values()
             for name, needs in feature.needs.items()
         ),
-        Ability("forwarding: kernel", (*lab, mpls)),
-        Ability("tool: iperf3", (*lab, iperf3)),
+        Capability("forwarding: kernel", (*lab, mpls)),
+        Capability("tool: iperf3", (*lab, iperf3)),
     ]
-    return parts, abilities
+    return parts, capabilities
 
 
-def _root() -> Finding:
+def _root() -> HostCheck:
     if os.geteuid():
-        return Finding("root", State.NO, f"running as user {os.geteuid()}", (_AS_ROOT,))
+        return HostCheck("root", Support.NO, f"running as user {os.geteuid()}", (_AS_ROOT,))
     try:
         with entered_new():
-            return Finding("root", State.YES)
+            return HostCheck("root", Support.YES)
     except OSError:
         fix = "grant CAP_SYS_ADMIN and CAP_NET_ADMIN"
-        return Finding("root", State.NO, "root, but not allowed to make namespaces", (fix,))
+        return HostCheck("root", Support.NO, "root, but not allowed to make namespaces", (fix,))
 
 
-def _attempt(name: str, trial: Callable[[], str], *fixes: str) -> Finding:
+def _check(name: str, trial: Callable[[], str], *fixes: str) -> HostCheck:
     try:
-        return Finding(name, State.YES, trial())
+        return HostCheck(name, Support.YES, trial())
     except HostError as error:
-        return Finding(name, State.NO, str(error).partition(";")[0], fixes)
+        return HostCheck(name, Support.NO, str(error).partition(";")[0], fixes)
 
 
 def _run(argv: Sequence[str]) -> str:
@@ -138,7 +138,7 @@ def _run(argv: Sequence[str]) -> str:
             capture_output=True,
             text=True,
             errors="replace",
-            timeout=_PATIENCE_S,
+            timeout=_TIMEOUT_S,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise HostError(f"cannot run {argv[0]}: {error}") from None
@@ -149,18 +149,18 @@ def _run(argv: Sequence[str]) -> str:
     return version[0] if version else ""
 
 
-def _program(name: str, argv: Sequence[str], package: str) -> Finding:
-    return _attempt(name, lambda: _run(argv), f"apt-get install {package}")
+def _program(name: str, argv: Sequence[str], package: str) -> HostCheck:
+    return _check(name, lambda: _run(argv), f"apt-get install {package}")
 
 
-def _in_namespaces(name: str, script: str, fix: str) -> Finding:
+def _in_namespaces(name: str, script: str, fix: str) -> HostCheck:
     unshare = ["unshare", "--net", "--mount", "--pid", "--fork"]
     if os.geteuid():
         unshare.append("--map-root-user")
     argv = [*unshare, "/bin/sh", "-c", f"PATH=$PATH:/usr/sbin:/sbin; {script}"]
-    found = _attempt(name, lambda: _run(argv), fix)
-    if found.state is State.NO and os.geteuid():
-        return Finding(name, State.UNKNOWN, "trying it takes root")  # who may also load modules
+    found = _check(name, lambda: _run(argv), fix)
+    if found.state is Support.NO and os.geteuid():
+        return HostCheck(name, Support.UNKNOWN, "trying it takes root")  # root may load modules
     return found
 
 
@@ -179,28 +179,28 @@ def _tun() -> str:
     return ""
 
 
-def _tc_bpf(root: Finding) -> Finding:
+def _tc_bpf(root: HostCheck) -> HostCheck:
     def trial() -> str:
         with entered_new(), closing(Program("meter", {"pages": 1})) as program:
             program.attach(LOOPBACK, 1)
         return ""
 
-    if root.state is not State.YES:
-        return Finding("tc-BPF", State.UNKNOWN, "trying it takes root")
-    return _attempt("tc-BPF", trial, "apt-get install libbpf1", "modprobe -a cls_bpf sch_ingress")
+    if root.state is not Support.YES:
+        return HostCheck("tc-BPF", Support.UNKNOWN, "trying it takes root")
+    return _check("tc-BPF", trial, "apt-get install libbpf1", "modprobe -a cls_bpf sch_ingress")
 
 
-def _frr() -> Finding:
+def _frr() -> HostCheck:
     def trial() -> str:
         find_tool("vtysh")
         names = (*daemons.DAEMONS.values(), "zebra")
         return [_run([str(daemons.find_daemon(n) or n), "--version"]) for n in names][-1]
 
-    return _attempt("FRR", trial, daemons.INSTALL)
+    return _check("FRR", trial, daemons.INSTALL)
 
 
-def _needs(name: str, missing: Sequence[tuple[str, str]]) -> Finding:
+def _requirements(name: str, missing: Sequence[tuple[str, str]]) -> HostCheck:
     if not missing:
-        return Finding(name, State.YES)
+        return HostCheck(name, Support.YES)
     things, fixes = zip(*missing, strict=True)
-    return Finding(name, State.NO, "lacks " + ", ".join(things), tuple(dict.fromkeys(fixes)))
+    return HostCheck(name, Support.NO, "lacks " + ", ".join(things), tuple(dict.fromkeys(fixes)))

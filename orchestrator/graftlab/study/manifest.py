@@ -1,4 +1,4 @@
-"""What is written down about a study before its first run."""
+"""Builds the manifest, which records a study's spec, versions and host before its first run."""
 
 import platform
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""Runs experiments one after another, and holds each against its reference."""
+"""Runs experiments one after another, and compares each with its reference."""
 
 import subprocess
 import sys
@@ -32,7 +32,7 @@ class Nightly:
     say: Callable[[str], None]
 
     def run(self, specs: Sequence[str]) -> Night:
-        """Of the shipped experiments, if `specs` is empty. Even if cut short, it is published."""
+        """Runs `specs`, or else all shipped experiments. It publishes even after Ctrl-C."""
         started = datetime.now(UTC).isoformat(timespec="seconds")
         try:
             folder = claim_dated(self.out / "runs")
@@ -62,14 +62,14 @@ class Nightly:
         return replace(outcome, seconds=stopwatch.elapsed_s)
 
     def _outcome(self, spec: str, name: str, folder: Path) -> Outcome:
-        status, said = self._run(spec, folder)
+        status, messages = self._run(spec, folder)
         result = read_result(folder) if status in (0, 1) and (folder / MANIFEST).exists() else None
         if (
             not result
             or result.manifest.status != "complete"
             or bool(status) != bool(result.misses)
         ):
-            why = (f"graftlab run ended with status {status}", *said[-_LAST_LINES:])
+            why = (f"graftlab run ended with status {status}", *messages[-_LAST_LINES:])
             return Outcome(name, "error", 2 if status == 2 else 3, 0, why)
 
         readings = tuple(
@@ -81,13 +81,13 @@ class Nightly:
         reference = reference_folder(self.references, name)
         state: State = "no reference"
         if self.update and not result.misses:
-            keep(result, self.references, self.say)
+            adopt_as_reference(result, self.references, self.say)
             state = "stored"
         elif reference.exists() and not self.update:
             before = read_result(reference)
-            findings = tuple(compare(before, result))
-            outcome = replace(outcome, findings=findings, caveats=tuple(caveats(before, result)))
-            found = {finding.verdict for finding in findings}
+            comparisons = tuple(compare(before, result))
+            outcome = replace(outcome, findings=comparisons, caveats=tuple(caveats(before, result)))
+            found = {each.verdict for each in comparisons}
             state = (
                 "changed" if "changed" in found else "same" if found == {"same"} else "inconclusive"
             )
@@ -96,9 +96,9 @@ class Nightly:
         return replace(outcome, state=state, status=int(state == "changed"))
 
     def _run(self, spec: str, folder: Path) -> tuple[int, list[str]]:
-        """In a process of its own, so that not even a crash ends the night."""
+        """Runs `graftlab run` as a child process, so that not even a crash ends the night."""
         command = [sys.executable, "-m", "graftlab", "run", f"--out={folder}", *self.options]
-        said = []
+        messages = []
         with subprocess.Popen(
             [*command, "--", spec],
             stdout=subprocess.DEVNULL,
@@ -110,15 +110,15 @@ class Nightly:
             try:
                 for line in map(str.rstrip, process.stderr or ()):
                     self.say(line)
-                    said += [line] if line else []
+                    messages += [line] if line else []
             except KeyboardInterrupt:
                 process.terminate()
                 process.communicate()
                 raise
-        return process.returncode, said
+        return process.returncode, messages
 
 
-def keep(result: Result, references: Path, say: Callable[[str], None]) -> None:
+def adopt_as_reference(result: Result, references: Path, say: Callable[[str], None]) -> None:
     """Makes a result the reference of its experiment."""
     folder = reference_folder(references, result.manifest.name)
     store_reference(result, folder)

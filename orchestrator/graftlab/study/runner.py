@@ -21,10 +21,10 @@ ATTEMPTS = 3
 
 
 class Observer:
-    """Hears how a study is going. This one says nothing."""
+    """Is told how a study is going. This base class ignores it all."""
 
     def began(self, manifest: Manifest, trials: int) -> None:
-        """`trials` are still to be run."""
+        """`trials` is the number that are still to be run."""
 
     def progressed(self, trial: Trial, fraction: float) -> None: ...
 
@@ -57,7 +57,7 @@ def run_study(
     *,
     capture: bool,
 ) -> Result:
-    """However it ends, the folder is left whole, with every run that finished."""
+    """Runs the remaining trials. However it ends, the folder holds every run that finished."""
     done = [(run.case, run.point, run.repeat) for run in recorder.result.runs if run.counted]
     trials = [each for each in study.trials() if (each.case, each.point, each.repeat) not in done]
     try:
@@ -124,7 +124,10 @@ def _attempt(
 
 
 def _worth_retrying(study: Study, run: Run) -> bool:
-    """A lone disturbed row says so itself; one among repeats or on a curve would spoil the rest."""
+    """Retries a disturbed run that missed its `expect`, or would spoil a mean or a curve.
+
+    Runs in the VM without KVM are not retried, because they are always disturbed.
+    """
     pooled = study.spec.repeat > 1 or bool(study.spec.sweep)
     curable = bool(run.disturbances) and not run.evidence.emulated_cpu
     return curable and (pooled or bool(run.misses))

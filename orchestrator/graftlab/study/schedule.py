@@ -1,4 +1,4 @@
-"""Which runs an experiment is made of, and in what order."""
+"""Plans a study: which runs an experiment consists of, and in what order."""
 
 import random
 from collections import defaultdict
@@ -42,12 +42,12 @@ class Study:
 
     @property
     def chosen(self) -> list[Plan]:
-        """Each point's plan, with the chosen cases alone."""
+        """Each sweep point's plan, with only the chosen cases."""
         return [_only(self.case_names, plan) for _, plan in self.plans]
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
-        """Of the chosen cases. One that holds at only some points of a sweep names them."""
+        """The chosen cases' warnings. One that holds at only some sweep points names them."""
         points = defaultdict(list)
         plans = self.chosen
         for (point, _), plan in zip(self.plans, plans, strict=True):
@@ -60,9 +60,9 @@ class Study:
         return (*found, *host_load_warnings(plans))
 
     def trials(self) -> list[Trial]:
-        """Each repeat is a round of all cases and points, shuffled anew from the seed.
+        """Orders the runs. Each repeat is a round of all cases and points, shuffled by the seed.
 
-        So a drift of the host cannot pass for an effect, and an interrupted study is balanced.
+        Thus a drift in the host cannot look like an effect, and an interrupted study is balanced.
         """
         order = random.Random(f"{self.spec.seed} order")
         trials = []

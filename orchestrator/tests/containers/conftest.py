@@ -12,7 +12,7 @@ def no_engine(monkeypatch):
 
 @pytest.fixture
 def docker(request, monkeypatch, no_engine):
-    """However the test ends its labs, it must leave no container."""
+    """Gives the shared dockerd, and checks that the test leaves no container in it."""
     shared = shared_docker(request.config)
     monkeypatch.setenv("DOCKER_HOST", shared.address)
     yield shared

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pytest
 from docker import APIClient
 
-from graftlab.lab.backends.containers.ahead import build_images
 from graftlab.lab.backends.containers.dockerd import private_dockerd
 from graftlab.lab.backends.containers.leftovers import LAB_LABEL
+from graftlab.lab.backends.containers.maintenance import build_images
 from graftlab.lab.backends.containers.needs import needs
 
 NO_ENGINE = "unix:///dev/null/no-engine"
@@ -27,8 +27,8 @@ class Docker:
     def build(self, tag, *lines):
         dockerfile = io.BytesIO("\n".join(lines).encode())
         options = {"network_mode": "none", "rm": True, "decode": True}
-        news = list(self.api.build(fileobj=dockerfile, tag=tag, **options))
-        assert not any("error" in each for each in news), news
+        messages = list(self.api.build(fileobj=dockerfile, tag=tag, **options))
+        assert not any("error" in each for each in messages), messages
         return tag
 
 
@@ -43,7 +43,7 @@ _SHARED = pytest.StashKey()
 
 
 def shared_docker(config):
-    """Started when first asked for, and stopped when the session ends."""
+    """Starts the dockerd when it is first asked for. It stops when the session ends."""
     if _SHARED not in config.stash:
         stack = ExitStack()
         config.add_cleanup(stack.close)

@@ -11,7 +11,7 @@ pytestmark = [pytest.mark.lab, pytest.mark.slow]
 
 
 def failure(folder, step, node="s", **keys):
-    """The message and the log of a run in which the node has these keys."""
+    """Returns the message and the log of a run in which the node has these keys."""
     testbed = chain("router") | {"routing": "static"}
     testbed["nodes"][node] = {"role": testbed["nodes"][node], **keys}
     spec = write_spec(folder, testbed, {"only": flow("ip")})

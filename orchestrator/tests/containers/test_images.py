@@ -2,6 +2,8 @@
 
 import io
 import shutil
+import subprocess
+import sys
 import tarfile
 
 import pytest
@@ -80,3 +82,23 @@ def test_plain_mininet_is_not_taken_for_containernet(tmp_path, monkeypatch):
     assert "plain Mininet" in done.stderr
     assert "https://containernet.github.io/#installation" in done.stderr
     assert not (tmp_path / "results").exists()
+
+
+def test_the_agent_archive_holds_all_that_a_router_imports(tmp_path):
+    with tarfile.open(fileobj=io.BytesIO(recipes.agent_archive())) as archive:
+        archive.extractall(tmp_path)
+    script = """
+import importlib, pathlib, sys
+root = pathlib.Path(sys.argv[1])
+sys.path.insert(0, str(root))
+for path in root.rglob("*.py"):
+    if path.stem != "__main__":
+        name = ".".join(path.relative_to(root).with_suffix("").parts)
+        importlib.import_module(name.removesuffix(".__init__"))
+from graftlab import registry, shipped
+for service in filter(None, (each.service for each in registry.features().values())):
+    assert service.grammar.load() and service.start.load()
+assert shipped.native("engine.bpf.o").is_relative_to(root)
+"""
+    root = tmp_path / recipes.AGENT_FOLDER.lstrip("/")
+    subprocess.run([sys.executable, "-I", "-S", "-c", script, root], check=True)

@@ -68,13 +68,13 @@ def test_a_lab_is_confined_outlasts_another_and_ends_on_kill_9(docker, start, tm
 def test_a_private_engine_changes_nothing_and_ends_on_kill_9(start):
     before = host_network()
     owner = start()
-    (keeper,) = (pid for command, pid in children(owner).items() if "dockerd" in command)
-    processes = descendants(keeper)
+    (init,) = (pid for command, pid in children(owner).items() if "dockerd" in command)
+    processes = descendants(init)
     commands = "".join(Path(f"/proc/{pid}/cmdline").read_text() for pid in processes)
     assert "graftlab.router.agent" in commands
     assert host_network() == before
     owner.kill()
-    eventually(lambda: not any(map(is_alive, [keeper, *processes])), 120)
+    eventually(lambda: not any(map(is_alive, [init, *processes])), 120)
 
 
 def test_ctrl_c_during_set_up_leaves_nothing(docker, tmp_path):

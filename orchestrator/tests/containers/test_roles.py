@@ -77,12 +77,14 @@ def test_shipped_and_own_roles_and_images(docker, tmp_path, name):
     plan = plan_experiment(load(write_spec(tmp_path, testbed, {"c": flow("p2mp", grafts=["g"])})))
     network, (case,) = plan.network, plan.cases
     with open_backend(name, print) as backend, running(network, case, backend=backend) as lab:
-        site = BuildContext(network, case, lab.engines, lab.sandbox, lab.link_namespace, None, None)
+        context = BuildContext(
+            network, case, lab.engines, lab.sandbox, lab.link_namespace, None, None
+        )
         for node in ("010", "g", ODD):
             rendered = lines(roles.agent_config(network.nodes[node], case.setups[node]))
             added = [f"! for {ODD}", "ip rsvp refresh-interval 7"] if node == ODD else []
             assert lines(lab.nodes.config(node, "agent")) == rendered + added
-            assert lines(lab.nodes.config(node, "frr")) == lines(roles.frr_config(site, node))
+            assert lines(lab.nodes.config(node, "frr")) == lines(roles.frr_config(context, node))
         assert "! {{ 6 * 7 }} {% endraw %}" in lines(lab.nodes.config("010", "agent"))
         assert [graft.branches for graft in lab.agents.status()["g"].grafts] == [1]
         assert (

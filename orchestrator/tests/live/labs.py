@@ -44,7 +44,7 @@ def background(*arguments, **options):
 
 
 def state_of(pid):
-    """The kernel's letter for it, or None once it has ended."""
+    """Returns the kernel's letter for a process's state, or None once it has ended."""
     try:
         state = Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0]
     except (FileNotFoundError, ProcessLookupError):

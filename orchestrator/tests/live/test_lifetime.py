@@ -1,4 +1,4 @@
-"""A live lab's coming and going."""
+"""How a live lab starts and ends."""
 
 import json
 import os

@@ -23,15 +23,15 @@ class Machine:
     name: str
     address: str
     namespace: int
-    keeper: subprocess.Popen
+    init: subprocess.Popen
 
     def shell(self, script):
         with entered(self.namespace):
             return shell(script)
 
     def processes(self):
-        """Apart from the sshd that listens."""
-        return [pid for pid in descendants(self.keeper.pid)[1:] if state_of(pid)]
+        """Lists its processes, apart from the sshd that listens."""
+        return [pid for pid in descendants(self.init.pid)[1:] if state_of(pid)]
 
     def network(self):
         return self.shell("ip -br address; ip route; ss -Hnlut; cat /proc/sys/net/ipv4/ip_forward")
@@ -47,7 +47,7 @@ class Rig:
     machines: list[Machine]
 
     def inventory(self, path, **variables):
-        """`variables` are more of each machine's line, by its name."""
+        """Writes an inventory. `variables` has text to add to a machine's line, by its name."""
         lines = [
             f"{each.name} ansible_host={each.address} {variables.get(each.name, '')}"
             for each in self.machines
@@ -71,7 +71,7 @@ def shell(script):
 
 @contextmanager
 def rig_of(folder, count=2, prelude="true"):
-    """The calling thread is on the switch too, until the block ends."""
+    """Starts the machines. The calling thread is on their switch too, until the block ends."""
     for name in ("key", "host_key"):
         subprocess.run(
             ["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / name], check=True
@@ -122,6 +122,6 @@ def _machine(stack, folder, number, prelude):
             "ip link set dev lo up; ip link set dev eth0 addrgenmode none; "
             f"ip link set dev eth0 up; ip address add {address}/24 dev eth0"
         )
-        keeper = stack.enter_context(subprocess.Popen(["unshare", *apart, "sh", "-ec", script]))
-    stack.callback(keeper.kill)
-    return Machine(f"m{number}", address, namespace, keeper)
+        init = stack.enter_context(subprocess.Popen(["unshare", *apart, "sh", "-ec", script]))
+    stack.callback(init.kill)
+    return Machine(f"m{number}", address, namespace, init)

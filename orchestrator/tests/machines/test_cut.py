@@ -14,7 +14,7 @@ from tests.support import chain, flow, write_spec
 
 
 def planned(folder, graph, source, sink):
-    """Routers joined as the graph is, with a flow between hosts on two of them."""
+    """Plans routers that are joined as the graph is, with a flow between hosts on two of them."""
     nodes = {f"n{each}": "router" for each in graph} | {"s": "host", "r": "host"}
     links = [[f"n{a}", f"n{b}"] for a, b in graph.edges] + [["s", f"n{source}"], ["r", f"n{sink}"]]
     return plan_of(folder, {"nodes": nodes, "links": links})
@@ -79,7 +79,7 @@ def test_pins_hold_and_no_machine_is_idle(tmp_path, seed):
         assert (number in cut.links) == (len({cut.homes[end] for end in link.spec.ends}) == 2)
 
 
-def test_the_offset_is_within_its_bound_however_unequal_the_two_ways():
+def test_the_offset_is_within_its_bound_however_unequal_the_two_directions():
     offset = 2**55 + 1
     for there, back in combinations((1, 30_000, 7_000_001, 2), 2):
         reading = Reading.of(offset, there, there + 500, offset + there + 500 + back)

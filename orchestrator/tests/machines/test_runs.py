@@ -47,7 +47,7 @@ def nothing_is_left(rig):
 
 
 @pytest.fixture(scope="module")
-def papers(rig, tmp_path_factory):
+def paper_runs(rig, tmp_path_factory):
     """Two of the paper's cases, too slow to overload a link: on one machine, then on two."""
     folder = tmp_path_factory.mktemp("paper")
     options = ["--duration", "300ms", "--set", "flow_defaults.rate=1Mbit/s"]
@@ -59,10 +59,12 @@ def papers(rig, tmp_path_factory):
     )
 
 
-def test_the_counts_are_those_of_one_machine(papers):
-    one, two = papers
+def test_the_counts_are_those_of_one_machine(paper_runs):
+    one, two = paper_runs
     columns = ("case", "flow", "sender", "receiver", "sent", "expected", "received", "duplicates")
-    counts = [[[row[key] for key in columns] for row in each.rows("receivers")] for each in papers]
+    counts = [
+        [[row[key] for key in columns] for row in each.rows("receivers")] for each in paper_runs
+    ]
     assert counts[0] == counts[1]
     assert two.row(case="p2mp-1to5")["received"] == 5 * 26
     assert two.rows("links") == one.rows("links")
@@ -72,8 +74,8 @@ def test_the_counts_are_those_of_one_machine(papers):
     assert "delay_error_ms" not in one.row(case="p2mp-1to5")
 
 
-def test_the_known_shift_is_within_the_error_bound(papers):
-    _, two = papers
+def test_the_known_shift_is_within_the_error_bound(paper_runs):
+    _, two = paper_runs
     for name, case in two.manifest["cases"].items():
         _, shifted = case["machines"]
         error_ms = shifted["clock_error_ms"]
@@ -85,8 +87,8 @@ def test_the_known_shift_is_within_the_error_bound(papers):
     assert "± ms" in two.stdout
 
 
-def test_a_cut_links_capture_has_both_ways_in_order(papers):
-    folder = papers[1].path / "captures" / "p2mp-1to5"
+def test_a_cut_links_capture_has_both_directions_in_order(paper_runs):
+    folder = paper_runs[1].path / "captures" / "p2mp-1to5"
     assert len(list(folder.iterdir())) == 14
     frames = tshark(
         folder / "ingress--core.pcap", "frame", "frame.time_delta", "rsvp.msg", "mpls.label"
@@ -138,7 +140,7 @@ def features(rig, tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", ["p2mp", "rfc4875"])
-def test_a_controller_mends_a_tree_on_the_other_machine(features, case):
+def test_a_controller_repairs_a_tree_on_the_other_machine(features, case):
     assert features.link("a", "b", case=case)["packets"]
     assert features.link("a", "c", case=case)["packets"]
     assert features.link("d", "r", case=case)["packets"]
@@ -169,7 +171,7 @@ def test_ldp_iperf3_and_ipv6_cross_the_cut(features):
 
 @pytest.fixture
 def long_run(rig, tmp_path):
-    """It is under way on both machines."""
+    """Starts a long study, and waits until both machines have a sender."""
 
     def sending(machine):
         return any(b"graftlab-send" in command_of(pid) for pid in machine.processes())
@@ -197,8 +199,8 @@ def test_an_interrupt_leaves_nothing(rig, long_run):
 
 def test_a_machine_that_dies_is_named(rig, long_run):
     processes = rig.machines[1].processes()
-    (member,) = (pid for pid in processes if b"graftlab.executors.multihost" in command_of(pid))
-    os.kill(member, signal.SIGKILL)
+    (worker,) = (pid for pid in processes if b"graftlab.executors.multihost" in command_of(pid))
+    os.kill(worker, signal.SIGKILL)
     _, said = long_run.communicate(timeout=60)
     assert long_run.returncode == 3
     assert "graftlab: case only: machine m2 was lost" in said

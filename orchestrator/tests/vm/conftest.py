@@ -13,7 +13,7 @@ def software_emulation():
 
 @pytest.fixture(scope="package")
 def machine(software_emulation):
-    """One boot for all. Tests hand it plans, as it would not notice a file that has changed."""
+    """Boots one VM for all tests. They pass it plans, as it would not notice a changed file."""
     with booted() as running:
         yield running
 

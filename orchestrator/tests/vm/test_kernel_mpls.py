@@ -6,7 +6,7 @@ from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.lab import test_label_stacks as stacks
 from tests.support import CHECKOUT, chain, flow, write_spec
-from tests.vm import label_scenes, scenes
+from tests.vm import in_guest, labels_in_guest
 
 pytestmark = pytest.mark.slow
 
@@ -39,7 +39,7 @@ def deliveries(measured):
 def test_p2mp_reaches_five_receivers_through_the_kernels_routes(tmp_path, machine):
     tree = flow("p2mp", to="r1..r5", rate="100kbit/s", size=1500) | {"from": "s1"}
     plan = plan_of(tmp_path, str(CHECKOUT / "testbeds/graft.yaml"), tree, duration="1200ms")
-    measured, seen = machine.call(scenes.measure_and_look, plan)
+    measured, seen = machine.call(in_guest.measure_and_look, plan)
     routes, routers = seen["routes"], measured.observed.routers
     print(routes)
 
@@ -63,7 +63,7 @@ def test_p2mp_reaches_five_receivers_through_the_kernels_routes(tmp_path, machin
 
 @pytest.mark.parametrize("engine", ["ebpf", "kernel"])
 def test_ping_and_tcp_cross_an_lsp_and_each_router_is_one_hop(tmp_path, machine, engine):
-    seen = machine.call(scenes.converse, tunnel_plan(tmp_path, engine))
+    seen = machine.call(in_guest.ping_and_transfer, tunnel_plan(tmp_path, engine))
     steps = {"a": "pushed", "b": "swapped", "c": "popped"}
 
     assert (seen["replies"], seen["intact"], seen["ttl"]) == (1, True, 64 - 3)
@@ -73,13 +73,13 @@ def test_ping_and_tcp_cross_an_lsp_and_each_router_is_one_hop(tmp_path, machine,
     assert devices == (["eth1", "lo"] if engine == "kernel" else [])
 
 
-def test_a_links_ip_mtu_holds_and_the_ledger_says_so(tmp_path, machine):
+def test_a_links_ip_mtu_holds_and_its_drops_are_counted(tmp_path, machine):
     """The devices towards c and the switch have room for labels, which IP must not fill."""
     testbed = chain("router", "transit", "egress", "switch")
     for at, mtu in ((2, 1400), (3, 1390), (4, 1390)):
         testbed["links"][at] = {"ends": testbed["links"][at], "mtu": mtu}
     flows = [flow("p2mp", size=size, rate="100kbit/s") for size in (1390, 1391, 1400, 1401)]
-    measured, _ = machine.call(scenes.measure_and_look, plan_of(tmp_path, testbed, *flows))
+    measured, _ = machine.call(in_guest.measure_and_look, plan_of(tmp_path, testbed, *flows))
 
     assert list(deliveries(measured).values()) == [2, 0, 0, 0]
     drops = {(drop.node, drop.reason): drop.packets for drop in measured.observed.drops}
@@ -87,7 +87,7 @@ def test_a_links_ip_mtu_holds_and_the_ledger_says_so(tmp_path, machine):
 
 
 def test_drops_are_counted_filters_refused_and_routes_withdrawn(tmp_path, machine):
-    seen = machine.call(scenes.misuse, tunnel_plan(tmp_path, "kernel"))
+    seen = machine.call(in_guest.send_bad_input, tunnel_plan(tmp_path, "kernel"))
 
     counted = {name: count for name, count in seen["counters"].items() if count}
     assert counted == {"ttl-expired": 1, "unknown-label": 2}
@@ -108,7 +108,7 @@ def test_stacks_and_prefixes_of_both_families_and_a_new_agent(tmp_path, machine)
         for each in ("ipv4", "ipv6")
     ]
     plan = plan_of(tmp_path, testbed, *flows)
-    measured, seen = machine.call(label_scenes.measure_and_take_over, plan)
+    measured, seen = machine.call(labels_in_guest.measure_and_take_over, plan)
 
     assert list(deliveries(measured).values()) == [2, 2]
     crossed = measured.observed.record.meter.crossed
@@ -127,7 +127,7 @@ def test_a_long_delay_on_netem_loses_nothing(tmp_path, machine):
         {"ends": ends, **shape} for ends, shape in zip(testbed["links"], shapes, strict=True)
     ]
     plan = plan_of(tmp_path, testbed, flow("ip", size=100, rate="800kbit/s"), duration="1500ms")
-    measured, seen = machine.call(scenes.measure_and_look, plan)
+    measured, seen = machine.call(in_guest.measure_and_look, plan)
     observed = measured.observed
 
     assert seen["engines"].links == "line+netem"

@@ -1,4 +1,4 @@
-"""The VM as a venue: what comes back from it, and how it ends."""
+"""The VM as an executor: what comes back from it, and how it ends."""
 
 import os
 import signal
@@ -15,7 +15,7 @@ from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import load_experiment, prepare
 from tests.lab.test_lifetime import is_alive, part
 from tests.support import GRAFTLAB, Folder, chain, eventually, flow, graftlab, tshark, write_spec
-from tests.vm import scenes
+from tests.vm import in_guest
 
 slow = pytest.mark.slow
 UNPRIVILEGED = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
@@ -51,7 +51,7 @@ def test_what_the_guest_writes_never_reaches_the_host(tmp_path, machine):
 )
 def test_an_error_comes_back_as_what_it_was(machine, kind, error, text):
     with pytest.raises(error, match=text):
-        machine.call(scenes.fail, kind)
+        machine.call(in_guest.fail, kind)
 
 
 @slow

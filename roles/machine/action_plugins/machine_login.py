@@ -1,4 +1,4 @@
-"""The whole of `machine_login`, which runs on the controller: see library/machine_login.py."""
+"""Implements `machine_login`, which runs on the controller: see library/machine_login.py."""
 
 from ansible.plugins.action import ActionBase
 

@@ -1,2 +1,2 @@
-# A machine that runs a share of a lab, for `graftlab run --inventory`.
+# A machine that runs a partition of a lab, for `graftlab run --inventory`.
 dependencies: []

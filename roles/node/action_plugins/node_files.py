@@ -1,4 +1,4 @@
-"""The whole of `node_files`, which runs on the controller: see library/node_files.py."""
+"""Implements `node_files`, which runs on the controller: see library/node_files.py."""
 
 from pathlib import PurePosixPath
 

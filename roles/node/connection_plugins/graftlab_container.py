@@ -1,4 +1,4 @@
-"""Ansible's way into a node's container."""
+"""Connects Ansible to a node's container."""
 
 import fcntl
 import subprocess
@@ -51,19 +51,19 @@ class Connection(ConnectionBase):
 
     def put_file(self, in_path, out_path):
         try:
-            files.write(*self._place(out_path), Path(in_path).read_bytes())
+            files.write(*self._root_and_path(out_path), Path(in_path).read_bytes())
         except OSError as error:
             raise AnsibleError(f"cannot write {out_path}: {error.strerror}") from None
 
     def fetch_file(self, in_path, out_path):
         try:
-            Path(out_path).write_bytes(files.read(*self._place(in_path)))
+            Path(out_path).write_bytes(files.read(*self._root_and_path(in_path)))
         except OSError as error:
             raise AnsibleError(f"cannot fetch {in_path}: {error.strerror}") from None
 
     def close(self):
         self._connected = False
 
-    def _place(self, path):
+    def _root_and_path(self, path):
         self._connect()
         return Path(self.get_option("root")), PurePosixPath("/", path)

@@ -1,4 +1,4 @@
-"""The manual of `node_files`. Its code is in action_plugins/."""
+"""Documents `node_files`, whose code is in action_plugins/."""
 
 DOCUMENTATION = """
 module: node_files

@@ -1,4 +1,4 @@
-"""The process in which a worker builds its labs, so that Dask's threads are never in one."""
+"""The child in which a Dask worker builds labs: a lab must begin in a process without threads."""
 
 import signal
 import sys

@@ -1,4 +1,4 @@
-"""The study's end of a Dask cluster: it keeps one run going on each machine."""
+"""The study's side of a Dask cluster: it keeps one run going on each machine."""
 
 import logging
 import pickle
@@ -67,7 +67,7 @@ class DaskExecutor:
         self._host = self._ask(worker.describe)
 
     def host(self) -> HostFacts:
-        """Of one machine. Each run records its own."""
+        """Describes one of the machines. Each run also records the machine that ran it."""
         return self._host | {"cluster_machines": len(set(self._machines.values()))}
 
     def engines(self, plan: Plan) -> list[Engines]:
@@ -114,7 +114,7 @@ class DaskExecutor:
                 return cast(T, _value(outcome, task.worker))
 
     def _submit(self, address: str, function: Callable[..., object], *arguments: object) -> _Task:
-        """To that worker alone: left to itself, Dask would put two runs on one machine."""
+        """Pins the task to one worker, or else Dask could put two runs on one machine."""
         call = pickle.dumps((function, self.settings, arguments))
         return _Task(
             address, self._client.submit(worker.perform, call, workers=[address], pure=False)
@@ -136,7 +136,7 @@ class DaskExecutor:
         return None
 
     def _workers(self) -> dict[str, str]:
-        """Each worker's address, with the identity of its machine."""
+        """Maps each worker's address to its machine's boot id, and checks a new one's version."""
 
         def identify() -> tuple[str, str | None]:  # sent as code, so it runs without graftlab
             from importlib import metadata, util

@@ -1,4 +1,4 @@
-"""What a Dask worker is asked to do. Arguments and results travel as our own pickles."""
+"""The functions that run on a Dask worker. We pickle their arguments and results ourselves."""
 
 import errno
 import pickle
@@ -34,7 +34,7 @@ class ChildSettings:
 
 @dataclass(frozen=True)
 class CompletedRun:
-    """A run, whether it succeeded or not, with the files that it wrote."""
+    """A run that has succeeded or failed, with the files that it wrote."""
 
     outcome: Returned | Raised
     host: HostFacts
@@ -42,7 +42,7 @@ class CompletedRun:
 
 
 class _LabProcess:
-    """It lasts from run to run, as a back end can be costly to start."""
+    """The child that runs labs. It lasts between runs, as a back end can be slow to start."""
 
     def __init__(self, settings: ChildSettings) -> None:
         self.settings = settings
@@ -71,7 +71,7 @@ _children: list[_LabProcess] = []  # at most one
 
 
 def perform(call: bytes) -> bytes:
-    """The one function that Dask runs."""
+    """Carries out a pickled call. Every task that we give Dask runs this function."""
     function, settings, arguments = pickle.loads(call)
     return pickle.dumps(outcome(_call_with_executor, function, settings, arguments))
 
@@ -119,7 +119,7 @@ def measure(executor: RemoteExecutor, plan: Plan, capture: bool) -> CompletedRun
 
 
 def _acquire(machine_lock: socket.socket) -> None:
-    """A study sends each machine one run at a time, but other studies may share the cluster."""
+    """Waits until the machine is free, since other studies may be using the same cluster."""
     while True:
         try:
             return machine_lock.bind(_MACHINE_LOCK)
@@ -131,7 +131,7 @@ def _acquire(machine_lock: socket.socket) -> None:
 
 
 def _raise_if_cancelled() -> None:
-    """Dask cannot interrupt a task, so after Ctrl-C this one would run to its end."""
+    """Dask cannot interrupt a task, so a run checks for itself whether Ctrl-C was pressed."""
     from distributed import get_worker
 
     worker = get_worker()

@@ -1,1 +1,1 @@
-"""One lab on several machines: `--inventory`."""
+"""Spreads one lab over several machines, for `--inventory`."""

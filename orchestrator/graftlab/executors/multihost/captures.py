@@ -1,4 +1,4 @@
-"""Joins the machines' pcap files, of which each has the frames that arrived on that machine."""
+"""Merges the machines' pcap files. Each holds the frames that arrived on one machine."""
 
 import heapq
 import struct
@@ -13,7 +13,7 @@ _RECORD = struct.Struct("<IIII")  # seconds, nanoseconds, bytes kept, bytes on t
 
 
 def join_captures(shifts_ns: Mapping[Path, int], folder: Path) -> None:
-    """`shifts_ns` has each machine's folder, with what to add to the times in it."""
+    """`shifts_ns` maps each machine's folder to the offset that is added to its timestamps."""
     sources = defaultdict(list)
     for source in shifts_ns:
         for path in source.glob("*.pcap"):

@@ -1,4 +1,4 @@
-"""This very graftlab, as other machines need it. As a program, it prints its digest."""
+"""Packs this copy of graftlab for other machines. Run as a program, it prints its digest."""
 
 import hashlib
 import re
@@ -10,11 +10,11 @@ from pathlib import Path
 from graftlab import shipped
 
 _PACKAGE = Path(shipped.__file__).resolve().parent
-_LIBRARIES = ("jinja2", "networkx", "numpy", "pydantic", "pyyaml", "scipy")  # that a lab imports
+_LIBRARIES = ("jinja2", "networkx", "numpy", "pydantic", "pyyaml", "scipy")  # a lab's imports
 
 
 def _files() -> Iterator[tuple[str, Path]]:
-    """Each with its place in an installed package."""
+    """Yields each file's name in an installed package, with its path here."""
     for prefix, folder in (("graftlab", _PACKAGE), ("graftlab/_data/roles", shipped.ROLES)):
         for path in sorted(folder.rglob("*")):
             parts = path.relative_to(folder).parts
@@ -31,18 +31,18 @@ def digest() -> str:
 
 
 def pack(archive: Path) -> None:
-    def roots(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    def owned_by_root(member: tarfile.TarInfo) -> tarfile.TarInfo:
         mode = 0o755 if member.mode & 0o100 else 0o644
         member.uid, member.gid, member.uname, member.gname, member.mode = 0, 0, "", "", mode
         return member
 
     with tarfile.open(archive, "w", dereference=True, format=tarfile.GNU_FORMAT) as tar:
         for name, path in _files():
-            tar.add(path, name, filter=roots)
+            tar.add(path, name, filter=owned_by_root)
 
 
 def requirements() -> list[str]:
-    """NumPy's major version is ours, as arrays come back pickled."""
+    """Lists what pip must install. NumPy keeps our major version, as arrays come back pickled."""
     listed = metadata.requires("graftlab") or ()
     wanted = [each for each in listed if re.split(r"[^\w-]", each)[0].lower() in _LIBRARIES]
     major = metadata.version("numpy").partition(".")[0]

@@ -1,4 +1,4 @@
-"""The venue of `--inventory`: each lab is cut, and its shares run on the machines together."""
+"""The executor of `--inventory`: it partitions each lab, and runs all the partitions at once."""
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +15,7 @@ from graftlab.executors.multihost.lab.layout import lay_out
 from graftlab.executors.multihost.pool import WorkerPool
 from graftlab.executors.multihost.prepare import prepare
 from graftlab.executors.multihost.worker import Worker
-from graftlab.lab.backends.containers.failures import some
+from graftlab.lab.backends.containers.failures import abbreviated
 from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import CasePlan, Network, Plan
@@ -46,7 +46,7 @@ class MultihostExecutor:
                 raise SpecError.at(where, f"{first} and {name} are one machine; list it once")
 
     def host(self) -> HostFacts:
-        """The first machine's, under the names of all."""
+        """Describes the first machine, but names them all."""
         return self._host
 
     def engines(self, plan: Plan) -> list[Engines]:
@@ -93,7 +93,7 @@ class MultihostExecutor:
     def _announce(self, network: Network, cut: Cut) -> None:
         homes = list(cut.homes.values())
         sizes = ", ".join(f"{homes.count(n)} on {name}" for n, name in enumerate(self._names))
-        links = some(network.links[each].title for each in sorted(cut.links)) or "no link"
+        links = abbreviated(network.links[each].title for each in sorted(cut.links)) or "no link"
         if (text := f"Nodes: {sizes}. The cut: {links}.") not in self._announced:
             self._announced.add(text)
             self._say(text)

@@ -1,4 +1,4 @@
-"""Makes sense of what Ansible has found out about each machine: see roles/machine."""
+"""Turns the facts that roles/machine has gathered into a way to reach each machine."""
 
 import re
 import shlex
@@ -19,49 +19,55 @@ Facts = Mapping[str, Any]
 
 _PROGRAM = ("-P", "-m", "graftlab.executors.multihost")
 # ssh keeps the first value of an option. A shared connection would outlive the study.
-_OURS = ("ControlMaster=no", "ControlPath=none", "BatchMode=yes", "RequestTTY=no", "LogLevel=ERROR")
-_UNLESS_GIVEN = ("ServerAliveInterval=5", "ServerAliveCountMax=4")
+_FORCED_OPTIONS = (
+    "ControlMaster=no",
+    "ControlPath=none",
+    "BatchMode=yes",
+    "RequestTTY=no",
+    "LogLevel=ERROR",
+)
+_DEFAULT_OPTIONS = ("ServerAliveInterval=5", "ServerAliveCountMax=4")
 
 
 @dataclass(frozen=True)
 class Machine:
     endpoint: Endpoint
-    command: tuple[str, ...]  # which starts graftlab's process there
+    command: tuple[str, ...]  # starts the worker there
     pins: tuple[str, ...]  # names and ranges of the nodes that it must have
 
 
 def machines_of(found: Sequence[Facts], where: Location) -> list[Machine]:
-    report, machines = ProblemLog(), []
+    problems, machines = ProblemLog(), []
     for facts in found:
         try:
             endpoint = Endpoint(facts["name"], _address(facts, alone=len(found) == 1), _port(facts))
             machines.append(Machine(endpoint, _command(facts), _pins(facts["nodes"])))
         except ValueError as error:
-            report.error(where, f"machine {facts['name']}: {error}")
-    report.raise_if_any()
+            problems.error(where, f"machine {facts['name']}: {error}")
+    problems.raise_if_any()
     ends = [each.endpoint for each in machines]
     if len({each.port for each in ends}) > 1:
-        report.error(where, "the machines differ in graftlab_port; give them all the same")
+        problems.error(where, "the machines differ in graftlab_port; give them all the same")
     if len({each.address.version for each in ends}) > 1:
-        report.error(
+        problems.error(
             where, "some addresses are IPv4 and some IPv6; set graftlab_address to one kind"
         )
-    report.raise_if_any()
+    problems.raise_if_any()
     return machines
 
 
 def pins_of(machines: Sequence[Machine], network: Network, where: Location) -> dict[str, int]:
-    report = ProblemLog()
+    problems = ProblemLog()
     roles = {name: node.spec.role for name, node in network.nodes.items()}
-    directory = Directory(roles, report, complete=True)
+    directory = Directory(roles, problems, complete=True)
     pins: dict[str, int] = {}
     for number, machine in enumerate(machines):
         origin = Location(f"{where}: graftlab_nodes of {machine.endpoint.name}")
         for name in directory.find(Text(each, origin).tidy() for each in machine.pins) or ():
             if pins.setdefault(name, number) != number:
                 other = machines[pins[name]].endpoint.name
-                report.error(origin, f"{quote(name)} is pinned to {other} too; remove one")
-    report.raise_if_any()
+                problems.error(origin, f"{quote(name)} is pinned to {other} too; remove one")
+    problems.raise_if_any()
     return pins
 
 
@@ -114,8 +120,8 @@ def _become(become: Facts | None) -> list[str]:
 
 
 def _ssh(options: Facts) -> list[str]:
-    """As Ansible's own connection would put them, but without compression, which takes CPU."""
-    argv = [options["ssh_executable"], *(f"-o{each}" for each in _OURS)]
+    """Builds the command as Ansible would, but without compression, which takes CPU time."""
+    argv = [options["ssh_executable"], *(f"-o{each}" for each in _FORCED_OPTIONS)]
     argv += (each for each in shlex.split(options["ssh_args"] or "") if each != "-C")
     if not options["host_key_checking"]:
         argv.append("-oStrictHostKeyChecking=no")
@@ -125,4 +131,4 @@ def _ssh(options: Facts) -> list[str]:
     argv.append(f"-oConnectTimeout={options['timeout']}")
     for name in ("ssh_common_args", "ssh_extra_args"):
         argv += shlex.split(options[name] or "")
-    return [*argv, *(f"-o{each}" for each in _UNLESS_GIVEN), "--", options["host"]]
+    return [*argv, *(f"-o{each}" for each in _DEFAULT_OPTIONS), "--", options["host"]]

@@ -1,4 +1,4 @@
-"""The study's connections to its machines, and all that it passes between them."""
+"""The study's connections to the worker on each machine. It relays messages between them."""
 
 import os
 import subprocess
@@ -55,7 +55,7 @@ class _Connection:
 
 
 class WorkerPool:
-    """After an error it is good only for closing."""
+    """Calls the workers together. After any error, it can only be closed."""
 
     def __init__(self) -> None:
         self._connections: list[_Connection] = []
@@ -73,9 +73,9 @@ class WorkerPool:
         arguments: Mapping[int, tuple[object, ...]],
         on_notice: Callable[[int, object], None] = lambda *_: None,
     ) -> list[T]:
-        """Runs a method of `Member` at once on each machine that has `arguments`.
+        """Runs a method of `Worker` at the same time on each machine that has `arguments`.
 
-        To each other, and to `hear`, they go by their order there.
+        During the call, the workers and `on_notice` know a machine by its index in `arguments`.
         """
         self._participants = list(arguments)
         channels = [self._connections[each].channel for each in self._participants]
@@ -116,7 +116,7 @@ class WorkerPool:
             os.close(each.log)
 
     def _on_message(self, sender: int, message: object) -> None:
-        if isinstance(message, Parcel):  # at once, as a repair may be waiting for it
+        if isinstance(message, Parcel):  # relay it at once: a repair may be waiting
             self._connections[self._participants[message.to]].channel.send(message)
         else:
             self._inbox.put((sender, message))

@@ -22,7 +22,7 @@ from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.failures import last_line
 from graftlab.shipped import ROLES
 
-_PATIENCE_S = 3600
+_TIMEOUT_S = 3600
 _HOSTS = "{{ 'graftlab' if 'graftlab' in groups else 'all' }}"
 _KEY_CHECKING = "ANSIBLE_HOST_KEY_CHECKING"
 _SETTINGS = {
@@ -30,7 +30,7 @@ _SETTINGS = {
     "ANSIBLE_PIPELINING": "true",
     "ANSIBLE_NOCOLOR": "true",
     "ANSIBLE_INVENTORY_ANY_UNPARSED_IS_FAILED": "true",
-    "SSH_ASKPASS_REQUIRE": "force",  # so that a question is refused, as nobody would see it
+    "SSH_ASKPASS_REQUIRE": "force",  # with the next, refuses prompts, which nobody would see
     "SSH_ASKPASS": "false",
     "LC_ALL": "C.UTF-8",
 }
@@ -39,9 +39,9 @@ _Event = dict[str, Any]
 
 
 def prepare(inventory: Path, extras: Collection[str], say: Callable[[str], None]) -> list[Facts]:
-    """What the role has found of each machine, in the inventory's order.
+    """Prepares the machines, and returns the facts of each, in the inventory's order.
 
-    `extras` are those of the role's `machine_programs` that only some studies need.
+    `extras` names the packages among the role's `machine_programs` that only some studies need.
     """
     where = Location(str(inventory))
     check_file(inventory)
@@ -49,7 +49,7 @@ def prepare(inventory: Path, extras: Collection[str], say: Callable[[str], None]
         raise HostError("--inventory needs Ansible: pip install 'graftlab[machines]'")
     events: list[_Event] = []
 
-    def hear(event: _Event) -> None:
+    def on_event(event: _Event) -> None:
         events.append(event)
         data = event.get("event_data", {})
         if event["event"] == "runner_on_ok" and data["res"].get("changed"):
@@ -59,7 +59,7 @@ def prepare(inventory: Path, extras: Collection[str], say: Callable[[str], None]
         _write_play(folder, extras)
         cancelled = Event()
         try:
-            log = pool.submit(_run, folder, inventory, hear, cancelled).result()
+            log = pool.submit(_run, folder, inventory, on_event, cancelled).result()
         finally:
             cancelled.set()
 
@@ -68,14 +68,14 @@ def prepare(inventory: Path, extras: Collection[str], say: Callable[[str], None]
     results = (event["event_data"]["res"] for event in events if event["event"] == "runner_on_ok")
     found = sorted((each["login"] for each in results if "login" in each), key=lambda f: f["place"])
     if not any(event["event"] == "playbook_on_task_start" for event in events):
-        raise SpecError.at(where, _complaint(log, events))
+        raise SpecError.at(where, _inventory_problem(log, events))
     if not found or len(found) < found[0]["count"]:
         raise HostError(f"Ansible did not finish preparing the machines: {last_line(log)}")
     return found
 
 
 def check_file(inventory: Path) -> None:
-    """Ansible would take a mark at the start of an INI file for the name of a machine."""
+    """Refuses a missing file, or a byte-order mark: Ansible would take that for a host's name."""
     where, start = Location(str(inventory)), b""
     if not inventory.exists():
         raise SpecError.at(where, "there is no such file; give an Ansible inventory")
@@ -105,7 +105,9 @@ def _write_play(folder: Path, extras: Collection[str]) -> None:
     (folder / "site.json").write_text(json.dumps([play]))
 
 
-def _run(folder: Path, inventory: Path, hear: Callable[[_Event], None], cancelled: Event) -> str:
+def _run(
+    folder: Path, inventory: Path, on_event: Callable[[_Event], None], cancelled: Event
+) -> str:
     from ansible_runner.interface import init_runner
 
     runner = init_runner(
@@ -121,10 +123,10 @@ def _run(folder: Path, inventory: Path, hear: Callable[[_Event], None], cancelle
             "PATH": f"{Path(sys.executable).parent}:{os.environ.get('PATH', os.defpath)}",
         },
         quiet=True,
-        timeout=_PATIENCE_S,
+        timeout=_TIMEOUT_S,
         settings={"pexpect_timeout": 0.05},
         suppress_env_files=True,
-        event_handler=hear,
+        event_handler=on_event,
         cancel_callback=cancelled.is_set,
     )
     if _KEY_CHECKING not in os.environ:  # ansible-runner turns it off, whatever the user's settings
@@ -144,15 +146,15 @@ def _failure(event: _Event) -> str | None:
     if event["event"] not in ("runner_on_unreachable", "runner_on_failed"):
         return None
     data = event["event_data"]
-    said = (data["res"].get(part) for part in ("msg", "stderr", "module_stderr", "stdout"))
-    cause = ": ".join(dict.fromkeys(last_line(str(text)) for text in said if text))
+    outputs = (data["res"].get(part) for part in ("msg", "stderr", "module_stderr", "stdout"))
+    cause = ": ".join(dict.fromkeys(last_line(str(text)) for text in outputs if text))
     cause = cause.removeprefix("Task failed: ")
     if event["event"] == "runner_on_unreachable":
         return f"machine {data['host']} is unreachable: {cause}"
     return f'machine {data["host"]} could not be prepared, in the task "{data["task"]}": {cause}'
 
 
-def _complaint(log: str, events: Sequence[_Event]) -> str:
+def _inventory_problem(log: str, events: Sequence[_Event]) -> str:
     if any(event["event"] == "playbook_on_stats" for event in events):
         return "this inventory has no machines; list them, or those of its group graftlab"
     causes = dict.fromkeys(re.findall(r"[Ff]ailed to parse .*?with .*?plugin: (.*)", log))

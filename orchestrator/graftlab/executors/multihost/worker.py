@@ -1,4 +1,4 @@
-"""What runs on each machine: it carries out the study's calls, and ends with the connection."""
+"""The process on each machine. It carries out the study's calls until the connection ends."""
 
 import os
 import pickle
@@ -51,7 +51,7 @@ class Worker:
         rpc.serve(self._inbox.get, self._channel.send, self)
 
     def describe(self, own: Endpoint) -> tuple[str, HostFacts]:
-        """With what tells this network stack from any other."""
+        """Checks the host. Returns an id that is unique to its network stack, and its facts."""
         if os.geteuid():
             raise HostError("a lab needs root; log in as root, or set ansible_become=true")
         check_host()
@@ -66,7 +66,7 @@ class Worker:
     def measure(
         self, plan: Plan, placement: Placement, own: int, capture: bool, logs: str
     ) -> PartitionResult:
-        """`logs` is where the study will keep any."""
+        """Runs one partition. `logs` is the study's folder for logs, which errors should name."""
         with leftovers.scratch_folder() as scratch:
             captures = scratch / "captures" if capture else None
             try:

@@ -1,1 +1,1 @@
-"""A venue in another process: a VM's guest, or the child of a cluster's worker."""
+"""An executor in another process: a VM's guest, or the child of a Dask worker."""

@@ -1,1 +1,1 @@
-"""Internal: measures cases inside QEMU, on a distribution's kernel."""
+"""Runs cases inside QEMU, on a distribution's kernel."""

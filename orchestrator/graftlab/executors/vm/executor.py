@@ -1,4 +1,4 @@
-"""The host's half of the VM venue."""
+"""The executor of `--backend vm`, which boots a VM and passes each run to it."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -12,16 +12,20 @@ from graftlab.executors.base import Job
 from graftlab.executors.remote.executor import RemoteExecutor
 from graftlab.executors.vm.guest import open_in_guest
 from graftlab.executors.vm.kernel import cache_folders
-from graftlab.executors.vm.machine import Machine, accelerator, booted
+from graftlab.executors.vm.machine import VirtualMachine, accelerator, booted
 from graftlab.executors.vm.needs import require
 from graftlab.lab.backends.containers import needs as container_needs
-from graftlab.lab.backends.containers.ahead import build_images
+from graftlab.lab.backends.containers.maintenance import build_images
 from graftlab.measure.case import Measurement
 
 
 class VmExecutor(RemoteExecutor):
     def __init__(
-        self, machine: Machine, inside: str, say: Callable[[str], None], images: Path | None = None
+        self,
+        machine: VirtualMachine,
+        inside: str,
+        say: Callable[[str], None],
+        images: Path | None = None,
     ) -> None:
         super().__init__(machine, "vm", partial(open_in_guest, inside, images), say)
         self._host |= {"vm_accelerator": accelerator(), "vm_inside": inside}
@@ -42,7 +46,7 @@ def open_vm(inside: str, say: Callable[[str], None]) -> Iterator[VmExecutor]:
 
 
 def _saved_images(backend: str, say: Callable[[str], None]) -> Path:
-    """The guest has no network to build them with. Without root, we take what root has built."""
+    """Returns the file of images for the guest, which has no network. Only root can build them."""
     container_needs.require(backend)
     if os.geteuid() == 0:
         build_images(say)

@@ -1,4 +1,4 @@
-"""The VM's first file system: busybox, and the modules that it takes to mount the host's."""
+"""The VM's first file system: busybox, and the modules needed to mount the host's files."""
 
 import py_compile
 import shlex
@@ -63,7 +63,7 @@ def write_initramfs(
     argv: Sequence[str],
     environment: Mapping[str, str],
 ) -> None:
-    """The guest runs `argv` as root, and powers off when that ends."""
+    """Writes an initramfs whose guest runs `argv` as root, and powers off when that ends."""
     with tempfile.TemporaryDirectory(prefix="graftlab-vm-") as scratch:
         root = Path(scratch)
         shutil.copy(busybox, root / "busybox")
@@ -87,7 +87,7 @@ def write_initramfs(
 
 
 def _add_bytecode(folder: Path) -> None:
-    """Compiles what the host has not, which would take an emulated processor many seconds."""
+    """Compiles the modules that lack bytecode, which would take an emulated CPU many seconds."""
     folder.mkdir()
     for source in Path(shipped.__file__).resolve().parent.rglob("*.py"):
         compiled = Path(cache_from_source(str(source), optimization=""))
@@ -96,7 +96,10 @@ def _add_bytecode(folder: Path) -> None:
 
 
 def _add_modules(kernel: Kernel, folder: Path) -> list[str]:
-    """Returns those to load first. The indexes are cut down, as busybox reads them at each load."""
+    """Copies the modules needed to boot, and returns their names.
+
+    The indexes are cut down to networking's modules, because busybox reads them at each load.
+    """
     files = {}  # by module: its own, then those that it depends on
     for line in (kernel.modules / "modules.dep").read_text().splitlines():
         paths = line.replace(":", " ").split()
@@ -111,7 +114,9 @@ def _add_modules(kernel: Kernel, folder: Path) -> list[str]:
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(kernel.modules / files[name][0], copy)
 
-    kept = with_dependencies([*early, *(name for name in files if _of_use(files[name][0]))])
+    kept = with_dependencies(
+        [*early, *(name for name in files if _is_for_networking(files[name][0]))]
+    )
     dependencies = (f"{files[name][0]}: {' '.join(files[name][1:])}\n" for name in kept)
     (folder / "modules.dep").write_text("".join(dependencies))
     aliases = (kernel.modules / "modules.alias").read_text().splitlines(keepends=True)
@@ -121,5 +126,5 @@ def _add_modules(kernel: Kernel, folder: Path) -> list[str]:
     return early
 
 
-def _of_use(path: str) -> bool:
+def _is_for_networking(path: str) -> bool:
     return path.startswith(_NO_HARDWARE) or Path(path).parent == Path("kernel/drivers/net")

@@ -1,6 +1,4 @@
-"""Finds the kernel that the VM boots, or fetches Debian's: `python -m
-graftlab.executors.vm.kernel`.
-"""
+"""Finds the kernel that the VM boots. Run as a program, it fetches Debian's."""
 
 import lzma
 import os
@@ -21,9 +19,7 @@ OVERRIDE = "GRAFTLAB_VM_KERNEL"
 FETCH = f"{sys.executable} -m graftlab.executors.vm.kernel"
 _PACKAGE = "linux-image-amd64"
 _NEEDED = ("9p", "9pnet_virtio", "mpls_router", "sch_netem")
-_BOOT_HEADER = struct.Struct(
-    "<497xB86xI"
-)  # setup_sects and payload_offset of the x86 boot protocol
+_BOOT_HEADER = struct.Struct("<497xB86xI")  # the x86 boot protocol's setup_sects, payload_offset
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Kernel:
     modules: Path  # the folder that is named after its version
 
     def module_names(self) -> set[str]:
-        """Those that are built in, too."""
+        """Returns the names of its modules, including those that are built in."""
         paths = (
             line
             for name in ("modules.order", "modules.builtin")
@@ -42,7 +38,7 @@ class Kernel:
         return set(map(module_name, paths))
 
     def bootable(self) -> bytes:
-        """Unpacked if QEMU can start it so: left to unpack itself, it takes many times as long."""
+        """Returns the image, unpacked if QEMU can boot it so: the guest unpacks it far slower."""
         packed = self.image.read_bytes()
         config = self.image.with_name(f"config-{self.modules.name}")
         settings = set(config.read_text().splitlines()) if config.is_file() else set()
@@ -61,12 +57,15 @@ def _cache() -> Path:
 
 
 def cache_folders() -> list[Path]:
-    """An ordinary user can also use what root has fetched or built."""
+    """Returns the user's cache and root's, since anyone may use what root has fetched or built."""
     return [cache.folder(), Path("/var/cache/graftlab")]
 
 
 def _usable_under(root: Path) -> Iterator[Kernel]:
-    """Newest first. Cloud kernels lack 9p, and busybox cannot load modules packed with zstd."""
+    """Yields the kernels that the VM can boot, newest first.
+
+    Cloud kernels lack 9p, and busybox cannot load modules that are packed with zstd.
+    """
     images = root.glob("boot/vmlinuz-*")
     for image in sorted(images, key=lambda p: [*map(int, re.findall(r"\d+", p.name))])[::-1]:
         for folder in ("lib/modules", "usr/lib/modules"):

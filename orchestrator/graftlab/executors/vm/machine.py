@@ -30,7 +30,7 @@ _KERNEL_OPTIONS = (
 )
 
 
-class Machine(Caller):
+class VirtualMachine(Caller):
     def __init__(self, channel: Channel, console: int) -> None:
         super().__init__(channel, lambda: self._failure("stopped"))
         self._console = console
@@ -55,8 +55,8 @@ def accelerator() -> str:
 
 
 @contextmanager
-def booted(*, parallel: bool = False) -> Iterator[Machine]:
-    """The VM ends with the block, or with this process. It has no file on the host to leave.
+def booted(*, parallel: bool = False) -> Iterator[VirtualMachine]:
+    """Boots a VM that ends with the block or with this process, and leaves no file on the host.
 
     Emulating several processors makes each slower, so it pays only for `parallel` work.
     """
@@ -84,7 +84,7 @@ def booted(*, parallel: bool = False) -> Iterator[Machine]:
             )
         stack.callback(qemu.wait)
         stack.callback(qemu.kill)
-        machine = Machine(channel, console)
+        machine = VirtualMachine(channel, console)
         machine.await_boot()
         yield machine
 

@@ -12,7 +12,7 @@ QEMU = "qemu-system-x86_64"
 
 
 def static_busybox() -> str | None:
-    """The initramfs has no libraries."""
+    """Finds a statically linked busybox, as the initramfs has no libraries."""
     path = shutil.which("busybox")
     if path and subprocess.run(["ldd", path], capture_output=True).returncode:
         return path
@@ -20,7 +20,7 @@ def static_busybox() -> str | None:
 
 
 def needs() -> list[tuple[str, str]]:
-    """Each missing part, with the way to get it."""
+    """Lists what is missing, each with how to get it."""
     if platform.machine() != "x86_64":
         return [("an x86-64 processor", "use another back end: the VM runs this host's programs")]
     missing = []

@@ -1,4 +1,4 @@
-"""What the Docker and Containernet back ends share: all but who makes containers and links."""
+"""What the Docker and Containernet back ends share. They differ only in their `Builder`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -7,10 +7,20 @@ from typing import Protocol
 
 from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.backends.containers import leftovers
-from graftlab.lab.backends.containers.engine import Engine, asking, in_parallel, open_engine
-from graftlab.lab.backends.containers.failures import StepError, blaming, keeping_logs, some
-from graftlab.lab.backends.containers.fleet import Container, Fleet
+from graftlab.lab.backends.containers.engine import (
+    DockerEngine,
+    in_parallel,
+    open_engine,
+    reporting_errors,
+)
+from graftlab.lab.backends.containers.failures import (
+    StepError,
+    abbreviated,
+    keeping_logs,
+    prefixing_errors,
+)
 from graftlab.lab.backends.containers.images import Images
+from graftlab.lab.backends.containers.lab_containers import Container, LabContainers
 from graftlab.lab.backends.containers.nodes import ContainerNodes
 from graftlab.lab.backends.containers.provision import Provisioning
 from graftlab.lab.nodes import wiring
@@ -20,7 +30,7 @@ from graftlab.spec.model import Node
 class Builder(Protocol):
     """Makes the containers and links of one lab."""
 
-    prefix: str  # what it puts before the name that it is given
+    prefix: str  # which it puts before each container's name
 
     def add_node(self, name: str, node: Node, image: str) -> str:
         """Starts a container and returns its id. Several threads call this at once."""
@@ -31,13 +41,13 @@ class Builder(Protocol):
 class DockerBuilder:
     prefix = ""
 
-    def __init__(self, context: BuildContext, fleet: Fleet) -> None:
+    def __init__(self, context: BuildContext, lab_containers: LabContainers) -> None:
         self._context = context
-        self._fleet = fleet
+        self._lab_containers = lab_containers
 
     def add_node(self, name: str, node: Node, image: str) -> str:
-        container = self._fleet.create(name, node, image)
-        self._fleet.engine.api.start(container)
+        container = self._lab_containers.create(name, node, image)
+        self._lab_containers.engine.api.start(container)
         return container
 
     def add_links(self, namespaces: Mapping[str, int]) -> None:
@@ -50,7 +60,7 @@ class ContainerBackend:
     def __init__(
         self,
         name: str,
-        builder: Callable[[BuildContext, Fleet], Builder],
+        builder: Callable[[BuildContext, LabContainers], Builder],
         say: Callable[[str], None],
         stack: ExitStack,
     ) -> None:
@@ -62,7 +72,7 @@ class ContainerBackend:
             _ = self._engine
 
     @cached_property
-    def _engine(self) -> Engine:
+    def _engine(self) -> DockerEngine:
         engine = self._stack.enter_context(open_engine())
         engine.remove_dead()
         leftovers.remove_dead_folders()
@@ -75,18 +85,20 @@ class ContainerBackend:
     def create(self, context: BuildContext) -> ContainerNodes:
         specs = context.network.spec.nodes
         with keeping_logs(context.logs):
-            with blaming(f"no container for {some(context.network.nodes)}"):
+            with prefixing_errors(f"no container for {abbreviated(context.network.nodes)}"):
                 engine = self._engine
             images = self._images.of_nodes(specs)
-            fleet = context.stack.enter_context(_fleet(context, engine))
-            builder = self._builder(context, fleet)
-            names = {node.name: fleet.name(number, node) for number, node in enumerate(specs)}
+            lab_containers = context.stack.enter_context(_removed_at_end(context, engine))
+            builder = self._builder(context, lab_containers)
+            names = {
+                node.name: lab_containers.name(number, node) for number, node in enumerate(specs)
+            }
             commands = {n: engine.exec_argv(builder.prefix + name) for n, name in names.items()}
             roles = Provisioning(context, commands)
 
             def start(node: Node) -> tuple[str, Container]:
                 image = images[node.name]
-                with asking("container", f"start {node.name} from {image}", engine.log):
+                with reporting_errors("container", f"start {node.name} from {image}", engine.log):
                     made = builder.add_node(names[node.name], node, image)
                     return node.name, Container(made, engine.process_of(made))
 
@@ -102,21 +114,21 @@ class ContainerBackend:
 
 
 @contextmanager
-def _fleet(context: BuildContext, engine: Engine) -> Iterator[Fleet]:
-    fleet = Fleet(engine)
+def _removed_at_end(context: BuildContext, engine: DockerEngine) -> Iterator[LabContainers]:
+    lab_containers = LabContainers(engine)
     try:
-        yield fleet
+        yield lab_containers
     except BaseException:
         with suppress(StepError):  # the first failure is the one to report
-            fleet.close()
+            lab_containers.close()
         raise
     with keeping_logs(context.logs):
-        fleet.close()
+        lab_containers.close()
 
 
 @contextmanager
 def open_containers(name: str, say: Callable[[str], None]) -> Iterator[ContainerBackend]:
-    builder: Callable[[BuildContext, Fleet], Builder] = DockerBuilder
+    builder: Callable[[BuildContext, LabContainers], Builder] = DockerBuilder
     if name == "containernet":
         from graftlab.lab.backends.containers.containernet import ContainernetBuilder
 

@@ -24,14 +24,14 @@ _OPTIONS = (
     "--format=tar",
     "--dpkgopt=force-unsafe-io",
     *(f"--dpkgopt=path-exclude=/usr/share/{name}/*" for name in _UNWANTED),
-    # Sources and proxy settings are the host's own business, and may hold passwords.
+    # The host's sources and proxy settings stay out of the image: they may hold passwords.
     '--customize-hook=rm -rf "$1"/etc/apt/sources.list* "$1"/etc/apt/apt.conf.d/99mmdebstrap',
     '--customize-hook=truncate -s 0 "$1"/etc/resolv.conf "$1"/etc/hostname',
 )
 
 
 def packages() -> list[str]:
-    """What the roles ask for. Images share one base, since two would take twice as long to make."""
+    """Lists all the roles' packages. Images share one base, as two would take twice as long."""
     wanted: set[str] = set()
     for path in ROLES.glob("*/vars/main.yml"):
         wanted.update(yaml.safe_load(path.read_bytes()).get(f"{path.parts[-3]}_packages", ()))
@@ -39,18 +39,18 @@ def packages() -> list[str]:
 
 
 def stock_image() -> str | None:
-    """The image to start from, unless this host can make its own."""
+    """Returns the image to start from, or None if this host can make its own."""
     return os.environ.get(VARIABLE) or (None if _suite() and _sources() else _STOCK)
 
 
 def tarball() -> Path:
-    """Where the base is kept, once it has been made."""
+    """Returns the path at which the base is cached."""
     recipe = (_suite(), platform.machine(), *_OPTIONS, *packages())
     return cache.folder() / f"base-{cache.digest(*map(str.encode, recipe))}.tar"
 
 
 def make_base(say: Callable[[str], None]) -> Path:
-    """Needs neither Docker nor, where user namespaces are allowed, root."""
+    """Makes the base unless it is cached. Needs no Docker, and with user namespaces no root."""
     if (path := tarball()).exists():
         return path
     if not cache.writable():

@@ -1,4 +1,4 @@
-"""The one folder that holds what is costly to make: base systems, saved images, engines' data."""
+"""The cache folder, for what is slow to make: base systems, saved images and dockerd's data."""
 
 import fcntl
 import hashlib
@@ -33,7 +33,7 @@ def digest(*parts: bytes) -> str:
 
 @contextmanager
 def making(path: Path) -> Iterator[BinaryIO | None]:
-    """A file that takes this name only once it is whole, or None if another run has made it."""
+    """Opens a file that gets this name only once complete. Yields None if it exists already."""
     partial = path.with_suffix(".partial")
     with path.with_name(f"{path.name.partition('-')[0]}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

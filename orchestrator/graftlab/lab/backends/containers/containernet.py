@@ -1,4 +1,4 @@
-"""Makes a lab's containers and links through Containernet, with its host-wide habits turned off."""
+"""Makes a lab's containers and links with Containernet, but keeps it from changing the host."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -14,8 +14,8 @@ from mininet.net import Containernet, Mininet
 from mininet.node import Docker
 
 from graftlab.lab.backends.base import BuildContext
-from graftlab.lab.backends.containers.engine import PATIENCE_S, asking
-from graftlab.lab.backends.containers.fleet import Fleet
+from graftlab.lab.backends.containers.engine import TIMEOUT_S, reporting_errors
+from graftlab.lab.backends.containers.lab_containers import LabContainers
 from graftlab.lab.nodes import wiring
 from graftlab.plan import LinkPlan
 from graftlab.spec.model import Node
@@ -24,20 +24,22 @@ from graftlab.spec.model import Node
 class _Client(APIClient):
     """Containernet cannot label a container or tie it to its owner, so we fill in its request."""
 
-    def __init__(self, fleet: Fleet, node: Node) -> None:
-        super().__init__(fleet.engine.address, fleet.engine.api.api_version, PATIENCE_S)
-        self._fleet, self._node = fleet, node
+    def __init__(self, lab_containers: LabContainers, node: Node) -> None:
+        super().__init__(
+            lab_containers.engine.address, lab_containers.engine.api.api_version, TIMEOUT_S
+        )
+        self._lab_containers, self._node = lab_containers, node
 
     def create_container(self, image: str, *_: Any, **asked: Any) -> Any:
-        return {"Id": self._fleet.create(asked["name"], self._node, image, ["TERM=dumb"])}
+        return {"Id": self._lab_containers.create(asked["name"], self._node, image, ["TERM=dumb"])}
 
 
-class _ShellWatch:
-    """Stands in for Containernet's poll object, which waits for ever on a shell that has died."""
+class _ShellPoll:
+    """Replaces Containernet's poll object, which waits for ever on a shell that has died."""
 
-    def __init__(self, node: "_Node", theirs: Any) -> None:
-        self._node, self._theirs = node, theirs
-        self.register = theirs.register
+    def __init__(self, node: "_DockerNode", original: Any) -> None:
+        self._node, self._theirs = node, original
+        self.register = original.register
 
     def poll(self, timeout_ms: float | None = None) -> Any:
         while not (ready := self._theirs.poll(100 if timeout_ms is None else timeout_ms)):
@@ -48,21 +50,21 @@ class _ShellWatch:
         return ready
 
 
-class _Node(Docker):  # type: ignore[misc]
+class _DockerNode(Docker):  # type: ignore[misc]
     def __init__(self, name: str, client: _Client, has_tools: bool, **options: Any) -> None:
         self._client = client
         self.has_tools = has_tools  # bash and ifconfig, which a user's image may lack
         super().__init__(name, **options)
 
-    dcli = property(lambda self: self._client, lambda self, theirs: theirs.close())
+    dcli = property(lambda self: self._client, lambda self, original: original.close())
 
     @property
-    def pollOut(self) -> _ShellWatch:
-        return _ShellWatch(self, self._poll)
+    def pollOut(self) -> _ShellPoll:
+        return _ShellPoll(self, self._poll)
 
     @pollOut.setter
-    def pollOut(self, theirs: Any) -> None:
-        self._poll = theirs
+    def pollOut(self, original: Any) -> None:
+        self._poll = original
 
     def _check_image_exists(self, *_: Any, **__: Any) -> bool:
         return True  # it has been fetched, and Containernet would pull one named by its digest
@@ -77,7 +79,7 @@ class _Node(Docker):  # type: ignore[misc]
         return str(super().read(size))
 
     def release(self) -> None:
-        """The fleet removes the container: Containernet skips one that is not running."""
+        """Frees the shell and the client. `LabContainers` removes even a stopped container."""
         if self.shell:
             self.shell.kill()
             self.inToNode.pop(self.stdin.fileno(), None)
@@ -88,9 +90,11 @@ class _Node(Docker):  # type: ignore[misc]
 
 
 class _PlannedLink(Link):  # type: ignore[misc]
-    """Containernet's own pair is made in the host's namespace, with no say in its ifindexes."""
+    """A link with our veth pair. Containernet's begins in the host's namespace, with any index."""
 
-    def __init__(self, *nodes: _Node, make_devices: Callable[[], None], **options: Any) -> None:
+    def __init__(
+        self, *nodes: _DockerNode, make_devices: Callable[[], None], **options: Any
+    ) -> None:
         self._make_devices = make_devices
         super().__init__(*nodes, **options)
 
@@ -100,7 +104,7 @@ class _PlannedLink(Link):  # type: ignore[misc]
 
 @contextmanager
 def _docker_host(address: str) -> Iterator[None]:
-    """Containernet finds the engine by the environment alone."""
+    """Sets DOCKER_HOST for the block, since Containernet has no other way to find the engine."""
     before = os.environ.get("DOCKER_HOST")
     os.environ["DOCKER_HOST"] = address
     try:
@@ -115,25 +119,28 @@ def _docker_host(address: str) -> Iterator[None]:
 class ContainernetBuilder:
     prefix = "mn."
 
-    def __init__(self, context: BuildContext, fleet: Fleet) -> None:
+    def __init__(self, context: BuildContext, lab_containers: LabContainers) -> None:
         self._context = context
-        self._fleet = fleet
-        self._nodes: dict[str, _Node] = {}
-        context.stack.enter_context(_docker_host(fleet.engine.address))
+        self._lab_containers = lab_containers
+        self._nodes: dict[str, _DockerNode] = {}
+        context.stack.enter_context(_docker_host(lab_containers.engine.address))
         setLogLevel("error")
         Mininet.inited = True  # or it would raise a dozen sysctls of the whole host
         self._net = Containernet(controller=None, build=False)
 
     def add_node(self, name: str, node: Node, image: str) -> str:
-        client = _Client(self._fleet, node)
+        client = _Client(self._lab_containers, node)
         made = self._nodes[node.name] = self._net.addDocker(
-            name, cls=_Node, dimage=image, ip=None, client=client, has_tools=not node.image
+            name, cls=_DockerNode, dimage=image, ip=None, client=client, has_tools=not node.image
         )
         self._context.stack.callback(made.release)
         return str(made.did)
 
     def add_links(self, namespaces: Mapping[str, int]) -> None:
-        paths = {name: self._context.sandbox.path_of(held) for name, held in namespaces.items()}
+        paths = {
+            name: self._context.sandbox.path_of(descriptor)
+            for name, descriptor in namespaces.items()
+        }
         for link in self._context.network.links:
             ends = [self._nodes[each.node] for each in link.interfaces]
             options: dict[str, object] = {}
@@ -141,7 +148,9 @@ class ContainernetBuilder:
                 options[f"intfName{number}"] = interface.name
                 options[f"addr{number}"] = None  # the device is made with the planned one
                 options[f"params{number}"] = {"up": end.has_tools or None}
-            with asking("container", f"make the link {link.title}", self._fleet.engine.log):
+            with reporting_errors(
+                "container", f"make the link {link.title}", self._lab_containers.engine.log
+            ):
                 self._net.addLink(
                     *ends,
                     cls=_PlannedLink,

@@ -22,10 +22,10 @@ from graftlab.lab.backends.containers.needs import listener
 from graftlab.lab.host.programs import find_program
 from graftlab.runtime.watchdog import Watchdog, pause
 
-_PATIENCE_S = 300.0  # enough for an emulated processor
+_START_TIMEOUT_S = 300.0  # enough for an emulated processor
 _STOP_S = 30.0
 # Process 1 of the namespace, started in the data folder. Its input ends when its owner does.
-_KEEPER = """
+_INIT = """
 for folder in /run /opt /etc/docker; do
     [ ! -d $folder ] || mount -n -t tmpfs graftlab $folder
 done
@@ -65,8 +65,8 @@ def _text(file: IO[bytes]) -> str:
 
 @contextmanager
 def private_dockerd(*, online: bool = False) -> Iterator[Dockerd]:
-    """One that is `online` stays in the host's network, to fetch an image."""
-    if online and any(name == "docker0" for _, name in if_nameindex()):  # it would delete that
+    """Starts a dockerd. One that is `online` stays in the host's network, to fetch an image."""
+    if online and any(name == "docker0" for _, name in if_nameindex()):  # dockerd would delete it
         raise StepError(
             "dockerd",
             "fetching an image needs your Docker engine, which does not answer; start it",
@@ -74,11 +74,11 @@ def private_dockerd(*, online: bool = False) -> Iterator[Dockerd]:
         )
     unshare = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"]
     unshare += [] if online else ["--net"]
-    argv = [*unshare, "sh", "-ec", _KEEPER, "sh", find_program("dockerd") or "dockerd", *_OPTIONS]
+    argv = [*unshare, "sh", "-ec", _INIT, "sh", find_program("dockerd") or "dockerd", *_OPTIONS]
     with ExitStack() as stack:
         data, lock = stack.enter_context(_data_folder())
         output = stack.enter_context(tempfile.TemporaryFile())
-        keeper = subprocess.Popen(
+        init = subprocess.Popen(
             argv,
             stdin=subprocess.PIPE,
             stdout=output,
@@ -88,11 +88,11 @@ def private_dockerd(*, online: bool = False) -> Iterator[Dockerd]:
             pass_fds=lock,  # the folder stays taken until dockerd has really ended
             start_new_session=True,
         )
-        stack.callback(_stop, keeper)
-        path = Path(f"/proc/{keeper.pid}/root/run/docker.sock")
-        watchdog = Watchdog(_PATIENCE_S)
-        while not (_has_own_run(keeper.pid) and (pid := listener(path)) and _serves(path)):
-            if keeper.poll() is not None or watchdog.expired:
+        stack.callback(_stop, init)
+        path = Path(f"/proc/{init.pid}/root/run/docker.sock")
+        watchdog = Watchdog(_START_TIMEOUT_S)
+        while not (_has_own_run(init.pid) and (pid := listener(path)) and _answers_ping(path)):
+            if init.poll() is not None or watchdog.expired:
                 log = _text(output)
                 raise StepError("dockerd", f"dockerd did not start: {last_line(log)}", log)
             pause(0.02)
@@ -100,15 +100,15 @@ def private_dockerd(*, online: bool = False) -> Iterator[Dockerd]:
 
 
 def _has_own_run(pid: int) -> bool:
-    """Until then, the socket's path leads to the host's."""
+    """Whether it has mounted its /run. Until then, the socket's path leads to the host's."""
     try:
         return not Path(f"/proc/{pid}/root/run").samefile("/run")
     except OSError:
         return False
 
 
-def _serves(path: Path) -> bool:
-    """It listens long before it knows whether it can start."""
+def _answers_ping(path: Path) -> bool:
+    """Asks the daemon itself, because it listens long before it knows whether it can start."""
     with socket(AF_UNIX) as connection, suppress(OSError):
         connection.settimeout(_STOP_S)
         connection.connect(str(path))
@@ -117,16 +117,16 @@ def _serves(path: Path) -> bool:
     return False
 
 
-def _stop(keeper: subprocess.Popen[bytes]) -> None:
+def _stop(init: subprocess.Popen[bytes]) -> None:
     with suppress(subprocess.TimeoutExpired):
-        keeper.communicate(timeout=_STOP_S)
-    keeper.kill()
-    keeper.wait()
+        init.communicate(timeout=_STOP_S)
+    init.kill()
+    init.wait()
 
 
 @contextmanager
 def _data_folder() -> Iterator[tuple[Path, list[int]]]:
-    """The first in the cache that no other run is using, so that images outlast a run."""
+    """Locks the first free data folder. It is in the cache, so that images outlast a run."""
     if not cache.writable():
         with leftovers.scratch_folder() as folder:
             yield folder, []

@@ -17,21 +17,21 @@ from graftlab.lab.backends.containers.failures import StepError
 from graftlab.lab.backends.containers.needs import users_engine
 from graftlab.runtime.watchdog import Watchdog, pause
 
-PATIENCE_S = 600  # enough for an emulated processor
+TIMEOUT_S = 600  # enough for an emulated processor
 _AT_ONCE = 8
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
 def in_parallel(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-    """Nothing is still under way when this returns or raises."""
+    """Maps `work` over the items in threads, all of which have ended when it returns or raises."""
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         return list(pool.map(work, items))
 
 
 @contextmanager
-def asking(step: str, doing: str, log: Callable[[], str]) -> Iterator[None]:
-    """Reports the engine's refusal, or its silence."""
+def reporting_errors(step: str, doing: str, log: Callable[[], str]) -> Iterator[None]:
+    """Turns an error or a timeout of the engine into a StepError."""
     try:
         yield
     except (DockerException, OSError) as error:
@@ -40,7 +40,7 @@ def asking(step: str, doing: str, log: Callable[[], str]) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Engine:
+class DockerEngine:
     address: str
     pid: int
     api: APIClient
@@ -48,11 +48,11 @@ class Engine:
     log: Callable[[], str]  # empty for an engine that is not ours
 
     def exec_argv(self, container: str) -> list[str]:
-        """Put before a command, this runs it in the container, within the container's limits."""
+        """Returns the prefix that runs a command in the container, within its limits."""
         return ["docker", "--host", self.address, "exec", "--interactive", container]
 
     def process_of(self, container: str) -> Path:
-        """The /proc folder of its first process. The engine's process ids need not be ours."""
+        """Finds its first process in the engine's /proc, whose process ids need not be ours."""
         pid = self.api.inspect_container(container)["State"]["Pid"]
         path = Path(f"/proc/{self.pid}/root/proc/{pid}")
         with suppress(OSError):
@@ -70,7 +70,7 @@ class Engine:
     def remove_dead(self) -> list[str]:
         """Removes the containers of labs whose owner has died, and returns their names."""
         labels = [leftovers.LAB_LABEL, leftovers.OWNER_LABEL]
-        with asking("dockerd", "remove what a dead lab left", self.log):
+        with reporting_errors("dockerd", "remove what a dead lab left", self.log):
             dead = [
                 each
                 for each in self.api.containers(all=True, filters={"label": labels})
@@ -80,7 +80,7 @@ class Engine:
         return [name.lstrip("/") for each in dead for name in each["Names"]]
 
     def _remove(self, container: str) -> None:
-        watchdog = Watchdog(PATIENCE_S)
+        watchdog = Watchdog(TIMEOUT_S)
         with suppress(NotFound):
             while True:
                 try:
@@ -92,7 +92,7 @@ class Engine:
 
 
 @contextmanager
-def open_engine(*, online: bool = False) -> Iterator[Engine]:
+def open_engine(*, online: bool = False) -> Iterator[DockerEngine]:
     with ExitStack() as stack:
         log: Callable[[], str] = str
         if found := users_engine():
@@ -100,11 +100,11 @@ def open_engine(*, online: bool = False) -> Iterator[Engine]:
         else:
             own = stack.enter_context(private_dockerd(online=online))
             address, pid, log = own.address, own.pid, own.log
-        with asking("dockerd", "reach the Docker engine", log):
-            api = stack.enter_context(closing(APIClient(address, timeout=PATIENCE_S)))
+        with reporting_errors("dockerd", "reach the Docker engine", log):
+            api = stack.enter_context(closing(APIClient(address, timeout=TIMEOUT_S)))
             if "name=rootless" in (api.info().get("SecurityOptions") or ()):
                 raise HostError(
                     f"the engine at {address} is rootless, so its routers could load no BPF; "
                     "unset DOCKER_HOST"
                 )
-        yield Engine(address, pid, api, online or found is not None, log)
+        yield DockerEngine(address, pid, api, online or found is not None, log)

@@ -1,4 +1,4 @@
-"""A failed pull, build, daemon or role: a short message, with the whole log kept beside it."""
+"""Reports a failed pull, build, daemon or role in a short message, and keeps the whole log."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,15 +18,15 @@ def last_line(log: str) -> str:
     return log.strip().rpartition("\n")[2].strip() or "it printed nothing"
 
 
-def some(names: Iterable[str]) -> str:
-    """Names for a message: all of a few, or the first of many."""
+def abbreviated(names: Iterable[str]) -> str:
+    """Lists up to three names for a message, and counts the rest."""
     listed = list(names)
     more = f" and {len(listed) - 3} more" if len(listed) > 3 else ""
     return ", ".join(listed[:3]) + more
 
 
 @contextmanager
-def blaming(what: str) -> Iterator[None]:
+def prefixing_errors(what: str) -> Iterator[None]:
     try:
         yield
     except StepError as error:
@@ -35,7 +35,7 @@ def blaming(what: str) -> Iterator[None]:
 
 @contextmanager
 def keeping_logs(folder: Path | None) -> Iterator[None]:
-    """Without a folder, the end of the log goes into the message."""
+    """Saves a StepError's log in the folder. Without a folder, its end goes into the message."""
     try:
         yield
     except StepError as error:

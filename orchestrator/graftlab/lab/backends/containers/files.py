@@ -14,7 +14,7 @@ _RESOLVE_IN_ROOT = 0x10
 
 @contextmanager
 def _opened(root: Path, path: PurePosixPath, flags: int, mode: int = 0) -> Iterator[int]:
-    """Symbolic links mean what they mean inside the container, so none leads to the host."""
+    """Opens a path with symbolic links resolved inside the container, so none leads to the host."""
     how = struct.pack("=3Q", flags | os.O_CLOEXEC, mode, _RESOLVE_IN_ROOT)
     top = os.open(root, os.O_PATH)
     opened = _libc.syscall(_OPENAT2, top, bytes(path), how, ctypes.c_size_t(len(how)))
@@ -33,7 +33,7 @@ def read(root: Path, path: PurePosixPath) -> bytes:
 
 
 def write(root: Path, path: PurePosixPath, content: bytes) -> None:
-    """Makes the folders that it needs."""
+    """Writes the file, and makes any missing folders."""
     for folder in reversed(path.parents[:-1]):
         with _opened(root, folder.parent, os.O_PATH) as parent, suppress(FileExistsError):
             os.mkdir(folder.name, 0o755, dir_fd=parent)

@@ -12,27 +12,27 @@ from docker import APIClient
 from docker.errors import DockerException, NotFound
 
 from graftlab.lab.backends.containers import base, cache
-from graftlab.lab.backends.containers.engine import Engine, asking, open_engine
-from graftlab.lab.backends.containers.failures import StepError, blaming, some
+from graftlab.lab.backends.containers.engine import DockerEngine, open_engine, reporting_errors
+from graftlab.lab.backends.containers.failures import StepError, abbreviated, prefixing_errors
 from graftlab.lab.backends.containers.recipes import Recipe, base_recipe, role_recipe
 from graftlab.spec.model import Node, Role
 
 
 class Images:
-    def __init__(self, engine: Engine, say: Callable[[str], None]) -> None:
+    def __init__(self, engine: DockerEngine, say: Callable[[str], None]) -> None:
         self._engine = engine
         self._api: Any = engine.api  # the SDK's stubs leave its image calls untyped
         self._say = say
         self._ready: dict[str | Role, str] = {}
 
     def of_nodes(self, nodes: Iterable[Node]) -> dict[str, str]:
-        """The image of each, ready to run."""
+        """Gets each node's image into the engine, and returns its tag by the node's name."""
         users: dict[tuple[str | None, Role], list[str]] = defaultdict(list)
         for node in nodes:
             users[node.image, node.role].append(node.name)
         images: dict[str, str] = {}
         for (own, role), names in users.items():
-            with blaming(f"no image for {some(names)}"):
+            with prefixing_errors(f"no image for {abbreviated(names)}"):
                 images |= dict.fromkeys(names, self._pulled(own) if own else self.of_role(role))
         return images
 
@@ -51,7 +51,7 @@ class Images:
         """Builds every role's image, and saves them for an engine that starts empty."""
         tags = [base_recipe().tag, *map(self.of_role, Role)]
         path = cache.folder() / f"images-{cache.digest(*map(str.encode, tags))}.tar"
-        with asking("build", f"save the images as {path}", str):
+        with reporting_errors("build", f"save the images as {path}", str):
             path.parent.mkdir(parents=True, exist_ok=True)
             with cache.making(path) as file:
                 if file:  # the SDK's own call saves only one image
@@ -64,7 +64,7 @@ class Images:
         return path
 
     def _has(self, image: str) -> bool:
-        with asking("pull", f"look for the image {image}", self._engine.log):
+        with reporting_errors("pull", f"look for the image {image}", self._engine.log):
             try:
                 self._api.inspect_image(image)
             except NotFound:
@@ -75,15 +75,17 @@ class Images:
         if not self._has(image):
             self._say(f"Pulling {image}")
             with self._online(image) as api:
-                _follow("pull", f"pull {image}", lambda: api.pull(image, stream=True, decode=True))
+                _read_progress(
+                    "pull", f"pull {image}", lambda: api.pull(image, stream=True, decode=True)
+                )
         return image
 
     def _load_saved(self) -> None:
-        """Even if our agent has changed since, the file still has the base."""
+        """Loads the saved images. Even if the agent has changed since, their base is of use."""
         for path in cache.folder().glob("images-*.tar"):
             self._say(f"Loading the images from {path}")
             with path.open("rb") as file:
-                _follow("build", f"load {path}", lambda: self._api.load_image(file))
+                _read_progress("build", f"load {path}", lambda: self._api.load_image(file))
 
     def _make(self, recipe: Recipe) -> None:
         if self._has(recipe.tag):
@@ -91,7 +93,9 @@ class Images:
         if recipe.context is None:
             with base.make_base(self._say).open("rb") as file:
                 self._say(f"Importing {recipe.tag}")
-                _follow("build", f"import {file.name}", lambda: self._import(file, recipe.tag))
+                _read_progress(
+                    "build", f"import {file.name}", lambda: self._import(file, recipe.tag)
+                )
             return
         self._say(f"Building {recipe.tag}")
         if recipe == base_recipe():  # only it fetches packages
@@ -102,13 +106,13 @@ class Images:
 
     @contextmanager
     def _online(self, image: str) -> Iterator[APIClient]:
-        """Our own engine has no network, so a second one fetches the image and hands it over."""
+        """Yields an engine with a network. Ours has none, so a second one fetches the image."""
         if self._engine.online:
             yield self._api
             return
         with open_engine(online=True) as other:
             yield other.api
-            _follow(
+            _read_progress(
                 "pull", f"copy {image}", lambda: self._api.load_image(other.api.get_image(image))
             )
         if not self._has(image):  # a digest does not survive the copy
@@ -131,14 +135,14 @@ def _build(api: APIClient, tag: str, context: bytes, network: str) -> None:
             decode=True,
         )
 
-    _follow("build", f"build {tag}", start)
+    _read_progress("build", f"build {tag}", start)
 
 
-def _follow(step: str, doing: str, start: Callable[[], Iterable[Any]]) -> None:
-    """The engine reports these failures in the midst of a successful answer."""
+def _read_progress(step: str, doing: str, start: Callable[[], Iterable[Any]]) -> None:
+    """Reads the engine's stream of messages, since it reports failures there, after a 200 OK."""
     log: list[str] = []
-    with asking(step, doing, lambda: "".join(log)):
-        for news in start():
-            if "error" in news:
-                raise DockerException(news["error"].strip())
-            log.append(news.get("stream") or f"{news.get('status', '')}\n")
+    with reporting_errors(step, doing, lambda: "".join(log)):
+        for message in start():
+            if "error" in message:
+                raise DockerException(message["error"].strip())
+            log.append(message.get("stream") or f"{message.get('status', '')}\n")

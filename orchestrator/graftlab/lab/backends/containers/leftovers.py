@@ -1,4 +1,4 @@
-"""Marks what we make with its owner, so that what a dead one left can be told from all else."""
+"""Tags containers and folders with their owner, so that only a dead owner's are ever removed."""
 
 import os
 import re
@@ -17,7 +17,7 @@ _START_TIME = 19  # among the fields of /proc/PID/stat that follow the program's
 
 
 def owner(pid: int | None = None) -> str:
-    """Names a process for all time: the boot, our PID namespace, its id, and when it began."""
+    """Returns an id that is never reused: the boot, our PID namespace, the pid, its start time."""
     pid = pid or os.getpid()
     boot = Path("/proc/sys/kernel/random/boot_id").read_text()[:8]
     namespace = Path("/proc/self/ns/pid").stat().st_ino
@@ -25,15 +25,15 @@ def owner(pid: int | None = None) -> str:
     return f"{boot}-{namespace}-{pid}-{began.decode()}"
 
 
-def is_dead(mark: str) -> bool:
-    """False whenever we cannot tell, as for a process of another PID namespace."""
-    if not (parts := _OWNER.fullmatch(mark)):
+def is_dead(owner_id: str) -> bool:
+    """Whether the owner has ended. If we cannot tell, as in another PID namespace, it has not."""
+    if not (parts := _OWNER.fullmatch(owner_id)):
         return False
     boot, namespace, *_ = owner().split("-")
     if parts[1] != boot:
         return True
     try:
-        return parts[2] == namespace and owner(int(parts[3])) != mark
+        return parts[2] == namespace and owner(int(parts[3])) != owner_id
     except (FileNotFoundError, ProcessLookupError):
         return True
 

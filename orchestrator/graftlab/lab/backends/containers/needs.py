@@ -1,4 +1,4 @@
-"""What a container back end lacks on this host. Looking starts nothing, and needs no root."""
+"""Finds what a container back end lacks on this host. It starts nothing, and needs no root."""
 
 import importlib
 import importlib.util
@@ -17,7 +17,7 @@ _CONTAINERNET = "install it as https://containernet.github.io/#installation says
 
 
 def users_engine() -> tuple[str, int] | None:
-    """The address and process id of the engine that `docker` would use, if it answers."""
+    """Returns the address and process id of the engine that `docker` would use, if it answers."""
     address = os.environ.get("DOCKER_HOST") or "unix:///var/run/docker.sock"
     if not address.startswith("unix://"):
         raise HostError(
@@ -29,7 +29,7 @@ def users_engine() -> tuple[str, int] | None:
 
 
 def listener(path: Path) -> int | None:
-    """The process that listens on a socket."""
+    """Returns the id of the process that listens on a Unix socket, if any does."""
     with socket.socket(socket.AF_UNIX) as probe:
         probe.settimeout(5)
         try:
@@ -40,7 +40,7 @@ def listener(path: Path) -> int | None:
 
 
 def needs(backend: str) -> list[tuple[str, str]]:
-    """Each thing that "docker" or "containernet" is missing, with how to get it."""
+    """Lists what "docker" or "containernet" is missing, each with how to get it."""
     missing = []
     modules = ("docker", "ansible", "ansible_runner")
     if not all(map(importlib.util.find_spec, modules)):

@@ -1,4 +1,4 @@
-"""Nodes that are running containers, whoever made them."""
+"""The nodes of a lab as running containers, whether Docker or Containernet made them."""
 
 import os
 import subprocess
@@ -8,9 +8,9 @@ from pathlib import Path, PurePosixPath
 from graftlab.errors import HostError
 from graftlab.lab.backends.base import AgentHost, BuildContext
 from graftlab.lab.backends.containers import files
-from graftlab.lab.backends.containers.engine import Engine, asking
+from graftlab.lab.backends.containers.engine import DockerEngine, reporting_errors
 from graftlab.lab.backends.containers.failures import StepError, last_line
-from graftlab.lab.backends.containers.fleet import Container
+from graftlab.lab.backends.containers.lab_containers import Container
 from graftlab.lab.backends.containers.recipes import AGENT_FOLDER, agent_archive, role_recipe
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
@@ -21,12 +21,12 @@ from graftlab.spec.model import Node
 _FRAGMENTS = PurePosixPath("/etc/graftlab/agent.d")
 _FRR_CONFIG = PurePosixPath("/etc/frr/frr.conf")
 _PYTHON = ["env", f"PYTHONPATH={AGENT_FOLDER}", "python3", "-P"]
-_TRIAL = "import ctypes, graftlab.router.agent.process; ctypes.CDLL('libbpf.so.1')"
+_IMPORT_CHECK = "import ctypes, graftlab.router.agent.process; ctypes.CDLL('libbpf.so.1')"
 
 
 class ContainerNodes:
     def __init__(
-        self, context: BuildContext, engine: Engine, containers: Mapping[str, Container]
+        self, context: BuildContext, engine: DockerEngine, containers: Mapping[str, Container]
     ) -> None:
         """Sets the sysctls, which must come before the links."""
         self._context = context
@@ -65,7 +65,7 @@ class ContainerNodes:
         return "".join(text.rstrip("\n") + "\n" for text in texts if text.strip())
 
     def start(self, node: str, name: str, argv: Sequence[str]) -> Process:
-        """The process is Docker's client: killing it leaves the program to end with the lab."""
+        """Starts a program through Docker's client. If that is killed, the program lives on."""
         return self._context.sandbox.start(
             self._context.link_namespace, name, self._command(node, argv)
         )
@@ -78,7 +78,7 @@ class ContainerNodes:
         )
 
     def enter_argv(self, node: str) -> list[str]:
-        """Put before a command, this lets any root process run it as the node."""
+        """Returns the prefix with which any root process can run a command as the node."""
         held = self._containers[node].process / "ns"
         kinds = {"mount": "mnt", "net": "net", "pid": "pid", "uts": "uts", "ipc": "ipc"}
         options = (f"--{kind}={held / file}" for kind, file in kinds.items())
@@ -88,13 +88,13 @@ class ContainerNodes:
         return [*self._engine.exec_argv(self._containers[node].id), *argv]
 
     def _add_agent(self, node: Node) -> None:
-        """The user's image gets this version's agent, but must bring what it runs on."""
-        with asking("image", f"copy the agent into {node.name}", self._engine.log):
+        """Copies our agent into a user's image, and checks that the image has what it needs."""
+        with reporting_errors("image", f"copy the agent into {node.name}", self._engine.log):
             self._engine.api.put_archive(self._containers[node.name].id, "/", agent_archive())
-        trials = {"Python 3.11 or later and libbpf 1": [*_PYTHON, "-c", _TRIAL]}
+        checks = {"Python 3.11 or later and libbpf 1": [*_PYTHON, "-c", _IMPORT_CHECK]}
         if self._context.engines.routing != "static":
-            trials["FRR, or else `routing: static`"] = ["vtysh", "--help"]
-        for needed, argv in trials.items():
+            checks["FRR, or else `routing: static`"] = ["vtysh", "--help"]
+        for needed, argv in checks.items():
             if (done := self.run(node.name, argv)).returncode:
                 log = done.stdout + done.stderr
                 raise StepError(

@@ -15,13 +15,13 @@ import ansible_runner
 
 from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.backends.containers import leftovers
-from graftlab.lab.backends.containers.failures import StepError, last_line, some
-from graftlab.lab.backends.containers.fleet import Container
+from graftlab.lab.backends.containers.failures import StepError, abbreviated, last_line
+from graftlab.lab.backends.containers.lab_containers import Container
 from graftlab.lab.nodes import roles
 from graftlab.plan.model import NodePlan
 from graftlab.shipped import ROLES
 
-_PATIENCE_S = 1800
+_TIMEOUT_S = 1800
 _FAILURES = ("runner_on_failed", "runner_on_unreachable")
 _COLLECTIONS = "~/.ansible/collections:/usr/share/ansible/collections"
 _SETTINGS = {
@@ -36,13 +36,13 @@ _SETTINGS = {
 
 
 class Provisioning:
-    """Ansible takes as long to load as the containers to start, so it is started before them.
+    """Starts Ansible before the containers, as it takes as long to load as they do to start.
 
-    Its first task then waits at a gate, which is a file that we hold locked.
+    Its first task then waits for the gate, a file that we keep locked until `apply`.
     """
 
     def __init__(self, context: BuildContext, commands: Mapping[str, Sequence[str]]) -> None:
-        """`commands` are what to put before a command to run it in each container."""
+        """`commands` has, for each node, the prefix that runs a command in its container."""
         self._nodes = {f"node{n}": node for n, node in enumerate(context.network.nodes.values())}
         self._folder = folder = context.stack.enter_context(leftovers.scratch_folder())
         hosts = {
@@ -87,7 +87,7 @@ def _literal(value: object) -> object:
 
 
 def _plays(context: BuildContext, nodes: Mapping[str, NodePlan]) -> list[dict[str, object]]:
-    """A play for each set of nodes that have the same roles, as a skipped task costs a fork too."""
+    """Makes one play for all nodes with the same roles, since even a skipped task costs a fork."""
     alike: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for alias, node in nodes.items():
         routes = node.spec.role.is_router and context.engines.routing != "static"
@@ -113,14 +113,14 @@ def _run(folder: Path, events: list[dict[str, Any]], cancelled: Event) -> tuple[
         inventory=str(folder / "hosts.json"),
         envvars=settings,
         quiet=True,
-        timeout=_PATIENCE_S,
+        timeout=_TIMEOUT_S,
         settings={"pexpect_timeout": 0.05},
         suppress_env_files=True,
         event_handler=events.append,
         cancel_callback=cancelled.is_set,
     )
     with runner.stdout as output:
-        late = f"ERROR: not done after {_PATIENCE_S} s\n" if runner.status == "timeout" else ""
+        late = f"ERROR: not done after {_TIMEOUT_S} s\n" if runner.status == "timeout" else ""
         return runner.rc == 0, output.read() + late
 
 
@@ -134,15 +134,17 @@ def _failure(events: Sequence[Any], log: str, nodes: Mapping[str, NodePlan]) -> 
     if failed:
         last = failed[-1]  # an earlier one may have been rescued
         same = (each for each in failed if each["task_uuid"] == last["task_uuid"])
-        names = some(sorted(nodes[each["host"]].spec.name for each in same))
-        said = (last["res"].get(part) for part in ("msg", "stderr", "module_stderr"))
-        cause = ": ".join(last_line(str(text)) for text in said if text) or "see the log"
+        names = abbreviated(sorted(nodes[each["host"]].spec.name for each in same))
+        outputs = (last["res"].get(part) for part in ("msg", "stderr", "module_stderr"))
+        cause = ": ".join(last_line(str(text)) for text in outputs if text) or "see the log"
         role = Path(last.get("role", "")).name
         message = f'the role {role} failed on {names}, in the task "{last["task"]}": {cause}'
     else:  # no task ran, as when a role cannot be parsed
         users = [node.spec for node in nodes.values() if node.spec.roles]
         named = [node for node in users if any(f"{path}/" in log for path in node.roles)]
-        names = some(node.name for node in named or users or (n.spec for n in nodes.values()))
+        names = abbreviated(
+            node.name for node in named or users or (n.spec for n in nodes.values())
+        )
         errors = (line for line in log.splitlines() if "ERROR" in line)
         message = f"Ansible could not apply the roles of {names}: {next(errors, last_line(log))}"
     return StepError("ansible", message, key + log)

@@ -1,4 +1,4 @@
-"""What goes into each image. A tag is a hash of all of it."""
+"""What goes into each image. An image's tag is a hash of all its contents."""
 
 import io
 import tarfile
@@ -46,7 +46,7 @@ def role_recipe(role: Role) -> Recipe:
 
 @cache
 def agent_archive() -> bytes:
-    """All that a router runs of graftlab, to be unpacked at the root."""
+    """Returns a tar of all the code that a router runs, to be unpacked at the root."""
     paths = [path for pattern in _AGENT for path in _PACKAGE.glob(pattern)]
     paths.append(shipped.native("engine.bpf.o"))
     folder = f"{AGENT_FOLDER.lstrip('/')}/graftlab"
@@ -65,7 +65,7 @@ def _render(name: str, **variables: object) -> bytes:
 
 
 def _archive(files: Mapping[str, bytes]) -> bytes:
-    """The same files give the same bytes: it has no dates or owners."""
+    """Makes a tar without dates or owners, so that the same files give the same bytes."""
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode="w") as archive:
         for name, content in sorted(files.items()):

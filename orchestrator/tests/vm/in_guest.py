@@ -33,7 +33,7 @@ def _output(lab, node, *argv):
 
 
 def measure_and_look(plan):
-    """The measurement, with each router's MPLS routes and each node's qdiscs."""
+    """Returns the measurement, with each router's MPLS routes and each node's qdiscs."""
     seen = {}
 
     @contextmanager
@@ -83,8 +83,8 @@ def _counters(lab):
     return {name: status.counters for name, status in lab.agents.status().items()}
 
 
-def converse(plan):
-    """A full-sized ping, a TCP transfer and a look at the TTL, from s to r."""
+def ping_and_transfer(plan):
+    """Sends a full-sized ping, a TCP transfer and a datagram to read the TTL, from s to r."""
     with running(plan.network, plan.cases[0]) as lab:
         target, content = _address(lab, "r"), os.urandom(100_000)
         ping = _output(lab, "s", "ping", "-c1", "-W60", "-Mdo", "-s1472", target)
@@ -98,16 +98,16 @@ def converse(plan):
         }
 
 
-def misuse(plan):
-    """Sends the transit router b what it must drop, asks too much of it, and ends its LSP."""
+def send_bad_input(plan):
+    """Sends the transit router b frames to drop and a filter to refuse, and ends its LSP."""
     with running(plan.network, plan.cases[0]) as lab:
         (label,) = lab.agents.status()["b"].table.labels
         out, into = lab.network.links[1].interfaces
         header = bytes.fromhex((into.mac + out.mac).replace(":", "") + "8847")
-        with _socket(lab, "a", socket.AF_PACKET, socket.SOCK_RAW) as wire:
+        with _socket(lab, "a", socket.AF_PACKET, socket.SOCK_RAW) as raw:
             for top, ttl in [(label, 1), (label ^ 1, 64), (label ^ 1, 64)]:
                 shim = struct.pack("!I", top << 12 | 1 << 8 | ttl)
-                wire.sendto(header + shim + b"\x45" + bytes(45), (out.name, 0))
+                raw.sendto(header + shim + b"\x45" + bytes(45), (out.name, 0))
         seen = {"counters": _counters(lab)["b"]}
 
         request = control.Configure("b", "!\nip filter f enable\n")

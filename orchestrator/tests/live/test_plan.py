@@ -10,7 +10,7 @@ from graftlab.spec import load
 from tests.support import chain, flow, write_spec
 
 
-def laid_out(folder, *flows):
+def live_plan(folder, *flows):
     spec = load(write_spec(folder, chain("router", "router"), {"only": {"flows": flows}}))
     return lay_out(spec, choose_case(spec, None))
 
@@ -27,21 +27,21 @@ def laid_out(folder, *flows):
     ],
 )
 def test_a_filter_keeps_only_given_ports_and_those_that_tell_streams_apart(tmp_path, keys, ports):
-    layout = laid_out(tmp_path, *(flow("unicast", **each) for each in keys))
-    matches = [each.match for each in layout.case.setups["a"].config.filters]
+    plan = live_plan(tmp_path, *(flow("unicast", **each) for each in keys))
+    matches = [each.match for each in plan.case.setups["a"].config.filters]
     assert [(each.source_port, each.destination_port) for each in matches] == ports
-    assert [each["source_port"] for each in layout.flows] == [source for source, _ in ports]
+    assert [each["source_port"] for each in plan.flows] == [source for source, _ in ports]
 
 
 def test_an_ipv6_flow_is_listed_and_named_by_its_ipv6_address(tmp_path):
-    layout = laid_out(tmp_path, flow("unicast", family="ipv6"))
-    (entry,) = layout.flows
+    plan = live_plan(tmp_path, flow("unicast", family="ipv6"))
+    (entry,) = plan.flows
     assert ip_address(entry["address"]).version == 6
-    assert f"{entry['address']} r\n" in hosts_file(node_entries(layout.network), has_ipv6=True)
+    assert f"{entry['address']} r\n" in hosts_file(node_entries(plan.network), has_ipv6=True)
 
 
 def test_an_experiment_of_several_cases_is_a_bare_network_unless_one_is_chosen():
     spec = load("graft-1to5")
-    layout = lay_out(spec, choose_case(spec, None))
-    assert layout.flows == []
-    assert not any(setup.config.tunnels for setup in layout.case.setups.values())
+    plan = lay_out(spec, choose_case(spec, None))
+    assert plan.flows == []
+    assert not any(setup.config.tunnels for setup in plan.case.setups.values())

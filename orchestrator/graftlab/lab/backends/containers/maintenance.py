@@ -1,4 +1,4 @@
-"""What is done outside a lab: building images ahead, and removing what dead labs left."""
+"""Work outside any lab: building images in advance, and removing what dead labs have left."""
 
 from collections.abc import Callable, Iterable
 from importlib.util import find_spec
@@ -30,7 +30,7 @@ def build_images(say: Callable[[str], None], nodes: Iterable[Node] = ()) -> dict
 
 
 def clean() -> list[str]:
-    """Returns what it removed. An engine of our own ends with its run, and its containers too."""
+    """Removes what dead labs left, and lists it. A private dockerd never leaves containers."""
     removed = leftovers.remove_dead_folders()
     if find_spec("docker") and users_engine():
         from graftlab.lab.backends.containers.engine import open_engine

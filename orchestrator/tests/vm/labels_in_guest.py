@@ -19,7 +19,7 @@ def _routes(lab, node):
 
 
 def measure_and_take_over(plan):
-    """The measurement, and the routes of a and d before and after a new forwarder's empty table."""
+    """Measures, and reads a's and d's routes before and after a new forwarder takes over."""
     seen = {}
 
     @contextmanager

@@ -13,7 +13,7 @@ from docker.errors import DockerException
 from docker.types import LogConfig, Ulimit
 
 from graftlab.lab.backends.containers import leftovers
-from graftlab.lab.backends.containers.engine import Engine, asking
+from graftlab.lab.backends.containers.engine import DockerEngine, reporting_errors
 from graftlab.spec.model import Node
 
 # Its input is a connection from the lab's owner, which the kernel closes even after kill -9.
@@ -38,16 +38,16 @@ def _slug(node: Node) -> str:
 
 
 def _read_only_paths() -> list[str]:
-    """Docker's own list, less /proc/sys/net: that belongs to the node, and MPLS is set up there."""
+    """Returns Docker's own list without /proc/sys/net, where the node's MPLS is set up."""
     sysctls = (path for path in Path("/proc/sys").iterdir() if path.name != "net")
     return ["/proc/bus", "/proc/fs", "/proc/irq", "/proc/sysrq-trigger", *map(str, sysctls)]
 
 
-class Fleet:
-    def __init__(self, engine: Engine) -> None:
+class LabContainers:
+    def __init__(self, engine: DockerEngine) -> None:
         self.engine = engine
         self.lab = secrets.token_hex(4)
-        self._lifelines = ExitStack()
+        self._stdin_connections = ExitStack()
 
     def name(self, number: int, node: Node) -> str:
         return f"graftlab-{self.lab}-{number}-{_slug(node)}"
@@ -85,18 +85,21 @@ class Fleet:
             host_config=host_config,
         )
         if node.image:
-            self._find_shell(made["Id"])
-        lifeline: Any = api.attach_socket(made["Id"], {"stdin": 1, "stream": 1})
-        self._lifelines.enter_context(closing(lifeline._response))
+            self._require_shell(made["Id"])
+        stdin: Any = api.attach_socket(made["Id"], {"stdin": 1, "stream": 1})
+        self._stdin_connections.enter_context(closing(stdin._response))
         return str(made["Id"])
 
-    def _find_shell(self, container: str) -> None:
-        """Without one the container would start, and be gone before it could say why."""
+    def _require_shell(self, container: str) -> None:
+        """Checks first, as a container without a shell would vanish before it could say why."""
         api = self.engine.api
         answer = api.head(f"{api.base_url}/containers/{container}/archive?path=/bin/sh")
         if answer.status_code == HTTPStatus.NOT_FOUND:
             raise DockerException("an image needs the shell sh, as /bin/sh")
 
     def close(self) -> None:
-        with self._lifelines, asking("dockerd", "remove the containers", self.engine.log):
+        with (
+            self._stdin_connections,
+            reporting_errors("dockerd", "remove the containers", self.engine.log),
+        ):
             self.engine.remove_lab(self.lab)
