@@ -143,3 +143,10 @@ with graftlab.open_lab(sys.argv[1]) as lab:
         assert state_of(sleeper)
         os.kill(program.pid, signal.SIGKILL)
     eventually(lambda: state_of(sleeper) is None)
+
+
+def test_a_run_on_one_machine_loads_no_other_executor():
+    script = "import sys, graftlab.api; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    others = tuple(f"graftlab.executors.{name}" for name in ("dask", "multihost", "remote", "vm"))
+    assert [name for name in loaded if name.startswith(others)] == []

@@ -30,10 +30,8 @@ class LabRequest:
     backend: str = "netns"
 
     def __post_init__(self) -> None:
-        name = self.name
-        if name is not None and (
-            name.split() != [name] or not name.isprintable() or name[0] == "-"
-        ):
+        name = "lab" if self.name is None else self.name
+        if name.split() != [name] or not name.isprintable() or name[0] == "-":
             raise SpecError.at(
                 Location("--name"),
                 "a lab's name is one word of printable characters, with no - in front",

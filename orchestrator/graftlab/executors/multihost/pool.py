@@ -63,9 +63,8 @@ class WorkerPool:
         self._participants: Sequence[int] = ()
 
     def add(self, machine: Machine) -> None:
-        self._connections.append(
-            _Connection(machine, partial(self._on_message, len(self._connections)))
-        )
+        on_message = partial(self._on_message, len(self._connections))
+        self._connections.append(_Connection(machine, on_message))
 
     def call(
         self,
