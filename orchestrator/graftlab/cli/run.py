@@ -10,24 +10,22 @@ import typer
 from graftlab.cli.options import Settings, Spec
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say, warn
-from graftlab.errors import Location, SpecError
 
 if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
-    from graftlab.executors.base import Executor
+    from graftlab.executors.base import Cluster, Executor
     from graftlab.results.folder import Recorder
     from graftlab.results.result import Result
-    from graftlab.study.runner import Cluster
     from graftlab.study.schedule import Study
 
 
-class Backend(StrEnum):
+class BackendName(StrEnum):
     NETNS = "netns"
     DOCKER = "docker"
     CONTAINERNET = "containernet"
     VM = "vm"
 
 
-class Inside(StrEnum):
+class LabBackendName(StrEnum):
     NETNS = "netns"
     DOCKER = "docker"
     CONTAINERNET = "containernet"
@@ -44,9 +42,11 @@ def run(
     repeat: Annotated[str | None, typer.Option(metavar="N", help="Runs of each case.")] = None,
     seed: Annotated[str | None, typer.Option(metavar="N", help="Seeds all that is random.")] = None,
     settings: Settings = None,
-    backend: Annotated[Backend, typer.Option(help="What the nodes are made of.")] = Backend.NETNS,
+    backend: Annotated[
+        BackendName, typer.Option(help="What the nodes are made of.")
+    ] = BackendName.NETNS,
     inside: Annotated[
-        Inside | None, typer.Option(help="The back end that the VM runs.  [default: netns]")
+        LabBackendName | None, typer.Option(help="The back end that the VM runs.  [default: netns]")
     ] = None,
     capture: Annotated[bool, typer.Option("--capture", help="Save a pcap of each link.")] = False,
     out: Annotated[
@@ -66,23 +66,18 @@ def run(
     ] = None,
 ) -> None:
     """Run an experiment and print its tables. Needs root, except in a VM or on other machines."""
-    from graftlab.executors.choice import ExecutorChoice
+    from graftlab.study.executor_choice import ExecutorChoice
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
 
-    if inside and backend is not Backend.VM:
-        raise SpecError.at(
-            Location("--inside"),
-            f"this says what a VM runs; add --backend vm, or use --backend {inside} instead",
-        )
+    choice = ExecutorChoice(
+        backend.value, inside.value if inside else None, cluster, inventory, from_flags=True
+    )
     flags = {"duration": duration, "repeat": repeat, "seed": seed}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     study = prepare(load_experiment(spec, overrides), case or ())
-    inside = inside or Inside.NETNS
-    warn((*study.warnings, *study.unused_on(backend, inside)))
-    with ExecutorChoice(backend.value, inside.value, cluster, inventory).open(
-        study, say
-    ) as executor:
+    warn(choice.warnings(study))
+    with choice.open(study, say) as executor:
         result = _run(study, executor, open_result(study, executor, out, resume=resume), capture)
     for miss in result.misses:
         say(miss, "red")

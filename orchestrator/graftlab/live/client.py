@@ -13,31 +13,29 @@ from graftlab.lab.host.process import PATIENCE_S
 from graftlab.linux.sockets import peer_of
 from graftlab.live import control
 from graftlab.live.description import Description, LinkEntry, NodeEntry
+from graftlab.runtime.lines import is_readable
 
 
 class LabGoneError(HostError):
     """No lab of this user listens at the address."""
 
 
-def refuse(where: str, kind: str, name: str, choices: Collection[str]) -> NoReturn:
-    from graftlab.spec.problems import (
-        hint,
-        quote,  # slow to import
-    )
+def refuse_unknown(where: str, kind: str, name: str, choices: Collection[str]) -> NoReturn:
+    from graftlab.spec.problems import hint, quote  # slow to import
 
     fix = hint(name, choices, f"{kind}s")
     raise SpecError.at(Location(where), f"there is no {kind} {quote(name)}; {fix}")
 
 
 class LiveLab:
-    """One lab: not a later one that takes its name."""
+    """A handle on one running lab. It never refers to a later lab that takes the same name."""
 
     def __init__(self, address: str) -> None:
         self._address = address
         try:
             with self._connection() as connection:
                 self._pid = peer_of(connection).pid
-                self._owner = os.pidfd_open(self._pid)
+                self._owner = os.pidfd_open(self._pid)  # readable once the owner has ended
         except ProcessLookupError:
             raise LabGoneError("the lab is down") from None
         self._closed = False
@@ -74,18 +72,18 @@ class LiveLab:
             raise LabGoneError("the lab is down")
         with self._connection() as connection:
             control.send(connection, {"ask": what, **details})
-            reply = control.receive(connection)
+            reply = control.receive(connection, PATIENCE_S)
         if "error" in reply:
             raise HostError(reply["error"])
         return reply["answer"]
 
     @property
     def is_down(self) -> bool:
-        return self._closed or control.has_ended(self._owner)
+        return self._closed or is_readable(self._owner)
 
     @cached_property
     def description(self) -> Description:
-        """As it was when first asked for."""
+        """The lab's description, fetched once and then cached."""
         description: Description = self.ask("describe")
         return description
 
@@ -98,17 +96,17 @@ class LiveLab:
             raise HostError(f"the lab {self.name} is still starting")
         nodes = {node["name"]: node for node in self.description["nodes"]}
         if name not in nodes:
-            refuse(self.name, "node", name, nodes)
+            refuse_unknown(self.name, "node", name, nodes)
         return nodes[name]
 
     def link(self, first: str, second: str | None = None) -> LinkEntry:
-        """By its two ends, or by its name or title."""
+        """Finds a link by its two ends, or by its name or title."""
         links = self.description["links"]
         if second is None:
             named = {each["title"]: each for each in links}
             named |= {name: each for each in links if (name := each["name"])}
             if first not in named:
-                refuse(self.name, "link", first, named)
+                refuse_unknown(self.name, "link", first, named)
             return named[first]
         ends = {self.node(first)["name"], self.node(second)["name"]}
         found = [each for each in links if {end["node"] for end in each["ends"]} == ends]
@@ -123,7 +121,7 @@ class LiveLab:
 
     @contextmanager
     def network_of(self, node: str) -> Iterator[int]:
-        """A descriptor of the node's network namespace."""
+        """Opens a descriptor of the node's network namespace."""
         namespace = os.open(self.ask("network", node=self.node(node)["name"]), os.O_RDONLY)
         try:
             yield namespace
@@ -131,12 +129,12 @@ class LiveLab:
             os.close(namespace)
 
     def take_down(self) -> None:
-        """Returns when all of it is gone. An owner that will not end is killed."""
+        """Ends the lab, and waits until it is gone. An owner that ignores SIGTERM is killed."""
         for signals in ((signal.SIGTERM, signal.SIGCONT), (signal.SIGKILL,)):
             with suppress(ProcessLookupError):
                 for number in signals:
                     signal.pidfd_send_signal(self._owner, number)
-            if control.has_ended(self._owner, PATIENCE_S):
+            if is_readable(self._owner, PATIENCE_S):
                 return
         raise HostError(f"the owner of the lab (process {self._pid}) cannot be ended")
 
@@ -163,4 +161,4 @@ def describe_all() -> list[Description]:
 def find_lab(name: str) -> LiveLab:
     with suppress(LabGoneError):
         return LiveLab(control.address_of(name))
-    refuse("graftlab", "lab", name, [each["name"] for each in describe_all()])
+    refuse_unknown("graftlab", "lab", name, [each["name"] for each in describe_all()])

@@ -1,8 +1,7 @@
-"""Runs experiments one after another, and holds each against its reference."""
+"""Runs experiments one after another, and compares each with its reference."""
 
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -17,6 +16,7 @@ from graftlab.results.folder import claim_dated
 from graftlab.results.night import Night, Outcome, Reading, State
 from graftlab.results.reference import reference_folder, store_reference
 from graftlab.results.result import MANIFEST, Result, read_result
+from graftlab.runtime.watchdog import Stopwatch
 from graftlab.study.nightly_history import publish
 from graftlab.study.schedule import load_experiment
 
@@ -32,7 +32,7 @@ class Nightly:
     say: Callable[[str], None]
 
     def run(self, specs: Sequence[str]) -> Night:
-        """Of the shipped experiments, if `specs` is empty. Even if cut short, it is published."""
+        """Runs `specs`, or else all shipped experiments. It publishes even after Ctrl-C."""
         started = datetime.now(UTC).isoformat(timespec="seconds")
         try:
             folder = claim_dated(self.out / "runs")
@@ -51,7 +51,7 @@ class Nightly:
         return night
 
     def _attempt(self, spec: str, night: Path) -> Outcome:
-        began, name = time.monotonic(), Path(spec).stem
+        stopwatch, name = Stopwatch(), Path(spec).stem
         try:
             name = load_experiment(spec).name
             outcome = self._outcome(spec, name, night / file_name(name))
@@ -59,17 +59,17 @@ class Nightly:
             self.say(str(error))
             status = 2 if isinstance(error, SpecError) else 3
             outcome = Outcome(name, "error", status, 0, tuple(str(error).splitlines()))
-        return replace(outcome, seconds=time.monotonic() - began)
+        return replace(outcome, seconds=stopwatch.elapsed_s)
 
     def _outcome(self, spec: str, name: str, folder: Path) -> Outcome:
-        status, said = self._run(spec, folder)
+        status, messages = self._run(spec, folder)
         result = read_result(folder) if status in (0, 1) and (folder / MANIFEST).exists() else None
         if (
             not result
             or result.manifest.status != "complete"
             or bool(status) != bool(result.misses)
         ):
-            why = (f"graftlab run ended with status {status}", *said[-_LAST_LINES:])
+            why = (f"graftlab run ended with status {status}", *messages[-_LAST_LINES:])
             return Outcome(name, "error", 2 if status == 2 else 3, 0, why)
 
         readings = tuple(
@@ -81,26 +81,24 @@ class Nightly:
         reference = reference_folder(self.references, name)
         state: State = "no reference"
         if self.update and not result.misses:
-            keep(result, self.references, self.say)
+            adopt_as_reference(result, self.references, self.say)
             state = "stored"
         elif reference.exists() and not self.update:
             before = read_result(reference)
-            findings = tuple(compare(before, result))
-            outcome = replace(outcome, findings=findings, caveats=tuple(caveats(before, result)))
-            found = {finding.verdict for finding in findings}
+            comparisons = tuple(compare(before, result))
+            outcome = replace(outcome, findings=comparisons, caveats=tuple(caveats(before, result)))
+            found = {each.verdict for each in comparisons}
             state = (
                 "changed" if "changed" in found else "same" if found == {"same"} else "inconclusive"
             )
-        return (
-            outcome
-            if result.misses
-            else replace(outcome, state=state, status=int(state == "changed"))
-        )
+        if result.misses:
+            return outcome
+        return replace(outcome, state=state, status=int(state == "changed"))
 
     def _run(self, spec: str, folder: Path) -> tuple[int, list[str]]:
-        """In a process of its own, so that not even a crash ends the night."""
+        """Runs `graftlab run` as a child process, so that not even a crash ends the night."""
         command = [sys.executable, "-m", "graftlab", "run", f"--out={folder}", *self.options]
-        said = []
+        messages = []
         with subprocess.Popen(
             [*command, "--", spec],
             stdout=subprocess.DEVNULL,
@@ -112,15 +110,15 @@ class Nightly:
             try:
                 for line in map(str.rstrip, process.stderr or ()):
                     self.say(line)
-                    said += [line] if line else []
+                    messages += [line] if line else []
             except KeyboardInterrupt:
                 process.terminate()
                 process.communicate()
                 raise
-        return process.returncode, said
+        return process.returncode, messages
 
 
-def keep(result: Result, references: Path, say: Callable[[str], None]) -> None:
+def adopt_as_reference(result: Result, references: Path, say: Callable[[str], None]) -> None:
     """Makes a result the reference of its experiment."""
     folder = reference_folder(references, result.manifest.name)
     store_reference(result, folder)
