@@ -3,43 +3,43 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing
 
-from graftlab.linux import netlink, rtm
+from graftlab.linux import rtm
+from graftlab.linux.netlink import Netlink
 
-_RTMGRP_LINK = 1
 _UP = rtm.IFF_UP | rtm.IFF_LOWER_UP
 
 
 class CarrierWatch:
-    """It gives each interface's index, with whether that has a carrier."""
+    """Reports carriers as pairs of an ifindex and whether that interface has one."""
 
     def __init__(self, entered: Callable[[], AbstractContextManager[None]]) -> None:
         """`entered` takes the thread into the node's namespace."""
         self._entered = entered
         with entered():
-            self._news = netlink.Netlink(_RTMGRP_LINK)
+            self._monitor = Netlink(rtm.RTMGRP_LINK)
 
     def fileno(self) -> int:
-        return self._news.fileno()
+        return self._monitor.fileno()
 
     def now(self) -> list[tuple[int, bool]]:
-        with self._entered(), closing(netlink.Netlink()) as asker:
-            links = asker.ask(rtm.GET_LINK, bytes(rtm.LINK.size), netlink.DUMP)
-        return list(_states((rtm.NEW_LINK, each) for each in links))
+        with self._entered(), closing(Netlink()) as kernel:
+            links = kernel.dump(rtm.RTM_GETLINK, bytes(rtm.IFINFOMSG.size))
+        return list(_states((rtm.RTM_NEWLINK, each) for each in links))
 
     def changes(self) -> list[tuple[int, bool]]:
-        """In order, and perhaps with some that change nothing."""
+        """Returns the reports since the last call, in order. Some may repeat a known state."""
         try:
-            return list(_states(self._news.news()))
-        except OSError:  # the kernel has dropped the latest, so those that wait are out of date
-            self._news.discard_news()
+            return list(_states(self._monitor.notifications()))
+        except OSError:  # the kernel has dropped the latest, so those in the socket are stale
+            self._monitor.discard_notifications()
             return self.now()
 
     def close(self) -> None:
-        self._news.close()
+        self._monitor.close()
 
 
 def _states(messages: Iterable[tuple[int, bytes]]) -> Iterator[tuple[int, bool]]:
     for kind, body in messages:
-        if kind in (rtm.NEW_LINK, rtm.DELETE_LINK):
-            index, flags, _ = rtm.LINK.unpack_from(body)
-            yield index, kind == rtm.NEW_LINK and flags & _UP == _UP
+        if kind in (rtm.RTM_NEWLINK, rtm.RTM_DELLINK):
+            index, flags, _ = rtm.IFINFOMSG.unpack_from(body)
+            yield index, kind == rtm.RTM_NEWLINK and flags & _UP == _UP

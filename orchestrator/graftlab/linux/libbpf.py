@@ -1,4 +1,4 @@
-"""Loads our BPF programs through the system's libbpf, which iproute2 brings with it."""
+"""Loads our BPF programs through the system's libbpf, which is installed with iproute2."""
 
 import ctypes
 import errno
@@ -14,7 +14,7 @@ from graftlab.errors import HostError
 from graftlab.linux import tc
 from graftlab.linux.netlink import Netlink
 
-_PER_CPU_HASH, _PER_CPU_ARRAY = 5, 6
+_BPF_MAP_TYPE_PERCPU_HASH, _BPF_MAP_TYPE_PERCPU_ARRAY = 5, 6
 _BATCH = 4096
 
 _SIGNATURES: Mapping[str, tuple[type | None, tuple[type, ...]]] = {
@@ -58,7 +58,7 @@ def _check(result: int, doing: str) -> None:
 
 
 class Map:
-    """Keys and values are bytes. A per-CPU map's value is those of all CPUs, end to end."""
+    """A BPF map from bytes to bytes. In a per-CPU map, a value joins those of all CPUs."""
 
     def __init__(self, name: str, handle: int) -> None:
         self._name = name
@@ -66,7 +66,7 @@ class Map:
         self.descriptor: int = library.bpf_map__fd(handle)
         self._key_size = library.bpf_map__key_size(handle)
         self.value_size: int = library.bpf_map__value_size(handle)
-        if library.bpf_map__type(handle) in (_PER_CPU_HASH, _PER_CPU_ARRAY):
+        if library.bpf_map__type(handle) in (_BPF_MAP_TYPE_PERCPU_HASH, _BPF_MAP_TYPE_PERCPU_ARRAY):
             self.value_size *= library.libbpf_num_possible_cpus()
 
     def __setitem__(self, key: bytes, value: bytes) -> None:
@@ -92,32 +92,32 @@ class Map:
             yield key
 
     def shared(self, count: int) -> mmap.mmap:
-        """The first values of an array with BPF_F_MMAPABLE, as memory that the program uses too."""
+        """Maps the first `count` values of a BPF_F_MMAPABLE array into our memory."""
         return mmap.mmap(self.descriptor, count * self.value_size)
 
     def dump(self) -> tuple[bytes, bytes]:
-        """All the keys and all the values, each end to end and in the same order."""
+        """Returns all the keys joined together, and all the values joined in the same order."""
         keys, values = bytearray(), bytearray()
-        key_room = ctypes.create_string_buffer(_BATCH * self._key_size)
-        value_room = ctypes.create_string_buffer(_BATCH * self.value_size)
-        place = ctypes.create_string_buffer(max(8, self._key_size))
+        key_buffer = ctypes.create_string_buffer(_BATCH * self._key_size)
+        value_buffer = ctypes.create_string_buffer(_BATCH * self.value_size)
+        cursor = ctypes.create_string_buffer(max(8, self._key_size))
         start = None
         while True:
             count = c_uint32(_BATCH)
             result = self._library.bpf_map_lookup_batch(
-                self.descriptor, start, place, key_room, value_room, byref(count), None
+                self.descriptor, start, cursor, key_buffer, value_buffer, byref(count), None
             )
             if result != -errno.ENOENT:  # which comes with the last batch
                 _check(result, f"read the BPF map {self._name}")
-            keys += ctypes.string_at(key_room, count.value * self._key_size)
-            values += ctypes.string_at(value_room, count.value * self.value_size)
+            keys += ctypes.string_at(key_buffer, count.value * self._key_size)
+            values += ctypes.string_at(value_buffer, count.value * self.value_size)
             if result:
                 return bytes(keys), bytes(values)
-            start = place
+            start = cursor
 
 
 class Program:
-    """The program `name` of native/NAME.bpf.c. It outlives `close` only where it is attached."""
+    """A program loaded from native/NAME.bpf.c. After `close`, it stays where it is attached."""
 
     def __init__(self, name: str, capacities: Mapping[str, int] | None = None) -> None:
         self._name = name
@@ -146,12 +146,12 @@ class Program:
         return Map(name, self._find_map(name))
 
     def attach(self, ifindex: int, priority: int, *, leaving: bool = False) -> None:
-        """Runs it on each frame that an interface here receives, or else sends; lowest first.
+        """Runs the program on the ingress or `egress` of an interface in this thread's namespace.
 
-        It takes the place of any program that has the same priority there.
+        The lowest priority runs first. A program that has the same priority is replaced.
         """
         with closing(Netlink()) as kernel:
-            tc.attach(kernel, self.descriptor, self._name, ifindex, priority, leaving=leaving)
+            tc.attach(kernel, self.descriptor, self._name, ifindex, priority, egress=leaving)
 
     def close(self) -> None:
         self._library.bpf_object__close(self._object)

@@ -1,4 +1,4 @@
-"""Internal: moving the calling thread between namespaces that are held by descriptors."""
+"""Moves the calling thread between namespaces, which are held open by file descriptors."""
 
 import ctypes
 import os
@@ -20,19 +20,19 @@ def _check(result: int) -> None:
 
 
 def hold_current(kind: Kind = Kind.NET) -> int:
-    """A new descriptor of the namespace that this thread is in."""
+    """Opens a new descriptor of the namespace that this thread is in."""
     name = "net" if kind is Kind.NET else "pid_for_children"
     return os.open(f"/proc/thread-self/ns/{name}", os.O_RDONLY | os.O_CLOEXEC)
 
 
 @contextmanager
 def _returning(kind: Kind) -> Iterator[None]:
-    home = hold_current(kind)
+    original = hold_current(kind)
     try:
         yield
     finally:
-        _check(_libc.setns(home, kind))
-        os.close(home)
+        _check(_libc.setns(original, kind))
+        os.close(original)
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def entered(descriptor: int, kind: Kind = Kind.NET) -> Iterator[None]:
 
 @contextmanager
 def entered_new(kind: Kind = Kind.NET) -> Iterator[None]:
-    """Like `entered`, for a new namespace, which lasts as long as something holds it."""
+    """Enters a new namespace, which lasts for as long as something holds it."""
     with _returning(kind):
         _check(_libc.unshare(kind))
         yield

@@ -1,92 +1,103 @@
-"""Asks the kernel for its routes: one at a time, or all of them whenever they change."""
+"""Reads the kernel's routes: one at a time, or all of them whenever they change."""
 
 import socket
-import struct
 from collections.abc import Iterator
 from ipaddress import IPv4Address, ip_address, ip_network
 from typing import NamedTuple
 
-from graftlab.linux import netlink, rtm
-from graftlab.router.protocols.prefixes import Address, Prefix
+from graftlab.linux import rtm
+from graftlab.linux.netlink import U32, Netlink, attribute, attributes
 
-_ROUTE_GROUPS = 0x40 | 0x400  # RTMGRP_IPV4_ROUTE and RTMGRP_IPV6_ROUTE
-_NEXT_HOP = struct.Struct("=H2xI")  # length, interface index
+
+class RouteMessage:
+    """A route as the kernel describes it, in an answer or a notification."""
+
+    def __init__(self, body: bytes) -> None:
+        header: tuple[int, ...] = rtm.RTMSG.unpack_from(body)
+        self.family, self.length, self.table, self.protocol, self.scope = header[:5]
+        self.kind, self.flags = header[5:]
+        self.attributes = attributes(body[rtm.RTMSG.size :])
+
+    def prefix(self) -> rtm.Prefix:
+        default = bytes(rtm.ADDRESS_BYTES[self.family])
+        return ip_network((self.attributes.get(rtm.RTA_DST, default), self.length))
+
+    def next_hops(self) -> Iterator[tuple[int, bytes | None, int]]:
+        """Yields the ifindex, gateway and RTNH_F flags of each."""
+        if index := self.attributes.get(rtm.RTA_OIF):
+            yield U32.unpack(index)[0], self.attributes.get(rtm.RTA_GATEWAY), self.flags
+        rest = self.attributes.get(rtm.RTA_MULTIPATH, b"")
+        while rest:
+            length, flags, ifindex = rtm.RTNEXTHOP.unpack_from(rest)
+            yield ifindex, attributes(rest[rtm.RTNEXTHOP.size : length]).get(rtm.RTA_GATEWAY), flags
+            rest = rest[length:]
+
+
+def dump_routes(kernel: Netlink, family: int = socket.AF_UNSPEC) -> Iterator[RouteMessage]:
+    return map(RouteMessage, kernel.dump(rtm.RTM_GETROUTE, rtm.RTMSG.pack(family, *[0] * 6)))
 
 
 class KernelRoute(NamedTuple):
-    prefix: Prefix
+    prefix: rtm.Prefix
     ifindex: int
-    gateway: Address | None
+    gateway: rtm.Address | None
     metric: int
 
 
 class KernelRoutes:
-    """The namespace's routing table, whoever fills it."""
+    """Looks up single addresses, as `ip route get` does, in the namespace where it was opened."""
 
     def __init__(self) -> None:
-        self._netlink = netlink.Netlink()
+        self._kernel = Netlink()
 
     def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
-        """The next hop and its interface's index, or None without a unicast route."""
-        body = rtm.ROUTE.pack(socket.AF_INET, 32, 0, 0, 0, 0, 0)
-        body += netlink.attribute(rtm.RTA_DST, address.packed)
+        """Returns the next hop and its ifindex, or None if there is no unicast route."""
+        body = rtm.RTMSG.pack(socket.AF_INET, 32, *[0] * 5) + attribute(rtm.RTA_DST, address.packed)
         try:
-            (answer,) = self._netlink.ask(rtm.GET_ROUTE, body)
+            (route,) = map(RouteMessage, self._kernel.ask(rtm.RTM_GETROUTE, body))
         except OSError:
             return None
-        if rtm.ROUTE.unpack_from(answer)[5] != rtm.UNICAST:
+        if route.kind != rtm.RTN_UNICAST:
             return None
-        found = netlink.attributes(answer[rtm.ROUTE.size :])
-        next_hop = IPv4Address(found.get(rtm.RTA_GATEWAY, address.packed))
-        return next_hop, netlink.U32.unpack(found[rtm.RTA_OIF])[0]
+        index, gateway, _ = next(route.next_hops())
+        return IPv4Address(gateway or address.packed), index
 
     def close(self) -> None:
-        self._netlink.close()
+        self._kernel.close()
 
 
 class RoutingTable:
-    """Open it inside the router's namespace. It is readable when the table has changed."""
+    """The routes of the namespace where it was opened. It is readable when they have changed."""
 
     def __init__(self) -> None:
-        self._news, self._asker = netlink.Netlink(_ROUTE_GROUPS), netlink.Netlink()
+        self._monitor = Netlink(rtm.RTMGRP_IPV4_ROUTE | rtm.RTMGRP_IPV6_ROUTE)
+        self._kernel = Netlink()
 
     def fileno(self) -> int:
-        return self._news.fileno()
+        return self._monitor.fileno()
 
     def read(self) -> list[KernelRoute]:
-        """Each interior route and loopback address, those that the kernel prefers first."""
-        self._news.discard_news()
-        bodies = (
-            body
+        """Returns the interior routes and the loopback addresses, lowest metric first."""
+        self._monitor.discard_notifications()
+        routes = (
+            route
             for family in rtm.ADDRESS_BYTES
-            for body in self._asker.ask(
-                rtm.GET_ROUTE, rtm.ROUTE.pack(family, 0, 0, 0, 0, 0, 0), netlink.DUMP
-            )
-            if body[0] == family  # a kernel without the family answers for all the others
+            for message in dump_routes(self._kernel, family)
+            if message.family == family  # a kernel without the family answers for all the others
+            for route in _interior_routes(message)
         )
-        return sorted((each for body in bodies for each in _routes(body)), key=lambda r: r.metric)
+        return sorted(routes, key=lambda route: route.metric)
 
     def close(self) -> None:
-        self._news.close()
-        self._asker.close()
+        self._monitor.close()
+        self._kernel.close()
 
 
-def _routes(body: bytes) -> Iterator[KernelRoute]:
-    family, length, table, protocol, _, kind, _ = rtm.ROUTE.unpack_from(body)
-    found = netlink.attributes(body[rtm.ROUTE.size :])
-    prefix = ip_network((found.get(rtm.RTA_DST, bytes(rtm.ADDRESS_BYTES[family])), length))
-    (metric,) = netlink.U32.unpack(found.get(rtm.RTA_PRIORITY, bytes(4)))
-    interior = (kind, table) == (rtm.UNICAST, rtm.MAIN_TABLE) and protocol != rtm.BY_BGP
-    for index, gateway in _next_hops(found):
-        if interior or (kind, index) == (rtm.LOCAL, rtm.LOOPBACK):
+def _interior_routes(route: RouteMessage) -> Iterator[KernelRoute]:
+    prefix = route.prefix()
+    (metric,) = U32.unpack(route.attributes.get(rtm.RTA_PRIORITY, bytes(4)))
+    unicast = (route.kind, route.table) == (rtm.RTN_UNICAST, rtm.RT_TABLE_MAIN)
+    interior = unicast and route.protocol != rtm.RTPROT_BGP
+    for index, gateway, _ in route.next_hops():
+        if interior or (route.kind, index) == (rtm.RTN_LOCAL, rtm.LOOPBACK):
             yield KernelRoute(prefix, index, ip_address(gateway) if gateway else None, metric)
-
-
-def _next_hops(found: dict[int, bytes]) -> Iterator[tuple[int, bytes | None]]:
-    if rtm.RTA_OIF in found:
-        yield netlink.U32.unpack(found[rtm.RTA_OIF])[0], found.get(rtm.RTA_GATEWAY)
-    rest = found.get(rtm.RTA_MULTIPATH, b"")
-    while rest:
-        length, index = _NEXT_HOP.unpack_from(rest)
-        yield index, netlink.attributes(rest[_NEXT_HOP.size : length]).get(rtm.RTA_GATEWAY)
-        rest = rest[length:]

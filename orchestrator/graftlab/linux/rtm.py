@@ -1,45 +1,55 @@
-"""Internal: Linux's numbers and headers for links, addresses, routes, neighbours and rules.
-
-They are those of linux/rtnetlink.h and its companions, which the socket module lacks.
-"""
+"""The numbers and headers of routing netlink, named as in linux/rtnetlink.h and its companions."""
 
 import socket
-import struct
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from struct import Struct
 
-NEW_LINK, DELETE_LINK, GET_LINK, SET_LINK = 16, 17, 18, 19
-NEW_ADDRESS, GET_ADDRESS = 20, 22
-NEW_ROUTE, DELETE_ROUTE, GET_ROUTE = 24, 25, 26
-NEW_NEIGHBOUR, GET_NEIGHBOUR = 28, 30
-NEW_RULE, DELETE_RULE = 32, 33
+Address = IPv4Address | IPv6Address
+Prefix = IPv4Network | IPv6Network
 
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}  # by IP version
 ADDRESS_BYTES: dict[int, int] = {socket.AF_INET: 4, socket.AF_INET6: 16}
 AF_MPLS = 28
+LOOPBACK = 1  # the ifindex of `lo`
+RTMGRP_LINK, RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE, RTNLGRP_IPV4_MCADDR = 0x1, 0x40, 0x400, 37
 
-LINK = struct.Struct("=4xiII")  # index, flags, the flags to change
-LOOPBACK = 1  # its index
-IFF_UP, IFF_LOWER_UP = 0x1, 0x10000
+RTM_NEWLINK, RTM_DELLINK, RTM_GETLINK, RTM_SETLINK, RTM_GETSTATS = 16, 17, 18, 19, 94
+IFINFOMSG = Struct("=4xiII")  # ifindex, flags, the flags to change
+IF_STATS_MSG = Struct("=8xI")  # a mask of the statistics that are wanted
+IFF_UP, IFF_RUNNING, IFF_LOWER_UP = 0x1, 0x40, 0x10000
+IFLA_IFNAME, IFLA_MASTER, IFLA_LINKINFO, IFLA_GSO_MAX_SEGS = 3, 10, 18, 40
+IFLA_INFO_KIND, IFLA_INFO_DATA, IFLA_BR_MCAST_SNOOPING = 1, 2, 23
+IFLA_STATS_AF_SPEC, MPLS_STATS_LINK = 5, 1
 
-ADDRESS = struct.Struct("=BBxBI")  # family, prefix length, scope, interface
-IFA_ADDRESS, IFA_LOCAL = 1, 2
+RTM_NEWADDR, RTM_GETADDR = 20, 22
+IFADDRMSG = Struct("=BBxBI")  # family, prefix length, scope, ifindex
+IFA_ADDRESS, IFA_LOCAL, IFA_FLAGS, IFA_RT_PRIORITY = 1, 2, 8, 9
+IFA_F_NODAD, IFA_F_NOPREFIXROUTE = 0x2, 0x200
 
-ROUTE = struct.Struct("=BB2xBBBBI")  # family, prefix length, table, protocol, scope, type, flags
-MAIN_TABLE, LOCAL_TABLE = 254, 255
-BY_BOOT, BY_STATIC, BY_BGP = 3, 4, 186  # protocols
-SCOPE_LINK = 253
-UNICAST, LOCAL, BLACKHOLE, THROW = 1, 2, 6, 9  # types
-RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_PRIORITY, RTA_PREFSRC = 1, 4, 5, 6, 7
-RTA_METRICS, RTA_MULTIPATH = 8, 9
-RTAX_MTU = 2
+RTM_NEWROUTE, RTM_DELROUTE, RTM_GETROUTE = 24, 25, 26
+RTMSG = Struct("=BB2xBBBBI")  # family, prefix length, table, protocol, scope, type, flags
+RTNEXTHOP = Struct("=HBxI")  # length, flags, ifindex
+RT_TABLE_MAIN, RT_TABLE_LOCAL, RT_SCOPE_LINK = 254, 255, 253
+RTPROT_BOOT, RTPROT_STATIC, RTPROT_BGP, RTPROT_ISIS, RTPROT_OSPF = 3, 4, 186, 187, 188
+RTN_UNSPEC, RTN_UNICAST, RTN_LOCAL, RTN_BLACKHOLE, RTN_THROW = 0, 1, 2, 6, 9
+RTNH_F_DEAD, RTNH_F_ONLINK = 1, 4
+RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_PRIORITY, RTA_PREFSRC, RTA_METRICS = 1, 4, 5, 6, 7, 8
+RTA_MULTIPATH, RTA_VIA, RTA_NEWDST, RTA_ENCAP_TYPE, RTA_ENCAP = 9, 18, 19, 21, 22
+RTAX_MTU, LWTUNNEL_ENCAP_MPLS, MPLS_IPTUNNEL_DST = 2, 1, 1
 
-NEIGHBOUR = struct.Struct("=B3xiHBx")  # family, interface, state, flags
-PERMANENT = 0x80
+RTM_NEWNEIGH, RTM_GETNEIGH = 28, 30
+NDMSG = Struct("=B3xiHBx")  # family, ifindex, state, flags
+NUD_REACHABLE, NUD_NOARP, NUD_PERMANENT, NTF_MASTER = 0x2, 0x40, 0x80, 0x4
 NDA_DST, NDA_LLADDR = 1, 2
 
-RULE = struct.Struct("=BBBxB2xB4x")  # family, lengths of destination and source, table, action
-TO_TABLE, GO_TO, UNREACHABLE = 1, 2, 7  # actions
+RTM_NEWRULE = 32
+FIB_RULE_HDR = Struct("=BBBxB2xB4x")  # family, lengths of destination and source, table, action
+FR_ACT_TO_TBL, FR_ACT_GOTO, FR_ACT_UNREACHABLE = 1, 2, 7
 FRA_DST, FRA_SRC, FRA_IIFNAME, FRA_GOTO, FRA_PRIORITY, FRA_SUPPRESS_PREFIXLEN = 1, 2, 3, 4, 6, 14
 FRA_IP_PROTO, FRA_SPORT_RANGE, FRA_DPORT_RANGE = 22, 23, 24
 
-# The routing tables that an agent fills.
-LABELLING_TABLE = 100
+RTM_NEWQDISC, RTM_GETQDISC, RTM_NEWTFILTER = 36, 38, 44
+TCMSG = Struct("=4xiIII")  # ifindex, handle, parent, priority and protocol
+TC_H_CLSACT, TC_H_MIN_INGRESS, TC_H_MIN_EGRESS = 0xFFFFFFF1, 0xFFF2, 0xFFF3
+TCA_KIND, TCA_OPTIONS, TCA_STATS = 1, 2, 3
+TCA_BPF_FD, TCA_BPF_NAME, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT = 6, 7, 8, 1

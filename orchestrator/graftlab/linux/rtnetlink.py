@@ -1,116 +1,149 @@
-"""Requests that set up a node, as `ip` would make them, but without a process for each node."""
+"""Builds the requests that change links, addresses, neighbours, routes and rules.
+
+They do what `ip` would, without the cost of a process for each node.
+"""
 
 import socket
-import struct
 from collections.abc import Iterable
 from contextlib import closing
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
+from ipaddress import IPv4Interface, IPv6Interface
 
 from graftlab.errors import HostError
-from graftlab.linux.netlink import CREATE, REPLACE, Change, Netlink, attribute
-from graftlab.router.forwarding.table import Prefix
+from graftlab.linux import netlink, rtm
+from graftlab.linux.netlink import Netlink, NetlinkRequest, attribute, u32_attribute
+from graftlab.linux.rtm import LOOPBACK as LOOPBACK  # until the rename script has run
+from graftlab.linux.rtm import Address, Prefix
 
-Address = IPv4Address | IPv6Address
-LOOPBACK = 1  # its index
-
-# Linux's numbers, which the socket module lacks.
-_NEW_LINK, _NEW_ADDRESS, _NEW_ROUTE, _NEW_NEIGHBOUR = 16, 20, 24, 28
-_APPEND = 0x800
-_FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
-_UP = 1
-_IFLA_NAME, _IFLA_MASTER, _IFLA_INFO, _INFO_KIND, _INFO_DATA, _BRIDGE_SNOOPING = 3, 10, 18, 1, 2, 23
-_IFA_ADDRESS, _IFA_LOCAL, _IFA_FLAGS, _NO_DAD, _NO_PREFIX_ROUTE = 1, 2, 8, 0x2, 0x200
-_IFA_RT_PRIORITY, _LAST_RESORT = 9, 1 << 23
-_RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_SOURCE, _RTA_METRICS = 1, 4, 5, 6, 7, 8
-_METRIC_MTU = 2
-_MAIN, _LOCAL, _BOOT, _SCOPE_LINK, _UNICAST = 254, 255, 3, 253, 1
-_NDA_DST, _NDA_MAC, _PERMANENT, _STATIC, _OF_MASTER = 1, 2, 0x80, 0x42, 0x4
-
-_U32 = struct.Struct("=I").pack
-_LINK = struct.Struct("=4xiII").pack  # index, flags, mask
-_ADDRESS = struct.Struct("=BB2xI").pack  # family, prefix length, index
-_ROUTE = struct.Struct("=BB2xBBBB4x").pack  # family, prefix length, table, protocol, scope, type
-_NEIGHBOUR = struct.Struct("=B3xiHBx").pack  # family, index, state, flags
+CREATE_OR_REPLACE = netlink.NLM_F_CREATE | netlink.NLM_F_REPLACE
+CREATE_ONLY = netlink.NLM_F_CREATE | netlink.NLM_F_EXCL
+_LAST_RESORT = 1 << 23  # a route's metric
 
 
-def apply(changes: Iterable[Change], doing: str) -> None:
-    """In the calling thread's namespace. The first that the kernel refuses is an error."""
+def apply(requests: Iterable[NetlinkRequest], doing: str) -> None:
+    """Carries them out in this thread's namespace. Raises HostError for the first that fails."""
     with closing(Netlink()) as kernel:
         try:
-            kernel.change_all(changes)
+            kernel.change_all(requests)
         except OSError as error:
             raise HostError(f"cannot {doing}: {error.strerror}") from None
 
 
-def link_up(index: int, master: int | None = None) -> Change:
-    body = _LINK(index, _UP, _UP) + (attribute(_IFLA_MASTER, _U32(master)) if master else b"")
-    return Change(_NEW_LINK, 0, body, ("device", index))
+def deletion(request: NetlinkRequest) -> NetlinkRequest:
+    """Deletes what `request` would add. Each RTM_DEL number follows its RTM_NEW number."""
+    return request._replace(kind=request.kind + 1, flags=0)
 
 
-def link_down(index: int) -> Change:
-    return Change(_NEW_LINK, 0, _LINK(index, 0, _UP), ("device", index))
+def link_up(index: int, master: int | None = None) -> NetlinkRequest:
+    body = rtm.IFINFOMSG.pack(index, rtm.IFF_UP, rtm.IFF_UP)
+    body += u32_attribute(rtm.IFLA_MASTER, master) if master else b""
+    return NetlinkRequest(rtm.RTM_NEWLINK, 0, body, ("device", index))
 
 
-def bridge(index: int, name: str) -> Change:
-    """One that floods multicast."""
-    kind = attribute(_INFO_KIND, b"bridge")
-    kind += attribute(_INFO_DATA, attribute(_BRIDGE_SNOOPING, b"\0"))
-    body = attribute(_IFLA_NAME, name.encode() + b"\0") + attribute(_IFLA_INFO, kind)
-    return Change(_NEW_LINK, CREATE, _LINK(index, _UP, _UP) + body, ("bridge", name))
+def link_down(index: int) -> NetlinkRequest:
+    body = rtm.IFINFOMSG.pack(index, 0, rtm.IFF_UP)
+    return NetlinkRequest(rtm.RTM_NEWLINK, 0, body, ("device", index))
 
 
-def address(index: int, given: IPv4Interface | IPv6Interface, *, routed: bool = False) -> Change:
-    """Unless `routed`, it brings no route to its subnet. If it does, `subnet`'s goes first."""
-    flags = (0 if routed else _NO_PREFIX_ROUTE) | (_NO_DAD if given.version == 6 else 0)
-    body = _ADDRESS(_FAMILIES[given.version], given.network.prefixlen, index)
-    body += attribute(_IFA_LOCAL, given.packed) + attribute(_IFA_ADDRESS, given.packed)
-    body += attribute(_IFA_FLAGS, _U32(flags)) + attribute(_IFA_RT_PRIORITY, _U32(_LAST_RESORT))
-    return Change(_NEW_ADDRESS, CREATE | REPLACE, body, ("address", given))
+def gso_limit(index: int, segments: int) -> NetlinkRequest:
+    """Limits how many segments the node's own TCP may put in one packet, to be cut up later."""
+    body = rtm.IFINFOMSG.pack(index, 0, 0) + u32_attribute(rtm.IFLA_GSO_MAX_SEGS, segments)
+    return NetlinkRequest(rtm.RTM_SETLINK, 0, body, ("device", index))
 
 
-def neighbour(index: int, at: Address, mac: str) -> Change:
-    """A permanent entry."""
-    body = _NEIGHBOUR(_FAMILIES[at.version], index, _PERMANENT, 0)
-    body += attribute(_NDA_DST, at.packed) + _mac(mac)
-    return Change(_NEW_NEIGHBOUR, CREATE | REPLACE, body, ("neighbour", at))
+def bridge(index: int, name: str) -> NetlinkRequest:
+    """Adds a bridge that floods multicast."""
+    info = attribute(rtm.IFLA_INFO_KIND, b"bridge")
+    info += attribute(rtm.IFLA_INFO_DATA, attribute(rtm.IFLA_BR_MCAST_SNOOPING, b"\0"))
+    body = link_up(index).body + netlink.string_attribute(rtm.IFLA_IFNAME, name)
+    body += attribute(rtm.IFLA_LINKINFO, info)
+    return NetlinkRequest(rtm.RTM_NEWLINK, netlink.NLM_F_CREATE, body, ("bridge", name))
 
 
-def station(index: int, mac: str) -> Change:
+def address(index: int, own: IPv4Interface | IPv6Interface, *, routed: bool) -> NetlinkRequest:
+    """Adds an address. If `routed`, it brings a route to its subnet, which `subnet`'s overrides."""
+    flags = (0 if routed else rtm.IFA_F_NOPREFIXROUTE) | (own.version == 6) * rtm.IFA_F_NODAD
+    body = rtm.IFADDRMSG.pack(rtm.FAMILIES[own.version], own.network.prefixlen, 0, index)
+    body += attribute(rtm.IFA_LOCAL, own.packed) + attribute(rtm.IFA_ADDRESS, own.packed)
+    body += u32_attribute(rtm.IFA_FLAGS, flags) + u32_attribute(rtm.IFA_RT_PRIORITY, _LAST_RESORT)
+    return NetlinkRequest(rtm.RTM_NEWADDR, CREATE_OR_REPLACE, body, ("address", own))
+
+
+def neighbour(index: int, at: Address, mac: str) -> NetlinkRequest:
+    """Adds a permanent entry to the neighbour table."""
+    body = rtm.NDMSG.pack(rtm.FAMILIES[at.version], index, rtm.NUD_PERMANENT, 0)
+    body += attribute(rtm.NDA_DST, at.packed) + attribute(rtm.NDA_LLADDR, mac_bytes(mac))
+    return NetlinkRequest(rtm.RTM_NEWNEIGH, CREATE_OR_REPLACE, body, ("neighbour", at))
+
+
+def fdb_entry(index: int, mac: str) -> NetlinkRequest:
     """Tells a bridge which of its ports a MAC address is behind."""
-    body = _NEIGHBOUR(socket.AF_BRIDGE, index, _STATIC, _OF_MASTER) + _mac(mac)
-    return Change(_NEW_NEIGHBOUR, CREATE | REPLACE, body, ("station", mac))
+    static = rtm.NUD_NOARP | rtm.NUD_REACHABLE
+    body = rtm.NDMSG.pack(socket.AF_BRIDGE, index, static, rtm.NTF_MASTER)
+    body += attribute(rtm.NDA_LLADDR, mac_bytes(mac))
+    return NetlinkRequest(rtm.RTM_NEWNEIGH, CREATE_OR_REPLACE, body, ("MAC address", mac))
 
 
-def route(prefix: Prefix, index: int, mtu: int, via: Address | None = None) -> Change:
-    # IPv6's local table has a route to all groups on each interface, and is asked first.
-    table = _LOCAL if prefix.version == 6 and prefix.is_multicast else _MAIN
-    body = _destination(prefix, table, via is None) + _way(index, mtu, via)
-    return Change(_NEW_ROUTE, CREATE | REPLACE, body, ("route", prefix))
-
-
-def subnet(own: IPv4Interface | IPv6Interface, index: int, mtu: int) -> Change:
-    """The route to a connected subnet. Several interfaces may have one to the same."""
-    body = _destination(own.network, _MAIN, True) + _way(index, mtu, None)
-    body += attribute(_RTA_SOURCE, own.packed)
-    if own.version == 6:
-        body += attribute(_RTA_PRIORITY, _U32(index))
-    return Change(_NEW_ROUTE, CREATE | _APPEND, body, ("route", own.network))
-
-
-def _mac(text: str) -> bytes:
-    return attribute(_NDA_MAC, bytes.fromhex(text.replace(":", "")))
-
-
-def _destination(prefix: Prefix, table: int, on_link: bool) -> bytes:
-    scope = _SCOPE_LINK if on_link and prefix.version == 4 else 0
-    head = _ROUTE(_FAMILIES[prefix.version], prefix.prefixlen, table, _BOOT, scope, _UNICAST)
-    return head + attribute(_RTA_DST, prefix.network_address.packed)
+def route(
+    prefix: Prefix,
+    attributes: bytes = b"",
+    *,
+    table: int = rtm.RT_TABLE_MAIN,
+    protocol: int = rtm.RTPROT_BOOT,
+    scope: int = 0,
+    kind: int = rtm.RTN_UNICAST,
+    hop_flags: int = 0,
+    flags: int = CREATE_OR_REPLACE,
+) -> NetlinkRequest:
+    """Adds any IP route. `next_hop` gives the usual `attributes`."""
+    family = rtm.FAMILIES[prefix.version]
+    body = rtm.RTMSG.pack(family, prefix.prefixlen, table, protocol, scope, kind, hop_flags)
+    body += attribute(rtm.RTA_DST, prefix.network_address.packed) + attributes
+    return NetlinkRequest(rtm.RTM_NEWROUTE, flags, body, ("route", prefix))
 
 
 @lru_cache(1 << 10)
-def _way(index: int, mtu: int, via: Address | None) -> bytes:
-    """A device's MTU has room for labels, so IP's own limit goes on each route."""
-    way = attribute(_RTA_OIF, _U32(index))
-    way += attribute(_RTA_METRICS, attribute(_METRIC_MTU, _U32(mtu)))
-    return way + (attribute(_RTA_GATEWAY, via.packed) if via else b"")
+def next_hop(index: int, mtu: int, via: Address | None = None) -> bytes:
+    """A route's attributes. The IP MTU is among them, as a device's MTU has room for labels."""
+    found = u32_attribute(rtm.RTA_OIF, index)
+    found += attribute(rtm.RTA_METRICS, u32_attribute(rtm.RTAX_MTU, mtu))
+    return found + (attribute(rtm.RTA_GATEWAY, via.packed) if via else b"")
+
+
+def static_route(prefix: Prefix, index: int, mtu: int, via: Address | None) -> NetlinkRequest:
+    # IPv6's local table has a route to all groups on each interface, and is searched first.
+    table = rtm.RT_TABLE_LOCAL if prefix.version == 6 and prefix.is_multicast else rtm.RT_TABLE_MAIN
+    scope = rtm.RT_SCOPE_LINK if via is None and prefix.version == 4 else 0
+    return route(prefix, next_hop(index, mtu, via), table=table, scope=scope)
+
+
+def subnet(own: IPv4Interface | IPv6Interface, index: int, mtu: int) -> NetlinkRequest:
+    """Adds the route to a connected subnet. Several interfaces may be on the same subnet."""
+    hop = next_hop(index, mtu) + attribute(rtm.RTA_PREFSRC, own.packed)
+    append = netlink.NLM_F_CREATE | netlink.NLM_F_APPEND
+    if own.version == 6:
+        return route(own.network, hop + u32_attribute(rtm.RTA_PRIORITY, index), flags=append)
+    return route(own.network, hop, scope=rtm.RT_SCOPE_LINK, flags=append)
+
+
+def rule(
+    version: int,
+    priority: int,
+    attributes: bytes = b"",
+    *,
+    action: int = rtm.FR_ACT_TO_TBL,
+    table: int = 0,
+    destination: Prefix | None = None,
+    source: Prefix | None = None,
+) -> NetlinkRequest:
+    """Adds a policy routing rule. It fails with EEXIST where the kernel would make a duplicate."""
+    ends = {rtm.FRA_DST: destination, rtm.FRA_SRC: source}
+    lengths = (each.prefixlen if each else 0 for each in ends.values())
+    body = rtm.FIB_RULE_HDR.pack(rtm.FAMILIES[version], *lengths, table, action)
+    body += b"".join(attribute(k, v.network_address.packed) for k, v in ends.items() if v)
+    body += u32_attribute(rtm.FRA_PRIORITY, priority) + attributes
+    return NetlinkRequest(rtm.RTM_NEWRULE, CREATE_ONLY, body, ("rule for", f"IPv{version}"))
+
+
+def mac_bytes(mac: str) -> bytes:
+    return bytes.fromhex(mac.replace(":", ""))

@@ -1,51 +1,31 @@
-"""Puts a BPF program on an interface's traffic control hooks, over netlink."""
+"""Attaches a BPF program to an interface's traffic control (tc) hooks."""
 
 import socket
-import struct
 
 from graftlab.errors import HostError
-from graftlab.linux.netlink import (
-    ACKNOWLEDGE,
-    CREATE,
-    EXCLUSIVE,
-    REPLACE,
-    Netlink,
-    attribute,
-    u32_attribute,
-)
+from graftlab.linux import rtm, rtnetlink
+from graftlab.linux.netlink import NLM_F_ACK, Netlink, attribute, string_attribute, u32_attribute
+from graftlab.linux.sockets import ETH_P_ALL
 
-_RTM_NEWQDISC, _RTM_NEWTFILTER = 36, 44
-_TCA_KIND, _TCA_OPTIONS = 1, 2
-_TCA_BPF_FD, _TCA_BPF_NAME, _TCA_BPF_FLAGS = 6, 7, 8
-_DIRECT_ACTION = 1
-_CLSACT_HANDLE, _CLSACT, _INGRESS, _EGRESS = 0xFFFF0000, 0xFFFFFFF1, 0xFFFFFFF2, 0xFFFFFFF3
-_EVERY_PROTOCOL = socket.htons(3)
-
-_MESSAGE = struct.Struct("=4xiIII")  # interface, handle, parent, priority and protocol
+_CLSACT_HANDLE = 0xFFFF0000
 
 
 def attach(
-    kernel: Netlink, program: int, name: str, ifindex: int, priority: int, *, leaving: bool
+    kernel: Netlink, program: int, name: str, ifindex: int, priority: int, *, egress: bool
 ) -> bool:
-    """Returns whether a program had that priority already. That one is replaced in one step."""
-    qdisc = _MESSAGE.pack(ifindex, _CLSACT_HANDLE, _CLSACT, 0) + attribute(_TCA_KIND, b"clsact\0")
-    options = (
-        u32_attribute(_TCA_BPF_FD, program)
-        + attribute(_TCA_BPF_NAME, name.encode() + b"\0")
-        + u32_attribute(_TCA_BPF_FLAGS, _DIRECT_ACTION)
-    )
-    hook = (
-        _MESSAGE.pack(
-            ifindex, 1, _EGRESS if leaving else _INGRESS, priority << 16 | _EVERY_PROTOCOL
-        )
-        + attribute(_TCA_KIND, b"bpf\0")
-        + attribute(_TCA_OPTIONS, options)
-    )
+    """Returns whether a program had that priority already. That one is replaced atomically."""
+    qdisc = rtm.TCMSG.pack(ifindex, _CLSACT_HANDLE, rtm.TC_H_CLSACT, 0)
+    qdisc += string_attribute(rtm.TCA_KIND, "clsact")
+    options = u32_attribute(rtm.TCA_BPF_FD, program) + string_attribute(rtm.TCA_BPF_NAME, name)
+    options += u32_attribute(rtm.TCA_BPF_FLAGS, rtm.TCA_BPF_FLAG_ACT_DIRECT)
+    parent = _CLSACT_HANDLE | (rtm.TC_H_MIN_EGRESS if egress else rtm.TC_H_MIN_INGRESS)
+    tc_filter = rtm.TCMSG.pack(ifindex, 1, parent, priority << 16 | socket.htons(ETH_P_ALL))
+    tc_filter += string_attribute(rtm.TCA_KIND, "bpf") + attribute(rtm.TCA_OPTIONS, options)
     try:
-        _create(kernel, _RTM_NEWQDISC, qdisc)
-        if _create(kernel, _RTM_NEWTFILTER, hook):
+        _create(kernel, rtm.RTM_NEWQDISC, qdisc)
+        if _create(kernel, rtm.RTM_NEWTFILTER, tc_filter):
             return False
-        kernel.ask(_RTM_NEWTFILTER, hook, ACKNOWLEDGE | CREATE | REPLACE)
+        kernel.ask(rtm.RTM_NEWTFILTER, tc_filter, NLM_F_ACK | rtnetlink.CREATE_OR_REPLACE)
     except OSError as error:
         raise HostError(
             f"cannot attach the BPF program {name} (the kernel needs sch_ingress and cls_bpf): "
@@ -56,7 +36,7 @@ def attach(
 
 def _create(kernel: Netlink, kind: int, body: bytes) -> bool:
     try:
-        kernel.ask(kind, body, ACKNOWLEDGE | CREATE | EXCLUSIVE)
+        kernel.ask(kind, body, NLM_F_ACK | rtnetlink.CREATE_ONLY)
     except FileExistsError:
         return False
     return True

@@ -1,4 +1,4 @@
-"""The agent's own sockets, each in a namespace that holds nothing else."""
+"""Tests the agent's own sockets, each in an otherwise empty namespace."""
 
 import os
 import socket
@@ -7,19 +7,20 @@ from types import SimpleNamespace
 
 import pytest
 
-from graftlab.linux import netns, rtm
+from graftlab.linux import netns, rtm, rtnetlink
 from graftlab.linux.carrier import CarrierWatch
-from graftlab.linux.netlink import ACKNOWLEDGE, Netlink
+from graftlab.linux.netlink import Netlink
 from graftlab.router.agent.client import ADDRESS
 from graftlab.router.agent.management import ManagementSocket
+from graftlab.runtime.clock import RealClock
 from graftlab.runtime.loop import Loop
 
 pytestmark = pytest.mark.lab
 
 
-def test_a_carrier_is_known_though_the_kernel_dropped_the_latest_news():
+def test_a_carrier_is_known_though_the_kernel_dropped_the_latest_notifications():
     def set_loopback(up):
-        kernel.ask(rtm.SET_LINK, rtm.LINK.pack(rtm.LOOPBACK, up, rtm.IFF_UP), ACKNOWLEDGE)
+        kernel.change((rtnetlink.link_up if up else rtnetlink.link_down)(rtm.LOOPBACK))
 
     with (
         netns.entered_new(),
@@ -34,27 +35,27 @@ def test_a_carrier_is_known_though_the_kernel_dropped_the_latest_news():
     assert dict(heard)[rtm.LOOPBACK] is False
 
 
-def test_a_caller_that_has_finished_and_is_slow_to_read_costs_nothing():
-    loop = Loop()
-    station = SimpleNamespace(name="r1", fault=None, entered=nullcontext, unwatch=loop.unwatch)
-    station.watch = lambda *given: loop.watch("r1", *given)
+def test_a_client_that_has_finished_and_is_slow_to_read_costs_nothing():
+    loop = Loop(RealClock())
+    router = SimpleNamespace(name="r1", fault=None, entered=nullcontext, unwatch=loop.unwatch)
+    router.watch = loop.watch
 
     def turn():
-        busy = loop.run(0)
-        station.on_settled([])
+        busy = loop.turn(0)
+        router.on_settled([])
         return busy
 
     with (
         netns.entered_new(),
-        closing(ManagementSocket(station)),
-        socket.socket(socket.AF_UNIX) as caller,
+        closing(ManagementSocket(router)),
+        socket.socket(socket.AF_UNIX) as client,
     ):
-        caller.connect(ADDRESS)
-        caller.sendall(b'{"request": "topics"}\n' * 1000)
-        caller.shutdown(socket.SHUT_WR)
+        client.connect(ADDRESS)
+        client.sendall(b'{"request": "topics"}\n' * 1000)
+        client.shutdown(socket.SHUT_WR)
         assert not all(turn() for _ in range(20))
         answers = b""
-        while data := caller.recv(1 << 20):
+        while data := client.recv(1 << 20):
             answers += data
             turn()
     assert answers.count(b"\n") == 1000

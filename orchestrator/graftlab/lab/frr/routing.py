@@ -1,7 +1,6 @@
 """Runs FRR on a lab's routers, and waits until their routes are final."""
 
 import json
-import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from ipaddress import IPv4Address
@@ -10,18 +9,19 @@ from graftlab.errors import HostError, SpecError
 from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.frr import daemons, settings
 from graftlab.lab.frr.convergence import Goal
-from graftlab.lab.frr.route_fixer import Way
+from graftlab.lab.frr.route_fixer import PlannedNextHop
 from graftlab.lab.host.programs import own_module
 from graftlab.plan import Network
 from graftlab.plan.network import ipv6
+from graftlab.runtime.watchdog import Watchdog, pause
 
-CONVERGENCE_S = 60.0  # without any router finishing, and beyond what the links' timers add
+CONVERGENCE_S = 60.0  # how long to wait for one more router, beyond what the links' timers add
 _POLL_S = 0.05
-_TWIN_STEM = ipv6.address(IPv4Address(0)).packed[:-4]
+_IPV6_PREFIX = ipv6.address(IPv4Address(0)).packed[:-4]  # of every IPv6 counterpart
 
 
 def check(network: Network, protocol: str, *, in_containers: bool) -> None:
-    """Raises if the routing cannot be had. It makes nothing."""
+    """Raises an error if this network or this host cannot run the protocol. It builds nothing."""
     if protocol == "static":
         return
     if problems := list(settings.problems(network, protocol)):
@@ -42,18 +42,18 @@ class Routing:
         self._roster = daemons.Roster(context)
 
         for router in self._routers if context.case.ipv6 else ():
-            self._add_twins_of_exports(router)
-        held = [nodes.namespaces[name] for name in self._routers]
+            self._add_ipv6_exports(router)
+        namespaces = [nodes.namespaces[name] for name in self._routers]
         argv = own_module("graftlab.lab.frr.route_fixer")
-        self._follower = context.sandbox.start(
-            context.link_namespace, "the follower of FRR's routes", argv, held
+        self._fixer = context.sandbox.start(
+            context.link_namespace, "the fixer of FRR's routes", argv, namespaces
         )
         with ThreadPoolExecutor(daemons.AT_ONCE) as pool:
             list(pool.map(self._start, self._routers))
-            listed = [*zip(held, map(self._ways, self._routers), strict=True)]
-            stem = list(_TWIN_STEM if context.case.ipv6 else b"")
+            listed = [*zip(namespaces, map(self._next_hops, self._routers), strict=True)]
+            ipv6_prefix = list(_IPV6_PREFIX if context.case.ipv6 else b"")
             full_mtu = list(map(str, context.case.full_mtu_prefixes))
-            self._follower.ask(json.dumps([listed, stem, full_mtu]))
+            self._fixer.ask(json.dumps([listed, ipv6_prefix, full_mtu]))
             list(pool.map(self._configure, self._routers))
 
     def await_routes(self) -> None:
@@ -61,22 +61,22 @@ class Routing:
         goals = {
             name: Goal(context.network, name, context.case.setups[name]) for name in self._routers
         }
-        patience_s = CONVERGENCE_S + self._allowance_s()
-        fewest, deadline = len(goals), time.monotonic() + patience_s
+        limit_s = CONVERGENCE_S + self._allowance_s()
+        fewest, watchdog = len(goals), Watchdog(limit_s)
         while missing := self._missing(goals):
             context.sandbox.check()
             if len(missing) < fewest:
-                fewest, deadline = len(missing), time.monotonic() + patience_s
-            if time.monotonic() > deadline:
+                fewest, watchdog = len(missing), Watchdog(limit_s)
+            if watchdog.expired:
                 self._roster.suspects = list(missing)
                 router, what = next(iter(missing.items()))
                 raise HostError(
                     f"{self._daemon} on {router} has {what} after "
-                    f"{patience_s:.0f} s; {len(missing)} of {len(goals)} routers have not converged"
+                    f"{limit_s:.0f} s; {len(missing)} of {len(goals)} routers have not converged"
                     + (f"; their logs are in {context.logs}" if context.logs else "")
                 )
-            time.sleep(_POLL_S * (1 + len(goals) / 10))
-        self._follower.ask("")  # for the routes that came during the last look
+            pause(_POLL_S * (1 + len(goals) / 10))
+        self._fixer.ask("null")  # for the routes that came during the last check
 
     def _start(self, router: str) -> None:
         self._roster.running[router] = {
@@ -84,7 +84,7 @@ class Routing:
             self._daemon: daemons.start_daemon(self._nodes, router, self._daemon),
         }
 
-    def _add_twins_of_exports(self, router: str) -> None:
+    def _add_ipv6_exports(self, router: str) -> None:
         context = self._context
         mtus = {each.name: each.mtu for each in context.network.nodes[router].interfaces}
         commands = []
@@ -102,23 +102,23 @@ class Routing:
             self._roster.suspect(router)
             raise
 
-    def _ways(self, router: str) -> list[Way]:
-        """isisd 8.4 pairs its links to one neighbour with their metrics in no fixed order."""
+    def _next_hops(self, router: str) -> list[PlannedNextHop]:
+        """isisd 8.4 may mix up the metrics of parallel links, so those can be `mistaken_for`."""
         adjacencies = self._context.network.paths.adjacencies(router)
         parallel = defaultdict(list)
-        for rank, way in sorted(enumerate(adjacencies), key=lambda each: each[1].cost):
-            parallel[way.peer.node].append(rank)
-        ways = []
-        for way in adjacencies:
-            ranks, port = parallel[way.peer.node], way.interface
+        for rank, adjacency in sorted(enumerate(adjacencies), key=lambda each: each[1].cost):
+            parallel[adjacency.peer.node].append(rank)
+        hops = []
+        for adjacency in adjacencies:
+            ranks, port = parallel[adjacency.peer.node], adjacency.interface
             unequal = adjacencies[ranks[0]].cost != adjacencies[ranks[-1]].cost
             mistaken_for = ranks if unequal and self._protocol == "isis" else []
-            address = str(way.peer.addresses[0].ip)
-            ways.append(Way(port.name, port.index, address, port.mtu, mistaken_for))
-        return ways
+            address = str(adjacency.peer.addresses[0].ip)
+            hops.append(PlannedNextHop(port.name, port.index, address, port.mtu, mistaken_for))
+        return hops
 
     def _missing(self, goals: dict[str, Goal]) -> dict[str, str]:
-        choices = json.loads(self._follower.ask(""))
+        choices = json.loads(self._fixer.ask("null"))
         return {
             name: what
             for (name, goal), found in zip(goals.items(), choices, strict=True)
@@ -126,7 +126,7 @@ class Routing:
         }
 
     def _allowance_s(self) -> int:
-        """An adjacency takes about ten exchanges, and its news then crosses the other links."""
+        """An adjacency takes about ten exchanges, and is then flooded over the other links."""
         network = self._context.network
         waits = [
             each.hello_s + each.retransmit_s - 2

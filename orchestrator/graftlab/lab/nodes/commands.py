@@ -17,7 +17,7 @@ exit $status
 
 
 def run_commands(nodes: Nodes, node: Node) -> None:
-    """One after another. What they leave in the background ends with the lab."""
+    """Runs them in order. Whatever they leave in the background ends with the lab."""
     for number, command in enumerate(node.run, 1):
         subject = f"the command `{command}` on {node.name}"
         try:

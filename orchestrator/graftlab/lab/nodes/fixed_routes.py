@@ -1,4 +1,4 @@
-"""The routes that a node is given, as against those that it learns."""
+"""The routes that the lab installs in a node, as opposed to those that it learns from FRR."""
 
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan

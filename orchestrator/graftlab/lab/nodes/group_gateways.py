@@ -1,6 +1,7 @@
-"""Keeps a host's packets to a group from flooding its LAN, where the plan routes them to a router.
+"""Keeps a host's multicast from flooding its LAN, where the plan routes the group to a router.
 
-Linux skips the route of an IPv4 group if the socket is bound to an address, but not the neighbour.
+Linux ignores an IPv4 group's route if the socket is bound to an address. It still obeys a neighbour
+entry, so the group is given one with the router's MAC address.
 """
 
 from graftlab.lab.backends.base import BuildContext, Nodes

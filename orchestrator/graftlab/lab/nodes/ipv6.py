@@ -1,4 +1,4 @@
-"""Gives a node the IPv6 twin of each of its addresses, neighbours and static routes."""
+"""Gives a node the IPv6 counterpart of each of its addresses, neighbours and static routes."""
 
 from collections.abc import Iterator
 from ipaddress import IPv4Interface
@@ -8,14 +8,14 @@ from graftlab.errors import HostError
 from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.nodes.fixed_routes import fixed_routes
 from graftlab.linux import rtnetlink
-from graftlab.linux.netlink import Change
-from graftlab.linux.rtnetlink import LOOPBACK
+from graftlab.linux.netlink import NetlinkRequest
+from graftlab.linux.rtm import LOOPBACK
 from graftlab.plan.model import NodePlan
 from graftlab.plan.network import ipv6
 
 _SETTINGS = Path("/proc/sys/net/ipv6/conf")
 # Nothing is configured or asked for automatically, so no packet crosses a link unplanned.
-_QUIET = {
+_NO_AUTOCONFIGURATION = {
     "addr_gen_mode": "1",
     "accept_dad": "0",
     "accept_ra": "0",
@@ -31,13 +31,13 @@ def enable(context: BuildContext, node: NodePlan) -> None:
     if not _SETTINGS.is_dir():
         raise HostError("a flow has `family: ipv6`, but this kernel has no IPv6")
     for device in ("lo", *(each.name for each in node.interfaces)):
-        for name, value in _QUIET.items():
+        for name, value in _NO_AUTOCONFIGURATION.items():
             (_SETTINGS / device / name).write_text(value)
     (_SETTINGS / "all" / "forwarding").write_text(str(int(node.spec.role.is_router)))
-    rtnetlink.apply(_changes(context, node), f"give {node.spec.name} IPv6")
+    rtnetlink.apply(_requests(context, node), f"give {node.spec.name} IPv6")
 
 
-def _changes(context: BuildContext, node: NodePlan) -> Iterator[Change]:
+def _requests(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
     name = node.spec.name
     for address in (
         *([node.loopback] if node.loopback else []),
@@ -52,9 +52,9 @@ def _changes(context: BuildContext, node: NodePlan) -> Iterator[Change]:
             yield rtnetlink.address(index, ipv6.interface(own), routed=routed)
         yield rtnetlink.subnet(ipv6.interface(primary), index, interface.mtu)
         for each in interface.neighbours:
-            for twin in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
-                yield rtnetlink.neighbour(index, twin, each.mac)
+            for counterpart in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
+                yield rtnetlink.neighbour(index, counterpart, each.mac)
     ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
     for route in fixed_routes(context.network, context.case, name, context.engines.routing):
         via = ipv6.address(route.via) if route.via else None
-        yield rtnetlink.route(ipv6.network(route.prefix), *ports[route.interface], via)
+        yield rtnetlink.static_route(ipv6.network(route.prefix), *ports[route.interface], via)

@@ -1,4 +1,4 @@
-"""Why a node's own kernel dropped packets, from the counters of its namespace."""
+"""Counts the packets that a node's kernel has dropped, by reason, from /proc/net."""
 
 from collections import Counter
 from collections.abc import Container
@@ -29,7 +29,7 @@ _TRANSMIT_DROPS = 11  # the column of /proc/net/dev
 def kernel_drops(failed: Container[str] = ()) -> Counter[str]:
     """Call this inside the node's namespace. It counts all packets, not only the probe's.
 
-    The `failed` interfaces have been without a carrier, so what they dropped was no backlog.
+    The `failed` interfaces have lost their carrier at some time, so their drops are not `backlog`.
     """
     drops: Counter[str] = Counter()
     rows = [
@@ -45,7 +45,9 @@ def kernel_drops(failed: Container[str] = ()) -> Counter[str]:
         for name, value in map(str.split, (_NET / "snmp6").read_text().splitlines()):
             if reason := _REASONS6.get(name):
                 drops[reason] += int(value)
-            elif name == "Ip6OutDiscards":  # its own MLD reports, from before a link was whole
+            elif (
+                name == "Ip6OutDiscards"
+            ):  # its own MLD reports, sent before both ends of a link were up
                 drops["backlog"] -= int(value)
     for line in (_NET / "dev").read_text().splitlines()[2:]:
         device, counters = line.split(":")

@@ -12,19 +12,16 @@ from graftlab.plan.model import NodePlan
 from graftlab.router.forwarding.kernel import LABELS
 
 _SETTINGS = Path("/proc/sys/net/mpls")
-_POPPED = "not meta(rt_classid eq 0)"  # it has no IP route, as all other IP packets that leave do
+_POPPED = "not meta(rt_classid eq 0)"  # every other outgoing IP packet has an IP route
 _ONE_LABEL = "cmp(u8 at 2 layer network mask 1 eq 1)"
 
 
 def prepare(sandbox: Sandbox, namespace: int, node: NodePlan) -> None:
-    devices = ("lo", *(each.name for each in node.interfaces))  # a popped packet comes by loopback
+    devices = ("lo", *(each.name for each in node.interfaces))  # a popped packet re-enters on `lo`
+    sysctls = {"platform_labels": LABELS.stop, "ip_ttl_propagate": 1}
     inputs = {f"conf/{device}/input": 1 for device in devices}
     with entered(namespace):
-        for name, value in {
-            "platform_labels": LABELS.stop,
-            "ip_ttl_propagate": 1,
-            **inputs,
-        }.items():
+        for name, value in (sysctls | inputs).items():
             (_SETTINGS / name).write_text(str(value))
     sandbox.batch(namespace, "tc", _filters(node), f"set up kernel MPLS on {node.spec.name}")
 
@@ -41,7 +38,7 @@ def _filters(node: NodePlan) -> Iterator[str]:
         f'filter add dev lo egress protocol ipv6 basic match "{_POPPED}" '
         "action pedit ex munge ip6 hoplimit add 1"
     )
-    # The kernel holds a packet to its device's MTU, and would let IP fill the room for labels.
+    # The kernel enforces only the device's MTU, and so would let IP fill the room for labels.
     for port in node.interfaces:
         if port.mtu < min(port.device_mtu, max(each.mtu for each in node.interfaces)):
             yield f"qdisc replace dev {port.name} clsact"
@@ -53,7 +50,10 @@ def _filters(node: NodePlan) -> Iterator[str]:
 
 
 def _too_big(mtu: int) -> Iterator[tuple[str, str, int, int]]:
-    """For each IP version, popped or under one label: its length field, and that one's limit."""
+    """Yields a tc protocol and match, the offset of IP's length field, and that field's limit.
+
+    They cover both IP versions, popped or under one label.
+    """
     for protocol, version, length_at, most in (("ip", 4, 2, mtu), ("ipv6", 6, 4, mtu - 40)):
         yield protocol, _POPPED, length_at, most
         beneath = f"cmp(u8 at 4 layer network mask 0xf0 eq {version << 4})"

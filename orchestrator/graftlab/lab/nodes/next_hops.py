@@ -1,4 +1,4 @@
-"""Where a node's kernel really sends a packet, in the plan's terms."""
+"""Asks a node's kernel where it really sends packets, and answers in the plan's hops."""
 
 from collections.abc import Iterable
 from contextlib import closing
@@ -13,10 +13,10 @@ from graftlab.plan.model import Hop
 def next_hops(
     network: Network, node: str, namespace: int, addresses: Iterable[IPv4Address]
 ) -> dict[IPv4Address, tuple[Hop, ...] | None]:
-    """For each address of another node, the crossings to the next IP node, if there is one."""
+    """Maps each address to the hops that lead to the next IP node, or to None without a route."""
     interfaces = {each.index: each for each in network.nodes[node].interfaces}
 
-    def crossings(found: tuple[IPv4Address, int] | None) -> tuple[Hop, ...] | None:
+    def hops_to(found: tuple[IPv4Address, int] | None) -> tuple[Hop, ...] | None:
         if found is None or found[1] not in interfaces:
             return None
         neighbour, interface = found[0], interfaces[found[1]]
@@ -28,4 +28,4 @@ def next_hops(
     with entered(namespace):
         routes = KernelRoutes()
     with closing(routes):
-        return {address: crossings(routes.lookup(address)) for address in addresses}
+        return {address: hops_to(routes.lookup(address)) for address in addresses}

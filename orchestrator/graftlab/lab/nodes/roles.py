@@ -1,4 +1,4 @@
-"""Renders a node's set-up straight from the Ansible-shaped roles that ship with graftlab."""
+"""Renders a node's configuration from graftlab's Ansible roles, without running Ansible."""
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -21,16 +21,16 @@ from graftlab.spec.model import Role
 
 @cache
 def sysctls(role: Role) -> Mapping[str, str]:
-    """The role's settings by dotted name, in the order in which they must be written."""
+    """Returns the role's sysctls by dotted name, in the order in which they must be written."""
     found: dict[str, str] = {}
-    for name in _lineage(role.value):
+    for name in _with_dependencies(role.value):
         own = _read(ROLES / name / "defaults" / "main.yml").get(f"{name}_sysctls", {})
         found.update((key, str(value)) for key, value in own.items())
     return MappingProxyType(found)
 
 
 def variables(context: BuildContext, node: str) -> dict[str, Any]:
-    """All that the templates read, as JSON would hold it. Ansible is given the same.
+    """Returns the templates' variables as plain JSON values. Ansible is given the same ones.
 
     `lsr_own_config` is the user's text: whoever passes it on must keep it from being rendered.
     """
@@ -42,13 +42,13 @@ def variables(context: BuildContext, node: str) -> dict[str, Any]:
 
 
 def agent_config(node: NodePlan, setup: NodeSetup) -> str:
-    """The text that configures the node's agent; empty for a node that runs none."""
+    """Renders the configuration of the node's agent, which is empty if it runs none."""
     known = _agent_variables(node, setup)
     return "".join(template.render(known) for template in _templates(node.spec.role))
 
 
 def frr_config(context: BuildContext, node: str) -> str:
-    """The text that configures the node's FRR; empty for a node that runs none."""
+    """Renders the node's frr.conf, which is empty if it does not run FRR."""
     return _compile(ROLES / "frr" / "templates" / "frr.conf.j2").render(variables(context, node))
 
 
@@ -96,17 +96,22 @@ def _read(path: Path) -> Mapping[str, Any]:
     return yaml.safe_load(path.read_text(encoding="utf-8")) if path.exists() else {}
 
 
-def _lineage(name: str) -> list[str]:
-    """The role after all that it depends on, each once, as Ansible orders them."""
+def _with_dependencies(name: str) -> list[str]:
+    """Lists the role after all that it depends on, each once, in Ansible's order."""
     dependencies = _read(ROLES / name / "meta" / "main.yml")["dependencies"]
-    return [*dict.fromkeys(role for each in dependencies for role in _lineage(each)), name]
+    return [
+        *dict.fromkeys(role for each in dependencies for role in _with_dependencies(each)),
+        name,
+    ]
 
 
 @cache
 def _templates(role: Role) -> tuple[Template, ...]:
     """Each role brings fragments of the configuration, which join in the order of their names."""
     paths = [
-        path for name in _lineage(role.value) for path in ROLES.glob(f"{name}/templates/[0-9]*.j2")
+        path
+        for name in _with_dependencies(role.value)
+        for path in ROLES.glob(f"{name}/templates/[0-9]*.j2")
     ]
     return tuple(map(_compile, sorted(paths, key=lambda path: path.name)))
 

@@ -8,17 +8,17 @@ from graftlab.lab.frr import settings
 from graftlab.lab.nodes import ipv6
 from graftlab.lab.nodes.fixed_routes import fixed_routes
 from graftlab.linux import devices, rtnetlink
-from graftlab.linux.netlink import Change
-from graftlab.linux.rtnetlink import LOOPBACK
+from graftlab.linux.netlink import NetlinkRequest
+from graftlab.linux.rtm import LOOPBACK
 from graftlab.plan import Network
 from graftlab.plan.model import Interface, LinkPlan, NodePlan
 from graftlab.spec.model import Role
 
-_BRIDGE, _BRIDGE_INDEX = "lan", 999  # below those of the links
+_BRIDGE, _BRIDGE_INDEX = "lan", 999  # below the links' ifindexes
 
 
 def far_index(interface: Interface) -> int:
-    """The ifindex of a shaped interface's veth peer, in the link line's namespace.
+    """Returns the ifindex of an emulated interface's veth peer, which is in the link namespace.
 
     It must differ from the interface's own, or the kernel takes a second to notice the carrier.
     """
@@ -41,17 +41,17 @@ def make_links(context: BuildContext, namespaces: Mapping[str, int]) -> None:
 
 
 def link_commands(context: BuildContext, link: LinkPlan, paths: Mapping[str, str]) -> Iterator[str]:
-    here = [interface for interface in link.interfaces if interface.node in context.local_nodes]
-    if here and not context.engines.is_emulated(link):
+    local_ends = [end for end in link.interfaces if end.node in context.local_nodes]
+    if local_ends and not context.engines.is_emulated(link):
         near, far = (_device(interface, paths) for interface in link.interfaces)
         yield f"link add {near} type veth peer {far}"
         return
-    for interface in here:
+    for interface in local_ends:
         yield line_command(interface, paths, up=True)
 
 
 def line_command(interface: Interface, paths: Mapping[str, str], *, up: bool) -> str:
-    """Makes the interface, with a peer in the hub. It has no carrier unless that is `up`."""
+    """Makes the interface, with a peer in the link namespace. Only an `up` peer gives a carrier."""
     index = far_index(interface)
     return (
         f"link add name line{index} index {index} mtu {interface.device_mtu} {'up ' if up else ''}"
@@ -68,18 +68,18 @@ def set_up(context: BuildContext, node: NodePlan) -> None:
         ipv6.enable(context, node)
 
 
-def _switch(context: BuildContext, node: NodePlan) -> Iterator[Change]:
-    """It knows its stations from the start, so it floods no unicast frame."""
+def _switch(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
+    """A switch knows every MAC address from the start, so it floods no unicast frame."""
     yield rtnetlink.link_up(LOOPBACK)
     yield rtnetlink.bridge(_BRIDGE_INDEX, _BRIDGE)
     for interface in node.interfaces:
         blocked = context.network.links[interface.hop.link].blocked
         yield rtnetlink.link_up(interface.index, None if blocked else _BRIDGE_INDEX)
         for mac in interface.stations:
-            yield rtnetlink.station(interface.index, mac)
+            yield rtnetlink.fdb_entry(interface.index, mac)
 
 
-def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[Change]:
+def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
     name = node.spec.name
     yield rtnetlink.link_up(LOOPBACK)
     for address in (
@@ -100,17 +100,17 @@ def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[Change]:
     if context.engines.routing != "static" and node.spec.role.is_router:
         yield from _advertised(context.network, name, ports)
     for route in fixed_routes(context.network, context.case, name, context.engines.routing):
-        yield rtnetlink.route(route.prefix, *ports[route.interface], route.via)
+        yield rtnetlink.static_route(route.prefix, *ports[route.interface], route.via)
 
 
 def _advertised(
     network: Network, router: str, ports: Mapping[str, tuple[int, int]]
-) -> Iterator[Change]:
-    """Single addresses for FRR to find in the kernel, and pass on."""
+) -> Iterator[NetlinkRequest]:
+    """Adds single addresses and host routes, which FRR finds in the kernel and redistributes."""
     for alias in settings.shared_aliases(network, router):
         yield rtnetlink.address(LOOPBACK, IPv4Interface(str(alias)), routed=True)
     for each in settings.exports(network, router):
         # With a gateway, OSPF would send other routers to that gateway's subnet instead of here.
         index, mtu = ports[each.interface]
         yield rtnetlink.neighbour(index, each.address, each.mac)
-        yield rtnetlink.route(IPv4Network(each.address), index, mtu)
+        yield rtnetlink.static_route(IPv4Network(each.address), index, mtu, None)

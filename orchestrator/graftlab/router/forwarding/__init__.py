@@ -1,1 +1,1 @@
-"""Internal: the label table, and the engine that forwards by it."""
+"""Internal: a router's label table, and the two engines that forward by it."""

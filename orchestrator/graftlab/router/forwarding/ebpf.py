@@ -6,99 +6,92 @@ from functools import cached_property, partial
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from graftlab.errors import HostError
-from graftlab.linux import tc
+from graftlab.linux import rtnetlink, tc
 from graftlab.linux.libbpf import Program
-from graftlab.linux.netlink import Netlink
-from graftlab.router.forwarding import interfaces, maps, packing
-from graftlab.router.forwarding.blocks import Blocks
+from graftlab.linux.netlink import Netlink, interfaces
+from graftlab.router.forwarding import maps, packing
+from graftlab.router.forwarding.blocks import BlockLists
 from graftlab.router.forwarding.map_writer import MapWriter
 from graftlab.router.forwarding.maps import Kind
-from graftlab.router.forwarding.swaps import Swaps
-from graftlab.router.forwarding.table import (
-    MAX_FILTERS,
-    Branch,
-    Entry,
-    Match,
-    Port,
-    Prefix,
-    Table,
-)
+from graftlab.router.forwarding.swaps import SwapCache
+from graftlab.router.forwarding.table import MAX_FILTERS, Branch, Entry, Match, Port, Prefix, Table
 
-_PRIORITY = 100  # after anything that only watches
+_PRIORITY = 100  # after the programs that only count packets
 _TO_KERNEL = Entry(lookup=True)
 
 
-class _Instance:
-    """One loaded program, with the maps that its routers share."""
+class _LoadedProgram:
+    """One copy of the engine in the kernel, with the maps that its routers share."""
 
     def __init__(self) -> None:
         self.program = program = Program("engine")
         self.routers = 0
-        self.ports, self.voices, self.locals = map(program.map, ("ports", "voices", "locals"))
+        self.ports, self.locals = program.map("ports"), program.map("locals")
+        self.icmp_sources = program.map("voices")
         self.entries, self.routes = program.map("entries"), program.map("routes")
         self.classifiers, self.counters = program.map("classifiers"), program.map("counters")
-        self.branches = Blocks(program.map("branch_blocks"), maps.BRANCH_BLOCK)
-        self.filters = Blocks(program.map("filter_blocks"), maps.FILTER_BLOCK)
-        self.swaps = Swaps(program)
+        self.branches = BlockLists(program.map("branch_blocks"), maps.BRANCH_BLOCK)
+        self.filters = BlockLists(program.map("filter_blocks"), maps.FILTER_BLOCK)
+        self.swaps = SwapCache(program)
 
 
 class Engine:
-    """Forwards for any number of routers."""
+    """The eBPF label engine, which forwards for any number of routers."""
 
     def __init__(self) -> None:
-        self._instance = _Instance()
+        self._loaded = _LoadedProgram()
 
     @property
     def program(self) -> Program:
-        """The one that took the latest router. Another is loaded whenever it is full."""
-        return self._instance.program
+        """The program that serves the newest router. Another is loaded whenever one is full."""
+        return self._loaded.program
 
     def add_router(self, ports: Sequence[Port]) -> "Forwarder":
         """Call this inside the router's namespace. Nothing changes until the first `install`."""
         if any(port.index >= maps.MAX_IFINDEX for port in ports):
             raise HostError(f"the label engine takes interface numbers below {maps.MAX_IFINDEX}")
-        if self._instance.routers + 1 == maps.MAX_ROUTERS:
-            self._instance = _Instance()
-        self._instance.routers += 1
-        return Forwarder(self._instance, self._instance.routers, ports)
+        if self._loaded.routers + 1 == maps.MAX_ROUTERS:
+            self._loaded = _LoadedProgram()
+        self._loaded.routers += 1
+        return Forwarder(self._loaded, self._loaded.routers, ports)
 
 
 class Forwarder:
-    """One router's share of the engine."""
+    """Writes one router's label table into the engine's maps."""
 
-    def __init__(self, instance: _Instance, number: int, ports: Sequence[Port]) -> None:
-        self._instance, self._number = instance, number
+    def __init__(self, loaded: _LoadedProgram, number: int, ports: Sequence[Port]) -> None:
+        self._loaded, self._number = loaded, number
         self._ports = {port.name: port for port in ports}
         self._kernel = Netlink()
         self._addresses = interfaces.own_addresses(self._kernel)
         # Kept for good, as the kernel forgets its neighbours when a link goes down.
         self._macs: dict[tuple[str, IPv4Address | IPv6Address], bytes] = {}
         label, mark, filtered = (partial(maps.SLOT.pack, number, kind) for kind in Kind)
-        entries, blocks, pack = instance.entries, instance.branches, self._pack_branch
-        self._labels = MapWriter[int](entries, blocks, label, pack, self._note_swap)
+        entries, blocks, pack = loaded.entries, loaded.branches, self._pack_branch
+        self._labels = MapWriter[int](entries, blocks, label, pack, self._cache_swap)
         self._marks = MapWriter[int](entries, blocks, mark, pack)
         self._filtered = MapWriter[int](entries, blocks, filtered, pack)
         self._routes = MapWriter[Prefix](
-            instance.routes, blocks, partial(packing.prefix, number), pack
+            loaded.routes, blocks, partial(packing.prefix, number), pack
         )
         self._matches: list[Match] = []
-        self._numbers: list[int] = []  # of their slots, which stay theirs as others come and go
+        self._numbers: list[int] = []  # each filter's slot, which it keeps as others come and go
         self._new_numbers = itertools.count(1)
         self._classifier = 0, False  # the filters' first block, and whether there are routes
-        self._filters_own = False
-        self._hooks: set[bool] = set()  # by whether they are for packets that leave
+        self._filters_own = False  # whether a filter can match the router's own packets
+        self._hooks: set[bool] = set()  # those attached so far: False is ingress, True is egress
         self._register()
 
     @property
     def waiting(self) -> bool:
-        """A next hop's MAC address is not known yet, so install the table again soon."""
-        shelves = (self._labels, self._marks, self._filtered, self._routes)
-        return any(shelf.incomplete for shelf in shelves)
+        """True while a next hop's MAC address is unknown: install the table again soon."""
+        writers = (self._labels, self._marks, self._filtered, self._routes)
+        return any(writer.incomplete for writer in writers)
 
     def install(self, table: Table) -> None:
         """Changes only what differs from the last table, so other LSPs lose nothing.
 
-        All that is new is in force before anything is removed.
+        Everything new is in force before anything is removed.
         """
         matches = [match for match, _ in table.filters]
         numbers = self._numbers if matches == self._matches else self._number_filters(matches)
@@ -113,12 +106,12 @@ class Forwarder:
         ):
             self._set_classifier(matches, numbers, bool(routes))
 
-        took_over = self._attach(leaving=False)
+        took_over = self._attach(egress=False)
         if took_over or table.marks or routes or self._filters_own:
-            self._attach(leaving=True)
+            self._attach(egress=True)
 
     def counters(self) -> dict[str, int]:
-        per_cpu = maps.COUNTERS.iter_unpack(self._instance.counters[maps.U32.pack(self._number)])
+        per_cpu = maps.COUNTERS.iter_unpack(self._loaded.counters[maps.U32.pack(self._number)])
         totals = map(sum, zip(*per_cpu, strict=True))
         return {name.value: total for name, total in zip(maps.Counter, totals, strict=True)}
 
@@ -127,21 +120,23 @@ class Forwarder:
         self._kernel.close()
 
     def _register(self) -> None:
-        instance = self._instance
+        loaded = self._loaded
         sources = {}
         for each in reversed(self._addresses):
-            instance.locals[maps.ADDRESS.pack(self._number, each.version, each.packed)] = b"\1"
+            loaded.locals[maps.ADDRESS.pack(self._number, each.version, each.packed)] = b"\1"
             if each.is_global:
                 sources[each.ifindex, each.version] = sources[0, each.version] = each.packed
         for port in self._ports.values():
             key = maps.U32.pack(port.index)
             ipv4, ipv6 = (sources.get((port.index, v)) or sources.get((0, v), b"") for v in (4, 6))
-            instance.voices[key] = maps.VOICE.pack(0, ipv4, ipv6)
-            instance.ports[key] = maps.PORT.pack(self._number, packing.mac_bytes(port))
+            loaded.icmp_sources[key] = maps.VOICE.pack(0, ipv4, ipv6)
+            loaded.ports[key] = maps.PORT.pack(self._number, rtnetlink.mac_bytes(port.mac))
 
     @cached_property
     def _connected(self) -> dict[Prefix, Entry]:
-        return dict.fromkeys(interfaces.subnets(self._addresses, self._ports.values()), _TO_KERNEL)
+        """The router's own subnets, which a shorter prefix must not draw into an LSP."""
+        indexes = {port.index for port in self._ports.values()}
+        return dict.fromkeys(interfaces.subnets(self._addresses, indexes), _TO_KERNEL)
 
     def _number_filters(self, matches: Sequence[Match]) -> list[int]:
         if len(matches) > MAX_FILTERS:
@@ -153,40 +148,40 @@ class Forwarder:
         """Writes a changed list of filters beside the old one, then switches to it."""
         old = first = self._classifier[0]
         if numbers != self._numbers:
-            first = self._instance.filters.store([*map(self._pack_filter, matches, numbers)])
+            first = self._loaded.filters.store([*map(self._pack_filter, matches, numbers)])
             own = [ip_address(each.packed) for each in self._addresses]
-            sources = {match.source for match in matches if packing.takes_own(match)}
+            sources = {match.source for match in matches if packing.matches_own_packets(match)}
             self._filters_own = any(address in each for each in sources for address in own)
         if (first, has_routes) != self._classifier:
             packed = maps.CLASSIFIER.pack(first, has_routes)
-            self._instance.classifiers[maps.U32.pack(self._number)] = packed
+            self._loaded.classifiers[maps.U32.pack(self._number)] = packed
         if first != old:
-            self._instance.filters.retire(old)
+            self._loaded.filters.retire(old)
         self._matches, self._numbers, self._classifier = matches, numbers, (first, has_routes)
 
-    def _attach(self, *, leaving: bool) -> bool:
-        """Returns whether it has just taken the place of an earlier agent's program."""
-        if leaving in self._hooks:
+    def _attach(self, *, egress: bool) -> bool:
+        """Returns whether this call replaced the program of an earlier agent."""
+        if egress in self._hooks:
             return False
-        program, replaced = self._instance.program.descriptor, False
+        program, replaced = self._loaded.program.descriptor, False
         for port in self._ports.values():
             replaced |= tc.attach(
-                self._kernel, program, "engine", port.index, _PRIORITY, leaving=leaving
+                self._kernel, program, "engine", port.index, _PRIORITY, egress=egress
             )
-            if leaving:
-                interfaces.send_single_segments(self._kernel, port.index)
-        self._hooks.add(leaving)
+            if egress:
+                self._kernel.change(rtnetlink.gso_limit(port.index, 1))
+        self._hooks.add(egress)
         return replaced
 
-    def _note_swap(self, label: int, entry: Entry) -> None:
+    def _cache_swap(self, label: int, entry: Entry) -> None:
         match entry:
             case Entry((Branch(name, next_hop, labels=(new,), keeps_ttl=False),), lookup=False) if (
                 mac := self._macs.get((name, next_hop))
             ):
                 hop = packing.branch(self._ports[name], mac, ())
-                self._instance.swaps.set(self._number, label, new, hop)
+                self._loaded.swaps.set(self._number, label, new, hop)
             case _:
-                self._instance.swaps.clear(self._number, label)
+                self._loaded.swaps.clear(self._number, label)
 
     def _port(self, name: str) -> Port:
         if name not in self._ports:

@@ -9,33 +9,26 @@ from collections.abc import Mapping, Sequence
 from ipaddress import IPv6Network
 
 from graftlab.errors import HostError
-from graftlab.linux import netlink, rtm
-from graftlab.router.forwarding import interfaces, kernel_routes
+from graftlab.linux import rtm
+from graftlab.linux.netlink import Netlink, NetlinkRequest, attributes, interfaces
+from graftlab.linux.rtnetlink import deletion
+from graftlab.router.forwarding import kernel_routes
 from graftlab.router.forwarding.maps import Counter
 from graftlab.router.forwarding.table import Entry, Port, Prefix, Table, differences
 
 # The kernel's table is an array with a pointer for each label, so all 2^20 would take 8 MB.
 LABELS = range(16, 1 << 16)
 
-_RTM_GETQDISC, _RTM_GETSTATS = 38, 94
-_IFLA_STATS_AF_SPEC, _MPLS_STATS_LINK = 5, 1
-_TCA_KIND, _TCA_STATS = 1, 3
 _LINK_IS_DOWN = (errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH)
-_ALREADY_SO = (errno.ESRCH, errno.EEXIST)
-_FLAGS = {
-    rtm.NEW_ROUTE: netlink.CREATE | netlink.REPLACE,
-    rtm.NEW_RULE: netlink.CREATE | netlink.EXCLUSIVE,
-}
+_ALREADY_DONE = (errno.ESRCH, errno.EEXIST)
 _LINK_LOCAL = IPv6Network("fe80::/10")
 
-_STATS_REQUEST = struct.pack("=8xI", 1 << (_IFLA_STATS_AF_SPEC - 1))
 _LINK_STATS = struct.Struct("=QQ16xQQQ8xQ")
-_QDISC_REQUEST = bytes(20)
 _QDISC_DROPS = struct.Struct("=12xI")
 
 
 def lack(entry: Entry, prefix: Prefix | None = None) -> str | None:
-    """What Linux cannot do that the entry of a label, or else of this prefix, needs."""
+    """Names what the entry needs and Linux cannot do. Without `prefix`, it is a label's entry."""
     if len(entry.branches) + entry.lookup > 1:
         return "copy packets"
     for branch in entry.branches:
@@ -51,14 +44,15 @@ def lack(entry: Entry, prefix: Prefix | None = None) -> str | None:
 class KernelForwarder:
     def __init__(self, ports: Sequence[Port]) -> None:
         """Call this inside the router's namespace. Nothing changes until the first `install`."""
-        self.waiting = False  # a link is down, so install the table again soon
+        self.waiting = False  # True while a link is down: install the table again soon
         self._ports = {port.name: port for port in ports}
-        self._netlink = netlink.Netlink()
+        self._netlink = Netlink()
         self._labels: dict[int, Entry] = {}
         self._routes: dict[Prefix, Entry] = {}
-        self._ruled: set[int] = set()  # the IP versions that look in our table
+        self._has_rules: set[int] = set()  # the IP versions whose rules have been added
         self._left_behind = kernel_routes.left_behind(self._netlink)
-        subnets = interfaces.subnets(interfaces.own_addresses(self._netlink), ports)
+        addresses = interfaces.own_addresses(self._netlink)
+        subnets = interfaces.subnets(addresses, {port.index for port in ports})
         self._connected = dict.fromkeys(subnets, Entry(lookup=True))
         if any(subnet.version == 6 for subnet in subnets):
             self._connected[_LINK_LOCAL] = Entry(lookup=True)
@@ -67,7 +61,7 @@ class KernelForwarder:
         """Changes only what differs from the last table, so other LSPs lose nothing."""
         if table.filters or table.marks:
             raise HostError("kernel MPLS cannot classify packets by mark or filter")
-        # It has no route that drops a label, but does drop one that has no route.
+        # Linux has no MPLS route that drops, but it does drop a label that has no route.
         labels = {n: entry for n, entry in table.labels.items() if entry.branches or entry.lookup}
         routes = {**self._connected, **table.routes} if table.routes else {}
         old_labels, old_prefixes = self._left_behind
@@ -77,11 +71,11 @@ class KernelForwarder:
         self._left_behind = [], []
 
     def counters(self) -> dict[str, int]:
-        """Under the eBPF engine's names. Those that the kernel has no count of are 0."""
-        came, swapped, errors, unsent, refused, unknown = map(
+        """Returns counts under the eBPF engine's names, with 0 for those that Linux lacks."""
+        received, swapped, errors, unsent, refused, unknown = map(
             sum, zip(*self._link_stats(), strict=True)
         )
-        switched, too_big = came - errors - unsent - refused - unknown, self._filtered()
+        switched, too_big = received - errors - unsent - refused - unknown, self._mtu_drops()
         counts = {
             Counter.SWAPPED: swapped,
             Counter.POPPED: switched - swapped,
@@ -102,10 +96,10 @@ class KernelForwarder:
                 raise HostError(f"kernel MPLS cannot {missing}, as label {label} needs")
             branch = next(iter(entry.branches), None)
             port = self._ports[branch.interface] if branch else None
-            if self._change(rtm.NEW_ROUTE, kernel_routes.label_route(label, port, branch), label):
+            if self._change(kernel_routes.label_route(label, port, branch)):
                 self._labels[label] = entry
         for label in (*gone, *stale):
-            self._change(rtm.DELETE_ROUTE, kernel_routes.label_route(label), label)
+            self._change(deletion(kernel_routes.label_route(label)))
             self._labels.pop(label, None)
 
     def _install_routes(self, routes: Mapping[Prefix, Entry], stale: list[Prefix]) -> None:
@@ -113,53 +107,54 @@ class KernelForwarder:
         for prefix, entry in changed:
             if missing := lack(entry, prefix):
                 raise HostError(f"kernel MPLS cannot {missing}, as the route to {prefix} needs")
-            if self._change(rtm.NEW_ROUTE, self._route(prefix, entry), prefix):
+            if self._change(self._route(prefix, entry)):
                 self._routes[prefix] = entry
-        for version in {prefix.version for prefix, _ in changed} - self._ruled:
+        for version in {prefix.version for prefix, _ in changed} - self._has_rules:
             for rule in kernel_routes.rules(version):
-                self._change(rtm.NEW_RULE, rule, f"IPv{version}")
-            self._ruled.add(version)
+                self._change(rule)
+            self._has_rules.add(version)
         for prefix in (*gone, *stale):
-            self._change(rtm.DELETE_ROUTE, kernel_routes.prefix_route(prefix), prefix)
+            self._change(deletion(kernel_routes.prefix_route(prefix, rtm.RTN_UNSPEC)))
             self._routes.pop(prefix, None)
 
-    def _route(self, prefix: Prefix, entry: Entry) -> bytes:
+    def _route(self, prefix: Prefix, entry: Entry) -> NetlinkRequest:
         for branch in entry.branches:
             return kernel_routes.pushing_route(prefix, self._ports[branch.interface], branch)
-        kind = rtm.THROW if entry.lookup else rtm.BLACKHOLE
+        kind = rtm.RTN_THROW if entry.lookup else rtm.RTN_BLACKHOLE
         return kernel_routes.prefix_route(prefix, kind)
 
-    def _change(self, kind: int, body: bytes, subject: object) -> bool:
-        """Returns False if it has to wait for a link."""
+    def _change(self, request: NetlinkRequest) -> bool:
+        """Returns False if the change must wait for a link to come up."""
         try:
-            self._netlink.ask(kind, body, _FLAGS.get(kind, 0) | netlink.ACKNOWLEDGE)
+            self._netlink.change(request)
         except OSError as error:
             if error.errno in _LINK_IS_DOWN:
                 self.waiting = True
                 return False
-            if error.errno not in _ALREADY_SO:
+            if error.errno not in _ALREADY_DONE:
                 hint = "; try `modprobe mpls_iptunnel`" if error.errno == errno.EOPNOTSUPP else ""
                 raise HostError(
-                    f"the kernel refused to change the MPLS route of {subject}: "
+                    f"the kernel refused to change the MPLS route of {request.subject[1]}: "
                     f"{error.strerror}{hint}"
                 ) from None
         return True
 
     def _link_stats(self) -> list[tuple[int, ...]]:
-        """Labelled packets in and out, errors in and out, refused, and those with no route."""
+        """Returns each link's MPLS packets in and out, errors in and out, drops and no-routes."""
         stats = []
-        for answer in self._netlink.ask(_RTM_GETSTATS, _STATS_REQUEST, netlink.DUMP):
-            families = netlink.attributes(answer[len(_STATS_REQUEST) :])[_IFLA_STATS_AF_SPEC]
-            if mpls := netlink.attributes(families).get(rtm.AF_MPLS):
-                stats.append(_LINK_STATS.unpack_from(netlink.attributes(mpls)[_MPLS_STATS_LINK]))
+        header = rtm.IF_STATS_MSG.pack(1 << (rtm.IFLA_STATS_AF_SPEC - 1))
+        for answer in self._netlink.dump(rtm.RTM_GETSTATS, header):
+            families = attributes(answer[len(header) :])[rtm.IFLA_STATS_AF_SPEC]
+            if mpls := attributes(families).get(rtm.AF_MPLS):
+                stats.append(_LINK_STATS.unpack_from(attributes(mpls)[rtm.MPLS_STATS_LINK]))
         return stats
 
-    def _filtered(self) -> int:
-        """What the filters that hold each link's IP MTU have dropped."""
-        answers = self._netlink.ask(_RTM_GETQDISC, _QDISC_REQUEST, netlink.DUMP)
-        qdiscs = (netlink.attributes(answer[len(_QDISC_REQUEST) :]) for answer in answers)
+    def _mtu_drops(self) -> int:
+        """Counts the packets dropped by the tc filters that enforce each link's IP MTU."""
+        answers = self._netlink.dump(rtm.RTM_GETQDISC, bytes(rtm.TCMSG.size))
+        qdiscs = (attributes(answer[rtm.TCMSG.size :]) for answer in answers)
         return sum(
-            _QDISC_DROPS.unpack_from(qdisc[_TCA_STATS])[0]
+            _QDISC_DROPS.unpack_from(qdisc[rtm.TCA_STATS])[0]
             for qdisc in qdiscs
-            if qdisc[_TCA_KIND] == b"clsact\0"
+            if qdisc[rtm.TCA_KIND] == b"clsact\0"
         )

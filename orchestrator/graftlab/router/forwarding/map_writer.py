@@ -1,4 +1,4 @@
-"""Keeps some entries of a BPF map equal to one part of a router's table."""
+"""Keeps some entries of a BPF map equal to one of the mappings in a router's label table."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,31 +7,31 @@ from typing import Generic
 from graftlab.errors import HostError
 from graftlab.linux.libbpf import Map
 from graftlab.router.forwarding import maps
-from graftlab.router.forwarding.blocks import Blocks
+from graftlab.router.forwarding.blocks import BlockLists
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Key, differences
 
 
 class MapWriter(Generic[Key]):
-    """One router's entries of one kind. Each is replaced in a single step."""
+    """Writes one router's entries of one kind, such as its labels. Each changes atomically."""
 
     def __init__(
         self,
         bpf_map: Map,
-        blocks: Blocks,
+        blocks: BlockLists,
         pack_key: Callable[[Key], bytes],
         pack_branch: Callable[[Branch], bytes | None],
         on_change: Callable[[Key, Entry], None] = lambda key, entry: None,
     ) -> None:
-        """`pack_branch` gives None if the next hop is not known.
+        """`pack_branch` returns None if the next hop's MAC address is not known.
 
-        To `on_change`, an entry that is removed is one that drops.
+        `on_change` is given an empty entry when one is removed.
         """
         self._on_change = on_change
         self._map, self._blocks = bpf_map, blocks
         self._pack_key, self._pack_branch = pack_key, pack_branch
         self._entries: dict[Key, Entry] = {}
-        self._others: dict[Key, int] = {}
-        self.incomplete: set[Key] = set()  # they lack a branch whose next hop is not known
+        self._others: dict[Key, int] = {}  # the list that holds the branches after the first
+        self.incomplete: set[Key] = set()  # entries with a branch that waits for a MAC address
 
     @contextmanager
     def changing_to(self, entries: Mapping[Key, Entry]) -> Iterator[None]:
@@ -46,7 +46,7 @@ class MapWriter(Generic[Key]):
             self._blocks.retire(self._others.pop(key, 0))
             self.incomplete.discard(key)
             self._on_change(key, Entry())
-        self._entries = dict(entries)  # the caller's very objects, which compare fastest
+        self._entries = dict(entries)  # keep the caller's objects: they compare by identity
 
     def _write(self, key: Key, entry: Entry) -> None:
         if len(entry.branches) > MAX_BRANCHES:

@@ -1,4 +1,4 @@
-"""The layout of the BPF maps: a mirror of native/maps.h, which a test holds it to."""
+"""The layout of the BPF maps. It mirrors native/maps.h, and a test checks that they agree."""
 
 from enum import IntEnum, IntFlag, StrEnum
 from struct import Struct
@@ -15,7 +15,7 @@ NO_LABEL = 0xFFFFFFFF
 
 
 class Counter(StrEnum):
-    """In the order of `enum counter`."""
+    """The engine's counters, in the order of `enum counter`."""
 
     PASSED = "passed"
     PUSHED = "pushed"
@@ -49,7 +49,7 @@ U32 = Struct("=I")
 U64 = Struct("=Q")
 COUNTERS = Struct(f"={len(Counter)}Q")
 PORT = Struct("=H6s")  # router, mac
-VOICE = Struct("=Q4s16s4x")  # quiet until, IPv4 address, IPv6 address
+VOICE = Struct("=Q4s16s4x")  # for sending ICMP: the rate limit's clock, IPv4 and IPv6 sources
 CLASSIFIER = Struct("=II")  # filters, has routes
 SLOT = Struct("=HHI")  # router, kind, number
 ADDRESS = Struct("=HH16s")  # router, version, words

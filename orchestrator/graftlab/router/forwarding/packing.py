@@ -1,38 +1,35 @@
-"""The parts of a label table, as the bytes that the eBPF engine reads."""
+"""Encodes branches, prefixes and filters as the bytes that the eBPF engine reads."""
 
 import struct
 from functools import lru_cache
 
 from graftlab.errors import HostError
+from graftlab.linux.rtnetlink import mac_bytes
 from graftlab.router.forwarding import maps
 from graftlab.router.forwarding.maps import Trait
 from graftlab.router.forwarding.table import ANYWHERE, MAX_STACK, Match, Port, Prefix
 
-_BOTTOM = 1 << 8
+_BOTTOM_OF_STACK = 1 << 8
 _ADDRESS_HEAD_BITS = 32  # the router and the IP version
 
 
 def shims(labels: tuple[int, ...]) -> bytes:
-    """RFC 3032 §2.1, with neither class nor TTL. The last is the bottom of the stack."""
+    """Encodes a label stack (RFC 3032 §2.1), leaving each traffic class and TTL at 0."""
     if len(labels) > MAX_STACK:
         raise HostError(f"a branch pushes {len(labels)} labels, and the most is {MAX_STACK}")
     words = [label << 12 for label in labels]
     if words:
-        words[-1] |= _BOTTOM
+        words[-1] |= _BOTTOM_OF_STACK
     return struct.pack(f"!{len(words)}I", *words)
 
 
 def branch(port: Port, mac: bytes, labels: tuple[int, ...], keeps_ttl: bool = False) -> bytes:
-    # A loop of direct links that no TTL ends would never give the processor back.
+    # Unless the TTL falls, a loop of direct links would hold the processor for ever.
     direct = port.direct and not mac[0] & 1 and not keeps_ttl
-    macs = mac + mac_bytes(port)
+    macs = mac + mac_bytes(port.mac)
     return maps.BRANCH.pack(
         port.index, port.mtu, macs, len(labels), direct, keeps_ttl, shims(labels)
     )
-
-
-def mac_bytes(port: Port) -> bytes:
-    return bytes.fromhex(port.mac.replace(":", ""))
 
 
 def prefix(router: int, network: Prefix) -> bytes:
@@ -40,14 +37,14 @@ def prefix(router: int, network: Prefix) -> bytes:
     return maps.PREFIX.pack(_ADDRESS_HEAD_BITS + network.prefixlen, address)
 
 
-def takes_own(match: Match) -> bool:
-    """Only a filter that names a source can take the router's own packets."""
+def matches_own_packets(match: Match) -> bool:
+    """Only a filter that names a source can match the router's own packets."""
     return match.source.prefixlen > 0 and match.interface is None
 
 
 @lru_cache(1 << 12)
 def flow_and_mask(match: Match, ifindex: int | None) -> tuple[bytes, bytes]:
-    """`ifindex` is that of the match's interface."""
+    """Encodes a match as a value and a mask. `ifindex` stands for `match.interface`."""
     versions = {each.version for each in (match.source, match.destination) if each != ANYWHERE}
     if len(versions) > 1:
         raise HostError(f"no packet goes from {match.source} to {match.destination}")
@@ -70,7 +67,7 @@ def flow_and_mask(match: Match, ifindex: int | None) -> tuple[bytes, bytes]:
         *(b"" if port is None else b"\xff\xff" for port in ports),
         0 if match.protocol is None else 0xFF,
         0 if match.dscp is None else 0xFF,
-        traits if takes_own(match) else traits | Trait.OWN,
+        traits if matches_own_packets(match) else traits | Trait.OWN,
         0 if ifindex is None else 0xFFFFFFFF,
     )
     return wanted, mask

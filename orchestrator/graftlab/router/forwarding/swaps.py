@@ -1,15 +1,15 @@
-"""Copies of the entries that only swap a label, where the engine finds them without a search."""
+"""A cache of the entries that only swap a label, which the engine reads without a search."""
 
 from graftlab.linux.libbpf import Program
 from graftlab.router.forwarding import maps
 
 
-class Swaps:
-    """An entry whose slot is taken is not copied. The engine then finds it in the usual way."""
+class SwapCache:
+    """An entry whose slot is taken is not cached. The engine then finds it in the hash map."""
 
     def __init__(self, program: Program) -> None:
         memory = program.map("swaps").shared(1 << maps.SWAP_SLOT_BITS)
-        self._slots = memoryview(memory).cast("Q")  # each is stored in one instruction
+        self._slots = memoryview(memory).cast("Q")  # so that each slot is written atomically
         self._hop_map = program.map("hops")
         self._hops: dict[bytes, int] = {}
 

@@ -1,4 +1,4 @@
-"""One router's label table, whichever engine forwards by it."""
+"""One router's label table, which is the same for the eBPF engine and for kernel MPLS."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,13 +22,13 @@ class Port:
     index: int  # no two routers of one engine may share an index
     mac: str
     mtu: int
-    # A bare veth to a host or an eBPF router, which nothing shapes, watches or cuts on its way out.
+    # True for a bare veth to a host or an eBPF router, whose egress nothing shapes, taps or fails.
     direct: bool = False
 
 
 @dataclass(frozen=True)
 class Branch:
-    """One outgoing copy. The top label that it came with is popped, then `labels` are pushed.
+    """One outgoing copy of a packet. Its top label is popped, and then `labels` are pushed.
 
     With no label left it leaves as plain IP. A group as `next_hop` sends it to the whole link.
     """
@@ -37,22 +37,22 @@ class Branch:
     next_hop: IPv4Address | IPv6Address
     label: int | None
     outer: tuple[int, ...] = ()  # pushed over `label`, the outermost first
-    keeps_ttl: bool = False  # this router is no hop to others (RFC 3031 §3.23): beware of loops
+    keeps_ttl: bool = False  # the router does not count as a hop (RFC 3031 §3.23): beware of loops
 
     @property
     def labels(self) -> tuple[int, ...]:
-        """Those that are really pushed, the outermost first."""
+        """The labels that are really pushed, outermost first: implicit null is left out."""
         given = self.outer if self.label is None else (*self.outer, self.label)
         return tuple(label for label in given if label != IMPLICIT_NULL)
 
 
 @dataclass(frozen=True)
 class Entry:
-    """What becomes of a packet: a copy on each branch, and with `lookup` one for this router.
+    """What to do with a packet: send a copy on each branch, and with `lookup` keep one as well.
 
-    That one is popped, and goes by its next label. If it has none, it goes by `Table.routes`
-    (unless it is for a group), or else to the kernel.
-    An entry with neither drops its packets, as an LSP that is down does.
+    The kept copy is popped and forwarded by its next label. If it has none, it follows the table's
+    `routes` (unless it is multicast), or else goes to the kernel.
+    An empty entry drops its packets, as an LSP that is down does.
     """
 
     branches: tuple[Branch, ...] = ()
@@ -61,9 +61,9 @@ class Entry:
 
 @dataclass(frozen=True)
 class Match:
-    """The five fields of the graft paper's section 4.4. None matches any value.
+    """The header fields that a filter tests (the graft paper, §4.4). None matches any value.
 
-    It is for IPv6 if either prefix is, and then ANYWHERE stands for any IPv6 address.
+    It matches IPv6 if either prefix is, and then ANYWHERE stands for any IPv6 address.
     """
 
     source: Prefix = ANYWHERE
@@ -72,13 +72,14 @@ class Match:
     source_port: int | None = None
     destination_port: int | None = None
     dscp: int | None = None
-    interface: str | None = None  # that the packet came in by
+    interface: str | None = None  # the one that the packet arrived on
 
 
 @dataclass(frozen=True)
 class Table:
-    """Labelled packets go by `labels`. IP packets go by their socket's mark, or else by the first
-    filter that matches, or else by the longest prefix of `routes`, or else to the kernel."""
+    """Labelled packets are looked up in `labels`. An IP packet follows the first of these that it
+    has: its socket's mark, a matching filter, the longest prefix in `routes`, the kernel's route.
+    """
 
     labels: Mapping[int, Entry] = field(default_factory=dict)
     filters: tuple[tuple[Match, Entry], ...] = ()
@@ -92,8 +93,8 @@ Key = TypeVar("Key")
 def differences(
     old: Mapping[Key, Entry], new: Mapping[Key, Entry]
 ) -> tuple[list[tuple[Key, Entry]], list[Key]]:
-    """The entries that are new or changed, and the keys that are gone."""
-    if len(old) == len(new) and all(map(is_, old, new)):  # as usual; and prefixes hash slowly
+    """Returns the entries that are new or changed, and the keys that are gone."""
+    if len(old) == len(new) and all(map(is_, old, new)):  # usual, and hashes no prefixes
         replaced = compress(new.items(), map(is_not, old.values(), new.values()))
         return [(key, entry) for key, entry in replaced if old[key] != entry], []
     changed = [

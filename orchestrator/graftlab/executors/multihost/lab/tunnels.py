@@ -1,7 +1,7 @@
-"""The VXLAN devices (RFC 7348) of one machine's share of a lab.
+"""The VXLAN devices (RFC 7348) that join one machine's partition of a lab to the others.
 
-Each is made straight into the hub, while its UDP socket stays with the machine's own network. So
-the machine gains no device, address or route, and the tunnel goes when the hub does.
+Each is made directly in the link namespace, while its UDP socket stays in the machine's own. So the
+machine gains no device, address or route, and the tunnel goes when the link namespace does.
 """
 
 import os
@@ -14,24 +14,23 @@ from graftlab.errors import HostError
 from graftlab.executors.multihost.lab.layout import Endpoint, Placement
 from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.nodes.wiring import far_index
-from graftlab.linux import devices
+from graftlab.linux import devices, rtm, sockets
 from graftlab.linux.libbpf import Program
 from graftlab.linux.netns import entered, hold_current
 from graftlab.plan.model import Hop
 
 ETHERNET_BYTES = 14
 OVERHEAD = {4: 50, 6: 70}  # by the underlay's IP version: IP, UDP, VXLAN and the inner Ethernet
-_FIRST_CLOCK_INDEX = 2  # after loopback, and below those of the links
-_GROUP = 1  # of devices, which the kernel removes in one step
+_FIRST_CLOCK_INDEX = 2  # after loopback, and below the links' ifindexes
+_GROUP = 1  # a device group, which the kernel removes in one step
 _INDEX = struct.Struct("=I")
 _SENT, _FAILED, _DROPPED = 9, 10, 11  # columns of /proc/net/dev
-_MTU_OPTIONS = {4: (socket.IPPROTO_IP, 14), 6: (socket.IPPROTO_IPV6, 24)}
-_FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
+_MTU_OPTIONS = {4: (socket.IPPROTO_IP, sockets.IP_MTU), 6: (socket.IPPROTO_IPV6, sockets.IPV6_MTU)}
 
 
 def bound_to(own: Endpoint) -> socket.socket:
-    """A UDP socket at the machine's address."""
-    sock = socket.socket(_FAMILIES[own.address.version], socket.SOCK_DGRAM)
+    """Opens a UDP socket at the machine's address."""
+    sock = socket.socket(rtm.FAMILIES[own.address.version], socket.SOCK_DGRAM)
     try:
         sock.bind((str(own.address), 0))
     except OSError:
@@ -44,22 +43,22 @@ def bound_to(own: Endpoint) -> socket.socket:
 
 
 def underlay_mtu(own: Endpoint, peer: Endpoint) -> int:
-    """Of the route, which is only looked up."""
+    """Looks up the MTU of the route to another machine. It sends nothing."""
     with bound_to(own) as sock:
         try:
             sock.connect((str(peer.address), peer.port))
         except OSError as error:
             raise HostError(
-                f"it has no way from {own.address} to {peer.name} at {peer.address}: "
+                f"it has no route from {own.address} to {peer.name} at {peer.address}: "
                 f"{error.strerror}"
             ) from None
         return sock.getsockopt(*_MTU_OPTIONS[own.address.version])
 
 
 class Tunnels:
-    def __init__(self, context: BuildContext, layout: Placement, own: int) -> None:
-        self._context, self._layout, self._own = context, layout, own
-        links = [context.network.links[number] for number in sorted(layout.cut.links)]
+    def __init__(self, context: BuildContext, placement: Placement, own: int) -> None:
+        self._context, self._placement, self._own = context, placement, own
+        links = [context.network.links[number] for number in sorted(placement.cut.links)]
         ends = (end for link in links for end in link.interfaces)
         self._ends = [end for end in ends if context.partition.has(end.node)]
         self.longest = max((link.interfaces[0].device_mtu for link in links), default=1500)
@@ -67,10 +66,10 @@ class Tunnels:
 
         commands = []
         for end in self._ends:
-            far = context.network.interface(end.hop.reverse)
-            peer, vni = layout.cut.homes[far.node], layout.link_vnis[end.hop.link]
-            commands.append(self._command(far_index(far), end.device_mtu, peer, vni))
-        for pair, vni in layout.clock_vnis.items():
+            remote = context.network.interface(end.hop.reverse)
+            peer, vni = placement.cut.homes[remote.node], placement.link_vnis[end.hop.link]
+            commands.append(self._command(far_index(remote), end.device_mtu, peer, vni))
+        for pair, vni in placement.clock_vnis.items():
             for peer in pair - {own} if own in pair else ():
                 commands.append(self._command(_FIRST_CLOCK_INDEX + peer, self.longest, peer, vni))
                 self.clock_devices[peer] = _name(_FIRST_CLOCK_INDEX + peer)
@@ -85,7 +84,7 @@ class Tunnels:
                 program.attach(self._index(end.hop), 1)
 
     def sent(self) -> dict[Hop, int]:
-        """The frames that each tunnel has been given, whoever sent them."""
+        """Counts the frames that each tunnel has been given, whoever sent them."""
         with entered(self._context.link_namespace):
             lines = Path("/proc/thread-self/net/dev").read_text().splitlines()[2:]
         rows = {name.strip(): rest.split() for name, rest in (each.split(":") for each in lines)}
@@ -105,33 +104,33 @@ class Tunnels:
             for end in self._ends
         }
 
-    def _index(self, leaving: Hop) -> int:
-        """A tunnel stands where the far end's veth would, so the link line knows no difference."""
-        return far_index(self._context.network.interface(leaving.reverse))
+    def _index(self, hop: Hop) -> int:
+        """A tunnel has the ifindex of the remote end's veth, so the emulator treats it alike."""
+        return far_index(self._context.network.interface(hop.reverse))
 
     def _command(self, index: int, mtu: int, peer: int, vni: int) -> str:
-        near, far = self._layout.machines[self._own], self._layout.machines[peer]
+        local, remote = self._placement.machines[self._own], self._placement.machines[peer]
         return (
             f"link add name {_name(index)} index {index} mtu {mtu} group {_GROUP} up "
             f"netns {self._context.sandbox.path_of(self._context.link_namespace)} "
             f"type vxlan id {vni} "
-            f"local {near.address} remote {far.address} dstport {near.port} nolearning"
+            f"local {local.address} remote {remote.address} dstport {local.port} nolearning"
         )
 
     def _make(self, commands: list[str]) -> None:
-        context, home = self._context, hold_current()
-        context.stack.callback(os.close, home)
+        context, machine = self._context, hold_current()
+        context.stack.callback(os.close, machine)
         context.stack.callback(self._remove)
         try:
-            context.sandbox.batch(home, "ip", commands, "make the tunnels")
+            context.sandbox.batch(machine, "ip", commands, "make the tunnels")
         except HostError as error:
-            port = self._layout.machines[self._own].port
+            port = self._placement.machines[self._own].port
             raise HostError(
                 f"{error}; it needs the kernel's vxlan, and UDP port {port} (graftlab_port)"
             ) from None
 
     def _remove(self) -> None:
-        """Left to the hub's end, the port would stay open for a moment after the lab."""
+        """If they just went with their namespace, the UDP port would briefly outlive the lab."""
         with suppress(HostError, OSError):
             self._context.sandbox.batch(
                 self._context.link_namespace, "ip", [f"link delete group {_GROUP}"], "end"

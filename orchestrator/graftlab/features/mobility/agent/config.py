@@ -1,4 +1,4 @@
-"""What a router's `mobility` statements come to."""
+"""Reads a router's `mobility` statements into its configuration."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from graftlab.router.config.grammar import Statement
 
 
 @dataclass(frozen=True)
-class Settings:
-    hosts: tuple[IPv4Address, ...] = ()  # those that may turn up on a port
+class MobilityConfig:
+    hosts: tuple[IPv4Address, ...] = ()  # the mobile hosts that may attach to a port
     ports: tuple[str, ...] = ()
     circuits: tuple[str, ...] = ()  # the interfaces that lead to other routers
     marker: IPv4Address | None = None  # with one, the router supports DFP
@@ -19,14 +19,14 @@ class Settings:
     options: Options = Options()  # noqa: RUF009 (it is frozen)
 
 
-def read(statements: Iterable[Statement]) -> Settings:
+def read(statements: Iterable[Statement]) -> MobilityConfig:
     given = Given(statements)
-    return Settings(
+    return MobilityConfig(
         hosts=given.all("host"),
         ports=given.all("port"),
         circuits=given.all("circuit"),
         marker=given.one("address"),
-        mtu=given.one("mtu", Settings.mtu),
+        mtu=given.one("mtu", MobilityConfig.mtu),
         options=Options(
             caching="caching" in given,
             interception="interception" in given,

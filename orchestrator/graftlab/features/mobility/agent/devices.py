@@ -1,6 +1,5 @@
-"""How packets get to DFP: a tun device for those that it forwards, and a tap for IS-IS's."""
+"""DFP's inputs: a tun device for the packets that it forwards, and a tap for IS-IS's LSPs."""
 
-import fcntl
 import os
 import socket
 import struct
@@ -10,18 +9,17 @@ from contextlib import suppress
 from graftlab.errors import HostError
 from graftlab.features.mobility.protocol import codec
 from graftlab.features.mobility.protocol.lsp import LLC, LSP_TYPE
-from graftlab.linux import protocol_sockets
+from graftlab.linux import devices, rtm, sockets
 
 ETHERNET_BYTES = 14
 
 _TUN = "/dev/net/tun"
-_TUNSETIFF, _BARE_TUN = 0x400454CA, 0x1001
-_SIOCSIFFLAGS, _SIOCSIFMTU, _SIOCSIFTXQLEN = 0x8914, 0x8922, 0x8943
-_QUEUE = 20_000  # packets: enough to ride out a stall of the agent
+_TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x1, 0x1000
+_QUEUE = 20_000  # packets: enough to outlast a stall of the agent
 
 
 class Tun:
-    """Open it inside the router's namespace. It goes, with its routes, when it is closed."""
+    """Open it inside the router's namespace. Closing it removes the device and its routes."""
 
     name = "dfp0"
 
@@ -30,15 +28,11 @@ class Tun:
             self._descriptor = os.open(_TUN, os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
         except OSError as error:
             raise HostError(f"DFP needs {_TUN}: {error.strerror}; try `modprobe tun`") from None
-        fcntl.ioctl(self._descriptor, _TUNSETIFF, self._request(_BARE_TUN))
+        self._set(self._descriptor, _TUNSETIFF, _IFF_TUN | _IFF_NO_PI)
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
-            settings = {
-                _SIOCSIFMTU: protocol_sockets.LONGEST_PACKET,
-                _SIOCSIFTXQLEN: _QUEUE,
-                _SIOCSIFFLAGS: 1,
-            }
-            for command, value in settings.items():
-                fcntl.ioctl(control, command, self._request(value))
+            self._set(control, devices.SIOCSIFMTU, sockets.LONGEST_PACKET)
+            self._set(control, devices.SIOCSIFTXQLEN, _QUEUE)
+            self._set(control, devices.SIOCSIFFLAGS, rtm.IFF_UP)
         self.index = socket.if_nametoindex(self.name)
 
     def fileno(self) -> int:
@@ -46,49 +40,49 @@ class Tun:
 
     def receive(self) -> Iterator[bytes]:
         with suppress(BlockingIOError):
-            for _ in range(protocol_sockets.BATCH):
-                yield os.read(self._descriptor, protocol_sockets.LONGEST_PACKET)
+            for _ in range(sockets.BATCH):
+                yield os.read(self._descriptor, sockets.LONGEST_PACKET)
 
     def send(self, packet: bytes) -> None:
-        """The kernel routes it a second time, but the router is to take only one off its TTL."""
+        """Adds one to the TTL, because the kernel routes the packet twice in this one router."""
         os.write(self._descriptor, codec.with_ttl(packet, min(packet[8] + 1, 255)))
 
     def close(self) -> None:
         os.close(self._descriptor)
 
-    def _request(self, value: int) -> bytes:
-        return struct.pack("=16si20x", self.name.encode(), value)
+    def _set(self, descriptor: socket.socket | int, command: int, value: int) -> None:
+        devices.ioctl(descriptor, command, self.name, struct.pack("=i", value))
 
 
 def open_lsp_tap() -> socket.socket:
-    """Hears the LSPs that the router receives, and those that it sends."""
-    tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(protocol_sockets.ETH_P_ALL))
-    protocol_sockets.enlarge_buffers(tap)
+    """Opens a socket that captures the LSPs that the router receives, and those that it sends."""
+    tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(sockets.ETH_P_ALL))
+    sockets.enlarge_buffers(tap)
     keep_control(tap, with_dfp=False)
     return tap
 
 
 def keep_control(tap: socket.socket, *, with_dfp: bool) -> None:
-    """From now on it takes only LSPs, and perhaps DFP's notifications and acknowledgements."""
+    """Lets the tap take only LSPs, and `with_dfp` DFP's notifications and acknowledgements."""
     program = (
-        (protocol_sockets.LOAD_HALF, 0, 0, 12),
-        (protocol_sockets.IF_EQUAL, 0, 2, protocol_sockets.ETH_P_IP),
-        (protocol_sockets.LOAD_BYTE, 0, 0, ETHERNET_BYTES + 9),
-        (protocol_sockets.IF_EQUAL, 3 if with_dfp else 4, 4, codec.PROTOCOL),
-        (protocol_sockets.IF_GREATER, 3, 0, 1500),  # a type, where IS-IS's frames have a length
-        (protocol_sockets.LOAD_BYTE, 0, 0, ETHERNET_BYTES + len(LLC) + 4),
-        (protocol_sockets.IF_EQUAL, 0, 1, LSP_TYPE),
-        (protocol_sockets.RETURN, 0, 0, protocol_sockets.LONGEST_PACKET),
-        (protocol_sockets.RETURN, 0, 0, 0),
+        (sockets.LOAD_HALF, 0, 0, 12),
+        (sockets.IF_EQUAL, 0, 2, sockets.ETH_P_IP),
+        (sockets.LOAD_BYTE, 0, 0, ETHERNET_BYTES + 9),
+        (sockets.IF_EQUAL, 3 if with_dfp else 4, 4, codec.PROTOCOL),
+        (sockets.IF_GREATER, 3, 0, 1500),  # an EtherType; IS-IS's frames have a length there
+        (sockets.LOAD_BYTE, 0, 0, ETHERNET_BYTES + len(LLC) + 4),
+        (sockets.IF_EQUAL, 0, 1, LSP_TYPE),
+        (sockets.RETURN, 0, 0, sockets.LONGEST_PACKET),
+        (sockets.RETURN, 0, 0, 0),
     )
-    protocol_sockets.attach_filter(tap, program)
+    sockets.attach_filter(tap, program)
 
 
 def frames(tap: socket.socket) -> Iterator[bytes]:
-    """All that are waiting."""
+    """Yields the frames that are waiting."""
     with suppress(BlockingIOError):
         while True:
-            yield tap.recv(protocol_sockets.LONGEST_PACKET, socket.MSG_DONTWAIT)
+            yield tap.recv(sockets.LONGEST_PACKET, socket.MSG_DONTWAIT)
 
 
 def isis_pdu(frame: bytes) -> bytes | None:

@@ -1,4 +1,4 @@
-"""The two ways to serve a host that has turned up on a port."""
+"""The two methods of serving a host that has attached to a port: IS-IS alone, and DFP."""
 
 import errno
 from collections import Counter
@@ -6,15 +6,16 @@ from contextlib import ExitStack, closing, suppress
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.features.mobility.agent import devices
-from graftlab.features.mobility.agent.config import Settings
-from graftlab.features.mobility.agent.ports import Ports, Visitor
-from graftlab.features.mobility.agent.routes import Routes
+from graftlab.features.mobility.agent.config import MobilityConfig
+from graftlab.features.mobility.agent.ports import AccessPorts, AttachedHost
+from graftlab.features.mobility.agent.routes import MobilityRoutes
 from graftlab.features.mobility.protocol import MARKERS, codec, lsp
 from graftlab.features.mobility.protocol.area import system_of
 from graftlab.features.mobility.protocol.registry import Registry
 from graftlab.features.mobility.protocol.relay import Deliver, Discard, Relay
 from graftlab.features.mobility.protocol.rules import REPORTING, State
-from graftlab.linux.protocol_sockets import ETH_P_802_2
+from graftlab.linux.rtnetlink import mac_bytes
+from graftlab.linux.sockets import ETH_P_802_2
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Context, Row
 from graftlab.router.protocols.peer import PeerError
@@ -23,17 +24,17 @@ _ALL_ISS = bytes.fromhex("09002b000005")
 
 
 class IsisDriver:
-    """Section 2: the router reports a host while it is adjacent, and the kernel forwards."""
+    """Reports a host in IS-IS while it is adjacent (the paper, §2). The kernel forwards."""
 
-    def __init__(self, ports: Ports, routes: Routes) -> None:
+    def __init__(self, ports: AccessPorts, routes: MobilityRoutes) -> None:
         self._ports, self._routes = ports, routes
 
-    def arrived(self, visitor: Visitor, now: float) -> None:
-        self._routes.add_neighbour(visitor.address, visitor.mac, visitor.index)
-        self._routes.report(visitor.address, visitor.index)
+    def arrived(self, attached: AttachedHost, now: float) -> None:
+        self._routes.add_neighbour(attached.address, attached.mac, attached.index)
+        self._routes.report(attached.address, attached.index)
 
-    def departed(self, visitor: Visitor, now: float) -> None:
-        self._routes.withdraw(visitor.address)
+    def departed(self, attached: AttachedHost, now: float) -> None:
+        self._routes.withdraw(attached.address)
 
     def advance(self, now: float) -> None:
         pass
@@ -42,7 +43,7 @@ class IsisDriver:
         return None
 
     def describe(self, host: IPv4Address) -> Row:
-        here = host in self._ports.visitors
+        here = host in self._ports.attached
         state = "adjacent" if here else State.NORMAL.value
         return {"state": state, "reported": here, "default": None, "current": None, "timer": False}
 
@@ -51,10 +52,15 @@ class IsisDriver:
 
 
 class DfpDriver:
-    """Make it inside the router's namespace."""
+    """Connects DFP to the tun device and the kernel. Make it inside the router's namespace."""
 
     def __init__(
-        self, context: Context, settings: Settings, ports: Ports, routes: Routes, stack: ExitStack
+        self,
+        context: Context,
+        settings: MobilityConfig,
+        ports: AccessPorts,
+        routes: MobilityRoutes,
+        stack: ExitStack,
     ) -> None:
         assert settings.marker
         self._ports, self._routes = ports, routes
@@ -68,7 +74,7 @@ class DfpDriver:
 
         self._tun = stack.enter_context(closing(devices.Tun()))
         self._tap = stack.enter_context(devices.open_lsp_tap())
-        for source, ready in ((self._tun, self._hear_packets), (self._tap, self._hear_lsps)):
+        for source, ready in ((self._tun, self._read_packets), (self._tap, self._read_lsps)):
             context.sockets.watch(source, ready)
             stack.callback(context.sockets.unwatch, source)
         routes.divert([MARKERS, *map(IPv4Network, settings.hosts)], self._tun.name, self._tun.index)
@@ -78,17 +84,17 @@ class DfpDriver:
         for circuit in settings.circuits:  # FRR has been running, and we have missed its LSPs
             self._ask_for_lsps(circuit, context)
 
-    def arrived(self, visitor: Visitor, now: float) -> None:
-        self._hear_lsps(now)
-        self._registry.arrived(visitor.address, now)
+    def arrived(self, attached: AttachedHost, now: float) -> None:
+        self._read_lsps(now)
+        self._registry.arrived(attached.address, now)
 
-    def departed(self, visitor: Visitor, now: float) -> None:
-        self._registry.departed(visitor.address, now)
+    def departed(self, attached: AttachedHost, now: float) -> None:
+        self._registry.departed(attached.address, now)
 
     def advance(self, now: float) -> None:
         registry = self._registry
         if (deadline := registry.next_deadline()) is not None and deadline <= now:
-            self._hear_packets(now)  # after a stall, the answer may be waiting
+            self._read_packets(now)  # after a stall, the answer may be waiting
             registry.advance(now)
         self._update_routes()
         while registry.outbox:
@@ -116,18 +122,18 @@ class DfpDriver:
     def _ask_for_lsps(self, circuit: str, context: Context) -> None:
         pdu = lsp.LLC + lsp.empty_csnp(self._registry.system)
         mac = next(each.mac for each in context.setup.interfaces if each.name == circuit)
-        header = _ALL_ISS + bytes.fromhex(mac.replace(":", "")) + len(pdu).to_bytes(2)
+        header = _ALL_ISS + mac_bytes(mac) + len(pdu).to_bytes(2)
         with suppress(OSError):  # the link is down, and FRR will fetch them when it is back
             self._tap.sendto(header + pdu, (circuit, ETH_P_802_2))
 
-    def _hear_lsps(self, now: float) -> None:
+    def _read_lsps(self, now: float) -> None:
         for pdu in filter(None, map(devices.isis_pdu, devices.frames(self._tap))):
             try:
                 self._registry.hear(lsp.decode_lsp(pdu), now)
             except PeerError:
                 self._malformed += 1
 
-    def _hear_packets(self, now: float) -> None:
+    def _read_packets(self, now: float) -> None:
         for packet in self._tun.receive():
             try:
                 pdu = codec.decode(packet)
@@ -136,7 +142,7 @@ class DfpDriver:
                 continue
             if isinstance(pdu, codec.Control) and pdu.destination == self._registry.address:
                 self._received[pdu.kind.name.title()] += 1
-                self._ports.hear_carriers(now)  # the departure that it tells of came first
+                self._ports.read_carriers(now)  # first notice the departure that caused it
             match self._relay.receive(pdu, now):
                 case Deliver(host, original):
                     self._deliver(host, original)

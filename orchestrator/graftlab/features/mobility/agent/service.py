@@ -1,15 +1,15 @@
-"""Joins a router's ports to the protocol that serves their hosts."""
+"""The agent's mobility service, which connects a router's ports to IS-IS or DFP."""
 
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack
 
 from graftlab.errors import SpecError
-from graftlab.features.mobility.agent.config import Settings, read
+from graftlab.features.mobility.agent.config import MobilityConfig, read
 from graftlab.features.mobility.agent.drivers import DfpDriver, IsisDriver
 from graftlab.features.mobility.agent.language import GRAMMAR
-from graftlab.features.mobility.agent.ports import Ports
-from graftlab.features.mobility.agent.routes import Routes
+from graftlab.features.mobility.agent.ports import AccessPorts
+from graftlab.features.mobility.agent.routes import MobilityRoutes
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Context, Row, Service
 from graftlab.router.config.model import RouterConfig
@@ -18,13 +18,13 @@ from graftlab.runtime.timers import earliest
 
 
 class MobilityService(Service):
-    """A change of its statements starts it afresh, which gives up every host (rule 1.4)."""
+    """Any change to its statements restarts it, which gives up every host (DFP's rule 1.4)."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._settings = Settings()
+        self._settings = MobilityConfig()
         self._stack = ExitStack()
-        self._parts: tuple[Ports, IsisDriver | DfpDriver] | None = None
+        self._running: tuple[AccessPorts, IsisDriver | DfpDriver] | None = None
 
     def configure(self, config: RouterConfig, now: float) -> None:
         settings = read(GRAMMAR.own(config.others))
@@ -33,33 +33,32 @@ class MobilityService(Service):
         with self._context.entered():
             self._check_interfaces(config)
             self._stack.close()
-            self._settings, self._parts = Settings(), None
+            self._settings, self._running = MobilityConfig(), None
             if settings.hosts:
                 with ExitStack() as stack:
-                    self._parts = self._open(settings, stack, now)
+                    self._running = self._open(settings, stack, now)
                     self._stack = stack.pop_all()
             self._settings = settings
 
     def advance(self, now: float) -> None:
-        for part in self._parts or ():
-            part.advance(now)
+        for each in self._running or ():
+            each.advance(now)
 
     def next_deadline(self) -> float | None:
-        deadlines = (part.next_deadline() for part in self._parts or ())
-        return earliest(deadlines)
+        return earliest(each.next_deadline() for each in self._running or ())
 
     def waiting(self) -> Sequence[str]:
-        ports = self._parts[0].unanswered() if self._parts else ()
+        ports = self._running[0].unanswered() if self._running else ()
         return [f"the host on {port} to answer ARP" for port in ports]
 
     def status(self) -> ServiceStatus:
-        return self._parts[1].status() if self._parts else ServiceStatus()
+        return self._running[1].status() if self._running else ServiceStatus()
 
     def show(self, topic: str) -> Sequence[Row]:
-        if topic != "mobility" or self._parts is None:
+        if topic != "mobility" or self._running is None:
             return ()
-        ports, driver = self._parts
-        where = {host: visitor.port for host, visitor in ports.visitors.items()}
+        ports, driver = self._running
+        where = {host: attached.port for host, attached in ports.attached.items()}
         return [
             {"host": host, "port": where.get(host), **driver.describe(host)}
             for host in self._settings.hosts
@@ -69,14 +68,14 @@ class MobilityService(Service):
         self._stack.close()
 
     def _open(
-        self, settings: Settings, stack: ExitStack, now: float
-    ) -> tuple[Ports, IsisDriver | DfpDriver]:
-        routes = Routes(stack)
+        self, settings: MobilityConfig, stack: ExitStack, now: float
+    ) -> tuple[AccessPorts, IsisDriver | DfpDriver]:
+        routes = MobilityRoutes(stack)
         for host in settings.hosts:
-            routes.withdraw(host)  # what a killed agent has left
+            routes.withdraw(host)  # in case a killed agent has left its route
             stack.callback(routes.withdraw, host)
-        routes.fence(settings.hosts)
-        ports = Ports(self._context, settings.ports, settings.hosts, stack)
+        routes.require_host_routes(settings.hosts)
+        ports = AccessPorts(self._context, settings.ports, settings.hosts, stack)
         driver = (
             DfpDriver(self._context, settings, ports, routes, stack)
             if settings.marker
