@@ -39,10 +39,7 @@ def enable(context: BuildContext, node: NodePlan) -> None:
 
 def _requests(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
     name = node.spec.name
-    for address in (
-        *([node.loopback] if node.loopback else []),
-        *context.case.setups[name].addresses,
-    ):
+    for address in filter(None, (node.loopback, *context.case.setups[name].addresses)):
         yield rtnetlink.address(LOOPBACK, ipv6.interface(IPv4Interface(int(address))), routed=True)
     routed = bool(context.case.frr_router(name))  # or FRR 10 sees no connected subnet
     for interface in node.interfaces:

@@ -45,9 +45,7 @@ def kernel_drops(failed: Container[str] = ()) -> Counter[str]:
         for name, value in map(str.split, (_NET / "snmp6").read_text().splitlines()):
             if reason := _REASONS6.get(name):
                 drops[reason] += int(value)
-            elif (
-                name == "Ip6OutDiscards"
-            ):  # its own MLD reports, sent before both ends of a link were up
+            elif name == "Ip6OutDiscards":  # its own MLD reports, sent before a link was up
                 drops["backlog"] -= int(value)
     for line in (_NET / "dev").read_text().splitlines()[2:]:
         device, counters = line.split(":")

@@ -23,7 +23,7 @@ from graftlab.spec.model import Role
 def sysctls(role: Role) -> Mapping[str, str]:
     """Returns the role's sysctls by dotted name, in the order in which they must be written."""
     found: dict[str, str] = {}
-    for name in _with_dependencies(role.value):
+    for name in _run_order(role.value):
         own = _read(ROLES / name / "defaults" / "main.yml").get(f"{name}_sysctls", {})
         found.update((key, str(value)) for key, value in own.items())
     return MappingProxyType(found)
@@ -96,13 +96,10 @@ def _read(path: Path) -> Mapping[str, Any]:
     return yaml.safe_load(path.read_text(encoding="utf-8")) if path.exists() else {}
 
 
-def _with_dependencies(name: str) -> list[str]:
+def _run_order(name: str) -> list[str]:
     """Lists the role after all that it depends on, each once, in Ansible's order."""
     dependencies = _read(ROLES / name / "meta" / "main.yml")["dependencies"]
-    return [
-        *dict.fromkeys(role for each in dependencies for role in _with_dependencies(each)),
-        name,
-    ]
+    return [*dict.fromkeys(role for each in dependencies for role in _run_order(each)), name]
 
 
 @cache
@@ -110,7 +107,7 @@ def _templates(role: Role) -> tuple[Template, ...]:
     """Each role brings fragments of the configuration, which join in the order of their names."""
     paths = [
         path
-        for name in _with_dependencies(role.value)
+        for name in _run_order(role.value)
         for path in ROLES.glob(f"{name}/templates/[0-9]*.j2")
     ]
     return tuple(map(_compile, sorted(paths, key=lambda path: path.name)))

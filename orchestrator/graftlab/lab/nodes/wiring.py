@@ -82,10 +82,7 @@ def _switch(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
 def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
     name = node.spec.name
     yield rtnetlink.link_up(LOOPBACK)
-    for address in (
-        *([node.loopback] if node.loopback else []),
-        *context.case.setups[name].addresses,
-    ):
+    for address in filter(None, (node.loopback, *context.case.setups[name].addresses)):
         yield rtnetlink.address(LOOPBACK, IPv4Interface(int(address)), routed=True)
     routed = bool(context.case.frr_router(name))  # or FRR 10 sees no connected subnet
     for interface in node.interfaces:

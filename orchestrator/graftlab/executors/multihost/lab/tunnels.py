@@ -6,7 +6,6 @@ machine gains no device, address or route, and the tunnel goes when the link nam
 
 import os
 import socket
-import struct
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.nodes.wiring import far_index
 from graftlab.linux import devices, rtm, sockets
 from graftlab.linux.libbpf import Program
+from graftlab.linux.netlink import U32
 from graftlab.linux.netns import entered, hold_current
 from graftlab.plan.model import Hop
 
@@ -23,7 +23,6 @@ ETHERNET_BYTES = 14
 OVERHEAD = {4: 50, 6: 70}  # by the underlay's IP version: IP, UDP, VXLAN and the inner Ethernet
 _FIRST_CLOCK_INDEX = 2  # after loopback, and below the links' ifindexes
 _GROUP = 1  # a device group, which the kernel removes in one step
-_INDEX = struct.Struct("=I")
 _SENT, _FAILED, _DROPPED = 9, 10, 11  # columns of /proc/net/dev
 _MTU_OPTIONS = {4: (socket.IPPROTO_IP, sockets.IP_MTU), 6: (socket.IPPROTO_IPV6, sockets.IPV6_MTU)}
 
@@ -80,7 +79,7 @@ class Tunnels:
         with entered(context.link_namespace):
             devices.disable_offloads(f"line{far_index(end)}" for end in self._ends)
             for end in self._ends:
-                self._frames[_INDEX.pack(self._index(end.hop))] = bytes(8)
+                self._frames[U32.pack(self._index(end.hop))] = bytes(8)
                 program.attach(self._index(end.hop), 1)
 
     def sent(self) -> dict[Hop, int]:
@@ -97,12 +96,8 @@ class Tunnels:
         }
 
     def received(self) -> dict[Hop, int]:
-        return {
-            end.hop.reverse: int.from_bytes(
-                self._frames[_INDEX.pack(self._index(end.hop))], "little"
-            )
-            for end in self._ends
-        }
+        counts = {end.hop: self._frames[U32.pack(self._index(end.hop))] for end in self._ends}
+        return {hop.reverse: int.from_bytes(count, "little") for hop, count in counts.items()}
 
     def _index(self, hop: Hop) -> int:
         """A tunnel has the ifindex of the remote end's veth, so the emulator treats it alike."""
