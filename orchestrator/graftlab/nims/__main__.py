@@ -9,6 +9,8 @@ from functools import partial
 from graftlab.linux.netns import entered
 from graftlab.nims.driver import Driver
 from graftlab.router.agent.client import RouterClient
+from graftlab.runtime.clock import RealClock
+from graftlab.runtime.loop import Loop
 
 
 def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
@@ -17,10 +19,10 @@ def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
 
 
 def main() -> None:
-    papers, journal = map(int, sys.argv[1:])
-    config, namespaces = pickle.loads(os.pread(papers, os.fstat(papers).st_size, 0))
+    pickled, journal = map(int, sys.argv[1:])
+    config, namespaces = pickle.loads(os.pread(pickled, os.fstat(pickled).st_size, 0))
     with os.fdopen(journal, "a") as file:
-        Driver(config, partial(_connect, namespaces), file).run()
+        Driver(config, partial(_connect, namespaces), file, Loop(RealClock())).run()
 
 
 if __name__ == "__main__":

@@ -112,8 +112,7 @@ class Adoption:
     def _way(self, router: str, address: IPv4Address) -> Adjacency | None:
         for adjacency in self._whole.adjacencies[router]:
             if adjacency.peer.node in self._whole.adjacencies and (
-                adjacency.peer.addresses[0].ip == address
-                or self._routers.get(address) == adjacency.peer.node
+                adjacency.next_hop == address or self._routers.get(address) == adjacency.peer.node
             ):
                 return adjacency
         return None

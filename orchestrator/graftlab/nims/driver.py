@@ -7,101 +7,100 @@ just falls silent.
 
 import gc
 import json
-import os
-import selectors
+import sys
 from collections.abc import Callable
-from time import monotonic
-from typing import Any, TextIO
+from functools import partial
+from typing import TextIO
 
 from graftlab.errors import HostError
 from graftlab.nims.config import NimsConfig
 from graftlab.nims.core import Nims
 from graftlab.router.agent.client import RouterClient
+from graftlab.runtime.lines import LineReader, serve_lines
+from graftlab.runtime.loop import Loop
+from graftlab.runtime.timers import earliest
 
-_REDIAL_S = 0.02
-_ORDERS = 0  # standard input
+_RECONNECT_S = 0.02
 
 
 class Driver:
     def __init__(
-        self, config: NimsConfig, connect: Callable[[str], RouterClient], journal: TextIO
+        self,
+        config: NimsConfig,
+        connect: Callable[[str], RouterClient],
+        journal: TextIO,
+        loop: Loop,
     ) -> None:
         self._config = config
         self._connect = connect
         self._journal = journal
+        self._loop = loop
+        self._now = loop.clock.now
         self._nims: Nims | None = None
         self._clients: dict[str, RouterClient] = {}
-        self._to_dial: dict[str, None] = {}
-        self._unread = b""
-        self._selector = selectors.DefaultSelector()
-        self._selector.register(_ORDERS, selectors.EVENT_READ)
+        self._to_connect: dict[str, None] = {}
+        self._readable: list[str] = []
 
     def run(self) -> None:
-        """Until the lab closes its end."""
-        while True:
-            ready = [key for key, _ in self._selector.select(self._timeout_s())]
-            # Orders first, so that a router that has been unplugged is not heard.
-            if any(key.fd == _ORDERS for key in ready) and not self._obey():
-                return
-            if nims := self._nims:
-                for key in ready:
-                    if key.data in self._clients:
-                        self._listen(nims, key.data)
-                self._dial(nims)
-                self._speak(nims)
+        """Runs until the lab closes standard input."""
+        serve_lines(self._loop, LineReader(sys.stdin), self._on_order)
 
-    def _timeout_s(self) -> float | None:
-        deadline = self._nims.next_deadline() if self._nims else None
-        waits = [max(0.0, deadline - monotonic())] if deadline else []
-        return min([*waits, _REDIAL_S] if self._to_dial else waits, default=None)
-
-    def _obey(self) -> bool:
-        data = os.read(_ORDERS, 1 << 20)
-        *lines, self._unread = (self._unread + data).split(b"\n")
-        for line in lines:
-            self._carry_out(json.loads(line))
-        return bool(data)
-
-    def _carry_out(self, order: Any) -> None:
-        match order:
+    def _on_order(self, line: bytes) -> None:
+        match json.loads(line):
             case ["start", absent]:
-                self._nims = Nims(self._config, map(tuple, absent), monotonic())
+                self._nims = Nims(self._config, map(tuple, absent), self._now())
             case ["join" | "leave" as verb, flow, host] if self._nims:
-                self._nims.set_member(flow, host, member=verb == "join", now=monotonic())
+                self._nims.set_member(flow, host, member=verb == "join", now=self._now())
             case ["plug", routers]:
-                self._to_dial.update(dict.fromkeys(routers))
+                self._to_connect.update(dict.fromkeys(routers))
             case ["unplug", routers]:
                 for router in routers:
-                    self._to_dial.pop(router, None)
-                    self._hang_up(router)
+                    self._to_connect.pop(router, None)
+                    self._close(router)
+        self._loop.defer(self._advance)
 
-    def _dial(self, nims: Nims) -> None:
-        for router in list(self._to_dial):
+    def _on_readable(self, router: str, _now: float) -> None:
+        """Defers reading until this turn's orders are done, so an unplugged router is not heard."""
+        self._readable.append(router)
+        self._loop.defer(self._advance)
+
+    def _advance(self, _now: float) -> None:
+        if nims := self._nims:
+            for router in filter(self._clients.__contains__, self._readable):
+                self._receive(nims, router)
+            self._readable.clear()
+            self._connect_missing(nims)
+            self._send(nims)
+            retry = self._now() + _RECONNECT_S if self._to_connect else None
+            self._loop.call_at(earliest((nims.next_deadline(), retry)), self._advance)
+
+    def _connect_missing(self, nims: Nims) -> None:
+        for router in list(self._to_connect):
             try:
                 self._clients[router] = client = self._connect(router)
             except HostError:
                 continue  # its agent is not back yet
-            del self._to_dial[router]
-            self._selector.register(client, selectors.EVENT_READ, router)
+            del self._to_connect[router]
+            self._loop.watch(client, partial(self._on_readable, router))
             nims.connected(router)
 
-    def _listen(self, nims: Nims, router: str) -> None:
+    def _receive(self, nims: Nims, router: str) -> None:
         try:
             messages = self._clients[router].receive()
         except HostError:
-            self._lose(nims, router)
+            self._reconnect(nims, router)
         else:
             for message in messages:
-                nims.receive(router, message, monotonic())
+                nims.receive(router, message, self._now())
 
-    def _speak(self, nims: Nims) -> None:
+    def _send(self, nims: Nims) -> None:
         was_ready = nims.has_adopted
-        for router, request in nims.advance(monotonic()):
+        for router, request in nims.advance(self._now()):
             if client := self._clients.get(router):
                 try:
                     client.send(dict(request))
                 except HostError:
-                    self._lose(nims, router)
+                    self._reconnect(nims, router)
         self._journal.writelines(json.dumps(entry) + "\n" for entry in nims.journal)
         self._journal.flush()
         nims.journal.clear()
@@ -109,12 +108,12 @@ class Driver:
             gc.freeze()  # or a later collection would search the whole network during a repair
             print("{}", flush=True)
 
-    def _lose(self, nims: Nims, router: str) -> None:
-        self._hang_up(router)
-        self._to_dial[router] = None
+    def _reconnect(self, nims: Nims, router: str) -> None:
+        self._close(router)
+        self._to_connect[router] = None
         nims.disconnected(router)
 
-    def _hang_up(self, router: str) -> None:
+    def _close(self, router: str) -> None:
         if client := self._clients.pop(router, None):
-            self._selector.unregister(client)
+            self._loop.unwatch(client)
             client.close()

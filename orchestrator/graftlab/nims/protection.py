@@ -45,9 +45,8 @@ class Guard:
             if facility in needed:
                 bypass.expires = None
                 continue
-            bypass.expires = bypass.expires or now + _LINGER_S + self._config.crossing_s(
-                bypass.path
-            )
+            crossing_s = self._config.crossing_s(bypass.path)
+            bypass.expires = bypass.expires or now + _LINGER_S + crossing_s
             if now >= bypass.expires or facility not in sound:
                 self._mirrors[bypass.adjacency.interface.node].drop(bypass.tunnel.number)
                 del self.bypasses[facility]
@@ -65,5 +64,5 @@ class Guard:
             return
         head = self._mirrors[adjacency.interface.node]
         tunnel = head.new_tunnel(self._config.loopbacks[facility.merge_point], path)
-        head.put(tunnel := replace(tunnel, bypass=adjacency.peer.addresses[0].ip))
+        head.put(tunnel := replace(tunnel, bypass=adjacency.next_hop))
         self.bypasses[facility] = Bypass(adjacency, path, tunnel)

@@ -128,7 +128,7 @@ class Reconciler:
         end = config.lsp_ends[step_of(leg.exit)] if leg.exit else config.loopbacks[leg.tail]
         head.put(tunnel := steered(head.new_tunnel(end, leg.path), self.demand.rules))
         if leg.exit:
-            self._mirrors[leg.tail].put(EgressBinding(end, leg.exit.peer.addresses[0].ip))
+            self._mirrors[leg.tail].put(EgressBinding(end, leg.exit.next_hop))
         self.lsps[lsp := Lsp(leg, tunnel, graft_for(tunnel))] = None
         return lsp
 

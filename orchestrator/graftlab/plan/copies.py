@@ -1,9 +1,9 @@
 """Builds the tree of crossings that a stream's packets make."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from graftlab.plan.model import Copy, Hop
+from graftlab.plan.model import Adjacency, Copy, Hop
 from graftlab.plan.network.segments import Segments
 
 
@@ -21,6 +21,23 @@ class Copies:
         if receiver is not None:
             self.all[-1] = replace(self.all[-1], receiver=receiver)
         return parent
+
+    def add_tree(
+        self,
+        root: int | None,
+        paths: Mapping[str, Sequence[Adjacency]],
+        receivers: Container[str],
+        labels: Callable[[Adjacency], int] = lambda _: 1,
+    ) -> None:
+        """Adds one labelled copy between each two routers of `paths`, and a plain one per host."""
+        made: dict[tuple[Hop, ...], int | None] = {}
+        for host, (*labelled, last) in paths.items():
+            parent = root
+            for adjacency in labelled:
+                if adjacency.hops not in made:
+                    made[adjacency.hops] = self.add(parent, adjacency.hops, labels(adjacency))
+                parent = made[adjacency.hops]
+            self.add(parent, last.hops, receiver=host if host in receivers else None)
 
     def flood(
         self, parent: int | None, segments: Segments, first: Hop, receivers: Mapping[Hop, str]

@@ -9,18 +9,16 @@ from ipaddress import IPv4Address, IPv6Address
 from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
-from graftlab.plan import classes, iperf3
 from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.case import CasePlan
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.ldp import finish as ldp
+from graftlab.plan.finish import classes, iperf3, ldp, te
 from graftlab.plan.ldp import frr_labels
 from graftlab.plan.model import Stream
 from graftlab.plan.network import ipv6
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.prediction import BLANK, predict
 from graftlab.plan.schemes.choice import scheme_for
-from graftlab.plan.te import finish as te
 from graftlab.registry import features
 from graftlab.router.config.model import Filter, RouterConfig
 from graftlab.router.forwarding.table import ANYWHERE, Prefix

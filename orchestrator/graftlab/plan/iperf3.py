@@ -1,21 +1,13 @@
 """What iperf3 asks of a plan: one server for each stream, and a path that it can talk over."""
 
-from collections.abc import Iterator, Sequence
-
-from graftlab.errors import Problem
-from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
-from graftlab.spec.model import Family, Link, Tool, Transport
-from graftlab.spec.units import format_time
-
-_SECOND_NS = 10**9
-_LEAST_IPV6_TCP_SIZE = 148  # Linux sets no MSS below 88
+from graftlab.spec.model import Link
 
 
 def whole_seconds(duration_ns: int) -> int:
     """How long a TCP stream runs, as iperf3 knows no fractions of a second."""
-    return -(-duration_ns // _SECOND_NS)
+    return -(-duration_ns // 10**9)
 
 
 def links_of(network: Network, stream: Stream) -> list[Link]:
@@ -27,70 +19,3 @@ def packet_size(network: Network, stream: Stream) -> int:
     """The IP length of a full packet. TCP cuts its segments to fit the path."""
     mtus = (network.interface(copy.hop).mtu for copy in stream.copies or ())
     return min([stream.flow.size, *mtus])
-
-
-def obstacles(draft: CaseDraft) -> Iterator[Problem]:
-    for stream in draft.streams:
-        if stream.flow.tool is Tool.IPERF3 and (
-            cause := _bad_path(draft.network, stream) or _shared_port(stream, draft.streams)
-        ):
-            yield Problem(stream.flow.where, f'flow "{stream.flow.name}" {cause}')
-
-
-def _bad_path(network: Network, stream: Stream) -> str | None:
-    receiver, *others = stream.receivers
-    if others or stream.destination.is_multicast:
-        return (
-            "sends one stream to a group, but iperf3 joins one sender to one receiver; "
-            "give it one receiver and a unicast address, or use tool: probe"
-        )
-    dead = any(link.loss == 1 for link in links_of(network, stream))
-    if dead or receiver not in network.paths.costs(stream.sender):
-        return (
-            f'has no working path from "{stream.sender}" to "{receiver}", and iperf3 cannot '
-            "start without one; mend the path, or use tool: probe to measure the loss"
-        )
-    over_ipv6 = stream.flow.protocol is Transport.TCP and stream.flow.family is Family.IPV6
-    if over_ipv6 and stream.flow.size < _LEAST_IPV6_TCP_SIZE:
-        return f"is too small for TCP over IPv6; use a size of {_LEAST_IPV6_TCP_SIZE} or more"
-    fits = packet_size(network, stream)
-    if stream.flow.protocol is Transport.UDP and fits < stream.flow.size:
-        return (
-            f"has size {stream.flow.size}, above its path's MTU of {fits}; "
-            "lower the size or raise the mtu"
-        )
-    return None
-
-
-def _shared_port(stream: Stream, streams: Sequence[Stream]) -> str | None:
-    for other in streams:
-        if other is stream:
-            continue
-        if other.port == stream.port and stream.receivers[0] in other.receivers:
-            place = f'port {stream.port} of "{stream.receivers[0]}"'
-        elif (other.sender, other.source_port) == (stream.sender, stream.source_port):
-            place = f'source_port {stream.source_port} of "{stream.sender}"'
-        else:
-            continue
-        return f"shares {place} with another stream, which iperf3 cannot; leave it automatic"
-    return None
-
-
-def warn_of_tcp(draft: CaseDraft, duration_ns: int) -> None:
-    for stream in draft.streams:
-        flow = stream.flow
-        if flow.protocol is not Transport.TCP:
-            continue
-        if duration_ns % _SECOND_NS:
-            draft.warn(
-                flow,
-                f'flow "{flow.name}" runs for {whole_seconds(duration_ns)} s, not '
-                f"{format_time(duration_ns)}, as iperf3 times TCP in whole seconds",
-            )
-        links = links_of(draft.network, stream)
-        if links and not flow.rate_bps and not any(link.rate_bps for link in links):
-            draft.warn(
-                flow,
-                f'no rate limits flow "{flow.name}", so it may measure only this host\'s '
-                "processor; give a rate to the flow or to a link on its path",
-            )

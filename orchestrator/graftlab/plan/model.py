@@ -54,6 +54,10 @@ class Adjacency:
     hops: tuple[Hop, ...]
     cost: int
 
+    @property
+    def next_hop(self) -> IPv4Address:
+        return self.peer.addresses[0].ip
+
 
 @dataclass(frozen=True)
 class NodePlan:

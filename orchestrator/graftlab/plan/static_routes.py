@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ipaddress import IPv4Network
 
 from graftlab.plan.case import CasePlan
-from graftlab.plan.model import Adjacency, NodePlan, Route
+from graftlab.plan.model import NodePlan, Route
 from graftlab.plan.network.network import Network
 
 
@@ -22,15 +22,13 @@ def _unmerged(network: Network, router: str) -> Iterator[Route]:
     adjacencies, steps = network.paths.adjacencies(router), network.paths.first_steps(router)
     costs = network.paths.costs(router)
     seen = {each.addresses[0].network for each in network.nodes[router].interfaces}
-    on_link = {
-        IPv4Network(adjacency.peer.addresses[0].ip): adjacency
-        for adjacency in reversed(adjacencies)
-    }
+    on_link = {IPv4Network(adjacency.next_hop): adjacency for adjacency in reversed(adjacencies)}
     for name in sorted(steps, key=lambda name: (costs[name], steps[name])):
         for prefix in _offered(network, network.nodes[name]):
             if prefix not in seen:
                 seen.add(prefix)
-                yield _route(prefix, on_link.get(prefix, adjacencies[steps[name]]))
+                first = on_link.get(prefix, adjacencies[steps[name]])
+                yield Route(prefix, first.interface.name, first.next_hop)
 
 
 def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:
@@ -40,7 +38,3 @@ def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:
         yield from (each.addresses[0].network for each in node.interfaces)
     elif node.interfaces[1:] or network.paths.gateways(node.spec.name)[1:]:
         yield from (IPv4Network(each.addresses[0].ip) for each in node.interfaces)
-
-
-def _route(prefix: IPv4Network, adjacency: Adjacency) -> Route:
-    return Route(prefix, adjacency.interface.name, adjacency.peer.addresses[0].ip)

@@ -21,7 +21,7 @@ def for_agent(domain: Domain, router: str) -> Iterator[str]:
     if domain.speaker(router) is Speaker.FRR:
         yield "ldpd enable"
         for adjacency in peers:
-            for address in domain.twins(adjacency.peer.addresses[0].ip):
+            for address in domain.twins(adjacency.next_hop):
                 yield f"ldpd peer {domain.loopback(adjacency.peer.node)} address {address}"
         return
     yield "enable"

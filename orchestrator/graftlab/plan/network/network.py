@@ -80,9 +80,9 @@ class Network:
     def routes(self, node: str) -> tuple[Route, ...]:
         """The node's static routes. Its connected subnets are not among them."""
         if gateway := self._default_gateway(node):
-            return (Route(ANYWHERE, gateway.interface.name, gateway.peer.addresses[0].ip),)
+            return (Route(ANYWHERE, gateway.interface.name, gateway.next_hop),)
         next_hops = [
-            (adjacency.interface.name, adjacency.peer.addresses[0].ip)
+            (adjacency.interface.name, adjacency.next_hop)
             for adjacency in self.paths.adjacencies(node)
         ]
         connected = (each.network for i in self.nodes[node].interfaces for each in i.addresses[:1])
@@ -118,14 +118,8 @@ class Network:
                 interface = self._named(node, route.interface)
                 if address.is_multicast:
                     adjacencies = (*self.paths.gateways(node), *self.paths.adjacencies(node))
-                    return next(
-                        (
-                            adjacency.hops
-                            for adjacency in adjacencies
-                            if adjacency.interface is interface
-                        ),
-                        None,
-                    )
+                    on_link = (each.hops for each in adjacencies if each.interface is interface)
+                    return next(on_link, None)
                 return self._on_link(interface).get(route.via or address)
         for mask, subnets in self._subnets_of(node).items():
             if connected := subnets.get(int(address) & mask):

@@ -125,7 +125,7 @@ def _unusable_path(
     previous = head
     for address in end.explicit_route:
         router = owners[address]
-        if router != previous and all(w.peer.node != router for w in paths.adjacencies(previous)):
+        if router not in (previous, *(each.peer.node for each in paths.adjacencies(previous))):
             return (
                 f'steps from "{previous}" to {address} on "{router}", which is not its neighbour; '
                 "list every router on the way in explicit-route"

@@ -6,15 +6,29 @@ and `step` (from any node to one) both apply that rule, so route tables and trac
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from heapq import heappop, heappush
 
 from graftlab.plan.budget import Budget
 from graftlab.plan.model import Adjacency, LinkPlan, NodePlan
 from graftlab.plan.network.segments import Segments
+from graftlab.plan.network.spf import spf
 from graftlab.spec import limits
 
-_MANY = 16
+_MANY = 16  # adjacencies of a router, beyond which its hosts reuse its search
+# A search's distance is a cost, with the index of the first step in its low bits to break ties.
+_SHIFT = 32
+_FIRST_STEP = (1 << _SHIFT) - 1
 _ADJACENCY_WEIGHT = 6  # it takes the memory of this many distances
+
+
+class _Transit(dict[str, list[tuple[int, str]]]):
+    """The edges by which each node forwards. A dict that fills itself is quicker than a method."""
+
+    def __init__(self, paths: "Paths") -> None:
+        self._paths = paths
+
+    def __missing__(self, node: str) -> list[tuple[int, str]]:
+        edges = self[node] = self._paths._edges_of(node) if node in self._paths._routers else []
+        return edges
 
 
 class Paths:
@@ -26,7 +40,8 @@ class Paths:
         self._segments = segments
         self._routers = {name for name, node in nodes.items() if node.spec.role.is_router}
         self._adjacencies: dict[str, tuple[Adjacency, ...]] = {}
-        self._edges: dict[str, list[tuple[str, int]]] = {}
+        self._edges: dict[str, list[tuple[int, str]]] = {}
+        self._transit = _Transit(self)
         self._places: dict[str, dict[str | None, list[int]]] = {}
         self._costs: dict[str, dict[str, int]] = {}
         self._budget: Budget | None = None
@@ -42,7 +57,7 @@ class Paths:
 
     def forget(self) -> None:
         """Frees what can be worked out again."""
-        for known in (self._adjacencies, self._edges, self._places, self._costs):
+        for known in (self._adjacencies, self._edges, self._transit, self._places, self._costs):
             known.clear()
 
     def adjacencies(self, node: str) -> tuple[Adjacency, ...]:
@@ -65,17 +80,9 @@ class Paths:
 
     def gateways(self, node: str) -> list[Adjacency]:
         """The ways to adjacent routers: nearest first, and among equals those that classify."""
-        return sorted(
-            (
-                adjacency
-                for adjacency in self.adjacencies(node)
-                if adjacency.peer.node in self._routers
-            ),
-            key=lambda adjacency: (
-                adjacency.cost,
-                not self._nodes[adjacency.peer.node].spec.role.classifies,
-            ),
-        )
+        found = [each for each in self.adjacencies(node) if each.peer.node in self._routers]
+        found.sort(key=lambda a: (a.cost, not self._nodes[a.peer.node].spec.role.classifies))
+        return found
 
     def costs(self, node: str) -> Mapping[str, int]:
         """The cost between `node` and each node that it can reach, the same in both directions."""
@@ -86,7 +93,9 @@ class Paths:
 
     def first_steps(self, source: str) -> dict[str, int]:
         """For each other node in reach, the index of the adjacency that leads to it."""
-        return self._search(source)[1]
+        return {
+            node: far & _FIRST_STEP for node, far in self._search(source).items() if node != source
+        }
 
     def step(self, node: str, target: str) -> Adjacency | None:
         costs = self.costs(target)
@@ -115,37 +124,27 @@ class Paths:
         """Among its adjacencies: of each host, and under None of all routers."""
         if node not in self._places:
             found = self._places[node] = {}
-            for place, (peer, _) in enumerate(self._edges_of(node)):
+            for place, (_, peer) in enumerate(self._edges_of(node)):
                 found.setdefault(None if peer in self._routers else peer, []).append(place)
         return self._places[node]
 
     def _find_costs(self, node: str) -> dict[str, int]:
         """The many hosts of one router share its search."""
         match self._edges_of(node):
-            case [(peer, step)] if peer in self._routers and len(self._edges_of(peer)) > _MANY:
+            case [(weight, peer)] if peer in self._routers and len(self._edges_of(peer)) > _MANY:
+                step = weight >> _SHIFT
                 costs = {node: 0} | {far: cost + step for far, cost in self.costs(peer).items()}
                 costs[node] = 0
                 return costs
-        return self._search(node)[0]
+        return {name: far >> _SHIFT for name, far in self._search(node).items()}
 
-    def _edges_of(self, node: str) -> list[tuple[str, int]]:
+    def _edges_of(self, node: str) -> list[tuple[int, str]]:
         if node not in self._edges:
             self._edges[node] = [
-                (adjacency.peer.node, adjacency.cost) for adjacency in self.adjacencies(node)
+                (each.cost << _SHIFT, each.peer.node) for each in self.adjacencies(node)
             ]
         return self._edges[node]
 
-    def _search(self, source: str) -> tuple[dict[str, int], dict[str, int]]:
-        """Dijkstra's algorithm. Ordering by (cost, first step) is what settles ties."""
-        costs, firsts = {source: 0}, {}
-        heap = sorted((cost, n, peer) for n, (peer, cost) in enumerate(self._edges_of(source)))
-        while heap:
-            cost, first, node = heappop(heap)
-            if node in costs:
-                continue
-            costs[node], firsts[node] = cost, first
-            if node in self._routers:
-                for peer, more in self._edges_of(node):
-                    if peer not in costs:
-                        heappush(heap, (cost + more, first, peer))
-        return costs, firsts
+    def _search(self, source: str) -> dict[str, int]:
+        firsts = [(weight + n, peer) for n, (weight, peer) in enumerate(self._edges_of(source))]
+        return spf(source, 0, self._transit.__getitem__, first_edges=firsts)

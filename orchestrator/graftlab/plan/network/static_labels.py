@@ -51,25 +51,25 @@ def _undefined(node: NodePlan, static: model.Static) -> Iterator[Problem]:
             )
         yield from (
             Problem(
-                adjacency.where,
-                f"there is no tunnel {adjacency.tunnel} in this file; "
-                f'define it with "interface tunnel {adjacency.tunnel} ..."',
+                output.where,
+                f"there is no tunnel {output.tunnel} in this file; "
+                f'define it with "interface tunnel {output.tunnel} ..."',
             )
-            for adjacency in rule.ways
-            if adjacency.tunnel not in tunnels
+            for output in rule.ways
+            if output.tunnel not in tunnels
         )
 
 
 def _absent_neighbours(node: NodePlan, static: model.Static, links: fit.Links) -> Iterator[Problem]:
     """The agent can tell only that an address is on one of its subnets."""
     present = {port.name: [each.address for each in port.neighbours] for port in node.interfaces}
-    for adjacency in (adjacency for rule in static.rules for adjacency in rule.ways):
-        if adjacency.next_hop and not adjacency.next_hop.is_multicast:
-            neighbours = present[fit.interfaces_for(adjacency, links)[0]]
-            if ipv6.twin_of(adjacency.next_hop) not in neighbours:
+    for output in (each for rule in static.rules for each in rule.ways):
+        if output.next_hop and not output.next_hop.is_multicast:
+            neighbours = present[fit.interfaces_for(output, links)[0]]
+            if ipv6.twin_of(output.next_hop) not in neighbours:
                 choices = ", ".join(map(str, neighbours[:8])) or "another link"
                 yield Problem(
-                    adjacency.where,
-                    f'next hop {adjacency.next_hop} is not a neighbour of "{node.spec.name}"; '
+                    output.where,
+                    f'next hop {output.next_hop} is not a neighbour of "{node.spec.name}"; '
                     f"use {choices}",
                 )

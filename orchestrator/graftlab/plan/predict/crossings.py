@@ -37,10 +37,8 @@ class Crossing:
 
     @property
     def queue(self) -> tuple[Hop, int]:
-        """The one that it waits in."""
-        return self.copy.hop, (self.link.scheduler or ONE_FIFO).queue_of(
-            self.stream.flow.traffic_class
-        )
+        scheduler = self.link.scheduler or ONE_FIFO
+        return self.copy.hop, scheduler.queue_of(self.stream.flow.traffic_class)
 
     @property
     def bits(self) -> int:

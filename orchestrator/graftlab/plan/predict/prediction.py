@@ -11,7 +11,6 @@ from graftlab.plan.network.network import Network
 from graftlab.plan.predict.crossings import Crossing, Fate, follow
 from graftlab.plan.predict.queues import Queue, settle
 from graftlab.spec.model import Tool, Transport
-from graftlab.spec.model.classes import ONE_FIFO, Discipline
 
 BLANK = Prediction(None, None)
 ALL_LOST = Prediction(100.0, None)
@@ -37,8 +36,8 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
         for queue in queues.values():
             if queue.link.rate_bps:
                 queue.delay_known = False
-                strict = (queue.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
-                queue.loss_known &= strict and queue.rank > highest and not queue.overloaded
+                outranks = queue.has_strict_priority and queue.rank > highest
+                queue.loss_known &= outranks and not queue.overloaded
 
     receivers = {
         (stream.id, name): BLANK if stream.id in unknown else ALL_LOST

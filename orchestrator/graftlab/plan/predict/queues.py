@@ -54,16 +54,19 @@ class Queue:
         )
 
     @property
+    def has_strict_priority(self) -> bool:
+        return (self.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
+
+    @property
     def rivals(self) -> list["Queue"]:
         """The queues whose traffic decides how much this one may send."""
-        strict = (self.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
         others = (each for each in self.port if each is not self)
-        return [each for each in others if each.rank > self.rank or not strict]
+        return [each for each in others if each.rank > self.rank or not self.has_strict_priority]
 
     def capacity(self, demand: Callable[["Queue"], float] = lambda rival: rival.load) -> float:
         """The share of the link's time that it can have."""
         demands = {rival.rank: demand(rival) for rival in self.rivals}
-        return allowance((self.link.scheduler or ONE_FIFO), self.rank, demands)
+        return allowance(self.link.scheduler or ONE_FIFO, self.rank, demands)
 
     @property
     def overloaded(self) -> bool:
@@ -181,8 +184,8 @@ def _judge_rivals(queue: Queue) -> None:
     times = [(share * each.pps * each.frame_s, each.frame_s) for share, each in others]
     residual_s = sum(time * frame_s for time, frame_s in times) / (2 * sum(t for t, _ in times))
     # Cobham's formula: higher classes that come meanwhile go first too.
-    strict = (queue.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
-    queue.rival_wait_s = residual_s / max(queue.capacity(), _MARGIN) if strict else residual_s
+    available = max(queue.capacity(), _MARGIN) if queue.has_strict_priority else 1
+    queue.rival_wait_s = residual_s / available
 
 
 def _judge_jitter(queue: Queue) -> None:

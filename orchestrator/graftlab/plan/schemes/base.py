@@ -32,7 +32,7 @@ def routers_on_the_way(network: Network, start: str, receivers: Iterable[str]) -
 def nearest_address(network: Network, sender: str, receiver: str) -> IPv4Address | None:
     """The receiver's address on the link by which the shortest path arrives, if there is one."""
     path = network.paths.between(sender, receiver)
-    return path[-1].peer.addresses[0].ip if path else None
+    return path[-1].next_hop if path else None
 
 
 def add_lost_stream(draft: CaseDraft, flow: Flow, sender: str, receiver: str) -> None:

@@ -54,11 +54,9 @@ class TreeBuilder:
     def path(self, source: str, target: str) -> tuple[str, ...]:
         """The nodes of the shortest path, with both ends; empty if there is none."""
         adjacencies = self._network.paths.between(self._known(source), self._known(target))
-        return (
-            (source, *(adjacency.peer.node for adjacency in adjacencies))
-            if adjacencies or source == target
-            else ()
-        )
+        if not adjacencies and source != target:
+            return ()
+        return (source, *(each.peer.node for each in adjacencies))
 
     def extend(self, branch: Branch, path: Sequence[str]) -> Branch:
         """An LSP along `path`, from the branch's router to one that can graft."""
@@ -75,7 +73,7 @@ class TreeBuilder:
             self.refuse(f"the path {' '.join(path)} ends at no receiver")
         *adjacencies, last = self._ways(branch, path)
         end, copies = self._network.lsp_end(last), self._stream.copies
-        self._draft.router(last.interface.node).bind(self._flow, end, last.peer.addresses[0].ip)
+        self._draft.router(last.interface.node).bind(self._flow, end, last.next_hop)
         branch._lsps.append(_Lsp(tuple(adjacencies), end))
         copies.add(
             copies.add(branch._copy, hops_of(adjacencies), labels=1), last.hops, receiver=path[-1]
@@ -95,10 +93,8 @@ class TreeBuilder:
             self.refuse(f'the path {" ".join(path)} does not begin at "{branch.router}"')
         topology, adjacencies = te_graph_of(self._network), []
         for near, far in pairwise(map(self._known, path)):
-            if (
-                near not in topology.adjacencies
-                or (adjacency := topology.adjacency(near, far)) is None
-            ):
+            adjacency = topology.adjacency(near, far) if near in topology.adjacencies else None
+            if adjacency is None:
                 self.refuse(f'"{near}" is no router with a link to "{far}"')
             adjacencies.append(adjacency)
         return tuple(adjacencies)

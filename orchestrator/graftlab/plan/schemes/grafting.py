@@ -165,7 +165,7 @@ def entrust(
     legs = legs_of(planned, rules)
     for last in (leg.exit for leg in legs if leg.exit):
         end = draft.network.lsp_end(last)
-        draft.router(last.interface.node).bind(flow, end, last.peer.addresses[0].ip)
+        draft.router(last.interface.node).bind(flow, end, last.next_hop)
     if late := outsiders(draft.case, flow):
         topology = te_graph_of(draft.network)
         trees = mend(demand, planned, {*receivers} - late, topology, engineering.bandwidth)

@@ -54,7 +54,7 @@ def _route_from_last_routers(
     served = Counter(
         router
         for each in {*flow.receivers}
-        for router in {w.peer.node for w in paths.gateways(each)}
+        for router in {gateway.peer.node for gateway in paths.gateways(each)}
     )
     for receiver in receivers:
         adjacencies = paths.gateways(receiver)

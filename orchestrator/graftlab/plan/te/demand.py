@@ -26,9 +26,7 @@ def usable_by(accesses: Sequence[Adjacency], rules: Rules, topology: TeGraph) ->
     if not rules.shared:
         return topology
     own = {adjacency.interface.node: step_of(adjacency)[::-1] for adjacency in accesses}
-    return topology.where(
-        lambda adjacency: own.get(adjacency.peer.node) in (None, step_of(adjacency))
-    )
+    return topology.where(lambda each: own.get(each.peer.node) in (None, step_of(each)))
 
 
 def book(trees: Iterable[Tree], rules: Rules, bandwidth: Bandwidth, *, release: bool) -> None:

@@ -45,10 +45,10 @@ def _steps(mutable_tree: MutableTree, receiver: str, routers: Sequence[str]) -> 
         )
     path = []
     for near, far in pairwise((*routers, receiver)):
-        if (
-            adjacency := mutable_tree.open_ways().adjacency(near, far)
-            or mutable_tree.topology.adjacency(near, far)
-        ) is None:
+        adjacency = mutable_tree.open_ways().adjacency(
+            near, far
+        ) or mutable_tree.topology.adjacency(near, far)
+        if adjacency is None:
             raise PathError(
                 f'the path to "{receiver}" steps from "{near}" to "{far}", which is not its '
                 "neighbour; list every router on the way"

@@ -6,13 +6,14 @@ Among equal paths a router takes the first of its adjacencies, as in paths.py.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, lru_cache
-from heapq import heapify, heappop, heappush
 
 from graftlab.plan.model import Adjacency
 from graftlab.plan.network.network import Network
+from graftlab.plan.network.spf import spf
 
 Path = tuple[Adjacency, ...]
 Step = tuple[int, int]  # an adjacency, by its two interfaces' indexes: quick to hash
+_Distance = tuple[int, tuple[int, ...], Path]  # a cost, the ifindexes that break ties, a path
 _Edges = Mapping[str, list[tuple[int, str]]]
 
 
@@ -27,21 +28,15 @@ def cost_of(path: Iterable[Adjacency]) -> int:
 def reverse(path: Path) -> Path:
     """The same links, the other way."""
     return tuple(
-        Adjacency(
-            adjacency.peer,
-            adjacency.interface,
-            tuple(h.reverse for h in adjacency.hops[::-1]),
-            adjacency.cost,
-        )
-        for adjacency in path[::-1]
+        Adjacency(each.peer, each.interface, tuple(h.reverse for h in each.hops[::-1]), each.cost)
+        for each in path[::-1]
     )
 
 
 def is_simple(path: Path) -> bool:
     """Whether it visits no node twice, as RSVP demands of an LSP (RFC 3209 §4.4.4)."""
-    return not path or len(
-        {path[0].interface.node, *(adjacency.peer.node for adjacency in path)}
-    ) > len(path)
+    nodes = {end.node for each in path for end in (each.interface, each.peer)}
+    return not path or len(nodes) > len(path)
 
 
 @lru_cache(maxsize=1)
@@ -58,12 +53,8 @@ class TeGraph:
         self._costs_from: dict[str, dict[str, int]] = {}
 
     def where(self, usable: Callable[[Adjacency], bool]) -> "TeGraph":
-        return TeGraph(
-            {
-                name: tuple(filter(usable, adjacencies))
-                for name, adjacencies in self.adjacencies.items()
-            }
-        )
+        kept = {name: tuple(filter(usable, each)) for name, each in self.adjacencies.items()}
+        return TeGraph(kept)
 
     def has(self, path: Iterable[Adjacency]) -> bool:
         return self._steps.issuperset(map(step_of, path))
@@ -71,7 +62,7 @@ class TeGraph:
     def costs_to(self, node: str) -> Mapping[str, int]:
         """From each router that can reach `node`, which may be a host. The nearest come first."""
         if node not in self._costs_to:
-            self._costs_to[node] = _search(self._inward, node)
+            self._costs_to[node] = spf(node, 0, self._inward.__getitem__)
         return self._costs_to[node]
 
     def costs_from(self, router: str) -> Mapping[str, int]:
@@ -79,7 +70,7 @@ class TeGraph:
         if self._is_symmetric:
             return self.costs_to(router)
         if router not in self._costs_from:
-            self._costs_from[router] = _search(self._outward, router)
+            self._costs_from[router] = spf(router, 0, self._outward.__getitem__)
         return self._costs_from[router]
 
     def route(self, router: str, target: str) -> Path | None:
@@ -90,34 +81,24 @@ class TeGraph:
         path = []
         while router != target:
             left = costs[router]
-            path.append(
-                next(w for w in self.adjacencies[router] if costs.get(w.peer.node) == left - w.cost)
-            )
+            own = self.adjacencies[router]
+            path.append(next(each for each in own if costs.get(each.peer.node) == left - each.cost))
             router = path[-1].peer.node
         return tuple(path)
 
     def detour(self, router: str, target: str, avoid: Callable[[Adjacency], bool]) -> Path | None:
         """The shortest path without some ways. It looks no further than it must."""
-        heap: list[tuple[int, tuple[Step, ...], str, Path]] = [(0, (), router, ())]
-        seen = set()
-        while heap:
-            cost, steps, node, path = heappop(heap)
-            if node == target:
-                return path
-            if node not in seen:
-                seen.add(node)
-                for adjacency in self.adjacencies.get(node, ()):
-                    if (peer := adjacency.peer.node) not in seen and not avoid(adjacency):
-                        heappush(
-                            heap,
-                            (
-                                cost + adjacency.cost,
-                                (*steps, step_of(adjacency)),
-                                peer,
-                                (*path, adjacency),
-                            ),
-                        )
-        return None
+
+        def extend(distance: _Distance, last: Adjacency) -> _Distance | None:
+            peer = last.peer.node
+            if (peer != target and peer not in self.adjacencies) or avoid(last):
+                return None
+            cost, steps, path = distance
+            return cost + last.cost, (*steps, last.interface.index, last.peer.index), (*path, last)
+
+        zero: _Distance = (0, (), ())
+        found = spf(router, zero, self._exits.__getitem__, extend, until=target)
+        return found[target][-1] if target in found else None
 
     def adjacency(self, router: str, neighbour: str) -> Adjacency | None:
         """The cheapest of those that join the two."""
@@ -128,21 +109,19 @@ class TeGraph:
 
     @cached_property
     def _steps(self) -> set[Step]:
-        return {
-            step_of(adjacency)
-            for adjacencies in self.adjacencies.values()
-            for adjacency in adjacencies
-        }
+        return {step_of(each) for own in self.adjacencies.values() for each in own}
+
+    @cached_property
+    def _exits(self) -> Mapping[str, list[tuple[Adjacency, str]]]:
+        exits = {name: [(a, a.peer.node) for a in own] for name, own in self.adjacencies.items()}
+        return defaultdict(list, exits)
 
     @cached_property
     def _outward(self) -> _Edges:
+        routers = self.adjacencies
         return {
-            name: [
-                (adjacency.cost, adjacency.peer.node)
-                for adjacency in adjacencies
-                if adjacency.peer.node in self.adjacencies
-            ]
-            for name, adjacencies in self.adjacencies.items()
+            name: [(each.cost, each.peer.node) for each in own if each.peer.node in routers]
+            for name, own in routers.items()
         }
 
     @cached_property
@@ -156,18 +135,3 @@ class TeGraph:
     @cached_property
     def _is_symmetric(self) -> bool:
         return all(sorted(self._inward[n]) == sorted(out) for n, out in self._outward.items())
-
-
-def _search(edges: _Edges, start: str) -> dict[str, int]:
-    """Dijkstra's algorithm."""
-    costs = {start: 0}
-    heap = list(edges[start])
-    heapify(heap)
-    while heap:
-        cost, node = heappop(heap)
-        if node not in costs:
-            costs[node] = cost
-            for more, peer in edges[node]:
-                if peer not in costs:
-                    heappush(heap, (cost + more, peer))
-    return costs

@@ -6,8 +6,8 @@ The best tree under a bound on fan-out, or of least cost, is NP-hard to find.
 from collections.abc import Collection, Iterator, Sequence
 
 from graftlab.plan.te.graph import cost_of, is_simple
-from graftlab.plan.te.moves import Move, Moves
 from graftlab.plan.te.mutable_tree import MutableTree
+from graftlab.plan.te.placements import Move, Moves
 from graftlab.plan.te.tree import Branch, Vertex
 from graftlab.spec.model.steering import Objective
 
@@ -101,11 +101,9 @@ class Growth:
             return
         ends = list(mutable_tree.branches)
         if self._running and rules.reserve_bps:
-            adjacencies = mutable_tree.open_ways()
+            graph = mutable_tree.open_ways()
             ends = [
-                v
-                for v in ends
-                if v not in self._fixed or adjacencies.has(mutable_tree.branches[v].path)
+                v for v in ends if v not in self._fixed or graph.has(mutable_tree.branches[v].path)
             ]
         loose = [vertex for vertex in ends if vertex not in self._fixed]
         near += moves.on_paths(ends, unused)
@@ -159,9 +157,9 @@ class Growth:
         below, children = mutable_tree.survey().below, list(mutable_tree.children[fork])
         was = [(below[each], mutable_tree.take(each)) for each in (*children, fork)]
         best = mutable_tree.rank(sum(n * b.cost for n, b in was), sum(b.cost for _, b in was))
-        parent, adjacencies, chosen = was[-1][1].parent, mutable_tree.open_ways(), None
-        tails = [(below[each], adjacencies.costs_to(each.node)) for each in children]
-        for router, there in adjacencies.costs_from(
+        parent, graph, chosen = was[-1][1].parent, mutable_tree.open_ways(), None
+        tails = [(below[each], graph.costs_to(each.node)) for each in children]
+        for router, there in graph.costs_from(
             mutable_tree.place_of(parent)
         ).items():  # nearest first
             if mutable_tree.rank(below[fork] * there, there) >= best:

@@ -55,7 +55,7 @@ def _legs(tree: Tree, *, both_ways: bool) -> list[TreeLsp]:
 
 
 def explicit_route(path: Path) -> tuple[IPv4Address, ...]:
-    return tuple(adjacency.peer.addresses[0].ip for adjacency in path)
+    return tuple(adjacency.next_hop for adjacency in path)
 
 
 def steered(tunnel: Tunnel, rules: Rules) -> Tunnel:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 from graftlab.errors import Problem
 from graftlab.features.mrp.plan import checks, statements
@@ -15,7 +17,7 @@ from graftlab.features.mrp.protocol.settings import Rule, Settings
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes.base import too_many_branches
-from graftlab.plan.te.graph import Path, Step, step_of
+from graftlab.plan.te.graph import Path
 from graftlab.router.forwarding.table import MAX_FILTERS
 
 Line = tuple[str, str]  # a router, and a statement for it
@@ -80,7 +82,7 @@ class Forest:
             channel, labelled = Channel(source, group), {each.plane for each in choice.wanted}
             for plane in filter(self._layout.starts_whole, choice.planes):
                 for host, path in self._paths(plane, channel).items():
-                    for near, far in ((w.interface.node, w.peer.node) for w in path[:-1]):
+                    for near, far in pairwise(each.interface.node for each in path):
                         words = f"await source {source} via {lsr_id(near)}"
                         yield far, statements.on_plane(plane, words)
                         if plane in labelled and host in members[channel]:
@@ -109,14 +111,6 @@ class Forest:
         """Another flow's receivers get copies too, if they are members of the same channel."""
         stream, copies = self._draft.streams[entering.stream], Copies()
         copies.all += stream.copies or ()
-        made: dict[Step, int | None] = {}
-        for host, (*labelled, last) in self._paths(plane, channel).items():
-            parent = entering.parent
-            for way in labelled:
-                if step_of(way) not in made:
-                    made[step_of(way)] = copies.add(
-                        parent, way.hops, self._layout.labels_on(plane, way)
-                    )
-                parent = made[step_of(way)]
-            copies.add(parent, last.hops, receiver=host if host in entering.receivers else None)
+        labels = partial(self._layout.labels_on, plane)
+        copies.add_tree(entering.parent, self._paths(plane, channel), entering.receivers, labels)
         self._draft.streams[stream.id] = replace(stream, copies=tuple(copies.all))

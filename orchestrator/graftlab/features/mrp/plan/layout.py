@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from heapq import heappop, heappush
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from graftlab.features.mrp.protocol.settings import Plane, Settings
 from graftlab.features.mrp.spec.model import STACK, DomainSpec, Planes, PlaneSpec
 from graftlab.plan.model import Adjacency, NodePlan
 from graftlab.plan.network.network import Network
+from graftlab.plan.network.spf import spf
 from graftlab.plan.te.graph import Path
 from graftlab.router.config.static import model as static
 from graftlab.router.config.static.model import LABEL
@@ -26,6 +26,11 @@ FIRST_LABEL, BLOCK = 100_000, 10_000  # so a label's digits tell its plane; FRR'
 
 
 class Reached(NamedTuple):
+    """A router's route to the ingress. Such routes sort as the routers prefer them."""
+
+    rank: Rank
+    upstream: IPv4Address  # the LSR ID of the router before it
+    router: str
     path: Path  # from the ingress
     segments: Segments
 
@@ -81,15 +86,18 @@ class PlaneLayout:
         reached, spec = self._reached[plane, ingress], self.specs[plane]
         lasts = [
             way
-            for router in dict.fromkeys(w.peer.node for w in self.network.paths.gateways(host))
+            for router in dict.fromkeys(
+                each.peer.node for each in self.network.paths.gateways(host)
+            )
             for way in self.network.paths.adjacencies(router)
             if way.peer.node == host
         ]
 
         def by(last: Adjacency) -> Delivery:
-            path, (outermost, *_) = reached[last.interface.node]
-            cost = Metric(spec.metric).joined(outermost.cost, self._cost(Metric(spec.metric), last))
-            return Delivery((Metric(spec.metric).rank(cost), len(outermost.path)), (*path, last))
+            route, metric = reached[last.interface.node], Metric(spec.metric)
+            outermost = route.segments[0]
+            cost = metric.joined(outermost.cost, self._cost(metric, last))
+            return Delivery((metric.rank(cost), len(outermost.path)), (*route.path, last))
 
         allowed = [way for way in lasts if _has(spec, way)] or lasts
         found = (by(way) for way in allowed if way.interface.node in reached)
@@ -124,7 +132,7 @@ class PlaneLayout:
         for domain, ways in zip((None, *nest), levels, strict=True):
             for spec in domain.planes if domain else self.spec.outermost:
                 links = {
-                    way.peer.addresses[0].ip: self._cost(Metric(spec.metric), way)
+                    way.next_hop: self._cost(Metric(spec.metric), way)
                     for way in ways
                     if _has(spec, way)
                 }
@@ -161,7 +169,7 @@ class PlaneLayout:
                 raised = {n: replace(each, up=True) for n, each in planes.items()}
                 nest = Settings(planes | {plane: raised[plane]}).nests().get(plane)
                 ways = self.network.paths.gateways(name)
-                peers = {way.peer.addresses[0].ip: self.lsr_id(way.peer.node) for way in ways}
+                peers = {way.next_hop: self.lsr_id(way.peer.node) for way in ways}
                 if nest is None:
                     self._broken.add(plane)
                     nest = Settings(raised).nests()[plane]
@@ -169,25 +177,23 @@ class PlaneLayout:
         return self._views[plane]
 
     def _search(self, plane: int, ingress: str) -> dict[str, Reached]:
-        views, reached = self._views_of(plane), dict[str, Reached]()
-        first = Reached((), views[ingress].origin())
-        heap: list[tuple[Rank, IPv4Address, str, Reached]] = [
-            ((), self.lsr_id(ingress), ingress, first)
-        ]
-        while heap:
-            _, _, name, here = heappop(heap)
-            if reached.setdefault(name, here) is not here:
-                continue
-            view = views[name]
-            chosen = {each.address for each in view.links.values()}
+        views = self._views_of(plane)
+
+        def edges(name: str) -> Iterator[tuple[Adjacency, str]]:
+            chosen = {each.address for each in views[name].links.values()}
             for way in self.network.paths.gateways(name):
-                far = views.get(way.peer.node)
-                if far and way.peer.addresses[0].ip in chosen and way.peer.node not in reached:
-                    chosen.remove(way.peer.addresses[0].ip)
-                    if route := far.extend(view.shown(here.segments, far.lsr_id), view.lsr_id):
-                        there = Reached((*here.path, way), route)
-                        heappush(heap, (far.rank(route), view.lsr_id, way.peer.node, there))
-        return reached
+                if way.peer.node in views and way.next_hop in chosen:
+                    chosen.remove(way.next_hop)
+                    yield way, way.peer.node
+
+        def extend(here: Reached, last: Adjacency) -> Reached | None:
+            near, far = views[here.router], views[last.peer.node]
+            if not (route := far.extend(near.shown(here.segments, far.lsr_id), near.lsr_id)):
+                return None
+            return Reached(far.rank(route), near.lsr_id, last.peer.node, (*here.path, last), route)
+
+        start = Reached((), self.lsr_id(ingress), ingress, (), views[ingress].origin())
+        return spf(ingress, start, edges, extend)
 
 
 def _has(plane: PlaneSpec, way: Adjacency) -> bool:

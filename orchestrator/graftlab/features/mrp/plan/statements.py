@@ -12,7 +12,7 @@ def on_plane(number: int, words: str) -> str:
 
 
 def member(plane: int, channel: Channel, last: Adjacency) -> str:
-    host = last.peer.addresses[0].ip
+    host = last.next_hop
     return on_plane(plane, f"member {host} source {channel.source} group {channel.group}")
 
 

@@ -23,23 +23,14 @@ class Entrances:
 
     def gateway(self, host: str) -> Adjacency | None:
         """The way to it, if the host is on a plain LAN."""
-        adjacencies = [
-            adjacency
-            for adjacency in self._network.paths.gateways(host)
-            if self._is_gateway(adjacency)
-        ]
+        adjacencies = filter(self._is_gateway, self._network.paths.gateways(host))
         return min(adjacencies, key=self._rank(scoped=True), default=None)
 
     def for_joining(self, host: str) -> tuple[Adjacency, ...]:
         """The best first. A router that would refuse the host is there only if all would."""
-        adjacencies = sorted(
-            self._network.paths.gateways(host), key=(rank := self._rank(scoped=True))
-        )
-        return tuple(
-            adjacency
-            for adjacency in adjacencies
-            if rank(adjacency)[:2] == rank(adjacencies[0])[:2]
-        )
+        rank = self._rank(scoped=True)
+        ranked = sorted(self._network.paths.gateways(host), key=rank)
+        return tuple(each for each in ranked if rank(each)[:2] == rank(ranked[0])[:2])
 
     def for_sending(self, host: str) -> Adjacency | None:
         return min(self._network.paths.gateways(host), key=self._rank(scoped=False), default=None)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from graftlab.errors import SpecError
 from graftlab.features.mrt.agent.language import LINK_LOCAL
+from graftlab.features.mrt.plan.copies import Journey
 from graftlab.features.mrt.plan.groups import Audience, digest, options_of, plan_group
 from graftlab.features.mrt.plan.hierarchy import Hierarchy
-from graftlab.features.mrt.plan.journey import Journey
 from graftlab.features.mrt.plan.model import OPTION_BYTES, GroupPlan, Sender
 from graftlab.features.mrt.plan.statements import configure_routers
 from graftlab.plan.draft import CaseDraft
@@ -84,10 +84,8 @@ def _group(draft: CaseDraft, flow: Flow, audiences: Sequence[Audience]) -> Group
 
 def _check_room(draft: CaseDraft, flow: Flow, group: GroupPlan, sender: Sender) -> None:
     if sender.source_routed:
-        path = (
-            sender.adjacency,
-            *draft.network.paths.between(sender.adjacency.peer.node, group.root),
-        )
+        first = sender.adjacency
+        path = (first, *draft.network.paths.between(first.peer.node, group.root))
         room = min(draft.network.interface(hop).mtu for hop in hops_of(path)) - OPTION_BYTES
         if flow.size > room:
             raise SpecError.at(

@@ -24,14 +24,10 @@ def configure_routers(draft: CaseDraft, group: GroupPlan, credential: bytes) -> 
         draft.configure(name, lines)
 
     entrances = [each.adjacency.peer for each in group.senders.values() if not each.source_routed]
-    for port in (
-        adjacency.peer for adjacency in group.gateways if speaks_mrt(network, adjacency.peer.node)
-    ):
+    for port in (each.peer for each in group.gateways if speaks_mrt(network, each.peer.node)):
         draft.configure(port.node, [f"{head} gateway {port.name}"])
         up = network.paths.between(port.node, group.root)
-        if hierarchy.covers(port.node) and all(
-            speaks_mrt(network, adjacency.peer.node) for adjacency in up
-        ):
+        if hierarchy.covers(port.node) and all(speaks_mrt(network, each.peer.node) for each in up):
             entrances.append(port)  # any host of the LAN may send, as on any other LAN
     for port in entrances:
         if port.node != group.root and port.node in network.paths.costs(group.root):

@@ -1,27 +1,14 @@
 """Routes RFC 4875's point-to-multipoint LSPs, when a case is planned and again while it runs."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 
+from graftlab.features.rfc4875.plan.model import P2mpLsp as P2mpLsp
+from graftlab.features.rfc4875.plan.model import Routes as Routes
 from graftlab.plan.model import Adjacency
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import Path, TeGraph
 from graftlab.plan.te.tree_lsps import explicit_route
 from graftlab.router.config.model import Leaf
-
-Routes = Mapping[str, Path]  # by receiver, from the root to the receiver itself
-
-
-@dataclass(frozen=True)
-class P2mpLsp:
-    """One planned tree."""
-
-    flow: str
-    root: str
-    tunnel: int
-    receivers: tuple[str, ...]
-    adjacencies: Mapping[str, Path]  # those that it may take, by router
-    routes: Routes  # of the receivers that it starts with
 
 
 def shortest_routes(

@@ -4,14 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from graftlab.errors import Problem, SpecError
-from graftlab.features.rfc4875.plan.lsps import P2mpLsp, Routes, leaves_of, shortest_routes
-from graftlab.plan.copies import Copies
+from graftlab.features.rfc4875.plan.finish import finish as finish
+from graftlab.features.rfc4875.plan.lsps import leaves_of, shortest_routes
+from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of, routers_on_the_way, too_many_branches
 from graftlab.plan.schemes.tree_stream import TreeStream
-from graftlab.plan.te.graph import Step, TeGraph, cost_of, step_of, te_graph_of
+from graftlab.plan.te.graph import TeGraph, cost_of, step_of, te_graph_of
 from graftlab.router.config.model import MANY
 from graftlab.spec.model import Flow, Role
 from graftlab.spec.model.actions import outsiders
@@ -35,12 +36,8 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         return
     root = stream.entrance.access.peer.node
     topology, routes = _route(draft, flow, root, stream.entrance.beyond)
-    _add_copies(stream.copies, stream.parent, routes)
+    stream.copies.add_tree(stream.parent, routes, routes)
     _configure(draft, stream.finish(), root, topology, routes)
-
-
-def finish(draft: CaseDraft) -> tuple[P2mpLsp, ...]:
-    return tuple(draft.pending["rfc4875"])
 
 
 def _speaks(network: Network, node: str) -> bool:
@@ -54,9 +51,7 @@ def _route(
     network, bandwidth = draft.network, draft.engineering.bandwidth
     whole = te_graph_of(network)
     old = {name for name in whole.adjacencies if not _speaks(network, name)}
-    topology = whole.where(
-        lambda adjacency: old.isdisjoint((adjacency.interface.node, adjacency.peer.node))
-    )
+    topology = whole.where(lambda each: old.isdisjoint((each.interface.node, each.peer.node)))
     routes = shortest_routes(topology, root, receivers, {})
     if missing := [each for each in receivers if each not in routes]:
         raise _blocked(network, flow, root, missing)
@@ -68,7 +63,7 @@ def _route(
     if reserve := flow.steering.reserve_bps:
         full = bandwidth.without_room(reserve)
         topology = topology.where(
-            lambda w: w.peer.node not in whole.adjacencies or full.isdisjoint(w.hops)
+            lambda each: each.peer.node not in whole.adjacencies or full.isdisjoint(each.hops)
         )
         routes = shortest_routes(topology, root, receivers, {})
         steps = {
@@ -99,29 +94,13 @@ def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) 
     )
 
 
-def _add_copies(copies: Copies, first: int | None, routes: Routes) -> None:
-    """One labelled copy on each way between routers, and a plain one for each receiver."""
-    made: dict[Step, int | None] = {}
-    for receiver, (*labelled, last) in routes.items():
-        parent = first
-        for adjacency in labelled:
-            if step_of(adjacency) not in made:
-                made[step_of(adjacency)] = copies.add(parent, adjacency.hops, labels=1)
-            parent = made[step_of(adjacency)]
-        copies.add(parent, last.hops, receiver=receiver)
-
-
 def _configure(
     draft: CaseDraft, stream: Stream, root: str, topology: TeGraph, routes: Routes
 ) -> None:
     network, flow = draft.network, stream.flow
     for router in topology.costs_from(root):  # any of a receiver's routers may come to serve it
-        for adjacency in (
-            each for each in topology.adjacencies[router] if each.peer.node in routes
-        ):
-            draft.router(router).bind(
-                flow, network.lsp_end(adjacency), adjacency.peer.addresses[0].ip
-            )
+        for last in (each for each in topology.adjacencies[router] if each.peer.node in routes):
+            draft.router(router).bind(flow, network.lsp_end(last), last.next_hop)
     late = outsiders(draft.case, flow)
     present = {receiver: path for receiver, path in routes.items() if receiver not in late}
     head = draft.router(root)

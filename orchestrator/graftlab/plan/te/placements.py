@@ -107,10 +107,10 @@ class Moves:
         bound = _NO_BOUND if to_beat is None else to_beat.rank[0]
         if not (nearby := [r for r in self._within_reach(vertex, branch, bound) if r in routers]):
             return None
-        adjacencies, depth, best = mutable_tree.open_ways(), self._depth[branch.parent], None
+        graph, depth, best = mutable_tree.open_ways(), self._depth[branch.parent], None
         there, back = (
-            adjacencies.costs_from(mutable_tree.place_of(branch.parent)),
-            adjacencies.costs_to(vertex.node),
+            graph.costs_from(mutable_tree.place_of(branch.parent)),
+            graph.costs_to(vertex.node),
         )
         # Two forks in a row on one router would be one entry of its engine.
         ends = branch.parent.node, vertex.node

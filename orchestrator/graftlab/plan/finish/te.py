@@ -53,7 +53,7 @@ def _add_bypasses(draft: CaseDraft) -> None:
             if facility not in made and (route := bypasses.route(adjacency, facility)):
                 made.add(facility)
                 head, end = adjacency.interface.node, draft.router(facility.merge_point).loopback
-                settings = partial(replace, bypass=adjacency.peer.addresses[0].ip)
+                settings = partial(replace, bypass=adjacency.next_hop)
                 tunnel = draft.router(head).add_tunnel(flow, end, route, settings)
                 draft.engineering.objects[head].add(tunnel.number)
 

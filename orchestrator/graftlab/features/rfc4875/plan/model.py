@@ -1,0 +1,18 @@
+"""The plan of a point-to-multipoint LSP."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from graftlab.plan.te.graph import Path
+
+Routes = Mapping[str, Path]  # by receiver, from the root to the receiver itself
+
+
+@dataclass(frozen=True)
+class P2mpLsp:
+    flow: str
+    root: str
+    tunnel: int
+    receivers: tuple[str, ...]
+    adjacencies: Mapping[str, Path]  # those that it may take, by router
+    routes: Routes  # of the receivers that it starts with
