@@ -1,6 +1,4 @@
-"""What a delivery scheme in another package is written against: see docs/reference/adding-a-
-scheme.md.
-"""
+"""The API for delivery schemes in other packages. See docs/reference/adding-a-scheme.md."""
 
 from graftlab.plan.schemes.entry_points import Branch, TreeBuilder
 

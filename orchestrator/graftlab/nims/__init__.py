@@ -1,1 +1,1 @@
-"""The controller that keeps a lab's trees right. docs/reference/nims.md describes it."""
+"""The NIMS: the controller that repairs a lab's trees while it runs. See docs/reference/nims.md."""

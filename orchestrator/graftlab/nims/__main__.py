@@ -1,4 +1,4 @@
-"""The NIMS's process. Its arguments are the descriptors of its papers and of its journal."""
+"""The NIMS's process. Its arguments are the descriptors of its pickled config and its journal."""
 
 import os
 import pickle

@@ -6,30 +6,30 @@ from ipaddress import IPv4Address
 
 from graftlab.nims.config import NimsConfig
 from graftlab.nims.edits import Key
-from graftlab.nims.lsp import Lsp
+from graftlab.nims.lsp import SignalledLsp
 from graftlab.nims.mirror import Mirror
-from graftlab.nims.protection import Bypass, Guard
+from graftlab.nims.protection import BypassManager, ManagedBypass
 from graftlab.nims.reconciler import Reconciler, graft_for
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.bypasses import Facility
 from graftlab.plan.te.graph import Path, TeGraph, step_of
-from graftlab.plan.te.tree import Branch, Tree, Vertex
+from graftlab.plan.te.tree import LspTree, TreeBranch, TreeVertex
 from graftlab.plan.te.tree_lsps import TreeLsp
 from graftlab.router.config.model import Graft, Tunnel
 
 
 class Adoption:
-    """All that it finds is wanted as it stands. What belongs to no tree is left in `strays`."""
+    """Adopts all that it finds as wanted. Items that belong to no tree are left in `orphans`."""
 
     def __init__(self, config: NimsConfig, whole: TeGraph, mirrors: Mapping[str, Mirror]) -> None:
         self._whole = whole
-        self.strays: dict[tuple[str, Key], None] = {}
+        self.orphans: dict[tuple[str, Key], None] = {}
         self._routers = {config.loopbacks[name]: name for name in config.adjacencies}
         self._exits = {
-            end: adjacency
+            end: each
             for adjacencies in config.adjacencies.values()
-            for adjacency in adjacencies
-            if (end := config.lsp_ends.get(step_of(adjacency)))
+            for each in adjacencies
+            if (end := config.lsp_ends.get(step_of(each)))
         }
         self._tunnels: dict[tuple[str, int], Tunnel] = {}
         self._filtered: dict[tuple[str, str], Tunnel] = {}
@@ -43,34 +43,34 @@ class Adoption:
                 elif isinstance(item, Graft):
                     self._grafts[item.source, item.destination, item.tunnel_id] = item
                 if not isinstance(key, IPv4Address):
-                    self.strays[name, key] = None
+                    self.orphans[name, key] = None
 
-    def adopt_trees(self, keeper: Reconciler) -> None:
+    def adopt_trees(self, reconciler: Reconciler) -> None:
         """Follows the packets from each sender's filter."""
-        found: dict[tuple[str, int], Lsp] = {}
-        trees: list[Tree] = []
-        for access in keeper.demand.accesses:
+        found: dict[tuple[str, int], SignalledLsp] = {}
+        trees: list[LspTree] = []
+        for access in reconciler.demand.accesses:
             sender, ingress = access.interface.node, access.peer.node
-            tunnel = self._filtered.get((ingress, keeper.demand.filters[sender]))
+            tunnel = self._filtered.get((ingress, reconciler.demand.filters[sender]))
             if tunnel and (first := self._follow(ingress, tunnel, sender, found)):
-                keeper.firsts[sender] = first
-                if not any(Vertex(sender) in each.branches for each in trees):
+                reconciler.firsts[sender] = first
+                if not any(TreeVertex(sender) in each.branches for each in trees):
                     trees.append(_tree(access, first))
-        keeper.lsps = dict.fromkeys(found.values())
-        keeper.trees = tuple(trees)
+        reconciler.lsps = dict.fromkeys(found.values())
+        reconciler.trees = tuple(trees)
 
-    def adopt_bypasses(self, guard: Guard) -> None:
+    def adopt_bypasses(self, manager: BypassManager) -> None:
         for (head, number), tunnel in self._tunnels.items():
-            adjacency = self._way(head, tunnel.bypass) if tunnel.bypass else None
+            adjacency = self._adjacency(head, tunnel.bypass) if tunnel.bypass else None
             if adjacency and (path := self._path(head, tunnel)):
                 facility = Facility(step_of(adjacency), path[-1].peer.node)
-                if facility not in guard.bypasses:
-                    guard.bypasses[facility] = Bypass(adjacency, path, tunnel)
-                    self.strays.pop((head, number), None)
+                if facility not in manager.bypasses:
+                    manager.bypasses[facility] = ManagedBypass(adjacency, path, tunnel)
+                    self.orphans.pop((head, number), None)
 
     def _follow(
-        self, head: str, tunnel: Tunnel, sender: str, found: dict[tuple[str, int], Lsp]
-    ) -> Lsp | None:
+        self, head: str, tunnel: Tunnel, sender: str, found: dict[tuple[str, int], SignalledLsp]
+    ) -> SignalledLsp | None:
         first = self._lsp(head, tunnel, sender)
         for lsp in (fresh := [first] if first else []):
             found[lsp.leg.head, lsp.tunnel.number] = lsp
@@ -82,26 +82,26 @@ class Adoption:
                     lsp.feeds.append(found[key])
         return first
 
-    def _outgoing(self, lsp: Lsp) -> Iterator[tuple[str, int]]:
+    def _outgoing(self, lsp: SignalledLsp) -> Iterator[tuple[str, int]]:
         keys = ((lsp.leg.tail, number) for number in lsp.graft.outgoing)
         return filter(self._tunnels.__contains__, keys)
 
-    def _lsp(self, head: str, tunnel: Tunnel, sender: str | None) -> Lsp | None:
+    def _lsp(self, head: str, tunnel: Tunnel, sender: str | None) -> SignalledLsp | None:
         if (path := self._path(head, tunnel)) is None:
             return None
         leg = TreeLsp(head, path, sender, self._exits.get(tunnel.destination))
         incoming = tunnel.source, tunnel.destination, tunnel.number
         graft = self._grafts.get(incoming) or graft_for(tunnel)
-        self.strays.pop((head, tunnel.number), None)
-        self.strays.pop((leg.tail, graft.name), None)
-        return Lsp(leg, tunnel, graft, carried=True)
+        self.orphans.pop((head, tunnel.number), None)
+        self.orphans.pop((leg.tail, graft.name), None)
+        return SignalledLsp(leg, tunnel, graft, carried=True)
 
     def _path(self, head: str, tunnel: Tunnel) -> Path | None:
         last = self._exits.get(tunnel.destination)
         tail = last.interface.node if last else self._routers.get(tunnel.destination)
         path, node = [], head
         for address in tunnel.explicit_route:
-            if not (adjacency := self._way(node, address)):
+            if not (adjacency := self._adjacency(node, address)):
                 break
             path.append(adjacency)
             node = adjacency.peer.node
@@ -109,7 +109,7 @@ class Adoption:
         rest = self._whole.route(node, tail) if tail and node != tail else ()
         return None if tail is None or rest is None else (*path, *rest)
 
-    def _way(self, router: str, address: IPv4Address) -> Adjacency | None:
+    def _adjacency(self, router: str, address: IPv4Address) -> Adjacency | None:
         for adjacency in self._whole.adjacencies[router]:
             if adjacency.peer.node in self._whole.adjacencies and (
                 adjacency.next_hop == address or self._routers.get(address) == adjacency.peer.node
@@ -118,15 +118,15 @@ class Adoption:
         return None
 
 
-def _tree(access: Adjacency, first: Lsp) -> Tree:
-    branches: dict[Vertex, Branch] = {}
+def _tree(access: Adjacency, first: SignalledLsp) -> LspTree:
+    branches: dict[TreeVertex, TreeBranch] = {}
     visits: Counter[str] = Counter()
     seen = {first}
-    for parent, lsp in (pending := [(Vertex(access.interface.node), first)]):
+    for parent, lsp in (pending := [(TreeVertex(access.interface.node), first)]):
         node = lsp.receiver or lsp.leg.tail
         if not (lsp.receiver and visits[node]):
-            branches[vertex := Vertex(node, visits[node])] = Branch(parent, lsp.whole_path)
+            branches[vertex := TreeVertex(node, visits[node])] = TreeBranch(parent, lsp.whole_path)
             visits[node] += 1
             pending += [(vertex, each) for each in lsp.feeds if each not in seen]
             seen.update(lsp.feeds)
-    return Tree(access, branches)
+    return LspTree(access, branches)

@@ -1,4 +1,4 @@
-"""All that the NIMS is told in advance: the network as it was built, and what is asked of it.
+"""The NIMS's configuration: the network as it was built, and the LSPs that it manages.
 
 A case's events are not part of it.
 """
@@ -23,7 +23,7 @@ class NimsConfig:
     lsp_ends: Mapping[Step, IPv4Address]  # for each step from a router to a host
     capacities: Mapping[Hop, int]
     flights_s: tuple[float, ...]  # by link: the longest that a packet takes once it is sent
-    waits_s: tuple[float, ...]  # and the longest that it takes until then
+    waits_s: tuple[float, ...]  # by link: the longest that a packet waits to be sent
     reserved: Mapping[str | None, set[int]]  # the tunnel numbers that users' own files take
 
     def crossing_s(self, path: Path, *, queued: bool = True) -> float:

@@ -9,8 +9,8 @@ from graftlab.nims.config import NimsConfig
 from graftlab.nims.edits import Key
 from graftlab.nims.link_state import LinkState
 from graftlab.nims.mirror import Mirror
-from graftlab.nims.protection import Guard
-from graftlab.nims.reconciler import PATIENCE_S, Reconciler
+from graftlab.nims.protection import BypassManager
+from graftlab.nims.reconciler import ANSWER_TIMEOUT_S, Reconciler
 from graftlab.plan.te.bandwidth import Bandwidth
 from graftlab.plan.te.demand import book, mend
 from graftlab.plan.te.graph import Path, TeGraph
@@ -20,10 +20,10 @@ from graftlab.runtime.timers import earliest
 Json = Mapping[str, Any]
 
 _TOPICS = ("interfaces", "neighbours", "lsps", "running-config")  # asked in this order
-_LOSSES = {"link-down": True, "link-up": False, "neighbour-down": True, "neighbour-up": False}
+_IS_FAULT = {"link-down": True, "link-up": False, "neighbour-down": True, "neighbour-up": False}
 
 
-class Entry(NamedTuple):
+class JournalEntry(NamedTuple):
     """One line of the journal."""
 
     time: float
@@ -33,12 +33,12 @@ class Entry(NamedTuple):
 
 
 class Nims:
-    """Tell it what has happened, any number of times, then call `advance` and send the requests."""
+    """Pass in any number of messages, then call `advance` and send the requests that it returns."""
 
     def __init__(self, config: NimsConfig, absent: Iterable[tuple[str, str]], now: float) -> None:
         """`absent` has the flow and the name of each receiver that is not a member at present."""
         self.has_adopted = False
-        self.journal: list[Entry] = []
+        self.journal: list[JournalEntry] = []
         self._config = config
         self._absent = set(absent)
         self._links = LinkState(config.adjacencies)
@@ -46,7 +46,7 @@ class Nims:
         self._bandwidth = Bandwidth(config.capacities)
         self._changed: dict[str, None] = {}
         self._mirrors = {name: Mirror(name, config, self._changed) for name in config.adjacencies}
-        self._guard = Guard(config, self._mirrors)
+        self._bypass_manager = BypassManager(config, self._mirrors)
         self._keepers = [
             Reconciler(each, config, self._mirrors) for each in config.entrusted.demands
         ]
@@ -58,8 +58,10 @@ class Nims:
         self._busy: dict[Reconciler, None] = {}
         self._unserved: dict[Reconciler, list[str]] = {}
         self._shown: dict[str, dict[str, Sequence[Json]]] = {}  # of the routers being read
-        self._strays: Iterable[tuple[str, Key]] = ()
-        self._alarm: float | None = now + PATIENCE_S  # to adopt, and then to clear the strays
+        self._orphans: Iterable[tuple[str, Key]] = ()
+        self._deadline: float | None = (
+            now + ANSWER_TIMEOUT_S
+        )  # to adopt, and then to drop the orphans
         self._requests: list[tuple[str, Json]] = []
 
     def connected(self, router: str) -> None:
@@ -69,37 +71,37 @@ class Nims:
         self._requests += [(router, {"request": "show", "topic": t, "id": t}) for t in _TOPICS]
 
     def disconnected(self, router: str) -> None:
-        """No sign of a failure: a router may well forward on without its agent."""
+        """Does not count as a failure, since a router may go on forwarding without its agent."""
         self._mirrors[router].forget()
         self._shown.pop(router, None)
 
     def receive(self, router: str, message: Json, now: float) -> None:
         if "event" in message:
-            self._hear(router, message, now)
+            self._on_event(router, message, now)
         elif (topic := message.get("id")) in _TOPICS:
-            self._read(router, topic, message.get("rows", ()), now)
+            self._on_answer(router, topic, message.get("rows", ()), now)
         elif topic is None:
             self._mirrors[router].unanswered -= 1
             if not message["ok"]:
-                self.journal.append(Entry(now, "edit-refused", router, message["error"]))
+                self.journal.append(JournalEntry(now, "edit-refused", router, message["error"]))
 
     def set_member(self, flow: str, host: str, *, member: bool, now: float) -> None:
-        self.journal.append(Entry(now, "join" if member else "leave", flow, host))
+        self.journal.append(JournalEntry(now, "join" if member else "leave", flow, host))
         (self._absent.discard if member else self._absent.add)((flow, host))
-        for keeper in self._keepers:
-            if keeper.demand.flow == flow and host in keeper.demand.receivers:
-                self._stale[keeper] = None
+        for reconciler in self._keepers:
+            if reconciler.demand.flow == flow and host in reconciler.demand.receivers:
+                self._stale[reconciler] = None
 
     def advance(self, now: float) -> list[tuple[str, Json]]:
-        ringing = self._alarm is not None and now >= self._alarm
-        if not self.has_adopted and (ringing or not self._shown):
+        is_due = self._deadline is not None and now >= self._deadline
+        if not self.has_adopted and (is_due or not self._shown):
             self._adopt(now)
-        elif ringing:
-            for router, key in self._strays:
+        elif is_due:
+            for router, key in self._orphans:
                 self._mirrors[router].drop(key)
-            self._strays, self._alarm = (), None
+            self._orphans, self._deadline = (), None
         if self.has_adopted:
-            self._steer(now)
+            self._reconcile(now)
             for router in self._changed:
                 if lines := self._mirrors[router].take_edits():
                     self._requests.append((router, {"request": "configure", "lines": lines}))
@@ -109,18 +111,18 @@ class Nims:
 
     def next_deadline(self) -> float | None:
         times = (
-            self._alarm,
-            self._guard.next_deadline(),
+            self._deadline,
+            self._bypass_manager.next_deadline(),
             *map(Reconciler.next_deadline, self._busy),
         )
         return earliest(times)
 
-    def _hear(self, router: str, event: Json, now: float) -> None:
+    def _on_event(self, router: str, event: Json, now: float) -> None:
         kind, mirror = event["event"], self._mirrors[router]
-        if kind in _LOSSES:
-            loss = event["interface"], event.get("address")
-            self._links.report(router, loss, lost=_LOSSES[kind])
-            self.journal.append(Entry(now, kind, router, " ".join(filter(None, loss))))
+        if kind in _IS_FAULT:
+            fault = event["interface"], event.get("address")
+            self._links.report(router, fault, lost=_IS_FAULT[kind])
+            self.journal.append(JournalEntry(now, kind, router, " ".join(filter(None, fault))))
         elif (number := event.get("tunnel")) not in mirror.wanted:
             return
         elif kind == "lsp-up":
@@ -128,18 +130,18 @@ class Nims:
             mirror.short_of_bandwidth.discard(number)
         elif kind in ("lsp-down", "lsp-refused", "lsp-rerouted"):
             reason = event.get("reason") or "on a bypass"
-            self.journal.append(Entry(now, kind, router, f"tunnel {number}: {reason}"))
+            self.journal.append(JournalEntry(now, kind, router, f"tunnel {number}: {reason}"))
             if kind == "lsp-down":
                 mirror.up.pop(number, None)
             if "bandwidth" in reason:
                 mirror.short_of_bandwidth.add(number)
 
-    def _read(self, router: str, topic: str, rows: Sequence[Json], now: float) -> None:
-        """Each answer is taken as it comes, as later events are newer than it."""
+    def _on_answer(self, router: str, topic: str, rows: Sequence[Json], now: float) -> None:
+        """Applies each answer as it comes, since events that follow it are newer."""
         shown, mirror = self._shown[router], self._mirrors[router]
         shown[topic] = rows
         if not self.has_adopted:
-            self._alarm = now + PATIENCE_S
+            self._deadline = now + ANSWER_TIMEOUT_S
         if topic == "interfaces":
             self._links.replace(router, [(row["name"], None) for row in rows if not row["carrier"]])
         elif topic == "neighbours":
@@ -151,10 +153,10 @@ class Nims:
             mirror.learn((row["line"] for row in rows), self._filters[router])
             del self._shown[router]
             if self.has_adopted:
-                self.journal.append(Entry(now, "resynchronised", router))
-                self._revive(router, shown["lsps"])
+                self.journal.append(JournalEntry(now, "resynchronised", router))
+                self._resignal_lost(router, shown["lsps"])
 
-    def _revive(self, router: str, lsps: Sequence[Json]) -> None:
+    def _resignal_lost(self, router: str, lsps: Sequence[Json]) -> None:
         """Signals again each LSP that the router should have and has not, as after a restart."""
         present = {(row.get("source"), row.get("tunnel")) for row in lsps}
 
@@ -162,61 +164,63 @@ class Nims:
             crosses = any(adjacency.peer.node == router for adjacency in path)
             return crosses and (str(tunnel.source), tunnel.number) not in present
 
-        for keeper in self._keepers:
-            for lsp in keeper.lsps:
+        for reconciler in self._keepers:
+            for lsp in reconciler.lsps:
                 if not lsp.expires and is_lost(lsp.tunnel, lsp.leg.path):
-                    keeper.resignal(lsp, lsp.leg.path)
-                    self._busy[keeper] = None
-        for bypass in self._guard.bypasses.values():
+                    reconciler.resignal(lsp, lsp.leg.path)
+                    self._busy[reconciler] = None
+        for bypass in self._bypass_manager.bypasses.values():
             if is_lost(bypass.tunnel, bypass.path):
-                self._guard.resignal(bypass, bypass.path)
+                self._bypass_manager.resignal(bypass, bypass.path)
 
     def _adopt(self, now: float) -> None:
         adoption = Adoption(self._config, self._links.whole, self._mirrors)
-        for keeper in self._keepers:
-            adoption.adopt_trees(keeper)
-            book(keeper.trees, keeper.demand.rules, self._bandwidth, release=False)
-        adoption.adopt_bypasses(self._guard)
+        for reconciler in self._keepers:
+            adoption.adopt_trees(reconciler)
+            book(reconciler.trees, reconciler.demand.rules, self._bandwidth, release=False)
+        adoption.adopt_bypasses(self._bypass_manager)
         self._stale = dict.fromkeys(self._keepers)
-        self._strays = adoption.strays  # they may be draining
-        self._alarm = now + PATIENCE_S if adoption.strays else None
+        self._orphans = adoption.orphans  # they may be draining
+        self._deadline = now + ANSWER_TIMEOUT_S if adoption.orphans else None
         self.has_adopted = True
-        count = sum(len(each.lsps) for each in self._keepers) + len(self._guard.bypasses)
-        self.journal.append(Entry(now, "adopted", "", f"{count} LSPs"))
+        count = sum(len(each.lsps) for each in self._keepers) + len(self._bypass_manager.bypasses)
+        self.journal.append(JournalEntry(now, "adopted", "", f"{count} LSPs"))
 
-    def _steer(self, now: float) -> None:
+    def _reconcile(self, now: float) -> None:
         topology = self._links.topology()
         if is_new := topology is not self._topology:
             self._topology = topology
-            self._stale.update({k: None for k in self._keepers if k.is_upset_by(topology)})
+            self._stale.update({k: None for k in self._keepers if k.is_affected_by(topology)})
         if is_new or self._stale:
             # Last come those that wait for a link, or for bandwidth that the others may give up.
             waiting = [k for k in self._unserved if is_new or k.demand.rules.reserve_bps]
-            for keeper in (*(k for k in self._stale if k not in waiting), *waiting):
-                self._reshape(keeper, topology, now)
+            for reconciler in (*(k for k in self._stale if k not in waiting), *waiting):
+                self._reshape(reconciler, topology, now)
             self._stale = {}
-        protected = any(keeper.demand.rules.protect for keeper in self._busy)
-        self._busy = {keeper: None for keeper in self._busy if keeper.advance(now)}
-        if is_new or protected or self._guard.next_deadline():
+        protected = any(reconciler.demand.rules.protect for reconciler in self._busy)
+        self._busy = {reconciler: None for reconciler in self._busy if reconciler.advance(now)}
+        if is_new or protected or self._bypass_manager.next_deadline():
             lsps = (lsp for k in self._keepers if k.demand.rules.protect for lsp in k.lsps)
             paths = (path for lsp in lsps for path in (lsp.leg.path, *lsp.former_paths))
-            self._guard.review(paths, topology, now)
+            self._bypass_manager.review(paths, topology, now)
 
-    def _reshape(self, keeper: Reconciler, topology: TeGraph, now: float) -> None:
-        demand = keeper.demand
+    def _reshape(self, reconciler: Reconciler, topology: TeGraph, now: float) -> None:
+        demand = reconciler.demand
         members = [each for each in demand.receivers if (demand.flow, each) not in self._absent]
-        trees = mend(demand, keeper.trees, set(members), topology, self._bandwidth)
-        made, moved = keeper.reshape(trees, topology)
-        self._busy[keeper] = None
+        trees = mend(demand, reconciler.trees, set(members), topology, self._bandwidth)
+        made, moved = reconciler.reshape(trees, topology)
+        self._busy[reconciler] = None
         if made or moved:
-            self.journal.append(Entry(now, "signalled", demand.flow, f"{made} new, {moved} again"))
+            self.journal.append(
+                JournalEntry(now, "signalled", demand.flow, f"{made} new, {moved} again")
+            )
         whole = [t for t in trees if all(topology.has(each.path) for each in t.branches.values())]
         served = {vertex.node for tree in whole for vertex in (tree.root, *tree.branches)}
         unserved = [each for each in members if each not in served]
         if demand.rules.shared and len(members) < 2:
             unserved = []
-        if unserved != self._unserved.pop(keeper, []):
+        if unserved != self._unserved.pop(reconciler, []):
             what = "unserved" if unserved else "all-served"
-            self.journal.append(Entry(now, what, demand.flow, " ".join(unserved)))
+            self.journal.append(JournalEntry(now, what, demand.flow, " ".join(unserved)))
         if unserved or trees[1:]:
-            self._unserved[keeper] = unserved
+            self._unserved[reconciler] = unserved

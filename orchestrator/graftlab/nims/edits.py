@@ -1,4 +1,4 @@
-"""The statements that turn one version of a tunnel, graft or egress binding into another."""
+"""Writes the statements that change a tunnel, graft or egress binding into a new version."""
 
 from collections.abc import Iterator
 from ipaddress import IPv4Address
@@ -16,7 +16,7 @@ def key_of(item: Item) -> Key:
 
 
 def edits(old: Item | None, new: Item | None) -> list[str]:
-    """Only what differs is said, so that what a user has added to the item stays."""
+    """Returns statements only for what differs, so that a user's additions to the item stay."""
     if new is None:
         return [f"no {_head(old)}"] if old else []
     before, after = [*_settings(old)] if old else [], [*_settings(new)]

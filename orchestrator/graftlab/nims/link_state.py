@@ -1,4 +1,4 @@
-"""The topology as the routers' own reports have it."""
+"""Tracks the topology from the routers' own reports."""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,28 +6,28 @@ from graftlab.plan.model import Adjacency, Interface
 from graftlab.plan.te.graph import Path, TeGraph
 
 # A router's interface, with the neighbour that it has lost there, or None if it has no carrier.
-Loss = tuple[str, str | None]
+LinkFault = tuple[str, str | None]
 
 
 class LinkState:
-    """A way is down if either of its ends says so."""
+    """An adjacency is down if either of its ends says so."""
 
     def __init__(self, adjacencies: Mapping[str, Path]) -> None:
         self.whole = TeGraph(adjacencies)
-        self._losses: dict[str, frozenset[Loss]] = {}
+        self._faults: dict[str, frozenset[LinkFault]] = {}
         self._topology: TeGraph | None = self.whole
 
-    def report(self, router: str, loss: Loss, *, lost: bool) -> None:
-        known = self._losses.get(router, frozenset())
-        self.replace(router, known | {loss} if lost else known - {loss})
+    def report(self, router: str, fault: LinkFault, *, lost: bool) -> None:
+        known = self._faults.get(router, frozenset())
+        self.replace(router, known | {fault} if lost else known - {fault})
 
-    def replace(self, router: str, losses: Iterable[Loss]) -> None:
-        if (now := frozenset(losses)) != self._losses.get(router, frozenset()):
-            self._losses[router] = now
+    def replace(self, router: str, faults: Iterable[LinkFault]) -> None:
+        if (now := frozenset(faults)) != self._faults.get(router, frozenset()):
+            self._faults[router] = now
             self._topology = None
 
     def topology(self) -> TeGraph:
-        """The same object for as long as no report changes anything."""
+        """Returns the same object until a report changes something."""
         if self._topology is None:
             self._topology = self.whole.where(self._works)
         return self._topology
@@ -39,6 +39,6 @@ class LinkState:
         )
 
     def _misses(self, near: Interface, far: Interface) -> bool:
-        if not (losses := self._losses.get(near.node)):
+        if not (faults := self._faults.get(near.node)):
             return False
-        return (near.name, None) in losses or (near.name, str(far.addresses[0].ip)) in losses
+        return (near.name, None) in faults or (near.name, str(far.addresses[0].ip)) in faults

@@ -1,4 +1,4 @@
-"""One LSP that the NIMS holds, with the graft that takes its packets on."""
+"""One LSP that the NIMS manages, with the graft that passes its packets on."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -11,16 +11,18 @@ Ends = tuple[str | None, str, str, Step | None]
 
 
 @dataclass(eq=False)
-class Lsp:
+class SignalledLsp:
     leg: TreeLsp
     tunnel: Tunnel
     graft: Graft  # at its tail; configured only while it feeds something
-    feeds: list["Lsp"] = field(default_factory=list)  # as configured
-    next_feeds: list["Lsp"] = field(default_factory=list)  # once those are ready
+    feeds: list["SignalledLsp"] = field(default_factory=list)  # as configured
+    next_feeds: list["SignalledLsp"] = field(
+        default_factory=list
+    )  # what it will feed once those are ready
     carried: bool = False  # packets may have entered it
     awaited: bool = False  # it leads to receivers that are being served, and must lose nothing
     broken: bool = False
-    former_paths: list[Path] = field(default_factory=list)  # until its latest one is up
+    former_paths: list[Path] = field(default_factory=list)  # kept until its latest path is up
     expires: float | None = None
 
     @property
@@ -37,11 +39,11 @@ def ends_of(leg: TreeLsp) -> Ends:
 
 
 def closure(
-    starts: Iterable[Lsp],
-    onward: Callable[[Lsp], Iterable[Lsp]] = lambda lsp: lsp.feeds,
-    passes: Callable[[Lsp], bool] = lambda lsp: True,
-) -> list[Lsp]:
-    """All that `starts` lead to, themselves included, each once."""
+    starts: Iterable[SignalledLsp],
+    onward: Callable[[SignalledLsp], Iterable[SignalledLsp]] = lambda lsp: lsp.feeds,
+    passes: Callable[[SignalledLsp], bool] = lambda lsp: True,
+) -> list[SignalledLsp]:
+    """Returns `starts` and all the LSPs that they lead to, each once."""
     found = list(dict.fromkeys(filter(passes, starts)))
     seen = set(found)
     for lsp in found:

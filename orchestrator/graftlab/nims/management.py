@@ -1,4 +1,4 @@
-"""Which routers the management network reaches. It is the lab's knowledge, never the NIMS's."""
+"""Tracks which routers the management network reaches. The lab uses this; the NIMS never does."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""The NIMS's share of one router's configuration: as it is wanted, and as the router has it."""
+"""Tracks the items that the NIMS manages on one router, both as wanted and as configured."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from graftlab.router.config import language
 from graftlab.router.config.model import Tunnel
 from graftlab.router.config.running import Running
 
-# By these a new NIMS knows the work of the last one from a user's.
+# These let a new NIMS tell its predecessor's tunnels and grafts from a user's.
 NUMBERS = range(33000, 39000)
 GRAFT_PREFIX = "nims-"
 _LSP_IDS = 0xFFFF
@@ -23,10 +23,10 @@ _LSP_IDS = 0xFFFF
 
 class Mirror:
     def __init__(self, name: str, config: NimsConfig, changed: dict[str, None]) -> None:
-        """It puts its name in `changed` when it has edits to send."""
+        """The mirror puts its router's name in `changed` when it has edits to send."""
         self.name = name
         self.wanted: dict[Key, Item] = {}
-        self.held: dict[Key, Item] | None = None  # None while the router is not in touch
+        self.held: dict[Key, Item] | None = None  # None while the router is not connected
         self.up: dict[int, int] = {}  # for each tunnel that carries packets, its LSP ID
         self.short_of_bandwidth: set[int] = set()
         self.unanswered = 0
@@ -35,7 +35,7 @@ class Mirror:
         self._reserved = config.reserved.get(name, set())
         self._changed = changed
         self._stale: dict[Key, None] = {}
-        # Late reuse: a router that is cut off may await an old one. `cycle` would keep each.
+        # Numbers are reused late, as a cut-off router may await an old one. `cycle` stores them.
         self._numbers = chain.from_iterable(repeat(NUMBERS))
 
     @property
@@ -79,8 +79,8 @@ class Mirror:
         self.held, self.unanswered = None, 0
 
     def learn(self, lines: Iterable[str], filters: frozenset[str]) -> None:
-        """Takes the running configuration. `filters` are those that feed the NIMS's tunnels."""
-        self.held = {key_of(each): each for each in self._own_share(lines, filters)}
+        """Reads the running configuration. `filters` are those that feed the NIMS's tunnels."""
+        self.held = {key_of(each): each for each in self._managed_items(lines, filters)}
         self._touch([*self.held, *self.wanted])
 
     def learn_lsps(self, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -110,7 +110,7 @@ class Mirror:
     def _owns(self, number: int) -> bool:
         return number in self._planned or (number in NUMBERS and number not in self._reserved)
 
-    def _own_share(self, lines: Iterable[str], filters: frozenset[str]) -> Iterator[Item]:
+    def _managed_items(self, lines: Iterable[str], filters: frozenset[str]) -> Iterator[Item]:
         config, _ = language.so_far(Running().edited(lines).statements)
         for tunnel in config.tunnels:
             if self._owns(tunnel.number):

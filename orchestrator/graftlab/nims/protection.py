@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from graftlab.nims.config import NimsConfig
 from graftlab.nims.mirror import Mirror
 from graftlab.plan.model import Adjacency
-from graftlab.plan.te.bypasses import Bypasses, Facility
+from graftlab.plan.te.bypasses import BypassRoutes, Facility
 from graftlab.plan.te.graph import Path, TeGraph
 from graftlab.router.config.model import Tunnel
 
@@ -15,54 +15,54 @@ _LINGER_S = 2.0
 
 
 @dataclass
-class Bypass:
-    adjacency: Adjacency  # that it protects
+class ManagedBypass:
+    adjacency: Adjacency  # the one that it protects
     path: Path
     tunnel: Tunnel
     expires: float | None = None
 
 
-class Guard:
+class BypassManager:
     def __init__(self, config: NimsConfig, mirrors: Mapping[str, Mirror]) -> None:
-        self.bypasses: dict[Facility, Bypass] = {}
+        self.bypasses: dict[Facility, ManagedBypass] = {}
         self._config = config
         self._mirrors = mirrors
-        self._routes: tuple[TeGraph, Bypasses] | None = None
+        self._routes: tuple[TeGraph, BypassRoutes] | None = None
 
     def review(self, paths: Iterable[Path], topology: TeGraph, now: float) -> None:
-        """`paths` are all on which protected LSPs may have packets."""
+        """Adds and removes bypasses to suit `paths`, on which protected LSPs may have packets."""
         if self._routes is None or self._routes[0] is not topology:
-            self._routes = topology, Bypasses(topology)
+            self._routes = topology, BypassRoutes(topology)
         routes = self._routes[1]
-        sound = {key for key, each in self.bypasses.items() if topology.has(each.path)}
+        intact = {key for key, each in self.bypasses.items() if topology.has(each.path)}
         needed = {
-            key: adjacency for path in paths for adjacency, key in routes.guarding(path, sound)
+            key: adjacency for path in paths for adjacency, key in routes.protecting(path, intact)
         }
         for facility, adjacency in needed.items():
-            if facility not in sound and (route := routes.route(adjacency, facility)):
-                self._lay(facility, adjacency, route)
+            if facility not in intact and (route := routes.route(adjacency, facility)):
+                self._signal(facility, adjacency, route)
         for facility, bypass in list(self.bypasses.items()):
             if facility in needed:
                 bypass.expires = None
                 continue
             crossing_s = self._config.crossing_s(bypass.path)
             bypass.expires = bypass.expires or now + _LINGER_S + crossing_s
-            if now >= bypass.expires or facility not in sound:
+            if now >= bypass.expires or facility not in intact:
                 self._mirrors[bypass.adjacency.interface.node].drop(bypass.tunnel.number)
                 del self.bypasses[facility]
 
-    def resignal(self, bypass: Bypass, path: Path) -> None:
+    def resignal(self, bypass: ManagedBypass, path: Path) -> None:
         bypass.path = path
         bypass.tunnel = self._mirrors[bypass.adjacency.interface.node].resignal(bypass.tunnel, path)
 
     def next_deadline(self) -> float | None:
         return min((each.expires for each in self.bypasses.values() if each.expires), default=None)
 
-    def _lay(self, facility: Facility, adjacency: Adjacency, path: Path) -> None:
+    def _signal(self, facility: Facility, adjacency: Adjacency, path: Path) -> None:
         if bypass := self.bypasses.get(facility):
             self.resignal(bypass, path)
             return
         head = self._mirrors[adjacency.interface.node]
         tunnel = head.new_tunnel(self._config.loopbacks[facility.merge_point], path)
         head.put(tunnel := replace(tunnel, bypass=adjacency.next_hop))
-        self.bypasses[facility] = Bypass(adjacency, path, tunnel)
+        self.bypasses[facility] = ManagedBypass(adjacency, path, tunnel)

@@ -10,16 +10,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from graftlab.nims.config import NimsConfig
-from graftlab.nims.lsp import Ends, Lsp, closure, ends_of
+from graftlab.nims.lsp import Ends, SignalledLsp, closure, ends_of
 from graftlab.nims.mirror import GRAFT_PREFIX, Mirror
 from graftlab.plan.te.demand import Demand
 from graftlab.plan.te.graph import Path, TeGraph, step_of
-from graftlab.plan.te.tree import Tree
-from graftlab.plan.te.tree_lsps import TreeLsp, legs_of, steered
+from graftlab.plan.te.tree import LspTree
+from graftlab.plan.te.tree_lsps import TreeLsp, lsps_of, steered
 from graftlab.router.config.model import EgressBinding, Graft, Tunnel
 
 DRAIN_MARGIN_S = 0.1  # beyond what the links' queues and delays can hold
-PATIENCE_S = 2.0  # for a router's answer
+ANSWER_TIMEOUT_S = 2.0  # for a router's answer
 
 _Identity = tuple[Ends, frozenset[str] | None]
 
@@ -27,26 +27,26 @@ _Identity = tuple[Ends, frozenset[str] | None]
 class Reconciler:
     def __init__(self, demand: Demand, config: NimsConfig, mirrors: Mapping[str, Mirror]) -> None:
         self.demand = demand
-        self.trees: tuple[Tree, ...] = ()
-        self.lsps: dict[Lsp, None] = {}
-        self.firsts: dict[str, Lsp] = {}  # what each sender's filter feeds
-        self._next_firsts: dict[str, Lsp] = {}
+        self.trees: tuple[LspTree, ...] = ()
+        self.lsps: dict[SignalledLsp, None] = {}
+        self.firsts: dict[str, SignalledLsp] = {}  # what each sender's filter feeds
+        self._next_firsts: dict[str, SignalledLsp] = {}
         self._config = config
         self._mirrors = mirrors
 
-    def reshape(self, trees: Sequence[Tree], topology: TeGraph) -> tuple[int, int]:
-        """Starts the change, in place of any under way. Counts the new and the rerouted LSPs."""
+    def reshape(self, trees: Sequence[LspTree], topology: TeGraph) -> tuple[int, int]:
+        """Starts a change, replacing any under way. Returns the counts of new and moved LSPs."""
         self.trees = tuple(trees)
-        legs = legs_of(trees, self.demand.rules)
+        plans = lsps_of(trees, self.demand.rules)
         dead = {lsp for lsp in self.lsps if self._is_dead(lsp, topology)}
         served = closure(self.firsts.values(), passes=lambda lsp: lsp not in dead)
         staying = {lsp.receiver for lsp in served} & {
-            leg.exit.peer.node for leg in legs if leg.exit
+            leg.exit.peer.node for leg in plans if leg.exit
         }
         spare = self._by_identity(staying)
-        chosen: dict[TreeLsp, Lsp] = {}
+        chosen: dict[TreeLsp, SignalledLsp] = {}
         made = moved = 0
-        for leg in legs:
+        for leg in plans:
             behind = leg.reach & staying
             if fit := spare[ends_of(leg), behind] or spare[ends_of(leg), None]:
                 lsp = fit.pop()
@@ -62,14 +62,14 @@ class Reconciler:
             if not lsp.carried:
                 self._feed(lsp, lsp.next_feeds)
         self._next_firsts = {leg.sender: lsp for leg, lsp in chosen.items() if leg.sender}
-        # At once: if its link came back, it would serve receivers that have been moved elsewhere.
+        # A dead LSP goes at once: if its link came back, it would serve receivers that have moved.
         self._remove(dead.difference(chosen.values()))
         return made, moved
 
-    def is_upset_by(self, topology: TeGraph) -> bool:
+    def is_affected_by(self, topology: TeGraph) -> bool:
         return any(lsp.broken == topology.has(lsp.whole_path) for lsp in self.lsps)
 
-    def resignal(self, lsp: Lsp, path: Path) -> None:
+    def resignal(self, lsp: SignalledLsp, path: Path) -> None:
         lsp.former_paths.append(lsp.leg.path)
         lsp.tunnel = self._mirrors[lsp.leg.head].resignal(lsp.tunnel, path)
 
@@ -95,15 +95,15 @@ class Reconciler:
     def next_deadline(self) -> float | None:
         return min((lsp.expires for lsp in self.lsps if lsp.expires), default=None)
 
-    def _is_dead(self, lsp: Lsp, topology: TeGraph) -> bool:
+    def _is_dead(self, lsp: SignalledLsp, topology: TeGraph) -> bool:
         leg = lsp.leg
         if topology.has(lsp.whole_path):
             return False
         may_be_bypassed = self.demand.rules.protect and topology.has([leg.exit] if leg.exit else [])
         return not (may_be_bypassed and leg.head in topology.costs_to(leg.tail))
 
-    def _by_identity(self, staying: set[str | None]) -> defaultdict[_Identity, list[Lsp]]:
-        """Those that may be kept. One that has carried nothing yet may serve anybody."""
+    def _by_identity(self, staying: set[str | None]) -> defaultdict[_Identity, list[SignalledLsp]]:
+        """Groups the LSPs that may be kept. One that has carried nothing may serve any receiver."""
         live = closure(self.firsts.values())
         feeders = defaultdict(list)
         for lsp in live:
@@ -114,7 +114,7 @@ class Reconciler:
             if last.receiver and last.receiver in staying:
                 for lsp in closure([last], feeders.__getitem__):
                     behind[lsp].add(last.receiver)
-        found: defaultdict[_Identity, list[Lsp]] = defaultdict(list)
+        found: defaultdict[_Identity, list[SignalledLsp]] = defaultdict(list)
         for lsp in live:
             lsp.carried, lsp.awaited = True, bool(behind[lsp])
             found[ends_of(lsp.leg), frozenset(behind[lsp])].append(lsp)
@@ -123,24 +123,24 @@ class Reconciler:
                 found[ends_of(lsp.leg), None].append(lsp)
         return found
 
-    def _make(self, leg: TreeLsp) -> Lsp:
+    def _make(self, leg: TreeLsp) -> SignalledLsp:
         head, config = self._mirrors[leg.head], self._config
         end = config.lsp_ends[step_of(leg.exit)] if leg.exit else config.loopbacks[leg.tail]
         head.put(tunnel := steered(head.new_tunnel(end, leg.path), self.demand.rules))
         if leg.exit:
             self._mirrors[leg.tail].put(EgressBinding(end, leg.exit.next_hop))
-        self.lsps[lsp := Lsp(leg, tunnel, graft_for(tunnel))] = None
+        self.lsps[lsp := SignalledLsp(leg, tunnel, graft_for(tunnel))] = None
         return lsp
 
-    def _follow(self, lsp: Lsp, leg: TreeLsp, topology: TeGraph) -> bool:
-        """Signals it again if its path has changed, or has been mended."""
+    def _follow(self, lsp: SignalledLsp, leg: TreeLsp, topology: TeGraph) -> bool:
+        """Signals the LSP again if its path has changed or been restored, and says if it did."""
         moves = [*map(step_of, leg.path)] != [*map(step_of, lsp.leg.path)]
         if again := bool(leg.path) and (moves or (lsp.broken and topology.has(lsp.whole_path))):
             self.resignal(lsp, leg.path)
         lsp.leg = leg
         return again
 
-    def _are_ready(self, lsps: Iterable[Lsp]) -> bool:
+    def _are_ready(self, lsps: Iterable[SignalledLsp]) -> bool:
         new = closure(lsps, passes=lambda lsp: lsp.awaited and not lsp.carried)
         mirrors = self._mirrors
         # Where the old LSPs hold the bandwidth that the new ones need, the old must go first.
@@ -151,7 +151,7 @@ class Reconciler:
             for lsp in new
         )
 
-    def _feed(self, lsp: Lsp, feeds: list[Lsp]) -> None:
+    def _feed(self, lsp: SignalledLsp, feeds: list[SignalledLsp]) -> None:
         unchanged = {*feeds} == {*lsp.feeds}
         lsp.feeds = feeds
         if unchanged:
@@ -162,7 +162,7 @@ class Reconciler:
         else:
             self._mirrors[lsp.leg.tail].drop(lsp.graft.name)
 
-    def _filter(self, sender: str, first: Lsp | None) -> None:
+    def _filter(self, sender: str, first: SignalledLsp | None) -> None:
         name = self.demand.filters[sender]
         for lsp, filters in ((self.firsts.pop(sender, None), ()), (first, (name,))):
             if lsp:
@@ -171,23 +171,23 @@ class Reconciler:
         if first:
             self.firsts[sender] = first
 
-    def _unfed(self) -> list[Lsp]:
+    def _unfed(self) -> list[SignalledLsp]:
         fed = {each for lsp in self.lsps for each in (*lsp.feeds, *lsp.next_feeds)}
         fed.update(self.firsts.values(), self._next_firsts.values())
         return [lsp for lsp in self.lsps if lsp not in fed]
 
-    def _has_drained(self, lsp: Lsp, now: float) -> bool:
-        """The wait runs from when its head is known to have stopped feeding it."""
+    def _has_drained(self, lsp: SignalledLsp, now: float) -> bool:
+        """The time to drain runs from when its head is known to have stopped feeding the LSP."""
         if not lsp.carried:
             return True
         paths = (lsp.leg.path, *lsp.former_paths)
         crossing_s = max(self._config.crossing_s(each, queued=lsp.awaited) for each in paths)
         drained = now + DRAIN_MARGIN_S + crossing_s
-        latest = drained if self._mirrors[lsp.leg.head].is_current else drained + PATIENCE_S
+        latest = drained if self._mirrors[lsp.leg.head].is_current else drained + ANSWER_TIMEOUT_S
         lsp.expires = min(lsp.expires or latest, latest)
         return now >= lsp.expires
 
-    def _remove(self, lsps: Iterable[Lsp]) -> None:
+    def _remove(self, lsps: Iterable[SignalledLsp]) -> None:
         gone = set(lsps)
         for lsp in [each for each in self.lsps if each in gone]:
             if lsp.leg.sender and self.firsts.get(lsp.leg.sender) is lsp:

@@ -1,4 +1,4 @@
-"""From a valid spec to a frozen plan. Nothing here touches the host."""
+"""Turns a valid spec into a frozen plan. Nothing here touches the host."""
 
 from graftlab.plan.case import CasePlan
 from graftlab.plan.experiment import Plan, plan_experiment, reseeded

@@ -1,4 +1,4 @@
-"""Holds planning to the limits that only a plan can be measured against."""
+"""Enforces the limits on an experiment's size that can only be checked while planning it."""
 
 from collections import Counter
 
@@ -6,11 +6,11 @@ from graftlab.spec.limits import Limit
 
 
 class OverspentError(Exception):
-    """No SpecError, as planning goes on after one of those to find more."""
+    """Stops planning at once. After a SpecError, planning would go on to find more problems."""
 
 
 class Budget:
-    """For one experiment, with all the points of its sweep."""
+    """Counts what one experiment has used of each limit, over all the points of its sweep."""
 
     def __init__(self) -> None:
         self._spent: Counter[Limit] = Counter()

@@ -16,7 +16,7 @@ class FrrRouter:
 
     name: str
     ldpd: tuple[str, ...]  # the configuration of an ldpd whose bindings our engine forwards by
-    own: ConfigFile | None  # the user's
+    own: ConfigFile | None  # the user's FRR configuration
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,12 @@ class CasePlan:
     warnings: tuple[Problem, ...] = ()
     unreachable: tuple[Problem, ...] = ()  # those of the warnings that name a cut-off receiver
     routing: str | None = None  # what the case needs, where the testbed leaves it to `auto`
-    managed_lsps: ManagedLsps | None = None  # what the NIMS looks after
+    managed_lsps: ManagedLsps | None = None  # the LSPs that the NIMS manages
     frr_routers: tuple[FrrRouter, ...] = ()
     unmerged_routes: bool = False  # LDP needs all routers to have the same prefixes
     spare_ports: tuple[Interface, ...] = ()  # routers' ports that a link may be moved to
     full_mtu_prefixes: tuple[IPv4Network, ...] = ()  # their routes may use the room for labels
-    features: Mapping[str, object] = field(default_factory=dict)  # the plan of each that is used
+    features: Mapping[str, object] = field(default_factory=dict)  # each used feature's own plan
 
     def frr_router(self, node: str) -> FrrRouter | None:
         return next((each for each in self.frr_routers if each.name == node), None)

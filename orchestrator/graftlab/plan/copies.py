@@ -1,4 +1,4 @@
-"""Builds the tree of crossings that a stream's packets make."""
+"""Builds the tree of link crossings that a stream's packets make."""
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ class Copies:
     def add(
         self, parent: int | None, hops: Iterable[Hop], labels: int = 0, receiver: str | None = None
     ) -> int | None:
-        """Continue from the copy `parent` along `hops`, and return the last copy."""
+        """Continues from the copy `parent` along `hops`, and returns the last copy."""
         for hop in hops:
             self.all.append(Copy(hop, labels, parent))
             parent = len(self.all) - 1
@@ -42,7 +42,7 @@ class Copies:
     def flood(
         self, parent: int | None, segments: Segments, first: Hop, receivers: Mapping[Hop, str]
     ) -> dict[Hop, int | None]:
-        """Switches send a group's frames out of every port. Returns the copy on each hop."""
+        """Floods a multicast frame through a LAN's switches, and returns the copy on each hop."""
         made: dict[Hop, int | None] = {}
         for *before, hop in segments.flood(first):
             last = made[before[-1]] if before else parent

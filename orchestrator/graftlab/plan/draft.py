@@ -1,4 +1,4 @@
-"""A case while it is being planned: what delivery schemes add their streams and set-up to."""
+"""A case while it is being planned. Delivery schemes add their streams and set-up to it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,8 +14,8 @@ from graftlab.plan.copies import Copies
 from graftlab.plan.ldp.domain import LdpStream
 from graftlab.plan.model import Interface, NodeSetup, Route, Stream
 from graftlab.plan.network.network import Network
-from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, Ports
-from graftlab.plan.te.engineering import Engineering
+from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, PortAllocator
+from graftlab.plan.te.engineering import TrafficEngineering
 from graftlab.plan.te.router_draft import RouterDraft, reserved_tunnels
 from graftlab.router.config.model import RouterConfig
 from graftlab.spec import limits
@@ -52,12 +52,12 @@ class CaseDraft:
         self.pending: defaultdict[str, list[Any]] = defaultdict(list)
         self.features: dict[str, object] = {}  # what each `finish_plan` gave
         self.routing: str | None = None
-        self.engineering = Engineering(network)
+        self.engineering = TrafficEngineering(network)
         self._nodes: defaultdict[str, _NodeDraft] = defaultdict(_NodeDraft)
         self._routers: dict[str, RouterDraft] = {}
         self._reserved = reserved_tunnels(network)
-        self._ports = Ports(DESTINATION_PORTS, case.flows)
-        self._source_ports = Ports(SOURCE_PORTS, case.flows)
+        self._ports = PortAllocator(DESTINATION_PORTS, case.flows)
+        self._source_ports = PortAllocator(SOURCE_PORTS, case.flows)
         classes = Counter(address for address, _ in {(f.address, f.dscp) for f in case.flows})
         self._classed = {address for address, n in classes.items() if address and n > 1}
         given = {flow.address for flow in case.flows}
@@ -87,19 +87,19 @@ class CaseDraft:
         flow: Flow,
         sender: str,
         receivers: Sequence[str],
-        way_out: Interface | None,
+        out_interface: Interface | None,
         destination: IPv4Address,
         copies: Copies | None,
     ) -> Stream:
-        """`way_out` is the sender's interface, or None if it has no way to any receiver."""
+        """`out_interface` is the sender's, or None if the sender can reach no receiver."""
         self.budget.spend(limits.PLANNED, len(copies.all) if copies else 0)
-        way_out = way_out or next(iter(self.network.nodes[sender].interfaces), None)
+        out_interface = out_interface or next(iter(self.network.nodes[sender].interfaces), None)
         stream = Stream(
             id=len(self.streams),
             flow=flow,
             sender=sender,
             receivers=tuple(receivers),
-            source=way_out.addresses[0].ip if way_out else UNSPECIFIED,
+            source=out_interface.addresses[0].ip if out_interface else UNSPECIFIED,
             source_port=flow.source_port or self._source_ports.take(flow, [sender]),
             destination=destination,
             port=flow.port or self._ports.take(flow, receivers),
@@ -114,7 +114,7 @@ class CaseDraft:
     def listen(
         self, flow: Flow, receiver: str, address: IPv4Address, interfaces: Iterable[Interface]
     ) -> None:
-        """Have a host accept `address`: a group on `interfaces`, any other on its loopback."""
+        """Makes a host accept `address`: a group on `interfaces`, or else on its loopback."""
         node = self._nodes[receiver]
         if address.is_multicast:
             node.groups.update(((address, each.name), None) for each in interfaces)
@@ -131,7 +131,7 @@ class CaseDraft:
         *,
         floods: bool = True,
     ) -> None:
-        """Send `address` out of `interface`: to `peer`, or a group that `floods` to all there."""
+        """Routes `address` out of `interface` via `peer`. A group that `floods` has no next hop."""
         node = self._nodes[interface.node]
         self._refuse_own_address(flow, interface.node, address, address in node.addresses)
         via = peer.addresses[0].ip if peer and not (floods and address.is_multicast) else None

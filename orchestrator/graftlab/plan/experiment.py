@@ -34,7 +34,7 @@ class Plan:
 
 
 def plan_experiment(experiment: Experiment, budget: Budget | None = None) -> Plan:
-    """The points of a sweep share a `budget`."""
+    """Plans every case, or raises SpecError. The points of a sweep share one `budget`."""
     budget = budget or Budget()
     problems: list[Problem] = []
     network = Network(experiment.testbed, problems)
@@ -75,7 +75,7 @@ def _seeded(case: CasePlan, experiment_seed: int) -> CasePlan:
     """Derives all that depends on the seed: the case's seed, and its streams' seeds and phases."""
     seed = _seed(experiment_seed, case.spec.name)
     offset = _seed(seed, "phase") / 2**64
-    # Evenly spread, equal streams share a drop-tail queue fairly; in step, they do not.
+    # Equal streams share a drop-tail queue fairly only if their phases are spread evenly.
     streams = tuple(
         replace(each, phase=(offset + each.id / len(case.streams)) % 1, seed=_seed(seed, each.id))
         for each in case.streams
@@ -86,26 +86,26 @@ def _seeded(case: CasePlan, experiment_seed: int) -> CasePlan:
 def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget) -> CaseDraft:
     draft = CaseDraft(network, case, budget)
     for flow in case.flows:
-        with _noting(problems):
+        with _collecting(problems):
             scheme = scheme_for(case, flow)
             for sender, receivers in flow.audiences():
-                with _noting(problems):
+                with _collecting(problems):
                     scheme.plan(draft, flow, sender, receivers)
     for finish in (classes.finish, te.finish, frr_labels.finish, ldp.finish):
-        with _noting(problems):
+        with _collecting(problems):
             finish(draft)
     for name, feature in features().items():
-        with _noting(problems):
+        with _collecting(problems):
             if feature.finish_plan and _uses(case, name) and (plan := feature.finish_plan(draft)):
                 draft.features[name] = plan
     problems.extend(_too_narrow_for_ipv6(network, case))
-    problems.extend(_lookalikes(draft.streams))
+    problems.extend(_indistinguishable(draft.streams))
     problems.extend(iperf3.obstacles(draft))
     return draft
 
 
 @contextmanager
-def _noting(problems: list[Problem]) -> Iterator[None]:
+def _collecting(problems: list[Problem]) -> Iterator[None]:
     """Adds a SpecError's problems to the list, so that planning can go on and find the rest."""
     try:
         yield
@@ -134,7 +134,7 @@ def _too_narrow_for_ipv6(network: Network, case: Case) -> Iterator[Problem]:
                 )
 
 
-def _lookalikes(streams: Sequence[Stream]) -> Iterator[Problem]:
+def _indistinguishable(streams: Sequence[Stream]) -> Iterator[Problem]:
     seen: dict[tuple[object, ...], Stream] = {}
     for stream in streams:
         ends = stream.source, stream.source_port, stream.destination, stream.port
@@ -159,19 +159,21 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         for stream in draft.streams
     )
     iperf3.warn_of_tcp(draft, experiment.duration_ns)
-    forecast = predict(draft.network, draft.case.name, streams)
+    predicted = predict(draft.network, draft.case.name, streams)
     if any(event.at_ns < experiment.duration_ns for event in draft.case.events):
         # The plan knows only how the case begins.
-        forecast = replace(forecast, case=BLANK, receivers=dict.fromkeys(forecast.receivers, BLANK))
+        predicted = replace(
+            predicted, case=BLANK, receivers=dict.fromkeys(predicted.receivers, BLANK)
+        )
     case = CasePlan(
         spec=draft.case,
         seed=0,
         streams=streams,
         setups=MappingProxyType(draft.setups()),
-        prediction=forecast.case,
-        predictions=MappingProxyType(forecast.receivers),
-        loads_bps=MappingProxyType(forecast.loads_bps),
-        warnings=tuple(sorted({*draft.warnings, *forecast.warnings})),
+        prediction=predicted.case,
+        predictions=MappingProxyType(predicted.receivers),
+        loads_bps=MappingProxyType(predicted.loads_bps),
+        warnings=tuple(sorted({*draft.warnings, *predicted.warnings})),
         unreachable=tuple(draft.unreachable),
         routing=draft.routing,
         managed_lsps=draft.engineering.managed_lsps(),
@@ -185,7 +187,7 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
 
 
 def _diverted(draft: CaseDraft, stream: Stream) -> bool:
-    """Warn if a router's own filter takes the stream off its planned path."""
+    """Says whether a user's filter takes the stream off its planned path, and warns if so."""
     network = draft.network
     for copy in stream.copies or ():
         node = network.nodes[network.segments.receiver(copy.hop)]
@@ -219,5 +221,5 @@ def _matching_filter(config: RouterConfig, stream: Stream) -> Filter | None:
 
 
 def _within(address: IPv4Address | IPv6Address, prefix: Prefix, other: Prefix) -> bool:
-    """A prefix that a filter leaves open has the family of its other one."""
+    """If a filter leaves one prefix open, its other prefix decides the address family."""
     return address.version == other.version if prefix == ANYWHERE else address in prefix

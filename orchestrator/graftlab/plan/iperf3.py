@@ -1,4 +1,4 @@
-"""What iperf3 asks of a plan: one server for each stream, and a path that it can talk over."""
+"""What the plan tells of an iperf3 stream: its duration, its links and its packet size."""
 
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
@@ -6,16 +6,16 @@ from graftlab.spec.model import Link
 
 
 def whole_seconds(duration_ns: int) -> int:
-    """How long a TCP stream runs, as iperf3 knows no fractions of a second."""
+    """Returns how long a TCP stream runs: iperf3 knows no fractions of a second."""
     return -(-duration_ns // 10**9)
 
 
 def links_of(network: Network, stream: Stream) -> list[Link]:
-    """Those of its path; none if that is unknown."""
+    """Returns the links of the stream's path, or none if the path is unknown."""
     return [network.links[copy.hop.link].spec for copy in stream.copies or ()]
 
 
 def packet_size(network: Network, stream: Stream) -> int:
-    """The IP length of a full packet. TCP cuts its segments to fit the path."""
+    """Returns the IP length of a full packet. TCP cuts its segments to fit the path."""
     mtus = (network.interface(copy.hop).mtu for copy in stream.copies or ())
     return min([stream.flow.size, *mtus])

@@ -1,4 +1,4 @@
-"""Reads a spec in the light of the delivery schemes."""
+"""Loads a spec, with knowledge of which keys and events each delivery scheme accepts."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,5 +13,5 @@ _DELIVERIES = Deliveries({name: (*each.keys, *each.verbs) for name, each in SCHE
 def load(
     spec: str | Path, *, overrides: Sequence[str] = ()
 ) -> language.Experiment | language.Testbed:
-    """As `spec.load`, but a default or an event passes over the flows that have no use for it."""
+    """Like `spec.load`, but a default or an event applies only to the flows that accept it."""
     return language.load(spec, overrides=overrides, deliveries=_DELIVERIES)

@@ -47,7 +47,7 @@ class Interface:
 
 @dataclass(frozen=True)
 class Adjacency:
-    """The way from one IP node to the next: one link, or several through switches."""
+    """Leads from one IP node to the next, over one link or over several through switches."""
 
     interface: Interface
     peer: Interface
@@ -67,7 +67,7 @@ class NodePlan:
     config: RouterConfig = NO_CONFIG  # the node's own `config`, parsed
 
     def facts(self) -> dict[str, object]:
-        """As plain data, for `check --json` and for users' roles."""
+        """Returns the node as plain data, for `check --json` and for users' roles."""
         return {
             "name": self.spec.name,
             "role": self.spec.role.value,
@@ -96,7 +96,7 @@ class Route:
 
 @dataclass(frozen=True)
 class Copy:
-    """One crossing that each packet of a stream is planned to make."""
+    """One crossing of a link that each packet of a stream is planned to make."""
 
     hop: Hop
     labels: int
@@ -122,7 +122,7 @@ class Stream:
     copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
 
     def on_wire(self, address: IPv4Address) -> IPv4Address | IPv6Address:
-        """The plan is in IPv4; this is one of its addresses as the stream's packets have it."""
+        """Converts one of the plan's IPv4 addresses to the family of the stream's packets."""
         return ipv6.address(address) if self.flow.family is Family.IPV6 else address
 
 
@@ -134,7 +134,7 @@ class NodeSetup:
     routes: tuple[Route, ...] = ()  # host routes, which win over the static ones
     groups: tuple[tuple[IPv4Address, str], ...] = ()  # multicast groups joined, and where
     config: RouterConfig = NO_CONFIG  # generated; the node's own `config` is added to it
-    lines: tuple[str, ...] = ()  # more of it, for the agent's other services
+    lines: tuple[str, ...] = ()  # more statements, for the agent's other services
     frr_lines: tuple[str, ...] = ()  # added to FRR's configuration
 
 

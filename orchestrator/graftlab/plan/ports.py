@@ -1,4 +1,4 @@
-"""Chooses the ports that a case's flows leave open."""
+"""Chooses UDP and TCP ports for the flows that do not give their own."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -12,7 +12,7 @@ DESTINATION_PORTS = (range(42000, 43000), range(10000, 20000))
 SOURCE_PORTS = (range(43000, 44000), range(20000, 30000))
 
 
-class Ports:
+class PortAllocator:
     """Ports are distinct in a case until the ranges wrap, and always distinct on a host."""
 
     def __init__(self, ranges: Collection[range], flows: Iterable[Flow]) -> None:

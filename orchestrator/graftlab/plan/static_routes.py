@@ -1,4 +1,4 @@
-"""The static routes of a case: the network's merged ones, unless LDP needs them apart.
+"""A case's static routes, which are aggregated unless LDP runs.
 
 LDP needs all routers to have the same prefixes (RFC 5036 §3.5.7.1).
 """
@@ -18,7 +18,7 @@ def static_routes(network: Network, case: CasePlan, node: str) -> tuple[Route, .
 
 
 def _unmerged(network: Network, router: str) -> Iterator[Route]:
-    """As OSPF would have them: a subnet is reached at the nearest router that is on it."""
+    """Yields the routes that OSPF would find: each subnet is reached at its nearest router."""
     adjacencies, steps = network.paths.adjacencies(router), network.paths.first_steps(router)
     costs = network.paths.costs(router)
     seen = {each.addresses[0].network for each in network.nodes[router].interfaces}

@@ -55,7 +55,7 @@ def test_a_tunnel_takes_the_routers_that_it_lists(tmp_path):
     assert path == ["a", "far", "b", "r"]
 
 
-def test_every_router_has_the_same_prefixes_and_they_lead_the_planned_way(tmp_path):
+def test_every_router_has_the_same_prefixes_and_they_follow_the_plan(tmp_path):
     testbed = chain(*LINE)
     testbed["nodes"] |= {"lan": "switch", "two-homes": "host", "on-lan": "host"}
     testbed["links"] += [["a", "c"], ["b", "d"], ["two-homes", "a"], ["two-homes", "d"]]

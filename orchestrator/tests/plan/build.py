@@ -1,4 +1,4 @@
-"""Short ways to write specs. The nth link is on line n of net.yaml, and nodes from line 100."""
+"""Helpers that build specs. The nth link is on line n of net.yaml, and nodes from line 100."""
 
 from dataclasses import replace
 from ipaddress import IPv4Address, IPv4Network
@@ -112,7 +112,7 @@ def problems(testbed, *flows):
 
 
 def path_to(network, stream, receiver):
-    """The planned path as text; "=" joins the ends of a labelled crossing."""
+    """Returns the planned path as text, in which "=" joins the ends of a labelled crossing."""
     (copy,) = (each for each in stream.copies if each.receiver == receiver)
     text = receiver
     while True:

@@ -6,7 +6,7 @@ from graftlab.plan import Route
 
 
 def lookup(network, node, address, host_routes=(), static=None):
-    """The route that a kernel would choose: the longest prefix, and the first among equals."""
+    """Returns the route that a kernel would choose: the longest prefix, the first among equals."""
     connected = [
         Route(port.addresses[0].network, port.name, None) for port in network.nodes[node].interfaces
     ]

@@ -109,7 +109,7 @@ def test_bursts_blank_what_they_put_in_doubt():
     assert predicted(line, gentle) == pytest.approx((0, PLAIN_MS))
 
 
-def test_doubt_spreads_through_a_full_queue():
+def test_an_unknown_loss_spreads_through_a_full_queue():
     testbed = net("s1 x1", "s2 x1", "x1 x2", "s3 x2", "x2 x3", "x3 r1", "x3 r2", **FAST)
     _, case = planned(
         testbed,

@@ -17,7 +17,7 @@ SEEDS = range(120)
 
 
 def random_testbed(seed):
-    """Anything goes: parallel links, loops of switches, linked or multi-homed hosts, islands."""
+    """A testbed may have parallel links, switch loops, linked or multi-homed hosts and islands."""
     rng = random.Random(seed)
     hosts = [f"h{n}" for n in range(rng.randint(3, 6))]
     inner = [f"x{n}" for n in range(rng.randint(1, 7))]

@@ -4,7 +4,7 @@ import pytest
 
 from graftlab.errors import Location
 from graftlab.plan import plan_experiment
-from graftlab.plan.ports import Ports
+from graftlab.plan.ports import PortAllocator
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_FILTERS
 
 from .build import experiment, flow, net, paper, path_to, planned, problems
@@ -160,7 +160,7 @@ def test_automatic_ports_and_groups_avoid_the_given_ones():
 
 
 def test_ports_wrap_but_stay_distinct_on_a_host():
-    ports, one = Ports([range(1, 4)], []), flow("s", "r", "ip")
+    ports, one = PortAllocator([range(1, 4)], []), flow("s", "r", "ip")
     assert [ports.take(one, [host]) for host in "abbb"] == [1, 2, 3, 1]
     assert ports.take(one, ["a"]) == 2
 

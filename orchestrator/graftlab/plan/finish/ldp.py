@@ -6,18 +6,18 @@ from ipaddress import ip_network
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.ldp import statements
-from graftlab.plan.ldp.domain import Domain, LdpStream
+from graftlab.plan.ldp.domain import LdpDomain, LdpStream
 from graftlab.plan.model import Stream
 from graftlab.router.config.ldp import misfit
 from graftlab.router.protocols.prefixes import Prefix
 from graftlab.spec.model.ldp import Speaker
 
 MOST_WITH_ALL_FECS = 30  # routers; the mappings grow with the square of their number
-_OURS_ALONE = {"distribution": "on-demand", "retention": "conservative"}
+_NOT_IN_LDPD = {"distribution": "on-demand", "retention": "conservative"}
 
 
 def finish(draft: CaseDraft) -> None:
-    domain = Domain(draft.network, draft.case)
+    domain = LdpDomain(draft.network, draft.case)
     runs = _runs_ldp(draft)
     if problems := [*_misplaced(domain), *_without_effect(domain)]:
         raise SpecError(problems)
@@ -57,7 +57,7 @@ def _fec(stream: Stream) -> Prefix:
     return ip_network(stream.on_wire(stream.destination))
 
 
-def _limit_fecs(draft: CaseDraft, domain: Domain, carried: list[LdpStream]) -> None:
+def _limit_fecs(draft: CaseDraft, domain: LdpDomain, carried: list[LdpStream]) -> None:
     usual = "all" if len(domain.routers) <= MOST_WITH_ALL_FECS else "used"
     if (domain.spec.fecs or usual) == "used":
         used = [f"fec {_fec(draft.streams[each.stream])}" for each in carried]
@@ -65,7 +65,7 @@ def _limit_fecs(draft: CaseDraft, domain: Domain, carried: list[LdpStream]) -> N
             _tell(draft, router, used or [f"fec {domain.loopback(router)}/32"])
 
 
-def _add_tunnels(draft: CaseDraft, domain: Domain, carried: list[LdpStream]) -> None:
+def _add_tunnels(draft: CaseDraft, domain: LdpDomain, carried: list[LdpStream]) -> None:
     for tunnel in domain.spec.tunnels:
         head, tail = tunnel.routers[0], tunnel.routers[-1]
         path, inside = domain.path_of(tunnel), [c for c in carried if tunnel in c.tunnels]
@@ -82,7 +82,7 @@ def _add_tunnels(draft: CaseDraft, domain: Domain, carried: list[LdpStream]) -> 
 
 
 def _exempt_plain_streams(draft: CaseDraft, carried: list[LdpStream]) -> None:
-    """An ingress labels by destination, which would catch the streams of `delivery: ip` too."""
+    """Exempts plain IP streams, which an ingress that labels by destination would catch too."""
     ingresses: dict[Prefix, list[str]] = {}
     for each in carried:
         if each.routers[1:]:
@@ -100,7 +100,7 @@ def _exempt_plain_streams(draft: CaseDraft, carried: list[LdpStream]) -> None:
             _tell(draft, router, [line])
 
 
-def _misplaced(domain: Domain) -> Iterator[Problem]:
+def _misplaced(domain: LdpDomain) -> Iterator[Problem]:
     for name, node in domain.network.nodes.items():
         role, own = node.spec.role, domain.own_statements(name)
         if not role.is_router and node.spec.ldp:
@@ -121,8 +121,8 @@ def _misplaced(domain: Domain) -> Iterator[Problem]:
                 yield Problem(each.where, message)
 
 
-def _never_enabled(draft: CaseDraft, domain: Domain) -> Iterator[Problem]:
-    """Warnings, as a testbed may serve cases with and without LDP."""
+def _never_enabled(draft: CaseDraft, domain: LdpDomain) -> Iterator[Problem]:
+    """Warns of unused LDP statements. They are no error, as another case may run LDP."""
     for own in filter(None, map(domain.own_statements, domain.routers)):
         if all(each.setting != "enable" for each in own):
             yield Problem(
@@ -132,9 +132,9 @@ def _never_enabled(draft: CaseDraft, domain: Domain) -> Iterator[Problem]:
             )
 
 
-def _without_effect(domain: Domain) -> Iterator[Problem]:
+def _without_effect(domain: LdpDomain) -> Iterator[Problem]:
     spec = domain.spec
-    beyond_ldpd = [key for key, word in spec.modes if _OURS_ALONE.get(key) == word]
+    beyond_ldpd = [key for key, word in spec.modes if _NOT_IN_LDPD.get(key) == word]
     beyond_ldpd += ["loop_detection"] * spec.loop_detection
     if beyond_ldpd and Speaker.GRAFTLAB not in map(domain.speaker, domain.routers):
         yield Problem(

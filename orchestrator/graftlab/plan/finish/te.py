@@ -1,4 +1,4 @@
-"""Adds what a case's LSPs need beside themselves: bypasses, bandwidth limits and Hellos."""
+"""Adds the bypass tunnels, bandwidth limits and RSVP Hellos that a case's LSPs need."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ from graftlab.errors import Problem, SpecError
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Hop
 from graftlab.plan.network.network import Network
-from graftlab.plan.te.bypasses import Bypasses, Facility
+from graftlab.plan.te.bypasses import BypassRoutes, Facility
 from graftlab.plan.te.graph import te_graph_of
 from graftlab.spec.model import Action, actions
 from graftlab.spec.model.nims import NimsUp, OnNims
@@ -17,14 +17,14 @@ DEFAULT_HELLO_NS = 50_000_000
 
 
 def finish(draft: CaseDraft) -> None:
-    if problems := list(_idle_events(draft)):
+    if problems := list(_useless_nims_events(draft)):
         raise SpecError(problems)
     _add_bypasses(draft)
     _limit_bandwidth(draft)
     _add_hellos(draft)
 
 
-def _idle_events(draft: CaseDraft) -> Iterator[Problem]:
+def _useless_nims_events(draft: CaseDraft) -> Iterator[Problem]:
     running = True
     for event in (each for each in draft.case.events if isinstance(each.action, OnNims)):
         verb, starts = event.action.verb, isinstance(event.action, NimsUp)
@@ -42,14 +42,14 @@ def _idle_events(draft: CaseDraft) -> Iterator[Problem]:
 def _add_bypasses(draft: CaseDraft) -> None:
     if not draft.engineering.protected:
         return
-    bypasses = Bypasses(te_graph_of(draft.network))
+    bypasses = BypassRoutes(te_graph_of(draft.network))
     made: set[Facility] = set()
     for flow, paths in draft.engineering.protected:
-        guards = [guard for path in paths for guard in bypasses.guarding(path)]
-        if any(paths) and not guards:
+        facilities = [each for path in paths for each in bypasses.protecting(path)]
+        if any(paths) and not facilities:
             message = f'no link of flow "{flow.name}" has a way round it, so none is protected'
             draft.warn(flow, f"{message}; add links, or remove protect")
-        for adjacency, facility in guards:
+        for adjacency, facility in facilities:
             if facility not in made and (route := bypasses.route(adjacency, facility)):
                 made.add(facility)
                 head, end = adjacency.interface.node, draft.router(facility.merge_point).loopback
@@ -73,7 +73,7 @@ def _limit_bandwidth(draft: CaseDraft) -> None:
 def _add_hellos(draft: CaseDraft) -> None:
     network, supervision = draft.network, draft.case.supervision
     interval_ns = supervision.hello_ns if supervision else None
-    if interval_ns is None and any(_is_unseen(network, e.action) for e in draft.case.events):
+    if interval_ns is None and any(_keeps_carrier(network, e.action) for e in draft.case.events):
         interval_ns = DEFAULT_HELLO_NS
     if not interval_ns:
         return
@@ -82,8 +82,8 @@ def _add_hellos(draft: CaseDraft) -> None:
             draft.configure(name, [f"ip rsvp hello-interval {interval_ns / 1e9:.9g}"])
 
 
-def _is_unseen(network: Network, action: Action) -> bool:
-    """Whether a router could lose a neighbour by it, and keep its carrier."""
+def _keeps_carrier(network: Network, action: Action) -> bool:
+    """Whether the action could cut a router off from a neighbour while it keeps its carrier."""
     match action:
         case actions.Restart() | actions.LinkDown(silent=True) | actions.SetLink(loss=1.0):
             return True

@@ -1,1 +1,1 @@
-"""Plans LDP: who speaks it to whom, and what each router is told."""
+"""Works out which routers are LDP peers, and the statements that configure each."""

@@ -21,11 +21,11 @@ class LdpStream:
     """A stream that follows LDP's labels."""
 
     stream: int
-    routers: tuple[str, ...]  # those that read LDP's label: not those inside a tunnel
+    routers: tuple[str, ...]  # the routers that read LDP's label, so none inside a tunnel
     tunnels: tuple[LdpTunnel, ...]
 
 
-class Domain:
+class LdpDomain:
     def __init__(self, network: Network, case: Case) -> None:
         self.network = network
         self.spec = case.ldp or Ldp(case.where)
@@ -46,25 +46,21 @@ class Domain:
         return GRAMMAR.own(self.network.nodes[router].config.others)
 
     def modes(self, router: str) -> dict[str, object]:
-        """By the words of the statements. The router's own `config` goes before the case."""
+        """Returns the settings by statement name. The router's own `config` overrides the case."""
         given: dict[str, object] = {key.replace("_", "-"): word for key, word in self.spec.modes}
         return given | {each.setting: each.value for each in self.own_statements(router)}
 
     def asks_to_pop(self, egress: str) -> bool:
-        """Whether it gives implicit null. ldpd has no label of its own for an egress."""
+        """Whether the egress advertises implicit null, which ldpd does in place of an own label."""
         label = self.modes(egress).get("egress-label", "own")
         return label == "implicit-null" or (label == "own" and self.speaker(egress) is Speaker.FRR)
 
     def peers(self, router: str) -> list[Adjacency]:
         adjacencies = self.network.paths.gateways(router)
-        return [
-            adjacency
-            for adjacency in adjacencies
-            if self.speaker(adjacency.peer.node) is not Speaker.NONE
-        ]
+        return [each for each in adjacencies if self.speaker(each.peer.node) is not Speaker.NONE]
 
     def targets(self, router: str) -> list[str]:
-        """The far ends of its tunnels."""
+        """Returns the router's targeted peers, which are the far ends of its tunnels."""
         ends = [(each.routers[0], each.routers[-1]) for each in self.spec.tunnels]
         pairs = (pair for head, tail in ends for pair in ((head, tail), (tail, head)))
         return list(dict.fromkeys(far for near, far in pairs if near == router))
@@ -74,11 +70,11 @@ class Domain:
         assert loopback
         return loopback
 
-    def twins(self, address: IPv4Address) -> list[Address]:
+    def in_each_family(self, address: IPv4Address) -> list[Address]:
         return [address, ipv6.address(address)] if self.dual_stack else [address]
 
     def path_of(self, tunnel: LdpTunnel) -> tuple[Adjacency, ...]:
-        """Raises SpecError if the tunnel cannot be had."""
+        """Returns the tunnel's path, or raises SpecError if the tunnel cannot be set up."""
         head, tail = tunnel.routers[0], tunnel.routers[-1]
         if self.speaker(head) is not Speaker.GRAFTLAB or self.speaker(tail) is Speaker.NONE:
             raise SpecError.at(
@@ -88,10 +84,10 @@ class Domain:
             )
         path: list[Adjacency] = []
         for near, far in pairwise(tunnel.routers):
-            if not (leg := self.network.paths.between(near, far)):
+            if not (lsp := self.network.paths.between(near, far)):
                 message = f'"{near}" cannot reach "{far}"; link them through routers'
                 raise SpecError.at(tunnel.where, message)
-            path += leg
+            path += lsp
         visited = [head, *(adjacency.peer.node for adjacency in path)]
         if twice := next((each for each in visited if visited.count(each) > 1), None):
             message = f'the tunnel would pass "{twice}" twice; list more of the routers on its way'

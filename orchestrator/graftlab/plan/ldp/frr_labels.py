@@ -7,7 +7,7 @@ from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan.case import FrrRouter
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.ldp import statements
-from graftlab.plan.ldp.domain import Domain
+from graftlab.plan.ldp.domain import LdpDomain
 from graftlab.plan.model import NodePlan
 from graftlab.router.config.ldp import FRR
 from graftlab.router.config.static import model as static
@@ -15,7 +15,7 @@ from graftlab.router.config.static.syntax import GRAMMAR as STATIC
 from graftlab.spec.model import ConfigFile
 from graftlab.spec.model.ldp import Speaker
 
-LABELS = range(0xC000, 0x10000)  # FRR's, on a router where it hands out any
+LABELS = range(0xC000, 0x10000)  # FRR's range, on a router where it hands out labels
 
 # With these FRR would use a label that it was not given, or could move its range.
 _PICKS_LABELS = re.compile(
@@ -25,7 +25,7 @@ _LDPD = re.compile(r"\s*mpls\s+ld")
 
 
 def finish(draft: CaseDraft) -> None:
-    domain, problems = Domain(draft.network, draft.case), list[Problem]()
+    domain, problems = LdpDomain(draft.network, draft.case), list[Problem]()
     for name, node in draft.network.nodes.items():
         own, ldpd = node.spec.frr, domain.speaker(name) is Speaker.FRR
         if own:

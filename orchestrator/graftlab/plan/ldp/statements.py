@@ -1,8 +1,8 @@
-"""What each router of an LDP domain is told: our agent, and FRR's ldpd where that speaks."""
+"""Writes each LDP router's configuration: for our agent, and for FRR's ldpd where it runs."""
 
 from collections.abc import Iterator
 
-from graftlab.plan.ldp.domain import Domain
+from graftlab.plan.ldp.domain import LdpDomain
 from graftlab.plan.model import Adjacency
 from graftlab.router.config.ldp import MODES
 from graftlab.spec.model.ldp import Speaker
@@ -11,8 +11,8 @@ _LOSSY = {"hello-interval": 1, "hold-time": 120}  # so many Hellos in a row are 
 _LDPD_HELLO_S = 1  # ldpd does not answer a new neighbour's Hello, so this sets the start-up time
 
 
-def for_agent(domain: Domain, router: str) -> Iterator[str]:
-    """Each without its first words, `mpls ldp`."""
+def for_agent(domain: LdpDomain, router: str) -> Iterator[str]:
+    """Yields the agent's statements, without their first words, `mpls ldp`."""
     peers = domain.peers(router)
     shared = {adjacency.interface.name for adjacency in peers}
     for each in domain.network.nodes[router].interfaces:
@@ -21,7 +21,7 @@ def for_agent(domain: Domain, router: str) -> Iterator[str]:
     if domain.speaker(router) is Speaker.FRR:
         yield "ldpd enable"
         for adjacency in peers:
-            for address in domain.twins(adjacency.next_hop):
+            for address in domain.in_each_family(adjacency.next_hop):
                 yield f"ldpd peer {domain.loopback(adjacency.peer.node)} address {address}"
         return
     yield "enable"
@@ -32,12 +32,16 @@ def for_agent(domain: Domain, router: str) -> Iterator[str]:
     if domain.has_loss:
         yield from (f"{name} {value}" for name, value in _LOSSY.items() if name not in modes)
     for far in domain.targets(router):
-        yield from (f"neighbour {each} targeted" for each in domain.twins(domain.loopback(far)))
-    sure = [adjacency.peer.node for adjacency in peers if _is_sure(domain, adjacency)]
-    yield from (f"await neighbour {domain.loopback(n)}" for n in (*sure, *domain.targets(router)))
+        yield from (
+            f"neighbour {each} targeted" for each in domain.in_each_family(domain.loopback(far))
+        )
+    reliable = [adjacency.peer.node for adjacency in peers if _is_lossless(domain, adjacency)]
+    yield from (
+        f"await neighbour {domain.loopback(n)}" for n in (*reliable, *domain.targets(router))
+    )
 
 
-def for_ldpd(domain: Domain, router: str) -> Iterator[str]:
+def for_ldpd(domain: LdpDomain, router: str) -> Iterator[str]:
     modes, loopback = domain.modes(router), domain.loopback(router)
     yield "mpls ldp"
     yield f" router-id {loopback}"
@@ -49,27 +53,27 @@ def for_ldpd(domain: Domain, router: str) -> Iterator[str]:
         yield f" discovery {kind} interval {_LDPD_HELLO_S}"
         if domain.has_loss:
             yield f" discovery {kind} holdtime {_LOSSY['hold-time']}"
-    for place, own in enumerate(domain.twins(loopback)):
+    for place, own in enumerate(domain.in_each_family(loopback)):
         yield f" address-family ipv{own.version}"
-        yield "  ttl-security disable"  # the route to a neighbour's loopback may be a longer way
+        yield "  ttl-security disable"  # the route to a neighbour's loopback may take more hops
         if modes.get("egress-label") == "explicit-null":
             yield "  label local advertise explicit-null"
         for far in domain.targets(router):
-            yield f"  neighbor {domain.twins(domain.loopback(far))[place]} targeted"
+            yield f"  neighbor {domain.in_each_family(domain.loopback(far))[place]} targeted"
         for name in dict.fromkeys(adjacency.interface.name for adjacency in domain.peers(router)):
             yield f"  interface {name}"
             yield "  exit"
         yield " exit-address-family"
     # Last, as these start it: a peer that heard half a configuration waits for a hold time.
-    for own in reversed(domain.twins(loopback)):
+    for own in reversed(domain.in_each_family(loopback)):
         yield f" address-family ipv{own.version}"
         yield f"  discovery transport-address {own}"
         yield " exit-address-family"
     yield "exit"
 
 
-def _is_sure(domain: Domain, adjacency: Adjacency) -> bool:
-    """Whether traffic can wait for the session: one that crosses a lossy link may never come."""
+def _is_lossless(domain: LdpDomain, adjacency: Adjacency) -> bool:
+    """Whether traffic can wait for the session. One that crosses a lossy link may never come up."""
     if not domain.has_loss:
         return True
     network, ends = domain.network, (adjacency.interface.node, adjacency.peer.node)

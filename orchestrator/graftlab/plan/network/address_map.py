@@ -1,4 +1,4 @@
-"""Which node each address leads to, and the prefixes that say so in few routes."""
+"""Maps each address to the node that it is routed to, and aggregates them into few prefixes."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
@@ -48,14 +48,14 @@ class AddressMap:
             ]
 
     def target(self, address: IPv4Address) -> str | None:
-        """The node that packets for `address` are routed towards."""
+        """Returns the node that packets for `address` are routed towards."""
         index = bisect_right(self.spans, int(address), key=lambda span: span.first) - 1
         if index >= 0 and int(address) < self.spans[index].end:
             return self.spans[index].node
         return None
 
     def runs(self, steps: Mapping[str, int], connected: Iterable[IPv4Network]) -> list[Run]:
-        """The spans of the nodes in `steps`, adjacent ones with the same step merged."""
+        """Returns the spans of the nodes in `steps`, merging neighbours that have the same step."""
         skipped = {int(subnet.network_address) for subnet in connected}
         runs: list[list[int]] = []
         run = [-1, -1, -1]
@@ -73,7 +73,7 @@ class AddressMap:
 
 @lru_cache(1 << 16)  # neighbouring routers have nearly the same runs
 def cover(first: int, end: int) -> tuple[IPv4Network, ...]:
-    """The fewest prefixes that hold just these addresses."""
+    """Returns the fewest prefixes that hold exactly the addresses from `first` up to `end`."""
     prefixes = []
     while first < end:
         bits = min(first & -first or 1 << 32, end - first).bit_length() - 1

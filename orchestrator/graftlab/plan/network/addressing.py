@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface, IPv4Network
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan.model import Hop
-from graftlab.plan.network.segments import Segment, Segments
+from graftlab.plan.network.segments import LanSegment, Segments
 from graftlab.spec.model import Link, Role, Testbed
 
 LOOPBACKS = ("10.0.0.1", "10.0.255.255")
@@ -88,10 +88,10 @@ def assign_addresses(testbed: Testbed, segments: Segments, problems: list[Proble
     return result
 
 
-def _depth_first(testbed: Testbed, segments: Segments) -> tuple[list[str], list[Segment]]:
-    """In this order a subtree's addresses are consecutive, so that routes to it aggregate."""
+def _depth_first(testbed: Testbed, segments: Segments) -> tuple[list[str], list[LanSegment]]:
+    """Orders nodes and segments so that a subtree's addresses are consecutive and aggregate."""
     nodes: dict[str, None] = {}
-    found: dict[int, Segment] = {}
+    found: dict[int, LanSegment] = {}
     for start in testbed.nodes:
         if start.name in nodes:
             continue
@@ -126,7 +126,7 @@ def _if_large_enough(
 def _given_subnets(
     testbed: Testbed, segments: Segments, problems: list[Problem]
 ) -> dict[int, Link]:
-    """By each segment's first link, the link that gives the segment its subnet."""
+    """Finds the link that gives each segment its subnet. The key is the segment's first link."""
     given: dict[int, Link] = {}
     for index, link in enumerate(testbed.links):
         if link.subnet:

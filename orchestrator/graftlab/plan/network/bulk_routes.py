@@ -1,4 +1,4 @@
-"""Route tables for large networks: the same as `Paths` and `AddressMap` give, by array arithmetic.
+"""Computes large networks' routes with SciPy. They equal those from `Paths` and `AddressMap`.
 
 Each router's table rests on its distance to every node, so this is the one step of set-up whose
 cost grows with the square of the network.
@@ -24,16 +24,16 @@ _NO_STEP = -1
 class BulkRoutes:
     def __init__(self, nodes: Mapping[str, NodePlan], paths: Paths, spans: Sequence[Span]) -> None:
         self._paths = paths
-        self._places = places = {name: place for place, name in enumerate(nodes)}
+        self._indexes = indexes = {name: index for index, name in enumerate(nodes)}
         costs: dict[tuple[int, int], int] = {}
         for name, node in nodes.items():
             for adjacency in paths.adjacencies(name) if node.spec.role.is_router else ():
-                ends = places[name], places[adjacency.peer.node]
+                ends = indexes[name], indexes[adjacency.peer.node]
                 costs[ends] = min(adjacency.cost, costs.get(ends, adjacency.cost))
         rows, columns = np.array([*costs], int).reshape(-1, 2).T
         self._graph = csr_matrix(([*costs.values()], (rows, columns)), (len(nodes),) * 2, float)
         self._firsts, self._ends, self._owners, self._blocks = np.array(
-            [(each.first, each.end, places[each.node], each.block) for each in spans]
+            [(each.first, each.end, indexes[each.node], each.block) for each in spans]
         ).T
         self._apart = self._firsts[1:] != self._ends[:-1]
         self._distances = lru_cache(128)(self._search)
@@ -45,7 +45,7 @@ class BulkRoutes:
             [adjacency.cost + self._from(adjacency.peer.node) for adjacency in adjacencies]
         )
         steps = np.where(np.isfinite(through.min(axis=0)), through.argmin(axis=0), _NO_STEP)
-        steps[self._places[node]] = _NO_STEP
+        steps[self._indexes[node]] = _NO_STEP
         steps = steps[self._owners]
         for subnet in connected:
             steps[self._blocks == int(subnet.network_address)] = _NO_STEP
@@ -55,10 +55,10 @@ class BulkRoutes:
         return map(tuple, runs[runs[:, 2] != _NO_STEP].tolist())
 
     def _from(self, node: str) -> NDArray[np.float64]:
-        block, row = divmod(self._places[node], _BLOCK)
+        block, row = divmod(self._indexes[node], _BLOCK)
         distances: NDArray[np.float64] = self._distances(block)[row]
         return distances
 
     def _search(self, block: int) -> NDArray[np.float64]:
-        sources = range(len(self._places))[block * _BLOCK : (block + 1) * _BLOCK]
+        sources = range(len(self._indexes))[block * _BLOCK : (block + 1) * _BLOCK]
         return np.asarray(dijkstra(self._graph, indices=list(sources)))

@@ -1,4 +1,4 @@
-"""The way that IP routing takes a packet, node by node."""
+"""Follows a packet through IP's routes, node by node."""
 
 from collections.abc import Iterator
 from ipaddress import IPv4Address
@@ -6,10 +6,10 @@ from ipaddress import IPv4Address
 from graftlab.plan.model import Hop
 from graftlab.plan.network.network import Network
 
-Step = tuple[str, tuple[Hop, ...]]  # a node, and the crossings to the next
+IpStep = tuple[str, tuple[Hop, ...]]  # a node, and the crossings to the next
 
 
-def ip_path(network: Network, node: str, address: IPv4Address) -> Iterator[Step]:
+def ip_path(network: Network, node: str, address: IPv4Address) -> Iterator[IpStep]:
     while hops := network.forward(node, address):
         yield node, hops
         node = network.segments.receiver(hops[-1])

@@ -12,7 +12,7 @@ from graftlab.plan.network.addressing import assign_addresses
 from graftlab.plan.network.own_config import check_own_configs, parse_own_config
 from graftlab.plan.network.paths import Paths
 from graftlab.plan.network.segments import Segments
-from graftlab.plan.network.wiring import wire
+from graftlab.plan.network.wiring import plan_links
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.spec.model import Role, Testbed
 
@@ -29,14 +29,14 @@ def plan_network(testbed: Testbed) -> "Network":
 
 
 class Network:
-    """Read-only. Paths and routes are worked out when they are first asked for."""
+    """A network is read-only. Paths and routes are worked out when they are first asked for."""
 
     def __init__(self, testbed: Testbed, problems: list[Problem]) -> None:
         """Faults are added to `problems`, so that a caller can go on to find those of its own."""
         self.spec = testbed
         self.segments = Segments(testbed)
         self._addressing = assign_addresses(testbed, self.segments, problems)
-        self.links = wire(testbed, self.segments, self._addressing)
+        self.links = plan_links(testbed, self.segments, self._addressing)
         self.nodes: Mapping[str, NodePlan] = MappingProxyType(
             {
                 node.name: NodePlan(
@@ -67,24 +67,21 @@ class Network:
         self.warnings = tuple(sorted({*testbed.warnings, *warnings}))
 
     def interface(self, hop: Hop) -> Interface:
-        """The interface that sends on `hop`."""
+        """Returns the interface that sends on `hop`."""
         return self.links[hop.link].interfaces[hop.end]
 
     def owner(self, address: IPv4Address) -> str | None:
         return self._addresses.owners.get(address)
 
     def lsp_end(self, last: Adjacency) -> IPv4Address:
-        """The router's address that stands for the host, on a step from a router to a host."""
+        """Returns the router's address at which LSPs end for the host that `last` leads to."""
         return self._addressing.lsp_ends[last.interface.hop, last.peer.hop]
 
     def routes(self, node: str) -> tuple[Route, ...]:
-        """The node's static routes. Its connected subnets are not among them."""
+        """Returns the node's static routes. Its connected subnets are not among them."""
         if gateway := self._default_gateway(node):
             return (Route(ANYWHERE, gateway.interface.name, gateway.next_hop),)
-        next_hops = [
-            (adjacency.interface.name, adjacency.next_hop)
-            for adjacency in self.paths.adjacencies(node)
-        ]
+        next_hops = [(each.interface.name, each.next_hop) for each in self.paths.adjacencies(node)]
         connected = (each.network for i in self.nodes[node].interfaces for each in i.addresses[:1])
         return tuple(
             Route(prefix, *next_hops[step])
@@ -106,7 +103,7 @@ class Network:
     def forward(
         self, node: str, address: IPv4Address, setup: NodeSetup = _NO_SETUP
     ) -> tuple[Hop, ...] | None:
-        """The crossings by which the node's kernel sends a packet to the next IP node.
+        """Returns the hops by which the node's kernel sends a packet to the next IP node.
 
         Empty if the address is the node's own; None if there is no route, or nobody has the
         address on the connected subnet. A group is followed to the nearest router on the link.
@@ -132,16 +129,16 @@ class Network:
     def crossing(
         self, node: str, interface_name: str, neighbour_address: IPv4Address
     ) -> tuple[Hop, ...]:
-        """The crossings of a frame sent to a neighbour; empty if there is no such neighbour."""
+        """Returns the hops of a frame sent to a neighbour, or none if nobody has that address."""
         return self._on_link(self._named(node, interface_name)).get(neighbour_address, ())
 
     def lan_path(self, interface: Interface, host: str) -> tuple[Hop, ...] | None:
-        """The crossings from an interface to a node on the same link or LAN, if it is there."""
+        """Returns the hops from an interface to a node on its link or LAN, if the node is there."""
         paths = self._on_link(interface).values()
         return next((hops for hops in paths if self.segments.receiver(hops[-1]) == host), None)
 
     def _subnets_of(self, node: str) -> dict[int, dict[int, Interface]]:
-        """Its first interface on each, by mask and network address."""
+        """Returns the node's first interface on each subnet, by mask and then network address."""
         if node not in self._subnets:
             found = self._subnets[node] = {}
             for each in (each for each in self.nodes[node].interfaces if each.addresses):

@@ -20,17 +20,6 @@ _FIRST_STEP = (1 << _SHIFT) - 1
 _ADJACENCY_WEIGHT = 6  # it takes the memory of this many distances
 
 
-class _Transit(dict[str, list[tuple[int, str]]]):
-    """The edges by which each node forwards. A dict that fills itself is quicker than a method."""
-
-    def __init__(self, paths: "Paths") -> None:
-        self._paths = paths
-
-    def __missing__(self, node: str) -> list[tuple[int, str]]:
-        edges = self[node] = self._paths._edges_of(node) if node in self._paths._routers else []
-        return edges
-
-
 class Paths:
     def __init__(
         self, nodes: Mapping[str, NodePlan], links: Sequence[LinkPlan], segments: Segments
@@ -41,14 +30,13 @@ class Paths:
         self._routers = {name for name, node in nodes.items() if node.spec.role.is_router}
         self._adjacencies: dict[str, tuple[Adjacency, ...]] = {}
         self._edges: dict[str, list[tuple[int, str]]] = {}
-        self._transit = _Transit(self)
-        self._places: dict[str, dict[str | None, list[int]]] = {}
+        self._indexes: dict[str, dict[str | None, list[int]]] = {}
         self._costs: dict[str, dict[str, int]] = {}
         self._budget: Budget | None = None
 
     @contextmanager
     def charged_to(self, budget: Budget) -> Iterator[None]:
-        """Only planning is refused for what it keeps here: a running lab never is."""
+        """Counts cached distances against `budget`. Planning does so; a running lab does not."""
         self._budget = budget
         try:
             yield
@@ -56,12 +44,12 @@ class Paths:
             self._budget = None
 
     def forget(self) -> None:
-        """Frees what can be worked out again."""
-        for known in (self._adjacencies, self._edges, self._transit, self._places, self._costs):
+        """Frees the caches."""
+        for known in (self._adjacencies, self._edges, self._indexes, self._costs):
             known.clear()
 
     def adjacencies(self, node: str) -> tuple[Adjacency, ...]:
-        """The ways to each host and router that shares a link or LAN with `node`."""
+        """Returns an adjacency to each host and router that shares a link or LAN with `node`."""
         if node not in self._adjacencies:
             self._adjacencies[node] = tuple(
                 Adjacency(
@@ -79,37 +67,37 @@ class Paths:
         return self._adjacencies[node]
 
     def gateways(self, node: str) -> list[Adjacency]:
-        """The ways to adjacent routers: nearest first, and among equals those that classify."""
+        """Returns the adjacencies to routers: nearest first, and then those that classify."""
         found = [each for each in self.adjacencies(node) if each.peer.node in self._routers]
         found.sort(key=lambda a: (a.cost, not self._nodes[a.peer.node].spec.role.classifies))
         return found
 
     def costs(self, node: str) -> Mapping[str, int]:
-        """The cost between `node` and each node that it can reach, the same in both directions."""
+        """Returns the cost to each node that `node` can reach, the same in both directions."""
         if node not in self._costs:
             self._costs[node] = self._find_costs(node)
             self._charge(len(self._costs[node]))
         return self._costs[node]
 
     def first_steps(self, source: str) -> dict[str, int]:
-        """For each other node in reach, the index of the adjacency that leads to it."""
-        return {
-            node: far & _FIRST_STEP for node, far in self._search(source).items() if node != source
-        }
+        """Returns, for each other node in reach, the index of the adjacency that leads to it."""
+        steps = {node: far & _FIRST_STEP for node, far in self._search(source).items()}
+        del steps[source]
+        return steps
 
     def step(self, node: str, target: str) -> Adjacency | None:
         costs = self.costs(target)
         if node in costs:
-            places = self._places_of(node)
-            onward = places.get(None, [])
-            for place in sorted(onward + places[target]) if target in places else onward:
-                adjacency = self._adjacencies[node][place]
+            indexes = self._indexes_of(node)
+            onward = indexes.get(None, [])
+            for index in sorted(onward + indexes[target]) if target in indexes else onward:
+                adjacency = self._adjacencies[node][index]
                 if costs.get(adjacency.peer.node) == costs[node] - adjacency.cost:
                     return adjacency
         return None
 
     def between(self, source: str, target: str) -> tuple[Adjacency, ...]:
-        """The shortest path; empty from a node to itself, and where there is none."""
+        """Returns the shortest path. It is empty from a node to itself, and if there is no path."""
         path = []
         while adjacency := self.step(source, target):
             path.append(adjacency)
@@ -120,16 +108,16 @@ class Paths:
         if self._budget:
             self._budget.spend(limits.DISTANCES, distances)
 
-    def _places_of(self, node: str) -> dict[str | None, list[int]]:
-        """Among its adjacencies: of each host, and under None of all routers."""
-        if node not in self._places:
-            found = self._places[node] = {}
-            for place, (_, peer) in enumerate(self._edges_of(node)):
-                found.setdefault(None if peer in self._routers else peer, []).append(place)
-        return self._places[node]
+    def _indexes_of(self, node: str) -> dict[str | None, list[int]]:
+        """Returns the indexes of the node's adjacencies: by host, and under None for routers."""
+        if node not in self._indexes:
+            found = self._indexes[node] = {}
+            for index, (_, peer) in enumerate(self._edges_of(node)):
+                found.setdefault(None if peer in self._routers else peer, []).append(index)
+        return self._indexes[node]
 
     def _find_costs(self, node: str) -> dict[str, int]:
-        """The many hosts of one router share its search."""
+        """A host of a router that has many reuses the router's search."""
         match self._edges_of(node):
             case [(weight, peer)] if peer in self._routers and len(self._edges_of(peer)) > _MANY:
                 step = weight >> _SHIFT
@@ -147,4 +135,11 @@ class Paths:
 
     def _search(self, source: str) -> dict[str, int]:
         firsts = [(weight + n, peer) for n, (weight, peer) in enumerate(self._edges_of(source))]
-        return spf(source, 0, self._transit.__getitem__, first_edges=firsts)
+        routers, known = self._routers, self._edges
+
+        def transit(node: str) -> Sequence[tuple[int, str]]:
+            if node == source:
+                return firsts
+            return (known.get(node) or self._edges_of(node)) if node in routers else ()
+
+        return spf(source, 0, transit)

@@ -8,7 +8,7 @@ from graftlab.spec.model import Role, Testbed
 
 
 @dataclass(frozen=True)
-class Segment:
+class LanSegment:
     """A broadcast domain: one link, or all the links of some joined switches."""
 
     links: tuple[int, ...]
@@ -35,7 +35,7 @@ class Segments:
         self.all = tuple(self._segment(links) for links in groups.values())
         self._by_link = {link: segment for segment in self.all for link in segment.links}
 
-    def of(self, hop: Hop) -> Segment:
+    def of(self, hop: Hop) -> LanSegment:
         return self._by_link[hop.link]
 
     def sender(self, hop: Hop) -> str:
@@ -45,7 +45,7 @@ class Segments:
         return self._links[hop.link].ends[1 - hop.end]
 
     def flood(self, first: Hop) -> Iterator[tuple[Hop, ...]]:
-        """The path to every port that a broadcast sent on `first` reaches, shorter paths first."""
+        """Yields the path to every port that a broadcast on `first` reaches, shortest first."""
         paths: list[tuple[Hop, ...]] = [] if first.link in self.blocked else [(first,)]
         for path in paths:
             yield path
@@ -58,20 +58,20 @@ class Segments:
                 )
 
     def reach(self, first: Hop) -> dict[Hop, tuple[Hop, ...]]:
-        """The members that a frame sent on `first` can reach, with the path to each."""
+        """Returns the members that a frame sent on `first` can reach, with the path to each."""
         return {
             path[-1].reverse: path
             for path in self.flood(first)
             if self.receiver(path[-1]) not in self._switches
         }
 
-    def _segment(self, links: list[int]) -> Segment:
+    def _segment(self, links: list[int]) -> LanSegment:
         ends = [Hop(link, end) for link in links for end in (0, 1)]
         members = tuple(hop for hop in ends if self.sender(hop) not in self._switches)
-        return Segment(tuple(links), members, switched=len(members) < len(ends))
+        return LanSegment(tuple(links), members, switched=len(members) < len(ends))
 
     def _spanning_forest(self) -> tuple[dict[str, str], frozenset[int]]:
-        """Name each switch's LAN, and find the links that close loops (Kruskal's algorithm)."""
+        """Names each switch's LAN, and finds the links that close loops (Kruskal's algorithm)."""
         parent = {name: name for name in self._switches}
 
         def root(name: str) -> str:

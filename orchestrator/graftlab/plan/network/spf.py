@@ -14,7 +14,6 @@ def spf(
     edges: Callable[[str], Iterable[tuple[Edge, str]]],
     extend: Callable[[Distance, Edge], Distance | None] | None = None,
     until: str | None = None,
-    first_edges: Iterable[tuple[Edge, str]] | None = None,
 ) -> dict[str, Distance]:
     """Returns the least distance to each node in reach: nearest first, and by name among equals.
 
@@ -22,7 +21,6 @@ def spf(
     and distances are costs, which add up. A distance may be anything that sorts, such as a tuple
     that also breaks ties and records the path. `extend` then gives the distance one edge further
     on, or None if that edge may not be used. The search stops once it has reached `until`.
-    `first_edges` are used for the source in place of its `edges`.
     """
     found: dict[str, Distance] = {}
     heap: list[tuple[Any, str]] = [(zero, source)]
@@ -30,11 +28,10 @@ def spf(
         distance, node = heappop(heap)
         if node in found:
             continue
-        leaving = edges(node) if found or first_edges is None else first_edges
         found[node] = distance
         if node == until:
             break
-        for edge, peer in leaving:
+        for edge, peer in edges(node):
             if peer not in found:
                 further = extend(distance, edge) if extend else distance + edge
                 if further is not None:

@@ -61,12 +61,12 @@ def _undefined(node: NodePlan, static: model.Static) -> Iterator[Problem]:
 
 
 def _absent_neighbours(node: NodePlan, static: model.Static, links: fit.Links) -> Iterator[Problem]:
-    """The agent can tell only that an address is on one of its subnets."""
+    """Finds next hops that nobody has. The agent can only check that they are on its subnets."""
     present = {port.name: [each.address for each in port.neighbours] for port in node.interfaces}
     for output in (each for rule in static.rules for each in rule.ways):
         if output.next_hop and not output.next_hop.is_multicast:
             neighbours = present[fit.interfaces_for(output, links)[0]]
-            if ipv6.twin_of(output.next_hop) not in neighbours:
+            if ipv6.to_ipv4(output.next_hop) not in neighbours:
                 choices = ", ".join(map(str, neighbours[:8])) or "another link"
                 yield Problem(
                     output.where,

@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 
 from graftlab.plan.model import LABEL_ROOM, Hop, Interface, LinkPlan, Neighbour
 from graftlab.plan.network.addressing import Addressing
-from graftlab.plan.network.segments import Segment, Segments
+from graftlab.plan.network.segments import LanSegment, Segments
 from graftlab.spec.model import Link, Role, Testbed
 
 FIRST_INDEX = 1000
 
 
-def wire(testbed: Testbed, segments: Segments, addressing: Addressing) -> tuple[LinkPlan, ...]:
+def plan_links(
+    testbed: Testbed, segments: Segments, addressing: Addressing
+) -> tuple[LinkPlan, ...]:
     roles = {node.name: node.role for node in testbed.nodes}
     names = {hop: f"eth{n}" for ports in segments.ports.values() for n, hop in enumerate(ports)}
     mtus: dict[int, int] = {}
@@ -46,9 +48,9 @@ def wire(testbed: Testbed, segments: Segments, addressing: Addressing) -> tuple[
 
 
 def _neighbours(
-    segment: Segment, addressing: Addressing
+    segment: LanSegment, addressing: Addressing
 ) -> Iterator[tuple[Hop, tuple[Neighbour, ...]]]:
-    """Each member's are all the segment's addresses but its own."""
+    """A member's neighbours are all the segment's addresses but its own."""
     own = [(hop, addressing.interfaces.get(hop, ())) for hop in segment.members]
     everyone = tuple(Neighbour(each.ip, _mac(hop)) for hop, addresses in own for each in addresses)
     start = 0

@@ -14,11 +14,11 @@ from graftlab.spec.model.classes import ONE_FIFO
 LABEL_SIZE = 4
 
 
-class Fate(Enum):
+class CrossingOutcome(Enum):
     SENT = auto()
     TOO_BIG = auto()
     EXPIRED = auto()
-    CROWDED_OUT = auto()  # the queue is full of other copies of the same packet
+    QUEUE_FULL = auto()  # the queue is full of other copies of the same packet
 
 
 @dataclass(eq=False)
@@ -30,7 +30,7 @@ class Crossing:
     link: Link
     parent: "Crossing | None"
     routers: int  # how many have forwarded the packet before this crossing
-    fate: Fate = Fate.SENT
+    outcome: CrossingOutcome = CrossingOutcome.SENT
     sibling_wait_s: float = 0.0
     offered: float = 0.0  # the share of the stream's packets that come to this link
     passed: float = 0.0  # and that reach its far end
@@ -50,7 +50,7 @@ class Crossing:
 
     @property
     def flight_s(self) -> float:
-        """The mean of delay ± jitter, uniform and cut at zero."""
+        """The mean propagation time, which is uniform in delay ± jitter and never below zero."""
         delay, jitter = self.link.delay_ns / 1e9, self.link.jitter_ns / 1e9
         return delay if jitter <= delay else (delay + jitter) ** 2 / (4 * jitter)
 
@@ -61,7 +61,7 @@ class Crossing:
 
 
 def follow(network: Network, stream: Stream) -> list[Crossing]:
-    """The stream's crossings, parents first, each with its fate and its wait behind siblings."""
+    """Returns the crossings, parents first, each with its outcome and its wait behind siblings."""
     crossings: list[Crossing] = []
     children: defaultdict[int | None, list[int]] = defaultdict(list)
     for index, copy in enumerate(stream.copies or ()):
@@ -78,11 +78,11 @@ def follow(network: Network, stream: Stream) -> list[Crossing]:
         crossing = crossings[index]
         ahead = finishes[crossing.copy.hop]
         if crossing.routers >= PROBE_TTL:
-            crossing.fate = Fate.EXPIRED
+            crossing.outcome = CrossingOutcome.EXPIRED
         elif stream.flow.size > network.interface(crossing.copy.hop).mtu:
-            crossing.fate = Fate.TOO_BIG
+            crossing.outcome = CrossingOutcome.TOO_BIG
         elif len(ahead) - bisect_right(ahead, now + 1e-12) > crossing.link.queue:
-            crossing.fate = Fate.CROWDED_OUT
+            crossing.outcome = CrossingOutcome.QUEUE_FULL
         else:
             start = max(now, ahead[-1]) if ahead else now
             crossing.sibling_wait_s = start - now

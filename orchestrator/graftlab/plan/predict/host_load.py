@@ -8,14 +8,14 @@ from graftlab.plan.experiment import Plan
 from graftlab.plan.network.network import Network
 from graftlab.spec.model.actions import OnLinks
 
-# For each second, a little under what benchmarks/capacity.py finds on two cores. One processor runs
+# Rates a little under what benchmarks/capacity.py finds on two cores. One processor runs
 # the sender and the shaped links, and the kernel's work on the other links falls to it too.
 _MOST_TIMED = 100_000
 _MOST_CROSSINGS = 200_000
 
 
 def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]:
-    """Those sent or timed by a shaped link, and those crossing any link."""
+    """Counts the packets that are sent or cross a shaped link, and those that cross any link."""
     actions = (event.action for event in case.spec.events)
     is_emulated = {link for each in actions if isinstance(each, OnLinks) for link in each.links}
     is_emulated.update(place for place, link in enumerate(network.links) if link.spec.shaped)
@@ -29,7 +29,7 @@ def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]
 
 
 def host_load_warnings(plans: list[Plan]) -> Iterator[Problem]:
-    """One for each case at most: about the heaviest point of a sweep."""
+    """Yields at most one warning for each case, about the heaviest point of the sweep."""
     for variants in zip(*(plan.cases for plan in plans), strict=False):
         pairs = zip(plans, variants, strict=True)
         loads = [_packets_per_second(plan.network, case) for plan, case in pairs]

@@ -8,7 +8,7 @@ from graftlab.errors import Problem
 from graftlab.plan.iperf3 import packet_size
 from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network.network import Network
-from graftlab.plan.predict.crossings import Crossing, Fate, follow
+from graftlab.plan.predict.crossings import Crossing, CrossingOutcome, follow
 from graftlab.plan.predict.queues import Queue, settle
 from graftlab.spec.model import Tool, Transport
 
@@ -17,14 +17,14 @@ ALL_LOST = Prediction(100.0, None)
 
 
 @dataclass(frozen=True)
-class Forecast:
+class CasePrediction:
     case: Prediction
     receivers: dict[tuple[int, str], Prediction]
     loads_bps: dict[Hop, float]
     warnings: tuple[Problem, ...]
 
 
-def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
+def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePrediction:
     # TCP is followed only for the load that it offers, which is known if it is paced.
     sized = (_as_sent(network, stream) for stream in streams if stream.flow.rate_bps)
     crossings = [each for stream in sized for each in follow(network, stream)]
@@ -53,7 +53,7 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
             if last.passed and not all(queue.fair for _, queue in path):
                 unfair.append(key)
     whole = _case_row(streams, receivers)
-    for key in unfair:  # the total of all streams holds, but not how they share it
+    for key in unfair:  # the total loss is known, but not each stream's part of it
         receivers[key] = replace(receivers[key], loss_pct=None)
     if any(streams[stream].flow.background for stream, _ in unfair):
         whole = _case_row(streams, receivers)
@@ -67,7 +67,7 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> Forecast:
     loads = {hop: load for hop, load in sorted(offered.items()) if load}
     warnings = [*_overloads(network, loads), *_certain_losses(network, crossings)]
     named = tuple(Problem(each.where, f'in case "{case}", {each.message}') for each in warnings)
-    return Forecast(whole, receivers, loads, named)
+    return CasePrediction(whole, receivers, loads, named)
 
 
 def _as_sent(network: Network, stream: Stream) -> Stream:
@@ -79,7 +79,7 @@ def _as_sent(network: Network, stream: Stream) -> Stream:
 def _case_row(
     streams: Sequence[Stream], receivers: Mapping[tuple[int, str], Prediction]
 ) -> Prediction:
-    """Each figure is of the streams that its measurement will pool."""
+    """Pools the same streams for each figure as the measurement of that figure will."""
     parts = [(streams[stream], each) for (stream, _), each in receivers.items()]
     counted = [(s, each) for s, each in parts if s.packets and not s.flow.background]
     loss = _overall([(s.packets, each) for s, each in counted])
@@ -95,7 +95,10 @@ def _back_from(crossing: Crossing | None) -> Iterator[Crossing]:
 
 def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
     """`path` runs from the receiver back to the sender."""
-    if any(each.fate in (Fate.TOO_BIG, Fate.EXPIRED) or each.link.loss == 1 for each, _ in path):
+    if any(
+        each.outcome in (CrossingOutcome.TOO_BIG, CrossingOutcome.EXPIRED) or each.link.loss == 1
+        for each, _ in path
+    ):
         return ALL_LOST
     if not all(queue.loss_known for _, queue in path):
         return BLANK
@@ -106,7 +109,7 @@ def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
     delay_s = max(queue.poisson_wait_s for _, queue in path)
     for each, queue in path:
         wait_s = each.sibling_wait_s if queue.full_wait_s is None else queue.full_wait_s
-        delay_s += wait_s + queue.rival_wait_s + each.frame_s + each.flight_s
+        delay_s += wait_s + queue.other_class_wait_s + each.frame_s + each.flight_s
     return Prediction(100 * (1 - passed), 1e3 * delay_s)
 
 
@@ -152,10 +155,10 @@ def _overloads(network: Network, loads_bps: Mapping[Hop, float]) -> Iterator[Pro
 
 def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator[Problem]:
     for each in crossings:
-        if each.fate is Fate.SENT:
+        if each.outcome is CrossingOutcome.SENT:
             continue
         flow, link = each.stream.flow, _direction(network, each.copy.hop)
-        if each.fate is Fate.TOO_BIG:
+        if each.outcome is CrossingOutcome.TOO_BIG:
             lan = (network.links[n].spec for n in network.segments.of(each.copy.hop).links)
             narrowest = min(lan, key=lambda spec: spec.mtu)
             yield Problem(
@@ -163,7 +166,7 @@ def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator
                 f'flow "{flow.name}" is lost on {link}, whose MTU of {narrowest.mtu} is below its '
                 f"size of {flow.size}; lower the size or raise the mtu ({narrowest.where})",
             )
-        elif each.fate is Fate.EXPIRED:
+        elif each.outcome is CrossingOutcome.EXPIRED:
             yield Problem(
                 flow.where,
                 f'flow "{flow.name}" is lost at "{network.segments.sender(each.copy.hop)}", where '

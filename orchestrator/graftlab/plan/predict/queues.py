@@ -1,4 +1,4 @@
-"""The steady state of each link's queues under all of a case's streams."""
+"""Finds the steady state of each link's queues under all of a case's streams."""
 
 import math
 from collections import Counter, defaultdict
@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from graftlab.plan.model import Hop
-from graftlab.plan.predict.crossings import Crossing, Fate
+from graftlab.plan.predict.crossings import Crossing, CrossingOutcome
 from graftlab.plan.predict.sharing import allowance
 from graftlab.spec.model import Flow, Link, Pattern, Tool
 from graftlab.spec.model.classes import ONE_FIFO, Discipline
@@ -32,16 +32,18 @@ class Queue:
     fair: bool = True  # each user loses the same share
     full_wait_s: float | None = None  # the wait, if the queue is always full
     poisson_wait_s: float = 0.0
-    rival_wait_s: float = 0.0  # for frames of other classes
+    other_class_wait_s: float = 0.0  # for frames of other classes
 
     @property
     def offered_bps(self) -> float:
-        fates = (Fate.SENT, Fate.CROWDED_OUT)
-        return sum(each.pps * each.bits for each in self.users if each.fate in fates)
+        outcomes = (CrossingOutcome.SENT, CrossingOutcome.QUEUE_FULL)
+        return sum(each.pps * each.bits for each in self.users if each.outcome in outcomes)
 
     @property
     def senders(self) -> list[Crossing]:
-        return [each for each in self.users if each.offered and each.fate is Fate.SENT]
+        return [
+            each for each in self.users if each.offered and each.outcome is CrossingOutcome.SENT
+        ]
 
     @property
     def load(self) -> float:
@@ -58,14 +60,16 @@ class Queue:
         return (self.link.scheduler or ONE_FIFO).kind is Discipline.PRIORITY
 
     @property
-    def rivals(self) -> list["Queue"]:
+    def competitors(self) -> list["Queue"]:
         """The queues whose traffic decides how much this one may send."""
         others = (each for each in self.port if each is not self)
         return [each for each in others if each.rank > self.rank or not self.has_strict_priority]
 
-    def capacity(self, demand: Callable[["Queue"], float] = lambda rival: rival.load) -> float:
-        """The share of the link's time that it can have."""
-        demands = {rival.rank: demand(rival) for rival in self.rivals}
+    def capacity(
+        self, demand: Callable[["Queue"], float] = lambda competitor: competitor.load
+    ) -> float:
+        """Returns the share of the link's time that this queue can have."""
+        demands = {competitor.rank: demand(competitor) for competitor in self.competitors}
         return allowance(self.link.scheduler or ONE_FIFO, self.rank, demands)
 
     @property
@@ -74,7 +78,7 @@ class Queue:
 
 
 def settle(crossings: Sequence[Crossing]) -> dict[tuple[Hop, int], Queue]:
-    """Fill in what each crossing is offered and passes. `crossings` has parents first."""
+    """Fills in what each crossing is offered and passes on. `crossings` has parents first."""
     queues: dict[tuple[Hop, int], Queue] = {}
     ports: defaultdict[Hop, list[Queue]] = defaultdict(list)
     placed = []
@@ -89,7 +93,7 @@ def settle(crossings: Sequence[Crossing]) -> dict[tuple[Hop, int], Queue]:
     def propagate() -> None:
         for each, queue in placed:
             each.offered = each.parent.passed if each.parent else 1.0
-            sent = each.offered * queue.share if each.fate is Fate.SENT else 0.0
+            sent = each.offered * queue.share if each.outcome is CrossingOutcome.SENT else 0.0
             each.passed = sent * (1 - each.link.loss)
 
     propagate()
@@ -111,10 +115,10 @@ def settle(crossings: Sequence[Crossing]) -> dict[tuple[Hop, int], Queue]:
 
     for queue in queues.values():
         if queue.senders:
-            _judge_queueing(queue)
-            _judge_rivals(queue)
-            _judge_jitter(queue)
-    _spread_doubt(placed)
+            _assess_queueing(queue)
+            _assess_other_classes(queue)
+            _assess_jitter(queue)
+    _propagate_unknown(placed)
     return queues
 
 
@@ -127,7 +131,7 @@ def _peak_factor(flow: Flow) -> float:
     return (flow.on_ns + flow.off_ns) / flow.on_ns if flow.pattern is Pattern.ONOFF else 1.0
 
 
-def _judge_queueing(queue: Queue) -> None:
+def _assess_queueing(queue: Queue) -> None:
     if not queue.link.rate_bps:
         return
     senders, room, load = queue.senders, queue.link.queue, queue.load
@@ -135,19 +139,19 @@ def _judge_queueing(queue: Queue) -> None:
     patterns = {flow.pattern for flow in flows}
     siblings = max(Counter(each.stream.id for each in senders).values())
     peak, assured = queue.peak, queue.capacity(_most_wanted)
-    crowded = any(each.fate is Fate.CROWDED_OUT for each in queue.users)
+    crowded = any(each.outcome is CrossingOutcome.QUEUE_FULL for each in queue.users)
 
     if crowded and (siblings < len(senders) or queue.overloaded or Pattern.POISSON in patterns):
         known = False
     elif queue.overloaded:
         # With no room to wait, the link idles between frames and passes less than its capacity.
         known = patterns == {Pattern.CONSTANT} and room > 0
-        known &= assured > queue.capacity() - _MARGIN  # its rivals leave it a steady share
+        known &= assured > queue.capacity() - _MARGIN  # its competitors leave it a steady share
         served_pps = sum(each.pps for each in senders) * queue.share
         queue.full_wait_s = (room - 0.5) / served_pps if served_pps else math.inf
         queue.fair = siblings == 1  # a packet's first copy would take each free place
         if len(senders) > 1 and any(flow.tool is Tool.IPERF3 for flow in flows):
-            queue.fair = False  # iperf3 keeps no distance from the others
+            queue.fair = False  # iperf3 does not keep a phase apart from the others
     elif Pattern.POISSON in patterns:
         # M/M/1's chance of a full queue bounds that of M/D/1.
         known = peak < assured and (peak / assured) ** ((room + 1) / siblings) < NEGLIGIBLE_LOSS
@@ -155,20 +159,20 @@ def _judge_queueing(queue: Queue) -> None:
         if known:
             queue.poisson_wait_s = load * senders[0].frame_s / (2 * (1 - load))
     else:
-        # Equal streams keep their distance; others drift, and at times all arrive together.
+        # Equal streams keep their phases apart; others drift, and at times all arrive together.
         in_step = len({(flow.rate_bps, flow.size, flow.on_ns, flow.off_ns) for flow in flows}) == 1
         known = peak <= assured + _MARGIN and (in_step or len(senders) <= room + 1)
     if not known:
         queue.loss_known = queue.delay_known = False
 
 
-def _most_wanted(rival: Queue) -> float:
-    """Of the link's time, at any moment. Poisson traffic that is light only delays others."""
-    random = any(each.stream.flow.pattern is Pattern.POISSON for each in rival.senders)
-    return rival.peak if not random or rival.peak < 0.5 else math.inf
+def _most_wanted(competitor: Queue) -> float:
+    """Returns the queue's peak share of the link. Light Poisson traffic only delays others."""
+    random = any(each.stream.flow.pattern is Pattern.POISSON for each in competitor.senders)
+    return competitor.peak if not random or competitor.peak < 0.5 else math.inf
 
 
-def _judge_rivals(queue: Queue) -> None:
+def _assess_other_classes(queue: Queue) -> None:
     """A class that keeps up still waits for the frame that is being sent, whatever its class."""
     others = [
         (o.share, each) for o in queue.port if o is not queue and o.share for each in o.senders
@@ -185,10 +189,10 @@ def _judge_rivals(queue: Queue) -> None:
     residual_s = sum(time * frame_s for time, frame_s in times) / (2 * sum(t for t, _ in times))
     # Cobham's formula: higher classes that come meanwhile go first too.
     available = max(queue.capacity(), _MARGIN) if queue.has_strict_priority else 1
-    queue.rival_wait_s = residual_s / available
+    queue.other_class_wait_s = residual_s / available
 
 
-def _judge_jitter(queue: Queue) -> None:
+def _assess_jitter(queue: Queue) -> None:
     """A link never reorders, so jitter beyond the gap between frames makes them wait in bunches."""
     if not queue.link.jitter_ns:
         return
@@ -206,17 +210,17 @@ def _judge_jitter(queue: Queue) -> None:
         queue.delay_known = False
 
 
-def _spread_doubt(placed: Sequence[tuple[Crossing, Queue]]) -> None:
-    """What a full queue passes cannot be told if what comes to it, or to a rival, cannot."""
+def _propagate_unknown(placed: Sequence[tuple[Crossing, Queue]]) -> None:
+    """Marks a full queue's loss as unknown if its input, or a competitor's, is unknown."""
     changed = True
     while changed:
         changed = False
-        doubtful: set[Crossing | None] = set()
+        unknown: set[Crossing | None] = set()
         for each, queue in placed:
-            for full in queue.port if each.parent in doubtful else ():
-                depends = full is queue or queue in full.rivals
+            for full in queue.port if each.parent in unknown else ():
+                depends = full is queue or queue in full.competitors
                 if depends and full.loss_known and full.full_wait_s is not None:
                     full.loss_known = full.delay_known = False
                     changed = True
-            if each.parent in doubtful or not queue.loss_known:
-                doubtful.add(each)
+            if each.parent in unknown or not queue.loss_known:
+                unknown.add(each)

@@ -1,4 +1,4 @@
-"""How a scheduler divides a link's time between traffic classes that are steady."""
+"""Works out how a scheduler divides a link's time between steady traffic classes."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ from graftlab.spec.model.classes import Discipline, Scheduler
 
 
 def allowance(scheduler: Scheduler, rank: int, demands: Mapping[int, float]) -> float:
-    """The share that class `rank` gets if it always has a frame waiting.
+    """Returns the share of the link that class `rank` gets if it always has a frame waiting.
 
     `demands` has the share that each other class would take of an idle link.
     """

@@ -1,4 +1,4 @@
-"""Where a tree's packets enter the network, and who hears them before they do."""
+"""Chooses the ingress router of a tree, and finds the receivers that hear the sender directly."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -13,10 +13,10 @@ from graftlab.spec.model import Flow
 
 
 @dataclass(frozen=True)
-class Entrance:
+class Attachment:
     access: Adjacency  # from the sender to the ingress router, or with no LSP to a receiver
     on_link: Mapping[str, Interface]  # receivers that hear the sender itself, and where
-    beyond: tuple[str, ...] = ()  # those that the ingress router can reach
+    beyond: tuple[str, ...] = ()  # the other receivers that the ingress router can reach
     cost: int = 0
 
     @property
@@ -24,38 +24,27 @@ class Entrance:
         return len(self.on_link) + len(self.beyond)
 
 
-def choose_entrance(
+def choose_attachment(
     network: Network,
     flow: Flow,
     sender: str,
     receivers: Sequence[str],
     floods: bool,
     objection: Callable[[str], SpecError | None],
-) -> Entrance | None:
-    """The nearest of those that reach most receivers, or None if none reaches any.
+) -> Attachment | None:
+    """Chooses the nearest attachment of those that reach most receivers, if any reaches one.
 
     `objection` says what else keeps a router from being the ingress.
     """
     paths = network.paths
     wanted = set(receivers)
-    direct = [
-        adjacency
-        for adjacency in paths.adjacencies(sender)
-        if floods and adjacency.peer.node in wanted
-    ]
+    direct = [each for each in paths.adjacencies(sender) if floods and each.peer.node in wanted]
 
     def on_link(access: Adjacency) -> dict[str, Interface]:
-        return {
-            adjacency.peer.node: adjacency.peer
-            for adjacency in direct
-            if adjacency.interface is access.interface
-        }
+        return {each.peer.node: each.peer for each in direct if each.interface is access.interface}
 
     firsts = {adjacency.interface.name: adjacency for adjacency in reversed(direct)}
-    entrances = [
-        Entrance(adjacency, on_link(adjacency), cost=adjacency.cost)
-        for adjacency in firsts.values()
-    ]
+    attachments = [Attachment(each, on_link(each), cost=each.cost) for each in firsts.values()]
     obstacles: list[tuple[int, SpecError]] = []
     gateways = paths.gateways(sender)
     ports = Counter((adjacency.interface.name, adjacency.peer.node) for adjacency in gateways)
@@ -65,29 +54,29 @@ def choose_entrance(
         beyond = tuple(each for each in receivers if each in costs and each not in heard)
         if not beyond:
             continue
-        entrance = Entrance(
+        attachment = Attachment(
             access, heard, beyond, access.cost + sum(map(costs.__getitem__, beyond))
         )
         if not network.nodes[ingress].spec.role.classifies:
-            obstacles.append((entrance.reached, not_an_ingress(network, flow, sender, ingress)))
+            obstacles.append((attachment.reached, not_an_ingress(network, flow, sender, ingress)))
         elif floods and ports[access.interface.name, ingress] > 1:
-            obstacles.append((entrance.reached, _hears_twice(flow, sender, ingress)))
+            obstacles.append((attachment.reached, _hears_twice(flow, sender, ingress)))
         elif error := objection(ingress):
-            obstacles.append((entrance.reached, error))
+            obstacles.append((attachment.reached, error))
         else:
-            entrances.append(entrance)
+            attachments.append(attachment)
 
-    best = min(entrances, key=lambda each: (-each.reached, each.cost), default=None)
+    best = min(attachments, key=lambda each: (-each.reached, each.cost), default=None)
     for reach, obstacle in obstacles:
         if best is None or reach > best.reached:
             raise obstacle
     return best
 
 
-def add_flood(network: Network, entrance: Entrance, copies: Copies) -> int | None:
-    """On the sender's link or LAN. Returns the copy that the ingress gets."""
-    heard = {interface.hop.reverse: name for name, interface in entrance.on_link.items()}
-    hops = entrance.access.hops
+def add_flood(network: Network, attachment: Attachment, copies: Copies) -> int | None:
+    """Floods the sender's link or LAN, and returns the copy that the ingress gets."""
+    heard = {interface.hop.reverse: name for name, interface in attachment.on_link.items()}
+    hops = attachment.access.hops
     return copies.flood(None, network.segments, hops[0], heard)[hops[-1]]
 
 

@@ -20,8 +20,8 @@ def hops_of(path: Iterable[Adjacency]) -> list[Hop]:
     return [hop for adjacency in path for hop in adjacency.hops]
 
 
-def routers_on_the_way(network: Network, start: str, receivers: Iterable[str]) -> dict[str, str]:
-    """Those on the shortest ways from the router `start`, each with a receiver that is past it."""
+def routers_towards(network: Network, start: str, receivers: Iterable[str]) -> dict[str, str]:
+    """Maps each router on the shortest paths from `start` to a receiver that lies beyond it."""
     routers: dict[str, str] = {}
     for receiver in (each for each in receivers if each in network.paths.costs(start)):
         for adjacency in network.paths.between(start, receiver):
@@ -30,13 +30,13 @@ def routers_on_the_way(network: Network, start: str, receivers: Iterable[str]) -
 
 
 def nearest_address(network: Network, sender: str, receiver: str) -> IPv4Address | None:
-    """The receiver's address on the link by which the shortest path arrives, if there is one."""
+    """Returns the receiver's address on the link by which the shortest path arrives, if any."""
     path = network.paths.between(sender, receiver)
     return path[-1].next_hop if path else None
 
 
 def add_lost_stream(draft: CaseDraft, flow: Flow, sender: str, receiver: str) -> None:
-    """A stream to a receiver that cannot be reached, and may not even have an address."""
+    """Adds a stream to a receiver that cannot be reached, and may not even have an address."""
     network = draft.network
     draft.cut_off(flow, sender, receiver)
     if interfaces := network.nodes[receiver].interfaces:
@@ -57,7 +57,7 @@ def not_an_ingress(network: Network, flow: Flow, sender: str, router: str) -> Sp
 
 
 def check_free(network: Network, flow: Flow, address: IPv4Address) -> None:
-    """Refuse a flow's address if the testbed already has a use for it."""
+    """Refuses a flow's address if the testbed already has a use for it."""
     fix = "use one outside the testbed, such as 192.168.1.1, or a group, such as 239.0.0.1"
     if (owner := network.owner(address)) is not None:
         raise SpecError.at(flow.where, f'address {address} belongs to "{owner}"; {fix}')

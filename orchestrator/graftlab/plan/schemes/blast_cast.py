@@ -11,15 +11,15 @@ from graftlab.plan.schemes import grafting
 from graftlab.plan.schemes.base import not_an_ingress
 from graftlab.plan.te.demand import usable_by
 from graftlab.plan.te.graph import te_graph_of
-from graftlab.plan.te.tree import Rules, Tree
-from graftlab.plan.te.tree_lsps import legs_of
+from graftlab.plan.te.tree import LspTree, TreeRules
+from graftlab.plan.te.tree_lsps import lsps_of
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import outsiders
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -> None:
-    """The tree is everybody's, so all is done for the first sender."""
+    """Plans the whole flow when it is called for the first sender, as all share one tree."""
     if sender != flow.senders[0]:
         return
     _check(flow)
@@ -29,26 +29,26 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -
         each: adjacency for each in flow.senders if (adjacency := _access(network, flow, each))
     }
     trees = list(_trees(draft, flow, rules, accesses))
-    firsts = {leg.sender: leg for leg in legs_of(trees, rules) if leg.sender}
+    firsts = {lsp.sender: lsp for lsp in lsps_of(trees, rules) if lsp.sender}
     sources = []
     for member, others in flow.audiences():
         access, copies = accesses.get(member), Copies()
         if access:
-            # To its router alone: flooded, a packet would reach a member on the same LAN twice.
+            # Sent to the router alone: a flooded packet would reach a member on this LAN twice.
             draft.add_route(flow, group, access.interface, access.peer, floods=False)
             parent = copies.add(None, access.hops)
             if member in firsts:
                 grafting.add_copies(copies, parent, firsts[member])
-        way_out = access.interface if access else None
-        stream = draft.add_stream(flow, member, others, way_out, group, copies)
-        draft.listen(flow, member, group, [way_out] if way_out else [])
+        out_interface = access.interface if access else None
+        stream = draft.add_stream(flow, member, others, out_interface, group, copies)
+        draft.listen(flow, member, group, [out_interface] if out_interface else [])
         sources += [(stream, access)] if access else []
         reachable = network.paths.costs(access.peer.node) if access else {}
         for other in others:
             if other not in accesses or accesses[other].peer.node not in reachable:
                 draft.cut_off(flow, member, other)
     if sources:
-        grafting.entrust(draft, rules, sources, list(accesses), trees)
+        grafting.configure_trees(draft, rules, sources, list(accesses), trees)
 
 
 def _check(flow: Flow) -> None:
@@ -67,22 +67,18 @@ def _check(flow: Flow) -> None:
 
 
 def _access(network: Network, flow: Flow, member: str) -> Adjacency | None:
-    """To the nearest of its routers that can filter."""
+    """Returns the adjacency to the member's nearest router that can filter."""
     gateways = network.paths.gateways(member)
-    fit = [
-        adjacency
-        for adjacency in gateways
-        if network.nodes[adjacency.peer.node].spec.role.classifies
-    ]
+    fit = [each for each in gateways if network.nodes[each.peer.node].spec.role.classifies]
     if gateways and not fit:
         raise not_an_ingress(network, flow, member, gateways[0].peer.node)
     return next(iter(fit), None)
 
 
 def _trees(
-    draft: CaseDraft, flow: Flow, rules: Rules, accesses: Mapping[str, Adjacency]
-) -> Iterator[Tree]:
-    """One for each island of the network that has two members or more."""
+    draft: CaseDraft, flow: Flow, rules: TreeRules, accesses: Mapping[str, Adjacency]
+) -> Iterator[LspTree]:
+    """Yields a tree for each connected component of the network that has two members or more."""
     network = draft.network
     topology = usable_by([*accesses.values()], rules, te_graph_of(network))
     waiting = sorted(accesses, key=outsiders(draft.case, flow).__contains__)

@@ -17,7 +17,7 @@ SCHEMES: dict[str, Scheme] = {each.name: each for each in sorted(_ALL, key=attrg
 
 
 def scheme_for(case: Case, flow: Flow) -> Scheme:
-    """The flow's scheme, provided that it has a use for each of the flow's keys and events."""
+    """Returns the flow's scheme. Raises SpecError if that would ignore a key or an event."""
     scheme = SCHEMES.get(flow.delivery) or _from_outside(flow)
     if scheme.is_tree and flow.tool is Tool.IPERF3:
         raise SpecError.at(

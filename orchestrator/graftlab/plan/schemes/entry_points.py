@@ -22,7 +22,7 @@ GROUP = "graftlab.schemes"  # of the entry points
 
 @dataclass(eq=False)
 class Branch:
-    """A place where the stream is, from which it can go on. `router` is where."""
+    """A point of the tree, at `router`, from which the stream can be sent on."""
 
     router: str
     _copy: int | None = field(repr=False)
@@ -40,27 +40,27 @@ class TreeBuilder:
     """One sender's tree, while a scheme lays it out. Each step signals one RSVP-TE LSP."""
 
     def __init__(self, draft: CaseDraft, flow: Flow, sender: str, stream: TreeStream) -> None:
-        assert stream.entrance
+        assert stream.attachment
         self._draft, self._flow, self._stream = draft, flow, stream
         self._network = network = draft.network
         self.sender = sender
-        self.receivers: tuple[str, ...] = tuple(stream.entrance.beyond)
+        self.receivers: tuple[str, ...] = tuple(stream.attachment.beyond)
         self.roles: Mapping[str, str] = {
             n: str(each.spec.role) for n, each in network.nodes.items()
         }
-        ingress = stream.entrance.access.peer.node
+        ingress = stream.attachment.access.peer.node
         self.root = Branch(ingress, stream.parent)
 
     def path(self, source: str, target: str) -> tuple[str, ...]:
-        """The nodes of the shortest path, with both ends; empty if there is none."""
+        """Returns the nodes of the shortest path with both ends, or none if there is no path."""
         adjacencies = self._network.paths.between(self._known(source), self._known(target))
         if not adjacencies and source != target:
             return ()
         return (source, *(each.peer.node for each in adjacencies))
 
     def extend(self, branch: Branch, path: Sequence[str]) -> Branch:
-        """An LSP along `path`, from the branch's router to one that can graft."""
-        adjacencies, tail = self._ways(branch, path), path[-1]
+        """Adds an LSP along `path`, from the branch's router to one that can graft."""
+        adjacencies, tail = self._adjacencies(branch, path), path[-1]
         if not self._network.nodes[tail].spec.role.replicates:
             self.refuse(f'"{tail}" cannot graft; give it the role graft or router')
         onward = Branch(tail, self._stream.copies.add(branch._copy, hops_of(adjacencies), labels=1))
@@ -68,10 +68,10 @@ class TreeBuilder:
         return onward
 
     def deliver(self, branch: Branch, path: Sequence[str]) -> None:
-        """An LSP along `path`, from the branch's router to a receiver."""
+        """Adds an LSP along `path`, from the branch's router to a receiver."""
         if not path or path[-1] not in self.receivers:
             self.refuse(f"the path {' '.join(path)} ends at no receiver")
-        *adjacencies, last = self._ways(branch, path)
+        *adjacencies, last = self._adjacencies(branch, path)
         end, copies = self._network.lsp_end(last), self._stream.copies
         self._draft.router(last.interface.node).bind(self._flow, end, last.next_hop)
         branch._lsps.append(_Lsp(tuple(adjacencies), end))
@@ -88,7 +88,7 @@ class TreeBuilder:
             self.refuse(f'there is no node "{node}"')
         return node
 
-    def _ways(self, branch: Branch, path: Sequence[str]) -> tuple[Adjacency, ...]:
+    def _adjacencies(self, branch: Branch, path: Sequence[str]) -> tuple[Adjacency, ...]:
         if not path or path[0] != branch.router:
             self.refuse(f'the path {" ".join(path)} does not begin at "{branch.router}"')
         topology, adjacencies = te_graph_of(self._network), []
@@ -137,7 +137,7 @@ def _plan(
     receivers: Sequence[str],
 ) -> None:
     stream = TreeStream(draft, flow, sender, receivers)
-    if stream.entrance and stream.entrance.beyond:
+    if stream.attachment and stream.attachment.beyond:
         lay_out(tree := TreeBuilder(draft, flow, sender, stream))
         tree._finish()
     else:
@@ -145,7 +145,7 @@ def _plan(
 
 
 def installed() -> Iterator[tuple[str, Callable[[], Scheme]]]:
-    """Each one's name, and what loads it: a package's code runs only if a spec names it."""
+    """Yields each installed scheme's name and loader. Its code runs only if a spec names it."""
     from importlib.metadata import EntryPoint, entry_points
 
     def load(point: EntryPoint) -> Scheme:

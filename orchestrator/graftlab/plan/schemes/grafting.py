@@ -1,4 +1,4 @@
-"""The steps shared by the schemes that the NIMS looks after: unicast, p2mp and blast-cast."""
+"""The steps shared by the schemes whose LSPs the NIMS manages: unicast, p2mp and blast-cast."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,12 +10,12 @@ from graftlab.plan.model import Adjacency, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of
 from graftlab.plan.te.demand import Demand, book, mend
-from graftlab.plan.te.given_paths import PathError, lay_paths
+from graftlab.plan.te.given_paths import PathError, add_given_paths
 from graftlab.plan.te.graph import TeGraph, te_graph_of
-from graftlab.plan.te.growth import Growth
+from graftlab.plan.te.growth import TreeGrowth
 from graftlab.plan.te.mutable_tree import MutableTree
-from graftlab.plan.te.tree import Rules, Tree, Vertex
-from graftlab.plan.te.tree_lsps import TreeLsp, legs_of, steered
+from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
+from graftlab.plan.te.tree_lsps import TreeLsp, lsps_of, steered
 from graftlab.router.config.model import Tunnel
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import outsiders
@@ -25,14 +25,14 @@ from graftlab.spec.units import format_rate
 TREE_KEYS = ("address", "grafts", "tree", "max_fanout", "reserve", "protect")
 
 
-def rules_of(network: Network, flow: Flow, *, grafted: bool = True) -> Rules:
+def rules_of(network: Network, flow: Flow, *, grafted: bool = True) -> TreeRules:
     steering = flow.steering
     for receiver, _ in steering.paths:
         if receiver not in flow.receivers:
             message = f'"paths" has "{receiver}", which is not a receiver; add it to "to"'
             raise SpecError.at(flow.where, message)
     nodes = network.nodes.items() if grafted else ()
-    return Rules(
+    return TreeRules(
         able=tuple(name for name, node in nodes if node.spec.role.replicates),
         pinned=flow.grafts,
         objective=steering.tree
@@ -45,7 +45,7 @@ def rules_of(network: Network, flow: Flow, *, grafted: bool = True) -> Rules:
     )
 
 
-def lacks_graft(network: Network, flow: Flow, rules: Rules, ingress: str) -> SpecError | None:
+def lacks_graft(network: Network, flow: Flow, rules: TreeRules, ingress: str) -> SpecError | None:
     reachable = network.paths.costs(ingress)
     if lost := next((each for each in rules.pinned if each not in reachable), None):
         return SpecError.at(
@@ -65,53 +65,53 @@ def lacks_graft(network: Network, flow: Flow, rules: Rules, ingress: str) -> Spe
 def plan_tree(
     draft: CaseDraft,
     flow: Flow,
-    rules: Rules,
+    rules: TreeRules,
     access: Adjacency,
     receivers: Sequence[str],
     topology: TeGraph,
-) -> Tree:
-    """For all the receivers, which must be reachable. It is left without its bookings."""
+) -> LspTree:
+    """Grows a tree to all the receivers, which must be reachable. It books no bandwidth yet."""
     late = outsiders(draft.case, flow)
     given = [each for each in flow.steering.paths if each[0] in receivers]
     # Where there is not room for all, those that are there from the start come first.
     for turns in ([receivers], [[each for each in receivers if each not in late], receivers]):
-        mutable_tree = MutableTree(access, rules, topology, draft.engineering.bandwidth)
+        growing = MutableTree(access, rules, topology, draft.engineering.bandwidth)
         try:
-            lay_paths(mutable_tree, given)
-            _fill(mutable_tree, turns)
-            tree = mutable_tree.tree(receivers)
+            add_given_paths(growing, given)
+            _fill(growing, turns)
+            tree = growing.freeze(receivers)
         except PathError as error:
             raise SpecError.at(flow.where, str(error)) from None
         finally:
-            mutable_tree.restore({})
-        left_out = [each for each in receivers if Vertex(each) not in tree.branches]
+            growing.restore({})
+        left_out = [each for each in receivers if TreeVertex(each) not in tree.branches]
         if not late or late.issuperset(left_out):
             break
     if needy := [each for each in left_out if each not in late]:
-        raise SpecError.at(flow.where, _no_room(mutable_tree, flow, needy[0], len(receivers)))
+        raise SpecError.at(flow.where, _no_room(growing, flow, needy[0], len(receivers)))
     for each in left_out[:1]:
-        cause = _no_room(mutable_tree, flow, each, len(receivers))
+        cause = _no_room(growing, flow, each, len(receivers))
         draft.warn(flow, f"a join will be refused unless others leave first: {cause}")
-    if unused := [each for each in rules.pinned if Vertex(each) not in tree.branches]:
+    if unused := [each for each in rules.pinned if TreeVertex(each) not in tree.branches]:
         draft.warn(flow, f'flow "{flow.name}" has no way through "{unused[0]}"; unpin it')
     return tree
 
 
-def _fill(mutable_tree: MutableTree, turns: Iterable[Sequence[str]]) -> None:
-    growth = Growth(mutable_tree, running=False) if mutable_tree.rules.grafted else None
+def _fill(growing: MutableTree, turns: Iterable[Sequence[str]]) -> None:
+    growth = TreeGrowth(growing, running=False) if growing.rules.grafted else None
     for receivers in turns:
-        missing = [each for each in receivers if not mutable_tree.visits[each]]
+        missing = [each for each in receivers if not growing.visits[each]]
         if growth:
             growth.grow(missing)
         elif missing:
-            mutable_tree.lead(Vertex(missing[0]), mutable_tree.root)
+            growing.connect(TreeVertex(missing[0]), growing.root)
     if growth:
         growth.use_pins()
 
 
-def _no_room(mutable_tree: MutableTree, flow: Flow, receiver: str, count: int) -> str:
-    rules = mutable_tree.rules
-    reachable = mutable_tree.topology.costs_from(mutable_tree.ingress)
+def _no_room(growing: MutableTree, flow: Flow, receiver: str, count: int) -> str:
+    rules = growing.rules
+    reachable = growing.topology.costs_from(growing.ingress)
     routers = sum(each in reachable for each in rules.pinned or rules.able)
     most = routers * (rules.most_copies - 1) + 1
     if rules.reserve_bps and (count <= most or not rules.grafted):
@@ -130,24 +130,24 @@ def _no_room(mutable_tree: MutableTree, flow: Flow, receiver: str, count: int) -
 
 
 def add_copies(copies: Copies, parent: int | None, first: TreeLsp) -> None:
-    """The crossings from a sender's LSP onwards: labelled as far as each last router."""
+    """Adds the copies from a sender's LSP onwards. They are labelled up to each last router."""
     pending = [(parent, first)]
     while pending:
-        parent, leg = pending.pop()
-        parent = copies.add(parent, hops_of(leg.path), labels=1)
-        if leg.exit:
-            copies.add(parent, leg.exit.hops, receiver=leg.exit.peer.node)
-        pending += ((parent, each) for each in reversed(leg.feeds))
+        parent, lsp = pending.pop()
+        parent = copies.add(parent, hops_of(lsp.path), labels=1)
+        if lsp.exit:
+            copies.add(parent, lsp.exit.hops, receiver=lsp.exit.peer.node)
+        pending += ((parent, each) for each in reversed(lsp.feeds))
 
 
-def entrust(
+def configure_trees(
     draft: CaseDraft,
-    rules: Rules,
+    rules: TreeRules,
     sources: Sequence[tuple[Stream, Adjacency]],
     receivers: Sequence[str],
-    planned: Sequence[Tree],
+    planned: Sequence[LspTree],
 ) -> None:
-    """Configures the trees for the receivers that start in them, and leaves them to the NIMS."""
+    """Configures the trees for the receivers that are members at first, for the NIMS to manage."""
     flow, engineering = sources[0][0].flow, draft.engineering
     demand = Demand(
         flow.name,
@@ -162,27 +162,27 @@ def entrust(
     )
     engineering.demands.append(demand)
     book(planned, rules, engineering.bandwidth, release=False)
-    legs = legs_of(planned, rules)
-    for last in (leg.exit for leg in legs if leg.exit):
+    lsps = lsps_of(planned, rules)
+    for last in (lsp.exit for lsp in lsps if lsp.exit):
         end = draft.network.lsp_end(last)
         draft.router(last.interface.node).bind(flow, end, last.next_hop)
     if late := outsiders(draft.case, flow):
         topology = te_graph_of(draft.network)
         trees = mend(demand, planned, {*receivers} - late, topology, engineering.bandwidth)
-        legs = legs_of(trees, rules)
-    tunnels = {leg: _add_tunnel(draft, flow, demand, leg) for leg in legs}
-    for leg, tunnel in tunnels.items():
-        engineering.objects[leg.head].add(tunnel.number)
-        if leg.feeds:
-            name = draft.router(leg.tail).add_graft(tunnel, [tunnels[each] for each in leg.feeds])
-            engineering.objects[leg.tail].add(name)
+        lsps = lsps_of(trees, rules)
+    tunnels = {lsp: _add_tunnel(draft, flow, demand, lsp) for lsp in lsps}
+    for lsp, tunnel in tunnels.items():
+        engineering.objects[lsp.head].add(tunnel.number)
+        if lsp.feeds:
+            name = draft.router(lsp.tail).add_graft(tunnel, [tunnels[each] for each in lsp.feeds])
+            engineering.objects[lsp.tail].add(name)
     if rules.protect:
-        engineering.protected.append((flow, [leg.path for leg in legs]))
+        engineering.protected.append((flow, [lsp.path for lsp in lsps]))
 
 
-def _add_tunnel(draft: CaseDraft, flow: Flow, demand: Demand, leg: TreeLsp) -> Tunnel:
-    end = draft.network.lsp_end(leg.exit) if leg.exit else draft.router(leg.tail).loopback
-    filters = (demand.filters[leg.sender],) if leg.sender else ()
-    return draft.router(leg.head).add_tunnel(
-        flow, end, leg.path, lambda each: replace(steered(each, demand.rules), filters=filters)
+def _add_tunnel(draft: CaseDraft, flow: Flow, demand: Demand, lsp: TreeLsp) -> Tunnel:
+    end = draft.network.lsp_end(lsp.exit) if lsp.exit else draft.router(lsp.tail).loopback
+    filters = (demand.filters[lsp.sender],) if lsp.sender else ()
+    return draft.router(lsp.head).add_tunnel(
+        flow, end, lsp.path, lambda each: replace(steered(each, demand.rules), filters=filters)
     )

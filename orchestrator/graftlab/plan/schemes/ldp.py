@@ -5,21 +5,16 @@ from collections.abc import Sequence
 from graftlab.errors import SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.ldp.domain import Domain, LdpStream
-from graftlab.plan.network.ip_path import Step, ip_path
-from graftlab.plan.schemes.base import (
-    add_lost_stream,
-    hops_of,
-    nearest_address,
-    not_an_ingress,
-)
+from graftlab.plan.ldp.domain import LdpDomain, LdpStream
+from graftlab.plan.network.ip_path import IpStep, ip_path
+from graftlab.plan.schemes.base import add_lost_stream, hops_of, nearest_address, not_an_ingress
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
 from graftlab.spec.model.ldp import LdpTunnel, Speaker
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
-    network, domain = draft.network, Domain(draft.network, draft.case)
+    network, domain = draft.network, LdpDomain(draft.network, draft.case)
     for receiver in receivers:
         address = nearest_address(network, sender, receiver)
         if address is None:
@@ -32,16 +27,16 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
             raise not_an_ingress(network, flow, sender, steps[1][0])
         copies, routers, tunnels = _cross(domain, steps, receiver)
         _check_speakers(domain, flow, routers)
-        way_out = network.interface(steps[0][1][0])
-        stream = draft.add_stream(flow, sender, [receiver], way_out, address, copies)
+        out_interface = network.interface(steps[0][1][0])
+        stream = draft.add_stream(flow, sender, [receiver], out_interface, address, copies)
         draft.needs_ldp = True
         draft.ldp_streams.append(LdpStream(stream.id, tuple(routers), tuple(tunnels)))
 
 
 def _cross(
-    domain: Domain, steps: Sequence[Step], receiver: str
+    domain: LdpDomain, steps: Sequence[IpStep], receiver: str
 ) -> tuple[Copies, list[str], list[LdpTunnel]]:
-    """The crossings, the routers that read LDP's label, and the tunnels that are taken."""
+    """Returns the stream's copies, the routers that read LDP's label, and the tunnels taken."""
     names, last = [name for name, _ in steps], len(steps) - 1
     copies, tunnels = Copies(), []
     parent = copies.add(None, steps[0][1], receiver=None if last else receiver)
@@ -65,7 +60,7 @@ def _cross(
     return copies, routers, tunnels
 
 
-def _check_speakers(domain: Domain, flow: Flow, routers: Sequence[str]) -> None:
+def _check_speakers(domain: LdpDomain, flow: Flow, routers: Sequence[str]) -> None:
     for name in routers:
         if domain.speaker(name) is Speaker.NONE:
             raise SpecError.at(

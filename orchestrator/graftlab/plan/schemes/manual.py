@@ -26,13 +26,13 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
 
     gateways = network.paths.gateways(sender)
     gateways.sort(key=lambda adjacency: not network.nodes[adjacency.peer.node].config.filters)
-    way_out = gateways[0].interface if gateways else None
+    out_interface = gateways[0].interface if gateways else None
     if routed:
         hops = network.forward(sender, address)
-        way_out = network.interface(hops[0]) if hops else None
+        out_interface = network.interface(hops[0]) if hops else None
     elif gateways:
         draft.add_route(flow, address, gateways[0].interface, gateways[0].peer)
-    draft.add_stream(flow, sender, receivers, way_out, address, None)
+    draft.add_stream(flow, sender, receivers, out_interface, address, None)
 
     reachable = []
     for receiver in receivers:
@@ -59,9 +59,7 @@ def _route_from_last_routers(
     for receiver in receivers:
         adjacencies = paths.gateways(receiver)
         own = {
-            adjacency.peer.node: adjacency
-            for adjacency in reversed(adjacencies)
-            if served[adjacency.peer.node] == 1
+            each.peer.node: each for each in reversed(adjacencies) if served[each.peer.node] == 1
         }
         if not own:
             cause = (

@@ -7,7 +7,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes import grafting
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.te.graph import te_graph_of
-from graftlab.plan.te.tree_lsps import legs_of
+from graftlab.plan.te.tree_lsps import lsps_of
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import Membership
@@ -26,20 +26,20 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         return grafting.lacks_graft(network, flow, rules, ingress)
 
     stream = TreeStream(draft, flow, sender, receivers, objection)
-    entrance = stream.entrance
+    attachment = stream.attachment
     for action in (event.action for event in draft.case.events):
         is_own = isinstance(action, Membership) and action.concerns(flow)
-        if is_own and entrance and action.target in entrance.on_link:
+        if is_own and attachment and action.target in attachment.on_link:
             message = f'"{action.target}" is on the LAN of "{sender}", so it hears the group'
             draft.warn(flow, f"{message} whether it joins or not; give the flow a unicast address")
-    if entrance is None or not entrance.beyond:
+    if attachment is None or not attachment.beyond:
         stream.finish()
         return
-    access, beyond = entrance.access, entrance.beyond
+    access, beyond = attachment.access, attachment.beyond
     trees = [grafting.plan_tree(draft, flow, rules, access, beyond, te_graph_of(network))]
-    for trunk in legs_of(trees, rules)[:1]:
+    for trunk in lsps_of(trees, rules)[:1]:
         grafting.add_copies(stream.copies, stream.parent, trunk)
-    grafting.entrust(draft, rules, [(stream.finish(), access)], beyond, trees)
+    grafting.configure_trees(draft, rules, [(stream.finish(), access)], beyond, trees)
 
 
 SCHEME = Scheme(

@@ -7,7 +7,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes import grafting
 from graftlab.plan.schemes.base import add_lost_stream, nearest_address, not_an_ingress
 from graftlab.plan.te.graph import te_graph_of
-from graftlab.plan.te.tree_lsps import legs_of
+from graftlab.plan.te.tree_lsps import lsps_of
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
 
@@ -21,23 +21,21 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         if not address or not hops:
             add_lost_stream(draft, flow, sender, receiver)
             continue
-        way_out = network.interface(hops[0])
+        out_interface = network.interface(hops[0])
         first = network.segments.receiver(hops[-1])
         copies = Copies()
         if first == receiver:
             draft.warn(flow, f'no router lies between "{sender}" and "{receiver}", so no LSP does')
             copies.add(None, hops, receiver=receiver)
-            draft.add_stream(flow, sender, [receiver], way_out, address, copies)
+            draft.add_stream(flow, sender, [receiver], out_interface, address, copies)
             continue
         if not network.nodes[first].spec.role.classifies:
             raise not_an_ingress(network, flow, sender, first)
-        access = next(
-            adjacency for adjacency in network.paths.adjacencies(sender) if adjacency.hops == hops
-        )
+        access = next(each for each in network.paths.adjacencies(sender) if each.hops == hops)
         trees = [grafting.plan_tree(draft, flow, rules, access, [receiver], te_graph_of(network))]
-        grafting.add_copies(copies, copies.add(None, hops), *legs_of(trees, rules))
-        stream = draft.add_stream(flow, sender, [receiver], way_out, address, copies)
-        grafting.entrust(draft, rules, [(stream, access)], [receiver], trees)
+        grafting.add_copies(copies, copies.add(None, hops), *lsps_of(trees, rules))
+        stream = draft.add_stream(flow, sender, [receiver], out_interface, address, copies)
+        grafting.configure_trees(draft, rules, [(stream, access)], [receiver], trees)
 
 
 SCHEME = Scheme("unicast", plan, keys=("reserve", "protect", "paths"))

@@ -1,1 +1,1 @@
-"""Trees of grafted LSPs. The planner grows them, and the NIMS mends them by the same code."""
+"""Traffic engineering. The planner grows trees of LSPs, and the NIMS repairs them, by this code."""

@@ -13,7 +13,7 @@ class Bandwidth:
         self._left = dict(capacities)
 
     def book(self, hops: Iterable[Hop], bps: int) -> bool:
-        """Books regardless, and says whether there was room. A negative amount releases."""
+        """Books even if there is no room, and says whether there was. A negative `bps` releases."""
         limited = [hop for hop in hops if hop in self._left]
         for hop in limited:
             self._left[hop] -= bps
@@ -23,7 +23,7 @@ class Bandwidth:
         return frozenset(hop for hop, left in self._left.items() if left < bps)
 
 
-def booked_hops(path: Path, *, to_host: bool, both_ways: bool) -> list[Hop]:
-    """The step from a router to a host is no part of an LSP, so RSVP books nothing on it."""
+def booked_hops(path: Path, *, to_host: bool, bidirectional: bool) -> list[Hop]:
+    """Returns the hops that RSVP books. The step from a router to a host is not in the LSP."""
     hops = [hop for adjacency in (path[:-1] if to_host else path) for hop in adjacency.hops]
-    return [*hops, *(hop.reverse for hop in hops)] if both_ways else hops
+    return [*hops, *(hop.reverse for hop in hops)] if bidirectional else hops

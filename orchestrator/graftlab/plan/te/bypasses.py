@@ -8,27 +8,27 @@ from graftlab.plan.te.graph import Path, Step, TeGraph, step_of
 
 
 class Facility(NamedTuple):
-    """What a bypass is for: LSPs that take `step`, as far as the router `merge_point`."""
+    """What a bypass protects: the LSPs that take `step`, as far as the router `merge_point`."""
 
     step: Step
     merge_point: str
 
 
-class Bypasses:
-    """Those that one topology allows."""
+class BypassRoutes:
+    """Finds and caches the paths that bypasses can take in one topology."""
 
     def __init__(self, topology: TeGraph) -> None:
         self._topology = topology
         self._routes: dict[Facility, Path | None] = {}
 
-    def guarding(
-        self, path: Path, standing: Container[Facility] = ()
+    def protecting(
+        self, path: Path, existing: Container[Facility] = ()
     ) -> Iterator[tuple[Adjacency, Facility]]:
-        """For each step, the way round the next router, or failing that round the link (§6)."""
+        """Yields each step's facility: node protection, or failing that link protection (§6)."""
         for at, adjacency in enumerate(path):
             for merge_point in reversed([each.peer.node for each in path[at : at + 2]]):
                 facility = Facility(step_of(adjacency), merge_point)
-                if facility in standing or self.route(adjacency, facility):
+                if facility in existing or self.route(adjacency, facility):
                     yield adjacency, facility
                     break
 

@@ -1,4 +1,4 @@
-"""A case's traffic engineering: the bandwidth that is left, and what the NIMS is to look after."""
+"""A case's traffic engineering: the bandwidth that is left, and the LSPs that the NIMS manages."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -17,13 +17,13 @@ from graftlab.spec.model import Flow
 
 @dataclass(frozen=True)
 class ManagedLsps:
-    """What the NIMS looks after: the demands, and by router the generated objects that meet them."""
+    """The demands that the NIMS serves, and each router's generated objects that meet them."""
 
     demands: tuple[Demand, ...]
     objects: Mapping[str, frozenset[int | str]]  # tunnels by number, and grafts by name
 
 
-class Engineering:
+class TrafficEngineering:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.demands: list[Demand] = []
@@ -40,7 +40,7 @@ class Engineering:
 
 
 def capacities(network: Network) -> dict[Hop, int]:
-    """What flows may reserve: a link's rate or its router's own limit, less the user's tunnels."""
+    """Returns each hop's reservable bandwidth: its rate or RSVP limit, less users' own tunnels."""
     left = {
         each.hop: link.spec.rate_bps
         for link in network.links
@@ -62,7 +62,7 @@ def _hops(network: Network, head: str, tunnel: Tunnel) -> list[Hop]:
     for end in tunnel.ends:
         node = head
         for address in (*end.explicit_route, end.address):
-            if leg := ip_hops(network, node, address):
-                hops += leg
-                node = network.segments.receiver(leg[-1])
+            if stretch := ip_hops(network, node, address):
+                hops += stretch
+                node = network.segments.receiver(stretch[-1])
     return hops

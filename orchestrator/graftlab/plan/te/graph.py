@@ -1,6 +1,6 @@
-"""The routers as a directed graph, out of which ways can be taken: failed, full or to be avoided.
+"""The TE graph. `where()` leaves out adjacencies that are down or lack bandwidth.
 
-Among equal paths a router takes the first of its adjacencies, as in paths.py.
+Among equal paths a router takes the first of its adjacencies, as in network/paths.py.
 """
 
 from collections import defaultdict
@@ -26,7 +26,7 @@ def cost_of(path: Iterable[Adjacency]) -> int:
 
 
 def reverse(path: Path) -> Path:
-    """The same links, the other way."""
+    """Returns the path in the opposite direction."""
     return tuple(
         Adjacency(each.peer, each.interface, tuple(h.reverse for h in each.hops[::-1]), each.cost)
         for each in path[::-1]
@@ -45,7 +45,7 @@ def te_graph_of(network: Network) -> "TeGraph":
 
 
 class TeGraph:
-    """Read-only. `ways` has each router's adjacencies; hosts have none, as they never forward."""
+    """A read-only graph of each router's `adjacencies`. Hosts have none, as they never forward."""
 
     def __init__(self, adjacencies: Mapping[str, Path]) -> None:
         self.adjacencies = adjacencies
@@ -60,13 +60,13 @@ class TeGraph:
         return self._steps.issuperset(map(step_of, path))
 
     def costs_to(self, node: str) -> Mapping[str, int]:
-        """From each router that can reach `node`, which may be a host. The nearest come first."""
+        """Returns the cost to a router or host from each router in reach, nearest first."""
         if node not in self._costs_to:
             self._costs_to[node] = spf(node, 0, self._inward.__getitem__)
         return self._costs_to[node]
 
     def costs_from(self, router: str) -> Mapping[str, int]:
-        """To each router that it can reach."""
+        """Returns the cost to each router that `router` can reach."""
         if self._is_symmetric:
             return self.costs_to(router)
         if router not in self._costs_from:
@@ -74,7 +74,7 @@ class TeGraph:
         return self._costs_from[router]
 
     def route(self, router: str, target: str) -> Path | None:
-        """The shortest path: empty from a router to itself, and None if there is none."""
+        """Returns the shortest path: empty from a router to itself, and None if there is none."""
         costs = self.costs_to(target)
         if router not in costs:
             return None
@@ -87,7 +87,7 @@ class TeGraph:
         return tuple(path)
 
     def detour(self, router: str, target: str, avoid: Callable[[Adjacency], bool]) -> Path | None:
-        """The shortest path without some ways. It looks no further than it must."""
+        """Returns the shortest path that avoids some adjacencies. The search stops at `target`."""
 
         def extend(distance: _Distance, last: Adjacency) -> _Distance | None:
             peer = last.peer.node
@@ -101,10 +101,8 @@ class TeGraph:
         return found[target][-1] if target in found else None
 
     def adjacency(self, router: str, neighbour: str) -> Adjacency | None:
-        """The cheapest of those that join the two."""
-        adjacencies = (
-            adjacency for adjacency in self.adjacencies[router] if adjacency.peer.node == neighbour
-        )
+        """Returns the cheapest adjacency from the router to its neighbour."""
+        adjacencies = (each for each in self.adjacencies[router] if each.peer.node == neighbour)
         return min(adjacencies, key=lambda adjacency: adjacency.cost, default=None)
 
     @cached_property

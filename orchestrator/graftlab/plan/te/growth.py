@@ -7,202 +7,192 @@ from collections.abc import Collection, Iterator, Sequence
 
 from graftlab.plan.te.graph import cost_of, is_simple
 from graftlab.plan.te.mutable_tree import MutableTree
-from graftlab.plan.te.placements import Move, Moves
-from graftlab.plan.te.tree import Branch, Vertex
+from graftlab.plan.te.placements import Placement, Placements
+from graftlab.plan.te.tree import TreeBranch, TreeVertex
 from graftlab.spec.model.steering import Objective
 
 _MOST_ROUNDS = 4
 _MOST_RETRIES = 150  # of receivers, in all the rounds; each takes time that grows with the tree
 
 
-class Growth:
-    """The branches that are there already keep their paths: all of them, if the user gave them.
+class TreeGrowth:
+    """Adds receivers to a tree, and keeps the paths of the branches that it already has.
 
-    In a `running` tree they may be bent as a last resort, and need room to be signalled anew.
+    Only in a `running` tree may those be rerouted, as a last resort, and they then need the
+    bandwidth to be signalled anew.
     """
 
-    def __init__(self, mutable_tree: MutableTree, *, running: bool) -> None:
-        self._sapling = mutable_tree
+    def __init__(self, tree: MutableTree, *, running: bool) -> None:
+        self._tree = tree
         self._running = running
-        self._fixed = set(mutable_tree.branches)
-        rules, topology = mutable_tree.rules, mutable_tree.topology
-        reachable = topology.costs_from(mutable_tree.ingress)
+        self._fixed = set(tree.branches)
+        rules, topology = tree.rules, tree.topology
+        reachable = topology.costs_from(tree.ingress)
         pins_hold = rules.pinned and all(each in reachable for each in rules.pinned)
         self._routers = rules.pinned if pins_hold else rules.able
-        self._all_able = len(self._routers) == len(topology.adjacencies)
+        self._all_can_graft = len(self._routers) == len(topology.adjacencies)
 
     def grow(self, receivers: Sequence[str]) -> None:
-        """Adds those that it can."""
-        mutable_tree = self._sapling
-        costs = {
-            each: mutable_tree.topology.costs_to(each).get(mutable_tree.ingress)
-            for each in receivers
-        }
+        """Adds as many of the receivers as it can."""
+        tree = self._tree
+        costs = {each: tree.topology.costs_to(each).get(tree.ingress) for each in receivers}
         wanted = sorted((each for each in receivers if costs[each]), key=lambda r: costs[r] or 0)
         added = [each for each in wanted if self._attach(each)]
         self._straighten()
         if added and not self._is_plain():
             self._improve(added)
             for each in wanted:  # the changes may have made room
-                if not mutable_tree.visits[each]:
+                if not tree.visits[each]:
                     self._attach(each)
 
     def use_pins(self) -> None:
-        """Leads the tree through each pinned router that it has had no need of."""
-        mutable_tree = self._sapling
-        for router in (each for each in mutable_tree.rules.pinned if not mutable_tree.visits[each]):
-            costs = mutable_tree.topology.costs_to(router)
+        """Routes the tree through each pinned router that it does not use yet."""
+        tree = self._tree
+        for router in (each for each in tree.rules.pinned if not tree.visits[each]):
+            costs = tree.topology.costs_to(router)
             detours = {
-                vertex: costs[mutable_tree.place_of(branch.parent)]
-                + mutable_tree.topology.costs_to(vertex.node)[router]
+                vertex: costs[tree.router_of(branch.parent)]
+                + tree.topology.costs_to(vertex.node)[router]
                 - branch.cost
-                for vertex, branch in mutable_tree.branches.items()
+                for vertex, branch in tree.branches.items()
                 if vertex not in self._fixed
             }
             for vertex in sorted(detours, key=detours.__getitem__):
-                before, fork = dict(mutable_tree.branches), Vertex(router)
-                if mutable_tree.lead(fork, mutable_tree.take(vertex).parent) and mutable_tree.lead(
-                    vertex, fork
-                ):
+                before, fork = dict(tree.branches), TreeVertex(router)
+                if tree.connect(fork, tree.remove(vertex).parent) and tree.connect(vertex, fork):
                     break
-                mutable_tree.restore(before)
+                tree.restore(before)
 
     def _is_plain(self) -> bool:
-        """Whether the tree simply forks wherever shortest paths part, which nothing betters."""
-        mutable_tree = self._sapling
+        """Whether the tree just forks wherever shortest paths part, which cannot be improved on."""
+        tree = self._tree
         return (
-            self._all_able
-            and mutable_tree.rules.objective is Objective.SHORTEST_PATH
-            and not mutable_tree.rules.reserve_bps
-            and all(map(mutable_tree.has_room, mutable_tree.branches))
+            self._all_can_graft
+            and tree.rules.objective is Objective.SHORTEST_PATH
+            and not tree.rules.reserve_bps
+            and all(map(tree.has_room, tree.branches))
         )
 
     def _unused(self) -> dict[str, None]:
-        return {each: None for each in self._routers if not self._sapling.visits.get(each)}
+        return {each: None for each in self._routers if not self._tree.visits.get(each)}
 
     def _attach(self, receiver: str) -> bool:
-        moves = Moves(self._sapling, receiver)
-        for options in self._options(moves):
-            for move in sorted(options, key=lambda move: move.rank):
-                if moves.make(move):
-                    if move.router and move.at in self._fixed:
-                        self._fixed.add(self._sapling.branches[move.at].parent)
+        placements = Placements(self._tree, receiver)
+        for options in self._options(placements):
+            for placement in sorted(options, key=lambda placement: placement.rank):
+                if placements.make(placement):
+                    if placement.router and placement.at in self._fixed:
+                        self._fixed.add(self._tree.branches[placement.at].parent)
                     return True
         return False
 
-    def _options(self, moves: Moves) -> Iterator[list[Move]]:
-        """First those that disturb least. Each list is worked out only if the last one failed."""
-        mutable_tree, rules, unused = self._sapling, self._sapling.rules, self._unused()
-        if not mutable_tree.branches:
-            yield list(moves.first_forks(unused))
+    def _options(self, placements: Placements) -> Iterator[list[Placement]]:
+        """Yields lists of placements, the least disruptive first, each only if the last failed."""
+        tree, rules, unused = self._tree, self._tree.rules, self._unused()
+        if not tree.branches:
+            yield list(placements.first_forks(unused))
             return
-        near = list(moves.at_forks())
+        near = list(placements.at_forks())
         if rules.most_copies < 2:
             return
-        ends = list(mutable_tree.branches)
+        ends = list(tree.branches)
         if self._running and rules.reserve_bps:
-            graph = mutable_tree.open_ways()
-            ends = [
-                v for v in ends if v not in self._fixed or graph.has(mutable_tree.branches[v].path)
-            ]
+            graph = tree.open_graph()
+            ends = [v for v in ends if v not in self._fixed or graph.has(tree.branches[v].path)]
         loose = [vertex for vertex in ends if vertex not in self._fixed]
-        near += moves.on_paths(ends, unused)
+        near += placements.on_paths(ends, unused)
         if unused and not self._is_plain():
-            near += moves.off_paths(loose, unused, min(near, default=None, key=lambda m: m.rank))
+            near += placements.off_paths(
+                loose, unused, min(near, default=None, key=lambda m: m.rank)
+            )
         yield near
-        bendable = ends if self._running else loose
-        yield moves.with_room_freed(bendable, unused)
-        if rules.max_fanout is None and not any(map(self._is_open_fork, mutable_tree.branches)):
-            yield moves.with_room_freed(bendable, set(self._routers))
+        reroutable = ends if self._running else loose
+        yield placements.with_room_freed(reroutable, unused)
+        if rules.max_fanout is None and not any(map(self._is_open_fork, tree.branches)):
+            yield placements.with_room_freed(reroutable, set(self._routers))
 
-    def _is_open_fork(self, vertex: Vertex) -> bool:
-        return self._sapling.is_fork(vertex) and self._sapling.has_room(vertex)
+    def _is_open_fork(self, vertex: TreeVertex) -> bool:
+        return self._tree.is_fork(vertex) and self._tree.has_room(vertex)
 
     def _improve(self, receivers: Collection[str]) -> None:
-        mutable_tree = self._sapling
-        score = mutable_tree.score()
+        tree = self._tree
+        score = tree.score()
         for _ in range(max(1, min(_MOST_ROUNDS, _MOST_RETRIES // len(receivers)))):
             start = score
-            retried = map(Vertex, receivers if len(receivers) <= _MOST_RETRIES else ())
-            for vertex in (*filter(mutable_tree.is_fork, mutable_tree.branches), *retried):
-                if vertex not in mutable_tree.branches or not self._is_loose(vertex):
+            retried = map(TreeVertex, receivers if len(receivers) <= _MOST_RETRIES else ())
+            for vertex in (*filter(tree.is_fork, tree.branches), *retried):
+                if vertex not in tree.branches or not self._is_loose(vertex):
                     continue
-                before, fixed = dict(mutable_tree.branches), set(self._fixed)
-                changed = (
-                    self._relocate(vertex) if mutable_tree.is_fork(vertex) else self._redo(vertex)
-                )
-                if changed and (after := mutable_tree.score()) < score:
+                before, fixed = dict(tree.branches), set(self._fixed)
+                changed = self._relocate(vertex) if tree.is_fork(vertex) else self._redo(vertex)
+                if changed and (after := tree.score()) < score:
                     score = after
                 else:
-                    mutable_tree.restore(before)
+                    tree.restore(before)
                     self._fixed = fixed
             self._straighten()
-            if (score := mutable_tree.score()) == start:
+            if (score := tree.score()) == start:
                 break
 
-    def _is_loose(self, vertex: Vertex) -> bool:
-        return self._fixed.isdisjoint((vertex, *self._sapling.children[vertex]))
+    def _is_loose(self, vertex: TreeVertex) -> bool:
+        return self._fixed.isdisjoint((vertex, *self._tree.children[vertex]))
 
-    def _redo(self, leaf: Vertex) -> bool:
-        parent = self._sapling.branches[leaf].parent
-        self._sapling.prune(leaf)
+    def _redo(self, leaf: TreeVertex) -> bool:
+        parent = self._tree.branches[leaf].parent
+        self._tree.prune(leaf)
         self._skip(parent)
         return self._attach(leaf.node)
 
-    def _relocate(self, fork: Vertex) -> bool:
+    def _relocate(self, fork: TreeVertex) -> bool:
         """Moves a fork to the router that suits its parent and its children best."""
-        mutable_tree = self._sapling
+        tree = self._tree
         if not (unused := self._unused()):
             return False
-        below, children = mutable_tree.survey().below, list(mutable_tree.children[fork])
-        was = [(below[each], mutable_tree.take(each)) for each in (*children, fork)]
-        best = mutable_tree.rank(sum(n * b.cost for n, b in was), sum(b.cost for _, b in was))
-        parent, graph, chosen = was[-1][1].parent, mutable_tree.open_ways(), None
+        below, children = tree.survey().below, list(tree.children[fork])
+        was = [(below[each], tree.remove(each)) for each in (*children, fork)]
+        best = tree.rank(sum(n * b.cost for n, b in was), sum(b.cost for _, b in was))
+        parent, graph, chosen = was[-1][1].parent, tree.open_graph(), None
         tails = [(below[each], graph.costs_to(each.node)) for each in children]
-        for router, there in graph.costs_from(
-            mutable_tree.place_of(parent)
-        ).items():  # nearest first
-            if mutable_tree.rank(below[fork] * there, there) >= best:
+        for router, there in graph.costs_from(tree.router_of(parent)).items():  # nearest first
+            if tree.rank(below[fork] * there, there) >= best:
                 break
             if router in unused and all(router in costs for _, costs in tails):
                 paths = below[fork] * there + sum(n * costs[router] for n, costs in tails)
-                rank = mutable_tree.rank(paths, there + sum(costs[router] for _, costs in tails))
+                rank = tree.rank(paths, there + sum(costs[router] for _, costs in tails))
                 if rank < best:
-                    best, chosen = rank, Vertex(router)
+                    best, chosen = rank, TreeVertex(router)
         return (
             chosen is not None
-            and mutable_tree.lead(chosen, parent)
-            and all(mutable_tree.lead(each, chosen) for each in children)
+            and tree.connect(chosen, parent)
+            and all(tree.connect(each, chosen) for each in children)
         )
 
     def _straighten(self) -> None:
-        for vertex in list(self._sapling.branches):
+        for vertex in list(self._tree.branches):
             self._skip(vertex)
 
-    def _skip(self, fork: Vertex) -> None:
+    def _skip(self, fork: TreeVertex) -> None:
         """Takes out a fork that makes a single copy."""
-        mutable_tree = self._sapling
-        if not self._is_loose(fork) or not (child := only_child(mutable_tree, fork)):
+        tree = self._tree
+        if not self._is_loose(fork) or not (child := only_child(tree, fork)):
             return
-        before = dict(mutable_tree.branches)
-        lower, upper = mutable_tree.take(child), mutable_tree.take(fork)
+        before = dict(tree.branches)
+        lower, upper = tree.remove(child), tree.remove(fork)
         joined = upper.path + lower.path
-        direct = mutable_tree.open_ways().route(mutable_tree.place_of(upper.parent), child.node)
+        direct = tree.open_graph().route(tree.router_of(upper.parent), child.node)
         if direct is None:
-            mutable_tree.restore(before)
+            tree.restore(before)
         else:
             keep = is_simple(joined) and cost_of(joined) <= cost_of(direct)
-            mutable_tree.put(child, Branch(upper.parent, joined if keep else direct))
+            tree.put(child, TreeBranch(upper.parent, joined if keep else direct))
 
 
-def only_child(mutable_tree: MutableTree, fork: Vertex) -> Vertex | None:
-    """The child of a fork that the tree could do without. As in the paper, every tree has one."""
-    if fork not in mutable_tree.branches or fork.node in mutable_tree.rules.pinned:
+def only_child(tree: MutableTree, fork: TreeVertex) -> TreeVertex | None:
+    """Returns the child of a needless fork. As in the paper, a tree keeps at least one fork."""
+    if fork not in tree.branches or fork.node in tree.rules.pinned:
         return None
-    if len(mutable_tree.children[fork]) != 1:
+    if len(tree.children[fork]) != 1:
         return None
-    (child,), parent = mutable_tree.children[fork], mutable_tree.branches[fork].parent
-    needed = child.node == parent.node or (
-        parent == mutable_tree.root and not mutable_tree.is_fork(child)
-    )
+    (child,), parent = tree.children[fork], tree.branches[fork].parent
+    needed = child.node == parent.node or (parent == tree.root and not tree.is_fork(child))
     return None if needed else child

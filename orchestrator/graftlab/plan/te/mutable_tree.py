@@ -8,44 +8,44 @@ from typing import NamedTuple
 from graftlab.plan.model import Adjacency, Hop
 from graftlab.plan.te.bandwidth import Bandwidth, booked_hops
 from graftlab.plan.te.graph import Path, TeGraph
-from graftlab.plan.te.tree import Branch, Rules, Tree, Vertex
+from graftlab.plan.te.tree import LspTree, TreeBranch, TreeRules, TreeVertex
 from graftlab.spec.model.steering import Objective
 
 
 class Survey(NamedTuple):
-    depth: Mapping[Vertex, int]  # the cost from the ingress router
-    below: Mapping[Vertex, int]  # how many receivers it serves
+    depth: Mapping[TreeVertex, int]  # the cost from the ingress router
+    below: Mapping[TreeVertex, int]  # how many receivers it serves
 
 
 class MutableTree:
     def __init__(
-        self, access: Adjacency, rules: Rules, topology: TeGraph, bandwidth: Bandwidth
+        self, access: Adjacency, rules: TreeRules, topology: TeGraph, bandwidth: Bandwidth
     ) -> None:
         self.rules = rules
         self.topology = topology
-        self.root = Vertex(access.interface.node)
+        self.root = TreeVertex(access.interface.node)
         self.ingress = access.peer.node
-        self.branches: dict[Vertex, Branch] = {}
-        self.children: defaultdict[Vertex, dict[Vertex, None]] = defaultdict(dict)
-        self.visits: Counter[str] = Counter()  # of the tree to each node
+        self.branches: dict[TreeVertex, TreeBranch] = {}
+        self.children: defaultdict[TreeVertex, dict[TreeVertex, None]] = defaultdict(dict)
+        self.visits: Counter[str] = Counter()  # how many vertices each node has
         self._access = access
         self._bandwidth = bandwidth
         self._open: tuple[frozenset[Hop], TeGraph] = frozenset(), topology
 
-    def is_fork(self, vertex: Vertex) -> bool:
+    def is_fork(self, vertex: TreeVertex) -> bool:
         return vertex.node in self.topology.adjacencies
 
-    def has_room(self, vertex: Vertex) -> bool:
+    def has_room(self, vertex: TreeVertex) -> bool:
         return len(self.children[vertex]) < (1 if vertex == self.root else self.rules.most_copies)
 
-    def place_of(self, vertex: Vertex) -> str:
+    def router_of(self, vertex: TreeVertex) -> str:
         return self.ingress if vertex == self.root else vertex.node
 
-    def new_fork(self, router: str) -> Vertex:
-        return next(fork for n in count() if (fork := Vertex(router, n)) not in self.branches)
+    def new_fork(self, router: str) -> TreeVertex:
+        return next(fork for n in count() if (fork := TreeVertex(router, n)) not in self.branches)
 
-    def open_ways(self) -> TeGraph:
-        """Those with room for one more of the tree's LSPs."""
+    def open_graph(self) -> TeGraph:
+        """Returns the graph of the adjacencies that have room for one more of the tree's LSPs."""
         if not self.rules.reserve_bps:
             return self.topology
         full = self._bandwidth.without_room(self.rules.reserve_bps)
@@ -54,24 +54,26 @@ class MutableTree:
 
             def has_room(adjacency: Adjacency) -> bool:
                 to_host = adjacency.peer.node not in routers
-                return full.isdisjoint(booked_hops((adjacency,), to_host=to_host, both_ways=shared))
+                return full.isdisjoint(
+                    booked_hops((adjacency,), to_host=to_host, bidirectional=shared)
+                )
 
             self._open = full, self.topology.where(has_room)
         return self._open[1]
 
-    def put(self, vertex: Vertex, branch: Branch) -> bool:
-        """Adds the branch regardless, and says whether its links had room for it."""
+    def put(self, vertex: TreeVertex, branch: TreeBranch) -> bool:
+        """Adds the branch even if its links lack the bandwidth, and says whether they had it."""
         self.branches[vertex] = branch
         self.children[branch.parent][vertex] = None
         self.visits[vertex.node] += 1
         return self._book(vertex, branch.path, self.rules.reserve_bps)
 
-    def lead(self, vertex: Vertex, parent: Vertex) -> bool:
+    def connect(self, vertex: TreeVertex, parent: TreeVertex) -> bool:
         """Adds a branch by the shortest path that has room, if there is one."""
-        path = self.open_ways().route(self.place_of(parent), vertex.node)
-        return path is not None and self.put(vertex, Branch(parent, path))
+        path = self.open_graph().route(self.router_of(parent), vertex.node)
+        return path is not None and self.put(vertex, TreeBranch(parent, path))
 
-    def take(self, vertex: Vertex) -> Branch:
+    def remove(self, vertex: TreeVertex) -> TreeBranch:
         """Removes one branch. Its children wait for it to be put back."""
         branch = self.branches.pop(vertex)
         del self.children[branch.parent][vertex]
@@ -79,20 +81,20 @@ class MutableTree:
         self._book(vertex, branch.path, -self.rules.reserve_bps)
         return branch
 
-    def prune(self, vertex: Vertex) -> None:
+    def prune(self, vertex: TreeVertex) -> None:
         """Removes a branch, and each above it that then leads nowhere."""
         while vertex in self.branches and not self.children[vertex]:
-            vertex = self.take(vertex).parent
+            vertex = self.remove(vertex).parent
 
-    def restore(self, branches: Mapping[Vertex, Branch]) -> None:
+    def restore(self, branches: Mapping[TreeVertex, TreeBranch]) -> None:
         for vertex in [v for v, each in self.branches.items() if branches.get(v) is not each]:
-            self.take(vertex)
+            self.remove(vertex)
         for vertex, branch in branches.items():
             if vertex not in self.branches:
                 self.put(vertex, branch)
 
-    def descendants(self, vertex: Vertex) -> list[Vertex]:
-        """Parents first."""
+    def descendants(self, vertex: TreeVertex) -> list[TreeVertex]:
+        """Returns the vertices below `vertex`, parents first."""
         found = list(self.children[vertex])
         for each in found:
             found += self.children[each]
@@ -111,7 +113,7 @@ class MutableTree:
         return Survey(depth, below)
 
     def rank(self, paths: int, total: int) -> tuple[int, int]:
-        """Less is better, given the cost of the receivers' paths and that of the branches."""
+        """Ranks a tree by the total costs of its receivers' paths and its branches. Less wins."""
         return (paths, total) if self.rules.objective is Objective.SHORTEST_PATH else (total, paths)
 
     def score(self) -> tuple[int, int]:
@@ -119,19 +121,19 @@ class MutableTree:
         paths = sum(below[vertex] * each.cost for vertex, each in self.branches.items())
         return self.rank(paths, sum(each.cost for each in self.branches.values()))
 
-    def tree(self, receivers: Iterable[str]) -> Tree:
-        """Copies leave each fork in the order of `receivers`."""
-        ordered: dict[Vertex, Branch] = {}
-        for vertex in map(Vertex, receivers):
+    def freeze(self, receivers: Iterable[str]) -> LspTree:
+        """Returns the finished tree. Copies leave each fork in the order of `receivers`."""
+        ordered: dict[TreeVertex, TreeBranch] = {}
+        for vertex in map(TreeVertex, receivers):
             chain = []
             while vertex in self.branches and vertex not in ordered:
                 chain.append((vertex, self.branches[vertex]))
                 vertex = self.branches[vertex].parent
             ordered.update(reversed(chain))
-        return Tree(self._access, ordered)
+        return LspTree(self._access, ordered)
 
-    def _book(self, vertex: Vertex, path: Path, bps: int) -> bool:
+    def _book(self, vertex: TreeVertex, path: Path, bps: int) -> bool:
         if not bps:
             return True
-        hops = booked_hops(path, to_host=not self.is_fork(vertex), both_ways=self.rules.shared)
+        hops = booked_hops(path, to_host=not self.is_fork(vertex), bidirectional=self.rules.shared)
         return self._bandwidth.book(hops, bps)

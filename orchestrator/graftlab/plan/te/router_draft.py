@@ -1,4 +1,4 @@
-"""Generates one router's tunnels, filters, grafts and bindings, clear of its own."""
+"""Generates a router's tunnels, filters, grafts and bindings, avoiding those of its own config."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -18,7 +18,7 @@ MAX_TUNNEL = 0xFFFF  # RFC 3209 §4.6.1.1: the tunnel ID has 16 bits
 
 
 def reserved_tunnels(network: Network) -> defaultdict[str | None, set[int]]:
-    """By router, the numbers of its own tunnels and of those that someone's own graft awaits."""
+    """Returns each router's tunnel numbers that users' own tunnels and grafts refer to."""
     reserved: defaultdict[str | None, set[int]] = defaultdict(set)
     for name, node in network.nodes.items():
         for tunnel in node.config.tunnels:
@@ -57,7 +57,7 @@ class RouterDraft:
         path: Path,
         settings: Callable[[Tunnel], Tunnel] = lambda tunnel: tunnel,
     ) -> Tunnel:
-        """An LSP from this router along `path`, with whatever else `settings` gives it."""
+        """Adds a tunnel from this router along `path`, with whatever else `settings` gives it."""
         number = next(self._numbers, None)
         if number is None:
             raise self._too_many(flow, f"{MAX_TUNNEL} tunnels")

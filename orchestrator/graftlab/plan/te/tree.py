@@ -12,18 +12,18 @@ from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.model.steering import Objective
 
 
-class Vertex(NamedTuple):
+class TreeVertex(NamedTuple):
     """A host, or a fork: one graft on a router."""
 
     node: str
-    visit: int = 0  # a tree that has filled every graft router comes back to one
+    visit: int = 0  # a tree reuses a graft router once all of them are full
 
 
 @dataclass(frozen=True)
-class Branch:
-    """The LSP that leads to a vertex. A host's ends with the plain step from its router."""
+class TreeBranch:
+    """The LSP that leads to a vertex. A branch to a host ends with an unlabelled step."""
 
-    parent: Vertex
+    parent: TreeVertex
     path: Path
 
     @cached_property
@@ -32,7 +32,7 @@ class Branch:
 
 
 @dataclass(frozen=True)
-class Rules:
+class TreeRules:
     able: tuple[str, ...] = ()  # the routers that can graft
     pinned: tuple[str, ...] = ()
     objective: Objective = Objective.SHORTEST_PATH
@@ -48,44 +48,44 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Tree:
+class LspTree:
     """The root is the sender. It has one branch, the trunk, which starts at its ingress router."""
 
     access: Adjacency  # from the sender to that router
-    branches: Mapping[Vertex, Branch] = field(default_factory=dict)  # parents first
+    branches: Mapping[TreeVertex, TreeBranch] = field(default_factory=dict)  # parents first
 
     @property
-    def root(self) -> Vertex:
-        return Vertex(self.access.interface.node)
+    def root(self) -> TreeVertex:
+        return TreeVertex(self.access.interface.node)
 
     @property
     def leaves(self) -> list[str]:
         parents = {branch.parent for branch in self.branches.values()}
         return [vertex.node for vertex in self.branches if vertex not in parents]
 
-    def arcs(self, *, both_ways: bool) -> Iterator[tuple[Vertex, Vertex, Path]]:
-        """Each branch from its parent, the trunk from the sender itself; then each one back."""
+    def arcs(self, *, bidirectional: bool) -> Iterator[tuple[TreeVertex, TreeVertex, Path]]:
+        """Yields each branch as (from, to, path), the trunk from the sender, then any reverses."""
         root = self.root
         down = [
             (each.parent, vertex, (self.access, *each.path) if each.parent == root else each.path)
             for vertex, each in self.branches.items()
         ]
         yield from down
-        if both_ways:
+        if bidirectional:
             yield from ((far, near, reverse(path)) for near, far, path in down)
 
-    def seen_from(self, access: Adjacency) -> "Tree":
-        """A shared tree with another of its hosts as the root; empty if that is not on it."""
+    def seen_from(self, access: Adjacency) -> "LspTree":
+        """Returns a shared tree with another host as its root. It is empty if that is not on it."""
         if access.interface.node == self.root.node:
             return self
         onward = defaultdict(list)
-        for near, far, path in self.arcs(both_ways=True):
+        for near, far, path in self.arcs(bidirectional=True):
             onward[near].append((far, path))
-        root = Vertex(access.interface.node)
-        branches = {far: Branch(root, path[1:]) for far, path in onward[root]}
+        root = TreeVertex(access.interface.node)
+        branches = {far: TreeBranch(root, path[1:]) for far, path in onward[root]}
         for near in (reached := list(branches)):
             for far, path in onward[near]:
                 if far != branches[near].parent:
-                    branches[far] = Branch(near, path)
+                    branches[far] = TreeBranch(near, path)
                     reached.append(far)
-        return Tree(access, branches)
+        return LspTree(access, branches)

@@ -7,7 +7,7 @@ from ipaddress import IPv4Address
 
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.graph import Path
-from graftlab.plan.te.tree import Rules, Tree, Vertex
+from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
 from graftlab.router.config.model import Tunnel
 
 
@@ -25,41 +25,41 @@ class TreeLsp:
         return self.path[-1].peer.node if self.path else self.head
 
 
-def legs_of(trees: Iterable[Tree], rules: Rules) -> list[TreeLsp]:
-    return [leg for tree in trees for leg in _legs(tree, both_ways=rules.shared)]
+def lsps_of(trees: Iterable[LspTree], rules: TreeRules) -> list[TreeLsp]:
+    return [lsp for tree in trees for lsp in _tree_lsps(tree, bidirectional=rules.shared)]
 
 
-def _legs(tree: Tree, *, both_ways: bool) -> list[TreeLsp]:
-    below: defaultdict[Vertex, frozenset[str]] = defaultdict(frozenset)
+def _tree_lsps(tree: LspTree, *, bidirectional: bool) -> list[TreeLsp]:
+    below: defaultdict[TreeVertex, frozenset[str]] = defaultdict(frozenset)
     for vertex, branch in reversed([*tree.branches.items()]):
         below[vertex] = below[vertex] or frozenset({vertex.node})
         below[branch.parent] |= below[vertex]
     hosts = below[tree.root] | {tree.root.node}
 
-    legs: dict[tuple[Vertex, Vertex], TreeLsp] = {}
+    lsps: dict[tuple[TreeVertex, TreeVertex], TreeLsp] = {}
     leaving = defaultdict(list)
-    for near, far, path in tree.arcs(both_ways=both_ways):
+    for near, far, path in tree.arcs(bidirectional=bidirectional):
         sends, ends = near.node in hosts, far.node in hosts
         is_down = far != tree.root and tree.branches[far].parent == near
-        legs[near, far] = leg = TreeLsp(
+        lsps[near, far] = lsp = TreeLsp(
             head=path[0].peer.node if sends else near.node,
             path=path[sends : len(path) - ends],
             sender=near.node if sends else None,
             exit=path[-1] if ends else None,
             reach=below[far] if is_down else hosts - below[near],
         )
-        leaving[near].append((far, leg))
-    for (near, far), leg in legs.items():
-        leg.feeds = [each for beyond, each in leaving[far] if beyond != near]
-    return list(legs.values())
+        leaving[near].append((far, lsp))
+    for (near, far), lsp in lsps.items():
+        lsp.feeds = [each for beyond, each in leaving[far] if beyond != near]
+    return list(lsps.values())
 
 
 def explicit_route(path: Path) -> tuple[IPv4Address, ...]:
     return tuple(adjacency.next_hop for adjacency in path)
 
 
-def steered(tunnel: Tunnel, rules: Rules) -> Tunnel:
-    """With what the rules ask of RSVP, if the tunnel is signalled at all."""
+def steered(tunnel: Tunnel, rules: TreeRules) -> Tunnel:
+    """Adds the rules' bandwidth and protection to a tunnel, if it is signalled at all."""
     if not tunnel.explicit_route:
         return tunnel
     return replace(tunnel, bandwidth_bps=rules.reserve_bps, fast_reroute=rules.protect)

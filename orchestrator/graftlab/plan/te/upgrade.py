@@ -1,4 +1,4 @@
-"""Which routers to make able to graft, so that a case's flows load the links least.
+"""Chooses the routers to upgrade to grafting, so that a case's flows load the links least.
 
 Load is each stream's rate times the `metric` of each link that a copy of it crosses. Each sender
 uses the cheapest tree that the graft routers allow, or unicast if that is cheaper.
@@ -14,9 +14,9 @@ from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.bandwidth import Bandwidth
 from graftlab.plan.te.graph import te_graph_of
-from graftlab.plan.te.growth import Growth
+from graftlab.plan.te.growth import TreeGrowth
 from graftlab.plan.te.mutable_tree import MutableTree
-from graftlab.plan.te.tree import Rules
+from graftlab.plan.te.tree import TreeRules
 from graftlab.spec import limits
 from graftlab.spec.model import Flow
 from graftlab.spec.model.steering import Objective
@@ -46,7 +46,7 @@ class _Audience:
         self._loads = {_Forks(): float(sum(map(self._from_sender.__getitem__, self.receivers)))}
 
     def load_bps(self, forks: _Forks) -> float:
-        """With a graft on each of these, and on no other router. With none it is unicast's."""
+        """Returns the load with grafts on exactly these routers. With none it is unicast's load."""
         if forks not in self._loads:
             self._loads[forks] = self._cost(sorted(forks))
         return self._rate_bps * self._loads[forks]
@@ -61,19 +61,17 @@ class _Audience:
         return min((self.load_bps(_Forks(each)) for each in subsets), default=0.0)
 
     def good_forks(self, able: Sequence[str]) -> _Forks:
-        """Those of the tree that the planner would grow."""
+        """Returns the forks of the tree that the planner would grow, unless unicast is cheaper."""
         choices = [_Forks()]
         for access in self._network.paths.gateways(self._sender)[:1]:
-            rules = Rules(tuple(able), objective=Objective.LEAST_COST)
-            mutable_tree = MutableTree(access, rules, te_graph_of(self._network), Bandwidth({}))
-            Growth(mutable_tree, running=False).grow(self.receivers)
-            choices.append(
-                _Forks(each.node for each in mutable_tree.branches if mutable_tree.is_fork(each))
-            )
+            rules = TreeRules(tuple(able), objective=Objective.LEAST_COST)
+            tree = MutableTree(access, rules, te_graph_of(self._network), Bandwidth({}))
+            TreeGrowth(tree, running=False).grow(self.receivers)
+            choices.append(_Forks(each.node for each in tree.branches if tree.is_fork(each)))
         return min(choices, key=self.load_bps)
 
     def _cost(self, forks: Sequence[str]) -> float:
-        """The trunk, the forks' spanning tree (Prim's algorithm), and each receiver's branch."""
+        """Adds up the trunk, the forks' spanning tree (Prim's), and each receiver's branch."""
         if not all(each in self._from_sender for each in forks):
             return inf
         total = float(min(map(self._from_sender.__getitem__, forks)))

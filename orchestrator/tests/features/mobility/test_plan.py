@@ -66,11 +66,11 @@ def test_every_key_survives_resolving(tmp_path):
 
 def test_the_model_follows_the_seed_and_the_rate(tmp_path):
     experiment = spec(tmp_path, roaming={"rate": "1000/s"}, events=None)
-    legs = moves(experiment).during
-    assert len(legs) == 4 * 200
-    assert legs == moves(experiment).during != moves(experiment, seed=2).during
-    assert all(0 <= leg.at_ns < 2 * 10**8 and leg.source != leg.target for leg in legs)
-    assert all(220 < n < 320 for n in Counter(leg.target for leg in legs).values())
+    during = moves(experiment).during
+    assert len(during) == 4 * 200
+    assert during == moves(experiment).during != moves(experiment, seed=2).during
+    assert all(0 <= move.at_ns < 2 * 10**8 and move.source != move.target for move in during)
+    assert all(220 < n < 320 for n in Counter(move.target for move in during).values())
 
 
 def test_moves_per_packet_counts_what_random_delivery_sends(tmp_path):

@@ -17,7 +17,7 @@ def routers(plan, number=0):
     return "".join(plan.network.segments.receiver(each.hop) for each in copies)
 
 
-def test_each_metric_has_its_own_way_and_the_prediction_follows(tmp_path):
+def test_each_metric_has_its_own_path_and_the_prediction_follows(tmp_path):
     testbed = diamond()
     testbed["links"].append({"ends": ["a", "d"], "rate": "5Mbit/s", "delay": "9ms", "name": "old"})
     planes = TWO | {"few": {"metric": "hops"}, "given": {"links": [["a", "c", "d"]]}}

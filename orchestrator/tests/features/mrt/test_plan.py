@@ -49,10 +49,10 @@ def test_the_default_root_is_the_lowest_above_them_all(tmp_path, sender, receive
     assert case.features["mrt"].groups[0].root == root
 
 
-@pytest.mark.parametrize(("way", "labels"), [("circuit", 1), ("source-route", 0)])
-def test_packets_go_to_the_root_before_they_come_down(tmp_path, way, labels):
+@pytest.mark.parametrize(("to_root", "labels"), [("circuit", 1), ("source-route", 0)])
+def test_packets_go_to_the_root_before_they_come_down(tmp_path, to_root, labels):
     testbed = LINE | {"links": [["s", "a"], ["a", "b"], ["b", "c"], ["b", "r"]]}
-    network, case = planned(tmp_path, testbed, flow("mrt", root="c", to_root=way))
+    network, case = planned(tmp_path, testbed, flow("mrt", root="c", to_root=to_root))
     assert crossings(network, case.streams[0]) == [
         *(("s", "a", 0), ("a", "b", labels), ("b", "c", labels), ("c", "b", 1), ("b", "r", 0))
     ]
@@ -83,7 +83,7 @@ def test_the_keys_survive_being_resolved(tmp_path):
     ("testbed", "verb", "routing"),
     [(RING, "node_down", "ospf"), (RING, "restart", None), (LINE, "node_down", None)],
 )
-def test_routes_heal_where_a_failure_has_a_way_round(tmp_path, testbed, verb, routing):
+def test_routes_heal_where_a_failure_has_a_path_round(tmp_path, testbed, verb, routing):
     _, case = planned(tmp_path, testbed, flow("mrt"), events=[{"at": "50%", verb: "b"}])
     assert case.routing == routing
 

@@ -43,7 +43,7 @@ def test_each_router_that_blocks_the_tree_is_named(chain, blockers):
     assert all("does not speak RFC 4875; give it the role router" in each for each in found)
 
 
-def test_a_longer_way_round_an_old_router_is_taken_with_a_warning():
+def test_a_longer_path_round_an_old_router_is_taken_with_a_warning():
     network, case = planned(net("s x1 t x2 r", "x1 x3 x4 x2"), flow("s", "r", "rfc4875"))
     assert path_to(network, case.streams[0], "r") == "s x1=x3=x4=x2 r"
     assert '"t" blocks the way to "r"' in case.warnings[0].message
@@ -80,14 +80,14 @@ def test_the_head_end_follows_members_failures_and_its_own_restart():
     running = Running().edited(planned_lines)
 
     def tree():
-        """Its LSP ID, and the routers after the root on the way to each leaf."""
+        """Returns the LSP ID, and the routers after the root on the path to each leaf."""
         nonlocal running
         for root, lines in heads.take_edits():
             assert root == "x1"
             running = running.edited(lines)
         [tunnel] = so_far(running.statements)[0].tunnels
-        ways = (" ".join(map(network.owner, leaf.explicit_route)) for leaf in tunnel.leaves)
-        return tunnel.lsp_id, sorted(ways)
+        paths = (" ".join(map(network.owner, leaf.explicit_route)) for leaf in tunnel.leaves)
+        return tunnel.lsp_id, sorted(paths)
 
     assert tree() == (1, ["", "x2", "x2 x3"])
     heads.set_member("flow1", "r2", member=True)

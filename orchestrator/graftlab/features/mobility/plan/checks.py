@@ -1,4 +1,4 @@
-"""What keeps a case's hosts from moving."""
+"""Finds the problems that keep a case's hosts from moving."""
 
 from collections.abc import Iterator, Mapping
 
@@ -25,7 +25,7 @@ def obstacles(
     draft: CaseDraft, mobility: Mobility, movers: Mapping[str, Location]
 ) -> Iterator[Problem]:
     network = draft.network
-    yield from _of_the_area(network, mobility.where)
+    yield from _area_problems(network, mobility.where)
     for host, where in movers.items():
         if reason := why_fixed(network, host):
             yield Problem(where, f'"{host}" cannot move, as {reason}')
@@ -41,7 +41,7 @@ def obstacles(
             yield Problem(flow.where, f'"{mover}" moves, and only IPv4 follows it; remove family')
 
 
-def _of_the_area(network: Network, where: Location) -> Iterator[Problem]:
+def _area_problems(network: Network, where: Location) -> Iterator[Problem]:
     if (routing := network.spec.routing) not in ("auto", "isis"):
         yield Problem(
             where,

@@ -8,7 +8,7 @@ from math import ceil
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.features.mobility.plan import checks, statements
-from graftlab.features.mobility.plan.model import Mobile, MobilityPlan
+from graftlab.features.mobility.plan.model import MobileHost, MobilityPlan
 from graftlab.features.mobility.protocol import MARKERS
 from graftlab.features.mobility.spec.model import (
     MOBILITY,
@@ -44,15 +44,15 @@ def finish(draft: CaseDraft) -> MobilityPlan | None:
     if problems := list(checks.obstacles(draft, mobility, movers)):
         raise SpecError(problems)
 
-    places = roaming.routers if roaming and roaming.routers else routers
+    destinations = roaming.routers if roaming and roaming.routers else routers
     visits = {name: set[str]() for name in network.nodes if name in movers}
     pairs = 0
     for action in {*(each for each, _ in moves), *map(Scatter, roaming.hosts if roaming else ())}:
         pairs -= len(visited := visits[action.host])
-        visited.update([action.router] if isinstance(action, Move) else places)
+        visited.update([action.router] if isinstance(action, Move) else destinations)
         if (pairs := pairs + len(visited)) > VISITS_LIMIT.most:
             raise SpecError.at(mobility.where, f"this case is {VISITS_LIMIT.refusal}")
-    indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the line's
+    indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the link emulator's
     supporters = [
         r for r in routers if mobility.protocol == "dfp" and r not in mobility.without_dfp
     ]
@@ -64,16 +64,16 @@ def finish(draft: CaseDraft) -> MobilityPlan | None:
         },
         dict(zip(supporters if movers else (), MARKERS.hosts(), strict=False)),
         _crossing_s(network, routers[0]),
-        places,
+        destinations,
         roaming,
-        _random_moves(draft, roaming, len(places)) if roaming else 0,
+        _random_moves(draft, roaming, len(destinations)) if roaming else 0,
     )
-    _enter(draft, plan, routers)
-    draft.warnings += _pointless(plan, moves)
+    _add_to_draft(draft, plan, routers)
+    draft.warnings += _useless_moves(plan, moves)
     return plan
 
 
-def _enter(draft: CaseDraft, plan: MobilityPlan, routers: Sequence[str]) -> None:
+def _add_to_draft(draft: CaseDraft, plan: MobilityPlan, routers: Sequence[str]) -> None:
     draft.routing = "isis"
     draft.full_mtu_prefixes.append(MARKERS)  # DFP adds options to a full packet
     for host in plan.hosts.values():
@@ -86,8 +86,10 @@ def _enter(draft: CaseDraft, plan: MobilityPlan, routers: Sequence[str]) -> None
             draft.streams[stream.id] = replace(stream, copies=None)
 
 
-def _mobile(network: Network, name: str, routers: Sequence[str], indexes: Iterator[int]) -> Mobile:
-    """Each port has the home router's MAC address, which the host goes on sending to."""
+def _mobile(
+    network: Network, name: str, routers: Sequence[str], indexes: Iterator[int]
+) -> MobileHost:
+    """Gives each port the home router's MAC address, which the host goes on sending to."""
     (own,) = network.nodes[name].interfaces
     home = network.interface(own.hop.reverse)
     spare = replace(home, name=f"port{own.hop.link}", addresses=(), neighbours=())
@@ -96,11 +98,11 @@ def _mobile(network: Network, name: str, routers: Sequence[str], indexes: Iterat
         for router in routers
         if router != home.node
     }
-    return Mobile(name, own.addresses[0].ip, home.node, {home.node: home, **ports})
+    return MobileHost(name, own.addresses[0].ip, home.node, {home.node: home, **ports})
 
 
 def _crossing_s(network: Network, root: str) -> float:
-    """No path is slower than two of the slowest from any one router, if metrics follow delay."""
+    """Bounds the delay between routers: twice the worst to `root`, if metrics follow delay."""
     times = {root: 0.0}
     for name in network.paths.costs(root):  # nearest first
         if adjacency := network.paths.step(name, root):
@@ -111,7 +113,7 @@ def _crossing_s(network: Network, root: str) -> float:
     return 2 * max(times.values())
 
 
-def _random_moves(draft: CaseDraft, roaming: Roaming, places: int) -> int:
+def _random_moves(draft: CaseDraft, roaming: Roaming, destinations: int) -> int:
     seconds = Fraction(roaming.duration_ns, 10**9)
     if roaming.rate is not None:
         moves = ceil(Fraction(str(roaming.rate)) * len(roaming.hosts) * seconds)
@@ -119,14 +121,14 @@ def _random_moves(draft: CaseDraft, roaming: Roaming, places: int) -> int:
         flows = (each.flow for each in draft.streams if not each.flow.background)
         packets = seconds * sum(Fraction(flow.rate_bps, 8 * flow.size) for flow in flows)
         moves = ceil(Fraction(str(roaming.moves_per_packet)) * packets)
-    if places < 2:
+    if destinations < 2:
         raise SpecError.at(roaming.where, "roaming needs two routers to move between; give more")
     if moves > MOVES_LIMIT.most:
         raise SpecError.at(roaming.where, f"{moves:,} is {MOVES_LIMIT.refusal}")
     return moves
 
 
-def _pointless(
+def _useless_moves(
     plan: MobilityPlan, moves: Sequence[tuple[Move | Scatter, Location]]
 ) -> Iterator[Problem]:
     roamers = plan.roaming.hosts if plan.roaming else ()

@@ -1,4 +1,4 @@
-"""Table 1 of the DFP paper, for a given network."""
+"""Computes table 1 of the DFP paper for a given network."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Every move of a run: those of its events, and those that the seed draws."""
+"""Schedules every move of a run: those of its events, and those drawn from the seed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,33 +18,33 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Itinerary:
+class MoveSchedule:
     before: tuple[Leg, ...]  # made before traffic begins, and not counted
     during: tuple[Leg, ...]  # in order of time
 
 
-def itinerary(plan: MobilityPlan, events: Sequence[Event], seed: int) -> Itinerary:
+def itinerary(plan: MobilityPlan, events: Sequence[Event], seed: int) -> MoveSchedule:
     rng = Random(f"{seed} moves")
     where = {name: host.home for name, host in plan.hosts.items()}
 
-    def legs(wishes: Sequence[tuple[int, Move | Scatter]]) -> Iterator[Leg]:
-        for at_ns, wish in sorted(wishes, key=lambda each: each[0]):
-            here = where[wish.host]
-            if isinstance(wish, Move):
-                where[wish.host] = wish.router
-            elif others := [each for each in plan.places if each != here]:
-                where[wish.host] = rng.choice(others)
-            if where[wish.host] != here:
-                yield Leg(at_ns, wish.host, here, where[wish.host])
+    def moves(actions: Sequence[tuple[int, Move | Scatter]]) -> Iterator[Leg]:
+        for at_ns, action in sorted(actions, key=lambda each: each[0]):
+            here = where[action.host]
+            if isinstance(action, Move):
+                where[action.host] = action.router
+            elif others := [each for each in plan.destinations if each != here]:
+                where[action.host] = rng.choice(others)
+            if where[action.host] != here:
+                yield Leg(at_ns, action.host, here, where[action.host])
 
     spread = plan.roaming.hosts if plan.roaming and plan.roaming.start == "anywhere" else ()
-    before = tuple(legs([(0, Move(host, rng.choice(plan.places))) for host in spread]))
+    before = tuple(moves([(0, Move(host, rng.choice(plan.destinations))) for host in spread]))
     given = [(e.at_ns, e.action) for e in events if isinstance(e.action, Move | Scatter)]
-    return Itinerary(before, tuple(legs([*given, *_drawn(plan, rng)])))
+    return MoveSchedule(before, tuple(moves([*given, *_drawn(plan, rng)])))
 
 
 def _drawn(plan: MobilityPlan, rng: Random) -> Iterator[tuple[int, Scatter]]:
-    """Given its count, a Poisson process has uniform times."""
+    """Draws the random moves. Given its count, a Poisson process has uniform times."""
     if roaming := plan.roaming:
         for number in range(plan.random_moves):
             evenly = (number + 0.5) / plan.random_moves

@@ -9,11 +9,11 @@ from graftlab.plan.model import Interface
 
 
 @dataclass(frozen=True)
-class Mobile:
+class MobileHost:
     name: str
     address: IPv4Address
     home: str  # the router that the testbed links it to
-    # By router, where the router's end of its link can be. At home that is the planned interface.
+    # The port on each router that its link may move to. At home that is the planned interface.
     ports: Mapping[str, Interface]
 
     @property
@@ -24,9 +24,9 @@ class Mobile:
 @dataclass(frozen=True)
 class MobilityPlan:
     spec: Mobility
-    hosts: Mapping[str, Mobile]
+    hosts: Mapping[str, MobileHost]
     markers: Mapping[str, IPv4Address]  # of the routers that support DFP
     crossing_s: float  # the most that a packet takes from one router to another
-    places: tuple[str, ...]  # the routers that a random move may lead to
+    destinations: tuple[str, ...]  # the routers that a random move may go to
     roaming: Roaming | None = None  # with its hosts named
     random_moves: int = 0

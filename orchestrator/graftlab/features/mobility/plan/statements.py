@@ -1,4 +1,4 @@
-"""What each router's agent and FRR are told of mobility."""
+"""Writes the mobility configuration of each router's agent and of its FRR."""
 
 from collections.abc import Iterator
 from ipaddress import collapse_addresses

@@ -1,4 +1,4 @@
-"""Says why a plane cannot serve a receiver, or serves it by a worse way than it might."""
+"""Explains why a plane cannot serve a receiver, or serves it by a worse path than it might."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,7 @@ def blocks(network: Network, router: str, receiver: str) -> str:
 
 
 def obstacles(layout: PlaneLayout, plane: int, ingress: str, hosts: Iterable[str]) -> list[str]:
-    """For hosts that the plane does not reach: each blocker once, or else the lack of links."""
+    """Explains why the plane misses these hosts: routers that block it, or missing links."""
     found: dict[str, str] = {}
     for host in hosts:
         if ideal := layout.ideal.delivery(plane, ingress, host):
@@ -50,5 +50,5 @@ def detour(layout: PlaneLayout, plane: int, ingress: str, hosts: Iterable[str]) 
 
 
 def _blockers(network: Network, path: Path) -> list[str]:
-    routers = (way.interface.node for way in path)
+    routers = (adjacency.interface.node for adjacency in path)
     return [name for name in routers if not speaks_mrp(network.nodes[name])]

@@ -1,4 +1,4 @@
-"""An ingress's classes: the flows that name their plane come before the planes' own filters."""
+"""Lists an ingress's classes. Flows that name their plane come before the planes' own filters."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from graftlab.spec.model import Family
 
 
 def classes_for(layout: PlaneLayout, streams: Sequence[Stream]) -> tuple[tuple[Kind, int], ...]:
-    """`streams` are all that enter at one router."""
+    """Returns the classes for `streams`, which are all those that enter at one router."""
     classes = dict(_named(layout, streams))
     unnamed = [each for each in streams if not PLANE_CHOICE.of(each.flow)]
     planes = layout.spec.outermost
@@ -41,19 +41,19 @@ def _named(layout: PlaneLayout, streams: Sequence[Stream]) -> Iterator[tuple[Kin
 
 
 def _kind(match: PlaneFilter, stream: Stream) -> Kind | None:
-    """The filter in the stream's family, if it can take any packet of the stream's channel."""
+    """Converts the filter to the stream's family, if it can match any packet of its channel."""
     if match.senders and stream.sender not in match.senders:
         return None
     if match.address and stream.destination not in match.address:
         return None
     channel, prefix = channel_of(stream), match.address
-    twin = None
+    ipv6_prefix = None
     if prefix and stream.flow.family is Family.IPV6:
         host_bits = prefix.max_prefixlen - prefix.prefixlen
-        twin = ip_network((ipv6.address(stream.destination), 128 - host_bits), strict=False)
+        ipv6_prefix = ip_network((ipv6.address(stream.destination), 128 - host_bits), strict=False)
     return Kind(
         ip_network(channel.source) if match.senders else None,
-        twin or prefix,
+        ipv6_prefix or prefix,
         match.protocol.number if match.protocol else None,
         match.source_port,
         match.port,

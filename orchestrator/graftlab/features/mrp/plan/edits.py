@@ -1,12 +1,12 @@
-"""Who is a member when, and what each event makes the lab tell the routers."""
+"""Tracks membership through a case's events, and writes the statements that each event sends."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from graftlab.features.mrp.plan import statements
-from graftlab.features.mrp.plan.forest import Forest, Line
+from graftlab.features.mrp.plan.forest import Forest, RouterStatement
 from graftlab.features.mrp.plan.layout import PlaneLayout
-from graftlab.features.mrp.plan.model import Edit, Entering, channel_of
+from graftlab.features.mrp.plan.model import Edit, IngressStream, channel_of
 from graftlab.features.mrp.protocol.fecs import Channel
 from graftlab.features.mrp.spec.model import OnPlane, PlaneUp
 from graftlab.plan.draft import CaseDraft
@@ -14,14 +14,14 @@ from graftlab.spec.model import Action
 from graftlab.spec.model.actions import Join, Membership, outsiders
 
 
-class Timeline:
+class EventStatements:
     """A host is a member of a channel for as long as it is of any flow that uses the channel."""
 
     def __init__(
         self,
         draft: CaseDraft,
         layout: PlaneLayout,
-        entering: Sequence[Entering],
+        entering: Sequence[IngressStream],
         forests: Mapping[str, Forest],
     ) -> None:
         self._layout, self._forests = layout, forests
@@ -33,8 +33,8 @@ class Timeline:
             for host in (host for host in each.receivers if host not in late):
                 self._flows[channel_of(stream), host].add(stream.flow.name)
 
-    def beginning(self) -> Iterator[Line]:
-        """Call this before `edit`."""
+    def beginning(self) -> Iterator[RouterStatement]:
+        """Yields the statements for the start of the case. Call this before `edit`."""
         members: dict[Channel, set[str]] = defaultdict(set)
         for channel, host in self._flows:
             members[channel].add(host)
@@ -43,8 +43,8 @@ class Timeline:
             yield from forest.awaited(members)
 
     def edit(self, action: Action) -> Edit:
-        """Call this for each event in turn."""
-        lines: Iterable[Line] = ()
+        """Returns the statements for one event. Call this for each event in turn."""
+        lines: Iterable[RouterStatement] = ()
         if isinstance(action, OnPlane):
             lines = self._on_plane(action)
         elif isinstance(action, Membership):
@@ -54,7 +54,7 @@ class Timeline:
             edit[router] = (*edit.get(router, ()), line)
         return edit
 
-    def _on_plane(self, action: OnPlane) -> Iterator[Line]:
+    def _on_plane(self, action: OnPlane) -> Iterator[RouterStatement]:
         """The ingresses are the first to leave a plane, and the last to take it up."""
         number, up = self._layout.numbers[action.plane], isinstance(action, PlaneUp)
         line = "no " * up + statements.on_plane(number, "shutdown")
@@ -62,7 +62,7 @@ class Timeline:
         for name in sorted(routers, key=lambda name: (name in self._forests) == up):
             yield name, line
 
-    def _on_member(self, action: Membership) -> Iterator[Line]:
+    def _on_member(self, action: Membership) -> Iterator[RouterStatement]:
         for stream, each in self._streams:
             if action.concerns(stream.flow) and action.node in each.receivers:
                 channel = channel_of(stream)

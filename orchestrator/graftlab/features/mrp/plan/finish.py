@@ -6,10 +6,10 @@ from ipaddress import IPv4Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.features.mrp.plan import sessions, statements
-from graftlab.features.mrp.plan.edits import Timeline
+from graftlab.features.mrp.plan.edits import EventStatements
 from graftlab.features.mrp.plan.forest import Forest
 from graftlab.features.mrp.plan.layout import PlaneLayout
-from graftlab.features.mrp.plan.model import Entering, MrpPlan
+from graftlab.features.mrp.plan.model import IngressStream, MrpPlan
 from graftlab.features.mrp.protocol.settings import Settings
 from graftlab.features.mrp.spec.model import PLANES, OnPlane, PlaneDown, Planes
 from graftlab.plan.draft import CaseDraft
@@ -21,7 +21,7 @@ def finish(draft: CaseDraft) -> MrpPlan | None:
     case, spec = draft.case, PLANES.of(draft.case)
     if problems := [*_faulty_events(case, spec)]:
         raise SpecError(problems)
-    entering: list[Entering] = draft.pending["mrp"]
+    entering: list[IngressStream] = draft.pending["mrp"]
     if not spec or not entering:
         return None
     layout = PlaneLayout(draft.network, spec, _absent_at_first(draft))
@@ -37,7 +37,7 @@ def finish(draft: CaseDraft) -> MrpPlan | None:
     for name, planes in layout.routers.items():
         settings = forests[name].settings if name in forests else Settings(planes)
         draft.configure(name, statements.of_settings(settings))
-    timeline = Timeline(draft, layout, entering, forests)
+    timeline = EventStatements(draft, layout, entering, forests)
     for router, line in timeline.beginning():
         draft.configure(router, [line])
     edits = tuple(timeline.edit(event.action) for event in case.events)
@@ -63,7 +63,7 @@ def _faulty_events(case: Case, spec: Planes | None) -> Iterator[Problem]:
 
 
 def _absent_at_first(draft: CaseDraft) -> set[str]:
-    """The planes whose first event is plane_up. Warns of each event that changes nothing."""
+    """Returns the planes whose first event is plane_up, and warns of repeated events."""
     first: dict[str, OnPlane] = {}
     last: dict[str, OnPlane] = {}
     for event in draft.case.events:
@@ -76,8 +76,8 @@ def _absent_at_first(draft: CaseDraft) -> set[str]:
     return {name for name, action in first.items() if not isinstance(action, PlaneDown)}
 
 
-def _two_ingresses(draft: CaseDraft, entering: Sequence[Entering]) -> Iterator[Problem]:
-    """A plane has one way to each source."""
+def _two_ingresses(draft: CaseDraft, entering: Sequence[IngressStream]) -> Iterator[Problem]:
+    """Refuses a source with two ingresses, as a plane has only one route to each source."""
     ingresses: dict[IPv4Address, str] = {}
     for each in entering:
         stream = draft.streams[each.stream]

@@ -1,4 +1,4 @@
-"""The trees of all that enters at one router."""
+"""Plans the trees of all the streams that enter at one router."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +10,7 @@ from graftlab.errors import Problem
 from graftlab.features.mrp.plan import checks, statements
 from graftlab.features.mrp.plan.classes import classes_for
 from graftlab.features.mrp.plan.layout import PlaneLayout
-from graftlab.features.mrp.plan.model import Entering, channel_of, packets_of
+from graftlab.features.mrp.plan.model import IngressStream, channel_of, packets_of
 from graftlab.features.mrp.protocol.fecs import Channel
 from graftlab.features.mrp.protocol.ingress import Ingress
 from graftlab.features.mrp.protocol.settings import Rule, Settings
@@ -20,11 +20,13 @@ from graftlab.plan.schemes.base import too_many_branches
 from graftlab.plan.te.graph import Path
 from graftlab.router.forwarding.table import MAX_FILTERS
 
-Line = tuple[str, str]  # a router, and a statement for it
+RouterStatement = tuple[str, str]  # a router, and a statement for it
 
 
 class Forest:
-    def __init__(self, draft: CaseDraft, layout: PlaneLayout, entering: Sequence[Entering]) -> None:
+    def __init__(
+        self, draft: CaseDraft, layout: PlaneLayout, entering: Sequence[IngressStream]
+    ) -> None:
         self._draft, self._layout, self._entering = draft, layout, entering
         self.ingress = entering[0].port.node
         streams = [draft.streams[each.stream] for each in entering]
@@ -67,7 +69,7 @@ class Forest:
                     'give it a "plane", or give a plane `match: {}` to take the rest',
                 )
 
-    def membership(self, channel: Channel, host: str) -> Iterator[Line]:
+    def membership(self, channel: Channel, host: str) -> Iterator[RouterStatement]:
         """A host is a member on each plane that the channel's packets may come to be on."""
         chains = (self.settings.succession(rule.plane) for rule in self._rules[channel])
         for plane in dict.fromkeys(each.number for chain in chains for each in chain):
@@ -75,8 +77,8 @@ class Forest:
                 last = found.path[-1]
                 yield last.interface.node, statements.member(plane, channel, last)
 
-    def awaited(self, members: Mapping[Channel, set[str]]) -> Iterator[Line]:
-        """Traffic waits for the planned routes, and for the labels that need no packet."""
+    def awaited(self, members: Mapping[Channel, set[str]]) -> Iterator[RouterStatement]:
+        """Makes traffic wait for the planned routes, and for the labels that need no packet."""
         lsr_id = self._layout.lsr_id
         for ((source, group), _, _), choice in self._start.items():
             channel, labelled = Channel(source, group), {each.plane for each in choice.wanted}
@@ -93,7 +95,7 @@ class Forest:
         found = ((h, self._layout.delivery(plane, self.ingress, h)) for h in self._hosts[channel])
         return {host: delivery.path for host, delivery in found if delivery}
 
-    def _check(self, entering: Entering, rule: Rule) -> Iterator[Problem]:
+    def _check(self, entering: IngressStream, rule: Rule) -> Iterator[Problem]:
         flow, layout = self._draft.streams[entering.stream].flow, self._layout
         for plane in (each.number for each in self.settings.succession(rule.plane)):
             paths = self._paths(plane, rule.channel)
@@ -107,7 +109,7 @@ class Forest:
         if detour := checks.detour(layout, rule.plane, self.ingress, entering.receivers):
             self._draft.warn(flow, detour)
 
-    def _add_copies(self, entering: Entering, plane: int, channel: Channel) -> None:
+    def _add_copies(self, entering: IngressStream, plane: int, channel: Channel) -> None:
         """Another flow's receivers get copies too, if they are members of the same channel."""
         stream, copies = self._draft.streams[entering.stream], Copies()
         copies.all += stream.copies or ()

@@ -1,4 +1,4 @@
-"""A case's planes on its network: what each router knows of them, and the routes that follow."""
+"""Lays a case's planes over its network: each router's settings, and the resulting routes."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
@@ -25,7 +25,7 @@ from graftlab.spec.model.ldp import Speaker
 FIRST_LABEL, BLOCK = 100_000, 10_000  # so a label's digits tell its plane; FRR's are below
 
 
-class Reached(NamedTuple):
+class RouterRoute(NamedTuple):
     """A router's route to the ingress. Such routes sort as the routers prefer them."""
 
     rank: Rank
@@ -35,7 +35,7 @@ class Reached(NamedTuple):
     segments: Segments
 
 
-class Delivery(NamedTuple):
+class HostRoute(NamedTuple):
     rank: tuple[int, int]  # by the plane's metric, then by hops
     path: Path  # from the ingress to the host
 
@@ -45,12 +45,12 @@ def speaks_mrp(node: NodePlan) -> bool:
 
 
 class PlaneLayout:
-    """The routes are found by the routers' own rules, so they are the ones that they will find."""
+    """Finds routes by the routers' own rules, so that they are the ones the routers will find."""
 
     def __init__(
         self, network: Network, spec: Planes, absent: Collection[str], *, ideal: bool = False
     ) -> None:
-        """The `absent` planes are down. An `ideal` layout has every router speak MRP-MC."""
+        """The `absent` planes start down. An `ideal` layout has every router speak MRP-MC."""
         self.network, self.spec, self.absent = network, spec, absent
         self.numbers = {each.name: n for n, each in enumerate(spec.all(), start=1)}
         self.specs = dict(enumerate(spec.all(), start=1))
@@ -66,7 +66,7 @@ class PlaneLayout:
             for name in self._nests
             if ideal or speaks_mrp(network.nodes[name])
         }
-        self._reached: dict[tuple[int, str], Mapping[str, Reached]] = {}
+        self._reached: dict[tuple[int, str], Mapping[str, RouterRoute]] = {}
         self._views: dict[int, dict[str, View]] = {}
         self._broken: set[int] = set()
 
@@ -79,28 +79,28 @@ class PlaneLayout:
         assert loopback
         return loopback
 
-    def delivery(self, plane: int, ingress: str, host: str) -> Delivery | None:
-        """The best way to a host on an outermost plane, once that is up."""
+    def delivery(self, plane: int, ingress: str, host: str) -> HostRoute | None:
+        """Returns the best route to a host on an outermost plane, once that plane is up."""
         if (plane, ingress) not in self._reached:
             self._reached[plane, ingress] = self._search(plane, ingress)
         reached, spec = self._reached[plane, ingress], self.specs[plane]
         lasts = [
-            way
+            adjacency
             for router in dict.fromkeys(
                 each.peer.node for each in self.network.paths.gateways(host)
             )
-            for way in self.network.paths.adjacencies(router)
-            if way.peer.node == host
+            for adjacency in self.network.paths.adjacencies(router)
+            if adjacency.peer.node == host
         ]
 
-        def by(last: Adjacency) -> Delivery:
+        def by(last: Adjacency) -> HostRoute:
             route, metric = reached[last.interface.node], Metric(spec.metric)
             outermost = route.segments[0]
             cost = metric.joined(outermost.cost, self._cost(metric, last))
-            return Delivery((metric.rank(cost), len(outermost.path)), (*route.path, last))
+            return HostRoute((metric.rank(cost), len(outermost.path)), (*route.path, last))
 
-        allowed = [way for way in lasts if _has(spec, way)] or lasts
-        found = (by(way) for way in allowed if way.interface.node in reached)
+        allowed = [adjacency for adjacency in lasts if _has(spec, adjacency)] or lasts
+        found = (by(adjacency) for adjacency in allowed if adjacency.interface.node in reached)
         return min(found, key=lambda each: each.rank, default=None)
 
     def starts_whole(self, plane: int) -> bool:
@@ -108,10 +108,10 @@ class PlaneLayout:
         self._views_of(plane)
         return plane not in self._broken
 
-    def labels_on(self, plane: int, way: Adjacency) -> int:
-        """How many a tree's packets have on a way between routers."""
-        view = self._views_of(plane)[way.interface.node]
-        return 1 + view.nest[view.links[self.lsr_id(way.peer.node)].level].stacked
+    def labels_on(self, plane: int, adjacency: Adjacency) -> int:
+        """Returns how many labels a tree's packets have between two routers."""
+        view = self._views_of(plane)[adjacency.interface.node]
+        return 1 + view.nest[view.links[self.lsr_id(adjacency.peer.node)].level].stacked
 
     def _blocks(self) -> Iterator[range]:
         taken: list[range] = []
@@ -123,18 +123,20 @@ class PlaneLayout:
                 yield range(first, first + BLOCK)
 
     def _planes(self, router: str) -> Iterator[tuple[int, Plane]]:
-        """Those of the domains that it is in. A link is in the innermost that has both its ends."""
+        """Yields the router's planes. A link is in the innermost domain that has both its ends."""
         nest, nodes = self._nests[router], self.network.nodes
         levels: list[list[Adjacency]] = [[] for _ in range(len(nest) + 1)]
-        for way in self.network.paths.gateways(router):
-            if self._ideal or nodes[way.peer.node].spec.ldp_speaker is not Speaker.NONE:
-                levels[sum(each in self._nests[way.peer.node] for each in nest)].append(way)
-        for domain, ways in zip((None, *nest), levels, strict=True):
+        for adjacency in self.network.paths.gateways(router):
+            if self._ideal or nodes[adjacency.peer.node].spec.ldp_speaker is not Speaker.NONE:
+                levels[sum(each in self._nests[adjacency.peer.node] for each in nest)].append(
+                    adjacency
+                )
+        for domain, adjacencies in zip((None, *nest), levels, strict=True):
             for spec in domain.planes if domain else self.spec.outermost:
                 links = {
-                    way.next_hop: self._cost(Metric(spec.metric), way)
-                    for way in ways
-                    if _has(spec, way)
+                    each.next_hop: self._cost(Metric(spec.metric), each)
+                    for each in adjacencies
+                    if _has(spec, each)
                 }
                 yield self.numbers[spec.name], replace(self._plane(spec, domain), links=links)
 
@@ -155,46 +157,48 @@ class PlaneLayout:
         carried = (self.numbers[n] for n in outside if self.spec.carrier(domain, n) == spec)
         return replace(plane, domain=self.spec.domains.index(domain) + 1, carries=tuple(carried))
 
-    def _cost(self, metric: Metric, way: Adjacency) -> int:
-        links = [self.network.links[hop.link].spec for hop in way.hops]
+    def _cost(self, metric: Metric, adjacency: Adjacency) -> int:
+        links = [self.network.links[hop.link].spec for hop in adjacency.hops]
         if metric is Metric.BANDWIDTH:
             return min(each.rate_bps or UNLIMITED for each in links)
         return sum(each.delay_ns for each in links) if metric is Metric.DELAY else 1
 
     def _views_of(self, plane: int) -> dict[str, View]:
-        """With the plane up, and any nested one that it cannot do without."""
+        """Returns each router's view with the plane up, and any nested plane that it needs."""
         if plane not in self._views:
             views = self._views[plane] = {}
             for name, planes in self.routers.items():
                 raised = {n: replace(each, up=True) for n, each in planes.items()}
                 nest = Settings(planes | {plane: raised[plane]}).nests().get(plane)
-                ways = self.network.paths.gateways(name)
-                peers = {way.next_hop: self.lsr_id(way.peer.node) for way in ways}
+                adjacencies = self.network.paths.gateways(name)
+                peers = {each.next_hop: self.lsr_id(each.peer.node) for each in adjacencies}
                 if nest is None:
                     self._broken.add(plane)
                     nest = Settings(raised).nests()[plane]
                 views[name] = view_of(self.lsr_id(name), nest, peers)
         return self._views[plane]
 
-    def _search(self, plane: int, ingress: str) -> dict[str, Reached]:
+    def _search(self, plane: int, ingress: str) -> dict[str, RouterRoute]:
         views = self._views_of(plane)
 
         def edges(name: str) -> Iterator[tuple[Adjacency, str]]:
             chosen = {each.address for each in views[name].links.values()}
-            for way in self.network.paths.gateways(name):
-                if way.peer.node in views and way.next_hop in chosen:
-                    chosen.remove(way.next_hop)
-                    yield way, way.peer.node
+            for adjacency in self.network.paths.gateways(name):
+                if adjacency.peer.node in views and adjacency.next_hop in chosen:
+                    chosen.remove(adjacency.next_hop)
+                    yield adjacency, adjacency.peer.node
 
-        def extend(here: Reached, last: Adjacency) -> Reached | None:
+        def extend(here: RouterRoute, last: Adjacency) -> RouterRoute | None:
             near, far = views[here.router], views[last.peer.node]
             if not (route := far.extend(near.shown(here.segments, far.lsr_id), near.lsr_id)):
                 return None
-            return Reached(far.rank(route), near.lsr_id, last.peer.node, (*here.path, last), route)
+            return RouterRoute(
+                far.rank(route), near.lsr_id, last.peer.node, (*here.path, last), route
+            )
 
-        start = Reached((), self.lsr_id(ingress), ingress, (), views[ingress].origin())
+        start = RouterRoute((), self.lsr_id(ingress), ingress, (), views[ingress].origin())
         return spf(ingress, start, edges, extend)
 
 
-def _has(plane: PlaneSpec, way: Adjacency) -> bool:
-    return plane.links is None or all(hop.link in plane.links for hop in way.hops)
+def _has(plane: PlaneSpec, adjacency: Adjacency) -> bool:
+    return plane.links is None or all(hop.link in plane.links for hop in adjacency.hops)

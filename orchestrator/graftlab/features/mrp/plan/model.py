@@ -11,11 +11,11 @@ Edit = Mapping[str, tuple[str, ...]]  # statements, by router, in the order to s
 
 
 @dataclass(frozen=True)
-class Entering:
+class IngressStream:
     """A stream that reaches an ingress. Its tree is planned once all streams have their ports."""
 
     stream: int
-    port: Interface  # the ingress's
+    port: Interface  # the ingress router's
     parent: int | None  # the copy that arrives there
     receivers: tuple[str, ...]  # those that do not hear the sender itself
 
@@ -25,7 +25,7 @@ class MrpPlan:
     numbers: Mapping[str, int]  # of the planes
     routers: tuple[str, ...]
     edits: tuple[Edit, ...]  # one for each of the case's events
-    rules: Mapping[int, Rule]  # by stream: the one that takes it at its ingress
+    rules: Mapping[int, Rule]  # by stream: the rule that matches it at its ingress
 
 
 def channel_of(stream: Stream) -> Channel:

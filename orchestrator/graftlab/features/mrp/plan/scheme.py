@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from graftlab.errors import Problem, SpecError
 from graftlab.features.mrp.plan.checks import blocks
 from graftlab.features.mrp.plan.layout import speaks_mrp
-from graftlab.features.mrp.plan.model import Entering
+from graftlab.features.mrp.plan.model import IngressStream
 from graftlab.features.mrp.spec.model import PLANE_CHOICE, PLANES, PlaneSpec
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.network.network import Network
-from graftlab.plan.schemes.base import routers_on_the_way
+from graftlab.plan.schemes.base import routers_towards
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.spec.model import Case, Flow
 from graftlab.spec.problems import hint, quote
@@ -17,14 +17,14 @@ from graftlab.spec.problems import hint, quote
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network, named = draft.network, _named_plane(draft.case, flow)
-    gateways = [way.peer.node for way in network.paths.gateways(sender)]
-    adjacent = {way.peer.node for way in network.paths.adjacencies(sender)}
+    gateways = [adjacency.peer.node for adjacency in network.paths.gateways(sender)]
+    adjacent = {adjacency.peer.node for adjacency in network.paths.adjacencies(sender)}
     beyond = [each for each in receivers if each not in adjacent]
     on_plane = [each for each in gateways if named and _touches(network, named, each)]
 
     def objection(ingress: str) -> SpecError | None:
         if not speaks_mrp(network.nodes[ingress]):
-            routers = {ingress: receivers[0]} | routers_on_the_way(network, ingress, beyond)
+            routers = {ingress: receivers[0]} | routers_towards(network, ingress, beyond)
             return SpecError(
                 Problem(flow.where, blocks(network, router, receiver))
                 for router, receiver in routers.items()
@@ -39,10 +39,10 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
     if beyond and objections and objections[0] and all(objections):
         raise objections[0]
     tree = TreeStream(draft, flow, sender, receivers, objection)
-    stream, entrance = tree.finish(), tree.entrance
-    if entrance and entrance.beyond:
+    stream, attachment = tree.finish(), tree.attachment
+    if attachment and attachment.beyond:
         draft.needs_ldp = True
-        entering = Entering(stream.id, entrance.access.peer, tree.parent, entrance.beyond)
+        entering = IngressStream(stream.id, attachment.access.peer, tree.parent, attachment.beyond)
         draft.pending["mrp"].append(entering)
 
 

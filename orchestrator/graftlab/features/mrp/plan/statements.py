@@ -1,4 +1,4 @@
-"""MRP-MC's settings, in the configuration language."""
+"""Writes MRP-MC's settings in the configuration language."""
 
 from collections.abc import Iterator
 
@@ -17,11 +17,11 @@ def member(plane: int, channel: Channel, last: Adjacency) -> str:
 
 
 def of_settings(settings: Settings) -> Iterator[str]:
-    """All but the members."""
+    """Yields the statements for all the settings but the members."""
     for number, plane in settings.planes.items():
         yield from (on_plane(number, words) for words in _of_plane(plane))
-    for place, (kind, number) in enumerate(settings.classes, start=1):
-        yield from (f"mpls mrp class {place} {each}" for each in (f"plane {number}", *kind.words()))
+    for order, (kind, number) in enumerate(settings.classes, start=1):
+        yield from (f"mpls mrp class {order} {each}" for each in (f"plane {number}", *kind.words()))
     for (source, group), interface in settings.channels.items():
         yield f"mpls mrp channel {source} {group} interface {interface}"
 

@@ -1,4 +1,4 @@
-"""Which router each host turns to for a group: its own choice, or its plain LAN's gateway."""
+"""Chooses each host's router for a group: the best one, or the gateway of its plain IGMP LAN."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from graftlab.plan.model import Adjacency, Hop
 from graftlab.plan.network.network import Network
 
 
-class Entrances:
+class AccessRouters:
     def __init__(self, network: Network, hierarchy: Hierarchy) -> None:
         self._network = network
         self._hierarchy = hierarchy
@@ -22,12 +22,12 @@ class Entrances:
                 self._elect_gateway(hop, plain)
 
     def gateway(self, host: str) -> Adjacency | None:
-        """The way to it, if the host is on a plain LAN."""
+        """Returns the adjacency to the host's gateway, if the host is on a plain IGMP LAN."""
         adjacencies = filter(self._is_gateway, self._network.paths.gateways(host))
         return min(adjacencies, key=self._rank(scoped=True), default=None)
 
     def for_joining(self, host: str) -> tuple[Adjacency, ...]:
-        """The best first. A router that would refuse the host is there only if all would."""
+        """Lists the host's routers, best first, without those that refuse it unless all do."""
         rank = self._rank(scoped=True)
         ranked = sorted(self._network.paths.gateways(host), key=rank)
         return tuple(each for each in ranked if rank(each)[:2] == rank(ranked[0])[:2])
@@ -43,7 +43,7 @@ class Entrances:
         return rank
 
     def _merit(self, router: str) -> tuple[bool, bool, float]:
-        """Less is better. The root is best, so it never takes another gateway's copy for new."""
+        """Less is better. The root wins, so it never takes another gateway's copy for a new one."""
         unfit = not speaks_mrt(self._network, router)
         return unfit, not self._hierarchy.covers(router), self._costs.get(router, inf)
 

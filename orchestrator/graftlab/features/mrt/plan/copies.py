@@ -1,4 +1,4 @@
-"""The crossings that a sender's packets will make once every receiver has joined."""
+"""Traces the copies of a sender's packets once every receiver has joined."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -9,14 +9,14 @@ from graftlab.features.mrt.plan.model import GroupPlan, Sender
 from graftlab.plan.copies import Copies
 from graftlab.plan.model import Adjacency, Hop, Interface
 from graftlab.plan.network.network import Network
-from graftlab.plan.schemes.base import hops_of, routers_on_the_way
+from graftlab.plan.schemes.base import hops_of, routers_towards
 from graftlab.plan.te.graph import reverse
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.model import Flow
 
 
-class Journey:
-    """Raises SpecError where a router on the way cannot do its part."""
+class CopyTracer:
+    """Raises SpecError where a router on the path lacks MRT, or would make too many copies."""
 
     def __init__(
         self, network: Network, flow: Flow, group: GroupPlan, receivers: Collection[str]
@@ -58,11 +58,11 @@ class Journey:
             self._to_hosts(router, at, hosts[router], sender)
 
     def require(self, *routers: str) -> None:
-        """If one of them lacks MRT, the error names those on the way to the receivers too."""
+        """Refuses routers that lack MRT. The error also names any on the paths to the receivers."""
         network = self._network
         if all(speaks_mrt(network, name) for name in routers):
             return
-        others = routers_on_the_way(network, self._group.root, sorted(self._receivers))
+        others = routers_towards(network, self._group.root, sorted(self._receivers))
         raise SpecError(
             Problem(
                 self._flow.where,
@@ -76,16 +76,16 @@ class Journey:
     def _to_children(
         self, router: str, start: int | None, children: Iterable[str]
     ) -> list[tuple[str, int | None]]:
-        legs: dict[tuple[int | None, tuple[Hop, ...]], int | None] = {}
+        made: dict[tuple[int | None, tuple[Hop, ...]], int | None] = {}
         ends = []
         for child in children:
             at = start
             for adjacency in self._network.paths.between(router, child):
                 self.require(adjacency.peer.node)
-                if (leg := (at, adjacency.hops)) not in legs:
+                if (key := (at, adjacency.hops)) not in made:
                     self._branch(adjacency.interface.node)
-                    legs[leg] = self.copies.add(at, adjacency.hops, labels=1)
-                at = legs[leg]
+                    made[key] = self.copies.add(at, adjacency.hops, labels=1)
+                at = made[key]
             ends.append((child, at))
         return ends
 

@@ -1,4 +1,4 @@
-"""What all the MRT groups of a case share: timers that suit its links, and routes that heal."""
+"""Sets what a case's MRT groups share: timers that suit its links, and a routing protocol."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ _CROSSINGS = 5  # Join, SETUP, CONNECT and Join Ack each cross the tree, and one
 def finish(draft: CaseDraft) -> MrtPlan | None:
     if not (groups := draft.pending["mrt"]):
         return None
-    retry_s = max(RETRY_S, round(_CROSSINGS * _longest_way_s(draft), 3))
+    retry_s = max(RETRY_S, round(_CROSSINGS * _longest_path_s(draft), 3))
     if retry_s > RETRY_S:
         for name in (name for name in draft.network.nodes if speaks_mrt(draft.network, name)):
             draft.configure(name, [f"mrt retry-interval {min(retry_s, 86400):f}"])
@@ -35,8 +35,8 @@ def finish(draft: CaseDraft) -> MrtPlan | None:
     return MrtPlan(tuple(groups), retry_s)
 
 
-def _longest_way_s(draft: CaseDraft) -> float:
-    """For a full frame: over the slowest link, or from a sender to the end of its tree."""
+def _longest_path_s(draft: CaseDraft) -> float:
+    """Returns a full frame's longest time over any one link, or from a sender to a leaf."""
     changes = defaultdict(list)
     for action in (e.action for e in draft.case.events if isinstance(e.action, SetLink)):
         for number in action.links:
@@ -56,7 +56,7 @@ def _longest_way_s(draft: CaseDraft) -> float:
 
 
 def _crossings_s(link: Link, changes: Sequence[SetLink]) -> Iterator[float]:
-    """As the link begins, and after each event that sets it."""
+    """Yields the link's crossing time at the start, and after each event that changes it."""
     yield link.longest_crossing_s
     for change in changes:
         link = change.applied_to(link)

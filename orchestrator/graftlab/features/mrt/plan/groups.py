@@ -1,11 +1,11 @@
-"""Settles one group: its root, and how each host joins it or sends to it."""
+"""Plans one group: its root, and how each host joins it or sends to it."""
 
 from collections.abc import Sequence
 from hashlib import sha256
 from ipaddress import IPv4Address
 
 from graftlab.errors import SpecError
-from graftlab.features.mrt.plan.access import Entrances
+from graftlab.features.mrt.plan.access import AccessRouters
 from graftlab.features.mrt.plan.hierarchy import Hierarchy, check_reach, default_root
 from graftlab.features.mrt.plan.model import Access, GroupPlan, Sender
 from graftlab.features.mrt.spec.model import FLOW_OPTIONS, SOURCE_ROUTE, MrtOptions
@@ -20,7 +20,7 @@ def options_of(flow: Flow) -> MrtOptions:
 
 
 def digest(credential: str | None) -> bytes:
-    """What a Join carries. As only this reaches a router, no user's text is ever configuration."""
+    """Hashes a credential for a Join, so that no user's text ever becomes router configuration."""
     return sha256(credential.encode()).digest() if credential else b""
 
 
@@ -34,19 +34,19 @@ def plan_group(network: Network, address: IPv4Address, audiences: Sequence[Audie
     root = options.root or default_root(network, first_sender, list(receivers))
     if root is None:
         raise _no_router(first, first_sender)
-    entrances = Entrances(network, Hierarchy(network, root))
+    routers = AccessRouters(network, Hierarchy(network, root))
 
     credentials = dict.fromkeys(receivers, options.credential)
     for flow in flows:
         for host, text in options_of(flow).presents:
-            if entrances.gateway(host):
+            if routers.gateway(host):
                 raise _plain(flow, host, "present no credential", 'take it out of "presents"')
             credentials[host] = text
     hosts = {}
     for name in (name for name, node in network.nodes.items() if node.spec.role is Role.HOST):
-        if gateway := entrances.gateway(name):
+        if gateway := routers.gateway(name):
             hosts[name] = Access((gateway,), plain=True)
-        elif adjacencies := entrances.for_joining(name):
+        elif adjacencies := routers.for_joining(name):
             hosts[name] = Access(adjacencies, credential=digest(credentials.get(name)))
 
     # A gateway presents the credential for its whole LAN, so the flow must have a receiver there.
@@ -55,16 +55,16 @@ def plan_group(network: Network, address: IPv4Address, audiences: Sequence[Audie
         for name, access in hosts.items()
         if access.plain and (name in receivers or not options.credential)
     }
-    senders = {name: _sender(entrances, flow, name) for flow, name, _ in audiences}
+    senders = {name: _sender(routers, flow, name) for flow, name, _ in audiences}
     return GroupPlan(address, root, hosts, senders, tuple(gateways.values()))
 
 
-def _sender(entrances: Entrances, flow: Flow, name: str) -> Sender:
+def _sender(routers: AccessRouters, flow: Flow, name: str) -> Sender:
     source_routed = options_of(flow).to_root == SOURCE_ROUTE
-    gateway = entrances.gateway(name)
+    gateway = routers.gateway(name)
     if gateway and source_routed:
         raise _plain(flow, name, "set no source route", 'remove "to_root"')
-    if (adjacency := gateway or entrances.for_sending(name)) is None:
+    if (adjacency := gateway or routers.for_sending(name)) is None:
         raise _no_router(flow, name)
     return Sender(adjacency, gateway is not None, source_routed)
 

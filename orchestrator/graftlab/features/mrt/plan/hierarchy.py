@@ -1,4 +1,4 @@
-"""Who is above whom: as the testbed gives it, or else by the shortest paths to a group's root."""
+"""Finds each router's parent: as the testbed gives it, or else on the shortest path to the root."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -25,10 +25,10 @@ class Hierarchy:
     def covers(self, router: str) -> bool:
         if self._parents is None:
             return router in self._costs
-        return self.root in _lineage(self._parents, router)
+        return self.root in _ancestry(self._parents, router)
 
     def above(self, router: str) -> Iterator[str]:
-        """From the parent of a router that it covers, up to the root."""
+        """Yields a covered router's ancestors, from its parent up to the root."""
         while router != self.root:
             if self._parents is None:
                 adjacency = self._network.paths.step(router, self.root)
@@ -40,7 +40,7 @@ class Hierarchy:
 
 
 def default_root(network: Network, sender: str, receivers: Sequence[str]) -> str | None:
-    """The lowest router that is above them all, or else above most. None if there is no router."""
+    """Returns the lowest router above all the receivers, or above most. None if there is none."""
     paths = network.paths
     near = sorted(
         (adjacency.peer.node for adjacency in paths.gateways(sender)),
@@ -51,16 +51,14 @@ def default_root(network: Network, sender: str, receivers: Sequence[str]) -> str
 
     def over(host: str) -> dict[str, None]:
         return {
-            n: None
-            for adjacency in paths.gateways(host)
-            for n in _lineage(parents, adjacency.peer.node)
+            n: None for each in paths.gateways(host) for n in _ancestry(parents, each.peer.node)
         }
 
     covered = Counter(name for host in receivers for name in over(host))
     over_sender = over(sender)
     return max(
         (name for name in (*near[:1], *covered) if name in paths.costs(sender)),
-        key=lambda name: (covered[name], name in over_sender, len(_lineage(parents, name))),
+        key=lambda name: (covered[name], name in over_sender, len(_ancestry(parents, name))),
         default=None,
     )
 
@@ -80,8 +78,8 @@ def _given_parents(network: Network) -> dict[str, str] | None:
     return dict(given.parents) if given else None
 
 
-def _lineage(parents: dict[str, str], router: str) -> list[str]:
-    lineage = [router]
-    while lineage[-1] in parents:
-        lineage.append(parents[lineage[-1]])
-    return lineage
+def _ancestry(parents: dict[str, str], router: str) -> list[str]:
+    ancestry = [router]
+    while ancestry[-1] in parents:
+        ancestry.append(parents[ancestry[-1]])
+    return ancestry

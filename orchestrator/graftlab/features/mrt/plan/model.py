@@ -11,10 +11,10 @@ OPTION_BYTES = 8  # of a loose source route with one address
 
 @dataclass(frozen=True)
 class Access:
-    """How one host meets a group."""
+    """How one host joins a group."""
 
     adjacencies: tuple[Adjacency, ...]  # to the routers that it may ask, the best first
-    plain: bool = False  # it speaks only IGMP, and its one way is to its LAN's gateway
+    plain: bool = False  # it speaks only IGMP, and its one adjacency is to its LAN's gateway
     credential: bytes = b""
 
 

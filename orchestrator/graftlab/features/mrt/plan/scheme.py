@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from graftlab.errors import SpecError
 from graftlab.features.mrt.agent.language import LINK_LOCAL
-from graftlab.features.mrt.plan.copies import Journey
+from graftlab.features.mrt.plan.copies import CopyTracer
 from graftlab.features.mrt.plan.groups import Audience, digest, options_of, plan_group
 from graftlab.features.mrt.plan.hierarchy import Hierarchy
 from graftlab.features.mrt.plan.model import OPTION_BYTES, GroupPlan, Sender
@@ -22,19 +22,19 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
     group = _group(draft, flow, audiences)
     adjacency = group.senders[sender].adjacency
     hierarchy, credential = Hierarchy(network, group.root), digest(options_of(flow).credential)
-    journey = Journey(network, flow, group, set(receivers))
+    tracer = CopyTracer(network, flow, group, set(receivers))
 
     members = []
     for name in dict.fromkeys(name for _, _, names in audiences for name in names):
         if access := group.hosts.get(name):
-            journey.require(router := access.adjacencies[0].peer.node)
+            tracer.require(router := access.adjacencies[0].peer.node)
             if hierarchy.covers(router) and (access.plain or access.credential == credential):
                 members.append(name)
-    journey.follow(group.senders[sender], members)
+    tracer.follow(group.senders[sender], members)
     _check_room(draft, flow, group, group.senders[sender])
-    draft.add_stream(flow, sender, receivers, adjacency.interface, group.address, journey.copies)
+    draft.add_stream(flow, sender, receivers, adjacency.interface, group.address, tracer.copies)
 
-    reached = {copy.receiver for copy in journey.copies.all}
+    reached = {copy.receiver for copy in tracer.copies.all}
     for name in (name for name in receivers if name not in reached):
         access = group.hosts.get(name)
         if not access or name in members or name not in network.paths.costs(group.root):

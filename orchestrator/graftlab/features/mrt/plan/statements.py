@@ -1,4 +1,4 @@
-"""Each router's configuration for one group. The circuits are for the routers to work out."""
+"""Writes each router's configuration for one group. The routers work out the circuits."""
 
 from itertools import islice
 
@@ -23,12 +23,14 @@ def configure_routers(draft: CaseDraft, group: GroupPlan, credential: bytes) -> 
             lines.append(f"mrt root {root} parents {' '.join(map(str, parents))}")
         draft.configure(name, lines)
 
-    entrances = [each.adjacency.peer for each in group.senders.values() if not each.source_routed]
+    sender_ports = [
+        each.adjacency.peer for each in group.senders.values() if not each.source_routed
+    ]
     for port in (each.peer for each in group.gateways if speaks_mrt(network, each.peer.node)):
         draft.configure(port.node, [f"{head} gateway {port.name}"])
         up = network.paths.between(port.node, group.root)
         if hierarchy.covers(port.node) and all(speaks_mrt(network, each.peer.node) for each in up):
-            entrances.append(port)  # any host of the LAN may send, as on any other LAN
-    for port in entrances:
+            sender_ports.append(port)  # any host of the LAN may send, as on any other LAN
+    for port in sender_ports:
         if port.node != group.root and port.node in network.paths.costs(group.root):
             draft.configure(port.node, [f"{head} sender {port.name}"])

@@ -14,7 +14,7 @@ from graftlab.router.config.model import Leaf
 def shortest_routes(
     topology: TeGraph, root: str, receivers: Iterable[str], present: Routes
 ) -> dict[str, Path]:
-    """For the receivers in reach. Each router has one parent, so branches never merge again.
+    """Routes the receivers in reach. Each router has one parent, so branches never merge again.
 
     A receiver with several routers stays with the one that it has in `present`, while it can.
     """
@@ -32,11 +32,7 @@ def shortest_routes(
     }
     routes = {}
     for receiver in (each for each in receivers if each in parents):
-        kept = [
-            adjacency
-            for adjacency in present.get(receiver, ())[-1:]
-            if adjacency in inward[receiver]
-        ]
+        kept = [each for each in present.get(receiver, ())[-1:] if each in inward[receiver]]
         path = kept or [parents[receiver]]
         while step := parents.get(path[-1].interface.node):
             path.append(step)
@@ -45,5 +41,5 @@ def shortest_routes(
 
 
 def leaves_of(network: Network, routes: Routes) -> tuple[Leaf, ...]:
-    """Each is the last router's address that is bound to the receiver."""
+    """Returns a leaf for each receiver, at the last router's address that is bound to it."""
     return tuple(Leaf(network.lsp_end(p[-1]), explicit_route(p[:-1])) for p in routes.values())

@@ -14,5 +14,5 @@ class P2mpLsp:
     root: str
     tunnel: int
     receivers: tuple[str, ...]
-    adjacencies: Mapping[str, Path]  # those that it may take, by router
+    adjacencies: Mapping[str, Path]  # by router: the adjacencies that it may use
     routes: Routes  # of the receivers that it starts with

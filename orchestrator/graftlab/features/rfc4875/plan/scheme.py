@@ -10,7 +10,7 @@ from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
-from graftlab.plan.schemes.base import hops_of, routers_on_the_way, too_many_branches
+from graftlab.plan.schemes.base import hops_of, routers_towards, too_many_branches
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.te.graph import TeGraph, cost_of, step_of, te_graph_of
 from graftlab.router.config.model import MANY
@@ -31,11 +31,11 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         if (error := _blocked(network, flow, gateways[0], {*receivers} - adjacent)).problems:
             raise error
     stream = TreeStream(draft, flow, sender, receivers, objection)
-    if stream.entrance is None or not stream.entrance.beyond:
+    if stream.attachment is None or not stream.attachment.beyond:
         stream.finish()
         return
-    root = stream.entrance.access.peer.node
-    topology, routes = _route(draft, flow, root, stream.entrance.beyond)
+    root = stream.attachment.access.peer.node
+    topology, routes = _route(draft, flow, root, stream.attachment.beyond)
     stream.copies.add_tree(stream.parent, routes, routes)
     _configure(draft, stream.finish(), root, topology, routes)
 
@@ -47,7 +47,7 @@ def _speaks(network: Network, node: str) -> bool:
 def _route(
     draft: CaseDraft, flow: Flow, root: str, receivers: Sequence[str]
 ) -> tuple[TeGraph, Routes]:
-    """The ways that the tree may take, and those that it does."""
+    """Returns the graph that the tree may use, and the routes that it takes."""
     network, bandwidth = draft.network, draft.engineering.bandwidth
     whole = te_graph_of(network)
     old = {name for name in whole.adjacencies if not _speaks(network, name)}
@@ -66,9 +66,7 @@ def _route(
             lambda each: each.peer.node not in whole.adjacencies or full.isdisjoint(each.hops)
         )
         routes = shortest_routes(topology, root, receivers, {})
-        steps = {
-            step_of(adjacency): adjacency for path in routes.values() for adjacency in path[:-1]
-        }
+        steps = {step_of(each): each for path in routes.values() for each in path[:-1]}
         if len(routes) < len(receivers) or not bandwidth.book(hops_of(steps.values()), reserve):
             raise SpecError.at(
                 flow.where,
@@ -81,7 +79,7 @@ def _route(
 
 
 def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) -> SpecError:
-    """Names each router that does not speak RFC 4875, on the shortest way to these receivers."""
+    """Names each router that does not speak RFC 4875, on the shortest paths to these receivers."""
     return SpecError(
         Problem(
             flow.where,
@@ -89,7 +87,7 @@ def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) 
             f"{network.nodes[router].spec.role}, does not speak RFC 4875; "
             "give it the role router, or use delivery p2mp",
         )
-        for router, receiver in routers_on_the_way(network, root, sorted(receivers)).items()
+        for router, receiver in routers_towards(network, root, sorted(receivers)).items()
         if not _speaks(network, router)
     )
 
