@@ -110,12 +110,8 @@ class Nims:
         return requests
 
     def next_deadline(self) -> float | None:
-        times = (
-            self._deadline,
-            self._bypass_manager.next_deadline(),
-            *map(Reconciler.next_deadline, self._busy),
-        )
-        return earliest(times)
+        draining = map(Reconciler.next_deadline, self._busy)
+        return earliest((self._deadline, self._bypass_manager.next_deadline(), *draining))
 
     def _on_event(self, router: str, event: Json, now: float) -> None:
         kind, mirror = event["event"], self._mirrors[router]
@@ -211,9 +207,8 @@ class Nims:
         made, moved = reconciler.reshape(trees, topology)
         self._busy[reconciler] = None
         if made or moved:
-            self.journal.append(
-                JournalEntry(now, "signalled", demand.flow, f"{made} new, {moved} again")
-            )
+            detail = f"{made} new, {moved} again"
+            self.journal.append(JournalEntry(now, "signalled", demand.flow, detail))
         whole = [t for t in trees if all(topology.has(each.path) for each in t.branches.values())]
         served = {vertex.node for tree in whole for vertex in (tree.root, *tree.branches)}
         unserved = [each for each in members if each not in served]

@@ -40,9 +40,8 @@ class Reconciler:
         plans = lsps_of(trees, self.demand.rules)
         dead = {lsp for lsp in self.lsps if self._is_dead(lsp, topology)}
         served = closure(self.firsts.values(), passes=lambda lsp: lsp not in dead)
-        staying = {lsp.receiver for lsp in served} & {
-            leg.exit.peer.node for leg in plans if leg.exit
-        }
+        wanted = {leg.exit.peer.node for leg in plans if leg.exit}
+        staying = {lsp.receiver for lsp in served} & wanted
         spare = self._by_identity(staying)
         chosen: dict[TreeLsp, SignalledLsp] = {}
         made = moved = 0

@@ -162,9 +162,8 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
     predicted = predict(draft.network, draft.case.name, streams)
     if any(event.at_ns < experiment.duration_ns for event in draft.case.events):
         # The plan knows only how the case begins.
-        predicted = replace(
-            predicted, case=BLANK, receivers=dict.fromkeys(predicted.receivers, BLANK)
-        )
+        blanks = dict.fromkeys(predicted.receivers, BLANK)
+        predicted = replace(predicted, case=BLANK, receivers=blanks)
     case = CasePlan(
         spec=draft.case,
         seed=0,

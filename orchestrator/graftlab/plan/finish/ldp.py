@@ -75,9 +75,8 @@ def _add_tunnels(draft: CaseDraft, domain: LdpDomain, carried: list[LdpStream]) 
                 f'in case "{draft.case.name}", no flow with delivery ldp would enter the tunnel '
                 f'at "{head}" and leave it at "{tail}"; choose two routers of a flow\'s path',
             )
-        number = (
-            draft.router(head).add_tunnel(draft.case.flows[0], domain.loopback(tail), path).number
-        )
+        router = draft.router(head)
+        number = router.add_tunnel(draft.case.flows[0], domain.loopback(tail), path).number
         _tell(draft, head, (f"tunnel {number} fec {_fec(draft.streams[c.stream])}" for c in inside))
 
 

@@ -32,13 +32,11 @@ def for_agent(domain: LdpDomain, router: str) -> Iterator[str]:
     if domain.has_loss:
         yield from (f"{name} {value}" for name, value in _LOSSY.items() if name not in modes)
     for far in domain.targets(router):
-        yield from (
-            f"neighbour {each} targeted" for each in domain.in_each_family(domain.loopback(far))
-        )
+        for address in domain.in_each_family(domain.loopback(far)):
+            yield f"neighbour {address} targeted"
     reliable = [adjacency.peer.node for adjacency in peers if _is_lossless(domain, adjacency)]
-    yield from (
-        f"await neighbour {domain.loopback(n)}" for n in (*reliable, *domain.targets(router))
-    )
+    for name in (*reliable, *domain.targets(router)):
+        yield f"await neighbour {domain.loopback(name)}"
 
 
 def for_ldpd(domain: LdpDomain, router: str) -> Iterator[str]:

@@ -41,9 +41,7 @@ class BulkRoutes:
     def runs(self, node: str, connected: Iterable[IPv4Network]) -> Iterable[Run]:
         if not (adjacencies := self._paths.adjacencies(node)):
             return ()
-        through = np.array(
-            [adjacency.cost + self._from(adjacency.peer.node) for adjacency in adjacencies]
-        )
+        through = np.array([each.cost + self._from(each.peer.node) for each in adjacencies])
         steps = np.where(np.isfinite(through.min(axis=0)), through.argmin(axis=0), _NO_STEP)
         steps[self._indexes[node]] = _NO_STEP
         steps = steps[self._owners]

@@ -54,9 +54,8 @@ def choose_attachment(
         beyond = tuple(each for each in receivers if each in costs and each not in heard)
         if not beyond:
             continue
-        attachment = Attachment(
-            access, heard, beyond, access.cost + sum(map(costs.__getitem__, beyond))
-        )
+        cost = access.cost + sum(costs[each] for each in beyond)
+        attachment = Attachment(access, heard, beyond, cost)
         if not network.nodes[ingress].spec.role.classifies:
             obstacles.append((attachment.reached, not_an_ingress(network, flow, sender, ingress)))
         elif floods and ports[access.interface.name, ingress] > 1:

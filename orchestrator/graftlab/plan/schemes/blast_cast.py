@@ -25,9 +25,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -
     _check(flow)
     network, group = draft.network, flow.address or draft.new_group()
     rules = grafting.rules_of(network, flow)
-    accesses = {
-        each: adjacency for each in flow.senders if (adjacency := _access(network, flow, each))
-    }
+    accesses = {each: found for each in flow.senders if (found := _access(network, flow, each))}
     trees = list(_trees(draft, flow, rules, accesses))
     firsts = {lsp.sender: lsp for lsp in lsps_of(trees, rules) if lsp.sender}
     sources = []

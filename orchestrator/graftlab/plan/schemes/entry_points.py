@@ -75,9 +75,8 @@ class TreeBuilder:
         end, copies = self._network.lsp_end(last), self._stream.copies
         self._draft.router(last.interface.node).bind(self._flow, end, last.next_hop)
         branch._lsps.append(_Lsp(tuple(adjacencies), end))
-        copies.add(
-            copies.add(branch._copy, hops_of(adjacencies), labels=1), last.hops, receiver=path[-1]
-        )
+        labelled = copies.add(branch._copy, hops_of(adjacencies), labels=1)
+        copies.add(labelled, last.hops, receiver=path[-1])
 
     def refuse(self, message: str) -> NoReturn:
         """Raises a SpecError at the flow's line. Say the cause, then the fix."""

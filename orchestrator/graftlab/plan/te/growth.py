@@ -102,9 +102,8 @@ class TreeGrowth:
         loose = [vertex for vertex in ends if vertex not in self._fixed]
         near += placements.on_paths(ends, unused)
         if unused and not self._is_plain():
-            near += placements.off_paths(
-                loose, unused, min(near, default=None, key=lambda m: m.rank)
-            )
+            best = min(near, default=None, key=lambda each: each.rank)
+            near += placements.off_paths(loose, unused, best)
         yield near
         reroutable = ends if self._running else loose
         yield placements.with_room_freed(reroutable, unused)

@@ -54,9 +54,8 @@ class MutableTree:
 
             def has_room(adjacency: Adjacency) -> bool:
                 to_host = adjacency.peer.node not in routers
-                return full.isdisjoint(
-                    booked_hops((adjacency,), to_host=to_host, bidirectional=shared)
-                )
+                hops = booked_hops((adjacency,), to_host=to_host, bidirectional=shared)
+                return full.isdisjoint(hops)
 
             self._open = full, self.topology.where(has_room)
         return self._open[1]

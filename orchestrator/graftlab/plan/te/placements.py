@@ -36,9 +36,8 @@ class Placements:
         trunks = tree.open_graph().costs_from(tree.ingress)
         for router in routers:
             if router in trunks and router in self._onward:
-                yield Placement(
-                    (trunks[router] + self._onward[router], trunks[router]), tree.root, router
-                )
+                rank = trunks[router] + self._onward[router], trunks[router]
+                yield Placement(rank, tree.root, router)
 
     def at_forks(self) -> Iterator[Placement]:
         tree = self._tree
@@ -90,9 +89,8 @@ class Placements:
         if placement.at == tree.root:
             fits = tree.connect(fork, tree.root)
         elif placement.cut is None:
-            fits = tree.connect(fork, tree.remove(placement.at).parent) and tree.connect(
-                placement.at, fork
-            )
+            parent = tree.remove(placement.at).parent
+            fits = tree.connect(fork, parent) and tree.connect(placement.at, fork)
         else:
             whole = tree.remove(placement.at)
             tree.put(fork, TreeBranch(whole.parent, whole.path[: placement.cut]))

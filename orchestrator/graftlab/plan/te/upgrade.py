@@ -103,9 +103,8 @@ def _advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[s
     steps = k * len(candidates) * sum(size * min(size, k + len(present)) for size in sizes)
     Budget().spend(limits.UPGRADE_STEPS, steps)
     trees = 2 ** (len(present) + k) * sum(sizes)
-    exact = trees <= _MOST_STEPS and (
-        trees * sum(comb(len(candidates), size) for size in range(k + 1)) <= _MOST_STEPS
-    )
+    choices = (comb(len(candidates), size) for size in range(k + 1))
+    exact = trees <= _MOST_STEPS and trees * sum(choices) <= _MOST_STEPS
     routers, before, after = (_exact if exact else _greedy)(audiences, candidates, k, present)
     return Advice(routers, exact, sum(each.load_bps(_Forks()) for each in audiences), before, after)
 

@@ -106,10 +106,8 @@ def _crossing_s(network: Network, root: str) -> float:
     times = {root: 0.0}
     for name in network.paths.costs(root):  # nearest first
         if adjacency := network.paths.step(name, root):
-            links = [network.links[hop.link].spec for hop in adjacency.hops]
-            times[name] = times[adjacency.peer.node] + sum(
-                link.longest_crossing_s for link in links
-            )
+            step_s = sum(network.links[hop.link].spec.longest_crossing_s for hop in adjacency.hops)
+            times[name] = times[adjacency.peer.node] + step_s
     return 2 * max(times.values())
 
 

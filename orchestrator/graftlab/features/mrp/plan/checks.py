@@ -42,10 +42,8 @@ def detour(layout: PlaneLayout, plane: int, ingress: str, hosts: Iterable[str]) 
         real, ideal = (each.delivery(plane, ingress, host) for each in (layout, layout.ideal))
         if real and ideal and ideal.rank[0] < real.rank[0]:
             for router in _blockers(layout.network, ideal.path):
-                name = layout.specs[plane].name
-                return (
-                    f'plane "{name}" takes a worse way, as {blocks(layout.network, router, host)}'
-                )
+                cause = blocks(layout.network, router, host)
+                return f'plane "{layout.specs[plane].name}" takes a worse way, as {cause}'
     return None
 
 

@@ -128,9 +128,8 @@ class PlaneLayout:
         levels: list[list[Adjacency]] = [[] for _ in range(len(nest) + 1)]
         for adjacency in self.network.paths.gateways(router):
             if self._ideal or nodes[adjacency.peer.node].spec.ldp_speaker is not Speaker.NONE:
-                levels[sum(each in self._nests[adjacency.peer.node] for each in nest)].append(
-                    adjacency
-                )
+                level = sum(each in self._nests[adjacency.peer.node] for each in nest)
+                levels[level].append(adjacency)
         for domain, adjacencies in zip((None, *nest), levels, strict=True):
             for spec in domain.planes if domain else self.spec.outermost:
                 links = {
@@ -192,9 +191,8 @@ class PlaneLayout:
             near, far = views[here.router], views[last.peer.node]
             if not (route := far.extend(near.shown(here.segments, far.lsr_id), near.lsr_id)):
                 return None
-            return RouterRoute(
-                far.rank(route), near.lsr_id, last.peer.node, (*here.path, last), route
-            )
+            path = (*here.path, last)
+            return RouterRoute(far.rank(route), near.lsr_id, last.peer.node, path, route)
 
         start = RouterRoute((), self.lsr_id(ingress), ingress, (), views[ingress].origin())
         return spf(ingress, start, edges, extend)

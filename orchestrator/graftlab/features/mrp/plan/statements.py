@@ -30,12 +30,9 @@ def _of_plane(plane: Plane) -> Iterator[str]:
     yield f"metric {plane.metric}"
     yield f"domain {plane.domain}" if plane.domain else f"trigger {plane.trigger}"
     yield from (f"carries {each}" for each in plane.carries)
-    if labels := plane.labels:
-        yield (
-            f"stacked-label {labels[0]}"
-            if plane.stacked
-            else f"label-range {labels[0]} {labels[-1]}"
-        )
+    if plane.labels:
+        first, last = plane.labels[0], plane.labels[-1]
+        yield f"stacked-label {first}" if plane.stacked else f"label-range {first} {last}"
     if plane.fallback:
         yield f"fallback {plane.fallback}"
     if not plane.up:

@@ -98,9 +98,8 @@ class CopyTracer:
                 lans[adjacency.interface.index] = adjacency
             else:
                 self._branch(router)
-                self.copies.add(
-                    at, adjacency.hops, receiver=host if host in self._receivers else None
-                )
+                receiver = host if host in self._receivers else None
+                self.copies.add(at, adjacency.hops, receiver=receiver)
         for index, adjacency in lans.items():
             self._branch(router)
             if index != sender.adjacency.peer.index:  # its own LAN has heard the sender

@@ -48,9 +48,8 @@ def _longest_path_s(draft: CaseDraft) -> float:
     for stream in (each for each in draft.streams if each.destination in groups):
         times: list[float] = []
         for copy in stream.copies or ():
-            times.append(
-                crossings[copy.hop.link] + (0 if copy.parent is None else times[copy.parent])
-            )
+            before = 0 if copy.parent is None else times[copy.parent]
+            times.append(before + crossings[copy.hop.link])
         longest = max([longest, *times])
     return longest
 

@@ -27,9 +27,7 @@ def shortest_routes(
     def rank(adjacency: Adjacency) -> tuple[int, int]:
         return costs[adjacency.interface.node] + adjacency.cost, adjacency.interface.index
 
-    parents = {
-        node: min(adjacencies, key=rank) for node, adjacencies in inward.items() if node != root
-    }
+    parents = {node: min(each, key=rank) for node, each in inward.items() if node != root}
     routes = {}
     for receiver in (each for each in receivers if each in parents):
         kept = [each for each in present.get(receiver, ())[-1:] if each in inward[receiver]]
