@@ -1,4 +1,4 @@
-"""The static routes of a case: the network's merged ones, unless LDP needs them apart.
+"""A case's static routes, which are aggregated unless LDP runs.
 
 LDP needs all routers to have the same prefixes (RFC 5036 §3.5.7.1).
 """
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ipaddress import IPv4Network
 
 from graftlab.plan.case import CasePlan
-from graftlab.plan.model import Adjacency, NodePlan, Route
+from graftlab.plan.model import NodePlan, Route
 from graftlab.plan.network.network import Network
 
 
@@ -18,19 +18,17 @@ def static_routes(network: Network, case: CasePlan, node: str) -> tuple[Route, .
 
 
 def _unmerged(network: Network, router: str) -> Iterator[Route]:
-    """As OSPF would have them: a subnet is reached at the nearest router that is on it."""
+    """Yields the routes that OSPF would find: each subnet is reached at its nearest router."""
     adjacencies, steps = network.paths.adjacencies(router), network.paths.first_steps(router)
     costs = network.paths.costs(router)
     seen = {each.addresses[0].network for each in network.nodes[router].interfaces}
-    on_link = {
-        IPv4Network(adjacency.peer.addresses[0].ip): adjacency
-        for adjacency in reversed(adjacencies)
-    }
+    on_link = {IPv4Network(adjacency.next_hop): adjacency for adjacency in reversed(adjacencies)}
     for name in sorted(steps, key=lambda name: (costs[name], steps[name])):
         for prefix in _offered(network, network.nodes[name]):
             if prefix not in seen:
                 seen.add(prefix)
-                yield _route(prefix, on_link.get(prefix, adjacencies[steps[name]]))
+                first = on_link.get(prefix, adjacencies[steps[name]])
+                yield Route(prefix, first.interface.name, first.next_hop)
 
 
 def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:
@@ -40,7 +38,3 @@ def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:
         yield from (each.addresses[0].network for each in node.interfaces)
     elif node.interfaces[1:] or network.paths.gateways(node.spec.name)[1:]:
         yield from (IPv4Network(each.addresses[0].ip) for each in node.interfaces)
-
-
-def _route(prefix: IPv4Network, adjacency: Adjacency) -> Route:
-    return Route(prefix, adjacency.interface.name, adjacency.peer.addresses[0].ip)

@@ -6,14 +6,17 @@ and `step` (from any node to one) both apply that rule, so route tables and trac
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from heapq import heappop, heappush
 
 from graftlab.plan.budget import Budget
 from graftlab.plan.model import Adjacency, LinkPlan, NodePlan
 from graftlab.plan.network.segments import Segments
+from graftlab.plan.network.spf import spf
 from graftlab.spec import limits
 
-_MANY = 16
+_MANY = 16  # adjacencies of a router, beyond which its hosts reuse its search
+# A search's distance is a cost, with the index of the first step in its low bits to break ties.
+_SHIFT = 32
+_FIRST_STEP = (1 << _SHIFT) - 1
 _ADJACENCY_WEIGHT = 6  # it takes the memory of this many distances
 
 
@@ -26,14 +29,14 @@ class Paths:
         self._segments = segments
         self._routers = {name for name, node in nodes.items() if node.spec.role.is_router}
         self._adjacencies: dict[str, tuple[Adjacency, ...]] = {}
-        self._edges: dict[str, list[tuple[str, int]]] = {}
-        self._places: dict[str, dict[str | None, list[int]]] = {}
+        self._edges: dict[str, list[tuple[int, str]]] = {}
+        self._indexes: dict[str, dict[str | None, list[int]]] = {}
         self._costs: dict[str, dict[str, int]] = {}
         self._budget: Budget | None = None
 
     @contextmanager
     def charged_to(self, budget: Budget) -> Iterator[None]:
-        """Only planning is refused for what it keeps here: a running lab never is."""
+        """Counts cached distances against `budget`. Planning does so; a running lab does not."""
         self._budget = budget
         try:
             yield
@@ -41,12 +44,12 @@ class Paths:
             self._budget = None
 
     def forget(self) -> None:
-        """Frees what can be worked out again."""
-        for known in (self._adjacencies, self._edges, self._places, self._costs):
+        """Frees the caches."""
+        for known in (self._adjacencies, self._edges, self._indexes, self._costs):
             known.clear()
 
     def adjacencies(self, node: str) -> tuple[Adjacency, ...]:
-        """The ways to each host and router that shares a link or LAN with `node`."""
+        """Returns an adjacency to each host and router that shares a link or LAN with `node`."""
         if node not in self._adjacencies:
             self._adjacencies[node] = tuple(
                 Adjacency(
@@ -64,43 +67,37 @@ class Paths:
         return self._adjacencies[node]
 
     def gateways(self, node: str) -> list[Adjacency]:
-        """The ways to adjacent routers: nearest first, and among equals those that classify."""
-        return sorted(
-            (
-                adjacency
-                for adjacency in self.adjacencies(node)
-                if adjacency.peer.node in self._routers
-            ),
-            key=lambda adjacency: (
-                adjacency.cost,
-                not self._nodes[adjacency.peer.node].spec.role.classifies,
-            ),
-        )
+        """Returns the adjacencies to routers: nearest first, and then those that classify."""
+        found = [each for each in self.adjacencies(node) if each.peer.node in self._routers]
+        found.sort(key=lambda a: (a.cost, not self._nodes[a.peer.node].spec.role.classifies))
+        return found
 
     def costs(self, node: str) -> Mapping[str, int]:
-        """The cost between `node` and each node that it can reach, the same in both directions."""
+        """Returns the cost to each node that `node` can reach, the same in both directions."""
         if node not in self._costs:
             self._costs[node] = self._find_costs(node)
             self._charge(len(self._costs[node]))
         return self._costs[node]
 
     def first_steps(self, source: str) -> dict[str, int]:
-        """For each other node in reach, the index of the adjacency that leads to it."""
-        return self._search(source)[1]
+        """Returns, for each other node in reach, the index of the adjacency that leads to it."""
+        steps = {node: far & _FIRST_STEP for node, far in self._search(source).items()}
+        del steps[source]
+        return steps
 
     def step(self, node: str, target: str) -> Adjacency | None:
         costs = self.costs(target)
         if node in costs:
-            places = self._places_of(node)
-            onward = places.get(None, [])
-            for place in sorted(onward + places[target]) if target in places else onward:
-                adjacency = self._adjacencies[node][place]
+            indexes = self._indexes_of(node)
+            onward = indexes.get(None, [])
+            for index in sorted(onward + indexes[target]) if target in indexes else onward:
+                adjacency = self._adjacencies[node][index]
                 if costs.get(adjacency.peer.node) == costs[node] - adjacency.cost:
                     return adjacency
         return None
 
     def between(self, source: str, target: str) -> tuple[Adjacency, ...]:
-        """The shortest path; empty from a node to itself, and where there is none."""
+        """Returns the shortest path. It is empty from a node to itself, and if there is no path."""
         path = []
         while adjacency := self.step(source, target):
             path.append(adjacency)
@@ -111,41 +108,38 @@ class Paths:
         if self._budget:
             self._budget.spend(limits.DISTANCES, distances)
 
-    def _places_of(self, node: str) -> dict[str | None, list[int]]:
-        """Among its adjacencies: of each host, and under None of all routers."""
-        if node not in self._places:
-            found = self._places[node] = {}
-            for place, (peer, _) in enumerate(self._edges_of(node)):
-                found.setdefault(None if peer in self._routers else peer, []).append(place)
-        return self._places[node]
+    def _indexes_of(self, node: str) -> dict[str | None, list[int]]:
+        """Returns the indexes of the node's adjacencies: by host, and under None for routers."""
+        if node not in self._indexes:
+            found = self._indexes[node] = {}
+            for index, (_, peer) in enumerate(self._edges_of(node)):
+                found.setdefault(None if peer in self._routers else peer, []).append(index)
+        return self._indexes[node]
 
     def _find_costs(self, node: str) -> dict[str, int]:
-        """The many hosts of one router share its search."""
+        """A host of a router that has many reuses the router's search."""
         match self._edges_of(node):
-            case [(peer, step)] if peer in self._routers and len(self._edges_of(peer)) > _MANY:
+            case [(weight, peer)] if peer in self._routers and len(self._edges_of(peer)) > _MANY:
+                step = weight >> _SHIFT
                 costs = {node: 0} | {far: cost + step for far, cost in self.costs(peer).items()}
                 costs[node] = 0
                 return costs
-        return self._search(node)[0]
+        return {name: far >> _SHIFT for name, far in self._search(node).items()}
 
-    def _edges_of(self, node: str) -> list[tuple[str, int]]:
+    def _edges_of(self, node: str) -> list[tuple[int, str]]:
         if node not in self._edges:
             self._edges[node] = [
-                (adjacency.peer.node, adjacency.cost) for adjacency in self.adjacencies(node)
+                (each.cost << _SHIFT, each.peer.node) for each in self.adjacencies(node)
             ]
         return self._edges[node]
 
-    def _search(self, source: str) -> tuple[dict[str, int], dict[str, int]]:
-        """Dijkstra's algorithm. Ordering by (cost, first step) is what settles ties."""
-        costs, firsts = {source: 0}, {}
-        heap = sorted((cost, n, peer) for n, (peer, cost) in enumerate(self._edges_of(source)))
-        while heap:
-            cost, first, node = heappop(heap)
-            if node in costs:
-                continue
-            costs[node], firsts[node] = cost, first
-            if node in self._routers:
-                for peer, more in self._edges_of(node):
-                    if peer not in costs:
-                        heappush(heap, (cost + more, first, peer))
-        return costs, firsts
+    def _search(self, source: str) -> dict[str, int]:
+        firsts = [(weight + n, peer) for n, (weight, peer) in enumerate(self._edges_of(source))]
+        routers, known = self._routers, self._edges
+
+        def transit(node: str) -> Sequence[tuple[int, str]]:
+            if node == source:
+                return firsts
+            return (known.get(node) or self._edges_of(node)) if node in routers else ()
+
+        return spf(source, 0, transit)

@@ -1,4 +1,4 @@
-"""Says why a plane cannot serve a receiver, or serves it by a worse way than it might."""
+"""Explains why a plane cannot serve a receiver, or serves it by a worse path than it might."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,7 @@ def blocks(network: Network, router: str, receiver: str) -> str:
 
 
 def obstacles(layout: PlaneLayout, plane: int, ingress: str, hosts: Iterable[str]) -> list[str]:
-    """For hosts that the plane does not reach: each blocker once, or else the lack of links."""
+    """Explains why the plane misses these hosts: routers that block it, or missing links."""
     found: dict[str, str] = {}
     for host in hosts:
         if ideal := layout.ideal.delivery(plane, ingress, host):
@@ -42,13 +42,11 @@ def detour(layout: PlaneLayout, plane: int, ingress: str, hosts: Iterable[str]) 
         real, ideal = (each.delivery(plane, ingress, host) for each in (layout, layout.ideal))
         if real and ideal and ideal.rank[0] < real.rank[0]:
             for router in _blockers(layout.network, ideal.path):
-                name = layout.specs[plane].name
-                return (
-                    f'plane "{name}" takes a worse way, as {blocks(layout.network, router, host)}'
-                )
+                cause = blocks(layout.network, router, host)
+                return f'plane "{layout.specs[plane].name}" takes a worse way, as {cause}'
     return None
 
 
 def _blockers(network: Network, path: Path) -> list[str]:
-    routers = (way.interface.node for way in path)
+    routers = (adjacency.interface.node for adjacency in path)
     return [name for name in routers if not speaks_mrp(network.nodes[name])]

@@ -1,4 +1,4 @@
-"""MRP-MC's settings, in the configuration language."""
+"""Writes MRP-MC's settings in the configuration language."""
 
 from collections.abc import Iterator
 
@@ -12,16 +12,16 @@ def on_plane(number: int, words: str) -> str:
 
 
 def member(plane: int, channel: Channel, last: Adjacency) -> str:
-    host = last.peer.addresses[0].ip
+    host = last.next_hop
     return on_plane(plane, f"member {host} source {channel.source} group {channel.group}")
 
 
 def of_settings(settings: Settings) -> Iterator[str]:
-    """All but the members."""
+    """Yields the statements for all the settings but the members."""
     for number, plane in settings.planes.items():
         yield from (on_plane(number, words) for words in _of_plane(plane))
-    for place, (kind, number) in enumerate(settings.classes, start=1):
-        yield from (f"mpls mrp class {place} {each}" for each in (f"plane {number}", *kind.words()))
+    for order, (kind, number) in enumerate(settings.classes, start=1):
+        yield from (f"mpls mrp class {order} {each}" for each in (f"plane {number}", *kind.words()))
     for (source, group), interface in settings.channels.items():
         yield f"mpls mrp channel {source} {group} interface {interface}"
 
@@ -30,12 +30,9 @@ def _of_plane(plane: Plane) -> Iterator[str]:
     yield f"metric {plane.metric}"
     yield f"domain {plane.domain}" if plane.domain else f"trigger {plane.trigger}"
     yield from (f"carries {each}" for each in plane.carries)
-    if labels := plane.labels:
-        yield (
-            f"stacked-label {labels[0]}"
-            if plane.stacked
-            else f"label-range {labels[0]} {labels[-1]}"
-        )
+    if plane.labels:
+        first, last = plane.labels[0], plane.labels[-1]
+        yield f"stacked-label {first}" if plane.stacked else f"label-range {first} {last}"
     if plane.fallback:
         yield f"fallback {plane.fallback}"
     if not plane.up:

@@ -4,14 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from graftlab.errors import Problem, SpecError
-from graftlab.features.rfc4875.plan.lsps import P2mpLsp, Routes, leaves_of, shortest_routes
-from graftlab.plan.copies import Copies
+from graftlab.features.rfc4875.plan.finish import finish as finish
+from graftlab.features.rfc4875.plan.lsps import leaves_of, shortest_routes
+from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
-from graftlab.plan.schemes.base import hops_of, routers_on_the_way, too_many_branches
+from graftlab.plan.schemes.base import hops_of, routers_towards, too_many_branches
 from graftlab.plan.schemes.tree_stream import TreeStream
-from graftlab.plan.te.graph import Step, TeGraph, cost_of, step_of, te_graph_of
+from graftlab.plan.te.graph import TeGraph, cost_of, step_of, te_graph_of
 from graftlab.router.config.model import MANY
 from graftlab.spec.model import Flow, Role
 from graftlab.spec.model.actions import outsiders
@@ -30,17 +31,13 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         if (error := _blocked(network, flow, gateways[0], {*receivers} - adjacent)).problems:
             raise error
     stream = TreeStream(draft, flow, sender, receivers, objection)
-    if stream.entrance is None or not stream.entrance.beyond:
+    if stream.attachment is None or not stream.attachment.beyond:
         stream.finish()
         return
-    root = stream.entrance.access.peer.node
-    topology, routes = _route(draft, flow, root, stream.entrance.beyond)
-    _add_copies(stream.copies, stream.parent, routes)
+    root = stream.attachment.access.peer.node
+    topology, routes = _route(draft, flow, root, stream.attachment.beyond)
+    stream.copies.add_tree(stream.parent, routes, routes)
     _configure(draft, stream.finish(), root, topology, routes)
-
-
-def finish(draft: CaseDraft) -> tuple[P2mpLsp, ...]:
-    return tuple(draft.pending["rfc4875"])
 
 
 def _speaks(network: Network, node: str) -> bool:
@@ -50,13 +47,11 @@ def _speaks(network: Network, node: str) -> bool:
 def _route(
     draft: CaseDraft, flow: Flow, root: str, receivers: Sequence[str]
 ) -> tuple[TeGraph, Routes]:
-    """The ways that the tree may take, and those that it does."""
+    """Returns the graph that the tree may use, and the routes that it takes."""
     network, bandwidth = draft.network, draft.engineering.bandwidth
     whole = te_graph_of(network)
     old = {name for name in whole.adjacencies if not _speaks(network, name)}
-    topology = whole.where(
-        lambda adjacency: old.isdisjoint((adjacency.interface.node, adjacency.peer.node))
-    )
+    topology = whole.where(lambda each: old.isdisjoint((each.interface.node, each.peer.node)))
     routes = shortest_routes(topology, root, receivers, {})
     if missing := [each for each in receivers if each not in routes]:
         raise _blocked(network, flow, root, missing)
@@ -68,12 +63,10 @@ def _route(
     if reserve := flow.steering.reserve_bps:
         full = bandwidth.without_room(reserve)
         topology = topology.where(
-            lambda w: w.peer.node not in whole.adjacencies or full.isdisjoint(w.hops)
+            lambda each: each.peer.node not in whole.adjacencies or full.isdisjoint(each.hops)
         )
         routes = shortest_routes(topology, root, receivers, {})
-        steps = {
-            step_of(adjacency): adjacency for path in routes.values() for adjacency in path[:-1]
-        }
+        steps = {step_of(each): each for path in routes.values() for each in path[:-1]}
         if len(routes) < len(receivers) or not bandwidth.book(hops_of(steps.values()), reserve):
             raise SpecError.at(
                 flow.where,
@@ -86,7 +79,7 @@ def _route(
 
 
 def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) -> SpecError:
-    """Names each router that does not speak RFC 4875, on the shortest way to these receivers."""
+    """Names each router that does not speak RFC 4875, on the shortest paths to these receivers."""
     return SpecError(
         Problem(
             flow.where,
@@ -94,21 +87,9 @@ def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) 
             f"{network.nodes[router].spec.role}, does not speak RFC 4875; "
             "give it the role router, or use delivery p2mp",
         )
-        for router, receiver in routers_on_the_way(network, root, sorted(receivers)).items()
+        for router, receiver in routers_towards(network, root, sorted(receivers)).items()
         if not _speaks(network, router)
     )
-
-
-def _add_copies(copies: Copies, first: int | None, routes: Routes) -> None:
-    """One labelled copy on each way between routers, and a plain one for each receiver."""
-    made: dict[Step, int | None] = {}
-    for receiver, (*labelled, last) in routes.items():
-        parent = first
-        for adjacency in labelled:
-            if step_of(adjacency) not in made:
-                made[step_of(adjacency)] = copies.add(parent, adjacency.hops, labels=1)
-            parent = made[step_of(adjacency)]
-        copies.add(parent, last.hops, receiver=receiver)
 
 
 def _configure(
@@ -116,12 +97,8 @@ def _configure(
 ) -> None:
     network, flow = draft.network, stream.flow
     for router in topology.costs_from(root):  # any of a receiver's routers may come to serve it
-        for adjacency in (
-            each for each in topology.adjacencies[router] if each.peer.node in routes
-        ):
-            draft.router(router).bind(
-                flow, network.lsp_end(adjacency), adjacency.peer.addresses[0].ip
-            )
+        for last in (each for each in topology.adjacencies[router] if each.peer.node in routes):
+            draft.router(router).bind(flow, network.lsp_end(last), last.next_hop)
     late = outsiders(draft.case, flow)
     present = {receiver: path for receiver, path in routes.items() if receiver not in late}
     head = draft.router(root)
