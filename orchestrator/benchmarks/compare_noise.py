@@ -13,7 +13,7 @@ from trial import run_once
 
 from graftlab.cli.terminal import out, print_table, say
 from graftlab.results.compare import compare
-from graftlab.results.result import Result
+from graftlab.results.result import StoredResult
 from graftlab.results.text_table import Line, TextTable
 from graftlab.spec import resolved
 from graftlab.study.schedule import load_experiment
@@ -27,7 +27,7 @@ CHANGES: dict[str, tuple[dict[str, object], set[str]]] = {
 TRIES = 3
 
 
-def measure(duration: str, change: object = None, tries: int = 1) -> Result:
+def measure(duration: str, change: object = None, tries: int = 1) -> StoredResult:
     """Tries again while a row is disturbed."""
     spec = resolved(load_experiment("graft-1to5", [f"duration={duration}"]))
     for link in spec["testbed"]["links"]:

@@ -128,12 +128,12 @@ class Witness:
         with path.open("rb") as held:
             request = netlink.attribute(_NSID, struct.pack("=i", -1))
             request += netlink.attribute(_NAMESPACE_FD, struct.pack("=i", held.fileno()))
-            self._ids.ask(_NEW_NSID, _ANY_FAMILY + request, netlink.ACKNOWLEDGE)
+            self._ids.ask(_NEW_NSID, _ANY_FAMILY + request, netlink.NLM_F_ACK)
         self.namespaces += 1
 
     def _objects(self) -> list[str]:
         self._bpf = {each for each in self._bpf if self._exists(*each)}
-        namespaces = self._ids.ask(_GET_NSID, _ANY_FAMILY, netlink.DUMP)
+        namespaces = self._ids.ask(_GET_NSID, _ANY_FAMILY, netlink.NLM_F_DUMP)
         return [
             *("namespace" for _ in namespaces),
             *(f"BPF {kind} {number}" for kind, number in sorted(self._bpf)),

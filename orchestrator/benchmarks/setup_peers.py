@@ -21,7 +21,7 @@ IMAGE = "GRAFTLAB_BENCH_IMAGE"  # for Containernet; it must have ip and ifconfig
 def graftlab(nodes: int, folder: Path) -> Callable[[], None]:
     """Routers, each with its agent and label engine, and routes between all of them."""
     from graftlab.lab.lab import running
-    from graftlab.live.layout import lay_out
+    from graftlab.live.plan import plan_live_lab
     from graftlab.spec.parse import loader
 
     path = folder / "chain.json"
@@ -29,7 +29,7 @@ def graftlab(nodes: int, folder: Path) -> Callable[[], None]:
     path.write_text(json.dumps({"nodes": {f"n1..n{nodes}": "router"}, "links": links}))
 
     def cycle() -> None:
-        layout = lay_out(loader.load(path), None)
+        layout = plan_live_lab(loader.load(path), None)
         with running(layout.network, layout.case, measured=False):
             pass
 

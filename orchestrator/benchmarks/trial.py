@@ -10,12 +10,12 @@ from typing import Any
 from graftlab.cli.terminal import say
 from graftlab.executors.choice import open_executor
 from graftlab.results.folder import NO_REPORT
-from graftlab.results.result import Result
+from graftlab.results.result import StoredResult
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import load_experiment, prepare
 
 
-def run_once(spec: dict[str, Any], cases: Sequence[str] = ()) -> Result:
+def run_once(spec: dict[str, Any], cases: Sequence[str] = ()) -> StoredResult:
     """The result's figures are in memory; its folder is gone."""
     os.environ[NO_REPORT] = "1"
     with tempfile.TemporaryDirectory() as folder, open_executor("netns", say) as executor:

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError, SpecError
+from graftlab.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from graftlab.api import (
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
         run,
     )
 
-__version__ = "0.1.0"
 __all__ = [
     "Flow",
     "HostError",

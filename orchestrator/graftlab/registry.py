@@ -64,6 +64,7 @@ class Feature:
     # (context, nodes, the feature's plan) -> lab.hook.Hook or None, for each case that has a plan
     attach: Lazy | None = None
     tables: tuple[str, ...] = ()  # the names of the result tables that its hook adds
+    event_tables: tuple[str, ...] = ()  # those of them that list changes of the topology
     plots: Lazy | None = None  # (result) -> plots, for each result that has one of those tables
     # For `graftlab doctor`: what a spec may ask for, with the host's parts that it takes.
     needs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

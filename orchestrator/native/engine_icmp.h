@@ -28,18 +28,18 @@ struct message {
     struct extension extension;
 };
 
-MAP(voices, BPF_MAP_TYPE_HASH, __u32, struct voice, 1 << 15, BPF_F_NO_PREALLOC);
+MAP(icmp_sources, BPF_MAP_TYPE_HASH, __u32, struct icmp_source, 1 << 15, BPF_F_NO_PREALLOC);
 
 /* Two plain comparisons: an older verifier learns nothing from a test for zero. */
 #define BETWEEN(x, least, most) (({ PIN(x); (x) >= (least); }) && ({ PIN(x); (x) <= (most); }))
 
-INLINE int within_rate(struct voice *voice)
+INLINE int within_rate(struct icmp_source *source)
 {
-    __u64 now = bpf_ktime_get_ns(), until = voice->quiet_until;
+    __u64 now = bpf_ktime_get_ns(), until = source->quiet_until;
 
     if (until > now + (ICMP_BURST - 1) * ICMP_GAP_NS)
         return 0;
-    voice->quiet_until = (until > now ? until : now) + ICMP_GAP_NS;
+    source->quiet_until = (until > now ? until : now) + ICMP_GAP_NS;
     return 1;
 }
 
@@ -80,7 +80,7 @@ CHECKED_ONCE int compose(struct __sk_buff *skb, const struct packet *packet,
 
 /* Writes the IP header, and returns what it adds to the message's checksum, or -1. */
 INLINE __s64 address_ipv6(struct __sk_buff *skb, const struct packet *packet,
-                          const struct voice *voice, __u32 length)
+                          const struct icmp_source *source, __u32 length)
 {
     struct ipv6hdr ip = {
         .version = 6,
@@ -90,7 +90,7 @@ INLINE __s64 address_ipv6(struct __sk_buff *skb, const struct packet *packet,
     };
 
     for (int word = 0; word < 4; word++) {
-        ip.saddr.s6_addr32[word] = voice->ipv6[word];
+        ip.saddr.s6_addr32[word] = source->ipv6[word];
         ip.daddr.s6_addr32[word] = packet->flow.source[word];
     }
     if (bpf_skb_store_bytes(skb, ETH_HLEN, &ip, sizeof ip, 0))
@@ -99,7 +99,7 @@ INLINE __s64 address_ipv6(struct __sk_buff *skb, const struct packet *packet,
 }
 
 INLINE __s64 address_ipv4(struct __sk_buff *skb, const struct packet *packet,
-                          const struct voice *voice, __u32 length)
+                          const struct icmp_source *source, __u32 length)
 {
     struct iphdr ip = {
         .version = 4,
@@ -110,7 +110,7 @@ INLINE __s64 address_ipv4(struct __sk_buff *skb, const struct packet *packet,
         .protocol = IPPROTO_ICMP,
     };
 
-    ip.saddr = voice->ipv4;
+    ip.saddr = source->ipv4;
     ip.daddr = packet->flow.source[0];
     ip.check = folded(bpf_csum_diff(0, 0, &ip, sizeof ip, 0));
     return bpf_skb_store_bytes(skb, ETH_HLEN, &ip, sizeof ip, 0) ? -1 : 0;
@@ -121,12 +121,12 @@ INLINE __s64 address_ipv4(struct __sk_buff *skb, const struct packet *packet,
 CHECKED_ONCE int send_icmp_error(struct __sk_buff *skb, struct packet *packet)
 {
     __u32 ifindex = skb->ifindex;
-    struct voice *voice = value_at(&voices, ifindex);
+    struct icmp_source *source = value_at(&icmp_sources, ifindex);
     struct message message = {};
 
-    if (!packet || !voice || !packet->may_send_icmp || packet->is_for_group ||
-        packet->macs[0] & 1 || !(is_ipv6(packet) ? voice->ipv6[0] : voice->ipv4) ||
-        !within_rate(voice))
+    if (!packet || !source || !packet->may_send_icmp || packet->is_for_group ||
+        packet->macs[0] & 1 || !(is_ipv6(packet) ? source->ipv6[0] : source->ipv4) ||
+        !within_rate(source))
         return TC_ACT_SHOT;
     __u64 length = (__u32)compose(skb, packet, &message);
     __u32 at = ETH_HLEN + (is_ipv6(packet) ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
@@ -134,8 +134,8 @@ CHECKED_ONCE int send_icmp_error(struct __sk_buff *skb, struct packet *packet)
 
     if (!length || make_room(skb, packet, 0) || bpf_skb_change_tail(skb, at + length, 0))
         return TC_ACT_SHOT;
-    __s64 sum = is_ipv6(packet) ? address_ipv6(skb, packet, voice, length)
-                                : address_ipv4(skb, packet, voice, length);
+    __s64 sum = is_ipv6(packet) ? address_ipv6(skb, packet, source, length)
+                                : address_ipv4(skb, packet, source, length);
 
     message.checksum = folded(bpf_csum_diff(0, 0, &message, sizeof message, sum));
     if (sum < 0 || !BETWEEN(length, sizeof(struct iphdr), sizeof message) ||

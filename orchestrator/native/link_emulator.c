@@ -6,8 +6,8 @@
  * Arguments: RECORDS LONGEST_FRAME PROCESSOR.
  * Set-up, for each direction: FROM TO SEED SCHEDULER WEIGHT*8 SHAPE,
  * where SHAPE is RATE DELAY_NS JITTER_NS LOSS QUEUE.
- * Commands: "cut FROM", "mend FROM", "shape FROM SHAPE" and "plug FROM INDEX", which get no answer;
- * and "report". */
+ * Commands: "cut FROM", "restore FROM", "shape FROM SHAPE" and "plug FROM INDEX", which get no
+ * answer; and "report". */
 #include "heap.h"
 #include "link.h"
 #include "ring.h"
@@ -208,7 +208,7 @@ static void run_command(struct emulator *emulator, const char *command)
     need(direction, "find the link of a command");
     if (!strcmp(verb, "cut")) {
         cut(&direction->link);
-    } else if (!strcmp(verb, "mend")) {
+    } else if (!strcmp(verb, "restore")) {
         direction->link.cut = false;
     } else if (!strcmp(verb, "plug")) {
         plug(emulator, direction, atoi(command + used));

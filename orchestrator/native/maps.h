@@ -45,7 +45,7 @@ struct port {
 };
 
 /* By ifindex: what a port needs to send ICMP. */
-struct voice {
+struct icmp_source {
     __u64 quiet_until; /* the rate limit's clock, in ns */
     __be32 ipv4;
     __be32 ipv6[4];

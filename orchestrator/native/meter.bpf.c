@@ -13,36 +13,36 @@
 #define IPV6_BYTES 40
 #define SPREAD 0x9e3779b97f4a7c15ull
 
-MAP(seats, BPF_MAP_TYPE_ARRAY, __u32, struct meter_seat, 1 << SEAT_BITS, BPF_F_MMAPABLE);
-/* For the pages whose seat is taken. The loader sizes it. */
+MAP(slots, BPF_MAP_TYPE_ARRAY, __u32, struct meter_slot, 1 << SLOT_BITS, BPF_F_MMAPABLE);
+/* For the pages whose slot is taken. The loader sizes it. */
 MAP(pages, BPF_MAP_TYPE_HASH, struct meter_key, struct meter_value, 1, BPF_F_NO_PREALLOC);
 MAP(overflow, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
 
 /* An array needs no call, which makes it several times as quick as the kernel's hash table. */
-INLINE struct meter_value *seated(const struct meter_key *key)
+INLINE struct meter_value *claim_slot(const struct meter_key *key)
 {
     __u64 words[3];
 
     __builtin_memcpy(words, key, sizeof words);
     __u64 hash = (words[0] * SPREAD ^ words[1]) * SPREAD ^ key->shape;
-    __u32 index = ((hash * SPREAD >> (64 - SEAT_BITS)) + key->page) % (1 << SEAT_BITS);
-    struct meter_seat *seat = bpf_map_lookup_elem(&seats, &index);
+    __u32 index = ((hash * SPREAD >> (64 - SLOT_BITS)) + key->page) % (1 << SLOT_BITS);
+    struct meter_slot *slot = bpf_map_lookup_elem(&slots, &index);
 
-    if (!seat)
+    if (!slot)
         return 0;
-    const __u64 *held = (const __u64 *)&seat->key;
+    const __u64 *held = (const __u64 *)&slot->key;
 
     if (!((held[0] ^ words[0]) | (held[1] ^ words[1]) | (held[2] ^ words[2])))
-        return &seat->value;
-    if (seat->taken || __sync_val_compare_and_swap(&seat->taken, 0, 1))
+        return &slot->value;
+    if (slot->taken || __sync_val_compare_and_swap(&slot->taken, 0, 1))
         return 0;
-    seat->key = *key;
-    return &seat->value;
+    slot->key = *key;
+    return &slot->value;
 }
 
 INLINE void note(const struct meter_key *key, __u32 sequence)
 {
-    struct meter_value *value = seated(key);
+    struct meter_value *value = claim_slot(key);
 
     if (!value && !(value = bpf_map_lookup_elem(&pages, key))) {
         const struct meter_value none = {0};

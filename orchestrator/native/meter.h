@@ -4,7 +4,7 @@
 #include <linux/types.h>
 
 #define PAGE_PACKETS 1024
-#define SEAT_BITS 14
+#define SLOT_BITS 14
 
 /* Packets of one stream that arrived alike, among PAGE_PACKETS sequence numbers. */
 struct meter_key {
@@ -21,8 +21,8 @@ struct meter_value {
     __u64 seen[PAGE_PACKETS / 64];
 };
 
-/* The first page that comes to a seat keeps it. */
-struct meter_seat {
+/* The first page that comes to a slot keeps it. */
+struct meter_slot {
     __u64 taken;
     struct meter_key key;
     struct meter_value value;

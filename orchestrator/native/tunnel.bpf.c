@@ -1,5 +1,5 @@
 /* Hands each frame that comes out of a cut link's tunnel to the node at this end of the link.
- * The machine that sent it has shaped it. See far_index in graftlab/lab/nodes/wiring.py. */
+ * The machine that sent it has shaped it. See peer_ifindex in graftlab/lab/nodes/networking.py. */
 #include "bpf_helpers.h"
 
 /* The frames that came, by the tunnel's index. The loader sizes it and makes the entries. */

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from graftlab.errors import Location, SpecError
 from graftlab.results import result as stored
-from graftlab.results.csv_files import CsvFile, Value, sheets
+from graftlab.results.csv_files import CsvFile, Value, csv_files_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Result:
     """A result folder. Each data frame has the rows and columns of the file of the same name."""
 
-    def __init__(self, result: stored.Result) -> None:
+    def __init__(self, result: stored.StoredResult) -> None:
         self._stored = result
         self.folder: Path = result.folder.resolve()
         self.name: str = result.manifest.name
@@ -30,7 +30,7 @@ class Result:
 
     @cached_property
     def _files(self) -> dict[str, CsvFile]:
-        return sheets(self._stored)
+        return csv_files_of(self._stored)
 
     @property
     def summary(self) -> "DataFrame":

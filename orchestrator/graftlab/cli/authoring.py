@@ -159,7 +159,7 @@ def _link_defaults(**flags: str | None) -> "Settings":
 
 def _output(topology: "Topology", defaults: "Settings", out: Path | None) -> None:
     from graftlab.cli.spec_files import print_testbed, save_spec
-    from graftlab.spec.authoring.sketch_text import testbed_text
+    from graftlab.spec.authoring.testbed_file import testbed_text
 
     text = testbed_text(topology, defaults)
     if out:

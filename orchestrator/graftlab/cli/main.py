@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-import graftlab
 from graftlab.cli import authoring, check, doctor, images, live, review, router, run, upgrade
 from graftlab.cli.terminal import say
 from graftlab.errors import HostError, SpecError
+from graftlab.version import __version__
 
 app = typer.Typer(
     add_completion=False,
@@ -28,7 +28,7 @@ for group in (authoring, live, router, review, images, doctor):
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"graftlab {graftlab.__version__}")
+        print(f"graftlab {__version__}")
         raise typer.Exit
 
 

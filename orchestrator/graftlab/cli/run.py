@@ -14,7 +14,7 @@ from graftlab.cli.terminal import print_table, say, warn
 if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
     from graftlab.executors.base import Cluster, Executor
     from graftlab.results.folder import Recorder
-    from graftlab.results.result import Result
+    from graftlab.results.result import StoredResult
     from graftlab.study.schedule import Study
 
 
@@ -86,7 +86,7 @@ def run(
 
 def _run(
     study: "Study", executor: "Executor | Cluster", recorder: "Recorder", capture: bool
-) -> "Result":
+) -> "StoredResult":
     """Prints the tables of whatever has finished, however the study ends."""
     from graftlab.cli.progress import TerminalProgress
     from graftlab.results.tables import notes, tables

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from graftlab.executors.base import Job
-from graftlab.lab.backends.base import Backend
+from graftlab.lab.context import Backend
 from graftlab.lab.engines import Engines
 from graftlab.lab.host.description import describe_host
 from graftlab.lab.lab import checked_engines, running

@@ -10,7 +10,7 @@ from graftlab.plan.case import CasePlan
 from graftlab.plan.model import NodePlan
 from graftlab.spec.model import Testbed
 from graftlab.spec.model.actions import NodeDown, OnLinks
-from graftlab.spec.model.ldp import Speaker
+from graftlab.spec.model.ldp import LdpImplementation
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 
@@ -38,7 +38,7 @@ class Engines:
         role = node.spec.role
         standard = role.is_router and not role.classifies and not role.replicates
         # FRR's zebra and our agent would fight over the kernel's one label table.
-        shared = node.spec.frr or node.spec.ldp is Speaker.FRR
+        shared = node.spec.frr or node.spec.ldp is LdpImplementation.FRR
         return self.forwarding == "kernel" and standard and not shared
 
 

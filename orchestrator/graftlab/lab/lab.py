@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.lab.backends.base import Backend, BuildContext, Nodes
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.builtin_hooks import class_counts, costs, nims
+from graftlab.lab.context import Backend, BuildContext, Nodes
 from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.frr import hook as frr
 from graftlab.lab.frr import routing
@@ -19,15 +19,16 @@ from graftlab.lab.links.capture import Capture
 from graftlab.lab.links.emulator import LinkEmulator
 from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.links.meter import Meter
-from graftlab.lab.nodes import group_gateways, roles, wiring
+from graftlab.lab.nodes import group_gateways, networking, roles
 from graftlab.lab.nodes.commands import run_commands
 from graftlab.lab.partition import WHOLE, Partition
 from graftlab.lab.routers.agents import Agents
-from graftlab.linux import devices, rtnetlink, sockets
+from graftlab.linux import devices, sockets
+from graftlab.linux.netlink import requests, rtm
 from graftlab.linux.netns import entered
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
-from graftlab.plan.network.ipv6 import address as ipv6_of
+from graftlab.plan.ipv6 import address as ipv6_of
 from graftlab.registry import features
 from graftlab.runtime.clock import Clock, RealClock
 from graftlab.runtime.watchdog import Watchdog, pause
@@ -65,9 +66,9 @@ class Lab:
             indexes = {each.name: each.index for each in self.network.nodes[name].interfaces}
             for group, interface in setup.groups:
                 with entered(self.namespaces[name]):
-                    stack.enter_context(sockets.member_of(group, indexes[interface]))
+                    stack.enter_context(sockets.join_group(group, indexes[interface]))
                     if self.case.ipv6:
-                        stack.enter_context(sockets.member_of(ipv6_of(group), indexes[interface]))
+                        stack.enter_context(sockets.join_group(ipv6_of(group), indexes[interface]))
 
 
 class LabBuilder:
@@ -103,7 +104,7 @@ class LabBuilder:
             with entered(namespaces[name]):
                 for interface in node.interfaces:  # a device that is up would first be quiesced
                     meter.watch(interface)
-                wiring.set_up(context, node)
+                networking.set_up(context, node)
         _await_carrier(context, namespaces)
         self._links = LinkFailures(context, self.emulator)
         self._capture = Capture(context, namespaces, self._captures) if self._captures else None
@@ -111,7 +112,7 @@ class LabBuilder:
 
     def await_routes(self) -> None:
         if self.context.engines.routing != "static":
-            routing.Routing(self.context, self.nodes).await_routes()
+            routing.FrrRouting(self.context, self.nodes).await_routes()
 
     def start_agents(self) -> None:
         self._agents = Agents(self.context, self.nodes)
@@ -182,7 +183,7 @@ def running(
         sandbox = stack.enter_context(closing(Sandbox()))
         namespace = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
         with entered(namespace):  # see native/punctual.h
-            rtnetlink.apply([rtnetlink.link_up(rtnetlink.LOOPBACK)], "start the lab")
+            requests.apply([requests.link_up(rtm.LOOPBACK)], "start the lab")
         context = BuildContext(
             network, case, engines, sandbox, namespace, stack, logs, clock, not measured, partition
         )

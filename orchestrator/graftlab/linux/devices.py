@@ -6,7 +6,7 @@ import socket
 import struct
 from collections.abc import Iterable
 
-from graftlab.linux.rtm import IFF_RUNNING
+from graftlab.linux.netlink.rtm import IFF_RUNNING
 
 SIOCSIFFLAGS, SIOCSIFMTU, SIOCSIFTXQLEN = 0x8914, 0x8922, 0x8943
 _SIOCGIFFLAGS, _SIOCGIFHWADDR, _SIOCETHTOOL = 0x8913, 0x8927, 0x8946

@@ -11,8 +11,7 @@ from functools import cache
 
 from graftlab import shipped
 from graftlab.errors import HostError
-from graftlab.linux import tc
-from graftlab.linux.netlink import Netlink
+from graftlab.linux.netlink import Netlink, tc
 
 _BPF_MAP_TYPE_PERCPU_HASH, _BPF_MAP_TYPE_PERCPU_ARRAY = 5, 6
 _BATCH = 4096
@@ -57,7 +56,7 @@ def _check(result: int, doing: str) -> None:
         raise HostError(f"cannot {doing}: {os.strerror(-result)}")
 
 
-class Map:
+class BpfMap:
     """A BPF map from bytes to bytes. In a per-CPU map, a value joins those of all CPUs."""
 
     def __init__(self, name: str, handle: int) -> None:
@@ -116,7 +115,7 @@ class Map:
             start = cursor
 
 
-class Program:
+class BpfProgram:
     """A program loaded from native/NAME.bpf.c. After `close`, it stays where it is attached."""
 
     def __init__(self, name: str, capacities: Mapping[str, int] | None = None) -> None:
@@ -142,16 +141,16 @@ class Program:
         assert handle, f"{self._name} has no map {name}"
         return handle
 
-    def map(self, name: str) -> Map:
-        return Map(name, self._find_map(name))
+    def map(self, name: str) -> BpfMap:
+        return BpfMap(name, self._find_map(name))
 
-    def attach(self, ifindex: int, priority: int, *, leaving: bool = False) -> None:
+    def attach(self, ifindex: int, priority: int, *, egress: bool = False) -> None:
         """Runs the program on the ingress or `egress` of an interface in this thread's namespace.
 
         The lowest priority runs first. A program that has the same priority is replaced.
         """
         with closing(Netlink()) as kernel:
-            tc.attach(kernel, self.descriptor, self._name, ifindex, priority, egress=leaving)
+            tc.attach(kernel, self.descriptor, self._name, ifindex, priority, egress=egress)
 
     def close(self) -> None:
         self._library.bpf_object__close(self._object)

@@ -9,7 +9,7 @@ from enum import IntEnum
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
-class Kind(IntEnum):
+class NamespaceType(IntEnum):
     NET = 0x40000000  # CLONE_NEWNET
     PID = 0x20000000  # CLONE_NEWPID: it applies to the thread's children, not to the thread
 
@@ -19,15 +19,15 @@ def _check(result: int) -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
-def hold_current(kind: Kind = Kind.NET) -> int:
+def open_current(kind: NamespaceType = NamespaceType.NET) -> int:
     """Opens a new descriptor of the namespace that this thread is in."""
-    name = "net" if kind is Kind.NET else "pid_for_children"
+    name = "net" if kind is NamespaceType.NET else "pid_for_children"
     return os.open(f"/proc/thread-self/ns/{name}", os.O_RDONLY | os.O_CLOEXEC)
 
 
 @contextmanager
-def _returning(kind: Kind) -> Iterator[None]:
-    original = hold_current(kind)
+def _returning(kind: NamespaceType) -> Iterator[None]:
+    original = open_current(kind)
     try:
         yield
     finally:
@@ -36,7 +36,7 @@ def _returning(kind: Kind) -> Iterator[None]:
 
 
 @contextmanager
-def entered(descriptor: int, kind: Kind = Kind.NET) -> Iterator[None]:
+def entered(descriptor: int, kind: NamespaceType = NamespaceType.NET) -> Iterator[None]:
     """Sockets opened and processes started in this block stay in the namespace for good."""
     with _returning(kind):
         _check(_libc.setns(descriptor, kind))
@@ -44,7 +44,7 @@ def entered(descriptor: int, kind: Kind = Kind.NET) -> Iterator[None]:
 
 
 @contextmanager
-def entered_new(kind: Kind = Kind.NET) -> Iterator[None]:
+def entered_new(kind: NamespaceType = NamespaceType.NET) -> Iterator[None]:
     """Enters a new namespace, which lasts for as long as something holds it."""
     with _returning(kind):
         _check(_libc.unshare(kind))

@@ -43,26 +43,26 @@ class Datagram(NamedTuple):
     destination: IPv4Address
 
 
-def peer_of(connection: socket.socket) -> PeerCredentials:
+def peer_credentials(connection: socket.socket) -> PeerCredentials:
     packed = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
     return PeerCredentials(*CREDENTIALS.unpack(packed))
 
 
-def widen_for_sending(sock: socket.socket) -> None:
+def enlarge_send_buffer(sock: socket.socket) -> None:
     sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _DATA_BUFFER_BYTES)
 
 
-def widen_for_receiving(sock: socket.socket) -> None:
+def enlarge_receive_buffer(sock: socket.socket) -> None:
     sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _DATA_BUFFER_BYTES)
 
 
 def prepare_for_recording(sock: socket.socket) -> None:
     """Turns on the kernel's arrival times, and makes room to outlast a stall of the reader."""
-    widen_for_receiving(sock)
+    enlarge_receive_buffer(sock)
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
 
 
-def member_of(group: IPv4Address | IPv6Address, ifindex: int) -> socket.socket:
+def join_group(group: IPv4Address | IPv6Address, ifindex: int) -> socket.socket:
     """Returns a socket that keeps its host in a multicast group for as long as it is open."""
     if group.version == 6:
         member = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
@@ -75,17 +75,17 @@ def member_of(group: IPv4Address | IPv6Address, ifindex: int) -> socket.socket:
     return member
 
 
-def overflowed(sock: socket.socket) -> int:
+def receive_drops(sock: socket.socket) -> int:
     """Counts the packets that found the socket's receive buffer full."""
     return int(_MEMINFO.unpack(sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[0])
 
 
-def enlarge_buffers(sock: socket.socket) -> None:
+def enlarge_control_buffers(sock: socket.socket) -> None:
     for option in (_SO_SNDBUFFORCE, _SO_RCVBUFFORCE):
         sock.setsockopt(socket.SOL_SOCKET, option, _CONTROL_BUFFER_BYTES)
 
 
-def send_first(sock: socket.socket) -> None:
+def set_control_priority(sock: socket.socket) -> None:
     """Makes the kernel's queues put the socket's packets ahead of data."""
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _TC_PRIO_CONTROL)
 
@@ -102,7 +102,7 @@ def open_raw(protocol: int) -> socket.socket:
     sock = socket.socket(socket.AF_INET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, protocol)
     sock.setsockopt(socket.IPPROTO_IP, IP_PKTINFO, 1)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
-    enlarge_buffers(sock)
+    enlarge_control_buffers(sock)
     return sock
 
 
@@ -116,7 +116,7 @@ def receive_raw(sock: socket.socket, most: int = BATCH) -> Iterator[Datagram]:
         yield Datagram(ip_payload(ip), index, IPv4Address(ip[12:16]), IPv4Address(ip[16:20]))
 
 
-def leaving_by(index: int, source: bytes) -> tuple[int, int, bytes]:
+def pktinfo(index: int, source: bytes) -> tuple[int, int, bytes]:
     """Tells `sendmsg` an IPv4 packet's interface and source. The kernel chooses any that is 0."""
     return socket.IPPROTO_IP, IP_PKTINFO, PKTINFO.pack(index, source, bytes(4))
 

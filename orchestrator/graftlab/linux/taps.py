@@ -6,20 +6,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
-from graftlab.linux.sockets import ETH_P_ALL as ETH_P_ALL
-from graftlab.linux.sockets import SOL_PACKET as SOL_PACKET
 
 
 def open_tap(namespace: int, interface: str | None = None) -> socket.socket:
     """Captures on one interface, or on all of them if none is named."""
     with entered(namespace):
         # With protocol 0 it receives nothing until it is bound.
-        protocol = 0 if interface else socket.htons(ETH_P_ALL)
+        protocol = 0 if interface else socket.htons(sockets.ETH_P_ALL)
         tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, protocol)
-    tap.setsockopt(SOL_PACKET, sockets.PACKET_IGNORE_OUTGOING, 1)
+    tap.setsockopt(sockets.SOL_PACKET, sockets.PACKET_IGNORE_OUTGOING, 1)
     sockets.prepare_for_recording(tap)
     if interface:
-        tap.bind((interface, ETH_P_ALL))
+        tap.bind((interface, sockets.ETH_P_ALL))
     return tap
 
 

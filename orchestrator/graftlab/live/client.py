@@ -10,7 +10,7 @@ from typing import Any, NoReturn, Self
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.host.process import PATIENCE_S
-from graftlab.linux.sockets import peer_of
+from graftlab.linux.sockets import peer_credentials
 from graftlab.live import control
 from graftlab.live.description import Description, LinkEntry, NodeEntry
 from graftlab.runtime.lines import is_readable
@@ -34,7 +34,7 @@ class LiveLab:
         self._address = address
         try:
             with self._connection() as connection:
-                self._pid = peer_of(connection).pid
+                self._pid = peer_credentials(connection).pid
                 self._owner = os.pidfd_open(self._pid)  # readable once the owner has ended
         except ProcessLookupError:
             raise LabGoneError("the lab is down") from None
@@ -53,7 +53,7 @@ class LiveLab:
             connection.settimeout(PATIENCE_S)
             try:
                 connection.connect(self._address)
-                user = peer_of(connection).user
+                user = peer_credentials(connection).user
                 if user != os.geteuid():
                     if user == 0:
                         raise HostError("labs belong to root; use sudo")

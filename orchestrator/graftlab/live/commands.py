@@ -11,7 +11,7 @@ from typing import Any
 
 from graftlab.errors import HostError
 from graftlab.lab.host.programs import find_tool
-from graftlab.linux.netns import Kind, entered
+from graftlab.linux.netns import NamespaceType, entered
 from graftlab.live.client import LiveLab
 
 # $1 is the working directory, and the rest the command. A container may lack the user's shell.
@@ -49,7 +49,7 @@ def spawn(
         command = [*enter, "/bin/sh", "-c", _SCRIPT, "graftlab", directory, *argv]
         with (
             Path(f"/proc/{handle_pid}/ns/pid").open("rb") as pids,
-            entered(pids.fileno(), Kind.PID),
+            entered(pids.fileno(), NamespaceType.PID),
         ):
             return subprocess.Popen(command, **options)
     except OSError as error:

@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from graftlab.lab.lab import Lab
-from graftlab.linux.libbpf import Program
+from graftlab.linux.libbpf import BpfProgram
 from graftlab.linux.netns import entered
 
 _PRIORITY = 50  # before the label engine
@@ -17,7 +17,7 @@ def raise_default_ttl(lab: Lab) -> None:
     gateways = {
         adjacency.peer for each in streams for adjacency in lab.network.paths.gateways(each.sender)
     }
-    with closing(Program("reach", {"groups": len(streams)})) as program:
+    with closing(BpfProgram("reach", {"groups": len(streams)})) as program:
         for stream in streams:
             program.map("groups")[stream.destination.packed] = b"\1"
         for interface in gateways:

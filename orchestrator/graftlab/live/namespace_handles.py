@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from ipaddress import IPv4Address
 
 from graftlab.errors import HostError
-from graftlab.lab.backends.base import Nodes
+from graftlab.lab.context import Nodes
 from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.host.programs import find_tool
 from graftlab.linux.sockets import CREDENTIALS
 from graftlab.live.description import NodeEntry
-from graftlab.plan.network import ipv6
+from graftlab.plan import ipv6
 
 _HOST_NAME = re.compile(r"(?!localhost\Z)(?=.*[a-z])[a-z0-9_][a-z0-9_.-]{0,62}", re.I | re.A)
 _READY = b"ready\n"

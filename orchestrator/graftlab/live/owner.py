@@ -15,7 +15,7 @@ from graftlab.lab.backends.netns import unused_settings
 from graftlab.lab.lab import running
 from graftlab.live import multicast
 from graftlab.live.description import Description
-from graftlab.live.layout import choose_case, lay_out, link_entries, node_entries, omissions
+from graftlab.live.plan import choose_case, link_entries, node_entries, omissions, plan_live_lab
 from graftlab.live.server import ControlServer, claim_name
 from graftlab.live.start import DETACH, LabRequest
 from graftlab.runtime.rpc import Channel, Raised, Returned
@@ -25,7 +25,7 @@ _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 def _build(request: LabRequest, stack: ExitStack, say: Callable[[str], None]) -> str:
     case = choose_case(request.spec, request.case)
-    plan = lay_out(request.spec, case)
+    plan = plan_live_lab(request.spec, case)
     unused = unused_settings(plan.network.spec) if request.backend == "netns" else ()
     for problem in (*plan.warnings, *unused):
         say(f"{problem.where}: warning: {problem.message}")

@@ -12,7 +12,7 @@ from typing import Any
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.lab import Lab
-from graftlab.linux.sockets import peer_of
+from graftlab.linux.sockets import peer_credentials
 from graftlab.live import control
 from graftlab.live.description import Description
 from graftlab.live.namespace_handles import NamespaceHandle, hosts_file
@@ -80,7 +80,7 @@ class ControlServer:
     def _accept(self, listener: socket.socket) -> None:
         while True:
             connection, _ = listener.accept()
-            if peer_of(connection).user == os.geteuid():
+            if peer_credentials(connection).user == os.geteuid():
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
             else:
                 connection.close()
@@ -91,7 +91,7 @@ class ControlServer:
             request = control.receive(connection, _REQUEST_S)
             try:
                 with self._lock:
-                    answer = {"answer": self._answer(request, peer_of(connection).pid)}
+                    answer = {"answer": self._answer(request, peer_credentials(connection).pid)}
             except HostError as error:
                 answer = {"error": str(error)}
             control.send(connection, answer)

@@ -51,4 +51,4 @@ def stream_link(
             pass  # the usual way to end a capture
         if not finished:
             writer.ask("flush")
-        return sum(map(sockets.overflowed, taps))
+        return sum(map(sockets.receive_drops, taps))

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -123,13 +123,6 @@ def measure(lab: Lab, duration_ns: int, on_progress: Callable[[float], None]) ->
         check_lab(lab)
     measurement = judge(lab, observed, played, duration_ns, began, ended)
     return replace(measurement, tables=tables, teardown_s=since_end.elapsed_s)
-
-
-def run_case(
-    building: AbstractContextManager[Lab], duration_ns: int, on_progress: Callable[[float], None]
-) -> Measurement:
-    with building as lab:
-        return measure(lab, duration_ns, on_progress)
 
 
 def _await_landing(lab: Lab, probe: Probe | None, played: Playback) -> Observations:

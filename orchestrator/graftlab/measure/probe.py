@@ -165,7 +165,7 @@ class Probe:
 
     def _connect(self, stream: Stream) -> int:
         sock = self._socket(stream.sender, stream.flow.family)
-        sockets.widen_for_sending(sock)
+        sockets.enlarge_send_buffer(sock)
         if stream.flow.family is Family.IPV6:
             _set_ipv6_options(sock, stream, self._lab.network.nodes[stream.sender])
         else:

@@ -73,7 +73,7 @@ class Adoption:
     ) -> SignalledLsp | None:
         first = self._lsp(head, tunnel, sender)
         for lsp in (fresh := [first] if first else []):
-            found[lsp.leg.head, lsp.tunnel.number] = lsp
+            found[lsp.plan.head, lsp.tunnel.number] = lsp
             for key in self._outgoing(lsp):
                 if key not in found and (new := self._lsp(key[0], self._tunnels[key], None)):
                     found[key] = new
@@ -83,18 +83,18 @@ class Adoption:
         return first
 
     def _outgoing(self, lsp: SignalledLsp) -> Iterator[tuple[str, int]]:
-        keys = ((lsp.leg.tail, number) for number in lsp.graft.outgoing)
+        keys = ((lsp.plan.tail, number) for number in lsp.graft.outgoing)
         return filter(self._tunnels.__contains__, keys)
 
     def _lsp(self, head: str, tunnel: Tunnel, sender: str | None) -> SignalledLsp | None:
         if (path := self._path(head, tunnel)) is None:
             return None
-        leg = TreeLsp(head, path, sender, self._exits.get(tunnel.destination))
+        plan = TreeLsp(head, path, sender, self._exits.get(tunnel.destination))
         incoming = tunnel.source, tunnel.destination, tunnel.number
         graft = self._grafts.get(incoming) or graft_for(tunnel)
         self.orphans.pop((head, tunnel.number), None)
-        self.orphans.pop((leg.tail, graft.name), None)
-        return SignalledLsp(leg, tunnel, graft, carried=True)
+        self.orphans.pop((plan.tail, graft.name), None)
+        return SignalledLsp(plan, tunnel, graft, carried=True)
 
     def _path(self, head: str, tunnel: Tunnel) -> Path | None:
         last = self._exits.get(tunnel.destination)
@@ -123,7 +123,7 @@ def _tree(access: Adjacency, first: SignalledLsp) -> LspTree:
     visits: Counter[str] = Counter()
     seen = {first}
     for parent, lsp in (pending := [(TreeVertex(access.interface.node), first)]):
-        node = lsp.receiver or lsp.leg.tail
+        node = lsp.receiver or lsp.plan.tail
         if not (lsp.receiver and visits[node]):
             branches[vertex := TreeVertex(node, visits[node])] = TreeBranch(parent, lsp.whole_path)
             visits[node] += 1

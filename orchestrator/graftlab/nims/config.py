@@ -17,7 +17,7 @@ from graftlab.spec.model import Link, Role
 
 @dataclass(frozen=True)
 class NimsConfig:
-    entrusted: ManagedLsps
+    managed_lsps: ManagedLsps
     adjacencies: Mapping[str, Path]  # each router's adjacencies
     loopbacks: Mapping[str, IPv4Address]
     lsp_ends: Mapping[Step, IPv4Address]  # for each step from a router to a host
@@ -31,10 +31,10 @@ class NimsConfig:
         return sum(self.flights_s[link] + queued * self.waits_s[link] for link in links)
 
 
-def draw_up(network: Network, entrusted: ManagedLsps) -> NimsConfig:
+def nims_config_of(network: Network, managed_lsps: ManagedLsps) -> NimsConfig:
     adjacencies = te_graph_of(network).adjacencies
     return NimsConfig(
-        entrusted,
+        managed_lsps,
         adjacencies,
         {name: node.loopback for name, node in network.nodes.items() if node.loopback},
         {

@@ -12,7 +12,7 @@ from graftlab.nims.mirror import Mirror
 from graftlab.nims.protection import BypassManager
 from graftlab.nims.reconciler import ANSWER_TIMEOUT_S, Reconciler
 from graftlab.plan.te.bandwidth import Bandwidth
-from graftlab.plan.te.demand import book, mend
+from graftlab.plan.te.demand import book, repair
 from graftlab.plan.te.graph import Path, TeGraph
 from graftlab.router.config.model import Tunnel
 from graftlab.runtime.timers import earliest
@@ -47,11 +47,11 @@ class Nims:
         self._changed: dict[str, None] = {}
         self._mirrors = {name: Mirror(name, config, self._changed) for name in config.adjacencies}
         self._bypass_manager = BypassManager(config, self._mirrors)
-        self._keepers = [
-            Reconciler(each, config, self._mirrors) for each in config.entrusted.demands
+        self._reconcilers = [
+            Reconciler(each, config, self._mirrors) for each in config.managed_lsps.demands
         ]
         self._filters = defaultdict[str, frozenset[str]](frozenset)
-        for demand in config.entrusted.demands:
+        for demand in config.managed_lsps.demands:
             for adjacency in demand.accesses:
                 self._filters[adjacency.peer.node] |= {demand.filters[adjacency.interface.node]}
         self._stale: dict[Reconciler, None] = {}
@@ -88,7 +88,7 @@ class Nims:
     def set_member(self, flow: str, host: str, *, member: bool, now: float) -> None:
         self.journal.append(JournalEntry(now, "join" if member else "leave", flow, host))
         (self._absent.discard if member else self._absent.add)((flow, host))
-        for reconciler in self._keepers:
+        for reconciler in self._reconcilers:
             if reconciler.demand.flow == flow and host in reconciler.demand.receivers:
                 self._stale[reconciler] = None
 
@@ -160,10 +160,10 @@ class Nims:
             crosses = any(adjacency.peer.node == router for adjacency in path)
             return crosses and (str(tunnel.source), tunnel.number) not in present
 
-        for reconciler in self._keepers:
+        for reconciler in self._reconcilers:
             for lsp in reconciler.lsps:
-                if not lsp.expires and is_lost(lsp.tunnel, lsp.leg.path):
-                    reconciler.resignal(lsp, lsp.leg.path)
+                if not lsp.expires and is_lost(lsp.tunnel, lsp.plan.path):
+                    reconciler.resignal(lsp, lsp.plan.path)
                     self._busy[reconciler] = None
         for bypass in self._bypass_manager.bypasses.values():
             if is_lost(bypass.tunnel, bypass.path):
@@ -171,22 +171,24 @@ class Nims:
 
     def _adopt(self, now: float) -> None:
         adoption = Adoption(self._config, self._links.whole, self._mirrors)
-        for reconciler in self._keepers:
+        for reconciler in self._reconcilers:
             adoption.adopt_trees(reconciler)
             book(reconciler.trees, reconciler.demand.rules, self._bandwidth, release=False)
         adoption.adopt_bypasses(self._bypass_manager)
-        self._stale = dict.fromkeys(self._keepers)
+        self._stale = dict.fromkeys(self._reconcilers)
         self._orphans = adoption.orphans  # they may be draining
         self._deadline = now + ANSWER_TIMEOUT_S if adoption.orphans else None
         self.has_adopted = True
-        count = sum(len(each.lsps) for each in self._keepers) + len(self._bypass_manager.bypasses)
+        count = sum(len(each.lsps) for each in self._reconcilers) + len(
+            self._bypass_manager.bypasses
+        )
         self.journal.append(JournalEntry(now, "adopted", "", f"{count} LSPs"))
 
     def _reconcile(self, now: float) -> None:
         topology = self._links.topology()
         if is_new := topology is not self._topology:
             self._topology = topology
-            self._stale.update({k: None for k in self._keepers if k.is_affected_by(topology)})
+            self._stale.update({k: None for k in self._reconcilers if k.is_affected_by(topology)})
         if is_new or self._stale:
             # Last come those that wait for a link, or for bandwidth that the others may give up.
             waiting = [k for k in self._unserved if is_new or k.demand.rules.reserve_bps]
@@ -196,14 +198,14 @@ class Nims:
         protected = any(reconciler.demand.rules.protect for reconciler in self._busy)
         self._busy = {reconciler: None for reconciler in self._busy if reconciler.advance(now)}
         if is_new or protected or self._bypass_manager.next_deadline():
-            lsps = (lsp for k in self._keepers if k.demand.rules.protect for lsp in k.lsps)
-            paths = (path for lsp in lsps for path in (lsp.leg.path, *lsp.former_paths))
+            lsps = (lsp for k in self._reconcilers if k.demand.rules.protect for lsp in k.lsps)
+            paths = (path for lsp in lsps for path in (lsp.plan.path, *lsp.former_paths))
             self._bypass_manager.review(paths, topology, now)
 
     def _reshape(self, reconciler: Reconciler, topology: TeGraph, now: float) -> None:
         demand = reconciler.demand
         members = [each for each in demand.receivers if (demand.flow, each) not in self._absent]
-        trees = mend(demand, reconciler.trees, set(members), topology, self._bandwidth)
+        trees = repair(demand, reconciler.trees, set(members), topology, self._bandwidth)
         made, moved = reconciler.reshape(trees, topology)
         self._busy[reconciler] = None
         if made or moved:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from graftlab.plan.model import Adjacency, Interface
+from graftlab.plan.model import Adjacency, InterfacePlan
 from graftlab.plan.te.graph import Path, TeGraph
 
 # A router's interface, with the neighbour that it has lost there, or None if it has no carrier.
@@ -38,7 +38,7 @@ class LinkState:
             or self._misses(adjacency.peer, adjacency.interface)
         )
 
-    def _misses(self, near: Interface, far: Interface) -> bool:
+    def _misses(self, near: InterfacePlan, far: InterfacePlan) -> bool:
         if not (faults := self._faults.get(near.node)):
             return False
         return (near.name, None) in faults or (near.name, str(far.addresses[0].ip)) in faults

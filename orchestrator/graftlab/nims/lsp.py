@@ -12,7 +12,7 @@ Ends = tuple[str | None, str, str, Step | None]
 
 @dataclass(eq=False)
 class SignalledLsp:
-    leg: TreeLsp
+    plan: TreeLsp
     tunnel: Tunnel
     graft: Graft  # at its tail; configured only while it feeds something
     feeds: list["SignalledLsp"] = field(default_factory=list)  # as configured
@@ -27,15 +27,15 @@ class SignalledLsp:
 
     @property
     def receiver(self) -> str | None:
-        return self.leg.exit.peer.node if self.leg.exit else None
+        return self.plan.exit.peer.node if self.plan.exit else None
 
     @property
     def whole_path(self) -> Path:
-        return (*self.leg.path, self.leg.exit) if self.leg.exit else self.leg.path
+        return (*self.plan.path, self.plan.exit) if self.plan.exit else self.plan.path
 
 
-def ends_of(leg: TreeLsp) -> Ends:
-    return leg.sender, leg.head, leg.tail, step_of(leg.exit) if leg.exit else None
+def ends_of(plan: TreeLsp) -> Ends:
+    return plan.sender, plan.head, plan.tail, step_of(plan.exit) if plan.exit else None
 
 
 def closure(

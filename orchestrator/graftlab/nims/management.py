@@ -7,7 +7,7 @@ from graftlab.spec.model import Action, Role
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp
 
 
-class Management:
+class ManagementNetwork:
     """The NIMS has a port on some routers, and reaches the others over the links that work."""
 
     def __init__(self, network: Network, ports: Iterable[str]) -> None:

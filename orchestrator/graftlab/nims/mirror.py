@@ -13,7 +13,7 @@ from graftlab.plan.te.graph import Path
 from graftlab.plan.te.tree_lsps import explicit_route
 from graftlab.router.config import language
 from graftlab.router.config.model import Tunnel
-from graftlab.router.config.running import Running
+from graftlab.router.config.running import RunningConfig
 
 # These let a new NIMS tell its predecessor's tunnels and grafts from a user's.
 NUMBERS = range(33000, 39000)
@@ -31,7 +31,7 @@ class Mirror:
         self.short_of_bandwidth: set[int] = set()
         self.unanswered = 0
         self._loopback = config.loopbacks[name]
-        self._planned = config.entrusted.objects.get(name, frozenset())
+        self._planned = config.managed_lsps.objects.get(name, frozenset())
         self._reserved = config.reserved.get(name, set())
         self._changed = changed
         self._stale: dict[Key, None] = {}
@@ -111,7 +111,7 @@ class Mirror:
         return number in self._planned or (number in NUMBERS and number not in self._reserved)
 
     def _managed_items(self, lines: Iterable[str], filters: frozenset[str]) -> Iterator[Item]:
-        config, _ = language.so_far(Running().edited(lines).statements)
+        config, _ = language.build_partial(RunningConfig().edited(lines).statements)
         for tunnel in config.tunnels:
             if self._owns(tunnel.number):
                 yield replace(tunnel, filters=tuple(filter(filters.__contains__, tunnel.filters)))

@@ -40,27 +40,27 @@ class Reconciler:
         plans = lsps_of(trees, self.demand.rules)
         dead = {lsp for lsp in self.lsps if self._is_dead(lsp, topology)}
         served = closure(self.firsts.values(), passes=lambda lsp: lsp not in dead)
-        wanted = {leg.exit.peer.node for leg in plans if leg.exit}
+        wanted = {plan.exit.peer.node for plan in plans if plan.exit}
         staying = {lsp.receiver for lsp in served} & wanted
         spare = self._by_identity(staying)
         chosen: dict[TreeLsp, SignalledLsp] = {}
         made = moved = 0
-        for leg in plans:
-            behind = leg.reach & staying
-            if fit := spare[ends_of(leg), behind] or spare[ends_of(leg), None]:
+        for plan in plans:
+            behind = plan.reach & staying
+            if fit := spare[ends_of(plan), behind] or spare[ends_of(plan), None]:
                 lsp = fit.pop()
-                moved += self._follow(lsp, leg, topology)
+                moved += self._follow(lsp, plan, topology)
             else:
-                lsp = self._make(leg)
+                lsp = self._make(plan)
                 made += 1
-            lsp.awaited, chosen[leg] = bool(behind), lsp
+            lsp.awaited, chosen[plan] = bool(behind), lsp
         for lsp in self.lsps:
             lsp.next_feeds, lsp.broken = lsp.feeds, not topology.has(lsp.whole_path)
-        for leg, lsp in chosen.items():
-            lsp.next_feeds = [chosen[each] for each in leg.feeds]
+        for plan, lsp in chosen.items():
+            lsp.next_feeds = [chosen[each] for each in plan.feeds]
             if not lsp.carried:
                 self._feed(lsp, lsp.next_feeds)
-        self._next_firsts = {leg.sender: lsp for leg, lsp in chosen.items() if leg.sender}
+        self._next_firsts = {plan.sender: lsp for plan, lsp in chosen.items() if plan.sender}
         # A dead LSP goes at once: if its link came back, it would serve receivers that have moved.
         self._remove(dead.difference(chosen.values()))
         return made, moved
@@ -69,15 +69,15 @@ class Reconciler:
         return any(lsp.broken == topology.has(lsp.whole_path) for lsp in self.lsps)
 
     def resignal(self, lsp: SignalledLsp, path: Path) -> None:
-        lsp.former_paths.append(lsp.leg.path)
-        lsp.tunnel = self._mirrors[lsp.leg.head].resignal(lsp.tunnel, path)
+        lsp.former_paths.append(lsp.plan.path)
+        lsp.tunnel = self._mirrors[lsp.plan.head].resignal(lsp.tunnel, path)
 
     def advance(self, now: float) -> bool:
         """Takes each step that has become safe, and says whether any is left."""
         for lsp in self.lsps:
             if lsp.feeds is not lsp.next_feeds and self._are_ready(lsp.next_feeds):
                 self._feed(lsp, lsp.next_feeds)
-            if lsp.former_paths and self._mirrors[lsp.leg.head].is_up(lsp.tunnel):
+            if lsp.former_paths and self._mirrors[lsp.plan.head].is_up(lsp.tunnel):
                 lsp.former_paths = []
         for sender in self.demand.filters:
             first = self._next_firsts.get(sender)
@@ -95,11 +95,13 @@ class Reconciler:
         return min((lsp.expires for lsp in self.lsps if lsp.expires), default=None)
 
     def _is_dead(self, lsp: SignalledLsp, topology: TeGraph) -> bool:
-        leg = lsp.leg
+        plan = lsp.plan
         if topology.has(lsp.whole_path):
             return False
-        may_be_bypassed = self.demand.rules.protect and topology.has([leg.exit] if leg.exit else [])
-        return not (may_be_bypassed and leg.head in topology.costs_to(leg.tail))
+        may_be_bypassed = self.demand.rules.protect and topology.has(
+            [plan.exit] if plan.exit else []
+        )
+        return not (may_be_bypassed and plan.head in topology.costs_to(plan.tail))
 
     def _by_identity(self, staying: set[str | None]) -> defaultdict[_Identity, list[SignalledLsp]]:
         """Groups the LSPs that may be kept. One that has carried nothing may serve any receiver."""
@@ -116,27 +118,27 @@ class Reconciler:
         found: defaultdict[_Identity, list[SignalledLsp]] = defaultdict(list)
         for lsp in live:
             lsp.carried, lsp.awaited = True, bool(behind[lsp])
-            found[ends_of(lsp.leg), frozenset(behind[lsp])].append(lsp)
+            found[ends_of(lsp.plan), frozenset(behind[lsp])].append(lsp)
         for lsp in self.lsps:
             if not lsp.carried:
-                found[ends_of(lsp.leg), None].append(lsp)
+                found[ends_of(lsp.plan), None].append(lsp)
         return found
 
-    def _make(self, leg: TreeLsp) -> SignalledLsp:
-        head, config = self._mirrors[leg.head], self._config
-        end = config.lsp_ends[step_of(leg.exit)] if leg.exit else config.loopbacks[leg.tail]
-        head.put(tunnel := steered(head.new_tunnel(end, leg.path), self.demand.rules))
-        if leg.exit:
-            self._mirrors[leg.tail].put(EgressBinding(end, leg.exit.next_hop))
-        self.lsps[lsp := SignalledLsp(leg, tunnel, graft_for(tunnel))] = None
+    def _make(self, plan: TreeLsp) -> SignalledLsp:
+        head, config = self._mirrors[plan.head], self._config
+        end = config.lsp_ends[step_of(plan.exit)] if plan.exit else config.loopbacks[plan.tail]
+        head.put(tunnel := steered(head.new_tunnel(end, plan.path), self.demand.rules))
+        if plan.exit:
+            self._mirrors[plan.tail].put(EgressBinding(end, plan.exit.next_hop))
+        self.lsps[lsp := SignalledLsp(plan, tunnel, graft_for(tunnel))] = None
         return lsp
 
-    def _follow(self, lsp: SignalledLsp, leg: TreeLsp, topology: TeGraph) -> bool:
+    def _follow(self, lsp: SignalledLsp, plan: TreeLsp, topology: TeGraph) -> bool:
         """Signals the LSP again if its path has changed or been restored, and says if it did."""
-        moves = [*map(step_of, leg.path)] != [*map(step_of, lsp.leg.path)]
-        if again := bool(leg.path) and (moves or (lsp.broken and topology.has(lsp.whole_path))):
-            self.resignal(lsp, leg.path)
-        lsp.leg = leg
+        moves = [*map(step_of, plan.path)] != [*map(step_of, lsp.plan.path)]
+        if again := bool(plan.path) and (moves or (lsp.broken and topology.has(lsp.whole_path))):
+            self.resignal(lsp, plan.path)
+        lsp.plan = plan
         return again
 
     def _are_ready(self, lsps: Iterable[SignalledLsp]) -> bool:
@@ -144,9 +146,9 @@ class Reconciler:
         mirrors = self._mirrors
         # Where the old LSPs hold the bandwidth that the new ones need, the old must go first.
         return any(
-            lsp.tunnel.number in mirrors[lsp.leg.head].short_of_bandwidth for lsp in new
+            lsp.tunnel.number in mirrors[lsp.plan.head].short_of_bandwidth for lsp in new
         ) or all(
-            mirrors[lsp.leg.head].is_up(lsp.tunnel) and mirrors[lsp.leg.tail].is_current
+            mirrors[lsp.plan.head].is_up(lsp.tunnel) and mirrors[lsp.plan.tail].is_current
             for lsp in new
         )
 
@@ -157,16 +159,16 @@ class Reconciler:
             return
         lsp.graft = replace(lsp.graft, outgoing=tuple(each.tunnel.number for each in feeds))
         if feeds:
-            self._mirrors[lsp.leg.tail].put(lsp.graft)
+            self._mirrors[lsp.plan.tail].put(lsp.graft)
         else:
-            self._mirrors[lsp.leg.tail].drop(lsp.graft.name)
+            self._mirrors[lsp.plan.tail].drop(lsp.graft.name)
 
     def _filter(self, sender: str, first: SignalledLsp | None) -> None:
         name = self.demand.filters[sender]
         for lsp, filters in ((self.firsts.pop(sender, None), ()), (first, (name,))):
             if lsp:
                 lsp.tunnel = replace(lsp.tunnel, filters=filters)
-                self._mirrors[lsp.leg.head].put(lsp.tunnel)
+                self._mirrors[lsp.plan.head].put(lsp.tunnel)
         if first:
             self.firsts[sender] = first
 
@@ -179,20 +181,20 @@ class Reconciler:
         """The time to drain runs from when its head is known to have stopped feeding the LSP."""
         if not lsp.carried:
             return True
-        paths = (lsp.leg.path, *lsp.former_paths)
+        paths = (lsp.plan.path, *lsp.former_paths)
         crossing_s = max(self._config.crossing_s(each, queued=lsp.awaited) for each in paths)
         drained = now + DRAIN_MARGIN_S + crossing_s
-        latest = drained if self._mirrors[lsp.leg.head].is_current else drained + ANSWER_TIMEOUT_S
+        latest = drained if self._mirrors[lsp.plan.head].is_current else drained + ANSWER_TIMEOUT_S
         lsp.expires = min(lsp.expires or latest, latest)
         return now >= lsp.expires
 
     def _remove(self, lsps: Iterable[SignalledLsp]) -> None:
         gone = set(lsps)
         for lsp in [each for each in self.lsps if each in gone]:
-            if lsp.leg.sender and self.firsts.get(lsp.leg.sender) is lsp:
-                del self.firsts[lsp.leg.sender]
-            self._mirrors[lsp.leg.head].drop(lsp.tunnel.number)
-            self._mirrors[lsp.leg.tail].drop(lsp.graft.name)
+            if lsp.plan.sender and self.firsts.get(lsp.plan.sender) is lsp:
+                del self.firsts[lsp.plan.sender]
+            self._mirrors[lsp.plan.head].drop(lsp.tunnel.number)
+            self._mirrors[lsp.plan.tail].drop(lsp.graft.name)
             del self.lsps[lsp]
         for lsp in self.lsps if gone else ():
             if not gone.isdisjoint(lsp.feeds):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Network
 
 from graftlab.errors import Problem
-from graftlab.plan.model import Hop, Interface, NodeSetup, Prediction, Stream
+from graftlab.plan.model import Hop, InterfacePlan, NodeSetup, Prediction, Stream
 from graftlab.plan.te.engineering import ManagedLsps
 from graftlab.spec.model import Case, ConfigFile, Family, Tool
 
@@ -34,7 +34,7 @@ class CasePlan:
     managed_lsps: ManagedLsps | None = None  # the LSPs that the NIMS manages
     frr_routers: tuple[FrrRouter, ...] = ()
     unmerged_routes: bool = False  # LDP needs all routers to have the same prefixes
-    spare_ports: tuple[Interface, ...] = ()  # routers' ports that a link may be moved to
+    spare_ports: tuple[InterfacePlan, ...] = ()  # routers' ports that a link may be moved to
     full_mtu_prefixes: tuple[IPv4Network, ...] = ()  # their routes may use the room for labels
     features: Mapping[str, object] = field(default_factory=dict)  # each used feature's own plan
 

@@ -12,7 +12,7 @@ from graftlab.plan.budget import Budget
 from graftlab.plan.case import FrrRouter
 from graftlab.plan.copies import Copies
 from graftlab.plan.ldp.domain import LdpStream
-from graftlab.plan.model import Interface, NodeSetup, Route, Stream
+from graftlab.plan.model import InterfacePlan, NodeSetup, PlannedRoute, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, PortAllocator
 from graftlab.plan.te.engineering import TrafficEngineering
@@ -28,7 +28,7 @@ UNSPECIFIED = IPv4Address(0)
 @dataclass
 class _NodeDraft:
     addresses: dict[IPv4Address, Flow] = field(default_factory=dict)
-    routes: dict[IPv4Address, tuple[Route, Flow]] = field(default_factory=dict)
+    routes: dict[IPv4Address, tuple[PlannedRoute, Flow]] = field(default_factory=dict)
     groups: dict[tuple[IPv4Address, str], None] = field(default_factory=dict)
     lines: dict[str, None] = field(default_factory=dict)
     frr_lines: list[str] = field(default_factory=list)
@@ -46,7 +46,7 @@ class CaseDraft:
         self.ldp_streams: list[LdpStream] = []
         self.frr_routers: list[FrrRouter] = []
         self.unmerged_routes = False
-        self.spare_ports: list[Interface] = []
+        self.spare_ports: list[InterfacePlan] = []
         self.full_mtu_prefixes: list[IPv4Network] = []
         # By feature: what its scheme has planned for each flow, for its `finish_plan` to use.
         self.pending: defaultdict[str, list[Any]] = defaultdict(list)
@@ -87,7 +87,7 @@ class CaseDraft:
         flow: Flow,
         sender: str,
         receivers: Sequence[str],
-        out_interface: Interface | None,
+        out_interface: InterfacePlan | None,
         destination: IPv4Address,
         copies: Copies | None,
     ) -> Stream:
@@ -112,7 +112,7 @@ class CaseDraft:
         return stream
 
     def listen(
-        self, flow: Flow, receiver: str, address: IPv4Address, interfaces: Iterable[Interface]
+        self, flow: Flow, receiver: str, address: IPv4Address, interfaces: Iterable[InterfacePlan]
     ) -> None:
         """Makes a host accept `address`: a group on `interfaces`, or else on its loopback."""
         node = self._nodes[receiver]
@@ -126,8 +126,8 @@ class CaseDraft:
         self,
         flow: Flow,
         address: IPv4Address,
-        interface: Interface,
-        peer: Interface | None,
+        interface: InterfacePlan,
+        peer: InterfacePlan | None,
         *,
         floods: bool = True,
     ) -> None:
@@ -135,7 +135,7 @@ class CaseDraft:
         node = self._nodes[interface.node]
         self._refuse_own_address(flow, interface.node, address, address in node.addresses)
         via = peer.addresses[0].ip if peer and not (floods and address.is_multicast) else None
-        route = Route(IPv4Network(address), interface.name, via)
+        route = PlannedRoute(IPv4Network(address), interface.name, via)
         first, owner = node.routes.setdefault(address, (route, flow))
         if first != route:
             raise SpecError.at(

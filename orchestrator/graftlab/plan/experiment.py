@@ -9,20 +9,19 @@ from ipaddress import IPv4Address, IPv6Address
 from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
+from graftlab.plan import ipv6
 from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.case import CasePlan
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.finish import classes, iperf3, ldp, te
-from graftlab.plan.ldp import frr_labels
+from graftlab.plan.finish import classes, frr_labels, iperf3, ldp, te
 from graftlab.plan.model import Stream
-from graftlab.plan.network import ipv6
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.prediction import BLANK, predict
 from graftlab.plan.schemes.choice import scheme_for
 from graftlab.registry import features
 from graftlab.router.config.model import Filter, RouterConfig
 from graftlab.router.forwarding.table import ANYWHERE, Prefix
-from graftlab.spec.model import Case, Experiment, Family, Flow, Transport
+from graftlab.spec.model import Case, Experiment, Family, Flow, TransportProtocol
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def _assembled(experiment: Experiment, network: Network, cases: tuple[CasePlan, 
 
 
 def packet_count(flow: Flow, duration_ns: int) -> int:
-    if flow.protocol is Transport.TCP:
+    if flow.protocol is TransportProtocol.TCP:
         return 0
     return -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
 
@@ -88,7 +87,7 @@ def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget
     for flow in case.flows:
         with _collecting(problems):
             scheme = scheme_for(case, flow)
-            for sender, receivers in flow.audiences():
+            for sender, receivers in flow.receivers_by_sender():
                 with _collecting(problems):
                     scheme.plan(draft, flow, sender, receivers)
     for finish in (classes.finish, te.finish, frr_labels.finish, ldp.finish):

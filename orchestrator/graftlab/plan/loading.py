@@ -5,9 +5,9 @@ from pathlib import Path
 
 from graftlab import spec as language
 from graftlab.plan.schemes.choice import SCHEMES
-from graftlab.spec.model.deliveries import Deliveries
+from graftlab.spec.model.deliveries import DeliveryKeys
 
-_DELIVERIES = Deliveries({name: (*each.keys, *each.verbs) for name, each in SCHEMES.items()})
+_DELIVERIES = DeliveryKeys({name: (*each.keys, *each.verbs) for name, each in SCHEMES.items()})
 
 
 def load(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address
 
-from graftlab.plan.network import ipv6
+from graftlab.plan import ipv6
 from graftlab.router.config.model import RouterConfig
 from graftlab.spec.model import Family, Flow, Link, Node
 
@@ -26,13 +26,13 @@ class Hop:
 
 
 @dataclass(frozen=True)
-class Neighbour:
+class ArpEntry:
     address: IPv4Address
     mac: str
 
 
 @dataclass(frozen=True)
-class Interface:
+class InterfacePlan:
     node: str
     name: str  # eth0, eth1, ... in the order of the spec's links
     index: int  # the kernel's ifindex, unique in the whole lab: 1000 + 2 * link + end
@@ -41,16 +41,16 @@ class Interface:
     mtu: int  # of IP
     device_mtu: int  # with LABEL_ROOM, unless the link has a host at one end
     addresses: tuple[IPv4Interface, ...] = ()  # the first is primary; a switch's port has none
-    neighbours: tuple[Neighbour, ...] = ()  # every other address on its link or LAN
-    stations: tuple[str, ...] = ()  # on a switch: the MAC addresses behind this port
+    neighbours: tuple[ArpEntry, ...] = ()  # every other address on its link or LAN
+    macs_behind: tuple[str, ...] = ()  # on a switch: the MAC addresses behind this port
 
 
 @dataclass(frozen=True)
 class Adjacency:
     """Leads from one IP node to the next, over one link or over several through switches."""
 
-    interface: Interface
-    peer: Interface
+    interface: InterfacePlan
+    peer: InterfacePlan
     hops: tuple[Hop, ...]
     cost: int
 
@@ -63,7 +63,7 @@ class Adjacency:
 class NodePlan:
     spec: Node
     loopback: IPv4Address | None  # every router has one; a host only if the spec gives it
-    interfaces: tuple[Interface, ...]
+    interfaces: tuple[InterfacePlan, ...]
     config: RouterConfig = NO_CONFIG  # the node's own `config`, parsed
 
     def facts(self) -> dict[str, object]:
@@ -83,12 +83,12 @@ class NodePlan:
 class LinkPlan:
     spec: Link
     title: str  # unique: "A--B", and "A--B--NAME" or "A--B--2" among parallel links
-    interfaces: tuple[Interface, Interface]
+    interfaces: tuple[InterfacePlan, InterfacePlan]
     blocked: bool = False  # closes a loop of switches, so it carries nothing
 
 
 @dataclass(frozen=True)
-class Route:
+class PlannedRoute:
     prefix: IPv4Network
     interface: str
     via: IPv4Address | None  # None: on the link, as for a multicast group
@@ -131,7 +131,7 @@ class NodeSetup:
     """What one case adds to a node."""
 
     addresses: tuple[IPv4Address, ...] = ()  # on its loopback interface
-    routes: tuple[Route, ...] = ()  # host routes, which win over the static ones
+    routes: tuple[PlannedRoute, ...] = ()  # host routes, which win over the static ones
     groups: tuple[tuple[IPv4Address, str], ...] = ()  # multicast groups joined, and where
     config: RouterConfig = NO_CONFIG  # generated; the node's own `config` is added to it
     lines: tuple[str, ...] = ()  # more statements, for the agent's other services

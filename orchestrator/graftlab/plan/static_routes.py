@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from ipaddress import IPv4Network
 
 from graftlab.plan.case import CasePlan
-from graftlab.plan.model import NodePlan, Route
+from graftlab.plan.model import NodePlan, PlannedRoute
 from graftlab.plan.network.network import Network
 
 
-def static_routes(network: Network, case: CasePlan, node: str) -> tuple[Route, ...]:
+def static_routes(network: Network, case: CasePlan, node: str) -> tuple[PlannedRoute, ...]:
     if case.unmerged_routes and network.nodes[node].spec.role.is_router:
         return tuple(_unmerged(network, node))
     return network.routes(node)
 
 
-def _unmerged(network: Network, router: str) -> Iterator[Route]:
+def _unmerged(network: Network, router: str) -> Iterator[PlannedRoute]:
     """Yields the routes that OSPF would find: each subnet is reached at its nearest router."""
     adjacencies, steps = network.paths.adjacencies(router), network.paths.first_steps(router)
     costs = network.paths.costs(router)
@@ -28,7 +28,7 @@ def _unmerged(network: Network, router: str) -> Iterator[Route]:
             if prefix not in seen:
                 seen.add(prefix)
                 first = on_link.get(prefix, adjacencies[steps[name]])
-                yield Route(prefix, first.interface.name, first.next_hop)
+                yield PlannedRoute(prefix, first.interface.name, first.next_hop)
 
 
 def _offered(network: Network, node: NodePlan) -> Iterator[IPv4Network]:

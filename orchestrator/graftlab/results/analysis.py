@@ -10,14 +10,14 @@ from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Prediction
-from graftlab.results.deliveries import Deliveries, loss_pct
+from graftlab.results.deliveries import ReceiverLog, loss_pct
 from graftlab.results.events import Latency, effects_of, reaction_lag_us, worst
 from graftlab.results.expectations import misses
 from graftlab.results.links import link_counts
 from graftlab.results.model import (
     Figures,
     Iperf3Output,
-    Lsp,
+    LspRecord,
     Point,
     ReceiverFigures,
     Run,
@@ -25,9 +25,9 @@ from graftlab.results.model import (
 from graftlab.results.state import router_state
 from graftlab.results.transfers import pooled_figures
 from graftlab.spec.model import Flow
-from graftlab.spec.model.actions import Join, Leave
+from graftlab.spec.model.actions import JoinFlow, LeaveFlow
 
-ByReceiver = Mapping[tuple[int, str], Deliveries]
+ByReceiver = Mapping[tuple[int, str], ReceiverLog]
 
 _TOGETHER_S = 0.1
 _TOGETHER_SHARE = 0.05  # of the duration
@@ -55,7 +55,7 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
                 due = np.zeros(stream.packets, bool)
                 for period in periods:
                     due[period.first : period.stop] = True
-            logs[stream.id, name] = Deliveries.of(
+            logs[stream.id, name] = ReceiverLog.of(
                 stream.id,
                 stream.flow.size,
                 gap_ns(stream),
@@ -117,7 +117,9 @@ def run_of(
         links=tuple(link_counts(network, case, observed.record.meter)) if case.probed else (),
         drops=observed.drops,
         lsps=tuple(
-            Lsp(router, each.number, str(each.destination), each.label, tuple(map(str, each.route)))
+            LspRecord(
+                router, each.number, str(each.destination), each.label, tuple(map(str, each.route))
+            )
             for router, status in observed.routers.items()
             for each in status.tunnels
         ),
@@ -164,7 +166,7 @@ def _churn(
     own = [(each.cause.event.action.verb, each) for each in latencies if each.stream in streams]
     return {"steady_loss_pct": loss_pct(*totals)} | {
         f"{verb}_latency_ms": worst(each for its, each in own if its == verb)
-        for verb in (Join.verb, Leave.verb)
+        for verb in (JoinFlow.verb, LeaveFlow.verb)
     }
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 from graftlab.errors import Location, SpecError
 from graftlab.results.compare_metrics import ComparedMetric, metrics, path_of
 from graftlab.results.model import Run
-from graftlab.results.result import Result, Row
+from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import half_interval
 
 Verdict = Literal["same", "inconclusive", "changed"]
@@ -38,7 +38,7 @@ class Difference:
 
 
 @dataclass(frozen=True)
-class Finding:
+class RowComparison:
     row: str
     verdict: Verdict
     reasons: tuple[str, ...] = ()
@@ -48,7 +48,7 @@ class Finding:
             yield f"{self.row}: {self.verdict}" + (f": {reason}" if reason else "")
 
 
-def compare(before: Result, after: Result) -> list[Finding]:
+def compare(before: StoredResult, after: StoredResult) -> list[RowComparison]:
     """Compares each row that is in either result."""
     if not before.rows and not after.rows:
         raise SpecError.at(
@@ -61,12 +61,14 @@ def compare(before: Result, after: Result) -> list[Finding]:
     return [
         _compare_rows(old[key], new[key])
         if key in old and key in new
-        else Finding(row.title, "changed", (f"the row is {'missing' if key in old else 'new'}",))
+        else RowComparison(
+            row.title, "changed", (f"the row is {'missing' if key in old else 'new'}",)
+        )
         for key, row in (old | new).items()
     ]
 
 
-def caveats(before: Result, after: Result) -> Iterator[str]:
+def caveats(before: StoredResult, after: StoredResult) -> Iterator[str]:
     """Yields the differences in host and settings, which may be why the figures differ."""
     old, new = (
         {
@@ -84,7 +86,7 @@ def caveats(before: Result, after: Result) -> Iterator[str]:
             yield f"{key}: {value} before, {new.get(key)} now"
 
 
-def _compare_rows(before: Row, after: Row) -> Finding:
+def _compare_rows(before: Row, after: Row) -> RowComparison:
     old, new = ({path_of(each) for each in row.runs[0].receivers} for row in (before, after))
     changes = [
         f"{what} receivers: {'; '.join(sorted(paths))}"
@@ -99,7 +101,7 @@ def _compare_rows(before: Row, after: Row) -> Finding:
             found.append(difference)
     changes += map(str, _condensed(found))
     if changes:
-        return Finding(before.title, "changed", tuple(changes))
+        return RowComparison(before.title, "changed", tuple(changes))
     if not all(undisturbed):
         which = (
             "the first was"
@@ -109,8 +111,8 @@ def _compare_rows(before: Row, after: Row) -> Finding:
             else "both were"
         )
         reason = f"{which} disturbed, so delay, throughput and loss in queues were not compared"
-        return Finding(before.title, "inconclusive", (reason,))
-    return Finding(before.title, "same")
+        return RowComparison(before.title, "inconclusive", (reason,))
+    return RowComparison(before.title, "same")
 
 
 def _difference(

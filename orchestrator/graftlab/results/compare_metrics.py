@@ -12,6 +12,7 @@ import networkx as nx
 
 from graftlab.measure.fidelity import TOLERATED_PCT
 from graftlab.measure.ledger.drop import HOST_REASONS
+from graftlab.registry import features
 from graftlab.results.model import Figures, ReceiverFigures, Run
 from graftlab.results.result import deliveries_due
 
@@ -38,7 +39,8 @@ def metrics(run: Run) -> Iterator[ComparedMetric]:
     """Yields the metrics to compare for the row that `run` belongs to."""
     yield ComparedMetric("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
     # The loss during a change of topology depends on how soon the routers get a processor.
-    changing = any(each.sheet in ("events", "moves") for each in run.findings)
+    of_events = {"events", *(name for each in features().values() for name in each.event_tables)}
+    changing = any(each.sheet in of_events for each in run.findings)
     yield ComparedMetric(
         "loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing
     )

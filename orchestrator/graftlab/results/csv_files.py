@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 
 from graftlab.results.model import Figures, Run
-from graftlab.results.result import Result, Row
+from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
 
 Value = str | int | float | None
@@ -91,7 +91,7 @@ def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
         yield (*key, packets[key], cost)
 
 
-def sheets(result: Result) -> dict[str, CsvFile]:
+def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
     """Returns the files by name. Counts are sums over the counted runs, so the drops add up."""
     head = ("case", *result.manifest.swept)
     by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
@@ -119,7 +119,7 @@ def sheets(result: Result) -> dict[str, CsvFile]:
     return made | hook_tables(result)
 
 
-def hook_tables(result: Result, *, titled: bool = False) -> dict[str, CsvFile]:
+def hook_tables(result: StoredResult, *, titled: bool = False) -> dict[str, CsvFile]:
     """Joins the counted runs' own tables by name: all of them, or only those with a title."""
     found = defaultdict(list)
     for run in (run for row in result.rows for run in row.runs):

@@ -15,7 +15,7 @@ _AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
-class Deliveries:
+class ReceiverLog:
     """What one receiver got of one stream. The arrays of times are indexed by sequence number."""
 
     stream: int
@@ -38,7 +38,7 @@ class Deliveries:
         sequences: NDArray[np.integer],
         times_ns: Times,
         due: NDArray[np.bool_] | None = None,
-    ) -> "Deliveries":
+    ) -> "ReceiverLog":
         """A packet that was not `due` is neither received nor a duplicate."""
         if due is not None:
             wanted = due[sequences]
@@ -87,7 +87,7 @@ def loss_pct(expected: int, received: int) -> float | None:
     return 100 * (expected - received) / expected if expected else None
 
 
-def figures_of(logs: Sequence[Deliveries], duration_ns: int, prediction: Prediction) -> Figures:
+def figures_of(logs: Sequence[ReceiverLog], duration_ns: int, prediction: Prediction) -> Figures:
     """Pools any number of receivers. A stream that several share is sent only once."""
     pooled = np.empty(sum(len(log.order) for log in logs))
     filled = changes = changed_ns = 0

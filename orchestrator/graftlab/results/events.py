@@ -16,10 +16,10 @@ from graftlab.measure.fidelity import LATE_NS
 from graftlab.measure.lag import Lag
 from graftlab.measure.ledger.membership import MembershipPeriod
 from graftlab.plan.case import CasePlan
-from graftlab.results.deliveries import NEVER, Deliveries
+from graftlab.results.deliveries import NEVER, ReceiverLog
 from graftlab.spec.model.actions import Membership
 
-SHEET = "events"
+TABLE = "events"
 _COLUMNS = ("event", "target", "planned_s", "time_s", "latency_ms", "outage_ms", "resolution_ms")
 _MOST_PRINTED = 24
 
@@ -46,7 +46,7 @@ class Effects:
 
 
 def effects_of(
-    case: CasePlan, observed: Observations, logs: Mapping[tuple[int, str], Deliveries]
+    case: CasePlan, observed: Observations, logs: Mapping[tuple[int, str], ReceiverLog]
 ) -> Effects:
     if not (event_records := observed.record.event_records):
         return Effects((), ())
@@ -69,7 +69,7 @@ def effects_of(
         if took_ms := worst(own) or outage:
             reactions.append((each.began_ns, each.began_ns + round(took_ms * 1e6)))
     title = "Events" if len(rows) <= _MOST_PRINTED else ""
-    return Effects(latencies, (ResultTable(SHEET, _COLUMNS, tuple(rows), title),), reactions)
+    return Effects(latencies, (ResultTable(TABLE, _COLUMNS, tuple(rows), title),), reactions)
 
 
 def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag]) -> float:
@@ -93,7 +93,7 @@ def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag
     return most_ns / 1e3
 
 
-def _latencies(observed: Observations, key: tuple[int, str], log: Deliveries) -> Iterator[Latency]:
+def _latencies(observed: Observations, key: tuple[int, str], log: ReceiverLog) -> Iterator[Latency]:
     periods, arrivals = observed.periods[key], observed.arrivals[key]
     times = np.ascontiguousarray(arrivals["time"])
     gap_ms = log.gap_ns / 1e6
@@ -116,7 +116,7 @@ def _latencies(observed: Observations, key: tuple[int, str], log: Deliveries) ->
 def _leaving(
     observed: Observations,
     key: tuple[int, str],
-    log: Deliveries,
+    log: ReceiverLog,
     period: MembershipPeriod,
     until: int,
 ) -> float | None:
@@ -134,7 +134,7 @@ def _leaving(
 
 
 def _outages(
-    event_records: Sequence[EventRecord], logs: Sequence[Deliveries]
+    event_records: Sequence[EventRecord], logs: Sequence[ReceiverLog]
 ) -> dict[int, tuple[float, float]]:
     """Gives, by an event's planned time, the longest gap that followed and its resolution.
 

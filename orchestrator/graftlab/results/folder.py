@@ -17,7 +17,7 @@ from graftlab.lab.file_names import file_name
 from graftlab.plan.case import CasePlan
 from graftlab.results import packets, typeset
 from graftlab.results.analysis import ByReceiver
-from graftlab.results.csv_files import sheets
+from graftlab.results.csv_files import csv_files_of
 from graftlab.results.files import (
     SCRATCH,
     give_to_caller,
@@ -28,7 +28,7 @@ from graftlab.results.files import (
     write_together,
 )
 from graftlab.results.model import Run, Status
-from graftlab.results.result import MANIFEST, PACKETS, RUNS, Result
+from graftlab.results.result import MANIFEST, PACKETS, RUNS, StoredResult
 from graftlab.results.tables import notes, tables
 from graftlab.runtime.watchdog import Watchdog
 
@@ -80,15 +80,15 @@ def claim_dated(parent: Path) -> Path:
     return folder
 
 
-def _tables(result: Result) -> dict[str, str]:
+def _tables(result: StoredResult) -> dict[str, str]:
     made, sentences = tables(result), notes(result) if result.runs else ()
-    return {f"{name}.csv": file.to_csv() for name, file in sheets(result).items()} | {
+    return {f"{name}.csv": file.to_csv() for name, file in csv_files_of(result).items()} | {
         "tables.md": typeset.markdown(result.manifest.name, made, sentences),
         "tables.tex": typeset.latex(made, sentences),
     }
 
 
-def write_tables(result: Result) -> None:
+def write_tables(result: StoredResult) -> None:
     """Writes the CSV files, tables.md and tables.tex."""
     write_together(result.folder, _tables(result))
 
@@ -121,7 +121,7 @@ def _json(value: object) -> str:
     return json.dumps(value, indent=1, ensure_ascii=False) + "\n"
 
 
-def _manifest(result: Result) -> str:
+def _manifest(result: StoredResult) -> str:
     numbers = defaultdict(list)
     for run in result.runs:
         numbers[run.case].append(run.number)
@@ -130,7 +130,7 @@ def _manifest(result: Result) -> str:
     return _json({**asdict(result.manifest), "cases": cases})
 
 
-def write_manifest(result: Result) -> None:
+def write_manifest(result: StoredResult) -> None:
     write_text(result.folder / MANIFEST, _manifest(result))
 
 
@@ -138,7 +138,7 @@ def write_record(folder: Path, run: Run) -> None:
     write_text(folder / RUNS / f"{run.number:04}.json", _json(asdict(run)))
 
 
-def _lock_folder(result: Result, stack: ExitStack) -> None:
+def _lock_folder(result: StoredResult, stack: ExitStack) -> None:
     """Locks other runs out of the folder, until the stack unwinds or this process dies."""
     lock = os.open(result.folder, os.O_RDONLY)
     stack.callback(os.close, lock)
@@ -156,7 +156,7 @@ def _lock_folder(result: Result, stack: ExitStack) -> None:
 
 
 class Recorder:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: StoredResult) -> None:
         """Starts from a result with no runs, or from one that is to be continued."""
         self.result = result
         self._tables_due = Watchdog(0)

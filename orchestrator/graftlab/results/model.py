@@ -77,7 +77,7 @@ class LinkCount:
 
 
 @dataclass(frozen=True)
-class Lsp:
+class LspRecord:
     """A tunnel as its head-end router saw it when the traffic had ended."""
 
     router: str
@@ -103,7 +103,7 @@ class Run:
     receivers: tuple[ReceiverFigures, ...]
     links: tuple[LinkCount, ...]
     drops: tuple[Drop, ...]
-    lsps: tuple[Lsp, ...]
+    lsps: tuple[LspRecord, ...]
     counters: dict[str, dict[str, int]]  # by router: those of its label engine
     evidence: Evidence
     disturbances: tuple[str, ...]
@@ -122,7 +122,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Section:
+class CaseGroup:
     title: str
     cases: tuple[str, ...]
 
@@ -141,7 +141,7 @@ class Manifest:
     repeat: int
     case_names: tuple[str, ...]  # those chosen to run, in the spec's order
     points: tuple[Point, ...]  # one empty point if nothing is swept
-    sections: tuple[Section, ...]
+    sections: tuple[CaseGroup, ...]
     reference: str
     published: dict[str, dict[str, float]]  # by case and column
     backend: str

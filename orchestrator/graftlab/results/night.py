@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 from xml.etree import ElementTree
 
-from graftlab.results.compare import Finding
+from graftlab.results.compare import RowComparison
 from graftlab.results.text_table import Line, TextTable
 from graftlab.results.typeset import markdown, markdown_text
 
@@ -13,7 +13,7 @@ State = Literal["same", "inconclusive", "no reference", "stored", "changed", "fa
 
 
 @dataclass(frozen=True)
-class Reading:
+class TrendPoint:
     """The figures of one row that the trend page plots."""
 
     row: str
@@ -24,7 +24,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ExperimentOutcome:
     """The outcome of one experiment in a nightly run."""
 
     name: str
@@ -32,9 +32,9 @@ class Outcome:
     status: int  # as the exit status of a command
     seconds: float
     problems: tuple[str, ...] = ()  # the expectations missed, or why it could not run
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[RowComparison, ...] = ()
     caveats: tuple[str, ...] = ()
-    readings: tuple[Reading, ...] = ()
+    readings: tuple[TrendPoint, ...] = ()
 
     def details(self) -> Iterator[str]:
         yield from self.problems
@@ -49,7 +49,7 @@ class Outcome:
 class Night:
     started: str
     version: str
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[ExperimentOutcome, ...]
     interrupted: bool = False
 
     @property

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 
 from graftlab.plan.case import CasePlan
 from graftlab.results.analysis import ByReceiver
-from graftlab.results.deliveries import NEVER, Deliveries, Times
-from graftlab.results.result import PACKETS, RUNS, Result
+from graftlab.results.deliveries import NEVER, ReceiverLog, Times
+from graftlab.results.result import PACKETS, RUNS, StoredResult
 
 _NAME = pa.dictionary(pa.int32(), pa.string())
 _SCHEMA = pa.schema(
@@ -83,7 +83,7 @@ def _bitmap(flags: np.ndarray) -> np.ndarray:
     return np.packbits(flags, bitorder="little")
 
 
-def _groups(received: Deliveries) -> Iterator[tuple[Times, Times, bool]]:
+def _groups(received: ReceiverLog) -> Iterator[tuple[Times, Times, bool]]:
     """Yields each row group's sequence numbers, arrival times, and whether they are duplicates."""
     for start in range(0, len(received.sent_ns), _GROUP_ROWS):
         sequences = np.arange(start, min(start + _GROUP_ROWS, len(received.sent_ns)))
@@ -102,7 +102,7 @@ def runs_in(path: Path) -> set[int]:
     return {group.column(_SCHEMA.get_field_index("run")).statistics.min for group in groups}
 
 
-def files_of(result: Result) -> list[Path]:
+def files_of(result: StoredResult) -> list[Path]:
     """Lists the files with the result's packets. Until an experiment ends, each run has its own."""
     whole = result.folder / PACKETS
     joined = [whole] if whole.exists() else []

@@ -10,14 +10,14 @@ from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.file_names import file_name
 from graftlab.results.files import make_folder
 from graftlab.results.folder import write_manifest, write_record, write_tables
-from graftlab.results.result import MANIFEST, Result
+from graftlab.results.result import MANIFEST, StoredResult
 
 
 def reference_folder(references: Path, name: str) -> Path:
     return references / file_name(name) / "reference"
 
 
-def store_reference(result: Result, folder: Path) -> None:
+def store_reference(result: StoredResult, folder: Path) -> None:
     """Replaces the reference in `folder`, if there is one."""
     manifest, where = result.manifest, Location(str(result.folder))
     if manifest.status != "complete":
@@ -37,7 +37,7 @@ def store_reference(result: Result, folder: Path) -> None:
     scratch = folder.with_name(f".{folder.name}.{os.getpid()}.partial")
     try:
         make_folder(scratch)
-        kept = Result(scratch, manifest, runs)
+        kept = StoredResult(scratch, manifest, runs)
         write_manifest(kept)
         write_tables(kept)
         for run in runs:

@@ -48,7 +48,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Result:
+class StoredResult:
     folder: Path
     manifest: Manifest
     runs: tuple[Run, ...]  # in the order of running, with those that were run again
@@ -77,14 +77,14 @@ def deliveries_due(run: Run) -> int:
     return sum(each.figures.expected or 0 for each in run.receivers)
 
 
-def read_result(folder: Path) -> Result:
+def read_result(folder: Path) -> StoredResult:
     path = folder / MANIFEST
     if not path.is_file():
         raise SpecError.at(Location(str(folder)), f"this is no result folder: it has no {MANIFEST}")
     manifest = read_stored(path, TypeAdapter(Manifest))
     adapter = TypeAdapter(Run)
     runs = (read_stored(each, adapter) for each in (folder / RUNS).glob("*.json"))
-    return Result(folder, manifest, tuple(sorted(runs, key=lambda run: run.number)))
+    return StoredResult(folder, manifest, tuple(sorted(runs, key=lambda run: run.number)))
 
 
 def read_stored(path: Path, adapter: TypeAdapter[_Stored]) -> _Stored:

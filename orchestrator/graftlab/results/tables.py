@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
 from graftlab.results.csv_files import Value, drop_totals, hook_tables
-from graftlab.results.model import Section, title_of
-from graftlab.results.result import Result, Row
+from graftlab.results.model import CaseGroup, title_of
+from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import combined
 from graftlab.results.text_table import Line, TextTable
 
@@ -53,15 +53,15 @@ def _background(row: Row) -> Iterator[tuple[str, Mapping[str, float | None]]]:
             yield f"background to {first.receiver}", vars(combined([r.figures for r in repeats]))
 
 
-def _case_groups(result: Result) -> Iterator[Section]:
+def _case_groups(result: StoredResult) -> Iterator[CaseGroup]:
     manifest = result.manifest
     yield from manifest.sections
     placed = {case for section in manifest.sections for case in section.cases}
     rest = tuple(case for case in manifest.case_names if case not in placed)
-    yield Section("Other cases" if placed else manifest.name, rest)
+    yield CaseGroup("Other cases" if placed else manifest.name, rest)
 
 
-def tables(result: Result) -> list[TextTable]:
+def tables(result: StoredResult) -> list[TextTable]:
     manifest = result.manifest
     head = ("case", *manifest.swept)
     columns = _IPERF3_COLUMNS if any(run.iperf3 for run in result.runs) else _COLUMNS
@@ -77,7 +77,7 @@ def tables(result: Result) -> list[TextTable]:
     return [table for table in (*made, _drops(result), *_hook_tables(result)) if table.lines]
 
 
-def _drops(result: Result) -> TextTable:
+def _drops(result: StoredResult) -> TextTable:
     header = ("case", *result.manifest.swept, "node", "reason", "packets", "deliveries")
     lines = tuple(
         Line((row.case, *row.point.values(), *map(str, drop)))
@@ -87,7 +87,7 @@ def _drops(result: Result) -> TextTable:
     return TextTable("Where packets died", header, (*[False] * len(header[2:]), True, True), lines)
 
 
-def _hook_tables(result: Result) -> Iterator[TextTable]:
+def _hook_tables(result: StoredResult) -> Iterator[TextTable]:
     titles = {each.sheet: each.title for run in result.runs for each in run.findings if each.title}
     for name, file in hook_tables(result, titled=True).items():
         places = range(len(file.columns) - (result.manifest.repeat == 1))  # the last is the run
@@ -103,7 +103,7 @@ def _text(value: Value) -> str:
     return f"{value:.3f}" if isinstance(value, float) else "" if value is None else str(value)
 
 
-def notes(result: Result) -> Sequence[str]:
+def notes(result: StoredResult) -> Sequence[str]:
     """Returns the notes under the tables, which a reader needs to interpret them."""
     manifest = result.manifest
     durations = ", ".join(f"{each:g}" for each in sorted({run.duration_s for run in result.runs}))

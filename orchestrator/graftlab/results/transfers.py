@@ -7,12 +7,12 @@ from typing import Any
 
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.plan.model import Prediction
-from graftlab.results.deliveries import Deliveries, figures_of
+from graftlab.results.deliveries import ReceiverLog, figures_of
 from graftlab.results.model import Figures
 
 
 def pooled_figures(
-    logs: Sequence[Deliveries],
+    logs: Sequence[ReceiverLog],
     transfers: Sequence[Transfer],
     duration_ns: int,
     prediction: Prediction,

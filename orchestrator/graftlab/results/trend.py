@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from graftlab.results.html import render
-from graftlab.results.night import Night, Reading, overview
+from graftlab.results.night import Night, TrendPoint, overview
 from graftlab.results.report import canvas
 from graftlab.results.text_table import Line, TextTable
 
@@ -48,7 +48,7 @@ def _history(names: Sequence[str], nights: Sequence[Night]) -> TextTable:
 
 
 def _plot(name: str, nights: Sequence[Night]) -> Iterator[canvas.Plot]:
-    rows: dict[str, dict[int, Reading]] = defaultdict(dict)
+    rows: dict[str, dict[int, TrendPoint]] = defaultdict(dict)
     for at, night in reversed(list(enumerate(nights))):  # today's rows first
         for outcome in night.outcomes:
             for reading in outcome.readings if outcome.name == name else ():

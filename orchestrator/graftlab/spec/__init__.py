@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from graftlab.spec.model import Experiment, Testbed
-from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, Deliveries
+from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, DeliveryKeys
 
 __all__ = ["Experiment", "Testbed", "load", "resolved"]
 
 
 def load(
-    spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN_DELIVERIES
+    spec: str | Path,
+    *,
+    overrides: Sequence[str] = (),
+    deliveries: DeliveryKeys = UNKNOWN_DELIVERIES,
 ) -> Experiment | Testbed:
     """See `parse.loader.load`."""
     from graftlab.spec.parse import loader

@@ -15,9 +15,9 @@ from graftlab.lab.backends.containers import needs as containers
 from graftlab.lab.frr import daemons
 from graftlab.lab.host import kernel_support
 from graftlab.lab.host.programs import find_tool
-from graftlab.linux.libbpf import Program
+from graftlab.linux.libbpf import BpfProgram
+from graftlab.linux.netlink.rtm import LOOPBACK
 from graftlab.linux.netns import entered_new
-from graftlab.linux.rtnetlink import LOOPBACK
 from graftlab.registry import features
 
 _TIMEOUT_S = 30
@@ -181,7 +181,7 @@ def _tun() -> str:
 
 def _tc_bpf(root: HostCheck) -> HostCheck:
     def trial() -> str:
-        with entered_new(), closing(Program("meter", {"pages": 1})) as program:
+        with entered_new(), closing(BpfProgram("meter", {"pages": 1})) as program:
             program.attach(LOOPBACK, 1)
         return ""
 

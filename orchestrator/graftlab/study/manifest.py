@@ -5,11 +5,11 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 
-import graftlab
 from graftlab.executors.base import Cluster, Executor
-from graftlab.results.model import FORMAT, Manifest, Section
+from graftlab.results.model import FORMAT, CaseGroup, Manifest
 from graftlab.spec import resolved
 from graftlab.study.schedule import Study
+from graftlab.version import __version__
 
 
 def manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
@@ -26,7 +26,7 @@ def manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
         repeat=spec.repeat,
         case_names=study.case_names,
         points=tuple(point for point, _ in study.plans),
-        sections=tuple(Section(table.title, table.cases) for table in spec.tables),
+        sections=tuple(CaseGroup(table.title, table.cases) for table in spec.tables),
         reference=spec.reference,
         published={case.name: dict(case.published) for case in spec.cases if case.published},
         backend=executor.backend,
@@ -35,7 +35,7 @@ def manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
             for part in ("routing", "forwarding", "links")
         },
         versions={
-            "graftlab": graftlab.__version__,
+            "graftlab": __version__,
             "python": platform.python_version(),
             **{name: version(name) for name in ("numpy", "pyarrow")},
         },

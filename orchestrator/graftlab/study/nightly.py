@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-import graftlab
 from graftlab import shipped
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.file_names import file_name
 from graftlab.results.compare import caveats, compare
 from graftlab.results.folder import claim_dated
-from graftlab.results.night import Night, Outcome, Reading, State
+from graftlab.results.night import ExperimentOutcome, Night, State, TrendPoint
 from graftlab.results.reference import reference_folder, store_reference
-from graftlab.results.result import MANIFEST, Result, read_result
+from graftlab.results.result import MANIFEST, StoredResult, read_result
 from graftlab.runtime.watchdog import Stopwatch
 from graftlab.study.nightly_history import publish
 from graftlab.study.schedule import load_experiment
+from graftlab.version import __version__
 
 _LAST_LINES = 5  # of a failed run's messages, which say why
 
@@ -39,18 +39,18 @@ class Nightly:
         except OSError as error:
             message = f"cannot hold the night's results: {error.strerror}; name another with --out"
             raise SpecError.at(Location(str(self.out)), message) from None
-        outcomes: list[Outcome] = []
+        outcomes: list[ExperimentOutcome] = []
         interrupted = False
         try:
             for spec in specs or sorted(map(str, shipped.EXPERIMENTS.glob("*.yaml"))):
                 outcomes.append(self._attempt(spec, folder))
         except KeyboardInterrupt:
             interrupted = True
-        night = Night(started, graftlab.__version__, tuple(outcomes), interrupted)
+        night = Night(started, __version__, tuple(outcomes), interrupted)
         publish(night, self.out, folder.name, self.say)
         return night
 
-    def _attempt(self, spec: str, night: Path) -> Outcome:
+    def _attempt(self, spec: str, night: Path) -> ExperimentOutcome:
         stopwatch, name = Stopwatch(), Path(spec).stem
         try:
             name = load_experiment(spec).name
@@ -58,10 +58,10 @@ class Nightly:
         except (SpecError, HostError) as error:
             self.say(str(error))
             status = 2 if isinstance(error, SpecError) else 3
-            outcome = Outcome(name, "error", status, 0, tuple(str(error).splitlines()))
+            outcome = ExperimentOutcome(name, "error", status, 0, tuple(str(error).splitlines()))
         return replace(outcome, seconds=stopwatch.elapsed_s)
 
-    def _outcome(self, spec: str, name: str, folder: Path) -> Outcome:
+    def _outcome(self, spec: str, name: str, folder: Path) -> ExperimentOutcome:
         status, messages = self._run(spec, folder)
         result = read_result(folder) if status in (0, 1) and (folder / MANIFEST).exists() else None
         if (
@@ -70,14 +70,14 @@ class Nightly:
             or bool(status) != bool(result.misses)
         ):
             why = (f"graftlab run ended with status {status}", *messages[-_LAST_LINES:])
-            return Outcome(name, "error", 2 if status == 2 else 3, 0, why)
+            return ExperimentOutcome(name, "error", 2 if status == 2 else 3, 0, why)
 
         readings = tuple(
-            Reading(row.title, f.loss_pct, f.delay_mean_ms, f.throughput_mbps, row.fidelity)
+            TrendPoint(row.title, f.loss_pct, f.delay_mean_ms, f.throughput_mbps, row.fidelity)
             for row in result.rows
             if (f := row.figures)
         )
-        outcome = Outcome(name, "failed", 1, 0, result.misses, readings=readings)
+        outcome = ExperimentOutcome(name, "failed", 1, 0, result.misses, readings=readings)
         reference = reference_folder(self.references, name)
         state: State = "no reference"
         if self.update and not result.misses:
@@ -118,7 +118,7 @@ class Nightly:
         return process.returncode, messages
 
 
-def adopt_as_reference(result: Result, references: Path, say: Callable[[str], None]) -> None:
+def adopt_as_reference(result: StoredResult, references: Path, say: Callable[[str], None]) -> None:
     """Makes a result the reference of its experiment."""
     folder = reference_folder(references, result.manifest.name)
     store_reference(result, folder)

@@ -13,7 +13,7 @@ from graftlab.executors.base import Cluster, Executor, HostFacts, Job, Measure
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
 from graftlab.results.model import Manifest, Run, title_of
-from graftlab.results.result import Result, read_result
+from graftlab.results.result import StoredResult, read_result
 from graftlab.study.manifest import manifest_of
 from graftlab.study.schedule import Study, Trial
 
@@ -37,7 +37,7 @@ def open_result(
     """Claims a new result folder, or opens the one to be continued."""
     manifest = manifest_of(study, executor)
     if not resume:
-        return Recorder(Result(claim_folder(manifest.name, out), manifest, ()))
+        return Recorder(StoredResult(claim_folder(manifest.name, out), manifest, ()))
     earlier = read_result(out or latest_folder(manifest.name))
     same = ("spec", "point_specs", "case_names", "backend")
     if any(getattr(earlier.manifest, key) != getattr(manifest, key) for key in same):
@@ -56,7 +56,7 @@ def run_study(
     observer: Observer,
     *,
     capture: bool,
-) -> Result:
+) -> StoredResult:
     """Runs the remaining trials. However it ends, the folder holds every run that finished."""
     done = [(run.case, run.point, run.repeat) for run in recorder.result.runs if run.counted]
     trials = [each for each in study.trials() if (each.case, each.point, each.repeat) not in done]

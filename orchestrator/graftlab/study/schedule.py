@@ -9,7 +9,7 @@ from pathlib import Path
 from graftlab.errors import Problem, SpecError
 from graftlab.plan import Plan, load, plan_experiment, reseeded
 from graftlab.plan.budget import Budget
-from graftlab.plan.predict.host_load import host_load_warnings
+from graftlab.plan.host_load import host_load_warnings
 from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment
 from graftlab.spec.problems import unknown_case

@@ -7,9 +7,9 @@ from pathlib import Path, PurePosixPath
 
 import pytest
 
-from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.backends.choice import open_backend
 from graftlab.lab.backends.containers import files
+from graftlab.lab.context import BuildContext
 from graftlab.lab.lab import running
 from graftlab.lab.nodes import roles
 from graftlab.plan import plan_experiment

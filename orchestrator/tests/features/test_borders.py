@@ -50,7 +50,7 @@ def test_all_that_a_feature_names_exists(name):
     feature = features()[name]
     named = [*vars(feature).values(), *(scheme.plan for scheme in feature.schemes)]
     named += vars(feature.service).values() if feature.service else ()
-    assert all([each.load() for each in named if isinstance(each, Lazy)])
+    assert all(each.load() for each in named if isinstance(each, Lazy))
     groups = feature.keys.load() if feature.keys else ()
     verbs = [group.keys.spec_keys()[0] for group in groups if group.level is Level.EVENT]
     assert verbs == list(feature.verbs)

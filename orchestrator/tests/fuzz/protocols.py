@@ -15,7 +15,7 @@ from graftlab.features.mrp.protocol.exchange import Exchange
 from graftlab.features.mrt import protocol
 from graftlab.features.mrt.protocol.igmp import Querier
 from graftlab.router.protocols import ldp, rsvp
-from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Origin
+from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, DatagramInfo
 from graftlab.router.protocols.peer import PeerError
 from tests.features.mobility.area import FakeArea
 from tests.features.mrp.world import World
@@ -75,7 +75,7 @@ def _hear_rsvp(net, first, data):
     sent, speaker = packets[first % len(packets)], net.routers[2].rsvp
     before = speaker.malformed
     ends = sent.packet.source, sent.packet.destination
-    speaker.receive(samples.mend_rsvp(data), sent.router, net.now, *ends)
+    speaker.receive(samples.repair_rsvp(data), sent.router, net.now, *ends)
     understood = speaker.malformed == before
     net.settle(2)
     net.run(0.01)
@@ -91,10 +91,10 @@ def _ldp_network(modes=count()):  # noqa: B008 (each network has the next mix of
 
 def hear_ldp(net, first, data):
     """An odd first byte makes it a datagram. The sender is a, and b hears it."""
-    speaker, data = net["b"], samples.mend_ldp(data[:4] + lsr_id("a").packed + data[8:])
+    speaker, data = net["b"], samples.repair_ldp(data[:4] + lsr_id("a").packed + data[8:])
     before = speaker.malformed
     if first % 2:
-        speaker.hear(data, Origin(lsr_id("a"), ALL_ROUTERS[4], index("a", "b")), net.now)
+        speaker.hear(data, DatagramInfo(lsr_id("a"), ALL_ROUTERS[4], index("a", "b")), net.now)
     elif session := speaker.sessions.by_peer.get(lsr_id("a")):
         speaker.receive(session, data, net.now)
     understood = speaker.malformed == before
@@ -116,7 +116,7 @@ def _hear_mrp(world, first, data):
     pairs = sorted(world.pipes)
     near, far = pairs[first % len(pairs)]
     try:
-        for message in _mrp_messages(samples.mend_ldp(data)):
+        for message in _mrp_messages(samples.repair_ldp(data)):
             world[far].exchange.receive(world.sessions[near].lsr.id, message, 0)
     except PeerError:
         return False
@@ -130,7 +130,7 @@ def _hear_mrt(world, first, data):
     ports, speaker = world.ports[name], world.speakers[name]
     port = next((n for n, (_, peer) in ports.items() if peer == sender), min(ports))
     before = speaker.malformed
-    speaker.receive(samples.mend_igmp(data), packet.source, packet.destination, port, world.now)
+    speaker.receive(samples.repair_igmp(data), packet.source, packet.destination, port, world.now)
     understood = speaker.malformed == before
     world._settle(name)
     world.run(0.05)
@@ -156,7 +156,7 @@ def _querier():
 def _hear_igmp(world, first, data):
     querier, ticks = world
     before, now = querier.malformed, next(ticks) / 20 + first
-    querier.receive(samples.mend_igmp(data), now)
+    querier.receive(samples.repair_igmp(data), now)
     querier.advance(now)
     return querier.malformed == before
 
@@ -176,7 +176,7 @@ def _hear_dfp(area, first, data):
         if first >= 128:
             registry.hear(decode_lsp(data), area.now)
         else:
-            onward = Relay(registry, 1500).receive(dfp.decode(samples.mend_ip(data)), area.now)
+            onward = Relay(registry, 1500).receive(dfp.decode(samples.repair_ip(data)), area.now)
             if isinstance(onward, dfp.Pdu):
                 dfp.encode(onward)
     except PeerError:
@@ -193,13 +193,13 @@ def _dfp_seeds():
 
 
 TARGETS = {
-    "rsvp-codec": _codec(_rsvp_seeds, samples.mend_rsvp, rsvp.decode, rsvp.encode),
-    "ldp-codec": _codec(_ldp_seeds, samples.mend_ldp, ldp.decode, ldp.encode),
-    "mrp-codec": _codec(lambda _: samples.mrp_pdus(), samples.mend_ldp, _decode_mrp),
+    "rsvp-codec": _codec(_rsvp_seeds, samples.repair_rsvp, rsvp.decode, rsvp.encode),
+    "ldp-codec": _codec(_ldp_seeds, samples.repair_ldp, ldp.decode, ldp.encode),
+    "mrp-codec": _codec(lambda _: samples.mrp_pdus(), samples.repair_ldp, _decode_mrp),
     "mrt-codec": _codec(
-        lambda _: samples.mrt_messages(), samples.mend_igmp, protocol.decode, protocol.encode
+        lambda _: samples.mrt_messages(), samples.repair_igmp, protocol.decode, protocol.encode
     ),
-    "dfp-codec": _codec(lambda _: samples.dfp_packets(), samples.mend_ip, dfp.decode),
+    "dfp-codec": _codec(lambda _: samples.dfp_packets(), samples.repair_ip, dfp.decode),
     "isis-codec": _codec(lambda _: [samples.ISIS_LSP], bytes, decode_lsp),
     "rsvp-speaker": _speaker(
         lambda: enumerate(each.packet.payload for each in samples.rsvp_packets()),

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from graftlab.features.mobility.protocol import codec
-from graftlab.features.mobility.protocol.codec import Control, Forwarding, Kind, Npdu
+from graftlab.features.mobility.protocol.codec import ControlPdu, ForwardingPdu, Npdu, PduType
 from graftlab.features.mrp.protocol import codec as mrp_codec
 from graftlab.features.mrt import protocol as mrt
 from graftlab.features.mrt.protocol import igmp
@@ -48,7 +48,7 @@ def rsvp_packets():
     net = rsvp_network()
     net.fail(2, 3)
     net.run(0.1)
-    net.mend(2, 3)
+    net.restore(2, 3)
     net.restart(4)
     net.run(0.3)
     for router in (1, 3):
@@ -138,7 +138,10 @@ def mrp_pdus():
 def igmp_messages():
     records = b"".join(struct.pack("!BBH", kind, 0, 1) + GROUP.packed * 2 for kind in range(1, 7))
     reports = [bytes([kind, 0, 0, 0]) + GROUP.packed for kind in (0x12, 0x16, 0x17)]
-    return [*map(mend_igmp, (*reports, struct.pack("!B5xH", 0x22, 6) + records)), igmp.query(None)]
+    return [
+        *map(repair_igmp, (*reports, struct.pack("!B5xH", 0x22, 6) + records)),
+        igmp.query(None),
+    ]
 
 
 def dfp_packets():
@@ -146,27 +149,27 @@ def dfp_packets():
     pdus = [Npdu(plain), Npdu(plain, marker(1)), Npdu(udp(2, 1), IPv4Address("100.127.0.9"))]
     for one, other in ((1, 2), (2, 1), (5, 2)):
         ends = marker(one), marker(other)
-        pdus += [Forwarding(*ends, each) for each in pdus[:3]]
-        for kind in (Kind.NOTIFICATION, Kind.ACKNOWLEDGEMENT):
-            pdus += [Control(kind, *ends, es(host), ends[0]) for host in (1, 2)]
+        pdus += [ForwardingPdu(*ends, each) for each in pdus[:3]]
+        for kind in (PduType.NOTIFICATION, PduType.ACKNOWLEDGEMENT):
+            pdus += [ControlPdu(kind, *ends, es(host), ends[0]) for host in (1, 2)]
     return list(map(codec.encode, pdus))
 
 
-def mend_rsvp(data):
+def repair_rsvp(data):
     data += bytes(-len(data) % 4)
     return data[:2] + bytes(2) + data[4:6] + len(data).to_bytes(2) + data[8:] if data[7:] else data
 
 
-def mend_ldp(data):
+def repair_ldp(data):
     return data[:2] + (len(data) - 4).to_bytes(2) + data[4:] if data[4:] else data
 
 
-def mend_igmp(data):
+def repair_igmp(data):
     data += bytes(-len(data) % 4)
     return data[:2] + checksum(data[:2] + data[4:]).to_bytes(2) + data[4:]
 
 
-def mend_ip(data):
+def repair_ip(data):
     if len(data) < 20 or len(data) < (data[0] & 15) * 4 or data[0] & 15 < 5:
         return data
     return codec.with_ttl(data[:2] + len(data).to_bytes(2) + data[4:], data[8])

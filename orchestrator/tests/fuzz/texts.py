@@ -14,21 +14,21 @@ from tempfile import TemporaryDirectory
 from graftlab.errors import SpecError
 from graftlab.linux.netns import entered_new
 from graftlab.router.agent.client import ADDRESS
-from graftlab.router.agent.console import all_topics
 from graftlab.router.agent.control import InterfaceSetup, RouterSetup
 from graftlab.router.agent.management import ManagementSocket
+from graftlab.router.agent.requests import all_topics
 from graftlab.router.agent.router import Router
 from graftlab.router.config import language
 from graftlab.router.config.grammars import grammars
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.running import Running
+from graftlab.router.config.running import RunningConfig
 from graftlab.router.config.values import VALUES, StatementError
-from graftlab.router.forwarding.ebpf import Engine
+from graftlab.router.forwarding.ebpf import EbpfEngine
 from graftlab.runtime.clock import RealClock
 from graftlab.runtime.lines import is_readable
 from graftlab.runtime.loop import Loop
 from graftlab.spec import units
-from graftlab.spec.authoring.sketch_text import testbed_text as text_of
+from graftlab.spec.authoring.testbed_file import testbed_text as text_of
 from graftlab.spec.importers import import_topology
 from graftlab.spec.parse.loader import load
 from tests.fuzz.damage import Session, Target
@@ -101,14 +101,14 @@ def configurations():
 @contextmanager
 def _language(shared):
     theirs = [path.read_bytes() for path in sorted(shared.glob("paper/*.conf"))] if shared else []
-    turns, running = count(), Running()
+    turns, running = count(), RunningConfig()
 
     def take(data):
         nonlocal running
-        running = running if next(turns) % 20 else Running()
+        running = running if next(turns) % 20 else RunningConfig()
         try:
             edited = running.edited(_text(data).split("\n"))
-            language.so_far(edited.statements)
+            language.build_partial(edited.statements)
             running = edited
             language.parse(_text(data), "fuzz")
         except SpecError:
@@ -131,7 +131,7 @@ def _real_router():
         subprocess.run(["ip", "-batch", "-"], input="\n".join(commands), text=True, check=True)
         link = InterfaceSetup("eth0", 100, mac, 1500, (IPv4Interface("10.1.0.1/24"),))
         own = IPv4Address("10.0.0.1"), link.addresses[0].ip
-        engine, loop = Engine(), Loop(RealClock())
+        engine, loop = EbpfEngine(), Loop(RealClock())
         stack.callback(engine.program.close)
         router = Router(RouterSetup("r", None, 1, "", own, (link,)), lambda: engine, loop)
         stack.enter_context(router.opened)

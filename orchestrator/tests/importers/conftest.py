@@ -5,7 +5,7 @@ import pytest
 from graftlab.errors import SpecError
 from graftlab.plan import plan_network
 from graftlab.spec import load
-from graftlab.spec.authoring import sketch_text
+from graftlab.spec.authoring import testbed_file
 from graftlab.spec.importers import import_topology
 
 
@@ -23,7 +23,7 @@ class Loaded:
 @pytest.fixture
 def reload(tmp_path):
     def reload(topology, **defaults):
-        text = sketch_text.testbed_text(topology, defaults)
+        text = testbed_file.testbed_text(topology, defaults)
         (path := tmp_path / "testbed.yaml").write_text(text, encoding="utf-8")
         testbed = plan_network(load(path)).spec
         roles = {node.name: node.role.value for node in testbed.nodes}

@@ -19,8 +19,8 @@ leftovers.isolate()
 witness = leftovers.Witness()
 assert witness.leftovers(patience_s=0) == []
 holder = '''
-from graftlab.router.forwarding.ebpf import Engine
-engine = Engine()
+from graftlab.router.forwarding.ebpf import EbpfEngine
+engine = EbpfEngine()
 print(flush=True)
 input()'''
 planted = subprocess.Popen(["unshare", "--net", sys.executable, "-c", holder], stdin=-1, stdout=-1)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from graftlab.lab.host.sandbox import Sandbox
-from graftlab.linux.netns import Kind, entered
+from graftlab.linux.netns import NamespaceType, entered
 from tests.support import GRAFTLAB, Folder, chain, eventually, flow, run, write_spec
 
 pytestmark = pytest.mark.lab
@@ -91,7 +91,7 @@ def test_an_interrupt_keeps_finished_cases_and_removes_the_lab(tmp_path, start, 
 
 def test_a_process_that_an_interrupt_left_unrecorded_does_not_hold_up_teardown():
     sandbox = Sandbox()
-    with entered(sandbox.pids, Kind.PID):
+    with entered(sandbox.pids, NamespaceType.PID):
         stray = subprocess.Popen(["sleep", "600"])
     closing = threading.Thread(target=sandbox.close, daemon=True)
     closing.start()

@@ -8,8 +8,8 @@ import pytest
 
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.frr import daemons, routing
+from graftlab.lab.frr.next_hops import next_hops
 from graftlab.lab.lab import running
-from graftlab.lab.nodes.next_hops import next_hops
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.support import chain, eventually, flow, lab_of, run, tshark, write_spec

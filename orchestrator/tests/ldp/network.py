@@ -5,14 +5,14 @@ from ipaddress import IPv4Address, ip_network
 from itertools import pairwise
 from random import Random
 
-from graftlab.plan.network.ipv6 import address as ipv6_counterpart
+from graftlab.plan.ipv6 import address as ipv6_counterpart
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.ldp.codec import pdu_size
-from graftlab.router.protocols.ldp.discovery import Origin
+from graftlab.router.protocols.ldp.discovery import DatagramInfo
 from graftlab.router.protocols.ldp.speaker import Speaker
-from graftlab.router.protocols.ldp.state import Lsr, Settings
-from graftlab.router.protocols.prefixes import Route
+from graftlab.router.protocols.ldp.state import LdpSettings, Lsr
+from graftlab.router.protocols.prefixes import PrefixRoute
 from tests.fake_network import FakeNetwork
 
 FEC, FEC6 = ip_network("192.0.2.0/24"), ip_network("2001:db8::/32")
@@ -47,7 +47,7 @@ class Network(FakeNetwork):
         self._ends = {}
         self._dual_stack, self._labels = dual_stack, labels
         for name in sorted(set(links) - {" "}):
-            self.settings[name], self.routes[name] = Settings(**settings), {}
+            self.settings[name], self.routes[name] = LdpSettings(**settings), {}
             self.start(name)
 
     def __getitem__(self, name):
@@ -83,7 +83,7 @@ class Network(FakeNetwork):
         """Each router of `path` has the next as its next hop, and the last is the egress."""
         for name, following in pairwise(path):
             address = lsr_id(following) if fec.version == 4 else ipv6_counterpart(lsr_id(following))
-            self.routes[name][fec] = Route(following, index(name, following), address)
+            self.routes[name][fec] = PrefixRoute(following, index(name, following), address)
         if ends:
             self.routes[path[-1]][fec] = None
         for name in path:
@@ -140,7 +140,7 @@ class Network(FakeNetwork):
         for channel, data in hellos if name not in self.silent else ():
             self.wire.append((True, data))
             source = speaker.lsr.transport[channel.destination.version]
-            origin = Origin(source, channel.destination, channel.index or 1)
+            origin = DatagramInfo(source, channel.destination, channel.index or 1)
             on_link = "".join(link for link in self.links if index(*link) == channel.index)
             for far in set(on_link) - {name} if channel.index else self._owner(origin.destination):
                 if source.version in self[far].lsr.transport:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.ldp import MessageType, PeerError, decode, encode
-from graftlab.router.protocols.ldp.refusals import Code
+from graftlab.router.protocols.ldp.refusals import StatusCode
 from tests.ldp.network import FEC, FEC6, Network, lsr_id, split
 from tests.router.pcap import write_ip_packets
 from tests.support import tshark
@@ -115,15 +115,15 @@ def test_unknown_types_and_odd_bits_are_kept():
 @pytest.mark.parametrize(
     ("data", "code"),
     [
-        (b"\0\2" + MAPPING[2:], Code.BAD_PROTOCOL_VERSION),
-        (MAPPING + b"\0", Code.BAD_PDU_LENGTH),
-        (pdu_of(b""), Code.BAD_PDU_LENGTH),
-        (pdu_of(bytes.fromhex("0201 0005 00000001")), Code.BAD_MESSAGE_LENGTH),
-        (pdu_of(bytes.fromhex("0201 0002 0001")), Code.BAD_MESSAGE_LENGTH),
-        (with_tlvs("0200 0008 00000010"), Code.BAD_TLV_LENGTH),
-        (with_tlvs("0200 0003 000010"), Code.BAD_TLV_LENGTH),
-        (with_tlvs("0100 0006 02 0001 18 c000"), Code.BAD_TLV_LENGTH),
-        (with_tlvs("0100 0009 02 0001 21 c000020000"), Code.MALFORMED_TLV_VALUE),
+        (b"\0\2" + MAPPING[2:], StatusCode.BAD_PROTOCOL_VERSION),
+        (MAPPING + b"\0", StatusCode.BAD_PDU_LENGTH),
+        (pdu_of(b""), StatusCode.BAD_PDU_LENGTH),
+        (pdu_of(bytes.fromhex("0201 0005 00000001")), StatusCode.BAD_MESSAGE_LENGTH),
+        (pdu_of(bytes.fromhex("0201 0002 0001")), StatusCode.BAD_MESSAGE_LENGTH),
+        (with_tlvs("0200 0008 00000010"), StatusCode.BAD_TLV_LENGTH),
+        (with_tlvs("0200 0003 000010"), StatusCode.BAD_TLV_LENGTH),
+        (with_tlvs("0100 0006 02 0001 18 c000"), StatusCode.BAD_TLV_LENGTH),
+        (with_tlvs("0100 0009 02 0001 21 c000020000"), StatusCode.MALFORMED_TLV_VALUE),
     ],
 )
 def test_each_fault_has_its_status_code(data, code):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pytest
 
 from graftlab.errors import SpecError
-from graftlab.plan.ldp.frr_labels import LABELS
+from graftlab.plan.finish.frr_labels import LABELS
 from graftlab.router.protocols.ldp import MessageType
 from tests.support import chain, eventually, flow, lab_of, run, run_spec, tshark
 

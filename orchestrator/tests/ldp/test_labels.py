@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.ldp import MessageType as Type
-from graftlab.router.protocols.ldp.refusals import Code
+from graftlab.router.protocols.ldp.refusals import StatusCode
 from graftlab.router.protocols.ldp.state import EgressLabel
 from tests.ldp.network import FEC, FEC6, Network, lsr_id
 
@@ -72,7 +72,7 @@ def test_a_request_to_a_former_next_hop_is_aborted():
     net.run().route("ac")
     assert net.run().lsp("a") == "ac"
     (request,), (notice,) = net.sent(Type.LabelRequest, "ab"), net.sent(Type.Notification, "ba")
-    assert notice.tlvs[0].code == Code.LABEL_REQUEST_ABORTED
+    assert notice.tlvs[0].code == StatusCode.LABEL_REQUEST_ABORTED
     assert notice.tlvs[1] == ldp.RequestId(request.id)
     assert not net["b"].lsps.states[FEC].pending
 
@@ -93,7 +93,7 @@ def test_a_request_from_the_next_hop_is_a_loop():
     net = Network("ab", on_demand=True)
     net.route("aba", ends=False)
     assert net.run().lsp("a") == "a"
-    assert net.sent(Type.Notification, "ba")[0].tlvs[0].code == Code.LOOP_DETECTED
+    assert net.sent(Type.Notification, "ba")[0].tlvs[0].code == StatusCode.LOOP_DETECTED
 
 
 def test_the_egress_label_can_change_under_a_session():
@@ -155,8 +155,8 @@ def test_a_full_label_space_is_announced_and_so_is_its_relief():
     net.spaces["b"].release(taken)
     assert net.run(5).lsp("a") == "ab"
     assert [each.tlvs[0].code for each in net.sent(Type.Notification, "ba")] == [
-        Code.NO_LABEL_RESOURCES,
-        Code.LABEL_RESOURCES_AVAILABLE,
+        StatusCode.NO_LABEL_RESOURCES,
+        StatusCode.LABEL_RESOURCES_AVAILABLE,
     ]
     assert len(net.sent(Type.LabelRequest)) == 2
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.ldp import MessageType as Type
 from graftlab.router.protocols.ldp import writing
-from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Origin
+from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, DatagramInfo
 from graftlab.router.protocols.ldp.extension import Extension
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
-from graftlab.router.protocols.ldp.session import TRANSITIONS, Event, State
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
+from graftlab.router.protocols.ldp.session import TRANSITIONS, SessionEvent, SessionState
 from tests.ldp.network import FEC, FEC6, Network, index, ipv6_counterpart, lsr_id
 
 EXPERIMENT = ldp.Message(0x3F01, u_bit=True, opaque=b"hi")
@@ -37,7 +37,7 @@ def test_a_session_opens_without_waiting_for_any_timer():
 
 def test_a_pair_that_the_table_lacks_is_refused():
     session = Network("ab").run()["a"].lsps.peers[lsr_id("b")]
-    for state, event in product(State, Event):
+    for state, event in product(SessionState, SessionEvent):
         session.state = state
         with nullcontext() if (state, event) in TRANSITIONS else pytest.raises(Refusal):
             session.step(event)
@@ -47,8 +47,8 @@ def test_a_pair_that_the_table_lacks_is_refused():
 @pytest.mark.parametrize(
     ("times", "lasts_s", "code"),
     [
-        ({}, 15, Code.HOLD_TIMER_EXPIRED),
-        ({"hold_s": 0xFFFF, "keepalive_s": 30}, 30, Code.KEEPALIVE_TIMER_EXPIRED),
+        ({}, 15, StatusCode.HOLD_TIMER_EXPIRED),
+        ({"hold_s": 0xFFFF, "keepalive_s": 30}, 30, StatusCode.KEEPALIVE_TIMER_EXPIRED),
     ],
 )
 def test_silence_ends_a_session(times, lasts_s, code):
@@ -104,11 +104,11 @@ def test_a_connection_may_overtake_its_hello_but_not_do_without():
     speaker.receive(early, ldp.encode(ldp.Pdu(lsr_id("b"), (init,))), 0)
     net["b"].advance(0)
     ((channel, hello),) = net["b"].take_hellos()
-    speaker.hear(hello, Origin(lsr_id("b"), channel.destination, channel.index), 1)
-    assert early.state is State.OPENREC
+    speaker.hear(hello, DatagramInfo(lsr_id("b"), channel.destination, channel.index), 1)
+    assert early.state is SessionState.OPENREC
     speaker.advance(15)
     assert stranger.closed
-    assert stranger.unsent[0].tlvs[0].code == Code.NO_HELLO
+    assert stranger.unsent[0].tlvs[0].code == StatusCode.NO_HELLO
 
 
 def test_a_rejected_initialization_backs_off():
@@ -116,7 +116,7 @@ def test_a_rejected_initialization_backs_off():
     net.configure("b", keepalive_s=0)
     counts = [len(net.run(s).sent(Type.Initialization)) for s in (14.9, 0.2, 29.8, 0.2)]
     assert counts == [1, 2, 2, 3]
-    assert set(codes(net, "ab")) == {Code.BAD_KEEPALIVE_TIME}
+    assert set(codes(net, "ab")) == {StatusCode.BAD_KEEPALIVE_TIME}
 
 
 def test_dual_stack_peers_use_ipv6_and_spare_a_legacy_one():
@@ -140,15 +140,15 @@ def test_dual_stack_peers_use_ipv6_and_spare_a_legacy_one():
 @pytest.mark.parametrize(
     ("hop_limit", "preference", "expected"),
     [
-        (255, 4, [Code.TRANSPORT_CONNECTION_MISMATCH]),
-        (255, None, [Code.DUAL_STACK_NONCOMPLIANCE]),
+        (255, 4, [StatusCode.TRANSPORT_CONNECTION_MISMATCH]),
+        (255, None, [StatusCode.DUAL_STACK_NONCOMPLIANCE]),
         (254, 4, []),
     ],
 )
 def test_ipv6_hellos_are_checked(hop_limit, preference, expected):
     net = Network("ab", dual_stack="ab").run()
     hello = writing.hello(ldp.HelloParameters(15), ipv6_counterpart(lsr_id("b")), preference)
-    origin = Origin(IPv6Address("fe80::1"), ALL_ROUTERS[6], index("a", "b"), hop_limit)
+    origin = DatagramInfo(IPv6Address("fe80::1"), ALL_ROUTERS[6], index("a", "b"), hop_limit)
     net["a"].hear(ldp.encode(ldp.Pdu(lsr_id("b"), (hello,))), origin, 0)
     assert codes(net.run(), "ab") == expected
 
@@ -162,13 +162,13 @@ def mapping(*tlvs, element=None):
     ("message", "code"),
     [
         (EXPERIMENT, None),
-        (ldp.Message(0x3F01), Code.UNKNOWN_MESSAGE_TYPE),
-        (mapping(ldp.GenericLabel(16), ldp.OpaqueTlv(0x777, b"")), Code.UNKNOWN_TLV),
-        (mapping(), Code.MISSING_MESSAGE_PARAMETERS),
-        (mapping(element=ldp.OpaqueElement(0x80, b"")), Code.UNKNOWN_FEC),
-        (mapping(element=ldp.PrefixElement(FEC6)), Code.UNSUPPORTED_ADDRESS_FAMILY),
-        (mapping(ldp.GenericLabel(1 << 20)), Code.MALFORMED_TLV_VALUE),
-        (mapping(ldp.GenericLabel(2)), Code.MALFORMED_TLV_VALUE),
+        (ldp.Message(0x3F01), StatusCode.UNKNOWN_MESSAGE_TYPE),
+        (mapping(ldp.GenericLabel(16), ldp.OpaqueTlv(0x777, b"")), StatusCode.UNKNOWN_TLV),
+        (mapping(), StatusCode.MISSING_MESSAGE_PARAMETERS),
+        (mapping(element=ldp.OpaqueElement(0x80, b"")), StatusCode.UNKNOWN_FEC),
+        (mapping(element=ldp.PrefixElement(FEC6)), StatusCode.UNSUPPORTED_ADDRESS_FAMILY),
+        (mapping(ldp.GenericLabel(1 << 20)), StatusCode.MALFORMED_TLV_VALUE),
+        (mapping(ldp.GenericLabel(2)), StatusCode.MALFORMED_TLV_VALUE),
     ],
 )
 def test_a_faulty_message_is_answered_and_only_a_fatal_one_ends_the_session(message, code):
@@ -214,7 +214,7 @@ def test_one_neighbours_rubbish_leaves_other_lsps_alone(rng):
         damaged = bytearray(rng.choice(pdus))
         damaged[4:8] = lsr_id("d").packed
         damaged[rng.randrange(8, len(damaged))] = rng.randrange(256)
-        net["b"].hear(damaged, Origin(lsr_id("d"), ALL_ROUTERS[4], index("b", "d")), net.now)
+        net["b"].hear(damaged, DatagramInfo(lsr_id("d"), ALL_ROUTERS[4], index("b", "d")), net.now)
         if session := net["b"].sessions.by_peer.get(lsr_id("d")):
             net["b"].receive(session, damaged, net.now)
         net["b"].advance(net.now)

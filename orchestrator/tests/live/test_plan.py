@@ -4,15 +4,15 @@ from ipaddress import ip_address
 
 import pytest
 
-from graftlab.live.layout import choose_case, lay_out, node_entries
 from graftlab.live.namespace_handles import hosts_file
+from graftlab.live.plan import choose_case, node_entries, plan_live_lab
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec
 
 
 def live_plan(folder, *flows):
     spec = load(write_spec(folder, chain("router", "router"), {"only": {"flows": flows}}))
-    return lay_out(spec, choose_case(spec, None))
+    return plan_live_lab(spec, choose_case(spec, None))
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,6 @@ def test_an_ipv6_flow_is_listed_and_named_by_its_ipv6_address(tmp_path):
 
 def test_an_experiment_of_several_cases_is_a_bare_network_unless_one_is_chosen():
     spec = load("graft-1to5")
-    plan = lay_out(spec, choose_case(spec, None))
+    plan = plan_live_lab(spec, choose_case(spec, None))
     assert plan.flows == []
     assert not any(setup.config.tunnels for setup in plan.case.setups.values())

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from graftlab.lab.host.programs import find_tool
 from graftlab.lab.host.sandbox import Sandbox
-from graftlab.linux.netns import entered, entered_new, hold_current
+from graftlab.linux.netns import entered, entered_new, open_current
 from tests.live.labs import descendants, state_of
 from tests.support import eventually
 
@@ -100,7 +100,7 @@ def rig_of(folder, count=2, prelude="true"):
 def _machine(stack, folder, number, prelude):
     address = f"192.0.2.{number}"
     with entered_new():
-        namespace = hold_current()
+        namespace = open_current()
     stack.callback(os.close, namespace)
     shell(
         f"ip link add name port{number} master switch up "

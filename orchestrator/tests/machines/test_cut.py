@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from graftlab.executors.multihost.cut import cut_network
-from graftlab.executors.multihost.lab.timeline import Reading, Timeline
+from graftlab.executors.multihost.lab.clock_offset import ClockOffset, ClockSample
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec
@@ -41,7 +41,7 @@ def test_clusters_are_cut_at_their_bridges(tmp_path):
     network, case = planned(tmp_path, nx.ring_of_cliques(4, 6), 0, 12)
     cut = cut_network(network, case, 4, {})
     assert len(cut.links) == 4
-    assert sorted(Counter(cut.homes.values()).values()) == [6, 6, 7, 7]
+    assert sorted(Counter(cut.machine_of.values()).values()) == [6, 6, 7, 7]
 
 
 def test_a_grid_is_cut_straight_and_evenly(tmp_path):
@@ -49,7 +49,7 @@ def test_a_grid_is_cut_straight_and_evenly(tmp_path):
     network, case = planned(tmp_path, grid, 0, 1)
     cut = cut_network(network, case, 4, {})
     assert len(cut.links) <= 36  # two straight lines have 32
-    assert all(50 <= size <= 80 for size in Counter(cut.homes.values()).values())
+    assert all(50 <= size <= 80 for size in Counter(cut.machine_of.values()).values())
 
 
 def test_hosts_stay_with_their_routers_and_a_lan_stays_whole(tmp_path):
@@ -62,7 +62,7 @@ def test_hosts_stay_with_their_routers_and_a_lan_stays_whole(tmp_path):
 
 def test_more_machines_than_nodes(tmp_path):
     network, case = plan_of(tmp_path, chain("router"))
-    assert len(set(cut_network(network, case, 5, {}).homes.values())) == 3
+    assert len(set(cut_network(network, case, 5, {}).machine_of.values())) == 3
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -73,27 +73,27 @@ def test_pins_hold_and_no_machine_is_idle(tmp_path, seed):
     count = chance.randint(1, 5)
     pins = {name: chance.randrange(count) for name in chance.sample([*network.nodes], seed % 5)}
     cut = cut_network(network, case, count, pins)
-    assert cut.homes.items() >= pins.items()
-    assert set(cut.homes.values()) == set(range(count))
+    assert cut.machine_of.items() >= pins.items()
+    assert set(cut.machine_of.values()) == set(range(count))
     for number, link in enumerate(network.links):
-        assert (number in cut.links) == (len({cut.homes[end] for end in link.spec.ends}) == 2)
+        assert (number in cut.links) == (len({cut.machine_of[end] for end in link.spec.ends}) == 2)
 
 
 def test_the_offset_is_within_its_bound_however_unequal_the_two_directions():
     offset = 2**55 + 1
     for there, back in combinations((1, 30_000, 7_000_001, 2), 2):
-        reading = Reading.of(offset, there, there + 500, offset + there + 500 + back)
+        reading = ClockSample.of(offset, there, there + 500, offset + there + 500 + back)
         assert abs(reading.offset_ns - offset) <= reading.error_ns <= (there + back + 1) // 2
 
 
 def test_drift_is_followed_and_a_queued_reading_is_left_out():
     base = 2**55
-    timeline = Timeline(
+    timeline = ClockOffset(
         [
-            Reading(base, base + 1, 10),
-            Reading(base + 1000, base + 101, 15),
-            Reading(base + 1500, base + 9000, 9000),
-            Reading(base + 2000, base + 121, 10),
+            ClockSample(base, base + 1, 10),
+            ClockSample(base + 1000, base + 101, 15),
+            ClockSample(base + 1500, base + 9000, 9000),
+            ClockSample(base + 2000, base + 121, 10),
         ]
     )
     times = np.array([base, base + 500, base + 1500], np.int64)

@@ -1,7 +1,7 @@
 /* Plays a script to one direction of the link emulator's model, on a clock of the script's own.
  *
  * Arguments: SCHEDULER QUEUE DELAY_NS WEIGHT*8. A byte takes a nanosecond to send.
- * Each line of input is "TIME frame HEX", "TIME cut" or "TIME mend". Prints each frame that
+ * Each line of input is "TIME frame HEX", "TIME cut" or "TIME restore". Prints each frame that
  * reaches the far end as: TIME CONTROL CLASS LABEL STREAM SEQUENCE IDENTITY. */
 #include "link.h"
 

@@ -12,8 +12,8 @@ from graftlab.lab.nodes import roles
 from graftlab.linux import devices
 from graftlab.linux.netns import entered
 from graftlab.plan.model import LABEL_ROOM
-from graftlab.router.forwarding.ebpf import Engine
-from graftlab.router.forwarding.table import Branch, Entry, Port
+from graftlab.router.forwarding.ebpf import EbpfEngine
+from graftlab.router.forwarding.table import Branch, FibEntry, Port
 from graftlab.router.protocols.checksum import checksum
 from graftlab.spec.model import Role
 from tests.support import eventually
@@ -22,7 +22,7 @@ IP, IP6, MPLS = b"\x08\x00", b"\x86\xdd", b"\x88\x47"
 MTUS = (1500, 1500, 1300)
 PORTS = [Port(f"eth{n}", 100 + n, f"02:00:00:00:00:0{n}", mtu) for n, mtu in enumerate(MTUS)]
 OWN, OWN6 = "3.3.3.3", "fd03::3"
-LOOKUP = Entry(lookup=True)
+LOOKUP = FibEntry(lookup=True)
 _QUIET_IPV6 = {"disable_ipv6": "0", "addr_gen_mode": "1", "accept_dad": "0", "forwarding": "1"}
 
 
@@ -32,7 +32,7 @@ def out(port, *labels, hop=None):
 
 
 def to(port, *labels, hop=None):
-    return Entry((out(port, *labels, hop=hop),))
+    return FibEntry((out(port, *labels, hop=hop),))
 
 
 def packet(ttl=64, source="1.1.1.1", destination="2.2.2.2", protocol=17, ports=(10, 20), **more):
@@ -106,7 +106,7 @@ class Router:
             _ip(commands)
 
     def new_forwarder(self):
-        engine = Engine()
+        engine = EbpfEngine()
         self.opened.callback(engine.program.close)
         with entered(self.namespace):
             return self.opened.enter_context(closing(engine.add_router(PORTS)))

@@ -7,7 +7,7 @@ from ipaddress import ip_network
 
 import pytest
 
-from graftlab.router.forwarding.table import MAX_FILTERS, Entry, Match, Table
+from graftlab.router.forwarding.table import MAX_FILTERS, FibEntry, LabelTable, Match
 from graftlab.router.protocols.checksum import verifies
 from tests.native.rig import (
     IP,
@@ -60,7 +60,9 @@ def labels_of(effect):
 )
 def test_the_first_filter_whose_five_fields_match_wins(router, fields, label):
     narrow = Match(ip_network("1.1.1.0/24"), ip_network("2.2.0.0/16"), 17, 10, 20)
-    router.install(Table(filters=((narrow, to(1, 16)), (Match(), to(1, 17)), (narrow, Entry()))))
+    router.install(
+        LabelTable(filters=((narrow, to(1, 16)), (Match(), to(1, 17)), (narrow, FibEntry())))
+    )
     assert labels_of(router.send(IP + packet(**fields))) == [label]
 
 
@@ -84,7 +86,7 @@ def test_ipv6_dscp_and_interface(router, fields, port, label):
         Match(ALL6, interface="eth2"),
         Match(ALL6),
     ]
-    router.install(Table(filters=tuple((m, to(1, n)) for n, m in enumerate(matches, 15))))
+    router.install(LabelTable(filters=tuple((m, to(1, n)) for n, m in enumerate(matches, 15))))
     assert labels_of(router.send(IP6 + packet6(**fields), port=port)) == [label]
 
 
@@ -92,7 +94,7 @@ def test_filters_come_before_the_longest_prefix(router):
     prefixes = {"0.0.0.0/0": 20, "2.0.0.0/8": 21, "2.2.0.0/17": 22, "fd02::/16": 23}
     filters = ((Match(destination_port=21), to(1, 16)), (Match(destination_port=22), LOOKUP))
     shadow = {ip_network("9.9.0.0/16"): LOOKUP}
-    router.install(Table({30: LOOKUP}, filters, routes=routes(**prefixes) | shadow))
+    router.install(LabelTable({30: LOOKUP}, filters, routes=routes(**prefixes) | shadow))
     for frame, expected in (
         (IP + packet(ports=(10, 21)), [16]),
         (IP + packet(ports=(10, 22)), [22]),
@@ -111,8 +113,8 @@ def test_filters_come_before_the_longest_prefix(router):
 @pytest.mark.parametrize(
     "table",
     [
-        Table(filters=((Match(), Entry()), (Match(ALL6), Entry()))),
-        Table(routes={ALL4: Entry(), ALL6: Entry()}),
+        LabelTable(filters=((Match(), FibEntry()), (Match(ALL6), FibEntry()))),
+        LabelTable(routes={ALL4: FibEntry(), ALL6: FibEntry()}),
     ],
     ids=["filters", "routes"],
 )
@@ -136,8 +138,8 @@ def test_the_routers_own_packets_go_by_mark_then_filter_then_route(router):
         (Match(ip_network("10.0.1.1"), destination_port=21), to(2, 17)),
         (Match(), to(2, 99)),  # it names no source
     )
-    marks = {7: to(0, 40, 16), 8: Entry((out(2), out(0, 15))), 9: Entry()}
-    router.install(Table({}, filters, marks, routes(**{"9.9.9.9": 18, "fd09::9": 19})))
+    marks = {7: to(0, 40, 16), 8: FibEntry((out(2), out(0, 15))), 9: FibEntry()}
+    router.install(LabelTable({}, filters, marks, routes(**{"9.9.9.9": 18, "fd09::9": 19})))
 
     def send(mark, port, address="9.9.9.9"):
         with router.socket(socket.AF_INET6 if ":" in address else socket.AF_INET) as own:
@@ -156,11 +158,11 @@ def test_the_routers_own_packets_go_by_mark_then_filter_then_route(router):
 
 
 def test_other_flows_keep_their_labels_while_the_filters_change(router):
-    steady = (Match(destination_port=20), Entry((out(1, 16), out(2, 17))))
+    steady = (Match(destination_port=20), FibEntry((out(1, 16), out(2, 17))))
     others = [(Match(destination_port=1000 + n), to(1, 99)) for n in range(MAX_FILTERS - 1)]
-    grown = (steady[0], Entry((out(0, 99), *steady[1].branches)))
+    grown = (steady[0], FibEntry((out(0, 99), *steady[1].branches)))
     tables = [(steady,), (*others, steady), (*others[:9], grown), (others[5], steady, others[2])]
-    router.install(Table(filters=tables[0]))
+    router.install(LabelTable(filters=tables[0]))
     frame, count, frames = IP + packet(), 2000, []
 
     def keep_sending():
@@ -173,6 +175,6 @@ def test_other_flows_keep_their_labels_while_the_filters_change(router):
     (sender := threading.Thread(target=keep_sending)).start()
     while sender.is_alive():
         for filters in tables:
-            router.install(Table(filters=filters))
+            router.install(LabelTable(filters=filters))
     labels = labels_of((None, frames))
     assert labels.count(16) == labels.count(17) == count

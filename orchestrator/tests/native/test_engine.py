@@ -11,9 +11,9 @@ import pytest
 
 from graftlab.errors import HostError
 from graftlab.linux.netns import entered
-from graftlab.router.forwarding.ebpf import Engine
+from graftlab.router.forwarding.ebpf import EbpfEngine
 from graftlab.router.forwarding.maps import MAX_ROUTERS
-from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK, Entry, Match, Table
+from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK, FibEntry, LabelTable, Match
 from tests.native.rig import (
     IP,
     IP6,
@@ -49,7 +49,7 @@ def everything(entry):
 
 
 def test_push(router):
-    router.install(Table(filters=everything(to(1, 16))))
+    router.install(LabelTable(filters=everything(to(1, 16))))
     counters, copies = router.send(IP + packet(ttl=65))
     assert copies == [(1, MPLS + bytes.fromhex("00010140") + packet(ttl=64))]  # RFC 3032, 2.1
     assert counters == {"pushed": 1, "copy-sent": 1}
@@ -59,7 +59,7 @@ def test_push(router):
 @FAMILIES
 def test_a_full_packet_takes_a_full_stack_with_the_class_of_its_dscp(router, kind, make):
     labels = range(16, 16 + MAX_STACK)
-    router.install(Table({16: LOOKUP, 17: to(1)}, everything(to(1, *labels))))
+    router.install(LabelTable({16: LOOKUP, 17: to(1)}, everything(to(1, *labels))))
     _, copies = router.send(kind + make(size=1500, dscp=46))
     inner = make(63, size=1500, dscp=46)
     assert copies == [(1, stack(labels, 63, traffic_class=5) + inner)]
@@ -69,7 +69,7 @@ def test_a_full_packet_takes_a_full_stack_with_the_class_of_its_dscp(router, kin
 
 @pytest.mark.parametrize("rest", [packet(), packet6(), shim(99, 9) + packet()], ids=["4", "6", "2"])
 def test_swap_keeps_the_class_the_stack_and_the_payload(router, rest):
-    router.install(Table({20: to(2, 0xFFFFF)}))
+    router.install(LabelTable({20: to(2, 0xFFFFF)}))
     bottom = rest[0] != 0
     counters, copies = router.send(MPLS + shim(20, 5, bottom, traffic_class=6) + rest)
     assert copies == [(2, MPLS + shim(0xFFFFF, 4, bottom, traffic_class=6) + rest)]
@@ -80,13 +80,13 @@ def test_swap_keeps_the_class_the_stack_and_the_payload(router, rest):
 @FAMILIES
 @pytest.mark.parametrize("entry", [to(1), to(1, 3), to(1, hop="fe80::2")])
 def test_pop_copies_the_labels_ttl_into_ip(router, kind, make, entry):
-    router.install(Table({20: entry}))
+    router.install(LabelTable({20: entry}))
     counters, copies = router.send(MPLS + shim(20, 10) + make(ttl=200))
     assert (counters, copies) == ({"popped": 1, "copy-sent": 1}, [(1, kind + make(ttl=9))])
 
 
 def test_pop_copies_the_labels_ttl_into_the_next_label(router):
-    router.install(Table({20: to(1)}))
+    router.install(LabelTable({20: to(1)}))
     _, copies = router.send(MPLS + shim(20, 10, 0) + shim(21, 200, 1, 4) + packet())
     assert copies == [(1, MPLS + shim(21, 9, 1, 4) + packet())]
 
@@ -98,7 +98,7 @@ def test_pop_copies_the_labels_ttl_into_the_next_label(router):
     ids=["4", "6"],
 )
 def test_nulls_and_lookups_end_in_ip_routing_for_one_hop(router, labels, kind, make, address):
-    router.install(Table({20: LOOKUP}))
+    router.install(LabelTable({20: LOOKUP}))
     counters, copies = router.send(stack(labels, 10) + make(destination=address))
     assert (counters, copies) == ({"popped": 1}, [(1, kind + make(9, destination=address))])
 
@@ -110,7 +110,7 @@ def test_nulls_and_lookups_end_in_ip_routing_for_one_hop(router, labels, kind, m
 )
 def test_replication_mixes_labelled_plain_and_local_copies(router, kind, make, family, own):
     branches = (out(1, 30), out(2), out(0, 40, 31), out(1))
-    router.install(Table({20: Entry(branches, lookup=True)}))
+    router.install(LabelTable({20: FibEntry(branches, lookup=True)}))
     with router.socket(family) as local:
         local.bind((own, 20))
         counters, copies = router.send(MPLS + shim(20, 10) + make(destination=own))
@@ -126,14 +126,14 @@ def test_replication_mixes_labelled_plain_and_local_copies(router, kind, make, f
 
 @pytest.mark.parametrize("count", [2, 9, 10, MAX_BRANCHES])
 def test_each_branch_gets_one_copy_in_order(router, count):
-    router.install(Table({20: Entry(tuple(out(n % 3, 100 + n) for n in range(count)))}))
+    router.install(LabelTable({20: FibEntry(tuple(out(n % 3, 100 + n) for n in range(count)))}))
     _, copies = router.send(stack([20], 10) + packet())
     assert copies == [(n % 3, stack([100 + n], 9) + packet()) for n in range(count)]
 
 
 def test_a_branch_that_keeps_the_ttl_is_no_hop(router):
     hidden = replace(out(1, 30), keeps_ttl=True)
-    router.install(Table({20: Entry((hidden,)), 21: Entry((hidden, out(2, 31)))}))
+    router.install(LabelTable({20: FibEntry((hidden,)), 21: FibEntry((hidden, out(2, 31)))}))
     assert router.send(stack([20], 1) + packet())[1] == [(1, stack([30], 1) + packet())]
     _, copies = router.send(stack([21], 9) + packet())
     assert copies == [(1, stack([30], 9) + packet()), (2, stack([31], 8) + packet())]
@@ -141,13 +141,15 @@ def test_a_branch_that_keeps_the_ttl_is_no_hop(router):
 
 def test_a_changed_swap_takes_effect_at_once(router):
     for entry, expected in ((to(1, 30), [30]), (to(2, 31), [31]), (to(1, 32, 33), [32, 33])):
-        router.install(Table({20: entry}))
+        router.install(LabelTable({20: entry}))
         [(_, copy)] = router.send(stack([20], 9) + packet())[1]
         assert copy == stack(expected, 8) + packet()
 
 
 def test_a_group_as_next_hop_reaches_the_whole_link(router):
-    router.install(Table({20: Entry((out(1, 30, hop="239.129.2.3"), out(2, hop="ff0e::1:203")))}))
+    router.install(
+        LabelTable({20: FibEntry((out(1, 30, hop="239.129.2.3"), out(2, hop="ff0e::1:203")))})
+    )
     router.send(stack([20], 10) + packet6(), mac="01005e010203")
     assert [mac for mac, _ in router.macs] == ["01005e010203", "333300010203"]
 
@@ -176,7 +178,9 @@ def test_a_group_as_next_hop_reaches_the_whole_link(router):
     ids=itertools.count(),
 )
 def test_each_frame_that_is_not_forwarded_is_counted_by_its_reason(router, frame, outcome):
-    router.install(Table({20: to(2, 30), 22: Entry(), 23: to(1, 30, 31)}, everything(to(2, 30))))
+    router.install(
+        LabelTable({20: to(2, 30), 22: FibEntry(), 23: to(1, 30, 31)}, everything(to(2, 30)))
+    )
     assert router.send(frame) == (outcome, [])
 
 
@@ -188,12 +192,12 @@ def test_random_tables_do_what_list_operations_do(router):
             rng.choices([0, 2, 3, 50, 60], k=rng.randrange(5)) for _ in range(rng.randrange(4))
         )
         branches = tuple(out(rng.randrange(3), *labels) for labels in pushes)
-        return Entry(branches, not branches or rng.random() < 0.4)
+        return FibEntry(branches, not branches or rng.random() < 0.4)
 
     copied = 0
     for _ in range(30):
         table = {label: entry() for label in range(16, 22)}
-        router.install(Table(table))
+        router.install(LabelTable(table))
         for _ in range(10):
             labels, ttl = rng.choices([0, *table], k=rng.randint(1, 4)), rng.randint(2, 255)
             make, size = rng.choice([packet, packet6]), rng.choice([80, 1301])
@@ -231,8 +235,8 @@ def _read(frame, size):
 
 def test_truncated_and_garbled_frames_are_each_counted_once(router):
     rng = random.Random(11)
-    mixed = Entry((out(1, 30, 31), out(2)), lookup=True)
-    router.install(Table({20: to(1, 30), 21: mixed, 22: LOOKUP}, everything(mixed)))
+    mixed = FibEntry((out(1, 30, 31), out(2)), lookup=True)
+    router.install(LabelTable({20: to(1, 30), 21: mixed, 22: LOOKUP}, everything(mixed)))
     hop_by_hop = packet6(protocol=0, options=bytes([17, 0, 1, 4, 0, 0, 0, 0]))
     seeds = [IP + packet(), IP6 + packet6(), IP6 + hop_by_hop]
     seeds += [stack(labels, 2) + each[2:] for labels in ([20], [22, 0, 21]) for each in seeds]
@@ -251,17 +255,17 @@ def test_truncated_and_garbled_frames_are_each_counted_once(router):
 
 
 def test_a_new_table_removes_what_it_lacks(router):
-    router.install(Table({20: to(1, 30)}, everything(to(1, 30))))
-    router.install(Table())
+    router.install(LabelTable({20: to(1, 30)}, everything(to(1, 30))))
+    router.install(LabelTable())
     assert router.send(stack([20], 64) + packet())[0] == {"unknown-label": 1}
     assert router.send(IP + packet(destination="9.9.9.9"))[0] == {"passed": 1}
 
 
 def test_a_refused_table_does_not_spoil_the_next(router):
-    router.install(Table({20: to(1, 30)}))
+    router.install(LabelTable({20: to(1, 30)}))
     with pytest.raises(HostError, match="pushes 9 labels, and the most is 8"):
-        router.install(Table({19: to(1, 29), 21: to(1, *range(16, 25))}))
-    router.install(Table({21: to(1, 31)}))
+        router.install(LabelTable({19: to(1, 29), 21: to(1, *range(16, 25))}))
+    router.install(LabelTable({21: to(1, 31)}))
     sent = [router.send(stack([label], 9) + packet())[1] for label in (19, 20, 21)]
     assert sent == [[], [], [(1, stack([31], 8) + packet())]]
 
@@ -269,14 +273,14 @@ def test_a_refused_table_does_not_spoil_the_next(router):
 def test_a_new_agent_takes_over_at_its_first_table_and_outlasts_a_flap():
     frame = stack([20], 9) + packet()
     with running_router() as router:
-        router.install(Table({20: to(1, 30)}))
+        router.install(LabelTable({20: to(1, 30)}))
         router.ip("link set dev eth1 down", "link set dev eth2 down")  # their neighbours are gone
-        router.install(Table({20: Entry((out(0, 30), out(1, 30)))}))
+        router.install(LabelTable({20: FibEntry((out(0, 30), out(1, 30)))}))
         assert not router.forwarder.waiting
 
         router.forwarder = router.new_forwarder()
         assert router.send(frame) == ({}, [(0, stack([30], 8) + packet())])
-        table = Table({20: to(2, 31)})
+        table = LabelTable({20: to(2, 31)})
         router.install(table)
         assert router.forwarder.waiting
         assert router.send(frame) == ({"lsp-down": 1}, [])
@@ -291,13 +295,13 @@ def test_a_new_agent_takes_over_at_its_first_table_and_outlasts_a_flap():
 
 def test_a_second_program_takes_the_routers_that_the_first_has_no_room_for():
     with running_router() as router, entered(router.namespace):
-        engine = Engine()
+        engine = EbpfEngine()
         router.opened.callback((first := engine.program).close)
         for _ in range(MAX_ROUTERS - 2):
             engine.add_router([]).close()
         for label in (30, 31):  # the first program's last router, then the second's first
             router.forwarder = router.opened.enter_context(closing(engine.add_router(PORTS)))
-            router.install(Table({20: to(1, label)}))
+            router.install(LabelTable({20: to(1, label)}))
             assert router.send(stack([20], 9) + packet()) == (
                 {"swapped": 1, "copy-sent": 1},
                 [(1, stack([label], 8) + packet())],

@@ -7,7 +7,7 @@ from ipaddress import ip_network
 
 import pytest
 
-from graftlab.router.forwarding.table import Entry, Match, Table
+from graftlab.router.forwarding.table import FibEntry, LabelTable, Match
 from graftlab.router.protocols.checksum import verifies
 from tests.native.rig import (
     IP,
@@ -26,8 +26,8 @@ from tests.support import tshark
 pytestmark = pytest.mark.lab
 DONT_FRAGMENT = 0x4000
 IP_MTU = 14
-TABLE = Table(
-    {20: to(2, 30), 21: LOOKUP, 22: Entry((out(2, 30), out(2, 31))), 100704: to(1, 30)},
+TABLE = LabelTable(
+    {20: to(2, 30), 21: LOOKUP, 22: FibEntry((out(2, 30), out(2, 31))), 100704: to(1, 30)},
     ((Match(), to(2, 30)), (Match(ip_network("::/0")), to(2, 30))),
     marks={7: to(2, 30)},
 )

@@ -12,7 +12,7 @@ from tests.support import CHECKOUT
 
 FIELDS = {
     "port": (maps.PORT, "router mac"),
-    "voice": (maps.VOICE, "quiet_until ipv4 ipv6 padding"),
+    "icmp_source": (maps.ICMP_SOURCE, "quiet_until ipv4 ipv6 padding"),
     "classifier": (maps.CLASSIFIER, "filters has_routes"),
     "slot": (maps.SLOT, "router kind number"),
     "address": (maps.ADDRESS, "router version words"),

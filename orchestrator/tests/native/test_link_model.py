@@ -154,6 +154,6 @@ def test_weights_share_out_bytes_and_an_idle_class_saves_up_nothing(play):
 
 def test_a_cut_kills_what_waits_flies_or_comes_and_leaves_the_link_idle(play):
     script = [(0, data(0, each)) for each in range(10)]
-    script += [(450, "cut"), (460, data(0, 10)), (470, "mend"), (480, data(0, 11))]
+    script += [(450, "cut"), (460, data(0, 10)), (470, "restore"), (480, data(0, 11))]
     landed = play(script, delay=200)
     assert [(each.time, each.sequence) for each in landed] == [(300, 0), (400, 1), (780, 11)]

@@ -65,8 +65,8 @@ def test_the_probe_is_found_under_labels_options_and_tunnels_and_nowhere_else():
 
 
 @pytest.mark.lab
-def test_more_pages_than_seats_are_each_noted_once():
-    meter, pages = MeterMap(1 << 16), range((1 << meter_map.SEAT_BITS) + 100)
+def test_more_pages_than_slots_are_each_noted_once():
+    meter, pages = MeterMap(1 << 16), range((1 << meter_map.SLOT_BITS) + 100)
     with entered_new(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
         subprocess.run(["ip", "link", "set", "dev", "lo", "up"], check=True)
         meter.watch(1)
@@ -84,9 +84,9 @@ def test_python_and_c_agree_on_the_layout():
     claims = {f"offsetof(struct meter_key, {name})": 4 * n for n, name in enumerate(fields)} | {
         "sizeof(struct meter_key)": meter_map.KEY.size,
         "sizeof(struct meter_value)": meter_map.VALUE.size,
-        "sizeof(struct meter_seat)": meter_map.SEAT.size,
-        "offsetof(struct meter_seat, value)": 8 + meter_map.KEY.size,
-        "SEAT_BITS": meter_map.SEAT_BITS,
+        "sizeof(struct meter_slot)": meter_map.SLOT.size,
+        "offsetof(struct meter_slot, value)": 8 + meter_map.KEY.size,
+        "SLOT_BITS": meter_map.SLOT_BITS,
         "PAGE_PACKETS": meter_map.PAGE_PACKETS,
     }
     source = '#include <stddef.h>\n#include "meter.h"\n'

@@ -1,6 +1,6 @@
 import pytest
 
-from graftlab.spec.model.actions import Join
+from graftlab.spec.model.actions import JoinFlow
 from tests.plan.build import MBIT, MS, net, planned, steered
 
 from .world import World
@@ -28,7 +28,7 @@ def losses(world, act, packets=60):
 
 
 def test_a_join_adds_one_branch_and_a_leave_takes_it_away():
-    world = world_of(RING, steered("s", "r1 r2 r3"), events=[Join("r2")])
+    world = world_of(RING, steered("s", "r1 r2 r3"), events=[JoinFlow("r2")])
     before = world.lines("x4")
     assert not world.edits
     missed = losses(world, lambda: world.set_member("flow1", "r2", True))
@@ -40,7 +40,7 @@ def test_a_join_adds_one_branch_and_a_leave_takes_it_away():
 
 
 def test_churn_leaves_no_memory_of_the_lsps_that_have_gone():
-    world = world_of(RING, steered("s", "r1 r2 r3"), events=[Join("r2")])
+    world = world_of(RING, steered("s", "r1 r2 r3"), events=[JoinFlow("r2")])
 
     def remembered():
         return {name: len(mirror.up) for name, mirror in world.nims._mirrors.items()}
@@ -102,7 +102,7 @@ def test_a_new_nims_changes_nothing_in_a_repaired_tree():
 
 
 def test_a_restarted_agent_is_given_what_has_changed_since_the_plan():
-    world = world_of(RING, steered("s", "r1 r2"), events=[Join("r2")])
+    world = world_of(RING, steered("s", "r1 r2"), events=[JoinFlow("r2")])
     world.set_member("flow1", "r2", True)
     world.set_member("flow1", "r1", False)
     world.run(1)
@@ -130,7 +130,7 @@ def test_a_users_own_lines_outlast_every_change():
 
 def test_a_join_without_bandwidth_is_refused_until_some_is_free():
     asked = steered("s", "r1 r2", reserve_bps=6 * MBIT)
-    world = world_of(["s x e r1", "e r2"], asked, events=[Join("r2")], rate_bps=10 * MBIT)
+    world = world_of(["s x e r1", "e r2"], asked, events=[JoinFlow("r2")], rate_bps=10 * MBIT)
     assert any("will be refused" in each.message for each in world.case.warnings)
     assert losses(world, lambda: world.set_member("flow1", "r2", True)) == {"r1": 0, "r2": 60}
     assert world.nims.journal[-1][1:] == ("unserved", "flow1", "r2")

@@ -8,8 +8,8 @@ import networkx as nx
 import pytest
 
 from graftlab.nims import core
-from graftlab.plan.te.demand import mend
-from graftlab.spec.model.actions import Join
+from graftlab.plan.te.demand import repair
+from graftlab.spec.model.actions import JoinFlow
 from graftlab.spec.model.steering import Objective
 from tests.plan.build import MBIT, MS, net, planned, steered
 
@@ -45,13 +45,13 @@ def random_world(seed, hello=False):
         steered(" ".join(rng.sample(hosts, 4)), "", "blast-cast", **tree_keys()),
         steered("h1", "h2", "unicast", **keys()),
     ]
-    late = [Join(rng.choice(flows[n].receivers), f"flow{n + 1}") for n in (0, 1)]
+    late = [JoinFlow(rng.choice(flows[n].receivers), f"flow{n + 1}") for n in (0, 1)]
     testbed = net(*links, configs=configs, rate_bps=1000 * MBIT)
     return World(*planned(testbed, *flows, events=late), seed), rng
 
 
 def is_member(world, stream, host):
-    ends = (host, stream.sender) if stream.flow.mutual else (host,)
+    ends = (host, stream.sender) if stream.flow.many_to_many else (host,)
     return all((stream.flow.name, each) not in world.absent for each in ends)
 
 
@@ -96,15 +96,15 @@ def check_settled(world, seconds):
         for host in (*stream.receivers, stream.sender):
             due = (stream.id, host) in members(world) and nx.has_path(graph, stream.sender, host)
             assert world.missed(stream, host) == (not due), (stream.flow.name, stream.sender, host)
-    for demand in world.config.entrusted.demands:
+    for demand in world.config.managed_lsps.demands:
         check_fan_out(world, demand)
 
 
 def check_fan_out(world, demand):
-    (reconciler,) = (each for each in world.nims._keepers if each.demand is demand)
+    (reconciler,) = (each for each in world.nims._reconcilers if each.demand is demand)
     for lsp in reconciler.lsps:
-        if lsp.leg.tail in world.management.reached and not lsp.expires:
-            grafts = world.routers[lsp.leg.tail].grafts()
+        if lsp.plan.tail in world.management.reached and not lsp.expires:
+            grafts = world.routers[lsp.plan.tail].grafts()
             made = [each.branches for each in grafts if each.name == lsp.graft.name]
             assert sum(made) <= demand.rules.most_copies
 
@@ -149,9 +149,9 @@ def test_joins_leaves_and_a_new_nims_cost_the_others_nothing(seed):
     world, rng = random_world(seed)
     # With no planned place to go back to, joins split branches and move subtrees.
     world.stop_nims()
-    demands = [replace(each, planned=()) for each in world.config.entrusted.demands]
-    entrusted = replace(world.config.entrusted, demands=tuple(demands))
-    world.config = replace(world.config, entrusted=entrusted)
+    demands = [replace(each, planned=()) for each in world.config.managed_lsps.demands]
+    managed_lsps = replace(world.config.managed_lsps, demands=tuple(demands))
+    world.config = replace(world.config, managed_lsps=managed_lsps)
     world.start_nims()
     for _ in range(3):
         check_settled(world, 1)
@@ -179,10 +179,14 @@ def test_a_tree_can_become_any_other_without_loss(seed, monkeypatch):
     world = World(*planned(testbed, flow), seed)
 
     def any_other(demand, _trees, hosts, topology, bandwidth):
-        rules = replace(demand.rules, max_fanout=3, able=tuple(rng.sample(demand.rules.able, 4)))
-        return mend(replace(demand, rules=rules, planned=()), (), hosts, topology, bandwidth)
+        rules = replace(
+            demand.rules,
+            max_fanout=3,
+            graft_routers=tuple(rng.sample(demand.rules.graft_routers, 4)),
+        )
+        return repair(replace(demand, rules=rules, planned=()), (), hosts, topology, bandwidth)
 
-    monkeypatch.setattr(core, mend.__name__, any_other)
+    monkeypatch.setattr(core, repair.__name__, any_other)
     world.send(100, gap_s=0.003)
     for _ in range(5):
         world.set_member("flow1", "h1", True)

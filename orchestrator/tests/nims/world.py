@@ -4,14 +4,14 @@ from collections import Counter, defaultdict
 from random import Random
 
 from graftlab.lab.nodes.roles import agent_config
-from graftlab.nims.config import draw_up
+from graftlab.nims.config import nims_config_of
 from graftlab.nims.core import Nims
-from graftlab.nims.management import Management
+from graftlab.nims.management import ManagementNetwork
 from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.agent.services.rsvp.rows import show
 from graftlab.router.config import language
-from graftlab.router.config.running import Running
-from graftlab.router.protocols.node import Interface, Node
+from graftlab.router.config.running import RunningConfig
+from graftlab.router.protocols.node import LocalInterface, LocalNode
 from graftlab.runtime.plain import to_plain
 from graftlab.spec.model import actions
 from tests.fake_network import FakeNetwork
@@ -26,11 +26,11 @@ class World(FakeNetwork):
         self.network, self.case = network, case
         self._seeds = Random(seed)
         managed = case.managed_lsps
-        self.config = draw_up(network, managed)
+        self.config = nims_config_of(network, managed)
         ports = (adjacency.peer.node for each in managed.demands for adjacency in each.accesses)
-        self.management = Management(network, ports)
+        self.management = ManagementNetwork(network, ports)
         flows = case.spec.flows
-        self.absent = {(f.name, each) for f in flows for each in actions.outsiders(case.spec, f)}
+        self.absent = {(f.name, each) for f in flows for each in actions.late_joiners(case.spec, f)}
         self.cut = {}  # by failed link: whether it keeps its carrier
         self.routers, self.running = {}, {}
         self.edits = []  # each router and its lines
@@ -107,7 +107,7 @@ class World(FakeNetwork):
 
     def configure(self, name, lines):
         running = self.running[name].edited(lines)
-        self.routers[name].configure(language.so_far(running.statements)[0], self.now)
+        self.routers[name].configure(language.build_partial(running.statements)[0], self.now)
         self.running[name] = running
         self._settle(name)
 
@@ -135,12 +135,12 @@ class World(FakeNetwork):
 
     def _boot(self, name, again=False):
         plan = self.network.nodes[name]
-        interfaces = [Interface(i.name, i.index, i.addresses) for i in plan.interfaces]
-        node = Node([plan.loopback], interfaces, lambda address: self._route(name, address))
+        interfaces = [LocalInterface(i.name, i.index, i.addresses) for i in plan.interfaces]
+        node = LocalNode([plan.loopback], interfaces, lambda address: self._route(name, address))
         self.routers[name] = router = RsvpRouter(
             node, Random(self._seeds.random()), lambda table: None
         )
-        self.running[name] = Running()
+        self.running[name] = RunningConfig()
         for each in plan.interfaces:
             if not self._has_carrier(each):
                 router.link_changed(each.index, False, self.now)

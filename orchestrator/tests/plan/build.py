@@ -82,7 +82,7 @@ def flow(senders, receivers, delivery, address=None, **keys):
 def steered(senders, receivers, delivery="p2mp", grafts="", **steering):
     """With no receivers, the senders are the members of a group."""
     keys = {"steering": Steering(**steering), "grafts": tuple(grafts.split())}
-    return flow(senders, receivers or senders, delivery, mutual=not receivers, **keys)
+    return flow(senders, receivers or senders, delivery, many_to_many=not receivers, **keys)
 
 
 def experiment(testbed, seed=1, duration_s=10, events=(), **cases):

@@ -2,13 +2,14 @@
 
 from collections import Counter
 
-from graftlab.plan import Route
+from graftlab.plan import PlannedRoute
 
 
 def lookup(network, node, address, host_routes=(), static=None):
     """Returns the route that a kernel would choose: the longest prefix, the first among equals."""
     connected = [
-        Route(port.addresses[0].network, port.name, None) for port in network.nodes[node].interfaces
+        PlannedRoute(port.addresses[0].network, port.name, None)
+        for port in network.nodes[node].interfaces
     ]
     table = [*host_routes, *connected, *(network.routes(node) if static is None else static)]
     matches = [route for route in table if address in route.prefix]

@@ -9,7 +9,7 @@ from graftlab.errors import SpecError
 from graftlab.lab import engines
 from graftlab.plan import plan_network
 from graftlab.spec import load, resolved
-from graftlab.spec.model import Pattern, Tool, Transport
+from graftlab.spec.model import Pattern, Tool, TransportProtocol
 from graftlab.spec.model.classes import ONE_FIFO, Discipline, Scheduler
 
 from .build import MBIT, MS, flow, net, planned
@@ -65,7 +65,7 @@ def test_the_next_link_is_offered_what_the_scheduler_passed():
 
 def test_a_class_is_in_doubt_only_if_it_depends_on_unsteady_traffic():
     bursts = {"pattern": Pattern.ONOFF, "on_ns": 100 * MS, "off_ns": 300 * MS}
-    tcp = {"tool": Tool.IPERF3, "protocol": Transport.TCP}
+    tcp = {"tool": Tool.IPERF3, "protocol": TransportProtocol.TCP}
     for keys in (bursts, tcp):
         below = predicted(PRIORITY, asking(0.5, 5), asking(0.8, 0, **keys))
         above = predicted(PRIORITY, asking(0.5, 0), asking(0.8, 5, **keys))

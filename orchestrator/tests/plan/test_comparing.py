@@ -7,7 +7,7 @@ import pytest
 from graftlab.errors import SpecError
 from graftlab.plan import load, plan_experiment
 from graftlab.spec import resolved
-from graftlab.spec.model.actions import outsiders
+from graftlab.spec.model.actions import late_joiners
 from graftlab.spec.model.steering import Steering
 from tests.support import chain
 
@@ -33,8 +33,8 @@ def test_a_default_passes_over_the_deliveries_that_have_no_use_for_it(tmp_path):
     ip, unicast, p2mp, blast_cast, _ = (case.flows[0] for case in spec.cases)
     assert (ip.steering, ip.address, ip.grafts) == (Steering(), None, ())
     assert unicast.steering == Steering(protect=True)
-    assert (p2mp.steering.max_fanout, p2mp.grafts, p2mp.mutual) == (2, ("a",), False)
-    assert blast_cast.mutual
+    assert (p2mp.steering.max_fanout, p2mp.grafts, p2mp.many_to_many) == (2, ("a",), False)
+    assert blast_cast.many_to_many
     (tmp_path / "again.yaml").write_text(json.dumps(resolved(spec)))
     assert len(plan_experiment(load(tmp_path / "again.yaml")).cases) == len(cases)
 
@@ -65,7 +65,7 @@ def test_a_join_is_for_the_trees_that_the_host_receives(tmp_path):
         return plan_experiment(loaded(tmp_path, {}, cases)).cases[0].spec
 
     case = planned("ip", "p2mp")
-    assert [outsiders(case, each) for each in case.flows] == [set(), {"r"}]
+    assert [late_joiners(case, each) for each in case.flows] == [set(), {"r"}]
     with pytest.raises(SpecError, match='"r" cannot join'):
         planned("ip")
 

@@ -4,11 +4,11 @@ import pytest
 
 from graftlab.errors import SpecError
 from graftlab.plan import Prediction
-from graftlab.spec.model import Tool, Transport
+from graftlab.spec.model import Tool, TransportProtocol
 from tests.plan.build import MBIT, flow, net, planned
 
 UDP = {"tool": Tool.IPERF3}
-TCP = {**UDP, "protocol": Transport.TCP, "rate_bps": 0}
+TCP = {**UDP, "protocol": TransportProtocol.TCP, "rate_bps": 0}
 
 
 def fork(**keys):

@@ -2,7 +2,7 @@ from ipaddress import IPv4Address, IPv4Network
 
 import pytest
 
-from graftlab.plan import LABEL_ROOM, Hop, NodeSetup, Route, plan_network
+from graftlab.plan import LABEL_ROOM, Hop, NodeSetup, PlannedRoute, plan_network
 
 from .build import net, paper, problems
 
@@ -69,20 +69,26 @@ def test_a_loop_of_switches_is_blocked_at_its_dearest_link():
     (h1,), (h2,) = network.nodes["h1"].interfaces, network.nodes["h2"].interfaces
     assert network.lan_path(h1, "h2") == (Hop(3, 0), Hop(2, 1), Hop(1, 1), Hop(4, 1))
     assert network.lan_path(h1, "h9") is None
-    assert [port.stations for port in network.nodes["w1"].interfaces] == [(), (h2.mac,), (h1.mac,)]
+    assert [port.macs_behind for port in network.nodes["w1"].interfaces] == [
+        (),
+        (h2.mac,),
+        (h1.mac,),
+    ]
 
 
 def test_only_single_homed_hosts_have_a_default_route():
     network = plan_network(paper())
     gateway = network.nodes["ingress"].interfaces[0].addresses[0].ip
-    assert network.routes("s1") == (Route(IPv4Network("0.0.0.0/0"), "eth0", gateway),)
+    assert network.routes("s1") == (PlannedRoute(IPv4Network("0.0.0.0/0"), "eth0", gateway),)
     assert network.forward("core", IPv4Address("192.168.1.1"), NodeSetup()) is None
 
 
 def test_a_host_route_wins():
     network = plan_network(net("x1 x2", "x1 x2"))
     address = network.nodes["x2"].loopback
-    route = Route(IPv4Network(address), "eth1", network.links[1].interfaces[1].addresses[0].ip)
+    route = PlannedRoute(
+        IPv4Network(address), "eth1", network.links[1].interfaces[1].addresses[0].ip
+    )
     assert network.forward("x1", address, NodeSetup()) == (Hop(0, 0),)
     assert network.forward("x1", address, NodeSetup(routes=(route,))) == (Hop(1, 0),)
     assert network.forward("x2", address, NodeSetup()) == ()

@@ -9,7 +9,7 @@ from graftlab.errors import SpecError
 from graftlab.plan import plan_experiment
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec import load
-from graftlab.spec.model.actions import Join, LinkDown, Restart
+from graftlab.spec.model.actions import JoinFlow, LinkDown, Restart
 from graftlab.spec.model.steering import Objective
 from graftlab.spec.parse.resolve import resolved
 from tests.support import write_spec
@@ -157,7 +157,7 @@ def test_a_shared_tree_has_one_lsp_each_way_on_each_branch():
 
 
 def test_a_receiver_that_will_join_starts_with_no_lsp():
-    _, case = planned(paper(), flow("s1", "r1 r4", "p2mp"), events=[Join("r4")])
+    _, case = planned(paper(), flow("s1", "r1 r4", "p2mp"), events=[JoinFlow("r4")])
     assert fanouts(case) == {"graft": [1]}
 
 

@@ -8,7 +8,7 @@ from graftlab.measure.fidelity import Evidence
 from graftlab.measure.ledger.drop import Drop
 from graftlab.results.folder import write_manifest, write_record
 from graftlab.results.model import FORMAT, Figures, LinkCount, Manifest, ReceiverFigures, Run
-from graftlab.results.result import Result
+from graftlab.results.result import StoredResult
 
 PATH = ("s", "a", "b", "c", "r")
 
@@ -65,7 +65,7 @@ def result(*runs, folder=Path("result"), **changes):
         *(cases, points, (), "", {}, "netns", {"forwarding": "ebpf"}, {}, {}, spec, ()),
     )
     numbered = tuple(replace(each, number=at) for at, each in enumerate(runs, 1))
-    return Result(folder, replace(manifest, **changes), numbered)
+    return StoredResult(folder, replace(manifest, **changes), numbered)
 
 
 def saved(folder, *runs, **changes):

@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from graftlab.errors import SpecError
-from graftlab.results.compare import Finding
+from graftlab.results.compare import RowComparison
 from graftlab.results.folder import NO_REPORT
-from graftlab.results.night import Night, Outcome, Reading, junit, summary
+from graftlab.results.night import ExperimentOutcome, Night, TrendPoint, junit, summary
 from graftlab.results.reference import store_reference
 from graftlab.results.result import read_result
 from graftlab.study.nightly_history import publish
@@ -17,17 +17,19 @@ from tests.support import CHECKOUT, chain, flow, graftlab, write_spec
 
 NAME = "<b>|x"
 FINDINGS = (
-    Finding("calm", "same"),
-    Finding("noisy", "inconclusive", ("disturbed",)),
-    Finding("slower", "changed", ("median delay went up",)),
+    RowComparison("calm", "same"),
+    RowComparison("noisy", "inconclusive", ("disturbed",)),
+    RowComparison("slower", "changed", ("median delay went up",)),
 )
 NIGHT = Night(
     "2030-01-02T03:04:05+00:00",
     "1.0",
     (
-        Outcome(NAME, "changed", 1, 2.0, (), FINDINGS, (), (Reading("calm", 0, None, 3, "ok"),)),
-        Outcome("broken", "error", 3, 1.0, ("no \x1b[31mroom",)),
-        Outcome("fresh", "no reference", 0, 1.0),
+        ExperimentOutcome(
+            NAME, "changed", 1, 2.0, (), FINDINGS, (), (TrendPoint("calm", 0, None, 3, "ok"),)
+        ),
+        ExperimentOutcome("broken", "error", 3, 1.0, ("no \x1b[31mroom",)),
+        ExperimentOutcome("fresh", "no reference", 0, 1.0),
     ),
 )
 

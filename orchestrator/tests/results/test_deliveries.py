@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from graftlab.errors import Location
 from graftlab.plan.model import Prediction
-from graftlab.results.deliveries import Deliveries, figures_of
+from graftlab.results.deliveries import ReceiverLog, figures_of
 from graftlab.results.expectations import misses
 from graftlab.results.statistics import combined, half_interval
 from graftlab.spec.model import Bound
@@ -18,7 +18,7 @@ def part(count, sequences, delays_ms=None, stream=0):
     sent = np.arange(count) * 10 * MS
     sequences = np.array(sequences, np.uint32)
     delays = np.array(delays_ms or [1] * len(sequences), np.int64) * MS
-    return Deliveries.of(stream, 1000, 10 * MS, sent, sequences, sent[sequences] + delays)
+    return ReceiverLog.of(stream, 1000, 10 * MS, sent, sequences, sent[sequences] + delays)
 
 
 def figures(*parts):

@@ -7,11 +7,11 @@ WRITE = """
 import sys
 from types import SimpleNamespace as Has
 import numpy as np
-from graftlab.results.deliveries import Deliveries
+from graftlab.results.deliveries import ReceiverLog
 from graftlab.results.packets import write_run
 
 sent, due = np.arange(4) * 10 + 100, np.array([False, True, True, True])
-part = Deliveries.of(0, 100, 10, sent, np.array([0, 1, 3, 1]), np.array([105, 115, 135, 136]), due)
+part = ReceiverLog.of(0, 100, 10, sent, np.array([0, 1, 3, 1]), np.array([105, 115, 135, 136]), due)
 stream = Has(sender="送", flow=Has(name="f", background=False))
 write_run(sys.argv[1], 7, Has(spec=Has(name="c"), streams=[stream]), {(0, "r"): part})
 assert "pandas" not in sys.modules

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from graftlab.results.csv_files import sheets
+from graftlab.results.csv_files import csv_files_of
 from graftlab.results.result import read_result
 from graftlab.spec import load
 from tests.support import CHECKOUT, Folder
@@ -16,7 +16,7 @@ NAMES = [path.stem for path in sorted(CHECKOUT.glob("experiments/*.yaml"))]
 def test_each_experiment_has_a_reference_that_opens_whole(tmp_path, name):
     folder = CHECKOUT / "results" / name / "reference"
     result = read_result(folder)
-    for sheet, made in sheets(result).items():
+    for sheet, made in csv_files_of(result).items():
         (tmp_path / f"{sheet}.csv").write_text(made.to_csv())
         for old, new in zip(Folder(folder).rows(sheet), Folder(tmp_path).rows(sheet), strict=True):
             assert {column: new[column] for column in old} == pytest.approx(old, abs=1e-5)

@@ -8,9 +8,9 @@ from random import Random
 from graftlab.router.agent.services.rsvp import rows
 from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.config.language import parse
-from graftlab.router.forwarding.table import Entry
-from graftlab.router.protocols.node import Interface, Node
-from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.forwarding.table import FibEntry
+from graftlab.router.protocols.node import LocalInterface, LocalNode
+from graftlab.router.protocols.rsvp.writing import RsvpPacket
 from tests.fake_network import FakeNetwork
 
 
@@ -26,17 +26,17 @@ def address(router, facing):
 
 def node(router, neighbours, routes):
     interfaces = [
-        Interface(f"to{other}", other, (IPv4Interface((address(router, other), 24)),))
+        LocalInterface(f"to{other}", other, (IPv4Interface((address(router, other), 24)),))
         for other in neighbours
     ]
-    return Node([loopback(router)], interfaces, routes)
+    return LocalNode([loopback(router)], interfaces, routes)
 
 
 @dataclass
 class Sent:
     time: float
     router: int
-    packet: Packet
+    packet: RsvpPacket
 
 
 class Network(FakeNetwork):
@@ -87,7 +87,7 @@ class Network(FakeNetwork):
         if not silent:
             self._carrier(a, b, up=False)
 
-    def mend(self, a, b):
+    def restore(self, a, b):
         self.cut.remove(frozenset((a, b)))
         self._carrier(a, b, up=True)
 
@@ -130,7 +130,7 @@ class Network(FakeNetwork):
 
     def _receive(self, start, end, packet, labels):
         router = self.routers[end]
-        entry = router.table.labels.get(labels[0], Entry()) if labels else Entry(lookup=True)
+        entry = router.table.labels.get(labels[0], FibEntry()) if labels else FibEntry(lookup=True)
         for branch in entry.branches:
             self._send(end, self._owners[branch.next_hop], packet, branch.labels)
         if entry.lookup:
@@ -187,7 +187,7 @@ class Network(FakeNetwork):
         if not stack:
             return [path]
         return self.follow(
-            path, self.routers[path[-1]].table.labels.get(stack[0], Entry()), stack[1:]
+            path, self.routers[path[-1]].table.labels.get(stack[0], FibEntry()), stack[1:]
         )
 
 

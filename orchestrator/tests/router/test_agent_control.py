@@ -10,18 +10,20 @@ import pytest
 
 import graftlab
 from graftlab.router.agent import control
-from graftlab.router.forwarding.table import Branch, Entry, Match, Table
+from graftlab.router.forwarding.table import Branch, FibEntry, LabelTable, Match
 
 INTERFACE = control.InterfaceSetup(
     "e0", 7, "02:00:00:00:00:01", 1500, (IPv4Interface("10.1.0.1/30"),)
 )
 ROUTER = control.RouterSetup("東京", 5, 1, "! one\n! two\n", (A("10.0.0.1"),), (INTERFACE,))
 DOWN = control.TunnelStatus(2, A("10.0.0.3"), False, "no label is free", A("10.0.0.2"))
-ENTRY = Entry((Branch("e0", A("10.1.0.2"), 0), Branch("e0", A("10.1.0.2"), None)), lookup=True)
+ENTRY = FibEntry((Branch("e0", A("10.1.0.2"), 0), Branch("e0", A("10.1.0.2"), None)), lookup=True)
 STATUS = control.RouterStatus(
     (control.TunnelStatus(1, A("10.0.0.2"), True, label=16, route=(A("10.1.0.2"),)), DOWN),
     (control.GraftStatus("G", True, 2),),
-    Table({17: ENTRY}, ((Match(destination=IPv4Network("232.0.0.1/32"), protocol=17), Entry()),)),
+    LabelTable(
+        {17: ENTRY}, ((Match(destination=IPv4Network("232.0.0.1/32"), protocol=17), FibEntry()),)
+    ),
     {"pushed": 3},
     control.MessageCounts({"Path": 2}, {"Resv": 1}, malformed=0, unsent=0),
 )
@@ -52,7 +54,7 @@ def test_a_request_survives_as_one_line(request_):
     "answer",
     [
         control.Done(),
-        control.Status({"a": STATUS}),
+        control.AgentStatus({"a": STATUS}),
         control.Pending({"a": (DOWN,)}),
         control.Failure("no", bad_input=True),
     ],

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from graftlab.linux import netns, rtm, rtnetlink
-from graftlab.linux.carrier import CarrierWatch
-from graftlab.linux.netlink import Netlink
+from graftlab.linux import netns
+from graftlab.linux.netlink import Netlink, requests, rtm
+from graftlab.linux.netlink.carrier import CarrierWatch
 from graftlab.router.agent.client import ADDRESS
 from graftlab.router.agent.management import ManagementSocket
 from graftlab.runtime.clock import RealClock
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.lab
 
 def test_a_carrier_is_known_though_the_kernel_dropped_the_latest_notifications():
     def set_loopback(up):
-        kernel.change((rtnetlink.link_up if up else rtnetlink.link_down)(rtm.LOOPBACK))
+        kernel.change((requests.link_up if up else requests.link_down)(rtm.LOOPBACK))
 
     with (
         netns.entered_new(),

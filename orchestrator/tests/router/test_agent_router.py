@@ -9,7 +9,7 @@ import pytest
 from graftlab.errors import HostError, SpecError
 from graftlab.router.agent.control import GraftStatus
 from graftlab.router.agent.services.rsvp.router import RsvpRouter
-from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Match
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, FibEntry, Match
 from graftlab.router.protocols.rsvp import MessageType as Type
 from tests.router.configs import graft, ip_filter, tunnel
 from tests.router.network import Network, address, chain, loopback, node
@@ -88,7 +88,7 @@ def test_stop_tears_down_and_keeps_the_filters_shut(tree):
         tree.settle(router)
     tree.run(0.01)
     assert tree.is_empty()
-    assert [entry for _, entry in tree.routers[1].table.filters] == [Entry()]
+    assert [entry for _, entry in tree.routers[1].table.filters] == [FibEntry()]
     assert [each.reason for each in tree.routers[1].pending()] == ["the router was stopped"]
 
 
@@ -97,8 +97,8 @@ def test_an_egress_binding_forwards_without_a_lookup():
     binding = f"mpls egress {address(2, 3)} next-hop {address(3, 2)}"
     net = running(chain(3), {1: ingress, 2: binding})
     assert net.routers[2].table.labels == {
-        net.tunnel(1, 1).label: Entry((Branch("to3", address(3, 2), None),)),
-        net.tunnel(1, 2).label: Entry(lookup=True),
+        net.tunnel(1, 1).label: FibEntry((Branch("to3", address(3, 2), None),)),
+        net.tunnel(1, 2).label: FibEntry(lookup=True),
     }
 
 
@@ -114,10 +114,10 @@ def test_only_filters_in_use_reach_the_table():
         + tunnel(3, L1, L2, ["idle"], enabled=False)
     )
     net = running(chain(2), {1: text})
-    pushed = Entry((Branch("to2", address(2, 1), net.tunnel(1, 2).label),))
+    pushed = FibEntry((Branch("to2", address(2, 1), net.tunnel(1, 2).label),))
     assert net.routers[1].table.filters == (
         (Match(destination=Net("10.0.0.0/24")), pushed),
-        (Match(destination=Net("232.0.0.0/8")), Entry()),
+        (Match(destination=Net("232.0.0.0/8")), FibEntry()),
     )
     assert [each.number for each in net.routers[1].pending()] == [1]
 

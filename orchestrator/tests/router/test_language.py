@@ -11,7 +11,7 @@ from graftlab.router.config.addresses import check_addresses
 from graftlab.router.config.language import merge, parse
 from graftlab.router.config.model import EgressBinding, Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_FILTERS, Match
-from graftlab.router.protocols.node import Interface, Node
+from graftlab.router.protocols.node import LocalInterface, LocalNode
 from tests.router.configs import graft, ip_filter, tunnel
 
 TUNNEL = tunnel(1, "10.0.0.1", "10.0.0.2")
@@ -25,7 +25,7 @@ def problems(text):
 
 
 def router(loopback, on_link):
-    return Node([A(loopback)], [Interface("eth0", 1, (IPv4Interface(on_link),))], {}.get)
+    return LocalNode([A(loopback)], [LocalInterface("eth0", 1, (IPv4Interface(on_link),))], {}.get)
 
 
 def test_figure_4(shared_data):

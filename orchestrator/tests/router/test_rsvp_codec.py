@@ -124,10 +124,10 @@ def test_a_captured_hello_is_refused_only_for_its_checksum(shared_data):
     [data] = rsvp_messages(shared_data / "captures/rsvp_cap.pcap")
     with pytest.raises(PeerError, match="checksum"):
         decode(data)
-    mended = summed(data[:2] + b"\0\0" + data[4:])
-    assert decode(mended).type is MessageType.Hello
-    assert decode(mended).objects[0] == rsvp.HelloRequest(0x4A44672B, 0xE86EB75B)
-    assert encode(decode(mended)) == mended
+    repaired = summed(data[:2] + b"\0\0" + data[4:])
+    assert decode(repaired).type is MessageType.Hello
+    assert decode(repaired).objects[0] == rsvp.HelloRequest(0x4A44672B, 0xE86EB75B)
+    assert encode(decode(repaired)) == repaired
 
 
 def test_unknown_things_are_kept_opaque():

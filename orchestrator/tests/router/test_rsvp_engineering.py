@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graftlab.router.agent.services.rsvp.heads import DRAIN_S
+from graftlab.router.agent.services.rsvp.head_end import DRAIN_S
 from graftlab.router.protocols import rsvp
 from graftlab.router.protocols.rsvp import MessageType as Type
 from graftlab.router.protocols.rsvp.failures import HOLD_S
@@ -147,7 +147,7 @@ def test_a_bypass_takes_over_at_once_lasts_and_hands_back(bypasses, detour, flag
         loopback(2), 25, 3
     )
     assert len([s for s in net.sent(Type.Path, 2) if s.packet.labels]) < 600 / 15
-    net.mend(2, 3)
+    net.restore(2, 3)
     for _ in range(20):
         net.run(0.0005)
         assert net.trace(1) in ([detour], [STRAIGHT])
@@ -170,7 +170,7 @@ def test_a_silent_cut_is_repaired_too():
     net.run(0.18)
     assert net.trace(1) == [BY_6]
     net.run(10)
-    net.mend(2, 3)
+    net.restore(2, 3)
     net.run(1)
     assert net.trace(1) == [STRAIGHT]
     assert net.heard("lsp") == [(1, "lsp-rerouted"), (1, "lsp-reverted")]
@@ -248,7 +248,7 @@ def test_a_protected_lsp_recovers_from_any_run_of_failures_and_leaves_nothing(se
     for lsp_id in range(2, 12):
         a, b = rng.choice(LADDER)
         if {a, b} in net.cut:
-            net.mend(a, b)
+            net.restore(a, b)
         elif rng.random() < 0.6:
             net.fail(a, b, silent=rng.random() < 0.3)
         elif rng.random() < 0.5:
@@ -259,7 +259,7 @@ def test_a_protected_lsp_recovers_from_any_run_of_failures_and_leaves_nothing(se
         assert len(net.trace(1)) <= 1
     net.run(0.2)
     for link in list(net.cut):
-        net.mend(*link)
+        net.restore(*link)
     net.run(4)
     assert net.trace(1) == [STRAIGHT] and net.show(2)[-1]["protection"] == "node, by tunnel 9"
     settled(net, dict.fromkeys(net.routers, "")).run(158 * 2)

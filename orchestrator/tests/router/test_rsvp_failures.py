@@ -34,7 +34,7 @@ def test_a_lost_carrier_tells_the_ingress_clears_the_rest_and_is_outlived():
     assert holders(net) == [1, 2] and not net.routers[2].table.labels
     net.run(60)
     assert net.heard("lsp") == [(1, "lsp-down")]
-    net.mend(2, 3)
+    net.restore(2, 3)
     net.run(0.006)
     assert net.trace(1) == WHOLE
     net.run(60)
@@ -55,7 +55,7 @@ def test_a_new_lsp_is_refused_at_a_dead_link_and_comes_up_with_it():
     net.configure(1, stream(1, 4))
     net.run(0.003)
     assert net.heard("lsp") == [(1, "lsp-down")]
-    net.mend(2, 3)
+    net.restore(2, 3)
     net.run(0.006)
     assert net.trace(1) == WHOLE
 
@@ -75,7 +75,7 @@ def test_a_silent_cut_is_noticed_after_three_and_a_half_intervals(phase_s):
     }
     assert holders(net) == [1, 2]
     assert [row["up"] for row in net.show(2, "neighbours")] == [True, False]
-    net.mend(2, 3)
+    net.restore(2, 3)
     net.run(0.06)
     assert net.trace(1) == WHOLE
     net.run(5)
@@ -94,7 +94,7 @@ def test_hellos_outlast_the_last_lsp_of_a_lost_neighbour():
     net.run(1)
     assert net.is_empty()
     net.events.clear()
-    net.mend(2, 3)
+    net.restore(2, 3)
     net.run(0.06)
     assert sorted(net.heard("neighbour")) == [(2, "neighbour-up"), (3, "neighbour-up")]
 
@@ -145,7 +145,7 @@ def test_a_neighbour_that_never_answers_anything_is_reported():
     assert not net.events
     net.run(0.2)
     assert net.heard("neighbour") == [(1, "neighbour-down")]
-    net.mend(1, 2)
+    net.restore(1, 2)
     net.run(0.06)
     assert net.heard("lsp", "neighbour") == [(1, "neighbour-up"), (1, "lsp-up")]
 

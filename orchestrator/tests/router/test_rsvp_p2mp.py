@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graftlab.router.agent.services.rsvp.heads import DRAIN_S
+from graftlab.router.agent.services.rsvp.head_end import DRAIN_S
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.router.protocols import rsvp
 from graftlab.router.protocols.rsvp import MessageType as Type
@@ -94,7 +94,7 @@ def test_a_failed_branch_is_reported_alone_and_comes_back():
     [event] = net.events
     assert (event["event"], event["destination"]) == ("leaf-down", loopback(6))
     assert event["reporter"] == loopback(4) and sorted(net.trace(1)) == ALL[:3]
-    net.mend(4, 6)
+    net.restore(4, 6)
     net.run(0.01)
     assert sorted(net.trace(1)) == ALL
 
@@ -161,7 +161,7 @@ def test_each_member_in_reach_gets_one_copy_whatever_has_happened(seed):
     for lsp_id in range(8):
         a, b = rng.choice(links)
         if {a, b} in net.cut:
-            net.mend(a, b)
+            net.restore(a, b)
         elif rng.random() < 0.6:
             net.fail(a, b, silent=rng.random() < 0.3)
         reached = [(1,)]

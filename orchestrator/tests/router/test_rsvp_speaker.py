@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from graftlab.router.protocols import rsvp
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
-from graftlab.router.protocols.node import Interface, Node
+from graftlab.router.protocols.node import LocalInterface, LocalNode
 from graftlab.router.protocols.rsvp import ExplicitHop, Message, OpaqueObject, decode, encode
 from graftlab.router.protocols.rsvp import MessageType as Type
 from graftlab.router.protocols.rsvp.reading import find
@@ -309,10 +309,10 @@ def test_ciscos_path_and_resv_make_a_transit_lsp(shared_data):
     their_path, their_resv = decode(messages[5]), decode(messages[6])
     # We stand in for the captured router, and add a link upstream of it.
     interfaces = [
-        Interface("in", 1, (IPv4Interface("192.0.2.2/30"),)),
-        Interface("out", 2, (IPv4Interface("172.16.150.10/30"),)),
+        LocalInterface("in", 1, (IPv4Interface("192.0.2.2/30"),)),
+        LocalInterface("out", 2, (IPv4Interface("172.16.150.10/30"),)),
     ]
-    here = Node([A("192.0.2.9")], interfaces, {}.get)
+    here = LocalNode([A("192.0.2.9")], interfaces, {}.get)
     speaker = Speaker(here, LabelSpace(Random(1)), Random(1))
     route = find(their_path, rsvp.ExplicitRoute)
     changes = {
@@ -334,10 +334,10 @@ def standing_in(message):
     """A router that has the first address of a captured Path's route, and a link to the next."""
     first, second, *_ = find(message, rsvp.ExplicitRoute).subobjects
     interfaces = [
-        Interface("in", 1, (IPv4Interface((first.address, 30)),)),
-        Interface("out", 2, (IPv4Interface("192.0.2.2/30"),)),
+        LocalInterface("in", 1, (IPv4Interface((first.address, 30)),)),
+        LocalInterface("out", 2, (IPv4Interface("192.0.2.2/30"),)),
     ]
-    here = Node([A("192.0.2.9")], interfaces, {second.address: (NOWHERE, 2)}.get)
+    here = LocalNode([A("192.0.2.9")], interfaces, {second.address: (NOWHERE, 2)}.get)
     return Speaker(here, LabelSpace(Random(1)), Random(1))
 
 

@@ -8,11 +8,11 @@ import pytest
 
 from graftlab.errors import SpecError
 from graftlab.router.agent.control import InterfaceSetup, RouterSetup
-from graftlab.router.agent.service import Context
+from graftlab.router.agent.service import ServiceContext
 from graftlab.router.agent.services.static.service import StaticService
 from graftlab.router.config import language
 from graftlab.router.forwarding import kernel
-from graftlab.router.forwarding.table import Branch, Entry, Match, Table, differences
+from graftlab.router.forwarding.table import Branch, FibEntry, LabelTable, Match, differences
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from tests.plan.build import flow, net, problems
 
@@ -43,7 +43,7 @@ class StaticRouter:
         )
         setup = RouterSetup("a", None, 0, "", (IPv4Address("10.0.0.1"),), links, in_kernel)
         self.labels = LabelSpace(Random(1), kernel.LABELS if in_kernel else UNRESERVED)
-        self.context = Context(setup, None, self.labels, Random(1), nullcontext, None, {})
+        self.context = ServiceContext(setup, None, self.labels, Random(1), nullcontext, None, {})
         self.service = StaticService(self.context)
 
     def configure(self, text):
@@ -75,24 +75,24 @@ def test_each_kind_of_entry():
         mpls static prefix fd09::/16 interface eth1 next-hop fe80::2 out-label 2
     """)
     copies = (to(1), to(0, 30, hop="239.1.1.1"))
-    assert table == Table(
-        {16: Entry(copies), 17: Entry(lookup=True), 18: Entry()},
-        ((Match(), Entry(lookup=True)), (Match(dscp=46), Entry((to(0, 40, 41, 0),)))),
-        {7: Entry(copies, lookup=True)},
-        {ip_network("fd09::/16"): Entry((to(1, 2, hop="fe80::2"),))},
+    assert table == LabelTable(
+        {16: FibEntry(copies), 17: FibEntry(lookup=True), 18: FibEntry()},
+        ((Match(), FibEntry(lookup=True)), (Match(dscp=46), FibEntry((to(0, 40, 41, 0),)))),
+        {7: FibEntry(copies, lookup=True)},
+        {ip_network("fd09::/16"): FibEntry((to(1, 2, hop="fe80::2"),))},
     )
 
 
 def test_an_entry_follows_its_tunnel():
     router = StaticRouter()
     table = router.configure(TUNNEL + "mpls static in-label 16 tunnel 1 out-label 30 31")
-    assert table.labels == {16: Entry()}
+    assert table.labels == {16: FibEntry()}
     for outer, labels in ((to(0, 90), (90,)), (to(1, 80, 90), (80, 90)), (to(1), ())):
-        router.context.tunnels = {1: Entry((outer,))}
+        router.context.tunnels = {1: FibEntry((outer,))}
         router.service.advance(0)
         (branch,) = (table := router.service.table).labels[16].branches
         assert (branch.interface, branch.labels) == (outer.interface, (*labels, 30, 31))
-    router.context.tunnels = {1: Entry((to(1),)), 2: Entry()}
+    router.context.tunnels = {1: FibEntry((to(1),)), 2: FibEntry()}
     router.service.advance(0)
     assert router.service.table is table
 
@@ -176,7 +176,7 @@ def test_planning_names_the_line_that_does_not_fit_the_network():
 
 
 def test_differences_between_tables():
-    drop, lookup = Entry(), Entry(lookup=True)
+    drop, lookup = FibEntry(), FibEntry(lookup=True)
     old = {1: drop, 2: drop, 3: lookup}
-    assert differences(old, {1: Entry(), 2: lookup, 3: lookup}) == ([(2, lookup)], [])
-    assert differences(old, {3: drop, 4: drop, 1: Entry()}) == ([(3, drop), (4, drop)], [2])
+    assert differences(old, {1: FibEntry(), 2: lookup, 3: lookup}) == ([(2, lookup)], [])
+    assert differences(old, {3: drop, 4: drop, 1: FibEntry()}) == ([(3, drop), (4, drop)], [2])

@@ -44,11 +44,11 @@ def lab(tmp_path_factory):
         yield lab
 
 
-def rubbish(seeds, mend):
+def rubbish(seeds, repair):
     rng = Random(1)
     for _ in range(EACH):
         data = in_bytes(rng.choice(seeds), rng.choice(seeds), rng)
-        yield mend(data) if rng.random() < 0.7 else data
+        yield repair(data) if rng.random() < 0.7 else data
 
 
 def delivers(lab, flow):
@@ -100,12 +100,15 @@ def send_rubbish(lab, target):
     ldp = [data for _, data in samples.ldp_pdus()] + samples.mrp_pdus()
     ldp = [each.replace(b"\x0a\0\0", b"\x0a\x63\0") for each in ldp]
     igmp = samples.mrt_messages() + samples.igmp_messages()
-    for protocol, seeds, mend in ((46, rsvp, samples.mend_rsvp), (2, igmp, samples.mend_igmp)):
+    for protocol, seeds, repair in (
+        (46, rsvp, samples.repair_rsvp),
+        (2, igmp, samples.repair_igmp),
+    ):
         raw = lab.socket("noisy", type=socket.SOCK_RAW, proto=protocol)
-        for data in rubbish(seeds, mend):
+        for data in rubbish(seeds, repair):
             raw.sendto(data, (target, 0))
     datagrams = lab.socket("noisy", type=socket.SOCK_DGRAM)
-    for number, data in enumerate(rubbish(ldp, samples.mend_ldp)):
+    for number, data in enumerate(rubbish(ldp, samples.repair_ldp)):
         datagrams.sendto(data, (target, PORT))
         if number % 30 == 0:
             with lab.socket("noisy") as stream, suppress(OSError):
@@ -114,7 +117,7 @@ def send_rubbish(lab, target):
                 stream.sendall(data)
     (host,) = lab.router("b").show("mobility")
     whole = lab.socket("noisy", type=socket.SOCK_RAW, proto=socket.IPPROTO_RAW)
-    for data in rubbish(samples.dfp_packets(), samples.mend_ip):
+    for data in rubbish(samples.dfp_packets(), samples.repair_ip):
         with suppress(OSError):  # the sender's own kernel refuses the worst headers
             whole.sendto(data[:16] + socket.inet_aton(host["host"]) + data[20:], (target, 0))
 

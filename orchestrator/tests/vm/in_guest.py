@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.lab import running
 from graftlab.linux.netns import entered
-from graftlab.measure.case import run_case
+from graftlab.measure.case import measure
 from graftlab.router.agent import control
 
 IP_RECVTTL, IP_MTU_DISCOVER, IP_PMTUDISC_PROBE = 12, 10, 3
@@ -44,7 +44,8 @@ def measure_and_look(plan):
                 seen["qdiscs"] = {n: _output(lab, n, "tc", "qdisc") for n in lab.network.nodes}
             yield lab
 
-    return run_case(looked_at(), plan.spec.duration_ns, lambda _: None), seen
+    with looked_at() as lab:
+        return measure(lab, plan.spec.duration_ns, lambda _: None), seen
 
 
 def _socket(lab, node, *kind):

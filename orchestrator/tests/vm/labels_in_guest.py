@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 
 from graftlab.lab.lab import running
 from graftlab.linux.netns import entered
-from graftlab.measure.case import run_case
+from graftlab.measure.case import measure
 from graftlab.router.forwarding.kernel import KernelForwarder
-from graftlab.router.forwarding.table import Port, Table
+from graftlab.router.forwarding.table import LabelTable, Port
 
 SHOW = "ip -M route; ip -4 route show table all; ip -6 route show table all"
 
@@ -32,7 +32,8 @@ def measure_and_take_over(plan):
                     new = KernelForwarder([Port(e.name, e.index, e.mac, e.mtu) for e in links])
                 with closing(new):
                     before = _routes(lab, name)
-                    new.install(Table())
+                    new.install(LabelTable())
                 seen[name] = before, _routes(lab, name)
 
-    return run_case(taken_over(), plan.spec.duration_ns, lambda _: None), seen
+    with taken_over() as lab:
+        return measure(lab, plan.spec.duration_ns, lambda _: None), seen

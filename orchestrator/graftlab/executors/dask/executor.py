@@ -11,7 +11,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-import graftlab
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.executors.base import HostFacts, Job, Measure, without_cached_paths
 from graftlab.executors.dask import worker
@@ -21,6 +20,7 @@ from graftlab.measure.case import Measurement
 from graftlab.plan import Plan
 from graftlab.runtime.rpc import Raised, Returned
 from graftlab.runtime.watchdog import Watchdog, pause
+from graftlab.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -154,10 +154,10 @@ class DaskExecutor:
                 identify, workers=new, on_error="ignore"
             ).items():
                 self._machines[address], version = found
-                if version != graftlab.__version__:
+                if version != __version__:
                     raise HostError(
                         f"worker {address} has graftlab {version or 'missing'}; install "
-                        f"{graftlab.__version__} on each machine of the cluster"
+                        f"{__version__} on each machine of the cluster"
                     )
         return {each: self._machines[each] for each in addresses if each in self._machines}
 

@@ -26,7 +26,7 @@ _Score = tuple[int, int, float]  # nodes beyond the slack, the cut's cost, nodes
 
 @dataclass(frozen=True)
 class Cut:
-    homes: Mapping[str, int]  # each node's machine
+    machine_of: Mapping[str, int]  # each node's machine
     links: frozenset[int]  # those whose ends are on different machines
 
 
@@ -52,9 +52,9 @@ def cut_network(network: Network, case: CasePlan, machines: int, pins: Mapping[s
     pinned = {numbers[name]: machine for name, machine in pins.items()}
     slack = _SLACK / max(1, math.ceil(math.log2(machines)))
     found = dict(_partition(graph, range(machines), pinned, slack))
-    homes = {name: found[number] for name, number in numbers.items()}
-    spans = ({homes[end] for end in link.spec.ends} for link in network.links)
-    return Cut(homes, frozenset(link for link, span in enumerate(spans) if len(span) > 1))
+    machine_of = {name: found[number] for name, number in numbers.items()}
+    spans = ({machine_of[end] for end in link.spec.ends} for link in network.links)
+    return Cut(machine_of, frozenset(link for link, span in enumerate(spans) if len(span) > 1))
 
 
 def _partition(

@@ -11,7 +11,7 @@ from graftlab.executors.base import HostFacts, Job, without_cached_paths
 from graftlab.executors.multihost.captures import join_captures
 from graftlab.executors.multihost.cut import Cut, cut_network
 from graftlab.executors.multihost.inventory import Machine, machines_of, pins_of
-from graftlab.executors.multihost.lab.layout import lay_out
+from graftlab.executors.multihost.lab.placement import make_placement
 from graftlab.executors.multihost.pool import WorkerPool
 from graftlab.executors.multihost.prepare import prepare
 from graftlab.executors.multihost.worker import Worker
@@ -58,10 +58,10 @@ class MultihostExecutor:
         network, (case,) = job.plan.network, job.plan.cases
         cut = self._cut(network, case)
         self._announce(network, cut)
-        used = sorted(set(cut.homes.values()))
-        homes = {node: used.index(machine) for node, machine in cut.homes.items()}
+        used = sorted(set(cut.machine_of.values()))
+        machine_of = {node: used.index(machine) for node, machine in cut.machine_of.items()}
         endpoints = [self._machines[each].endpoint for each in used]
-        placement = lay_out(network, endpoints, replace(cut, homes=homes))
+        placement = make_placement(network, endpoints, replace(cut, machine_of=machine_of))
         file_options = job.captures is not None, str(job.logs)
         progress = [0.0] * len(used)
         with ExitStack() as stack:
@@ -91,8 +91,8 @@ class MultihostExecutor:
         return cut_network(network, case, len(self._machines), pins)
 
     def _announce(self, network: Network, cut: Cut) -> None:
-        homes = list(cut.homes.values())
-        sizes = ", ".join(f"{homes.count(n)} on {name}" for n, name in enumerate(self._names))
+        machine_of = list(cut.machine_of.values())
+        sizes = ", ".join(f"{machine_of.count(n)} on {name}" for n, name in enumerate(self._names))
         links = abbreviated(network.links[each].title for each in sorted(cut.links)) or "no link"
         if (text := f"Nodes: {sizes}. The cut: {links}.") not in self._announced:
             self._announced.add(text)

@@ -9,10 +9,10 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
 from graftlab.errors import Location
-from graftlab.executors.multihost.lab.layout import Endpoint
+from graftlab.executors.multihost.lab.placement import Endpoint
 from graftlab.plan import Network
 from graftlab.spec.parse.files.document import Text
-from graftlab.spec.parse.names import Directory
+from graftlab.spec.parse.names import DeclaredNodes
 from graftlab.spec.problems import ProblemLog, quote
 
 Facts = Mapping[str, Any]
@@ -59,7 +59,7 @@ def machines_of(found: Sequence[Facts], where: Location) -> list[Machine]:
 def pins_of(machines: Sequence[Machine], network: Network, where: Location) -> dict[str, int]:
     problems = ProblemLog()
     roles = {name: node.spec.role for name, node in network.nodes.items()}
-    directory = Directory(roles, problems, complete=True)
+    directory = DeclaredNodes(roles, problems, complete=True)
     pins: dict[str, int] = {}
     for number, machine in enumerate(machines):
         origin = Location(f"{where}: graftlab_nodes of {machine.endpoint.name}")

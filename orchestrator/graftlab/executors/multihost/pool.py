@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from graftlab.errors import HostError
 from graftlab.executors.multihost.inventory import Machine
-from graftlab.executors.multihost.lab.proxies import Parcel
+from graftlab.executors.multihost.lab.proxies import ProxyMessage
 from graftlab.executors.multihost.worker import Contribution
 from graftlab.lab.backends.containers.failures import last_line
 from graftlab.runtime.rpc import SILENCE_S, Call, Disconnected, HeartbeatChannel, Raised, Returned
@@ -115,7 +115,7 @@ class WorkerPool:
             os.close(each.log)
 
     def _on_message(self, sender: int, message: object) -> None:
-        if isinstance(message, Parcel):  # relay it at once: a repair may be waiting
+        if isinstance(message, ProxyMessage):  # relay it at once: a repair may be waiting
             self._connections[self._participants[message.to]].channel.send(message)
         else:
             self._inbox.put((sender, message))

@@ -15,8 +15,8 @@ from typing import TypeVar, cast
 from graftlab.errors import HostError
 from graftlab.executors.base import HostFacts
 from graftlab.executors.local import LocalExecutor
-from graftlab.executors.multihost.lab.layout import Endpoint, Placement
-from graftlab.executors.multihost.lab.proxies import Parcel
+from graftlab.executors.multihost.lab.placement import Endpoint, Placement
+from graftlab.executors.multihost.lab.proxies import ProxyMessage
 from graftlab.executors.multihost.lab.run import PartitionResult, run_partition
 from graftlab.executors.multihost.lab.tunnels import bound_to
 from graftlab.lab.backends.containers import leftovers
@@ -43,7 +43,7 @@ class Contribution:
 
 class Worker:
     def __init__(self, incoming: int, outgoing: int) -> None:
-        self.on_parcel: Callable[[Parcel], None] = lambda _: None
+        self.on_proxy_message: Callable[[ProxyMessage], None] = lambda _: None
         self._inbox: SimpleQueue[object] = SimpleQueue()
         self._channel = rpc.HeartbeatChannel(incoming, outgoing, self._on_message)
 
@@ -79,8 +79,8 @@ class Worker:
             self._send_files(scratch / "captures")
         return result
 
-    def send(self, parcel: Parcel) -> None:
-        self._channel.send(parcel)
+    def send(self, message: ProxyMessage) -> None:
+        self._channel.send(message)
 
     def exchange(self, value: T, *, for_all: bool, meanwhile: Callable[[], None]) -> list[T]:
         self._channel.send(Contribution(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), for_all))
@@ -96,8 +96,8 @@ class Worker:
             self._channel.drain()  # so that no file is ever in memory whole
 
     def _on_message(self, message: object) -> None:
-        if isinstance(message, Parcel):
-            self.on_parcel(message)
+        if isinstance(message, ProxyMessage):
+            self.on_proxy_message(message)
         elif isinstance(message, rpc.Disconnected):
             signal.pthread_kill(cast(int, threading.main_thread().ident), signal.SIGTERM)
         else:

@@ -13,6 +13,7 @@ FEATURE = Feature(
     ),
     attach=Lazy(__name__, "lab.hook:MobilityHook"),
     tables=("mobility", "moves"),
+    event_tables=("moves",),
     plots=Lazy(__name__, "report:hops"),
     needs={"mobility: dfp": ("FRR", "TUN")},
     one_machine_only="has `mobility`, and a host cannot move from one machine to another",

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from graftlab.results.model import title_of
 from graftlab.results.report import canvas
-from graftlab.results.result import Result, Row
+from graftlab.results.result import Row, StoredResult
 
 _Means = Mapping[str, float]  # the columns of mobility.csv, over a row's runs
 _Curves = Mapping[str, Sequence[tuple[float, _Means]]]
@@ -50,7 +50,7 @@ _CONTROL = _Hops(
 )
 
 
-def hops(result: Result) -> Iterator[canvas.Plot]:
+def hops(result: StoredResult) -> Iterator[canvas.Plot]:
     """Yields the plots for a sweep of the area's size, or of the moves per packet in one area."""
     found = [(row, means) for row in result.rows if (means := _means(row))]
     sizes = {round(means["routers"]) for _, means in found}

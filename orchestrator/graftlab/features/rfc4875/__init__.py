@@ -15,6 +15,6 @@ FEATURE = Feature(
             verbs=("join", "leave"),
         ),
     ),
-    finish_plan=Lazy(__name__, "plan.scheme:finish"),
+    finish_plan=Lazy(__name__, "plan.finish:finish"),
     attach=Lazy(__name__, "lab.hook:attach"),
 )

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from graftlab.lab.backends.base import Backend
 from graftlab.lab.backends.containers.needs import require
 from graftlab.lab.backends.netns import NetnsBackend
+from graftlab.lab.context import Backend
 from graftlab.lab.host.sandbox import check_host
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from threading import Lock
 
 from graftlab.errors import Problem
-from graftlab.lab.backends.base import AgentHost, BuildContext
+from graftlab.lab.context import AgentHost, BuildContext
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool, own_module
-from graftlab.lab.nodes import roles, wiring
+from graftlab.lab.nodes import networking, roles
 from graftlab.spec.model import Testbed
 
 _FRR_STATE = ("/var/tmp", "/var/lib/frr")  # what its daemons write to, outside /run
@@ -32,7 +32,7 @@ class NetnsNodes:
             "the router agent", [n for n in routers if n not in context.restartable]
         )
         self.agents = [shared, *map(self.new_agent, context.restartable)]
-        wiring.make_links(context, self.namespaces)
+        networking.make_links(context, self.namespaces)
 
     def new_agent(self, router: str) -> AgentHost:
         return self._agent(f"the agent of {router}", [router])

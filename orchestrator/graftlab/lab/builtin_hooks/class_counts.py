@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.plan import Network

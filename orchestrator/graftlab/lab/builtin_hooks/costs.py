@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable

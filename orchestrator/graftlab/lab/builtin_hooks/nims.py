@@ -5,24 +5,24 @@ import os
 import pickle
 from collections.abc import Sequence
 
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, Traffic
 from graftlab.lab.host.journal import Journal
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import own_module
 from graftlab.lab.tables import ResultTable
-from graftlab.nims.config import draw_up
-from graftlab.nims.management import Management
+from graftlab.nims.config import nims_config_of
+from graftlab.nims.management import ManagementNetwork
 from graftlab.plan.te.engineering import ManagedLsps
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import (
-    Join,
+    JoinFlow,
     LinkDown,
     LinkUp,
     Membership,
     NodeDown,
     NodeUp,
-    outsiders,
+    late_joiners,
 )
 from graftlab.spec.model.nims import NimsDown, NimsUp
 
@@ -44,10 +44,12 @@ class NimsHook(Hook):
         case, demands = context.case.spec, managed.demands
         names = {demand.flow for demand in demands}
         self._flows = [flow for flow in case.flows if flow.name in names]
-        self._absent = {(flow.name, each) for flow in self._flows for each in outsiders(case, flow)}
+        self._absent = {
+            (flow.name, each) for flow in self._flows for each in late_joiners(case, flow)
+        }
         ports = (adjacency.peer.node for demand in demands for adjacency in demand.accesses)
-        self._management = Management(context.network, ports)
-        config = draw_up(context.network, managed)
+        self._management = ManagementNetwork(context.network, ports)
+        config = nims_config_of(context.network, managed)
         self._namespaces = {
             each: context.partition.management_namespace(each, nodes.namespaces)
             for each in config.adjacencies
@@ -79,7 +81,7 @@ class NimsHook(Hook):
             self._update_reachability(event)
         elif isinstance(action, Membership):
             for flow in filter(action.concerns, self._flows):
-                change = self._absent.discard if isinstance(action, Join) else self._absent.add
+                change = self._absent.discard if isinstance(action, JoinFlow) else self._absent.add
                 change((flow.name, action.node))
                 self._command(action.verb, flow.name, action.node)
         elif isinstance(action, NimsDown) and self._process:

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from ipaddress import IPv4Address
 
-from graftlab.lab.nodes.next_hops import next_hops
+from graftlab.lab.frr.next_hops import next_hops
 from graftlab.plan import Network
 from graftlab.plan.model import Hop, NodeSetup
 
 _MOST_PATHS = 16  # every build of FRR keeps at least as many equal ones
 
 
-class Goal:
+class ExpectedRoutes:
     """Expects the plan's next hop to each host and loopback, and any route to other addresses.
 
     A router's address on a link is reached by way of its subnet, from whichever end is nearer.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.file_names import file_name
 from graftlab.lab.host.process import PATIENCE_S, Process
 
@@ -77,7 +77,7 @@ def configure(nodes: Nodes, router: str, names: Sequence[str], config: str, file
         raise HostError(f"cannot configure {who}: {(done.stdout + done.stderr).strip()}")
 
 
-class Roster:
+class DaemonSet:
     """The running daemons, by router and name. If the lab fails, it saves the relevant logs."""
 
     def __init__(self, context: BuildContext) -> None:

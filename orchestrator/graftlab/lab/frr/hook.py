@@ -3,8 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from graftlab.errors import HostError
-from graftlab.lab.backends.base import BuildContext, Nodes
 from graftlab.lab.backends.netns import NetnsNodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.frr import daemons, label_daemons
 from graftlab.lab.hook import Hook, LabControls
 from graftlab.plan.case import FrrRouter
@@ -13,7 +13,7 @@ from graftlab.plan.case import FrrRouter
 class LabelDaemonsHook(Hook):
     def __init__(self, context: BuildContext, nodes: Nodes, routers: list[FrrRouter]) -> None:
         self._nodes, self._routers = nodes, routers
-        self._daemons = daemons.Roster(context)
+        self._daemons = daemons.DaemonSet(context)
         routing = context.engines.routing
         self._others = set() if routing == "static" else {"zebra", daemons.DAEMONS[routing]}
 

@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.lab.backends.base import Nodes
+from graftlab.lab.context import Nodes
 from graftlab.lab.frr import daemons, label_guard
 from graftlab.lab.host.process import Process
 from graftlab.plan.case import FrrRouter
-from graftlab.plan.ldp.frr_labels import LABELS
+from graftlab.plan.finish.frr_labels import LABELS
 from graftlab.router.config.ldp import LDPD_PORT
 from graftlab.spec.model import ConfigFile
 

@@ -19,12 +19,11 @@ from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from typing import NamedTuple
 
-from graftlab.linux import rtm, rtnetlink
 from graftlab.linux.devices import all_running
-from graftlab.linux.netlink import NLM_F_REPLACE, Netlink, NetlinkRequest, attribute
+from graftlab.linux.netlink import NLM_F_REPLACE, Netlink, NetlinkRequest, attribute, requests, rtm
+from graftlab.linux.netlink.routing_table import RouteMessage
 from graftlab.linux.netns import entered
-from graftlab.linux.routing_table import RouteMessage
-from graftlab.linux.sockets import widen_for_receiving
+from graftlab.linux.sockets import enlarge_receive_buffer
 from graftlab.router.forwarding.table import MAX_STACK
 from graftlab.runtime.clock import RealClock
 from graftlab.runtime.lines import LineReader, serve_lines
@@ -58,7 +57,7 @@ class _RouteFixer:
         with entered(namespace):
             self.monitor, self._kernel = Netlink(rtm.RTMGRP_IPV4_ROUTE), Netlink()
         with socket.socket(fileno=os.dup(self.monitor.fileno())) as same:
-            widen_for_receiving(same)
+            enlarge_receive_buffer(same)
 
     def catch_up(self, _now: float = 0.0) -> None:
         for kind, body in self.monitor.notifications():
@@ -67,7 +66,7 @@ class _RouteFixer:
                 continue
             if kind == rtm.RTM_DELROUTE:
                 if self._ipv6:
-                    self._change(rtnetlink.deletion(self._counterpart(route)))
+                    self._change(requests.deletion(self._counterpart(route)))
             elif rtm.RTA_METRICS not in route.attributes:
                 self._replace(route)
 
@@ -85,10 +84,10 @@ class _RouteFixer:
         hop = self._hops[rank]
         room = 4 * MAX_STACK * any(prefix.network_address in each for each in self._full_mtu)
         via = IPv4Address(hop.address)
-        chosen = rtnetlink.next_hop(hop.ifindex, hop.mtu + room, via)
+        chosen = requests.next_hop(hop.ifindex, hop.mtu + room, via)
         if metric := route.attributes.get(rtm.RTA_PRIORITY):
             chosen += attribute(rtm.RTA_PRIORITY, metric)
-        replacement = rtnetlink.route(
+        replacement = requests.route(
             prefix,
             chosen,
             table=route.table,
@@ -100,7 +99,7 @@ class _RouteFixer:
         )
         self._change(replacement)
         if self._ipv6:
-            chosen = rtnetlink.next_hop(
+            chosen = requests.next_hop(
                 hop.ifindex, hop.mtu + room, IPv6Address(self._ipv6 + via.packed)
             )
             self._change(self._counterpart(route, chosen))
@@ -109,7 +108,7 @@ class _RouteFixer:
         """Builds the matching IPv6 route. It is RTPROT_BOOT, which zebra passes on to ldpd."""
         address = self._ipv6 + route.attributes.get(rtm.RTA_DST, bytes(4))
         prefix = IPv6Network((address, 8 * len(self._ipv6) + route.length))
-        return rtnetlink.route(prefix, hop, table=route.table, scope=route.scope, kind=route.kind)
+        return requests.route(prefix, hop, table=route.table, scope=route.scope, kind=route.kind)
 
     def _meant(self, rank: int) -> int:
         for each in self._hops[rank].mistaken_for:

@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from ipaddress import IPv4Address
 
 from graftlab.errors import HostError, SpecError
-from graftlab.lab.backends.base import BuildContext, Nodes
-from graftlab.lab.frr import daemons, settings
-from graftlab.lab.frr.convergence import Goal
+from graftlab.lab.context import BuildContext, Nodes
+from graftlab.lab.frr import daemons
+from graftlab.lab.frr.convergence import ExpectedRoutes
 from graftlab.lab.frr.route_fixer import PlannedNextHop
 from graftlab.lab.host.programs import own_module
-from graftlab.plan import Network
-from graftlab.plan.network import ipv6
+from graftlab.lab.nodes import frr_settings
+from graftlab.plan import Network, ipv6
 from graftlab.runtime.watchdog import Watchdog, pause
 
 CONVERGENCE_S = 60.0  # how long to wait for one more router, beyond what the links' timers add
@@ -24,13 +24,13 @@ def check(network: Network, protocol: str, *, in_containers: bool) -> None:
     """Raises an error if this network or this host cannot run the protocol. It builds nothing."""
     if protocol == "static":
         return
-    if problems := list(settings.problems(network, protocol)):
+    if problems := list(frr_settings.problems(network, protocol)):
         raise SpecError(problems)
     if not in_containers:
         daemons.check_installed(("zebra", daemons.DAEMONS[protocol]), f"routing: {protocol}")
 
 
-class Routing:
+class FrrRouting:
     def __init__(self, context: BuildContext, nodes: Nodes) -> None:
         """The routers' interfaces must be up, with their addresses."""
         self._context, self._nodes = context, nodes
@@ -39,7 +39,7 @@ class Routing:
             name for name, node in context.local_nodes.items() if node.spec.role.is_router
         ]
         self._daemon = daemons.DAEMONS[self._protocol]
-        self._roster = daemons.Roster(context)
+        self._roster = daemons.DaemonSet(context)
 
         for router in self._routers if context.case.ipv6 else ():
             self._add_ipv6_exports(router)
@@ -59,7 +59,8 @@ class Routing:
     def await_routes(self) -> None:
         context = self._context
         goals = {
-            name: Goal(context.network, name, context.case.setups[name]) for name in self._routers
+            name: ExpectedRoutes(context.network, name, context.case.setups[name])
+            for name in self._routers
         }
         limit_s = CONVERGENCE_S + self._allowance_s()
         fewest, watchdog = len(goals), Watchdog(limit_s)
@@ -88,7 +89,7 @@ class Routing:
         context = self._context
         mtus = {each.name: each.mtu for each in context.network.nodes[router].interfaces}
         commands = []
-        for each in settings.exports(context.network, router):
+        for each in frr_settings.exports(context.network, router):
             target = f"{ipv6.address(each.address)} dev {each.interface}"
             commands.append(f"neighbour replace {target} lladdr {each.mac} nud permanent")
             commands.append(f"route replace {target} mtu {mtus[each.interface]}")
@@ -117,7 +118,7 @@ class Routing:
             hops.append(PlannedNextHop(port.name, port.index, address, port.mtu, mistaken_for))
         return hops
 
-    def _missing(self, goals: dict[str, Goal]) -> dict[str, str]:
+    def _missing(self, goals: dict[str, ExpectedRoutes]) -> dict[str, str]:
         choices = json.loads(self._fixer.ask("null"))
         return {
             name: what
@@ -132,7 +133,7 @@ class Routing:
             each.hello_s + each.retransmit_s - 2
             for router, node in network.nodes.items()
             if node.spec.role.is_router
-            for each in settings.circuits(network, router)
+            for each in frr_settings.circuits(network, router)
             if each.neighbours
         ]
         return 10 * max(waits, default=0) + sum(waits)

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import cache
 
 from graftlab.lab.host.programs import find_tool
+from graftlab.linux.netlink.rtm import AF_MPLS
 from graftlab.linux.netns import entered_new
-from graftlab.linux.rtm import AF_MPLS
 
 
 @cache

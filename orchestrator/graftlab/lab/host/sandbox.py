@@ -17,7 +17,7 @@ from graftlab import shipped
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
-from graftlab.linux.netns import Kind, entered, entered_new, hold_current
+from graftlab.linux.netns import NamespaceType, entered, entered_new, open_current
 from graftlab.runtime.watchdog import pause
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
@@ -70,9 +70,9 @@ class Sandbox:
         self._processes: list[Process] = []
         # New namespaces all start alike, so the first shows which sysctls need writing.
         self._differences: dict[object, list[tuple[str, str]]] = {}
-        with entered_new(Kind.PID):
+        with entered_new(NamespaceType.PID):
             self._init = Process("the lab's init", [str(shipped.native("graftlab-init"))])
-            self.pids = hold_current(Kind.PID)
+            self.pids = open_current(NamespaceType.PID)
 
     @property
     def processes(self) -> Sequence[Process]:
@@ -80,7 +80,7 @@ class Sandbox:
 
     def add_namespace(self, sysctls: Mapping[str, str]) -> int:
         with entered_new():
-            self._namespaces.append(hold_current())
+            self._namespaces.append(open_current())
             wanted = tuple(sysctls.items())
             if wanted in self._differences:
                 for path, value in self._differences[wanted]:
@@ -113,7 +113,7 @@ class Sandbox:
 
     @contextmanager
     def _inside(self, namespace: int) -> Iterator[None]:
-        with entered(namespace), entered(self.pids, Kind.PID):
+        with entered(namespace), entered(self.pids, NamespaceType.PID):
             yield
 
     def start(

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from graftlab import shipped
-from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.context import BuildContext
 from graftlab.lab.file_names import file_name
 from graftlab.linux import sockets
 from graftlab.linux.taps import close_taps, open_tap
@@ -43,4 +43,4 @@ class Capture:
     def flush(self) -> int:
         """Writes all that has arrived, and returns how many frames the files lack."""
         self._process.ask("flush")
-        return sum(map(sockets.overflowed, self._sockets))
+        return sum(map(sockets.receive_drops, self._sockets))

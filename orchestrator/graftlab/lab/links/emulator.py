@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from graftlab import shipped
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.links.netem import Netem
-from graftlab.lab.nodes.wiring import far_index
-from graftlab.plan.model import Hop, Interface, LinkPlan
+from graftlab.lab.nodes.networking import peer_ifindex
+from graftlab.plan.model import Hop, InterfacePlan, LinkPlan
 from graftlab.router.forwarding.maps import NO_LABEL
 from graftlab.spec.model import Link
 from graftlab.spec.model.actions import SetLink
@@ -78,7 +78,7 @@ class LinkEmulator:
         self._links = {place: link for place, link in links if context.engines.is_emulated(link)}
         ends = [end for link in self._links.values() for end in link.interfaces]
         ends = [end for end in ends if end.node in context.local_nodes]
-        self._hops = {far_index(end): end.hop for end in ends}
+        self._hops = {peer_ifindex(end): end.hop for end in ends}
         self._records = os.memfd_create("graftlab-drops")
         context.stack.callback(os.close, self._records)
         self._record_bytes = 0
@@ -115,7 +115,7 @@ class LinkEmulator:
         self._command("cut", link)
 
     def restore(self, link: int) -> None:
-        self._command("mend", link)
+        self._command("restore", link)
 
     def change(self, action: SetLink) -> None:
         """Changes links' settings. Frames in flight keep their times, and queues their order."""
@@ -124,13 +124,13 @@ class LinkEmulator:
             self._links[place] = replace(link, spec=action.applied_to(link.spec))
             self._command("shape", place, _shape(self._links[place].spec))
 
-    def plug(self, end: Interface, port: Interface) -> None:
+    def plug(self, end: InterfacePlan, port: InterfacePlan) -> None:
         """Moves an end of a link that is cut to another port. It is still counted as `end`."""
         assert self._process
-        self._process.tell(f"plug {far_index(end)} {far_index(port)}")
+        self._process.tell(f"plug {peer_ifindex(end)} {peer_ifindex(port)}")
 
     def _command(self, verb: str, link: int, rest: str = "") -> None:
-        ends = (far_index(end) for end in self._links[link].interfaces)
+        ends = (peer_ifindex(end) for end in self._links[link].interfaces)
         if commands := [f"{verb} {end} {rest}" for end in ends if end in self._hops]:
             assert self._process
             self._process.tell("\n".join(commands))
@@ -173,7 +173,7 @@ def _directions(link: LinkPlan, seeds: random.Random) -> list[str]:
     scheduler = link.spec.scheduler or ONE_FIFO
     settings = " ".join(map(str, (scheduler.kind, *scheduler.weights, _shape(link.spec))))
     return [
-        f"{far_index(near)} {far_index(far)} {seeds.getrandbits(64)} {settings}"
+        f"{peer_ifindex(near)} {peer_ifindex(far)} {seeds.getrandbits(64)} {settings}"
         for near, far in (link.interfaces, link.interfaces[::-1])
     ]
 

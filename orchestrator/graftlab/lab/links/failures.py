@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from threading import Lock
 
-from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.context import BuildContext
 from graftlab.lab.links.emulator import LinkEmulator
-from graftlab.lab.nodes.wiring import far_index
-from graftlab.linux import rtnetlink
-from graftlab.linux.netlink import Netlink
+from graftlab.lab.nodes.networking import peer_ifindex
+from graftlab.linux.netlink import Netlink, requests
 from graftlab.linux.netns import entered
-from graftlab.plan.model import Interface
+from graftlab.plan.model import InterfacePlan
 
 
 @dataclass(frozen=True)
 class Downtime:
     """A period in which an interface's link carried nothing. Times are on the lab's clock."""
 
-    interface: Interface
+    interface: InterfacePlan
     node: str | None  # the one whose failure took the link with it, if one did
     since_ns: int
     until_ns: int | None = None
@@ -71,7 +70,7 @@ class LinkFailures:
             for link in [link for link, causes in self._causes.items() if node in causes]:
                 self._restore(link, node)
 
-    def plug(self, link: int, port: Interface) -> None:
+    def plug(self, link: int, port: InterfacePlan) -> None:
         """Moves an end of a link that is cut to a spare port of the plan, or back."""
         with self._lock:
             assert self._causes[link][None]
@@ -102,9 +101,9 @@ class LinkFailures:
         if causes and not before:
             self._emulator.cut(link)
         if (carrier := not any(causes.values())) == any(before.values()):
-            change = rtnetlink.link_up if carrier else rtnetlink.link_down
+            change = requests.link_up if carrier else requests.link_down
             here = (end for end in self._ends[link] if end.node in self._context.local_nodes)
-            self._netlink.change_all(change(far_index(end)) for end in here)
+            self._netlink.change_all(change(peer_ifindex(end)) for end in here)
         if before and not causes:
             self._emulator.restore(link)
 

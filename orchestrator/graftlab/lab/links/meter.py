@@ -10,7 +10,7 @@ from graftlab.lab.links.emulator import StreamHop
 from graftlab.lab.links.meter_map import PAGE_PACKETS, MeterMap
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
-from graftlab.plan.model import PROBE_TTL, Interface, LinkPlan
+from graftlab.plan.model import PROBE_TTL, InterfacePlan, LinkPlan
 from graftlab.spec.model import Role
 
 _MOST_GUESSED = 1 << 20  # pages; only those in use take more than 16 bytes
@@ -66,9 +66,9 @@ class Meter:
         self._packets = {stream.id: stream.packets for stream in case.probed}
         self._arrivals = MeterMap(self._capacity)
         self._departures: MeterMap | None = None
-        self._interfaces: dict[int, Interface] = {}
+        self._interfaces: dict[int, InterfacePlan] = {}
 
-    def watch(self, interface: Interface) -> None:
+    def watch(self, interface: InterfacePlan) -> None:
         """Call this inside the interface's namespace."""
         self._interfaces[interface.index] = interface
         self._arrivals.watch(interface.index)

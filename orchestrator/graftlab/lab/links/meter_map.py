@@ -4,34 +4,34 @@ from collections.abc import Iterator
 from itertools import compress
 from struct import Struct
 
-from graftlab.linux.libbpf import Program
+from graftlab.linux.libbpf import BpfProgram
 
 PAGE_PACKETS = 1024
-SEAT_BITS = 14
+SLOT_BITS = 14
 KEY = Struct("=IIIIII")  # ifindex, stream, label, others, shape, page
 VALUE = Struct(f"=Q{PAGE_PACKETS // 8}s")  # repeats, seen
-SEAT = Struct(f"=Q{KEY.size}s{VALUE.size}s")  # taken, key, value
+SLOT = Struct(f"=Q{KEY.size}s{VALUE.size}s")  # taken, key, value
 _ARRIVING, _LEAVING = 1, 0xFFFF  # before the engine rewrites anything; after any filter that drops
 
 
 class MeterMap:
     def __init__(self, capacity: int) -> None:
-        self._program = Program("meter", {"pages": capacity})
-        self._seats = self._program.map("seats").shared(1 << SEAT_BITS)
+        self._program = BpfProgram("meter", {"pages": capacity})
+        self._slots = self._program.map("slots").shared(1 << SLOT_BITS)
 
     def watch(self, ifindex: int, *, leaving: bool = False) -> None:
         """Call this inside the interface's namespace."""
-        self._program.attach(ifindex, _LEAVING if leaving else _ARRIVING, leaving=leaving)
+        self._program.attach(ifindex, _LEAVING if leaving else _ARRIVING, egress=leaving)
 
     def pages(self) -> Iterator[tuple[tuple[int, ...], tuple[int, bytes]]]:
         keys, values = self._program.map("pages").dump()
         pages = dict(zip(KEY.iter_unpack(keys), VALUE.iter_unpack(values), strict=True))
-        with memoryview(self._seats) as seats:
-            taken = seats[:: SEAT.size].tobytes()
-        for start in compress(range(0, len(self._seats), SEAT.size), taken):
-            _, packed, value = SEAT.unpack_from(self._seats, start)
+        with memoryview(self._slots) as slots:
+            taken = slots[:: SLOT.size].tobytes()
+        for start in compress(range(0, len(self._slots), SLOT.size), taken):
+            _, packed, value = SLOT.unpack_from(self._slots, start)
             key, (repeats, seen) = KEY.unpack(packed), VALUE.unpack(value)
-            if key in pages:  # another processor came while the seat was being taken
+            if key in pages:  # another processor came while the slot was being taken
                 ours, theirs = int.from_bytes(seen), int.from_bytes(pages[key][1])
                 repeats += pages[key][0] + (ours & theirs).bit_count()
                 seen = (ours | theirs).to_bytes(len(seen))
@@ -48,5 +48,5 @@ class MeterMap:
         return sum(noted) + self.overflowed()
 
     def close(self) -> None:
-        self._seats.close()
+        self._slots.close()
         self._program.close()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from contextlib import closing
 
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.links.meter_map import MeterMap
 from graftlab.linux.netns import entered
 from graftlab.runtime.watchdog import Watchdog

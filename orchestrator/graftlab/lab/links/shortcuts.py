@@ -1,11 +1,11 @@
 """Says where the label engine may hand a frame straight to the next node."""
 
-from graftlab.lab.backends.base import BuildContext
-from graftlab.plan.model import Interface
+from graftlab.lab.context import BuildContext
+from graftlab.plan.model import InterfacePlan
 from graftlab.spec.model import Role
 
 
-def is_direct(context: BuildContext, interface: Interface) -> bool:
+def is_direct(context: BuildContext, interface: InterfacePlan) -> bool:
     """A direct frame passes no queue or tap on its way out, but every tap on its way in.
 
     So the link must be a bare veth, on which no user can have put either. Its far end must not be

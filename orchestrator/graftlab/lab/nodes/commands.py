@@ -3,7 +3,7 @@
 import subprocess
 
 from graftlab.errors import SpecError
-from graftlab.lab.backends.base import Nodes
+from graftlab.lab.context import Nodes
 from graftlab.lab.host.process import PATIENCE_S
 from graftlab.spec.model import Node
 

@@ -2,10 +2,12 @@
 
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
-from graftlab.plan.model import Route
+from graftlab.plan.model import PlannedRoute
 from graftlab.plan.static_routes import static_routes
 
 
-def fixed_routes(network: Network, case: CasePlan, node: str, routing: str) -> tuple[Route, ...]:
+def fixed_routes(
+    network: Network, case: CasePlan, node: str, routing: str
+) -> tuple[PlannedRoute, ...]:
     learns = routing != "static" and network.nodes[node].spec.role.is_router
     return (*(() if learns else static_routes(network, case, node)), *case.setups[node].routes)

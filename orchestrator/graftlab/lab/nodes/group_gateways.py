@@ -4,7 +4,7 @@ Linux ignores an IPv4 group's route if the socket is bound to an address. It sti
 entry, so the group is given one with the router's MAC address.
 """
 
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 
 
 def attach(context: BuildContext, nodes: Nodes) -> None:

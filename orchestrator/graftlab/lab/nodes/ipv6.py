@@ -5,13 +5,12 @@ from ipaddress import IPv4Interface
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.context import BuildContext
 from graftlab.lab.nodes.fixed_routes import fixed_routes
-from graftlab.linux import rtnetlink
-from graftlab.linux.netlink import NetlinkRequest
-from graftlab.linux.rtm import LOOPBACK
+from graftlab.linux.netlink import NetlinkRequest, requests
+from graftlab.linux.netlink.rtm import LOOPBACK
+from graftlab.plan import ipv6
 from graftlab.plan.model import NodePlan
-from graftlab.plan.network import ipv6
 
 _SETTINGS = Path("/proc/sys/net/ipv6/conf")
 # Nothing is configured or asked for automatically, so no packet crosses a link unplanned.
@@ -34,24 +33,24 @@ def enable(context: BuildContext, node: NodePlan) -> None:
         for name, value in _NO_AUTOCONFIGURATION.items():
             (_SETTINGS / device / name).write_text(value)
     (_SETTINGS / "all" / "forwarding").write_text(str(int(node.spec.role.is_router)))
-    rtnetlink.apply(_requests(context, node), f"give {node.spec.name} IPv6")
+    requests.apply(_requests(context, node), f"give {node.spec.name} IPv6")
 
 
 def _requests(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
     name = node.spec.name
     for address in filter(None, (node.loopback, *context.case.setups[name].addresses)):
-        yield rtnetlink.address(LOOPBACK, ipv6.interface(IPv4Interface(int(address))), routed=True)
+        yield requests.address(LOOPBACK, ipv6.interface(IPv4Interface(int(address))), routed=True)
     routed = bool(context.case.frr_router(name))  # or FRR 10 sees no connected subnet
     for interface in node.interfaces:
         index, primary = interface.index, interface.addresses[0]
-        yield rtnetlink.address(index, ipv6.link_local(primary.ip), routed=True)
+        yield requests.address(index, ipv6.link_local(primary.ip), routed=True)
         for own in interface.addresses:
-            yield rtnetlink.address(index, ipv6.interface(own), routed=routed)
-        yield rtnetlink.subnet(ipv6.interface(primary), index, interface.mtu)
+            yield requests.address(index, ipv6.interface(own), routed=routed)
+        yield requests.subnet(ipv6.interface(primary), index, interface.mtu)
         for each in interface.neighbours:
             for counterpart in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
-                yield rtnetlink.neighbour(index, counterpart, each.mac)
+                yield requests.neighbour(index, counterpart, each.mac)
     ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
     for route in fixed_routes(context.network, context.case, name, context.engines.routing):
         via = ipv6.address(route.via) if route.via else None
-        yield rtnetlink.static_route(ipv6.network(route.prefix), *ports[route.interface], via)
+        yield requests.static_route(ipv6.network(route.prefix), *ports[route.interface], via)

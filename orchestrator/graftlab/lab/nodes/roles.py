@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 from jinja2 import Environment, StrictUndefined, Template
 
-from graftlab.lab.backends.base import BuildContext
-from graftlab.lab.frr import settings
+from graftlab.lab.context import BuildContext
+from graftlab.lab.nodes import frr_settings
 from graftlab.plan import Network
 from graftlab.plan.model import NodePlan, NodeSetup
 from graftlab.shipped import ROLES
@@ -76,8 +76,8 @@ def _frr_variables(network: Network, node: str, routing: str) -> dict[str, Any]:
         "frr_protocol": routing,
         "frr_router_id": str(loopback),
         "frr_system_id": "0000." + loopback.packed.hex(".", 2),
-        "frr_circuits": _plain(settings.circuits(network, node)),
-        "frr_exports": _plain(settings.exports(network, node)),
+        "frr_circuits": _plain(frr_settings.circuits(network, node)),
+        "frr_exports": _plain(frr_settings.exports(network, node)),
         "frr_smallest_mtu": min((link.spec.mtu for link in network.links), default=1500),
     }
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 
 from graftlab.errors import HostError, Problem, SpecError
-from graftlab.lab.backends.base import AgentHost, BuildContext, Nodes
+from graftlab.lab.context import AgentHost, BuildContext, Nodes
 from graftlab.lab.host.process import Process
 from graftlab.lab.links import shortcuts
 from graftlab.lab.nodes import kernel_mpls
 from graftlab.lab.routers.crash import combined, kill_peer
 from graftlab.linux.netns import entered
-from graftlab.plan.network import ipv6
+from graftlab.plan import ipv6
 from graftlab.router.agent import control
 from graftlab.router.agent.client import RouterClient
 from graftlab.runtime.watchdog import Stopwatch, pause
@@ -79,7 +79,7 @@ def _answer(host: AgentHost) -> control.Answer:
 def _statuses(hosts: Sequence[AgentHost]) -> dict[str, control.RouterStatus]:
     routers: dict[str, control.RouterStatus] = {}
     for answer in _ask(hosts, lambda _: control.GetStatus()):
-        assert isinstance(answer, control.Status)
+        assert isinstance(answer, control.AgentStatus)
         routers |= answer.routers
     return routers
 

@@ -9,19 +9,19 @@ from dataclasses import replace
 
 from graftlab.errors import HostError
 from graftlab.lab.host.process import PATIENCE_S
-from graftlab.linux.sockets import peer_of
+from graftlab.linux.sockets import peer_credentials
 from graftlab.router.agent.client import RouterClient
 from graftlab.router.agent.control import MessageCounts, RouterStatus, ServiceStatus
-from graftlab.router.forwarding.table import Table
+from graftlab.router.forwarding.table import LabelTable
 from graftlab.runtime.lines import is_readable
 
-_NOTHING = RouterStatus((), (), Table(), {}, MessageCounts({}, {}, 0, 0))
+_NOTHING = RouterStatus((), (), LabelTable(), {}, MessageCounts({}, {}, 0, 0))
 
 
 def kill_peer(client: RouterClient) -> None:
     """Kills the process behind the socket. In a container, our child is only Docker's client."""
     with socket.socket(fileno=os.dup(client.fileno())) as connection:
-        agent = os.pidfd_open(peer_of(connection).pid)
+        agent = os.pidfd_open(peer_credentials(connection).pid)
     try:
         signal.pidfd_send_signal(agent, signal.SIGKILL)
         if not is_readable(agent, PATIENCE_S):

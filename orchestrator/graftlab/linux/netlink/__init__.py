@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 NLM_F_REQUEST, NLM_F_MULTI, NLM_F_ACK, NLM_F_DUMP = 0x1, 0x2, 0x4, 0x300
 NLM_F_REPLACE, NLM_F_EXCL, NLM_F_CREATE, NLM_F_APPEND = 0x100, 0x200, 0x400, 0x800
-ACKNOWLEDGE, DUMP = NLM_F_ACK, NLM_F_DUMP  # until the rename script has run
 U32 = struct.Struct("=I")
 
 _NLMSG_ERROR, _NLMSG_DONE, _NLA_TYPE_MASK = 2, 3, 0x3FFF

@@ -5,8 +5,7 @@ from collections.abc import Container, Iterable
 from ipaddress import ip_network
 from typing import NamedTuple
 
-from graftlab.linux import rtm
-from graftlab.linux.netlink import Netlink, attribute, attributes
+from graftlab.linux.netlink import Netlink, attribute, attributes, rtm
 
 
 class OwnAddress(NamedTuple):

@@ -13,15 +13,15 @@ from graftlab.errors import HostError
 from graftlab.lab.host.priority import raise_priority
 from graftlab.lab.host.programs import find_tool
 from graftlab.lab.lab import Lab
-from graftlab.linux.netns import Kind, entered
+from graftlab.linux.netns import NamespaceType, entered
 from graftlab.measure.probe import IP_HEADER_BYTES
 from graftlab.plan.iperf3 import whole_seconds
 from graftlab.plan.model import Stream
-from graftlab.spec.model import Case, Flow, Tool, Transport
+from graftlab.spec.model import Case, Flow, Tool, TransportProtocol
 
 Json = dict[str, Any]
 
-_TRANSPORT_BYTES = {Transport.UDP: 8, Transport.TCP: 32}
+_TRANSPORT_BYTES = {TransportProtocol.UDP: 8, TransportProtocol.TCP: 32}
 _TIMESTAMP_BYTES = 12  # of TCP's header; an MSS takes no account of options
 _MOST_BUFFER_BYTES = 4 << 20
 _MOST_SEGMENTS_A_WRITE = 64
@@ -56,7 +56,7 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
         gap_us = 8e6 * size / flow.rate_bps
         options += ["--bitrate", max(1, round(flow.rate_bps * payload / size))]
         options += ["--pacing-timer", min(250, max(100, round(gap_us / 4)))]
-    if flow.protocol is Transport.UDP:
+    if flow.protocol is TransportProtocol.UDP:
         options += ["--udp", "--length", payload, "--blockcount", stream.packets]
         return [*options, "--dont-fragment", *buffer_options()]
     # Whole segments, and when paced a millisecond's worth: its default write is a 128 KiB burst.
@@ -84,7 +84,7 @@ class Iperf3Process:
         self.name = f"{name} on {node}"
         argv = [find_tool("iperf3", "iperf3"), "--json", *map(str, options)]
         self._output, self._log = (os.memfd_create("graftlab-iperf3") for _ in range(2))
-        with entered(lab.namespaces[node]), entered(lab.sandbox.pids, Kind.PID):
+        with entered(lab.namespaces[node]), entered(lab.sandbox.pids, NamespaceType.PID):
             self._child = subprocess.Popen(
                 argv,
                 stdin=subprocess.DEVNULL,

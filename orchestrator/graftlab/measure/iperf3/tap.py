@@ -1,6 +1,5 @@
 """Watches an iperf3 stream's data packets at one of its ends, from the kernel's side."""
 
-import ctypes
 import socket
 import struct
 from array import array
@@ -12,20 +11,26 @@ from numpy.typing import NDArray
 
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
-from graftlab.linux.taps import ETH_P_ALL, SOL_PACKET
+from graftlab.linux.sockets import (
+    ETH_P_ALL,
+    IF_EQUAL,
+    IF_GREATER,
+    LOAD_BYTE,
+    LOAD_HALF,
+    LOAD_WORD,
+    RETURN,
+    SOL_PACKET,
+)
 from graftlab.measure.probe import IP_HEADER_BYTES, gap_ns
 from graftlab.plan.model import Stream
-from graftlab.spec.model import Family, Transport
+from graftlab.spec.model import Family, TransportProtocol
 
-_SO_ATTACH_FILTER = 26
-_PACKET_STATISTICS = 6
-_INSTRUCTION = struct.Struct("HBBI")  # of classic BPF: code, jump if true, jump if false, constant
-_WORD, _HALF, _BYTE, _WORD_AFTER_IP = 0x20, 0x28, 0x30, 0x40
+_WORD_AFTER_IP = 0x40
 _SKIP_IPV4, _SKIP_BYTES = 0xB1, 0x01
-_AND, _EQUAL, _GREATER, _RETURN = 0x54, 0x15, 0x25, 0x06
+_AND = 0x54
 _ALL_BITS = 0xFFFFFFFF
 # In bytes after IP's header: iperf3's greeting on a data connection, which is not data.
-_GREETING = {Transport.UDP: 12, Transport.TCP: 69}
+_GREETING = {TransportProtocol.UDP: 12, TransportProtocol.TCP: 69}
 _SEQUENCE_AT = 16  # after IP's header: UDP's, then iperf3's time of sending
 _TIMESPEC = struct.Struct("ll")
 _SAMPLE_EVERY_NS = 1_000_000
@@ -42,23 +47,29 @@ def _tests_of_ip(stream: Stream) -> tuple[_Test, ...]:
     protocol = stream.flow.protocol
     if stream.flow.family is Family.IPV6:
         return (
-            (_BYTE, 0, 0xF0, _EQUAL, 0x60),
-            (_BYTE, 6, _ALL_BITS, _EQUAL, protocol.number),
-            (_WORD, 20, _ALL_BITS, _EQUAL, int(stream.source)),  # its IPv6 counterpart ends so
-            (_HALF, 4, _ALL_BITS, _GREATER, _GREETING[protocol]),
+            (LOAD_BYTE, 0, 0xF0, IF_EQUAL, 0x60),
+            (LOAD_BYTE, 6, _ALL_BITS, IF_EQUAL, protocol.number),
+            (
+                LOAD_WORD,
+                20,
+                _ALL_BITS,
+                IF_EQUAL,
+                int(stream.source),
+            ),  # its IPv6 counterpart ends so
+            (LOAD_HALF, 4, _ALL_BITS, IF_GREATER, _GREETING[protocol]),
         )
     return (
-        (_BYTE, 9, _ALL_BITS, _EQUAL, protocol.number),
-        (_WORD, 12, _ALL_BITS, _EQUAL, int(stream.source)),
-        (_HALF, 2, _ALL_BITS, _GREATER, IP_HEADER_BYTES[Family.IPV4] + _GREETING[protocol]),
+        (LOAD_BYTE, 9, _ALL_BITS, IF_EQUAL, protocol.number),
+        (LOAD_WORD, 12, _ALL_BITS, IF_EQUAL, int(stream.source)),
+        (LOAD_HALF, 2, _ALL_BITS, IF_GREATER, IP_HEADER_BYTES[Family.IPV4] + _GREETING[protocol]),
     )
 
 
-def _program(stream: Stream, further: Sequence[_Test]) -> bytes:
+def _program(stream: Stream, further: Sequence[_Test]) -> list[sockets.Instruction]:
     family = stream.flow.family
     tests = (
         *_tests_of_ip(stream),
-        (_WORD_AFTER_IP, 0, _ALL_BITS, _EQUAL, stream.source_port << 16 | stream.port),
+        (_WORD_AFTER_IP, 0, _ALL_BITS, IF_EQUAL, stream.source_port << 16 | stream.port),
         *further,
     )
     skip = (_SKIP_BYTES, IP_HEADER_BYTES[family]) if family is Family.IPV6 else (_SKIP_IPV4, 0)
@@ -66,17 +77,14 @@ def _program(stream: Stream, further: Sequence[_Test]) -> bytes:
     for done, (load, offset, mask, compare, value) in enumerate(tests, start=1):
         to_refusal = 3 * (len(tests) - done) + 1
         code += [(load, 0, 0, offset), (_AND, 0, 0, mask), (compare, 0, to_refusal, value)]
-    code += [(_RETURN, 0, 0, _head_bytes(stream)), (_RETURN, 0, 0, 0)]
-    return b"".join(_INSTRUCTION.pack(*each) for each in code)
+    code += [(RETURN, 0, 0, _head_bytes(stream)), (RETURN, 0, 0, 0)]
+    return code
 
 
 def _open(namespace: int, stream: Stream, *further: _Test) -> socket.socket:
     with entered(namespace):
         sock = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ALL))
-    program = _program(stream, further)
-    held = ctypes.create_string_buffer(program)
-    where = struct.pack("HP", len(program) // _INSTRUCTION.size, ctypes.addressof(held))
-    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, where)
+    sockets.attach_filter(sock, _program(stream, further))
     return sock
 
 
@@ -90,7 +98,7 @@ class Tap:
 
     def take(self) -> int:
         """Counts the packets since the last call, even those that the socket had no room for."""
-        statistics = self._socket.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8)
+        statistics = self._socket.getsockopt(SOL_PACKET, sockets.PACKET_STATISTICS, 8)
         return int(struct.unpack("II", statistics)[0])
 
     def close(self) -> None:
@@ -103,7 +111,7 @@ class DepartureSampler:
     def __init__(self, namespace: int, stream: Stream) -> None:
         self._gap_ns, self._head_bytes = gap_ns(stream), _head_bytes(stream)
         mask = (1 << int(_SAMPLE_EVERY_NS / self._gap_ns).bit_length()) - 1
-        self._socket = _open(namespace, stream, (_WORD_AFTER_IP, _SEQUENCE_AT, mask, _EQUAL, 0))
+        self._socket = _open(namespace, stream, (_WORD_AFTER_IP, _SEQUENCE_AT, mask, IF_EQUAL, 0))
         self._socket.setblocking(False)
         sockets.prepare_for_recording(self._socket)
         with suppress(BlockingIOError):

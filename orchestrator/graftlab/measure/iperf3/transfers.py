@@ -25,7 +25,7 @@ from graftlab.plan import Network
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
 from graftlab.plan.model import Stream
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-from graftlab.spec.model import Family, Tool, Transport
+from graftlab.spec.model import Family, Tool, TransportProtocol
 
 # iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
 _PATIENCE_OF_ATTEMPTS_S = (0.15, 0.15, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.5, 3.0)
@@ -48,7 +48,7 @@ class Transfer:
 
     @property
     def is_udp(self) -> bool:
-        return self.stream.flow.protocol is Transport.UDP
+        return self.stream.flow.protocol is TransportProtocol.UDP
 
     @property
     def full_packets(self) -> float:
@@ -90,7 +90,7 @@ class Iperf3Pair:
         (self._receiver,) = stream.receivers
         self._sends, self._receives = map(lab.partition.has, (stream.sender, self._receiver))
         self._departures = self._tap(stream.sender) if self._sends else None
-        is_udp = stream.flow.protocol is Transport.UDP
+        is_udp = stream.flow.protocol is TransportProtocol.UDP
         self._arrivals = self._tap(self._receiver) if is_udp and self._receives else None
         self._sampler = None
         if is_udp and self._sends:
@@ -171,7 +171,7 @@ class Iperf3:
         self._pairs: list[Iperf3Pair] = []
         self._transfers: dict[int, Transfer] = {}
         self._sending = Stopwatch()
-        tcp = any(each.flow.protocol is Transport.TCP for each in self._streams)
+        tcp = any(each.flow.protocol is TransportProtocol.TCP for each in self._streams)
         self._lasts_s = whole_seconds(duration_ns) if tcp else duration_ns / 1e9
         self._handshake_s = _ROUND_TRIPS * max(
             (_round_trip_s(lab.network, each) for each in self._streams), default=0.0

@@ -10,7 +10,7 @@ from graftlab.measure.events import EventRecord
 from graftlab.measure.probe import Records
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Stream
-from graftlab.spec.model.actions import Join, Membership, outsiders
+from graftlab.spec.model.actions import JoinFlow, Membership, late_joiners
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ def periods_of(
     for order, each in enumerate(event_records):
         if isinstance(each.event.action, Membership):
             changes[each.event.action.node].append((order, each))
-    outside = {flow.name: outsiders(case.spec, flow) for flow in case.spec.flows}
+    outside = {flow.name: late_joiners(case.spec, flow) for flow in case.spec.flows}
 
     periods = {}
     for stream in case.probed:
         for receiver in stream.receivers:
             # One who has left a flow of `members` neither hears the others nor is heard.
-            ends = {receiver, stream.sender} if stream.flow.mutual else {receiver}
+            ends = {receiver, stream.sender} if stream.flow.many_to_many else {receiver}
             own = [each for _, each in sorted(pair for end in ends for pair in changes[end])]
             absent = ends & outside[stream.flow.name]
             found = _periods(stream, sent[stream.id], own, absent)
@@ -61,7 +61,7 @@ def _periods(
         if not action.concerns(stream.flow):
             continue
         was_due = not absent
-        absent = absent - {action.node} if isinstance(action, Join) else absent | {action.node}
+        absent = absent - {action.node} if isinstance(action, JoinFlow) else absent | {action.node}
         if was_due == bool(absent):
             number = int(np.searchsorted(sent["time"], change.began_ns))
             if was_due:

@@ -7,7 +7,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
-from graftlab.spec.model import Family, Tool, Transport
+from graftlab.spec.model import Family, Tool, TransportProtocol
 from graftlab.spec.units import format_time
 
 _LEAST_IPV6_TCP_SIZE = 148  # Linux sets no MSS below 88
@@ -32,13 +32,13 @@ def _bad_path(network: Network, stream: Stream) -> str | None:
     if dead or receiver not in network.paths.costs(stream.sender):
         return (
             f'has no working path from "{stream.sender}" to "{receiver}", and iperf3 cannot '
-            "start without one; mend the path, or use tool: probe to measure the loss"
+            "start without one; repair the path, or use tool: probe to measure the loss"
         )
-    over_ipv6 = stream.flow.protocol is Transport.TCP and stream.flow.family is Family.IPV6
+    over_ipv6 = stream.flow.protocol is TransportProtocol.TCP and stream.flow.family is Family.IPV6
     if over_ipv6 and stream.flow.size < _LEAST_IPV6_TCP_SIZE:
         return f"is too small for TCP over IPv6; use a size of {_LEAST_IPV6_TCP_SIZE} or more"
     fits = packet_size(network, stream)
-    if stream.flow.protocol is Transport.UDP and fits < stream.flow.size:
+    if stream.flow.protocol is TransportProtocol.UDP and fits < stream.flow.size:
         return (
             f"has size {stream.flow.size}, above its path's MTU of {fits}; "
             "lower the size or raise the mtu"
@@ -63,7 +63,7 @@ def _shared_port(stream: Stream, streams: Sequence[Stream]) -> str | None:
 def warn_of_tcp(draft: CaseDraft, duration_ns: int) -> None:
     for stream in draft.streams:
         flow = stream.flow
-        if flow.protocol is not Transport.TCP:
+        if flow.protocol is not TransportProtocol.TCP:
             continue
         if duration_ns % 10**9:
             draft.warn(

@@ -8,9 +8,9 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.ldp import statements
 from graftlab.plan.ldp.domain import LdpDomain, LdpStream
 from graftlab.plan.model import Stream
-from graftlab.router.config.ldp import misfit
+from graftlab.router.config.ldp import problem_with
 from graftlab.router.protocols.prefixes import Prefix
-from graftlab.spec.model.ldp import Speaker
+from graftlab.spec.model.ldp import LdpImplementation
 
 MOST_WITH_ALL_FECS = 30  # routers; the mappings grow with the square of their number
 _NOT_IN_LDPD = {"distribution": "on-demand", "retention": "conservative"}
@@ -45,7 +45,7 @@ def _runs_ldp(draft: CaseDraft) -> bool:
     return (
         draft.case.ldp is not None
         or draft.needs_ldp
-        or any(each in (Speaker.GRAFTLAB, Speaker.FRR) for each in chosen)
+        or any(each in (LdpImplementation.GRAFTLAB, LdpImplementation.FRR) for each in chosen)
     )
 
 
@@ -106,13 +106,15 @@ def _misplaced(domain: LdpDomain) -> Iterator[Problem]:
             yield Problem(
                 node.spec.where, f'"{name}" is a {role}, and only a router has `ldp`; remove it'
             )
-        if own and domain.speaker(name) is not Speaker.GRAFTLAB:
+        if own and domain.speaker(name) is not LdpImplementation.GRAFTLAB:
             yield Problem(
                 own[0].where,
                 f'"{name}" has `ldp: {domain.speaker(name)}`, so this has no effect; remove one',
             )
         interfaces = [each.name for each in node.interfaces]
-        yield from filter(None, (misfit(each, interfaces, not role.classifies) for each in own))
+        yield from filter(
+            None, (problem_with(each, interfaces, not role.classifies) for each in own)
+        )
         numbers = {each.number for each in node.config.tunnels}
         for each in own:
             if each.setting == "tunnel" and each.value[0] not in numbers:
@@ -135,7 +137,7 @@ def _without_effect(domain: LdpDomain) -> Iterator[Problem]:
     spec = domain.spec
     beyond_ldpd = [key for key, word in spec.modes if _NOT_IN_LDPD.get(key) == word]
     beyond_ldpd += ["loop_detection"] * spec.loop_detection
-    if beyond_ldpd and Speaker.GRAFTLAB not in map(domain.speaker, domain.routers):
+    if beyond_ldpd and LdpImplementation.GRAFTLAB not in map(domain.speaker, domain.routers):
         yield Problem(
             spec.where,
             f"FRR's ldpd has no such {beyond_ldpd[0]}, and no router runs our LDP; remove it",

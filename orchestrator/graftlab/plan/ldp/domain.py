@@ -6,14 +6,14 @@ from ipaddress import IPv4Address
 from itertools import pairwise
 
 from graftlab.errors import SpecError
+from graftlab.plan import ipv6
 from graftlab.plan.model import Adjacency
-from graftlab.plan.network import ipv6
 from graftlab.plan.network.network import Network
 from graftlab.router.config.grammar import Statement
 from graftlab.router.config.ldp import GRAMMAR
 from graftlab.router.protocols.prefixes import Address
 from graftlab.spec.model import Case, Family
-from graftlab.spec.model.ldp import Ldp, LdpTunnel, Speaker
+from graftlab.spec.model.ldp import LdpImplementation, LdpSettings, LdpTunnel
 
 
 @dataclass(frozen=True)
@@ -28,22 +28,24 @@ class LdpStream:
 class LdpDomain:
     def __init__(self, network: Network, case: Case) -> None:
         self.network = network
-        self.spec = case.ldp or Ldp(case.where)
+        self.spec = case.ldp or LdpSettings(case.where)
         self.dual_stack = any(flow.family is Family.IPV6 for flow in case.flows)
 
     @cached_property
     def routers(self) -> list[str]:
-        return [name for name in self.network.nodes if self.speaker(name) is not Speaker.NONE]
+        return [
+            name for name in self.network.nodes if self.speaker(name) is not LdpImplementation.NONE
+        ]
 
     @cached_property
     def has_loss(self) -> bool:
         return any(link.spec.loss for link in self.network.links)
 
-    def speaker(self, node: str) -> Speaker:
+    def speaker(self, node: str) -> LdpImplementation:
         return self.network.nodes[node].spec.ldp_speaker
 
     def own_statements(self, router: str) -> list[Statement]:
-        return GRAMMAR.own(self.network.nodes[router].config.others)
+        return GRAMMAR.own(self.network.nodes[router].config.service_statements)
 
     def modes(self, router: str) -> dict[str, object]:
         """Returns the settings by statement name. The router's own `config` overrides the case."""
@@ -53,11 +55,17 @@ class LdpDomain:
     def asks_to_pop(self, egress: str) -> bool:
         """Whether the egress advertises implicit null, which ldpd does in place of an own label."""
         label = self.modes(egress).get("egress-label", "own")
-        return label == "implicit-null" or (label == "own" and self.speaker(egress) is Speaker.FRR)
+        return label == "implicit-null" or (
+            label == "own" and self.speaker(egress) is LdpImplementation.FRR
+        )
 
     def peers(self, router: str) -> list[Adjacency]:
         adjacencies = self.network.paths.gateways(router)
-        return [each for each in adjacencies if self.speaker(each.peer.node) is not Speaker.NONE]
+        return [
+            each
+            for each in adjacencies
+            if self.speaker(each.peer.node) is not LdpImplementation.NONE
+        ]
 
     def targets(self, router: str) -> list[str]:
         """Returns the router's targeted peers, which are the far ends of its tunnels."""
@@ -76,7 +84,10 @@ class LdpDomain:
     def path_of(self, tunnel: LdpTunnel) -> tuple[Adjacency, ...]:
         """Returns the tunnel's path, or raises SpecError if the tunnel cannot be set up."""
         head, tail = tunnel.routers[0], tunnel.routers[-1]
-        if self.speaker(head) is not Speaker.GRAFTLAB or self.speaker(tail) is Speaker.NONE:
+        if (
+            self.speaker(head) is not LdpImplementation.GRAFTLAB
+            or self.speaker(tail) is LdpImplementation.NONE
+        ):
             raise SpecError.at(
                 tunnel.where,
                 f'a tunnel from "{head}" to "{tail}" needs our LDP at its head, and an LDP at its '

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from graftlab.plan.ldp.domain import LdpDomain
 from graftlab.plan.model import Adjacency
 from graftlab.router.config.ldp import MODES
-from graftlab.spec.model.ldp import Speaker
+from graftlab.spec.model.ldp import LdpImplementation
 
 _LOSSY = {"hello-interval": 1, "hold-time": 120}  # so many Hellos in a row are never lost
 _LDPD_HELLO_S = 1  # ldpd does not answer a new neighbour's Hello, so this sets the start-up time
@@ -18,7 +18,7 @@ def for_agent(domain: LdpDomain, router: str) -> Iterator[str]:
     for each in domain.network.nodes[router].interfaces:
         if each.name not in shared:
             yield f"interface {each.name} passive"
-    if domain.speaker(router) is Speaker.FRR:
+    if domain.speaker(router) is LdpImplementation.FRR:
         yield "ldpd enable"
         for adjacency in peers:
             for address in domain.in_each_family(adjacency.next_hop):

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Network
 from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
-from graftlab.plan.model import Adjacency, Hop, Interface, NodePlan, NodeSetup, Route
+from graftlab.plan.model import Adjacency, Hop, InterfacePlan, NodePlan, NodeSetup, PlannedRoute
 from graftlab.plan.network.address_map import AddressMap, Run, cover
 from graftlab.plan.network.addressing import assign_addresses
 from graftlab.plan.network.own_config import check_own_configs, parse_own_config
@@ -51,7 +51,7 @@ class Network:
         self.routers = tuple(node.name for node in testbed.nodes if node.role.is_router)
         self.paths = Paths(self.nodes, self.links, self.segments)
         self._addresses = AddressMap(self.nodes.values())
-        self._subnets: dict[str, dict[int, dict[int, Interface]]] = {}
+        self._subnets: dict[str, dict[int, dict[int, InterfacePlan]]] = {}
         self._reach: dict[Hop, dict[IPv4Address, tuple[Hop, ...]]] = {}
 
         warnings = [
@@ -66,7 +66,7 @@ class Network:
         check_own_configs(self.nodes, self._addresses.owners, self.paths, problems, warnings)
         self.warnings = tuple(sorted({*testbed.warnings, *warnings}))
 
-    def interface(self, hop: Hop) -> Interface:
+    def interface(self, hop: Hop) -> InterfacePlan:
         """Returns the interface that sends on `hop`."""
         return self.links[hop.link].interfaces[hop.end]
 
@@ -77,14 +77,14 @@ class Network:
         """Returns the router's address at which LSPs end for the host that `last` leads to."""
         return self._addressing.lsp_ends[last.interface.hop, last.peer.hop]
 
-    def routes(self, node: str) -> tuple[Route, ...]:
+    def routes(self, node: str) -> tuple[PlannedRoute, ...]:
         """Returns the node's static routes. Its connected subnets are not among them."""
         if gateway := self._default_gateway(node):
-            return (Route(ANYWHERE, gateway.interface.name, gateway.next_hop),)
+            return (PlannedRoute(ANYWHERE, gateway.interface.name, gateway.next_hop),)
         next_hops = [(each.interface.name, each.next_hop) for each in self.paths.adjacencies(node)]
         connected = (each.network for i in self.nodes[node].interfaces for each in i.addresses[:1])
         return tuple(
-            Route(prefix, *next_hops[step])
+            PlannedRoute(prefix, *next_hops[step])
             for first, end, step in self._runs(node, connected)
             for prefix in cover(first, end)
         )
@@ -132,12 +132,12 @@ class Network:
         """Returns the hops of a frame sent to a neighbour, or none if nobody has that address."""
         return self._on_link(self._named(node, interface_name)).get(neighbour_address, ())
 
-    def lan_path(self, interface: Interface, host: str) -> tuple[Hop, ...] | None:
+    def lan_path(self, interface: InterfacePlan, host: str) -> tuple[Hop, ...] | None:
         """Returns the hops from an interface to a node on its link or LAN, if the node is there."""
         paths = self._on_link(interface).values()
         return next((hops for hops in paths if self.segments.receiver(hops[-1]) == host), None)
 
-    def _subnets_of(self, node: str) -> dict[int, dict[int, Interface]]:
+    def _subnets_of(self, node: str) -> dict[int, dict[int, InterfacePlan]]:
         """Returns the node's first interface on each subnet, by mask and then network address."""
         if node not in self._subnets:
             found = self._subnets[node] = {}
@@ -147,10 +147,10 @@ class Network:
                 alike.setdefault(int(subnet.network_address), each)
         return self._subnets[node]
 
-    def _named(self, node: str, name: str) -> Interface:
+    def _named(self, node: str, name: str) -> InterfacePlan:
         return next(each for each in self.nodes[node].interfaces if each.name == name)
 
-    def _on_link(self, interface: Interface) -> dict[IPv4Address, tuple[Hop, ...]]:
+    def _on_link(self, interface: InterfacePlan) -> dict[IPv4Address, tuple[Hop, ...]]:
         if interface.hop not in self._reach:
             self._reach[interface.hop] = {
                 address.ip: hops

@@ -9,7 +9,7 @@ from graftlab.plan.network.paths import Paths
 from graftlab.plan.network.static_labels import check_static
 from graftlab.router.config.addresses import unknown_interfaces
 from graftlab.router.config.language import parse
-from graftlab.router.config.model import Leaf, RouterConfig
+from graftlab.router.config.model import RouterConfig, TunnelLeaf
 from graftlab.spec.model import Node, Role
 
 
@@ -106,7 +106,7 @@ def _foreign_addresses(node: NodePlan, owners: Mapping[IPv4Address, str]) -> Ite
 
 def _unusable_path(
     head: str,
-    end: Leaf,
+    end: TunnelLeaf,
     p2mp: bool,
     nodes: Mapping[str, NodePlan],
     owners: Mapping[IPv4Address, str],

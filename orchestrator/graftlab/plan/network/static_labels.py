@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from graftlab.errors import Problem
+from graftlab.plan import ipv6
 from graftlab.plan.model import NodePlan
-from graftlab.plan.network import ipv6
 from graftlab.router.config.static import fit, model
 from graftlab.router.config.static.model import FILTER
 from graftlab.router.config.static.syntax import GRAMMAR
 
 
 def check_static(node: NodePlan) -> Iterator[Problem]:
-    if not (statements := GRAMMAR.own(node.config.others)):
+    if not (statements := GRAMMAR.own(node.config.service_statements)):
         return
     static = model.read(statements)
     links: fit.Links = {
@@ -22,7 +22,7 @@ def check_static(node: NodePlan) -> Iterator[Problem]:
         )
         for each in node.interfaces
     }
-    misfits = list(fit.misfits(static, node.config, links))
+    misfits = list(fit.find_problems(static, node.config, links))
     yield from misfits
     yield from _undefined(node, static)
     if not misfits:
@@ -35,11 +35,11 @@ def check_static(node: NodePlan) -> Iterator[Problem]:
                 f"{rule} does; give it the role graft or router",
             )
             for rule in static.rules
-            if len(rule.ways) + rule.lookup > 1
+            if len(rule.branches) + rule.lookup > 1
         )
 
 
-def _undefined(node: NodePlan, static: model.Static) -> Iterator[Problem]:
+def _undefined(node: NodePlan, static: model.StaticConfig) -> Iterator[Problem]:
     filters = {each.name for each in node.config.filters}
     tunnels = {None, *(each.number for each in node.config.tunnels)}
     for rule in static.rules:
@@ -55,15 +55,17 @@ def _undefined(node: NodePlan, static: model.Static) -> Iterator[Problem]:
                 f"there is no tunnel {output.tunnel} in this file; "
                 f'define it with "interface tunnel {output.tunnel} ..."',
             )
-            for output in rule.ways
+            for output in rule.branches
             if output.tunnel not in tunnels
         )
 
 
-def _absent_neighbours(node: NodePlan, static: model.Static, links: fit.Links) -> Iterator[Problem]:
+def _absent_neighbours(
+    node: NodePlan, static: model.StaticConfig, links: fit.Links
+) -> Iterator[Problem]:
     """Finds next hops that nobody has. The agent can only check that they are on its subnets."""
     present = {port.name: [each.address for each in port.neighbours] for port in node.interfaces}
-    for output in (each for rule in static.rules for each in rule.ways):
+    for output in (each for rule in static.rules for each in rule.branches):
         if output.next_hop and not output.next_hop.is_multicast:
             neighbours = present[fit.interfaces_for(output, links)[0]]
             if ipv6.to_ipv4(output.next_hop) not in neighbours:

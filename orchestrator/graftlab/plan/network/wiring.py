@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from graftlab.plan.model import LABEL_ROOM, Hop, Interface, LinkPlan, Neighbour
+from graftlab.plan.model import LABEL_ROOM, ArpEntry, Hop, InterfacePlan, LinkPlan
 from graftlab.plan.network.addressing import Addressing
 from graftlab.plan.network.segments import LanSegment, Segments
 from graftlab.spec.model import Link, Role, Testbed
@@ -17,18 +17,18 @@ def plan_links(
     roles = {node.name: node.role for node in testbed.nodes}
     names = {hop: f"eth{n}" for ports in segments.ports.values() for n, hop in enumerate(ports)}
     mtus: dict[int, int] = {}
-    neighbours: dict[Hop, tuple[Neighbour, ...]] = {}
+    neighbours: dict[Hop, tuple[ArpEntry, ...]] = {}
     for segment in segments.all:  # a LAN has one MTU
         mtus |= dict.fromkeys(segment.links, min(testbed.links[n].mtu for n in segment.links))
         neighbours |= _neighbours(segment, addressing)
 
-    def interface(hop: Hop) -> Interface:
+    def interface(hop: Hop) -> InterfacePlan:
         link = testbed.links[hop.link]
         node = link.ends[hop.end]
         switch = roles[node] is Role.SWITCH
         labelled = all(roles[name] is not Role.HOST for name in link.ends)
         mtu = mtus[hop.link]
-        return Interface(
+        return InterfacePlan(
             node=node,
             name=names[hop],
             index=_index(hop),
@@ -38,7 +38,7 @@ def plan_links(
             device_mtu=mtu + (LABEL_ROOM if labelled else 0),
             addresses=tuple(addressing.interfaces.get(hop, ())),
             neighbours=neighbours.get(hop, ()),
-            stations=tuple(map(_mac, segments.reach(hop))) if switch else (),
+            macs_behind=tuple(map(_mac, segments.reach(hop))) if switch else (),
         )
 
     return tuple(
@@ -49,10 +49,10 @@ def plan_links(
 
 def _neighbours(
     segment: LanSegment, addressing: Addressing
-) -> Iterator[tuple[Hop, tuple[Neighbour, ...]]]:
+) -> Iterator[tuple[Hop, tuple[ArpEntry, ...]]]:
     """A member's neighbours are all the segment's addresses but its own."""
     own = [(hop, addressing.interfaces.get(hop, ())) for hop in segment.members]
-    everyone = tuple(Neighbour(each.ip, _mac(hop)) for hop, addresses in own for each in addresses)
+    everyone = tuple(ArpEntry(each.ip, _mac(hop)) for hop, addresses in own for each in addresses)
     start = 0
     for hop, addresses in own:
         yield hop, everyone[:start] + everyone[start + len(addresses) :]

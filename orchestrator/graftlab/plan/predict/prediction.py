@@ -10,7 +10,7 @@ from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.crossings import Crossing, CrossingOutcome, follow
 from graftlab.plan.predict.queues import Queue, settle
-from graftlab.spec.model import Tool, Transport
+from graftlab.spec.model import Tool, TransportProtocol
 
 BLANK = Prediction(None, None)
 ALL_LOST = Prediction(100.0, None)
@@ -29,7 +29,9 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
     sized = (_as_sent(network, stream) for stream in streams if stream.flow.rate_bps)
     crossings = [each for stream in sized for each in follow(network, stream)]
     queues = settle(crossings)
-    unknown = {s.id for s in streams if s.copies is None or s.flow.protocol is Transport.TCP}
+    unknown = {
+        s.id for s in streams if s.copies is None or s.flow.protocol is TransportProtocol.TCP
+    }
     if unknown:
         # Traffic on an unknown path may be in any queue; so may TCP, or its acknowledgements.
         highest = max(streams[each].flow.traffic_class for each in unknown)
@@ -71,7 +73,7 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
 
 
 def _as_sent(network: Network, stream: Stream) -> Stream:
-    if stream.flow.protocol is not Transport.TCP:
+    if stream.flow.protocol is not TransportProtocol.TCP:
         return stream
     return replace(stream, flow=replace(stream.flow, size=packet_size(network, stream)))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from graftlab.errors import SpecError
 from graftlab.plan.copies import Copies
-from graftlab.plan.model import Adjacency, Interface
+from graftlab.plan.model import Adjacency, InterfacePlan
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import not_an_ingress
 from graftlab.spec.model import Flow
@@ -15,7 +15,7 @@ from graftlab.spec.model import Flow
 @dataclass(frozen=True)
 class Attachment:
     access: Adjacency  # from the sender to the ingress router, or with no LSP to a receiver
-    on_link: Mapping[str, Interface]  # receivers that hear the sender itself, and where
+    on_link: Mapping[str, InterfacePlan]  # receivers that hear the sender itself, and where
     beyond: tuple[str, ...] = ()  # the other receivers that the ingress router can reach
     cost: int = 0
 
@@ -40,7 +40,7 @@ def choose_attachment(
     wanted = set(receivers)
     direct = [each for each in paths.adjacencies(sender) if floods and each.peer.node in wanted]
 
-    def on_link(access: Adjacency) -> dict[str, Interface]:
+    def on_link(access: Adjacency) -> dict[str, InterfacePlan]:
         return {each.peer.node: each.peer for each in direct if each.interface is access.interface}
 
     firsts = {adjacency.interface.name: adjacency for adjacency in reversed(direct)}

@@ -15,7 +15,7 @@ from graftlab.plan.te.tree import LspTree, TreeRules
 from graftlab.plan.te.tree_lsps import lsps_of
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
-from graftlab.spec.model.actions import outsiders
+from graftlab.spec.model.actions import late_joiners
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -> None:
@@ -29,7 +29,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -
     trees = list(_trees(draft, flow, rules, accesses))
     firsts = {lsp.sender: lsp for lsp in lsps_of(trees, rules) if lsp.sender}
     sources = []
-    for member, others in flow.audiences():
+    for member, others in flow.receivers_by_sender():
         access, copies = accesses.get(member), Copies()
         if access:
             # Sent to the router alone: a flooded packet would reach a member on this LAN twice.
@@ -50,7 +50,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, _receivers: Sequence[str]) -
 
 
 def _check(flow: Flow) -> None:
-    if not flow.mutual:
+    if not flow.many_to_many:
         raise SpecError.at(
             flow.where,
             'delivery blast-cast takes "members" in place of "from" and "to"; '
@@ -79,7 +79,7 @@ def _trees(
     """Yields a tree for each connected component of the network that has two members or more."""
     network = draft.network
     topology = usable_by([*accesses.values()], rules, te_graph_of(network))
-    waiting = sorted(accesses, key=outsiders(draft.case, flow).__contains__)
+    waiting = sorted(accesses, key=late_joiners(draft.case, flow).__contains__)
     while waiting:
         access = accesses[waiting.pop(0)]
         reachable = topology.costs_from(access.peer.node)

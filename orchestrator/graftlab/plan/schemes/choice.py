@@ -50,7 +50,7 @@ def _unknown(name: str, known: list[str]) -> str:
 
 
 def _ignored_keys(flow: Flow, scheme: Scheme) -> Iterator[Problem]:
-    core = {"address": flow.address, "grafts": flow.grafts, "members": flow.mutual}
+    core = {"address": flow.address, "grafts": flow.grafts, "members": flow.many_to_many}
     for key in (*(name for name, value in core.items() if value), *flow.optional_keys):
         if key not in scheme.keys:
             users = " or ".join(each.name for each in SCHEMES.values() if key in each.keys)

@@ -9,7 +9,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of
-from graftlab.plan.te.demand import Demand, book, mend
+from graftlab.plan.te.demand import Demand, book, repair
 from graftlab.plan.te.given_paths import PathError, add_given_paths
 from graftlab.plan.te.graph import TeGraph, te_graph_of
 from graftlab.plan.te.growth import TreeGrowth
@@ -18,7 +18,7 @@ from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
 from graftlab.plan.te.tree_lsps import TreeLsp, lsps_of, steered
 from graftlab.router.config.model import Tunnel
 from graftlab.spec.model import Flow
-from graftlab.spec.model.actions import outsiders
+from graftlab.spec.model.actions import late_joiners
 from graftlab.spec.model.steering import Objective
 from graftlab.spec.units import format_rate
 
@@ -33,15 +33,15 @@ def rules_of(network: Network, flow: Flow, *, grafted: bool = True) -> TreeRules
             raise SpecError.at(flow.where, message)
     nodes = network.nodes.items() if grafted else ()
     return TreeRules(
-        able=tuple(name for name, node in nodes if node.spec.role.replicates),
+        graft_routers=tuple(name for name, node in nodes if node.spec.role.replicates),
         pinned=flow.grafts,
         objective=steering.tree
-        or (Objective.LEAST_COST if flow.mutual else Objective.SHORTEST_PATH),
+        or (Objective.LEAST_COST if flow.many_to_many else Objective.SHORTEST_PATH),
         max_fanout=steering.max_fanout,
         reserve_bps=steering.reserve_bps,
         protect=steering.protect,
         grafted=grafted,
-        shared=flow.mutual,
+        shared=flow.many_to_many,
     )
 
 
@@ -53,7 +53,7 @@ def lacks_graft(network: Network, flow: Flow, rules: TreeRules, ingress: str) ->
             f'graft router "{lost}" cannot be reached from "{ingress}"; '
             "link them through routers, or name another",
         )
-    if not any(each in reachable for each in rules.able):
+    if not any(each in reachable for each in rules.graft_routers):
         return SpecError.at(
             flow.where,
             f'no router that can graft is reachable from "{ingress}"; '
@@ -71,7 +71,7 @@ def plan_tree(
     topology: TeGraph,
 ) -> LspTree:
     """Grows a tree to all the receivers, which must be reachable. It books no bandwidth yet."""
-    late = outsiders(draft.case, flow)
+    late = late_joiners(draft.case, flow)
     given = [each for each in flow.steering.paths if each[0] in receivers]
     # Where there is not room for all, those that are there from the start come first.
     for turns in ([receivers], [[each for each in receivers if each not in late], receivers]):
@@ -112,7 +112,7 @@ def _fill(growing: MutableTree, turns: Iterable[Sequence[str]]) -> None:
 def _no_room(growing: MutableTree, flow: Flow, receiver: str, count: int) -> str:
     rules = growing.rules
     reachable = growing.topology.costs_from(growing.ingress)
-    routers = sum(each in reachable for each in rules.pinned or rules.able)
+    routers = sum(each in reachable for each in rules.pinned or rules.graft_routers)
     most = routers * (rules.most_copies - 1) + 1
     if rules.reserve_bps and (count <= most or not rules.grafted):
         return (
@@ -166,9 +166,9 @@ def configure_trees(
     for last in (lsp.exit for lsp in lsps if lsp.exit):
         end = draft.network.lsp_end(last)
         draft.router(last.interface.node).bind(flow, end, last.next_hop)
-    if late := outsiders(draft.case, flow):
+    if late := late_joiners(draft.case, flow):
         topology = te_graph_of(draft.network)
-        trees = mend(demand, planned, {*receivers} - late, topology, engineering.bandwidth)
+        trees = repair(demand, planned, {*receivers} - late, topology, engineering.bandwidth)
         lsps = lsps_of(trees, rules)
     tunnels = {lsp: _add_tunnel(draft, flow, demand, lsp) for lsp in lsps}
     for lsp, tunnel in tunnels.items():

@@ -40,7 +40,7 @@ def book(
             bandwidth.book(hops, -rules.reserve_bps if release else rules.reserve_bps)
 
 
-def mend(
+def repair(
     demand: Demand,
     trees: Sequence[LspTree],
     members: Collection[str],

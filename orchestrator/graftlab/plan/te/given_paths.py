@@ -15,13 +15,13 @@ class PathError(Exception):
 
 def add_given_paths(tree: MutableTree, paths: Iterable[tuple[str, Sequence[str]]]) -> None:
     """Forks on every graft router, merges equal branches, and then removes needless forks."""
-    able = set(tree.rules.pinned or tree.rules.able)
+    graft_routers = set(tree.rules.pinned or tree.rules.graft_routers)
     for receiver, routers in paths:
         path = _steps(tree, receiver, routers)
         parent, start = tree.root, 0
         for at, router in enumerate(routers):
             fork, branch = TreeVertex(router), TreeBranch(parent, path[start:at])
-            if router in able and fork not in tree.branches:
+            if router in graft_routers and fork not in tree.branches:
                 _put(tree, fork, branch, receiver)
             if fork in tree.branches and _same(tree.branches[fork], branch):
                 parent, start = fork, at

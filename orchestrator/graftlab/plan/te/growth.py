@@ -29,7 +29,7 @@ class TreeGrowth:
         rules, topology = tree.rules, tree.topology
         reachable = topology.costs_from(tree.ingress)
         pins_hold = rules.pinned and all(each in reachable for each in rules.pinned)
-        self._routers = rules.pinned if pins_hold else rules.able
+        self._routers = rules.pinned if pins_hold else rules.graft_routers
         self._all_can_graft = len(self._routers) == len(topology.adjacencies)
 
     def grow(self, receivers: Sequence[str]) -> None:

@@ -33,7 +33,7 @@ class TreeBranch:
 
 @dataclass(frozen=True)
 class TreeRules:
-    able: tuple[str, ...] = ()  # the routers that can graft
+    graft_routers: tuple[str, ...] = ()  # the routers that can graft
     pinned: tuple[str, ...] = ()
     objective: Objective = Objective.SHORTEST_PATH
     max_fanout: int | None = None

@@ -54,17 +54,17 @@ class _Audience:
     def forget(self) -> None:
         self._loads = {_Forks(): self._loads[_Forks()]}
 
-    def best_of(self, able: Collection[str]) -> float:
+    def best_of(self, graft_routers: Collection[str]) -> float:
         # A fork that makes one copy saves nothing, so a tree has fewer forks than receivers.
-        sizes = range(min(len(able) + 1, len(self.receivers)))
-        subsets = (each for size in sizes for each in combinations(able, size))
+        sizes = range(min(len(graft_routers) + 1, len(self.receivers)))
+        subsets = (each for size in sizes for each in combinations(graft_routers, size))
         return min((self.load_bps(_Forks(each)) for each in subsets), default=0.0)
 
-    def good_forks(self, able: Sequence[str]) -> _Forks:
+    def good_forks(self, graft_routers: Sequence[str]) -> _Forks:
         """Returns the forks of the tree that the planner would grow, unless unicast is cheaper."""
         choices = [_Forks()]
         for access in self._network.paths.gateways(self._sender)[:1]:
-            rules = TreeRules(tuple(able), objective=Objective.LEAST_COST)
+            rules = TreeRules(tuple(graft_routers), objective=Objective.LEAST_COST)
             tree = MutableTree(access, rules, te_graph_of(self._network), Bandwidth({}))
             TreeGrowth(tree, running=False).grow(self.receivers)
             choices.append(_Forks(each.node for each in tree.branches if tree.is_fork(each)))
@@ -94,44 +94,56 @@ def advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[st
 
 
 def _advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[str]) -> Advice:
-    audiences = [
-        _Audience(network, flow.rate_bps, *each) for flow in flows for each in flow.audiences()
+    receivers_by_sender = [
+        _Audience(network, flow.rate_bps, *each)
+        for flow in flows
+        for each in flow.receivers_by_sender()
     ]
     candidates = [each for each in te_graph_of(network).adjacencies if each not in present]
-    sizes = [len(each.receivers) for each in audiences]
+    sizes = [len(each.receivers) for each in receivers_by_sender]
     k = min(k, len(candidates), sum(sizes))  # a tree has fewer forks than receivers
     steps = k * len(candidates) * sum(size * min(size, k + len(present)) for size in sizes)
     Budget().spend(limits.UPGRADE_STEPS, steps)
     trees = 2 ** (len(present) + k) * sum(sizes)
     choices = (comb(len(candidates), size) for size in range(k + 1))
     exact = trees <= _MOST_STEPS and trees * sum(choices) <= _MOST_STEPS
-    routers, before, after = (_exact if exact else _greedy)(audiences, candidates, k, present)
-    return Advice(routers, exact, sum(each.load_bps(_Forks()) for each in audiences), before, after)
+    routers, before, after = (_exact if exact else _greedy)(
+        receivers_by_sender, candidates, k, present
+    )
+    return Advice(
+        routers, exact, sum(each.load_bps(_Forks()) for each in receivers_by_sender), before, after
+    )
 
 
 def _exact(
-    audiences: Sequence[_Audience], candidates: Sequence[str], k: int, present: Sequence[str]
+    receivers_by_sender: Sequence[_Audience],
+    candidates: Sequence[str],
+    k: int,
+    present: Sequence[str],
 ) -> tuple[tuple[str, ...], float, float]:
     def load(chosen: tuple[str, ...]) -> float:
-        return sum(each.best_of((*present, *chosen)) for each in audiences)
+        return sum(each.best_of((*present, *chosen)) for each in receivers_by_sender)
 
     best = min((each for size in range(k + 1) for each in combinations(candidates, size)), key=load)
     return best, load(()), load(best)
 
 
 def _greedy(
-    audiences: Sequence[_Audience], candidates: Sequence[str], k: int, present: Sequence[str]
+    receivers_by_sender: Sequence[_Audience],
+    candidates: Sequence[str],
+    k: int,
+    present: Sequence[str],
 ) -> tuple[tuple[str, ...], float, float]:
     """Adds the router that saves most, again and again."""
 
     def load(forks: Sequence[_Forks]) -> float:
-        return sum(map(_Audience.load_bps, audiences, forks))
+        return sum(map(_Audience.load_bps, receivers_by_sender, forks))
 
     def adding(router: str) -> list[_Forks]:
-        pairs = zip(audiences, used, strict=True)
+        pairs = zip(receivers_by_sender, used, strict=True)
         return [min(forks, forks | {router}, key=each.load_bps) for each, forks in pairs]
 
-    used = [each.good_forks(present) for each in audiences]
+    used = [each.good_forks(present) for each in receivers_by_sender]
     before = load(used)
     chosen: list[str] = []
     for _ in range(k):
@@ -140,6 +152,6 @@ def _greedy(
             break
         chosen.append(router)
         used = adding(router)
-        for each in audiences:
+        for each in receivers_by_sender:
             each.forget()
     return tuple(chosen), before, load(used)

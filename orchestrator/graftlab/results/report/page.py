@@ -15,7 +15,7 @@ from graftlab.results.report.loads import spec_at
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Trace, read_traces
-from graftlab.results.result import PACKETS, Result, Row
+from graftlab.results.result import PACKETS, Row, StoredResult
 from graftlab.results.tables import notes, tables
 
 REPORT = "report.html"
@@ -35,14 +35,14 @@ class _Detail:
     plots: tuple[canvas.Plot, ...]
 
 
-def _feature_plots(result: Result) -> Iterator[canvas.Plot]:
+def _feature_plots(result: StoredResult) -> Iterator[canvas.Plot]:
     tables = {table.sheet for run in result.runs for table in run.findings}
     for feature in features().values():
         if feature.plots and tables.intersection(feature.tables):
             yield from feature.plots(result)
 
 
-def write_report(result: Result, *, every_row: bool = False) -> Path:
+def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
     rows = result.rows
     last_of_each_case = list({row.case: row for row in rows}.values())
     shown = rows if every_row else last_of_each_case[:_MOST_ROWS]
@@ -99,7 +99,9 @@ def _distribution(rows: Sequence[Row], traces: dict[int, Trace]) -> Iterator[can
         yield packet_plots.distribution(histograms)
 
 
-def _details(result: Result, rows: Sequence[Row], traces: dict[int, Trace]) -> Iterator[_Detail]:
+def _details(
+    result: StoredResult, rows: Sequence[Row], traces: dict[int, Trace]
+) -> Iterator[_Detail]:
     manifest = result.manifest
     testbeds = [json.dumps(spec_at(manifest, row.point)["testbed"]) for row in rows]
     sharing = defaultdict(list)

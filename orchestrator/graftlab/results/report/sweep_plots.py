@@ -15,7 +15,7 @@ from graftlab.results.model import title_of
 from graftlab.results.report import canvas
 from graftlab.results.report.loads import loads_of
 from graftlab.results.report.scale import Scale, scale_of
-from graftlab.results.result import Result, Row
+from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import half_interval
 
 _MOST_CURVES, _MOST_TICKS = 12, 8
@@ -29,7 +29,7 @@ class _Quantity:
     prediction: str | None = None
 
 
-def _quantities(result: Result) -> Iterator[_Quantity]:
+def _quantities(result: StoredResult) -> Iterator[_Quantity]:
     def column(name: str) -> Callable[[Row], Sequence[float]]:
         return lambda row: row.values(name)
 
@@ -51,7 +51,7 @@ def _quantities(result: Result) -> Iterator[_Quantity]:
     yield _Quantity("link-load", f"Busiest link ({unit})", busiest)
 
 
-def sweeps(result: Result) -> Iterator[canvas.Plot]:
+def sweeps(result: StoredResult) -> Iterator[canvas.Plot]:
     manifest = result.manifest
     values = {
         key: [*dict.fromkeys(point[key] for point in manifest.points)] for key in manifest.swept

@@ -13,7 +13,7 @@ from graftlab.measure.fidelity import LATE_NS
 from graftlab.results import events
 from graftlab.results.model import Run
 from graftlab.results.report.loads import spec_at
-from graftlab.results.result import PACKETS, RUNS, Result
+from graftlab.results.result import PACKETS, RUNS, StoredResult
 
 _STEP = 0.001  # each bin of the delay histogram is 0.1 % wider than the last
 _BINS = 30_000  # from 1 ns to hours
@@ -67,7 +67,7 @@ def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 def event_marks(run: Run) -> list[Mark]:
     """Marks the run's events. Labels name the targets too, if the legend has room for them all."""
-    tables = (each for each in run.findings if each.sheet == events.SHEET)
+    tables = (each for each in run.findings if each.sheet == events.TABLE)
     rows = [dict(zip(each.columns, row, strict=True)) for each in tables for row in each.rows]
     labels = [f"{row['event']} {row['target']}" for row in rows]
     if len(set(labels)) > _MOST_LABELS:
@@ -86,7 +86,7 @@ def stalls(sent_ns: np.ndarray, sequences: np.ndarray | None = None) -> Iterator
             yield Mark("sender stalled", sent_ns[at] / 1e9, sent_ns[at + 1] / 1e9)
 
 
-def read_traces(result: Result, numbers: Collection[int]) -> dict[int, Trace]:
+def read_traces(result: StoredResult, numbers: Collection[int]) -> dict[int, Trace]:
     """Reads these runs' packets, from packets.parquet or from the run files that a crash left."""
     traces: dict[int, Trace] = {}
     for path in (result.folder / PACKETS, *sorted((result.folder / RUNS).glob("*.parquet"))):
@@ -102,7 +102,7 @@ def read_traces(result: Result, numbers: Collection[int]) -> dict[int, Trace]:
     return traces
 
 
-def _read(path: Path, result: Result, runs: Collection[Run]) -> Iterator[tuple[int, Trace]]:
+def _read(path: Path, result: StoredResult, runs: Collection[Run]) -> Iterator[tuple[int, Trace]]:
     with pq.ParquetFile(path) as file:
 
         def most(group: int, column: str) -> int:
@@ -122,7 +122,9 @@ def _read(path: Path, result: Result, runs: Collection[Run]) -> Iterator[tuple[i
                 yield run.number, trace
 
 
-def _fill(trace: Trace, file: pq.ParquetFile, groups: Collection[int], result: Result) -> None:
+def _fill(
+    trace: Trace, file: pq.ParquetFile, groups: Collection[int], result: StoredResult
+) -> None:
     run = trace.run
     flows = spec_at(result.manifest, run.point)["cases"][run.case]["flows"]
     steady = {flow["name"] for flow in flows if flow.get("pattern") == "constant"}

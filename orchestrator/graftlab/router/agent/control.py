@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from typing import TypeVar, cast
 
-from graftlab.router.forwarding.table import Table
+from graftlab.router.forwarding.table import LabelTable
 from graftlab.runtime.lines import json_line
 from graftlab.runtime.plain import from_plain, to_plain
 
@@ -109,7 +109,7 @@ class ServiceStatus:
 class RouterStatus:
     tunnels: tuple[TunnelStatus, ...]  # the enabled ones
     grafts: tuple[GraftStatus, ...]  # the enabled ones
-    table: Table
+    table: LabelTable
     counters: Mapping[str, int]  # the label engine's
     messages: MessageCounts
     services: Mapping[str, ServiceStatus] = field(default_factory=dict)  # including RSVP
@@ -121,7 +121,7 @@ class Done:
 
 
 @dataclass(frozen=True)
-class Status:
+class AgentStatus:
     routers: Mapping[str, RouterStatus]
 
 
@@ -142,7 +142,7 @@ class Failure:
 
 
 Request = Start | GetStatus | GetPending | Configure | Stop
-Answer = Done | Status | Pending | Failure
+Answer = Done | AgentStatus | Pending | Failure
 _Message = TypeVar("_Message")
 
 _REQUESTS: dict[str, type[Request]] = {
@@ -154,7 +154,7 @@ _REQUESTS: dict[str, type[Request]] = {
 }
 _ANSWERS: dict[str, type[Answer]] = {
     "done": Done,
-    "status": Status,
+    "status": AgentStatus,
     "pending": Pending,
     "failure": Failure,
 }

@@ -7,10 +7,10 @@ disappears with the agent. Such a socket has no file mode, so each client's user
 import json
 import os
 import socket
-import struct
 from collections.abc import Sequence
 
-from graftlab.router.agent import console
+from graftlab.linux.sockets import peer_credentials
+from graftlab.router.agent import requests
 from graftlab.router.agent.client import ADDRESS
 from graftlab.router.agent.router import Router
 from graftlab.router.agent.service import Row
@@ -18,7 +18,6 @@ from graftlab.runtime.lines import LineReader, json_line
 from graftlab.runtime.plain import to_plain
 
 MOST_BYTES = 16 << 20  # the limit on one request, and on the output that a client has not read
-_CREDENTIALS = struct.Struct("iII")
 
 
 class ManagementSocket:
@@ -40,8 +39,7 @@ class ManagementSocket:
 
     def _accept(self, _now: float) -> None:
         connection, _ = self._listener.accept()
-        peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-        if _CREDENTIALS.unpack(peer)[1] == os.geteuid():
+        if peer_credentials(connection).user == os.geteuid():
             self._clients.append(_Client(self._router, connection))
         else:
             connection.close()
@@ -117,4 +115,4 @@ class _Client:
         if fields.get("request") == "subscribe":
             self._subscribed = True
             return {**tag, "ok": True}
-        return {**tag, **console.handle(self._router, request, now)}
+        return {**tag, **requests.handle(self._router, request, now)}

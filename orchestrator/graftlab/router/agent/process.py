@@ -12,7 +12,7 @@ from graftlab.router.agent.router import Router
 from graftlab.router.config import language
 from graftlab.router.config.grammar import NOWHERE, Statement
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.forwarding.ebpf import Engine
+from graftlab.router.forwarding.ebpf import EbpfEngine
 from graftlab.runtime.clock import Clock
 from graftlab.runtime.lines import LineReader, serve_lines
 from graftlab.runtime.loop import Loop, Readable
@@ -26,7 +26,7 @@ class Agent:
         self._routers: dict[str, Router] = {}
         self._clock = clock
         self._loop = Loop(clock)
-        self._engine = cache(Engine)
+        self._engine = cache(EbpfEngine)
 
     def serve(self, requests: Readable, answers: BinaryIO) -> None:
         """Runs the routers, and answers each line of `requests`, until that input ends."""
@@ -65,7 +65,7 @@ class Agent:
                 _check_installed([routers[name]])
             case control.GetStatus():
                 _check_installed(routers.values())
-                return control.Status({name: each.status() for name, each in routers.items()})
+                return control.AgentStatus({name: each.status() for name, each in routers.items()})
             case control.GetPending():
                 _check_installed(routers.values())
                 return control.Pending(

@@ -6,22 +6,22 @@ from random import Random
 
 from graftlab.errors import HostError, Problem, SpecError
 from graftlab.linux import netns
-from graftlab.linux.carrier import CarrierWatch
-from graftlab.linux.routing_table import KernelRoutes
+from graftlab.linux.netlink.carrier import CarrierWatch
+from graftlab.linux.netlink.routing_table import RouteLookup
 from graftlab.registry import Lazy
 from graftlab.router.agent.control import RouterSetup, RouterStatus, TunnelStatus
-from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.agent.services.rsvp.service import RsvpService
 from graftlab.router.config import language
 from graftlab.router.config.grammar import Statement
 from graftlab.router.config.grammars import FEATURE_SERVICES, grammars, grammars_of
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.running import Running
-from graftlab.router.forwarding.ebpf import Engine, Forwarder
+from graftlab.router.config.running import RunningConfig
+from graftlab.router.forwarding.ebpf import EbpfEngine, EbpfForwarder
 from graftlab.router.forwarding.kernel import LABELS, KernelForwarder
-from graftlab.router.forwarding.table import Port, Table
+from graftlab.router.forwarding.table import LabelTable, Port
 from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
-from graftlab.router.protocols.node import Interface, Node
+from graftlab.router.protocols.node import LocalInterface, LocalNode
 from graftlab.runtime.loop import Callback, Loop, Readable
 from graftlab.runtime.timers import earliest
 
@@ -34,18 +34,20 @@ _NEIGHBOUR_S = 0.05  # how often to look for a next hop's MAC address until it i
 
 
 class Router:
-    def __init__(self, setup: RouterSetup, engine: Callable[[], Engine], loop: Loop) -> None:
+    def __init__(self, setup: RouterSetup, engine: Callable[[], EbpfEngine], loop: Loop) -> None:
         """`engine` returns the process's eBPF engine, which is loaded only if a router needs it."""
         self.setup = setup
         self.name = setup.name
         self.fault: str | None = None  # why the engine refused the latest table, if it did
-        self.running = Running()
-        self.table = Table()  # the installed table
+        self.running = RunningConfig()
+        self.table = LabelTable()  # the installed table
         self.on_settled: Callable[[Sequence[Row]], None] = lambda events: None
         self._loop = loop
         self.clock = loop.clock
         self._config = RouterConfig()
-        self._service_tables: list[Table] = []  # the services' tables that `table` was merged from
+        self._service_tables: list[
+            LabelTable
+        ] = []  # the services' tables that `table` was merged from
         self.services: dict[str, Service] = {}
         with ExitStack() as opened:
             try:
@@ -54,25 +56,25 @@ class Router:
                 raise HostError(f"router {setup.name} could not start: {error}") from error
             self.opened = opened.pop_all()
 
-    def _open(self, engine: Callable[[], Engine], opened: ExitStack) -> None:
+    def _open(self, engine: Callable[[], EbpfEngine], opened: ExitStack) -> None:
         setup, links = self.setup, self.setup.interfaces
         with self.entered():
-            routes = opened.enter_context(closing(KernelRoutes()))
+            routes = opened.enter_context(closing(RouteLookup()))
             ports = [Port(link.name, link.index, link.mac, link.mtu, link.direct) for link in links]
-            self.forwarder: Forwarder | KernelForwarder = (
+            self.forwarder: EbpfForwarder | KernelForwarder = (
                 KernelForwarder(ports) if setup.kernel_mpls else engine().add_router(ports)
             )
             opened.callback(self.forwarder.close)
         self._carrier = opened.enter_context(closing(CarrierWatch(self.entered)))
-        states = dict(self._carrier.now())
+        states = dict(self._carrier.states())
         self.watch(self._carrier, self._on_carrier_change)
         opened.callback(self.unwatch, self._carrier)
-        interfaces = [Interface(link.name, link.index, link.addresses) for link in links]
+        interfaces = [LocalInterface(link.name, link.index, link.addresses) for link in links]
         # With the name in it, routers that were given one seed still choose different labels.
         rng = Random(f"{setup.seed} {setup.name}")
-        self.context = Context(
+        self.context = ServiceContext(
             setup,
-            Node(setup.addresses, interfaces, routes.lookup),
+            LocalNode(setup.addresses, interfaces, routes.lookup),
             LabelSpace(rng, LABELS if setup.kernel_mpls else UNRESERVED),
             rng,
             self.entered,
@@ -103,12 +105,12 @@ class Router:
     def configure(self, statements: Iterable[Statement], config: RouterConfig, now: float) -> None:
         """Replaces the whole configuration."""
         self._apply(config, now)
-        self.running = Running(statements)
+        self.running = RunningConfig(statements)
 
     def edit(self, lines: Iterable[str], now: float, *, replace: bool = False) -> list[Problem]:
         """Applies all the lines or none, and returns what the configuration still lacks."""
-        running = (Running() if replace else self.running).edited(lines)
-        config, missing = language.so_far(running.statements)
+        running = (RunningConfig() if replace else self.running).edited(lines)
+        config, missing = language.build_partial(running.statements)
         self._apply(config, now)
         self.running = running
         return missing
@@ -185,7 +187,7 @@ class Router:
     def _start_services(self, config: RouterConfig) -> None:
         """Starts the services that the configuration newly uses, and keeps all in stage order."""
         services = self.services
-        for name in (each.name for each in grammars_of(config.others)):
+        for name in (each.name for each in grammars_of(config.service_statements)):
             if name not in services:
                 start = _CORE_SERVICES.get(name) or FEATURE_SERVICES[name].start
                 services[name] = start(self.context)
@@ -207,14 +209,14 @@ class Router:
             service.close()
 
 
-def _merged(tables: Sequence[Table]) -> Table:
+def _merged(tables: Sequence[LabelTable]) -> LabelTable:
     """Merges the services' tables. If two have the same mark or prefix, the earlier one wins."""
     if len(tables) == 1:
         return tables[0]
     labels = {label: entry for each in tables for label, entry in each.labels.items()}
     if len(labels) != sum(len(each.labels) for each in tables):
         raise HostError("two of its protocols have the same label")
-    return Table(
+    return LabelTable(
         labels,
         tuple(rule for each in tables for rule in each.filters),
         {mark: entry for each in tables[::-1] for mark, entry in each.marks.items()},

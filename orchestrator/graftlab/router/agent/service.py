@@ -8,13 +8,13 @@ from typing import Protocol
 
 from graftlab.router.agent.control import RouterSetup, ServiceStatus
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.forwarding.table import Entry, Table
+from graftlab.router.forwarding.table import FibEntry, LabelTable
 from graftlab.router.protocols.labels import LabelSpace
-from graftlab.router.protocols.node import Node
+from graftlab.router.protocols.node import LocalNode
 from graftlab.runtime.loop import Callback, Readable
 
 Row = Mapping[str, object]  # a row of `show`, or an event; `to_plain` converts it for JSON
-EMPTY = Table()
+EMPTY = LabelTable()
 
 
 class Watcher(Protocol):
@@ -28,15 +28,17 @@ class Watcher(Protocol):
 
 
 @dataclass
-class Context:
+class ServiceContext:
     setup: RouterSetup
-    node: Node
+    node: LocalNode
     labels: LabelSpace  # shared by all of the router's services
     rng: Random
     entered: Callable[[], AbstractContextManager[None]]  # open sockets and /proc/sys inside this
     sockets: Watcher
     carrier: dict[int, bool]  # by interface index
-    tunnels: Mapping[int, Entry] = field(default_factory=dict)  # the tunnels that are up, by number
+    tunnels: Mapping[int, FibEntry] = field(
+        default_factory=dict
+    )  # the tunnels that are up, by number
     services: Mapping[str, "Service"] = field(default_factory=dict)  # those running, by name
     events: list[Row] = field(default_factory=list)
 
@@ -48,7 +50,7 @@ class Context:
 class Service:
     """After anything happens, its router calls `advance`, installs `table`, then calls `flush`."""
 
-    table: Table = EMPTY  # this service's entries. Replace the object only when they change
+    table: LabelTable = EMPTY  # this service's entries. Replace the object only when they change
 
     def configure(self, config: RouterConfig, now: float) -> None:
         """Takes a whole new configuration, and ignores any object that is incomplete.

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from graftlab.errors import Problem, SpecError
+from graftlab.router.config.hints import no_interface
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.wording import no_interface
-from graftlab.router.protocols.node import Node
+from graftlab.router.protocols.node import LocalNode
 
 
-def check_addresses(config: RouterConfig, node: Node) -> None:
+def check_addresses(config: RouterConfig, node: LocalNode) -> None:
     """Raises SpecError if an address or an interface does not fit this router."""
     if problems := [*_problems(config, node), *unknown_interfaces(config, node.interface_names)]:
         raise SpecError(problems)
@@ -16,12 +16,12 @@ def check_addresses(config: RouterConfig, node: Node) -> None:
 
 def unknown_interfaces(config: RouterConfig, names: Sequence[str]) -> Iterator[Problem]:
     used = [(f.match.interface, f.where) for f in config.filters if f.match.interface is not None]
-    for name, where in (*used, *config.limited()):
+    for name, where in (*used, *config.limited_interfaces()):
         if name not in names:
             yield Problem(where, no_interface(name, names))
 
 
-def _problems(config: RouterConfig, node: Node) -> Iterator[Problem]:
+def _problems(config: RouterConfig, node: LocalNode) -> Iterator[Problem]:
     foreign = f"is not an address of this router; use one that is, such as {node.addresses[0]}"
     distant = "is not a neighbour; use another node's address on one of this router's links"
     for tunnel in config.tunnels:

@@ -35,7 +35,7 @@ def duplicates(config: RouterConfig) -> Iterator[Problem]:
             here, there = (second, first) if second.where.line else (first, second)
             yield Problem(here.where, f"{what} is also defined in {there.where}; {fix}")
     names = [name for name, _ in config.bandwidths]
-    for name, where in config.limited():
+    for name, where in config.limited_interfaces():
         if names.count(name) > 1 and where.line:
             message = f"interface {name} is given a bandwidth twice; keep one of the two"
             yield Problem(where, message)

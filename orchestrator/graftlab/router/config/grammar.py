@@ -7,8 +7,8 @@ from enum import IntEnum, auto
 from typing import Any
 
 from graftlab.errors import Location
+from graftlab.router.config.hints import either, suggestion
 from graftlab.router.config.values import VALUES, StatementError
-from graftlab.router.config.wording import either, suggestion
 
 _COMMENT = re.compile(r"(?:^|\s)[!#]")
 NOWHERE = Location("request")

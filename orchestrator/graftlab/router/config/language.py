@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.config import grammars
+from graftlab.router.config.assembly import assemble
 from graftlab.router.config.conflicts import conflicts, duplicates
-from graftlab.router.config.drafts import assemble
 from graftlab.router.config.grammar import Statement
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.config.values import StatementError
@@ -40,7 +40,7 @@ def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
     return statements, config
 
 
-def so_far(statements: Sequence[Statement]) -> tuple[RouterConfig, list[Problem]]:
+def build_partial(statements: Sequence[Statement]) -> tuple[RouterConfig, list[Problem]]:
     """Builds a configuration that is still being typed, and lists what is missing from it."""
     config, errors, missing = assemble(statements, set())
     if errors:
@@ -56,10 +56,12 @@ def merge(*configs: RouterConfig) -> RouterConfig:
         grafts=tuple(each for config in configs for each in config.grafts),
         bindings=tuple(each for config in configs for each in config.bindings),
         refresh_s=next((c.refresh_s for c in configs if c.refresh_s is not None), None),
-        others=tuple(each for config in configs for each in config.others),
+        service_statements=tuple(each for config in configs for each in config.service_statements),
         hello_s=next((c.hello_s for c in configs if c.hello_s is not None), None),
         bandwidths=tuple(each for config in configs for each in config.bandwidths),
-        bandwidth_lines=tuple(where for config in configs for _, where in config.limited()),
+        bandwidth_lines=tuple(
+            where for config in configs for _, where in config.limited_interfaces()
+        ),
     )
     if problems := [*duplicates(merged)] or [*conflicts(merged)]:
         raise SpecError(problems)

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv6Address
 from graftlab.errors import Problem
 from graftlab.router.config import values
 from graftlab.router.config.grammar import Grammar, Statement
-from graftlab.router.config.wording import no_interface
+from graftlab.router.config.hints import no_interface
 
 # The settings that take one of a few words. The first is the default.
 MODES = {
@@ -51,7 +51,9 @@ def _ip(word: str) -> IPv4Address | IPv6Address:
     return address
 
 
-def misfit(statement: Statement, interfaces: list[str], unable_to_classify: bool) -> Problem | None:
+def problem_with(
+    statement: Statement, interfaces: list[str], unable_to_classify: bool
+) -> Problem | None:
     """Returns the problem with a statement that this router cannot obey, if there is one."""
     setting, value = statement.setting, statement.value
     if setting == "passive" and value not in interfaces:

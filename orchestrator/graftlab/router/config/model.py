@@ -8,7 +8,7 @@ from graftlab.router.config.grammar import Statement
 from graftlab.router.forwarding.table import Match
 
 GENERATED = Location("generated configuration")
-MANY = IPv4Address(0)
+P2MP_DESTINATION = IPv4Address(0)
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Filter:
 
 
 @dataclass(frozen=True)
-class Leaf:
+class TunnelLeaf:
     """`interface tunnel NUMBER tunnel mpls leaf ADDRESS ...`: one egress of a P2MP tunnel."""
 
     address: IPv4Address
@@ -50,15 +50,15 @@ class Tunnel:
     bandwidth_bps: int = 0  # reserved at each hop
     fast_reroute: bool = False  # asks the routers on its path for local protection
     bypass: IPv4Address | None = None  # protects the LSPs whose next hop is this address
-    leaves: tuple[Leaf, ...] = ()
+    leaves: tuple[TunnelLeaf, ...] = ()
 
     @property
     def p2mp(self) -> bool:
-        return self.destination == MANY
+        return self.destination == P2MP_DESTINATION
 
     @property
-    def ends(self) -> tuple[Leaf, ...]:
-        return self.leaves if self.p2mp else (Leaf(self.destination, self.explicit_route),)
+    def ends(self) -> tuple[TunnelLeaf, ...]:
+        return self.leaves if self.p2mp else (TunnelLeaf(self.destination, self.explicit_route),)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class RouterConfig:
     grafts: tuple[Graft, ...] = ()
     bindings: tuple[EgressBinding, ...] = ()
     refresh_s: float | None = None  # `ip rsvp refresh-interval SECONDS`; None is RSVP's default
-    others: tuple[Statement, ...] = ()  # all but RSVP's; each service reads its own
+    service_statements: tuple[Statement, ...] = ()  # all but RSVP's; each service reads its own
     hello_s: float | None = None  # `ip rsvp hello-interval SECONDS`; None asks for no Hellos
     bandwidths: tuple[tuple[str, int], ...] = ()  # reservable bit/s, by interface
     # The line that sets each of `bandwidths`, for error messages.
@@ -100,7 +100,7 @@ class RouterConfig:
         """Maps each filter's name to its tunnel's number, whether or not they are enabled."""
         return {name: tunnel.number for tunnel in self.tunnels for name in tunnel.filters}
 
-    def limited(self) -> list[tuple[str, Location]]:
+    def limited_interfaces(self) -> list[tuple[str, Location]]:
         """Lists the interfaces that have a bandwidth limit, each with the line that sets it."""
         lines = self.bandwidth_lines or (GENERATED,) * len(self.bandwidths)
         return [(name, where) for (name, _), where in zip(self.bandwidths, lines, strict=True)]

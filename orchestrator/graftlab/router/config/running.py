@@ -9,7 +9,7 @@ from graftlab.router.config.grammar import NOWHERE, Statement, split
 from graftlab.router.config.values import StatementError
 
 
-class Running:
+class RunningConfig:
     """It is immutable: an edit returns a new one, so a refused edit leaves nothing half done."""
 
     def __init__(self, statements: Iterable[Statement] = ()) -> None:
@@ -20,9 +20,9 @@ class Running:
         """The statements in the order of their first entry, which is the filters' precedence."""
         return list(self._statements.values())
 
-    def edited(self, lines: Iterable[str]) -> "Running":
+    def edited(self, lines: Iterable[str]) -> "RunningConfig":
         """A statement replaces any for the same setting. `no WORDS` removes all that start so."""
-        after = Running()
+        after = RunningConfig()
         after._statements = statements = dict(self._statements)
         problems = []
         for number, line in enumerate(lines, start=1):

@@ -7,7 +7,7 @@ from functools import partial
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_interface
 from typing import Any, TypeVar
 
-from graftlab.router.config.wording import either
+from graftlab.router.config.hints import either
 from graftlab.router.protocols.labels import UNRESERVED
 
 PROTOCOLS = {"udp": 17, "tcp": 6, "icmp": 1}

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from struct import Struct
 
-from graftlab.linux.libbpf import Map
+from graftlab.linux.libbpf import BpfMap
 from graftlab.router.forwarding.maps import BLOCK_ITEMS, U32
 from graftlab.runtime.watchdog import Watchdog
 
@@ -15,7 +15,7 @@ _GRACE_S = 1.0  # far longer than a packet stays in the engine, even on a host t
 class BlockLists:
     """A list is a chain of immutable blocks. A retired list is deleted after a grace period."""
 
-    def __init__(self, bpf_map: Map, layout: Struct) -> None:
+    def __init__(self, bpf_map: BpfMap, layout: Struct) -> None:
         self._map = bpf_map
         self._layout = layout
         self._numbers = itertools.count(1)

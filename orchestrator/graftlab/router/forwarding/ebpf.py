@@ -6,28 +6,35 @@ from functools import cached_property, partial
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from graftlab.errors import HostError
-from graftlab.linux import rtnetlink, tc
-from graftlab.linux.libbpf import Program
-from graftlab.linux.netlink import Netlink, interfaces
+from graftlab.linux.libbpf import BpfProgram
+from graftlab.linux.netlink import Netlink, interfaces, requests, tc
 from graftlab.router.forwarding import maps, packing
 from graftlab.router.forwarding.blocks import BlockLists
 from graftlab.router.forwarding.map_writer import MapWriter
 from graftlab.router.forwarding.maps import Kind
 from graftlab.router.forwarding.swaps import SwapCache
-from graftlab.router.forwarding.table import MAX_FILTERS, Branch, Entry, Match, Port, Prefix, Table
+from graftlab.router.forwarding.table import (
+    MAX_FILTERS,
+    Branch,
+    FibEntry,
+    LabelTable,
+    Match,
+    Port,
+    Prefix,
+)
 
 _PRIORITY = 100  # after the programs that only count packets
-_TO_KERNEL = Entry(lookup=True)
+_TO_KERNEL = FibEntry(lookup=True)
 
 
 class _LoadedProgram:
     """One copy of the engine in the kernel, with the maps that its routers share."""
 
     def __init__(self) -> None:
-        self.program = program = Program("engine")
+        self.program = program = BpfProgram("engine")
         self.routers = 0
         self.ports, self.locals = program.map("ports"), program.map("locals")
-        self.icmp_sources = program.map("voices")
+        self.icmp_sources = program.map("icmp_sources")
         self.entries, self.routes = program.map("entries"), program.map("routes")
         self.classifiers, self.counters = program.map("classifiers"), program.map("counters")
         self.branches = BlockLists(program.map("branch_blocks"), maps.BRANCH_BLOCK)
@@ -35,28 +42,28 @@ class _LoadedProgram:
         self.swaps = SwapCache(program)
 
 
-class Engine:
+class EbpfEngine:
     """The eBPF label engine, which forwards for any number of routers."""
 
     def __init__(self) -> None:
         self._loaded = _LoadedProgram()
 
     @property
-    def program(self) -> Program:
+    def program(self) -> BpfProgram:
         """The program that serves the newest router. Another is loaded whenever one is full."""
         return self._loaded.program
 
-    def add_router(self, ports: Sequence[Port]) -> "Forwarder":
+    def add_router(self, ports: Sequence[Port]) -> "EbpfForwarder":
         """Call this inside the router's namespace. Nothing changes until the first `install`."""
         if any(port.index >= maps.MAX_IFINDEX for port in ports):
             raise HostError(f"the label engine takes interface numbers below {maps.MAX_IFINDEX}")
         if self._loaded.routers + 1 == maps.MAX_ROUTERS:
             self._loaded = _LoadedProgram()
         self._loaded.routers += 1
-        return Forwarder(self._loaded, self._loaded.routers, ports)
+        return EbpfForwarder(self._loaded, self._loaded.routers, ports)
 
 
-class Forwarder:
+class EbpfForwarder:
     """Writes one router's label table into the engine's maps."""
 
     def __init__(self, loaded: _LoadedProgram, number: int, ports: Sequence[Port]) -> None:
@@ -88,7 +95,7 @@ class Forwarder:
         writers = (self._labels, self._marks, self._filtered, self._routes)
         return any(writer.incomplete for writer in writers)
 
-    def install(self, table: Table) -> None:
+    def install(self, table: LabelTable) -> None:
         """Changes only what differs from the last table, so other LSPs lose nothing.
 
         Everything new is in force before anything is removed.
@@ -129,11 +136,11 @@ class Forwarder:
         for port in self._ports.values():
             key = maps.U32.pack(port.index)
             ipv4, ipv6 = (sources.get((port.index, v)) or sources.get((0, v), b"") for v in (4, 6))
-            loaded.icmp_sources[key] = maps.VOICE.pack(0, ipv4, ipv6)
-            loaded.ports[key] = maps.PORT.pack(self._number, rtnetlink.mac_bytes(port.mac))
+            loaded.icmp_sources[key] = maps.ICMP_SOURCE.pack(0, ipv4, ipv6)
+            loaded.ports[key] = maps.PORT.pack(self._number, requests.mac_bytes(port.mac))
 
     @cached_property
-    def _connected(self) -> dict[Prefix, Entry]:
+    def _connected(self) -> dict[Prefix, FibEntry]:
         """The router's own subnets, which a shorter prefix must not draw into an LSP."""
         indexes = {port.index for port in self._ports.values()}
         return dict.fromkeys(interfaces.subnets(self._addresses, indexes), _TO_KERNEL)
@@ -169,15 +176,15 @@ class Forwarder:
                 self._kernel, program, "engine", port.index, _PRIORITY, egress=egress
             )
             if egress:
-                self._kernel.change(rtnetlink.gso_limit(port.index, 1))
+                self._kernel.change(requests.gso_limit(port.index, 1))
         self._hooks.add(egress)
         return replaced
 
-    def _cache_swap(self, label: int, entry: Entry) -> None:
+    def _cache_swap(self, label: int, entry: FibEntry) -> None:
         match entry:
-            case Entry((Branch(name, next_hop, labels=(new,), keeps_ttl=False),), lookup=False) if (
-                mac := self._macs.get((name, next_hop))
-            ):
+            case FibEntry(
+                (Branch(name, next_hop, labels=(new,), keeps_ttl=False),), lookup=False
+            ) if mac := self._macs.get((name, next_hop)):
                 hop = packing.branch(self._ports[name], mac, ())
                 self._loaded.swaps.set(self._number, label, new, hop)
             case _:

@@ -9,12 +9,11 @@ from collections.abc import Mapping, Sequence
 from ipaddress import IPv6Network
 
 from graftlab.errors import HostError
-from graftlab.linux import rtm
-from graftlab.linux.netlink import Netlink, NetlinkRequest, attributes, interfaces
-from graftlab.linux.rtnetlink import deletion
+from graftlab.linux.netlink import Netlink, NetlinkRequest, attributes, interfaces, rtm
+from graftlab.linux.netlink.requests import deletion
 from graftlab.router.forwarding import kernel_routes
 from graftlab.router.forwarding.maps import Counter
-from graftlab.router.forwarding.table import Entry, Port, Prefix, Table, differences
+from graftlab.router.forwarding.table import FibEntry, LabelTable, Port, Prefix, differences
 
 # The kernel's table is an array with a pointer for each label, so all 2^20 would take 8 MB.
 LABELS = range(16, 1 << 16)
@@ -27,7 +26,7 @@ _LINK_STATS = struct.Struct("=QQ16xQQQ8xQ")
 _QDISC_DROPS = struct.Struct("=12xI")
 
 
-def lack(entry: Entry, prefix: Prefix | None = None) -> str | None:
+def unsupported(entry: FibEntry, prefix: Prefix | None = None) -> str | None:
     """Names what the entry needs and Linux cannot do. Without `prefix`, it is a label's entry."""
     if len(entry.branches) + entry.lookup > 1:
         return "copy packets"
@@ -47,17 +46,17 @@ class KernelForwarder:
         self.waiting = False  # True while a link is down: install the table again soon
         self._ports = {port.name: port for port in ports}
         self._netlink = Netlink()
-        self._labels: dict[int, Entry] = {}
-        self._routes: dict[Prefix, Entry] = {}
+        self._labels: dict[int, FibEntry] = {}
+        self._routes: dict[Prefix, FibEntry] = {}
         self._has_rules: set[int] = set()  # the IP versions whose rules have been added
         self._left_behind = kernel_routes.left_behind(self._netlink)
         addresses = interfaces.own_addresses(self._netlink)
         subnets = interfaces.subnets(addresses, {port.index for port in ports})
-        self._connected = dict.fromkeys(subnets, Entry(lookup=True))
+        self._connected = dict.fromkeys(subnets, FibEntry(lookup=True))
         if any(subnet.version == 6 for subnet in subnets):
-            self._connected[_LINK_LOCAL] = Entry(lookup=True)
+            self._connected[_LINK_LOCAL] = FibEntry(lookup=True)
 
-    def install(self, table: Table) -> None:
+    def install(self, table: LabelTable) -> None:
         """Changes only what differs from the last table, so other LSPs lose nothing."""
         if table.filters or table.marks:
             raise HostError("kernel MPLS cannot classify packets by mark or filter")
@@ -89,10 +88,10 @@ class KernelForwarder:
     def close(self) -> None:
         self._netlink.close()
 
-    def _install_labels(self, labels: Mapping[int, Entry], stale: list[int]) -> None:
+    def _install_labels(self, labels: Mapping[int, FibEntry], stale: list[int]) -> None:
         changed, gone = differences(self._labels, labels)
         for label, entry in changed:
-            if missing := lack(entry):
+            if missing := unsupported(entry):
                 raise HostError(f"kernel MPLS cannot {missing}, as label {label} needs")
             branch = next(iter(entry.branches), None)
             port = self._ports[branch.interface] if branch else None
@@ -102,10 +101,10 @@ class KernelForwarder:
             self._change(deletion(kernel_routes.label_route(label)))
             self._labels.pop(label, None)
 
-    def _install_routes(self, routes: Mapping[Prefix, Entry], stale: list[Prefix]) -> None:
+    def _install_routes(self, routes: Mapping[Prefix, FibEntry], stale: list[Prefix]) -> None:
         changed, gone = differences(self._routes, routes)
         for prefix, entry in changed:
-            if missing := lack(entry, prefix):
+            if missing := unsupported(entry, prefix):
                 raise HostError(f"kernel MPLS cannot {missing}, as the route to {prefix} needs")
             if self._change(self._route(prefix, entry)):
                 self._routes[prefix] = entry
@@ -117,7 +116,7 @@ class KernelForwarder:
             self._change(deletion(kernel_routes.prefix_route(prefix, rtm.RTN_UNSPEC)))
             self._routes.pop(prefix, None)
 
-    def _route(self, prefix: Prefix, entry: Entry) -> NetlinkRequest:
+    def _route(self, prefix: Prefix, entry: FibEntry) -> NetlinkRequest:
         for branch in entry.branches:
             return kernel_routes.pushing_route(prefix, self._ports[branch.interface], branch)
         kind = rtm.RTN_THROW if entry.lookup else rtm.RTN_BLACKHOLE

@@ -4,9 +4,8 @@ import socket
 import struct
 from collections.abc import Iterator
 
-from graftlab.linux import rtm, rtnetlink
-from graftlab.linux.netlink import Netlink, NetlinkRequest, attribute, u32_attribute
-from graftlab.linux.routing_table import dump_routes
+from graftlab.linux.netlink import Netlink, NetlinkRequest, attribute, requests, rtm, u32_attribute
+from graftlab.linux.netlink.routing_table import dump_routes
 from graftlab.router.forwarding import packing
 from graftlab.router.forwarding.table import Branch, Port, Prefix
 
@@ -27,11 +26,11 @@ def label_route(
     if branch:
         body += _via(branch)
         body += attribute(rtm.RTA_NEWDST, packing.shims(branch.labels)) if branch.labels else b""
-    return NetlinkRequest(rtm.RTM_NEWROUTE, rtnetlink.CREATE_OR_REPLACE, body, ("label", label))
+    return NetlinkRequest(rtm.RTM_NEWROUTE, requests.CREATE_OR_REPLACE, body, ("label", label))
 
 
 def prefix_route(prefix: Prefix, kind: int, hop: bytes = b"", flags: int = 0) -> NetlinkRequest:
-    return rtnetlink.route(
+    return requests.route(
         prefix, hop, table=_TABLE, protocol=rtm.RTPROT_STATIC, kind=kind, hop_flags=flags
     )
 
@@ -40,7 +39,7 @@ def pushing_route(prefix: Prefix, port: Port, branch: Branch) -> NetlinkRequest:
     shims = packing.shims(branch.labels)
     gateway = branch.next_hop if branch.next_hop.version == prefix.version else None
     # The kernel subtracts the labels from a route's MTU, but our links have room for them.
-    hop = rtnetlink.next_hop(port.index, port.mtu + len(shims), gateway)
+    hop = requests.next_hop(port.index, port.mtu + len(shims), gateway)
     hop += b"" if gateway else _via(branch)
     if shims:
         hop += attribute(rtm.RTA_ENCAP_TYPE, struct.pack("=H", rtm.LWTUNNEL_ENCAP_MPLS))
@@ -58,7 +57,7 @@ def rules(version: int) -> Iterator[NetlinkRequest]:
     ]
     in_order = [*((rtm.RT_TABLE_MAIN, match) for match in exempt), (_TABLE, b"")]
     for priority, (table, match) in enumerate(in_order, start=100):
-        yield rtnetlink.rule(version, priority, match, table=table)
+        yield requests.rule(version, priority, match, table=table)
 
 
 def left_behind(kernel: Netlink) -> tuple[list[int], list[Prefix]]:

@@ -49,7 +49,7 @@ U32 = Struct("=I")
 U64 = Struct("=Q")
 COUNTERS = Struct(f"={len(Counter)}Q")
 PORT = Struct("=H6s")  # router, mac
-VOICE = Struct("=Q4s16s4x")  # for sending ICMP: the rate limit's clock, IPv4 and IPv6 sources
+ICMP_SOURCE = Struct("=Q4s16s4x")  # for sending ICMP: the rate limit's clock, IPv4 and IPv6 sources
 CLASSIFIER = Struct("=II")  # filters, has routes
 SLOT = Struct("=HHI")  # router, kind, number
 ADDRESS = Struct("=HH16s")  # router, version, words

@@ -4,7 +4,7 @@ import struct
 from functools import lru_cache
 
 from graftlab.errors import HostError
-from graftlab.linux.rtnetlink import mac_bytes
+from graftlab.linux.netlink.requests import mac_bytes
 from graftlab.router.forwarding import maps
 from graftlab.router.forwarding.maps import Trait
 from graftlab.router.forwarding.table import ANYWHERE, MAX_STACK, Match, Port, Prefix

@@ -1,13 +1,13 @@
 """A cache of the entries that only swap a label, which the engine reads without a search."""
 
-from graftlab.linux.libbpf import Program
+from graftlab.linux.libbpf import BpfProgram
 from graftlab.router.forwarding import maps
 
 
 class SwapCache:
     """An entry whose slot is taken is not cached. The engine then finds it in the hash map."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: BpfProgram) -> None:
         memory = program.map("swaps").shared(1 << maps.SWAP_SLOT_BITS)
         self._slots = memoryview(memory).cast("Q")  # so that each slot is written atomically
         self._hop_map = program.map("hops")

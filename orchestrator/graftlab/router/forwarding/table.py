@@ -47,7 +47,7 @@ class Branch:
 
 
 @dataclass(frozen=True)
-class Entry:
+class FibEntry:
     """What to do with a packet: send a copy on each branch, and with `lookup` keep one as well.
 
     The kept copy is popped and forwarded by its next label. If it has none, it follows the table's
@@ -76,23 +76,23 @@ class Match:
 
 
 @dataclass(frozen=True)
-class Table:
+class LabelTable:
     """Labelled packets are looked up in `labels`. An IP packet follows the first of these that it
     has: its socket's mark, a matching filter, the longest prefix in `routes`, the kernel's route.
     """
 
-    labels: Mapping[int, Entry] = field(default_factory=dict)
-    filters: tuple[tuple[Match, Entry], ...] = ()
-    marks: Mapping[int, Entry] = field(default_factory=dict)
-    routes: Mapping[Prefix, Entry] = field(default_factory=dict)
+    labels: Mapping[int, FibEntry] = field(default_factory=dict)
+    filters: tuple[tuple[Match, FibEntry], ...] = ()
+    marks: Mapping[int, FibEntry] = field(default_factory=dict)
+    routes: Mapping[Prefix, FibEntry] = field(default_factory=dict)
 
 
 Key = TypeVar("Key")
 
 
 def differences(
-    old: Mapping[Key, Entry], new: Mapping[Key, Entry]
-) -> tuple[list[tuple[Key, Entry]], list[Key]]:
+    old: Mapping[Key, FibEntry], new: Mapping[Key, FibEntry]
+) -> tuple[list[tuple[Key, FibEntry]], list[Key]]:
     """Returns the entries that are new or changed, and the keys that are gone."""
     if len(old) == len(new) and all(map(is_, old, new)):  # usual, and hashes no prefixes
         replaced = compress(new.items(), map(is_not, old.values(), new.values()))

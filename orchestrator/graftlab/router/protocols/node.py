@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface
 
 
 @dataclass(frozen=True)
-class Interface:
+class LocalInterface:
     name: str
     index: int
     addresses: tuple[IPv4Interface, ...]
@@ -26,11 +26,11 @@ class Neighbour:
 RouteLookup = Callable[[IPv4Address], tuple[IPv4Address, int] | None]
 
 
-class Node:
+class LocalNode:
     def __init__(
         self,
         addresses: Iterable[IPv4Address],
-        interfaces: Iterable[Interface],
+        interfaces: Iterable[LocalInterface],
         routes: RouteLookup,
     ) -> None:
         """`addresses` starts with the loopback's, and may leave out those of the interfaces."""
@@ -43,7 +43,7 @@ class Node:
         self._routes = routes
         self._neighbours: dict[tuple[int, int], Neighbour] = {}
         # By mask and subnet, as a router may have hundreds of links.
-        self._links: dict[int, dict[int, list[tuple[Interface, IPv4Address]]]] = {}
+        self._links: dict[int, dict[int, list[tuple[LocalInterface, IPv4Address]]]] = {}
         for each in self._interfaces.values():
             for given in each.addresses:
                 subnets = self._links.setdefault(int(given.netmask), {})

@@ -9,7 +9,7 @@ Prefix = IPv4Network | IPv6Network
 
 
 @dataclass(frozen=True)
-class Route:
+class PrefixRoute:
     """The next hop to a prefix. A prefix that is local or directly connected has none."""
 
     interface: str

@@ -1,7 +1,7 @@
 """The commented experiment that `graftlab new` writes."""
 
 from graftlab.errors import SpecError
-from graftlab.spec.authoring.sketch_text import scalar
+from graftlab.spec.authoring.testbed_file import scalar
 from graftlab.spec.components import components
 from graftlab.spec.model import Role, Testbed
 

@@ -12,7 +12,7 @@ from graftlab.spec.model.experiment import (
     Pattern,
     SweepPoint,
     Tool,
-    Transport,
+    TransportProtocol,
 )
 from graftlab.spec.model.testbed import ConfigFile, Link, Node, Role, Testbed
 
@@ -33,5 +33,5 @@ __all__ = [
     "SweepPoint",
     "Testbed",
     "Tool",
-    "Transport",
+    "TransportProtocol",
 ]

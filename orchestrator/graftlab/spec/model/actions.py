@@ -106,18 +106,18 @@ class Membership(OnNode):
         return super().write() | ({"flow": self.flow} if self.flow else {})
 
 
-class Join(Membership):
+class JoinFlow(Membership):
     verb = "join"
 
 
-class Leave(Membership):
+class LeaveFlow(Membership):
     verb = "leave"
 
 
-def outsiders(case: Case, flow: Flow) -> frozenset[str]:
+def late_joiners(case: Case, flow: Flow) -> frozenset[str]:
     """Returns the flow's receivers whose first event is `join`: they start outside its tree."""
     first: dict[str, Membership] = {}
     for event in case.events:
         if isinstance(event.action, Membership) and event.action.concerns(flow):
             first.setdefault(event.action.node, event.action)
-    return frozenset(node for node, action in first.items() if isinstance(action, Join))
+    return frozenset(node for node, action in first.items() if isinstance(action, JoinFlow))

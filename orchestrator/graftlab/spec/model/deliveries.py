@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Deliveries:
+class DeliveryKeys:
     words: Mapping[str, Collection[str]] = field(default_factory=dict)  # by delivery
 
     def unused_by(self, delivery: str | None) -> frozenset[str]:
@@ -18,4 +18,4 @@ class Deliveries:
         return [name for name, words in self.words.items() if word in words]
 
 
-UNKNOWN_DELIVERIES = Deliveries()
+UNKNOWN_DELIVERIES = DeliveryKeys()

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
-from graftlab.spec.model.ldp import Ldp
+from graftlab.spec.model.ldp import LdpSettings
 from graftlab.spec.model.nims import NimsSettings
 from graftlab.spec.model.options import Options
 from graftlab.spec.model.steering import Steering
@@ -31,14 +31,14 @@ class Family(StrEnum):
     IPV6 = "ipv6"
 
 
-class Transport(StrEnum):
+class TransportProtocol(StrEnum):
     UDP = "udp"
     TCP = "tcp"
 
     @property
     def number(self) -> int:
         """The protocol number in the IP header."""
-        return 6 if self is Transport.TCP else 17
+        return 6 if self is TransportProtocol.TCP else 17
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,10 @@ class Flow:
     expect: tuple[Bound, ...] = ()
     delivery_where: Location | None = None  # the line of `delivery`, perhaps in flow_defaults
     tool: Tool = Tool.PROBE
-    protocol: Transport = Transport.UDP
+    protocol: TransportProtocol = TransportProtocol.UDP
     background: bool = False  # load only: left out of the case's figures
     family: Family = Family.IPV4
-    mutual: bool = False  # written with `members`: each sends to all the others
+    many_to_many: bool = False  # written with `members`: each sends to all the others
     steering: Steering = field(default_factory=Steering)
     peers: int | None = None  # with delivery random: how many receivers each sender picks
     options: Options = field(default_factory=dict, hash=False)
@@ -91,10 +91,10 @@ class Flow:
     def receiver_set(self) -> frozenset[str]:
         return frozenset(self.receivers)
 
-    def audiences(self) -> Iterator[tuple[str, tuple[str, ...]]]:
+    def receivers_by_sender(self) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Yields each sender with the receivers that it sends to."""
         for index, sender in enumerate(self.senders):
-            if self.mutual:
+            if self.many_to_many:
                 yield sender, tuple(each for each in self.receivers if each != sender)
             elif len(self.senders) > 1:
                 yield sender, self.receivers[index : index + 1]
@@ -132,7 +132,7 @@ class Case:
     published: tuple[tuple[str, float], ...] = ()  # (summary.csv column, someone else's figure)
     events: tuple[Event, ...] = ()  # in order of time
     costs: bool = False  # whether it has a row in costs.csv
-    ldp: Ldp | None = None
+    ldp: LdpSettings | None = None
     supervision: NimsSettings | None = None
     options: Options = field(default_factory=dict, hash=False)
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from graftlab.errors import Location
 
 
-class Speaker(StrEnum):
+class LdpImplementation(StrEnum):
     GRAFTLAB = "graftlab"
     FRR = "frr"
     NONE = "none"
@@ -19,7 +19,7 @@ class LdpTunnel:
 
 
 @dataclass(frozen=True)
-class Ldp:
+class LdpSettings:
     where: Location
     modes: tuple[tuple[str, str], ...] = ()  # the key and value of each mode that the spec sets
     loop_detection: bool = False

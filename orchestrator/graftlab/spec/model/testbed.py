@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.errors import Location, Problem
 from graftlab.spec.model.classes import Scheduler
-from graftlab.spec.model.ldp import Speaker
+from graftlab.spec.model.ldp import LdpImplementation
 from graftlab.spec.model.options import Options
 
 
@@ -51,14 +51,18 @@ class Node:
     image: str | None = None
     run: tuple[str, ...] = ()
     roles: tuple[str, ...] = ()  # the absolute path of each Ansible role that the user adds
-    ldp: Speaker | None = None
+    ldp: LdpImplementation | None = None
     frr: ConfigFile | None = None  # the user's own configuration for FRR
     options: Options = field(default_factory=dict, hash=False)
 
     @property
-    def ldp_speaker(self) -> Speaker:
+    def ldp_speaker(self) -> LdpImplementation:
         """The LDP implementation that the node runs, in a case that has LDP."""
-        return (self.ldp or Speaker.GRAFTLAB) if self.role.is_router else Speaker.NONE
+        return (
+            (self.ldp or LdpImplementation.GRAFTLAB)
+            if self.role.is_router
+            else LdpImplementation.NONE
+        )
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from graftlab.errors import Problem
 from graftlab.spec import limits
 from graftlab.spec.model import Case, Event, Flow, Tool, actions
-from graftlab.spec.model.deliveries import Deliveries
+from graftlab.spec.model.deliveries import DeliveryKeys
 from graftlab.spec.parse.keys.groups import Level, Scope, check_one_verb
 from graftlab.spec.parse.keys.levels import key_groups, written
 from graftlab.spec.parse.shapes import EventShape
@@ -55,7 +55,7 @@ def late_events(case: Case, duration_ns: int) -> list[Problem]:
 def redundant_events(case: Case) -> Iterator[Problem]:
     """Warns of each event that changes nothing, such as cutting a link that is already down."""
     down: dict[int | str, bool] = {}  # links and nodes, with whether they kept their carrier
-    absent = {(flow.name, node) for flow in case.flows for node in actions.outsiders(case, flow)}
+    absent = {(flow.name, node) for flow in case.flows for node in actions.late_joiners(case, flow)}
     for event in case.events:
         match action := event.action:
             case actions.LinkDown():
@@ -96,7 +96,9 @@ def _events(shape: EventShape, scope: Scope) -> list[Event]:
     return [Event(at_ns or 0, action, shape.where) for action in built]
 
 
-def _for_obeying_flows(event: Event, flows: Sequence[Flow], deliveries: Deliveries) -> list[Event]:
+def _for_obeying_flows(
+    event: Event, flows: Sequence[Flow], deliveries: DeliveryKeys
+) -> list[Event]:
     """Limits a join or leave to the flows that obey it, so the host still receives its others."""
     if not isinstance(action := event.action, actions.Membership):
         return [event]

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from graftlab.spec import limits
 from graftlab.spec.model import Case, CaseTable, Experiment, Flow, Pattern, Testbed, Tool
-from graftlab.spec.model.deliveries import Deliveries
+from graftlab.spec.model.deliveries import DeliveryKeys
 from graftlab.spec.parse.bounds import build_bounds
 from graftlab.spec.parse.events import build_events, late_events, redundant_events
 from graftlab.spec.parse.files.document import Text
@@ -12,7 +12,7 @@ from graftlab.spec.parse.files.lookup import default_name
 from graftlab.spec.parse.flows import build_flow, first_repeat, refuse_burst_times
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
-from graftlab.spec.parse.names import Directory
+from graftlab.spec.parse.names import DeclaredNodes
 from graftlab.spec.parse.shapes import CaseShape, ExperimentShape, FlowDefaultsShape, TableShape
 from graftlab.spec.parse.testbed import build_testbed
 from graftlab.spec.parse.tools import check_bounds
@@ -23,14 +23,14 @@ _DEFAULT_SEED = 1
 
 
 def build_experiment(
-    shape: ExperimentShape, problems: ProblemLog, deliveries: Deliveries
+    shape: ExperimentShape, problems: ProblemLog, deliveries: DeliveryKeys
 ) -> Experiment:
     if shape.testbed:
         testbed, declared = build_testbed(shape.testbed, problems)
     else:
         testbed, declared = (
             Testbed("", shape.where, (), ()),
-            Directory({}, problems, complete=False),
+            DeclaredNodes({}, problems, complete=False),
         )
     if shape.cases == {}:
         problems.error(shape.lines["cases"], "cases is empty; add one, with its flows")
@@ -114,8 +114,8 @@ def _case(name: Text, shape: CaseShape, defaults: FlowDefaultsShape | None, scop
 
 
 def _pairs(flow: Flow) -> int:
-    others = len(flow.receivers) - flow.mutual
-    return min(others, flow.peers or others) * (len(flow.senders) if flow.mutual else 1)
+    others = len(flow.receivers) - flow.many_to_many
+    return min(others, flow.peers or others) * (len(flow.senders) if flow.many_to_many else 1)
 
 
 def _check_packets(case: Case, duration_ns: int, problems: ProblemLog) -> None:
@@ -127,7 +127,9 @@ def _check_packets(case: Case, duration_ns: int, problems: ProblemLog) -> None:
         if packets > limits.STREAM_PACKETS.most:
             problems.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
         else:
-            due += packets * len(flow.receivers) * (len(flow.senders) - 1 if flow.mutual else 1)
+            due += (
+                packets * len(flow.receivers) * (len(flow.senders) - 1 if flow.many_to_many else 1)
+            )
     if due > limits.CASE_PACKETS.most:
         problems.error(case.where, f"{due:,} is {limits.CASE_PACKETS.refusal}")
 

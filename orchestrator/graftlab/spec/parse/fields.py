@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, GetPydanticSchema
 from pydantic_core import core_schema
 
 from graftlab.spec import units
-from graftlab.spec.model import Family, Pattern, Role, Tool, Transport
+from graftlab.spec.model import Family, Pattern, Role, Tool, TransportProtocol
 from graftlab.spec.parse.files.document import Text, keyword
 from graftlab.spec.problems import hint, quote
 
@@ -229,7 +229,7 @@ Scheme = Annotated[str, scalar(lambda text: _name(text).lower(), SCHEMES)]
 RoleName = Annotated[Role, enum("roles", Role)]
 PatternName = Annotated[Pattern, enum("patterns", Pattern)]
 ToolName = Annotated[Tool, enum("tools", Tool)]
-TransportName = Annotated[Transport, enum("protocols", Transport)]
+TransportName = Annotated[TransportProtocol, enum("protocols", TransportProtocol)]
 FamilyName = Annotated[Family, enum("families", Family)]
 Switch = Annotated[bool, scalar(_switch, {"type": "boolean"})]
 Rate = Annotated[int, scalar(units.parse_rate, _RATE)]

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
-from graftlab.spec.model import Family, Flow, Pattern, Tool, Transport
+from graftlab.spec.model import Family, Flow, Pattern, Tool, TransportProtocol
 from graftlab.spec.parse.bounds import build_bounds
 from graftlab.spec.parse.fields import NO_RATE, PROFILES
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups, written
-from graftlab.spec.parse.names import Directory, is_host
+from graftlab.spec.parse.names import DeclaredNodes, is_host
 from graftlab.spec.parse.shapes import FlowDefaultsShape, FlowShape
 from graftlab.spec.parse.tools import check_bounds, check_tool
 from graftlab.spec.problems import ProblemLog, quote
@@ -36,17 +36,17 @@ def build_flow(
         unused = scope.deliveries.unused_by(own.delivery or defaults.delivery)
         defaults = _with_profile(defaults).without(unused)
     shape = _with_profile(own).with_defaults(defaults)
-    mutual = own.has("members") or (shape.has("members") and not own.has("from"))
-    needs_rate = shape.protocol is Transport.UDP or not shape.has("protocol")
+    many_to_many = own.has("members") or (shape.has("members") and not own.has("from"))
+    needs_rate = shape.protocol is TransportProtocol.UDP or not shape.has("protocol")
     for name, fix in _NEEDED.items():
-        if name in ("from", "to") and mutual:
+        if name in ("from", "to") and many_to_many:
             if own.has(name):
                 problems.error(own.lines[name], f'"members" stands in place of "{name}"; keep one')
         elif not shape.has(name) and (needs_rate or name != "rate"):
             problems.error(shape.where, f'this flow has no "{name}"; {fix}')
     if needs_rate and shape.rate == NO_RATE:
         problems.error(shape.lines["rate"], "only TCP can do without a rate; give one, as 10Mbit/s")
-    if mutual:
+    if many_to_many:
         senders = receivers = _members(shape, declared, problems)
     else:
         senders = _hosts(shape.from_, declared)
@@ -86,10 +86,10 @@ def build_flow(
         expect=build_bounds(shape.expect, problems),
         delivery_where=shape.lines.get("delivery"),
         tool=shape.tool or Tool.PROBE,
-        protocol=shape.protocol or Transport.UDP,
+        protocol=shape.protocol or TransportProtocol.UDP,
         background=bool(shape.background),
         family=shape.family or Family.IPV4,
-        mutual=mutual,
+        many_to_many=many_to_many,
         optional_keys=tuple(filter(shape.enables, optional)),
         **read_groups(Level.FLOW, shape, scope),
     )
@@ -119,17 +119,17 @@ def _with_profile(shape: S) -> S:
     return shape.model_copy(update={**values, "lines": lines})
 
 
-def _hosts(references: list[Text] | None, declared: Directory) -> tuple[str, ...]:
+def _hosts(references: list[Text] | None, declared: DeclaredNodes) -> tuple[str, ...]:
     fix = "flows run between hosts, so attach one to it"
     return tuple(declared.find_as(references or (), is_host, fix))
 
 
-def _grafts(references: list[Text] | None, declared: Directory) -> tuple[str, ...]:
+def _grafts(references: list[Text] | None, declared: DeclaredNodes) -> tuple[str, ...]:
     fix = "only the roles graft and router replicate"
     return tuple(declared.find_as(references or (), lambda role: role.replicates, fix))
 
 
-def _members(shape: FlowShape, declared: Directory, problems: ProblemLog) -> tuple[str, ...]:
+def _members(shape: FlowShape, declared: DeclaredNodes, problems: ProblemLog) -> tuple[str, ...]:
     members = _hosts(shape.members, declared)
     if twice := first_repeat(members):
         problems.error(shape.lines["members"], f"members has {quote(twice)} twice; name it once")

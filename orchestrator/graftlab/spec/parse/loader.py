@@ -8,7 +8,7 @@ from pathlib import Path
 
 from graftlab.errors import Location, SpecError
 from graftlab.spec.model import Experiment, SweepPoint, Testbed
-from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, Deliveries
+from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, DeliveryKeys
 from graftlab.spec.parse.experiment import build_experiment
 from graftlab.spec.parse.files.document import Faulty, Mapping, Text, keyword, read_document
 from graftlab.spec.parse.files.lookup import find_spec, find_testbed
@@ -24,7 +24,10 @@ _TESTBED_KEYS = ("nodes", "links")
 
 
 def load(
-    spec: str | Path, *, overrides: Sequence[str] = (), deliveries: Deliveries = UNKNOWN_DELIVERIES
+    spec: str | Path,
+    *,
+    overrides: Sequence[str] = (),
+    deliveries: DeliveryKeys = UNKNOWN_DELIVERIES,
 ) -> Experiment | Testbed:
     """Reads a file, or a named experiment or testbed. Raises SpecError with all of its problems.
 
@@ -50,7 +53,7 @@ def load(
 
 
 def _experiment(
-    document: Mapping, pinned: Sequence[str], deliveries: Deliveries, problems: ProblemLog
+    document: Mapping, pinned: Sequence[str], deliveries: DeliveryKeys, problems: ProblemLog
 ) -> Experiment:
     points, open_testbed = [], partial(_open, problems=problems)
     try:
@@ -73,7 +76,7 @@ def _experiment(
 def _refuse_unused_defaults(
     points: Sequence[SweepPoint],
     defaults: FlowDefaultsShape,
-    deliveries: Deliveries,
+    deliveries: DeliveryKeys,
     problems: ProblemLog,
 ) -> None:
     cases = (case for point in points for case in point.experiment.cases)

@@ -49,7 +49,7 @@ def is_router(role: Role) -> bool:
     return role.is_router
 
 
-class Directory:
+class DeclaredNodes:
     """The nodes that a testbed declares, for checking references to them.
 
     A node whose role was faulty has the role None. If some declarations could not be read,

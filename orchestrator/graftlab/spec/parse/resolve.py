@@ -85,7 +85,7 @@ def _case(case: Case) -> dict[str, Any]:
 
 def _flow(flow: Flow) -> dict[str, Any]:
     pairing = {"from": list(flow.senders), "to": list(flow.receivers)}
-    hosts = {"members": list(flow.receivers)} if flow.mutual else pairing
+    hosts = {"members": list(flow.receivers)} if flow.many_to_many else pairing
     return {"name": flow.name, **hosts} | without_none(
         delivery=flow.delivery,
         tool=flow.tool.value,

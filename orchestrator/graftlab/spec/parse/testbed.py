@@ -15,13 +15,13 @@ from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.lookup import default_name
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
-from graftlab.spec.parse.names import Directory, expand
+from graftlab.spec.parse.names import DeclaredNodes, expand
 from graftlab.spec.parse.shapes import LinkShape, NodeShape, TestbedShape
 from graftlab.spec.problems import ProblemLog, quote, refer
 from graftlab.spec.units import format_time
 
 
-def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, Directory]:
+def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, DeclaredNodes]:
     if shape.nodes == {}:
         problems.error(shape.lines["nodes"], "nodes is empty; declare some, as in 'h1: host'")
     nodes, declared = _nodes(shape.nodes or {}, problems)
@@ -43,11 +43,13 @@ def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, D
     return testbed, declared
 
 
-def _nodes(entries: dict[Text, NodeShape], problems: ProblemLog) -> tuple[list[Node], Directory]:
+def _nodes(
+    entries: dict[Text, NodeShape], problems: ProblemLog
+) -> tuple[list[Node], DeclaredNodes]:
     nodes: dict[str, Node] = {}
     roles: dict[str, Role | None] = {}
     complete = bool(entries)
-    scope = Scope(problems, Directory({}, problems, complete=False))
+    scope = Scope(problems, DeclaredNodes({}, problems, complete=False))
     for text, shape in entries.items():
         names = expand(text, problems)
         complete = complete and bool(names)
@@ -76,7 +78,7 @@ def _nodes(entries: dict[Text, NodeShape], problems: ProblemLog) -> tuple[list[N
         for name in names:
             roles.setdefault(name, shape.role)
             nodes.setdefault(name, replace(template, name=name))
-    return list(nodes.values()), Directory(roles, problems, complete=complete)
+    return list(nodes.values()), DeclaredNodes(roles, problems, complete=complete)
 
 
 def _find_role(name: Text, problems: ProblemLog) -> str:
@@ -110,7 +112,7 @@ def _check_loopbacks(nodes: list[Node], problems: ProblemLog) -> None:
             )
 
 
-def _links(shape: LinkShape, declared: Directory, problems: ProblemLog) -> list[Link]:
+def _links(shape: LinkShape, declared: DeclaredNodes, problems: ProblemLog) -> list[Link]:
     pairs = _pairs(shape.ends, declared, problems) if shape.ends else []
     problems.spend(limits.LINKS, len(pairs), shape.where)
     counts: dict[str, Any] = {"queue": shape.queue, "mtu": shape.mtu, "metric": shape.metric}
@@ -129,7 +131,9 @@ def _links(shape: LinkShape, declared: Directory, problems: ProblemLog) -> list[
     return [replace(template, ends=ends) for ends in pairs]
 
 
-def _pairs(ends: list[Text], declared: Directory, problems: ProblemLog) -> list[tuple[str, str]]:
+def _pairs(
+    ends: list[Text], declared: DeclaredNodes, problems: ProblemLog
+) -> list[tuple[str, str]]:
     where = ends[0].where
     left, right = (declared.find([end]) for end in ends)
     if not left or not right:

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
-from graftlab.spec.model import Bound, Flow, Pattern, Tool, Transport
+from graftlab.spec.model import Bound, Flow, Pattern, Tool, TransportProtocol
 from graftlab.spec.parse.shapes import FlowShape
 from graftlab.spec.problems import ProblemLog
 
 _LEAST_TCP_SIZE = 128  # Linux sets no MSS below 88
-_IPERF3_METRICS = {Transport.UDP: ("loss", "jitter", "throughput"), Transport.TCP: ("throughput",)}
+_IPERF3_METRICS = {
+    TransportProtocol.UDP: ("loss", "jitter", "throughput"),
+    TransportProtocol.TCP: ("throughput",),
+}
 
 
 def check_tool(flow: Flow, shape: FlowShape, problems: ProblemLog) -> None:
@@ -15,7 +18,7 @@ def check_tool(flow: Flow, shape: FlowShape, problems: ProblemLog) -> None:
     if shape.has("tool") and not shape.tool:
         return  # misspelt, so there is no telling what it can do
     if flow.tool is Tool.PROBE:
-        if flow.protocol is Transport.TCP:
+        if flow.protocol is TransportProtocol.TCP:
             problems.error(shape.lines["protocol"], "the probe sends only UDP; add tool: iperf3")
         return
     if flow.pattern is not Pattern.CONSTANT:
@@ -23,7 +26,7 @@ def check_tool(flow: Flow, shape: FlowShape, problems: ProblemLog) -> None:
             shape.lines["pattern"],
             f"iperf3 cannot send pattern {flow.pattern}; use pattern: constant, or tool: probe",
         )
-    if flow.protocol is Transport.TCP and flow.size < _LEAST_TCP_SIZE:
+    if flow.protocol is TransportProtocol.TCP and flow.size < _LEAST_TCP_SIZE:
         problems.error(
             shape.lines["size"],
             f"size {flow.size} is too small for TCP; use {_LEAST_TCP_SIZE} or more",

@@ -8,10 +8,10 @@ from ipaddress import IPv4Address, IPv4Network
 import networkx as nx
 
 from graftlab.features.mobility.protocol import MARKERS, codec
-from graftlab.features.mobility.protocol.codec import Control, Forwarding, Npdu
-from graftlab.features.mobility.protocol.lsp import Lsp
-from graftlab.features.mobility.protocol.options import Options
-from graftlab.features.mobility.protocol.registry import Registry
+from graftlab.features.mobility.protocol.codec import ControlPdu, ForwardingPdu, Npdu
+from graftlab.features.mobility.protocol.lsp import LinkStatePdu
+from graftlab.features.mobility.protocol.options import DfpOptions
+from graftlab.features.mobility.protocol.registry import EsRegistry
 from graftlab.features.mobility.protocol.relay import Deliver, Discard, Relay
 from graftlab.features.mobility.protocol.rules import REPORTING
 from tests.fake_network import FakeNetwork
@@ -58,7 +58,8 @@ class FakeArea(FakeNetwork):
         self.plain = set(plain)
         addresses = [es(host) for host in hosts]
         self.routers = {
-            n: Registry(marker(n), n.to_bytes(6), addresses, Options(**options)) for n in self.graph
+            n: EsRegistry(marker(n), n.to_bytes(6), addresses, DfpOptions(**options))
+            for n in self.graph
         }
         self._relays = {n: Relay(each, 1500) for n, each in self.routers.items()}
         self._reported = {n: set() if n in plain else {marker(n)} for n in self.graph}
@@ -119,7 +120,7 @@ class FakeArea(FakeNetwork):
             prefixes = frozenset(map(IPv4Network, self._flooded[router]))
             for n in self.graph.nodes - self.plain:
                 self.routers[n].hear(
-                    Lsp(router.to_bytes(6) + bytes(2), self.floods, prefixes), self.now
+                    LinkStatePdu(router.to_bytes(6) + bytes(2), self.floods, prefixes), self.now
                 )
 
     def _arrive(self, router, packet, trace):
@@ -130,7 +131,7 @@ class FakeArea(FakeNetwork):
             trace.seen.append((router, packet[12:20], self.notifications, self.floods))
             assert len(trace.path) < TTL
         elif pdu.destination == marker(router):
-            self.notifications += pdu.kind is codec.Kind.NOTIFICATION
+            self.notifications += pdu.kind is codec.PduType.NOTIFICATION
         entry = trace and self.routers[router].entries[npdu.destination]
         state = entry and entry.state
         if router not in self.plain:
@@ -143,11 +144,11 @@ class FakeArea(FakeNetwork):
                 trace.outcome = "delivered" if original == npdu.packet else "with options"
             case Discard(reason):
                 trace.outcome = reason
-            case Forwarding() if outcome.destination != pdu.destination:
+            case ForwardingPdu() if outcome.destination != pdu.destination:
                 how = "default" if state in REPORTING else "cache" if pdu is npdu else "return"
                 trace.rewrites.append(how)
                 self._route(router, outcome, trace)
-            case Control() | Npdu() | Forwarding():
+            case ControlPdu() | Npdu() | ForwardingPdu():
                 self._route(router, outcome, trace)
 
     def _route(self, router, pdu, trace):
@@ -159,6 +160,6 @@ class FakeArea(FakeNetwork):
             if trace:
                 trace.outcome = "no-route"
         elif (delay := self.delay_of(pdu)) is not None:
-            if isinstance(pdu, Control):
+            if isinstance(pdu, ControlPdu):
                 self.control[pdu.kind] += 1
             self.after(delay, self._arrive, path[1], codec.encode(pdu), trace)

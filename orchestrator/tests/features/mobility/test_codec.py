@@ -6,10 +6,10 @@ import pytest
 
 from graftlab.features.mobility.protocol.area import Area
 from graftlab.features.mobility.protocol.codec import (
-    Control,
-    Forwarding,
-    Kind,
+    ControlPdu,
+    ForwardingPdu,
     Npdu,
+    PduType,
     decode,
     encode,
     with_ttl,
@@ -21,14 +21,14 @@ IS2, IS5, ES = map(IPv4Address, ("100.127.0.2", "100.127.0.5", "10.1.0.1"))
 # Worked out from RFC 791 and RFC 768: "hi" from 10.1.0.1 port 1 to 10.1.0.5 port 2.
 UDP = bytes.fromhex("4500001e 00004000 401126c8 0a010001 0a010005 00010002 000a8366 6869")
 KNOWN = {
-    "48c00020 00000000 fffde08b 647f0002 647f0005 9e0c0100 0a010001 647f0002": Control(
-        Kind.NOTIFICATION, IS2, IS5, ES, IS2
+    "48c00020 00000000 fffde08b 647f0002 647f0005 9e0c0100 0a010001 647f0002": ControlPdu(
+        PduType.NOTIFICATION, IS2, IS5, ES, IS2
     ),
-    "48c00020 00000000 fffddf8b 647f0005 647f0002 9e0c0200 0a010001 647f0002": Control(
-        Kind.ACKNOWLEDGEMENT, IS5, IS2, ES, IS2
+    "48c00020 00000000 fffddf8b 647f0005 647f0002 9e0c0200 0a010001 647f0002": ControlPdu(
+        PduType.ACKNOWLEDGEMENT, IS5, IS2, ES, IS2
     ),
     "4800002a 00004000 4011b9a9 647f0005 647f0002 9e0c0300 0a010001 0a010005"
-    "00010002 000ace68 6869": Forwarding(IS5, IS2, Npdu(UDP)),
+    "00010002 000ace68 6869": ForwardingPdu(IS5, IS2, Npdu(UDP)),
     "47000026 00004000 40111e36 0a010001 0a010005 9e080400 647f000200010002 000a8366 6869": Npdu(
         UDP, IS2
     ),
@@ -58,7 +58,7 @@ def test_the_fifth_pdu_is_a_marker_in_an_lsp():
 
 def test_a_hosts_own_options_survive():
     own = with_ttl(b"\x46\0\0\x22" + UDP[4:20] + b"\x94\x04\0\0" + UDP[20:], 64)
-    pdu = Forwarding(IS5, IS2, Npdu(own, IS2))
+    pdu = ForwardingPdu(IS5, IS2, Npdu(own, IS2))
     assert decode(encode(pdu)) == pdu
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from graftlab.errors import SpecError
 from graftlab.features.mobility.plan.formulas import table1
-from graftlab.features.mobility.plan.itinerary import itinerary
+from graftlab.features.mobility.plan.schedule import schedule_moves
 from graftlab.plan import plan_experiment
 from graftlab.plan.network.network import plan_network
 from graftlab.spec import load, resolved
@@ -27,7 +27,7 @@ def spec(folder, testbed=None, **case):
 
 def moves(experiment, seed=1):
     (case,) = plan_experiment(experiment).cases
-    return itinerary(case.features["mobility"], case.spec.events, seed)
+    return schedule_moves(case.features["mobility"], case.spec.events, seed)
 
 
 @pytest.mark.parametrize(

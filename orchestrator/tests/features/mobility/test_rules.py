@@ -7,9 +7,15 @@ from collections import Counter
 import networkx as nx
 import pytest
 
-from graftlab.features.mobility.protocol.codec import Control, Forwarding, Kind, Npdu
+from graftlab.features.mobility.protocol.codec import ControlPdu, ForwardingPdu, Npdu, PduType
 from graftlab.features.mobility.protocol.relay import Relay
-from graftlab.features.mobility.protocol.rules import FORWARDING, TRANSITIONS, Arrival, Event, State
+from graftlab.features.mobility.protocol.rules import (
+    FORWARDING,
+    TRANSITIONS,
+    Arrival,
+    EsEvent,
+    EsState,
+)
 from tests.features.mobility.area import CAMPUS, HOP_S, FakeArea, es, marker, udp
 
 BARE = {"caching": False, "interception": False}
@@ -23,22 +29,22 @@ def campus(**options):
 
 
 def test_the_tables_leave_nothing_out():
-    assert set(FORWARDING) == set(itertools.product(State, Arrival))
-    assert {event for _, event in TRANSITIONS} == set(Event)
+    assert set(FORWARDING) == set(itertools.product(EsState, Arrival))
+    assert {event for _, event in TRANSITIONS} == set(EsEvent)
 
 
 def test_a_move_costs_one_round_trip_and_no_lsp():
     area = campus(**BARE)
     floods = area.floods
-    assert area.state(5) is State.DEFAULT_AND_CURRENT
+    assert area.state(5) is EsState.DEFAULT_AND_CURRENT
     area.move(1, 2, wait_s=10)
-    assert (area.state(5), area.information(5)) == (State.DEFAULT, 2)
-    assert (area.state(2), area.information(2)) == (State.CURRENT, None)
-    assert area.control == {Kind.NOTIFICATION: 2, Kind.ACKNOWLEDGEMENT: 2}
+    assert (area.state(5), area.information(5)) == (EsState.DEFAULT, 2)
+    assert (area.state(2), area.information(2)) == (EsState.CURRENT, None)
+    assert area.control == {PduType.NOTIFICATION: 2, PduType.ACKNOWLEDGEMENT: 2}
     assert area.send(2, 1).path == [1, 4, 5, 4, 2]
     area.move(1, 5, wait_s=10)
-    assert (area.state(5), area.information(5)) == (State.DEFAULT_AND_CURRENT, None)
-    assert (area.state(2), area.floods, area.control.total()) == (State.NORMAL, floods, 4)
+    assert (area.state(5), area.information(5)) == (EsState.DEFAULT_AND_CURRENT, None)
+    assert (area.state(2), area.floods, area.control.total()) == (EsState.NORMAL, floods, 4)
 
 
 def test_without_caching_and_interception_the_mean_is_table_1s():
@@ -81,14 +87,14 @@ def test_interception(interception, path):
 @pytest.mark.parametrize(
     ("pdu", "held"),
     [
-        (Control(Kind.NOTIFICATION, marker(3), marker(5), es(1), marker(3)), 3),
-        (Control(Kind.ACKNOWLEDGEMENT, marker(5), marker(3), es(1), marker(3)), 3),
+        (ControlPdu(PduType.NOTIFICATION, marker(3), marker(5), es(1), marker(3)), 3),
+        (ControlPdu(PduType.ACKNOWLEDGEMENT, marker(5), marker(3), es(1), marker(3)), 3),
         (Npdu(udp(1, 2), marker(3)), 3),
         (Npdu(udp(1, 2), marker(77)), 2),  # of no IS in this area
-        (Forwarding(marker(5), marker(3), Npdu(udp(2, 1))), 3),
-        (Forwarding(marker(2), marker(3), Npdu(udp(2, 1))), 3),
-        (Forwarding(marker(2), marker(5), Npdu(udp(2, 1))), None),
-        (Forwarding(marker(1), marker(3), Npdu(udp(2, 1))), 2),
+        (ForwardingPdu(marker(5), marker(3), Npdu(udp(2, 1))), 3),
+        (ForwardingPdu(marker(2), marker(3), Npdu(udp(2, 1))), 3),
+        (ForwardingPdu(marker(2), marker(5), Npdu(udp(2, 1))), None),
+        (ForwardingPdu(marker(1), marker(3), Npdu(udp(2, 1))), 2),
     ],
     ids=["a", "a-ack", "a-information", "foreign", "b", "c", "c-returned", "none"],
 )
@@ -106,26 +112,28 @@ def test_a_full_cache_forgets_its_oldest():
     assert (area.information(4, host=1), area.information(4, host=2)) == (None, 5)
 
 
-@pytest.mark.parametrize(("lost", "state"), [(3, State.CURRENT), (4, State.DEFAULT_AND_CURRENT)])
+@pytest.mark.parametrize(
+    ("lost", "state"), [(3, EsState.CURRENT), (4, EsState.DEFAULT_AND_CURRENT)]
+)
 def test_a_router_whose_retries_are_spent_takes_over(lost, state):
     area = campus()
     area.move(1, 2)
     delays = iter([None] * lost)
     area.delay_of = lambda pdu: next(delays, HOP_S)
     area.move(1, 3, wait_s=0.999)
-    assert area.state(3) is State.CURRENT
+    assert area.state(3) is EsState.CURRENT
     area.run(0.1)
     assert area.state(3) is state
-    assert area.reporters() == ({5} if state is State.CURRENT else {3})
+    assert area.reporters() == ({5} if state is EsState.CURRENT else {3})
     assert area.send(2, 1).outcome == "delivered"
 
 
 def test_a_host_that_goes_silent_is_withdrawn_after_the_holding_time():
     area = campus()
     area.move(1, None, wait_s=0.999)
-    assert (area.state(5), area.send(2, 1, wait_s=0).outcome) == (State.DEFAULT, None)
+    assert (area.state(5), area.send(2, 1, wait_s=0).outcome) == (EsState.DEFAULT, None)
     area.run(0.1)
-    assert (area.state(5), area.reporters()) == (State.NORMAL, set())
+    assert (area.state(5), area.reporters()) == (EsState.NORMAL, set())
 
 
 def test_when_the_default_resigns_the_current_router_takes_over():
@@ -133,7 +141,7 @@ def test_when_the_default_resigns_the_current_router_takes_over():
     area.move(1, 2)
     area.routers[5].resign()
     area.run(0.1)
-    assert (area.reporters(), area.state(2)) == ({2}, State.DEFAULT_AND_CURRENT)
+    assert (area.reporters(), area.state(2)) == ({2}, EsState.DEFAULT_AND_CURRENT)
 
 
 def test_notifications_out_of_order_end_in_a_new_default():
@@ -144,7 +152,7 @@ def test_notifications_out_of_order_end_in_a_new_default():
     area.move(1, 2)
     assert area.information(5) == 3
     assert area.send(2, 1, wait_s=2).outcome == "in-handover"
-    assert (area.state(5), area.state(2)) == (State.NORMAL, State.DEFAULT_AND_CURRENT)
+    assert (area.state(5), area.state(2)) == (EsState.NORMAL, EsState.DEFAULT_AND_CURRENT)
     assert area.send(2, 1).path == [1, 2]
 
 
@@ -152,11 +160,11 @@ def test_a_router_without_dfp_takes_the_host_and_gives_it_back():
     area = campus(plain=[3])
     area.move(1, 2)
     area.move(1, 3)
-    assert (area.reporters(), area.state(5), area.information(4)) == ({3}, State.NORMAL, None)
+    assert (area.reporters(), area.state(5), area.information(4)) == ({3}, EsState.NORMAL, None)
     assert area.send(2, 1).outcome == "delivered"
     control = area.control.total()
     area.move(1, 5)
-    assert (area.reporters(), area.state(5)) == ({5}, State.DEFAULT_AND_CURRENT)
+    assert (area.reporters(), area.state(5)) == ({5}, EsState.DEFAULT_AND_CURRENT)
     assert area.control.total() == control
 
 
@@ -176,7 +184,7 @@ def _churn(seed):
         area.move(host, rng.choice(routers))
 
     def erratic(pdu):
-        if not isinstance(pdu, Control):
+        if not isinstance(pdu, ControlPdu):
             return HOP_S
         return None if rng.random() < 0.03 else rng.expovariate(1 / 0.01)
 

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from graftlab.features.mrp.protocol.messages import LabelMapping, LabelRequest, PlaneMapping, Route
-from graftlab.features.mrp.protocol.policies import Metric, Trigger
+from graftlab.features.mrp.protocol.policies import PlaneMetric, Trigger
 from tests.features.mrp.world import TWO, World, diamond, plan_of, stream
 
 SHORT, LONG = "ab bd dr", "ac cd dr"
@@ -32,7 +32,7 @@ def test_the_ingress_parts_one_channel_by_its_filters_and_all_routers_learn_them
     world = World(plan_of(tmp_path, diamond(), *flows, planes=given)).settle()
     assert (world.path(0), world.path(1)) == (SHORT, LONG)
     for name in "abcd":
-        mapped = {plane: [k.dscp for k in kinds] for (plane, _), kinds in world[name].kinds.items()}
+        mapped = {plane: [k.dscp for k in kinds] for (plane, _), kinds in world[name].fecs.items()}
         assert mapped == {1: [46], 2: [None]}
         assert bool(world[name].settings.classes) == (name == "a")
     ((ranged,), (outer, inner)) = world.send(0)[1]["a", "b"][1], world.send(1)[1]["a", "c"][1]
@@ -56,7 +56,7 @@ def test_no_label_is_given_before_the_first_packet(tmp_path):
     assert said(world, Route)
     assert not (said(world, LabelRequest) or said(world, PlaneMapping) or world.path())
     ((rule, choice),) = world["a"].ingress.choices.items()
-    assert choice.dormant
+    assert choice.awaits_packet
     world["a"].saw_packet(rule)
     assert world.settle().path() == SHORT
 
@@ -75,7 +75,7 @@ def test_flows_move_to_the_fallback_and_come_back_without_a_gap(tmp_path, trigge
     assert {name.plane for each in "abcd" for name in world[each].trees} == {2}
     world.play(1)
     while world.step():
-        if {choice.carrier.plane for choice in world["a"].ingress.choices.values()} == {2}:
+        if {choice.active_tree.plane for choice in world["a"].ingress.choices.values()} == {2}:
             assert world.send()[0] == {"q": 1, "r": 1}
     assert world.path() == "ab bd bq dr"
 
@@ -107,7 +107,7 @@ def test_a_nested_domain_changes_planes_unseen(tmp_path):
     world = World(plan_of(tmp_path, testbed, stream(), events=story, **keys)).settle()
     assert world.path() == "ab bd dy xa yr"
     assert world.play(0).settle().path() == "ac cd dy xa yr"
-    ((segment,),) = (each.segments for each in world["y"].ways.values())
+    ((segment,),) = (each.segments for each in world["y"].routes.values())
     x, y = (int(world.network.nodes[name].loopback) for name in "xy")
     assert segment == (1, 2, (x, 1, y))
     for fact in (fact for _, far, fact in world.log if far in "xy"):
@@ -133,7 +133,11 @@ def random_case(rng):
     nodes = dict.fromkeys(routers, "router") | dict.fromkeys(["s", *hosts], "host")
 
     def plane(**keys):
-        return {"metric": rng.choice([*Metric]), "labels": rng.choice(["range", "stack"]), **keys}
+        return {
+            "metric": rng.choice([*PlaneMetric]),
+            "labels": rng.choice(["range", "stack"]),
+            **keys,
+        }
 
     given = {
         name: plane(trigger=rng.choice([Trigger.REQUEST, Trigger.TOPOLOGY]), fallback=other)
@@ -216,6 +220,6 @@ def test_nothing_loops_each_member_gets_one_copy_and_no_state_is_left(tmp_path, 
 
     world.play(-2).play(-1).settle()
     for name, speaker in world.speakers.items():
-        assert not (speaker.trees or speaker.ways or speaker.kinds or len(world.spaces[name]))
+        assert not (speaker.trees or speaker.routes or speaker.fecs or len(world.spaces[name]))
         assert not list(speaker.exchange.heard(object))
         assert not world.table(name).labels

@@ -9,7 +9,7 @@ import pytest
 
 from graftlab.features.mrp.protocol import codec
 from graftlab.features.mrp.protocol.exchange import Exchange
-from graftlab.features.mrp.protocol.fecs import Channel, Kind, TreeId
+from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
 from graftlab.features.mrp.protocol.messages import (
     LabelMapping,
     LabelRequest,
@@ -17,21 +17,21 @@ from graftlab.features.mrp.protocol.messages import (
     Route,
     Withdrawal,
 )
-from graftlab.features.mrp.protocol.routes import Segment
+from graftlab.features.mrp.protocol.routes import RouteSegment
 from graftlab.router.protocols import ldp
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from tests.ldp.network import Network, lsr_id
 
 SOURCE = ip_address("10.1.0.1")
-TREE = TreeId(2, Channel(SOURCE, ip_address("239.1.0.1")), Kind(dscp=46))
-FULL = Kind(ip_network("fd00::/64"), ip_network("ff0e::/16"), 17, 1, 0, 0)
+TREE = TreeId(2, Channel(SOURCE, ip_address("239.1.0.1")), MrpFec(dscp=46))
+FULL = MrpFec(ip_network("fd00::/64"), ip_network("ff0e::/16"), 17, 1, 0, 0)
 ADVERTS = [
     LabelRequest(TREE),
-    PlaneMapping(1, SOURCE, Kind(group=ip_network("239.1.0.0/16"))),
+    PlaneMapping(1, SOURCE, MrpFec(group=ip_network("239.1.0.0/16"))),
     LabelMapping(
         TreeId(9, Channel(ip_address("fd00::1"), ip_address("ff0e::1")), FULL), (16, 17), 3
     ),
-    Route(1, SOURCE, (Segment(1, 2**63 - 1, (1, 2)), Segment(3, 0, (7,)))),
+    Route(1, SOURCE, (RouteSegment(1, 2**63 - 1, (1, 2)), RouteSegment(3, 0, (7,)))),
 ]
 MESSAGES = [*ADVERTS, *(Withdrawal(each.key) for each in ADVERTS)]
 
@@ -70,7 +70,7 @@ def test_what_is_not_ours_is_ignored_if_its_u_bit_says_so():
     assert codec.decode(replace(message, opaque=message.opaque + b"\xbf\x77\0\0")) == ADVERTS[0]
     with pytest.raises(Refusal) as refused:
         codec.decode(replace(message, opaque=message.opaque + b"\x3f\x77\0\0"))
-    assert refused.value.code is Code.UNKNOWN_TLV
+    assert refused.value.code is StatusCode.UNKNOWN_TLV
 
 
 def test_advertisements_cross_a_session_once_end_with_it_and_a_plain_peer_says_nothing():

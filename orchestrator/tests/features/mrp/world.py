@@ -10,11 +10,11 @@ from graftlab.features.mrp.plan.model import channel_of
 from graftlab.features.mrp.protocol import codec
 from graftlab.features.mrp.protocol.speaker import Speaker
 from graftlab.plan import plan_experiment
-from graftlab.router.config.running import Running
+from graftlab.router.config.running import RunningConfig
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp.state import Lsr
-from graftlab.router.protocols.prefixes import Route
+from graftlab.router.protocols.prefixes import PrefixRoute
 from graftlab.spec import load
 from tests.fake_network import FakeNetwork
 
@@ -76,7 +76,7 @@ class World(FakeNetwork):
         self.log = []
         self.sessions, self.spaces, self.speakers, self.running = {}, {}, {}, {}
         for name in self.mrp.routers:
-            self.running[name] = Running().edited(self.case.setups[name].lines)
+            self.running[name] = RunningConfig().edited(self.case.setups[name].lines)
             self.start(name)
         self.rewire()
 
@@ -117,7 +117,7 @@ class World(FakeNetwork):
         settings = config.read(GRAMMAR.own(self.running[name].statements)).settings
         self.spaces[name].set_aside({p.owner: p.labels for p in settings.planes.values()})
         addresses = (each.peer.addresses[0].ip for each in self.adjacencies(name))
-        self[name].configure(settings, {each: Route("", 0, each) for each in addresses})
+        self[name].configure(settings, {each: PrefixRoute("", 0, each) for each in addresses})
 
     def play(self, event):
         for name, lines in self.mrp.edits[event].items():

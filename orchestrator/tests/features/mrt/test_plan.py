@@ -63,7 +63,7 @@ def test_a_credential_is_never_configuration(tmp_path):
     keys = {"credential": text, "presents": {"r": "a\nno mrt"}}
     _, case = planned(tmp_path, LINE, flow("mrt", **keys))
     lines = case.setups["b"].lines
-    assert len(language.parse("\n".join(lines), "b").others) == len(lines) == 3
+    assert len(language.parse("\n".join(lines), "b").service_statements) == len(lines) == 3
     assert len(bytes.fromhex(lines[1].split()[-1])) == 32
     assert case.prediction.loss_pct == 100
     assert '"r" has the wrong credential' in case.warnings[0].message

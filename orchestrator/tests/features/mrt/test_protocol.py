@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from graftlab.features.mrt.protocol.messages import NakReason
-from graftlab.features.mrt.protocol.states import Member
+from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.features.mrt.protocol.trees import Group
 from tests.features.mrt.world import GROUP, World
 
@@ -152,7 +152,7 @@ def test_each_message_survives_being_lost_twice_on_every_link(lost):
     world.lose = lose
     world.join("h1")
     world.run(0.7)
-    assert world.speakers["h1"].trees[GROUP].state is Member.JOINED
+    assert world.speakers["h1"].trees[GROUP].state is MemberState.JOINED
     assert (world.flood()[0], world.parent_of("office1")) == ({"h1": 1}, "site")
     world.leave("h1")
     world.run(2)

@@ -14,10 +14,10 @@ from graftlab.features.mrt.protocol.messages import (
     Cause,
     ChannelFrame,
     DropParty,
+    FrameType,
     Join,
     JoinAck,
     JoinNak,
-    Kind,
     Leave,
     NakReason,
     PartyRequest,
@@ -35,15 +35,15 @@ KNOWN = {
     "f100 ef010001": JoinAck(GROUP),
     "f202 ef010001": JoinNak(GROUP, NakReason.OUT_OF_SCOPE),
     "f300 ef010001": Leave(GROUP),
-    f"f401 {CHANNEL}": ChannelFrame(Kind.POLL, 1, 2, 3, 4),
+    f"f401 {CHANNEL}": ChannelFrame(FrameType.POLL, 1, 2, 3, 4),
     f"f400 {CHANNEL} 030000fe 00000005 00000006 ef010001 0a000001 0a000002": ChannelFrame(
-        Kind.DATA, 1, 2, 3, 4, AddParty(5, 6, False, REQUEST, 254)
+        FrameType.DATA, 1, 2, 3, 4, AddParty(5, 6, False, REQUEST, 254)
     ),
     f"f400 {CHANNEL} 02000000 00000005 00000006 00000010": ChannelFrame(
-        Kind.DATA, 1, 2, 3, 4, AddPartyAck(5, 6, True, 16)
+        FrameType.DATA, 1, 2, 3, 4, AddPartyAck(5, 6, True, 16)
     ),
     f"f400 {CHANNEL} 06020001 00000005 00000006": ChannelFrame(
-        Kind.DATA, 1, 2, 3, 4, DropParty(5, 6, True, True, Cause.FAILURE)
+        FrameType.DATA, 1, 2, 3, 4, DropParty(5, 6, True, True, Cause.FAILURE)
     ),
 }
 

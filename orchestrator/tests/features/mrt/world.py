@@ -3,14 +3,14 @@
 from collections import Counter
 from ipaddress import IPv4Address, IPv4Interface
 
-from graftlab.features.mrt.agent.config import GroupSettings, Settings
+from graftlab.features.mrt.agent.config import GroupSettings, MrtConfig
 from graftlab.features.mrt.agent.tables import build_table
 from graftlab.features.mrt.protocol import encode
 from graftlab.features.mrt.protocol.messages import ChannelFrame, name_of
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.router.protocols.labels import LabelSpace
-from graftlab.router.protocols.node import Interface, Node
+from graftlab.router.protocols.node import LocalInterface, LocalNode
 from tests.fake_network import FakeNetwork
 
 GROUP = IPv4Address("239.1.0.1")
@@ -46,9 +46,9 @@ class World(FakeNetwork):
     def restart(self, name):
         ports = self.ports[name]
         interfaces = [
-            Interface(str(n), n, (IPv4Interface((a, 24)),)) for n, (a, _) in ports.items()
+            LocalInterface(str(n), n, (IPv4Interface((a, 24)),)) for n, (a, _) in ports.items()
         ]
-        node = Node([self.loopbacks[name]], interfaces, lambda to: self._route(name, to))
+        node = LocalNode([self.loopbacks[name]], interfaces, lambda to: self._route(name, to))
         self.labels[name] = None if name[0] == "h" else LabelSpace(self.rng)
         speaker = self.speakers[name] = Speaker(node, self.rng, self.labels[name])
         speaker.configure({GROUP: self._group(name)}, self.now, max_branches=self._max_branches)
@@ -107,7 +107,7 @@ class World(FakeNetwork):
         speaker = self.speakers[name]
         root = self.loopbacks[self.root]
         groups = {a: GroupSettings(root, each, ("in",), ()) for a, each in speaker.groups.items()}
-        return build_table(speaker.circuits, Settings(groups), {})
+        return build_table(speaker.circuits, MrtConfig(groups), {})
 
     def parent_of(self, name):
         return self.owners[self.speakers[name].trees[GROUP].parent]

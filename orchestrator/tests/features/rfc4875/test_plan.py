@@ -5,9 +5,9 @@ import pytest
 from graftlab.errors import HostError
 from graftlab.features.rfc4875.lab.head_ends import HeadEnds
 from graftlab.lab.nodes.roles import agent_config
-from graftlab.router.config.language import so_far
-from graftlab.router.config.running import Running
-from graftlab.spec.model.actions import Join
+from graftlab.router.config.language import build_partial
+from graftlab.router.config.running import RunningConfig
+from graftlab.spec.model.actions import JoinFlow
 from tests.plan.build import MBIT, flow, net, path_to, planned, problems, steered
 
 RING = ("s x1 x2 x3 r1", "x3 r2", "x2 r3", "x1 r4", ("x1 x4 x3", {"metric": 2}))
@@ -74,10 +74,10 @@ def test_a_router_has_only_so_many_branches():
 
 
 def test_the_head_end_follows_members_failures_and_its_own_restart():
-    network, case = planned(net(*RING), TREE, events=[Join("r2")])
+    network, case = planned(net(*RING), TREE, events=[JoinFlow("r2")])
     heads = HeadEnds(network, case.features["rfc4875"])
     planned_lines = agent_config(network.nodes["x1"], case.setups["x1"]).splitlines()
-    running = Running().edited(planned_lines)
+    running = RunningConfig().edited(planned_lines)
 
     def tree():
         """Returns the LSP ID, and the routers after the root on the path to each leaf."""
@@ -85,7 +85,7 @@ def test_the_head_end_follows_members_failures_and_its_own_restart():
         for root, lines in heads.take_edits():
             assert root == "x1"
             running = running.edited(lines)
-        [tunnel] = so_far(running.statements)[0].tunnels
+        [tunnel] = build_partial(running.statements)[0].tunnels
         paths = (" ".join(map(network.owner, leaf.explicit_route)) for leaf in tunnel.leaves)
         return tunnel.lsp_id, sorted(paths)
 
@@ -97,7 +97,7 @@ def test_the_head_end_follows_members_failures_and_its_own_restart():
     assert tree() == (2, ["x2", "x4 x3", "x4 x3"])
     heads.receive("x1", {"event": "link-down", "interface": "eth1"})
     assert tree() == (2, ["x4 x3", "x4 x3"])
-    running = Running().edited(planned_lines)
+    running = RunningConfig().edited(planned_lines)
     heads.receive("x1", {"id": "subscribe", "ok": True})
     assert tree() == (3, ["x4 x3", "x4 x3"])
     for router in ("x1", "x2"):

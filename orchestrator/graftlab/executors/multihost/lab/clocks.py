@@ -9,8 +9,8 @@ from contextlib import suppress
 from functools import partial
 from threading import Event, Lock
 
-from graftlab.executors.multihost.lab.timeline import Reading
-from graftlab.lab.backends.base import BuildContext
+from graftlab.executors.multihost.lab.clock_offset import ClockSample
+from graftlab.lab.context import BuildContext
 from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
@@ -52,7 +52,7 @@ class ClockSync:
                 for peer, device in devices.items()
                 if peer < own
             }
-        self.samples: dict[int, list[Reading]] = {peer: [] for peer in self._asking}
+        self.samples: dict[int, list[ClockSample]] = {peer: [] for peer in self._asking}
         self._lock, self._stopped = Lock(), Event()
         server = LoopThread(stack, context.clock)
         for sock in asked:
@@ -85,15 +85,17 @@ class ClockSync:
                     if not self._stopped.is_set() and (got := self._read(peer, _WITH_TRAFFIC, 1.0)):
                         samples.append(got)
 
-    def _read(self, peer: int, count: int, patience_s: float, length: int = 0) -> Reading | None:
+    def _read(
+        self, peer: int, count: int, patience_s: float, length: int = 0
+    ) -> ClockSample | None:
         """Gives the sample with the shortest round trip. The kernel timestamps each arrival."""
         sock, began, watchdog = self._asking[peer], self._now_ns(), Watchdog(patience_s)
-        found: list[Reading] = []
+        found: list[ClockSample] = []
         while len(found) < count and not watchdog.expired:
             _send(sock, _REQUEST, (self._now_ns(), 0, 0), length)
             is_readable(sock, _RESEND_S)
             for (asked, heard, answered), size, returned in self._arrivals(sock):
-                sample = Reading.of(asked, heard, answered, returned)
+                sample = ClockSample.of(asked, heard, answered, returned)
                 # A step of the wall clock, in which the kernel stamps, can spoil one.
                 if asked >= began and size >= length and sample.error_ns > 0:
                     found.append(sample)

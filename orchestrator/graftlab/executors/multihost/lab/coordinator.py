@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
 from graftlab.errors import HostError
+from graftlab.executors.multihost.lab.clock_offset import ClockOffset
 from graftlab.executors.multihost.lab.clocks import ClockSync
-from graftlab.executors.multihost.lab.layout import Placement
-from graftlab.executors.multihost.lab.proxies import Parcel, Proxies
+from graftlab.executors.multihost.lab.placement import Placement
+from graftlab.executors.multihost.lab.proxies import Proxies, ProxyMessage
 from graftlab.executors.multihost.lab.review import MachineReport, review
-from graftlab.executors.multihost.lab.timeline import Timeline
 from graftlab.executors.multihost.lab.tunnels import ETHERNET_BYTES, OVERHEAD, Tunnels, underlay_mtu
-from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.context import BuildContext
 from graftlab.lab.partition import Partition
 from graftlab.measure.case import UnderlayReview
 from graftlab.plan.model import Hop
@@ -30,9 +30,9 @@ _LANDING_S = 1.0
 class ControlChannel(Protocol):
     """The control connection, which reaches the other machines."""
 
-    on_parcel: Callable[[Parcel], None]
+    on_proxy_message: Callable[[ProxyMessage], None]
 
-    def send(self, parcel: Parcel) -> None: ...
+    def send(self, message: ProxyMessage) -> None: ...
 
     def exchange(self, value: T, *, for_all: bool, meanwhile: Callable[[], None]) -> list[T]: ...
 
@@ -42,12 +42,12 @@ class Coordinator:
         self, placement: Placement, own: int, channel: ControlChannel, clock: Clock
     ) -> None:
         self._placement, self._own, self._channel, self._clock = placement, own, channel, clock
-        homes = placement.cut.homes
+        machine_of = placement.cut.machine_of
         self.partition = Partition(
-            frozenset(node for node, home in homes.items() if home == own),
+            frozenset(node for node, home in machine_of.items() if home == own),
             leads=own == 0,
             cut=placement.cut.links,
-            proxy_namespace=lambda router: self._proxies.namespace_for(router, homes[router]),
+            proxy_namespace=lambda router: self._proxies.namespace_for(router, machine_of[router]),
         )
 
     def all_gather(self, value: T) -> list[T]:
@@ -66,7 +66,7 @@ class Coordinator:
         """Completes the cut links with tunnels, and checks that they carry full frames."""
         self._context, machines, own = context, self._placement.machines, self._own
         self._proxies = Proxies(context, namespaces, own, self._channel.send)
-        self._channel.on_parcel = self._proxies.deliver
+        self._channel.on_proxy_message = self._proxies.deliver
         self._tunnels = Tunnels(context, self._placement, own)
         devices = self._tunnels.clock_devices
         self._mtus = {peer: underlay_mtu(machines[own], machines[peer]) for peer in devices}
@@ -75,7 +75,7 @@ class Coordinator:
         for peer in self._clocks.samples:
             if machines[peer].address.version == 6 and self._mtus[peer] < self._least_mtu:
                 raise self._too_narrow(peer)  # Linux makes no fragments of a tunnel's IPv6
-            if not self._clocks.reaches(peer, self._tunnels.longest + ETHERNET_BYTES):
+            if not self._clocks.reaches(peer, self._tunnels.largest_mtu + ETHERNET_BYTES):
                 raise self._too_narrow(peer) if self._clocks.reaches(peer) else self._closed(peer)
 
     def agree_on_start(self) -> int:
@@ -95,11 +95,11 @@ class Coordinator:
         """By which this machine's clock was ahead of the leader's, as the traffic began."""
         return 0 if self.partition.leads else self._clocks.samples[0][0].offset_ns
 
-    def clock_offset(self) -> Timeline | None:
+    def clock_offset(self) -> ClockOffset | None:
         """Gives what converts this machine's times to the leader's, or None on the leader."""
         self._clocks.stop_sampling()
         self._read_clocks()
-        return None if self.partition.leads else Timeline(self._clocks.samples[0])
+        return None if self.partition.leads else ClockOffset(self._clocks.samples[0])
 
     def review(self) -> UnderlayReview:
         """Call this once the traffic has landed. Only the leader's review has any content."""
@@ -138,4 +138,4 @@ class Coordinator:
     @property
     def _least_mtu(self) -> int:
         """The smallest MTU with which the underlay carries every frame whole."""
-        return self._tunnels.longest + OVERHEAD[self._placement.machines[0].address.version]
+        return self._tunnels.largest_mtu + OVERHEAD[self._placement.machines[0].address.version]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from graftlab.executors.multihost.lab.timeline import Timeline
+from graftlab.executors.multihost.lab.clock_offset import ClockOffset
 from graftlab.lab.links.emulator import EmulatorReport
 from graftlab.lab.links.meter import MeterReadings
 from graftlab.measure.events import EventRecord
@@ -18,7 +18,7 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 
-def retimed(record: Record, offset: Timeline | None) -> Record:
+def retimed(record: Record, offset: ClockOffset | None) -> Record:
     """Converts a record to the leader's clock. The probe's arrays are changed in place."""
     if offset is None:
         return record
@@ -70,7 +70,7 @@ def merged(network: Network, case: CasePlan, records: Sequence[Record]) -> Recor
     )
 
 
-def retimed_playback(played: Playback, offset: Timeline | None) -> Playback:
+def retimed_playback(played: Playback, offset: ClockOffset | None) -> Playback:
     offset_s = offset.offset_ns / 1e9 if offset else 0.0
     transfers = (replace(each, began=each.began - offset_s) for each in played.transfers)
     return played._replace(transfers=tuple(transfers))

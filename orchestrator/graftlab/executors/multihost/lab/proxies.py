@@ -12,7 +12,7 @@ from functools import partial
 from itertools import count
 from threading import Lock
 
-from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.context import BuildContext
 from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.linux.netns import entered
 from graftlab.router.agent.client import ADDRESS
@@ -21,7 +21,7 @@ _REDIALS, _REDIAL_S = 500, 0.01  # while an agent that was killed comes back
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ProxyMessage:
     """A piece of a proxied connection, on its way to another machine."""
 
     to: int
@@ -33,7 +33,7 @@ class Parcel:
 @dataclass
 class _ProxiedConnection:
     sock: socket.socket
-    header: Parcel  # of whatever is read from the socket
+    header: ProxyMessage  # of whatever is read from the socket
     connected: bool = False
     unsent: bytearray = field(default_factory=bytearray)
     peer_closed: bool = False
@@ -47,7 +47,7 @@ class Proxies:
         context: BuildContext,
         namespaces: Mapping[str, int],
         own: int,
-        send: Callable[[Parcel], None],
+        send: Callable[[ProxyMessage], None],
     ) -> None:
         self._sandbox, self._namespaces = context.sandbox, namespaces
         self._own, self._send = own, send
@@ -71,23 +71,23 @@ class Proxies:
                 self._thread.call(self._loop.watch, listener, accept)
             return self._proxy_namespaces[router]
 
-    def deliver(self, message: Parcel) -> None:
+    def deliver(self, message: ProxyMessage) -> None:
         self._thread.call(self._receive, message)
 
     def _accept(self, listener: socket.socket, router: str, machine: int, now: float) -> None:
         caller, _ = listener.accept()
         caller.setblocking(False)
-        header = Parcel(machine, (self._own, next(self._numbers)))
+        header = ProxyMessage(machine, (self._own, next(self._numbers)))
         connection = _ProxiedConnection(caller, header, connected=True)
         self._connections[header.connection] = connection
         self._send(replace(header, dial=router))
         self._relay(connection, now)
 
-    def _receive(self, message: Parcel) -> None:
+    def _receive(self, message: ProxyMessage) -> None:
         key, now = message.connection, self._loop.clock.now()
         if message.dial is not None:
             sock = _socket_in(self._namespaces[message.dial])
-            self._connections[key] = _ProxiedConnection(sock, Parcel(key[0], key))
+            self._connections[key] = _ProxiedConnection(sock, ProxyMessage(key[0], key))
             self._dial(self._connections[key], _REDIALS, now)
         elif connection := self._connections.get(key):
             connection.unsent += message.data

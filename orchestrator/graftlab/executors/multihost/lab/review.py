@@ -5,15 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from graftlab.executors.multihost.cut import load_bps
-from graftlab.executors.multihost.lab.layout import Placement
-from graftlab.executors.multihost.lab.timeline import Reading, Timeline
+from graftlab.executors.multihost.lab.clock_offset import ClockOffset, ClockSample
+from graftlab.executors.multihost.lab.placement import Placement
 from graftlab.executors.multihost.lab.tunnels import OVERHEAD
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.measure.case import UnderlayReview
 from graftlab.plan import CasePlan, Network
 from graftlab.plan.model import Hop
 
-SHEETS = ("machines", "cuts")
 _TOLERATED_QUEUE_NS = 1_000_000
 _MOST_CUTS_PRINTED = 8
 _MACHINES = ("machine", "address", "nodes", "clock_offset_ms", "clock_drift_ms", "clock_error_ms")
@@ -32,7 +31,7 @@ _FRAGMENTS = (
 class MachineReport:
     """What one machine saw of the underlay."""
 
-    samples: Mapping[int, Sequence[Reading]]  # by peer
+    samples: Mapping[int, Sequence[ClockSample]]  # by peer
     mtus: Mapping[int, int]  # likewise
     lost: Mapping[Hop, int]  # frames that were sent to it and never came
 
@@ -40,17 +39,17 @@ class MachineReport:
 def review(
     network: Network, case: CasePlan, placement: Placement, reports: Sequence[MachineReport]
 ) -> UnderlayReview:
-    homes, sizes = placement.cut.homes, Counter(placement.cut.homes.values())
-    clocks = [Timeline(each.samples[0]) for each in reports[1:]]
+    machine_of, sizes = placement.cut.machine_of, Counter(placement.cut.machine_of.values())
+    clocks = [ClockOffset(each.samples[0]) for each in reports[1:]]
     figures = [(0, 0, 0), *((each.offset_ns, each.drift_ns, each.error_ns) for each in clocks)]
     machines: tuple[tuple[Cell, ...], ...] = tuple(
         (each.name, str(each.address), sizes[number], *(ns / 1e6 for ns in figures[number]))
         for number, each in enumerate(placement.machines)
     )
-    nodes = tuple((node, placement.machines[home].name) for node, home in homes.items())
+    nodes = tuple((node, placement.machines[home].name) for node, home in machine_of.items())
 
     def error_ms(*ends: str) -> float:
-        both = {homes[node] for node in ends}
+        both = {machine_of[node] for node in ends}
         return sum(figures[each][2] for each in both) / 1e6 if len(both) > 1 else 0.0
 
     return UnderlayReview(
@@ -71,7 +70,7 @@ def _cuts(
     wanted = 0
     for number in sorted(placement.cut.links):
         link = network.links[number]
-        a, b = (placement.cut.homes[end] for end in link.spec.ends)
+        a, b = (placement.cut.machine_of[end] for end in link.spec.ends)
         delay_ns = min(each.error_ns for each in reports[max(a, b)].samples[min(a, b)])
         mtu = min(reports[a].mtus[b], reports[b].mtus[a])
         lost = reports[b].lost[Hop(number, 0)] + reports[a].lost[Hop(number, 1)]

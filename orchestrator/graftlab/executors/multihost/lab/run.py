@@ -13,7 +13,7 @@ from pathlib import Path
 
 from graftlab.executors.multihost.lab import merging
 from graftlab.executors.multihost.lab.coordinator import ControlChannel, Coordinator
-from graftlab.executors.multihost.lab.layout import Placement
+from graftlab.executors.multihost.lab.placement import Placement
 from graftlab.lab.hook import Hook
 from graftlab.lab.lab import Lab, LabBuilder, running
 from graftlab.lab.links.meter import MeterReadings
@@ -42,13 +42,13 @@ def run_partition(
     plan: Plan,
     placement: Placement,
     own: int,
-    post: ControlChannel,
+    channel: ControlChannel,
     captures: Path | None,
     logs: Path,
     on_progress: Callable[[float], None],
 ) -> PartitionResult:
     (case,), clock, stopwatch = plan.cases, RealClock(), Stopwatch()
-    machines = Coordinator(placement, own, post, clock)
+    machines = Coordinator(placement, own, channel, clock)
     partition, build = machines.partition, partial(_build, machines)
     with running(
         plan.network, case, captures, logs=logs, clock=clock, partition=partition, build=build

@@ -10,13 +10,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.executors.multihost.lab.layout import Endpoint, Placement
-from graftlab.lab.backends.base import BuildContext
-from graftlab.lab.nodes.wiring import far_index
-from graftlab.linux import devices, rtm, sockets
-from graftlab.linux.libbpf import Program
-from graftlab.linux.netlink import U32
-from graftlab.linux.netns import entered, hold_current
+from graftlab.executors.multihost.lab.placement import Endpoint, Placement
+from graftlab.lab.context import BuildContext
+from graftlab.lab.nodes.networking import peer_ifindex
+from graftlab.linux import devices, sockets
+from graftlab.linux.libbpf import BpfProgram
+from graftlab.linux.netlink import U32, rtm
+from graftlab.linux.netns import entered, open_current
 from graftlab.plan.model import Hop
 
 ETHERNET_BYTES = 14
@@ -60,24 +60,26 @@ class Tunnels:
         links = [context.network.links[number] for number in sorted(placement.cut.links)]
         ends = (end for link in links for end in link.interfaces)
         self._ends = [end for end in ends if context.partition.has(end.node)]
-        self.longest = max((link.interfaces[0].device_mtu for link in links), default=1500)
+        self.largest_mtu = max((link.interfaces[0].device_mtu for link in links), default=1500)
         self.clock_devices: dict[int, str] = {}  # by peer
 
         commands = []
         for end in self._ends:
             remote = context.network.interface(end.hop.reverse)
-            peer, vni = placement.cut.homes[remote.node], placement.link_vnis[end.hop.link]
-            commands.append(self._command(far_index(remote), end.device_mtu, peer, vni))
+            peer, vni = placement.cut.machine_of[remote.node], placement.link_vnis[end.hop.link]
+            commands.append(self._command(peer_ifindex(remote), end.device_mtu, peer, vni))
         for pair, vni in placement.clock_vnis.items():
             for peer in pair - {own} if own in pair else ():
-                commands.append(self._command(_FIRST_CLOCK_INDEX + peer, self.longest, peer, vni))
+                commands.append(
+                    self._command(_FIRST_CLOCK_INDEX + peer, self.largest_mtu, peer, vni)
+                )
                 self.clock_devices[peer] = _name(_FIRST_CLOCK_INDEX + peer)
         self._make(commands)
 
-        program = Program("tunnel", {"frames": len(self._ends) + 1})
+        program = BpfProgram("tunnel", {"frames": len(self._ends) + 1})
         self._frames = context.stack.enter_context(closing(program)).map("frames")
         with entered(context.link_namespace):
-            devices.disable_offloads(f"line{far_index(end)}" for end in self._ends)
+            devices.disable_offloads(f"line{peer_ifindex(end)}" for end in self._ends)
             for end in self._ends:
                 self._frames[U32.pack(self._index(end.hop))] = bytes(8)
                 program.attach(self._index(end.hop), 1)
@@ -101,7 +103,7 @@ class Tunnels:
 
     def _index(self, hop: Hop) -> int:
         """A tunnel has the ifindex of the remote end's veth, so the emulator treats it alike."""
-        return far_index(self._context.network.interface(hop.reverse))
+        return peer_ifindex(self._context.network.interface(hop.reverse))
 
     def _command(self, index: int, mtu: int, peer: int, vni: int) -> str:
         local, remote = self._placement.machines[self._own], self._placement.machines[peer]
@@ -113,7 +115,7 @@ class Tunnels:
         )
 
     def _make(self, commands: list[str]) -> None:
-        context, machine = self._context, hold_current()
+        context, machine = self._context, open_current()
         context.stack.callback(os.close, machine)
         context.stack.callback(self._remove)
         try:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from graftlab.features.mobility.protocol.options import Options
-from graftlab.router.config.given import Given
+from graftlab.features.mobility.protocol.options import DfpOptions
 from graftlab.router.config.grammar import Statement
+from graftlab.router.config.object_settings import ObjectSettings
 
 
 @dataclass(frozen=True)
@@ -16,22 +16,22 @@ class MobilityConfig:
     circuits: tuple[str, ...] = ()  # the interfaces that lead to other routers
     marker: IPv4Address | None = None  # with one, the router supports DFP
     mtu: int = 1500
-    options: Options = Options()  # noqa: RUF009 (it is frozen)
+    options: DfpOptions = DfpOptions()  # noqa: RUF009 (it is frozen)
 
 
 def read(statements: Iterable[Statement]) -> MobilityConfig:
-    given = Given(statements)
+    configured = ObjectSettings(statements)
     return MobilityConfig(
-        hosts=given.all("host"),
-        ports=given.all("port"),
-        circuits=given.all("circuit"),
-        marker=given.one("address"),
-        mtu=given.one("mtu", MobilityConfig.mtu),
-        options=Options(
-            caching="caching" in given,
-            interception="interception" in given,
-            retransmit_s=given.one("retransmit-interval", Options.retransmit_s),
-            retries=given.one("retries", Options.retries),
-            cache_size=given.one("cache-size"),
+        hosts=configured.all("host"),
+        ports=configured.all("port"),
+        circuits=configured.all("circuit"),
+        marker=configured.one("address"),
+        mtu=configured.one("mtu", MobilityConfig.mtu),
+        options=DfpOptions(
+            caching="caching" in configured,
+            interception="interception" in configured,
+            retransmit_s=configured.one("retransmit-interval", DfpOptions.retransmit_s),
+            retries=configured.one("retries", DfpOptions.retries),
+            cache_size=configured.one("cache-size"),
         ),
     )

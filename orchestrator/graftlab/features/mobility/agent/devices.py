@@ -9,7 +9,8 @@ from contextlib import suppress
 from graftlab.errors import HostError
 from graftlab.features.mobility.protocol import codec
 from graftlab.features.mobility.protocol.lsp import LLC, LSP_TYPE
-from graftlab.linux import devices, rtm, sockets
+from graftlab.linux import devices, sockets
+from graftlab.linux.netlink import rtm
 
 ETHERNET_BYTES = 14
 
@@ -57,12 +58,12 @@ class Tun:
 def open_lsp_tap() -> socket.socket:
     """Opens a socket that captures the LSPs that the router receives, and those that it sends."""
     tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(sockets.ETH_P_ALL))
-    sockets.enlarge_buffers(tap)
-    keep_control(tap, with_dfp=False)
+    sockets.enlarge_control_buffers(tap)
+    filter_control(tap, with_dfp=False)
     return tap
 
 
-def keep_control(tap: socket.socket, *, with_dfp: bool) -> None:
+def filter_control(tap: socket.socket, *, with_dfp: bool) -> None:
     """Lets the tap take only LSPs, and `with_dfp` DFP's notifications and acknowledgements."""
     program = (
         (sockets.LOAD_HALF, 0, 0, 12),

@@ -11,13 +11,13 @@ from graftlab.features.mobility.agent.ports import AccessPorts, AttachedHost
 from graftlab.features.mobility.agent.routes import MobilityRoutes
 from graftlab.features.mobility.protocol import MARKERS, codec, lsp
 from graftlab.features.mobility.protocol.area import system_of
-from graftlab.features.mobility.protocol.registry import Registry
+from graftlab.features.mobility.protocol.registry import EsRegistry
 from graftlab.features.mobility.protocol.relay import Deliver, Discard, Relay
-from graftlab.features.mobility.protocol.rules import REPORTING, State
-from graftlab.linux.rtnetlink import mac_bytes
+from graftlab.features.mobility.protocol.rules import REPORTING, EsState
+from graftlab.linux.netlink.requests import mac_bytes
 from graftlab.linux.sockets import ETH_P_802_2
 from graftlab.router.agent.control import ServiceStatus
-from graftlab.router.agent.service import Context, Row
+from graftlab.router.agent.service import Row, ServiceContext
 from graftlab.router.protocols.peer import PeerError
 
 _ALL_ISS = bytes.fromhex("09002b000005")
@@ -44,7 +44,7 @@ class IsisDriver:
 
     def describe(self, host: IPv4Address) -> Row:
         here = host in self._ports.attached
-        state = "adjacent" if here else State.NORMAL.value
+        state = "adjacent" if here else EsState.NORMAL.value
         return {"state": state, "reported": here, "default": None, "current": None, "timer": False}
 
     def status(self) -> ServiceStatus:
@@ -56,7 +56,7 @@ class DfpDriver:
 
     def __init__(
         self,
-        context: Context,
+        context: ServiceContext,
         settings: MobilityConfig,
         ports: AccessPorts,
         routes: MobilityRoutes,
@@ -65,7 +65,7 @@ class DfpDriver:
         assert settings.marker
         self._ports, self._routes = ports, routes
         system = system_of(context.setup.addresses[0])
-        self._registry = Registry(settings.marker, system, settings.hosts, settings.options)
+        self._registry = EsRegistry(settings.marker, system, settings.hosts, settings.options)
         self._relay = Relay(self._registry, settings.mtu)
         self._sent: Counter[str] = Counter()
         self._received: Counter[str] = Counter()
@@ -119,7 +119,7 @@ class DfpDriver:
     def status(self) -> ServiceStatus:
         return ServiceStatus(0, self._sent, self._received, self._malformed, self._drops)
 
-    def _ask_for_lsps(self, circuit: str, context: Context) -> None:
+    def _ask_for_lsps(self, circuit: str, context: ServiceContext) -> None:
         pdu = lsp.LLC + lsp.empty_csnp(self._registry.system)
         mac = next(each.mac for each in context.setup.interfaces if each.name == circuit)
         header = _ALL_ISS + mac_bytes(mac) + len(pdu).to_bytes(2)
@@ -140,7 +140,7 @@ class DfpDriver:
             except PeerError:
                 self._malformed += 1
                 continue
-            if isinstance(pdu, codec.Control) and pdu.destination == self._registry.address:
+            if isinstance(pdu, codec.ControlPdu) and pdu.destination == self._registry.address:
                 self._received[pdu.kind.name.title()] += 1
                 self._ports.read_carriers(now)  # first notice the departure that caused it
             match self._relay.receive(pdu, now):

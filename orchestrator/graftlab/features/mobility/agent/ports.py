@@ -10,9 +10,9 @@ from itertools import count
 from typing import Protocol
 
 from graftlab.linux import devices
-from graftlab.linux.carrier import CarrierWatch
+from graftlab.linux.netlink.carrier import CarrierWatch
 from graftlab.linux.sockets import ETH_P_ARP, ETH_P_IP
-from graftlab.router.agent.service import Context
+from graftlab.router.agent.service import ServiceContext
 from graftlab.runtime.timers import Timers
 
 _BROADCAST = b"\xff" * 6
@@ -54,7 +54,11 @@ class _AccessPort:
 
 class AccessPorts:
     def __init__(
-        self, context: Context, names: Sequence[str], hosts: Sequence[IPv4Address], stack: ExitStack
+        self,
+        context: ServiceContext,
+        names: Sequence[str],
+        hosts: Sequence[IPv4Address],
+        stack: ExitStack,
     ) -> None:
         """Call this inside the router's namespace, and then `start`."""
         self.attached: dict[IPv4Address, AttachedHost] = {}
@@ -74,7 +78,7 @@ class AccessPorts:
 
     def start(self, listener: HostListener, now: float) -> None:
         self._listener = listener
-        self._update_carriers(self._carrier.now(), now)
+        self._update_carriers(self._carrier.states(), now)
 
     def unanswered(self) -> list[str]:
         return [port.name for port in self._ports.values() if port.probes]

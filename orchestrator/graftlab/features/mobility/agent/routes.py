@@ -4,8 +4,14 @@ import errno
 from contextlib import ExitStack, closing
 from ipaddress import IPv4Address, IPv4Network
 
-from graftlab.linux import rtm, rtnetlink
-from graftlab.linux.netlink import Netlink, NetlinkRequest, string_attribute, u32_attribute
+from graftlab.linux.netlink import (
+    Netlink,
+    NetlinkRequest,
+    requests,
+    rtm,
+    string_attribute,
+    u32_attribute,
+)
 
 _DFP_TABLE = 101  # the routing table that leads to the agent's tun device
 
@@ -26,10 +32,10 @@ class MobilityRoutes:
         self._change(_route(IPv4Network(address), rtm.RT_TABLE_MAIN, index))
 
     def withdraw(self, address: IPv4Address) -> None:
-        self._change(rtnetlink.deletion(_route(IPv4Network(address), rtm.RT_TABLE_MAIN, 0)))
+        self._change(requests.deletion(_route(IPv4Network(address), rtm.RT_TABLE_MAIN, 0)))
 
     def add_neighbour(self, address: IPv4Address, mac: bytes, index: int) -> None:
-        self._change(rtnetlink.neighbour(index, address, mac.hex(":")))
+        self._change(requests.neighbour(index, address, mac.hex(":")))
 
     def require_host_routes(self, hosts: tuple[IPv4Address, ...]) -> None:
         """Makes each host unreachable while it has no host route.
@@ -38,23 +44,23 @@ class MobilityRoutes:
         routers that know that it has left and those that do not yet.
         """
         only_hosts = u32_attribute(rtm.FRA_SUPPRESS_PREFIXLEN, 31)
-        self._add_rule(rtnetlink.rule(4, _HOST_ROUTES, only_hosts, table=rtm.RT_TABLE_MAIN))
+        self._add_rule(requests.rule(4, _HOST_ROUTES, only_hosts, table=rtm.RT_TABLE_MAIN))
         action = rtm.FR_ACT_UNREACHABLE
         for host in map(IPv4Network, hosts):
-            self._add_rule(rtnetlink.rule(4, _UNREACHABLE, action=action, destination=host))
+            self._add_rule(requests.rule(4, _UNREACHABLE, action=action, destination=host))
 
     def divert(self, prefixes: list[IPv4Network], device: str, index: int) -> None:
         """Sends packets to or from `prefixes` to the tun device, unless they have come from it."""
         self._change(_route(IPv4Network((0, 0)), _DFP_TABLE, index))
         skip = string_attribute(rtm.FRA_IIFNAME, device) + u32_attribute(rtm.FRA_GOTO, _HOST_ROUTES)
-        self._add_rule(rtnetlink.rule(4, _FROM_THE_AGENT, skip, action=rtm.FR_ACT_GOTO))
+        self._add_rule(requests.rule(4, _FROM_THE_AGENT, skip, action=rtm.FR_ACT_GOTO))
         for prefix in prefixes:
-            self._add_rule(rtnetlink.rule(4, _TO_THE_AGENT, table=_DFP_TABLE, destination=prefix))
-            self._add_rule(rtnetlink.rule(4, _TO_THE_AGENT, table=_DFP_TABLE, source=prefix))
+            self._add_rule(requests.rule(4, _TO_THE_AGENT, table=_DFP_TABLE, destination=prefix))
+            self._add_rule(requests.rule(4, _TO_THE_AGENT, table=_DFP_TABLE, source=prefix))
 
     def _add_rule(self, rule: NetlinkRequest) -> None:
         self._change(rule)  # it may exist already, as a killed agent leaves its rules
-        self._stack.callback(self._change, rtnetlink.deletion(rule))
+        self._stack.callback(self._change, requests.deletion(rule))
 
     def _change(self, request: NetlinkRequest) -> None:
         try:
@@ -66,4 +72,4 @@ class MobilityRoutes:
 
 def _route(prefix: IPv4Network, table: int, index: int) -> NetlinkRequest:
     device = u32_attribute(rtm.RTA_OIF, index)
-    return rtnetlink.route(prefix, device, table=table, scope=rtm.RT_SCOPE_LINK)
+    return requests.route(prefix, device, table=table, scope=rtm.RT_SCOPE_LINK)

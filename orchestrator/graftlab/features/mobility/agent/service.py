@@ -11,23 +11,23 @@ from graftlab.features.mobility.agent.language import GRAMMAR
 from graftlab.features.mobility.agent.ports import AccessPorts
 from graftlab.features.mobility.agent.routes import MobilityRoutes
 from graftlab.router.agent.control import ServiceStatus
-from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.service import Row, Service, ServiceContext
+from graftlab.router.config.hints import no_interface
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.wording import no_interface
 from graftlab.runtime.timers import earliest
 
 
 class MobilityService(Service):
     """Any change to its statements restarts it, which gives up every host (DFP's rule 1.4)."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._settings = MobilityConfig()
         self._stack = ExitStack()
         self._running: tuple[AccessPorts, IsisDriver | DfpDriver] | None = None
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        settings = read(GRAMMAR.own(config.others))
+        settings = read(GRAMMAR.own(config.service_statements))
         if settings == self._settings:
             return
         with self._context.entered():
@@ -89,6 +89,6 @@ class MobilityService(Service):
             "port": [name for _, name in socket.if_nameindex()],
             "circuit": [each.name for each in self._context.setup.interfaces],
         }
-        for each in GRAMMAR.own(config.others):
+        for each in GRAMMAR.own(config.service_statements):
             if each.setting in known and each.value not in known[each.setting]:
                 raise SpecError.at(each.where, no_interface(each.value, known[each.setting]))

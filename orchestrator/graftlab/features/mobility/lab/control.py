@@ -8,7 +8,7 @@ from graftlab.errors import HostError
 from graftlab.features.mobility.agent import devices
 from graftlab.features.mobility.protocol import codec
 from graftlab.features.mobility.protocol.area import Area
-from graftlab.features.mobility.protocol.lsp import Lsp, decode_lsp
+from graftlab.features.mobility.protocol.lsp import LinkStatePdu, decode_lsp
 from graftlab.linux import sockets
 from graftlab.linux.taps import close_taps, open_tap
 from graftlab.router.protocols.peer import PeerError
@@ -28,7 +28,7 @@ class ControlCounter:
         self._caused: set[tuple[bytes, int]] = set()
         self._taps = [open_tap(namespace) for namespace in routers.values()]
         for tap in self._taps:
-            devices.keep_control(tap, with_dfp=True)
+            devices.filter_control(tap, with_dfp=True)
 
     def reset(self) -> None:
         self.read()
@@ -37,19 +37,19 @@ class ControlCounter:
 
     def read(self) -> bool:
         """Takes in what has arrived since the last time, and says whether anything has."""
-        lsps: list[Lsp] = []
+        lsps: list[LinkStatePdu] = []
         frames = [frame for tap in self._taps for frame in devices.frames(tap)]
         for frame in frames:
             with suppress(PeerError):
                 if pdu := devices.isis_pdu(frame):
                     lsps.append(decode_lsp(pdu))
-                elif isinstance(codec.decode(frame[devices.ETHERNET_BYTES :]), codec.Control):
+                elif isinstance(codec.decode(frame[devices.ETHERNET_BYTES :]), codec.ControlPdu):
                     self.dfp_hops += 1
         for lsp in sorted(lsps, key=lambda each: each.sequence):
             if not self._hosts.isdisjoint(self.area.hear(lsp) or ()):
                 self._caused.add((lsp.id, lsp.sequence))
             self.lsp_hops += (lsp.id, lsp.sequence) in self._caused
-        if missed := sum(map(sockets.overflowed, self._taps)):
+        if missed := sum(map(sockets.receive_drops, self._taps)):
             raise HostError(f"{missed} control packets could not be counted; use fewer moves")
         return bool(frames)
 

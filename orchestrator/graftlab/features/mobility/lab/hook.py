@@ -7,11 +7,11 @@ from pathlib import Path
 from graftlab.errors import HostError
 from graftlab.features.mobility.lab import mover, tables
 from graftlab.features.mobility.lab.control import ControlCounter
-from graftlab.features.mobility.plan.itinerary import itinerary
 from graftlab.features.mobility.plan.model import MobilityPlan
+from graftlab.features.mobility.plan.schedule import schedule_moves
 from graftlab.features.mobility.protocol.area import system_of
-from graftlab.features.mobility.spec.model import Move, Scatter
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.features.mobility.spec.model import MoveHost, Scatter
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.linux.netns import entered
@@ -29,7 +29,7 @@ class MobilityHook(Hook):
 
     def __init__(self, context: BuildContext, nodes: Nodes, plan: MobilityPlan) -> None:
         self._context, self._plan = context, plan
-        self._itinerary = itinerary(plan, context.case.spec.events, context.case.seed)
+        self._itinerary = schedule_moves(plan, context.case.spec.events, context.case.seed)
         self._routers = {
             name: namespace
             for name, namespace in nodes.namespaces.items()
@@ -66,7 +66,7 @@ class MobilityHook(Hook):
         self._moving = self._mover.follow(schedule, self._origin_ns)
 
     def before(self, event: Event) -> None:
-        if not isinstance(event.action, Move | Scatter):
+        if not isinstance(event.action, MoveHost | Scatter):
             self._others_ns.append(self._context.clock.now_ns())
 
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:

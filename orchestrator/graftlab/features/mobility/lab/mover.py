@@ -5,26 +5,26 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from threading import Event
 
-from graftlab.features.mobility.plan.itinerary import Leg
 from graftlab.features.mobility.plan.model import MobilityPlan
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.features.mobility.plan.schedule import ScheduledMove
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.links.failures import LinkFailures
-from graftlab.lab.nodes.wiring import line_command
+from graftlab.lab.nodes.networking import emulated_veth_command
 from graftlab.linux import devices
 from graftlab.linux.netns import entered
-from graftlab.plan.model import Interface
+from graftlab.plan.model import InterfacePlan
 
 
 @dataclass(frozen=True)
 class CompletedMove:
     """A move as it happened. The link was down between these times of the lab's clock."""
 
-    scheduled: Leg
+    scheduled: ScheduledMove
     began_ns: int
     ended_ns: int
 
 
-def spare_ports(plan: MobilityPlan) -> Iterator[Interface]:
+def spare_ports(plan: MobilityPlan) -> Iterator[InterfacePlan]:
     for host in plan.hosts.values():
         yield from (port for router, port in host.ports.items() if router != host.home)
 
@@ -33,7 +33,7 @@ def make_ports(context: BuildContext, nodes: Nodes, plan: MobilityPlan) -> None:
     """Makes the spare ports. Each has no carrier until its peer in the link namespace comes up."""
     sandbox, ports = context.sandbox, list(spare_ports(plan))
     paths = {name: sandbox.path_of(namespace) for name, namespace in nodes.namespaces.items()}
-    pairs = (line_command(port, paths, up=False) for port in ports)
+    pairs = (emulated_veth_command(port, paths, up=False) for port in ports)
     sandbox.batch(context.link_namespace, "ip", pairs, "make the ports for hosts that move")
     for router, namespace in nodes.namespaces.items():
         if names := [port.name for port in ports if port.node == router]:
@@ -51,7 +51,7 @@ class Mover:
         self._thread = context.stack.enter_context(ThreadPoolExecutor(1))
         context.stack.callback(self._stopping.set)
 
-    def move(self, scheduled: Leg) -> CompletedMove:
+    def move(self, scheduled: ScheduledMove) -> CompletedMove:
         host, began_ns = self._plan.hosts[scheduled.host], self._clock.now_ns()
         self._links.cut(host.link)
         self._links.plug(host.link, host.ports[scheduled.target])
@@ -60,7 +60,7 @@ class Mover:
         return CompletedMove(scheduled, began_ns, self._clock.now_ns())
 
     def follow(
-        self, schedule: Sequence[Leg], origin_ns: Callable[[], int]
+        self, schedule: Sequence[ScheduledMove], origin_ns: Callable[[], int]
     ) -> Future[list[CompletedMove]]:
         """Makes each move at its time, in a thread of its own."""
 

@@ -15,7 +15,7 @@ from graftlab.features.mobility.spec.model import (
     MOVES_LIMIT,
     ROAMING,
     VISITS_LIMIT,
-    Move,
+    MoveHost,
     Roaming,
     Scatter,
 )
@@ -28,7 +28,7 @@ from graftlab.spec.model import Role
 def finish(draft: CaseDraft) -> MobilityPlan | None:
     network, case = draft.network, draft.case
     mobility, roaming = MOBILITY.of(case), ROAMING.of(case)
-    moves = [(e.action, e.where) for e in case.events if isinstance(e.action, Move | Scatter)]
+    moves = [(e.action, e.where) for e in case.events if isinstance(e.action, MoveHost | Scatter)]
     if mobility is None:
         if where := roaming.where if roaming else next((at for _, at in moves), None):
             fix = "add mobility: {protocol: dfp}, or isis"
@@ -49,7 +49,7 @@ def finish(draft: CaseDraft) -> MobilityPlan | None:
     pairs = 0
     for action in {*(each for each, _ in moves), *map(Scatter, roaming.hosts if roaming else ())}:
         pairs -= len(visited := visits[action.host])
-        visited.update([action.router] if isinstance(action, Move) else destinations)
+        visited.update([action.router] if isinstance(action, MoveHost) else destinations)
         if (pairs := pairs + len(visited)) > VISITS_LIMIT.most:
             raise SpecError.at(mobility.where, f"this case is {VISITS_LIMIT.refusal}")
     indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the link emulator's
@@ -127,7 +127,7 @@ def _random_moves(draft: CaseDraft, roaming: Roaming, destinations: int) -> int:
 
 
 def _useless_moves(
-    plan: MobilityPlan, moves: Sequence[tuple[Move | Scatter, Location]]
+    plan: MobilityPlan, moves: Sequence[tuple[MoveHost | Scatter, Location]]
 ) -> Iterator[Problem]:
     roamers = plan.roaming.hosts if plan.roaming else ()
     known = {name: host.home for name, host in plan.hosts.items() if name not in roamers}

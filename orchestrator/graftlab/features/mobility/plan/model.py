@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mobility.spec.model import Mobility, Roaming
-from graftlab.plan.model import Interface
+from graftlab.plan.model import InterfacePlan
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class MobileHost:
     address: IPv4Address
     home: str  # the router that the testbed links it to
     # The port on each router that its link may move to. At home that is the planned interface.
-    ports: Mapping[str, Interface]
+    ports: Mapping[str, InterfacePlan]
 
     @property
     def link(self) -> int:

@@ -5,7 +5,7 @@ from ipaddress import collapse_addresses
 
 from graftlab.features.mobility.plan.model import MobilityPlan
 from graftlab.features.mobility.protocol import MARKERS
-from graftlab.features.mobility.protocol.options import Options
+from graftlab.features.mobility.protocol.options import DfpOptions
 from graftlab.plan.network.network import Network
 
 
@@ -18,7 +18,7 @@ def agent_lines(network: Network, plan: MobilityPlan, router: str) -> Iterator[s
     if router not in plan.markers:
         return
     spec = plan.spec
-    usual_s = Options.retransmit_s + 2 * plan.crossing_s
+    usual_s = DfpOptions.retransmit_s + 2 * plan.crossing_s
     retransmit_s = spec.retransmit_ns / 1e9 if spec.retransmit_ns else usual_s
     yield f"mobility dfp address {plan.markers[router]}"
     yield f"mobility dfp mtu {min(link.spec.mtu for link in network.links)}"

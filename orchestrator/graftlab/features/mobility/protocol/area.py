@@ -4,7 +4,7 @@ from collections import defaultdict
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.features.mobility.protocol import MARKERS
-from graftlab.features.mobility.protocol.lsp import Lsp
+from graftlab.features.mobility.protocol.lsp import LinkStatePdu
 
 
 def system_of(loopback: IPv4Address) -> bytes:
@@ -16,13 +16,13 @@ class Area:
     def __init__(self) -> None:
         self.supporters: dict[bytes, IPv4Address] = {}  # by system, its marker address
         self._systems: set[bytes] = set()
-        self._lsps: dict[bytes, Lsp] = {}
+        self._lsps: dict[bytes, LinkStatePdu] = {}
         # By a prefix's length, then its address: the IDs of the LSPs that have it, oldest first.
         self._reports: dict[int, dict[int, list[bytes]]] = defaultdict(dict)
 
-    def hear(self, lsp: Lsp) -> frozenset[IPv4Network] | None:
+    def hear(self, lsp: LinkStatePdu) -> frozenset[IPv4Network] | None:
         """Stores an LSP. Returns the prefixes that changed, or None if it is not newer."""
-        held = self._lsps.get(lsp.id, Lsp(lsp.id, -1, frozenset()))
+        held = self._lsps.get(lsp.id, LinkStatePdu(lsp.id, -1, frozenset()))
         if (lsp.sequence, lsp.purged) <= (held.sequence, held.purged):
             return None
         self._lsps[lsp.id] = lsp

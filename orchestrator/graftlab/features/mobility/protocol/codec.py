@@ -20,7 +20,7 @@ _CHECKSUM_AT = {6: 16, 17: 6}  # in TCP and UDP, whose checksums cover IP's addr
 _UDP = 17
 
 
-class Kind(IntEnum):
+class PduType(IntEnum):
     NOTIFICATION = 1
     ACKNOWLEDGEMENT = 2
     FORWARDING = 3
@@ -28,10 +28,10 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Control:
+class ControlPdu:
     """A migration notification or its acknowledgement, with the ES information ⟨es, current⟩."""
 
-    kind: Kind
+    kind: PduType
     source: IPv4Address
     destination: IPv4Address
     es: IPv4Address
@@ -60,7 +60,7 @@ class Npdu:
 
 
 @dataclass(frozen=True, slots=True)
-class Forwarding:
+class ForwardingPdu:
     """An NPDU that one IS has readdressed to another."""
 
     source: IPv4Address
@@ -68,20 +68,20 @@ class Forwarding:
     npdu: Npdu
 
 
-Pdu = Control | Npdu | Forwarding
+Pdu = ControlPdu | Npdu | ForwardingPdu
 
 
 def encode(pdu: Pdu) -> bytes:
     """Returns the PDU as a whole IP packet."""
-    if isinstance(pdu, Control):
+    if isinstance(pdu, ControlPdu):
         empty = struct.pack("!BBH4xBB10x", 0x45, _CS6, _FIXED, pdu.ttl, PROTOCOL)
         option = _option(pdu.kind, pdu.es.packed + pdu.current.packed)
         return _rebuilt(empty, pdu.source.packed + pdu.destination.packed, option)
     npdu = pdu if isinstance(pdu, Npdu) else pdu.npdu
     packet, addresses = npdu.packet, npdu.packet[12:_FIXED]
-    options = _option(Kind.INFORMATION, npdu.current.packed) if npdu.current else b""
-    if isinstance(pdu, Forwarding):
-        options = _option(Kind.FORWARDING, addresses) + options
+    options = _option(PduType.INFORMATION, npdu.current.packed) if npdu.current else b""
+    if isinstance(pdu, ForwardingPdu):
+        options = _option(PduType.FORWARDING, addresses) + options
         addresses = pdu.source.packed + pdu.destination.packed
     if not options:
         return packet
@@ -100,15 +100,15 @@ def decode(packet: bytes) -> Pdu:
 
     found, others = _split(packet[_FIXED:size])
     ends = _addresses(packet[12:_FIXED])
-    for kind in (Kind.NOTIFICATION, Kind.ACKNOWLEDGEMENT):
+    for kind in (PduType.NOTIFICATION, PduType.ACKNOWLEDGEMENT):
         if kind in found:
             if len(found) > 1 or packet[9] != PROTOCOL:
                 raise PeerError(f"a {kind.name.lower()} with data")
-            return Control(kind, *ends, *_addresses(found[kind]), packet[8])
-    original = _rebuilt(packet, found.get(Kind.FORWARDING, packet[12:_FIXED]), others)
-    current = found.get(Kind.INFORMATION)
+            return ControlPdu(kind, *ends, *_addresses(found[kind]), packet[8])
+    original = _rebuilt(packet, found.get(PduType.FORWARDING, packet[12:_FIXED]), others)
+    current = found.get(PduType.INFORMATION)
     npdu = Npdu(original, IPv4Address(current) if current else None)
-    return Forwarding(*ends, npdu) if Kind.FORWARDING in found else npdu
+    return ForwardingPdu(*ends, npdu) if PduType.FORWARDING in found else npdu
 
 
 def with_ttl(packet: bytes, ttl: int) -> bytes:
@@ -124,19 +124,19 @@ def _addresses(pair: bytes) -> tuple[IPv4Address, IPv4Address]:
     return IPv4Address(pair[:4]), IPv4Address(pair[4:])
 
 
-def _option(kind: Kind, value: bytes) -> bytes:
+def _option(kind: PduType, value: bytes) -> bytes:
     return bytes([OPTION, 4 + len(value), kind, 0]) + value
 
 
-def _split(options: bytes) -> tuple[dict[Kind, bytes], bytes]:
+def _split(options: bytes) -> tuple[dict[PduType, bytes], bytes]:
     """Separates DFP's options, by type, from the ES's own. Each is a multiple of 4 bytes."""
     found = {}
     while options and options[0] == OPTION:
         try:
-            kind = Kind(options[2])
+            kind = PduType(options[2])
         except ValueError:
             raise PeerError(f"an option of the unknown kind {options[2]}") from None
-        size = INFORMATION_BYTES if kind is Kind.INFORMATION else FORWARDING_BYTES
+        size = INFORMATION_BYTES if kind is PduType.INFORMATION else FORWARDING_BYTES
         if options[1] != size or len(options) < size or kind in found:
             raise PeerError(f"a bad {kind.name.lower()} option")
         found[kind], options = options[4:size], options[size:]

@@ -18,7 +18,7 @@ _HEADER = struct.Struct("!B3xB3xHH8sI3x")  # discriminator, type, length, lifeti
 
 
 @dataclass(frozen=True)
-class Lsp:
+class LinkStatePdu:
     id: bytes  # the system's six bytes, then pseudonode and fragment
     sequence: int
     prefixes: frozenset[IPv4Network]
@@ -29,7 +29,7 @@ class Lsp:
         return self.id[:6]
 
 
-def decode_lsp(pdu: bytes) -> Lsp:
+def decode_lsp(pdu: bytes) -> LinkStatePdu:
     if len(pdu) < _HEADER.size:
         raise PeerError("too short for an LSP")
     discriminator, kind, length, lifetime, lsp_id, sequence = _HEADER.unpack_from(pdu)
@@ -43,7 +43,7 @@ def decode_lsp(pdu: bytes) -> Lsp:
         if fields[0] == _EXTENDED_IP_REACHABILITY:
             prefixes.update(_prefixes(fields[2:end]))
         fields = fields[end:]
-    return Lsp(lsp_id, sequence, frozenset(prefixes), purged=not lifetime)
+    return LinkStatePdu(lsp_id, sequence, frozenset(prefixes), purged=not lifetime)
 
 
 def _prefixes(value: bytes) -> Iterator[IPv4Network]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Options:
+class DfpOptions:
     caching: bool = True
     interception: bool = True
     retransmit_s: float = 0.25

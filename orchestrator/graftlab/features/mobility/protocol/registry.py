@@ -5,30 +5,36 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.features.mobility.protocol.area import Area
-from graftlab.features.mobility.protocol.codec import Control, Kind
-from graftlab.features.mobility.protocol.lsp import Lsp
-from graftlab.features.mobility.protocol.options import Options
-from graftlab.features.mobility.protocol.rules import REPORTING, TRANSITIONS, Event, State, Step
+from graftlab.features.mobility.protocol.codec import ControlPdu, PduType
+from graftlab.features.mobility.protocol.lsp import LinkStatePdu
+from graftlab.features.mobility.protocol.options import DfpOptions
+from graftlab.features.mobility.protocol.rules import (
+    REPORTING,
+    TRANSITIONS,
+    EsAction,
+    EsEvent,
+    EsState,
+)
 from graftlab.runtime.timers import Timers
 
 
 @dataclass
-class Entry:
-    state: State = State.NORMAL
+class EsEntry:
+    state: EsState = EsState.NORMAL
     current: IPv4Address | None = None  # ES information: a default IS's own, or a normal IS's cache
     notified: IPv4Address | None = None  # at a current IS: the default IS that it notified
     attempts: int = 0
     waiting: bool = False  # its timer is running
 
 
-class Registry:
+class EsRegistry:
     def __init__(
-        self, address: IPv4Address, system: bytes, hosts: Iterable[IPv4Address], options: Options
+        self, address: IPv4Address, system: bytes, hosts: Iterable[IPv4Address], options: DfpOptions
     ) -> None:
         self.address, self.system, self.options = address, system, options
         self.area = Area()
-        self.entries = {es: Entry() for es in hosts}
-        self.outbox: list[Control] = []
+        self.entries = {es: EsEntry() for es in hosts}
+        self.outbox: list[ControlPdu] = []
         self.reports: dict[IPv4Address, bool] = {}  # changes still to be made to our own LSP
         self._cached: dict[IPv4Address, None] = {}  # oldest first
         self._timers: Timers[IPv4Address] = Timers()
@@ -39,43 +45,43 @@ class Registry:
         return self.area.supporters.get(others[-1]) if others else None
 
     def arrived(self, es: IPv4Address, now: float) -> None:
-        self.fire(es, Event.ARRIVED if self.default_of(es) else Event.ARRIVED_UNREPORTED, now)
+        self.fire(es, EsEvent.ARRIVED if self.default_of(es) else EsEvent.ARRIVED_UNREPORTED, now)
 
     def departed(self, es: IPv4Address, now: float) -> None:
-        self.fire(es, Event.DEPARTED, now)
+        self.fire(es, EsEvent.DEPARTED, now)
 
     def resign(self) -> None:
         """Stops being the default or current IS of any ES, and empties the cache."""
         for es in self.entries:
-            self.fire(es, Event.RESIGNED, now=0.0)  # which starts no timer
+            self.fire(es, EsEvent.RESIGNED, now=0.0)  # which starts no timer
 
-    def receive(self, pdu: Control, now: float) -> None:
+    def receive(self, pdu: ControlPdu, now: float) -> None:
         """Handles a notification or acknowledgement that is addressed to this IS."""
         if pdu.es not in self.entries:
             return
-        if pdu.kind is Kind.NOTIFICATION:
+        if pdu.kind is PduType.NOTIFICATION:
             if pdu.current != self.address:
-                self.fire(pdu.es, Event.NOTIFIED, now, pdu)
+                self.fire(pdu.es, EsEvent.NOTIFIED, now, pdu)
         elif pdu.source == self.entries[pdu.es].notified:
-            self.fire(pdu.es, Event.ACKNOWLEDGED, now)
+            self.fire(pdu.es, EsEvent.ACKNOWLEDGED, now)
 
-    def hear(self, lsp: Lsp, now: float) -> None:
+    def hear(self, lsp: LinkStatePdu, now: float) -> None:
         if self.area.hear(lsp) is None or lsp.system == self.system:
             return
         for es, entry in self.entries.items():
-            if entry.state is State.DEFAULT:
+            if entry.state is EsState.DEFAULT:
                 if IPv4Network(es) in lsp.prefixes:
-                    self.fire(es, Event.REPORTED_ELSEWHERE, now)
+                    self.fire(es, EsEvent.REPORTED_ELSEWHERE, now)
             elif (default := self.default_of(es)) is None:
-                self.fire(es, Event.DEFAULT_LOST, now)
+                self.fire(es, EsEvent.DEFAULT_LOST, now)
             elif entry.notified not in (None, default):
                 entry.attempts = 0
-                self.fire(es, Event.DEFAULT_CHANGED, now)
+                self.fire(es, EsEvent.DEFAULT_CHANGED, now)
 
     def cache(self, es: IPv4Address, current: IPv4Address | None, now: float) -> None:
         """Caches ES information that is known to be newer (rule 4.4). None deletes it."""
         entry = self.entries.get(es)
-        if not (self.options.caching and entry and entry.state is State.NORMAL):
+        if not (self.options.caching and entry and entry.state is EsState.NORMAL):
             return
         if current and current not in self.area.supporters.values():
             return  # section 3.2: it must be of this area
@@ -83,48 +89,52 @@ class Registry:
         if current and current != self.address and self.default_of(es):
             entry.current, self._cached[es] = current, None
         if self.options.cache_size is not None and len(self._cached) > self.options.cache_size:
-            self.fire(next(iter(self._cached)), Event.RESIGNED, now)
+            self.fire(next(iter(self._cached)), EsEvent.RESIGNED, now)
 
     def advance(self, now: float) -> None:
         while es := self._timers.pop_due(now):
             spent = self.entries[es].attempts > self.options.retries
-            self.fire(es, Event.RETRIES_SPENT if spent else Event.TIMER_EXPIRED, now)
+            self.fire(es, EsEvent.RETRIES_SPENT if spent else EsEvent.TIMER_EXPIRED, now)
 
     def next_deadline(self) -> float | None:
         return self._timers.next_deadline()
 
-    def fire(self, es: IPv4Address, event: Event, now: float, pdu: Control | None = None) -> None:
+    def fire(
+        self, es: IPv4Address, event: EsEvent, now: float, pdu: ControlPdu | None = None
+    ) -> None:
         before = self.entries[es].state
         if (transition := TRANSITIONS.get((before, event))) is None:
             return
         if transition.state is not before:
             self._forget(es)
             self._timers.cancel(es)
-            self.entries[es] = Entry(transition.state)
+            self.entries[es] = EsEntry(transition.state)
             if (transition.state in REPORTING) != (before in REPORTING):
                 self.reports[es] = transition.state in REPORTING
         for step in transition.steps:
             self._take(step, es, now, pdu)
 
-    def _take(self, step: Step, es: IPv4Address, now: float, pdu: Control | None) -> None:
+    def _take(self, step: EsAction, es: IPv4Address, now: float, pdu: ControlPdu | None) -> None:
         entry, own = self.entries[es], self.address
         match step:
-            case Step.NOTIFY:
+            case EsAction.NOTIFY:
                 entry.notified, entry.attempts = self.default_of(es), entry.attempts + 1
                 assert entry.notified  # or DEFAULT_LOST would have ended this state
-                self.outbox.append(Control(Kind.NOTIFICATION, own, entry.notified, es, own))
+                self.outbox.append(ControlPdu(PduType.NOTIFICATION, own, entry.notified, es, own))
                 self._set_timer(es, now + self.options.retransmit_s)
-            case Step.ACKNOWLEDGE:
+            case EsAction.ACKNOWLEDGE:
                 assert pdu
-                self.outbox.append(Control(Kind.ACKNOWLEDGEMENT, own, pdu.source, es, pdu.current))
-            case Step.STORE:
+                self.outbox.append(
+                    ControlPdu(PduType.ACKNOWLEDGEMENT, own, pdu.source, es, pdu.current)
+                )
+            case EsAction.STORE:
                 assert pdu
                 entry.current = pdu.current
-            case Step.FORGET:
+            case EsAction.FORGET:
                 self._forget(es)
-            case Step.HOLD:
+            case EsAction.HOLD:
                 self._set_timer(es, now + self.options.holding_s)
-            case Step.STOP_TIMER:
+            case EsAction.STOP_TIMER:
                 self._set_timer(es, None)
 
     def _forget(self, es: IPv4Address) -> None:

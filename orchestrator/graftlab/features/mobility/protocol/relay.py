@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mobility.protocol import codec
-from graftlab.features.mobility.protocol.codec import Control, Forwarding, Npdu, Pdu
-from graftlab.features.mobility.protocol.registry import Registry
+from graftlab.features.mobility.protocol.codec import ControlPdu, ForwardingPdu, Npdu, Pdu
+from graftlab.features.mobility.protocol.registry import EsRegistry
 from graftlab.features.mobility.protocol.rules import (
     ADJACENT,
     FORWARDING,
     Arrival,
-    Event,
+    EsEvent,
+    EsState,
     Handling,
-    State,
 )
 
 
@@ -38,14 +38,14 @@ Outcome = Pdu | Deliver | Discard | None
 
 
 class Relay:
-    def __init__(self, registry: Registry, mtu: int) -> None:
+    def __init__(self, registry: EsRegistry, mtu: int) -> None:
         """`mtu` is the smallest MTU in the area, which an information PDU must not exceed."""
         self._registry = registry
         self._mtu = mtu
 
     def receive(self, pdu: Pdu, now: float) -> Outcome:
         registry = self._registry
-        if isinstance(pdu, Control):
+        if isinstance(pdu, ControlPdu):
             if pdu.destination == registry.address:
                 registry.receive(pdu, now)
                 return None
@@ -79,7 +79,7 @@ class Relay:
         last = area.last_hops(destination)
         return bool(last) and all(each != own and each in area.supporters for each in last)
 
-    def _forward(self, npdu: Npdu, outer: Forwarding | None, now: float) -> Outcome:
+    def _forward(self, npdu: Npdu, outer: ForwardingPdu | None, now: float) -> Outcome:
         registry, es = self._registry, npdu.destination
         if outer is None:
             arrival = Arrival.NPDU
@@ -89,8 +89,8 @@ class Relay:
         if (entry := registry.entries.get(es)) is None:
             return NO_DEFAULT if arrival is Arrival.FOR_US else outer or npdu
         if outer and arrival is Arrival.FOR_US and outer.source == entry.current:
-            registry.fire(es, Event.RETURNED, now)
-        if outer and entry.state is State.NORMAL:
+            registry.fire(es, EsEvent.RETURNED, now)
+        if outer and entry.state is EsState.NORMAL:
             self._learn(outer, entry.current, now)
 
         match FORWARDING[entry.state, arrival]:
@@ -109,17 +109,17 @@ class Relay:
                 return self._towards(default, npdu) if default else NO_DEFAULT
         return outer or npdu
 
-    def _learn(self, pdu: Forwarding, held: IPv4Address | None, now: float) -> None:
+    def _learn(self, pdu: ForwardingPdu, held: IPv4Address | None, now: float) -> None:
         """Applies rules 4.4 and 4.5. A PDU for the default IS only says where the ES is not."""
         es = pdu.npdu.destination
         default = self._registry.default_of(es)
         if held is None or pdu.source in (default, held):  # freshness rules (b) and (c)
             self._registry.cache(es, None if pdu.destination == default else pdu.destination, now)
 
-    def _towards(self, destination: IPv4Address, npdu: Npdu) -> Forwarding | Discard:
+    def _towards(self, destination: IPv4Address, npdu: Npdu) -> ForwardingPdu | Discard:
         if not _has_room(npdu, codec.FORWARDING_BYTES):
             return NO_ROOM
-        return Forwarding(self._registry.address, destination, npdu)
+        return ForwardingPdu(self._registry.address, destination, npdu)
 
 
 def _has_room(npdu: Npdu, more: int) -> bool:

@@ -4,7 +4,7 @@ from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
 
-class State(StrEnum):
+class EsState(StrEnum):
     NORMAL = "normal"
     DEFAULT = "default"
     CURRENT = "current"
@@ -12,11 +12,11 @@ class State(StrEnum):
 
 
 # Rule 1.7: in these states, and no others, the IS has the ES in its LSP.
-REPORTING = frozenset({State.DEFAULT, State.DEFAULT_AND_CURRENT})
-ADJACENT = frozenset({State.CURRENT, State.DEFAULT_AND_CURRENT})
+REPORTING = frozenset({EsState.DEFAULT, EsState.DEFAULT_AND_CURRENT})
+ADJACENT = frozenset({EsState.CURRENT, EsState.DEFAULT_AND_CURRENT})
 
 
-class Event(Enum):
+class EsEvent(Enum):
     ARRIVED = auto()  # the ES is adjacent, and another IS with DFP reports it
     ARRIVED_UNREPORTED = auto()  # nobody does, or only an IS without DFP (section 3.3, item 6)
     DEPARTED = auto()
@@ -31,7 +31,7 @@ class Event(Enum):
     RESIGNED = auto()  # the IS gives the ES up, for its own reasons
 
 
-class Step(Enum):
+class EsAction(Enum):
     NOTIFY = auto()  # and start the retransmission timer
     ACKNOWLEDGE = auto()
     STORE = auto()  # the notification's ES information
@@ -42,12 +42,12 @@ class Step(Enum):
 
 class Transition(NamedTuple):
     rule: str
-    state: State
-    steps: tuple[Step, ...] = ()
+    state: EsState
+    steps: tuple[EsAction, ...] = ()
 
 
-_S, _E = State, Event
-_BOTH = State.DEFAULT_AND_CURRENT
+_S, _E = EsState, EsEvent
+_BOTH = EsState.DEFAULT_AND_CURRENT
 
 # An event with no row changes nothing. Any change of state also stops the timer, and deletes the ES
 # information (rules 1.8 and 2.1).
@@ -57,28 +57,30 @@ _BOTH = State.DEFAULT_AND_CURRENT
 # the carrier, so the default IS does that waiting: rules 1.5 and 3.2 end in TIMER_EXPIRED.
 TRANSITIONS = {
     (_S.DEFAULT, _E.NOTIFIED): Transition(
-        "1.1", _S.DEFAULT, (Step.ACKNOWLEDGE, Step.STORE, Step.STOP_TIMER)
+        "1.1", _S.DEFAULT, (EsAction.ACKNOWLEDGE, EsAction.STORE, EsAction.STOP_TIMER)
     ),
     (_S.DEFAULT, _E.REPORTED_ELSEWHERE): Transition("1.3, 3.3", _S.NORMAL),
     (_S.DEFAULT, _E.RESIGNED): Transition("1.4", _S.NORMAL),
-    (_S.DEFAULT, _E.RETURNED): Transition("1.5", _S.DEFAULT, (Step.FORGET, Step.HOLD)),
+    (_S.DEFAULT, _E.RETURNED): Transition("1.5", _S.DEFAULT, (EsAction.FORGET, EsAction.HOLD)),
     (_S.DEFAULT, _E.TIMER_EXPIRED): Transition("1.5, 3.2", _S.NORMAL),
     (_S.DEFAULT, _E.ARRIVED): Transition("1.6", _BOTH),
     (_S.DEFAULT, _E.ARRIVED_UNREPORTED): Transition("1.6", _BOTH),
-    (_S.CURRENT, _E.ACKNOWLEDGED): Transition("2.2", _S.CURRENT, (Step.STOP_TIMER,)),
-    (_S.CURRENT, _E.TIMER_EXPIRED): Transition("2.2", _S.CURRENT, (Step.NOTIFY,)),
-    (_S.CURRENT, _E.DEFAULT_CHANGED): Transition("2.2", _S.CURRENT, (Step.NOTIFY,)),
+    (_S.CURRENT, _E.ACKNOWLEDGED): Transition("2.2", _S.CURRENT, (EsAction.STOP_TIMER,)),
+    (_S.CURRENT, _E.TIMER_EXPIRED): Transition("2.2", _S.CURRENT, (EsAction.NOTIFY,)),
+    (_S.CURRENT, _E.DEFAULT_CHANGED): Transition("2.2", _S.CURRENT, (EsAction.NOTIFY,)),
     (_S.CURRENT, _E.RETRIES_SPENT): Transition("2.3", _BOTH),
     (_S.CURRENT, _E.DEFAULT_LOST): Transition("2.4", _BOTH),
     (_S.CURRENT, _E.DEPARTED): Transition("2.5", _S.NORMAL),
     (_S.CURRENT, _E.RESIGNED): Transition("2.5", _S.NORMAL),
-    (_BOTH, _E.DEPARTED): Transition("3.1", _S.DEFAULT, (Step.HOLD,)),
-    (_BOTH, _E.NOTIFIED): Transition("3.1", _BOTH, (Step.ACKNOWLEDGE,)),  # stale: the ES is here
+    (_BOTH, _E.DEPARTED): Transition("3.1", _S.DEFAULT, (EsAction.HOLD,)),
+    (_BOTH, _E.NOTIFIED): Transition(
+        "3.1", _BOTH, (EsAction.ACKNOWLEDGE,)
+    ),  # stale: the ES is here
     (_BOTH, _E.RESIGNED): Transition("3.3", _S.NORMAL),
     (_S.NORMAL, _E.ARRIVED_UNREPORTED): Transition("4.1", _BOTH),
-    (_S.NORMAL, _E.ARRIVED): Transition("4.2", _S.CURRENT, (Step.NOTIFY,)),
-    (_S.NORMAL, _E.RESIGNED): Transition("4.6", _S.NORMAL, (Step.FORGET,)),
-    (_S.NORMAL, _E.DEFAULT_LOST): Transition("4.7", _S.NORMAL, (Step.FORGET,)),
+    (_S.NORMAL, _E.ARRIVED): Transition("4.2", _S.CURRENT, (EsAction.NOTIFY,)),
+    (_S.NORMAL, _E.RESIGNED): Transition("4.6", _S.NORMAL, (EsAction.FORGET,)),
+    (_S.NORMAL, _E.DEFAULT_LOST): Transition("4.7", _S.NORMAL, (EsAction.FORGET,)),
 }
 
 

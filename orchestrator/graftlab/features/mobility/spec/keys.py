@@ -7,7 +7,7 @@ from graftlab.features.mobility.spec.model import (
     MOBILITY,
     ROAMING,
     Mobility,
-    Move,
+    MoveHost,
     Roaming,
     Scatter,
 )
@@ -186,7 +186,7 @@ def _moves(shape: MoveKeys, scope: Scope) -> tuple[Action, ...]:
     hosts, routers = _hosts(shape, "move", scope), _routers(shape, "to", scope)
     if routers[1:]:
         scope.error(shape.lines["to"], "to takes one router; write an event for each")
-    return tuple(Move(host, router) for router in routers[:1] for host in hosts)
+    return tuple(MoveHost(host, router) for router in routers[:1] for host in hosts)
 
 
 def _scatters(shape: ScatterKeys, scope: Scope) -> tuple[Action, ...]:

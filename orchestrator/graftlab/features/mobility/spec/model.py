@@ -37,7 +37,7 @@ class Roaming:
 
 
 @dataclass(frozen=True)
-class Move:
+class MoveHost:
     verb: ClassVar[str] = "move"
 
     host: str

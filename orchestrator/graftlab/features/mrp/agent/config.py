@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
 from graftlab.errors import Problem, SpecError
-from graftlab.features.mrp.protocol.fecs import Channel, Kind
-from graftlab.features.mrp.protocol.settings import Plane, Settings
-from graftlab.router.config.given import Given, objects
+from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
+from graftlab.features.mrp.protocol.settings import MrpSettings, Plane
 from graftlab.router.config.grammar import Statement
+from graftlab.router.config.object_settings import ObjectSettings, objects
 from graftlab.router.protocols.prefixes import Address
 
 PLANE, CLASS, CHANNEL = "mrp plane", "mrp class", "mrp channel"
@@ -18,7 +18,7 @@ _KIND = ("source", "group", "protocol", "source-port", "port", "dscp")
 
 @dataclass(frozen=True)
 class MrpConfig:
-    settings: Settings = field(default_factory=Settings)
+    settings: MrpSettings = field(default_factory=MrpSettings)
     awaited_routes: tuple[tuple[int, Address, IPv4Address], ...] = ()  # plane, source, upstream
     awaited_labels: tuple[tuple[int, Address, Address, IPv4Address], ...] = ()  # group, child
 
@@ -40,10 +40,10 @@ def read(statements: Sequence[Statement]) -> MrpConfig:
         raise SpecError(problems)
     in_order = (classes[number] for number in sorted(classes))
     return MrpConfig(
-        Settings(
+        MrpSettings(
             {number: _plane(number, configured) for number, configured in planes.items()},
             tuple(
-                (Kind(*map(configured.one, _KIND)), configured.one("plane"))
+                (MrpFec(*map(configured.one, _KIND)), configured.one("plane"))
                 for configured in in_order
             ),
             {Channel(*key): configured.one("interface") for key, configured in channels.items()},
@@ -53,7 +53,7 @@ def read(statements: Sequence[Statement]) -> MrpConfig:
     )
 
 
-def _plane(number: int, configured: Given) -> Plane:
+def _plane(number: int, configured: ObjectSettings) -> Plane:
     members: dict[Channel, list[IPv4Address]] = defaultdict(list)
     for host, source, group in configured.all("member"):
         members[Channel(source, group)].append(host)
@@ -84,7 +84,7 @@ def _faults(each: Statement, planes: Iterable[int]) -> Iterator[Problem]:
         yield Problem(each.where, "the range ends before it begins; swap its two labels")
 
 
-def _plane_faults(configured: Given) -> Iterator[Problem]:
+def _plane_faults(configured: ObjectSettings) -> Iterator[Problem]:
     if "label-range" in configured and "stacked-label" in configured:
         yield Problem(
             configured.where("stacked-label"),

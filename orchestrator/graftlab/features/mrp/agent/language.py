@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from graftlab.features.mrp.agent.config import CHANNEL, CLASS, PLANE, read
-from graftlab.features.mrp.protocol.policies import UNLIMITED, Metric, Trigger
+from graftlab.features.mrp.protocol.policies import UNLIMITED, PlaneMetric, Trigger
 from graftlab.router.config import values
 from graftlab.router.config.grammar import Grammar, Stage
 
@@ -37,7 +37,7 @@ _VALUES: dict[str, Callable[[str], object]] = {
     "PLANE": partial(values.number, "a plane's number", range(1, 1 << 16)),
     "NUMBER": partial(values.number, "a class's or a domain's number", range(1, 1 << 24)),
     "COST": partial(values.number, "a cost", range(UNLIMITED + 1)),
-    "METRIC": partial(values.choice, "metric", list(Metric)),
+    "METRIC": partial(values.choice, "metric", list(PlaneMetric)),
     "TRIGGER": partial(values.choice, "trigger", list(Trigger)),
     "IP": partial(values.any_address, "239.1.0.1"),
 }

@@ -25,7 +25,7 @@ def _planes(speaker: Speaker) -> Iterator[Row]:
 
 
 def _routes(speaker: Speaker) -> Iterator[Row]:
-    for (plane, source), route in speaker.ways.items():
+    for (plane, source), route in speaker.routes.items():
         for segment in route.segments:
             yield {
                 "plane": plane,
@@ -38,22 +38,22 @@ def _routes(speaker: Speaker) -> Iterator[Row]:
 
 
 def _mappings(speaker: Speaker) -> Iterator[Row]:
-    for (plane, source), kinds in speaker.kinds.items():
+    for (plane, source), kinds in speaker.fecs.items():
         yield from ({"plane": plane, "source": source, "fec": str(each)} for each in kinds)
 
 
 def _trees(speaker: Speaker) -> Iterator[Row]:
-    carriers = {choice.carrier for choice in speaker.ingress.choices.values()}
+    carriers = {choice.active_tree for choice in speaker.ingress.choices.values()}
     for name, tree in speaker.trees.items():
         yield {
             "plane": name.plane,
             **name.channel._asdict(),
-            "fec": str(name.kind),
+            "fec": str(name.fec),
             "upstream": tree.upstream,
             "in_labels": tree.labels,
             "routers": sorted(tree.children),
             "hosts": tree.members,
-            "members": tree.reach,
+            "members": tree.member_count,
             "carrying": None if tree.upstream else name in carriers,
         }
 

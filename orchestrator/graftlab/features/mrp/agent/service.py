@@ -9,16 +9,16 @@ from graftlab.features.mrp.agent import rows, tables
 from graftlab.features.mrp.agent.config import CHANNEL, MrpConfig, read
 from graftlab.features.mrp.agent.language import GRAMMAR
 from graftlab.features.mrp.agent.packet_trap import PacketTrap
-from graftlab.features.mrp.protocol.settings import Rule, Settings
+from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings
 from graftlab.features.mrp.protocol.speaker import Speaker
 from graftlab.router.agent.control import ServiceStatus
-from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.agent.services.ldp.service import LdpService
 from graftlab.router.config.grammar import Statement
+from graftlab.router.config.hints import no_interface
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.wording import no_interface
 from graftlab.router.forwarding.table import Match
-from graftlab.router.protocols.prefixes import Route
+from graftlab.router.protocols.prefixes import PrefixRoute
 
 _LABELS = ("label-range", "stacked-label")
 
@@ -26,17 +26,17 @@ _LABELS = ("label-range", "stacked-label")
 class MrpService(Service):
     """Its status has no message counts, because LDP carries its messages and counts them."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._config = MrpConfig()
         self._speaker: Speaker | None = None
-        self._neighbours: dict[IPv4Address, Route] = {}  # including member hosts
-        self._traps: dict[tuple[Rule, str], PacketTrap] = {}
-        self._carriers: dict[Rule, int | None] = {}
+        self._neighbours: dict[IPv4Address, PrefixRoute] = {}  # including member hosts
+        self._traps: dict[tuple[IngressRule, str], PacketTrap] = {}
+        self._carriers: dict[IngressRule, int | None] = {}
         self._stopped = False
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        statements, ldp = GRAMMAR.own(config.others), self._context.services.get("ldp")
+        statements, ldp = GRAMMAR.own(config.service_statements), self._context.services.get("ldp")
         if not statements and not self._speaker:
             return
         wanted = read(statements)
@@ -53,7 +53,7 @@ class MrpService(Service):
             each.value[0] for each in statements if each.setting in ("neighbour", "member")
         )
         found = filter(None, map(self._context.node.neighbour, addresses))
-        self._neighbours = {n.address: Route(n.interface, n.index, n.address) for n in found}
+        self._neighbours = {n.address: PrefixRoute(n.interface, n.index, n.address) for n in found}
         self._configure_speaker()
 
     def link_changed(self, index: int, up: bool, now: float) -> None:
@@ -68,7 +68,8 @@ class MrpService(Service):
             self.table = table
         self._arm_traps(speaker)
         carriers = {
-            r: c.carrier.plane if c.carrier else None for r, c in speaker.ingress.choices.items()
+            r: c.active_tree.plane if c.active_tree else None
+            for r, c in speaker.ingress.choices.items()
         }
         for rule, plane in carriers.items():
             if self._carriers.get(rule) != plane:
@@ -102,7 +103,7 @@ class MrpService(Service):
         elif statement.setting in ("neighbour", "member") and not node.neighbour(value[0]):
             yield Problem(where, f"{value[0]} is on none of this router's links; use a neighbour")
 
-    def _set_labels_aside(self, settings: Settings, statements: Sequence[Statement]) -> None:
+    def _set_labels_aside(self, settings: MrpSettings, statements: Sequence[Statement]) -> None:
         space = self._context.labels
         former = {each.owner for each in self._config.settings.planes.values()}
         ranges = {name: labels for name, labels in space.ranges.items() if name not in former}
@@ -136,27 +137,27 @@ class MrpService(Service):
         for rule, choice in speaker.ingress.choices.items():
             interface = speaker.settings.channels[rule.channel]
             match, before = tables.match(rule, interface), earlier.setdefault(rule.channel, [])
-            if choice.dormant:
+            if choice.awaits_packet:
                 trap = idle.pop((rule, interface), None) or self._new_trap(rule, interface)
                 trap.arm(match, before)
             before.append(match)
         for trap in idle.values():
             trap.disarm()
 
-    def _new_trap(self, rule: Rule, interface: str) -> PacketTrap:
+    def _new_trap(self, rule: IngressRule, interface: str) -> PacketTrap:
         with self._context.entered():
             trap = self._traps[rule, interface] = PacketTrap(interface)
         self._context.sockets.watch(trap, partial(self._on_packet, trap, rule))
         return trap
 
-    def _on_packet(self, trap: PacketTrap, rule: Rule, now: float) -> None:
+    def _on_packet(self, trap: PacketTrap, rule: IngressRule, now: float) -> None:
         if trap.triggered() and self._speaker:
             self._speaker.saw_packet(rule)
             self._context.emit("first-packet", **rule.channel._asdict())
 
     def _missing(self, speaker: Speaker) -> Iterator[str]:
         for plane, source, upstream in self._config.awaited_routes:
-            if not (route := speaker.ways.get((plane, source))) or route.upstream != upstream:
+            if not (route := speaker.routes.get((plane, source))) or route.upstream != upstream:
                 yield f"a route to {source} through {upstream}, on plane {plane}"
         for plane, source, group, child in self._config.awaited_labels:
             trees = [t for name, t in speaker.trees.items() if name[:2] == (plane, (source, group))]

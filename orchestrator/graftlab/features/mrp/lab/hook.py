@@ -6,7 +6,7 @@ from itertools import chain
 
 from graftlab.errors import HostError
 from graftlab.features.mrp.plan.model import MrpPlan
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.router.agent.client import Json, RouterClient

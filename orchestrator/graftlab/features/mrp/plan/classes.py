@@ -6,14 +6,14 @@ from ipaddress import ip_network
 
 from graftlab.features.mrp.plan.layout import PlaneLayout
 from graftlab.features.mrp.plan.model import channel_of, packets_of
-from graftlab.features.mrp.protocol.fecs import Channel, Kind
+from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
 from graftlab.features.mrp.spec.model import PLANE_CHOICE, PlaneChoice, PlaneFilter
+from graftlab.plan import ipv6
 from graftlab.plan.model import Stream
-from graftlab.plan.network import ipv6
 from graftlab.spec.model import Family
 
 
-def classes_for(layout: PlaneLayout, streams: Sequence[Stream]) -> tuple[tuple[Kind, int], ...]:
+def classes_for(layout: PlaneLayout, streams: Sequence[Stream]) -> tuple[tuple[MrpFec, int], ...]:
     """Returns the classes for `streams`, which are all those that enter at one router."""
     classes = dict(_named(layout, streams))
     unnamed = [each for each in streams if not PLANE_CHOICE.of(each.flow)]
@@ -28,19 +28,19 @@ def classes_for(layout: PlaneLayout, streams: Sequence[Stream]) -> tuple[tuple[K
     return tuple(classes.items())
 
 
-def _named(layout: PlaneLayout, streams: Sequence[Stream]) -> Iterator[tuple[Kind, int]]:
+def _named(layout: PlaneLayout, streams: Sequence[Stream]) -> Iterator[tuple[MrpFec, int]]:
     choices: dict[Channel, set[PlaneChoice | None]] = {}
     for stream in streams:
         choices.setdefault(channel_of(stream), set()).add(PLANE_CHOICE.of(stream.flow))
     for stream in streams:
         if choice := PLANE_CHOICE.of(stream.flow):
             channel = channel_of(stream)
-            kind = Kind() if len(choices[channel]) == 1 else packets_of(stream)
+            kind = MrpFec() if len(choices[channel]) == 1 else packets_of(stream)
             source, group = map(ip_network, channel)
             yield replace(kind, source=source, group=group), layout.numbers[choice.plane]
 
 
-def _kind(match: PlaneFilter, stream: Stream) -> Kind | None:
+def _kind(match: PlaneFilter, stream: Stream) -> MrpFec | None:
     """Converts the filter to the stream's family, if it can match any packet of its channel."""
     if match.senders and stream.sender not in match.senders:
         return None
@@ -51,7 +51,7 @@ def _kind(match: PlaneFilter, stream: Stream) -> Kind | None:
     if prefix and stream.flow.family is Family.IPV6:
         host_bits = prefix.max_prefixlen - prefix.prefixlen
         ipv6_prefix = ip_network((ipv6.address(stream.destination), 128 - host_bits), strict=False)
-    return Kind(
+    return MrpFec(
         ip_network(channel.source) if match.senders else None,
         ipv6_prefix or prefix,
         match.protocol.number if match.protocol else None,

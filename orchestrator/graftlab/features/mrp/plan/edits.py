@@ -11,7 +11,7 @@ from graftlab.features.mrp.protocol.fecs import Channel
 from graftlab.features.mrp.spec.model import OnPlane, PlaneUp
 from graftlab.plan.draft import CaseDraft
 from graftlab.spec.model import Action
-from graftlab.spec.model.actions import Join, Membership, outsiders
+from graftlab.spec.model.actions import JoinFlow, Membership, late_joiners
 
 
 class EventStatements:
@@ -29,7 +29,7 @@ class EventStatements:
         self._trees = {channel_of(s): forests[each.port.node] for s, each in self._streams}
         self._flows: dict[tuple[Channel, str], set[str]] = defaultdict(set)
         for stream, each in self._streams:
-            late = outsiders(draft.case, stream.flow)
+            late = late_joiners(draft.case, stream.flow)
             for host in (host for host in each.receivers if host not in late):
                 self._flows[channel_of(stream), host].add(stream.flow.name)
 
@@ -68,7 +68,7 @@ class EventStatements:
                 channel = channel_of(stream)
                 flows = self._flows[channel, action.node]
                 was_member = bool(flows)
-                (flows.add if isinstance(action, Join) else flows.discard)(stream.flow.name)
+                (flows.add if isinstance(action, JoinFlow) else flows.discard)(stream.flow.name)
                 if was_member != bool(flows):
                     for router, line in self._trees[channel].membership(channel, action.node):
                         yield router, "no " * was_member + line

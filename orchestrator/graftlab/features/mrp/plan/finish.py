@@ -10,7 +10,7 @@ from graftlab.features.mrp.plan.edits import EventStatements
 from graftlab.features.mrp.plan.forest import Forest
 from graftlab.features.mrp.plan.layout import PlaneLayout
 from graftlab.features.mrp.plan.model import IngressStream, MrpPlan
-from graftlab.features.mrp.protocol.settings import Settings
+from graftlab.features.mrp.protocol.settings import MrpSettings
 from graftlab.features.mrp.spec.model import PLANES, OnPlane, PlaneDown, Planes
 from graftlab.plan.draft import CaseDraft
 from graftlab.spec.model import Case
@@ -35,7 +35,7 @@ def finish(draft: CaseDraft) -> MrpPlan | None:
         raise SpecError(problems)
 
     for name, planes in layout.routers.items():
-        settings = forests[name].settings if name in forests else Settings(planes)
+        settings = forests[name].settings if name in forests else MrpSettings(planes)
         draft.configure(name, statements.of_settings(settings))
     timeline = EventStatements(draft, layout, entering, forests)
     for router, line in timeline.beginning():

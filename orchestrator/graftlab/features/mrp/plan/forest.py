@@ -13,7 +13,7 @@ from graftlab.features.mrp.plan.layout import PlaneLayout
 from graftlab.features.mrp.plan.model import IngressStream, channel_of, packets_of
 from graftlab.features.mrp.protocol.fecs import Channel
 from graftlab.features.mrp.protocol.ingress import Ingress
-from graftlab.features.mrp.protocol.settings import Rule, Settings
+from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes.base import too_many_branches
@@ -30,7 +30,7 @@ class Forest:
         self._draft, self._layout, self._entering = draft, layout, entering
         self.ingress = entering[0].port.node
         streams = [draft.streams[each.stream] for each in entering]
-        self.settings = Settings(
+        self.settings = MrpSettings(
             layout.routers[self.ingress],
             classes_for(layout, streams),
             {channel_of(s): each.port.name for s, each in zip(streams, entering, strict=True)},
@@ -38,13 +38,13 @@ class Forest:
         self._hosts: dict[Channel, dict[str, None]] = defaultdict(dict)
         for stream, each in zip(streams, entering, strict=True):
             self._hosts[channel_of(stream)].update(dict.fromkeys(each.receivers))
-        self._rules: dict[Channel, list[Rule]] = defaultdict(list)
+        self._rules: dict[Channel, list[IngressRule]] = defaultdict(list)
         for rule in self.settings.rules():
             self._rules[rule.channel].append(rule)
         start = Ingress()
         start.choose(self.settings, self.settings.nests(), lambda _: 0)
         self._start = start.choices
-        self.taken_by: dict[int, Rule] = {}  # by stream
+        self.taken_by: dict[int, IngressRule] = {}  # by stream
 
     def finish_streams(self) -> Iterator[Problem]:
         """Gives each stream the copies of the plane that it starts on."""
@@ -57,10 +57,10 @@ class Forest:
         for each in self._entering:
             stream = self._draft.streams[each.stream]
             rules = self._rules[channel_of(stream)]
-            if rule := next((r for r in rules if r.kind.takes(packets_of(stream))), None):
+            if rule := next((r for r in rules if r.fec.includes(packets_of(stream))), None):
                 self.taken_by[stream.id] = rule
                 yield from self._check(each, rule)
-                if carrier := self._start[rule].carrier:
+                if carrier := self._start[rule].active_tree:
                     self._add_copies(each, carrier.plane, rule.channel)
             else:
                 yield Problem(
@@ -71,7 +71,7 @@ class Forest:
 
     def membership(self, channel: Channel, host: str) -> Iterator[RouterStatement]:
         """A host is a member on each plane that the channel's packets may come to be on."""
-        chains = (self.settings.succession(rule.plane) for rule in self._rules[channel])
+        chains = (self.settings.fallback_chain(rule.plane) for rule in self._rules[channel])
         for plane in dict.fromkeys(each.number for chain in chains for each in chain):
             if found := self._layout.delivery(plane, self.ingress, host):
                 last = found.path[-1]
@@ -95,9 +95,9 @@ class Forest:
         found = ((h, self._layout.delivery(plane, self.ingress, h)) for h in self._hosts[channel])
         return {host: delivery.path for host, delivery in found if delivery}
 
-    def _check(self, entering: IngressStream, rule: Rule) -> Iterator[Problem]:
+    def _check(self, entering: IngressStream, rule: IngressRule) -> Iterator[Problem]:
         flow, layout = self._draft.streams[entering.stream].flow, self._layout
-        for plane in (each.number for each in self.settings.succession(rule.plane)):
+        for plane in (each.number for each in self.settings.fallback_chain(rule.plane)):
             paths = self._paths(plane, rule.channel)
             yield from too_many_branches(flow, paths.values())
             missing = (each for each in entering.receivers if each not in paths)

@@ -7,9 +7,9 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.errors import SpecError
-from graftlab.features.mrp.protocol.policies import UNLIMITED, Metric, Trigger
-from graftlab.features.mrp.protocol.routes import Rank, Segments, View, view_of
-from graftlab.features.mrp.protocol.settings import Plane, Settings
+from graftlab.features.mrp.protocol.policies import UNLIMITED, PlaneMetric, Trigger
+from graftlab.features.mrp.protocol.routes import PlaneView, Rank, Segments, view_of
+from graftlab.features.mrp.protocol.settings import MrpSettings, Plane
 from graftlab.features.mrp.spec.model import STACK, DomainSpec, Planes, PlaneSpec
 from graftlab.plan.model import Adjacency, NodePlan
 from graftlab.plan.network.network import Network
@@ -20,7 +20,7 @@ from graftlab.router.config.static.model import LABEL
 from graftlab.router.config.static.syntax import GRAMMAR as STATIC
 from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.spec.model import Role
-from graftlab.spec.model.ldp import Speaker
+from graftlab.spec.model.ldp import LdpImplementation
 
 FIRST_LABEL, BLOCK = 100_000, 10_000  # so a label's digits tell its plane; FRR's are below
 
@@ -41,7 +41,7 @@ class HostRoute(NamedTuple):
 
 
 def speaks_mrp(node: NodePlan) -> bool:
-    return node.spec.role is Role.ROUTER and node.spec.ldp_speaker is Speaker.GRAFTLAB
+    return node.spec.role is Role.ROUTER and node.spec.ldp_speaker is LdpImplementation.GRAFTLAB
 
 
 class PlaneLayout:
@@ -67,7 +67,7 @@ class PlaneLayout:
             if ideal or speaks_mrp(network.nodes[name])
         }
         self._reached: dict[tuple[int, str], Mapping[str, RouterRoute]] = {}
-        self._views: dict[int, dict[str, View]] = {}
+        self._views: dict[int, dict[str, PlaneView]] = {}
         self._broken: set[int] = set()
 
     @cached_property
@@ -94,7 +94,7 @@ class PlaneLayout:
         ]
 
         def by(last: Adjacency) -> HostRoute:
-            route, metric = reached[last.interface.node], Metric(spec.metric)
+            route, metric = reached[last.interface.node], PlaneMetric(spec.metric)
             outermost = route.segments[0]
             cost = metric.joined(outermost.cost, self._cost(metric, last))
             return HostRoute((metric.rank(cost), len(outermost.path)), (*route.path, last))
@@ -116,7 +116,7 @@ class PlaneLayout:
     def _blocks(self) -> Iterator[range]:
         taken: list[range] = []
         for node in self.network.nodes.values():
-            own = static.read(STATIC.own(node.config.others))
+            own = static.read(STATIC.own(node.config.service_statements))
             taken += (*own.ranges.values(), *(range(n, n + 1) for n in own.of(LABEL)))
         for first in range(FIRST_LABEL, UNRESERVED.stop - BLOCK, BLOCK):
             if not any(each.start < first + BLOCK and first < each.stop for each in taken):
@@ -127,13 +127,16 @@ class PlaneLayout:
         nest, nodes = self._nests[router], self.network.nodes
         levels: list[list[Adjacency]] = [[] for _ in range(len(nest) + 1)]
         for adjacency in self.network.paths.gateways(router):
-            if self._ideal or nodes[adjacency.peer.node].spec.ldp_speaker is not Speaker.NONE:
+            if (
+                self._ideal
+                or nodes[adjacency.peer.node].spec.ldp_speaker is not LdpImplementation.NONE
+            ):
                 level = sum(each in self._nests[adjacency.peer.node] for each in nest)
                 levels[level].append(adjacency)
         for domain, adjacencies in zip((None, *nest), levels, strict=True):
             for spec in domain.planes if domain else self.spec.outermost:
                 links = {
-                    each.next_hop: self._cost(Metric(spec.metric), each)
+                    each.next_hop: self._cost(PlaneMetric(spec.metric), each)
                     for each in adjacencies
                     if _has(spec, each)
                 }
@@ -143,7 +146,7 @@ class PlaneLayout:
         number, stacked = self.numbers[spec.name], spec.labels == STACK
         plane = Plane(
             number,
-            Metric(spec.metric),
+            PlaneMetric(spec.metric),
             Trigger(spec.trigger),
             self._labels[number][: 1 if stacked else None],
             stacked,
@@ -156,24 +159,24 @@ class PlaneLayout:
         carried = (self.numbers[n] for n in outside if self.spec.carrier(domain, n) == spec)
         return replace(plane, domain=self.spec.domains.index(domain) + 1, carries=tuple(carried))
 
-    def _cost(self, metric: Metric, adjacency: Adjacency) -> int:
+    def _cost(self, metric: PlaneMetric, adjacency: Adjacency) -> int:
         links = [self.network.links[hop.link].spec for hop in adjacency.hops]
-        if metric is Metric.BANDWIDTH:
+        if metric is PlaneMetric.BANDWIDTH:
             return min(each.rate_bps or UNLIMITED for each in links)
-        return sum(each.delay_ns for each in links) if metric is Metric.DELAY else 1
+        return sum(each.delay_ns for each in links) if metric is PlaneMetric.DELAY else 1
 
-    def _views_of(self, plane: int) -> dict[str, View]:
+    def _views_of(self, plane: int) -> dict[str, PlaneView]:
         """Returns each router's view with the plane up, and any nested plane that it needs."""
         if plane not in self._views:
             views = self._views[plane] = {}
             for name, planes in self.routers.items():
                 raised = {n: replace(each, up=True) for n, each in planes.items()}
-                nest = Settings(planes | {plane: raised[plane]}).nests().get(plane)
+                nest = MrpSettings(planes | {plane: raised[plane]}).nests().get(plane)
                 adjacencies = self.network.paths.gateways(name)
                 peers = {each.next_hop: self.lsr_id(each.peer.node) for each in adjacencies}
                 if nest is None:
                     self._broken.add(plane)
-                    nest = Settings(raised).nests()[plane]
+                    nest = MrpSettings(raised).nests()[plane]
                 views[name] = view_of(self.lsr_id(name), nest, peers)
         return self._views[plane]
 
@@ -189,7 +192,7 @@ class PlaneLayout:
 
         def extend(here: RouterRoute, last: Adjacency) -> RouterRoute | None:
             near, far = views[here.router], views[last.peer.node]
-            if not (route := far.extend(near.shown(here.segments, far.lsr_id), near.lsr_id)):
+            if not (route := far.extend(near.visible_to(here.segments, far.lsr_id), near.lsr_id)):
                 return None
             path = (*here.path, last)
             return RouterRoute(far.rank(route), near.lsr_id, last.peer.node, path, route)

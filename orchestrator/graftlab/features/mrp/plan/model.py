@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from graftlab.features.mrp.protocol.fecs import Channel, Kind
-from graftlab.features.mrp.protocol.settings import Rule
-from graftlab.plan.model import Interface, Stream
+from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
+from graftlab.features.mrp.protocol.settings import IngressRule
+from graftlab.plan.model import InterfacePlan, Stream
 
 Edit = Mapping[str, tuple[str, ...]]  # statements, by router, in the order to send them
 
@@ -15,7 +15,7 @@ class IngressStream:
     """A stream that reaches an ingress. Its tree is planned once all streams have their ports."""
 
     stream: int
-    port: Interface  # the ingress router's
+    port: InterfacePlan  # the ingress router's
     parent: int | None  # the copy that arrives there
     receivers: tuple[str, ...]  # those that do not hear the sender itself
 
@@ -25,13 +25,13 @@ class MrpPlan:
     numbers: Mapping[str, int]  # of the planes
     routers: tuple[str, ...]
     edits: tuple[Edit, ...]  # one for each of the case's events
-    rules: Mapping[int, Rule]  # by stream: the rule that matches it at its ingress
+    rules: Mapping[int, IngressRule]  # by stream: the rule that matches it at its ingress
 
 
 def channel_of(stream: Stream) -> Channel:
     return Channel(stream.on_wire(stream.source), stream.on_wire(stream.destination))
 
 
-def packets_of(stream: Stream) -> Kind:
+def packets_of(stream: Stream) -> MrpFec:
     flow = stream.flow
-    return Kind(None, None, flow.protocol.number, stream.source_port, stream.port, flow.dscp)
+    return MrpFec(None, None, flow.protocol.number, stream.source_port, stream.port, flow.dscp)

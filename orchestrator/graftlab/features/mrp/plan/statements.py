@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from graftlab.features.mrp.protocol.fecs import Channel
-from graftlab.features.mrp.protocol.settings import Plane, Settings
+from graftlab.features.mrp.protocol.settings import MrpSettings, Plane
 from graftlab.plan.model import Adjacency
 
 
@@ -16,7 +16,7 @@ def member(plane: int, channel: Channel, last: Adjacency) -> str:
     return on_plane(plane, f"member {host} source {channel.source} group {channel.group}")
 
 
-def of_settings(settings: Settings) -> Iterator[str]:
+def of_settings(settings: MrpSettings) -> Iterator[str]:
     """Yields the statements for all the settings but the members."""
     for number, plane in settings.planes.items():
         yield from (on_plane(number, words) for words in _of_plane(plane))

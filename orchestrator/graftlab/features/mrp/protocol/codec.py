@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 from ipaddress import ip_address, ip_network
 
-from graftlab.features.mrp.protocol.fecs import Channel, Kind, TreeId
+from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
 from graftlab.features.mrp.protocol.messages import (
     Advertisement,
     LabelMapping,
@@ -15,10 +15,10 @@ from graftlab.features.mrp.protocol.messages import (
     Route,
     Withdrawal,
 )
-from graftlab.features.mrp.protocol.routes import Segment
+from graftlab.features.mrp.protocol.routes import RouteSegment
 from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.router.protocols.ldp.codec import Message, pack_tlvs, unpack_tlvs
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.ldp.tlvs import GenericLabel, OpaqueTlv, Tlv
 from graftlab.router.protocols.prefixes import Address, Prefix
 
@@ -65,7 +65,7 @@ def decode(message: Message) -> Advertisement | Withdrawal | None:
     try:
         advert = _advertisement(kind, _Tlvs(message.opaque[len(EXPERIMENT_ID) :]), whole=not gone)
     except (struct.error, ValueError) as error:
-        raise Refusal(Code.MALFORMED_TLV_VALUE, str(error)) from None
+        raise Refusal(StatusCode.MALFORMED_TLV_VALUE, str(error)) from None
     return Withdrawal(advert) if gone else advert
 
 
@@ -80,10 +80,10 @@ def _tlvs(advert: Advertisement) -> Iterator[Tlv]:
     else:
         yield _tlv(TlvType.PLANE, _PLANE.pack(advert.tree.plane))
         yield _tlv(TlvType.MULTICAST_FEC, _pack_addresses(*advert.tree.channel))
-        yield _tlv(TlvType.MRP_MC_FEC, _pack_fec(advert.tree.kind))
+        yield _tlv(TlvType.MRP_MC_FEC, _pack_fec(advert.tree.fec))
     match advert:
         case PlaneMapping():
-            yield _tlv(TlvType.MRP_MC_FEC, _pack_fec(advert.kind))
+            yield _tlv(TlvType.MRP_MC_FEC, _pack_fec(advert.fec))
         case Route():
             for plane, cost, path in advert.segments:
                 names = struct.pack(f"!{len(path)}I", *path)
@@ -97,7 +97,7 @@ def _pack_addresses(*addresses: Address) -> bytes:
     return _FAMILIES[addresses[0].version] + b"".join(each.packed for each in addresses)
 
 
-def _pack_fec(fec: Kind) -> bytes:
+def _pack_fec(fec: MrpFec) -> bytes:
     prefixes = fec.source, fec.group
     given = sum((each is not None) << bit for bit, each in enumerate((*fec.fields, *prefixes)))
     return _FIELDS.pack(given, *(each or 0 for each in fec.fields)) + b"".join(
@@ -117,11 +117,11 @@ class _Tlvs:
             elif each.type in _KNOWN and (value := each.pack()).startswith(EXPERIMENT_ID):
                 self._values.setdefault(each.type, []).append(value[len(EXPERIMENT_ID) :])
             elif not each.u_bit:
-                raise Refusal(Code.UNKNOWN_TLV)
+                raise Refusal(StatusCode.UNKNOWN_TLV)
 
     def all(self, kind: TlvType) -> list[bytes]:
         if kind not in self._values:
-            raise Refusal(Code.MISSING_MESSAGE_PARAMETERS)
+            raise Refusal(StatusCode.MISSING_MESSAGE_PARAMETERS)
         return self._values[kind]
 
     def one(self, kind: TlvType) -> bytes:
@@ -147,7 +147,7 @@ def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> 
     if not whole:
         return LabelMapping(tree)
     if not tlvs.labels:
-        raise Refusal(Code.MISSING_MESSAGE_PARAMETERS)
+        raise Refusal(StatusCode.MISSING_MESSAGE_PARAMETERS)
     if tlvs.labels[2:] or not all(each in UNRESERVED for each in tlvs.labels):
         raise ValueError("a tree has one or two labels, and no reserved one")
     return LabelMapping(tree, tuple(tlvs.labels), *_MEMBERS.unpack(tlvs.one(TlvType.MEMBERS)))
@@ -155,7 +155,7 @@ def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> 
 
 def _address_bytes(family: bytes) -> int:
     if family not in _ADDRESS_BYTES:
-        raise Refusal(Code.UNSUPPORTED_ADDRESS_FAMILY)
+        raise Refusal(StatusCode.UNSUPPORTED_ADDRESS_FAMILY)
     return _ADDRESS_BYTES[family]
 
 
@@ -164,13 +164,13 @@ def _addresses(value: bytes) -> list[Address]:
     return [ip_address(packed) for (packed,) in each]
 
 
-def _segment(value: bytes) -> Segment:
+def _segment(value: bytes) -> RouteSegment:
     plane, cost = _SEGMENT.unpack_from(value)
     path = tuple(name for (name,) in struct.iter_unpack("!I", value[_SEGMENT.size :]))
-    return Segment(plane, cost, path)
+    return RouteSegment(plane, cost, path)
 
 
-def _fec(value: bytes) -> Kind:
+def _fec(value: bytes) -> MrpFec:
     given, *numbers = _FIELDS.unpack_from(value)
     fields = [each if given >> bit & 1 else None for bit, each in enumerate(numbers)]
     rest = value[_FIELDS.size :]
@@ -181,4 +181,4 @@ def _fec(value: bytes) -> Kind:
         prefixes[place], rest = ip_network((address, rest[0])), rest[end:]
     if rest:
         raise ValueError("an MRP-MC-FEC has bytes left over")
-    return Kind(prefixes[0], prefixes[1], *fields)
+    return MrpFec(prefixes[0], prefixes[1], *fields)

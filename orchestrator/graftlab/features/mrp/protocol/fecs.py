@@ -14,7 +14,7 @@ class Channel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Kind:
+class MrpFec:
     """The MRP-MC-FEC: the packets that belong on one plane. None matches any value."""
 
     source: Prefix | None = None
@@ -42,7 +42,7 @@ class Kind:
         pairs = zip((self.source, self.group), channel, strict=True)
         return all(prefix is None or address in prefix for prefix, address in pairs)
 
-    def takes(self, packets: "Kind") -> bool:
+    def includes(self, packets: "MrpFec") -> bool:
         """Whether, within one channel, this FEC matches every packet that the other does."""
         return all(own in (None, its) for own, its in zip(self.fields, packets.fields, strict=True))
 
@@ -50,4 +50,4 @@ class Kind:
 class TreeId(NamedTuple):
     plane: int
     channel: Channel
-    kind: Kind
+    fec: MrpFec

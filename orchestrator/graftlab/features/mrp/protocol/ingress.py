@@ -5,25 +5,25 @@ from dataclasses import dataclass
 
 from graftlab.features.mrp.protocol.fecs import TreeId
 from graftlab.features.mrp.protocol.policies import Trigger
-from graftlab.features.mrp.protocol.settings import NestedPlanes, Rule, Settings
+from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings, NestedPlanes
 
 
 @dataclass(frozen=True)
 class PlaneSelection:
-    carrier: TreeId | None  # None: no plane is left, so the packets are dropped
+    active_tree: TreeId | None  # None: no plane is left, so the packets are dropped
     planes: tuple[int, ...]  # all the planes that could carry them, the best first
     wanted: tuple[TreeId, ...]  # the trees that are to have labels
-    dormant: bool  # the best plane's tree waits for a packet
+    awaits_packet: bool  # the best plane's tree waits for a packet
 
 
 class Ingress:
     def __init__(self) -> None:
-        self.choices: dict[Rule, PlaneSelection] = {}  # in order of precedence
-        self.triggered: set[Rule] = set()  # the rules that have matched a packet
+        self.choices: dict[IngressRule, PlaneSelection] = {}  # in order of precedence
+        self.triggered: set[IngressRule] = set()  # the rules that have matched a packet
 
     def choose(
         self,
-        settings: Settings,
+        settings: MrpSettings,
         nests: Mapping[int, NestedPlanes],
         member_count: Callable[[TreeId], int],
     ) -> None:
@@ -35,28 +35,28 @@ class Ingress:
 
     def _choice(
         self,
-        rule: Rule,
-        settings: Settings,
+        rule: IngressRule,
+        settings: MrpSettings,
         nests: Mapping[int, NestedPlanes],
         member_count: Callable[[TreeId], int],
     ) -> PlaneSelection:
         triggers = {
-            TreeId(each.number, rule.channel, rule.kind): each.trigger
-            for each in settings.succession(rule.plane)
+            TreeId(each.number, rule.channel, rule.fec): each.trigger
+            for each in settings.fallback_chain(rule.plane)
             if each.number in nests
         }
-        best = carrier = next(iter(triggers), None)
-        before = self.choices[rule].carrier if rule in self.choices else None
+        best = active_tree = next(iter(triggers), None)
+        before = self.choices[rule].active_tree if rule in self.choices else None
         if best and before and before in triggers and member_count(best) < member_count(before):
-            carrier = before  # make before break
+            active_tree = before  # make before break
         waiting = (
             [] if rule in self.triggered else [t for t in triggers if triggers[t] is Trigger.PACKET]
         )
         wanted = tuple(
             tree
             for tree, trigger in triggers.items()
-            if trigger is Trigger.TOPOLOGY or (tree in (best, carrier) and tree not in waiting)
+            if trigger is Trigger.TOPOLOGY or (tree in (best, active_tree) and tree not in waiting)
         )
         return PlaneSelection(
-            carrier, tuple(each.plane for each in triggers), wanted, best in waiting
+            active_tree, tuple(each.plane for each in triggers), wanted, best in waiting
         )

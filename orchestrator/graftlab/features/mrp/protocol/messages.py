@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from graftlab.features.mrp.protocol.fecs import Kind, TreeId
+from graftlab.features.mrp.protocol.fecs import MrpFec, TreeId
 from graftlab.features.mrp.protocol.routes import Segments
 from graftlab.router.protocols.prefixes import Address
 
@@ -27,7 +27,7 @@ class PlaneMapping:
 
     plane: int
     source: Address
-    kind: Kind
+    fec: MrpFec
 
     @property
     def key(self) -> "PlaneMapping":

@@ -5,7 +5,7 @@ from enum import StrEnum
 UNLIMITED = 2**63 - 1  # the cost, in bit/s, of a link that has no rate
 
 
-class Metric(StrEnum):
+class PlaneMetric(StrEnum):
     DELAY = "delay"
     BANDWIDTH = "bandwidth"
     HOPS = "hops"
@@ -13,14 +13,14 @@ class Metric(StrEnum):
     @property
     def empty_cost(self) -> int:
         """The cost of a path without links."""
-        return UNLIMITED if self is Metric.BANDWIDTH else 0
+        return UNLIMITED if self is PlaneMetric.BANDWIDTH else 0
 
     def joined(self, path: int, link: int) -> int:
-        return min(path, link) if self is Metric.BANDWIDTH else min(path + link, UNLIMITED)
+        return min(path, link) if self is PlaneMetric.BANDWIDTH else min(path + link, UNLIMITED)
 
     def rank(self, cost: int) -> int:
         """Turns a cost into a sort key, where less is better."""
-        return -cost if self is Metric.BANDWIDTH else cost
+        return -cost if self is PlaneMetric.BANDWIDTH else cost
 
 
 class Trigger(StrEnum):

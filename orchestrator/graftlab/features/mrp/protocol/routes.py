@@ -14,13 +14,13 @@ from graftlab.features.mrp.protocol.settings import NestedPlanes
 LONGEST_PATH = 255
 
 
-class Segment(NamedTuple):
+class RouteSegment(NamedTuple):
     plane: int
     cost: int
     path: tuple[int, ...]  # LSR IDs and nested domains, from the source's end
 
 
-Segments = tuple[Segment, ...]  # the outermost first
+Segments = tuple[RouteSegment, ...]  # the outermost first
 Rank = tuple[tuple[int, int, tuple[int, ...]], ...]
 
 
@@ -30,7 +30,7 @@ class PlaneLink(NamedTuple):
     address: IPv4Address  # the neighbour's
 
 
-class View(NamedTuple):
+class PlaneView(NamedTuple):
     """What one router knows of an outermost plane: the planes nested in it, and its links."""
 
     lsr_id: IPv4Address
@@ -40,7 +40,7 @@ class View(NamedTuple):
     def origin(self, level: int = 0) -> Segments:
         """Returns a route that begins here, with a segment for each level from this one inwards."""
         return tuple(
-            Segment(plane.number, plane.metric.empty_cost, (self._name(at),))
+            RouteSegment(plane.number, plane.metric.empty_cost, (self._name(at),))
             for at, plane in enumerate(self.nest)
             if at >= level
         )
@@ -54,10 +54,10 @@ class View(NamedTuple):
         if self._name(level) in path or sum(len(each.path) for each in heard) >= LONGEST_PATH:
             return None
         total = self.nest[level].metric.joined(so_far, cost)
-        last = Segment(plane, total, (*path, self._name(level)))
+        last = RouteSegment(plane, total, (*path, self._name(level)))
         return (*heard[:-1], last, *self.origin(level + 1))
 
-    def shown(self, route: Segments, peer: IPv4Address) -> Segments:
+    def visible_to(self, route: Segments, peer: IPv4Address) -> Segments:
         """Returns the route without the segments of domains that the neighbour is outside."""
         return route[: self.links[peer].level + 1]
 
@@ -74,13 +74,13 @@ class View(NamedTuple):
 
 def view_of(
     lsr_id: IPv4Address, nest: NestedPlanes, peers: Mapping[IPv4Address, IPv4Address | None]
-) -> View:
+) -> PlaneView:
     """`peers` gives the LSR at each working neighbour address. The best parallel link is used."""
     links: dict[IPv4Address, PlaneLink] = {}
     for link in _best_first(nest):
         if peer := peers.get(link.address):
             links.setdefault(peer, link)
-    return View(lsr_id, nest, links)
+    return PlaneView(lsr_id, nest, links)
 
 
 def _best_first(nest: NestedPlanes) -> Iterable[PlaneLink]:

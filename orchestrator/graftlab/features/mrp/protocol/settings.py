@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from graftlab.features.mrp.protocol.fecs import Channel, Kind
-from graftlab.features.mrp.protocol.policies import Metric, Trigger
+from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
+from graftlab.features.mrp.protocol.policies import PlaneMetric, Trigger
 
 
 @dataclass(frozen=True)
 class Plane:
     number: int  # the plane identifier of §6.2.2
-    metric: Metric = Metric.HOPS
+    metric: PlaneMetric = PlaneMetric.HOPS
     trigger: Trigger = Trigger.REQUEST
     labels: range | None = None  # §7.1.2: its trees' labels, or the label stacked on them
     stacked: bool = False
@@ -33,29 +33,29 @@ class Plane:
 NestedPlanes = tuple[Plane, ...]
 
 
-class Rule(NamedTuple):
+class IngressRule(NamedTuple):
     """Puts these packets on a plane, unless an earlier rule matches them."""
 
     channel: Channel
-    kind: Kind
+    fec: MrpFec
     plane: int
 
 
 @dataclass(frozen=True)
-class Settings:
+class MrpSettings:
     planes: Mapping[int, Plane] = field(default_factory=dict)
-    classes: tuple[tuple[Kind, int], ...] = ()  # in order of precedence, each with its plane
+    classes: tuple[tuple[MrpFec, int], ...] = ()  # in order of precedence, each with its plane
     channels: Mapping[Channel, str] = field(default_factory=dict)  # each with its ingress interface
 
-    def rules(self) -> Iterator[Rule]:
+    def rules(self) -> Iterator[IngressRule]:
         for channel in self.channels:
-            earlier: list[Kind] = []
-            for kind, plane in self.classes:
-                if kind.covers(channel) and not any(each.takes(kind) for each in earlier):
-                    earlier.append(kind)
-                    yield Rule(channel, kind, plane)
+            earlier: list[MrpFec] = []
+            for fec, plane in self.classes:
+                if fec.covers(channel) and not any(each.includes(fec) for each in earlier):
+                    earlier.append(fec)
+                    yield IngressRule(channel, fec, plane)
 
-    def succession(self, number: int | None) -> list[Plane]:
+    def fallback_chain(self, number: int | None) -> list[Plane]:
         """Returns the plane, then its fallback, then that plane's fallback, and so on."""
         found: dict[int, Plane] = {}
         while number is not None and number in self.planes and number not in found:
@@ -73,7 +73,7 @@ class Settings:
         while carrier := next(
             (each for each in self.planes.values() if nest[-1].number in each.carries), None
         ):
-            working = next((each for each in self.succession(carrier.number) if each.up), None)
+            working = next((each for each in self.fallback_chain(carrier.number) if each.up), None)
             if working is None or working in nest:
                 return ()
             nest.append(working)

@@ -11,7 +11,7 @@ from random import Random
 from typing import NamedTuple
 
 from graftlab.features.mrp.protocol.exchange import Exchange
-from graftlab.features.mrp.protocol.fecs import Kind, TreeId
+from graftlab.features.mrp.protocol.fecs import MrpFec, TreeId
 from graftlab.features.mrp.protocol.ingress import Ingress
 from graftlab.features.mrp.protocol.messages import (
     Advertisement,
@@ -21,8 +21,8 @@ from graftlab.features.mrp.protocol.messages import (
     Route,
 )
 from graftlab.features.mrp.protocol.policies import Trigger
-from graftlab.features.mrp.protocol.routes import PlaneLink, Segments, View, view_of
-from graftlab.features.mrp.protocol.settings import Rule, Settings
+from graftlab.features.mrp.protocol.routes import PlaneLink, PlaneView, Segments, view_of
+from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings
 from graftlab.router.protocols import prefixes
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp.speaker import Speaker as LdpSpeaker
@@ -43,14 +43,14 @@ class DownstreamPeer(NamedTuple):
 
 
 @dataclass
-class Tree:
+class PlaneTree:
     upstream: LsrId | None
     children: Mapping[LsrId, DownstreamPeer]
     members: tuple[IPv4Address, ...]  # the hosts that this router serves
     labels: tuple[int, ...] = ()  # incoming; empty at the ingress, or if no label was free
 
     @property
-    def reach(self) -> int:
+    def member_count(self) -> int:
         return len(self.members) + sum(each.members for each in self.children.values())
 
 
@@ -68,26 +68,26 @@ class Speaker:
     """Call `advance` after LDP's, and install `trees` before LDP's output is sent."""
 
     def __init__(self, ldp: LdpSpeaker, labels: LabelSpace, rng: Random, now: float) -> None:
-        self.settings = Settings()
+        self.settings = MrpSettings()
         self.exchange = Exchange(ldp)
         self.ingress = Ingress()
-        self.views: dict[int, View] = {}
-        self.ways: dict[Origin, PlaneRoute] = {}
-        self.kinds: dict[Origin, list[Kind]] = {}  # the FECs that are mapped to each plane
-        self.trees: dict[TreeId, Tree] = {}  # those that lead to a member
+        self.views: dict[int, PlaneView] = {}
+        self.routes: dict[Origin, PlaneRoute] = {}
+        self.fecs: dict[Origin, list[MrpFec]] = {}  # the FECs that are mapped to each plane
+        self.trees: dict[TreeId, PlaneTree] = {}  # those that lead to a member
         self._ldp, self._space, self._rng = ldp, labels, rng
-        self._neighbours: Mapping[IPv4Address, prefixes.Route] = {}
+        self._neighbours: Mapping[IPv4Address, prefixes.PrefixRoute] = {}
         self._labels: dict[_LabelUse, int] = {}
         ldp.extend(self.exchange, now)
 
     def configure(
-        self, settings: Settings, neighbours: Mapping[IPv4Address, prefixes.Route]
+        self, settings: MrpSettings, neighbours: Mapping[IPv4Address, prefixes.PrefixRoute]
     ) -> None:
         """`neighbours` are the planes' neighbours whose links have a carrier."""
         self.settings, self._neighbours = settings, neighbours
         self.exchange.changed = True
 
-    def saw_packet(self, rule: Rule) -> None:
+    def saw_packet(self, rule: IngressRule) -> None:
         self.ingress.triggered.add(rule)
         self.exchange.changed = True
 
@@ -100,7 +100,9 @@ class Speaker:
         peers = {address: self._ldp.peer_at(hop) for address, hop in self._neighbours.items()}
         self.views = {n: view_of(self._ldp.lsr.id, nest, peers) for n, nest in nests.items()}
         offers = self._offers()
-        self.ingress.choose(self.settings, nests, lambda t: self._tree(t, None, offers).reach)
+        self.ingress.choose(
+            self.settings, nests, lambda t: self._tree(t, None, offers).member_count
+        )
         self._choose_routes()
         self._map_fecs()
         requested = self._requested()
@@ -113,7 +115,7 @@ class Speaker:
         return self.views[plane].links.get(peer) if plane in self.views else None
 
     def _is_upstream(self, origin: Origin, peer: LsrId) -> bool:
-        return origin in self.ways and self.ways[origin].upstream == peer
+        return origin in self.routes and self.routes[origin].upstream == peer
 
     def _own_trees(self) -> Iterator[TreeId]:
         return (tree for choice in self.ingress.choices.values() for tree in choice.wanted)
@@ -132,26 +134,28 @@ class Speaker:
                 segments := self.views[each.plane].extend(each.segments, peer)
             ):
                 candidates[each.plane, each.source].append(PlaneRoute(segments, peer))
-        self.ways = {}
-        for origin, ways in candidates.items():
+        self.routes = {}
+        for origin, routes in candidates.items():
             view = self.views[origin[0]]
-            self.ways[origin] = min(ways, key=lambda r: (view.rank(r.segments), r.upstream))
+            self.routes[origin] = min(routes, key=lambda r: (view.rank(r.segments), r.upstream))
         for rule, choice in self.ingress.choices.items():
             for plane in choice.planes:
-                self.ways[plane, rule.channel.source] = PlaneRoute(self.views[plane].origin(), None)
+                self.routes[plane, rule.channel.source] = PlaneRoute(
+                    self.views[plane].origin(), None
+                )
 
     def _map_fecs(self) -> None:
         """Accepts plane mappings only from upstream, so that the ingress alone decides them."""
-        kinds: dict[Origin, dict[Kind, None]] = defaultdict(dict)
+        fecs: dict[Origin, dict[MrpFec, None]] = defaultdict(dict)
         for tree in self._own_trees():
-            kinds[_origin(tree)][tree.kind] = None
+            fecs[_origin(tree)][tree.fec] = None
         for peer, each in self.exchange.heard(PlaneMapping):
             if self._is_upstream((each.plane, each.source), peer):
-                kinds[each.plane, each.source][each.kind] = None
-        self.kinds = {origin: list(each) for origin, each in kinds.items()}
+                fecs[each.plane, each.source][each.fec] = None
+        self.fecs = {origin: list(each) for origin, each in fecs.items()}
 
     def _is_mapped(self, tree: TreeId) -> bool:
-        return tree.kind in self.kinds.get(_origin(tree), ()) and tree.kind.covers(tree.channel)
+        return tree.fec in self.fecs.get(_origin(tree), ()) and tree.fec.covers(tree.channel)
 
     def _is_unsolicited(self, plane: int) -> bool:
         return self.settings.planes[plane].trigger is Trigger.TOPOLOGY
@@ -170,23 +174,23 @@ class Speaker:
         yield from (t for t in offers if self._is_unsolicited(t.plane) and self._is_mapped(t))
         for plane in filter(self._is_unsolicited, self.views):
             for channel in self.settings.planes[plane].members:
-                kinds = self.kinds.get((plane, channel.source), ())
-                yield from (TreeId(plane, channel, k) for k in kinds if k.covers(channel))
+                fecs = self.fecs.get((plane, channel.source), ())
+                yield from (TreeId(plane, channel, k) for k in fecs if k.covers(channel))
 
     def _tree(
         self,
         name: TreeId,
         upstream: LsrId | None,
         offers: Mapping[TreeId, Mapping[LsrId, DownstreamPeer]],
-    ) -> Tree:
+    ) -> PlaneTree:
         children = {peer: each for peer, each in offers.get(name, {}).items() if peer != upstream}
         members = self.settings.planes[name.plane].members
-        return Tree(upstream, children, members.get(name.channel, ()))
+        return PlaneTree(upstream, children, members.get(name.channel, ()))
 
     def _build_trees(
         self, names: list[TreeId], offers: Mapping[TreeId, Mapping[LsrId, DownstreamPeer]]
     ) -> None:
-        trees = {n: self._tree(n, self.ways[_origin(n)].upstream, offers) for n in names}
+        trees = {n: self._tree(n, self.routes[_origin(n)].upstream, offers) for n in names}
         self.trees = {name: tree for name, tree in trees.items() if tree.children or tree.members}
 
     def _bind(self) -> None:
@@ -221,20 +225,20 @@ class Speaker:
         requests = defaultdict(list)
         for tree in requested:
             requests[_origin(tree)].append(LabelRequest(tree))
-        for origin, route in self.ways.items():
+        for origin, route in self.routes.items():
             view = self.views[origin[0]]
             adverts: list[Advertisement] = [
-                PlaneMapping(*origin, k) for k in self.kinds.get(origin, ())
+                PlaneMapping(*origin, k) for k in self.fecs.get(origin, ())
             ]
             adverts += requests[origin]
             for peer in (each for each in view.links if each != route.upstream):
-                yield peer, Route(*origin, view.shown(route.segments, peer))
+                yield peer, Route(*origin, view.visible_to(route.segments, peer))
                 yield from ((peer, each) for each in adverts)
 
     def _for_upstream(self) -> Iterator[tuple[LsrId, Advertisement]]:
         for name, tree in self.trees.items():
             if tree.upstream and tree.labels:
-                yield tree.upstream, LabelMapping(name, tree.labels, tree.reach)
+                yield tree.upstream, LabelMapping(name, tree.labels, tree.member_count)
 
 
 def _origin(tree: TreeId) -> Origin:

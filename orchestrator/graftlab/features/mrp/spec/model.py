@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from graftlab.errors import Location
 from graftlab.spec.limits import Limit
-from graftlab.spec.model import Transport
+from graftlab.spec.model import TransportProtocol
 from graftlab.spec.model.options import Option
 
 RANGE, STACK = "range", "stack"
@@ -21,7 +21,7 @@ class PlaneFilter:
 
     senders: tuple[str, ...] = ()
     address: IPv4Network | None = None
-    protocol: Transport | None = None
+    protocol: TransportProtocol | None = None
     source_port: int | None = None
     port: int | None = None
     dscp: int | None = None

@@ -9,9 +9,9 @@ from graftlab.features.mrt.agent.language import GROUP, ROOT
 from graftlab.features.mrt.protocol.channels import RETRY_S
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.router.agent.control import RouterSetup
-from graftlab.router.config.given import Given, objects
 from graftlab.router.config.grammar import Statement
-from graftlab.router.config.wording import no_interface
+from graftlab.router.config.hints import no_interface
+from graftlab.router.config.object_settings import ObjectSettings, objects
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,12 @@ class GroupSettings:
 
 
 @dataclass(frozen=True)
-class Settings:
+class MrtConfig:
     groups: Mapping[IPv4Address, GroupSettings] = field(default_factory=dict)
     retry_s: float = RETRY_S
 
 
-def read(statements: Sequence[Statement], setup: RouterSetup) -> Settings:
+def read(statements: Sequence[Statement], setup: RouterSetup) -> MrtConfig:
     """Leaves out any group that has no root. Raises SpecError if this router cannot obey."""
     if statements and setup.kernel_mpls:
         raise SpecError.at(
@@ -54,4 +54,4 @@ def read(statements: Sequence[Statement], setup: RouterSetup) -> Settings:
                 root if senders and not is_root else None,
             )
             groups[address] = GroupSettings(root, group, senders, configured.all("gateway"))
-    return Settings(groups, Given(statements).one("retry-interval", RETRY_S))
+    return MrtConfig(groups, ObjectSettings(statements).one("retry-interval", RETRY_S))

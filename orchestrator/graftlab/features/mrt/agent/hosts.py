@@ -13,15 +13,20 @@ from functools import partial
 from ipaddress import IPv4Address
 from random import Random
 
+from graftlab.features.mrt.agent.host_control import (
+    HostSetup,
+    HostsSetup,
+    HostsStatus,
+    MembershipEvent,
+)
 from graftlab.features.mrt.agent.memberships import Memberships
-from graftlab.features.mrt.agent.orders import HostSetup, HostsStatus, Order, Step
 from graftlab.features.mrt.agent.sockets import MrtSocket
 from graftlab.features.mrt.protocol.speaker import Speaker
-from graftlab.features.mrt.protocol.states import Member
+from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.linux import netns
-from graftlab.linux.carrier import CarrierWatch
-from graftlab.router.protocols.node import Node
+from graftlab.linux.netlink.carrier import CarrierWatch
+from graftlab.router.protocols.node import LocalNode
 from graftlab.runtime.clock import RealClock
 from graftlab.runtime.lines import LineReader, json_line, serve_lines
 from graftlab.runtime.loop import Callback, Loop, Readable
@@ -33,12 +38,16 @@ _MOST_EVENTS = 1 << 20  # limits the journal, which nothing reads in a live lab
 
 class _Host:
     def __init__(
-        self, setup: HostSetup, common: Order, loop: Loop, record: Callable[[Step], None]
+        self,
+        setup: HostSetup,
+        common: HostsSetup,
+        loop: Loop,
+        record: Callable[[MembershipEvent], None],
     ) -> None:
         self.name = setup.name
         self._loop, self._record, self._setup = loop, record, setup
         self._retry_s = common.retry_s
-        self._node = Node((), setup.interfaces, lambda _: None)
+        self._node = LocalNode((), setup.interfaces, lambda _: None)
         self.speaker = Speaker(self._node, Random(f"{common.seed} {setup.name}"))
         with netns.entered(setup.netns_fd):
             self.socket = MrtSocket(self.speaker)
@@ -62,7 +71,7 @@ class _Host:
         self._loop.call_at(self.speaker.next_deadline(), self.settle)
         for each in self.speaker.take_changes():
             state, reason = each.state.name.lower(), each.reason.word if each.reason else None
-            self._record(Step(now, self.name, each.group, state, each.parent, reason))
+            self._record(MembershipEvent(now, self.name, each.group, state, each.parent, reason))
 
     def follow_kernel(self, now: float) -> None:
         """Joins only on the interfaces where the kernel has, as no others accept the packets."""
@@ -86,11 +95,11 @@ class _Host:
     @property
     def is_waiting(self) -> bool:
         trees = self.speaker.trees.values()
-        return any(each.state in (Member.JOINING, Member.LEAVING) for each in trees)
+        return any(each.state in (MemberState.JOINING, MemberState.LEAVING) for each in trees)
 
 
 class Hosts:
-    def __init__(self, setup: Order, loop: Loop) -> None:
+    def __init__(self, setup: HostsSetup, loop: Loop) -> None:
         self._loop = loop
         self._hosts = [_Host(each, setup, loop, self._record) for each in setup.hosts]
         self._polled = [each for each in self._hosts if not each.memberships.announces]
@@ -103,7 +112,7 @@ class Hosts:
             host.settle(now)
         self._loop.call_at(now + _POLL_S if self._polled else None, self._poll)
 
-    def _record(self, event: Step) -> None:
+    def _record(self, event: MembershipEvent) -> None:
         if self._recorded < _MOST_EVENTS:
             self._recorded += 1
             os.write(self._journal, json_line(to_plain(event)))
@@ -124,7 +133,7 @@ def main() -> None:
 
     def handle(line: bytes) -> None:
         nonlocal hosts
-        hosts = hosts or Hosts(from_plain(Order, json.loads(line)), loop)
+        hosts = hosts or Hosts(from_plain(HostsSetup, json.loads(line)), loop)
         sys.stdout.buffer.write(json_line(to_plain(hosts.status())))
         sys.stdout.flush()
 

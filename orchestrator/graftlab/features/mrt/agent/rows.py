@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Mapping, Sequence
 from ipaddress import IPv4Address
 
-from graftlab.features.mrt.agent.config import Settings
+from graftlab.features.mrt.agent.config import MrtConfig
 from graftlab.features.mrt.protocol.speaker import Speaker
-from graftlab.features.mrt.protocol.states import Member
+from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.router.agent.service import Row
 
 
 def groups(
-    speaker: Speaker, settings: Settings, lans: Mapping[IPv4Address, Sequence[str]]
+    speaker: Speaker, settings: MrtConfig, lans: Mapping[IPv4Address, Sequence[str]]
 ) -> Iterator[Row]:
     for address, each in settings.groups.items():
         tree, group = speaker.trees.get(address), each.group
-        state = (tree.state if tree else Member.IDLE).name.lower()
+        state = (tree.state if tree else MemberState.IDLE).name.lower()
         yield {
             "group": address,
             "root": each.root,
@@ -32,10 +32,10 @@ def circuits(speaker: Speaker) -> Iterator[Row]:
             yield {
                 "group": call.group,
                 "purpose": call.purpose.word,
-                "calling": party.invitation.calling,
-                "called": party.invitation.called,
+                "calling": party.request.calling,
+                "called": party.request.called,
                 "up": party.connected,
                 "in_label": call.label,
-                "out_label": party.leg and party.leg.label,
-                "interface": party.leg and party.leg.neighbour.interface,
+                "out_label": party.branch and party.branch.label,
+                "interface": party.branch and party.branch.neighbour.interface,
             }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mrt.agent import rows
-from graftlab.features.mrt.agent.config import Settings, read
+from graftlab.features.mrt.agent.config import MrtConfig, read
 from graftlab.features.mrt.agent.language import GRAMMAR
 from graftlab.features.mrt.agent.sockets import LanSocket, MrtSocket
 from graftlab.features.mrt.agent.tables import build_table
@@ -14,7 +14,7 @@ from graftlab.features.mrt.protocol import codec
 from graftlab.features.mrt.protocol.igmp import Querier
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.router.agent.control import ServiceStatus
-from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.runtime.timers import earliest
@@ -33,9 +33,9 @@ class _Lan:
 
 
 class MrtService(Service):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
-        self._settings = Settings()
+        self._settings = MrtConfig()
         self._speaker = Speaker(context.node, context.rng, context.labels)
         self._lans: dict[str, _Lan] = {}
         self._wanted: dict[IPv4Address, list[str]] = {}  # the LANs that have members
@@ -48,7 +48,7 @@ class MrtService(Service):
 
     def configure(self, config: RouterConfig, now: float) -> None:
         context = self._context
-        self._settings = settings = read(GRAMMAR.own(config.others), context.setup)
+        self._settings = settings = read(GRAMMAR.own(config.service_statements), context.setup)
         for link in context.setup.interfaces:
             served = {a for a, each in settings.groups.items() if link.name in each.gateways}
             if served and link.name not in self._lans:

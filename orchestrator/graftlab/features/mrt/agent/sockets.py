@@ -7,14 +7,14 @@ from ipaddress import IPv4Address
 
 from graftlab.features.mrt.protocol import codec
 from graftlab.features.mrt.protocol.speaker import Speaker
-from graftlab.linux import protocol_sockets
+from graftlab.linux import sockets
 from graftlab.router.agent.sockets import SocketWrapper
 
 _ONLY_IGMP = (
-    (protocol_sockets.LOAD_BYTE, 0, 0, 9),  # the IP header's protocol
-    (protocol_sockets.IF_EQUAL, 0, 1, socket.IPPROTO_IGMP),
-    (protocol_sockets.RETURN, 0, 0, protocol_sockets.LONGEST_PACKET),
-    (protocol_sockets.RETURN, 0, 0, 0),
+    (sockets.LOAD_BYTE, 0, 0, 9),  # the IP header's protocol
+    (sockets.IF_EQUAL, 0, 1, socket.IPPROTO_IGMP),
+    (sockets.RETURN, 0, 0, sockets.LONGEST_PACKET),
+    (sockets.RETURN, 0, 0, 0),
 )
 
 
@@ -23,23 +23,23 @@ class MrtSocket(SocketWrapper):
 
     def __init__(self, speaker: Speaker) -> None:
         self._speaker = speaker
-        self._socket = protocol_sockets.open_raw(socket.IPPROTO_IGMP)
-        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, protocol_sockets.CS6)
+        self._socket = sockets.open_raw(socket.IPPROTO_IGMP)
+        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, sockets.CS6)
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 255)
 
     def receive(self, now: float) -> None:
-        for igmp, index, source, destination in protocol_sockets.receive_raw(self._socket):
+        for igmp, index, source, destination in sockets.receive_raw(self._socket):
             if codec.is_mrt(igmp):
                 self._speaker.receive(igmp, source, destination, index, now)
 
     def flush(self) -> None:
         for packet in self._speaker.take_packets():
-            pktinfo = protocol_sockets.leaving_by(0, packet.source.packed)
+            pktinfo = sockets.pktinfo(0, packet.source.packed)
             self._send(codec.encode(packet.message), packet.destination, pktinfo)
 
     def query(self, igmp: bytes, destination: IPv4Address, index: int) -> None:
-        alert = (socket.IPPROTO_IP, socket.IP_RETOPTS, protocol_sockets.ROUTER_ALERT)  # RFC 3376 §4
-        self._send(igmp, destination, protocol_sockets.leaving_by(index, bytes(4)), alert)
+        alert = (socket.IPPROTO_IP, socket.IP_RETOPTS, sockets.ROUTER_ALERT)  # RFC 3376 §4
+        self._send(igmp, destination, sockets.pktinfo(index, bytes(4)), alert)
 
     def _send(self, igmp: bytes, to: IPv4Address, *options: tuple[int, int, bytes]) -> None:
         with suppress(OSError):  # no route, or a link that is down: a loss like any other
@@ -52,14 +52,14 @@ class LanSocket(SocketWrapper):
     def __init__(self, interface: str) -> None:
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        protocol_sockets.attach_filter(self._socket, _ONLY_IGMP)
-        self._socket.bind((interface, protocol_sockets.ETH_P_IP))
+        sockets.attach_filter(self._socket, _ONLY_IGMP)
+        self._socket.bind((interface, sockets.ETH_P_IP))
 
     def receive(self) -> Iterator[bytes]:
-        for _ in range(protocol_sockets.BATCH):
+        for _ in range(sockets.BATCH):
             try:
-                ip = self._socket.recv(protocol_sockets.LONGEST_PACKET)
+                ip = self._socket.recv(sockets.LONGEST_PACKET)
             except OSError:  # nothing is waiting, or the interface has gone down
                 return
             if whole := ip[: int.from_bytes(ip[2:4])]:  # without Ethernet's padding
-                yield protocol_sockets.ip_payload(whole)
+                yield sockets.ip_payload(whole)

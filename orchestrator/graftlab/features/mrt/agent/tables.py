@@ -3,16 +3,16 @@
 from collections.abc import Collection, Mapping
 from ipaddress import IPv4Address, IPv4Network
 
-from graftlab.features.mrt.agent.config import Settings
+from graftlab.features.mrt.agent.config import MrtConfig
 from graftlab.features.mrt.protocol.circuits import Call, Circuits
 from graftlab.features.mrt.protocol.messages import Purpose
-from graftlab.router.forwarding.table import Branch, Entry, Match, Table
+from graftlab.router.forwarding.table import Branch, FibEntry, LabelTable, Match
 from graftlab.router.protocols.labels import IMPLICIT_NULL
 
 
 def build_table(
-    circuits: Circuits, settings: Settings, lans: Mapping[IPv4Address, Collection[str]]
-) -> Table:
+    circuits: Circuits, settings: MrtConfig, lans: Mapping[IPv4Address, Collection[str]]
+) -> LabelTable:
     """`lans` has, for each group, the interfaces behind which plain IGMP has found a member."""
 
     def to_leaves(group: IPv4Address) -> tuple[Branch, ...]:
@@ -22,8 +22,8 @@ def build_table(
     labels = {}
     for call in circuits.calls():
         if call.label is not None:
-            ends_here = any(each.connected and not each.leg for each in call.parties.values())
-            labels[call.label] = Entry(
+            ends_here = any(each.connected and not each.branch for each in call.parties.values())
+            labels[call.label] = FibEntry(
                 _branches(call) + (to_leaves(call.group) if ends_here else ())
             )
 
@@ -32,13 +32,13 @@ def build_table(
         destination = IPv4Network(address)
         if each.group.is_root:
             if branches := to_leaves(address):  # without any, the kernel discards (§3.2.3.3)
-                filters.append((Match(destination=destination), Entry(branches)))
+                filters.append((Match(destination=destination), FibEntry(branches)))
         else:
-            to_root = Entry(_branches(circuits.own(address, Purpose.SENDER)))
+            to_root = FibEntry(_branches(circuits.own(address, Purpose.SENDER)))
             filters += (
                 (Match(destination=destination, interface=n), to_root) for n in each.senders
             )
-    return Table(labels, tuple(filters))
+    return LabelTable(labels, tuple(filters))
 
 
 def _branches(call: Call | None) -> tuple[Branch, ...]:
@@ -48,6 +48,6 @@ def _branches(call: Call | None) -> tuple[Branch, ...]:
             neighbour.address,
             None if leg.label == IMPLICIT_NULL else leg.label,
         )
-        for neighbour, leg in (call.legs.items() if call else ())
+        for neighbour, leg in (call.branches.items() if call else ())
         if any(each.connected for each in leg.parties.values())
     )

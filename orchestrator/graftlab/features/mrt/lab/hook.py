@@ -10,16 +10,16 @@ from graftlab.features.mrt.lab import tables
 from graftlab.features.mrt.lab.hosts import MrtHosts
 from graftlab.features.mrt.lab.programs import attach_programs
 from graftlab.features.mrt.plan.model import MrtPlan
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
-from graftlab.plan.model import Interface
+from graftlab.plan.model import InterfacePlan
 from graftlab.router.agent.client import Json
 from graftlab.runtime.watchdog import Watchdog, pause
 from graftlab.spec.model import Event
-from graftlab.spec.model.actions import Join, Membership, NodeDown, NodeUp, outsiders
+from graftlab.spec.model.actions import JoinFlow, Membership, NodeDown, NodeUp, late_joiners
 
 _PATIENCE = 300  # retry intervals
 
@@ -65,7 +65,7 @@ class MrtHook(Hook):
         self._agents = controls.agents
         self._hosts.await_start()
         late = {
-            name: outsiders(self._context.case.spec, flow) for name, flow in self._flows.items()
+            name: late_joiners(self._context.case.spec, flow) for name, flow in self._flows.items()
         }
         for each in self._members:
             if each.host not in late[each.flow]:
@@ -93,7 +93,7 @@ class MrtHook(Hook):
             case Membership(node):
                 for each in self._members:
                     if each.host == node and action.concerns(self._flows[each.flow]):
-                        (self._join if isinstance(action, Join) else self._leave)(each)
+                        (self._join if isinstance(action, JoinFlow) else self._leave)(each)
 
     def refusals(self) -> Mapping[tuple[int, str], tuple[str, str]]:
         refused = self._refused()
@@ -134,7 +134,7 @@ class MrtHook(Hook):
             adjacencies = self._groups[member.group].hosts[member.host].adjacencies
             with entered(self._namespaces[member.host]):
                 for index in {adjacency.interface.index for adjacency in adjacencies}:
-                    held.enter_context(sockets.member_of(member.group, index))
+                    held.enter_context(sockets.join_group(member.group, index))
 
     def _leave(self, member: _Member) -> None:
         if held := self._joined.pop(member, None):
@@ -161,7 +161,7 @@ class MrtHook(Hook):
             if port.name not in row["lans"] or row["state"] == "joining":
                 yield each.host
 
-    def _plain_members(self) -> Iterator[tuple[_Member, Interface, Json]]:
+    def _plain_members(self) -> Iterator[tuple[_Member, InterfacePlan, Json]]:
         """Gives each IGMP member, its gateway's interface, and the gateway's row for the group."""
         accesses = ((each, self._groups[each.group].hosts[each.host]) for each in self._joined)
         ports = {each: access.adjacencies[0].peer for each, access in accesses if access.plain}

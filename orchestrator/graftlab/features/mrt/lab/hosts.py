@@ -4,13 +4,13 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from graftlab.features.mrt.agent import orders
+from graftlab.features.mrt.agent import host_control
 from graftlab.features.mrt.plan.hierarchy import speaks_mrt
 from graftlab.features.mrt.plan.model import GroupPlan
-from graftlab.lab.backends.base import BuildContext
+from graftlab.lab.context import BuildContext
 from graftlab.lab.host.journal import Journal
 from graftlab.lab.host.programs import own_module
-from graftlab.router.protocols.node import Interface
+from graftlab.router.protocols.node import LocalInterface
 from graftlab.runtime.plain import from_plain, to_plain
 
 
@@ -22,7 +22,7 @@ class MrtHosts:
         groups: Sequence[GroupPlan],
         retry_s: float,
     ) -> None:
-        self.steps: list[orders.Step] = []
+        self.steps: list[host_control.MembershipEvent] = []
         self.sent: Mapping[str, int] = {}
         known = defaultdict(list)
         for group in groups:
@@ -31,14 +31,14 @@ class MrtHosts:
                 speaks = not access.plain and speaks_mrt(context.network, peers[0].node)
                 if speaks and name in namespaces:
                     routers = tuple(peer.addresses[0].ip for peer in peers)
-                    own = orders.HostGroup(group.address, routers, access.credential.hex())
+                    own = host_control.HostGroup(group.address, routers, access.credential.hex())
                     known[name].append(own)
         hosts = tuple(
-            orders.HostSetup(
+            host_control.HostSetup(
                 name,
                 namespaces[name],
                 tuple(
-                    Interface(each.name, each.index, each.addresses)
+                    LocalInterface(each.name, each.index, each.addresses)
                     for each in context.network.nodes[name].interfaces
                 ),
                 tuple(own),
@@ -49,10 +49,10 @@ class MrtHosts:
         self._process = context.sandbox.start(
             context.link_namespace,
             "the hosts' MRT",
-            own_module(orders.MODULE),
+            own_module(host_control.MODULE),
             [self._journal.descriptor, *(each.netns_fd for each in hosts)],
         )
-        order = orders.Order(context.case.seed, retry_s, hosts, self._journal.descriptor)
+        order = host_control.HostsSetup(context.case.seed, retry_s, hosts, self._journal.descriptor)
         self._process.tell(json.dumps(to_plain(order)))
 
     def await_start(self) -> None:
@@ -60,9 +60,11 @@ class MrtHosts:
 
     def catch_up(self) -> tuple[str, ...]:
         """Brings `steps` and `sent` up to date, and gives the hosts that wait for an answer."""
-        report: orders.HostsStatus = from_plain(
-            orders.HostsStatus, json.loads(self._process.ask("report"))
+        report: host_control.HostsStatus = from_plain(
+            host_control.HostsStatus, json.loads(self._process.ask("report"))
         )
-        self.steps += (from_plain(orders.Step, each) for each in self._journal.new_entries())
+        self.steps += (
+            from_plain(host_control.MembershipEvent, each) for each in self._journal.new_entries()
+        )
         self.sent = report.sent
         return report.waiting

@@ -6,16 +6,16 @@ from contextlib import closing
 from pathlib import Path
 
 from graftlab.features.mrt.plan.model import OPTION_BYTES, GroupPlan
-from graftlab.lab.backends.base import BuildContext
-from graftlab.linux.libbpf import Program
+from graftlab.lab.context import BuildContext
+from graftlab.linux.libbpf import BpfProgram
 from graftlab.linux.netns import entered
-from graftlab.plan.model import Interface
+from graftlab.plan.model import InterfacePlan
 
 _PRIORITY = 60  # before the label engine
 _KEY = struct.Struct("=I4s")
 _NEXT_HOP = struct.Struct("=4s6s2x")
 
-_Rule = tuple[Interface, GroupPlan, bytes]
+_Rule = tuple[InterfacePlan, GroupPlan, bytes]
 
 
 def attach_programs(
@@ -47,7 +47,7 @@ def attach_programs(
 def _attach(
     name: str, maps: Mapping[str, Sequence[_Rule]], namespaces: Mapping[str, int], *, leaving: bool
 ) -> None:
-    with closing(Program(name, {key: len(rules) + 1 for key, rules in maps.items()})) as program:
+    with closing(BpfProgram(name, {key: len(rules) + 1 for key, rules in maps.items()})) as program:
         ports = {}
         for key, rules in maps.items():
             for port, group, value in rules:
@@ -56,11 +56,11 @@ def _attach(
         for index, node in ports.items():
             if node in namespaces:
                 with entered(namespaces[node]):
-                    program.attach(index, _PRIORITY, leaving=leaving)
+                    program.attach(index, _PRIORITY, egress=leaving)
 
 
 def _leave_room(
-    context: BuildContext, namespaces: Mapping[str, int], group: GroupPlan, port: Interface
+    context: BuildContext, namespaces: Mapping[str, int], group: GroupPlan, port: InterfacePlan
 ) -> None:
     """Lowers the route's MTU, so that the host's fragments have room for the IP option."""
     command = f"route replace {group.address} dev {port.name} mtu {port.mtu - OPTION_BYTES}"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from statistics import fmean
 
-from graftlab.features.mrt.agent.orders import Step
-from graftlab.features.mrt.protocol.messages import Kind, Verb
+from graftlab.features.mrt.agent.host_control import MembershipEvent
+from graftlab.features.mrt.protocol.messages import FrameType, SignalType
 from graftlab.lab.hook import Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.plan import CasePlan, Network
@@ -33,10 +33,10 @@ class HostRequest:
     router: IPv4Address | None
 
 
-def requests(steps: Iterable[Step], start_s: float) -> list[HostRequest]:
+def requests(steps: Iterable[MembershipEvent], start_s: float) -> list[HostRequest]:
     """Pairs each request with its answer. The times count from `start_s`."""
     found = []
-    open_ones: dict[tuple[str, IPv4Address], tuple[str, Step]] = {}
+    open_ones: dict[tuple[str, IPv4Address], tuple[str, MembershipEvent]] = {}
     states: dict[tuple[str, IPv4Address], str] = {}
     for step in steps:
         key = step.host, step.group
@@ -82,8 +82,8 @@ def summary(asked: Sequence[HostRequest], sent: Iterable[Mapping[str, int]]) -> 
         "join_mean_ms": round(fmean(waits), 3) if waits else None,
         "join_max_ms": max(waits, default=None),
         **{name.replace("-", "_"): total[name] for name in _NAMED_IN_PAPER},
-        "circuit": sum(total[verb.word] for verb in Verb),
-        "channel": sum(total[kind.word] for kind in Kind),
+        "circuit": sum(total[verb.word] for verb in SignalType),
+        "channel": sum(total[kind.word] for kind in FrameType),
     }
     return ResultTable.one_row(
         "mrt",

@@ -7,7 +7,7 @@ from graftlab.errors import Problem, SpecError
 from graftlab.features.mrt.plan.hierarchy import Hierarchy, speaks_mrt
 from graftlab.features.mrt.plan.model import GroupPlan, Sender
 from graftlab.plan.copies import Copies
-from graftlab.plan.model import Adjacency, Hop, Interface
+from graftlab.plan.model import Adjacency, Hop, InterfacePlan
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of, routers_towards
 from graftlab.plan.te.graph import reverse
@@ -105,7 +105,7 @@ class CopyTracer:
             if index != sender.adjacency.peer.index:  # its own LAN has heard the sender
                 self._flood(at, adjacency.interface)
 
-    def _flood(self, start: int | None, interface: Interface) -> Mapping[Hop, int | None]:
+    def _flood(self, start: int | None, interface: InterfacePlan) -> Mapping[Hop, int | None]:
         accesses = ((name, self._group.hosts.get(name)) for name in self._receivers)
         listeners = {
             each.adjacencies[0].interface.hop.reverse: name

@@ -24,12 +24,14 @@ def digest(credential: str | None) -> bytes:
     return sha256(credential.encode()).digest() if credential else b""
 
 
-def plan_group(network: Network, address: IPv4Address, audiences: Sequence[Audience]) -> GroupPlan:
+def plan_group(
+    network: Network, address: IPv4Address, receivers_by_sender: Sequence[Audience]
+) -> GroupPlan:
     check_reach(network)
-    flows = list({flow.name: flow for flow, _, _ in audiences}.values())
+    flows = list({flow.name: flow for flow, _, _ in receivers_by_sender}.values())
     _check_agreement(flows, address)
-    receivers = dict.fromkeys(name for _, _, names in audiences for name in names)
-    first, first_sender, _ = audiences[0]
+    receivers = dict.fromkeys(name for _, _, names in receivers_by_sender for name in names)
+    first, first_sender, _ = receivers_by_sender[0]
     options = options_of(first)
     root = options.root or default_root(network, first_sender, list(receivers))
     if root is None:
@@ -55,7 +57,7 @@ def plan_group(network: Network, address: IPv4Address, audiences: Sequence[Audie
         for name, access in hosts.items()
         if access.plain and (name in receivers or not options.credential)
     }
-    senders = {name: _sender(routers, flow, name) for flow, name, _ in audiences}
+    senders = {name: _sender(routers, flow, name) for flow, name, _ in receivers_by_sender}
     return GroupPlan(address, root, hosts, senders, tuple(gateways.values()))
 
 

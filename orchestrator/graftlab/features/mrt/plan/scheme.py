@@ -17,15 +17,15 @@ from graftlab.spec.model import Flow
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network = draft.network
-    audiences = _sharing(draft, flow) if flow.address else [(flow, sender, receivers)]
-    draft.budget.spend(limits.PLANNED, sum(len(names) for *_, names in audiences))
-    group = _group(draft, flow, audiences)
+    receivers_by_sender = _sharing(draft, flow) if flow.address else [(flow, sender, receivers)]
+    draft.budget.spend(limits.PLANNED, sum(len(names) for *_, names in receivers_by_sender))
+    group = _group(draft, flow, receivers_by_sender)
     adjacency = group.senders[sender].adjacency
     hierarchy, credential = Hierarchy(network, group.root), digest(options_of(flow).credential)
     tracer = CopyTracer(network, flow, group, set(receivers))
 
     members = []
-    for name in dict.fromkeys(name for _, _, names in audiences for name in names):
+    for name in dict.fromkeys(name for _, _, names in receivers_by_sender for name in names):
         if access := group.hosts.get(name):
             tracer.require(router := access.adjacencies[0].peer.node)
             if hierarchy.covers(router) and (access.plain or access.credential == credential):
@@ -61,15 +61,15 @@ def _sharing(draft: CaseDraft, flow: Flow) -> list[Audience]:
             f'flow "{other.name}" also uses {flow.address}, with delivery {other.delivery}; '
             "give each an address of its own",
         )
-    return [(each, *audience) for each in flows for audience in each.audiences()]
+    return [(each, *audience) for each in flows for audience in each.receivers_by_sender()]
 
 
-def _group(draft: CaseDraft, flow: Flow, audiences: Sequence[Audience]) -> GroupPlan:
+def _group(draft: CaseDraft, flow: Flow, receivers_by_sender: Sequence[Audience]) -> GroupPlan:
     groups: list[GroupPlan] = draft.pending["mrt"]
     for known in groups:
         if known.address == flow.address:
             return known
-    group = plan_group(draft.network, flow.address or draft.new_group(), audiences)
+    group = plan_group(draft.network, flow.address or draft.new_group(), receivers_by_sender)
     draft.budget.spend(limits.PLANNED, len(group.hosts))
     groups.append(group)
     configure_routers(draft, group, digest(options_of(flow).credential))

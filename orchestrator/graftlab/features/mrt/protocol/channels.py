@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from random import Random
 
-from graftlab.features.mrt.protocol.messages import AnySignal, ChannelFrame, Kind, MrtPacket
+from graftlab.features.mrt.protocol.messages import AnySignal, ChannelFrame, FrameType, MrtPacket
 from graftlab.router.protocols.node import Neighbour
 from graftlab.runtime.timers import Timers
 
@@ -60,7 +60,7 @@ class Channels:
         if not channel.unacknowledged:
             self.timers.set(neighbour.address, now + self.retry_s)
         channel.unacknowledged.append((channel.sent, signal))
-        self._transmit(channel, Kind.DATA, channel.sent, signal)
+        self._transmit(channel, FrameType.DATA, channel.sent, signal)
         channel.sent += 1
 
     def receive(self, neighbour: Neighbour, frame: ChannelFrame, now: float) -> None:
@@ -74,8 +74,8 @@ class Channels:
             self.timers.set(neighbour.address, now + POLL_AFTER * self.retry_s)
         signal = frame.signal if frame.number == channel.expected else None
         channel.expected += signal is not None
-        if frame.kind is not Kind.STAT:
-            self._transmit(channel, Kind.STAT)
+        if frame.kind is not FrameType.STAT:
+            self._transmit(channel, FrameType.STAT)
         if signal:
             self._on_signal(channel.neighbour, signal, now)
 
@@ -89,20 +89,20 @@ class Channels:
             channel = self._open[address]
             is_idle = not channel.unacknowledged and not self._in_use(channel.neighbour)
             if is_idle or channel.unanswered >= TRIES:
-                self._transmit(channel, Kind.END)
+                self._transmit(channel, FrameType.END)
                 self._end(channel, now)
                 continue
             channel.unanswered += 1
             self.timers.set(address, now + self.retry_s)
             for _, (number, signal) in zip(range(_WINDOW), channel.unacknowledged, strict=False):
-                self._transmit(channel, Kind.DATA, number, signal)
+                self._transmit(channel, FrameType.DATA, number, signal)
             if not channel.unacknowledged:
-                self._transmit(channel, Kind.POLL)
+                self._transmit(channel, FrameType.POLL)
 
     def _channel_of(self, neighbour: Neighbour, frame: ChannelFrame, now: float) -> _Channel | None:
         """Finds or opens a frame's channel. Session numbers tell it from earlier channels."""
         channel = self._open.get(neighbour.address)
-        if frame.kind is Kind.END:
+        if frame.kind is FrameType.END:
             if channel and frame.peer_session == channel.session:
                 self._end(channel, now)
             return None
@@ -110,7 +110,7 @@ class Channels:
         if channel and same_peer and frame.peer_session in (0, channel.session):
             return channel
         if frame.peer_session:  # it is for a channel that we closed, or lost in a restart
-            refusal = ChannelFrame(Kind.END, frame.peer_session, frame.session)
+            refusal = ChannelFrame(FrameType.END, frame.peer_session, frame.session)
             self._outbox.append(MrtPacket(neighbour.local, neighbour.address, refusal))
             return None
         if channel:  # the neighbour has opened a new channel
@@ -128,7 +128,7 @@ class Channels:
         self._on_failure(channel.neighbour, now)
 
     def _transmit(
-        self, channel: _Channel, kind: Kind, number: int = 0, signal: AnySignal | None = None
+        self, channel: _Channel, kind: FrameType, number: int = 0, signal: AnySignal | None = None
     ) -> None:
         frame = ChannelFrame(
             kind, channel.session, channel.peer_session, number, channel.expected, signal

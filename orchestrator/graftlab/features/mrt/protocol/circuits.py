@@ -44,7 +44,7 @@ class Call:
     reference: int = 0  # the call reference that the upstream node chose
     label: int | None = None
     parties: dict[int, "Party"] = field(default_factory=dict)  # by endpoint
-    legs: dict[Neighbour, "CallBranch"] = field(default_factory=dict)
+    branches: dict[Neighbour, "CallBranch"] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -60,9 +60,9 @@ class CallBranch:
 class Party:
     call: Call
     endpoint: int
-    invitation: PartyRequest
+    request: PartyRequest
     first: bool  # it came by SETUP
-    leg: CallBranch | None = None  # None if this node is the party
+    branch: CallBranch | None = None  # None if this node is the party
     connected: bool = False
 
     @property
@@ -113,13 +113,13 @@ class Circuits:
         """Returns the group's circuit that starts at this node, if there is one."""
         return self._own.get((group, purpose))
 
-    def add(self, invitation: PartyRequest, now: float) -> Party:
+    def add(self, request: PartyRequest, now: float) -> Party:
         """Adds a party to this node's circuit, setting that up if needed. An indication follows."""
-        key = invitation.group, invitation.purpose
+        key = request.group, request.purpose
         if key not in self._own:
             self._own[key] = self._register(Call(*key))
         call = self._own[key]
-        party = Party(call, self._next_number(), invitation, first=not call.parties)
+        party = Party(call, self._next_number(), request, first=not call.parties)
         call.parties[party.endpoint] = party
         self._extend(party, _MAX_HOPS, now)
         return party
@@ -127,7 +127,7 @@ class Circuits:
     def drop(self, party: Party, now: float, cause: Cause = Cause.NORMAL) -> None:
         """Drops a party that starts or ends here, unless it has already gone."""
         if party.exists:
-            self._clear(party, cause, now, up=party.leg is None, down=party.leg is not None)
+            self._clear(party, cause, now, up=party.branch is None, down=party.branch is not None)
 
     def _receive(self, neighbour: Neighbour, signal: AnySignal, now: float) -> None:
         """Handles a signal. One for an unknown party has crossed our own drop, and is ignored."""
@@ -142,12 +142,12 @@ class Circuits:
             return
         if isinstance(signal, DropParty):
             self._clear(party, signal.cause, now, up=not from_above, down=from_above)
-        elif party.leg and not party.connected:
-            party.leg.label = signal.label
+        elif party.branch and not party.connected:
+            party.branch.label = signal.label
             self.accept(party, now)
 
     def _receive_add(self, neighbour: Neighbour, add: AddParty, now: float) -> None:
-        request = add.invitation
+        request = add.request
         call = self._incoming.get(neighbour, {}).get(add.call)
         if call is None and add.first:
             label = IMPLICIT_NULL if self._labels is None else self._labels.allocate()
@@ -170,20 +170,20 @@ class Circuits:
 
     def _extend(self, party: Party, hops_left: int, now: float) -> None:
         call = party.call
-        neighbour = self._towards(party.invitation.called) if hops_left else None
+        neighbour = self._towards(party.request.called) if hops_left else None
         if neighbour is None or neighbour == call.upstream:
             self._clear(party, Cause.FAILURE, now, up=True, down=False)
             return
-        if first := neighbour not in call.legs:
+        if first := neighbour not in call.branches:
             alike = (each for each in self._calls[call.group] if each.purpose is call.purpose)
-            if sum(len(each.legs) for each in alike) >= self.max_branches:
+            if sum(len(each.branches) for each in alike) >= self.max_branches:
                 self._clear(party, Cause.NO_ROOM, now, up=True, down=False)
                 return
-            leg = call.legs[neighbour] = CallBranch(call, neighbour, self._next_number())
-            self._outgoing.setdefault(neighbour, {})[leg.reference] = leg
-        party.leg = leg = call.legs[neighbour]
-        leg.parties[party.endpoint] = party
-        add = AddParty(leg.reference, party.endpoint, first, party.invitation, hops_left - 1)
+            branch = call.branches[neighbour] = CallBranch(call, neighbour, self._next_number())
+            self._outgoing.setdefault(neighbour, {})[branch.reference] = branch
+        party.branch = branch = call.branches[neighbour]
+        branch.parties[party.endpoint] = party
+        add = AddParty(branch.reference, party.endpoint, first, party.request, hops_left - 1)
         self.channels.send(neighbour, add, now)
 
     def accept(self, party: Party, now: float) -> None:
@@ -199,19 +199,19 @@ class Circuits:
 
     def _clear(self, party: Party, cause: Cause, now: float, *, up: bool, down: bool) -> None:
         """Removes a party, and tells the side that does not know: the next node, or our user."""
-        call, leg = party.call, party.leg
+        call, branch = party.call, party.branch
         self.revision += 1
         del call.parties[party.endpoint]
-        if leg:
-            del leg.parties[party.endpoint]
-            if not leg.parties:
-                del call.legs[leg.neighbour]
-                _forget(self._outgoing, leg.neighbour, leg.reference)
+        if branch:
+            del branch.parties[party.endpoint]
+            if not branch.parties:
+                del call.branches[branch.neighbour]
+                _forget(self._outgoing, branch.neighbour, branch.reference)
         if not call.parties:
             self._release(call)
-        if down and leg:
-            drop = DropParty(leg.reference, party.endpoint, not leg.parties, True, cause)
-            self.channels.send(leg.neighbour, drop, now)
+        if down and branch:
+            drop = DropParty(branch.reference, party.endpoint, not branch.parties, True, cause)
+            self.channels.send(branch.neighbour, drop, now)
         elif up and call.upstream:
             drop = DropParty(call.reference, party.endpoint, not call.parties, False, cause)
             self.channels.send(call.upstream, drop, now)
@@ -222,8 +222,8 @@ class Circuits:
         for call in list(self._incoming.get(neighbour, {}).values()):
             for party in list(call.parties.values()):
                 self._clear(party, Cause.FAILURE, now, up=False, down=True)
-        for leg in list(self._outgoing.get(neighbour, {}).values()):
-            for party in list(leg.parties.values()):
+        for branch in list(self._outgoing.get(neighbour, {}).values()):
+            for party in list(branch.parties.values()):
                 self._clear(party, Cause.FAILURE, now, up=True, down=False)
 
     def _uses(self, neighbour: Neighbour) -> bool:

@@ -10,16 +10,16 @@ from graftlab.features.mrt.protocol.messages import (
     Cause,
     ChannelFrame,
     DropParty,
+    FrameType,
     Join,
     JoinAck,
     JoinNak,
-    Kind,
     Leave,
     Message,
     NakReason,
     PartyRequest,
     Purpose,
-    Verb,
+    SignalType,
 )
 from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.labels import IMPLICIT_NULL, UNRESERVED
@@ -79,7 +79,7 @@ def _signal(signal: AnySignal) -> bytes:
         return _SIGNAL.pack(signal.type, first, second, signal.call, signal.endpoint)
 
     match signal:
-        case AddParty(invitation=request):
+        case AddParty(request=request):
             addresses = map(int, (request.group, request.calling, request.called))
             return head(request.purpose, signal.hops_left) + _PARTY_REQUEST.pack(*addresses)
         case AddPartyAck():
@@ -95,8 +95,8 @@ def _read(data: bytes) -> Message:
         if not word:
             raise ValueError("its session is 0")
         peer_session, number, expected = _FRAME.unpack_from(body)
-        signal = _read_signal(body[_FRAME.size :]) if code == Kind.DATA else None
-        return ChannelFrame(Kind(code), word, peer_session, number, expected, signal)
+        signal = _read_signal(body[_FRAME.size :]) if code == FrameType.DATA else None
+        return ChannelFrame(FrameType(code), word, peer_session, number, expected, signal)
     group = _group(word)
     if kind == JOIN and code <= LONGEST_CREDENTIAL:
         return Join(group, body[:code])
@@ -111,19 +111,19 @@ def _read(data: bytes) -> Message:
 
 def _read_signal(data: bytes) -> AnySignal:
     number, first, second, call, endpoint = _SIGNAL.unpack_from(data)
-    signal_type = Verb(number)
-    if signal_type in (Verb.SETUP, Verb.ADD_PARTY):
+    signal_type = SignalType(number)
+    if signal_type in (SignalType.SETUP, SignalType.ADD_PARTY):
         group, calling, called = _PARTY_REQUEST.unpack_from(data, _SIGNAL.size)
         request = PartyRequest(
             _group(group), Purpose(first), IPv4Address(calling), IPv4Address(called)
         )
-        return AddParty(call, endpoint, signal_type is Verb.SETUP, request, second)
-    if signal_type in (Verb.CONNECT, Verb.ADD_PARTY_ACK):
+        return AddParty(call, endpoint, signal_type is SignalType.SETUP, request, second)
+    if signal_type in (SignalType.CONNECT, SignalType.ADD_PARTY_ACK):
         (label,) = _LABEL.unpack_from(data, _SIGNAL.size)
         if label != IMPLICIT_NULL and label not in UNRESERVED:
             raise ValueError(f"{label} is not a label to send with")
-        return AddPartyAck(call, endpoint, signal_type is Verb.CONNECT, label)
-    return DropParty(call, endpoint, signal_type is Verb.RELEASE, bool(second), Cause(first))
+        return AddPartyAck(call, endpoint, signal_type is SignalType.CONNECT, label)
+    return DropParty(call, endpoint, signal_type is SignalType.RELEASE, bool(second), Cause(first))
 
 
 def _group(word: int) -> IPv4Address:

@@ -47,7 +47,7 @@ class Leave:
 # Call control, after Q.2931 and its point-to-multipoint procedures.
 
 
-class Verb(NamedCode):
+class SignalType(NamedCode):
     SETUP = 1
     CONNECT = 2
     ADD_PARTY = 3
@@ -89,12 +89,12 @@ class AddParty(Signal):
     """SETUP for a link's first party, and ADD PARTY for the others."""
 
     first: bool
-    invitation: PartyRequest
+    request: PartyRequest
     hops_left: int
 
     @property
-    def type(self) -> Verb:
-        return Verb.SETUP if self.first else Verb.ADD_PARTY
+    def type(self) -> SignalType:
+        return SignalType.SETUP if self.first else SignalType.ADD_PARTY
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ class AddPartyAck(Signal):
     label: int
 
     @property
-    def type(self) -> Verb:
-        return Verb.CONNECT if self.first else Verb.ADD_PARTY_ACK
+    def type(self) -> SignalType:
+        return SignalType.CONNECT if self.first else SignalType.ADD_PARTY_ACK
 
 
 @dataclass(frozen=True)
@@ -118,8 +118,8 @@ class DropParty(Signal):
     cause: Cause
 
     @property
-    def type(self) -> Verb:
-        return Verb.RELEASE if self.last else Verb.DROP_PARTY
+    def type(self) -> SignalType:
+        return SignalType.RELEASE if self.last else SignalType.DROP_PARTY
 
 
 AnySignal = AddParty | AddPartyAck | DropParty
@@ -128,7 +128,7 @@ AnySignal = AddParty | AddPartyAck | DropParty
 # The signalling channel between neighbours, after SSCOP (Q.2110).
 
 
-class Kind(NamedCode):
+class FrameType(NamedCode):
     DATA = 0
     POLL = 1
     STAT = 2
@@ -137,7 +137,7 @@ class Kind(NamedCode):
 
 @dataclass(frozen=True)
 class ChannelFrame:
-    kind: Kind
+    kind: FrameType
     session: int  # the sender's, never 0
     peer_session: int  # the receiver's, or 0 until the sender has heard it
     number: int = 0  # of `signal`

@@ -23,7 +23,7 @@ from graftlab.features.mrt.protocol.messages import (
 )
 from graftlab.features.mrt.protocol.trees import Group, GroupTree, MemberChange, Timer, TreeContext
 from graftlab.router.protocols.labels import LabelSpace
-from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.runtime.timers import Timers, earliest
 
@@ -31,7 +31,7 @@ from graftlab.runtime.timers import Timers, earliest
 class Speaker:
     """After any other call, call `advance` and then send what `take_packets` returns."""
 
-    def __init__(self, node: Node, rng: Random, labels: LabelSpace | None = None) -> None:
+    def __init__(self, node: LocalNode, rng: Random, labels: LabelSpace | None = None) -> None:
         """Only a router has `labels`."""
         self.groups: Mapping[IPv4Address, Group] = {}
         self.trees: dict[IPv4Address, GroupTree] = {}
@@ -122,8 +122,8 @@ class Speaker:
             self._remove_if_empty(group)
         while (due := self._sender_retries.pop_due(now)) is not None:
             if due in self.groups and (root := self.groups[due].sends_to):
-                invitation = PartyRequest(due, Purpose.SENDER, self._node.addresses[0], root)
-                self.senders[due] = self.circuits.add(invitation, now)
+                request = PartyRequest(due, Purpose.SENDER, self._node.addresses[0], root)
+                self.senders[due] = self.circuits.add(request, now)
         self._hear_circuits(now)
 
     def next_deadline(self) -> float | None:

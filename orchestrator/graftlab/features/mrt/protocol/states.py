@@ -3,7 +3,7 @@
 from enum import Enum, auto
 
 
-class Member(Enum):
+class MemberState(Enum):
     """The state of a host or a router as its parent's child, in one group."""
 
     IDLE = auto()
@@ -30,7 +30,7 @@ class MemberAction(Enum):
     NEXT_PARENT = auto()  # turn to the next router above
 
 
-_S, _E, _A = Member, MemberEvent, MemberAction
+_S, _E, _A = MemberState, MemberEvent, MemberAction
 MEMBER = {
     (_S.IDLE, _E.WANTED): (_S.JOINING, (_A.JOIN,)),  # Join (1); (2) is the missing row
     (_S.JOINING, _E.ACK): (_S.JOINED, ()),

@@ -23,9 +23,9 @@ from graftlab.features.mrt.protocol.states import (
     LeafAction,
     LeafEvent,
     LeafState,
-    Member,
     MemberAction,
     MemberEvent,
+    MemberState,
 )
 from graftlab.runtime.timers import Timers
 
@@ -51,7 +51,7 @@ class MemberChange:
     """Reports that this node's membership of a group has entered a new state."""
 
     group: IPv4Address
-    state: Member
+    state: MemberState
     parent: IPv4Address | None
     reason: NakReason | None = None  # if it was refused
 
@@ -78,7 +78,7 @@ class GroupTree:
     def __init__(self, address: IPv4Address, group: Group, context: TreeContext) -> None:
         self.address = address
         self.group = group
-        self.state = Member.IDLE
+        self.state = MemberState.IDLE
         self.local = False  # a program on this host, or a LAN of this gateway, wants the group
         self.refusal: NakReason | None = None  # why `local` was refused; it holds until that ends
         self.children: dict[IPv4Address, ChildEntry] = {}
@@ -93,7 +93,7 @@ class GroupTree:
 
     @property
     def is_empty(self) -> bool:
-        return self.state is Member.IDLE and not self.children and not self.local
+        return self.state is MemberState.IDLE and not self.children and not self.local
 
     def want(self, local: bool, now: float) -> None:
         self.local = local
@@ -125,7 +125,7 @@ class GroupTree:
         self._settle(now)
 
     def hear_circuit(self, indication: Indication, now: float) -> None:
-        party, called = indication.party, indication.party.invitation.called
+        party, called = indication.party, indication.party.request.called
         if indication.type is IndicationType.OFFERED:
             self._answer_offer(party, now)
         elif party is self.upstream_party:
@@ -161,8 +161,8 @@ class GroupTree:
         self._member_event(MemberEvent.NO_ANSWER, now)
 
     def _answer_offer(self, party: Party, now: float) -> None:
-        expected = self.state in (Member.JOINING, Member.JOINED)
-        if expected and party.invitation.calling == self.parent:
+        expected = self.state in (MemberState.JOINING, MemberState.JOINED)
+        if expected and party.request.calling == self.parent:
             self._release(now)  # any older circuit, so that no packet comes twice
             self.upstream_party = party
             self._context.circuits.accept(party, now)
@@ -171,7 +171,9 @@ class GroupTree:
 
     def _refuse(self, reason: NakReason, now: float) -> None:
         self.refusal = reason if self.local else None
-        self._context.changes.append(MemberChange(self.address, Member.IDLE, self.parent, reason))
+        self._context.changes.append(
+            MemberChange(self.address, MemberState.IDLE, self.parent, reason)
+        )
         self._member_event(MemberEvent.NAK, now)
         for child in list(self.children):
             self._leaf_event(child, LeafEvent.REFUSED, now, reason)
@@ -180,7 +182,7 @@ class GroupTree:
         if not self.group.is_root:
             wanted = self.children or (self.local and not self.refusal)
             self._member_event(MemberEvent.WANTED if wanted else MemberEvent.UNWANTED, now)
-        if self.group.is_root or self.state is Member.JOINED:
+        if self.group.is_root or self.state is MemberState.JOINED:
             for child in [
                 name for name, each in self.children.items() if each.state is LeafState.HELD
             ]:
@@ -192,13 +194,13 @@ class GroupTree:
         before, (self.state, actions) = self.state, row
         if event is not MemberEvent.TIMEOUT:
             self._tries = 0
-        if before is Member.IDLE:
+        if before is MemberState.IDLE:
             self._parent_index = 0
         for action in actions:
             self._perform(action, now)
         if self.state is not before and event is not MemberEvent.NAK:  # `_refuse` reports that
             self._context.changes.append(MemberChange(self.address, self.state, self.parent))
-        waits = self.state in (Member.JOINING, Member.LEAVING)
+        waits = self.state in (MemberState.JOINING, MemberState.LEAVING)
         self._context.timers.set((self.address, None), now + self._retry_s if waits else None)
 
     def _perform(self, action: MemberAction, now: float) -> None:
@@ -250,8 +252,8 @@ class GroupTree:
                 case LeafAction.WAIT:
                     context.timers.set((self.address, address), now + TRIES * self._retry_s)
                 case LeafAction.ADD_PARTY:
-                    invitation = PartyRequest(self.address, Purpose.TREE, child.asked, address)
-                    child.party = context.circuits.add(invitation, now)
+                    request = PartyRequest(self.address, Purpose.TREE, child.asked, address)
+                    child.party = context.circuits.add(request, now)
                 case LeafAction.DROP_PARTY if child.party:
                     context.circuits.drop(child.party, now)
                 case LeafAction.ACK:

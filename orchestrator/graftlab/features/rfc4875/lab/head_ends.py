@@ -5,7 +5,8 @@ from itertools import cycle
 from typing import Any
 
 from graftlab.errors import HostError
-from graftlab.features.rfc4875.plan.lsps import P2mpLsp, Routes, leaves_of, shortest_routes
+from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
+from graftlab.features.rfc4875.plan.routes import leaves_of, shortest_routes
 from graftlab.nims.link_state import LinkState
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import TeGraph, te_graph_of

@@ -9,14 +9,14 @@ from functools import partial
 
 from graftlab.errors import HostError
 from graftlab.features.rfc4875.lab.head_ends import OPENING_REQUESTS, HeadEnds
-from graftlab.features.rfc4875.plan.lsps import P2mpLsp
-from graftlab.lab.backends.base import BuildContext, Nodes
+from graftlab.features.rfc4875.plan.model import P2mpLsp
+from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.lab.tables import ResultTable
 from graftlab.router.agent.client import RouterClient
 from graftlab.spec.model import Event
-from graftlab.spec.model.actions import Join, Membership, NodeUp, Restart
+from graftlab.spec.model.actions import JoinFlow, Membership, NodeUp, Restart
 
 
 def attach(context: BuildContext, _nodes: Nodes, trees: Sequence[P2mpLsp]) -> Hook | None:
@@ -55,7 +55,7 @@ class HeadEndHook(Hook):
         return ()
 
     def _set_member(self, flow: str, action: Membership) -> None:
-        self._heads.set_member(flow, action.node, member=isinstance(action, Join))
+        self._heads.set_member(flow, action.node, member=isinstance(action, JoinFlow))
         self._loop.defer(self._send_edits)
 
     def _receive(self, router: str, _now: float) -> None:

@@ -4,18 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from graftlab.errors import Problem, SpecError
-from graftlab.features.rfc4875.plan.finish import finish as finish
-from graftlab.features.rfc4875.plan.lsps import leaves_of, shortest_routes
 from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
+from graftlab.features.rfc4875.plan.routes import leaves_of, shortest_routes
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of, routers_towards, too_many_branches
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.te.graph import TeGraph, cost_of, step_of, te_graph_of
-from graftlab.router.config.model import MANY
+from graftlab.router.config.model import P2MP_DESTINATION
 from graftlab.spec.model import Flow, Role
-from graftlab.spec.model.actions import outsiders
+from graftlab.spec.model.actions import late_joiners
 from graftlab.spec.units import format_rate
 
 
@@ -99,13 +98,16 @@ def _configure(
     for router in topology.costs_from(root):  # any of a receiver's routers may come to serve it
         for last in (each for each in topology.adjacencies[router] if each.peer.node in routes):
             draft.router(router).bind(flow, network.lsp_end(last), last.next_hop)
-    late = outsiders(draft.case, flow)
+    late = late_joiners(draft.case, flow)
     present = {receiver: path for receiver, path in routes.items() if receiver not in late}
     head = draft.router(root)
     filters, leaves = (head.add_filter(stream),), leaves_of(network, present)
     reserve = flow.steering.reserve_bps
     tunnel = head.add_tunnel(
-        flow, MANY, (), lambda t: replace(t, filters=filters, leaves=leaves, bandwidth_bps=reserve)
+        flow,
+        P2MP_DESTINATION,
+        (),
+        lambda t: replace(t, filters=filters, leaves=leaves, bandwidth_bps=reserve),
     )
     lsp = P2mpLsp(flow.name, root, tunnel.number, (*routes,), topology.adjacencies, present)
     draft.pending["rfc4875"].append(lsp)

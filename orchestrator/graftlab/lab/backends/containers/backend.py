@@ -5,7 +5,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import Protocol
 
-from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.engine import (
     DockerEngine,
@@ -23,7 +22,8 @@ from graftlab.lab.backends.containers.images import Images
 from graftlab.lab.backends.containers.lab_containers import Container, LabContainers
 from graftlab.lab.backends.containers.nodes import ContainerNodes
 from graftlab.lab.backends.containers.provision import Provisioning
-from graftlab.lab.nodes import wiring
+from graftlab.lab.context import BuildContext
+from graftlab.lab.nodes import networking
 from graftlab.spec.model import Node
 
 
@@ -51,7 +51,7 @@ class DockerBuilder:
         return container
 
     def add_links(self, namespaces: Mapping[str, int]) -> None:
-        wiring.make_links(self._context, namespaces)
+        networking.make_links(self._context, namespaces)
 
 
 class ContainerBackend:

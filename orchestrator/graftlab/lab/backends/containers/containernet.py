@@ -13,10 +13,10 @@ from mininet.log import setLogLevel
 from mininet.net import Containernet, Mininet
 from mininet.node import Docker
 
-from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.backends.containers.engine import TIMEOUT_S, reporting_errors
 from graftlab.lab.backends.containers.lab_containers import LabContainers
-from graftlab.lab.nodes import wiring
+from graftlab.lab.context import BuildContext
+from graftlab.lab.nodes import networking
 from graftlab.plan import LinkPlan
 from graftlab.spec.model import Node
 
@@ -159,7 +159,7 @@ class ContainernetBuilder:
                 )
 
     def _make_devices(self, link: LinkPlan, paths: Mapping[str, str]) -> None:
-        commands = wiring.link_commands(self._context, link, paths)
+        commands = networking.link_commands(self._context, link, paths)
         self._context.sandbox.batch(
             self._context.link_namespace, "ip", commands, f"make the link {link.title}"
         )

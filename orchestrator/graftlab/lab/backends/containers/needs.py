@@ -11,7 +11,7 @@ from pathlib import Path
 from graftlab.errors import HostError
 from graftlab.lab.backends.containers import base
 from graftlab.lab.host.programs import find_program
-from graftlab.linux.sockets import peer_of
+from graftlab.linux.sockets import peer_credentials
 
 _CONTAINERNET = "install it as https://containernet.github.io/#installation says"
 
@@ -36,7 +36,7 @@ def listener(path: Path) -> int | None:
             probe.connect(str(path))
         except OSError:
             return None
-        return peer_of(probe).pid
+        return peer_credentials(probe).pid
 
 
 def needs(backend: str) -> list[tuple[str, str]]:

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 from graftlab.errors import HostError
-from graftlab.lab.backends.base import AgentHost, BuildContext
 from graftlab.lab.backends.containers import files
 from graftlab.lab.backends.containers.engine import DockerEngine, reporting_errors
 from graftlab.lab.backends.containers.failures import StepError, last_line
 from graftlab.lab.backends.containers.lab_containers import Container
 from graftlab.lab.backends.containers.recipes import AGENT_FOLDER, agent_archive, role_recipe
+from graftlab.lab.context import AgentHost, BuildContext
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
 from graftlab.lab.nodes import roles

@@ -13,10 +13,10 @@ from typing import Any
 
 import ansible_runner
 
-from graftlab.lab.backends.base import BuildContext
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.failures import StepError, abbreviated, last_line
 from graftlab.lab.backends.containers.lab_containers import Container
+from graftlab.lab.context import BuildContext
 from graftlab.lab.nodes import roles
 from graftlab.plan.model import NodePlan
 from graftlab.shipped import ROLES

@@ -18,7 +18,7 @@ AGENT_FOLDER = "/opt/graftlab"
 _PACKAGE = Path(shipped.__file__).parent
 # What a router may import. pyproject.toml holds its imports to the same list.
 _AGENT = (
-    *("__init__.py", "errors.py", "registry.py", "shipped.py"),
+    *("__init__.py", "errors.py", "registry.py", "shipped.py", "version.py"),
     *("linux/**/*.py", "runtime/**/*.py", "router/**/*.py"),
     *("features/__init__.py", "features/*/__init__.py"),
     *("features/*/protocol/**/*.py", "features/*/agent/**/*.py"),

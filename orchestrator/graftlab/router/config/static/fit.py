@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from ipaddress import IPv4Interface, IPv6Interface
 
 from graftlab.errors import Problem
+from graftlab.router.config.hints import no_interface
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.static.model import FILTER, Static, Way
-from graftlab.router.config.wording import no_interface
+from graftlab.router.config.static.model import FILTER, StaticBranch, StaticConfig
 
 Links = Mapping[str, Sequence[IPv4Interface | IPv6Interface]]  # each interface's addresses
 
 
-def interfaces_for(branch: Way, links: Links) -> list[str]:
+def interfaces_for(branch: StaticBranch, links: Links) -> list[str]:
     """Returns the interfaces through which the branch's next hop could be reached."""
     hop = branch.next_hop
     if hop is None or any(
@@ -26,10 +26,10 @@ def interfaces_for(branch: Way, links: Links) -> list[str]:
     ]
 
 
-def misfits(static: Static, config: RouterConfig, links: Links) -> Iterator[Problem]:
+def find_problems(static: StaticConfig, config: RouterConfig, links: Links) -> Iterator[Problem]:
     own = {address.ip for addresses in links.values() for address in addresses}
     local = {each.number for each in config.tunnels if each.destination in {*own, each.source}}
-    for branch in (branch for rule in static.rules for branch in rule.ways):
+    for branch in (branch for rule in static.rules for branch in rule.branches):
         if branch.tunnel in local and branch.labels:
             yield Problem(
                 branch.where,
@@ -47,7 +47,7 @@ def misfits(static: Static, config: RouterConfig, links: Links) -> Iterator[Prob
             )
 
 
-def _next_hop_fault(branch: Way, links: Links) -> str | None:
+def _next_hop_fault(branch: StaticBranch, links: Links) -> str | None:
     assert branch.next_hop
     if branch.interface is not None and branch.interface not in links:
         return no_interface(branch.interface, list(links))

@@ -20,7 +20,7 @@ TUNNEL_ROOM = 2  # for a tunnel's own label, and that of a bypass
 
 
 @dataclass(frozen=True)
-class Way:
+class StaticBranch:
     """One copy of a packet: to a next hop, into a tunnel, or via another static label."""
 
     where: Location
@@ -32,13 +32,13 @@ class Way:
 
 
 @dataclass
-class Rule:
+class StaticRule:
     """The actions for one label, mark, filter or prefix."""
 
     kind: str
     key: Any
     where: Location
-    ways: list[Way] = field(default_factory=list)
+    branches: list[StaticBranch] = field(default_factory=list)
     lookup: bool = False
     drop: bool = False
 
@@ -47,45 +47,45 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Static:
-    rules: Sequence[Rule] = ()  # each comes after those that it names by via-label
+class StaticConfig:
+    rules: Sequence[StaticRule] = ()  # each comes after those that it names by via-label
     ranges: Mapping[str, range] = field(default_factory=dict)
     range_lines: Mapping[str, Location] = field(default_factory=dict)
 
-    def of(self, kind: str) -> dict[Any, Rule]:
+    def of(self, kind: str) -> dict[Any, StaticRule]:
         return {rule.key: rule for rule in self.rules if rule.kind == kind}
 
     def tunnels(self) -> list[int]:
         return [
             branch.tunnel
             for rule in self.rules
-            for branch in rule.ways
+            for branch in rule.branches
             if branch.tunnel is not None
         ]
 
 
-def read(statements: Iterable[Statement]) -> Static:
+def read(statements: Iterable[Statement]) -> StaticConfig:
     """Raises SpecError if the statements contradict each other."""
-    rules: dict[tuple[str, Any], Rule] = {}
+    rules: dict[tuple[str, Any], StaticRule] = {}
     ranges, lines = {}, {}
     for each in dict.fromkeys(statements):
         if each.kind == RANGE:
             ranges[each.key], lines[each.key] = range(each.value[0], each.value[1] + 1), each.where
             continue
-        rule = rules.setdefault((each.kind, each.key), Rule(each.kind, each.key, each.where))
+        rule = rules.setdefault((each.kind, each.key), StaticRule(each.kind, each.key, each.where))
         rule.lookup |= each.setting == "lookup"
         rule.drop |= each.setting == "drop"
         if each.setting not in ("lookup", "drop"):
             names = each.setting.split()
             values = each.value if names[1:] else [each.value]
-            rule.ways.append(Way(each.where, **dict(zip(names, values, strict=True))))
-    static = Static(_in_order(rules), ranges, lines)
+            rule.branches.append(StaticBranch(each.where, **dict(zip(names, values, strict=True))))
+    static = StaticConfig(_in_order(rules), ranges, lines)
     if problems := [*_faulty_rules(static), *faulty_ranges(static, ranges)]:
         raise SpecError(problems)
     return static
 
 
-def faulty_ranges(static: Static, ranges: Mapping[str, range]) -> Iterator[Problem]:
+def faulty_ranges(static: StaticConfig, ranges: Mapping[str, range]) -> Iterator[Problem]:
     """Checks `ranges`: those of the statements, and any that other services have set aside."""
     lines = static.range_lines
     for name, labels in ranges.items():
@@ -106,9 +106,9 @@ def faulty_ranges(static: Static, ranges: Mapping[str, range]) -> Iterator[Probl
                 )
 
 
-def _in_order(rules: Mapping[tuple[str, Any], Rule]) -> list[Rule]:
+def _in_order(rules: Mapping[tuple[str, Any], StaticRule]) -> list[StaticRule]:
     needs = {
-        key: [(LABEL, branch.via) for branch in rule.ways if (LABEL, branch.via) in rules]
+        key: [(LABEL, branch.via) for branch in rule.branches if (LABEL, branch.via) in rules]
         for key, rule in rules.items()
     }
     try:
@@ -120,17 +120,17 @@ def _in_order(rules: Mapping[tuple[str, Any], Rule]) -> list[Rule]:
         ) from None
 
 
-def _faulty_rules(static: Static) -> Iterator[Problem]:
+def _faulty_rules(static: StaticConfig) -> Iterator[Problem]:
     sizes: dict[int | None, int] = {}
     for rule in static.rules:
-        if rule.drop and (rule.ways or rule.lookup):
+        if rule.drop and (rule.branches or rule.lookup):
             yield Problem(rule.where, f"{rule} both drops and forwards; keep one of the two")
-        size = sum(sizes.get(branch.via, 1) for branch in rule.ways)
+        size = sum(sizes.get(branch.via, 1) for branch in rule.branches)
         if size > MAX_BRANCHES:
             yield Problem(
                 rule.where, f"{rule} has over {MAX_BRANCHES} branches; move some to a second router"
             )
-        for branch in rule.ways:
+        for branch in rule.branches:
             if branch.via is not None and branch.via not in sizes:
                 yield Problem(
                     branch.where,

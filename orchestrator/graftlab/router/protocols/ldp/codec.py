@@ -8,7 +8,7 @@ from functools import partial
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.ldp import tlvs
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.ldp.tlvs import OpaqueTlv, Tlv, TlvType
 
 PORT = 646
@@ -72,9 +72,9 @@ def decode(data: bytes) -> Pdu:
     """Reads one whole PDU, without its UDP or TCP header. Raises PeerError if it is malformed."""
     data = bytes(data)
     if pdu_size(data, max_size=0xFFFF) != len(data):
-        raise Refusal(Code.BAD_PDU_LENGTH, f"these {len(data)} bytes are not one whole PDU")
+        raise Refusal(StatusCode.BAD_PDU_LENGTH, f"these {len(data)} bytes are not one whole PDU")
     lsr_id, label_space = _IDENTIFIER.unpack_from(data, _FRAME.size)
-    frames = _frames(data[_FRAME.size + _IDENTIFIER.size :], Code.BAD_MESSAGE_LENGTH)
+    frames = _frames(data[_FRAME.size + _IDENTIFIER.size :], StatusCode.BAD_MESSAGE_LENGTH)
     return Pdu(IPv4Address(lsr_id), tuple(_message(*each) for each in frames), label_space)
 
 
@@ -90,9 +90,9 @@ def pdu_size(stream: bytes | bytearray, max_size: int = MAX_PDU) -> int | None:
         return None
     version, length = _FRAME.unpack_from(stream)
     if version != VERSION:
-        raise Refusal(Code.BAD_PROTOCOL_VERSION, f"LDP version {version} is unknown")
+        raise Refusal(StatusCode.BAD_PROTOCOL_VERSION, f"LDP version {version} is unknown")
     if not _IDENTIFIER.size < length <= max_size:
-        raise Refusal(Code.BAD_PDU_LENGTH, f"a PDU cannot have length {length}")
+        raise Refusal(StatusCode.BAD_PDU_LENGTH, f"a PDU cannot have length {length}")
     return _FRAME.size + int(length)
 
 
@@ -114,7 +114,7 @@ def pack_tlvs(items: Iterable[Tlv]) -> bytes:
 
 
 def unpack_tlvs(data: bytes) -> tuple[Tlv, ...]:
-    return tuple(_tlv(*each) for each in _frames(data, Code.BAD_TLV_LENGTH))
+    return tuple(_tlv(*each) for each in _frames(data, StatusCode.BAD_TLV_LENGTH))
 
 
 def type_name(kind: int) -> str:
@@ -125,7 +125,7 @@ def _frame(first: int, body: bytes) -> bytes:
     return _FRAME.pack(first, len(body)) + body
 
 
-def _frames(data: bytes, fault: Code) -> Iterator[tuple[int, bytes]]:
+def _frames(data: bytes, fault: StatusCode) -> Iterator[tuple[int, bytes]]:
     offset = 0
     while offset < len(data):
         start = offset + _FRAME.size
@@ -142,7 +142,7 @@ def _pack_message(message: Message) -> bytes:
 
 def _message(first: int, body: bytes) -> Message:
     if len(body) < 4:
-        raise Refusal(Code.BAD_MESSAGE_LENGTH, "a message is too short for its ID")
+        raise Refusal(StatusCode.BAD_MESSAGE_LENGTH, "a message is too short for its ID")
     kind, number, u_bit = first & ~_U_BIT, int.from_bytes(body[:4]), bool(first & _U_BIT)
     if kind in _TYPES:
         return Message(_TYPES[kind], unpack_tlvs(body[4:]), number, u_bit)
@@ -155,7 +155,7 @@ def _tlv(first: int, value: bytes) -> Tlv:
         found = _UNPACKERS[kind](value) if kind in _UNPACKERS else OpaqueTlv(kind, value)
     except struct.error:
         detail = f"a TLV of type {kind:#06x} cannot have length {len(value)}"
-        raise Refusal(Code.BAD_TLV_LENGTH, detail) from None
+        raise Refusal(StatusCode.BAD_TLV_LENGTH, detail) from None
     if bits == (found.u_bit, found.f_bit):
         return found
     return replace(found, u_bit=bits[0], f_bit=bits[1])

@@ -8,8 +8,8 @@ from math import inf
 
 from graftlab.router.protocols.ldp import reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message, Pdu, encode
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
-from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
+from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.prefixes import Address
 from graftlab.runtime.timers import Timers
@@ -21,7 +21,7 @@ _DEFAULT_HOLD_S = {False: 15, True: 45}  # by whether the Hello is targeted
 
 
 @dataclass(frozen=True)
-class Channel:
+class HelloTarget:
     """Where Hellos go: to a group on the interface with this index, or else to one address."""
 
     destination: Address
@@ -29,7 +29,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Origin:
+class DatagramInfo:
     """The IP header fields and the interface with which a datagram arrived."""
 
     source: Address
@@ -39,9 +39,9 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Adjacency:
+class HelloAdjacency:
     peer: LsrId
-    channel: Channel
+    channel: HelloTarget
     label_space: int
     source: Address
     transport: Address
@@ -51,26 +51,28 @@ class Adjacency:
 
 class Discovery:
     def __init__(self, lsr: Lsr) -> None:
-        self.adjacencies: dict[LsrId, dict[Channel, Adjacency]] = {}
-        self.outbox: list[tuple[Channel, bytes]] = []
+        self.adjacencies: dict[LsrId, dict[HelloTarget, HelloAdjacency]] = {}
+        self.outbox: list[tuple[HelloTarget, bytes]] = []
         self._lsr = lsr
-        self._settings = Settings()
-        self._wanted: dict[Channel, None] = {}  # the others only answer a peer's targeted Hellos
-        self._gaps: dict[Channel, float] = {}
-        self._hellos: Timers[Channel] = Timers()
-        self._holds: Timers[tuple[LsrId, Channel]] = Timers()
+        self._settings = LdpSettings()
+        self._wanted: dict[
+            HelloTarget, None
+        ] = {}  # the others only answer a peer's targeted Hellos
+        self._gaps: dict[HelloTarget, float] = {}
+        self._hellos: Timers[HelloTarget] = Timers()
+        self._holds: Timers[tuple[LsrId, HelloTarget]] = Timers()
         self._ids = count(1)
 
-    def configure(self, settings: Settings, now: float) -> list[LsrId]:
+    def configure(self, settings: LdpSettings, now: float) -> list[LsrId]:
         """Applies new settings, and returns the peers that have lost an adjacency as a result."""
         versions = self._lsr.transport
         links = (
-            Channel(group, index)
+            HelloTarget(group, index)
             for index in sorted(settings.interfaces)
             for version, group in ALL_ROUTERS.items()
             if version in versions
         )
-        targets = (Channel(each) for each in sorted(settings.targets, key=str))
+        targets = (HelloTarget(each) for each in sorted(settings.targets, key=str))
         wanted = dict.fromkeys([*links, *(c for c in targets if c.destination.version in versions)])
         answered = self._gaps.keys() - self._wanted.keys() if settings.accept_targeted else set()
         gone = self._gaps.keys() - wanted.keys() - answered
@@ -81,16 +83,16 @@ class Discovery:
         lost = [each for each in self.all() if each.channel in gone]
         return [self.remove(each.peer, each.channel) for each in lost]
 
-    def all(self) -> Iterator[Adjacency]:
+    def all(self) -> Iterator[HelloAdjacency]:
         return (each for of_peer in self.adjacencies.values() for each in of_peer.values())
 
-    def send_soon(self, channels: Iterable[Channel], now: float) -> None:
+    def send_soon(self, channels: Iterable[HelloTarget], now: float) -> None:
         """Sends a Hello at once, and the next few sooner than usual."""
         for channel in channels:
             self._gaps[channel] = FIRST_GAP_S
             self._hellos.set(channel, now)
 
-    def hear(self, pdu: Pdu, hello: Message, origin: Origin, now: float) -> bool:
+    def hear(self, pdu: Pdu, hello: Message, origin: DatagramInfo, now: float) -> bool:
         """Returns whether the Hello made or kept an adjacency. A Refusal must end the session."""
         parameters = reading.find(hello, tlvs.HelloParameters)
         if parameters is None or parameters.targeted == origin.destination.is_multicast:
@@ -100,7 +102,7 @@ class Discovery:
             return False
         asked_s = parameters.hold_s or _DEFAULT_HOLD_S[parameters.targeted]
         hold_s = min(asked_s, self._settings.hold_s)
-        adjacency = Adjacency(
+        adjacency = HelloAdjacency(
             pdu.lsr_id,
             channel,
             pdu.label_space,
@@ -116,7 +118,7 @@ class Discovery:
         self._holds.set((pdu.lsr_id, channel), None if hold_s == _FOR_EVER else now + hold_s)
         return True
 
-    def remove(self, peer: LsrId, channel: Channel) -> LsrId:
+    def remove(self, peer: LsrId, channel: HelloTarget) -> LsrId:
         self._holds.cancel((peer, channel))
         del self.adjacencies[peer][channel]
         if not self.adjacencies[peer]:
@@ -142,34 +144,36 @@ class Discovery:
     def deadlines(self) -> tuple[float | None, ...]:
         return self._hellos.next_deadline(), self._holds.next_deadline()
 
-    def _close(self, channel: Channel) -> None:
+    def _close(self, channel: HelloTarget) -> None:
         self._gaps.pop(channel, None)
         self._hellos.cancel(channel)
 
-    def _channel(self, parameters: tlvs.HelloParameters, origin: Origin) -> Channel | None:
+    def _channel(
+        self, parameters: tlvs.HelloParameters, origin: DatagramInfo
+    ) -> HelloTarget | None:
         if not parameters.targeted:
-            channel = Channel(origin.destination, origin.index)
+            channel = HelloTarget(origin.destination, origin.index)
             off_link = origin.source.version == 6 and origin.hop_limit != 255  # RFC 7552 §5.1
             return channel if channel in self._wanted and not off_link else None
-        channel = Channel(origin.source)
+        channel = HelloTarget(origin.source)
         invited = self._settings.accept_targeted and parameters.request_targeted
         usable = reading.is_bindable(origin.source)  # RFC 7552 §5.2
         return channel if usable and (invited or channel in self._wanted) else None
 
-    def _is_dual_stack(self, peer: LsrId, hello: Message, origin: Origin) -> bool:
+    def _is_dual_stack(self, peer: LsrId, hello: Message, origin: DatagramInfo) -> bool:
         """Checks the peer's Dual-Stack capability against ours (RFC 7552 §6.1.1)."""
         if len(self._lsr.transport) == 1:
             return False
         if capability := reading.find(hello, tlvs.DualStack):
             if capability.transport != self._settings.transport:
-                raise Refusal(Code.TRANSPORT_CONNECTION_MISMATCH)
+                raise Refusal(StatusCode.TRANSPORT_CONNECTION_MISMATCH)
             return True
         heard = self.adjacencies.get(peer, {})
         if any(each.destination.version != origin.source.version for each in heard):
-            raise Refusal(Code.DUAL_STACK_NONCOMPLIANCE)
+            raise Refusal(StatusCode.DUAL_STACK_NONCOMPLIANCE)
         return False
 
-    def _hello(self, channel: Channel) -> bytes:
+    def _hello(self, channel: HelloTarget) -> bytes:
         targeted, settings = channel.index is None, self._settings
         message = writing.hello(
             tlvs.HelloParameters(settings.hold_s, targeted, targeted and channel in self._wanted),
@@ -179,7 +183,7 @@ class Discovery:
         return encode(Pdu(self._lsr.id, (replace(message, id=next(self._ids) % 2**32),)))
 
 
-def _transport(hello: Message, origin: Origin) -> Address:
+def _transport(hello: Message, origin: DatagramInfo) -> Address:
     """Returns the first transport address of the Hello's family, or its source (RFC 7552 §6.1)."""
     given = (each.address for each in hello.tlvs if isinstance(each, tlvs.TransportAddress))
     address = next((a for a in given if a.version == origin.source.version), origin.source)

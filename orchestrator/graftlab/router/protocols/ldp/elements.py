@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from ipaddress import ip_address, ip_network
 
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.prefixes import Prefix
 
 FAMILIES = {4: 1, 6: 2}  # IANA's address family numbers, by IP version
@@ -62,7 +62,7 @@ def unpack_elements(data: bytes) -> Iterator[Element]:
     while data:
         element, size = _unpack(data)
         if size > len(data):
-            raise Refusal(Code.BAD_TLV_LENGTH, "a FEC element runs past the end of its TLV")
+            raise Refusal(StatusCode.BAD_TLV_LENGTH, "a FEC element runs past the end of its TLV")
         yield element
         data = data[size:]
 
@@ -78,7 +78,7 @@ def _unpack(data: bytes) -> tuple[Element, int]:
         _, family, bits = _PREFIX.unpack_from(data)
         if size := ADDRESS_BYTES.get(family):
             if bits > 8 * size:
-                raise Refusal(Code.MALFORMED_TLV_VALUE, f"a prefix cannot have {bits} bits")
+                raise Refusal(StatusCode.MALFORMED_TLV_VALUE, f"a prefix cannot have {bits} bits")
             end = _PREFIX.size + (bits + 7) // 8
             packed = data[_PREFIX.size : end].ljust(size, b"\0")
             prefix = ip_network((packed, bits), strict=False)

@@ -10,29 +10,29 @@ from graftlab.router.protocols.bindings import Binding, LocalLabels
 from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
 from graftlab.router.protocols.ldp import reading, writing
 from graftlab.router.protocols.ldp.codec import Message, MessageType
-from graftlab.router.protocols.ldp.refusals import Code
-from graftlab.router.protocols.ldp.session import Session
+from graftlab.router.protocols.ldp.refusals import StatusCode
+from graftlab.router.protocols.ldp.session import LdpSession
 from graftlab.router.protocols.ldp.state import (
     MAX_HOPS,
-    Attributes,
     EgressLabel,
+    FecAttributes,
     FecState,
     LabelMapping,
+    LdpSettings,
     LsrId,
-    Request,
-    Settings,
+    PendingRequest,
 )
-from graftlab.router.protocols.prefixes import Prefix, Route
+from graftlab.router.protocols.prefixes import Prefix, PrefixRoute
 from graftlab.runtime.timers import Timers
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
 
 
-class Lsps:
+class FecTable:
     def __init__(self, lsr_id: LsrId, labels: LabelSpace) -> None:
-        self.settings = Settings()
+        self.settings = LdpSettings()
         self.states: dict[Prefix, FecState] = {}
-        self.peers: dict[LsrId, Session] = {}  # those that are operational
+        self.peers: dict[LsrId, LdpSession] = {}  # those that are operational
         self.exhausted: set[LsrId] = set()  # peers that have no labels left
         self.generation = 0  # it changes whenever `bindings` may have
         self._id = lsr_id
@@ -51,7 +51,7 @@ class Lsps:
     def touch_all(self) -> None:
         self._dirty = dict.fromkeys(self.states)
 
-    def set_routes(self, routes: Mapping[Prefix, Route | None]) -> None:
+    def set_routes(self, routes: Mapping[Prefix, PrefixRoute | None]) -> None:
         """Replaces all the FECs. Each has its next hop, or None if this LSR is its egress."""
         for prefix in [*routes, *(each for each in self.states if each not in routes)]:
             known, wanted = self.states.get(prefix), (prefix in routes, routes.get(prefix))
@@ -59,7 +59,7 @@ class Lsps:
                 state = self.touch(prefix)
                 state.routed, state.route = wanted
 
-    def add_peer(self, session: Session) -> None:
+    def add_peer(self, session: LdpSession) -> None:
         self.peers[session.peer] = session
         self.touch_all()
 
@@ -76,14 +76,14 @@ class Lsps:
                 state.request = None
         self.touch_all()
 
-    def peer_at(self, route: Route) -> LsrId | None:
+    def peer_at(self, route: PrefixRoute) -> LsrId | None:
         """Finds a next hop's peer (§2.7). A link-local address needs its link too (RFC 7552 §8)."""
         found = [each for each in self.peers.values() if route.address in each.addresses]
         if route.address.is_link_local:
             found = [each for each in found if route.index in each.indexes]
         return found[0].peer if found else None
 
-    def loops(self, attributes: Attributes) -> bool:
+    def loops(self, attributes: FecAttributes) -> bool:
         """Whether received attributes show a loop (A.2.6)."""
         vector, hops = attributes.path_vector, attributes.hop_count or 0
         too_long = max(len(vector), hops) >= MAX_HOPS
@@ -155,18 +155,18 @@ class Lsps:
             if state.label is None:  # any of the router's protocols may be the one to free a label
                 self._retries.set(prefix, now + LONGEST_RETRY_S)
             while is_new and state.label is not None and self._starved:  # A.1.13
-                notification = writing.notification(Code.LABEL_RESOURCES_AVAILABLE)
+                notification = writing.notification(StatusCode.LABEL_RESOURCES_AVAILABLE)
                 self.peers[self._starved.pop()].send(notification)
 
     def _refuse_requests(self, state: FecState) -> None:
         """Refuses the pending requests that cannot be met (LRq.2 to LRq.5, and SL.10)."""
         for peer, request in list(state.pending.items()):
             if not state.routed:
-                code = Code.NO_ROUTE
+                code = StatusCode.NO_ROUTE
             elif peer == state.next_hop:
-                code = Code.LOOP_DETECTED
+                code = StatusCode.LOOP_DETECTED
             elif state.label is None:
-                code = Code.NO_LABEL_RESOURCES
+                code = StatusCode.NO_LABEL_RESOURCES
                 self._starved.add(peer)
             else:
                 continue
@@ -208,24 +208,24 @@ class Lsps:
         if must_ask and peer not in self.exhausted and prefix.version in session.versions:
             cause = next((each.attributes for each in state.pending.values()), None)
             attributes = self._extended(cause)
-            state.request = Request(
+            state.request = PendingRequest(
                 peer, session.send(writing.request(prefix, attributes)), attributes
             )
 
-    def _mapping_attributes(self, state: FecState) -> Attributes:
+    def _mapping_attributes(self, state: FecState) -> FecAttributes:
         if state.egress:
             return self._extended(None)
-        return self._extended(state.downstream.attributes if state.downstream else Attributes())
+        return self._extended(state.downstream.attributes if state.downstream else FecAttributes())
 
-    def _extended(self, received: Attributes | None) -> Attributes:
+    def _extended(self, received: FecAttributes | None) -> FecAttributes:
         """Adds this LSR (A.2.7, A.2.8). We always send the path vector, even where optional."""
         detecting = self.settings.loop_detection
         if received is None:
-            return Attributes(1, (self._id,)) if detecting else Attributes()
+            return FecAttributes(1, (self._id,)) if detecting else FecAttributes()
         hops = received.hop_count
         if hops is None:
             hops = 0 if detecting else None
         elif hops:  # unknown + 1 = unknown
             hops = min(hops + 1, MAX_HOPS)
         vector = (self._id, *received.path_vector) if detecting else ()
-        return Attributes(hops, vector, received.passed_on)
+        return FecAttributes(hops, vector, received.passed_on)

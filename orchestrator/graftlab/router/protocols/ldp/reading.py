@@ -12,8 +12,8 @@ from graftlab.router.protocols.labels import (
 )
 from graftlab.router.protocols.ldp import elements, tlvs
 from graftlab.router.protocols.ldp.codec import Message
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
-from graftlab.router.protocols.ldp.state import Attributes
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
+from graftlab.router.protocols.ldp.state import FecAttributes
 from graftlab.router.protocols.ldp.tlvs import OpaqueTlv, Tlv, TlvType
 from graftlab.router.protocols.prefixes import Address, Prefix
 
@@ -29,7 +29,7 @@ def find(message: Message, kind: type[T]) -> T | None:
 
 def need(message: Message, kind: type[T]) -> T:
     if (found := find(message, kind)) is None:
-        raise Refusal(Code.MISSING_MESSAGE_PARAMETERS)
+        raise Refusal(StatusCode.MISSING_MESSAGE_PARAMETERS)
     return found
 
 
@@ -37,14 +37,14 @@ def check_tlvs(message: Message) -> None:
     """Refuses a message that has an unknown TLV without the U bit (RFC 5036 §3.3)."""
     for each in message.tlvs:
         if isinstance(each, OpaqueTlv) and each.type == TlvType.ADDRESS_LIST:
-            raise Refusal(Code.UNSUPPORTED_ADDRESS_FAMILY)
+            raise Refusal(StatusCode.UNSUPPORTED_ADDRESS_FAMILY)
         if each.type not in _KNOWN and not each.u_bit:
-            raise Refusal(Code.UNKNOWN_TLV)
+            raise Refusal(StatusCode.UNKNOWN_TLV)
 
 
-def attributes(message: Message) -> Attributes:
+def attributes(message: Message) -> FecAttributes:
     hops, vector = find(message, tlvs.HopCount), find(message, tlvs.PathVector)
-    return Attributes(
+    return FecAttributes(
         hops.count if hops else None,
         vector.lsr_ids if vector else (),
         tuple(each for each in message.tlvs if each.f_bit and each.type not in _KNOWN),
@@ -59,7 +59,7 @@ def optional_label(message: Message) -> int | None:
 def label_for(message: Message, prefix: Prefix) -> int:
     label = need(message, tlvs.GenericLabel).label
     if label not in UNRESERVED and label not in (IMPLICIT_NULL, EXPLICIT_NULLS[prefix.version]):
-        raise Refusal(Code.MALFORMED_TLV_VALUE, f"label {label} cannot stand for {prefix}")
+        raise Refusal(StatusCode.MALFORMED_TLV_VALUE, f"label {label} cannot stand for {prefix}")
     return label
 
 
@@ -74,7 +74,7 @@ def prefixes(
     """Returns the FEC TLV's prefixes. Wildcards select from `known`, and are refused without it."""
     found = need(message, tlvs.Fec).elements
     if not found:
-        raise Refusal(Code.MALFORMED_TLV_VALUE, "the FEC TLV is empty")
+        raise Refusal(StatusCode.MALFORMED_TLV_VALUE, "the FEC TLV is empty")
     return [prefix for each in found for prefix in _named(each, versions, known)]
 
 
@@ -86,11 +86,11 @@ def _named(
             if is_bindable(prefix.network_address):
                 yield prefix
         case elements.PrefixElement() | elements.OpaqueElement(elements.PREFIX):
-            raise Refusal(Code.UNSUPPORTED_ADDRESS_FAMILY)
+            raise Refusal(StatusCode.UNSUPPORTED_ADDRESS_FAMILY)
         case elements.WildcardElement() if known is not None:
             yield from known
         case elements.TypedWildcardElement(elements.PREFIX, detail) if known is not None:
             family = int.from_bytes(detail)
             yield from (each for each in known if elements.FAMILIES[each.version] == family)
         case _:
-            raise Refusal(Code.UNKNOWN_FEC)
+            raise Refusal(StatusCode.UNKNOWN_FEC)

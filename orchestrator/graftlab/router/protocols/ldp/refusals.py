@@ -5,7 +5,7 @@ from enum import IntEnum
 from graftlab.router.protocols.peer import PeerError
 
 
-class Code(IntEnum):
+class StatusCode(IntEnum):
     SUCCESS = 0x00
     BAD_LDP_IDENTIFIER = 0x01
     BAD_PROTOCOL_VERSION = 0x02
@@ -41,19 +41,19 @@ class Code(IntEnum):
 
 
 _ADVISORY = {
-    Code.SUCCESS,
-    Code.UNKNOWN_MESSAGE_TYPE,
-    Code.UNKNOWN_TLV,
-    Code.LOOP_DETECTED,
-    Code.UNKNOWN_FEC,
-    Code.NO_ROUTE,
-    Code.NO_LABEL_RESOURCES,
-    Code.LABEL_RESOURCES_AVAILABLE,
-    Code.LABEL_REQUEST_ABORTED,
-    Code.MISSING_MESSAGE_PARAMETERS,
-    Code.UNSUPPORTED_ADDRESS_FAMILY,
+    StatusCode.SUCCESS,
+    StatusCode.UNKNOWN_MESSAGE_TYPE,
+    StatusCode.UNKNOWN_TLV,
+    StatusCode.LOOP_DETECTED,
+    StatusCode.UNKNOWN_FEC,
+    StatusCode.NO_ROUTE,
+    StatusCode.NO_LABEL_RESOURCES,
+    StatusCode.LABEL_RESOURCES_AVAILABLE,
+    StatusCode.LABEL_REQUEST_ABORTED,
+    StatusCode.MISSING_MESSAGE_PARAMETERS,
+    StatusCode.UNSUPPORTED_ADDRESS_FAMILY,
 }
-_WORDS = {int(code): code.name.lower().replace("_", " ") for code in Code}
+_WORDS = {int(code): code.name.lower().replace("_", " ") for code in StatusCode}
 
 
 def describe(code: int) -> str:
@@ -63,6 +63,6 @@ def describe(code: int) -> str:
 class Refusal(PeerError):
     """The peer is sent `code` in a Notification. If the code is fatal, the session ends."""
 
-    def __init__(self, code: Code, detail: str = "") -> None:
+    def __init__(self, code: StatusCode, detail: str = "") -> None:
         super().__init__(detail or describe(code))
         self.code = code

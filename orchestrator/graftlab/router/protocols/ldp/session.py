@@ -13,15 +13,15 @@ from graftlab.router.protocols.ldp.codec import (
     decode,
     pdu_size,
 )
-from graftlab.router.protocols.ldp.discovery import Adjacency
-from graftlab.router.protocols.ldp.refusals import Code, Refusal
-from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
+from graftlab.router.protocols.ldp.discovery import HelloAdjacency
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
+from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
 from graftlab.router.protocols.prefixes import Address
 
 OPENING_S = 15.0  # the longest silence before a session is operational
 
 
-class State(StrEnum):
+class SessionState(StrEnum):
     NON_EXISTENT = "non-existent"
     INITIALIZED = "initialized"
     OPENSENT = "opensent"
@@ -29,7 +29,7 @@ class State(StrEnum):
     OPERATIONAL = "operational"
 
 
-class Event(Enum):
+class SessionEvent(Enum):
     CONNECTED = auto()  # in the active role
     ACCEPTED = auto()
     INITIALIZATION = auto()
@@ -39,25 +39,33 @@ class Event(Enum):
 
 _INIT, _KEEPALIVE = MessageType.Initialization, MessageType.KeepAlive
 # RFC 5036 §2.5.4: the next state, and what is sent. Any other pair ends the session with a NAK.
-TRANSITIONS: dict[tuple[State, Event], tuple[State, tuple[MessageType, ...]]] = {
-    (State.NON_EXISTENT, Event.CONNECTED): (State.OPENSENT, (_INIT,)),
-    (State.NON_EXISTENT, Event.ACCEPTED): (State.INITIALIZED, ()),
-    (State.INITIALIZED, Event.INITIALIZATION): (State.OPENREC, (_INIT, _KEEPALIVE)),
-    (State.OPENSENT, Event.INITIALIZATION): (State.OPENREC, (_KEEPALIVE,)),
-    (State.OPENREC, Event.KEEPALIVE): (State.OPERATIONAL, ()),
-    (State.OPERATIONAL, Event.KEEPALIVE): (State.OPERATIONAL, ()),
-    (State.OPERATIONAL, Event.OTHER): (State.OPERATIONAL, ()),
+TRANSITIONS: dict[
+    tuple[SessionState, SessionEvent], tuple[SessionState, tuple[MessageType, ...]]
+] = {
+    (SessionState.NON_EXISTENT, SessionEvent.CONNECTED): (SessionState.OPENSENT, (_INIT,)),
+    (SessionState.NON_EXISTENT, SessionEvent.ACCEPTED): (SessionState.INITIALIZED, ()),
+    (SessionState.INITIALIZED, SessionEvent.INITIALIZATION): (
+        SessionState.OPENREC,
+        (_INIT, _KEEPALIVE),
+    ),
+    (SessionState.OPENSENT, SessionEvent.INITIALIZATION): (SessionState.OPENREC, (_KEEPALIVE,)),
+    (SessionState.OPENREC, SessionEvent.KEEPALIVE): (SessionState.OPERATIONAL, ()),
+    (SessionState.OPERATIONAL, SessionEvent.KEEPALIVE): (SessionState.OPERATIONAL, ()),
+    (SessionState.OPERATIONAL, SessionEvent.OTHER): (SessionState.OPERATIONAL, ()),
 }
-_EVENTS: dict[int, Event] = {_INIT: Event.INITIALIZATION, _KEEPALIVE: Event.KEEPALIVE}
+_EVENTS: dict[int, SessionEvent] = {
+    _INIT: SessionEvent.INITIALIZATION,
+    _KEEPALIVE: SessionEvent.KEEPALIVE,
+}
 
 
-class Session:
+class LdpSession:
     """One session, which its driver pairs with one TCP connection."""
 
-    def __init__(self, lsr: Lsr, settings: Settings, remote: Address, now: float) -> None:
+    def __init__(self, lsr: Lsr, settings: LdpSettings, remote: Address, now: float) -> None:
         self.local, self.remote = lsr.transport[remote.version], remote
-        self.state = State.NON_EXISTENT
-        self.adjacency: Adjacency | None = None  # the one that began it, once a Hello has come
+        self.state = SessionState.NON_EXISTENT
+        self.adjacency: HelloAdjacency | None = None  # the one that began it, once a Hello has come
         self.versions: tuple[int, ...] = ()  # the IP versions of its addresses and FECs
         self.addresses: set[Address] = set()  # the peer's
         self.indexes: set[int | None] = set()  # of the interfaces on which its Hellos came
@@ -81,7 +89,7 @@ class Session:
         """Whether we open the connection, as the higher address does (RFC 5036 §2.5.2)."""
         return int(self.local) > int(self.remote)
 
-    def match(self, adjacency: Adjacency) -> None:
+    def match(self, adjacency: HelloAdjacency) -> None:
         self.adjacency = adjacency
         both = adjacency.dual_stack  # RFC 7552 §7
         self.versions = tuple(self._lsr.transport) if both else (self.remote.version,)
@@ -98,20 +106,22 @@ class Session:
             pdu = decode(bytes(self.unread[:size]))
             del self.unread[:size]
             if (pdu.lsr_id, pdu.label_space) != (self.peer, self.adjacency.label_space):
-                opening = self.state is State.INITIALIZED
-                raise Refusal(Code.NO_HELLO if opening else Code.BAD_LDP_IDENTIFIER)
+                opening = self.state is SessionState.INITIALIZED
+                raise Refusal(StatusCode.NO_HELLO if opening else StatusCode.BAD_LDP_IDENTIFIER)
             yield from pdu.messages
 
     def follow(self, message: Message) -> None:
         """Steps the state machine for a received message."""
-        event = _EVENTS.get(message.type, Event.OTHER)
-        if event is Event.INITIALIZATION and (self.state, event) in TRANSITIONS:
+        event = _EVENTS.get(message.type, SessionEvent.OTHER)
+        if event is SessionEvent.INITIALIZATION and (self.state, event) in TRANSITIONS:
             self._negotiate(reading.need(message, tlvs.SessionParameters))
         self.step(event)
 
-    def step(self, event: Event) -> None:
+    def step(self, event: SessionEvent) -> None:
         if (self.state, event) not in TRANSITIONS:
-            raise Refusal(Code.SHUTDOWN, f"an unexpected message came in the state {self.state}")
+            raise Refusal(
+                StatusCode.SHUTDOWN, f"an unexpected message came in the state {self.state}"
+            )
         self.state, kinds = TRANSITIONS[self.state, event]
         for kind in kinds:
             self.send(self._initialization() if kind is _INIT else writing.KEEPALIVE)
@@ -123,11 +133,11 @@ class Session:
     def _negotiate(self, offer: tlvs.SessionParameters) -> None:
         """Agrees on the session's parameters (RFC 5036 §3.5.3)."""
         if offer.version != VERSION:
-            raise Refusal(Code.BAD_PROTOCOL_VERSION)
+            raise Refusal(StatusCode.BAD_PROTOCOL_VERSION)
         if (offer.receiver, offer.receiver_label_space) != (self._lsr.id, 0):
-            raise Refusal(Code.NO_HELLO)
+            raise Refusal(StatusCode.NO_HELLO)
         if not offer.keepalive_s:
-            raise Refusal(Code.BAD_KEEPALIVE_TIME)
+            raise Refusal(StatusCode.BAD_KEEPALIVE_TIME)
         self.hold_s = min(offer.keepalive_s, self._settings.keepalive_s)
         self.on_demand = offer.on_demand and self._settings.on_demand  # no link is ATM
         self.max_pdu = min(offer.max_pdu, MAX_PDU) if offer.max_pdu > 255 else MAX_PDU

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from graftlab.router.protocols.ldp import writing
 from graftlab.router.protocols.ldp.codec import Message, pack_stream, type_name
-from graftlab.router.protocols.ldp.discovery import Adjacency, Discovery
-from graftlab.router.protocols.ldp.refusals import Code, describe
-from graftlab.router.protocols.ldp.session import Event, Session, State
-from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
+from graftlab.router.protocols.ldp.discovery import Discovery, HelloAdjacency
+from graftlab.router.protocols.ldp.refusals import StatusCode, describe
+from graftlab.router.protocols.ldp.session import LdpSession, SessionEvent, SessionState
+from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
 from graftlab.router.protocols.prefixes import Address
 from graftlab.runtime.timers import Timers
 
@@ -17,12 +17,12 @@ from graftlab.runtime.timers import Timers
 AFTER_FAILURE_S, AFTER_REJECTION_S = (0.05, 1.0), (15.0, 120.0)
 _REJECTIONS = frozenset(
     {
-        Code.BAD_PROTOCOL_VERSION,
-        Code.BAD_ADVERTISEMENT_MODE,
-        Code.BAD_MAX_PDU_LENGTH,
-        Code.BAD_LABEL_RANGE,
-        Code.BAD_KEEPALIVE_TIME,
-        Code.DUAL_STACK_NONCOMPLIANCE,
+        StatusCode.BAD_PROTOCOL_VERSION,
+        StatusCode.BAD_ADVERTISEMENT_MODE,
+        StatusCode.BAD_MAX_PDU_LENGTH,
+        StatusCode.BAD_LABEL_RANGE,
+        StatusCode.BAD_KEEPALIVE_TIME,
+        StatusCode.DUAL_STACK_NONCOMPLIANCE,
     }
 )
 _MAX_UNREAD = 1 << 16  # from a connection whose Hello has not come
@@ -32,34 +32,34 @@ _MAX_UNREAD = 1 << 16  # from a connection whose Hello has not come
 class Output:
     """The driver connects if it has not yet, sends `data`, and then closes if the session has."""
 
-    session: Session
+    session: LdpSession
     data: bytes
 
 
 class Sessions:
     def __init__(
-        self, lsr: Lsr, discovery: Discovery, on_end: Callable[[Session, str, float], None]
+        self, lsr: Lsr, discovery: Discovery, on_end: Callable[[LdpSession, str, float], None]
     ) -> None:
         """`on_end` is called, with the reason, when an operational session ends."""
-        self.settings = Settings()
-        self.by_peer: dict[LsrId, Session] = {}
+        self.settings = LdpSettings()
+        self.by_peer: dict[LsrId, LdpSession] = {}
         self.sent: Counter[str] = Counter()
         self._lsr, self._discovery, self._on_end = lsr, discovery, on_end
-        self._all: dict[Session, None] = {}
-        self._unopened: set[Session] = set()
+        self._all: dict[LdpSession, None] = {}
+        self._unopened: set[LdpSession] = set()
         self._failures: Counter[LsrId] = Counter()
         self._retries: Timers[LsrId] = Timers()
         self._waiting: set[LsrId] = set()  # peers whose retry timer is running
 
-    def accept(self, remote: Address, now: float) -> Session:
+    def accept(self, remote: Address, now: float) -> LdpSession:
         """Accepts a connection. If it has overtaken the peer's first Hello, it waits for that."""
         session = self._add(remote, now)
-        session.step(Event.ACCEPTED)
+        session.step(SessionEvent.ACCEPTED)
         for peer in list(self._discovery.adjacencies):
-            self.review(peer, Code.SHUTDOWN, now)
+            self.review(peer, StatusCode.SHUTDOWN, now)
         return session
 
-    def review(self, peer: LsrId, why: Code, now: float) -> None:
+    def review(self, peer: LsrId, why: StatusCode, now: float) -> None:
         """Begins or ends the peer's session to match its adjacencies. An end is sent `why`."""
         adjacency, session = self._adjacency(peer), self.by_peer.get(peer)
         if session and (adjacency is None or adjacency.transport != session.remote):
@@ -81,28 +81,28 @@ class Sessions:
         if peer in self.by_peer:
             self.by_peer[peer].indexes = {each.index for each in self._discovery.adjacencies[peer]}
 
-    def hold(self, session: Session, data: bytes, now: float) -> None:
+    def hold(self, session: LdpSession, data: bytes, now: float) -> None:
         session.unread += data
         if session.adjacency:
             session.heard = now
         elif len(session.unread) > _MAX_UNREAD:
-            self.refuse(session, Code.NO_HELLO, now)
+            self.refuse(session, StatusCode.NO_HELLO, now)
 
-    def opened(self, session: Session) -> None:
+    def opened(self, session: LdpSession) -> None:
         self._failures.pop(session.peer, None)
 
     def refuse(
-        self, session: Session, code: Code, now: float, about: Message | None = None
+        self, session: LdpSession, code: StatusCode, now: float, about: Message | None = None
     ) -> None:
         """Tells the peer why, and ends the session."""
-        if session.state is not State.NON_EXISTENT:
+        if session.state is not SessionState.NON_EXISTENT:
             session.send(writing.notification(code, about))
         self.end(session, describe(code), now, code)
 
-    def end(self, session: Session, reason: str, now: float, code: int | None = None) -> None:
+    def end(self, session: LdpSession, reason: str, now: float, code: int | None = None) -> None:
         if session.closed:
             return
-        was, session.state, session.closed = session.state, State.NON_EXISTENT, True
+        was, session.state, session.closed = session.state, SessionState.NON_EXISTENT, True
         if session.adjacency is None:
             return
         peer = session.peer
@@ -112,25 +112,27 @@ class Sessions:
             self._retries.set(peer, now + min(first_s * 2 ** self._failures[peer], longest_s))
             self._waiting.add(peer)
             self._failures[peer] = min(self._failures[peer] + 1, 16)
-        if was is State.OPERATIONAL:  # if the peer is restarting, it will need a Hello
+        if was is SessionState.OPERATIONAL:  # if the peer is restarting, it will need a Hello
             self._discovery.send_soon(self._discovery.adjacencies.get(peer, ()), now)
             self._on_end(session, reason, now)
 
     def end_all(self, now: float) -> None:
         for session in list(self._all):
-            self.refuse(session, Code.SHUTDOWN, now)
+            self.refuse(session, StatusCode.SHUTDOWN, now)
 
     def advance(self, now: float) -> None:
         for session in [each for each in self._all if not each.closed]:
             if now >= session.heard + session.hold_s:
-                code = Code.KEEPALIVE_TIMER_EXPIRED if session.adjacency else Code.NO_HELLO
+                code = (
+                    StatusCode.KEEPALIVE_TIMER_EXPIRED if session.adjacency else StatusCode.NO_HELLO
+                )
                 self.refuse(session, code, now)
             elif now >= _keepalive_due(session):
                 session.send(writing.KEEPALIVE)
                 session.spoke = now
         while peer := self._retries.pop_due(now):
             self._waiting.remove(peer)
-            self.review(peer, Code.SHUTDOWN, now)
+            self.review(peer, StatusCode.SHUTDOWN, now)
 
     def deadlines(self) -> list[float | None]:
         live = (each for each in self._all if not each.closed)
@@ -150,30 +152,30 @@ class Sessions:
         self._unopened.clear()
         return found
 
-    def _add(self, remote: Address, now: float) -> Session:
-        session = Session(self._lsr, self.settings, remote, now)
+    def _add(self, remote: Address, now: float) -> LdpSession:
+        session = LdpSession(self._lsr, self.settings, remote, now)
         self._all[session] = None
         return session
 
-    def _adjacency(self, peer: LsrId) -> Adjacency | None:
+    def _adjacency(self, peer: LsrId) -> HelloAdjacency | None:
         """Returns an adjacency of the family that the session must use (RFC 7552 §6.1.1)."""
         for each in self._discovery.adjacencies.get(peer, {}).values():
             if not each.dual_stack or each.transport.version == self.settings.transport:
                 return each
         return None
 
-    def _admit(self, session: Session, adjacency: Adjacency, now: float) -> None:
+    def _admit(self, session: LdpSession, adjacency: HelloAdjacency, now: float) -> None:
         existing = self.by_peer.get(adjacency.peer)
         if existing or session.active:  # RFC 7552 §6.1, item 7
             self.end(session, "there is a session already", now)
-            if existing and existing.state is State.OPERATIONAL:
+            if existing and existing.state is SessionState.OPERATIONAL:
                 existing.send(writing.KEEPALIVE)  # if the peer has restarted, TCP will now say so
         else:
             session.match(adjacency)
             self.by_peer[adjacency.peer] = session
 
 
-def _keepalive_due(session: Session) -> float:
-    if session.state is not State.OPERATIONAL:
+def _keepalive_due(session: LdpSession) -> float:
+    if session.state is not SessionState.OPERATIONAL:
         return float("inf")
     return session.spoke + session.hold_s / 3

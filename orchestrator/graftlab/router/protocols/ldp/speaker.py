@@ -6,15 +6,15 @@ from dataclasses import replace
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp import handlers, reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message, MessageType, Pdu, decode, type_name
-from graftlab.router.protocols.ldp.discovery import Channel, Discovery, Origin
+from graftlab.router.protocols.ldp.discovery import DatagramInfo, Discovery, HelloTarget
 from graftlab.router.protocols.ldp.extension import Extension
-from graftlab.router.protocols.ldp.lsps import Lsps
-from graftlab.router.protocols.ldp.refusals import Code, Refusal, describe
-from graftlab.router.protocols.ldp.session import Event, Session, State
+from graftlab.router.protocols.ldp.lsps import FecTable
+from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode, describe
+from graftlab.router.protocols.ldp.session import LdpSession, SessionEvent, SessionState
 from graftlab.router.protocols.ldp.sessions import Output, Sessions
-from graftlab.router.protocols.ldp.state import Lsr, LsrId, Settings
+from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.prefixes import Address, Route
+from graftlab.router.protocols.prefixes import Address, PrefixRoute
 from graftlab.runtime.timers import earliest
 
 _KNOWN = frozenset(MessageType)
@@ -28,20 +28,20 @@ class Speaker:
         self.lsr = lsr
         self.discovery = Discovery(lsr)
         self.sessions = Sessions(lsr, self.discovery, self._on_end)
-        self.lsps = Lsps(lsr.id, labels)
+        self.lsps = FecTable(lsr.id, labels)
         self.sent = self.sessions.sent
         self.received: Counter[str] = Counter()
         self.malformed = 0
         self._extensions: list[Extension] = []
 
-    def configure(self, settings: Settings, now: float) -> None:
+    def configure(self, settings: LdpSettings, now: float) -> None:
         """Applies new settings. Sessions restart only if a negotiated parameter changes."""
         if _agreed(settings) != _agreed(self.sessions.settings):
             self.sessions.end_all(now)
         self.sessions.settings = self.lsps.settings = settings
         self.lsps.touch_all()
         for peer in self.discovery.configure(settings, now):
-            self.sessions.review(peer, Code.SHUTDOWN, now)
+            self.sessions.review(peer, StatusCode.SHUTDOWN, now)
 
     def stop(self, now: float) -> None:
         quiet = replace(self.lsps.settings, interfaces=frozenset(), targets=frozenset())
@@ -57,11 +57,11 @@ class Speaker:
         """Sends over the peer's session, which must be up, and returns the message's ID."""
         return self.lsps.peers[peer].send(message)
 
-    def peer_at(self, route: Route) -> LsrId | None:
+    def peer_at(self, route: PrefixRoute) -> LsrId | None:
         """Returns the peer that a route leads to, if its session is up."""
         return self.lsps.peer_at(route)
 
-    def hear(self, datagram: bytes, origin: Origin, now: float) -> None:
+    def hear(self, datagram: bytes, origin: DatagramInfo, now: float) -> None:
         try:
             pdu = decode(datagram)
             for message in pdu.messages:
@@ -71,14 +71,14 @@ class Speaker:
         except PeerError:
             self.malformed += 1  # RFC 5036 §3.5.1.2.1: discovery's errors are not reported
 
-    def accepted(self, remote: Address, now: float) -> Session:
+    def accepted(self, remote: Address, now: float) -> LdpSession:
         return self.sessions.accept(remote, now)
 
-    def connected(self, session: Session, now: float) -> None:
+    def connected(self, session: LdpSession, now: float) -> None:
         if not session.closed:
-            session.step(Event.CONNECTED)
+            session.step(SessionEvent.CONNECTED)
 
-    def receive(self, session: Session, data: bytes, now: float) -> None:
+    def receive(self, session: LdpSession, data: bytes, now: float) -> None:
         self.sessions.hold(session, data, now)
         try:
             for message in session.take_messages():
@@ -89,13 +89,13 @@ class Speaker:
             self.malformed += 1
             self.sessions.refuse(session, refusal.code, now)
 
-    def lost(self, session: Session, reason: str, now: float) -> None:
+    def lost(self, session: LdpSession, reason: str, now: float) -> None:
         """Ends a session whose connection has closed, or could not be made."""
         self.sessions.end(session, reason, now)
 
     def advance(self, now: float) -> None:
         for peer in self.discovery.expire(now):
-            self.sessions.review(peer, Code.HOLD_TIMER_EXPIRED, now)
+            self.sessions.review(peer, StatusCode.HOLD_TIMER_EXPIRED, now)
         self.sessions.advance(now)
         self.discovery.send_due(now)
         self.lsps.advance(now)
@@ -104,7 +104,7 @@ class Speaker:
         found = (*self.discovery.deadlines(), *self.sessions.deadlines(), self.lsps.next_deadline())
         return earliest(found)
 
-    def take_hellos(self) -> list[tuple[Channel, bytes]]:
+    def take_hellos(self) -> list[tuple[HelloTarget, bytes]]:
         """Send these before what `take_output` returns, so that a peer knows who is connecting."""
         hellos, self.discovery.outbox = self.discovery.outbox, []
         self.sent.update(MessageType.Hello.name for _ in hellos)
@@ -113,7 +113,7 @@ class Speaker:
     def take_output(self) -> list[Output]:
         return self.sessions.take_output()
 
-    def _on_hello(self, pdu: Pdu, message: Message, origin: Origin, now: float) -> None:
+    def _on_hello(self, pdu: Pdu, message: Message, origin: DatagramInfo, now: float) -> None:
         self.received[type_name(message.type)] += 1
         peer, by_peer = pdu.lsr_id, self.sessions.by_peer
         before = len(self.discovery.adjacencies.get(peer, ()))
@@ -124,13 +124,13 @@ class Speaker:
             if peer in by_peer:
                 self.sessions.refuse(by_peer[peer], refusal.code, now, message)
             return
-        self.sessions.review(peer, Code.SHUTDOWN, now)
+        self.sessions.review(peer, StatusCode.SHUTDOWN, now)
         if peer in by_peer and by_peer[peer].unread:
             self.receive(by_peer[peer], b"", now)
         if peer in self.lsps.peers and len(self.discovery.adjacencies[peer]) != before:
             self.lsps.touch_all()
 
-    def _on_message(self, session: Session, message: Message, now: float) -> None:
+    def _on_message(self, session: LdpSession, message: Message, now: float) -> None:
         self.received[type_name(message.type)] += 1
         try:
             if message.type in _KNOWN:
@@ -139,35 +139,35 @@ class Speaker:
                 self._on_unknown(session, message, now)
         except Refusal as refusal:
             self.malformed += 1
-            if refusal.code.fatal or session.state is not State.OPERATIONAL:
+            if refusal.code.fatal or session.state is not SessionState.OPERATIONAL:
                 self.sessions.refuse(session, refusal.code, now, message)
             elif message.type != MessageType.Notification:  # or two LSRs might never stop
                 session.send(writing.notification(refusal.code, message))
 
-    def _on_known(self, session: Session, message: Message, now: float) -> None:
+    def _on_known(self, session: LdpSession, message: Message, now: float) -> None:
         if message.type == MessageType.Notification:
             status = reading.need(message, tlvs.Status)
-            if status.fatal or session.state is not State.OPERATIONAL:
+            if status.fatal or session.state is not SessionState.OPERATIONAL:
                 reason = f"the peer said: {describe(status.code)}"
                 self.sessions.end(session, reason, now, status.code)
                 return
         reading.check_tlvs(message)
         session.follow(message)
-        if session.state is State.OPERATIONAL and session.peer not in self.lsps.peers:
+        if session.state is SessionState.OPERATIONAL and session.peer not in self.lsps.peers:
             self._on_start(session, now)
         if handler := handlers.BY_TYPE.get(message.type):
             handler(self.lsps, session, message, now)
         for extension in self._extensions if message.type in _ADDRESS_TYPES else ():
             extension.addresses_changed(session.peer, now)
 
-    def _on_unknown(self, session: Session, message: Message, now: float) -> None:
+    def _on_unknown(self, session: LdpSession, message: Message, now: float) -> None:
         handler = next((each for each in self._extensions if message.type in each.types), None)
-        if handler and session.state is State.OPERATIONAL:
+        if handler and session.state is SessionState.OPERATIONAL:
             handler.receive(session.peer, message, now)
         elif not message.u_bit:  # RFC 5036 §3.5
-            raise Refusal(Code.UNKNOWN_MESSAGE_TYPE)
+            raise Refusal(StatusCode.UNKNOWN_MESSAGE_TYPE)
 
-    def _on_start(self, session: Session, now: float) -> None:
+    def _on_start(self, session: LdpSession, now: float) -> None:
         self.sessions.opened(session)
         for version in session.versions:
             for message in writing.addresses(self.lsr.addresses, version, session.max_pdu):
@@ -176,11 +176,11 @@ class Speaker:
         for extension in self._extensions:
             extension.session_up(session.peer, now)
 
-    def _on_end(self, session: Session, reason: str, now: float) -> None:
+    def _on_end(self, session: LdpSession, reason: str, now: float) -> None:
         self.lsps.remove_peer(session.peer)
         for extension in self._extensions:
             extension.session_down(session.peer, reason, now)
 
 
-def _agreed(settings: Settings) -> tuple[object, ...]:
+def _agreed(settings: LdpSettings) -> tuple[object, ...]:
     return settings.on_demand, settings.loop_detection, settings.transport, settings.keepalive_s

@@ -6,7 +6,7 @@ from enum import StrEnum
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.ldp.tlvs import Tlv
-from graftlab.router.protocols.prefixes import Address, Route
+from graftlab.router.protocols.prefixes import Address, PrefixRoute
 
 LsrId = IPv4Address
 MAX_HOPS = 255  # for the hop count and the path vector alike
@@ -28,7 +28,7 @@ class Lsr:
 
 
 @dataclass(frozen=True)
-class Settings:
+class LdpSettings:
     on_demand: bool = False
     ordered: bool = False
     conservative: bool = False
@@ -44,7 +44,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Attributes:
+class FecAttributes:
     hop_count: int | None = None
     path_vector: tuple[LsrId, ...] = ()
     passed_on: tuple[Tlv, ...] = ()  # unknown TLVs that have the U and F bits
@@ -53,30 +53,30 @@ class Attributes:
 @dataclass(frozen=True)
 class LabelMapping:
     label: int
-    attributes: Attributes
+    attributes: FecAttributes
 
 
 @dataclass(frozen=True)
-class Request:
+class PendingRequest:
     peer: LsrId
     message_id: int
-    attributes: Attributes
+    attributes: FecAttributes
 
 
 @dataclass
 class FecState:
     routed: bool = False
-    route: Route | None = None  # None: this LSR is the egress, if the FEC is routed at all
+    route: PrefixRoute | None = None  # None: this LSR is the egress, if the FEC is routed at all
     # Downstream
     next_hop: LsrId | None = None
     received: dict[LsrId, LabelMapping] = field(default_factory=dict)
     released: set[LsrId] = field(default_factory=set)  # peers whose labels we released
-    request: Request | None = None  # outstanding
+    request: PendingRequest | None = None  # outstanding
     refusals: int = 0  # how many requests in a row were refused
     deferred: bool = False  # the next request waits for a timer
     # Upstream
     label: int | None = None  # the label that we advertise
-    pending: dict[LsrId, Request] = field(default_factory=dict)
+    pending: dict[LsrId, PendingRequest] = field(default_factory=dict)
     advertised: dict[LsrId, LabelMapping] = field(default_factory=dict)
     withdrawn: dict[LsrId, int] = field(default_factory=dict)  # labels not yet released
     declined: set[LsrId] = field(

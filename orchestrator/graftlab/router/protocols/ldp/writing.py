@@ -5,8 +5,14 @@ from collections.abc import Iterable, Iterator
 from graftlab.router.protocols.ldp import tlvs
 from graftlab.router.protocols.ldp.codec import MAX_PDU, Message, MessageType
 from graftlab.router.protocols.ldp.elements import ADDRESS_BYTES, FAMILIES, PrefixElement
-from graftlab.router.protocols.ldp.refusals import Code
-from graftlab.router.protocols.ldp.state import MAX_HOPS, Attributes, LabelMapping, LsrId, Settings
+from graftlab.router.protocols.ldp.refusals import StatusCode
+from graftlab.router.protocols.ldp.state import (
+    MAX_HOPS,
+    FecAttributes,
+    LabelMapping,
+    LdpSettings,
+    LsrId,
+)
 from graftlab.router.protocols.ldp.tlvs import Tlv, TlvType
 from graftlab.router.protocols.prefixes import Address, Prefix
 
@@ -20,7 +26,7 @@ def hello(parameters: tlvs.HelloParameters, transport: Address, preference: int 
     return Message(MessageType.Hello, (parameters, tlvs.TransportAddress(transport), *dual_stack))
 
 
-def initialization(settings: Settings, receiver: LsrId, label_space: int) -> Message:
+def initialization(settings: LdpSettings, receiver: LsrId, label_space: int) -> Message:
     parameters = tlvs.SessionParameters(
         settings.keepalive_s,
         receiver,
@@ -33,7 +39,7 @@ def initialization(settings: Settings, receiver: LsrId, label_space: int) -> Mes
     return Message(MessageType.Initialization, (parameters, _TYPED_WILDCARDS))
 
 
-def notification(code: Code, about: Message | None = None, *more: Tlv) -> Message:
+def notification(code: StatusCode, about: Message | None = None, *more: Tlv) -> Message:
     return Message(MessageType.Notification, (_status(code, about), *more))
 
 
@@ -50,7 +56,7 @@ def mapping(prefix: Prefix, offer: LabelMapping, answers: int | None) -> Message
     return Message(MessageType.LabelMapping, (_fec(prefix), *rest))
 
 
-def request(prefix: Prefix, attributes: Attributes) -> Message:
+def request(prefix: Prefix, attributes: FecAttributes) -> Message:
     return Message(MessageType.LabelRequest, (_fec(prefix), *_attributes(attributes)))
 
 
@@ -63,7 +69,7 @@ def withdraw(prefix: Prefix, label: int) -> Message:
 
 
 def release(prefix: Prefix, label: int, looped: Message | None = None) -> Message:
-    why = (_status(Code.LOOP_DETECTED, looped),) if looped else ()
+    why = (_status(StatusCode.LOOP_DETECTED, looped),) if looped else ()
     return Message(MessageType.LabelRelease, (_fec(prefix), tlvs.GenericLabel(label), *why))
 
 
@@ -77,11 +83,11 @@ def _fec(prefix: Prefix) -> tlvs.Fec:
     return tlvs.Fec((PrefixElement(prefix),))
 
 
-def _status(code: Code, about: Message | None) -> tlvs.Status:
+def _status(code: StatusCode, about: Message | None) -> tlvs.Status:
     return tlvs.Status(code, code.fatal, about.id if about else 0, about.type if about else 0)
 
 
-def _attributes(attributes: Attributes) -> Iterator[Tlv]:
+def _attributes(attributes: FecAttributes) -> Iterator[Tlv]:
     if attributes.hop_count is not None:
         yield tlvs.HopCount(attributes.hop_count)
     if attributes.path_vector:

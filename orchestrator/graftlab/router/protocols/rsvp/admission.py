@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.rsvp.objects import SessionAttribute
 from graftlab.router.protocols.rsvp.refusals import NO_BANDWIDTH, ErrorCode, Refusal
-from graftlab.router.protocols.rsvp.state import Lsp, PathState
+from graftlab.router.protocols.rsvp.state import LspState, PathState
 
 _Reservation = tuple[
     str, Hashable
@@ -20,7 +20,7 @@ class Admission:
         self.limits: Mapping[str, int] = {}  # in bit/s, by interface; others are unlimited
         self.booked: Counter[str] = Counter()
         self._rates: dict[_Reservation, Counter[int]] = {}  # how many LSPs have each rate
-        self._held: dict[Lsp, tuple[_Reservation, int]] = {}
+        self._held: dict[LspState, tuple[_Reservation, int]] = {}
 
     def check(self, path: PathState, via: Neighbour, rate_bps: int) -> None:
         """Raises Refusal unless there is room. Lowering a limit does not evict booked LSPs."""
@@ -29,14 +29,14 @@ class Admission:
             if more > 0 and self.booked[via.interface] + more > self.limits[via.interface]:
                 raise Refusal(ErrorCode.ADMISSION, NO_BANDWIDTH)
 
-    def book(self, lsp: Lsp, via: Neighbour, rate_bps: int) -> None:
+    def book(self, lsp: LspState, via: Neighbour, rate_bps: int) -> None:
         self.check(lsp.path, via, rate_bps)
         self.release(lsp)
         if rate_bps:
             self._held[lsp] = _reservation(lsp.path, via), rate_bps
             self._count(*self._held[lsp], 1)
 
-    def release(self, lsp: Lsp) -> None:
+    def release(self, lsp: LspState) -> None:
         if held := self._held.pop(lsp, None):
             self._count(*held, -1)
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from ipaddress import IPv4Address
 
-from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp.lsps import Lifetime, Lsps, lifetime
 from graftlab.router.protocols.rsvp.neighbours import DEAD_INTERVALS, Neighbours
 from graftlab.router.protocols.rsvp.objects import SenderTemplate
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
-from graftlab.router.protocols.rsvp.state import Bypass, Lsp, Trouble
+from graftlab.router.protocols.rsvp.state import BypassTunnel, DownReason, LspState
 from graftlab.router.protocols.rsvp.store import LspStore
 
 # §7.2 would hold a protected LSP's state for a whole lifetime. A backup's Path comes at once and
@@ -23,7 +23,7 @@ NeighbourFilter = Callable[[Neighbour], bool]
 
 class Failures:
     def __init__(
-        self, node: Node, store: LspStore, outbox: Outbox, neighbours: Neighbours, lsps: Lsps
+        self, node: LocalNode, store: LspStore, outbox: Outbox, neighbours: Neighbours, lsps: Lsps
     ) -> None:
         self._node, self._store, self._outbox = node, store, outbox
         self._neighbours, self._lsps = neighbours, lsps
@@ -47,12 +47,12 @@ class Failures:
 
     def reset(self, neighbour: Neighbour, now: float) -> None:
         """Handles a neighbour's restart. Its labels are void; ours stay until it rejects them."""
-        trouble = Trouble(
+        down_reason = DownReason(
             f"the next hop, {neighbour.address}, has lost its state", self._node.addresses[0]
         )
         for lsp in self._store.states.values():
             if lsp.downstream == neighbour and lsp.resv:
-                self._break(lsp, trouble, now)
+                self._break(lsp, down_reason, now)
             if lsp.upstream == neighbour and not lsp.orphaned:
                 lsp.unconfirmed = True
                 if lsp.resv:  # a ResvErr will say if it no longer has the LSP
@@ -61,12 +61,12 @@ class Failures:
                     self._lsps.lifetimes.set((Lifetime.PATH, lsp), now + self._hold_s())
         self.regain(lambda each: each == neighbour, now)
 
-    def tear_down(self, lsp: Lsp, now: float) -> None:
+    def tear_down(self, lsp: LspState, now: float) -> None:
         """Removes an LSP that its previous hop has lost, and checks any backups that it carried."""
         self._lsps.lose_path(lsp, now)
         self.check_backups(lsp, now)
 
-    def check_backups(self, ended: Lsp, now: float) -> None:
+    def check_backups(self, ended: LspState, now: float) -> None:
         if ended.downstream is None and (via := ended.upstream):
             start = ended.key.sender.address
             for lsp in self._lsps.merged():
@@ -74,7 +74,7 @@ class Failures:
                 if carried and not self.bypass_from(start, via.index):
                     self._lsps.lifetimes.set((Lifetime.BACKUP, lsp), now + self._hold_s())
 
-    def bypass_from(self, start: IPv4Address, index: int) -> Lsp | None:
+    def bypass_from(self, start: IPv4Address, index: int) -> LspState | None:
         """Finds an LSP from `start` that comes in by this interface and ends here."""
         for lsp in self._store.states.values():
             ends_here = lsp.previous and lsp.previous.via.index == index and not lsp.downstream
@@ -82,7 +82,9 @@ class Failures:
                 return lsp
         return None
 
-    def set_bypasses(self, offered: Mapping[IPv4Address, Sequence[Bypass]], now: float) -> None:
+    def set_bypasses(
+        self, offered: Mapping[IPv4Address, Sequence[BypassTunnel]], now: float
+    ) -> None:
         """Replaces the bypass tunnels that are up, given by the next hop that they protect."""
         before, self._lsps.bypasses = self._lsps.bypasses, offered
         changed = {hop for hop in {*before, *offered} if before.get(hop) != offered.get(hop)}
@@ -90,7 +92,7 @@ class Failures:
             if lsp.resv and lsp.downstream and lsp.downstream.address in changed:
                 self._protect_again(lsp, now)
 
-    def confirm_repair(self, lsp: Lsp, label: int, refresh_s: float, now: float) -> None:
+    def confirm_repair(self, lsp: LspState, label: int, refresh_s: float, now: float) -> None:
         """Handles the merge point's Resv for a repaired LSP (§6.4.3)."""
         assert lsp.protection
         lsp.protection = replace(lsp.protection, label=label)
@@ -100,7 +102,7 @@ class Failures:
             lsp.repair_confirmed = True
             self._outbox.schedule_path(lsp, now)
 
-    def _protect_again(self, lsp: Lsp, now: float) -> None:
+    def _protect_again(self, lsp: LspState, now: float) -> None:
         before = lsp.protection
         self._lsps.choose_protection(lsp)
         if lsp.protection == before:
@@ -112,9 +114,11 @@ class Failures:
             lsp.repair_confirmed, lsp.retry_s = False, 0.0
             self._outbox.repaired(lsp, now)
         else:
-            self._fail(lsp, Trouble("its bypass has gone down too", self._node.addresses[0]), now)
+            self._fail(
+                lsp, DownReason("its bypass has gone down too", self._node.addresses[0]), now
+            )
 
-    def _break(self, lsp: Lsp, trouble: Trouble, now: float) -> None:
+    def _break(self, lsp: LspState, down_reason: DownReason, now: float) -> None:
         if lsp.repaired_as:
             return
         if lsp.protection and not self._neighbours.reaches(lsp.protection.bypass.via):
@@ -124,14 +128,14 @@ class Failures:
             self._store.rebind(lsp)
             self._outbox.repaired(lsp, now)
         else:
-            self._fail(lsp, trouble, now)
+            self._fail(lsp, down_reason, now)
 
-    def _fail(self, lsp: Lsp, trouble: Trouble, now: float) -> None:
+    def _fail(self, lsp: LspState, down_reason: DownReason, now: float) -> None:
         """Sends the PathErr first, so that the ingress has the reason when the ResvTear comes."""
         self._outbox.path_err(lsp, self._lsps.error_spec(Refusal.routing(RoutingProblem.NO_ROUTE)))
-        self._lsps.lose_resv(lsp, trouble, now)
+        self._lsps.lose_resv(lsp, down_reason, now)
 
-    def _backup_sender(self, lsp: Lsp) -> SenderTemplate:
+    def _backup_sender(self, lsp: LspState) -> SenderTemplate:
         """Names the backup by an address of ours that differs from the LSP's sender (§6.1.1)."""
         sender = lsp.key.sender
         address = next(each for each in self._node.addresses if each != sender.address)

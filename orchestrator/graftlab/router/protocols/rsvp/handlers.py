@@ -8,7 +8,7 @@ from graftlab.router.protocols.labels import (
     IPV6_EXPLICIT_NULL,
     UNRESERVED,
 )
-from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp import reading, writing
 from graftlab.router.protocols.rsvp.codec import Message, MessageType
 from graftlab.router.protocols.rsvp.failures import Failures
@@ -25,12 +25,12 @@ from graftlab.router.protocols.rsvp.refusals import (
     describe,
 )
 from graftlab.router.protocols.rsvp.state import (
-    Lsp,
+    DownReason,
     LspKey,
+    LspState,
     PathState,
     PreviousHop,
     ResvState,
-    Trouble,
     recorded_addresses,
 )
 from graftlab.router.protocols.rsvp.store import LspStore
@@ -39,7 +39,7 @@ from graftlab.router.protocols.rsvp.store import LspStore
 class Handlers:
     def __init__(
         self,
-        node: Node,
+        node: LocalNode,
         store: LspStore,
         outbox: Outbox,
         neighbours: Neighbours,
@@ -94,7 +94,7 @@ class Handlers:
                 self._lsps.remove(lsp, now)
 
     def _merge(
-        self, lsp: Lsp, path: PathState, hop: RsvpHop, index: int, refresh_s: float, now: float
+        self, lsp: LspState, path: PathState, hop: RsvpHop, index: int, refresh_s: float, now: float
     ) -> None:
         back = self._return_path(hop, index)
         if back is None or lsp.resv is None:
@@ -149,7 +149,7 @@ class Handlers:
         self._neighbours.hear(sender, now)
         if not _acceptable(resv.label, lsp):  # RFC 3209 §4.1.1.2
             refusal = Refusal.routing(RoutingProblem.UNACCEPTABLE_LABEL)
-            self._lsps.lose_resv(lsp, Trouble(str(refusal), self._node.addresses[0]), now)
+            self._lsps.lose_resv(lsp, DownReason(str(refusal), self._node.addresses[0]), now)
             raise refusal
         if not self._loops(resv.record_route):  # RFC 3209 §4.4.4: dropped without an error
             self._lsps.accept_resv(lsp, resv, refresh_s, now)
@@ -158,7 +158,7 @@ class Handlers:
         """Passes a PathErr towards the ingress, changing no path state (RFC 2205 §3.1.7)."""
         reading.check_classes(message)
         error = need(message, ErrorSpec)
-        trouble = Trouble(describe(error.code, error.value), error.node)
+        down_reason = DownReason(describe(error.code, error.value), error.node)
         for key in self._named(reading.sender_keys(message)):
             repaired = self._repaired(key)
             lsp = repaired or self._store.states.get(key)
@@ -169,9 +169,9 @@ class Handlers:
                 lsp.notified |= error.value == LOCALLY_REPAIRED and lsp.resv is not None
                 self._store.rebind(lsp)
             elif repaired:  # the merge point cannot take it
-                self._lsps.lose_resv(lsp, trouble, now)
+                self._lsps.lose_resv(lsp, down_reason, now)
             else:
-                self._lsps.set_down_reason(lsp, trouble)
+                self._lsps.set_down_reason(lsp, down_reason)
 
     def _on_resv_err(self, message: Message, index: int, now: float) -> None:
         """Passes a ResvErr towards the egress, along reservation state (RFC 2205 §3.1.8)."""
@@ -205,13 +205,15 @@ class Handlers:
         """RFC 2205 §3.1.6: only the next hop, or the merge point, may delete reservation state."""
         reading.check_classes(message)
         sender = self._sender(message, index)
-        torn = Trouble("it was torn down from downstream", need(message, RsvpHop).address)
+        torn = DownReason("it was torn down from downstream", need(message, RsvpHop).address)
         for key in self._named(reading.filter_keys(message)):
             repaired = self._repaired(key)
             lsp = repaired or self._store.states.get(key)
             if lsp and (repaired or (sender and lsp.downstream == sender and not lsp.repaired_as)):
-                trouble = lsp.trouble if lsp.trouble.reporter else torn  # a PathErr says more
-                self._lsps.lose_resv(lsp, trouble, now, reading.passed_on(message))
+                down_reason = (
+                    lsp.down_reason if lsp.down_reason.reporter else torn
+                )  # a PathErr says more
+                self._lsps.lose_resv(lsp, down_reason, now, reading.passed_on(message))
 
     def _sender(self, message: Message, index: int) -> Neighbour | None:
         """Returns the neighbour that sent a message, or None if it is not adjacent or is lost."""
@@ -226,7 +228,7 @@ class Handlers:
             named += [each.key for each in self._store.group(*key[:2])] if whole else [key]
         return named
 
-    def _backed_up(self, key: LspKey, upstream: Neighbour | None) -> Lsp | None:
+    def _backed_up(self, key: LspKey, upstream: Neighbour | None) -> LspState | None:
         """At a merge point, finds the LSP whose backup has this key (RFC 4090 §6.1.1)."""
         # Without an extended tunnel ID, a neighbour's Path may be another sender's of the session.
         if key.leaf or (upstream and not int(key.session.extended_tunnel_id)):
@@ -238,7 +240,7 @@ class Handlers:
                 return lsp
         return None
 
-    def _repaired(self, key: LspKey) -> Lsp | None:
+    def _repaired(self, key: LspKey) -> LspState | None:
         """At a point of local repair, finds the LSP whose backup has this key."""
         others = () if key.leaf else self._store.session(key.session)
         return next((lsp for lsp in others if lsp.repaired_as == key.sender), None)
@@ -247,11 +249,11 @@ class Handlers:
         return any(map(self._node.owns, recorded_addresses(route)))
 
 
-def _from_next_hop(lsp: Lsp, index: int) -> bool:
+def _from_next_hop(lsp: LspState, index: int) -> bool:
     return lsp.downstream is not None and lsp.downstream.index == index and not lsp.repaired_as
 
 
-def _acceptable(label: int | None, lsp: Lsp) -> bool:
+def _acceptable(label: int | None, lsp: LspState) -> bool:
     payload = lsp.path.label_request.l3pid
     if label == IMPLICIT_NULL:
         return payload in (LabelRequest.IPV4, LabelRequest.IPV6)

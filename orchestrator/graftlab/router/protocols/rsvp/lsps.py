@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum, auto
 from ipaddress import IPv4Address
 
-from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp import branching, intserv, next_hop, protection, writing
 from graftlab.router.protocols.rsvp.admission import Admission
 from graftlab.router.protocols.rsvp.neighbours import Neighbours
@@ -18,14 +18,14 @@ from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import (
     NO_RESV,
-    Binding,
-    Bypass,
-    Lsp,
+    BypassTunnel,
+    DownReason,
+    LspBinding,
     LspKey,
+    LspState,
     PathState,
     PreviousHop,
     ResvState,
-    Trouble,
 )
 from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.runtime.timers import Timers, earliest
@@ -41,20 +41,24 @@ class Lifetime(IntEnum):
 
 
 class Lsps:
-    def __init__(self, node: Node, store: LspStore, outbox: Outbox, neighbours: Neighbours) -> None:
+    def __init__(
+        self, node: LocalNode, store: LspStore, outbox: Outbox, neighbours: Neighbours
+    ) -> None:
         self.states = store.states
         self.admission = Admission()
-        self.lifetimes: Timers[tuple[Lifetime, Lsp]] = Timers()
-        self.bypasses: Mapping[IPv4Address, Sequence[Bypass]] = {}  # by the next hop protected
+        self.lifetimes: Timers[tuple[Lifetime, LspState]] = Timers()
+        self.bypasses: Mapping[
+            IPv4Address, Sequence[BypassTunnel]
+        ] = {}  # by the next hop protected
         self._node = node
         self._store = store
         self._outbox = outbox
         self._neighbours = neighbours
-        self._merged: dict[Lsp, None] = {}  # those that have a backup
+        self._merged: dict[LspState, None] = {}  # those that have a backup
 
     # Called by the agent.
 
-    def signal(self, path: PathState, now: float) -> Lsp:
+    def signal(self, path: PathState, now: float) -> LspState:
         """Starts an LSP from here, or changes the one that has the same key."""
         lsp = self.states.get(path.key) or self._add(path)
         lsp.path = path
@@ -83,7 +87,7 @@ class Lsps:
                 case Lifetime.PATH, lsp:
                     self.lose_path(lsp, now)
                 case Lifetime.RESV, lsp:
-                    self.lose_resv(lsp, Trouble("the next hop stopped refreshing it"), now)
+                    self.lose_resv(lsp, DownReason("the next hop stopped refreshing it"), now)
                 case Lifetime.BACKUP, lsp:
                     self.lose_backup(lsp, now)
         while stale := self._outbox.path_timers.pop_due(now):
@@ -107,7 +111,7 @@ class Lsps:
     def next_retry(self) -> float | None:
         return self._outbox.retries.next_deadline()
 
-    def bindings(self) -> Iterator[Binding]:
+    def bindings(self) -> Iterator[LspBinding]:
         return (lsp.binding for lsp in self.states.values() if lsp.binding)
 
     # Path state.
@@ -130,16 +134,16 @@ class Lsps:
         if lsp.downstream and not lsp.resv and not self._neighbours.reaches(lsp.downstream):
             raise Refusal.routing(RoutingProblem.NO_ROUTE)  # its state stays, for the link's return
 
-    def accept_backup(self, lsp: Lsp, hop: PreviousHop, refresh_s: float, now: float) -> None:
+    def accept_backup(self, lsp: LspState, hop: PreviousHop, refresh_s: float, now: float) -> None:
         """Keeps a protected LSP's state alive on a Path through a bypass (RFC 4090 §7.2)."""
         lsp.backup, self._merged[lsp] = hop, None
         self.lifetimes.set((Lifetime.BACKUP, lsp), now + lifetime(refresh_s))
         self._outbox.resv(lsp, now)
 
-    def merged(self) -> list[Lsp]:
+    def merged(self) -> list[LspState]:
         return list(self._merged)
 
-    def refresh_path(self, lsp: Lsp, now: float) -> None:
+    def refresh_path(self, lsp: LspState, now: float) -> None:
         """Refreshes a Path, asking routing again so that it follows a new route (RFC 2205 §2.3)."""
         try:
             if not lsp.repaired_as:
@@ -149,7 +153,7 @@ class Lsps:
         else:
             self._outbox.path(lsp, now)
 
-    def lose_path(self, lsp: Lsp, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
+    def lose_path(self, lsp: LspState, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
         """Removes an LSP, unless a backup's Path still keeps it alive (RFC 4090 §7.1.3)."""
         if lsp.backup:
             lsp.orphaned = True
@@ -157,14 +161,14 @@ class Lsps:
         else:
             self.remove(lsp, now, extra)
 
-    def lose_backup(self, lsp: Lsp, now: float) -> None:
+    def lose_backup(self, lsp: LspState, now: float) -> None:
         lsp.backup = None
         self._merged.pop(lsp, None)
         self.lifetimes.cancel((Lifetime.BACKUP, lsp))
         if lsp.orphaned:
             self.remove(lsp, now)
 
-    def remove(self, lsp: Lsp, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
+    def remove(self, lsp: LspState, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
         """Deletes path state and all that depends on it, here and downstream (RFC 2205 §3.1.5)."""
         self._end_repair(lsp)
         self._outbox.path_tear(lsp, now, extra)
@@ -177,7 +181,7 @@ class Lsps:
 
     # Reservation state.
 
-    def accept_resv(self, lsp: Lsp, resv: ResvState, refresh_s: float, now: float) -> None:
+    def accept_resv(self, lsp: LspState, resv: ResvState, refresh_s: float, now: float) -> None:
         """Takes the next hop's Resv. Raises Refusal if the bandwidth has gone since the Path."""
         assert lsp.downstream
         changed = lsp.resv != resv or lsp.repaired_as is not None
@@ -193,7 +197,7 @@ class Lsps:
                 self._refuse(lsp, refusal, now)
                 raise
             self._end_repair(lsp)  # RFC 4090 §6.5.2: local reversion
-            lsp.resv, lsp.trouble, lsp.notified = resv, NO_RESV, False
+            lsp.resv, lsp.down_reason, lsp.notified = resv, NO_RESV, False
             self.choose_protection(lsp)
             self._store.rebind(lsp)
             self._outbox.resv(lsp, now)
@@ -202,23 +206,23 @@ class Lsps:
         self.lifetimes.set((Lifetime.RESV, lsp), now + lifetime(refresh_s))
 
     def lose_resv(
-        self, lsp: Lsp, trouble: Trouble, now: float, extra: tuple[RsvpObject, ...] = ()
+        self, lsp: LspState, down_reason: DownReason, now: float, extra: tuple[RsvpObject, ...] = ()
     ) -> None:
         """Takes an LSP down and goes back to retrying.
 
         Our label stays with the path state. If the ResvTear is lost, what the upstream router
         still sends is then carried again as soon as the LSP recovers.
         """
-        self.set_down_reason(lsp, trouble)
+        self.set_down_reason(lsp, down_reason)
         if lsp.resv:
             self._tear_resv(lsp, extra)
             self._outbox.schedule_path(lsp, now)
 
-    def set_down_reason(self, lsp: Lsp, trouble: Trouble) -> None:
-        lsp.trouble = trouble
+    def set_down_reason(self, lsp: LspState, down_reason: DownReason) -> None:
+        lsp.down_reason = down_reason
         self._store.rebind(lsp)
 
-    def choose_protection(self, lsp: Lsp) -> None:
+    def choose_protection(self, lsp: LspState) -> None:
         offered = self.bypasses.get(lsp.downstream.address) if lsp.downstream else None
         if offered and lsp.resv and lsp.path.protected:
             usable = (each for each in offered if self._neighbours.reaches(each.via))
@@ -226,20 +230,22 @@ class Lsps:
         else:
             lsp.protection = None
 
-    def unreachable_reason(self, neighbour: Neighbour) -> Trouble:
+    def unreachable_reason(self, neighbour: Neighbour) -> DownReason:
         link_up = self._neighbours.has_carrier(neighbour.index)
         reason = "has stopped answering Hellos" if link_up else "has no carrier"
-        return Trouble(f"the next hop, {neighbour.address}, {reason}", self._node.addresses[0])
+        return DownReason(f"the next hop, {neighbour.address}, {reason}", self._node.addresses[0])
 
     def error_spec(self, refusal: Refusal) -> ErrorSpec:
         return ErrorSpec(self._node.addresses[0], refusal.code, refusal.value)
 
-    def _add(self, path: PathState, previous: PreviousHop | None = None) -> Lsp:
-        lsp = Lsp(path, self._outbox.refresh_s, self._outbox.refresh_s, previous)
+    def _add(self, path: PathState, previous: PreviousHop | None = None) -> LspState:
+        lsp = LspState(path, self._outbox.refresh_s, self._outbox.refresh_s, previous)
         self._store.add(lsp)
         return lsp
 
-    def _change_path(self, lsp: Lsp | None, path: PathState, hop: PreviousHop, now: float) -> Lsp:
+    def _change_path(
+        self, lsp: LspState | None, path: PathState, hop: PreviousHop, now: float
+    ) -> LspState:
         next_hop.check_first_hop(self._node, path.explicit_route)
         if self._node.owns(path.key.destination):
             return self._terminate(lsp, path, hop)
@@ -250,7 +256,7 @@ class Lsps:
         self._outbox.path(lsp, now)
         return lsp
 
-    def _terminate(self, known: Lsp | None, path: PathState, hop: PreviousHop) -> Lsp:
+    def _terminate(self, known: LspState | None, path: PathState, hop: PreviousHop) -> LspState:
         """Ends an LSP here (RFC 3209 §4.2.4). It gets a real label, by which a graft knows it."""
         if path.label_request.l3pid not in _PAYLOADS:
             raise Refusal.routing(RoutingProblem.UNSUPPORTED_L3PID)
@@ -275,33 +281,33 @@ class Lsps:
         return downstream, route
 
     def _set_next_hop(
-        self, lsp: Lsp, downstream: Neighbour | None, route: ExplicitRoute | None, now: float
+        self, lsp: LspState, downstream: Neighbour | None, route: ExplicitRoute | None, now: float
     ) -> None:
         if lsp.downstream != downstream:
             self._outbox.path_tear(lsp, now)
             self._tear_resv(lsp)
-            lsp.retry_s, lsp.trouble = 0.0, NO_RESV
+            lsp.retry_s, lsp.down_reason = 0.0, NO_RESV
             if downstream:
                 self._neighbours.watch(downstream, now)
         lsp.downstream, lsp.onward_route = downstream, route
         if downstream and not lsp.resv and not self._neighbours.reaches(downstream):
             self.set_down_reason(lsp, self.unreachable_reason(downstream))
 
-    def _refuse(self, lsp: Lsp, refusal: Refusal, now: float) -> None:
+    def _refuse(self, lsp: LspState, refusal: Refusal, now: float) -> None:
         error = self.error_spec(refusal)
         if lsp.previous:
             self._outbox.path_err(lsp, error)
             self._abandon(lsp, now)
         else:
             self._set_next_hop(lsp, None, None, now)
-            self.set_down_reason(lsp, Trouble(str(refusal), error.node))
+            self.set_down_reason(lsp, DownReason(str(refusal), error.node))
             self._outbox.schedule_path(lsp, now)
 
-    def _abandon(self, lsp: Lsp, now: float) -> None:
+    def _abandon(self, lsp: LspState, now: float) -> None:
         self._tear_resv(lsp)
         self.remove(lsp, now)
 
-    def _tear_resv(self, lsp: Lsp, extra: tuple[RsvpObject, ...] = ()) -> None:
+    def _tear_resv(self, lsp: LspState, extra: tuple[RsvpObject, ...] = ()) -> None:
         if lsp.resv:
             self._end_repair(lsp)
             self._outbox.resv_tear(lsp, extra)
@@ -310,7 +316,7 @@ class Lsps:
             lsp.resv, lsp.protection, lsp.notified = None, None, False
             self._store.rebind(lsp)
 
-    def _end_repair(self, lsp: Lsp) -> None:
+    def _end_repair(self, lsp: LspState) -> None:
         if lsp.repaired_as and lsp.protection:
             self._outbox.send(writing.backup_path_tear(lsp))
         lsp.repaired_as = None

@@ -8,10 +8,10 @@ from ipaddress import IPv4Address
 from math import inf
 from random import Random
 
-from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.extensions import HelloAck, HelloRequest
-from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.protocols.rsvp.writing import RsvpPacket
 
 ALL_NODES = IPv4Address("224.0.0.1")
 DEAD_INTERVALS = 3.5  # §5.3
@@ -47,9 +47,9 @@ class HelloPeer:
 class Neighbours:
     def __init__(
         self,
-        node: Node,
+        node: LocalNode,
         rng: Random,
-        send: Callable[[Packet], None],
+        send: Callable[[RsvpPacket], None],
         changed: Callable[[Neighbour, NeighbourChange, float], None],
     ) -> None:
         self.peers: dict[Neighbour, HelloPeer] = {}

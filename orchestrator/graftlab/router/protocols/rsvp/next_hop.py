@@ -2,13 +2,13 @@
 
 from ipaddress import IPv4Address
 
-from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp.objects import ExplicitRoute
 from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.subobjects import Explicit, ExplicitHop
 
 
-def check_first_hop(node: Node, route: ExplicitRoute | None) -> None:
+def check_first_hop(node: LocalNode, route: ExplicitRoute | None) -> None:
     """Checks that a received route begins with this router (step 1)."""
     if route is None:
         return
@@ -19,7 +19,7 @@ def check_first_hop(node: Node, route: ExplicitRoute | None) -> None:
 
 
 def select(
-    node: Node, destination: IPv4Address, route: ExplicitRoute | None
+    node: LocalNode, destination: IPv4Address, route: ExplicitRoute | None
 ) -> tuple[Neighbour, ExplicitRoute | None]:
     """Returns the next hop, and the explicit route to send it (steps 2 to 6)."""
     hops = route.subobjects if route else ()
@@ -47,7 +47,7 @@ def select(
     return neighbour, ExplicitRoute(hops)
 
 
-def _includes(hop: Explicit, node: Node) -> bool:
+def _includes(hop: Explicit, node: LocalNode) -> bool:
     if not isinstance(hop, ExplicitHop):
         return False
     if hop.prefix_length == 32:

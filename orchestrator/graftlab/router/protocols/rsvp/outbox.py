@@ -15,9 +15,9 @@ from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.objects import ErrorSpec, RsvpObject, Style
 from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, ErrorCode
-from graftlab.router.protocols.rsvp.state import Lsp, PreviousHop
+from graftlab.router.protocols.rsvp.state import LspState, PreviousHop
 from graftlab.router.protocols.rsvp.store import LspStore
-from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.protocols.rsvp.writing import RsvpPacket
 from graftlab.runtime.timers import Timers
 
 DEFAULT_REFRESH_S = 30.0
@@ -37,43 +37,43 @@ class Outbox:
     ) -> None:
         self.sent: Counter[str] = Counter()
         self.refresh_s = DEFAULT_REFRESH_S
-        self.path_timers: Timers[Lsp] = Timers()
-        self.resv_timers: Timers[Lsp] = Timers()
-        self.retries: Timers[Lsp] = Timers()
+        self.path_timers: Timers[LspState] = Timers()
+        self.resv_timers: Timers[LspState] = Timers()
+        self.retries: Timers[LspState] = Timers()
         self._store = store
         self._router_id = router_id
         self._rng = rng
         self._reaches = reaches
-        self._packets: list[Packet] = []
+        self._packets: list[RsvpPacket] = []
         # The LSPs whose messages are yet to be composed, each with the time of the request.
-        self._paths: dict[Lsp, float] = {}
-        self._resvs: dict[Lsp, float] = {}
-        self._repairs: dict[Lsp, float] = {}
+        self._paths: dict[LspState, float] = {}
+        self._resvs: dict[LspState, float] = {}
+        self._repairs: dict[LspState, float] = {}
 
-    def send(self, packet: Packet) -> None:
+    def send(self, packet: RsvpPacket) -> None:
         self.sent[packet.type.name] += 1
         self._packets.append(packet)
 
-    def path(self, lsp: Lsp, now: float) -> None:
+    def path(self, lsp: LspState, now: float) -> None:
         self._paths[lsp] = now
 
-    def resv(self, lsp: Lsp, now: float) -> None:
+    def resv(self, lsp: LspState, now: float) -> None:
         self._resvs[lsp] = now
 
-    def repaired(self, lsp: Lsp, now: float) -> None:
+    def repaired(self, lsp: LspState, now: float) -> None:
         """Queues the backup's Path, a notifying PathErr and a new Resv (RFC 4090 §6.4.3, §6.5)."""
         self._repairs[lsp] = self._paths[lsp] = self._resvs[lsp] = now
 
-    def path_err(self, lsp: Lsp, error: ErrorSpec, extra: tuple[RsvpObject, ...] = ()) -> None:
+    def path_err(self, lsp: LspState, error: ErrorSpec, extra: tuple[RsvpObject, ...] = ()) -> None:
         for hop in self._reachable_hops(lsp):
             self.send(writing.path_err(lsp, hop, error, extra))
 
-    def resv_tear(self, lsp: Lsp, extra: tuple[RsvpObject, ...]) -> None:
+    def resv_tear(self, lsp: LspState, extra: tuple[RsvpObject, ...]) -> None:
         self.resv_timers.cancel(lsp)
         for hop in self._reachable_hops(lsp):
             self.send(writing.resv_tear(lsp, hop, extra))
 
-    def path_tear(self, lsp: Lsp, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
+    def path_tear(self, lsp: LspState, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
         """Sends a PathTear or, if other leaves remain, the Path without it (RFC 4875 §7.2)."""
         if lsp.downstream and self._reaches(lsp.downstream):
             if other := next((each for each in self._same_path(lsp) if each is not lsp), None):
@@ -81,13 +81,13 @@ class Outbox:
             else:
                 self.send(writing.path_tear(lsp, lsp.downstream, extra))
 
-    def forget(self, lsp: Lsp) -> None:
+    def forget(self, lsp: LspState) -> None:
         for timers in (self.path_timers, self.resv_timers, self.retries):
             timers.cancel(lsp)
         for waiting in (self._paths, self._resvs, self._repairs):
             waiting.pop(lsp, None)
 
-    def schedule_path(self, lsp: Lsp, now: float) -> None:
+    def schedule_path(self, lsp: LspState, now: float) -> None:
         self.path_timers.set(lsp, now + self._jittered(lsp.path_refresh_s))
         if self._awaits_resv(lsp):
             lsp.retry_s = min(2 * lsp.retry_s or FIRST_RETRY_S, LONGEST_RETRY_S)
@@ -96,7 +96,7 @@ class Outbox:
             lsp.retry_s = 0.0
             self.retries.cancel(lsp)
 
-    def take(self) -> list[Packet]:
+    def take(self) -> list[RsvpPacket]:
         """Returns the packets to send. Install the bindings first (RFC 3209 §4.1.1.1)."""
         for lsp, _ in _drained(self._repairs):
             self.path_err(lsp, ErrorSpec(self._router_id, ErrorCode.NOTIFY, LOCALLY_REPAIRED))
@@ -110,7 +110,7 @@ class Outbox:
         packets, self._packets = self._packets, []
         return packets
 
-    def _compose_path(self, lsp: Lsp, now: float) -> None:
+    def _compose_path(self, lsp: LspState, now: float) -> None:
         together = list(self._same_path(lsp))
         period = self._slewed(lsp.path_refresh_s)
         leaves = tuple(each.key.leaf for each in together if each.key.leaf)
@@ -124,25 +124,25 @@ class Outbox:
             if lsp.repaired_as:
                 self.send(writing.backup_path(lsp))
 
-    def _compose_resv(self, lsp: Lsp, now: float) -> None:
+    def _compose_resv(self, lsp: LspState, now: float) -> None:
         together = self._same_resv(lsp)
         period = self._slewed(lsp.resv_refresh_s)
         for each in together:
             each.resv_refresh_s = period
             self._resvs.pop(each, None)
             self.resv_timers.set(each, now + self._jittered(period))
-        members: dict[tuple[Neighbour, IPv4Address], list[tuple[Lsp, PreviousHop]]] = {}
+        members: dict[tuple[Neighbour, IPv4Address], list[tuple[LspState, PreviousHop]]] = {}
         for each in together:
             for hop in self._reachable_hops(each):
                 members.setdefault((hop.via, hop.address), []).append((each, hop))
         for listed in members.values():
             self.send(writing.resv(listed, self._router_id))
 
-    def _same_path(self, lsp: Lsp) -> Iterator[Lsp]:
+    def _same_path(self, lsp: LspState) -> Iterator[LspState]:
         group = self._store.group(lsp.key.session, lsp.key.sender)
         return (each for each in group if each.downstream == lsp.downstream)
 
-    def _same_resv(self, lsp: Lsp) -> list[Lsp]:
+    def _same_resv(self, lsp: LspState) -> list[LspState]:
         """Returns the LSP's sub-group, or the senders of its shared Resv (RFC 3209 §4.6.4)."""
         assert lsp.resv
         session, sender, leaf = lsp.key
@@ -151,10 +151,10 @@ class Outbox:
         others = self._store.session(session) if shared else self._store.group(session, sender)
         return [each for each in others if each.resv and each.resv.style == style]
 
-    def _reachable_hops(self, lsp: Lsp) -> list[PreviousHop]:
+    def _reachable_hops(self, lsp: LspState) -> list[PreviousHop]:
         return [hop for hop in lsp.previous_hops if self._reaches(hop.via)]
 
-    def _awaits_resv(self, lsp: Lsp) -> bool:
+    def _awaits_resv(self, lsp: LspState) -> bool:
         if lsp.repaired_as and lsp.downstream:  # from the merge point, or to go back to the link
             return not lsp.repair_confirmed or self._reaches(lsp.downstream)
         return lsp.resv is None
@@ -168,7 +168,7 @@ class Outbox:
         return min(self.refresh_s, last_period * (1 + SLEW_MAX))
 
 
-def _drained(waiting: dict[Lsp, float]) -> Iterator[tuple[Lsp, float]]:
+def _drained(waiting: dict[LspState, float]) -> Iterator[tuple[LspState, float]]:
     """Pops each entry in order, skipping those that are removed meanwhile."""
     for lsp in list(waiting):
         if lsp in waiting:

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 
 from graftlab.router.protocols.labels import IMPLICIT_NULL
 from graftlab.router.protocols.rsvp.objects import ExplicitRoute, RecordRoute, SessionAttribute
-from graftlab.router.protocols.rsvp.state import Bypass, Lsp, Protection
+from graftlab.router.protocols.rsvp.state import BypassTunnel, LspState, Protection
 from graftlab.router.protocols.rsvp.subobjects import (
     GLOBAL_LABEL,
     ExplicitHop,
@@ -38,13 +38,13 @@ def recorded_routers(route: RecordRoute | None) -> list[RecordedRouter]:
     return routers
 
 
-def as_bypass(lsp: Lsp) -> Bypass | None:
+def as_bypass(lsp: LspState) -> BypassTunnel | None:
     """Describes an LSP that starts here as a bypass, or returns None if it is down."""
     if lsp.resv is None or lsp.downstream is None or lsp.resv.label is None:
         return None
     key = lsp.key
     last = [each for hop in recorded_routers(lsp.resv.record_route)[-1:] for each in hop.addresses]
-    return Bypass(
+    return BypassTunnel(
         key.session.tunnel_id,
         key.sender.address,
         key.destination,
@@ -54,7 +54,7 @@ def as_bypass(lsp: Lsp) -> Bypass | None:
     )
 
 
-def choose(lsp: Lsp, bypasses: Iterable[Bypass]) -> Protection | None:
+def choose(lsp: LspState, bypasses: Iterable[BypassTunnel]) -> Protection | None:
     """Prefers node protection if asked for it, and otherwise link protection; takes either (§6)."""
     assert lsp.resv and lsp.downstream
     first, *others = recorded_routers(lsp.resv.record_route) or [RecordedRouter([], 0)]
@@ -70,7 +70,7 @@ def choose(lsp: Lsp, bypasses: Iterable[Bypass]) -> Protection | None:
     return None
 
 
-def recorded_flags(lsp: Lsp) -> int:
+def recorded_flags(lsp: LspState) -> int:
     """Returns the protection flags for our subobject in the recorded route (§4.4)."""
     if lsp.protection is None:
         return 0

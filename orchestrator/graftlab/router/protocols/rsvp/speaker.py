@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 from random import Random
 
 from graftlab.router.protocols.labels import LabelSpace
-from graftlab.router.protocols.node import Neighbour, Node
+from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import reading, writing
 from graftlab.router.protocols.rsvp.classes import ClassNum
@@ -27,7 +27,7 @@ _UPSTREAM_BOUND = (MessageType.Resv, MessageType.ResvTear, MessageType.PathErr)
 
 
 class Speaker:
-    def __init__(self, node: Node, labels: LabelSpace, rng: Random) -> None:
+    def __init__(self, node: LocalNode, labels: LabelSpace, rng: Random) -> None:
         self.received: Counter[str] = Counter()
         self.malformed = 0
         self.changes: list[tuple[Neighbour, NeighbourChange]] = []  # the agent reads and clears it

@@ -77,18 +77,18 @@ class ResvState:
 
 
 @dataclass(frozen=True)
-class Trouble:
+class DownReason:
     """Why an LSP is not up, and the node that said so, if one did."""
 
     reason: str
     reporter: IPv4Address | None = None
 
 
-NO_RESV = Trouble("no Resv has come yet")
+NO_RESV = DownReason("no Resv has come yet")
 
 
 @dataclass(frozen=True)
-class Binding(bindings.Binding[LspKey]):
+class LspBinding(bindings.Binding[LspKey]):
     """The labels of an LSP that is up."""
 
     outer: tuple[int, ...] = ()  # the bypass's label, while one carries it
@@ -106,7 +106,7 @@ class PreviousHop:
 
 
 @dataclass(frozen=True)
-class Bypass:
+class BypassTunnel:
     """A bypass tunnel that starts here and is up (RFC 4090 §3.2)."""
 
     number: int
@@ -121,14 +121,14 @@ class Bypass:
 class Protection:
     """The bypass chosen for an LSP, and where the two meet again."""
 
-    bypass: Bypass
+    bypass: BypassTunnel
     label: int  # that the merge point expects
     skipped: frozenset[IPv4Address]  # the addresses of the next hop, for node protection
     merge_point: frozenset[IPv4Address]
 
 
 @dataclass(eq=False)
-class Lsp:
+class LspState:
     """An LSP at one router. An ingress has no `previous`; an egress has no `downstream`."""
 
     path: PathState
@@ -139,9 +139,9 @@ class Lsp:
     onward_route: ExplicitRoute | None = None
     resv: ResvState | None = None
     label: int | None = None  # ours, given upstream
-    binding: Binding | None = None
+    binding: LspBinding | None = None
     retry_s: float = 0.0  # the last wait for a Resv
-    trouble: Trouble = NO_RESV
+    down_reason: DownReason = NO_RESV
     unconfirmed: bool = False  # the previous hop has lost its state, and has sent no Path since
     listed: tuple[IPv4Address, ...] = ()  # the leaves of the last Path that named this one
     # As a point of local repair.

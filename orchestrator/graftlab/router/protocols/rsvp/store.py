@@ -5,25 +5,25 @@ from collections.abc import Collection, Hashable
 
 from graftlab.router.protocols.bindings import LocalLabels
 from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
-from graftlab.router.protocols.rsvp.state import AnySender, AnySession, Binding, Lsp, LspKey
+from graftlab.router.protocols.rsvp.state import AnySender, AnySession, LspBinding, LspKey, LspState
 
 
 class LspStore:
     def __init__(self, labels: LabelSpace) -> None:
-        self.states: dict[LspKey, Lsp] = {}
+        self.states: dict[LspKey, LspState] = {}
         self.generation = 0  # grows whenever the bindings change
-        self.news: set[int] = set()  # the tunnels from here whose LSPs have changed
-        self._sessions: dict[AnySession, dict[Lsp, None]] = {}
-        self._groups: dict[tuple[AnySession, AnySender], dict[Lsp, None]] = {}
+        self.changed_tunnels: set[int] = set()  # the tunnels from here whose LSPs have changed
+        self._sessions: dict[AnySession, dict[LspState, None]] = {}
+        self._groups: dict[tuple[AnySession, AnySender], dict[LspState, None]] = {}
         self._labels: LocalLabels[Hashable] = LocalLabels(labels)
         self._users: Counter[int] = Counter()
 
-    def add(self, lsp: Lsp) -> None:
+    def add(self, lsp: LspState) -> None:
         self.states[lsp.key] = lsp
         self._sessions.setdefault(lsp.key.session, {})[lsp] = None
         self._groups.setdefault(lsp.key[:2], {})[lsp] = None
 
-    def remove(self, lsp: Lsp) -> None:
+    def remove(self, lsp: LspState) -> None:
         session, sender, _ = lsp.key
         del self.states[lsp.key], self._sessions[session][lsp], self._groups[session, sender][lsp]
         if not self._sessions[session]:
@@ -38,14 +38,14 @@ class LspStore:
         lsp.resv = None
         self.rebind(lsp)
 
-    def session(self, session: AnySession) -> Collection[Lsp]:
+    def session(self, session: AnySession) -> Collection[LspState]:
         return self._sessions.get(session, ())
 
-    def group(self, session: AnySession, sender: AnySender) -> Collection[Lsp]:
+    def group(self, session: AnySession, sender: AnySender) -> Collection[LspState]:
         """Returns what one Path may describe: a unicast LSP, or the leaves of a sub-group."""
         return self._groups.get((session, sender), ())
 
-    def give_label(self, lsp: Lsp) -> bool:
+    def give_label(self, lsp: LspState) -> bool:
         """Gives the LSP an incoming label if it has none. Returns False if none is free."""
         if lsp.label is None:
             lsp.label = self._labels.bind(_label_owner(lsp))
@@ -54,27 +54,27 @@ class LspStore:
             self._users[lsp.label] += 1
         return True
 
-    def rebind(self, lsp: Lsp) -> None:
+    def rebind(self, lsp: LspState) -> None:
         """Call this when an LSP's reservation, repair or reason for being down has changed."""
         binding = _binding(lsp)
         if binding != lsp.binding:
             lsp.binding = binding
             self.generation += 1
         if lsp.previous is None:
-            self.news.add(lsp.key.session.tunnel_id)
+            self.changed_tunnels.add(lsp.key.session.tunnel_id)
 
 
-def _label_owner(lsp: Lsp) -> Hashable:
+def _label_owner(lsp: LspState) -> Hashable:
     """Leaves that arrive by one link share a label, so it carries one copy (RFC 4875 §6.2)."""
     session, sender, leaf = lsp.key
     return lsp if leaf is None else (session, sender.address, sender.lsp_id, lsp.upstream)
 
 
-def _binding(lsp: Lsp) -> Binding | None:
+def _binding(lsp: LspState) -> LspBinding | None:
     if lsp.resv is None:
         return None
     via, label = lsp.downstream, lsp.resv.label
     outer: tuple[int, ...] = ()
     if lsp.repaired_as and (protection := lsp.protection):
         via, label, outer = protection.bypass.via, protection.label, protection.bypass.labels
-    return Binding(lsp.key, lsp.label, via, None if label == IMPLICIT_NULL else label, outer)
+    return LspBinding(lsp.key, lsp.label, via, None if label == IMPLICIT_NULL else label, outer)

@@ -37,8 +37,8 @@ from graftlab.router.protocols.rsvp.objects import (
 from graftlab.router.protocols.rsvp.reading import of_class, passed_on
 from graftlab.router.protocols.rsvp.state import (
     AnySender,
-    Lsp,
     LspKey,
+    LspState,
     PathState,
     PreviousHop,
     ResvState,
@@ -55,7 +55,7 @@ _PROTECTION = SessionAttribute.LOCAL_PROTECTION | SessionAttribute.NODE_PROTECTI
 
 
 @dataclass(frozen=True)
-class Packet:
+class RsvpPacket:
     """An RSVP message with what its IP header needs, to be handed to the neighbour `via`."""
 
     type: MessageType
@@ -100,13 +100,13 @@ def egress_state(state: PathState) -> ResvState:
     return ResvState(style, intserv.flowspec(state.tspec), record_route=RecordRoute(()))
 
 
-def hello(content: HelloRequest | HelloAck, via: Neighbour) -> Packet:
+def hello(content: HelloRequest | HelloAck, via: Neighbour) -> RsvpPacket:
     """Builds a Hello (RFC 3209 §5.1)."""
     payload = encode(Message(MessageType.Hello, (content,), send_ttl=1))
-    return Packet(MessageType.Hello, payload, via.local, via.address, via, ttl=1)
+    return RsvpPacket(MessageType.Hello, payload, via.local, via.address, via, ttl=1)
 
 
-def path(together: Sequence[Lsp], via: Neighbour) -> Packet:
+def path(together: Sequence[LspState], via: Neighbour) -> RsvpPacket:
     """Builds the Path of a unicast LSP, or of a sub-group's leaves that share a next hop."""
     first, *others = sorted(together, key=lambda lsp: lsp.onward_route is None)
     leaves = [*_leaf(first.key)]
@@ -119,13 +119,13 @@ def path(together: Sequence[Lsp], via: Neighbour) -> Packet:
     return _along_route(MessageType.Path, first.key, via, hop, *body, *leaves)
 
 
-def path_tear(lsp: Lsp, via: Neighbour, extra: _Objects) -> Packet:
+def path_tear(lsp: LspState, via: Neighbour, extra: _Objects) -> RsvpPacket:
     hop, sender = RsvpHop(via.local, via.index), _sender(lsp.path, lsp.key.sender)
     leaves = map(S2lSubLsp, lsp.listed)
     return _along_route(MessageType.PathTear, lsp.key, via, hop, *extra, *sender, *leaves)
 
 
-def backup_path(lsp: Lsp) -> Packet:
+def backup_path(lsp: LspState) -> RsvpPacket:
     """Builds the Path that goes through the bypass to the merge point (RFC 4090 §6.4.3)."""
     assert lsp.protection and lsp.repaired_as
     attribute = lsp.path.attribute
@@ -141,12 +141,12 @@ def backup_path(lsp: Lsp) -> Packet:
     return _through_bypass(MessageType.Path, lsp, *body)
 
 
-def backup_path_tear(lsp: Lsp) -> Packet:
+def backup_path_tear(lsp: LspState) -> RsvpPacket:
     assert lsp.repaired_as
     return _through_bypass(MessageType.PathTear, lsp, *_sender(lsp.path, lsp.repaired_as))
 
 
-def resv(members: Sequence[tuple[Lsp, PreviousHop]], router_id: IPv4Address) -> Packet:
+def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address) -> RsvpPacket:
     """Builds one hop's Resv, for the senders of a reservation or the leaves of a sub-group."""
     first, hop = members[0]
     states = [lsp.resv for lsp, _ in members if lsp.resv]
@@ -174,21 +174,21 @@ def resv(members: Sequence[tuple[Lsp, PreviousHop]], router_id: IPv4Address) -> 
     )
 
 
-def resv_tear(lsp: Lsp, hop: PreviousHop, extra: _Objects) -> Packet:
+def resv_tear(lsp: LspState, hop: PreviousHop, extra: _Objects) -> RsvpPacket:
     assert lsp.resv
     descriptor = (lsp.resv.style, lsp.resv.flowspec, _filter(hop.sender), *_leaf(lsp.key))
     ours = RsvpHop(hop.local, hop.handle)
     return _back(MessageType.ResvTear, hop, lsp.key.session, ours, *extra, *descriptor)
 
 
-def path_err(lsp: Lsp, hop: PreviousHop, error: ErrorSpec, extra: _Objects) -> Packet:
+def path_err(lsp: LspState, hop: PreviousHop, error: ErrorSpec, extra: _Objects) -> RsvpPacket:
     descriptor = (*_sender(lsp.path, hop.sender), *_leaf(lsp.key))
     return _back(MessageType.PathErr, hop, lsp.key.session, error, *extra, *descriptor)
 
 
 def path_refused(
     message: Message, back: ReturnPath, error: ErrorSpec, leaf: IPv4Address | None
-) -> Packet:
+) -> RsvpPacket:
     """Builds a PathErr from the Path's own objects, since we may not have understood them."""
     return _back(
         MessageType.PathErr,
@@ -202,7 +202,7 @@ def path_refused(
 
 def resv_err(
     cause: Message, via: Neighbour, error: ErrorSpec, about: tuple[LspKey, ResvState] | None = None
-) -> Packet:
+) -> RsvpPacket:
     """Builds a ResvErr about one flow descriptor of `cause` (a Resv or ResvErr), or about all."""
     if about:
         descriptor: _Objects = (about[1].flowspec, _filter(about[0].sender), *_leaf(about[0]))
@@ -222,14 +222,14 @@ def resv_err(
 
 def relayed(
     message: Message, source: IPv4Address, destination: IPv4Address, via: Neighbour
-) -> Packet:
+) -> RsvpPacket:
     ttl = message.send_ttl - 1
     payload = encode(replace(message, send_ttl=ttl))
-    return Packet(MessageType(message.type), payload, source, destination, via, True, ttl)
+    return RsvpPacket(MessageType(message.type), payload, source, destination, via, True, ttl)
 
 
 def _path_body(
-    lsp: Lsp, state: PathState, route: ExplicitRoute | None, local: IPv4Address
+    lsp: LspState, state: PathState, route: ExplicitRoute | None, local: IPv4Address
 ) -> Iterator[RsvpObject | None]:
     yield from (TimeValues(round(lsp.path_refresh_s * 1000)), route, state.label_request)
     yield from (state.attribute, *state.passed_on, state.key.sender, state.tspec)
@@ -238,7 +238,7 @@ def _path_body(
         yield RecordRoute((RecordedAddress(local), *state.record_route.subobjects))
 
 
-def _recorded(lsp: Lsp, hop: PreviousHop, router_id: IPv4Address) -> tuple[Recorded, ...]:
+def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[Recorded, ...]:
     """RFC 3209 §4.4.3: the Resv records the route only if the Path does; a label follows its node.
 
     A point of local repair matches its bypasses to its LSPs by the merge point's node ID.
@@ -271,25 +271,27 @@ def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
 
 def _along_route(
     kind: MessageType, key: LspKey, via: Neighbour, *rest: RsvpObject | None
-) -> Packet:
+) -> RsvpPacket:
     """Addresses a message like the data, with Router Alert (RFC 2205 §3.1.3 and §3.1.5)."""
     payload = _encode(kind, key.session, *rest)
-    return Packet(kind, payload, key.sender.address, key.destination, via, True)
+    return RsvpPacket(kind, payload, key.sender.address, key.destination, via, True)
 
 
-def _through_bypass(kind: MessageType, lsp: Lsp, *rest: RsvpObject | None) -> Packet:
+def _through_bypass(kind: MessageType, lsp: LspState, *rest: RsvpObject | None) -> RsvpPacket:
     assert lsp.protection
     bypass = lsp.protection.bypass
     payload = _encode(kind, lsp.key.session, RsvpHop(bypass.source, bypass.via.index), *rest)
-    return Packet(
+    return RsvpPacket(
         kind, payload, bypass.source, bypass.destination, bypass.via, labels=bypass.labels
     )
 
 
-def _back(kind: MessageType, back: ReturnPath | PreviousHop, *objects: RsvpObject | None) -> Packet:
+def _back(
+    kind: MessageType, back: ReturnPath | PreviousHop, *objects: RsvpObject | None
+) -> RsvpPacket:
     """Addresses a message to one hop. A distant hop needs Router Alert, so that it is relayed."""
     distant = back.address != back.via.address
-    return Packet(kind, _encode(kind, *objects), back.local, back.address, back.via, distant)
+    return RsvpPacket(kind, _encode(kind, *objects), back.local, back.address, back.via, distant)
 
 
 def _encode(kind: MessageType, *objects: RsvpObject | None) -> bytes:

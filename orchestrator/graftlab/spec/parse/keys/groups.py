@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeVar
 
 from graftlab.errors import Location
 from graftlab.spec.model import Action, Link
-from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, Deliveries
+from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, DeliveryKeys
 from graftlab.spec.model.options import Option
-from graftlab.spec.parse.names import Directory
+from graftlab.spec.parse.names import DeclaredNodes
 from graftlab.spec.parse.section import Section
 from graftlab.spec.problems import ProblemLog
 
@@ -34,10 +34,10 @@ class Scope:
     """What a group's keys are checked against. The comments say at which levels a field is set."""
 
     problems: ProblemLog
-    declared: Directory  # all but nodes
+    declared: DeclaredNodes  # all but nodes
     links: tuple[Link, ...] = ()  # all but nodes and links
     duration_ns: int = 0  # cases, flows and events
-    deliveries: Deliveries = UNKNOWN_DELIVERIES  # cases, flows and events
+    deliveries: DeliveryKeys = UNKNOWN_DELIVERIES  # cases, flows and events
     copies: int = 1  # nodes: how many of them the entry declares
 
     def error(self, where: Location, message: str) -> None:

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from graftlab.errors import Location
-from graftlab.spec.model.ldp import Ldp, LdpTunnel, Speaker
+from graftlab.spec.model.ldp import LdpImplementation, LdpSettings, LdpTunnel
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.fields import IS_LIST, words
 from graftlab.spec.parse.files.document import Text
@@ -18,7 +18,7 @@ _Retention = Annotated[str, words("retentions", "liberal", "conservative")]
 _EgressLabel = Annotated[str, words("labels", "own", "implicit-null", "explicit-null")]
 _Transport = Annotated[str, words("families", "ipv6", "ipv4")]
 _Fecs = Annotated[str, words("choices", "all", "used")]
-_Implementation = Annotated[Speaker, fields.enum("choices", Speaker)]
+_Implementation = Annotated[LdpImplementation, fields.enum("choices", LdpImplementation)]
 
 
 class LdpShape(Section):
@@ -64,10 +64,10 @@ def _tunnel(references: list[Text], where: Location, scope: Scope) -> LdpTunnel:
     return LdpTunnel(tuple(names), where)
 
 
-def _build(keys: LdpKeys, scope: Scope) -> Ldp | None:
+def _build(keys: LdpKeys, scope: Scope) -> LdpSettings | None:
     if (shape := keys.ldp) is None:
         return None
-    return Ldp(
+    return LdpSettings(
         shape.where,
         tuple((name, value) for name in _MODES if (value := getattr(shape, name))),
         bool(shape.loop_detection),
@@ -76,7 +76,7 @@ def _build(keys: LdpKeys, scope: Scope) -> Ldp | None:
     )
 
 
-def _write(ldp: Ldp) -> dict[str, Any]:
+def _write(ldp: LdpSettings) -> dict[str, Any]:
     others = {
         "loop_detection": ldp.loop_detection,
         "fecs": ldp.fecs,

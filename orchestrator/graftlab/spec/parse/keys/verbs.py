@@ -108,7 +108,7 @@ def _membership(shape: MembershipKeys, scope: Scope) -> tuple[Action, ...]:
     flow = str(shape.flow) if shape.flow else None
     return tuple(
         kind(name, flow)
-        for kind in (actions.Join, actions.Leave)
+        for kind in (actions.JoinFlow, actions.LeaveFlow)
         for name in pick_nodes(shape, kind.verb, scope, is_host, "a host")
     )
 

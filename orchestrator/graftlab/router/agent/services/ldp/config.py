@@ -6,11 +6,11 @@ from ipaddress import IPv4Address, ip_network
 
 from graftlab.errors import SpecError
 from graftlab.router.agent.control import RouterSetup
-from graftlab.router.config.given import Given
-from graftlab.router.config.ldp import GRAMMAR, MODES, misfit
+from graftlab.router.config.ldp import GRAMMAR, MODES, problem_with
 from graftlab.router.config.model import RouterConfig
+from graftlab.router.config.object_settings import ObjectSettings
 from graftlab.router.forwarding.table import Match
-from graftlab.router.protocols.ldp.state import EgressLabel, LsrId, Settings
+from graftlab.router.protocols.ldp.state import EgressLabel, LdpSettings, LsrId
 from graftlab.router.protocols.prefixes import Address, Prefix
 
 
@@ -27,7 +27,7 @@ class TunnelUse:
 class LdpConfig:
     speaks: bool = False
     follows_ldpd: bool = False
-    settings: Settings = field(default_factory=Settings)  # its interfaces may lack a carrier
+    settings: LdpSettings = field(default_factory=LdpSettings)  # its interfaces may lack a carrier
     fecs: tuple[Prefix, ...] = ()  # if empty, every route is a FEC
     tunnels: tuple[TunnelUse, ...] = ()
     imposed: tuple[Prefix, ...] = ()
@@ -39,26 +39,28 @@ class LdpConfig:
 
 def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
     """Raises SpecError if the statements do not fit this router."""
-    statements = GRAMMAR.own(config.others)
+    statements = GRAMMAR.own(config.service_statements)
     names = [each.name for each in setup.interfaces]
-    if problems := [p for each in statements if (p := misfit(each, names, setup.kernel_mpls))]:
+    if problems := [
+        p for each in statements if (p := problem_with(each, names, setup.kernel_mpls))
+    ]:
         raise SpecError(problems)
-    configured = Given(statements)
+    configured = ObjectSettings(statements)
     mode = {name: configured.one(name, words[0]) for name, words in MODES.items()}
     if "enable" not in configured and "ldpd" not in configured:
         return LdpConfig()
     passive = configured.all("passive")
     tails = {each.number: each.destination for each in config.tunnels}
-    settings = Settings(
+    settings = LdpSettings(
         on_demand=mode["distribution"] == "on-demand",
         ordered=mode["control"] == "ordered",
         conservative=mode["retention"] == "conservative",
         loop_detection="loop-detection" in configured,
         egress_label=EgressLabel(mode["egress-label"]),
         transport=4 if mode["transport"] == "ipv4" else 6,
-        hello_s=configured.one("hello-interval", Settings.hello_s),
-        hold_s=configured.one("hold-time", Settings.hold_s),
-        keepalive_s=configured.one("keepalive-time", Settings.keepalive_s),
+        hello_s=configured.one("hello-interval", LdpSettings.hello_s),
+        hold_s=configured.one("hold-time", LdpSettings.hold_s),
+        keepalive_s=configured.one("keepalive-time", LdpSettings.keepalive_s),
         interfaces=frozenset(each.index for each in setup.interfaces if each.name not in passive),
         targets=frozenset(configured.all("neighbour")),
         accept_targeted="accept-targeted" in configured,

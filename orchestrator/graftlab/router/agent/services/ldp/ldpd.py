@@ -4,14 +4,14 @@ import json
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address, ip_network
 
-from graftlab.router.agent.service import Context
+from graftlab.router.agent.service import ServiceContext
 from graftlab.router.agent.services.ldp.sockets import Connection
 from graftlab.router.config.ldp import FRR, LDPD_PORT
 from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.labels import IMPLICIT_NULL
 from graftlab.router.protocols.ldp.reading import EXPLICIT_NULLS
 from graftlab.router.protocols.ldp.state import LsrId
-from graftlab.router.protocols.prefixes import Address, Prefix, Route
+from graftlab.router.protocols.prefixes import Address, Prefix, PrefixRoute
 
 POLL_S = 0.05  # or longer, so that asking takes at most a fifth of the time
 _LONGEST_POLL_S = 1.0
@@ -20,7 +20,7 @@ _COMMAND, _PROMPT = b"show mpls ldp binding json", b"> "
 
 
 class Ldpd:
-    def __init__(self, context: Context, now: float) -> None:
+    def __init__(self, context: ServiceContext, now: float) -> None:
         self.local: dict[Prefix, int] = {}
         self.remote: dict[Prefix, dict[LsrId, int]] = {}
         self.generation = 0
@@ -44,7 +44,7 @@ class Ldpd:
             self._disconnect(now)
 
     def bindings(
-        self, fecs: Mapping[Prefix, Route | None], peers: Mapping[Address, LsrId]
+        self, fecs: Mapping[Prefix, PrefixRoute | None], peers: Mapping[Address, LsrId]
     ) -> Iterator[Binding[Prefix]]:
         """Yields bindings for the kernel's next hops, since ldpd would use all equal-cost ones."""
         block = self._context.labels.ranges.get(FRR, ())

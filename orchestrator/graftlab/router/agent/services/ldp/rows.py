@@ -5,16 +5,18 @@ from collections.abc import Iterator, Mapping
 from graftlab.router.agent.control import RouterSetup
 from graftlab.router.agent.service import Row
 from graftlab.router.agent.services.ldp.ldpd import Ldpd
-from graftlab.router.forwarding.table import Table
+from graftlab.router.forwarding.table import LabelTable
 from graftlab.router.protocols.bindings import Binding
-from graftlab.router.protocols.ldp.session import State
+from graftlab.router.protocols.ldp.session import SessionState
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.ldp.state import LsrId
-from graftlab.router.protocols.prefixes import Address, Prefix, Route
+from graftlab.router.protocols.prefixes import Address, Prefix, PrefixRoute
 
 
 def lsps(
-    fecs: Mapping[Prefix, Route | None], bindings: Mapping[Prefix, Binding[Prefix]], table: Table
+    fecs: Mapping[Prefix, PrefixRoute | None],
+    bindings: Mapping[Prefix, Binding[Prefix]],
+    table: LabelTable,
 ) -> Iterator[Row]:
     for prefix, binding in bindings.items():
         route = fecs.get(prefix)
@@ -41,7 +43,7 @@ def neighbours(speaker: Speaker, setup: RouterSetup) -> Iterator[Row]:
         session = speaker.sessions.by_peer.get(peer)
         yield {
             "neighbour": peer,
-            "state": str(session.state if session else State.NON_EXISTENT),
+            "state": str(session.state if session else SessionState.NON_EXISTENT),
             "transport": session and session.remote,
             "distribution": session and ("on-demand" if session.on_demand else "unsolicited"),
             "heard_on": sorted({names.get(each.index, "targeted") for each in adjacencies}),
@@ -55,7 +57,7 @@ def bindings(speaker: Speaker) -> Iterator[Row]:
 
 
 def bindings_of_ldpd(
-    ldpd: Ldpd, fecs: Mapping[Prefix, Route | None], peers: Mapping[Address, LsrId]
+    ldpd: Ldpd, fecs: Mapping[Prefix, PrefixRoute | None], peers: Mapping[Address, LsrId]
 ) -> Iterator[Row]:
     for prefix in ldpd.local | ldpd.remote:
         next_hop = peers.get(route.address) if (route := fecs.get(prefix)) else None

@@ -3,36 +3,36 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from graftlab.linux.routing_table import RoutingTable
+from graftlab.linux.netlink.routing_table import RoutingTable
 from graftlab.router.agent.control import RouterSetup, ServiceStatus
-from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.agent.services.ldp import rows, tables
 from graftlab.router.agent.services.ldp.config import LdpConfig, build
 from graftlab.router.agent.services.ldp.ldpd import Ldpd
 from graftlab.router.agent.services.ldp.transport import LdpTransport
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.forwarding.table import Entry, Match
+from graftlab.router.forwarding.table import FibEntry, Match
 from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.ldp.extension import Extension
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.ldp.state import Lsr, LsrId
-from graftlab.router.protocols.prefixes import Address, Prefix, Route, longest_match
+from graftlab.router.protocols.prefixes import Address, Prefix, PrefixRoute, longest_match
 
 
 class LdpService(Service):
     """Another service can find this one in `ServiceContext.services`, and extend its `speaker`."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self.speaker = Speaker(_lsr(context.setup), context.labels)
         self.speaker.extend(_SessionEvents(context), 0.0)
         self._context = context
         self._config = LdpConfig()
         self._transport: LdpTransport | None = None
         self._ldpd: Ldpd | None = None
-        self._tunnels: Mapping[str, Entry] = {}
-        self._fecs: dict[Prefix, Route | None] = {}
+        self._tunnels: Mapping[str, FibEntry] = {}
+        self._fecs: dict[Prefix, PrefixRoute | None] = {}
         self._bindings: dict[Prefix, Binding[Prefix]] = {}
-        self._filters: tuple[tuple[Match, Entry], ...] = ()
+        self._filters: tuple[tuple[Match, FibEntry], ...] = ()
         self._stale = True  # the FECs must be worked out again
         self._generation = (0, 0)  # of the bindings that `table` was made from
         self._stopped = False
@@ -169,7 +169,7 @@ class LdpService(Service):
 
 
 class _SessionEvents(Extension):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
 
     def session_up(self, peer: LsrId, now: float) -> None:

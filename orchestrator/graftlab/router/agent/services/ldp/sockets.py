@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import ip_address
 
-from graftlab.linux import protocol_sockets
-from graftlab.linux.protocol_sockets import BATCH, CS6, IP_PKTINFO, LONGEST_PACKET, PKTINFO
+from graftlab.linux import sockets
+from graftlab.linux.sockets import BATCH, CS6, IP_PKTINFO, LONGEST_PACKET, PKTINFO
 from graftlab.router.agent.sockets import SocketWrapper
 from graftlab.router.protocols.ldp.codec import PORT
-from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, Channel, Origin
+from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, DatagramInfo, HelloTarget
 from graftlab.router.protocols.prefixes import Address
 
 _HOPS = 255  # RFC 7552 §5.1 and §9
@@ -43,7 +43,7 @@ def _open(version: int, kind: int) -> socket.socket:
     sock.setblocking(False)
     for option in _OPTIONS[version]:
         sock.setsockopt(*option)
-    protocol_sockets.send_first(sock)  # after IP_TOS, which sets a priority too
+    sockets.set_control_priority(sock)  # after IP_TOS, which sets a priority too
     if kind == socket.SOCK_STREAM:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -76,16 +76,16 @@ class HelloSocket(SocketWrapper):
                 self._socket.setsockopt(_V6, socket.IPV6_JOIN_GROUP, group + _INT.pack(index))
             self._joined.add(index)
 
-    def send(self, channel: Channel, data: bytes, source: Address | None) -> None:
+    def send(self, channel: HelloTarget, data: bytes, source: Address | None) -> None:
         packed, index = (source or self._own).packed, channel.index or 0
         if self._own.version == 4:
-            pktinfo = protocol_sockets.leaving_by(index, packed)
+            pktinfo = sockets.pktinfo(index, packed)
         else:
             pktinfo = (_V6, socket.IPV6_PKTINFO, _PKTINFO6.pack(packed, index))
         with suppress(OSError):  # no route, or a link that is down: as if the Hello were lost
             self._socket.sendmsg([data], [pktinfo], 0, (str(channel.destination), PORT))
 
-    def receive(self) -> Iterator[tuple[bytes, Origin]]:
+    def receive(self) -> Iterator[tuple[bytes, DatagramInfo]]:
         for _ in range(BATCH):
             try:
                 data, ancillary, _, sender = self._socket.recvmsg(LONGEST_PACKET, 128)
@@ -98,7 +98,7 @@ class HelloSocket(SocketWrapper):
             else:
                 destination, index = _PKTINFO6.unpack(found[socket.IPV6_PKTINFO])
                 (hops,) = _INT.unpack(found[socket.IPV6_HOPLIMIT])
-            yield data, Origin(_address(sender), ip_address(destination), index, hops)
+            yield data, DatagramInfo(_address(sender), ip_address(destination), index, hops)
 
 
 class Connection(SocketWrapper):

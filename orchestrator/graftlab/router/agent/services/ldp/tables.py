@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from graftlab.linux import rtm
-from graftlab.linux.routing_table import KernelRoute
+from graftlab.linux.netlink import rtm
+from graftlab.linux.netlink.routing_table import KernelRoute
 from graftlab.router.agent.services.ldp.config import LdpConfig
-from graftlab.router.forwarding.table import Branch, Entry, Match, Table
+from graftlab.router.forwarding.table import Branch, FibEntry, LabelTable, Match
 from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.ldp.reading import is_bindable
-from graftlab.router.protocols.prefixes import Prefix, Route, longest_match, within
+from graftlab.router.protocols.prefixes import Prefix, PrefixRoute, longest_match, within
 
-BY_IP = Entry(lookup=True)
+BY_IP = FibEntry(lookup=True)
 _TUNNEL, _TUNNEL_INDEX = "tunnel ", 0  # no interface has such a name or index
 
 
@@ -22,10 +22,10 @@ def fecs(
     config: LdpConfig,
     routes: Iterable[KernelRoute],
     live: Mapping[int, str],
-    tunnels: Mapping[str, Entry],
-) -> dict[Prefix, Route | None]:
+    tunnels: Mapping[str, FibEntry],
+) -> dict[Prefix, PrefixRoute | None]:
     """Maps each FEC to its next hop, or to None at its egress. `live` names usable interfaces."""
-    found: dict[Prefix, Route | None] = {}
+    found: dict[Prefix, PrefixRoute | None] = {}
     for each in routes:
         prefix, usable = each.prefix, each.ifindex in live or each.ifindex == rtm.LOOPBACK
         if usable and prefix not in found and _is_fec(config, prefix):
@@ -40,8 +40,8 @@ def _is_fec(config: LdpConfig, prefix: Prefix) -> bool:
 
 
 def _next_hop(
-    config: LdpConfig, route: KernelRoute, live: Mapping[int, str], tunnels: Mapping[str, Entry]
-) -> Route | None:
+    config: LdpConfig, route: KernelRoute, live: Mapping[int, str], tunnels: Mapping[str, FibEntry]
+) -> PrefixRoute | None:
     gateway, prefix = route.gateway, route.prefix
     if gateway is None or (prefix.num_addresses == 1 and gateway in prefix):
         return None
@@ -49,13 +49,13 @@ def _next_hop(
     for use in config.tunnels:
         name = tunnel_name(use.number)
         if prefix.overlaps(use.prefix) and (name in tunnels or not inside):
-            return Route(name, _TUNNEL_INDEX, use.tail)
-    return Route(live[route.ifindex], route.ifindex, gateway) if inside else None
+            return PrefixRoute(name, _TUNNEL_INDEX, use.tail)
+    return PrefixRoute(live[route.ifindex], route.ifindex, gateway) if inside else None
 
 
 def exemptions(
     config: LdpConfig, routes: Sequence[KernelRoute], live: Mapping[int, str]
-) -> Iterator[tuple[Match, Entry]]:
+) -> Iterator[tuple[Match, FibEntry]]:
     """Yields filters that forward exempt packets unlabelled, before a FEC can match them."""
     best = {
         each.prefix: each for each in reversed(routes) if config.exempt and each.ifindex in live
@@ -63,30 +63,32 @@ def exemptions(
     for match in config.exempt:
         prefix = longest_match(best, match.destination)
         if prefix and (gateway := best[prefix].gateway):
-            yield match, Entry((Branch(live[best[prefix].ifindex], gateway, None),))
+            yield match, FibEntry((Branch(live[best[prefix].ifindex], gateway, None),))
 
 
 def table(
-    config: LdpConfig, bindings: Iterable[Binding[Prefix]], tunnels: Mapping[str, Entry]
-) -> Table:
+    config: LdpConfig, bindings: Iterable[Binding[Prefix]], tunnels: Mapping[str, FibEntry]
+) -> LabelTable:
     labels, entries = {}, {}
     for binding in bindings:
         entries[binding.key] = _entry(binding, tunnels)
         if binding.in_label is not None:
             labels[binding.in_label] = entries[binding.key]
-    routes: dict[Prefix, Entry] = {}
+    routes: dict[Prefix, FibEntry] = {}
     for wanted in config.imposed:
         routes |= {fec: entry for fec, entry in entries.items() if within(fec, wanted)}
         if covering := longest_match(entries, wanted):
             routes[wanted] = entries[covering]
-    return Table(labels, routes=routes)
+    return LabelTable(labels, routes=routes)
 
 
-def _entry(binding: Binding[Prefix], tunnels: Mapping[str, Entry]) -> Entry:
+def _entry(binding: Binding[Prefix], tunnels: Mapping[str, FibEntry]) -> FibEntry:
     next_hop, label = binding.next_hop, binding.out_label
     if next_hop is None:
         return BY_IP
     if not next_hop.interface.startswith(_TUNNEL):
-        return Entry((Branch(next_hop.interface, next_hop.address, label),))
+        return FibEntry((Branch(next_hop.interface, next_hop.address, label),))
     outer = tunnels.get(next_hop.interface, BY_IP).branches
-    return Entry(tuple(Branch(b.interface, b.next_hop, label, b.labels) for b in outer), not outer)
+    return FibEntry(
+        tuple(Branch(b.interface, b.next_hop, label, b.labels) for b in outer), not outer
+    )

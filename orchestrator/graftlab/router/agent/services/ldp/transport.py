@@ -3,10 +3,10 @@
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
-from graftlab.router.agent.service import Context
+from graftlab.router.agent.service import ServiceContext
 from graftlab.router.agent.services.ldp.sockets import Connection, HelloSocket, SessionListener
 from graftlab.router.protocols.ldp.codec import PORT
-from graftlab.router.protocols.ldp.session import Session
+from graftlab.router.protocols.ldp.session import LdpSession
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.prefixes import Address
 
@@ -14,11 +14,11 @@ _MOST_UNSENT = 64 << 20  # bytes queued for a peer that does not read
 
 
 class LdpTransport:
-    def __init__(self, context: Context, speaker: Speaker) -> None:
+    def __init__(self, context: ServiceContext, speaker: Speaker) -> None:
         self._context, self._speaker = context, speaker
         self._hellos: dict[int, HelloSocket] = {}
-        self._connections: dict[Session, Connection] = {}
-        self._failed: list[tuple[Session, str]] = []
+        self._connections: dict[LdpSession, Connection] = {}
+        self._failed: list[tuple[LdpSession, str]] = []
         self._sources: dict[tuple[int | None, int], Address] = {  # IPv6's is the link-local one
             (link.index, each[0].version): each[0].ip
             for link in context.setup.interfaces
@@ -67,7 +67,7 @@ class LdpTransport:
             self._close(session, b"")
         self._opened.close()
 
-    def _send(self, session: Session, data: bytes) -> None:
+    def _send(self, session: LdpSession, data: bytes) -> None:
         if session not in self._connections:
             with self._context.entered():
                 self._connections[session] = Connection.to(session.remote, PORT, session.local)
@@ -76,14 +76,14 @@ class LdpTransport:
         if len(self._connections[session].unsent) > _MOST_UNSENT:
             self._failed.append((session, "the peer does not read"))
 
-    def _close(self, session: Session, last: bytes) -> None:
+    def _close(self, session: LdpSession, last: bytes) -> None:
         if connection := self._connections.pop(session, None):
             with suppress(OSError):
                 connection.send(last)
             self._context.sockets.unwatch(connection)
             connection.close()
 
-    def _watch(self, session: Session) -> None:
+    def _watch(self, session: LdpSession) -> None:
         connection = self._connections[session]
         ready = partial(self._exchange, session)
         self._context.sockets.watch(connection, ready, connection.wants_to_write)
@@ -98,7 +98,7 @@ class LdpTransport:
             self._connections[session] = connection
             self._watch(session)
 
-    def _exchange(self, session: Session, now: float) -> None:
+    def _exchange(self, session: LdpSession, now: float) -> None:
         connection = self._connections[session]
         was_connecting, wanted_to_write = connection.connecting, connection.wants_to_write
         try:

@@ -4,15 +4,15 @@ import socket
 import struct
 from collections.abc import Iterator
 
-from graftlab.linux.protocol_sockets import CS6, ROUTER_ALERT
+from graftlab.linux.sockets import CS6, ROUTER_ALERT
 from graftlab.router.protocols.checksum import summed
-from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.protocols.rsvp.writing import RsvpPacket
 
 _HEADER = struct.Struct("!BBHHHBB2xII")
 _MORE_FRAGMENTS = 0x2000
 
 
-def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
+def fragments(packet: RsvpPacket, identification: int, mtu: int) -> Iterator[bytes]:
     """Yields the IP packets that carry a message: one, unless it exceeds the link's MTU."""
     options = ROUTER_ALERT if packet.router_alert else b""
     header_size = _HEADER.size + len(options)
@@ -35,7 +35,7 @@ def fragments(packet: Packet, identification: int, mtu: int) -> Iterator[bytes]:
         yield summed(header + options, at=10) + piece
 
 
-def label_stack(packet: Packet) -> bytes:
+def label_stack(packet: RsvpPacket) -> bytes:
     """Encodes the labels (RFC 3032 §2.1), with the traffic class of network control."""
     last = len(packet.labels) - 1
     return b"".join(

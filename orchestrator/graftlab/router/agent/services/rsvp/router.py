@@ -6,18 +6,18 @@ from random import Random
 
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.service import Row
-from graftlab.router.agent.services.rsvp.heads import HeadEnd
+from graftlab.router.agent.services.rsvp.head_end import HeadEnd
 from graftlab.router.agent.services.rsvp.tables import TableBuilder, merged, switch
 from graftlab.router.config.addresses import check_addresses
 from graftlab.router.config.model import RouterConfig, Tunnel
-from graftlab.router.forwarding.table import Entry, Table
+from graftlab.router.forwarding.table import FibEntry, LabelTable
 from graftlab.router.protocols.labels import LabelSpace
-from graftlab.router.protocols.node import Node
+from graftlab.router.protocols.node import LocalNode
 from graftlab.router.protocols.rsvp.outbox import DEFAULT_REFRESH_S
 from graftlab.router.protocols.rsvp.protection import as_bypass
 from graftlab.router.protocols.rsvp.speaker import Speaker
-from graftlab.router.protocols.rsvp.state import Bypass
-from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.protocols.rsvp.state import BypassTunnel
+from graftlab.router.protocols.rsvp.writing import RsvpPacket
 from graftlab.runtime.timers import earliest
 
 
@@ -26,9 +26,9 @@ class RsvpRouter:
 
     def __init__(
         self,
-        node: Node,
+        node: LocalNode,
         rng: Random,
-        install: Callable[[Table], None],
+        install: Callable[[LabelTable], None],
         labels: LabelSpace | None = None,
     ) -> None:
         self.node = node
@@ -39,13 +39,13 @@ class RsvpRouter:
         self.retry = self.rsvp.lsps.retry
         self.config = RouterConfig()
         self.head_ends: dict[int, HeadEnd] = {}  # the tunnels that are signalled
-        self.table = Table()  # the installed table
-        self.entries: Mapping[int, Entry] = {}  # what each tunnel that is up does with a packet
+        self.table = LabelTable()  # the installed table
+        self.entries: Mapping[int, FibEntry] = {}  # what each tunnel that is up does with a packet
         self._install = install
         self._events: list[Row] = []
         self._builder = TableBuilder(self.config, node)
-        self._signalled: dict[int, Entry] = {}  # the `entries` of signalled tunnels
-        self._bypasses: dict[int, tuple[IPv4Address, Bypass]] = {}
+        self._signalled: dict[int, FibEntry] = {}  # the `entries` of signalled tunnels
+        self._bypasses: dict[int, tuple[IPv4Address, BypassTunnel]] = {}
         self._stale = False  # the configuration or a head end has changed since `table` was built
         self._generation = self.rsvp.store.generation  # of the bindings in `table`
 
@@ -73,7 +73,7 @@ class RsvpRouter:
                 self.head_ends[number].change(tunnel, now)
             else:
                 continue
-            self.rsvp.store.news.add(number)
+            self.rsvp.store.changed_tunnels.add(number)
 
     def announce(self, now: float) -> None:
         """Makes the neighbours signal their LSPs again at once. Call it after a restart."""
@@ -85,7 +85,7 @@ class RsvpRouter:
         for number in list(self.head_ends):
             self._close(number, now)
 
-    def settle(self, now: float) -> list[Packet]:
+    def settle(self, now: float) -> list[RsvpPacket]:
         """Runs the timers, updates the table, and only then returns the packets to send."""
         self.advance(now)
         return self.rsvp.outbox.take()
@@ -97,8 +97,10 @@ class RsvpRouter:
             details = {"interface": neighbour.interface, "address": neighbour.address}
             self._events.append({"event": change.value, **details})
         self.rsvp.changes.clear()
-        while store.news:  # a change to a bypass also changes the tunnels that it protects
-            changed, store.news = store.news, set()
+        while (
+            store.changed_tunnels
+        ):  # a change to a bypass also changes the tunnels that it protects
+            changed, store.changed_tunnels = store.changed_tunnels, set()
             self._review(sorted(changed), now)
         if self._stale or self._generation != store.generation:
             entries = self._builder.tunnel_entries(self._signalled)
@@ -148,7 +150,7 @@ class RsvpRouter:
 
     def _close(self, number: int, now: float) -> None:
         self.head_ends.pop(number).close(now)
-        self.rsvp.store.news.add(number)
+        self.rsvp.store.changed_tunnels.add(number)
 
     def _review(self, numbers: Sequence[int], now: float) -> None:
         self._stale, before = True, dict(self._bypasses)
@@ -162,12 +164,12 @@ class RsvpRouter:
                 if (hop := head_end.tunnel.bypass) and (bypass := as_bypass(head_end.carrying[0])):
                     self._bypasses[number] = hop, bypass
         if self._bypasses != before:
-            offered: dict[IPv4Address, list[Bypass]] = {}
+            offered: dict[IPv4Address, list[BypassTunnel]] = {}
             for _, (hop, bypass) in sorted(self._bypasses.items()):
                 offered.setdefault(hop, []).append(bypass)
             self.rsvp.failures.set_bypasses(offered, now)
 
-    def _report_local_tunnels(self, entries: Mapping[int, Entry]) -> None:
+    def _report_local_tunnels(self, entries: Mapping[int, FibEntry]) -> None:
         for number in self._builder.local.keys() & (entries.keys() ^ self.entries.keys()):
             tunnel = self._builder.local[number]
             status = next(self.statuses(tunnel))

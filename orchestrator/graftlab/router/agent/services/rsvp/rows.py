@@ -7,7 +7,7 @@ from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.router.protocols.rsvp import intserv
 from graftlab.router.protocols.rsvp.protection import recorded_routers
-from graftlab.router.protocols.rsvp.state import Lsp
+from graftlab.router.protocols.rsvp.state import LspState
 
 
 def show(router: RsvpRouter, topic: str) -> list[Row]:
@@ -51,11 +51,11 @@ def _lsps(router: RsvpRouter) -> Iterator[Row]:
             "route": tuple(each.addresses[-1] for each in routers),
             "bandwidth_bps": intserv.rate_bps(lsp.path.tspec) or None,
             "protection": _protection(router, lsp),
-            "reason": idle if resv else lsp.trouble.reason,
+            "reason": idle if resv else lsp.down_reason.reason,
         }
 
 
-def _protection(router: RsvpRouter, lsp: Lsp) -> str | None:
+def _protection(router: RsvpRouter, lsp: LspState) -> str | None:
     if chosen := lsp.protection:
         kind = "node" if chosen.skipped else "link"
         return f"{kind}, {'on' if lsp.repaired_as else 'by'} tunnel {chosen.bypass.number}"

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 from graftlab.errors import SpecError
 from graftlab.router.agent.control import MessageCounts, ServiceStatus
-from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.agent.services.rsvp import rows
 from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.agent.services.rsvp.sockets import RsvpSocket
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.forwarding.table import Table
+from graftlab.router.forwarding.table import LabelTable
 
 
 class RsvpService(Service):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._started = False
         setup = context.setup
@@ -84,7 +84,7 @@ class RsvpService(Service):
         self._context.sockets.unwatch(self._socket)
         self._socket.close()
 
-    def _set_table(self, table: Table) -> None:
+    def _set_table(self, table: LabelTable) -> None:
         self.table = table
 
     def _receive(self, now: float) -> None:

@@ -5,11 +5,11 @@ import socket
 import struct
 from collections.abc import Iterator, Mapping
 
-from graftlab.linux import protocol_sockets
+from graftlab.linux import sockets
 from graftlab.router.agent.services.rsvp import datagrams
 from graftlab.router.agent.sockets import SocketWrapper
 from graftlab.router.protocols.node import Neighbour
-from graftlab.router.protocols.rsvp.writing import Packet
+from graftlab.router.protocols.rsvp.writing import RsvpPacket
 
 _SIOCGARP = 0x8954
 _ARP_REQUEST = struct.Struct("=H2x4s8x2x6s8x20x16s")  # family, address, MAC address, interface
@@ -24,9 +24,9 @@ class RsvpSocket(SocketWrapper):
         self._mtus = mtus
         self._identification = 0
         self._frames: socket.socket | None = None
-        self._socket = protocol_sockets.open_raw(socket.IPPROTO_RSVP)
-        protocol_sockets.send_first(self._socket)
-        for option in (socket.IP_HDRINCL, protocol_sockets.IP_ROUTER_ALERT):
+        self._socket = sockets.open_raw(socket.IPPROTO_RSVP)
+        sockets.set_control_priority(self._socket)
+        for option in (socket.IP_HDRINCL, sockets.IP_ROUTER_ALERT):
             self._socket.setsockopt(socket.IPPROTO_IP, option, 1)
 
     def allow_labels(self) -> None:
@@ -34,16 +34,16 @@ class RsvpSocket(SocketWrapper):
         if self._frames is None:
             self._frames = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
             self._frames.setblocking(False)
-            protocol_sockets.send_first(self._frames)
-            protocol_sockets.enlarge_buffers(self._frames)
+            sockets.set_control_priority(self._frames)
+            sockets.enlarge_control_buffers(self._frames)
 
-    def receive(self) -> Iterator[protocol_sockets.Datagram]:
-        return protocol_sockets.receive_raw(self._socket, _BATCH)
+    def receive(self) -> Iterator[sockets.Datagram]:
+        return sockets.receive_raw(self._socket, _BATCH)
 
-    def send(self, packet: Packet) -> None:
+    def send(self, packet: RsvpPacket) -> None:
         via = packet.via
         self._identification = self._identification % 0xFFFF + 1  # the kernel would replace 0
-        out = [protocol_sockets.leaving_by(via.index, via.local.packed)]
+        out = [sockets.pktinfo(via.index, via.local.packed)]
         try:
             for piece in datagrams.fragments(packet, self._identification, self._mtus[via.index]):
                 if packet.labels:
@@ -62,4 +62,4 @@ class RsvpSocket(SocketWrapper):
         assert self._frames
         ask = _ARP_REQUEST.pack(socket.AF_INET, via.address.packed, b"", via.interface.encode())
         mac = _ARP_REQUEST.unpack(fcntl.ioctl(self._socket, _SIOCGARP, ask))[2]
-        self._frames.sendto(data, (via.interface, protocol_sockets.ETH_P_MPLS_UC, 0, 0, mac))
+        self._frames.sendto(data, (via.interface, sockets.ETH_P_MPLS_UC, 0, 0, mac))

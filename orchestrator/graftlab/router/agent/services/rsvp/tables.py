@@ -7,13 +7,13 @@ from ipaddress import IPv4Address, IPv6Address
 from weakref import WeakValueDictionary
 
 from graftlab.router.config.model import Filter, Graft, RouterConfig, Tunnel
-from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
-from graftlab.router.protocols.node import Node
-from graftlab.router.protocols.rsvp.state import Binding, LspKey
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, FibEntry, LabelTable
+from graftlab.router.protocols.node import LocalNode
+from graftlab.router.protocols.rsvp.state import LspBinding, LspKey
 
-_DROP = Entry()
-_LOOKUP = Entry(lookup=True)
-_IN_USE: WeakValueDictionary[object, Entry] = WeakValueDictionary()
+_DROP = FibEntry()
+_LOOKUP = FibEntry(lookup=True)
+_IN_USE: WeakValueDictionary[object, FibEntry] = WeakValueDictionary()
 
 Incoming = tuple[IPv4Address, IPv4Address, int]  # how a graft names an LSP
 
@@ -25,7 +25,7 @@ def incoming(key: LspKey) -> Incoming:
 class TableBuilder:
     """Builds the entries for one configuration, which must have passed `check_addresses`."""
 
-    def __init__(self, config: RouterConfig, node: Node) -> None:
+    def __init__(self, config: RouterConfig, node: LocalNode) -> None:
         self.tunnels = {each.number: each for each in config.tunnels if each.enabled}
         self.grafts = {
             (g.source, g.destination, g.tunnel_id): g for g in config.grafts if g.enabled
@@ -46,19 +46,19 @@ class TableBuilder:
         self._order = self._order_local_tunnels()
         self._limit_branches()
 
-    def table(self, bindings: Iterable[Binding], tunnels: Mapping[int, Entry]) -> Table:
-        by_label: dict[int, list[Entry]] = {}  # the leaves of a tree share a label
+    def table(self, bindings: Iterable[LspBinding], tunnels: Mapping[int, FibEntry]) -> LabelTable:
+        by_label: dict[int, list[FibEntry]] = {}  # the leaves of a tree share a label
         for each in bindings:
             if each.in_label is not None:
                 entry = switch(each) if each.next_hop else self._end(incoming(each.key), tunnels)
                 by_label.setdefault(each.in_label, []).append(entry)
         labels = {label: merged(entries) for label, entries in by_label.items()}
         filters = [(each.match, tunnels.get(number, _DROP)) for each, number in self._filters]
-        return Table(labels, tuple(filters))
+        return LabelTable(labels, tuple(filters))
 
     def graft_entries(
-        self, bindings: Iterable[Binding], tunnels: Mapping[int, Entry]
-    ) -> dict[Graft, Entry | None]:
+        self, bindings: Iterable[LspBinding], tunnels: Mapping[int, FibEntry]
+    ) -> dict[Graft, FibEntry | None]:
         """Returns each graft's entry, or None if its incoming LSP is absent."""
         present = {incoming(binding.key) for binding in bindings if binding.next_hop is None}
         present |= {_as_incoming(each) for n, each in self.local.items() if n not in self.faults}
@@ -67,7 +67,7 @@ class TableBuilder:
             for lsp, graft in self.grafts.items()
         }
 
-    def tunnel_entries(self, signalled: Mapping[int, Entry]) -> dict[int, Entry]:
+    def tunnel_entries(self, signalled: Mapping[int, FibEntry]) -> dict[int, FibEntry]:
         """Returns the entry for packets that enter each tunnel that is up."""
         entries = dict(signalled)
         for number, own in self._own_leaves.items():
@@ -77,14 +77,14 @@ class TableBuilder:
                 entries[number] = self._end(_as_incoming(self.local[number]), entries)
         return entries
 
-    def _end(self, lsp: Incoming, tunnels: Mapping[int, Entry]) -> Entry:
+    def _end(self, lsp: Incoming, tunnels: Mapping[int, FibEntry]) -> FibEntry:
         """Returns the entry for an LSP that ends here."""
         graft = self.grafts.get(lsp)
         if graft is None:
             return self._bound.get(lsp[1], _LOOKUP)
         outgoing = [tunnels[number] for number in graft.outgoing if number in tunnels]
         branches = tuple(branch for each in outgoing for branch in each.branches)
-        return Entry(branches, any(each.lookup for each in outgoing))
+        return FibEntry(branches, any(each.lookup for each in outgoing))
 
     def _order_local_tunnels(self) -> list[int]:
         """Sorts the local tunnels so that each comes after those that its graft feeds."""
@@ -135,25 +135,25 @@ def _as_incoming(tunnel: Tunnel) -> Incoming:
     return tunnel.source, tunnel.destination, tunnel.number
 
 
-def switch(binding: Binding) -> Entry:
+def switch(binding: LspBinding) -> FibEntry:
     assert binding.next_hop
     hop = binding.next_hop
     return _one_branch(hop.interface, hop.address, binding.out_label, binding.outer)
 
 
-def merged(entries: Sequence[Entry]) -> Entry:
+def merged(entries: Sequence[FibEntry]) -> FibEntry:
     """Merges entries into one that sends a single copy on each distinct branch."""
     if len(entries) == 1:
         return entries[0]
     branches = dict.fromkeys(branch for each in entries for branch in each.branches)
-    return Entry(tuple(branches), any(each.lookup for each in entries))
+    return FibEntry(tuple(branches), any(each.lookup for each in entries))
 
 
 def _one_branch(
     interface: str, next_hop: IPv4Address | IPv6Address, label: int | None, outer: tuple[int, ...]
-) -> Entry:
+) -> FibEntry:
     """Reuses an equal entry, because the engine skips one that is the same object as before."""
     key = interface, next_hop, label, outer
     if (entry := _IN_USE.get(key)) is None:
-        entry = _IN_USE[key] = Entry((Branch(*key),))
+        entry = _IN_USE[key] = FibEntry((Branch(*key),))
     return entry

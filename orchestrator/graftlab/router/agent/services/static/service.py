@@ -5,31 +5,33 @@ from dataclasses import replace
 
 from graftlab.errors import Problem, SpecError
 from graftlab.router.agent.control import ServiceStatus
-from graftlab.router.agent.service import Context, Row, Service
+from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.config.static import fit, model
-from graftlab.router.config.static.model import FILTER, LABEL, MARK, OWNER, PREFIX, Static
+from graftlab.router.config.static.model import FILTER, LABEL, MARK, OWNER, PREFIX, StaticConfig
 from graftlab.router.config.static.syntax import GRAMMAR
 from graftlab.router.forwarding import kernel
-from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, Entry, Table
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, FibEntry, LabelTable
 
 
 class StaticService(Service):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._links: fit.Links = {
             each.name: (*each.addresses, *each.addresses6) for each in context.setup.interfaces
         }
-        self._static, self._config = Static(), RouterConfig()
-        self._tunnels: dict[int, Entry | None] = {}  # the tunnel entries that `table` was built on
+        self._static, self._config = StaticConfig(), RouterConfig()
+        self._tunnels: dict[
+            int, FibEntry | None
+        ] = {}  # the tunnel entries that `table` was built on
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        static = model.read(GRAMMAR.own(config.others))
+        static = model.read(GRAMMAR.own(config.service_statements))
         space = self._context.labels
         foreign = {name: r for name, r in space.ranges.items() if name not in self._static.ranges}
         ranges = {**foreign, **static.ranges}
         problems = [
-            *fit.misfits(static, config, self._links),
+            *fit.find_problems(static, config, self._links),
             *model.faulty_ranges(static, ranges),
             *self._unavailable(static),
         ]
@@ -51,7 +53,7 @@ class StaticService(Service):
         ranges = self._context.labels.ranges if topic == "label-ranges" else {}
         return [{"owner": name, "first": r[0], "last": r[-1]} for name, r in ranges.items()]
 
-    def _unavailable(self, static: Static) -> Iterator[Problem]:
+    def _unavailable(self, static: StaticConfig) -> Iterator[Problem]:
         space, held = self._context.labels, self._static.of(LABEL)
         most = f"this router's labels end at {space.labels[-1]}; use lower ones"
         for label, rule in static.of(LABEL).items():
@@ -67,17 +69,17 @@ class StaticService(Service):
             if labels[-1] not in space.labels:
                 yield Problem(static.range_lines[name], most)
 
-    def _unsupported_by_kernel(self, static: Static) -> Iterator[Problem]:
+    def _unsupported_by_kernel(self, static: StaticConfig) -> Iterator[Problem]:
         setup = self._context.setup
         if not setup.kernel_mpls:
             return
-        any_tunnel = Entry((Branch("", setup.addresses[0], None),))
+        any_tunnel = FibEntry((Branch("", setup.addresses[0], None),))
         entries = self._entries(static, dict.fromkeys(static.tunnels(), any_tunnel))
         for rule, entry in zip(static.rules, entries, strict=True):
             if rule.kind in (MARK, FILTER):
                 reason: str | None = "classify packets by mark or filter"
             else:
-                reason = kernel.lack(entry, rule.key if rule.kind == PREFIX else None)
+                reason = kernel.unsupported(entry, rule.key if rule.kind == PREFIX else None)
             if reason:
                 yield Problem(
                     rule.where,
@@ -85,7 +87,7 @@ class StaticService(Service):
                     "give it the role router, or the testbed `forwarding: ebpf`",
                 )
 
-    def _take_labels(self, static: Static, ranges: Mapping[str, range]) -> None:
+    def _take_labels(self, static: StaticConfig, ranges: Mapping[str, range]) -> None:
         space = self._context.labels
         for label in self._static.of(LABEL):
             space.release(label)
@@ -112,37 +114,40 @@ class StaticService(Service):
             for each in self._config.filters
             if each.enabled and each.name in filtered
         )
-        if (table := Table(labels, filters, marks, routes)) != self.table:
+        if (table := LabelTable(labels, filters, marks, routes)) != self.table:
             self.table = table
 
-    def _entries(self, static: Static, tunnels: Mapping[int, Entry]) -> Iterator[Entry]:
+    def _entries(self, static: StaticConfig, tunnels: Mapping[int, FibEntry]) -> Iterator[FibEntry]:
         """Yields one entry for each rule. A tunnel that is down contributes no branch."""
-        labels: dict[int, Entry] = {}
+        labels: dict[int, FibEntry] = {}
         for rule in static.rules:
-            actions = [self._branch_entry(branch, labels, tunnels) for branch in rule.ways]
+            actions = [self._branch_entry(branch, labels, tunnels) for branch in rule.branches]
             branches = tuple(copy for each in actions for copy in each.branches)
-            entry = Entry(branches, rule.lookup or any(each.lookup for each in actions))
+            entry = FibEntry(branches, rule.lookup or any(each.lookup for each in actions))
             if len(branches) > MAX_BRANCHES:  # only through a graft on this router
-                entry = Entry()
+                entry = FibEntry()
             if rule.kind == LABEL:
                 labels[rule.key] = entry
             yield entry
 
     def _branch_entry(
-        self, branch: model.Way, labels: Mapping[int, Entry], tunnels: Mapping[int, Entry]
-    ) -> Entry:
+        self,
+        branch: model.StaticBranch,
+        labels: Mapping[int, FibEntry],
+        tunnels: Mapping[int, FibEntry],
+    ) -> FibEntry:
         if branch.via is not None:
             return labels[branch.via]
         if branch.tunnel is not None:
-            outer = tunnels.get(branch.tunnel, Entry())
+            outer = tunnels.get(branch.tunnel, FibEntry())
         else:
             assert branch.next_hop
-            outer = Entry(
+            outer = FibEntry(
                 (Branch(fit.interfaces_for(branch, self._links)[0], branch.next_hop, None),)
             )
         if not branch.labels:
             return outer
         *middle, inner = branch.labels
-        return Entry(
+        return FibEntry(
             tuple(replace(b, label=inner, outer=(*b.labels, *middle)) for b in outer.branches)
         )

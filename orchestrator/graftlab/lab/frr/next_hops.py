@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from contextlib import closing
 from ipaddress import IPv4Address
 
+from graftlab.linux.netlink.routing_table import RouteLookup
 from graftlab.linux.netns import entered
-from graftlab.linux.routing_table import KernelRoutes
 from graftlab.plan import Network
 from graftlab.plan.model import Hop
 
@@ -26,6 +26,6 @@ def next_hops(
         return network.lan_path(interface, owner) if owner else None
 
     with entered(namespace):
-        routes = KernelRoutes()
+        routes = RouteLookup()
     with closing(routes):
         return {address: hops_to(routes.lookup(address)) for address in addresses}

@@ -30,9 +30,11 @@ class Placement:
     clock_vnis: Mapping[frozenset[int], int]  # by pair of machines that compare clocks
 
 
-def lay_out(network: Network, machines: Sequence[Endpoint], cut: Cut) -> Placement:
+def make_placement(network: Network, machines: Sequence[Endpoint], cut: Cut) -> Placement:
     """Draws the VXLAN identifiers without a seed, to keep even two labs of one spec apart."""
-    pairs = {frozenset(cut.homes[end] for end in network.links[n].spec.ends) for n in cut.links}
+    pairs = {
+        frozenset(cut.machine_of[end] for end in network.links[n].spec.ends) for n in cut.links
+    }
     pairs |= {frozenset((0, other)) for other in range(1, len(machines))}
     vnis = iter(random.SystemRandom().sample(_IDENTIFIERS, len(cut.links) + len(pairs)))
     return Placement(

@@ -10,10 +10,9 @@ from functools import lru_cache
 from ipaddress import IPv4Interface, IPv6Interface
 
 from graftlab.errors import HostError
-from graftlab.linux import netlink, rtm
-from graftlab.linux.netlink import Netlink, NetlinkRequest, attribute, u32_attribute
-from graftlab.linux.rtm import LOOPBACK as LOOPBACK  # until the rename script has run
-from graftlab.linux.rtm import Address, Prefix
+from graftlab.linux import netlink
+from graftlab.linux.netlink import Netlink, NetlinkRequest, attribute, rtm, u32_attribute
+from graftlab.linux.netlink.rtm import Address, Prefix
 
 CREATE_OR_REPLACE = netlink.NLM_F_CREATE | netlink.NLM_F_REPLACE
 CREATE_ONLY = netlink.NLM_F_CREATE | netlink.NLM_F_EXCL

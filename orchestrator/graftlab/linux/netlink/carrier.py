@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing
 
-from graftlab.linux import rtm
-from graftlab.linux.netlink import Netlink
+from graftlab.linux.netlink import Netlink, rtm
 
 _UP = rtm.IFF_UP | rtm.IFF_LOWER_UP
 
@@ -21,7 +20,7 @@ class CarrierWatch:
     def fileno(self) -> int:
         return self._monitor.fileno()
 
-    def now(self) -> list[tuple[int, bool]]:
+    def states(self) -> list[tuple[int, bool]]:
         with self._entered(), closing(Netlink()) as kernel:
             links = kernel.dump(rtm.RTM_GETLINK, bytes(rtm.IFINFOMSG.size))
         return list(_states((rtm.RTM_NEWLINK, each) for each in links))
@@ -32,7 +31,7 @@ class CarrierWatch:
             return list(_states(self._monitor.notifications()))
         except OSError:  # the kernel has dropped the latest, so those in the socket are stale
             self._monitor.discard_notifications()
-            return self.now()
+            return self.states()
 
     def close(self) -> None:
         self._monitor.close()

@@ -7,7 +7,7 @@ from math import ceil, log
 
 from graftlab.errors import Location, Problem
 from graftlab.plan import Network
-from graftlab.plan.model import Adjacency, Interface
+from graftlab.plan.model import Adjacency, InterfacePlan
 
 _NAMES = {"ospf": "OSPF", "isis": "IS-IS"}
 _MAX_COST = {"ospf": 0xFFFF, "isis": 2**24 - 2}  # RFC 2328 A.4.2; RFC 5305 §3
@@ -46,7 +46,7 @@ def circuits(network: Network, router: str) -> list[Circuit]:
     return [_circuit(network, each) for each in network.nodes[router].interfaces]
 
 
-def _circuit(network: Network, interface: Interface) -> Circuit:
+def _circuit(network: Network, interface: InterfacePlan) -> Circuit:
     peers = _peers(network, interface)
     # Timers must agree across a LAN, so they allow for all of its links.
     links = [network.links[each].spec for each in network.segments.of(interface.hop).links]
@@ -69,7 +69,7 @@ def _circuit(network: Network, interface: Interface) -> Circuit:
     )
 
 
-def _peers(network: Network, interface: Interface) -> list[Adjacency]:
+def _peers(network: Network, interface: InterfacePlan) -> list[Adjacency]:
     return [
         adjacency
         for adjacency in network.paths.gateways(interface.node)

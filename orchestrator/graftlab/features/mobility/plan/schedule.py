@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from random import Random
 
 from graftlab.features.mobility.plan.model import MobilityPlan
-from graftlab.features.mobility.spec.model import Move, Scatter
+from graftlab.features.mobility.spec.model import MoveHost, Scatter
 from graftlab.spec.model import Event
 
 
 @dataclass(frozen=True)
-class Leg:
+class ScheduledMove:
     at_ns: int
     host: str
     source: str
@@ -19,27 +19,27 @@ class Leg:
 
 @dataclass(frozen=True)
 class MoveSchedule:
-    before: tuple[Leg, ...]  # made before traffic begins, and not counted
-    during: tuple[Leg, ...]  # in order of time
+    before: tuple[ScheduledMove, ...]  # made before traffic begins, and not counted
+    during: tuple[ScheduledMove, ...]  # in order of time
 
 
-def itinerary(plan: MobilityPlan, events: Sequence[Event], seed: int) -> MoveSchedule:
+def schedule_moves(plan: MobilityPlan, events: Sequence[Event], seed: int) -> MoveSchedule:
     rng = Random(f"{seed} moves")
     where = {name: host.home for name, host in plan.hosts.items()}
 
-    def moves(actions: Sequence[tuple[int, Move | Scatter]]) -> Iterator[Leg]:
+    def moves(actions: Sequence[tuple[int, MoveHost | Scatter]]) -> Iterator[ScheduledMove]:
         for at_ns, action in sorted(actions, key=lambda each: each[0]):
             here = where[action.host]
-            if isinstance(action, Move):
+            if isinstance(action, MoveHost):
                 where[action.host] = action.router
             elif others := [each for each in plan.destinations if each != here]:
                 where[action.host] = rng.choice(others)
             if where[action.host] != here:
-                yield Leg(at_ns, action.host, here, where[action.host])
+                yield ScheduledMove(at_ns, action.host, here, where[action.host])
 
     spread = plan.roaming.hosts if plan.roaming and plan.roaming.start == "anywhere" else ()
-    before = tuple(moves([(0, Move(host, rng.choice(plan.destinations))) for host in spread]))
-    given = [(e.at_ns, e.action) for e in events if isinstance(e.action, Move | Scatter)]
+    before = tuple(moves([(0, MoveHost(host, rng.choice(plan.destinations))) for host in spread]))
+    given = [(e.at_ns, e.action) for e in events if isinstance(e.action, MoveHost | Scatter)]
     return MoveSchedule(before, tuple(moves([*given, *_drawn(plan, rng)])))
 
 

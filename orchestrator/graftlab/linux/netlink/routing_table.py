@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from ipaddress import IPv4Address, ip_address, ip_network
 from typing import NamedTuple
 
-from graftlab.linux import rtm
-from graftlab.linux.netlink import U32, Netlink, attribute, attributes
+from graftlab.linux.netlink import U32, Netlink, attribute, attributes, rtm
 
 
 class RouteMessage:
@@ -44,7 +43,7 @@ class KernelRoute(NamedTuple):
     metric: int
 
 
-class KernelRoutes:
+class RouteLookup:
     """Looks up single addresses, as `ip route get` does, in the namespace where it was opened."""
 
     def __init__(self) -> None:

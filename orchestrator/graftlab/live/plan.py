@@ -7,7 +7,7 @@ from ipaddress import ip_network
 
 from graftlab.errors import Problem, SpecError
 from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
-from graftlab.plan import CasePlan, Interface, Network, NodePlan, Stream, plan_experiment
+from graftlab.plan import CasePlan, InterfacePlan, Network, NodePlan, Stream, plan_experiment
 from graftlab.router.config.model import Filter
 from graftlab.router.forwarding.table import Prefix
 from graftlab.spec.model import Case, Experiment, Testbed
@@ -44,7 +44,7 @@ def omissions(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
         yield f"The lab has the sweep's first point: {first}."
 
 
-def lay_out(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
+def plan_live_lab(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
     cases = (case or Case("", spec.where, flows=()),)
     if isinstance(spec, Testbed):
         spec = Experiment(spec.name, spec.where, spec, cases, duration_ns=10**9, seed=1)
@@ -112,7 +112,7 @@ def _flow_entry(stream: Stream, source_port: int | None) -> FlowEntry:
     )
 
 
-def _interface_entry(interface: Interface) -> InterfaceEntry:
+def _interface_entry(interface: InterfacePlan) -> InterfaceEntry:
     return InterfaceEntry(
         node=interface.node,
         name=interface.name,

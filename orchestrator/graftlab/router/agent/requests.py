@@ -7,9 +7,9 @@ from graftlab.errors import HostError, SpecError
 from graftlab.router.agent.router import Router
 from graftlab.router.agent.service import Row
 from graftlab.router.config import grammars
+from graftlab.router.config.hints import either, suggestion
 from graftlab.router.config.values import StatementError
-from graftlab.router.config.wording import either, suggestion
-from graftlab.router.forwarding.table import Entry
+from graftlab.router.forwarding.table import FibEntry
 
 
 class RequestError(Exception):
@@ -78,7 +78,7 @@ def _choices(router: Router, words: Sequence[str], keywords: list[str]) -> list[
     return list(dict.fromkeys(choices))
 
 
-def _outputs(entry: Entry) -> Iterator[Row]:
+def _outputs(entry: FibEntry) -> Iterator[Row]:
     for branch in entry.branches:
         yield {
             "action": "forward",

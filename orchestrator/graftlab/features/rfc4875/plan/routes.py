@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 
-from graftlab.features.rfc4875.plan.model import P2mpLsp as P2mpLsp
-from graftlab.features.rfc4875.plan.model import Routes as Routes
+from graftlab.features.rfc4875.plan.model import Routes
 from graftlab.plan.model import Adjacency
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import Path, TeGraph
 from graftlab.plan.te.tree_lsps import explicit_route
-from graftlab.router.config.model import Leaf
+from graftlab.router.config.model import TunnelLeaf
 
 
 def shortest_routes(
@@ -38,6 +37,8 @@ def shortest_routes(
     return routes
 
 
-def leaves_of(network: Network, routes: Routes) -> tuple[Leaf, ...]:
+def leaves_of(network: Network, routes: Routes) -> tuple[TunnelLeaf, ...]:
     """Returns a leaf for each receiver, at the last router's address that is bound to it."""
-    return tuple(Leaf(network.lsp_end(p[-1]), explicit_route(p[:-1])) for p in routes.values())
+    return tuple(
+        TunnelLeaf(network.lsp_end(p[-1]), explicit_route(p[:-1])) for p in routes.values()
+    )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from graftlab.router.protocols.node import Interface
+from graftlab.router.protocols.node import LocalInterface
 
 MODULE = "graftlab.features.mrt.agent.hosts"
 
@@ -20,12 +20,12 @@ class HostGroup:
 class HostSetup:
     name: str
     netns_fd: int
-    interfaces: tuple[Interface, ...]
+    interfaces: tuple[LocalInterface, ...]
     groups: tuple[HostGroup, ...]
 
 
 @dataclass(frozen=True)
-class Order:
+class HostsSetup:
     """The lab's first line. Every line, whatever it holds, is answered by a HostsStatus."""
 
     seed: int
@@ -35,7 +35,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Step:
+class MembershipEvent:
     """A host's membership of a group has changed state."""
 
     time: float  # on the lab's clock, in seconds

@@ -8,7 +8,7 @@ from graftlab.errors import Location
 from graftlab.router.config.grammar import Statement
 
 
-class Given:
+class ObjectSettings:
     """The statements about one object. `setting in it` tells whether any of them sets that."""
 
     def __init__(self, statements: Iterable[Statement] = ()) -> None:
@@ -31,10 +31,10 @@ class Given:
         return self._settings[setting or next(iter(self._settings))][0].where
 
 
-def objects(statements: Iterable[Statement], kind: str) -> dict[Any, Given]:
+def objects(statements: Iterable[Statement], kind: str) -> dict[Any, ObjectSettings]:
     """Returns the objects of one kind by key, in the order in which they first appear."""
     found = defaultdict(list)
     for each in statements:
         if each.kind == kind:
             found[each.key].append(each)
-    return {key: Given(own) for key, own in found.items()}
+    return {key: ObjectSettings(own) for key, own in found.items()}

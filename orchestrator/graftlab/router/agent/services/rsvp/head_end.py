@@ -7,14 +7,14 @@ from itertools import cycle
 
 from graftlab.router.agent.control import TunnelStatus
 from graftlab.router.agent.service import Row
-from graftlab.router.config.model import Leaf, Tunnel
-from graftlab.router.protocols.node import Node
+from graftlab.router.config.model import Tunnel, TunnelLeaf
+from graftlab.router.protocols.node import LocalNode
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession
 from graftlab.router.protocols.rsvp.lsps import Lsps
 from graftlab.router.protocols.rsvp.objects import SenderTemplate, Session
 from graftlab.router.protocols.rsvp.protection import recorded_routers
-from graftlab.router.protocols.rsvp.state import Binding, Lsp, LspKey, Trouble
+from graftlab.router.protocols.rsvp.state import DownReason, LspBinding, LspKey, LspState
 
 # Signalling goes ahead of data, so a PathTear would overtake the packets still queued on an LSP.
 DRAIN_S = 2.0
@@ -28,7 +28,7 @@ class _LspInstance:
     """The LSPs that share an LSP ID: a single one, or one for each leaf."""
 
     tunnel: Tunnel  # as it was signalled
-    lsps: dict[Leaf, Lsp] = field(default_factory=dict)
+    lsps: dict[TunnelLeaf, LspState] = field(default_factory=dict)
 
     def reached(self) -> set[IPv4Address]:
         return {leaf.address for leaf, lsp in self.lsps.items() if lsp.binding}
@@ -37,7 +37,7 @@ class _LspInstance:
 class HeadEnd:
     """Call `change` with the configuration, and `review` whenever one of its LSPs has changed."""
 
-    def __init__(self, tunnel: Tunnel, node: Node, lsps: Lsps, now: float) -> None:
+    def __init__(self, tunnel: Tunnel, node: LocalNode, lsps: Lsps, now: float) -> None:
         self._node = node
         self._lsps = lsps
         self._wanted = self._carrying = _LspInstance(tunnel)
@@ -53,10 +53,10 @@ class HeadEnd:
         return self._wanted.tunnel
 
     @property
-    def carrying(self) -> list[Lsp]:
+    def carrying(self) -> list[LspState]:
         return list(self._carrying.lsps.values())
 
-    def bindings(self) -> list[Binding]:
+    def bindings(self) -> list[LspBinding]:
         return [lsp.binding for lsp in self._carrying.lsps.values() if lsp.binding]
 
     def change(self, tunnel: Tunnel, now: float) -> None:
@@ -110,7 +110,7 @@ class HeadEnd:
                 route = tuple(hop.addresses[-1] for hop in recorded_routers(lsp.resv.record_route))
                 yield TunnelStatus(number, destination, True, label=lsp.resv.label, route=route)
             else:
-                trouble = lsp.trouble
+                trouble = lsp.down_reason
                 yield TunnelStatus(number, destination, False, trouble.reason, trouble.reporter)
 
     def _states(self) -> Iterator[tuple[tuple[str, IPv4Address | None], Row]]:
@@ -120,7 +120,7 @@ class HeadEnd:
         for lsp in carrying.lsps.values():
             end = lsp.key.destination
             if lsp.binding is None:
-                yield ("state", end), _event(f"{kind}-down", lsp, lsp.trouble)
+                yield ("state", end), _event(f"{kind}-down", lsp, lsp.down_reason)
                 continue
             yield ("state", end), _event(f"{kind}-up", lsp)
             if carrying.tunnel.fast_reroute:
@@ -128,9 +128,12 @@ class HeadEnd:
                 yield ("repair", end), _event(event, lsp)
         for lsp in wanted.lsps.values() if wanted is not carrying else ():
             if lsp.binding is None:
-                yield ("successor", lsp.key.destination), _event("lsp-refused", lsp, lsp.trouble)
+                yield (
+                    ("successor", lsp.key.destination),
+                    _event("lsp-refused", lsp, lsp.down_reason),
+                )
 
-    def _keys(self, group: Sequence[Leaf]) -> list[LspKey]:
+    def _keys(self, group: Sequence[TunnelLeaf]) -> list[LspKey]:
         # RFC 3209 §4.6.1.1: our address as the extended tunnel ID keeps the session to ourselves.
         number, source, lsp_id = self.tunnel.number, self.tunnel.source, self.tunnel.lsp_id
         if not self.tunnel.p2mp:
@@ -139,14 +142,14 @@ class HeadEnd:
         sender = P2mpSenderTemplate(source, lsp_id, self._node.addresses[0], next(self._sub_groups))
         return [LspKey(P2mpSession(number, number, source), sender, e.address) for e in group]
 
-    def _signal(self, key: LspKey, leaf: Leaf, now: float) -> Lsp:
+    def _signal(self, key: LspKey, leaf: TunnelLeaf, now: float) -> LspState:
         tunnel = self.tunnel
         path = writing.ingress_state(
             key, leaf.explicit_route, tunnel.bandwidth_bps, tunnel.fast_reroute
         )
         return self._lsps.signal(path, now)
 
-    def _withdraw(self, instance: _LspInstance, leaves: Sequence[Leaf], now: float) -> None:
+    def _withdraw(self, instance: _LspInstance, leaves: Sequence[TunnelLeaf], now: float) -> None:
         for leaf in leaves:
             self._lsps.withdraw(instance.lsps.pop(leaf).key, now)
 
@@ -157,9 +160,9 @@ class HeadEnd:
             self._lsps.withdraw(key, now)
 
 
-def _groups(leaves: Sequence[Leaf]) -> Iterator[list[Leaf]]:
+def _groups(leaves: Sequence[TunnelLeaf]) -> Iterator[list[TunnelLeaf]]:
     """Groups the leaves that are added together, to share Path messages (RFC 4875 §5.2.1)."""
-    group: list[Leaf] = []
+    group: list[TunnelLeaf] = []
     used = 0
     for leaf in leaves:
         size = _HOP_BYTES * (1 + (len(leaf.explicit_route) or _UNKNOWN_HOPS))
@@ -172,7 +175,7 @@ def _groups(leaves: Sequence[Leaf]) -> Iterator[list[Leaf]]:
         yield group
 
 
-def _event(event: str, lsp: Lsp, trouble: Trouble | None = None) -> Row:
+def _event(event: str, lsp: LspState, trouble: DownReason | None = None) -> Row:
     return {
         "event": event,
         "lsp_id": lsp.key.sender.lsp_id,

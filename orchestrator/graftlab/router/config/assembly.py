@@ -10,9 +10,9 @@ from graftlab.router.config import model
 from graftlab.router.config.conflicts import conflicts
 from graftlab.router.config.grammar import Statement
 from graftlab.router.config.grammars import grammars_of
+from graftlab.router.config.hints import suggestion
 from graftlab.router.config.rsvp import SYNTAX
 from graftlab.router.config.values import PROTOCOLS
-from graftlab.router.config.wording import suggestion
 from graftlab.router.forwarding.table import ANYWHERE, Match
 
 _ENDS = ("source", "destination")
@@ -52,10 +52,10 @@ def assemble(
         *_remove_incomplete(objects, excused),
     ]
     config = _build(objects, statements)
-    for grammar in grammars_of(config.others):
+    for grammar in grammars_of(config.service_statements):
         if grammar.check:
             try:
-                grammar.check(grammar.own(config.others))
+                grammar.check(grammar.own(config.service_statements))
             except SpecError as error:
                 missing += error.problems
     return config, [*errors, *conflicts(config)], missing
@@ -164,9 +164,9 @@ def _object_words(kind: str, key: object) -> str:
 def _build(objects: _RawObjects, statements: Iterable[Statement]) -> model.RouterConfig:
     rsvp = objects["rsvp"][None].values if objects["rsvp"] else {}
     limited = objects["rsvp interface"]
-    leaves: defaultdict[int, list[model.Leaf]] = defaultdict(list)
+    leaves: defaultdict[int, list[model.TunnelLeaf]] = defaultdict(list)
     for (number, address), raw in objects["leaf"].items():
-        leaves[number].append(model.Leaf(address, raw.values.get("explicit-route", ())))
+        leaves[number].append(model.TunnelLeaf(address, raw.values.get("explicit-route", ())))
     return model.RouterConfig(
         filters=tuple(_filter(*item) for item in objects["filter"].items()),
         tunnels=tuple(_tunnel(n, raw, leaves[n]) for n, raw in objects["tunnel"].items()),
@@ -176,7 +176,7 @@ def _build(objects: _RawObjects, statements: Iterable[Statement]) -> model.Route
             for address, raw in objects["egress"].items()
         ),
         refresh_s=rsvp.get("refresh-interval"),
-        others=tuple(each for each in statements if each.kind not in SYNTAX),
+        service_statements=tuple(each for each in statements if each.kind not in SYNTAX),
         hello_s=rsvp.get("hello-interval"),
         bandwidths=tuple((name, raw.values["bandwidth"]) for name, raw in limited.items()),
         bandwidth_lines=tuple(raw.where for raw in limited.values()),
@@ -197,12 +197,12 @@ def _filter(name: str, raw: _RawObject) -> model.Filter:
     return model.Filter(name, match, enabled="enable" in values, where=raw.where)
 
 
-def _tunnel(number: int, raw: _RawObject, leaves: Sequence[model.Leaf]) -> model.Tunnel:
+def _tunnel(number: int, raw: _RawObject, leaves: Sequence[model.TunnelLeaf]) -> model.Tunnel:
     values = raw.values
     return model.Tunnel(
         number,
         values["source"],
-        values.get("destination", model.MANY),
+        values.get("destination", model.P2MP_DESTINATION),
         lsp_id=values.get("lsp-id", 1),
         explicit_route=values.get("explicit-route", ()),
         filters=tuple(raw.references),

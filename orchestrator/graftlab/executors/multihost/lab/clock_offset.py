@@ -11,7 +11,7 @@ _WORST_KEPT = 2  # times the error of an idle network
 
 
 @dataclass(frozen=True)
-class Reading:
+class ClockSample:
     at_ns: int  # on our clock
     offset_ns: int  # by which ours is ahead
     error_ns: int  # half the round trip
@@ -23,10 +23,10 @@ class Reading:
         return cls((asked + returned) // 2, (least + most) // 2, (most - least + 1) // 2)
 
 
-class Timeline:
+class ClockOffset:
     """Interpolates the offset linearly between samples."""
 
-    def __init__(self, samples: Sequence[Reading]) -> None:
+    def __init__(self, samples: Sequence[ClockSample]) -> None:
         """The first and last samples had no traffic. Others count unless a queue delayed them."""
         worst_ns = _WORST_KEPT * max(samples[0].error_ns, samples[-1].error_ns)
         self._kept = [each for each in samples if each.error_ns <= worst_ns]

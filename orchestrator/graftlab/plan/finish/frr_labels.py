@@ -13,7 +13,7 @@ from graftlab.router.config.ldp import FRR
 from graftlab.router.config.static import model as static
 from graftlab.router.config.static.syntax import GRAMMAR as STATIC
 from graftlab.spec.model import ConfigFile
-from graftlab.spec.model.ldp import Speaker
+from graftlab.spec.model.ldp import LdpImplementation
 
 LABELS = range(0xC000, 0x10000)  # FRR's range, on a router where it hands out labels
 
@@ -27,7 +27,7 @@ _LDPD = re.compile(r"\s*mpls\s+ld")
 def finish(draft: CaseDraft) -> None:
     domain, problems = LdpDomain(draft.network, draft.case), list[Problem]()
     for name, node in draft.network.nodes.items():
-        own, ldpd = node.spec.frr, domain.speaker(name) is Speaker.FRR
+        own, ldpd = node.spec.frr, domain.speaker(name) is LdpImplementation.FRR
         if own:
             problems += _faults(node, own)
         if own or ldpd:
@@ -40,7 +40,7 @@ def finish(draft: CaseDraft) -> None:
 
 
 def _static_labels_in_the_way(node: NodePlan) -> Iterator[Problem]:
-    own = static.read(STATIC.own(node.config.others))
+    own = static.read(STATIC.own(node.config.service_statements))
     if own.ranges.get(FRR, LABELS) != LABELS:
         yield Problem(
             own.range_lines[FRR], f"FRR's range is {LABELS[0]} to {LABELS[-1]}; remove this line"
@@ -60,5 +60,5 @@ def _faults(node: NodePlan, own: ConfigFile) -> Iterator[Problem]:
                 "this picks labels by hand, which the router's other protocols might use too; "
                 "let FRR choose them, or write static labels in the node's `config`",
             )
-        elif _LDPD.match(line) and spec.ldp_speaker is not Speaker.FRR:
+        elif _LDPD.match(line) and spec.ldp_speaker is not LdpImplementation.FRR:
             yield Problem(where, f'this is for ldpd; give "{spec.name}" the key `ldp: frr`')

@@ -3,8 +3,15 @@
 import socket
 
 from graftlab.errors import HostError
-from graftlab.linux import rtm, rtnetlink
-from graftlab.linux.netlink import NLM_F_ACK, Netlink, attribute, string_attribute, u32_attribute
+from graftlab.linux.netlink import (
+    NLM_F_ACK,
+    Netlink,
+    attribute,
+    requests,
+    rtm,
+    string_attribute,
+    u32_attribute,
+)
 from graftlab.linux.sockets import ETH_P_ALL
 
 _CLSACT_HANDLE = 0xFFFF0000
@@ -25,7 +32,7 @@ def attach(
         _create(kernel, rtm.RTM_NEWQDISC, qdisc)
         if _create(kernel, rtm.RTM_NEWTFILTER, tc_filter):
             return False
-        kernel.ask(rtm.RTM_NEWTFILTER, tc_filter, NLM_F_ACK | rtnetlink.CREATE_OR_REPLACE)
+        kernel.ask(rtm.RTM_NEWTFILTER, tc_filter, NLM_F_ACK | requests.CREATE_OR_REPLACE)
     except OSError as error:
         raise HostError(
             f"cannot attach the BPF program {name} (the kernel needs sch_ingress and cls_bpf): "
@@ -36,7 +43,7 @@ def attach(
 
 def _create(kernel: Netlink, kind: int, body: bytes) -> bool:
     try:
-        kernel.ask(kind, body, NLM_F_ACK | rtnetlink.CREATE_ONLY)
+        kernel.ask(kind, body, NLM_F_ACK | requests.CREATE_ONLY)
     except FileExistsError:
         return False
     return True
