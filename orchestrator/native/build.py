@@ -11,10 +11,11 @@ SOURCES = Path(__file__).resolve().parent
 PACKAGE = SOURCES.parent / "graftlab"
 OUTPUT = PACKAGE / "_native"
 FLAGS = ["-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror"]
+_SAME_ROUNDING = "-ffp-contract=off"  # so that a seed gives the same times on every processor
 
 
 def _program_command() -> list[str]:
-    return [*shlex.split(os.environ.get("CC", "cc")), *FLAGS, "-D_GNU_SOURCE"]
+    return [*shlex.split(os.environ.get("CC", "cc")), *FLAGS, "-D_GNU_SOURCE", _SAME_ROUNDING]
 
 
 def _bpf_command(folder: Path) -> list[str]:

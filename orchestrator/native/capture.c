@@ -11,21 +11,15 @@
 #include <sys/epoll.h>
 
 #include "heap.h"
+#include "pcap.h"
 
-#define LONGEST_FRAME 65535
 #define EVERY_MS 10
 /* Frames wait this long, so that those of a link's two ends are written in order of time. */
 #define SETTLING (50 * MILLISECOND)
 
-struct pcap_header {
-    uint32_t magic;
-    uint16_t major, minor;
-    uint32_t zone, accuracy, snap_length, link_type;
-};
-
 struct captured {
     FILE *file;
-    uint32_t header[4]; /* seconds, nanoseconds, bytes kept, bytes on the wire */
+    uint32_t length;
     uint8_t bytes[];
 };
 
@@ -54,11 +48,8 @@ static void record_in(FILE *file, size_t interface)
 
 static void add_link(int descriptor, const size_t ends[2])
 {
-    const struct pcap_header nanosecond_ethernet = {0xa1b23c4d, 2, 4, 0, 0, LONGEST_FRAME, 1};
-    FILE *file = fdopen(descriptor, "w");
+    FILE *file = open_pcap(descriptor);
 
-    need(file && fwrite(&nanosecond_ethernet, sizeof nanosecond_ethernet, 1, file) == 1,
-         "start a capture file");
     record_in(file, ends[0]);
     record_in(file, ends[1]);
 }
@@ -83,8 +74,7 @@ static void empty_socket(int socket)
             continue;
         int64_t time = stamp_of(&message);
         struct captured *frame = resize(NULL, 1, sizeof *frame + (size_t)length);
-        *frame = (struct captured){file_of[from.sll_ifindex],
-                                   {time / SECOND, time % SECOND, length, length}};
+        *frame = (struct captured){file_of[from.sll_ifindex], (uint32_t)length};
         memcpy(frame->bytes, bytes, (size_t)length);
         heap_push(&frames, time, frame);
     }
@@ -93,11 +83,11 @@ static void empty_socket(int socket)
 static void write_until(int64_t time)
 {
     while (room && frames.count && frames.events[0].time <= time) {
-        struct captured *frame = heap_pop(&frames).subject;
+        struct event next = heap_pop(&frames);
+        struct captured *frame = next.subject;
 
         room--;
-        need_written(fwrite(frame->header, sizeof frame->header, 1, frame->file) == 1 &&
-                     fwrite(frame->bytes, frame->header[2], 1, frame->file) == 1);
+        need_written(write_pcap(frame->file, next.time, frame->bytes, frame->length));
         free(frame);
     }
 }

@@ -18,6 +18,7 @@
 #define MICROSECOND INT64_C(1000)
 #define MILLISECOND INT64_C(1000000)
 #define SECOND INT64_C(1000000000)
+#define NEVER INT64_MAX
 #define LINE_BYTES 512
 
 /* Exits, with errno's text, unless `holds`. */
@@ -110,6 +111,38 @@ static inline bool command_within(int milliseconds)
 {
     struct pollfd input = {STDIN_FILENO, POLLIN, 0};
     return poll(&input, 1, milliseconds) > 0;
+}
+
+/* Commands that get no answer can come several at a time, or in pieces. */
+struct commands {
+    char text[LINE_BYTES];
+    size_t taken, length;
+};
+
+/* Waits for more input, and exits at its end. */
+static inline void read_commands(struct commands *commands)
+{
+    memmove(commands->text, commands->text + commands->taken, commands->length -= commands->taken);
+    commands->taken = 0;
+    ssize_t got =
+        read(STDIN_FILENO, commands->text + commands->length, LINE_BYTES - commands->length);
+
+    if (got <= 0)
+        exit(0);
+    commands->length += (size_t)got;
+}
+
+/* The next whole line that has been read, or NULL. */
+static inline char *next_command(struct commands *commands)
+{
+    char *command = commands->text + commands->taken;
+    char *end = memchr(command, '\n', commands->length - commands->taken);
+
+    if (!end)
+        return NULL;
+    *end = '\0';
+    commands->taken += (size_t)(end + 1 - command);
+    return command;
 }
 
 static inline void answer(const char *json)

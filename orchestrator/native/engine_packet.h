@@ -12,7 +12,6 @@
 #include "wire.h"
 
 #define TYPE_OFFSET (2 * ETH_ALEN)
-#define DONT_FRAGMENT_BIT 0x4000
 #define IPV6_FRAGMENT_OFFSET_BITS 0xfff8
 #define MAX_EXTENSION_HEADERS 4
 #define PORT_BGP 179

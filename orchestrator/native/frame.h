@@ -17,7 +17,16 @@
 #define PROTOCOL_EXPERIMENT 253 /* RFC 3692: for protocols that have no number of their own */
 #define MLD2_REPORT 143
 
+/* What the virtual clock does with a frame. One that the kernel or a program sends in real time
+ * must not change the times of the others. */
+enum timing {
+    UNTIMED,    /* it crosses at once, as FRR's frames do */
+    TIMED,      /* the probe's packets and our protocols' messages take their modelled time */
+    SUPPRESSED, /* the kernel's IGMP reports, which would reach our routers at a real time */
+};
+
 struct headers {
+    uint8_t timing;            /* an enum timing */
     bool control;              /* routing or signalling */
     uint8_t class;             /* the top label's traffic class, or the top three bits of DSCP */
     uint32_t label;            /* the top one, or NO_LABEL */
@@ -28,7 +37,7 @@ struct headers {
 /* An IP packet of either family. Offsets are from its start. */
 struct packet {
     uint8_t protocol, class;
-    bool first_fragment;
+    bool first_fragment, dont_fragment;
     size_t payload_at, addresses_at, address_bytes;
     uint64_t fingerprint; /* the header's other fields that no router changes */
 };
@@ -44,6 +53,11 @@ static inline uint64_t hash_bytes(uint64_t hash, const uint8_t *bytes, size_t co
 }
 
 static inline bool is_control_port(uint32_t port) { return port == PORT_BGP || port == PORT_LDP; }
+
+static inline bool is_igmp_report(uint8_t type)
+{
+    return type == 0x12 || type == 0x16 || type == 0x17 || type == 0x22; /* RFC 3376 section 4 */
+}
 
 static inline bool is_control(uint8_t protocol, const uint8_t *payload, size_t length)
 {
@@ -61,10 +75,26 @@ static inline bool is_control(uint8_t protocol, const uint8_t *payload, size_t l
     }
 }
 
+/* Linux forbids the fragmenting of its own IGMP reports, and our programs do not. */
+static inline enum timing timing_of(const struct packet *packet, const uint8_t *payload,
+                                    size_t length)
+{
+    switch (packet->protocol) {
+    case IPPROTO_UDP:
+    case IPPROTO_TCP:
+        return length >= 4 && (get16(payload) == PORT_LDP || get16(payload + 2) == PORT_LDP);
+    case IPPROTO_IGMP:
+        return packet->dont_fragment && length && is_igmp_report(payload[0]) ? SUPPRESSED : TIMED;
+    default:
+        return packet->protocol == IPPROTO_RSVP;
+    }
+}
+
 static inline struct packet read_ipv4(const uint8_t *ip)
 {
     return (struct packet){.protocol = ip[9], .class = ip[1] >> 5,
                            .first_fragment = !(get16(ip + 6) & FRAGMENT_OFFSET_BITS),
+                           .dont_fragment = get16(ip + 6) & DONT_FRAGMENT_BIT,
                            .payload_at = (ip[0] & 15u) * 4, .addresses_at = 12, .address_bytes = 8,
                            .fingerprint = (uint64_t)get16(ip + 2) << 32 | get32(ip + 4)};
 }
@@ -110,6 +140,11 @@ static inline bool is_tunnel(const struct packet *packet)
            (packet->protocol == IPPROTO_IPIP || packet->protocol == IPPROTO_IPV6);
 }
 
+static inline uint64_t probe_identity(uint32_t stream, uint32_t sequence)
+{
+    return ~((uint64_t)stream << 32 | sequence);
+}
+
 /* The class is the outermost header's, and all else the innermost's. */
 static inline void inspect_ip(struct headers *headers, const uint8_t *ip, size_t length)
 {
@@ -133,9 +168,11 @@ static inline void inspect_ip(struct headers *headers, const uint8_t *ip, size_t
         get32(payload + UDP_BYTES) == PROBE_MAGIC) {
         headers->stream = get32(payload + UDP_BYTES + offsetof(struct probe_header, stream));
         headers->sequence = get32(payload + UDP_BYTES + offsetof(struct probe_header, sequence));
-        headers->identity = ~((uint64_t)headers->stream << 32 | headers->sequence);
+        headers->timing = TIMED;
+        headers->identity = probe_identity(headers->stream, headers->sequence);
         return;
     }
+    headers->timing = timing_of(&packet, payload, known);
     headers->control = is_control(packet.protocol, payload, known);
     headers->identity = hash_bytes(packet.fingerprint, ip + packet.addresses_at,
                                     packet.address_bytes);

@@ -1,4 +1,4 @@
-/* A priority queue of things to do, soonest first; equal times keep the order of insertion. */
+/* A priority queue of things to do, soonest first; equal times go by their `order`. */
 #pragma once
 
 #include "common.h"
@@ -20,9 +20,9 @@ static inline bool precedes(const struct event *a, const struct event *b)
     return a->time != b->time ? a->time < b->time : a->order < b->order;
 }
 
-static inline void heap_push(struct heap *heap, int64_t time, void *subject)
+static inline void heap_push_ranked(struct heap *heap, int64_t time, uint64_t rank, void *subject)
 {
-    struct event event = {time, heap->inserted++, subject};
+    struct event event = {time, rank, subject};
     size_t at = heap->count++;
 
     if (at == heap->capacity) {
@@ -32,6 +32,17 @@ static inline void heap_push(struct heap *heap, int64_t time, void *subject)
     for (; at && precedes(&event, &heap->events[(at - 1) / 2]); at = (at - 1) / 2)
         heap->events[at] = heap->events[(at - 1) / 2];
     heap->events[at] = event;
+}
+
+/* Of two at one time, the first to be pushed goes first. */
+static inline void heap_push(struct heap *heap, int64_t time, void *subject)
+{
+    heap_push_ranked(heap, time, heap->inserted++, subject);
+}
+
+static inline int64_t first_time(const struct heap *heap)
+{
+    return heap->count ? heap->events[0].time : NEVER;
 }
 
 static inline struct event heap_pop(struct heap *heap)

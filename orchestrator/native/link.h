@@ -9,8 +9,6 @@
 #include "drops.h"
 #include "queues.h"
 
-#define NEVER INT64_MAX
-
 struct class_counts {
     uint64_t delivered, dropped;
 };
@@ -22,13 +20,16 @@ struct link_model {
     bool cut;
     uint64_t random[2]; /* [1] is the probe's alone, so that a seed always loses the same packets */
 
+    /* The sending node holds each frame for a time: [0] is for data, and [1] for control. */
+    int64_t node_delay[2];
+    struct queue in_node[2];
     struct queues waiting;
     struct queue in_flight;
     int64_t busy_until, last_due;
     double carry; /* the fraction of a nanosecond that the last frame left over */
 
     struct class_counts classes[CLASSES]; /* of all data; dropped means by a full queue */
-    uint64_t held;                 /* of probe packets only, as are the drops */
+    uint64_t held;                        /* of probe packets only, as are the drops */
     struct drops drops;
 };
 
@@ -81,16 +82,15 @@ static inline void transmit(struct link_model *link, struct frame *frame)
 }
 
 /* Starts each waiting frame whose turn has come by `time`. */
-static inline void advance(struct link_model *link, int64_t time)
+static inline void serve_queues(struct link_model *link, int64_t time)
 {
     while (link->waiting.occupied && link->busy_until <= time)
         transmit(link, dequeue_next(&link->waiting));
 }
 
-static inline void arrive(struct link_model *link, struct frame *frame, int64_t time)
+static inline void leave_node(struct link_model *link, struct frame *frame, int64_t time)
 {
-    advance(link, time);
-    link->held += is_probe(frame);
+    serve_queues(link, time);
     if (link->cut) {
         drop(link, frame, DROP_LINK_DOWN);
     } else if (link->busy_until <= time) {
@@ -103,12 +103,46 @@ static inline void arrive(struct link_model *link, struct frame *frame, int64_t 
     }
 }
 
+static inline int64_t head_due(const struct queue *queue)
+{
+    return queue->count ? queue->head->due : NEVER;
+}
+
+/* Works out all that has happened by `time`. */
+static inline void advance(struct link_model *link, int64_t time)
+{
+    for (;;) {
+        struct queue *next = &link->in_node[head_due(&link->in_node[1]) <= head_due(link->in_node)];
+        int64_t due = head_due(next);
+
+        if (due > time)
+            break;
+        leave_node(link, dequeue(next), due);
+    }
+    serve_queues(link, time);
+}
+
+static inline void arrive(struct link_model *link, struct frame *frame, int64_t time)
+{
+    int64_t delay = link->node_delay[frame->headers.control];
+
+    advance(link, time);
+    link->held += is_probe(frame);
+    if (delay) {
+        frame->due = time + delay;
+        enqueue(&link->in_node[frame->headers.control], frame);
+    } else {
+        leave_node(link, frame, time);
+    }
+}
+
 /* When `take_due` must next be called. */
 static inline int64_t next_deadline(const struct link_model *link)
 {
     if (link->in_flight.count)
         return link->in_flight.head->due;
-    return link->waiting.occupied ? link->busy_until : NEVER;
+    return sooner(link->waiting.occupied ? link->busy_until : NEVER,
+                  sooner(head_due(&link->in_node[0]), head_due(&link->in_node[1])));
 }
 
 /* The frame that has reached the far end by `time`, if any. The caller counts it or drops it. */

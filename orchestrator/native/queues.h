@@ -13,7 +13,7 @@ enum scheduler { FIFO = 'f', PRIORITY = 'p', WEIGHTED = 'w' };
 
 struct frame {
     struct frame *next;
-    int64_t due; /* at the far end, once it has been sent */
+    int64_t due; /* out of its node; and once it has been sent, at the far end */
     struct headers headers;
     uint32_t length;
     uint8_t bytes[];

@@ -63,6 +63,11 @@ static inline size_t interface_of(const struct tpacket2_hdr *slot)
     return (size_t)source->sll_ifindex;
 }
 
+static inline const uint8_t *bytes_of(const struct tpacket2_hdr *slot)
+{
+    return (const uint8_t *)slot + slot->tp_mac;
+}
+
 /* The ring is too long to stay in the cache, so this fetches a slot that is soon to be filled. */
 static inline void release_slot(struct ring *ring, struct tpacket2_hdr *slot)
 {
@@ -74,11 +79,16 @@ static inline void release_slot(struct ring *ring, struct tpacket2_hdr *slot)
     ring->next_slot = (ring->next_slot + 1) % RING_SLOTS;
 }
 
+static inline struct sockaddr_ll address_of(int interface)
+{
+    /* Naming a protocol that it does not know saves the kernel parsing the frame on this side. */
+    return (struct sockaddr_ll){AF_PACKET, htons(ETH_P_802_EX1), .sll_ifindex = interface};
+}
+
 static inline bool send_frame(const struct ring *ring, const uint8_t *bytes, size_t length,
                               int interface)
 {
-    /* Naming a protocol that it does not know saves the kernel parsing the frame on this side. */
-    struct sockaddr_ll to = {AF_PACKET, htons(ETH_P_802_EX1), .sll_ifindex = interface};
+    struct sockaddr_ll to = address_of(interface);
 
     return 0 <= sendto(ring->socket, bytes, length, MSG_DONTWAIT, (void *)&to, sizeof to);
 }

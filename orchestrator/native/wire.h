@@ -12,6 +12,7 @@
 #define MAX_STACK 8
 #define NO_LABEL 0xffffffffu
 
+#define DONT_FRAGMENT_BIT 0x4000
 #define FRAGMENT_OFFSET_BITS 0x1fff
 #define UDP_BYTES 8
 #define PROTOCOL_OSPF 89

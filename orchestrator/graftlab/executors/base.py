@@ -23,6 +23,7 @@ class Job:
     plan: Plan
     captures: Path | None
     logs: Path
+    clock: str = "real"  # or "virtual"
 
     def files(self) -> Iterator[FileChunk]:
         """Reads what the run has written, for `save` to store on another machine."""

@@ -11,7 +11,6 @@ from graftlab.lab.partition import WHOLE
 from graftlab.measure.case import Measurement, measure
 from graftlab.measure.iperf3.program import require_iperf3
 from graftlab.plan import Plan
-from graftlab.runtime.clock import RealClock
 from graftlab.runtime.watchdog import Stopwatch
 from graftlab.spec.model import Case, Testbed
 
@@ -39,14 +38,15 @@ class LocalExecutor:
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
         network, (case,), stopwatch = job.plan.network, job.plan.cases, Stopwatch()
         specs = network.spec, case.spec
-        engines = next((each[2] for each in self._chosen if each[:2] == specs), None)
+        chosen = (each[2] for each in self._chosen if each[:2] == specs)
+        engines = next((each for each in chosen if each.clock == job.clock), None)
         with running(
             network,
             case,
             job.captures,
             backend=self._backend,
             logs=job.logs,
-            clock=RealClock(),
+            clock=job.clock,
             engines=engines,
         ) as lab:
             build_s = stopwatch.elapsed_s

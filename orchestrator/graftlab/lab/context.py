@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Protocol
 
 from graftlab.lab.engines import Engines
+from graftlab.lab.host.clocks import LabClock
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.sandbox import Sandbox
 from graftlab.lab.partition import WHOLE, Partition
 from graftlab.plan import CasePlan, Network
 from graftlab.plan.model import NodePlan
-from graftlab.runtime.clock import Clock
 from graftlab.spec.model.actions import NodeDown, Restart
 
 
@@ -29,7 +29,7 @@ class BuildContext:
     link_namespace: int  # that of the link emulator, and of every process that belongs to no node
     stack: ExitStack  # whatever is made goes on here, to be undone
     logs: Path | None  # for the log of a process that fails; the folder is not made until then
-    clock: Clock
+    clock: LabClock
     live: bool = False  # kept running for a user, and not measured
     partition: Partition = WHOLE
 

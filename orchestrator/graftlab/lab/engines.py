@@ -22,6 +22,7 @@ class Engines:
     links: str  # "line" (the link emulator), "netem" or "line+netem"; "veth" if none is shaped
     changing: frozenset[int] = frozenset()  # the links that events touch
     cut: frozenset[int] = frozenset()  # those that go from one machine to another
+    clock: str = "real"  # or "virtual"
 
     def is_emulated(self, link: LinkPlan) -> bool:
         """Whether the link emulator carries it. Otherwise its two ends are one veth pair."""
@@ -31,7 +32,7 @@ class Engines:
         return "netem" in self.links and _suits_netem(link) and not self._needs_emulator(link)
 
     def _needs_emulator(self, link: LinkPlan) -> bool:
-        return _among(link, self.changing) or _among(link, self.cut)
+        return self.clock == "virtual" or _among(link, self.changing) or _among(link, self.cut)
 
     def in_kernel(self, node: NodePlan) -> bool:
         """Whether the router forwards by Linux's MPLS routes. Otherwise it does by eBPF."""
@@ -73,9 +74,18 @@ def choose_engines(
     in_containers: bool,
     case: CasePlan | None = None,
     cut: frozenset[int] = frozenset(),
+    clock: str = "real",
 ) -> Engines:
     routing, changing = (case.routing, _changing(network, case)) if case else (None, frozenset())
     spec = network.spec
+    if clock == "virtual":  # these choices are the same on every host
+        return Engines(
+            routing="static" if spec.routing == "auto" else spec.routing,
+            forwarding="ebpf" if spec.forwarding == "auto" else _forwarding(spec, in_containers),
+            links="line",
+            changing=changing,
+            clock=clock,
+        )
     usual_routing = routing or ("ospf" if in_containers else "static")
     return Engines(
         routing=usual_routing if spec.routing == "auto" else spec.routing,

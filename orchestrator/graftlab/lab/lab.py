@@ -13,6 +13,7 @@ from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.frr import hook as frr
 from graftlab.lab.frr import routing
 from graftlab.lab.hook import Hook, LabControls
+from graftlab.lab.host.clocks import LabClock, RealLabClock, VirtualLabClock
 from graftlab.lab.host.processor import ANY_PROCESSOR, claimed_processor
 from graftlab.lab.host.sandbox import Sandbox
 from graftlab.lab.links.capture import Capture
@@ -30,7 +31,6 @@ from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.ipv6 import address as ipv6_of
 from graftlab.registry import features
-from graftlab.runtime.clock import Clock, RealClock
 from graftlab.runtime.watchdog import Watchdog, pause
 from graftlab.spec.model import Role
 
@@ -53,7 +53,7 @@ class Lab:
     capture: Capture | None
     hooks: tuple[Hook, ...]
     partition: Partition
-    clock: Clock
+    clock: LabClock
 
     @property
     def namespaces(self) -> Mapping[str, int]:
@@ -106,7 +106,7 @@ class LabBuilder:
                     meter.watch(interface)
                 networking.set_up(context, node)
         _await_carrier(context, namespaces)
-        self._links = LinkFailures(context, self.emulator)
+        self._links = LinkFailures(context, self.emulator, namespaces)
         self._capture = Capture(context, namespaces, self._captures) if self._captures else None
         self._hooks = tuple(filter(None, _attach_hooks(context, self.nodes)))
 
@@ -149,10 +149,16 @@ class LabBuilder:
 
 
 def checked_engines(
-    network: Network, case: CasePlan, backend: Backend, cut: frozenset[int] = frozenset()
+    network: Network,
+    case: CasePlan,
+    backend: Backend,
+    cut: frozenset[int] = frozenset(),
+    clock: str = "real",
 ) -> Engines:
     """Chooses a case's engines, and raises if this host or the testbed rules them out."""
-    engines = choose_engines(network, in_containers=backend.in_containers, case=case, cut=cut)
+    engines = choose_engines(
+        network, in_containers=backend.in_containers, case=case, cut=cut, clock=clock
+    )
     routing.check(network, engines.routing, in_containers=backend.in_containers)
     return engines
 
@@ -166,7 +172,7 @@ def running(
     backend: Backend | None = None,
     logs: Path | None = None,
     measured: bool = True,
-    clock: Clock | None = None,
+    clock: str = "real",
     engines: Engines | None = None,
     partition: Partition = WHOLE,
     build: Callable[[LabBuilder], Lab] = LabBuilder.build,
@@ -176,16 +182,28 @@ def running(
     A lab that is not `measured` leaves the processors for others to claim. `engines` are those of
     `checked_engines`, if the caller has them. Another `build` can do more between the steps.
     """
-    backend, clock = backend or NetnsBackend(), clock or RealClock()
-    engines = engines or checked_engines(network, case, backend, partition.cut)
+    backend = backend or NetnsBackend()
+    engines = engines or checked_engines(network, case, backend, partition.cut, clock)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
         sandbox = stack.enter_context(closing(Sandbox()))
         namespace = sandbox.add_namespace(roles.sysctls(Role.SWITCH))
         with entered(namespace):  # see native/punctual.h
             requests.apply([requests.link_up(rtm.LOOPBACK)], "start the lab")
+        lab_clock: LabClock = RealLabClock()
+        if engines.clock == "virtual":
+            lab_clock = VirtualLabClock(sandbox, stack, processor)
         context = BuildContext(
-            network, case, engines, sandbox, namespace, stack, logs, clock, not measured, partition
+            network,
+            case,
+            engines,
+            sandbox,
+            namespace,
+            stack,
+            logs,
+            lab_clock,
+            not measured,
+            partition,
         )
         with sandbox.reporting_crashes():  # inside the stack, whose unwinding ends processes too
             yield build(LabBuilder(context, backend, processor, captures))

@@ -103,6 +103,7 @@ class Measurement:
     tables: tuple[ResultTable, ...] = ()
     review: UnderlayReview = field(default_factory=UnderlayReview)
     lags: tuple[Lag, ...] = ()
+    clock: str = "real"
 
     def with_lab_times(self, build_s: float, teardown_s: float) -> "Measurement":
         """Adds the time that it took to build the lab, and to take it down."""
@@ -112,17 +113,20 @@ class Measurement:
 
 def measure(lab: Lab, duration_ns: int, on_progress: Callable[[float], None]) -> Measurement:
     """Runs the lab's case on this machine. The lab's agents are stopped at the end."""
-    began = lab.clock.now()
+    began, stopwatch = lab.clock.now(), Stopwatch()
     with ExitStack() as stack:
         player = TrafficPlayer(lab, stack, Iperf3(lab, stack, duration_ns))
+        setup_s = stopwatch.elapsed_s
         played = player.play(duration_ns, on_progress)
         observed = _await_landing(lab, player.probe, played)
-        ended, since_end = lab.clock.now(), Stopwatch()
+        ended, ended_s = lab.clock.now(), stopwatch.elapsed_s
         tables = hook_tables(lab, observed.record)
         lab.agents.stop()
         check_lab(lab)
     measurement = judge(lab, observed, played, duration_ns, began, ended)
-    return replace(measurement, tables=tables, teardown_s=since_end.elapsed_s)
+    if lab.clock.is_virtual:  # these say what the run cost the host
+        measurement = replace(measurement, setup_s=setup_s, traffic_s=ended_s - setup_s)
+    return replace(measurement, tables=tables, teardown_s=stopwatch.elapsed_s - ended_s)
 
 
 def _await_landing(lab: Lab, probe: Probe | None, played: Playback) -> Observations:
@@ -131,10 +135,10 @@ def _await_landing(lab: Lab, probe: Probe | None, played: Playback) -> Observati
     while True:
         while lab.emulator.report().held:
             grace.restart()
-            pause(PAUSE_S)
+            lab.clock.sleep(PAUSE_S)
         record = collect(lab, probe, played.event_records)
         observed = observe(lab.network, lab.case, record, played.start_ns)
-        if grace.expired or has_landed(lab, record, observed.drop_reasons):
+        if lab.clock.is_virtual or grace.expired or has_landed(lab, record, observed.drop_reasons):
             return observed
         del observed, record  # or two copies of the records would be held at once
 
@@ -179,7 +183,8 @@ def judge(
     if any(hook.keeps_routers_busy for hook in lab.hooks):
         evidence = replace(evidence, agent_lag_pct=100 * played.waiting_ns / duration_ns)
     first = min(observed.beginnings)
-    return Measurement(observed, evidence, first - began, ended - first, 0.0, lags=played.lags)
+    times = first - began, ended - first, 0.0
+    return Measurement(observed, evidence, *times, lags=played.lags, clock=lab.engines.clock)
 
 
 def _traffic(record: Record) -> Traffic:

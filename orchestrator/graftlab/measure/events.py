@@ -4,12 +4,10 @@ import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
 from graftlab.lab.lab import Lab
-from graftlab.runtime.clock import Clock
-from graftlab.runtime.watchdog import pause
 from graftlab.spec.model import Action, Event
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
 
@@ -38,14 +36,14 @@ def play_events(
     if not (events := [each for each in lab.case.spec.events if each.at_ns < duration_ns]):
         return ()
     clock, event_records = lab.clock, []
-    with _punctual():
+    with nullcontext() if clock.is_virtual else _punctual():
         free_ns = looked_ns = origin_ns()
         for event in events:
             while (due_ns := origin_ns() + event.at_ns) > (now_ns := clock.now_ns()):
                 if due_ns - now_ns <= _CLEAR_NS:
-                    _sleep_until(clock, due_ns)
+                    clock.sleep_until(due_ns)
                 elif now_ns - looked_ns < _LOOK_EVERY_NS:
-                    _sleep_until(clock, min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
+                    clock.sleep_until(min(looked_ns + _LOOK_EVERY_NS, due_ns - _CLEAR_NS))
                 else:
                     supervise()
                     looked_ns = now_ns
@@ -83,11 +81,6 @@ def _carry_out(lab: Lab, action: Action) -> None:
         case Restart(node):
             if lab.agents.kill(node):
                 lab.agents.revive(node)
-
-
-def _sleep_until(clock: Clock, time_ns: int) -> None:
-    if wait_s := clock.wait_s(time_ns / 1e9):
-        pause(wait_s)
 
 
 @contextmanager

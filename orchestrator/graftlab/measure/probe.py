@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftlab import shipped
+from graftlab.lab.host.clocks import VirtualLabClock
 from graftlab.lab.host.processor import kept_awake
 from graftlab.lab.lab import Lab
+from graftlab.lab.nodes.networking import peer_ifindex
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
 from graftlab.measure.grouping import grouped
@@ -34,6 +36,7 @@ _IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER = 10, 23
 _PMTUDISC_PROBE = 3  # never fragment, and keep sending whatever ICMP says
 # A sender this busy seldom idles, and a spinner only makes a hypervisor take more from it.
 _DENSE_A_SECOND = 10_000
+_LEAST_STEP_S = 0.001
 
 Records = NDArray[np.void]
 
@@ -70,12 +73,16 @@ class Probe:
         self._hearing = [(s, name) for s in self._streams for name in s.receivers if has(name)]
         self._sent_file = self._record_file()
         self._arrival_file = self._record_file()
-        self._shift_file = self._record_file()
 
         wanted = (_listener(stream, name) for stream, name in self._hearing)
         self._places = {listener: place for place, listener in enumerate(dict.fromkeys(wanted))}
         listening = [self._listen(*listener) for listener in self._places]
         lab.join_groups(stack)
+        sending = [self._connect(stream) for stream in self._sending]
+        self._set_up(listening, sending)
+
+    def _set_up(self, listening: list[int], sending: list[int]) -> None:
+        lab, self._shift_file = self._lab, self._record_file()
         self._receiver = lab.sandbox.start(
             lab.link_namespace,
             "the probe's receiver",
@@ -84,7 +91,6 @@ class Probe:
         )
         self._receiver.set_up(map(str, listening))
 
-        sending = [self._connect(stream) for stream in self._sending]
         files = self._sent_file, self._shift_file
         self._sender = lab.sandbox.start(
             lab.link_namespace,
@@ -94,7 +100,7 @@ class Probe:
         )
         self._sender.set_up(map(_describe, self._sending, sending))
         if sum(1e9 / gap_ns(stream) for stream in self._sending) < _DENSE_A_SECOND:
-            stack.enter_context(kept_awake(lab.sandbox, lab.link_namespace, lab.processor))
+            self._stack.enter_context(kept_awake(lab.sandbox, lab.link_namespace, lab.processor))
 
     def start(self, at_ns: int | None = None) -> int:
         """Returns the time at which the schedule begins, by default a moment ahead."""
@@ -126,7 +132,7 @@ class Probe:
         """Gives the records by stream and receiver, in order of arrival, duplicates included."""
         if not self._hearing:
             return {}
-        self._receiver.ask("flush")
+        self._flush()
         keys = {
             (stream.id, name): stream.id << 32 | self._places[_listener(stream, name)]
             for stream, name in self._hearing
@@ -143,6 +149,9 @@ class Probe:
 
         groups = grouped(self._arrival_file, ARRIVAL, [*keys.values()], keys_of)
         return dict(zip(keys, groups, strict=True))
+
+    def _flush(self) -> None:
+        self._receiver.ask("flush")
 
     def _record_file(self) -> int:
         descriptor = os.memfd_create("graftlab-records")
@@ -173,6 +182,51 @@ class Probe:
         source = "" if stream.source.is_unspecified else str(stream.on_wire(stream.source))
         sock.bind((source, stream.source_port))
         return sock.fileno()
+
+
+class VirtualProbe(Probe):
+    """The probe on the virtual clock, which sends and receives through the same sockets."""
+
+    def __init__(self, lab: Lab, stack: ExitStack, clock: VirtualLabClock) -> None:
+        self._clock = clock
+        super().__init__(lab, stack)
+
+    def _set_up(self, listening: list[int], sending: list[int]) -> None:
+        self._sending_sockets, nodes = sending, self._lab.network.nodes
+        self._clock.tell("records", self._sent_file, self._arrival_file)
+        hosts = dict.fromkeys(host for host, _, _ in self._places)
+        numbers = {host: number for number, host in enumerate(hosts, start=1)}
+        for host, number in numbers.items():
+            for interface in nodes[host].interfaces:
+                far = self._lab.network.interface(interface.hop.reverse)
+                self._clock.tell(f"host {peer_ifindex(far)} {number}")
+        for (host, _, _), descriptor in zip(self._places, listening, strict=True):
+            self._clock.tell(f"receiver {numbers[host]}", descriptor)
+
+    def start(self, at_ns: int | None = None) -> int:
+        for stream, descriptor in zip(self._sending, self._sending_sockets, strict=True):
+            self._clock.tell(f"stream {_describe(stream, descriptor)}", descriptor)
+        length_ns = max(stream.packets * gap_ns(stream) for stream in self._sending)
+        self._end_ns = self._clock.now_ns() + round(length_ns)
+        return self._clock.now_ns()
+
+    def shift_ns(self) -> int:
+        return 0
+
+    def finished(self, timeout_s: float) -> Stalls | None:
+        """Lets up to that much virtual time pass. A stream's phase may take it past its length."""
+        left_s = (self._end_ns - self._clock.now_ns()) / 1e9
+        self._clock.sleep(min(timeout_s, max(left_s, -left_s, _LEAST_STEP_S)))
+        return Stalls(0, 0) if self.progress() == 1 else None
+
+    def _flush(self) -> None:
+        """The clock has written all records by the time that it stops."""
+
+
+def open_probe(lab: Lab, stack: ExitStack) -> Probe:
+    if isinstance(lab.clock, VirtualLabClock):
+        return VirtualProbe(lab, stack, lab.clock)
+    return Probe(lab, stack)
 
 
 def _set_ipv4_options(sock: socket.socket, stream: Stream) -> None:

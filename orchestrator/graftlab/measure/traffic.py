@@ -8,7 +8,7 @@ from graftlab.lab.lab import Lab
 from graftlab.measure.events import EventRecord, play_events
 from graftlab.measure.iperf3.transfers import Iperf3, Transfer
 from graftlab.measure.lag import Lag, LagWatch
-from graftlab.measure.probe import Probe, Stalls
+from graftlab.measure.probe import Stalls, open_probe
 from graftlab.runtime.watchdog import pause
 
 _POLL_S = 0.2
@@ -30,8 +30,8 @@ class TrafficPlayer:
     def __init__(self, lab: Lab, stack: ExitStack, iperf3: Iperf3) -> None:
         """Prepares the probe, and then starts iperf3, which has a handshake to get through."""
         self._lab, self._iperf3 = lab, iperf3
-        self.probe = Probe(lab, stack) if lab.case.probed else None
-        self._watch = LagWatch(lab)
+        self.probe = open_probe(lab, stack) if lab.case.probed else None
+        self._watch = None if lab.clock.is_virtual else LagWatch(lab)
         iperf3.start()
 
     def play(
@@ -49,7 +49,8 @@ class TrafficPlayer:
 
         def supervise() -> None:
             lab.sandbox.check()
-            watch.sample()
+            if watch:
+                watch.sample()
             iperf3.finished()
             on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
 
@@ -62,8 +63,9 @@ class TrafficPlayer:
         while (transfers := iperf3.finished()) is None:
             supervise()
             pause(_POLL_S / 4)
-        watch.sample()
+        if watch:
+            watch.sample()
         on_progress(1.0)
-        lags = watch.lags(start_ns)
+        lags = watch.lags(start_ns) if watch else ()
         totals = sum(lag.waiting_ns for lag in lags), sum(lag.stolen_ns for lag in lags)
         return Playback(start_ns, event_records, transfers, stalls, lags, *totals)

@@ -9,8 +9,7 @@ from functools import partial
 from graftlab.linux.netns import entered
 from graftlab.nims.driver import Driver
 from graftlab.router.agent.client import RouterClient
-from graftlab.runtime.clock import RealClock
-from graftlab.runtime.loop import Loop
+from graftlab.runtime.stepped import open_loop
 
 
 def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
@@ -22,7 +21,7 @@ def main() -> None:
     pickled, journal = map(int, sys.argv[1:])
     config, namespaces = pickle.loads(os.pread(pickled, os.fstat(pickled).st_size, 0))
     with os.fdopen(journal, "a") as file:
-        Driver(config, partial(_connect, namespaces), file, Loop(RealClock())).run()
+        Driver(config, partial(_connect, namespaces), file, open_loop()).run()
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ def serve_lines(loop: Loop, reader: LineReader, handle: Callable[[bytes], None])
         if reader.ended:
             loop.stop()
         else:
-            loop.watch(reader, read)
+            loop.watch_commands(reader, read)
 
-    loop.watch(reader, read)
+    loop.watch_commands(reader, read)
     loop.run()

@@ -47,6 +47,10 @@ class Loop:
             self._files.add(descriptor)
         self._watched[descriptor] = ready
 
+    def watch_commands(self, source: Readable, ready: Callback) -> None:
+        """As `watch`, for the input by which the lab controls this process."""
+        self.watch(source, ready)
+
     def unwatch(self, source: Readable) -> None:
         """Call this before closing the source."""
         descriptor = source.fileno()
@@ -79,7 +83,7 @@ class Loop:
 
     def turn(self, most_s: float = _LONGEST_WAIT_S) -> bool:
         """Waits up to `most_s` for work, does it, and says whether there was any."""
-        found = [descriptor for descriptor, _ in self._epoll.poll(self._wait_s(most_s))]
+        found = self._ready(self._wait_s(most_s))
         ready = [(each, self._watched[each]) for each in (*found, *self._files)]
         for descriptor, callback in ready:
             if self._watched.get(descriptor) is callback:  # unless an earlier one has closed it
@@ -101,6 +105,9 @@ class Loop:
 
     def close(self) -> None:
         self._epoll.close()
+
+    def _ready(self, wait_s: float) -> list[int]:
+        return [descriptor for descriptor, _ in self._epoll.poll(wait_s)]
 
     def _wait_s(self, most_s: float) -> float:
         if self._files or self._deferred:

@@ -39,7 +39,8 @@ class NetnsNodes:
 
     def _agent(self, title: str, routers: Sequence[str]) -> AgentHost:
         held = {name: self.namespaces[name] for name in routers}
-        argv = own_module("graftlab.router.agent")
+        argv = self._context.clock.prefix_for(self._context.link_namespace)
+        argv += own_module("graftlab.router.agent")
         process = self._context.sandbox.start(
             self._context.link_namespace, title, argv, [*held.values()]
         )

@@ -66,7 +66,9 @@ class NimsHook(Hook):
         self._start_ns = 0
 
     def await_ready(self) -> None:
-        self._activate().await_answer()
+        process = self._activate()
+        self._context.clock.settle()
+        process.await_answer()
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._start_ns = start_ns
@@ -98,14 +100,16 @@ class NimsHook(Hook):
 
     def _load(self) -> Process:
         passed = self._config_file, self._journal.descriptor
-        argv = own_module("graftlab.nims", *passed)
         context = self._context
+        argv = context.clock.prefix_for(context.link_namespace)
+        argv += own_module("graftlab.nims", *passed)
         return context.sandbox.start(
             context.link_namespace, "the NIMS", argv, [*passed, *self._namespaces.values()]
         )
 
     def _activate(self) -> Process:
         self._process = self._idle.pop(0) if self._idle else self._load()
+        self._context.clock.settle()  # a process reads no command until it has joined the clock
         self._command("plug", sorted(self._management.reached))
         self._command("start", sorted(self._absent))
         return self._process

@@ -7,25 +7,26 @@ from contextlib import ExitStack, closing, suppress
 from functools import partial
 from queue import SimpleQueue
 
-from graftlab.runtime.clock import Clock
-from graftlab.runtime.loop import Loop
+from graftlab.lab.host.clocks import LabClock
 
 
 class LoopThread:
     """Once it has started, other threads may use `loop` only through `call`."""
 
-    def __init__(self, stack: ExitStack, clock: Clock) -> None:
+    def __init__(self, stack: ExitStack, clock: LabClock) -> None:
         self._stack = stack
-        self.loop = stack.enter_context(closing(Loop(clock)))
+        self.loop = stack.enter_context(closing(clock.new_loop()))
         self._calls: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._waker, self._woken = map(stack.enter_context, socket.socketpair())
         self._waker.setblocking(False)
         self.loop.watch(self._woken, self._make_calls)
+        self._stopper, stopped = map(stack.enter_context, socket.socketpair())
+        self.loop.watch_commands(stopped, lambda _: self.loop.stop())
 
     def start(self) -> None:
         """Runs the loop until the stack unwinds."""
         self._running = self._stack.enter_context(ThreadPoolExecutor(1)).submit(self.loop.run)
-        self._stack.callback(self.call, self.loop.stop)
+        self._stack.callback(self._stopper.close)
 
     def call(self, function: Callable[..., object], *arguments: object) -> None:
         self._calls.put(partial(function, *arguments))

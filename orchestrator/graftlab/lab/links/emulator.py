@@ -12,6 +12,8 @@ from dataclasses import dataclass, field, replace
 
 from graftlab import shipped
 from graftlab.lab.context import BuildContext, Nodes
+from graftlab.lab.host.clocks import VirtualLabClock
+from graftlab.lab.host.process import Process
 from graftlab.lab.links.netem import Netem
 from graftlab.lab.nodes.networking import peer_ifindex
 from graftlab.plan.model import Hop, InterfacePlan, LinkPlan
@@ -83,16 +85,13 @@ class LinkEmulator:
         context.stack.callback(os.close, self._records)
         self._record_bytes = 0
         self._process = None
-        if ends:
-            longest = max(end.device_mtu for end in ends) + _ETHERNET_HEADERS
-            program = shipped.native("graftlab-link-emulator")
-            argv = map(str, (program, self._records, longest, processor))
-            self._process = context.sandbox.start(
-                context.link_namespace, "the link emulator", [*argv], [self._records]
-            )
-            # A link that is here only because it is cut draws last, so that a cut changes no loss.
+        if ends or context.clock.is_virtual:
+            longest = max((end.device_mtu for end in ends), default=0) + _ETHERNET_HEADERS
+            self._process = _start(context, self._records, longest, processor)
+            # A link that is here only for the machines or the clock draws last, so that a seed
+            # loses the same packets whichever are used.
             seeds = random.Random(context.case.seed)
-            uncut = replace(context.engines, cut=frozenset())
+            uncut = replace(context.engines, cut=frozenset(), clock="real")
             in_order = sorted(self._links.values(), key=lambda link: not uncut.is_emulated(link))
             self._process.set_up(
                 direction
@@ -169,9 +168,19 @@ class LinkEmulator:
         return dropped
 
 
+def _start(context: BuildContext, records: int, longest: int, processor: int) -> Process:
+    """On the virtual clock, one program is both the clock and the link emulator."""
+    namespace, arguments = context.link_namespace, (str(records), str(longest))
+    if isinstance(context.clock, VirtualLabClock):
+        argv = [str(shipped.native("graftlab-virtual-clock")), *arguments]
+        return context.clock.start(namespace, argv, records)
+    argv = [str(shipped.native("graftlab-link-emulator")), *arguments, str(processor)]
+    return context.sandbox.start(namespace, "the link emulator", argv, [records])
+
+
 def _directions(link: LinkPlan, seeds: random.Random) -> list[str]:
     scheduler = link.spec.scheduler or ONE_FIFO
-    settings = " ".join(map(str, (scheduler.kind, *scheduler.weights, _shape(link.spec))))
+    settings = " ".join(map(str, (scheduler.kind, *scheduler.weights, 0, 0, _shape(link.spec))))
     return [
         f"{peer_ifindex(near)} {peer_ifindex(far)} {seeds.getrandbits(64)} {settings}"
         for near, far in (link.interfaces, link.interfaces[::-1])

@@ -1,17 +1,21 @@
 """Fails and restores a running lab's links."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from threading import Lock
 
+from graftlab.errors import HostError
 from graftlab.lab.context import BuildContext
+from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.links.emulator import LinkEmulator
 from graftlab.lab.nodes.networking import peer_ifindex
-from graftlab.linux.netlink import Netlink, requests
+from graftlab.linux.netlink import Netlink, requests, rtm
 from graftlab.linux.netns import entered
 from graftlab.plan.model import InterfacePlan
+from graftlab.runtime.watchdog import Watchdog, pause
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,10 @@ class LinkFailures:
     down. Its own device stays up, and keeps its addresses, routes and neighbours.
     """
 
-    def __init__(self, context: BuildContext, emulator: LinkEmulator) -> None:
-        self._context, self._emulator = context, emulator
+    def __init__(
+        self, context: BuildContext, emulator: LinkEmulator, namespaces: Mapping[str, int]
+    ) -> None:
+        self._context, self._emulator, self._namespaces = context, emulator, namespaces
         self._now_ns = context.clock.now_ns
         self._lock = Lock()
         self._ends = {
@@ -102,10 +108,27 @@ class LinkFailures:
             self._emulator.cut(link)
         if (carrier := not any(causes.values())) == any(before.values()):
             change = requests.link_up if carrier else requests.link_down
-            here = (end for end in self._ends[link] if end.node in self._context.local_nodes)
+            here = [end for end in self._ends[link] if end.node in self._context.local_nodes]
             self._netlink.change_all(change(peer_ifindex(end)) for end in here)
+            for end in here if self._context.clock.is_virtual else ():
+                self._await_notice(end, carrier)
         if before and not causes:
             self._emulator.restore(link)
+
+    def _await_notice(self, end: InterfacePlan, carrier: bool) -> None:
+        """Waits until the kernel has told the node of its carrier, which a worker thread does.
+
+        That thread changes the flag and sends the notice under the lock that our request takes.
+        """
+        watchdog, request = Watchdog(PATIENCE_S), rtm.IFINFOMSG.pack(end.index, 0, 0)
+        with entered(self._namespaces[end.node]), closing(Netlink()) as netlink:
+            while not watchdog.expired:
+                (link,) = netlink.ask(rtm.RTM_GETLINK, request)
+                flags = rtm.IFINFOMSG.unpack_from(link)[1]
+                if bool(flags & rtm.IFF_RUNNING) == (carrier and bool(flags & rtm.IFF_UP)):
+                    return
+                pause(0.0002)
+        raise HostError(f"the kernel did not tell {end.node} of the carrier of {end.name}")
 
     @cached_property
     def _netlink(self) -> Netlink:

@@ -7,6 +7,7 @@ from itertools import chain
 
 from graftlab.errors import HostError, Problem, SpecError
 from graftlab.lab.context import AgentHost, BuildContext, Nodes
+from graftlab.lab.host.clocks import LabClock
 from graftlab.lab.host.process import Process
 from graftlab.lab.links import shortcuts
 from graftlab.lab.nodes import kernel_mpls
@@ -15,7 +16,6 @@ from graftlab.linux.netns import entered
 from graftlab.plan import ipv6
 from graftlab.router.agent import control
 from graftlab.router.agent.client import RouterClient
-from graftlab.runtime.watchdog import Stopwatch, pause
 from graftlab.spec.model.actions import NodeUp, Restart
 
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
@@ -84,6 +84,17 @@ def _statuses(hosts: Sequence[AgentHost]) -> dict[str, control.RouterStatus]:
     return routers
 
 
+class _Client(RouterClient):
+    """A client for the lab itself. On the virtual clock, a router answers only when it is let."""
+
+    clock: LabClock
+
+    def _read(self, timeout_s: float) -> bool:
+        if timeout_s:
+            self.clock.settle()
+        return super()._read(timeout_s)
+
+
 class Agents:
     def __init__(self, context: BuildContext, nodes: Nodes) -> None:
         """Starts every router, which begins to signal its tunnels."""
@@ -105,6 +116,7 @@ class Agents:
             if context.engines.in_kernel(node):
                 kernel_mpls.prepare(context.sandbox, nodes.namespaces[name], node)
 
+        context.clock.settle()  # a process reads no request until it has joined the clock
         for host in chain.from_iterable(self._spares.values()):
             self._await_loaded(host)
         _ask(self._hosts, self._start)
@@ -142,11 +154,12 @@ class Agents:
         links = [link.spec for link in self._network.links]
         # Path and Resv each cross a link at most once, and rarely fill a frame.
         crossings_s = sum(link.longest_crossing_s for link in links)
-        stopwatch = Stopwatch()
+        clock = self._context.clock
+        began = clock.now()
         while any(pending := self._pending()):
             waiting, unready = pending
             self._sandbox.check()
-            waited = stopwatch.elapsed_s - 2 * crossings_s
+            waited = clock.now() - began - 2 * crossings_s
             refused = [(name, tunnel) for name, tunnel in waiting if tunnel.reporter]
             if refused and waited > _REFUSAL_S:
                 raise SpecError(self._problem(*each) for each in refused)
@@ -157,7 +170,7 @@ class Agents:
                     f"{len(waiting)} LSPs did not come up within {_SIGNALLING_S:.0f} s, such as "
                     + self._problem(*waiting[0]).message
                 )
-            pause(0.005)
+            clock.sleep(0.005)
 
     def status(self) -> Mapping[str, control.RouterStatus]:
         """Gives each router's status. The counts run from the start of the lab, across restarts."""
@@ -168,11 +181,15 @@ class Agents:
 
     def stop(self) -> None:
         _ask(self._hosts, lambda _: control.Stop())
+        if self._context.clock.is_virtual:  # in real time the agents have waited for this
+            self._context.clock.sleep(control.TEARDOWN_S)
 
     def connect(self, router: str) -> RouterClient:
         """Opens a connection to the router's management socket."""
         with entered(self._context.partition.management_namespace(router, self._nodes.namespaces)):
-            return RouterClient.connect(router)
+            client = _Client.connect(router)
+        client.clock = self._context.clock
+        return client
 
     def _spare(self, router: str) -> AgentHost:
         host = self._nodes.new_agent(router)
@@ -183,6 +200,7 @@ class Agents:
     def _await_loaded(self, host: AgentHost) -> None:
         if host.process in self._loading:
             self._loading.remove(host.process)
+            self._context.clock.settle()
             _answer(host)
 
     def _start(self, host: AgentHost) -> control.Start:

@@ -7,7 +7,7 @@ import sys
 import threading
 
 from graftlab.router.agent.process import Agent
-from graftlab.runtime.clock import RealClock
+from graftlab.runtime.stepped import open_loop
 from graftlab.runtime.watchdog import pause
 
 _COLLECT_S = 10
@@ -35,7 +35,7 @@ def main() -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # exit without a traceback if the lab has gone
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each router holds several
-    Agent(RealClock()).serve(sys.stdin, sys.stdout.buffer)
+    Agent(open_loop()).serve(sys.stdin, sys.stdout.buffer)
 
 
 if __name__ == "__main__":

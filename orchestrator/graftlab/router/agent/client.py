@@ -4,9 +4,11 @@ import json
 import socket
 from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, Self
 
 from graftlab.errors import HostError, Location, Problem, SpecError
+from graftlab.linux.sockets import enlarge_send_buffer
 from graftlab.runtime.lines import LineReader, is_readable, json_line
 from graftlab.runtime.watchdog import Watchdog
 
@@ -29,6 +31,8 @@ class RouterClient:
     def connect(cls, name: str) -> Self:
         """Connects to the router. Call this inside its network namespace."""
         connection = socket.socket(socket.AF_UNIX)
+        with suppress(PermissionError):  # on the virtual clock, a router reads only in its turn
+            enlarge_send_buffer(connection)
         try:
             connection.connect(ADDRESS)
         except OSError as error:

@@ -10,6 +10,8 @@ from graftlab.router.forwarding.table import LabelTable
 from graftlab.runtime.lines import json_line
 from graftlab.runtime.plain import from_plain, to_plain
 
+TEARDOWN_S = 0.05  # the longest that a stop waits for teardown messages to arrive
+
 
 @dataclass(frozen=True)
 class InterfaceSetup:

@@ -13,19 +13,14 @@ from graftlab.router.config import language
 from graftlab.router.config.grammar import NOWHERE, Statement
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.ebpf import EbpfEngine
-from graftlab.runtime.clock import Clock
 from graftlab.runtime.lines import LineReader, serve_lines
 from graftlab.runtime.loop import Loop, Readable
-from graftlab.runtime.watchdog import Watchdog
-
-_TEARDOWN_S = 0.05  # the longest that a stop waits for teardown messages to arrive
 
 
 class Agent:
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, loop: Loop) -> None:
         self._routers: dict[str, Router] = {}
-        self._clock = clock
-        self._loop = Loop(clock)
+        self._loop, self._clock = loop, loop.clock
         self._engine = cache(EbpfEngine)
 
     def serve(self, requests: Readable, answers: BinaryIO) -> None:
@@ -102,9 +97,9 @@ class Agent:
         for router in routers:
             router.stop(self._clock.now())
         self._settle(routers)
-        watchdog = Watchdog(_TEARDOWN_S)
-        while not watchdog.expired and any(each.is_leaving() for each in routers):
-            self._loop.turn(watchdog.left_s)
+        end = self._clock.now() + control.TEARDOWN_S
+        while (left_s := self._clock.wait_s(end)) and any(each.is_leaving() for each in routers):
+            self._loop.turn(left_s)
 
     def _settle(self, routers: Iterable[Router]) -> None:
         for router in routers:

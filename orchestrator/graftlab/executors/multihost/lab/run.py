@@ -50,9 +50,7 @@ def run_partition(
     (case,), clock, stopwatch = plan.cases, RealClock(), Stopwatch()
     machines = Coordinator(placement, own, channel, clock)
     partition, build = machines.partition, partial(_build, machines)
-    with running(
-        plan.network, case, captures, logs=logs, clock=clock, partition=partition, build=build
-    ) as lab:
+    with running(plan.network, case, captures, logs=logs, partition=partition, build=build) as lab:
         build_s = stopwatch.elapsed_s
         measurement = _measure(machines, lab, plan.spec.duration_ns, on_progress)
         stopwatch.restart()

@@ -27,10 +27,10 @@ from graftlab.features.mrt.protocol.trees import Group
 from graftlab.linux import netns
 from graftlab.linux.netlink.carrier import CarrierWatch
 from graftlab.router.protocols.node import LocalNode
-from graftlab.runtime.clock import RealClock
 from graftlab.runtime.lines import LineReader, json_line, serve_lines
 from graftlab.runtime.loop import Callback, Loop, Readable
 from graftlab.runtime.plain import from_plain, to_plain
+from graftlab.runtime.stepped import open_loop
 
 _POLL_S = 0.01
 _MOST_EVENTS = 1 << 20  # limits the journal, which nothing reads in a live lab
@@ -56,7 +56,10 @@ class _Host:
         self._joined: dict[IPv4Address, set[int]] = {}
         self._watch(self._carrier, self._follow_links)
         self._watch(self.socket, self.socket.receive)
-        self._watch(self.memberships, self.follow_kernel)
+        # On the virtual clock the lab asks after each join, so that all kernels behave alike.
+        self.is_polled = loop.clock.is_virtual or not self.memberships.announces
+        if not self.is_polled:
+            self._watch(self.memberships, self.follow_kernel)
 
     def _watch(self, source: Readable, ready: Callback) -> None:
         def serve(now: float) -> None:
@@ -102,7 +105,7 @@ class Hosts:
     def __init__(self, setup: HostsSetup, loop: Loop) -> None:
         self._loop = loop
         self._hosts = [_Host(each, setup, loop, self._record) for each in setup.hosts]
-        self._polled = [each for each in self._hosts if not each.memberships.announces]
+        self._polled = [each for each in self._hosts if each.is_polled]
         self._journal, self._recorded = setup.journal_fd, 0
 
     def _poll(self, now: float) -> None:
@@ -110,7 +113,8 @@ class Hosts:
         for host in self._polled:
             host.follow_kernel(now)
             host.settle(now)
-        self._loop.call_at(now + _POLL_S if self._polled else None, self._poll)
+        if self._polled and not self._loop.clock.is_virtual:
+            self._loop.call_at(now + _POLL_S, self._poll)
 
     def _record(self, event: MembershipEvent) -> None:
         if self._recorded < _MOST_EVENTS:
@@ -128,7 +132,7 @@ class Hosts:
 
 def main() -> None:
     """Reads a HostsSetup from the first line, and answers every line with a HostsStatus."""
-    loop = Loop(RealClock())
+    loop = open_loop()
     hosts: Hosts | None = None
 
     def handle(line: bytes) -> None:

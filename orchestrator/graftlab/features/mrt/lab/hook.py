@@ -17,7 +17,6 @@ from graftlab.linux import sockets
 from graftlab.linux.netns import entered
 from graftlab.plan.model import InterfacePlan
 from graftlab.router.agent.client import Json
-from graftlab.runtime.watchdog import Watchdog, pause
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import JoinFlow, Membership, NodeDown, NodeUp, late_joiners
 
@@ -70,16 +69,19 @@ class MrtHook(Hook):
         for each in self._members:
             if each.host not in late[each.flow]:
                 self._join(each)
+        if self._context.clock.is_virtual:
+            self._hosts.catch_up()
 
     def await_ready(self) -> None:
-        watchdog = Watchdog(self._patience_s)
+        clock = self._context.clock
+        deadline = clock.now() + self._patience_s
         while waiting := self._hosts.catch_up() or tuple(self._unserved_plain_hosts()):
             self._context.sandbox.check()
-            if watchdog.expired:
+            if clock.now() > deadline:
                 raise HostError(
                     f"after {self._patience_s:.0f} s, the join of {waiting[0]} has no answer"
                 )
-            pause(0.005)
+            clock.sleep(0.005)
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._start_s = start_ns / 1e9
@@ -94,6 +96,8 @@ class MrtHook(Hook):
                 for each in self._members:
                     if each.host == node and action.concerns(self._flows[each.flow]):
                         (self._join if isinstance(action, JoinFlow) else self._leave)(each)
+                if self._context.clock.is_virtual:
+                    self._hosts.catch_up()
 
     def refusals(self) -> Mapping[tuple[int, str], tuple[str, str]]:
         refused = self._refused()

@@ -49,10 +49,11 @@ class MrtHosts:
         self._process = context.sandbox.start(
             context.link_namespace,
             "the hosts' MRT",
-            own_module(host_control.MODULE),
+            [*context.clock.prefix_for(context.link_namespace), *own_module(host_control.MODULE)],
             [self._journal.descriptor, *(each.netns_fd for each in hosts)],
         )
         order = host_control.HostsSetup(context.case.seed, retry_s, hosts, self._journal.descriptor)
+        context.clock.settle()  # the process reads nothing until it has joined the clock
         self._process.tell(json.dumps(to_plain(order)))
 
     def await_start(self) -> None:

@@ -32,11 +32,11 @@ class HeadEndHook(Hook):
         self._context = context
         self._heads = HeadEnds(context.network, trees)
         self._clients: dict[str, RouterClient] = {}
-        self._thread = LoopThread(context.stack, context.clock)
-        self._loop = self._thread.loop
 
     def start(self, controls: LabControls) -> None:
         self._agents = controls.agents
+        self._thread = LoopThread(self._context.stack, self._context.clock)
+        self._loop = self._thread.loop
         self._context.stack.callback(self._hang_up_all)
         for router in self._heads.routers:
             self._dial(router)

@@ -49,7 +49,8 @@ class ContainerNodes:
             self.agents.append(self.new_agent(node.name))
 
     def new_agent(self, router: str) -> AgentHost:
-        argv = [*_PYTHON, "-m", "graftlab.router.agent"]
+        prefix = self._context.clock.prefix_for(self.namespaces[router])
+        argv = [*prefix, *_PYTHON, "-m", "graftlab.router.agent"]
         return AgentHost(self.start(router, f"the agent of {router}", argv), {router: None})
 
     def config(self, node: str, name: str) -> str:

@@ -1,0 +1,192 @@
+/* A lab's emulated links, as the link emulator and the virtual clock both hold them.
+ *
+ * Either program runs in a namespace that has the far end of each emulated interface. A direction
+ * of a link is named by FROM, the index of the interface that its frames come in by.
+ *
+ * Set-up, for each direction: FROM TO SEED SCHEDULER WEIGHT*8 FORWARDING_NS CONTROL_NS SHAPE,
+ * where SHAPE is RATE DELAY_NS JITTER_NS LOSS QUEUE.
+ * Commands: "cut FROM", "restore FROM", "shape FROM SHAPE" and "plug FROM INDEX", which get no
+ * answer; and "report". */
+#pragma once
+
+#include "heap.h"
+#include "link.h"
+#include "ring.h"
+
+#define LOOPBACK 1 /* its interface index */
+
+/* One direction of a link: its model, its interfaces, and how late the host has been with it. */
+struct direction {
+    int from, to; /* interface indexes */
+    int64_t last_arrival;
+    int64_t deadline; /* the time of its one live entry among the deadlines, or NEVER */
+    uint64_t late;
+    int64_t late_total, worst_lateness;
+    uint32_t host; /* on the virtual clock: the number of the host at its far end, or 0 */
+    FILE *capture; /* on the virtual clock: takes each frame that reaches the far end */
+    struct link_model link;
+};
+
+struct links {
+    struct ring ring;
+    FILE *records;
+    struct direction **by_source; /* indexed by interface */
+    size_t interfaces;
+    struct heap deadlines; /* of the directions; of two at one time, the lower FROM goes first */
+    int64_t least_latency; /* no frame crosses any direction sooner than this */
+};
+
+static inline struct links open_links(const char *records, const char *longest_frame)
+{
+    return (struct links){.records = open_records(records),
+                          .ring = open_ring((size_t)atoi(longest_frame)),
+                          .least_latency = NEVER};
+}
+
+static inline struct direction *direction_from(const struct links *links, size_t interface)
+{
+    return interface < links->interfaces ? links->by_source[interface] : NULL;
+}
+
+static inline void attach(struct links *links, size_t interface, struct direction *direction)
+{
+    if (interface >= links->interfaces) {
+        links->by_source = resize(links->by_source, 2 * interface, sizeof direction);
+        while (links->interfaces < 2 * interface)
+            links->by_source[links->interfaces++] = NULL;
+    }
+    links->by_source[interface] = direction;
+}
+
+/* From now on another interface serves the end of the link at which the direction begins. */
+static inline void plug(struct links *links, struct direction *direction, int interface)
+{
+    need(interface > 0, "read an interface's index");
+    attach(links, (size_t)interface, direction);
+    direction_from(links, (size_t)direction->to)->to = interface;
+}
+
+static inline void read_shape(struct links *links, struct link_model *link, const char *text)
+{
+    int fields = sscanf(text, "%lf %" SCNd64 " %" SCNd64 " %lf %u", &link->rate,
+                        &link->delay, &link->jitter, &link->loss,
+                        &link->waiting.limit);
+
+    need(fields == 5, "read a link's settings");
+    links->least_latency = sooner(links->least_latency, least_latency(link));
+}
+
+static inline void add_direction(struct links *links, char *text)
+{
+    struct direction *direction = resize(NULL, 1, sizeof *direction);
+    struct link_model *link = &direction->link;
+    int used = 0;
+
+    *direction = (struct direction){.deadline = NEVER};
+    sscanf(text, "%d %d %" SCNu64 " %c%*s%n", &direction->from, &direction->to, &link->random[0],
+           &link->waiting.scheduler, &used);
+    need(used && direction->from > 0, "read a link");
+    text += used;
+    for (int class = 0; class < CLASSES; class++)
+        need((link->waiting.weights[class] = strtod(text, &text)) > 0, "read a weight");
+    for (int control = 0; control < 2; control++)
+        link->node_delay[control] = strtoll(text, &text, 10);
+    read_shape(links, link, text);
+    link->random[1] = ~link->random[0];
+    link->drops = (struct drops){.records = links->records, .direction = direction->from};
+    attach(links, (size_t)direction->from, direction);
+}
+
+static inline void schedule(struct links *links, struct direction *direction)
+{
+    int64_t next = next_deadline(&direction->link);
+
+    if (next < direction->deadline)
+        heap_push_ranked(&links->deadlines, direction->deadline = next, direction->from, direction);
+}
+
+static inline void report_direction(struct direction *direction)
+{
+    struct link_model *link = &direction->link;
+
+    printf("{\"from\": %d, \"held\": %" PRIu64 ", \"late\": %" PRIu64
+           ", \"late_total_ns\": %" PRId64 ", \"worst_lateness_ns\": %" PRId64 ", \"classes\": [",
+           direction->from, link->held, direction->late, direction->late_total,
+           direction->worst_lateness);
+    for (int class = 0, shown = 0; class < CLASSES; class++) {
+        struct class_counts counts = link->classes[class];
+
+        if (counts.delivered || counts.dropped)
+            printf("%s[%d, %" PRIu64 ", %" PRIu64 "]", shown++ ? ", " : "", class, counts.delivered,
+                   counts.dropped);
+    }
+    printf("], \"drops\": [");
+    for (size_t i = 0; i < link->drops.count; i++) {
+        struct drop_counter *counter = &link->drops.counters[i];
+
+        write_run(&link->drops, &counter->run);
+        printf("%s[%u, %u, %u, %" PRIu64 "]", i ? ", " : "", counter->run.reason,
+               counter->run.label, counter->run.stream, counter->packets);
+    }
+    printf("]}");
+}
+
+static inline void report(struct links *links)
+{
+    const char *separator = "";
+
+    printf("{\"overflowed\": %" PRIu64 ", \"cpu_ns\": %" PRId64 ", \"directions\": [",
+           count_overflows(&links->ring), read_clock(CLOCK_PROCESS_CPUTIME_ID));
+    for (size_t i = 0; i < links->interfaces; i++) {
+        if (links->by_source[i] && (size_t)links->by_source[i]->from == i) {
+            fputs(separator, stdout);
+            report_direction(links->by_source[i]);
+            separator = ", ";
+        }
+    }
+    need(!fflush(links->records), "write the records");
+    printf("], \"record_bytes\": %ld", ftell(links->records));
+    answer("}");
+}
+
+/* Takes the earliest deadline. Returns the frame that is due then, if one is, and its direction. */
+static inline struct frame *take_next_due(struct links *links, struct direction **found)
+{
+    struct event deadline = heap_pop(&links->deadlines);
+    struct direction *direction = *found = deadline.subject;
+
+    if (deadline.time != direction->deadline)
+        return NULL; /* an earlier one has replaced it */
+    struct frame *frame = take_due(&direction->link, deadline.time);
+
+    direction->deadline = NEVER;
+    schedule(links, direction);
+    return frame;
+}
+
+static inline void run_link_command(struct links *links, const char *command, int64_t time)
+{
+    char verb[8] = "";
+    size_t from = 0;
+    int used = 0;
+
+    errno = 0;
+    sscanf(command, "%7s %zu%n", verb, &from, &used);
+    if (!strcmp(verb, "report")) {
+        report(links);
+        return;
+    }
+    struct direction *direction = direction_from(links, from);
+    need(direction, "find the link of a command");
+    advance(&direction->link, time); /* what has happened by now is not changed */
+    if (!strcmp(verb, "cut")) {
+        cut(&direction->link);
+    } else if (!strcmp(verb, "restore")) {
+        direction->link.cut = false;
+    } else if (!strcmp(verb, "plug")) {
+        plug(links, direction, atoi(command + used));
+    } else {
+        read_shape(links, &direction->link, command + used);
+    }
+    schedule(links, direction);
+}
