@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address
 
 from graftlab.nims.config import NimsConfig
-from graftlab.nims.edits import Key
 from graftlab.nims.lsp import SignalledLsp
-from graftlab.nims.mirror import Mirror
+from graftlab.nims.mirror import Key, Mirror
 from graftlab.nims.protection import BypassManager, ManagedBypass
 from graftlab.nims.reconciler import Reconciler, graft_for
 from graftlab.plan.model import Adjacency

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 from graftlab.nims.adoption import Adoption
 from graftlab.nims.config import NimsConfig
-from graftlab.nims.edits import Key
 from graftlab.nims.link_state import LinkState
-from graftlab.nims.mirror import Mirror
+from graftlab.nims.mirror import Key, Mirror
 from graftlab.nims.protection import BypassManager
 from graftlab.nims.reconciler import ANSWER_TIMEOUT_S, Reconciler
 from graftlab.plan.te.bandwidth import Bandwidth
@@ -59,9 +58,7 @@ class Nims:
         self._unserved: dict[Reconciler, list[str]] = {}
         self._shown: dict[str, dict[str, Sequence[Json]]] = {}  # of the routers being read
         self._orphans: Iterable[tuple[str, Key]] = ()
-        self._deadline: float | None = (
-            now + ANSWER_TIMEOUT_S
-        )  # to adopt, and then to drop the orphans
+        self._deadline: float | None = now + ANSWER_TIMEOUT_S  # to adopt, then to drop the orphans
         self._requests: list[tuple[str, Json]] = []
 
     def connected(self, router: str) -> None:
@@ -179,9 +176,8 @@ class Nims:
         self._orphans = adoption.orphans  # they may be draining
         self._deadline = now + ANSWER_TIMEOUT_S if adoption.orphans else None
         self.has_adopted = True
-        count = sum(len(each.lsps) for each in self._reconcilers) + len(
-            self._bypass_manager.bypasses
-        )
+        bypasses = self._bypass_manager.bypasses
+        count = sum(len(each.lsps) for each in self._reconcilers) + len(bypasses)
         self.journal.append(JournalEntry(now, "adopted", "", f"{count} LSPs"))
 
     def _reconcile(self, now: float) -> None:

@@ -16,9 +16,7 @@ class SignalledLsp:
     tunnel: Tunnel
     graft: Graft  # at its tail; configured only while it feeds something
     feeds: list["SignalledLsp"] = field(default_factory=list)  # as configured
-    next_feeds: list["SignalledLsp"] = field(
-        default_factory=list
-    )  # what it will feed once those are ready
+    next_feeds: list["SignalledLsp"] = field(default_factory=list)  # to feed, once those are ready
     carried: bool = False  # packets may have entered it
     awaited: bool = False  # it leads to receivers that are being served, and must lose nothing
     broken: bool = False

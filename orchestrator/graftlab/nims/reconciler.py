@@ -98,9 +98,8 @@ class Reconciler:
         plan = lsp.plan
         if topology.has(lsp.whole_path):
             return False
-        may_be_bypassed = self.demand.rules.protect and topology.has(
-            [plan.exit] if plan.exit else []
-        )
+        exits = [plan.exit] if plan.exit else []
+        may_be_bypassed = self.demand.rules.protect and topology.has(exits)
         return not (may_be_bypassed and plan.head in topology.costs_to(plan.tail))
 
     def _by_identity(self, staying: set[str | None]) -> defaultdict[_Identity, list[SignalledLsp]]:

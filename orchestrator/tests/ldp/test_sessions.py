@@ -12,9 +12,9 @@ from graftlab.router.protocols import ldp
 from graftlab.router.protocols.ldp import MessageType as Type
 from graftlab.router.protocols.ldp import writing
 from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, DatagramInfo
-from graftlab.router.protocols.ldp.extension import Extension
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.ldp.session import TRANSITIONS, SessionEvent, SessionState
+from graftlab.router.protocols.ldp.speaker import Extension
 from tests.ldp.network import FEC, FEC6, Network, index, ipv6_counterpart, lsr_id
 
 EXPERIMENT = ldp.Message(0x3F01, u_bit=True, opaque=b"hi")

@@ -11,7 +11,7 @@ from graftlab.router.agent.services.rsvp.head_end import DRAIN_S
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.router.protocols import rsvp
 from graftlab.router.protocols.rsvp import MessageType as Type
-from graftlab.router.protocols.rsvp import branching
+from graftlab.router.protocols.rsvp import store
 from graftlab.router.protocols.rsvp.compression import compress, expand
 from tests.router.configs import HELLO, tree
 from tests.router.network import Network, address, chain, loopback
@@ -134,7 +134,7 @@ def test_a_wide_tree_fits_packets_and_stops_at_the_engines_limit():
     net.routers = {n: net.routers[n] for n in (1, 2)}
     grown(*((1, 2, n) for n in ends), net=net)
     [refused] = [each for each in net.routers[1].pending() if each.reporter]
-    assert "another branch" in refused.reason and branching.MAX_BRANCHES == MAX_BRANCHES
+    assert "another branch" in refused.reason and store.MAX_BRANCHES == MAX_BRANCHES
     assert max(len(sent.packet.payload) for sent in net.log) <= 1476
 
 

@@ -61,9 +61,8 @@ class LocalNode:
                 if index in (None, interface.index):
                     key = int(address), interface.index
                     if key not in self._neighbours:
-                        self._neighbours[key] = Neighbour(
-                            address, interface.name, interface.index, local
-                        )
+                        neighbour = Neighbour(address, interface.name, interface.index, local)
+                        self._neighbours[key] = neighbour
                     return self._neighbours[key]
         return None
 

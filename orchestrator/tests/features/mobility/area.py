@@ -10,8 +10,7 @@ import networkx as nx
 from graftlab.features.mobility.protocol import MARKERS, codec
 from graftlab.features.mobility.protocol.codec import ControlPdu, ForwardingPdu, Npdu
 from graftlab.features.mobility.protocol.lsp import LinkStatePdu
-from graftlab.features.mobility.protocol.options import DfpOptions
-from graftlab.features.mobility.protocol.registry import EsRegistry
+from graftlab.features.mobility.protocol.registry import DfpOptions, EsRegistry
 from graftlab.features.mobility.protocol.relay import Deliver, Discard, Relay
 from graftlab.features.mobility.protocol.rules import REPORTING
 from tests.fake_network import FakeNetwork

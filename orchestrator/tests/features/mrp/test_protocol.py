@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from graftlab.features.mrp.protocol.messages import LabelMapping, LabelRequest, PlaneMapping, Route
-from graftlab.features.mrp.protocol.policies import PlaneMetric, Trigger
+from graftlab.features.mrp.protocol.settings import PlaneMetric, Trigger
 from tests.features.mrp.world import TWO, World, diamond, plan_of, stream
 
 SHORT, LONG = "ab bd dr", "ac cd dr"

@@ -7,7 +7,6 @@ from ipaddress import IPv4Address, IPv4Network
 from graftlab.features.mobility.protocol.area import Area
 from graftlab.features.mobility.protocol.codec import ControlPdu, PduType
 from graftlab.features.mobility.protocol.lsp import LinkStatePdu
-from graftlab.features.mobility.protocol.options import DfpOptions
 from graftlab.features.mobility.protocol.rules import (
     REPORTING,
     TRANSITIONS,
@@ -16,6 +15,22 @@ from graftlab.features.mobility.protocol.rules import (
     EsState,
 )
 from graftlab.runtime.timers import Timers
+
+
+@dataclass(frozen=True)
+class DfpOptions:
+    """The settings that the paper leaves to each IS."""
+
+    caching: bool = True
+    interception: bool = True
+    retransmit_s: float = 0.25
+    retries: int = 3
+    cache_size: int | None = None
+
+    @property
+    def holding_s(self) -> float:
+        """The longest time that a notification and all its retransmissions may take."""
+        return self.retransmit_s * (self.retries + 1)
 
 
 @dataclass
@@ -124,9 +139,8 @@ class EsRegistry:
                 self._set_timer(es, now + self.options.retransmit_s)
             case EsAction.ACKNOWLEDGE:
                 assert pdu
-                self.outbox.append(
-                    ControlPdu(PduType.ACKNOWLEDGEMENT, own, pdu.source, es, pdu.current)
-                )
+                answer = ControlPdu(PduType.ACKNOWLEDGEMENT, own, pdu.source, es, pdu.current)
+                self.outbox.append(answer)
             case EsAction.STORE:
                 assert pdu
                 entry.current = pdu.current

@@ -46,7 +46,7 @@ class Transition(NamedTuple):
     steps: tuple[EsAction, ...] = ()
 
 
-_S, _E = EsState, EsEvent
+_S, _E, _A = EsState, EsEvent, EsAction
 _BOTH = EsState.DEFAULT_AND_CURRENT
 
 # An event with no row changes nothing. Any change of state also stops the timer, and deletes the ES
@@ -57,30 +57,28 @@ _BOTH = EsState.DEFAULT_AND_CURRENT
 # the carrier, so the default IS does that waiting: rules 1.5 and 3.2 end in TIMER_EXPIRED.
 TRANSITIONS = {
     (_S.DEFAULT, _E.NOTIFIED): Transition(
-        "1.1", _S.DEFAULT, (EsAction.ACKNOWLEDGE, EsAction.STORE, EsAction.STOP_TIMER)
+        "1.1", _S.DEFAULT, (_A.ACKNOWLEDGE, _A.STORE, _A.STOP_TIMER)
     ),
     (_S.DEFAULT, _E.REPORTED_ELSEWHERE): Transition("1.3, 3.3", _S.NORMAL),
     (_S.DEFAULT, _E.RESIGNED): Transition("1.4", _S.NORMAL),
-    (_S.DEFAULT, _E.RETURNED): Transition("1.5", _S.DEFAULT, (EsAction.FORGET, EsAction.HOLD)),
+    (_S.DEFAULT, _E.RETURNED): Transition("1.5", _S.DEFAULT, (_A.FORGET, _A.HOLD)),
     (_S.DEFAULT, _E.TIMER_EXPIRED): Transition("1.5, 3.2", _S.NORMAL),
     (_S.DEFAULT, _E.ARRIVED): Transition("1.6", _BOTH),
     (_S.DEFAULT, _E.ARRIVED_UNREPORTED): Transition("1.6", _BOTH),
-    (_S.CURRENT, _E.ACKNOWLEDGED): Transition("2.2", _S.CURRENT, (EsAction.STOP_TIMER,)),
-    (_S.CURRENT, _E.TIMER_EXPIRED): Transition("2.2", _S.CURRENT, (EsAction.NOTIFY,)),
-    (_S.CURRENT, _E.DEFAULT_CHANGED): Transition("2.2", _S.CURRENT, (EsAction.NOTIFY,)),
+    (_S.CURRENT, _E.ACKNOWLEDGED): Transition("2.2", _S.CURRENT, (_A.STOP_TIMER,)),
+    (_S.CURRENT, _E.TIMER_EXPIRED): Transition("2.2", _S.CURRENT, (_A.NOTIFY,)),
+    (_S.CURRENT, _E.DEFAULT_CHANGED): Transition("2.2", _S.CURRENT, (_A.NOTIFY,)),
     (_S.CURRENT, _E.RETRIES_SPENT): Transition("2.3", _BOTH),
     (_S.CURRENT, _E.DEFAULT_LOST): Transition("2.4", _BOTH),
     (_S.CURRENT, _E.DEPARTED): Transition("2.5", _S.NORMAL),
     (_S.CURRENT, _E.RESIGNED): Transition("2.5", _S.NORMAL),
-    (_BOTH, _E.DEPARTED): Transition("3.1", _S.DEFAULT, (EsAction.HOLD,)),
-    (_BOTH, _E.NOTIFIED): Transition(
-        "3.1", _BOTH, (EsAction.ACKNOWLEDGE,)
-    ),  # stale: the ES is here
+    (_BOTH, _E.DEPARTED): Transition("3.1", _S.DEFAULT, (_A.HOLD,)),
+    (_BOTH, _E.NOTIFIED): Transition("3.1", _BOTH, (_A.ACKNOWLEDGE,)),  # stale: the ES is here
     (_BOTH, _E.RESIGNED): Transition("3.3", _S.NORMAL),
     (_S.NORMAL, _E.ARRIVED_UNREPORTED): Transition("4.1", _BOTH),
-    (_S.NORMAL, _E.ARRIVED): Transition("4.2", _S.CURRENT, (EsAction.NOTIFY,)),
-    (_S.NORMAL, _E.RESIGNED): Transition("4.6", _S.NORMAL, (EsAction.FORGET,)),
-    (_S.NORMAL, _E.DEFAULT_LOST): Transition("4.7", _S.NORMAL, (EsAction.FORGET,)),
+    (_S.NORMAL, _E.ARRIVED): Transition("4.2", _S.CURRENT, (_A.NOTIFY,)),
+    (_S.NORMAL, _E.RESIGNED): Transition("4.6", _S.NORMAL, (_A.FORGET,)),
+    (_S.NORMAL, _E.DEFAULT_LOST): Transition("4.7", _S.NORMAL, (_A.FORGET,)),
 }
 
 

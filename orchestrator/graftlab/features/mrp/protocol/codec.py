@@ -133,9 +133,8 @@ def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> 
     (plane,) = _PLANE.unpack(tlvs.one(TlvType.PLANE))
     if advert is Route:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))
-        return Route(
-            plane, source, tuple(map(_segment, tlvs.all(TlvType.SEGMENT) if whole else ()))
-        )
+        segments = tlvs.all(TlvType.SEGMENT) if whole else []
+        return Route(plane, source, tuple(map(_segment, segments)))
     fec = _fec(tlvs.one(TlvType.MRP_MC_FEC))
     if advert is PlaneMapping:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))

@@ -7,8 +7,7 @@ from typing import TypeVar
 from graftlab.features.mrp.protocol import codec
 from graftlab.features.mrp.protocol.messages import Advertisement, MessageType, Withdrawal
 from graftlab.router.protocols.ldp.codec import Message
-from graftlab.router.protocols.ldp.extension import Extension
-from graftlab.router.protocols.ldp.speaker import Speaker
+from graftlab.router.protocols.ldp.speaker import Extension, Speaker
 from graftlab.router.protocols.ldp.state import LsrId
 
 F = TypeVar("F", bound=Advertisement)

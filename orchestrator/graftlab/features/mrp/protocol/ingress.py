@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from graftlab.features.mrp.protocol.fecs import TreeId
-from graftlab.features.mrp.protocol.policies import Trigger
-from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings, NestedPlanes
+from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings, NestedPlanes, Trigger
 
 
 @dataclass(frozen=True)
@@ -28,35 +27,30 @@ class Ingress:
         member_count: Callable[[TreeId], int],
     ) -> None:
         """`member_count` gives the number of members that a tree reaches."""
-        self.choices = {
-            rule: self._choice(rule, settings, nests, member_count) for rule in settings.rules()
-        }
+        before, self.choices = self.choices, {}
+        for rule in settings.rules():
+            planes = (each for each in settings.fallback_chain(rule.plane) if each.number in nests)
+            triggers = {TreeId(p.number, rule.channel, rule.fec): p.trigger for p in planes}
+            former = before[rule].active_tree if rule in before else None
+            self.choices[rule] = self._choice(rule, triggers, former, member_count)
         self.triggered &= self.choices.keys()
 
     def _choice(
         self,
         rule: IngressRule,
-        settings: MrpSettings,
-        nests: Mapping[int, NestedPlanes],
+        triggers: Mapping[TreeId, Trigger],
+        before: TreeId | None,
         member_count: Callable[[TreeId], int],
     ) -> PlaneSelection:
-        triggers = {
-            TreeId(each.number, rule.channel, rule.fec): each.trigger
-            for each in settings.fallback_chain(rule.plane)
-            if each.number in nests
-        }
         best = active_tree = next(iter(triggers), None)
-        before = self.choices[rule].active_tree if rule in self.choices else None
         if best and before and before in triggers and member_count(best) < member_count(before):
             active_tree = before  # make before break
-        waiting = (
-            [] if rule in self.triggered else [t for t in triggers if triggers[t] is Trigger.PACKET]
-        )
+        by_packet = [tree for tree, trigger in triggers.items() if trigger is Trigger.PACKET]
+        waiting = [] if rule in self.triggered else by_packet
         wanted = tuple(
             tree
             for tree, trigger in triggers.items()
             if trigger is Trigger.TOPOLOGY or (tree in (best, active_tree) and tree not in waiting)
         )
-        return PlaneSelection(
-            active_tree, tuple(each.plane for each in triggers), wanted, best in waiting
-        )
+        planes = tuple(each.plane for each in triggers)
+        return PlaneSelection(active_tree, planes, wanted, best in waiting)

@@ -20,9 +20,8 @@ from graftlab.features.mrp.protocol.messages import (
     PlaneMapping,
     Route,
 )
-from graftlab.features.mrp.protocol.policies import Trigger
 from graftlab.features.mrp.protocol.routes import PlaneLink, PlaneView, Segments, view_of
-from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings
+from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings, Trigger
 from graftlab.router.protocols import prefixes
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp.speaker import Speaker as LdpSpeaker
@@ -40,6 +39,9 @@ class DownstreamPeer(NamedTuple):
     link: PlaneLink
     labels: tuple[int, ...]  # the outermost first
     members: int
+
+
+_Offers = Mapping[TreeId, Mapping[LsrId, DownstreamPeer]]
 
 
 @dataclass
@@ -120,7 +122,7 @@ class Speaker:
     def _own_trees(self) -> Iterator[TreeId]:
         return (tree for choice in self.ingress.choices.values() for tree in choice.wanted)
 
-    def _offers(self) -> Mapping[TreeId, Mapping[LsrId, DownstreamPeer]]:
+    def _offers(self) -> _Offers:
         offers: dict[TreeId, dict[LsrId, DownstreamPeer]] = defaultdict(dict)
         for peer, each in self.exchange.heard(LabelMapping):
             if link := self._link(each.tree.plane, peer):
@@ -140,9 +142,8 @@ class Speaker:
             self.routes[origin] = min(routes, key=lambda r: (view.rank(r.segments), r.upstream))
         for rule, choice in self.ingress.choices.items():
             for plane in choice.planes:
-                self.routes[plane, rule.channel.source] = PlaneRoute(
-                    self.views[plane].origin(), None
-                )
+                segments = self.views[plane].origin()
+                self.routes[plane, rule.channel.source] = PlaneRoute(segments, None)
 
     def _map_fecs(self) -> None:
         """Accepts plane mappings only from upstream, so that the ingress alone decides them."""
@@ -177,19 +178,12 @@ class Speaker:
                 fecs = self.fecs.get((plane, channel.source), ())
                 yield from (TreeId(plane, channel, k) for k in fecs if k.covers(channel))
 
-    def _tree(
-        self,
-        name: TreeId,
-        upstream: LsrId | None,
-        offers: Mapping[TreeId, Mapping[LsrId, DownstreamPeer]],
-    ) -> PlaneTree:
+    def _tree(self, name: TreeId, upstream: LsrId | None, offers: _Offers) -> PlaneTree:
         children = {peer: each for peer, each in offers.get(name, {}).items() if peer != upstream}
         members = self.settings.planes[name.plane].members
         return PlaneTree(upstream, children, members.get(name.channel, ()))
 
-    def _build_trees(
-        self, names: list[TreeId], offers: Mapping[TreeId, Mapping[LsrId, DownstreamPeer]]
-    ) -> None:
+    def _build_trees(self, names: list[TreeId], offers: _Offers) -> None:
         trees = {n: self._tree(n, self.routes[_origin(n)].upstream, offers) for n in names}
         self.trees = {name: tree for name, tree in trees.items() if tree.children or tree.members}
 
@@ -227,9 +221,8 @@ class Speaker:
             requests[_origin(tree)].append(LabelRequest(tree))
         for origin, route in self.routes.items():
             view = self.views[origin[0]]
-            adverts: list[Advertisement] = [
-                PlaneMapping(*origin, k) for k in self.fecs.get(origin, ())
-            ]
+            fecs = self.fecs.get(origin, ())
+            adverts: list[Advertisement] = [PlaneMapping(*origin, fec) for fec in fecs]
             adverts += requests[origin]
             for peer in (each for each in view.links if each != route.upstream):
                 yield peer, Route(*origin, view.visible_to(route.segments, peer))

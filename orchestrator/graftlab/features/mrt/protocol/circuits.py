@@ -152,15 +152,13 @@ class Circuits:
         if call is None and add.first:
             label = IMPLICIT_NULL if self._labels is None else self._labels.allocate()
             if label is not None:
-                call = self._register(
-                    Call(request.group, request.purpose, neighbour, add.call, label)
-                )
+                call = Call(request.group, request.purpose, neighbour, add.call, label)
+                self._register(call)
                 self._incoming.setdefault(neighbour, {})[add.call] = call
         if call is None or (call.group, call.purpose) != (request.group, request.purpose):
             cause = Cause.NO_ROOM if call is None and add.first else Cause.REJECTED
-            self.channels.send(
-                neighbour, DropParty(add.call, add.endpoint, True, False, cause), now
-            )
+            drop = DropParty(add.call, add.endpoint, True, False, cause)
+            self.channels.send(neighbour, drop, now)
         elif add.endpoint not in call.parties:
             party = call.parties[add.endpoint] = Party(call, add.endpoint, request, add.first)
             if self._owns(request.called):

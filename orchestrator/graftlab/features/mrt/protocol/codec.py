@@ -114,9 +114,8 @@ def _read_signal(data: bytes) -> AnySignal:
     signal_type = SignalType(number)
     if signal_type in (SignalType.SETUP, SignalType.ADD_PARTY):
         group, calling, called = _PARTY_REQUEST.unpack_from(data, _SIGNAL.size)
-        request = PartyRequest(
-            _group(group), Purpose(first), IPv4Address(calling), IPv4Address(called)
-        )
+        ends = IPv4Address(calling), IPv4Address(called)
+        request = PartyRequest(_group(group), Purpose(first), *ends)
         return AddParty(call, endpoint, signal_type is SignalType.SETUP, request, second)
     if signal_type in (SignalType.CONNECT, SignalType.ADD_PARTY_ACK):
         (label,) = _LABEL.unpack_from(data, _SIGNAL.size)

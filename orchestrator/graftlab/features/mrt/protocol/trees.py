@@ -118,9 +118,7 @@ class GroupTree:
         if isinstance(answer, JoinNak):
             if (self.state, MemberEvent.NAK) in MEMBER:
                 self._refuse(answer.reason, now)
-        elif (
-            self.upstream_party
-        ):  # without one, the parent has yet to learn that its circuit is broken
+        elif self.upstream_party:  # or else the parent has yet to learn that its circuit is broken
             self._member_event(MemberEvent.ACK, now)
         self._settle(now)
 
@@ -130,17 +128,14 @@ class GroupTree:
             self._answer_offer(party, now)
         elif party is self.upstream_party:
             self.upstream_party = None
-            self._member_event(
-                MemberEvent.BROKEN if indication.cause is Cause.FAILURE else MemberEvent.DROPPED,
-                now,
-            )
+            failed = indication.cause is Cause.FAILURE
+            self._member_event(MemberEvent.BROKEN if failed else MemberEvent.DROPPED, now)
         elif called in self.children and self.children[called].party is party:
             if indication.type is IndicationType.CONNECTED:
                 self._leaf_event(called, LeafEvent.CONNECTED, now)
             else:
-                event = (
-                    LeafEvent.REFUSED if indication.cause is Cause.NO_ROOM else LeafEvent.CLEARED
-                )
+                full = indication.cause is Cause.NO_ROOM
+                event = LeafEvent.REFUSED if full else LeafEvent.CLEARED
                 self._leaf_event(called, event, now, NakReason.NO_ROOM)
         self._settle(now)
 
@@ -148,9 +143,8 @@ class GroupTree:
         if child:
             self._leaf_event(child, LeafEvent.EXPIRED, now)
         else:
-            self._member_event(
-                MemberEvent.TIMEOUT if self._tries < TRIES else MemberEvent.NO_ANSWER, now
-            )
+            event = MemberEvent.TIMEOUT if self._tries < TRIES else MemberEvent.NO_ANSWER
+            self._member_event(event, now)
         self._settle(now)
 
     def dissolve(self, now: float) -> None:
@@ -171,9 +165,8 @@ class GroupTree:
 
     def _refuse(self, reason: NakReason, now: float) -> None:
         self.refusal = reason if self.local else None
-        self._context.changes.append(
-            MemberChange(self.address, MemberState.IDLE, self.parent, reason)
-        )
+        change = MemberChange(self.address, MemberState.IDLE, self.parent, reason)
+        self._context.changes.append(change)
         self._member_event(MemberEvent.NAK, now)
         for child in list(self.children):
             self._leaf_event(child, LeafEvent.REFUSED, now, reason)
@@ -183,9 +176,8 @@ class GroupTree:
             wanted = self.children or (self.local and not self.refusal)
             self._member_event(MemberEvent.WANTED if wanted else MemberEvent.UNWANTED, now)
         if self.group.is_root or self.state is MemberState.JOINED:
-            for child in [
-                name for name, each in self.children.items() if each.state is LeafState.HELD
-            ]:
+            held = [name for name, each in self.children.items() if each.state is LeafState.HELD]
+            for child in held:
                 self._leaf_event(child, LeafEvent.READY, now)
 
     def _member_event(self, event: MemberEvent, now: float) -> None:

@@ -55,9 +55,8 @@ class Discovery:
         self.outbox: list[tuple[HelloTarget, bytes]] = []
         self._lsr = lsr
         self._settings = LdpSettings()
-        self._wanted: dict[
-            HelloTarget, None
-        ] = {}  # the others only answer a peer's targeted Hellos
+        # The other targets only answer a peer's targeted Hellos.
+        self._wanted: dict[HelloTarget, None] = {}
         self._gaps: dict[HelloTarget, float] = {}
         self._hellos: Timers[HelloTarget] = Timers()
         self._holds: Timers[tuple[LsrId, HelloTarget]] = Timers()

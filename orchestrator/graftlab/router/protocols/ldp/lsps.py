@@ -192,9 +192,8 @@ class FecTable:
             request = state.pending.pop(peer, None)
             unasked = held or not (session.on_demand or peer in state.declined)
             if request or (unasked and held != offer):
-                session.send(
-                    writing.mapping(prefix, offer, request.message_id if request else None)
-                )
+                answers = request.message_id if request else None
+                session.send(writing.mapping(prefix, offer, answers))
                 state.advertised[peer] = offer
                 state.declined.discard(peer)
 
@@ -208,9 +207,8 @@ class FecTable:
         if must_ask and peer not in self.exhausted and prefix.version in session.versions:
             cause = next((each.attributes for each in state.pending.values()), None)
             attributes = self._extended(cause)
-            state.request = PendingRequest(
-                peer, session.send(writing.request(prefix, attributes)), attributes
-            )
+            message_id = session.send(writing.request(prefix, attributes))
+            state.request = PendingRequest(peer, message_id, attributes)
 
     def _mapping_attributes(self, state: FecState) -> FecAttributes:
         if state.egress:

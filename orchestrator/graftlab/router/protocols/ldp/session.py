@@ -37,26 +37,20 @@ class SessionEvent(Enum):
     OTHER = auto()
 
 
+_S, _E = SessionState, SessionEvent
+_Transition = tuple[SessionState, tuple[MessageType, ...]]
 _INIT, _KEEPALIVE = MessageType.Initialization, MessageType.KeepAlive
 # RFC 5036 §2.5.4: the next state, and what is sent. Any other pair ends the session with a NAK.
-TRANSITIONS: dict[
-    tuple[SessionState, SessionEvent], tuple[SessionState, tuple[MessageType, ...]]
-] = {
-    (SessionState.NON_EXISTENT, SessionEvent.CONNECTED): (SessionState.OPENSENT, (_INIT,)),
-    (SessionState.NON_EXISTENT, SessionEvent.ACCEPTED): (SessionState.INITIALIZED, ()),
-    (SessionState.INITIALIZED, SessionEvent.INITIALIZATION): (
-        SessionState.OPENREC,
-        (_INIT, _KEEPALIVE),
-    ),
-    (SessionState.OPENSENT, SessionEvent.INITIALIZATION): (SessionState.OPENREC, (_KEEPALIVE,)),
-    (SessionState.OPENREC, SessionEvent.KEEPALIVE): (SessionState.OPERATIONAL, ()),
-    (SessionState.OPERATIONAL, SessionEvent.KEEPALIVE): (SessionState.OPERATIONAL, ()),
-    (SessionState.OPERATIONAL, SessionEvent.OTHER): (SessionState.OPERATIONAL, ()),
+TRANSITIONS: dict[tuple[SessionState, SessionEvent], _Transition] = {
+    (_S.NON_EXISTENT, _E.CONNECTED): (_S.OPENSENT, (_INIT,)),
+    (_S.NON_EXISTENT, _E.ACCEPTED): (_S.INITIALIZED, ()),
+    (_S.INITIALIZED, _E.INITIALIZATION): (_S.OPENREC, (_INIT, _KEEPALIVE)),
+    (_S.OPENSENT, _E.INITIALIZATION): (_S.OPENREC, (_KEEPALIVE,)),
+    (_S.OPENREC, _E.KEEPALIVE): (_S.OPERATIONAL, ()),
+    (_S.OPERATIONAL, _E.KEEPALIVE): (_S.OPERATIONAL, ()),
+    (_S.OPERATIONAL, _E.OTHER): (_S.OPERATIONAL, ()),
 }
-_EVENTS: dict[int, SessionEvent] = {
-    _INIT: SessionEvent.INITIALIZATION,
-    _KEEPALIVE: SessionEvent.KEEPALIVE,
-}
+_EVENTS: dict[int, SessionEvent] = {_INIT: _E.INITIALIZATION, _KEEPALIVE: _E.KEEPALIVE}
 
 
 class LdpSession:
@@ -119,9 +113,8 @@ class LdpSession:
 
     def step(self, event: SessionEvent) -> None:
         if (self.state, event) not in TRANSITIONS:
-            raise Refusal(
-                StatusCode.SHUTDOWN, f"an unexpected message came in the state {self.state}"
-            )
+            detail = f"an unexpected message came in the state {self.state}"
+            raise Refusal(StatusCode.SHUTDOWN, detail)
         self.state, kinds = TRANSITIONS[self.state, event]
         for kind in kinds:
             self.send(self._initialization() if kind is _INIT else writing.KEEPALIVE)

@@ -1,13 +1,13 @@
 """One router's LDP, which passes datagrams to discovery and TCP data to the sessions."""
 
 from collections import Counter
+from collections.abc import Container
 from dataclasses import replace
 
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp import handlers, reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message, MessageType, Pdu, decode, type_name
 from graftlab.router.protocols.ldp.discovery import DatagramInfo, Discovery, HelloTarget
-from graftlab.router.protocols.ldp.extension import Extension
 from graftlab.router.protocols.ldp.lsps import FecTable
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode, describe
 from graftlab.router.protocols.ldp.session import LdpSession, SessionEvent, SessionState
@@ -19,6 +19,24 @@ from graftlab.runtime.timers import earliest
 
 _KNOWN = frozenset(MessageType)
 _ADDRESS_TYPES = (MessageType.Address, MessageType.AddressWithdraw)
+
+
+class Extension:
+    """Register a subclass with `Speaker.extend`. It may call `Speaker.send` at any time."""
+
+    types: Container[int] = ()  # the message types that it handles
+
+    def session_up(self, peer: LsrId, now: float) -> None:
+        """Called when a session comes up, and on registration for those that are already up."""
+
+    def session_down(self, peer: LsrId, reason: str, now: float) -> None:
+        """Called when a session ends. Everything that the peer advertised is then void."""
+
+    def addresses_changed(self, peer: LsrId, now: float) -> None:
+        """Called when a peer's addresses change, so `Speaker.peer_at` may answer differently."""
+
+    def receive(self, peer: LsrId, message: Message, now: float) -> None:
+        """Handles a message. A Refusal that it raises is counted and sent as a Notification."""
 
 
 class Speaker:

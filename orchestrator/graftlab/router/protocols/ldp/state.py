@@ -79,9 +79,7 @@ class FecState:
     pending: dict[LsrId, PendingRequest] = field(default_factory=dict)
     advertised: dict[LsrId, LabelMapping] = field(default_factory=dict)
     withdrawn: dict[LsrId, int] = field(default_factory=dict)  # labels not yet released
-    declined: set[LsrId] = field(
-        default_factory=set
-    )  # peers that released ours, and must ask again
+    declined: set[LsrId] = field(default_factory=set)  # they released ours, and must ask again
 
     @property
     def egress(self) -> bool:

@@ -198,9 +198,8 @@ class SessionParameters(Tlv):
 
     @classmethod
     def unpack(cls, value: bytes) -> Self:
-        version, keepalive_s, flags, limit, max_size, lsr_id, space = struct.unpack(
-            "!HHBBH4sH", value
-        )
+        fields = struct.unpack("!HHBBH4sH", value)
+        version, keepalive_s, flags, limit, max_size, lsr_id, space = fields
         modes = bool(flags >> 7), bool(flags >> 6 & 1)
         receiver = IPv4Address(lsr_id)
         return cls(keepalive_s, receiver, *modes, limit, max_size, space, version, flags & 0x3F)

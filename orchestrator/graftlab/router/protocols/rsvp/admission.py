@@ -8,9 +8,8 @@ from graftlab.router.protocols.rsvp.objects import SessionAttribute
 from graftlab.router.protocols.rsvp.refusals import NO_BANDWIDTH, ErrorCode, Refusal
 from graftlab.router.protocols.rsvp.state import LspState, PathState
 
-_Reservation = tuple[
-    str, Hashable
-]  # an interface, and what the LSPs of one reservation have in common
+# An interface, and what the LSPs of one reservation have in common.
+_Reservation = tuple[str, Hashable]
 
 
 class Admission:

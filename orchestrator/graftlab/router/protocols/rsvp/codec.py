@@ -8,8 +8,7 @@ from enum import IntEnum
 from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import extensions, objects
-from graftlab.router.protocols.rsvp.classes import ClassNum
-from graftlab.router.protocols.rsvp.objects import OpaqueObject, RsvpObject
+from graftlab.router.protocols.rsvp.objects import ClassNum, OpaqueObject, RsvpObject
 
 SEND_TTL = 255
 _VERSION = 1
@@ -116,8 +115,7 @@ def _unpack_objects(data: bytes) -> Iterator[RsvpObject]:
         try:
             found = unpack(body) if unpack else OpaqueObject(class_num, c_type, body)
         except struct.error:
-            raise PeerError(
-                f"an object of class {class_num}, C-Type {c_type} cannot have length {length}"
-            ) from None
+            what = f"an object of class {class_num}, C-Type {c_type}"
+            raise PeerError(f"{what} cannot have length {length}") from None
         yield found
         offset += length

@@ -2,27 +2,21 @@
 
 import math
 import struct
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from typing import ClassVar, Self
 
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp.classes import ClassNum
+from graftlab.router.protocols.rsvp.objects import ClassNum, NumericBody
 from graftlab.router.protocols.rsvp.subobjects import ExplicitHops, RecordedHops
 
 
 @dataclass(frozen=True)
-class _Hello:
+class _Hello(NumericBody):
     class_num: ClassVar[int] = ClassNum.HELLO
+    layout: ClassVar[str] = "!II"
     src_instance: int
     dst_instance: int
-
-    def pack(self) -> bytes:
-        return struct.pack("!II", self.src_instance, self.dst_instance)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> Self:
-        return cls(*struct.unpack("!II", body))
 
 
 class HelloRequest(_Hello):
@@ -38,11 +32,12 @@ class HelloAck(_Hello):
 
 
 @dataclass(frozen=True)
-class FastReroute:
+class FastReroute(NumericBody):
     """RFC 4090 §4.1. The bandwidth is in bytes a second."""
 
     class_num: ClassVar[int] = ClassNum.FAST_REROUTE
     c_type: ClassVar[int] = 1
+    layout: ClassVar[str] = "!BBBBfIII"
     FACILITY_BACKUP: ClassVar[int] = 0x02
     setup_priority: int = 7
     holding_priority: int = 7
@@ -53,12 +48,9 @@ class FastReroute:
     exclude_any: int = 0
     include_all: int = 0
 
-    def pack(self) -> bytes:
-        return struct.pack("!BBBBfIII", *astuple(self))
-
     @classmethod
     def unpack(cls, body: bytes) -> Self:
-        found = cls(*struct.unpack("!BBBBfIII", body))
+        found = super().unpack(body)
         if math.isnan(found.bandwidth):
             raise PeerError("a backup's bandwidth is not a number")
         return found
@@ -145,16 +137,3 @@ class SecondaryRecordRoute(RecordedHops):
 
     class_num: ClassVar[int] = ClassNum.SECONDARY_RECORD_ROUTE
     c_type: ClassVar[int] = 2
-
-
-Extension = (
-    HelloRequest
-    | HelloAck
-    | FastReroute
-    | P2mpSession
-    | P2mpSenderTemplate
-    | P2mpFilterSpec
-    | S2lSubLsp
-    | SecondaryExplicitRoute
-    | SecondaryRecordRoute
-)

@@ -114,9 +114,8 @@ class Failures:
             lsp.repair_confirmed, lsp.retry_s = False, 0.0
             self._outbox.repaired(lsp, now)
         else:
-            self._fail(
-                lsp, DownReason("its bypass has gone down too", self._node.addresses[0]), now
-            )
+            down_reason = DownReason("its bypass has gone down too", self._node.addresses[0])
+            self._fail(lsp, down_reason, now)
 
     def _break(self, lsp: LspState, down_reason: DownReason, now: float) -> None:
         if lsp.repaired_as:

@@ -143,9 +143,8 @@ class Handlers:
     ) -> None:
         lsp = self._store.states.get(key)
         if lsp is None or lsp.downstream != sender:
-            raise Refusal(
-                ErrorCode.NO_SENDER if self._store.session(key.session) else ErrorCode.NO_PATH
-            )
+            known = self._store.session(key.session)
+            raise Refusal(ErrorCode.NO_SENDER if known else ErrorCode.NO_PATH)
         self._neighbours.hear(sender, now)
         if not _acceptable(resv.label, lsp):  # RFC 3209 §4.1.1.2
             refusal = Refusal.routing(RoutingProblem.UNACCEPTABLE_LABEL)
@@ -210,9 +209,8 @@ class Handlers:
             repaired = self._repaired(key)
             lsp = repaired or self._store.states.get(key)
             if lsp and (repaired or (sender and lsp.downstream == sender and not lsp.repaired_as)):
-                down_reason = (
-                    lsp.down_reason if lsp.down_reason.reporter else torn
-                )  # a PathErr says more
+                # A PathErr says more.
+                down_reason = lsp.down_reason if lsp.down_reason.reporter else torn
                 self._lsps.lose_resv(lsp, down_reason, now, reading.passed_on(message))
 
     def _sender(self, message: Message, index: int) -> Neighbour | None:

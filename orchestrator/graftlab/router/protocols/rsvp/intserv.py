@@ -3,8 +3,7 @@
 import math
 import struct
 
-from graftlab.router.protocols.rsvp.classes import ClassNum
-from graftlab.router.protocols.rsvp.objects import OpaqueObject, RsvpObject
+from graftlab.router.protocols.rsvp.objects import ClassNum, OpaqueObject, RsvpObject
 from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal
 
 _INTSERV = 2  # the C-Type
@@ -68,6 +67,5 @@ def _bucket(spec: RsvpObject) -> bytes:
 
 
 def _with_bucket(class_num: ClassNum, service: int, bucket: bytes) -> OpaqueObject:
-    return OpaqueObject(
-        class_num, _INTSERV, _HEAD.pack(0, 7, service, 6, _TOKEN_BUCKET, 5) + bucket
-    )
+    head = _HEAD.pack(0, 7, service, 6, _TOKEN_BUCKET, 5)
+    return OpaqueObject(class_num, _INTSERV, head + bucket)

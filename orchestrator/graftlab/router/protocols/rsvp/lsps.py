@@ -5,7 +5,7 @@ from enum import IntEnum, auto
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.node import LocalNode, Neighbour
-from graftlab.router.protocols.rsvp import branching, intserv, next_hop, protection, writing
+from graftlab.router.protocols.rsvp import intserv, next_hop, protection, writing
 from graftlab.router.protocols.rsvp.admission import Admission
 from graftlab.router.protocols.rsvp.neighbours import Neighbours
 from graftlab.router.protocols.rsvp.objects import (
@@ -47,9 +47,7 @@ class Lsps:
         self.states = store.states
         self.admission = Admission()
         self.lifetimes: Timers[tuple[Lifetime, LspState]] = Timers()
-        self.bypasses: Mapping[
-            IPv4Address, Sequence[BypassTunnel]
-        ] = {}  # by the next hop protected
+        self.bypasses: Mapping[IPv4Address, Sequence[BypassTunnel]] = {}  # by protected next hop
         self._node = node
         self._store = store
         self._outbox = outbox
@@ -260,7 +258,7 @@ class Lsps:
         """Ends an LSP here (RFC 3209 §4.2.4). It gets a real label, by which a graft knows it."""
         if path.label_request.l3pid not in _PAYLOADS:
             raise Refusal.routing(RoutingProblem.UNSUPPORTED_L3PID)
-        branching.check(self._store, path.key, hop.via, None)
+        self._store.check_branch(path.key, hop.via, None)
         lsp = known or self._add(path, hop)
         if not self._store.give_label(lsp):
             self._store.remove(lsp)
@@ -275,7 +273,7 @@ class Lsps:
         downstream, route = next_hop.select(self._node, path.key.destination, path.explicit_route)
         known = self.states.get(path.key)
         if known is None or known.downstream != downstream:
-            branching.check(self._store, path.key, upstream, downstream)
+            self._store.check_branch(path.key, upstream, downstream)
         if known is None or known.downstream != downstream or known.resv is None:
             self.admission.check(path, downstream, intserv.rate_bps(path.tspec))
         return downstream, route

@@ -36,9 +36,8 @@ def select(
         raise Refusal.routing(RoutingProblem.BAD_EXPLICIT_ROUTE)  # §4.3.6
     neighbour = node.neighbour(hop.address) or node.towards(hop.address)
     if neighbour is None:
-        raise Refusal.routing(
-            RoutingProblem.BAD_LOOSE_NODE if hop.loose else RoutingProblem.BAD_STRICT_NODE
-        )
+        problem = RoutingProblem.BAD_LOOSE_NODE if hop.loose else RoutingProblem.BAD_STRICT_NODE
+        raise Refusal.routing(problem)
     interior = isinstance(here, ExplicitHop) and neighbour.address in here
     if (hop.loose or interior) and neighbour.address not in hop:
         hops = (ExplicitHop(neighbour.address), *hops)

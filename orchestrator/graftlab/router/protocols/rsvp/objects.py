@@ -5,13 +5,62 @@ Reserved fields are kept, so that a message encodes to the bytes it came from, b
 
 import struct
 from dataclasses import dataclass, field
+from enum import IntEnum
 from ipaddress import IPv4Address
-from typing import ClassVar, Self
+from typing import ClassVar, Protocol, Self
 
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp.classes import ClassNum
-from graftlab.router.protocols.rsvp.extensions import Extension
 from graftlab.router.protocols.rsvp.subobjects import ExplicitHops, RecordedHops
+
+
+class ClassNum(IntEnum):
+    NULL = 0
+    SESSION = 1
+    RSVP_HOP = 3
+    TIME_VALUES = 5
+    ERROR_SPEC = 6
+    SCOPE = 7
+    STYLE = 8
+    FLOWSPEC = 9
+    FILTER_SPEC = 10
+    SENDER_TEMPLATE = 11
+    SENDER_TSPEC = 12
+    ADSPEC = 13
+    POLICY_DATA = 14
+    RESV_CONFIRM = 15
+    LABEL = 16
+    LABEL_REQUEST = 19
+    EXPLICIT_ROUTE = 20
+    RECORD_ROUTE = 21
+    HELLO = 22
+    S2L_SUB_LSP = 50
+    SECONDARY_EXPLICIT_ROUTE = 200
+    SECONDARY_RECORD_ROUTE = 201
+    FAST_REROUTE = 205
+    SESSION_ATTRIBUTE = 207
+
+
+class RsvpObject(Protocol):
+    @property
+    def class_num(self) -> int: ...
+
+    @property
+    def c_type(self) -> int: ...
+
+    def pack(self) -> bytes: ...
+
+
+class NumericBody:
+    """A dataclass whose body is just its fields, in order, in the `struct` format `layout`."""
+
+    layout: ClassVar[str]
+
+    def pack(self) -> bytes:
+        return struct.pack(self.layout, *vars(self).values())
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        return cls(*struct.unpack(cls.layout, body))
 
 
 @dataclass(frozen=True)
@@ -66,19 +115,13 @@ class RsvpHop:
 
 
 @dataclass(frozen=True)
-class TimeValues:
+class TimeValues(NumericBody):
     """RFC 2205 §A.4"""
 
     class_num: ClassVar[int] = ClassNum.TIME_VALUES
     c_type: ClassVar[int] = 1
+    layout: ClassVar[str] = "!I"
     refresh_ms: int
-
-    def pack(self) -> bytes:
-        return struct.pack("!I", self.refresh_ms)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> Self:
-        return cls(*struct.unpack("!I", body))
 
 
 @dataclass(frozen=True)
@@ -150,19 +193,13 @@ class FilterSpec(_Sender):
 
 
 @dataclass(frozen=True)
-class Label:
+class Label(NumericBody):
     """RFC 3209 §4.1"""
 
     class_num: ClassVar[int] = ClassNum.LABEL
     c_type: ClassVar[int] = 1
+    layout: ClassVar[str] = "!I"
     label: int
-
-    def pack(self) -> bytes:
-        return struct.pack("!I", self.label)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> Self:
-        return cls(*struct.unpack("!I", body))
 
 
 @dataclass(frozen=True)
@@ -237,21 +274,3 @@ class SessionAttribute:
     @classmethod
     def unpack_with_affinities(cls, body: bytes) -> Self:
         return cls.unpack(body, start=12)
-
-
-RsvpObject = (
-    OpaqueObject
-    | Session
-    | RsvpHop
-    | TimeValues
-    | ErrorSpec
-    | Style
-    | SenderTemplate
-    | FilterSpec
-    | Label
-    | LabelRequest
-    | ExplicitRoute
-    | RecordRoute
-    | SessionAttribute
-    | Extension
-)

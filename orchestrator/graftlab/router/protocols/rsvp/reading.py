@@ -6,7 +6,6 @@ from typing import TypeVar
 
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import compression, intserv
-from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.codec import Message, type_name
 from graftlab.router.protocols.rsvp.extensions import (
     P2mpFilterSpec,
@@ -17,6 +16,7 @@ from graftlab.router.protocols.rsvp.extensions import (
     SecondaryRecordRoute,
 )
 from graftlab.router.protocols.rsvp.objects import (
+    ClassNum,
     ExplicitRoute,
     FilterSpec,
     Label,
@@ -34,6 +34,7 @@ from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal
 from graftlab.router.protocols.rsvp.state import AnySender, AnySession, LspKey, PathState, ResvState
 
 _Kind = TypeVar("_Kind")
+_Descriptor = tuple[RsvpObject | None, AnySender, list[RsvpObject]]
 _KNOWN = frozenset(ClassNum)
 # Known classes whose bodies we have no need to read, whatever their C-Type.
 _UNREAD = {
@@ -101,16 +102,15 @@ def is_p2mp(session: AnySession) -> bool:
 def sender_keys(message: Message) -> list[LspKey]:
     """Returns a key for each leaf that the message lists, or else one key without a leaf."""
     session = _session(message)
-    sender = (
-        need(message, P2mpSenderTemplate) if is_p2mp(session) else need(message, SenderTemplate)
-    )
-    return _keys(session, sender, message.objects)
+    if is_p2mp(session):
+        return _keys(session, need(message, P2mpSenderTemplate), message.objects)
+    return _keys(session, need(message, SenderTemplate), message.objects)
 
 
 def filter_keys(message: Message) -> list[LspKey]:
     session = _session(message)
     descriptors = _descriptors(message, session)
-    return [key for _, sender, objects in descriptors for key in _keys(session, sender, objects)]
+    return [key for _, sender, rest in descriptors for key in _keys(session, sender, rest)]
 
 
 def path_states(message: Message) -> list[PathState]:
@@ -148,14 +148,14 @@ def resv_states(message: Message) -> list[tuple[LspKey, ResvState]]:
         raise Refusal(ErrorCode.UNKNOWN_STYLE)
     states = []
     extra = passed_on(message)
-    for flowspec, sender, objects in _descriptors(message, session):
-        label, route = _first(objects, Label), _first(objects, RecordRoute)
+    for flowspec, sender, rest in _descriptors(message, session):
+        label, route = _first(rest, Label), _first(rest, RecordRoute)
         if flowspec is None or label is None:
             raise PeerError("a Resv lacks a sender's flowspec or label")
-        keys = _with_leaves(_keys(session, sender, objects))
+        keys = _with_leaves(_keys(session, sender, rest))
         states.append((keys[0], ResvState(style, flowspec, label.label, route, extra)))
         if keys[1:]:  # RFC 4875 §6.3.1
-            records = (route, *_secondary(objects, SecondaryRecordRoute))
+            records = (route, *_secondary(rest, SecondaryRecordRoute))
             routes = compression.expand([each.subobjects if each else () for each in records])
             states += (
                 (key, ResvState(style, flowspec, label.label, RecordRoute(hops), extra))
@@ -166,16 +166,16 @@ def resv_states(message: Message) -> list[tuple[LspKey, ResvState]]:
     return states
 
 
-def _first(objects: Iterable[RsvpObject], kind: type[_Kind]) -> _Kind | None:
-    return next((each for each in objects if isinstance(each, kind)), None)
+def _first(among: Iterable[RsvpObject], kind: type[_Kind]) -> _Kind | None:
+    return next((each for each in among if isinstance(each, kind)), None)
 
 
 def _session(message: Message) -> AnySession:
     return find(message, P2mpSession) or need(message, Session)
 
 
-def _keys(session: AnySession, sender: AnySender, objects: Iterable[RsvpObject]) -> list[LspKey]:
-    leaves = (each for each in objects if isinstance(each, S2lSubLsp)) if is_p2mp(session) else ()
+def _keys(session: AnySession, sender: AnySender, among: Iterable[RsvpObject]) -> list[LspKey]:
+    leaves = (each for each in among if isinstance(each, S2lSubLsp)) if is_p2mp(session) else ()
     keys = [LspKey(session, sender, each.destination) for each in leaves]
     return keys or [LspKey(session, sender)]
 
@@ -186,10 +186,10 @@ def _with_leaves(keys: list[LspKey]) -> list[LspKey]:
     return keys
 
 
-def _secondary(objects: Iterable[RsvpObject], kind: type[_Kind]) -> list[_Kind | None]:
+def _secondary(among: Iterable[RsvpObject], kind: type[_Kind]) -> list[_Kind | None]:
     """Returns the secondary route that follows each leaf but the first."""
     routes: list[_Kind | None] = []
-    for each in objects:
+    for each in among:
         if isinstance(each, S2lSubLsp):
             routes.append(None)
         elif routes and isinstance(each, kind):
@@ -197,11 +197,9 @@ def _secondary(objects: Iterable[RsvpObject], kind: type[_Kind]) -> list[_Kind |
     return routes[1:]
 
 
-def _descriptors(
-    message: Message, session: AnySession
-) -> list[tuple[RsvpObject | None, AnySender, list[RsvpObject]]]:
+def _descriptors(message: Message, session: AnySession) -> list[_Descriptor]:
     """Returns each filter spec's sender, with its flowspec and the objects that follow it."""
-    found: list[tuple[RsvpObject | None, AnySender, list[RsvpObject]]] = []
+    found: list[_Descriptor] = []
     flowspec = None
     for each in message.objects:
         if each.class_num == ClassNum.FLOWSPEC:

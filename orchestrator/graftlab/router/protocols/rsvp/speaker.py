@@ -9,13 +9,13 @@ from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import reading, writing
-from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.codec import Message, MessageType, decode, type_name
 from graftlab.router.protocols.rsvp.extensions import HelloAck, HelloRequest
 from graftlab.router.protocols.rsvp.failures import Failures
 from graftlab.router.protocols.rsvp.handlers import Handlers
 from graftlab.router.protocols.rsvp.lsps import Lsps
 from graftlab.router.protocols.rsvp.neighbours import ALL_NODES, NeighbourChange, Neighbours
+from graftlab.router.protocols.rsvp.objects import ClassNum
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal
 from graftlab.router.protocols.rsvp.store import LspStore

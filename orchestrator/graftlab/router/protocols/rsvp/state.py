@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from graftlab.router.protocols import bindings
 from graftlab.router.protocols.node import Neighbour
-from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession
 from graftlab.router.protocols.rsvp.objects import (
+    ClassNum,
     ExplicitRoute,
     LabelRequest,
     RecordRoute,

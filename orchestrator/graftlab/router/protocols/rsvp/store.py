@@ -5,7 +5,11 @@ from collections.abc import Collection, Hashable
 
 from graftlab.router.protocols.bindings import LocalLabels
 from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
+from graftlab.router.protocols.node import Neighbour
+from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import AnySender, AnySession, LspBinding, LspKey, LspState
+
+MAX_BRANCHES = 128  # as many copies as a label table's entry can make
 
 
 class LspStore:
@@ -44,6 +48,22 @@ class LspStore:
     def group(self, session: AnySession, sender: AnySender) -> Collection[LspState]:
         """Returns what one Path may describe: a unicast LSP, or the leaves of a sub-group."""
         return self._groups.get((session, sender), ())
+
+    def check_branch(
+        self, key: LspKey, upstream: Neighbour | None, downstream: Neighbour | None
+    ) -> None:
+        """Raises Refusal if a leaf cannot go to `downstream`, or end here for None (RFC 4875)."""
+        if key.leaf is None:
+            return
+        sender, itself = key.sender, self.states.get(key)
+        others = (each for each in self.session(key.session) if each is not itself)
+        tree = [each for each in others if each.key.sender.lsp_id == sender.lsp_id]
+        # A node gives the same Neighbour each time, and a large tree makes comparing them costly.
+        if downstream and (sibling := next((e for e in tree if e.downstream is downstream), None)):
+            if sibling.upstream != upstream and sibling.key.sender.address == sender.address:
+                raise Refusal.routing(RoutingProblem.RE_MERGE)  # §18.1: two copies on the link
+        elif len({id(e.downstream or e) for e in tree if e.upstream is upstream}) >= MAX_BRANCHES:
+            raise Refusal.routing(RoutingProblem.UNABLE_TO_BRANCH)
 
     def give_label(self, lsp: LspState) -> bool:
         """Gives the LSP an incoming label if it has none. Returns False if none is free."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import compression, intserv, protection
-from graftlab.router.protocols.rsvp.classes import ClassNum
 from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, MessageType, encode
 from graftlab.router.protocols.rsvp.extensions import (
     FastReroute,
@@ -22,6 +21,7 @@ from graftlab.router.protocols.rsvp.extensions import (
     SecondaryRecordRoute,
 )
 from graftlab.router.protocols.rsvp.objects import (
+    ClassNum,
     ErrorSpec,
     ExplicitRoute,
     FilterSpec,
@@ -281,21 +281,20 @@ def _through_bypass(kind: MessageType, lsp: LspState, *rest: RsvpObject | None) 
     assert lsp.protection
     bypass = lsp.protection.bypass
     payload = _encode(kind, lsp.key.session, RsvpHop(bypass.source, bypass.via.index), *rest)
-    return RsvpPacket(
-        kind, payload, bypass.source, bypass.destination, bypass.via, labels=bypass.labels
-    )
+    ends = bypass.source, bypass.destination
+    return RsvpPacket(kind, payload, *ends, bypass.via, labels=bypass.labels)
 
 
 def _back(
-    kind: MessageType, back: ReturnPath | PreviousHop, *objects: RsvpObject | None
+    kind: MessageType, back: ReturnPath | PreviousHop, *rest: RsvpObject | None
 ) -> RsvpPacket:
     """Addresses a message to one hop. A distant hop needs Router Alert, so that it is relayed."""
     distant = back.address != back.via.address
-    return RsvpPacket(kind, _encode(kind, *objects), back.local, back.address, back.via, distant)
+    return RsvpPacket(kind, _encode(kind, *rest), back.local, back.address, back.via, distant)
 
 
-def _encode(kind: MessageType, *objects: RsvpObject | None) -> bytes:
+def _encode(kind: MessageType, *rest: RsvpObject | None) -> bytes:
     try:
-        return encode(Message(kind, tuple(each for each in objects if each is not None)))
+        return encode(Message(kind, tuple(each for each in rest if each is not None)))
     except struct.error:
         raise PeerError("what our neighbours have sent does not fit one message") from None
