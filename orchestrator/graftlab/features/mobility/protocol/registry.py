@@ -4,16 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
+from graftlab.features.mobility.protocol import rules
 from graftlab.features.mobility.protocol.area import Area
 from graftlab.features.mobility.protocol.codec import ControlPdu, PduType
 from graftlab.features.mobility.protocol.lsp import LinkStatePdu
-from graftlab.features.mobility.protocol.rules import (
-    REPORTING,
-    TRANSITIONS,
-    EsAction,
-    EsEvent,
-    EsState,
-)
+from graftlab.features.mobility.protocol.rules import EsAction, EsEvent, EsState
 from graftlab.runtime.timers import Timers
 
 
@@ -118,14 +113,14 @@ class EsRegistry:
         self, es: IPv4Address, event: EsEvent, now: float, pdu: ControlPdu | None = None
     ) -> None:
         before = self.entries[es].state
-        if (transition := TRANSITIONS.get((before, event))) is None:
+        if (transition := rules.TRANSITIONS.get((before, event))) is None:
             return
         if transition.state is not before:
             self._forget(es)
             self._timers.cancel(es)
             self.entries[es] = EsEntry(transition.state)
-            if (transition.state in REPORTING) != (before in REPORTING):
-                self.reports[es] = transition.state in REPORTING
+            if (transition.state in rules.REPORTING) != (before in rules.REPORTING):
+                self.reports[es] = transition.state in rules.REPORTING
         for step in transition.steps:
             self._take(step, es, now, pdu)
 

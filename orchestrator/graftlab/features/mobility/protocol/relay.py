@@ -3,17 +3,10 @@
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from graftlab.features.mobility.protocol import codec
+from graftlab.features.mobility.protocol import codec, rules
 from graftlab.features.mobility.protocol.codec import ControlPdu, ForwardingPdu, Npdu, Pdu
 from graftlab.features.mobility.protocol.registry import EsRegistry
-from graftlab.features.mobility.protocol.rules import (
-    ADJACENT,
-    FORWARDING,
-    Arrival,
-    EsEvent,
-    EsState,
-    Handling,
-)
+from graftlab.features.mobility.protocol.rules import Arrival, Handling
 
 
 @dataclass(frozen=True)
@@ -65,7 +58,7 @@ class Relay:
         elif registry.options.caching and (entry := registry.entries.get(npdu.source)):
             needed = codec.INFORMATION_BYTES + codec.FORWARDING_BYTES
             fits = len(npdu.packet) + codec.INFORMATION_BYTES <= self._mtu
-            if entry.state in ADJACENT and fits and _has_room(npdu, needed):
+            if entry.state in rules.ADJACENT and fits and _has_room(npdu, needed):
                 current = registry.address
         if current is None:
             return npdu
@@ -89,11 +82,11 @@ class Relay:
         if (entry := registry.entries.get(es)) is None:
             return NO_DEFAULT if arrival is Arrival.FOR_US else outer or npdu
         if outer and arrival is Arrival.FOR_US and outer.source == entry.current:
-            registry.fire(es, EsEvent.RETURNED, now)
-        if outer and entry.state is EsState.NORMAL:
+            registry.fire(es, rules.EsEvent.RETURNED, now)
+        if outer and entry.state is rules.EsState.NORMAL:
             self._learn(outer, entry.current, now)
 
-        match FORWARDING[entry.state, arrival]:
+        match rules.FORWARDING[entry.state, arrival]:
             case Handling.DELIVER:
                 return Deliver(es, npdu.packet)
             case Handling.INTERCEPT if registry.options.interception:

@@ -5,16 +5,9 @@ from collections.abc import Iterator
 from enum import IntEnum
 from ipaddress import ip_address, ip_network
 
+from graftlab.features.mrp.protocol import messages
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
-from graftlab.features.mrp.protocol.messages import (
-    Advertisement,
-    LabelMapping,
-    LabelRequest,
-    MessageType,
-    PlaneMapping,
-    Route,
-    Withdrawal,
-)
+from graftlab.features.mrp.protocol.messages import Advertisement, MessageType, PlaneMapping, Route
 from graftlab.features.mrp.protocol.routes import RouteSegment
 from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.router.protocols.ldp.codec import Message, pack_tlvs, unpack_tlvs
@@ -37,8 +30,8 @@ class TlvType(IntEnum):
 # The message types that advertise and withdraw each one.
 _TYPES: dict[type[Advertisement], tuple[MessageType, MessageType]] = {
     PlaneMapping: (MessageType.PlaneMapping, MessageType.PlaneWithdraw),
-    LabelRequest: (MessageType.LabelRequest, MessageType.LabelAbortRequest),
-    LabelMapping: (MessageType.LabelMapping, MessageType.LabelWithdraw),
+    messages.LabelRequest: (MessageType.LabelRequest, MessageType.LabelAbortRequest),
+    messages.LabelMapping: (MessageType.LabelMapping, MessageType.LabelWithdraw),
     Route: (MessageType.Route, MessageType.RouteWithdraw),
 }
 _MEANINGS = {n: (advert, n == pair[1]) for advert, pair in _TYPES.items() for n in pair}
@@ -50,14 +43,14 @@ _FIELDS = struct.Struct("!BBHHB")  # which are given, protocol, source port, por
 _SOURCE_BIT, _GROUP_BIT = 0x10, 0x20  # after a bit for each of the four fields
 
 
-def encode(message: Advertisement | Withdrawal) -> Message:
-    gone = isinstance(message, Withdrawal)
-    advert = message.key if isinstance(message, Withdrawal) else message
+def encode(message: Advertisement | messages.Withdrawal) -> Message:
+    gone = isinstance(message, messages.Withdrawal)
+    advert = message.key if isinstance(message, messages.Withdrawal) else message
     body = EXPERIMENT_ID + pack_tlvs(_tlvs(advert))
     return Message(_TYPES[type(advert)][gone], u_bit=True, opaque=body)
 
 
-def decode(message: Message) -> Advertisement | Withdrawal | None:
+def decode(message: Message) -> Advertisement | messages.Withdrawal | None:
     """Returns None for another experiment's message. Raises Refusal if it is malformed."""
     if not message.opaque.startswith(EXPERIMENT_ID):
         return None
@@ -66,7 +59,7 @@ def decode(message: Message) -> Advertisement | Withdrawal | None:
         advert = _advertisement(kind, _Tlvs(message.opaque[len(EXPERIMENT_ID) :]), whole=not gone)
     except (struct.error, ValueError) as error:
         raise Refusal(StatusCode.MALFORMED_TLV_VALUE, str(error)) from None
-    return Withdrawal(advert) if gone else advert
+    return messages.Withdrawal(advert) if gone else advert
 
 
 def _tlv(kind: TlvType, value: bytes) -> Tlv:
@@ -88,7 +81,7 @@ def _tlvs(advert: Advertisement) -> Iterator[Tlv]:
             for plane, cost, path in advert.segments:
                 names = struct.pack(f"!{len(path)}I", *path)
                 yield _tlv(TlvType.SEGMENT, _SEGMENT.pack(plane, cost) + names)
-        case LabelMapping() if advert.labels:
+        case messages.LabelMapping() if advert.labels:
             yield from map(GenericLabel, advert.labels)
             yield _tlv(TlvType.MEMBERS, _MEMBERS.pack(min(advert.members, 2**32 - 1)))
 
@@ -141,15 +134,17 @@ def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> 
         return PlaneMapping(plane, source, fec)
     source, group = _addresses(tlvs.one(TlvType.MULTICAST_FEC))
     tree = TreeId(plane, Channel(source, group), fec)
-    if advert is LabelRequest:
-        return LabelRequest(tree)
+    if advert is messages.LabelRequest:
+        return messages.LabelRequest(tree)
     if not whole:
-        return LabelMapping(tree)
+        return messages.LabelMapping(tree)
     if not tlvs.labels:
         raise Refusal(StatusCode.MISSING_MESSAGE_PARAMETERS)
     if tlvs.labels[2:] or not all(each in UNRESERVED for each in tlvs.labels):
         raise ValueError("a tree has one or two labels, and no reserved one")
-    return LabelMapping(tree, tuple(tlvs.labels), *_MEMBERS.unpack(tlvs.one(TlvType.MEMBERS)))
+    return messages.LabelMapping(
+        tree, tuple(tlvs.labels), *_MEMBERS.unpack(tlvs.one(TlvType.MEMBERS))
+    )
 
 
 def _address_bytes(family: bytes) -> int:

@@ -13,17 +13,9 @@ from ipaddress import IPv4Address
 from random import Random
 from typing import TypeVar
 
+from graftlab.features.mrt.protocol import messages
 from graftlab.features.mrt.protocol.channels import Channels
-from graftlab.features.mrt.protocol.messages import (
-    AddParty,
-    AddPartyAck,
-    AnySignal,
-    Cause,
-    DropParty,
-    MrtPacket,
-    PartyRequest,
-    Purpose,
-)
+from graftlab.features.mrt.protocol.messages import Cause, DropParty
 from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
 from graftlab.router.protocols.node import Neighbour
 
@@ -39,7 +31,7 @@ class Call:
     """A circuit at one node. It has one upstream neighbour, unless it starts here."""
 
     group: IPv4Address
-    purpose: Purpose
+    purpose: messages.Purpose
     upstream: Neighbour | None = None
     reference: int = 0  # the call reference that the upstream node chose
     label: int | None = None
@@ -60,7 +52,7 @@ class CallBranch:
 class Party:
     call: Call
     endpoint: int
-    request: PartyRequest
+    request: messages.PartyRequest
     first: bool  # it came by SETUP
     branch: CallBranch | None = None  # None if this node is the party
     connected: bool = False
@@ -90,7 +82,7 @@ class Circuits:
         towards: Callable[[IPv4Address], Neighbour | None],
         labels: LabelSpace | None,
         rng: Random,
-        outbox: list[MrtPacket],
+        outbox: list[messages.MrtPacket],
     ) -> None:
         """A host has no `labels`, so it asks to be sent plain IP."""
         self.channels = Channels(
@@ -102,18 +94,18 @@ class Circuits:
         self._owns, self._towards, self._labels = owns, towards, labels
         self._number = rng.getrandbits(32)
         self._calls: dict[IPv4Address, dict[Call, None]] = {}  # by group
-        self._own: dict[tuple[IPv4Address, Purpose], Call] = {}
+        self._own: dict[tuple[IPv4Address, messages.Purpose], Call] = {}
         self._incoming: dict[Neighbour, dict[int, Call]] = {}  # by reference
         self._outgoing: dict[Neighbour, dict[int, CallBranch]] = {}
 
     def calls(self) -> Iterator[Call]:
         return (call for calls in self._calls.values() for call in calls)
 
-    def own(self, group: IPv4Address, purpose: Purpose) -> Call | None:
+    def own(self, group: IPv4Address, purpose: messages.Purpose) -> Call | None:
         """Returns the group's circuit that starts at this node, if there is one."""
         return self._own.get((group, purpose))
 
-    def add(self, request: PartyRequest, now: float) -> Party:
+    def add(self, request: messages.PartyRequest, now: float) -> Party:
         """Adds a party to this node's circuit, setting that up if needed. An indication follows."""
         key = request.group, request.purpose
         if key not in self._own:
@@ -129,9 +121,9 @@ class Circuits:
         if party.exists:
             self._clear(party, cause, now, up=party.branch is None, down=party.branch is not None)
 
-    def _receive(self, neighbour: Neighbour, signal: AnySignal, now: float) -> None:
+    def _receive(self, neighbour: Neighbour, signal: messages.AnySignal, now: float) -> None:
         """Handles a signal. One for an unknown party has crossed our own drop, and is ignored."""
-        if isinstance(signal, AddParty):
+        if isinstance(signal, messages.AddParty):
             self._receive_add(neighbour, signal, now)
             return
         from_above = isinstance(signal, DropParty) and signal.downstream
@@ -146,7 +138,7 @@ class Circuits:
             party.branch.label = signal.label
             self.accept(party, now)
 
-    def _receive_add(self, neighbour: Neighbour, add: AddParty, now: float) -> None:
+    def _receive_add(self, neighbour: Neighbour, add: messages.AddParty, now: float) -> None:
         request = add.request
         call = self._incoming.get(neighbour, {}).get(add.call)
         if call is None and add.first:
@@ -181,7 +173,9 @@ class Circuits:
             self._outgoing.setdefault(neighbour, {})[branch.reference] = branch
         party.branch = branch = call.branches[neighbour]
         branch.parties[party.endpoint] = party
-        add = AddParty(branch.reference, party.endpoint, first, party.request, hops_left - 1)
+        add = messages.AddParty(
+            branch.reference, party.endpoint, first, party.request, hops_left - 1
+        )
         self.channels.send(neighbour, add, now)
 
     def accept(self, party: Party, now: float) -> None:
@@ -190,7 +184,7 @@ class Circuits:
         party.connected = True
         self.revision += 1
         if call.upstream and call.label is not None:
-            added = AddPartyAck(call.reference, party.endpoint, party.first, call.label)
+            added = messages.AddPartyAck(call.reference, party.endpoint, party.first, call.label)
             self.channels.send(call.upstream, added, now)
         else:
             self.indications.append(Indication(IndicationType.CONNECTED, party))

@@ -3,24 +3,8 @@
 import struct
 from ipaddress import IPv4Address
 
-from graftlab.features.mrt.protocol.messages import (
-    AddParty,
-    AddPartyAck,
-    AnySignal,
-    Cause,
-    ChannelFrame,
-    DropParty,
-    FrameType,
-    Join,
-    JoinAck,
-    JoinNak,
-    Leave,
-    Message,
-    NakReason,
-    PartyRequest,
-    Purpose,
-    SignalType,
-)
+from graftlab.features.mrt.protocol import messages
+from graftlab.features.mrt.protocol.messages import SignalType
 from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.labels import IMPLICIT_NULL, UNRESERVED
 from graftlab.router.protocols.peer import PeerError
@@ -40,23 +24,23 @@ def is_mrt(igmp: bytes) -> bool:
     return bool(igmp) and igmp[0] in TYPES
 
 
-def encode(message: Message) -> bytes:
+def encode(message: messages.Message) -> bytes:
     match message:
-        case Join(group, credential):
+        case messages.Join(group, credential):
             padding = bytes(-len(credential) % 4)
             return _packet(JOIN, len(credential), int(group), credential + padding)
-        case JoinAck(group):
+        case messages.JoinAck(group):
             return _packet(JOIN_ACK, 0, int(group))
-        case JoinNak(group, reason):
+        case messages.JoinNak(group, reason):
             return _packet(JOIN_NAK, reason, int(group))
-        case Leave(group):
+        case messages.Leave(group):
             return _packet(LEAVE, 0, int(group))
-        case ChannelFrame(kind, session, peer_session, number, expected, signal):
+        case messages.ChannelFrame(kind, session, peer_session, number, expected, signal):
             body = _FRAME.pack(peer_session, number, expected)
             return _packet(FRAME, kind, session, body + (_signal(signal) if signal else b""))
 
 
-def decode(data: bytes) -> Message:
+def decode(data: bytes) -> messages.Message:
     """Raises PeerError unless `data` is exactly what `encode` makes of some message."""
     if len(data) % 4 or not verifies(data):
         raise PeerError("an MRT message has a bad length or checksum")
@@ -74,55 +58,59 @@ def _packet(kind: int, code: int, word: int, body: bytes = b"") -> bytes:
     return summed(_HEADER.pack(kind, code, 0, word) + body, at=2)
 
 
-def _signal(signal: AnySignal) -> bytes:
+def _signal(signal: messages.AnySignal) -> bytes:
     def head(first: int = 0, second: int = 0) -> bytes:
         return _SIGNAL.pack(signal.type, first, second, signal.call, signal.endpoint)
 
     match signal:
-        case AddParty(request=request):
+        case messages.AddParty(request=request):
             addresses = map(int, (request.group, request.calling, request.called))
             return head(request.purpose, signal.hops_left) + _PARTY_REQUEST.pack(*addresses)
-        case AddPartyAck():
+        case messages.AddPartyAck():
             return head() + _LABEL.pack(signal.label)
-        case DropParty():
+        case messages.DropParty():
             return head(signal.cause, signal.downstream)
 
 
-def _read(data: bytes) -> Message:
+def _read(data: bytes) -> messages.Message:
     kind, code, _, word = _HEADER.unpack_from(data)
     body = data[_HEADER.size :]
     if kind == FRAME:
         if not word:
             raise ValueError("its session is 0")
         peer_session, number, expected = _FRAME.unpack_from(body)
-        signal = _read_signal(body[_FRAME.size :]) if code == FrameType.DATA else None
-        return ChannelFrame(FrameType(code), word, peer_session, number, expected, signal)
+        signal = _read_signal(body[_FRAME.size :]) if code == messages.FrameType.DATA else None
+        return messages.ChannelFrame(
+            messages.FrameType(code), word, peer_session, number, expected, signal
+        )
     group = _group(word)
     if kind == JOIN and code <= LONGEST_CREDENTIAL:
-        return Join(group, body[:code])
+        return messages.Join(group, body[:code])
     if kind == JOIN_ACK:
-        return JoinAck(group)
+        return messages.JoinAck(group)
     if kind == JOIN_NAK:
-        return JoinNak(group, NakReason(code))
+        return messages.JoinNak(group, messages.NakReason(code))
     if kind == LEAVE:
-        return Leave(group)
+        return messages.Leave(group)
     raise ValueError(f"type {kind:#x} with code {code} is unknown")
 
 
-def _read_signal(data: bytes) -> AnySignal:
+def _read_signal(data: bytes) -> messages.AnySignal:
     number, first, second, call, endpoint = _SIGNAL.unpack_from(data)
     signal_type = SignalType(number)
     if signal_type in (SignalType.SETUP, SignalType.ADD_PARTY):
         group, calling, called = _PARTY_REQUEST.unpack_from(data, _SIGNAL.size)
         ends = IPv4Address(calling), IPv4Address(called)
-        request = PartyRequest(_group(group), Purpose(first), *ends)
-        return AddParty(call, endpoint, signal_type is SignalType.SETUP, request, second)
+        request = messages.PartyRequest(_group(group), messages.Purpose(first), *ends)
+        return messages.AddParty(call, endpoint, signal_type is SignalType.SETUP, request, second)
     if signal_type in (SignalType.CONNECT, SignalType.ADD_PARTY_ACK):
         (label,) = _LABEL.unpack_from(data, _SIGNAL.size)
         if label != IMPLICIT_NULL and label not in UNRESERVED:
             raise ValueError(f"{label} is not a label to send with")
-        return AddPartyAck(call, endpoint, signal_type is SignalType.CONNECT, label)
-    return DropParty(call, endpoint, signal_type is SignalType.RELEASE, bool(second), Cause(first))
+        return messages.AddPartyAck(call, endpoint, signal_type is SignalType.CONNECT, label)
+    return messages.DropParty(
+        call, endpoint, signal_type is SignalType.RELEASE, bool(second), messages.Cause(first)
+    )
 
 
 def _group(word: int) -> IPv4Address:

@@ -6,21 +6,10 @@ from hmac import compare_digest
 from ipaddress import IPv4Address
 from random import Random
 
-from graftlab.features.mrt.protocol import codec
+from graftlab.features.mrt.protocol import codec, messages
 from graftlab.features.mrt.protocol.channels import RETRY_S
 from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
-from graftlab.features.mrt.protocol.messages import (
-    Cause,
-    ChannelFrame,
-    Join,
-    JoinNak,
-    Leave,
-    MrtPacket,
-    NakReason,
-    PartyRequest,
-    Purpose,
-    name_of,
-)
+from graftlab.features.mrt.protocol.messages import NakReason
 from graftlab.features.mrt.protocol.trees import Group, GroupTree, MemberChange, Timer, TreeContext
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import LocalNode, Neighbour
@@ -42,7 +31,7 @@ class Speaker:
         self._node = node
         self._is_router = labels is not None
         self._down: set[int] = set()
-        self._outbox: list[MrtPacket] = []
+        self._outbox: list[messages.MrtPacket] = []
         self._sender_retries: Timers[IPv4Address] = Timers()
         self._timers: Timers[Timer] = Timers()
         self.circuits = Circuits(node.owns, self._towards, labels, rng, self._outbox)
@@ -88,17 +77,19 @@ class Speaker:
         if not self._node.owns(destination) or self._node.owns(source):
             self.malformed += 1
             return
-        self.received[name_of(message)] += 1
-        if isinstance(message, ChannelFrame):
+        self.received[messages.name_of(message)] += 1
+        if isinstance(message, messages.ChannelFrame):
             if neighbour := self._node.neighbour(source, index):
                 self.circuits.channels.receive(neighbour, message, now)
-        elif isinstance(message, Join):
+        elif isinstance(message, messages.Join):
             if reason := self._nak_reason(message):
-                self._outbox.append(MrtPacket(destination, source, JoinNak(message.group, reason)))
+                self._outbox.append(
+                    messages.MrtPacket(destination, source, messages.JoinNak(message.group, reason))
+                )
             else:
                 self._tree(message.group).hear_join(source, destination, now)
         elif tree := self.trees.get(message.group):
-            if isinstance(message, Leave):
+            if isinstance(message, messages.Leave):
                 tree.hear_leave(source, now)
             else:
                 tree.hear_answer(source, message, now)
@@ -122,7 +113,9 @@ class Speaker:
             self._remove_if_empty(group)
         while (due := self._sender_retries.pop_due(now)) is not None:
             if due in self.groups and (root := self.groups[due].sends_to):
-                request = PartyRequest(due, Purpose.SENDER, self._node.addresses[0], root)
+                request = messages.PartyRequest(
+                    due, messages.Purpose.SENDER, self._node.addresses[0], root
+                )
                 self.senders[due] = self.circuits.add(request, now)
         self._hear_circuits(now)
 
@@ -130,10 +123,10 @@ class Speaker:
         timers = (self._timers, self._sender_retries, self.circuits.channels.timers)
         return earliest(each.next_deadline() for each in timers)
 
-    def take_packets(self) -> list[MrtPacket]:
+    def take_packets(self) -> list[messages.MrtPacket]:
         packets = self._outbox.copy()
         self._outbox.clear()
-        self.sent.update(name_of(each.message) for each in packets)
+        self.sent.update(messages.name_of(each.message) for each in packets)
         return packets
 
     def take_changes(self) -> list[MemberChange]:
@@ -141,7 +134,7 @@ class Speaker:
         self._context.changes.clear()
         return changes
 
-    def _nak_reason(self, join: Join) -> NakReason | None:
+    def _nak_reason(self, join: messages.Join) -> NakReason | None:
         """Checks a Join. Every router must, since one on the tree adds leaves without asking."""
         group = self.groups.get(join.group)
         if group is None or not self._is_router:
@@ -158,13 +151,13 @@ class Speaker:
             party, group = indication.party, indication.party.call.group
             if indication.type is not IndicationType.CLEARED and not party.exists:
                 continue
-            if party.call.purpose is Purpose.SENDER:
+            if party.call.purpose is messages.Purpose.SENDER:
                 self._hear_sender(indication, now)
             elif tree := self.trees.get(group):
                 tree.hear_circuit(indication, now)
                 self._remove_if_empty(group)
             elif indication.type is IndicationType.OFFERED:
-                self.circuits.drop(party, now, Cause.REJECTED)
+                self.circuits.drop(party, now, messages.Cause.REJECTED)
 
     def _hear_sender(self, indication: Indication, now: float) -> None:
         party, group = indication.party, indication.party.call.group
@@ -172,7 +165,7 @@ class Speaker:
             if group in self.groups and self.groups[group].is_root:
                 self.circuits.accept(party, now)
             else:
-                self.circuits.drop(party, now, Cause.REJECTED)
+                self.circuits.drop(party, now, messages.Cause.REJECTED)
         elif indication.type is IndicationType.CLEARED and self.senders.get(group) is party:
             del self.senders[group]
             self._sender_retries.set(group, now + self.circuits.channels.retry_s)

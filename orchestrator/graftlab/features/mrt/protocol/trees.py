@@ -4,29 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from graftlab.features.mrt.protocol import messages, states
 from graftlab.features.mrt.protocol.channels import TRIES
 from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
-from graftlab.features.mrt.protocol.messages import (
-    Cause,
-    Join,
-    JoinAck,
-    JoinNak,
-    Leave,
-    MrtPacket,
-    NakReason,
-    PartyRequest,
-    Purpose,
-)
-from graftlab.features.mrt.protocol.states import (
-    LEAF,
-    MEMBER,
-    LeafAction,
-    LeafEvent,
-    LeafState,
-    MemberAction,
-    MemberEvent,
-    MemberState,
-)
+from graftlab.features.mrt.protocol.messages import MrtPacket, NakReason
+from graftlab.features.mrt.protocol.states import LeafAction, LeafEvent, MemberEvent, MemberState
 from graftlab.runtime.timers import Timers
 
 Timer = tuple[IPv4Address, IPv4Address | None]  # a group, and a leaf or None for the member
@@ -70,7 +52,7 @@ class TreeContext:
 @dataclass
 class ChildEntry:
     asked: IPv4Address  # the address of ours that it sent its Join to
-    state: LeafState = LeafState.ABSENT
+    state: states.LeafState = states.LeafState.ABSENT
     party: Party | None = None
 
 
@@ -112,11 +94,13 @@ class GroupTree:
         self._leaf_event(child, LeafEvent.LEAVE, now)
         self._settle(now)
 
-    def hear_answer(self, source: IPv4Address, answer: JoinAck | JoinNak, now: float) -> None:
+    def hear_answer(
+        self, source: IPv4Address, answer: messages.JoinAck | messages.JoinNak, now: float
+    ) -> None:
         if source != self.parent:
             return
-        if isinstance(answer, JoinNak):
-            if (self.state, MemberEvent.NAK) in MEMBER:
+        if isinstance(answer, messages.JoinNak):
+            if (self.state, MemberEvent.NAK) in states.MEMBER:
                 self._refuse(answer.reason, now)
         elif self.upstream_party:  # or else the parent has yet to learn that its circuit is broken
             self._member_event(MemberEvent.ACK, now)
@@ -128,13 +112,13 @@ class GroupTree:
             self._answer_offer(party, now)
         elif party is self.upstream_party:
             self.upstream_party = None
-            failed = indication.cause is Cause.FAILURE
+            failed = indication.cause is messages.Cause.FAILURE
             self._member_event(MemberEvent.BROKEN if failed else MemberEvent.DROPPED, now)
         elif called in self.children and self.children[called].party is party:
             if indication.type is IndicationType.CONNECTED:
                 self._leaf_event(called, LeafEvent.CONNECTED, now)
             else:
-                full = indication.cause is Cause.NO_ROOM
+                full = indication.cause is messages.Cause.NO_ROOM
                 event = LeafEvent.REFUSED if full else LeafEvent.CLEARED
                 self._leaf_event(called, event, now, NakReason.NO_ROOM)
         self._settle(now)
@@ -161,7 +145,7 @@ class GroupTree:
             self.upstream_party = party
             self._context.circuits.accept(party, now)
         else:
-            self._context.circuits.drop(party, now, Cause.REJECTED)
+            self._context.circuits.drop(party, now, messages.Cause.REJECTED)
 
     def _refuse(self, reason: NakReason, now: float) -> None:
         self.refusal = reason if self.local else None
@@ -176,12 +160,14 @@ class GroupTree:
             wanted = self.children or (self.local and not self.refusal)
             self._member_event(MemberEvent.WANTED if wanted else MemberEvent.UNWANTED, now)
         if self.group.is_root or self.state is MemberState.JOINED:
-            held = [name for name, each in self.children.items() if each.state is LeafState.HELD]
+            held = [
+                name for name, each in self.children.items() if each.state is states.LeafState.HELD
+            ]
             for child in held:
                 self._leaf_event(child, LeafEvent.READY, now)
 
     def _member_event(self, event: MemberEvent, now: float) -> None:
-        if (row := MEMBER.get((self.state, event))) is None:
+        if (row := states.MEMBER.get((self.state, event))) is None:
             return
         before, (self.state, actions) = self.state, row
         if event is not MemberEvent.TIMEOUT:
@@ -195,16 +181,16 @@ class GroupTree:
         waits = self.state in (MemberState.JOINING, MemberState.LEAVING)
         self._context.timers.set((self.address, None), now + self._retry_s if waits else None)
 
-    def _perform(self, action: MemberAction, now: float) -> None:
+    def _perform(self, action: states.MemberAction, now: float) -> None:
         match action:
-            case MemberAction.JOIN:
+            case states.MemberAction.JOIN:
                 self._skip_unreachable_parents(now)
-                self._send_to_parent(Join(self.address, self.group.credential))
-            case MemberAction.LEAVE:
-                self._send_to_parent(Leave(self.address))
-            case MemberAction.RELEASE:
+                self._send_to_parent(messages.Join(self.address, self.group.credential))
+            case states.MemberAction.LEAVE:
+                self._send_to_parent(messages.Leave(self.address))
+            case states.MemberAction.RELEASE:
                 self._release(now)
-            case MemberAction.NEXT_PARENT:
+            case states.MemberAction.NEXT_PARENT:
                 self._switch_parent(self._parent_index + 1, now)
 
     def _skip_unreachable_parents(self, now: float) -> None:
@@ -220,7 +206,7 @@ class GroupTree:
         self._release(now)
         self._parent_index, self._tries = rank % len(self.group.parents), 0
 
-    def _send_to_parent(self, message: Join | Leave) -> None:
+    def _send_to_parent(self, message: messages.Join | messages.Leave) -> None:
         self._tries += 1
         if (parent := self.parent) and (source := self._context.source_for(parent)):
             self._context.outbox.append(MrtPacket(source, parent, message))
@@ -234,7 +220,7 @@ class GroupTree:
         self, address: IPv4Address, event: LeafEvent, now: float, reason: NakReason | None = None
     ) -> None:
         child = self.children.get(address)
-        if child is None or (row := LEAF.get((child.state, event))) is None:
+        if child is None or (row := states.LEAF.get((child.state, event))) is None:
             return
         context = self._context
         child.state, actions = row
@@ -244,16 +230,20 @@ class GroupTree:
                 case LeafAction.WAIT:
                     context.timers.set((self.address, address), now + TRIES * self._retry_s)
                 case LeafAction.ADD_PARTY:
-                    request = PartyRequest(self.address, Purpose.TREE, child.asked, address)
+                    request = messages.PartyRequest(
+                        self.address, messages.Purpose.TREE, child.asked, address
+                    )
                     child.party = context.circuits.add(request, now)
                 case LeafAction.DROP_PARTY if child.party:
                     context.circuits.drop(child.party, now)
                 case LeafAction.ACK:
-                    context.outbox.append(MrtPacket(child.asked, address, JoinAck(self.address)))
+                    context.outbox.append(
+                        MrtPacket(child.asked, address, messages.JoinAck(self.address))
+                    )
                 case LeafAction.NAK if reason:
-                    nak = JoinNak(self.address, reason)
+                    nak = messages.JoinNak(self.address, reason)
                     context.outbox.append(MrtPacket(child.asked, address, nak))
-        if child.state is LeafState.ABSENT:
+        if child.state is states.LeafState.ABSENT:
             del self.children[address]
 
     @property

@@ -4,15 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum, StrEnum, auto
 
-from graftlab.router.protocols.ldp import reading, tlvs, writing
-from graftlab.router.protocols.ldp.codec import (
-    MAX_PDU,
-    VERSION,
-    Message,
-    MessageType,
-    decode,
-    pdu_size,
-)
+from graftlab.router.protocols.ldp import codec, reading, tlvs, writing
+from graftlab.router.protocols.ldp.codec import Message
 from graftlab.router.protocols.ldp.discovery import HelloAdjacency
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
@@ -38,8 +31,8 @@ class SessionEvent(Enum):
 
 
 _S, _E = SessionState, SessionEvent
-_Transition = tuple[SessionState, tuple[MessageType, ...]]
-_INIT, _KEEPALIVE = MessageType.Initialization, MessageType.KeepAlive
+_Transition = tuple[SessionState, tuple[codec.MessageType, ...]]
+_INIT, _KEEPALIVE = codec.MessageType.Initialization, codec.MessageType.KeepAlive
 # RFC 5036 §2.5.4: the next state, and what is sent. Any other pair ends the session with a NAK.
 TRANSITIONS: dict[tuple[SessionState, SessionEvent], _Transition] = {
     (_S.NON_EXISTENT, _E.CONNECTED): (_S.OPENSENT, (_INIT,)),
@@ -64,7 +57,7 @@ class LdpSession:
         self.addresses: set[Address] = set()  # the peer's
         self.indexes: set[int | None] = set()  # of the interfaces on which its Hellos came
         self.on_demand = False
-        self.max_pdu = MAX_PDU
+        self.max_pdu = codec.MAX_PDU
         self.hold_s = OPENING_S
         self.heard = self.spoke = now
         self.closed = False
@@ -96,8 +89,8 @@ class LdpSession:
 
     def take_messages(self) -> Iterator[Message]:
         """Yields the messages of each PDU that has arrived whole."""
-        while self.adjacency and (size := pdu_size(self.unread)) and size <= len(self.unread):
-            pdu = decode(bytes(self.unread[:size]))
+        while self.adjacency and (size := codec.pdu_size(self.unread)) and size <= len(self.unread):
+            pdu = codec.decode(bytes(self.unread[:size]))
             del self.unread[:size]
             if (pdu.lsr_id, pdu.label_space) != (self.peer, self.adjacency.label_space):
                 opening = self.state is SessionState.INITIALIZED
@@ -125,7 +118,7 @@ class LdpSession:
 
     def _negotiate(self, offer: tlvs.SessionParameters) -> None:
         """Agrees on the session's parameters (RFC 5036 §3.5.3)."""
-        if offer.version != VERSION:
+        if offer.version != codec.VERSION:
             raise Refusal(StatusCode.BAD_PROTOCOL_VERSION)
         if (offer.receiver, offer.receiver_label_space) != (self._lsr.id, 0):
             raise Refusal(StatusCode.NO_HELLO)
@@ -133,4 +126,4 @@ class LdpSession:
             raise Refusal(StatusCode.BAD_KEEPALIVE_TIME)
         self.hold_s = min(offer.keepalive_s, self._settings.keepalive_s)
         self.on_demand = offer.on_demand and self._settings.on_demand  # no link is ATM
-        self.max_pdu = min(offer.max_pdu, MAX_PDU) if offer.max_pdu > 255 else MAX_PDU
+        self.max_pdu = min(offer.max_pdu, codec.MAX_PDU) if offer.max_pdu > 255 else codec.MAX_PDU

@@ -2,17 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from graftlab.router.protocols.ldp import tlvs
+from graftlab.router.protocols.ldp import state, tlvs
 from graftlab.router.protocols.ldp.codec import MAX_PDU, Message, MessageType
 from graftlab.router.protocols.ldp.elements import ADDRESS_BYTES, FAMILIES, PrefixElement
 from graftlab.router.protocols.ldp.refusals import StatusCode
-from graftlab.router.protocols.ldp.state import (
-    MAX_HOPS,
-    FecAttributes,
-    LabelMapping,
-    LdpSettings,
-    LsrId,
-)
 from graftlab.router.protocols.ldp.tlvs import Tlv, TlvType
 from graftlab.router.protocols.prefixes import Address, Prefix
 
@@ -26,13 +19,13 @@ def hello(parameters: tlvs.HelloParameters, transport: Address, preference: int 
     return Message(MessageType.Hello, (parameters, tlvs.TransportAddress(transport), *dual_stack))
 
 
-def initialization(settings: LdpSettings, receiver: LsrId, label_space: int) -> Message:
+def initialization(settings: state.LdpSettings, receiver: state.LsrId, label_space: int) -> Message:
     parameters = tlvs.SessionParameters(
         settings.keepalive_s,
         receiver,
         settings.on_demand,
         settings.loop_detection,
-        MAX_HOPS if settings.loop_detection else 0,
+        state.MAX_HOPS if settings.loop_detection else 0,
         MAX_PDU,
         label_space,
     )
@@ -50,13 +43,13 @@ def addresses(own: Iterable[Address], version: int, max_pdu: int) -> Iterator[Me
         yield Message(MessageType.Address, (tlvs.AddressList(family, listed[start:][:step]),))
 
 
-def mapping(prefix: Prefix, offer: LabelMapping, answers: int | None) -> Message:
+def mapping(prefix: Prefix, offer: state.LabelMapping, answers: int | None) -> Message:
     request = () if answers is None else (tlvs.RequestId(answers),)
     rest = (tlvs.GenericLabel(offer.label), *request, *_attributes(offer.attributes))
     return Message(MessageType.LabelMapping, (_fec(prefix), *rest))
 
 
-def request(prefix: Prefix, attributes: FecAttributes) -> Message:
+def request(prefix: Prefix, attributes: state.FecAttributes) -> Message:
     return Message(MessageType.LabelRequest, (_fec(prefix), *_attributes(attributes)))
 
 
@@ -87,7 +80,7 @@ def _status(code: StatusCode, about: Message | None) -> tlvs.Status:
     return tlvs.Status(code, code.fatal, about.id if about else 0, about.type if about else 0)
 
 
-def _attributes(attributes: FecAttributes) -> Iterator[Tlv]:
+def _attributes(attributes: state.FecAttributes) -> Iterator[Tlv]:
     if attributes.hop_count is not None:
         yield tlvs.HopCount(attributes.hop_count)
     if attributes.path_vector:

@@ -2,14 +2,9 @@
 
 from collections.abc import Callable
 
-from graftlab.router.protocols.labels import (
-    EXPLICIT_NULL,
-    IMPLICIT_NULL,
-    IPV6_EXPLICIT_NULL,
-    UNRESERVED,
-)
+from graftlab.router.protocols import labels
 from graftlab.router.protocols.node import LocalNode, Neighbour
-from graftlab.router.protocols.rsvp import reading, writing
+from graftlab.router.protocols.rsvp import reading, refusals, writing
 from graftlab.router.protocols.rsvp.codec import Message, MessageType
 from graftlab.router.protocols.rsvp.failures import Failures
 from graftlab.router.protocols.rsvp.lsps import Lsps
@@ -17,13 +12,7 @@ from graftlab.router.protocols.rsvp.neighbours import Neighbours
 from graftlab.router.protocols.rsvp.objects import ErrorSpec, LabelRequest, RecordRoute, RsvpHop
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.reading import need
-from graftlab.router.protocols.rsvp.refusals import (
-    LOCALLY_REPAIRED,
-    ErrorCode,
-    Refusal,
-    RoutingProblem,
-    describe,
-)
+from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import (
     DownReason,
     LspKey,
@@ -157,7 +146,7 @@ class Handlers:
         """Passes a PathErr towards the ingress, changing no path state (RFC 2205 §3.1.7)."""
         reading.check_classes(message)
         error = need(message, ErrorSpec)
-        down_reason = DownReason(describe(error.code, error.value), error.node)
+        down_reason = DownReason(refusals.describe(error.code, error.value), error.node)
         for key in self._named(reading.sender_keys(message)):
             repaired = self._repaired(key)
             lsp = repaired or self._store.states.get(key)
@@ -165,7 +154,7 @@ class Handlers:
                 continue
             self._outbox.path_err(lsp, error, reading.passed_on(message))
             if error.code == ErrorCode.NOTIFY:
-                lsp.notified |= error.value == LOCALLY_REPAIRED and lsp.resv is not None
+                lsp.notified |= error.value == refusals.LOCALLY_REPAIRED and lsp.resv is not None
                 self._store.rebind(lsp)
             elif repaired:  # the merge point cannot take it
                 self._lsps.lose_resv(lsp, down_reason, now)
@@ -253,7 +242,7 @@ def _from_next_hop(lsp: LspState, index: int) -> bool:
 
 def _acceptable(label: int | None, lsp: LspState) -> bool:
     payload = lsp.path.label_request.l3pid
-    if label == IMPLICIT_NULL:
+    if label == labels.IMPLICIT_NULL:
         return payload in (LabelRequest.IPV4, LabelRequest.IPV6)
-    nulls = {LabelRequest.IPV4: EXPLICIT_NULL, LabelRequest.IPV6: IPV6_EXPLICIT_NULL}
-    return label in UNRESERVED or label == nulls.get(payload)
+    nulls = {LabelRequest.IPV4: labels.EXPLICIT_NULL, LabelRequest.IPV6: labels.IPV6_EXPLICIT_NULL}
+    return label in labels.UNRESERVED or label == nulls.get(payload)

@@ -5,7 +5,7 @@ from enum import IntEnum, auto
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.node import LocalNode, Neighbour
-from graftlab.router.protocols.rsvp import intserv, next_hop, protection, writing
+from graftlab.router.protocols.rsvp import intserv, next_hop, protection, state, writing
 from graftlab.router.protocols.rsvp.admission import Admission
 from graftlab.router.protocols.rsvp.neighbours import Neighbours
 from graftlab.router.protocols.rsvp.objects import (
@@ -16,17 +16,7 @@ from graftlab.router.protocols.rsvp.objects import (
 )
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
-from graftlab.router.protocols.rsvp.state import (
-    NO_RESV,
-    BypassTunnel,
-    DownReason,
-    LspBinding,
-    LspKey,
-    LspState,
-    PathState,
-    PreviousHop,
-    ResvState,
-)
+from graftlab.router.protocols.rsvp.state import DownReason, LspState, PathState, PreviousHop
 from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.runtime.timers import Timers, earliest
 
@@ -47,7 +37,9 @@ class Lsps:
         self.states = store.states
         self.admission = Admission()
         self.lifetimes: Timers[tuple[Lifetime, LspState]] = Timers()
-        self.bypasses: Mapping[IPv4Address, Sequence[BypassTunnel]] = {}  # by protected next hop
+        self.bypasses: Mapping[
+            IPv4Address, Sequence[state.BypassTunnel]
+        ] = {}  # by protected next hop
         self._node = node
         self._store = store
         self._outbox = outbox
@@ -63,7 +55,7 @@ class Lsps:
         self.refresh_path(lsp, now)
         return lsp
 
-    def withdraw(self, key: LspKey, now: float, wait_s: float = 0.0) -> None:
+    def withdraw(self, key: state.LspKey, now: float, wait_s: float = 0.0) -> None:
         if lsp := self.states.get(key):
             if wait_s:
                 self.lifetimes.set((Lifetime.PATH, lsp), now + wait_s)
@@ -109,7 +101,7 @@ class Lsps:
     def next_retry(self) -> float | None:
         return self._outbox.retries.next_deadline()
 
-    def bindings(self) -> Iterator[LspBinding]:
+    def bindings(self) -> Iterator[state.LspBinding]:
         return (lsp.binding for lsp in self.states.values() if lsp.binding)
 
     # Path state.
@@ -179,7 +171,9 @@ class Lsps:
 
     # Reservation state.
 
-    def accept_resv(self, lsp: LspState, resv: ResvState, refresh_s: float, now: float) -> None:
+    def accept_resv(
+        self, lsp: LspState, resv: state.ResvState, refresh_s: float, now: float
+    ) -> None:
         """Takes the next hop's Resv. Raises Refusal if the bandwidth has gone since the Path."""
         assert lsp.downstream
         changed = lsp.resv != resv or lsp.repaired_as is not None
@@ -195,7 +189,7 @@ class Lsps:
                 self._refuse(lsp, refusal, now)
                 raise
             self._end_repair(lsp)  # RFC 4090 §6.5.2: local reversion
-            lsp.resv, lsp.down_reason, lsp.notified = resv, NO_RESV, False
+            lsp.resv, lsp.down_reason, lsp.notified = resv, state.NO_RESV, False
             self.choose_protection(lsp)
             self._store.rebind(lsp)
             self._outbox.resv(lsp, now)
@@ -284,7 +278,7 @@ class Lsps:
         if lsp.downstream != downstream:
             self._outbox.path_tear(lsp, now)
             self._tear_resv(lsp)
-            lsp.retry_s, lsp.down_reason = 0.0, NO_RESV
+            lsp.retry_s, lsp.down_reason = 0.0, state.NO_RESV
             if downstream:
                 self._neighbours.watch(downstream, now)
         lsp.downstream, lsp.onward_route = downstream, route

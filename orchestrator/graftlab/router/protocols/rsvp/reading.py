@@ -5,31 +5,9 @@ from dataclasses import replace
 from typing import TypeVar
 
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp import compression, intserv
+from graftlab.router.protocols.rsvp import compression, extensions, intserv, objects
 from graftlab.router.protocols.rsvp.codec import Message, type_name
-from graftlab.router.protocols.rsvp.extensions import (
-    P2mpFilterSpec,
-    P2mpSenderTemplate,
-    P2mpSession,
-    S2lSubLsp,
-    SecondaryExplicitRoute,
-    SecondaryRecordRoute,
-)
-from graftlab.router.protocols.rsvp.objects import (
-    ClassNum,
-    ExplicitRoute,
-    FilterSpec,
-    Label,
-    LabelRequest,
-    OpaqueObject,
-    RecordRoute,
-    RsvpObject,
-    SenderTemplate,
-    Session,
-    SessionAttribute,
-    Style,
-    TimeValues,
-)
+from graftlab.router.protocols.rsvp.objects import ClassNum, RsvpObject
 from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal
 from graftlab.router.protocols.rsvp.state import AnySender, AnySession, LspKey, PathState, ResvState
 
@@ -69,7 +47,7 @@ def of_class(message: Message, *classes: int) -> tuple[RsvpObject, ...]:
 def check_classes(message: Message) -> None:
     """Refuses a message with an unknown class 0bbbbbbb or an unknown C-Type (RFC 2205 §3.10)."""
     for each in message.objects:
-        if isinstance(each, OpaqueObject) and each.class_num not in _UNREAD:
+        if isinstance(each, objects.OpaqueObject) and each.class_num not in _UNREAD:
             value = each.class_num << 8 | each.c_type
             if each.class_num in _KNOWN:
                 raise Refusal(ErrorCode.UNKNOWN_C_TYPE, value)
@@ -85,26 +63,26 @@ def passed_on(message: Message) -> tuple[RsvpObject, ...]:
         each
         for each in message.objects
         if each.class_num in (ClassNum.POLICY_DATA, ClassNum.FAST_REROUTE)
-        or (each.class_num >> 6 == 0b11 and isinstance(each, OpaqueObject))
+        or (each.class_num >> 6 == 0b11 and isinstance(each, objects.OpaqueObject))
     )
 
 
 def refresh_period(message: Message) -> float:
-    if period := need(message, TimeValues).refresh_ms:
+    if period := need(message, objects.TimeValues).refresh_ms:
         return period / 1000
     raise PeerError("the refresh period is zero")
 
 
 def is_p2mp(session: AnySession) -> bool:
-    return isinstance(session, P2mpSession)
+    return isinstance(session, extensions.P2mpSession)
 
 
 def sender_keys(message: Message) -> list[LspKey]:
     """Returns a key for each leaf that the message lists, or else one key without a leaf."""
     session = _session(message)
     if is_p2mp(session):
-        return _keys(session, need(message, P2mpSenderTemplate), message.objects)
-    return _keys(session, need(message, SenderTemplate), message.objects)
+        return _keys(session, need(message, extensions.P2mpSenderTemplate), message.objects)
+    return _keys(session, need(message, objects.SenderTemplate), message.objects)
 
 
 def filter_keys(message: Message) -> list[LspKey]:
@@ -119,23 +97,23 @@ def path_states(message: Message) -> list[PathState]:
     if not tspecs:
         raise PeerError("a Path lacks its TSpec")
     intserv.rate_bps(tspecs[0])  # refuses an invalid rate
-    keys, route = _with_leaves(sender_keys(message)), find(message, ExplicitRoute)
+    keys, route = _with_leaves(sender_keys(message)), find(message, objects.ExplicitRoute)
     first = PathState(
         keys[0],
-        need(message, LabelRequest),
+        need(message, objects.LabelRequest),
         tspecs[0],
         adspec=next(iter(of_class(message, ClassNum.ADSPEC)), None),
-        attribute=find(message, SessionAttribute),
+        attribute=find(message, objects.SessionAttribute),
         explicit_route=route,
-        record_route=find(message, RecordRoute),
+        record_route=find(message, objects.RecordRoute),
         passed_on=passed_on(message),
     )
     if len(keys) == 1:
         return [first]
-    secondary = _secondary(message.objects, SecondaryExplicitRoute)
+    secondary = _secondary(message.objects, extensions.SecondaryExplicitRoute)
     routes = compression.expand([each.subobjects if each else () for each in (route, *secondary)])
     others = (
-        replace(first, key=key, explicit_route=ExplicitRoute(hops) if hops else None)
+        replace(first, key=key, explicit_route=objects.ExplicitRoute(hops) if hops else None)
         for key, hops in zip(keys[1:], routes[1:], strict=True)
     )
     return [first, *others]
@@ -143,22 +121,22 @@ def path_states(message: Message) -> list[PathState]:
 
 def resv_states(message: Message) -> list[tuple[LspKey, ResvState]]:
     """RFC 3209 §3.2: each filter spec has the last flowspec before it, and a label after it."""
-    style, session = need(message, Style), _session(message)
-    if style.options & 0b11111 not in (Style.FIXED_FILTER, Style.SHARED_EXPLICIT):
+    style, session = need(message, objects.Style), _session(message)
+    if style.options & 0b11111 not in (objects.Style.FIXED_FILTER, objects.Style.SHARED_EXPLICIT):
         raise Refusal(ErrorCode.UNKNOWN_STYLE)
     states = []
     extra = passed_on(message)
     for flowspec, sender, rest in _descriptors(message, session):
-        label, route = _first(rest, Label), _first(rest, RecordRoute)
+        label, route = _first(rest, objects.Label), _first(rest, objects.RecordRoute)
         if flowspec is None or label is None:
             raise PeerError("a Resv lacks a sender's flowspec or label")
         keys = _with_leaves(_keys(session, sender, rest))
         states.append((keys[0], ResvState(style, flowspec, label.label, route, extra)))
         if keys[1:]:  # RFC 4875 §6.3.1
-            records = (route, *_secondary(rest, SecondaryRecordRoute))
+            records = (route, *_secondary(rest, extensions.SecondaryRecordRoute))
             routes = compression.expand([each.subobjects if each else () for each in records])
             states += (
-                (key, ResvState(style, flowspec, label.label, RecordRoute(hops), extra))
+                (key, ResvState(style, flowspec, label.label, objects.RecordRoute(hops), extra))
                 for key, hops in zip(keys[1:], routes[1:], strict=True)
             )
     if not states:
@@ -171,11 +149,15 @@ def _first(among: Iterable[RsvpObject], kind: type[_Kind]) -> _Kind | None:
 
 
 def _session(message: Message) -> AnySession:
-    return find(message, P2mpSession) or need(message, Session)
+    return find(message, extensions.P2mpSession) or need(message, objects.Session)
 
 
 def _keys(session: AnySession, sender: AnySender, among: Iterable[RsvpObject]) -> list[LspKey]:
-    leaves = (each for each in among if isinstance(each, S2lSubLsp)) if is_p2mp(session) else ()
+    leaves = (
+        (each for each in among if isinstance(each, extensions.S2lSubLsp))
+        if is_p2mp(session)
+        else ()
+    )
     keys = [LspKey(session, sender, each.destination) for each in leaves]
     return keys or [LspKey(session, sender)]
 
@@ -190,7 +172,7 @@ def _secondary(among: Iterable[RsvpObject], kind: type[_Kind]) -> list[_Kind | N
     """Returns the secondary route that follows each leaf but the first."""
     routes: list[_Kind | None] = []
     for each in among:
-        if isinstance(each, S2lSubLsp):
+        if isinstance(each, extensions.S2lSubLsp):
             routes.append(None)
         elif routes and isinstance(each, kind):
             routes[-1] = each
@@ -204,10 +186,10 @@ def _descriptors(message: Message, session: AnySession) -> list[_Descriptor]:
     for each in message.objects:
         if each.class_num == ClassNum.FLOWSPEC:
             flowspec = each
-        elif isinstance(each, FilterSpec) and not is_p2mp(session):
-            found.append((flowspec, SenderTemplate(**vars(each)), []))
-        elif isinstance(each, P2mpFilterSpec) and is_p2mp(session):
-            found.append((flowspec, P2mpSenderTemplate(**vars(each)), []))
+        elif isinstance(each, objects.FilterSpec) and not is_p2mp(session):
+            found.append((flowspec, objects.SenderTemplate(**vars(each)), []))
+        elif isinstance(each, extensions.P2mpFilterSpec) and is_p2mp(session):
+            found.append((flowspec, extensions.P2mpSenderTemplate(**vars(each)), []))
         elif found:
             found[-1][2].append(each)
     return found

@@ -9,22 +9,13 @@ from typing import NamedTuple
 
 from graftlab.router.protocols import bindings
 from graftlab.router.protocols.node import Neighbour
+from graftlab.router.protocols.rsvp import objects
 from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession
-from graftlab.router.protocols.rsvp.objects import (
-    ClassNum,
-    ExplicitRoute,
-    LabelRequest,
-    RecordRoute,
-    RsvpObject,
-    SenderTemplate,
-    Session,
-    SessionAttribute,
-    Style,
-)
+from graftlab.router.protocols.rsvp.objects import RsvpObject
 from graftlab.router.protocols.rsvp.subobjects import RecordedAddress
 
-AnySession = Session | P2mpSession
-AnySender = SenderTemplate | P2mpSenderTemplate
+AnySession = objects.Session | P2mpSession
+AnySender = objects.SenderTemplate | P2mpSenderTemplate
 
 
 class LspKey(NamedTuple):
@@ -34,7 +25,7 @@ class LspKey(NamedTuple):
 
     @property
     def destination(self) -> IPv4Address:
-        if isinstance(self.session, Session):
+        if isinstance(self.session, objects.Session):
             return self.session.destination
         assert self.leaf is not None
         return self.leaf
@@ -45,12 +36,12 @@ class PathState:
     """What a Path says about its LSP, apart from the hop that sent it."""
 
     key: LspKey
-    label_request: LabelRequest
+    label_request: objects.LabelRequest
     tspec: RsvpObject
     adspec: RsvpObject | None = None
-    attribute: SessionAttribute | None = None
-    explicit_route: ExplicitRoute | None = None
-    record_route: RecordRoute | None = None
+    attribute: objects.SessionAttribute | None = None
+    explicit_route: objects.ExplicitRoute | None = None
+    record_route: objects.RecordRoute | None = None
     passed_on: tuple[RsvpObject, ...] = ()
 
     def asks_for(self, flag: int) -> bool:
@@ -60,8 +51,8 @@ class PathState:
     def protected(self) -> bool:
         """Whether it wants local protection (RFC 4090 §6), which we give to unicast LSPs only."""
         return self.key.leaf is None and (
-            self.asks_for(SessionAttribute.LOCAL_PROTECTION)
-            or any(each.class_num == ClassNum.FAST_REROUTE for each in self.passed_on)
+            self.asks_for(objects.SessionAttribute.LOCAL_PROTECTION)
+            or any(each.class_num == objects.ClassNum.FAST_REROUTE for each in self.passed_on)
         )
 
 
@@ -69,10 +60,10 @@ class PathState:
 class ResvState:
     """What a Resv says about one LSP. The egress's own has no label from downstream."""
 
-    style: Style
+    style: objects.Style
     flowspec: RsvpObject
     label: int | None = None
-    record_route: RecordRoute | None = None
+    record_route: objects.RecordRoute | None = None
     passed_on: tuple[RsvpObject, ...] = ()
 
 
@@ -136,7 +127,7 @@ class LspState:
     resv_refresh_s: float
     previous: PreviousHop | None = None
     downstream: Neighbour | None = None  # also None at an ingress that has no route
-    onward_route: ExplicitRoute | None = None
+    onward_route: objects.ExplicitRoute | None = None
     resv: ResvState | None = None
     label: int | None = None  # ours, given upstream
     binding: LspBinding | None = None
@@ -146,7 +137,9 @@ class LspState:
     listed: tuple[IPv4Address, ...] = ()  # the leaves of the last Path that named this one
     # As a point of local repair.
     protection: Protection | None = None
-    repaired_as: SenderTemplate | None = None  # the backup's sender, while the bypass carries it
+    repaired_as: objects.SenderTemplate | None = (
+        None  # the backup's sender, while the bypass carries it
+    )
     repair_confirmed: bool = False  # by the merge point's Resv
     notified: bool = False  # a PathErr has reported a repair downstream
     # As a merge point.
@@ -176,6 +169,6 @@ class LspState:
         )
 
 
-def recorded_addresses(route: RecordRoute | None) -> tuple[IPv4Address, ...]:
+def recorded_addresses(route: objects.RecordRoute | None) -> tuple[IPv4Address, ...]:
     hops = route.subobjects if route else ()
     return tuple(hop.address for hop in hops if isinstance(hop, RecordedAddress))

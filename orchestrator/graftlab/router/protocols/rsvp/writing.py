@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp import compression, intserv, protection
+from graftlab.router.protocols.rsvp import compression, intserv, objects, protection
 from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, MessageType, encode
 from graftlab.router.protocols.rsvp.extensions import (
     FastReroute,
@@ -20,20 +20,7 @@ from graftlab.router.protocols.rsvp.extensions import (
     SecondaryExplicitRoute,
     SecondaryRecordRoute,
 )
-from graftlab.router.protocols.rsvp.objects import (
-    ClassNum,
-    ErrorSpec,
-    ExplicitRoute,
-    FilterSpec,
-    Label,
-    LabelRequest,
-    RecordRoute,
-    RsvpHop,
-    RsvpObject,
-    SessionAttribute,
-    Style,
-    TimeValues,
-)
+from graftlab.router.protocols.rsvp.objects import ClassNum, RsvpHop, RsvpObject, SessionAttribute
 from graftlab.router.protocols.rsvp.reading import of_class, passed_on
 from graftlab.router.protocols.rsvp.state import (
     AnySender,
@@ -84,20 +71,20 @@ def ingress_state(
     name = f"tunnel{key.session.tunnel_id}".encode()
     return PathState(
         key,
-        LabelRequest(),
+        objects.LabelRequest(),
         intserv.tspec(rate_bps),
         intserv.ADSPEC,
         SessionAttribute(name, flags | _PROTECTION if protected else flags),
-        ExplicitRoute(tuple(map(ExplicitHop, hops))) if hops else None,
-        RecordRoute(()),
+        objects.ExplicitRoute(tuple(map(ExplicitHop, hops))) if hops else None,
+        objects.RecordRoute(()),
         (FastReroute(),) if protected else (),
     )
 
 
 def egress_state(state: PathState) -> ResvState:
     shared = state.asks_for(SessionAttribute.SE_STYLE)  # RFC 3209 §4.7.1
-    style = Style(Style.SHARED_EXPLICIT if shared else Style.FIXED_FILTER)
-    return ResvState(style, intserv.flowspec(state.tspec), record_route=RecordRoute(()))
+    style = objects.Style(objects.Style.SHARED_EXPLICIT if shared else objects.Style.FIXED_FILTER)
+    return ResvState(style, intserv.flowspec(state.tspec), record_route=objects.RecordRoute(()))
 
 
 def hello(content: HelloRequest | HelloAck, via: Neighbour) -> RsvpPacket:
@@ -157,8 +144,8 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
     for (lsp, each), route in zip(members, routes, strict=True):
         assert lsp.label is not None
         if lsp.key.leaf is None or lsp is first:
-            record = RecordRoute(route) if route else None
-            descriptors += (_filter(each.sender), Label(lsp.label), record, *_leaf(lsp.key))
+            record = objects.RecordRoute(route) if route else None
+            descriptors += (_filter(each.sender), objects.Label(lsp.label), record, *_leaf(lsp.key))
         else:
             descriptors += (*_leaf(lsp.key), SecondaryRecordRoute(route) if route else None)
     return _back(
@@ -166,7 +153,7 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
         hop,
         first.key.session,
         RsvpHop(hop.local, hop.handle),
-        TimeValues(round(first.resv_refresh_s * 1000)),
+        objects.TimeValues(round(first.resv_refresh_s * 1000)),
         *states[0].passed_on,
         states[0].style,
         max((each.flowspec for each in states), key=intserv.rate_bps),
@@ -181,13 +168,15 @@ def resv_tear(lsp: LspState, hop: PreviousHop, extra: _Objects) -> RsvpPacket:
     return _back(MessageType.ResvTear, hop, lsp.key.session, ours, *extra, *descriptor)
 
 
-def path_err(lsp: LspState, hop: PreviousHop, error: ErrorSpec, extra: _Objects) -> RsvpPacket:
+def path_err(
+    lsp: LspState, hop: PreviousHop, error: objects.ErrorSpec, extra: _Objects
+) -> RsvpPacket:
     descriptor = (*_sender(lsp.path, hop.sender), *_leaf(lsp.key))
     return _back(MessageType.PathErr, hop, lsp.key.session, error, *extra, *descriptor)
 
 
 def path_refused(
-    message: Message, back: ReturnPath, error: ErrorSpec, leaf: IPv4Address | None
+    message: Message, back: ReturnPath, error: objects.ErrorSpec, leaf: IPv4Address | None
 ) -> RsvpPacket:
     """Builds a PathErr from the Path's own objects, since we may not have understood them."""
     return _back(
@@ -201,7 +190,10 @@ def path_refused(
 
 
 def resv_err(
-    cause: Message, via: Neighbour, error: ErrorSpec, about: tuple[LspKey, ResvState] | None = None
+    cause: Message,
+    via: Neighbour,
+    error: objects.ErrorSpec,
+    about: tuple[LspKey, ResvState] | None = None,
 ) -> RsvpPacket:
     """Builds a ResvErr about one flow descriptor of `cause` (a Resv or ResvErr), or about all."""
     if about:
@@ -229,13 +221,13 @@ def relayed(
 
 
 def _path_body(
-    lsp: LspState, state: PathState, route: ExplicitRoute | None, local: IPv4Address
+    lsp: LspState, state: PathState, route: objects.ExplicitRoute | None, local: IPv4Address
 ) -> Iterator[RsvpObject | None]:
-    yield from (TimeValues(round(lsp.path_refresh_s * 1000)), route, state.label_request)
+    yield from (objects.TimeValues(round(lsp.path_refresh_s * 1000)), route, state.label_request)
     yield from (state.attribute, *state.passed_on, state.key.sender, state.tspec)
     yield intserv.one_hop_on(state.adspec)
     if state.record_route:
-        yield RecordRoute((RecordedAddress(local), *state.record_route.subobjects))
+        yield objects.RecordRoute((RecordedAddress(local), *state.record_route.subobjects))
 
 
 def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[Recorded, ...]:
@@ -263,9 +255,9 @@ def _leaf(key: LspKey) -> _Objects:
     return (S2lSubLsp(key.leaf),) if key.leaf else ()
 
 
-def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
+def _filter(sender: AnySender) -> objects.FilterSpec | P2mpFilterSpec:
     """Copies the reserved bits too, which some routers take for part of the LSP ID."""
-    kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else FilterSpec
+    kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else objects.FilterSpec
     return kind(**vars(sender))
 
 
