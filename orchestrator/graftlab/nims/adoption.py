@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address
 
 from graftlab.nims.config import NimsConfig
-from graftlab.nims.lsp import SignalledLsp
 from graftlab.nims.mirror import Key, Mirror
 from graftlab.nims.protection import BypassManager, ManagedBypass
-from graftlab.nims.reconciler import Reconciler, graft_for
+from graftlab.nims.reconciler import Reconciler, SignalledLsp, graft_for
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.bypasses import Facility
 from graftlab.plan.te.graph import Path, TeGraph, step_of

@@ -6,14 +6,13 @@ packet takes one or the other, whatever their delays, and the old one goes once 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from graftlab.nims.config import NimsConfig
-from graftlab.nims.lsp import Ends, SignalledLsp, closure, ends_of
 from graftlab.nims.mirror import GRAFT_PREFIX, Mirror
 from graftlab.plan.te.demand import Demand
-from graftlab.plan.te.graph import Path, TeGraph, step_of
+from graftlab.plan.te.graph import Path, Step, TeGraph, step_of
 from graftlab.plan.te.tree import LspTree
 from graftlab.plan.te.tree_lsps import TreeLsp, lsps_of, steered
 from graftlab.router.config.model import EgressBinding, Graft, Tunnel
@@ -21,7 +20,52 @@ from graftlab.router.config.model import EgressBinding, Graft, Tunnel
 DRAIN_MARGIN_S = 0.1  # beyond what the links' queues and delays can hold
 ANSWER_TIMEOUT_S = 2.0  # for a router's answer
 
+Ends = tuple[str | None, str, str, Step | None]
 _Identity = tuple[Ends, frozenset[str] | None]
+
+
+@dataclass(eq=False)
+class SignalledLsp:
+    """One LSP that the NIMS manages, with the graft that passes its packets on."""
+
+    plan: TreeLsp
+    tunnel: Tunnel
+    graft: Graft  # at its tail; configured only while it feeds something
+    feeds: list["SignalledLsp"] = field(default_factory=list)  # as configured
+    next_feeds: list["SignalledLsp"] = field(default_factory=list)  # to feed, once those are ready
+    carried: bool = False  # packets may have entered it
+    awaited: bool = False  # it leads to receivers that are being served, and must lose nothing
+    broken: bool = False
+    former_paths: list[Path] = field(default_factory=list)  # kept until its latest path is up
+    expires: float | None = None
+
+    @property
+    def receiver(self) -> str | None:
+        return self.plan.exit.peer.node if self.plan.exit else None
+
+    @property
+    def whole_path(self) -> Path:
+        return (*self.plan.path, self.plan.exit) if self.plan.exit else self.plan.path
+
+
+def ends_of(plan: TreeLsp) -> Ends:
+    return plan.sender, plan.head, plan.tail, step_of(plan.exit) if plan.exit else None
+
+
+def closure(
+    starts: Iterable[SignalledLsp],
+    onward: Callable[[SignalledLsp], Iterable[SignalledLsp]] = lambda lsp: lsp.feeds,
+    passes: Callable[[SignalledLsp], bool] = lambda lsp: True,
+) -> list[SignalledLsp]:
+    """Returns `starts` and all the LSPs that they lead to, each once."""
+    found = list(dict.fromkeys(filter(passes, starts)))
+    seen = set(found)
+    for lsp in found:
+        for each in onward(lsp):
+            if each not in seen and passes(each):
+                seen.add(each)
+                found.append(each)
+    return found
 
 
 class Reconciler:
@@ -144,9 +188,9 @@ class Reconciler:
         new = closure(lsps, passes=lambda lsp: lsp.awaited and not lsp.carried)
         mirrors = self._mirrors
         # Where the old LSPs hold the bandwidth that the new ones need, the old must go first.
-        return any(
-            lsp.tunnel.number in mirrors[lsp.plan.head].short_of_bandwidth for lsp in new
-        ) or all(
+        if any(lsp.tunnel.number in mirrors[lsp.plan.head].short_of_bandwidth for lsp in new):
+            return True
+        return all(
             mirrors[lsp.plan.head].is_up(lsp.tunnel) and mirrors[lsp.plan.tail].is_current
             for lsp in new
         )

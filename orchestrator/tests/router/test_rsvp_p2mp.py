@@ -12,7 +12,7 @@ from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.router.protocols import rsvp
 from graftlab.router.protocols.rsvp import MessageType as Type
 from graftlab.router.protocols.rsvp import store
-from graftlab.router.protocols.rsvp.compression import compress, expand
+from graftlab.router.protocols.rsvp.subobjects import compress, expand
 from tests.router.configs import HELLO, tree
 from tests.router.network import Network, address, chain, loopback
 

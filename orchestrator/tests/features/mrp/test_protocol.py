@@ -7,7 +7,7 @@ from random import Random
 import networkx as nx
 import pytest
 
-from graftlab.features.mrp.protocol.messages import LabelMapping, LabelRequest, PlaneMapping, Route
+from graftlab.features.mrp.protocol.codec import LabelMapping, LabelRequest, PlaneMapping, Route
 from graftlab.features.mrp.protocol.settings import PlaneMetric, Trigger
 from tests.features.mrp.world import TWO, World, diamond, plan_of, stream
 

@@ -8,15 +8,15 @@ from random import Random
 import pytest
 
 from graftlab.features.mrp.protocol import codec
-from graftlab.features.mrp.protocol.exchange import Exchange
-from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
-from graftlab.features.mrp.protocol.messages import (
+from graftlab.features.mrp.protocol.codec import (
     LabelMapping,
     LabelRequest,
     PlaneMapping,
     Route,
     Withdrawal,
 )
+from graftlab.features.mrp.protocol.exchange import Exchange
+from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
 from graftlab.features.mrp.protocol.routes import RouteSegment
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode

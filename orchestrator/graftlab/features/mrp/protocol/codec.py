@@ -1,14 +1,13 @@
-"""Encodes MRP-MC-LDP's messages as experimental LDP messages (RFC 5036 §3.6.2)."""
+"""MRP-MC-LDP's messages, in LDP's encoding. Each one holds until it is replaced or withdrawn."""
 
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import ip_address, ip_network
 
-from graftlab.features.mrp.protocol import messages
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
-from graftlab.features.mrp.protocol.messages import Advertisement, MessageType, PlaneMapping, Route
-from graftlab.features.mrp.protocol.routes import RouteSegment
+from graftlab.features.mrp.protocol.routes import RouteSegment, Segments
 from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.router.protocols.ldp.codec import Message, pack_tlvs, unpack_tlvs
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
@@ -16,6 +15,72 @@ from graftlab.router.protocols.ldp.tlvs import GenericLabel, OpaqueTlv, Tlv
 from graftlab.router.protocols.prefixes import Address, Prefix
 
 EXPERIMENT_ID = b"MRPM"
+
+
+class MessageType(IntEnum):
+    """These are in LDP's experimental range (RFC 5036 §3.6.2)."""
+
+    PlaneMapping = 0x3F01
+    PlaneWithdraw = 0x3F02
+    LabelRequest = 0x3F03
+    LabelAbortRequest = 0x3F04
+    LabelMapping = 0x3F05
+    LabelWithdraw = 0x3F06
+    Route = 0x3F07
+    RouteWithdraw = 0x3F08
+
+
+@dataclass(frozen=True)
+class PlaneMapping:
+    """§6.2.2's plane identifier distribution message, for the packets of one source."""
+
+    plane: int
+    source: Address
+    fec: MrpFec
+
+    @property
+    def key(self) -> "PlaneMapping":
+        return self
+
+
+@dataclass(frozen=True)
+class LabelRequest:
+    tree: TreeId
+
+    @property
+    def key(self) -> "LabelRequest":
+        return self
+
+
+@dataclass(frozen=True)
+class LabelMapping:
+    tree: TreeId
+    labels: tuple[int, ...] = ()  # the outermost first
+    members: int = 0  # how many hosts the label leads to
+
+    @property
+    def key(self) -> "LabelMapping":
+        return LabelMapping(self.tree)
+
+
+@dataclass(frozen=True)
+class Route:
+    plane: int
+    source: Address
+    segments: Segments = ()
+
+    @property
+    def key(self) -> "Route":
+        return Route(self.plane, self.source)
+
+
+# An advertisement replaces any earlier one that has the same `key`.
+Advertisement = PlaneMapping | LabelRequest | LabelMapping | Route
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    key: Advertisement
 
 
 class TlvType(IntEnum):
@@ -30,8 +95,8 @@ class TlvType(IntEnum):
 # The message types that advertise and withdraw each one.
 _TYPES: dict[type[Advertisement], tuple[MessageType, MessageType]] = {
     PlaneMapping: (MessageType.PlaneMapping, MessageType.PlaneWithdraw),
-    messages.LabelRequest: (MessageType.LabelRequest, MessageType.LabelAbortRequest),
-    messages.LabelMapping: (MessageType.LabelMapping, MessageType.LabelWithdraw),
+    LabelRequest: (MessageType.LabelRequest, MessageType.LabelAbortRequest),
+    LabelMapping: (MessageType.LabelMapping, MessageType.LabelWithdraw),
     Route: (MessageType.Route, MessageType.RouteWithdraw),
 }
 _MEANINGS = {n: (advert, n == pair[1]) for advert, pair in _TYPES.items() for n in pair}
@@ -43,14 +108,14 @@ _FIELDS = struct.Struct("!BBHHB")  # which are given, protocol, source port, por
 _SOURCE_BIT, _GROUP_BIT = 0x10, 0x20  # after a bit for each of the four fields
 
 
-def encode(message: Advertisement | messages.Withdrawal) -> Message:
-    gone = isinstance(message, messages.Withdrawal)
-    advert = message.key if isinstance(message, messages.Withdrawal) else message
+def encode(message: Advertisement | Withdrawal) -> Message:
+    gone = isinstance(message, Withdrawal)
+    advert = message.key if isinstance(message, Withdrawal) else message
     body = EXPERIMENT_ID + pack_tlvs(_tlvs(advert))
     return Message(_TYPES[type(advert)][gone], u_bit=True, opaque=body)
 
 
-def decode(message: Message) -> Advertisement | messages.Withdrawal | None:
+def decode(message: Message) -> Advertisement | Withdrawal | None:
     """Returns None for another experiment's message. Raises Refusal if it is malformed."""
     if not message.opaque.startswith(EXPERIMENT_ID):
         return None
@@ -59,7 +124,7 @@ def decode(message: Message) -> Advertisement | messages.Withdrawal | None:
         advert = _advertisement(kind, _Tlvs(message.opaque[len(EXPERIMENT_ID) :]), whole=not gone)
     except (struct.error, ValueError) as error:
         raise Refusal(StatusCode.MALFORMED_TLV_VALUE, str(error)) from None
-    return messages.Withdrawal(advert) if gone else advert
+    return Withdrawal(advert) if gone else advert
 
 
 def _tlv(kind: TlvType, value: bytes) -> Tlv:
@@ -81,7 +146,7 @@ def _tlvs(advert: Advertisement) -> Iterator[Tlv]:
             for plane, cost, path in advert.segments:
                 names = struct.pack(f"!{len(path)}I", *path)
                 yield _tlv(TlvType.SEGMENT, _SEGMENT.pack(plane, cost) + names)
-        case messages.LabelMapping() if advert.labels:
+        case LabelMapping() if advert.labels:
             yield from map(GenericLabel, advert.labels)
             yield _tlv(TlvType.MEMBERS, _MEMBERS.pack(min(advert.members, 2**32 - 1)))
 
@@ -134,17 +199,15 @@ def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> 
         return PlaneMapping(plane, source, fec)
     source, group = _addresses(tlvs.one(TlvType.MULTICAST_FEC))
     tree = TreeId(plane, Channel(source, group), fec)
-    if advert is messages.LabelRequest:
-        return messages.LabelRequest(tree)
+    if advert is LabelRequest:
+        return LabelRequest(tree)
     if not whole:
-        return messages.LabelMapping(tree)
+        return LabelMapping(tree)
     if not tlvs.labels:
         raise Refusal(StatusCode.MISSING_MESSAGE_PARAMETERS)
     if tlvs.labels[2:] or not all(each in UNRESERVED for each in tlvs.labels):
         raise ValueError("a tree has one or two labels, and no reserved one")
-    return messages.LabelMapping(
-        tree, tuple(tlvs.labels), *_MEMBERS.unpack(tlvs.one(TlvType.MEMBERS))
-    )
+    return LabelMapping(tree, tuple(tlvs.labels), *_MEMBERS.unpack(tlvs.one(TlvType.MEMBERS)))
 
 
 def _address_bytes(family: bytes) -> int:

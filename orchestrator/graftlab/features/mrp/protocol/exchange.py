@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from graftlab.features.mrp.protocol import codec
-from graftlab.features.mrp.protocol.messages import Advertisement, MessageType, Withdrawal
+from graftlab.features.mrp.protocol.codec import Advertisement, MessageType, Withdrawal
 from graftlab.router.protocols.ldp.codec import Message
 from graftlab.router.protocols.ldp.speaker import Extension, Speaker
 from graftlab.router.protocols.ldp.state import LsrId

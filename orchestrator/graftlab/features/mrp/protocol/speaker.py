@@ -10,16 +10,11 @@ from ipaddress import IPv4Address
 from random import Random
 from typing import NamedTuple
 
+from graftlab.features.mrp.protocol import codec
+from graftlab.features.mrp.protocol.codec import Advertisement, LabelMapping, LabelRequest, Route
 from graftlab.features.mrp.protocol.exchange import Exchange
 from graftlab.features.mrp.protocol.fecs import MrpFec, TreeId
 from graftlab.features.mrp.protocol.ingress import Ingress
-from graftlab.features.mrp.protocol.messages import (
-    Advertisement,
-    LabelMapping,
-    LabelRequest,
-    PlaneMapping,
-    Route,
-)
 from graftlab.features.mrp.protocol.routes import PlaneLink, PlaneView, Segments, view_of
 from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings, Trigger
 from graftlab.router.protocols import prefixes
@@ -150,7 +145,7 @@ class Speaker:
         fecs: dict[Origin, dict[MrpFec, None]] = defaultdict(dict)
         for tree in self._own_trees():
             fecs[_origin(tree)][tree.fec] = None
-        for peer, each in self.exchange.heard(PlaneMapping):
+        for peer, each in self.exchange.heard(codec.PlaneMapping):
             if self._is_upstream((each.plane, each.source), peer):
                 fecs[each.plane, each.source][each.fec] = None
         self.fecs = {origin: list(each) for origin, each in fecs.items()}
@@ -222,7 +217,7 @@ class Speaker:
         for origin, route in self.routes.items():
             view = self.views[origin[0]]
             fecs = self.fecs.get(origin, ())
-            adverts: list[Advertisement] = [PlaneMapping(*origin, fec) for fec in fecs]
+            adverts: list[Advertisement] = [codec.PlaneMapping(*origin, fec) for fec in fecs]
             adverts += requests[origin]
             for peer in (each for each in view.links if each != route.upstream):
                 yield peer, Route(*origin, view.visible_to(route.segments, peer))

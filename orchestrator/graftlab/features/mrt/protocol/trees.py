@@ -7,8 +7,8 @@ from ipaddress import IPv4Address
 from graftlab.features.mrt.protocol import messages, states
 from graftlab.features.mrt.protocol.channels import TRIES
 from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
-from graftlab.features.mrt.protocol.messages import MrtPacket, NakReason
-from graftlab.features.mrt.protocol.states import LeafAction, LeafEvent, MemberEvent, MemberState
+from graftlab.features.mrt.protocol.messages import JoinAck, JoinNak, MrtPacket, NakReason, Purpose
+from graftlab.features.mrt.protocol.states import LeafEvent, LeafState, MemberEvent, MemberState
 from graftlab.runtime.timers import Timers
 
 Timer = tuple[IPv4Address, IPv4Address | None]  # a group, and a leaf or None for the member
@@ -52,7 +52,7 @@ class TreeContext:
 @dataclass
 class ChildEntry:
     asked: IPv4Address  # the address of ours that it sent its Join to
-    state: states.LeafState = states.LeafState.ABSENT
+    state: LeafState = LeafState.ABSENT
     party: Party | None = None
 
 
@@ -94,12 +94,10 @@ class GroupTree:
         self._leaf_event(child, LeafEvent.LEAVE, now)
         self._settle(now)
 
-    def hear_answer(
-        self, source: IPv4Address, answer: messages.JoinAck | messages.JoinNak, now: float
-    ) -> None:
+    def hear_answer(self, source: IPv4Address, answer: JoinAck | JoinNak, now: float) -> None:
         if source != self.parent:
             return
-        if isinstance(answer, messages.JoinNak):
+        if isinstance(answer, JoinNak):
             if (self.state, MemberEvent.NAK) in states.MEMBER:
                 self._refuse(answer.reason, now)
         elif self.upstream_party:  # or else the parent has yet to learn that its circuit is broken
@@ -160,9 +158,7 @@ class GroupTree:
             wanted = self.children or (self.local and not self.refusal)
             self._member_event(MemberEvent.WANTED if wanted else MemberEvent.UNWANTED, now)
         if self.group.is_root or self.state is MemberState.JOINED:
-            held = [
-                name for name, each in self.children.items() if each.state is states.LeafState.HELD
-            ]
+            held = [name for name, each in self.children.items() if each.state is LeafState.HELD]
             for child in held:
                 self._leaf_event(child, LeafEvent.READY, now)
 
@@ -227,23 +223,21 @@ class GroupTree:
         context.timers.cancel((self.address, address))
         for action in actions:
             match action:
-                case LeafAction.WAIT:
+                case states.LeafAction.WAIT:
                     context.timers.set((self.address, address), now + TRIES * self._retry_s)
-                case LeafAction.ADD_PARTY:
+                case states.LeafAction.ADD_PARTY:
                     request = messages.PartyRequest(
-                        self.address, messages.Purpose.TREE, child.asked, address
+                        self.address, Purpose.TREE, child.asked, address
                     )
                     child.party = context.circuits.add(request, now)
-                case LeafAction.DROP_PARTY if child.party:
+                case states.LeafAction.DROP_PARTY if child.party:
                     context.circuits.drop(child.party, now)
-                case LeafAction.ACK:
-                    context.outbox.append(
-                        MrtPacket(child.asked, address, messages.JoinAck(self.address))
-                    )
-                case LeafAction.NAK if reason:
-                    nak = messages.JoinNak(self.address, reason)
+                case states.LeafAction.ACK:
+                    context.outbox.append(MrtPacket(child.asked, address, JoinAck(self.address)))
+                case states.LeafAction.NAK if reason:
+                    nak = JoinNak(self.address, reason)
                     context.outbox.append(MrtPacket(child.asked, address, nak))
-        if child.state is states.LeafState.ABSENT:
+        if child.state is LeafState.ABSENT:
             del self.children[address]
 
     @property

@@ -147,15 +147,13 @@ class Discovery:
         self._gaps.pop(channel, None)
         self._hellos.cancel(channel)
 
-    def _channel(
-        self, parameters: tlvs.HelloParameters, origin: DatagramInfo
-    ) -> HelloTarget | None:
-        if not parameters.targeted:
+    def _channel(self, params: tlvs.HelloParameters, origin: DatagramInfo) -> HelloTarget | None:
+        if not params.targeted:
             channel = HelloTarget(origin.destination, origin.index)
             off_link = origin.source.version == 6 and origin.hop_limit != 255  # RFC 7552 §5.1
             return channel if channel in self._wanted and not off_link else None
         channel = HelloTarget(origin.source)
-        invited = self._settings.accept_targeted and parameters.request_targeted
+        invited = self._settings.accept_targeted and params.request_targeted
         usable = reading.is_bindable(origin.source)  # RFC 7552 §5.2
         return channel if usable and (invited or channel in self._wanted) else None
 

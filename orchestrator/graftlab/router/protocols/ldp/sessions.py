@@ -15,16 +15,14 @@ from graftlab.runtime.timers import Timers
 
 # The first wait and the longest. RFC 5036 §2.5.3 sets those after a rejected Initialization.
 AFTER_FAILURE_S, AFTER_REJECTION_S = (0.05, 1.0), (15.0, 120.0)
-_REJECTIONS = frozenset(
-    {
-        StatusCode.BAD_PROTOCOL_VERSION,
-        StatusCode.BAD_ADVERTISEMENT_MODE,
-        StatusCode.BAD_MAX_PDU_LENGTH,
-        StatusCode.BAD_LABEL_RANGE,
-        StatusCode.BAD_KEEPALIVE_TIME,
-        StatusCode.DUAL_STACK_NONCOMPLIANCE,
-    }
-)
+_REJECTIONS = {
+    StatusCode.BAD_PROTOCOL_VERSION,
+    StatusCode.BAD_ADVERTISEMENT_MODE,
+    StatusCode.BAD_MAX_PDU_LENGTH,
+    StatusCode.BAD_LABEL_RANGE,
+    StatusCode.BAD_KEEPALIVE_TIME,
+    StatusCode.DUAL_STACK_NONCOMPLIANCE,
+}
 _MAX_UNREAD = 1 << 16  # from a connection whose Hello has not come
 
 
@@ -123,10 +121,8 @@ class Sessions:
     def advance(self, now: float) -> None:
         for session in [each for each in self._all if not each.closed]:
             if now >= session.heard + session.hold_s:
-                code = (
-                    StatusCode.KEEPALIVE_TIMER_EXPIRED if session.adjacency else StatusCode.NO_HELLO
-                )
-                self.refuse(session, code, now)
+                expired = StatusCode.KEEPALIVE_TIMER_EXPIRED
+                self.refuse(session, expired if session.adjacency else StatusCode.NO_HELLO, now)
             elif now >= _keepalive_due(session):
                 session.send(writing.KEEPALIVE)
                 session.spoke = now

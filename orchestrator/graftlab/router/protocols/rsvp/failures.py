@@ -47,9 +47,8 @@ class Failures:
 
     def reset(self, neighbour: Neighbour, now: float) -> None:
         """Handles a neighbour's restart. Its labels are void; ours stay until it rejects them."""
-        down_reason = DownReason(
-            f"the next hop, {neighbour.address}, has lost its state", self._node.addresses[0]
-        )
+        reason = f"the next hop, {neighbour.address}, has lost its state"
+        down_reason = DownReason(reason, self._node.addresses[0])
         for lsp in self._store.states.values():
             if lsp.downstream == neighbour and lsp.resv:
                 self._break(lsp, down_reason, now)

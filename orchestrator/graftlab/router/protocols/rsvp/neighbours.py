@@ -69,9 +69,8 @@ class Neighbours:
         return index not in self._no_carrier
 
     def reaches(self, neighbour: Neighbour) -> bool:
-        return neighbour.index not in self._no_carrier and not (
-            self._dead and neighbour in self._dead
-        )
+        dead = self._dead and neighbour in self._dead
+        return neighbour.index not in self._no_carrier and not dead
 
     def set_interval(self, seconds: float | None, now: float) -> None:
         """Sets the Hello interval. With None we send no requests, but still answer them."""
@@ -169,9 +168,8 @@ class Neighbours:
                     self._send_request(peer)
 
     def next_deadline(self) -> float | None:
-        due = min(
-            self._next_hello, self._next_expiry, *(when for when, _ in self._announcements[:1])
-        )
+        announcement = self._announcements[0][0] if self._announcements else inf
+        due = min(self._next_hello, self._next_expiry, announcement)
         return None if due == inf else due
 
     def _deadline(self, peer: HelloPeer, interval_s: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp import compression, extensions, intserv, objects
+from graftlab.router.protocols.rsvp import extensions, intserv, objects, subobjects
 from graftlab.router.protocols.rsvp.codec import Message, type_name
 from graftlab.router.protocols.rsvp.objects import ClassNum, RsvpObject
 from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal
@@ -111,7 +111,7 @@ def path_states(message: Message) -> list[PathState]:
     if len(keys) == 1:
         return [first]
     secondary = _secondary(message.objects, extensions.SecondaryExplicitRoute)
-    routes = compression.expand([each.subobjects if each else () for each in (route, *secondary)])
+    routes = subobjects.expand([each.subobjects if each else () for each in (route, *secondary)])
     others = (
         replace(first, key=key, explicit_route=objects.ExplicitRoute(hops) if hops else None)
         for key, hops in zip(keys[1:], routes[1:], strict=True)
@@ -134,7 +134,7 @@ def resv_states(message: Message) -> list[tuple[LspKey, ResvState]]:
         states.append((keys[0], ResvState(style, flowspec, label.label, route, extra)))
         if keys[1:]:  # RFC 4875 §6.3.1
             records = (route, *_secondary(rest, extensions.SecondaryRecordRoute))
-            routes = compression.expand([each.subobjects if each else () for each in records])
+            routes = subobjects.expand([each.subobjects if each else () for each in records])
             states += (
                 (key, ResvState(style, flowspec, label.label, objects.RecordRoute(hops), extra))
                 for key, hops in zip(keys[1:], routes[1:], strict=True)
@@ -153,12 +153,8 @@ def _session(message: Message) -> AnySession:
 
 
 def _keys(session: AnySession, sender: AnySender, among: Iterable[RsvpObject]) -> list[LspKey]:
-    leaves = (
-        (each for each in among if isinstance(each, extensions.S2lSubLsp))
-        if is_p2mp(session)
-        else ()
-    )
-    keys = [LspKey(session, sender, each.destination) for each in leaves]
+    leaves = (each for each in among if isinstance(each, extensions.S2lSubLsp))
+    keys = [LspKey(session, sender, each.destination) for each in leaves if is_p2mp(session)]
     return keys or [LspKey(session, sender)]
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp import compression, intserv, objects, protection
+from graftlab.router.protocols.rsvp import intserv, objects, protection, state, subobjects
 from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, MessageType, encode
 from graftlab.router.protocols.rsvp.extensions import (
     FastReroute,
@@ -20,24 +20,13 @@ from graftlab.router.protocols.rsvp.extensions import (
     SecondaryExplicitRoute,
     SecondaryRecordRoute,
 )
-from graftlab.router.protocols.rsvp.objects import ClassNum, RsvpHop, RsvpObject, SessionAttribute
+from graftlab.router.protocols.rsvp.objects import ClassNum, ErrorSpec, RsvpObject, SessionAttribute
 from graftlab.router.protocols.rsvp.reading import of_class, passed_on
-from graftlab.router.protocols.rsvp.state import (
-    AnySender,
-    LspKey,
-    LspState,
-    PathState,
-    PreviousHop,
-    ResvState,
-)
-from graftlab.router.protocols.rsvp.subobjects import (
-    ExplicitHop,
-    Recorded,
-    RecordedAddress,
-    RecordedLabel,
-)
+from graftlab.router.protocols.rsvp.state import LspKey, LspState, PathState, PreviousHop
+from graftlab.router.protocols.rsvp.subobjects import ExplicitHop, Recorded, RecordedAddress
 
 _Objects = tuple[RsvpObject, ...]
+_Flow = tuple[LspKey, state.ResvState]
 _PROTECTION = SessionAttribute.LOCAL_PROTECTION | SessionAttribute.NODE_PROTECTION
 
 
@@ -81,10 +70,11 @@ def ingress_state(
     )
 
 
-def egress_state(state: PathState) -> ResvState:
-    shared = state.asks_for(SessionAttribute.SE_STYLE)  # RFC 3209 §4.7.1
+def egress_state(received: PathState) -> state.ResvState:
+    shared = received.asks_for(SessionAttribute.SE_STYLE)  # RFC 3209 §4.7.1
     style = objects.Style(objects.Style.SHARED_EXPLICIT if shared else objects.Style.FIXED_FILTER)
-    return ResvState(style, intserv.flowspec(state.tspec), record_route=objects.RecordRoute(()))
+    flowspec = intserv.flowspec(received.tspec)
+    return state.ResvState(style, flowspec, record_route=objects.RecordRoute(()))
 
 
 def hello(content: HelloRequest | HelloAck, via: Neighbour) -> RsvpPacket:
@@ -99,15 +89,15 @@ def path(together: Sequence[LspState], via: Neighbour) -> RsvpPacket:
     leaves = [*_leaf(first.key)]
     if others:  # RFC 4875 §5.1
         routes = [e.onward_route.subobjects if e.onward_route else () for e in (first, *others)]
-        for lsp, route in zip(others, compression.compress(routes)[1:], strict=True):
+        for lsp, route in zip(others, subobjects.compress(routes)[1:], strict=True):
             leaves += [*_leaf(lsp.key), *([SecondaryExplicitRoute(route)] if route else ())]
-    hop = RsvpHop(via.local, via.index)
+    hop = objects.RsvpHop(via.local, via.index)
     body = _path_body(first, first.path, first.onward_route, via.local)
     return _along_route(MessageType.Path, first.key, via, hop, *body, *leaves)
 
 
 def path_tear(lsp: LspState, via: Neighbour, extra: _Objects) -> RsvpPacket:
-    hop, sender = RsvpHop(via.local, via.index), _sender(lsp.path, lsp.key.sender)
+    hop, sender = objects.RsvpHop(via.local, via.index), _sender(lsp.path, lsp.key.sender)
     leaves = map(S2lSubLsp, lsp.listed)
     return _along_route(MessageType.PathTear, lsp.key, via, hop, *extra, *sender, *leaves)
 
@@ -117,14 +107,14 @@ def backup_path(lsp: LspState) -> RsvpPacket:
     assert lsp.protection and lsp.repaired_as
     attribute = lsp.path.attribute
     asked = _PROTECTION | SessionAttribute.BANDWIDTH_PROTECTION
-    state = replace(
+    backup = replace(
         lsp.path,
         key=LspKey(lsp.key.session, lsp.repaired_as),
         attribute=attribute and replace(attribute, flags=attribute.flags & ~asked),
         passed_on=tuple(e for e in lsp.path.passed_on if e.class_num != ClassNum.FAST_REROUTE),
     )
     route = protection.backup_route(lsp.onward_route, lsp.protection)
-    body = _path_body(lsp, state, route, lsp.protection.bypass.source)
+    body = _path_body(lsp, backup, route, lsp.protection.bypass.source)
     return _through_bypass(MessageType.Path, lsp, *body)
 
 
@@ -139,7 +129,7 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
     states = [lsp.resv for lsp, _ in members if lsp.resv]
     routes = [_recorded(*member, router_id) for member in members]
     if first.key.leaf and members[1:]:  # RFC 4875 §6.1
-        routes = compression.compress(routes)
+        routes = subobjects.compress(routes)
     descriptors: list[RsvpObject | None] = []
     for (lsp, each), route in zip(members, routes, strict=True):
         assert lsp.label is not None
@@ -152,7 +142,7 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
         MessageType.Resv,
         hop,
         first.key.session,
-        RsvpHop(hop.local, hop.handle),
+        objects.RsvpHop(hop.local, hop.handle),
         objects.TimeValues(round(first.resv_refresh_s * 1000)),
         *states[0].passed_on,
         states[0].style,
@@ -164,19 +154,17 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
 def resv_tear(lsp: LspState, hop: PreviousHop, extra: _Objects) -> RsvpPacket:
     assert lsp.resv
     descriptor = (lsp.resv.style, lsp.resv.flowspec, _filter(hop.sender), *_leaf(lsp.key))
-    ours = RsvpHop(hop.local, hop.handle)
+    ours = objects.RsvpHop(hop.local, hop.handle)
     return _back(MessageType.ResvTear, hop, lsp.key.session, ours, *extra, *descriptor)
 
 
-def path_err(
-    lsp: LspState, hop: PreviousHop, error: objects.ErrorSpec, extra: _Objects
-) -> RsvpPacket:
+def path_err(lsp: LspState, hop: PreviousHop, error: ErrorSpec, extra: _Objects) -> RsvpPacket:
     descriptor = (*_sender(lsp.path, hop.sender), *_leaf(lsp.key))
     return _back(MessageType.PathErr, hop, lsp.key.session, error, *extra, *descriptor)
 
 
 def path_refused(
-    message: Message, back: ReturnPath, error: objects.ErrorSpec, leaf: IPv4Address | None
+    message: Message, back: ReturnPath, error: ErrorSpec, leaf: IPv4Address | None
 ) -> RsvpPacket:
     """Builds a PathErr from the Path's own objects, since we may not have understood them."""
     return _back(
@@ -190,10 +178,7 @@ def path_refused(
 
 
 def resv_err(
-    cause: Message,
-    via: Neighbour,
-    error: objects.ErrorSpec,
-    about: tuple[LspKey, ResvState] | None = None,
+    cause: Message, via: Neighbour, error: ErrorSpec, about: _Flow | None = None
 ) -> RsvpPacket:
     """Builds a ResvErr about one flow descriptor of `cause` (a Resv or ResvErr), or about all."""
     if about:
@@ -204,7 +189,7 @@ def resv_err(
         MessageType.ResvErr,
         ReturnPath(via, via.address, via.local),
         *of_class(cause, ClassNum.SESSION),
-        RsvpHop(via.local, via.index),
+        objects.RsvpHop(via.local, via.index),
         error,
         *passed_on(cause),
         *of_class(cause, ClassNum.STYLE),
@@ -221,13 +206,13 @@ def relayed(
 
 
 def _path_body(
-    lsp: LspState, state: PathState, route: objects.ExplicitRoute | None, local: IPv4Address
+    lsp: LspState, sent: PathState, route: objects.ExplicitRoute | None, local: IPv4Address
 ) -> Iterator[RsvpObject | None]:
-    yield from (objects.TimeValues(round(lsp.path_refresh_s * 1000)), route, state.label_request)
-    yield from (state.attribute, *state.passed_on, state.key.sender, state.tspec)
-    yield intserv.one_hop_on(state.adspec)
-    if state.record_route:
-        yield objects.RecordRoute((RecordedAddress(local), *state.record_route.subobjects))
+    yield from (objects.TimeValues(round(lsp.path_refresh_s * 1000)), route, sent.label_request)
+    yield from (sent.attribute, *sent.passed_on, sent.key.sender, sent.tspec)
+    yield intserv.one_hop_on(sent.adspec)
+    if sent.record_route:
+        yield objects.RecordRoute((RecordedAddress(local), *sent.record_route.subobjects))
 
 
 def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[Recorded, ...]:
@@ -239,7 +224,8 @@ def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[
     if lsp.path.record_route is None or lsp.resv.record_route is None:
         return ()
     flags = protection.recorded_flags(lsp)
-    label = [RecordedLabel(lsp.label)] * lsp.path.asks_for(SessionAttribute.LABEL_RECORDING)
+    with_labels = lsp.path.asks_for(SessionAttribute.LABEL_RECORDING)
+    label = [subobjects.RecordedLabel(lsp.label)] if with_labels else []
     ours: list[Recorded] = [RecordedAddress(hop.local, flags=flags), *label]
     may_be_bypass = lsp.downstream is None and lsp.key.leaf is None
     if lsp.path.protected or (may_be_bypass and lsp.key.destination != router_id):
@@ -247,15 +233,15 @@ def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[
     return (*ours, *lsp.resv.record_route.subobjects)
 
 
-def _sender(state: PathState, sender: AnySender) -> tuple[RsvpObject | None, ...]:
-    return sender, state.tspec, state.adspec
+def _sender(sent: PathState, sender: state.AnySender) -> tuple[RsvpObject | None, ...]:
+    return sender, sent.tspec, sent.adspec
 
 
 def _leaf(key: LspKey) -> _Objects:
     return (S2lSubLsp(key.leaf),) if key.leaf else ()
 
 
-def _filter(sender: AnySender) -> objects.FilterSpec | P2mpFilterSpec:
+def _filter(sender: state.AnySender) -> objects.FilterSpec | P2mpFilterSpec:
     """Copies the reserved bits too, which some routers take for part of the LSP ID."""
     kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else objects.FilterSpec
     return kind(**vars(sender))
@@ -272,7 +258,8 @@ def _along_route(
 def _through_bypass(kind: MessageType, lsp: LspState, *rest: RsvpObject | None) -> RsvpPacket:
     assert lsp.protection
     bypass = lsp.protection.bypass
-    payload = _encode(kind, lsp.key.session, RsvpHop(bypass.source, bypass.via.index), *rest)
+    hop = objects.RsvpHop(bypass.source, bypass.via.index)
+    payload = _encode(kind, lsp.key.session, hop, *rest)
     ends = bypass.source, bypass.destination
     return RsvpPacket(kind, payload, *ends, bypass.via, labels=bypass.labels)
 
