@@ -11,7 +11,7 @@ from functools import cache
 
 from graftlab import shipped
 from graftlab.errors import HostError
-from graftlab.linux.netlink import Netlink, tc
+from graftlab.linux.netlink import Netlink, requests
 
 _BPF_MAP_TYPE_PERCPU_HASH, _BPF_MAP_TYPE_PERCPU_ARRAY = 5, 6
 _BATCH = 4096
@@ -150,7 +150,9 @@ class BpfProgram:
         The lowest priority runs first. A program that has the same priority is replaced.
         """
         with closing(Netlink()) as kernel:
-            tc.attach(kernel, self.descriptor, self._name, ifindex, priority, egress=egress)
+            requests.attach_bpf(
+                kernel, self.descriptor, self._name, ifindex, priority, egress=egress
+            )
 
     def close(self) -> None:
         self._library.bpf_object__close(self._object)

@@ -43,6 +43,18 @@ class Datagram(NamedTuple):
     destination: IPv4Address
 
 
+class SocketWrapper:
+    """Lets the event loop watch the `_socket` that a subclass opens."""
+
+    _socket: socket.socket
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def close(self) -> None:
+        self._socket.close()
+
+
 def peer_credentials(connection: socket.socket) -> PeerCredentials:
     packed = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
     return PeerCredentials(*CREDENTIALS.unpack(packed))

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from graftlab.linux.sockets import SocketWrapper
+
 NLM_F_REQUEST, NLM_F_MULTI, NLM_F_ACK, NLM_F_DUMP = 0x1, 0x2, 0x4, 0x300
 NLM_F_REPLACE, NLM_F_EXCL, NLM_F_CREATE, NLM_F_APPEND = 0x100, 0x200, 0x400, 0x800
 U32 = struct.Struct("=I")
@@ -69,7 +71,7 @@ def _messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
         offset += _aligned(length)
 
 
-class Netlink:
+class Netlink(SocketWrapper):
     """A netlink socket. It stays in the network namespace in which it was opened."""
 
     def __init__(self, groups: int = 0) -> None:
@@ -77,9 +79,6 @@ class Netlink:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         if groups:
             self._socket.bind((0, groups))
-
-    def fileno(self) -> int:
-        return self._socket.fileno()
 
     def subscribe(self, group: int) -> None:
         """Joins an RTNLGRP group that has no bit in a mask. Raises OSError if there is none."""
@@ -123,18 +122,12 @@ class Netlink:
         """Sends many requests in each system call. Raises OSError for the first that fails."""
         waiting = iter(requests)
         while batch := list(islice(waiting, _BATCH)):
-            self._socket.send(
-                b"".join(
-                    _message(each.kind, each.flags, each.body, n) for n, each in enumerate(batch)
-                )
-            )
+            framed = (_message(each.kind, each.flags, each.body, n) for n, each in enumerate(batch))
+            self._socket.send(b"".join(framed))
             for _, refusal in self.notifications():  # `send` has carried them all out
                 error = -_STATUS.unpack_from(refusal)[0]
                 noun, which = batch[_NLMSGHDR.unpack_from(refusal, _STATUS.size)[3]].subject
                 raise OSError(error, f"{noun} {which}: {os.strerror(error)}")
-
-    def close(self) -> None:
-        self._socket.close()
 
     def _answers(self) -> Iterator[bytes]:
         while True:

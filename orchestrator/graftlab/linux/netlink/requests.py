@@ -1,4 +1,4 @@
-"""Builds the requests that change links, addresses, neighbours, routes and rules.
+"""Builds the requests that change links, addresses, neighbours, routes, rules and tc filters.
 
 They do what `ip` would, without the cost of a process for each node.
 """
@@ -13,10 +13,12 @@ from graftlab.errors import HostError
 from graftlab.linux import netlink
 from graftlab.linux.netlink import Netlink, NetlinkRequest, attribute, rtm, u32_attribute
 from graftlab.linux.netlink.rtm import Address, Prefix
+from graftlab.linux.sockets import ETH_P_ALL
 
 CREATE_OR_REPLACE = netlink.NLM_F_CREATE | netlink.NLM_F_REPLACE
 CREATE_ONLY = netlink.NLM_F_CREATE | netlink.NLM_F_EXCL
 _LAST_RESORT = 1 << 23  # a route's metric
+_CLSACT_HANDLE = 0xFFFF0000
 
 
 def apply(requests: Iterable[NetlinkRequest], doing: str) -> None:
@@ -142,6 +144,40 @@ def rule(
     body += b"".join(attribute(k, v.network_address.packed) for k, v in ends.items() if v)
     body += u32_attribute(rtm.FRA_PRIORITY, priority) + attributes
     return NetlinkRequest(rtm.RTM_NEWRULE, CREATE_ONLY, body, ("rule for", f"IPv{version}"))
+
+
+def attach_bpf(
+    kernel: Netlink, program: int, name: str, ifindex: int, priority: int, *, egress: bool
+) -> bool:
+    """Attaches it to a tc hook. Returns whether it atomically replaced one of that priority."""
+    qdisc = rtm.TCMSG.pack(ifindex, _CLSACT_HANDLE, rtm.TC_H_CLSACT, 0)
+    qdisc += netlink.string_attribute(rtm.TCA_KIND, "clsact")
+    options = u32_attribute(rtm.TCA_BPF_FD, program)
+    options += netlink.string_attribute(rtm.TCA_BPF_NAME, name)
+    options += u32_attribute(rtm.TCA_BPF_FLAGS, rtm.TCA_BPF_FLAG_ACT_DIRECT)
+    parent = _CLSACT_HANDLE | (rtm.TC_H_MIN_EGRESS if egress else rtm.TC_H_MIN_INGRESS)
+    tc_filter = rtm.TCMSG.pack(ifindex, 1, parent, priority << 16 | socket.htons(ETH_P_ALL))
+    tc_filter += netlink.string_attribute(rtm.TCA_KIND, "bpf")
+    tc_filter += attribute(rtm.TCA_OPTIONS, options)
+    try:
+        _create(kernel, rtm.RTM_NEWQDISC, qdisc)
+        if _create(kernel, rtm.RTM_NEWTFILTER, tc_filter):
+            return False
+        kernel.ask(rtm.RTM_NEWTFILTER, tc_filter, netlink.NLM_F_ACK | CREATE_OR_REPLACE)
+    except OSError as error:
+        raise HostError(
+            f"cannot attach the BPF program {name} (the kernel needs sch_ingress and cls_bpf): "
+            f"{error.strerror}"
+        ) from None
+    return True
+
+
+def _create(kernel: Netlink, kind: int, body: bytes) -> bool:
+    try:
+        kernel.ask(kind, body, netlink.NLM_F_ACK | CREATE_ONLY)
+    except FileExistsError:
+        return False
+    return True
 
 
 def mac_bytes(mac: str) -> bytes:

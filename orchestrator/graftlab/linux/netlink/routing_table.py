@@ -43,26 +43,20 @@ class KernelRoute(NamedTuple):
     metric: int
 
 
-class RouteLookup:
+class RouteLookup(Netlink):
     """Looks up single addresses, as `ip route get` does, in the namespace where it was opened."""
-
-    def __init__(self) -> None:
-        self._kernel = Netlink()
 
     def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
         """Returns the next hop and its ifindex, or None if there is no unicast route."""
         body = rtm.RTMSG.pack(socket.AF_INET, 32, *[0] * 5) + attribute(rtm.RTA_DST, address.packed)
         try:
-            (route,) = map(RouteMessage, self._kernel.ask(rtm.RTM_GETROUTE, body))
+            (route,) = map(RouteMessage, self.ask(rtm.RTM_GETROUTE, body))
         except OSError:
             return None
         if route.kind != rtm.RTN_UNICAST:
             return None
         index, gateway, _ = next(route.next_hops())
         return IPv4Address(gateway or address.packed), index
-
-    def close(self) -> None:
-        self._kernel.close()
 
 
 class RoutingTable:

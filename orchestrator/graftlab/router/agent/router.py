@@ -6,17 +6,16 @@ from random import Random
 
 from graftlab.errors import HostError, Problem, SpecError
 from graftlab.linux import netns
-from graftlab.linux.netlink.carrier import CarrierWatch
+from graftlab.linux.netlink.interfaces import CarrierWatch
 from graftlab.linux.netlink.routing_table import RouteLookup
 from graftlab.registry import Lazy
 from graftlab.router.agent.control import RouterSetup, RouterStatus, TunnelStatus
 from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.agent.services.rsvp.service import RsvpService
-from graftlab.router.config import language
 from graftlab.router.config.grammar import Statement
 from graftlab.router.config.grammars import FEATURE_SERVICES, grammars, grammars_of
+from graftlab.router.config.language import RunningConfig, build_partial
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.running import RunningConfig
 from graftlab.router.forwarding.ebpf import EbpfEngine, EbpfForwarder
 from graftlab.router.forwarding.kernel import LABELS, KernelForwarder
 from graftlab.router.forwarding.table import LabelTable, Port
@@ -110,7 +109,7 @@ class Router:
     def edit(self, lines: Iterable[str], now: float, *, replace: bool = False) -> list[Problem]:
         """Applies all the lines or none, and returns what the configuration still lacks."""
         running = (RunningConfig() if replace else self.running).edited(lines)
-        config, missing = language.build_partial(running.statements)
+        config, missing = build_partial(running.statements)
         self._apply(config, now)
         self.running = running
         return missing

@@ -1,6 +1,7 @@
 """Defines how a service declares its statements, and parses them one line at a time."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
@@ -32,6 +33,38 @@ class Statement:
     words: Words = field(default=(), compare=False)
     service: str = field(default="", compare=False)  # the name of its grammar
     listed: bool = field(default=False, compare=False)  # its setting may have several values
+
+
+class ObjectSettings:
+    """The statements about one object. `setting in it` tells whether any of them sets that."""
+
+    def __init__(self, statements: Iterable[Statement] = ()) -> None:
+        self._settings: dict[str, list[Statement]] = {}
+        for each in dict.fromkeys(statements):  # a file may say the same thing twice
+            self._settings.setdefault(each.setting, []).append(each)
+
+    def __contains__(self, setting: str) -> bool:
+        return setting in self._settings
+
+    def one(self, setting: str, otherwise: object = None) -> Any:
+        return self._settings[setting][0].value if setting in self else otherwise
+
+    def all(self, setting: str) -> tuple[Any, ...]:
+        """Returns every value of a setting that is one of its grammar's `lists`."""
+        return tuple(each.value for each in self._settings.get(setting, ()))
+
+    def where(self, setting: str | None = None) -> Location:
+        """Returns the first line of the setting, or by default the first line of the object."""
+        return self._settings[setting or next(iter(self._settings))][0].where
+
+
+def objects(statements: Iterable[Statement], kind: str) -> dict[Any, ObjectSettings]:
+    """Returns the objects of one kind by key, in the order in which they first appear."""
+    found = defaultdict(list)
+    for each in statements:
+        if each.kind == kind:
+            found[each.key].append(each)
+    return {key: ObjectSettings(own) for key, own in found.items()}
 
 
 class Stage(IntEnum):

@@ -1,13 +1,13 @@
-"""Turns text in the routers' configuration language into a RouterConfig."""
+"""Reads the routers' configuration language: a whole text, or edits to a running one."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.config import grammars
 from graftlab.router.config.assembly import assemble
 from graftlab.router.config.conflicts import conflicts, duplicates
-from graftlab.router.config.grammar import Statement
+from graftlab.router.config.grammar import NOWHERE, Statement, split
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.config.values import StatementError
 
@@ -21,7 +21,7 @@ def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
     """Does the same as `parse`, and returns the statements too."""
     statements: list[Statement] = []
     problems: list[Problem] = []
-    unparsed: list[list[str]] = []
+    excused: set[str] = set()
     for number, line in enumerate(text.removeprefix("\ufeff").split("\n"), start=1):
         where = Location(file, number)
         try:
@@ -29,12 +29,10 @@ def read(text: str, file: str) -> tuple[list[Statement], RouterConfig]:
                 statements.append(replace(statement, where=where))
         except StatementError as error:
             problems.append(Problem(where, str(error)))
-            unparsed.append(line.split())
+            excused.update(line.split()[2:3])  # the word that names its object
 
     # A faulty line may be the one that an object is missing. Report that once, not twice.
-    config, errors, missing = assemble(
-        statements, {words[2] for words in unparsed if len(words) > 2}
-    )
+    config, errors, missing = assemble(statements, excused)
     if problems := [*problems, *errors, *missing]:
         raise SpecError(problems)
     return statements, config
@@ -59,10 +57,51 @@ def merge(*configs: RouterConfig) -> RouterConfig:
         service_statements=tuple(each for config in configs for each in config.service_statements),
         hello_s=next((c.hello_s for c in configs if c.hello_s is not None), None),
         bandwidths=tuple(each for config in configs for each in config.bandwidths),
-        bandwidth_lines=tuple(
-            where for config in configs for _, where in config.limited_interfaces()
-        ),
+        bandwidth_lines=tuple(where for c in configs for _, where in c.limited_interfaces()),
     )
     if problems := [*duplicates(merged)] or [*conflicts(merged)]:
         raise SpecError(problems)
     return merged
+
+
+class RunningConfig:
+    """A router's statements. An edit returns a new one, so a refusal leaves nothing half done."""
+
+    def __init__(self, statements: Iterable[Statement] = ()) -> None:
+        self._statements = {_identity(each): each for each in statements}
+
+    @property
+    def statements(self) -> list[Statement]:
+        """The statements in the order of their first entry, which is the filters' precedence."""
+        return list(self._statements.values())
+
+    def edited(self, lines: Iterable[str]) -> "RunningConfig":
+        """A statement replaces any for the same setting. `no WORDS` removes all that start so."""
+        after = RunningConfig()
+        after._statements = statements = dict(self._statements)
+        problems = []
+        for number, line in enumerate(lines, start=1):
+            where = Location(NOWHERE.file, number)
+            try:
+                words = split(line)
+                if words and words[0].lower() == "no":
+                    after._remove(words[1:])
+                elif statement := grammars.read(line):
+                    statements[_identity(statement)] = replace(statement, where=where)
+            except StatementError as error:
+                problems.append(Problem(where, str(error)))
+        if problems:
+            raise SpecError(problems)
+        return after
+
+    def _remove(self, words: list[str]) -> None:
+        """Removing something that is absent is not an error, so a controller can safely retry."""
+        wanted = grammars.beginning(words)
+        for identity, each in list(self._statements.items()):
+            if each.words[: len(wanted)] == wanted:
+                del self._statements[identity]
+
+
+def _identity(statement: Statement) -> Hashable:
+    value = statement.value if statement.listed else None
+    return statement.kind, statement.key, statement.setting, value

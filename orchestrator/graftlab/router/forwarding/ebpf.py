@@ -7,21 +7,10 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from graftlab.errors import HostError
 from graftlab.linux.libbpf import BpfProgram
-from graftlab.linux.netlink import Netlink, interfaces, requests, tc
-from graftlab.router.forwarding import maps, packing
-from graftlab.router.forwarding.blocks import BlockLists
-from graftlab.router.forwarding.map_writer import MapWriter
-from graftlab.router.forwarding.maps import Kind
-from graftlab.router.forwarding.swaps import SwapCache
-from graftlab.router.forwarding.table import (
-    MAX_FILTERS,
-    Branch,
-    FibEntry,
-    LabelTable,
-    Match,
-    Port,
-    Prefix,
-)
+from graftlab.linux.netlink import Netlink, interfaces, requests, rtm
+from graftlab.router.forwarding import maps
+from graftlab.router.forwarding.map_writer import BlockLists, MapWriter, SwapCache
+from graftlab.router.forwarding.table import MAX_FILTERS, Branch, FibEntry, LabelTable, Match, Port
 
 _PRIORITY = 100  # after the programs that only count packets
 _TO_KERNEL = FibEntry(lookup=True)
@@ -73,14 +62,13 @@ class EbpfForwarder:
         self._addresses = interfaces.own_addresses(self._kernel)
         # Kept for good, as the kernel forgets its neighbours when a link goes down.
         self._macs: dict[tuple[str, IPv4Address | IPv6Address], bytes] = {}
-        label, mark, filtered = (partial(maps.SLOT.pack, number, kind) for kind in Kind)
+        label, mark, filtered = (partial(maps.SLOT.pack, number, kind) for kind in maps.Kind)
         entries, blocks, pack = loaded.entries, loaded.branches, self._pack_branch
         self._labels = MapWriter[int](entries, blocks, label, pack, self._cache_swap)
         self._marks = MapWriter[int](entries, blocks, mark, pack)
         self._filtered = MapWriter[int](entries, blocks, filtered, pack)
-        self._routes = MapWriter[Prefix](
-            loaded.routes, blocks, partial(packing.prefix, number), pack
-        )
+        prefix = partial(maps.pack_prefix, number)
+        self._routes = MapWriter[rtm.Prefix](loaded.routes, blocks, prefix, pack)
         self._matches: list[Match] = []
         self._numbers: list[int] = []  # each filter's slot, which it keeps as others come and go
         self._new_numbers = itertools.count(1)
@@ -140,7 +128,7 @@ class EbpfForwarder:
             loaded.ports[key] = maps.PORT.pack(self._number, requests.mac_bytes(port.mac))
 
     @cached_property
-    def _connected(self) -> dict[Prefix, FibEntry]:
+    def _connected(self) -> dict[rtm.Prefix, FibEntry]:
         """The router's own subnets, which a shorter prefix must not draw into an LSP."""
         indexes = {port.index for port in self._ports.values()}
         return dict.fromkeys(interfaces.subnets(self._addresses, indexes), _TO_KERNEL)
@@ -157,7 +145,7 @@ class EbpfForwarder:
         if numbers != self._numbers:
             first = self._loaded.filters.store([*map(self._pack_filter, matches, numbers)])
             own = [ip_address(each.packed) for each in self._addresses]
-            sources = {match.source for match in matches if packing.matches_own_packets(match)}
+            sources = {match.source for match in matches if maps.matches_own_packets(match)}
             self._filters_own = any(address in each for each in sources for address in own)
         if (first, has_routes) != self._classifier:
             packed = maps.CLASSIFIER.pack(first, has_routes)
@@ -172,7 +160,7 @@ class EbpfForwarder:
             return False
         program, replaced = self._loaded.program.descriptor, False
         for port in self._ports.values():
-            replaced |= tc.attach(
+            replaced |= requests.attach_bpf(
                 self._kernel, program, "engine", port.index, _PRIORITY, egress=egress
             )
             if egress:
@@ -185,7 +173,7 @@ class EbpfForwarder:
             case FibEntry(
                 (Branch(name, next_hop, labels=(new,), keeps_ttl=False),), lookup=False
             ) if mac := self._macs.get((name, next_hop)):
-                hop = packing.branch(self._ports[name], mac, ())
+                hop = maps.pack_branch(self._ports[name], mac, ())
                 self._loaded.swaps.set(self._number, label, new, hop)
             case _:
                 self._loaded.swaps.clear(self._number, label)
@@ -197,7 +185,7 @@ class EbpfForwarder:
 
     def _pack_filter(self, match: Match, number: int) -> bytes:
         ifindex = None if match.interface is None else self._port(match.interface).index
-        return maps.FILTER.pack(*packing.flow_and_mask(match, ifindex), number)
+        return maps.FILTER.pack(*maps.flow_and_mask(match, ifindex), number)
 
     def _pack_branch(self, branch: Branch) -> bytes | None:
         port, hop = self._port(branch.interface), (branch.interface, branch.next_hop)
@@ -205,4 +193,4 @@ class EbpfForwarder:
         if not mac:
             return None
         self._macs[hop] = mac
-        return packing.branch(port, mac, branch.labels, branch.keeps_ttl)
+        return maps.pack_branch(port, mac, branch.labels, branch.keeps_ttl)

@@ -4,16 +4,17 @@ The lab has made the namespace ready for it: see lab/nodes/kernel_mpls.py.
 """
 
 import errno
+import socket
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from ipaddress import IPv6Network
 
 from graftlab.errors import HostError
-from graftlab.linux.netlink import Netlink, NetlinkRequest, attributes, interfaces, rtm
-from graftlab.linux.netlink.requests import deletion
-from graftlab.router.forwarding import kernel_routes
-from graftlab.router.forwarding.maps import Counter
-from graftlab.router.forwarding.table import FibEntry, LabelTable, Port, Prefix, differences
+from graftlab.linux import netlink
+from graftlab.linux.netlink import Netlink, NetlinkRequest, attribute, interfaces, requests, rtm
+from graftlab.linux.netlink.routing_table import dump_routes
+from graftlab.router.forwarding import maps
+from graftlab.router.forwarding.table import Branch, FibEntry, LabelTable, Port, differences
 
 # The kernel's table is an array with a pointer for each label, so all 2^20 would take 8 MB.
 LABELS = range(16, 1 << 16)
@@ -24,9 +25,12 @@ _LINK_LOCAL = IPv6Network("fe80::/10")
 
 _LINK_STATS = struct.Struct("=QQ16xQQQ8xQ")
 _QDISC_DROPS = struct.Struct("=12xI")
+_TABLE = 100  # our IP routes have a table of their own, so they hide the main table's unchanged
+_CONTROL_PROTOCOLS = (socket.IPPROTO_RSVP, 89)  # and OSPF
+_CONTROL_PORTS = (646, 179)  # LDP and BGP
 
 
-def unsupported(entry: FibEntry, prefix: Prefix | None = None) -> str | None:
+def unsupported(entry: FibEntry, prefix: rtm.Prefix | None = None) -> str | None:
     """Names what the entry needs and Linux cannot do. Without `prefix`, it is a label's entry."""
     if len(entry.branches) + entry.lookup > 1:
         return "copy packets"
@@ -47,9 +51,9 @@ class KernelForwarder:
         self._ports = {port.name: port for port in ports}
         self._netlink = Netlink()
         self._labels: dict[int, FibEntry] = {}
-        self._routes: dict[Prefix, FibEntry] = {}
+        self._routes: dict[rtm.Prefix, FibEntry] = {}
         self._has_rules: set[int] = set()  # the IP versions whose rules have been added
-        self._left_behind = kernel_routes.left_behind(self._netlink)
+        self._left_behind = _left_behind(self._netlink)
         addresses = interfaces.own_addresses(self._netlink)
         subnets = interfaces.subnets(addresses, {port.index for port in ports})
         self._connected = dict.fromkeys(subnets, FibEntry(lookup=True))
@@ -71,19 +75,18 @@ class KernelForwarder:
 
     def counters(self) -> dict[str, int]:
         """Returns counts under the eBPF engine's names, with 0 for those that Linux lacks."""
-        received, swapped, errors, unsent, refused, unknown = map(
-            sum, zip(*self._link_stats(), strict=True)
-        )
+        totals = map(sum, zip(*self._link_stats(), strict=True))
+        received, swapped, errors, unsent, refused, unknown = totals
         switched, too_big = received - errors - unsent - refused - unknown, self._mtu_drops()
         counts = {
-            Counter.SWAPPED: swapped,
-            Counter.POPPED: switched - swapped,
-            Counter.UNKNOWN_LABEL: unknown + refused,
-            Counter.TTL_EXPIRED: errors,  # which a truncated header also adds to
-            Counter.COPY_SENT: switched - too_big,
-            Counter.COPY_TOO_BIG: unsent + too_big,
+            maps.Counter.SWAPPED: swapped,
+            maps.Counter.POPPED: switched - swapped,
+            maps.Counter.UNKNOWN_LABEL: unknown + refused,
+            maps.Counter.TTL_EXPIRED: errors,  # which a truncated header also adds to
+            maps.Counter.COPY_SENT: switched - too_big,
+            maps.Counter.COPY_TOO_BIG: unsent + too_big,
         }
-        return {name.value: counts.get(name, 0) for name in Counter}
+        return {name.value: counts.get(name, 0) for name in maps.Counter}
 
     def close(self) -> None:
         self._netlink.close()
@@ -95,13 +98,15 @@ class KernelForwarder:
                 raise HostError(f"kernel MPLS cannot {missing}, as label {label} needs")
             branch = next(iter(entry.branches), None)
             port = self._ports[branch.interface] if branch else None
-            if self._change(kernel_routes.label_route(label, port, branch)):
+            if self._change(_label_route(label, port, branch)):
                 self._labels[label] = entry
         for label in (*gone, *stale):
-            self._change(deletion(kernel_routes.label_route(label)))
+            self._change(requests.deletion(_label_route(label)))
             self._labels.pop(label, None)
 
-    def _install_routes(self, routes: Mapping[Prefix, FibEntry], stale: list[Prefix]) -> None:
+    def _install_routes(
+        self, routes: Mapping[rtm.Prefix, FibEntry], stale: list[rtm.Prefix]
+    ) -> None:
         changed, gone = differences(self._routes, routes)
         for prefix, entry in changed:
             if missing := unsupported(entry, prefix):
@@ -109,18 +114,18 @@ class KernelForwarder:
             if self._change(self._route(prefix, entry)):
                 self._routes[prefix] = entry
         for version in {prefix.version for prefix, _ in changed} - self._has_rules:
-            for rule in kernel_routes.rules(version):
+            for rule in _rules(version):
                 self._change(rule)
             self._has_rules.add(version)
         for prefix in (*gone, *stale):
-            self._change(deletion(kernel_routes.prefix_route(prefix, rtm.RTN_UNSPEC)))
+            self._change(requests.deletion(_prefix_route(prefix, rtm.RTN_UNSPEC)))
             self._routes.pop(prefix, None)
 
-    def _route(self, prefix: Prefix, entry: FibEntry) -> NetlinkRequest:
+    def _route(self, prefix: rtm.Prefix, entry: FibEntry) -> NetlinkRequest:
         for branch in entry.branches:
-            return kernel_routes.pushing_route(prefix, self._ports[branch.interface], branch)
+            return _pushing_route(prefix, self._ports[branch.interface], branch)
         kind = rtm.RTN_THROW if entry.lookup else rtm.RTN_BLACKHOLE
-        return kernel_routes.prefix_route(prefix, kind)
+        return _prefix_route(prefix, kind)
 
     def _change(self, request: NetlinkRequest) -> bool:
         """Returns False if the change must wait for a link to come up."""
@@ -143,17 +148,82 @@ class KernelForwarder:
         stats = []
         header = rtm.IF_STATS_MSG.pack(1 << (rtm.IFLA_STATS_AF_SPEC - 1))
         for answer in self._netlink.dump(rtm.RTM_GETSTATS, header):
-            families = attributes(answer[len(header) :])[rtm.IFLA_STATS_AF_SPEC]
-            if mpls := attributes(families).get(rtm.AF_MPLS):
-                stats.append(_LINK_STATS.unpack_from(attributes(mpls)[rtm.MPLS_STATS_LINK]))
+            families = netlink.attributes(answer[len(header) :])[rtm.IFLA_STATS_AF_SPEC]
+            if mpls := netlink.attributes(families).get(rtm.AF_MPLS):
+                stats.append(_LINK_STATS.unpack_from(netlink.attributes(mpls)[rtm.MPLS_STATS_LINK]))
         return stats
 
     def _mtu_drops(self) -> int:
         """Counts the packets dropped by the tc filters that enforce each link's IP MTU."""
         answers = self._netlink.dump(rtm.RTM_GETQDISC, bytes(rtm.TCMSG.size))
-        qdiscs = (attributes(answer[rtm.TCMSG.size :]) for answer in answers)
+        qdiscs = (netlink.attributes(answer[rtm.TCMSG.size :]) for answer in answers)
         return sum(
             _QDISC_DROPS.unpack_from(qdisc[rtm.TCA_STATS])[0]
             for qdisc in qdiscs
             if qdisc[rtm.TCA_KIND] == b"clsact\0"
         )
+
+
+def _label_route(
+    label: int, port: Port | None = None, branch: Branch | None = None
+) -> NetlinkRequest:
+    """Without a branch, the packet is popped onto loopback, and so is looked up again."""
+    body = rtm.RTMSG.pack(
+        rtm.AF_MPLS, 20, rtm.RT_TABLE_MAIN, rtm.RTPROT_STATIC, 0, rtm.RTN_UNICAST, 0
+    )
+    body += attribute(rtm.RTA_DST, maps.shims((label,)))
+    body += netlink.u32_attribute(rtm.RTA_OIF, port.index if port else rtm.LOOPBACK)
+    if branch:
+        body += _via(branch)
+        body += attribute(rtm.RTA_NEWDST, maps.shims(branch.labels)) if branch.labels else b""
+    return NetlinkRequest(rtm.RTM_NEWROUTE, requests.CREATE_OR_REPLACE, body, ("label", label))
+
+
+def _prefix_route(
+    prefix: rtm.Prefix, kind: int, hop: bytes = b"", flags: int = 0
+) -> NetlinkRequest:
+    return requests.route(
+        prefix, hop, table=_TABLE, protocol=rtm.RTPROT_STATIC, kind=kind, hop_flags=flags
+    )
+
+
+def _pushing_route(prefix: rtm.Prefix, port: Port, branch: Branch) -> NetlinkRequest:
+    shims = maps.shims(branch.labels)
+    gateway = branch.next_hop if branch.next_hop.version == prefix.version else None
+    # The kernel subtracts the labels from a route's MTU, but our links have room for them.
+    hop = requests.next_hop(port.index, port.mtu + len(shims), gateway)
+    hop += b"" if gateway else _via(branch)
+    if shims:
+        hop += attribute(rtm.RTA_ENCAP_TYPE, struct.pack("=H", rtm.LWTUNNEL_ENCAP_MPLS))
+        hop += attribute(rtm.RTA_ENCAP, attribute(rtm.MPLS_IPTUNNEL_DST, shims))
+    return _prefix_route(prefix, rtm.RTN_UNICAST, hop, rtm.RTNH_F_ONLINK)
+
+
+def _rules(version: int) -> Iterator[NetlinkRequest]:
+    """These rules send every packet to our table first, except for routing and signalling."""
+    exempt = [attribute(rtm.FRA_IP_PROTO, bytes([number])) for number in _CONTROL_PROTOCOLS]
+    exempt += [
+        attribute(end, struct.pack("=HH", port, port))
+        for end in (rtm.FRA_SPORT_RANGE, rtm.FRA_DPORT_RANGE)
+        for port in _CONTROL_PORTS
+    ]
+    in_order = [*((rtm.RT_TABLE_MAIN, match) for match in exempt), (_TABLE, b"")]
+    for priority, (table, match) in enumerate(in_order, start=100):
+        yield requests.rule(version, priority, match, table=table)
+
+
+def _left_behind(kernel: Netlink) -> tuple[list[int], list[rtm.Prefix]]:
+    """Returns the labels and prefixes that an earlier agent of this router has left routes for."""
+    labels, prefixes = [], []
+    for route in dump_routes(kernel):
+        destination = route.attributes.get(rtm.RTA_DST)
+        if route.family == rtm.AF_MPLS and route.protocol == rtm.RTPROT_STATIC and destination:
+            labels.append(int.from_bytes(destination) >> 12)
+        elif route.family in rtm.FAMILIES.values() and route.table == _TABLE:
+            prefixes.append(route.prefix())
+    return labels, prefixes
+
+
+def _via(branch: Branch) -> bytes:
+    hop = branch.next_hop
+    return attribute(rtm.RTA_VIA, struct.pack("=H", rtm.FAMILIES[hop.version]) + hop.packed)

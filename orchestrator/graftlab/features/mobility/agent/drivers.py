@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, suppress
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.features.mobility.agent import devices
-from graftlab.features.mobility.agent.config import MobilityConfig
+from graftlab.features.mobility.agent.language import MobilityConfig
 from graftlab.features.mobility.agent.ports import AccessPorts, AttachedHost
 from graftlab.features.mobility.agent.routes import MobilityRoutes
 from graftlab.features.mobility.protocol import MARKERS, codec, lsp

@@ -1,11 +1,14 @@
-"""The statements that begin with `mobility`."""
+"""The statements that begin with `mobility`, and the configuration that they give."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
 from ipaddress import IPv4Address
 
 from graftlab.features.mobility.protocol import MARKERS
+from graftlab.features.mobility.protocol.options import DfpOptions
 from graftlab.router.config import values
-from graftlab.router.config.grammar import Grammar
+from graftlab.router.config.grammar import Grammar, ObjectSettings, Statement
 
 KIND = "mobility"
 
@@ -39,3 +42,31 @@ GRAMMAR = Grammar(
     lists=frozenset((KIND, setting) for setting in ("host", "port", "circuit")),
     topics={"mobility": "each mobile host, with this router's state for it"},
 )
+
+
+@dataclass(frozen=True)
+class MobilityConfig:
+    hosts: tuple[IPv4Address, ...] = ()  # the mobile hosts that may attach to a port
+    ports: tuple[str, ...] = ()
+    circuits: tuple[str, ...] = ()  # the interfaces that lead to other routers
+    marker: IPv4Address | None = None  # with one, the router supports DFP
+    mtu: int = 1500
+    options: DfpOptions = DfpOptions()  # noqa: RUF009 (it is frozen)
+
+
+def read(statements: Iterable[Statement]) -> MobilityConfig:
+    configured = ObjectSettings(statements)
+    return MobilityConfig(
+        hosts=configured.all("host"),
+        ports=configured.all("port"),
+        circuits=configured.all("circuit"),
+        marker=configured.one("address"),
+        mtu=configured.one("mtu", MobilityConfig.mtu),
+        options=DfpOptions(
+            caching="caching" in configured,
+            interception="interception" in configured,
+            retransmit_s=configured.one("retransmit-interval", DfpOptions.retransmit_s),
+            retries=configured.one("retries", DfpOptions.retries),
+            cache_size=configured.one("cache-size"),
+        ),
+    )

@@ -10,7 +10,7 @@ from itertools import count
 from typing import Protocol
 
 from graftlab.linux import devices
-from graftlab.linux.netlink.carrier import CarrierWatch
+from graftlab.linux.netlink.interfaces import CarrierWatch
 from graftlab.linux.sockets import ETH_P_ARP, ETH_P_IP
 from graftlab.router.agent.service import ServiceContext
 from graftlab.runtime.timers import Timers

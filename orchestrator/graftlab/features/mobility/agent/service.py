@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from graftlab.errors import SpecError
-from graftlab.features.mobility.agent.config import MobilityConfig, read
 from graftlab.features.mobility.agent.drivers import DfpDriver, IsisDriver
-from graftlab.features.mobility.agent.language import GRAMMAR
+from graftlab.features.mobility.agent.language import GRAMMAR, MobilityConfig, read
 from graftlab.features.mobility.agent.ports import AccessPorts
 from graftlab.features.mobility.agent.routes import MobilityRoutes
 from graftlab.router.agent.control import ServiceStatus

@@ -8,8 +8,7 @@ from ipaddress import IPv4Address
 from graftlab.errors import Problem, SpecError
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
 from graftlab.features.mrp.protocol.settings import MrpSettings, Plane
-from graftlab.router.config.grammar import Statement
-from graftlab.router.config.object_settings import ObjectSettings, objects
+from graftlab.router.config.grammar import ObjectSettings, Statement, objects
 from graftlab.router.protocols.prefixes import Address
 
 PLANE, CLASS, CHANNEL = "mrp plane", "mrp class", "mrp channel"

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from graftlab.linux import sockets
-from graftlab.linux.sockets import Instruction
-from graftlab.router.agent.sockets import SocketWrapper
+from graftlab.linux.sockets import Instruction, SocketWrapper
 from graftlab.router.forwarding.table import Match
 
 _Test = tuple[int, int, int, int]  # a load and its offset, then the mask and the value to find

@@ -9,9 +9,8 @@ from graftlab.features.mrt.agent.language import GROUP, ROOT
 from graftlab.features.mrt.protocol.channels import RETRY_S
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.router.agent.control import RouterSetup
-from graftlab.router.config.grammar import Statement
+from graftlab.router.config.grammar import ObjectSettings, Statement, objects
 from graftlab.router.config.hints import no_interface
-from graftlab.router.config.object_settings import ObjectSettings, objects
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.errors import Problem, SpecError
-from graftlab.router.config.grammar import Grammar, Statement
-from graftlab.router.config.object_settings import objects
+from graftlab.router.config.grammar import Grammar, Statement, objects
 from graftlab.router.config.values import StatementError
 
 ROOT, GROUP = "mrt root", "mrt group"

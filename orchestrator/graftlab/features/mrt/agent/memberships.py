@@ -8,27 +8,21 @@ from pathlib import Path
 from graftlab.linux.netlink import Netlink, rtm
 
 
-class Memberships:
+class Memberships(Netlink):
     """Open it in the host's namespace. If `announces`, it becomes readable after a change."""
 
     def __init__(self) -> None:
         self._list = Path("/proc/thread-self/net/igmp").open("rb", buffering=0)  # noqa: SIM115
-        self._socket = Netlink()
+        super().__init__()
         try:
-            self._socket.subscribe(rtm.RTNLGRP_IPV4_MCADDR)
+            self.subscribe(rtm.RTNLGRP_IPV4_MCADDR)
             self.announces = True
         except OSError:
             self.announces = False  # an older kernel, which has to be polled
 
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
-    def close(self) -> None:
-        self._socket.close()
-
     def read(self) -> dict[IPv4Address, set[int]]:
         """Returns the indexes of the interfaces on which each group is joined."""
-        self._socket.discard_notifications()  # they only wake us: the list has the state
+        self.discard_notifications()  # they only wake us: the list has the state
         self._list.seek(0)
         groups = defaultdict(set)
         index = 0

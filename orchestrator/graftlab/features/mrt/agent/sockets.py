@@ -8,7 +8,6 @@ from ipaddress import IPv4Address
 from graftlab.features.mrt.protocol import codec
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.linux import sockets
-from graftlab.router.agent.sockets import SocketWrapper
 
 _ONLY_IGMP = (
     (sockets.LOAD_BYTE, 0, 0, 9),  # the IP header's protocol
@@ -18,7 +17,7 @@ _ONLY_IGMP = (
 )
 
 
-class MrtSocket(SocketWrapper):
+class MrtSocket(sockets.SocketWrapper):
     """Sends and receives a speaker's messages."""
 
     def __init__(self, speaker: Speaker) -> None:
@@ -46,7 +45,7 @@ class MrtSocket(SocketWrapper):
             self._socket.sendmsg([igmp], options, 0, (str(to), 0))
 
 
-class LanSocket(SocketWrapper):
+class LanSocket(sockets.SocketWrapper):
     """Receives all IGMP on one interface. Without multicast routing, the kernel drops reports."""
 
     def __init__(self, interface: str) -> None:

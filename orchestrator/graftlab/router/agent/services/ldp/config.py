@@ -6,9 +6,9 @@ from ipaddress import IPv4Address, ip_network
 
 from graftlab.errors import SpecError
 from graftlab.router.agent.control import RouterSetup
+from graftlab.router.config.grammar import ObjectSettings
 from graftlab.router.config.ldp import GRAMMAR, MODES, problem_with
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.object_settings import ObjectSettings
 from graftlab.router.forwarding.table import Match
 from graftlab.router.protocols.ldp.state import EgressLabel, LdpSettings, LsrId
 from graftlab.router.protocols.prefixes import Address, Prefix

@@ -9,8 +9,7 @@ from contextlib import suppress
 from ipaddress import ip_address
 
 from graftlab.linux import sockets
-from graftlab.linux.sockets import BATCH, CS6, IP_PKTINFO, LONGEST_PACKET, PKTINFO
-from graftlab.router.agent.sockets import SocketWrapper
+from graftlab.linux.sockets import BATCH, CS6, IP_PKTINFO, LONGEST_PACKET, PKTINFO, SocketWrapper
 from graftlab.router.protocols.ldp.codec import PORT
 from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, DatagramInfo, HelloTarget
 from graftlab.router.protocols.prefixes import Address

@@ -8,7 +8,7 @@ from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.service import Row
 from graftlab.router.agent.services.rsvp.head_end import HeadEnd
 from graftlab.router.agent.services.rsvp.tables import TableBuilder, merged, switch
-from graftlab.router.config.addresses import check_addresses
+from graftlab.router.config.conflicts import check_addresses
 from graftlab.router.config.model import RouterConfig, Tunnel
 from graftlab.router.forwarding.table import FibEntry, LabelTable
 from graftlab.router.protocols.labels import LabelSpace

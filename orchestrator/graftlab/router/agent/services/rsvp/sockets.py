@@ -6,14 +6,16 @@ import struct
 from collections.abc import Iterator, Mapping
 
 from graftlab.linux import sockets
-from graftlab.router.agent.services.rsvp import datagrams
-from graftlab.router.agent.sockets import SocketWrapper
+from graftlab.linux.sockets import CS6, ROUTER_ALERT, SocketWrapper
+from graftlab.router.protocols.checksum import summed
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.rsvp.writing import RsvpPacket
 
 _SIOCGARP = 0x8954
 _ARP_REQUEST = struct.Struct("=H2x4s8x2x6s8x20x16s")  # family, address, MAC address, interface
 _BATCH = 512
+_HEADER = struct.Struct("!BBHHHBB2xII")
+_MORE_FRAGMENTS = 0x2000
 
 
 class RsvpSocket(SocketWrapper):
@@ -45,9 +47,9 @@ class RsvpSocket(SocketWrapper):
         self._identification = self._identification % 0xFFFF + 1  # the kernel would replace 0
         out = [sockets.pktinfo(via.index, via.local.packed)]
         try:
-            for piece in datagrams.fragments(packet, self._identification, self._mtus[via.index]):
+            for piece in fragments(packet, self._identification, self._mtus[via.index]):
                 if packet.labels:
-                    self._send_labelled(datagrams.label_stack(packet) + piece, via)
+                    self._send_labelled(_label_stack(packet) + piece, via)
                 else:  # with IP_HDRINCL, this address chooses the next hop, and the header stays
                     self._socket.sendmsg([piece], out, 0, (str(via.address), 0))
         except OSError:
@@ -63,3 +65,35 @@ class RsvpSocket(SocketWrapper):
         ask = _ARP_REQUEST.pack(socket.AF_INET, via.address.packed, b"", via.interface.encode())
         mac = _ARP_REQUEST.unpack(fcntl.ioctl(self._socket, _SIOCGARP, ask))[2]
         self._frames.sendto(data, (via.interface, sockets.ETH_P_MPLS_UC, 0, 0, mac))
+
+
+def fragments(packet: RsvpPacket, identification: int, mtu: int) -> Iterator[bytes]:
+    """Yields a message's IP packets (RFC 791, RFC 2205 §3.3): one, unless it exceeds the MTU."""
+    options = ROUTER_ALERT if packet.router_alert else b""
+    header_size = _HEADER.size + len(options)
+    room = mtu - header_size
+    step = room if len(packet.payload) <= room else room // 8 * 8
+    for offset in range(0, len(packet.payload), step):
+        piece = packet.payload[offset : offset + step]
+        more = _MORE_FRAGMENTS if offset + step < len(packet.payload) else 0
+        header = _HEADER.pack(
+            0x40 | header_size // 4,
+            CS6,
+            header_size + len(piece),
+            identification,
+            more | offset // 8,
+            packet.ttl,
+            socket.IPPROTO_RSVP,
+            int(packet.source),
+            int(packet.destination),
+        )
+        yield summed(header + options, at=10) + piece
+
+
+def _label_stack(packet: RsvpPacket) -> bytes:
+    """Encodes the labels (RFC 3032 §2.1), with the traffic class of network control."""
+    last = len(packet.labels) - 1
+    return b"".join(
+        (label << 12 | CS6 >> 5 << 9 | (depth == last) << 8 | packet.ttl).to_bytes(4)
+        for depth, label in enumerate(packet.labels)
+    )
