@@ -80,12 +80,8 @@ def _choices(router: Router, words: Sequence[str], keywords: list[str]) -> list[
 
 def _outputs(entry: FibEntry) -> Iterator[Row]:
     for branch in entry.branches:
-        yield {
-            "action": "forward",
-            "out_labels": branch.labels,
-            "interface": branch.interface,
-            "next_hop": branch.next_hop,
-        }
+        hop = {"interface": branch.interface, "next_hop": branch.next_hop}
+        yield {"action": "forward", "out_labels": branch.labels, **hop}
     if entry.lookup or not entry.branches:
         action = "lookup" if entry.lookup else "drop"
         yield {"action": action, "out_labels": (), "interface": None, "next_hop": None}
@@ -116,12 +112,8 @@ def _counters(router: Router) -> Iterator[Row]:
 
 def _interfaces(router: Router) -> Iterator[Row]:
     for each in router.setup.interfaces:
-        yield {
-            "name": each.name,
-            "carrier": router.context.carrier[each.index],
-            "mtu": each.mtu,
-            "addresses": (*each.addresses, *each.addresses6),
-        }
+        carrier, addresses = router.context.carrier[each.index], (*each.addresses, *each.addresses6)
+        yield {"name": each.name, "carrier": carrier, "mtu": each.mtu, "addresses": addresses}
 
 
 def _running_config(router: Router) -> Iterator[Row]:

@@ -44,9 +44,7 @@ class Router:
         self._loop = loop
         self.clock = loop.clock
         self._config = RouterConfig()
-        self._service_tables: list[
-            LabelTable
-        ] = []  # the services' tables that `table` was merged from
+        self._service_tables: list[LabelTable] = []  # those that `table` was merged from
         self.services: dict[str, Service] = {}
         with ExitStack() as opened:
             try:

@@ -36,9 +36,7 @@ class ServiceContext:
     entered: Callable[[], AbstractContextManager[None]]  # open sockets and /proc/sys inside this
     sockets: Watcher
     carrier: dict[int, bool]  # by interface index
-    tunnels: Mapping[int, FibEntry] = field(
-        default_factory=dict
-    )  # the tunnels that are up, by number
+    tunnels: Mapping[int, FibEntry] = field(default_factory=dict)  # those that are up, by number
     services: Mapping[str, "Service"] = field(default_factory=dict)  # those running, by name
     events: list[Row] = field(default_factory=list)
 

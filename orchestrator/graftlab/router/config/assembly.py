@@ -43,14 +43,10 @@ def assemble(
     """
     objects: _RawObjects = defaultdict(dict)
     errors = [problem for each in statements if (problem := _record(each, objects))]
-    errors += _ports_without_protocol(objects["filter"])
-    errors += _mixed_families(objects["filter"])
+    errors += _faulty_filters(objects["filter"])
     errors += _mixed_tunnels(objects)
-    missing = [
-        *_dangling(objects, excused),
-        *_stray_leaves(objects, excused),
-        *_remove_incomplete(objects, excused),
-    ]
+    missing = [*_dangling(objects, excused), *_stray_leaves(objects, excused)]
+    missing += _remove_incomplete(objects, excused)
     config = _build(objects, statements)
     for grammar in grammars_of(config.service_statements):
         if grammar.check:
@@ -71,11 +67,8 @@ def _record(statement: Statement, objects: _RawObjects) -> Problem | None:
     else:
         keys = statement.key if isinstance(statement.key, tuple) else (statement.key,)
         owner = " ".join(str(each) for each in (statement.kind, *keys) if each is not None)
-        return Problem(
-            where,
-            f"{owner} was given a different {setting} on line {raw.lines[setting].line}; "
-            "keep one of the two",
-        )
+        cause = f"{owner} was given a different {setting} on line {raw.lines[setting].line}"
+        return Problem(where, f"{cause}; keep one of the two")
     return None
 
 
@@ -111,31 +104,19 @@ def _mixed_tunnels(objects: _RawObjects) -> Iterator[Problem]:
                 )
 
 
-def _ports_without_protocol(filters: dict[Any, _RawObject]) -> Iterator[Problem]:
+def _faulty_filters(filters: dict[Any, _RawObject]) -> Iterator[Problem]:
     for name, raw in filters.items():
         has_port = "source port" in raw.values or "destination port" in raw.values
         if has_port and raw.values.get("protocol") not in _WITH_PORTS:
-            yield Problem(
-                raw.lines["protocol"],
-                f"filter {name} has a port, which only udp and tcp can match; "
-                "remove the port or change the protocol",
-            )
-
-
-def _mixed_families(filters: dict[Any, _RawObject]) -> Iterator[Problem]:
-    for name, raw in filters.items():
+            cause = f"filter {name} has a port, which only udp and tcp can match"
+            yield Problem(raw.lines["protocol"], f"{cause}; remove the port or change the protocol")
         versions = {raw.values[end].version for end in _ENDS if end in raw.values}
         if len(versions) > 1:
-            yield Problem(
-                raw.lines["destination"],
-                f"filter {name} has an IPv4 and an IPv6 prefix, so no packet can match it; "
-                "write a filter for each family",
-            )
+            cause = f"filter {name} has an IPv4 and an IPv6 prefix, so no packet can match it"
+            yield Problem(raw.lines["destination"], f"{cause}; write a filter for each family")
         elif versions == {6} and raw.values.get("protocol") == PROTOCOLS["icmp"]:
-            yield Problem(
-                raw.lines["protocol"],
-                f"filter {name} is for IPv6, whose ICMP is another protocol; use protocol 58",
-            )
+            message = f"filter {name} is for IPv6, whose ICMP is another protocol; use protocol 58"
+            yield Problem(raw.lines["protocol"], message)
 
 
 def _remove_incomplete(objects: _RawObjects, excused: set[str]) -> list[Problem]:
@@ -216,13 +197,6 @@ def _tunnel(number: int, raw: _RawObject, leaves: Sequence[model.TunnelLeaf]) ->
 
 
 def _graft(name: str, raw: _RawObject) -> model.Graft:
-    values = raw.values
-    return model.Graft(
-        name,
-        values["source"],
-        values["destination"],
-        values["tunnel-id"],
-        outgoing=tuple(raw.references),
-        enabled="enable" in values,
-        where=raw.where,
-    )
+    incoming = raw.values["source"], raw.values["destination"], raw.values["tunnel-id"]
+    outgoing = tuple(raw.references)
+    return model.Graft(name, *incoming, outgoing, enabled="enable" in raw.values, where=raw.where)

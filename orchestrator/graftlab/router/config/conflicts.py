@@ -45,25 +45,17 @@ def duplicates(config: RouterConfig) -> Iterator[Problem]:
 
 def conflicts(config: RouterConfig) -> Iterator[Problem]:
     for name, first, second in _repeats(config.tunnels, lambda tunnel: tunnel.filters):
-        yield Problem(
-            second.where,
-            f"filter {name} feeds both tunnel {first.number} and tunnel {second.number}; "
-            "only a graft replicates, so send it down one tunnel and graft that",
-        )
+        cause = f"filter {name} feeds both tunnel {first.number} and tunnel {second.number}"
+        fix = "only a graft replicates, so send it down one tunnel and graft that"
+        yield Problem(second.where, f"{cause}; {fix}")
     for tunnel in config.tunnels:
         if tunnel.bypass and tunnel.fast_reroute:
-            yield Problem(
-                tunnel.where,
-                f"tunnel {tunnel.number} is a bypass, which cannot itself be protected; "
-                "remove its fast-reroute",
-            )
+            cause = f"tunnel {tunnel.number} is a bypass, which cannot itself be protected"
+            yield Problem(tunnel.where, f"{cause}; remove its fast-reroute")
     grafts = [graft for graft in config.grafts if graft.enabled]
     for _, one, other in _repeats(grafts, lambda g: [(g.source, g.destination, g.tunnel_id)]):
-        yield Problem(
-            other.where,
-            f"graft {other.name} has the same incoming LSP as graft {one.name} ({one.where}); "
-            "list all the outgoing tunnels in one graft",
-        )
+        cause = f"graft {other.name} has the same incoming LSP as graft {one.name} ({one.where})"
+        yield Problem(other.where, f"{cause}; list all the outgoing tunnels in one graft")
     for graft in config.grafts:
         if len(graft.outgoing) > MAX_BRANCHES:
             yield Problem(
@@ -73,11 +65,8 @@ def conflicts(config: RouterConfig) -> Iterator[Problem]:
             )
     filters = [each for each in config.filters if each.enabled]
     if len(filters) > MAX_FILTERS:
-        yield Problem(
-            filters[MAX_FILTERS].where,
-            f"{len(filters)} filters are enabled and the most is {MAX_FILTERS}; "
-            "join some into wider prefixes",
-        )
+        cause = f"{len(filters)} filters are enabled and the most is {MAX_FILTERS}"
+        yield Problem(filters[MAX_FILTERS].where, f"{cause}; join some into wider prefixes")
 
 
 def check_addresses(config: RouterConfig, node: LocalNode) -> None:

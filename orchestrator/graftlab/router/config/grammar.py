@@ -193,6 +193,5 @@ def _unexpected(words: Sequence[str], at: int, node: _TrieNode) -> StatementErro
             "write one statement a line, and begin a comment with !"
         )
     fix = suggestion(word.lower(), choices) or f"use {either(choices)}"
-    return StatementError(
-        f'"{word}" is unknown' + (f' after "{before}"' if at else "") + f"; {fix}"
-    )
+    after = f' after "{before}"' if at else ""
+    return StatementError(f'"{word}" is unknown{after}; {fix}')

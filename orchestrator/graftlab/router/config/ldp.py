@@ -59,10 +59,8 @@ def problem_with(
     if setting == "passive" and value not in interfaces:
         return Problem(statement.where, no_interface(value, interfaces))
     if setting in ("impose", "exempt") and unable_to_classify:
-        return Problem(
-            statement.where,
-            "this router cannot put packets on an LSP; give it the role ingress or router",
-        )
+        message = "this router cannot put packets on an LSP; give it the role ingress or router"
+        return Problem(statement.where, message)
     if setting == "exempt" and value[1].version != value[3].version:
         return Problem(statement.where, "one address is IPv4 and one IPv6; use the same family")
     return None

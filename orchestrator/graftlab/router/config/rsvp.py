@@ -65,10 +65,8 @@ SYNTAX = {
 
 def _bandwidth(word: str) -> int:
     if not re.fullmatch(r"[0-9]{1,14}", word) or int(word) > MAX_BANDWIDTH_BPS:
-        raise StatementError(
-            f'"{word}" is not a bandwidth; use a whole number of bits per second, '
-            f"such as 30000000, up to {MAX_BANDWIDTH_BPS}"
-        )
+        fix = f"use a whole number of bits per second, such as 30000000, up to {MAX_BANDWIDTH_BPS}"
+        raise StatementError(f'"{word}" is not a bandwidth; {fix}')
     return int(word)
 
 

@@ -68,13 +68,11 @@ def _prefix(word: str) -> IPv4Network | IPv6Network:
     try:
         parsed = ip_interface(word)
     except ValueError:
-        raise StatementError(
-            f'"{word}" is not an IP prefix; write one like 192.168.1.0/24'
-        ) from None
+        message = f'"{word}" is not an IP prefix; write one like 192.168.1.0/24'
+        raise StatementError(message) from None
     if parsed.ip != parsed.network.network_address:
-        raise StatementError(
-            f"{word} has host bits set; use {parsed.network} or {parsed.ip}/{parsed.max_prefixlen}"
-        )
+        fix = f"use {parsed.network} or {parsed.ip}/{parsed.max_prefixlen}"
+        raise StatementError(f"{word} has host bits set; {fix}")
     return parsed.network
 
 
@@ -90,9 +88,8 @@ def _route(words: str) -> tuple[IPv4Address, ...]:
 
 def _seconds(word: str) -> float:
     if not re.fullmatch(r"[0-9]*\.?[0-9]+", word) or not 0.01 <= float(word) <= 86400:
-        raise StatementError(
-            f'"{word}" is not an interval; use a number of seconds from 0.01 to 86400'
-        )
+        message = f'"{word}" is not an interval; use a number of seconds from 0.01 to 86400'
+        raise StatementError(message)
     return float(word)
 
 

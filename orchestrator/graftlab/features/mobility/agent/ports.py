@@ -66,9 +66,8 @@ class AccessPorts:
         self._hosts = dict.fromkeys(hosts)
         self._timers: Timers[_AccessPort] = Timers()
         self._carrier = stack.enter_context(closing(CarrierWatch(context.entered)))
-        self._socket = stack.enter_context(
-            socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ARP))
-        )
+        arp = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ARP))
+        self._socket = stack.enter_context(arp)
         self._socket.setblocking(False)
         self._ports = {name: self._port(name) for name in names}
         self._by_index = {port.index: port for port in self._ports.values()}

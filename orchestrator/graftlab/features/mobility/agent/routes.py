@@ -4,14 +4,8 @@ import errno
 from contextlib import ExitStack, closing
 from ipaddress import IPv4Address, IPv4Network
 
-from graftlab.linux.netlink import (
-    Netlink,
-    NetlinkRequest,
-    requests,
-    rtm,
-    string_attribute,
-    u32_attribute,
-)
+from graftlab.linux import netlink
+from graftlab.linux.netlink import Netlink, NetlinkRequest, requests, rtm, u32_attribute
 
 _DFP_TABLE = 101  # the routing table that leads to the agent's tun device
 
@@ -52,7 +46,8 @@ class MobilityRoutes:
     def divert(self, prefixes: list[IPv4Network], device: str, index: int) -> None:
         """Sends packets to or from `prefixes` to the tun device, unless they have come from it."""
         self._change(_route(IPv4Network((0, 0)), _DFP_TABLE, index))
-        skip = string_attribute(rtm.FRA_IIFNAME, device) + u32_attribute(rtm.FRA_GOTO, _HOST_ROUTES)
+        skip = netlink.string_attribute(rtm.FRA_IIFNAME, device)
+        skip += u32_attribute(rtm.FRA_GOTO, _HOST_ROUTES)
         self._add_rule(requests.rule(4, _FROM_THE_AGENT, skip, action=rtm.FR_ACT_GOTO))
         for prefix in prefixes:
             self._add_rule(requests.rule(4, _TO_THE_AGENT, table=_DFP_TABLE, destination=prefix))

@@ -25,26 +25,19 @@ class MrpConfig:
 def read(statements: Sequence[Statement]) -> MrpConfig:
     """Raises SpecError if the statements contradict each other."""
     planes, classes, channels = (objects(statements, kind) for kind in (PLANE, CLASS, CHANNEL))
-    if problems := [
-        *(problem for each in statements for problem in _faults(each, planes)),
-        *(problem for configured in planes.values() for problem in _plane_faults(configured)),
-        *(
-            Problem(
-                configured.where(), f'class {number} has no plane; add "mpls mrp class ... plane N"'
-            )
-            for number, configured in classes.items()
-            if "plane" not in configured
-        ),
-    ]:
+    problems = [problem for each in statements for problem in _faults(each, planes)]
+    problems += (problem for plane in planes.values() for problem in _plane_faults(plane))
+    for number, configured in classes.items():
+        if "plane" not in configured:
+            message = f'class {number} has no plane; add "mpls mrp class ... plane N"'
+            problems.append(Problem(configured.where(), message))
+    if problems:
         raise SpecError(problems)
     in_order = (classes[number] for number in sorted(classes))
     return MrpConfig(
         MrpSettings(
             {number: _plane(number, configured) for number, configured in planes.items()},
-            tuple(
-                (MrpFec(*map(configured.one, _KIND)), configured.one("plane"))
-                for configured in in_order
-            ),
+            tuple((MrpFec(*map(each.one, _KIND)), each.one("plane")) for each in in_order),
             {Channel(*key): configured.one("interface") for key, configured in channels.items()},
         ),
         tuple((each.key, *each.value) for each in statements if each.setting == "await route"),
@@ -85,11 +78,8 @@ def _faults(each: Statement, planes: Iterable[int]) -> Iterator[Problem]:
 
 def _plane_faults(configured: ObjectSettings) -> Iterator[Problem]:
     if "label-range" in configured and "stacked-label" in configured:
-        yield Problem(
-            configured.where("stacked-label"),
-            "the plane has a label-range too; keep one of the two",
-        )
+        message = "the plane has a label-range too; keep one of the two"
+        yield Problem(configured.where("stacked-label"), message)
     if "carries" in configured and "domain" not in configured:
-        yield Problem(
-            configured.where("carries"), 'only a nested plane carries others; give it a "domain"'
-        )
+        message = 'only a nested plane carries others; give it a "domain"'
+        yield Problem(configured.where("carries"), message)

@@ -13,6 +13,7 @@ _Test = tuple[int, int, int, int]  # a load and its offset, then the mask and th
 _LOAD_HALF_AFTER_IP = 0x48  # from the offset in X
 _SET_X, _SET_X_TO_IPV4_LENGTH, _AND = 0x01, 0xB1, 0x54
 _ETHERTYPE = 0xFFFFF000  # SKF_AD_PROTOCOL
+_LAYOUTS = {4: (0x0800, 9, 12, 2), 6: (0x86DD, 6, 8, 6)}  # by IP version; see `_tests`
 _ALL = 0xFFFFFFFF
 _KEEP, _IGNORE = (sockets.RETURN, 0, 0, 1), (sockets.RETURN, 0, 0, 0)
 
@@ -47,21 +48,14 @@ def _block(match: Match, verdict: Instruction) -> list[Instruction]:
     """Returns BPF code that gives a matching packet the verdict, and falls through otherwise."""
     block = [verdict]
     for load, offset, mask, value in reversed(list(_tests(match))):
-        block = [
-            (load, 0, 0, offset),
-            (_AND, 0, 0, mask),
-            (sockets.IF_EQUAL, 0, len(block), value),
-            *block,
-        ]
+        compare = (sockets.IF_EQUAL, 0, len(block), value)
+        block = [(load, 0, 0, offset), (_AND, 0, 0, mask), compare, *block]
     ipv4 = match.source.version == 4
     return [(_SET_X_TO_IPV4_LENGTH, 0, 0, 0) if ipv4 else (_SET_X, 0, 0, 40), *block]
 
 
 def _tests(match: Match) -> Iterator[_Test]:
-    ipv4 = match.source.version == 4
-    ethertype, protocol_at, addresses_at, dscp_bit = (
-        (0x0800, 9, 12, 2) if ipv4 else (0x86DD, 6, 8, 6)
-    )
+    ethertype, protocol_at, addresses_at, dscp_bit = _LAYOUTS[match.source.version]
     yield sockets.LOAD_HALF, _ETHERTYPE, _ALL, ethertype
     addresses = match.source.network_address.packed + match.destination.network_address.packed
     for at in range(0, len(addresses), 4):

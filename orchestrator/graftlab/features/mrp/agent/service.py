@@ -21,6 +21,7 @@ from graftlab.router.forwarding.table import Match
 from graftlab.router.protocols.prefixes import PrefixRoute
 
 _LABELS = ("label-range", "stacked-label")
+_ADJACENT = ("neighbour", "member")
 
 
 class MrpService(Service):
@@ -49,9 +50,7 @@ class MrpService(Service):
         if self._speaker is None:
             self._speaker = Speaker(ldp.speaker, self._context.labels, self._context.rng, now)
         self._config = wanted
-        addresses = (
-            each.value[0] for each in statements if each.setting in ("neighbour", "member")
-        )
+        addresses = (each.value[0] for each in statements if each.setting in _ADJACENT)
         found = filter(None, map(self._context.node.neighbour, addresses))
         self._neighbours = {n.address: PrefixRoute(n.interface, n.index, n.address) for n in found}
         self._configure_speaker()
@@ -100,7 +99,7 @@ class MrpService(Service):
             yield Problem(where, "kernel MPLS cannot copy packets; give this node the role router")
         elif statement.kind == CHANNEL and value not in node.interface_names:
             yield Problem(where, no_interface(value, node.interface_names))
-        elif statement.setting in ("neighbour", "member") and not node.neighbour(value[0]):
+        elif statement.setting in _ADJACENT and not node.neighbour(value[0]):
             yield Problem(where, f"{value[0]} is on none of this router's links; use a neighbour")
 
     def _set_labels_aside(self, settings: MrpSettings, statements: Sequence[Statement]) -> None:
@@ -124,11 +123,7 @@ class MrpService(Service):
     def _configure_speaker(self) -> None:
         if self._speaker:
             carrier = self._context.carrier
-            live = {
-                address: route
-                for address, route in self._neighbours.items()
-                if carrier[route.index]
-            }
+            live = {at: route for at, route in self._neighbours.items() if carrier[route.index]}
             self._speaker.configure(self._config.settings, live)
 
     def _arm_traps(self, speaker: Speaker) -> None:

@@ -30,27 +30,19 @@ class MrtConfig:
 def read(statements: Sequence[Statement], setup: RouterSetup) -> MrtConfig:
     """Leaves out any group that has no root. Raises SpecError if this router cannot obey."""
     if statements and setup.kernel_mpls:
-        raise SpecError.at(
-            statements[0].where,
-            f'"{setup.name}" forwards by kernel MPLS, which cannot copy packets; '
-            "give it the role router",
-        )
+        cause = f'"{setup.name}" forwards by kernel MPLS, which cannot copy packets'
+        raise SpecError.at(statements[0].where, f"{cause}; give it the role router")
     names = [each.name for each in setup.interfaces]
     for each in statements:
         if each.setting in ("sender", "gateway") and each.value not in names:
             raise SpecError.at(each.where, no_interface(each.value, names))
-    parents = {
-        root: configured.one("parents") for root, configured in objects(statements, ROOT).items()
-    }
+    parents = {root: each.one("parents") for root, each in objects(statements, ROOT).items()}
     groups = {}
     for address, configured in objects(statements, GROUP).items():
         if root := configured.one("root"):
             is_root, senders = root in setup.addresses, configured.all("sender")
-            group = Group(
-                is_root,
-                () if is_root else parents.get(root, ()),
-                configured.one("credential", b""),
-                root if senders and not is_root else None,
-            )
+            upstream = () if is_root else parents.get(root, ())
+            sends_to = root if senders and not is_root else None
+            group = Group(is_root, upstream, configured.one("credential", b""), sends_to)
             groups[address] = GroupSettings(root, group, senders, configured.all("gateway"))
     return MrtConfig(groups, ObjectSettings(statements).one("retry-interval", RETRY_S))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 
 from graftlab.errors import Problem, SpecError
@@ -13,13 +14,10 @@ LINK_LOCAL = IPv4Network("224.0.0.0/24")
 
 
 def _group(word: str) -> IPv4Address:
-    try:
-        group = IPv4Address(word)
-    except ValueError:
-        group = None
-    if group is None or not group.is_multicast or group in LINK_LOCAL:
-        raise StatementError(f'"{word}" is not a group that is routed; write one like 239.1.0.1')
-    return group
+    with suppress(ValueError):
+        if (group := IPv4Address(word)).is_multicast and group not in LINK_LOCAL:
+            return group
+    raise StatementError(f'"{word}" is not a group that is routed; write one like 239.1.0.1')
 
 
 def _credential(word: str) -> bytes:
@@ -30,11 +28,9 @@ def _credential(word: str) -> bytes:
 
 def _check(statements: Sequence[Statement]) -> None:
     if problems := [
-        Problem(
-            configured.where(), f'group {group} has no root; add "mrt group {group} root ADDRESS"'
-        )
-        for group, configured in objects(statements, GROUP).items()
-        if "root" not in configured
+        Problem(each.where(), f'group {group} has no root; add "mrt group {group} root ADDRESS"')
+        for group, each in objects(statements, GROUP).items()
+        if "root" not in each
     ]:
         raise SpecError(problems)
 

@@ -23,9 +23,8 @@ def build_table(
     for call in circuits.calls():
         if call.label is not None:
             ends_here = any(each.connected and not each.branch for each in call.parties.values())
-            labels[call.label] = FibEntry(
-                _branches(call) + (to_leaves(call.group) if ends_here else ())
-            )
+            leaves = to_leaves(call.group) if ends_here else ()
+            labels[call.label] = FibEntry(_branches(call) + leaves)
 
     filters = []
     for address, each in settings.groups.items():
@@ -35,19 +34,14 @@ def build_table(
                 filters.append((Match(destination=destination), FibEntry(branches)))
         else:
             to_root = FibEntry(_branches(circuits.own(address, Purpose.SENDER)))
-            filters += (
-                (Match(destination=destination, interface=n), to_root) for n in each.senders
-            )
+            for name in each.senders:
+                filters.append((Match(destination=destination, interface=name), to_root))
     return LabelTable(labels, tuple(filters))
 
 
 def _branches(call: Call | None) -> tuple[Branch, ...]:
     return tuple(
-        Branch(
-            neighbour.interface,
-            neighbour.address,
-            None if leg.label == IMPLICIT_NULL else leg.label,
-        )
-        for neighbour, leg in (call.branches.items() if call else ())
+        Branch(hop.interface, hop.address, None if leg.label == IMPLICIT_NULL else leg.label)
+        for hop, leg in (call.branches.items() if call else ())
         if any(each.connected for each in leg.parties.values())
     )

@@ -14,9 +14,7 @@ Links = Mapping[str, Sequence[IPv4Interface | IPv6Interface]]  # each interface'
 def interfaces_for(branch: StaticBranch, links: Links) -> list[str]:
     """Returns the interfaces through which the branch's next hop could be reached."""
     hop = branch.next_hop
-    if hop is None or any(
-        hop == address.ip for addresses in links.values() for address in addresses
-    ):
+    if hop is None or any(hop == each.ip for addresses in links.values() for each in addresses):
         return []
     return [
         name
@@ -29,12 +27,10 @@ def interfaces_for(branch: StaticBranch, links: Links) -> list[str]:
 def find_problems(static: StaticConfig, config: RouterConfig, links: Links) -> Iterator[Problem]:
     own = {address.ip for addresses in links.values() for address in addresses}
     local = {each.number for each in config.tunnels if each.destination in {*own, each.source}}
-    for branch in (branch for rule in static.rules for branch in rule.branches):
+    for branch in static.branches():
         if branch.tunnel in local and branch.labels:
-            yield Problem(
-                branch.where,
-                f"tunnel {branch.tunnel} ends on this router; use via-label in its place",
-            )
+            message = f"tunnel {branch.tunnel} ends on this router; use via-label in its place"
+            yield Problem(branch.where, message)
         if branch.next_hop and (fault := _next_hop_fault(branch, links)):
             yield Problem(branch.where, fault)
     feeds = config.feeds()
@@ -48,16 +44,14 @@ def find_problems(static: StaticConfig, config: RouterConfig, links: Links) -> I
 
 
 def _next_hop_fault(branch: StaticBranch, links: Links) -> str | None:
-    assert branch.next_hop
+    hop = branch.next_hop
+    assert hop
     if branch.interface is not None and branch.interface not in links:
         return no_interface(branch.interface, list(links))
     names = interfaces_for(branch, links)
     if not names:
-        return f"next hop {branch.next_hop} is not a neighbour; use another node's address on " + (
-            branch.interface or "one of this router's links"
-        )
-    if names[1:] and (branch.next_hop.is_multicast or branch.next_hop.is_link_local):
-        return (
-            f'next hop {branch.next_hop} could be on any link; put "interface NAME" before next-hop'
-        )
+        link = branch.interface or "one of this router's links"
+        return f"next hop {hop} is not a neighbour; use another node's address on {link}"
+    if names[1:] and (hop.is_multicast or hop.is_link_local):
+        return f'next hop {hop} could be on any link; put "interface NAME" before next-hop'
     return None

@@ -11,9 +11,7 @@ from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.config.grammar import NOWHERE, Statement
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK
 
-LABEL, MARK, FILTER, PREFIX = (
-    f"static {each}" for each in ("in-label", "mark", "filter", "prefix")
-)
+LABEL, MARK, FILTER, PREFIX = "static in-label", "static mark", "static filter", "static prefix"
 RANGE = "label range"
 OWNER = "static"  # owns static labels, and names the only range that may hold them
 TUNNEL_ROOM = 2  # for a tunnel's own label, and that of a bypass
@@ -55,13 +53,11 @@ class StaticConfig:
     def of(self, kind: str) -> dict[Any, StaticRule]:
         return {rule.key: rule for rule in self.rules if rule.kind == kind}
 
+    def branches(self) -> list[StaticBranch]:
+        return [branch for rule in self.rules for branch in rule.branches]
+
     def tunnels(self) -> list[int]:
-        return [
-            branch.tunnel
-            for rule in self.rules
-            for branch in rule.branches
-            if branch.tunnel is not None
-        ]
+        return [branch.tunnel for branch in self.branches() if branch.tunnel is not None]
 
 
 def read(statements: Iterable[Statement]) -> StaticConfig:
@@ -99,11 +95,8 @@ def faulty_ranges(static: StaticConfig, ranges: Mapping[str, range]) -> Iterator
     for label, rule in static.of(LABEL).items():
         for name, labels in ranges.items():
             if name != OWNER and label in labels:
-                yield Problem(
-                    rule.where,
-                    f"label {label} is set aside for {name}; "
-                    f"use one outside {labels[0]} to {labels[-1]}",
-                )
+                fix = f"use one outside {labels[0]} to {labels[-1]}"
+                yield Problem(rule.where, f"label {label} is set aside for {name}; {fix}")
 
 
 def _in_order(rules: Mapping[tuple[str, Any], StaticRule]) -> list[StaticRule]:
@@ -115,9 +108,8 @@ def _in_order(rules: Mapping[tuple[str, Any], StaticRule]) -> list[StaticRule]:
         return [rules[key] for key in TopologicalSorter(needs).static_order()]
     except CycleError as error:
         rule = rules[error.args[1][0]]
-        raise SpecError.at(
-            rule.where, f"{rule} leads back to itself by via-label; remove one step of the loop"
-        ) from None
+        message = f"{rule} leads back to itself by via-label; remove one step of the loop"
+        raise SpecError.at(rule.where, message) from None
 
 
 def _faulty_rules(static: StaticConfig) -> Iterator[Problem]:
@@ -127,21 +119,14 @@ def _faulty_rules(static: StaticConfig) -> Iterator[Problem]:
             yield Problem(rule.where, f"{rule} both drops and forwards; keep one of the two")
         size = sum(sizes.get(branch.via, 1) for branch in rule.branches)
         if size > MAX_BRANCHES:
-            yield Problem(
-                rule.where, f"{rule} has over {MAX_BRANCHES} branches; move some to a second router"
-            )
+            message = f"{rule} has over {MAX_BRANCHES} branches; move some to a second router"
+            yield Problem(rule.where, message)
         for branch in rule.branches:
             if branch.via is not None and branch.via not in sizes:
-                yield Problem(
-                    branch.where,
-                    f"there is no static label {branch.via}; "
-                    f'define it with "mpls static in-label {branch.via} ..."',
-                )
+                fix = f'define it with "mpls static in-label {branch.via} ..."'
+                yield Problem(branch.where, f"there is no static label {branch.via}; {fix}")
             if branch.tunnel is not None and len(branch.labels) > MAX_STACK - TUNNEL_ROOM:
-                yield Problem(
-                    branch.where,
-                    f"{len(branch.labels)} labels leave no room for the tunnel's own; "
-                    f"use at most {MAX_STACK - TUNNEL_ROOM}",
-                )
+                cause = f"{len(branch.labels)} labels leave no room for the tunnel's own"
+                yield Problem(branch.where, f"{cause}; use at most {MAX_STACK - TUNNEL_ROOM}")
         if rule.kind == LABEL:
             sizes[rule.key] = min(size, MAX_BRANCHES)

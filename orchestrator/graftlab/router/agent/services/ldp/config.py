@@ -41,44 +41,41 @@ def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
     """Raises SpecError if the statements do not fit this router."""
     statements = GRAMMAR.own(config.service_statements)
     names = [each.name for each in setup.interfaces]
-    if problems := [
-        p for each in statements if (p := problem_with(each, names, setup.kernel_mpls))
-    ]:
+    found = (problem_with(each, names, setup.kernel_mpls) for each in statements)
+    if problems := list(filter(None, found)):
         raise SpecError(problems)
-    configured = ObjectSettings(statements)
-    mode = {name: configured.one(name, words[0]) for name, words in MODES.items()}
-    if "enable" not in configured and "ldpd" not in configured:
+    given = ObjectSettings(statements)
+    mode = {name: given.one(name, words[0]) for name, words in MODES.items()}
+    if "enable" not in given and "ldpd" not in given:
         return LdpConfig()
-    passive = configured.all("passive")
+    passive = given.all("passive")
     tails = {each.number: each.destination for each in config.tunnels}
     settings = LdpSettings(
         on_demand=mode["distribution"] == "on-demand",
         ordered=mode["control"] == "ordered",
         conservative=mode["retention"] == "conservative",
-        loop_detection="loop-detection" in configured,
+        loop_detection="loop-detection" in given,
         egress_label=EgressLabel(mode["egress-label"]),
         transport=4 if mode["transport"] == "ipv4" else 6,
-        hello_s=configured.one("hello-interval", LdpSettings.hello_s),
-        hold_s=configured.one("hold-time", LdpSettings.hold_s),
-        keepalive_s=configured.one("keepalive-time", LdpSettings.keepalive_s),
+        hello_s=given.one("hello-interval", LdpSettings.hello_s),
+        hold_s=given.one("hold-time", LdpSettings.hold_s),
+        keepalive_s=given.one("keepalive-time", LdpSettings.keepalive_s),
         interfaces=frozenset(each.index for each in setup.interfaces if each.name not in passive),
-        targets=frozenset(configured.all("neighbour")),
-        accept_targeted="accept-targeted" in configured,
+        targets=frozenset(given.all("neighbour")),
+        accept_targeted="accept-targeted" in given,
     )
     return LdpConfig(
-        speaks="ldpd" not in configured,
-        follows_ldpd="ldpd" in configured,
+        speaks="ldpd" not in given,
+        follows_ldpd="ldpd" in given,
         settings=settings,
-        fecs=configured.all("fec"),
-        tunnels=tuple(
-            TunnelUse(fec, n, tails[n]) for n, fec in configured.all("tunnel") if n in tails
-        ),
-        imposed=configured.all("impose"),
+        fecs=given.all("fec"),
+        tunnels=tuple(TunnelUse(fec, n, tails[n]) for n, fec in given.all("tunnel") if n in tails),
+        imposed=given.all("impose"),
         exempt=tuple(
             Match(ip_network(source), ip_network(destination), protocol, source_port, port)
-            for protocol, source, source_port, destination, port in configured.all("exempt")
+            for protocol, source, source_port, destination, port in given.all("exempt")
         ),
-        awaited_fecs=configured.all("await fec"),
-        awaited_peers=configured.all("await neighbour"),
-        ldpd_peers={address: peer for peer, address in configured.all("ldpd peer")},
+        awaited_fecs=given.all("await fec"),
+        awaited_peers=given.all("await neighbour"),
+        ldpd_peers={address: peer for peer, address in given.all("ldpd peer")},
     )

@@ -51,12 +51,9 @@ class Ldpd:
         for prefix, route in fecs.items():
             own, peer = self.local.get(prefix), peers.get(route.address) if route else None
             remote = self.remote.get(prefix, {}).get(peer) if peer else None
-            yield Binding(
-                prefix,
-                own if own is not None and own in block else None,
-                None if remote is None else route,
-                None if remote == IMPLICIT_NULL else remote,
-            )
+            in_label = own if own is not None and own in block else None
+            out_label = None if remote == IMPLICIT_NULL else remote
+            yield Binding(prefix, in_label, None if remote is None else route, out_label)
 
     def close(self) -> None:
         if self._connection:

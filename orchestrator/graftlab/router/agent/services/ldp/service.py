@@ -61,10 +61,8 @@ class LdpService(Service):
             self._transport.report_failures(now)
         if self._ldpd:
             self._ldpd.advance(now)
-        up, config = self._context.tunnels, self._config
-        tunnels = {
-            tables.tunnel_name(t.number): up[t.number] for t in config.tunnels if t.number in up
-        }
+        up, used = self._context.tunnels, (each.number for each in self._config.tunnels)
+        tunnels = {tables.tunnel_name(number): up[number] for number in used if number in up}
         if stale := self._stale or tunnels != self._tunnels:
             self._tunnels, self._stale = tunnels, False
             self._follow_routes()
@@ -82,7 +80,7 @@ class LdpService(Service):
                 self._transport = None
 
     def next_deadline(self) -> float | None:
-        if self._transport and self._transport.has_failures:
+        if self._transport and self._transport.failed:
             return 0.0
         return self._ldpd.deadline if self._ldpd else self.speaker.next_deadline()
 
@@ -143,11 +141,8 @@ class LdpService(Service):
 
     def _make_table(self) -> None:
         config, before = self._config, self.table
-        found = (
-            self._ldpd.bindings(self._fecs, config.ldpd_peers)
-            if self._ldpd
-            else self.speaker.lsps.bindings()
-        )
+        ldpd, lsps = self._ldpd, self.speaker.lsps
+        found = ldpd.bindings(self._fecs, config.ldpd_peers) if ldpd else lsps.bindings()
         self._bindings = {each.key: each for each in found}
         table = tables.table(config, self._bindings.values(), self._tunnels)
         table = replace(table, filters=self._filters)

@@ -57,9 +57,8 @@ def exemptions(
     config: LdpConfig, routes: Sequence[KernelRoute], live: Mapping[int, str]
 ) -> Iterator[tuple[Match, FibEntry]]:
     """Yields filters that forward exempt packets unlabelled, before a FEC can match them."""
-    best = {
-        each.prefix: each for each in reversed(routes) if config.exempt and each.ifindex in live
-    }
+    usable = (each for each in reversed(routes) if config.exempt and each.ifindex in live)
+    best = {each.prefix: each for each in usable}
     for match in config.exempt:
         prefix = longest_match(best, match.destination)
         if prefix and (gateway := best[prefix].gateway):
@@ -89,6 +88,5 @@ def _entry(binding: Binding[Prefix], tunnels: Mapping[str, FibEntry]) -> FibEntr
     if not next_hop.interface.startswith(_TUNNEL):
         return FibEntry((Branch(next_hop.interface, next_hop.address, label),))
     outer = tunnels.get(next_hop.interface, BY_IP).branches
-    return FibEntry(
-        tuple(Branch(b.interface, b.next_hop, label, b.labels) for b in outer), not outer
-    )
+    branches = tuple(Branch(b.interface, b.next_hop, label, b.labels) for b in outer)
+    return FibEntry(branches, lookup=not outer)

@@ -18,7 +18,7 @@ class LdpTransport:
         self._context, self._speaker = context, speaker
         self._hellos: dict[int, HelloSocket] = {}
         self._connections: dict[LdpSession, Connection] = {}
-        self._failed: list[tuple[LdpSession, str]] = []
+        self.failed: list[tuple[LdpSession, str]] = []
         self._sources: dict[tuple[int | None, int], Address] = {  # IPv6's is the link-local one
             (link.index, each[0].version): each[0].ip
             for link in context.setup.interfaces
@@ -35,18 +35,14 @@ class LdpTransport:
                 opened.callback(context.sockets.unwatch, listener)
             self._opened = opened.pop_all()
 
-    @property
-    def has_failures(self) -> bool:
-        return bool(self._failed)
-
     def join(self, indexes: frozenset[int]) -> None:
         for each in self._hellos.values():
             each.join(indexes)
 
     def report_failures(self, now: float) -> None:
         """Tells the speaker of the failures that `flush` met too late to change the table."""
-        while self._failed:
-            self._speaker.lost(*self._failed.pop(), now)
+        while self.failed:
+            self._speaker.lost(*self.failed.pop(), now)
 
     def flush(self) -> None:
         for channel, data in self._speaker.take_hellos():
@@ -60,7 +56,7 @@ class LdpTransport:
             try:
                 self._send(session, output.data)
             except OSError as error:
-                self._failed.append((session, _reason(error)))
+                self.failed.append((session, _reason(error)))
 
     def close(self) -> None:
         for session in list(self._connections):
@@ -74,7 +70,7 @@ class LdpTransport:
         self._connections[session].send(data)
         self._watch(session)
         if len(self._connections[session].unsent) > _MOST_UNSENT:
-            self._failed.append((session, "the peer does not read"))
+            self.failed.append((session, "the peer does not read"))
 
     def _close(self, session: LdpSession, last: bytes) -> None:
         if connection := self._connections.pop(session, None):

@@ -43,9 +43,7 @@ class HeadEnd:
         self._wanted = self._carrying = _LspInstance(tunnel)
         self._draining: list[LspKey] = []
         self._sub_groups = cycle(range(1, 1 << 16)) if tunnel.p2mp else iter(())
-        self._reported: dict[
-            tuple[str, IPv4Address | None], Row
-        ] = {}  # the last event of each topic
+        self._reported: dict[tuple[str, IPv4Address | None], Row] = {}  # each topic's last event
         self.change(tunnel, now)
 
     @property
@@ -128,10 +126,8 @@ class HeadEnd:
                 yield ("repair", end), _event(event, lsp)
         for lsp in wanted.lsps.values() if wanted is not carrying else ():
             if lsp.binding is None:
-                yield (
-                    ("successor", lsp.key.destination),
-                    _event("lsp-refused", lsp, lsp.down_reason),
-                )
+                end = lsp.key.destination
+                yield ("successor", end), _event("lsp-refused", lsp, lsp.down_reason)
 
     def _keys(self, group: Sequence[TunnelLeaf]) -> list[LspKey]:
         # RFC 3209 §4.6.1.1: our address as the extended tunnel ID keeps the session to ourselves.
@@ -143,10 +139,8 @@ class HeadEnd:
         return [LspKey(P2mpSession(number, number, source), sender, e.address) for e in group]
 
     def _signal(self, key: LspKey, leaf: TunnelLeaf, now: float) -> LspState:
-        tunnel = self.tunnel
-        path = writing.ingress_state(
-            key, leaf.explicit_route, tunnel.bandwidth_bps, tunnel.fast_reroute
-        )
+        bandwidth_bps, protected = self.tunnel.bandwidth_bps, self.tunnel.fast_reroute
+        path = writing.ingress_state(key, leaf.explicit_route, bandwidth_bps, protected)
         return self._lsps.signal(path, now)
 
     def _withdraw(self, instance: _LspInstance, leaves: Sequence[TunnelLeaf], now: float) -> None:

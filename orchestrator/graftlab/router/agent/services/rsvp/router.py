@@ -97,9 +97,7 @@ class RsvpRouter:
             details = {"interface": neighbour.interface, "address": neighbour.address}
             self._events.append({"event": change.value, **details})
         self.rsvp.changes.clear()
-        while (
-            store.changed_tunnels
-        ):  # a change to a bypass also changes the tunnels that it protects
+        while store.changed_tunnels:  # a changed bypass also changes the tunnels that it protects
             changed, store.changed_tunnels = store.changed_tunnels, set()
             self._review(sorted(changed), now)
         if self._stale or self._generation != store.generation:
@@ -173,16 +171,10 @@ class RsvpRouter:
         for number in self._builder.local.keys() & (entries.keys() ^ self.entries.keys()):
             tunnel = self._builder.local[number]
             status = next(self.statuses(tunnel))
-            self._events.append(
-                {
-                    "event": "lsp-up" if status.up else "lsp-down",
-                    "tunnel": number,
-                    "lsp_id": tunnel.lsp_id,
-                    "destination": status.destination,
-                    "reason": status.reason,
-                    "reporter": status.reporter,
-                }
-            )
+            event = "lsp-up" if status.up else "lsp-down"
+            lsp = {"tunnel": number, "lsp_id": tunnel.lsp_id, "destination": status.destination}
+            cause = {"reason": status.reason, "reporter": status.reporter}
+            self._events.append({"event": event, **lsp, **cause})
 
 
 def _session(tunnel: Tunnel) -> tuple[IPv4Address, IPv4Address]:

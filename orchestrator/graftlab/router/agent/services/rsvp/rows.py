@@ -82,11 +82,8 @@ def _neighbours(router: RsvpRouter) -> Iterator[Row]:
 def _bandwidth(router: RsvpRouter) -> Iterator[Row]:
     admission = router.rsvp.lsps.admission
     for name in router.node.interface_names:
-        yield {
-            "interface": name,
-            "limit_bps": admission.limits.get(name),
-            "booked_bps": admission.booked[name],
-        }
+        limit, booked = admission.limits.get(name), admission.booked[name]
+        yield {"interface": name, "limit_bps": limit, "booked_bps": booked}
 
 
 def _grafts(router: RsvpRouter) -> Iterator[Row]:

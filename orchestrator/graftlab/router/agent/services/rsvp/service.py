@@ -16,10 +16,9 @@ class RsvpService(Service):
     def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._started = False
-        setup = context.setup
         self.router = RsvpRouter(context.node, context.rng, self._set_table, context.labels)
         with context.entered():
-            self._socket = RsvpSocket({link.index: link.mtu for link in setup.interfaces})
+            self._socket = RsvpSocket({link.index: link.mtu for link in context.setup.interfaces})
         context.sockets.watch(self._socket, self._receive)
 
     def configure(self, config: RouterConfig, now: float) -> None:

@@ -27,9 +27,8 @@ class TableBuilder:
 
     def __init__(self, config: RouterConfig, node: LocalNode) -> None:
         self.tunnels = {each.number: each for each in config.tunnels if each.enabled}
-        self.grafts = {
-            (g.source, g.destination, g.tunnel_id): g for g in config.grafts if g.enabled
-        }
+        grafts = [each for each in config.grafts if each.enabled]
+        self.grafts = {(g.source, g.destination, g.tunnel_id): g for g in grafts}
         self.local = {n: each for n, each in self.tunnels.items() if node.owns(each.destination)}
         self.faults: dict[int, str] = {}  # the local tunnels that carry nothing, and why
         self._bound = {
@@ -111,11 +110,10 @@ class TableBuilder:
 
         def size(graft: Graft) -> int:
             if sum(sizes.get(number, 0) for number in graft.outgoing) > MAX_BRANCHES:
+                fault = f"it gives graft {graft.name} over {MAX_BRANCHES} branches"
                 for number in self.local.keys() & graft.outgoing:
                     sizes[number] = 0
-                    self.faults[number] = (
-                        f"it gives graft {graft.name} over {MAX_BRANCHES} branches"
-                    )
+                    self.faults[number] = fault
             return sum(sizes.get(number, 0) for number in graft.outgoing)
 
         for number in self._order:

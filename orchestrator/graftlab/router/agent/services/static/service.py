@@ -21,9 +21,7 @@ class StaticService(Service):
             each.name: (*each.addresses, *each.addresses6) for each in context.setup.interfaces
         }
         self._static, self._config = StaticConfig(), RouterConfig()
-        self._tunnels: dict[
-            int, FibEntry | None
-        ] = {}  # the tunnel entries that `table` was built on
+        self._tunnels: dict[int, FibEntry | None] = {}  # the entries that `table` was built on
 
     def configure(self, config: RouterConfig, now: float) -> None:
         static = model.read(GRAMMAR.own(config.service_statements))
@@ -60,11 +58,8 @@ class StaticService(Service):
             if label not in space.labels:
                 yield Problem(rule.where, most)
             elif label in space and label not in held:
-                yield Problem(
-                    rule.where,
-                    f"a protocol has given out label {label}; use another, or keep some free with "
-                    f'"mpls label range {OWNER} FIRST LAST"',
-                )
+                fix = f'use another, or keep some free with "mpls label range {OWNER} FIRST LAST"'
+                yield Problem(rule.where, f"a protocol has given out label {label}; {fix}")
         for name, labels in static.ranges.items():
             if labels[-1] not in space.labels:
                 yield Problem(static.range_lines[name], most)
@@ -81,11 +76,9 @@ class StaticService(Service):
             else:
                 reason = kernel.unsupported(entry, rule.key if rule.kind == PREFIX else None)
             if reason:
-                yield Problem(
-                    rule.where,
-                    f'"{setup.name}" forwards by kernel MPLS, which cannot {reason}; '
-                    "give it the role router, or the testbed `forwarding: ebpf`",
-                )
+                cause = f'"{setup.name}" forwards by kernel MPLS, which cannot {reason}'
+                fix = "give it the role router, or the testbed `forwarding: ebpf`"
+                yield Problem(rule.where, f"{cause}; {fix}")
 
     def _take_labels(self, static: StaticConfig, ranges: Mapping[str, range]) -> None:
         space = self._context.labels
@@ -96,10 +89,8 @@ class StaticService(Service):
             space.claim(label, OWNER)
         if in_use is not None:
             name = next(name for name, labels in static.ranges.items() if in_use in labels)
-            raise SpecError.at(
-                static.range_lines[name],
-                f"a protocol has given out label {in_use}; choose a range without it",
-            )
+            message = f"a protocol has given out label {in_use}; choose a range without it"
+            raise SpecError.at(static.range_lines[name], message)
 
     def _rebuild(self) -> None:
         static, tunnels = self._static, self._context.tunnels
@@ -142,12 +133,10 @@ class StaticService(Service):
             outer = tunnels.get(branch.tunnel, FibEntry())
         else:
             assert branch.next_hop
-            outer = FibEntry(
-                (Branch(fit.interfaces_for(branch, self._links)[0], branch.next_hop, None),)
-            )
+            interface = fit.interfaces_for(branch, self._links)[0]
+            outer = FibEntry((Branch(interface, branch.next_hop, None),))
         if not branch.labels:
             return outer
         *middle, inner = branch.labels
-        return FibEntry(
-            tuple(replace(b, label=inner, outer=(*b.labels, *middle)) for b in outer.branches)
-        )
+        copies = (replace(b, label=inner, outer=(*b.labels, *middle)) for b in outer.branches)
+        return FibEntry(tuple(copies))
