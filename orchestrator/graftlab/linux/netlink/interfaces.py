@@ -56,17 +56,14 @@ def mac_of(kernel: Netlink, index: int, hop: rtm.Address) -> bytes | None:
     return attributes(answer[rtm.NDMSG.size :]).get(rtm.NDA_LLADDR)
 
 
-class CarrierWatch:
+class CarrierWatch(Netlink):
     """Reports carriers as pairs of an ifindex and whether that interface has one."""
 
     def __init__(self, entered: Callable[[], AbstractContextManager[None]]) -> None:
         """`entered` takes the thread into the node's namespace."""
         self._entered = entered
         with entered():
-            self._monitor = Netlink(rtm.RTMGRP_LINK)
-
-    def fileno(self) -> int:
-        return self._monitor.fileno()
+            super().__init__(rtm.RTMGRP_LINK)
 
     def states(self) -> list[tuple[int, bool]]:
         with self._entered(), closing(Netlink()) as kernel:
@@ -76,13 +73,10 @@ class CarrierWatch:
     def changes(self) -> list[tuple[int, bool]]:
         """Returns the reports since the last call, in order. Some may repeat a known state."""
         try:
-            return list(_states(self._monitor.notifications()))
+            return list(_states(self.notifications()))
         except OSError:  # the kernel has dropped the latest, so those in the socket are stale
-            self._monitor.discard_notifications()
+            self.discard_notifications()
             return self.states()
-
-    def close(self) -> None:
-        self._monitor.close()
 
 
 def _states(messages: Iterable[tuple[int, bytes]]) -> Iterator[tuple[int, bool]]:

@@ -59,19 +59,16 @@ class RouteLookup(Netlink):
         return IPv4Address(gateway or address.packed), index
 
 
-class RoutingTable:
+class RoutingTable(Netlink):
     """The routes of the namespace where it was opened. It is readable when they have changed."""
 
     def __init__(self) -> None:
-        self._monitor = Netlink(rtm.RTMGRP_IPV4_ROUTE | rtm.RTMGRP_IPV6_ROUTE)
+        super().__init__(rtm.RTMGRP_IPV4_ROUTE | rtm.RTMGRP_IPV6_ROUTE)
         self._kernel = Netlink()
-
-    def fileno(self) -> int:
-        return self._monitor.fileno()
 
     def read(self) -> list[KernelRoute]:
         """Returns the interior routes and the loopback addresses, lowest metric first."""
-        self._monitor.discard_notifications()
+        self.discard_notifications()
         routes = (
             route
             for family in rtm.ADDRESS_BYTES
@@ -82,7 +79,7 @@ class RoutingTable:
         return sorted(routes, key=lambda route: route.metric)
 
     def close(self) -> None:
-        self._monitor.close()
+        super().close()
         self._kernel.close()
 
 

@@ -182,9 +182,8 @@ def _label_route(
 def _prefix_route(
     prefix: rtm.Prefix, kind: int, hop: bytes = b"", flags: int = 0
 ) -> NetlinkRequest:
-    return requests.route(
-        prefix, hop, table=_TABLE, protocol=rtm.RTPROT_STATIC, kind=kind, hop_flags=flags
-    )
+    static = rtm.RTPROT_STATIC
+    return requests.route(prefix, hop, table=_TABLE, protocol=static, kind=kind, hop_flags=flags)
 
 
 def _pushing_route(prefix: rtm.Prefix, port: Port, branch: Branch) -> NetlinkRequest:

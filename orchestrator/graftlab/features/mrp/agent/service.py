@@ -66,10 +66,8 @@ class MrpService(Service):
         if table != self.table:
             self.table = table
         self._arm_traps(speaker)
-        carriers = {
-            r: c.active_tree.plane if c.active_tree else None
-            for r, c in speaker.ingress.choices.items()
-        }
+        active = {rule: choice.active_tree for rule, choice in speaker.ingress.choices.items()}
+        carriers = {rule: tree.plane if tree else None for rule, tree in active.items()}
         for rule, plane in carriers.items():
             if self._carriers.get(rule) != plane:
                 self._context.emit("plane-chosen", **rule.channel._asdict(), plane=plane)

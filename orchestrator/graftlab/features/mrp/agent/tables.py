@@ -21,14 +21,11 @@ def table(speaker: Speaker, interfaces: Mapping[IPv4Address, str]) -> LabelTable
     for name, tree in speaker.trees.items():
         labels |= dict.fromkeys(tree.labels[:-1], _NEXT_LABEL)
         labels |= dict.fromkeys(tree.labels[-1:], entries[name])
-    filters = tuple(
-        (
-            match(rule, speaker.settings.channels[rule.channel]),
-            entries.get(choice.active_tree, FibEntry()) if choice.active_tree else FibEntry(),
-        )
-        for rule, choice in speaker.ingress.choices.items()
-    )
-    return LabelTable(labels, filters)
+    filters = []
+    for rule, choice in speaker.ingress.choices.items():
+        entry = entries.get(choice.active_tree, FibEntry()) if choice.active_tree else FibEntry()
+        filters.append((match(rule, speaker.settings.channels[rule.channel]), entry))
+    return LabelTable(labels, tuple(filters))
 
 
 def match(rule: IngressRule, interface: str) -> Match:

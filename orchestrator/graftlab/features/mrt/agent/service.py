@@ -1,11 +1,10 @@
 """Connects a router's MRT, and its gateways to plain IGMP, to the kernel."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from graftlab.features.mrt.agent import rows
 from graftlab.features.mrt.agent.config import MrtConfig, read
 from graftlab.features.mrt.agent.language import GRAMMAR
 from graftlab.features.mrt.agent.sockets import LanSocket, MrtSocket
@@ -13,6 +12,7 @@ from graftlab.features.mrt.agent.tables import build_table
 from graftlab.features.mrt.protocol import codec
 from graftlab.features.mrt.protocol.igmp import Querier
 from graftlab.features.mrt.protocol.speaker import Speaker
+from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.config.model import RouterConfig
@@ -119,8 +119,8 @@ class MrtService(Service):
 
     def show(self, topic: str) -> Sequence[Row]:
         if topic == "groups":
-            return list(rows.groups(self._speaker, self._settings, self._wanted))
-        return list(rows.circuits(self._speaker)) if topic == "circuits" else ()
+            return list(self._group_rows())
+        return list(self._circuit_rows()) if topic == "circuits" else ()
 
     def close(self) -> None:
         for name in list(self._lans):
@@ -135,3 +135,31 @@ class MrtService(Service):
         lan = self._lans.pop(name)
         self._context.sockets.unwatch(lan.socket)
         lan.socket.close()
+
+    def _group_rows(self) -> Iterator[Row]:
+        for address, each in self._settings.groups.items():
+            tree, group = self._speaker.trees.get(address), each.group
+            state = (tree.state if tree else MemberState.IDLE).name.lower()
+            yield {
+                "group": address,
+                "root": each.root,
+                "state": "root" if group.is_root else state if group.in_scope else "out-of-scope",
+                "parent": tree.parent if tree else None,
+                "leaves": list(tree.children) if tree else [],
+                "lans": self._wanted.get(address, []),
+                "refused": tree.refusal.word if tree and tree.refusal else None,
+            }
+
+    def _circuit_rows(self) -> Iterator[Row]:
+        for call in self._speaker.circuits.calls():
+            for party in call.parties.values():
+                yield {
+                    "group": call.group,
+                    "purpose": call.purpose.word,
+                    "calling": party.request.calling,
+                    "called": party.request.called,
+                    "up": party.connected,
+                    "in_label": call.label,
+                    "out_label": party.branch and party.branch.label,
+                    "interface": party.branch and party.branch.neighbour.interface,
+                }

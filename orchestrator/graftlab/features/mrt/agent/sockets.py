@@ -49,8 +49,7 @@ class LanSocket(sockets.SocketWrapper):
     """Receives all IGMP on one interface. Without multicast routing, the kernel drops reports."""
 
     def __init__(self, interface: str) -> None:
-        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         sockets.attach_filter(self._socket, _ONLY_IGMP)
         self._socket.bind((interface, sockets.ETH_P_IP))
 

@@ -34,8 +34,7 @@ class RsvpSocket(SocketWrapper):
     def allow_labels(self) -> None:
         """Opens a packet socket to send messages through a bypass, with either label engine."""
         if self._frames is None:
-            self._frames = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
-            self._frames.setblocking(False)
+            self._frames = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
             sockets.set_control_priority(self._frames)
             sockets.enlarge_control_buffers(self._frames)
 

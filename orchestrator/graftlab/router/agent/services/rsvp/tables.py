@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from ipaddress import IPv4Address, IPv6Address
 from weakref import WeakValueDictionary
 
-from graftlab.router.config.model import Filter, Graft, RouterConfig, Tunnel
+from graftlab.router.config.model import Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, FibEntry, LabelTable
 from graftlab.router.protocols.node import LocalNode
 from graftlab.router.protocols.rsvp.state import LspBinding, LspKey
@@ -41,7 +41,9 @@ class TableBuilder:
             for number, tunnel in self.tunnels.items()
             if (own := [leaf.address for leaf in tunnel.leaves if node.owns(leaf.address)])
         }
-        self._filters = _filters_in_use(config)
+        feeds = {name: number for number, each in self.tunnels.items() for name in each.filters}
+        enabled = (each for each in config.filters if each.enabled)
+        self._filters = [(each.match, feeds[each.name]) for each in enabled if each.name in feeds]
         self._order = self._order_local_tunnels()
         self._limit_branches()
 
@@ -52,8 +54,8 @@ class TableBuilder:
                 entry = switch(each) if each.next_hop else self._end(incoming(each.key), tunnels)
                 by_label.setdefault(each.in_label, []).append(entry)
         labels = {label: merged(entries) for label, entries in by_label.items()}
-        filters = [(each.match, tunnels.get(number, _DROP)) for each, number in self._filters]
-        return LabelTable(labels, tuple(filters))
+        filters = tuple((match, tunnels.get(number, _DROP)) for match, number in self._filters)
+        return LabelTable(labels, filters)
 
     def graft_entries(
         self, bindings: Iterable[LspBinding], tunnels: Mapping[int, FibEntry]
@@ -121,12 +123,6 @@ class TableBuilder:
             sizes[number] = size(graft) if graft else 1
         for graft in self.grafts.values():
             size(graft)
-
-
-def _filters_in_use(config: RouterConfig) -> list[tuple[Filter, int]]:
-    """Lists each enabled filter that an enabled tunnel names, with that tunnel's number."""
-    feeds = {name: t.number for t in config.tunnels if t.enabled for name in t.filters}
-    return [(f, feeds[f.name]) for f in config.filters if f.enabled and f.name in feeds]
 
 
 def _as_incoming(tunnel: Tunnel) -> Incoming:
