@@ -21,6 +21,7 @@ from graftlab.router.forwarding.table import Match
 from graftlab.router.protocols.prefixes import PrefixRoute
 
 _LABELS = ("label-range", "stacked-label")
+_ADJACENT = ("neighbour", "member")
 
 
 class MrpService(Service):
@@ -49,9 +50,7 @@ class MrpService(Service):
         if self._speaker is None:
             self._speaker = Speaker(ldp.speaker, self._context.labels, self._context.rng, now)
         self._config = wanted
-        addresses = (
-            each.value[0] for each in statements if each.setting in ("neighbour", "member")
-        )
+        addresses = (each.value[0] for each in statements if each.setting in _ADJACENT)
         found = filter(None, map(self._context.node.neighbour, addresses))
         self._neighbours = {n.address: PrefixRoute(n.interface, n.index, n.address) for n in found}
         self._configure_speaker()
@@ -67,10 +66,8 @@ class MrpService(Service):
         if table != self.table:
             self.table = table
         self._arm_traps(speaker)
-        carriers = {
-            r: c.active_tree.plane if c.active_tree else None
-            for r, c in speaker.ingress.choices.items()
-        }
+        active = {rule: choice.active_tree for rule, choice in speaker.ingress.choices.items()}
+        carriers = {rule: tree.plane if tree else None for rule, tree in active.items()}
         for rule, plane in carriers.items():
             if self._carriers.get(rule) != plane:
                 self._context.emit("plane-chosen", **rule.channel._asdict(), plane=plane)
@@ -100,7 +97,7 @@ class MrpService(Service):
             yield Problem(where, "kernel MPLS cannot copy packets; give this node the role router")
         elif statement.kind == CHANNEL and value not in node.interface_names:
             yield Problem(where, no_interface(value, node.interface_names))
-        elif statement.setting in ("neighbour", "member") and not node.neighbour(value[0]):
+        elif statement.setting in _ADJACENT and not node.neighbour(value[0]):
             yield Problem(where, f"{value[0]} is on none of this router's links; use a neighbour")
 
     def _set_labels_aside(self, settings: MrpSettings, statements: Sequence[Statement]) -> None:
@@ -124,11 +121,7 @@ class MrpService(Service):
     def _configure_speaker(self) -> None:
         if self._speaker:
             carrier = self._context.carrier
-            live = {
-                address: route
-                for address, route in self._neighbours.items()
-                if carrier[route.index]
-            }
+            live = {at: route for at, route in self._neighbours.items() if carrier[route.index]}
             self._speaker.configure(self._config.settings, live)
 
     def _arm_traps(self, speaker: Speaker) -> None:
