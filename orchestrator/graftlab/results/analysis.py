@@ -1,29 +1,33 @@
 """Turns one measurement into the record of a run."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
+from graftlab.lab.links.meter import MeterReadings
+from graftlab.lab.routers.state import STATE_COLUMNS, state_of
+from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
+from graftlab.measure.ledger.trace import crossings_by_stream
 from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
-from graftlab.plan.model import Prediction
-from graftlab.results.deliveries import ReceiverLog, loss_pct
+from graftlab.plan.model import Hop, Prediction
+from graftlab.results.deliveries import ReceiverLog, loss_pct, pooled_figures
 from graftlab.results.events import Latency, effects_of, reaction_lag_us, worst
 from graftlab.results.expectations import misses
-from graftlab.results.links import link_counts
 from graftlab.results.model import (
     Figures,
     Iperf3Output,
+    LinkCount,
     LspRecord,
     Point,
     ReceiverFigures,
     Run,
 )
-from graftlab.results.state import router_state
-from graftlab.results.transfers import pooled_figures
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import JoinFlow, LeaveFlow
 
@@ -114,7 +118,7 @@ def run_of(
         duration_s=slot.duration_ns / 1e9,
         figures=figures,
         receivers=tuple(_receivers(case, logs, measurement, slot.duration_ns)),
-        links=tuple(link_counts(network, case, observed.record.meter)) if case.probed else (),
+        links=tuple(_link_counts(network, case, observed.record.meter)) if case.probed else (),
         drops=observed.drops,
         lsps=tuple(
             LspRecord(
@@ -149,7 +153,7 @@ def run_of(
         ),
         findings=(
             *effects.tables,
-            router_state(network, observed.routers),
+            _router_state(network, observed),
             *measurement.tables,
             *review.tables,
         ),
@@ -190,3 +194,42 @@ def _staggered(observed: Observations, slot: Slot) -> Iterator[str]:
     spread_s = max(observed.beginnings) - min(observed.beginnings)
     if spread_s > max(_TOGETHER_S, _TOGETHER_SHARE * slot.duration_ns / 1e9):
         yield f"the flows began {spread_s:.2f} s apart"
+
+
+def _link_counts(network: Network, case: CasePlan, meter: MeterReadings) -> Iterator[LinkCount]:
+    """links.csv: the planned links first, and then each port to which a link's end could move."""
+    segments = network.segments
+    packets, sizes, dropped = (Counter[tuple[Hop, str, str]]() for _ in range(3))
+
+    def planned(hop: Hop) -> tuple[Hop, str, str]:
+        return hop, segments.sender(hop), segments.receiver(hop)
+
+    for stream_hop, count in meter.crossed.items():
+        packets[planned(stream_hop.hop)] += count.packets
+        sizes[planned(stream_hop.hop)] += count.bytes
+    for crossing in chain.from_iterable(crossings_by_stream(network, meter).values()):
+        assert crossing.copy_key
+        stream_hop = crossing.copy_key.stream_hop
+        key = stream_hop.hop, crossing.start, crossing.end
+        dropped[key] += (crossing.departed & ~crossing.arrived).bit_count()
+        if key != planned(stream_hop.hop) and (moved := crossing.arrived.bit_count()):
+            count = meter.crossed[stream_hop]
+            for total, share in ((packets, moved), (sizes, moved * count.bytes // count.packets)):
+                total[planned(stream_hop.hop)] -= share
+                total[key] += share
+
+    pairs = [(link.title, *link.interfaces) for link in network.links]
+    for port in case.spare_ports:
+        far = network.interface(port.hop.reverse)
+        pairs.append((f"{far.node}--{port.node}", far, port))
+    for title, *ends in pairs:
+        for near, far in (ends, ends[::-1]):
+            key = near.hop, near.node, far.node
+            yield LinkCount(title, near.node, far.node, packets[key], sizes[key], dropped[key])
+
+
+def _router_state(network: Network, observed: Observations) -> ResultTable:
+    """state.csv: what each router holds once traffic has ended, and what it cost to set that up."""
+    routers = observed.routers
+    rows = tuple((name, *state_of(routers[name])) for name in network.nodes if name in routers)
+    return ResultTable("state", ("node", *STATE_COLUMNS), rows)

@@ -1,11 +1,14 @@
-"""Computes loss, duplicates, reordering, delay and jitter from the probe's records."""
+"""Computes loss, delay and the other figures from the probe's records and iperf3's reports."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from statistics import fmean
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.plan.model import Prediction
 from graftlab.results.model import Figures
 
@@ -123,3 +126,53 @@ def figures_of(logs: Sequence[ReceiverLog], duration_ns: int, prediction: Predic
         predicted_loss_pct=prediction.loss_pct,
         predicted_delay_ms=prediction.delay_ms,
     )
+
+
+def pooled_figures(
+    logs: Sequence[ReceiverLog],
+    transfers: Sequence[Transfer],
+    duration_ns: int,
+    prediction: Prediction,
+) -> Figures:
+    """Counts cover the probe and UDP. Jitter is iperf3's only if there is no probe stream."""
+    figures = figures_of(logs, duration_ns, prediction) if logs else _blank(prediction)
+    throughput = sum(_throughput_mbps(each, duration_ns) for each in transfers)
+    figures = replace(figures, throughput_mbps=figures.throughput_mbps + throughput)
+    if not (udp := [each for each in transfers if each.is_udp]):
+        return figures
+
+    sent = sum(each.sent for each in udp)
+    expected = (figures.expected or 0) + sent
+    received = (figures.received or 0) + sum(each.received for each in udp)
+    reordered = sum(each.server["end"]["streams"][0]["udp"]["out_of_order"] for each in udp)
+    return replace(
+        figures,
+        sent=(figures.sent or 0) + sent,
+        expected=expected,
+        received=received,
+        loss_pct=100 * (expected - received) / expected,
+        reordered=(figures.reordered or 0) + reordered,
+        jitter_ms=figures.jitter_ms if logs else _jitter_ms(udp),
+    )
+
+
+def _blank(prediction: Prediction) -> Figures:
+    columns: dict[str, Any] = dict.fromkeys(field.name for field in fields(Figures))
+    columns.update(throughput_mbps=0.0, predicted_loss_pct=prediction.loss_pct)
+    return Figures(**columns)
+
+
+def _throughput_mbps(transfer: Transfer, duration_ns: int) -> float:
+    """Counts IP bytes, as the probe's throughput does."""
+    if transfer.is_udp:
+        packets, seconds = float(transfer.received), max(duration_ns / 1e9, transfer.sending_s)
+    else:
+        packets, seconds = transfer.full_packets, transfer.server["end"]["sum_received"]["seconds"]
+    return 8e-6 * transfer.size * packets / seconds
+
+
+def _jitter_ms(transfers: Sequence[Transfer]) -> float | None:
+    """iperf3 prints 0 when it had no two datagrams to compare."""
+    heard = [each for each in transfers if each.full_packets >= 2]
+    jitters = [each.server["end"]["sum_received"]["jitter_ms"] for each in heard]
+    return fmean(jitters, [each.received for each in heard]) if heard else None

@@ -15,7 +15,7 @@ from graftlab.results.report.layout import lay_out
 from graftlab.results.report.loads import loads_of
 from graftlab.results.report.packet_plots import timeline
 from graftlab.results.report.page import write_report
-from graftlab.results.report.scale import scale_of
+from graftlab.results.report.sweep_plots import scale_of
 from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Mark, Trace, event_marks, quantiles_ms, stalls
 from tests.report.records import result, run

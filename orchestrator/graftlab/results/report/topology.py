@@ -15,8 +15,7 @@ from matplotlib.lines import Line2D
 
 from graftlab.results.model import Manifest
 from graftlab.results.report import canvas
-from graftlab.results.report.labels import LabelPlacer
-from graftlab.results.report.layout import MapLayout, lay_out
+from graftlab.results.report.layout import LabelPlacer, MapLayout, lay_out
 from graftlab.results.report.loads import Load, loads_of, spec_at
 from graftlab.results.result import Row
 

@@ -9,13 +9,12 @@ from graftlab.spec.parse.bounds import build_bounds
 from graftlab.spec.parse.events import build_events, late_events, redundant_events
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.lookup import default_name
-from graftlab.spec.parse.flows import build_flow, first_repeat, refuse_burst_times
+from graftlab.spec.parse.flows import build_flow, check_bounds, first_repeat, refuse_burst_times
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
 from graftlab.spec.parse.names import DeclaredNodes
 from graftlab.spec.parse.shapes import CaseShape, ExperimentShape, FlowDefaultsShape, TableShape
 from graftlab.spec.parse.testbed import build_testbed
-from graftlab.spec.parse.tools import check_bounds
 from graftlab.spec.problems import ProblemLog, hint, quote, refer
 
 _DEFAULT_DURATION_NS = 10 * 10**9

@@ -1,10 +1,10 @@
 """Builds a Flow from its own keys, its profile and the experiment's flow_defaults."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeVar
 
-from graftlab.spec.model import Family, Flow, Pattern, Tool, TransportProtocol
+from graftlab.spec.model import Bound, Family, Flow, Pattern, Tool, TransportProtocol
 from graftlab.spec.parse.bounds import build_bounds
 from graftlab.spec.parse.fields import NO_RATE, PROFILES
 from graftlab.spec.parse.files.document import Text
@@ -12,7 +12,6 @@ from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups, written
 from graftlab.spec.parse.names import DeclaredNodes, is_host
 from graftlab.spec.parse.shapes import FlowDefaultsShape, FlowShape
-from graftlab.spec.parse.tools import check_bounds, check_tool
 from graftlab.spec.problems import ProblemLog, quote
 
 H = TypeVar("H", bound=Hashable)
@@ -25,6 +24,11 @@ _NEEDED = {
     "to": "name the receiving hosts",
     "delivery": "give one, such as ip, unicast or p2mp, here or in flow_defaults",
     "rate": "give one, such as 10Mbit/s, or a profile, here or in flow_defaults",
+}
+_LEAST_TCP_SIZE = 128  # Linux sets no MSS below 88
+_IPERF3_METRICS = {
+    TransportProtocol.UDP: ("loss", "jitter", "throughput"),
+    TransportProtocol.TCP: ("throughput",),
 }
 
 
@@ -93,7 +97,7 @@ def build_flow(
         optional_keys=tuple(filter(shape.enables, optional)),
         **read_groups(Level.FLOW, shape, scope),
     )
-    check_tool(flow, shape, problems)
+    _check_tool(flow, shape, problems)
     check_bounds(flow.expect, [flow], problems)
     return flow
 
@@ -163,3 +167,38 @@ def _check_pairing(
             f"{quote(twice[0])} would send to {quote(twice[1])} twice; "
             "name the receiver once, or add a second flow",
         )
+
+
+def _check_tool(flow: Flow, shape: FlowShape, problems: ProblemLog) -> None:
+    """Refuses the settings that the flow's tool could not honour."""
+    if shape.has("tool") and not shape.tool:
+        return  # misspelt, so there is no telling what it can do
+    if flow.tool is Tool.PROBE:
+        if flow.protocol is TransportProtocol.TCP:
+            problems.error(shape.lines["protocol"], "the probe sends only UDP; add tool: iperf3")
+        return
+    if flow.pattern is not Pattern.CONSTANT:
+        problems.error(
+            shape.lines["pattern"],
+            f"iperf3 cannot send pattern {flow.pattern}; use pattern: constant, or tool: probe",
+        )
+    if flow.protocol is TransportProtocol.TCP and flow.size < _LEAST_TCP_SIZE:
+        problems.error(
+            shape.lines["size"],
+            f"size {flow.size} is too small for TCP; use {_LEAST_TCP_SIZE} or more",
+        )
+
+
+def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], problems: ProblemLog) -> None:
+    """Refuses a bound on a metric that the tools of `flows` do not measure."""
+    if not flows or any(flow.tool is Tool.PROBE for flow in flows):
+        return
+    measured = sorted({metric for flow in flows for metric in _IPERF3_METRICS[flow.protocol]})
+    protocols = " or ".join(sorted({flow.protocol.upper() for flow in flows}))
+    for bound in bounds:
+        if bound.metric not in measured:
+            problems.error(
+                bound.where,
+                f"iperf3 does not measure {bound.metric} over {protocols}; bound "
+                f"{' or '.join(measured)}, or measure with a flow of tool: probe",
+            )
