@@ -11,6 +11,7 @@ from graftlab.lab.links.meter import MeterReadings
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
+from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.ledger.trace import crossings_by_stream
 from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
@@ -53,21 +54,15 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
     logs = {}
     for stream in case.probed:
         sent_ns = np.ascontiguousarray(observed.sent[stream.id]["time"])
+        size, spacing_ns = stream.flow.size, gap_ns(stream)
         for name in stream.receivers:
             arrivals, due = observed.arrivals[stream.id, name], None
             if (periods := observed.periods.get((stream.id, name))) is not None:
                 due = np.zeros(stream.packets, bool)
                 for period in periods:
                     due[period.first : period.stop] = True
-            logs[stream.id, name] = ReceiverLog.of(
-                stream.id,
-                stream.flow.size,
-                gap_ns(stream),
-                sent_ns,
-                arrivals["sequence"],
-                arrivals["time"],
-                due,
-            )
+            came = arrivals["sequence"], arrivals["time"]
+            logs[stream.id, name] = ReceiverLog.of(stream.id, size, spacing_ns, sent_ns, *came, due)
     return logs
 
 
@@ -81,13 +76,9 @@ def run_of(
         own = [log for log in logs.values() if case.streams[log.stream].flow.name in names]
         transfers = [each for each in observed.transfers if each.stream.flow.name in names]
         errors = review.delay_errors_ms.items()
-        return replace(
-            pooled_figures(own, transfers, slot.duration_ns, prediction),
-            delay_error_ms=max(
-                (ms for (id_, _), ms in errors if case.streams[id_].flow.name in names),
-                default=None,
-            ),
-        )
+        errors_ms = [ms for (id_, _), ms in errors if case.streams[id_].flow.name in names]
+        pooled = pooled_figures(own, transfers, slot.duration_ns, prediction)
+        return replace(pooled, delay_error_ms=max(errors_ms, default=None))
 
     def churn_of(flows: Collection[Flow]) -> dict[str, float | None]:
         names = {flow.name for flow in flows}
@@ -103,9 +94,9 @@ def run_of(
     for flow in case.spec.flows:
         if flow.expect:
             of_flow = figures_of([flow], Prediction(None, None))
-            missed += misses(
-                f"case {name}, flow {flow.name}", flow.expect, of_flow, **churn_of([flow])
-            )
+            subject = f"case {name}, flow {flow.name}"
+            missed += misses(subject, flow.expect, of_flow, **churn_of([flow]))
+    state = _router_state(network, observed)
 
     return Run(
         number=slot.number,
@@ -132,33 +123,20 @@ def run_of(
             for router, status in observed.routers.items()
         },
         evidence=evidence,
-        disturbances=(
-            *evidence.disturbances(),
-            *review.disturbances,
-            *_staggered(observed, slot),
-        ),
+        disturbances=(*evidence.disturbances(), *review.disturbances, *_staggered(observed, slot)),
         misses=tuple(missed),
         setup_s=measurement.setup_s,
         traffic_s=measurement.traffic_s,
         teardown_s=measurement.teardown_s,
-        iperf3=tuple(
-            Iperf3Output(
-                each.stream.flow.name,
-                each.stream.sender,
-                each.stream.receivers[0],
-                each.client,
-                each.server,
-            )
-            for each in observed.transfers
-        ),
-        findings=(
-            *effects.tables,
-            _router_state(network, observed),
-            *measurement.tables,
-            *review.tables,
-        ),
+        iperf3=tuple(map(_iperf3_output, observed.transfers)),
+        findings=(*effects.tables, state, *measurement.tables, *review.tables),
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
+
+
+def _iperf3_output(transfer: Transfer) -> Iperf3Output:
+    stream, printed = transfer.stream, (transfer.client, transfer.server)
+    return Iperf3Output(stream.flow.name, stream.sender, stream.receivers[0], *printed)
 
 
 def _churn(

@@ -7,12 +7,13 @@ from statistics import fmean
 from typing import Literal
 
 from graftlab.errors import Location, SpecError
-from graftlab.results.compare_metrics import ComparedMetric, metrics, path_of
+from graftlab.results.compare_metrics import Metric, metrics, path_of
 from graftlab.results.model import Run
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import half_interval
 
 Verdict = Literal["same", "inconclusive", "changed"]
+_MISSING, _NEW = "the row is missing", "the row is new"
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,8 @@ class RowComparison:
 def compare(before: StoredResult, after: StoredResult) -> list[RowComparison]:
     """Compares each row that is in either result."""
     if not before.rows and not after.rows:
-        raise SpecError.at(
-            Location(str(after.folder)), "neither folder has a finished run to compare"
-        )
+        message = "neither folder has a finished run to compare"
+        raise SpecError.at(Location(str(after.folder)), message)
     old, new = (
         {(row.case, *sorted(row.point.items())): row for row in result.rows}
         for result in (before, after)
@@ -61,9 +61,7 @@ def compare(before: StoredResult, after: StoredResult) -> list[RowComparison]:
     return [
         _compare_rows(old[key], new[key])
         if key in old and key in new
-        else RowComparison(
-            row.title, "changed", (f"the row is {'missing' if key in old else 'new'}",)
-        )
+        else RowComparison(row.title, "changed", (_MISSING if key in old else _NEW,))
         for key, row in (old | new).items()
     ]
 
@@ -103,21 +101,14 @@ def _compare_rows(before: Row, after: Row) -> RowComparison:
     if changes:
         return RowComparison(before.title, "changed", tuple(changes))
     if not all(undisturbed):
-        which = (
-            "the first was"
-            if undisturbed[1]
-            else "the second was"
-            if undisturbed[0]
-            else "both were"
-        )
+        side = "second" if undisturbed[0] else "first"
+        which = f"the {side} was" if any(undisturbed) else "both were"
         reason = f"{which} disturbed, so delay, throughput and loss in queues were not compared"
         return RowComparison(before.title, "inconclusive", (reason,))
     return RowComparison(before.title, "same")
 
 
-def _difference(
-    metric: ComparedMetric, before: Sequence[Run], after: Sequence[Run]
-) -> Difference | None:
+def _difference(metric: Metric, before: Sequence[Run], after: Sequence[Run]) -> Difference | None:
     """Measures the change. Runs of the same seed are paired, to cancel the seed's effect."""
     old, new = (
         {run.seed: (run, value) for run in runs if (value := metric.read(run)) is not None}

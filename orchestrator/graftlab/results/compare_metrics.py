@@ -26,7 +26,7 @@ _TIMED_REASONS = ("queue", *HOST_REASONS)
 
 
 @dataclass(frozen=True)
-class ComparedMetric:
+class Metric:
     name: str
     unit: str
     read: Callable[[Run], float | None]
@@ -35,26 +35,21 @@ class ComparedMetric:
     receiver: str = ""
 
 
-def metrics(run: Run) -> Iterator[ComparedMetric]:
+def metrics(run: Run) -> Iterator[Metric]:
     """Yields the metrics to compare for the row that `run` belongs to."""
-    yield ComparedMetric("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
+    yield Metric("loss", "%", lambda run: run.figures.loss_pct, _loss_floor)
     # The loss during a change of topology depends on how soon the routers get a processor.
     of_events = {"events", *(name for each in features().values() for name in each.event_tables)}
     changing = any(each.sheet in of_events for each in run.findings)
-    yield ComparedMetric(
-        "loss outside queues", "%", _untimed_loss, _untimed_loss_floor, timed=changing
-    )
-    yield ComparedMetric(
-        "duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False
-    )
-    yield ComparedMetric(
-        "throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor
-    )
-    yield ComparedMetric("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
+    untimed_floor = partial(_share_floor, _untimed_loss)
+    yield Metric("loss outside queues", "%", _untimed_loss, untimed_floor, timed=changing)
+    yield Metric("duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False)
+    yield Metric("throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor)
+    yield Metric("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
     # For each receiver, as the median of several pooled can fall in a gap between them.
     for path in map(path_of, run.receivers):
         median, floor = partial(_median, path), partial(_median_floor, path)
-        yield ComparedMetric("median delay", "ms", median, floor, receiver=path)
+        yield Metric("median delay", "ms", median, floor, receiver=path)
 
 
 def path_of(each: ReceiverFigures) -> str:
@@ -106,10 +101,6 @@ def _chance_points(read: Callable[[Run], float | None], runs: Sequence[Run]) -> 
 
 def _share_floor(read: Callable[[Run], float | None], a: Run, b: Run) -> float:
     return LOSS_POINTS + _chance_points(read, (a, b))
-
-
-def _untimed_loss_floor(a: Run, b: Run) -> float:
-    return _share_floor(_untimed_loss, a, b)
 
 
 def _filling_share(a: Run, b: Run) -> float:

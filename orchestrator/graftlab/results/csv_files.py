@@ -17,6 +17,7 @@ _ERROR = "delay_error_ms"  # the last column, kept only for a lab on several mac
 _FIGURES = tuple(f.name for f in fields(Figures) if f.name not in ("throughput_mbps", _ERROR))
 _MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
 _REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
+_PATH = ("flow", "sender", "receiver")
 _RUN = ("run", "repeat", "attempt", "counted", "seed")
 
 
@@ -96,10 +97,7 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
     head = ("case", *result.manifest.swept)
     by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
         "summary": ((*_MEASURED, *_REPEATED, _ERROR), _summary),
-        "receivers": (
-            ("flow", "sender", "receiver", *_MEASURED, *_REPEATED, "background", _ERROR),
-            _receivers,
-        ),
+        "receivers": ((*_PATH, *_MEASURED, *_REPEATED, "background", _ERROR), _receivers),
         "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),
         "drops": (("node", "reason", "packets", "deliveries"), drop_totals),
     }
@@ -110,9 +108,8 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
         )
         for name, (columns, lines) in by_row.items()
     }
-    made["runs"] = CsvFile(
-        (*head, *_RUN, *_MEASURED, "machine", "worker", _ERROR), [_run(run) for run in result.runs]
-    )
+    run_columns = (*head, *_RUN, *_MEASURED, "machine", "worker", _ERROR)
+    made["runs"] = CsvFile(run_columns, [_run(run) for run in result.runs])
     for name, file in made.items():
         if file.columns[-1] == _ERROR and all(row[-1] is None for row in file.rows):
             made[name] = CsvFile(file.columns[:-1], [row[:-1] for row in file.rows])

@@ -48,14 +48,14 @@ class ReceiverLog:
             sequences, times_ns = sequences[wanted], times_ns[wanted]
         arrived_ns = np.full(len(sent_ns), NEVER, np.int64)
         arrived_ns[sequences] = times_ns
-        if np.count_nonzero(arrived_ns != NEVER) == len(sequences):  # no duplicates, so no sort
-            further = sequences[:0], times_ns[:0]
-            return cls(stream, size, gap_ns, sent_ns, arrived_ns, sequences, *further, due)
-        first = np.zeros(len(sequences), bool)
-        first[np.unique(sequences, return_index=True)[1]] = True
-        arrived_ns[sequences[first]] = times_ns[first]
-        further = sequences[~first], times_ns[~first]
-        return cls(stream, size, gap_ns, sent_ns, arrived_ns, sequences[first], *further, due)
+        further = sequences[:0], times_ns[:0]
+        if np.count_nonzero(arrived_ns != NEVER) != len(sequences):  # only duplicates need a sort
+            first = np.zeros(len(sequences), bool)
+            first[np.unique(sequences, return_index=True)[1]] = True
+            arrived_ns[sequences[first]] = times_ns[first]
+            further = sequences[~first], times_ns[~first]
+            sequences = sequences[first]
+        return cls(stream, size, gap_ns, sent_ns, arrived_ns, sequences, *further, due)
 
     @property
     def expected(self) -> int:

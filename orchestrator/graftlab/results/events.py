@@ -85,9 +85,8 @@ def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag
     most_ns = 0
     for first, last in effects.reactions:
         sender_ns = (np.minimum(ended, last) - np.maximum(began, first)).clip(0).sum()
-        routers_ns = (
-            np.minimum(lost, np.minimum(until, last) - np.maximum(since, first)).clip(0).sum()
-        )
+        overlap_ns = np.minimum(until, last) - np.maximum(since, first)
+        routers_ns = np.minimum(lost, overlap_ns).clip(0).sum()
         if (lag_ns := int(max(sender_ns, routers_ns))) > (last - first) / 10:
             most_ns = max(most_ns, lag_ns)
     return most_ns / 1e3
@@ -98,32 +97,25 @@ def _latencies(observed: Observations, key: tuple[int, str], log: ReceiverLog) -
     times = np.ascontiguousarray(arrivals["time"])
     gap_ms = log.gap_ns / 1e6
     for period, following in zip(periods, (*periods[1:], None), strict=False):
+        until = following.first if following else len(log.sent_ns)
         if period.joined:
             # Not the stragglers of an earlier period, nor what only the next one brought.
-            until = following.first if following else len(log.sent_ns)
             since = next((each.stop for each in periods[::-1] if each.stop < period.first), 0)
             later = arrivals[times.searchsorted(period.joined.began_ns) :]
             first = later["time"][(later["sequence"] >= since) & (later["sequence"] < until)][:1]
             ms = (int(first[0]) - period.joined.began_ns) / 1e6 if len(first) else None
             yield Latency(period.joined, log.stream, ms, gap_ms)
         if period.left:
-            until = following.first if following else len(log.sent_ns)
-            yield Latency(
-                period.left, log.stream, _leaving(observed, key, log, period, until), gap_ms
-            )
+            ms = _leaving(arrivals, observed.reached[key], log, period, until)
+            yield Latency(period.left, log.stream, ms, gap_ms)
 
 
 def _leaving(
-    observed: Observations,
-    key: tuple[int, str],
-    log: ReceiverLog,
-    period: MembershipPeriod,
-    until: int,
+    arrivals: np.ndarray, reached: int, log: ReceiverLog, period: MembershipPeriod, until: int
 ) -> float | None:
     """Times a leave to the last packet on the host's link, even if its kernel discarded that."""
     assert period.left
-    arrivals = observed.arrivals[key]
-    came = observed.reached[key] & bits.span(period.first, until)
+    came = reached & bits.span(period.first, until)
     if (last := came.bit_length() - 1) < 0:
         return 0.0
     if last == until - 1 and until > period.stop:
@@ -134,14 +126,14 @@ def _leaving(
 
 
 def _outages(
-    event_records: Sequence[EventRecord], logs: Sequence[ReceiverLog]
+    records: Sequence[EventRecord], logs: Sequence[ReceiverLog]
 ) -> dict[int, tuple[float, float]]:
     """Gives, by an event's planned time, the longest gap that followed and its resolution.
 
     A run belongs to the first event that could have caught its first packet under way, or else to
     the last one before it.
     """
-    causes = [each for each in event_records if not isinstance(each.event.action, Membership)]
+    causes = [each for each in records if not isinstance(each.event.action, Membership)]
     began = [each.began_ns for each in causes]
     longest: dict[int, tuple[float, float]] = {}
     for log in logs if causes else ():

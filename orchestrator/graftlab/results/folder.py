@@ -15,18 +15,9 @@ from typing import Any
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.file_names import file_name
 from graftlab.plan.case import CasePlan
-from graftlab.results import packets, typeset
+from graftlab.results import files, packets, typeset
 from graftlab.results.analysis import ByReceiver
 from graftlab.results.csv_files import csv_files_of
-from graftlab.results.files import (
-    SCRATCH,
-    give_to_caller,
-    make_folder,
-    remove_scratch,
-    replacing,
-    write_text,
-    write_together,
-)
 from graftlab.results.model import Run, Status
 from graftlab.results.result import MANIFEST, PACKETS, RUNS, StoredResult
 from graftlab.results.tables import notes, tables
@@ -49,23 +40,21 @@ def claim_folder(name: str, out: Path | None) -> Path:
     try:
         if out is None:
             return claim_dated(Path("results", file_name(name)))
-        make_folder(out)
-        if any(not path.match(SCRATCH) for path in out.iterdir()):
+        files.make_folder(out)
+        if any(not path.match(files.SCRATCH) for path in out.iterdir()):
             raise SpecError.at(
                 Location(str(out)),
                 "this folder is not empty, and results are never overwritten; name a new one, "
                 "or add --resume to continue the experiment in it",
             )
     except OSError as error:
-        raise SpecError.at(
-            Location(str(error.filename)),
-            f"cannot be a result folder: {error.strerror}; name another with --out",
-        ) from None
+        message = f"cannot be a result folder: {error.strerror}; name another with --out"
+        raise SpecError.at(Location(str(error.filename)), message) from None
     return out
 
 
 def claim_dated(parent: Path) -> Path:
-    make_folder(parent)
+    files.make_folder(parent)
     stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ")
     for count in itertools.count(1):
         folder = parent / (stamp if count == 1 else f"{stamp}-{count}")
@@ -74,8 +63,8 @@ def claim_dated(parent: Path) -> Path:
             break
         except FileExistsError:
             continue  # another run began in the same second
-    give_to_caller(folder)
-    with replacing(parent / "latest") as link:
+    files.give_to_caller(folder)
+    with files.replacing(parent / "latest") as link:
         link.symlink_to(folder.name)
     return folder
 
@@ -90,10 +79,17 @@ def _tables(result: StoredResult) -> dict[str, str]:
 
 def write_tables(result: StoredResult) -> None:
     """Writes the CSV files, tables.md and tables.tex."""
-    write_together(result.folder, _tables(result))
+    files.write_together(result.folder, _tables(result))
 
 
 def _digest(run: Run, numbers: list[int]) -> dict[str, Any]:
+    multihost: dict[str, Any] = {
+        each.sheet: [dict(zip(each.columns, row, strict=True)) for row in each.rows]
+        for each in run.findings
+        if each.sheet in _MULTIHOST_TABLES
+    }
+    if multihost:
+        multihost["delay_error_ms"] = run.figures.delay_error_ms
     return {
         "run": run.number,
         "runs": numbers,
@@ -104,17 +100,7 @@ def _digest(run: Run, numbers: list[int]) -> dict[str, Any]:
         "fidelity": run.fidelity,
         "disturbances": run.disturbances,
         "evidence": asdict(run.evidence),
-    } | _multihost_details(run)
-
-
-def _multihost_details(run: Run) -> dict[str, Any]:
-    """Returns what run.json adds for a lab on several machines, and otherwise nothing."""
-    found = {
-        each.sheet: [dict(zip(each.columns, row, strict=True)) for row in each.rows]
-        for each in run.findings
-        if each.sheet in _MULTIHOST_TABLES
-    }
-    return found and found | {"delay_error_ms": run.figures.delay_error_ms}
+    } | multihost
 
 
 def _json(value: object) -> str:
@@ -131,11 +117,11 @@ def _manifest(result: StoredResult) -> str:
 
 
 def write_manifest(result: StoredResult) -> None:
-    write_text(result.folder / MANIFEST, _manifest(result))
+    files.write_text(result.folder / MANIFEST, _manifest(result))
 
 
 def write_record(folder: Path, run: Run) -> None:
-    write_text(folder / RUNS / f"{run.number:04}.json", _json(asdict(run)))
+    files.write_text(folder / RUNS / f"{run.number:04}.json", _json(asdict(run)))
 
 
 def _lock_folder(result: StoredResult, stack: ExitStack) -> None:
@@ -149,10 +135,8 @@ def _lock_folder(result: StoredResult, stack: ExitStack) -> None:
         except BlockingIOError:
             taken = True
     if taken or len([*result.folder.glob(f"{RUNS}/*.json")]) > len(result.runs):
-        raise SpecError.at(
-            Location(str(result.folder)),
-            "another run is writing to this folder; wait for it, or name a new one",
-        )
+        message = "another run is writing to this folder; wait for it, or name a new one"
+        raise SpecError.at(Location(str(result.folder)), message)
 
 
 class Recorder:
@@ -164,7 +148,7 @@ class Recorder:
             _lock_folder(result, stack)
             self._reserve = stack.enter_context(ExitStack())
             with suppress(OSError):  # whatever is amiss, the first write will say so
-                remove_scratch(result.folder)
+                files.remove_scratch(result.folder)
             self._set_status("running")
             with suppress(OSError):
                 spare = self._reserve.enter_context(tempfile.TemporaryFile(dir=result.folder))
@@ -177,14 +161,14 @@ class Recorder:
         folder = self.result.folder / "captures" / file_name(case)
         if manifest.repeat > 1 or manifest.swept:
             folder /= f"run-{number}"
-        make_folder(folder)
+        files.make_folder(folder)
         return folder
 
     def add(self, run: Run, case: CasePlan, received: ByReceiver, captures: Path | None) -> None:
         stem = self.result.folder / RUNS / f"{run.number:04}"
         self.result = replace(self.result, runs=(*self.result.runs, run))
         try:
-            with replacing(stem.with_suffix(".parquet")) as scratch:
+            with files.replacing(stem.with_suffix(".parquet")) as scratch:
                 packets.write_run(scratch, run.number, case, received)
             write_record(self.result.folder, run)
         except HostError:
@@ -192,7 +176,9 @@ class Recorder:
             write_record(self.result.folder, run)
             raise
         if captures and not run.counted and captures.parent.name == "captures":
-            make_folder(aside := captures / f"run-{run.number}")  # clear it for the next attempt
+            files.make_folder(
+                aside := captures / f"run-{run.number}"
+            )  # clear it for the next attempt
             for path in list(captures.glob("*.pcap")):
                 path.rename(aside / path.name)
         if self._tables_due.expired:
@@ -202,7 +188,7 @@ class Recorder:
         with self._held:
             self._reserve.close()
             for path in self.result.folder.glob("captures/**/*.pcap"):
-                give_to_caller(path)
+                files.give_to_caller(path)
             self._set_status(status, error)
             self._join_packets()
             if not os.environ.get(NO_REPORT):
@@ -214,12 +200,12 @@ class Recorder:
         self._tables_due = timer = Watchdog(0)
         manifest = replace(self.result.manifest, status=status, error=error)
         self.result = result = replace(self.result, manifest=manifest)
-        write_together(result.folder, {MANIFEST: _manifest(result), **_tables(result)})
+        files.write_together(result.folder, {MANIFEST: _manifest(result), **_tables(result)})
         if timer.elapsed_s > _QUICK_S:
             timer.limit_s = timer.elapsed_s / _TABLES_SHARE
 
     def _join_packets(self) -> None:
-        with replacing(self.result.folder / PACKETS) as scratch:
+        with files.replacing(self.result.folder / PACKETS) as scratch:
             packets.join(scratch, packets.files_of(self.result))
         for path in list((self.result.folder / RUNS).glob("*.parquet")):
             path.unlink()

@@ -104,9 +104,8 @@ def _case(
     why: tuple[str, ...],
     seconds: float = 0,
 ) -> None:
-    case = ElementTree.SubElement(
-        suite, "testcase", classname=suite.attrib["name"], name=_legal(name), time=f"{seconds:.3f}"
-    )
+    case = ElementTree.SubElement(suite, "testcase", classname=suite.attrib["name"])
+    case.attrib |= {"name": _legal(name), "time": f"{seconds:.3f}"}
     if kind:
         detail = ElementTree.SubElement(case, kind, message=_legal(why[0]))
         detail.text = "\n".join(map(_legal, why))

@@ -40,14 +40,10 @@ def _writer(path: Path) -> pq.ParquetWriter:
 
 def write_run(path: Path, number: int, case: CasePlan, by_receiver: ByReceiver) -> None:
     """Writes one run's packets, except background flows'. Times count from its first packet."""
-    by_receiver = {
-        key: received
-        for key, received in by_receiver.items()
-        if not case.streams[key[0]].flow.background
-    }
-    origin = min((received.sent_ns[0] for received in by_receiver.values()), default=0)
+    logs = {k: log for k, log in by_receiver.items() if not case.streams[k[0]].flow.background}
+    origin = min((received.sent_ns[0] for received in logs.values()), default=0)
     with _writer(path) as writer:
-        for (stream_id, receiver), received in by_receiver.items():
+        for (stream_id, receiver), received in logs.items():
             stream = case.streams[stream_id]
             texts = (case.spec.name, stream.flow.name, stream.sender, receiver)
             names = [_one_text(text) for text in texts]

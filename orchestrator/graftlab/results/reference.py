@@ -27,11 +27,8 @@ def store_reference(result: StoredResult, folder: Path) -> None:
     if os.path.lexists(folder) and (folder.is_symlink() or not (folder / MANIFEST).is_file()):
         raise SpecError.at(Location(str(folder)), "is in the way, and is no result; move it")
 
-    manifest = replace(
-        manifest,
-        spec=_portable(manifest.spec),
-        point_specs=tuple(map(_portable, manifest.point_specs)),
-    )
+    point_specs = tuple(map(_portable, manifest.point_specs))
+    manifest = replace(manifest, spec=_portable(manifest.spec), point_specs=point_specs)
     # Only runs that were set aside can have misses here, and each names the spec's path.
     runs = tuple(replace(run, misses=()) for run in result.runs)
     scratch = folder.with_name(f".{folder.name}.{os.getpid()}.partial")

@@ -100,10 +100,8 @@ def read_stored(path: Path, adapter: TypeAdapter[_Stored]) -> _Stored:
     if type(number) is not int or number < 1:
         raise SpecError.at(where, "is damaged: format must be a whole number from 1")
     if number != FORMAT:
-        raise SpecError.at(
-            where,
-            f"has format {number}, and this graftlab reads format {FORMAT}; upgrade it",
-        )
+        message = f"has format {number}, and this graftlab reads format {FORMAT}; upgrade it"
+        raise SpecError.at(where, message)
     try:
         return adapter.validate_python(stored)
     except ValidationError as error:

@@ -32,15 +32,11 @@ def combined(repeats: Sequence[Figures]) -> Figures:
     return Figures(**columns)
 
 
-def t_quantile(probability: float, degrees: float) -> float:
-    """Returns a quantile of Student's t distribution."""
-    from scipy.special import stdtrit  # slow to import, and a single run never needs it
-
-    return float(stdtrit(degrees, probability))
-
-
 def half_interval(values: Sequence[float]) -> float | None:
     """Returns half the width of the mean's 95 % confidence interval, or None for under two runs."""
     if len(values) < 2:
         return None
-    return t_quantile(0.975, len(values) - 1) * stdev(values) / math.sqrt(len(values))
+    from scipy.special import stdtrit  # slow to import, and a single run never needs it
+
+    student_t = float(stdtrit(len(values) - 1, 0.975))
+    return student_t * stdev(values) / math.sqrt(len(values))

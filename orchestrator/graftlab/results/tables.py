@@ -37,10 +37,8 @@ def _lines(columns: _Columns, row: Row, published: Mapping[str, float]) -> Itera
     cells = (row.case, *row.point.values(), *numbers.values(), row.fidelity)
     yield Line(cells, "plain" if row.fidelity == "ok" else "flagged")
 
-    predicted = {
-        "loss_pct": figures.predicted_loss_pct,
-        "delay_mean_ms": figures.predicted_delay_ms,
-    }
+    loss, delay = figures.predicted_loss_pct, figures.predicted_delay_ms
+    predicted = {"loss_pct": loss, "delay_mean_ms": delay}
     asides = [("predicted", predicted), ("published", published), *_background(row)]
     for source, values in asides:
         if any(others := list(_numbers(columns, values))):

@@ -64,9 +64,8 @@ def _plot(name: str, nights: Sequence[Night]) -> Iterator[canvas.Plot]:
         for index, (title, readings) in enumerate(list(rows.items())[:_MOST_CURVES]):
             style = canvas.series_style(index)
             points = {at: getattr(reading, column) for at, reading in readings.items()}
-            (entries[title],) = axes.plot(
-                list(points), np.array([*points.values()], float), **style
-            )
+            values = np.array([*points.values()], float)
+            (entries[title],) = axes.plot(list(points), values, **style)
             doubted = [at for at, reading in readings.items() if reading.fidelity != "ok"]
             style.update(linestyle="", markerfacecolor="white")
             axes.plot(doubted, np.array([points[at] for at in doubted], float), **style)

@@ -67,9 +67,8 @@ def _markdown_table(table: TextTable) -> Iterator[str]:
 
 def markdown(title: str, tables: Sequence[TextTable], notes: Sequence[str]) -> str:
     body = (line for table in tables for line in _markdown_table(table))
-    return "\n".join(
-        [f"# {markdown_text(title)}\n", *body, *(f"- {markdown_text(n)}" for n in notes), ""]
-    )
+    bullets = (f"- {markdown_text(note)}" for note in notes)
+    return "\n".join([f"# {markdown_text(title)}\n", *body, *bullets, ""])
 
 
 def _latex_cell(text: str) -> str:

@@ -15,16 +15,12 @@ MIN_LOSS = Fraction(1, 10**9)
 
 SI_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _TIME_UNITS = {
-    spelling: nanoseconds
-    for spellings, nanoseconds in (
-        ("ns nsec", 1),
-        ("us usec μs μsec", 10**3),
-        ("ms msec", 10**6),
-        ("s sec secs second seconds", 10**9),
-        ("min mins minute minutes", 60 * 10**9),
-        ("h hour hours", 3600 * 10**9),
-    )
-    for spelling in spellings.split()
+    **dict.fromkeys(("ns", "nsec"), 1),
+    **dict.fromkeys(("us", "usec", "μs", "μsec"), 10**3),
+    **dict.fromkeys(("ms", "msec"), 10**6),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 10**9),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60 * 10**9),
+    **dict.fromkeys(("h", "hour", "hours"), 3600 * 10**9),
 }
 _RATE_STEPS = (("Tbit/s", 12), ("Gbit/s", 9), ("Mbit/s", 6), ("kbit/s", 3), ("bit/s", 0))
 _TIME_STEPS = (("s", 9), ("ms", 6), ("us", 3), ("ns", 0))

@@ -114,9 +114,8 @@ def web_font(plots: Iterable[Plot]) -> str:
 def finish(figure: Figure, name: str, caption: str) -> Plot:
     svg, pdf = io.StringIO(), io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": name}):  # ids that differ from plot to plot only
-        figure.savefig(
-            svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(svg, format="svg", metadata=no_metadata)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Plot(name, caption, svg.getvalue(), pdf.getvalue(), figure.get_figwidth() > HALF)
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+Positions = dict[str, tuple[float, float]]
+
 _MOST_RELAXED = 150  # nodes; the spring model's time grows with their square
 _ROW, _TALLEST = 0.42, 5.0  # inches
 _LINE, _INK = 1.0, 50.0  # the cost of covering a point of a link, and of a node or a text
@@ -16,7 +18,7 @@ _DIRECTIONS = np.radians([90, 270, 0, 180, 45, 135, 315, 225, 70, 110, 290, 250,
 
 @dataclass(frozen=True)
 class MapLayout:
-    positions: dict[str, tuple[float, float]]  # in inches
+    positions: Positions  # in inches
     height: float
 
 
@@ -37,7 +39,7 @@ def lay_out(
     return MapLayout({name: (x, y) for name, (x, y) in zip(positions, scaled, strict=True)}, height)
 
 
-def _relaxed(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:
+def _relaxed(graph: "nx.Graph[str]") -> Positions:
     # Classical scaling of the hop counts is an untangled start, and the same one each time.
     squares = nx.floyd_warshall_numpy(graph) ** 2
     centring = np.eye(len(graph)) - 1 / len(graph)
@@ -52,8 +54,8 @@ def _relaxed(graph: "nx.Graph[str]") -> dict[str, tuple[float, float]]:
 
 def _layered(
     graph: "nx.Graph[str]", senders: Sequence[str], receivers: Collection[str]
-) -> dict[str, tuple[float, float]]:
-    positions: dict[str, tuple[float, float]] = {}
+) -> Positions:
+    positions: Positions = {}
     top = 0.0
     for start in (*senders, *graph):
         if start in positions or start not in graph:

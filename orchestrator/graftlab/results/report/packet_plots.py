@@ -61,10 +61,8 @@ def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
     delay.tick_params(labelbottom=False)
     loss.set_xlabel("Time of sending (s)")
     canvas.add_legend(figure, [*entries, *_draw_marks((delay, loss), marks)])
-    caption = (
-        f"Delay and loss at all receivers during run {trace.run.number}, "
-        f"in slices of {1e3 * edges[1]:.0f} ms."
-    )
+    when = f"during run {trace.run.number}, in slices of {1e3 * edges[1]:.0f} ms"
+    caption = f"Delay and loss at all receivers {when}."
     return canvas.finish(figure, name, caption)
 
 

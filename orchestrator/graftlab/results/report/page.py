@@ -20,12 +20,7 @@ from graftlab.results.tables import notes, tables
 
 REPORT = "report.html"
 _MOST_ROWS = 12  # with plots of their own, unless all are asked for
-_DROP_COLUMNS = (
-    "node",
-    "reason",
-    "packets",
-    "deliveries",
-)  # the last columns of the table of drops
+_DROP_COLUMNS = ("node", "reason", "packets", "deliveries")  # the table of drops ends with these
 
 
 @dataclass(frozen=True)
@@ -54,12 +49,8 @@ def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
         delays = list(_distribution(shown, traces))
         details = list(_details(result, shown, traces))
         drop_plots = [plot] if (plot := row_plots.drops(rows)) else []
-        plots = [
-            *overview,
-            *delays,
-            *(plot for each in details for plot in each.plots),
-            *drop_plots,
-        ]
+        of_rows = [plot for each in details for plot in each.plots]
+        plots = [*overview, *delays, *of_rows, *drop_plots]
         font = canvas.web_font(plots)
         lacking = canvas.missing_glyphs("".join(plot.svg for plot in plots))
 

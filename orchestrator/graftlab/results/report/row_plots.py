@@ -26,10 +26,8 @@ def _panels(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, lis
     labels = [canvas.shorten(label, cells) for label in labels]
     left, height = max(map(canvas.text_width, labels)) + 0.25, _LINE * len(labels) + 0.1
     figure = Figure((canvas.WIDTH, height + 0.5))
-    each = (canvas.WIDTH - left) / panels
-    made = [
-        canvas.frame(figure, left + at * each, 0.45, each - 0.3, height) for at in range(panels)
-    ]
+    step = (canvas.WIDTH - left) / panels
+    made = [canvas.frame(figure, left + n * step, 0.45, step - 0.3, height) for n in range(panels)]
     for axes in made:
         axes.set_yticks(range(len(labels)), labels)
         axes.set_ylim(len(labels) - 0.4, -0.6)
@@ -53,14 +51,9 @@ def summary(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -
         }
         for source, (marker, size, colour, values) in sources.items():
             if any(value is not None for value in values):
-                (entries[source],) = axes.plot(
-                    np.array(values, float),
-                    range(len(rows)),
-                    marker,
-                    color=colour,
-                    markersize=size,
-                    fillstyle="full" if source == "measured" else "none",
-                )
+                fill = "full" if source == "measured" else "none"
+                points = np.array(values, float), range(len(rows))
+                (entries[source],) = axes.plot(*points, marker, c=colour, ms=size, fillstyle=fill)
         for at, row in enumerate(rows):
             if interval := row.interval(column):
                 axes.errorbar(getattr(row.figures, column), at, xerr=interval, color=canvas.BLUE)
@@ -78,16 +71,14 @@ def summary(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -
 
 
 def drops(rows: Sequence[Row]) -> canvas.Plot | None:
-    found = sorted(
-        (
-            (100 * deliveries / due, row.title, f"{node}: {reason}")
-            for row in rows
-            if (due := sum(map(deliveries_due, row.runs)))
-            for node, reason, _, deliveries in drop_totals(row)
-            if deliveries
-        ),
-        key=lambda each: -each[0],
-    )
+    found = [
+        (100 * deliveries / due, row.title, f"{node}: {reason}")
+        for row in rows
+        if (due := sum(map(deliveries_due, row.runs)))
+        for node, reason, _, deliveries in drop_totals(row)
+        if deliveries
+    ]
+    found.sort(key=lambda each: -each[0])
     if not (shown := found[:_MOST_BARS]):
         return None
     figure, (axes,) = _panels([title for _, title, _ in shown], 1, 44)
@@ -96,9 +87,8 @@ def drops(rows: Sequence[Row]) -> canvas.Plot | None:
     axes.bar_label(bars, positions, padding=4)
     room = axes.get_position().width * canvas.WIDTH
     spare = max(map(canvas.text_width, positions)) + 0.1
-    axes.set(
-        xlabel="Deliveries lost (% of those due)", xlim=(0, shown[0][0] * room / (room - spare))
-    )
+    widest = shown[0][0] * room / (room - spare)
+    axes.set(xlabel="Deliveries lost (% of those due)", xlim=(0, widest))
     axes.grid(False, axis="y")
     caption = "Each bar names the node where packets died, and the reason."
     if len(found) > len(shown):

@@ -92,10 +92,8 @@ def _quantities(result: StoredResult) -> Iterator[_Quantity]:
 
 
 def sweeps(result: StoredResult) -> Iterator[canvas.Plot]:
-    manifest = result.manifest
-    values = {
-        key: [*dict.fromkeys(point[key] for point in manifest.points)] for key in manifest.swept
-    }
+    points, swept = result.manifest.points, result.manifest.swept
+    values = {key: [*dict.fromkeys(point[key] for point in points)] for key in swept}
     varied = [key for key in values if len(values[key]) > 1]
     for key in varied:
         scale = scale_of(key, values[key])

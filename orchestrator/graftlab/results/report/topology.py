@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from graftlab.results.model import Manifest
 from graftlab.results.report import canvas
-from graftlab.results.report.layout import LabelPlacer, MapLayout, lay_out
+from graftlab.results.report.layout import LabelPlacer, lay_out
 from graftlab.results.report.loads import Load, loads_of, spec_at
 from graftlab.results.result import Row
 
@@ -23,11 +23,11 @@ _WITH_IDLE_HOSTS, _WITH_IDLE_ROUTERS, _ALL_NAMED = 20, 150, 40  # nodes, at most
 _MOST_VISITS = 8
 _NAME_CELLS = 16
 _MARGIN = 0.34  # inches, above and below
-_KINDS = {  # marker, fill and edge
-    "host": ("s", "white", canvas.INK),
-    "switch": ("h", canvas.FAINT, canvas.INK),
-    "router": ("o", canvas.INK, canvas.INK),
-    "replicates": ("D", canvas.AMBER, canvas.INK),
+_KINDS = {  # marker and fill
+    "host": ("s", "white"),
+    "switch": ("h", canvas.FAINT),
+    "router": ("o", canvas.INK),
+    "replicates": ("D", canvas.AMBER),
 }
 
 
@@ -57,18 +57,13 @@ class TopologyMap:
             shown = [name for name in shown if name in used]
         self._graph: nx.Graph[str] = nx.Graph()
         self._graph.add_nodes_from(shown)
-        self._graph.add_edges_from(
-            [(a, b) for a, b in self._ends if {a, b} <= self._graph.nodes.keys()]
-        )
+        self._graph.add_edges_from([(a, b) for a, b in self._ends if self._shows(a, b)])
 
         widest = max(canvas.text_width(canvas.shorten(name, _NAME_CELLS)) for name in shown)
         self._side = widest + 0.2
-        self._layout: MapLayout = lay_out(
-            self._graph, senders, receivers, canvas.WIDTH - 2 * self._side
-        )
-        lengths = [
-            math.dist(*map(self._layout.positions.__getitem__, e)) for e in self._graph.edges
-        ]
+        self._layout = lay_out(self._graph, senders, receivers, canvas.WIDTH - 2 * self._side)
+        positions = self._layout.positions
+        lengths = [math.dist(positions[a], positions[b]) for a, b in self._graph.edges]
         self._spacious = len(shown) <= _ALL_NAMED and float(np.median(lengths or [1])) > 0.4
         self._radius = 0.075 if self._spacious else 0.03
 
@@ -79,9 +74,7 @@ class TopologyMap:
         axes.set_axis_off()
         axes.set(xlim=(-self._side, canvas.WIDTH - self._side), ylim=(-_MARGIN, height - _MARGIN))
         every = loads_of(self._manifest, row.runs)
-        loads = [
-            each for each in every if each.source in self._graph and each.target in self._graph
-        ]
+        loads = [each for each in every if self._shows(each.source, each.target)]
         placer = LabelPlacer(*axes.get_ylim())
         entries = self._draw_links(axes, placer, loads) + self._draw_nodes(axes, placer, row, loads)
         canvas.add_legend(figure, entries)
@@ -101,6 +94,9 @@ class TopologyMap:
             caption += f" Idle nodes left out: {hidden}."
         return canvas.finish(figure, name, caption)
 
+    def _shows(self, a: str, b: str) -> bool:
+        return a in self._graph and b in self._graph
+
     def _moving_hosts(self, loads: Sequence[Load]) -> set[str]:
         """Returns the hosts that moved between routers, if their links would clutter the map."""
         used = {frozenset((load.source, load.target)) for load in loads}
@@ -115,11 +111,8 @@ class TopologyMap:
         by_pair: dict[frozenset[str], list[Load]] = defaultdict(list)
         for load in loads:
             by_pair[frozenset((load.source, load.target))].append(load)
-        idle = [
-            (positions[a], positions[b])
-            for a, b in self._graph.edges
-            if frozenset((a, b)) not in by_pair
-        ]
+        unused = (ends for ends in self._graph.edges if frozenset(ends) not in by_pair)
+        idle = [(positions[a], positions[b]) for a, b in unused]
         axes.add_collection(LineCollection(idle, colors=canvas.FAINT, linewidths=0.9, zorder=0))
         for a, b in self._graph.edges:
             placer.add_line(positions[a], positions[b])
@@ -143,10 +136,8 @@ class TopologyMap:
                     placer.add_box(x, y, 0.24, 0.11)
                     placer.add_line(start, end)
         axes.add_collection(PolyCollection(arrows, facecolors=colours, linewidths=0))
-        meanings = {
-            canvas.BLUE: "load, Mbit/s" if self._spacious else "load",
-            canvas.RED: "with drops",
-        }
+        measure = "load, Mbit/s" if self._spacious else "load"
+        meanings = {canvas.BLUE: measure, canvas.RED: "with drops"}
         return [
             (Line2D([], [], color=colour, linewidth=2.5), meaning)
             for colour, meaning in meanings.items()
@@ -162,7 +153,7 @@ class TopologyMap:
             if name in kinds and counters.get("replicated"):
                 kinds[name] = "replicates"
         entries: list[tuple[Artist, str]] = []
-        for kind, (marker, fill, edge) in _KINDS.items():
+        for kind, (marker, fill) in _KINDS.items():
             for active in (False, True):
                 names = [n for n in self._graph if kinds[n] == kind and (n in busy) == active]
                 if names:
@@ -171,7 +162,7 @@ class TopologyMap:
                         marker,
                         markersize=100 * self._radius,
                         markerfacecolor=fill if active or fill == "white" else canvas.FAINT,
-                        markeredgecolor=edge if active else canvas.FAINT,
+                        markeredgecolor=canvas.INK if active else canvas.FAINT,
                         markeredgewidth=0.8,
                     )
                     entries += [(dots, kind)] if active else []
@@ -196,9 +187,7 @@ class TopologyMap:
             spot = placer.place(at, self._radius + 0.04, size, needed=self._spacious)
             if self._spacious or spot.clear:
                 colour = canvas.INK if name in busy else canvas.MUTED
-                axes.text(
-                    spot.x, spot.y, text, ha=spot.align, va="center", color=colour, size=points
-                )
+                axes.text(spot.x, spot.y, text, ha=spot.align, va="center", c=colour, size=points)
 
 
 def _number(mbps: float) -> str:
@@ -218,8 +207,6 @@ def _arrow(start: np.ndarray, end: np.ndarray, half: float, gap: float) -> list[
     wing = half + gap / 3.5
     neck = tip - along * min(2.2 * wing, length / 2)
     side = [(start, half), (neck, half), (neck, wing)]
-    return [
-        *(point + across * width for point, width in side),
-        tip,
-        *(point - across * width for point, width in reversed(side)),
-    ]
+    left = [point + across * width for point, width in side]
+    right = [point - across * width for point, width in reversed(side)]
+    return [*left, tip, *right]

@@ -95,10 +95,8 @@ def read_traces(result: StoredResult, numbers: Collection[int]) -> dict[int, Tra
             try:
                 traces |= _read(path, result, [run for run in wanted if run.number not in traces])
             except (pa.ArrowException, OSError) as error:
-                raise SpecError.at(
-                    Location(str(path)),
-                    f"is damaged: {error}; move it away for a report without its plots",
-                ) from None
+                message = f"is damaged: {error}; move it away for a report without its plots"
+                raise SpecError.at(Location(str(path)), message) from None
     return traces
 
 
@@ -109,11 +107,8 @@ def _read(path: Path, result: StoredResult, runs: Collection[Run]) -> Iterator[t
             place = file.schema_arrow.get_field_index(column)
             return int(file.metadata.row_group(group).column(place).statistics.max)
 
-        owners = {
-            group: most(group, "run")
-            for group in range(file.num_row_groups)
-            if file.metadata.row_group(group).num_rows
-        }
+        filled = (n for n in range(file.num_row_groups) if file.metadata.row_group(n).num_rows)
+        owners = {group: most(group, "run") for group in filled}
         for run in runs:
             if groups := [group for group, owner in owners.items() if owner == run.number]:
                 trace = Trace(run, max(most(group, "sent_ns") for group in groups))
@@ -122,9 +117,7 @@ def _read(path: Path, result: StoredResult, runs: Collection[Run]) -> Iterator[t
                 yield run.number, trace
 
 
-def _fill(
-    trace: Trace, file: pq.ParquetFile, groups: Collection[int], result: StoredResult
-) -> None:
+def _fill(trace: Trace, file: pq.ParquetFile, groups: list[int], result: StoredResult) -> None:
     run = trace.run
     flows = spec_at(result.manifest, run.point)["cases"][run.case]["flows"]
     steady = {flow["name"] for flow in flows if flow.get("pattern") == "constant"}

@@ -51,7 +51,7 @@ def _tree(depth: int, fanout: int) -> tuple[int, list[TopologyLink]]:
 
 
 @dataclass(frozen=True)
-class _Generator:
+class _Shape:
     build: Callable[..., tuple[int, list[TopologyLink]]]  # sizes -> number of routers, links
     least: tuple[int, ...]  # for each size
     usage: str
@@ -59,12 +59,12 @@ class _Generator:
 
 
 _SHAPES = {
-    "chain": _Generator(_chain, (1,), "LENGTH, as in chain 5", "A chain of {} routers"),
-    "ring": _Generator(_ring, (3,), "LENGTH, as in ring 5", "A ring of {} routers"),
-    "grid": _Generator(
+    "chain": _Shape(_chain, (1,), "LENGTH, as in chain 5", "A chain of {} routers"),
+    "ring": _Shape(_ring, (3,), "LENGTH, as in ring 5", "A ring of {} routers"),
+    "grid": _Shape(
         _grid, (1, 1), "ROWS COLUMNS, as in grid 3 4", "A grid of {} rows of {} routers each"
     ),
-    "tree": _Generator(
+    "tree": _Shape(
         _tree, (1, 1), "DEPTH FANOUT, as in tree 3 2", "A tree under r1 of depth {} and fan-out {}"
     ),
 }

@@ -64,6 +64,5 @@ def _read(path: Path, encoding: str | None) -> str:
     try:
         return decode(path.read_bytes().decode(encoding, "replace").encode(errors="replace"))
     except (LookupError, ValueError):
-        raise SpecError.at(
-            where, f"the encoding {quote(encoding)} is unknown; name one like cp1252 or shift_jis"
-        ) from None
+        message = f"the encoding {quote(encoding)} is unknown; name one like cp1252 or shift_jis"
+        raise SpecError.at(where, message) from None

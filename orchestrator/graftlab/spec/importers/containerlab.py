@@ -5,13 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from graftlab.errors import SpecError
-from graftlab.spec.authoring.topology import (
-    Settings,
-    Topology,
-    TopologyLink,
-    TopologyNode,
-    distinct_names,
-)
+from graftlab.spec.authoring.topology import Topology, TopologyLink, TopologyNode, distinct_names
 from graftlab.spec.model import Role
 from graftlab.spec.parse.files.document import Items, Mapping, Text, Value, keyword, parse
 from graftlab.spec.parse.files.syntax import Locate
@@ -32,10 +26,8 @@ _VARIABLE = re.compile(r"\$\{\w+:?[=-]([^{}\n]*)\}")
 
 def read_containerlab(text: str, locate: Locate) -> Topology:
     if template := _TEMPLATE.search(text):
-        raise SpecError.at(
-            locate(text.count("\n", 0, template.start()) + 1),
-            "this is a template, which is not run; import the file that containerlab renders",
-        )
+        message = "this is a template, which is not run; import the file that containerlab renders"
+        raise SpecError.at(locate(text.count("\n", 0, template.start()) + 1), message)
     problems = ProblemLog()
     document = parse(text, locate, problems)
     if not isinstance(document, Mapping) or not isinstance(_get(document, "topology"), Mapping):
@@ -147,9 +139,8 @@ class _Converter:
     def add_links(self) -> None:
         entries = _get(self._source, "links") or Items(self._source.where)
         if not isinstance(entries, Items):
-            self._problems.stop(
-                entries.where, "links must be a list; start each with '- endpoints:'"
-            )
+            message = "links must be a list; start each with '- endpoints:'"
+            self._problems.stop(entries.where, message)
         outside, loops, unused = [], [], []
         for entry in entries:
             link = _as_mapping(entry, self._source, "a link")
@@ -176,9 +167,8 @@ class _Converter:
         pair = _get(link, "endpoints")
         if isinstance(pair, Items) and len(pair) == 2:
             return list(map(self._end, pair))
-        self._problems.error(
-            link.where, 'this link needs two ends; write endpoints: ["a:eth1", "b:eth1"]'
-        )
+        message = 'this link needs two ends; write endpoints: ["a:eth1", "b:eth1"]'
+        self._problems.error(link.where, message)
         return []
 
     def _end(self, end: Value) -> tuple[str, str]:
@@ -188,13 +178,12 @@ class _Converter:
             node, _, interface = map(str.strip, _flat(end).partition(":"))
         name = Text(node, end.where).tidy()
         if name not in self._names and name not in _OUTSIDE:
-            self._problems.error(
-                end.where, f"there is no node {quote(name)}; {hint(name, self._names, 'nodes')}"
-            )
+            message = f"there is no node {quote(name)}; {hint(name, self._names, 'nodes')}"
+            self._problems.error(end.where, message)
         return name, interface
 
 
-def _mtu(link: Mapping) -> Settings:
+def _mtu(link: Mapping) -> dict[str, str]:
     try:
         return {"mtu": str(parse_integer(_word(link, "mtu"), 576, 9000))}
     except ValueError:

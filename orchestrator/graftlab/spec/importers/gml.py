@@ -67,9 +67,8 @@ def _tokens(text: str, locate: Locate) -> Iterator[Text]:
             raise SpecError.at(locate(line), limits.VALUES.refusal)
         if token[0] == '"':
             if len(token) == 1 or token[-1] != '"':
-                raise SpecError.at(
-                    locate(line), "this quote is never closed; is the file cut short?"
-                )
+                message = "this quote is never closed; is the file cut short?"
+                raise SpecError.at(locate(line), message)
             value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
             yield Text(value, locate(line), '"')
         elif token[0] not in "#\n":

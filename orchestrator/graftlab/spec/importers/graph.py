@@ -19,13 +19,11 @@ _NAME_KEYS = ("label", "name")
 _ROLE_KEYS = ("role", "type", "kind")
 _DELAY_KEYS = ("delay", "latency")
 _ROLES = {"host": Role.HOST, "pc": Role.HOST, "bridge": Role.SWITCH, "lan": Role.SWITCH}
-_NODE_KEYS = {
-    *_NAME_KEYS,
-    *geography.LATITUDE_KEYS,
-    *geography.LONGITUDE_KEYS,
-    *("id", "role", "internal", "hyperedge"),
-}
+_POSITION_KEYS = (*geography.LATITUDE_KEYS, *geography.LONGITUDE_KEYS)
+_NODE_KEYS = {*_NAME_KEYS, *_POSITION_KEYS, "id", "role", "internal", "hyperedge"}
 _EDGE_KEYS = {*speeds.SPEED_KEYS, *_DELAY_KEYS, "id", "key"}
+
+_Names = dict[str, Text]  # of the nodes, by id
 
 
 def topology_of(graph: Graph) -> Topology:
@@ -68,9 +66,8 @@ def _check(graph: Graph, problems: ProblemLog) -> None:
     for edge in graph.edges:
         for end in (edge.source, edge.target):
             if end not in declared:
-                problems.error(
-                    end.where, f"no node has the id {quote(end)}; add it, or remove this edge"
-                )
+                message = f"no node has the id {quote(end)}; add it, or remove this edge"
+                problems.error(end.where, message)
 
 
 def _is_junction(vertex: GraphNode) -> bool:
@@ -94,10 +91,10 @@ def _role(vertex: GraphNode) -> Role:
     return next((_ROLES[word] for word in words if word in _ROLES), Role.ROUTER)
 
 
-def _add_nodes(vertices: list[GraphNode], topology: Topology) -> dict[str, Text]:
+def _add_nodes(vertices: list[GraphNode], topology: Topology) -> _Names:
     """Adds a node for each vertex, and returns the nodes' names by id."""
     labels = list(map(_label, vertices))
-    names: dict[str, Text] = {}
+    names: _Names = {}
     renamed, external = [], []
     for vertex, label, plain in zip(vertices, labels, distinct_names(labels), strict=True):
         name = names[vertex.id] = Text(plain, label.where)
@@ -114,13 +111,11 @@ def _add_nodes(vertices: list[GraphNode], topology: Topology) -> dict[str, Text]
     return names
 
 
-def _title(edge: GraphEdge, names: dict[str, Text]) -> Text:
+def _title(edge: GraphEdge, names: _Names) -> Text:
     return Text(f"{names[edge.source]}--{names[edge.target]}", edge.source.where)
 
 
-def _kept_edges(
-    edges: list[GraphEdge], names: dict[str, Text], topology: Topology
-) -> list[GraphEdge]:
+def _kept_edges(edges: list[GraphEdge], names: _Names, topology: Topology) -> list[GraphEdge]:
     kept, loops, returns = [], [], []
     unpaired: Counter[tuple[str, str]] = Counter()
     for edge in edges:
@@ -140,7 +135,7 @@ def _kept_edges(
 
 
 def _place_junctions(
-    graph: Graph, names: dict[str, Text], positions: dict[str, Position], topology: Topology
+    graph: Graph, names: _Names, positions: dict[str, Position], topology: Topology
 ) -> None:
     """Gives junctions a position, without which a long line that forks would have no delay."""
     neighbours: dict[str, list[str]] = {
@@ -162,10 +157,7 @@ def _stated_delay(edge: GraphEdge) -> int | None:
 
 
 def _add_links(
-    edges: list[GraphEdge],
-    names: dict[str, Text],
-    positions: dict[str, Position],
-    topology: Topology,
+    edges: list[GraphEdge], names: _Names, positions: dict[str, Position], topology: Topology
 ) -> None:
     no_rate, no_delay, vague_rates = [], [], []
     vague_delays: list[Text] = []

@@ -44,9 +44,8 @@ class _Element:
 def read_graphml(text: str, locate: Locate) -> Graph:
     root = _parse(text, locate)
     if root.tag != "graphml":
-        raise SpecError.at(
-            root.where, f"this XML starts with {quote(root.tag)}, so it is not GraphML; export that"
-        )
+        message = f"this XML starts with {quote(root.tag)}, so it is not GraphML; export that"
+        raise SpecError.at(root.where, message)
     graphs = root.named("graph")
     if not graphs:
         raise SpecError.at(root.where, "there is no <graph> here; check that it is the right file")
@@ -63,9 +62,8 @@ class _Keys:
 
     def __init__(self, root: _Element) -> None:
         self._names: dict[str, str] = {}
-        self._defaults = {
-            kind: GraphAttributes() for kind in ("graph", "node", "edge", "hyperedge")
-        }
+        kinds = ("graph", "node", "edge", "hyperedge")
+        self._defaults = {kind: GraphAttributes() for kind in kinds}
         for key in root.named("key"):
             identifier = key.required("id")
             name = self._names[identifier] = key.attributes.get("attr.name", identifier)
@@ -107,11 +105,8 @@ def _add_lan(hyperedge: _Element, attributes: GraphAttributes, graph: Graph) -> 
     where = hyperedge.where
     switch = Text(f"<hyperedge> {len(graph.vertices)}", where)
     described = {"label": hyperedge.attributes.get("id", "lan"), "role": "switch", "hyperedge": "1"}
-    graph.vertices.append(
-        GraphNode(
-            switch, GraphAttributes({key: Text(value, where) for key, value in described.items()})
-        )
-    )
+    own = GraphAttributes({key: Text(value, where) for key, value in described.items()})
+    graph.vertices.append(GraphNode(switch, own))
     for endpoint in hyperedge.named("endpoint"):
         graph.edges.append(GraphEdge(endpoint.required("node"), switch, False, attributes))
 
@@ -153,7 +148,6 @@ def _parse(text: str, locate: Locate) -> _Element:
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         fix = "is the file cut short?" if cause in _CUT_SHORT else "check the tags, and any & or <"
-        raise SpecError.at(
-            locate(error.lineno + skipped), f"not valid XML: {cause}; {fix}"
-        ) from None
+        message = f"not valid XML: {cause}; {fix}"
+        raise SpecError.at(locate(error.lineno + skipped), message) from None
     return open_elements[0].children[0]

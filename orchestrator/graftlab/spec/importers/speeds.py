@@ -14,14 +14,11 @@ SPEED_KEYS = ("linkspeedraw", "linkspeed", "linkspeedunits", *RATE_KEYS, *LABEL_
 
 _SYNCHRONOUS = {"oc": 51_840_000, "stm": 155_520_000}  # times the number after the name
 _CARRIERS = {
-    "t1": 1_544_000,
-    "ds1": 1_544_000,
-    "t3": 44_736_000,
-    "ds3": 44_736_000,
+    **dict.fromkeys(("t1", "ds1"), 1_544_000),
+    **dict.fromkeys(("t3", "ds3"), 44_736_000),
     "e1": 2_048_000,
     "e3": 34_368_000,
-    "ge": 10**9,
-    "gbe": 10**9,
+    **dict.fromkeys(("ge", "gbe"), 10**9),
 }
 _RATE = re.compile(
     r"""(?<![\w.]) (?:(?P<before>\d+)\s?[x*×]\s?)?
@@ -40,8 +37,7 @@ _LONGEST_LABEL = 200
 
 def rate_of(attributes: GraphAttributes) -> int | None:
     """Returns bits per second, or None unless the edge gives one definite rate."""
-    written = [attributes[key] for key in RATE_KEYS if key in attributes]
-    texts: list[str] = [*written]
+    texts: list[str] = [attributes[key] for key in RATE_KEYS if key in attributes]
     if "linkspeed" in attributes and "linkspeedunits" in attributes:
         texts.insert(0, f"{attributes['linkspeed']}{attributes['linkspeedunits'][0]}bit/s")
     if "linkspeedraw" in attributes:

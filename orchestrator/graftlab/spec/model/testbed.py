@@ -58,11 +58,9 @@ class Node:
     @property
     def ldp_speaker(self) -> LdpImplementation:
         """The LDP implementation that the node runs, in a case that has LDP."""
-        return (
-            (self.ldp or LdpImplementation.GRAFTLAB)
-            if self.role.is_router
-            else LdpImplementation.NONE
-        )
+        if not self.role.is_router:
+            return LdpImplementation.NONE
+        return self.ldp or LdpImplementation.GRAFTLAB
 
 
 @dataclass(frozen=True)

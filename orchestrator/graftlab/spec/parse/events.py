@@ -7,7 +7,6 @@ from fractions import Fraction
 from graftlab.errors import Problem
 from graftlab.spec import limits
 from graftlab.spec.model import Case, Event, Flow, Tool, actions
-from graftlab.spec.model.deliveries import DeliveryKeys
 from graftlab.spec.parse.keys.groups import Level, Scope, check_one_verb
 from graftlab.spec.parse.keys.levels import key_groups, written
 from graftlab.spec.parse.shapes import EventShape
@@ -30,26 +29,21 @@ def build_events(
     for first in events[:1]:
         scope.problems.spend(limits.SIZE, len(events), first.where)
         scope.problems.spend(limits.FLOW_EVENTS, len(events) * len(flows), first.where)
-    events = [
-        each for event in events for each in _for_obeying_flows(event, flows, scope.deliveries)
-    ]
+    events = [each for event in events for each in _for_obeying_flows(event, flows, scope)]
     for event in events:
         if isinstance(event.action, actions.Membership):
             _check_member(event, event.action, flows, scope.problems)
     return tuple(sorted(events, key=lambda event: event.at_ns))
 
 
-def late_events(case: Case, duration_ns: int) -> list[Problem]:
+def late_events(case: Case, duration_ns: int) -> Iterator[Problem]:
     """Warns of events after the end. They are no error, so that --duration can shorten any run."""
-    late = [event for event in case.events if event.at_ns >= duration_ns]
-    return [
-        Problem(
-            event.where,
+    if late := [event for event in case.events if event.at_ns >= duration_ns]:
+        yield Problem(
+            late[0].where,
             f"traffic ends at {format_time(duration_ns)}, so {len(late)} of the events of case "
             f"{quote(case.name)} will not happen; lengthen it, or write times such as 50%",
         )
-        for event in late[:1]
-    ]
 
 
 def redundant_events(case: Case) -> Iterator[Problem]:
@@ -96,14 +90,12 @@ def _events(shape: EventShape, scope: Scope) -> list[Event]:
     return [Event(at_ns or 0, action, shape.where) for action in built]
 
 
-def _for_obeying_flows(
-    event: Event, flows: Sequence[Flow], deliveries: DeliveryKeys
-) -> list[Event]:
+def _for_obeying_flows(event: Event, flows: Sequence[Flow], scope: Scope) -> list[Event]:
     """Limits a join or leave to the flows that obey it, so the host still receives its others."""
     if not isinstance(action := event.action, actions.Membership):
         return [event]
     own = [flow for flow in flows if action.concerns(flow)]
-    trees = [flow for flow in own if action.verb not in deliveries.unused_by(flow.delivery)]
+    trees = [flow for flow in own if action.verb not in scope.deliveries.unused_by(flow.delivery)]
     if len(trees) in (0, len(own)):
         return [event]
     return [replace(event, action=replace(action, flow=flow.name)) for flow in trees]

@@ -27,10 +27,8 @@ def build_experiment(
     if shape.testbed:
         testbed, declared = build_testbed(shape.testbed, problems)
     else:
-        testbed, declared = (
-            Testbed("", shape.where, (), ()),
-            DeclaredNodes({}, problems, complete=False),
-        )
+        testbed = Testbed("", shape.where, (), ())
+        declared = DeclaredNodes({}, problems, complete=False)
     if shape.cases == {}:
         problems.error(shape.lines["cases"], "cases is empty; add one, with its flows")
     problems.spend(limits.CASES, len(shape.cases or ()), shape.lines.get("cases", shape.where))
@@ -46,8 +44,10 @@ def build_experiment(
     patterns = {flow.pattern for case in cases for flow in case.flows}
     if defaults and not defaults.has("pattern") and Pattern.ONOFF not in patterns:
         refuse_burst_times(defaults, problems)
+    warnings = list(testbed.warnings)
     for case in cases:
         _check_packets(case, duration_ns, problems)
+        warnings += (*late_events(case, duration_ns), *redundant_events(case))
     return Experiment(
         name=shape.name or default_name(shape.where),
         where=shape.where,
@@ -59,14 +59,7 @@ def build_experiment(
         description=shape.description or "",
         reference=shape.reference or "",
         tables=tuple(_table(table, shape.cases or (), problems) for table in shape.tables or ()),
-        warnings=(
-            *testbed.warnings,
-            *(
-                w
-                for case in cases
-                for w in (*late_events(case, duration_ns), *redundant_events(case))
-            ),
-        ),
+        warnings=tuple(warnings),
     )
 
 
@@ -126,9 +119,8 @@ def _check_packets(case: Case, duration_ns: int, problems: ProblemLog) -> None:
         if packets > limits.STREAM_PACKETS.most:
             problems.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
         else:
-            due += (
-                packets * len(flow.receivers) * (len(flow.senders) - 1 if flow.many_to_many else 1)
-            )
+            senders = len(flow.senders) - 1 if flow.many_to_many else 1
+            due += packets * len(flow.receivers) * senders
     if due > limits.CASE_PACKETS.most:
         problems.error(case.where, f"{due:,} is {limits.CASE_PACKETS.refusal}")
 
@@ -139,9 +131,8 @@ def _table(shape: TableShape, cases: Collection[str], problems: ProblemLog) -> C
     names = shape.cases or []
     for name in names:
         if cases and name not in cases:
-            problems.error(
-                name.where, f"there is no case {quote(name)}; {hint(name, cases, 'cases')}"
-            )
+            message = f"there is no case {quote(name)}; {hint(name, cases, 'cases')}"
+            problems.error(name.where, message)
     if twice := first_repeat(names):
         problems.error(twice.where, f"this table has {quote(twice)} twice; name it once")
     return CaseTable(shape.title or "", tuple(map(str, names)))

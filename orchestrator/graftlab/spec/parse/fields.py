@@ -115,10 +115,8 @@ def words(plural: str, *choices: str) -> Any:
 
 
 def integer(least: int, most: int) -> Any:
-    return scalar(
-        partial(units.parse_integer, least=least, most=most),
-        {"type": "integer", "minimum": least, "maximum": most},
-    )
+    schema = {"type": "integer", "minimum": least, "maximum": most}
+    return scalar(partial(units.parse_integer, least=least, most=most), schema)
 
 
 def _quantity(unit: str, *examples: str, bare: object = None) -> Json:
@@ -186,9 +184,8 @@ def _subnet(text: Text) -> IPv4Network:
     try:
         subnet = IPv4Network(str(text), strict=False)
     except ValueError:
-        raise ValueError(
-            f"{quote(text)} is not an IPv4 subnet; write it like 10.1.2.0/24"
-        ) from None
+        message = f"{quote(text)} is not an IPv4 subnet; write it like 10.1.2.0/24"
+        raise ValueError(message) from None
     if subnet.prefixlen == 32:
         raise ValueError(f"{quote(text)} has no room for two ends; give a prefix, such as /24")
     if str(subnet.network_address) != text.partition("/")[0]:
@@ -248,8 +245,5 @@ Figure = Annotated[float, scalar(units.parse_figure, {"type": "number", "minimum
 Address = Annotated[IPv4Address, scalar(_address, _ADDRESS)]
 UnicastAddress = Annotated[IPv4Address, scalar(_unicast, _ADDRESS)]
 Subnet = Annotated[IPv4Network, scalar(_subnet, {"type": "string", "examples": ["10.1.2.0/24"]})]
-Sweep = Annotated[
-    object,
-    custom(lambda value: value, {"type": "object", "additionalProperties": {"type": "array"}}),
-    IS_MAPPING,
-]
+_LISTS: Json = {"type": "object", "additionalProperties": {"type": "array"}}
+Sweep = Annotated[object, custom(lambda value: value, _LISTS), IS_MAPPING]

@@ -58,16 +58,16 @@ def build_flow(
         _check_pairing(shape, senders, receivers, problems)
     if shape.family is Family.IPV6 and (shape.size or _DEFAULT_SIZE) < _LEAST_IPV6_SIZE:
         problems.error(shape.lines["size"], f"with family ipv6, use at least {_LEAST_IPV6_SIZE}")
-    grafts = _grafts(shape.grafts, declared)
+    fix = "only the roles graft and router replicate"
+    grafts = tuple(declared.find_as(shape.grafts or (), lambda role: role.replicates, fix))
     if twice := first_repeat(grafts):
         problems.error(shape.lines["grafts"], f"grafts has {quote(twice)} twice; name it once")
     bursts = shape.pattern is Pattern.ONOFF
     if bursts:
         for name in ("on", "off"):
             if not shape.has(name):
-                problems.error(
-                    shape.where, f'pattern onoff needs "{name}"; add, say, {name}: 100ms'
-                )
+                message = f'pattern onoff needs "{name}"; add, say, {name}: 100ms'
+                problems.error(shape.where, message)
     elif shape.pattern or not shape.has("pattern"):
         refuse_burst_times(own, problems)
     optional = (name for _, names in written(Level.FLOW, shape) for name in names)
@@ -105,9 +105,8 @@ def build_flow(
 def refuse_burst_times(shape: FlowDefaultsShape, problems: ProblemLog) -> None:
     for name in ("on", "off"):
         if getattr(shape, name):
-            problems.error(
-                shape.lines[name], f'"{name}" has no effect without pattern: onoff; add that'
-            )
+            message = f'"{name}" has no effect without pattern: onoff; add that'
+            problems.error(shape.lines[name], message)
 
 
 def first_repeat(items: Iterable[H]) -> H | None:
@@ -126,11 +125,6 @@ def _with_profile(shape: S) -> S:
 def _hosts(references: list[Text] | None, declared: DeclaredNodes) -> tuple[str, ...]:
     fix = "flows run between hosts, so attach one to it"
     return tuple(declared.find_as(references or (), is_host, fix))
-
-
-def _grafts(references: list[Text] | None, declared: DeclaredNodes) -> tuple[str, ...]:
-    fix = "only the roles graft and router replicate"
-    return tuple(declared.find_as(references or (), lambda role: role.replicates, fix))
 
 
 def _members(shape: FlowShape, declared: DeclaredNodes, problems: ProblemLog) -> tuple[str, ...]:
@@ -183,10 +177,8 @@ def _check_tool(flow: Flow, shape: FlowShape, problems: ProblemLog) -> None:
             f"iperf3 cannot send pattern {flow.pattern}; use pattern: constant, or tool: probe",
         )
     if flow.protocol is TransportProtocol.TCP and flow.size < _LEAST_TCP_SIZE:
-        problems.error(
-            shape.lines["size"],
-            f"size {flow.size} is too small for TCP; use {_LEAST_TCP_SIZE} or more",
-        )
+        message = f"size {flow.size} is too small for TCP; use {_LEAST_TCP_SIZE} or more"
+        problems.error(shape.lines["size"], message)
 
 
 def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], problems: ProblemLog) -> None:

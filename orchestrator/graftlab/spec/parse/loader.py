@@ -14,13 +14,15 @@ from graftlab.spec.parse.files.document import Faulty, Mapping, Text, keyword, r
 from graftlab.spec.parse.files.lookup import find_spec, find_testbed
 from graftlab.spec.parse.files.overrides import apply_override
 from graftlab.spec.parse.resolve import resolved
-from graftlab.spec.parse.shapes import ExperimentShape, FlowDefaultsShape, TestbedShape
+from graftlab.spec.parse.section import Section
+from graftlab.spec.parse.shapes import ExperimentShape, TestbedShape
 from graftlab.spec.parse.sweep import sweep_points
 from graftlab.spec.parse.testbed import build_testbed
 from graftlab.spec.problems import ProblemLog, closest, quote
 
 _EXPERIMENT_KEYS = ("testbed", "cases")
-_TESTBED_KEYS = ("nodes", "links")
+_TELLING_KEYS = (*_EXPERIMENT_KEYS, "nodes", "links")
+_NEEDS = "an experiment needs testbed and cases, a testbed nodes and links"
 
 
 def load(
@@ -74,10 +76,7 @@ def _experiment(
 
 
 def _refuse_unused_defaults(
-    points: Sequence[SweepPoint],
-    defaults: FlowDefaultsShape,
-    deliveries: DeliveryKeys,
-    problems: ProblemLog,
+    points: list[SweepPoint], defaults: Section, deliveries: DeliveryKeys, problems: ProblemLog
 ) -> None:
     cases = (case for point in points for case in point.experiment.cases)
     used = sorted({flow.delivery for case in cases for flow in case.flows})
@@ -114,31 +113,23 @@ def _read(path: Path, problems: ProblemLog) -> Mapping:
     if isinstance(document, Mapping):
         return document
     found = "is empty" if document == "" else "has no 'key: value' lines at its top level"
-    raise SpecError.at(
-        document.where,
-        f"this file {found}; an experiment needs testbed and cases, a testbed nodes and links",
-    )
+    raise SpecError.at(document.where, f"this file {found}; {_NEEDS}")
 
 
 def _is_experiment(document: Mapping, problems: ProblemLog) -> bool:
     keys = {keyword(key) for key in document}
-    if keys.isdisjoint(_EXPERIMENT_KEYS + _TESTBED_KEYS):
-        keys = {closest(key, _EXPERIMENT_KEYS + _TESTBED_KEYS) or key for key in list(keys)[:100]}
-    if keys.isdisjoint(_EXPERIMENT_KEYS + _TESTBED_KEYS):
-        problems.stop(
-            document.where,
-            "this is not a graftlab spec; "
-            "an experiment needs testbed and cases, a testbed nodes and links",
-        )
+    if keys.isdisjoint(_TELLING_KEYS):
+        keys = {closest(key, _TELLING_KEYS) or key for key in list(keys)[:100]}
+    if keys.isdisjoint(_TELLING_KEYS):
+        problems.stop(document.where, f"this is not a graftlab spec; {_NEEDS}")
     return not keys.isdisjoint(_EXPERIMENT_KEYS)
 
 
 def _open(reference: Text, problems: ProblemLog) -> Mapping:
     document = _read(find_testbed(reference.tidy()), problems)
     if any(keyword(key) in _EXPERIMENT_KEYS for key in document):
-        raise SpecError.at(
-            reference.where, f"{quote(reference)} is an experiment; name a testbed here"
-        )
+        message = f"{quote(reference)} is an experiment; name a testbed here"
+        raise SpecError.at(reference.where, message)
     return document
 
 

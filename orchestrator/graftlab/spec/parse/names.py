@@ -95,7 +95,6 @@ class DeclaredNodes:
                 if ".." in unknown[0]
                 else self._hint(unknown[0])
             )
-            self._problems.error(
-                reference.where, f"there is no node {quote(unknown[0])}{others}; {fix}"
-            )
+            message = f"there is no node {quote(unknown[0])}{others}; {fix}"
+            self._problems.error(reference.where, message)
         return names

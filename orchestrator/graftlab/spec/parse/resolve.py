@@ -25,8 +25,7 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
         seed=spec.seed,
         repeat=spec.repeat,
         reference=spec.reference or None,
-        tables=[{"title": table.title, "cases": list(table.cases)} for table in spec.tables]
-        or None,
+        tables=[{"title": each.title, "cases": list(each.cases)} for each in spec.tables] or None,
         cases={case.name: _case(case) for case in spec.cases},
     )
 

@@ -45,13 +45,9 @@ class _Generator(GenerateJsonSchema):
 
 def schemas() -> dict[str, Json]:
     """Returns each schema, by the name of its file."""
-    testbed, experiment = (
-        {
-            "$schema": _Generator.schema_dialect,
-            **shape.model_json_schema(schema_generator=_Generator),
-        }
-        for shape in (TestbedShape, ExperimentShape)
-    )
+    dialect: Json = {"$schema": _Generator.schema_dialect}
+    testbed = dialect | TestbedShape.model_json_schema(schema_generator=_Generator)
+    experiment = dialect | ExperimentShape.model_json_schema(schema_generator=_Generator)
     # The loader puts a testbed given by name in place before the models see it.
     properties: Json = experiment["properties"]
     reference = properties["testbed"]

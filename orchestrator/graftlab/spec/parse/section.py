@@ -8,17 +8,8 @@ from collections.abc import Collection
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    ModelWrapValidatorHandler,
-    ValidationError,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+import pydantic
+from pydantic import ModelWrapValidatorHandler, ValidationInfo, ValidatorFunctionWrapHandler
 from pydantic.json_schema import SkipJsonSchema
 
 from graftlab.errors import Location
@@ -31,13 +22,13 @@ _AS_IS = custom(lambda value: value, {})
 
 def key(description: str, *, alias: str | None = None) -> Any:
     """Declares a key of a section. Its value is None if it is absent or faulty."""
-    return Field(default=None, description=description, alias=alias)
+    return pydantic.Field(default=None, description=description, alias=alias)
 
 
-class Section(BaseModel):
+class Section(pydantic.BaseModel):
     """One mapping of a spec file. `where` is its line, and `lines` has the line of each key."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     noun: ClassVar[str]  # what error messages call it
     required: ClassVar[tuple[str, ...]] = ()
@@ -81,17 +72,13 @@ class Section(BaseModel):
         if defaults is None:
             return self
         lines = {k: v for k, v in defaults.lines.items() if only is None or k in only}
-        inherited = {
-            name: value
-            for name, value in vars(defaults).items()
-            if value is not None
-            and not self.has(name.rstrip("_"))
-            and (only is None or name in only)
-        }
+        given = {name: value for name, value in vars(defaults).items() if value is not None}
+        missing = (name for name in given if not self.has(name.rstrip("_")))
+        inherited = {name: given[name] for name in missing if only is None or name in only}
         own = {"where": self.where, "lines": lines | self.lines}
         return self.model_copy(update=inherited | own)
 
-    @model_validator(mode="wrap")
+    @pydantic.model_validator(mode="wrap")
     @classmethod
     def _read_section(
         cls, value: Value, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
@@ -149,14 +136,14 @@ class Section(BaseModel):
             fix = hint(text, cls.spec_keys(), "keys")
         return f"{quote(text)} is not a key of {cls.noun}; {fix}"
 
-    @field_validator("*", mode="wrap")
+    @pydantic.field_validator("*", mode="wrap")
     @classmethod
     def _read_value(
         cls, value: Value, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
     ) -> Any:
         try:
             return handler(value)
-        except ValidationError as failure:
+        except pydantic.ValidationError as failure:
             name = str(info.field_name).rstrip("_")
             for error in failure.errors():
                 _problems(info).error(error["input"].where, f"{name} {error['ctx']['error']}")

@@ -2,14 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 
 from graftlab.errors import SpecError
 from graftlab.spec import limits
 from graftlab.spec.parse.files.document import Items, Mapping, Text, Value, keyword
-from graftlab.spec.parse.files.overrides import set_value
-from graftlab.spec.parse.keys.groups import Level
-from graftlab.spec.parse.keys.levels import key_groups
+from graftlab.spec.parse.files.overrides import OpenTestbed, set_value
+from graftlab.spec.parse.shapes import CaseShape
 from graftlab.spec.problems import ProblemLog, quote
 
 Setting = tuple[tuple[str, str], ...]  # each swept key, with its value as text
@@ -27,10 +26,7 @@ def _label(value: Value) -> str:
 def _axes(
     sweep: Mapping, pinned: Collection[str], problems: ProblemLog
 ) -> Iterator[tuple[Text, Items]]:
-    sweepable = {
-        *_SWEEPABLE,
-        *(key for each in key_groups(Level.CASE) for key in each.keys.spec_keys()),
-    }
+    sweepable = {*_SWEEPABLE, *CaseShape.grouped_keys}
     for written, values in sweep.items():
         path = written.tidy()
         first, _, rest = path.partition(".")
@@ -49,10 +45,7 @@ def _axes(
 
 
 def sweep_points(
-    document: Mapping,
-    pinned: Collection[str],
-    open_testbed: Callable[[Text], Value],
-    problems: ProblemLog,
+    document: Mapping, pinned: Collection[str], open_testbed: OpenTestbed, problems: ProblemLog
 ) -> Iterator[tuple[Setting, Mapping]]:
     """Yields each point's values and document, or one point with no values if nothing is swept.
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from ipaddress import IPv4Address
-from pathlib import Path
 from typing import Any
 
 from graftlab.errors import Location, Problem
@@ -12,7 +11,7 @@ from graftlab.spec import limits
 from graftlab.spec.model import Link, Node, Role, Testbed
 from graftlab.spec.parse.configs import read_config
 from graftlab.spec.parse.files.document import Text
-from graftlab.spec.parse.files.lookup import default_name
+from graftlab.spec.parse.files.lookup import default_name, folder_of
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
 from graftlab.spec.parse.names import DeclaredNodes, expand
@@ -83,7 +82,7 @@ def _nodes(
 
 def _find_role(name: Text, problems: ProblemLog) -> str:
     """Finds an Ansible role: under roles/ beside or above the file, or by a path from the file."""
-    folder = Path(name.where.file).parent if name.where.line else Path()
+    folder = folder_of(name.where)
     for path in (folder / "roles" / name, folder / ".." / "roles" / name, folder / name):
         if os.path.isdir(path / "tasks"):  # noqa: PTH112 (Path.is_dir raises on a long name)
             return str(path.resolve())

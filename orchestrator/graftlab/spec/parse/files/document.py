@@ -95,9 +95,8 @@ class _Builder:
 
     def take(self, event: yaml.Event, where: Location) -> None:
         if (tag := getattr(event, "tag", None)) not in _HARMLESS_TAGS:
-            self._problems.error(
-                where, f"the YAML tag {quote(str(tag))} means nothing here; remove it, or quote it"
-            )
+            message = f"the YAML tag {quote(str(tag))} means nothing here; remove it, or quote it"
+            self._problems.error(where, message)
         if isinstance(event, yaml.ScalarEvent):
             self._scalar(Text(event.value, where, event.style or ""), event.anchor)
         elif isinstance(event, yaml.CollectionStartEvent):
@@ -127,9 +126,8 @@ class _Builder:
         if any(outer.anchor == anchor for outer in self._open):
             raise SpecError.at(where, f"the alias *{anchor} is inside its own anchor; move it out")
         if anchor not in self._anchors:
-            raise SpecError.at(
-                where, f"the alias *{anchor} has no anchor; put &{anchor} on a value above it"
-            )
+            message = f"the alias *{anchor} has no anchor; put &{anchor} on a value above it"
+            raise SpecError.at(where, message)
         value, weight = self._anchors[anchor]
         self._weigh(weight, where)
         self._add(value, None, weight)
@@ -190,9 +188,8 @@ class _Builder:
         if value == "":
             return
         if self.document != "":
-            raise SpecError.at(
-                value.where, "a second YAML document starts here; give each its own file"
-            )
+            message = "a second YAML document starts here; give each its own file"
+            raise SpecError.at(value.where, message)
         self.document = value
 
     def _weigh(self, weight: int, where: Location) -> None:

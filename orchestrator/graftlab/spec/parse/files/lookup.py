@@ -19,9 +19,8 @@ def find_spec(spec: str | Path) -> Path:
     is_folder = os.path.isdir(spec)  # noqa: PTH112
     if os.path.exists(spec) and not is_folder:  # noqa: PTH110
         return Path(spec)
-    named = named_files(
-        [Path("experiments"), Path("testbeds"), shipped.EXPERIMENTS, shipped.TESTBEDS]
-    )
+    folders = [Path("experiments"), Path("testbeds"), shipped.EXPERIMENTS, shipped.TESTBEDS]
+    named = named_files(folders)
     name = unicodedata.normalize("NFC", str(spec))
     if name in named:
         return named[name]
@@ -37,24 +36,21 @@ def find_spec(spec: str | Path) -> Path:
 def find_testbed(reference: Text) -> Path:
     if _is_path(reference):
         return find_file(reference, "testbed")
-    folder = _folder(reference.where)
+    folder = folder_of(reference.where)
     above = folder.resolve().parent if folder.name in ("", "..") else folder.parent
     named = named_files([folder / "testbeds", above / "testbeds", shipped.TESTBEDS])
     if reference not in named:
-        raise SpecError.at(
-            reference.where,
-            f"there is no testbed {quote(reference)}; {hint(reference, named, 'testbeds')}",
-        )
+        message = f"there is no testbed {quote(reference)}; {hint(reference, named, 'testbeds')}"
+        raise SpecError.at(reference.where, message)
     return named[reference]
 
 
 def find_file(reference: Text, purpose: str) -> Path:
     """Finds a file that a spec refers to, by a path from that spec's folder."""
-    path = _folder(reference.where) / reference
+    path = folder_of(reference.where) / reference
     if not os.path.isfile(path):  # noqa: PTH113
-        raise SpecError.at(
-            reference.where, f"there is no {purpose} file {quote(reference)}; {_nearby(path)}"
-        )
+        message = f"there is no {purpose} file {quote(reference)}; {_nearby(path)}"
+        raise SpecError.at(reference.where, message)
     return path
 
 
@@ -64,7 +60,7 @@ def default_name(where: Location) -> str:
     return "".join(filter(str.isprintable, stem)).strip(". ") or "unnamed"
 
 
-def _folder(where: Location) -> Path:
+def folder_of(where: Location) -> Path:
     """Returns the folder that relative paths start from: for a flag, the working directory."""
     return Path(where.file).parent if where.line else Path()
 

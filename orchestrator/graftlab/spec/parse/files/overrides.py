@@ -12,9 +12,11 @@ from graftlab.spec.problems import ProblemLog, hint, quote
 _NAMED = ("nodes", "cases")
 _SHORT_FORMS = {"nodes": "role", "links": "ends"}
 
+OpenTestbed = Callable[[Text], Value]
+
 
 def apply_override(
-    document: Mapping, override: str, open_testbed: Callable[[Text], Value], problems: ProblemLog
+    document: Mapping, override: str, open_testbed: OpenTestbed, problems: ProblemLog
 ) -> Mapping:
     path, equals, text = override.partition("=")
     where = Location(f"--set {path.strip()}")
@@ -24,15 +26,12 @@ def apply_override(
     return set_value(document, Text(path, where), new, open_testbed)
 
 
-def set_value(
-    document: Mapping, path: Text, new: Value, open_testbed: Callable[[Text], Value]
-) -> Mapping:
+def set_value(document: Mapping, path: Text, new: Value, open_testbed: OpenTestbed) -> Mapping:
     """Returns a copy with `new` at `path`. Other users of an anchor on the path keep its value."""
     steps = [step.strip() for step in path.split(".")]
     if not steps[0] or not steps[-1]:
-        raise SpecError.at(
-            path.where, "this is not KEY=VALUE: a key cannot begin or end with a dot"
-        )
+        message = "this is not KEY=VALUE: a key cannot begin or end with a dot"
+        raise SpecError.at(path.where, message)
     if len(steps) > limits.NESTING.most:
         raise SpecError.at(path.where, limits.NESTING.refusal)
     return _Setter(new, path.where, open_testbed).in_mapping(document, steps, "")
@@ -41,7 +40,7 @@ def set_value(
 class _Setter:
     """Walks a dotted path. `under` is the spec key that holds a container, or "" if a name does."""
 
-    def __init__(self, new: Value, where: Location, open_testbed: Callable[[Text], Value]) -> None:
+    def __init__(self, new: Value, where: Location, open_testbed: OpenTestbed) -> None:
         self._new = new
         self._where = where
         self._open_testbed = open_testbed

@@ -58,9 +58,8 @@ def _tunnel(references: list[Text], where: Location, scope: Scope) -> LdpTunnel:
     where = references[0].where if references else where
     names = scope.declared.find_as(references, is_router, "a tunnel joins routers")
     if (names or not references) and len(set(names)) < max(2, len(names)):
-        scope.error(
-            where, "a tunnel needs two or more different routers; write tunnels: [[head, tail]]"
-        )
+        message = "a tunnel needs two or more different routers; write tunnels: [[head, tail]]"
+        scope.error(where, message)
     return LdpTunnel(tuple(names), where)
 
 
@@ -77,11 +76,8 @@ def _build(keys: LdpKeys, scope: Scope) -> LdpSettings | None:
 
 
 def _write(ldp: LdpSettings) -> dict[str, Any]:
-    others = {
-        "loop_detection": ldp.loop_detection,
-        "fecs": ldp.fecs,
-        "tunnels": [list(each.routers) for each in ldp.tunnels],
-    }
+    tunnels = [list(each.routers) for each in ldp.tunnels]
+    others = {"loop_detection": ldp.loop_detection, "fecs": ldp.fecs, "tunnels": tunnels}
     return {"ldp": dict(ldp.modes) | {name: value for name, value in others.items() if value}}
 
 

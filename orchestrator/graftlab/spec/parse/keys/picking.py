@@ -32,10 +32,8 @@ def pick_links(names: list[Text], scope: Scope) -> Iterator[Picked]:
     between = {tuple(each[name]) for each in around for name in each.keys() & far.keys()}
     scope.problems.spend(limits.NAMES, sum(map(len, between)), names[0].where)
     if left and right and not between:
-        scope.error(
-            names[0].where,
-            f"no link joins {quote(names[0])} and {quote(names[1])}; name two neighbours",
-        )
+        message = f"no link joins {quote(names[0])} and {quote(names[1])}; name two neighbours"
+        scope.error(names[0].where, message)
     for indices in sorted(between):
         yield indices, scope.links[indices[0]].ends, None
 

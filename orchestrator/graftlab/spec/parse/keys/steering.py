@@ -43,9 +43,8 @@ def _build(shape: SteeringKeys, scope: Scope) -> Steering:
             if receiver in paths:
                 scope.error(reference.where, f"{quote(receiver)} has two paths; keep one")
             paths[receiver] = routers
-    return Steering(
-        shape.tree, shape.max_fanout, shape.reserve or 0, bool(shape.protect), (*paths.items(),)
-    )
+    reserve_bps, protect = shape.reserve or 0, bool(shape.protect)
+    return Steering(shape.tree, shape.max_fanout, reserve_bps, protect, tuple(paths.items()))
 
 
 def _write(steering: Steering) -> dict[str, Any]:

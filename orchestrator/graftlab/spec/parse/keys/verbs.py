@@ -61,9 +61,8 @@ def _links(shape: Section, verb: str, scope: Scope) -> Iterator[Picked]:
 
 def _only_with(shape: Section, name: str, verbs: tuple[str, ...], scope: Scope) -> None:
     if shape.has(name) and not any(map(shape.has, verbs)):
-        scope.error(
-            shape.lines[name], f'"{name}" has no effect without {" or ".join(verbs)}; remove it'
-        )
+        message = f'"{name}" has no effect without {" or ".join(verbs)}; remove it'
+        scope.error(shape.lines[name], message)
 
 
 def _link_down(shape: LinkDownKeys, scope: Scope) -> tuple[Action, ...]:
@@ -87,10 +86,8 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
     if link.name and link.ends and picked and {*picked[0][1]} != {*link.ends}:
         scope.error(link.where, f"link {quote(link.name)} has other ends; remove them")
     loss = None if link.loss is None else float(link.loss)
-    return tuple(
-        actions.SetLink(*each, link.rate, link.delay, link.jitter, loss, link.queue)
-        for each in picked
-    )
+    rate, delay, jitter, queue = link.rate, link.delay, link.jitter, link.queue
+    return tuple(actions.SetLink(*each, rate, delay, jitter, loss, queue) for each in picked)
 
 
 def _on_nodes(shape: NodeKeys, scope: Scope) -> tuple[Action, ...]:
