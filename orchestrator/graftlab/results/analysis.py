@@ -1,29 +1,34 @@
 """Turns one measurement into the record of a run."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
+from graftlab.lab.links.meter import MeterReadings
+from graftlab.lab.routers.state import STATE_COLUMNS, state_of
+from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
+from graftlab.measure.iperf3.transfers import Transfer
+from graftlab.measure.ledger.trace import crossings_by_stream
 from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
-from graftlab.plan.model import Prediction
-from graftlab.results.deliveries import ReceiverLog, loss_pct
+from graftlab.plan.model import Hop, Prediction
+from graftlab.results.deliveries import ReceiverLog, loss_pct, pooled_figures
 from graftlab.results.events import Latency, effects_of, reaction_lag_us, worst
 from graftlab.results.expectations import misses
-from graftlab.results.links import link_counts
 from graftlab.results.model import (
     Figures,
     Iperf3Output,
+    LinkCount,
     LspRecord,
     Point,
     ReceiverFigures,
     Run,
 )
-from graftlab.results.state import router_state
-from graftlab.results.transfers import pooled_figures
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import JoinFlow, LeaveFlow
 
@@ -49,21 +54,15 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
     logs = {}
     for stream in case.probed:
         sent_ns = np.ascontiguousarray(observed.sent[stream.id]["time"])
+        size, spacing_ns = stream.flow.size, gap_ns(stream)
         for name in stream.receivers:
             arrivals, due = observed.arrivals[stream.id, name], None
             if (periods := observed.periods.get((stream.id, name))) is not None:
                 due = np.zeros(stream.packets, bool)
                 for period in periods:
                     due[period.first : period.stop] = True
-            logs[stream.id, name] = ReceiverLog.of(
-                stream.id,
-                stream.flow.size,
-                gap_ns(stream),
-                sent_ns,
-                arrivals["sequence"],
-                arrivals["time"],
-                due,
-            )
+            came = arrivals["sequence"], arrivals["time"]
+            logs[stream.id, name] = ReceiverLog.of(stream.id, size, spacing_ns, sent_ns, *came, due)
     return logs
 
 
@@ -77,13 +76,9 @@ def run_of(
         own = [log for log in logs.values() if case.streams[log.stream].flow.name in names]
         transfers = [each for each in observed.transfers if each.stream.flow.name in names]
         errors = review.delay_errors_ms.items()
-        return replace(
-            pooled_figures(own, transfers, slot.duration_ns, prediction),
-            delay_error_ms=max(
-                (ms for (id_, _), ms in errors if case.streams[id_].flow.name in names),
-                default=None,
-            ),
-        )
+        errors_ms = [ms for (id_, _), ms in errors if case.streams[id_].flow.name in names]
+        pooled = pooled_figures(own, transfers, slot.duration_ns, prediction)
+        return replace(pooled, delay_error_ms=max(errors_ms, default=None))
 
     def churn_of(flows: Collection[Flow]) -> dict[str, float | None]:
         names = {flow.name for flow in flows}
@@ -99,9 +94,9 @@ def run_of(
     for flow in case.spec.flows:
         if flow.expect:
             of_flow = figures_of([flow], Prediction(None, None))
-            missed += misses(
-                f"case {name}, flow {flow.name}", flow.expect, of_flow, **churn_of([flow])
-            )
+            subject = f"case {name}, flow {flow.name}"
+            missed += misses(subject, flow.expect, of_flow, **churn_of([flow]))
+    state = _router_state(network, observed)
 
     return Run(
         number=slot.number,
@@ -114,7 +109,7 @@ def run_of(
         duration_s=slot.duration_ns / 1e9,
         figures=figures,
         receivers=tuple(_receivers(case, logs, measurement, slot.duration_ns)),
-        links=tuple(link_counts(network, case, observed.record.meter)) if case.probed else (),
+        links=tuple(_link_counts(network, case, observed.record.meter)) if case.probed else (),
         drops=observed.drops,
         lsps=tuple(
             LspRecord(
@@ -128,33 +123,20 @@ def run_of(
             for router, status in observed.routers.items()
         },
         evidence=evidence,
-        disturbances=(
-            *evidence.disturbances(),
-            *review.disturbances,
-            *_staggered(observed, slot),
-        ),
+        disturbances=(*evidence.disturbances(), *review.disturbances, *_staggered(observed, slot)),
         misses=tuple(missed),
         setup_s=measurement.setup_s,
         traffic_s=measurement.traffic_s,
         teardown_s=measurement.teardown_s,
-        iperf3=tuple(
-            Iperf3Output(
-                each.stream.flow.name,
-                each.stream.sender,
-                each.stream.receivers[0],
-                each.client,
-                each.server,
-            )
-            for each in observed.transfers
-        ),
-        findings=(
-            *effects.tables,
-            router_state(network, observed.routers),
-            *measurement.tables,
-            *review.tables,
-        ),
+        iperf3=tuple(map(_iperf3_output, observed.transfers)),
+        findings=(*effects.tables, state, *measurement.tables, *review.tables),
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
+
+
+def _iperf3_output(transfer: Transfer) -> Iperf3Output:
+    stream, printed = transfer.stream, (transfer.client, transfer.server)
+    return Iperf3Output(stream.flow.name, stream.sender, stream.receivers[0], *printed)
 
 
 def _churn(
@@ -190,3 +172,42 @@ def _staggered(observed: Observations, slot: Slot) -> Iterator[str]:
     spread_s = max(observed.beginnings) - min(observed.beginnings)
     if spread_s > max(_TOGETHER_S, _TOGETHER_SHARE * slot.duration_ns / 1e9):
         yield f"the flows began {spread_s:.2f} s apart"
+
+
+def _link_counts(network: Network, case: CasePlan, meter: MeterReadings) -> Iterator[LinkCount]:
+    """links.csv: the planned links first, and then each port to which a link's end could move."""
+    segments = network.segments
+    packets, sizes, dropped = (Counter[tuple[Hop, str, str]]() for _ in range(3))
+
+    def planned(hop: Hop) -> tuple[Hop, str, str]:
+        return hop, segments.sender(hop), segments.receiver(hop)
+
+    for stream_hop, count in meter.crossed.items():
+        packets[planned(stream_hop.hop)] += count.packets
+        sizes[planned(stream_hop.hop)] += count.bytes
+    for crossing in chain.from_iterable(crossings_by_stream(network, meter).values()):
+        assert crossing.copy_key
+        stream_hop = crossing.copy_key.stream_hop
+        key = stream_hop.hop, crossing.start, crossing.end
+        dropped[key] += (crossing.departed & ~crossing.arrived).bit_count()
+        if key != planned(stream_hop.hop) and (moved := crossing.arrived.bit_count()):
+            count = meter.crossed[stream_hop]
+            for total, share in ((packets, moved), (sizes, moved * count.bytes // count.packets)):
+                total[planned(stream_hop.hop)] -= share
+                total[key] += share
+
+    pairs = [(link.title, *link.interfaces) for link in network.links]
+    for port in case.spare_ports:
+        far = network.interface(port.hop.reverse)
+        pairs.append((f"{far.node}--{port.node}", far, port))
+    for title, *ends in pairs:
+        for near, far in (ends, ends[::-1]):
+            key = near.hop, near.node, far.node
+            yield LinkCount(title, near.node, far.node, packets[key], sizes[key], dropped[key])
+
+
+def _router_state(network: Network, observed: Observations) -> ResultTable:
+    """state.csv: what each router holds once traffic has ended, and what it cost to set that up."""
+    routers = observed.routers
+    rows = tuple((name, *state_of(routers[name])) for name in network.nodes if name in routers)
+    return ResultTable("state", ("node", *STATE_COLUMNS), rows)
