@@ -12,7 +12,6 @@ from typing import Any, cast
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
 from graftlab.errors import Location, SpecError
 from graftlab.linux.netns import entered
-from graftlab.live import routers
 from graftlab.live.client import LiveLab, find_lab
 from graftlab.live.commands import spawn
 from graftlab.live.start import LabRequest, started
@@ -113,7 +112,7 @@ class Lab:
 
     def router(self, node: str) -> RouterClient:
         """Opens a connection to a router's JSON interface."""
-        return self._stack.enter_context(routers.connect(self._live, node))
+        return self._stack.enter_context(self._live.router(node))
 
     def __repr__(self) -> str:
         return f"<graftlab.Lab {self.name!r}: {'down' if self._live.is_down else 'up'}>"
@@ -138,4 +137,4 @@ def open_lab(
 def connect(lab: str, node: str) -> RouterClient:
     """Connects to the JSON interface of a router, in a lab that `graftlab up` started."""
     with find_lab(lab) as live:
-        return routers.connect(live, node)
+        return live.router(node)

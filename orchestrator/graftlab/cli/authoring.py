@@ -36,14 +36,6 @@ Out = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(new)
-    app.command("import")(import_file)
-    app.command()(generate)
-    app.command("list")(list_specs)
-    app.command()(schema)
-
-
 def new(
     name: Annotated[
         str,
@@ -86,7 +78,7 @@ def _starter_on(spec: str, path: Path) -> str:
     return starter_on(testbed, relative if "/" in relative else f"./{relative}")
 
 
-def import_file(
+def import_(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A GraphML, GML or containerlab file.")
     ],
@@ -168,7 +160,7 @@ def _output(topology: "Topology", defaults: "Settings", out: Path | None) -> Non
         print_testbed(text)
 
 
-def list_specs() -> None:
+def list_() -> None:
     """List the shipped experiments and testbeds, and those in ./experiments and ./testbeds."""
     from graftlab.spec.authoring.catalogue import catalogue
 

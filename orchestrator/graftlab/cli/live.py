@@ -1,4 +1,4 @@
-"""`graftlab up`, `ls`, `exec`, `capture` and `down`"""
+"""`graftlab up`, `ls`, `exec`, `capture`, `down` and `cli`"""
 
 import json
 import os
@@ -16,14 +16,6 @@ from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
 
 Lab = Annotated[str, typer.Argument(metavar="LAB", help="The name that `up` printed.")]
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(up)
-    app.command()(ls)
-    app.command("exec", context_settings={"allow_interspersed_args": False})(exec_)
-    app.command()(capture)
-    app.command()(down)
 
 
 def up(
@@ -184,3 +176,37 @@ def down(
             labs = stack.enter_context(all_labs())
         for lab in labs:
             lab.take_down()
+
+
+def cli(
+    name: Lab,
+    node: Annotated[str, typer.Argument(metavar="NODE", help="The router's name.")],
+    command: Annotated[
+        list[str] | None, typer.Argument(metavar="[COMMAND...]", help="One command to run.")
+    ] = None,
+    as_json: Annotated[
+        bool,
+        typer.Option("--json", help="Talk to its JSON interface on standard input and output."),
+    ] = False,
+) -> None:
+    """Configure a router and show its state: at a prompt, from a pipe, or with one command."""
+    from graftlab.cli import router_input
+    from graftlab.cli.router_shell import Shell
+    from graftlab.live.client import find_lab
+
+    if as_json and command:
+        raise SpecError.at(Location("--json"), "it reads requests from standard input; pipe them")
+    with find_lab(name) as lab, lab.router(node) as router:
+        if as_json:
+            router_input.relay(router)
+            return
+        shell = Shell(router, "command" if command else "stdin")
+        if command:
+            shell.take(" ".join(command))
+        elif sys.stdin.isatty():
+            router_input.run_prompt(shell)
+            return
+        else:
+            router_input.read_pipe(shell)
+        shell.finish()
+    raise typer.Exit(2 if shell.failed else 0)

@@ -4,11 +4,12 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from graftlab.cli import authoring, check, doctor, images, live, review, router, run, upgrade
+from graftlab.cli import authoring, check, host, live, review, run, upgrade
 from graftlab.cli.terminal import say
 from graftlab.errors import HostError, SpecError
 from graftlab.version import __version__
@@ -19,11 +20,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(run.run)
-app.command()(check.check)
-app.command()(upgrade.upgrade)
-for group in (authoring, live, router, review, images, doctor):
-    group.register(app)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(run.run, check.check, upgrade.upgrade),
+    *(authoring.new, authoring.import_, authoring.generate, authoring.list_, authoring.schema),
+    *(live.up, live.ls, live.exec_, live.capture, live.down, live.cli),
+    *(review.report, review.compare, review.nightly),
+    *(host.images, host.clean, host.doctor),
+)
+for command in _COMMANDS:
+    settings = {"allow_interspersed_args": False} if command is live.exec_ else None
+    app.command(command.__name__.removesuffix("_"), context_settings=settings)(command)
 
 
 def _show_version(wanted: bool) -> None:

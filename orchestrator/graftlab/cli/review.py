@@ -94,8 +94,3 @@ def nightly(
             console.print(f"{outcome.name}: {line}")
     say(f"Wrote junit.xml, summary.md and trend.html in {out}")
     raise typer.Exit(night.status)
-
-
-def register(app: typer.Typer) -> None:
-    for command in (report, compare, nightly):
-        app.command()(command)

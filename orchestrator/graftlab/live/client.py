@@ -10,9 +10,11 @@ from typing import Any, NoReturn, Self
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.host.process import PATIENCE_S
+from graftlab.linux.netns import entered
 from graftlab.linux.sockets import peer_credentials
 from graftlab.live import control
 from graftlab.live.description import Description, LinkEntry, NodeEntry
+from graftlab.router.agent.client import RouterClient
 from graftlab.runtime.lines import is_readable
 
 
@@ -127,6 +129,17 @@ class LiveLab:
             yield namespace
         finally:
             os.close(namespace)
+
+    def router(self, node: str) -> RouterClient:
+        """Connects to a router's JSON interface."""
+        if (role := self.node(node)["role"]) in ("host", "switch"):
+            raise SpecError.at(
+                Location(self.name),
+                f"{node} is a {role}, and only routers take configuration; name a router, or use "
+                "`graftlab exec`",
+            )
+        with self.network_of(node) as namespace, entered(namespace):
+            return RouterClient.connect(node)
 
     def take_down(self) -> None:
         """Ends the lab, and waits until it is gone. An owner that ignores SIGTERM is killed."""

@@ -10,7 +10,7 @@ from enum import StrEnum
 
 from graftlab import shipped
 from graftlab.errors import HostError
-from graftlab.executors.vm import needs as vm
+from graftlab.executors.vm import machine as vm
 from graftlab.lab.backends.containers import needs as containers
 from graftlab.lab.frr import daemons
 from graftlab.lab.host import kernel_support

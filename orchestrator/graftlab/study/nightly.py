@@ -1,22 +1,26 @@
 """Runs experiments one after another, and compares each with its reference."""
 
+import json
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
+
+from pydantic import TypeAdapter
 
 from graftlab import shipped
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.file_names import file_name
 from graftlab.results.compare import caveats, compare
+from graftlab.results.files import write_text
 from graftlab.results.folder import claim_dated
-from graftlab.results.night import ExperimentOutcome, Night, State, TrendPoint
+from graftlab.results.night import ExperimentOutcome, Night, State, TrendPoint, junit, summary
 from graftlab.results.reference import reference_folder, store_reference
-from graftlab.results.result import MANIFEST, StoredResult, read_result
+from graftlab.results.result import MANIFEST, StoredResult, read_result, read_stored
+from graftlab.results.trend import NIGHTS_SHOWN, trend_page
 from graftlab.runtime.watchdog import Stopwatch
-from graftlab.study.nightly_history import publish
 from graftlab.study.schedule import load_experiment
 from graftlab.version import __version__
 
@@ -126,3 +130,18 @@ def adopt_as_reference(result: StoredResult, references: Path, say: Callable[[st
     for row in result.rows:
         if all(run.disturbances for run in row.runs):
             say(f"warning: {row.title} was disturbed, so comparisons with it will be inconclusive")
+
+
+def publish(night: Night, out: Path, stamp: str, say: Callable[[str], None]) -> None:
+    """Adds a night to the history, and writes the files that CI shows."""
+    write_text(out / "junit.xml", junit(night))
+    write_text(out / "summary.md", summary(night))
+    earlier, adapter = [], TypeAdapter(Night)
+    paths = sorted((out / "history").glob("*.json"), key=lambda path: path.stem)
+    for path in paths[1 - NIGHTS_SHOWN :]:
+        try:
+            earlier.append(read_stored(path, adapter))
+        except SpecError as error:
+            say(f"warning: {error}; the trend leaves that night out")
+    write_text(out / "history" / f"{stamp}.json", json.dumps(asdict(night), ensure_ascii=False))
+    write_text(out / "trend.html", trend_page([*earlier, night]))

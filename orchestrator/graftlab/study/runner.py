@@ -1,21 +1,25 @@
 """Runs a study's trials, and records each as it ends."""
 
+import platform
 import signal
 import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.executors.base import Cluster, Executor, HostFacts, Job, Measure
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
-from graftlab.results.model import Manifest, Run, title_of
+from graftlab.results.model import FORMAT, CaseGroup, Manifest, Run, title_of
 from graftlab.results.result import StoredResult, read_result
-from graftlab.study.manifest import manifest_of
+from graftlab.spec import resolved
 from graftlab.study.schedule import Study, Trial
+from graftlab.version import __version__
 
 ATTEMPTS = 3
 
@@ -35,7 +39,7 @@ def open_result(
     study: Study, executor: Executor | Cluster, out: Path | None = None, *, resume: bool = False
 ) -> Recorder:
     """Claims a new result folder, or opens the one to be continued."""
-    manifest = manifest_of(study, executor)
+    manifest = _manifest_of(study, executor)
     if not resume:
         return Recorder(StoredResult(claim_folder(manifest.name, out), manifest, ()))
     earlier = read_result(out or latest_folder(manifest.name))
@@ -151,3 +155,37 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
     if caught:
         signal.raise_signal(caught[0])
+
+
+def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
+    """Records a study's spec, versions and host before its first run."""
+    spec = study.spec
+    engines = [each for plan in study.chosen for each in executor.engines(plan)]
+    return Manifest(
+        format=FORMAT,
+        name=spec.name,
+        description=spec.description,
+        status="running",
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        seed=spec.seed,
+        duration_s=spec.duration_ns / 1e9,
+        repeat=spec.repeat,
+        case_names=study.case_names,
+        points=tuple(point for point, _ in study.plans),
+        sections=tuple(CaseGroup(table.title, table.cases) for table in spec.tables),
+        reference=spec.reference,
+        published={case.name: dict(case.published) for case in spec.cases if case.published},
+        backend=executor.backend,
+        engines={
+            part: ", ".join(dict.fromkeys(asdict(each)[part] for each in engines))
+            for part in ("routing", "forwarding", "links")
+        },
+        versions={
+            "graftlab": __version__,
+            "python": platform.python_version(),
+            **{name: version(name) for name in ("numpy", "pyarrow")},
+        },
+        host=executor.host(),
+        spec=resolved(spec),
+        point_specs=tuple(resolved(point.experiment) for point in spec.sweep),
+    )

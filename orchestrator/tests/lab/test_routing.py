@@ -8,7 +8,7 @@ import pytest
 
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.frr import daemons, routing
-from graftlab.lab.frr.next_hops import next_hops
+from graftlab.lab.frr.convergence import next_hops
 from graftlab.lab.lab import running
 from graftlab.plan import plan_experiment
 from graftlab.spec import load

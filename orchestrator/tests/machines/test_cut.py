@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from graftlab.executors.multihost.cut import cut_network
-from graftlab.executors.multihost.lab.clock_offset import ClockOffset, ClockSample
+from graftlab.executors.multihost.lab.clocks import ClockOffset, ClockSample
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec

@@ -11,7 +11,7 @@ from graftlab.results.folder import NO_REPORT
 from graftlab.results.night import ExperimentOutcome, Night, TrendPoint, junit, summary
 from graftlab.results.reference import store_reference
 from graftlab.results.result import read_result
-from graftlab.study.nightly_history import publish
+from graftlab.study.nightly import publish
 from tests.report.records import result, run
 from tests.support import CHECKOUT, chain, flow, graftlab, write_spec
 

@@ -3,7 +3,7 @@
 import signal
 import sys
 
-from graftlab.executors.remote import server
+from graftlab.executors import remote
 from graftlab.runtime import rpc
 
 
@@ -14,7 +14,7 @@ def main() -> None:
         channel.greet()
         rpc.serve(channel.receive, channel.send)
     finally:
-        server.close()
+        remote.close()
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.executors.base import HostFacts, Job, Measure, without_cached_paths
 from graftlab.executors.dask import worker
-from graftlab.executors.remote.executor import RemoteExecutor
+from graftlab.executors.remote import RemoteExecutor
 from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import Plan

@@ -15,7 +15,7 @@ from pathlib import Path
 from graftlab.errors import HostError
 from graftlab.executors.base import HostFacts, Job
 from graftlab.executors.choice import open_executor
-from graftlab.executors.remote.executor import RemoteExecutor
+from graftlab.executors.remote import RemoteExecutor
 from graftlab.lab.host.programs import own_module
 from graftlab.plan import Plan
 from graftlab.runtime.rpc import Caller, Channel, FileChunk, Raised, Returned, outcome

@@ -11,7 +11,7 @@ from graftlab.executors.base import HostFacts, Job, without_cached_paths
 from graftlab.executors.multihost.captures import join_captures
 from graftlab.executors.multihost.cut import Cut, cut_network
 from graftlab.executors.multihost.inventory import Machine, machines_of, pins_of
-from graftlab.executors.multihost.lab.placement import make_placement
+from graftlab.executors.multihost.lab.tunnels import make_placement
 from graftlab.executors.multihost.pool import WorkerPool
 from graftlab.executors.multihost.prepare import prepare
 from graftlab.executors.multihost.worker import Worker

@@ -9,7 +9,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
 from graftlab.errors import Location
-from graftlab.executors.multihost.lab.placement import Endpoint
+from graftlab.executors.multihost.lab.tunnels import Endpoint
 from graftlab.plan import Network
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.names import DeclaredNodes

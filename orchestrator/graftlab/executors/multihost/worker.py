@@ -15,10 +15,9 @@ from typing import TypeVar, cast
 from graftlab.errors import HostError
 from graftlab.executors.base import HostFacts
 from graftlab.executors.local import LocalExecutor
-from graftlab.executors.multihost.lab.placement import Endpoint, Placement
 from graftlab.executors.multihost.lab.proxies import ProxyMessage
 from graftlab.executors.multihost.lab.run import PartitionResult, run_partition
-from graftlab.executors.multihost.lab.tunnels import bound_to
+from graftlab.executors.multihost.lab.tunnels import Endpoint, Placement, bound_to
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.engines import Engines

@@ -9,11 +9,10 @@ from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.executors.base import Job
-from graftlab.executors.remote.executor import RemoteExecutor
+from graftlab.executors.remote import RemoteExecutor
 from graftlab.executors.vm.guest import open_in_guest
 from graftlab.executors.vm.kernel import cache_folders
-from graftlab.executors.vm.machine import VirtualMachine, accelerator, booted
-from graftlab.executors.vm.needs import require
+from graftlab.executors.vm.machine import VirtualMachine, accelerator, booted, require
 from graftlab.lab.backends.containers import needs as container_needs
 from graftlab.lab.backends.containers.maintenance import build_images
 from graftlab.measure.case import Measurement

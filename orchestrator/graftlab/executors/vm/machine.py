@@ -1,6 +1,8 @@
-"""A running QEMU, in which the host can call functions."""
+"""Boots a QEMU in which the host can call functions, if the host has what that takes."""
 
 import os
+import platform
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,13 +12,13 @@ from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.executors.vm.initramfs import write_initramfs
-from graftlab.executors.vm.kernel import Kernel, find_kernel
-from graftlab.executors.vm.needs import QEMU, require, static_busybox
+from graftlab.executors.vm.kernel import FETCH, OVERRIDE, Kernel, find_kernel
 from graftlab.lab.backends.containers import cache
 from graftlab.lab.host.description import IN_VM, describe_host
 from graftlab.runtime.lines import is_readable
 from graftlab.runtime.rpc import Caller, Channel
 
+QEMU = "qemu-system-x86_64"
 ACCELERATOR = "GRAFTLAB_VM_ACCEL"
 _PROCESSORS = {"tcg": "Nehalem", "kvm": "host"}  # what later models add is slow to emulate
 _GUEST = "from graftlab.executors.vm.guest import serve; serve()"
@@ -28,6 +30,39 @@ _KERNEL_OPTIONS = (
     # These save time. With addresses that stay put, QEMU translates each program only once.
     "mitigations=off init_on_alloc=0 cryptomgr.notests norandmaps"
 )
+
+
+def static_busybox() -> str | None:
+    """Finds a statically linked busybox, as the initramfs has no libraries."""
+    path = shutil.which("busybox")
+    if path and subprocess.run(["ldd", path], capture_output=True).returncode:
+        return path
+    return None
+
+
+def needs() -> list[tuple[str, str]]:
+    """Lists what is missing, each with how to get it."""
+    if platform.machine() != "x86_64":
+        return [("an x86-64 processor", "use another back end: the VM runs this host's programs")]
+    missing = []
+    if not shutil.which(QEMU):
+        missing.append((QEMU, "apt-get install qemu-system-x86"))
+    if not shutil.which("setpriv"):
+        missing.append(("setpriv", "apt-get install util-linux"))
+    if not static_busybox():
+        missing.append(("a static busybox", "apt-get install busybox-static"))
+    if not find_kernel():
+        what = "a kernel with 9p, MPLS and netem"
+        if folder := os.environ.get(OVERRIDE):
+            missing.append((f"{what} under {folder}/boot", f"unset {OVERRIDE}"))
+        else:
+            missing.append((what, FETCH))
+    return missing
+
+
+def require() -> None:
+    if missing := needs():
+        raise HostError("the VM lacks:" + "".join(f"\n  {what}: {fix}" for what, fix in missing))
 
 
 class VirtualMachine(Caller):

@@ -1,13 +1,36 @@
 """Checks whether a router's routes have converged to those of the plan."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import closing
 from ipaddress import IPv4Address
 
-from graftlab.lab.frr.next_hops import next_hops
+from graftlab.linux.netlink.routing_table import RouteLookup
+from graftlab.linux.netns import entered
 from graftlab.plan import Network
 from graftlab.plan.model import Hop, NodeSetup
 
 _MOST_PATHS = 16  # every build of FRR keeps at least as many equal ones
+
+
+def next_hops(
+    network: Network, node: str, namespace: int, addresses: Iterable[IPv4Address]
+) -> dict[IPv4Address, tuple[Hop, ...] | None]:
+    """Asks the kernel for the hops to the next IP node towards each address. None: no route."""
+    interfaces = {each.index: each for each in network.nodes[node].interfaces}
+
+    def hops_to(found: tuple[IPv4Address, int] | None) -> tuple[Hop, ...] | None:
+        if found is None or found[1] not in interfaces:
+            return None
+        neighbour, interface = found[0], interfaces[found[1]]
+        if hops := network.crossing(node, interface.name, neighbour):
+            return hops
+        owner = network.owner(neighbour)  # a host is also reached by its other addresses
+        return network.lan_path(interface, owner) if owner else None
+
+    with entered(namespace):
+        routes = RouteLookup()
+    with closing(routes):
+        return {address: hops_to(routes.lookup(address)) for address in addresses}
 
 
 class ExpectedRoutes:

@@ -2,18 +2,31 @@
 
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Interface, IPv4Network
+from pathlib import Path
 
+from graftlab.errors import HostError
 from graftlab.lab.context import BuildContext
-from graftlab.lab.nodes import frr_settings, ipv6
-from graftlab.lab.nodes.fixed_routes import fixed_routes
+from graftlab.lab.nodes import frr_settings
 from graftlab.linux import devices
 from graftlab.linux.netlink import NetlinkRequest, requests
 from graftlab.linux.netlink.rtm import LOOPBACK
-from graftlab.plan import Network
-from graftlab.plan.model import InterfacePlan, LinkPlan, NodePlan
+from graftlab.plan import Network, ipv6
+from graftlab.plan.model import InterfacePlan, LinkPlan, NodePlan, PlannedRoute
+from graftlab.plan.static_routes import static_routes
 from graftlab.spec.model import Role
 
 _BRIDGE, _BRIDGE_INDEX = "lan", 999  # below the links' ifindexes
+_IPV6_SETTINGS = Path("/proc/sys/net/ipv6/conf")
+# Nothing is configured or asked for automatically, so no packet crosses a link unplanned.
+_NO_AUTOCONFIGURATION = {
+    "addr_gen_mode": "1",
+    "accept_dad": "0",
+    "accept_ra": "0",
+    "accept_redirects": "0",
+    "router_solicitations": "0",
+    "keep_addr_on_down": "1",
+    "disable_ipv6": "0",
+}
 
 
 def peer_ifindex(interface: InterfacePlan) -> int:
@@ -33,9 +46,8 @@ def _device(interface: InterfacePlan, paths: Mapping[str, str]) -> str:
 
 def make_links(context: BuildContext, namespaces: Mapping[str, int]) -> None:
     paths = {name: context.sandbox.path_of(namespace) for name, namespace in namespaces.items()}
-    commands = (
-        each for link in context.network.links for each in link_commands(context, link, paths)
-    )
+    links = context.network.links
+    commands = (each for link in links for each in link_commands(context, link, paths))
     context.sandbox.batch(context.link_namespace, "ip", commands, "make the links")
 
 
@@ -64,7 +76,7 @@ def set_up(context: BuildContext, node: NodePlan) -> None:
     changes = _switch(context, node) if node.spec.role is Role.SWITCH else _ip_node(context, node)
     requests.apply(changes, f"set up {node.spec.name}")
     if context.case.ipv6 and node.spec.role is not Role.SWITCH:
-        ipv6.enable(context, node)
+        _enable_ipv6(context, node)
 
 
 def _switch(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
@@ -95,7 +107,7 @@ def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
     ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
     if context.engines.routing != "static" and node.spec.role.is_router:
         yield from _advertised(context.network, name, ports)
-    for route in fixed_routes(context.network, context.case, name, context.engines.routing):
+    for route in _fixed_routes(context, name):
         yield requests.static_route(route.prefix, *ports[route.interface], route.via)
 
 
@@ -110,3 +122,41 @@ def _advertised(
         index, mtu = ports[each.interface]
         yield requests.neighbour(index, each.address, each.mac)
         yield requests.static_route(IPv4Network(each.address), index, mtu, None)
+
+
+def _enable_ipv6(context: BuildContext, node: NodePlan) -> None:
+    """Gives a node the IPv6 counterpart of each of its addresses, neighbours and static routes."""
+    if not _IPV6_SETTINGS.is_dir():
+        raise HostError("a flow has `family: ipv6`, but this kernel has no IPv6")
+    for device in ("lo", *(each.name for each in node.interfaces)):
+        for name, value in _NO_AUTOCONFIGURATION.items():
+            (_IPV6_SETTINGS / device / name).write_text(value)
+    (_IPV6_SETTINGS / "all" / "forwarding").write_text(str(int(node.spec.role.is_router)))
+    requests.apply(_ipv6_node(context, node), f"give {node.spec.name} IPv6")
+
+
+def _ipv6_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
+    name = node.spec.name
+    for address in filter(None, (node.loopback, *context.case.setups[name].addresses)):
+        yield requests.address(LOOPBACK, ipv6.interface(IPv4Interface(int(address))), routed=True)
+    routed = bool(context.case.frr_router(name))  # or FRR 10 sees no connected subnet
+    for interface in node.interfaces:
+        index, primary = interface.index, interface.addresses[0]
+        yield requests.address(index, ipv6.link_local(primary.ip), routed=True)
+        for own in interface.addresses:
+            yield requests.address(index, ipv6.interface(own), routed=routed)
+        yield requests.subnet(ipv6.interface(primary), index, interface.mtu)
+        for each in interface.neighbours:
+            for counterpart in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
+                yield requests.neighbour(index, counterpart, each.mac)
+    ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
+    for route in _fixed_routes(context, name):
+        via = ipv6.address(route.via) if route.via else None
+        yield requests.static_route(ipv6.network(route.prefix), *ports[route.interface], via)
+
+
+def _fixed_routes(context: BuildContext, node: str) -> tuple[PlannedRoute, ...]:
+    """The routes that the lab installs in a node, as opposed to those that it learns from FRR."""
+    network, case = context.network, context.case
+    learns = context.engines.routing != "static" and network.nodes[node].spec.role.is_router
+    return (*(() if learns else static_routes(network, case, node)), *case.setups[node].routes)

@@ -8,12 +8,16 @@ from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
 from graftlab.errors import HostError
-from graftlab.executors.multihost.lab.clock_offset import ClockOffset
-from graftlab.executors.multihost.lab.clocks import ClockSync
-from graftlab.executors.multihost.lab.placement import Placement
+from graftlab.executors.multihost.lab.clocks import ClockOffset, ClockSync
 from graftlab.executors.multihost.lab.proxies import Proxies, ProxyMessage
 from graftlab.executors.multihost.lab.review import MachineReport, review
-from graftlab.executors.multihost.lab.tunnels import ETHERNET_BYTES, OVERHEAD, Tunnels, underlay_mtu
+from graftlab.executors.multihost.lab.tunnels import (
+    ETHERNET_BYTES,
+    OVERHEAD,
+    Placement,
+    Tunnels,
+    underlay_mtu,
+)
 from graftlab.lab.context import BuildContext
 from graftlab.lab.partition import Partition
 from graftlab.measure.case import UnderlayReview

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from graftlab.executors.multihost.lab.clock_offset import ClockOffset
+from graftlab.executors.multihost.lab.clocks import ClockOffset
 from graftlab.lab.links.emulator import EmulatorReport
 from graftlab.lab.links.meter import MeterReadings
 from graftlab.measure.events import EventRecord

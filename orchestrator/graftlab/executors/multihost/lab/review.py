@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from graftlab.executors.multihost.cut import load_bps
-from graftlab.executors.multihost.lab.clock_offset import ClockOffset, ClockSample
-from graftlab.executors.multihost.lab.placement import Placement
-from graftlab.executors.multihost.lab.tunnels import OVERHEAD
+from graftlab.executors.multihost.lab.clocks import ClockOffset, ClockSample
+from graftlab.executors.multihost.lab.tunnels import OVERHEAD, Placement
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.measure.case import UnderlayReview
 from graftlab.plan import CasePlan, Network

@@ -5,26 +5,66 @@ machine gains no device, address or route, and the tunnel goes when the link nam
 """
 
 import os
+import random
 import socket
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.executors.multihost.lab.placement import Endpoint, Placement
+from graftlab.executors.multihost.cut import Cut
 from graftlab.lab.context import BuildContext
 from graftlab.lab.nodes.networking import peer_ifindex
 from graftlab.linux import devices, sockets
 from graftlab.linux.libbpf import BpfProgram
 from graftlab.linux.netlink import U32, rtm
 from graftlab.linux.netns import entered, open_current
+from graftlab.plan import Network
 from graftlab.plan.model import Hop
 
+_IDENTIFIERS = range(1, 1 << 24)
 ETHERNET_BYTES = 14
 OVERHEAD = {4: 50, 6: 70}  # by the underlay's IP version: IP, UDP, VXLAN and the inner Ethernet
 _FIRST_CLOCK_INDEX = 2  # after loopback, and below the links' ifindexes
 _GROUP = 1  # a device group, which the kernel removes in one step
 _SENT, _FAILED, _DROPPED = 9, 10, 11  # columns of /proc/net/dev
 _MTU_OPTIONS = {4: (socket.IPPROTO_IP, sockets.IP_MTU), 6: (socket.IPPROTO_IPV6, sockets.IPV6_MTU)}
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Where a machine's tunnels end."""
+
+    name: str
+    address: IPv4Address | IPv6Address
+    port: int
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A machine's number is its index in `machines`. The first is the leader."""
+
+    machines: tuple[Endpoint, ...]
+    cut: Cut
+    link_vnis: Mapping[int, int]  # by cut link
+    clock_vnis: Mapping[frozenset[int], int]  # by pair of machines that compare clocks
+
+
+def make_placement(network: Network, machines: Sequence[Endpoint], cut: Cut) -> Placement:
+    """Draws the VXLAN identifiers without a seed, to keep even two labs of one spec apart."""
+    pairs = {
+        frozenset(cut.machine_of[end] for end in network.links[n].spec.ends) for n in cut.links
+    }
+    pairs |= {frozenset((0, other)) for other in range(1, len(machines))}
+    vnis = iter(random.SystemRandom().sample(_IDENTIFIERS, len(cut.links) + len(pairs)))
+    return Placement(
+        tuple(machines),
+        cut,
+        {link: next(vnis) for link in cut.links},
+        {pair: next(vnis) for pair in pairs},
+    )
 
 
 def bound_to(own: Endpoint) -> socket.socket:

@@ -1,1 +1,0 @@
-"""An executor in another process: a VM's guest, or the child of a Dask worker."""
