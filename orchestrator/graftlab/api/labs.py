@@ -43,9 +43,8 @@ class Lab:
         self._live = live
         self._stack = stack
         self.name: str = live.name
-        self.nodes: Mapping[str, str] = {
-            node["name"]: node["role"] for node in live.description["nodes"]
-        }
+        nodes = live.description["nodes"]
+        self.nodes: Mapping[str, str] = {node["name"]: node["role"] for node in nodes}
         self.flows: tuple[Flow, ...] = tuple(
             Flow(**{**flow, "receivers": tuple(flow["receivers"])})
             for flow in cast(list[dict[str, Any]], live.description["flows"])
@@ -53,11 +52,9 @@ class Lab:
 
     def address(self, node: str) -> str:
         """Returns the node's loopback address, or else that of its first interface."""
-        address = self._live.node(node)["address"]
-        if address is None:
-            raise SpecError.at(
-                Location(self.name), f"{node} has no address, as it is a switch or has no link"
-            )
+        if (address := self._live.node(node)["address"]) is None:
+            message = f"{node} has no address, as it is a switch or has no link"
+            raise SpecError.at(Location(self.name), message)
         return address
 
     def popen(self, node: str, argv: Command, **options: Any) -> "subprocess.Popen[Any]":

@@ -73,9 +73,8 @@ class Result:
         try:
             frame: DataFrame = pq.read_table(files_of(self._stored) or path).to_pandas()
         except FileNotFoundError:
-            raise SpecError.at(
-                Location(str(path)), "is missing; it is written when an experiment ends"
-            ) from None
+            message = "is missing; it is written when an experiment ends"
+            raise SpecError.at(Location(str(path)), message) from None
         except (OSError, ValueError) as error:
             raise SpecError.at(Location(str(path)), f"cannot be read: {error}") from None
         return frame

@@ -49,9 +49,8 @@ def run(
     changes = {**(settings or {}), **{k: v for k, v in keys.items() if v is not None}}
     model = model_of(spec, changes)
     if not isinstance(model, Experiment):
-        raise SpecError.at(
-            model.where, "a testbed has nothing to measure; run an experiment, or use open_lab()"
-        )
+        message = "a testbed has nothing to measure; run an experiment, or use open_lab()"
+        raise SpecError.at(model.where, message)
     study = prepare(model, [case] if isinstance(case, str) else case)
     for problem in choice.warnings(study):
         log.warning("%s", problem)

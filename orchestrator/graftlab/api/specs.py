@@ -63,10 +63,8 @@ def _as_yaml(key: str, value: object) -> str:
             return other.tolist()
         if isinstance(other, os.PathLike):
             return os.fspath(other)
-        raise SpecError.at(
-            Location(key),
-            f"a {type(other).__name__} is no value; give text, a number, a list or a dict",
-        )
+        message = f"a {type(other).__name__} is no value; give text, a number, a list or a dict"
+        raise SpecError.at(Location(key), message)
 
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=plain)
 

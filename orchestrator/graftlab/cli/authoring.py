@@ -31,6 +31,7 @@ Jitter = Annotated[str | None, _link_option("T", "A jitter such as 1ms")]
 Loss = Annotated[str | None, _link_option("P", "A loss such as 0.1%")]
 Queue = Annotated[str | None, _link_option("N", "A queue length in packets")]
 Hosts = Annotated[bool, typer.Option("--hosts", help="Attach a host to each router.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The target folder.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write this new file instead of printing.")
 ]
@@ -52,10 +53,8 @@ def new(
 
     is_path = name.lower().endswith((".yaml", ".yml"))
     if not name.isprintable() or not (is_path or (name.strip(". ") and "/" not in name)):
-        raise SpecError.at(
-            Location("new"),
-            f"{quote(name)} cannot name a file; give a plain name, or a path that ends in .yaml",
-        )
+        fix = "give a plain name, or a path that ends in .yaml"
+        raise SpecError.at(Location("new"), f"{quote(name)} cannot name a file; {fix}")
     path = Path(name) if is_path else Path("experiments", f"{name}.yaml")
     save_spec(path, "experiment", starter() if testbed is None else _starter_on(testbed, path))
     word = shlex.quote(str(path))
@@ -173,11 +172,7 @@ def list_() -> None:
         print_table(TextTable(kind.capitalize(), header, (False,) * 3, lines))
 
 
-def schema(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The target folder.")] = Path(
-        "schema"
-    ),
-) -> None:
+def schema(folder: Folder = Path("schema")) -> None:
     """Write the JSON Schemas that editors use to complete and check specs."""
     from graftlab.cli.spec_files import save_schema
 

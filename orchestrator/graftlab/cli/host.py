@@ -47,11 +47,8 @@ def doctor() -> None:
 
     parts, capabilities = examine_host()
     show("This host", ("part", "works", "detail"), [(p.name, p.state, p.detail) for p in parts])
-    show(
-        "What it can run",
-        ("setting", "runs", "lacks"),
-        [(each.name, each.state, ", ".join(each.lacking)) for each in capabilities],
-    )
+    rows = [(each.name, each.state, ", ".join(each.lacking)) for each in capabilities]
+    show("What it can run", ("setting", "runs", "lacks"), rows)
     if missing := [part for part in parts if part.fixes]:
         out.print("To get what is missing (as root; package names are Debian's)", style="bold")
         for part in missing:

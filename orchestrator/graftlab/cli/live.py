@@ -5,6 +5,7 @@ import os
 import shlex
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -114,14 +115,8 @@ def capture(
         link = lab.link(first, second)
         output = _open_output(write)
         stack.callback(os.close, output)
-        missed = stream_link(
-            lab,
-            link,
-            output,
-            count=count,
-            seconds=seconds,
-            on_listening=lambda: say(f"Capturing on {link['title']}; Ctrl-C stops."),
-        )
+        announce = partial(say, f"Capturing on {link['title']}; Ctrl-C stops.")
+        missed = stream_link(lab, link, output, count=count, seconds=seconds, on_listening=announce)
     if missed:
         say(f"warning: {missed} frames are missing, as they were read too slowly", "yellow")
 
@@ -143,18 +138,15 @@ def _open_output(path: Path | None) -> int:
 
     if path is None or str(path) == "-":
         if sys.stdout.isatty():
-            raise SpecError.at(
-                Location("capture"),
-                "pcap is not for a terminal; add `| wireshark -k -i -`, `| tshark -r -` or -w FILE",
-            )
+            fix = "add `| wireshark -k -i -`, `| tshark -r -` or -w FILE"
+            raise SpecError.at(Location("capture"), f"pcap is not for a terminal; {fix}")
         return os.dup(sys.stdout.fileno())
     is_new = not os.path.lexists(path)
     try:
         output = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
     except OSError as error:
-        raise SpecError.at(
-            Location(str(path)), f"cannot be written: {error.strerror}; name another file"
-        ) from None
+        message = f"cannot be written: {error.strerror}; name another file"
+        raise SpecError.at(Location(str(path)), message) from None
     if is_new:
         give_to_caller(path)
     return output

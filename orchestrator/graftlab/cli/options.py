@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 Spec = Annotated[
-    str,
-    typer.Argument(metavar="SPEC", help="A YAML file, or the name of a shipped experiment."),
+    str, typer.Argument(metavar="SPEC", help="A YAML file, or the name of a shipped experiment.")
 ]
 Settings = Annotated[
     list[str] | None,

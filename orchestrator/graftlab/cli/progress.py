@@ -26,9 +26,8 @@ class TerminalProgress(Observer):
     def began(self, manifest: Manifest, trials: int) -> None:
         chosen = ", ".join(f"{part} {engine}" for part, engine in manifest.engines.items())
         runs = "1 run" if trials == 1 else f"{trials} runs"
-        say(
-            f"{manifest.name}: {runs} of {manifest.duration_s:g} s on {manifest.backend} ({chosen})"
-        )
+        runs += f" of {manifest.duration_s:g} s"
+        say(f"{manifest.name}: {runs} on {manifest.backend} ({chosen})")
         self._total = trials
         self._bar.start()
 

@@ -16,12 +16,7 @@ _COMMANDS = {
     "help": "help prints this; a line that ends in ? lists what may come next",
     "exit": "exit leaves, as Ctrl-D does",
 }
-_MODE_COMMANDS = (
-    ["configure"],
-    ["configure", "terminal"],
-    ["conf", "t"],
-    ["end"],
-)  # these are ignored
+_IGNORED_COMMANDS = (["configure"], ["configure", "terminal"], ["conf", "t"], ["end"])
 _OTHER_NAMES = {
     **dict.fromkeys(("running-configuration", "configuration", "config"), "running-config"),
     "multicast": "grafts",
@@ -45,7 +40,7 @@ class Shell:
         self._number += 1
         words = split(line)
         lowered = [word.lower() for word in words]
-        if not words or lowered in _MODE_COMMANDS:
+        if not words or lowered in _IGNORED_COMMANDS:
             return
         if any(map(UNREADABLE.search, words)):
             self._error(self._number, NOT_UTF8)

@@ -70,9 +70,8 @@ def run(
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
 
-    choice = ExecutorChoice(
-        backend.value, inside.value if inside else None, cluster, inventory, from_flags=True
-    )
+    in_vm = inside.value if inside else None
+    choice = ExecutorChoice(backend.value, in_vm, cluster, inventory, from_flags=True)
     flags = {"duration": duration, "repeat": repeat, "seed": seed}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     study = prepare(load_experiment(spec, overrides), case or ())

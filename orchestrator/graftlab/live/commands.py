@@ -34,23 +34,17 @@ def spawn(
 ) -> "subprocess.Popen[Any]":
     """Starts the command, or a shell if `argv` is empty, as our child. The options are Popen's."""
     nsenter = find_tool("nsenter", "util-linux")
-    handle_pid = lab.ask("enter", node=lab.node(node)["name"])
+    pid = lab.ask("enter", node=lab.node(node)["name"])  # of the node's namespace handle
     folder = options.pop("cwd", None)
     try:
         directory = Path(folder or ".").absolute()
-        has_own_files = lab.description["backend"] != "netns"
-        if (
-            has_own_files
-            and not folder
-            and not Path(f"/proc/{handle_pid}/root{directory}").is_dir()
-        ):
+        in_container = lab.description["backend"] != "netns"
+        if in_container and not folder and not Path(f"/proc/{pid}/root{directory}").is_dir():
             directory = Path("/")
-        enter = [nsenter, f"--target={handle_pid}", "--mount", "--uts", "--ipc", "--net", "--"]
+        enter = [nsenter, f"--target={pid}", "--mount", "--uts", "--ipc", "--net", "--"]
         command = [*enter, "/bin/sh", "-c", _SCRIPT, "graftlab", directory, *argv]
-        with (
-            Path(f"/proc/{handle_pid}/ns/pid").open("rb") as pids,
-            entered(pids.fileno(), NamespaceType.PID),
-        ):
+        pids = Path(f"/proc/{pid}/ns/pid")
+        with pids.open("rb") as held, entered(held.fileno(), NamespaceType.PID):
             return subprocess.Popen(command, **options)
     except OSError as error:
         raise HostError(f"cannot start a command on {node}: {error.strerror}") from None

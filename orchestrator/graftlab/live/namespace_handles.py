@@ -64,9 +64,8 @@ class NamespaceHandle:
                 end = theirs.fileno()
                 self._child = subprocess.Popen(argv, stdin=end, stdout=end, stderr=end)
             self._channel.sendall(f"{hosts}\n".encode())
-            said, credentials, _, _ = self._channel.recvmsg(
-                4096, socket.CMSG_SPACE(CREDENTIALS.size)
-            )
+            room = socket.CMSG_SPACE(CREDENTIALS.size)
+            said, credentials, _, _ = self._channel.recvmsg(4096, room)
         except OSError as error:
             said = str(error).encode()
         if said != _READY:

@@ -62,12 +62,10 @@ def plan_live_lab(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
         match = replace(match, protocol=protocol, source_port=source_port, destination_port=port)
         return replace(rule, match=match)
 
-    setups = {
-        name: replace(
-            setup, config=replace(setup.config, filters=tuple(map(loosened, setup.config.filters)))
-        )
-        for name, setup in planned.setups.items()
-    }
+    setups = {}
+    for name, setup in planned.setups.items():
+        config = replace(setup.config, filters=tuple(map(loosened, setup.config.filters)))
+        setups[name] = replace(setup, config=config)
     flows = [_flow_entry(each, ports[_key(each)][0]) for each in planned.streams]
     # The case's other warnings are about the load of a probe, which a live lab does not have.
     warnings = {*spec.warnings, *plan.network.warnings, *planned.unreachable}

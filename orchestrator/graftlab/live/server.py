@@ -37,10 +37,8 @@ def claim_name(name: str, *, exact: bool) -> tuple[str, socket.socket]:
             listener.listen()
             return candidate, listener
     listener.close()
-    raise SpecError.at(
-        Location("--name"),
-        f"a lab named {quote(name)} is up already; take it down, or choose another name",
-    )
+    message = f"a lab named {quote(name)} is up already; take it down, or choose another name"
+    raise SpecError.at(Location("--name"), message)
 
 
 class ControlServer:
@@ -123,9 +121,8 @@ class ControlServer:
             self._handles.pop(node).close()
         if node not in self._handles:
             hosts = hosts_file(self.description["nodes"], has_ipv6=lab.case.ipv6)
-            self._handles[node] = NamespaceHandle(
-                lab.nodes, node, hosts, in_container=self._in_containers
-            )
+            handle = NamespaceHandle(lab.nodes, node, hosts, in_container=self._in_containers)
+            self._handles[node] = handle
         return self._handles[node]
 
     def _track_client(self, pid: int) -> None:

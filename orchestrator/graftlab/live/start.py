@@ -32,10 +32,8 @@ class LabRequest:
     def __post_init__(self) -> None:
         name = "lab" if self.name is None else self.name
         if name.split() != [name] or not name.isprintable() or name[0] == "-":
-            raise SpecError.at(
-                Location("--name"),
-                "a lab's name is one word of printable characters, with no - in front",
-            )
+            message = "a lab's name is one word of printable characters, with no - in front"
+            raise SpecError.at(Location("--name"), message)
 
 
 @contextmanager
@@ -63,6 +61,7 @@ def started(request: LabRequest, say: Callable[[str], None], *, detach: bool) ->
             output = log.read().decode(errors="replace").strip()
             return HostError("the lab ended before it was ready" + (output and f":\n{output}"))
 
+        detached = False
         try:
             name = Caller(channel, stopped).request(request, say)
             with find_lab(name) as lab:
@@ -70,13 +69,8 @@ def started(request: LabRequest, say: Callable[[str], None], *, detach: bool) ->
                 if detach:
                     channel.send(DETACH)
                     threading.Thread(target=owner.wait, daemon=True).start()
-                    return
-        except BaseException:
-            _end(owner)
-            raise
-        _end(owner)
-
-
-def _end(owner: "subprocess.Popen[bytes]") -> None:
-    owner.terminate()
-    owner.wait()
+                    detached = True
+        finally:
+            if not detached:
+                owner.terminate()
+                owner.wait()

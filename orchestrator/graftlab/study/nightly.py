@@ -68,11 +68,8 @@ class Nightly:
     def _outcome(self, spec: str, name: str, folder: Path) -> ExperimentOutcome:
         status, messages = self._run(spec, folder)
         result = read_result(folder) if status in (0, 1) and (folder / MANIFEST).exists() else None
-        if (
-            not result
-            or result.manifest.status != "complete"
-            or bool(status) != bool(result.misses)
-        ):
+        agrees = result and bool(status) == bool(result.misses)
+        if not result or result.manifest.status != "complete" or not agrees:
             why = (f"graftlab run ended with status {status}", *messages[-_LAST_LINES:])
             return ExperimentOutcome(name, "error", 2 if status == 2 else 3, 0, why)
 

@@ -94,9 +94,8 @@ class DaskExecutor:
                 except _WorkerLostError:
                     losses[id(trial)] += 1
                     if losses[id(trial)] == _MOST_LOSSES:
-                        raise HostError(
-                            f"case {case} has lost {_MOST_LOSSES} workers; see their logs"
-                        ) from None
+                        message = f"case {case} has lost {_MOST_LOSSES} workers; see their logs"
+                        raise HostError(message) from None
                     self._say(f"Worker {task.worker} was lost; case {case} is run again.")
                     waiting.appendleft(trial)
                 else:
@@ -116,9 +115,8 @@ class DaskExecutor:
     def _submit(self, address: str, function: Callable[..., object], *arguments: object) -> _Task:
         """Pins the task to one worker, or else Dask could put two runs on one machine."""
         call = pickle.dumps((function, self.settings, arguments))
-        return _Task(
-            address, self._client.submit(worker.perform, call, workers=[address], pure=False)
-        )
+        future = self._client.submit(worker.perform, call, workers=[address], pure=False)
+        return _Task(address, future)
 
     def _outcome(self, task: _Task) -> Returned | Raised | None:
         from distributed import KilledWorker
@@ -150,9 +148,8 @@ class DaskExecutor:
         except (OSError, RuntimeError, AttributeError) as error:  # Dask raises any of these
             raise HostError(f"the cluster's scheduler was lost: {error}") from None
         if new := [each for each in addresses if each not in self._machines]:
-            for address, found in self._client.run(
-                identify, workers=new, on_error="ignore"
-            ).items():
+            answers = self._client.run(identify, workers=new, on_error="ignore")
+            for address, found in answers.items():
                 self._machines[address], version = found
                 if version != __version__:
                     raise HostError(
@@ -195,10 +192,8 @@ def open_cluster(
             raise HostError("a tls:// address needs certificates in Dask's configuration")
         client: Any = cast(Any, Client)(**where, timeout=_CONNECT_S, set_as_default=False)
     except (ValueError, KeyError, TypeError) as error:
-        raise SpecError.at(
-            Location("--cluster"),
-            f"{address!r} is no scheduler's address ({error}); write one like tcp://HOST:8786",
-        ) from None
+        message = f"{address!r} is no scheduler's address ({error}); write one like tcp://HOST:8786"
+        raise SpecError.at(Location("--cluster"), message) from None
     except (OSError, RuntimeError) as error:
         raise HostError(f"cannot reach the Dask scheduler: {error}") from None
     with client:

@@ -49,9 +49,8 @@ def machines_of(found: Sequence[Facts], where: Location) -> list[Machine]:
     if len({each.port for each in ends}) > 1:
         problems.error(where, "the machines differ in graftlab_port; give them all the same")
     if len({each.address.version for each in ends}) > 1:
-        problems.error(
-            where, "some addresses are IPv4 and some IPv6; set graftlab_address to one kind"
-        )
+        fix = "set graftlab_address to one kind"
+        problems.error(where, f"some addresses are IPv4 and some IPv6; {fix}")
     problems.raise_if_any()
     return machines
 

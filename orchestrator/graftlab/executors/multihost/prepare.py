@@ -83,9 +83,8 @@ def check_file(inventory: Path) -> None:
         with suppress(OSError), inventory.open("rb") as file:
             start = file.read(4)
     if start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        raise SpecError.at(
-            where, "Ansible cannot read a byte-order mark; save the file as UTF-8 without one"
-        )
+        message = "Ansible cannot read a byte-order mark; save the file as UTF-8 without one"
+        raise SpecError.at(where, message)
 
 
 def _write_play(folder: Path, extras: Collection[str]) -> None:

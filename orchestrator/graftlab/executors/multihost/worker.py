@@ -68,13 +68,12 @@ class Worker:
         """Runs one partition. `logs` is the study's folder for logs, which errors should name."""
         with leftovers.scratch_folder() as scratch:
             captures = scratch / "captures" if capture else None
+            own_logs = scratch / "logs"
             try:
-                result = run_partition(
-                    plan, placement, own, self, captures, scratch / "logs", rpc.notify
-                )
+                result = run_partition(plan, placement, own, self, captures, own_logs, rpc.notify)
             except HostError as error:
-                self._send_files(scratch / "logs")
-                raise HostError(str(error).replace(str(scratch / "logs"), logs)) from None
+                self._send_files(own_logs)
+                raise HostError(str(error).replace(str(own_logs), logs)) from None
             self._send_files(scratch / "captures")
         return result
 

@@ -114,15 +114,13 @@ def _add_modules(kernel: Kernel, folder: Path) -> list[str]:
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(kernel.modules / files[name][0], copy)
 
-    kept = with_dependencies(
-        [*early, *(name for name in files if _is_for_networking(files[name][0]))]
-    )
+    networking = (name for name in files if _is_for_networking(files[name][0]))
+    kept = with_dependencies([*early, *networking])
     dependencies = (f"{files[name][0]}: {' '.join(files[name][1:])}\n" for name in kept)
     (folder / "modules.dep").write_text("".join(dependencies))
     aliases = (kernel.modules / "modules.alias").read_text().splitlines(keepends=True)
-    (folder / "modules.alias").write_text(
-        "".join(line for line in aliases if module_name(line.split()[-1]) in kept)
-    )
+    kept_aliases = (line for line in aliases if module_name(line.split()[-1]) in kept)
+    (folder / "modules.alias").write_text("".join(kept_aliases))
     return early
 
 

@@ -86,9 +86,8 @@ def find_kernel() -> Kernel | None:
 def fetch_kernel() -> None:
     """Unpacks the package into the cache. Nothing is installed, so it needs no root."""
     if not shutil.which("apt-get"):
-        raise HostError(
-            f"only apt can fetch a kernel; install one with the modules {', '.join(_NEEDED)}"
-        )
+        modules = ", ".join(_NEEDED)
+        raise HostError(f"only apt can fetch a kernel; install one with the modules {modules}")
     target = _cache()
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
@@ -96,9 +95,8 @@ def fetch_kernel() -> None:
         def run(*argv: str | Path) -> str:
             done = subprocess.run(argv, cwd=scratch, capture_output=True, text=True)
             if done.returncode:
-                raise HostError(
-                    f"cannot fetch a kernel (has `apt-get update` been run?): {done.stderr.strip()}"
-                )
+                why = done.stderr.strip()
+                raise HostError(f"cannot fetch a kernel (has `apt-get update` been run?): {why}")
             return done.stdout
 
         named = re.search(r"linux-image-(\d\S+)", run("apt-cache", "depends", _PACKAGE))

@@ -99,9 +99,8 @@ class _RouteFixer:
         )
         self._change(replacement)
         if self._ipv6:
-            chosen = requests.next_hop(
-                hop.ifindex, hop.mtu + room, IPv6Address(self._ipv6 + via.packed)
-            )
+            via6 = IPv6Address(self._ipv6 + via.packed)
+            chosen = requests.next_hop(hop.ifindex, hop.mtu + room, via6)
             self._change(self._counterpart(route, chosen))
 
     def _counterpart(self, route: RouteMessage, hop: bytes = b"") -> NetlinkRequest:

@@ -35,9 +35,7 @@ class FrrRouting:
         """The routers' interfaces must be up, with their addresses."""
         self._context, self._nodes = context, nodes
         self._protocol = context.engines.routing
-        self._routers = [
-            name for name, node in context.local_nodes.items() if node.spec.role.is_router
-        ]
+        self._routers = [name for name, n in context.local_nodes.items() if n.spec.role.is_router]
         self._daemon = daemons.DAEMONS[self._protocol]
         self._roster = daemons.DaemonSet(context)
 
@@ -58,10 +56,8 @@ class FrrRouting:
 
     def await_routes(self) -> None:
         context = self._context
-        goals = {
-            name: ExpectedRoutes(context.network, name, context.case.setups[name])
-            for name in self._routers
-        }
+        network, setups = context.network, context.case.setups
+        goals = {name: ExpectedRoutes(network, name, setups[name]) for name in self._routers}
         limit_s = CONVERGENCE_S + self._allowance_s()
         fewest, watchdog = len(goals), Watchdog(limit_s)
         while missing := self._missing(goals):

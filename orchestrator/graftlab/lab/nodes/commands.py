@@ -23,15 +23,9 @@ def run_commands(nodes: Nodes, node: Node) -> None:
         try:
             done = nodes.run(node.name, ["sh", "-c", _WRAPPER, str(number), command], PATIENCE_S)
         except subprocess.TimeoutExpired:
-            raise SpecError.at(
-                node.where,
-                f"{subject} did not end within {PATIENCE_S:.0f} s; "
-                "to leave it running, put & after it",
-            ) from None
+            why = f"did not end within {PATIENCE_S:.0f} s; to leave it running, put & after it"
+            raise SpecError.at(node.where, f"{subject} {why}") from None
         if done.returncode:
             output = (done.stdout + done.stderr).strip()
-            raise SpecError.at(
-                node.where,
-                f"{subject} failed with exit status {done.returncode}"
-                + (f": {output}" if output else ""),
-            )
+            message = f"{subject} failed with exit status {done.returncode}"
+            raise SpecError.at(node.where, f"{message}: {output}" if output else message)

@@ -70,11 +70,7 @@ def _circuit(network: Network, interface: InterfacePlan) -> Circuit:
 
 
 def _peers(network: Network, interface: InterfacePlan) -> list[Adjacency]:
-    return [
-        adjacency
-        for adjacency in network.paths.gateways(interface.node)
-        if adjacency.interface is interface
-    ]
+    return [each for each in network.paths.gateways(interface.node) if each.interface is interface]
 
 
 def exports(network: Network, router: str) -> list[Export]:
@@ -122,9 +118,7 @@ def problems(network: Network, protocol: str) -> Iterator[Problem]:
                 yield _too_costly(node.spec.where, name, each.cost, _MAX_EXPORT_COST)
         for interface in node.interfaces:
             where = network.links[interface.hop.link].spec.where
-            costs = {
-                adjacency.cost: adjacency.peer.node for adjacency in _peers(network, interface)
-            }
+            costs = {each.cost: each.peer.node for each in _peers(network, interface)}
             if len(costs) > 1:
                 found = ", ".join(f"{cost} to {peer}" for cost, peer in costs.items())
                 yield Problem(
@@ -137,8 +131,5 @@ def problems(network: Network, protocol: str) -> Iterator[Problem]:
 
 
 def _too_costly(where: Location, protocol: str, cost: int, most: int) -> Problem:
-    return Problem(
-        where,
-        f"a metric of {cost} is more than {protocol} can carry; "
-        f"use at most {most}, or routing: static",
-    )
+    fix = f"use at most {most}, or routing: static"
+    return Problem(where, f"a metric of {cost} is more than {protocol} can carry; {fix}")

@@ -32,11 +32,8 @@ def kernel_drops(failed: Container[str] = ()) -> Counter[str]:
     The `failed` interfaces have lost their carrier at some time, so their drops are not `backlog`.
     """
     drops: Counter[str] = Counter()
-    rows = [
-        line.split()
-        for name in ("snmp", "netstat")
-        for line in (_NET / name).read_text().splitlines()
-    ]
+    texts = ((_NET / name).read_text() for name in ("snmp", "netstat"))
+    rows = [line.split() for text in texts for line in text.splitlines()]
     for names, values in zip(rows[::2], rows[1::2], strict=True):
         for name, value in zip(names, values, strict=True):
             if reason := _REASONS.get((names[0], name)):

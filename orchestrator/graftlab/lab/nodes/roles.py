@@ -105,11 +105,8 @@ def _run_order(name: str) -> list[str]:
 @cache
 def _templates(role: Role) -> tuple[Template, ...]:
     """Each role brings fragments of the configuration, which join in the order of their names."""
-    paths = [
-        path
-        for name in _run_order(role.value)
-        for path in ROLES.glob(f"{name}/templates/[0-9]*.j2")
-    ]
+    names = _run_order(role.value)
+    paths = [path for name in names for path in ROLES.glob(f"{name}/templates/[0-9]*.j2")]
     return tuple(map(_compile, sorted(paths, key=lambda path: path.name)))
 
 

@@ -70,9 +70,7 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
 def buffer_options() -> list[object]:
     """Asks for buffers that outlast a stall, but no more than allowed: iperf3 would give up."""
     with suppress(FileNotFoundError):  # an older kernel hides these from a container
-        limits = (
-            int(Path(f"/proc/sys/net/core/{direction}mem_max").read_text()) for direction in "rw"
-        )
+        limits = (int(Path(f"/proc/sys/net/core/{each}mem_max").read_text()) for each in "rw")
         return ["--window", min(_MOST_BUFFER_BYTES, *limits)]
     return []
 

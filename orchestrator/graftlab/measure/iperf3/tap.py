@@ -11,16 +11,7 @@ from numpy.typing import NDArray
 
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
-from graftlab.linux.sockets import (
-    ETH_P_ALL,
-    IF_EQUAL,
-    IF_GREATER,
-    LOAD_BYTE,
-    LOAD_HALF,
-    LOAD_WORD,
-    RETURN,
-    SOL_PACKET,
-)
+from graftlab.linux.sockets import IF_EQUAL, IF_GREATER, LOAD_BYTE, LOAD_HALF, LOAD_WORD, RETURN
 from graftlab.measure.probe import IP_HEADER_BYTES, gap_ns
 from graftlab.plan.model import Stream
 from graftlab.spec.model import Family, TransportProtocol
@@ -49,13 +40,7 @@ def _tests_of_ip(stream: Stream) -> tuple[_Test, ...]:
         return (
             (LOAD_BYTE, 0, 0xF0, IF_EQUAL, 0x60),
             (LOAD_BYTE, 6, _ALL_BITS, IF_EQUAL, protocol.number),
-            (
-                LOAD_WORD,
-                20,
-                _ALL_BITS,
-                IF_EQUAL,
-                int(stream.source),
-            ),  # its IPv6 counterpart ends so
+            (LOAD_WORD, 20, _ALL_BITS, IF_EQUAL, int(stream.source)),  # its IPv6 form ends so
             (LOAD_HALF, 4, _ALL_BITS, IF_GREATER, _GREETING[protocol]),
         )
     return (
@@ -83,7 +68,7 @@ def _program(stream: Stream, further: Sequence[_Test]) -> list[sockets.Instructi
 
 def _open(namespace: int, stream: Stream, *further: _Test) -> socket.socket:
     with entered(namespace):
-        sock = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ALL))
+        sock = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(sockets.ETH_P_ALL))
     sockets.attach_filter(sock, _program(stream, further))
     return sock
 
@@ -98,7 +83,7 @@ class Tap:
 
     def take(self) -> int:
         """Counts the packets since the last call, even those that the socket had no room for."""
-        statistics = self._socket.getsockopt(SOL_PACKET, sockets.PACKET_STATISTICS, 8)
+        statistics = self._socket.getsockopt(sockets.SOL_PACKET, sockets.PACKET_STATISTICS, 8)
         return int(struct.unpack("II", statistics)[0])
 
     def close(self) -> None:

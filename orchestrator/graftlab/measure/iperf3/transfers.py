@@ -13,13 +13,8 @@ from graftlab.errors import HostError
 from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import entered
-from graftlab.measure.iperf3.program import (
-    Iperf3Process,
-    Json,
-    client_options,
-    header_bytes,
-    server_options,
-)
+from graftlab.measure.iperf3 import program
+from graftlab.measure.iperf3.program import Iperf3Process, Json
 from graftlab.measure.iperf3.tap import DepartureSampler, Tap
 from graftlab.plan import Network
 from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
@@ -53,7 +48,7 @@ class Transfer:
     @property
     def full_packets(self) -> float:
         """The number of full packets that the payload which the server read would fill."""
-        payload = self.size - header_bytes(self.stream.flow)
+        payload = self.size - program.header_bytes(self.stream.flow)
         return float(self.server["end"]["sum_received"]["bytes"] / payload)
 
     @property
@@ -98,15 +93,15 @@ class Iperf3Pair:
             self._sampler = stack.enter_context(closing(sampler))
         self._programs: dict[str, Iperf3Process] = {}
         if self._receives:
-            self._launch(self._receiver, "server", server_options(stream))
+            self._launch(self._receiver, "server", program.server_options(stream))
         self.began = None if self._sends else 0.0
 
     def _tap(self, node: str) -> Tap:
         return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
 
     def _launch(self, node: str, role: str, options: Sequence[object]) -> None:
-        program = Iperf3Process(self._lab, node, f"{self.name}: the {role}", options)
-        self._programs[role] = self._stack.enter_context(closing(program))
+        process = Iperf3Process(self._lab, node, f"{self.name}: the {role}", options)
+        self._programs[role] = self._stack.enter_context(closing(process))
 
     def listening(self) -> bool:
         return self._server_has(_LISTENING)
@@ -130,7 +125,7 @@ class Iperf3Pair:
 
     def connect(self, duration_ns: int) -> None:
         if self._sends:
-            options = client_options(self.stream, self._size, duration_ns)
+            options = program.client_options(self.stream, self._size, duration_ns)
             self._launch(self.stream.sender, "client", options)
 
     def forget_stragglers(self) -> None:
@@ -150,11 +145,11 @@ class Iperf3Pair:
 
     def transfer(self) -> Transfer | None:
         """Gives None until both ends have finished. A crash is reported before its peer's error."""
-        for program in filter(Iperf3Process.signalled, self._programs.values()):
-            program.result()
+        for process in filter(Iperf3Process.signalled, self._programs.values()):
+            process.result()
         if self._sampler:
             self._sampler.read()
-        reports = {role: program.result() for role, program in self._programs.items()}
+        reports = {role: process.result() for role, process in self._programs.items()}
         client, server = reports.get("client", {}), reports.get("server", {})
         if client is None or server is None or self.began is None:
             return None
@@ -173,9 +168,8 @@ class Iperf3:
         self._sending = Stopwatch()
         tcp = any(each.flow.protocol is TransportProtocol.TCP for each in self._streams)
         self._lasts_s = whole_seconds(duration_ns) if tcp else duration_ns / 1e9
-        self._handshake_s = _ROUND_TRIPS * max(
-            (_round_trip_s(lab.network, each) for each in self._streams), default=0.0
-        )
+        round_trips = (_round_trip_s(lab.network, each) for each in self._streams)
+        self._handshake_s = _ROUND_TRIPS * max(round_trips, default=0.0)
 
     def start(self) -> None:
         """Returns as soon as every stream is sending data."""

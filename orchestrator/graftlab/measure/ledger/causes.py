@@ -92,9 +92,8 @@ class CauseFinder:
                 lost &= ~packets
                 yield DropCause(crossing.start, reason, packets)
         # The emulator never sees frames sent without a carrier, or those that overflow its ring.
-        downtimes = [
-            s for s in self._counters.downtimes[crossing.start] if s.interface.hop == stream_hop.hop
-        ]
+        of_node = self._counters.downtimes[crossing.start]
+        downtimes = [each for each in of_node if each.interface.hop == stream_hop.hop]
         for cause in self._by_downtime(crossing.start, downtimes, lost):
             lost &= ~cause.packets
             yield cause
@@ -132,9 +131,8 @@ class CauseFinder:
         if packets and uncounted and crossing.copy_key:
             yield DropCause(node, "no-route" if role.is_router else "no-listener", packets)
         elif packets:
-            dead_end = (
-                crossing.copy_key and not crossing.children and node not in self._stream.receivers
-            )
+            is_leaf = crossing.copy_key and not crossing.children
+            dead_end = is_leaf and node not in self._stream.receivers
             yield DropCause(node, "no-route" if dead_end else UNATTRIBUTED, packets)
 
     def sent_between(self, since_ns: int, until_ns: int | None) -> Bits:
@@ -150,18 +148,15 @@ class CauseFinder:
         self, node: str, downtimes: Iterable[Downtime], packets: Bits
     ) -> Iterator[DropCause]:
         """Matches packets to downtimes: first exactly, then allowing for packets in flight."""
-        downtimes = sorted(
-            downtimes, key=lambda downtime: downtime.node is None
-        )  # a node's says more
+        downtimes = sorted(downtimes, key=lambda each: each.node is None)  # a node's says more
         for loosely in (False, True):
             for downtime in downtimes if packets else ():
                 early, late = (self._flight_ns, _NOTICING_NS) if loosely else (0, 0)
                 until_ns = downtime.until_ns and downtime.until_ns + late
                 if taken := packets & self.sent_between(downtime.since_ns - early, until_ns):
                     packets &= ~taken
-                    yield DropCause(
-                        downtime.node or node, NODE_DOWN if downtime.node else LINK_DOWN, taken
-                    )
+                    reason = NODE_DOWN if downtime.node else LINK_DOWN
+                    yield DropCause(downtime.node or node, reason, taken)
 
     def _role(self, node: str) -> Role:
         return self._network.nodes[node].spec.role

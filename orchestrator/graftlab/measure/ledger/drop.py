@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 
 LINK_DOWN, NODE_DOWN = "link-down", "node-down"
-JOINING, LEAVING, NOT_IN_TREE = (
-    "joining",
-    "leaving",
-    "not-in-tree",
-)  # no packet was dropped for these
+# No packet was dropped for these three.
+JOINING, LEAVING, NOT_IN_TREE = "joining", "leaving", "not-in-tree"
 UNATTRIBUTED = "unattributed"
 UNDERLAY = "underlay"  # between two machines of one lab
 UNTRACED = "untraced"  # iperf3's datagrams, which nothing follows on their way

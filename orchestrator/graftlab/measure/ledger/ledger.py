@@ -28,9 +28,7 @@ class Ledger:
 
 def account(network: Network, case: CasePlan, record: Record, periods: MembershipPeriods) -> Ledger:
     counters, crossings = DropCounters(record), crossings_by_stream(network, record.meter)
-    by_background = {
-        background: _DropTotals(network, record, counters) for background in (False, True)
-    }
+    by_background = {each: _DropTotals(network, record, counters) for each in (False, True)}
     for stream in sorted(case.probed, key=lambda stream: stream.flow.background):
         by_background[stream.flow.background].add(stream, crossings[stream.id], periods)
     drops, background = (tuple(totals.drops()) for totals in by_background.values())
@@ -75,14 +73,12 @@ class _DropTotals:
                 self._enter(cause, missing)
                 root.departed = root.arrived = root.arrived & ~cause.packets
             connect(self._network, root, crossings)
-            locator = LossLocator(
-                self._network, stream, [root, *crossings], received, causes.withholds
-            )
+            with_root = [root, *crossings]
+            locator = LossLocator(self._network, stream, with_root, received, causes.withholds)
             # Those who got nothing go first, to claim the dead ends that are theirs.
             for name in sorted(missing, key=lambda name: bool(received[name])):
-                known = _membership_causes(
-                    causes, name, periods.get((stream.id, name), ()), received[name]
-                )
+                own = periods.get((stream.id, name), ())
+                known = _membership_causes(causes, name, own, received[name])
                 if refusal := self._record.refusals.get((stream.id, name)):
                     known = [DropCause(*refusal, everything)]
                 self._follow(locator, name, missing[name] & root.departed, known, costs)

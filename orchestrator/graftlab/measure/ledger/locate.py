@@ -51,9 +51,7 @@ class LossLocator:
         for crossing in crossings:
             into[crossing.end].append(crossing)
         self._paths = {
-            name: self._path(
-                name, upstream((crossing, crossing.arrived & got) for crossing in into[name]), got
-            )
+            name: self._path(name, upstream((each, each.arrived & got) for each in into[name]), got)
             for name, got in received.items()
         }
         self._delivering = {crossing for crossing in crossings if crossing.serves}
@@ -94,14 +92,11 @@ class LossLocator:
             ends = [crossing for crossing in ends if crossing.end in distances]
         if not ends:
             return []
-        anchor = min(
-            ends,
-            key=lambda crossing: (
-                distances.get(crossing.end, inf),
-                bool(crossing.children),
-                self._anchors[crossing],
-            ),
-        )
+
+        def rank(each: Crossing) -> tuple[float, bool, int]:
+            return distances.get(each.end, inf), bool(each.children), self._anchors[each]
+
+        anchor = min(ends, key=rank)
         self._anchors[anchor] += 1
         return self._path(receiver, upstream([(anchor, anchor.departed)]), 0)
 

@@ -23,9 +23,8 @@ class MembershipPeriod:
     left: EventRecord | None  # None: it stayed to the end
 
 
-MembershipPeriods = Mapping[
-    tuple[int, str], tuple[MembershipPeriod, ...]
-]  # by stream and receiver; absent if all is due
+# By stream and receiver; absent if all is due.
+MembershipPeriods = Mapping[tuple[int, str], tuple[MembershipPeriod, ...]]
 
 
 def periods_of(

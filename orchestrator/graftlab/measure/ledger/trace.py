@@ -75,13 +75,10 @@ def connect(network: Network, root: Crossing, crossings: Sequence[Crossing]) -> 
             return (came.stream_hop.label, *came[1:]) == (went.stream_hop.label, *went[1:])
         return came.ttl == went.ttl + 1
 
-    waiting = sorted(
-        crossings, key=lambda crossing: (-crossing.ttl, -crossing.departed.bit_count())
-    )
+    waiting = sorted(crossings, key=lambda each: (-each.ttl, -each.departed.bit_count()))
     while waiting:
         if not sum(
-            _adopt(crossing, [p for p in into[crossing.start] if fits(p, crossing)])
-            for crossing in waiting
+            _adopt(each, [p for p in into[each.start] if fits(p, each)]) for each in waiting
         ):
             # Only the first that can: those after it may follow from it by the usual rule.
             loose = (_adopt(crossing, into[crossing.start]) for crossing in waiting)

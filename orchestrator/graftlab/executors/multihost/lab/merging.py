@@ -42,6 +42,7 @@ def merged(network: Network, case: CasePlan, records: Sequence[Record]) -> Recor
     meters, reports = [each.meter for each in records], [each.emulator for each in records]
     routers = _united(each.routers for each in records)
     sent = _united(each.sent for each in records)
+    events = zip(*(each.event_records for each in records), strict=True)
     return Record(
         sent={stream.id: sent[stream.id] for stream in case.probed},
         arrivals=_united(each.arrivals for each in records),
@@ -61,9 +62,7 @@ def merged(network: Network, case: CasePlan, records: Sequence[Record]) -> Recor
         link_drops=_united(each.link_drops for each in records),
         routers={name: routers[name] for name in network.nodes if name in routers},
         kernel_drops=_united(each.kernel_drops for each in records),
-        event_records=tuple(
-            map(_as_one, zip(*(each.event_records for each in records), strict=True))
-        ),
+        event_records=tuple(map(_as_one, events)),
         downtimes=tuple(downtime for each in records for downtime in each.downtimes),
         refusals=_united(each.refusals for each in records),
         tunnelled=records[0].tunnelled,

@@ -79,9 +79,8 @@ def _cuts(
             longest = max(end.device_mtu for each in network.links for end in each.interfaces)
             wanted = longest + OVERHEAD[placement.machines[a].address.version]
     title = "Links cut between machines" if len(rows) <= _MOST_CUTS_PRINTED else ""
-    return ResultTable(
-        "cuts", _CUTS, tuple(rows), title, _FRAGMENTS.format(wanted) if wanted else ""
-    )
+    note = _FRAGMENTS.format(wanted) if wanted else ""
+    return ResultTable("cuts", _CUTS, tuple(rows), title, note)
 
 
 def _disturbances(placement: Placement, reports: Sequence[MachineReport]) -> Iterator[str]:

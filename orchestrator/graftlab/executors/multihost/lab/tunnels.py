@@ -29,7 +29,7 @@ ETHERNET_BYTES = 14
 OVERHEAD = {4: 50, 6: 70}  # by the underlay's IP version: IP, UDP, VXLAN and the inner Ethernet
 _FIRST_CLOCK_INDEX = 2  # after loopback, and below the links' ifindexes
 _GROUP = 1  # a device group, which the kernel removes in one step
-_SENT, _FAILED, _DROPPED = 9, 10, 11  # columns of /proc/net/dev
+_GIVEN_COLUMNS = (9, 10, 11)  # of /proc/net/dev: frames sent, failed and dropped
 _MTU_OPTIONS = {4: (socket.IPPROTO_IP, sockets.IP_MTU), 6: (socket.IPPROTO_IPV6, sockets.IPV6_MTU)}
 
 
@@ -54,17 +54,12 @@ class Placement:
 
 def make_placement(network: Network, machines: Sequence[Endpoint], cut: Cut) -> Placement:
     """Draws the VXLAN identifiers without a seed, to keep even two labs of one spec apart."""
-    pairs = {
-        frozenset(cut.machine_of[end] for end in network.links[n].spec.ends) for n in cut.links
-    }
+    ends = (network.links[link].spec.ends for link in cut.links)
+    pairs = {frozenset(cut.machine_of[end] for end in both) for both in ends}
     pairs |= {frozenset((0, other)) for other in range(1, len(machines))}
     vnis = iter(random.SystemRandom().sample(_IDENTIFIERS, len(cut.links) + len(pairs)))
-    return Placement(
-        tuple(machines),
-        cut,
-        {link: next(vnis) for link in cut.links},
-        {pair: next(vnis) for pair in pairs},
-    )
+    link_vnis = {link: next(vnis) for link in cut.links}
+    return Placement(tuple(machines), cut, link_vnis, {pair: next(vnis) for pair in pairs})
 
 
 def bound_to(own: Endpoint) -> socket.socket:
@@ -110,10 +105,9 @@ class Tunnels:
             commands.append(self._command(peer_ifindex(remote), end.device_mtu, peer, vni))
         for pair, vni in placement.clock_vnis.items():
             for peer in pair - {own} if own in pair else ():
-                commands.append(
-                    self._command(_FIRST_CLOCK_INDEX + peer, self.largest_mtu, peer, vni)
-                )
-                self.clock_devices[peer] = _name(_FIRST_CLOCK_INDEX + peer)
+                index = _FIRST_CLOCK_INDEX + peer
+                commands.append(self._command(index, self.largest_mtu, peer, vni))
+                self.clock_devices[peer] = _name(index)
         self._make(commands)
 
         program = BpfProgram("tunnel", {"frames": len(self._ends) + 1})
@@ -129,13 +123,8 @@ class Tunnels:
         with entered(self._context.link_namespace):
             lines = Path("/proc/thread-self/net/dev").read_text().splitlines()[2:]
         rows = {name.strip(): rest.split() for name, rest in (each.split(":") for each in lines)}
-        return {
-            end.hop: sum(
-                int(rows[_name(self._index(end.hop))][column])
-                for column in (_SENT, _FAILED, _DROPPED)
-            )
-            for end in self._ends
-        }
+        own = {end.hop: rows[_name(self._index(end.hop))] for end in self._ends}
+        return {hop: sum(int(row[at]) for at in _GIVEN_COLUMNS) for hop, row in own.items()}
 
     def received(self) -> dict[Hop, int]:
         counts = {end.hop: self._frames[U32.pack(self._index(end.hop))] for end in self._ends}
@@ -162,16 +151,14 @@ class Tunnels:
             context.sandbox.batch(machine, "ip", commands, "make the tunnels")
         except HostError as error:
             port = self._placement.machines[self._own].port
-            raise HostError(
-                f"{error}; it needs the kernel's vxlan, and UDP port {port} (graftlab_port)"
-            ) from None
+            needs = f"the kernel's vxlan, and UDP port {port} (graftlab_port)"
+            raise HostError(f"{error}; it needs {needs}") from None
 
     def _remove(self) -> None:
         """If they just went with their namespace, the UDP port would briefly outlive the lab."""
+        sandbox, namespace = self._context.sandbox, self._context.link_namespace
         with suppress(HostError, OSError):
-            self._context.sandbox.batch(
-                self._context.link_namespace, "ip", [f"link delete group {_GROUP}"], "end"
-            )
+            sandbox.batch(namespace, "ip", [f"link delete group {_GROUP}"], "end")
 
 
 def _name(index: int) -> str:

@@ -60,9 +60,7 @@ class MobilityHook(Hook):
     def begin(self, start_ns: int, duration_ns: int) -> None:
         self._control.reset()
         self._start_ns = start_ns
-        schedule = [
-            scheduled for scheduled in self._itinerary.during if scheduled.at_ns < duration_ns
-        ]
+        schedule = [move for move in self._itinerary.during if move.at_ns < duration_ns]
         self._moving = self._mover.follow(schedule, self._origin_ns)
 
     def before(self, event: Event) -> None:
@@ -73,12 +71,9 @@ class MobilityHook(Hook):
         context, plan, made = self._context, self._plan, self._moving.result()
         self._await_rest(_TO_END_S, self._unsettled)  # the last moves' LSPs may be held back
         outages = tables.outages_ns(context.case, traffic, made, self._others_ns)
-        return (
-            tables.hop_counts(
-                context.network, context.case, plan, traffic, self._control, len(made)
-            ),
-            tables.each_move(plan, made, outages, self._start_ns),
-        )
+        network, case = context.network, context.case
+        hops = tables.hop_counts(network, case, plan, traffic, self._control, len(made))
+        return hops, tables.each_move(plan, made, outages, self._start_ns)
 
     def _await_start(self) -> None:
         if fault := self._await_rest(_TO_START_S, self._unsettled, self._unrouted):

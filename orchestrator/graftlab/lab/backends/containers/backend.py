@@ -5,18 +5,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import Protocol
 
-from graftlab.lab.backends.containers import leftovers
+from graftlab.lab.backends.containers import failures, leftovers
 from graftlab.lab.backends.containers.engine import (
     DockerEngine,
     in_parallel,
     open_engine,
     reporting_errors,
-)
-from graftlab.lab.backends.containers.failures import (
-    StepError,
-    abbreviated,
-    keeping_logs,
-    prefixing_errors,
 )
 from graftlab.lab.backends.containers.images import Images
 from graftlab.lab.backends.containers.lab_containers import Container, LabContainers
@@ -68,7 +62,7 @@ class ContainerBackend:
         self._builder = builder
         self._say = say
         self._stack = stack
-        with suppress(StepError):  # the first lab tries again, and has a place for the log
+        with suppress(failures.StepError):  # the first lab tries again, and has a place for the log
             _ = self._engine
 
     @cached_property
@@ -84,15 +78,14 @@ class ContainerBackend:
 
     def create(self, context: BuildContext) -> ContainerNodes:
         specs = context.network.spec.nodes
-        with keeping_logs(context.logs):
-            with prefixing_errors(f"no container for {abbreviated(context.network.nodes)}"):
+        with failures.keeping_logs(context.logs):
+            wanted = failures.abbreviated(context.network.nodes)
+            with failures.prefixing_errors(f"no container for {wanted}"):
                 engine = self._engine
             images = self._images.of_nodes(specs)
             lab_containers = context.stack.enter_context(_removed_at_end(context, engine))
             builder = self._builder(context, lab_containers)
-            names = {
-                node.name: lab_containers.name(number, node) for number, node in enumerate(specs)
-            }
+            names = {node.name: lab_containers.name(n, node) for n, node in enumerate(specs)}
             commands = {n: engine.exec_argv(builder.prefix + name) for n, name in names.items()}
             roles = Provisioning(context, commands)
 
@@ -119,10 +112,10 @@ def _removed_at_end(context: BuildContext, engine: DockerEngine) -> Iterator[Lab
     try:
         yield lab_containers
     except BaseException:
-        with suppress(StepError):  # the first failure is the one to report
+        with suppress(failures.StepError):  # the first failure is the one to report
             lab_containers.close()
         raise
-    with keeping_logs(context.logs):
+    with failures.keeping_logs(context.logs):
         lab_containers.close()
 
 

@@ -25,9 +25,8 @@ class _Client(APIClient):
     """Containernet cannot label a container or tie it to its owner, so we fill in its request."""
 
     def __init__(self, lab_containers: LabContainers, node: Node) -> None:
-        super().__init__(
-            lab_containers.engine.address, lab_containers.engine.api.api_version, TIMEOUT_S
-        )
+        engine = lab_containers.engine
+        super().__init__(engine.address, engine.api.api_version, TIMEOUT_S)
         self._lab_containers, self._node = lab_containers, node
 
     def create_container(self, image: str, *_: Any, **asked: Any) -> Any:
@@ -137,10 +136,8 @@ class ContainernetBuilder:
         return str(made.did)
 
     def add_links(self, namespaces: Mapping[str, int]) -> None:
-        paths = {
-            name: self._context.sandbox.path_of(descriptor)
-            for name, descriptor in namespaces.items()
-        }
+        paths = {name: self._context.sandbox.path_of(each) for name, each in namespaces.items()}
+        log = self._lab_containers.engine.log
         for link in self._context.network.links:
             ends = [self._nodes[each.node] for each in link.interfaces]
             options: dict[str, object] = {}
@@ -148,18 +145,11 @@ class ContainernetBuilder:
                 options[f"intfName{number}"] = interface.name
                 options[f"addr{number}"] = None  # the device is made with the planned one
                 options[f"params{number}"] = {"up": end.has_tools or None}
-            with reporting_errors(
-                "container", f"make the link {link.title}", self._lab_containers.engine.log
-            ):
-                self._net.addLink(
-                    *ends,
-                    cls=_PlannedLink,
-                    make_devices=partial(self._make_devices, link, paths),
-                    **options,
-                )
+            make_devices = partial(self._make_devices, link, paths)
+            with reporting_errors("container", f"make the link {link.title}", log):
+                self._net.addLink(*ends, cls=_PlannedLink, make_devices=make_devices, **options)
 
     def _make_devices(self, link: LinkPlan, paths: Mapping[str, str]) -> None:
-        commands = networking.link_commands(self._context, link, paths)
-        self._context.sandbox.batch(
-            self._context.link_namespace, "ip", commands, f"make the link {link.title}"
-        )
+        context = self._context
+        commands = networking.link_commands(context, link, paths)
+        context.sandbox.batch(context.link_namespace, "ip", commands, f"make the link {link.title}")

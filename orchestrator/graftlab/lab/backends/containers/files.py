@@ -37,10 +37,8 @@ def write(root: Path, path: PurePosixPath, content: bytes) -> None:
     for folder in reversed(path.parents[:-1]):
         with _opened(root, folder.parent, os.O_PATH) as parent, suppress(FileExistsError):
             os.mkdir(folder.name, 0o755, dir_fd=parent)
-    with (
-        _opened(root, path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644) as held,
-        open(held, "wb", closefd=False) as file,
-    ):
+    flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+    with _opened(root, path, flags, 0o644) as held, open(held, "wb", closefd=False) as file:
         file.write(content)
 
 

@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -75,9 +76,8 @@ class Images:
         if not self._has(image):
             self._say(f"Pulling {image}")
             with self._online(image) as api:
-                _read_progress(
-                    "pull", f"pull {image}", lambda: api.pull(image, stream=True, decode=True)
-                )
+                pull = partial(api.pull, image, stream=True, decode=True)
+                _read_progress("pull", f"pull {image}", pull)
         return image
 
     def _load_saved(self) -> None:
@@ -93,9 +93,8 @@ class Images:
         if recipe.context is None:
             with base.make_base(self._say).open("rb") as file:
                 self._say(f"Importing {recipe.tag}")
-                _read_progress(
-                    "build", f"import {file.name}", lambda: self._import(file, recipe.tag)
-                )
+                start = partial(self._import, file, recipe.tag)
+                _read_progress("build", f"import {file.name}", start)
             return
         self._say(f"Building {recipe.tag}")
         if recipe == base_recipe():  # only it fetches packages

@@ -98,8 +98,6 @@ class LabContainers:
             raise DockerException("an image needs the shell sh, as /bin/sh")
 
     def close(self) -> None:
-        with (
-            self._stdin_connections,
-            reporting_errors("dockerd", "remove the containers", self.engine.log),
-        ):
+        log = self.engine.log
+        with self._stdin_connections, reporting_errors("dockerd", "remove the containers", log):
             self.engine.remove_lab(self.lab)

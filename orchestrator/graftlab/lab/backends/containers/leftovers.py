@@ -40,9 +40,8 @@ def is_dead(owner_id: str) -> bool:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(
-        prefix=f"{_SCRATCH}{owner()}.", ignore_cleanup_errors=True
-    ) as name:
+    prefix = f"{_SCRATCH}{owner()}."
+    with tempfile.TemporaryDirectory(prefix=prefix, ignore_cleanup_errors=True) as name:
         yield Path(name)
 
 

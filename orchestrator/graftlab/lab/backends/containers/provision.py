@@ -142,9 +142,8 @@ def _failure(events: Sequence[Any], log: str, nodes: Mapping[str, NodePlan]) -> 
     else:  # no task ran, as when a role cannot be parsed
         users = [node.spec for node in nodes.values() if node.spec.roles]
         named = [node for node in users if any(f"{path}/" in log for path in node.roles)]
-        names = abbreviated(
-            node.name for node in named or users or (n.spec for n in nodes.values())
-        )
+        suspects = named or users or [node.spec for node in nodes.values()]
+        names = abbreviated(node.name for node in suspects)
         errors = (line for line in log.splitlines() if "ERROR" in line)
         message = f"Ansible could not apply the roles of {names}: {next(errors, last_line(log))}"
     return StepError("ansible", message, key + log)
