@@ -1,10 +1,11 @@
-"""`graftlab up`, `ls`, `exec`, `capture` and `down`"""
+"""`graftlab up`, `ls`, `exec`, `capture`, `down` and `cli`"""
 
 import json
 import os
 import shlex
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -16,14 +17,6 @@ from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
 
 Lab = Annotated[str, typer.Argument(metavar="LAB", help="The name that `up` printed.")]
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(up)
-    app.command()(ls)
-    app.command("exec", context_settings={"allow_interspersed_args": False})(exec_)
-    app.command()(capture)
-    app.command()(down)
 
 
 def up(
@@ -122,14 +115,8 @@ def capture(
         link = lab.link(first, second)
         output = _open_output(write)
         stack.callback(os.close, output)
-        missed = stream_link(
-            lab,
-            link,
-            output,
-            count=count,
-            seconds=seconds,
-            on_listening=lambda: say(f"Capturing on {link['title']}; Ctrl-C stops."),
-        )
+        announce = partial(say, f"Capturing on {link['title']}; Ctrl-C stops.")
+        missed = stream_link(lab, link, output, count=count, seconds=seconds, on_listening=announce)
     if missed:
         say(f"warning: {missed} frames are missing, as they were read too slowly", "yellow")
 
@@ -151,18 +138,15 @@ def _open_output(path: Path | None) -> int:
 
     if path is None or str(path) == "-":
         if sys.stdout.isatty():
-            raise SpecError.at(
-                Location("capture"),
-                "pcap is not for a terminal; add `| wireshark -k -i -`, `| tshark -r -` or -w FILE",
-            )
+            fix = "add `| wireshark -k -i -`, `| tshark -r -` or -w FILE"
+            raise SpecError.at(Location("capture"), f"pcap is not for a terminal; {fix}")
         return os.dup(sys.stdout.fileno())
     is_new = not os.path.lexists(path)
     try:
         output = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
     except OSError as error:
-        raise SpecError.at(
-            Location(str(path)), f"cannot be written: {error.strerror}; name another file"
-        ) from None
+        message = f"cannot be written: {error.strerror}; name another file"
+        raise SpecError.at(Location(str(path)), message) from None
     if is_new:
         give_to_caller(path)
     return output
@@ -184,3 +168,37 @@ def down(
             labs = stack.enter_context(all_labs())
         for lab in labs:
             lab.take_down()
+
+
+def cli(
+    name: Lab,
+    node: Annotated[str, typer.Argument(metavar="NODE", help="The router's name.")],
+    command: Annotated[
+        list[str] | None, typer.Argument(metavar="[COMMAND...]", help="One command to run.")
+    ] = None,
+    as_json: Annotated[
+        bool,
+        typer.Option("--json", help="Talk to its JSON interface on standard input and output."),
+    ] = False,
+) -> None:
+    """Configure a router and show its state: at a prompt, from a pipe, or with one command."""
+    from graftlab.cli import router_input
+    from graftlab.cli.router_shell import Shell
+    from graftlab.live.client import find_lab
+
+    if as_json and command:
+        raise SpecError.at(Location("--json"), "it reads requests from standard input; pipe them")
+    with find_lab(name) as lab, lab.router(node) as router:
+        if as_json:
+            router_input.relay(router)
+            return
+        shell = Shell(router, "command" if command else "stdin")
+        if command:
+            shell.take(" ".join(command))
+        elif sys.stdin.isatty():
+            router_input.run_prompt(shell)
+            return
+        else:
+            router_input.read_pipe(shell)
+        shell.finish()
+    raise typer.Exit(2 if shell.failed else 0)

@@ -15,10 +15,9 @@ from typing import TypeVar, cast
 from graftlab.errors import HostError
 from graftlab.executors.base import HostFacts
 from graftlab.executors.local import LocalExecutor
-from graftlab.executors.multihost.lab.placement import Endpoint, Placement
 from graftlab.executors.multihost.lab.proxies import ProxyMessage
 from graftlab.executors.multihost.lab.run import PartitionResult, run_partition
-from graftlab.executors.multihost.lab.tunnels import bound_to
+from graftlab.executors.multihost.lab.tunnels import Endpoint, Placement, bound_to
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.engines import Engines
@@ -69,13 +68,12 @@ class Worker:
         """Runs one partition. `logs` is the study's folder for logs, which errors should name."""
         with leftovers.scratch_folder() as scratch:
             captures = scratch / "captures" if capture else None
+            own_logs = scratch / "logs"
             try:
-                result = run_partition(
-                    plan, placement, own, self, captures, scratch / "logs", rpc.notify
-                )
+                result = run_partition(plan, placement, own, self, captures, own_logs, rpc.notify)
             except HostError as error:
-                self._send_files(scratch / "logs")
-                raise HostError(str(error).replace(str(scratch / "logs"), logs)) from None
+                self._send_files(own_logs)
+                raise HostError(str(error).replace(str(own_logs), logs)) from None
             self._send_files(scratch / "captures")
         return result
 
