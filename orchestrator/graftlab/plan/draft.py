@@ -1,10 +1,10 @@
 """A case while it is being planned. Delivery schemes add their streams and set-up to it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network
-from itertools import count
+from itertools import chain, count, cycle, islice
 from typing import Any
 
 from graftlab.errors import Problem, SpecError
@@ -14,15 +14,38 @@ from graftlab.plan.copies import Copies
 from graftlab.plan.ldp.domain import LdpStream
 from graftlab.plan.model import InterfacePlan, NodeSetup, PlannedRoute, Stream
 from graftlab.plan.network.network import Network
-from graftlab.plan.ports import DESTINATION_PORTS, SOURCE_PORTS, PortAllocator
 from graftlab.plan.te.engineering import TrafficEngineering
 from graftlab.plan.te.router_draft import RouterDraft, reserved_tunnels
 from graftlab.router.config.model import RouterConfig
 from graftlab.spec import limits
 from graftlab.spec.model import Case, Flow
 
+# Wireshark has no dissector on any port of the first ranges, so it shows probe packets as UDP.
+DESTINATION_PORTS = (range(42000, 43000), range(10000, 20000))
+SOURCE_PORTS = (range(43000, 44000), range(20000, 30000))
 FIRST_GROUP = IPv4Address("239.1.0.1")
 UNSPECIFIED = IPv4Address(0)
+
+
+class PortAllocator:
+    """Ports are distinct in a case until the ranges wrap, and always distinct on a host."""
+
+    def __init__(self, ranges: Collection[range], flows: Iterable[Flow]) -> None:
+        self._ports = cycle(chain(*ranges))
+        self._count = sum(map(len, ranges))
+        self._given = {port for flow in flows for port in (flow.port, flow.source_port)}
+        self._users: defaultdict[int, set[str]] = defaultdict(set)
+
+    def take(self, flow: Flow, hosts: Collection[str]) -> int:
+        for port in islice(self._ports, self._count):
+            if port not in self._given and self._users[port].isdisjoint(hosts):
+                self._users[port].update(hosts)
+                return port
+        raise SpecError.at(
+            flow.where,
+            f"a host has more than {self._count} streams, and no automatic port is left; "
+            "spread the flows over more hosts",
+        )
 
 
 @dataclass

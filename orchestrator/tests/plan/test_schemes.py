@@ -4,7 +4,7 @@ import pytest
 
 from graftlab.errors import Location
 from graftlab.plan import plan_experiment
-from graftlab.plan.ports import PortAllocator
+from graftlab.plan.draft import PortAllocator
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_FILTERS
 
 from .build import experiment, flow, net, paper, path_to, planned, problems

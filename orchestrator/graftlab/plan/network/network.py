@@ -1,6 +1,6 @@
 """A planned testbed: its nodes and links, and how IP packets cross them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
 from types import MappingProxyType
@@ -18,6 +18,7 @@ from graftlab.spec.model import Role, Testbed
 
 BULK_NODES = 300  # from here on, importing SciPy costs less than it saves
 _NO_SETUP = NodeSetup()
+IpStep = tuple[str, tuple[Hop, ...]]  # a node, and the crossings to the next
 
 
 def plan_network(testbed: Testbed) -> "Network":
@@ -125,6 +126,15 @@ class Network:
         if adjacency is None and (target := self._addresses.target(address)) is not None:
             adjacency = self.paths.step(node, target)
         return adjacency.hops if adjacency else None
+
+    def ip_path(self, node: str, address: IPv4Address) -> Iterator[IpStep]:
+        """Follows a packet through IP's routes, node by node."""
+        while hops := self.forward(node, address):
+            yield node, hops
+            node = self.segments.receiver(hops[-1])
+
+    def ip_hops(self, node: str, address: IPv4Address) -> list[Hop]:
+        return [hop for _, hops in self.ip_path(node, address) for hop in hops]
 
     def crossing(
         self, node: str, interface_name: str, neighbour_address: IPv4Address

@@ -2,14 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from graftlab.plan.model import Hop
 from graftlab.plan.predict.crossings import Crossing, CrossingOutcome
-from graftlab.plan.predict.sharing import allowance
 from graftlab.spec.model import Flow, Link, Pattern, Tool
-from graftlab.spec.model.classes import ONE_FIFO, Discipline
+from graftlab.spec.model.classes import ONE_FIFO, Discipline, Scheduler
 
 MAX_ROUNDS = 500
 _MARGIN = 1e-6  # for a link that is fed at exactly its rate by a full one upstream
@@ -70,7 +69,7 @@ class Queue:
     ) -> float:
         """Returns the share of the link's time that this queue can have."""
         demands = {competitor.rank: demand(competitor) for competitor in self.competitors}
-        return allowance(self.link.scheduler or ONE_FIFO, self.rank, demands)
+        return _allowance(self.link.scheduler or ONE_FIFO, self.rank, demands)
 
     @property
     def overloaded(self) -> bool:
@@ -224,3 +223,21 @@ def _propagate_unknown(placed: Sequence[tuple[Crossing, Queue]]) -> None:
                     changed = True
             if each.parent in unknown or not queue.loss_known:
                 unknown.add(each)
+
+
+def _allowance(scheduler: Scheduler, rank: int, demands: Mapping[int, float]) -> float:
+    """Returns the share of the link that class `rank` gets if it always has a frame waiting.
+
+    `demands` has the share that each other class would take of an idle link.
+    """
+    if scheduler.kind is not Discipline.WEIGHTED:
+        return max(0.0, 1 - sum(demand for other, demand in demands.items() if other > rank))
+    # Those that want less than their weight's worth get it, and the others share what is left.
+    weights, left = scheduler.weights, 1.0
+    total = weights[rank] + sum(weights[other] for other in demands)
+    for other in sorted(demands, key=lambda each: demands[each] / weights[each]):
+        if demands[other] >= left * weights[other] / total:
+            break
+        left -= demands[other]
+        total -= weights[other]
+    return left * weights[rank] / total

@@ -10,9 +10,8 @@ from graftlab.plan.model import Adjacency, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of
 from graftlab.plan.te.demand import Demand, book, repair
-from graftlab.plan.te.given_paths import PathError, add_given_paths
 from graftlab.plan.te.graph import TeGraph, te_graph_of
-from graftlab.plan.te.growth import TreeGrowth
+from graftlab.plan.te.growth import PathError, TreeGrowth, add_given_paths
 from graftlab.plan.te.mutable_tree import MutableTree
 from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
 from graftlab.plan.te.tree_lsps import TreeLsp, lsps_of, steered

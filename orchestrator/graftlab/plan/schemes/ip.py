@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.network.ip_path import ip_hops
 from graftlab.plan.schemes.base import add_lost_stream, nearest_address
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
@@ -17,7 +16,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         if address is None:
             add_lost_stream(draft, flow, sender, receiver)
             continue
-        hops, copies = ip_hops(network, sender, address), Copies()
+        hops, copies = network.ip_hops(sender, address), Copies()
         copies.add(None, hops, receiver=receiver)
         draft.add_stream(flow, sender, [receiver], network.interface(hops[0]), address, copies)
 

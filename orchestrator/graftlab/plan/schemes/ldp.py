@@ -6,7 +6,7 @@ from graftlab.errors import SpecError
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.ldp.domain import LdpDomain, LdpStream
-from graftlab.plan.network.ip_path import IpStep, ip_path
+from graftlab.plan.network.network import IpStep
 from graftlab.plan.schemes.base import add_lost_stream, hops_of, nearest_address, not_an_ingress
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
@@ -20,7 +20,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         if address is None:
             add_lost_stream(draft, flow, sender, receiver)
             continue
-        steps = list(ip_path(network, sender, address))
+        steps = list(network.ip_path(sender, address))
         if not steps[1:]:
             draft.warn(flow, f'no router lies between "{sender}" and "{receiver}", so no LSP does')
         elif not network.nodes[steps[1][0]].spec.role.classifies:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from graftlab.plan.model import Hop
-from graftlab.plan.network.ip_path import ip_hops
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.bandwidth import Bandwidth
 from graftlab.plan.te.demand import Demand
@@ -62,7 +61,7 @@ def _hops(network: Network, head: str, tunnel: Tunnel) -> list[Hop]:
     for end in tunnel.ends:
         node = head
         for address in (*end.explicit_route, end.address):
-            if stretch := ip_hops(network, node, address):
+            if stretch := network.ip_hops(node, address):
                 hops += stretch
                 node = network.segments.receiver(stretch[-1])
     return hops

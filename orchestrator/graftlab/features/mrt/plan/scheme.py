@@ -1,18 +1,20 @@
 """`delivery: mrt`: a tree that receivers build with their joins, beneath the group's root."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 from graftlab.errors import SpecError
 from graftlab.features.mrt.agent.language import LINK_LOCAL
 from graftlab.features.mrt.plan.copies import CopyTracer
 from graftlab.features.mrt.plan.groups import Audience, digest, options_of, plan_group
-from graftlab.features.mrt.plan.hierarchy import Hierarchy
+from graftlab.features.mrt.plan.hierarchy import Hierarchy, speaks_mrt
 from graftlab.features.mrt.plan.model import OPTION_BYTES, GroupPlan, Sender
-from graftlab.features.mrt.plan.statements import configure_routers
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.schemes.base import hops_of
 from graftlab.spec import limits
 from graftlab.spec.model import Flow
+
+_MOST_PARENTS = 7  # beside the root, which is always the last resort
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
@@ -72,7 +74,7 @@ def _group(draft: CaseDraft, flow: Flow, receivers_by_sender: Sequence[Audience]
     group = plan_group(draft.network, flow.address or draft.new_group(), receivers_by_sender)
     draft.budget.spend(limits.PLANNED, len(group.hosts))
     groups.append(group)
-    configure_routers(draft, group, digest(options_of(flow).credential))
+    _configure_routers(draft, group, digest(options_of(flow).credential))
     # A program that names no interface joins on the one that the group's route has.
     for name, access in group.hosts.items():
         if name in group.senders:
@@ -93,3 +95,31 @@ def _check_room(draft: CaseDraft, flow: Flow, group: GroupPlan, sender: Sender) 
                 f"the source route adds {OPTION_BYTES} bytes, so packets of {flow.size} would not "
                 f'fit the links to "{group.root}"; use size: {room}, or to_root: circuit',
             )
+
+
+def _configure_routers(draft: CaseDraft, group: GroupPlan, credential: bytes) -> None:
+    """Writes each router's configuration for one group. The routers work out the circuits."""
+    network = draft.network
+    hierarchy = Hierarchy(network, group.root)
+    root, head = network.nodes[group.root].loopback, f"mrt group {group.address}"
+    for name in (name for name in network.nodes if speaks_mrt(network, name)):
+        lines = [f"{head} root {root}"]
+        if hierarchy.covers(name):
+            lines += [f"{head} credential {credential.hex()}"] if credential else []
+        if hierarchy.covers(name) and name != group.root:
+            above = dict.fromkeys((*islice(hierarchy.above(name), _MOST_PARENTS), group.root))
+            parents = (network.nodes[each].loopback for each in above if speaks_mrt(network, each))
+            lines.append(f"mrt root {root} parents {' '.join(map(str, parents))}")
+        draft.configure(name, lines)
+
+    sender_ports = [
+        each.adjacency.peer for each in group.senders.values() if not each.source_routed
+    ]
+    for port in (each.peer for each in group.gateways if speaks_mrt(network, each.peer.node)):
+        draft.configure(port.node, [f"{head} gateway {port.name}"])
+        up = network.paths.between(port.node, group.root)
+        if hierarchy.covers(port.node) and all(speaks_mrt(network, each.peer.node) for each in up):
+            sender_ports.append(port)  # any host of the LAN may send, as on any other LAN
+    for port in sender_ports:
+        if port.node != group.root and port.node in network.paths.costs(group.root):
+            draft.configure(port.node, [f"{head} sender {port.name}"])
