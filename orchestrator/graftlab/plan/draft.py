@@ -7,7 +7,7 @@ from ipaddress import IPv4Address, IPv4Network
 from itertools import chain, count, cycle, islice
 from typing import Any
 
-from graftlab.errors import Problem, SpecError
+from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan.budget import Budget
 from graftlab.plan.case import FrrRouter
 from graftlab.plan.copies import Copies
@@ -88,9 +88,8 @@ class CaseDraft:
 
     def router(self, name: str) -> RouterDraft:
         if name not in self._routers:
-            self._routers[name] = RouterDraft(
-                self.network.nodes[name], self._reserved[name], self._classed
-            )
+            node = self.network.nodes[name]
+            self._routers[name] = RouterDraft(node, self._reserved[name], self._classed)
         return self._routers[name]
 
     def configure(self, router: str, lines: Iterable[str]) -> None:
@@ -101,6 +100,13 @@ class CaseDraft:
 
     def configure_frr(self, router: str, lines: Iterable[str]) -> None:
         self._nodes[router].frr_lines.extend(lines)
+
+    def need_rerouting(self, where: Location, otherwise: str) -> None:
+        """Asks for a routing protocol. If routes are static, warns of what happens `otherwise`."""
+        if self.network.spec.routing == "auto":
+            self.routing = self.routing or "ospf"
+        elif self.network.spec.routing == "static":
+            self.warnings.append(Problem(where, f"with routing: static, {otherwise}; use auto"))
 
     def new_group(self) -> IPv4Address:
         return next(self._groups)

@@ -112,9 +112,8 @@ def _misplaced(domain: LdpDomain) -> Iterator[Problem]:
                 f'"{name}" has `ldp: {domain.speaker(name)}`, so this has no effect; remove one',
             )
         interfaces = [each.name for each in node.interfaces]
-        yield from filter(
-            None, (problem_with(each, interfaces, not role.classifies) for each in own)
-        )
+        faults = (problem_with(each, interfaces, not role.classifies) for each in own)
+        yield from filter(None, faults)
         numbers = {each.number for each in node.config.tunnels}
         for each in own:
             if each.setting == "tunnel" and each.value[0] not in numbers:

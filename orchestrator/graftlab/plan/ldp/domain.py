@@ -28,14 +28,13 @@ class LdpStream:
 class LdpDomain:
     def __init__(self, network: Network, case: Case) -> None:
         self.network = network
+        self.loopback = network.loopback
         self.spec = case.ldp or LdpSettings(case.where)
         self.dual_stack = any(flow.family is Family.IPV6 for flow in case.flows)
 
     @cached_property
     def routers(self) -> list[str]:
-        return [
-            name for name in self.network.nodes if self.speaker(name) is not LdpImplementation.NONE
-        ]
+        return list(filter(self.speaks, self.network.nodes))
 
     @cached_property
     def has_loss(self) -> bool:
@@ -43,6 +42,9 @@ class LdpDomain:
 
     def speaker(self, node: str) -> LdpImplementation:
         return self.network.nodes[node].spec.ldp_speaker
+
+    def speaks(self, node: str) -> bool:
+        return self.speaker(node) is not LdpImplementation.NONE
 
     def own_statements(self, router: str) -> list[Statement]:
         return GRAMMAR.own(self.network.nodes[router].config.service_statements)
@@ -60,12 +62,7 @@ class LdpDomain:
         )
 
     def peers(self, router: str) -> list[Adjacency]:
-        adjacencies = self.network.paths.gateways(router)
-        return [
-            each
-            for each in adjacencies
-            if self.speaker(each.peer.node) is not LdpImplementation.NONE
-        ]
+        return [each for each in self.network.paths.gateways(router) if self.speaks(each.peer.node)]
 
     def targets(self, router: str) -> list[str]:
         """Returns the router's targeted peers, which are the far ends of its tunnels."""
@@ -73,21 +70,13 @@ class LdpDomain:
         pairs = (pair for head, tail in ends for pair in ((head, tail), (tail, head)))
         return list(dict.fromkeys(far for near, far in pairs if near == router))
 
-    def loopback(self, router: str) -> IPv4Address:
-        loopback = self.network.nodes[router].loopback
-        assert loopback
-        return loopback
-
     def in_each_family(self, address: IPv4Address) -> list[Address]:
         return [address, ipv6.address(address)] if self.dual_stack else [address]
 
     def path_of(self, tunnel: LdpTunnel) -> tuple[Adjacency, ...]:
         """Returns the tunnel's path, or raises SpecError if the tunnel cannot be set up."""
         head, tail = tunnel.routers[0], tunnel.routers[-1]
-        if (
-            self.speaker(head) is not LdpImplementation.GRAFTLAB
-            or self.speaker(tail) is LdpImplementation.NONE
-        ):
+        if self.speaker(head) is not LdpImplementation.GRAFTLAB or not self.speaks(tail):
             raise SpecError.at(
                 tunnel.where,
                 f'a tunnel from "{head}" to "{tail}" needs our LDP at its head, and an LDP at its '

@@ -38,17 +38,16 @@ class Network:
         self.segments = Segments(testbed)
         self._addressing = assign_addresses(testbed, self.segments, problems)
         self.links = plan_links(testbed, self.segments, self._addressing)
-        self.nodes: Mapping[str, NodePlan] = MappingProxyType(
-            {
-                node.name: NodePlan(
-                    node,
-                    self._addressing.loopbacks.get(node.name),
-                    tuple(map(self.interface, self.segments.ports[node.name])),
-                    parse_own_config(node, problems),
-                )
-                for node in testbed.nodes
-            }
-        )
+        nodes = {
+            node.name: NodePlan(
+                node,
+                self._addressing.loopbacks.get(node.name),
+                tuple(map(self.interface, self.segments.ports[node.name])),
+                parse_own_config(node, problems),
+            )
+            for node in testbed.nodes
+        }
+        self.nodes: Mapping[str, NodePlan] = MappingProxyType(nodes)
         self.routers = tuple(node.name for node in testbed.nodes if node.role.is_router)
         self.paths = Paths(self.nodes, self.links, self.segments)
         self._addresses = AddressMap(self.nodes.values())
@@ -70,6 +69,11 @@ class Network:
     def interface(self, hop: Hop) -> InterfacePlan:
         """Returns the interface that sends on `hop`."""
         return self.links[hop.link].interfaces[hop.end]
+
+    def loopback(self, router: str) -> IPv4Address:
+        loopback = self.nodes[router].loopback
+        assert loopback, "every router has a loopback"
+        return loopback
 
     def owner(self, address: IPv4Address) -> str | None:
         return self._addresses.owners.get(address)

@@ -161,16 +161,13 @@ def _check_static(node: NodePlan) -> Iterator[Problem]:
     yield from _undefined(node, static)
     if not misfits:
         yield from _absent_neighbours(node, static, links)
-    if not node.spec.role.replicates:
-        yield from (
-            Problem(
+    for rule in static.rules:
+        if len(rule.branches) + rule.lookup > 1 and not node.spec.role.replicates:
+            yield Problem(
                 rule.where,
                 f'"{node.spec.name}" has the role {node.spec.role}, which cannot copy packets as '
                 f"{rule} does; give it the role graft or router",
             )
-            for rule in static.rules
-            if len(rule.branches) + rule.lookup > 1
-        )
 
 
 def _undefined(node: NodePlan, static: model.StaticConfig) -> Iterator[Problem]:
@@ -183,15 +180,13 @@ def _undefined(node: NodePlan, static: model.StaticConfig) -> Iterator[Problem]:
                 f"there is no filter {rule.key} in this file; "
                 f'define it with "ip filter {rule.key} ..."',
             )
-        yield from (
-            Problem(
-                output.where,
-                f"there is no tunnel {output.tunnel} in this file; "
-                f'define it with "interface tunnel {output.tunnel} ..."',
-            )
-            for output in rule.branches
-            if output.tunnel not in tunnels
-        )
+        for output in rule.branches:
+            if output.tunnel not in tunnels:
+                yield Problem(
+                    output.where,
+                    f"there is no tunnel {output.tunnel} in this file; "
+                    f'define it with "interface tunnel {output.tunnel} ..."',
+                )
 
 
 def _absent_neighbours(

@@ -14,7 +14,7 @@ from graftlab.spec.model.classes import ONE_FIFO
 LABEL_SIZE = 4
 
 
-class CrossingOutcome(Enum):
+class Outcome(Enum):
     SENT = auto()
     TOO_BIG = auto()
     EXPIRED = auto()
@@ -30,7 +30,7 @@ class Crossing:
     link: Link
     parent: "Crossing | None"
     routers: int  # how many have forwarded the packet before this crossing
-    outcome: CrossingOutcome = CrossingOutcome.SENT
+    outcome: Outcome = Outcome.SENT
     sibling_wait_s: float = 0.0
     offered: float = 0.0  # the share of the stream's packets that come to this link
     passed: float = 0.0  # and that reach its far end
@@ -78,11 +78,11 @@ def follow(network: Network, stream: Stream) -> list[Crossing]:
         crossing = crossings[index]
         ahead = finishes[crossing.copy.hop]
         if crossing.routers >= PROBE_TTL:
-            crossing.outcome = CrossingOutcome.EXPIRED
+            crossing.outcome = Outcome.EXPIRED
         elif stream.flow.size > network.interface(crossing.copy.hop).mtu:
-            crossing.outcome = CrossingOutcome.TOO_BIG
+            crossing.outcome = Outcome.TOO_BIG
         elif len(ahead) - bisect_right(ahead, now + 1e-12) > crossing.link.queue:
-            crossing.outcome = CrossingOutcome.QUEUE_FULL
+            crossing.outcome = Outcome.QUEUE_FULL
         else:
             start = max(now, ahead[-1]) if ahead else now
             crossing.sibling_wait_s = start - now

@@ -8,7 +8,7 @@ from graftlab.errors import Problem
 from graftlab.plan.iperf3 import packet_size
 from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network.network import Network
-from graftlab.plan.predict.crossings import Crossing, CrossingOutcome, follow
+from graftlab.plan.predict.crossings import Crossing, Outcome, follow
 from graftlab.plan.predict.queues import Queue, settle
 from graftlab.spec.model import Tool, TransportProtocol
 
@@ -98,7 +98,7 @@ def _back_from(crossing: Crossing | None) -> Iterator[Crossing]:
 def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
     """`path` runs from the receiver back to the sender."""
     if any(
-        each.outcome in (CrossingOutcome.TOO_BIG, CrossingOutcome.EXPIRED) or each.link.loss == 1
+        each.outcome in (Outcome.TOO_BIG, Outcome.EXPIRED) or each.link.loss == 1
         for each, _ in path
     ):
         return ALL_LOST
@@ -157,10 +157,10 @@ def _overloads(network: Network, loads_bps: Mapping[Hop, float]) -> Iterator[Pro
 
 def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator[Problem]:
     for each in crossings:
-        if each.outcome is CrossingOutcome.SENT:
+        if each.outcome is Outcome.SENT:
             continue
         flow, link = each.stream.flow, _direction(network, each.copy.hop)
-        if each.outcome is CrossingOutcome.TOO_BIG:
+        if each.outcome is Outcome.TOO_BIG:
             lan = (network.links[n].spec for n in network.segments.of(each.copy.hop).links)
             narrowest = min(lan, key=lambda spec: spec.mtu)
             yield Problem(
@@ -168,7 +168,7 @@ def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator
                 f'flow "{flow.name}" is lost on {link}, whose MTU of {narrowest.mtu} is below its '
                 f"size of {flow.size}; lower the size or raise the mtu ({narrowest.where})",
             )
-        elif each.outcome is CrossingOutcome.EXPIRED:
+        elif each.outcome is Outcome.EXPIRED:
             yield Problem(
                 flow.where,
                 f'flow "{flow.name}" is lost at "{network.segments.sender(each.copy.hop)}", where '

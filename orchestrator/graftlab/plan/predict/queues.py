@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from graftlab.plan.model import Hop
-from graftlab.plan.predict.crossings import Crossing, CrossingOutcome
+from graftlab.plan.predict.crossings import Crossing, Outcome
 from graftlab.spec.model import Flow, Link, Pattern, Tool
 from graftlab.spec.model.classes import ONE_FIFO, Discipline, Scheduler
 
@@ -35,14 +35,12 @@ class Queue:
 
     @property
     def offered_bps(self) -> float:
-        outcomes = (CrossingOutcome.SENT, CrossingOutcome.QUEUE_FULL)
+        outcomes = (Outcome.SENT, Outcome.QUEUE_FULL)
         return sum(each.pps * each.bits for each in self.users if each.outcome in outcomes)
 
     @property
     def senders(self) -> list[Crossing]:
-        return [
-            each for each in self.users if each.offered and each.outcome is CrossingOutcome.SENT
-        ]
+        return [each for each in self.users if each.offered and each.outcome is Outcome.SENT]
 
     @property
     def load(self) -> float:
@@ -92,7 +90,7 @@ def settle(crossings: Sequence[Crossing]) -> dict[tuple[Hop, int], Queue]:
     def propagate() -> None:
         for each, queue in placed:
             each.offered = each.parent.passed if each.parent else 1.0
-            sent = each.offered * queue.share if each.outcome is CrossingOutcome.SENT else 0.0
+            sent = each.offered * queue.share if each.outcome is Outcome.SENT else 0.0
             each.passed = sent * (1 - each.link.loss)
 
     propagate()
@@ -138,7 +136,7 @@ def _assess_queueing(queue: Queue) -> None:
     patterns = {flow.pattern for flow in flows}
     siblings = max(Counter(each.stream.id for each in senders).values())
     peak, assured = queue.peak, queue.capacity(_most_wanted)
-    crowded = any(each.outcome is CrossingOutcome.QUEUE_FULL for each in queue.users)
+    crowded = any(each.outcome is Outcome.QUEUE_FULL for each in queue.users)
 
     if crowded and (siblings < len(senders) or queue.overloaded or Pattern.POISSON in patterns):
         known = False

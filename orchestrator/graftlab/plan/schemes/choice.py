@@ -37,16 +37,12 @@ def scheme_for(case: Case, flow: Flow) -> Scheme:
 def _from_outside(flow: Flow) -> Scheme:
     loaders = dict(installed())
     if flow.delivery not in loaders:
-        message = _unknown(flow.delivery, [*SCHEMES, *loaders])
+        *others, last = known = [*SCHEMES, *loaders]
+        close = closest(flow.delivery, known)
+        fix = f"did you mean {close}?" if close else f"use {', '.join(others)} or {last}"
+        message = f"delivery {quote(flow.delivery)} is unknown; {fix}"
         raise SpecError.at(flow.delivery_where or flow.where, message)
     return loaders[flow.delivery]()
-
-
-def _unknown(name: str, known: list[str]) -> str:
-    *others, last = known
-    choices = f"use {', '.join(others)} or {last}"
-    close = closest(name, known)
-    return f"delivery {quote(name)} is unknown; " + (f"did you mean {close}?" if close else choices)
 
 
 def _ignored_keys(flow: Flow, scheme: Scheme) -> Iterator[Problem]:

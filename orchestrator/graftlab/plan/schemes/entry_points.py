@@ -45,9 +45,7 @@ class TreeBuilder:
         self._network = network = draft.network
         self.sender = sender
         self.receivers: tuple[str, ...] = tuple(stream.attachment.beyond)
-        self.roles: Mapping[str, str] = {
-            n: str(each.spec.role) for n, each in network.nodes.items()
-        }
+        self.roles: Mapping[str, str] = {each.name: str(each.role) for each in network.spec.nodes}
         ingress = stream.attachment.access.peer.node
         self.root = Branch(ingress, stream.parent)
 
@@ -108,13 +106,8 @@ class TreeBuilder:
             if not self._network.nodes[self.root.router].spec.role.replicates:
                 self.refuse(f'"{self.root.router}" cannot graft; give it the role router')
             first = _Lsp((), ingress.loopback, self.root)
-        filters = (ingress.add_filter(stream),)
-        trunk = ingress.add_tunnel(
-            self._flow,
-            first.end,
-            first.adjacencies,
-            lambda tunnel: replace(tunnel, filters=filters),
-        )
+        settings = partial(replace, filters=(ingress.add_filter(stream),))
+        trunk = ingress.add_tunnel(self._flow, first.end, first.adjacencies, settings)
         pending = [(trunk, first.grafted_at)]
         for trunk, branch in pending:
             if branch and branch._lsps:

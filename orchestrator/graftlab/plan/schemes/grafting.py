@@ -148,17 +148,9 @@ def configure_trees(
 ) -> None:
     """Configures the trees for the receivers that are members at first, for the NIMS to manage."""
     flow, engineering = sources[0][0].flow, draft.engineering
-    demand = Demand(
-        flow.name,
-        rules,
-        tuple(access for _, access in sources),
-        tuple(receivers),
-        {
-            each.sender: draft.router(adjacency.peer.node).add_filter(each)
-            for each, adjacency in sources
-        },
-        tuple(planned),
-    )
+    accesses = tuple(access for _, access in sources)
+    filters = {s.sender: draft.router(access.peer.node).add_filter(s) for s, access in sources}
+    demand = Demand(flow.name, rules, accesses, tuple(receivers), filters, tuple(planned))
     engineering.demands.append(demand)
     book(planned, rules, engineering.bandwidth, release=False)
     lsps = lsps_of(planned, rules)

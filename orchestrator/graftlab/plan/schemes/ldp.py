@@ -10,7 +10,7 @@ from graftlab.plan.network.network import IpStep
 from graftlab.plan.schemes.base import add_lost_stream, hops_of, nearest_address, not_an_ingress
 from graftlab.registry import Scheme
 from graftlab.spec.model import Flow
-from graftlab.spec.model.ldp import LdpImplementation, LdpTunnel
+from graftlab.spec.model.ldp import LdpTunnel
 
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
@@ -62,7 +62,7 @@ def _cross(
 
 def _check_speakers(domain: LdpDomain, flow: Flow, routers: Sequence[str]) -> None:
     for name in routers:
-        if domain.speaker(name) is LdpImplementation.NONE:
+        if not domain.speaks(name):
             raise SpecError.at(
                 flow.where,
                 f'flow "{flow.name}" crosses "{name}", which has `ldp: none`; remove that, or '

@@ -62,11 +62,8 @@ def _route_from_last_routers(
             each.peer.node: each for each in reversed(adjacencies) if served[each.peer.node] == 1
         }
         if not own:
-            cause = (
-                f'shares "{adjacencies[0].peer.node}" with another receiver'
-                if adjacencies
-                else "has none"
-            )
+            shared = adjacencies[0].peer.node if adjacencies else None
+            cause = f'shares "{shared}" with another receiver' if shared else "has none"
             raise SpecError.at(
                 flow.where,
                 f"with delivery manual each receiver needs a router of its own for the host "

@@ -83,12 +83,8 @@ class RouterDraft:
             )
 
     def config(self) -> RouterConfig:
-        return RouterConfig(
-            tuple(self._filters),
-            tuple(self._tunnels),
-            tuple(self._grafts),
-            tuple(self._bindings.values()),
-        )
+        filters, tunnels, grafts = tuple(self._filters), tuple(self._tunnels), tuple(self._grafts)
+        return RouterConfig(filters, tunnels, grafts, tuple(self._bindings.values()))
 
     def add_filter(self, stream: Stream) -> str:
         if len(self._own.filters) + len(self._filters) >= MAX_FILTERS:

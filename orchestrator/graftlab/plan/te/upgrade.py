@@ -94,56 +94,47 @@ def advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[st
 
 
 def _advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[str]) -> Advice:
-    receivers_by_sender = [
+    audiences = [
         _Audience(network, flow.rate_bps, *each)
         for flow in flows
         for each in flow.receivers_by_sender()
     ]
     candidates = [each for each in te_graph_of(network).adjacencies if each not in present]
-    sizes = [len(each.receivers) for each in receivers_by_sender]
+    sizes = [len(each.receivers) for each in audiences]
     k = min(k, len(candidates), sum(sizes))  # a tree has fewer forks than receivers
     steps = k * len(candidates) * sum(size * min(size, k + len(present)) for size in sizes)
     Budget().spend(limits.UPGRADE_STEPS, steps)
     trees = 2 ** (len(present) + k) * sum(sizes)
     choices = (comb(len(candidates), size) for size in range(k + 1))
     exact = trees <= _MOST_STEPS and trees * sum(choices) <= _MOST_STEPS
-    routers, before, after = (_exact if exact else _greedy)(
-        receivers_by_sender, candidates, k, present
-    )
-    return Advice(
-        routers, exact, sum(each.load_bps(_Forks()) for each in receivers_by_sender), before, after
-    )
+    routers, before, after = (_exact if exact else _greedy)(audiences, candidates, k, present)
+    unicast = sum(each.load_bps(_Forks()) for each in audiences)
+    return Advice(routers, exact, unicast, before, after)
 
 
 def _exact(
-    receivers_by_sender: Sequence[_Audience],
-    candidates: Sequence[str],
-    k: int,
-    present: Sequence[str],
+    audiences: Sequence[_Audience], candidates: Sequence[str], k: int, present: Sequence[str]
 ) -> tuple[tuple[str, ...], float, float]:
     def load(chosen: tuple[str, ...]) -> float:
-        return sum(each.best_of((*present, *chosen)) for each in receivers_by_sender)
+        return sum(each.best_of((*present, *chosen)) for each in audiences)
 
     best = min((each for size in range(k + 1) for each in combinations(candidates, size)), key=load)
     return best, load(()), load(best)
 
 
 def _greedy(
-    receivers_by_sender: Sequence[_Audience],
-    candidates: Sequence[str],
-    k: int,
-    present: Sequence[str],
+    audiences: Sequence[_Audience], candidates: Sequence[str], k: int, present: Sequence[str]
 ) -> tuple[tuple[str, ...], float, float]:
     """Adds the router that saves most, again and again."""
 
     def load(forks: Sequence[_Forks]) -> float:
-        return sum(map(_Audience.load_bps, receivers_by_sender, forks))
+        return sum(map(_Audience.load_bps, audiences, forks))
 
     def adding(router: str) -> list[_Forks]:
-        pairs = zip(receivers_by_sender, used, strict=True)
+        pairs = zip(audiences, used, strict=True)
         return [min(forks, forks | {router}, key=each.load_bps) for each, forks in pairs]
 
-    used = [each.good_forks(present) for each in receivers_by_sender]
+    used = [each.good_forks(present) for each in audiences]
     before = load(used)
     chosen: list[str] = []
     for _ in range(k):
@@ -152,6 +143,6 @@ def _greedy(
             break
         chosen.append(router)
         used = adding(router)
-        for each in receivers_by_sender:
+        for each in audiences:
             each.forget()
     return tuple(chosen), before, load(used)

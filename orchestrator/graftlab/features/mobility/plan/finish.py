@@ -10,16 +10,8 @@ from graftlab.errors import Location, Problem, SpecError
 from graftlab.features.mobility.plan import statements
 from graftlab.features.mobility.plan.model import MobileHost, MobilityPlan
 from graftlab.features.mobility.protocol import MARKERS
-from graftlab.features.mobility.spec.model import (
-    MOBILITY,
-    MOVES_LIMIT,
-    ROAMING,
-    VISITS_LIMIT,
-    Mobility,
-    MoveHost,
-    Roaming,
-    Scatter,
-)
+from graftlab.features.mobility.spec import model
+from graftlab.features.mobility.spec.model import Mobility, MoveHost, Roaming, Scatter
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.network.network import Network
 from graftlab.plan.network.wiring import FIRST_INDEX
@@ -29,7 +21,7 @@ from graftlab.spec.model import Family, Role
 
 def finish(draft: CaseDraft) -> MobilityPlan | None:
     network, case = draft.network, draft.case
-    mobility, roaming = MOBILITY.of(case), ROAMING.of(case)
+    mobility, roaming = model.MOBILITY.of(case), model.ROAMING.of(case)
     moves = [(e.action, e.where) for e in case.events if isinstance(e.action, MoveHost | Scatter)]
     if mobility is None:
         if where := roaming.where if roaming else next((at for _, at in moves), None):
@@ -52,24 +44,20 @@ def finish(draft: CaseDraft) -> MobilityPlan | None:
     for action in {*(each for each, _ in moves), *map(Scatter, roaming.hosts if roaming else ())}:
         pairs -= len(visited := visits[action.host])
         visited.update([action.router] if isinstance(action, MoveHost) else destinations)
-        if (pairs := pairs + len(visited)) > VISITS_LIMIT.most:
-            raise SpecError.at(mobility.where, f"this case is {VISITS_LIMIT.refusal}")
+        if (pairs := pairs + len(visited)) > model.VISITS_LIMIT.most:
+            raise SpecError.at(mobility.where, f"this case is {model.VISITS_LIMIT.refusal}")
     indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the link emulator's
     supporters = [
         r for r in routers if mobility.protocol == "dfp" and r not in mobility.without_dfp
     ]
-    plan = MobilityPlan(
-        mobility,
-        {
-            name: _mobile(network, name, [r for r in routers if r in visited], indexes)
-            for name, visited in visits.items()
-        },
-        dict(zip(supporters if movers else (), MARKERS.hosts(), strict=False)),
-        _crossing_s(network, routers[0]),
-        destinations,
-        roaming,
-        _random_moves(draft, roaming, len(destinations)) if roaming else 0,
-    )
+    hosts = {
+        name: _mobile(network, name, [r for r in routers if r in visited], indexes)
+        for name, visited in visits.items()
+    }
+    markers = dict(zip(supporters if movers else (), MARKERS.hosts(), strict=False))
+    crossing_s = _crossing_s(network, routers[0])
+    random_moves = _random_moves(draft, roaming, len(destinations)) if roaming else 0
+    plan = MobilityPlan(mobility, hosts, markers, crossing_s, destinations, roaming, random_moves)
     _add_to_draft(draft, plan, routers)
     draft.warnings += _useless_moves(plan, moves)
     return plan
@@ -123,8 +111,8 @@ def _random_moves(draft: CaseDraft, roaming: Roaming, destinations: int) -> int:
         moves = ceil(Fraction(str(roaming.moves_per_packet)) * packets)
     if destinations < 2:
         raise SpecError.at(roaming.where, "roaming needs two routers to move between; give more")
-    if moves > MOVES_LIMIT.most:
-        raise SpecError.at(roaming.where, f"{moves:,} is {MOVES_LIMIT.refusal}")
+    if moves > model.MOVES_LIMIT.most:
+        raise SpecError.at(roaming.where, f"{moves:,} is {model.MOVES_LIMIT.refusal}")
     return moves
 
 

@@ -3,14 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from graftlab.features.mobility.spec.model import (
-    MOBILITY,
-    ROAMING,
-    Mobility,
-    MoveHost,
-    Roaming,
-    Scatter,
-)
+from graftlab.features.mobility.spec import model
 from graftlab.spec import units
 from graftlab.spec.model import Action
 from graftlab.spec.parse import fields
@@ -105,7 +98,7 @@ def _routers(shape: Section, name: str, scope: Scope) -> tuple[str, ...]:
     return tuple(dict.fromkeys(pick_nodes(shape, name, scope, is_router, "a router")))
 
 
-def _mobility(keys: MobilityKeys, scope: Scope) -> Mobility | None:
+def _mobility(keys: MobilityKeys, scope: Scope) -> model.Mobility | None:
     if (shape := keys.mobility) is None or shape.protocol is None:
         return None
     if shape.protocol == "isis":
@@ -114,14 +107,14 @@ def _mobility(keys: MobilityKeys, scope: Scope) -> Mobility | None:
                 scope.error(
                     shape.lines[name], f'"{name}" has no effect with protocol isis; remove it'
                 )
-        return Mobility("isis", where=shape.where)
+        return model.Mobility("isis", where=shape.where)
     if shape.cache_size and shape.caching is False:
         scope.error(
             shape.lines["cache_size"], '"cache_size" has no effect without caching; remove it'
         )
     if shape.retransmit and not _LEAST_RETRANSMIT_NS <= shape.retransmit <= _MOST_RETRANSMIT_NS:
         scope.error(shape.lines["retransmit"], "retransmit is out of range; use 10ms to 1h")
-    return Mobility(
+    return model.Mobility(
         "dfp",
         caching=shape.caching is not False,
         interception=shape.interception is not False,
@@ -133,7 +126,7 @@ def _mobility(keys: MobilityKeys, scope: Scope) -> Mobility | None:
     )
 
 
-def _write_mobility(mobility: Mobility) -> dict[str, Any]:
+def _write_mobility(mobility: model.Mobility) -> dict[str, Any]:
     keys: dict[str, Any] = {"protocol": mobility.protocol}
     if mobility.protocol == "dfp":
         keys |= {
@@ -147,26 +140,26 @@ def _write_mobility(mobility: Mobility) -> dict[str, Any]:
     return {"mobility": without_none(**keys)}
 
 
-def _roaming(keys: RoamingKeys, scope: Scope) -> Roaming | None:
+def _roaming(keys: RoamingKeys, scope: Scope) -> model.Roaming | None:
     if (shape := keys.roaming) is None:
         return None
     if shape.has("rate") == shape.has("moves_per_packet"):
         scope.error(
             shape.where, 'roaming needs one of "rate" and "moves_per_packet"; give, say, rate: 1/s'
         )
-    return Roaming(
+    return model.Roaming(
         scope.duration_ns,
         shape.rate,
         shape.moves_per_packet,
         _hosts(shape, "hosts", scope),
         _routers(shape, "routers", scope),
-        shape.pattern or Roaming.pattern,
-        shape.start or Roaming.start,
+        shape.pattern or model.Roaming.pattern,
+        shape.start or model.Roaming.start,
         shape.where,
     )
 
 
-def _write_roaming(roaming: Roaming) -> dict[str, Any]:
+def _write_roaming(roaming: model.Roaming) -> dict[str, Any]:
     keys = {
         "rate": None if roaming.rate is None else f"{units.exact_decimal(roaming.rate)}/s",
         "moves_per_packet": roaming.moves_per_packet,
@@ -186,16 +179,16 @@ def _moves(shape: MoveKeys, scope: Scope) -> tuple[Action, ...]:
     hosts, routers = _hosts(shape, "move", scope), _routers(shape, "to", scope)
     if routers[1:]:
         scope.error(shape.lines["to"], "to takes one router; write an event for each")
-    return tuple(MoveHost(host, router) for router in routers[:1] for host in hosts)
+    return tuple(model.MoveHost(host, router) for router in routers[:1] for host in hosts)
 
 
 def _scatters(shape: ScatterKeys, scope: Scope) -> tuple[Action, ...]:
-    return tuple(map(Scatter, _hosts(shape, "scatter", scope)))
+    return tuple(map(model.Scatter, _hosts(shape, "scatter", scope)))
 
 
 KEY_GROUPS = (
-    KeyGroup(Level.CASE, MobilityKeys, MOBILITY, _mobility, _write_mobility),
-    KeyGroup(Level.CASE, RoamingKeys, ROAMING, _roaming, _write_roaming),
+    KeyGroup(Level.CASE, MobilityKeys, model.MOBILITY, _mobility, _write_mobility),
+    KeyGroup(Level.CASE, RoamingKeys, model.ROAMING, _roaming, _write_roaming),
     verbs(MoveKeys, _moves),
     verbs(ScatterKeys, _scatters),
 )

@@ -122,11 +122,7 @@ def _prepare_for_failures(draft: CaseDraft, layout: PlaneLayout) -> None:
         # A session follows IP's route between loopbacks, which may not be the peers' own link.
         routes = (network.paths.between(each.interface.node, each.peer.node) for each in whole)
         if any(_crosses(step, links) for route in routes for step in route):
-            if network.spec.routing == "auto":
-                draft.routing = draft.routing or "ospf"
-            elif network.spec.routing == "static":
-                message = "with routing: static, this also cuts the LDP session of another link"
-                draft.warnings.append(Problem(event.where, f"{message}; use auto"))
+            draft.need_rerouting(event.where, "this also cuts the LDP session of another link")
 
 
 def _failures(draft: CaseDraft) -> Iterator[tuple[Event, set[int], bool]]:

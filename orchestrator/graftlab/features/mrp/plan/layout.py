@@ -57,6 +57,7 @@ class PlaneLayout:
         routers = (name for name, node in network.nodes.items() if node.spec.role.is_router)
         self._nests = {name: spec.around(name) for name in routers}
         self._ideal = ideal
+        self.lsr_id = network.loopback
         self._labels = dict(zip(self.specs, self._blocks(), strict=False))
         if unlabelled := self.specs.get(len(self._labels) + 1):
             message = f"there are labels for {len(self._labels)} planes only; remove some"
@@ -74,24 +75,14 @@ class PlaneLayout:
     def ideal(self) -> "PlaneLayout":
         return PlaneLayout(self.network, self.spec, self.absent, ideal=True)
 
-    def lsr_id(self, router: str) -> IPv4Address:
-        loopback = self.network.nodes[router].loopback
-        assert loopback
-        return loopback
-
     def delivery(self, plane: int, ingress: str, host: str) -> HostRoute | None:
         """Returns the best route to a host on an outermost plane, once that plane is up."""
         if (plane, ingress) not in self._reached:
             self._reached[plane, ingress] = self._search(plane, ingress)
         reached, spec = self._reached[plane, ingress], self.specs[plane]
-        lasts = [
-            adjacency
-            for router in dict.fromkeys(
-                each.peer.node for each in self.network.paths.gateways(host)
-            )
-            for adjacency in self.network.paths.adjacencies(router)
-            if adjacency.peer.node == host
-        ]
+        paths = self.network.paths
+        routers = dict.fromkeys(each.peer.node for each in paths.gateways(host))
+        lasts = [a for router in routers for a in paths.adjacencies(router) if a.peer.node == host]
 
         def by(last: Adjacency) -> HostRoute:
             route, metric = reached[last.interface.node], PlaneMetric(spec.metric)
@@ -127,19 +118,14 @@ class PlaneLayout:
         nest, nodes = self._nests[router], self.network.nodes
         levels: list[list[Adjacency]] = [[] for _ in range(len(nest) + 1)]
         for adjacency in self.network.paths.gateways(router):
-            if (
-                self._ideal
-                or nodes[adjacency.peer.node].spec.ldp_speaker is not LdpImplementation.NONE
-            ):
-                level = sum(each in self._nests[adjacency.peer.node] for each in nest)
+            peer = adjacency.peer.node
+            if self._ideal or nodes[peer].spec.ldp_speaker is not LdpImplementation.NONE:
+                level = sum(each in self._nests[peer] for each in nest)
                 levels[level].append(adjacency)
         for domain, adjacencies in zip((None, *nest), levels, strict=True):
             for spec in domain.planes if domain else self.spec.outermost:
-                links = {
-                    each.next_hop: self._cost(PlaneMetric(spec.metric), each)
-                    for each in adjacencies
-                    if _has(spec, each)
-                }
+                metric = PlaneMetric(spec.metric)
+                links = {a.next_hop: self._cost(metric, a) for a in adjacencies if _has(spec, a)}
                 yield self.numbers[spec.name], replace(self._plane(spec, domain), links=links)
 
     def _plane(self, spec: PlaneSpec, domain: DomainSpec | None) -> Plane:

@@ -9,22 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, GetPydanticSchema
 
-from graftlab.features.mrp.spec.model import (
-    METRICS,
-    PLANE_CHOICE,
-    PLANES,
-    PLANES_LIMIT,
-    RANGE,
-    STACK,
-    TRIGGERS,
-    DomainSpec,
-    PlaneChoice,
-    PlaneDown,
-    PlaneFilter,
-    Planes,
-    PlaneSpec,
-    PlaneUp,
-)
+from graftlab.features.mrp.spec import model
+from graftlab.features.mrp.spec.model import DomainSpec, PlaneFilter, Planes, PlaneSpec
 from graftlab.spec.model import Action
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.fields import IS_LIST, IS_MAPPING
@@ -46,8 +32,8 @@ def _prefix(text: Text) -> IPv4Network:
 
 
 _Prefix = Annotated[IPv4Network, fields.scalar(_prefix, {"type": "string"})]
-_Metric = Annotated[str, fields.words("metrics", *METRICS)]
-_Trigger = Annotated[str, fields.words("triggers", *TRIGGERS)]
+_Metric = Annotated[str, fields.words("metrics", *model.METRICS)]
+_Trigger = Annotated[str, fields.words("triggers", *model.TRIGGERS)]
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _OR_ONE_ITEM = GetPydanticSchema(
     get_pydantic_json_schema=lambda core, handler: {
@@ -74,7 +60,7 @@ class _AnyPlaneShape(Section):
     links: Annotated[list[fields.Names], IS_LIST] | None = key(
         "The links that the plane may use: each a name, [a, b], or a path [a, b, c]. Default: all."
     )
-    labels: Annotated[str, fields.words("ways", RANGE, STACK)] | None = key(
+    labels: Annotated[str, fields.words("ways", model.RANGE, model.STACK)] | None = key(
         "What identifies the plane: a range of labels, or a label stacked on top. Default: range."
     )
     fallback: fields.Name | None = key("The plane to use while this one is down. Default: none.")
@@ -140,8 +126,8 @@ def _build(keys: PlanesKeys, scope: Scope) -> Planes | None:
     elif keys.planes == {}:
         scope.error(keys.lines["planes"], "planes is empty; add one, as in fast: {metric: delay}")
     nested = (len(each.planes or ()) or 1 for each in (keys.domains or {}).values())
-    if len(keys.planes or ()) + sum(nested) > PLANES_LIMIT.most:
-        scope.problems.stop(keys.lines.get("planes", keys.where), PLANES_LIMIT.refusal)
+    if len(keys.planes or ()) + sum(nested) > model.PLANES_LIMIT.most:
+        scope.problems.stop(keys.lines.get("planes", keys.where), model.PLANES_LIMIT.refusal)
     domains = [_domain(name, shape, scope) for name, shape in (keys.domains or {}).items()]
     planes = Planes(_planes(keys.planes or {}, scope), tuple(each for each in domains if each))
     seen: set[str] = set()
@@ -281,19 +267,23 @@ def _write_filter(match: PlaneFilter) -> dict[str, Any]:
     )
 
 
-def _choice(keys: PlaneKeys, _: Scope) -> PlaneChoice | None:
-    return PlaneChoice(str(keys.plane), keys.plane.where) if keys.plane else None
+def _choice(keys: PlaneKeys, _: Scope) -> model.PlaneChoice | None:
+    return model.PlaneChoice(str(keys.plane), keys.plane.where) if keys.plane else None
 
 
-def _on_planes(kind: type[PlaneDown | PlaneUp], shape: Section, scope: Scope) -> tuple[Action, ...]:
+def _on_planes(
+    kind: type[model.PlaneDown | model.PlaneUp], shape: Section, scope: Scope
+) -> tuple[Action, ...]:
     if (names := getattr(shape, kind.verb)) == []:
         scope.error(shape.lines[kind.verb], f"{kind.verb} names no plane; give one")
     return tuple(kind(str(name)) for name in names or ())
 
 
 KEY_GROUPS = (
-    KeyGroup(Level.CASE, PlanesKeys, PLANES, _build, _write),
-    KeyGroup(Level.FLOW, PlaneKeys, PLANE_CHOICE, _choice, lambda each: {"plane": each.plane}),
-    verbs(PlaneDownKeys, partial(_on_planes, PlaneDown)),
-    verbs(PlaneUpKeys, partial(_on_planes, PlaneUp)),
+    KeyGroup(Level.CASE, PlanesKeys, model.PLANES, _build, _write),
+    KeyGroup(
+        Level.FLOW, PlaneKeys, model.PLANE_CHOICE, _choice, lambda each: {"plane": each.plane}
+    ),
+    verbs(PlaneDownKeys, partial(_on_planes, model.PlaneDown)),
+    verbs(PlaneUpKeys, partial(_on_planes, model.PlaneUp)),
 )

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from graftlab.errors import Problem
 from graftlab.features.mrt.plan.hierarchy import speaks_mrt
 from graftlab.features.mrt.plan.model import MrtPlan
 from graftlab.features.mrt.protocol.channels import RETRY_S
@@ -27,11 +26,7 @@ def finish(draft: CaseDraft) -> MrtPlan | None:
     # Circuits follow IP's routes, so only a routing protocol can take them round a failure.
     failures = [e for e in draft.case.events if isinstance(e.action, LinkDown | NodeDown)]
     if failures and _has_loop(draft.network):
-        if draft.network.spec.routing == "auto":
-            draft.routing = draft.routing or "ospf"
-        elif draft.network.spec.routing == "static":
-            message = "with routing: static, no MRT circuit can go round a failure; use auto"
-            draft.warnings.append(Problem(failures[0].where, message))
+        draft.need_rerouting(failures[0].where, "no MRT circuit can go round a failure")
     return MrtPlan(tuple(groups), retry_s)
 
 

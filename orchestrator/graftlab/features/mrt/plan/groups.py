@@ -89,14 +89,12 @@ def digest(credential: str | None) -> bytes:
     return sha256(credential.encode()).digest() if credential else b""
 
 
-def plan_group(
-    network: Network, address: IPv4Address, receivers_by_sender: Sequence[Audience]
-) -> GroupPlan:
+def plan_group(network: Network, address: IPv4Address, audiences: Sequence[Audience]) -> GroupPlan:
     check_reach(network)
-    flows = list({flow.name: flow for flow, _, _ in receivers_by_sender}.values())
+    flows = list({flow.name: flow for flow, _, _ in audiences}.values())
     _check_agreement(flows, address)
-    receivers = dict.fromkeys(name for _, _, names in receivers_by_sender for name in names)
-    first, first_sender, _ = receivers_by_sender[0]
+    receivers = dict.fromkeys(name for _, _, names in audiences for name in names)
+    first, first_sender, _ = audiences[0]
     options = options_of(first)
     root = options.root or default_root(network, first_sender, list(receivers))
     if root is None:
@@ -122,7 +120,7 @@ def plan_group(
         for name, access in hosts.items()
         if access.plain and (name in receivers or not options.credential)
     }
-    senders = {name: _sender(routers, flow, name) for flow, name, _ in receivers_by_sender}
+    senders = {name: _sender(routers, flow, name) for flow, name, _ in audiences}
     return GroupPlan(address, root, hosts, senders, tuple(gateways.values()))
 
 

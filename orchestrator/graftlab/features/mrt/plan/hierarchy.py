@@ -42,10 +42,8 @@ class Hierarchy:
 def default_root(network: Network, sender: str, receivers: Sequence[str]) -> str | None:
     """Returns the lowest router above all the receivers, or above most. None if there is none."""
     paths = network.paths
-    near = sorted(
-        (adjacency.peer.node for adjacency in paths.gateways(sender)),
-        key=lambda n: not speaks_mrt(network, n),
-    )
+    near = [adjacency.peer.node for adjacency in paths.gateways(sender)]
+    near.sort(key=lambda n: not speaks_mrt(network, n))
     if (parents := _given_parents(network)) is None:
         return max(near, key=lambda n: sum(r in paths.costs(n) for r in receivers), default=None)
 

@@ -19,15 +19,15 @@ _MOST_PARENTS = 7  # beside the root, which is always the last resort
 
 def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) -> None:
     network = draft.network
-    receivers_by_sender = _sharing(draft, flow) if flow.address else [(flow, sender, receivers)]
-    draft.budget.spend(limits.PLANNED, sum(len(names) for *_, names in receivers_by_sender))
-    group = _group(draft, flow, receivers_by_sender)
+    audiences = _sharing(draft, flow) if flow.address else [(flow, sender, receivers)]
+    draft.budget.spend(limits.PLANNED, sum(len(names) for *_, names in audiences))
+    group = _group(draft, flow, audiences)
     adjacency = group.senders[sender].adjacency
     hierarchy, credential = Hierarchy(network, group.root), digest(options_of(flow).credential)
     tracer = CopyTracer(network, flow, group, set(receivers))
 
     members = []
-    for name in dict.fromkeys(name for _, _, names in receivers_by_sender for name in names):
+    for name in dict.fromkeys(name for _, _, names in audiences for name in names):
         if access := group.hosts.get(name):
             tracer.require(router := access.adjacencies[0].peer.node)
             if hierarchy.covers(router) and (access.plain or access.credential == credential):
@@ -66,12 +66,12 @@ def _sharing(draft: CaseDraft, flow: Flow) -> list[Audience]:
     return [(each, *audience) for each in flows for audience in each.receivers_by_sender()]
 
 
-def _group(draft: CaseDraft, flow: Flow, receivers_by_sender: Sequence[Audience]) -> GroupPlan:
+def _group(draft: CaseDraft, flow: Flow, audiences: Sequence[Audience]) -> GroupPlan:
     groups: list[GroupPlan] = draft.pending["mrt"]
     for known in groups:
         if known.address == flow.address:
             return known
-    group = plan_group(draft.network, flow.address or draft.new_group(), receivers_by_sender)
+    group = plan_group(draft.network, flow.address or draft.new_group(), audiences)
     draft.budget.spend(limits.PLANNED, len(group.hosts))
     groups.append(group)
     _configure_routers(draft, group, digest(options_of(flow).credential))

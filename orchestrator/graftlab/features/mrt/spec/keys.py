@@ -3,17 +3,7 @@
 from typing import Annotated, Any
 
 from graftlab.errors import Location
-from graftlab.features.mrt.spec.model import (
-    CIRCUIT,
-    FLOW_OPTIONS,
-    HIERARCHY,
-    HIERARCHY_LIMIT,
-    PLAIN_IGMP,
-    SOURCE_ROUTE,
-    GivenHierarchy,
-    MrtOptions,
-    PlainIgmp,
-)
+from graftlab.features.mrt.spec import model
 from graftlab.spec import limits
 from graftlab.spec.model import Role
 from graftlab.spec.parse import fields
@@ -44,7 +34,7 @@ class MrtKeys(Section):
     presents: Annotated[dict[fields.NameKey, fields.Paragraph], fields.IS_MAPPING] | None = key(
         "MRT: maps hosts to what they present. Default: receivers the credential, others nothing."
     )
-    to_root: Annotated[str, fields.words("ways", CIRCUIT, SOURCE_ROUTE)] | None = key(
+    to_root: Annotated[str, fields.words("ways", model.CIRCUIT, model.SOURCE_ROUTE)] | None = key(
         "MRT: how the sender's packets reach the root. Default: circuit."
     )
 
@@ -65,12 +55,12 @@ def _top(router: str, parents: dict[str, str], where: Location, scope: Scope) ->
     levels = 1
     while router in parents:
         router, levels = parents[router], levels + 1
-        if levels > HIERARCHY_LIMIT.most:
-            scope.problems.stop(where, HIERARCHY_LIMIT.refusal)
+        if levels > model.HIERARCHY_LIMIT.most:
+            scope.problems.stop(where, model.HIERARCHY_LIMIT.refusal)
     return router
 
 
-def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
+def _hierarchy(shape: HierarchyKeys, scope: Scope) -> model.GivenHierarchy | None:
     where = shape.lines["hierarchy"]
     if shape.hierarchy is not None and not any(shape.hierarchy.values()):
         scope.error(where, "hierarchy is empty; write 'parent: [children]', or remove it")
@@ -91,31 +81,31 @@ def _hierarchy(shape: HierarchyKeys, scope: Scope) -> GivenHierarchy | None:
                 scope.error(reference.where, f"{quote(child)} {fault}")
     for child in parents:  # a parent may have got its own parent later
         _top(child, parents, where, scope)
-    return GivenHierarchy(tuple(sorted(parents.items())), where) if parents else None
+    return model.GivenHierarchy(tuple(sorted(parents.items())), where) if parents else None
 
 
-def _write_hierarchy(hierarchy: GivenHierarchy) -> dict[str, Any]:
+def _write_hierarchy(hierarchy: model.GivenHierarchy) -> dict[str, Any]:
     children: dict[str, list[str]] = {}
     for child, parent in hierarchy.parents:
         children.setdefault(parent, []).append(child)
     return {"hierarchy": children}
 
 
-def _plain_igmp(shape: PlainIgmpKeys, scope: Scope) -> PlainIgmp | None:
+def _plain_igmp(shape: PlainIgmpKeys, scope: Scope) -> model.PlainIgmp | None:
     needs = "plain_igmp takes a switch or a host"
     names = [
         name
         for reference in shape.plain_igmp or ()
         for name in scope.declared.find_as([reference], lambda role: not role.is_router, needs)
     ]
-    return PlainIgmp(tuple(names), shape.lines["plain_igmp"]) if names else None
+    return model.PlainIgmp(tuple(names), shape.lines["plain_igmp"]) if names else None
 
 
-def _write_plain_igmp(plain: PlainIgmp) -> dict[str, Any]:
+def _write_plain_igmp(plain: model.PlainIgmp) -> dict[str, Any]:
     return {"plain_igmp": list(plain.nodes)}
 
 
-def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
+def _options(shape: MrtKeys, scope: Scope) -> model.MrtOptions:
     if shape.has("presents") and not shape.has("credential"):
         scope.error(
             shape.lines["presents"], '"presents" has no effect without "credential"; add that'
@@ -126,7 +116,7 @@ def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
         for host in scope.declared.find_as([reference], is_host, "presents takes hosts")
     }
     scope.problems.spend(limits.NAMES, sum(map(limits.weight, presents.values())), shape.where)
-    return MrtOptions(
+    return model.MrtOptions(
         _one_router(shape.root, scope) if shape.root else None,
         str(shape.credential) if shape.credential else None,
         tuple(presents.items()),
@@ -134,12 +124,12 @@ def _options(shape: MrtKeys, scope: Scope) -> MrtOptions:
     )
 
 
-def _write_options(options: MrtOptions) -> dict[str, Any]:
+def _write_options(options: model.MrtOptions) -> dict[str, Any]:
     return vars(options) | {"presents": dict(options.presents) or None}
 
 
 KEY_GROUPS = (
-    KeyGroup(Level.TESTBED, HierarchyKeys, HIERARCHY, _hierarchy, _write_hierarchy),
-    KeyGroup(Level.TESTBED, PlainIgmpKeys, PLAIN_IGMP, _plain_igmp, _write_plain_igmp),
-    KeyGroup(Level.FLOW, MrtKeys, FLOW_OPTIONS, _options, _write_options),
+    KeyGroup(Level.TESTBED, HierarchyKeys, model.HIERARCHY, _hierarchy, _write_hierarchy),
+    KeyGroup(Level.TESTBED, PlainIgmpKeys, model.PLAIN_IGMP, _plain_igmp, _write_plain_igmp),
+    KeyGroup(Level.FLOW, MrtKeys, model.FLOW_OPTIONS, _options, _write_options),
 )

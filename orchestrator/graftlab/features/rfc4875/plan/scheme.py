@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from graftlab.errors import Problem, SpecError
 from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
@@ -103,11 +104,7 @@ def _configure(
     head = draft.router(root)
     filters, leaves = (head.add_filter(stream),), leaves_of(network, present)
     reserve = flow.steering.reserve_bps
-    tunnel = head.add_tunnel(
-        flow,
-        P2MP_DESTINATION,
-        (),
-        lambda t: replace(t, filters=filters, leaves=leaves, bandwidth_bps=reserve),
-    )
+    settings = partial(replace, filters=filters, leaves=leaves, bandwidth_bps=reserve)
+    tunnel = head.add_tunnel(flow, P2MP_DESTINATION, (), settings)
     lsp = P2mpLsp(flow.name, root, tunnel.number, (*routes,), topology.adjacencies, present)
     draft.pending["rfc4875"].append(lsp)
