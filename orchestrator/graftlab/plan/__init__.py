@@ -5,10 +5,6 @@ from graftlab.plan.experiment import Plan, plan_experiment, reseeded
 from graftlab.plan.loading import load
 from graftlab.plan.model import (
     LABEL_ROOM,
-    PROBE_TTL,
-    WIRE_OVERHEAD,
-    ArpEntry,
-    Copy,
     Hop,
     InterfacePlan,
     LinkPlan,
@@ -22,11 +18,7 @@ from graftlab.plan.network.network import Network, plan_network
 
 __all__ = [
     "LABEL_ROOM",
-    "PROBE_TTL",
-    "WIRE_OVERHEAD",
-    "ArpEntry",
     "CasePlan",
-    "Copy",
     "Hop",
     "InterfacePlan",
     "LinkPlan",

@@ -13,7 +13,7 @@ from graftlab.plan import ipv6
 from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.case import CasePlan
 from graftlab.plan.draft import CaseDraft
-from graftlab.plan.finish import classes, frr_labels, iperf3, ldp, te
+from graftlab.plan.finish import frr_labels, iperf3, ldp, te
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.prediction import BLANK, predict
@@ -21,7 +21,7 @@ from graftlab.plan.schemes.choice import scheme_for
 from graftlab.registry import features
 from graftlab.router.config.model import Filter, RouterConfig
 from graftlab.router.forwarding.table import ANYWHERE, Prefix
-from graftlab.spec.model import Case, Experiment, Family, Flow, TransportProtocol
+from graftlab.spec.model import Case, Experiment, Family, Flow, Role, TransportProtocol
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget
             for sender, receivers in flow.receivers_by_sender():
                 with _collecting(problems):
                     scheme.plan(draft, flow, sender, receivers)
-    for finish in (classes.finish, te.finish, frr_labels.finish, ldp.finish):
+    for finish in (_warn_of_lost_classes, te.finish, frr_labels.finish, ldp.finish):
         with _collecting(problems):
             finish(draft)
     for name, feature in features().items():
@@ -221,3 +221,22 @@ def _matching_filter(config: RouterConfig, stream: Stream) -> Filter | None:
 def _within(address: IPv4Address | IPv6Address, prefix: Prefix, other: Prefix) -> bool:
     """If a filter leaves one prefix open, its other prefix decides the address family."""
     return address.version == other.version if prefix == ANYWHERE else address in prefix
+
+
+def _warn_of_lost_classes(draft: CaseDraft) -> None:
+    """Warns where Linux's MPLS would take a flow out of its traffic class."""
+    testbed = draft.network.spec
+    if (
+        testbed.forwarding != "kernel"
+        or not any(link.scheduler for link in testbed.links)
+        or not any(node.role in (Role.TRANSIT, Role.EGRESS) for node in testbed.nodes)
+    ):
+        return
+    for stream in draft.streams:
+        labelled = stream.copies is None or any(copy.labels for copy in stream.copies)
+        if labelled and stream.flow.traffic_class:
+            draft.warn(
+                stream.flow,
+                f'flow "{stream.flow.name}" falls to class 0 wherever the kernel swaps its label, '
+                "which the prediction does not know; use forwarding: ebpf",
+            )

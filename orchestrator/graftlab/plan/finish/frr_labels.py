@@ -42,9 +42,8 @@ def finish(draft: CaseDraft) -> None:
 def _static_labels_in_the_way(node: NodePlan) -> Iterator[Problem]:
     own = static.read(STATIC.own(node.config.service_statements))
     if own.ranges.get(FRR, LABELS) != LABELS:
-        yield Problem(
-            own.range_lines[FRR], f"FRR's range is {LABELS[0]} to {LABELS[-1]}; remove this line"
-        )
+        message = f"FRR's range is {LABELS[0]} to {LABELS[-1]}; remove this line"
+        yield Problem(own.range_lines[FRR], message)
     yield from static.faulty_ranges(own, {**own.ranges, FRR: LABELS})
 
 

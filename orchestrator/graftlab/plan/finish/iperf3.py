@@ -14,10 +14,8 @@ _LEAST_IPV6_TCP_SIZE = 148  # Linux sets no MSS below 88
 
 
 def obstacles(draft: CaseDraft) -> Iterator[Problem]:
-    for stream in draft.streams:
-        if stream.flow.tool is Tool.IPERF3 and (
-            cause := _bad_path(draft.network, stream) or _shared_port(stream, draft.streams)
-        ):
+    for stream in (each for each in draft.streams if each.flow.tool is Tool.IPERF3):
+        if cause := _bad_path(draft.network, stream) or _shared_port(stream, draft.streams):
             yield Problem(stream.flow.where, f'flow "{stream.flow.name}" {cause}')
 
 
@@ -39,10 +37,8 @@ def _bad_path(network: Network, stream: Stream) -> str | None:
         return f"is too small for TCP over IPv6; use a size of {_LEAST_IPV6_TCP_SIZE} or more"
     fits = packet_size(network, stream)
     if stream.flow.protocol is TransportProtocol.UDP and fits < stream.flow.size:
-        return (
-            f"has size {stream.flow.size}, above its path's MTU of {fits}; "
-            "lower the size or raise the mtu"
-        )
+        fix = "lower the size or raise the mtu"
+        return f"has size {stream.flow.size}, above its path's MTU of {fits}; {fix}"
     return None
 
 

@@ -103,9 +103,8 @@ def _misplaced(domain: LdpDomain) -> Iterator[Problem]:
     for name, node in domain.network.nodes.items():
         role, own = node.spec.role, domain.own_statements(name)
         if not role.is_router and node.spec.ldp:
-            yield Problem(
-                node.spec.where, f'"{name}" is a {role}, and only a router has `ldp`; remove it'
-            )
+            message = f'"{name}" is a {role}, and only a router has `ldp`; remove it'
+            yield Problem(node.spec.where, message)
         if own and domain.speaker(name) is not LdpImplementation.GRAFTLAB:
             yield Problem(
                 own[0].where,
@@ -137,7 +136,5 @@ def _without_effect(domain: LdpDomain) -> Iterator[Problem]:
     beyond_ldpd = [key for key, word in spec.modes if _NOT_IN_LDPD.get(key) == word]
     beyond_ldpd += ["loop_detection"] * spec.loop_detection
     if beyond_ldpd and LdpImplementation.GRAFTLAB not in map(domain.speaker, domain.routers):
-        yield Problem(
-            spec.where,
-            f"FRR's ldpd has no such {beyond_ldpd[0]}, and no router runs our LDP; remove it",
-        )
+        message = f"FRR's ldpd has no such {beyond_ldpd[0]}, and no router runs our LDP; remove it"
+        yield Problem(spec.where, message)

@@ -57,9 +57,8 @@ class LdpDomain:
     def asks_to_pop(self, egress: str) -> bool:
         """Whether the egress advertises implicit null, which ldpd does in place of an own label."""
         label = self.modes(egress).get("egress-label", "own")
-        return label == "implicit-null" or (
-            label == "own" and self.speaker(egress) is LdpImplementation.FRR
-        )
+        is_ldpd = self.speaker(egress) is LdpImplementation.FRR
+        return label == "implicit-null" or (label == "own" and is_ldpd)
 
     def peers(self, router: str) -> list[Adjacency]:
         return [each for each in self.network.paths.gateways(router) if self.speaks(each.peer.node)]

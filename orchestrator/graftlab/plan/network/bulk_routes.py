@@ -32,9 +32,8 @@ class BulkRoutes:
                 costs[ends] = min(adjacency.cost, costs.get(ends, adjacency.cost))
         rows, columns = np.array([*costs], int).reshape(-1, 2).T
         self._graph = csr_matrix(([*costs.values()], (rows, columns)), (len(nodes),) * 2, float)
-        self._firsts, self._ends, self._owners, self._blocks = np.array(
-            [(each.first, each.end, indexes[each.node], each.block) for each in spans]
-        ).T
+        table = [(each.first, each.end, indexes[each.node], each.block) for each in spans]
+        self._firsts, self._ends, self._owners, self._blocks = np.array(table).T
         self._apart = self._firsts[1:] != self._ends[:-1]
         self._distances = lru_cache(128)(self._search)
 

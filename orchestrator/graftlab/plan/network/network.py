@@ -8,11 +8,10 @@ from types import MappingProxyType
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.model import Adjacency, Hop, InterfacePlan, NodePlan, NodeSetup, PlannedRoute
 from graftlab.plan.network.address_map import AddressMap, Run, cover
-from graftlab.plan.network.addressing import assign_addresses
+from graftlab.plan.network.addressing import assign_addresses, plan_links
 from graftlab.plan.network.own_config import check_own_configs, parse_own_config
 from graftlab.plan.network.paths import Paths
 from graftlab.plan.network.segments import Segments
-from graftlab.plan.network.wiring import plan_links
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.spec.model import Role, Testbed
 

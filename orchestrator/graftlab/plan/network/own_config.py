@@ -48,16 +48,14 @@ def check_own_configs(
             for end in tunnel.ends:
                 if fault := _unusable_path(node.spec.name, end, tunnel.p2mp, nodes, owners, paths):
                     problems.append(Problem(tunnel.where, f"tunnel {tunnel.number} {fault}"))
-        warnings.extend(
-            Problem(
-                graft.where,
-                f"graft {graft.name} will carry nothing, as no router has an enabled tunnel "
-                f"{graft.tunnel_id} from {graft.source} to {graft.destination}; "
-                "check its incoming-lsp lines",
-            )
-            for graft in node.config.grafts
-            if graft.enabled and (graft.source, graft.destination, graft.tunnel_id) not in lsps
-        )
+        for graft in node.config.grafts:
+            if graft.enabled and (graft.source, graft.destination, graft.tunnel_id) not in lsps:
+                message = (
+                    f"graft {graft.name} will carry nothing, as no router has an enabled tunnel "
+                    f"{graft.tunnel_id} from {graft.source} to {graft.destination}; "
+                    "check its incoming-lsp lines"
+                )
+                warnings.append(Problem(graft.where, message))
 
 
 def _beyond_role(node: NodePlan) -> Iterator[Problem]:
@@ -102,9 +100,8 @@ def _foreign_addresses(node: NodePlan, owners: Mapping[IPv4Address, str]) -> Ite
         neighbours = [each.address for port in node.interfaces for each in port.neighbours]
         if next_hop not in neighbours:
             choices = ", ".join(map(str, neighbours[:8])) or "an address on one of its links"
-            yield Problem(
-                where, f'next hop {next_hop} is not a neighbour of "{name}"; use {choices}'
-            )
+            message = f'next hop {next_hop} is not a neighbour of "{name}"; use {choices}'
+            yield Problem(where, message)
 
 
 def _unusable_path(

@@ -128,9 +128,8 @@ class Paths:
 
     def _edges_of(self, node: str) -> list[tuple[int, str]]:
         if node not in self._edges:
-            self._edges[node] = [
-                (each.cost << _SHIFT, each.peer.node) for each in self.adjacencies(node)
-            ]
+            own = self.adjacencies(node)
+            self._edges[node] = [(each.cost << _SHIFT, each.peer.node) for each in own]
         return self._edges[node]
 
     def _search(self, source: str) -> dict[str, int]:

@@ -97,10 +97,8 @@ def _back_from(crossing: Crossing | None) -> Iterator[Crossing]:
 
 def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
     """`path` runs from the receiver back to the sender."""
-    if any(
-        each.outcome in (Outcome.TOO_BIG, Outcome.EXPIRED) or each.link.loss == 1
-        for each, _ in path
-    ):
+    fatal = Outcome.TOO_BIG, Outcome.EXPIRED
+    if any(each.outcome in fatal or each.link.loss == 1 for each, _ in path):
         return ALL_LOST
     if not all(queue.loss_known for _, queue in path):
         return BLANK

@@ -48,9 +48,7 @@ class Queue:
 
     @property
     def peak(self) -> float:
-        return sum(
-            each.pps * each.frame_s * _peak_factor(each.stream.flow) for each in self.senders
-        )
+        return sum(c.pps * c.frame_s * _peak_factor(c.stream.flow) for c in self.senders)
 
     @property
     def has_strict_priority(self) -> bool:

@@ -26,9 +26,8 @@ def scheme_for(case: Case, flow: Flow) -> Scheme:
             "use delivery ip or unicast, or tool: probe",
         )
     if flow.family not in scheme.families:
-        raise SpecError.at(
-            flow.where, f"delivery {scheme.name} cannot carry {flow.family}; remove family"
-        )
+        message = f"delivery {scheme.name} cannot carry {flow.family}; remove family"
+        raise SpecError.at(flow.where, message)
     if problems := [*_ignored_keys(flow, scheme), *_ignored_events(case, flow, scheme)]:
         raise SpecError(problems)
     return scheme

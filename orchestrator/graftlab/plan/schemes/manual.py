@@ -58,9 +58,7 @@ def _route_from_last_routers(
     )
     for receiver in receivers:
         adjacencies = paths.gateways(receiver)
-        own = {
-            each.peer.node: each for each in reversed(adjacencies) if served[each.peer.node] == 1
-        }
+        own = {a.peer.node: a for a in reversed(adjacencies) if served[a.peer.node] == 1}
         if not own:
             shared = adjacencies[0].peer.node if adjacencies else None
             cause = f'shares "{shared}" with another receiver' if shared else "has none"

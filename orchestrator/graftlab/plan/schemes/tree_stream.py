@@ -122,7 +122,5 @@ class TreeStream:
             else:
                 draft.listen(flow, receiver, address, [])
                 draft.cut_off(flow, self._sender, receiver)
-        out_interface = attachment.access.interface if attachment else None
-        return draft.add_stream(
-            flow, self._sender, self._receivers, out_interface, address, self.copies
-        )
+        port = attachment.access.interface if attachment else None
+        return draft.add_stream(flow, self._sender, self._receivers, port, address, self.copies)

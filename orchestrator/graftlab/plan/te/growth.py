@@ -243,11 +243,8 @@ def _steps(tree: MutableTree, receiver: str, routers: Sequence[str]) -> Path:
 
 
 def _same(one: TreeBranch, other: TreeBranch) -> bool:
-    return one.parent == other.parent and _nodes(one.path) == _nodes(other.path)
-
-
-def _nodes(path: Path) -> list[str]:
-    return [adjacency.peer.node for adjacency in path]
+    ours, theirs = ([step.peer.node for step in each.path] for each in (one, other))
+    return one.parent == other.parent and ours == theirs
 
 
 def _put(tree: MutableTree, vertex: TreeVertex, branch: TreeBranch, receiver: str) -> None:

@@ -101,7 +101,5 @@ class RouterDraft:
         return self._filters[-1].name
 
     def _too_many(self, flow: Flow, limit: str) -> SpecError:
-        return SpecError.at(
-            flow.where,
-            f'"{self._name}" would need more than {limit}; spread the flows over more routers',
-        )
+        message = f'"{self._name}" would need more than {limit}; spread the flows over more routers'
+        return SpecError.at(flow.where, message)

@@ -13,8 +13,8 @@ from graftlab.features.mobility.protocol import MARKERS
 from graftlab.features.mobility.spec import model
 from graftlab.features.mobility.spec.model import Mobility, MoveHost, Roaming, Scatter
 from graftlab.plan.draft import CaseDraft
+from graftlab.plan.network.addressing import FIRST_INDEX
 from graftlab.plan.network.network import Network
-from graftlab.plan.network.wiring import FIRST_INDEX
 from graftlab.plan.schemes.choice import SCHEMES
 from graftlab.spec.model import Family, Role
 
@@ -47,14 +47,13 @@ def finish(draft: CaseDraft) -> MobilityPlan | None:
         if (pairs := pairs + len(visited)) > model.VISITS_LIMIT.most:
             raise SpecError.at(mobility.where, f"this case is {model.VISITS_LIMIT.refusal}")
     indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the link emulator's
-    supporters = [
-        r for r in routers if mobility.protocol == "dfp" and r not in mobility.without_dfp
-    ]
+    runs_dfp = bool(movers) and mobility.protocol == "dfp"
+    supporters = [each for each in routers if runs_dfp and each not in mobility.without_dfp]
     hosts = {
         name: _mobile(network, name, [r for r in routers if r in visited], indexes)
         for name, visited in visits.items()
     }
-    markers = dict(zip(supporters if movers else (), MARKERS.hosts(), strict=False))
+    markers = dict(zip(supporters, MARKERS.hosts(), strict=False))
     crossing_s = _crossing_s(network, routers[0])
     random_moves = _random_moves(draft, roaming, len(destinations)) if roaming else 0
     plan = MobilityPlan(mobility, hosts, markers, crossing_s, destinations, roaming, random_moves)

@@ -104,14 +104,12 @@ def _mobility(keys: MobilityKeys, scope: Scope) -> model.Mobility | None:
     if shape.protocol == "isis":
         for name in _DFP_KEYS:
             if getattr(shape, name) is not None and getattr(shape, name) is not False:
-                scope.error(
-                    shape.lines[name], f'"{name}" has no effect with protocol isis; remove it'
-                )
+                message = f'"{name}" has no effect with protocol isis; remove it'
+                scope.error(shape.lines[name], message)
         return model.Mobility("isis", where=shape.where)
     if shape.cache_size and shape.caching is False:
-        scope.error(
-            shape.lines["cache_size"], '"cache_size" has no effect without caching; remove it'
-        )
+        message = '"cache_size" has no effect without caching; remove it'
+        scope.error(shape.lines["cache_size"], message)
     if shape.retransmit and not _LEAST_RETRANSMIT_NS <= shape.retransmit <= _MOST_RETRANSMIT_NS:
         scope.error(shape.lines["retransmit"], "retransmit is out of range; use 10ms to 1h")
     return model.Mobility(
@@ -144,9 +142,8 @@ def _roaming(keys: RoamingKeys, scope: Scope) -> model.Roaming | None:
     if (shape := keys.roaming) is None:
         return None
     if shape.has("rate") == shape.has("moves_per_packet"):
-        scope.error(
-            shape.where, 'roaming needs one of "rate" and "moves_per_packet"; give, say, rate: 1/s'
-        )
+        message = 'roaming needs one of "rate" and "moves_per_packet"; give, say, rate: 1/s'
+        scope.error(shape.where, message)
     return model.Roaming(
         scope.duration_ns,
         shape.rate,

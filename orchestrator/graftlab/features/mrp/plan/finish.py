@@ -6,8 +6,7 @@ from ipaddress import IPv4Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.features.mrp.plan import statements
-from graftlab.features.mrp.plan.edits import EventStatements
-from graftlab.features.mrp.plan.forest import Forest
+from graftlab.features.mrp.plan.forest import EventStatements, Forest
 from graftlab.features.mrp.plan.layout import PlaneLayout
 from graftlab.features.mrp.plan.model import IngressStream, MrpPlan
 from graftlab.features.mrp.protocol.settings import MrpSettings
@@ -62,9 +61,8 @@ def _faulty_events(case: Case, spec: Planes | None) -> Iterator[Problem]:
             yield Problem(event.where, f"there is no plane {quote(action.plane)}; {fix}")
         elif all(flow.delivery != "mrp-mc" for flow in case.flows):
             fix = "remove it, or give a flow the delivery mrp-mc"
-            yield Problem(
-                event.where, f"{action.verb} has no effect, as no flow uses planes; {fix}"
-            )
+            message = f"{action.verb} has no effect, as no flow uses planes; {fix}"
+            yield Problem(event.where, message)
 
 
 def _absent_at_first(draft: CaseDraft) -> set[str]:

@@ -1,20 +1,26 @@
-"""Plans the trees of all the streams that enter at one router."""
+"""Plans the trees that enter at each router, and how a case's events change them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from ipaddress import ip_network
 from itertools import pairwise
 
 from graftlab.errors import Problem
-from graftlab.features.mrp.plan import checks, statements
-from graftlab.features.mrp.plan.layout import PlaneLayout
-from graftlab.features.mrp.plan.model import IngressStream, channel_of, packets_of
+from graftlab.features.mrp.plan import statements
+from graftlab.features.mrp.plan.layout import PlaneLayout, detour, obstacles
+from graftlab.features.mrp.plan.model import Edit, IngressStream, channel_of, packets_of
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
 from graftlab.features.mrp.protocol.ingress import Ingress
 from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings
-from graftlab.features.mrp.spec.model import PLANE_CHOICE, PlaneChoice, PlaneFilter
+from graftlab.features.mrp.spec.model import (
+    PLANE_CHOICE,
+    OnPlane,
+    PlaneChoice,
+    PlaneFilter,
+    PlaneUp,
+)
 from graftlab.plan import ipv6
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
@@ -22,12 +28,15 @@ from graftlab.plan.model import Stream
 from graftlab.plan.schemes.base import too_many_branches
 from graftlab.plan.te.graph import Path
 from graftlab.router.forwarding.table import MAX_FILTERS
-from graftlab.spec.model import Family
+from graftlab.spec.model import Action, Family
+from graftlab.spec.model.actions import JoinFlow, Membership, late_joiners
 
 RouterStatement = tuple[str, str]  # a router, and a statement for it
 
 
 class Forest:
+    """The trees of all the streams that enter at one router."""
+
     def __init__(
         self, draft: CaseDraft, layout: PlaneLayout, entering: Sequence[IngressStream]
     ) -> None:
@@ -105,13 +114,13 @@ class Forest:
             paths = self._paths(plane, rule.channel)
             yield from too_many_branches(flow, paths.values())
             missing = (each for each in entering.receivers if each not in paths)
-            for message in checks.obstacles(layout, plane, self.ingress, missing):
+            for message in obstacles(layout, plane, self.ingress, missing):
                 if plane == rule.plane:
                     yield Problem(flow.where, message)
                 else:
                     self._draft.warn(flow, f"a fallback would not serve everyone, as {message}")
-        if detour := checks.detour(layout, rule.plane, self.ingress, entering.receivers):
-            self._draft.warn(flow, detour)
+        if warning := detour(layout, rule.plane, self.ingress, entering.receivers):
+            self._draft.warn(flow, warning)
 
     def _add_copies(self, entering: IngressStream, plane: int, channel: Channel) -> None:
         """Another flow's receivers get copies too, if they are members of the same channel."""
@@ -168,3 +177,63 @@ def _kind(match: PlaneFilter, stream: Stream) -> MrpFec | None:
         match.port,
         match.dscp,
     )
+
+
+class EventStatements:
+    """A host is a member of a channel for as long as it is of any flow that uses the channel."""
+
+    def __init__(
+        self,
+        draft: CaseDraft,
+        layout: PlaneLayout,
+        entering: Sequence[IngressStream],
+        forests: Mapping[str, Forest],
+    ) -> None:
+        self._layout, self._forests = layout, forests
+        self._streams = [(draft.streams[each.stream], each) for each in entering]
+        self._trees = {channel_of(s): forests[each.port.node] for s, each in self._streams}
+        self._flows: dict[tuple[Channel, str], set[str]] = defaultdict(set)
+        for stream, each in self._streams:
+            late = late_joiners(draft.case, stream.flow)
+            for host in (host for host in each.receivers if host not in late):
+                self._flows[channel_of(stream), host].add(stream.flow.name)
+
+    def beginning(self) -> Iterator[RouterStatement]:
+        """Yields the statements for the start of the case. Call this before `edit`."""
+        members: dict[Channel, set[str]] = defaultdict(set)
+        for channel, host in self._flows:
+            members[channel].add(host)
+            yield from self._trees[channel].membership(channel, host)
+        for forest in self._forests.values():
+            yield from forest.awaited(members)
+
+    def edit(self, action: Action) -> Edit:
+        """Returns the statements for one event. Call this for each event in turn."""
+        lines: Iterable[RouterStatement] = ()
+        if isinstance(action, OnPlane):
+            lines = self._on_plane(action)
+        elif isinstance(action, Membership):
+            lines = self._on_member(action)
+        edit: dict[str, tuple[str, ...]] = {}
+        for router, line in lines:
+            edit[router] = (*edit.get(router, ()), line)
+        return edit
+
+    def _on_plane(self, action: OnPlane) -> Iterator[RouterStatement]:
+        """The ingresses are the first to leave a plane, and the last to take it up."""
+        number, up = self._layout.numbers[action.plane], isinstance(action, PlaneUp)
+        line = "no " * up + statements.on_plane(number, "shutdown")
+        routers = [name for name, planes in self._layout.routers.items() if number in planes]
+        for name in sorted(routers, key=lambda name: (name in self._forests) == up):
+            yield name, line
+
+    def _on_member(self, action: Membership) -> Iterator[RouterStatement]:
+        for stream, each in self._streams:
+            if action.concerns(stream.flow) and action.node in each.receivers:
+                channel = channel_of(stream)
+                flows = self._flows[channel, action.node]
+                was_member = bool(flows)
+                (flows.add if isinstance(action, JoinFlow) else flows.discard)(stream.flow.name)
+                if was_member != bool(flows):
+                    for router, line in self._trees[channel].membership(channel, action.node):
+                        yield router, "no " * was_member + line

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from graftlab.errors import Problem, SpecError
-from graftlab.features.mrp.plan.checks import blocks
-from graftlab.features.mrp.plan.layout import speaks_mrp
+from graftlab.features.mrp.plan.layout import blocks, speaks_mrp
 from graftlab.features.mrp.plan.model import IngressStream
 from graftlab.features.mrp.spec.model import PLANE_CHOICE, PLANES, PlaneSpec
 from graftlab.plan.draft import CaseDraft
@@ -56,9 +55,8 @@ def _named_plane(case: Case, flow: Flow) -> PlaneSpec | None:
     planes, choice = {each.name: each for each in spec.outermost}, PLANE_CHOICE.of(flow)
     if choice and choice.plane not in planes:
         fix = hint(choice.plane, planes, "planes")
-        raise SpecError.at(
-            choice.where, f"there is no plane {quote(choice.plane)} for flows; {fix}"
-        )
+        message = f"there is no plane {quote(choice.plane)} for flows; {fix}"
+        raise SpecError.at(choice.where, message)
     return planes[choice.plane] if choice else None
 
 

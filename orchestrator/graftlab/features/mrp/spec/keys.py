@@ -242,9 +242,7 @@ def _write(planes: Planes) -> dict[str, Any]:
         for each in planes.domains
     }
     outermost = {
-        each.name: _write_plane(
-            each, trigger=each.trigger, match=list(map(_write_filter, each.match))
-        )
+        each.name: _write_plane(each, trigger=each.trigger, match=[*map(_write_filter, each.match)])
         for each in planes.outermost
     }
     return {"planes": outermost, "domains": domains or None}
@@ -281,9 +279,7 @@ def _on_planes(
 
 KEY_GROUPS = (
     KeyGroup(Level.CASE, PlanesKeys, model.PLANES, _build, _write),
-    KeyGroup(
-        Level.FLOW, PlaneKeys, model.PLANE_CHOICE, _choice, lambda each: {"plane": each.plane}
-    ),
+    KeyGroup(Level.FLOW, PlaneKeys, model.PLANE_CHOICE, _choice, lambda c: {"plane": c.plane}),
     verbs(PlaneDownKeys, partial(_on_planes, model.PlaneDown)),
     verbs(PlaneUpKeys, partial(_on_planes, model.PlaneUp)),
 )

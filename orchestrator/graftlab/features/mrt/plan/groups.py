@@ -148,9 +148,8 @@ def _check_agreement(flows: Sequence[Flow], address: IPv4Address) -> None:
 
 
 def _no_router(flow: Flow, sender: str) -> SpecError:
-    return SpecError.at(
-        flow.where, f'"{sender}" has no router, and MRT sends through one; link it to a router'
-    )
+    message = f'"{sender}" has no router, and MRT sends through one; link it to a router'
+    return SpecError.at(flow.where, message)
 
 
 def _plain(flow: Flow, host: str, cannot: str, fix: str) -> SpecError:

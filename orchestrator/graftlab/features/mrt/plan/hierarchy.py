@@ -48,9 +48,8 @@ def default_root(network: Network, sender: str, receivers: Sequence[str]) -> str
         return max(near, key=lambda n: sum(r in paths.costs(n) for r in receivers), default=None)
 
     def over(host: str) -> dict[str, None]:
-        return {
-            n: None for each in paths.gateways(host) for n in _ancestry(parents, each.peer.node)
-        }
+        routers = (each.peer.node for each in paths.gateways(host))
+        return dict.fromkeys(name for router in routers for name in _ancestry(parents, router))
 
     covered = Counter(name for host in receivers for name in over(host))
     over_sender = over(sender)

@@ -107,9 +107,8 @@ def _write_plain_igmp(plain: model.PlainIgmp) -> dict[str, Any]:
 
 def _options(shape: MrtKeys, scope: Scope) -> model.MrtOptions:
     if shape.has("presents") and not shape.has("credential"):
-        scope.error(
-            shape.lines["presents"], '"presents" has no effect without "credential"; add that'
-        )
+        message = '"presents" has no effect without "credential"; add that'
+        scope.error(shape.lines["presents"], message)
     presents = {
         host: text
         for reference, text in (shape.presents or {}).items()

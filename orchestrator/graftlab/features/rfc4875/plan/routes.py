@@ -39,6 +39,5 @@ def shortest_routes(
 
 def leaves_of(network: Network, routes: Routes) -> tuple[TunnelLeaf, ...]:
     """Returns a leaf for each receiver, at the last router's address that is bound to it."""
-    return tuple(
-        TunnelLeaf(network.lsp_end(p[-1]), explicit_route(p[:-1])) for p in routes.values()
-    )
+    paths = routes.values()
+    return tuple(TunnelLeaf(network.lsp_end(path[-1]), explicit_route(path[:-1])) for path in paths)
