@@ -10,9 +10,8 @@ from graftlab.plan.model import Adjacency, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of
 from graftlab.plan.te.demand import Demand, book, repair
-from graftlab.plan.te.given_paths import PathError, add_given_paths
 from graftlab.plan.te.graph import TeGraph, te_graph_of
-from graftlab.plan.te.growth import TreeGrowth
+from graftlab.plan.te.growth import PathError, TreeGrowth, add_given_paths
 from graftlab.plan.te.mutable_tree import MutableTree
 from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
 from graftlab.plan.te.tree_lsps import TreeLsp, lsps_of, steered
@@ -149,17 +148,9 @@ def configure_trees(
 ) -> None:
     """Configures the trees for the receivers that are members at first, for the NIMS to manage."""
     flow, engineering = sources[0][0].flow, draft.engineering
-    demand = Demand(
-        flow.name,
-        rules,
-        tuple(access for _, access in sources),
-        tuple(receivers),
-        {
-            each.sender: draft.router(adjacency.peer.node).add_filter(each)
-            for each, adjacency in sources
-        },
-        tuple(planned),
-    )
+    accesses = tuple(access for _, access in sources)
+    filters = {s.sender: draft.router(access.peer.node).add_filter(s) for s, access in sources}
+    demand = Demand(flow.name, rules, accesses, tuple(receivers), filters, tuple(planned))
     engineering.demands.append(demand)
     book(planned, rules, engineering.bandwidth, release=False)
     lsps = lsps_of(planned, rules)
