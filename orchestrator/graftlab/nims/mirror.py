@@ -11,8 +11,8 @@ from graftlab.nims.config import NimsConfig
 from graftlab.plan.te.graph import Path
 from graftlab.plan.te.tree_lsps import explicit_route
 from graftlab.router.config import language
+from graftlab.router.config.language import RunningConfig
 from graftlab.router.config.model import EgressBinding, Graft, Tunnel
-from graftlab.router.config.running import RunningConfig
 
 # These let a new NIMS tell its predecessor's tunnels and grafts from a user's.
 NUMBERS = range(33000, 39000)

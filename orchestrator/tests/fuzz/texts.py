@@ -20,8 +20,8 @@ from graftlab.router.agent.requests import all_topics
 from graftlab.router.agent.router import Router
 from graftlab.router.config import language
 from graftlab.router.config.grammars import grammars
+from graftlab.router.config.language import RunningConfig
 from graftlab.router.config.model import RouterConfig
-from graftlab.router.config.running import RunningConfig
 from graftlab.router.config.values import VALUES, StatementError
 from graftlab.router.forwarding.ebpf import EbpfEngine
 from graftlab.runtime.clock import RealClock

@@ -10,7 +10,7 @@ from graftlab.nims.management import ManagementNetwork
 from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.agent.services.rsvp.rows import show
 from graftlab.router.config import language
-from graftlab.router.config.running import RunningConfig
+from graftlab.router.config.language import RunningConfig
 from graftlab.router.protocols.node import LocalInterface, LocalNode
 from graftlab.runtime.plain import to_plain
 from graftlab.spec.model import actions

@@ -9,7 +9,7 @@ import pytest
 
 from graftlab.linux import netns
 from graftlab.linux.netlink import Netlink, requests, rtm
-from graftlab.linux.netlink.carrier import CarrierWatch
+from graftlab.linux.netlink.interfaces import CarrierWatch
 from graftlab.router.agent.client import ADDRESS
 from graftlab.router.agent.management import ManagementSocket
 from graftlab.runtime.clock import RealClock

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graftlab.errors import Location, SpecError
-from graftlab.router.config.addresses import check_addresses
+from graftlab.router.config.conflicts import check_addresses
 from graftlab.router.config.language import merge, parse
 from graftlab.router.config.model import EgressBinding, Filter, Graft, RouterConfig, Tunnel
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_FILTERS, Match

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graftlab.router.agent.services.rsvp.datagrams import fragments
+from graftlab.router.agent.services.rsvp.sockets import fragments
 from graftlab.router.protocols.rsvp import MessageType as Type
 from graftlab.router.protocols.rsvp import TimeValues, decode, encode
 from graftlab.router.protocols.rsvp.reading import find

@@ -7,7 +7,7 @@ from graftlab.errors import Problem, SpecError
 from graftlab.plan import ipv6
 from graftlab.plan.model import NodePlan
 from graftlab.plan.network.paths import Paths
-from graftlab.router.config.addresses import unknown_interfaces
+from graftlab.router.config.conflicts import unknown_interfaces
 from graftlab.router.config.language import parse
 from graftlab.router.config.model import RouterConfig, TunnelLeaf
 from graftlab.router.config.static import fit, model

@@ -10,7 +10,7 @@ from graftlab.features.mrp.plan.model import channel_of
 from graftlab.features.mrp.protocol import codec
 from graftlab.features.mrp.protocol.speaker import Speaker
 from graftlab.plan import plan_experiment
-from graftlab.router.config.running import RunningConfig
+from graftlab.router.config.language import RunningConfig
 from graftlab.router.protocols import ldp
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp.state import Lsr

@@ -5,8 +5,7 @@ import pytest
 from graftlab.errors import HostError
 from graftlab.features.rfc4875.lab.head_ends import HeadEnds
 from graftlab.lab.nodes.roles import agent_config
-from graftlab.router.config.language import build_partial
-from graftlab.router.config.running import RunningConfig
+from graftlab.router.config.language import RunningConfig, build_partial
 from graftlab.spec.model.actions import JoinFlow
 from tests.plan.build import MBIT, flow, net, path_to, planned, problems, steered
 

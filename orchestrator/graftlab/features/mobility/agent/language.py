@@ -6,7 +6,7 @@ from functools import partial
 from ipaddress import IPv4Address
 
 from graftlab.features.mobility.protocol import MARKERS
-from graftlab.features.mobility.protocol.options import DfpOptions
+from graftlab.features.mobility.protocol.registry import DfpOptions
 from graftlab.router.config import values
 from graftlab.router.config.grammar import Grammar, ObjectSettings, Statement
 

@@ -5,7 +5,7 @@ from ipaddress import collapse_addresses
 
 from graftlab.features.mobility.plan.model import MobilityPlan
 from graftlab.features.mobility.protocol import MARKERS
-from graftlab.features.mobility.protocol.options import DfpOptions
+from graftlab.features.mobility.protocol.registry import DfpOptions
 from graftlab.plan.network.network import Network
 
 

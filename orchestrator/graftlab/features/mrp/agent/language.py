@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from graftlab.features.mrp.agent.config import CHANNEL, CLASS, PLANE, read
-from graftlab.features.mrp.protocol.policies import UNLIMITED, PlaneMetric, Trigger
+from graftlab.features.mrp.protocol.settings import UNLIMITED, PlaneMetric, Trigger
 from graftlab.router.config import values
 from graftlab.router.config.grammar import Grammar, Stage
 

@@ -7,9 +7,14 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.errors import SpecError
-from graftlab.features.mrp.protocol.policies import UNLIMITED, PlaneMetric, Trigger
 from graftlab.features.mrp.protocol.routes import PlaneView, Rank, Segments, view_of
-from graftlab.features.mrp.protocol.settings import MrpSettings, Plane
+from graftlab.features.mrp.protocol.settings import (
+    UNLIMITED,
+    MrpSettings,
+    Plane,
+    PlaneMetric,
+    Trigger,
+)
 from graftlab.features.mrp.spec.model import STACK, DomainSpec, Planes, PlaneSpec
 from graftlab.plan.model import Adjacency, NodePlan
 from graftlab.plan.network.network import Network

@@ -25,7 +25,7 @@ from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.linux import netns
-from graftlab.linux.netlink.carrier import CarrierWatch
+from graftlab.linux.netlink.interfaces import CarrierWatch
 from graftlab.router.protocols.node import LocalNode
 from graftlab.runtime.clock import RealClock
 from graftlab.runtime.lines import LineReader, json_line, serve_lines

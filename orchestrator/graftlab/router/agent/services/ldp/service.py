@@ -13,8 +13,7 @@ from graftlab.router.agent.services.ldp.transport import LdpTransport
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import FibEntry, Match
 from graftlab.router.protocols.bindings import Binding
-from graftlab.router.protocols.ldp.extension import Extension
-from graftlab.router.protocols.ldp.speaker import Speaker
+from graftlab.router.protocols.ldp.speaker import Extension, Speaker
 from graftlab.router.protocols.ldp.state import Lsr, LsrId
 from graftlab.router.protocols.prefixes import Address, Prefix, PrefixRoute, longest_match
 

@@ -1,3 +1,0 @@
-from graftlab.features.mobility.protocol.registry import DfpOptions
-
-__all__ = ["DfpOptions"]

@@ -1,3 +1,0 @@
-from graftlab.linux.netlink.interfaces import CarrierWatch
-
-__all__ = ["CarrierWatch"]

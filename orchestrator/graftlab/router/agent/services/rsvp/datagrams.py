@@ -1,3 +1,0 @@
-from graftlab.router.agent.services.rsvp.sockets import fragments
-
-__all__ = ["fragments"]

@@ -1,3 +1,0 @@
-from graftlab.router.config.language import RunningConfig
-
-__all__ = ["RunningConfig"]

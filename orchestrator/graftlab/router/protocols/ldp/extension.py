@@ -1,3 +1,0 @@
-from graftlab.router.protocols.ldp.speaker import Extension
-
-__all__ = ["Extension"]
