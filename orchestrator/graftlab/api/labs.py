@@ -12,7 +12,6 @@ from typing import Any, cast
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
 from graftlab.errors import Location, SpecError
 from graftlab.linux.netns import entered
-from graftlab.live import routers
 from graftlab.live.client import LiveLab, find_lab
 from graftlab.live.commands import spawn
 from graftlab.live.start import LabRequest, started
@@ -44,9 +43,8 @@ class Lab:
         self._live = live
         self._stack = stack
         self.name: str = live.name
-        self.nodes: Mapping[str, str] = {
-            node["name"]: node["role"] for node in live.description["nodes"]
-        }
+        nodes = live.description["nodes"]
+        self.nodes: Mapping[str, str] = {node["name"]: node["role"] for node in nodes}
         self.flows: tuple[Flow, ...] = tuple(
             Flow(**{**flow, "receivers": tuple(flow["receivers"])})
             for flow in cast(list[dict[str, Any]], live.description["flows"])
@@ -54,11 +52,9 @@ class Lab:
 
     def address(self, node: str) -> str:
         """Returns the node's loopback address, or else that of its first interface."""
-        address = self._live.node(node)["address"]
-        if address is None:
-            raise SpecError.at(
-                Location(self.name), f"{node} has no address, as it is a switch or has no link"
-            )
+        if (address := self._live.node(node)["address"]) is None:
+            message = f"{node} has no address, as it is a switch or has no link"
+            raise SpecError.at(Location(self.name), message)
         return address
 
     def popen(self, node: str, argv: Command, **options: Any) -> "subprocess.Popen[Any]":
@@ -113,7 +109,7 @@ class Lab:
 
     def router(self, node: str) -> RouterClient:
         """Opens a connection to a router's JSON interface."""
-        return self._stack.enter_context(routers.connect(self._live, node))
+        return self._stack.enter_context(self._live.router(node))
 
     def __repr__(self) -> str:
         return f"<graftlab.Lab {self.name!r}: {'down' if self._live.is_down else 'up'}>"
@@ -138,4 +134,4 @@ def open_lab(
 def connect(lab: str, node: str) -> RouterClient:
     """Connects to the JSON interface of a router, in a lab that `graftlab up` started."""
     with find_lab(lab) as live:
-        return routers.connect(live, node)
+        return live.router(node)

@@ -43,17 +43,14 @@ class KernelRoute(NamedTuple):
     metric: int
 
 
-class RouteLookup:
+class RouteLookup(Netlink):
     """Looks up single addresses, as `ip route get` does, in the namespace where it was opened."""
-
-    def __init__(self) -> None:
-        self._kernel = Netlink()
 
     def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
         """Returns the next hop and its ifindex, or None if there is no unicast route."""
         body = rtm.RTMSG.pack(socket.AF_INET, 32, *[0] * 5) + attribute(rtm.RTA_DST, address.packed)
         try:
-            (route,) = map(RouteMessage, self._kernel.ask(rtm.RTM_GETROUTE, body))
+            (route,) = map(RouteMessage, self.ask(rtm.RTM_GETROUTE, body))
         except OSError:
             return None
         if route.kind != rtm.RTN_UNICAST:
@@ -61,23 +58,17 @@ class RouteLookup:
         index, gateway, _ = next(route.next_hops())
         return IPv4Address(gateway or address.packed), index
 
-    def close(self) -> None:
-        self._kernel.close()
 
-
-class RoutingTable:
+class RoutingTable(Netlink):
     """The routes of the namespace where it was opened. It is readable when they have changed."""
 
     def __init__(self) -> None:
-        self._monitor = Netlink(rtm.RTMGRP_IPV4_ROUTE | rtm.RTMGRP_IPV6_ROUTE)
+        super().__init__(rtm.RTMGRP_IPV4_ROUTE | rtm.RTMGRP_IPV6_ROUTE)
         self._kernel = Netlink()
-
-    def fileno(self) -> int:
-        return self._monitor.fileno()
 
     def read(self) -> list[KernelRoute]:
         """Returns the interior routes and the loopback addresses, lowest metric first."""
-        self._monitor.discard_notifications()
+        self.discard_notifications()
         routes = (
             route
             for family in rtm.ADDRESS_BYTES
@@ -88,7 +79,7 @@ class RoutingTable:
         return sorted(routes, key=lambda route: route.metric)
 
     def close(self) -> None:
-        self._monitor.close()
+        super().close()
         self._kernel.close()
 
 

@@ -1,6 +1,6 @@
 """A planned testbed: its nodes and links, and how IP packets cross them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
 from types import MappingProxyType
@@ -8,16 +8,16 @@ from types import MappingProxyType
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.model import Adjacency, Hop, InterfacePlan, NodePlan, NodeSetup, PlannedRoute
 from graftlab.plan.network.address_map import AddressMap, Run, cover
-from graftlab.plan.network.addressing import assign_addresses
+from graftlab.plan.network.addressing import assign_addresses, plan_links
 from graftlab.plan.network.own_config import check_own_configs, parse_own_config
 from graftlab.plan.network.paths import Paths
 from graftlab.plan.network.segments import Segments
-from graftlab.plan.network.wiring import plan_links
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.spec.model import Role, Testbed
 
 BULK_NODES = 300  # from here on, importing SciPy costs less than it saves
 _NO_SETUP = NodeSetup()
+IpStep = tuple[str, tuple[Hop, ...]]  # a node, and the crossings to the next
 
 
 def plan_network(testbed: Testbed) -> "Network":
@@ -37,17 +37,16 @@ class Network:
         self.segments = Segments(testbed)
         self._addressing = assign_addresses(testbed, self.segments, problems)
         self.links = plan_links(testbed, self.segments, self._addressing)
-        self.nodes: Mapping[str, NodePlan] = MappingProxyType(
-            {
-                node.name: NodePlan(
-                    node,
-                    self._addressing.loopbacks.get(node.name),
-                    tuple(map(self.interface, self.segments.ports[node.name])),
-                    parse_own_config(node, problems),
-                )
-                for node in testbed.nodes
-            }
-        )
+        nodes = {
+            node.name: NodePlan(
+                node,
+                self._addressing.loopbacks.get(node.name),
+                tuple(map(self.interface, self.segments.ports[node.name])),
+                parse_own_config(node, problems),
+            )
+            for node in testbed.nodes
+        }
+        self.nodes: Mapping[str, NodePlan] = MappingProxyType(nodes)
         self.routers = tuple(node.name for node in testbed.nodes if node.role.is_router)
         self.paths = Paths(self.nodes, self.links, self.segments)
         self._addresses = AddressMap(self.nodes.values())
@@ -69,6 +68,11 @@ class Network:
     def interface(self, hop: Hop) -> InterfacePlan:
         """Returns the interface that sends on `hop`."""
         return self.links[hop.link].interfaces[hop.end]
+
+    def loopback(self, router: str) -> IPv4Address:
+        loopback = self.nodes[router].loopback
+        assert loopback, "every router has a loopback"
+        return loopback
 
     def owner(self, address: IPv4Address) -> str | None:
         return self._addresses.owners.get(address)
@@ -125,6 +129,15 @@ class Network:
         if adjacency is None and (target := self._addresses.target(address)) is not None:
             adjacency = self.paths.step(node, target)
         return adjacency.hops if adjacency else None
+
+    def ip_path(self, node: str, address: IPv4Address) -> Iterator[IpStep]:
+        """Follows a packet through IP's routes, node by node."""
+        while hops := self.forward(node, address):
+            yield node, hops
+            node = self.segments.receiver(hops[-1])
+
+    def ip_hops(self, node: str, address: IPv4Address) -> list[Hop]:
+        return [hop for _, hops in self.ip_path(node, address) for hop in hops]
 
     def crossing(
         self, node: str, interface_name: str, neighbour_address: IPv4Address

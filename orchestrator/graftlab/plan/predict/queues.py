@@ -2,14 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from graftlab.plan.model import Hop
-from graftlab.plan.predict.crossings import Crossing, CrossingOutcome
-from graftlab.plan.predict.sharing import allowance
+from graftlab.plan.predict.crossings import Crossing, Outcome
 from graftlab.spec.model import Flow, Link, Pattern, Tool
-from graftlab.spec.model.classes import ONE_FIFO, Discipline
+from graftlab.spec.model.classes import ONE_FIFO, Discipline, Scheduler
 
 MAX_ROUNDS = 500
 _MARGIN = 1e-6  # for a link that is fed at exactly its rate by a full one upstream
@@ -36,14 +35,12 @@ class Queue:
 
     @property
     def offered_bps(self) -> float:
-        outcomes = (CrossingOutcome.SENT, CrossingOutcome.QUEUE_FULL)
+        outcomes = (Outcome.SENT, Outcome.QUEUE_FULL)
         return sum(each.pps * each.bits for each in self.users if each.outcome in outcomes)
 
     @property
     def senders(self) -> list[Crossing]:
-        return [
-            each for each in self.users if each.offered and each.outcome is CrossingOutcome.SENT
-        ]
+        return [each for each in self.users if each.offered and each.outcome is Outcome.SENT]
 
     @property
     def load(self) -> float:
@@ -51,9 +48,7 @@ class Queue:
 
     @property
     def peak(self) -> float:
-        return sum(
-            each.pps * each.frame_s * _peak_factor(each.stream.flow) for each in self.senders
-        )
+        return sum(c.pps * c.frame_s * _peak_factor(c.stream.flow) for c in self.senders)
 
     @property
     def has_strict_priority(self) -> bool:
@@ -70,7 +65,7 @@ class Queue:
     ) -> float:
         """Returns the share of the link's time that this queue can have."""
         demands = {competitor.rank: demand(competitor) for competitor in self.competitors}
-        return allowance(self.link.scheduler or ONE_FIFO, self.rank, demands)
+        return _allowance(self.link.scheduler or ONE_FIFO, self.rank, demands)
 
     @property
     def overloaded(self) -> bool:
@@ -93,7 +88,7 @@ def settle(crossings: Sequence[Crossing]) -> dict[tuple[Hop, int], Queue]:
     def propagate() -> None:
         for each, queue in placed:
             each.offered = each.parent.passed if each.parent else 1.0
-            sent = each.offered * queue.share if each.outcome is CrossingOutcome.SENT else 0.0
+            sent = each.offered * queue.share if each.outcome is Outcome.SENT else 0.0
             each.passed = sent * (1 - each.link.loss)
 
     propagate()
@@ -139,7 +134,7 @@ def _assess_queueing(queue: Queue) -> None:
     patterns = {flow.pattern for flow in flows}
     siblings = max(Counter(each.stream.id for each in senders).values())
     peak, assured = queue.peak, queue.capacity(_most_wanted)
-    crowded = any(each.outcome is CrossingOutcome.QUEUE_FULL for each in queue.users)
+    crowded = any(each.outcome is Outcome.QUEUE_FULL for each in queue.users)
 
     if crowded and (siblings < len(senders) or queue.overloaded or Pattern.POISSON in patterns):
         known = False
@@ -224,3 +219,21 @@ def _propagate_unknown(placed: Sequence[tuple[Crossing, Queue]]) -> None:
                     changed = True
             if each.parent in unknown or not queue.loss_known:
                 unknown.add(each)
+
+
+def _allowance(scheduler: Scheduler, rank: int, demands: Mapping[int, float]) -> float:
+    """Returns the share of the link that class `rank` gets if it always has a frame waiting.
+
+    `demands` has the share that each other class would take of an idle link.
+    """
+    if scheduler.kind is not Discipline.WEIGHTED:
+        return max(0.0, 1 - sum(demand for other, demand in demands.items() if other > rank))
+    # Those that want less than their weight's worth get it, and the others share what is left.
+    weights, left = scheduler.weights, 1.0
+    total = weights[rank] + sum(weights[other] for other in demands)
+    for other in sorted(demands, key=lambda each: demands[each] / weights[each]):
+        if demands[other] >= left * weights[other] / total:
+            break
+        left -= demands[other]
+        total -= weights[other]
+    return left * weights[rank] / total

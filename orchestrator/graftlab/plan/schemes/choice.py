@@ -26,9 +26,8 @@ def scheme_for(case: Case, flow: Flow) -> Scheme:
             "use delivery ip or unicast, or tool: probe",
         )
     if flow.family not in scheme.families:
-        raise SpecError.at(
-            flow.where, f"delivery {scheme.name} cannot carry {flow.family}; remove family"
-        )
+        message = f"delivery {scheme.name} cannot carry {flow.family}; remove family"
+        raise SpecError.at(flow.where, message)
     if problems := [*_ignored_keys(flow, scheme), *_ignored_events(case, flow, scheme)]:
         raise SpecError(problems)
     return scheme
@@ -37,16 +36,12 @@ def scheme_for(case: Case, flow: Flow) -> Scheme:
 def _from_outside(flow: Flow) -> Scheme:
     loaders = dict(installed())
     if flow.delivery not in loaders:
-        message = _unknown(flow.delivery, [*SCHEMES, *loaders])
+        *others, last = known = [*SCHEMES, *loaders]
+        close = closest(flow.delivery, known)
+        fix = f"did you mean {close}?" if close else f"use {', '.join(others)} or {last}"
+        message = f"delivery {quote(flow.delivery)} is unknown; {fix}"
         raise SpecError.at(flow.delivery_where or flow.where, message)
     return loaders[flow.delivery]()
-
-
-def _unknown(name: str, known: list[str]) -> str:
-    *others, last = known
-    choices = f"use {', '.join(others)} or {last}"
-    close = closest(name, known)
-    return f"delivery {quote(name)} is unknown; " + (f"did you mean {close}?" if close else choices)
 
 
 def _ignored_keys(flow: Flow, scheme: Scheme) -> Iterator[Problem]:

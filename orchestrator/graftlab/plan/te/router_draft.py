@@ -83,12 +83,8 @@ class RouterDraft:
             )
 
     def config(self) -> RouterConfig:
-        return RouterConfig(
-            tuple(self._filters),
-            tuple(self._tunnels),
-            tuple(self._grafts),
-            tuple(self._bindings.values()),
-        )
+        filters, tunnels, grafts = tuple(self._filters), tuple(self._tunnels), tuple(self._grafts)
+        return RouterConfig(filters, tunnels, grafts, tuple(self._bindings.values()))
 
     def add_filter(self, stream: Stream) -> str:
         if len(self._own.filters) + len(self._filters) >= MAX_FILTERS:
@@ -105,7 +101,5 @@ class RouterDraft:
         return self._filters[-1].name
 
     def _too_many(self, flow: Flow, limit: str) -> SpecError:
-        return SpecError.at(
-            flow.where,
-            f'"{self._name}" would need more than {limit}; spread the flows over more routers',
-        )
+        message = f'"{self._name}" would need more than {limit}; spread the flows over more routers'
+        return SpecError.at(flow.where, message)

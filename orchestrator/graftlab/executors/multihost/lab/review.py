@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from graftlab.executors.multihost.cut import load_bps
-from graftlab.executors.multihost.lab.clock_offset import ClockOffset, ClockSample
-from graftlab.executors.multihost.lab.placement import Placement
-from graftlab.executors.multihost.lab.tunnels import OVERHEAD
+from graftlab.executors.multihost.lab.clocks import ClockOffset, ClockSample
+from graftlab.executors.multihost.lab.tunnels import OVERHEAD, Placement
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.measure.case import UnderlayReview
 from graftlab.plan import CasePlan, Network
@@ -80,9 +79,8 @@ def _cuts(
             longest = max(end.device_mtu for each in network.links for end in each.interfaces)
             wanted = longest + OVERHEAD[placement.machines[a].address.version]
     title = "Links cut between machines" if len(rows) <= _MOST_CUTS_PRINTED else ""
-    return ResultTable(
-        "cuts", _CUTS, tuple(rows), title, _FRAGMENTS.format(wanted) if wanted else ""
-    )
+    note = _FRAGMENTS.format(wanted) if wanted else ""
+    return ResultTable("cuts", _CUTS, tuple(rows), title, note)
 
 
 def _disturbances(placement: Placement, reports: Sequence[MachineReport]) -> Iterator[str]:

@@ -1,33 +1,27 @@
 """Gives each host that moves a port on each router that it may move to, and runs IS-IS."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 from math import ceil
 
 from graftlab.errors import Location, Problem, SpecError
-from graftlab.features.mobility.plan import checks, statements
+from graftlab.features.mobility.plan import statements
 from graftlab.features.mobility.plan.model import MobileHost, MobilityPlan
 from graftlab.features.mobility.protocol import MARKERS
-from graftlab.features.mobility.spec.model import (
-    MOBILITY,
-    MOVES_LIMIT,
-    ROAMING,
-    VISITS_LIMIT,
-    MoveHost,
-    Roaming,
-    Scatter,
-)
+from graftlab.features.mobility.spec import model
+from graftlab.features.mobility.spec.model import Mobility, MoveHost, Roaming, Scatter
 from graftlab.plan.draft import CaseDraft
+from graftlab.plan.network.addressing import FIRST_INDEX
 from graftlab.plan.network.network import Network
-from graftlab.plan.network.wiring import FIRST_INDEX
-from graftlab.spec.model import Role
+from graftlab.plan.schemes.choice import SCHEMES
+from graftlab.spec.model import Family, Role
 
 
 def finish(draft: CaseDraft) -> MobilityPlan | None:
     network, case = draft.network, draft.case
-    mobility, roaming = MOBILITY.of(case), ROAMING.of(case)
+    mobility, roaming = model.MOBILITY.of(case), model.ROAMING.of(case)
     moves = [(e.action, e.where) for e in case.events if isinstance(e.action, MoveHost | Scatter)]
     if mobility is None:
         if where := roaming.where if roaming else next((at for _, at in moves), None):
@@ -41,7 +35,7 @@ def finish(draft: CaseDraft) -> MobilityPlan | None:
         everyone = (name for name, node in network.nodes.items() if node.spec.role is Role.HOST)
         roaming = replace(roaming, hosts=roaming.hosts or tuple(everyone))
         movers = dict.fromkeys(roaming.hosts, roaming.where) | movers
-    if problems := list(checks.obstacles(draft, mobility, movers)):
+    if problems := list(_obstacles(draft, mobility, movers)):
         raise SpecError(problems)
 
     destinations = roaming.routers if roaming and roaming.routers else routers
@@ -50,24 +44,19 @@ def finish(draft: CaseDraft) -> MobilityPlan | None:
     for action in {*(each for each, _ in moves), *map(Scatter, roaming.hosts if roaming else ())}:
         pairs -= len(visited := visits[action.host])
         visited.update([action.router] if isinstance(action, MoveHost) else destinations)
-        if (pairs := pairs + len(visited)) > VISITS_LIMIT.most:
-            raise SpecError.at(mobility.where, f"this case is {VISITS_LIMIT.refusal}")
+        if (pairs := pairs + len(visited)) > model.VISITS_LIMIT.most:
+            raise SpecError.at(mobility.where, f"this case is {model.VISITS_LIMIT.refusal}")
     indexes = count(FIRST_INDEX + 2 * len(network.links), 2)  # the odd ones are the link emulator's
-    supporters = [
-        r for r in routers if mobility.protocol == "dfp" and r not in mobility.without_dfp
-    ]
-    plan = MobilityPlan(
-        mobility,
-        {
-            name: _mobile(network, name, [r for r in routers if r in visited], indexes)
-            for name, visited in visits.items()
-        },
-        dict(zip(supporters if movers else (), MARKERS.hosts(), strict=False)),
-        _crossing_s(network, routers[0]),
-        destinations,
-        roaming,
-        _random_moves(draft, roaming, len(destinations)) if roaming else 0,
-    )
+    runs_dfp = bool(movers) and mobility.protocol == "dfp"
+    supporters = [each for each in routers if runs_dfp and each not in mobility.without_dfp]
+    hosts = {
+        name: _mobile(network, name, [r for r in routers if r in visited], indexes)
+        for name, visited in visits.items()
+    }
+    markers = dict(zip(supporters, MARKERS.hosts(), strict=False))
+    crossing_s = _crossing_s(network, routers[0])
+    random_moves = _random_moves(draft, roaming, len(destinations)) if roaming else 0
+    plan = MobilityPlan(mobility, hosts, markers, crossing_s, destinations, roaming, random_moves)
     _add_to_draft(draft, plan, routers)
     draft.warnings += _useless_moves(plan, moves)
     return plan
@@ -121,8 +110,8 @@ def _random_moves(draft: CaseDraft, roaming: Roaming, destinations: int) -> int:
         moves = ceil(Fraction(str(roaming.moves_per_packet)) * packets)
     if destinations < 2:
         raise SpecError.at(roaming.where, "roaming needs two routers to move between; give more")
-    if moves > MOVES_LIMIT.most:
-        raise SpecError.at(roaming.where, f"{moves:,} is {MOVES_LIMIT.refusal}")
+    if moves > model.MOVES_LIMIT.most:
+        raise SpecError.at(roaming.where, f"{moves:,} is {model.MOVES_LIMIT.refusal}")
     return moves
 
 
@@ -142,3 +131,56 @@ def _useless_moves(
             )
         elif action.host not in roamers:
             known[action.host] = action.router
+
+
+def _why_fixed(network: Network, host: str) -> str | None:
+    node = network.nodes[host]
+    if len(node.interfaces) != 1:
+        return f"it has {len(node.interfaces)} links; give it one, to a router"
+    peer = network.nodes[network.segments.receiver(node.interfaces[0].hop)].spec
+    if not peer.role.is_router:
+        return f'its link goes to the {peer.role} "{peer.name}"; link it to a router'
+    return "it has a loopback, which would stay behind; remove that" if node.loopback else None
+
+
+def _obstacles(
+    draft: CaseDraft, mobility: Mobility, movers: Mapping[str, Location]
+) -> Iterator[Problem]:
+    network = draft.network
+    yield from _area_problems(network, mobility.where)
+    for host, where in movers.items():
+        if reason := _why_fixed(network, host):
+            yield Problem(where, f'"{host}" cannot move, as {reason}')
+    for flow in draft.case.flows:
+        mover = next((each for each in (*flow.senders, *flow.receivers) if each in movers), None)
+        scheme = SCHEMES.get(flow.delivery)
+        if mover and not (scheme and scheme.is_plain_ip):
+            yield Problem(
+                flow.where,
+                f'"{mover}" moves, and delivery {flow.delivery} cannot follow it; use delivery ip',
+            )
+        elif mover and flow.family is not Family.IPV4:
+            yield Problem(flow.where, f'"{mover}" moves, and only IPv4 follows it; remove family')
+
+
+def _area_problems(network: Network, where: Location) -> Iterator[Problem]:
+    if (routing := network.spec.routing) not in ("auto", "isis"):
+        yield Problem(
+            where,
+            f"mobility runs on IS-IS, but the testbed has routing: {routing}; use isis or auto",
+        )
+    routers = network.routers
+    if not routers:
+        yield Problem(where, "mobility needs routers, and the testbed has none; add some")
+    elif apart := [each for each in routers if each not in network.paths.costs(routers[0])]:
+        yield Problem(
+            where,
+            f'mobility needs one area, but no path joins "{routers[0]}" and "{apart[0]}"; add one',
+        )
+    fix = f"is in {MARKERS}, which mobility keeps for DFP's routers; use another"
+    for link in network.spec.links:
+        if link.subnet and link.subnet.overlaps(MARKERS):
+            yield Problem(link.where, f"subnet {link.subnet} {fix}")
+    for node in network.spec.nodes:
+        if node.loopback and node.loopback in MARKERS:
+            yield Problem(node.where, f"loopback {node.loopback} {fix}")

@@ -4,18 +4,28 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
+from graftlab.features.mobility.protocol import rules
 from graftlab.features.mobility.protocol.area import Area
 from graftlab.features.mobility.protocol.codec import ControlPdu, PduType
 from graftlab.features.mobility.protocol.lsp import LinkStatePdu
-from graftlab.features.mobility.protocol.options import DfpOptions
-from graftlab.features.mobility.protocol.rules import (
-    REPORTING,
-    TRANSITIONS,
-    EsAction,
-    EsEvent,
-    EsState,
-)
+from graftlab.features.mobility.protocol.rules import EsAction, EsEvent, EsState
 from graftlab.runtime.timers import Timers
+
+
+@dataclass(frozen=True)
+class DfpOptions:
+    """The settings that the paper leaves to each IS."""
+
+    caching: bool = True
+    interception: bool = True
+    retransmit_s: float = 0.25
+    retries: int = 3
+    cache_size: int | None = None
+
+    @property
+    def holding_s(self) -> float:
+        """The longest time that a notification and all its retransmissions may take."""
+        return self.retransmit_s * (self.retries + 1)
 
 
 @dataclass
@@ -103,14 +113,14 @@ class EsRegistry:
         self, es: IPv4Address, event: EsEvent, now: float, pdu: ControlPdu | None = None
     ) -> None:
         before = self.entries[es].state
-        if (transition := TRANSITIONS.get((before, event))) is None:
+        if (transition := rules.TRANSITIONS.get((before, event))) is None:
             return
         if transition.state is not before:
             self._forget(es)
             self._timers.cancel(es)
             self.entries[es] = EsEntry(transition.state)
-            if (transition.state in REPORTING) != (before in REPORTING):
-                self.reports[es] = transition.state in REPORTING
+            if (transition.state in rules.REPORTING) != (before in rules.REPORTING):
+                self.reports[es] = transition.state in rules.REPORTING
         for step in transition.steps:
             self._take(step, es, now, pdu)
 
@@ -124,9 +134,8 @@ class EsRegistry:
                 self._set_timer(es, now + self.options.retransmit_s)
             case EsAction.ACKNOWLEDGE:
                 assert pdu
-                self.outbox.append(
-                    ControlPdu(PduType.ACKNOWLEDGEMENT, own, pdu.source, es, pdu.current)
-                )
+                answer = ControlPdu(PduType.ACKNOWLEDGEMENT, own, pdu.source, es, pdu.current)
+                self.outbox.append(answer)
             case EsAction.STORE:
                 assert pdu
                 entry.current = pdu.current

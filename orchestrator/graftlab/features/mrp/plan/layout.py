@@ -1,15 +1,20 @@
 """Lays a case's planes over its network: each router's settings, and the resulting routes."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.errors import SpecError
-from graftlab.features.mrp.protocol.policies import UNLIMITED, PlaneMetric, Trigger
 from graftlab.features.mrp.protocol.routes import PlaneView, Rank, Segments, view_of
-from graftlab.features.mrp.protocol.settings import MrpSettings, Plane
+from graftlab.features.mrp.protocol.settings import (
+    UNLIMITED,
+    MrpSettings,
+    Plane,
+    PlaneMetric,
+    Trigger,
+)
 from graftlab.features.mrp.spec.model import STACK, DomainSpec, Planes, PlaneSpec
 from graftlab.plan.model import Adjacency, NodePlan
 from graftlab.plan.network.network import Network
@@ -57,6 +62,7 @@ class PlaneLayout:
         routers = (name for name, node in network.nodes.items() if node.spec.role.is_router)
         self._nests = {name: spec.around(name) for name in routers}
         self._ideal = ideal
+        self.lsr_id = network.loopback
         self._labels = dict(zip(self.specs, self._blocks(), strict=False))
         if unlabelled := self.specs.get(len(self._labels) + 1):
             message = f"there are labels for {len(self._labels)} planes only; remove some"
@@ -74,24 +80,14 @@ class PlaneLayout:
     def ideal(self) -> "PlaneLayout":
         return PlaneLayout(self.network, self.spec, self.absent, ideal=True)
 
-    def lsr_id(self, router: str) -> IPv4Address:
-        loopback = self.network.nodes[router].loopback
-        assert loopback
-        return loopback
-
     def delivery(self, plane: int, ingress: str, host: str) -> HostRoute | None:
         """Returns the best route to a host on an outermost plane, once that plane is up."""
         if (plane, ingress) not in self._reached:
             self._reached[plane, ingress] = self._search(plane, ingress)
         reached, spec = self._reached[plane, ingress], self.specs[plane]
-        lasts = [
-            adjacency
-            for router in dict.fromkeys(
-                each.peer.node for each in self.network.paths.gateways(host)
-            )
-            for adjacency in self.network.paths.adjacencies(router)
-            if adjacency.peer.node == host
-        ]
+        paths = self.network.paths
+        routers = dict.fromkeys(each.peer.node for each in paths.gateways(host))
+        lasts = [a for router in routers for a in paths.adjacencies(router) if a.peer.node == host]
 
         def by(last: Adjacency) -> HostRoute:
             route, metric = reached[last.interface.node], PlaneMetric(spec.metric)
@@ -127,19 +123,14 @@ class PlaneLayout:
         nest, nodes = self._nests[router], self.network.nodes
         levels: list[list[Adjacency]] = [[] for _ in range(len(nest) + 1)]
         for adjacency in self.network.paths.gateways(router):
-            if (
-                self._ideal
-                or nodes[adjacency.peer.node].spec.ldp_speaker is not LdpImplementation.NONE
-            ):
-                level = sum(each in self._nests[adjacency.peer.node] for each in nest)
+            peer = adjacency.peer.node
+            if self._ideal or nodes[peer].spec.ldp_speaker is not LdpImplementation.NONE:
+                level = sum(each in self._nests[peer] for each in nest)
                 levels[level].append(adjacency)
         for domain, adjacencies in zip((None, *nest), levels, strict=True):
             for spec in domain.planes if domain else self.spec.outermost:
-                links = {
-                    each.next_hop: self._cost(PlaneMetric(spec.metric), each)
-                    for each in adjacencies
-                    if _has(spec, each)
-                }
+                metric = PlaneMetric(spec.metric)
+                links = {a.next_hop: self._cost(metric, a) for a in adjacencies if _has(spec, a)}
                 yield self.numbers[spec.name], replace(self._plane(spec, domain), links=links)
 
     def _plane(self, spec: PlaneSpec, domain: DomainSpec | None) -> Plane:
@@ -203,3 +194,47 @@ class PlaneLayout:
 
 def _has(plane: PlaneSpec, adjacency: Adjacency) -> bool:
     return plane.links is None or all(hop.link in plane.links for hop in adjacency.hops)
+
+
+def blocks(network: Network, router: str, receiver: str) -> str:
+    spec = network.nodes[router].spec
+    cause = (
+        f"it has `ldp: {spec.ldp_speaker}`, and only our LDP speaks MRP-MC; remove that"
+        if spec.role is Role.ROUTER
+        else f"its role, {spec.role}, does not speak MRP-MC; give it the role router"
+    )
+    return f'"{router}" blocks the way to "{receiver}": {cause}'
+
+
+def obstacles(layout: PlaneLayout, plane: int, ingress: str, hosts: Iterable[str]) -> list[str]:
+    """Explains why the plane misses these hosts: routers that block it, or missing links."""
+    found: dict[str, str] = {}
+    for host in hosts:
+        if ideal := layout.ideal.delivery(plane, ingress, host):
+            for router in _blockers(layout.network, ideal.path):
+                found.setdefault(router, blocks(layout.network, router, host))
+        else:
+            found.setdefault(
+                "",
+                f'plane "{layout.specs[plane].name}" has no way from "{ingress}" to "{host}"; '
+                'add to its "links", and keep each nested domain in one piece',
+            )
+    return list(found.values())
+
+
+def detour(layout: PlaneLayout, plane: int, ingress: str, hosts: Iterable[str]) -> str | None:
+    nodes = layout.network.nodes.values()
+    if len(layout.routers) == sum(node.spec.role.is_router for node in nodes):
+        return None
+    for host in hosts:
+        real, ideal = (each.delivery(plane, ingress, host) for each in (layout, layout.ideal))
+        if real and ideal and ideal.rank[0] < real.rank[0]:
+            for router in _blockers(layout.network, ideal.path):
+                cause = blocks(layout.network, router, host)
+                return f'plane "{layout.specs[plane].name}" takes a worse way, as {cause}'
+    return None
+
+
+def _blockers(network: Network, path: Path) -> list[str]:
+    routers = (adjacency.interface.node for adjacency in path)
+    return [name for name in routers if not speaks_mrp(network.nodes[name])]

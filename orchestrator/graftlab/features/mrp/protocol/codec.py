@@ -1,21 +1,13 @@
-"""Encodes MRP-MC-LDP's messages as experimental LDP messages (RFC 5036 §3.6.2)."""
+"""MRP-MC-LDP's messages, in LDP's encoding. Each one holds until it is replaced or withdrawn."""
 
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import ip_address, ip_network
 
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
-from graftlab.features.mrp.protocol.messages import (
-    Advertisement,
-    LabelMapping,
-    LabelRequest,
-    MessageType,
-    PlaneMapping,
-    Route,
-    Withdrawal,
-)
-from graftlab.features.mrp.protocol.routes import RouteSegment
+from graftlab.features.mrp.protocol.routes import RouteSegment, Segments
 from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.router.protocols.ldp.codec import Message, pack_tlvs, unpack_tlvs
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
@@ -23,6 +15,72 @@ from graftlab.router.protocols.ldp.tlvs import GenericLabel, OpaqueTlv, Tlv
 from graftlab.router.protocols.prefixes import Address, Prefix
 
 EXPERIMENT_ID = b"MRPM"
+
+
+class MessageType(IntEnum):
+    """These are in LDP's experimental range (RFC 5036 §3.6.2)."""
+
+    PlaneMapping = 0x3F01
+    PlaneWithdraw = 0x3F02
+    LabelRequest = 0x3F03
+    LabelAbortRequest = 0x3F04
+    LabelMapping = 0x3F05
+    LabelWithdraw = 0x3F06
+    Route = 0x3F07
+    RouteWithdraw = 0x3F08
+
+
+@dataclass(frozen=True)
+class PlaneMapping:
+    """§6.2.2's plane identifier distribution message, for the packets of one source."""
+
+    plane: int
+    source: Address
+    fec: MrpFec
+
+    @property
+    def key(self) -> "PlaneMapping":
+        return self
+
+
+@dataclass(frozen=True)
+class LabelRequest:
+    tree: TreeId
+
+    @property
+    def key(self) -> "LabelRequest":
+        return self
+
+
+@dataclass(frozen=True)
+class LabelMapping:
+    tree: TreeId
+    labels: tuple[int, ...] = ()  # the outermost first
+    members: int = 0  # how many hosts the label leads to
+
+    @property
+    def key(self) -> "LabelMapping":
+        return LabelMapping(self.tree)
+
+
+@dataclass(frozen=True)
+class Route:
+    plane: int
+    source: Address
+    segments: Segments = ()
+
+    @property
+    def key(self) -> "Route":
+        return Route(self.plane, self.source)
+
+
+# An advertisement replaces any earlier one that has the same `key`.
+Advertisement = PlaneMapping | LabelRequest | LabelMapping | Route
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    key: Advertisement
 
 
 class TlvType(IntEnum):
@@ -133,9 +191,8 @@ def _advertisement(advert: type[Advertisement], tlvs: _Tlvs, *, whole: bool) -> 
     (plane,) = _PLANE.unpack(tlvs.one(TlvType.PLANE))
     if advert is Route:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))
-        return Route(
-            plane, source, tuple(map(_segment, tlvs.all(TlvType.SEGMENT) if whole else ()))
-        )
+        segments = tlvs.all(TlvType.SEGMENT) if whole else []
+        return Route(plane, source, tuple(map(_segment, segments)))
     fec = _fec(tlvs.one(TlvType.MRP_MC_FEC))
     if advert is PlaneMapping:
         (source,) = _addresses(tlvs.one(TlvType.SOURCE))

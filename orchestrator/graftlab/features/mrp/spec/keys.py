@@ -3,38 +3,121 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from ipaddress import IPv4Network
 from itertools import combinations, pairwise
-from typing import Any
+from typing import Annotated, Any
 
-from graftlab.features.mrp.spec.model import (
-    PLANE_CHOICE,
-    PLANES,
-    PLANES_LIMIT,
-    DomainSpec,
-    PlaneChoice,
-    PlaneDown,
-    PlaneFilter,
-    Planes,
-    PlaneSpec,
-    PlaneUp,
-)
-from graftlab.features.mrp.spec.shapes import (
-    DomainShape,
-    MatchShape,
-    NestedPlaneShape,
-    PlaneDownKeys,
-    PlaneKeys,
-    PlaneShape,
-    PlanesKeys,
-    PlaneUpKeys,
-)
+from pydantic import BeforeValidator, GetPydanticSchema
+
+from graftlab.features.mrp.spec import model
+from graftlab.features.mrp.spec.model import DomainSpec, PlaneFilter, Planes, PlaneSpec
 from graftlab.spec.model import Action
+from graftlab.spec.parse import fields
+from graftlab.spec.parse.fields import IS_LIST, IS_MAPPING
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope, verbs, without_none
 from graftlab.spec.parse.keys.picking import Picked, pick_links
 from graftlab.spec.parse.names import is_host, is_router
-from graftlab.spec.parse.section import Section
+from graftlab.spec.parse.section import Section, key
 from graftlab.spec.problems import ProblemLog, hint, quote
+
+
+def _prefix(text: Text) -> IPv4Network:
+    try:
+        return IPv4Network(str(text))
+    except ValueError:
+        raise ValueError(
+            f"{quote(text)} is not an IPv4 address or prefix; write it like 239.1.1.0/24"
+        ) from None
+
+
+_Prefix = Annotated[IPv4Network, fields.scalar(_prefix, {"type": "string"})]
+_Metric = Annotated[str, fields.words("metrics", *model.METRICS)]
+_Trigger = Annotated[str, fields.words("triggers", *model.TRIGGERS)]
+_ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_OR_ONE_ITEM = GetPydanticSchema(
+    get_pydantic_json_schema=lambda core, handler: {
+        "anyOf": [(many := handler(core))["items"], many]
+    }
+)
+
+
+class MatchShape(Section):
+    """A filter for the packets that match all of its keys. With no key, it matches every packet."""
+
+    noun = "a match"
+
+    from_: fields.Names | None = key("The sending hosts.", alias="from")
+    address: _Prefix | None = key("The group, or a prefix of groups.")
+    protocol: fields.TransportName | None = key("The transport protocol.")
+    source_port: fields.Port | None = key("The sender's port.")
+    port: fields.Port | None = key("The receivers' port.")
+    dscp: fields.Dscp | None = key("The packets' DSCP.")
+
+
+class _AnyPlaneShape(Section):
+    metric: _Metric | None = key("What the plane's routes optimise. Default: hops.")
+    links: Annotated[list[fields.Names], IS_LIST] | None = key(
+        "The links that the plane may use: each a name, [a, b], or a path [a, b, c]. Default: all."
+    )
+    labels: Annotated[str, fields.words("ways", model.RANGE, model.STACK)] | None = key(
+        "What identifies the plane: a range of labels, or a label stacked on top. Default: range."
+    )
+    fallback: fields.Name | None = key("The plane to use while this one is down. Default: none.")
+
+
+class PlaneShape(_AnyPlaneShape):
+    """A routing plane, with its own routes and trees."""
+
+    noun = "a plane"
+
+    match: Annotated[list[MatchShape], _ONE_OR_MORE, _OR_ONE_ITEM] | None = key(
+        "One filter or several. The plane takes matching packets of flows that name no plane."
+    )
+    trigger: _Trigger | None = key("What causes a tree to be built. Default: request.")
+
+
+class NestedPlaneShape(_AnyPlaneShape):
+    """A routing plane of a nested domain."""
+
+    noun = "a nested domain's plane"
+
+    carries: fields.Names | None = key(
+        "The outer planes whose packets it carries. Default: those that no other plane names."
+    )
+
+
+class DomainShape(Section):
+    """A nested domain: routers that look like a single router from outside."""
+
+    noun = "a domain"
+    required = ("routers", "planes")
+
+    routers: fields.Names | None = key("The domain's routers. Some may form a domain inside it.")
+    planes: Annotated[dict[fields.NameKey, NestedPlaneShape], IS_MAPPING] | None = key(
+        "The domain's own planes, by name."
+    )
+
+
+class PlanesKeys(Section):
+    planes: Annotated[dict[fields.NameKey, PlaneShape], IS_MAPPING] | None = key(
+        "MRP-MC: the routing planes, by name."
+    )
+    domains: Annotated[dict[fields.NameKey, DomainShape], IS_MAPPING] | None = key(
+        "MRP-MC: the nested domains, by name."
+    )
+
+
+class PlaneKeys(Section):
+    plane: fields.Name | None = key("MRP-MC: the flow's plane. Default: chosen by `match`.")
+
+
+class PlaneDownKeys(Section):
+    plane_down: fields.Names | None = key("MRP-MC: removes planes, with their routes and trees.")
+
+
+class PlaneUpKeys(Section):
+    plane_up: fields.Names | None = key("MRP-MC: adds planes that are absent or down.")
 
 
 def _build(keys: PlanesKeys, scope: Scope) -> Planes | None:
@@ -43,8 +126,8 @@ def _build(keys: PlanesKeys, scope: Scope) -> Planes | None:
     elif keys.planes == {}:
         scope.error(keys.lines["planes"], "planes is empty; add one, as in fast: {metric: delay}")
     nested = (len(each.planes or ()) or 1 for each in (keys.domains or {}).values())
-    if len(keys.planes or ()) + sum(nested) > PLANES_LIMIT.most:
-        scope.problems.stop(keys.lines.get("planes", keys.where), PLANES_LIMIT.refusal)
+    if len(keys.planes or ()) + sum(nested) > model.PLANES_LIMIT.most:
+        scope.problems.stop(keys.lines.get("planes", keys.where), model.PLANES_LIMIT.refusal)
     domains = [_domain(name, shape, scope) for name, shape in (keys.domains or {}).items()]
     planes = Planes(_planes(keys.planes or {}, scope), tuple(each for each in domains if each))
     seen: set[str] = set()
@@ -159,9 +242,7 @@ def _write(planes: Planes) -> dict[str, Any]:
         for each in planes.domains
     }
     outermost = {
-        each.name: _write_plane(
-            each, trigger=each.trigger, match=list(map(_write_filter, each.match))
-        )
+        each.name: _write_plane(each, trigger=each.trigger, match=[*map(_write_filter, each.match)])
         for each in planes.outermost
     }
     return {"planes": outermost, "domains": domains or None}
@@ -184,19 +265,21 @@ def _write_filter(match: PlaneFilter) -> dict[str, Any]:
     )
 
 
-def _choice(keys: PlaneKeys, _: Scope) -> PlaneChoice | None:
-    return PlaneChoice(str(keys.plane), keys.plane.where) if keys.plane else None
+def _choice(keys: PlaneKeys, _: Scope) -> model.PlaneChoice | None:
+    return model.PlaneChoice(str(keys.plane), keys.plane.where) if keys.plane else None
 
 
-def _on_planes(kind: type[PlaneDown | PlaneUp], shape: Section, scope: Scope) -> tuple[Action, ...]:
+def _on_planes(
+    kind: type[model.PlaneDown | model.PlaneUp], shape: Section, scope: Scope
+) -> tuple[Action, ...]:
     if (names := getattr(shape, kind.verb)) == []:
         scope.error(shape.lines[kind.verb], f"{kind.verb} names no plane; give one")
     return tuple(kind(str(name)) for name in names or ())
 
 
 KEY_GROUPS = (
-    KeyGroup(Level.CASE, PlanesKeys, PLANES, _build, _write),
-    KeyGroup(Level.FLOW, PlaneKeys, PLANE_CHOICE, _choice, lambda each: {"plane": each.plane}),
-    verbs(PlaneDownKeys, partial(_on_planes, PlaneDown)),
-    verbs(PlaneUpKeys, partial(_on_planes, PlaneUp)),
+    KeyGroup(Level.CASE, PlanesKeys, model.PLANES, _build, _write),
+    KeyGroup(Level.FLOW, PlaneKeys, model.PLANE_CHOICE, _choice, lambda c: {"plane": c.plane}),
+    verbs(PlaneDownKeys, partial(_on_planes, model.PlaneDown)),
+    verbs(PlaneUpKeys, partial(_on_planes, model.PlaneUp)),
 )

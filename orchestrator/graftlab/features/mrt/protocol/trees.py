@@ -4,29 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from graftlab.features.mrt.protocol import messages, states
 from graftlab.features.mrt.protocol.channels import TRIES
 from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
-from graftlab.features.mrt.protocol.messages import (
-    Cause,
-    Join,
-    JoinAck,
-    JoinNak,
-    Leave,
-    MrtPacket,
-    NakReason,
-    PartyRequest,
-    Purpose,
-)
-from graftlab.features.mrt.protocol.states import (
-    LEAF,
-    MEMBER,
-    LeafAction,
-    LeafEvent,
-    LeafState,
-    MemberAction,
-    MemberEvent,
-    MemberState,
-)
+from graftlab.features.mrt.protocol.messages import JoinAck, JoinNak, MrtPacket, NakReason, Purpose
+from graftlab.features.mrt.protocol.states import LeafEvent, LeafState, MemberEvent, MemberState
 from graftlab.runtime.timers import Timers
 
 Timer = tuple[IPv4Address, IPv4Address | None]  # a group, and a leaf or None for the member
@@ -116,11 +98,9 @@ class GroupTree:
         if source != self.parent:
             return
         if isinstance(answer, JoinNak):
-            if (self.state, MemberEvent.NAK) in MEMBER:
+            if (self.state, MemberEvent.NAK) in states.MEMBER:
                 self._refuse(answer.reason, now)
-        elif (
-            self.upstream_party
-        ):  # without one, the parent has yet to learn that its circuit is broken
+        elif self.upstream_party:  # or else the parent has yet to learn that its circuit is broken
             self._member_event(MemberEvent.ACK, now)
         self._settle(now)
 
@@ -130,17 +110,14 @@ class GroupTree:
             self._answer_offer(party, now)
         elif party is self.upstream_party:
             self.upstream_party = None
-            self._member_event(
-                MemberEvent.BROKEN if indication.cause is Cause.FAILURE else MemberEvent.DROPPED,
-                now,
-            )
+            failed = indication.cause is messages.Cause.FAILURE
+            self._member_event(MemberEvent.BROKEN if failed else MemberEvent.DROPPED, now)
         elif called in self.children and self.children[called].party is party:
             if indication.type is IndicationType.CONNECTED:
                 self._leaf_event(called, LeafEvent.CONNECTED, now)
             else:
-                event = (
-                    LeafEvent.REFUSED if indication.cause is Cause.NO_ROOM else LeafEvent.CLEARED
-                )
+                full = indication.cause is messages.Cause.NO_ROOM
+                event = LeafEvent.REFUSED if full else LeafEvent.CLEARED
                 self._leaf_event(called, event, now, NakReason.NO_ROOM)
         self._settle(now)
 
@@ -148,9 +125,8 @@ class GroupTree:
         if child:
             self._leaf_event(child, LeafEvent.EXPIRED, now)
         else:
-            self._member_event(
-                MemberEvent.TIMEOUT if self._tries < TRIES else MemberEvent.NO_ANSWER, now
-            )
+            event = MemberEvent.TIMEOUT if self._tries < TRIES else MemberEvent.NO_ANSWER
+            self._member_event(event, now)
         self._settle(now)
 
     def dissolve(self, now: float) -> None:
@@ -167,13 +143,12 @@ class GroupTree:
             self.upstream_party = party
             self._context.circuits.accept(party, now)
         else:
-            self._context.circuits.drop(party, now, Cause.REJECTED)
+            self._context.circuits.drop(party, now, messages.Cause.REJECTED)
 
     def _refuse(self, reason: NakReason, now: float) -> None:
         self.refusal = reason if self.local else None
-        self._context.changes.append(
-            MemberChange(self.address, MemberState.IDLE, self.parent, reason)
-        )
+        change = MemberChange(self.address, MemberState.IDLE, self.parent, reason)
+        self._context.changes.append(change)
         self._member_event(MemberEvent.NAK, now)
         for child in list(self.children):
             self._leaf_event(child, LeafEvent.REFUSED, now, reason)
@@ -183,13 +158,12 @@ class GroupTree:
             wanted = self.children or (self.local and not self.refusal)
             self._member_event(MemberEvent.WANTED if wanted else MemberEvent.UNWANTED, now)
         if self.group.is_root or self.state is MemberState.JOINED:
-            for child in [
-                name for name, each in self.children.items() if each.state is LeafState.HELD
-            ]:
+            held = [name for name, each in self.children.items() if each.state is LeafState.HELD]
+            for child in held:
                 self._leaf_event(child, LeafEvent.READY, now)
 
     def _member_event(self, event: MemberEvent, now: float) -> None:
-        if (row := MEMBER.get((self.state, event))) is None:
+        if (row := states.MEMBER.get((self.state, event))) is None:
             return
         before, (self.state, actions) = self.state, row
         if event is not MemberEvent.TIMEOUT:
@@ -203,16 +177,16 @@ class GroupTree:
         waits = self.state in (MemberState.JOINING, MemberState.LEAVING)
         self._context.timers.set((self.address, None), now + self._retry_s if waits else None)
 
-    def _perform(self, action: MemberAction, now: float) -> None:
+    def _perform(self, action: states.MemberAction, now: float) -> None:
         match action:
-            case MemberAction.JOIN:
+            case states.MemberAction.JOIN:
                 self._skip_unreachable_parents(now)
-                self._send_to_parent(Join(self.address, self.group.credential))
-            case MemberAction.LEAVE:
-                self._send_to_parent(Leave(self.address))
-            case MemberAction.RELEASE:
+                self._send_to_parent(messages.Join(self.address, self.group.credential))
+            case states.MemberAction.LEAVE:
+                self._send_to_parent(messages.Leave(self.address))
+            case states.MemberAction.RELEASE:
                 self._release(now)
-            case MemberAction.NEXT_PARENT:
+            case states.MemberAction.NEXT_PARENT:
                 self._switch_parent(self._parent_index + 1, now)
 
     def _skip_unreachable_parents(self, now: float) -> None:
@@ -228,7 +202,7 @@ class GroupTree:
         self._release(now)
         self._parent_index, self._tries = rank % len(self.group.parents), 0
 
-    def _send_to_parent(self, message: Join | Leave) -> None:
+    def _send_to_parent(self, message: messages.Join | messages.Leave) -> None:
         self._tries += 1
         if (parent := self.parent) and (source := self._context.source_for(parent)):
             self._context.outbox.append(MrtPacket(source, parent, message))
@@ -242,23 +216,25 @@ class GroupTree:
         self, address: IPv4Address, event: LeafEvent, now: float, reason: NakReason | None = None
     ) -> None:
         child = self.children.get(address)
-        if child is None or (row := LEAF.get((child.state, event))) is None:
+        if child is None or (row := states.LEAF.get((child.state, event))) is None:
             return
         context = self._context
         child.state, actions = row
         context.timers.cancel((self.address, address))
         for action in actions:
             match action:
-                case LeafAction.WAIT:
+                case states.LeafAction.WAIT:
                     context.timers.set((self.address, address), now + TRIES * self._retry_s)
-                case LeafAction.ADD_PARTY:
-                    request = PartyRequest(self.address, Purpose.TREE, child.asked, address)
+                case states.LeafAction.ADD_PARTY:
+                    request = messages.PartyRequest(
+                        self.address, Purpose.TREE, child.asked, address
+                    )
                     child.party = context.circuits.add(request, now)
-                case LeafAction.DROP_PARTY if child.party:
+                case states.LeafAction.DROP_PARTY if child.party:
                     context.circuits.drop(child.party, now)
-                case LeafAction.ACK:
+                case states.LeafAction.ACK:
                     context.outbox.append(MrtPacket(child.asked, address, JoinAck(self.address)))
-                case LeafAction.NAK if reason:
+                case states.LeafAction.NAK if reason:
                     nak = JoinNak(self.address, reason)
                     context.outbox.append(MrtPacket(child.asked, address, nak))
         if child.state is LeafState.ABSENT:

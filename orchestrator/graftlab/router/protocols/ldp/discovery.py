@@ -55,9 +55,8 @@ class Discovery:
         self.outbox: list[tuple[HelloTarget, bytes]] = []
         self._lsr = lsr
         self._settings = LdpSettings()
-        self._wanted: dict[
-            HelloTarget, None
-        ] = {}  # the others only answer a peer's targeted Hellos
+        # The other targets only answer a peer's targeted Hellos.
+        self._wanted: dict[HelloTarget, None] = {}
         self._gaps: dict[HelloTarget, float] = {}
         self._hellos: Timers[HelloTarget] = Timers()
         self._holds: Timers[tuple[LsrId, HelloTarget]] = Timers()
@@ -148,15 +147,13 @@ class Discovery:
         self._gaps.pop(channel, None)
         self._hellos.cancel(channel)
 
-    def _channel(
-        self, parameters: tlvs.HelloParameters, origin: DatagramInfo
-    ) -> HelloTarget | None:
-        if not parameters.targeted:
+    def _channel(self, params: tlvs.HelloParameters, origin: DatagramInfo) -> HelloTarget | None:
+        if not params.targeted:
             channel = HelloTarget(origin.destination, origin.index)
             off_link = origin.source.version == 6 and origin.hop_limit != 255  # RFC 7552 §5.1
             return channel if channel in self._wanted and not off_link else None
         channel = HelloTarget(origin.source)
-        invited = self._settings.accept_targeted and parameters.request_targeted
+        invited = self._settings.accept_targeted and params.request_targeted
         usable = reading.is_bindable(origin.source)  # RFC 7552 §5.2
         return channel if usable and (invited or channel in self._wanted) else None
 

@@ -4,15 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum, StrEnum, auto
 
-from graftlab.router.protocols.ldp import reading, tlvs, writing
-from graftlab.router.protocols.ldp.codec import (
-    MAX_PDU,
-    VERSION,
-    Message,
-    MessageType,
-    decode,
-    pdu_size,
-)
+from graftlab.router.protocols.ldp import codec, reading, tlvs, writing
+from graftlab.router.protocols.ldp.codec import Message
 from graftlab.router.protocols.ldp.discovery import HelloAdjacency
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
@@ -37,26 +30,20 @@ class SessionEvent(Enum):
     OTHER = auto()
 
 
-_INIT, _KEEPALIVE = MessageType.Initialization, MessageType.KeepAlive
+_S, _E = SessionState, SessionEvent
+_Transition = tuple[SessionState, tuple[codec.MessageType, ...]]
+_INIT, _KEEPALIVE = codec.MessageType.Initialization, codec.MessageType.KeepAlive
 # RFC 5036 §2.5.4: the next state, and what is sent. Any other pair ends the session with a NAK.
-TRANSITIONS: dict[
-    tuple[SessionState, SessionEvent], tuple[SessionState, tuple[MessageType, ...]]
-] = {
-    (SessionState.NON_EXISTENT, SessionEvent.CONNECTED): (SessionState.OPENSENT, (_INIT,)),
-    (SessionState.NON_EXISTENT, SessionEvent.ACCEPTED): (SessionState.INITIALIZED, ()),
-    (SessionState.INITIALIZED, SessionEvent.INITIALIZATION): (
-        SessionState.OPENREC,
-        (_INIT, _KEEPALIVE),
-    ),
-    (SessionState.OPENSENT, SessionEvent.INITIALIZATION): (SessionState.OPENREC, (_KEEPALIVE,)),
-    (SessionState.OPENREC, SessionEvent.KEEPALIVE): (SessionState.OPERATIONAL, ()),
-    (SessionState.OPERATIONAL, SessionEvent.KEEPALIVE): (SessionState.OPERATIONAL, ()),
-    (SessionState.OPERATIONAL, SessionEvent.OTHER): (SessionState.OPERATIONAL, ()),
+TRANSITIONS: dict[tuple[SessionState, SessionEvent], _Transition] = {
+    (_S.NON_EXISTENT, _E.CONNECTED): (_S.OPENSENT, (_INIT,)),
+    (_S.NON_EXISTENT, _E.ACCEPTED): (_S.INITIALIZED, ()),
+    (_S.INITIALIZED, _E.INITIALIZATION): (_S.OPENREC, (_INIT, _KEEPALIVE)),
+    (_S.OPENSENT, _E.INITIALIZATION): (_S.OPENREC, (_KEEPALIVE,)),
+    (_S.OPENREC, _E.KEEPALIVE): (_S.OPERATIONAL, ()),
+    (_S.OPERATIONAL, _E.KEEPALIVE): (_S.OPERATIONAL, ()),
+    (_S.OPERATIONAL, _E.OTHER): (_S.OPERATIONAL, ()),
 }
-_EVENTS: dict[int, SessionEvent] = {
-    _INIT: SessionEvent.INITIALIZATION,
-    _KEEPALIVE: SessionEvent.KEEPALIVE,
-}
+_EVENTS: dict[int, SessionEvent] = {_INIT: _E.INITIALIZATION, _KEEPALIVE: _E.KEEPALIVE}
 
 
 class LdpSession:
@@ -70,7 +57,7 @@ class LdpSession:
         self.addresses: set[Address] = set()  # the peer's
         self.indexes: set[int | None] = set()  # of the interfaces on which its Hellos came
         self.on_demand = False
-        self.max_pdu = MAX_PDU
+        self.max_pdu = codec.MAX_PDU
         self.hold_s = OPENING_S
         self.heard = self.spoke = now
         self.closed = False
@@ -102,8 +89,8 @@ class LdpSession:
 
     def take_messages(self) -> Iterator[Message]:
         """Yields the messages of each PDU that has arrived whole."""
-        while self.adjacency and (size := pdu_size(self.unread)) and size <= len(self.unread):
-            pdu = decode(bytes(self.unread[:size]))
+        while self.adjacency and (size := codec.pdu_size(self.unread)) and size <= len(self.unread):
+            pdu = codec.decode(bytes(self.unread[:size]))
             del self.unread[:size]
             if (pdu.lsr_id, pdu.label_space) != (self.peer, self.adjacency.label_space):
                 opening = self.state is SessionState.INITIALIZED
@@ -119,9 +106,8 @@ class LdpSession:
 
     def step(self, event: SessionEvent) -> None:
         if (self.state, event) not in TRANSITIONS:
-            raise Refusal(
-                StatusCode.SHUTDOWN, f"an unexpected message came in the state {self.state}"
-            )
+            detail = f"an unexpected message came in the state {self.state}"
+            raise Refusal(StatusCode.SHUTDOWN, detail)
         self.state, kinds = TRANSITIONS[self.state, event]
         for kind in kinds:
             self.send(self._initialization() if kind is _INIT else writing.KEEPALIVE)
@@ -132,7 +118,7 @@ class LdpSession:
 
     def _negotiate(self, offer: tlvs.SessionParameters) -> None:
         """Agrees on the session's parameters (RFC 5036 §3.5.3)."""
-        if offer.version != VERSION:
+        if offer.version != codec.VERSION:
             raise Refusal(StatusCode.BAD_PROTOCOL_VERSION)
         if (offer.receiver, offer.receiver_label_space) != (self._lsr.id, 0):
             raise Refusal(StatusCode.NO_HELLO)
@@ -140,4 +126,4 @@ class LdpSession:
             raise Refusal(StatusCode.BAD_KEEPALIVE_TIME)
         self.hold_s = min(offer.keepalive_s, self._settings.keepalive_s)
         self.on_demand = offer.on_demand and self._settings.on_demand  # no link is ATM
-        self.max_pdu = min(offer.max_pdu, MAX_PDU) if offer.max_pdu > 255 else MAX_PDU
+        self.max_pdu = min(offer.max_pdu, codec.MAX_PDU) if offer.max_pdu > 255 else codec.MAX_PDU

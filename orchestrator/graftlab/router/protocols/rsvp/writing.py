@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
-from graftlab.router.protocols.rsvp import compression, intserv, protection
-from graftlab.router.protocols.rsvp.classes import ClassNum
+from graftlab.router.protocols.rsvp import intserv, objects, protection, state, subobjects
 from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, MessageType, encode
 from graftlab.router.protocols.rsvp.extensions import (
     FastReroute,
@@ -21,36 +20,13 @@ from graftlab.router.protocols.rsvp.extensions import (
     SecondaryExplicitRoute,
     SecondaryRecordRoute,
 )
-from graftlab.router.protocols.rsvp.objects import (
-    ErrorSpec,
-    ExplicitRoute,
-    FilterSpec,
-    Label,
-    LabelRequest,
-    RecordRoute,
-    RsvpHop,
-    RsvpObject,
-    SessionAttribute,
-    Style,
-    TimeValues,
-)
+from graftlab.router.protocols.rsvp.objects import ClassNum, ErrorSpec, RsvpObject, SessionAttribute
 from graftlab.router.protocols.rsvp.reading import of_class, passed_on
-from graftlab.router.protocols.rsvp.state import (
-    AnySender,
-    LspKey,
-    LspState,
-    PathState,
-    PreviousHop,
-    ResvState,
-)
-from graftlab.router.protocols.rsvp.subobjects import (
-    ExplicitHop,
-    Recorded,
-    RecordedAddress,
-    RecordedLabel,
-)
+from graftlab.router.protocols.rsvp.state import LspKey, LspState, PathState, PreviousHop
+from graftlab.router.protocols.rsvp.subobjects import ExplicitHop, Recorded, RecordedAddress
 
 _Objects = tuple[RsvpObject, ...]
+_Flow = tuple[LspKey, state.ResvState]
 _PROTECTION = SessionAttribute.LOCAL_PROTECTION | SessionAttribute.NODE_PROTECTION
 
 
@@ -84,20 +60,21 @@ def ingress_state(
     name = f"tunnel{key.session.tunnel_id}".encode()
     return PathState(
         key,
-        LabelRequest(),
+        objects.LabelRequest(),
         intserv.tspec(rate_bps),
         intserv.ADSPEC,
         SessionAttribute(name, flags | _PROTECTION if protected else flags),
-        ExplicitRoute(tuple(map(ExplicitHop, hops))) if hops else None,
-        RecordRoute(()),
+        objects.ExplicitRoute(tuple(map(ExplicitHop, hops))) if hops else None,
+        objects.RecordRoute(()),
         (FastReroute(),) if protected else (),
     )
 
 
-def egress_state(state: PathState) -> ResvState:
-    shared = state.asks_for(SessionAttribute.SE_STYLE)  # RFC 3209 §4.7.1
-    style = Style(Style.SHARED_EXPLICIT if shared else Style.FIXED_FILTER)
-    return ResvState(style, intserv.flowspec(state.tspec), record_route=RecordRoute(()))
+def egress_state(received: PathState) -> state.ResvState:
+    shared = received.asks_for(SessionAttribute.SE_STYLE)  # RFC 3209 §4.7.1
+    style = objects.Style(objects.Style.SHARED_EXPLICIT if shared else objects.Style.FIXED_FILTER)
+    flowspec = intserv.flowspec(received.tspec)
+    return state.ResvState(style, flowspec, record_route=objects.RecordRoute(()))
 
 
 def hello(content: HelloRequest | HelloAck, via: Neighbour) -> RsvpPacket:
@@ -112,15 +89,15 @@ def path(together: Sequence[LspState], via: Neighbour) -> RsvpPacket:
     leaves = [*_leaf(first.key)]
     if others:  # RFC 4875 §5.1
         routes = [e.onward_route.subobjects if e.onward_route else () for e in (first, *others)]
-        for lsp, route in zip(others, compression.compress(routes)[1:], strict=True):
+        for lsp, route in zip(others, subobjects.compress(routes)[1:], strict=True):
             leaves += [*_leaf(lsp.key), *([SecondaryExplicitRoute(route)] if route else ())]
-    hop = RsvpHop(via.local, via.index)
+    hop = objects.RsvpHop(via.local, via.index)
     body = _path_body(first, first.path, first.onward_route, via.local)
     return _along_route(MessageType.Path, first.key, via, hop, *body, *leaves)
 
 
 def path_tear(lsp: LspState, via: Neighbour, extra: _Objects) -> RsvpPacket:
-    hop, sender = RsvpHop(via.local, via.index), _sender(lsp.path, lsp.key.sender)
+    hop, sender = objects.RsvpHop(via.local, via.index), _sender(lsp.path, lsp.key.sender)
     leaves = map(S2lSubLsp, lsp.listed)
     return _along_route(MessageType.PathTear, lsp.key, via, hop, *extra, *sender, *leaves)
 
@@ -130,14 +107,14 @@ def backup_path(lsp: LspState) -> RsvpPacket:
     assert lsp.protection and lsp.repaired_as
     attribute = lsp.path.attribute
     asked = _PROTECTION | SessionAttribute.BANDWIDTH_PROTECTION
-    state = replace(
+    backup = replace(
         lsp.path,
         key=LspKey(lsp.key.session, lsp.repaired_as),
         attribute=attribute and replace(attribute, flags=attribute.flags & ~asked),
         passed_on=tuple(e for e in lsp.path.passed_on if e.class_num != ClassNum.FAST_REROUTE),
     )
     route = protection.backup_route(lsp.onward_route, lsp.protection)
-    body = _path_body(lsp, state, route, lsp.protection.bypass.source)
+    body = _path_body(lsp, backup, route, lsp.protection.bypass.source)
     return _through_bypass(MessageType.Path, lsp, *body)
 
 
@@ -152,21 +129,21 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
     states = [lsp.resv for lsp, _ in members if lsp.resv]
     routes = [_recorded(*member, router_id) for member in members]
     if first.key.leaf and members[1:]:  # RFC 4875 §6.1
-        routes = compression.compress(routes)
+        routes = subobjects.compress(routes)
     descriptors: list[RsvpObject | None] = []
     for (lsp, each), route in zip(members, routes, strict=True):
         assert lsp.label is not None
         if lsp.key.leaf is None or lsp is first:
-            record = RecordRoute(route) if route else None
-            descriptors += (_filter(each.sender), Label(lsp.label), record, *_leaf(lsp.key))
+            record = objects.RecordRoute(route) if route else None
+            descriptors += (_filter(each.sender), objects.Label(lsp.label), record, *_leaf(lsp.key))
         else:
             descriptors += (*_leaf(lsp.key), SecondaryRecordRoute(route) if route else None)
     return _back(
         MessageType.Resv,
         hop,
         first.key.session,
-        RsvpHop(hop.local, hop.handle),
-        TimeValues(round(first.resv_refresh_s * 1000)),
+        objects.RsvpHop(hop.local, hop.handle),
+        objects.TimeValues(round(first.resv_refresh_s * 1000)),
         *states[0].passed_on,
         states[0].style,
         max((each.flowspec for each in states), key=intserv.rate_bps),
@@ -177,7 +154,7 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
 def resv_tear(lsp: LspState, hop: PreviousHop, extra: _Objects) -> RsvpPacket:
     assert lsp.resv
     descriptor = (lsp.resv.style, lsp.resv.flowspec, _filter(hop.sender), *_leaf(lsp.key))
-    ours = RsvpHop(hop.local, hop.handle)
+    ours = objects.RsvpHop(hop.local, hop.handle)
     return _back(MessageType.ResvTear, hop, lsp.key.session, ours, *extra, *descriptor)
 
 
@@ -201,7 +178,7 @@ def path_refused(
 
 
 def resv_err(
-    cause: Message, via: Neighbour, error: ErrorSpec, about: tuple[LspKey, ResvState] | None = None
+    cause: Message, via: Neighbour, error: ErrorSpec, about: _Flow | None = None
 ) -> RsvpPacket:
     """Builds a ResvErr about one flow descriptor of `cause` (a Resv or ResvErr), or about all."""
     if about:
@@ -212,7 +189,7 @@ def resv_err(
         MessageType.ResvErr,
         ReturnPath(via, via.address, via.local),
         *of_class(cause, ClassNum.SESSION),
-        RsvpHop(via.local, via.index),
+        objects.RsvpHop(via.local, via.index),
         error,
         *passed_on(cause),
         *of_class(cause, ClassNum.STYLE),
@@ -229,13 +206,13 @@ def relayed(
 
 
 def _path_body(
-    lsp: LspState, state: PathState, route: ExplicitRoute | None, local: IPv4Address
+    lsp: LspState, sent: PathState, route: objects.ExplicitRoute | None, local: IPv4Address
 ) -> Iterator[RsvpObject | None]:
-    yield from (TimeValues(round(lsp.path_refresh_s * 1000)), route, state.label_request)
-    yield from (state.attribute, *state.passed_on, state.key.sender, state.tspec)
-    yield intserv.one_hop_on(state.adspec)
-    if state.record_route:
-        yield RecordRoute((RecordedAddress(local), *state.record_route.subobjects))
+    yield from (objects.TimeValues(round(lsp.path_refresh_s * 1000)), route, sent.label_request)
+    yield from (sent.attribute, *sent.passed_on, sent.key.sender, sent.tspec)
+    yield intserv.one_hop_on(sent.adspec)
+    if sent.record_route:
+        yield objects.RecordRoute((RecordedAddress(local), *sent.record_route.subobjects))
 
 
 def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[Recorded, ...]:
@@ -247,7 +224,8 @@ def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[
     if lsp.path.record_route is None or lsp.resv.record_route is None:
         return ()
     flags = protection.recorded_flags(lsp)
-    label = [RecordedLabel(lsp.label)] * lsp.path.asks_for(SessionAttribute.LABEL_RECORDING)
+    with_labels = lsp.path.asks_for(SessionAttribute.LABEL_RECORDING)
+    label = [subobjects.RecordedLabel(lsp.label)] if with_labels else []
     ours: list[Recorded] = [RecordedAddress(hop.local, flags=flags), *label]
     may_be_bypass = lsp.downstream is None and lsp.key.leaf is None
     if lsp.path.protected or (may_be_bypass and lsp.key.destination != router_id):
@@ -255,17 +233,17 @@ def _recorded(lsp: LspState, hop: PreviousHop, router_id: IPv4Address) -> tuple[
     return (*ours, *lsp.resv.record_route.subobjects)
 
 
-def _sender(state: PathState, sender: AnySender) -> tuple[RsvpObject | None, ...]:
-    return sender, state.tspec, state.adspec
+def _sender(sent: PathState, sender: state.AnySender) -> tuple[RsvpObject | None, ...]:
+    return sender, sent.tspec, sent.adspec
 
 
 def _leaf(key: LspKey) -> _Objects:
     return (S2lSubLsp(key.leaf),) if key.leaf else ()
 
 
-def _filter(sender: AnySender) -> FilterSpec | P2mpFilterSpec:
+def _filter(sender: state.AnySender) -> objects.FilterSpec | P2mpFilterSpec:
     """Copies the reserved bits too, which some routers take for part of the LSP ID."""
-    kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else FilterSpec
+    kind = P2mpFilterSpec if isinstance(sender, P2mpSenderTemplate) else objects.FilterSpec
     return kind(**vars(sender))
 
 
@@ -280,22 +258,22 @@ def _along_route(
 def _through_bypass(kind: MessageType, lsp: LspState, *rest: RsvpObject | None) -> RsvpPacket:
     assert lsp.protection
     bypass = lsp.protection.bypass
-    payload = _encode(kind, lsp.key.session, RsvpHop(bypass.source, bypass.via.index), *rest)
-    return RsvpPacket(
-        kind, payload, bypass.source, bypass.destination, bypass.via, labels=bypass.labels
-    )
+    hop = objects.RsvpHop(bypass.source, bypass.via.index)
+    payload = _encode(kind, lsp.key.session, hop, *rest)
+    ends = bypass.source, bypass.destination
+    return RsvpPacket(kind, payload, *ends, bypass.via, labels=bypass.labels)
 
 
 def _back(
-    kind: MessageType, back: ReturnPath | PreviousHop, *objects: RsvpObject | None
+    kind: MessageType, back: ReturnPath | PreviousHop, *rest: RsvpObject | None
 ) -> RsvpPacket:
     """Addresses a message to one hop. A distant hop needs Router Alert, so that it is relayed."""
     distant = back.address != back.via.address
-    return RsvpPacket(kind, _encode(kind, *objects), back.local, back.address, back.via, distant)
+    return RsvpPacket(kind, _encode(kind, *rest), back.local, back.address, back.via, distant)
 
 
-def _encode(kind: MessageType, *objects: RsvpObject | None) -> bytes:
+def _encode(kind: MessageType, *rest: RsvpObject | None) -> bytes:
     try:
-        return encode(Message(kind, tuple(each for each in objects if each is not None)))
+        return encode(Message(kind, tuple(each for each in rest if each is not None)))
     except struct.error:
         raise PeerError("what our neighbours have sent does not fit one message") from None

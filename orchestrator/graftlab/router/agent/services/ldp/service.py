@@ -13,8 +13,7 @@ from graftlab.router.agent.services.ldp.transport import LdpTransport
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import FibEntry, Match
 from graftlab.router.protocols.bindings import Binding
-from graftlab.router.protocols.ldp.extension import Extension
-from graftlab.router.protocols.ldp.speaker import Speaker
+from graftlab.router.protocols.ldp.speaker import Extension, Speaker
 from graftlab.router.protocols.ldp.state import Lsr, LsrId
 from graftlab.router.protocols.prefixes import Address, Prefix, PrefixRoute, longest_match
 
@@ -61,10 +60,8 @@ class LdpService(Service):
             self._transport.report_failures(now)
         if self._ldpd:
             self._ldpd.advance(now)
-        up, config = self._context.tunnels, self._config
-        tunnels = {
-            tables.tunnel_name(t.number): up[t.number] for t in config.tunnels if t.number in up
-        }
+        up, used = self._context.tunnels, (each.number for each in self._config.tunnels)
+        tunnels = {tables.tunnel_name(number): up[number] for number in used if number in up}
         if stale := self._stale or tunnels != self._tunnels:
             self._tunnels, self._stale = tunnels, False
             self._follow_routes()
@@ -82,7 +79,7 @@ class LdpService(Service):
                 self._transport = None
 
     def next_deadline(self) -> float | None:
-        if self._transport and self._transport.has_failures:
+        if self._transport and self._transport.failed:
             return 0.0
         return self._ldpd.deadline if self._ldpd else self.speaker.next_deadline()
 
@@ -143,11 +140,8 @@ class LdpService(Service):
 
     def _make_table(self) -> None:
         config, before = self._config, self.table
-        found = (
-            self._ldpd.bindings(self._fecs, config.ldpd_peers)
-            if self._ldpd
-            else self.speaker.lsps.bindings()
-        )
+        ldpd, lsps = self._ldpd, self.speaker.lsps
+        found = ldpd.bindings(self._fecs, config.ldpd_peers) if ldpd else lsps.bindings()
         self._bindings = {each.key: each for each in found}
         table = tables.table(config, self._bindings.values(), self._tunnels)
         table = replace(table, filters=self._filters)
