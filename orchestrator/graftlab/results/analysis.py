@@ -130,6 +130,7 @@ def run_of(
         teardown_s=measurement.teardown_s,
         iperf3=tuple(map(_iperf3_output, observed.transfers)),
         findings=(*effects.tables, state, *measurement.tables, *review.tables),
+        clock=measurement.clock,
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
 

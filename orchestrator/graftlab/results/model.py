@@ -115,6 +115,7 @@ class Run:
     findings: tuple[ResultTable, ...] = ()  # the tables that hooks and events added
     host: dict[str, str | int] = field(default_factory=dict)  # where it ran, on a cluster
     first_packet_s: float = 0.0  # after the start of traffic, from which events are timed
+    clock: str = "real"  # or "virtual"
 
     @property
     def fidelity(self) -> str:

@@ -109,7 +109,8 @@ def _attempt(
     observer.progressed(trial, 0.0)
     try:
         captures = recorder.captures(trial.case, number) if capture else None
-        job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}")
+        clock = "virtual" if study.spec.clock == "virtual" else "real"
+        job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}", clock)
         measurement = measure(job, lambda done: observer.progressed(trial, done))
     except (HostError, OSError) as error:
         raise HostError(f"case {title_of(trial.case, trial.point)}: {error}") from None

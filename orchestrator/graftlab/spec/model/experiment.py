@@ -163,6 +163,7 @@ class Experiment:
     repeat: int = 1
     sweep: tuple["SweepPoint", ...] = ()  # with a sweep, the other fields are its first point's
     warnings: tuple[Problem, ...] = ()
+    clock: str = "auto"  # or "real" or "virtual"
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,8 @@ class Node:
     roles: tuple[str, ...] = ()  # the absolute path of each Ansible role that the user adds
     ldp: LdpImplementation | None = None
     frr: ConfigFile | None = None  # the user's own configuration for FRR
+    forwarding_delay_ns: int = 0
+    control_delay_ns: int = 0
     options: Options = field(default_factory=dict, hash=False)
 
     @property
@@ -100,4 +102,5 @@ class Testbed:
     routing: str = "auto"
     forwarding: str = "auto"
     warnings: tuple[Problem, ...] = ()
+    reroute_after_ns: int | None = None  # None: static routes never change
     options: Options = field(default_factory=dict, hash=False)

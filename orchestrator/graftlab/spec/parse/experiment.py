@@ -55,6 +55,7 @@ def build_experiment(
         cases=tuple(cases),
         duration_ns=duration_ns,
         seed=_DEFAULT_SEED if shape.seed is None else shape.seed,
+        clock=shape.clock or "auto",
         repeat=shape.repeat or 1,
         description=shape.description or "",
         reference=shape.reference or "",

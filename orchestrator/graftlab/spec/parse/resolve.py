@@ -23,6 +23,7 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
         testbed=_testbed(spec.testbed),
         duration=exact_time(spec.duration_ns),
         seed=spec.seed,
+        clock=None if spec.clock == "auto" else spec.clock,
         repeat=spec.repeat,
         reference=spec.reference or None,
         tables=[{"title": each.title, "cases": list(each.cases)} for each in spec.tables] or None,
@@ -31,11 +32,13 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
 
 
 def _testbed(testbed: Testbed) -> dict[str, Any]:
+    after_ns = testbed.reroute_after_ns
     return without_none(
         name=testbed.name,
         description=testbed.description or None,
         routing=testbed.routing,
         forwarding=testbed.forwarding,
+        reroute_after=None if after_ns is None else exact_time(after_ns),
         nodes={node.name: _node(node) for node in testbed.nodes},
         links=[_link(link) for link in testbed.links],
         **write_groups(Level.TESTBED, testbed),
@@ -46,6 +49,8 @@ def _node(node: Node) -> dict[str, Any]:
     return without_none(
         role=node.role.value,
         loopback=str(node.loopback) if node.loopback else None,
+        forwarding_delay=exact_time(node.forwarding_delay_ns) if node.forwarding_delay_ns else None,
+        control_delay=exact_time(node.control_delay_ns) if node.control_delay_ns else None,
         # Blank lines in front only place the text in the file that it came from.
         config={"text": node.config.text.lstrip("\n")} if node.config else None,
         image=node.image,

@@ -37,6 +37,12 @@ class NodeShape(NodeKeys):
 
     role: fields.RoleName | None = key("What the node does.")
     loopback: fields.UnicastAddress | None = key("Its loopback address. Routers always get one.")
+    forwarding_delay: fields.LinkDelay | None = key(
+        "The time that it adds to each packet that it forwards. Default: 0."
+    )
+    control_delay: fields.LinkDelay | None = key(
+        "The time that it adds to each control message that it handles. Default: 0."
+    )
     config: ConfigShape | None = key("Router configuration, added to the generated one.")
     image: fields.Name | None = key("A Docker image to use in place of the generated one.")
     run: fields.Commands | None = key("Shell commands to run on the node as root, after setup.")
@@ -87,6 +93,9 @@ class TestbedShape(TestbedKeys):
     )
     forwarding: Annotated[str, words("choices", "auto", "ebpf", "kernel")] | None = key(
         "What forwards MPLS packets. Default: auto."
+    )
+    reroute_after: fields.LinkDelay | None = key(
+        "Static routes follow a failure or a repair after this time. Default: they stay."
     )
     link_defaults: LinkDefaultsShape | None = key("Settings for links that lack their own.")
     nodes: Annotated[dict[fields.NameKey, NodeShape], IS_MAPPING] | None = key(
@@ -241,6 +250,10 @@ class ExperimentShape(CaseKeys):
     duration: fields.Span | None = key("How long each case sends traffic. Default: 10s.")
     seed: Annotated[int, integer(0, 2**63 - 1)] | None = key(
         "The seed of every random choice. Default: 1."
+    )
+    clock: Annotated[str, words("clocks", "auto", "real", "virtual")] | None = key(
+        "The time that the network runs in. auto is real time, and goes over to virtual time if "
+        "the host cannot keep up. Default: auto."
     )
     repeat: Annotated[int, integer(1, limits.REPEATS)] | None = key(
         "How many times each case is run. Default: 1."

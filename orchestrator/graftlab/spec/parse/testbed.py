@@ -36,6 +36,7 @@ def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, D
         description=shape.description or "",
         routing=shape.routing or "auto",
         forwarding=shape.forwarding or "auto",
+        reroute_after_ns=shape.reroute_after,
         warnings=tuple(sorted({warning for entry in written for warning in _warnings(entry)})),
         **read_groups(Level.TESTBED, shape, Scope(problems, declared, tuple(links))),
     )
@@ -68,6 +69,8 @@ def _nodes(
             role=shape.role or Role.ROUTER,
             where=text.where,
             loopback=shape.loopback,
+            forwarding_delay_ns=shape.forwarding_delay or 0,
+            control_delay_ns=shape.control_delay or 0,
             config=config,
             image=str(shape.image) if shape.image else None,
             run=tuple(map(str, shape.run or ())),
