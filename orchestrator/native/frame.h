@@ -31,6 +31,7 @@ struct headers {
     uint8_t class;             /* the top label's traffic class, or the top three bits of DSCP */
     uint32_t label;            /* the top one, or NO_LABEL */
     uint32_t stream, sequence; /* of a probe packet; otherwise the stream is NO_STREAM */
+    uint32_t payload;          /* of a probe packet: the bytes from its UDP header on */
     uint64_t identity;         /* a hash that forwarding leaves unchanged; 0 unless it holds IP */
 };
 
@@ -169,6 +170,7 @@ static inline void inspect_ip(struct headers *headers, const uint8_t *ip, size_t
         headers->stream = get32(payload + UDP_BYTES + offsetof(struct probe_header, stream));
         headers->sequence = get32(payload + UDP_BYTES + offsetof(struct probe_header, sequence));
         headers->timing = TIMED;
+        headers->payload = (uint32_t)known;
         headers->identity = probe_identity(headers->stream, headers->sequence);
         return;
     }

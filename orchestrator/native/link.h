@@ -136,7 +136,7 @@ static inline void arrive(struct link_model *link, struct frame *frame, int64_t 
     }
 }
 
-/* When `take_due` must next be called. */
+/* When `advance` and `take_arrived` must next be called. */
 static inline int64_t next_deadline(const struct link_model *link)
 {
     if (link->in_flight.count)
@@ -146,12 +146,15 @@ static inline int64_t next_deadline(const struct link_model *link)
 }
 
 /* The frame that has reached the far end by `time`, if any. The caller counts it or drops it. */
+static inline struct frame *take_arrived(struct link_model *link, int64_t time)
+{
+    return head_due(&link->in_flight) <= time ? dequeue(&link->in_flight) : NULL;
+}
+
 static inline struct frame *take_due(struct link_model *link, int64_t time)
 {
     advance(link, time);
-    if (link->in_flight.count && link->in_flight.head->due <= time)
-        return dequeue(&link->in_flight);
-    return NULL;
+    return take_arrived(link, time);
 }
 
 /* No frame that arrives is due sooner than this. */

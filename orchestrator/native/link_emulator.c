@@ -96,8 +96,8 @@ static void deliver(struct emulator *emulator, struct direction *direction, stru
 
 static void meet_deadline(struct emulator *emulator, int64_t time)
 {
-    struct direction *direction;
-    struct frame *frame = take_next_due(&emulator->links, &direction);
+    struct direction *direction = next_direction(&emulator->links);
+    struct frame *frame = take_next_due(&emulator->links, NEVER);
 
     if (frame)
         deliver(emulator, direction, frame, time);
@@ -127,7 +127,7 @@ static void sleep_towards(struct emulator *emulator, int64_t time, int64_t wait)
         return;
     note_wakeup(&emulator->wakeup, wait, now() - time - sleep);
     if (emulator->links.deadlines.count && wait > COLD) {
-        const struct direction *next = emulator->links.deadlines.events[0].subject;
+        const struct direction *next = next_direction(&emulator->links);
         const struct queue *in_flight = &next->link.in_flight;
 
         if (in_flight->count)

@@ -22,8 +22,9 @@ struct direction {
     int64_t deadline; /* the time of its one live entry among the deadlines, or NEVER */
     uint64_t late;
     int64_t late_total, worst_lateness;
-    uint32_t host; /* on the virtual clock: the number of the host at its far end, or 0 */
-    FILE *capture; /* on the virtual clock: takes each frame that reaches the far end */
+    /* Only the virtual clock uses these. */
+    struct node *near, *far;
+    FILE *capture; /* takes each frame that reaches the far end */
     struct link_model link;
 };
 
@@ -149,15 +150,23 @@ static inline void report(struct links *links)
     answer("}");
 }
 
-/* Takes the earliest deadline. Returns the frame that is due then, if one is, and its direction. */
-static inline struct frame *take_next_due(struct links *links, struct direction **found)
+/* The direction that has the earliest deadline. There must be one. */
+static inline struct direction *next_direction(const struct links *links)
+{
+    return links->deadlines.events[0].subject;
+}
+
+/* Takes that deadline, and returns the frame that is due then, if one is. The direction is worked
+ * out no further than `known`, up to which it has been given all its frames. */
+static inline struct frame *take_next_due(struct links *links, int64_t known)
 {
     struct event deadline = heap_pop(&links->deadlines);
-    struct direction *direction = *found = deadline.subject;
+    struct direction *direction = deadline.subject;
 
     if (deadline.time != direction->deadline)
         return NULL; /* an earlier one has replaced it */
-    struct frame *frame = take_due(&direction->link, deadline.time);
+    advance(&direction->link, sooner(deadline.time, known));
+    struct frame *frame = take_arrived(&direction->link, deadline.time);
 
     direction->deadline = NEVER;
     schedule(links, direction);

@@ -6,16 +6,12 @@
 
 #include <sys/epoll.h>
 
+#include "lookahead.h"
 #include "rest.h"
 
 struct receiver {
     int socket;
-    uint32_t host;
-};
-
-struct arrival {
-    struct direction *direction;
-    struct frame *frame;
+    const struct node *host;
 };
 
 struct receivers {
@@ -27,19 +23,20 @@ struct receivers {
     size_t pending_count;
 };
 
-static inline void add_receiver(struct receivers *receivers, int socket, uint32_t host)
+static inline void add_receiver(struct receivers *receivers, int socket, struct node *host)
 {
     struct epoll_event readable = {EPOLLIN | EPOLLET, {.u32 = receivers->count++}};
 
     receivers->all = resize(receivers->all, receivers->count, sizeof *receivers->all);
     receivers->all[readable.data.u32] = (struct receiver){socket, host};
+    host->receives = true;
     need(!epoll_ctl(receivers->sockets, EPOLL_CTL_ADD, socket, &readable), "watch a socket");
 }
 
-static inline bool is_packet(const struct arrival *arrival, uint32_t host,
+static inline bool is_packet(const struct arrival *arrival, const struct node *host,
                              const struct arrival_record *record)
 {
-    return arrival->direction->host == host && arrival->frame->headers.stream == record->stream &&
+    return arrival->direction->far == host && arrival->frame->headers.stream == record->stream &&
            arrival->frame->headers.sequence == record->sequence;
 }
 

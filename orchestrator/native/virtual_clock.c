@@ -7,11 +7,12 @@
  * Arguments: RECORDS LONGEST_FRAME PROCESSOR TIME DESCRIPTORS. The file TIME shows the time to the
  * lab's other processes. DESCRIPTORS is a socket that brings a file for each * below.
  * links.h describes the set-up and some commands. The others are:
- *   host FROM NUMBER   the direction ends at this host, counted from 1
+ *   node FROM NUMBER   the direction ends at the node of this number
+ *   one-by-one         a data packet may wake a program, so gather none: see lookahead.h
  *   capture FROM       * takes the frames of both directions of the link
  *   participant        * * a program's socket and its epoll: see participants.h
  *   records            * * take the probe's sent packets and its arrivals
- *   receiver NUMBER    * is a socket of the probe on that host
+ *   receiver NUMBER    * is a socket of the probe on that node
  *   stream ...         * is the socket of this stream, whose schedule starts now: see stream.h
  *   run TIME           carries out every event before that time, and then answers */
 #include <sched.h>
@@ -22,16 +23,21 @@
 #include "receivers.h"
 #include "stream.h"
 
+#define MOST_NODES (1 << 14) /* more than a spec may have */
+
 struct clock {
     int64_t *time;
     struct links links;
     struct batch batch;
+    struct gathered gathered;
     struct participants participants;
     struct receivers receivers;
     struct heap streams; /* by the time of each one's next packet */
     int64_t origin;      /* of their schedule */
     FILE *sent;
     int descriptors;
+    bool one_by_one;
+    struct node nodes[MOST_NODES];
 };
 
 static void capture(const struct direction *direction, const struct frame *frame, int64_t time)
@@ -52,8 +58,11 @@ static uint64_t admit(struct clock *clock, struct tpacket2_hdr *slot)
         return 0;
     if (frame->headers.timing == TIMED) {
         uint64_t identity = frame->headers.identity;
+        struct arrival *cause = find_cause(&clock->gathered, direction->near, identity);
 
-        arrive(&direction->link, frame, *clock->time);
+        if (cause)
+            cause->copies++;
+        arrive(&direction->link, frame, cause ? cause->frame->due : *clock->time);
         schedule(&clock->links, direction);
         return identity;
     }
@@ -70,51 +79,58 @@ static void empty_ring(struct clock *clock)
         admit(clock, slot);
 }
 
-/* Admits all that came ahead of the marker. Returns whether a frame with this identity did. */
-static bool await_marker(struct clock *clock, uint64_t identity)
+/* Admits all that comes ahead of the marker that was last sent. */
+static void await_marker(struct clock *clock)
 {
-    bool seen = false;
-
     for (struct tpacket2_hdr *slot; (slot = slot_before_marker(&clock->batch, &clock->links.ring));)
-        seen |= admit(clock, slot) == identity;
-    return seen && identity;
+        admit(clock, slot);
 }
 
 static void send_markers(struct clock *clock, int count)
 {
     while (count--) {
         send_batch(&clock->batch, &clock->links.ring);
-        await_marker(clock, 0);
+        await_marker(clock);
     }
 }
 
-static void finish_delivery(struct direction *direction, struct frame *frame, bool accepted)
+/* Hands frames to their nodes, and admits all that comes of them. */
+static void hand_over(struct clock *clock, struct arrival *arrivals, size_t count)
 {
-    if (accepted)
-        count_delivered(&direction->link, frame);
-    else
-        drop(&direction->link, frame, DROP_HOST);
+    for (struct arrival *each = arrivals; each < arrivals + count; each++)
+        add_to_batch(&clock->batch, each->frame->bytes, each->frame->length, each->direction->to);
+    send_batch(&clock->batch, &clock->links.ring);
+    for (size_t i = 0; i < count; i++)
+        arrivals[i].refused = !clock->batch.messages[i].msg_len;
+    await_marker(clock);
+    /* If a copy of the last came ahead of the marker, so did every copy of them all. */
+    if (!arrivals[count - 1].copies)
+        send_markers(clock, QUEUED_AT_MOST - 1);
+}
+
+static void finish_arrivals(struct arrival *arrivals, size_t count)
+{
+    for (struct arrival *each = arrivals; each < arrivals + count; each++) {
+        struct node *node = each->direction->far;
+
+        node->gathered_since = NEVER;
+        node->copies = (uint32_t)later(node->copies, later(each->copies, 1));
+        if (each->refused)
+            drop(&each->direction->link, each->frame, DROP_HOST);
+        else
+            count_delivered(&each->direction->link, each->frame);
+    }
 }
 
 static void deliver_to_hosts(struct clock *clock)
 {
     struct receivers *receivers = &clock->receivers;
-    struct arrival *pending = receivers->pending;
-    bool accepted[MOST_AT_ONCE_TO_NODES];
 
     if (!receivers->pending_count)
         return;
-    for (size_t i = 0; i < receivers->pending_count; i++)
-        add_to_batch(&clock->batch, pending[i].frame->bytes, pending[i].frame->length,
-                     pending[i].direction->to);
-    send_batch(&clock->batch, &clock->links.ring);
-    for (size_t i = 0; i < receivers->pending_count; i++)
-        accepted[i] = clock->batch.messages[i].msg_len;
-    await_marker(clock, 0);
-    send_markers(clock, QUEUED_AT_MOST - 1);
+    hand_over(clock, receivers->pending, receivers->pending_count);
     empty_receivers(receivers);
-    for (size_t i = 0; i < receivers->pending_count; i++)
-        finish_delivery(pending[i].direction, pending[i].frame, accepted[i]);
+    finish_arrivals(receivers->pending, receivers->pending_count);
     receivers->pending_count = 0;
 }
 
@@ -139,27 +155,36 @@ static void step_participants(struct clock *clock)
     } while (find_work(participants));
 }
 
-static void deliver(struct clock *clock, struct direction *direction, struct frame *frame)
+static void deliver_gathered(struct clock *clock)
+{
+    struct gathered *gathered = &clock->gathered;
+
+    hand_over(clock, gathered->all, gathered->count);
+    finish_arrivals(gathered->all, gathered->count);
+    gathered->count = gathered->matched = gathered->copies = 0;
+    if (find_work(&clock->participants))
+        step_participants(clock);
+}
+
+static void meet_deadline(struct clock *clock)
 {
     struct receivers *receivers = &clock->receivers;
+    struct direction *direction = next_direction(&clock->links);
+    struct frame *frame = take_next_due(&clock->links, direction->near->gathered_since);
 
+    if (!frame)
+        return;
     capture(direction, frame, frame->due);
-    if (direction->host && is_probe(frame)) {
-        receivers->pending[receivers->pending_count++] = (struct arrival){direction, frame};
+    if (is_probe(frame) && direction->far->receives) {
+        receivers->pending[receivers->pending_count++] =
+            (struct arrival){direction, frame, 0, false};
         if (receivers->pending_count == MOST_AT_ONCE_TO_NODES)
             deliver_to_hosts(clock);
         return;
     }
-    uint64_t identity = frame->headers.identity;
-
-    add_to_batch(&clock->batch, frame->bytes, frame->length, direction->to);
-    send_batch(&clock->batch, &clock->links.ring);
-    finish_delivery(direction, frame, clock->batch.messages[0].msg_len);
-    /* If a copy came ahead of the marker, the node had queued all its copies before the marker. */
-    if (!await_marker(clock, identity))
-        send_markers(clock, QUEUED_AT_MOST - 1);
-    if (find_work(&clock->participants))
-        step_participants(clock);
+    gather(&clock->gathered, direction, frame);
+    if (!is_probe(frame) || clock->one_by_one) /* it may wake a program, which acts at once */
+        deliver_gathered(clock);
 }
 
 static void send_next_packet(struct clock *clock)
@@ -177,29 +202,43 @@ static void send_next_packet(struct clock *clock)
         heap_push_ranked(&clock->streams, clock->origin + next_due(stream), stream->id, stream);
 }
 
+/* Whether the gathered frames must be handed over before the next event, which is at `time`. */
+static bool must_deliver_before(struct clock *clock, int64_t time, int64_t end)
+{
+    struct gathered *gathered = &clock->gathered;
+
+    if (!gathered->count)
+        return false;
+    if (time >= sooner(sooner(gathered->until, clock->participants.deadline), end))
+        return true;
+    return time == first_time(&clock->links.deadlines) &&
+           !can_precede(gathered, next_direction(&clock->links), time);
+}
+
 /* At one time, frames are delivered first, then packets are sent, and then timers run. */
 static void run_until(struct clock *clock, int64_t end)
 {
+    find_lookahead(&clock->links);
     for (size_t i = 0; i < clock->participants.count; i++)
         clock->participants.all[i].has_work = true; /* the lab may have changed their timers */
     step_participants(clock);
     for (;;) {
         int64_t link = first_time(&clock->links.deadlines), packet = first_time(&clock->streams);
         int64_t time = sooner(sooner(link, packet), clock->participants.deadline);
-        struct direction *direction;
-        struct frame *frame;
 
+        if (must_deliver_before(clock, time, end)) {
+            deliver_gathered(clock);
+            continue;
+        }
         if (time >= end)
             break;
         __atomic_store_n(clock->time, later(*clock->time, time), __ATOMIC_RELAXED);
-        if (time == link) {
-            if ((frame = take_next_due(&clock->links, &direction)))
-                deliver(clock, direction, frame);
-        } else if (time == packet) {
+        if (time == link)
+            meet_deadline(clock);
+        else if (time == packet)
             send_next_packet(clock);
-        } else {
+        else
             step_participants(clock);
-        }
     }
     deliver_to_hosts(clock);
     __atomic_store_n(clock->time, later(*clock->time, end), __ATOMIC_RELAXED);
@@ -235,16 +274,20 @@ static struct direction *named_direction(const struct clock *clock, size_t from)
 
 static void run_command(struct clock *clock, const char *command)
 {
-    size_t from;
-    uint32_t host;
+    size_t from, node;
     int64_t end;
 
     errno = 0;
     if (sscanf(command, "run %" SCNd64, &end) == 1) {
         run_until(clock, end);
         answer("{}");
-    } else if (sscanf(command, "host %zu %u", &from, &host) == 2) {
-        named_direction(clock, from)->host = host;
+    } else if (sscanf(command, "node %zu %zu", &from, &node) == 2 && node < MOST_NODES) {
+        struct direction *direction = named_direction(clock, from);
+
+        direction->far = named_direction(clock, (size_t)direction->to)->near = &clock->nodes[node];
+        direction->far->gathered_since = NEVER;
+    } else if (!strcmp(command, "one-by-one")) {
+        clock->one_by_one = true;
     } else if (sscanf(command, "capture %zu", &from) == 1) {
         struct direction *direction = named_direction(clock, from);
 
@@ -257,8 +300,8 @@ static void run_command(struct clock *clock, const char *command)
     } else if (!strcmp(command, "records")) {
         clock->sent = take_file(clock);
         clock->receivers.records = take_file(clock);
-    } else if (sscanf(command, "receiver %u", &host) == 1) {
-        add_receiver(&clock->receivers, take_descriptor(clock), host);
+    } else if (sscanf(command, "receiver %zu", &node) == 1 && node < MOST_NODES) {
+        add_receiver(&clock->receivers, take_descriptor(clock), &clock->nodes[node]);
     } else if (!strncmp(command, "stream ", strlen("stream "))) {
         struct stream *stream = parse_stream(command + strlen("stream "));
 
@@ -296,6 +339,10 @@ int main(int argc, char **argv)
     clock.receivers.sockets = epoll_create1(0);
     while (read_line(text))
         add_direction(&clock.links, text);
+    for (size_t i = 0; i < clock.links.interfaces; i++) /* only the probe's frames need to know */
+        if (clock.links.by_source[i])
+            clock.links.by_source[i]->near = clock.links.by_source[i]->far = clock.nodes;
+    clock.nodes[0].gathered_since = NEVER;
     answer("{}");
 
     for (;;) { /* between commands the time stands still, but untimed frames go on crossing */

@@ -44,6 +44,7 @@ class Hook:
     """The lab calls these methods in this order. A live lab calls only the first two."""
 
     keeps_routers_busy = False  # the figures depend on the agents' speed, even without events
+    wakes_on_data = False  # an agent may react to a data packet, and not only to messages
 
     def start(self, controls: LabControls) -> None:
         """Called when the agents are listening, and have begun to signal."""

@@ -194,12 +194,12 @@ class VirtualProbe(Probe):
     def _set_up(self, listening: list[int], sending: list[int]) -> None:
         self._sending_sockets, nodes = sending, self._lab.network.nodes
         self._clock.tell("records", self._sent_file, self._arrival_file)
-        hosts = dict.fromkeys(host for host, _, _ in self._places)
-        numbers = {host: number for number, host in enumerate(hosts, start=1)}
-        for host, number in numbers.items():
-            for interface in nodes[host].interfaces:
-                far = self._lab.network.interface(interface.hop.reverse)
-                self._clock.tell(f"host {peer_ifindex(far)} {number}")
+        if any(hook.wakes_on_data for hook in self._lab.hooks):
+            self._clock.tell("one-by-one")
+        numbers = {name: number for number, name in enumerate(nodes)}
+        for link in self._lab.network.links:
+            for near, far in (link.interfaces, link.interfaces[::-1]):
+                self._clock.tell(f"node {peer_ifindex(near)} {numbers[far.node]}")
         for (host, _, _), descriptor in zip(self._places, listening, strict=True):
             self._clock.tell(f"receiver {numbers[host]}", descriptor)
 
