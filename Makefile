@@ -11,7 +11,8 @@ TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git iperf3:iperf3 $(FRR) \
 	traceroute:traceroute sshd:openssh-server ssh:openssh-client ffmpeg:ffmpeg \
 	chromium:chromium pdftotext:poppler-utils \
 	/usr/share/texlive/texmf-dist/tex/latex/booktabs:texlive-latex-recommended
-BENCH_PACKAGES := iperf3:iperf3 vde_switch:vde-switch wirefilter:vde-wirefilter mn:mininet
+BENCH_PACKAGES := iperf3:iperf3 vde_switch:vde-switch wirefilter:vde-wirefilter mn:mininet \
+	g++:g++ /usr/include/ns3/core-module.h:libns3-dev
 
 # Only what is given on make's command line counts: NAME is often in the environment by chance.
 given = $(if $(filter command line,$(origin $(1))),$($(1)))
@@ -29,12 +30,13 @@ help: ## List the targets
 
 setup: $(NATIVE) ## Install system packages, make .venv and compile the native parts
 
-experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [BACKEND=docker] [ARGS=--capture]
+experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [CLOCK=virtual] [BACKEND=docker] [ARGS=--capture]
 	$(if $(call given,NAME),,$(error say which experiment: make experiment NAME=graft-1to5))
 	@$(call if_spec_has,mobility|ospf|isis|frr,$(FRR))
 	@$(call if_spec_has,iperf3,iperf3:iperf3)
 	@$(if $(filter vm,$(call given,BACKEND)),,$(AS_ROOT)) $(BIN)/graftlab run '$(NAME)' \
-		$(call option,DURATION,--duration) $(call option,BACKEND,--backend) $(call given,ARGS)
+		$(call option,DURATION,--duration) $(call option,CLOCK,--clock) \
+		$(call option,BACKEND,--backend) $(call given,ARGS)
 
 experiment: $(if $(filter docker containernet,$(call given,BACKEND) $(call given,ARGS)),containers)
 experiment: $(if $(findstring --cluster,$(call given,ARGS)),cluster)

@@ -63,6 +63,7 @@ nav:
           - reference/spec.md
           - Every key: reference/keys.md
           - reference/topologies.md
+          - reference/clocks.md
           - reference/events.md
           - reference/repeats.md
           - reference/classes.md
