@@ -78,7 +78,7 @@ def test_shipped_and_own_roles_and_images(docker, tmp_path, name):
     network, (case,) = plan.network, plan.cases
     with open_backend(name, print) as backend, running(network, case, backend=backend) as lab:
         context = BuildContext(
-            network, case, lab.engines, lab.sandbox, lab.link_namespace, None, None
+            network, case, lab.engines, lab.sandbox, lab.link_namespace, None, None, lab.clock
         )
         for node in ("010", "g", ODD):
             rendered = lines(roles.agent_config(network.nodes[node], case.setups[node]))
