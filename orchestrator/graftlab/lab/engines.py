@@ -13,6 +13,7 @@ from graftlab.spec.model.actions import NodeDown, OnLinks
 from graftlab.spec.model.ldp import LdpImplementation
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
+_IN_PLACE_OF_FRR_NS = 50_000_000  # the virtual clock's `reroute_after`, where FRR would have run
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Engines:
     changing: frozenset[int] = frozenset()  # the links that events touch
     cut: frozenset[int] = frozenset()  # those that go from one machine to another
     clock: str = "real"  # or "virtual"
+    reroute_after_ns: int | None = None  # when static routes follow a failure; None if they stay
 
     def is_emulated(self, link: LinkPlan) -> bool:
         """Whether the link emulator carries it. Otherwise its two ends are one veth pair."""
@@ -32,7 +34,9 @@ class Engines:
         return "netem" in self.links and _suits_netem(link) and not self._needs_emulator(link)
 
     def _needs_emulator(self, link: LinkPlan) -> bool:
-        return self.clock == "virtual" or _among(link, self.changing) or _among(link, self.cut)
+        if self.clock == "virtual" or link.node_delay_ns:
+            return True
+        return _among(link, self.changing) or _among(link, self.cut)
 
     def in_kernel(self, node: NodePlan) -> bool:
         """Whether the router forwards by Linux's MPLS routes. Otherwise it does by eBPF."""
@@ -76,24 +80,37 @@ def choose_engines(
     cut: frozenset[int] = frozenset(),
     clock: str = "real",
 ) -> Engines:
-    routing, changing = (case.routing, _changing(network, case)) if case else (None, frozenset())
-    spec = network.spec
+    spec, changing = network.spec, _changing(network, case) if case else frozenset()
+    routing, reroute_after_ns = _routing(spec, case, in_containers), spec.reroute_after_ns
     if clock == "virtual":  # these choices are the same on every host
+        if spec.routing == "auto" and routing != "static":
+            routing, reroute_after_ns = "static", _IN_PLACE_OF_FRR_NS
         return Engines(
-            routing="static" if spec.routing == "auto" else spec.routing,
+            routing=routing,
             forwarding="ebpf" if spec.forwarding == "auto" else _forwarding(spec, in_containers),
             links="line",
             changing=changing,
             clock=clock,
+            reroute_after_ns=reroute_after_ns,
         )
-    usual_routing = routing or ("ospf" if in_containers else "static")
+    delayed = {place for place, link in enumerate(network.links) if link.node_delay_ns}
     return Engines(
-        routing=usual_routing if spec.routing == "auto" else spec.routing,
+        routing=routing,
         forwarding=_forwarding(spec, in_containers),
-        links=_links(network, changing | cut),
+        links=_links(network, changing | cut | delayed),
         changing=changing,
         cut=cut,
+        reroute_after_ns=reroute_after_ns,
     )
+
+
+def _routing(testbed: Testbed, case: CasePlan | None, in_containers: bool) -> str:
+    """Chooses the routing of the real clock."""
+    if testbed.routing != "auto":
+        return testbed.routing
+    if testbed.reroute_after_ns is not None:
+        return "static"
+    return (case.routing if case else None) or ("ospf" if in_containers else "static")
 
 
 def _forwarding(testbed: Testbed, in_containers: bool) -> str:

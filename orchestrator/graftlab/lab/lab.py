@@ -22,6 +22,7 @@ from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.links.meter import Meter
 from graftlab.lab.nodes import group_gateways, networking, roles
 from graftlab.lab.nodes.commands import run_commands
+from graftlab.lab.nodes.rerouter import Rerouter
 from graftlab.lab.partition import WHOLE, Partition
 from graftlab.lab.routers.agents import Agents
 from graftlab.linux import devices, sockets
@@ -48,6 +49,7 @@ class Lab:
     processor: int
     emulator: LinkEmulator
     links: LinkFailures
+    rerouter: Rerouter
     meter: Meter
     agents: Agents
     capture: Capture | None
@@ -107,6 +109,7 @@ class LabBuilder:
                 networking.set_up(context, node)
         _await_carrier(context, namespaces)
         self._links = LinkFailures(context, self.emulator, namespaces)
+        self._rerouter = Rerouter(context, namespaces)
         self._capture = Capture(context, namespaces, self._captures) if self._captures else None
         self._hooks = tuple(filter(None, _attach_hooks(context, self.nodes)))
 
@@ -139,6 +142,7 @@ class LabBuilder:
             self._processor,
             self.emulator,
             self._links,
+            self._rerouter,
             self._meter,
             self._agents,
             self._capture,

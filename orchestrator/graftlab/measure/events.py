@@ -1,13 +1,14 @@
-"""Carries out a case's events, each at its time."""
+"""Carries out a case's events, and the changes of routes that follow them, each at its time."""
 
 import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from graftlab.lab.lab import Lab
+from graftlab.plan.reroutes import Reroute
 from graftlab.spec.model import Action, Event
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
 
@@ -22,7 +23,7 @@ class EventRecord:
 
     event: Event
     began_ns: int
-    late_ns: int  # beyond the wait for the events before it
+    late_ns: int  # beyond the wait for the events before it; or its reroute's, if that is more
 
 
 def play_events(
@@ -33,13 +34,17 @@ def play_events(
     `origin_ns` tells when the traffic's schedule began. A sender that is stalled moves it, and the
     events move too, so that each keeps its place among the packets.
     """
-    if not (events := [each for each in lab.case.spec.events if each.at_ns < duration_ns]):
+    planned: list[Event | Reroute] = [*lab.case.spec.events, *lab.rerouter.reroutes]
+    # The sort is stable, so a reroute comes after the events of the same time.
+    steps = sorted((each for each in planned if each.at_ns < duration_ns), key=lambda s: s.at_ns)
+    if not steps:
         return ()
-    clock, event_records = lab.clock, []
+    clock = lab.clock
+    event_records: list[EventRecord] = []
     with nullcontext() if clock.is_virtual else _punctual():
         free_ns = looked_ns = origin_ns()
-        for event in events:
-            while (due_ns := origin_ns() + event.at_ns) > (now_ns := clock.now_ns()):
+        for step in steps:
+            while (due_ns := origin_ns() + step.at_ns) > (now_ns := clock.now_ns()):
                 if due_ns - now_ns <= _CLEAR_NS:
                     clock.sleep_until(due_ns)
                 elif now_ns - looked_ns < _LOOK_EVERY_NS:
@@ -47,18 +52,28 @@ def play_events(
                 else:
                     supervise()
                     looked_ns = now_ns
-            for hook in lab.hooks:
-                hook.before(event)
-            began_ns = clock.now_ns()
-            _carry_out(lab, event.action)
-            event_records.append(EventRecord(event, began_ns, began_ns - max(due_ns, free_ns)))
-            for hook in lab.hooks:
-                hook.handle(event)
+            if isinstance(step, Reroute):
+                lab.rerouter.apply(step)
+                cause = event_records[step.cause]
+                late_ns = max(cause.late_ns, clock.now_ns() - max(due_ns, free_ns))
+                event_records[step.cause] = replace(cause, late_ns=late_ns)
+            else:
+                event_records.append(_play(lab, step, max(due_ns, free_ns)))
             if clock.now_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
                 supervise()
                 looked_ns = clock.now_ns()
             free_ns = clock.now_ns()
     return tuple(event_records)
+
+
+def _play(lab: Lab, event: Event, due_ns: int) -> EventRecord:
+    for hook in lab.hooks:
+        hook.before(event)
+    began_ns = lab.clock.now_ns()
+    _carry_out(lab, event.action)
+    for hook in lab.hooks:
+        hook.handle(event)
+    return EventRecord(event, began_ns, began_ns - due_ns)
 
 
 def _carry_out(lab: Lab, action: Action) -> None:

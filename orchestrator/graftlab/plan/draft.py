@@ -102,11 +102,14 @@ class CaseDraft:
         self._nodes[router].frr_lines.extend(lines)
 
     def need_rerouting(self, where: Location, otherwise: str) -> None:
-        """Asks for a routing protocol. If routes are static, warns of what happens `otherwise`."""
+        """Asks for routes that follow failures. If they cannot, warns of what is `otherwise`."""
+        if self.network.spec.reroute_after_ns is not None:
+            return
         if self.network.spec.routing == "auto":
             self.routing = self.routing or "ospf"
         elif self.network.spec.routing == "static":
-            self.warnings.append(Problem(where, f"with routing: static, {otherwise}; use auto"))
+            message = f"with routing: static, {otherwise}; use auto, or add reroute_after"
+            self.warnings.append(Problem(where, message))
 
     def new_group(self) -> IPv4Address:
         return next(self._groups)

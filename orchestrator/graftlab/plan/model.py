@@ -72,6 +72,8 @@ class NodePlan:
             "name": self.spec.name,
             "role": self.spec.role.value,
             "loopback": self.loopback and str(self.loopback),
+            "forwarding_delay_s": self.spec.forwarding_delay_ns / 1e9,
+            "control_delay_s": self.spec.control_delay_ns / 1e9,
             "interfaces": [
                 {"name": each.name, "mac": each.mac, "addresses": list(map(str, each.addresses))}
                 for each in self.interfaces
@@ -85,6 +87,12 @@ class LinkPlan:
     title: str  # unique: "A--B", and "A--B--NAME" or "A--B--2" among parallel links
     interfaces: tuple[InterfacePlan, InterfacePlan]
     blocked: bool = False  # closes a loop of switches, so it carries nothing
+    node_delay_ns: int = 0  # the longest that a node at either end holds a frame before sending it
+
+    @property
+    def longest_crossing_s(self) -> float:
+        """The longest from one node to the next for a full frame, if it finds the queue empty."""
+        return self.node_delay_ns / 1e9 + self.spec.longest_crossing_s
 
 
 @dataclass(frozen=True)

@@ -88,17 +88,7 @@ class LinkEmulator:
         if ends or context.clock.is_virtual:
             longest = max((end.device_mtu for end in ends), default=0) + _ETHERNET_HEADERS
             self._process = _start(context, self._records, longest, processor)
-            # A link that is here only for the machines or the clock draws last, so that a seed
-            # loses the same packets whichever are used.
-            seeds = random.Random(context.case.seed)
-            uncut = replace(context.engines, cut=frozenset(), clock="real")
-            in_order = sorted(self._links.values(), key=lambda link: not uncut.is_emulated(link))
-            self._process.set_up(
-                direction
-                for link in in_order
-                for end, direction in zip(link.interfaces, _directions(link, seeds), strict=True)
-                if end.node in context.local_nodes
-            )
+            self._process.set_up(_directions(context))
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -178,13 +168,25 @@ def _start(context: BuildContext, records: int, longest: int, processor: int) ->
     return context.sandbox.start(namespace, "the link emulator", argv, [records])
 
 
-def _directions(link: LinkPlan, seeds: random.Random) -> list[str]:
-    scheduler = link.spec.scheduler or ONE_FIFO
-    settings = " ".join(map(str, (scheduler.kind, *scheduler.weights, 0, 0, _shape(link.spec))))
-    return [
-        f"{peer_ifindex(near)} {peer_ifindex(far)} {seeds.getrandbits(64)} {settings}"
-        for near, far in (link.interfaces, link.interfaces[::-1])
-    ]
+def _directions(context: BuildContext) -> Iterator[str]:
+    """Describes each emulated direction that starts on this machine: see native/links.h.
+
+    Every link draws its seeds, and those that neither settings nor events shape draw last. So a
+    seed loses the same packets on any host and clock, and whichever other links are emulated.
+    """
+    engines, seeds = context.engines, random.Random(context.case.seed)
+
+    def is_plain(link: LinkPlan) -> bool:
+        return not link.spec.shaped and link.interfaces[0].hop.link not in engines.changing
+
+    for link in sorted(context.network.links, key=is_plain):
+        scheduler = link.spec.scheduler or ONE_FIFO
+        for near, far in (link.interfaces, link.interfaces[::-1]):
+            seed, node = seeds.getrandbits(64), context.local_nodes.get(near.node)
+            if node and engines.is_emulated(link):
+                ends = peer_ifindex(near), peer_ifindex(far)
+                settings = scheduler.kind, *scheduler.weights, *node.spec.delays_ns
+                yield " ".join(map(str, (*ends, seed, *settings, _shape(link.spec))))
 
 
 def _shape(link: Link) -> str:

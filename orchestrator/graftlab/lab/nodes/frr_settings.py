@@ -49,11 +49,13 @@ def circuits(network: Network, router: str) -> list[Circuit]:
 def _circuit(network: Network, interface: InterfacePlan) -> Circuit:
     peers = _peers(network, interface)
     # Timers must agree across a LAN, so they allow for all of its links.
-    links = [network.links[each].spec for each in network.segments.of(interface.hop).links]
+    lan = [network.links[each] for each in network.segments.of(interface.hop).links]
+    links = [link.spec for link in lan]
     slowest_bps = min((link.rate_bps for link in links if link.rate_bps), default=float("inf"))
     hello_s = min(_MAX_HELLO_S, max(1, ceil(_HELLO_BITS / _HELLO_SHARE / slowest_bps)))
     longest = max((len(adjacency.hops) for adjacency in peers), default=1)
     one_way_s = longest * max(link.delay_ns + link.jitter_ns for link in links) / 1e9
+    one_way_s += longest * max(link.node_delay_ns for link in lan) / 1e9
     one_way_s += longest * 8 * interface.mtu / slowest_bps
     loss = min(0.99, 1 - (1 - max(link.loss for link in links)) ** min(2, len(links)))
     missed = max(_MISSED_HELLOS, ceil(log(_FALSE_ALARM) / log(loss)) if loss else 0)

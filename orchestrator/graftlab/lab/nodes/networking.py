@@ -1,6 +1,6 @@
 """Makes a network's links, and gives its nodes their addresses, neighbours and routes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from ipaddress import IPv4Interface, IPv4Network
 from pathlib import Path
 
@@ -107,8 +107,20 @@ def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
     ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
     if context.engines.routing != "static" and node.spec.role.is_router:
         yield from _advertised(context.network, name, ports)
-    for route in _fixed_routes(context, name):
-        yield requests.static_route(route.prefix, *ports[route.interface], route.via)
+    yield from route_requests(node, _fixed_routes(context, name), version=4)
+
+
+def route_requests(
+    node: NodePlan, routes: Iterable[PlannedRoute], version: int
+) -> Iterator[NetlinkRequest]:
+    """Adds or replaces planned routes: as they are for IPv4, or their counterparts for IPv6."""
+    ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
+    for route in routes:
+        if version == 4:
+            yield requests.static_route(route.prefix, *ports[route.interface], route.via)
+        else:
+            via = ipv6.address(route.via) if route.via else None
+            yield requests.static_route(ipv6.network(route.prefix), *ports[route.interface], via)
 
 
 def _advertised(
@@ -149,10 +161,7 @@ def _ipv6_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest
         for each in interface.neighbours:
             for counterpart in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
                 yield requests.neighbour(index, counterpart, each.mac)
-    ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
-    for route in _fixed_routes(context, name):
-        via = ipv6.address(route.via) if route.via else None
-        yield requests.static_route(ipv6.network(route.prefix), *ports[route.interface], via)
+    yield from route_requests(node, _fixed_routes(context, name), version=6)
 
 
 def _fixed_routes(context: BuildContext, node: str) -> tuple[PlannedRoute, ...]:

@@ -175,6 +175,7 @@ def plan_links(
     testbed: Testbed, segments: Segments, addressing: Addressing
 ) -> tuple[LinkPlan, ...]:
     roles = {node.name: node.role for node in testbed.nodes}
+    delays_ns = {node.name: max(node.delays_ns) for node in testbed.nodes}
     names = {hop: f"eth{n}" for ports in segments.ports.values() for n, hop in enumerate(ports)}
     mtus: dict[int, int] = {}
     neighbours: dict[Hop, tuple[ArpEntry, ...]] = {}
@@ -202,7 +203,13 @@ def plan_links(
         )
 
     return tuple(
-        LinkPlan(link, title, (interface(Hop(n, 0)), interface(Hop(n, 1))), n in segments.blocked)
+        LinkPlan(
+            link,
+            title,
+            (interface(Hop(n, 0)), interface(Hop(n, 1))),
+            blocked=n in segments.blocked,
+            node_delay_ns=max(delays_ns[name] for name in link.ends),
+        )
         for n, (link, title) in enumerate(zip(testbed.links, _titles(testbed.links), strict=True))
     )
 

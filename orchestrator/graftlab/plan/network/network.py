@@ -1,6 +1,7 @@
 """A planned testbed: its nodes and links, and how IP packets cross them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
 from types import MappingProxyType
@@ -65,6 +66,14 @@ class Network:
         check_own_configs(self.nodes, self._addresses.owners, self.paths, problems, warnings)
         self.warnings = tuple(sorted({*testbed.warnings, *warnings}))
 
+    def without(self, failed: frozenset[int]) -> "Network":
+        """Returns the network with the same addresses, but with paths that avoid these links."""
+        network = copy(self)
+        network.segments = self.segments.without(failed)
+        network.paths = Paths(self.nodes, self.links, network.segments)
+        network._reach = {}
+        return network
+
     def interface(self, hop: Hop) -> InterfacePlan:
         """Returns the interface that sends on `hop`."""
         return self.links[hop.link].interfaces[hop.end]
@@ -92,6 +101,27 @@ class Network:
             for first, end, step in self._runs(node, connected)
             for prefix in cover(first, end)
         )
+
+    def detours(self, node: str) -> Iterator[PlannedRoute]:
+        """Yields a host route to each address that a failure has cut off on the node's subnets.
+
+        The route to a connected subnet outlives its link, so only a longer prefix can go round.
+        """
+        ports = [port for alike in self._subnets_of(node).values() for port in alike.values()]
+        cut_off = [
+            each.address
+            for port in ports
+            if not self.segments.blocked.isdisjoint(self.segments.of(port.hop).links)
+            for each in port.neighbours
+            if each.address not in self._on_link(port)
+        ]
+        steps = self.paths.first_steps(node) if cut_off else {}
+        for address in cut_off:
+            if (step := steps.get(self._addresses.owners[address])) is not None:
+                first = self.paths.adjacencies(node)[step]
+                on_link = any(each.ip == address for each in first.peer.addresses)
+                via = None if on_link else first.next_hop
+                yield PlannedRoute(IPv4Network(address), first.interface.name, via)
 
     @cached_property
     def _runs(self) -> Callable[[str, Iterable[IPv4Network]], Iterable[Run]]:

@@ -1,6 +1,7 @@
 """Layer 2: which links make up each LAN, and how frames cross it."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 from graftlab.plan.model import Hop
@@ -34,6 +35,12 @@ class Segments:
             groups.setdefault(index if switch is None else lans[switch], []).append(index)
         self.all = tuple(self._segment(links) for links in groups.values())
         self._by_link = {link: segment for segment in self.all for link in segment.links}
+
+    def without(self, failed: frozenset[int]) -> "Segments":
+        """Returns these segments with more links blocked. No blocked link takes their place."""
+        segments = copy(self)
+        segments.blocked = self.blocked | failed
+        return segments
 
     def of(self, hop: Hop) -> LanSegment:
         return self._by_link[hop.link]

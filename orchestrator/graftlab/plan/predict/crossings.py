@@ -30,6 +30,7 @@ class Crossing:
     link: Link
     parent: "Crossing | None"
     routers: int  # how many have forwarded the packet before this crossing
+    forwarding_s: float  # spent in the node that sends it, before the link's queue
     outcome: Outcome = Outcome.SENT
     sibling_wait_s: float = 0.0
     offered: float = 0.0  # the share of the stream's packets that come to this link
@@ -66,9 +67,10 @@ def follow(network: Network, stream: Stream) -> list[Crossing]:
     children: defaultdict[int | None, list[int]] = defaultdict(list)
     for index, copy in enumerate(stream.copies or ()):
         parent = None if copy.parent is None else crossings[copy.parent]
-        forwarded = network.nodes[network.segments.sender(copy.hop)].spec.role.is_router
-        routers = (parent.routers if parent else 0) + forwarded
-        crossings.append(Crossing(stream, copy, network.links[copy.hop.link].spec, parent, routers))
+        node = network.nodes[network.segments.sender(copy.hop)].spec
+        routers = (parent.routers if parent else 0) + node.role.is_router
+        link, forwarding_s = network.links[copy.hop.link].spec, node.forwarding_delay_ns / 1e9
+        crossings.append(Crossing(stream, copy, link, parent, routers, forwarding_s))
         children[copy.parent].append(index)
 
     finishes: defaultdict[Hop, list[float]] = defaultdict(list)
@@ -87,6 +89,7 @@ def follow(network: Network, stream: Stream) -> list[Crossing]:
             start = max(now, ahead[-1]) if ahead else now
             crossing.sibling_wait_s = start - now
             ahead.append(start + crossing.frame_s)
+            landed = ahead[-1] + crossing.flight_s
             for child in children[index]:
-                heappush(arrivals, (ahead[-1] + crossing.flight_s, child))
+                heappush(arrivals, (landed + crossings[child].forwarding_s, child))
     return crossings

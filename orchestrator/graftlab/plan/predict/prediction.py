@@ -110,6 +110,7 @@ def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
     for each, queue in path:
         wait_s = each.sibling_wait_s if queue.full_wait_s is None else queue.full_wait_s
         delay_s += wait_s + queue.other_class_wait_s + each.frame_s + each.flight_s
+        delay_s += each.forwarding_s
     return Prediction(100 * (1 - passed), 1e3 * delay_s)
 
 

@@ -58,6 +58,13 @@ class Node:
     options: Options = field(default_factory=dict, hash=False)
 
     @property
+    def delays_ns(self) -> tuple[int, int]:
+        """How long it holds a frame of data, and one of control. To a switch they are alike."""
+        is_switch = self.role is Role.SWITCH
+        control_ns = self.forwarding_delay_ns if is_switch else self.control_delay_ns
+        return self.forwarding_delay_ns, control_ns
+
+    @property
     def ldp_speaker(self) -> LdpImplementation:
         """The LDP implementation that the node runs, in a case that has LDP."""
         if not self.role.is_router:

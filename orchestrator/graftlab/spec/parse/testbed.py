@@ -28,6 +28,12 @@ def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, D
     written = [link.with_defaults(shape.link_defaults) for link in shape.links or ()]
     links = [link for entry in written for link in _links(entry, declared, problems)]
     _check_link_names(links, problems)
+    if shape.reroute_after is not None and shape.routing in ("ospf", "isis"):
+        problems.error(
+            shape.lines["reroute_after"],
+            f"reroute_after is for static routes, but with routing: {shape.routing} the routers "
+            "find their own; remove it, or use routing: static",
+        )
     testbed = Testbed(
         name=shape.name or default_name(shape.where),
         where=shape.where,
@@ -101,6 +107,18 @@ def _check_role_keys(shape: NodeShape, problems: ProblemLog) -> None:
         problems.error(shape.lines["config"], f"a {shape.role} runs no router config; remove it")
     if shape.loopback and shape.role is Role.SWITCH:
         problems.error(shape.lines["loopback"], "a switch has no address; remove its loopback")
+    if shape.forwarding_delay is not None and shape.role is Role.HOST:
+        problems.error(
+            shape.lines["forwarding_delay"],
+            "a host forwards nothing, so forwarding_delay has no effect; remove it, or give its "
+            "link a delay",
+        )
+    if shape.control_delay is not None and shape.role is Role.SWITCH:
+        problems.error(
+            shape.lines["control_delay"],
+            "a switch treats all frames alike, so control_delay has no effect; use "
+            "forwarding_delay",
+        )
 
 
 def _check_loopbacks(nodes: list[Node], problems: ProblemLog) -> None:

@@ -95,7 +95,7 @@ def _crossing_s(network: Network, root: str) -> float:
     times = {root: 0.0}
     for name in network.paths.costs(root):  # nearest first
         if adjacency := network.paths.step(name, root):
-            step_s = sum(network.links[hop.link].spec.longest_crossing_s for hop in adjacency.hops)
+            step_s = sum(network.links[hop.link].longest_crossing_s for hop in adjacency.hops)
             times[name] = times[adjacency.peer.node] + step_s
     return 2 * max(times.values())
 
@@ -168,6 +168,12 @@ def _area_problems(network: Network, where: Location) -> Iterator[Problem]:
         yield Problem(
             where,
             f"mobility runs on IS-IS, but the testbed has routing: {routing}; use isis or auto",
+        )
+    elif network.spec.reroute_after_ns is not None:
+        yield Problem(
+            where,
+            "mobility runs on IS-IS, but the testbed's reroute_after asks for static routes; "
+            "remove it",
         )
     routers = network.routers
     if not routers:
