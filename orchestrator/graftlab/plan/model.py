@@ -101,6 +101,11 @@ class PlannedRoute:
     interface: str
     via: IPv4Address | None  # None: on the link, as for a multicast group
 
+    @property
+    def is_on_link(self) -> bool:
+        """Whether it has no next hop, or none but its own destination."""
+        return self.via is None or self.prefix == IPv4Network(self.via)
+
 
 @dataclass(frozen=True)
 class Copy:

@@ -106,7 +106,7 @@ def _changes(node: NodePlan, old: _Table, new: _Table) -> tuple[RouteChange, ...
 
     def rank(change: RouteChange) -> int:
         route = change.route
-        is_direct = change.withdrawn or route.via is None
+        is_direct = change.withdrawn or route.is_on_link
         if is_direct and any(map(route.prefix.subnet_of, subnets)):
             return 0
         return 2 if change.withdrawn else 1

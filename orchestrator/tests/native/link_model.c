@@ -1,6 +1,7 @@
 /* Plays a script to one direction of the link emulator's model, on a clock of the script's own.
  *
- * Arguments: SCHEDULER QUEUE DELAY_NS WEIGHT*8. A byte takes a nanosecond to send.
+ * Arguments: SCHEDULER QUEUE DELAY_NS FORWARDING_NS CONTROL_NS WEIGHT*8.
+ * A byte takes a nanosecond to send.
  * Each line of input is "TIME frame HEX", "TIME cut" or "TIME restore". Prints each frame that
  * reaches the far end as: TIME CONTROL CLASS LABEL STREAM SEQUENCE IDENTITY. */
 #include "link.h"
@@ -38,13 +39,15 @@ int main(int argc, char **argv)
     static struct link_model link = {.rate = 8e9};
     char verb[8];
 
-    need(argc == 4 + CLASSES, "read the arguments");
+    need(argc == 6 + CLASSES, "read the arguments");
     link.drops.records = fopen("/dev/null", "w");
     link.waiting.scheduler = argv[1][0];
     link.waiting.limit = (uint32_t)atoi(argv[2]);
     link.delay = atoi(argv[3]);
+    link.node_delay[0] = atoi(argv[4]);
+    link.node_delay[1] = atoi(argv[5]);
     for (int class = 0; class < CLASSES; class++)
-        link.waiting.weights[class] = atof(argv[4 + class]);
+        link.waiting.weights[class] = atof(argv[6 + class]);
 
     for (int64_t time; scanf("%" SCNd64 " %7s", &time, verb) == 2;) {
         run_until(&link, time);

@@ -23,13 +23,13 @@ def play(tmp_path_factory):
     include = CHECKOUT / "orchestrator/native"
     subprocess.run(["cc", *flags, "-I", include, source, "-lm", "-o", program], check=True)
 
-    def play(script, scheduler="fifo", queue=1000, delay=0, weights=None):
+    def play(script, scheduler="fifo", queue=1000, delay=0, weights=None, node=(0, 0)):
         weights = [(weights or {}).get(each, 1) for each in range(8)]
         text = "".join(
             f"{time} frame {what.hex()}\n" if isinstance(what, bytes) else f"{time} {what}\n"
             for time, what in script
         )
-        argv = [program, scheduler, *map(str, (queue, delay, *weights))]
+        argv = [program, scheduler, *map(str, (queue, delay, *node, *weights))]
         options = {"input": text, "capture_output": True, "text": True}
         done = subprocess.run(argv, env={"ASAN_OPTIONS": "detect_leaks=0"}, **options)
         assert done.returncode == 0, done.stderr
@@ -157,3 +157,33 @@ def test_a_cut_kills_what_waits_flies_or_comes_and_leaves_the_link_idle(play):
     script += [(450, "cut"), (460, data(0, 10)), (470, "restore"), (480, data(0, 11))]
     landed = play(script, delay=200)
     assert [(each.time, each.sequence) for each in landed] == [(300, 0), (400, 1), (780, 11)]
+
+
+RSVP = frame(ipv4(46, bytes(8))).ljust(100 - UNSEEN, b"\0")
+
+
+@pytest.mark.parametrize(
+    ("node", "expected"),
+    [
+        ((5000, 300), [(1410, 1), (6100, 0)]),
+        ((300, 5000), [(1400, 0), (6110, 1)]),
+        ((0, 5000), [(1100, 0), (6110, 1)]),
+        ((5000, 0), [(1110, 1), (6100, 0)]),
+    ],
+)
+def test_a_node_holds_data_and_control_each_for_its_own_time(play, node, expected):
+    landed = play([(0, data(0)), (10, RSVP)], delay=1000, node=node)
+    assert [(each.time, each.control) for each in landed] == expected
+
+
+def test_frames_in_a_node_take_no_room_in_the_queue_until_they_leave(play):
+    spaced = [(100 * each, data(0, each)) for each in range(20)]
+    landed = play(spaced, queue=0, node=(5000, 0))
+    assert [each.time for each in landed] == [5100 + 100 * each for each in range(20)]
+    burst = play([(0, data(0, each)) for each in range(20)], queue=2, node=(5000, 0))
+    assert [(each.time, each.sequence) for each in burst] == [(5100, 0), (5200, 1), (5300, 2)]
+
+
+def test_a_frame_in_a_node_dies_only_if_the_link_is_cut_when_it_leaves(play):
+    script = [(0, data(0, 0)), (500, data(0, 1)), (900, "cut"), (1200, "restore")]
+    assert [(each.time, each.sequence) for each in play(script, node=(1000, 0))] == [(1600, 1)]

@@ -153,3 +153,18 @@ def test_config_in_place_keeps_the_files_line_numbers(read):
     config = read(text).nodes[0].config
     assert config.path == "spec.yaml"
     assert config.text.split("\n").index("two") + 1 == 7
+
+
+@pytest.mark.parametrize(
+    ("role", "key"), [("host", "forwarding_delay"), ("switch", "control_delay")]
+)
+def test_a_nodes_delay_is_refused_where_it_has_no_effect(problem, role, key):
+    said = problem(f"nodes:\n  n:\n    role: {role}\n    {key}: 1ms\n")
+    assert said.startswith("spec.yaml:4:")
+    assert f"{key} has no effect" in said
+
+
+@pytest.mark.parametrize("routing", ["ospf", "isis"])
+def test_reroute_after_is_refused_with_a_routing_protocol(problem, routing):
+    said = problem(f"routing: {routing}\nreroute_after: 0\nnodes: {{a: router}}\n")
+    assert said.startswith("spec.yaml:2: reroute_after is for static routes")

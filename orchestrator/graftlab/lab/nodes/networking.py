@@ -119,7 +119,8 @@ def route_requests(
         if version == 4:
             yield requests.static_route(route.prefix, *ports[route.interface], route.via)
         else:
-            via = ipv6.address(route.via) if route.via else None
+            # IPv6 refuses a next hop whose own route has one, even if that is itself.
+            via = ipv6.address(route.via) if route.via and not route.is_on_link else None
             yield requests.static_route(ipv6.network(route.prefix), *ports[route.interface], via)
 
 
