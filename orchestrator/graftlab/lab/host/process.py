@@ -78,6 +78,9 @@ class Process:
         status = self._child.poll() or 0
         return status < 0 or status > _SIGNALLED
 
+    def has_succeeded(self) -> bool:
+        return self._child.poll() == 0
+
     def check(self) -> None:
         if self.has_ended():
             raise self._exit_error()

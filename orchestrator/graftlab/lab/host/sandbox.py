@@ -160,7 +160,8 @@ class Sandbox:
             raise HostError(f"{self._init.name} died (and the lab with it)")
         ended = [process for process in self._processes if process.has_ended()]
         # One that gave up may have done so because another had crashed.
-        for process in sorted(ended, key=lambda each: not each.was_signalled()):
+        ended.sort(key=lambda each: (not each.was_signalled(), each.has_succeeded()))
+        for process in ended:
             process.check()
 
     @contextmanager

@@ -17,7 +17,7 @@ from graftlab.measure.iperf3 import program
 from graftlab.measure.iperf3.program import Iperf3Process, Json
 from graftlab.measure.iperf3.tap import DepartureSampler, Tap
 from graftlab.plan import Network
-from graftlab.plan.iperf3 import links_of, packet_size, whole_seconds
+from graftlab.plan.iperf3 import packet_size, whole_seconds
 from graftlab.plan.model import Stream
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 from graftlab.spec.model import Family, Tool, TransportProtocol
@@ -249,12 +249,10 @@ class Iperf3:
 
 def _round_trip_s(network: Network, stream: Stream) -> float:
     """Estimates the round trip with empty queues. An unknown path may cross any link."""
-    links = links_of(network, stream) or [link.spec for link in network.links]
-    return sum(
-        2 * (link.delay_ns + link.jitter_ns) / 1e9
-        + (8 * link.mtu / link.rate_bps if link.rate_bps else 0)
-        for link in links
-    )
+    links = [network.links[copy.hop.link] for copy in stream.copies or ()] or network.links
+    there_s = sum(link.longest_crossing_s for link in links)
+    back_ns = sum(link.spec.delay_ns + link.spec.jitter_ns + link.node_delay_ns for link in links)
+    return there_s + back_ns / 1e9
 
 
 def _prepare_hosts(lab: Lab, streams: Sequence[Stream]) -> None:

@@ -41,7 +41,7 @@ def build_table(
 
 def _branches(call: Call | None) -> tuple[Branch, ...]:
     return tuple(
-        Branch(hop.interface, hop.address, None if leg.label == IMPLICIT_NULL else leg.label)
-        for hop, leg in (call.branches.items() if call else ())
-        if any(each.connected for each in leg.parties.values())
+        Branch(hop.interface, hop.address, None if branch.label == IMPLICIT_NULL else branch.label)
+        for hop, branch in (call.branches.items() if call else ())
+        if any(each.connected for each in branch.parties.values())
     )
