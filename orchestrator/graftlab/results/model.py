@@ -116,6 +116,7 @@ class Run:
     host: dict[str, str | int] = field(default_factory=dict)  # where it ran, on a cluster
     first_packet_s: float = 0.0  # after the start of traffic, from which events are timed
     clock: str = "real"  # or "virtual"
+    packets_digest: str = ""  # of each packet's times, on the virtual clock
 
     @property
     def fidelity(self) -> str:
