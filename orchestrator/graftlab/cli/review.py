@@ -33,7 +33,7 @@ def compare(
     before: Annotated[Path, typer.Argument(metavar="DIR", help="The earlier result folder.")],
     after: Annotated[Path, typer.Argument(metavar="DIR", help="The later one.")],
 ) -> None:
-    """Say which figures of two results differ beyond the noise, and exit 1 if any does."""
+    """Say which figures of two results differ, real time's noise apart, and exit 1 if any does."""
     from graftlab.results import compare as comparing
     from graftlab.results.result import read_result
 

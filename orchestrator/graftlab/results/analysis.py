@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from graftlab.lab.links.meter import MeterReadings
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
+from graftlab.measure.fidelity import Evidence
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.ledger.trace import crossings_by_stream
 from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Hop, Prediction
-from graftlab.results.deliveries import ReceiverLog, loss_pct, pooled_figures
+from graftlab.results.deliveries import ReceiverLog, digest_of, loss_pct, pooled_figures
 from graftlab.results.events import Latency, effects_of, reaction_lag_us, worst
 from graftlab.results.expectations import misses
 from graftlab.results.model import (
@@ -86,8 +88,14 @@ def run_of(
         return _churn(ids, logs, effects.latencies)
 
     effects = effects_of(case, observed, logs)
-    lag_us = reaction_lag_us(effects, observed, measurement.lags)
-    evidence = replace(measurement.evidence, reaction_lag_max_us=lag_us)
+    evidence, digest = measurement.evidence, ""
+    if measurement.clock == "virtual":
+        disturbances = _losses(evidence)
+        digest = digest_of(logs.values(), observed.start_ns)
+    else:
+        lag_us = reaction_lag_us(effects, observed, measurement.lags)
+        evidence = replace(evidence, reaction_lag_max_us=lag_us)
+        disturbances = (*evidence.disturbances(), *review.disturbances, *_staggered(observed, slot))
     counted = [flow for flow in case.spec.flows if not flow.background]
     figures = figures_of(counted, case.prediction)
     missed = list(misses(f"case {name}", case.spec.expect, figures, **churn_of(counted)))
@@ -123,7 +131,7 @@ def run_of(
             for router, status in observed.routers.items()
         },
         evidence=evidence,
-        disturbances=(*evidence.disturbances(), *review.disturbances, *_staggered(observed, slot)),
+        disturbances=disturbances,
         misses=tuple(missed),
         setup_s=measurement.setup_s,
         traffic_s=measurement.traffic_s,
@@ -131,8 +139,16 @@ def run_of(
         iperf3=tuple(map(_iperf3_output, observed.transfers)),
         findings=(*effects.tables, state, *measurement.tables, *review.tables),
         clock=measurement.clock,
+        packets_digest=digest,
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
+
+
+def _losses(evidence: Evidence) -> tuple[str, ...]:
+    """Describes the packets that the host lost. Nothing else can disturb a virtual run."""
+    timing: dict[str, Any] = {each.name: 0 for each in fields(Evidence)}
+    del timing["host_drops"], timing["unaccounted"]
+    return replace(evidence, **timing).disturbances()
 
 
 def _iperf3_output(transfer: Transfer) -> Iperf3Output:

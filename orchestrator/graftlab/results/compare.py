@@ -1,4 +1,4 @@
-"""Tells whether two results differ by more than their noise."""
+"""Tells whether two results differ: at all on the virtual clock, or else by more than noise."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,12 +7,15 @@ from statistics import fmean
 from typing import Literal
 
 from graftlab.errors import Location, SpecError
+from graftlab.results.clocks import clock_of
+from graftlab.results.compare_exact import differences
 from graftlab.results.compare_metrics import Metric, metrics, path_of
 from graftlab.results.model import Run
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import half_interval
 
 Verdict = Literal["same", "inconclusive", "changed"]
+EXACT = "virtual time, compared exactly"
 _MISSING, _NEW = "the row is missing", "the row is new"
 
 
@@ -43,10 +46,13 @@ class RowComparison:
     row: str
     verdict: Verdict
     reasons: tuple[str, ...] = ()
+    method: str = ""  # the two rows' clocks, and whether they were held to equality
 
     def lines(self) -> Iterator[str]:
-        for reason in self.reasons or ("",):
-            yield f"{self.row}: {self.verdict}" + (f": {reason}" if reason else "")
+        lines = [f"{self.row}: {self.verdict}: {reason}" for reason in self.reasons]
+        first, *rest = lines or [f"{self.row}: {self.verdict}"]
+        yield f"{first} ({self.method})" if self.method else first
+        yield from rest
 
 
 def compare(before: StoredResult, after: StoredResult) -> list[RowComparison]:
@@ -68,12 +74,14 @@ def compare(before: StoredResult, after: StoredResult) -> list[RowComparison]:
 
 def caveats(before: StoredResult, after: StoredResult) -> Iterator[str]:
     """Yields the differences in host and settings, which may be why the figures differ."""
+    timed = any(clock_of(row) == "real" for row in (*before.rows, *after.rows))
+    of_host = ("processor", "cpus", "kernel") if timed else ()
     old, new = (
         {
             "experiment": each.name,
             "back end": each.backend,
             **each.engines,
-            **{key: each.host.get(key) for key in ("processor", "cpus", "kernel")},
+            **{key: each.host.get(key) for key in of_host},
             "duration": f"{each.duration_s:g} s",
             "seed": each.seed,
         }
@@ -85,6 +93,37 @@ def caveats(before: StoredResult, after: StoredResult) -> Iterator[str]:
 
 
 def _compare_rows(before: Row, after: Row) -> RowComparison:
+    old, new = clock_of(before), clock_of(after)
+    by_seed = {run.seed: run for run in after.runs}
+    pairs = [(run, by_seed[run.seed]) for run in before.runs if run.seed in by_seed]
+    if old != new:
+        method = f"{old} time before and {new} time now, so compared statistically"
+    elif old == "real":
+        method = "real time, compared statistically"
+    elif not pairs:
+        method = "virtual time, but another seed, so compared statistically"
+    elif any(a.duration_s != b.duration_s for a, b in pairs):
+        method = "virtual time, but another duration, so compared statistically"
+    else:
+        return _compare_exactly(before.title, pairs)
+    return replace(_compare_statistically(before, after), method=method)
+
+
+def _compare_exactly(title: str, pairs: Sequence[tuple[Run, Run]]) -> RowComparison:
+    """Holds each pair of repeats to equality, and describes the first pair that differs."""
+    unequal = [(pair, found) for pair in pairs if (found := list(differences(*pair)))]
+    if not unequal:
+        return RowComparison(title, "same", (), EXACT)
+    runs, reasons = unequal[0]
+    for side, run in zip(("first", "second"), runs, strict=True):
+        reasons += [f"in the {side} folder, {cause}" for cause in run.disturbances]
+    if len(pairs) > 1:
+        share = f"{len(unequal)} of {len(pairs)}"
+        reasons.append(f"that is repeat {runs[0].repeat}; repeats that differ: {share}")
+    return RowComparison(title, "changed", tuple(reasons), EXACT)
+
+
+def _compare_statistically(before: Row, after: Row) -> RowComparison:
     old, new = ({path_of(each) for each in row.runs[0].receivers} for row in (before, after))
     changes = [
         f"{what} receivers: {'; '.join(sorted(paths))}"

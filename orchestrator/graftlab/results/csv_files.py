@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 
+from graftlab.results.clocks import clock_of
 from graftlab.results.model import Figures, Run
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
@@ -52,7 +53,7 @@ def _repeated(repeats: Sequence[Figures], fidelity: str) -> tuple[Value, ...]:
 
 def _summary(row: Row) -> Iterator[tuple[Value, ...]]:
     repeats = [run.figures for run in row.runs]
-    yield (*_repeated(repeats, row.fidelity), row.figures.delay_error_ms)
+    yield (*_repeated(repeats, row.fidelity), clock_of(row), row.figures.delay_error_ms)
 
 
 def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
@@ -76,8 +77,8 @@ def _links(row: Row) -> Iterator[tuple[Value, ...]]:
 def _run(run: Run) -> tuple[Value, ...]:
     place = (run.number, run.repeat, run.attempt, "yes" if run.counted else "no", run.seed)
     where = run.host.get("name"), run.host.get("worker")
-    measured = _measured(run.figures, run.fidelity)
-    return (run.case, *run.point.values(), *place, *measured, *where, run.figures.delay_error_ms)
+    measured, last = _measured(run.figures, run.fidelity), (run.clock, run.figures.delay_error_ms)
+    return (run.case, *run.point.values(), *place, *measured, *where, *last)
 
 
 def drop_totals(row: Row) -> Iterator[tuple[str, str, int, int]]:
@@ -96,7 +97,7 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
     """Returns the files by name. Counts are sums over the counted runs, so the drops add up."""
     head = ("case", *result.manifest.swept)
     by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
-        "summary": ((*_MEASURED, *_REPEATED, _ERROR), _summary),
+        "summary": ((*_MEASURED, *_REPEATED, "clock", _ERROR), _summary),
         "receivers": ((*_PATH, *_MEASURED, *_REPEATED, "background", _ERROR), _receivers),
         "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),
         "drops": (("node", "reason", "packets", "deliveries"), drop_totals),
@@ -108,7 +109,7 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
         )
         for name, (columns, lines) in by_row.items()
     }
-    run_columns = (*head, *_RUN, *_MEASURED, "machine", "worker", _ERROR)
+    run_columns = (*head, *_RUN, *_MEASURED, "machine", "worker", "clock", _ERROR)
     made["runs"] = CsvFile(run_columns, [_run(run) for run in result.runs])
     for name, file in made.items():
         if file.columns[-1] == _ERROR and all(row[-1] is None for row in file.rows):

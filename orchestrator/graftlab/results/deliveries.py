@@ -1,6 +1,7 @@
 """Computes loss, delay and the other figures from the probe's records and iperf3's reports."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from statistics import fmean
 from typing import Any
@@ -84,6 +85,24 @@ class ReceiverLog:
     def outage_ns(self) -> float:
         _, since_ns, until_ns = self.gaps()
         return float(np.max(until_ns - since_ns, initial=0))
+
+
+def digest_of(logs: Iterable[ReceiverLog], start_ns: int) -> str:
+    """Hashes when each packet was sent and each copy arrived, counted from `start_ns`.
+
+    References store the result, so a change in what is hashed makes them all differ.
+    """
+    digest, hashed = hashlib.sha256(), set[int]()
+    for log in logs:
+        sent_ns = log.sent_ns[:0] if log.stream in hashed else log.sent_ns
+        hashed.add(log.stream)
+        columns = (sent_ns, log.arrived_ns, log.repeated_ns, log.repeated)
+        for values, origin in zip(columns, (start_ns, start_ns, start_ns, 0), strict=True):
+            digest.update(len(values).to_bytes(8, "little"))
+            for start in range(0, len(values), _AT_ONCE):
+                part = values[start : start + _AT_ONCE].astype("<i8")
+                digest.update(np.subtract(part, origin, out=part, where=part != NEVER).data)
+    return digest.hexdigest()[:32]
 
 
 def loss_pct(expected: int, received: int) -> float | None:

@@ -1,11 +1,12 @@
 """The stored record of a nightly run, and its summaries in JUnit XML and Markdown."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 from xml.etree import ElementTree
 
-from graftlab.results.compare import RowComparison
+from graftlab.results.compare import EXACT, RowComparison
 from graftlab.results.text_table import Line, TextTable
 from graftlab.results.typeset import markdown, markdown_text
 
@@ -21,6 +22,7 @@ class TrendPoint:
     delay_mean_ms: float | None
     throughput_mbps: float
     fidelity: str
+    clock: str = "real"
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,21 @@ class ExperimentOutcome:
     caveats: tuple[str, ...] = ()
     readings: tuple[TrendPoint, ...] = ()
 
+    @property
+    def clock(self) -> str:
+        """Is "real", "virtual" or "real and virtual", or empty if nothing was measured."""
+        return " and ".join(sorted({each.clock for each in self.readings}))
+
     def details(self) -> Iterator[str]:
         yield from self.problems
         for finding in self.findings:
             if finding.verdict != "same":
                 yield from finding.lines()
+        # A virtual row that was not held to equality is watched less closely than one would think.
+        same = (each.method for each in self.findings if each.verdict == "same")
+        for method, rows in Counter(same).items():
+            if "virtual" in method and method != EXACT:
+                yield f"rows that were the same within their noise: {rows} ({method})"
         if self.state == "changed":
             yield from self.caveats
 
@@ -62,10 +74,12 @@ def overview(night: Night) -> TextTable:
     lines = []
     for each in night.outcomes:
         counts = (str(sum(row.verdict == verdict for row in each.findings)) for verdict in verdicts)
-        cells = (each.name, each.state, *counts, f"{each.seconds:.0f}")
+        cells = (each.name, each.clock, each.state, *counts, f"{each.seconds:.0f}")
         lines.append(Line(cells, "flagged" if each.status else "plain"))
-    header = ("experiment", "outcome", *(f"rows {verdict}" for verdict in verdicts), "seconds")
-    return TextTable("Experiments", header, (False, False, True, True, True, True), tuple(lines))
+    texts = ("experiment", "clock", "outcome")
+    header = (*texts, *(f"rows {verdict}" for verdict in verdicts), "seconds")
+    numeric = tuple(heading not in texts for heading in header)
+    return TextTable("Experiments", header, numeric, tuple(lines))
 
 
 def summary(night: Night) -> str:
@@ -83,13 +97,18 @@ def junit(night: Night) -> str:
     for each in night.outcomes:
         suite = ElementTree.SubElement(root, "testsuite", name=_legal(each.name))
         suite.attrib |= {"timestamp": night.started[:19], "time": f"{each.seconds:.3f}"}
+        if each.clock:
+            properties = ElementTree.SubElement(suite, "properties")
+            ElementTree.SubElement(properties, "property", name="clock", value=each.clock)
         trouble = "error" if each.state == "error" else "failure"
         _case(suite, "run", trouble if each.problems else None, each.problems, each.seconds)
         if each.state == "no reference":
             _case(suite, "compare", "skipped", ("there is no reference to compare with",))
         for finding in each.findings:
             kind = {"changed": "failure", "inconclusive": "skipped"}.get(finding.verdict)
-            _case(suite, f"compare {finding.row}", kind, finding.reasons)
+            case = _case(suite, f"compare {finding.row}", kind, finding.reasons)
+            if finding.method:
+                ElementTree.SubElement(case, "system-out").text = finding.method
     counted = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
     for element in (root, *root):
         element.attrib |= {key: str(len([*element.iter(tag)])) for key, tag in counted.items()}
@@ -103,12 +122,13 @@ def _case(
     kind: str | None,
     why: tuple[str, ...],
     seconds: float = 0,
-) -> None:
+) -> ElementTree.Element:
     case = ElementTree.SubElement(suite, "testcase", classname=suite.attrib["name"])
     case.attrib |= {"name": _legal(name), "time": f"{seconds:.3f}"}
     if kind:
         detail = ElementTree.SubElement(case, kind, message=_legal(why[0]))
         detail.text = "\n".join(map(_legal, why))
+    return case
 
 
 def _legal(text: str) -> str:

@@ -1,8 +1,8 @@
 """Makes the printed tables: measured, predicted and published figures, and the drops."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
 
+from graftlab.results.clocks import Clocks, clock_of, time_label
 from graftlab.results.csv_files import Value, drop_totals, hook_tables
 from graftlab.results.model import CaseGroup, title_of
 from graftlab.results.result import Row, StoredResult
@@ -70,31 +70,69 @@ def tables(result: StoredResult) -> list[TextTable]:
     made = []
     for group in _case_groups(result):
         rows = (row for case in group.cases for row in result.rows if row.case == case)
-        lines = (_lines(columns, row, manifest.published.get(row.case, {})) for row in rows)
-        made.append(TextTable(group.title, header, numeric, tuple(chain(*lines))))
-    return [table for table in (*made, _drops(result), *_hook_tables(result)) if table.lines]
+        lines = [
+            (row, line)
+            for row in rows
+            for line in _lines(columns, row, manifest.published.get(row.case, {}))
+        ]
+        made.append(_table(group.title, header, numeric, lines))
+    return [table for table in (*made, drop_table(result), *_hook_tables(result)) if table.lines]
 
 
-def _drops(result: StoredResult) -> TextTable:
+def _table(
+    title: str, header: Sequence[str], numeric: Sequence[bool], lines: Sequence[tuple[Row, Line]]
+) -> TextTable:
+    """Names the clock in the title. If the rows' clocks differ, a last column has each one's."""
+    clocks = Clocks(row for row, _ in lines)
+    title = f"{title} ({clocks.label})"
+    if not clocks.mixed:
+        return TextTable(title, tuple(header), tuple(numeric), tuple(line for _, line in lines))
+    marked = tuple(
+        Line((*line.cells, "" if line.kind == "aside" else clock_of(row)), line.kind)
+        for row, line in lines
+    )
+    return TextTable(title, (*header, "clock"), (*numeric, False), marked)
+
+
+def drop_table(result: StoredResult) -> TextTable:
     header = ("case", *result.manifest.swept, "node", "reason", "packets", "deliveries")
-    lines = tuple(
-        Line((row.case, *row.point.values(), *map(str, drop)))
+    lines = [
+        (row, Line((row.case, *row.point.values(), *map(str, drop))))
         for row in result.rows
         for drop in drop_totals(row)
-    )
-    return TextTable("Where packets died", header, (*[False] * len(header[2:]), True, True), lines)
+    ]
+    return _table("Where packets died", header, (*[False] * len(header[2:]), True, True), lines)
 
 
 def _hook_tables(result: StoredResult) -> Iterator[TextTable]:
     titles = {each.sheet: each.title for run in result.runs for each in run.findings if each.title}
+    owners: dict[Value, Row] = {run.number: row for row in result.rows for run in row.runs}
     for name, file in hook_tables(result, titled=True).items():
         places = range(len(file.columns) - (result.manifest.repeat == 1))  # the last is the run
-        yield TextTable(
+        yield _table(
             titles[name],
             tuple(file.columns[place].replace("_", " ") for place in places),
             tuple(not any(isinstance(row[place], str) for row in file.rows) for place in places),
-            tuple(Line(tuple(_text(row[place]) for place in places)) for row in file.rows),
+            [(owners[row[-1]], Line(tuple(_text(row[at]) for at in places))) for row in file.rows],
         )
+
+
+def set_aside(result: StoredResult) -> TextTable:
+    """Lists the runs that no row counts."""
+    runs = [run for run in result.runs if not run.counted]
+    head = ("run", "case", *result.manifest.swept)
+    lines = []
+    for run in runs:
+        cells = (str(run.number), run.case, *run.point.values())
+        numbers = _numbers(_COLUMNS, vars(run.figures))
+        last = run.fidelity, run.clock
+        lines.append(Line((*cells, *numbers, *last), "flagged" if run.disturbances else "plain"))
+    return TextTable(
+        f"Runs that were set aside ({time_label(run.clock for run in runs)})",
+        (*head, *(heading for heading, _ in _COLUMNS.values()), "fidelity", "clock"),
+        (*(False for _ in head), *(True for _ in _COLUMNS), False, False),
+        tuple(lines),
+    )
 
 
 def _text(value: Value) -> str:
@@ -106,6 +144,11 @@ def notes(result: StoredResult) -> Sequence[str]:
     manifest = result.manifest
     durations = ", ".join(f"{each:g}" for each in sorted({run.duration_s for run in result.runs}))
     lines = [f"Measured in runs of {durations} s; delay is one-way. Predicted from the plan alone."]
+    if any(clock_of(row) == "virtual" for row in result.rows):
+        lines.append(
+            "In virtual time, real packets cross every node, but the link emulator keeps the "
+            "clock, so the host's speed and load cannot change a figure."
+        )
     if any(run.iperf3 for run in result.runs):
         lines.append("Mbit/s counts IP bytes. iperf3 measures no delay, and for TCP no packets.")
     if manifest.repeat > 1:
@@ -121,6 +164,11 @@ def notes(result: StoredResult) -> Sequence[str]:
             aside = "" if run.counted else ", and was set aside"
             title, causes = title_of(run.case, run.point), "; ".join(run.disturbances)
             lines.append(f"Run {run.number}, {title}, was disturbed{aside}: {causes}.")
+    if calm := [str(run.number) for run in result.runs if not (run.counted or run.disturbances)]:
+        lines.append(
+            f"Undisturbed real runs that were set aside, so that rows share the virtual clock: "
+            f"{', '.join(calm)}. They are in runs.csv."
+        )
     if manifest.status != "complete":
         due = len(manifest.case_names) * len(manifest.points) * manifest.repeat
         done = sum(run.counted for run in result.runs)

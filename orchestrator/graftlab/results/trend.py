@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from graftlab.results.clocks import time_label
 from graftlab.results.html import render
 from graftlab.results.night import Night, TrendPoint, overview
 from graftlab.results.report import canvas
@@ -41,27 +42,34 @@ def trend_page(nights: Sequence[Night]) -> str:
 def _history(names: Sequence[str], nights: Sequence[Night]) -> TextTable:
     lines = []
     for night in reversed(nights[-_NIGHTS_LISTED:]):
-        states = {each.name: each.state for each in night.outcomes}
+        states = {
+            each.name: f"{each.state} ({each.clock})" if each.clock else each.state
+            for each in night.outcomes
+        }
         cells = (night.started[:16].replace("T", " "), *(states.get(name, "") for name in names))
         lines.append(Line(cells, "flagged" if night.status else "plain"))
     return TextTable("Recent nights", ("UTC", *names), (False,) * (len(names) + 1), tuple(lines))
 
 
 def _plot(name: str, nights: Sequence[Night]) -> Iterator[canvas.Plot]:
-    rows: dict[str, dict[int, TrendPoint]] = defaultdict(dict)
+    rows: dict[tuple[str, str], dict[int, TrendPoint]] = defaultdict(dict)
     for at, night in reversed(list(enumerate(nights))):  # today's rows first
         for outcome in night.outcomes:
             for reading in outcome.readings if outcome.name == name else ():
-                rows[reading.row][at] = reading
+                rows[reading.row, reading.clock][at] = reading
     if not rows:
         return
 
+    # Each clock has its own curve, so that a change of clock does not look like a trend.
+    shown = list(rows.items())[:_MOST_CURVES]
+    clocks = {clock for (_, clock), _ in shown}
     figure = Figure((canvas.WIDTH, 2.1))
     entries: dict[str, Artist] = {}
     ticks = sorted(set(np.linspace(0, len(nights) - 1, _MOST_TICKS).round().astype(int)))
     for place, (column, label) in enumerate(_PANELS.items()):
         axes = canvas.frame(figure, 0.55 + 2.3 * place, 0.3, 1.68, 1.75)
-        for index, (title, readings) in enumerate(list(rows.items())[:_MOST_CURVES]):
+        for index, ((row, clock), readings) in enumerate(shown):
+            title = f"{row} [{clock}]" if len(clocks) > 1 else row
             style = canvas.series_style(index)
             points = {at: getattr(reading, column) for at, reading in readings.items()}
             values = np.array([*points.values()], float)
@@ -74,7 +82,9 @@ def _plot(name: str, nights: Sequence[Night]) -> Iterator[canvas.Plot]:
         axes.set_xticks(ticks, [nights[at].started[5:10] for at in ticks])
         axes.locator_params(axis="y", nbins=5)
     canvas.add_legend(figure, [(artist, title) for title, artist in entries.items()])
-    caption = "A point for each night; a hollow one was disturbed by the host."
+    caption = "A point for each night."
+    if any(each.fidelity != "ok" for _, readings in shown for each in readings.values()):
+        caption += " A hollow one was disturbed by the host."
     if len(rows) > _MOST_CURVES:
         caption += f" The first {_MOST_CURVES} of {len(rows)} rows."
-    yield canvas.finish(figure, f"trend-{name}", caption)
+    yield canvas.finish(figure, f"trend-{name}", caption, time_label(clocks))

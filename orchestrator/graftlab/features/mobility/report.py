@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from graftlab.results.clocks import Clocks
 from graftlab.results.model import title_of
 from graftlab.results.report import canvas
 from graftlab.results.result import Row, StoredResult
@@ -53,18 +54,19 @@ _CONTROL = _Hops(
 def hops(result: StoredResult) -> Iterator[canvas.Plot]:
     """Yields the plots for a sweep of the area's size, or of the moves per packet in one area."""
     found = [(row, means) for row in result.rows if (means := _means(row))]
+    clock = Clocks(row for row, _ in found).label
     sizes = {round(means["routers"]) for _, means in found}
     if len(sizes) > 1:
         square = all(isqrt(size) ** 2 == size for size in sizes)
         curves = _curves(found, "testbed", lambda m: m["routers"] ** (0.5 if square else 1))
         label = "n, of n × n routers" if square else "Routers"
-        yield _plot(_CONTROL, label, curves, whole=True)
+        yield _plot(_CONTROL, label, curves, clock, whole=True)
         return
     for key in result.manifest.swept:
         curves = _curves(found, key, lambda means: means["moves_per_packet"])
         if any(len({place for place, _ in curve}) > 1 for curve in curves.values()):
             for each in (_DATA, _TOTAL, _CONTROL):
-                yield _plot(each, "Moves per packet, μ/λ", curves)
+                yield _plot(each, "Moves per packet, μ/λ", curves, clock)
             return
 
 
@@ -79,15 +81,18 @@ def _means(row: Row) -> _Means:
 def _curves(
     found: Sequence[tuple[Row, _Means]], key: str, place_of: Callable[[_Means], float]
 ) -> _Curves:
-    curves = defaultdict(list)
+    curves, clocks = defaultdict(list), Clocks(row for row, _ in found)
     for row, means in sorted(found, key=lambda each: place_of(each[1])):
         others = {other: value for other, value in row.point.items() if not other.startswith(key)}
-        curves[row.case, title_of(row.case, others)].append((place_of(means), means))
+        title = clocks.marked(title_of(row.case, others), row)
+        curves[row.case, title].append((place_of(means), means))
     cases = [row.case for row, _ in found]
     return {title: curves[c, title] for c, title in sorted(curves, key=lambda k: cases.index(k[0]))}
 
 
-def _plot(hops: _Hops, label: str, curves: _Curves, *, whole: bool = False) -> canvas.Plot:
+def _plot(
+    hops: _Hops, label: str, curves: _Curves, clock: str, *, whole: bool = False
+) -> canvas.Plot:
     figure = Figure((canvas.HALF, 2.5))
     axes = canvas.frame(figure, 0.6, 0.45, 2.7, 2.0)
     entries: list[tuple[Artist, str]] = []
@@ -110,4 +115,4 @@ def _plot(hops: _Hops, label: str, curves: _Curves, *, whole: bool = False) -> c
         axes.set_xlim(left=0)
     canvas.add_legend(figure, entries)
     caption = f"{hops.caption} Dotted lines are formulas, not measurements."
-    return canvas.finish(figure, f"mobility-{hops.name}-hops", caption)
+    return canvas.finish(figure, f"mobility-{hops.name}-hops", caption, clock)

@@ -28,7 +28,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
 _FONT = "STIXGeneral"
 _CJK_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "IPAGothic", "Droid Sans Fallback")
-_LEGEND_LINE = 0.19
+_LEGEND_LINE, _CLOCK_LINE = 0.19, 0.08  # inches
 
 _STYLE: dict[Any, Any] = {
     "text.usetex": False,
@@ -111,7 +111,12 @@ def web_font(plots: Iterable[Plot]) -> str:
     return base64.b64encode(data.getvalue()).decode()
 
 
-def finish(figure: Figure, name: str, caption: str) -> Plot:
+def finish(figure: Figure, name: str, caption: str, clock: str) -> Plot:
+    """Saves the figure with `clock`, such as "virtual time", in its lower right corner."""
+    _extend(figure, below=_CLOCK_LINE)
+    width, height = figure.get_size_inches()
+    corner = 1 - 0.05 / width, 0.02 / height
+    figure.text(*corner, clock, ha="right", va="bottom", size=7, color=MUTED)
     svg, pdf = io.StringIO(), io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": name}):  # ids that differ from plot to plot only
         no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
@@ -147,21 +152,26 @@ def frame(figure: Figure, left: float, bottom: float, width: float, height: floa
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
+def _extend(figure: Figure, *, above: float = 0, below: float = 0) -> None:
+    """Makes the figure taller by these inches. Its axes keep their size."""
+    height = figure.get_figheight()
+    taller = height + above + below
+    for axes in figure.axes:
+        box = axes.get_position()
+        bottom = (box.y0 * height + below) / taller
+        axes.set_position((box.x0, bottom, box.width, box.height * height / taller))
+    figure.set_figheight(taller)
+
+
 def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     """Makes the figure taller, and puts the legend in the new room at its top."""
     if not entries:
         return
-    width, height = figure.get_size_inches()
+    width = figure.get_figwidth()
     labels = [shorten(label, int((width - 0.6) / text_width("x"))) for _, label in entries]
     widths = [text_width(label) + 0.42 for label in labels]
     columns = len(labels) if sum(widths) < width else max(1, int(width / max(widths)))
-    taller = height + _LEGEND_LINE * -(-len(labels) // columns) + 0.08
-    for axes in figure.axes:
-        box = axes.get_position()
-        axes.set_position(
-            (box.x0, box.y0 * height / taller, box.width, box.height * height / taller)
-        )
-    figure.set_figheight(taller)
+    _extend(figure, above=_LEGEND_LINE * -(-len(labels) // columns) + 0.08)
     handles = [handle for handle, _ in entries]
     figure.legend(
         handles, labels, loc="upper center", ncols=columns, columnspacing=1.2, borderaxespad=0.2

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from graftlab.results.clocks import time_label
 from graftlab.results.report import canvas
 from graftlab.results.report.traces import Mark, Trace, quantiles_ms
 
@@ -15,7 +16,7 @@ _MARK_COLOURS = (canvas.GREEN, canvas.INK, "#cc79a7")  # none of the curves'
 _MARK_DASHES = ("--", ":", "-.")
 
 
-def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
+def distribution(histograms: Mapping[str, np.ndarray], clock: str) -> canvas.Plot:
     """Plots the cumulative distribution of delay, with a curve for each title."""
     figure = Figure((canvas.WIDTH, 2.5))
     axes = canvas.frame(figure, 0.6, 0.45, 6.2, 2.0)
@@ -31,7 +32,7 @@ def distribution(histograms: Mapping[str, np.ndarray]) -> canvas.Plot:
     axes.set(xlabel="One-way delay (ms)", ylabel="Packets within it (%)", ylim=(-2, 102))
     canvas.add_legend(figure, entries)
     caption = "The distribution of delay over all the packets received, in all of a row's runs."
-    return canvas.finish(figure, "delay-distribution", caption)
+    return canvas.finish(figure, "delay-distribution", caption, clock)
 
 
 def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
@@ -63,7 +64,7 @@ def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
     canvas.add_legend(figure, [*entries, *_draw_marks((delay, loss), marks)])
     when = f"during run {trace.run.number}, in slices of {1e3 * edges[1]:.0f} ms"
     caption = f"Delay and loss at all receivers {when}."
-    return canvas.finish(figure, name, caption)
+    return canvas.finish(figure, name, caption, time_label([trace.run.clock]))
 
 
 def _draw_marks(panels: Sequence[Axes], marks: Sequence[Mark]) -> list[tuple[Artist, str]]:

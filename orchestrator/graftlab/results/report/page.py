@@ -8,6 +8,7 @@ from pathlib import Path
 
 from graftlab.lab.file_names import file_name
 from graftlab.registry import features
+from graftlab.results.clocks import Clocks, clock_of
 from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
 from graftlab.results.report import canvas, packet_plots, row_plots
@@ -16,11 +17,10 @@ from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Trace, read_traces
 from graftlab.results.result import PACKETS, Row, StoredResult
-from graftlab.results.tables import notes, tables
+from graftlab.results.tables import drop_table, notes, set_aside, tables
 
 REPORT = "report.html"
 _MOST_ROWS = 12  # with plots of their own, unless all are asked for
-_DROP_COLUMNS = ("node", "reason", "packets", "deliveries")  # the table of drops ends with these
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,14 @@ def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
         with replacing(result.folder / "plots" / f"{plot.name}.pdf") as scratch:
             scratch.write_bytes(plot.pdf)
     made = tables(result)
-    drop_tables = [each for each in made if each.header[-len(_DROP_COLUMNS) :] == _DROP_COLUMNS]
+    drop_tables = [table] if (table := drop_table(result)).lines else []
     page = render(
         "report.html",
         manifest=result.manifest,
         rows=rows,
+        clock=Clocks(rows).label,
+        real_rows=sum(clock_of(row) == "real" for row in rows),
+        set_aside=set_aside(result),
         font=font,
         misses=result.misses,
         tables=[each for each in made if each not in drop_tables],
@@ -81,13 +84,15 @@ def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
 
 
 def _distribution(rows: Sequence[Row], traces: dict[int, Trace]) -> Iterator[canvas.Plot]:
-    histograms = {}
+    found = []
     for row in rows:
         parts = [traces[run.number].histogram for run in row.runs if run.number in traces]
         if any(part.any() for part in parts):
-            histograms[row.title] = sum(parts[1:], parts[0])
-    if histograms:
-        yield packet_plots.distribution(histograms)
+            found.append((row, sum(parts[1:], parts[0])))
+    if found:
+        clocks = Clocks(row for row, _ in found)
+        histograms = {clocks.marked(row.title, row): histogram for row, histogram in found}
+        yield packet_plots.distribution(histograms, clocks.label)
 
 
 def _details(

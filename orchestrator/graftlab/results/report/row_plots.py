@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from graftlab.results.clocks import Clocks
 from graftlab.results.csv_files import drop_totals
 from graftlab.results.report import canvas
 from graftlab.results.result import Row, deliveries_due
@@ -21,9 +22,8 @@ _PANELS = (
 )
 
 
-def _panels(labels: Sequence[str], panels: int, cells: int) -> tuple[Figure, list[Axes]]:
+def _panels(labels: Sequence[str], panels: int) -> tuple[Figure, list[Axes]]:
     """Makes panels side by side, with the labels down the left of the first."""
-    labels = [canvas.shorten(label, cells) for label in labels]
     left, height = max(map(canvas.text_width, labels)) + 0.25, _LINE * len(labels) + 0.1
     figure = Figure((canvas.WIDTH, height + 0.5))
     step = (canvas.WIDTH - left) / panels
@@ -40,7 +40,9 @@ def summary(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -
     chosen = [panel for panel in _PANELS if any(row.values(panel[0]) for row in rows)]
     if chosen[1:] and not any(run.iperf3 for row in rows for run in row.runs):
         chosen.pop()  # the probe's throughput says no more than its loss
-    figure, panels = _panels([row.title for row in rows], len(chosen), 30)
+    clocks = Clocks(rows)
+    labels = [clocks.marked(canvas.shorten(row.title, 30), row) for row in rows]
+    figure, panels = _panels(labels, len(chosen))
     entries: dict[str, Artist] = {}
     for axes, (column, prediction, label) in zip(panels, chosen, strict=True):
         theirs = [published.get(row.case, {}).get(column) for row in rows]
@@ -65,14 +67,15 @@ def summary(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -
             most = max(most, 1 if column == "loss_pct" else 0.001)
             axes.set_xlim(-0.04 * most, 1.08 * most)
     canvas.add_legend(figure, [(artist, source) for source, artist in entries.items()])
-    caption = "Each case at a glance. A bar is the 95 % confidence interval across runs."
-    repeated = any(len(row.runs) > 1 for row in rows)
-    return canvas.finish(figure, "summary", caption if repeated else caption.partition(" A bar")[0])
+    caption = "Each case at a glance."
+    if any(len(row.runs) > 1 for row in rows):
+        caption += " A bar is the 95 % confidence interval across runs."
+    return canvas.finish(figure, "summary", caption, clocks.label)
 
 
 def drops(rows: Sequence[Row]) -> canvas.Plot | None:
     found = [
-        (100 * deliveries / due, row.title, f"{node}: {reason}")
+        (100 * deliveries / due, row, f"{node}: {reason}")
         for row in rows
         if (due := sum(map(deliveries_due, row.runs)))
         for node, reason, _, deliveries in drop_totals(row)
@@ -81,7 +84,9 @@ def drops(rows: Sequence[Row]) -> canvas.Plot | None:
     found.sort(key=lambda each: -each[0])
     if not (shown := found[:_MOST_BARS]):
         return None
-    figure, (axes,) = _panels([title for _, title, _ in shown], 1, 44)
+    clocks = Clocks(row for _, row, _ in shown)
+    labels = [clocks.marked(canvas.shorten(row.title, 44), row) for _, row, _ in shown]
+    figure, (axes,) = _panels(labels, 1)
     bars = axes.barh(range(len(shown)), [each[0] for each in shown], 0.6, color=canvas.RED)
     positions = [canvas.shorten(place, 28) for _, _, place in shown]
     axes.bar_label(bars, positions, padding=4)
@@ -93,4 +98,4 @@ def drops(rows: Sequence[Row]) -> canvas.Plot | None:
     caption = "Each bar names the node where packets died, and the reason."
     if len(found) > len(shown):
         caption += f" These are the costliest {len(shown)} of {len(found)}."
-    return canvas.finish(figure, "drops", caption)
+    return canvas.finish(figure, "drops", caption, clocks.label)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from graftlab.lab.file_names import file_name
+from graftlab.results.clocks import Clocks
 from graftlab.results.model import title_of
 from graftlab.results.report import canvas
 from graftlab.results.report.loads import loads_of
@@ -95,12 +96,13 @@ def sweeps(result: StoredResult) -> Iterator[canvas.Plot]:
     points, swept = result.manifest.points, result.manifest.swept
     values = {key: [*dict.fromkeys(point[key] for point in points)] for key in swept}
     varied = [key for key in values if len(values[key]) > 1]
+    clocks = Clocks(result.rows)
     for key in varied:
         scale = scale_of(key, values[key])
         curves = defaultdict(list)
         for row in sorted(result.rows, key=lambda row: scale.positions[row.point[key]]):
             others = {other: row.point[other] for other in varied if other != key}
-            curves[title_of(row.case, others)].append(row)
+            curves[clocks.marked(title_of(row.case, others), row)].append(row)
         for quantity in _quantities(result):
             if any(quantity.values(row) for row in result.rows):
                 name = f"sweep-{quantity.name}" + (f"-{file_name(key)}" if varied[1:] else "")
@@ -153,4 +155,5 @@ def _plot(
         caption += " Bars are 95 % confidence intervals across runs."
     if len(curves) > _MOST_CURVES:
         caption += f" The first {_MOST_CURVES} of {len(curves)} curves; summary.csv has them all."
-    return canvas.finish(figure, name, caption)
+    clocks = Clocks(row for rows in list(curves.values())[:_MOST_CURVES] for row in rows)
+    return canvas.finish(figure, name, caption, clocks.label)

@@ -13,6 +13,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from graftlab.results.clocks import Clocks
 from graftlab.results.model import Manifest
 from graftlab.results.report import canvas
 from graftlab.results.report.layout import LabelPlacer, lay_out
@@ -92,7 +93,7 @@ class TopologyMap:
             caption += f" Moving hosts left out: {self._hosts_left_out}."
         if hidden := len(self._roles) - len(self._graph) - self._hosts_left_out:
             caption += f" Idle nodes left out: {hidden}."
-        return canvas.finish(figure, name, caption)
+        return canvas.finish(figure, name, caption, Clocks([row]).label)
 
     def _shows(self, a: str, b: str) -> bool:
         return a in self._graph and b in self._graph
