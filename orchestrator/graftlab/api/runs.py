@@ -28,6 +28,8 @@ def run(
     repeat: int | None = None,
     seed: int | None = None,
     settings: Settings | None = None,
+    clock: str | None = None,
+    jobs: int | None = None,
     backend: str = "netns",
     inside: str | None = None,
     capture: bool = False,
@@ -44,8 +46,8 @@ def run(
     if inside is not None:
         check_backend(inside, LIVE_BACKENDS, "inside")
     machines = None if inventory is None else Path(inventory)
-    choice = ExecutorChoice(backend, inside, cluster, machines)
-    keys = {"duration": duration, "repeat": repeat, "seed": seed}
+    choice = ExecutorChoice(backend, inside, cluster, machines, jobs)
+    keys = {"duration": duration, "repeat": repeat, "seed": seed, "clock": clock}
     changes = {**(settings or {}), **{k: v for k, v in keys.items() if v is not None}}
     model = model_of(spec, changes)
     if not isinstance(model, Experiment):

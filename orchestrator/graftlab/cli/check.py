@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from graftlab.cli.options import Settings, Spec
+from graftlab.cli.options import Clock, Settings, Spec
 from graftlab.cli.terminal import out, say, warn
 
 _MOST_WARNINGS = 20
@@ -19,6 +19,7 @@ def check(
         bool, typer.Option("--all", help="Show a large network or a sweep in full.")
     ] = False,
     settings: Settings = None,
+    clock: Clock = None,
 ) -> None:
     """Validate a testbed or an experiment, and show its plan and prediction. Needs no root."""
     gc.disable()  # every object lives until the exit, so collecting garbage only costs time
@@ -29,6 +30,8 @@ def check(
     from graftlab.study.schedule import prepare
 
     loaded = load(spec, overrides=settings or ())
+    if clock and isinstance(loaded, Experiment):  # a testbed has no such key
+        loaded = load(spec, overrides=[*(settings or ()), f"clock={clock}"])
     study = None
     if isinstance(loaded, Experiment):
         study = prepare(loaded)

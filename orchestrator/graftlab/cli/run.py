@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from graftlab.cli.options import Settings, Spec
+from graftlab.cli.options import Clock, Jobs, Settings, Spec
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say, warn
 
@@ -42,6 +42,8 @@ def run(
     repeat: Annotated[str | None, typer.Option(metavar="N", help="Runs of each case.")] = None,
     seed: Annotated[str | None, typer.Option(metavar="N", help="Seeds all that is random.")] = None,
     settings: Settings = None,
+    clock: Clock = None,
+    jobs: Jobs = None,
     backend: Annotated[
         BackendName, typer.Option(help="What the nodes are made of.")
     ] = BackendName.NETNS,
@@ -71,8 +73,8 @@ def run(
     from graftlab.study.schedule import load_experiment, prepare
 
     in_vm = inside.value if inside else None
-    choice = ExecutorChoice(backend.value, in_vm, cluster, inventory, from_flags=True)
-    flags = {"duration": duration, "repeat": repeat, "seed": seed}
+    choice = ExecutorChoice(backend.value, in_vm, cluster, inventory, jobs, from_flags=True)
+    flags = {"duration": duration, "repeat": repeat, "seed": seed, "clock": clock}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     study = prepare(load_experiment(spec, overrides), case or ())
     warn(choice.warnings(study))

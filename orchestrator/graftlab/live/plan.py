@@ -39,6 +39,8 @@ def omissions(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
     if case is None:
         names = ", ".join(each.name for each in spec.cases)
         yield f"No case was chosen, so no flow is set up. The cases are {names}."
+    if spec.clock == "virtual":
+        yield "A live lab runs in real time, so it leaves out the spec's `clock: virtual`."
     if spec.sweep:
         first = ", ".join(f"{key}={value}" for key, value in spec.sweep[0].values)
         yield f"The lab has the sweep's first point: {first}."

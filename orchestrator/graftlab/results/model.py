@@ -152,6 +152,7 @@ class Manifest:
     spec: dict[str, Any] = field(repr=False)
     point_specs: tuple[dict[str, Any], ...] = field(repr=False)  # one for each point of a sweep
     error: str | None = None
+    clock: str = "real"  # the one that was asked for: "auto", "real" or "virtual"
 
     @property
     def swept(self) -> tuple[str, ...]:

@@ -18,9 +18,13 @@ class ExecutorChoice:
     inside: str | None  # the back end that a VM runs; netns if None
     cluster: str | None  # a Dask scheduler's address
     inventory: Path | None  # Ansible's list of the machines that share each lab
+    jobs: int | None = None  # virtual runs at once, on each machine; None: one for each processor
     from_flags: bool = False  # or else from the arguments of `graftlab.run`
 
     def __post_init__(self) -> None:
+        if self.jobs is not None and (type(self.jobs) is not int or self.jobs < 1):
+            message = f"{self.jobs!r} is no number of runs; give a whole number from 1"
+            raise SpecError.at(Location("jobs"), message)
         if self.inside and self.backend != "vm":
             where, fix = "inside", 'backend="vm"'
             if self.from_flags:

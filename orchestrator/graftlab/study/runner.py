@@ -43,14 +43,26 @@ def open_result(
     if not resume:
         return Recorder(StoredResult(claim_folder(manifest.name, out), manifest, ()))
     earlier = read_result(out or latest_folder(manifest.name))
-    same = ("spec", "point_specs", "case_names", "backend")
-    if any(getattr(earlier.manifest, key) != getattr(manifest, key) for key in same):
+    if _identity(earlier.manifest) != _identity(manifest):
         raise SpecError.at(
             Location(str(earlier.folder)),
             "cannot be resumed: it was begun with another spec or other options; give the same "
             "ones (its run.json has them), or start a new folder",
         )
+    begun = earlier.manifest.clock
+    if manifest.clock != begun and (begun, manifest.clock) != ("real", "auto"):
+        raise SpecError.at(
+            Location(str(earlier.folder)),
+            f"cannot be resumed with clock {manifest.clock}: it was begun with clock {begun}; "
+            f"give --clock {begun}, or start a new folder",
+        )
     return Recorder(earlier)
+
+
+def _identity(manifest: Manifest) -> tuple[object, ...]:
+    """Returns what a resumed study must share with its folder, apart from the clock."""
+    specs = [spec | {"clock": None} for spec in (manifest.spec, *manifest.point_specs)]
+    return specs, manifest.case_names, manifest.backend
 
 
 def run_study(
@@ -187,6 +199,7 @@ def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
             **{name: version(name) for name in ("numpy", "pyarrow")},
         },
         host=executor.host(),
+        clock=spec.clock,
         spec=resolved(spec),
         point_specs=tuple(resolved(point.experiment) for point in spec.sweep),
     )
