@@ -29,7 +29,7 @@ TRIES = 3
 
 def measure(duration: str, change: object = None, tries: int = 1) -> StoredResult:
     """Tries again while a row is disturbed."""
-    spec = resolved(load_experiment("graft-1to5", [f"duration={duration}"]))
+    spec = resolved(load_experiment("graft-1to5", [f"duration={duration}", "clock=real"]))
     for link in spec["testbed"]["links"]:
         if link["ends"] == ["ingress", "core"]:
             link.update(change or {})

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from graftlab.cli.options import ClockName, Jobs
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
@@ -60,6 +61,11 @@ def nightly(
     repeat: Annotated[
         str | None, typer.Option(metavar="N", help="In place of each experiment's own.")
     ] = None,
+    clock: Annotated[
+        ClockName | None,
+        typer.Option(help="In place of each experiment's own. Here auto prefers virtual time."),
+    ] = None,
+    jobs: Jobs = None,
     references: Annotated[
         Path, typer.Option(metavar="DIR", help="Holds NAME/reference for each experiment.")
     ] = Path("results"),
@@ -78,16 +84,19 @@ def nightly(
     from graftlab.results.night import overview
     from graftlab.results.result import read_result
     from graftlab.study.nightly import Nightly, adopt_as_reference
+    from graftlab.study.nightly_schedule import entries
 
-    flags = {"duration": duration, "repeat": repeat}
+    flags = {"repeat": repeat, "jobs": jobs}
     options = tuple(f"--{flag}={value}" for flag, value in flags.items() if value is not None)
     if adopt:
-        if specs or options:
-            message = "runs nothing, so leave out SPEC, --duration and --repeat"
+        if specs or options or clock or duration is not None:
+            message = "runs nothing, so leave out SPEC, --duration, --repeat, --clock and --jobs"
             raise SpecError.at(Location("--adopt"), message)
         adopt_as_reference(read_result(adopt), references, say)
         return
-    night = Nightly(references, out, options, update, say).run(specs or ())
+    night = Nightly(references, out, options, update, say).run(
+        entries(specs or (), clock, duration)
+    )
     print_table(overview(night))
     for outcome in night.outcomes:
         for line in outcome.details():

@@ -10,17 +10,18 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from graftlab import shipped
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.file_names import file_name
+from graftlab.results.clocks import Clocks, clock_of
 from graftlab.results.compare import caveats, compare
 from graftlab.results.files import write_text
 from graftlab.results.folder import claim_dated
 from graftlab.results.night import ExperimentOutcome, Night, State, TrendPoint, junit, summary
 from graftlab.results.reference import reference_folder, store_reference
-from graftlab.results.result import MANIFEST, StoredResult, read_result, read_stored
+from graftlab.results.result import MANIFEST, Row, StoredResult, read_result, read_stored
 from graftlab.results.trend import NIGHTS_SHOWN, trend_page
 from graftlab.runtime.watchdog import Stopwatch
+from graftlab.study.nightly_schedule import PAPER, PAPER_IN_REAL_TIME, Entry, clock_option
 from graftlab.study.schedule import load_experiment
 from graftlab.version import __version__
 
@@ -35,8 +36,8 @@ class Nightly:
     update: bool
     say: Callable[[str], None]
 
-    def run(self, specs: Sequence[str]) -> Night:
-        """Runs `specs`, or else all shipped experiments. It publishes even after Ctrl-C."""
+    def run(self, entries: Sequence[Entry]) -> Night:
+        """Runs the entries, and publishes the night even after Ctrl-C."""
         started = datetime.now(UTC).isoformat(timespec="seconds")
         try:
             folder = claim_dated(self.out / "runs")
@@ -46,43 +47,43 @@ class Nightly:
         outcomes: list[ExperimentOutcome] = []
         interrupted = False
         try:
-            for spec in specs or sorted(map(str, shipped.EXPERIMENTS.glob("*.yaml"))):
-                outcomes.append(self._attempt(spec, folder))
+            for entry in entries:
+                outcomes.append(self._attempt(entry, folder))
         except KeyboardInterrupt:
             interrupted = True
         night = Night(started, __version__, tuple(outcomes), interrupted)
         publish(night, self.out, folder.name, self.say)
         return night
 
-    def _attempt(self, spec: str, night: Path) -> ExperimentOutcome:
-        stopwatch, name = Stopwatch(), Path(spec).stem
+    def _attempt(self, entry: Entry, night: Path) -> ExperimentOutcome:
+        stopwatch, name = Stopwatch(), entry.name or Path(entry.spec).stem
+        given = {"clock": entry.clock, "duration": entry.duration}
+        settings = [f"{key}={value}" for key, value in given.items() if value is not None]
         try:
-            name = load_experiment(spec).name
-            outcome = self._outcome(spec, name, night / file_name(name))
+            spec = load_experiment(entry.spec, settings)
+            name = entry.name or spec.name
+            options = [*(f"--{each}" for each in settings), clock_option(spec), *self.options]
+            outcome = self._outcome([*options, "--", entry.spec], name, night / file_name(name))
         except (SpecError, HostError) as error:
             self.say(str(error))
             status = 2 if isinstance(error, SpecError) else 3
             outcome = ExperimentOutcome(name, "error", status, 0, tuple(str(error).splitlines()))
         return replace(outcome, seconds=stopwatch.elapsed_s)
 
-    def _outcome(self, spec: str, name: str, folder: Path) -> ExperimentOutcome:
-        status, messages = self._run(spec, folder)
+    def _outcome(self, arguments: Sequence[str], name: str, folder: Path) -> ExperimentOutcome:
+        status, messages = self._run(arguments, folder)
         result = read_result(folder) if status in (0, 1) and (folder / MANIFEST).exists() else None
         agrees = result and bool(status) == bool(result.misses)
         if not result or result.manifest.status != "complete" or not agrees:
             why = (f"graftlab run ended with status {status}", *messages[-_LAST_LINES:])
             return ExperimentOutcome(name, "error", 2 if status == 2 else 3, 0, why)
 
-        readings = tuple(
-            TrendPoint(row.title, f.loss_pct, f.delay_mean_ms, f.throughput_mbps, row.fidelity)
-            for row in result.rows
-            if (f := row.figures)
-        )
+        readings = tuple(map(_trend_point, result.rows))
         outcome = ExperimentOutcome(name, "failed", 1, 0, result.misses, readings=readings)
         reference = reference_folder(self.references, name)
         state: State = "no reference"
         if self.update and not result.misses:
-            adopt_as_reference(result, self.references, self.say)
+            _store(result, reference, self.say)
             state = "stored"
         elif reference.exists() and not self.update:
             before = read_result(reference)
@@ -96,12 +97,12 @@ class Nightly:
             return outcome
         return replace(outcome, state=state, status=int(state == "changed"))
 
-    def _run(self, spec: str, folder: Path) -> tuple[int, list[str]]:
+    def _run(self, arguments: Sequence[str], folder: Path) -> tuple[int, list[str]]:
         """Runs `graftlab run` as a child process, so that not even a crash ends the night."""
-        command = [sys.executable, "-m", "graftlab", "run", f"--out={folder}", *self.options]
+        command = [sys.executable, "-m", "graftlab", "run", f"--out={folder}", *arguments]
         messages = []
         with subprocess.Popen(
-            [*command, "--", spec],
+            command,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             text=True,
@@ -119,13 +120,30 @@ class Nightly:
         return process.returncode, messages
 
 
+def _trend_point(row: Row) -> TrendPoint:
+    figures = row.figures
+    plotted = figures.loss_pct, figures.delay_mean_ms, figures.throughput_mbps
+    return TrendPoint(row.title, *plotted, row.fidelity, clock_of(row))
+
+
 def adopt_as_reference(result: StoredResult, references: Path, say: Callable[[str], None]) -> None:
     """Makes a result the reference of its experiment."""
-    folder = reference_folder(references, result.manifest.name)
+    name, clocks = result.manifest.name, set(map(clock_of, result.rows))
+    if name == PAPER and clocks == {"real"}:
+        name = PAPER_IN_REAL_TIME
+    _store(result, reference_folder(references, name), say)
+    if "real" in clocks and name != PAPER_IN_REAL_TIME:
+        say(
+            "note: rows measured in real time can only be compared statistically; "
+            "--update-references stores virtual ones wherever it can"
+        )
+
+
+def _store(result: StoredResult, folder: Path, say: Callable[[str], None]) -> None:
     store_reference(result, folder)
-    say(f"Reference: {folder}")
+    say(f"Reference: {folder} ({Clocks(result.rows).label})")
     for row in result.rows:
-        if all(run.disturbances for run in row.runs):
+        if clock_of(row) == "real" and all(run.disturbances for run in row.runs):
             say(f"warning: {row.title} was disturbed, so comparisons with it will be inconclusive")
 
 

@@ -44,7 +44,7 @@ def test_junit_and_markdown_say_what_happened():
     assert NIGHT.status == 3
     text = summary(NIGHT)
     assert "FAILED" in text
-    assert r"| \<b\>\|x | changed | 1 | 1 | 1 | 2 |" in text
+    assert r"| \<b\>\|x | real | changed | 1 | 1 | 1 | 2 |" in text
     assert "- slower: changed: median delay went up" in text
 
 

@@ -1,0 +1,52 @@
+"""Chooses what a night runs: the experiments, and the clock of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from graftlab import shipped
+from graftlab.plan.virtual import refusals
+from graftlab.spec import Experiment
+from graftlab.study.schedule import prepare
+
+PAPER = "graft-1to5"
+PAPER_IN_REAL_TIME = f"{PAPER}-real"  # it watches the real-time path, which virtual runs bypass
+_PAPER_DURATION = "60s"  # the paper's own, so that the reference is also its reproduction
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row of a night."""
+
+    spec: str
+    clock: str | None  # in place of the spec's own
+    duration: str | None
+    name: str | None = None  # of the row and its reference, in place of the experiment's
+
+
+def entries(specs: Sequence[str], clock: str | None, duration: str | None) -> list[Entry]:
+    """Makes a row for each spec. With none, it takes all that ship, and the paper's twice."""
+    found = []
+    for spec in specs or _shipped(clock):
+        path = shipped.EXPERIMENTS / f"{PAPER}.yaml"
+        is_paper = spec == PAPER or Path(spec).absolute() == path
+        if spec == PAPER_IN_REAL_TIME or (is_paper and clock == "real"):
+            found.append(Entry(str(path), "real", duration, PAPER_IN_REAL_TIME))
+        else:
+            found.append(
+                Entry(spec, clock, _PAPER_DURATION if is_paper and duration is None else duration)
+            )
+    return found
+
+
+def _shipped(clock: str | None) -> list[str]:
+    paths = sorted(map(str, shipped.EXPERIMENTS.glob("*.yaml")))
+    return paths if clock in ("real", "virtual") else [*paths, PAPER_IN_REAL_TIME]
+
+
+def clock_option(spec: Experiment) -> str:
+    """Returns the option of `graftlab run` that makes each case virtual if it can be."""
+    if spec.clock != "auto":
+        return f"--clock={spec.clock}"
+    refused = any(refusals(plan) for plan in prepare(spec).chosen)
+    return "--prefer-virtual" if refused else "--clock=virtual"
