@@ -1,4 +1,8 @@
-"""Runs graftlab as its users do, and reads what it leaves."""
+"""Runs graftlab as its users do, and reads what it leaves.
+
+These helpers use the real clock unless a test names another. Under `auto`, which is the users'
+default, the host's load would decide what a test covers.
+"""
 
 import csv
 import json
@@ -33,10 +37,14 @@ def graftlab(*arguments, status=0, **options):
     return done
 
 
-def write_spec(folder, testbed, cases, **keys):
-    """`cases` maps each name to a whole case, or just to its one flow."""
+def write_spec(folder, testbed, cases, clock="real", **keys):
+    """`cases` maps each name to a whole case, or just to its one flow.
+
+    With `clock=None`, the spec names no clock.
+    """
     cases = {name: case if "flows" in case else {"flows": [case]} for name, case in cases.items()}
     spec = {"testbed": testbed, "duration": "200ms", "flow_defaults": {"rate": "2Mbit/s"}}
+    spec |= {"clock": clock} if clock else {}
     path = folder / "spec.json"
     path.write_text(json.dumps(spec | keys | {"cases": cases}, indent=1, ensure_ascii=False))
     return path
@@ -80,13 +88,28 @@ class Folder:
     def packets(self):
         return pq.read_table(self.path / "packets.parquet").to_pylist()
 
+    def delays_ns(self, **wanted):
+        """Gives the delay of each packet that arrived."""
+        return [
+            packet["received_ns"] - packet["sent_ns"]
+            for packet in self.packets()
+            if packet["received_ns"] is not None and wanted.items() <= packet.items()
+        ]
+
     @property
     def manifest(self):
         return json.loads((self.path / "run.json").read_text())
 
 
 def run_spec(spec, out, *options, status=0):
-    """Runs an experiment, and holds every row to the ledger's identity."""
+    """Runs an experiment, and holds every row to the ledger's identity.
+
+    `spec` is the path from `write_spec`, or the name of a shipped experiment. The latter runs on
+    the real clock, unless `options` name another.
+    """
+    names_a_clock = any(str(each).startswith(("--clock", "clock=")) for each in options)
+    if isinstance(spec, str) and not names_a_clock:
+        options = (*options, "--set", "clock=real")
     done = graftlab("run", spec, "--out", out, *options, status=status)
     folder = Folder(out, done.stdout, done.stderr)
     for row in folder.rows("summary"):
@@ -103,9 +126,9 @@ def run(folder, testbed, cases, *options, status=0, **keys):
 
 
 @contextmanager
-def lab_of(folder, testbed, flow, captures=None):
-    plan = plan_experiment(load(write_spec(folder, testbed, {"only": flow})))
-    with running(plan.network, plan.cases[0], captures) as lab:
+def lab_of(folder, testbed, flow, captures=None, clock="real"):
+    plan = plan_experiment(load(write_spec(folder, testbed, {"only": flow}, clock)))
+    with running(plan.network, plan.cases[0], captures, clock=clock) as lab:
         yield lab
 
 
