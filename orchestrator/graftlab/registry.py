@@ -69,6 +69,7 @@ class Feature:
     # For `graftlab doctor`: what a spec may ask for, with the host's parts that it takes.
     needs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     one_machine_only: str = ""  # why `--inventory` cannot run a case that uses it, if it cannot
+    real_time_only: str = ""  # why the virtual clock cannot, if it cannot
 
 
 @cache

@@ -17,7 +17,11 @@ from graftlab.study.schedule import prepare
 
 class _Logged(Observer):
     def finished(self, run: Run) -> None:
-        log.info("run %d: %s: %s", run.number, title_of(run.case, run.point), run.fidelity)
+        title = title_of(run.case, run.point)
+        log.info("run %d: %s: %s clock, %s", run.number, title, run.clock, run.fidelity)
+
+    def chose_clocks(self, line: str) -> None:
+        log.warning("%s", line)
 
 
 def run(
@@ -58,4 +62,4 @@ def run(
         log.warning("%s", problem)
     with choice.open(study, log.info) as executor:
         recorder = open_result(study, executor, None if out is None else Path(out), resume=resume)
-        return Result(run_study(study, executor, recorder, _Logged(), capture=capture))
+        return Result(run_study(study, executor, recorder, _Logged(), capture=capture, jobs=jobs))

@@ -11,6 +11,7 @@ from graftlab.study.schedule import Trial
 class TerminalProgress(Observer):
     def __init__(self) -> None:
         self._done = self._total = 0
+        self._fractions: dict[tuple[str, int], float] = {}  # of the runs under way
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -27,19 +28,27 @@ class TerminalProgress(Observer):
         chosen = ", ".join(f"{part} {engine}" for part, engine in manifest.engines.items())
         runs = "1 run" if trials == 1 else f"{trials} runs"
         runs += f" of {manifest.duration_s:g} s"
-        say(f"{manifest.name}: {runs} on {manifest.backend} ({chosen})")
-        self._total = trials
+        clocks = {"virtual" if c in manifest.virtual_cases else "real" for c in manifest.case_names}
+        clock = " and ".join(sorted(clocks))
+        say(f"{manifest.name}: {runs} on {manifest.backend} ({chosen}), in {clock} time")
+        self._done, self._total = 0, trials
         self._bar.start()
 
+    def chose_clocks(self, line: str) -> None:
+        say(line, "yellow")
+
     def progressed(self, trial: Trial, fraction: float) -> None:
+        self._fractions[title_of(trial.case, trial.point), trial.repeat] = fraction
+        title, _ = next(iter(self._fractions))  # of the oldest
         self._bar.update(
             self._task,
-            description=f"[{self._done + 1}/{self._total}] {title_of(trial.case, trial.point)}",
-            completed=100 * (self._done + fraction) / self._total,
+            description=f"[{self._done + 1}/{self._total}] {title}",
+            completed=100 * (self._done + sum(self._fractions.values())) / self._total,
             refresh=True,
         )
 
     def finished(self, run: Run) -> None:
+        self._fractions.pop((title_of(run.case, run.point), run.repeat), None)
         figures = run.figures
         delay = "" if figures.delay_mean_ms is None else f", mean {figures.delay_mean_ms:.3f} ms"
         headline = f"{figures.throughput_mbps:.3f} Mbit/s"
@@ -47,7 +56,8 @@ class TerminalProgress(Observer):
             headline = f"loss {figures.loss_pct:.3f} %"
         say(
             f"[{self._done + 1}/{self._total}] {title_of(run.case, run.point)}: "
-            f"{headline}{delay}, {run.fidelity}" + ("" if run.counted else "; running it again"),
+            f"{headline}{delay}, {run.clock} clock, {run.fidelity}"
+            + ("" if run.counted else "; running it again"),
             "yellow" if run.disturbances else None,
         )
         self._done += run.counted

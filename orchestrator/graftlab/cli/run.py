@@ -66,6 +66,9 @@ def run(
         Path | None,
         typer.Option(metavar="FILE", help="Cut each lab across this Ansible inventory's machines."),
     ] = None,
+    prefer_virtual: Annotated[
+        bool, typer.Option("--prefer-virtual", hidden=True)
+    ] = False,  # nightly
 ) -> None:
     """Run an experiment and print its tables. Needs root, except in a VM or on other machines."""
     from graftlab.study.executor_choice import ExecutorChoice
@@ -76,17 +79,22 @@ def run(
     choice = ExecutorChoice(backend.value, in_vm, cluster, inventory, jobs, from_flags=True)
     flags = {"duration": duration, "repeat": repeat, "seed": seed, "clock": clock}
     overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
-    study = prepare(load_experiment(spec, overrides), case or ())
+    study = prepare(load_experiment(spec, overrides), case or (), prefer_virtual=prefer_virtual)
     warn(choice.warnings(study))
     with choice.open(study, say) as executor:
-        result = _run(study, executor, open_result(study, executor, out, resume=resume), capture)
+        recorder = open_result(study, executor, out, resume=resume)
+        result = _run(study, executor, recorder, capture, jobs)
     for miss in result.misses:
         say(miss, "red")
     raise typer.Exit(1 if result.misses else 0)
 
 
 def _run(
-    study: "Study", executor: "Executor | Cluster", recorder: "Recorder", capture: bool
+    study: "Study",
+    executor: "Executor | Cluster",
+    recorder: "Recorder",
+    capture: bool,
+    jobs: int | None,
 ) -> "StoredResult":
     """Prints the tables of whatever has finished, however the study ends."""
     from graftlab.cli.progress import TerminalProgress
@@ -95,7 +103,7 @@ def _run(
 
     try:
         with closing(TerminalProgress()) as progress:
-            return run_study(study, executor, recorder, progress, capture=capture)
+            return run_study(study, executor, recorder, progress, capture=capture, jobs=jobs)
     except KeyboardInterrupt:
         say("Interrupted. The lab is gone; the same command with --resume does the remaining runs.")
         raise typer.Exit(130) from None

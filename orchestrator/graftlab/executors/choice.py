@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from graftlab.executors.base import Executor
-from graftlab.executors.local import LocalExecutor
-from graftlab.lab.backends.choice import open_backend
+from graftlab.executors.parallel import open_parallel
 
 
 @contextmanager
@@ -19,5 +18,5 @@ def open_executor(
         with open_vm(inside, say) as executor:
             yield executor
     else:
-        with open_backend(backend, say) as opened:
-            yield LocalExecutor(opened)
+        with open_parallel(backend, say) as local:
+            yield local

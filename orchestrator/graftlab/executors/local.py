@@ -24,11 +24,13 @@ class LocalExecutor:
     def host(self) -> dict[str, str | int]:
         return describe_host()
 
-    def engines(self, plan: Plan, cuts: Sequence[frozenset[int]] = ()) -> list[Engines]:
+    def engines(
+        self, plan: Plan, clock: str = "real", cuts: Sequence[frozenset[int]] = ()
+    ) -> list[Engines]:
         """Chooses each case's engines. `cuts` has each case's links that go to other machines."""
         require_iperf3(case.spec for case in plan.cases)
         chosen = [
-            checked_engines(plan.network, case, self._backend, cut)
+            checked_engines(plan.network, case, self._backend, cut, clock)
             for case, cut in zip(plan.cases, cuts or [WHOLE.cut] * len(plan.cases), strict=True)
         ]
         for case, engines in zip(plan.cases, chosen, strict=True):

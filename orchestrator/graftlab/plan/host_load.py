@@ -1,11 +1,12 @@
 """Warns of a case whose packets an ordinary host is unlikely to keep up with."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from graftlab.errors import Problem
 from graftlab.plan.case import CasePlan
 from graftlab.plan.experiment import Plan
 from graftlab.plan.network.network import Network
+from graftlab.spec.model import Case
 from graftlab.spec.model.actions import OnLinks
 
 # Rates a little under what benchmarks/capacity.py finds on two cores. One processor runs
@@ -28,8 +29,8 @@ def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]
     return timed, crossings
 
 
-def host_load_warnings(plans: list[Plan]) -> Iterator[Problem]:
-    """Yields at most one warning for each case, about the heaviest point of the sweep."""
+def heavy_cases(plans: list[Plan]) -> Iterator[tuple[Case, str]]:
+    """Yields each case that is too heavy for real time, with its load at the heaviest point."""
     for variants in zip(*(plan.cases for plan in plans), strict=False):
         pairs = zip(plans, variants, strict=True)
         loads = [_packets_per_second(plan.network, case) for plan, case in pairs]
@@ -40,9 +41,20 @@ def host_load_warnings(plans: list[Plan]) -> Iterator[Problem]:
             load = f"{crossings:,.0f} packets a second cross a link"
         else:
             continue
-        case = variants[0].spec
+        yield variants[0].spec, load
+
+
+def host_load_warnings(plans: list[Plan], movable: Collection[str]) -> Iterator[Problem]:
+    """Warns of each heavy case. `movable` are the cases that will go over to the virtual clock."""
+    for case, load in heavy_cases(plans):
+        outcome = (
+            "so expect disturbed rows; lower the rates of flows and links alike, or use larger "
+            "packets"
+        )
+        if case.name in movable:
+            outcome = "so it will run on the virtual clock; write `clock: virtual` to say so"
         yield Problem(
             case.where,
-            f'in case "{case.name}", up to {load}, which this host is unlikely to carry, so expect '
-            "disturbed rows; lower the rates of flows and links alike, or use larger packets",
+            f'in case "{case.name}", up to {load}, which this host is unlikely to carry in real '
+            f"time, {outcome}",
         )

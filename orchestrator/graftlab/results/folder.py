@@ -18,7 +18,7 @@ from graftlab.plan.case import CasePlan
 from graftlab.results import files, packets, typeset
 from graftlab.results.analysis import ByReceiver
 from graftlab.results.csv_files import csv_files_of
-from graftlab.results.model import Run, Status
+from graftlab.results.model import Manifest, Run, Status
 from graftlab.results.result import MANIFEST, PACKETS, RUNS, StoredResult
 from graftlab.results.tables import notes, tables
 from graftlab.runtime.watchdog import Watchdog
@@ -165,8 +165,9 @@ class Recorder:
         return folder
 
     def add(self, run: Run, case: CasePlan, received: ByReceiver, captures: Path | None) -> None:
+        """Stores a run. Runs may come in any order."""
         stem = self.result.folder / RUNS / f"{run.number:04}"
-        self.result = replace(self.result, runs=(*self.result.runs, run))
+        self._keep(run)
         try:
             with files.replacing(stem.with_suffix(".parquet")) as scratch:
                 packets.write_run(scratch, run.number, case, received)
@@ -175,14 +176,35 @@ class Recorder:
             self._reserve.close()  # the figures may fit where the packets did not
             write_record(self.result.folder, run)
             raise
-        if captures and not run.counted and captures.parent.name == "captures":
-            files.make_folder(
-                aside := captures / f"run-{run.number}"
-            )  # clear it for the next attempt
-            for path in list(captures.glob("*.pcap")):
-                path.rename(aside / path.name)
+        if captures and not run.counted:
+            self._move_captures_aside(run)
         if self._tables_due.expired:
             self._set_status("running")
+
+    def go_over(self, manifest: Manifest) -> None:
+        """Sets aside the real runs of the new manifest's virtual cases.
+
+        The manifest is written last. If we are killed before that, `--resume` finds the disturbed
+        run, and goes over again.
+        """
+        for run in self.result.runs:
+            if run.counted and manifest.supersedes(run):
+                self._move_captures_aside(run)
+                write_record(self.result.folder, aside := replace(run, counted=False))
+                self._keep(aside)
+        self.result = replace(self.result, manifest=manifest)
+        self._set_status("running")
+
+    def _keep(self, run: Run) -> None:
+        runs = {each.number: each for each in (*self.result.runs, run)}
+        self.result = replace(self.result, runs=tuple(runs[number] for number in sorted(runs)))
+
+    def _move_captures_aside(self, run: Run) -> None:
+        """Clears captures/CASE for the run that will count."""
+        folder = self.result.folder / "captures" / file_name(run.case)
+        for path in list(folder.glob("*.pcap")):
+            files.make_folder(aside := folder / f"run-{run.number}")
+            path.rename(aside / path.name)
 
     def finish(self, status: Status, error: str | None = None) -> None:
         with self._held:
@@ -206,6 +228,6 @@ class Recorder:
 
     def _join_packets(self) -> None:
         with files.replacing(self.result.folder / PACKETS) as scratch:
-            packets.join(scratch, packets.files_of(self.result))
+            packets.join(scratch, packets.files_of(self.result), packets.runs_kept(self.result))
         for path in list((self.result.folder / RUNS).glob("*.parquet")):
             path.unlink()

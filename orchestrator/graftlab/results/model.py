@@ -91,12 +91,12 @@ class LspRecord:
 class Run:
     """The record of one run of one case."""
 
-    number: int  # from 1, in the order of running
+    number: int  # from 1, in the order in which the runs began
     case: str
     point: Point
     repeat: int  # from 1
     attempt: int  # from 1
-    counted: bool  # False if it was disturbed and has been, or is to be, run again
+    counted: bool  # False if it was set aside: it has been, or is to be, run again
     seed: int
     duration_s: float
     figures: Figures
@@ -154,7 +154,13 @@ class Manifest:
     point_specs: tuple[dict[str, Any], ...] = field(repr=False)  # one for each point of a sweep
     error: str | None = None
     clock: str = "real"  # the one that was asked for: "auto", "real" or "virtual"
+    virtual_cases: tuple[str, ...] = ()  # those whose counted runs are on the virtual clock
+    went_over: str = ""  # the line that says why "auto" left real time, if it did
 
     @property
     def swept(self) -> tuple[str, ...]:
         return tuple(self.points[0])
+
+    def supersedes(self, run: Run) -> bool:
+        """Whether the run was made in real time, and its case has since gone over."""
+        return run.clock == "real" and run.case in self.virtual_cases

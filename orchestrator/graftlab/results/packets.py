@@ -1,7 +1,8 @@
 """Writes packets.parquet: a row for each delivery that was due, and one for each duplicate."""
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -92,28 +93,46 @@ def _groups(received: ReceiverLog) -> Iterator[tuple[Times, Times, bool]]:
         yield received.repeated[rows].astype(np.int64), received.repeated_ns[rows], True
 
 
-def runs_in(path: Path) -> set[int]:
+def _run_of_each_group(path: Path) -> list[int]:
     metadata = pq.read_metadata(path)
     groups = map(metadata.row_group, range(metadata.num_row_groups))
-    return {group.column(_SCHEMA.get_field_index("run")).statistics.min for group in groups}
+    return [group.column(_SCHEMA.get_field_index("run")).statistics.min for group in groups]
+
+
+def runs_in(path: Path) -> set[int]:
+    return set(_run_of_each_group(path))
+
+
+def runs_kept(result: StoredResult) -> set[int]:
+    """Leaves out the real runs of a case that went over, so that its packets have one clock."""
+    return {run.number for run in result.runs if not result.manifest.supersedes(run)}
 
 
 def files_of(result: StoredResult) -> list[Path]:
     """Lists the files with the result's packets. Until an experiment ends, each run has its own."""
     whole = result.folder / PACKETS
     joined = [whole] if whole.exists() else []
-    wanted = {run.number for run in result.runs}.difference(*map(runs_in, joined))
+    wanted = runs_kept(result).difference(*map(runs_in, joined))
     own = (result.folder / RUNS / f"{number:04}.parquet" for number in sorted(wanted))
     return [*joined, *filter(Path.exists, own)]
 
 
-def join(path: Path, sources: Sequence[Path]) -> None:
-    """Joins the files a row group at a time, so that memory does not grow with the experiment."""
-    if len(sources) == 1:
+def join(path: Path, sources: Sequence[Path], runs: Collection[int]) -> None:
+    """Joins these runs' packets, in the order of their numbers.
+
+    It takes a row group at a time, so that memory does not grow with the experiment.
+    """
+    if len(sources) == 1 and runs_in(sources[0]).issubset(runs):
         shutil.copyfile(sources[0], path)
         return
+    groups = sorted(
+        (run, source, group)
+        for source in sources
+        for group, run in enumerate(_run_of_each_group(source))
+        if run in runs
+    )
     with _writer(path) as writer:
-        for source in sources:
+        for source, own in groupby(groups, key=lambda each: each[1]):
             with pq.ParquetFile(source) as file:
-                for group in range(file.num_row_groups):
+                for _, _, group in own:
                     writer.write_table(file.read_row_group(group))

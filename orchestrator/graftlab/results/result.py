@@ -51,7 +51,7 @@ class Row:
 class StoredResult:
     folder: Path
     manifest: Manifest
-    runs: tuple[Run, ...]  # in the order of running, with those that were run again
+    runs: tuple[Run, ...]  # in the order of their numbers, with those that were run again
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:

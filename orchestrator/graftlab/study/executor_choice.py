@@ -36,7 +36,8 @@ class ExecutorChoice:
         on_netns = (self.inside or self.backend) in ("netns", "vm")
         testbeds = (plan.network.spec for _, plan in study.plans if on_netns)
         unused = (each for testbed in testbeds for each in unused_settings(testbed))
-        return (*study.warnings, *dict.fromkeys(unused))
+        own = study.warnings_on(containers=not on_netns, inventory=self.inventory is not None)
+        return (*own, *dict.fromkeys(unused))
 
     def open(
         self, study: Study, say: Callable[[str], None]
@@ -50,6 +51,12 @@ class ExecutorChoice:
                     Location("--inventory"),
                     f"this spreads one lab of namespaces over machines, which {other} cannot; "
                     "give only one of the two",
+                )
+            if study.spec.clock == "virtual":
+                raise SpecError.at(
+                    Location("--inventory"),
+                    "the virtual clock cannot run a lab that is spread over machines, as each "
+                    "keeps its own time; leave out --inventory, or use --clock real",
                 )
             return open_machines(self.inventory, study.chosen, say)
         if self.cluster is not None:

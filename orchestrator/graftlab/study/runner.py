@@ -6,18 +6,23 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
+from itertools import filterfalse
 from pathlib import Path
+from typing import cast
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.executors.base import Cluster, Executor, HostFacts, Job, Measure
+from graftlab.executors.base import Cluster, Executor, HostFacts, Job, Measure, SideBySide, blaming
+from graftlab.measure.case import Measurement
 from graftlab.results.analysis import Slot, deliveries_of, run_of
 from graftlab.results.folder import Recorder, claim_folder, latest_folder
 from graftlab.results.model import FORMAT, CaseGroup, Manifest, Run, title_of
 from graftlab.results.result import StoredResult, read_result
 from graftlab.spec import resolved
+from graftlab.study.clocks import ClockChoice, disturbance
 from graftlab.study.schedule import Study, Trial
 from graftlab.version import __version__
 
@@ -28,7 +33,10 @@ class Observer:
     """Is told how a study is going. This base class ignores it all."""
 
     def began(self, manifest: Manifest, trials: int) -> None:
-        """`trials` is the number that are still to be run."""
+        """`trials` is the number that are still to be run. Going over begins the study anew."""
+
+    def chose_clocks(self, line: str) -> None:
+        """`line` says why `clock: auto` went over to the virtual clock, or why it could not."""
 
     def progressed(self, trial: Trial, fraction: float) -> None: ...
 
@@ -72,16 +80,16 @@ def run_study(
     observer: Observer,
     *,
     capture: bool,
+    jobs: int | None = 1,
 ) -> StoredResult:
-    """Runs the remaining trials. However it ends, the folder holds every run that finished."""
-    done = [(run.case, run.point, run.repeat) for run in recorder.result.runs if run.counted]
-    trials = [each for each in study.trials() if (each.case, each.point, each.repeat) not in done]
+    """Runs the remaining trials. However it ends, the folder holds every run that finished.
+
+    `jobs` is the most virtual runs at once on a machine. None gives one to each processor.
+    """
     try:
-        observer.began(recorder.result.manifest, len(trials))
-        waiting = deque(trials)
-        for trial, host, measure in _dispatch(executor, waiting, capture):
-            if not _attempt(study, trial, host, measure, recorder, observer, capture).counted:
-                waiting.appendleft(trial)
+        runner = _Runner(study, executor, recorder, observer, capture)
+        runner.run_real()
+        runner.run_virtual(jobs)
     except BaseException as error:
         with _uninterrupted(), suppress(HostError):  # the first failure is the one to report
             if isinstance(error, KeyboardInterrupt):
@@ -94,6 +102,119 @@ def run_study(
     return recorder.result
 
 
+class _Runner:
+    """All the real runs come first, one at a time, so that no virtual run can disturb one."""
+
+    def __init__(
+        self,
+        study: Study,
+        executor: Executor | Cluster,
+        recorder: Recorder,
+        observer: Observer,
+        capture: bool,
+    ) -> None:
+        self._study, self._executor, self._recorder = study, executor, recorder
+        self._observer, self._capture = observer, capture
+        self._clocks = ClockChoice(study, executor)
+        self._may_go_over = self._manifest.clock == "auto" and not self._manifest.went_over
+        disturbed = next((run for run in recorder.result.runs if run.disturbances), None)
+        if disturbed and self._may_go_over:  # we were killed before we had gone over
+            self._go_over(disturbed)
+        observer.began(self._manifest, len(self._remaining()))
+        if self._manifest.went_over:
+            observer.chose_clocks(self._manifest.went_over)
+
+    @property
+    def _manifest(self) -> Manifest:
+        return self._recorder.result.manifest
+
+    def run_real(self) -> None:
+        waiting = deque(filter(self._is_real, self._remaining()))
+        for trial, host, measure in _dispatch(self._executor, waiting, self._capture):
+            self._observer.progressed(trial, 0.0)
+            job = self._job(trial, len(self._recorder.result.runs) + 1, "real")
+            with blaming(job):
+                measurement = measure(job, partial(self._observer.progressed, trial))
+            run = self._record(trial, job, host, measurement)
+            del measurement  # or it would be held throughout the next run
+            if not run.counted:
+                waiting.appendleft(trial)
+            if run.disturbances and self._may_go_over:
+                self._go_over(run)
+                self._observer.chose_clocks(self._manifest.went_over or self._clocks.who_stays())
+                if self._manifest.went_over:
+                    self._observer.began(self._manifest, len(self._remaining()))
+            staying = list(filter(self._is_real, waiting))
+            waiting.clear()  # in place, as the dispatcher takes from it
+            waiting.extend(staying)
+
+    def run_virtual(self, at_once: int | None) -> None:
+        """Numbers the runs beforehand, so that the folder does not depend on which ends first."""
+        runs = self._recorder.result.runs
+        first = 1 + sum(run.clock == "real" for run in runs)
+        trials = dict(enumerate(filterfalse(self._is_real, self._study.trials()), start=first))
+        if not (numbers := sorted(trials.keys() - {run.number for run in runs})):
+            return
+
+        def on_end(job: Job, host: HostFacts, measurement: Measurement) -> None:
+            self._record(trials[job.number], job, host, measurement)
+
+        cast(SideBySide, self._executor).measure_all(
+            (self._job(trials[number], number, "virtual") for number in numbers),
+            at_once,
+            lambda job, fraction: self._observer.progressed(trials[job.number], fraction),
+            on_end,
+        )
+
+    def _is_real(self, trial: Trial) -> bool:
+        return trial.case not in self._manifest.virtual_cases
+
+    def _remaining(self) -> list[Trial]:
+        done = {_key(run) for run in self._recorder.result.runs if run.counted}
+        return [trial for trial in self._study.trials() if _key(trial) not in done]
+
+    def _go_over(self, disturbed: Run) -> None:
+        self._may_go_over = False
+        manifest = self._clocks.gone_over(self._manifest, disturbance(disturbed))
+        with _uninterrupted():
+            self._recorder.go_over(manifest)
+
+    def _job(self, trial: Trial, number: int, clock: str) -> Job:
+        logs = self._recorder.result.folder / "logs" / f"run-{number}"
+        job = Job(trial.plan(), None, logs, clock, number, title_of(trial.case, trial.point))
+        if not self._capture:
+            return job
+        with blaming(job):
+            return replace(job, captures=self._recorder.captures(trial.case, number))
+
+    def _record(self, trial: Trial, job: Job, host: HostFacts, measurement: Measurement) -> Run:
+        spec, network, (case,) = job.plan.spec, job.plan.network, job.plan.cases
+        attempt = 1 + sum(_key(run) == _key(trial) for run in self._recorder.result.runs)
+        with _uninterrupted():
+            deliveries = deliveries_of(case, measurement.observed)
+            slot = Slot(job.number, trial.point, trial.repeat, attempt, spec.seed, spec.duration_ns)
+            run = run_of(slot, network, case, measurement, deliveries)
+            run = replace(run, counted=self._counts(run), host=host)
+            self._recorder.add(run, case, deliveries, job.captures)
+            self._observer.finished(run)
+        if self._study.spec.sweep:
+            network.paths.forget()  # or memory would grow with the points
+        return run
+
+    def _counts(self, run: Run) -> bool:
+        if run.clock == "virtual":  # another attempt would give the same
+            return True
+        if self._manifest.supersedes(run):  # on a cluster, it was under way when we went over
+            return False
+        if run.disturbances and self._may_go_over and run.case in self._clocks.movable:
+            return False
+        return run.attempt >= ATTEMPTS or not _worth_retrying(self._study, run)
+
+
+def _key(each: Trial | Run) -> tuple[object, ...]:
+    return each.case, each.repeat, *each.point.values()
+
+
 def _dispatch(
     executor: Executor | Cluster, waiting: deque[Trial], capture: bool
 ) -> Iterator[tuple[Trial, HostFacts, Measure]]:
@@ -102,42 +223,6 @@ def _dispatch(
     else:
         while waiting:
             yield waiting.popleft(), executor.host(), executor.measure
-
-
-def _attempt(
-    study: Study,
-    trial: Trial,
-    host: HostFacts,
-    measure: Measure,
-    recorder: Recorder,
-    observer: Observer,
-    capture: bool,
-) -> Run:
-    plan, runs = trial.plan(), recorder.result.runs
-    network, (case,), duration_ns = plan.network, plan.cases, plan.spec.duration_ns
-    key = (trial.case, trial.point, trial.repeat)
-    attempt = 1 + sum((run.case, run.point, run.repeat) == key for run in runs)
-    number = len(runs) + 1
-    observer.progressed(trial, 0.0)
-    try:
-        captures = recorder.captures(trial.case, number) if capture else None
-        clock = "virtual" if study.spec.clock == "virtual" else "real"
-        job = Job(plan, captures, recorder.result.folder / "logs" / f"run-{number}", clock)
-        measurement = measure(job, lambda done: observer.progressed(trial, done))
-    except (HostError, OSError) as error:
-        raise HostError(f"case {title_of(trial.case, trial.point)}: {error}") from None
-
-    with _uninterrupted():
-        deliveries = deliveries_of(case, measurement.observed)
-        slot = Slot(number, trial.point, trial.repeat, attempt, plan.spec.seed, duration_ns)
-        run = run_of(slot, network, case, measurement, deliveries)
-        counted = attempt >= ATTEMPTS or not _worth_retrying(study, run)
-        run = replace(run, counted=counted, host=host)
-        recorder.add(run, case, deliveries, captures)
-        observer.finished(run)
-    if study.spec.sweep:
-        network.paths.forget()  # or memory would grow with the points
-    return run
 
 
 def _worth_retrying(study: Study, run: Run) -> bool:
@@ -172,9 +257,9 @@ def _uninterrupted() -> Iterator[None]:
 
 def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
     """Records a study's spec, versions and host before its first run."""
-    spec = study.spec
-    engines = [each for plan in study.chosen for each in executor.engines(plan)]
-    return Manifest(
+    spec, clocks = study.spec, ClockChoice(study, executor)
+    virtual_cases = study.case_names if spec.clock == "virtual" else ()
+    manifest = Manifest(
         format=FORMAT,
         name=spec.name,
         description=spec.description,
@@ -189,10 +274,7 @@ def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
         reference=spec.reference,
         published={case.name: dict(case.published) for case in spec.cases if case.published},
         backend=executor.backend,
-        engines={
-            part: ", ".join(dict.fromkeys(asdict(each)[part] for each in engines))
-            for part in ("routing", "forwarding", "links")
-        },
+        engines=clocks.engines(virtual_cases),
         versions={
             "graftlab": __version__,
             "python": platform.python_version(),
@@ -200,6 +282,9 @@ def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
         },
         host=executor.host(),
         clock=spec.clock,
+        virtual_cases=virtual_cases,
         spec=resolved(spec),
         point_specs=tuple(resolved(point.experiment) for point in spec.sweep),
     )
+    cause = clocks.foreseen() if spec.clock == "auto" else None
+    return clocks.gone_over(manifest, cause) if cause else manifest

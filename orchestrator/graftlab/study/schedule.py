@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from graftlab.errors import Problem, SpecError
 from graftlab.plan import Plan, load, plan_experiment, reseeded
 from graftlab.plan.budget import Budget
 from graftlab.plan.host_load import host_load_warnings
+from graftlab.plan.virtual import real_time_need, refusals
 from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment
 from graftlab.spec.problems import unknown_case
@@ -39,15 +40,22 @@ class Study:
     spec: Experiment
     case_names: tuple[str, ...]
     plans: tuple[tuple[Point, Plan], ...]
+    prefer_virtual: bool = False  # `clock: auto` then goes over from the start
 
     @property
     def chosen(self) -> list[Plan]:
         """Each sweep point's plan, with only the chosen cases."""
-        return [_only(self.case_names, plan) for _, plan in self.plans]
+        return [only_cases(plan, self.case_names) for _, plan in self.plans]
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
-        """The chosen cases' warnings. One that holds at only some sweep points names them."""
+        """The chosen cases' warnings, on the default back end."""
+        return self.warnings_on()
+
+    def warnings_on(
+        self, *, containers: bool = False, inventory: bool = False
+    ) -> tuple[Problem, ...]:
+        """Returns the warnings. One that holds at only some sweep points names them."""
         points = defaultdict(list)
         plans = self.chosen
         for (point, _), plan in zip(self.plans, plans, strict=True):
@@ -57,7 +65,15 @@ class Study:
             warning if len(at) == len(self.plans) else _at_points(warning, at)
             for warning, at in points.items()
         ]
-        return (*found, *host_load_warnings(plans))
+        if self.spec.clock == "virtual":
+            return tuple(found)
+        movable = set(self.case_names if self.spec.clock == "auto" and not inventory else ())
+        for plan in plans:  # as study/clocks.py will find, once it can ask the host
+            for case in plan.cases:
+                by_frr = plan.network.spec.routing == "auto" and (containers or case.routing)
+                if by_frr or real_time_need(plan.network, case):
+                    movable.discard(case.spec.name)
+        return (*found, *host_load_warnings(plans, movable))
 
     def trials(self) -> list[Trial]:
         """Orders the runs. Each repeat is a round of all cases and points, shuffled by the seed.
@@ -77,7 +93,7 @@ class Study:
         return trials
 
 
-def _only(names: Sequence[str], plan: Plan) -> Plan:
+def only_cases(plan: Plan, names: Collection[str]) -> Plan:
     chosen = tuple(case for case in plan.cases if case.spec.name in names)
     others = {each for case in plan.cases for each in case.warnings}
     others -= {each for case in chosen for each in case.warnings}
@@ -100,7 +116,7 @@ def load_experiment(spec: str | Path, overrides: Sequence[str] = ()) -> Experime
     return loaded
 
 
-def prepare(spec: Experiment, cases: Sequence[str] = ()) -> Study:
+def prepare(spec: Experiment, cases: Sequence[str] = (), *, prefer_virtual: bool = False) -> Study:
     """Plans the whole experiment. `cases` picks some of its cases to run."""
     names = [case.name for case in spec.cases]
     problems = [unknown_case(name, names) for name in cases if name not in names]
@@ -116,6 +132,10 @@ def prepare(spec: Experiment, cases: Sequence[str] = ()) -> Study:
         if budget.is_overspent:
             break
         budget.next_point()
+    chosen = tuple(name for name in names if name in cases or not cases)
+    study = Study(spec, chosen, tuple(plans), prefer_virtual)
+    if spec.clock == "virtual":
+        problems += (each for plan in study.chosen for each in refusals(plan))
     if problems:
         raise SpecError(problems)
-    return Study(spec, tuple(name for name in names if name in cases or not cases), tuple(plans))
+    return study

@@ -4,8 +4,8 @@ import json
 from dataclasses import replace
 
 import pytest
-from graftlab.plan.virtual import refusals
 
+from graftlab.plan.virtual import refusals
 from graftlab.results.csv_files import csv_files_of
 from graftlab.results.result import read_result
 from graftlab.spec import load

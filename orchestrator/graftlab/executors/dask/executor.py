@@ -1,18 +1,19 @@
-"""The study's side of a Dask cluster: it keeps one run going on each machine."""
+"""The study's side of a Dask cluster: it keeps each machine busy."""
 
 import logging
 import pickle
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from graftlab.errors import HostError, Location, SpecError
-from graftlab.executors.base import HostFacts, Job, Measure, without_cached_paths
+from graftlab.executors.base import HostFacts, Job, Measure, OnEnd, OnProgress, without_cached_paths
+from graftlab.executors.capacity import Capacity
 from graftlab.executors.dask import worker
 from graftlab.executors.remote import RemoteExecutor
 from graftlab.lab.engines import Engines
@@ -43,6 +44,15 @@ class _Task:
     future: Any
 
 
+@dataclass(frozen=True)
+class _Work(Generic[T]):
+    """The runs that one task is doing."""
+
+    items: list[T]
+    title: str
+    task: _Task
+
+
 def _hand_over(run: worker.CompletedRun, address: str, job: Job, _: object) -> Measurement:
     for chunk in run.files:
         job.save(chunk)
@@ -70,47 +80,93 @@ class DaskExecutor:
         """Describes one of the machines. Each run also records the machine that ran it."""
         return self._host | {"cluster_machines": len(set(self._machines.values()))}
 
-    def engines(self, plan: Plan) -> list[Engines]:
-        return self._ask(RemoteExecutor.engines, without_cached_paths(plan))
+    def engines(self, plan: Plan, clock: str = "real") -> list[Engines]:
+        return self._ask(RemoteExecutor.engines, without_cached_paths(plan), clock)
 
     def dispatch(
         self, waiting: deque[T], plan_of: Callable[[T], Plan], capture: bool
     ) -> Iterator[tuple[T, HostFacts, Measure]]:
-        """Yields a run only once its whole result has arrived, and then forgets its task."""
-        running: dict[str, tuple[T, str, _Task]] = {}  # by machine, with the case's name
+        """Gives each machine one real run at a time."""
+
+        def begin(address: str, _: int) -> _Work[T]:
+            plan = without_cached_paths(plan_of(trial := waiting.popleft()))
+            task = self._submit(address, worker.measure, plan, capture)
+            return _Work([trial], plan.cases[0].spec.name, task)
+
+        for work, run in self._spread(waiting, begin):
+            address = work.task.worker
+            yield work.items[0], run.host | {"worker": address}, partial(_hand_over, run, address)
+
+    def measure_all(
+        self, jobs: Iterable[Job], at_once: int | None, on_progress: OnProgress, on_end: OnEnd
+    ) -> None:
+        """Gives each machine a batch of as many virtual runs as it can do at once."""
+        waiting = deque(jobs)
+        capacities: dict[str, Capacity] = {}
+
+        def begin(address: str, free_machines: int) -> _Work[Job]:
+            if address not in capacities:
+                with suppress(_WorkerLostError):  # the batch's task will report that
+                    asking = self._submit(address, worker.capacity, at_once)
+                    capacities[address] = self._await(asking)
+            capacity = capacities.get(address, Capacity(1, 0))
+            share, batch = -(-len(waiting) // free_machines), list[Job]()
+            while len(batch) < share and capacity.holds([*batch, waiting[0]]):
+                batch.append(waiting.popleft())
+                without_cached_paths(batch[-1].plan)
+            task = self._submit(address, worker.measure_batch, batch, at_once)
+            return _Work(batch, ", ".join(dict.fromkeys(job.title for job in batch)), task)
+
+        for work, done in self._spread(waiting, begin):
+            for job in work.items:
+                for chunk in done.files[job.number]:
+                    job.save(chunk)
+                if measurement := done.measurements.pop(job.number, None):
+                    on_end(job, done.host | {"worker": work.task.worker}, measurement)
+            _value(done.outcome, work.task.worker)
+
+    def _spread(
+        self, waiting: deque[T], begin: Callable[[str, int], _Work[T]]
+    ) -> Iterator[tuple[_Work[T], Any]]:
+        """Keeps one task on each machine, and yields each once its whole result has arrived.
+
+        `begin` is given a worker and the number of free machines, and takes from `waiting`.
+        """
+        running: dict[str, _Work[T]] = {}  # by machine
         losses: Counter[int] = Counter()
         while waiting or running:
             alive = self._workers() if running else self._await_workers()
             for address, machine in alive.items():
                 if waiting and machine not in running:
-                    plan = without_cached_paths(plan_of(trial := waiting.popleft()))
-                    task = self._submit(address, worker.measure, plan, capture)
-                    running[machine] = trial, plan.cases[0].spec.name, task
+                    running[machine] = begin(address, len(set(alive.values()) - set(running)))
             pause(_POLL_S)
-            for machine, (trial, case, task) in list(running.items()):
+            for machine, work in list(running.items()):
                 try:
-                    if (outcome := self._outcome(task)) is None:
+                    if (outcome := self._outcome(work.task)) is None:
                         continue
                 except _WorkerLostError:
-                    losses[id(trial)] += 1
-                    if losses[id(trial)] == _MOST_LOSSES:
-                        message = f"case {case} has lost {_MOST_LOSSES} workers; see their logs"
-                        raise HostError(message) from None
-                    self._say(f"Worker {task.worker} was lost; case {case} is run again.")
-                    waiting.appendleft(trial)
+                    losses.update(map(id, work.items))
+                    if any(losses[id(each)] == _MOST_LOSSES for each in work.items):
+                        message = f"case {work.title} has lost {_MOST_LOSSES} workers"
+                        raise HostError(f"{message}; see their logs") from None
+                    self._say(
+                        f"Worker {work.task.worker} was lost; case {work.title} is run again."
+                    )
+                    waiting.extendleft(reversed(work.items))
                 else:
-                    run: worker.CompletedRun = _value(outcome, task.worker)
-                    host = run.host | {"worker": task.worker}
-                    yield trial, host, partial(_hand_over, run, task.worker)
+                    yield work, _value(outcome, work.task.worker)
                 del running[machine]
 
     def _ask(self, function: Callable[..., T], *arguments: object) -> T:
         while True:
             task = self._submit(next(iter(self._await_workers())), function, *arguments)
             with suppress(_WorkerLostError):
-                while (outcome := self._outcome(task)) is None:
-                    pause(_POLL_S / 2)
-                return cast(T, _value(outcome, task.worker))
+                return cast(T, self._await(task))
+
+    def _await(self, task: _Task) -> Any:
+        while (outcome := self._outcome(task)) is None:
+            pause(_POLL_S / 2)
+        return _value(outcome, task.worker)
 
     def _submit(self, address: str, function: Callable[..., object], *arguments: object) -> _Task:
         """Pins the task to one worker, or else Dask could put two runs on one machine."""

@@ -3,22 +3,23 @@
 import errno
 import pickle
 import socket
-import subprocess
 import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.executors.base import HostFacts, Job
+from graftlab.executors.capacity import Capacity, capacity_here
+from graftlab.executors.child import Child
 from graftlab.executors.choice import open_executor
 from graftlab.executors.remote import RemoteExecutor
-from graftlab.lab.host.programs import own_module
+from graftlab.measure.case import Measurement
 from graftlab.plan import Plan
-from graftlab.runtime.rpc import Caller, Channel, FileChunk, Raised, Returned, outcome
+from graftlab.runtime.rpc import FileChunk, Raised, Returned, outcome
 from graftlab.runtime.watchdog import pause
 
 _MACHINE_LOCK = "\0graftlab-cluster-turn"  # an abstract socket: it is freed when its holder dies
@@ -41,6 +42,16 @@ class CompletedRun:
     files: tuple[FileChunk, ...]
 
 
+@dataclass(frozen=True)
+class CompletedBatch:
+    """Virtual runs that shared a machine. The measurements and files are by run number."""
+
+    outcome: Returned | Raised
+    host: HostFacts
+    measurements: dict[int, Measurement]  # of those that ended before any failed
+    files: dict[int, tuple[FileChunk, ...]]
+
+
 class _LabProcess:
     """The child that runs labs. It lasts between runs, as a back end can be slow to start."""
 
@@ -48,18 +59,7 @@ class _LabProcess:
         self.settings = settings
         self.idle_timer: threading.Timer | None = None
         with ExitStack() as stack:
-            ours, theirs = socket.socketpair()
-            with theirs:
-                command = own_module("graftlab.executors.dask.child", theirs.fileno())
-                process = subprocess.Popen(
-                    ["setpriv", "--pdeathsig", "KILL", *command],
-                    stdin=subprocess.DEVNULL,
-                    pass_fds=[theirs.fileno()],
-                )
-            stack.callback(process.wait)
-            stack.callback(process.terminate)
-            channel = stack.enter_context(closing(Channel(ours.detach())))
-            caller = Caller(channel, lambda: HostError("the worker's lab process stopped"))
+            caller = stack.enter_context(closing(Child())).caller
             caller.await_greeting()
             opener = partial(open_executor, settings.backend, inside=settings.inside)
             self.executor = RemoteExecutor(caller, settings.backend, opener, lambda _: None)
@@ -116,6 +116,33 @@ def measure(executor: RemoteExecutor, plan: Plan, capture: bool) -> CompletedRun
             _children.pop().close()
         files = tuple(job.files())
     return CompletedRun(result, describe(executor), files)
+
+
+def measure_batch(executor: RemoteExecutor, jobs: list[Job], at_once: int | None) -> CompletedBatch:
+    """Runs virtual runs side by side. It takes the machine, so that they disturb no real run."""
+    measurements: dict[int, Measurement] = {}
+
+    def on_end(job: Job, _: HostFacts, measurement: Measurement) -> None:
+        measurements[job.number] = measurement
+
+    with socket.socket(socket.AF_UNIX) as machine_lock, tempfile.TemporaryDirectory() as name:
+        _acquire(machine_lock)
+        jobs = [_moved(job, Path(name, str(job.number))) for job in jobs]
+        result = outcome(
+            executor.measure_all, jobs, at_once, lambda *_: _raise_if_cancelled(), on_end
+        )
+        if isinstance(result, Raised):  # the child may still be running labs
+            _children.pop().close()
+        files = {job.number: tuple(job.files()) for job in jobs}
+    return CompletedBatch(result, describe(executor), measurements, files)
+
+
+def capacity(_: RemoteExecutor, at_once: int | None) -> Capacity:
+    return capacity_here(at_once)
+
+
+def _moved(job: Job, folder: Path) -> Job:
+    return replace(job, captures=job.captures and folder / "captures", logs=folder / "logs")
 
 
 def _acquire(machine_lock: socket.socket) -> None:

@@ -49,7 +49,8 @@ class MultihostExecutor:
         """Describes the first machine, but names them all."""
         return self._host
 
-    def engines(self, plan: Plan) -> list[Engines]:
+    def engines(self, plan: Plan, clock: str = "real") -> list[Engines]:
+        assert clock == "real"
         cuts = [self._cut(plan.network, case).links for case in plan.cases]
         everywhere = dict.fromkeys(range(len(self._machines)), (without_cached_paths(plan), cuts))
         return self._pool.call(Worker.engines, everywhere)[0]

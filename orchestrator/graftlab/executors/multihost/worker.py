@@ -60,7 +60,7 @@ class Worker:
         return f"{boot}{Path('/proc/self/ns/net').readlink()}", describe_host()
 
     def engines(self, plan: Plan, cuts: Sequence[frozenset[int]]) -> list[Engines]:
-        return LocalExecutor(NetnsBackend()).engines(plan, cuts)
+        return LocalExecutor(NetnsBackend()).engines(plan, cuts=cuts)
 
     def measure(
         self, plan: Plan, placement: Placement, own: int, capture: bool, logs: str

@@ -31,7 +31,8 @@ class VmExecutor(RemoteExecutor):
 
     def measure(self, job: Job, on_progress: Callable[[float], None]) -> Measurement:
         measured = super().measure(job, on_progress)
-        evidence = replace(measured.evidence, emulated_cpu=accelerator() == "tcg")
+        emulated = accelerator() == "tcg" and job.clock == "real"  # virtual time does not notice
+        evidence = replace(measured.evidence, emulated_cpu=emulated)
         return replace(measured, evidence=evidence)
 
 

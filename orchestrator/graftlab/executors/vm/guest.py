@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from graftlab.executors.local import LocalExecutor
-from graftlab.lab.backends.choice import open_backend
+from graftlab.executors.parallel import ParallelExecutor, open_parallel
 from graftlab.lab.backends.containers import cache
 from graftlab.runtime import rpc
 from graftlab.runtime.watchdog import pause
@@ -27,10 +26,10 @@ def serve() -> None:
 @contextmanager
 def open_in_guest(
     backend: str, images: Path | None, say: Callable[[str], None]
-) -> Iterator[LocalExecutor]:
+) -> Iterator[ParallelExecutor]:
     """`images` is the file in which the host has saved the container images."""
     if images:
         cache.folder().mkdir(exist_ok=True)
         (cache.folder() / images.name).symlink_to(images)
-    with open_backend(backend, say) as opened:
-        yield LocalExecutor(opened)
+    with open_parallel(backend, say) as executor:
+        yield executor

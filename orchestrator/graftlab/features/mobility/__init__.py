@@ -17,4 +17,5 @@ FEATURE = Feature(
     plots=Lazy(__name__, "report:hops"),
     needs={"mobility: dfp": ("FRR", "TUN")},
     one_machine_only="has `mobility`, and a host cannot move from one machine to another",
+    real_time_only="FRR's IS-IS follows each move in real time",
 )
