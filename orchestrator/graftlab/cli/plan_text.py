@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import nlargest
 
 from graftlab.cli.terminal import out, print_table
-from graftlab.plan import CasePlan, LinkPlan, Network, Stream
+from graftlab.plan import CasePlan, LinkPlan, Network, NodePlan, Stream
 from graftlab.plan.model import Hop
 from graftlab.results.model import title_of
 from graftlab.results.text_table import Line, TextTable
 from graftlab.spec.model import Tool
-from graftlab.spec.units import format_rate, format_time
+from graftlab.spec.units import exact_time, format_rate, format_time
 from graftlab.study.schedule import Study
 
 # How much is shown without --all.
@@ -43,6 +43,14 @@ def _table(title: str, texts: Sequence[str], numbers: Sequence[str], lines: Iter
     """Prints a table whose columns of text come first, and then those of numbers."""
     numeric = (False,) * len(texts) + (True,) * len(numbers)
     print_table(TextTable(title, (*texts, *numbers), numeric, tuple(lines)))
+
+
+def _node_cells(node: NodePlan) -> tuple[str, ...]:
+    spec = node.spec
+    delays = (
+        exact_time(ns) if ns else "" for ns in (spec.forwarding_delay_ns, spec.control_delay_ns)
+    )
+    return spec.name, spec.role.value, str(node.loopback or ""), *delays
 
 
 def _link_line(link: LinkPlan) -> Line:
@@ -142,8 +150,10 @@ class PlanPrinter:
             lines = (Line((role, str(count))) for role, count in roles.most_common())
             _table(f"Nodes: {len(nodes)}", ("role",), ("nodes",), lines)
         else:
-            lines = (Line((n.spec.name, n.spec.role.value, str(n.loopback or ""))) for n in nodes)
-            _table("Nodes", ("node", "role", "loopback"), (), lines)
+            header: tuple[str, ...] = ("node", "role", "loopback")
+            if any(node.spec.forwarding_delay_ns or node.spec.control_delay_ns for node in nodes):
+                header += ("forwarding delay", "control delay")
+            _table("Nodes", header, (), (Line(_node_cells(n)[: len(header)]) for n in nodes))
 
     def _print_links(self, links: Sequence[LinkPlan]) -> None:
         if self._shortens("links", len(links), _MOST_LINKS):

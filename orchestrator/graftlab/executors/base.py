@@ -32,7 +32,8 @@ class Job:
     def files(self) -> Iterator[FileChunk]:
         """Reads what the run has written, for `save` to store on another machine."""
         if self.captures:
-            yield from file_chunks("captures", self.captures)
+            chunks = file_chunks("captures", self.captures)  # its subfolders are other runs'
+            yield from (chunk for chunk in chunks if len(chunk.path.parts) == 1)
         yield from file_chunks("logs", self.logs)
 
     def save(self, chunk: FileChunk) -> None:

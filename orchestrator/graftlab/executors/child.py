@@ -37,6 +37,9 @@ class Child:
             self.channel = rpc.Channel(ours.detach())
         self.caller = rpc.Caller(self.channel, self.stopped)
 
+    def fileno(self) -> int:
+        return self.channel.descriptor
+
     def stopped(self) -> HostError:
         """Returns the error to report once the child has hung up."""
         if (status := self._process.wait()) == -signal.SIGKILL:

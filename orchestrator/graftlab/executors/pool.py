@@ -1,14 +1,16 @@
 """Runs virtual runs side by side on this machine, each in a child process."""
 
-import select
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 
 from graftlab.executors import remote
 from graftlab.executors.base import Job, OnProgress, blaming, without_cached_paths
 from graftlab.executors.capacity import Capacity
 from graftlab.executors.child import Child
 from graftlab.measure.case import Measurement
+from graftlab.runtime.clock import RealClock
+from graftlab.runtime.loop import Loop
 from graftlab.runtime.rpc import Call, Raised, Returned
 
 
@@ -76,11 +78,7 @@ class Pool:
 
     def _receive(self, on_progress: OnProgress) -> tuple[Job, Measurement] | None:
         """Waits for one message, and returns the run that it ends, if any."""
-        children = {child.channel.descriptor: child for child in self._busy}
-        poll = select.poll()
-        for descriptor in children:
-            poll.register(descriptor, select.POLLIN)
-        child = children[poll.poll()[0][0]]
+        child = _first_to_speak(self._busy)
         job = self._busy[child]
         with blaming(job):
             try:
@@ -98,3 +96,13 @@ class Pool:
         else:
             self._say(str(message))
         return None
+
+
+def _first_to_speak(children: Iterable[Child]) -> Child:
+    ready: list[Child] = []
+    with closing(Loop(RealClock())) as loop:
+        for child in children:
+            loop.watch(child, partial(lambda child, _now: ready.append(child), child))
+        while not ready:
+            loop.turn()
+    return ready[0]

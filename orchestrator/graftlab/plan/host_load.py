@@ -19,7 +19,8 @@ def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]
     """Counts the packets that are sent or cross a shaped link, and those that cross any link."""
     actions = (event.action for event in case.spec.events)
     is_emulated = {link for each in actions if isinstance(each, OnLinks) for link in each.links}
-    is_emulated.update(place for place, link in enumerate(network.links) if link.spec.shaped)
+    links = enumerate(network.links)
+    is_emulated.update(place for place, link in links if link.spec.shaped or link.node_delay_ns)
     timed = crossings = 0.0
     for stream in case.streams:
         rate = stream.flow.rate_bps / (8 * stream.flow.size)

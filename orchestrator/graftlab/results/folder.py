@@ -97,6 +97,7 @@ def _digest(run: Run, numbers: list[int]) -> dict[str, Any]:
         "setup_s": run.setup_s,
         "traffic_s": run.traffic_s,
         "teardown_s": run.teardown_s,
+        "clock": run.clock,
         "fidelity": run.fidelity,
         "disturbances": run.disturbances,
         "evidence": asdict(run.evidence),

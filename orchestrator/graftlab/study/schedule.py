@@ -69,9 +69,12 @@ class Study:
             return tuple(found)
         movable = set(self.case_names if self.spec.clock == "auto" and not inventory else ())
         for plan in plans:  # as study/clocks.py will find, once it can ask the host
+            testbed = plan.network.spec
+            may_run_frr = testbed.routing == "auto" and testbed.reroute_after_ns is None
             for case in plan.cases:
-                by_frr = plan.network.spec.routing == "auto" and (containers or case.routing)
-                if by_frr or real_time_need(plan.network, case):
+                if (may_run_frr and (containers or case.routing)) or real_time_need(
+                    plan.network, case
+                ):
                     movable.discard(case.spec.name)
         return (*found, *host_load_warnings(plans, movable))
 

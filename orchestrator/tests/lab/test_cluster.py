@@ -68,6 +68,17 @@ def test_the_papers_counts_are_those_of_one_machine(tmp_path, workers):
     assert there.rows("links") == here.rows("links")
 
 
+def test_virtual_runs_share_a_worker_and_give_the_packets_of_one_machine(tmp_path, workers):
+    cases = {"plain": flow("ip"), "tree": flow("p2mp")}
+    spec = write_spec(tmp_path, chain("router", "router", loss="5%"), cases, clock="virtual")
+    here = run_spec(spec, tmp_path / "here")
+    there = run_spec(spec, tmp_path / "there", "--cluster", ADDRESS, "--jobs", 2, "--capture")
+    assert there.packets() == here.packets()
+    assert all(run["worker"] and run["clock"] == "virtual" for run in there.rows("runs"))
+    arrived = tshark(there.path / "captures" / "tree" / "b--r.pcap", "udp", "frame.number")
+    assert len(arrived) == there.row(case="tree")["received"]
+
+
 def test_an_address_that_is_none_is_bad_input(tmp_path):
     spec = write_spec(tmp_path, chain("router"), {"only": flow("ip")})
     done = graftlab("run", spec, "--cluster", "pigeon://nowhere", cwd=tmp_path, status=2)
