@@ -149,6 +149,8 @@ def notes(result: StoredResult) -> Sequence[str]:
             "In virtual time, real packets cross every node, but the link emulator keeps the "
             "clock, so the host's speed and load cannot change a figure."
         )
+    if manifest.went_over:
+        lines.append(manifest.went_over)
     if any(run.iperf3 for run in result.runs):
         lines.append("Mbit/s counts IP bytes. iperf3 measures no delay, and for TCP no packets.")
     if manifest.repeat > 1:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab import shipped
-from graftlab.plan.virtual import refusals
+from graftlab.plan.virtual import real_time_need
 from graftlab.spec import Experiment
 from graftlab.study.schedule import prepare
 
@@ -48,5 +48,7 @@ def clock_option(spec: Experiment) -> str:
     """Returns the option of `graftlab run` that makes each case virtual if it can be."""
     if spec.clock != "auto":
         return f"--clock={spec.clock}"
-    refused = any(refusals(plan) for plan in prepare(spec).chosen)
-    return "--prefer-virtual" if refused else "--clock=virtual"
+    # Unlike `auto`, `virtual` also takes the cases whose routing it changes from FRR to static.
+    plans = prepare(spec).chosen
+    needs = (real_time_need(plan.network, case) for plan in plans for case in plan.cases)
+    return "--prefer-virtual" if any(needs) else "--clock=virtual"

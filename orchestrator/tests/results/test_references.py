@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from graftlab.plan.virtual import refusals
+from graftlab.plan.virtual import real_time_need
 from graftlab.results.csv_files import csv_files_of
 from graftlab.results.result import read_result
 from graftlab.spec import load
@@ -41,7 +41,8 @@ def test_a_reference_is_virtual_wherever_it_can_be_and_matches_the_nights_run(na
     study = prepare(spec)
     for case in study.case_names:
         plans = replace(study, case_names=(case,)).chosen
-        real = "real" in (entry.clock, spec.clock) or any(map(refusals, plans))
+        needs = (real_time_need(plan.network, plan.cases[0]) for plan in plans)
+        real = "real" in (entry.clock, spec.clock) or any(needs)
         runs = [run for run in result.runs if run.case == case and run.counted]
         found = {(run.clock, bool(run.packets_digest)) for run in runs}
         assert found == {("real", False) if real else ("virtual", True)}, case
