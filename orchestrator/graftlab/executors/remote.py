@@ -110,11 +110,11 @@ class RemoteExecutor:
 
         def on_notice(notice: object) -> None:
             match notice:
-                case (number, float() as fraction):
+                case (int() as number, float() as fraction):
                     on_progress(by_number[number], fraction)
-                case (number, FileChunk() as chunk):
+                case (int() as number, FileChunk() as chunk):
                     by_number[number].save(chunk)
-                case (number, Measurement() as measurement):
+                case (int() as number, Measurement() as measurement):
                     on_end(by_number[number], self.host(), measurement)
                 case _:
                     self._say(str(notice))

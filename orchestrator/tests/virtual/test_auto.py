@@ -82,12 +82,16 @@ def test_check_says_what_will_become_of_a_heavy_case(tmp_path, testbed, clock, o
 
 @pytest.mark.lab
 def test_a_foreseen_overload_is_virtual_from_the_start_where_routing_allows(tmp_path):
-    cut = {"flows": [flow("unicast")], "events": [CUT | {"at": "10ms"}]}
+    cut = {"flows": [flow("mrt")], "events": [CUT | {"at": "10ms"}]}
     cases = {"heavy": HEAVY, "light": flow("p2mp"), "cut": cut}
-    result = run(tmp_path, TESTBED, cases, clock=None, duration="20ms")
+    ring = TESTBED | {
+        "nodes": TESTBED["nodes"] | {"c": "router"},
+        "links": [*TESTBED["links"], ["a", "c"], ["c", "b"]],
+    }
+    result = run(tmp_path, ring, cases, clock=None, duration="20ms")
     runs = [(each["case"], each["clock"]) for each in result.rows("runs")]
-    assert runs[0] == ("cut", "real")
-    assert sorted(runs[1:]) == [("heavy", "virtual"), ("light", "virtual")]
+    assert set(runs[:-2]) == {("cut", "real")}
+    assert sorted(runs[-2:]) == [("heavy", "virtual"), ("light", "virtual")]
     assert 'unlikely to carry case "heavy"' in result.manifest["went_over"]
     assert 'Case "cut" stays in real time, for routing by ospf.' in result.stderr
     assert result.manifest["engines"]["routing"] == "ospf, static"
