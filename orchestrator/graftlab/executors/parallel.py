@@ -1,26 +1,33 @@
 """This machine's executor: it does real runs itself, and virtual runs in a pool of children."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
-from functools import partial
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property, partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, cast
 
 from graftlab.executors.base import Job, OnEnd, OnProgress, blaming
 from graftlab.executors.capacity import capacity_here
 from graftlab.executors.local import LocalExecutor
-from graftlab.executors.pool import Pool
 from graftlab.lab.backends.choice import open_backend
 from graftlab.lab.context import Backend
 
 if TYPE_CHECKING:
+    from graftlab.executors.pool import Pool
     from graftlab.lab.backends.containers.backend import ContainerBackend
 
 
 class ParallelExecutor(LocalExecutor):
-    def __init__(self, backend: Backend, pool: Pool) -> None:
+    def __init__(self, backend: Backend, say: Callable[[str], None], stack: ExitStack) -> None:
         super().__init__(backend)
-        self._pool = pool
+        self._say, self._stack = say, stack
+
+    @cached_property
+    def _pool(self) -> "Pool":
+        from graftlab.executors.pool import Pool  # a study in real time never needs it
+
+        pool = Pool(partial(open_parallel, self.backend), self._say)
+        return self._stack.enter_context(closing(pool))
 
     def measure_all(
         self, jobs: Iterable[Job], at_once: int | None, on_progress: OnProgress, on_end: OnEnd
@@ -30,8 +37,6 @@ class ParallelExecutor(LocalExecutor):
         first = list(islice(jobs, capacity.runs))
         jobs = chain(first, jobs)
         size = len(first)
-        while not capacity.holds(first[:size]) and size > 2:  # later jobs may be smaller
-            size -= 1
         if size <= 1:
             for job in jobs:
                 with blaming(job):
@@ -63,6 +68,5 @@ class ParallelExecutor(LocalExecutor):
 
 @contextmanager
 def open_parallel(backend: str, say: Callable[[str], None]) -> Iterator[ParallelExecutor]:
-    pool = Pool(partial(open_parallel, backend), say)
-    with open_backend(backend, say) as opened, closing(pool):
-        yield ParallelExecutor(opened, pool)
+    with open_backend(backend, say) as opened, ExitStack() as stack:
+        yield ParallelExecutor(opened, say, stack)

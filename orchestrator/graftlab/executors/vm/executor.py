@@ -1,14 +1,14 @@
 """The executor of `--backend vm`, which boots a VM and passes each run to it."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.executors.base import Job
+from graftlab.executors.base import Job, OnEnd, OnProgress
 from graftlab.executors.remote import RemoteExecutor
 from graftlab.executors.vm.guest import open_in_guest
 from graftlab.executors.vm.kernel import cache_folders
@@ -34,6 +34,13 @@ class VmExecutor(RemoteExecutor):
         emulated = accelerator() == "tcg" and job.clock == "real"  # virtual time does not notice
         evidence = replace(measured.evidence, emulated_cpu=emulated)
         return replace(measured, evidence=evidence)
+
+    def measure_all(
+        self, jobs: Iterable[Job], at_once: int | None, on_progress: OnProgress, on_end: OnEnd
+    ) -> None:
+        """Gives no processor of the guest a second run, which could only trip the watchdogs."""
+        at_once = at_once and min(at_once, int(self._host["cpus"]))
+        super().measure_all(jobs, at_once, on_progress, on_end)
 
 
 @contextmanager
