@@ -128,7 +128,7 @@ def test_a_night_runs_the_paper_on_both_clocks():
 @pytest.mark.slow
 def test_a_night_is_virtual_where_it_can_be_and_finds_a_nanosecond(tmp_path):
     def nightly(*arguments, delay="1ms", status=0):
-        cases = {"probe": flow("lsp"), "iperf3": flow("ip", tool="iperf3")}
+        cases = {"probe": flow("unicast"), "iperf3": flow("ip", tool="iperf3")}
         testbed = chain("router", "router", rate="10Mbit/s", loss="5%", delay=delay)
         spec = write_spec(tmp_path, testbed, cases, clock="auto", name="small")
         environment = os.environ | {NO_REPORT: "1"}
@@ -151,7 +151,7 @@ def test_a_night_is_virtual_where_it_can_be_and_finds_a_nanosecond(tmp_path):
 def test_two_virtual_runs_write_the_same_tables(tmp_path):
     testbed = chain("router", "router", rate="1Mbit/s", loss="5%", queue=5)
     event = {"at": "100ms", "link_down": ["a", "b"]}
-    cases = {"only": {"flows": [flow("lsp", pattern="poisson")], "events": [event]}}
+    cases = {"only": {"flows": [flow("unicast", pattern="poisson")], "events": [event]}}
     spec = write_spec(tmp_path, testbed, cases, clock="virtual")
     first, second = folders = tmp_path / "first", tmp_path / "second"
     for folder in folders:
