@@ -24,7 +24,12 @@ _SPARES = 2  # for each router that events bring back; Python is slow to load
 
 
 def _setup_of(
-    context: BuildContext, name: str, namespace: int | None, config: str, crashes: int
+    context: BuildContext,
+    name: str,
+    namespace: int | None,
+    config: str,
+    crashes: int,
+    smallest_mtu: int,
 ) -> control.RouterSetup:
     """Each restart gets a new seed, or the agent would give out labels that are still in use."""
     node = context.network.nodes[name]
@@ -53,6 +58,7 @@ def _setup_of(
         kernel_mpls=context.engines.in_kernel(node),
         loopback6=ipv6.address(node.loopback) if context.case.ipv6 else None,
         restarted=bool(crashes),
+        smallest_mtu=smallest_mtu,
     )
 
 
@@ -129,6 +135,8 @@ class Agents:
         last = _statuses([host])[node]
         self._past[node] = combined(self._past.get(node), last)
         with self.connect(node) as client:
+            if self._context.clock.is_virtual:  # the kernel knows nothing of its TCP connections
+                _ask([host], lambda _: control.Crash())
             kill_peer(client)
         self._sandbox.end(host.process)
         self._hosts.remove(host)
@@ -204,6 +212,8 @@ class Agents:
             _answer(host)
 
     def _start(self, host: AgentHost) -> control.Start:
+        mtus = (end.mtu for link in self._network.links for end in link.interfaces)
+        smallest_mtu = min(mtus, default=control.RouterSetup.smallest_mtu)
         return control.Start(
             tuple(
                 _setup_of(
@@ -212,6 +222,7 @@ class Agents:
                     held,
                     self._nodes.config(name, "agent"),
                     self._crashes[name],
+                    smallest_mtu,
                 )
                 for name, held in host.routers.items()
             )

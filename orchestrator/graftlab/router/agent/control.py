@@ -35,6 +35,7 @@ class RouterSetup:
     kernel_mpls: bool = False  # it forwards by Linux's MPLS routes, not by the eBPF engine
     loopback6: IPv6Address | None = None
     restarted: bool = False  # an earlier agent ran it, so its neighbours may hold stale state
+    smallest_mtu: int = 1280  # of all the network's links, so that it fits any path
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,11 @@ class Configure:
 @dataclass(frozen=True)
 class Stop:
     """Tears down every tunnel, and is answered by Done. The agent exits when its input ends."""
+
+
+@dataclass(frozen=True)
+class Crash:
+    """Says that the agent is about to be killed: see `Service.crash`. The answer is Done."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +149,7 @@ class Failure:
     bad_input: bool = False  # the request or its configuration is at fault, not the host
 
 
-Request = Start | GetStatus | GetPending | Configure | Stop
+Request = Start | GetStatus | GetPending | Configure | Stop | Crash
 Answer = Done | AgentStatus | Pending | Failure
 _Message = TypeVar("_Message")
 
@@ -153,6 +159,7 @@ _REQUESTS: dict[str, type[Request]] = {
     "pending": GetPending,
     "configure": Configure,
     "stop": Stop,
+    "crash": Crash,
 }
 _ANSWERS: dict[str, type[Answer]] = {
     "done": Done,

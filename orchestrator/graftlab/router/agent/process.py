@@ -69,6 +69,10 @@ class Agent:
                 )
             case control.Stop():
                 self._stop()
+            case control.Crash():
+                for router in routers.values():
+                    for service in router.services.values():
+                        service.crash()
         return control.Done()
 
     def _start(self, setups: Iterable[control.RouterSetup]) -> None:

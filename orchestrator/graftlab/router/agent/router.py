@@ -77,6 +77,7 @@ class Router:
             self.entered,
             self,
             {link.index: states.get(link.index, False) for link in links},
+            self.clock,
             services=self.services,
         )
         self._rsvp = self.services["rsvp"] = RsvpService(self.context)

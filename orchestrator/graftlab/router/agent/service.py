@@ -11,6 +11,7 @@ from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import FibEntry, LabelTable
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import LocalNode
+from graftlab.runtime.clock import Clock, RealClock
 from graftlab.runtime.loop import Callback, Readable
 
 Row = Mapping[str, object]  # a row of `show`, or an event; `to_plain` converts it for JSON
@@ -36,6 +37,7 @@ class ServiceContext:
     entered: Callable[[], AbstractContextManager[None]]  # open sockets and /proc/sys inside this
     sockets: Watcher
     carrier: dict[int, bool]  # by interface index
+    clock: Clock = field(default_factory=RealClock)
     tunnels: Mapping[int, FibEntry] = field(default_factory=dict)  # those that are up, by number
     services: Mapping[str, "Service"] = field(default_factory=dict)  # those running, by name
     events: list[Row] = field(default_factory=list)
@@ -91,5 +93,8 @@ class Service:
     def is_leaving(self) -> bool:
         """Tells, after `stop`, whether it holds state that its neighbours will tear down."""
         return False
+
+    def crash(self) -> None:
+        """Does what the kernel does for a killed process, where the service stands in for it."""
 
     def close(self) -> None: ...

@@ -16,6 +16,7 @@ from graftlab.router.protocols.bindings import Binding
 from graftlab.router.protocols.ldp.speaker import Extension, Speaker
 from graftlab.router.protocols.ldp.state import Lsr, LsrId
 from graftlab.router.protocols.prefixes import Address, Prefix, PrefixRoute, longest_match
+from graftlab.runtime.timers import earliest
 
 
 class LdpService(Service):
@@ -57,7 +58,7 @@ class LdpService(Service):
 
     def advance(self, now: float) -> None:
         if self._transport:
-            self._transport.report_failures(now)
+            self._transport.advance(now)
         if self._ldpd:
             self._ldpd.advance(now)
         up, used = self._context.tunnels, (each.number for each in self._config.tunnels)
@@ -81,7 +82,8 @@ class LdpService(Service):
     def next_deadline(self) -> float | None:
         if self._transport and self._transport.failed:
             return 0.0
-        return self._ldpd.deadline if self._ldpd else self.speaker.next_deadline()
+        own = self._ldpd.deadline if self._ldpd else self.speaker.next_deadline()
+        return earliest((own, self._transport.tcp.next_deadline() if self._transport else None))
 
     def waiting(self) -> Sequence[str]:
         config, peers = self._config, self.speaker.lsps.peers
@@ -106,6 +108,10 @@ class LdpService(Service):
     def stop(self, now: float) -> None:
         self._stopped = True  # the table stays, so that nothing leaks out as plain IP
         self._configure_speaker(now)
+
+    def crash(self) -> None:
+        if self._transport:
+            self._transport.tcp.reset_all()
 
     def close(self) -> None:
         for each in (self._transport, self._ldpd):

@@ -5,7 +5,7 @@ import os
 import socket
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 
 from graftlab.linux import sockets
@@ -13,6 +13,7 @@ from graftlab.linux.sockets import BATCH, CS6, IP_PKTINFO, LONGEST_PACKET, PKTIN
 from graftlab.router.protocols.ldp.codec import PORT
 from graftlab.router.protocols.ldp.discovery import ALL_ROUTERS, DatagramInfo, HelloTarget
 from graftlab.router.protocols.prefixes import Address
+from graftlab.router.protocols.tcp import codec as tcp
 
 _HOPS = 255  # RFC 7552 §5.1 and §9
 _PKTINFO6 = struct.Struct("=16si")  # address, interface index
@@ -21,7 +22,6 @@ _V4, _V6 = socket.IPPROTO_IP, socket.IPPROTO_IPV6
 _OPTIONS = {
     4: [(_V4, socket.IP_TOS, CS6), (_V4, socket.IP_TTL, _HOPS)],
     6: [
-        (_V6, socket.IPV6_V6ONLY, 1),
         (_V6, socket.IPV6_TCLASS, CS6),
         (_V6, socket.IPV6_UNICAST_HOPS, _HOPS),
     ],
@@ -35,13 +35,31 @@ _HELLO_OPTIONS = {
         (_V6, socket.IPV6_MULTICAST_HOPS, _HOPS),
     ],
 }
+# These keep the kernel from choosing an identification or a flow label at random.
+_IP_MTU_DISCOVER, _IP_PMTUDISC_DO, _IPV6_AUTOFLOWLABEL = 10, 2, 70
+_FIXED_HEADER = {4: (_V4, _IP_MTU_DISCOVER, _IP_PMTUDISC_DO), 6: (_V6, _IPV6_AUTOFLOWLABEL, 0)}
+
+# Classic BPF. A raw socket sees IPv4's header but not IPv6's, so X is first set to TCP's offset.
+_SET_X, _SET_X_TO_IP_LENGTH, _LOAD_HALF_AFTER_X = 0x01, 0xB1, 0x48
+_FIND_TCP = {4: (_SET_X_TO_IP_LENGTH, 0, 0, 0), 6: (_SET_X, 0, 0, 0)}
+_DROP = (sockets.RETURN, 0, 0, 0)
+_ONLY_LDP = (
+    (_LOAD_HALF_AFTER_X, 0, 0, 0),  # the source port
+    (sockets.IF_EQUAL, 2, 0, PORT),
+    (_LOAD_HALF_AFTER_X, 0, 0, 2),  # the destination port
+    (sockets.IF_EQUAL, 0, 1, PORT),
+    (sockets.RETURN, 0, 0, LONGEST_PACKET),
+    _DROP,
+)
 
 
-def _open(version: int, kind: int) -> socket.socket:
-    sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, kind)
+def _open(version: int, kind: int, protocol: int = 0) -> socket.socket:
+    sock = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, kind, protocol)
     sock.setblocking(False)
     for option in _OPTIONS[version]:
         sock.setsockopt(*option)
+    if version == 6 and kind != socket.SOCK_RAW:
+        sock.setsockopt(_V6, socket.IPV6_V6ONLY, 1)
     sockets.set_control_priority(sock)  # after IP_TOS, which sets a priority too
     if kind == socket.SOCK_STREAM:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -157,3 +175,38 @@ class SessionListener(SocketWrapper):
                 return
             sock.setblocking(False)
             yield Connection(sock), _address(remote)
+
+
+class HeldPort(SocketWrapper):
+    """Listens and drops all that comes, so that the kernel's TCP sends no reset from this port."""
+
+    def __init__(self, own: Address, port: int) -> None:
+        with ExitStack() as undo:
+            self._socket = undo.enter_context(_open(own.version, socket.SOCK_STREAM))
+            sockets.attach_filter(self._socket, [_DROP])
+            self._socket.bind((str(own), port))
+            self._socket.listen()
+            undo.pop_all()
+
+
+class SegmentSocket(SocketWrapper):
+    """Sends and receives the TCP segments of LDP's sessions, at the router's transport address."""
+
+    def __init__(self, own: Address) -> None:
+        self.own = own
+        self._socket = _open(own.version, socket.SOCK_RAW, socket.IPPROTO_TCP)
+        self._socket.setsockopt(*_FIXED_HEADER[own.version])
+        sockets.enlarge_control_buffers(self._socket)
+        sockets.attach_filter(self._socket, [_FIND_TCP[own.version], *_ONLY_LDP])
+        self._socket.bind((str(own), 0))
+
+    def send(self, segment: tcp.Segment, remote: Address) -> None:
+        self._socket.sendto(tcp.encode(segment, self.own, remote), (str(remote), 0))
+
+    def receive(self) -> Iterator[tuple[bytes, Address]]:
+        for _ in range(BATCH):
+            try:
+                data, sender = self._socket.recvfrom(LONGEST_PACKET)
+            except BlockingIOError:
+                return
+            yield sockets.ip_payload(data) if self.own.version == 4 else data, _address(sender)

@@ -2,22 +2,27 @@
 
 from contextlib import ExitStack, closing, suppress
 from functools import partial
+from typing import Any
 
 from graftlab.router.agent.service import ServiceContext
-from graftlab.router.agent.services.ldp.sockets import Connection, HelloSocket, SessionListener
-from graftlab.router.protocols.ldp.codec import PORT
+from graftlab.router.agent.services.ldp.sockets import Connection, HelloSocket
+from graftlab.router.agent.services.ldp.tcp import KernelTcp, Tcp
+from graftlab.router.agent.services.ldp.virtual_tcp import VirtualTcp
 from graftlab.router.protocols.ldp.session import LdpSession
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.prefixes import Address
+from graftlab.router.protocols.tcp.connection import TcpConnection
 
 _MOST_UNSENT = 64 << 20  # bytes queued for a peer that does not read
 
 
 class LdpTransport:
     def __init__(self, context: ServiceContext, speaker: Speaker) -> None:
-        self._context, self._speaker = context, speaker
+        self._speaker = speaker
         self._hellos: dict[int, HelloSocket] = {}
-        self._connections: dict[LdpSession, Connection] = {}
+        self._connections: dict[LdpSession, Connection | TcpConnection] = {}
+        kind = VirtualTcp if context.clock.is_virtual else KernelTcp
+        self.tcp: Tcp[Any] = kind(context, self._accept)
         self.failed: list[tuple[LdpSession, str]] = []
         self._sources: dict[tuple[int | None, int], Address] = {  # IPv6's is the link-local one
             (link.index, each[0].version): each[0].ip
@@ -28,19 +33,18 @@ class LdpTransport:
         with ExitStack() as opened, context.entered():
             for version, own in speaker.lsr.transport.items():
                 hellos = self._hellos[version] = opened.enter_context(closing(HelloSocket(own)))
-                listener = opened.enter_context(closing(SessionListener(version)))
                 context.sockets.watch(hellos, partial(self._receive_hellos, hellos))
-                context.sockets.watch(listener, partial(self._accept, listener))
                 opened.callback(context.sockets.unwatch, hellos)
-                opened.callback(context.sockets.unwatch, listener)
+                self.tcp.listen(own, opened)
             self._opened = opened.pop_all()
 
     def join(self, indexes: frozenset[int]) -> None:
         for each in self._hellos.values():
             each.join(indexes)
 
-    def report_failures(self, now: float) -> None:
-        """Tells the speaker of the failures that `flush` met too late to change the table."""
+    def advance(self, now: float) -> None:
+        """Runs TCP's timers, and reports the failures that `flush` met too late for the table."""
+        self.tcp.advance(now)
         while self.failed:
             self._speaker.lost(*self.failed.pop(), now)
 
@@ -57,6 +61,7 @@ class LdpTransport:
                 self._send(session, output.data)
             except OSError as error:
                 self.failed.append((session, _reason(error)))
+        self.tcp.flush()
 
     def close(self) -> None:
         for session in list(self._connections):
@@ -65,8 +70,7 @@ class LdpTransport:
 
     def _send(self, session: LdpSession, data: bytes) -> None:
         if session not in self._connections:
-            with self._context.entered():
-                self._connections[session] = Connection.to(session.remote, PORT, session.local)
+            self._connections[session] = self.tcp.connect(session.remote, session.local)
         self._connections[session].send(data)
         self._watch(session)
         if len(self._connections[session].unsent) > _MOST_UNSENT:
@@ -76,27 +80,23 @@ class LdpTransport:
         if connection := self._connections.pop(session, None):
             with suppress(OSError):
                 connection.send(last)
-            self._context.sockets.unwatch(connection)
-            connection.close()
+            self.tcp.close(connection)
 
     def _watch(self, session: LdpSession) -> None:
-        connection = self._connections[session]
-        ready = partial(self._exchange, session)
-        self._context.sockets.watch(connection, ready, connection.wants_to_write)
+        self.tcp.watch(self._connections[session], partial(self._exchange, session))
 
     def _receive_hellos(self, hellos: HelloSocket, now: float) -> None:
         for datagram, origin in hellos.receive():
             self._speaker.hear(datagram, origin, now)
 
-    def _accept(self, listener: SessionListener, now: float) -> None:
-        for connection, remote in listener.accept():
-            session = self._speaker.accepted(remote, now)
-            self._connections[session] = connection
-            self._watch(session)
+    def _accept(self, connection: Connection | TcpConnection, remote: Address, now: float) -> None:
+        session = self._speaker.accepted(remote, now)
+        self._connections[session] = connection
+        self._watch(session)
 
     def _exchange(self, session: LdpSession, now: float) -> None:
         connection = self._connections[session]
-        was_connecting, wanted_to_write = connection.connecting, connection.wants_to_write
+        was_connecting = connection.connecting
         try:
             data = connection.exchange()
         except (OSError, EOFError) as error:
@@ -107,8 +107,7 @@ class LdpTransport:
             self._speaker.connected(session, now)
         if data:
             self._speaker.receive(session, data, now)
-        if connection.wants_to_write != wanted_to_write:
-            self._watch(session)
+        self._watch(session)
 
 
 def _reason(error: OSError | EOFError) -> str:

@@ -1,0 +1,1 @@
+"""A small TCP (RFC 9293), which carries LDP's sessions on the virtual clock."""
