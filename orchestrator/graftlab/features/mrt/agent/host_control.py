@@ -22,6 +22,7 @@ class HostSetup:
     netns_fd: int
     interfaces: tuple[LocalInterface, ...]
     groups: tuple[HostGroup, ...]
+    plain_groups: tuple[IPv4Address, ...] = ()  # to report by IGMP, in place of its kernel
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
 """Runs MRT for a lab's hosts in one process, in place of the paper's changes to their kernels.
 
 A program joins and leaves groups through the usual socket options. This process sees the kernel's
-list of memberships change, and sends the Join or the Leave from the host's own address.
+list of memberships change, and sends the Join or the Leave from the host's own address. On the
+virtual clock it also sends the IGMP reports of plain hosts, whose kernels keep real time.
 """
 
 import json
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from ipaddress import IPv4Address
 from random import Random
@@ -20,7 +21,8 @@ from graftlab.features.mrt.agent.host_control import (
     MembershipEvent,
 )
 from graftlab.features.mrt.agent.memberships import Memberships
-from graftlab.features.mrt.agent.sockets import MrtSocket
+from graftlab.features.mrt.agent.sockets import MrtSocket, ReportSocket
+from graftlab.features.mrt.protocol.igmp_host import Reporter
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.features.mrt.protocol.trees import Group
@@ -31,9 +33,40 @@ from graftlab.runtime.lines import LineReader, json_line, serve_lines
 from graftlab.runtime.loop import Callback, Loop, Readable
 from graftlab.runtime.plain import from_plain, to_plain
 from graftlab.runtime.stepped import open_loop
+from graftlab.runtime.timers import earliest
 
 _POLL_S = 0.01
 _MOST_EVENTS = 1 << 20  # limits the journal, which nothing reads in a live lab
+
+
+class _PlainIgmp:
+    """Speaks IGMPv3 on each of a host's interfaces."""
+
+    def __init__(self, setup: HostSetup, seed: int, loop: Loop) -> None:
+        self._loop, self._groups = loop, setup.plain_groups
+        rng = Random(f"{seed} {setup.name} igmp")
+        self._reporters = {each.index: Reporter(rng) for each in setup.interfaces}
+        with netns.entered(setup.netns_fd):
+            self._socket = ReportSocket()
+        loop.watch(self._socket, self._receive)
+
+    def follow(self, joined: Mapping[IPv4Address, set[int]], now: float) -> None:
+        for index, reporter in self._reporters.items():
+            reporter.set_groups({g for g in self._groups if index in joined.get(g, ())}, now)
+        self._settle(now)
+
+    def _receive(self, now: float) -> None:
+        for each in self._socket.receive():
+            if reporter := self._reporters.get(each.interface):
+                reporter.receive(each.payload, now)
+        self._settle(now)
+
+    def _settle(self, now: float) -> None:
+        for index, reporter in self._reporters.items():
+            for report in reporter.advance(now):
+                self._socket.send(report, index)
+        deadline = earliest(each.next_deadline() for each in self._reporters.values())
+        self._loop.call_at(deadline, self._settle)
 
 
 class _Host:
@@ -54,6 +87,7 @@ class _Host:
             self.memberships = Memberships()
         self._carrier = CarrierWatch(partial(netns.entered, setup.netns_fd))
         self._joined: dict[IPv4Address, set[int]] = {}
+        self._igmp = _PlainIgmp(setup, common.seed, loop) if setup.plain_groups else None
         self._watch(self._carrier, self._follow_links)
         self._watch(self.socket, self.socket.receive)
         # On the virtual clock the lab asks after each join, so that all kernels behave alike.
@@ -81,6 +115,8 @@ class _Host:
         if (joined := self.memberships.read()) == self._joined:
             return
         self._joined = joined
+        if self._igmp:
+            self._igmp.follow(joined, now)
         wanted = {}
         for each in self._setup.groups:
             indexes = joined.get(each.address, ())

@@ -75,9 +75,9 @@ class MrtService(Service):
         for name, lan in self._lans.items():
             for destination, query in lan.querier.advance(now):
                 self._socket.query(query, destination, lan.index)
-            for group in lan.querier.members:
+            for group in sorted(lan.querier.members):
                 wanted.setdefault(group, []).append(name)
-        for group in wanted.keys() | self._wanted.keys():
+        for group in sorted(wanted.keys() | self._wanted.keys()):
             speaker.want(group, group in wanted, now)
         speaker.advance(now)
         if (speaker.circuits.revision, wanted) != (self._revision, self._wanted):

@@ -137,7 +137,7 @@ class MrtHook(Hook):
             held = self._joined[member] = ExitStack()
             adjacencies = self._groups[member.group].hosts[member.host].adjacencies
             with entered(self._namespaces[member.host]):
-                for index in {adjacency.interface.index for adjacency in adjacencies}:
+                for index in sorted({each.interface.index for each in adjacencies}):
                     held.enter_context(sockets.join_group(member.group, index))
 
     def _leave(self, member: _Member) -> None:
@@ -169,7 +169,7 @@ class MrtHook(Hook):
         """Gives each IGMP member, its gateway's interface, and the gateway's row for the group."""
         accesses = ((each, self._groups[each.group].hosts[each.host]) for each in self._joined)
         ports = {each: access.adjacencies[0].peer for each, access in accesses if access.plain}
-        shown = self._show_groups({port.node for port in ports.values()})
+        shown = self._show_groups(sorted({port.node for port in ports.values()}))
         for each, port in ports.items():
             rows = shown.get(port.node, ())
             yield from ((each, port, row) for row in rows if row["group"] == str(each.group))

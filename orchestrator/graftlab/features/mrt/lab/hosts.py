@@ -24,7 +24,7 @@ class MrtHosts:
     ) -> None:
         self.steps: list[host_control.MembershipEvent] = []
         self.sent: Mapping[str, int] = {}
-        known = defaultdict(list)
+        known, plain = defaultdict(list), defaultdict(list)
         for group in groups:
             for name, access in group.hosts.items():
                 peers = [each.peer for each in access.adjacencies]
@@ -33,6 +33,8 @@ class MrtHosts:
                     routers = tuple(peer.addresses[0].ip for peer in peers)
                     own = host_control.HostGroup(group.address, routers, access.credential.hex())
                     known[name].append(own)
+                elif access.plain and name in namespaces and context.clock.is_virtual:
+                    plain[name].append(group.address)
         hosts = tuple(
             host_control.HostSetup(
                 name,
@@ -41,9 +43,10 @@ class MrtHosts:
                     LocalInterface(each.name, each.index, each.addresses)
                     for each in context.network.nodes[name].interfaces
                 ),
-                tuple(own),
+                tuple(known.get(name, ())),
+                tuple(plain.get(name, ())),
             )
-            for name, own in known.items()
+            for name in dict.fromkeys([*known, *plain])
         )
         self._journal = Journal(context.stack, "graftlab-mrt")
         self._process = context.sandbox.start(

@@ -1,12 +1,13 @@
-"""The router's side of plain IGMP, versions 1 to 3, for a gateway to a LAN that knows no MRT.
+"""Plain IGMP's messages, and its router's side (versions 1 to 3) for a LAN that knows no MRT.
 
 Membership is of any source: a report that names sources counts as one for the whole group.
 """
 
 import struct
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.checksum import summed, verifies
@@ -14,6 +15,7 @@ from graftlab.router.protocols.peer import PeerError
 from graftlab.runtime.timers import Timers
 
 ALL_SYSTEMS = IPv4Address("224.0.0.1")
+ALL_V3_ROUTERS = IPv4Address("224.0.0.22")
 # RFC 3376 §8, with intervals that suit a run of seconds and not of hours.
 ROBUSTNESS = 3
 QUERY_INTERVAL_S = 5
@@ -22,10 +24,26 @@ LAST_MEMBER_S = 0.1
 MEMBERSHIP_S = ROBUSTNESS * QUERY_INTERVAL_S + RESPONSE_S
 
 _QUERY, _V1_REPORT, _V2_REPORT, _V2_LEAVE, _V3_REPORT = 0x11, 0x12, 0x16, 0x17, 0x22
-_IS_INCLUDE, _IS_EXCLUDE, _TO_INCLUDE, _TO_EXCLUDE, _ALLOW, _BLOCK = range(1, 7)  # §4.2.12
 _HEADER = struct.Struct("!BBHI")  # type, response time, checksum, group or count of records
 _RECORD = struct.Struct("!BBHI")  # type, words of other data, sources, group
 _QUERY_TAIL = struct.pack("!BBH", ROBUSTNESS, QUERY_INTERVAL_S, 0)  # §4.1
+_MOST_RECORDS = 64  # in one report, which then fits in 576 bytes
+
+
+class RecordType(IntEnum):  # §4.2.12
+    IS_INCLUDE = 1
+    IS_EXCLUDE = 2
+    TO_INCLUDE = 3
+    TO_EXCLUDE = 4
+    ALLOW = 5
+    BLOCK = 6
+
+
+@dataclass(frozen=True)
+class Query:
+    group: IPv4Address | None  # None in a general query
+    response_s: float
+    robustness: int  # 0 if it gives none
 
 
 @dataclass(frozen=True)
@@ -56,11 +74,11 @@ def _records(data: bytes, count: int) -> Iterator[MembershipReport]:
         at += _RECORD.size + 4 * (words + sources)
         if at > len(data):
             raise PeerError("an IGMP record is cut short")
-        if kind in (_IS_EXCLUDE, _TO_EXCLUDE):
+        if kind in (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE):
             yield MembershipReport(IPv4Address(group), True)
-        elif kind in (_IS_INCLUDE, _TO_INCLUDE, _ALLOW):
+        elif kind in (RecordType.IS_INCLUDE, RecordType.TO_INCLUDE, RecordType.ALLOW):
             yield MembershipReport(IPv4Address(group), bool(sources))
-        elif kind == _BLOCK:
+        elif kind == RecordType.BLOCK:
             yield MembershipReport(IPv4Address(group), False)
 
 
@@ -68,6 +86,24 @@ def query(group: IPv4Address | None) -> bytes:
     """Builds a version 3 query, which older hosts answer too (RFC 2236 §2.5). None is general."""
     tenths = round(10 * (LAST_MEMBER_S if group else RESPONSE_S))
     return summed(_HEADER.pack(_QUERY, tenths, 0, int(group or 0)) + _QUERY_TAIL, at=2)
+
+
+def read_query(data: bytes) -> Query | None:
+    """Returns None for any message but a version 3 query."""
+    if len(data) < _HEADER.size + len(_QUERY_TAIL) or data[0] != _QUERY:
+        return None
+    if not verifies(data + bytes(len(data) % 2)):
+        raise PeerError("an IGMP message has a bad checksum")
+    _, code, _, group = _HEADER.unpack_from(data)
+    tenths = code if code < 128 else (code & 15 | 16) << (code >> 4 & 7) + 3  # §4.1.1
+    return Query(IPv4Address(group) if group else None, tenths / 10, data[_HEADER.size] & 7)
+
+
+def reports(records: Sequence[tuple[RecordType, IPv4Address]]) -> list[bytes]:
+    """Builds as many version 3 reports as the records need. None of them names a source."""
+    packed = [_RECORD.pack(kind, 0, 0, int(group)) for kind, group in records]
+    parts = (packed[at : at + _MOST_RECORDS] for at in range(0, len(packed), _MOST_RECORDS))
+    return [summed(_HEADER.pack(_V3_REPORT, 0, 0, len(p)) + b"".join(p), at=2) for p in parts]
 
 
 class Querier:
@@ -89,7 +125,7 @@ class Querier:
         if set(groups) - set(self.groups):
             self.ask_all(now)
         self.groups = groups
-        for group in self.members - set(groups):
+        for group in sorted(self.members - set(groups)):
             self._forget(group)
 
     def receive(self, data: bytes, now: float) -> None:
