@@ -44,7 +44,10 @@ def nims_config_of(network: Network, managed_lsps: ManagedLsps) -> NimsConfig:
             if network.nodes[adjacency.peer.node].spec.role is Role.HOST
         },
         capacities(network),
-        tuple((link.spec.delay_ns + link.spec.jitter_ns) / 1e9 for link in network.links),
+        tuple(
+            (link.spec.delay_ns + link.spec.jitter_ns + link.node_delay_ns) / 1e9
+            for link in network.links
+        ),
         tuple(_longest_wait_s(link.spec) for link in network.links),
         reserved_tunnels(network),
     )

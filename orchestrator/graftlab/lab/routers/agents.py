@@ -159,9 +159,8 @@ class Agents:
             spares.append(self._spare(node))
 
     def await_lsps(self) -> None:
-        links = [link.spec for link in self._network.links]
         # Path and Resv each cross a link at most once, and rarely fill a frame.
-        crossings_s = sum(link.longest_crossing_s for link in links)
+        crossings_s = sum(link.longest_crossing_s for link in self._network.links)
         clock = self._context.clock
         began = clock.now()
         while any(pending := self._pending()):

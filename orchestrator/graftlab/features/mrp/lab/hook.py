@@ -6,6 +6,8 @@ from itertools import chain
 
 from graftlab.errors import HostError
 from graftlab.features.mrp.plan.model import MrpPlan
+from graftlab.features.mrp.protocol.settings import Trigger
+from graftlab.features.mrp.spec.model import PLANES
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.tables import ResultTable
@@ -31,11 +33,14 @@ class MrpHook(Hook):
         self._clients: dict[str, RouterClient] = {}
         self._history: dict[str, list[str]] = defaultdict(list)  # what a new agent has missed
         self._down: set[str] = set()
+        planes = PLANES.of(context.case.spec)
+        triggers = (Trigger(each.trigger) for each in (planes.all() if planes else ()))
+        self.wakes_on_data = Trigger.PACKET in triggers
         context.stack.callback(self._hang_up_all)
 
     def start(self, controls: LabControls) -> None:
         self._agents = controls.agents
-        for router in set(self._here).intersection(chain.from_iterable(self._plan.edits)):
+        for router in sorted(set(self._here).intersection(chain.from_iterable(self._plan.edits))):
             self._clients[router] = self._agents.connect(router)
 
     def before(self, event: Event) -> None:

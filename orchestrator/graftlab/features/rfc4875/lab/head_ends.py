@@ -45,7 +45,8 @@ class _Tree:
         if any(before.get(receiver, path) != path for receiver, path in after.items()):
             lines.append(f"{head} lsp-id {next(self._lsp_ids)}")  # RFC 4875 §14.1
         old, new = leaves_of(network, before), leaves_of(network, after)
-        lines += (f"no {head} leaf {leaf.address}" for leaf in {*old}.difference(new))
+        gone = filter({*old}.difference(new).__contains__, old)
+        lines += (f"no {head} leaf {leaf.address}" for leaf in gone)
         for leaf in filter({*new}.difference(old).__contains__, new):
             route = ["explicit-route", *leaf.explicit_route] if leaf.explicit_route else []
             lines.append(" ".join(map(str, (head, "leaf", leaf.address, *route))))

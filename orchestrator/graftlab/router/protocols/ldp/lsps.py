@@ -147,7 +147,8 @@ class FecTable:
                 self._retries.set(prefix, now + LONGEST_RETRY_S)
             while is_new and fec.label is not None and self._starved:  # A.1.13
                 notification = writing.notification(StatusCode.LABEL_RESOURCES_AVAILABLE)
-                self.peers[self._starved.pop()].send(notification)
+                self._starved.remove(peer := min(self._starved))
+                self.peers[peer].send(notification)
 
     def _refuse_requests(self, fec: FecState) -> None:
         """Refuses the pending requests that cannot be met (LRq.2 to LRq.5, and SL.10)."""

@@ -152,7 +152,9 @@ def expand(routes: Sequence[tuple[Step, ...]]) -> list[tuple[Step, ...]]:
     for number, route in enumerate(routes[1:], start=1):
         branching[_address(route[0]) if route else None].append(number)
     inner: set[IPv4Address] = {hop for route in routes for _, hop in _hops(route)[1:]}
-    known = deque([0, *(n for hop in branching.keys() - inner for n in branching[hop])])
+    known = deque(
+        [0, *(n for hop, numbers in branching.items() if hop not in inner for n in numbers)]
+    )
     while known:
         route = whole[known.popleft()]
         for at, hop in _hops(route):

@@ -154,7 +154,7 @@ class LdpService(Service):
         if table == before:
             return
         self.table = table
-        for prefix in before.routes.keys() | table.routes.keys():
+        for prefix in {**before.routes, **table.routes}:
             was, up = (bool(t.routes.get(prefix, tables.BY_IP).branches) for t in (before, table))
             if was != up:
                 self._context.emit("ldp-lsp-up" if up else "ldp-lsp-down", fec=prefix)
