@@ -68,7 +68,7 @@ def _drops(run: Run) -> _Values:
 
 
 def _further_tables(run: Run) -> dict[str, _Values]:
-    rows = defaultdict(list)
+    rows: dict[str, list[dict[str, Cell]]] = defaultdict(list)
     for table in run.findings:
         rows[table.sheet] += [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     made: dict[str, _Values] = {}
