@@ -47,11 +47,16 @@ class ParallelExecutor(LocalExecutor):
         environment = {}
         if self._backend.in_containers:
             environment["DOCKER_HOST"] = self._ready_engine(first[0])
-            jobs = (job for job in jobs if self._ready_engine(job))
+            jobs = self._with_images(jobs)
         self._pool.grow(size, environment)
         self._pool.measure_all(
             jobs, capacity, on_progress, lambda job, measured: on_end(job, host, measured)
         )
+
+    def _with_images(self, jobs: Iterable[Job]) -> Iterator[Job]:
+        for job in jobs:
+            self._ready_engine(job)
+            yield job
 
     def _ready_engine(self, job: Job) -> str:
         """Gets the job's images into our Docker engine, which all the children share.
@@ -62,8 +67,7 @@ class ParallelExecutor(LocalExecutor):
 
         backend = cast("ContainerBackend", self._backend)
         with blaming(job), keeping_logs(job.logs):
-            backend._images.of_nodes(job.plan.network.spec.nodes)
-            return backend._engine.address
+            return backend.engine_with_images(job.plan.network.spec.nodes)
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """What the Docker and Containernet back ends share. They differ only in their `Builder`."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import Protocol
@@ -75,6 +75,11 @@ class ContainerBackend:
     @cached_property
     def _images(self) -> Images:
         return Images(self._engine, self._say)
+
+    def engine_with_images(self, nodes: Sequence[Node]) -> str:
+        """Returns the address of our engine, once it has these nodes' images."""
+        self._images.of_nodes(nodes)
+        return self._engine.address
 
     def create(self, context: BuildContext) -> ContainerNodes:
         specs = context.network.spec.nodes
