@@ -9,7 +9,16 @@ from ratios import ROUNDS
 
 from graftlab.lab.host.description import describe_host
 
-NAMES = ("forwarding", "probe", "link_emulator", "setup_time", "analysis", "capacity", "recovery")
+NAMES = (
+    "forwarding",
+    "probe",
+    "link_emulator",
+    "virtual_clock",
+    "setup_time",
+    "analysis",
+    "capacity",
+    "recovery",
+)
 
 
 def main() -> None:
