@@ -25,7 +25,7 @@ def bare_lab(testbed: dict[str, Any], rate_bps: float, duration_s: float) -> Ite
         path = Path(folder, "bare.json")
         path.write_text(json.dumps(spec))
         plan = plan_experiment(load_experiment(path))
-    with running(plan.network, plan.cases[0]) as lab:
+    with running(plan.network, plan.cases[0], clock="real") as lab:
         yield lab
 
 

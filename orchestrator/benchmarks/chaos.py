@@ -1,6 +1,7 @@
 """Sends SIGINT, SIGTERM and SIGKILL at seeded moments of a run, and sees what is left. Needs root.
 
-Each round resumes a result folder that has one finished case, and is stopped during the second.
+Each round resumes a result folder that has one finished case, and is stopped during the rest:
+one more case in real time, or two side by side on the virtual clock.
 """
 
 import argparse
@@ -13,7 +14,9 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +30,11 @@ from graftlab.results.result import RUNS, read_result
 ROUNDS = {"netns": 200, "docker": 20}
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGKILL)
 _PHASES = ("set-up", "traffic", "teardown")  # the last takes in the writing of results
-_TRAFFIC_S = 0.3
+_CASES = {"real": ("one", "two"), "virtual": ("one", "two", "three")}
+_TRAFFIC: dict[str, dict[str, Any]] = {  # either takes a few tenths of a second
+    "real": {"duration": "300ms", "flow_defaults": {"rate": "1Mbit/s"}},
+    "virtual": {"duration": "5s", "flow_defaults": {"rate": "1Mbit/s", "size": 100}},
+}
 _RESUME_EVERY = 11  # rounds; after the others, the next run is a small one
 
 _CHAIN: dict[str, Any] = {
@@ -51,10 +58,19 @@ SCENES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # a testbed and a 
 }
 _PAIR = {"nodes": {"s": "host", "r1..r2": "host"}, "links": [["s", "r1..r2"]]}
 
+_USUAL = {  # the scenes on each back end, with their clocks. FRR keeps real time
+    "netns": [
+        *((name, "real") for name in SCENES),
+        *((name, "virtual") for name in SCENES if name != "frr"),
+    ],
+    "docker": [("nims", "real"), ("frr", "real"), ("nims", "virtual"), ("mrt", "virtual")],
+}
 
-def write_spec(path: Path, testbed: dict[str, Any], cases: dict[str, Any], seconds: float) -> Path:
-    keys = {"duration": f"{1000 * seconds:.0f}ms", "flow_defaults": {"rate": "1Mbit/s"}}
-    path.write_text(json.dumps({"testbed": testbed, "cases": cases, **keys}))
+
+def write_spec(
+    path: Path, testbed: dict[str, Any], cases: dict[str, Any], traffic: dict[str, Any]
+) -> Path:
+    path.write_text(json.dumps({"testbed": testbed, "cases": cases, **traffic}))
     return path
 
 
@@ -64,47 +80,53 @@ class Scene:
 
     command: tuple[object, ...]
     folder: Path
+    cases: int
     lengths_s: dict[str, float]  # of each phase
 
 
-def _prepared(name: str, backend: str, work: Path) -> Scene:
-    testbed, case = SCENES[name]
-    spec = write_spec(work / f"{name}.json", testbed, {"one": case, "two": case}, _TRAFFIC_S)
-    command, folder = ("run", spec, "--backend", backend, "--capture"), work / name
-    victim = Victim(*command, "--out", folder)
-    began = victim.until(lambda: victim.runs("graftlab-init"))
-    sending = victim.until(lambda: victim.runs("graftlab-send"))
-    ended = victim.until((folder / RUNS / "0001.json").exists)
+def _prepared(name: str, clock: str, backend: str, work: Path) -> Scene:
+    (testbed, case), folder = SCENES[name], work / f"{name}-{clock}"
+    cases = dict.fromkeys(_CASES[clock], case)
+    spec = write_spec(folder.with_suffix(".json"), testbed, cases, _TRAFFIC[clock])
+    command = "run", spec, "--backend", backend, "--clock", clock, "--capture"
+    victim = Victim(*command, "--out", folder, "--jobs", 1)
+    times = [victim.until(start) for start in _starts(victim)]
+    times.append(victim.until((folder / RUNS / "0001.json").exists))
     if not victim.has_ended():
         os.kill(victim.pid, signal.SIGINT)
     victim.ends_with(130)
-    teardown_s = max(0.05, ended - sending - _TRAFFIC_S)
-    lengths_s = dict(zip(_PHASES, (sending - began, _TRAFFIC_S, teardown_s), strict=True))
-    return Scene(command, folder, lengths_s)
+    lengths_s = (max(0.05, end - start) for start, end in pairwise(times))
+    return Scene(
+        (*command, "--jobs", 2), folder, len(cases), dict(zip(_PHASES, lengths_s, strict=True))
+    )
+
+
+def _starts(victim: Victim) -> tuple[Callable[[], bool], ...]:
+    """Gives the sign that each phase has begun, once the one before it has."""
+    return victim.has_a_lab, victim.is_measuring, lambda: not victim.is_measuring()
 
 
 def _strike(victim: Victim, wait_s: float, phase: str, sent: int, witness: Witness) -> str | None:
     """Returns the phase that it really hit, or None if the run had ended."""
-    began = victim.until(lambda: victim.runs("graftlab-init"))
-    sending: list[float] = []
+    starts, reached = _starts(victim), _PHASES.index(phase)
+    for start in starts[: reached + 1]:
+        began = victim.until(start)
+        if start == victim.is_measuring:
+            witness.note()  # as by its teardown, the run may have let go of something that stays
 
-    def is_sending() -> bool:
-        if not sending and victim.runs("graftlab-send"):
-            sending.append(time.monotonic())
-        return bool(sending)
+    def is_due() -> bool:
+        nonlocal reached
+        reached += reached + 1 < len(starts) and starts[reached + 1]()
+        return time.monotonic() >= began + wait_s
 
-    if phase != "set-up":
-        began = victim.until(is_sending)
-        witness.note()  # as by its teardown, the run may have let go of something that stays
-    due = began + wait_s + _TRAFFIC_S * (phase == "teardown")
-    now = victim.until(lambda: (is_sending(), time.monotonic() >= due)[1])
+    victim.until(is_due)
     if victim.has_ended():
         return None
     os.kill(victim.pid, signal.SIGSTOP)  # the moment stays the same while we look
     witness.note()
     os.kill(victim.pid, sent)
     os.kill(victim.pid, signal.SIGCONT)
-    return _PHASES[bool(sending) + any(now > each + _TRAFFIC_S for each in sending)]
+    return _PHASES[reached]
 
 
 def _round(scene: Scene, number: int, rng: random.Random, witness: Witness, out: Path) -> str:
@@ -117,7 +139,7 @@ def _round(scene: Scene, number: int, rng: random.Random, witness: Witness, out:
         hit = _strike(victim, wait_s, phase, sent, witness)
         victim.ends_with(0, -sent if sent == signal.SIGKILL else 130)
         if victim.status == 0:
-            if hit and phase != "teardown":
+            if hit and hit != "teardown":
                 raise FaultError(f"it ignored {sent.name}")
             hit, wait_s = None, wait_s / 2  # it was over before the signal came
     check_folder(out, scene.folder)
@@ -128,13 +150,15 @@ def _next_run(scene: Scene, number: int, backend: str, out: Path) -> None:
     if number % _RESUME_EVERY == 0:
         Victim(*scene.command, "--out", out, "--resume").ends_with(0)
         check_folder(out, scene.folder)
-        if len(read_result(out).rows) != 2 or [*out.glob("**/.*")]:
+        if len(read_result(out).rows) != scene.cases or [*out.glob("**/.*")]:
             raise FaultError("a resumed folder lacks a case, or has a scratch file")
         return
     shutil.rmtree(out)
     case = {"flows": [_TREE | {"delivery": "ip"}]}
-    spec = write_spec(out.with_suffix(".json"), _PAIR, {"next": case}, 0.02)
-    Victim("run", spec, "--backend", backend, "--out", out).ends_with(0)
+    spec = write_spec(
+        out.with_suffix(".json"), _PAIR, {"next": case}, _TRAFFIC["real"] | {"duration": "20ms"}
+    )
+    Victim("run", spec, "--backend", backend, "--clock", "real", "--out", out).ends_with(0)
     if (figures := read_result(out).rows[0].figures).received != figures.expected:
         raise FaultError("the next run lost packets")
 
@@ -152,13 +176,16 @@ def _containers() -> list[str]:
     return [each["Id"] for each in found if each["Labels"][leftovers.OWNER_LABEL].startswith(ours)]
 
 
-def _rounds(backend: str, numbers: range, names: list[str], seed: int, work: Path) -> Counter[str]:
+def _rounds(
+    backend: str, numbers: range, kinds: list[tuple[str, str]], seed: int, work: Path
+) -> Counter[str]:
     witness, scenes, survived = Witness(), {}, Counter[str]()
     for number in numbers:
-        name = names[number % len(names)]
+        kind = kinds[number % len(kinds)]
+        name = ", ".join(kind)
         try:
             if name not in scenes:
-                scenes[name] = _prepared(name, backend, work)
+                scenes[name] = _prepared(*kind, backend, work)
             rng = random.Random(f"{seed} {number}")
             blow = _round(scenes[name], number, rng, witness, work / "out")
             left = witness.leftovers(thorough=number % 10 == 9 or number == numbers[-1])
@@ -184,16 +211,22 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, help=f"by default {ROUNDS}")
     parser.add_argument("--first", type=int, default=0, help="the number of the first round")
     parser.add_argument("--scene", choices=SCENES, help="by default, each in turn")
+    parser.add_argument("--clock", choices=_CASES, help="by default, both")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     isolate()
     os.environ |= {NO_REPORT: "1", "DOCKER_HOST": "unix:///none"}  # an engine that we can see into
     for backend in [options.backend] if options.backend else ROUNDS:
         numbers = range(options.first, options.first + (options.rounds or ROUNDS[backend]))
-        usual = ["nims", "frr"] if backend == "docker" else list(SCENES)
-        names = [options.scene] if options.scene else usual
+        kinds = [
+            (name, clock)
+            for name, clock in _USUAL["netns" if options.scene else backend]
+            if options.scene in (None, name) and options.clock in (None, clock)
+        ]
+        if not kinds:
+            parser.error(f"the scene {options.scene} needs the real clock; leave out --clock")
         with tempfile.TemporaryDirectory() as work, scratch_of_our_own():
-            survived = _rounds(backend, numbers, names, options.seed, Path(work))
+            survived = _rounds(backend, numbers, kinds, options.seed, Path(work))
         for blow, count in sorted(survived.items()):
             print(f"{count:6} {blow}")
 

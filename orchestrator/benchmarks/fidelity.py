@@ -1,16 +1,16 @@
 """With the processors hogged, how often does a wrong row say `ok`? Needs root and an idle host.
 
-A row is wrong if one of its figures is further from the calm runs' median than BOUNDS allows.
+A row is wrong if one of its figures is further from the truth than BOUNDS allows. The truth is a
+run of the same case and seed on the virtual clock, which no hog can change.
 """
 
 import argparse
 import json
 import random
-import statistics
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from graftlab.study.schedule import load_experiment
 
 Row = dict[str, Any]
 
-BOUNDS = {  # the greater of an amount and a share of the calm figure
+BOUNDS = {  # the greater of an amount and a share of the true figure
     "loss_pct": (1.0, 0.0),
     "delay_mean_ms": (0.1, 0.02),
     "delay_p50_ms": (0.1, 0.02),
@@ -72,10 +72,13 @@ def _plan(name: str, duration: str) -> Plan:
         return plan_experiment(load_experiment(path))
 
 
-def _measured(plan: Plan, hog: hogs.Hog | None) -> Row:
+def _measured(plan: Plan, clock: str, hog: hogs.Hog | None = None) -> Row:
     (case,), duration_ns = plan.cases, plan.spec.duration_ns
 
-    with hogs.waiting(hog, duration_ns / 1e9) as go, running(plan.network, case) as lab:
+    with (
+        hogs.waiting(hog, duration_ns / 1e9) as go,
+        running(plan.network, case, clock=clock) as lab,
+    ):
         hooked = replace(lab, hooks=(*lab.hooks, _Starter(go)))
         measurement = measure(hooked, duration_ns, lambda _: None)
     logs = deliveries_of(case, measurement.observed)
@@ -96,31 +99,23 @@ def _measured(plan: Plan, hog: hogs.Hog | None) -> Row:
     }
 
 
-def errors(row: Row, calm: Sequence[Row]) -> Iterator[str]:
+def errors(row: Row, truth: Row) -> Iterator[str]:
     for name in CASES[row["case"]][1]:
-        right, (amount, share) = statistics.median(x["figures"][name] for x in calm), BOUNDS[name]
+        right, (amount, share) = truth["figures"][name], BOUNDS[name]
         if abs(row["figures"][name] - right) > max(amount, share * right):
             yield f"{name} is {row['figures'][name]:.3f}, not {right:.3f}"
 
 
-def _reference(rows: Sequence[Row]) -> list[Row]:
-    """The calm rows that are `ok`. On a host that gives none, the row that it touched least."""
-    signs = ("sender_shift_pct", "link_late_pct", "link_stalling_us", "reaction_lag_max_us")
-    least = min(rows, key=lambda row: sum(row["evidence"][sign] for sign in signs))
-    return [row for row in rows if not row["hog"] and row["ok"]] or [least]
-
-
-def _judge(rows: Sequence[Row]) -> int:
+def _judge(rows: Sequence[Row], truths: Mapping[str, Row]) -> int:
     """Prints the table, and returns how many wrong rows said `ok`."""
     kinds = ("right, ok", "right, disturbed", "wrong, disturbed")
     print(f"{'':12}" + "".join(f"{kind:>18}" for kind in (*kinds, "wrong, ok")))
     false = []
     for name in CASES:
         own = [row for row in rows if row["case"] == name]
-        calm = _reference(own)
         counts = Counter[str]()
         for row in own:
-            wrong, verdict = [*errors(row, calm)], "ok" if row["ok"] else "disturbed"
+            wrong, verdict = [*errors(row, truths[name])], "ok" if row["ok"] else "disturbed"
             if wrong and row["ok"]:
                 false.append(f"{name}, {row['hog'] or 'calm'}: {'; '.join(wrong)}")
             counts[f"{'wrong' if wrong else 'right'}, {verdict}"] += 1
@@ -139,17 +134,18 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="adds each row to this file, and judges them all")
     options = parser.parse_args()
     plans, rng = [_plan(name, options.duration) for name in CASES], random.Random(options.seed)
+    truths = {plan.cases[0].spec.name: _measured(plan, "virtual") for plan in plans}
     with tempfile.TemporaryDirectory() as folder:
         kept = options.keep or Path(folder, "rows")
         for number in range(-options.calm, options.hogged):
             for place, plan in enumerate(plans):
                 kind = hogs.KINDS[(number + place) % len(hogs.KINDS)]
                 hog = hogs.draw(kind, rng, plan.spec.duration_ns / 1e9) if number >= 0 else None
-                row = _measured(plan, hog)
+                row = _measured(plan, "real", hog)
                 with kept.open("a") as file:
                     print(json.dumps(row), file=file)
                 print(row["case"], hog or "calm", *row["disturbances"], sep="; ", file=sys.stderr)
-        sys.exit(bool(_judge([*map(json.loads, kept.read_text().splitlines())])))
+        sys.exit(bool(_judge([*map(json.loads, kept.read_text().splitlines())], truths)))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def open_lab(stack: ExitStack, testbed: dict[str, Any], flow: dict[str, Any], pa
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "trial.json")).write_text(json.dumps(spec))
         plan = plan_experiment(load_experiment(path))
-    return stack.enter_context(running(plan.network, plan.cases[0]))
+    return stack.enter_context(running(plan.network, plan.cases[0], clock="real"))
 
 
 def strip(lab: Lab) -> None:

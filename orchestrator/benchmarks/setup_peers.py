@@ -30,7 +30,7 @@ def graftlab(nodes: int, folder: Path) -> Callable[[], None]:
 
     def cycle() -> None:
         layout = plan_live_lab(loader.load(path), None)
-        with running(layout.network, layout.case, measured=False):
+        with running(layout.network, layout.case, measured=False, clock="real"):
             pass
 
     return cycle

@@ -95,7 +95,7 @@ def _tree_up(routers: int) -> Cost:
         experiment = loader.load(file.name)
     assert isinstance(experiment, Experiment)
     plan = plan_experiment(experiment)
-    with running(plan.network, plan.cases[0]):
+    with running(plan.network, plan.cases[0], clock="real"):
         return Cost(time.monotonic() - began, _used_megabytes() - before)
 
 

@@ -95,6 +95,7 @@ def _plan(rounds: int, settle_s: int, seed: int) -> Plan:
             "links": [*_TRUNKS, *_ACCESS],
         },
         "duration": f"{rounds * ROUND_S + settle_s}s",
+        "clock": "real",
         "seed": seed,
         "hello": "200ms",
         "flow_defaults": {"rate": "8kbit/s", "size": 200},
@@ -193,7 +194,7 @@ def main() -> None:
     options = parser.parse_args()
     rounds = max(2, round((options.minutes * 60 - options.settle) / ROUND_S))
     plan = _plan(rounds, options.settle, options.seed)
-    with running(plan.network, plan.cases[0]) as lab:
+    with running(plan.network, plan.cases[0], clock="real") as lab:
         watcher = _Watcher(lab)
         watched = replace(lab, hooks=(watcher, *lab.hooks))
         measurement = measure(watched, plan.spec.duration_ns, lambda _: None)

@@ -1,4 +1,4 @@
-"""One throwaway run of an experiment on namespaces, for the benchmarks."""
+"""One throwaway run of an experiment on namespaces and in real time, for the benchmarks."""
 
 import json
 import os
@@ -20,7 +20,7 @@ def run_once(spec: dict[str, Any], cases: Sequence[str] = ()) -> StoredResult:
     os.environ[NO_REPORT] = "1"
     with tempfile.TemporaryDirectory() as folder, open_executor("netns", say) as executor:
         path = Path(folder, "trial.json")
-        path.write_text(json.dumps(spec))
+        path.write_text(json.dumps(spec | {"clock": "real"}))
         study = prepare(load_experiment(path), cases)
         recorder = open_result(study, executor, Path(folder, "result"))
         return run_study(study, executor, recorder, Observer(), capture=False)

@@ -9,12 +9,12 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 import pyarrow.parquet as pq
+from processes import family, open_files
 
 from graftlab.cli.main import main
 from graftlab.registry import features
@@ -70,13 +70,14 @@ class Victim:
             self.status = os.waitstatus_to_exitcode(ended[1])
         return self.status is not None
 
-    def runs(self, program: str) -> bool:
-        """Whether one of its first or latest children is that program."""
-        with suppress(OSError):
-            children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
-            ends = children[:2] + children[-3:]
-            return any(Path(f"/proc/{n}/comm").read_text().strip() == program for n in ends)
-        return False
+    def has_a_lab(self) -> bool:
+        return any(program.name == "graftlab-init" for _, program in family(self.pid))
+
+    def is_measuring(self) -> bool:
+        """On either clock, the probe's records are open from the traffic to the ledger's end."""
+        python = Path(sys.executable).resolve()
+        folders = (folder for folder, program in family(self.pid) if program == python)
+        return any("graftlab-records" in name for each in folders for name in open_files(each))
 
     def until(self, condition: Callable[[], object]) -> float:
         """Returns the time at which it held, or the run ended."""

@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from processes import family
+
 from graftlab.measure.probe import ARRIVAL, SENT
 from graftlab.results.result import read_result
 
@@ -25,28 +27,20 @@ class WholeRun:
     beyond_records_mb: float  # the sum of each process's peak, less one copy of the records
 
 
-def _family(pid: int) -> Iterator[int]:
-    yield pid
-    with suppress(OSError):
-        for children in Path(f"/proc/{pid}/task").glob("*/children"):
-            for child in children.read_text().split():
-                yield from _family(int(child))
-
-
-def _peaks(pid: int) -> Iterator[tuple[int, tuple[str, int]]]:
+def _peaks(pid: int) -> Iterator[tuple[Path, tuple[str, int]]]:
     """Gives the program and the peak resident bytes of that process and of each descendant."""
-    for each in _family(pid):
+    for folder, program in family(pid):
         with suppress(OSError):
-            if peak := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{each}/status").read_text()):
-                yield each, (Path(f"/proc/{each}/exe").readlink().name, 1024 * int(peak[1]))
+            if peak := re.search(r"VmHWM:\s*(\d+)", (folder / "status").read_text()):
+                yield folder, (program.name, 1024 * int(peak[1]))
 
 
 def whole_run(experiment: str, clock: str, *options: str) -> WholeRun:
-    peaks: dict[int, tuple[str, int]] = {}
+    peaks: dict[Path, tuple[str, int]] = {}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as said:
         out = Path(folder, "result")
         command = [sys.executable, "-m", "graftlab", "run", experiment, "--out", str(out)]
-        command += ["--set", f"clock={clock}", *options]
+        command += ["--clock", clock, *options]
         began = time.monotonic()
         with subprocess.Popen(command, stdout=said, stderr=said) as run:
             while run.poll() is None:
