@@ -20,6 +20,30 @@ def shared_data():
     return folder
 
 
+@pytest.fixture(params=["real", "virtual"])
+def clock(request):
+    """Runs a test on each clock."""
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def real(request, tmp_path_factory):
+    """Gives what the module's `run_on(clock, folder)` makes on the real clock."""
+    return request.module.run_on("real", tmp_path_factory.mktemp("real"))
+
+
+@pytest.fixture(scope="module")
+def virtual(request, tmp_path_factory):
+    """Gives what it makes on the virtual clock."""
+    return request.module.run_on("virtual", tmp_path_factory.mktemp("virtual"))
+
+
+@pytest.fixture
+def result(request, clock):
+    """Gives each of those two in turn."""
+    return request.getfixturevalue(clock)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("lab") and os.geteuid() != 0:
         pytest.skip("building a network needs root")

@@ -11,6 +11,7 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -85,15 +86,19 @@ class Folder:
             for row in self.rows("drops", **wanted)
         }
 
-    def packets(self):
-        return pq.read_table(self.path / "packets.parquet").to_pylist()
+    def packets(self, **wanted):
+        packets = pq.read_table(self.path / "packets.parquet").to_pylist()
+        return [packet for packet in packets if wanted.items() <= packet.items()]
+
+    def lost(self, **wanted):
+        return [packet for packet in self.packets(**wanted) if packet["received_ns"] is None]
 
     def delays_ns(self, **wanted):
         """Gives the delay of each packet that arrived."""
         return [
             packet["received_ns"] - packet["sent_ns"]
-            for packet in self.packets()
-            if packet["received_ns"] is not None and wanted.items() <= packet.items()
+            for packet in self.packets(**wanted)
+            if packet["received_ns"] is not None
         ]
 
     @property
@@ -154,6 +159,11 @@ def tshark(capture, display_filter, *fields):
     command += [part for field in fields for part in ("-e", field)]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [tuple(line.split("\t")) for line in text.splitlines()]
+
+
+def epoch_ns(text):
+    """Reads tshark's `frame.time_epoch`, which has more digits than a float holds."""
+    return int(Decimal(text) * 10**9)
 
 
 def eventually(condition, seconds=60):

@@ -73,12 +73,10 @@ def test_a_tree_runs_with_the_predicted_delays(topologies, tmp_path, name, sende
     testbed = tmp_path / "network.yaml"
     graftlab("import", topologies / name, "--hosts", "--out", testbed)
     tree = {"from": f"h-{sender}", "to": [f"h-{city}" for city in least_ms], "delivery": "p2mp"}
-    folder = run(tmp_path, str(testbed), {"tree": tree}, duration="500ms")
+    folder = run(tmp_path, str(testbed), {"tree": tree}, duration="500ms", clock="virtual")
     for city, least in least_ms.items():
         row = folder.row("receivers", receiver=f"h-{city}")
         predicted = row["predicted_delay_ms"]
         assert row["received"] == row["expected"] == 84
-        # A copy's wait behind its siblings is predicted, but the kernel may space them out first.
-        assert row["delay_min_ms"] >= predicted - 0.03 > least
-        if row["fidelity"] == "ok":
-            assert row["delay_p50_ms"] == pytest.approx(predicted, abs=2)
+        assert row["delay_min_ms"] == row["delay_max_ms"] == pytest.approx(predicted, abs=1e-5)
+        assert predicted > least

@@ -37,7 +37,7 @@ def test_one_router_can_be_ingress_graft_and_egress(tmp_path):
     assert_perfect(run(tmp_path, testbed, every_delivery("r1..r3")))
 
 
-def test_receivers_on_lans_get_one_copy_each(tmp_path):
+def test_receivers_on_lans_get_one_copy_each(tmp_path, clock):
     testbed = {
         "link_defaults": {"rate": "100Mbit/s"},
         "nodes": {"s": "host", "r1..r4": "host", "w1..w3": "switch", "a": "router", "b": "egress"},
@@ -46,20 +46,20 @@ def test_receivers_on_lans_get_one_copy_each(tmp_path):
             *(["b", "w2"], ["w2", "r2"], ["w2", "w3"], ["w2", "w3"], ["w3", "r3..r4"]),
         ],
     }
-    assert_perfect(run(tmp_path, testbed, every_delivery("r1..r4")))
+    assert_perfect(run(tmp_path, testbed, every_delivery("r1..r4"), clock=clock))
 
 
-def test_a_graft_replicates_to_128_branches(tmp_path):
+def test_a_graft_replicates_to_128_branches(tmp_path, clock):
     testbed = chain("ingress", "graft", "egress")
     testbed["nodes"]["r1..r127"] = "host"
     testbed["links"].append(["c", "r1..r127"])
-    result = run(tmp_path, testbed, {"c": flow("p2mp", ["r", "r1..r127"])})
+    result = run(tmp_path, testbed, {"c": flow("p2mp", ["r", "r1..r127"])}, clock=clock)
     assert_perfect(result)
     assert (result.link("a", "b")["packets"], result.link("b", "c")["packets"]) == (34, 128 * 34)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_ledger_balances_on_a_random_lossy_network(tmp_path, seed):
+def test_the_ledger_balances_on_a_random_lossy_network(tmp_path, seed, clock):
     rng = random.Random(seed)
     nodes = {"n0..n7": "router", "w": "switch", "s": "host", "r0..r5": "host"}
     links = [[f"n{n}", f"n{rng.randrange(n)}"] for n in range(1, 8)]
@@ -68,7 +68,8 @@ def test_the_ledger_balances_on_a_random_lossy_network(tmp_path, seed):
     links += [["w", f"r{n}"] for n in (3, 4, 5)]
     settings = [{}, {"loss": "5%"}, {"rate": "5Mbit/s", "queue": 4}, {"delay": "2ms", "loss": "2%"}]
     testbed = {"nodes": nodes, "links": [{"ends": ends, **rng.choice(settings)} for ends in links]}
-    result = run(tmp_path, testbed, {"all": {"flows": list(every_delivery("r0..r5").values())}})
+    cases = {"all": {"flows": list(every_delivery("r0..r5").values())}}
+    result = run(tmp_path, testbed, cases, clock=clock)
     assert {reason for _, reason in result.drops()} <= {"loss", "queue"}
     assert 0 < result.row()["received"] < result.row()["expected"]
     assert result.row()["duplicates"] == 0
@@ -84,11 +85,11 @@ def test_a_drop_on_the_trunk_costs_a_delivery_for_each_receiver(tmp_path):
     assert deliveries == 3 * packets > 0
 
 
-def test_an_unreachable_receiver_is_warned_of_and_in_the_ledger(tmp_path):
+def test_an_unreachable_receiver_is_warned_of_and_in_the_ledger(tmp_path, clock):
     testbed = chain("router")
     testbed["nodes"] |= {"far": "host", "island": "router"}
     testbed["links"].append(["far", "island"])
-    result = run(tmp_path, testbed, every_delivery(["r", "far"]))
+    result = run(tmp_path, testbed, every_delivery(["r", "far"]), clock=clock)
     assert "far" in result.stderr
     assert [row["loss_pct"] for row in result.rows("receivers")] == [0, 100] * 4
     assert result.drops(case="ip") == {("a", "no-route"): (34, 34)}
@@ -119,11 +120,11 @@ def test_manual_delivery_carries_only_what_the_filter_matches(tmp_path):
     assert result.drops() == {("a", "no-route"): (34, 34)}
 
 
-def test_an_lsp_that_is_refused_stops_the_run_with_the_reason(tmp_path):
+def test_an_lsp_that_is_refused_stops_the_run_with_the_reason(tmp_path, clock):
     # To b, and back to a.
     config = TUNNEL + "interface tunnel 7 tunnel mpls explicit-route 10.1.0.6 10.1.0.5\n"
     cases = {"c": flow("manual", address="192.168.1.1")}
-    result = run(tmp_path, manual_chain(config), cases, status=2)
+    result = run(tmp_path, manual_chain(config), cases, status=2, clock=clock)
     assert "tunnel 7" in result.stderr
     assert "loop" in result.stderr
 
@@ -143,23 +144,32 @@ def test_names_stay_as_they_were_typed(tmp_path):
     assert len(list((result.path / "captures" / "1%3A5").iterdir())) == 6
 
 
-def test_patterns_keep_the_count_and_shape_the_gaps(tmp_path):
-    cases = {
-        "constant": flow("ip"),
-        "poisson": flow("ip", pattern="poisson"),
-        "onoff": flow("ip", pattern="onoff", on="50ms", off="200ms"),
-    }
-    result = run(tmp_path, chain(), cases, duration="1s")
-    assert [row["received"] for row in result.rows("summary")] == [168] * 3
-    packets = result.packets()
-    gaps = {
-        case: np.diff([p["sent_ns"] for p in packets if p["case"] == case]) / 1e6 for case in cases
-    }
-    mean = 8 * 1492 / 2e3
-    assert np.mean(gaps["constant"] < mean / 2) == 0
-    assert 0.25 < np.mean(gaps["poisson"] < mean / 2) < 0.5  # 1 - exp(-1/2) is 0.39
-    assert np.sum(gaps["onoff"] >= 200) >= 3
-    assert np.mean(gaps["onoff"] < mean / 2) > 0.75
+PATTERNS = {
+    "constant": flow("ip"),
+    "poisson": flow("ip", pattern="poisson"),
+    "onoff": flow("ip", pattern="onoff", on="50ms", off="200ms"),
+}
+
+
+def test_patterns_keep_the_count_in_real_time(tmp_path):
+    result = run(tmp_path, chain(), PATTERNS, duration="500ms")
+    assert [row["received"] for row in result.rows("summary")] == [84] * 3
+
+
+def test_patterns_shape_the_gaps(tmp_path):
+    result = run(tmp_path, chain(), PATTERNS, duration="10s", clock="virtual")
+    assert [row["received"] for row in result.rows("summary")] == [1676] * 3
+    mean_ns = 8 * 1492 / 2e6 * 1e9
+    constant, poisson, onoff = (
+        np.diff([packet["sent_ns"] for packet in result.packets(case=case)]) / mean_ns
+        for case in PATTERNS
+    )
+    assert 0.9 <= constant.min() < constant.max() <= 1.1
+    assert np.mean(poisson < 0.5) == pytest.approx(1 - np.exp(-0.5), abs=0.036)  # three sigma
+    pauses = onoff > 200e6 / mean_ns
+    assert np.sum(pauses) == 39  # between 40 bursts, each at five times the mean rate
+    in_bursts = onoff - pauses * 200e6 / mean_ns
+    assert 0.9 / 5 <= in_bursts.min() < in_bursts.max() <= 1.1 / 5
 
 
 @pytest.mark.parametrize("shaping", [{}, {"rate": "1Gbit/s"}], ids=["veth", "line"])
@@ -193,6 +203,7 @@ def test_each_shipped_experiment_runs(tmp_path, name):
     """Runs each experiment's last case, at its first point. `make nightly` runs them whole."""
     spec = load(name)
     options = ["--duration", "200ms", "--repeat", "1", "--case", spec.cases[-1].name]
+    options += ["--set", f"clock={'virtual' if spec.clock == 'virtual' else 'real'}"]
     for key, value in spec.sweep[0].values if spec.sweep else ():
         options += ["--set", f"{key}={value}"]
     # Their bounds are for full-length runs, so missing one here (status 1) is no fault.

@@ -1,4 +1,4 @@
-"""Events in real labs."""
+"""Events in labs: their counts on each clock, and their times on the virtual one."""
 
 import os
 import signal
@@ -22,6 +22,7 @@ TESTBED = {
     "links": [["s", "a"], {"ends": ["a", "b"], "delay": "2ms"}, ["b", "w"], ["w", "r1..r2"]],
 }
 STREAM = {"size": 500, "rate": "2Mbit/s"}  # 500 packets a second
+MS = 10**6
 
 
 def outage(verb, target, since, until, **keys):
@@ -31,8 +32,7 @@ def outage(verb, target, since, until, **keys):
     ]
 
 
-@pytest.fixture(scope="module")
-def result(tmp_path_factory):
+def run_on(clock, folder):
     both = ["r1", "r2"]
     cases = {
         "links": {
@@ -54,7 +54,7 @@ def result(tmp_path_factory):
             "expect": {"steady_loss": {"max": "0%"}, "duplicates": {"max": 0}},
         },
     }
-    return run(tmp_path_factory.mktemp("events"), TESTBED, cases, duration="1s")
+    return run(folder, TESTBED, cases, duration="1s", clock=clock)
 
 
 def test_failures_are_in_the_ledger_and_traffic_comes_back(result):
@@ -77,21 +77,48 @@ def test_each_event_is_listed_with_its_times_and_its_outage(result):
     assert "link_down" in result.stdout
 
 
+def test_a_failure_costs_just_the_packets_that_meet_it(virtual):
+    # A cut takes the packets that are on the 2 ms link, or that cross it to reach the failure.
+    common = [(100 - 2, 200), (500, 600)]
+    down = {"r1": [*common, (500 - 2, 700 - 2)], "r2": [*common, (300 - 2, 400 - 2)]}
+    for packet in virtual.packets(case="links"):
+        met = any(a * MS <= packet["sent_ns"] < b * MS for a, b in down[packet["receiver"]])
+        assert packet["received_ns"] == (None if met else packet["sent_ns"] + 2 * MS)
+    rows = virtual.rows("events", case="links")
+    assert [row["time_s"] for row in rows] == [row["planned_s"] for row in rows]
+    outages = [102, 0, 100, 0, 200, 200, 0, 0]  # each packet moves by up to a tenth of its gap
+    assert [row["outage_ms"] for row in rows] == pytest.approx(outages, abs=0.2)
+
+
 def test_a_link_changes_under_its_traffic(result):
-    packets = [p for p in result.packets() if p["case"] == "set"]
-    delays = [p["received_ns"] - p["sent_ns"] for p in packets]
-    assert min(delays[:100]) < 150e6 < min(delays[-100:])
+    delays = result.delays_ns(case="set")
+    assert len(delays) == 500
+    assert delays[-1] >= (2 + 150) * MS
 
 
-def test_a_receiver_is_due_what_was_sent_while_it_was_a_member(result):
-    joined, left = (row["time_s"] for row in result.rows("events", case="churn"))
-    packets = [p for p in result.packets() if p["case"] == "churn"]
-    due = [p for p in packets if p["receiver"] == "r1" and joined <= p["sent_ns"] / 1e9 < left]
+def test_it_changes_at_the_instant_of_the_event(virtual):
+    for packet in virtual.packets(case="set"):
+        at_b = packet["sent_ns"] + 2 * MS
+        assert packet["received_ns"] == at_b + (150 * MS if at_b >= 300 * MS else 0)
+
+
+def test_a_receiver_is_due_only_a_part_of_the_stream(result):
     row = result.row("receivers", case="churn", receiver="r2")
-    assert row["expected"] == pytest.approx(len(due), abs=3) or row["fidelity"] == "disturbed"
-    assert 0 < row["received"] <= row["expected"] == len(packets) - 500 < 500
+    assert 0 < row["received"] <= row["expected"] < 500
+    assert row["expected"] == len(result.packets(case="churn", receiver="r2"))
     assert set(result.drops(case="churn")) <= {("r2", "joining"), ("r2", "leaving")}
     assert result.row("events", case="churn", event="join")["latency_ms"] > 0
+
+
+def test_it_is_due_what_was_sent_while_it_was_a_member(virtual):
+    times = [packet["sent_ns"] for packet in virtual.packets(case="churn", receiver="r1")]
+    due = virtual.packets(case="churn", receiver="r2")
+    assert [packet["sent_ns"] for packet in due] == [t for t in times if 200 * MS <= t < 700 * MS]
+    in_flight = [packet for packet in due if packet["sent_ns"] >= (700 - 2) * MS]
+    assert virtual.lost(case="churn") == in_flight
+    first = min(time + 2 * MS for time in times if time + 2 * MS >= 200 * MS)
+    joined = virtual.row("events", case="churn", event="join")
+    assert joined["latency_ms"] == pytest.approx(first / MS - 200, abs=1e-6)
 
 
 def test_state_is_listed_for_each_router(result):

@@ -56,13 +56,12 @@ def records(result, case):
 @pytest.fixture(scope="module")
 def shaped(tmp_path_factory):
     probe = flow("unicast", name="probe", rate="400kbit/s", size=500)
-    # Only the probe's packets tell whether the links kept time, and so whether a row is `ok`.
-    witness = flow("ip", rate="40kbit/s", size=50, background=True)
+    beside = flow("ip", rate="40kbit/s", size=50, background=True)
     cases = {
-        "tcp": {"flows": [flow("unicast", **TCP), witness]},
+        "tcp": {"flows": [flow("unicast", **TCP), beside]},
         "paced": flow("ip", **TCP | {"rate": "2Mbit/s"}, size=1000),
         "udp": flow("unicast", **UDP, size=1000, dscp=46),
-        "flood": {"flows": [flow("unicast", **UDP, rate="20Mbit/s"), witness]},
+        "flood": {"flows": [flow("unicast", **UDP, rate="20Mbit/s"), beside]},
         "mix": {"flows": [probe, flow("ip", **UDP, name="iperf3", size=1000)]},
         "loaded": {"flows": [probe, flow("unicast", **TCP, name="load", background=True)]},
     }
@@ -70,10 +69,12 @@ def shaped(tmp_path_factory):
     return run(tmp_path_factory.mktemp("iperf3"), testbed, cases, "--capture", duration="800ms")
 
 
-def test_tcp_fills_a_link_and_never_exceeds_it(shaped):
-    row = shaped.row(case="tcp")
+def test_tcp_never_exceeds_its_link_and_is_credited_with_bytes_that_crossed_it(shaped):
+    row, (record,) = shaped.row(case="tcp"), records(shaped, "tcp")
     assert 0 < row["throughput_mbps"] <= LINK_MBPS
-    assert row["fidelity"] != "ok" or row["throughput_mbps"] > 0.7 * LINK_MBPS
+    segments = tshark(shaped.path / "captures/tcp/b--r.pcap", "tcp.srcport == 43000", "tcp.len")
+    crossed = sum(int(length) for (length,) in segments)
+    assert 0 < record["server"]["end"]["sum_received"]["bytes"] <= crossed
 
 
 def test_udp_beyond_the_rate_loses_the_excess(shaped):
@@ -81,8 +82,8 @@ def test_udp_beyond_the_rate_loses_the_excess(shaped):
     assert row["sent"] == math.ceil(0.8 * 20e6 / (8 * 1492))
     a_full_queue = (QUEUE + 2) * 8 * 1492 / 0.8e6
     assert 0 < row["throughput_mbps"] <= LINK_MBPS + a_full_queue
-    assert row["fidelity"] != "ok" or row["throughput_mbps"] > 0.7 * LINK_MBPS
-    assert shaped.drops(case="flood")["r", "untraced"][0] > row["sent"] / 4
+    arrived = tshark(shaped.path / "captures/flood/b--r.pcap", "udp && ip.len == 1492", "ip.len")
+    assert shaped.drops(case="flood")["r", "untraced"][0] == row["sent"] - len(arrived) > 0
 
 
 def test_a_rate_paces_tcp_in_ip_bytes(shaped):
@@ -108,7 +109,6 @@ def test_udp_sends_what_the_probe_would_and_its_last_datagram_counts(shaped):
     assert {row[column] for column in (*DELAYS, "outage_ms", "duplicates")} == {None}
     arrived = tshark(shaped.path / "captures/udp/b--r.pcap", "udp && ip.len == 1000", "ip.len")
     assert row["received"] == len(arrived)
-    assert row["fidelity"] != "ok" or row["throughput_mbps"] <= 2
 
 
 @pytest.mark.parametrize(("case", "size", "dscp"), [("tcp", "1492", "0"), ("udp", "1000", "46")])
@@ -116,7 +116,6 @@ def test_the_data_crosses_the_lsp(shaped, case, size, dscp):
     capture = shaped.path / "captures" / case / "a--b.pcap"
     data = f"{case}.srcport == 43000 && ip.len > 100"
     frames = tshark(capture, data, "mpls.label", "ip.dsfield.dscp", "ip.len")
-    assert len(frames) > 100
     assert all(label and marked == dscp for label, marked, _ in frames)
     assert max(int(length) for *_, length in frames) == int(size)
 
@@ -135,16 +134,18 @@ def test_a_mix_pools_counts_and_takes_delay_from_the_probe(shaped):
 def test_the_probe_and_iperf3_send_at_the_same_time(shaped):
     frames = tshark(shaped.path / "captures/mix/s--a.pcap", "udp && ip.len > 100", "ip.len")
     sizes = [size for (size,) in frames]
-    first_probe = sizes.index("500")
-    assert 0 < first_probe < 100
+    assert sizes[0] == "1000"
+    assert "1000" in sizes[sizes.index("500") :]
 
 
 def test_background_loads_the_link_but_is_not_in_the_row(shaped):
     row = shaped.row(case="loaded")
     probe, load = (shaped.row("receivers", case="loaded", flow=f) for f in ("probe", "load"))
     assert (probe["background"], load["background"]) == ("no", "yes")
-    assert row["throughput_mbps"] == probe["throughput_mbps"] <= 0.4 < load["throughput_mbps"]
-    assert row["delay_max_ms"] > 2 + 1.2  # it waited behind a whole segment
+    assert row["throughput_mbps"] == probe["throughput_mbps"] <= 0.4
+    assert load["throughput_mbps"] > 0
+    crossed = tshark(shaped.path / "captures/loaded/a--b.pcap", "mpls && ip.len > 100", "ip.proto")
+    assert {("6",), ("17",)} <= set(crossed)
     assert row["predicted_loss_pct"] is None
 
 

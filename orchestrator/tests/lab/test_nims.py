@@ -1,4 +1,4 @@
-"""The NIMS in real labs. How fast it is, benchmarks/recovery.py measures."""
+"""The NIMS in labs: its counts on each clock, and its times on the virtual one."""
 
 import pytest
 
@@ -7,6 +7,7 @@ from tests.support import eventually, flow, run, write_spec
 
 pytestmark = pytest.mark.lab
 
+MS = 10**6
 RING = {
     "nodes": {"s": "host", **dict.fromkeys("abc", "router"), "lan": "switch", "r1..r4": "host"},
     "links": [
@@ -42,9 +43,8 @@ CASES = {
 }
 
 
-@pytest.fixture(scope="module")
-def result(tmp_path_factory):
-    return run(tmp_path_factory.mktemp("nims"), RING, CASES, duration="1500ms")
+def run_on(clock, folder):
+    return run(folder, RING, CASES, duration="1500ms", clock=clock)
 
 
 def test_nobody_gets_a_packet_twice_or_hears_itself(result):
@@ -68,8 +68,27 @@ def test_every_scheme_recovers_from_a_lost_link(result):
         crossed = ({row["sender"], row["receiver"]} & {"s", "r3"}) and (
             {row["sender"], row["receiver"]} & {"r1", "r2"}
         )
-        assert row["received"] > row["expected"] / 2 if crossed else row["loss_pct"] == 0
+        pair = {key: row[key] for key in ("flow", "sender", "receiver")}
+        assert result.packets(case="repair", **pair)[-1]["received_ns"]
+        assert crossed or row["loss_pct"] == 0
     assert result.link("c", "b", case="repair")["packets"] > 0
+
+
+def test_a_repair_over_links_without_delay_loses_only_what_was_in_flight(virtual):
+    packets = virtual.packets(case="repair")
+    beyond = {"r1", "r2"}
+    crossing = [p for p in packets if (p["sender"] in beyond) != (p["receiver"] in beyond)]
+    in_flight = [p for p in crossing if (150 - 3) * MS <= p["sent_ns"] < 150 * MS]
+    assert virtual.lost(case="repair") == in_flight != []
+
+
+def test_a_join_waits_for_the_next_controller_and_no_longer(virtual):
+    waiting = virtual.packets(case="successor", receiver="r2")
+    missed = [p for p in waiting if p["sent_ns"] + 3 * MS < 525 * MS]
+    assert virtual.lost(case="successor") == missed
+    first_ms = (waiting[len(missed)]["sent_ns"] + 3 * MS) / MS
+    joined = virtual.row("events", case="successor", event="join")
+    assert joined["latency_ms"] == pytest.approx(first_ms - 150, abs=1e-6)
 
 
 def test_a_restarted_agent_gets_back_a_branch_that_was_not_planned(result):

@@ -6,30 +6,33 @@ from collections import Counter
 
 import pytest
 
+from tests.arithmetic import drop_tail, wire_ns
 from tests.support import flow, run, run_spec, tshark
 
 pytestmark = pytest.mark.lab
 CASES = ["unicast-1to1", "unicast-2to2", "unicast-5to5", "p2mp-1to1", "p2mp-1to2", "p2mp-1to5"]
 PATH, RESV, PATH_TEAR = 1, 2, 5
+PLAIN_NS, LABELLED_NS, TO_GRAFT_NS = wire_ns(1492, 100), wire_ns(1492, 100, 1), wire_ns(1492, 1000, 1)
+UNICAST_NS = 2 * PLAIN_NS + 2 * LABELLED_NS
+P2MP_NS = UNICAST_NS + 2 * TO_GRAFT_NS
 
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
-    # A busy host may move the loss out of the experiment's bounds, and so exit with 1.
     out = tmp_path_factory.mktemp("paper") / "out"
-    return run_spec("graft-1to5", out, "--duration", "1s", status=None)
+    return run_spec("graft-1to5", out, "--duration", "1s", "--set", "clock=virtual")
 
 
-@pytest.fixture(scope="module")
-def captured(tmp_path_factory):
-    out = tmp_path_factory.mktemp("captured") / "out"
-    options = ("--case", "p2mp-1to5", "--duration", "100ms", "--capture")
-    return run_spec("graft-1to5", out, *options)
+def run_on(clock, folder):
+    """Captures the largest tree. Its queues hold all its packets, so no stall can cost one."""
+    options = ["--case", "p2mp-1to5", "--duration", "100ms", "--capture"]
+    options += ["--set", f"clock={clock}", "--set", "testbed.link_defaults.queue=2000"]
+    return run_spec("graft-1to5", folder / "out", *options)
 
 
-@pytest.fixture(scope="module")
-def captures(captured):
-    return captured.path / "captures" / "p2mp-1to5"
+@pytest.fixture
+def captures(result):
+    return result.path / "captures" / "p2mp-1to5"
 
 
 def test_each_case_sends_exactly_its_packets(paper):
@@ -37,7 +40,7 @@ def test_each_case_sends_exactly_its_packets(paper):
     assert [row["case"] for row in rows] == CASES
     assert [row["sent"] / 2514 for row in rows] == [1, 2, 5, 1, 1, 1]
     assert [row["expected"] / 2514 for row in rows] == [1, 2, 5, 1, 2, 5]
-    assert len(paper.packets()) == sum(run["expected"] for run in paper.rows("runs"))  # retries too
+    assert len(paper.packets()) == 16 * 2514
 
 
 def test_only_five_unicast_streams_lose_packets_and_only_in_the_ingress_queue(paper):
@@ -48,19 +51,40 @@ def test_only_five_unicast_streams_lose_packets_and_only_in_the_ingress_queue(pa
     assert congested["predicted_loss_pct"] == pytest.approx(35.16, abs=0.005)
     for row in paper.rows("summary"):
         assert (row["duplicates"], row["reordered"]) == (0, 0)
-        if row["fidelity"] == "ok":
-            expected = pytest.approx(34.3, abs=1) if row["case"] == "unicast-5to5" else 0
-            assert row["loss_pct"] == expected  # 35.16 %, less the 110 that the queue holds
+        assert row["expected"] - row["received"] == (lost if row == congested else 0)
+
+
+def test_the_ingress_queue_decides_the_fate_and_delay_of_each_packet(paper):
+    packets = sorted(paper.packets(case="unicast-5to5"), key=lambda packet: packet["sent_ns"])
+    left = drop_tail([packet["sent_ns"] + PLAIN_NS for packet in packets], LABELLED_NS, queue=110)
+    arrivals = [time and time + LABELLED_NS + PLAIN_NS for time in left]
+    assert [packet["received_ns"] for packet in packets] == arrivals
 
 
 def test_equal_streams_share_the_queue_fairly(paper):
     losses = [row["loss_pct"] for row in paper.rows("receivers", case="unicast-5to5")]
-    assert max(losses) - min(losses) < 8
+    assert losses == pytest.approx([34.3] * 5, abs=1)  # 35.16 %, less the 110 that the queue holds
 
 
-def test_no_packet_beats_the_wire(paper):
-    assert paper.row(case="unicast-1to1")["delay_min_ms"] >= 0.49024
-    assert paper.row(case="p2mp-1to1")["delay_min_ms"] >= 0.49024 + 2 * 0.012272
+def test_a_packet_that_waits_nowhere_takes_the_time_of_the_wires(paper):
+    assert set(paper.delays_ns(case="unicast-1to1")) == {UNICAST_NS}
+    assert set(paper.delays_ns(case="unicast-2to2")) == {UNICAST_NS}
+    assert set(paper.delays_ns(case="p2mp-1to1")) == {P2MP_NS}
+    assert set(paper.delays_ns(case="p2mp-1to2")) == {P2MP_NS, P2MP_NS + LABELLED_NS}
+    for row in paper.rows("receivers", case="p2mp-1to5"):
+        assert row["delay_min_ms"] == row["delay_p50_ms"] == row["predicted_delay_ms"]
+
+
+def test_in_real_time_every_packet_is_accounted_for_and_none_beats_the_wire(tmp_path, real):
+    # So short a run loses less than the experiment's bounds ask for, and so may exit with 1.
+    options = "--case", "unicast-5to5", "--duration", "200ms"
+    congested = run_spec("graft-1to5", tmp_path / "out", *options, status=None)
+    row = congested.row()
+    assert (row["sent"], row["duplicates"], row["reordered"]) == (5 * 503, 0, 0)
+    queued = congested.drops().get(("ingress", "queue"), (0, 0))
+    assert queued == (congested.link("ingress", "core")["dropped"],) * 2
+    assert min(congested.delays_ns()) >= UNICAST_NS
+    assert min(real.delays_ns()) >= P2MP_NS
 
 
 def test_both_tables_are_printed_beside_the_published_figures(paper):
@@ -116,7 +140,7 @@ def test_path_messages_have_router_alert_and_a_route(captures):
     assert messages[-1][:2] == (str(PATH_TEAR), "0")
 
 
-def test_the_trunk_carries_each_packet_once_and_the_graft_sends_five(captured, captures):
+def test_the_trunk_carries_each_packet_once_and_the_graft_sends_five(result, captures):
     def copies(link):
         frames = tshark(captures / f"{link}.pcap", "udp", "eth.src", "udp.payload")
         by_packet = Counter((source, payload[:24]) for source, payload in frames)
@@ -124,10 +148,10 @@ def test_the_trunk_carries_each_packet_once_and_the_graft_sends_five(captured, c
 
     assert copies("ingress--core") == {1: 252}
     assert copies("core--graft") == {1: 252, 5: 252}
-    assert captured.link("ingress", "core")["packets"] == 252
-    assert captured.link("graft", "core")["packets"] == 5 * 252
-    assert captured.link("graft", "core")["bytes"] == 5 * 252 * (14 + 4 + 1492)
-    assert captured.link("core", "ingress")["packets"] == 0
+    assert result.link("ingress", "core")["packets"] == 252
+    assert result.link("graft", "core")["packets"] == 5 * 252
+    assert result.link("graft", "core")["bytes"] == 5 * 252 * (14 + 4 + 1492)
+    assert result.link("core", "ingress")["packets"] == 0
 
 
 def test_each_router_takes_one_off_the_ttl(captures):
