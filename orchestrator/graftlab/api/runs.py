@@ -17,7 +17,11 @@ from graftlab.study.schedule import prepare
 
 class _Logged(Observer):
     def finished(self, run: Run) -> None:
-        log.info("run %d: %s: %s", run.number, title_of(run.case, run.point), run.fidelity)
+        title = title_of(run.case, run.point)
+        log.info("run %d: %s: %s clock, %s", run.number, title, run.clock, run.fidelity)
+
+    def chose_clocks(self, line: str) -> None:
+        log.warning("%s", line)
 
 
 def run(
@@ -28,6 +32,8 @@ def run(
     repeat: int | None = None,
     seed: int | None = None,
     settings: Settings | None = None,
+    clock: str | None = None,
+    jobs: int | None = None,
     backend: str = "netns",
     inside: str | None = None,
     capture: bool = False,
@@ -44,8 +50,8 @@ def run(
     if inside is not None:
         check_backend(inside, LIVE_BACKENDS, "inside")
     machines = None if inventory is None else Path(inventory)
-    choice = ExecutorChoice(backend, inside, cluster, machines)
-    keys = {"duration": duration, "repeat": repeat, "seed": seed}
+    choice = ExecutorChoice(backend, inside, cluster, machines, jobs)
+    keys = {"duration": duration, "repeat": repeat, "seed": seed, "clock": clock}
     changes = {**(settings or {}), **{k: v for k, v in keys.items() if v is not None}}
     model = model_of(spec, changes)
     if not isinstance(model, Experiment):
@@ -56,4 +62,4 @@ def run(
         log.warning("%s", problem)
     with choice.open(study, log.info) as executor:
         recorder = open_result(study, executor, None if out is None else Path(out), resume=resume)
-        return Result(run_study(study, executor, recorder, _Logged(), capture=capture))
+        return Result(run_study(study, executor, recorder, _Logged(), capture=capture, jobs=jobs))

@@ -39,6 +39,8 @@ def omissions(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
     if case is None:
         names = ", ".join(each.name for each in spec.cases)
         yield f"No case was chosen, so no flow is set up. The cases are {names}."
+    if spec.clock == "virtual":
+        yield "A live lab runs in real time, so it leaves out the spec's `clock: virtual`."
     if spec.sweep:
         first = ", ".join(f"{key}={value}" for key, value in spec.sweep[0].values)
         yield f"The lab has the sweep's first point: {first}."
@@ -48,7 +50,7 @@ def plan_live_lab(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
     cases = (case or Case("", spec.where, flows=()),)
     if isinstance(spec, Testbed):
         spec = Experiment(spec.name, spec.where, spec, cases, duration_ns=10**9, seed=1)
-    plan = plan_experiment(replace(spec, cases=cases))
+    plan = plan_experiment(replace(spec, cases=cases, clock="real"))
     (planned,) = plan.cases
     ports = _needed_ports(planned.streams)
 
