@@ -87,8 +87,19 @@ class Folder:
         }
 
     def packets(self, **wanted):
+        """Gives their times from the start of traffic, as the events' are.
+
+        The file itself counts from each run's first packet, which is sent a little later.
+        """
+        runs = (json.loads(path.read_text()) for path in self.path.glob("runs/*.json"))
+        first_ns = {run["number"]: round(run["first_packet_s"] * 1e9) for run in runs}
         packets = pq.read_table(self.path / "packets.parquet").to_pylist()
-        return [packet for packet in packets if wanted.items() <= packet.items()]
+        packets = [packet for packet in packets if wanted.items() <= packet.items()]
+        for packet in packets:
+            for time in ("sent_ns", "received_ns"):
+                if packet[time] is not None:
+                    packet[time] += first_ns[packet["run"]]
+        return packets
 
     def lost(self, **wanted):
         return [packet for packet in self.packets(**wanted) if packet["received_ns"] is None]
@@ -114,7 +125,7 @@ def run_spec(spec, out, *options, status=0):
     """
     names_a_clock = any(str(each).startswith(("--clock", "clock=")) for each in options)
     if isinstance(spec, str) and not names_a_clock:
-        options = (*options, "--set", "clock=real")
+        options = (*options, "--clock", "real")
     done = graftlab("run", spec, "--out", out, *options, status=status)
     folder = Folder(out, done.stdout, done.stderr)
     for row in folder.rows("summary"):

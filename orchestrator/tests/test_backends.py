@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.arithmetic import wire_ns
 from tests.containers.engine import shared_docker, skip_unless_available
 from tests.support import flow, run, tshark
 
@@ -37,21 +38,24 @@ FLOWS = [
 ]
 
 
+def run_in(backend, config, folder, testbed, cases, **keys):
+    with pytest.MonkeyPatch.context() as patch:
+        if backend == "containernet":
+            skip_unless_available(backend)
+        if backend in ("docker", "containernet"):
+            patch.setenv("DOCKER_HOST", shared_docker(config).address)
+        return run(folder, testbed, cases, "--backend", backend, "--capture", duration="1s", **keys)
+
+
 @pytest.fixture(scope="module", params=["netns", "docker", "containernet", "vm"])
 def backend(request):
-    with pytest.MonkeyPatch.context() as patch:
-        if request.param == "containernet":
-            skip_unless_available(request.param)
-        if request.param in ("docker", "containernet"):
-            patch.setenv("DOCKER_HOST", shared_docker(request.config).address)
-        yield request.param
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def result(backend, tmp_path_factory):
-    options = ("--backend", backend, "--capture")
+def result(backend, pytestconfig, tmp_path_factory):
     cases = {"all": {"flows": FLOWS, "events": [{"at": "50%", "restart": "idle"}]}}
-    return run(tmp_path_factory.mktemp(backend), TESTBED, cases, *options, duration="1s")
+    return run_in(backend, pytestconfig, tmp_path_factory.mktemp(backend), TESTBED, cases)
 
 
 def test_each_receiver_gets_what_the_network_lets_through(result):
@@ -91,3 +95,61 @@ def test_the_record_says_what_ran(backend, result):
     assert result.manifest["backend"] == backend
     in_containers = backend in ("docker", "containernet")
     assert result.manifest["engines"]["routing"] == ("ospf" if in_containers else "static")
+
+
+RING = {
+    "link_defaults": {"rate": "10Mbit/s", "delay": "1ms"},
+    "nodes": {
+        "s": {"role": "host", "run": "ip -o link show eth0"},
+        **dict.fromkeys("abc", "router"),
+        "lan": "switch",
+        "r1..r3": "host",
+    },
+    "links": [
+        *(["s", "a"], ["a", "b"], ["a", "c"], ["b", "lan"], ["lan", "r1..r2"]),
+        {"ends": ["c", "b"], "jitter": "500us"},
+        {"ends": ["c", "r3"], "loss": "10%"},
+    ],
+}
+EVENTFUL = {
+    "flows": [
+        flow("p2mp", RECEIVERS, name="tree", size=250, rate="500kbit/s"),
+        flow("unicast", "r1", size=500, rate="500kbit/s", pattern="poisson", family="ipv6"),
+    ],
+    "events": [
+        {"at": "20%", "join": "r2"},
+        {"at": "40%", "link_down": ["a", "b"]},
+        {"at": "70%", "restart": "c"},
+    ],
+}
+
+
+def virtual_run_in(backend, config, folder):
+    return run_in(backend, config, folder, RING, {"all": EVENTFUL}, clock="virtual", seed=1)
+
+
+@pytest.fixture(scope="module")
+def on_namespaces(pytestconfig, tmp_path_factory):
+    return virtual_run_in("netns", pytestconfig, tmp_path_factory.mktemp("virtual"))
+
+
+def test_the_virtual_run_meets_its_join_its_failure_and_its_restart(on_namespaces):
+    joined, cut, restarted = on_namespaces.rows("events")
+    assert min(joined["latency_ms"], cut["outage_ms"], restarted["outage_ms"]) > 0
+    assert {("a", "link-down"), ("c", "loss")} <= on_namespaces.drops().keys()
+    for receiver in ("r1", "r2"):
+        assert on_namespaces.packets(flow="tree", receiver=receiver)[-1]["received_ns"]
+    four_links = 4 * 10**6 + 3 * wire_ns(500, 10) + wire_ns(500, 10, labels=1)
+    assert min(on_namespaces.delays_ns(flow="flow2")) == four_links
+
+
+@pytest.mark.parametrize("name", ["netns", "docker", "containernet"])
+def test_the_virtual_clock_gives_the_same_packets_and_tables(
+    name, on_namespaces, pytestconfig, tmp_path
+):
+    other = virtual_run_in(name, pytestconfig, tmp_path)
+    assert (other.manifest["backend"], other.row()["clock"]) == (name, "virtual")
+    assert other.manifest["engines"] == on_namespaces.manifest["engines"]
+    assert other.packets() == on_namespaces.packets()
+    for table in ("summary", "receivers", "links", "drops", "events", "state", "nims", "costs"):
+        assert other.rows(table) == on_namespaces.rows(table) != [], table

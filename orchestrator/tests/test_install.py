@@ -35,6 +35,6 @@ def test_a_new_environment_runs_the_paper(tmp_path, source):
     programs = tmp_path / "venv" / "bin"
     call(sys.executable, "-m", "venv", programs.parent)
     call(programs / "pip", "install", "--no-compile", source(tmp_path))
-    options = ("--case", "p2mp-1to5", "--duration", "200ms", "--set", "clock=real")
+    options = ("--case", "p2mp-1to5", "--duration", "200ms", "--clock", "real")
     call(programs / "graftlab", "run", "graft-1to5", *options, cwd=tmp_path)
     assert Folder(tmp_path / "results/graft-1to5/latest").row()["received"] == 5 * 503

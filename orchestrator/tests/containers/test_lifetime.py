@@ -79,7 +79,7 @@ def test_a_private_engine_changes_nothing_and_ends_on_kill_9(start):
 
 def test_ctrl_c_during_set_up_leaves_nothing(docker, tmp_path):
     command = [*GRAFTLAB, "run", "graft-1to5", "--backend", "docker", "--out", tmp_path / "out"]
-    command += ["--set", "clock=real"]
+    command += ["--clock", "real"]
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as owner:
         eventually(docker.labs, 240)

@@ -92,7 +92,7 @@ def test_a_run_loads_only_the_spec_of_a_feature_that_it_does_not_use(experiment,
     package, log = copy_of_the_package(tmp_path), tmp_path / "imports"
     with (package / "__init__.py").open("a") as file:
         file.write(LOG_IMPORTS.format(log=str(log)))
-    arguments = "--duration", "300ms", "--set", "flow_defaults.rate=1Mbit/s", "--set", "clock=real"
+    arguments = "--duration", "300ms", "--set", "flow_defaults.rate=1Mbit/s", "--clock", "real"
     done = python(
         *("-m", "graftlab", "run", experiment, *arguments),
         cwd=tmp_path,

@@ -44,12 +44,12 @@ def crash(pid):
     eventually(lambda: has_died(pid))
 
 
-def meddled_run(folder, testbed, case, captures=None, **actions):
+def meddled_run(folder, testbed, case, captures=None, clock="real", **actions):
     """Each action is called with the sandbox, in place of the hook's method of that name."""
     plan = plan_experiment(load(write_spec(folder, testbed, {"c": case}, duration="500ms")))
     (planned,), duration_ns = plan.cases, plan.spec.duration_ns
 
-    with running(plan.network, planned, captures) as lab:
+    with running(plan.network, planned, captures, clock=clock) as lab:
         meddler = Hook()
         for name, action in actions.items():
             setattr(meddler, name, lambda *_, action=action: action(lab.sandbox) or ())
@@ -73,6 +73,26 @@ def meddled_run(folder, testbed, case, captures=None, **actions):
 def test_a_crash_fails_its_case_by_name(tmp_path, name, moment, testbed, case):
     with pytest.raises(HostError, match=f"^{name} died"):
         meddled_run(tmp_path, testbed, case, tmp_path, **{moment: lambda s: crash(pid_of(s, name))})
+
+
+@pytest.mark.parametrize(
+    ("name", "moment", "case"),
+    [
+        ("the virtual clock", "begin", flow("ip")),
+        ("the virtual clock", "before", JOIN),
+        ("the virtual clock", "tables", flow("p2mp")),
+        ("the router agent", "begin", flow("p2mp")),
+        ("the router agent", "before", JOIN),
+        ("the agent of b", "before", RESTART),
+        ("the NIMS", "begin", JOIN),
+        ("the NIMS", "before", NIMS_DOWN),
+        ("the hosts' MRT", "begin", JOIN | {"flows": [flow("mrt")]}),
+    ],
+)
+def test_it_does_on_the_virtual_clock_too(tmp_path, name, moment, case):
+    action = {moment: lambda sandbox: crash(pid_of(sandbox, name))}
+    with pytest.raises(HostError, match=f"^{name} died"):
+        meddled_run(tmp_path, ROUTERS, case, tmp_path, "virtual", **action)
 
 
 @needs_frr

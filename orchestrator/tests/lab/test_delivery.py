@@ -203,7 +203,7 @@ def test_each_shipped_experiment_runs(tmp_path, name):
     """Runs each experiment's last case, at its first point. `make nightly` runs them whole."""
     spec = load(name)
     options = ["--duration", "200ms", "--repeat", "1", "--case", spec.cases[-1].name]
-    options += ["--set", f"clock={'virtual' if spec.clock == 'virtual' else 'real'}"]
+    options += ["--clock", "virtual" if spec.clock == "virtual" else "real"]
     for key, value in spec.sweep[0].values if spec.sweep else ():
         options += ["--set", f"{key}={value}"]
     # Their bounds are for full-length runs, so missing one here (status 1) is no fault.

@@ -48,7 +48,8 @@ def test_a_slow_first_hop_drops_and_does_not_slow_the_sender(tmp_path):
     cases = {"c": flow("ip", rate="20Mbit/s")}
     result = run(tmp_path, chain(rate="1Mbit/s", queue=5), cases, clock="virtual")
     sent, received = ([p[key] for p in result.packets()] for key in ("sent_ns", "received_ns"))
-    assert (len(sent), sent[-1] // MS) == (336, 200)
+    assert len(sent) == 336
+    assert sent[-1] - sent[0] == pytest.approx(335 * 596_800, abs=59_680)  # a tenth of a gap
     assert received == drop_tail(sent, wire_ns(1492, 1), queue=5)
     lost = 336 - (17 + 5)  # 200 ms see 17 frames of 12.24 ms begin
     assert result.drops() == {("s", "queue"): (lost, lost)}

@@ -20,13 +20,13 @@ P2MP_NS = UNICAST_NS + 2 * TO_GRAFT_NS
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
     out = tmp_path_factory.mktemp("paper") / "out"
-    return run_spec("graft-1to5", out, "--duration", "1s", "--set", "clock=virtual")
+    return run_spec("graft-1to5", out, "--duration", "1s", "--clock", "virtual")
 
 
 def run_on(clock, folder):
     """Captures the largest tree. Its queues hold all its packets, so no stall can cost one."""
     options = ["--case", "p2mp-1to5", "--duration", "100ms", "--capture"]
-    options += ["--set", f"clock={clock}", "--set", "testbed.link_defaults.queue=2000"]
+    options += ["--clock", clock, "--set", "testbed.link_defaults.queue=2000"]
     return run_spec("graft-1to5", folder / "out", *options)
 
 

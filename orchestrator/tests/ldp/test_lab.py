@@ -56,8 +56,9 @@ def show(lab, router, topic):
         return client.show(topic)
 
 
-def test_label_stacks_puts_ldps_label_under_rsvps(tmp_path):
-    folder = run_spec("label-stacks", tmp_path / "out", "--duration", "100ms", "--capture")
+def test_label_stacks_puts_ldps_label_under_rsvps(tmp_path, clock):
+    options = "--duration", "100ms", "--capture", "--clock", clock
+    folder = run_spec("label-stacks", tmp_path / "out", *options)
     assert [(row["sent"], row["received"]) for row in folder.rows("summary")] == [(84, 84)] * 2
     links = ("ingress--head", "head--core-1", "core-2--tail", "tail--egress")
     seen = seen_on(folder, *(f"ipv{version}/{link}" for version in (4, 6) for link in links))
@@ -191,14 +192,14 @@ def test_a_line_that_frr_refuses_is_the_users_error(tmp_path):
         pass
 
 
-def test_modes_nulls_and_other_deliveries_beside_ldp(tmp_path):
+def test_modes_nulls_and_other_deliveries_beside_ldp(tmp_path, clock):
     modes = {"distribution": "on-demand", "control": "ordered", "retention": "conservative"}
     flows = [flow("ldp"), flow("ldp", family="ipv6")]
     cases = {
         "pop": {"ldp": modes | {"egress_label": "implicit-null"}, "flows": [*flows, flow("ip")]},
         "null": {"ldp": {"egress_label": "explicit-null", "transport": "ipv4"}, "flows": flows},
     }
-    folder = run(tmp_path, chain("ingress", "transit", "egress"), cases, "--capture")
+    folder = run(tmp_path, chain("ingress", "transit", "egress"), cases, "--capture", clock=clock)
     assert {row["loss_pct"] for row in folder.rows("receivers")} == {0}
     first, popped, null = seen_on(folder, "pop/a--b", "pop/b--c", "null/b--c")
     assert [sorted(map(len, first.stacks[version])) for version in (4, 6)] == [[0, 1], [1]]

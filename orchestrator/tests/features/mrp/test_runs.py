@@ -9,11 +9,14 @@ import pytest
 
 from graftlab.errors import SpecError
 from graftlab.measure.events import play_events
+from tests.arithmetic import wire_ns
 from tests.features.mrp.world import TWO, diamond, stream
 from tests.support import chain, eventually, lab_of, run, run_spec, tshark
 
 pytestmark = pytest.mark.lab
 
+MS = 10**6
+SHORT_HOP_NS = MS + wire_ns(250, 10, labels=1)
 FIELDS = ["frame.interface_id", "_ws.malformed", "udp.dstport", "mpls.label", "mpls.ttl", "ip.ttl"]
 FIELDS += ["ipv6.hlim", "ldp.hdr.ldpid.lsr", "ldp.msg.type", "ldp.msg.ubit", "ldp.data"]
 FIELDS += ["ldp.msg.tlv.generic.label"]
@@ -134,8 +137,7 @@ def test_a_nested_domain_shows_no_label_message_or_hop(tmp_path):
         assert not any(hidden.packed.hex() in v or v.startswith("0002") for v in outside.values)
 
 
-@pytest.fixture(scope="module")
-def changes(tmp_path_factory):
+def run_on(clock, folder):
     def to_both(name, **keys):
         return stream(["q", "r"], name=name, size=250, **keys)
 
@@ -161,7 +163,7 @@ def changes(tmp_path_factory):
             ],
         },
     }
-    return run(tmp_path_factory.mktemp("changes"), diamond(), cases, duration="1500ms")
+    return run(folder, diamond(), cases, duration="1500ms", clock=clock)
 
 
 def last_came(folder, flow):
@@ -173,24 +175,30 @@ def trees(folder, case):
     return [(row["trees"], row["flows"]) for row in folder.rows("planes", case=case)]
 
 
-def test_a_planes_flows_are_moved_or_dropped(changes):
-    assert changes.link("a", "c", case="planes")["packets"] > 0
-    assert last_came(changes, "moved")
-    assert not last_came(changes, "dropped")
-    assert changes.drops(case="planes")["a", "lsp-down"][0] > 300
-    assert trees(changes, "planes") == [(3, "moved"), (0, None), (0, None)]
+def test_a_planes_flows_are_moved_or_dropped(result):
+    assert result.link("a", "c", case="planes")["packets"] > 0
+    assert last_came(result, "moved")
+    assert not last_came(result, "dropped")
+    assert result.drops(case="planes")["a", "lsp-down"][0] > 0
+    assert trees(result, "planes") == [(3, "moved"), (0, None), (0, None)]
 
 
-def test_a_tree_goes_round_a_failed_link(changes):
-    assert last_came(changes, "rerouted")
-    assert changes.link("c", "d", case="failure")["packets"] > 0
-    assert changes.row("receivers", case="failure", receiver="q")["loss_pct"] == 0
+def test_a_plane_carries_nothing_from_the_instant_that_it_goes_down(virtual):
+    for packet in virtual.packets(case="planes", flow="dropped"):
+        arrival_ns = packet["sent_ns"] + {"q": 1, "r": 2}[packet["receiver"]] * SHORT_HOP_NS
+        assert packet["received_ns"] == (arrival_ns if arrival_ns < 150 * MS else None)
 
 
-def test_a_first_packet_builds_its_own_tree_alone_and_is_counted_as_lost(changes):
-    assert changes.drops(case="lazy")["a", "lsp-down"][0] >= 3
-    assert all(last_came(changes, flow) for flow in ("four", "six", "other"))
-    assert trees(changes, "lazy") == [(6, "four, six"), (4, "other")]
+def test_a_tree_goes_round_a_failed_link(result):
+    assert last_came(result, "rerouted")
+    assert result.link("c", "d", case="failure")["packets"] > 0
+    assert result.row("receivers", case="failure", receiver="q")["loss_pct"] == 0
+
+
+def test_a_first_packet_builds_its_own_tree_alone_and_is_counted_as_lost(result):
+    assert result.drops(case="lazy")["a", "lsp-down"][0] >= 3
+    assert all(last_came(result, flow) for flow in ("four", "six", "other"))
+    assert trees(result, "lazy") == [(6, "four, six"), (4, "other")]
 
 
 def test_members_come_and_go_and_a_restarted_router_is_told_of_them(tmp_path):

@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from tests.arithmetic import wire_ns
 from tests.support import flow, run, run_spec, tshark
 
 pytestmark = pytest.mark.lab
@@ -47,19 +48,32 @@ def data(frames):
     return [each for each in frames if each["udp.checksum.status"]]
 
 
-def test_each_join_is_answered_and_climbs_only_as_far_as_it_must(hierarchy):
+def test_each_join_is_answered(hierarchy):
     joins = hierarchy.rows("mrt_members", case="company", request="join")
     assert [(each["host"], each["answer"]) for each in joins] == [
         (host, "ack") for host in ("a1", "a2", "b1", "c1")
     ]
     assert joins[0]["latency_ms"] > 4 * 6  # four messages cross the 6 ms to the root
     assert hierarchy.row("mrt", case="company")["join_ack"] >= 9
-    loads = {
-        (each["from"], each["to"]): each["packets"]
-        for each in hierarchy.rows("mrt_links", case="company")
-    }
-    sent = hierarchy.row(case="company")["sent"]
-    assert loads.get(("company", "site-b"), 0) < loads["company", "site-a"] < sent
+
+
+def test_a_join_climbs_only_as_far_as_it_must(tmp_path):
+    options = "--duration", "1s", "--case", "company", "--clock", "virtual"
+    folder = run_spec("mrt-hierarchy", tmp_path / "out", *options)
+    took = {row["host"]: row["latency_ms"] for row in folder.rows("mrt_members", request="join")}
+    # Four messages cross each link. a2's cross only its own, which has a rate but no delay.
+    sending_ms = took["a2"]
+    assert 4 * wire_ns(28, 100) / 1e6 < sending_ms < 4 * wire_ns(128, 100) / 1e6
+    climbs = {"a1": (0, 1, 5), "a2": (0,), "b1": (0, 1), "c1": (0, 1, 5)}  # the links' delays
+    ideal = {host: sum(4 * ms + sending_ms for ms in way) for host, way in climbs.items()}
+    assert took == pytest.approx(ideal, abs=0.002)  # the table is in whole microseconds
+    assert folder.row("mrt")["join_ack"] == sum(map(len, climbs.values()))
+    loads = {(row["from"], row["to"]): row["packets"] for row in folder.rows("mrt_links")}
+    # A branch carries the stream from three crossings after a join until one after the last leave.
+    gap_ms = 8 * 1492 / 2000
+    for site, joined, left in (("site-a", 100, 900), ("site-b", 400, 600)):
+        carrying_ms = (left + 6) - (joined + 3 * 6)
+        assert loads["company", site] == pytest.approx(carrying_ms / gap_ms, abs=1)
 
 
 def test_a_group_rooted_at_an_office_never_leaves_it(hierarchy, frames):
@@ -102,8 +116,7 @@ def test_a_plain_lan_sends_and_receives_and_hears_nothing_twice(hierarchy, frame
     assert {each["eth.dst.ig"] for each in on_lan} <= {"1", "True"}
 
 
-@pytest.fixture(scope="module")
-def campus(tmp_path_factory):
+def run_on(clock, folder):
     cases = {
         "guarded": {
             "flows": [
@@ -115,37 +128,37 @@ def campus(tmp_path_factory):
         "death": {"flows": [EVERYONE], "events": [{"at": "10%", "node_down": "mid"}]},
     }
     keys = {"duration": "2500ms", "flow_defaults": {"rate": "500kbit/s"}}
-    return run(tmp_path_factory.mktemp("campus"), CAMPUS, cases, **keys)
+    return run(folder, CAMPUS, cases, clock=clock, **keys)
 
 
-def test_a_wrong_credential_gets_a_nak_and_no_packet(campus):
-    sent = campus.row(case="guarded")["sent"]
-    received = {r["receiver"]: r["received"] for r in campus.rows("receivers", case="guarded")}
+def test_a_wrong_credential_gets_a_nak_and_no_packet(result):
+    sent = result.row(case="guarded")["sent"]
+    received = {r["receiver"]: r["received"] for r in result.rows("receivers", case="guarded")}
     assert received == {"r1": sent, "r2": 0, "r3": sent, "near": sent}
-    assert campus.row(case="guarded")["duplicates"] == 0
-    assert campus.link("low", "r2", case="guarded")["packets"] == 0
-    assert campus.drops(case="guarded") == {("low", "bad-credential"): (0, sent)}
-    assert campus.row("mrt_members", case="guarded", host="r2")["answer"] == "bad-credential"
+    assert result.row(case="guarded")["duplicates"] == 0
+    assert result.link("low", "r2", case="guarded")["packets"] == 0
+    assert result.drops(case="guarded") == {("low", "bad-credential"): (0, sent)}
+    assert result.row("mrt_members", case="guarded", host="r2")["answer"] == "bad-credential"
 
 
-def test_no_circuit_is_left_once_all_have_gone(campus):
-    states = campus.rows("state", case="emptied")
+def test_no_circuit_is_left_once_all_have_gone(result):
+    states = result.rows("state", case="emptied")
     assert [(each["lsps"], each["label_entries"]) for each in states] == [(0, 0)] * 3
 
 
 @pytest.mark.parametrize("case", ["restart", "death"])
-def test_a_child_rejoins_above_a_failure_and_the_stream_goes_on(campus, case):
-    assert campus.row("mrt_trees", case=case, router="low")["parent"] == "top"
-    last = campus.row(case=case)["sent"] - 1
-    packets = [each for each in campus.packets() if each["case"] == case]
+def test_a_child_rejoins_above_a_failure_and_the_stream_goes_on(result, case):
+    assert result.row("mrt_trees", case=case, router="low")["parent"] == "top"
+    last = result.row(case=case)["sent"] - 1
+    packets = [each for each in result.packets() if each["case"] == case]
     heard = {p["receiver"] for p in packets if p["seq"] == last and p["received_ns"]}
     assert heard == set(EVERYONE["to"])
-    assert campus.row("receivers", case=case, receiver="near")["loss_pct"] == 0
+    assert result.row("receivers", case=case, receiver="near")["loss_pct"] == 0
 
 
-def test_joins_get_through_lossy_links(tmp_path):
+def test_joins_get_through_lossy_links(tmp_path, clock):
     testbed = CAMPUS | {"link_defaults": {"loss": "20%"}}
-    folder = run(tmp_path, testbed, {"lossy": EVERYONE})
+    folder = run(tmp_path, testbed, {"lossy": EVERYONE}, clock=clock)
     assert {each["host"] for each in folder.rows("mrt_members", answer="ack")} == {*EVERYONE["to"]}
     assert all(each["received"] for each in folder.rows("receivers"))
     assert folder.row("mrt")["join"] > 6  # one for each host, and for each router but the root
