@@ -96,9 +96,9 @@ class Folder:
         packets = pq.read_table(self.path / "packets.parquet").to_pylist()
         packets = [packet for packet in packets if wanted.items() <= packet.items()]
         for packet in packets:
-            for time in ("sent_ns", "received_ns"):
-                if packet[time] is not None:
-                    packet[time] += first_ns[packet["run"]]
+            for column in ("sent_ns", "received_ns"):
+                if packet[column] is not None:
+                    packet[column] += first_ns[packet["run"]]
         return packets
 
     def lost(self, **wanted):

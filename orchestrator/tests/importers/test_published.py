@@ -78,5 +78,7 @@ def test_a_tree_runs_with_the_predicted_delays(topologies, tmp_path, name, sende
         row = folder.row("receivers", receiver=f"h-{city}")
         predicted = row["predicted_delay_ms"]
         assert row["received"] == row["expected"] == 84
-        assert (row["delay_min_ms"], row["delay_max_ms"]) == pytest.approx([predicted] * 2, abs=1e-4)
+        assert (row["delay_min_ms"], row["delay_max_ms"]) == pytest.approx(
+            [predicted] * 2, abs=1e-4
+        )
         assert predicted > least

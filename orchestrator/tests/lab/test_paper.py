@@ -12,7 +12,11 @@ from tests.support import flow, run, run_spec, tshark
 pytestmark = pytest.mark.lab
 CASES = ["unicast-1to1", "unicast-2to2", "unicast-5to5", "p2mp-1to1", "p2mp-1to2", "p2mp-1to5"]
 PATH, RESV, PATH_TEAR = 1, 2, 5
-PLAIN_NS, LABELLED_NS, TO_GRAFT_NS = wire_ns(1492, 100), wire_ns(1492, 100, 1), wire_ns(1492, 1000, 1)
+PLAIN_NS, LABELLED_NS, TO_GRAFT_NS = (
+    wire_ns(1492, 100),
+    wire_ns(1492, 100, 1),
+    wire_ns(1492, 1000, 1),
+)
 UNICAST_NS = 2 * PLAIN_NS + 2 * LABELLED_NS
 P2MP_NS = UNICAST_NS + 2 * TO_GRAFT_NS
 

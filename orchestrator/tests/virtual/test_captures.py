@@ -29,9 +29,7 @@ def frames(folder):
     found = {}
     for link in LINKS:
         rows = tshark(folder.path / "captures/c" / f"{link}.pcap", "frame", *fields)
-        found[link] = [
-            dict(zip(fields, row, strict=True), time=epoch_ns(row[0])) for row in rows
-        ]
+        found[link] = [dict(zip(fields, row, strict=True), time=epoch_ns(row[0])) for row in rows]
     return found
 
 

@@ -44,7 +44,9 @@ def detour(protocol):
 @pytest.mark.parametrize("protocol", ["ospf", "isis"])
 def test_frr_gives_the_routes(tmp_path, protocol):
     with lab_of(tmp_path, detour(protocol), flow("ip"), clock="virtual") as lab:
-        (route,) = json.loads(lab.nodes.run("a", ["ip", "-json", "route", "show", "10.0.0.3"]).stdout)
+        (route,) = json.loads(
+            lab.nodes.run("a", ["ip", "-json", "route", "show", "10.0.0.3"]).stdout
+        )
     assert (route["protocol"], route["dev"]) == (protocol, "eth1")
 
 
