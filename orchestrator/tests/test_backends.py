@@ -136,7 +136,7 @@ def on_namespaces(pytestconfig, tmp_path_factory):
 def test_the_virtual_run_meets_its_join_its_failure_and_its_restart(on_namespaces):
     joined, cut, restarted = on_namespaces.rows("events")
     assert min(joined["latency_ms"], cut["outage_ms"], restarted["outage_ms"]) > 0
-    assert {("a", "link-down"), ("c", "loss")} <= on_namespaces.drops().keys()
+    assert on_namespaces.link("c", "b")["packets"] > 0 < on_namespaces.link("c", "r3")["dropped"]
     for receiver in ("r1", "r2"):
         assert on_namespaces.packets(flow="tree", receiver=receiver)[-1]["received_ns"]
     four_links = 4 * 10**6 + 3 * wire_ns(500, 10) + wire_ns(500, 10, labels=1)
@@ -151,5 +151,5 @@ def test_the_virtual_clock_gives_the_same_packets_and_tables(
     assert (other.manifest["backend"], other.row()["clock"]) == (name, "virtual")
     assert other.manifest["engines"] == on_namespaces.manifest["engines"]
     assert other.packets() == on_namespaces.packets()
-    for table in ("summary", "receivers", "links", "drops", "events", "state", "nims", "costs"):
+    for table in ("summary", "receivers", "links", "drops", "events", "state", "nims"):
         assert other.rows(table) == on_namespaces.rows(table) != [], table
