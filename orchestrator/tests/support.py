@@ -11,6 +11,7 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -85,15 +86,30 @@ class Folder:
             for row in self.rows("drops", **wanted)
         }
 
-    def packets(self):
-        return pq.read_table(self.path / "packets.parquet").to_pylist()
+    def packets(self, **wanted):
+        """Gives their times from the start of traffic, as the events' are.
+
+        The file itself counts from each run's first packet, which is sent a little later.
+        """
+        runs = (json.loads(path.read_text()) for path in self.path.glob("runs/*.json"))
+        first_ns = {run["number"]: round(run["first_packet_s"] * 1e9) for run in runs}
+        packets = pq.read_table(self.path / "packets.parquet").to_pylist()
+        packets = [packet for packet in packets if wanted.items() <= packet.items()]
+        for packet in packets:
+            for column in ("sent_ns", "received_ns"):
+                if packet[column] is not None:
+                    packet[column] += first_ns[packet["run"]]
+        return packets
+
+    def lost(self, **wanted):
+        return [packet for packet in self.packets(**wanted) if packet["received_ns"] is None]
 
     def delays_ns(self, **wanted):
         """Gives the delay of each packet that arrived."""
         return [
             packet["received_ns"] - packet["sent_ns"]
-            for packet in self.packets()
-            if packet["received_ns"] is not None and wanted.items() <= packet.items()
+            for packet in self.packets(**wanted)
+            if packet["received_ns"] is not None
         ]
 
     @property
@@ -109,7 +125,7 @@ def run_spec(spec, out, *options, status=0):
     """
     names_a_clock = any(str(each).startswith(("--clock", "clock=")) for each in options)
     if isinstance(spec, str) and not names_a_clock:
-        options = (*options, "--set", "clock=real")
+        options = (*options, "--clock", "real")
     done = graftlab("run", spec, "--out", out, *options, status=status)
     folder = Folder(out, done.stdout, done.stderr)
     for row in folder.rows("summary"):
@@ -154,6 +170,11 @@ def tshark(capture, display_filter, *fields):
     command += [part for field in fields for part in ("-e", field)]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [tuple(line.split("\t")) for line in text.splitlines()]
+
+
+def epoch_ns(text):
+    """Reads tshark's `frame.time_epoch`, which has more digits than a float holds."""
+    return int(Decimal(text) * 10**9)
 
 
 def eventually(condition, seconds=60):
