@@ -6,6 +6,7 @@ from tests.support import flow, write_spec
 #       \-- c --/
 TESTBED = {
     "link_defaults": {"rate": "10Mbit/s", "delay": "1ms"},
+    "reroute_after": "50ms",
     "nodes": dict.fromkeys("sqr", "host") | dict.fromkeys("abcd", "router"),
     "links": [
         ["s", "a"],
@@ -32,3 +33,10 @@ CASE = {
 
 def eventful_spec(folder):
     return write_spec(folder, TESTBED, {"eventful": CASE}, "virtual", duration="3s", seed=1)
+
+
+def tables_of(folder):
+    """Gives the text of each table, and each packet's times. Only runs.csv names the machine."""
+    tables = {each.stem: each.read_text() for each in folder.path.glob("*.csv")}
+    runs = [row | {"machine": None, "worker": None} for row in folder.rows("runs")]
+    return tables | {"runs": runs, "packets": folder.packets()}
