@@ -12,7 +12,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.lab]
 
 def run_in_vm(spec, out, executor):
     study = prepare(load_experiment(spec))
-    run_study(study, executor, open_result(study, executor, out), Observer())
+    run_study(study, executor, open_result(study, executor, out), Observer(), capture=False)
     return Folder(out)
 
 

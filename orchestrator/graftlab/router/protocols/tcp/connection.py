@@ -103,7 +103,7 @@ class TcpConnection:
             self._on_segment(segment, now)
 
     def advance(self, now: float) -> None:
-        """On a timeout, arranges to send again all that is unacknowledged (RFC 6298 §5.4 to §5.6)."""
+        """On a timeout, goes back to the first unacknowledged byte (RFC 6298 §5.4 to §5.6)."""
         if self.deadline is None or now < self.deadline:
             return
         if self._timeouts == _RETRIES[self.state]:

@@ -1,9 +1,10 @@
 """What LDP's transport needs of a TCP, and the kernel's TCP in that form."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import Generic, TypeVar
 
 from graftlab.router.agent.service import ServiceContext
 from graftlab.router.agent.services.ldp.sockets import Connection, SessionListener
@@ -15,15 +16,21 @@ _Connection = TypeVar("_Connection")
 Accepted = Callable[[_Connection, Address, float], None]  # with the peer's address, and the time
 
 
-class Tcp(Protocol[_Connection]):
+class Tcp(Generic[_Connection]):
+    """A TCP whose timers are the kernel's needs only the abstract methods."""
+
+    @abstractmethod
     def listen(self, own: Address, opened: ExitStack) -> None:
         """Accepts connections until `opened` closes. Call it inside the router's namespace."""
 
+    @abstractmethod
     def connect(self, remote: Address, local: Address) -> _Connection: ...
 
+    @abstractmethod
     def watch(self, connection: _Connection, ready: Callback) -> None:
         """Calls `ready` when `exchange` has work. Call it again after using the connection."""
 
+    @abstractmethod
     def close(self, connection: _Connection) -> None: ...
 
     def advance(self, now: float) -> None:

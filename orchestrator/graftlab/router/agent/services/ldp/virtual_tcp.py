@@ -1,6 +1,6 @@
 """Carries LDP's sessions on the virtual clock, which the kernel's TCP timers do not follow.
 
-The agent's own TCP sends and receives real segments through raw sockets, and the kernel routes them.
+The agent's own TCP sends and receives real segments by raw sockets. The kernel routes them.
 """
 
 from contextlib import ExitStack, closing, suppress
