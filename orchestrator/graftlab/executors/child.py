@@ -34,7 +34,7 @@ class Child:
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,  # Ctrl-C is for the parent alone
             )
-            self.channel = rpc.Channel(ours.detach())
+            self.channel = rpc.RpcChannel(ours.detach())
         self.caller = rpc.Caller(self.channel, self.stopped)
 
     def fileno(self) -> int:
@@ -56,7 +56,7 @@ class Child:
 def main() -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     gc.set_threshold(50_000)  # a large plan is millions of objects, nearly all of which stay
-    channel = rpc.Channel(int(sys.argv[1]))
+    channel = rpc.RpcChannel(int(sys.argv[1]))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     try:
         with suppress(ConnectionError):  # the parent has gone, perhaps even before the prctl

@@ -11,7 +11,7 @@ from graftlab.executors.child import Child
 from graftlab.measure.case import Measurement
 from graftlab.runtime.clock import RealClock
 from graftlab.runtime.loop import Loop
-from graftlab.runtime.rpc import Call, Raised, Returned
+from graftlab.runtime.rpc import Raised, RemoteCall, Returned
 
 
 class Pool:
@@ -71,7 +71,7 @@ class Pool:
                 child.caller.call(remote.start, self._opener, on_notice=self._say)
             without_cached_paths(job.plan)
             try:
-                child.channel.send(Call(remote.measure_in_place, (job,)))
+                child.channel.send(RemoteCall(remote.measure_in_place, (job,)))
             except OSError:
                 raise child.stopped() from None
         self._busy[child] = job

@@ -18,7 +18,7 @@ from graftlab.live.description import Description
 from graftlab.live.plan import choose_case, link_entries, node_entries, omissions, plan_live_lab
 from graftlab.live.server import ControlServer, claim_name
 from graftlab.live.start import DETACH, LabRequest
-from graftlab.runtime.rpc import Channel, Raised, Returned
+from graftlab.runtime.rpc import Raised, Returned, RpcChannel
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
@@ -59,7 +59,7 @@ def _build(request: LabRequest, stack: ExitStack, say: Callable[[str], None]) ->
     return name
 
 
-def _end_with_starter(channel: Channel) -> None:
+def _end_with_starter(channel: RpcChannel) -> None:
     with suppress(EOFError, ConnectionError):
         if channel.receive() == DETACH:
             return
@@ -73,7 +73,7 @@ def _shut_down(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
-    channel = Channel(int(sys.argv[1]))
+    channel = RpcChannel(int(sys.argv[1]))
     request = channel.receive()
     for number in _STOP_SIGNALS:
         signal.signal(number, _shut_down)

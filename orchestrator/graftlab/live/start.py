@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.host.programs import own_module
 from graftlab.live.client import LiveLab, find_lab
-from graftlab.runtime.rpc import Caller, Channel
+from graftlab.runtime.rpc import Caller, RpcChannel
 
 if TYPE_CHECKING:
     from graftlab.spec import Experiment, Testbed
@@ -44,7 +44,7 @@ def started(request: LabRequest, say: Callable[[str], None], *, detach: bool) ->
     """
     ours, theirs = socket.socketpair()
     log = os.fdopen(os.memfd_create("graftlab-log"), "rb")
-    with log, closing(Channel(ours.detach())) as channel:
+    with log, closing(RpcChannel(ours.detach())) as channel:
         with theirs:
             owner = subprocess.Popen(
                 own_module("graftlab.live.owner", theirs.fileno()),

@@ -1,6 +1,6 @@
 """Remote procedure calls between processes that run the same graftlab.
 
-The caller sends a `Call`. The server may answer with any number of notices, such as progress or
+The caller sends a `RemoteCall`. The server may answer with any number of notices, such as progress or
 a `FileChunk`, and ends with `Returned` or `Raised`. Each message is a pickle behind its length, so
 both ends must trust each other.
 """
@@ -40,7 +40,7 @@ copyreg.pickle(MappingProxyType, lambda proxy: (_read_only, (dict(proxy),)))
 
 
 @dataclass(frozen=True)
-class Call:
+class RemoteCall:
     function: Callable[..., object]  # the server must be able to import it
     arguments: tuple[object, ...]
 
@@ -103,7 +103,7 @@ def _frame(message: object) -> bytes:
     return _LENGTH.pack(len(data)) + data
 
 
-class Channel:
+class RpcChannel:
     """Sends and receives messages on a descriptor that it owns. It blocks, and starts no thread."""
 
     def __init__(self, descriptor: int) -> None:
@@ -161,7 +161,7 @@ class HeartbeatChannel:
     """
 
     def __init__(self, incoming: int, outgoing: int, on_message: Callable[[object], None]) -> None:
-        self._incoming, self._outgoing = Channel(incoming), Channel(outgoing)
+        self._incoming, self._outgoing = RpcChannel(incoming), RpcChannel(outgoing)
         self._on_message = on_message
         self._unsent: Queue[bytes | None] = Queue()
         self._unsent.put(_GREETING)
@@ -209,7 +209,7 @@ class HeartbeatChannel:
 class Caller:
     """Makes one call at a time. `stopped` builds the error to raise if the server has gone."""
 
-    def __init__(self, channel: Channel, stopped: Callable[[], HostError]) -> None:
+    def __init__(self, channel: RpcChannel, stopped: Callable[[], HostError]) -> None:
         self._channel, self._stopped = channel, stopped
 
     def await_greeting(self) -> None:
@@ -222,7 +222,7 @@ class Caller:
         on_notice: Callable[[Any], None] = lambda _: None,
     ) -> T:
         """Runs a function in the server. `on_notice` gets what that passes to `notify`."""
-        return cast(T, self.request(Call(function, arguments), on_notice))
+        return cast(T, self.request(RemoteCall(function, arguments), on_notice))
 
     def request(self, message: object, on_notice: Callable[[Any], None]) -> Any:
         """Sends any message that is answered as a call is."""
@@ -263,5 +263,5 @@ def serve(receive: Callable[[], Any], send: Callable[[object], None], *first: ob
     _senders.append(send)
     with suppress(EOFError):
         while True:
-            call: Call = receive()
+            call: RemoteCall = receive()
             send(outcome(call.function, *first, *call.arguments))

@@ -11,7 +11,7 @@ from graftlab.router.protocols.labels import UNRESERVED, LabelSpace
 from graftlab.router.protocols.ldp.codec import pdu_size
 from graftlab.router.protocols.ldp.discovery import DatagramInfo
 from graftlab.router.protocols.ldp.speaker import Speaker
-from graftlab.router.protocols.ldp.state import LdpSettings, Lsr
+from graftlab.router.protocols.ldp.state import Lsr, SpeakerSettings
 from graftlab.router.protocols.prefixes import PrefixRoute
 from tests.fake_network import FakeNetwork
 
@@ -47,7 +47,7 @@ class Network(FakeNetwork):
         self._ends = {}
         self._dual_stack, self._labels = dual_stack, labels
         for name in sorted(set(links) - {" "}):
-            self.settings[name], self.routes[name] = LdpSettings(**settings), {}
+            self.settings[name], self.routes[name] = SpeakerSettings(**settings), {}
             self.start(name)
 
     def __getitem__(self, name):

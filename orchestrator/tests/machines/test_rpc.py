@@ -32,7 +32,7 @@ def fail(kind):
 
 @pytest.fixture
 def caller():
-    ours, theirs = (rpc.Channel(each.detach()) for each in socket.socketpair())
+    ours, theirs = (rpc.RpcChannel(each.detach()) for each in socket.socketpair())
     theirs.write(b"a login script's output\n")
     theirs.greet()
     server = Thread(target=rpc.serve, args=(theirs.receive, theirs.send), daemon=True)

@@ -13,7 +13,14 @@ from graftlab.executors.multihost.inventory import Machine
 from graftlab.executors.multihost.lab.proxies import ProxyMessage
 from graftlab.executors.multihost.worker import Contribution
 from graftlab.lab.backends.containers.failures import last_line
-from graftlab.runtime.rpc import SILENCE_S, Call, Disconnected, HeartbeatChannel, Raised, Returned
+from graftlab.runtime.rpc import (
+    SILENCE_S,
+    Disconnected,
+    HeartbeatChannel,
+    Raised,
+    RemoteCall,
+    Returned,
+)
 from graftlab.runtime.watchdog import Watchdog
 
 T = TypeVar("T")
@@ -79,7 +86,7 @@ class WorkerPool:
         self._participants = list(arguments)
         channels = [self._connections[each].channel for each in self._participants]
         for channel, own_arguments in zip(channels, arguments.values(), strict=True):
-            channel.send(Call(function, own_arguments))
+            channel.send(RemoteCall(function, own_arguments))
         contributions: dict[int, bytes] = {}
         values: dict[int, T] = {}
         while len(values) < len(channels):

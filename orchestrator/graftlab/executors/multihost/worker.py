@@ -17,7 +17,7 @@ from graftlab.executors.base import HostFacts
 from graftlab.executors.local import LocalExecutor
 from graftlab.executors.multihost.lab.proxies import ProxyMessage
 from graftlab.executors.multihost.lab.run import PartitionResult, run_partition
-from graftlab.executors.multihost.lab.tunnels import Endpoint, Placement, bound_to
+from graftlab.executors.multihost.lab.tunnels import Endpoint, MachinePlacement, bound_to
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.engines import Engines
@@ -63,7 +63,7 @@ class Worker:
         return LocalExecutor(NetnsBackend()).engines(plan, cuts=cuts)
 
     def measure(
-        self, plan: Plan, placement: Placement, own: int, capture: bool, logs: str
+        self, plan: Plan, placement: MachinePlacement, own: int, capture: bool, logs: str
     ) -> PartitionResult:
         """Runs one partition. `logs` is the study's folder for logs, which errors should name."""
         with leftovers.scratch_folder() as scratch:

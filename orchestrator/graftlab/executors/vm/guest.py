@@ -18,7 +18,7 @@ def serve() -> None:
     os.chdir(sys.argv[1])
     while not (ports := list(Path("/dev").glob("vport*"))):  # the host limits how long this takes
         pause(0.01)
-    channel = rpc.Channel(os.open(ports[0], os.O_RDWR))
+    channel = rpc.RpcChannel(os.open(ports[0], os.O_RDWR))
     channel.greet()
     rpc.serve(channel.receive, channel.send)
 

@@ -16,7 +16,7 @@ from graftlab.executors.vm.kernel import FETCH, OVERRIDE, Kernel, find_kernel
 from graftlab.lab.backends.containers import cache
 from graftlab.lab.host.description import IN_VM, describe_host
 from graftlab.runtime.lines import is_readable
-from graftlab.runtime.rpc import Caller, Channel
+from graftlab.runtime.rpc import Caller, RpcChannel
 
 QEMU = "qemu-system-x86_64"
 ACCELERATOR = "GRAFTLAB_VM_ACCEL"
@@ -66,7 +66,7 @@ def require() -> None:
 
 
 class VirtualMachine(Caller):
-    def __init__(self, channel: Channel, console: int) -> None:
+    def __init__(self, channel: RpcChannel, console: int) -> None:
         super().__init__(channel, lambda: self._failure("stopped"))
         self._console = console
 
@@ -106,7 +106,7 @@ def booted(*, parallel: bool = False) -> Iterator[VirtualMachine]:
         guest = [sys.executable, "-P", "-c", _GUEST, str(Path.cwd())]
         write_initramfs(initramfs, busybox, kernel, guest, _environment())
         ours, theirs = socket.socketpair()
-        channel = stack.enter_context(closing(Channel(ours.detach())))
+        channel = stack.enter_context(closing(RpcChannel(ours.detach())))
         with theirs:
             command = _command(kernel, image, initramfs, theirs.fileno(), parallel)
             qemu = subprocess.Popen(

@@ -90,7 +90,7 @@ def _statuses(hosts: Sequence[AgentHost]) -> dict[str, control.RouterStatus]:
     return routers
 
 
-class _Client(RouterClient):
+class _LabClient(RouterClient):
     """A client for the lab itself. On the virtual clock, a router answers only when it is let."""
 
     clock: LabClock
@@ -194,7 +194,7 @@ class Agents:
     def connect(self, router: str) -> RouterClient:
         """Opens a connection to the router's management socket."""
         with entered(self._context.partition.management_namespace(router, self._nodes.namespaces)):
-            client = _Client.connect(router)
+            client = _LabClient.connect(router)
         client.clock = self._context.clock
         return client
 

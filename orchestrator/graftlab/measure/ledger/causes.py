@@ -12,7 +12,7 @@ from graftlab.lab.links.failures import Downtime
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
 from graftlab.measure.ledger.drop import LINK_DOWN, NODE_DOWN, UNATTRIBUTED, UNDERLAY
-from graftlab.measure.ledger.trace import Crossing
+from graftlab.measure.ledger.trace import TracedCopies
 from graftlab.measure.record import Record
 from graftlab.plan import Network
 from graftlab.plan.model import Stream
@@ -84,7 +84,7 @@ class CauseFinder:
             reason = _SEND_REASONS.get(error, "socket")
             yield DropCause(self._stream.sender, reason, bits.of_mask(errors == error))
 
-    def on_link(self, crossing: Crossing) -> Iterator[DropCause]:
+    def on_link(self, crossing: TracedCopies) -> Iterator[DropCause]:
         assert crossing.copy_key
         stream_hop, lost = crossing.copy_key.stream_hop, crossing.departed & ~crossing.arrived
         for reason, packets in self._record.link_drops.get(stream_hop, {}).items():
@@ -108,7 +108,7 @@ class CauseFinder:
             tunnelled = stream_hop.hop.link in self._record.tunnelled
             yield DropCause(crossing.start, UNDERLAY if tunnelled else UNATTRIBUTED, lost)
 
-    def in_node(self, crossing: Crossing, packets: Bits, *, whole: bool) -> Iterator[DropCause]:
+    def in_node(self, crossing: TracedCopies, packets: Bits, *, whole: bool) -> Iterator[DropCause]:
         """Explains drops in a node. A router that forwarded some copies may just lack a branch."""
         node, role = crossing.end, self._role(crossing.end)
         plain = not crossing.copy_key or crossing.copy_key.stream_hop.label == NO_LABEL

@@ -10,7 +10,7 @@ from graftlab.measure.ledger.causes import ONE_COPY, CauseFinder, DropCause, Dro
 from graftlab.measure.ledger.drop import JOINING, LEAVING, NOT_IN_TREE, Drop
 from graftlab.measure.ledger.locate import LossLocator, LossPoint
 from graftlab.measure.ledger.membership import MembershipPeriod, MembershipPeriods
-from graftlab.measure.ledger.trace import Crossing, connect, crossings_by_stream
+from graftlab.measure.ledger.trace import TracedCopies, connect, crossings_by_stream
 from graftlab.measure.record import Record
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
@@ -52,7 +52,7 @@ class _DropTotals:
             yield Drop(node, reason, packets, deliveries)
 
     def add(
-        self, stream: Stream, crossings: Sequence[Crossing], periods: MembershipPeriods
+        self, stream: Stream, crossings: Sequence[TracedCopies], periods: MembershipPeriods
     ) -> None:
         everything = bits.span(0, stream.packets)
         received, missing = {}, {}
@@ -66,9 +66,9 @@ class _DropTotals:
                 self.missing += lacking.bit_count()
 
         causes = CauseFinder(self._network, stream, self._record, self._counters)
-        costs: dict[tuple[Crossing, LossPoint], dict[str, Bits]] = defaultdict(dict)
+        costs: dict[tuple[TracedCopies, LossPoint], dict[str, Bits]] = defaultdict(dict)
         if missing:
-            root = Crossing(None, stream.sender, stream.sender, everything, everything)
+            root = TracedCopies(None, stream.sender, stream.sender, everything, everything)
             for cause in causes.at_sender():
                 self._enter(cause, missing)
                 root.departed = root.arrived = root.arrived & ~cause.packets
@@ -97,7 +97,7 @@ class _DropTotals:
         receiver: str,
         missing: Bits,
         known: Sequence[DropCause],
-        costs: Mapping[tuple[Crossing, LossPoint], dict[str, Bits]],
+        costs: Mapping[tuple[TracedCopies, LossPoint], dict[str, Bits]],
     ) -> None:
         """Locates a receiver's losses. Only a loss on a link overrides a known cause."""
         explained = bits.union(each.packets for each in known)
@@ -110,7 +110,7 @@ class _DropTotals:
             missing &= ~packets
 
     def _explain(
-        self, causes: CauseFinder, crossing: Crossing, cost: Mapping[str, Bits], *, whole: bool
+        self, causes: CauseFinder, crossing: TracedCopies, cost: Mapping[str, Bits], *, whole: bool
     ) -> None:
         unexplained = bits.union(cost.values())
         for cause in causes.in_node(crossing, unexplained, whole=whole):

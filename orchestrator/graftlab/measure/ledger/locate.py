@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
-from graftlab.measure.ledger.trace import Crossing, upstream
+from graftlab.measure.ledger.trace import TracedCopies, upstream
 from graftlab.plan import Network
 from graftlab.plan.model import Stream
 from graftlab.spec.model import Role
@@ -26,7 +26,7 @@ class LossPoint(Enum):
 
 
 class Loss(NamedTuple):
-    crossing: Crossing
+    crossing: TracedCopies
     end: LossPoint
     packets: Bits
 
@@ -38,7 +38,7 @@ class LossLocator:
         self,
         network: Network,
         stream: Stream,
-        crossings: Sequence[Crossing],
+        crossings: Sequence[TracedCopies],
         received: Mapping[str, Bits],
         withholds: Callable[[str], bool],
     ) -> None:
@@ -46,7 +46,7 @@ class LossLocator:
         self._network, self._stream, self._crossings = network, stream, crossings
         self._withholds = withholds
         self._distances = cache(self._distances_from)
-        self._anchors: Counter[Crossing] = Counter()
+        self._anchors: Counter[TracedCopies] = Counter()
         into = defaultdict(list)
         for crossing in crossings:
             into[crossing.end].append(crossing)
@@ -72,8 +72,8 @@ class LossLocator:
                 yield Loss(crossing, LossPoint.NOT_COPIED, forked)
 
     def _path(
-        self, receiver: str, taken: Mapping[Crossing, Bits], got: Bits
-    ) -> list[tuple[Crossing, Bits]]:
+        self, receiver: str, taken: Mapping[TracedCopies, Bits], got: Bits
+    ) -> list[tuple[TracedCopies, Bits]]:
         """Lists the crossings, deepest first. Each holds until packets take another path."""
         path = []
         for crossing, packets in taken.items():
@@ -84,7 +84,7 @@ class LossLocator:
             path.append((crossing, bits.span(first, stop)))
         return sorted(path, key=lambda each: -each[0].depth)
 
-    def _guess_path(self, receiver: str) -> list[tuple[Crossing, Bits]]:
+    def _guess_path(self, receiver: str) -> list[tuple[TracedCopies, Bits]]:
         """For a receiver that got nothing, gives the path to the nearest loss of copies."""
         distances = self._distances(receiver)
         ends = [crossing for crossing in self._suspects if self._could_be_for(crossing, receiver)]
@@ -93,7 +93,7 @@ class LossLocator:
         if not ends:
             return []
 
-        def rank(each: Crossing) -> tuple[float, bool, int]:
+        def rank(each: TracedCopies) -> tuple[float, bool, int]:
             return distances.get(each.end, inf), bool(each.children), self._anchors[each]
 
         anchor = min(ends, key=rank)
@@ -101,7 +101,7 @@ class LossLocator:
         return self._path(receiver, upstream([(anchor, anchor.departed)]), 0)
 
     @cached_property
-    def _suspects(self) -> list[Crossing]:
+    def _suspects(self) -> list[TracedCopies]:
         return [
             crossing
             for crossing in self._crossings
@@ -109,9 +109,9 @@ class LossLocator:
             or self._withholds(crossing.end)
         ]
 
-    def _strays(self, start: Crossing, receiver: str) -> list[Crossing]:
+    def _strays(self, start: TracedCopies, receiver: str) -> list[TracedCopies]:
         """Lists the crossings below `start` that lead to no other receiver, the nearest first."""
-        found: dict[Crossing, None] = {}
+        found: dict[TracedCopies, None] = {}
         pending = [start]
         while pending:
             for crossing in pending.pop().children:
@@ -121,7 +121,7 @@ class LossLocator:
         strays = [crossing for crossing in found if self._could_be_for(crossing, receiver)]
         return sorted(strays, key=lambda crossing: self._distances(receiver).get(crossing.end, inf))
 
-    def _could_be_for(self, crossing: Crossing, receiver: str) -> bool:
+    def _could_be_for(self, crossing: TracedCopies, receiver: str) -> bool:
         """False if it ends at another receiver, or is a switch's flood away from this one."""
         if crossing.end != receiver and crossing.end in self._paths:
             return False
@@ -143,7 +143,7 @@ class LossLocator:
         return distances
 
 
-def _ends(crossing: Crossing, packets: Bits) -> Iterator[Loss]:
+def _ends(crossing: TracedCopies, packets: Bits) -> Iterator[Loss]:
     if lost := packets & ~crossing.arrived:
         yield Loss(crossing, LossPoint.ON_LINK, lost)
     if stuck := packets & crossing.arrived:

@@ -14,7 +14,7 @@ from graftlab.spec.model import Role
 
 
 @dataclass(eq=False)
-class Crossing:
+class TracedCopies:
     """The copies that crossed one link with the same headers. The root is the sender's socket."""
 
     copy_key: CopyKey | None
@@ -23,8 +23,8 @@ class Crossing:
     departed: Bits
     arrived: Bits
     depth: int = 0
-    parents: list[tuple["Crossing", Bits]] = field(default_factory=list, repr=False)
-    children: list["Crossing"] = field(default_factory=list, repr=False)
+    parents: list[tuple["TracedCopies", Bits]] = field(default_factory=list, repr=False)
+    children: list["TracedCopies"] = field(default_factory=list, repr=False)
     traced: Bits = 0  # those whose path from the sender is known
     passed_on: Bits = 0  # those of which a copy left its end
     serves: set[str] = field(default_factory=set)  # the receivers that it is on the way to
@@ -34,14 +34,14 @@ class Crossing:
         return self.copy_key.ttl if self.copy_key else 256
 
 
-def crossings_by_stream(network: Network, meter: MeterReadings) -> dict[int, list[Crossing]]:
-    crossings: dict[int, list[Crossing]] = defaultdict(list)
+def crossings_by_stream(network: Network, meter: MeterReadings) -> dict[int, list[TracedCopies]]:
+    crossings: dict[int, list[TracedCopies]] = defaultdict(list)
     for copy_key in sorted({*meter.arrived, *meter.departed}):
         crossings[copy_key.stream_hop.stream] += _crossings(network, meter, copy_key)
     return crossings
 
 
-def _crossings(network: Network, meter: MeterReadings, copy_key: CopyKey) -> Iterator[Crossing]:
+def _crossings(network: Network, meter: MeterReadings, copy_key: CopyKey) -> Iterator[TracedCopies]:
     """Gives one crossing, or several if an end of the link has moved."""
     hop, segments = copy_key.stream_hop.hop, network.segments
     ends = meter.arrived.get(copy_key) or {segments.receiver(hop): 0}
@@ -52,11 +52,11 @@ def _crossings(network: Network, meter: MeterReadings, copy_key: CopyKey) -> Ite
         lost = departed & ~arrived
         for end, came in ends.items():
             if (both := departed & came) | lost:
-                yield Crossing(copy_key, start, end, both | lost, both)
+                yield TracedCopies(copy_key, start, end, both | lost, both)
             lost = 0
 
 
-def connect(network: Network, root: Crossing, crossings: Sequence[Crossing]) -> None:
+def connect(network: Network, root: TracedCopies, crossings: Sequence[TracedCopies]) -> None:
     """Links each packet of each crossing to the crossing that it came from.
 
     A router takes one off the TTL and a switch takes none, which leaves little choice. A packet
@@ -64,11 +64,11 @@ def connect(network: Network, root: Crossing, crossings: Sequence[Crossing]) -> 
     into its node.
     """
     root.traced = root.departed
-    into: dict[str, list[Crossing]] = defaultdict(list, {root.end: [root]})
+    into: dict[str, list[TracedCopies]] = defaultdict(list, {root.end: [root]})
     for crossing in crossings:
         into[crossing.end].append(crossing)
 
-    def fits(parent: Crossing, crossing: Crossing) -> bool:
+    def fits(parent: TracedCopies, crossing: TracedCopies) -> bool:
         if not (came := parent.copy_key) or not (went := crossing.copy_key):
             return True
         if network.nodes[crossing.start].spec.role is Role.SWITCH:
@@ -87,7 +87,7 @@ def connect(network: Network, root: Crossing, crossings: Sequence[Crossing]) -> 
         waiting = [crossing for crossing in waiting if crossing.departed != crossing.traced]
 
 
-def _adopt(crossing: Crossing, candidates: Iterable[Crossing]) -> bool:
+def _adopt(crossing: TracedCopies, candidates: Iterable[TracedCopies]) -> bool:
     """Links to the parents that explain the most packets, and says whether there were any."""
     offers = {each: each.arrived & each.traced for each in candidates if each is not crossing}
     before = crossing.traced
@@ -99,20 +99,20 @@ def _adopt(crossing: Crossing, candidates: Iterable[Crossing]) -> bool:
     return crossing.traced != before
 
 
-def _likeliest(offers: dict[Crossing, Bits], orphans: Bits) -> Crossing:
+def _likeliest(offers: dict[TracedCopies, Bits], orphans: Bits) -> TracedCopies:
     """Picks the best parent. Parallel LSPs differ only in their losses, so a free one wins."""
     for each, offer in offers.items():
         if len(offers) == 1 or (offer == orphans and not each.passed_on):
             return each
 
-    def merit(each: Crossing) -> tuple[int, int, int]:
+    def merit(each: TracedCopies) -> tuple[int, int, int]:
         common = offers[each] & orphans
         return common.bit_count(), (common & ~each.passed_on).bit_count(), -offers[each].bit_count()
 
     return max(offers, key=merit)
 
 
-def _link(parent: Crossing, crossing: Crossing, packets: Bits) -> None:
+def _link(parent: TracedCopies, crossing: TracedCopies, packets: Bits) -> None:
     if all(known is not parent for known, _ in crossing.parents):
         parent.children.append(crossing)
     crossing.parents.append((parent, packets))
@@ -121,9 +121,9 @@ def _link(parent: Crossing, crossing: Crossing, packets: Bits) -> None:
     parent.passed_on |= packets
 
 
-def upstream(ends: Iterable[tuple[Crossing, Bits]]) -> dict[Crossing, Bits]:
+def upstream(ends: Iterable[tuple[TracedCopies, Bits]]) -> dict[TracedCopies, Bits]:
     """Gives each crossing upstream of these, with those of their packets that took it."""
-    taken: dict[Crossing, Bits] = {}
+    taken: dict[TracedCopies, Bits] = {}
     pending = list(ends)
     while pending:
         crossing, packets = pending.pop()

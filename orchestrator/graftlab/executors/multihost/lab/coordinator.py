@@ -14,7 +14,7 @@ from graftlab.executors.multihost.lab.review import MachineReport, review
 from graftlab.executors.multihost.lab.tunnels import (
     ETHERNET_BYTES,
     OVERHEAD,
-    Placement,
+    MachinePlacement,
     Tunnels,
     underlay_mtu,
 )
@@ -43,7 +43,7 @@ class ControlChannel(Protocol):
 
 class Coordinator:
     def __init__(
-        self, placement: Placement, own: int, channel: ControlChannel, clock: Clock
+        self, placement: MachinePlacement, own: int, channel: ControlChannel, clock: Clock
     ) -> None:
         self._placement, self._own, self._channel, self._clock = placement, own, channel, clock
         machine_of = placement.cut.machine_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from graftlab.executors.multihost.cut import load_bps
 from graftlab.executors.multihost.lab.clocks import ClockOffset, ClockSample
-from graftlab.executors.multihost.lab.tunnels import OVERHEAD, Placement
+from graftlab.executors.multihost.lab.tunnels import OVERHEAD, MachinePlacement
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.measure.case import UnderlayReview
 from graftlab.plan import CasePlan, Network
@@ -36,7 +36,7 @@ class MachineReport:
 
 
 def review(
-    network: Network, case: CasePlan, placement: Placement, reports: Sequence[MachineReport]
+    network: Network, case: CasePlan, placement: MachinePlacement, reports: Sequence[MachineReport]
 ) -> UnderlayReview:
     machine_of, sizes = placement.cut.machine_of, Counter(placement.cut.machine_of.values())
     clocks = [ClockOffset(each.samples[0]) for each in reports[1:]]
@@ -63,7 +63,7 @@ def review(
 
 
 def _cuts(
-    network: Network, case: CasePlan, placement: Placement, reports: Sequence[MachineReport]
+    network: Network, case: CasePlan, placement: MachinePlacement, reports: Sequence[MachineReport]
 ) -> ResultTable:
     rows: list[tuple[Cell, ...]] = []
     wanted = 0
@@ -83,7 +83,7 @@ def _cuts(
     return ResultTable("cuts", _CUTS, tuple(rows), title, note)
 
 
-def _disturbances(placement: Placement, reports: Sequence[MachineReport]) -> Iterator[str]:
+def _disturbances(placement: MachinePlacement, reports: Sequence[MachineReport]) -> Iterator[str]:
     for machine, report in zip(placement.machines, reports, strict=True):
         if lost := sum(report.lost.values()):
             yield f"the underlay lost {lost} frames on their way to {machine.name}"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from graftlab.executors.multihost.lab import merging
 from graftlab.executors.multihost.lab.coordinator import ControlChannel, Coordinator
-from graftlab.executors.multihost.lab.tunnels import Placement
+from graftlab.executors.multihost.lab.tunnels import MachinePlacement
 from graftlab.lab.hook import Hook
 from graftlab.lab.lab import Lab, LabBuilder, running
 from graftlab.lab.links.meter import MeterReadings
@@ -40,7 +40,7 @@ class PartitionResult:
 
 def run_partition(
     plan: Plan,
-    placement: Placement,
+    placement: MachinePlacement,
     own: int,
     channel: ControlChannel,
     captures: Path | None,

@@ -43,7 +43,7 @@ class Endpoint:
 
 
 @dataclass(frozen=True)
-class Placement:
+class MachinePlacement:
     """A machine's number is its index in `machines`. The first is the leader."""
 
     machines: tuple[Endpoint, ...]
@@ -52,14 +52,14 @@ class Placement:
     clock_vnis: Mapping[frozenset[int], int]  # by pair of machines that compare clocks
 
 
-def make_placement(network: Network, machines: Sequence[Endpoint], cut: Cut) -> Placement:
+def make_placement(network: Network, machines: Sequence[Endpoint], cut: Cut) -> MachinePlacement:
     """Draws the VXLAN identifiers without a seed, to keep even two labs of one spec apart."""
     ends = (network.links[link].spec.ends for link in cut.links)
     pairs = {frozenset(cut.machine_of[end] for end in both) for both in ends}
     pairs |= {frozenset((0, other)) for other in range(1, len(machines))}
     vnis = iter(random.SystemRandom().sample(_IDENTIFIERS, len(cut.links) + len(pairs)))
     link_vnis = {link: next(vnis) for link in cut.links}
-    return Placement(tuple(machines), cut, link_vnis, {pair: next(vnis) for pair in pairs})
+    return MachinePlacement(tuple(machines), cut, link_vnis, {pair: next(vnis) for pair in pairs})
 
 
 def bound_to(own: Endpoint) -> socket.socket:
@@ -90,7 +90,7 @@ def underlay_mtu(own: Endpoint, peer: Endpoint) -> int:
 
 
 class Tunnels:
-    def __init__(self, context: BuildContext, placement: Placement, own: int) -> None:
+    def __init__(self, context: BuildContext, placement: MachinePlacement, own: int) -> None:
         self._context, self._placement, self._own = context, placement, own
         links = [context.network.links[number] for number in sorted(placement.cut.links)]
         ends = (end for link in links for end in link.interfaces)

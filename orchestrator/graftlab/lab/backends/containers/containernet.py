@@ -21,7 +21,7 @@ from graftlab.plan import LinkPlan
 from graftlab.spec.model import Node
 
 
-class _Client(APIClient):
+class _DockerClient(APIClient):
     """Containernet cannot label a container or tie it to its owner, so we fill in its request."""
 
     def __init__(self, lab_containers: LabContainers, node: Node) -> None:
@@ -50,7 +50,7 @@ class _ShellPoll:
 
 
 class _DockerNode(Docker):  # type: ignore[misc]
-    def __init__(self, name: str, client: _Client, has_tools: bool, **options: Any) -> None:
+    def __init__(self, name: str, client: _DockerClient, has_tools: bool, **options: Any) -> None:
         self._client = client
         self.has_tools = has_tools  # bash and ifconfig, which a user's image may lack
         super().__init__(name, **options)
@@ -128,7 +128,7 @@ class ContainernetBuilder:
         self._net = Containernet(controller=None, build=False)
 
     def add_node(self, name: str, node: Node, image: str) -> str:
-        client = _Client(self._lab_containers, node)
+        client = _DockerClient(self._lab_containers, node)
         made = self._nodes[node.name] = self._net.addDocker(
             name, cls=_DockerNode, dimage=image, ip=None, client=client, has_tools=not node.image
         )

@@ -9,7 +9,7 @@ from math import inf
 from graftlab.router.protocols.ldp import reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message, Pdu, encode
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
-from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
+from graftlab.router.protocols.ldp.state import Lsr, LsrId, SpeakerSettings
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.prefixes import Address
 from graftlab.runtime.timers import Timers
@@ -54,7 +54,7 @@ class Discovery:
         self.adjacencies: dict[LsrId, dict[HelloTarget, HelloAdjacency]] = {}
         self.outbox: list[tuple[HelloTarget, bytes]] = []
         self._lsr = lsr
-        self._settings = LdpSettings()
+        self._settings = SpeakerSettings()
         # The other targets only answer a peer's targeted Hellos.
         self._wanted: dict[HelloTarget, None] = {}
         self._gaps: dict[HelloTarget, float] = {}
@@ -62,7 +62,7 @@ class Discovery:
         self._holds: Timers[tuple[LsrId, HelloTarget]] = Timers()
         self._ids = count(1)
 
-    def configure(self, settings: LdpSettings, now: float) -> list[LsrId]:
+    def configure(self, settings: SpeakerSettings, now: float) -> list[LsrId]:
         """Applies new settings, and returns the peers that have lost an adjacency as a result."""
         versions = self._lsr.transport
         links = (

@@ -21,7 +21,7 @@ FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
 
 class FecTable:
     def __init__(self, lsr_id: LsrId, labels: LabelSpace) -> None:
-        self.settings = state.LdpSettings()
+        self.settings = state.SpeakerSettings()
         self.states: dict[Prefix, FecState] = {}
         self.peers: dict[LsrId, LdpSession] = {}  # those that are operational
         self.exhausted: set[LsrId] = set()  # peers that have no labels left

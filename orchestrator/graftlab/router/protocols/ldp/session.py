@@ -8,7 +8,7 @@ from graftlab.router.protocols.ldp import codec, reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message
 from graftlab.router.protocols.ldp.discovery import HelloAdjacency
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
-from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
+from graftlab.router.protocols.ldp.state import Lsr, LsrId, SpeakerSettings
 from graftlab.router.protocols.prefixes import Address
 
 OPENING_S = 15.0  # the longest silence before a session is operational
@@ -49,7 +49,7 @@ _EVENTS: dict[int, SessionEvent] = {_INIT: _E.INITIALIZATION, _KEEPALIVE: _E.KEE
 class LdpSession:
     """One session, which its driver pairs with one TCP connection."""
 
-    def __init__(self, lsr: Lsr, settings: LdpSettings, remote: Address, now: float) -> None:
+    def __init__(self, lsr: Lsr, settings: SpeakerSettings, remote: Address, now: float) -> None:
         self.local, self.remote = lsr.transport[remote.version], remote
         self.state = SessionState.NON_EXISTENT
         self.adjacency: HelloAdjacency | None = None  # the one that began it, once a Hello has come

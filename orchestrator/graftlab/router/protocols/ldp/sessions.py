@@ -9,7 +9,7 @@ from graftlab.router.protocols.ldp.codec import Message, pack_stream, type_name
 from graftlab.router.protocols.ldp.discovery import Discovery, HelloAdjacency
 from graftlab.router.protocols.ldp.refusals import StatusCode, describe
 from graftlab.router.protocols.ldp.session import LdpSession, SessionEvent, SessionState
-from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
+from graftlab.router.protocols.ldp.state import Lsr, LsrId, SpeakerSettings
 from graftlab.router.protocols.prefixes import Address
 from graftlab.runtime.timers import Timers
 
@@ -39,7 +39,7 @@ class Sessions:
         self, lsr: Lsr, discovery: Discovery, on_end: Callable[[LdpSession, str, float], None]
     ) -> None:
         """`on_end` is called, with the reason, when an operational session ends."""
-        self.settings = LdpSettings()
+        self.settings = SpeakerSettings()
         self.by_peer: dict[LsrId, LdpSession] = {}
         self.sent: Counter[str] = Counter()
         self._lsr, self._discovery, self._on_end = lsr, discovery, on_end

@@ -12,7 +12,7 @@ from graftlab.router.protocols.ldp.lsps import FecTable
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode, describe
 from graftlab.router.protocols.ldp.session import LdpSession, SessionEvent, SessionState
 from graftlab.router.protocols.ldp.sessions import Output, Sessions
-from graftlab.router.protocols.ldp.state import LdpSettings, Lsr, LsrId
+from graftlab.router.protocols.ldp.state import Lsr, LsrId, SpeakerSettings
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.prefixes import Address, PrefixRoute
 from graftlab.runtime.timers import earliest
@@ -52,7 +52,7 @@ class Speaker:
         self.malformed = 0
         self._extensions: list[Extension] = []
 
-    def configure(self, settings: LdpSettings, now: float) -> None:
+    def configure(self, settings: SpeakerSettings, now: float) -> None:
         """Applies new settings. Sessions restart only if a negotiated parameter changes."""
         if _agreed(settings) != _agreed(self.sessions.settings):
             self.sessions.end_all(now)
@@ -200,5 +200,5 @@ class Speaker:
             extension.session_down(session.peer, reason, now)
 
 
-def _agreed(settings: LdpSettings) -> tuple[object, ...]:
+def _agreed(settings: SpeakerSettings) -> tuple[object, ...]:
     return settings.on_demand, settings.loop_detection, settings.transport, settings.keepalive_s

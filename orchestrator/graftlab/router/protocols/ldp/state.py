@@ -28,7 +28,7 @@ class Lsr:
 
 
 @dataclass(frozen=True)
-class LdpSettings:
+class SpeakerSettings:
     on_demand: bool = False
     ordered: bool = False
     conservative: bool = False

@@ -19,7 +19,9 @@ def hello(parameters: tlvs.HelloParameters, transport: Address, preference: int 
     return Message(MessageType.Hello, (parameters, tlvs.TransportAddress(transport), *dual_stack))
 
 
-def initialization(settings: state.LdpSettings, receiver: state.LsrId, label_space: int) -> Message:
+def initialization(
+    settings: state.SpeakerSettings, receiver: state.LsrId, label_space: int
+) -> Message:
     parameters = tlvs.SessionParameters(
         settings.keepalive_s,
         receiver,

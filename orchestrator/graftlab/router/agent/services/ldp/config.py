@@ -10,7 +10,7 @@ from graftlab.router.config.grammar import ObjectSettings
 from graftlab.router.config.ldp import GRAMMAR, MODES, problem_with
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import Match
-from graftlab.router.protocols.ldp.state import EgressLabel, LdpSettings, LsrId
+from graftlab.router.protocols.ldp.state import EgressLabel, LsrId, SpeakerSettings
 from graftlab.router.protocols.prefixes import Address, Prefix
 
 
@@ -27,7 +27,9 @@ class TunnelUse:
 class LdpConfig:
     speaks: bool = False
     follows_ldpd: bool = False
-    settings: LdpSettings = field(default_factory=LdpSettings)  # its interfaces may lack a carrier
+    settings: SpeakerSettings = field(
+        default_factory=SpeakerSettings
+    )  # its interfaces may lack a carrier
     fecs: tuple[Prefix, ...] = ()  # if empty, every route is a FEC
     tunnels: tuple[TunnelUse, ...] = ()
     imposed: tuple[Prefix, ...] = ()
@@ -50,16 +52,16 @@ def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
         return LdpConfig()
     passive = given.all("passive")
     tails = {each.number: each.destination for each in config.tunnels}
-    settings = LdpSettings(
+    settings = SpeakerSettings(
         on_demand=mode["distribution"] == "on-demand",
         ordered=mode["control"] == "ordered",
         conservative=mode["retention"] == "conservative",
         loop_detection="loop-detection" in given,
         egress_label=EgressLabel(mode["egress-label"]),
         transport=4 if mode["transport"] == "ipv4" else 6,
-        hello_s=given.one("hello-interval", LdpSettings.hello_s),
-        hold_s=given.one("hold-time", LdpSettings.hold_s),
-        keepalive_s=given.one("keepalive-time", LdpSettings.keepalive_s),
+        hello_s=given.one("hello-interval", SpeakerSettings.hello_s),
+        hold_s=given.one("hold-time", SpeakerSettings.hold_s),
+        keepalive_s=given.one("keepalive-time", SpeakerSettings.keepalive_s),
         interfaces=frozenset(each.index for each in setup.interfaces if each.name not in passive),
         targets=frozenset(given.all("neighbour")),
         accept_targeted="accept-targeted" in given,
