@@ -1,8 +1,8 @@
 """Remote procedure calls between processes that run the same graftlab.
 
-The caller sends a `RemoteCall`. The server may answer with any number of notices, such as progress or
-a `FileChunk`, and ends with `Returned` or `Raised`. Each message is a pickle behind its length, so
-both ends must trust each other.
+The caller sends a `RemoteCall`. The server may answer with any number of notices, such as
+progress or a `FileChunk`, and ends with `Returned` or `Raised`. Each message is a pickle behind its
+length, so both ends must trust each other.
 """
 
 import copyreg

@@ -22,7 +22,7 @@ class ClockChoice:
     def foreseen(self) -> str | None:
         """Says why `clock: auto` should be virtual from the start, if it should."""
         if self._study.prefer_virtual:
-            return "that was asked for wherever it can be"
+            return "`nightly` uses it wherever it can"
         if self._executor.host().get("vm_accelerator") == "tcg":
             return "a VM without KVM disturbs every run in real time"
         for case, _ in heavy_cases(self._study.chosen):
