@@ -95,6 +95,16 @@ def test_it_does_on_the_virtual_clock_too(tmp_path, name, moment, case):
         meddled_run(tmp_path, ROUTERS, case, tmp_path, "virtual", **action)
 
 
+def test_a_clock_that_gives_up_is_named_and_not_the_agents_that_then_leave(tmp_path):
+    def refuse_a_command(sandbox):
+        clock = next(each for each in sandbox.processes if each.name == "the virtual clock")
+        clock.tell("capture 999999")
+        eventually(lambda: has_died(pid_of(sandbox, "the router agent")), seconds=10)
+
+    with pytest.raises(HostError, match=r"^the virtual clock died.*find the link of a command"):
+        meddled_run(tmp_path, ROUTERS, flow("p2mp"), clock="virtual", tables=refuse_a_command)
+
+
 @needs_frr
 def test_so_does_that_of_a_daemon_s_own_child(tmp_path):
     def crash_a_child(sandbox):
