@@ -95,7 +95,7 @@ def test_a_rate_paces_tcp_in_ip_bytes(shaped):
 def test_tcp_has_a_throughput_and_nothing_else(shaped):
     row = shaped.row(case="paced")
     filled = {column for column, value in row.items() if value is not None}
-    assert filled == {"case", "throughput_mbps", "fidelity", "repeats"}
+    assert filled == {"case", "throughput_mbps", "fidelity", "repeats", "clock"}
     assert shaped.rows("links", case="paced") == shaped.rows("drops", case="paced") == []
     assert "runs for 1 s, not 800 ms" in shaped.stderr
     (line,) = (line for line in shaped.stdout.splitlines() if line.startswith("paced"))

@@ -69,15 +69,10 @@ TOO_MUCH = {
 
 
 def home_of(name):
-    """The module that applies a limit, and the limit's name there."""
-    feature = {
-        "HIERARCHY": "mrt.spec.keys",
-        "PLANES": "mrp.spec.keys",
-        "VISITS": "mobility.plan.finish",
-        "MOVES": "mobility.plan.finish",
-    }.get(name)
-    if feature:
-        return import_module(f"graftlab.features.{feature}"), f"{name}_LIMIT"
+    """The module that defines a limit, and the limit's name there."""
+    owners = {"HIERARCHY": "mrt", "PLANES": "mrp", "VISITS": "mobility", "MOVES": "mobility"}
+    if name in owners:
+        return import_module(f"graftlab.features.{owners[name]}.spec.model"), f"{name}_LIMIT"
     return limits, name
 
 
