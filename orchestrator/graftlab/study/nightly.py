@@ -129,7 +129,7 @@ def _trend_point(row: Row) -> TrendPoint:
 def adopt_as_reference(result: StoredResult, references: Path, say: Callable[[str], None]) -> None:
     """Makes a result the reference of its experiment."""
     name, clocks = result.manifest.name, set(map(clock_of, result.rows))
-    if name == PAPER and clocks == {"real"}:
+    if name == PAPER and result.folder.resolve().name == PAPER_IN_REAL_TIME:  # from a night
         name = PAPER_IN_REAL_TIME
     _store(result, reference_folder(references, name), say)
     if "real" in clocks and name != PAPER_IN_REAL_TIME:

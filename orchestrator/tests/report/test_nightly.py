@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from xml.etree import ElementTree
 
 import pytest
@@ -11,7 +12,7 @@ from graftlab.results.folder import NO_REPORT
 from graftlab.results.night import ExperimentOutcome, Night, TrendPoint, junit, summary
 from graftlab.results.reference import store_reference
 from graftlab.results.result import read_result
-from graftlab.study.nightly import publish
+from graftlab.study.nightly import adopt_as_reference, publish
 from tests.report.records import result, run
 from tests.support import CHECKOUT, chain, flow, graftlab, write_spec
 
@@ -121,3 +122,12 @@ def test_a_night_goes_on_after_a_failure_and_finds_a_change(tmp_path):
 
     nightly("--adopt", out / "runs/latest/small", status=0)
     assert read_result(reference).rows[0].figures.loss_pct > 0
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"), [("mine", "graft-1to5"), ("graft-1to5-real", "graft-1to5-real")]
+)
+def test_a_run_is_adopted_under_its_experiments_name_or_its_nights(tmp_path, folder, name):
+    shutil.copytree(CHECKOUT / "results/graft-1to5-real/reference", tmp_path / folder)
+    adopt_as_reference(read_result(tmp_path / folder), tmp_path / "references", print)
+    assert os.listdir(tmp_path / "references") == [name]
