@@ -73,7 +73,8 @@ def _play(lab: Lab, event: Event, due_ns: int) -> EventRecord:
     _carry_out(lab, event.action)
     for hook in lab.hooks:
         hook.handle(event)
-    return EventRecord(event, began_ns, began_ns - due_ns)
+    # A busy host holds up the kernel's thread that tells the nodes of their carriers.
+    return EventRecord(event, began_ns, began_ns - due_ns + lab.links.await_notices())
 
 
 def _carry_out(lab: Lab, action: Action) -> None:

@@ -13,6 +13,7 @@ from graftlab.errors import HostError
 from graftlab.lab.frr.daemons import find_daemon
 from graftlab.lab.hook import Hook
 from graftlab.lab.lab import running
+from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.routers.agents import Agents
 from graftlab.measure.case import measure
 from graftlab.plan import plan_experiment
@@ -133,6 +134,17 @@ def test_a_crash_is_named_before_the_failure_that_it_caused(tmp_path, monkeypatc
     monkeypatch.setattr(Agents, "await_lsps", await_lsps)
     with pytest.raises(HostError, match=r"^the router agent died \(Killed\); and then "):
         meddled_run(tmp_path, ROUTERS, flow("p2mp"))
+
+
+def test_a_carrier_that_the_kernel_reports_late_disturbs_its_row(tmp_path, monkeypatch):
+    await_notice = LinkFailures._await_notice
+    monkeypatch.setattr(
+        LinkFailures, "_await_notice", lambda *given: time.sleep(0.05) or await_notice(*given)
+    )
+    case = {"flows": [flow("ip")], "events": [{"at": "50%", "link_down": ["a", "b"]}]}
+    run = meddled_run(tmp_path, ROUTERS, case)
+    assert run.evidence.event_lateness_max_us >= 50_000
+    assert run.fidelity == "disturbed"
 
 
 def test_a_join_that_the_host_held_up_disturbs_its_row(tmp_path):

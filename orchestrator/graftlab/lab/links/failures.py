@@ -47,6 +47,7 @@ class LinkFailures:
         # Why each link is down (a node, or None for itself), with whether that took the carrier.
         self._causes: dict[int, dict[str | None, bool]] = defaultdict(dict)
         self._failed: set[str] = set()
+        self._untold: dict[int, tuple[InterfacePlan, bool]] = {}  # of its carrier, perhaps
         self._past: list[Downtime] = []
         self._present: dict[tuple[int, str | None], Downtime] = {
             (port.index, None): Downtime(port, None, 0) for port in context.case.spare_ports
@@ -86,6 +87,16 @@ class LinkFailures:
             for node in self._failed & {end.node for end in self._ends[link]}:
                 self._cut(link, node, silent=False)
 
+    def await_notices(self) -> int:
+        """Waits until nodes know of each change of carrier. Returns the longest wait, in ns."""
+        longest_ns = 0
+        with self._lock:
+            while self._untold:
+                began_ns = self._now_ns()
+                self._await_notice(*self._untold.popitem()[1])
+                longest_ns = max(longest_ns, self._now_ns() - began_ns)
+        return longest_ns
+
     def downtimes(self) -> tuple[Downtime, ...]:
         with self._lock:
             downtimes = (*self._past, *self._present.values())
@@ -110,8 +121,11 @@ class LinkFailures:
             change = requests.link_up if carrier else requests.link_down
             here = [end for end in self._ends[link] if end.node in self._context.local_nodes]
             self._netlink.change_all(change(peer_ifindex(end)) for end in here)
-            for end in here if self._context.clock.is_virtual else ():
-                self._await_notice(end, carrier)
+            for end in here:
+                if self._context.clock.is_virtual:
+                    self._await_notice(end, carrier)
+                else:
+                    self._untold[end.index] = end, carrier
         if before and not causes:
             self._emulator.restore(link)
 
