@@ -130,4 +130,4 @@ def test_a_night_goes_on_after_a_failure_and_finds_a_change(tmp_path):
 def test_a_run_is_adopted_under_its_experiments_name_or_its_nights(tmp_path, folder, name):
     shutil.copytree(CHECKOUT / "results/graft-1to5-real/reference", tmp_path / folder)
     adopt_as_reference(read_result(tmp_path / folder), tmp_path / "references", print)
-    assert os.listdir(tmp_path / "references") == [name]
+    assert [each.name for each in (tmp_path / "references").iterdir()] == [name]
