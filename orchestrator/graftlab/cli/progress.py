@@ -3,6 +3,7 @@
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from graftlab.cli.terminal import err, say
+from graftlab.results.clocks import time_label
 from graftlab.results.model import Manifest, Run, title_of
 from graftlab.study.runner import Observer
 from graftlab.study.schedule import Trial
@@ -29,8 +30,7 @@ class TerminalProgress(Observer):
         runs = "1 run" if trials == 1 else f"{trials} runs"
         runs += f" of {manifest.duration_s:g} s"
         clocks = {"virtual" if c in manifest.virtual_cases else "real" for c in manifest.case_names}
-        clock = " and ".join(sorted(clocks))
-        say(f"{manifest.name}: {runs} on {manifest.backend} ({chosen}), in {clock} time")
+        say(f"{manifest.name}: {runs} on {manifest.backend} ({chosen}), in {time_label(clocks)}")
         self._done, self._total = 0, trials
         self._bar.start()
 

@@ -10,9 +10,13 @@ def clock_of(row: Row) -> str:
     return "virtual" if all(run.clock == "virtual" for run in row.runs) else "real"
 
 
+def clock_names(clocks: Iterable[str]) -> str:
+    """Returns "real", "virtual" or "real and virtual"."""
+    return " and ".join(sorted(set(clocks)))
+
+
 def time_label(clocks: Iterable[str]) -> str:
-    """Returns "real time", "virtual time" or "real and virtual time"."""
-    return f"{' and '.join(sorted(set(clocks)))} time"
+    return f"{clock_names(clocks)} time"
 
 
 class Clocks:

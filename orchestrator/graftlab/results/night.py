@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 from xml.etree import ElementTree
 
+from graftlab.results.clocks import clock_names
 from graftlab.results.compare import EXACT, RowComparison
 from graftlab.results.text_table import Line, TextTable
 from graftlab.results.typeset import markdown, markdown_text
@@ -41,7 +42,7 @@ class ExperimentOutcome:
     @property
     def clock(self) -> str:
         """Is "real", "virtual" or "real and virtual", or empty if nothing was measured."""
-        return " and ".join(sorted({each.clock for each in self.readings}))
+        return clock_names(each.clock for each in self.readings)
 
     def details(self) -> Iterator[str]:
         yield from self.problems
