@@ -8,6 +8,7 @@ from graftlab.lab.host.kernel_support import has_kernel_mpls, has_netem
 from graftlab.plan import LinkPlan, Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import NodePlan
+from graftlab.plan.routing_choice import real_time_routing, routing_depends_on_clock
 from graftlab.spec.model import Testbed
 from graftlab.spec.model.actions import NodeDown, OnLinks
 from graftlab.spec.model.ldp import LdpImplementation
@@ -81,9 +82,10 @@ def choose_engines(
     clock: str = "real",
 ) -> Engines:
     spec, changing = network.spec, _changing(network, case) if case else frozenset()
-    routing, reroute_after_ns = _routing(spec, case, in_containers), spec.reroute_after_ns
+    routing = real_time_routing(spec, case, in_containers=in_containers)
+    reroute_after_ns = spec.reroute_after_ns
     if clock == "virtual":  # these choices are the same on every host
-        if spec.routing == "auto" and routing != "static":
+        if routing_depends_on_clock(spec, case, in_containers=in_containers):
             routing, reroute_after_ns = "static", _IN_PLACE_OF_FRR_NS
         return Engines(
             routing=routing,
@@ -102,15 +104,6 @@ def choose_engines(
         cut=cut,
         reroute_after_ns=reroute_after_ns,
     )
-
-
-def _routing(testbed: Testbed, case: CasePlan | None, in_containers: bool) -> str:
-    """Chooses the routing of the real clock."""
-    if testbed.routing != "auto":
-        return testbed.routing
-    if testbed.reroute_after_ns is not None:
-        return "static"
-    return (case.routing if case else None) or ("ospf" if in_containers else "static")
 
 
 def _forwarding(testbed: Testbed, in_containers: bool) -> str:

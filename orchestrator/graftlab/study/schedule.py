@@ -10,6 +10,7 @@ from graftlab.errors import Problem, SpecError
 from graftlab.plan import Plan, load, plan_experiment, reseeded
 from graftlab.plan.budget import Budget
 from graftlab.plan.host_load import host_load_warnings
+from graftlab.plan.routing_choice import routing_depends_on_clock
 from graftlab.plan.virtual import real_time_need, refusals
 from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment
@@ -69,12 +70,9 @@ class Study:
             return tuple(found)
         movable = set(self.case_names if self.spec.clock == "auto" and not inventory else ())
         for plan in plans:  # as study/clocks.py will find, once it can ask the host
-            testbed = plan.network.spec
-            may_run_frr = testbed.routing == "auto" and testbed.reroute_after_ns is None
             for case in plan.cases:
-                if (may_run_frr and (containers or case.routing)) or real_time_need(
-                    plan.network, case
-                ):
+                on_frr = routing_depends_on_clock(plan.network.spec, case, in_containers=containers)
+                if on_frr or real_time_need(plan.network, case):
                     movable.discard(case.spec.name)
         return (*found, *host_load_warnings(plans, movable))
 
