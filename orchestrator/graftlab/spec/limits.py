@@ -27,6 +27,7 @@ CONFIG = Limit(
     64_000_000, "characters of router configuration", "check each node's config", spans_sweep=True
 )
 CASES = Limit(1_000, "cases", "split the experiment")
+MTU = 9600  # bytes of IP
 REPEATS = 1_000
 SWEEP_POINTS = Limit(1_000, "points in a sweep", "use fewer keys or values")
 FLOWS = Limit(20_000, "flows in an experiment", "split the experiment")

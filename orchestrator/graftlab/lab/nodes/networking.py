@@ -1,21 +1,20 @@
 """Makes a network's links, and gives its nodes their addresses, neighbours and routes."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from ipaddress import IPv4Interface, IPv4Network
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Interface
 from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.lab.context import BuildContext
-from graftlab.lab.nodes import frr_settings
+from graftlab.lab.nodes.routes import advertised, fixed_routes, route_requests
+from graftlab.lab.nodes.switches import switch_requests
 from graftlab.linux import devices
 from graftlab.linux.netlink import NetlinkRequest, requests
 from graftlab.linux.netlink.rtm import LOOPBACK
-from graftlab.plan import Network, ipv6
-from graftlab.plan.model import InterfacePlan, LinkPlan, NodePlan, PlannedRoute
-from graftlab.plan.static_routes import static_routes
+from graftlab.plan import ipv6
+from graftlab.plan.model import InterfacePlan, LinkPlan, NodePlan
 from graftlab.spec.model import Role
 
-_BRIDGE, _BRIDGE_INDEX = "lan", 999  # below the links' ifindexes
 _IPV6_SETTINGS = Path("/proc/sys/net/ipv6/conf")
 # Nothing is configured or asked for automatically, so no packet crosses a link unplanned.
 _NO_AUTOCONFIGURATION = {
@@ -73,21 +72,12 @@ def emulated_veth_command(interface: InterfacePlan, paths: Mapping[str, str], *,
 def set_up(context: BuildContext, node: NodePlan) -> None:
     """Call this in the node's namespace, once its interfaces exist."""
     devices.disable_offloads(interface.name for interface in node.interfaces)
-    changes = _switch(context, node) if node.spec.role is Role.SWITCH else _ip_node(context, node)
+    changes = (
+        switch_requests(context, node) if node.spec.role is Role.SWITCH else _ip_node(context, node)
+    )
     requests.apply(changes, f"set up {node.spec.name}")
     if context.case.ipv6 and node.spec.role is not Role.SWITCH:
         _enable_ipv6(context, node)
-
-
-def _switch(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
-    """A switch knows every MAC address from the start, so it floods no unicast frame."""
-    yield requests.link_up(LOOPBACK)
-    yield requests.bridge(_BRIDGE_INDEX, _BRIDGE)
-    for interface in node.interfaces:
-        blocked = context.network.links[interface.hop.link].blocked
-        yield requests.link_up(interface.index, None if blocked else _BRIDGE_INDEX)
-        for mac in interface.macs_behind:
-            yield requests.fdb_entry(interface.index, mac)
 
 
 def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
@@ -106,35 +96,8 @@ def _ip_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest]:
 
     ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
     if context.engines.routing != "static" and node.spec.role.is_router:
-        yield from _advertised(context.network, name, ports)
-    yield from route_requests(node, _fixed_routes(context, name), version=4)
-
-
-def route_requests(
-    node: NodePlan, routes: Iterable[PlannedRoute], version: int
-) -> Iterator[NetlinkRequest]:
-    """Adds or replaces planned routes: as they are for IPv4, or their counterparts for IPv6."""
-    ports = {interface.name: (interface.index, interface.mtu) for interface in node.interfaces}
-    for route in routes:
-        if version == 4:
-            yield requests.static_route(route.prefix, *ports[route.interface], route.via)
-        else:
-            # IPv6 refuses a next hop whose own route has one, even if that is itself.
-            via = ipv6.address(route.via) if route.via and not route.is_on_link else None
-            yield requests.static_route(ipv6.network(route.prefix), *ports[route.interface], via)
-
-
-def _advertised(
-    network: Network, router: str, ports: Mapping[str, tuple[int, int]]
-) -> Iterator[NetlinkRequest]:
-    """Adds single addresses and host routes, which FRR finds in the kernel and redistributes."""
-    for alias in frr_settings.shared_aliases(network, router):
-        yield requests.address(LOOPBACK, IPv4Interface(str(alias)), routed=True)
-    for each in frr_settings.exports(network, router):
-        # With a gateway, OSPF would send other routers to that gateway's subnet instead of here.
-        index, mtu = ports[each.interface]
-        yield requests.neighbour(index, each.address, each.mac)
-        yield requests.static_route(IPv4Network(each.address), index, mtu, None)
+        yield from advertised(context.network, name, ports)
+    yield from route_requests(node, fixed_routes(context, name), version=4)
 
 
 def _enable_ipv6(context: BuildContext, node: NodePlan) -> None:
@@ -162,11 +125,4 @@ def _ipv6_node(context: BuildContext, node: NodePlan) -> Iterator[NetlinkRequest
         for each in interface.neighbours:
             for counterpart in (ipv6.address(each.address), ipv6.link_local(each.address).ip):
                 yield requests.neighbour(index, counterpart, each.mac)
-    yield from route_requests(node, _fixed_routes(context, name), version=6)
-
-
-def _fixed_routes(context: BuildContext, node: str) -> tuple[PlannedRoute, ...]:
-    """The routes that the lab installs in a node, as opposed to those that it learns from FRR."""
-    network, case = context.network, context.case
-    learns = context.engines.routing != "static" and network.nodes[node].spec.role.is_router
-    return (*(() if learns else static_routes(network, case, node)), *case.setups[node].routes)
+    yield from route_requests(node, fixed_routes(context, name), version=6)

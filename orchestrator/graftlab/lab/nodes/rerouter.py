@@ -5,7 +5,7 @@ from contextlib import closing
 
 from graftlab.errors import HostError
 from graftlab.lab.context import BuildContext
-from graftlab.lab.nodes.networking import route_requests
+from graftlab.lab.nodes.routes import route_requests
 from graftlab.linux.netlink import Netlink, NetlinkRequest, requests
 from graftlab.linux.netns import entered
 from graftlab.plan.model import NodePlan

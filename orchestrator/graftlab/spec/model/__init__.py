@@ -14,7 +14,7 @@ from graftlab.spec.model.experiment import (
     Tool,
     TransportProtocol,
 )
-from graftlab.spec.model.testbed import ConfigFile, Link, Node, Role, Testbed
+from graftlab.spec.model.testbed import ConfigFile, Link, Node, Position, Role, Testbed
 
 __all__ = [
     "Action",
@@ -29,6 +29,7 @@ __all__ = [
     "Link",
     "Node",
     "Pattern",
+    "Position",
     "Role",
     "SweepPoint",
     "Testbed",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface
 
 from graftlab.errors import Location, Problem
 from graftlab.spec.model.classes import Scheduler
@@ -42,6 +42,15 @@ class ConfigFile:
 
 
 @dataclass(frozen=True)
+class Position:
+    """Where maps draw a node. On the globe, `x` is the longitude and `y` the latitude."""
+
+    x: float
+    y: float
+    on_globe: bool
+
+
+@dataclass(frozen=True)
 class Node:
     name: str
     role: Role
@@ -55,6 +64,8 @@ class Node:
     frr: ConfigFile | None = None  # the user's own configuration for FRR
     forwarding_delay_ns: int = 0
     control_delay_ns: int = 0
+    private: tuple[str, ...] = ()  # absolute paths of the folders that it has to itself
+    position: Position | None = None
     options: Options = field(default_factory=dict, hash=False)
 
     @property
@@ -85,6 +96,8 @@ class Link:
     mtu: int = 1500
     metric: int = 1
     subnet: IPv4Network | None = None
+    addresses: tuple[IPv4Interface, ...] = ()  # one for each end, or none
+    addresses6: tuple[IPv6Interface, ...] = ()
     scheduler: Scheduler | None = None
     options: Options = field(default_factory=dict, hash=False)
 
@@ -110,4 +123,5 @@ class Testbed:
     forwarding: str = "auto"
     warnings: tuple[Problem, ...] = ()
     reroute_after_ns: int | None = None  # None: static routes never change
+    ecmp: bool = False
     options: Options = field(default_factory=dict, hash=False)

@@ -119,6 +119,17 @@ def integer(least: int, most: int) -> Any:
     return scalar(partial(units.parse_integer, least=least, most=most), schema)
 
 
+def number(least: float, most: float) -> Any:
+    def read(text: Text) -> float:
+        if not re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", text):
+            raise ValueError(f"{quote(text)} is not a number; write it like -35.7")
+        if not least <= float(text) <= most:
+            raise ValueError(f"{quote(text)} is out of range; use {least:g} to {most:g}")
+        return float(text)
+
+    return scalar(read, {"type": "number", "minimum": least, "maximum": most})
+
+
 def _quantity(unit: str, *examples: str, bare: object = None) -> Json:
     schema: Json = {"type": "string", "pattern": f"{_NUMBER}{unit}", "examples": list(examples)}
     return schema if bare is None else {"anyOf": [schema, {"const": bare}]}

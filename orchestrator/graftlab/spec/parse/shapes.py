@@ -28,6 +28,17 @@ else:
     TestbedKeys, NodeKeys, LinkKeys, CaseKeys, FlowKeys, EventKeys = map(keys_at, Level)
 
 
+class PositionShape(Section):
+    """A place on the globe, by lat and lon, or on a plane, by x and y."""
+
+    noun = "a position"
+
+    lat: Annotated[float, fields.number(-90, 90)] | None = key("Degrees north.")
+    lon: Annotated[float, fields.number(-180, 180)] | None = key("Degrees east.")
+    x: Annotated[float, fields.number(-1e12, 1e12)] | None = key("The distance to the right.")
+    y: Annotated[float, fields.number(-1e12, 1e12)] | None = key("The distance upwards.")
+
+
 class NodeShape(NodeKeys):
     """A node, written as its role alone or as a mapping."""
 
@@ -47,6 +58,8 @@ class NodeShape(NodeKeys):
     image: fields.Name | None = key("A Docker image to use in place of the generated one.")
     run: fields.Commands | None = key("Shell commands to run on the node as root, after setup.")
     roles: fields.Names | None = key("Ansible roles of your own, from roles/ beside this file.")
+    private: fields.Names | None = key("Folders that it has to itself, such as /tmp.")
+    position: PositionShape | None = key("Where maps draw it.")
 
 
 class LinkDefaultsShape(LinkKeys):
@@ -59,7 +72,7 @@ class LinkDefaultsShape(LinkKeys):
     jitter: fields.LinkDelay | None = key("Varies the delay evenly by ± this much. Default: 0.")
     loss: fields.Loss | None = key("The chance that a frame is lost. Default: 0%.")
     queue: fields.QueueLength | None = key("How many packets may wait to be sent. Default: 100.")
-    mtu: Annotated[int, integer(576, 9000)] | None = key(
+    mtu: Annotated[int, integer(576, limits.MTU)] | None = key(
         "The longest IP packet in bytes, not counting MPLS labels. Default: 1500."
     )
     metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("The routing cost. Default: 1.")
@@ -97,6 +110,7 @@ class TestbedShape(TestbedKeys):
     reroute_after: fields.LinkDelay | None = key(
         "Static routes follow a failure or a repair after this time. Default: they stay."
     )
+    ecmp: fields.Switch | None = key("true shares IP flows among equal paths. Default: false.")
     link_defaults: LinkDefaultsShape | None = key("Settings for links that lack their own.")
     nodes: Annotated[dict[fields.NameKey, NodeShape], IS_MAPPING] | None = key(
         "Each node's name, or a range such as s1..s5, with its role."
@@ -160,7 +174,7 @@ class FlowDefaultsShape(FlowKeys):
         "A preset rate and size: dvts is 30Mbit/s and 1492 bytes."
     )
     rate: fields.FlowRate | None = key("Each stream's mean IP rate. Optional for TCP.")
-    size: Annotated[int, integer(46, 9000)] | None = key(
+    size: Annotated[int, integer(46, limits.MTU)] | None = key(
         "The length of each IP packet, in bytes. Default: 1492."
     )
     pattern: fields.PatternName | None = key("How packets are spaced. Default: constant.")

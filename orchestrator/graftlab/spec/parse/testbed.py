@@ -8,14 +8,15 @@ from typing import Any
 
 from graftlab.errors import Location, Problem
 from graftlab.spec import limits
-from graftlab.spec.model import Link, Node, Role, Testbed
+from graftlab.spec.model import Link, Node, Position, Role, Testbed
 from graftlab.spec.parse.configs import read_config
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.lookup import default_name, folder_of
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
 from graftlab.spec.parse.names import DeclaredNodes, expand
-from graftlab.spec.parse.shapes import LinkShape, NodeShape, TestbedShape
+from graftlab.spec.parse.private import read_private
+from graftlab.spec.parse.shapes import LinkShape, NodeShape, PositionShape, TestbedShape
 from graftlab.spec.problems import ProblemLog, quote, refer
 from graftlab.spec.units import format_time
 
@@ -43,6 +44,7 @@ def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, D
         routing=shape.routing or "auto",
         forwarding=shape.forwarding or "auto",
         reroute_after_ns=shape.reroute_after,
+        ecmp=bool(shape.ecmp),
         warnings=tuple(sorted({warning for entry in written for warning in _warnings(entry)})),
         **read_groups(Level.TESTBED, shape, Scope(problems, declared, tuple(links))),
     )
@@ -81,12 +83,24 @@ def _nodes(
             image=str(shape.image) if shape.image else None,
             run=tuple(map(str, shape.run or ())),
             roles=tuple(_find_role(name, problems) for name in shape.roles or ()),
+            private=read_private(shape.private or (), problems),
+            position=_position(shape.position, problems) if shape.position else None,
             **read_groups(Level.NODE, shape, replace(scope, copies=len(names))),
         )
         for name in names:
             roles.setdefault(name, shape.role)
             nodes.setdefault(name, replace(template, name=name))
     return list(nodes.values()), DeclaredNodes(roles, problems, complete=complete)
+
+
+def _position(shape: PositionShape, problems: ProblemLog) -> Position | None:
+    match sorted(shape.lines):
+        case ["lat", "lon"]:
+            return Position(shape.lon or 0, shape.lat or 0, on_globe=True)
+        case ["x", "y"]:
+            return Position(shape.x or 0, shape.y or 0, on_globe=False)
+    problems.error(shape.where, "a position needs two numbers; give lat and lon, or x and y")
+    return None
 
 
 def _find_role(name: Text, problems: ProblemLog) -> str:
