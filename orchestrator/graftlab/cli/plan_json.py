@@ -5,6 +5,7 @@ from typing import Any
 
 from graftlab.errors import Problem
 from graftlab.plan import CasePlan, LinkPlan, Network, Plan, Stream
+from graftlab.spec.model import Link
 from graftlab.spec.model.classes import ONE_FIFO
 from graftlab.study.schedule import Study
 
@@ -18,16 +19,23 @@ def _link(link: LinkPlan) -> Json:
         "name": spec.name,
         "title": link.title,
         "interfaces": [interface.name for interface in link.interfaces],
+        **_one_way(spec),
+        "mtu": spec.mtu,
+        "reverse": _one_way(spec.way(1)),
+        "blocked": link.blocked,
+    }
+
+
+def _one_way(spec: Link) -> Json:
+    return {
         "rate_bps": spec.rate_bps,
         "delay_s": spec.delay_ns / 1e9,
         "jitter_s": spec.jitter_ns / 1e9,
         "loss_pct": round(100 * spec.loss, 12),
         "queue": spec.queue,
-        "mtu": spec.mtu,
         "metric": spec.metric,
         "scheduler": (spec.scheduler or ONE_FIFO).kind.value,
         "weights": list((spec.scheduler or ONE_FIFO).weights),
-        "blocked": link.blocked,
     }
 
 

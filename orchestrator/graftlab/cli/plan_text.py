@@ -9,7 +9,7 @@ from graftlab.plan import CasePlan, LinkPlan, Network, NodePlan, Stream
 from graftlab.plan.model import Hop
 from graftlab.results.model import title_of
 from graftlab.results.text_table import Line, TextTable
-from graftlab.spec.model import Tool
+from graftlab.spec.model import Link, Tool
 from graftlab.spec.units import exact_time, format_rate, format_time
 from graftlab.study.schedule import Study
 
@@ -24,17 +24,21 @@ _MOST_PREDICTIONS = 100
 
 
 def _settings(link: LinkPlan) -> str:
-    spec = link.spec
+    there, back = map(_one_way, link.spec.ways)
+    both = there if there == back else f"{there}; back: {back}"
+    return both + (", blocked" if link.blocked else "")
+
+
+def _one_way(spec: Link) -> str:
     parts = (
         spec.rate_bps and f"{format_rate(spec.rate_bps)}, queue {spec.queue}",
         (scheduler := spec.scheduler) and f"scheduler {scheduler.describe()}",
         spec.delay_ns and f"delay {format_time(spec.delay_ns)}",
         spec.jitter_ns and f"jitter {format_time(spec.jitter_ns)}",
         spec.loss and f"loss {100 * spec.loss:g}%",
-        not spec.shaped and "unshaped",
+        not (spec.rate_bps or spec.delay_ns or spec.jitter_ns or spec.loss) and "unshaped",
         spec.mtu != 1500 and f"mtu {spec.mtu}",
         spec.metric != 1 and f"metric {spec.metric}",
-        link.blocked and "blocked",
     )
     return ", ".join(part for part in parts if isinstance(part, str))
 
@@ -193,7 +197,7 @@ class PlanPrinter:
 
     def _load_lines(self, network: Network, case: CasePlan, title: str) -> Iterator[Line]:
         def share(hop: Hop) -> float:
-            rate = network.links[hop.link].spec.rate_bps
+            rate = network.links[hop.link].spec.way(hop.end).rate_bps
             return case.loads_bps[hop] / rate if rate else 0
 
         hops = sorted(case.loads_bps)

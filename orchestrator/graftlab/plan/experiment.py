@@ -228,7 +228,7 @@ def _warn_of_lost_classes(draft: CaseDraft) -> None:
     testbed = draft.network.spec
     if (
         testbed.forwarding != "kernel"
-        or not any(link.scheduler for link in testbed.links)
+        or not any(way.scheduler for link in testbed.links for way in link.ways)
         or not any(node.role in (Role.TRANSIT, Role.EGRESS) for node in testbed.nodes)
     ):
         return

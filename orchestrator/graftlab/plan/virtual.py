@@ -74,6 +74,7 @@ def _obstacles(network: Network, case: CasePlan) -> Iterator[_Obstacle]:
 
 def _changes_topology(network: Network, action: Action) -> bool:
     """Whether the action cuts or restores a link or a node. A loss of 100 % is a cut."""
-    if isinstance(action, SetLink) and action.loss is not None:
-        return 1 in (action.loss, *(network.spec.links[each].loss for each in action.links))
+    if isinstance(action, SetLink) and action.losses:
+        ways = (way for each in action.links for way in network.spec.links[each].ways)
+        return 1 in (*action.losses, *(way.loss for way in ways))
     return isinstance(action, LinkDown | LinkUp | NodeDown | NodeUp)

@@ -8,6 +8,7 @@ import pytest
 from graftlab.lab.links.emulator import StreamHop
 from graftlab.measure.probe import Probe
 from graftlab.plan import Hop
+from graftlab.spec.model import LinkSettings
 from graftlab.spec.model.actions import SetLink
 from tests.support import chain, eventually, flow, lab_of, run, tshark
 
@@ -36,8 +37,8 @@ def test_a_link_is_cut_restored_and_changed(tmp_path):
         assert lab.emulator.report().drops == {StreamHop(Hop(0, 0), 0): {"link-down": 34}}
 
         lab.emulator.restore(0)
-        lab.emulator.change(SetLink(*FIRST_LINK, delay_ns=3_000_000))
-        lab.emulator.change(SetLink(*FIRST_LINK, rate_bps=5_000_000, loss=0.5))
+        lab.emulator.change(SetLink(*FIRST_LINK, LinkSettings(delay_ns=3_000_000)))
+        lab.emulator.change(SetLink(*FIRST_LINK, LinkSettings(rate_bps=5_000_000, loss=0.5)))
         sent, arrivals = play(lab)
         arrived = arrivals[0, "r"]
         assert min(arrived["time"] - sent[0]["time"][arrived["sequence"]]) >= 3e6 + 1530 * 1600

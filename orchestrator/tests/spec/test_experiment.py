@@ -92,7 +92,7 @@ def test_default_burst_times_that_nothing_uses_are_refused(problem):
         (GOOD.replace("r1", "s1..s2"), '"s1" would send to itself'),
         (GOOD.replace("r1", "[r1..r3, r2]"), '"s1" would send to "r2" twice'),
         (GOOD.replace("s1", "s1..s2"), "2 senders cannot pair off with 1"),
-        (f"{GOOD}, size: 45", "use 46 to 9000"),
+        (f"{GOOD}, size: 45", "use 46 to 9600"),
         (f"{GOOD}, dscp: 64", "use 0 to 63"),
         (f"{GOOD}, pattern: onoff, on: 1s", 'needs "off"'),
         (f"{GOOD}, pattern: onof, on: 1s, off: 1s", 'did you mean "onoff"?'),

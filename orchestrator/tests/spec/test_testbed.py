@@ -85,7 +85,7 @@ def test_composed_and_decomposed_names_are_the_same(read):
         ("{ends: [a1, b1], queue:5}", "put a space after the colon"),
         ("{ends: [a1, b1], queue: 1,000}", "a comma ends a value"),
         ("{ends: [a1, b1], queue: -1}", "use 0 to"),
-        ("{ends: [a1, b1], mtu: 575}", "use 576 to 9000"),
+        ("{ends: [a1, b1], mtu: 575}", "use 576 to 9600"),
         ("{ends: [a1, b1], subnet: 10.1.2.3/24}", "did you mean 10.1.2.0/24?"),
         ("{ends: [a1, b1], subnet: 10.1.2.0}", "give a prefix"),
     ],

@@ -6,7 +6,7 @@ import random
 import signal
 import struct
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -111,16 +111,17 @@ class LinkEmulator:
         for place in action.links:
             link = self._links[place]
             self._links[place] = replace(link, spec=action.applied_to(link.spec))
-            self._command("shape", place, _shape(self._links[place].spec))
+            self._command("shape", place, [*map(_shape, self._links[place].spec.ways)])
 
     def plug(self, end: InterfacePlan, port: InterfacePlan) -> None:
         """Moves an end of a link that is cut to another port. It is still counted as `end`."""
         assert self._process
         self._process.tell(f"plug {peer_ifindex(end)} {peer_ifindex(port)}")
 
-    def _command(self, verb: str, link: int, rest: str = "") -> None:
-        ends = (peer_ifindex(end) for end in self._links[link].interfaces)
-        if commands := [f"{verb} {end} {rest}" for end in ends if end in self._hops]:
+    def _command(self, verb: str, link: int, rests: Sequence[str] = ("", "")) -> None:
+        """Gives the command to each of the link's directions, with that direction's `rests`."""
+        ends = zip(map(peer_ifindex, self._links[link].interfaces), rests, strict=True)
+        if commands := [f"{verb} {end} {rest}" for end, rest in ends if end in self._hops]:
             assert self._process
             self._process.tell("\n".join(commands))
 
@@ -180,13 +181,13 @@ def _directions(context: BuildContext) -> Iterator[str]:
         return not link.spec.shaped and link.interfaces[0].hop.link not in engines.changing
 
     for link in sorted(context.network.links, key=is_plain):
-        scheduler = link.spec.scheduler or ONE_FIFO
         for near, far in (link.interfaces, link.interfaces[::-1]):
             seed, node = seeds.getrandbits(64), context.local_nodes.get(near.node)
             if node and engines.is_emulated(link):
-                ends = peer_ifindex(near), peer_ifindex(far)
+                ends, way = (peer_ifindex(near), peer_ifindex(far)), link.spec.way(near.hop.end)
+                scheduler = way.scheduler or ONE_FIFO
                 settings = scheduler.kind, *scheduler.weights, *node.spec.delays_ns
-                yield " ".join(map(str, (*ends, seed, *settings, _shape(link.spec))))
+                yield " ".join(map(str, (*ends, seed, *settings, _shape(way))))
 
 
 def _shape(link: Link) -> str:

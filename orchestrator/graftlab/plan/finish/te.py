@@ -66,7 +66,9 @@ def _limit_bandwidth(draft: CaseDraft) -> None:
         node = network.nodes[name]
         given = dict(node.config.bandwidths)
         for each in node.interfaces:
-            if (rate := network.links[each.hop.link].spec.rate_bps) and each.name not in given:
+            if (
+                rate := network.links[each.hop.link].spec.way(each.hop.end).rate_bps
+            ) and each.name not in given:
                 draft.configure(name, [f"ip rsvp interface {each.name} bandwidth {rate}"])
 
 
@@ -85,7 +87,9 @@ def _add_hellos(draft: CaseDraft) -> None:
 def _keeps_carrier(network: Network, action: Action) -> bool:
     """Whether the action could cut a router off from a neighbour while it keeps its carrier."""
     match action:
-        case actions.Restart() | actions.LinkDown(silent=True) | actions.SetLink(loss=1.0):
+        case actions.SetLink() if 1 in action.losses:
+            return True
+        case actions.Restart() | actions.LinkDown(silent=True):
             return True
         case actions.LinkDown(links=links):
             hops = [Hop(link, 0) for link in links]

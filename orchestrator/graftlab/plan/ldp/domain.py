@@ -38,7 +38,7 @@ class LdpDomain:
 
     @cached_property
     def has_loss(self) -> bool:
-        return any(link.spec.loss for link in self.network.links)
+        return any(way.loss for link in self.network.links for way in link.spec.ways)
 
     def speaker(self, node: str) -> LdpImplementation:
         return self.network.nodes[node].spec.ldp_speaker

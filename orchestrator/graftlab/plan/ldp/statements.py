@@ -77,4 +77,4 @@ def _is_lossless(domain: LdpDomain, adjacency: Adjacency) -> bool:
     network, ends = domain.network, (adjacency.interface.node, adjacency.peer.node)
     routed = (*network.paths.between(*ends), *network.paths.between(*ends[::-1]))
     hops = (hop for each in (adjacency, *routed) for hop in each.hops)
-    return not any(network.links[hop.link].spec.loss for hop in hops)
+    return not any(way.loss for hop in hops for way in network.links[hop.link].spec.ways)

@@ -69,7 +69,8 @@ def follow(network: Network, stream: Stream) -> list[Crossing]:
         parent = None if copy.parent is None else crossings[copy.parent]
         node = network.nodes[network.segments.sender(copy.hop)].spec
         routers = (parent.routers if parent else 0) + node.role.is_router
-        link, forwarding_s = network.links[copy.hop.link].spec, node.forwarding_delay_ns / 1e9
+        link = network.links[copy.hop.link].spec.way(copy.hop.end)
+        forwarding_s = node.forwarding_delay_ns / 1e9
         crossings.append(Crossing(stream, copy, link, parent, routers, forwarding_s))
         children[copy.parent].append(index)
 

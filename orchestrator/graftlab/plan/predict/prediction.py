@@ -145,7 +145,7 @@ def _rate(bps: float) -> str:
 
 def _overloads(network: Network, loads_bps: Mapping[Hop, float]) -> Iterator[Problem]:
     for hop, offered_bps in loads_bps.items():
-        link = network.links[hop.link].spec
+        link = network.links[hop.link].spec.way(hop.end)
         if link.rate_bps and offered_bps > link.rate_bps * (1 + 1e-6):
             yield Problem(
                 link.where,

@@ -45,7 +45,8 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
             ends, link = (counts[0].source, counts[0].target), place // 2
             if link >= len(links):  # a host's only link, while it was moved to another router
                 link = next(own[end] for end in ends if end in own)
-            rate = links[link]["rate"]
+            is_back = ends[0] == links[link]["ends"][1] or ends[1] == links[link]["ends"][0]
+            rate = (links[link] | (links[link].get("reverse", {}) if is_back else {}))["rate"]
             percent = None if rate == "none" else 100 * bits / seconds / parse_rate(rate)
             yield Load(*ends, link, bits / seconds / 1e6, percent, dropped)
 

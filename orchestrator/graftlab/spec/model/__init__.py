@@ -14,7 +14,15 @@ from graftlab.spec.model.experiment import (
     Tool,
     TransportProtocol,
 )
-from graftlab.spec.model.testbed import ConfigFile, Link, Node, Position, Role, Testbed
+from graftlab.spec.model.testbed import (
+    ConfigFile,
+    Link,
+    LinkSettings,
+    Node,
+    Position,
+    Role,
+    Testbed,
+)
 
 __all__ = [
     "Action",
@@ -27,6 +35,7 @@ __all__ = [
     "Family",
     "Flow",
     "Link",
+    "LinkSettings",
     "Node",
     "Pattern",
     "Position",

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from graftlab.spec.model.experiment import Case, Flow
-from graftlab.spec.model.testbed import Link
-from graftlab.spec.units import exact_decimal, exact_rate, exact_time
+from graftlab.spec.model.testbed import NO_SETTINGS, Link, LinkSettings
 
 
 @dataclass(frozen=True)
@@ -40,33 +39,36 @@ class LinkUp(OnLinks):
 
 @dataclass(frozen=True)
 class SetLink(OnLinks):
-    """Changes a link's settings. None leaves one as it is, and a rate of 0 removes the limit."""
+    """Changes some of a link's settings. `reverse` is for the way from `ends[1]` to `ends[0]`.
+
+    The other settings hold both ways, except one for which the way back has a value of its own.
+    """
 
     verb = "set_link"
 
-    rate_bps: int | None = None
-    delay_ns: int | None = None
-    jitter_ns: int | None = None
-    loss: float | None = None
-    queue: int | None = None
+    settings: LinkSettings = NO_SETTINGS
+    reverse: LinkSettings = NO_SETTINGS
+
+    @property
+    def losses(self) -> list[float]:
+        """The chances of loss that it sets, in either direction."""
+        return [each.loss for each in (self.settings, self.reverse) if each.loss is not None]
 
     def applied_to(self, link: Link) -> Link:
-        names = ("rate_bps", "delay_ns", "jitter_ns", "loss", "queue")
-        given = {name: value for name in names if (value := getattr(self, name)) is not None}
-        return replace(link, **given)
+        own = link.reverse.given.keys() | self.reverse.given.keys()
+        there = self.settings.given
+        back = {name: value for name, value in there.items() if name not in own}
+        back |= self.reverse.given
+        forward, backward = (there, back) if link.ends == self.ends else (back, there)
+        reverse = {name: backward.get(name, getattr(link.way(1), name) or 0) for name in own}
+        if "scheduler" in own:  # which no event changes
+            reverse["scheduler"] = link.reverse.scheduler
+        return replace(link, **forward, reverse=LinkSettings(**reverse) if own else NO_SETTINGS)
 
     def write(self) -> dict[str, Any]:
         keys: dict[str, Any] = {"name": self.name} if self.name else {"ends": list(self.ends)}
-        if self.rate_bps is not None:
-            keys["rate"] = exact_rate(self.rate_bps)
-        for name, time_ns in (("delay", self.delay_ns), ("jitter", self.jitter_ns)):
-            if time_ns is not None:
-                keys[name] = exact_time(time_ns)
-        if self.loss is not None:
-            keys["loss"] = exact_decimal(self.loss, shift=2) + "%"
-        if self.queue is not None:
-            keys["queue"] = self.queue
-        return {self.verb: keys}
+        reverse = {"reverse": self.reverse.write()} if self.reverse.given else {}
+        return {self.verb: keys | self.settings.write() | reverse}
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,10 @@ class Scheduler:
         """The weights that differ from the default, as a spec writes them."""
         return {str(each): weight for each, weight in enumerate(self.weights) if weight != 1}
 
+    def write(self) -> str | dict[str, object]:
+        """Returns it as the value of the key `scheduler`."""
+        return {"weights": self.given} if self.given else self.kind.value
+
     def describe(self) -> str:
         given = ", ".join(f"{each}: {weight}" for each, weight in self.given.items())
         return f"{self.kind} ({given})" if given else str(self.kind)

@@ -1,13 +1,16 @@
 """A valid testbed: its nodes and links."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface
+from typing import Any
 
 from graftlab.errors import Location, Problem
 from graftlab.spec.model.classes import Scheduler
 from graftlab.spec.model.ldp import LdpImplementation
 from graftlab.spec.model.options import Options
+from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 
 
 class Role(StrEnum):
@@ -84,7 +87,44 @@ class Node:
 
 
 @dataclass(frozen=True)
+class LinkSettings:
+    """Some of a link's settings. None is one that is not given, and a rate of 0 is no limit."""
+
+    rate_bps: int | None = None
+    delay_ns: int | None = None
+    jitter_ns: int | None = None
+    loss: float | None = None
+    queue: int | None = None
+    metric: int | None = None
+    scheduler: Scheduler | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def write(self) -> dict[str, Any]:
+        """Returns the given settings as the keys of a spec."""
+        keys: dict[str, Any] = {}
+        if self.rate_bps is not None:
+            keys["rate"] = exact_rate(self.rate_bps)
+        for name, time_ns in (("delay", self.delay_ns), ("jitter", self.jitter_ns)):
+            if time_ns is not None:
+                keys[name] = exact_time(time_ns)
+        if self.loss is not None:
+            keys["loss"] = exact_decimal(self.loss, shift=2) + "%"
+        for name, count in (("queue", self.queue), ("metric", self.metric)):
+            if count is not None:
+                keys[name] = count
+        return keys | ({"scheduler": self.scheduler.write()} if self.scheduler else {})
+
+
+NO_SETTINGS = LinkSettings()
+
+
+@dataclass(frozen=True)
 class Link:
+    """A link. Its settings are those from its first end; `way` gives either direction's."""
+
     ends: tuple[str, str]
     where: Location
     name: str | None = None
@@ -96,20 +136,37 @@ class Link:
     mtu: int = 1500
     metric: int = 1
     subnet: IPv4Network | None = None
-    addresses: tuple[IPv4Interface, ...] = ()  # one for each end, or none
-    addresses6: tuple[IPv6Interface, ...] = ()
+    # Those that the user chose: one for each end, or none at all. A switch's end has None.
+    addresses: tuple[IPv4Interface | None, ...] = ()
+    addresses6: tuple[IPv6Interface | None, ...] = ()
     scheduler: Scheduler | None = None
+    reverse: LinkSettings = NO_SETTINGS  # what differs on the way from its second end to its first
     options: Options = field(default_factory=dict, hash=False)
+
+    def way(self, end: int) -> "Link":
+        """Returns the link with the settings for the frames that `ends[end]` sends."""
+        return self._way_back if end and self.reverse is not NO_SETTINGS else self
+
+    @property
+    def ways(self) -> tuple["Link", "Link"]:
+        return self, self.way(1)
+
+    @cached_property
+    def _way_back(self) -> "Link":
+        back = replace(self, **self.reverse.given, reverse=NO_SETTINGS)
+        return back if back.rate_bps else replace(back, rate_bps=None)
 
     @property
     def shaped(self) -> bool:
-        return bool(self.rate_bps or self.delay_ns or self.jitter_ns or self.loss)
+        return any(w.rate_bps or w.delay_ns or w.jitter_ns or w.loss for w in self.ways)
 
     @property
     def longest_crossing_s(self) -> float:
         """The longest that a packet of MTU size takes to cross, if it finds the queue empty."""
-        sending_s = 8 * self.mtu / self.rate_bps if self.rate_bps else 0
-        return (self.delay_ns + self.jitter_ns) / 1e9 + sending_s
+        return max(
+            (w.delay_ns + w.jitter_ns) / 1e9 + (8 * self.mtu / w.rate_bps if w.rate_bps else 0)
+            for w in self.ways
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from enum import StrEnum
 from fractions import Fraction
 from functools import partial
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface, ip_interface
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, GetPydanticSchema
@@ -206,6 +206,35 @@ def _subnet(text: Text) -> IPv4Network:
     return subnet
 
 
+def _end_addresses(value: object) -> list[list[IPv4Interface | IPv6Interface]]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("must have an entry for each end; write [10.1.2.1/24, 10.1.2.7/24]")
+    ends = ([*map(_filled, end if isinstance(end, list) else [end])] for end in value)
+    return [[_on_link(text) for text in end if keyword(text) != "none"] for end in ends]
+
+
+def _on_link(text: Text) -> IPv4Interface | IPv6Interface:
+    try:
+        found = ip_interface(str(text))
+    except ValueError:
+        message = f"{quote(text)} is not an address; write it like 10.1.2.1/24 or 2001:db8::1/64"
+        raise ValueError(message) from None
+    subnet, address = found.network, found.ip
+    if subnet.num_addresses == 1:
+        example = "/24" if found.version == 4 else "/64"
+        raise ValueError(
+            f"{quote(text)} has no room for two ends; give a prefix, such as {example}"
+        )
+    if isinstance(found, IPv4Interface):
+        if not _usable(found.network.network_address) or address.is_multicast:
+            raise ValueError(f"{quote(text)} cannot be routed; avoid 0/8, 127/8 and 224/3")
+        if subnet.prefixlen < 31 and address in (subnet.network_address, subnet.broadcast_address):
+            raise ValueError(f"{quote(text)} is its subnet's first or last address; take another")
+    elif address.is_reserved or address.is_multicast or address.is_link_local or "%" in text:
+        raise ValueError(f"{quote(text)} cannot be routed; take one from 2000::/3 or fc00::/7")
+    return found
+
+
 def _paragraph(value: object) -> str:
     text = _text(value).tidy()
     if text in ("null", "~") and not text.style:
@@ -256,5 +285,9 @@ Figure = Annotated[float, scalar(units.parse_figure, {"type": "number", "minimum
 Address = Annotated[IPv4Address, scalar(_address, _ADDRESS)]
 UnicastAddress = Annotated[IPv4Address, scalar(_unicast, _ADDRESS)]
 Subnet = Annotated[IPv4Network, scalar(_subnet, {"type": "string", "examples": ["10.1.2.0/24"]})]
+_END: Json = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}
+EndAddresses = Annotated[
+    list[list[IPv4Interface | IPv6Interface]], custom(_end_addresses, ENDS | {"items": _END})
+]
 _LISTS: Json = {"type": "object", "additionalProperties": {"type": "array"}}
 Sweep = Annotated[object, custom(lambda value: value, _LISTS), IS_MAPPING]

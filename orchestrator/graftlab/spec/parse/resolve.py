@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from graftlab.spec.model import Case, Experiment, Family, Flow, Link, Node, Testbed
+from graftlab.spec.model import Case, Experiment, Family, Flow, Link, Node, Position, Testbed
 from graftlab.spec.parse.bounds import write_bounds
 from graftlab.spec.parse.keys.groups import Level, without_none
 from graftlab.spec.parse.keys.levels import write_groups
@@ -39,6 +39,7 @@ def _testbed(testbed: Testbed) -> dict[str, Any]:
         routing=testbed.routing,
         forwarding=testbed.forwarding,
         reroute_after=None if after_ns is None else exact_time(after_ns),
+        ecmp=testbed.ecmp or None,
         nodes={node.name: _node(node) for node in testbed.nodes},
         links=[_link(link) for link in testbed.links],
         **write_groups(Level.TESTBED, testbed),
@@ -56,8 +57,21 @@ def _node(node: Node) -> dict[str, Any]:
         image=node.image,
         run=list(node.run) or None,
         roles=list(node.roles) or None,
+        private=list(node.private) or None,
+        position=_position(node.position) if node.position else None,
         **write_groups(Level.NODE, node),
     )
+
+
+def _position(position: Position) -> dict[str, float]:
+    x, y = position.x, position.y
+    return {"lat": y, "lon": x} if position.on_globe else {"x": x, "y": y}
+
+
+def _addresses(link: Link) -> list[list[str]] | None:
+    families = [each for each in (link.addresses, link.addresses6) if each]
+    ends = [[str(each[end] or "none") for each in families] for end in (0, 1)]
+    return ends if families else None
 
 
 def _link(link: Link) -> dict[str, Any]:
@@ -72,6 +86,8 @@ def _link(link: Link) -> dict[str, Any]:
         mtu=link.mtu,
         metric=link.metric,
         subnet=str(link.subnet) if link.subnet else None,
+        addresses=_addresses(link),
+        reverse=link.reverse.write() or None,
         **write_groups(Level.LINK, link),
     )
 

@@ -62,20 +62,28 @@ class NodeShape(NodeKeys):
     position: PositionShape | None = key("Where maps draw it.")
 
 
-class LinkDefaultsShape(LinkKeys):
-    """Settings for each link that does not give its own."""
+class ReverseShape(LinkKeys):
+    """Settings for the way from a link's second end to its first. The others are as the link's."""
 
-    noun = "link_defaults"
+    noun = "reverse"
 
-    rate: fields.LinkRate | None = key("The rate in each direction, or none. Default: none.")
+    rate: fields.LinkRate | None = key("The rate of each direction, or none. Default: none.")
     delay: fields.LinkDelay | None = key("The one-way propagation delay. Default: 0.")
     jitter: fields.LinkDelay | None = key("Varies the delay evenly by ± this much. Default: 0.")
     loss: fields.Loss | None = key("The chance that a frame is lost. Default: 0%.")
     queue: fields.QueueLength | None = key("How many packets may wait to be sent. Default: 100.")
+    metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("The routing cost. Default: 1.")
+
+
+class LinkDefaultsShape(ReverseShape):
+    """Settings for each link that does not give its own."""
+
+    noun = "link_defaults"
+
     mtu: Annotated[int, integer(576, limits.MTU)] | None = key(
         "The longest IP packet in bytes, not counting MPLS labels. Default: 1500."
     )
-    metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("The routing cost. Default: 1.")
+    reverse: ReverseShape | None = key("What differs on the way from the second end to the first.")
 
 
 class LinkShape(LinkDefaultsShape):
@@ -90,6 +98,9 @@ class LinkShape(LinkDefaultsShape):
     )
     name: fields.Name | None = key("A name that tells this link from parallel ones.")
     subnet: fields.Subnet | None = key("The link's IPv4 subnet. Default: automatic.")
+    addresses: fields.EndAddresses | None = key(
+        "Each end's address, as in [10.1.2.1/24, 10.1.2.7/24]. Default: automatic."
+    )
 
 
 class TestbedShape(TestbedKeys):

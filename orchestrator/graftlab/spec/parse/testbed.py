@@ -1,24 +1,21 @@
 """Builds a Testbed from a file's sections, checking them against each other."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 from ipaddress import IPv4Address
-from typing import Any
 
-from graftlab.errors import Location, Problem
 from graftlab.spec import limits
-from graftlab.spec.model import Link, Node, Position, Role, Testbed
+from graftlab.spec.model import Node, Position, Role, Testbed
 from graftlab.spec.parse.configs import read_config
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.lookup import default_name, folder_of
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
+from graftlab.spec.parse.links import build_links
 from graftlab.spec.parse.names import DeclaredNodes, expand
 from graftlab.spec.parse.private import read_private
-from graftlab.spec.parse.shapes import LinkShape, NodeShape, PositionShape, TestbedShape
+from graftlab.spec.parse.shapes import NodeShape, PositionShape, TestbedShape
 from graftlab.spec.problems import ProblemLog, quote, refer
-from graftlab.spec.units import format_time
 
 
 def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, DeclaredNodes]:
@@ -26,9 +23,7 @@ def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, D
         problems.error(shape.lines["nodes"], "nodes is empty; declare some, as in 'h1: host'")
     nodes, declared = _nodes(shape.nodes or {}, problems)
     _check_loopbacks(nodes, problems)
-    written = [link.with_defaults(shape.link_defaults) for link in shape.links or ()]
-    links = [link for entry in written for link in _links(entry, declared, problems)]
-    _check_link_names(links, problems)
+    links, warnings = build_links(shape, declared, problems)
     if shape.reroute_after is not None and shape.routing in ("ospf", "isis"):
         problems.error(
             shape.lines["reroute_after"],
@@ -45,7 +40,7 @@ def build_testbed(shape: TestbedShape, problems: ProblemLog) -> tuple[Testbed, D
         forwarding=shape.forwarding or "auto",
         reroute_after_ns=shape.reroute_after,
         ecmp=bool(shape.ecmp),
-        warnings=tuple(sorted({warning for entry in written for warning in _warnings(entry)})),
+        warnings=warnings,
         **read_groups(Level.TESTBED, shape, Scope(problems, declared, tuple(links))),
     )
     return testbed, declared
@@ -144,68 +139,3 @@ def _check_loopbacks(nodes: list[Node], problems: ProblemLog) -> None:
                 f"loopback {node.loopback} already belongs to {quote(owner.name)}, on "
                 f"{refer(owner.where, node.where)}; give each node its own",
             )
-
-
-def _links(shape: LinkShape, declared: DeclaredNodes, problems: ProblemLog) -> list[Link]:
-    pairs = _pairs(shape.ends, declared, problems) if shape.ends else []
-    problems.spend(limits.LINKS, len(pairs), shape.where)
-    counts: dict[str, Any] = {"queue": shape.queue, "mtu": shape.mtu, "metric": shape.metric}
-    template = Link(
-        ends=("", ""),
-        where=shape.where,
-        name=str(shape.name) if shape.name else None,
-        rate_bps=shape.rate or None,
-        delay_ns=shape.delay or 0,
-        jitter_ns=shape.jitter or 0,
-        loss=float(shape.loss or 0),
-        subnet=shape.subnet,
-        **read_groups(Level.LINK, shape, Scope(problems, declared)),
-        **{name: count for name, count in counts.items() if count is not None},
-    )
-    return [replace(template, ends=ends) for ends in pairs]
-
-
-def _pairs(
-    ends: list[Text], declared: DeclaredNodes, problems: ProblemLog
-) -> list[tuple[str, str]]:
-    where = ends[0].where
-    left, right = (declared.find([end]) for end in ends)
-    if not left or not right:
-        return []
-    if len(left) == 1:
-        left *= len(right)
-    elif len(right) == 1:
-        right *= len(left)
-    elif len(left) != len(right):
-        problems.error(
-            where,
-            f"the ranges have {len(left)} and {len(right)} nodes, so they cannot pair off; "
-            "make them equally long, or one end a single node",
-        )
-        return []
-    pairs = list(zip(left, right, strict=True))
-    if loop := next((a for a, b in pairs if a == b), None):
-        problems.error(where, f"this links {quote(loop)} to itself; name two different nodes")
-    return pairs
-
-
-def _check_link_names(links: list[Link], problems: ProblemLog) -> None:
-    first: dict[str, Link] = {}
-    for link in links:
-        if link.name and (other := first.setdefault(link.name, link)) is not link:
-            problems.error(link.where, _name_taken(link.name, other.where, link.where))
-
-
-def _name_taken(name: str, first: Location, here: Location) -> str:
-    if first == here:
-        return f"several links here would be named {quote(name)}; give each its own entry and name"
-    return f"a link on {refer(first, here)} is already named {quote(name)}; rename one of the two"
-
-
-def _warnings(shape: LinkShape) -> Iterator[Problem]:
-    if shape.jitter and shape.jitter > (delay := shape.delay or 0):
-        yield Problem(
-            shape.lines["jitter"],
-            f"jitter {format_time(shape.jitter)} is more than delay {format_time(delay)}, so "
-            "draws are cut off at zero and the mean delay rises; lower it, or raise the delay",
-        )

@@ -69,8 +69,7 @@ def _build(link: ClassKeys, scope: Scope) -> Scheduler | None:
 
 
 def _write(scheduler: Scheduler) -> dict[str, Any]:
-    weights = scheduler.given
-    return {"scheduler": {"weights": weights} if weights else scheduler.kind.value}
+    return {"scheduler": scheduler.write()}
 
 
 KEY_GROUPS = (KeyGroup(Level.LINK, ClassKeys, "scheduler", _build, _write),)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from graftlab.spec.model import Action, actions
+from graftlab.spec.model.testbed import NO_SETTINGS, LinkSettings
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.keys.groups import Scope, check_one_verb, verbs
 from graftlab.spec.parse.keys.picking import Picked, pick_links, pick_nodes
@@ -10,21 +11,31 @@ from graftlab.spec.parse.names import is_host, is_router
 from graftlab.spec.parse.section import Section, key
 from graftlab.spec.problems import quote
 
-_SETTINGS = ("rate", "delay", "jitter", "loss", "queue")
+
+class NewSettingsShape(Section):
+    """The new settings for the way from the second of `ends` to the first."""
+
+    noun = "reverse"
+
+    rate: fields.LinkRate | None = key("The new rate, or none.")
+    delay: fields.LinkDelay | None = key("The new delay.")
+    jitter: fields.LinkDelay | None = key("The new jitter.")
+    loss: fields.Loss | None = key("The new chance of loss.")
+    queue: fields.QueueLength | None = key("The new queue length.")
+
+    def settings(self) -> LinkSettings:
+        loss = None if self.loss is None else float(self.loss)
+        return LinkSettings(self.rate, self.delay, self.jitter, loss, self.queue)
 
 
-class SetLinkShape(Section):
+class SetLinkShape(NewSettingsShape):
     """A link, named by its ends or its name, and its new settings."""
 
     noun = "set_link"
 
     ends: fields.Ends | None = key("Two nodes. Every link between them is changed.")
     name: fields.Name | None = key("The name of one link to change.")
-    rate: fields.LinkRate | None = key("The new rate, or none.")
-    delay: fields.LinkDelay | None = key("The new delay.")
-    jitter: fields.LinkDelay | None = key("The new jitter.")
-    loss: fields.Loss | None = key("The new chance of loss.")
-    queue: fields.QueueLength | None = key("The new queue length.")
+    reverse: NewSettingsShape | None = key("New settings for the way back alone.")
 
 
 class LinkDownKeys(Section):
@@ -80,14 +91,25 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
         return ()
     if not link.has("ends") and not link.has("name"):
         scope.error(link.where, 'set_link names no link; add "ends: [a, b]" or "name"')
-    if not any(map(link.has, _SETTINGS)):
-        scope.error(link.where, f"set_link changes nothing; add {', '.join(_SETTINGS)}")
+    settings = NewSettingsShape.spec_keys()
+    if not any(map(link.has, settings)) and not (link.reverse and link.reverse.lines):
+        scope.error(link.where, f"set_link changes nothing; add {', '.join(settings)}")
     picked = list(pick_links([link.name] if link.name else link.ends or [], scope))
     if link.name and link.ends and picked and {*picked[0][1]} != {*link.ends}:
         scope.error(link.where, f"link {quote(link.name)} has other ends; remove them")
-    loss = None if link.loss is None else float(link.loss)
-    rate, delay, jitter, queue = link.rate, link.delay, link.jitter, link.queue
-    return tuple(actions.SetLink(*each, rate, delay, jitter, loss, queue) for each in picked)
+    reverse = link.reverse.settings() if link.reverse else NO_SETTINGS
+    return tuple(
+        actions.SetLink(each[0], _as_written(each, link, scope), each[2], link.settings(), reverse)
+        for each in picked
+    )
+
+
+def _as_written(picked: Picked, event: SetLinkShape, scope: Scope) -> tuple[str, str]:
+    """Orders the ends as the event does, if the two ways differ."""
+    indices, (a, b), _ = picked
+    differ = event.reverse or any(scope.links[each].reverse.given for each in indices)
+    firsts = scope.declared.find(event.ends[:1]) if event.ends and differ else None
+    return (b, a) if firsts and a not in firsts else (a, b)
 
 
 def _on_nodes(shape: NodeKeys, scope: Scope) -> tuple[Action, ...]:
