@@ -12,10 +12,12 @@
 
 #include "heap.h"
 #include "pcap.h"
+#include "vlan.h"
 
 #define EVERY_MS 10
 /* Frames wait this long, so that those of a link's two ends are written in order of time. */
 #define SETTLING (50 * MILLISECOND)
+#define DETAILS_SPACE CMSG_SPACE(sizeof(struct tpacket_auxdata))
 
 struct captured {
     FILE *file;
@@ -54,16 +56,28 @@ static void add_link(int descriptor, const size_t ends[2])
     record_in(file, ends[1]);
 }
 
+/* The details of a frame follow its arrival time. */
+static struct tpacket_auxdata details_of(struct msghdr *message)
+{
+    struct cmsghdr *control = CMSG_NXTHDR(message, CMSG_FIRSTHDR(message));
+    struct tpacket_auxdata details;
+
+    need(control && control->cmsg_type == PACKET_AUXDATA, "read a frame's details");
+    memcpy(&details, CMSG_DATA(control), sizeof details);
+    return details;
+}
+
 static void empty_socket(int socket)
 {
     for (;;) {
-        static uint8_t bytes[LONGEST_FRAME];
-        _Alignas(struct cmsghdr) char stamp[STAMP_SPACE];
+        static uint8_t room_for_frame[LONGEST_FRAME];
+        uint8_t *bytes = room_for_frame + VLAN_BYTES;
+        _Alignas(struct cmsghdr) char control[STAMP_SPACE + DETAILS_SPACE];
         struct sockaddr_ll from;
-        struct iovec buffer = {bytes, sizeof bytes};
+        struct iovec buffer = {bytes, LONGEST_FRAME - VLAN_BYTES};
         struct msghdr message = {.msg_name = &from, .msg_namelen = sizeof from,
                                  .msg_iov = &buffer, .msg_iovlen = 1,
-                                 .msg_control = stamp, .msg_controllen = sizeof stamp};
+                                 .msg_control = control, .msg_controllen = sizeof control};
         ssize_t length = recvmsg(socket, &message, MSG_DONTWAIT);
 
         if (length < 0) {
@@ -73,6 +87,12 @@ static void empty_socket(int socket)
         if ((size_t)from.sll_ifindex >= interfaces || !file_of[from.sll_ifindex])
             continue;
         int64_t time = stamp_of(&message);
+        struct tpacket_auxdata details = details_of(&message);
+
+        if (details.tp_status & TP_STATUS_VLAN_VALID) {
+            bytes = with_vlan_tag(bytes, details.tp_vlan_tpid, details.tp_vlan_tci);
+            length += VLAN_BYTES;
+        }
         struct captured *frame = resize(NULL, 1, sizeof *frame + (size_t)length);
         *frame = (struct captured){file_of[from.sll_ifindex], (uint32_t)length};
         memcpy(frame->bytes, bytes, (size_t)length);
@@ -126,6 +146,8 @@ int main(void)
             continue;
         }
         need(sscanf(line, "socket %d", &descriptor) == 1, "read the set-up");
+        need(!setsockopt(descriptor, SOL_PACKET, PACKET_AUXDATA, &(int){1}, sizeof(int)),
+             "ask for VLAN tags");
         struct epoll_event readable = {EPOLLIN, {.fd = descriptor}};
         need(!epoll_ctl(watcher, EPOLL_CTL_ADD, descriptor, &readable), "watch a socket");
         sockets++;

@@ -7,6 +7,7 @@
 #include <stddef.h>
 
 #include "common.h"
+#include "vlan.h"
 #include "wire.h"
 
 #define NO_STREAM UINT32_MAX
@@ -190,12 +191,16 @@ static inline struct headers inspect(const uint8_t *frame, size_t length)
     if (length < ETH_HLEN)
         return headers;
     uint32_t type = get16(frame + 2 * ETH_ALEN);
+
+    for (; (type == ETH_P_8021Q || type == ETH_P_8021AD) && at + VLAN_BYTES <= length;
+         at += VLAN_BYTES)
+        type = get16(frame + at + 2);
     if (type == ETH_P_MPLS_UC || type == ETH_P_MPLS_MC) {
         for (uint32_t shim = 0; !(shim & SHIM_BOTTOM_BIT); at += SHIM_BYTES) {
             if (at + SHIM_BYTES > length)
                 return headers;
             shim = get32(frame + at);
-            if (at == ETH_HLEN) {
+            if (headers.label == NO_LABEL) {
                 headers.label = shim >> SHIM_LABEL_SHIFT;
                 headers.class = (shim & SHIM_CLASS_BITS) >> SHIM_CLASS_SHIFT;
             }

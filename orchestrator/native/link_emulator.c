@@ -54,7 +54,7 @@ static void empty_ring(struct emulator *emulator, struct delivery cause)
         struct direction *direction = direction_from(&emulator->links, interface_of(slot));
 
         if (direction)
-            admit(emulator, direction, new_frame(bytes_of(slot), slot->tp_snaplen),
+            admit(emulator, direction, frame_from(slot),
                   slot->tp_sec * SECOND + slot->tp_nsec - emulator->clock_offset, cause);
         else if (interface_of(slot) == LOOPBACK) /* the sender's warm-up: a packet is coming */
             emulator->awake_until = later(emulator->awake_until, now() + LONGEST_SPIN);

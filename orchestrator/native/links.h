@@ -49,6 +49,17 @@ static inline struct direction *direction_from(const struct links *links, size_t
     return interface < links->interfaces ? links->by_source[interface] : NULL;
 }
 
+/* Copies a frame out of the ring, as its node sent it. */
+static inline struct frame *frame_from(struct tpacket2_hdr *slot)
+{
+    uint8_t *bytes = (uint8_t *)slot + slot->tp_mac;
+
+    if (!(slot->tp_status & TP_STATUS_VLAN_VALID))
+        return new_frame(bytes, slot->tp_snaplen);
+    return new_frame(with_vlan_tag(bytes, slot->tp_vlan_tpid, slot->tp_vlan_tci),
+                     slot->tp_snaplen + VLAN_BYTES);
+}
+
 static inline void attach(struct links *links, size_t interface, struct direction *direction)
 {
     if (interface >= links->interfaces) {

@@ -7,6 +7,7 @@
 #include <sys/mman.h>
 
 #include "common.h"
+#include "vlan.h"
 
 #define RING_SLOTS 8192
 #define RING_BLOCK_SLOTS 32
@@ -37,6 +38,7 @@ static inline struct ring open_ring(size_t longest_frame)
 
     need(ring.socket >= 0, "open a packet socket");
     set_option(ring.socket, PACKET_VERSION, TPACKET_V2);
+    set_option(ring.socket, PACKET_RESERVE, VLAN_BYTES);
     set_option(ring.socket, PACKET_IGNORE_OUTGOING, 1);
     set_option(ring.socket, PACKET_QDISC_BYPASS, 1);
     need(!setsockopt(ring.socket, SOL_PACKET, PACKET_RX_RING, &shape, sizeof shape),

@@ -51,7 +51,7 @@ static void capture(const struct direction *direction, const struct frame *frame
 static uint64_t admit(struct clock *clock, struct tpacket2_hdr *slot)
 {
     struct direction *direction = direction_from(&clock->links, interface_of(slot));
-    struct frame *frame = direction ? new_frame(bytes_of(slot), slot->tp_snaplen) : NULL;
+    struct frame *frame = direction ? frame_from(slot) : NULL;
 
     release_slot(&clock->links.ring, slot);
     if (!frame)
