@@ -9,6 +9,7 @@ from graftlab.plan.iperf3 import packet_size
 from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.crossings import Crossing, Outcome, follow
+from graftlab.plan.predict.duplicates import first_arrival
 from graftlab.plan.predict.queues import Queue, settle
 from graftlab.spec.model import Tool, TransportProtocol
 
@@ -46,14 +47,17 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
         for stream in streams
         for name in stream.receivers
     }
-    unfair = []
+    lasts: defaultdict[tuple[int, str], list[Crossing]] = defaultdict(list)
     for last in crossings:
         if last.copy.receiver is not None and last.stream.id not in unknown:
-            key = last.stream.id, last.copy.receiver
-            path = [(each, queues[each.queue]) for each in _back_from(last)]
-            receivers[key] = _along(path)
-            if last.passed and not all(queue.fair for _, queue in path):
-                unfair.append(key)
+            lasts[last.stream.id, last.copy.receiver].append(last)
+    unfair = []
+    for key, copies in lasts.items():
+        paths = [[(each, queues[each.queue]) for each in _back_from(last)] for last in copies]
+        alone = [*map(_along, paths)]
+        receivers[key] = first_arrival(paths, alone) if paths[1:] else alone[0]
+        if any(path[0][0].passed and not queue.fair for path in paths for _, queue in path):
+            unfair.append(key)
     whole = _case_row(streams, receivers)
     for key in unfair:  # the total loss is known, but not each stream's part of it
         receivers[key] = replace(receivers[key], loss_pct=None)
