@@ -12,6 +12,7 @@ import typer
 from graftlab.cli import authoring, check, host, live, review, run, upgrade
 from graftlab.cli.terminal import say
 from graftlab.errors import HostError, SpecError
+from graftlab.spec.vocabulary import COMMANDS
 from graftlab.version import __version__
 
 app = typer.Typer(
@@ -58,6 +59,9 @@ def main() -> None:
         signal.signal(number, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
         signal.signal(signal.SIGHUP, signal.default_int_handler)
+    if ours := COMMANDS.get("".join(sys.argv[1:2])):
+        say(f'graftlab has no command "{sys.argv[1]}"; use `{ours}`', "red")
+        sys.exit(2)
     try:
         app(prog_name="graftlab")
     except SpecError as error:

@@ -30,6 +30,7 @@ from graftlab.results.model import (
     Point,
     ReceiverFigures,
     Run,
+    title_of,
 )
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import JoinFlow, LeaveFlow
@@ -98,11 +99,12 @@ def run_of(
         disturbances = (*evidence.disturbances(), *review.disturbances, *_staggered(observed, slot))
     counted = [flow for flow in case.spec.flows if not flow.background]
     figures = figures_of(counted, case.prediction)
-    missed = list(misses(f"case {name}", case.spec.expect, figures, **churn_of(counted)))
+    title = f"case {title_of(name, slot.point)}"
+    missed = list(misses(title, case.spec.expect, figures, **churn_of(counted)))
     for flow in case.spec.flows:
         if flow.expect:
             of_flow = figures_of([flow], Prediction(None, None))
-            subject = f"case {name}, flow {flow.name}"
+            subject = f"{title}, flow {flow.name}"
             missed += misses(subject, flow.expect, of_flow, **churn_of([flow]))
     state = _router_state(network, observed)
 

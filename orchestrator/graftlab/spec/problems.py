@@ -9,6 +9,7 @@ from typing import NoReturn
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.spec import limits
 from graftlab.spec.limits import Limit
+from graftlab.spec.vocabulary import our_word
 
 _LONGEST_QUOTE = 60
 _LONGEST_LIST = 20
@@ -64,7 +65,11 @@ def quote(text: str) -> str:
 
 
 def closest(word: str, choices: Collection[str]) -> str | None:
-    """Returns the choice that `word` is probably a misspelling of."""
+    """Returns the choice that `word` is probably a misspelling of, or another tool's word for."""
+    return our_word(word, choices) or misspelling_of(word, choices)
+
+
+def misspelling_of(word: str, choices: Collection[str]) -> str | None:
     folded = {choice[:_LONGEST_QUOTE].casefold(): choice for choice in choices}
     word = word[:_LONGEST_QUOTE].casefold()
     # Among thousands of names, compare with the alphabetical neighbours only: difflib is slow.

@@ -30,13 +30,18 @@ _BITS = re.compile(r"([kmgt]?)(?:bits?(?:/s|/sec|ps)?|b/s|b/sec|bps)")
 _BYTES = re.compile(r"(?i:[kmgt]?i?)(?:B(?i:/s|/sec|ps)?|(?i:bytes?(?:/s|/sec)?))")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LONGEST = 200
+_LEAST_BARE_BPS = 20_000  # a smaller rate without a unit is more likely to be in Mbit/s or kbit/s
+_TWO_TIMES = re.compile(r"([0-9.]+\s*[a-z]+)\s*(?:\s|±|\+/?-)\s*([0-9.]+\s*[a-z]+)(\s.*)?")
 
 
 def parse_rate(text: str) -> int:
     """Returns bits per second."""
     number, unit = _split(text, "100Mbit/s")
     if not unit:
-        raise ValueError(f"{quote(text)} has no unit; write, say, {text}Mbit/s or {text}kbit/s")
+        raise ValueError(f"{quote(text)} has no unit; {_rate_meant(text, number)}")
+    if unit.lower() in SI_PREFIXES:
+        meant = exact_rate(round(number * SI_PREFIXES[unit.lower()]))
+        raise ValueError(f"{quote(text)} has only half a unit; write, say, {meant}")
     if _BYTES.fullmatch(unit):
         raise ValueError(f"{quote(text)} could mean bytes; give it in bits: kbit/s, Mbit/s, Gbit/s")
     if not (bits := _BITS.fullmatch(unit.lower())):
@@ -49,8 +54,19 @@ def parse_rate(text: str) -> int:
     return int(rate)
 
 
+def _rate_meant(text: str, number: Fraction) -> str:
+    if number < _LEAST_BARE_BPS:
+        return f"write, say, {text}Mbit/s or {text}kbit/s"
+    return f"if it is in bit/s, write {exact_rate(round(number))}"
+
+
 def parse_time(text: str) -> int:
     """Returns nanoseconds."""
+    if len(text) < _LONGEST and (both := _TWO_TIMES.fullmatch(text)):
+        raise ValueError(
+            f"{quote(text)} has two times; give one, and for a link that varies, "
+            f"write delay: {both[1]} and jitter: {both[2]}"
+        )
     number, unit = _split(text, "10ms")
     if not unit:
         if number == 0:
@@ -69,6 +85,9 @@ def parse_time(text: str) -> int:
 def parse_loss(text: str) -> Fraction:
     """Reads a percentage, and returns it as a probability."""
     number, unit = _split(text, "0.5%")
+    if not unit and 0 < number <= 100:
+        share = f", or {float(100 * number):g}% if it is a probability" if number < 1 else ""
+        raise ValueError(f"{quote(text)} has no unit; write a percentage: {text}%{share}")
     if unit != "%" and (unit or number):
         cause = "has an unknown unit" if unit else "has no unit"
         raise ValueError(f"{quote(text)} {cause}; write a percentage, such as 0.5%")

@@ -45,7 +45,7 @@ def test_zero_needs_no_unit_as_a_time_or_loss():
         (units.parse_rate, "100", "has no unit; write, say, 100Mbit/s"),
         (units.parse_time, "100", "has no unit; write, say, 100s or 100ms"),
         (units.parse_loss, "0.1", "has no unit"),
-        (units.parse_rate, "100M", "unknown unit"),
+        (units.parse_rate, "100M", "half a unit"),
         (units.parse_time, "5m", "unknown unit"),
         (units.parse_rate, "0.4bit/s", "out of range"),
         (units.parse_rate, "1.5bit/s", "finer than"),

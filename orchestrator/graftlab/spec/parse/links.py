@@ -52,8 +52,6 @@ def _links(shape: LinkShape, declared: DeclaredNodes, problems: ProblemLog) -> l
 def _reverse(link: LinkShape, scope: Scope) -> LinkSettings:
     if not (shape := link.reverse):
         return NO_SETTINGS
-    if not shape.lines:
-        scope.error(link.lines["reverse"], "reverse is empty; write it like {rate: 2Mbit/s}")
     scheduler = read_groups(Level.LINK, shape.with_defaults(link, ["rate"]), scope).get("scheduler")
     loss = None if shape.loss is None else float(shape.loss)
     return LinkSettings(

@@ -18,11 +18,12 @@ from graftlab.spec.parse.section import Section
 from graftlab.spec.parse.shapes import ExperimentShape, TestbedShape
 from graftlab.spec.parse.sweep import sweep_points
 from graftlab.spec.parse.testbed import build_testbed
-from graftlab.spec.problems import ProblemLog, closest, quote
+from graftlab.spec.problems import ProblemLog, misspelling_of, quote
 
 _EXPERIMENT_KEYS = ("testbed", "cases")
 _TELLING_KEYS = (*_EXPERIMENT_KEYS, "nodes", "links")
 _NEEDS = "an experiment needs testbed and cases, a testbed nodes and links"
+_IMPORT = "`graftlab import FILE` converts another tool's topology"
 
 
 def load(
@@ -113,15 +114,16 @@ def _read(path: Path, problems: ProblemLog) -> Mapping:
     if isinstance(document, Mapping):
         return document
     found = "is empty" if document == "" else "has no 'key: value' lines at its top level"
-    raise SpecError.at(document.where, f"this file {found}; {_NEEDS}")
+    fix = _NEEDS if document == "" else f"{_NEEDS}, and {_IMPORT}"
+    raise SpecError.at(document.where, f"this file {found}; {fix}")
 
 
 def _is_experiment(document: Mapping, problems: ProblemLog) -> bool:
     keys = {keyword(key) for key in document}
     if keys.isdisjoint(_TELLING_KEYS):
-        keys = {closest(key, _TELLING_KEYS) or key for key in list(keys)[:100]}
+        keys = {misspelling_of(key, _TELLING_KEYS) or key for key in list(keys)[:100]}
     if keys.isdisjoint(_TELLING_KEYS):
-        problems.stop(document.where, f"this is not a graftlab spec; {_NEEDS}")
+        problems.stop(document.where, f"this is not a graftlab spec; {_NEEDS}, and {_IMPORT}")
     return not keys.isdisjoint(_EXPERIMENT_KEYS)
 
 

@@ -1,5 +1,6 @@
 """Finds the nodes that a spec refers to, by name or by a range such as s1..s5."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from string import digits
@@ -90,11 +91,14 @@ class DeclaredNodes:
         unknown = [name for name in names if name not in self.roles]
         if unknown and self._complete:
             others = f", nor {len(unknown) - 1:,} more of {quote(reference)}" if unknown[1:] else ""
-            fix = (
-                "a range has the same prefix on both sides of two dots, as in s1..s5"
-                if ".." in unknown[0]
-                else self._hint(unknown[0])
-            )
+            fix = self._fix(unknown[0])
             message = f"there is no node {quote(unknown[0])}{others}; {fix}"
             self._problems.error(reference.where, message)
         return names
+
+    def _fix(self, unknown: str) -> str:
+        if ".." in unknown:
+            return "a range has the same prefix on both sides of two dots, as in s1..s5"
+        if (node := re.split(":|-eth", unknown)[0]) in self.roles:
+            return f"write {quote(node)} alone, as its links are eth0, eth1, ... in their order"
+        return self._hint(unknown)

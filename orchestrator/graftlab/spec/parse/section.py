@@ -16,6 +16,7 @@ from graftlab.errors import Location
 from graftlab.spec.parse.fields import Json, custom
 from graftlab.spec.parse.files.document import Faulty, Mapping, Text, Value, keyword, repeated
 from graftlab.spec.problems import ProblemLog, closest, hint, quote
+from graftlab.spec.vocabulary import advice
 
 _AS_IS = custom(lambda value: value, {})
 
@@ -133,7 +134,7 @@ class Section(pydantic.BaseModel):
         elif text[:1].isdigit():
             fix = "a comma ends a value inside { }, so write numbers without one"
         else:
-            fix = hint(text, cls.spec_keys(), "keys")
+            fix = advice(text, cls.spec_keys()) or hint(text, cls.spec_keys(), "keys")
         return f"{quote(text)} is not a key of {cls.noun}; {fix}"
 
     @pydantic.field_validator("*", mode="wrap")
