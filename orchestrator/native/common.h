@@ -19,7 +19,8 @@
 #define MILLISECOND INT64_C(1000000)
 #define SECOND INT64_C(1000000000)
 #define NEVER INT64_MAX
-#define LINE_BYTES 512
+#define LINE_BYTES 1024
+#define UNUSED __attribute__((unused))
 
 /* Exits, with errno's text, unless `holds`. */
 static inline void need(bool holds, const char *doing)

@@ -4,7 +4,7 @@
 #include "frame.h"
 #include "record.h"
 
-enum drop_reason { DROP_QUEUE, DROP_LOSS, DROP_HOST, DROP_LINK_DOWN };
+enum drop_reason { DROP_QUEUE, DROP_LOSS, DROP_HOST, DROP_LINK_DOWN, DROP_AQM };
 
 /* Counts the drops of one stream, under one label, for one reason. */
 struct drop_counter {

@@ -30,6 +30,7 @@ struct headers {
     uint8_t timing;            /* an enum timing */
     bool control;              /* routing or signalling */
     uint8_t class;             /* the top label's traffic class, or the top three bits of DSCP */
+    uint16_t ip_at;            /* where the outermost IP header is; 0 if there is none */
     uint32_t label;            /* the top one, or NO_LABEL */
     uint32_t stream, sequence; /* of a probe packet; otherwise the stream is NO_STREAM */
     uint32_t payload;          /* of a probe packet: the bytes from its UDP header on */
@@ -148,13 +149,16 @@ static inline uint64_t probe_identity(uint32_t stream, uint32_t sequence)
 }
 
 /* The class is the outermost header's, and all else the innermost's. */
-static inline void inspect_ip(struct headers *headers, const uint8_t *ip, size_t length)
+static inline void inspect_ip(struct headers *headers, const uint8_t *frame, size_t at,
+                              size_t length)
 {
+    const uint8_t *ip = frame + at;
     const size_t probe_end = UDP_BYTES + sizeof(struct probe_header);
     struct packet packet;
 
     if (!read_ip(&packet, ip, length))
         return;
+    headers->ip_at = (uint16_t)at;
     if (headers->label == NO_LABEL)
         headers->class = packet.class;
     while (is_tunnel(&packet)) {
@@ -209,6 +213,27 @@ static inline struct headers inspect(const uint8_t *frame, size_t length)
         headers.control = type == ETH_P_ARP || type < ETH_P_802_3_MIN; /* IS-IS rides on 802.3 */
         return headers;
     }
-    inspect_ip(&headers, frame + at, length - at);
+    inspect_ip(&headers, frame, at, length - at);
     return headers;
+}
+
+/* Hashes what tells a flow from others: the innermost addresses, protocol and ports. */
+static inline uint64_t flow_hash(uint64_t salt, const uint8_t *frame, size_t length, size_t ip_at)
+{
+    struct packet packet, inner;
+
+    if (!ip_at || !read_ip(&packet, frame + ip_at, length - ip_at))
+        return salt;
+    for (size_t at; is_tunnel(&packet); ip_at = at, packet = inner) {
+        at = ip_at + packet.payload_at;
+        if (!read_ip(&inner, frame + at, length - at))
+            break;
+    }
+    const uint8_t *ip = frame + ip_at;
+    uint64_t hash =
+        hash_bytes(salt + packet.protocol, ip + packet.addresses_at, packet.address_bytes);
+    bool has_ports = (packet.protocol == IPPROTO_UDP || packet.protocol == IPPROTO_TCP) &&
+                     packet.first_fragment && ip_at + packet.payload_at + 4 <= length;
+
+    return hash_bytes(hash, ip + packet.payload_at, has_ports ? 4 : 0);
 }

@@ -1,6 +1,6 @@
 /* The link emulator: carries the frames of a lab's emulated links, each at its modelled time.
  *
- * Arguments: RECORDS LONGEST_FRAME PROCESSOR. links.h describes the set-up and the commands. */
+ * Arguments: RECORDS TRACES LONGEST_FRAME PROCESSOR. links.h describes the set-up and commands. */
 #include "links.h"
 #include "wakeup.h"
 
@@ -127,12 +127,10 @@ static void sleep_towards(struct emulator *emulator, int64_t time, int64_t wait)
         return;
     note_wakeup(&emulator->wakeup, wait, now() - time - sleep);
     if (emulator->links.deadlines.count && wait > COLD) {
-        const struct direction *next = next_direction(&emulator->links);
-        const struct queue *in_flight = &next->link.in_flight;
+        const struct frame *next = next_in_flight(&next_direction(&emulator->links)->link);
 
-        if (in_flight->count)
-            send_frame(&emulator->links.ring, in_flight->head->bytes, in_flight->head->length,
-                       LOOPBACK);
+        if (next)
+            send_frame(&emulator->links.ring, next->bytes, next->length, LOOPBACK);
     }
     empty_ring(emulator, (struct delivery){0});
     emulator->awake_until = time + wait;
@@ -140,15 +138,15 @@ static void sleep_towards(struct emulator *emulator, int64_t time, int64_t wait)
 
 int main(int argc, char **argv)
 {
-    need(argc == 4, "read the arguments");
-    struct emulator emulator = {.links = open_links(argv[1], argv[2]),
+    need(argc == 5, "read the arguments");
+    struct emulator emulator = {.links = open_links(argv[1], argv[2], argv[3]),
                                 .clock_offset = wall_clock_offset(),
                                 .wakeup = new_wakeup()};
     char text[LINE_BYTES];
 
     while (read_line(text))
         add_direction(&emulator.links, text);
-    struct load load = become_punctual(EMULATOR_SHARE_PCT, atoi(argv[3]));
+    struct load load = become_punctual(EMULATOR_SHARE_PCT, atoi(argv[4]));
     answer("{}");
 
     for (int64_t polled = 0;;) {

@@ -3,14 +3,14 @@
  * Either program runs in a namespace that has the far end of each emulated interface. A direction
  * of a link is named by FROM, the index of the interface that its frames come in by.
  *
- * Set-up, for each direction: FROM TO SEED SCHEDULER WEIGHT*8 FORWARDING_NS CONTROL_NS SHAPE,
- * where SHAPE is RATE DELAY_NS JITTER_NS LOSS QUEUE.
- * Commands: "cut FROM", "restore FROM", "shape FROM SHAPE" and "plug FROM INDEX", which get no
- * answer; and "report". */
+ * Set-up, for each direction: FROM TO SEED SCHEDULER WEIGHT*8 FORWARDING_NS CONTROL_NS SETTINGS,
+ * which link_settings.h describes.
+ * Commands: "cut FROM", "restore FROM", "shape FROM SETTINGS", "plug FROM INDEX" and
+ * "begin ORIGIN_NS STEP_NS", which get no answer; and "report" and "queues". */
 #pragma once
 
 #include "heap.h"
-#include "link.h"
+#include "link_settings.h"
 #include "ring.h"
 
 #define LOOPBACK 1 /* its interface index */
@@ -31,15 +31,18 @@ struct direction {
 struct links {
     struct ring ring;
     FILE *records;
+    int traces; /* the file that holds them */
     struct direction **by_source; /* indexed by interface */
     size_t interfaces;
     struct heap deadlines; /* of the directions; of two at one time, the lower FROM goes first */
     int64_t least_latency; /* no frame crosses any direction sooner than this */
 };
 
-static inline struct links open_links(const char *records, const char *longest_frame)
+static inline struct links open_links(const char *records, const char *traces,
+                                      const char *longest_frame)
 {
     return (struct links){.records = open_records(records),
+                          .traces = atoi(traces),
                           .ring = open_ring((size_t)atoi(longest_frame)),
                           .least_latency = NEVER};
 }
@@ -78,13 +81,10 @@ static inline void plug(struct links *links, struct direction *direction, int in
     direction_from(links, (size_t)direction->to)->to = interface;
 }
 
-static inline void read_shape(struct links *links, struct link_model *link, const char *text)
+static inline void read_shape(struct links *links, struct link_model *link, char *text,
+                              int64_t time)
 {
-    int fields = sscanf(text, "%lf %" SCNd64 " %" SCNd64 " %lf %u", &link->rate,
-                        &link->delay, &link->jitter, &link->loss,
-                        &link->waiting.limit);
-
-    need(fields == 5, "read a link's settings");
+    read_settings(link, text, links->traces, time);
     links->least_latency = sooner(links->least_latency, least_latency(link));
 }
 
@@ -92,19 +92,24 @@ static inline void add_direction(struct links *links, char *text)
 {
     struct direction *direction = resize(NULL, 1, sizeof *direction);
     struct link_model *link = &direction->link;
+    char scheduler[32];
+    uint64_t seed;
     int used = 0;
 
     *direction = (struct direction){.deadline = NEVER};
-    sscanf(text, "%d %d %" SCNu64 " %c%*s%n", &direction->from, &direction->to, &link->random[0],
-           &link->waiting.scheduler, &used);
+    sscanf(text, "%d %d %" SCNu64 " %31s%n", &direction->from, &direction->to, &seed, scheduler,
+           &used);
     need(used && direction->from > 0, "read a link");
     text += used;
+    link->waiting.scheduler = scheduler_named(scheduler);
     for (int class = 0; class < CLASSES; class++)
         need((link->waiting.weights[class] = strtod(text, &text)) > 0, "read a weight");
     for (int control = 0; control < 2; control++)
         link->node_delay[control] = strtoll(text, &text, 10);
-    read_shape(links, link, text);
-    link->random[1] = ~link->random[0];
+    read_shape(links, link, text, 0);
+    link->chances[0].random = seed;
+    link->chances[1].random = ~seed;
+    link->waiting.queueing.random = seed ^ UINT32_MAX;
     link->drops = (struct drops){.records = links->records, .direction = direction->from};
     attach(links, (size_t)direction->from, direction);
 }
@@ -122,9 +127,10 @@ static inline void report_direction(struct direction *direction)
     struct link_model *link = &direction->link;
 
     printf("{\"from\": %d, \"held\": %" PRIu64 ", \"late\": %" PRIu64
-           ", \"late_total_ns\": %" PRId64 ", \"worst_lateness_ns\": %" PRId64 ", \"classes\": [",
+           ", \"late_total_ns\": %" PRId64 ", \"worst_lateness_ns\": %" PRId64
+           ", \"dropped_early\": %" PRIu64 ", \"marked\": %" PRIu64 ", \"classes\": [",
            direction->from, link->held, direction->late, direction->late_total,
-           direction->worst_lateness);
+           direction->worst_lateness, link->dropped_early, link->waiting.queueing.marked);
     for (int class = 0, shown = 0; class < CLASSES; class++) {
         struct class_counts counts = link->classes[class];
 
@@ -161,6 +167,30 @@ static inline void report(struct links *links)
     answer("}");
 }
 
+/* Answers with the log of each queue that has held two frames: see queue_log.h. */
+static inline void report_queues(const struct links *links)
+{
+    const char *separator = "";
+
+    printf("{");
+    for (size_t i = 0; i < links->interfaces; i++) {
+        const struct direction *direction = links->by_source[i];
+
+        if (!direction || (size_t)direction->from != i || direction->link.log.most_waiting < 2)
+            continue;
+        printf("%s\"%zu\": [", separator, i);
+        for (size_t at = 0; at < direction->link.log.count; at++) {
+            struct interval each = direction->link.log.intervals[at];
+
+            printf("%s[%u, %u, %" PRId64 "]", at ? ", " : "", each.most_waiting, each.sent,
+                   each.waited);
+        }
+        printf("]");
+        separator = ", ";
+    }
+    answer("}");
+}
+
 /* The direction that has the earliest deadline. There must be one. */
 static inline struct direction *next_direction(const struct links *links)
 {
@@ -184,7 +214,7 @@ static inline struct frame *take_next_due(struct links *links, int64_t known)
     return frame;
 }
 
-static inline void run_link_command(struct links *links, const char *command, int64_t time)
+static inline void run_link_command(struct links *links, char *command, int64_t time)
 {
     char verb[8] = "";
     size_t from = 0;
@@ -196,17 +226,27 @@ static inline void run_link_command(struct links *links, const char *command, in
         report(links);
         return;
     }
+    if (!strcmp(verb, "queues")) {
+        report_queues(links);
+        return;
+    }
+    if (!strcmp(verb, "begin")) {
+        for (size_t i = 0; i < links->interfaces; i++)
+            if (links->by_source[i])
+                begin_traffic(&links->by_source[i]->link, (int64_t)from, atoll(command + used));
+        return;
+    }
     struct direction *direction = direction_from(links, from);
     need(direction, "find the link of a command");
     advance(&direction->link, time); /* what has happened by now is not changed */
     if (!strcmp(verb, "cut")) {
-        cut(&direction->link);
+        cut(&direction->link, time);
     } else if (!strcmp(verb, "restore")) {
         direction->link.cut = false;
     } else if (!strcmp(verb, "plug")) {
         plug(links, direction, atoi(command + used));
     } else {
-        read_shape(links, &direction->link, command + used);
+        read_shape(links, &direction->link, command + used, time);
     }
     schedule(links, direction);
 }

@@ -79,13 +79,14 @@ static inline struct arrival *find_cause(struct gathered *gathered, const struct
 static inline bool can_precede(struct gathered *gathered, const struct direction *direction,
                                int64_t time)
 {
-    const struct queue *in_flight = &direction->link.in_flight;
+    const struct frame *next = next_in_flight(&direction->link);
 
-    if (!in_flight->count) /* it has a queue to serve, so it must have been given every frame */
+    /* If it has a queue to serve, it must have been given every frame. */
+    if (!next || (!direction->link.in_flight[0].count && next->due > time))
         return time <= direction->near->gathered_since;
-    return is_probe(in_flight->head) && gathered->count < MOST_GATHERED &&
+    return is_probe(next) && gathered->count < MOST_GATHERED &&
            gathered->copies + expected_copies(direction->far) <= MOST_COPIES &&
-           !find_cause(gathered, direction->far, in_flight->head->headers.identity);
+           !find_cause(gathered, direction->far, next->headers.identity);
 }
 
 static inline void gather(struct gathered *gathered, struct direction *direction,

@@ -1,116 +1,116 @@
 /* The frames that wait at one end of a link, and the scheduler that picks the next to be sent. */
 #pragma once
 
-#include "frame.h"
+#include "disciplines/all.h"
 
 #define CLASSES 8
-#define CONTROL CLASSES     /* routing and signalling have one more queue, which goes first */
-#define CONTROL_QUEUE 10000 /* its length */
-#define FRAMING_BYTES 24     /* preamble, checksum and the gap between frames */
-#define SIZE_STEP 256
+#define CONTROL_QUEUE 10000 /* routing and signalling have one more queue, which goes first */
+#define FRAMING_BYTES 24    /* preamble, checksum and the gap between frames */
 
-enum scheduler { FIFO = 'f', PRIORITY = 'p', WEIGHTED = 'w' };
-
-struct frame {
-    struct frame *next;
-    int64_t due; /* out of its node; and once it has been sent, at the far end */
-    struct headers headers;
-    uint32_t length;
-    uint8_t bytes[];
-};
-
-struct queue {
-    struct frame *head, *tail;
-    uint32_t count;
-};
+enum scheduler { FIFO, PRIORITY, WEIGHTED };
 
 struct queues {
-    char scheduler;
-    uint32_t limit;    /* of each queue */
-    uint32_t occupied; /* a bit for each queue that holds a frame */
-    struct queue of[CLASSES + 1];
+    enum scheduler scheduler;
+    struct queueing queueing;
+    uint32_t count;    /* of data frames */
+    uint32_t occupied; /* a bit for each class that holds one */
+    struct buffer of[CLASSES];
+    struct queue control;
 
     /* Start-time fair queueing: a class's tag grows by the bytes that it sends over its weight. */
     double weights[CLASSES], tags[CLASSES], last_tag;
 };
 
-/* Frames are kept for reuse, by size. The last one freed is still in the processor's cache. */
-static struct frame *spare_frames[(UINT16_MAX + 1) / SIZE_STEP];
-
-static inline struct frame *new_frame(const uint8_t *bytes, uint16_t length)
+static inline enum scheduler scheduler_named(const char *name)
 {
-    struct frame **spare = &spare_frames[length / SIZE_STEP], *frame = *spare;
+    static const char *const names[] = {"fifo", "priority", "weighted", NULL};
+    enum scheduler each = FIFO;
 
-    if (frame)
-        *spare = frame->next;
-    else
-        frame = resize(NULL, 1, sizeof *frame + (length / SIZE_STEP + 1u) * SIZE_STEP);
-    frame->length = length;
-    memcpy(frame->bytes, bytes, length);
-    frame->headers = inspect(bytes, length);
-    return frame;
+    while (names[each] && strcmp(names[each], name))
+        each++;
+    need(names[each], "find a scheduler");
+    return each;
 }
 
-static inline void free_frame(struct frame *frame)
+static inline bool any_waiting(const struct queues *queues)
 {
-    struct frame **spare = &spare_frames[frame->length / SIZE_STEP];
-
-    frame->next = *spare;
-    *spare = frame;
+    return queues->count || queues->control.count;
 }
 
-static inline void enqueue(struct queue *queue, struct frame *frame)
+/* Call this after a discipline has changed a class's buffer, which had `before` frames. */
+static inline void recount(struct queues *queues, int class, uint32_t before)
 {
-    frame->next = NULL;
-    *(queue->count++ ? &queue->tail->next : &queue->head) = frame;
-    queue->tail = frame;
+    queues->count += queues->of[class].count - before;
+    queues->occupied = (queues->occupied & ~(1u << class)) | !!queues->of[class].count << class;
 }
 
-static inline struct frame *dequeue(struct queue *queue)
+static inline void add_waiting(struct queues *queues, struct frame *frame, int64_t time)
 {
-    struct frame *frame = queue->head;
-    queue->head = frame->next;
-    queue->count--;
-    return frame;
-}
+    const struct discipline *discipline = queues->queueing.discipline;
+    int class = queues->scheduler == FIFO ? 0 : frame->headers.class;
+    struct buffer *buffer = &queues->of[class];
 
-static inline int queue_for(const struct queues *queues, const struct frame *frame)
-{
-    if (frame->headers.control)
-        return CONTROL;
-    return queues->scheduler == FIFO ? 0 : frame->headers.class;
-}
+    if (frame->headers.control) {
+        bool has_room = queues->control.count < CONTROL_QUEUE;
 
-static inline bool has_room(const struct queues *queues, const struct frame *frame)
-{
-    int place = queue_for(queues, frame);
-    return queues->of[place].count < (place == CONTROL ? CONTROL_QUEUE : queues->limit);
-}
-
-static inline void add_waiting(struct queues *queues, struct frame *frame)
-{
-    int place = queue_for(queues, frame);
-
-    if (place != CONTROL && queues->tags[place] < queues->last_tag)
-        queues->tags[place] = queues->last_tag; /* an idle class saves up no credit */
-    enqueue(&queues->of[place], frame);
-    queues->occupied |= 1u << place;
-}
-
-/* Some frame must be waiting. */
-static inline struct frame *dequeue_next(struct queues *queues)
-{
-    int place = 31 - __builtin_clz(queues->occupied);
-
-    if (queues->scheduler == WEIGHTED && place != CONTROL) {
-        for (int lower = place; lower-- > 0;)
-            if (queues->of[lower].count && queues->tags[lower] < queues->tags[place])
-                place = lower;
-        queues->last_tag = queues->tags[place];
-        queues->tags[place] +=
-            (queues->of[place].head->length + FRAMING_BYTES) / queues->weights[place];
+        enqueue(has_room ? &queues->control : &queues->queueing.overflowed, frame);
+        return;
     }
-    if (queues->of[place].count == 1)
-        queues->occupied &= ~(1u << place);
-    return dequeue(&queues->of[place]);
+    if (!buffer->queueing) {
+        buffer->queueing = &queues->queueing;
+        buffer->state = calloc(1, discipline->state_bytes + 1);
+        need(buffer->state, "allocate memory");
+    }
+    if (queues->tags[class] < queues->last_tag)
+        queues->tags[class] = queues->last_tag; /* an idle class saves up no credit */
+    uint32_t before = buffer->count++;
+
+    discipline->add(buffer, frame, time);
+    recount(queues, class, before);
+}
+
+static inline int next_class(const struct queues *queues)
+{
+    int class = 31 - __builtin_clz(queues->occupied);
+
+    for (int lower = class; queues->scheduler == WEIGHTED && lower-- > 0;)
+        if (queues->of[lower].count && queues->tags[lower] < queues->tags[class])
+            class = lower;
+    return class;
+}
+
+/* Some frame must be waiting. Returns NULL if the discipline dropped all of the chosen class. */
+static inline struct frame *take_waiting(struct queues *queues, int64_t time)
+{
+    if (queues->control.count)
+        return dequeue(&queues->control);
+    int class = next_class(queues);
+    struct buffer *buffer = &queues->of[class];
+    uint32_t before = buffer->count;
+    struct frame *frame = queues->queueing.discipline->take(buffer, time);
+
+    buffer->count -= frame != NULL;
+    recount(queues, class, before);
+    if (frame && queues->scheduler == WEIGHTED) {
+        queues->last_tag = queues->tags[class];
+        queues->tags[class] += (frame->length + FRAMING_BYTES) / queues->weights[class];
+    }
+    return frame;
+}
+
+/* Takes out all the data frames, and makes the discipline start afresh. */
+static inline struct queue empty_buffers(struct queues *queues)
+{
+    struct queue frames = {0};
+
+    for (struct buffer *buffer = queues->of; buffer < queues->of + CLASSES; buffer++) {
+        if (buffer->count && queues->queueing.discipline->empty_into)
+            queues->queueing.discipline->empty_into(buffer, &frames);
+        while (buffer->frames.count)
+            enqueue(&frames, dequeue(&buffer->frames));
+        free(buffer->state);
+        *buffer = (struct buffer){0};
+    }
+    queues->count = queues->occupied = 0;
+    return frames;
 }

@@ -4,8 +4,8 @@
  * event, sets the clock to its time, carries it out for real, and waits until all that it set off
  * is at rest. Whatever came out of a node entered its link at that time.
  *
- * Arguments: RECORDS LONGEST_FRAME PROCESSOR TIME DESCRIPTORS. The file TIME shows the time to the
- * lab's other processes. DESCRIPTORS is a socket that brings a file for each * below.
+ * Arguments: RECORDS TRACES LONGEST_FRAME PROCESSOR TIME DESCRIPTORS. The file TIME shows the time
+ * to the lab's other processes. DESCRIPTORS is a socket that brings a file for each * below.
  * links.h describes the set-up and some commands. The others are:
  *   node FROM NUMBER   the direction ends at the node of this number
  *   one-by-one         a data packet may wake a program, so gather none: see lookahead.h
@@ -272,7 +272,7 @@ static struct direction *named_direction(const struct clock *clock, size_t from)
     return direction_from(&clock->links, from);
 }
 
-static void run_command(struct clock *clock, const char *command)
+static void run_command(struct clock *clock, char *command)
 {
     size_t from, node;
     int64_t end;
@@ -329,12 +329,12 @@ int main(int argc, char **argv)
     struct commands commands = {0};
     char text[LINE_BYTES];
 
-    need(argc == 6, "read the arguments");
-    pin_to(atoi(argv[3]));
-    clock.links = open_links(argv[1], argv[2]);
-    clock.time = mmap(NULL, sizeof *clock.time, PROT_WRITE, MAP_SHARED, atoi(argv[4]), 0);
+    need(argc == 7, "read the arguments");
+    pin_to(atoi(argv[4]));
+    clock.links = open_links(argv[1], argv[2], argv[3]);
+    clock.time = mmap(NULL, sizeof *clock.time, PROT_WRITE, MAP_SHARED, atoi(argv[5]), 0);
     need(clock.time != MAP_FAILED, "share the time");
-    clock.descriptors = atoi(argv[5]);
+    clock.descriptors = atoi(argv[6]);
     clock.participants.loops = epoll_create1(0);
     clock.receivers.sockets = epoll_create1(0);
     while (read_line(text))

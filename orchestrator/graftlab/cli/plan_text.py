@@ -30,13 +30,18 @@ def _settings(link: LinkPlan) -> str:
 
 
 def _one_way(spec: Link) -> str:
+    bursts, held = spec.bursts, spec.reorder
     parts = (
         spec.rate_bps and f"{format_rate(spec.rate_bps)}, queue {spec.queue}",
+        spec.trace and f"a trace of {format_rate(spec.trace.mean_bps)}, queue {spec.queue}",
+        spec.aqm and spec.mean_rate_bps and spec.aqm.kind + (" with ECN" if spec.ecn else ""),
         (scheduler := spec.scheduler) and f"scheduler {scheduler.describe()}",
         spec.delay_ns and f"delay {format_time(spec.delay_ns)}",
         spec.jitter_ns and f"jitter {format_time(spec.jitter_ns)}",
-        spec.loss and f"loss {100 * spec.loss:g}%",
-        not (spec.rate_bps or spec.delay_ns or spec.jitter_ns or spec.loss) and "unshaped",
+        spec.loss and f"loss {100 * spec.loss:g}%" + (" in bursts" if bursts else ""),
+        spec.duplicate and f"duplicate {100 * spec.duplicate:g}%",
+        held and f"reorder {100 * held.chance:g}% by {format_time(held.delay_ns)}",
+        spec.only_delays and not spec.delay_ns and "unshaped",
         spec.mtu != 1500 and f"mtu {spec.mtu}",
         spec.metric != 1 and f"metric {spec.metric}",
     )
@@ -65,7 +70,7 @@ def _link_line(link: LinkPlan) -> Line:
 def _link_summary(links: Sequence[LinkPlan]) -> Iterator[Line]:
     specs = [link.spec for link in links]
     settings: tuple[tuple[str, list[float], Callable[[float], str]], ...] = (
-        ("rate", [spec.rate_bps or 0 for spec in specs], format_rate),
+        ("rate", [spec.mean_rate_bps or 0 for spec in specs], format_rate),
         ("delay", [spec.delay_ns for spec in specs], format_time),
         ("jitter", [spec.jitter_ns for spec in specs], format_time),
         ("loss", [spec.loss for spec in specs], lambda loss: f"{100 * loss:g}%"),
@@ -197,7 +202,7 @@ class PlanPrinter:
 
     def _load_lines(self, network: Network, case: CasePlan, title: str) -> Iterator[Line]:
         def share(hop: Hop) -> float:
-            rate = network.links[hop.link].spec.way(hop.end).rate_bps
+            rate = network.links[hop.link].spec.way(hop.end).mean_rate_bps
             return case.loads_bps[hop] / rate if rate else 0
 
         hops = sorted(case.loads_bps)

@@ -69,7 +69,7 @@ def _suits_netem(link: LinkPlan) -> bool:
     follows no seed and names no label, and its jitter reorders.
     """
     spec = link.spec
-    pure = not (spec.rate_bps or spec.jitter_ns or spec.loss)
+    pure = spec.only_delays and not spec.reverse.given
     return pure and 0 < spec.delay_ns <= _LONGEST_NETEM_NS and spec.delay_ns % 1000 == 0
 
 

@@ -26,6 +26,10 @@ LINKS = Limit(40_000, "links", "use a smaller network")
 CONFIG = Limit(
     64_000_000, "characters of router configuration", "check each node's config", spans_sweep=True
 )
+TRACE_LINES = Limit(2_000_000, "lines in a trace", "cut it short, as it repeats")
+TRACES = Limit(
+    20_000_000, "lines of traces, counted for each link", "cut them short", spans_sweep=True
+)
 CASES = Limit(1_000, "cases", "split the experiment")
 MTU = 9600  # bytes of IP
 REPEATS = 1_000

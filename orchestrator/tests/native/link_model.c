@@ -1,10 +1,10 @@
 /* Plays a script to one direction of the link emulator's model, on a clock of the script's own.
  *
- * Arguments: SCHEDULER QUEUE DELAY_NS FORWARDING_NS CONTROL_NS WEIGHT*8.
- * A byte takes a nanosecond to send.
- * Each line of input is "TIME frame HEX", "TIME cut" or "TIME restore". Prints each frame that
- * reaches the far end as: TIME CONTROL CLASS LABEL STREAM SEQUENCE IDENTITY. */
-#include "link.h"
+ * Arguments: SCHEDULER SETTINGS TRACES FORWARDING_NS CONTROL_NS WEIGHT*8.
+ * Each line of input is "TIME frame HEX", "TIME shape SETTINGS", "TIME cut" or "TIME restore".
+ * Prints each frame that reaches the far end as:
+ *   TIME CONTROL CLASS LABEL STREAM SEQUENCE IDENTITY FIRST_BYTES. */
+#include "link_settings.h"
 
 static void run_until(struct link_model *link, int64_t end)
 {
@@ -13,8 +13,11 @@ static void run_until(struct link_model *link, int64_t end)
 
         if (frame) {
             struct headers seen = frame->headers;
-            printf("%" PRId64 " %d %d %d %d %u %" PRIu64 "\n", time, seen.control, seen.class,
+            printf("%" PRId64 " %d %d %d %d %u %" PRIu64 " ", time, seen.control, seen.class,
                    (int)seen.label, (int)seen.stream, seen.sequence, seen.identity);
+            for (uint32_t i = 0; i < frame->length && i < 40; i++)
+                printf("%02x", frame->bytes[i]);
+            printf("\n");
             count_delivered(link, frame);
         }
     }
@@ -36,14 +39,13 @@ static struct frame *read_frame(void)
 
 int main(int argc, char **argv)
 {
-    static struct link_model link = {.rate = 8e9};
-    char verb[8];
+    static struct link_model link = {.chances = {{1}, {2}}};
+    char verb[8], text[LINE_BYTES];
 
     need(argc == 6 + CLASSES, "read the arguments");
     link.drops.records = fopen("/dev/null", "w");
-    link.waiting.scheduler = argv[1][0];
-    link.waiting.limit = (uint32_t)atoi(argv[2]);
-    link.delay = atoi(argv[3]);
+    link.waiting.scheduler = scheduler_named(argv[1]);
+    read_settings(&link, argv[2], atoi(argv[3]), 0);
     link.node_delay[0] = atoi(argv[4]);
     link.node_delay[1] = atoi(argv[5]);
     for (int class = 0; class < CLASSES; class++)
@@ -51,10 +53,13 @@ int main(int argc, char **argv)
 
     for (int64_t time; scanf("%" SCNd64 " %7s", &time, verb) == 2;) {
         run_until(&link, time);
+        advance(&link, time);
         if (!strcmp(verb, "frame"))
             arrive(&link, read_frame(), time);
+        else if (!strcmp(verb, "shape") && read_line(text))
+            read_settings(&link, text, atoi(argv[3]), time);
         else if (!strcmp(verb, "cut"))
-            cut(&link);
+            cut(&link, time);
         else
             link.cut = false;
     }

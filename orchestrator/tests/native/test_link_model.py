@@ -1,72 +1,12 @@
-"""The link line's reading of frames and its schedulers, without a network or a clock."""
+"""The link model's reading of frames and its schedulers, without a network or a clock."""
 
 import random
 import struct
-import subprocess
-from collections import Counter, namedtuple
-from pathlib import Path
+from collections import Counter
 
 import pytest
 
-from tests.support import CHECKOUT
-
-Landed = namedtuple("Landed", "time control traffic_class label stream sequence identity")
-UNSEEN = 24
-UDP, TCP, ICMP6 = 17, 6, 58
-
-
-@pytest.fixture(scope="module")
-def play(tmp_path_factory):
-    program = tmp_path_factory.mktemp("model") / "model"
-    flags = ["-D_GNU_SOURCE", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    source = Path(__file__).with_name("link_model.c")
-    include = CHECKOUT / "orchestrator/native"
-    subprocess.run(["cc", *flags, "-I", include, source, "-lm", "-o", program], check=True)
-
-    def play(script, scheduler="fifo", queue=1000, delay=0, weights=None, node=(0, 0)):
-        weights = [(weights or {}).get(each, 1) for each in range(8)]
-        text = "".join(
-            f"{time} frame {what.hex()}\n" if isinstance(what, bytes) else f"{time} {what}\n"
-            for time, what in script
-        )
-        argv = [program, scheduler, *map(str, (queue, delay, *node, *weights))]
-        options = {"input": text, "capture_output": True, "text": True}
-        done = subprocess.run(argv, env={"ASAN_OPTIONS": "detect_leaks=0"}, **options)
-        assert done.returncode == 0, done.stderr
-        return [Landed(*map(int, line.split())) for line in done.stdout.splitlines()]
-
-    return play
-
-
-def ports(port, payload=b""):
-    return struct.pack("!HH4x", 40000, port) + payload
-
-
-def probe(sequence=9):
-    return ports(42000, b"grft" + struct.pack("!II", 3, sequence))
-
-
-def ipv4(protocol, payload, dscp=0, ttl=64, options=b"", offset=0):
-    words, length = 5 + len(options) // 4, 20 + len(options) + len(payload)
-    header = struct.pack("!BBHHHBB10x", 0x40 | words, dscp << 2, length, 1, offset, ttl, protocol)
-    return header + options + payload
-
-
-def ipv6(protocol, payload, dscp=0, ttl=64):
-    return struct.pack("!IHBB32x", 6 << 28 | dscp << 22, len(payload), protocol, ttl) + payload
-
-
-def frame(packet, *labels):
-    """Each label comes with its traffic class."""
-    shims = [label << 12 | bits << 9 | 64 for label, bits in labels]
-    if shims:
-        shims[-1] |= 0x100
-    kind = 0x8847 if labels else {4: 0x0800, 6: 0x86DD}[packet[0] >> 4]
-    return struct.pack(f"!12xH{len(shims)}I", kind, *shims) + packet
-
-
-def data(traffic_class, sequence=0, on_wire=100):
-    return frame(ipv4(UDP, probe(sequence), 8 * traffic_class)).ljust(on_wire - UNSEEN, b"\0")
+from tests.native.frames import ICMP6, TCP, UDP, UNSEEN, data, frame, ipv4, ipv6, ports, probe
 
 
 def extended(protocol, payload):

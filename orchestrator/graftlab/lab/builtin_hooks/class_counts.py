@@ -24,7 +24,7 @@ class ClassCountsHook(Hook):
     def _rows(self) -> Iterator[tuple[Cell, ...]]:
         for hop, classes in sorted(self._emulator.report().classes.items()):
             link = self._network.links[hop.link]
-            if scheduler := link.spec.scheduler:
+            if scheduler := link.spec.way(hop.end).scheduler:
                 place = link.title, link.spec.ends[hop.end], link.spec.ends[1 - hop.end]
                 for number, count in sorted(classes.items(), reverse=True):
                     dropped_pct = 100 * count.dropped / (count.delivered + count.dropped)
@@ -33,6 +33,6 @@ class ClassCountsHook(Hook):
 
 
 def attach(context: BuildContext, _: Nodes) -> Hook | None:
-    scheduled = sum(bool(link.spec.scheduler) for link in context.network.links)
+    scheduled = sum(any(w.scheduler for w in link.ways) for link in context.network.spec.links)
     title = "Traffic classes" if scheduled <= _MOST_LINKS_PRINTED else ""
     return ClassCountsHook(context.network, title) if scheduled else None

@@ -4,6 +4,7 @@ import os
 import random
 import socket
 import sys
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Protocol
 
@@ -71,11 +72,11 @@ class VirtualLabClock(VirtualClock, LabClock):
         self._listeners: list[socket.socket] = []  # one for each process that has yet to connect
         self._offered = 0
 
-    def start(self, namespace: int, argv: list[str], records: int) -> Process:
+    def start(self, namespace: int, argv: list[str], files: Sequence[int]) -> Process:
         """Starts the program, whose first arguments are those of the link emulator."""
         own = self._time_file, self._far_end.fileno()
         argv = [*argv, str(self.processor), *map(str, own)]
-        self._process = self._sandbox.start(namespace, "the virtual clock", argv, [records, *own])
+        self._process = self._sandbox.start(namespace, "the virtual clock", argv, [*files, *own])
         self._far_end.close()
         return self._process
 

@@ -9,12 +9,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from graftlab import shipped
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.host.clocks import VirtualLabClock
 from graftlab.lab.host.process import Process
 from graftlab.lab.links.netem import Netem
+from graftlab.lab.links.settings import SettingsWriter
 from graftlab.lab.nodes.networking import peer_ifindex
 from graftlab.plan.model import Hop, InterfacePlan, LinkPlan
 from graftlab.router.forwarding.maps import NO_LABEL
@@ -24,7 +26,7 @@ from graftlab.spec.model.classes import ONE_FIFO
 
 # Mirrors of native/record.h and native/drops.h.
 DROP_RECORD = struct.Struct("=6I")
-REASONS = ("queue", "loss", "backlog", "link-down")
+REASONS = ("queue", "loss", "backlog", "link-down", "aqm")
 
 _ETHERNET_HEADERS = 18
 
@@ -53,7 +55,23 @@ class ClassCount:
     """Counts the frames of one traffic class, whoever sent them, except routing and signalling."""
 
     delivered: int
-    dropped: int  # by a full queue
+    dropped: int  # by a full queue, or by active queue management
+
+
+@dataclass(frozen=True)
+class AqmCount:
+    """Counts the frames that active queue management picked, whoever sent them."""
+
+    dropped: int
+    marked: int
+
+
+class QueueInterval(NamedTuple):
+    """What a queue of data frames did during one interval."""
+
+    most_waiting: int
+    sent: int
+    waited_ns: int  # by those that were sent, added up
 
 
 @dataclass(frozen=True)
@@ -66,6 +84,7 @@ class EmulatorReport:
     timing: Mapping[Hop, Timing] = field(default_factory=dict)
     drops: Mapping[StreamHop, Mapping[str, int]] = field(default_factory=dict)  # by reason
     classes: Mapping[Hop, Mapping[int, ClassCount]] = field(default_factory=dict)
+    aqm: Mapping[Hop, AqmCount] = field(default_factory=dict)
 
 
 class LinkEmulator:
@@ -84,11 +103,14 @@ class LinkEmulator:
         self._records = os.memfd_create("graftlab-drops")
         context.stack.callback(os.close, self._records)
         self._record_bytes = 0
+        self._settings = SettingsWriter(context.stack)
         self._process = None
         if ends or context.clock.is_virtual:
             longest = max((end.device_mtu for end in ends), default=0) + _ETHERNET_HEADERS
-            self._process = _start(context, self._records, longest, processor)
-            self._process.set_up(_directions(context))
+            self._process = _start(
+                context, (self._records, self._settings.traces), longest, processor
+            )
+            self._process.set_up(_directions(context, self._settings))
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -111,7 +133,25 @@ class LinkEmulator:
         for place in action.links:
             link = self._links[place]
             self._links[place] = replace(link, spec=action.applied_to(link.spec))
-            self._command("shape", place, [*map(_shape, self._links[place].spec.ways)])
+            self._command(
+                "shape", place, [*map(self._settings.write, self._links[place].spec.ways)]
+            )
+
+    def settings(self, hop: Hop) -> Link:
+        """Gives the settings that are now in force on a direction of an emulated link."""
+        return self._links[hop.link].spec.way(hop.end)
+
+    def begin(self, origin_ns: int, step_ns: int = 0) -> None:
+        """Makes that time the traces' time 0. With a step, it logs the queues from then on."""
+        if self._process:
+            self._process.tell(f"begin {origin_ns} {step_ns}")
+
+    def queues(self) -> dict[Hop, list[QueueInterval]]:
+        """Gives the log of each queue that has held two frames since `begin`."""
+        logs = json.loads(self._process.ask("queues")) if self._process else {}
+        return {
+            self._hops[int(n)]: [QueueInterval(*each) for each in log] for n, log in logs.items()
+        }
 
     def plug(self, end: InterfacePlan, port: InterfacePlan) -> None:
         """Moves an end of a link that is cut to another port. It is still counted as `end`."""
@@ -130,11 +170,12 @@ class LinkEmulator:
             return EmulatorReport(self._netem.held())
         answer = json.loads(self._process.ask("report"))
         self._record_bytes = answer["record_bytes"]
-        timing, classes = {}, {}
+        timing, classes, aqm = {}, {}, {}
         drops: dict[StreamHop, dict[str, int]] = {}
         for direction in answer["directions"]:
             hop = self._hops[direction["from"]]
             classes[hop] = {each: ClassCount(*counts) for each, *counts in direction["classes"]}
+            aqm[hop] = AqmCount(direction["dropped_early"], direction["marked"])
             timing[hop] = Timing(
                 sum(count.delivered for count in classes[hop].values()),
                 direction["late"],
@@ -144,7 +185,9 @@ class LinkEmulator:
             for reason, label, stream, packets in direction["drops"]:
                 drops.setdefault(StreamHop(hop, stream, label), {})[REASONS[reason]] = packets
         held = sum(direction["held"] for direction in answer["directions"]) + self._netem.held()
-        return EmulatorReport(held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes)
+        return EmulatorReport(
+            held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes, aqm
+        )
 
     def dropped_ranges(self) -> dict[StreamHop, dict[str, list[range]]]:
         """Gives the sequence numbers of the packets that the last report's `drops` counted."""
@@ -159,17 +202,17 @@ class LinkEmulator:
         return dropped
 
 
-def _start(context: BuildContext, records: int, longest: int, processor: int) -> Process:
+def _start(context: BuildContext, files: Sequence[int], longest: int, processor: int) -> Process:
     """On the virtual clock, one program is both the clock and the link emulator."""
-    namespace, arguments = context.link_namespace, (str(records), str(longest))
+    namespace, arguments = context.link_namespace, (*map(str, files), str(longest))
     if isinstance(context.clock, VirtualLabClock):
         argv = [str(shipped.native("graftlab-virtual-clock")), *arguments]
-        return context.clock.start(namespace, argv, records)
+        return context.clock.start(namespace, argv, files)
     argv = [str(shipped.native("graftlab-link-emulator")), *arguments, str(processor)]
-    return context.sandbox.start(namespace, "the link emulator", argv, [records])
+    return context.sandbox.start(namespace, "the link emulator", argv, files)
 
 
-def _directions(context: BuildContext) -> Iterator[str]:
+def _directions(context: BuildContext, writer: SettingsWriter) -> Iterator[str]:
     """Describes each emulated direction that starts on this machine: see native/links.h.
 
     Every link draws its seeds, and those that neither settings nor events shape draw last. So a
@@ -187,8 +230,4 @@ def _directions(context: BuildContext) -> Iterator[str]:
                 ends, way = (peer_ifindex(near), peer_ifindex(far)), link.spec.way(near.hop.end)
                 scheduler = way.scheduler or ONE_FIFO
                 settings = scheduler.kind, *scheduler.weights, *node.spec.delays_ns
-                yield " ".join(map(str, (*ends, seed, *settings, _shape(way))))
-
-
-def _shape(link: Link) -> str:
-    return f"{link.rate_bps or 0} {link.delay_ns} {link.jitter_ns} {link.loss!r} {link.queue}"
+                yield " ".join(map(str, (*ends, seed, *settings, writer.write(way))))

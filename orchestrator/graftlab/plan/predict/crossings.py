@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from heapq import heappop, heappush
@@ -36,6 +37,13 @@ class Crossing:
     offered: float = 0.0  # the share of the stream's packets that come to this link
     passed: float = 0.0  # and that reach its far end
 
+    def upstream(self) -> Iterator["Crossing"]:
+        """Yields the crossings before this one, back to the sender."""
+        each = self.parent
+        while each:
+            yield each
+            each = each.parent
+
     @property
     def queue(self) -> tuple[Hop, int]:
         scheduler = self.link.scheduler or ONE_FIFO
@@ -51,9 +59,10 @@ class Crossing:
 
     @property
     def flight_s(self) -> float:
-        """The mean propagation time, which is uniform in delay ± jitter and never below zero."""
+        """The mean propagation time, which counts `reorder`. Jitter never takes it below zero."""
         delay, jitter = self.link.delay_ns / 1e9, self.link.jitter_ns / 1e9
-        return delay if jitter <= delay else (delay + jitter) ** 2 / (4 * jitter)
+        held_back = self.link.reorder.chance * self.link.reorder.delay_ns / 1e9
+        return held_back + (delay if jitter <= delay else (delay + jitter) ** 2 / (4 * jitter))
 
     @property
     def pps(self) -> float:

@@ -19,13 +19,15 @@ def first_arrival(paths: Sequence[Path], alone: Sequence[Prediction]) -> Predict
         return copies[0][1] if copies else alone[0]
     users = Counter(each for path, _ in copies for each, _ in path)
     apart = [step for path, _ in copies for step in path if users[step[0]] < len(copies)]
-    # Links lose copies independently of each other, but full queues do not.
-    if any(own.loss_pct is None for _, own in copies) or any(q.share < 1 for _, q in apart):
+    # Links lose copies independently of each other, but full queues and bursts do not.
+    bursty = Counter(each.copy.hop for each in {each for each, _ in apart if each.link.bursts})
+    linked = any(queue.share < 1 or bursty[each.copy.hop] > 1 for each, queue in apart)
+    if linked or any(own.loss_pct is None for _, own in copies):
         return Prediction(None, None)
     arrives = _any_arrives(path for path, _ in copies)
     timed = [(own.delay_ms, path) for path, own in copies if own.delay_ms is not None]
     timed.sort(key=lambda each: each[0])
-    jitter_ms = sum(each.link.jitter_ns for each, _ in apart) / 1e6
+    jitter_ms = sum(each.link.jitter_ns + each.link.reorder.delay_ns for each, _ in apart) / 1e6
     in_order = all(later - sooner >= jitter_ms for (sooner, _), (later, _) in pairwise(timed))
     if len(timed) < len(copies) or not in_order or any(q.poisson_wait_s for _, q in apart):
         return Prediction(100 * (1 - arrives), None)

@@ -10,7 +10,8 @@ from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.crossings import Crossing, Outcome, follow
 from graftlab.plan.predict.duplicates import first_arrival
-from graftlab.plan.predict.queues import Queue, settle
+from graftlab.plan.predict.irregular import assess_irregular_links
+from graftlab.plan.predict.queues import Queue, propagate_unknown, settle
 from graftlab.spec.model import Tool, TransportProtocol
 
 BLANK = Prediction(None, None)
@@ -30,6 +31,9 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
     sized = (_as_sent(network, stream) for stream in streams if stream.flow.rate_bps)
     crossings = [each for stream in sized for each in follow(network, stream)]
     queues = settle(crossings)
+    placed = [(each, queues[each.queue]) for each in crossings]
+    assess_irregular_links(placed)
+    propagate_unknown(placed)
     unknown = {
         s.id for s in streams if s.copies is None or s.flow.protocol is TransportProtocol.TCP
     }
@@ -37,7 +41,7 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
         # Traffic on an unknown path may be in any queue; so may TCP, or its acknowledgements.
         highest = max(streams[each].flow.traffic_class for each in unknown)
         for queue in queues.values():
-            if queue.link.rate_bps:
+            if queue.link.mean_rate_bps:
                 queue.delay_known = False
                 outranks = queue.has_strict_priority and queue.rank > highest
                 queue.loss_known &= outranks and not queue.overloaded
@@ -53,7 +57,9 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
             lasts[last.stream.id, last.copy.receiver].append(last)
     unfair = []
     for key, copies in lasts.items():
-        paths = [[(each, queues[each.queue]) for each in _back_from(last)] for last in copies]
+        paths = [
+            [(each, queues[each.queue]) for each in (last, *last.upstream())] for last in copies
+        ]
         alone = [*map(_along, paths)]
         receivers[key] = first_arrival(paths, alone) if paths[1:] else alone[0]
         if any(path[0][0].passed and not queue.fair for path in paths for _, queue in path):
@@ -91,12 +97,6 @@ def _case_row(
     loss = _overall([(s.packets, each) for s, each in counted])
     delay = _overall([(s.packets, each) for s, each in counted if s.flow.tool is Tool.PROBE])
     return Prediction(loss.loss_pct, delay.delay_ms)
-
-
-def _back_from(crossing: Crossing | None) -> Iterator[Crossing]:
-    while crossing:
-        yield crossing
-        crossing = crossing.parent
 
 
 def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
@@ -150,11 +150,11 @@ def _rate(bps: float) -> str:
 def _overloads(network: Network, loads_bps: Mapping[Hop, float]) -> Iterator[Problem]:
     for hop, offered_bps in loads_bps.items():
         link = network.links[hop.link].spec.way(hop.end)
-        if link.rate_bps and offered_bps > link.rate_bps * (1 + 1e-6):
+        if (rate_bps := link.mean_rate_bps) and offered_bps > rate_bps * (1 + 1e-6):
             yield Problem(
                 link.where,
                 f"{_direction(network, hop)} is overloaded: {_rate(offered_bps)} "
-                f"is offered to its {_rate(link.rate_bps)}",
+                f"is offered to its {_rate(rate_bps)}",
             )
 
 

@@ -113,7 +113,6 @@ def settle(crossings: Sequence[Crossing]) -> dict[tuple[Hop, int], Queue]:
             _assess_queueing(queue)
             _assess_other_classes(queue)
             _assess_jitter(queue)
-    _propagate_unknown(placed)
     return queues
 
 
@@ -205,7 +204,7 @@ def _assess_jitter(queue: Queue) -> None:
         queue.delay_known = False
 
 
-def _propagate_unknown(placed: Sequence[tuple[Crossing, Queue]]) -> None:
+def propagate_unknown(placed: Sequence[tuple[Crossing, Queue]]) -> None:
     """Marks a full queue's loss as unknown if its input, or a competitor's, is unknown."""
     changed = True
     while changed:

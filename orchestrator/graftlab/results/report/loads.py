@@ -46,9 +46,15 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
             if link >= len(links):  # a host's only link, while it was moved to another router
                 link = next(own[end] for end in ends if end in own)
             is_back = ends[0] == links[link]["ends"][1] or ends[1] == links[link]["ends"][0]
-            rate = (links[link] | (links[link].get("reverse", {}) if is_back else {}))["rate"]
-            percent = None if rate == "none" else 100 * bits / seconds / parse_rate(rate)
+            back = links[link].get("reverse", {}) if is_back else {}
+            rate_bps = _rate_bps(back if back.keys() & {"rate", "trace"} else links[link])
+            percent = 100 * bits / seconds / rate_bps if rate_bps else None
             yield Load(*ends, link, bits / seconds / 1e6, percent, dropped)
+
+
+def _rate_bps(way: dict[str, Any]) -> float | None:
+    """A trace has no one rate of which a load would be a share."""
+    return None if way.get("rate", "none") == "none" else parse_rate(way["rate"])
 
 
 def _draining_s(run: Run) -> float:

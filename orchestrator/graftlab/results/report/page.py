@@ -1,6 +1,7 @@
 """Writes report.html: chooses a result's plots, saves them, and adds the tables."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from graftlab.registry import features
 from graftlab.results.clocks import Clocks, clock_of
 from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
-from graftlab.results.report import canvas, packet_plots, row_plots
+from graftlab.results.report import canvas, packet_plots, queue_plots, row_plots
 from graftlab.results.report.loads import spec_at
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import TopologyMap
@@ -20,6 +21,7 @@ from graftlab.results.result import PACKETS, Row, StoredResult
 from graftlab.results.tables import drop_table, notes, set_aside, tables
 
 REPORT = "report.html"
+_LONG_TEXT = re.compile(r'("[0-9 ]{200})[0-9 ]+"')  # the times of a trace
 _MOST_ROWS = 12  # with plots of their own, unless all are asked for
 
 
@@ -77,7 +79,9 @@ def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
         details=details,
         drop_plots=drop_plots,
         gaps=list(_gaps(rows, shown, traces, lacking)),
-        spec=json.dumps(result.manifest.spec, indent=1, ensure_ascii=False),
+        spec=_LONG_TEXT.sub(
+            r'\1 ..."', json.dumps(result.manifest.spec, indent=1, ensure_ascii=False)
+        ),
     )
     write_text(result.folder / REPORT, page)
     return result.folder / REPORT
@@ -113,6 +117,8 @@ def _details(
         if traced := [traces[run.number] for run in row.runs if run.number in traces]:
             best = min(traced, key=lambda trace: len(trace.run.disturbances))
             plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}"))
+        calmest = min(row.runs, key=lambda run: len(run.disturbances))
+        plots += queue_plots.queues(calmest, f"queues-{name}")
         case = spec_at(manifest, row.point)["cases"][row.case]
         yield _Detail(row, case.get("description", ""), tuple(plots))
 

@@ -14,10 +14,10 @@ from graftlab.spec.model.experiment import (
     Tool,
     TransportProtocol,
 )
+from graftlab.spec.model.link_settings import LinkSettings
 from graftlab.spec.model.testbed import (
     ConfigFile,
     Link,
-    LinkSettings,
     Node,
     Position,
     Role,

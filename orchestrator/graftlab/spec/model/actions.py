@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from graftlab.spec.model.experiment import Case, Flow
-from graftlab.spec.model.testbed import NO_SETTINGS, Link, LinkSettings
+from graftlab.spec.model.link_settings import NO_SETTINGS, LinkSettings
+from graftlab.spec.model.testbed import Link
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,8 @@ class SetLink(OnLinks):
         back = {name: value for name, value in there.items() if name not in own}
         back |= self.reverse.given
         forward, backward = (there, back) if link.ends == self.ends else (back, there)
-        reverse = {name: backward.get(name, getattr(link.way(1), name) or 0) for name in own}
-        if "scheduler" in own:  # which no event changes
-            reverse["scheduler"] = link.reverse.scheduler
+        before = vars(link.way(1)) | {"rate_bps": link.way(1).rate_bps or 0}
+        reverse = {name: backward.get(name, before[name]) for name in own}
         return replace(link, **forward, reverse=LinkSettings(**reverse) if own else NO_SETTINGS)
 
     def write(self) -> dict[str, Any]:

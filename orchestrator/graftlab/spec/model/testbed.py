@@ -4,13 +4,23 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface
-from typing import Any
+from math import inf
 
 from graftlab.errors import Location, Problem
+from graftlab.spec.model.aqm import DROP_TAIL, Aqm
 from graftlab.spec.model.classes import Scheduler
 from graftlab.spec.model.ldp import LdpImplementation
+from graftlab.spec.model.link_settings import (
+    NO_BURSTS,
+    NO_REORDER,
+    NO_SETTINGS,
+    NO_TRACE,
+    Bursts,
+    LinkSettings,
+    Reorder,
+    Trace,
+)
 from graftlab.spec.model.options import Options
-from graftlab.spec.units import exact_decimal, exact_rate, exact_time
 
 
 class Role(StrEnum):
@@ -87,41 +97,6 @@ class Node:
 
 
 @dataclass(frozen=True)
-class LinkSettings:
-    """Some of a link's settings. None is one that is not given, and a rate of 0 is no limit."""
-
-    rate_bps: int | None = None
-    delay_ns: int | None = None
-    jitter_ns: int | None = None
-    loss: float | None = None
-    queue: int | None = None
-    metric: int | None = None
-    scheduler: Scheduler | None = None
-
-    @property
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
-
-    def write(self) -> dict[str, Any]:
-        """Returns the given settings as the keys of a spec."""
-        keys: dict[str, Any] = {}
-        if self.rate_bps is not None:
-            keys["rate"] = exact_rate(self.rate_bps)
-        for name, time_ns in (("delay", self.delay_ns), ("jitter", self.jitter_ns)):
-            if time_ns is not None:
-                keys[name] = exact_time(time_ns)
-        if self.loss is not None:
-            keys["loss"] = exact_decimal(self.loss, shift=2) + "%"
-        for name, count in (("queue", self.queue), ("metric", self.metric)):
-            if count is not None:
-                keys[name] = count
-        return keys | ({"scheduler": self.scheduler.write()} if self.scheduler else {})
-
-
-NO_SETTINGS = LinkSettings()
-
-
-@dataclass(frozen=True)
 class Link:
     """A link. Its settings are those from its first end; `way` gives either direction's."""
 
@@ -140,6 +115,12 @@ class Link:
     addresses: tuple[IPv4Interface | None, ...] = ()
     addresses6: tuple[IPv6Interface | None, ...] = ()
     scheduler: Scheduler | None = None
+    trace: Trace = NO_TRACE  # in place of a rate
+    bursts: Bursts = NO_BURSTS  # how `loss` comes about
+    duplicate: float = 0.0
+    reorder: Reorder = NO_REORDER
+    aqm: Aqm = DROP_TAIL
+    ecn: bool = False
     reverse: LinkSettings = NO_SETTINGS  # what differs on the way from its second end to its first
     options: Options = field(default_factory=dict, hash=False)
 
@@ -157,15 +138,30 @@ class Link:
         return back if back.rate_bps else replace(back, rate_bps=None)
 
     @property
+    def mean_rate_bps(self) -> float | None:
+        """Its rate, or the mean of its trace. None if it is unlimited."""
+        return self.trace.mean_bps if self.trace else self.rate_bps
+
+    @property
+    def only_delays(self) -> bool:
+        """Whether this direction does nothing to a frame, or no more than add a fixed delay."""
+        limits = self.rate_bps or self.trace
+        return not (limits or self.jitter_ns or self.loss or self.duplicate or self.reorder)
+
+    @property
     def shaped(self) -> bool:
-        return any(w.rate_bps or w.delay_ns or w.jitter_ns or w.loss for w in self.ways)
+        return any(way.delay_ns or not way.only_delays for way in self.ways)
+
+    @property
+    def longest_flight_s(self) -> float:
+        """The longest from when a frame has been sent until it arrives, in either direction."""
+        return max(way.delay_ns + way.jitter_ns + way.reorder.delay_ns for way in self.ways) / 1e9
 
     @property
     def longest_crossing_s(self) -> float:
         """The longest that a packet of MTU size takes to cross, if it finds the queue empty."""
-        return max(
-            (w.delay_ns + w.jitter_ns) / 1e9 + (8 * self.mtu / w.rate_bps if w.rate_bps else 0)
-            for w in self.ways
+        return self.longest_flight_s + max(
+            way.trace.longest_gap_s + 8 * self.mtu / (way.mean_rate_bps or inf) for way in self.ways
         )
 
 

@@ -95,7 +95,7 @@ def _container(kind: type, form: str) -> BeforeValidator:
 
 def choice(plural: str, choices: Mapping[str, T]) -> Any:
     """Makes a type that accepts one of the `choices`, in any letter case."""
-    by_letters = {word.replace("-", ""): value for word, value in choices.items()}
+    by_letters = {re.sub("[-_]", "", word): value for word, value in choices.items()}
 
     def read(text: Text) -> T:
         word = re.sub("[_/]", "", keyword(text))
@@ -246,6 +246,7 @@ def _paragraph(value: object) -> str:
 
 _RATE = _quantity("[kKmMgGtT]?[bB]", "100Mbit/s", "1.5Gbit/s")
 _TIME = _quantity(r"[^0-9.\s]", "10s", "5ms", "250us", bare=0)
+PERCENTAGE = _quantity("%", "0.5%", bare=0)
 _NAMES: Json = {"anyOf": [ANY_SCALAR, {"type": "array", "items": ANY_SCALAR}]}
 _ADDRESS: Json = {"type": "string", "examples": ["10.0.0.2"]}
 ENDS: Json = {"type": "array", "items": ANY_SCALAR, "minItems": 2, "maxItems": 2}
@@ -276,7 +277,7 @@ Time = Annotated[int, scalar(units.parse_time, _TIME)]
 Moment = Annotated[int | Fraction, scalar(_moment, _TIME)]  # a Fraction is of the duration
 LinkDelay = Annotated[int, scalar(_link_delay, _TIME)]
 Span = Annotated[int, scalar(_span, _TIME["anyOf"][0])]
-Loss = Annotated[Fraction, scalar(units.parse_loss, _quantity("%", "0.5%", bare=0))]
+Loss = Annotated[Fraction, scalar(units.parse_loss, PERCENTAGE)]
 QueueLength = Annotated[int, integer(0, 1_000_000)]
 Dscp = Annotated[int, integer(0, 63)]
 Count = Annotated[int, integer(0, 10**15)]

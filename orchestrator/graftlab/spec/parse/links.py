@@ -1,27 +1,31 @@
 """Builds a testbed's links from their entries."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from graftlab.errors import Location, Problem
 from graftlab.spec import limits
 from graftlab.spec.model import Link, LinkSettings, Role
-from graftlab.spec.model.testbed import NO_SETTINGS
+from graftlab.spec.model.link_settings import NO_SETTINGS
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
+from graftlab.spec.parse.link_settings import read_settings, with_way_back
 from graftlab.spec.parse.names import DeclaredNodes
 from graftlab.spec.parse.shapes import LinkShape, ReverseShape, TestbedShape
 from graftlab.spec.problems import ProblemLog, quote, refer
 from graftlab.spec.units import format_time
+
+Shape = TypeVar("Shape", bound=ReverseShape)
+_AQM_KEYS = ("aqm", "ecn")
 
 
 def build_links(
     shape: TestbedShape, declared: DeclaredNodes, problems: ProblemLog
 ) -> tuple[list[Link], tuple[Problem, ...]]:
     """Returns the links, and the warnings about them."""
-    written = [link.with_defaults(shape.link_defaults) for link in shape.links or ()]
+    written = [_with_defaults(link, shape.link_defaults) for link in shape.links or ()]
     links = [link for entry in written for link in _links(entry, declared, problems)]
     _check_link_names(links, problems)
     ways = (*written, *(each.reverse.with_defaults(each) for each in written if each.reverse))
@@ -31,20 +35,20 @@ def build_links(
 def _links(shape: LinkShape, declared: DeclaredNodes, problems: ProblemLog) -> list[Link]:
     pairs = _pairs(shape.ends, declared, problems) if shape.ends else []
     problems.spend(limits.LINKS, len(pairs), shape.where)
-    counts: dict[str, Any] = {"queue": shape.queue, "mtu": shape.mtu, "metric": shape.metric}
+    scope = Scope(problems, declared, copies=len(pairs))
+    there = replace(read_settings(shape, problems, len(pairs)), metric=shape.metric)
+    _check_aqm(shape, problems)
+    settings: dict[str, Any] = there.given | ({"mtu": shape.mtu} if shape.mtu else {})
+    settings["rate_bps"] = there.rate_bps or None
     template = Link(
         ends=("", ""),
         where=shape.where,
         name=str(shape.name) if shape.name else None,
-        rate_bps=shape.rate or None,
-        delay_ns=shape.delay or 0,
-        jitter_ns=shape.jitter or 0,
-        loss=float(shape.loss or 0),
         subnet=shape.subnet,
-        reverse=_reverse(shape, Scope(problems, declared)),
+        reverse=with_way_back(there, _reverse(shape, scope)),
+        **settings,
         **_addresses(shape, pairs, declared, problems),
-        **read_groups(Level.LINK, shape, Scope(problems, declared)),
-        **{name: count for name, count in counts.items() if count is not None},
+        **read_groups(Level.LINK, shape, scope),
     )
     return [replace(template, ends=ends) for ends in pairs]
 
@@ -52,11 +56,34 @@ def _links(shape: LinkShape, declared: DeclaredNodes, problems: ProblemLog) -> l
 def _reverse(link: LinkShape, scope: Scope) -> LinkSettings:
     if not (shape := link.reverse):
         return NO_SETTINGS
-    scheduler = read_groups(Level.LINK, shape.with_defaults(link, ["rate"]), scope).get("scheduler")
-    loss = None if shape.loss is None else float(shape.loss)
-    return LinkSettings(
-        shape.rate, shape.delay, shape.jitter, loss, shape.queue, shape.metric, scheduler
-    )
+    whole = _with_defaults(shape, link.without(["scheduler"]))
+    _check_aqm(whole, scope.problems, only=shape.lines)
+    scheduler = read_groups(Level.LINK, whole, scope).get("scheduler")
+    settings = read_settings(shape, scope.problems, scope.copies)
+    return replace(settings, metric=shape.metric, scheduler=scheduler)
+
+
+def _with_defaults(shape: Shape, defaults: ReverseShape | None) -> Shape:
+    """A rate of its own takes the place of a default trace, and a trace that of a default rate."""
+    if defaults and (shape.has("rate") or shape.has("trace")):
+        defaults = defaults.without(["rate", "trace"])
+    return shape.with_defaults(defaults)
+
+
+def _check_aqm(shape: ReverseShape, problems: ProblemLog, only: Container[str] = _AQM_KEYS) -> None:
+    """Refuses those of the keys in `only` that can have no effect."""
+    if "ecn" in only and shape.ecn and not shape.has("aqm"):
+        problems.error(shape.lines["ecn"], "ecn has no effect without aqm; add aqm: codel")
+    if "aqm" not in only or not shape.aqm or shape.aqm.kind in (None, "none"):
+        return
+    if shape.queue == 0:
+        problems.error(shape.lines["aqm"], "aqm has no effect with queue: 0; lengthen the queue")
+    elif not shape.has("rate") and not shape.has("trace"):
+        problems.error(
+            shape.lines["aqm"],
+            f"aqm has no effect on the link at {shape.where}, where nothing waits; "
+            "give that link a rate, or rate: none to leave it unlimited",
+        )
 
 
 def _addresses(

@@ -2,11 +2,24 @@
 
 from typing import Any
 
-from graftlab.spec.model import Case, Experiment, Family, Flow, Link, Node, Position, Testbed
+from graftlab.spec.model import (
+    Case,
+    Experiment,
+    Family,
+    Flow,
+    Link,
+    LinkSettings,
+    Node,
+    Position,
+    Testbed,
+)
 from graftlab.spec.parse.bounds import write_bounds
 from graftlab.spec.parse.keys.groups import Level, without_none
 from graftlab.spec.parse.keys.levels import write_groups
-from graftlab.spec.units import exact_decimal, exact_rate, exact_time
+from graftlab.spec.units import exact_rate, exact_time
+
+_USUAL_SETTINGS = ("rate_bps", "delay_ns", "jitter_ns", "loss", "queue")
+_RARER_SETTINGS = ("trace", "bursts", "duplicate", "reorder", "aqm", "ecn")
 
 
 def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
@@ -74,15 +87,19 @@ def _addresses(link: Link) -> list[list[str]] | None:
     return ends if families else None
 
 
+def _settings(link: Link) -> LinkSettings:
+    """Leaves out the rarer settings where they are off."""
+    usual = {name: getattr(link, name) or 0 for name in _USUAL_SETTINGS}
+    return LinkSettings(
+        **usual, **{n: value for n in _RARER_SETTINGS if (value := getattr(link, n))}
+    )
+
+
 def _link(link: Link) -> dict[str, Any]:
     return without_none(
         ends=list(link.ends),
         name=link.name,
-        rate=exact_rate(link.rate_bps),
-        delay=exact_time(link.delay_ns),
-        jitter=exact_time(link.jitter_ns),
-        loss=exact_decimal(link.loss, shift=2) + "%",
-        queue=link.queue,
+        **_settings(link).write(),
         mtu=link.mtu,
         metric=link.metric,
         subnet=str(link.subnet) if link.subnet else None,

@@ -35,6 +35,7 @@ class Section(pydantic.BaseModel):
     required: ClassVar[tuple[str, ...]] = ()
     # The key that a value stands for when it is not a mapping, with that value's JSON Schema.
     short_form: ClassVar[tuple[str, Json] | None] = None
+    called: ClassVar[tuple[tuple[str, str], ...]] = ()  # keys, and what errors call them instead
     is_whole_file: ClassVar[bool] = False
     grouped_keys: ClassVar[frozenset[str]] = frozenset()  # those that key groups add
 
@@ -146,6 +147,7 @@ class Section(pydantic.BaseModel):
             return handler(value)
         except pydantic.ValidationError as failure:
             name = str(info.field_name).rstrip("_")
+            name = dict(cls.called).get(name, name)
             for error in failure.errors():
                 _problems(info).error(error["input"].where, f"{name} {error['ctx']['error']}")
             return None

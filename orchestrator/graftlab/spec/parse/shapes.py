@@ -13,6 +13,7 @@ from graftlab.spec.parse.configs import ConfigShape
 from graftlab.spec.parse.fields import IS_LIST, IS_MAPPING, integer, words
 from graftlab.spec.parse.keys.groups import Level
 from graftlab.spec.parse.keys.levels import keys_at
+from graftlab.spec.parse.link_settings import SettingsShape
 from graftlab.spec.parse.section import Section, key
 
 T = TypeVar("T")
@@ -62,16 +63,11 @@ class NodeShape(NodeKeys):
     position: PositionShape | None = key("Where maps draw it.")
 
 
-class ReverseShape(LinkKeys):
+class ReverseShape(SettingsShape, LinkKeys):
     """Settings for the way from a link's second end to its first. The others are as the link's."""
 
     noun = "reverse"
 
-    rate: fields.LinkRate | None = key("The rate of each direction, or none. Default: none.")
-    delay: fields.LinkDelay | None = key("The one-way propagation delay. Default: 0.")
-    jitter: fields.LinkDelay | None = key("Varies the delay evenly by ± this much. Default: 0.")
-    loss: fields.Loss | None = key("The chance that a frame is lost. Default: 0%.")
-    queue: fields.QueueLength | None = key("How many packets may wait to be sent. Default: 100.")
     metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("The routing cost. Default: 1.")
 
 

@@ -59,7 +59,7 @@ def _build(link: ClassKeys, scope: Scope) -> Scheduler | None:
         scope.error(where, f"scheduler is missing a value; write one of {', '.join(_KINDS)}")
     elif shape.has("weights") and shape.kind not in (None, Discipline.WEIGHTED):
         scope.error(where, f'"weights" has no effect with kind {shape.kind}; remove one of the two')
-    elif not link.has("rate") and shape.kind is not Discipline.FIFO:
+    elif not (link.has("rate") or link.has("trace")) and shape.kind is not Discipline.FIFO:
         scope.error(
             where,
             f"scheduler has no effect on the link at {link.where}, where nothing waits; "

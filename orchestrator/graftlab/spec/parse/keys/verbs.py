@@ -3,39 +3,24 @@
 from collections.abc import Iterator
 
 from graftlab.spec.model import Action, actions
-from graftlab.spec.model.testbed import NO_SETTINGS, LinkSettings
+from graftlab.spec.model.link_settings import NO_SETTINGS
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.keys.groups import Scope, check_one_verb, verbs
 from graftlab.spec.parse.keys.picking import Picked, pick_links, pick_nodes
+from graftlab.spec.parse.link_settings import SettingsShape, read_settings, with_way_back
 from graftlab.spec.parse.names import is_host, is_router
 from graftlab.spec.parse.section import Section, key
 from graftlab.spec.problems import quote
 
 
-class NewSettingsShape(Section):
-    """The new settings for the way from the second of `ends` to the first."""
-
-    noun = "reverse"
-
-    rate: fields.LinkRate | None = key("The new rate, or none.")
-    delay: fields.LinkDelay | None = key("The new delay.")
-    jitter: fields.LinkDelay | None = key("The new jitter.")
-    loss: fields.Loss | None = key("The new chance of loss.")
-    queue: fields.QueueLength | None = key("The new queue length.")
-
-    def settings(self) -> LinkSettings:
-        loss = None if self.loss is None else float(self.loss)
-        return LinkSettings(self.rate, self.delay, self.jitter, loss, self.queue)
-
-
-class SetLinkShape(NewSettingsShape):
+class SetLinkShape(SettingsShape):
     """A link, named by its ends or its name, and its new settings."""
 
     noun = "set_link"
 
     ends: fields.Ends | None = key("Two nodes. Every link between them is changed.")
     name: fields.Name | None = key("The name of one link to change.")
-    reverse: NewSettingsShape | None = key("New settings for the way back alone.")
+    reverse: SettingsShape | None = key("New settings for the way back alone.")
 
 
 class LinkDownKeys(Section):
@@ -48,7 +33,7 @@ class LinkUpKeys(Section):
 
 
 class SetLinkKeys(Section):
-    set_link: SetLinkShape | None = key("Changes a link's rate, delay, jitter, loss or queue.")
+    set_link: SetLinkShape | None = key("Changes a link's settings, such as its rate.")
 
 
 class NodeKeys(Section):
@@ -91,15 +76,17 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
         return ()
     if not link.has("ends") and not link.has("name"):
         scope.error(link.where, 'set_link names no link; add "ends: [a, b]" or "name"')
-    settings = NewSettingsShape.spec_keys()
+    settings = SettingsShape.spec_keys()
     if not any(map(link.has, settings)) and not (link.reverse and link.reverse.lines):
         scope.error(link.where, f"set_link changes nothing; add {', '.join(settings)}")
     picked = list(pick_links([link.name] if link.name else link.ends or [], scope))
     if link.name and link.ends and picked and {*picked[0][1]} != {*link.ends}:
         scope.error(link.where, f"link {quote(link.name)} has other ends; remove them")
-    reverse = link.reverse.settings() if link.reverse else NO_SETTINGS
+    there = read_settings(link, scope.problems)
+    reverse = read_settings(link.reverse, scope.problems) if link.reverse else NO_SETTINGS
+    reverse = with_way_back(there, reverse)
     return tuple(
-        actions.SetLink(each[0], _as_written(each, link, scope), each[2], link.settings(), reverse)
+        actions.SetLink(each[0], _as_written(each, link, scope), each[2], there, reverse)
         for each in picked
     )
 
