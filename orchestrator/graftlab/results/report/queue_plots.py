@@ -31,7 +31,8 @@ def queues(run: Run, name: str) -> Iterator[canvas.Plot]:
     entries: list[tuple[Artist, str]] = []
     for index, place in enumerate(busiest):
         time_s, packets, sojourn_ms = curves[place]
-        style = canvas.series_style(index) | {"marker": "", "drawstyle": "steps-post"}
+        style = canvas.series_style(index)
+        style.update(marker="", drawstyle="steps-post")
         (line,) = length.plot(time_s, packets, **style)
         wait.plot(time_s, sojourn_ms, **style)
         entries.append((line, f"{place[1]} → {place[2]}"))

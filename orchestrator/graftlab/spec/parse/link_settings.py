@@ -51,9 +51,9 @@ class ReorderShape(Section):
 
 
 class SettingsShape(Section):
-    """Settings for the way from the second of the link's ends to the first."""
+    """Settings for the way from the second of the event's ends to the first."""
 
-    noun = "reverse"
+    noun = "set_link's reverse"
 
     rate: fields.LinkRate | None = key("The line rate, or none. A link's default is none.")
     trace: TraceShape | None = key("In place of rate: when the first end may send to the second.")

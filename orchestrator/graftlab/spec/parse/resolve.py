@@ -89,7 +89,7 @@ def _addresses(link: Link) -> list[list[str]] | None:
 
 def _settings(link: Link) -> LinkSettings:
     """Leaves out the rarer settings where they are off."""
-    usual = {name: getattr(link, name) or 0 for name in _USUAL_SETTINGS}
+    usual: dict[str, Any] = {name: getattr(link, name) or 0 for name in _USUAL_SETTINGS}
     return LinkSettings(
         **usual, **{n: value for n in _RARER_SETTINGS if (value := getattr(link, n))}
     )
