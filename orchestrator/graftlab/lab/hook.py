@@ -45,6 +45,7 @@ class Hook:
 
     keeps_routers_busy = False  # the figures depend on the agents' speed, even without events
     wakes_on_data = False  # an agent may react to a data packet, and not only to messages
+    runs_on = False  # its `tables` may let time pass, so it is called after every other hook's
 
     def start(self, controls: LabControls) -> None:
         """Called when the agents are listening, and have begun to signal."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from typing import TypeVar, cast
 
+from graftlab.router.agent.sent import Sent
 from graftlab.router.forwarding.table import LabelTable
 from graftlab.runtime.lines import json_line
 from graftlab.runtime.plain import from_plain, to_plain
@@ -36,6 +37,7 @@ class RouterSetup:
     loopback6: IPv6Address | None = None
     restarted: bool = False  # an earlier agent ran it, so its neighbours may hold stale state
     smallest_mtu: int = 1280  # of all the network's links, so that it fits any path
+    logs_sent: bool = False  # it keeps a SentLog, for TakeSent
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class GetStatus:
 @dataclass(frozen=True)
 class GetPending:
     """Asks for a Pending, which is cheap enough to poll."""
+
+
+@dataclass(frozen=True)
+class TakeSent:
+    """Empties the routers' logs of sent messages. The answer is a Sent."""
 
 
 @dataclass(frozen=True)
@@ -149,14 +156,15 @@ class Failure:
     bad_input: bool = False  # the request or its configuration is at fault, not the host
 
 
-Request = Start | GetStatus | GetPending | Configure | Stop | Crash
-Answer = Done | AgentStatus | Pending | Failure
+Request = Start | GetStatus | GetPending | TakeSent | Configure | Stop | Crash
+Answer = Done | AgentStatus | Pending | Sent | Failure
 _Message = TypeVar("_Message")
 
 _REQUESTS: dict[str, type[Request]] = {
     "start": Start,
     "status": GetStatus,
     "pending": GetPending,
+    "sent": TakeSent,
     "configure": Configure,
     "stop": Stop,
     "crash": Crash,
@@ -165,6 +173,7 @@ _ANSWERS: dict[str, type[Answer]] = {
     "done": Done,
     "status": AgentStatus,
     "pending": Pending,
+    "sent": Sent,
     "failure": Failure,
 }
 

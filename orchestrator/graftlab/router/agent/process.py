@@ -1,6 +1,6 @@
 """An agent process: it hosts any number of routers, and answers the lab's requests."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from functools import cache
 from typing import BinaryIO
@@ -9,6 +9,7 @@ from graftlab.errors import HostError, SpecError
 from graftlab.router.agent import control
 from graftlab.router.agent.management import ManagementSocket
 from graftlab.router.agent.router import Router
+from graftlab.router.agent.sent import Sent
 from graftlab.router.config import language
 from graftlab.router.config.grammar import NOWHERE, Statement
 from graftlab.router.config.model import RouterConfig
@@ -67,6 +68,8 @@ class Agent:
                     {n: down for n, each in routers.items() if (down := each.pending())},
                     {n: what for n, each in routers.items() if (what := each.waiting())},
                 )
+            case control.TakeSent():
+                return _take_sent(list(routers.values()))
             case control.Stop():
                 self._stop()
             case control.Crash():
@@ -112,6 +115,12 @@ class Agent:
 
 def _parse(name: str, text: str) -> tuple[list[Statement], RouterConfig]:
     return language.read(text, f"configuration of {name}")
+
+
+def _take_sent(routers: Sequence[Router]) -> Sent:
+    periods = (service.period_s() for each in routers for service in each.services.values())
+    batches = tuple(batch for each in routers for batch in each.context.sent.take())
+    return Sent(batches, round(1e9 * max(periods, default=0)))
 
 
 def _check_installed(routers: Iterable[Router]) -> None:

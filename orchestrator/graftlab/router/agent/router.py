@@ -10,6 +10,7 @@ from graftlab.linux.netlink.interfaces import CarrierWatch
 from graftlab.linux.netlink.routing_table import RouteLookup
 from graftlab.registry import Lazy
 from graftlab.router.agent.control import RouterSetup, RouterStatus, TunnelStatus
+from graftlab.router.agent.sent import SentLog
 from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.agent.services.rsvp.service import RsvpService
 from graftlab.router.config.grammar import Statement
@@ -79,6 +80,7 @@ class Router:
             {link.index: states.get(link.index, False) for link in links},
             self.clock,
             services=self.services,
+            sent=SentLog(self.clock if setup.logs_sent else None),
         )
         self._rsvp = self.services["rsvp"] = RsvpService(self.context)
         opened.callback(self._close_services)

@@ -7,6 +7,7 @@ from random import Random
 from typing import Protocol
 
 from graftlab.router.agent.control import RouterSetup, ServiceStatus
+from graftlab.router.agent.sent import SentLog
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.forwarding.table import FibEntry, LabelTable
 from graftlab.router.protocols.labels import LabelSpace
@@ -41,6 +42,7 @@ class ServiceContext:
     tunnels: Mapping[int, FibEntry] = field(default_factory=dict)  # those that are up, by number
     services: Mapping[str, "Service"] = field(default_factory=dict)  # those running, by name
     events: list[Row] = field(default_factory=list)
+    sent: SentLog = field(default_factory=SentLog)  # note each control message here
 
     def emit(self, event: str, **details: object) -> None:
         """Queues an event for the JSON interface. It is sent once the table is installed."""
@@ -79,6 +81,10 @@ class Service:
     def waiting(self) -> Sequence[str]:
         """Lists what must happen before traffic starts, as endings for "NODE waits for ..."."""
         return ()
+
+    def period_s(self) -> float:
+        """Gives the longest interval at which it now repeats a message, or 0 if it repeats none."""
+        return 0.0
 
     def status(self) -> ServiceStatus:
         return ServiceStatus()
