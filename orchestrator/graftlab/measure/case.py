@@ -160,7 +160,8 @@ def hook_tables(lab: Lab, record: Record) -> tuple[ResultTable, ...]:
     if not lab.hooks:
         return ()
     traffic = _traffic(record)
-    return tuple(table for hook in lab.hooks for table in hook.tables(traffic))
+    made = {hook: hook.tables(traffic) for hook in sorted(lab.hooks, key=lambda h: h.runs_on)}
+    return tuple(table for hook in lab.hooks for table in made[hook])
 
 
 def check_lab(lab: Lab) -> None:

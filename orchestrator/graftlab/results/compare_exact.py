@@ -22,7 +22,7 @@ _ROUNDING = 1e-12
 
 def differences(before: Run, after: Run) -> Iterator[str]:
     """Describes the first differences in each file, and counts the rest."""
-    old, new = _contents(before), _contents(after)
+    old, new = _contents(before, after), _contents(after, before)
     for file in old | new:
         absent = 0 if file == _DROPS else None
         found = list(_changes(old.get(file, {}), new.get(file, {}), absent))
@@ -35,7 +35,7 @@ def differences(before: Run, after: Run) -> Iterator[str]:
         yield "the times at which packets were sent or received differ"
 
 
-def _contents(run: Run) -> dict[str, _Values]:
+def _contents(run: Run, other: Run) -> dict[str, _Values]:
     """Returns all that a run measured, by the file in which a reader finds it."""
     return {
         _SUMMARY: {("", column): value for column, value in vars(run.figures).items()},
@@ -50,7 +50,7 @@ def _contents(run: Run) -> dict[str, _Values]:
             for each in run.links
             for column in ("packets", "bytes", "dropped")
         },
-        **_further_tables(run),
+        **_further_tables(run, other),
         "LSPs": {
             (f"tunnel {each.tunnel} of {each.router} to {each.destination}", column): value
             for each in run.lsps
@@ -67,7 +67,9 @@ def _drops(run: Run) -> _Values:
     return totals
 
 
-def _further_tables(run: Run) -> dict[str, _Values]:
+def _further_tables(run: Run, other: Run) -> dict[str, _Values]:
+    """Leaves out the columns that the other's table lacks, as one of an earlier release may."""
+    theirs = {table.sheet: table.columns for table in other.findings}
     rows: dict[str, list[dict[str, Cell]]] = defaultdict(list)
     for table in run.findings:
         rows[table.sheet] += [dict(zip(table.columns, row, strict=True)) for row in table.rows]
@@ -77,7 +79,8 @@ def _further_tables(run: Run) -> dict[str, _Values]:
         for number, line in enumerate(lines, 1):
             names = " ".join([cell for cell in line.values() if isinstance(cell, str)][:2])
             place = f"row {number}" + (f" ({names})" if names else "")
-            values |= {(place, column): cell for column, cell in line.items()}
+            shared = (column for column in line if column in theirs.get(sheet, line))
+            values |= {(place, column): line[column] for column in shared}
         made[f"{sheet}.csv"] = values
     return made
 

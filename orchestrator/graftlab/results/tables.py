@@ -19,6 +19,13 @@ _COLUMNS = {  # heading and decimals
 }
 _IPERF3_COLUMNS = _COLUMNS | {"throughput_mbps": ("Mbit/s", 3)}
 _WITH_INTERVAL = ("loss_pct", "delay_mean_ms", "throughput_mbps")
+# These columns of costs.csv are printed as a table of their own, or a line would be too long.
+_CONTROL_TRAFFIC = {
+    "setup_messages": ("set-up messages", 0),
+    "setup_bytes": ("set-up bytes", 0),
+    "steady_messages_per_min": ("steady messages/min", 1),
+    "steady_bytes_per_min": ("steady bytes/min", 0),
+}
 
 _Columns = Mapping[str, tuple[str, int]]
 
@@ -63,6 +70,8 @@ def tables(result: StoredResult) -> list[TextTable]:
     manifest = result.manifest
     head = ("case", *manifest.swept)
     columns = _IPERF3_COLUMNS if any(run.iperf3 for run in result.runs) else _COLUMNS
+    if any(run.figures.duplicates for run in result.runs):
+        columns = columns | {"duplicates": ("duplicates", 0)}
     if any(run.figures.delay_error_ms is not None for run in result.runs):
         columns = columns | {"delay_error_ms": ("± ms", 3)}
     header = (*head, *(heading for heading, _ in columns.values()), "fidelity")
@@ -108,13 +117,25 @@ def _hook_tables(result: StoredResult) -> Iterator[TextTable]:
     titles = {each.sheet: each.title for run in result.runs for each in run.findings if each.title}
     owners: dict[Value, Row] = {run.number: row for row in result.rows for run in row.runs}
     for name, file in hook_tables(result, titled=True).items():
-        places = range(len(file.columns) - (result.manifest.repeat == 1))  # the last is the run
-        yield _table(
-            titles[name],
-            tuple(file.columns[place].replace("_", " ") for place in places),
-            tuple(not any(isinstance(row[place], str) for row in file.rows) for place in places),
-            [(owners[row[-1]], Line(tuple(_text(row[at]) for at in places))) for row in file.rows],
-        )
+        own = {column: (column.replace("_", " "), 3) for column in file.columns}
+        parts = {titles[name]: own}
+        if name == "costs" and _CONTROL_TRAFFIC.keys() <= own.keys():
+            ends = {column: own[column] for column in ("case", *result.manifest.swept, "run")}
+            parts[titles[name]] = {c: each for c, each in own.items() if c not in _CONTROL_TRAFFIC}
+            parts["Control traffic"] = ends | _CONTROL_TRAFFIC
+        for title, columns in parts.items():
+            shown = len(file.columns) - (result.manifest.repeat == 1)  # the last is the run
+            places = {at: columns[c] for at, c in enumerate(file.columns[:shown]) if c in columns}
+            yield _table(
+                title,
+                tuple(heading for heading, _ in places.values()),
+                tuple(not any(isinstance(row[at], str) for row in file.rows) for at in places),
+                [(owners[row[-1]], _line(row, places)) for row in file.rows],
+            )
+
+
+def _line(row: Sequence[Value], places: Mapping[int, tuple[str, int]]) -> Line:
+    return Line(tuple(_text(row[at], decimals) for at, (_, decimals) in places.items()))
 
 
 def set_aside(result: StoredResult) -> TextTable:
@@ -135,8 +156,10 @@ def set_aside(result: StoredResult) -> TextTable:
     )
 
 
-def _text(value: Value) -> str:
-    return f"{value:.3f}" if isinstance(value, float) else "" if value is None else str(value)
+def _text(value: Value, decimals: int) -> str:
+    if isinstance(value, float):
+        return f"{value:.{decimals}f}"
+    return "" if value is None else str(value)
 
 
 def notes(result: StoredResult) -> Sequence[str]:

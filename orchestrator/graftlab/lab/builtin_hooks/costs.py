@@ -3,32 +3,64 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from graftlab.lab.builtin_hooks.control_traffic import ControlLog
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
+from graftlab.plan import CasePlan
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
+from graftlab.spec.model import Event
 
-_COLUMNS = ("load_mbps", "busiest_mbps", "delay_ms", *STATE_COLUMNS, "upgraded_routers")
+_COLUMNS = (
+    *("load_mbps", "busiest_mbps", "delay_ms", *STATE_COLUMNS, "upgraded_routers"),
+    *("setup_messages", "setup_bytes", "steady_messages_per_min", "steady_bytes_per_min"),
+    "header_bytes",
+)
 _NOTE = (
     "Costs: load is the sum over all links, and busiest is one direction of one. Upgraded routers "
-    "are those that graft or hold RFC 4875 state; graft also needs a filter at each ingress."
+    "are those that graft or hold RFC 4875 state; graft also needs a filter at each ingress. "
+    "Control traffic is in IP bytes, without FRR's messages or the controller's. Its steady "
+    "figures are blank if a run in real time was too short for them; the virtual clock gives them."
 )
+_ETHERNET_BYTES = 14
 
 
 def attach(context: BuildContext, _nodes: Nodes) -> Hook | None:
-    return CostsHook() if context.case.spec.costs and context.partition.leads else None
+    return CostsHook(context) if context.case.spec.costs else None
 
 
 class CostsHook(Hook):
+    runs_on = True
+
+    def __init__(self, context: BuildContext) -> None:
+        self._context = context
+        self._other_machines: list[ControlLog] = []
+
     def start(self, controls: LabControls) -> None:
         self._agents = controls.agents
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
-        self._duration_ns = duration_ns
+        self._start_ns, self._duration_ns = start_ns, duration_ns
+
+    def before(self, event: Event) -> None:
+        self._agents.signalling.changes_ns.append(self._context.clock.now_ns())
+
+    def export_state(self) -> ControlLog:
+        signalling, start_ns = self._agents.signalling, self._start_ns
+        end_ns = self._context.clock.now_ns() - start_ns
+        signalling.catch_up()
+        batches = [(at - start_ns, count, size, why) for at, count, size, why in signalling.batches]
+        changes_ns = [each - start_ns for each in signalling.changes_ns]
+        return ControlLog(batches, signalling.period_ns, changes_ns, end_ns)
+
+    def import_state(self, state: ControlLog) -> None:
+        self._other_machines.append(state)
 
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
+        if not self._context.partition.leads:
+            return ()
         carried: Counter[Hop] = Counter()
         for stream_hop, count in traffic.crossed.items():
             carried[stream_hop.hop] += count.bytes
@@ -41,7 +73,19 @@ class CostsHook(Hook):
             *(sum(each[place] for each in states) for place in range(len(STATE_COLUMNS))),
             sum(self._is_upgraded(*each) for each in traffic.routers.items()),
         )
-        return [ResultTable("costs", _COLUMNS, (row,), "Costs", _NOTE)]
+        log = self._run_on()  # last, as the columns above describe the end of the traffic
+        added = *log.setup(), *log.steady_per_minute(), _header_bytes(self._context.case, traffic)
+        return [ResultTable("costs", _COLUMNS, ((*row, *added),), "Costs", _NOTE)]
+
+    def _run_on(self) -> ControlLog:
+        """Gives the log. On the virtual clock, the idle lab first runs on into its steady state."""
+        clock = self._context.clock
+        while True:
+            log = ControlLog.merged([self.export_state(), *self._other_machines])
+            if not (clock.is_virtual and (wanted := log.periods_wanted())):
+                return log
+            length_ns = (log.periods + wanted) * log.period_ns
+            clock.sleep_until(self._start_ns + log.steady_from_ns + length_ns)
 
     def _is_upgraded(self, name: str, status: RouterStatus) -> bool:
         """Whether it does something for the case that a unicast LSR could not."""
@@ -49,6 +93,17 @@ class CostsHook(Hook):
             return bool(status.grafts)
         with self._agents.connect(name) as router:
             return any(row["protocol"] == "rsvp-p2mp" for row in router.show("lsps"))
+
+
+def _header_bytes(case: CasePlan, traffic: Traffic) -> float | None:
+    """Gives what a packet had gained, on the link where that was most."""
+    means = (
+        count.bytes / count.packets - case.streams[stream_hop.stream].flow.size - _ETHERNET_BYTES
+        for stream_hop, count in traffic.crossed.items()
+        if count.packets
+    )
+    most = max(means, default=None)
+    return int(most) if most is not None and most.is_integer() else most
 
 
 def _mean_delay_ms(traffic: Traffic) -> float | None:

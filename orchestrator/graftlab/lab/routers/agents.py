@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 
 from graftlab.errors import HostError, Problem, SpecError
@@ -12,15 +12,22 @@ from graftlab.lab.host.process import Process
 from graftlab.lab.links import shortcuts
 from graftlab.lab.nodes import kernel_mpls
 from graftlab.lab.routers.crash import combined, kill_peer
+from graftlab.lab.routers.signalling import Signalling
 from graftlab.linux.netns import entered
 from graftlab.plan import ipv6
 from graftlab.router.agent import control
 from graftlab.router.agent.client import RouterClient
+from graftlab.router.agent.sent import Sent
 from graftlab.spec.model.actions import NodeUp, Restart
 
 _SIGNALLING_S = 30.0  # beyond the links' own delays; lossy links need several tries
 _REFUSAL_S = 1.0  # how long a router may keep refusing an LSP
 _SPARES = 2  # for each router that events bring back; Python is slow to load
+
+
+def logs_sent(context: BuildContext) -> bool:
+    """Whether the lab's processes are to keep a log of the control messages that they send."""
+    return context.case.spec.costs and not context.live
 
 
 def _setup_of(
@@ -59,6 +66,7 @@ def _setup_of(
         loopback6=ipv6.address(node.loopback) if context.case.ipv6 else None,
         restarted=bool(crashes),
         smallest_mtu=smallest_mtu,
+        logs_sent=logs_sent(context),
     )
 
 
@@ -90,6 +98,12 @@ def _statuses(hosts: Sequence[AgentHost]) -> dict[str, control.RouterStatus]:
     return routers
 
 
+def _sent_by(hosts: Sequence[AgentHost]) -> Iterator[Sent]:
+    for answer in _ask(hosts, lambda _: control.TakeSent()):
+        assert isinstance(answer, Sent)
+        yield answer
+
+
 class _LabClient(RouterClient):
     """A client for the lab itself. On the virtual clock, a router answers only when it is let."""
 
@@ -108,6 +122,8 @@ class Agents:
         self._network = context.network
         self._context, self._nodes = context, nodes
         self._hosts = list(nodes.agents)
+        self.signalling = Signalling([self._take_sent])
+        self._sent_by_killed: list[Sent] = []
         self._dead: set[str] = set()
         self._crashes: Counter[str] = Counter()
         self._past: dict[str, control.RouterStatus] = {}  # what killed agents had counted
@@ -134,6 +150,8 @@ class Agents:
         (host,) = (each for each in self._hosts if node in each.routers)
         last = _statuses([host])[node]
         self._past[node] = combined(self._past.get(node), last)
+        if logs_sent(self._context):
+            self._sent_by_killed += (Sent(each.batches) for each in _sent_by([host]))
         with self.connect(node) as client:
             if self._context.clock.is_virtual:  # the kernel knows nothing of its TCP connections
                 _ask([host], lambda _: control.Crash())
@@ -197,6 +215,10 @@ class Agents:
             client = _LabClient.connect(router)
         client.clock = self._context.clock
         return client
+
+    def _take_sent(self) -> list[Sent]:
+        taken, self._sent_by_killed = [*self._sent_by_killed, *_sent_by(self._hosts)], []
+        return taken
 
     def _spare(self, router: str) -> AgentHost:
         host = self._nodes.new_agent(router)

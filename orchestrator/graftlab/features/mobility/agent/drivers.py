@@ -63,7 +63,7 @@ class DfpDriver:
         stack: ExitStack,
     ) -> None:
         assert settings.marker
-        self._ports, self._routes = ports, routes
+        self._ports, self._routes, self._log = ports, routes, context.sent
         system = system_of(context.setup.addresses[0])
         self._registry = EsRegistry(settings.marker, system, settings.hosts, settings.options)
         self._relay = Relay(self._registry, settings.mtu)
@@ -100,7 +100,8 @@ class DfpDriver:
         while registry.outbox:
             pdu = registry.outbox.pop(0)
             self._sent[pdu.kind.name.title()] += 1
-            self._tun.send(codec.encode(pdu))
+            self._tun.send(packet := codec.encode(pdu))
+            self._log.note(len(packet))
 
     def next_deadline(self) -> float | None:
         return self._registry.next_deadline()

@@ -61,6 +61,7 @@ class MobilityHook(Hook):
         self._control.reset()
         self._start_ns = start_ns
         schedule = [move for move in self._itinerary.during if move.at_ns < duration_ns]
+        self._agents.signalling.changes_ns += (start_ns + move.at_ns for move in schedule)
         self._moving = self._mover.follow(schedule, self._origin_ns)
 
     def before(self, event: Event) -> None:

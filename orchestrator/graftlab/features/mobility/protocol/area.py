@@ -6,6 +6,8 @@ from ipaddress import IPv4Address, IPv4Network
 from graftlab.features.mobility.protocol import MARKERS
 from graftlab.features.mobility.protocol.lsp import LinkStatePdu
 
+ZERO_AGE_S = 60.0  # how long a purge is remembered (ISO 10589 section 7.3.16.4)
+
 
 def system_of(loopback: IPv4Address) -> bytes:
     """Returns the system ID that a lab gives the router with this loopback address."""
@@ -15,18 +17,21 @@ def system_of(loopback: IPv4Address) -> bytes:
 class Area:
     def __init__(self) -> None:
         self.supporters: dict[bytes, IPv4Address] = {}  # by system, its marker address
-        self._systems: set[bytes] = set()
+        self._systems: dict[bytes, set[bytes]] = {}  # each with the IDs of its live LSPs
+        self._purged: dict[bytes, float] = {}  # when, by ID
         self._lsps: dict[bytes, LinkStatePdu] = {}
         # By a prefix's length, then its address: the IDs of the LSPs that have it, oldest first.
         self._reports: dict[int, dict[int, list[bytes]]] = defaultdict(dict)
 
-    def hear(self, lsp: LinkStatePdu) -> frozenset[IPv4Network] | None:
+    def hear(self, lsp: LinkStatePdu, now: float = 0.0) -> frozenset[IPv4Network] | None:
         """Stores an LSP. Returns the prefixes that changed, or None if it is not newer."""
+        if now >= self._purged.get(lsp.id, now) + ZERO_AGE_S:  # its system may number afresh
+            del self._purged[lsp.id], self._lsps[lsp.id]
         held = self._lsps.get(lsp.id, LinkStatePdu(lsp.id, -1, frozenset()))
         if (lsp.sequence, lsp.purged) <= (held.sequence, held.purged):
             return None
         self._lsps[lsp.id] = lsp
-        self._systems.add(lsp.system)
+        self._note_system(lsp, now)
         for prefix in held.prefixes - lsp.prefixes:
             self._holders(prefix).remove(lsp.id)
             if self.supporters.get(lsp.system) == prefix.network_address:
@@ -52,6 +57,17 @@ class Area:
             if found := self._reports[bits].get(int(address) >> (32 - bits) << (32 - bits)):
                 return [each[:6] for each in found]
         return []
+
+    def _note_system(self, lsp: LinkStatePdu, now: float) -> None:
+        live = self._systems.setdefault(lsp.system, set())
+        if lsp.purged:
+            self._purged[lsp.id] = now
+            live.discard(lsp.id)
+        else:
+            self._purged.pop(lsp.id, None)
+            live.add(lsp.id)
+        if not live:
+            del self._systems[lsp.system]
 
     def _holders(self, prefix: IPv4Network) -> list[bytes]:
         return self._reports[prefix.prefixlen].setdefault(int(prefix.network_address), [])

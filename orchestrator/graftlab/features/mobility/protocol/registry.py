@@ -76,7 +76,7 @@ class EsRegistry:
             self.fire(pdu.es, EsEvent.ACKNOWLEDGED, now)
 
     def hear(self, lsp: LinkStatePdu, now: float) -> None:
-        if self.area.hear(lsp) is None or lsp.system == self.system:
+        if self.area.hear(lsp, now) is None or lsp.system == self.system:
             return
         for es, entry in self.entries.items():
             if entry.state is EsState.DEFAULT:

@@ -75,6 +75,7 @@ class Speaker:
         self._ldp, self._space, self._rng = ldp, labels, rng
         self._neighbours: Mapping[IPv4Address, prefixes.PrefixRoute] = {}
         self._labels: dict[_LabelUse, int] = {}
+        self._starved_at = 0  # how many labels were in use when a tree last found none
         ldp.extend(self.exchange, now)
 
     def configure(
@@ -90,7 +91,8 @@ class Speaker:
 
     def advance(self) -> bool:
         """Recomputes everything if an input has changed, and returns whether one had."""
-        if not self.exchange.changed:
+        # Any of the router's protocols may be the one to free a label.
+        if not self.exchange.changed and len(self._space) >= self._starved_at:
             return False
         self.exchange.changed = False
         nests = self.settings.nests()
@@ -200,6 +202,7 @@ class Speaker:
             if label := self._labels.get(use) or self._allocate(use):
                 self._labels[use] = label
                 self.trees[use.tree].labels = (*outer, label)
+        self._starved_at = len(self._space) if len(self._labels) < len(wanted) else 0
 
     def _allocate(self, use: _LabelUse) -> int | None:
         """Picks at random in a range, or a restarted router would reuse labels still in use."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from graftlab.router.agent.sent import SentBatch
 from graftlab.router.protocols.node import LocalInterface
 
 MODULE = "graftlab.features.mrt.agent.hosts"
@@ -33,6 +34,7 @@ class HostsSetup:
     retry_s: float
     hosts: tuple[HostSetup, ...]
     journal_fd: int  # an inherited file, which gets a line of JSON for each MembershipEvent
+    logs_sent: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,3 +53,4 @@ class MembershipEvent:
 class HostsStatus:
     waiting: tuple[str, ...]  # the hosts whose Join or Leave has no answer yet
     sent: Mapping[str, int]  # the messages of all hosts, by type
+    batches: tuple[SentBatch, ...]  # those sent since the last answer, if they are logged

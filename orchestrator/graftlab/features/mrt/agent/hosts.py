@@ -28,6 +28,7 @@ from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.linux import netns
 from graftlab.linux.netlink.interfaces import CarrierWatch
+from graftlab.router.agent.sent import SentLog
 from graftlab.router.protocols.node import LocalNode
 from graftlab.runtime.lines import LineReader, json_line, serve_lines
 from graftlab.runtime.loop import Callback, Loop, Readable
@@ -42,12 +43,12 @@ _MOST_EVENTS = 1 << 20  # limits the journal, which nothing reads in a live lab
 class _PlainIgmp:
     """Speaks IGMPv3 on each of a host's interfaces."""
 
-    def __init__(self, setup: HostSetup, seed: int, loop: Loop) -> None:
+    def __init__(self, setup: HostSetup, seed: int, loop: Loop, log: SentLog) -> None:
         self._loop, self._groups = loop, setup.plain_groups
         rng = Random(f"{seed} {setup.name} igmp")
         self._reporters = {each.index: Reporter(rng) for each in setup.interfaces}
         with netns.entered(setup.netns_fd):
-            self._socket = ReportSocket()
+            self._socket = ReportSocket(log)
         loop.watch(self._socket, self._receive)
 
     def follow(self, joined: Mapping[IPv4Address, set[int]], now: float) -> None:
@@ -76,6 +77,7 @@ class _Host:
         common: HostsSetup,
         loop: Loop,
         record: Callable[[MembershipEvent], None],
+        log: SentLog,
     ) -> None:
         self.name = setup.name
         self._loop, self._record, self._setup = loop, record, setup
@@ -83,11 +85,11 @@ class _Host:
         self._node = LocalNode((), setup.interfaces, lambda _: None)
         self.speaker = Speaker(self._node, Random(f"{common.seed} {setup.name}"))
         with netns.entered(setup.netns_fd):
-            self.socket = MrtSocket(self.speaker)
+            self.socket = MrtSocket(self.speaker, log)
             self.memberships = Memberships()
         self._carrier = CarrierWatch(partial(netns.entered, setup.netns_fd))
         self._joined: dict[IPv4Address, set[int]] = {}
-        self._igmp = _PlainIgmp(setup, common.seed, loop) if setup.plain_groups else None
+        self._igmp = _PlainIgmp(setup, common.seed, loop, log) if setup.plain_groups else None
         self._watch(self._carrier, self._follow_links)
         self._watch(self.socket, self.socket.receive)
         # On the virtual clock the lab asks after each join, so that all kernels behave alike.
@@ -140,7 +142,8 @@ class _Host:
 class Hosts:
     def __init__(self, setup: HostsSetup, loop: Loop) -> None:
         self._loop = loop
-        self._hosts = [_Host(each, setup, loop, self._record) for each in setup.hosts]
+        self._log = SentLog(loop.clock if setup.logs_sent else None)
+        self._hosts = [_Host(each, setup, loop, self._record, self._log) for each in setup.hosts]
         self._polled = [each for each in self._hosts if each.is_polled]
         self._journal, self._recorded = setup.journal_fd, 0
 
@@ -163,6 +166,7 @@ class Hosts:
         return HostsStatus(
             tuple(each.name for each in self._hosts if each.is_waiting),
             sum((each.speaker.sent for each in self._hosts), Counter[str]()),
+            self._log.take(),
         )
 
 

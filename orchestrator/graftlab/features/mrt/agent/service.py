@@ -10,7 +10,8 @@ from graftlab.features.mrt.agent.language import GRAMMAR
 from graftlab.features.mrt.agent.sockets import LanSocket, MrtSocket
 from graftlab.features.mrt.agent.tables import build_table
 from graftlab.features.mrt.protocol import codec
-from graftlab.features.mrt.protocol.igmp import Querier
+from graftlab.features.mrt.protocol.channels import POLL_AFTER
+from graftlab.features.mrt.protocol.igmp import QUERY_INTERVAL_S, Querier
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.router.agent.control import ServiceStatus
@@ -43,7 +44,7 @@ class MrtService(Service):
         for index, up in context.carrier.items():
             self._speaker.link_changed(index, up, 0.0)
         with context.entered():
-            self._socket = MrtSocket(self._speaker)
+            self._socket = MrtSocket(self._speaker, context.sent)
         context.sockets.watch(self._socket, self._socket.receive)
 
     def configure(self, config: RouterConfig, now: float) -> None:
@@ -107,6 +108,10 @@ class MrtService(Service):
             if group.sends_to
             and not (address in speaker.senders and speaker.senders[address].connected)
         ]
+
+    def period_s(self) -> float:
+        """Polls come more often than queries, and at no fixed period, so twenty stand for one."""
+        return max(QUERY_INTERVAL_S, 20 * POLL_AFTER * self._settings.retry_s)
 
     def status(self) -> ServiceStatus:
         protocols = self._protocols()

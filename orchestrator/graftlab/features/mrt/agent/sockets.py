@@ -9,6 +9,7 @@ from graftlab.features.mrt.protocol import codec
 from graftlab.features.mrt.protocol.igmp import ALL_V3_ROUTERS
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.linux import sockets
+from graftlab.router.agent.sent import IP_HEADER_BYTES, SentLog
 
 _ONLY_IGMP = (
     (sockets.LOAD_BYTE, 0, 0, 9),  # the IP header's protocol
@@ -20,11 +21,15 @@ _ALERT = (socket.IPPROTO_IP, socket.IP_RETOPTS, sockets.ROUTER_ALERT)  # RFC 337
 _IP_MTU_DISCOVER, _IP_PMTUDISC_DONT = 10, 0
 
 
+def _packet_size(igmp: bytes, *, alert: bool) -> int:
+    return IP_HEADER_BYTES[4] + alert * len(sockets.ROUTER_ALERT) + len(igmp)
+
+
 class MrtSocket(sockets.SocketWrapper):
     """Sends and receives a speaker's messages."""
 
-    def __init__(self, speaker: Speaker) -> None:
-        self._speaker = speaker
+    def __init__(self, speaker: Speaker, log: SentLog) -> None:
+        self._speaker, self._log = speaker, log
         self._socket = sockets.open_raw(socket.IPPROTO_IGMP)
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, sockets.CS6)
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 255)
@@ -45,12 +50,14 @@ class MrtSocket(sockets.SocketWrapper):
     def _send(self, igmp: bytes, to: IPv4Address, *options: tuple[int, int, bytes]) -> None:
         with suppress(OSError):  # no route, or a link that is down: a loss like any other
             self._socket.sendmsg([igmp], options, 0, (str(to), 0))
+            self._log.note(_packet_size(igmp, alert=_ALERT in options))
 
 
 class ReportSocket(sockets.SocketWrapper):
     """Receives a host's IGMP, and sends its reports in place of its kernel."""
 
-    def __init__(self) -> None:
+    def __init__(self, log: SentLog) -> None:
+        self._log = log
         self._socket = sockets.open_raw(socket.IPPROTO_IGMP)
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, sockets.CS6)
         # The virtual clock knows the kernel's own reports by "don't fragment", and discards them.
@@ -63,6 +70,7 @@ class ReportSocket(sockets.SocketWrapper):
         options = [sockets.pktinfo(index, bytes(4)), _ALERT]
         with suppress(OSError):  # the link is down: a loss like any other
             self._socket.sendmsg([report], options, 0, (str(ALL_V3_ROUTERS), 0))
+            self._log.note(_packet_size(report, alert=True))
 
 
 class LanSocket(sockets.SocketWrapper):

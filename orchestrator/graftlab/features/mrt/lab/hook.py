@@ -62,6 +62,7 @@ class MrtHook(Hook):
 
     def start(self, controls: LabControls) -> None:
         self._agents = controls.agents
+        self._agents.signalling.sources.append(self._hosts.take_sent)
         self._hosts.await_start()
         late = {
             name: late_joiners(self._context.case.spec, flow) for name, flow in self._flows.items()

@@ -10,6 +10,8 @@ from graftlab.features.mrt.plan.model import GroupPlan
 from graftlab.lab.context import BuildContext
 from graftlab.lab.host.journal import Journal
 from graftlab.lab.host.programs import own_module
+from graftlab.lab.routers.agents import logs_sent
+from graftlab.router.agent.sent import Sent
 from graftlab.router.protocols.node import LocalInterface
 from graftlab.runtime.plain import from_plain, to_plain
 
@@ -24,6 +26,7 @@ class MrtHosts:
     ) -> None:
         self.steps: list[host_control.MembershipEvent] = []
         self.sent: Mapping[str, int] = {}
+        self._logs: list[Sent] = []
         known, plain = defaultdict(list), defaultdict(list)
         for group in groups:
             for name, access in group.hosts.items():
@@ -55,18 +58,27 @@ class MrtHosts:
             [*context.clock.prefix_for(context.link_namespace), *own_module(host_control.MODULE)],
             [self._journal.descriptor, *(each.netns_fd for each in hosts)],
         )
-        order = host_control.HostsSetup(context.case.seed, retry_s, hosts, self._journal.descriptor)
+        order = host_control.HostsSetup(
+            context.case.seed, retry_s, hosts, self._journal.descriptor, logs_sent(context)
+        )
         context.clock.settle()  # the process reads nothing until it has joined the clock
         self._process.tell(json.dumps(to_plain(order)))
 
     def await_start(self) -> None:
-        self._process.await_answer()
+        self._read_status(self._process.await_answer())
+
+    def take_sent(self) -> list[Sent]:
+        self.catch_up()
+        taken, self._logs = self._logs, []
+        return taken
 
     def catch_up(self) -> tuple[str, ...]:
         """Brings `steps` and `sent` up to date, and gives the hosts that wait for an answer."""
-        report: host_control.HostsStatus = from_plain(
-            host_control.HostsStatus, json.loads(self._process.ask("report"))
-        )
+        return self._read_status(self._process.ask("report"))
+
+    def _read_status(self, line: str) -> tuple[str, ...]:
+        report: host_control.HostsStatus = from_plain(host_control.HostsStatus, json.loads(line))
+        self._logs.append(Sent(report.batches))
         self.steps += (
             from_plain(host_control.MembershipEvent, each) for each in self._journal.new_entries()
         )

@@ -17,7 +17,18 @@ from graftlab.runtime.timers import Timers
 RETRY_S = 0.1
 TRIES = 10  # unanswered transmissions, after which the peer counts as dead
 POLL_AFTER = 2.5  # retry intervals without a frame, after which a neighbour is polled
+_DEFERENCE = 0.5  # the end with the lower address waits this much longer, so only the other polls
 _WINDOW = 64  # the most signals that are retransmitted at once
+_TRIES_PER_DOUBLING, _MOST_DOUBLINGS = 50, 3
+
+
+def backed_off(retry_s: float, tries: int) -> float:
+    """Gives the wait after that many vain tries to join, or to reach the root.
+
+    It grows slowly, so that a short failure is mended as fast as ever. It stays under TRIES
+    intervals, for which a parent holds a Join.
+    """
+    return retry_s * 2.0 ** min(tries // _TRIES_PER_DOUBLING, _MOST_DOUBLINGS)
 
 
 @dataclass
@@ -70,8 +81,10 @@ class Channels:
         waiting = channel.unacknowledged
         while waiting and waiting[0][0] < frame.expected:
             waiting.popleft()
+            self.timers.set(neighbour.address, now + self.retry_s)  # the rest were sent later
         if not waiting:
-            self.timers.set(neighbour.address, now + POLL_AFTER * self.retry_s)
+            patience = POLL_AFTER + _DEFERENCE * (neighbour.local < neighbour.address)
+            self.timers.set(neighbour.address, now + patience * self.retry_s)
         signal = frame.signal if frame.number == channel.expected else None
         channel.expected += signal is not None
         if frame.kind is not FrameType.STAT:

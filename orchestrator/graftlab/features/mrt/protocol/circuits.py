@@ -156,7 +156,13 @@ class Circuits:
             if self._owns(request.called):
                 self.indications.append(Indication(IndicationType.OFFERED, party))
             else:
-                self._extend(party, 0 if self._labels is None else add.hops_left, now)
+                goes_on = self._labels is not None and not self._has_looped(party)
+                self._extend(party, add.hops_left if goes_on else 0, now)
+
+    def _has_looped(self, party: Party) -> bool:
+        """Whether the party has passed this node before, as it may while IP's routes change."""
+        alike = (call.parties.get(party.endpoint) for call in self._calls[party.call.group])
+        return any(each and each is not party and each.request == party.request for each in alike)
 
     def _extend(self, party: Party, hops_left: int, now: float) -> None:
         call = party.call

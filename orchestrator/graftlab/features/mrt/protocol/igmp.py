@@ -6,7 +6,7 @@ Membership is of any source: a report that names sources counts as one for the w
 import struct
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from ipaddress import IPv4Address
 
@@ -50,6 +50,8 @@ class Query:
 class MembershipReport:
     group: IPv4Address
     member: bool  # otherwise its sender may have left
+    # The IGMP version of the report. For a leave, the newest version of member that voids it.
+    version: int = field(default=3, compare=False)
 
 
 def read_reports(data: bytes) -> list[MembershipReport]:
@@ -63,7 +65,8 @@ def read_reports(data: bytes) -> list[MembershipReport]:
     except struct.error:
         raise PeerError("an IGMP message is cut short") from None
     if kind in (_V1_REPORT, _V2_REPORT, _V2_LEAVE):
-        return [MembershipReport(IPv4Address(word), kind != _V2_LEAVE)]
+        version = 2 if kind == _V2_REPORT else 1
+        return [MembershipReport(IPv4Address(word), kind != _V2_LEAVE, version)]
     return []
 
 
@@ -76,10 +79,12 @@ def _records(data: bytes, count: int) -> Iterator[MembershipReport]:
             raise PeerError("an IGMP record is cut short")
         if kind in (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE):
             yield MembershipReport(IPv4Address(group), True)
-        elif kind in (RecordType.IS_INCLUDE, RecordType.TO_INCLUDE, RecordType.ALLOW):
-            yield MembershipReport(IPv4Address(group), bool(sources))
-        elif kind == RecordType.BLOCK:
-            yield MembershipReport(IPv4Address(group), False)
+        elif sources and kind in (RecordType.IS_INCLUDE, RecordType.TO_INCLUDE, RecordType.ALLOW):
+            yield MembershipReport(IPv4Address(group), True)
+        elif kind == RecordType.TO_INCLUDE:
+            yield MembershipReport(IPv4Address(group), False, version=1)
+        elif sources and kind == RecordType.BLOCK:
+            yield MembershipReport(IPv4Address(group), False, version=2)
 
 
 def query(group: IPv4Address | None) -> bytes:
@@ -116,6 +121,7 @@ class Querier:
         self.received: Counter[str] = Counter()
         self.malformed = 0
         self._checks: dict[IPv4Address, int] = {}  # the queries left, before a group is given up
+        self._heard: dict[IPv4Address, dict[int, float]] = {}  # when each version last reported
         self._timers: Timers[IPv4Address] = Timers()
 
     def ask_all(self, now: float) -> None:
@@ -141,8 +147,9 @@ class Querier:
             if report.member and group in self.groups:
                 self.members.add(group)
                 self._checks.pop(group, None)
+                self._heard.setdefault(group, {})[report.version] = now
                 self._timers.set(group, now + MEMBERSHIP_S)
-            elif group in self.members and group not in self._checks:  # RFC 2236 §3
+            elif group in self.members and self._starts_check(report, now):
                 self._checks[group] = ROBUSTNESS
                 self._timers.set(group, now)
 
@@ -165,7 +172,18 @@ class Querier:
     def next_deadline(self) -> float | None:
         return self._timers.next_deadline()
 
+    def _starts_check(self, leave: MembershipReport, now: float) -> bool:
+        """A leave is ignored during a check (RFC 2236 §3), and beside an older member.
+
+        Version 1 may take 10 s to answer a query, so it would miss the check (RFC 2236 §5, and
+        RFC 3376 §7.3.2).
+        """
+        heard = self._heard[leave.group].items()
+        older = any(each <= leave.version and now < at + MEMBERSHIP_S for each, at in heard)
+        return not older and leave.group not in self._checks
+
     def _forget(self, group: IPv4Address) -> None:
+        del self._heard[group]
         self.members.remove(group)
         self._checks.pop(group, None)
         self._timers.cancel(group)

@@ -7,7 +7,7 @@ from ipaddress import IPv4Address
 from random import Random
 
 from graftlab.features.mrt.protocol import codec, messages
-from graftlab.features.mrt.protocol.channels import RETRY_S
+from graftlab.features.mrt.protocol.channels import RETRY_S, backed_off
 from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
 from graftlab.features.mrt.protocol.messages import NakReason
 from graftlab.features.mrt.protocol.trees import Group, GroupTree, MemberChange, Timer, TreeContext
@@ -33,9 +33,13 @@ class Speaker:
         self._down: set[int] = set()
         self._outbox: list[messages.MrtPacket] = []
         self._sender_retries: Timers[IPv4Address] = Timers()
+        self._sender_tries: Counter[IPv4Address] = Counter()  # those that a neighbour cleared
+        self._refused: Timers[IPv4Address] = Timers()
         self._timers: Timers[Timer] = Timers()
         self.circuits = Circuits(node.owns, self._towards, labels, rng, self._outbox)
-        self._context = TreeContext(self.circuits, self._timers, self._outbox, [], self._source_for)
+        self._context = TreeContext(
+            self.circuits, self._timers, self._refused, self._outbox, [], self._source_for
+        )
 
     def configure(
         self,
@@ -59,6 +63,7 @@ class Speaker:
             if party := self.senders.pop(address, None):
                 self.circuits.drop(party, now)
             self._sender_retries.set(address, now)
+            del self._sender_tries[address]
 
     def want(self, group: IPv4Address, local: bool, now: float) -> None:
         """Says whether the group has a member at this node itself."""
@@ -111,6 +116,8 @@ class Speaker:
             group, child = timer
             self.trees[group].time_out(child, now)
             self._remove_if_empty(group)
+        while (due := self._refused.pop_due(now)) is not None:
+            self.trees[due].want(True, now)
         while (due := self._sender_retries.pop_due(now)) is not None:
             if due in self.groups and (root := self.groups[due].sends_to):
                 request = messages.PartyRequest(
@@ -120,7 +127,7 @@ class Speaker:
         self._hear_circuits(now)
 
     def next_deadline(self) -> float | None:
-        timers = (self._timers, self._sender_retries, self.circuits.channels.timers)
+        timers = (self._timers, self._refused, self._sender_retries, self.circuits.channels.timers)
         return earliest(each.next_deadline() for each in timers)
 
     def take_packets(self) -> list[messages.MrtPacket]:
@@ -166,9 +173,13 @@ class Speaker:
                 self.circuits.accept(party, now)
             else:
                 self.circuits.drop(party, now, messages.Cause.REJECTED)
-        elif indication.type is IndicationType.CLEARED and self.senders.get(group) is party:
+        elif indication.type is IndicationType.CONNECTED:
+            del self._sender_tries[group]
+        elif self.senders.get(group) is party:
             del self.senders[group]
-            self._sender_retries.set(group, now + self.circuits.channels.retry_s)
+            self._sender_tries[group] += party.branch is not None
+            wait_s = backed_off(self.circuits.channels.retry_s, self._sender_tries[group])
+            self._sender_retries.set(group, now + wait_s)
 
     def _tree(self, group: IPv4Address) -> GroupTree:
         if group not in self.trees:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mrt.protocol import messages, states
-from graftlab.features.mrt.protocol.channels import TRIES
+from graftlab.features.mrt.protocol.channels import TRIES, backed_off
 from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
 from graftlab.features.mrt.protocol.messages import JoinAck, JoinNak, MrtPacket, NakReason, Purpose
 from graftlab.features.mrt.protocol.states import LeafEvent, LeafState, MemberEvent, MemberState
 from graftlab.runtime.timers import Timers
 
 Timer = tuple[IPv4Address, IPv4Address | None]  # a group, and a leaf or None for the member
+ASK_AGAIN_AFTER = 100  # retry intervals, after a refusal whose cause may pass
+_PASSING = (NakReason.NO_ROOM, NakReason.UNKNOWN_GROUP)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class TreeContext:
 
     circuits: Circuits
     timers: Timers[Timer]
+    refused: Timers[IPv4Address]  # by group: when to ask again
     outbox: list[MrtPacket]
     changes: list[MemberChange]
     source_for: Callable[[IPv4Address], IPv4Address | None]  # None if there is no route
@@ -62,12 +65,13 @@ class GroupTree:
         self.group = group
         self.state = MemberState.IDLE
         self.local = False  # a program on this host, or a LAN of this gateway, wants the group
-        self.refusal: NakReason | None = None  # why `local` was refused; it holds until that ends
+        self.refusal: NakReason | None = None  # why `local` was refused; a new `want` ends it
         self.children: dict[IPv4Address, ChildEntry] = {}
         self.upstream_party: Party | None = None  # this node, on its parent's circuit
         self._context = context
         self._parent_index = 0  # the index of the current parent in `group.parents`
-        self._tries = 0
+        self._tries = 0  # with the current parent
+        self._unanswered = 0  # messages sent in this state, to any parent
 
     @property
     def parent(self) -> IPv4Address | None:
@@ -80,6 +84,7 @@ class GroupTree:
     def want(self, local: bool, now: float) -> None:
         self.local = local
         self.refusal = None
+        self._context.refused.cancel(self.address)
         self._context.circuits.revision += 1
         if local and not self.group.in_scope:
             self._refuse(NakReason.OUT_OF_SCOPE, now)
@@ -147,6 +152,8 @@ class GroupTree:
 
     def _refuse(self, reason: NakReason, now: float) -> None:
         self.refusal = reason if self.local else None
+        if self.refusal in _PASSING:
+            self._context.refused.set(self.address, now + ASK_AGAIN_AFTER * self._retry_s)
         change = MemberChange(self.address, MemberState.IDLE, self.parent, reason)
         self._context.changes.append(change)
         self._member_event(MemberEvent.NAK, now)
@@ -168,6 +175,8 @@ class GroupTree:
         before, (self.state, actions) = self.state, row
         if event is not MemberEvent.TIMEOUT:
             self._tries = 0
+        if self.state is not before:
+            self._unanswered = 0
         if before is MemberState.IDLE:
             self._parent_index = 0
         for action in actions:
@@ -175,7 +184,8 @@ class GroupTree:
         if self.state is not before and event is not MemberEvent.NAK:  # `_refuse` reports that
             self._context.changes.append(MemberChange(self.address, self.state, self.parent))
         waits = self.state in (MemberState.JOINING, MemberState.LEAVING)
-        self._context.timers.set((self.address, None), now + self._retry_s if waits else None)
+        again = now + backed_off(self._retry_s, self._unanswered)
+        self._context.timers.set((self.address, None), again if waits else None)
 
     def _perform(self, action: states.MemberAction, now: float) -> None:
         match action:
@@ -205,6 +215,7 @@ class GroupTree:
     def _send_to_parent(self, message: messages.Join | messages.Leave) -> None:
         self._tries += 1
         if (parent := self.parent) and (source := self._context.source_for(parent)):
+            self._unanswered += 1
             self._context.outbox.append(MrtPacket(source, parent, message))
 
     def _release(self, now: float) -> None:

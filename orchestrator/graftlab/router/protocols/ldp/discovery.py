@@ -107,7 +107,7 @@ class Discovery:
             pdu.label_space,
             origin.source,
             _transport(hello, origin),
-            self._is_dual_stack(pdu.lsr_id, hello, origin),
+            self._is_dual_stack(hello),
             inf if hold_s == _FOR_EVER else hold_s,
         )
         known = self.adjacencies.setdefault(pdu.lsr_id, {})
@@ -116,6 +116,12 @@ class Discovery:
         known[channel] = adjacency
         self._holds.set((pdu.lsr_id, channel), None if hold_s == _FOR_EVER else now + hold_s)
         return True
+
+    def is_noncompliant(self, peer: LsrId) -> bool:
+        """Whether it says Hello in both families without the capability (RFC 7552 §6.1.1, 3c)."""
+        heard = self.adjacencies.get(peer, {}).values()
+        both = len({each.source.version for each in heard}) > 1
+        return both and not all(each.dual_stack for each in heard)
 
     def remove(self, peer: LsrId, channel: HelloTarget) -> LsrId:
         self._holds.cancel((peer, channel))
@@ -157,7 +163,7 @@ class Discovery:
         usable = reading.is_bindable(origin.source)  # RFC 7552 §5.2
         return channel if usable and (invited or channel in self._wanted) else None
 
-    def _is_dual_stack(self, peer: LsrId, hello: Message, origin: DatagramInfo) -> bool:
+    def _is_dual_stack(self, hello: Message) -> bool:
         """Checks the peer's Dual-Stack capability against ours (RFC 7552 §6.1.1)."""
         if len(self._lsr.transport) == 1:
             return False
@@ -165,9 +171,6 @@ class Discovery:
             if capability.transport != self._settings.transport:
                 raise Refusal(StatusCode.TRANSPORT_CONNECTION_MISMATCH)
             return True
-        heard = self.adjacencies.get(peer, {})
-        if any(each.destination.version != origin.source.version for each in heard):
-            raise Refusal(StatusCode.DUAL_STACK_NONCOMPLIANCE)
         return False
 
     def _hello(self, channel: HelloTarget) -> bytes:

@@ -1,10 +1,11 @@
 """Keeps one session with each LSR that discovery has found (RFC 5036 §2.5)."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from graftlab.router.protocols.ldp import writing
+from graftlab.router.protocols.ldp.backoff import AFTER_FAILURE_S, QUICK_TRIES, Backoff
 from graftlab.router.protocols.ldp.codec import Message, pack_stream, type_name
 from graftlab.router.protocols.ldp.discovery import Discovery, HelloAdjacency
 from graftlab.router.protocols.ldp.refusals import StatusCode, describe
@@ -13,16 +14,6 @@ from graftlab.router.protocols.ldp.state import Lsr, LsrId, SpeakerSettings
 from graftlab.router.protocols.prefixes import Address
 from graftlab.runtime.timers import Timers
 
-# The first wait and the longest. RFC 5036 §2.5.3 sets those after a rejected Initialization.
-AFTER_FAILURE_S, AFTER_REJECTION_S = (0.05, 1.0), (15.0, 120.0)
-_REJECTIONS = {
-    StatusCode.BAD_PROTOCOL_VERSION,
-    StatusCode.BAD_ADVERTISEMENT_MODE,
-    StatusCode.BAD_MAX_PDU_LENGTH,
-    StatusCode.BAD_LABEL_RANGE,
-    StatusCode.BAD_KEEPALIVE_TIME,
-    StatusCode.DUAL_STACK_NONCOMPLIANCE,
-}
 _MAX_UNREAD = 1 << 16  # from a connection whose Hello has not come
 
 
@@ -32,6 +23,7 @@ class Output:
 
     session: LdpSession
     data: bytes
+    types: tuple[int, ...]  # of the messages in it
 
 
 class Sessions:
@@ -45,7 +37,7 @@ class Sessions:
         self._lsr, self._discovery, self._on_end = lsr, discovery, on_end
         self._all: dict[LdpSession, None] = {}
         self._unopened: set[LdpSession] = set()
-        self._failures: Counter[LsrId] = Counter()
+        self._backoffs: defaultdict[LsrId, Backoff] = defaultdict(Backoff)
         self._retries: Timers[LsrId] = Timers()
         self._waiting: set[LsrId] = set()  # peers whose retry timer is running
 
@@ -60,10 +52,16 @@ class Sessions:
     def review(self, peer: LsrId, why: StatusCode, now: float) -> None:
         """Begins or ends the peer's session to match its adjacencies. An end is sent `why`."""
         adjacency, session = self._adjacency(peer), self.by_peer.get(peer)
+        if self._discovery.is_noncompliant(peer):
+            adjacency, why = None, StatusCode.DUAL_STACK_NONCOMPLIANCE
+            known = {each.transport for each in self._discovery.adjacencies[peer].values()}
+            for each in [s for s in self._all if not (s.adjacency or s.closed)]:
+                if each.remote in known:
+                    self.refuse(each, why, now)
         if session and (adjacency is None or adjacency.transport != session.remote):
             self.refuse(session, why, now)
         if adjacency is None:
-            self._failures.pop(peer, None)
+            self._backoffs.pop(peer, None)
             self._retries.cancel(peer)
             self._waiting.discard(peer)
             return
@@ -75,7 +73,8 @@ class Sessions:
             session = self.by_peer[peer] = self._add(adjacency.transport, now)
             session.match(adjacency)
             self._unopened.add(session)
-            self._discovery.send_soon(self._discovery.adjacencies[peer], now)
+            if self._backoffs[peer].failures < QUICK_TRIES:
+                self._discovery.send_soon(self._discovery.adjacencies[peer], now)
         if peer in self.by_peer:
             self.by_peer[peer].indexes = {each.index for each in self._discovery.adjacencies[peer]}
 
@@ -86,8 +85,14 @@ class Sessions:
         elif len(session.unread) > _MAX_UNREAD:
             self.refuse(session, StatusCode.NO_HELLO, now)
 
-    def opened(self, session: LdpSession) -> None:
-        self._failures.pop(session.peer, None)
+    def connected(self, session: LdpSession, now: float) -> None:
+        """After many failures, extra Hellos wait until the peer is known to be listening."""
+        if self._backoffs[session.peer].failures >= QUICK_TRIES:
+            self._discovery.send_soon(self._discovery.adjacencies.get(session.peer, ()), now)
+        session.step(SessionEvent.CONNECTED)
+
+    def opened(self, session: LdpSession, now: float) -> None:
+        self._backoffs[session.peer].opened = now
 
     def refuse(
         self, session: LdpSession, code: StatusCode, now: float, about: Message | None = None
@@ -106,10 +111,9 @@ class Sessions:
         peer = session.peer
         del self.by_peer[peer]
         if peer in self._discovery.adjacencies:
-            first_s, longest_s = AFTER_REJECTION_S if code in _REJECTIONS else AFTER_FAILURE_S
-            self._retries.set(peer, now + min(first_s * 2 ** self._failures[peer], longest_s))
+            was_opening = was in (SessionState.OPENSENT, SessionState.OPENREC)
+            self._retries.set(peer, now + self._backoffs[peer].wait_s(code, was_opening, now))
             self._waiting.add(peer)
-            self._failures[peer] = min(self._failures[peer] + 1, 16)
         if was is SessionState.OPERATIONAL:  # if the peer is restarting, it will need a Hello
             self._discovery.send_soon(self._discovery.adjacencies.get(peer, ()), now)
             self._on_end(session, reason, now)
@@ -117,6 +121,9 @@ class Sessions:
     def end_all(self, now: float) -> None:
         for session in list(self._all):
             self.refuse(session, StatusCode.SHUTDOWN, now)
+        self._backoffs.clear()  # the new settings may suit a peer that rejected the old (§2.5.3)
+        for peer in sorted(self._waiting):
+            self._retries.set(peer, now + AFTER_FAILURE_S[0])
 
     def advance(self, now: float) -> None:
         for session in [each for each in self._all if not each.closed]:
@@ -141,7 +148,7 @@ class Sessions:
             if session.unsent or session.closed or session in self._unopened:
                 self.sent.update(type_name(each.type) for each in session.unsent)
                 data = pack_stream(self._lsr.id, session.unsent, session.max_pdu)
-                found.append(Output(session, data))
+                found.append(Output(session, data, tuple(each.type for each in session.unsent)))
                 session.unsent = []
             if session.closed:
                 del self._all[session]

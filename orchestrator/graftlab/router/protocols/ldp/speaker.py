@@ -10,7 +10,7 @@ from graftlab.router.protocols.ldp.codec import Message, MessageType, Pdu, decod
 from graftlab.router.protocols.ldp.discovery import DatagramInfo, Discovery, HelloTarget
 from graftlab.router.protocols.ldp.lsps import FecTable
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode, describe
-from graftlab.router.protocols.ldp.session import LdpSession, SessionEvent, SessionState
+from graftlab.router.protocols.ldp.session import LdpSession, SessionState
 from graftlab.router.protocols.ldp.sessions import Output, Sessions
 from graftlab.router.protocols.ldp.state import Lsr, LsrId, SpeakerSettings
 from graftlab.router.protocols.peer import PeerError
@@ -94,7 +94,7 @@ class Speaker:
 
     def connected(self, session: LdpSession, now: float) -> None:
         if not session.closed:
-            session.step(SessionEvent.CONNECTED)
+            self.sessions.connected(session, now)
 
     def receive(self, session: LdpSession, data: bytes, now: float) -> None:
         self.sessions.hold(session, data, now)
@@ -186,7 +186,7 @@ class Speaker:
             raise Refusal(StatusCode.UNKNOWN_MESSAGE_TYPE)
 
     def _on_start(self, session: LdpSession, now: float) -> None:
-        self.sessions.opened(session)
+        self.sessions.opened(session, now)
         for version in session.versions:
             for message in writing.addresses(self.lsr.addresses, version, session.max_pdu):
                 session.send(message)

@@ -92,6 +92,10 @@ class LdpService(Service):
             *filter(None, map(self._missing_for, config.awaited_fecs)),
         ]
 
+    def period_s(self) -> float:
+        keepalives = (each.hold_s / 3 for each in self.speaker.lsps.peers.values())
+        return max([self._config.settings.hello_s, *keepalives]) if self._transport else 0.0
+
     def status(self) -> ServiceStatus:
         speaker = self.speaker
         return ServiceStatus(len(self._bindings), speaker.sent, speaker.received, speaker.malformed)

@@ -93,7 +93,8 @@ class HelloSocket(SocketWrapper):
                 self._socket.setsockopt(_V6, socket.IPV6_JOIN_GROUP, group + _INT.pack(index))
             self._joined.add(index)
 
-    def send(self, channel: HelloTarget, data: bytes, source: Address | None) -> None:
+    def send(self, channel: HelloTarget, data: bytes, source: Address | None) -> bool:
+        """Returns whether the kernel took the Hello."""
         packed, index = (source or self._own).packed, channel.index or 0
         if self._own.version == 4:
             pktinfo = sockets.pktinfo(index, packed)
@@ -101,6 +102,8 @@ class HelloSocket(SocketWrapper):
             pktinfo = (_V6, socket.IPV6_PKTINFO, _PKTINFO6.pack(packed, index))
         with suppress(OSError):  # no route, or a link that is down: as if the Hello were lost
             self._socket.sendmsg([data], [pktinfo], 0, (str(channel.destination), PORT))
+            return True
+        return False
 
     def receive(self) -> Iterator[tuple[bytes, DatagramInfo]]:
         for _ in range(BATCH):

@@ -4,21 +4,27 @@ from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any
 
+from graftlab.router.agent.sent import IP_HEADER_BYTES
 from graftlab.router.agent.service import ServiceContext
 from graftlab.router.agent.services.ldp.sockets import Connection, HelloSocket
 from graftlab.router.agent.services.ldp.tcp import KernelTcp, Tcp
 from graftlab.router.agent.services.ldp.virtual_tcp import VirtualTcp
+from graftlab.router.protocols.ldp.codec import MessageType
 from graftlab.router.protocols.ldp.session import LdpSession
+from graftlab.router.protocols.ldp.sessions import Output
 from graftlab.router.protocols.ldp.speaker import Speaker
 from graftlab.router.protocols.prefixes import Address
+from graftlab.router.protocols.tcp.codec import mss_for
 from graftlab.router.protocols.tcp.connection import TcpConnection
 
 _MOST_UNSENT = 64 << 20  # bytes queued for a peer that does not read
+_UDP_HEADER_BYTES, _TCP_HEADER_BYTES = 8, 20
 
 
 class LdpTransport:
     def __init__(self, context: ServiceContext, speaker: Speaker) -> None:
         self._speaker = speaker
+        self._log, self._mtu = context.sent, context.setup.smallest_mtu
         self._hellos: dict[int, HelloSocket] = {}
         self._connections: dict[LdpSession, Connection | TcpConnection] = {}
         kind = VirtualTcp if context.clock.is_virtual else KernelTcp
@@ -51,9 +57,13 @@ class LdpTransport:
     def flush(self) -> None:
         for channel, data in self._speaker.take_hellos():
             version = channel.destination.version
-            self._hellos[version].send(channel, data, self._sources.get((channel.index, version)))
+            source = self._sources.get((channel.index, version))
+            if self._hellos[version].send(channel, data, source):
+                self._log.note(IP_HEADER_BYTES[version] + _UDP_HEADER_BYTES + len(data))
         for output in self._speaker.take_output():
             session = output.session
+            if output.data and session in self._connections:
+                self._note(output)
             if session.closed:
                 self._close(session, output.data)
                 continue
@@ -67,6 +77,14 @@ class LdpTransport:
         for session in list(self._connections):
             self._close(session, b"")
         self._opened.close()
+
+    def _note(self, output: Output) -> None:
+        """Charges plain headers for each segment, so that both TCPs give the same figure."""
+        version, size = output.session.remote.version, len(output.data)
+        segments = -(-size // mss_for(self._mtu, version))
+        size += segments * (IP_HEADER_BYTES[version] + _TCP_HEADER_BYTES)
+        triggered = any(each != MessageType.KeepAlive for each in output.types)
+        self._log.note(size, len(output.types), triggered=triggered)
 
     def _send(self, session: LdpSession, data: bytes) -> None:
         if session not in self._connections:
