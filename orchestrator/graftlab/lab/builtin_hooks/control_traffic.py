@@ -8,6 +8,7 @@ from graftlab.router.agent.sent import SentBatch
 
 MINUTE_NS = 60 * 10**9
 DEFAULT_PERIOD_NS = 30 * 10**9  # for a case in which nothing is repeated
+LONGEST_PERIOD_NS = 10 * MINUTE_NS  # for which a virtual lab runs on
 # RSVP's state outlives its last refresh by 5.25 periods (RFC 2205 §3.7).
 PERIODS_AFTER_CHANGE = 6
 # Refreshes come at random. Either of these makes the error of their count a few per cent at most.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from graftlab.lab.builtin_hooks.control_traffic import ControlLog
+from graftlab.lab.builtin_hooks.control_traffic import LONGEST_PERIOD_NS, ControlLog
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
@@ -82,7 +82,8 @@ class CostsHook(Hook):
         clock = self._context.clock
         while True:
             log = ControlLog.merged([self.export_state(), *self._other_machines])
-            if not (clock.is_virtual and (wanted := log.periods_wanted())):
+            wanted = log.periods_wanted()
+            if not (wanted and clock.is_virtual and log.period_ns <= LONGEST_PERIOD_NS):
                 return log
             length_ns = (log.periods + wanted) * log.period_ns
             clock.sleep_until(self._start_ns + log.steady_from_ns + length_ns)
