@@ -12,12 +12,13 @@ from graftlab.plan.te.graph import Path
 from graftlab.plan.te.tree_lsps import explicit_route
 from graftlab.router.config import language
 from graftlab.router.config.language import RunningConfig
-from graftlab.router.config.model import EgressBinding, Graft, Tunnel
+from graftlab.router.config.model import EgressBinding, Graft, RouterConfig, Tunnel
 
 # These let a new NIMS tell its predecessor's tunnels and grafts from a user's.
 NUMBERS = range(33000, 39000)
 GRAFT_PREFIX = "nims-"
-_LSP_IDS = 0xFFFF
+# Some routers tell a head end's LSPs apart by their IDs alone. Planned ones are below these.
+LSP_IDS = range(0x8000, 0x10000)
 
 Item = Tunnel | Graft | EgressBinding
 Key = int | str | IPv4Address
@@ -39,6 +40,8 @@ class Mirror:
         self._stale: dict[Key, None] = {}
         # Numbers are reused late, as a cut-off router may await an old one. `cycle` stores them.
         self._numbers = chain.from_iterable(repeat(NUMBERS))
+        self._lsp_ids = chain.from_iterable(repeat(LSP_IDS))
+        self._learnt_ids: set[int] = set()  # of the tunnels that it had when it connected
 
     @property
     def is_current(self) -> bool:
@@ -58,7 +61,7 @@ class Mirror:
             )
         self.up.pop(number, None)
         self.short_of_bandwidth.discard(number)
-        return Tunnel(number, self._loopback, destination, explicit_route=explicit_route(path))
+        return Tunnel(number, self._loopback, destination, self._new_lsp_id(), explicit_route(path))
 
     def put(self, item: Item) -> None:
         self.wanted[key_of(item)] = item
@@ -73,7 +76,7 @@ class Mirror:
 
     def resignal(self, tunnel: Tunnel, path: Path) -> Tunnel:
         """A new LSP ID makes RSVP build the new LSP before it breaks the old (RFC 3209 §2.5)."""
-        lsp_id = tunnel.lsp_id % _LSP_IDS + 1
+        lsp_id = self._new_lsp_id()
         self.put(tunnel := replace(tunnel, lsp_id=lsp_id, explicit_route=explicit_route(path)))
         return tunnel
 
@@ -82,7 +85,9 @@ class Mirror:
 
     def learn(self, lines: Iterable[str], filters: frozenset[str]) -> None:
         """Reads the running configuration. `filters` are those that feed the NIMS's tunnels."""
-        self.held = {key_of(each): each for each in self._managed_items(lines, filters)}
+        config, _ = language.build_partial(RunningConfig().edited(lines).statements)
+        self._learnt_ids = {each.lsp_id for each in config.tunnels}
+        self.held = {key_of(each): each for each in self._managed_items(config, filters)}
         self._touch([*self.held, *self.wanted])
 
     def learn_lsps(self, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -105,6 +110,12 @@ class Mirror:
         self.unanswered += bool(lines)
         return lines
 
+    def _new_lsp_id(self) -> int:
+        """Returns an LSP ID that no tunnel of the router has. IDs are reused late."""
+        wanted = (each.lsp_id for each in self.wanted.values() if isinstance(each, Tunnel))
+        taken = {*wanted, *self.up.values(), *self._learnt_ids}
+        return next(each for each in islice(self._lsp_ids, len(LSP_IDS)) if each not in taken)
+
     def _touch(self, keys: Iterable[Key]) -> None:
         self._stale.update(dict.fromkeys(keys))
         self._changed[self.name] = None
@@ -112,8 +123,7 @@ class Mirror:
     def _owns(self, number: int) -> bool:
         return number in self._planned or (number in NUMBERS and number not in self._reserved)
 
-    def _managed_items(self, lines: Iterable[str], filters: frozenset[str]) -> Iterator[Item]:
-        config, _ = language.build_partial(RunningConfig().edited(lines).statements)
+    def _managed_items(self, config: RouterConfig, filters: frozenset[str]) -> Iterator[Item]:
         for tunnel in config.tunnels:
             if self._owns(tunnel.number):
                 yield replace(tunnel, filters=tuple(filter(filters.__contains__, tunnel.filters)))

@@ -10,7 +10,7 @@ from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.config.language import parse
 from graftlab.router.forwarding.table import FibEntry
 from graftlab.router.protocols.node import LocalInterface, LocalNode
-from graftlab.router.protocols.rsvp.writing import RsvpPacket
+from graftlab.router.protocols.rsvp.packet import RsvpPacket
 from tests.fake_network import FakeNetwork
 
 

@@ -161,6 +161,8 @@ def _build(objects: _RawObjects, statements: Iterable[Statement]) -> model.Route
         hello_s=rsvp.get("hello-interval"),
         bandwidths=tuple((name, raw.values["bandwidth"]) for name, raw in limited.items()),
         bandwidth_lines=tuple(raw.where for raw in limited.values()),
+        leaves_per_path=rsvp.get("leaves-per-path"),
+        route_pinning="route-pinning" in rsvp,
     )
 
 

@@ -58,6 +58,8 @@ def merge(*configs: RouterConfig) -> RouterConfig:
         hello_s=next((c.hello_s for c in configs if c.hello_s is not None), None),
         bandwidths=tuple(each for config in configs for each in config.bandwidths),
         bandwidth_lines=tuple(where for c in configs for _, where in c.limited_interfaces()),
+        leaves_per_path=next((c.leaves_per_path for c in configs if c.leaves_per_path), None),
+        route_pinning=any(config.route_pinning for config in configs),
     )
     if problems := [*duplicates(merged)] or [*conflicts(merged)]:
         raise SpecError(problems)

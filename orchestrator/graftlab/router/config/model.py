@@ -95,6 +95,8 @@ class RouterConfig:
     bandwidths: tuple[tuple[str, int], ...] = ()  # reservable bit/s, by interface
     # The line that sets each of `bandwidths`, for error messages.
     bandwidth_lines: tuple[Location, ...] = field(default=(), compare=False, repr=False)
+    leaves_per_path: int | None = None  # `ip rsvp p2mp leaves-per-path N`; None is as many as fit
+    route_pinning: bool = False  # `ip rsvp route-pinning`
 
     def feeds(self) -> dict[str, int]:
         """Maps each filter's name to its tunnel's number, whether or not they are enabled."""

@@ -1,9 +1,10 @@
 """The statements for filters, tunnels and grafts, from the graft paper, and for RSVP itself."""
 
 import re
+from functools import partial
 
 from graftlab.router.config.grammar import Grammar, Stage
-from graftlab.router.config.values import StatementError
+from graftlab.router.config.values import StatementError, number
 
 MAX_BANDWIDTH_BPS = 10**13
 
@@ -57,6 +58,8 @@ SYNTAX = {
         {
             "refresh-interval": "refresh-interval SECONDS",
             "hello-interval": "hello-interval SECONDS",
+            "leaves-per-path": "p2mp leaves-per-path COUNT",
+            "route-pinning": "route-pinning",
         },
     ),
     "rsvp interface": ("ip rsvp interface NAME", {"bandwidth": "bandwidth BITS_PER_SECOND"}),
@@ -73,7 +76,10 @@ def _bandwidth(word: str) -> int:
 GRAMMAR = Grammar(
     "rsvp",
     SYNTAX,
-    values={"BITS_PER_SECOND": _bandwidth},
+    values={
+        "BITS_PER_SECOND": _bandwidth,
+        "COUNT": partial(number, "a number of leaves", range(1, 1 << 16)),
+    },
     lists=frozenset({("tunnel", "filter"), ("graft", "outgoing")}),
     topics={
         "lsps": "the LSPs that start, pass or end here",

@@ -1,15 +1,17 @@
 """Computes the leaves of RFC 4875's trees, without IO: reports go in, statements come out."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import cycle
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import cycle, filterfalse
 from typing import Any
 
 from graftlab.errors import HostError
 from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
 from graftlab.features.rfc4875.plan.routes import leaves_of, shortest_routes
 from graftlab.nims.link_state import LinkState
+from graftlab.nims.mirror import LSP_IDS
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import TeGraph, te_graph_of
+from graftlab.router.config.model import Tunnel
 
 # What to ask of a router on connecting to it, in this order.
 OPENING_REQUESTS: tuple[dict[str, object], ...] = (
@@ -21,10 +23,11 @@ _LOSSES = {"link-down": True, "link-up": False, "neighbour-down": True, "neighbo
 
 
 class _Tree:
-    def __init__(self, planned: P2mpLsp) -> None:
+    def __init__(self, planned: P2mpLsp, lsp_ids: Iterator[int]) -> None:
+        """The trees of one root share `lsp_ids`."""
         self.planned = planned
         self.members = set(planned.routes)
-        self._lsp_ids = cycle(range(2, 1 << 16))
+        self._lsp_ids = lsp_ids
         self._topology: tuple[TeGraph, TeGraph] | None = None  # the network's, and the tree's
         self.restart()
 
@@ -53,14 +56,27 @@ class _Tree:
         return lines
 
 
+def _free_lsp_ids(tunnels: Iterable[Tunnel]) -> Iterator[int]:
+    """Some routers tell a head end's LSPs apart by their IDs alone. The NIMS has the higher IDs."""
+    taken = {each.lsp_id for each in tunnels}
+    return cycle(filterfalse(taken.__contains__, range(2, LSP_IDS.start)))
+
+
 class HeadEnds:
-    def __init__(self, network: Network, trees: Sequence[P2mpLsp]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        trees: Sequence[P2mpLsp],
+        tunnels: Callable[[str], Iterable[Tunnel]] = lambda root: (),
+    ) -> None:
+        """`tunnels` gives those that a root starts with. Their LSP IDs are never drawn."""
         used = {name for tree in trees for name, own in tree.adjacencies.items() if own}
         self.routers = sorted(used)
         self._network = network
         self._links = LinkState(te_graph_of(network).adjacencies)
         self._topology = self._links.topology()
-        self._trees = [_Tree(each) for each in trees]
+        lsp_ids = {root: _free_lsp_ids(tunnels(root)) for root in {each.root for each in trees}}
+        self._trees = [_Tree(each, lsp_ids[each.root]) for each in trees]
         self._stale: dict[_Tree, None] = {}
 
     def set_member(self, flow: str, host: str, *, member: bool) -> None:

@@ -15,6 +15,7 @@ from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.lab.tables import ResultTable
 from graftlab.router.agent.client import RouterClient
+from graftlab.router.config.model import Tunnel
 from graftlab.spec.model import Event
 from graftlab.spec.model.actions import JoinFlow, Membership, NodeUp, Restart
 
@@ -30,7 +31,7 @@ class HeadEndHook(Hook):
 
     def __init__(self, context: BuildContext, trees: Sequence[P2mpLsp]) -> None:
         self._context = context
-        self._heads = HeadEnds(context.network, trees)
+        self._heads = HeadEnds(context.network, trees, self._tunnels)
         self._clients: dict[str, RouterClient] = {}
 
     def start(self, controls: LabControls) -> None:
@@ -53,6 +54,10 @@ class HeadEndHook(Hook):
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         self._thread.check()  # a failure there must not pass for packet loss
         return ()
+
+    def _tunnels(self, root: str) -> Sequence[Tunnel]:
+        planned, own = self._context.case.setups[root], self._context.network.nodes[root]
+        return (*planned.config.tunnels, *own.config.tunnels)
 
     def _set_member(self, flow: str, action: Membership) -> None:
         self._heads.set_member(flow, action.node, member=isinstance(action, JoinFlow))

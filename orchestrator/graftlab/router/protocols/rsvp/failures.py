@@ -40,10 +40,13 @@ class Failures:
                 self._break(lsp, self._lsps.unreachable_reason(lsp.downstream), now)
 
     def regain(self, back: NeighbourFilter, now: float) -> None:
-        for lsp in self._store.states.values():
+        next_hops = self._lsps.next_hops
+        for lsp in list(self._store.states.values()):
             if lsp.downstream and back(lsp.downstream):
                 lsp.retry_s = 0.0
                 self._outbox.path(lsp, now)
+            elif not lsp.resv and (named := next_hops.named(lsp.onward_route)) and back(named):
+                self._lsps.refresh_path(lsp, now)  # IP routing has led it elsewhere meanwhile
 
     def reset(self, neighbour: Neighbour, now: float) -> None:
         """Handles a neighbour's restart. Its labels are void; ours stay until it rejects them."""

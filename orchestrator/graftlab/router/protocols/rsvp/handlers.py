@@ -49,8 +49,6 @@ class Handlers:
     def _on_path(self, message: Message, index: int, now: float) -> None:
         hop = need(message, RsvpHop)
         upstream = self._node.neighbour(hop.address, index)
-        if upstream and not self._neighbours.reaches(upstream):
-            return  # it sends them all again when the Hellos resume
         try:
             reading.check_classes(message)
             paths, refresh_s = reading.path_states(message), reading.refresh_period(message)
@@ -66,20 +64,36 @@ class Handlers:
             self._refuse_path(message, index, refusal)
             return
         self._neighbours.hear(upstream, now)
-        self._prune(paths, upstream, now)
+        looped = {path.key for path in paths if self._has_come_round(path, upstream)}
+        self._prune(paths, looped, upstream, now)
         previous = PreviousHop(upstream, hop.handle, first.key.sender, hop.address, upstream.local)
         for path in paths:  # RFC 4875 §5.2.2: a leaf that is refused does not stop the others
             try:
+                if path.key in looped:
+                    raise Refusal.routing(RoutingProblem.LOOP)
                 self._lsps.accept_path(path, previous, refresh_s, now)
             except Refusal as refusal:
                 self._refuse_path(message, index, refusal, path.key)
 
-    def _prune(self, paths: list[PathState], upstream: Neighbour, now: float) -> None:
+    def _has_come_round(self, path: PathState, upstream: Neighbour) -> bool:
+        """Whether a Path that records no route is one that we sent on ourselves.
+
+        It comes from a new previous hop, as a rerouted one does. But a loop gives no Resv. Were
+        it taken, the routers of the loop would refresh each other's state for ever.
+        """
+        lsp = None if path.record_route else self._store.states.get(path.key)
+        if lsp is None or lsp.upstream == upstream:
+            return False
+        return lsp.resv is None or lsp.downstream == upstream
+
+    def _prune(
+        self, paths: list[PathState], looped: set[LspKey], upstream: Neighbour, now: float
+    ) -> None:
         """Removes leaves that the Path omits or brings by another link (RFC 4875 §7.2.1, §18.1)."""
         session, sender, leaf = paths[0].key
         leaves = {path.key.leaf for path in paths}
         for lsp in list(self._store.group(session, sender)) if leaf else ():
-            if (lsp.key.leaf in leaves) != (lsp.upstream == upstream):
+            if (lsp.key.leaf in leaves) != (lsp.upstream == upstream) and lsp.key not in looped:
                 self._lsps.remove(lsp, now)
 
     def _merge(
@@ -96,7 +110,8 @@ class Handlers:
     ) -> None:
         if back := self._return_path(need(message, RsvpHop), index):
             error = self._lsps.error_spec(refusal)
-            self._outbox.send(writing.path_refused(message, back, error, key.leaf if key else None))
+            leaf = key.leaf if key else None
+            self._outbox.report(writing.path_refused(message, back, error, leaf is None), leaf)
 
     def _return_path(self, hop: RsvpHop, index: int) -> writing.ReturnPath | None:
         if via := self._node.neighbour(hop.address, index):
@@ -107,7 +122,7 @@ class Handlers:
         return writing.ReturnPath(via, hop.address, via.local) if via else None
 
     def _on_resv(self, message: Message, index: int, now: float) -> None:
-        sender = self._sender(message, index)
+        sender = self._node.neighbour(need(message, RsvpHop).address, index)  # even a lost one
         try:
             reading.check_classes(message)
             refresh_s, states = reading.refresh_period(message), reading.resv_states(message)
@@ -125,7 +140,7 @@ class Handlers:
             except Refusal as refusal:
                 assert sender
                 error = self._lsps.error_spec(refusal)
-                self._outbox.send(writing.resv_err(message, sender, error, (key, resv)))
+                self._outbox.report(writing.resv_err(message, sender, error, (key, resv)), key.leaf)
 
     def _reserve(
         self, key: LspKey, resv: ResvState, sender: Neighbour, refresh_s: float, now: float
@@ -172,7 +187,8 @@ class Handlers:
             if lsp.unconfirmed and error.code in (ErrorCode.NO_PATH, ErrorCode.NO_SENDER):
                 self._failures.tear_down(lsp, now)
             elif lsp.downstream and lsp.resv:
-                self._outbox.send(writing.resv_err(message, lsp.downstream, error, (key, lsp.resv)))
+                packet = writing.resv_err(message, lsp.downstream, error, (key, lsp.resv))
+                self._outbox.report(packet, key.leaf)
 
     def _on_path_tear(self, message: Message, index: int, now: float) -> None:
         """RFC 2205 §3.1.5: only the previous hop may delete path state.

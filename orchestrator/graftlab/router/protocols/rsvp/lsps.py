@@ -14,7 +14,7 @@ from graftlab.router.protocols.rsvp.objects import (
     LabelRequest,
     RsvpObject,
 )
-from graftlab.router.protocols.rsvp.outbox import Outbox
+from graftlab.router.protocols.rsvp.outbox import LATEST, SOONEST, Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import DownReason, LspState, PathState, PreviousHop
 from graftlab.router.protocols.rsvp.store import LspStore
@@ -36,6 +36,7 @@ class Lsps:
     ) -> None:
         self.states = store.states
         self.admission = Admission()
+        self.next_hops = next_hop.NextHops(node, neighbours.reaches)
         self.lifetimes: Timers[tuple[Lifetime, LspState]] = Timers()
         self.bypasses: Mapping[
             IPv4Address, Sequence[state.BypassTunnel]
@@ -69,6 +70,12 @@ class Lsps:
                 if lsp.downstream:
                     self._outbox.path(lsp, now)
                 self._outbox.resv(lsp, now)
+
+    def set_pinning(self, pinning: bool, now: float) -> None:
+        if pinning != self.next_hops.pinning:
+            self.next_hops.pinning = pinning
+            for lsp in filter(self.next_hops.pin, self.states.values()):
+                self._outbox.path(lsp, now)
 
     def advance(self, now: float) -> None:
         """Deletes the state that has expired, and sends the refreshes that are due."""
@@ -109,6 +116,7 @@ class Lsps:
     def accept_path(self, path: PathState, hop: PreviousHop, refresh_s: float, now: float) -> None:
         """Creates, changes or refreshes path state. Raises Refusal if it leads nowhere."""
         lsp = self.states.get(path.key)
+        refresh = lsp is not None and _is_refresh(lsp, path, hop, now)
         if lsp is None or lsp.path != path:
             try:
                 lsp = self._change_path(lsp, path, hop, now)
@@ -119,16 +127,19 @@ class Lsps:
                 raise
         lsp.previous, lsp.orphaned, lsp.unconfirmed = hop, False, False
         self.lifetimes.set((Lifetime.PATH, lsp), now + lifetime(refresh_s))
-        # Every Path is answered, because a repeated one may mean that our Resv was lost.
-        self._outbox.resv(lsp, now)
+        lsp.refresh_from = now + SOONEST * refresh_s
+        if not refresh:
+            self._outbox.resv(lsp, now)
         if lsp.downstream and not lsp.resv and not self._neighbours.reaches(lsp.downstream):
             raise Refusal.routing(RoutingProblem.NO_ROUTE)  # its state stays, for the link's return
 
     def accept_backup(self, lsp: LspState, hop: PreviousHop, refresh_s: float, now: float) -> None:
         """Keeps a protected LSP's state alive on a Path through a bypass (RFC 4090 §7.2)."""
+        if lsp.backup != hop or now < lsp.backup_refresh_from:
+            self._outbox.resv(lsp, now)
         lsp.backup, self._merged[lsp] = hop, None
+        lsp.backup_refresh_from = now + SOONEST * refresh_s
         self.lifetimes.set((Lifetime.BACKUP, lsp), now + lifetime(refresh_s))
-        self._outbox.resv(lsp, now)
 
     def merged(self) -> list[LspState]:
         return list(self._merged)
@@ -193,8 +204,10 @@ class Lsps:
             self.choose_protection(lsp)
             self._store.rebind(lsp)
             self._outbox.resv(lsp, now)
-            if lsp.retry_s:
-                self._outbox.schedule_path(lsp, now)
+            self._outbox.stop_retrying(lsp)
+            self.next_hops.confirm(lsp)
+            if self.next_hops.pin(lsp):
+                self._outbox.path(lsp, now)
         self.lifetimes.set((Lifetime.RESV, lsp), now + lifetime(refresh_s))
 
     def lose_resv(
@@ -264,8 +277,8 @@ class Lsps:
     def _select(
         self, path: PathState, upstream: Neighbour | None
     ) -> tuple[Neighbour, ExplicitRoute | None]:
-        downstream, route = next_hop.select(self._node, path.key.destination, path.explicit_route)
         known = self.states.get(path.key)
+        downstream, route = self.next_hops.select(path, known)
         if known is None or known.downstream != downstream:
             self._store.check_branch(path.key, upstream, downstream)
         if known is None or known.downstream != downstream or known.resv is None:
@@ -314,6 +327,15 @@ class Lsps:
         lsp.repaired_as = None
 
 
+def _is_refresh(lsp: LspState, path: PathState, hop: PreviousHop, now: float) -> bool:
+    """Whether a Path needs no answer, as the Resv has a timer of its own (RFC 2205 §3.7).
+
+    One that comes too soon for a refresh is a retry, which means that our Resv was lost.
+    """
+    same = lsp.path == path and lsp.previous == hop
+    return same and now >= lsp.refresh_from and not (lsp.orphaned or lsp.unconfirmed)
+
+
 def lifetime(refresh_s: float) -> float:
     """Returns how long state lasts without a refresh (RFC 2205 §3.7, item 2)."""
-    return (K + 0.5) * 1.5 * refresh_s
+    return (K + 0.5) * LATEST * refresh_s

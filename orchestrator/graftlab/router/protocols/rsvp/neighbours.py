@@ -11,7 +11,7 @@ from random import Random
 from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.extensions import HelloAck, HelloRequest
-from graftlab.router.protocols.rsvp.writing import RsvpPacket
+from graftlab.router.protocols.rsvp.packet import RsvpPacket
 
 ALL_NODES = IPv4Address("224.0.0.1")
 DEAD_INTERVALS = 3.5  # §5.3
@@ -93,10 +93,14 @@ class Neighbours:
         return peer
 
     def hear(self, neighbour: Neighbour, now: float) -> None:
-        """Counts a Path or Resv as a sign of life, as a burst of them may be delaying Hellos."""
+        """Counts a Path or Resv as a sign of life, as a burst of them may be delaying Hellos.
+
+        One from a lost neighbour shows that it does without Hellos, until it sends another (§5.5).
+        """
         peer = self.watch(neighbour, now)
         peer.heard, peer.spoke = now, True
         if peer.lost:
+            peer.knows_hello = False
             self._regain(peer, now)
 
     def link_changed(self, index: int, up: bool, now: float) -> None:

@@ -1,11 +1,12 @@
 """Sends a router's messages, and times the refreshes of its Paths and Resvs (RFC 2205 §3.7).
 
 Paths and Resvs are composed only when they are collected. So LSPs that changed together share
-messages, and a repair is in force before any time is spent on signalling it.
+messages, and a repair is in force before any time is spent on signalling it. Whatever
+shares a message also shares its timer, or the earliest of many random times would always win.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import IPv4Address
 from random import Random
@@ -13,14 +14,18 @@ from random import Random
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import writing
+from graftlab.router.protocols.rsvp.codec import type_name
+from graftlab.router.protocols.rsvp.neighbours import Neighbours
 from graftlab.router.protocols.rsvp.objects import ErrorSpec, RsvpObject, Style
+from graftlab.router.protocols.rsvp.packet import RsvpPacket
 from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, ErrorCode
 from graftlab.router.protocols.rsvp.state import LspState, PreviousHop
 from graftlab.router.protocols.rsvp.store import LspStore
-from graftlab.router.protocols.rsvp.writing import RsvpPacket
+from graftlab.router.protocols.rsvp.sub_groups import ETHERNET_MTU
 from graftlab.runtime.timers import Timers
 
 DEFAULT_REFRESH_S = 30.0
+SOONEST, LATEST = 0.5, 1.5  # of a refresh, in periods
 SLEW_MAX = 0.3
 # Item 6 of that section allows early refreshes: we repeat a Path until its Resv comes.
 FIRST_RETRY_S = 0.1
@@ -29,30 +34,36 @@ LONGEST_RETRY_S = 1.0
 
 class Outbox:
     def __init__(
-        self,
-        store: LspStore,
-        router_id: IPv4Address,
-        rng: Random,
-        reaches: Callable[[Neighbour], bool],
+        self, store: LspStore, router_id: IPv4Address, rng: Random, neighbours: Neighbours
     ) -> None:
         self.sent: Counter[str] = Counter()
         self.refresh_s = DEFAULT_REFRESH_S
+        self.mtu = ETHERNET_MTU  # that a message about many leaves must fit
         self.path_timers: Timers[LspState] = Timers()
         self.resv_timers: Timers[LspState] = Timers()
         self.retries: Timers[LspState] = Timers()
         self._store = store
         self._router_id = router_id
         self._rng = rng
-        self._reaches = reaches
+        self._reaches = neighbours.reaches
+        self._has_carrier = neighbours.has_carrier
         self._packets: list[RsvpPacket] = []
+        self._leaves: dict[RsvpPacket, dict[IPv4Address, None]] = {}  # that those are to list
         # The LSPs whose messages are yet to be composed, each with the time of the request.
         self._paths: dict[LspState, float] = {}
         self._resvs: dict[LspState, float] = {}
         self._repairs: dict[LspState, float] = {}
+        self._untimed: dict[LspState, float] = {}  # those whose timers are yet to be set
 
     def send(self, packet: RsvpPacket) -> None:
-        self.sent[packet.type.name] += 1
         self._packets.append(packet)
+
+    def report(self, packet: RsvpPacket, leaf: IPv4Address | None) -> None:
+        """Sends an error or a ResvTear. Those that differ only in their leaf become one message."""
+        if leaf is None or packet not in self._leaves:
+            self.send(packet)
+        if leaf:
+            self._leaves.setdefault(packet, {})[leaf] = None
 
     def path(self, lsp: LspState, now: float) -> None:
         self._paths[lsp] = now
@@ -66,16 +77,16 @@ class Outbox:
 
     def path_err(self, lsp: LspState, error: ErrorSpec, extra: tuple[RsvpObject, ...] = ()) -> None:
         for hop in self._reachable_hops(lsp):
-            self.send(writing.path_err(lsp, hop, error, extra))
+            self.report(writing.path_err(lsp, hop, error, extra), lsp.key.leaf)
 
     def resv_tear(self, lsp: LspState, extra: tuple[RsvpObject, ...]) -> None:
         self.resv_timers.cancel(lsp)
         for hop in self._reachable_hops(lsp):
-            self.send(writing.resv_tear(lsp, hop, extra))
+            self.report(writing.resv_tear(lsp, hop, extra), lsp.key.leaf)
 
     def path_tear(self, lsp: LspState, now: float, extra: tuple[RsvpObject, ...] = ()) -> None:
         """Sends a PathTear or, if other leaves remain, the Path without it (RFC 4875 §7.2)."""
-        if lsp.downstream and self._reaches(lsp.downstream):
+        if lsp.downstream and self._has_carrier(lsp.downstream.index):
             if other := next((each for each in self._same_path(lsp) if each is not lsp), None):
                 self.path(other, now)
             else:
@@ -84,17 +95,16 @@ class Outbox:
     def forget(self, lsp: LspState) -> None:
         for timers in (self.path_timers, self.resv_timers, self.retries):
             timers.cancel(lsp)
-        for waiting in (self._paths, self._resvs, self._repairs):
+        for waiting in (self._paths, self._resvs, self._repairs, self._untimed):
             waiting.pop(lsp, None)
 
     def schedule_path(self, lsp: LspState, now: float) -> None:
-        self.path_timers.set(lsp, now + self._jittered(lsp.path_refresh_s))
-        if self._awaits_resv(lsp):
-            lsp.retry_s = min(2 * lsp.retry_s or FIRST_RETRY_S, LONGEST_RETRY_S)
-            self.retries.set(lsp, now + self._jittered(lsp.retry_s))
-        else:
-            lsp.retry_s = 0.0
-            self.retries.cancel(lsp)
+        """Sets the timers of an LSP's Path anew, without sending it."""
+        self._untimed[lsp] = now
+
+    def stop_retrying(self, lsp: LspState) -> None:
+        lsp.retry_s = 0.0
+        self.retries.cancel(lsp)
 
     def take(self) -> list[RsvpPacket]:
         """Returns the packets to send. Install the bindings first (RFC 3209 §4.1.1.1)."""
@@ -107,7 +117,13 @@ class Outbox:
             if lsp.resv and lsp.previous:
                 with suppress(PeerError):
                     self._compose_resv(lsp, now)
+        for lsp, now in _drained(self._untimed):
+            self._time_path(list(self._same_path(lsp)), now)
         packets, self._packets = self._packets, []
+        if leaves := self._leaves:
+            self._leaves = {}
+            packets = [each.listing(leaves[each]) if each in leaves else each for each in packets]
+        self.sent.update(type_name(each.type) for each in packets)
         return packets
 
     def _compose_path(self, lsp: LspState, now: float) -> None:
@@ -117,26 +133,46 @@ class Outbox:
         for each in together:
             each.path_refresh_s, each.listed = period, leaves
             self._paths.pop(each, None)
-            self.schedule_path(each, now)
+        self._time_path(together, now)
         if not lsp.previous or lsp.previous_hops:  # not one that is only held for a backup to come
-            if lsp.downstream and self._reaches(lsp.downstream):
+            # A neighbour that Hello has lost gets it too, as it may only have given up Hellos.
+            if lsp.downstream and self._has_carrier(lsp.downstream.index):
                 self.send(writing.path(together, lsp.downstream))
             if lsp.repaired_as:
                 self.send(writing.backup_path(lsp))
 
+    def _time_path(self, together: list[LspState], now: float) -> None:
+        due = now + self._jittered(min(each.path_refresh_s for each in together))
+        waiting = []
+        for each in together:
+            self._untimed.pop(each, None)
+            self.path_timers.set(each, due)
+            if self._awaits_resv(each):
+                waiting.append(each)
+            else:
+                self.stop_retrying(each)
+        if waiting:
+            last_s = min(each.retry_s for each in waiting)
+            wait_s = min(2 * last_s or FIRST_RETRY_S, LONGEST_RETRY_S)
+            due = now + self._jittered(wait_s)
+            for each in waiting:
+                each.retry_s = wait_s
+                self.retries.set(each, due)
+
     def _compose_resv(self, lsp: LspState, now: float) -> None:
         together = self._same_resv(lsp)
         period = self._slewed(lsp.resv_refresh_s)
+        due = now + self._jittered(period)
         for each in together:
             each.resv_refresh_s = period
             self._resvs.pop(each, None)
-            self.resv_timers.set(each, now + self._jittered(period))
+            self.resv_timers.set(each, due)
         members: dict[tuple[Neighbour, IPv4Address], list[tuple[LspState, PreviousHop]]] = {}
         for each in together:
             for hop in self._reachable_hops(each):
                 members.setdefault((hop.via, hop.address), []).append((each, hop))
         for listed in members.values():
-            self.send(writing.resv(listed, self._router_id))
+            self._packets += writing.resvs(listed, self._router_id, self.mtu)
 
     def _same_path(self, lsp: LspState) -> Iterator[LspState]:
         group = self._store.group(lsp.key.session, lsp.key.sender)
@@ -161,7 +197,7 @@ class Outbox:
 
     def _jittered(self, period: float) -> float:
         """Randomises a refresh period (§3.7, item 1)."""
-        return period * self._rng.uniform(0.5, 1.5)
+        return period * self._rng.uniform(SOONEST, LATEST)
 
     def _slewed(self, last_period: float) -> float:
         """Limits how fast the refresh period may grow (§3.7, item 5)."""

@@ -1,41 +1,13 @@
 """Chooses the bypass tunnel that protects an LSP (RFC 4090 §6.4), from its recorded route."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.labels import IMPLICIT_NULL
-from graftlab.router.protocols.rsvp.objects import ExplicitRoute, RecordRoute, SessionAttribute
+from graftlab.router.protocols.rsvp.objects import ExplicitRoute, SessionAttribute
+from graftlab.router.protocols.rsvp.recorded import RecordedRouter, recorded_routers
 from graftlab.router.protocols.rsvp.state import BypassTunnel, LspState, Protection
-from graftlab.router.protocols.rsvp.subobjects import (
-    GLOBAL_LABEL,
-    ExplicitHop,
-    RecordedAddress,
-    RecordedLabel,
-)
-
-
-@dataclass
-class RecordedRouter:
-    addresses: list[IPv4Address]  # the last is its address on the link, if it gave that
-    flags: int
-    label: int | None = None
-
-
-def recorded_routers(route: RecordRoute | None) -> list[RecordedRouter]:
-    """Groups a route by router. Each may record a node ID (RFC 4561 §3) before its address."""
-    routers: list[RecordedRouter] = []
-    for each in route.subobjects if route else ():
-        if isinstance(each, RecordedLabel) and routers and each.flags & GLOBAL_LABEL:
-            routers[-1].label = each.label
-        elif isinstance(each, RecordedAddress):
-            node_id = RecordedAddress.NODE_ID
-            if routers and routers[-1].flags & node_id and not each.flags & node_id:
-                routers[-1].addresses.append(each.address)
-                routers[-1].flags = each.flags
-            else:
-                routers.append(RecordedRouter([each.address], each.flags))
-    return routers
+from graftlab.router.protocols.rsvp.subobjects import ExplicitHop, RecordedAddress
 
 
 def as_bypass(lsp: LspState) -> BypassTunnel | None:
@@ -57,7 +29,7 @@ def as_bypass(lsp: LspState) -> BypassTunnel | None:
 def choose(lsp: LspState, bypasses: Iterable[BypassTunnel]) -> Protection | None:
     """Prefers node protection if asked for it, and otherwise link protection; takes either (§6)."""
     assert lsp.resv and lsp.downstream
-    first, *others = recorded_routers(lsp.resv.record_route) or [RecordedRouter([], 0)]
+    first, *others = recorded_routers(lsp.resv.record_route) or [RecordedRouter()]
     next_hop = frozenset((lsp.downstream.address, *first.addresses))
     adjacent = [(next_hop, lsp.resv.label, frozenset[IPv4Address]())]
     beyond = [(frozenset(each.addresses), each.label, next_hop) for each in others[:1]]

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import extensions, intserv, objects, subobjects
-from graftlab.router.protocols.rsvp.codec import Message, type_name
+from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, type_name
 from graftlab.router.protocols.rsvp.objects import ClassNum, RsvpObject
 from graftlab.router.protocols.rsvp.refusals import ErrorCode, Refusal
 from graftlab.router.protocols.rsvp.state import AnySender, AnySession, LspKey, PathState, ResvState
@@ -98,6 +98,7 @@ def path_states(message: Message) -> list[PathState]:
         raise PeerError("a Path lacks its TSpec")
     intserv.rate_bps(tspecs[0])  # refuses an invalid rate
     keys, route = _with_leaves(sender_keys(message)), find(message, objects.ExplicitRoute)
+    record = find(message, objects.RecordRoute)
     first = PathState(
         keys[0],
         need(message, objects.LabelRequest),
@@ -105,8 +106,9 @@ def path_states(message: Message) -> list[PathState]:
         adspec=next(iter(of_class(message, ClassNum.ADSPEC)), None),
         attribute=find(message, objects.SessionAttribute),
         explicit_route=route,
-        record_route=find(message, objects.RecordRoute),
+        record_route=record,
         passed_on=passed_on(message),
+        ttl=SEND_TTL if record else message.send_ttl - 1,
     )
     if len(keys) == 1:
         return [first]

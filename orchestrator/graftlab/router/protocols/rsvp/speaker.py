@@ -23,7 +23,8 @@ from graftlab.runtime.timers import earliest
 
 # A message that we send may join objects from two that we received, and must fit an IP packet.
 MAX_RECEIVED = 32_000
-_UPSTREAM_BOUND = (MessageType.Resv, MessageType.ResvTear, MessageType.PathErr)
+# These are for each router on their way. Any other is only for its IP destination (RFC 2209 §2).
+_FOR_EACH_HOP = (MessageType.Path, MessageType.PathTear, MessageType.ResvConf)
 
 
 class Speaker:
@@ -35,7 +36,7 @@ class Speaker:
         self.neighbours: Neighbours = Neighbours(
             node, rng, lambda packet: self.outbox.send(packet), self._neighbour_changed
         )
-        self.outbox: Outbox = Outbox(self.store, node.addresses[0], rng, self.neighbours.reaches)
+        self.outbox: Outbox = Outbox(self.store, node.addresses[0], rng, self.neighbours)
         self.lsps = Lsps(node, self.store, self.outbox, self.neighbours)
         shared = (node, self.store, self.outbox, self.neighbours, self.lsps)
         self.failures = Failures(*shared)
@@ -88,7 +89,10 @@ class Speaker:
         destination: IPv4Address | None,
     ) -> None:
         """A message of a type that is not named here is counted and ignored."""
-        if message.type == MessageType.Hello:
+        passing = destination and not (self._node.owns(destination) or destination.is_multicast)
+        if source and destination and passing and message.type not in _FOR_EACH_HOP:
+            self._relay(message, index, source, destination)
+        elif message.type == MessageType.Hello:
             reading.check_classes(message)
             hello = reading.find(message, HelloRequest) or reading.find(message, HelloAck)
             if hello and source and (neighbour := self._node.neighbour(source, index)):
@@ -96,16 +100,15 @@ class Speaker:
         elif handler := self._handlers.get(message.type):
             if not reading.of_class(message, ClassNum.SESSION):
                 raise PeerError("the message names no session")
-            passing = message.type in _UPSTREAM_BOUND and destination
-            if source and destination and passing and not self._node.owns(destination):
-                self._relay(message, index, source, destination)
-            else:
-                handler(message, index, now)
+            handler(message, index, now)
 
     def _relay(
         self, message: Message, index: int, source: IPv4Address, destination: IPv4Address
     ) -> None:
-        """Relays a merge point's answer back along the bypass, as IP may have no route for it."""
+        """Forwards a message. A merge point's answer goes back along the bypass, if we are on it.
+
+        IP routing may have no route for that answer, or one that leads into the failure.
+        """
         upstreams = (
             lsp.upstream
             for lsp in self.store.states.values()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from graftlab.router.protocols import bindings
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.rsvp import objects
+from graftlab.router.protocols.rsvp.codec import SEND_TTL
 from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession
 from graftlab.router.protocols.rsvp.objects import RsvpObject
 from graftlab.router.protocols.rsvp.subobjects import RecordedAddress
@@ -43,6 +44,7 @@ class PathState:
     explicit_route: objects.ExplicitRoute | None = None
     record_route: objects.RecordRoute | None = None
     passed_on: tuple[RsvpObject, ...] = ()
+    ttl: int = SEND_TTL  # to send it on with, which falls only if it records no route
 
     def asks_for(self, flag: int) -> bool:
         return bool(self.attribute and self.attribute.flags & flag)
@@ -132,6 +134,7 @@ class LspState:
     label: int | None = None  # ours, given upstream
     binding: LspBinding | None = None
     retry_s: float = 0.0  # the last wait for a Resv
+    refresh_from: float = 0.0  # a Path that comes before this time is a retry, not a refresh
     down_reason: DownReason = NO_RESV
     unconfirmed: bool = False  # the previous hop has lost its state, and has sent no Path since
     listed: tuple[IPv4Address, ...] = ()  # the leaves of the last Path that named this one
@@ -144,6 +147,7 @@ class LspState:
     notified: bool = False  # a PathErr has reported a repair downstream
     # As a merge point.
     backup: PreviousHop | None = None
+    backup_refresh_from: float = 0.0
     orphaned: bool = False  # `previous` has gone
 
     @property

@@ -1,13 +1,14 @@
-"""Composes the packets that we send (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3, RFC 4875)."""
+"""Composes the packets that we send (RFC 2205 §3.1.3 to §3.1.8, RFC 3209 §3, RFC 4875).
 
-import struct
+An error or a ResvTear about one leaf is built without it: `Outbox.report` adds the leaves.
+"""
+
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.router.protocols.node import Neighbour
-from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import intserv, objects, protection, state, subobjects
 from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, MessageType, encode
 from graftlab.router.protocols.rsvp.extensions import (
@@ -21,27 +22,17 @@ from graftlab.router.protocols.rsvp.extensions import (
     SecondaryRecordRoute,
 )
 from graftlab.router.protocols.rsvp.objects import ClassNum, ErrorSpec, RsvpObject, SessionAttribute
+from graftlab.router.protocols.rsvp.packet import RsvpPacket, encoded
 from graftlab.router.protocols.rsvp.reading import of_class, passed_on
 from graftlab.router.protocols.rsvp.state import LspKey, LspState, PathState, PreviousHop
+from graftlab.router.protocols.rsvp.sub_groups import LEAF_BYTES, fitting
 from graftlab.router.protocols.rsvp.subobjects import ExplicitHop, Recorded, RecordedAddress
 
 _Objects = tuple[RsvpObject, ...]
+_Member = tuple[LspState, PreviousHop]
 _Flow = tuple[LspKey, state.ResvState]
+_IP_HEADER_BYTES, _ROUTER_ALERT_BYTES = 20, 4
 _PROTECTION = SessionAttribute.LOCAL_PROTECTION | SessionAttribute.NODE_PROTECTION
-
-
-@dataclass(frozen=True)
-class RsvpPacket:
-    """An RSVP message with what its IP header needs, to be handed to the neighbour `via`."""
-
-    type: MessageType
-    payload: bytes
-    source: IPv4Address
-    destination: IPv4Address
-    via: Neighbour
-    router_alert: bool = False
-    ttl: int = SEND_TTL
-    labels: tuple[int, ...] = ()  # of the bypass that it goes through
 
 
 class ReturnPath(NamedTuple):
@@ -92,8 +83,16 @@ def path(together: Sequence[LspState], via: Neighbour) -> RsvpPacket:
         for lsp, route in zip(others, subobjects.compress(routes)[1:], strict=True):
             leaves += [*_leaf(lsp.key), *([SecondaryExplicitRoute(route)] if route else ())]
     hop = objects.RsvpHop(via.local, via.index)
-    body = _path_body(first, first.path, first.onward_route, via.local)
-    return _along_route(MessageType.Path, first.key, via, hop, *body, *leaves)
+    body = _path_body(first.path, first.path_refresh_s, first.onward_route, via.local)
+    return _along_route(MessageType.Path, first.key, via, hop, *body, *leaves, ttl=first.path.ttl)
+
+
+def path_overhead(sent: PathState) -> int:
+    """Returns the size of the IP packet of an ingress's Path, without leaves or their routes."""
+    local = sent.key.sender.address
+    body = objects.RsvpHop(local), *_path_body(sent, 0, None, local)
+    payload = encoded(MessageType.Path, sent.key.session, *body)
+    return _IP_HEADER_BYTES + _ROUTER_ALERT_BYTES + len(payload)
 
 
 def path_tear(lsp: LspState, via: Neighbour, extra: _Objects) -> RsvpPacket:
@@ -114,7 +113,7 @@ def backup_path(lsp: LspState) -> RsvpPacket:
         passed_on=tuple(e for e in lsp.path.passed_on if e.class_num != ClassNum.FAST_REROUTE),
     )
     route = protection.backup_route(lsp.onward_route, lsp.protection)
-    body = _path_body(lsp, backup, route, lsp.protection.bypass.source)
+    body = _path_body(backup, lsp.path_refresh_s, route, lsp.protection.bypass.source)
     return _through_bypass(MessageType.Path, lsp, *body)
 
 
@@ -123,13 +122,22 @@ def backup_path_tear(lsp: LspState) -> RsvpPacket:
     return _through_bypass(MessageType.PathTear, lsp, *_sender(lsp.path, lsp.repaired_as))
 
 
-def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address) -> RsvpPacket:
-    """Builds one hop's Resv, for the senders of a reservation or the leaves of a sub-group."""
+def resvs(members: Sequence[_Member], router_id: IPv4Address, mtu: int) -> list[RsvpPacket]:
+    """Builds one hop's Resv, for the senders of a reservation or the leaves of a sub-group.
+
+    A Resv takes more room for a leaf than its Path does, so there may be several (RFC 4875 §6.2).
+    """
+    routes = [_recorded(*member, router_id) for member in members]
+    if members[0][0].key.leaf is None or not members[1:]:
+        return [_resv(members, routes)]
+    room = mtu - _IP_HEADER_BYTES - len(_resv(members[:1], [()]).payload) + LEAF_BYTES
+    runs = fitting(routes, room)
+    return [_resv(members[run], subobjects.compress(routes[run])) for run in runs]  # §6.1
+
+
+def _resv(members: Sequence[_Member], routes: Sequence[tuple[Recorded, ...]]) -> RsvpPacket:
     first, hop = members[0]
     states = [lsp.resv for lsp, _ in members if lsp.resv]
-    routes = [_recorded(*member, router_id) for member in members]
-    if first.key.leaf and members[1:]:  # RFC 4875 §6.1
-        routes = subobjects.compress(routes)
     descriptors: list[RsvpObject | None] = []
     for (lsp, each), route in zip(members, routes, strict=True):
         assert lsp.label is not None
@@ -153,19 +161,17 @@ def resv(members: Sequence[tuple[LspState, PreviousHop]], router_id: IPv4Address
 
 def resv_tear(lsp: LspState, hop: PreviousHop, extra: _Objects) -> RsvpPacket:
     assert lsp.resv
-    descriptor = (lsp.resv.style, lsp.resv.flowspec, _filter(hop.sender), *_leaf(lsp.key))
+    descriptor = (lsp.resv.style, lsp.resv.flowspec, _filter(hop.sender))
     ours = objects.RsvpHop(hop.local, hop.handle)
     return _back(MessageType.ResvTear, hop, lsp.key.session, ours, *extra, *descriptor)
 
 
 def path_err(lsp: LspState, hop: PreviousHop, error: ErrorSpec, extra: _Objects) -> RsvpPacket:
-    descriptor = (*_sender(lsp.path, hop.sender), *_leaf(lsp.key))
+    descriptor = _sender(lsp.path, hop.sender)
     return _back(MessageType.PathErr, hop, lsp.key.session, error, *extra, *descriptor)
 
 
-def path_refused(
-    message: Message, back: ReturnPath, error: ErrorSpec, leaf: IPv4Address | None
-) -> RsvpPacket:
+def path_refused(message: Message, back: ReturnPath, error: ErrorSpec, whole: bool) -> RsvpPacket:
     """Builds a PathErr from the Path's own objects, since we may not have understood them."""
     return _back(
         MessageType.PathErr,
@@ -173,7 +179,7 @@ def path_refused(
         *of_class(message, ClassNum.SESSION),
         error,
         *of_class(message, ClassNum.SENDER_TEMPLATE, ClassNum.SENDER_TSPEC, ClassNum.ADSPEC),
-        *([S2lSubLsp(leaf)] if leaf else of_class(message, ClassNum.S2L_SUB_LSP)),
+        *(of_class(message, ClassNum.S2L_SUB_LSP) if whole else ()),
     )
 
 
@@ -182,7 +188,7 @@ def resv_err(
 ) -> RsvpPacket:
     """Builds a ResvErr about one flow descriptor of `cause` (a Resv or ResvErr), or about all."""
     if about:
-        descriptor: _Objects = (about[1].flowspec, _filter(about[0].sender), *_leaf(about[0]))
+        descriptor: _Objects = (about[1].flowspec, _filter(about[0].sender))
     else:
         descriptor = of_class(cause, ClassNum.FLOWSPEC, ClassNum.FILTER_SPEC, ClassNum.S2L_SUB_LSP)
     return _back(
@@ -202,13 +208,13 @@ def relayed(
 ) -> RsvpPacket:
     ttl = message.send_ttl - 1
     payload = encode(replace(message, send_ttl=ttl))
-    return RsvpPacket(MessageType(message.type), payload, source, destination, via, True, ttl)
+    return RsvpPacket(message.type, payload, source, destination, via, ttl=ttl)
 
 
 def _path_body(
-    lsp: LspState, sent: PathState, route: objects.ExplicitRoute | None, local: IPv4Address
+    sent: PathState, refresh_s: float, route: objects.ExplicitRoute | None, local: IPv4Address
 ) -> Iterator[RsvpObject | None]:
-    yield from (objects.TimeValues(round(lsp.path_refresh_s * 1000)), route, sent.label_request)
+    yield from (objects.TimeValues(round(refresh_s * 1000)), route, sent.label_request)
     yield from (sent.attribute, *sent.passed_on, sent.key.sender, sent.tspec)
     yield intserv.one_hop_on(sent.adspec)
     if sent.record_route:
@@ -248,18 +254,18 @@ def _filter(sender: state.AnySender) -> objects.FilterSpec | P2mpFilterSpec:
 
 
 def _along_route(
-    kind: MessageType, key: LspKey, via: Neighbour, *rest: RsvpObject | None
+    kind: MessageType, key: LspKey, via: Neighbour, *rest: RsvpObject | None, ttl: int = SEND_TTL
 ) -> RsvpPacket:
     """Addresses a message like the data, with Router Alert (RFC 2205 §3.1.3 and §3.1.5)."""
-    payload = _encode(kind, key.session, *rest)
-    return RsvpPacket(kind, payload, key.sender.address, key.destination, via, True)
+    payload = encoded(kind, key.session, *rest, ttl=ttl)
+    return RsvpPacket(kind, payload, key.sender.address, key.destination, via, True, ttl)
 
 
 def _through_bypass(kind: MessageType, lsp: LspState, *rest: RsvpObject | None) -> RsvpPacket:
     assert lsp.protection
     bypass = lsp.protection.bypass
     hop = objects.RsvpHop(bypass.source, bypass.via.index)
-    payload = _encode(kind, lsp.key.session, hop, *rest)
+    payload = encoded(kind, lsp.key.session, hop, *rest)
     ends = bypass.source, bypass.destination
     return RsvpPacket(kind, payload, *ends, bypass.via, labels=bypass.labels)
 
@@ -267,13 +273,5 @@ def _through_bypass(kind: MessageType, lsp: LspState, *rest: RsvpObject | None) 
 def _back(
     kind: MessageType, back: ReturnPath | PreviousHop, *rest: RsvpObject | None
 ) -> RsvpPacket:
-    """Addresses a message to one hop. A distant hop needs Router Alert, so that it is relayed."""
-    distant = back.address != back.via.address
-    return RsvpPacket(kind, _encode(kind, *rest), back.local, back.address, back.via, distant)
-
-
-def _encode(kind: MessageType, *rest: RsvpObject | None) -> bytes:
-    try:
-        return encode(Message(kind, tuple(each for each in rest if each is not None)))
-    except struct.error:
-        raise PeerError("what our neighbours have sent does not fit one message") from None
+    """Addresses a message to one hop, without Router Alert even if distant (RFC 4090 §6.4.3)."""
+    return RsvpPacket(kind, encoded(kind, *rest), back.local, back.address, back.via)

@@ -1,5 +1,6 @@
 """The head end of a tunnel: which LSPs carry it, and how one replaces another."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
@@ -13,14 +14,20 @@ from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.extensions import P2mpSenderTemplate, P2mpSession
 from graftlab.router.protocols.rsvp.lsps import Lsps
 from graftlab.router.protocols.rsvp.objects import SenderTemplate, Session
-from graftlab.router.protocols.rsvp.protection import recorded_routers
-from graftlab.router.protocols.rsvp.state import DownReason, LspBinding, LspKey, LspState
+from graftlab.router.protocols.rsvp.recorded import recorded_hops
+from graftlab.router.protocols.rsvp.state import AnySender, DownReason, LspBinding, LspKey, LspState
+from graftlab.router.protocols.rsvp.sub_groups import sub_groups
 
 # Signalling goes ahead of data, so a PathTear would overtake the packets still queued on an LSP.
 DRAIN_S = 2.0
-_GROUP_BYTES = 1200  # for the leaves of one message, which must fit a packet (RFC 4875 §5.2.3)
-_HOP_BYTES = 16  # an address and a label, in a recorded route
-_UNKNOWN_HOPS = 8
+
+
+@dataclass(frozen=True)
+class PathLimits:
+    """What limits the leaves that one Path may list."""
+
+    mtu: int
+    leaves: int | None = None
 
 
 @dataclass
@@ -37,14 +44,16 @@ class _LspInstance:
 class HeadEnd:
     """Call `change` with the configuration, and `review` whenever one of its LSPs has changed."""
 
-    def __init__(self, tunnel: Tunnel, node: LocalNode, lsps: Lsps, now: float) -> None:
+    def __init__(
+        self, tunnel: Tunnel, limits: PathLimits, node: LocalNode, lsps: Lsps, now: float
+    ) -> None:
         self._node = node
         self._lsps = lsps
         self._wanted = self._carrying = _LspInstance(tunnel)
         self._draining: list[LspKey] = []
         self._sub_groups = cycle(range(1, 1 << 16)) if tunnel.p2mp else iter(())
         self._reported: dict[tuple[str, IPv4Address | None], Row] = {}  # each topic's last event
-        self.change(tunnel, now)
+        self.change(tunnel, limits, now)
 
     @property
     def tunnel(self) -> Tunnel:
@@ -57,7 +66,7 @@ class HeadEnd:
     def bindings(self) -> list[LspBinding]:
         return [lsp.binding for lsp in self._carrying.lsps.values() if lsp.binding]
 
-    def change(self, tunnel: Tunnel, now: float) -> None:
+    def change(self, tunnel: Tunnel, limits: PathLimits, now: float) -> None:
         """Applies a new configuration, by make-before-break (RFC 3209 §4.6.4, RFC 4875 §14.1)."""
         if tunnel.lsp_id != self.tunnel.lsp_id:
             if self._wanted is not self._carrying:
@@ -75,7 +84,8 @@ class HeadEnd:
         if (old.bandwidth_bps, old.fast_reroute) != (tunnel.bandwidth_bps, tunnel.fast_reroute):
             for leaf, lsp in wanted.lsps.items():
                 self._signal(lsp.key, leaf, now)
-        for group in _groups([each for each in ends if each not in wanted.lsps]):
+        self._shrink_sub_groups(limits.leaves, now)
+        for group in self._groups([each for each in ends if each not in wanted.lsps], limits):
             for leaf, key in zip(group, self._keys(group), strict=True):
                 wanted.lsps[leaf] = self._signal(key, leaf, now)
 
@@ -89,10 +99,7 @@ class HeadEnd:
         old = self._carrying
         if old is not self._wanted and old.reached() <= self._wanted.reached():
             self._carrying = self._wanted
-            self._draining = [key for key in self._draining if key in self._lsps.states]
-            for lsp in old.lsps.values():
-                self._draining.append(lsp.key)
-                self._lsps.withdraw(lsp.key, now, DRAIN_S if lsp.binding else 0.0)
+            self._drain(list(old.lsps.values()), now)
         before, self._reported = self._reported, dict(self._states())
         return [
             {"event": state["event"], "tunnel": self.tunnel.number, **state}
@@ -105,7 +112,7 @@ class HeadEnd:
         for lsp in self._carrying.lsps.values():
             number, destination = self.tunnel.number, lsp.key.destination
             if lsp.resv:
-                route = tuple(hop.addresses[-1] for hop in recorded_routers(lsp.resv.record_route))
+                route = recorded_hops(lsp.resv.record_route)
                 yield TunnelStatus(number, destination, True, label=lsp.resv.label, route=route)
             else:
                 trouble = lsp.down_reason
@@ -129,6 +136,37 @@ class HeadEnd:
                 end = lsp.key.destination
                 yield ("successor", end), _event("lsp-refused", lsp, lsp.down_reason)
 
+    def _groups(self, leaves: list[TunnelLeaf], limits: PathLimits) -> list[list[TunnelLeaf]]:
+        """Groups the leaves that are added together, to share Path messages (RFC 4875 §5.2.1)."""
+        if not leaves[1:]:
+            return [leaves] if leaves else []
+        source = self.tunnel.source
+        key = LspKey(self._tree_session(), P2mpSenderTemplate(source, 0, source, 0))
+        room = limits.mtu - writing.path_overhead(writing.ingress_state(key, (), 0, False))
+        routes = [each.explicit_route for each in leaves]
+        groups = sub_groups(routes, room, limits.leaves, self._lsps.next_hops.pinning)
+        return [[leaves[place] for place in group] for group in groups]
+
+    def _shrink_sub_groups(self, most: int | None, now: float) -> None:
+        """Takes out the leaves that exceed a new limit, so that they are signalled again."""
+        sizes: Counter[AnySender] = Counter()
+        surplus = []
+        for leaf, lsp in self._wanted.lsps.items() if most else ():
+            sizes[lsp.key.sender] += 1
+            if most and sizes[lsp.key.sender] > most:
+                surplus.append(leaf)
+        if surplus:
+            self._drain([self._wanted.lsps.pop(leaf) for leaf in surplus], now)
+
+    def _drain(self, lsps: Sequence[LspState], now: float) -> None:
+        self._draining = [key for key in self._draining if key in self._lsps.states]
+        for lsp in lsps:
+            self._draining.append(lsp.key)
+            self._lsps.withdraw(lsp.key, now, DRAIN_S if lsp.binding else 0.0)
+
+    def _tree_session(self) -> P2mpSession:
+        return P2mpSession(self.tunnel.number, self.tunnel.number, self.tunnel.source)
+
     def _keys(self, group: Sequence[TunnelLeaf]) -> list[LspKey]:
         # RFC 3209 §4.6.1.1: our address as the extended tunnel ID keeps the session to ourselves.
         number, source, lsp_id = self.tunnel.number, self.tunnel.source, self.tunnel.lsp_id
@@ -136,7 +174,7 @@ class HeadEnd:
             session = Session(self.tunnel.destination, number, source)
             return [LspKey(session, SenderTemplate(source, lsp_id))]
         sender = P2mpSenderTemplate(source, lsp_id, self._node.addresses[0], next(self._sub_groups))
-        return [LspKey(P2mpSession(number, number, source), sender, e.address) for e in group]
+        return [LspKey(self._tree_session(), sender, e.address) for e in group]
 
     def _signal(self, key: LspKey, leaf: TunnelLeaf, now: float) -> LspState:
         bandwidth_bps, protected = self.tunnel.bandwidth_bps, self.tunnel.fast_reroute
@@ -152,21 +190,6 @@ class HeadEnd:
         self._draining = [key for key in self._draining if lsp_id not in (None, key.sender.lsp_id)]
         for key in ending:
             self._lsps.withdraw(key, now)
-
-
-def _groups(leaves: Sequence[TunnelLeaf]) -> Iterator[list[TunnelLeaf]]:
-    """Groups the leaves that are added together, to share Path messages (RFC 4875 §5.2.1)."""
-    group: list[TunnelLeaf] = []
-    used = 0
-    for leaf in leaves:
-        size = _HOP_BYTES * (1 + (len(leaf.explicit_route) or _UNKNOWN_HOPS))
-        if group and used + size > _GROUP_BYTES:
-            yield group
-            group, used = [], 0
-        group.append(leaf)
-        used += size
-    if group:
-        yield group
 
 
 def _event(event: str, lsp: LspState, trouble: DownReason | None = None) -> Row:

@@ -6,7 +6,7 @@ from random import Random
 
 from graftlab.router.agent.control import GraftStatus, TunnelStatus
 from graftlab.router.agent.service import Row
-from graftlab.router.agent.services.rsvp.head_end import HeadEnd
+from graftlab.router.agent.services.rsvp.head_end import HeadEnd, PathLimits
 from graftlab.router.agent.services.rsvp.tables import TableBuilder, merged, switch
 from graftlab.router.config.conflicts import check_addresses
 from graftlab.router.config.model import RouterConfig, Tunnel
@@ -14,10 +14,10 @@ from graftlab.router.forwarding.table import FibEntry, LabelTable
 from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.node import LocalNode
 from graftlab.router.protocols.rsvp.outbox import DEFAULT_REFRESH_S
+from graftlab.router.protocols.rsvp.packet import RsvpPacket
 from graftlab.router.protocols.rsvp.protection import as_bypass
 from graftlab.router.protocols.rsvp.speaker import Speaker
 from graftlab.router.protocols.rsvp.state import BypassTunnel
-from graftlab.router.protocols.rsvp.writing import RsvpPacket
 from graftlab.runtime.timers import earliest
 
 
@@ -55,10 +55,13 @@ class RsvpRouter:
         Raises SpecError, and changes nothing, if the configuration is not for this router.
         """
         check_addresses(config, self.node)
+        regroup = config.leaves_per_path != self.config.leaves_per_path
+        limits = PathLimits(self.rsvp.outbox.mtu, config.leaves_per_path)
         self.config, self._stale = config, True
         self._builder = builder = TableBuilder(config, self.node)
         lsps = self.rsvp.lsps
         lsps.set_refresh(config.refresh_s or DEFAULT_REFRESH_S, now)
+        lsps.set_pinning(config.route_pinning, now)
         lsps.admission.limits = dict(config.bandwidths)
         self.rsvp.neighbours.set_interval(config.hello_s, now)
         wanted = {n: each for n, each in builder.tunnels.items() if n not in builder.local}
@@ -68,9 +71,9 @@ class RsvpRouter:
                 self._close(number, now)
         for number, tunnel in wanted.items():
             if number not in self.head_ends:
-                self.head_ends[number] = HeadEnd(tunnel, self.node, lsps, now)
-            elif tunnel != self.head_ends[number].tunnel:
-                self.head_ends[number].change(tunnel, now)
+                self.head_ends[number] = HeadEnd(tunnel, limits, self.node, lsps, now)
+            elif regroup or tunnel != self.head_ends[number].tunnel:
+                self.head_ends[number].change(tunnel, limits, now)
             else:
                 continue
             self.rsvp.store.changed_tunnels.add(number)

@@ -6,7 +6,7 @@ from graftlab.router.agent.service import Row
 from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.forwarding.table import ANYWHERE
 from graftlab.router.protocols.rsvp import intserv
-from graftlab.router.protocols.rsvp.protection import recorded_routers
+from graftlab.router.protocols.rsvp.recorded import recorded_hops
 from graftlab.router.protocols.rsvp.state import LspState
 
 
@@ -37,7 +37,6 @@ def _lsps(router: RsvpRouter) -> Iterator[Row]:
     for lsp in sorted(router.rsvp.lsps.states.values(), key=lambda lsp: lsp not in carrying):
         key, resv = lsp.key, lsp.resv
         idle = "another LSP ID has the traffic" if not (lsp.previous or lsp in carrying) else None
-        routers = recorded_routers(resv.record_route) if resv else []
         yield {
             "protocol": "rsvp-p2mp" if key.leaf else "rsvp",
             "role": "ingress" if not lsp.previous else "transit" if lsp.downstream else "egress",
@@ -48,7 +47,7 @@ def _lsps(router: RsvpRouter) -> Iterator[Row]:
             "up": resv is not None,
             "in_label": lsp.label,
             "out_label": resv and resv.label,
-            "route": tuple(each.addresses[-1] for each in routers),
+            "route": recorded_hops(resv.record_route) if resv else (),
             "bandwidth_bps": intserv.rate_bps(lsp.path.tspec) or None,
             "protection": _protection(router, lsp),
             "reason": idle if resv else lsp.down_reason.reason,

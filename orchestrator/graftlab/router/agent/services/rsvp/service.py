@@ -6,6 +6,7 @@ from graftlab.errors import SpecError
 from graftlab.router.agent.control import MessageCounts, ServiceStatus
 from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.agent.services.rsvp import rows
+from graftlab.router.agent.services.rsvp.diversion import divert_rsvp
 from graftlab.router.agent.services.rsvp.router import RsvpRouter
 from graftlab.router.agent.services.rsvp.sockets import RsvpSocket
 from graftlab.router.config.model import RouterConfig
@@ -17,8 +18,12 @@ class RsvpService(Service):
         self._context = context
         self._started = False
         self.router = RsvpRouter(context.node, context.rng, self._set_table, context.labels)
+        mtus = {link.index: link.mtu for link in context.setup.interfaces}
+        outbox = self.router.rsvp.outbox
+        outbox.mtu = min([outbox.mtu, *mtus.values()])
         with context.entered():
-            self._socket = RsvpSocket({link.index: link.mtu for link in context.setup.interfaces})
+            divert_rsvp()
+            self._socket = RsvpSocket(mtus)
         context.sockets.watch(self._socket, self._receive)
 
     def configure(self, config: RouterConfig, now: float) -> None:
@@ -51,7 +56,12 @@ class RsvpService(Service):
 
     def flush(self) -> None:
         for packet in self.router.rsvp.outbox.take():
-            self._socket.send(packet)
+            if size := self._socket.send(packet):
+                self._context.sent.note(size)
+
+    def period_s(self) -> float:
+        rsvp = self.router.rsvp
+        return rsvp.outbox.refresh_s if rsvp.lsps.states else 0.0
 
     def next_deadline(self) -> float | None:
         return self.router.rsvp.next_deadline()

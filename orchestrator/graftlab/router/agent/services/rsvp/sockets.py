@@ -9,7 +9,7 @@ from graftlab.linux import sockets
 from graftlab.linux.sockets import CS6, ROUTER_ALERT, SocketWrapper
 from graftlab.router.protocols.checksum import summed
 from graftlab.router.protocols.node import Neighbour
-from graftlab.router.protocols.rsvp.writing import RsvpPacket
+from graftlab.router.protocols.rsvp.packet import RsvpPacket
 
 _SIOCGARP = 0x8954
 _ARP_REQUEST = struct.Struct("=H2x4s8x2x6s8x20x16s")  # family, address, MAC address, interface
@@ -19,7 +19,7 @@ _MORE_FRAGMENTS = 0x2000
 
 
 class RsvpSocket(SocketWrapper):
-    """Receives the RSVP packets sent to the router, and those in transit with Router Alert."""
+    """Receives the RSVP packets sent to the router and, after `divert_rsvp`, those in transit."""
 
     def __init__(self, mtus: Mapping[int, int]) -> None:
         self.unsent = 0
@@ -28,8 +28,7 @@ class RsvpSocket(SocketWrapper):
         self._frames: socket.socket | None = None
         self._socket = sockets.open_raw(socket.IPPROTO_RSVP)
         sockets.set_control_priority(self._socket)
-        for option in (socket.IP_HDRINCL, sockets.IP_ROUTER_ALERT):
-            self._socket.setsockopt(socket.IPPROTO_IP, option, 1)
+        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_HDRINCL, 1)
 
     def allow_labels(self) -> None:
         """Opens a packet socket to send messages through a bypass, with either label engine."""
@@ -41,18 +40,22 @@ class RsvpSocket(SocketWrapper):
     def receive(self) -> Iterator[sockets.Datagram]:
         return sockets.receive_raw(self._socket, _BATCH)
 
-    def send(self, packet: RsvpPacket) -> None:
+    def send(self, packet: RsvpPacket) -> int:
+        """Returns the size of the IP packets that were sent, or 0 if the kernel refused them."""
         via = packet.via
         self._identification = self._identification % 0xFFFF + 1  # the kernel would replace 0
         out = [sockets.pktinfo(via.index, via.local.packed)]
+        pieces = list(fragments(packet, self._identification, self._mtus[via.index]))
         try:
-            for piece in fragments(packet, self._identification, self._mtus[via.index]):
+            for piece in pieces:
                 if packet.labels:
                     self._send_labelled(_label_stack(packet) + piece, via)
                 else:  # with IP_HDRINCL, this address chooses the next hop, and the header stays
                     self._socket.sendmsg([piece], out, 0, (str(via.address), 0))
         except OSError:
             self.unsent += 1  # the link is down or full; RSVP recovers as from any loss
+            return 0
+        return sum(map(len, pieces))
 
     def close(self) -> None:
         super().close()
