@@ -171,12 +171,12 @@ def test_the_table_is_printed_in_two_parts(made):
     table = made.stdout.partition("Control traffic (virtual time)\n")[2].splitlines()
     assert table[0].split("  ")[-1].strip() == "steady bytes/min"
     assert table[2].split() == ["ip", "0", "0", "0.0", "0"]
-    assert "Control traffic" in (made.path / "report.html").read_text()
+    assert "## Control traffic" in (made.path / "tables.md").read_text()
 
 
 def test_events_are_neither_set_up_nor_steady(made, tmp_path):
-    """The restarted router's first messages count too, though its agent is gone."""
-    events = [{"at": "0s", "restart": "b"}, {"at": "50%", "leave": "q"}]
+    """Router d's first messages count too, though its agent is gone."""
+    events = [{"at": "0s", "leave": "q"}, {"at": "50%", "node_down": "d"}]
     cases = {"c": {"flows": [CASES["rfc4875"]], "events": events}}
     after = run(tmp_path, FORK, cases, clock="virtual", costs=True)
     assert setup(after, "c") == setup(made, "rfc4875")

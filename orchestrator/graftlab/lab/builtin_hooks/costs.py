@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from graftlab.lab.builtin_hooks.control_traffic import LONGEST_PERIOD_NS, ControlLog
+from graftlab.lab.builtin_hooks.control_traffic import SAMPLE_NS, ControlLog
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
@@ -22,7 +22,7 @@ _NOTE = (
     "Costs: load is the sum over all links, and busiest is one direction of one. Upgraded routers "
     "are those that graft or hold RFC 4875 state; graft also needs a filter at each ingress. "
     "Control traffic is in IP bytes, without FRR's messages or the controller's. Its steady "
-    "figures are blank if a run in real time was too short for them; the virtual clock gives them."
+    "figures are blank if the run was too short for them, as it usually is in real time."
 )
 _ETHERNET_BYTES = 14
 
@@ -80,13 +80,13 @@ class CostsHook(Hook):
     def _run_on(self) -> ControlLog:
         """Gives the log. On the virtual clock, the idle lab first runs on into its steady state."""
         clock = self._context.clock
+        if clock.is_virtual:
+            clock.sleep_until(clock.now_ns() + SAMPLE_NS)
         while True:
             log = ControlLog.merged([self.export_state(), *self._other_machines])
-            wanted = log.periods_wanted()
-            if not (wanted and clock.is_virtual and log.period_ns <= LONGEST_PERIOD_NS):
+            if not clock.is_virtual or (until_ns := log.run_on_until_ns()) is None:
                 return log
-            length_ns = (log.periods + wanted) * log.period_ns
-            clock.sleep_until(self._start_ns + log.steady_from_ns + length_ns)
+            clock.sleep_until(self._start_ns + until_ns)
 
     def _is_upgraded(self, name: str, status: RouterStatus) -> bool:
         """Whether it does something for the case that a unicast LSR could not."""
