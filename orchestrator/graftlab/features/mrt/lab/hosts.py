@@ -76,7 +76,7 @@ class MrtHosts:
         """Brings `steps` and `sent` up to date, and gives the hosts that wait for an answer."""
         return self._read_status(self._process.ask("report"))
 
-    def _read_status(self, line: str) -> tuple[str, ...]:
+    def _read_status(self, line: bytes) -> tuple[str, ...]:
         report: host_control.HostsStatus = from_plain(host_control.HostsStatus, json.loads(line))
         self._logs.append(Sent(report.batches))
         self.steps += (

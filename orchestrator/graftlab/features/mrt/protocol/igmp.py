@@ -77,9 +77,8 @@ def _records(data: bytes, count: int) -> Iterator[MembershipReport]:
         at += _RECORD.size + 4 * (words + sources)
         if at > len(data):
             raise PeerError("an IGMP record is cut short")
-        if kind in (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE):
-            yield MembershipReport(IPv4Address(group), True)
-        elif sources and kind in (RecordType.IS_INCLUDE, RecordType.TO_INCLUDE, RecordType.ALLOW):
+        includes = kind in (RecordType.IS_INCLUDE, RecordType.TO_INCLUDE, RecordType.ALLOW)
+        if kind in (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE) or (includes and sources):
             yield MembershipReport(IPv4Address(group), True)
         elif kind == RecordType.TO_INCLUDE:
             yield MembershipReport(IPv4Address(group), False, version=1)
