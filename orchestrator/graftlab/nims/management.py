@@ -13,7 +13,7 @@ class ManagementNetwork:
     def __init__(self, network: Network, ports: Iterable[str]) -> None:
         self._network = network
         self._ports = tuple(dict.fromkeys(ports))
-        self._down: set[int | str] = set(network.segments.blocked)  # links by number, and nodes
+        self._down: set[int | str] = set()  # links by number, and nodes
         self.reached = self._search()
 
     def note(self, action: Action) -> None:
@@ -21,7 +21,7 @@ class ManagementNetwork:
             case LinkDown(links=links):
                 self._down.update(links)
             case LinkUp(links=links):
-                self._down -= {*links} - self._network.segments.blocked
+                self._down -= {*links}
             case NodeDown(node=node):
                 self._down.add(node)
             case NodeUp(node=node):

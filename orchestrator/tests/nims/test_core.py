@@ -136,3 +136,14 @@ def test_a_join_without_bandwidth_is_refused_until_some_is_free():
     assert world.nims.journal[-1][1:] == ("unserved", "flow1", "r2")
     losses(world, lambda: world.set_member("flow1", "r1", False))
     assert losses(world, lambda: None) == {"r1": 60, "r2": 0}
+
+
+def test_each_lsp_of_a_router_gets_an_id_of_its_own():
+    world = world_of(RING, steered("s", "r1 r2 r3"), events=[JoinFlow("r2")])
+    mirror = world.nims._mirrors["x1"]
+    planned_tunnels = [each for key, each in mirror.wanted.items() if isinstance(key, int)]
+    end = planned_tunnels[0].destination
+    tunnels = [*planned_tunnels, mirror.new_tunnel(end, ()), mirror.new_tunnel(end, ())]
+    drawn = [each.lsp_id for each in tunnels[-2:]]
+    drawn += [mirror.resignal(each, ()).lsp_id for each in tunnels]
+    assert len({*drawn} - {each.lsp_id for each in planned_tunnels}) == len(drawn)

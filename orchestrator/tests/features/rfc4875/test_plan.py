@@ -1,5 +1,7 @@
 """Planning `delivery: rfc4875`, and keeping its leaves right. Names in x have the role router."""
 
+from dataclasses import replace
+
 import pytest
 
 from graftlab.errors import HostError
@@ -104,3 +106,12 @@ def test_the_head_end_follows_members_failures_and_its_own_restart():
     assert tree() == (4, ["x2", "x2 x3", "x2 x3"])
     with pytest.raises(HostError, match="x1 refused"):
         heads.receive("x1", {"ok": False, "error": "full"})
+
+
+def test_trees_that_are_signalled_again_get_lsp_ids_that_their_root_does_not_use():
+    network, case = planned(net(*RING), TREE, replace(TREE, name="other"))
+    own = replace(case.setups["x1"].config.tunnels[0], lsp_id=3)
+    heads = HeadEnds(network, case.features["rfc4875"], lambda root: [own])
+    heads.receive("x2", {"event": "link-down", "interface": "eth1"})
+    lines = [line for _, edit in heads.take_edits() for line in edit if "lsp-id" in line]
+    assert [line.split()[-1] for line in lines] == ["2", "4"]

@@ -5,7 +5,8 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.node import LocalNode, Neighbour
-from graftlab.router.protocols.rsvp.lsps import Lifetime, Lsps, lifetime
+from graftlab.router.protocols.rsvp.lifetimes import Lifetime, lifetime
+from graftlab.router.protocols.rsvp.lsps import Lsps
 from graftlab.router.protocols.rsvp.neighbours import DEAD_INTERVALS, Neighbours
 from graftlab.router.protocols.rsvp.objects import SenderTemplate
 from graftlab.router.protocols.rsvp.outbox import Outbox

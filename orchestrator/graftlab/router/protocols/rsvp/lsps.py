@@ -1,12 +1,12 @@
 """Creates, changes and deletes the soft state of one router's LSPs."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from enum import IntEnum, auto
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp import intserv, next_hop, protection, state, writing
 from graftlab.router.protocols.rsvp.admission import Admission
+from graftlab.router.protocols.rsvp.lifetimes import SOONEST, Lifetime, is_refresh, lifetime
 from graftlab.router.protocols.rsvp.neighbours import Neighbours
 from graftlab.router.protocols.rsvp.objects import (
     ErrorSpec,
@@ -14,20 +14,13 @@ from graftlab.router.protocols.rsvp.objects import (
     LabelRequest,
     RsvpObject,
 )
-from graftlab.router.protocols.rsvp.outbox import LATEST, SOONEST, Outbox
+from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
 from graftlab.router.protocols.rsvp.state import DownReason, LspState, PathState, PreviousHop
 from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.runtime.timers import Timers, earliest
 
-K = 3  # RFC 2205 §3.7
 _PAYLOADS = (LabelRequest.IPV4, LabelRequest.IPV6, LabelRequest.MPLS)
-
-
-class Lifetime(IntEnum):
-    PATH = auto()
-    RESV = auto()
-    BACKUP = auto()  # of the Path that comes through a bypass
 
 
 class Lsps:
@@ -116,7 +109,7 @@ class Lsps:
     def accept_path(self, path: PathState, hop: PreviousHop, refresh_s: float, now: float) -> None:
         """Creates, changes or refreshes path state. Raises Refusal if it leads nowhere."""
         lsp = self.states.get(path.key)
-        refresh = lsp is not None and _is_refresh(lsp, path, hop, now)
+        refresh = lsp is not None and is_refresh(lsp, path, hop, now)
         if lsp is None or lsp.path != path:
             try:
                 lsp = self._change_path(lsp, path, hop, now)
@@ -203,7 +196,7 @@ class Lsps:
             lsp.resv, lsp.down_reason, lsp.notified = resv, state.NO_RESV, False
             self.choose_protection(lsp)
             self._store.rebind(lsp)
-            self._outbox.resv(lsp, now)
+            self._outbox.changed_resv(lsp, now)
             self._outbox.stop_retrying(lsp)
             self.next_hops.confirm(lsp)
             if self.next_hops.pin(lsp):
@@ -325,17 +318,3 @@ class Lsps:
         if lsp.repaired_as and lsp.protection:
             self._outbox.send(writing.backup_path_tear(lsp))
         lsp.repaired_as = None
-
-
-def _is_refresh(lsp: LspState, path: PathState, hop: PreviousHop, now: float) -> bool:
-    """Whether a Path needs no answer, as the Resv has a timer of its own (RFC 2205 §3.7).
-
-    One that comes too soon for a refresh is a retry, which means that our Resv was lost.
-    """
-    same = lsp.path == path and lsp.previous == hop
-    return same and now >= lsp.refresh_from and not (lsp.orphaned or lsp.unconfirmed)
-
-
-def lifetime(refresh_s: float) -> float:
-    """Returns how long state lasts without a refresh (RFC 2205 §3.7, item 2)."""
-    return (K + 0.5) * LATEST * refresh_s

@@ -15,21 +15,22 @@ from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import writing
 from graftlab.router.protocols.rsvp.codec import type_name
+from graftlab.router.protocols.rsvp.lifetimes import LATEST, SOONEST
 from graftlab.router.protocols.rsvp.neighbours import Neighbours
 from graftlab.router.protocols.rsvp.objects import ErrorSpec, RsvpObject, Style
 from graftlab.router.protocols.rsvp.packet import RsvpPacket
 from graftlab.router.protocols.rsvp.refusals import LOCALLY_REPAIRED, ErrorCode
-from graftlab.router.protocols.rsvp.state import LspState, PreviousHop
+from graftlab.router.protocols.rsvp.state import NO_RESV, LspState, PreviousHop
 from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.router.protocols.rsvp.sub_groups import ETHERNET_MTU
 from graftlab.runtime.timers import Timers
 
 DEFAULT_REFRESH_S = 30.0
-SOONEST, LATEST = 0.5, 1.5  # of a refresh, in periods
 SLEW_MAX = 0.3
-# Item 6 of that section allows early refreshes: we repeat a Path until its Resv comes.
+# Item 6 of §3.7 allows early refreshes: we repeat a Path until its Resv comes.
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 1.0
+GATHER_S = 0.01  # how long a leaf's Resv waits for the rest of its sub-group; well within a retry
 
 
 class Outbox:
@@ -71,6 +72,18 @@ class Outbox:
     def resv(self, lsp: LspState, now: float) -> None:
         self._resvs[lsp] = now
 
+    def changed_resv(self, lsp: LspState, now: float) -> None:
+        """Passes a change upstream, but not with a Resv for each leaf in turn (RFC 4875 §6.2.1).
+
+        A leaf waits only if an earlier Resv has given its label, so that no packet waits for it.
+        """
+        group = self._store.group(lsp.key.session, lsp.key.sender) if lsp.key.leaf else ()
+        more = any(not each.resv and each.down_reason is NO_RESV for each in group)
+        if more and any(each.advertised and each.label == lsp.label for each in group):
+            self.resv_timers.set(lsp, now + GATHER_S)
+        else:
+            self.resv(lsp, now)
+
     def repaired(self, lsp: LspState, now: float) -> None:
         """Queues the backup's Path, a notifying PathErr and a new Resv (RFC 4090 §6.4.3, §6.5)."""
         self._repairs[lsp] = self._paths[lsp] = self._resvs[lsp] = now
@@ -81,6 +94,7 @@ class Outbox:
 
     def resv_tear(self, lsp: LspState, extra: tuple[RsvpObject, ...]) -> None:
         self.resv_timers.cancel(lsp)
+        lsp.advertised = False
         for hop in self._reachable_hops(lsp):
             self.report(writing.resv_tear(lsp, hop, extra), lsp.key.leaf)
 
@@ -164,7 +178,7 @@ class Outbox:
         period = self._slewed(lsp.resv_refresh_s)
         due = now + self._jittered(period)
         for each in together:
-            each.resv_refresh_s = period
+            each.resv_refresh_s, each.advertised = period, True
             self._resvs.pop(each, None)
             self.resv_timers.set(each, due)
         members: dict[tuple[Neighbour, IPv4Address], list[tuple[LspState, PreviousHop]]] = {}

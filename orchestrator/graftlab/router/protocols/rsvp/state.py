@@ -132,6 +132,7 @@ class LspState:
     onward_route: objects.ExplicitRoute | None = None
     resv: ResvState | None = None
     label: int | None = None  # ours, given upstream
+    advertised: bool = False  # a Resv of ours has listed it, and no ResvTear since
     binding: LspBinding | None = None
     retry_s: float = 0.0  # the last wait for a Resv
     refresh_from: float = 0.0  # a Path that comes before this time is a retry, not a refresh
