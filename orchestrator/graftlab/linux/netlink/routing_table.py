@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from graftlab.linux.netlink import U32, Netlink, attribute, attributes, rtm
 
+_IPV6_METRIC = 1024  # of a route that is given none
+
 
 class RouteMessage:
     """A route as the kernel describes it, in an answer or a notification."""
@@ -16,6 +18,16 @@ class RouteMessage:
         self.family, self.length, self.table, self.protocol, self.scope = header[:5]
         self.kind, self.flags = header[5:]
         self.attributes = attributes(body[rtm.RTMSG.size :])
+
+    @property
+    def metric(self) -> int:
+        given: int = U32.unpack(self.attributes.get(rtm.RTA_PRIORITY, bytes(4)))[0]
+        return given or (_IPV6_METRIC if self.family == socket.AF_INET6 else 0)
+
+    def packed(self) -> bytes:
+        header = self.family, self.length, self.table, self.protocol, self.scope, self.kind
+        packed = (attribute(kind, value) for kind, value in self.attributes.items())
+        return rtm.RTMSG.pack(*header, self.flags) + b"".join(packed)
 
     def prefix(self) -> rtm.Prefix:
         default = bytes(rtm.ADDRESS_BYTES[self.family])
@@ -47,16 +59,22 @@ class RouteLookup(Netlink):
     """Looks up single addresses, as `ip route get` does, in the namespace where it was opened."""
 
     def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
-        """Returns the next hop and its ifindex, or None if there is no unicast route."""
-        body = rtm.RTMSG.pack(socket.AF_INET, 32, *[0] * 5) + attribute(rtm.RTA_DST, address.packed)
+        """Returns the first next hop and its ifindex, or None if there is no unicast route."""
+        return next(iter(self.next_hops(address)), None)
+
+    def next_hops(self, address: IPv4Address) -> list[tuple[IPv4Address, int]]:
+        """Returns each live next hop of the address's unicast route, with its ifindex."""
+        body = rtm.RTMSG.pack(socket.AF_INET, 32, *[0] * 4, rtm.RTM_F_FIB_MATCH)
+        body += attribute(rtm.RTA_DST, address.packed)
         try:
             (route,) = map(RouteMessage, self.ask(rtm.RTM_GETROUTE, body))
         except OSError:
-            return None
-        if route.kind != rtm.RTN_UNICAST:
-            return None
-        index, gateway, _ = next(route.next_hops())
-        return IPv4Address(gateway or address.packed), index
+            return []
+        return [
+            (IPv4Address(gateway or address.packed), index)
+            for index, gateway, flags in route.next_hops()
+            if route.kind == rtm.RTN_UNICAST and not flags & rtm.RTNH_F_DEAD
+        ]
 
 
 class RoutingTable(Netlink):
@@ -84,8 +102,7 @@ class RoutingTable(Netlink):
 
 
 def _interior_routes(route: RouteMessage) -> Iterator[KernelRoute]:
-    prefix = route.prefix()
-    (metric,) = U32.unpack(route.attributes.get(rtm.RTA_PRIORITY, bytes(4)))
+    prefix, metric = route.prefix(), route.metric
     unicast = (route.kind, route.table) == (rtm.RTN_UNICAST, rtm.RT_TABLE_MAIN)
     interior = unicast and route.protocol != rtm.RTPROT_BGP
     for index, gateway, _ in route.next_hops():
