@@ -20,9 +20,11 @@ from graftlab.lab.links.capture import Capture
 from graftlab.lab.links.emulator import LinkEmulator
 from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.links.meter import Meter
-from graftlab.lab.nodes import group_gateways, networking, roles
+from graftlab.lab.nodes import roles
 from graftlab.lab.nodes.commands import run_commands
+from graftlab.lab.nodes.configuration import NodeConfiguration
 from graftlab.lab.nodes.rerouter import Rerouter
+from graftlab.lab.nodes.restorer import Restorer
 from graftlab.lab.partition import WHOLE, Partition
 from graftlab.lab.routers.agents import Agents
 from graftlab.linux import devices, sockets
@@ -81,6 +83,9 @@ class LabBuilder:
     ) -> None:
         self.context = context
         self._backend, self._processor, self._captures = backend, processor, captures
+        self._configuration = NodeConfiguration(context)
+        self._routing: routing.FrrRouting | None = None
+        self._restorer: Restorer | None = None
 
     def build(self) -> Lab:
         self.make_nodes()
@@ -106,7 +111,7 @@ class LabBuilder:
             with entered(namespaces[name]):
                 for interface in node.interfaces:  # a device that is up would first be quiesced
                     meter.watch(interface)
-                networking.set_up(context, node)
+                self._configuration.set_up(node)
         _await_carrier(context, namespaces)
         self._links = LinkFailures(context, self.emulator, namespaces)
         self._rerouter = Rerouter(context, namespaces)
@@ -115,7 +120,8 @@ class LabBuilder:
 
     def await_routes(self) -> None:
         if self.context.engines.routing != "static":
-            routing.FrrRouting(self.context, self.nodes).await_routes()
+            self._routing = routing.FrrRouting(self.context, self.nodes)
+            self._routing.await_routes()
 
     def start_agents(self) -> None:
         self._agents = Agents(self.context, self.nodes)
@@ -127,11 +133,21 @@ class LabBuilder:
         self._agents.await_lsps()
 
     def await_hooks(self) -> None:
+        """After this step, users' programs may change the nodes."""
         for hook in self._hooks:
             hook.await_ready()
+        context, namespaces = self.context, self.nodes.namespaces
+        if not self._configuration.open_nodes.isdisjoint(context.local_nodes):
+            self._restorer = Restorer(context, namespaces, self._configuration, self._rerouter)
 
     def lab(self) -> Lab:
+        """Gives the lab, once it has recovered from any flap that `run` commands have caused."""
         context = self.context
+        if self._restorer and self._restorer.settle():
+            context.clock.settle()
+            if self._routing:
+                self._routing.await_routes()
+            self._agents.await_lsps()
         return Lab(
             context.network,
             context.case,
@@ -215,7 +231,7 @@ def running(
 
 def _attach_hooks(context: BuildContext, nodes: Nodes) -> Iterator[Hook | None]:
     """Called once the links are up, before FRR and the agents start."""
-    for core in (class_counts, costs, frr, group_gateways):
+    for core in (class_counts, costs, frr):
         yield core.attach(context, nodes)
     for name, plan in context.case.features.items():
         if attach := features()[name].attach:

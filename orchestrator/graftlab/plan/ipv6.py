@@ -1,8 +1,11 @@
 """Each IPv4 address of a plan has an IPv6 counterpart that ends in the same 32 bits.
 
-So one set of addresses, routes and paths serves both families.
+So one set of addresses, routes and paths serves both families. An IPv6 address that a spec
+chooses for an interface is added to these, and is routed as that interface's counterpart is.
 """
 
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
 from ipaddress import (
     IPv4Address,
     IPv4Interface,
@@ -15,6 +18,8 @@ from ipaddress import (
 LEAST_MTU = 1280  # RFC 8200 §5
 _UNICAST, _GROUP, _LINK_LOCAL = (int(IPv6Address(each)) for each in ("fd00::", "ff0e::", "fe80::"))
 _PREFIX_BITS = 96
+COUNTERPARTS = IPv6Network((_UNICAST, _PREFIX_BITS))
+_ANYWHERE = IPv6Network("::/0")
 
 
 def address(ipv4: IPv4Address) -> IPv6Address:
@@ -36,3 +41,48 @@ def link_local(ipv4: IPv4Address) -> IPv6Interface:
 def to_ipv4(either: IPv4Address | IPv6Address) -> IPv4Address:
     """Returns the plan's IPv4 address for an address of either family."""
     return IPv4Address(either.packed[-4:])
+
+
+def may_be_counterpart(candidate: IPv6Address) -> bool:
+    """No plan uses 0.0.0.0/8, so addresses such as fd00::1 are free."""
+    return candidate in COUNTERPARTS and candidate.packed[-4] != 0
+
+
+class ChosenIpv6:
+    """The IPv6 addresses in subnets that a spec chose, each by its interface's IPv4 address."""
+
+    def __init__(self, pairs: Iterable[tuple[IPv4Interface, IPv6Interface]]) -> None:
+        self.pairs = sorted(pairs, key=lambda pair: int(pair[0]))
+        self._by_ipv4 = {ipv4.ip: chosen.ip for ipv4, chosen in self.pairs}
+
+    def __bool__(self) -> bool:
+        return bool(self.pairs)
+
+    def get(self, ipv4: IPv4Address) -> IPv6Address | None:
+        return self._by_ipv4.get(ipv4)
+
+    def address(self, ipv4: IPv4Address) -> IPv6Address:
+        """Returns the address that flows and names use: the chosen one, or else the counterpart."""
+        return self.get(ipv4) or address(ipv4)
+
+    def among(self, *addresses: IPv4Address) -> tuple[tuple[IPv4Address, IPv6Address], ...]:
+        return tuple((each, chosen) for each in addresses if (chosen := self.get(each)))
+
+    def routed_with(self, counterpart: IPv6Network) -> Iterator[IPv6Network]:
+        """Yields the chosen subnets and addresses that go the same way as a counterpart prefix."""
+        if counterpart == COUNTERPARTS:
+            yield _ANYWHERE
+            return
+        first = int(counterpart.network_address) - _UNICAST
+        start, stop = (
+            bisect_left(self.pairs, bound, key=lambda pair: int(pair[0]))
+            for bound in (first, first + counterpart.num_addresses)
+        )
+        length, subnets = counterpart.prefixlen - _PREFIX_BITS, {}
+        for ipv4, chosen in self.pairs[start:stop]:
+            if length > ipv4.network.prefixlen:
+                yield IPv6Network(chosen.ip)
+            # Of the routes that share a subnet, that to its start takes the unused addresses.
+            if length < 32 and first <= int(ipv4.network.network_address):
+                subnets[chosen.network] = None
+        yield from subnets

@@ -18,11 +18,13 @@ NLM_F_REPLACE, NLM_F_EXCL, NLM_F_CREATE, NLM_F_APPEND = 0x100, 0x200, 0x400, 0x8
 U32 = struct.Struct("=I")
 
 _NLMSG_ERROR, _NLMSG_DONE, _NLA_TYPE_MASK = 2, 3, 0x3FFF
-_SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP = 270, 1
-_NLMSGHDR = struct.Struct("=IHHI4x")  # length, type, flags, sequence number
+SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP = 270, 1
+NLMSGHDR = struct.Struct("=IHHII")  # length, type, flags, sequence number, the sender's port
 _NLATTR = struct.Struct("=HH")  # length, type
 _STATUS = struct.Struct("=i")
 _BATCH = 128  # small enough that the socket has room for an error in answer to each request
+# A notification repeats its request's number, so these tell our changes from those of users.
+OWN_SEQUENCES = range(0xF7AB0000, 0xF7AB0000 + _BATCH)
 
 
 class NetlinkRequest(NamedTuple):
@@ -59,15 +61,16 @@ def attributes(data: bytes) -> dict[int, bytes]:
     return found
 
 
-def _message(kind: int, flags: int, body: bytes, sequence: int = 0) -> bytes:
-    return _NLMSGHDR.pack(_NLMSGHDR.size + len(body), kind, NLM_F_REQUEST | flags, sequence) + body
+def _message(kind: int, flags: int, body: bytes, place: int = 0) -> bytes:
+    length, sequence = NLMSGHDR.size + len(body), OWN_SEQUENCES.start + place
+    return NLMSGHDR.pack(length, kind, NLM_F_REQUEST | flags, sequence, 0) + body
 
 
 def _messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
     offset = 0
     while offset < len(data):
-        length, kind, flags, _ = _NLMSGHDR.unpack_from(data, offset)
-        yield kind, flags, data[offset + _NLMSGHDR.size : offset + length]
+        length, kind, flags, _, _ = NLMSGHDR.unpack_from(data, offset)
+        yield kind, flags, data[offset + NLMSGHDR.size : offset + length]
         offset += _aligned(length)
 
 
@@ -81,9 +84,10 @@ class Netlink(SocketWrapper):
             self._socket.bind((0, groups))
 
     def subscribe(self, group: int) -> None:
-        """Joins an RTNLGRP group that has no bit in a mask. Raises OSError if there is none."""
-        self._socket.bind((0, 0))
-        self._socket.setsockopt(_SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP, group)
+        """Joins one more RTNLGRP group. Raises OSError if there is none."""
+        if not self._socket.getsockname()[0]:
+            self._socket.bind((0, 0))
+        self._socket.setsockopt(SOL_NETLINK, _NETLINK_ADD_MEMBERSHIP, group)
 
     def notifications(self) -> Iterator[tuple[int, bytes]]:
         """Yields the type and body of each that is waiting. Raises OSError if some were lost."""
@@ -126,7 +130,8 @@ class Netlink(SocketWrapper):
             self._socket.send(b"".join(framed))
             for _, refusal in self.notifications():  # `send` has carried them all out
                 error = -_STATUS.unpack_from(refusal)[0]
-                noun, which = batch[_NLMSGHDR.unpack_from(refusal, _STATUS.size)[3]].subject
+                sequence = NLMSGHDR.unpack_from(refusal, _STATUS.size)[3]
+                noun, which = batch[OWN_SEQUENCES.index(sequence)].subject
                 raise OSError(error, f"{noun} {which}: {os.strerror(error)}")
 
     def _answers(self) -> Iterator[bytes]:

@@ -1,11 +1,11 @@
 """Reads the kernel's routes: one at a time, or all of them whenever they change."""
 
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from ipaddress import IPv4Address, ip_address, ip_network
 from typing import NamedTuple
 
-from graftlab.linux.netlink import U32, Netlink, attribute, attributes, rtm
+from graftlab.linux.netlink import U32, Netlink, attribute, attributes, rtm, u32_attribute
 
 _IPV6_METRIC = 1024  # of a route that is given none
 
@@ -23,6 +23,27 @@ class RouteMessage:
     def metric(self) -> int:
         given: int = U32.unpack(self.attributes.get(rtm.RTA_PRIORITY, bytes(4)))[0]
         return given or (_IPV6_METRIC if self.family == socket.AF_INET6 else 0)
+
+    @property
+    def mtu(self) -> int | None:
+        given = attributes(self.attributes.get(rtm.RTA_METRICS, b"")).get(rtm.RTAX_MTU)
+        return U32.unpack(given)[0] if given else None
+
+    @mtu.setter
+    def mtu(self, mtu: int) -> None:
+        self.attributes[rtm.RTA_METRICS] = u32_attribute(rtm.RTAX_MTU, mtu)
+
+    def keep_hops(self, usable: Callable[[int], bool]) -> None:
+        """Keeps the next hops whose ifindex is `usable`, without the flags that no request has."""
+        self.flags &= rtm.RTNH_F_ONLINK
+        if rest := self.attributes.get(rtm.RTA_MULTIPATH):
+            kept = bytearray()
+            while rest:
+                length, flags, ifindex = rtm.RTNEXTHOP.unpack_from(rest)
+                if usable(ifindex):
+                    kept += rest[:2] + bytes([flags & rtm.RTNH_F_ONLINK]) + rest[3:length]
+                rest = rest[length:]
+            self.attributes[rtm.RTA_MULTIPATH] = bytes(kept)
 
     def packed(self) -> bytes:
         header = self.family, self.length, self.table, self.protocol, self.scope, self.kind

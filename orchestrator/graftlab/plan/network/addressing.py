@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from ipaddress import IPv4Address, IPv4Interface, IPv4Network
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan.model import LABEL_ROOM, ArpEntry, Hop, InterfacePlan, LinkPlan
+from graftlab.plan.network.given_addresses import GivenSubnet, given_subnets
 from graftlab.plan.network.segments import LanSegment, Segments
 from graftlab.spec.model import Link, Role, Testbed
 
@@ -20,6 +21,7 @@ FIRST_INDEX = 1000
 class Addressing:
     loopbacks: dict[str, IPv4Address] = field(default_factory=dict)
     interfaces: dict[Hop, list[IPv4Interface]] = field(default_factory=dict)
+    interfaces6: dict[Hop, IPv6Interface] = field(default_factory=dict)  # in chosen subnets
     # By (router's interface, host's interface): where an LSP for that host ends.
     lsp_ends: dict[tuple[Hop, Hop], IPv4Address] = field(default_factory=dict)
 
@@ -53,9 +55,9 @@ class _Pool:
 def assign_addresses(testbed: Testbed, segments: Segments, problems: list[Problem]) -> Addressing:
     """A given address that cannot be used is reported, and replaced so that planning goes on."""
     nodes = {node.name: node for node in testbed.nodes}
-    subnets = _given_subnets(testbed, segments, problems)
+    subnets, subnets6 = (given_subnets(testbed, segments, each, problems) for each in (4, 6))
     result = Addressing(loopbacks=_given_loopbacks(testbed, subnets.values(), problems))
-    taken = [link.subnet for link in subnets.values() if link.subnet]
+    taken = [IPv4Network(each.prefix) for each in subnets.values()]
     taken += map(IPv4Network, result.loopbacks.values())
     loopbacks, links, lans = (_Pool(each, taken) for each in (LOOPBACKS, LINK_SUBNETS, LAN_SUBNETS))
 
@@ -72,16 +74,18 @@ def assign_addresses(testbed: Testbed, segments: Segments, problems: list[Proble
         owners = [*segment.members, *(router for router, _ in pairs if segment.switched)]
         if not owners:
             continue
-        bits = (len(owners) + 1).bit_length()  # with the network and broadcast addresses
         given = subnets.get(segment.links[0])
-        subnet = _if_large_enough(given, len(owners), bits, problems) if given else None
-        if subnet is None:
-            pool = lans if segment.switched else links
-            subnet = pool.take(bits, testbed.links[segment.links[0]].where)
-        addresses = [address for _, address in zip(owners, subnet.hosts(), strict=False)]
+        if not (given and given.has_room(len(owners), problems)):
+            pool, where = lans if segment.switched else links, testbed.links[segment.links[0]].where
+            bits = (len(owners) + 1).bit_length()  # with the network and broadcast addresses
+            given = GivenSubnet(pool.take(bits, where), where)
+        addresses = list(map(IPv4Address, given.number(owners)))
         for owner, address in zip(owners, addresses, strict=True):
-            interface = IPv4Interface((int(address), subnet.prefixlen))
+            interface = IPv4Interface((int(address), given.prefix.prefixlen))
             result.interfaces.setdefault(owner, []).append(interface)
+        if (given := subnets6.get(segment.links[0])) and given.has_room(len(roles), problems):
+            for owner, number in zip(roles, given.number([*roles]), strict=True):
+                result.interfaces6[owner] = IPv6Interface((number, given.prefix.prefixlen))
         if segment.switched:
             result.lsp_ends.update(zip(pairs, addresses[len(segment.members) :], strict=True))
         else:
@@ -108,54 +112,10 @@ def _depth_first(testbed: Testbed, segments: Segments) -> tuple[list[str], list[
     return list(nodes), list(found.values())
 
 
-def _if_large_enough(
-    link: Link, needed: int, bits: int, problems: list[Problem]
-) -> IPv4Network | None:
-    subnet = link.subnet
-    if subnet and (32 - subnet.prefixlen >= bits or needed <= subnet.num_addresses <= 2):
-        return subnet
-    message = (
-        f"subnet {subnet} is too small for the {needed} addresses needed here; "
-        f"use a /{32 - bits} or larger"
-    )
-    if needed > 2:
-        message += " (on a LAN, each router has an extra address for each host)"
-    problems.append(Problem(link.where, message))
-    return None
-
-
-def _given_subnets(
-    testbed: Testbed, segments: Segments, problems: list[Problem]
-) -> dict[int, Link]:
-    """Finds the link that gives each segment its subnet. The key is the segment's first link."""
-    given: dict[int, Link] = {}
-    for index, link in enumerate(testbed.links):
-        if link.subnet:
-            first = given.setdefault(segments.of(Hop(index, 0)).links[0], link)
-            if first.subnet != link.subnet:
-                message = (
-                    f"subnet {link.subnet} is on the same LAN as {first.subnet} ({first.where}); "
-                    "give a LAN one subnet"
-                )
-                problems.append(Problem(link.where, message))
-
-    last: tuple[IPv4Network, Link] | None = None
-    for subnet, key in sorted((link.subnet, key) for key, link in given.items() if link.subnet):
-        if last and last[0].overlaps(subnet):
-            message = (
-                f"subnet {subnet} overlaps {last[0]} ({last[1].where}); "
-                "give each link or LAN a subnet of its own"
-            )
-            problems.append(Problem(given.pop(key).where, message))
-        else:
-            last = subnet, given[key]
-    return given
-
-
 def _given_loopbacks(
-    testbed: Testbed, links: Iterable[Link], problems: list[Problem]
+    testbed: Testbed, given: Iterable[GivenSubnet], problems: list[Problem]
 ) -> dict[str, IPv4Address]:
-    subnets = [(link.subnet, link.where) for link in links if link.subnet]
+    subnets = [(each.prefix, each.where) for each in given]
     loopbacks = {}
     for node in testbed.nodes:
         if node.loopback is None:
@@ -198,6 +158,7 @@ def plan_links(
             mtu=mtu,
             device_mtu=mtu + (LABEL_ROOM if labelled else 0),
             addresses=tuple(addressing.interfaces.get(hop, ())),
+            address6=addressing.interfaces6.get(hop),
             neighbours=neighbours.get(hop, ()),
             macs_behind=tuple(map(_mac, segments.reach(hop))) if switch else (),
         )

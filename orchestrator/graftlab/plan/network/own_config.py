@@ -1,7 +1,7 @@
 """Checks the configuration that a user wrote for a router against the planned network."""
 
 from collections.abc import Iterator, Mapping
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.plan import ipv6
@@ -41,7 +41,7 @@ def check_own_configs(
     }
     for node in nodes.values():
         problems.extend(_beyond_role(node))
-        problems.extend(_check_static(node))
+        problems.extend(_check_static(node, nodes))
         problems.extend(_foreign_addresses(node, owners))
         problems.extend(unknown_interfaces(node.config, [each.name for each in node.interfaces]))
         for tunnel in node.config.tunnels:
@@ -141,23 +141,16 @@ def _unusable_path(
     return None
 
 
-def _check_static(node: NodePlan) -> Iterator[Problem]:
+def _check_static(node: NodePlan, nodes: Mapping[str, NodePlan]) -> Iterator[Problem]:
     if not (statements := GRAMMAR.own(node.config.service_statements)):
         return
     static = model.read(statements)
-    links: fit.Links = {
-        each.name: (
-            *each.addresses,
-            *map(ipv6.interface, each.addresses),
-            ipv6.link_local(each.addresses[0].ip),
-        )
-        for each in node.interfaces
-    }
+    links: fit.Links = {each.name: (*each.addresses, *each.addresses6) for each in node.interfaces}
     misfits = list(fit.find_problems(static, node.config, links))
     yield from misfits
     yield from _undefined(node, static)
     if not misfits:
-        yield from _absent_neighbours(node, static, links)
+        yield from _absent_neighbours(node, static, links, nodes)
     for rule in static.rules:
         if len(rule.branches) + rule.lookup > 1 and not node.spec.role.replicates:
             yield Problem(
@@ -187,17 +180,26 @@ def _undefined(node: NodePlan, static: model.StaticConfig) -> Iterator[Problem]:
 
 
 def _absent_neighbours(
-    node: NodePlan, static: model.StaticConfig, links: fit.Links
+    node: NodePlan, static: model.StaticConfig, links: fit.Links, nodes: Mapping[str, NodePlan]
 ) -> Iterator[Problem]:
     """Finds next hops that nobody has. The agent can only check that they are on its subnets."""
     present = {port.name: [each.address for each in port.neighbours] for port in node.interfaces}
     for output in (each for rule in static.rules for each in rule.branches):
         if output.next_hop and not output.next_hop.is_multicast:
             neighbours = present[fit.interfaces_for(output, links)[0]]
-            if ipv6.to_ipv4(output.next_hop) not in neighbours:
+            if _as_ipv4(output.next_hop, nodes) not in neighbours:
                 choices = ", ".join(map(str, neighbours[:8])) or "another link"
                 yield Problem(
                     output.where,
                     f'next hop {output.next_hop} is not a neighbour of "{node.spec.name}"; '
                     f"use {choices}",
                 )
+
+
+def _as_ipv4(address: IPv4Address | IPv6Address, nodes: Mapping[str, NodePlan]) -> IPv4Address:
+    """Returns the IPv4 address of the interface that has this one, which may be a chosen one."""
+    if address.version == 6:
+        for each in (each for node in nodes.values() for each in node.interfaces):
+            if each.address6 and each.address6.ip == address:
+                return each.addresses[0].ip
+    return ipv6.to_ipv4(address)

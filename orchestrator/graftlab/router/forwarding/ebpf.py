@@ -3,12 +3,13 @@
 import itertools
 from collections.abc import Sequence
 from functools import cached_property, partial
-from ipaddress import IPv4Address, IPv6Address, ip_address
+from ipaddress import ip_address
 
 from graftlab.errors import HostError
 from graftlab.linux.libbpf import BpfProgram
 from graftlab.linux.netlink import Netlink, interfaces, requests, rtm
 from graftlab.router.forwarding import maps
+from graftlab.router.forwarding.adjacencies import Adjacencies
 from graftlab.router.forwarding.map_writer import BlockLists, MapWriter, SwapCache
 from graftlab.router.forwarding.table import MAX_FILTERS, Branch, FibEntry, LabelTable, Match, Port
 
@@ -57,11 +58,10 @@ class EbpfForwarder:
 
     def __init__(self, loaded: _LoadedProgram, number: int, ports: Sequence[Port]) -> None:
         self._loaded, self._number = loaded, number
-        self._ports = {port.name: port for port in ports}
         self._kernel = Netlink()
+        self._adjacencies = Adjacencies(self._kernel, ports)
+        self._ports = self._adjacencies.ports
         self._addresses = interfaces.own_addresses(self._kernel)
-        # Kept for good, as the kernel forgets its neighbours when a link goes down.
-        self._macs: dict[tuple[str, IPv4Address | IPv6Address], bytes] = {}
         label, mark, filtered = (partial(maps.SLOT.pack, number, kind) for kind in maps.Kind)
         entries, blocks, pack = loaded.entries, loaded.branches, self._pack_branch
         self._labels = MapWriter[int](entries, blocks, label, pack, self._cache_swap)
@@ -69,6 +69,7 @@ class EbpfForwarder:
         self._filtered = MapWriter[int](entries, blocks, filtered, pack)
         prefix = partial(maps.pack_prefix, number)
         self._routes = MapWriter[rtm.Prefix](loaded.routes, blocks, prefix, pack)
+        self._writers = (self._labels, self._marks, self._filtered, self._routes)
         self._matches: list[Match] = []
         self._numbers: list[int] = []  # each filter's slot, which it keeps as others come and go
         self._new_numbers = itertools.count(1)
@@ -79,15 +80,23 @@ class EbpfForwarder:
 
     @property
     def waiting(self) -> bool:
-        """True while a next hop's MAC address is unknown: install the table again soon."""
-        writers = (self._labels, self._marks, self._filtered, self._routes)
-        return any(writer.incomplete for writer in writers)
+        """True while a MAC address is unknown, or has changed: install the table again soon."""
+        return self._adjacencies.changed or any(writer.incomplete for writer in self._writers)
+
+    def follow(self, watch: interfaces.CarrierWatch) -> None:
+        """Learns from the watch of changes to MAC addresses and MTUs."""
+        self._adjacencies.follow(watch)
 
     def install(self, table: LabelTable) -> None:
         """Changes only what differs from the last table, so other LSPs lose nothing.
 
         Everything new is in force before anything is removed.
         """
+        if self._adjacencies.changed:
+            self._adjacencies.changed = False
+            self._register()
+            for writer in self._writers:
+                writer.outdate()
         matches = [match for match, _ in table.filters]
         numbers = self._numbers if matches == self._matches else self._number_filters(matches)
         filtered = {n: entry for n, (_, entry) in zip(numbers, table.filters, strict=True)}
@@ -172,7 +181,7 @@ class EbpfForwarder:
         match entry:
             case FibEntry(
                 (Branch(name, next_hop, labels=(new,), keeps_ttl=False),), lookup=False
-            ) if mac := self._macs.get((name, next_hop)):
+            ) if mac := self._adjacencies.known_mac(self._ports[name], next_hop):
                 hop = maps.pack_branch(self._ports[name], mac, ())
                 self._loaded.swaps.set(self._number, label, new, hop)
             case _:
@@ -188,9 +197,7 @@ class EbpfForwarder:
         return maps.FILTER.pack(*maps.flow_and_mask(match, ifindex), number)
 
     def _pack_branch(self, branch: Branch) -> bytes | None:
-        port, hop = self._port(branch.interface), (branch.interface, branch.next_hop)
-        mac = self._macs.get(hop) or interfaces.mac_of(self._kernel, port.index, branch.next_hop)
-        if not mac:
+        port = self._port(branch.interface)
+        if not (mac := self._adjacencies.mac(port, branch.next_hop)):
             return None
-        self._macs[hop] = mac
         return maps.pack_branch(port, mac, branch.labels, branch.keeps_ttl)

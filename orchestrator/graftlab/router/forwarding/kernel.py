@@ -60,6 +60,10 @@ class KernelForwarder:
         if any(subnet.version == 6 for subnet in subnets):
             self._connected[_LINK_LOCAL] = FibEntry(lookup=True)
 
+    def follow(self, watch: interfaces.CarrierWatch) -> None:
+        """Learns from the watch when an interface is set down, which flushes its IP routes."""
+        watch.on_link = self._note_link
+
     def install(self, table: LabelTable) -> None:
         """Changes only what differs from the last table, so other LSPs lose nothing."""
         if table.filters or table.marks:
@@ -90,6 +94,12 @@ class KernelForwarder:
 
     def close(self) -> None:
         self._netlink.close()
+
+    def _note_link(self, state: interfaces.LinkState) -> None:
+        for prefix, entry in () if state.up else [*self._routes.items()]:
+            if any(self._ports[each.interface].index == state.ifindex for each in entry.branches):
+                del self._routes[prefix]
+                self.waiting = True
 
     def _install_labels(self, labels: Mapping[int, FibEntry], stale: list[int]) -> None:
         changed, gone = differences(self._labels, labels)

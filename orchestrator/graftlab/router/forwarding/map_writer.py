@@ -74,6 +74,10 @@ class MapWriter(Generic[Key]):
         self._others: dict[Key, int] = {}  # the list that holds the branches after the first
         self.incomplete: set[Key] = set()  # entries with a branch that waits for a MAC address
 
+    def outdate(self) -> None:
+        """Has every entry written again at the next change."""
+        self.incomplete.update(self._entries)
+
     @contextmanager
     def changing_to(self, entries: Mapping[Key, FibEntry]) -> Iterator[None]:
         """Adds and changes entries before the block, and removes the others after it."""
