@@ -25,7 +25,7 @@ class Engines:
     changing: frozenset[int] = frozenset()  # the links that events touch
     cut: frozenset[int] = frozenset()  # those that go from one machine to another
     clock: str = "real"  # or "virtual"
-    reroute_after_ns: int | None = None  # when static routes follow a failure; None if they stay
+    reroute_after_ns: int | None = None  # when all static routes follow a failure, if they do
 
     def is_emulated(self, link: LinkPlan) -> bool:
         """Whether the link emulator carries it. Otherwise its two ends are one veth pair."""
@@ -66,10 +66,11 @@ def _suits_netem(link: LinkPlan) -> bool:
     """Netem matches the emulator only for a pure delay, which tc counts in microseconds.
 
     With a rate, netem's limit takes in packets in flight and control waits behind data. Its loss
-    follows no seed and names no label, and its jitter reorders.
+    follows no seed and names no label, and its jitter reorders. Both ways must be alike.
     """
     spec = link.spec
-    pure = not (spec.rate_bps or spec.jitter_ns or spec.loss)
+    pure = not any(way.rate_bps or way.jitter_ns or way.loss for way in spec.ways)
+    pure &= spec.way(1).delay_ns == spec.delay_ns
     return pure and 0 < spec.delay_ns <= _LONGEST_NETEM_NS and spec.delay_ns % 1000 == 0
 
 
@@ -109,7 +110,7 @@ def choose_engines(
 def _forwarding(testbed: Testbed, in_containers: bool) -> str:
     wanted = testbed.forwarding
     if wanted == "auto":
-        if any(link.scheduler for link in testbed.links):
+        if any(way.scheduler for link in testbed.links for way in link.ways):
             return "ebpf"  # Linux clears a label's traffic class when it swaps it
         return "kernel" if (in_containers or in_vm()) and has_kernel_mpls() else "ebpf"
     if wanted == "kernel" and not has_kernel_mpls():

@@ -1,4 +1,4 @@
-"""Carries out a case's events, and the changes of routes that follow them, each at its time."""
+"""Carries out a case's events, and the reroutes that follow them, each at its time."""
 
 import gc
 import os
@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 
 from graftlab.lab.lab import Lab
-from graftlab.plan.reroutes import Reroute
+from graftlab.lab.nodes.rerouter import Reroute
 from graftlab.spec.model import Action, Event
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, Restart, SetLink
 

@@ -86,7 +86,7 @@ class LinkPlan:
     spec: Link
     title: str  # unique: "A--B", and "A--B--NAME" or "A--B--2" among parallel links
     interfaces: tuple[InterfacePlan, InterfacePlan]
-    blocked: bool = False  # closes a loop of switches, so it carries nothing
+    blocked: bool = False  # closes a loop of switches, so it carries nothing until another fails
     node_delay_ns: int = 0  # the longest that a node at either end holds a frame before sending it
 
     @property
@@ -100,6 +100,12 @@ class PlannedRoute:
     prefix: IPv4Network
     interface: str
     via: IPv4Address | None  # None: on the link, as for a multicast group
+    others: tuple[tuple[str, IPv4Address], ...] = ()  # with `ecmp`: more interfaces and next hops
+    mac: str | None = None  # of the host, if this is a host route for FRR to advertise
+    hidden_from_frr: bool = False  # or it would advertise this route too
+
+    def uses(self, interface: str) -> bool:
+        return interface == self.interface or any(interface == name for name, _ in self.others)
 
     @property
     def is_on_link(self) -> bool:

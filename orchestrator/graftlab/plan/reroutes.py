@@ -1,19 +1,28 @@
-"""Works out how `reroute_after` changes the static routes after each failure and repair."""
+"""Works out how the routes that the lab installs change after each failure and repair.
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache, lru_cache
+With `reroute_after`, all routes follow. Otherwise only these do, after `DETECTION_NS`:
+
+- A multihomed host's own. Under static routing it knows only of its own links and LANs. Under FRR
+  it knows of all links, as if it listened to the routers.
+- Under FRR, the routers' host routes, which FRR advertises.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from ipaddress import IPv4Network
 from typing import NamedTuple
 
 from graftlab.plan.case import CasePlan
+from graftlab.plan.exports import detours_to_hosts, exported_addresses, exported_routes
+from graftlab.plan.failures import DETECTION_NS, FailureHistory
 from graftlab.plan.model import NodePlan, PlannedRoute
 from graftlab.plan.network.network import Network
 from graftlab.plan.static_routes import static_routes
-from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp
+from graftlab.spec.model import Role
 
-_Table = Mapping[IPv4Network, PlannedRoute]
+_Table = Mapping[tuple[IPv4Network, bool], PlannedRoute]  # by prefix, and whether hidden from FRR
 _TABLES_KEPT = 4  # states of the network, so that one that comes back is seldom worked out again
+_HOLD_NS = 5_000_000_000  # in which FRR's routers come to use a link that has been repaired
 
 
 class RouteChange(NamedTuple):
@@ -21,63 +30,94 @@ class RouteChange(NamedTuple):
     withdrawn: bool = False  # otherwise it is added, in place of any route to the same prefix
 
 
-@dataclass(frozen=True)
-class Reroute:
-    at_ns: int  # from the start of traffic
-    cause: int  # the event that it follows, as an index into the case's events
-    changes: Mapping[str, tuple[RouteChange, ...]]  # by node, in the order in which to make them
+class RouteState(NamedTuple):
+    failed: frozenset[int] = frozenset()
+    held: frozenset[int] = frozenset()  # repaired, but so lately that hosts still avoid them
 
 
-def plan_reroutes(
-    network: Network, case: CasePlan, after_ns: int, nodes: Collection[str]
-) -> Iterator[Reroute]:
-    """Yields, in order of time, the reroutes that change a route on one of `nodes`."""
+class RouteTables:
+    """The tables of those of `nodes` whose routes follow failures."""
 
-    @lru_cache(_TABLES_KEPT)
-    def tables(failed: frozenset[int]) -> dict[str, _Table]:
-        remaining = network.without(failed) if failed else None
-        return {node: _table(network, case, node, remaining) for node in nodes}
+    def __init__(
+        self,
+        network: Network,
+        case: CasePlan,
+        nodes: Iterable[str],
+        reroute_after_ns: int | None,
+        *,
+        under_frr: bool = False,
+    ) -> None:
+        self._network, self._case, self._under_frr = network, case, under_frr
+        self._all_follow = reroute_after_ns is not None
+        self._after_ns = DETECTION_NS if reroute_after_ns is None else reroute_after_ns
+        self.nodes = dict.fromkeys(filter(self._follows, nodes))
+        self.delays_ns = {self._after_ns, self._after_ns + (_HOLD_NS if under_frr else 0)}
+        self._without = lru_cache(_TABLES_KEPT)(network.without)
+        self._tables = lru_cache(_TABLES_KEPT)(self._find_tables)
 
-    @cache
-    def changes(before: frozenset[int], now: frozenset[int]) -> dict[str, tuple[RouteChange, ...]]:
-        old, new = tables(before), tables(now)
-        changed = (node for node in nodes if old[node] != new[node])
-        return {node: _changes(network.nodes[node], old[node], new[node]) for node in changed}
+    def state(self, history: FailureHistory, now_ns: int) -> RouteState:
+        then_ns = now_ns - self._after_ns
+        failed = history.at(then_ns)
+        recent = history.during(then_ns - _HOLD_NS, then_ns) if self._under_frr else ()
+        repaired = frozenset().union(*recent) - failed
+        return RouteState(failed, frozenset(filter(self._carries_routing, repaired)))
 
-    before: frozenset[int] = frozenset()
-    for at_ns, (cause, failed) in _failed_links(network, case).items():
-        if failed != before and (found := changes(before, failed)):
-            yield Reroute(at_ns + after_ns, cause, found)
-        before = failed
+    def routes(self, node: str, state: RouteState) -> tuple[PlannedRoute, ...]:
+        return tuple(self._tables(state)[node].values())
 
+    def changes(self, before: RouteState, now: RouteState) -> dict[str, tuple[RouteChange, ...]]:
+        """Gives each node's changes, in the order in which to make them."""
+        old, new, plans = self._tables(before), self._tables(now), self._network.nodes
+        changed = (node for node in self.nodes if old[node] != new[node])
+        return {node: _changes(plans[node], old[node], new[node]) for node in changed}
 
-def _failed_links(network: Network, case: CasePlan) -> dict[int, tuple[int, frozenset[int]]]:
-    """Gives, by time, the last failure or repair of that time and the links that it leaves down."""
-    links: set[int] = set()
-    nodes: set[str] = set()
-    found = {}
-    for place, event in enumerate(case.spec.events):
-        match action := event.action:
-            case LinkDown():
-                links.update(action.links)
-            case LinkUp():
-                links.difference_update(action.links)
-            case NodeDown(node):
-                nodes.add(node)
-            case NodeUp(node):
-                nodes.discard(node)
-            case _:
-                continue
-        of_nodes = (hop.link for node in nodes for hop in network.segments.ports[node])
-        found[event.at_ns] = place, frozenset((*links, *of_nodes))
-    return found
+    def _follows(self, node: str) -> bool:
+        network = self._network
+        if self._all_follow:
+            return True
+        if self._case.spare_ports:  # hosts move, so the plan does not know their links
+            return False
+        if self._under_frr and network.nodes[node].spec.role.is_router:
+            peers = (each.peer.node for each in network.paths.adjacencies(node))
+            return any(exported_addresses(network, peer) for peer in peers)
+        return network.is_multihomed(node)
 
+    def _carries_routing(self, link: int) -> bool:
+        ends = self._network.links[link].spec.ends
+        return all(self._network.nodes[name].spec.role is not Role.HOST for name in ends)
 
-def _table(network: Network, case: CasePlan, node: str, remaining: Network | None) -> _Table:
-    own = case.setups[node].routes
-    if remaining:
-        own = tuple(_to_same_neighbour(remaining, node, route) for route in own)
-    return {route.prefix: route for route in (*static_routes(network, case, node, remaining), *own)}
+    def _find_tables(self, state: RouteState) -> dict[str, _Table]:
+        return {
+            node: {(each.prefix, each.hidden_from_frr): each for each in self._routes(node, state)}
+            for node in self.nodes
+        }
+
+    def _routes(self, node: str, state: RouteState) -> tuple[PlannedRoute, ...]:
+        network, own = self._network, self._case.setups[node].routes
+        failed = self._known_to(node, state)
+        remaining = self._without(failed) if failed else None
+        if remaining:
+            own = tuple(_to_same_neighbour(remaining, node, route) for route in own)
+        if not (self._under_frr and network.nodes[node].spec.role.is_router):
+            return (*static_routes(network, self._case, node, remaining), *own)
+        detours = detours_to_hosts(network, node, remaining) if remaining else ()
+        return (*exported_routes(network, node, remaining or network), *detours, *own)
+
+    def _known_to(self, node: str, state: RouteState) -> frozenset[int]:
+        """Returns the links that the node's routes avoid."""
+        segments, (failed, held) = self._network.segments, state
+        if self._all_follow or self._network.nodes[node].spec.role.is_router:
+            return failed
+        if not self._under_frr:
+            return failed & {
+                link for hop in segments.ports[node] for link in segments.of(hop).links
+            }
+        if held and self._hosts_in_reach(node, failed | held) == self._hosts_in_reach(node, failed):
+            return failed | held
+        return failed
+
+    def _hosts_in_reach(self, node: str, failed: frozenset[int]) -> set[str]:
+        return self._without(failed).paths.costs(node).keys() - self._network.routers
 
 
 def _to_same_neighbour(remaining: Network, node: str, route: PlannedRoute) -> PlannedRoute:
@@ -111,6 +151,6 @@ def _changes(node: NodePlan, old: _Table, new: _Table) -> tuple[RouteChange, ...
             return 0
         return 2 if change.withdrawn else 1
 
-    added = (RouteChange(route) for prefix, route in new.items() if old.get(prefix) != route)
-    gone = (RouteChange(old[prefix], withdrawn=True) for prefix in old if prefix not in new)
+    added = (RouteChange(route) for key, route in new.items() if old.get(key) != route)
+    gone = (RouteChange(old[key], withdrawn=True) for key in old if key not in new)
     return tuple(sorted((*added, *gone), key=rank))

@@ -8,6 +8,7 @@ from ipaddress import IPv4Network
 
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import NodePlan, PlannedRoute
+from graftlab.plan.network.multipath import route_over
 from graftlab.plan.network.network import Network
 
 
@@ -27,14 +28,20 @@ def _unmerged(network: Network, remaining: Network, router: str) -> Iterator[Pla
     paths = remaining.paths
     adjacencies, steps = paths.adjacencies(router), paths.first_steps(router)
     costs = paths.costs(router)
+    equal = paths.equal_steps(router) if network.spec.ecmp else {}
     seen = {each.addresses[0].network for each in network.nodes[router].interfaces}
     on_link = {IPv4Network(adjacency.next_hop): adjacency for adjacency in reversed(adjacencies)}
     for name in sorted(steps, key=lambda name: (costs[name], steps[name])):
-        for prefix in _offered(network, remaining, network.nodes[name]):
-            if prefix not in seen:
-                seen.add(prefix)
-                first = on_link.get(prefix, adjacencies[steps[name]])
-                yield PlannedRoute(prefix, first.interface.name, first.next_hop)
+        node = network.nodes[name]
+        for prefix in _offered(network, remaining, node):
+            if prefix in seen:
+                continue
+            seen.add(prefix)
+            is_routers_own = node.spec.role.is_router and prefix.prefixlen == prefix.max_prefixlen
+            if equal and not is_routers_own and prefix not in on_link:
+                yield route_over(prefix, paths.shared(router, equal[name]))
+            else:
+                yield route_over(prefix, [on_link.get(prefix, adjacencies[steps[name]])])
 
 
 def _offered(network: Network, remaining: Network, node: NodePlan) -> Iterator[IPv4Network]:
@@ -43,5 +50,5 @@ def _offered(network: Network, remaining: Network, node: NodePlan) -> Iterator[I
     if node.spec.role.is_router:
         working = (i for i in node.interfaces if i.hop.link not in remaining.segments.blocked)
         yield from (each.addresses[0].network for each in working)
-    elif node.interfaces[1:] or network.paths.gateways(node.spec.name)[1:]:
+    elif network.is_multihomed(node.spec.name):
         yield from (IPv4Network(each.addresses[0].ip) for each in node.interfaces)

@@ -33,6 +33,10 @@ def next_hops(
         return {address: hops_to(routes.lookup(address)) for address in addresses}
 
 
+def _is_connected(network: Network, node: str, address: IPv4Address) -> bool:
+    return any(address in each.addresses[0].network for each in network.nodes[node].interfaces)
+
+
 class ExpectedRoutes:
     """Expects the plan's next hop to each host and loopback, and any route to other addresses.
 
@@ -44,6 +48,7 @@ class ExpectedRoutes:
         self._planned: dict[IPv4Address, tuple[Hop, ...] | None] = {}
         self._others: list[IPv4Address] = []
         self._choices: dict[str, int] = {}
+        self._shared: dict[IPv4Address, int] = {}  # with `ecmp`: how many next hops a host has
         paths = network.paths
         for name, cost in paths.costs(router).items():
             if name == router:
@@ -54,11 +59,14 @@ class ExpectedRoutes:
             if node.spec.role.is_router:
                 self._others += on_links
                 self._choices[f"{node.loopback}/32"] = sum(
-                    paths.costs(name).get(adjacency.peer.node) == cost - adjacency.cost
+                    paths.costs_to(name).get(adjacency.peer.node) == cost - adjacency.cost
                     for adjacency in paths.gateways(router)
                 )
             else:
                 exact += on_links
+                if network.spec.ecmp and (shared := paths.shared_steps(router, name))[1:]:
+                    routed = (a for a in exact if not _is_connected(network, router, a))
+                    self._shared |= dict.fromkeys(routed, len(shared))
             self._planned |= {each: network.forward(router, each, setup) for each in exact}
         self._others = [each for each in self._others if network.forward(router, each, setup)]
 
@@ -72,4 +80,8 @@ class ExpectedRoutes:
         for prefix, count in self._choices.items():
             if choices.get(prefix, 1) < min(count, _MOST_PATHS):
                 return f"not all {count} equal routes to {prefix}"
+        with entered(namespace), closing(RouteLookup()) as routes:
+            for address, count in self._shared.items():
+                if len(routes.next_hops(address)) < min(count, _MOST_PATHS):
+                    return f"not all {count} equal routes to {address}"
         return None

@@ -1,9 +1,9 @@
-"""A program that gives each route from FRR its link's IP MTU and a single next hop.
+"""A program that gives each route from FRR its link's IP MTU and the planned next hops.
 
 FRR can do neither as the plan needs. It sets no MTU, and a device's own has room for labels; and
-it spreads packets over equal paths. So each route is replaced as it appears. zebra takes the
-replacement for an echo of its own, and goes on to change or remove it as usual. In a lab with IPv6,
-each route's IPv6 counterpart is added and removed with it.
+it spreads packets over equal paths even without `ecmp`, and in an order of its own. So each route
+is replaced as it appears. zebra takes the replacement for an echo of its own, and goes on to change
+or remove it as usual. In a lab with IPv6, each route's counterpart is added and removed with it.
 
 Each line of input is JSON: the first lists the routers, and the others are `null`. A line is
 answered once all routes so far are replaced. The answer has, for each router, the prefixes that
@@ -15,12 +15,20 @@ import json
 import os
 import socket
 import sys
-from collections.abc import Sequence
-from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from collections.abc import Container, Sequence
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_network
 from typing import NamedTuple
 
 from graftlab.linux.devices import all_running
-from graftlab.linux.netlink import NLM_F_REPLACE, Netlink, NetlinkRequest, attribute, requests, rtm
+from graftlab.linux.netlink import (
+    NLM_F_REPLACE,
+    Netlink,
+    NetlinkRequest,
+    attribute,
+    requests,
+    rtm,
+    u32_attribute,
+)
 from graftlab.linux.netlink.routing_table import RouteMessage
 from graftlab.linux.netns import entered
 from graftlab.linux.sockets import enlarge_receive_buffer
@@ -31,6 +39,7 @@ from graftlab.runtime.loop import Loop
 
 # These errors mean that the route was withdrawn, or its link went down, in the meantime.
 _OUT_OF_DATE = (errno.ENOENT, errno.ESRCH, errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH)
+_IPV6_METRIC = 1024  # the default; without it, a deletion would take any route to the prefix
 
 
 class PlannedNextHop(NamedTuple):
@@ -40,6 +49,7 @@ class PlannedNextHop(NamedTuple):
     ifindex: int
     address: str
     mtu: int
+    cost: int
     mistaken_for: Sequence[int]  # the ranks of those that FRR may mean by this one, best first
 
 
@@ -47,12 +57,18 @@ class _RouteFixer:
     """Fixes the routes of one router."""
 
     def __init__(
-        self, namespace: int, hops: list[PlannedNextHop], ipv6: bytes, full_mtu: list[IPv4Network]
+        self,
+        namespace: int,
+        hops: list[PlannedNextHop],
+        ipv6: bytes,
+        full_mtu: list[IPv4Network],
+        unshared: Container[rtm.Prefix] | None,
     ) -> None:
         self.choices: dict[str, int] = {}  # how many next hops FRR gave each prefix
         self._namespace, self._hops = namespace, hops
         self._ipv6 = ipv6  # the bytes that IPv6 counterparts begin with, or none without IPv6
         self._full_mtu = full_mtu  # routes within these may use the room for labels
+        self._unshared = unshared  # with `ecmp`, the prefixes that keep one next hop
         self._ranks = {(h.ifindex, socket.inet_aton(h.address)): n for n, h in enumerate(hops)}
         with entered(namespace):
             self.monitor, self._kernel = Netlink(rtm.RTMGRP_IPV4_ROUTE), Netlink()
@@ -80,11 +96,13 @@ class _RouteFixer:
             return
         prefix = route.prefix()
         self.choices[str(prefix)] = len(offered)
-        rank, flags = min((self._meant(rank), flags) for rank, flags in offered)
-        hop = self._hops[rank]
+        meant = sorted({(each, flags) for rank, flags in offered for each in self._meant(rank)})
+        first, flags = self._hops[meant[0][0]], meant[0][1]
+        shares = self._unshared is not None and prefix not in self._unshared
+        equal = (self._hops[rank] for rank in dict(meant)) if shares else [first]
+        hops = tuple((h.ifindex, IPv4Address(h.address)) for h in equal if h.mtu == first.mtu)
         room = 4 * MAX_STACK * any(prefix.network_address in each for each in self._full_mtu)
-        via = IPv4Address(hop.address)
-        chosen = requests.next_hop(hop.ifindex, hop.mtu + room, via)
+        chosen = requests.next_hops(hops, first.mtu + room)
         if metric := route.attributes.get(rtm.RTA_PRIORITY):
             chosen += attribute(rtm.RTA_PRIORITY, metric)
         replacement = requests.route(
@@ -99,22 +117,24 @@ class _RouteFixer:
         )
         self._change(replacement)
         if self._ipv6:
-            via6 = IPv6Address(self._ipv6 + via.packed)
-            chosen = requests.next_hop(hop.ifindex, hop.mtu + room, via6)
-            self._change(self._counterpart(route, chosen))
+            hops6 = tuple((index, IPv6Address(self._ipv6 + via.packed)) for index, via in hops)
+            self._change(self._counterpart(route, requests.next_hops(hops6, first.mtu + room)))
 
     def _counterpart(self, route: RouteMessage, hop: bytes = b"") -> NetlinkRequest:
         """Builds the matching IPv6 route. It is RTPROT_BOOT, which zebra passes on to ldpd."""
         address = self._ipv6 + route.attributes.get(rtm.RTA_DST, bytes(4))
         prefix = IPv6Network((address, 8 * len(self._ipv6) + route.length))
+        hop += u32_attribute(rtm.RTA_PRIORITY, _IPV6_METRIC)
         return requests.route(prefix, hop, table=route.table, scope=route.scope, kind=route.kind)
 
-    def _meant(self, rank: int) -> int:
-        for each in self._hops[rank].mistaken_for:
-            with entered(self._namespace):
-                if all_running([self._hops[each].interface]):
-                    return each
-        return rank
+    def _meant(self, rank: int) -> list[int]:
+        """Returns the cheapest of the links with a carrier that FRR may mean by this one."""
+        hops = self._hops
+        if not hops[rank].mistaken_for:
+            return [rank]
+        with entered(self._namespace):
+            running = [n for n in hops[rank].mistaken_for if all_running([hops[n].interface])]
+        return [each for each in running if hops[each].cost == hops[running[0]].cost] or [rank]
 
     def _change(self, request: NetlinkRequest) -> None:
         try:
@@ -130,11 +150,13 @@ def main() -> None:
 
     def answer(line: bytes) -> None:
         if config := json.loads(line):
-            routers, ipv6, prefixes = config
+            routers, ipv6, prefixes, loopbacks = config
+            unshared = None if loopbacks is None else set(map(ip_network, loopbacks))
             full_mtu = list(map(IPv4Network, prefixes))
             for namespace, listed in routers:
                 hops = [PlannedNextHop(*each) for each in listed]
-                fixers.append(fixer := _RouteFixer(namespace, hops, bytes(ipv6), full_mtu))
+                fixer = _RouteFixer(namespace, hops, bytes(ipv6), full_mtu, unshared)
+                fixers.append(fixer)
                 loop.watch(fixer.monitor, fixer.catch_up)
         for fixer in fixers:
             fixer.catch_up()

@@ -39,8 +39,6 @@ class FrrRouting:
         self._daemon = daemons.DAEMONS[self._protocol]
         self._roster = daemons.DaemonSet(context)
 
-        for router in self._routers if context.case.ipv6 else ():
-            self._add_ipv6_exports(router)
         namespaces = [nodes.namespaces[name] for name in self._routers]
         argv = own_module("graftlab.lab.frr.route_fixer")
         self._fixer = context.sandbox.start(
@@ -51,7 +49,10 @@ class FrrRouting:
             listed = [*zip(namespaces, map(self._next_hops, self._routers), strict=True)]
             ipv6_prefix = list(_IPV6_PREFIX if context.case.ipv6 else b"")
             full_mtu = list(map(str, context.case.full_mtu_prefixes))
-            self._fixer.ask(json.dumps([listed, ipv6_prefix, full_mtu]))
+            network = context.network
+            unshared = [str(network.loopback(each)) for each in network.routers]
+            ecmp = unshared if network.spec.ecmp else None
+            self._fixer.ask(json.dumps([listed, ipv6_prefix, full_mtu, ecmp]))
             list(pool.map(self._configure, self._routers))
 
     def await_routes(self) -> None:
@@ -81,16 +82,6 @@ class FrrRouting:
             self._daemon: daemons.start_daemon(self._nodes, router, self._daemon),
         }
 
-    def _add_ipv6_exports(self, router: str) -> None:
-        context = self._context
-        mtus = {each.name: each.mtu for each in context.network.nodes[router].interfaces}
-        commands = []
-        for each in frr_settings.exports(context.network, router):
-            target = f"{ipv6.address(each.address)} dev {each.interface}"
-            commands.append(f"neighbour replace {target} lladdr {each.mac} nud permanent")
-            commands.append(f"route replace {target} mtu {mtus[each.interface]}")
-        context.sandbox.batch(self._nodes.namespaces[router], "ip", commands, f"give {router} IPv6")
-
     def _configure(self, router: str) -> None:
         config = self._nodes.config(router, "frr")
         try:
@@ -111,7 +102,11 @@ class FrrRouting:
             unequal = adjacencies[ranks[0]].cost != adjacencies[ranks[-1]].cost
             mistaken_for = ranks if unequal and self._protocol == "isis" else []
             address = str(adjacency.peer.addresses[0].ip)
-            hops.append(PlannedNextHop(port.name, port.index, address, port.mtu, mistaken_for))
+            hops.append(
+                PlannedNextHop(
+                    port.name, port.index, address, port.mtu, adjacency.cost, mistaken_for
+                )
+            )
         return hops
 
     def _missing(self, goals: dict[str, ExpectedRoutes]) -> dict[str, str]:

@@ -7,6 +7,7 @@ from math import ceil, log
 
 from graftlab.errors import Location, Problem
 from graftlab.plan import Network
+from graftlab.plan.exports import exported_addresses
 from graftlab.plan.model import Adjacency, InterfacePlan
 
 _NAMES = {"ospf": "OSPF", "isis": "IS-IS"}
@@ -34,11 +35,9 @@ class Circuit:
 
 @dataclass(frozen=True)
 class Export:
-    """A host route to advertise, as the subnet's route would not follow the shortest path."""
+    """A host's address, which the router advertises whenever the lab has given it a route."""
 
     address: IPv4Address
-    interface: str
-    mac: str
     cost: int
 
 
@@ -50,14 +49,14 @@ def _circuit(network: Network, interface: InterfacePlan) -> Circuit:
     peers = _peers(network, interface)
     # Timers must agree across a LAN, so they allow for all of its links.
     lan = [network.links[each] for each in network.segments.of(interface.hop).links]
-    links = [link.spec for link in lan]
+    links = [way for link in lan for way in link.spec.ways]
     slowest_bps = min((link.rate_bps for link in links if link.rate_bps), default=float("inf"))
     hello_s = min(_MAX_HELLO_S, max(1, ceil(_HELLO_BITS / _HELLO_SHARE / slowest_bps)))
     longest = max((len(adjacency.hops) for adjacency in peers), default=1)
     one_way_s = longest * max(link.delay_ns + link.jitter_ns for link in links) / 1e9
     one_way_s += longest * max(link.node_delay_ns for link in lan) / 1e9
     one_way_s += longest * 8 * interface.mtu / slowest_bps
-    loss = min(0.99, 1 - (1 - max(link.loss for link in links)) ** min(2, len(links)))
+    loss = min(0.99, 1 - (1 - max(link.loss for link in links)) ** min(2, len(lan)))
     missed = max(_MISSED_HELLOS, ceil(log(_FALSE_ALARM) / log(loss)) if loss else 0)
     missed += ceil(max(link.jitter_ns for link in links) * 2 / 1e9)
     return Circuit(
@@ -77,26 +76,14 @@ def _peers(network: Network, interface: InterfacePlan) -> list[Adjacency]:
 
 def exports(network: Network, router: str) -> list[Export]:
     """Lists the addresses of each neighbouring host that has a loopback, or is multihomed."""
-    found = []
-    for adjacency in network.paths.adjacencies(router):
-        host = network.nodes[adjacency.peer.node]
-        name = host.spec.name
-        if host.spec.role.is_router:
-            continue
-        addresses = [host.loopback] if host.loopback else []
-        if len(host.interfaces) > 1 or len(network.paths.gateways(name)) > 1:
-            addresses += [each.addresses[0].ip for each in host.interfaces]
-        if addresses and network.paths.step(router, name) is adjacency:
-            found += [_export(network, adjacency, address) for address in addresses]
-    return found
-
-
-def _export(network: Network, adjacency: Adjacency, address: IPv4Address) -> Export:
-    for interface in network.nodes[adjacency.interface.node].interfaces:
-        for each in interface.neighbours:
-            if each.address == address:  # on a connected subnet, whichever link is cheapest
-                return Export(address, interface.name, each.mac, adjacency.cost)
-    return Export(address, adjacency.interface.name, adjacency.peer.mac, adjacency.cost)
+    costs: dict[str, int] = {}
+    for each in network.paths.adjacencies(router):
+        costs[each.peer.node] = min(each.cost, costs.get(each.peer.node, each.cost))
+    return [
+        Export(address, cost)
+        for host, cost in costs.items()
+        for address in exported_addresses(network, host)
+    ]
 
 
 def shared_aliases(network: Network, router: str) -> list[IPv4Address]:

@@ -41,8 +41,9 @@ def link_up(index: int, master: int | None = None) -> NetlinkRequest:
     return NetlinkRequest(rtm.RTM_NEWLINK, 0, body, ("device", index))
 
 
-def link_down(index: int) -> NetlinkRequest:
+def link_down(index: int, master: int | None = None) -> NetlinkRequest:
     body = rtm.IFINFOMSG.pack(index, 0, rtm.IFF_UP)
+    body += u32_attribute(rtm.IFLA_MASTER, master) if master else b""
     return NetlinkRequest(rtm.RTM_NEWLINK, 0, body, ("device", index))
 
 
@@ -61,6 +62,31 @@ def bridge(index: int, name: str) -> NetlinkRequest:
     return NetlinkRequest(rtm.RTM_NEWLINK, netlink.NLM_F_CREATE, body, ("bridge", name))
 
 
+def bridge_port(index: int, *, floods: bool) -> NetlinkRequest:
+    """Says whether a bridge floods frames out of a port, and learns from those that come in.
+
+    Unlike a port's STP state, this outlasts a change of its carrier.
+    """
+    flags = (
+        rtm.IFLA_BRPORT_LEARNING,
+        rtm.IFLA_BRPORT_UNICAST_FLOOD,
+        rtm.IFLA_BRPORT_MCAST_FLOOD,
+        rtm.IFLA_BRPORT_BCAST_FLOOD,
+    )
+    return _port_settings(index, b"".join(attribute(each, bytes([floods])) for each in flags))
+
+
+def fdb_flush(index: int) -> NetlinkRequest:
+    """Makes a bridge forget the MAC addresses that it has learnt on a port."""
+    return _port_settings(index, attribute(rtm.IFLA_BRPORT_FLUSH, b""))
+
+
+def _port_settings(index: int, settings: bytes) -> NetlinkRequest:
+    info = attribute(rtm.IFLA_LINKINFO, attribute(rtm.IFLA_INFO_SLAVE_DATA, settings))
+    body = rtm.IFINFOMSG.pack(index, 0, 0) + info
+    return NetlinkRequest(rtm.RTM_NEWLINK, 0, body, ("bridge port", index))
+
+
 def address(index: int, own: IPv4Interface | IPv6Interface, *, routed: bool) -> NetlinkRequest:
     """Adds an address. If `routed`, it brings a route to its subnet, which `subnet`'s overrides."""
     flags = (0 if routed else rtm.IFA_F_NOPREFIXROUTE) | (own.version == 6) * rtm.IFA_F_NODAD
@@ -77,10 +103,10 @@ def neighbour(index: int, at: Address, mac: str) -> NetlinkRequest:
     return NetlinkRequest(rtm.RTM_NEWNEIGH, CREATE_OR_REPLACE, body, ("neighbour", at))
 
 
-def fdb_entry(index: int, mac: str) -> NetlinkRequest:
-    """Tells a bridge which of its ports a MAC address is behind."""
+def fdb_entry(index: int, mac: str, *, sticky: bool = False) -> NetlinkRequest:
+    """Tells a bridge which port a MAC address is behind. If `sticky`, learning cannot move it."""
     static = rtm.NUD_NOARP | rtm.NUD_REACHABLE
-    body = rtm.NDMSG.pack(socket.AF_BRIDGE, index, static, rtm.NTF_MASTER)
+    body = rtm.NDMSG.pack(socket.AF_BRIDGE, index, static, rtm.NTF_MASTER | sticky * rtm.NTF_STICKY)
     body += attribute(rtm.NDA_LLADDR, mac_bytes(mac))
     return NetlinkRequest(rtm.RTM_NEWNEIGH, CREATE_OR_REPLACE, body, ("MAC address", mac))
 
@@ -106,16 +132,39 @@ def route(
 @lru_cache(1 << 10)
 def next_hop(index: int, mtu: int, via: Address | None = None) -> bytes:
     """A route's attributes. The IP MTU is among them, as a device's MTU has room for labels."""
-    found = u32_attribute(rtm.RTA_OIF, index)
-    found += attribute(rtm.RTA_METRICS, u32_attribute(rtm.RTAX_MTU, mtu))
+    found = u32_attribute(rtm.RTA_OIF, index) + _mtu(mtu)
     return found + (attribute(rtm.RTA_GATEWAY, via.packed) if via else b"")
 
 
-def static_route(prefix: Prefix, index: int, mtu: int, via: Address | None) -> NetlinkRequest:
+@lru_cache(1 << 10)
+def next_hops(hops: tuple[tuple[int, Address], ...], mtu: int) -> bytes:
+    """The attributes of a route that is shared equally among these ifindexes and gateways."""
+    if len(hops) == 1:
+        return next_hop(hops[0][0], mtu, hops[0][1])
+    listed = b""
+    for index, via in hops:
+        gateway = attribute(rtm.RTA_GATEWAY, via.packed)
+        listed += rtm.RTNEXTHOP.pack(rtm.RTNEXTHOP.size + len(gateway), 0, index) + gateway
+    return attribute(rtm.RTA_MULTIPATH, listed) + _mtu(mtu)
+
+
+def _mtu(mtu: int) -> bytes:
+    return attribute(rtm.RTA_METRICS, u32_attribute(rtm.RTAX_MTU, mtu))
+
+
+def static_route(
+    prefix: Prefix,
+    index: int,
+    mtu: int,
+    via: Address | None,
+    metric: int = 0,
+    protocol: int = rtm.RTPROT_BOOT,
+) -> NetlinkRequest:
     # IPv6's local table has a route to all groups on each interface, and is searched first.
     table = rtm.RT_TABLE_LOCAL if prefix.version == 6 and prefix.is_multicast else rtm.RT_TABLE_MAIN
     scope = rtm.RT_SCOPE_LINK if via is None and prefix.version == 4 else 0
-    return route(prefix, next_hop(index, mtu, via), table=table, scope=scope)
+    hop = next_hop(index, mtu, via) + (u32_attribute(rtm.RTA_PRIORITY, metric) if metric else b"")
+    return route(prefix, hop, table=table, protocol=protocol, scope=scope)
 
 
 def subnet(own: IPv4Interface | IPv6Interface, index: int, mtu: int) -> NetlinkRequest:

@@ -11,13 +11,21 @@ import numpy as np
 from graftlab.lab.links.failures import Downtime
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
-from graftlab.measure.ledger.drop import LINK_DOWN, NODE_DOWN, UNATTRIBUTED, UNDERLAY
+from graftlab.measure.ledger.drop import (
+    LINK_DOWN,
+    NODE_DOWN,
+    TOPOLOGY_CHANGE,
+    UNATTRIBUTED,
+    UNDERLAY,
+)
 from graftlab.measure.ledger.trace import TracedCopies
 from graftlab.measure.record import Record
 from graftlab.plan import Network
 from graftlab.plan.model import Stream
+from graftlab.plan.spanning_tree import LONGEST_DRAIN_NS, looped_lans
 from graftlab.router.forwarding.maps import NO_LABEL
 from graftlab.spec.model import Role
+from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp
 
 ONE_COPY = ("mtu", "backlog")  # a counter of any other reason counts whole packets
 _LAST = ("no-route", "no-listener", "socket", *ONE_COPY)  # other traffic adds to these too
@@ -76,7 +84,9 @@ class CauseFinder:
     def withholds(self, node: str) -> bool:
         counters = self._counters
         lost_a_port = self._role(node) is Role.SWITCH and bool(counters.downtimes[node])
-        return lost_a_port or any(counters.of[node][reason] for reason in ONE_COPY)
+        if lost_a_port or (node in self._looped_switches and self._near_tree_changes):
+            return True
+        return any(counters.of[node][reason] for reason in ONE_COPY)
 
     def at_sender(self) -> Iterator[DropCause]:
         errors = self._record.sent[self._stream.id]["error"]
@@ -128,6 +138,9 @@ class CauseFinder:
             for cause in self._by_downtime(node, self._counters.downtimes[node], packets):
                 packets &= ~cause.packets
                 yield cause
+        if node in self._looped_switches and (taken := packets & self._near_tree_changes):
+            packets &= ~taken
+            yield DropCause(node, TOPOLOGY_CHANGE, taken)
         if packets and uncounted and crossing.copy_key:
             yield DropCause(node, "no-route" if role.is_router else "no-listener", packets)
         elif packets:
@@ -160,6 +173,23 @@ class CauseFinder:
 
     def _role(self, node: str) -> Role:
         return self._network.nodes[node].spec.role
+
+    @cached_property
+    def _looped_switches(self) -> set[str]:
+        """The switches whose spanning tree can change."""
+        links = (self._network.links[n] for lan in looped_lans(self._network) for n in lan.links)
+        return {end for link in links for end in link.spec.ends if self._role(end) is Role.SWITCH}
+
+    @cached_property
+    def _near_tree_changes(self) -> Bits:
+        """The packets that may have been under way when a spanning tree followed an event."""
+        return bits.union(
+            self.sent_between(
+                each.began_ns - self._flight_ns, each.began_ns + LONGEST_DRAIN_NS + _NOTICING_NS
+            )
+            for each in self._record.event_records
+            if isinstance(each.event.action, LinkDown | LinkUp | NodeDown | NodeUp)
+        )
 
     @cached_property
     def _times(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 LINK_DOWN, NODE_DOWN = "link-down", "node-down"
+TOPOLOGY_CHANGE = "topology-change"  # in a switch, while its LAN's spanning tree was changing
 # No packet was dropped for these three.
 JOINING, LEAVING, NOT_IN_TREE = "joining", "leaving", "not-in-tree"
 UNATTRIBUTED = "unattributed"

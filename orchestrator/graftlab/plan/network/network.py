@@ -10,6 +10,7 @@ from graftlab.errors import Problem, SpecError
 from graftlab.plan.model import Adjacency, Hop, InterfacePlan, NodePlan, NodeSetup, PlannedRoute
 from graftlab.plan.network.address_map import AddressMap, Run, cover
 from graftlab.plan.network.addressing import assign_addresses, plan_links
+from graftlab.plan.network.multipath import MultipathRoutes
 from graftlab.plan.network.own_config import check_own_configs, parse_own_config
 from graftlab.plan.network.paths import Paths
 from graftlab.plan.network.segments import Segments
@@ -57,8 +58,9 @@ class Network:
         warnings = [
             Problem(
                 link.spec.where,
-                f"link {link.title} closes a loop of switches, so it is blocked and carries "
-                "nothing; to block another link of the loop, give that one a higher metric",
+                f"link {link.title} closes a loop of switches, so it is blocked, and carries "
+                "nothing until another link of the loop fails; to block another link instead, "
+                "give that one a higher metric",
             )
             for link in self.links
             if link.blocked
@@ -73,6 +75,13 @@ class Network:
         network.paths = Paths(self.nodes, self.links, network.segments)
         network._reach = {}
         return network
+
+    def is_multihomed(self, name: str) -> bool:
+        """Whether it is a host with several links, or with several routers on its LAN."""
+        node = self.nodes[name]
+        if node.spec.role is not Role.HOST:
+            return False
+        return len(node.interfaces) > 1 or len(self.paths.gateways(name)) > 1
 
     def interface(self, hop: Hop) -> InterfacePlan:
         """Returns the interface that sends on `hop`."""
@@ -94,8 +103,10 @@ class Network:
         """Returns the node's static routes. Its connected subnets are not among them."""
         if gateway := self._default_gateway(node):
             return (PlannedRoute(ANYWHERE, gateway.interface.name, gateway.next_hop),)
-        next_hops = [(each.interface.name, each.next_hop) for each in self.paths.adjacencies(node)]
         connected = (each.network for i in self.nodes[node].interfaces for each in i.addresses[:1])
+        if self.spec.ecmp and self.nodes[node].spec.role.is_router:
+            return tuple(self._multipath.routes(self.paths, node, connected))
+        next_hops = [(each.interface.name, each.next_hop) for each in self.paths.adjacencies(node)]
         return tuple(
             PlannedRoute(prefix, *next_hops[step])
             for first, end, step in self._runs(node, connected)
@@ -122,6 +133,10 @@ class Network:
                 on_link = any(each.ip == address for each in first.peer.addresses)
                 via = None if on_link else first.next_hop
                 yield PlannedRoute(IPv4Network(address), first.interface.name, via)
+
+    @cached_property
+    def _multipath(self) -> MultipathRoutes:
+        return MultipathRoutes(self.nodes.values())
 
     @cached_property
     def _runs(self) -> Callable[[str, Iterable[IPv4Network]], Iterable[Run]]:

@@ -2,13 +2,14 @@
 
 Among equal paths a node takes the first of its adjacencies. `first_steps` (from one node to all)
 and `step` (from any node to one) both apply that rule, so route tables and traced paths agree.
+With `ecmp`, a router also takes the others that `equal_steps` gives.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from graftlab.plan.budget import Budget
-from graftlab.plan.model import Adjacency, LinkPlan, NodePlan
+from graftlab.plan.model import Adjacency, Hop, LinkPlan, NodePlan
 from graftlab.plan.network.segments import Segments
 from graftlab.plan.network.spf import spf
 from graftlab.spec import limits
@@ -32,6 +33,8 @@ class Paths:
         self._edges: dict[str, list[tuple[int, str]]] = {}
         self._indexes: dict[str, dict[str | None, list[int]]] = {}
         self._costs: dict[str, dict[str, int]] = {}
+        self._costs_to: dict[str, dict[str, int]] = {}
+        self._is_symmetric = all(k.spec.way(0).metric == k.spec.way(1).metric for k in links)
         self._budget: Budget | None = None
 
     @contextmanager
@@ -45,7 +48,7 @@ class Paths:
 
     def forget(self) -> None:
         """Frees the caches."""
-        for known in (self._adjacencies, self._edges, self._indexes, self._costs):
+        for known in (self._adjacencies, self._edges, self._indexes, self._costs, self._costs_to):
             known.clear()
 
     def adjacencies(self, node: str) -> tuple[Adjacency, ...]:
@@ -56,7 +59,7 @@ class Paths:
                     interface,
                     self._links[peer.link].interfaces[peer.end],
                     hops,
-                    sum(self._links[hop.link].spec.metric for hop in hops),
+                    self._cost(hops),
                 )
                 for interface in self._nodes[node].interfaces
                 if interface.addresses
@@ -73,11 +76,25 @@ class Paths:
         return found
 
     def costs(self, node: str) -> Mapping[str, int]:
-        """Returns the cost to each node that `node` can reach, the same in both directions."""
+        """Returns the cost to each node that `node` can reach."""
         if node not in self._costs:
             self._costs[node] = self._find_costs(node)
             self._charge(len(self._costs[node]))
         return self._costs[node]
+
+    def costs_to(self, target: str) -> Mapping[str, int]:
+        """Returns the cost from each node that can reach `target`."""
+        if self._is_symmetric:
+            return self.costs(target)
+
+        def inward(node: str) -> Iterator[tuple[int, str]]:
+            for each in self.adjacencies(node) if node == target or node in self._routers else ():
+                yield self._cost(hop.reverse for hop in each.hops), each.peer.node
+
+        if target not in self._costs_to:
+            self._costs_to[target] = spf(target, 0, inward)
+            self._charge(len(self._costs_to[target]))
+        return self._costs_to[target]
 
     def first_steps(self, source: str) -> dict[str, int]:
         """Returns, for each other node in reach, the index of the adjacency that leads to it."""
@@ -85,16 +102,47 @@ class Paths:
         del steps[source]
         return steps
 
+    def equal_steps(self, source: str) -> dict[str, int]:
+        """Like `first_steps`, but gives all that begin a shortest path: bit n is adjacency n."""
+        costs = {node: far >> _SHIFT for node, far in self._search(source).items()}
+        steps = dict.fromkeys(costs, 0)
+        for node, cost in costs.items():  # nearest first
+            if node == source or node in self._routers:
+                for index, (weight, peer) in enumerate(self._edges_of(node)):
+                    if cost + (weight >> _SHIFT) == costs[peer]:
+                        steps[peer] |= 1 << index if node == source else steps[node]
+        del steps[source]
+        return steps
+
+    def shared(self, router: str, steps: int) -> list[Adjacency]:
+        """Returns the adjacencies that share a route, given a value from `equal_steps`.
+
+        A route has one MTU, and a router that FRR runs on reaches its own hosts by one link.
+        """
+        first, *others = (a for n, a in enumerate(self.adjacencies(router)) if steps >> n & 1)
+        if first.peer.node not in self._routers:
+            return [first]
+        to_routers = (each for each in others if each.peer.node in self._routers)
+        return [first, *(each for each in to_routers if each.interface.mtu == first.interface.mtu)]
+
     def step(self, node: str, target: str) -> Adjacency | None:
-        costs = self.costs(target)
+        return next(self._steps(node, target), (0, None))[1]
+
+    def shared_steps(self, router: str, target: str) -> list[Adjacency]:
+        """Returns the adjacencies that share the router's route to a host, with `ecmp`."""
+        steps = sum(1 << index for index, _ in self._steps(router, target))
+        return self.shared(router, steps) if steps else []
+
+    def _steps(self, node: str, target: str) -> Iterator[tuple[int, Adjacency]]:
+        """Yields each adjacency that begins a shortest path, with its index."""
+        costs = self.costs_to(target)
         if node in costs:
             indexes = self._indexes_of(node)
             onward = indexes.get(None, [])
             for index in sorted(onward + indexes[target]) if target in indexes else onward:
                 adjacency = self._adjacencies[node][index]
                 if costs.get(adjacency.peer.node) == costs[node] - adjacency.cost:
-                    return adjacency
-        return None
+                    yield index, adjacency
 
     def between(self, source: str, target: str) -> tuple[Adjacency, ...]:
         """Returns the shortest path. It is empty from a node to itself, and if there is no path."""
@@ -103,6 +151,9 @@ class Paths:
             path.append(adjacency)
             source = adjacency.peer.node
         return tuple(path)
+
+    def _cost(self, hops: Iterable[Hop]) -> int:
+        return sum(self._links[hop.link].spec.way(hop.end).metric for hop in hops)
 
     def _charge(self, distances: int) -> None:
         if self._budget:

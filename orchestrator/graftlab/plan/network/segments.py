@@ -28,7 +28,8 @@ class Segments:
             for end, name in enumerate(link.ends):
                 self.ports[name].append(Hop(index, end))
 
-        lans, self.blocked = self._spanning_forest()
+        lans, self.blocked = self._spanning_forest(frozenset())
+        self._has_loops = bool(self.blocked)
         groups: dict[str | int, list[int]] = {}
         for index, link in enumerate(testbed.links):
             switch = next((name for name in link.ends if name in lans), None)
@@ -37,10 +38,18 @@ class Segments:
         self._by_link = {link: segment for segment in self.all for link in segment.links}
 
     def without(self, failed: frozenset[int]) -> "Segments":
-        """Returns these segments with more links blocked. No blocked link takes their place."""
+        """Returns these segments once the spanning trees have gone round the failed links."""
+        return self.blocking(self.loop_closers(failed) | failed)
+
+    def blocking(self, links: frozenset[int]) -> "Segments":
+        """Returns these segments with just these links blocked. They must break every loop."""
         segments = copy(self)
-        segments.blocked = self.blocked | failed
+        segments.blocked = links
         return segments
+
+    def loop_closers(self, failed: frozenset[int]) -> frozenset[int]:
+        """Returns the links to block. A failed link stays in its tree if none can replace it."""
+        return self._spanning_forest(failed)[1] if self._has_loops else frozenset()
 
     def of(self, hop: Hop) -> LanSegment:
         return self._by_link[hop.link]
@@ -77,7 +86,7 @@ class Segments:
         members = tuple(hop for hop in ends if self.sender(hop) not in self._switches)
         return LanSegment(tuple(links), members, switched=len(members) < len(ends))
 
-    def _spanning_forest(self) -> tuple[dict[str, str], frozenset[int]]:
+    def _spanning_forest(self, failed: frozenset[int]) -> tuple[dict[str, str], frozenset[int]]:
         """Names each switch's LAN, and finds the links that close loops (Kruskal's algorithm)."""
         parent = {name: name for name in self._switches}
 
@@ -87,11 +96,14 @@ class Segments:
                 name = parent[name]
             return name
 
+        def rank(index: int) -> tuple[bool, int]:
+            return index in failed, max(way.metric for way in self._links[index].ways)
+
+        trunks = (n for n, link in enumerate(self._links) if self._switches.issuperset(link.ends))
         blocked = set()
-        for index, link in sorted(enumerate(self._links), key=lambda item: item[1].metric):
-            if self._switches.issuperset(link.ends):
-                near, far = map(root, link.ends)
-                if near == far:
-                    blocked.add(index)
-                parent[far] = near
+        for index in sorted(trunks, key=rank):
+            near, far = map(root, self._links[index].ends)
+            if near == far:
+                blocked.add(index)
+            parent[far] = near
         return {name: root(name) for name in self._switches}, frozenset(blocked)
