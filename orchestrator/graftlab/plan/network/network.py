@@ -83,6 +83,10 @@ class Network:
             return False
         return len(node.interfaces) > 1 or len(self.paths.gateways(name)) > 1
 
+    @cached_property
+    def has_multihomed_hosts(self) -> bool:
+        return any(map(self.is_multihomed, self.nodes))
+
     def interface(self, hop: Hop) -> InterfacePlan:
         """Returns the interface that sends on `hop`."""
         return self.links[hop.link].interfaces[hop.end]
