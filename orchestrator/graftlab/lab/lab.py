@@ -20,7 +20,7 @@ from graftlab.lab.links.capture import Capture
 from graftlab.lab.links.emulator import LinkEmulator
 from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.links.meter import Meter
-from graftlab.lab.nodes import roles
+from graftlab.lab.nodes import ecmp, roles
 from graftlab.lab.nodes.commands import run_commands
 from graftlab.lab.nodes.configuration import NodeConfiguration
 from graftlab.lab.nodes.rerouter import Rerouter
@@ -231,7 +231,7 @@ def running(
 
 def _attach_hooks(context: BuildContext, nodes: Nodes) -> Iterator[Hook | None]:
     """Called once the links are up, before FRR and the agents start."""
-    for core in (class_counts, costs, frr):
+    for core in (class_counts, costs, ecmp, frr):
         yield core.attach(context, nodes)
     for name, plan in context.case.features.items():
         if attach := features()[name].attach:

@@ -55,6 +55,10 @@ class ChosenIpv6:
         self.pairs = sorted(pairs, key=lambda pair: int(pair[0]))
         self._by_ipv4 = {ipv4.ip: chosen.ip for ipv4, chosen in self.pairs}
 
+    @classmethod
+    def from_texts(cls, pairs: Iterable[tuple[str, str]]) -> "ChosenIpv6":
+        return cls((IPv4Interface(ipv4), IPv6Interface(chosen)) for ipv4, chosen in pairs)
+
     def __bool__(self) -> bool:
         return bool(self.pairs)
 

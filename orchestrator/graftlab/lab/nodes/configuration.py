@@ -66,7 +66,7 @@ class NodeConfiguration:
             yield requests.subnet(own, index, interface.mtu)
             if interface.node in self.open_nodes and not self._runs_frr(interface.node):
                 yield _delete_prefix_route(own, index)
-        yield from self._neighbours(interface)
+        yield from with_chosen(self._context.network.chosen_ipv6, self._neighbours(interface))
         yield from groups.group_gateways(self._context, interface)
 
     def routes(
@@ -103,19 +103,20 @@ class NodeConfiguration:
 
     def _neighbours(self, interface: InterfacePlan) -> Iterator[NetlinkRequest]:
         """No first packet waits for ARP, and neither kind of entry counts towards Linux's limit."""
-        index, chosen = interface.index, self._context.network.chosen_ipv6
+        index = interface.index
         entry = neighbours.learnt if interface.hop.link in self._open_links else requests.neighbour
         for each in interface.neighbours:
             yield entry(index, each.address, each.mac)
             if 6 in self.versions:
-                counterparts = ipv6.address(each.address), ipv6.link_local(each.address).ip
-                for address in filter(None, (*counterparts, chosen.get(each.address))):
-                    yield entry(index, address, each.mac)
+                yield entry(index, ipv6.address(each.address), each.mac)
+                yield entry(index, ipv6.link_local(each.address).ip, each.mac)
 
     def _runs_frr(self, node: str) -> bool:
         context = self._context
         is_router = context.network.nodes[node].spec.role.is_router
-        return is_router and bool(context.engines.routing != "static" or context.case.frr_router(node))
+        return is_router and bool(
+            context.engines.routing != "static" or context.case.frr_router(node)
+        )
 
 
 def _delete_prefix_route(own: IPv4Interface | IPv6Interface, index: int) -> NetlinkRequest:

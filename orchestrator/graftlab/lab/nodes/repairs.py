@@ -74,13 +74,9 @@ class Repairs:
 
     def note_route(self, node: str, change: Notification) -> None:
         self._edits[node].note(change)
-        if not (self._mtus and change.by_us and change.kind == rtm.RTM_NEWROUTE):
-            return
-        for interface in self._network.nodes[node].interfaces:  # ours come with the planned MTU
-            mtu = self._mtus.get(interface.index, interface.mtu)
-            if mtu != interface.mtu == RouteMessage(change.body).mtu:
-                with self.kernel(node) as kernel:
-                    _send(kernel, with_new_mtu(kernel, interface.index, interface.mtu, mtu))
+        if (self._mtus or self._macs) and change.by_us and change.kind == rtm.RTM_NEWROUTE:
+            with self.kernel(node) as kernel:
+                _send(kernel, self._adapt(kernel, node, RouteMessage(change.body)))
 
     def note_address(self, node: str, change: Notification) -> None:
         """Makes neighbours forget an address that is deleted, so that they find its next owner."""
@@ -97,10 +93,24 @@ class Repairs:
                     if entry.address.packed == own.packed and not entry.permanent:
                         _send(kernel, [requests.deletion(request)])
 
+    def _adapt(self, kernel: Netlink, node: str, route: RouteMessage) -> Iterator[NetlinkRequest]:
+        """A route that the lab adds later has the planned MTU, and may bring a planned MAC."""
+        used = {index for index, _, _ in route.next_hops()}
+        for interface in self._network.nodes[node].interfaces:
+            if (index := interface.index) not in used:
+                continue
+            if route.mtu == interface.mtu != (mtu := self._mtus.get(index, interface.mtu)):
+                yield from with_new_mtu(kernel, index, interface.mtu, mtu)
+            entry = neighbours.find(kernel, index, route.prefix().network_address)
+            if entry and entry.permanent and (mac := self._macs.get(entry.mac or b"")):
+                yield requests.neighbour(index, entry.address, mac.hex(":"))
+
     def _requests(self, interface: InterfacePlan) -> Iterator[NetlinkRequest]:
         node = self._network.nodes[interface.node]
         yield from self._configuration.on_link(interface)
-        yield from self._configuration.routes(node, self._rerouter.routes(interface.node), interface)
+        yield from self._configuration.routes(
+            node, self._rerouter.routes(interface.node), interface
+        )
 
     def _entries_for(
         self, interface: InterfacePlan
@@ -121,7 +131,7 @@ class Repairs:
         """Yields the request with the present MAC address, unless its address has been given up."""
         entry = neighbours.read(request.body)
         if entry and entry.mac and (entry.mac, entry.address.packed) not in self._given_up:
-            yield neighbours.with_mac(request, self._macs.get(entry.mac, entry.mac))
+            yield neighbours.changed(request, rtm.NDA_LLADDR, self._macs.get(entry.mac, entry.mac))
 
     def _restore_route(
         self, kernel: Netlink, interface: InterfacePlan, request: NetlinkRequest
@@ -136,8 +146,8 @@ class Repairs:
             flags = request.flags
         else:
             flags = netlink.NLM_F_CREATE | netlink.NLM_F_EXCL
-        if route.mtu == interface.mtu:
-            route.mtu = self._mtus.get(interface.index, interface.mtu)
+        if route.mtu == interface.mtu and interface.index in self._mtus:
+            route.mtu = self._mtus[interface.index]
         _send(kernel, [request._replace(body=route.packed(), flags=flags)])
 
 

@@ -74,6 +74,7 @@ def _frr_variables(network: Network, node: str, routing: str) -> dict[str, Any]:
     assert loopback
     return {
         "frr_protocol": routing,
+        "frr_quick_spf": network.has_multihomed_hosts,
         "frr_router_id": str(loopback),
         "frr_system_id": "0000." + loopback.packed.hex(".", 2),
         "frr_circuits": _plain(frr_settings.circuits(network, node)),

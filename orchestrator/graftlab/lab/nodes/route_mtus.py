@@ -17,9 +17,7 @@ from graftlab.linux.netlink import (
 from graftlab.linux.netlink.routing_table import dump_routes
 
 
-def with_new_mtu(
-    kernel: Netlink, index: int, old: int, new: int
-) -> Iterator[NetlinkRequest]:
+def with_new_mtu(kernel: Netlink, index: int, old: int, new: int) -> Iterator[NetlinkRequest]:
     """Changes each route through an interface that has the `old` MTU."""
     for route in dump_routes(kernel):
         if route.family not in rtm.ADDRESS_BYTES or route.mtu != old:

@@ -34,9 +34,10 @@ def learnt(index: int, at: rtm.Address, mac: str) -> NetlinkRequest:
     return permanent._replace(body=header + permanent.body[len(header) :])
 
 
-def with_mac(request: NetlinkRequest, mac: bytes) -> NetlinkRequest:
-    found = attributes(request.body[rtm.NDMSG.size :]) | {rtm.NDA_LLADDR: mac}
-    packed = b"".join(attribute(kind, value) for kind, value in found.items())
+def changed(request: NetlinkRequest, kind: int, value: bytes) -> NetlinkRequest:
+    """Returns the request with another value for one NDA attribute."""
+    found = attributes(request.body[rtm.NDMSG.size :]) | {kind: value}
+    packed = b"".join(attribute(*each) for each in found.items())
     return request._replace(body=request.body[: rtm.NDMSG.size] + packed)
 
 
