@@ -37,6 +37,7 @@ class CasePlan:
     spare_ports: tuple[InterfacePlan, ...] = ()  # routers' ports that a link may be moved to
     full_mtu_prefixes: tuple[IPv4Network, ...] = ()  # their routes may use the room for labels
     features: Mapping[str, object] = field(default_factory=dict)  # each used feature's own plan
+    chooses_ipv6: bool = False  # some link has IPv6 `addresses`
 
     def frr_router(self, node: str) -> FrrRouter | None:
         return next((each for each in self.frr_routers if each.name == node), None)
@@ -44,7 +45,7 @@ class CasePlan:
     @property
     def ipv6(self) -> bool:
         """Whether the lab has IPv6 beside IPv4."""
-        return any(flow.family is Family.IPV6 for flow in self.spec.flows)
+        return self.chooses_ipv6 or any(flow.family is Family.IPV6 for flow in self.spec.flows)
 
     @property
     def probed(self) -> tuple[Stream, ...]:

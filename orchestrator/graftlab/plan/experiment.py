@@ -180,6 +180,7 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         spare_ports=tuple(draft.spare_ports),
         full_mtu_prefixes=tuple(draft.full_mtu_prefixes),
         features=MappingProxyType(draft.features),
+        chooses_ipv6=bool(draft.network.chosen_ipv6),
     )
     return _seeded(case, experiment.seed)
 
