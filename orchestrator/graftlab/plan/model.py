@@ -1,7 +1,7 @@
 """The frozen plan: every name, address and path is settled, and later stages only read it."""
 
 from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address, IPv6Interface
 
 from graftlab.plan import ipv6
 from graftlab.router.config.model import RouterConfig
@@ -43,6 +43,13 @@ class InterfacePlan:
     addresses: tuple[IPv4Interface, ...] = ()  # the first is primary; a switch's port has none
     neighbours: tuple[ArpEntry, ...] = ()  # every other address on its link or LAN
     macs_behind: tuple[str, ...] = ()  # on a switch: the MAC addresses behind this port
+    address6: IPv6Interface | None = None  # if the spec has chosen its link or LAN's IPv6 subnet
+
+    @property
+    def addresses6(self) -> tuple[IPv6Interface, ...]:
+        """Those that it has in a lab with IPv6, the link-local one first."""
+        link_local = (ipv6.link_local(each.ip) for each in self.addresses[:1])
+        return *link_local, *map(ipv6.interface, self.addresses), *filter(None, [self.address6])
 
 
 @dataclass(frozen=True)
@@ -139,10 +146,13 @@ class Stream:
     phase: float  # where in its first period it starts, 0 to 1
     seed: int  # 64 bits
     copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
+    chosen_ipv6: tuple[tuple[IPv4Address, IPv6Address], ...] = ()  # for its source and destination
 
     def on_wire(self, address: IPv4Address) -> IPv4Address | IPv6Address:
         """Converts one of the plan's IPv4 addresses to the family of the stream's packets."""
-        return ipv6.address(address) if self.flow.family is Family.IPV6 else address
+        if self.flow.family is not Family.IPV6:
+            return address
+        return dict(self.chosen_ipv6).get(address) or ipv6.address(address)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class RouteChange(NamedTuple):
 
 class RouteState(NamedTuple):
     failed: frozenset[int] = frozenset()
-    held: frozenset[int] = frozenset()  # repaired, but so lately that hosts still avoid them
+    held: frozenset[int] = frozenset()  # repaired, but so lately that FRR may not use them yet
 
 
 class RouteTables:
@@ -59,8 +59,7 @@ class RouteTables:
         then_ns = now_ns - self._after_ns
         failed = history.at(then_ns)
         recent = history.during(then_ns - _HOLD_NS, then_ns) if self._under_frr else ()
-        repaired = frozenset().union(*recent) - failed
-        return RouteState(failed, frozenset(filter(self._carries_routing, repaired)))
+        return RouteState(failed, frozenset().union(*recent) - failed)
 
     def routes(self, node: str, state: RouteState) -> tuple[PlannedRoute, ...]:
         return tuple(self._tables(state)[node].values())
@@ -101,7 +100,10 @@ class RouteTables:
         if not (self._under_frr and network.nodes[node].spec.role.is_router):
             return (*static_routes(network, self._case, node, remaining), *own)
         detours = detours_to_hosts(network, node, remaining) if remaining else ()
-        return (*exported_routes(network, node, remaining or network), *detours, *own)
+        # A backup router goes on advertising a host until the others have heard of the repair.
+        earlier = self._without(failed | state.held) if state.held else None
+        kept = exported_routes(network, node, earlier) if earlier else ()
+        return (*kept, *exported_routes(network, node, remaining or network), *detours, *own)
 
     def _known_to(self, node: str, state: RouteState) -> frozenset[int]:
         """Returns the links that the node's routes avoid."""
@@ -112,6 +114,7 @@ class RouteTables:
             return failed & {
                 link for hop in segments.ports[node] for link in segments.of(hop).links
             }
+        held = frozenset(filter(self._carries_routing, held))
         if held and self._hosts_in_reach(node, failed | held) == self._hosts_in_reach(node, failed):
             return failed | held
         return failed

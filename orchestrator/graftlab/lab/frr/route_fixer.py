@@ -15,7 +15,8 @@ import json
 import os
 import socket
 import sys
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
+from functools import partial
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_network
 from typing import NamedTuple
 
@@ -41,6 +42,8 @@ from graftlab.runtime.loop import Loop
 _OUT_OF_DATE = (errno.ENOENT, errno.ESRCH, errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH)
 _IPV6_METRIC = 1024  # the default; without it, a deletion would take any route to the prefix
 
+_Expander = Callable[[list[NetlinkRequest]], Iterable[NetlinkRequest]]
+
 
 class PlannedNextHop(NamedTuple):
     """One of a router's adjacencies. The router's list is in order of preference."""
@@ -63,7 +66,9 @@ class _RouteFixer:
         ipv6: bytes,
         full_mtu: list[IPv4Network],
         unshared: Container[rtm.Prefix] | None,
+        with_chosen: _Expander,
     ) -> None:
+        self._with_chosen = with_chosen
         self.choices: dict[str, int] = {}  # how many next hops FRR gave each prefix
         self._namespace, self._hops = namespace, hops
         self._ipv6 = ipv6  # the bytes that IPv6 counterparts begin with, or none without IPv6
@@ -82,7 +87,7 @@ class _RouteFixer:
                 continue
             if kind == rtm.RTM_DELROUTE:
                 if self._ipv6:
-                    self._change(requests.deletion(self._counterpart(route)))
+                    self._change_ipv6(requests.deletion(self._counterpart(route)))
             elif rtm.RTA_METRICS not in route.attributes:
                 self._replace(route)
 
@@ -118,7 +123,7 @@ class _RouteFixer:
         self._change(replacement)
         if self._ipv6:
             hops6 = tuple((index, IPv6Address(self._ipv6 + via.packed)) for index, via in hops)
-            self._change(self._counterpart(route, requests.next_hops(hops6, first.mtu + room)))
+            self._change_ipv6(self._counterpart(route, requests.next_hops(hops6, first.mtu + room)))
 
     def _counterpart(self, route: RouteMessage, hop: bytes = b"") -> NetlinkRequest:
         """Builds the matching IPv6 route. It is RTPROT_BOOT, which zebra passes on to ldpd."""
@@ -136,6 +141,10 @@ class _RouteFixer:
             running = [n for n in hops[rank].mistaken_for if all_running([hops[n].interface])]
         return [each for each in running if hops[each].cost == hops[running[0]].cost] or [rank]
 
+    def _change_ipv6(self, counterpart: NetlinkRequest) -> None:
+        for request in self._with_chosen([counterpart]):
+            self._change(request)
+
     def _change(self, request: NetlinkRequest) -> None:
         try:
             self._kernel.change(request)
@@ -144,18 +153,27 @@ class _RouteFixer:
                 sys.exit(f"cannot change the route to {request.subject[1]}: {error.strerror}")
 
 
+def _expander(pairs: list[tuple[str, str]]) -> _Expander:
+    """These modules load the whole planner, so only a lab with chosen IPv6 addresses does."""
+    from graftlab.lab.nodes.chosen_ipv6 import with_chosen
+    from graftlab.plan.ipv6 import ChosenIpv6
+
+    return partial(with_chosen, ChosenIpv6.from_texts(pairs))
+
+
 def main() -> None:
     loop = Loop(RealClock())
     fixers: list[_RouteFixer] = []
 
     def answer(line: bytes) -> None:
         if config := json.loads(line):
-            routers, ipv6, prefixes, loopbacks = config
+            routers, ipv6, prefixes, loopbacks, pairs = config
+            with_chosen = _expander(pairs) if pairs else list
             unshared = None if loopbacks is None else set(map(ip_network, loopbacks))
             full_mtu = list(map(IPv4Network, prefixes))
             for namespace, listed in routers:
                 hops = [PlannedNextHop(*each) for each in listed]
-                fixer = _RouteFixer(namespace, hops, bytes(ipv6), full_mtu, unshared)
+                fixer = _RouteFixer(namespace, hops, bytes(ipv6), full_mtu, unshared, with_chosen)
                 fixers.append(fixer)
                 loop.watch(fixer.monitor, fixer.catch_up)
         for fixer in fixers:

@@ -13,10 +13,12 @@ from graftlab.lab.frr.route_fixer import PlannedNextHop
 from graftlab.lab.host.programs import own_module
 from graftlab.lab.nodes import frr_settings
 from graftlab.plan import Network, ipv6
+from graftlab.plan.failures import planned_failures
 from graftlab.runtime.watchdog import Watchdog, pause
 
 CONVERGENCE_S = 60.0  # how long to wait for one more router, beyond what the links' timers add
 _POLL_S = 0.05
+_LSP_INTERVAL_S = 1.0  # the least that isisd allows between two of its LSPs
 _IPV6_PREFIX = ipv6.address(IPv4Address(0)).packed[:-4]  # of every IPv6 counterpart
 
 
@@ -52,7 +54,8 @@ class FrrRouting:
             network = context.network
             unshared = [str(network.loopback(each)) for each in network.routers]
             ecmp = unshared if network.spec.ecmp else None
-            self._fixer.ask(json.dumps([listed, ipv6_prefix, full_mtu, ecmp]))
+            chosen = [list(map(str, pair)) for pair in network.chosen_ipv6.pairs]
+            self._fixer.ask(json.dumps([listed, ipv6_prefix, full_mtu, ecmp, chosen]))
             list(pool.map(self._configure, self._routers))
 
     def await_routes(self) -> None:
@@ -74,7 +77,15 @@ class FrrRouting:
                     + (f"; their logs are in {context.logs}" if context.logs else "")
                 )
             pause(_POLL_S * (1 + len(goals) / 10))
+        if self._protocol == "isis" and network.has_multihomed_hosts:
+            self._await_quiet_lsps()
         self._fixer.ask("null")  # for the routes that came during the last check
+
+    def _await_quiet_lsps(self) -> None:
+        """Keeps an early failure of an uplink from waiting behind the LSPs of the start-up."""
+        context = self._context
+        if planned_failures(context.network, context.case.spec).failures:
+            pause(2 * _LSP_INTERVAL_S)  # one may still be due
 
     def _start(self, router: str) -> None:
         self._roster.running[router] = {

@@ -13,6 +13,7 @@ from typing import Any
 
 from graftlab.errors import HostError
 from graftlab.lab.context import BuildContext
+from graftlab.lab.nodes.chosen_ipv6 import with_chosen
 from graftlab.lab.nodes.routes import change_requests, fixed_routes
 from graftlab.lab.nodes.switches import tree_requests
 from graftlab.linux.netlink import Netlink, NetlinkRequest
@@ -171,7 +172,10 @@ class Rerouter:
                 (name, request)
                 for name, changes in self._tables.changes(old, new).items()
                 for version in versions
-                for request in change_requests(context.network.nodes[name], changes, version)
+                for request in with_chosen(
+                    context.network.chosen_ipv6,
+                    change_requests(context.network.nodes[name], changes, version),
+                )
             ]
 
         routes = _Follower(self._tables, for_routes if context.live else cache(for_routes))

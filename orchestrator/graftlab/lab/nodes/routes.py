@@ -28,9 +28,9 @@ def change_requests(
     """Each change is a route, and whether to withdraw it."""
     ports = {interface.name: interface for interface in node.interfaces}
     for route, withdrawn in changes:
-        if route.mac and not withdrawn:
-            host = _in_version(route.prefix.network_address, version)
-            yield requests.neighbour(ports[route.interface].index, host, route.mac)
+        port, address = ports[route.interface], route.prefix.network_address
+        if route.mac and not withdrawn and address not in port.addresses[0].network:
+            yield requests.neighbour(port.index, _in_version(address, version), route.mac)
         addition = _addition(ports, route, version)
         yield requests.deletion(addition) if withdrawn else addition
 
@@ -63,7 +63,7 @@ def fixed_routes(context: BuildContext, node: str) -> tuple[PlannedRoute, ...]:
     return (*own, *case.setups[node].routes)
 
 
-def advertised(network: Network, router: str, _ports: object = None) -> Iterator[NetlinkRequest]:
+def advertised(network: Network, router: str) -> Iterator[NetlinkRequest]:
     """Adds single addresses, which FRR finds in the kernel and advertises."""
     for alias in frr_settings.shared_aliases(network, router):
         yield requests.address(rtm.LOOPBACK, IPv4Interface(str(alias)), routed=True)

@@ -7,6 +7,7 @@ from ipaddress import IPv4Address, IPv4Network
 from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
+from graftlab.plan.ipv6 import ChosenIpv6
 from graftlab.plan.model import Adjacency, Hop, InterfacePlan, NodePlan, NodeSetup, PlannedRoute
 from graftlab.plan.network.address_map import AddressMap, Run, cover
 from graftlab.plan.network.addressing import assign_addresses, plan_links
@@ -39,6 +40,8 @@ class Network:
         self.segments = Segments(testbed)
         self._addressing = assign_addresses(testbed, self.segments, problems)
         self.links = plan_links(testbed, self.segments, self._addressing)
+        ends = (end for link in self.links for end in link.interfaces)
+        self.chosen_ipv6 = ChosenIpv6((e.addresses[0], e.address6) for e in ends if e.address6)
         nodes = {
             node.name: NodePlan(
                 node,
