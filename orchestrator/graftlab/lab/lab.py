@@ -58,10 +58,15 @@ class Lab:
     hooks: tuple[Hook, ...]
     partition: Partition
     clock: LabClock
+    configuration: NodeConfiguration
 
     @property
     def namespaces(self) -> Mapping[str, int]:
         return self.nodes.namespaces
+
+    def admit_user(self, node: str) -> None:
+        """Call this before a user's program or socket enters a node of a live lab."""
+        self.configuration.admit_user(node, self.namespaces)
 
     def join_groups(self, stack: ExitStack) -> None:
         """Joins the hosts to their groups. Any socket bound to a group's port then receives it."""
@@ -137,6 +142,9 @@ class LabBuilder:
         for hook in self._hooks:
             hook.await_ready()
         context, namespaces = self.context, self.nodes.namespaces
+        for name, node in context.local_nodes.items():
+            if node.spec.run:
+                self._configuration.admit_user(name, namespaces)
         if not self._configuration.open_nodes.isdisjoint(context.local_nodes):
             self._restorer = Restorer(context, namespaces, self._configuration, self._rerouter)
 
@@ -165,6 +173,7 @@ class LabBuilder:
             self._hooks,
             context.partition,
             context.clock,
+            self._configuration,
         )
 
 

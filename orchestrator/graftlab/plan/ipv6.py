@@ -19,6 +19,7 @@ LEAST_MTU = 1280  # RFC 8200 §5
 _UNICAST, _GROUP, _LINK_LOCAL = (int(IPv6Address(each)) for each in ("fd00::", "ff0e::", "fe80::"))
 _PREFIX_BITS = 96
 COUNTERPARTS = IPv6Network((_UNICAST, _PREFIX_BITS))
+_FREE = IPv6Network((_UNICAST, _PREFIX_BITS + 8))  # no plan uses 0.0.0.0/8, so fd00::1 is free
 _ANYWHERE = IPv6Network("::/0")
 
 
@@ -44,8 +45,7 @@ def to_ipv4(either: IPv4Address | IPv6Address) -> IPv4Address:
 
 
 def may_be_counterpart(candidate: IPv6Address) -> bool:
-    """No plan uses 0.0.0.0/8, so addresses such as fd00::1 are free."""
-    return candidate in COUNTERPARTS and candidate.packed[-4] != 0
+    return candidate in COUNTERPARTS and candidate not in _FREE
 
 
 class ChosenIpv6:
@@ -76,6 +76,8 @@ class ChosenIpv6:
         """Yields the chosen subnets and addresses that go the same way as a counterpart prefix."""
         if counterpart == COUNTERPARTS:
             yield _ANYWHERE
+            if any(chosen.network.overlaps(COUNTERPARTS) for _, chosen in self.pairs):
+                yield from COUNTERPARTS.address_exclude(_FREE)
             return
         first = int(counterpart.network_address) - _UNICAST
         start, stop = (

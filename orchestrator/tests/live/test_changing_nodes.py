@@ -109,6 +109,18 @@ def test_what_a_user_changed_on_purpose_is_not_fought(tmp_path):
         assert NEW_MAC in sh(lab, "a", "ip neighbour show 10.1.0.1")
 
 
+def test_an_address_can_move_to_a_bridge_of_ones_own(tmp_path):
+    with live(tmp_path, chain("router"), flow("ip", family="ipv6")) as lab:
+        sh(lab, "s", "ip address flush dev eth0 scope global")
+        eventually(lambda: "fd00::a01:0/126" not in sh(lab, "s", "ip -6 route"), 20)
+        sh(lab, "s", f"ip link add br0 address {NEW_MAC} up type bridge")
+        sh(lab, "s", "ip link set eth0 master br0; ip address add 10.1.0.1/30 dev br0")
+        sh(lab, "s", "ip route add default via 10.1.0.2")
+        flap(lab, "s", "eth0")
+        eventually(lambda: reaches(lab, "r", "s", "-4"), 20)
+        assert sh(lab, "s", "ip route show dev eth0") == ""
+
+
 def test_routes_and_lsps_follow_a_new_mtu(tmp_path):
     with live(tmp_path, chain("router", "router"), flow("unicast")) as lab:
         for device_mtu, mtu in ((1300, 1300), (1532, 1500)):
@@ -189,6 +201,14 @@ def test_ipv6_that_a_user_sets_up_crosses_a_router(tmp_path):
             sh(lab, node, f"ip address add {subnet}::2/64 dev eth0")
             sh(lab, node, f"ip route add default via {subnet}::1")
         eventually(lambda: reaches(lab, "s", "fd02::2"), 20)
+
+
+def test_a_large_lab_prepares_each_node_as_its_user_enters(tmp_path):
+    testbed = chain("router", "switch")
+    testbed["nodes"]["idle1..idle100"] = "host"
+    with live(tmp_path, testbed) as lab:
+        assert reaches(lab, "s", "::1") and reaches(lab, "b", "::1")
+        eventually(lambda: reaches(lab, "r", "ff02::2%eth0"), 20)  # a router that nobody entered
 
 
 def test_more_neighbours_than_the_kernels_limit_need_no_arp(tmp_path):

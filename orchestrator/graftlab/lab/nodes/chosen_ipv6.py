@@ -17,7 +17,7 @@ def with_chosen(chosen: ChosenIpv6, changes: Iterable[NetlinkRequest]) -> Iterab
 
 def _implied(chosen: ChosenIpv6, change: NetlinkRequest) -> Iterator[NetlinkRequest]:
     noun, subject = change.subject
-    if subject != COUNTERPARTS:  # ::/0 takes its place, as it would hide a chosen fd00::/64
+    if subject != COUNTERPARTS:  # others take its place, as it would hide a chosen fd00::/64
         yield change
     if noun == "neighbour" and isinstance(subject, IPv6Address) and subject in COUNTERPARTS:
         if address := chosen.get(to_ipv4(subject)):

@@ -1,6 +1,7 @@
 """Gives a lab's nodes their addresses, neighbours and routes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from ipaddress import IPv4Interface, IPv6Interface
 
 from graftlab.lab.context import BuildContext
@@ -10,9 +11,12 @@ from graftlab.lab.nodes.routes import advertised, fixed_routes, route_requests
 from graftlab.lab.nodes.switches import switch_requests
 from graftlab.linux import devices
 from graftlab.linux.netlink import NetlinkRequest, neighbours, requests, rtm, u32_attribute
+from graftlab.linux.netns import entered
 from graftlab.plan import ipv6
 from graftlab.plan.model import InterfacePlan, NodePlan, PlannedRoute
 from graftlab.spec.model import Role
+
+_MOST_PREPARED = 100  # nodes of a live lab; each takes a millisecond, and few are ever entered
 
 
 class NodeConfiguration:
@@ -37,20 +41,38 @@ class NodeConfiguration:
             if any(network.segments.sender(hop) in self.open_nodes for hop in segment.members)
             for link in segment.links
         }
+        is_large = context.live and len(network.nodes) > _MOST_PREPARED
+        self._unprepared = set(context.local_nodes if is_large else ())
 
     def set_up(self, node: NodePlan) -> None:
         """Call this in the node's namespace, once its interfaces exist."""
         context, name = self._context, node.spec.name
         devices.disable_offloads(interface.name for interface in node.interfaces)
-        is_switch, is_open = node.spec.role is Role.SWITCH, name in self.open_nodes
+        is_switch = node.spec.role is Role.SWITCH
         if context.case.ipv6 and not is_switch:
             sysctls.enable_planned_ipv6(node)
+        changes = switch_requests(context, node) if is_switch else self._ip_node(node)
+        with nullcontext() if name in self._unprepared else self._preparing(node):
+            requests.apply(changes, f"set up {name}")
+
+    def admit_user(self, name: str, namespaces: Mapping[str, int]) -> None:
+        """Prepares a node of a large live lab, and its neighbours, before a user first enters it."""
+        network, segments = self._context.network, self._context.network.segments
+        members = (hop for port in segments.ports[name] for hop in segments.of(port).members)
+        for each in self._unprepared.intersection((name, *map(segments.sender, members))):
+            self._unprepared.remove(each)
+            with entered(namespaces[each]), self._preparing(network.nodes[each]):
+                pass
+
+    @contextmanager
+    def _preparing(self, node: NodePlan) -> Iterator[None]:
+        """Writes the sysctls that changes need. Interfaces that come up in the block are quiet."""
+        is_open = node.spec.name in self.open_nodes
         if is_open:
             sysctls.enable_users_ipv6(node)
         if learning := [each for each in node.interfaces if each.hop.link in self._open_links]:
-            sysctls.keep_neighbours(learning, unconfirmed=not context.live)
-        changes = switch_requests(context, node) if is_switch else self._ip_node(node)
-        requests.apply(changes, f"set up {name}")
+            sysctls.keep_neighbours(learning, unconfirmed=not self._context.live)
+        yield
         if is_open:
             sysctls.serve_user()
 

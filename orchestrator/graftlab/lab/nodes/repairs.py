@@ -79,7 +79,7 @@ class Repairs:
                 _send(kernel, self._adapt(kernel, node, RouteMessage(change.body)))
 
     def note_address(self, node: str, change: Notification) -> None:
-        """Makes neighbours forget an address that is deleted, so that they find its next owner."""
+        """A deleted address takes its subnet's route with it, and neighbours look for it anew."""
         own = interfaces.own_address(change.body)
         for interface in self._network.nodes[node].interfaces:
             if interface.index != own.ifindex or not own.is_global:
@@ -89,9 +89,17 @@ class Repairs:
                 self._given_up.discard(key)
             elif any(own.packed == a.packed for a in (*interface.addresses, *interface.addresses6)):
                 self._given_up.add(key)
-                for kernel, request, entry in self._entries_for(interface):
-                    if entry.address.packed == own.packed and not entry.permanent:
-                        _send(kernel, [requests.deletion(request)])
+                self._forget(interface, own.packed)
+
+    def _forget(self, interface: InterfacePlan, address: bytes) -> None:
+        for kernel, request, entry in self._entries_for(interface):
+            if entry.address.packed == address and not entry.permanent:
+                _send(kernel, [requests.deletion(request)])
+        for own in interface.addresses6[1:]:  # IPv4's route has gone with its source address
+            if own.packed == address:
+                connected = requests.subnet(own, interface.index, interface.mtu)
+                with self.kernel(interface.node) as kernel:
+                    _send(kernel, [requests.deletion(connected)])
 
     def _adapt(self, kernel: Netlink, node: str, route: RouteMessage) -> Iterator[NetlinkRequest]:
         """A route that the lab adds later has the planned MTU, and may bring a planned MAC."""
@@ -137,6 +145,8 @@ class Repairs:
         self, kernel: Netlink, interface: InterfacePlan, request: NetlinkRequest
     ) -> None:
         route = RouteMessage(request.body)
+        if self._lacks_source(interface, route):
+            return
         if rtm.RTA_PREFSRC in route.attributes:  # Linux too brings back a deleted connected route
             flags = request.flags
         elif self._edits[interface.node].has_removed(route):
@@ -149,6 +159,14 @@ class Repairs:
         if route.mtu == interface.mtu and interface.index in self._mtus:
             route.mtu = self._mtus[interface.index]
         _send(kernel, [request._replace(body=route.packed(), flags=flags)])
+
+    def _lacks_source(self, interface: InterfacePlan, route: RouteMessage) -> bool:
+        """Whether the interface has given up the address that the route rests on."""
+        if not self._given_up:
+            return False
+        primary = interface.addresses[0] if route.prefix().version == 4 else interface.addresses6[1]
+        source = route.attributes.get(rtm.RTA_PREFSRC, primary.packed)
+        return (requests.mac_bytes(interface.mac), source) in self._given_up
 
 
 def _send(kernel: Netlink, changes: Iterable[NetlinkRequest]) -> None:

@@ -4,6 +4,7 @@ Those that every node of a role has are in roles/*/defaults.
 """
 
 import os
+import socket
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
@@ -50,12 +51,15 @@ def enable_planned_ipv6(node: NodePlan) -> None:
 
 
 def enable_users_ipv6(node: NodePlan) -> None:
-    """Turns IPv6 on for the node's user. Call it while the interfaces are still down."""
+    """Turns IPv6 on for the node's user, with no address but `::1` and the link-local ones."""
     role = node.spec.role
     settings = _QUIET_IPV6 if role.is_router else _QUIET_IPV6 | {"router_solicitations": 0}
     devices = [each.name for each in node.interfaces]
-    if role is Role.SWITCH:  # no link-local address, on its ports or on the bridge to come
-        settings, devices = settings | {"addr_gen_mode": 1}, [*devices, "default"]
+    if (
+        role is Role.SWITCH
+    ):  # no link-local address, on its ports or on its bridge, present or to come
+        settings = settings | {"addr_gen_mode": 1}
+        devices = ["default", *(name for _, name in socket.if_nameindex() if name != "lo")]
     for device in devices:
         _write_if_present(f"ipv6/conf/{device}", settings)
     forwarding = {"forwarding": 1} if role.is_router else {}

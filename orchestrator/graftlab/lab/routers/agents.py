@@ -55,9 +55,7 @@ def _setup_of(
                 each.mac,
                 each.mtu,
                 each.addresses,
-                (ipv6.link_local(each.addresses[0].ip), *map(ipv6.interface, each.addresses))
-                if context.case.ipv6
-                else (),
+                each.addresses6 if context.case.ipv6 else (),
                 direct=shortcuts.is_direct(context, each),
             )
             for each in node.interfaces

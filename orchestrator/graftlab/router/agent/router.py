@@ -64,6 +64,7 @@ class Router:
             )
             opened.callback(self.forwarder.close)
         self._carrier = opened.enter_context(closing(CarrierWatch(self.entered)))
+        self.forwarder.follow(self._carrier)
         states = dict(self._carrier.states())
         self.watch(self._carrier, self._on_carrier_change)
         opened.callback(self.unwatch, self._carrier)
