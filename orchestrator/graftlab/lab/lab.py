@@ -152,7 +152,8 @@ class LabBuilder:
         """Gives the lab, once it has recovered from any flap that `run` commands have caused."""
         context = self.context
         if self._restorer and self._restorer.settle():
-            context.clock.settle()
+            # Until the news has crossed the links, a head end takes its LSP to be up.
+            context.clock.sleep(sum(link.longest_crossing_s for link in context.network.links))
             if self._routing:
                 self._routing.await_routes()
             self._agents.await_lsps()

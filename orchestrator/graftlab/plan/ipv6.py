@@ -84,7 +84,8 @@ class ChosenIpv6:
             bisect_left(self.pairs, bound, key=lambda pair: int(pair[0]))
             for bound in (first, first + counterpart.num_addresses)
         )
-        length, subnets = counterpart.prefixlen - _PREFIX_BITS, {}
+        length = counterpart.prefixlen - _PREFIX_BITS
+        subnets: dict[IPv6Network, None] = {}
         for ipv4, chosen in self.pairs[start:stop]:
             if length > ipv4.network.prefixlen:
                 yield IPv6Network(chosen.ip)

@@ -11,7 +11,7 @@ FLOWS = [flow("ip"), flow("p2mp"), flow("ldp"), flow("unicast", family="ipv6")]
 
 
 def restless(**keys):
-    testbed = chain("router", "router", "router", delay="1ms") | keys
+    testbed = chain("router", "router", "router", delay="20ms") | keys
     for number, (name, role) in enumerate(testbed["nodes"].items()):
         commands = [
             "ip link set eth0 down; ip link set eth0 up",
@@ -36,6 +36,14 @@ def test_flaps_and_new_macs_lose_nothing_and_a_seed_still_fixes_the_run(tmp_path
     assert_nothing_is_lost(folders[0])
     assert tables_of(folders[0]) == tables_of(folders[1])
     assert folders[0].packets() == folders[1].packets()
+
+
+@pytest.mark.parametrize(("node", "device"), [("b", "eth1"), ("c", "eth0"), ("r", "eth0")])
+def test_the_traffic_waits_for_lsps_that_flap_far_from_their_head(tmp_path, node, device):
+    testbed = chain("router", "router", "router", delay="20ms")
+    command = f"ip link set {device} down; ip link set {device} up"
+    testbed["nodes"][node] = {"role": testbed["nodes"][node], "run": [command]}
+    assert_nothing_is_lost(run(tmp_path, testbed, {"c": {"flows": FLOWS}}, clock="virtual"))
 
 
 @pytest.mark.parametrize("routing", ["static", "ospf"])

@@ -11,7 +11,7 @@ _METRIC_STEP = 200_000  # more than an ifindex, which is the metric of a connect
 
 
 def with_chosen(chosen: ChosenIpv6, changes: Iterable[NetlinkRequest]) -> Iterable[NetlinkRequest]:
-    """Follows each change to a counterpart's route or neighbour entry with those that it implies."""
+    """Follows each change to a counterpart's route or neighbour entry with those it implies."""
     return (each for change in changes for each in _implied(chosen, change)) if chosen else changes
 
 

@@ -56,7 +56,7 @@ class NodeConfiguration:
             requests.apply(changes, f"set up {name}")
 
     def admit_user(self, name: str, namespaces: Mapping[str, int]) -> None:
-        """Prepares a node of a large live lab, and its neighbours, before a user first enters it."""
+        """Prepares a node of a large live lab, and its neighbours, before a user enters it."""
         network, segments = self._context.network, self._context.network.segments
         members = (hop for port in segments.ports[name] for hop in segments.of(port).members)
         for each in self._unprepared.intersection((name, *map(segments.sender, members))):
@@ -116,8 +116,8 @@ class NodeConfiguration:
         routed = name in self.open_nodes or bool(context.case.frr_router(name))
         for interface in node.interfaces:
             yield requests.link_up(interface.index)
-            for each in (*interface.addresses, *(interface.addresses6[1:] if has_ipv6 else ())):
-                yield requests.address(interface.index, each, routed=routed)
+            for family in (interface.addresses, interface.addresses6[1:] if has_ipv6 else ()):
+                yield from (requests.address(interface.index, a, routed=routed) for a in family)
             yield from self.on_link(interface)
         if context.engines.routing != "static" and node.spec.role.is_router:
             yield from advertised(context.network, name)

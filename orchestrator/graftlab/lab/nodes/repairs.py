@@ -87,7 +87,7 @@ class Repairs:
             key = requests.mac_bytes(interface.mac), own.packed
             if change.kind == rtm.RTM_NEWADDR:
                 self._given_up.discard(key)
-            elif any(own.packed == a.packed for a in (*interface.addresses, *interface.addresses6)):
+            elif own.packed in _planned_addresses(interface):
                 self._given_up.add(key)
                 self._forget(interface, own.packed)
 
@@ -123,7 +123,7 @@ class Repairs:
     def _entries_for(
         self, interface: InterfacePlan
     ) -> Iterator[tuple[Netlink, NetlinkRequest, neighbours.Neighbour]]:
-        """Yields the entries that the lab gave an interface's neighbours for it, with their node."""
+        """Yields the lab's entries for an interface in its neighbours, each with its kernel."""
         mac = requests.mac_bytes(interface.mac)
         for peer in map(self._network.interface, self._network.segments.of(interface.hop).members):
             if peer is interface or peer.node not in self._namespaces:
@@ -167,6 +167,10 @@ class Repairs:
         primary = interface.addresses[0] if route.prefix().version == 4 else interface.addresses6[1]
         source = route.attributes.get(rtm.RTA_PREFSRC, primary.packed)
         return (requests.mac_bytes(interface.mac), source) in self._given_up
+
+
+def _planned_addresses(interface: InterfacePlan) -> set[bytes]:
+    return {each.packed for own in (interface.addresses, interface.addresses6) for each in own}
 
 
 def _send(kernel: Netlink, changes: Iterable[NetlinkRequest]) -> None:

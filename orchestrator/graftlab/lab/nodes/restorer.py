@@ -54,7 +54,7 @@ class Restorer:
         self._thread.start()
 
     def settle(self) -> bool:
-        """Deals with all changes so far. Says whether links flapped, and all is as planned again."""
+        """Deals with all changes so far. Says if links flapped, and all is as planned again."""
         self._thread.check()
         self._catch_up()
         with self._lock:

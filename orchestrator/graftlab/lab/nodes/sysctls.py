@@ -7,6 +7,7 @@ import os
 import socket
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.plan.model import InterfacePlan, NodePlan
@@ -43,7 +44,7 @@ def _write_if_present(folder: str, values: Mapping[str, int]) -> None:
 
 
 def enable_planned_ipv6(node: NodePlan) -> None:
-    if not os.path.isdir("/proc/sys/net/ipv6"):
+    if not Path("/proc/sys/net/ipv6").is_dir():
         raise HostError("the lab has IPv6 flows or addresses, but this kernel has no IPv6")
     for device in ("lo", *(each.name for each in node.interfaces)):
         _write(f"ipv6/conf/{device}", _PLANNED_IPV6)
