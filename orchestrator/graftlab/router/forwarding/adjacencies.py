@@ -27,7 +27,7 @@ class Adjacencies:
         return self._macs.get((port.index, hop))
 
     def mac(self, port: Port, hop: rtm.Address) -> bytes | None:
-        """Returns a next hop's MAC address. If the kernel has none, it is asked to find out."""
+        """Returns a next hop's MAC address. A router that follows changes has ARP find it."""
         if mac := self.known_mac(port, hop) or interfaces.group_mac(hop) or self._ask(port, hop):
             self._macs[port.index, hop] = mac
         return mac
@@ -36,7 +36,7 @@ class Adjacencies:
         found = neighbours.find(self._kernel, port.index, hop)
         if self._watch and not (found and found.permanent) and self._watch.hear_neighbours():
             return self._ask(port, hop)  # it may have changed before we listened
-        if not (found and found.mac):
+        if self._watch and not (found and found.mac):
             neighbours.resolve(self._kernel, port.index, hop)
         return found.mac if found else None
 
