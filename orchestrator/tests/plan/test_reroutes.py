@@ -2,12 +2,14 @@
 
 import random
 from dataclasses import replace
+from itertools import pairwise
 
 import networkx as nx
 import pytest
 
 from graftlab.lab.engines import choose_engines
-from graftlab.plan.reroutes import plan_reroutes
+from graftlab.plan.failures import planned_failures
+from graftlab.plan.reroutes import RouteState, RouteTables
 from graftlab.plan.static_routes import static_routes
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp
 
@@ -30,7 +32,7 @@ def reachable(network, source, failed):
     graph.add_node(source)
     for number, link in enumerate(network.links):
         for a, b in (link.spec.ends, link.spec.ends[::-1]):
-            if not link.blocked and number not in failed and (a == source or a[0] != "h"):
+            if number not in failed and (a == source or a[0] != "h"):
                 graph.add_edge(a, b)
     return nx.descendants(graph, source)
 
@@ -55,9 +57,10 @@ def test_all_that_is_still_connected_is_reached_and_repair_restores_the_routes(s
     nodes = [name for name in network.nodes if name[0] != "w"]
     first = {node: {r.prefix: r for r in static_routes(network, case, node)} for node in nodes}
     tables = {node: dict(table) for node, table in first.items()}
-    reroutes = {each.cause: each.changes for each in plan_reroutes(network, case, 0, nodes)}
-    for cause, failed in enumerate((links[:1], links[:2], links, ())):
-        for node, changes in reroutes.get(cause, {}).items():
+    planner = RouteTables(network, case, nodes, 0)
+    for old, failed in pairwise(((), links[:1], links[:2], links, ())):
+        states = (RouteState(frozenset(each)) for each in (old, failed))
+        for node, changes in planner.changes(*states).items():
             before = dict(tables[node])
             steps = []
             for route, withdrawn in changes:
@@ -76,7 +79,9 @@ def test_all_that_is_still_connected_is_reached_and_repair_restores_the_routes(s
                 # As under OSPF, unmerged routes reach a router's link address by its subnet.
                 only_loopback = unmerged and target.spec.role.is_router
                 for address in [target.loopback] if only_loopback else addresses(target):
-                    arrived = arrives(network, tables, failed, source, address)
+                    arrived = arrives(
+                        network.without(frozenset(failed)), tables, failed, source, address
+                    )
                     assert arrived == (target.spec.name in connected), (source, address)
     assert tables == first
 
@@ -88,8 +93,8 @@ def test_a_link_stays_down_until_its_node_is_up_too():
     link = (1,), ("x1", "x2"), None
     events = [LinkDown(*link), NodeDown("x2"), LinkUp(*link), NodeUp("x2")]
     network, case = planned(RING, flow("s", "r", "ip"), events=events)
-    reroutes = plan_reroutes(network, case, MS, network.nodes)
-    assert [(each.cause, each.at_ns) for each in reroutes] == [(n, MS + n) for n in (0, 1, 3)]
+    failures = planned_failures(network, case.spec).failures
+    assert [each.links for each in failures] == [{1}, {1, 2}, {1, 2}, set()]
 
 
 @pytest.mark.parametrize(

@@ -138,8 +138,9 @@ def test_a_party_goes_round_a_routing_loop_once():
     route, root = world._route, world.loopbacks["root"]
     back_to_a = world.ports["a"][3][0], 3
     world._route = lambda name, to: (
-        {"a": (world.ports["b"][1][0], 1), "c": back_to_a}.get(name) if to == root else None
-    ) or route(name, to)
+        ({"a": (world.ports["b"][1][0], 1), "c": back_to_a}.get(name) if to == root else None)
+        or route(name, to)
+    )
     world.senders = ["sender"]
     world.restart("sender")
     setups = [(a, b) for a, name, b in world.run(0.05).signals if name == "setup"]
