@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, cast
 
 from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
@@ -43,6 +44,8 @@ class Lab:
         self._live = live
         self._stack = stack
         self.name: str = live.name
+        logs = live.description["logs"]
+        self.logs: Path | None = Path(logs) if logs else None  # of the nodes' `run` commands
         nodes = live.description["nodes"]
         self.nodes: Mapping[str, str] = {node["name"]: node["role"] for node in nodes}
         self.flows: tuple[Flow, ...] = tuple(
@@ -128,7 +131,11 @@ def open_lab(
     check_backend(backend, LIVE_BACKENDS)
     request = LabRequest(model_of(spec, settings), case, name, backend)
     with started(request, log.warning, detach=False) as live, ExitStack() as stack:
-        yield Lab(live, stack)
+        try:
+            yield Lab(live, stack)
+        finally:
+            for message in live.warnings():
+                log.warning("%s", message)
 
 
 def connect(lab: str, node: str) -> RouterClient:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from graftlab.api.labs import LIVE_BACKENDS
@@ -62,4 +63,7 @@ def run(
         log.warning("%s", problem)
     with choice.open(study, log.info) as executor:
         recorder = open_result(study, executor, None if out is None else Path(out), resume=resume)
-        return Result(run_study(study, executor, recorder, _Logged(), capture=capture, jobs=jobs))
+        warn = partial(log.warning, "%s")
+        return Result(
+            run_study(study, executor, recorder, _Logged(), capture=capture, jobs=jobs, warn=warn)
+        )

@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -42,8 +43,16 @@ def up(
         print(lab.name, flush=True)
         for flow in lab.description["flows"]:
             say(flow_sentence(flow))
+        if logs := lab.description["logs"]:
+            say(f"The output of the nodes' `run` commands goes to {logs}.")
+        _warn(lab.description["warnings"])
         word = shlex.quote(lab.name)
         say(f"`graftlab exec {word} NODE` opens a shell, and `graftlab down {word}` ends the lab.")
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        say(f"warning: {message}", "yellow")
 
 
 def ls(
@@ -71,6 +80,7 @@ def ls(
     for each in labs:
         if each["error"]:
             say(f"{each['name']}: {each['error']}", "red")
+        _warn(each.get("warnings", ()))  # an owner of an earlier release has none
     if not labs:
         say("No lab is up.")
 
@@ -167,6 +177,7 @@ def down(
         else:
             labs = stack.enter_context(all_labs())
         for lab in labs:
+            _warn(lab.warnings())
             lab.take_down()
 
 

@@ -101,9 +101,14 @@ def _run(
     from graftlab.results.tables import notes, tables
     from graftlab.study.runner import run_study
 
+    def warning(message: str) -> None:
+        say(f"warning: {message}", "yellow")
+
     try:
         with closing(TerminalProgress()) as progress:
-            return run_study(study, executor, recorder, progress, capture=capture, jobs=jobs)
+            return run_study(
+                study, executor, recorder, progress, capture=capture, jobs=jobs, warn=warning
+            )
     except KeyboardInterrupt:
         say("Interrupted. The lab is gone; the same command with --resume does the remaining runs.")
         raise typer.Exit(130) from None

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from typing import cast
 
-from graftlab.errors import HostError
+from graftlab.errors import HostError, SpecError
 from graftlab.executors.base import (
     Executor,
     HostFacts,
@@ -62,7 +62,7 @@ def _measure_all(jobs: list[Job], at_once: int | None) -> None:
 
     try:
         cast(SideBySide, _executors[-1]).measure_all(jobs, at_once, tell, on_end)
-    except HostError:
+    except (HostError, SpecError):
         for job in jobs:  # the logs may say why
             _send_files(job, partial(tell, job))
         raise

@@ -12,7 +12,9 @@ from graftlab.lab.engines import Engines
 from graftlab.lab.host.clocks import LabClock
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.sandbox import Sandbox
+from graftlab.lab.name_service import HostsFile
 from graftlab.lab.partition import WHOLE, Partition
+from graftlab.lab.programs import Programs
 from graftlab.plan import CasePlan, Network
 from graftlab.plan.model import NodePlan
 from graftlab.spec.model.actions import NodeDown, Restart
@@ -28,7 +30,7 @@ class BuildContext:
     sandbox: Sandbox
     link_namespace: int  # that of the link emulator, and of every process that belongs to no node
     stack: ExitStack  # whatever is made goes on here, to be undone
-    logs: Path | None  # for the log of a process that fails; the folder is not made until then
+    logs: Path | None  # for users' programs and processes that fail; it is made when needed
     clock: LabClock
     live: bool = False  # kept running for a user, and not measured
     partition: Partition = WHOLE
@@ -37,6 +39,10 @@ class BuildContext:
     def local_nodes(self) -> Mapping[str, NodePlan]:
         """The nodes that run on this machine."""
         return {name: node for name, node in self.network.nodes.items() if self.partition.has(name)}
+
+    @cached_property
+    def hosts_file(self) -> HostsFile:
+        return HostsFile(self.network, has_ipv6=self.case.ipv6)
 
     @cached_property
     def restartable(self) -> tuple[str, ...]:
@@ -66,6 +72,10 @@ class Nodes(Protocol):
     @property
     def agents(self) -> Sequence[AgentHost]: ...
 
+    @property
+    def programs(self) -> Programs:
+        """Runs the user's commands on the nodes."""
+
     def new_agent(self, router: str) -> AgentHost:
         """Starts a process for this router alone. It does nothing until it is asked to."""
 
@@ -78,7 +88,7 @@ class Nodes(Protocol):
     def run(
         self, node: str, argv: Sequence[str], timeout_s: float = 60
     ) -> subprocess.CompletedProcess[str]:
-        """Runs a program to its end. As with `start`, it sees a /run that is this node's alone."""
+        """Runs a program to its end. As with `start`, it has the node's names and folders."""
 
     def enter_argv(self, node: str) -> list[str]:
         """Gives the prefix with which another root process can run a command on the node."""

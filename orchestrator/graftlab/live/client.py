@@ -17,6 +17,8 @@ from graftlab.live.description import Description, LinkEntry, NodeEntry
 from graftlab.router.agent.client import RouterClient
 from graftlab.runtime.lines import is_readable
 
+_BRIEFLY_S = 2.0
+
 
 class LabGoneError(HostError):
     """No lab of this user listens at the address."""
@@ -69,12 +71,12 @@ class LiveLab:
                     "`graftlab down` still ends it"
                 ) from None
 
-    def ask(self, what: str, **details: str) -> Any:
+    def ask(self, what: str, patience_s: float = PATIENCE_S, **details: str) -> Any:
         if self.is_down:
             raise LabGoneError("the lab is down")
         with self._connection() as connection:
             control.send(connection, {"ask": what, **details})
-            reply = control.receive(connection, PATIENCE_S)
+            reply = control.receive(connection, patience_s)
         if "error" in reply:
             raise HostError(reply["error"])
         return reply["answer"]
@@ -88,6 +90,12 @@ class LiveLab:
         """The lab's description, fetched once and then cached."""
         description: Description = self.ask("describe")
         return description
+
+    def warnings(self) -> list[str]:
+        """Asks which programs have failed by now. It gives up soon if the owner is stuck or gone."""
+        with suppress(HostError):
+            return list(self.ask("describe", _BRIEFLY_S).get("warnings", ()))
+        return []
 
     @property
     def name(self) -> str:

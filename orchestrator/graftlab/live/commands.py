@@ -39,7 +39,12 @@ def spawn(
     try:
         directory = Path(folder or ".").absolute()
         in_container = lab.description["backend"] != "netns"
-        if in_container and not folder and not Path(f"/proc/{pid}/root{directory}").is_dir():
+        if not folder and not Path(f"/proc/{pid}/root{directory}").is_dir():
+            if not in_container:
+                raise HostError(
+                    f"a private folder of {node} hides the working directory, {directory}; "
+                    "change to another first"
+                )
             directory = Path("/")
         enter = [nsenter, f"--target={pid}", "--mount", "--uts", "--ipc", "--net", "--"]
         command = [*enter, "/bin/sh", "-c", _SCRIPT, "graftlab", directory, *argv]

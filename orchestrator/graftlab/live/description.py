@@ -42,6 +42,8 @@ class Description(TypedDict):
     name: str
     state: Literal["starting", "up", "broken"]
     error: str | None  # what broke
+    logs: str | None  # the folder with the output of the nodes' `run` commands, if there are any
+    warnings: list[str]  # one for each of those that has failed in the background
     pid: int  # the owner's
     started: str
     spec: str

@@ -1,23 +1,28 @@
 """The process that holds a live lab. It builds what start.py requests, and ends on SIGTERM."""
 
 import os
+import shutil
 import signal
 import sys
+import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 from types import FrameType
 
 from graftlab.errors import HostError, SpecError
 from graftlab.lab.backends.choice import open_backend
 from graftlab.lab.backends.netns import unused_settings
+from graftlab.lab.file_names import file_name
 from graftlab.lab.lab import running
 from graftlab.live import multicast
 from graftlab.live.description import Description
 from graftlab.live.plan import choose_case, link_entries, node_entries, omissions, plan_live_lab
 from graftlab.live.server import ControlServer, claim_name
 from graftlab.live.start import DETACH, LabRequest
+from graftlab.results.files import give_to_caller
 from graftlab.runtime.rpc import Raised, Returned, RpcChannel
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
@@ -33,10 +38,14 @@ def _build(request: LabRequest, stack: ExitStack, say: Callable[[str], None]) ->
         say(omission)
     default_name = "-".join(request.spec.name.split()).lstrip("-") or "lab"
     name, listener = claim_name(request.name or default_name, exact=request.name is not None)
+    has_commands = any(node.run for node in plan.network.spec.nodes)
+    logs = stack.enter_context(_log_folder(name)) if has_commands else None
     description = Description(
         name=name,
         state="starting",
         error=None,
+        logs=str(logs) if logs else None,
+        warnings=[],
         pid=os.getpid(),
         started=datetime.now(UTC).isoformat(timespec="seconds"),
         spec=request.spec.name,
@@ -48,15 +57,31 @@ def _build(request: LabRequest, stack: ExitStack, say: Callable[[str], None]) ->
     )
     server = ControlServer(listener, description)
     backend = stack.enter_context(open_backend(request.backend, say))
-    lab = stack.enter_context(running(plan.network, plan.case, backend=backend, measured=False))
+    lab = stack.enter_context(
+        running(plan.network, plan.case, backend=backend, logs=logs, measured=False)
+    )
     lab.join_groups(stack)
+    stack.callback(lab.nodes.programs.stop)
     multicast.raise_default_ttl(lab)
     description["nodes"] = node_entries(plan.network)
     description["links"] = link_entries(plan.network)
     description["flows"] = plan.flows
     os.chdir("/")  # the folder of `up` may be deleted or unmounted
-    stack.enter_context(server.serving(lab, in_containers=backend.in_containers))
+    stack.enter_context(server.serving(lab))
     return name
+
+
+@contextmanager
+def _log_folder(lab: str) -> Iterator[Path]:
+    """Makes a folder that outlasts the lab, unless its programs have printed nothing."""
+    folder = Path(tempfile.mkdtemp(prefix=f"graftlab-logs-{file_name(lab)}-")).absolute()
+    give_to_caller(folder)
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            if not any(path.stat().st_size for path in folder.iterdir()):
+                shutil.rmtree(folder)
 
 
 def _end_with_starter(channel: RpcChannel) -> None:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from ipaddress import ip_network
 
 from graftlab.errors import Problem, SpecError
+from graftlab.lab.name_service import main_address
 from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
-from graftlab.plan import CasePlan, InterfacePlan, Network, NodePlan, Stream, plan_experiment
+from graftlab.plan import CasePlan, InterfacePlan, Network, Stream, plan_experiment
 from graftlab.router.config.model import Filter
 from graftlab.router.forwarding.table import Prefix
 from graftlab.spec.model import Case, Experiment, Testbed
@@ -121,18 +122,12 @@ def _interface_entry(interface: InterfacePlan) -> InterfaceEntry:
     )
 
 
-def _address(node: NodePlan) -> str | None:
-    on_links = (prefix.ip for each in node.interfaces for prefix in each.addresses)
-    address = node.loopback or next(on_links, None)
-    return str(address) if address else None
-
-
 def node_entries(network: Network) -> list[NodeEntry]:
     return [
         NodeEntry(
             name=name,
             role=node.spec.role.value,
-            address=_address(node),
+            address=str(address) if (address := main_address(node)) else None,
             interfaces=[_interface_entry(each) for each in node.interfaces],
         )
         for name, node in network.nodes.items()

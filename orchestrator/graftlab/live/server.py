@@ -15,7 +15,7 @@ from graftlab.lab.lab import Lab
 from graftlab.linux.sockets import peer_credentials
 from graftlab.live import control
 from graftlab.live.description import Description
-from graftlab.live.namespace_handles import NamespaceHandle, hosts_file
+from graftlab.live.namespace_handles import NamespaceHandle
 from graftlab.runtime.lines import is_readable
 from graftlab.runtime.watchdog import pause
 from graftlab.spec.problems import quote
@@ -48,14 +48,12 @@ class ControlServer:
         self.description = description
         self._lock = threading.Lock()
         self._lab: Lab | None = None
-        self._in_containers = False
         self._handles: dict[str, NamespaceHandle] = {}
         self._clients: dict[int, int] = {}  # a pidfd for each process that has entered a node
         threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
 
     @contextmanager
-    def serving(self, lab: Lab, *, in_containers: bool) -> Iterator[None]:
-        self._in_containers = in_containers
+    def serving(self, lab: Lab) -> Iterator[None]:
         self._lab = lab
         self.description["state"] = "up"
         try:
@@ -110,6 +108,9 @@ class ControlServer:
         raise HostError("the lab was started by another version of graftlab; start it again")
 
     def _check(self, lab: Lab) -> None:
+        if logs := self.description["logs"]:
+            failures = lab.nodes.programs.failures()
+            self.description["warnings"] = [each.warning(logs) for each in failures]
         try:
             lab.sandbox.check()
         except HostError as error:
@@ -120,9 +121,7 @@ class ControlServer:
         if node in self._handles and not self._handles[node].is_open:
             self._handles.pop(node).close()
         if node not in self._handles:
-            hosts = hosts_file(self.description["nodes"], has_ipv6=lab.case.ipv6)
-            handle = NamespaceHandle(lab.nodes, node, hosts, in_container=self._in_containers)
-            self._handles[node] = handle
+            self._handles[node] = NamespaceHandle(lab.nodes, node)
         return self._handles[node]
 
     def _track_client(self, pid: int) -> None:

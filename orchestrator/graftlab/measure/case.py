@@ -10,6 +10,7 @@ import numpy as np
 
 from graftlab.errors import HostError
 from graftlab.lab.hook import Traffic
+from graftlab.lab.host.supervised import Failure
 from graftlab.lab.lab import Lab
 from graftlab.lab.tables import ResultTable
 from graftlab.measure import bits
@@ -104,6 +105,20 @@ class Measurement:
     review: UnderlayReview = field(default_factory=UnderlayReview)
     lags: tuple[Lag, ...] = ()
     clock: str = "real"
+    failures: tuple[Failure, ...] = ()  # of the user's programs, in the background
+
+    def with_failures(self, failures: Sequence[Failure]) -> "Measurement":
+        """Adds them, and gives each a row in failed_programs.csv and a note under the tables."""
+        tables = (
+            ResultTable(
+                "failed_programs",
+                ("node", "command", "cause", "log"),
+                ((each.node, each.command, each.cause, each.log),),
+                note=f"Warning: {' '.join(each.headline.split())}; see {each.log} under logs/.",
+            )
+            for each in failures
+        )
+        return replace(self, tables=(*self.tables, *tables), failures=tuple(failures))
 
     def with_lab_times(self, build_s: float, teardown_s: float) -> "Measurement":
         """Adds the time that it took to build the lab, and to take it down."""
@@ -121,12 +136,14 @@ def measure(lab: Lab, duration_ns: int, on_progress: Callable[[float], None]) ->
         observed = _await_landing(lab, player.probe, played)
         ended, ended_s = lab.clock.now(), stopwatch.elapsed_s
         tables = hook_tables(lab, observed.record)
+        lab.nodes.programs.stop()
         lab.agents.stop()
         check_lab(lab)
     measurement = judge(lab, observed, played, duration_ns, began, ended)
     if lab.clock.is_virtual:  # these say what the run cost the host
         measurement = replace(measurement, setup_s=setup_s, traffic_s=ended_s - setup_s)
-    return replace(measurement, tables=tables, teardown_s=stopwatch.elapsed_s - ended_s)
+    measurement = replace(measurement, tables=tables, teardown_s=stopwatch.elapsed_s - ended_s)
+    return measurement.with_failures(lab.nodes.programs.failures())
 
 
 def _await_landing(lab: Lab, probe: Probe | None, played: Playback) -> Observations:

@@ -210,8 +210,9 @@ class Recorder:
     def finish(self, status: Status, error: str | None = None) -> None:
         with self._held:
             self._reserve.close()
-            for path in self.result.folder.glob("captures/**/*.pcap"):
-                files.give_to_caller(path)
+            for pattern in ("captures/**/*.pcap", "logs", "logs/**/*"):
+                for path in self.result.folder.glob(pattern):
+                    files.give_to_caller(path)
             self._set_status(status, error)
             self._join_packets()
             if not os.environ.get(NO_REPORT):

@@ -166,7 +166,7 @@ def _in_namespaces(name: str, script: str, fix: str) -> HostCheck:
 
 def _compiled() -> str:
     _run([str(shipped.native("graftlab-init"))])
-    for name in ("link-emulator", "send", "receive", "spinner", "capture"):
+    for name in ("link-emulator", "send", "receive", "spinner", "capture", "supervisor"):
         shipped.native(f"graftlab-{name}")
     return ""
 

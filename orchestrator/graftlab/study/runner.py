@@ -4,7 +4,7 @@ import platform
 import signal
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -81,13 +81,15 @@ def run_study(
     *,
     capture: bool,
     jobs: int | None = 1,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> StoredResult:
     """Runs the remaining trials. However it ends, the folder holds every run that finished.
 
     `jobs` is the most virtual runs at once on a machine. None gives one to each processor.
+    `warn` hears of each program that fails in the background, the first time that it does.
     """
     try:
-        runner = _Runner(study, executor, recorder, observer, capture)
+        runner = _Runner(study, executor, recorder, observer, capture, warn)
         runner.run_real()
         runner.run_virtual(jobs)
     except BaseException as error:
@@ -112,9 +114,11 @@ class _Runner:
         recorder: Recorder,
         observer: Observer,
         capture: bool,
+        warn: Callable[[str], None],
     ) -> None:
         self._study, self._executor, self._recorder = study, executor, recorder
-        self._observer, self._capture = observer, capture
+        self._observer, self._capture, self._warn = observer, capture, warn
+        self._warned: set[str] = set()
         self._clocks = ClockChoice(study, executor)
         self._may_go_over = self._manifest.clock == "auto" and not self._manifest.went_over
         disturbed = next((run for run in recorder.result.runs if run.disturbances), None)
@@ -197,6 +201,10 @@ class _Runner:
             run = replace(run, counted=self._counts(run), host=host)
             self._recorder.add(run, case, deliveries, job.captures)
             self._observer.finished(run)
+            for failure in measurement.failures:
+                if failure.headline not in self._warned:
+                    self._warned.add(failure.headline)
+                    self._warn(failure.warning(job.logs))
         if self._study.spec.sweep:
             network.paths.forget()  # or memory would grow with the points
         return run

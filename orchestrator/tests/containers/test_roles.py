@@ -87,11 +87,15 @@ def test_shipped_and_own_roles_and_images(docker, tmp_path, name):
             assert lines(lab.nodes.config(node, "frr")) == lines(roles.frr_config(context, node))
         assert "! {{ 6 * 7 }} {% endraw %}" in lines(lab.nodes.config("010", "agent"))
         assert [graft.branches for graft in lab.agents.status()["g"].grafts] == [1]
-        assert (
-            lab.nodes.run("s", ["cat", "/who", "/etc/hosts"]).stdout == "0\n127.0.0.1 localhost\n"
-        )
-        writable = "for each in net/ipv4/ip_forward kernel/panic; do test -w $each; echo $?; done"
-        assert lab.nodes.run("g", ["sh", "-c", f"cd /proc/sys; {writable}"]).stdout == "0\n1\n"
+        assert lab.nodes.run("s", ["cat", "/who"]).stdout == "0\n"
+        ttl = "/proc/sys/net/ipv4/ip_default_ttl"
+        for node in ("s", "g"):
+            assert lab.nodes.run(node, ["sh", "-c", f"echo 77 > {ttl}; cat {ttl}"]).stdout == "77\n"
+        others = lab.nodes.run("g", ["sh", "-c", "echo mine > /proc/sys/kernel/domainname"])
+        assert "Read-only file system" in others.stderr
+        for container in docker.labs():  # on a host with AppArmor, the writes depend on this
+            options = docker.api.inspect_container(container)["HostConfig"]["SecurityOpt"]
+            assert "apparmor=unconfined" in options
 
 
 def test_a_link_in_a_container_never_leads_to_the_host(tmp_path):

@@ -72,8 +72,9 @@ class Worker:
             try:
                 result = run_partition(plan, placement, own, self, captures, own_logs, rpc.notify)
             except HostError as error:
-                self._send_files(own_logs)
                 raise HostError(str(error).replace(str(own_logs), logs)) from None
+            finally:
+                self._send_files(own_logs)
             self._send_files(scratch / "captures")
         return result
 

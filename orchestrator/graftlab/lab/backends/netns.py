@@ -6,25 +6,35 @@ from collections.abc import Sequence
 from pathlib import Path
 from threading import Lock
 
+from graftlab import shipped
 from graftlab.errors import Problem
+from graftlab.lab.backends.private_folders import RUN, private_folders
 from graftlab.lab.context import AgentHost, BuildContext
+from graftlab.lab.host.mounts import NodeView
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool, own_module
+from graftlab.lab.name_service import RESOLVER_FILES, host_name
 from graftlab.lab.nodes import networking, roles
+from graftlab.lab.programs import Programs
 from graftlab.spec.model import Testbed
 
-_FRR_STATE = ("/var/tmp", "/var/lib/frr")  # what its daemons write to, outside /run
+_FRR_STATE = (Path("/var/tmp"), Path("/var/lib/frr"))  # what its daemons write to, outside /run
+# Entering a mount namespace moves a process to its root, so it finds its way back by name.
+# A private folder may hide that, but not from a node that has commands of the user's.
+_RETURN = 'cd "$1" 2> /dev/null; shift; exec "$@"'
 
 
 class NetnsNodes:
     def __init__(self, context: BuildContext) -> None:
         self._context = context
         sandbox, nodes = context.sandbox, context.local_nodes
+        self._private = {name: private_folders(node.spec) for name, node in nodes.items()}
+        self.programs = Programs(self._supervise, context.logs, context.stack)
         self.namespaces = {
             name: sandbox.add_namespace(roles.sysctls(node.spec.role))
             for name, node in nodes.items()
         }
-        self._mounts: dict[str, int] = {}  # each made when its node first runs a program
+        self._views: dict[str, tuple[int, int]] = {}  # each made when its node first runs a program
         self._locks = {name: Lock() for name in nodes}
         # One agent hosts the routers. It is started first, to load while the links are made.
         routers = [name for name, node in nodes.items() if node.spec.role.is_router]
@@ -65,23 +75,35 @@ class NetnsNodes:
     def enter_argv(self, node: str) -> list[str]:
         return self._enter(node, net=self.namespaces[node], pid=self._context.sandbox.pids)
 
+    def _supervise(self, node: str, name: str, log: int) -> Process:
+        # It is run through a descriptor, as a private folder may hide our own files.
+        with shipped.native("graftlab-supervisor").open("rb") as file:
+            argv = [*self._enter(node), f"/proc/self/fd/{file.fileno()}"]
+            start = self._context.sandbox.start_unwatched
+            return start(self.namespaces[node], name, argv, log, [file.fileno()])
+
     def _enter(self, node: str, **others: int) -> list[str]:
         sandbox = self._context.sandbox
         with self._locks[node]:
-            if node not in self._mounts:
-                self._mounts[node] = sandbox.add_mounts(self.namespaces[node], self._private(node))
-        held = {"mount": self._mounts[node], **others}
+            if node not in self._views:
+                self._views[node] = sandbox.add_view(self.namespaces[node], self._view(node))
+        mounts, uts = self._views[node]
+        held = {"mount": mounts, "uts": uts, **others}
         options = (f"--{kind}={sandbox.path_of(each)}" for kind, each in held.items())
         nsenter = shlex.join([find_tool("nsenter", "util-linux"), *options])
-        # Entering a mount namespace moves a process to its root, so it finds its way back by name.
-        script = f"""exec {nsenter} sh -c 'cd "$1" && shift && exec "$@"' sh "$PWD" "$@" """
-        return ["sh", "-c", script, "sh"]
+        return ["sh", "-c", f'exec {nsenter} sh -c \'{_RETURN}\' sh "$PWD" "$@"', "sh"]
 
-    def _private(self, node: str) -> list[str]:
-        is_router = self._context.network.nodes[node].spec.role.is_router
-        has_frr = self._context.engines.routing != "static" or self._context.case.frr_router(node)
-        state = _FRR_STATE if is_router and has_frr else ()
-        return ["/run", *(folder for folder in state if Path(folder).is_dir())]
+    def _view(self, node: str) -> NodeView:
+        context = self._context
+        spec = context.network.nodes[node].spec
+        has_frr = context.engines.routing != "static" or context.case.frr_router(node)
+        state = filter(Path.is_dir, _FRR_STATE if spec.role.is_router and has_frr else ())
+        files = RESOLVER_FILES | {
+            "/etc/hosts": f"127.0.0.1 localhost\n{context.hosts_file.lines_for(spec)}",
+            "/etc/hostname": f"{host_name(spec)}\n",
+        }
+        private = [RUN, *map(Path.resolve, state), *self._private[node]]
+        return NodeView(host_name(spec), private, files)
 
 
 def unused_settings(testbed: Testbed) -> list[Problem]:

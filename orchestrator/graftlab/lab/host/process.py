@@ -15,11 +15,20 @@ _SIGNALLED = 128
 
 
 class Process:
-    """A child process in the calling thread's namespaces. Errors refer to it by `name`."""
+    """A child process in the calling thread's namespaces. Errors refer to it by `name`.
 
-    def __init__(self, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()) -> None:
+    Its standard error is kept in memory, or in the file `log`, whose descriptor it takes over.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        argv: Sequence[str],
+        descriptors: Sequence[int] = (),
+        log: int | None = None,
+    ) -> None:
         self.name = name
-        self._log = os.memfd_create("graftlab-log")
+        self._log = os.memfd_create("graftlab-log") if log is None else log
         try:
             self._child = subprocess.Popen(
                 argv,
@@ -43,7 +52,10 @@ class Process:
         self.ask("".join(f"{item}\n" for item in items))
 
     def tell(self, line: str) -> None:
-        unsent = memoryview(f"{line}\n".encode())
+        self.send(f"{line}\n")
+
+    def send(self, text: str) -> None:
+        unsent = memoryview(text.encode())
         try:
             while unsent:
                 unsent = unsent[self._input.write(unsent) :]

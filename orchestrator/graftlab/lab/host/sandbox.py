@@ -9,12 +9,14 @@ import os
 import resource
 import subprocess
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from graftlab import shipped
 from graftlab.errors import HostError, SpecError
+from graftlab.lab.host.mounts import NodeView, enter_view
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
 from graftlab.linux.netns import NamespaceType, entered, entered_new, open_current
@@ -22,15 +24,6 @@ from graftlab.runtime.watchdog import pause
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
 _DYING_S = 0.05  # from the closing of its sockets to its end
-# The old /proc tells its number outside the lab. Some containers forbid a new /proc or /sys.
-_MOUNT = """
-read -r pid rest < /proc/self/stat
-for folder; do "$0" -n -t tmpfs -o mode="$(stat -c %a "$folder")" graftlab "$folder"; done
-"$0" -n -t proc proc /proc || true
-"$0" -n -t sysfs sysfs /sys || true
-echo "$pid"
-read -r rest
-"""
 
 
 def check_host() -> None:
@@ -68,6 +61,7 @@ class Sandbox:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # a few for each node
         self._namespaces: list[int] = []
         self._processes: list[Process] = []
+        self._unwatched: list[Process] = []
         # New namespaces all start alike, so the first shows which sysctls need writing.
         self._differences: dict[object, list[tuple[str, str]]] = {}
         with entered_new(NamespaceType.PID):
@@ -89,22 +83,29 @@ class Sandbox:
                 self._differences[wanted] = list(_apply_sysctls(sysctls))
         return self._namespaces[-1]
 
-    def add_mounts(self, namespace: int, private: Sequence[str]) -> int:
-        """Makes a mount namespace, hidden from the host, in which the `private` folders are empty.
+    def add_view(self, namespace: int, view: NodeView) -> tuple[int, int]:
+        """Makes a node's mount and UTS namespaces, and gives their descriptors.
 
         Its /proc shows the lab's processes, and its /sys the devices of `namespace`.
         """
-        unshare = [find_tool("unshare", "util-linux"), "--mount", "--propagation", "slave"]
-        argv = [*unshare, "sh", "-ec", _MOUNT, find_tool("mount", "mount"), *private]
-        with self._inside(namespace):
-            maker = Process("the command that gives a node its own /run", argv)
-        try:
-            path = f"/proc/{int(maker.await_answer())}/ns/mnt"
-            self._namespaces.append(mounts := os.open(path, os.O_RDONLY | os.O_CLOEXEC))
-        finally:
-            maker.kill()
-            maker.reap()
-        return mounts
+
+        def make() -> tuple[int, int]:
+            with entered(namespace):
+                enter_view(view)
+            mounts, uts = (
+                os.open(f"/proc/thread-self/ns/{n}", os.O_RDONLY) for n in ("mnt", "uts")
+            )
+            self._namespaces += mounts, uts
+            # Only a process of the lab can mount its /proc. Some containers forbid even that.
+            self.run(namespace, [find_tool("mount", "mount"), "-nt", "proc", "proc", "/proc"])
+            return mounts, uts
+
+        with ThreadPoolExecutor(1) as thread:  # which ends in those namespaces
+            try:
+                return thread.submit(make).result()
+            except OSError as error:
+                what = error.filename or "host name"
+                raise HostError(f"cannot give a node its own {what}: {error.strerror}") from None
 
     @staticmethod
     def path_of(namespace: int) -> str:
@@ -121,6 +122,19 @@ class Sandbox:
     ) -> Process:
         with self._inside(namespace):
             self._processes.append(process := Process(name, argv, descriptors))
+        return process
+
+    def start_unwatched(
+        self,
+        namespace: int,
+        name: str,
+        argv: Sequence[str],
+        log: int,
+        descriptors: Sequence[int] = (),
+    ) -> Process:
+        """Starts a process whose end is no crash of the lab. Its standard error goes to `log`."""
+        with self._inside(namespace):
+            self._unwatched.append(process := Process(name, argv, descriptors, log))
         return process
 
     def run(
@@ -180,7 +194,7 @@ class Sandbox:
 
     def close(self) -> None:
         self._init.kill()
-        for process in self._processes:
+        for process in (*self._processes, *self._unwatched):
             process.reap()
         while not self._init.has_ended():  # it waits until every other process is reaped
             self._reap_strays()

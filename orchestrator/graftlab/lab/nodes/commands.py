@@ -1,31 +1,22 @@
 """Runs the commands that a testbed gives its nodes under `run`."""
 
-import subprocess
-
 from graftlab.errors import SpecError
 from graftlab.lab.context import Nodes
 from graftlab.lab.host.process import PATIENCE_S
+from graftlab.lab.host.supervised import cause_of
 from graftlab.spec.model import Node
-
-# The output goes to a file, as a program left in the background would hold a pipe open for ever.
-_WRAPPER = """
-sh -c "$1" < /dev/null > "/run/graftlab-run-$0.log" 2>&1
-status=$?
-tail -c 4000 "/run/graftlab-run-$0.log"
-exit $status
-"""
 
 
 def run_commands(nodes: Nodes, node: Node) -> None:
-    """Runs them in order. Whatever they leave in the background ends with the lab."""
+    """Runs them in order. Whatever they leave in the background runs until the lab stops it."""
     for number, command in enumerate(node.run, 1):
-        subject = f"the command `{command}` on {node.name}"
-        try:
-            done = nodes.run(node.name, ["sh", "-c", _WRAPPER, str(number), command], PATIENCE_S)
-        except subprocess.TimeoutExpired:
-            why = f"did not end within {PATIENCE_S:.0f} s; to leave it running, put & after it"
-            raise SpecError.at(node.where, f"{subject} {why}") from None
-        if done.returncode:
-            output = (done.stdout + done.stderr).strip()
-            message = f"{subject} failed with exit status {done.returncode}"
-            raise SpecError.at(node.where, f"{message}: {output}" if output else message)
+        program = nodes.programs.start(node.name, command, f"run-{number}")
+        if (status := program.wait(PATIENCE_S)) == 0:
+            continue
+        message = f"the command `{command}` on {node.name} "
+        if status is None:
+            message += f"did not end within {PATIENCE_S:.0f} s; to leave it running, put & after it"
+        else:
+            nodes.programs.stop()  # only then is its log whole
+            message += ": ".join(filter(None, (cause_of(status), program.last_lines())))
+        raise SpecError.at(node.where, message)

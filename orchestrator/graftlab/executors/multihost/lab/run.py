@@ -99,6 +99,8 @@ def _measure(
         ended, since_end = lab.clock.now(), Stopwatch()
         review = machines.review()
         tables = _hook_tables(machines, lab, observed)
+        lab.nodes.programs.stop()
+        failures = machines.all_gather(lab.nodes.programs.failures())
         lab.agents.stop()
         machines.barrier()
         steps.check_lab(lab)
@@ -106,7 +108,8 @@ def _measure(
         return None
     played = merging.merged_playback(playbacks)
     measurement = steps.judge(lab, observed, played, duration_ns, began, ended)
-    return replace(measurement, tables=tables, review=review, teardown_s=since_end.elapsed_s)
+    measurement = replace(measurement, tables=tables, review=review, teardown_s=since_end.elapsed_s)
+    return measurement.with_failures([*chain.from_iterable(failures)])
 
 
 def _await_landing(

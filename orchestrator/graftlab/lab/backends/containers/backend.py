@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
 from typing import Protocol
 
-from graftlab.lab.backends.containers import failures, leftovers
+from graftlab.errors import SpecError
+from graftlab.lab.backends.containers import containernet_install, failures, leftovers
 from graftlab.lab.backends.containers.engine import (
     DockerEngine,
     in_parallel,
@@ -16,6 +18,7 @@ from graftlab.lab.backends.containers.images import Images
 from graftlab.lab.backends.containers.lab_containers import Container, LabContainers
 from graftlab.lab.backends.containers.nodes import ContainerNodes
 from graftlab.lab.backends.containers.provision import Provisioning
+from graftlab.lab.backends.containers.recipes import AGENT_FOLDER
 from graftlab.lab.context import BuildContext
 from graftlab.lab.nodes import networking
 from graftlab.spec.model import Node
@@ -83,6 +86,8 @@ class ContainerBackend:
 
     def create(self, context: BuildContext) -> ContainerNodes:
         specs = context.network.spec.nodes
+        for node in specs:
+            _check_private(node)
         with failures.keeping_logs(context.logs):
             wanted = failures.abbreviated(context.network.nodes)
             with failures.prefixing_errors(f"no container for {wanted}"):
@@ -106,9 +111,21 @@ class ContainerBackend:
             # Agents load while Ansible works, unless a user's role may install what they need.
             routers = [node for node in specs if node.role.is_router]
             nodes.start_agents(node for node in routers if not node.roles)
+            nodes.set_resolvers()
             roles.apply(containers)
+            nodes.add_names()
             nodes.start_agents(node for node in routers if node.roles)
         return nodes
+
+
+def _check_private(node: Node) -> None:
+    for folder in node.private if node.role.is_router else ():
+        if PurePosixPath(AGENT_FOLDER).is_relative_to(folder):
+            raise SpecError.at(
+                node.where,
+                f"{folder} cannot be private to {node.name}: that would hide the router's agent, "
+                f"in {AGENT_FOLDER}; leave it out, as a container's files are its own anyway",
+            )
 
 
 @contextmanager
@@ -128,8 +145,11 @@ def _removed_at_end(context: BuildContext, engine: DockerEngine) -> Iterator[Lab
 def open_containers(name: str, say: Callable[[str], None]) -> Iterator[ContainerBackend]:
     builder: Callable[[BuildContext, LabContainers], Builder] = DockerBuilder
     if name == "containernet":
+        found = containernet_install.find()
+        assert found and found.mnexec  # as `require` has seen
+        containernet_install.load(found)
         from graftlab.lab.backends.containers.containernet import ContainernetBuilder
 
-        builder = ContainernetBuilder
+        builder = partial(ContainernetBuilder, Path(found.mnexec))
     with ExitStack() as stack:
         yield ContainerBackend(name, builder, say, stack)

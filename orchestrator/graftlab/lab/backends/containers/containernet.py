@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from docker import APIClient
@@ -102,27 +103,30 @@ class _PlannedLink(Link):  # type: ignore[misc]
 
 
 @contextmanager
-def _docker_host(address: str) -> Iterator[None]:
-    """Sets DOCKER_HOST for the block, since Containernet has no other way to find the engine."""
-    before = os.environ.get("DOCKER_HOST")
-    os.environ["DOCKER_HOST"] = address
+def _setting(variable: str, value: str) -> Iterator[None]:
+    """Containernet finds the engine and its programs only through the environment."""
+    before = os.environ.get(variable)
+    os.environ[variable] = value
     try:
         yield
     finally:
         if before is None:
-            del os.environ["DOCKER_HOST"]
+            del os.environ[variable]
         else:
-            os.environ["DOCKER_HOST"] = before
+            os.environ[variable] = before
 
 
 class ContainernetBuilder:
     prefix = "mn."
 
-    def __init__(self, context: BuildContext, lab_containers: LabContainers) -> None:
+    def __init__(self, mnexec: Path, context: BuildContext, lab_containers: LabContainers) -> None:
         self._context = context
         self._lab_containers = lab_containers
         self._nodes: dict[str, _DockerNode] = {}
-        context.stack.enter_context(_docker_host(lab_containers.engine.address))
+        context.stack.enter_context(_setting("DOCKER_HOST", lab_containers.engine.address))
+        # These come last, so that the other programs of a virtual environment replace none of ours.
+        path = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin:{mnexec.parent}"
+        context.stack.enter_context(_setting("PATH", path))
         setLogLevel("error")
         Mininet.inited = True  # or it would raise a dozen sysctls of the whole host
         self._net = Containernet(controller=None, build=False)

@@ -25,10 +25,16 @@ from graftlab.runtime.watchdog import Watchdog, pause
 _START_TIMEOUT_S = 300.0  # enough for an emulated processor
 _STOP_S = 30.0
 # Process 1 of the namespace, started in the data folder. Its input ends when its owner does.
+# On Ubuntu, /etc/resolv.conf is a link into the /run that we hide, so the file is put back.
 _INIT = """
+resolver=$(cat /etc/resolv.conf) || true
 for folder in /run /opt /etc/docker; do
     [ ! -d $folder ] || mount -n -t tmpfs graftlab $folder
 done
+if [ "$resolver" ] && [ ! -e /etc/resolv.conf ]; then
+    mkdir -p "$(dirname "$(readlink -m /etc/resolv.conf)")"
+    printf '%s\\n' "$resolver" > /etc/resolv.conf
+fi
 mkdir /run/data
 mount -n --no-canonicalize --bind . /run/data
 exec 3<&0

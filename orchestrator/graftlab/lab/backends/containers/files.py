@@ -32,13 +32,14 @@ def read(root: Path, path: PurePosixPath) -> bytes:
         return file.read()
 
 
-def write(root: Path, path: PurePosixPath, content: bytes) -> None:
+def write(root: Path, path: PurePosixPath, content: bytes, mode: int = 0o644) -> None:
     """Writes the file, and makes any missing folders."""
     for folder in reversed(path.parents[:-1]):
         with _opened(root, folder.parent, os.O_PATH) as parent, suppress(FileExistsError):
             os.mkdir(folder.name, 0o755, dir_fd=parent)
     flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
-    with _opened(root, path, flags, 0o644) as held, open(held, "wb", closefd=False) as file:
+    with _opened(root, path, flags, mode) as held, open(held, "wb", closefd=False) as file:
+        os.fchmod(held, mode)  # whatever our umask
         file.write(content)
 
 

@@ -1,6 +1,5 @@
 """One lab's containers, which end when their owner does."""
 
-import re
 import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -14,6 +13,7 @@ from docker.types import LogConfig, Ulimit
 
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.engine import DockerEngine, reporting_errors
+from graftlab.lab.name_service import host_name, slug
 from graftlab.spec.model import Node
 
 # Its input is a connection from the lab's owner, which the kernel closes even after kill -9.
@@ -33,10 +33,6 @@ class Container:
         return self.process / "root"
 
 
-def _slug(node: Node) -> str:
-    return "-".join(re.findall("[A-Za-z0-9]+", node.name))[:40].strip("-") or node.role.value
-
-
 def _read_only_paths() -> list[str]:
     """Returns Docker's own list without /proc/sys/net, where the node's MPLS is set up."""
     sysctls = (path for path in Path("/proc/sys").iterdir() if path.name != "net")
@@ -50,7 +46,7 @@ class LabContainers:
         self._stdin_connections = ExitStack()
 
     def name(self, number: int, node: Node) -> str:
-        return f"graftlab-{self.lab}-{number}-{_slug(node)}"
+        return f"graftlab-{self.lab}-{number}-{slug(node)}"
 
     def create(self, name: str, node: Node, image: str, environment: Sequence[str] = ()) -> str:
         """Makes a container that is ready to start, and returns its id."""
@@ -60,6 +56,9 @@ class LabContainers:
             # BPF needs SYS_ADMIN, and FRR will not start without it.
             cap_add=["NET_ADMIN", "NET_RAW", *(["SYS_ADMIN"] if node.role.is_router else [])],
             devices=[str(_TUN)] if node.role.is_router and _TUN.exists() else [],
+            # Docker's AppArmor profile forbids every write under /proc/sys/net.
+            security_opt=["apparmor=unconfined"],
+            tmpfs=dict.fromkeys(node.private, "exec,suid"),
             init=True,
             auto_remove=True,
             log_config=LogConfig(type="none"),
@@ -70,7 +69,7 @@ class LabContainers:
             image,
             entrypoint=_MAIN,
             name=name,
-            hostname=_slug(node),
+            hostname=host_name(node),
             user="0",
             stdin_open=True,
             network_disabled=True,

@@ -1,19 +1,21 @@
-"""Finds what a container back end lacks on this host. It starts nothing, and needs no root."""
+"""Finds what a container back end lacks on this host. It changes nothing, and needs no root."""
 
-import importlib
 import importlib.util
 import os
+import re
 import shutil
 import socket
 import sys
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.lab.backends.containers import base
+from graftlab.lab.backends.containers import base, containernet_install
 from graftlab.lab.host.programs import find_program
 from graftlab.linux.sockets import peer_credentials
 
-_CONTAINERNET = "install it as https://containernet.github.io/#installation says"
+_LEAST_SDK = (7, 1)
 
 
 def users_engine() -> tuple[str, int] | None:
@@ -45,8 +47,10 @@ def needs(backend: str) -> list[tuple[str, str]]:
     modules = ("docker", "ansible", "ansible_runner")
     if not all(map(importlib.util.find_spec, modules)):
         missing.append(("the Docker SDK and Ansible", "pip install 'graftlab[docker]'"))
-    elif backend == "containernet":
-        missing += _containernet_needs()
+    else:
+        missing += _old_sdk()
+        if backend == "containernet":
+            missing += containernet_install.obstacles()
     try:
         if not (users_engine() or find_program("dockerd")):
             missing.append(("a Docker engine", "apt-get install docker.io"))
@@ -65,13 +69,12 @@ def require(backend: str) -> None:
         raise HostError("\n".join([f"the {backend} back end lacks:", *lines]))
 
 
-def _containernet_needs() -> list[tuple[str, str]]:
-    fix = f"{_CONTAINERNET}, where {sys.executable} can import it"
-    try:
-        module = importlib.import_module("mininet.net")
-    except ImportError as error:
-        return [("Containernet" + ("" if error.name == "mininet" else f" ({error})"), fix)]
-    if not hasattr(module, "Containernet"):
-        return [("Containernet (the `mininet` here is plain Mininet)", fix)]
-    programs = {"mnexec": _CONTAINERNET, "ifconfig": "apt-get install net-tools"}
-    return [(f"the program `{p}`", how) for p, how in programs.items() if not shutil.which(p)]
+def _old_sdk() -> list[tuple[str, str]]:
+    """An older one fails with "Not supported URL scheme http+docker". Containernet pins one."""
+    with suppress(PackageNotFoundError):
+        found = version("docker")
+        if tuple(map(int, re.findall(r"\d+", found)[:2])) < _LEAST_SDK:
+            least = "{}.{}".format(*_LEAST_SDK)
+            what = f"the package `docker` {least} or later (this is {found})"
+            return [(what, f"{sys.executable} -m pip install 'docker>={least}'")]
+    return []

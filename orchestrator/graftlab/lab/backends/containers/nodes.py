@@ -3,8 +3,10 @@
 import os
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+from graftlab import shipped
 from graftlab.errors import HostError
 from graftlab.lab.backends.containers import files
 from graftlab.lab.backends.containers.engine import DockerEngine, reporting_errors
@@ -14,12 +16,16 @@ from graftlab.lab.backends.containers.recipes import AGENT_FOLDER, agent_archive
 from graftlab.lab.context import AgentHost, BuildContext
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
+from graftlab.lab.name_service import RESOLVER_FILES, host_name
 from graftlab.lab.nodes import roles
+from graftlab.lab.programs import Programs
 from graftlab.linux.netns import entered
 from graftlab.spec.model import Node
 
 _FRAGMENTS = PurePosixPath("/etc/graftlab/agent.d")
 _FRR_CONFIG = PurePosixPath("/etc/frr/frr.conf")
+_HOSTS = PurePosixPath("/etc/hosts")
+_SUPERVISOR = PurePosixPath("/usr/lib/graftlab-supervisor")
 _PYTHON = ["env", f"PYTHONPATH={AGENT_FOLDER}", "python3", "-P"]
 _IMPORT_CHECK = "import ctypes, graftlab.router.agent.process; ctypes.CDLL('libbpf.so.1')"
 
@@ -33,6 +39,8 @@ class ContainerNodes:
         self._engine = engine
         self._containers = containers
         self.agents: list[AgentHost] = []
+        self.programs = Programs(self._supervise, context.logs, context.stack)
+        self._supervised: set[str] = set()  # the nodes that have the program
         self.namespaces: dict[str, int] = {}
         for name, container in containers.items():
             held = self.namespaces[name] = os.open(container.process / "ns/net", os.O_RDONLY)
@@ -41,6 +49,21 @@ class ContainerNodes:
                 for key, value in roles.sysctls(context.network.nodes[name].spec.role).items():
                     if (path := Path("/proc/sys", key.replace(".", "/"))).exists():
                         path.write_text(value)
+
+    def set_resolvers(self) -> None:
+        """Comes before the roles, so that a user's role may name a server."""
+        for name, container in self._containers.items():
+            own = {"/etc/hostname": f"{host_name(self._context.network.nodes[name].spec)}\n"}
+            for path, text in (RESOLVER_FILES | own).items():
+                with suppress(FileNotFoundError):  # a link to nowhere, which leaves the defaults
+                    files.write(container.root, PurePosixPath(path), text.encode())
+
+    def add_names(self) -> None:
+        """Adds the nodes to the /etc/hosts that the roles have written."""
+        for name, container in self._containers.items():
+            lines = self._context.hosts_file.lines_for(self._context.network.nodes[name].spec)
+            written = files.read(container.root, _HOSTS).rstrip(b"\n")
+            files.write(container.root, _HOSTS, b"\n".join((written, lines.encode())))
 
     def start_agents(self, routers: Iterable[Node]) -> None:
         for node in routers:
@@ -84,6 +107,14 @@ class ContainerNodes:
         kinds = {"mount": "mnt", "net": "net", "pid": "pid", "uts": "uts", "ipc": "ipc"}
         options = (f"--{kind}={held / file}" for kind, file in kinds.items())
         return [find_tool("nsenter", "util-linux"), *options]
+
+    def _supervise(self, node: str, name: str, log: int) -> Process:
+        if node not in self._supervised:
+            self._supervised.add(node)
+            program = shipped.native("graftlab-supervisor").read_bytes()
+            files.write(self._containers[node].root, _SUPERVISOR, program, 0o755)
+        argv = self._command(node, [str(_SUPERVISOR)])
+        return self._context.sandbox.start_unwatched(self._context.link_namespace, name, argv, log)
 
     def _command(self, node: str, argv: Sequence[str]) -> list[str]:
         return [*self._engine.exec_argv(self._containers[node].id), *argv]
