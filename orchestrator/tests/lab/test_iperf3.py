@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -39,6 +40,16 @@ interface tunnel 1 tunnel mpls address source 10.0.0.1
 interface tunnel 1 tunnel mpls address destination 10.0.0.2
 interface tunnel 1 tunnel mpls traffic-eng filter f
 """
+REPEATER = """
+import socket, sys
+into, out = (socket.socket(socket.AF_PACKET, socket.SOCK_RAW) for _ in range(2))
+into.bind(("eth0", 3))
+out.bind(("eth1", 0))
+open(sys.argv[1], "w").close()
+while True:
+    if len(frame := into.recv(2000)) == 264:
+        out.send(frame)
+"""
 
 
 def bottleneck(**keys):
@@ -51,6 +62,13 @@ def records(result, case):
     runs = (json.loads(path.read_text()) for path in (result.path / "runs").glob("*.json"))
     (record,) = (each for each in runs if each["case"] == case)
     return record["iperf3"]
+
+
+def counted(capture, size, planned):
+    """Gives the sequence number of each datagram, but for those that iperf3 sent too many."""
+    frames = tshark(capture, f"udp.srcport == 43000 && frame.len == {size + 14}", "udp.payload")
+    numbers = (int(payload[16:24], 16) for (payload,) in frames)
+    return [number for number in numbers if number <= planned]
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +100,7 @@ def test_udp_beyond_the_rate_loses_the_excess(shaped):
     assert row["sent"] == math.ceil(0.8 * 20e6 / (8 * 1492))
     a_full_queue = (QUEUE + 2) * 8 * 1492 / 0.8e6
     assert 0 < row["throughput_mbps"] <= LINK_MBPS + a_full_queue
-    arrived = tshark(shaped.path / "captures/flood/b--r.pcap", "udp && ip.len == 1492", "ip.len")
+    arrived = counted(shaped.path / "captures/flood/b--r.pcap", 1492, row["sent"])
     assert shaped.drops(case="flood")["r", "untraced"][0] == row["sent"] - len(arrived) > 0
 
 
@@ -104,11 +122,10 @@ def test_tcp_has_a_throughput_and_nothing_else(shaped):
 
 def test_udp_sends_what_the_probe_would_and_its_last_datagram_counts(shaped):
     row, (record,) = shaped.row(case="udp"), records(shaped, "udp")
-    assert row["sent"] == record["client"]["end"]["sum_sent"]["packets"] == 200
+    assert record["client"]["end"]["sum_sent"]["packets"] >= row["sent"] == 200
     assert row["jitter_ms"] == round(record["server"]["end"]["sum_received"]["jitter_ms"], 6)
     assert {row[column] for column in (*DELAYS, "outage_ms", "duplicates")} == {None}
-    arrived = tshark(shaped.path / "captures/udp/b--r.pcap", "udp && ip.len == 1000", "ip.len")
-    assert row["received"] == len(arrived)
+    assert row["received"] == len(counted(shaped.path / "captures/udp/b--r.pcap", 1000, 200))
 
 
 @pytest.mark.parametrize(("case", "size", "dscp"), [("tcp", "1492", "0"), ("udp", "1000", "46")])
@@ -163,11 +180,36 @@ def test_iperf3_and_the_probe_find_the_same_random_loss(tmp_path):
     socket_pct = 100 * result.drops(case="iperf3").get(("r", "socket"), [0])[0] / row["sent"]
     probe_pct = result.row(case="probe")["loss_pct"]
     assert its_own["lost_percent"] - socket_pct == pytest.approx(probe_pct, abs=five_sigma)
-    assert row["expected"] - row["received"] >= its_own["lost_packets"] > 0
+    surplus = record["client"]["end"]["sum_sent"]["packets"] - row["sent"]
+    assert row["expected"] - row["received"] + surplus >= its_own["lost_packets"] > 0
 
     load = result.row("receivers", case="beside", flow="load")
     assert load["received"] < load["sent"] == 2500
     assert result.row(case="beside")["sent"] == 168
+
+
+def test_a_stream_that_ends_between_two_seconds_stops_there(tmp_path):
+    keys = {"rate": "400kbit/s", "size": 500}
+    result = run(tmp_path, chain(), {"c": flow("ip", **UDP, **keys)}, duration="1200ms")
+    (record,) = records(result, "c")
+    assert result.row()["sent"] == result.row()["received"] == 120
+    assert record["client"]["end"]["sum_sent"]["packets"] < 200  # iperf3 3.18 would go on to 2 s
+
+
+@pytest.mark.parametrize("family", ["ipv4", "ipv6"])
+def test_duplicates_hide_no_loss(tmp_path, family):
+    testbed = chain("switch")
+    testbed["links"][0] = {"ends": ["s", "a"], "loss": "10%"}
+    (script := tmp_path / "repeat.py").write_text(REPEATER)
+    ready = tmp_path / "ready"
+    commands = [f"{sys.executable} {script} {ready} &", f"until [ -e {ready} ]; do sleep .1; done"]
+    testbed["nodes"]["a"] = {"role": "switch", "run": commands}
+    cases = {"c": flow("ip", **UDP, family=family, rate="1Mbit/s", size=250)}
+    result = run(tmp_path, testbed, cases, "--capture", duration="1s")
+    arrived = counted(result.path / "captures/c/a--r.pcap", 250, 500)
+    assert len(arrived) > 500
+    assert result.row()["received"] == len(set(arrived))
+    assert 3 < result.row()["loss_pct"] < 17
 
 
 def test_streams_that_overload_a_link_all_get_through_their_handshakes(tmp_path):

@@ -1,6 +1,7 @@
 """The iperf3 program: its command lines, and one running copy of it."""
 
 import json
+import math
 import os
 import signal
 import subprocess
@@ -14,7 +15,7 @@ from graftlab.lab.host.priority import raise_priority
 from graftlab.lab.host.programs import find_tool
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import NamespaceType, entered
-from graftlab.measure.probe import IP_HEADER_BYTES
+from graftlab.measure.probe import IP_HEADER_BYTES, gap_ns
 from graftlab.plan.iperf3 import whole_seconds
 from graftlab.plan.model import Stream
 from graftlab.spec.model import Case, Flow, Tool, TransportProtocol
@@ -26,6 +27,7 @@ _TIMESTAMP_BYTES = 12  # of TCP's header; an MSS takes no account of options
 _MOST_BUFFER_BYTES = 4 << 20
 _MOST_SEGMENTS_A_WRITE = 64
 _NICENESS = -15
+_LEAST_INTERVAL_US, _MOST_INTERVAL_US = 100_000, 1_000_000  # its least, and its default
 
 
 def require_iperf3(cases: Iterable[Case]) -> None:
@@ -58,6 +60,7 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
         options += ["--pacing-timer", min(250, max(100, round(gap_us / 4)))]
     if flow.protocol is TransportProtocol.UDP:
         options += ["--udp", "--length", payload, "--blockcount", stream.packets]
+        options += ["--interval", f"{report_interval_us(stream) / 1e6:.6f}"]
         return [*options, "--dont-fragment", *buffer_options()]
     # Whole segments, and when paced a millisecond's worth: its default write is a 128 KiB burst.
     segments = max(1, flow.rate_bps // (8000 * size)) if flow.rate_bps else _MOST_SEGMENTS_A_WRITE
@@ -65,6 +68,18 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
     options += ["--set-mss", payload + _TIMESTAMP_BYTES, "--no-delay"]
     options += ["--congestion", "cubic"]  # not the host's default, so that hosts agree
     return [*options, "--time", whole_seconds(duration_ns)]
+
+
+def report_interval_us(stream: Stream) -> int:
+    """Chooses an interval such that a report falls due just after a UDP stream's last datagram.
+
+    From 3.18, iperf3 looks at its count of datagrams only when it wakes to report. If the sender
+    is late then, it overruns by one interval, so that is about 1 % of the stream's length.
+    """
+    gap_us = gap_ns(stream) / 1e3
+    end_us = (stream.packets - 1) * gap_us + min(max(gap_us / 2, 1_000), 5_000)
+    wanted_us = min(max(end_us / 100, _LEAST_INTERVAL_US), _MOST_INTERVAL_US)
+    return max(_LEAST_INTERVAL_US, math.ceil(end_us / max(1, end_us // wanted_us)) + 1)
 
 
 def buffer_options() -> list[object]:

@@ -1,4 +1,4 @@
-"""Watches an iperf3 stream's data packets at one of its ends, from the kernel's side."""
+"""Watches an iperf3 stream's data packets leave their host, from the kernel's side."""
 
 import socket
 import struct

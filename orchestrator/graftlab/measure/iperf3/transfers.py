@@ -14,8 +14,10 @@ from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import entered
 from graftlab.measure.iperf3 import program
+from graftlab.measure.iperf3.arrivals import ArrivalCounter, Arrivals
 from graftlab.measure.iperf3.program import Iperf3Process, Json
 from graftlab.measure.iperf3.tap import DepartureSampler, Tap
+from graftlab.measure.probe import gap_ns
 from graftlab.plan import Network
 from graftlab.plan.iperf3 import packet_size, whole_seconds
 from graftlab.plan.model import Stream
@@ -36,7 +38,7 @@ class Transfer:
     stream: Stream
     size: int  # of a full packet, in IP bytes
     began: float  # on the lab's clock
-    arrived: int  # at the receiving host, by its kernel's count
+    arrived: Arrivals  # at the receiving host, by its kernel's count
     client: Json
     server: Json
     lateness_ns: NDArray[np.int64] | None = None  # of a sample of the datagrams, as they left
@@ -52,27 +54,34 @@ class Transfer:
         return float(self.server["end"]["sum_received"]["bytes"] / payload)
 
     @property
-    def sending_s(self) -> float:
-        return float(self.client["end"]["sum_sent"]["seconds"])
-
-    @property
-    def sent(self) -> int:
+    def _written(self) -> int:
+        """From 3.16, iperf3 may overrun its count. No figure includes the surplus."""
         return int(self.client["end"]["sum_sent"]["packets"])
 
     @property
-    def received(self) -> int:
-        """iperf3 sees only gaps, so it knows nothing of what follows the last datagram it read.
+    def sent(self) -> int:
+        return min(self._written, self.stream.packets)
 
-        Those were lost, or were still in its socket when it stopped: the kernel's count tells.
-        """
-        read = round(self.full_packets)
-        after_the_last = self.sent - int(self.server["end"]["sum_received"]["packets"])
-        return min(self.sent, read + max(0, min(after_the_last, self.arrived - read)))
+    @property
+    def sending_s(self) -> float:
+        """How long a UDP stream took to send its planned datagrams."""
+        surplus_s = (self._written - self.sent) * gap_ns(self.stream) / 1e9
+        return float(self.client["end"]["sum_sent"]["seconds"]) - surplus_s
+
+    @property
+    def received(self) -> int:
+        return min(self.sent, self.arrived.distinct) - self.overflowed
 
     @property
     def overflowed(self) -> int:
-        """Datagrams that came to the host, but found the server's socket full."""
-        return max(0, min(self.arrived, self.sent) - self.received)
+        """Datagrams that came to the host, but found the server's socket full.
+
+        Those after the last that it read were still in its socket when it stopped.
+        """
+        unread = self.arrived.all - round(self.full_packets)
+        after_the_last = self._written - int(self.server["end"]["sum_received"]["packets"])
+        lost = unread - max(0, after_the_last) - self.arrived.repeats
+        return max(0, min(lost, self.sent, self.arrived.distinct))
 
 
 class Iperf3Pair:
@@ -84,10 +93,16 @@ class Iperf3Pair:
         self._size = packet_size(lab.network, stream)
         (self._receiver,) = stream.receivers
         self._sends, self._receives = map(lab.partition.has, (stream.sender, self._receiver))
-        self._departures = self._tap(stream.sender) if self._sends else None
         is_udp = stream.flow.protocol is TransportProtocol.UDP
-        self._arrivals = self._tap(self._receiver) if is_udp and self._receives else None
-        self._sampler = None
+        self._departures: Tap | None = None
+        self._arrivals: ArrivalCounter | None = None
+        self._sampler: DepartureSampler | None = None
+        if self._sends:
+            tap = Tap(lab.namespaces[stream.sender], stream)
+            self._departures = stack.enter_context(closing(tap))
+        if is_udp and self._receives:
+            counter = ArrivalCounter(lab.namespaces[self._receiver], stream)
+            self._arrivals = stack.enter_context(closing(counter))
         if is_udp and self._sends:
             sampler = DepartureSampler(lab.namespaces[stream.sender], stream)
             self._sampler = stack.enter_context(closing(sampler))
@@ -95,9 +110,6 @@ class Iperf3Pair:
         if self._receives:
             self._launch(self._receiver, "server", program.server_options(stream))
         self.began = None if self._sends else 0.0
-
-    def _tap(self, node: str) -> Tap:
-        return self._stack.enter_context(closing(Tap(self._lab.namespaces[node], self.stream)))
 
     def _launch(self, node: str, role: str, options: Sequence[object]) -> None:
         process = Iperf3Process(self._lab, node, f"{self.name}: the {role}", options)
@@ -129,9 +141,11 @@ class Iperf3Pair:
             self._launch(self.stream.sender, "client", options)
 
     def forget_stragglers(self) -> None:
-        """Resets the taps, which may have counted packets of an earlier attempt."""
-        for tap in filter(None, (self._departures, self._arrivals)):
-            tap.take()
+        """Counts from now on, as packets of an earlier attempt may have come until now."""
+        if self._departures:
+            self._departures.take()
+        if self._arrivals:
+            self._arrivals.start()
 
     def release(self) -> None:
         if self._receives:
@@ -153,7 +167,7 @@ class Iperf3Pair:
         client, server = reports.get("client", {}), reports.get("server", {})
         if client is None or server is None or self.began is None:
             return None
-        arrived = self._arrivals.take() if self._arrivals else 0
+        arrived = self._arrivals.read() if self._arrivals else Arrivals()
         late = self._sampler.lateness_ns() if self._sampler else None
         return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
 
