@@ -7,9 +7,15 @@ NEED := scripts/need-packages
 AS_ROOT := scripts/as-root
 NATIVE := orchestrator/graftlab/_native/.built
 FRR := /usr/lib/frr/zebra:frr
+QEMU_x86_64 := qemu-system-x86_64:qemu-system-x86
+QEMU_aarch64 := qemu-system-aarch64:qemu-system-arm
+QEMU := $(QEMU_$(shell uname -m))
+FETCH_VM := $(BIN)/python -m graftlab.executors.vm.fetch
+# Elsewhere, Chromium is a snap or has another name. Its tests skip unless the host has a browser.
+DEBIAN := $(shell grep -sx ID=debian /etc/os-release)
 TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git iperf3:iperf3 $(FRR) \
 	traceroute:traceroute sshd:openssh-server ssh:openssh-client ffmpeg:ffmpeg \
-	chromium:chromium pdftotext:poppler-utils \
+	$(if $(DEBIAN),chromium:chromium) pdftotext:poppler-utils sudo:sudo \
 	/usr/share/texlive/texmf-dist/tex/latex/booktabs:texlive-latex-recommended
 BENCH_PACKAGES := iperf3:iperf3 vde_switch:vde-switch wirefilter:vde-wirefilter mn:mininet \
 	g++:g++ /usr/include/ns3/core-module.h:libns3-dev
@@ -17,16 +23,26 @@ BENCH_PACKAGES := iperf3:iperf3 vde_switch:vde-switch wirefilter:vde-wirefilter 
 # Only what is given on make's command line counts: NAME is often in the environment by chance.
 given = $(if $(filter command line,$(origin $(1))),$($(1)))
 option = $(if $(call given,$(1)),$(2) '$($(1))')
+PASS_ARGS = $(if $(call given,ARGS),'ARGS=$(subst ','\'',$(ARGS))')
 if_spec_has = ! grep -qswE '$(1)' -- '$(NAME)' 'experiments/$(NAME).yaml' || $(NEED) $(2)
+
+# The host's kernel does not matter to these.
+ANY_KERNEL := $(or $(filter any,$(call given,KERNEL)),$(filter vm,$(call given,BACKEND)),$(if \
+	$(filter-out docs lint test-quick vm,$(MAKECMDGOALS)),,yes))
+
+ifneq ($(call given,CONTAINERNET),)
+export GRAFTLAB_CONTAINERNET := $(CONTAINERNET)
+endif
 
 PIP := $(BIN)/pip install -q --disable-pip-version-check
 PIP_HERE := $(PIP) --no-build-isolation -e
 
-.PHONY: help setup experiment images nightly nightly-summary test test-long test-quick lint docs bench bench-delay \
+.PHONY: help setup experiment images nightly nightly-summary test test-long test-quick \
+	test-debian13 test-oldest lint docs bench bench-delay \
 	bench-capacity bench-compare bench-fidelity chaos soak fuzz clean system cluster machines containers vm test-setup
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 18
 
 setup: $(NATIVE) ## Install system packages, make .venv and compile the native parts
 
@@ -62,6 +78,15 @@ test-long: test-setup ## Run the tests that take minutes each: Docker inside the
 
 test-quick: $(VENV)/.dev ## Run the tests that need neither root nor much time
 	@$(BIN)/pytest -q -m 'not lab and not slow' $(call given,ARGS)
+
+test-debian13: $(VENV)/.installed ## Follow the README in a clean Debian 13 tree; TREE=DIR keeps it
+	@$(NEED) mmdebstrap:mmdebstrap git:git \
+		/usr/share/keyrings/debian-archive-keyring.gpg:debian-archive-keyring
+	@scripts/in-debian13 '$(call given,TREE)' experiment NAME=graft-1to5 -- test $(PASS_ARGS)
+
+test-oldest: system ## Run experiments and the quick tests on the oldest dependencies; TREE=DIR keeps them
+	@$(NEED) git:git
+	@PYTHON='$(PYTHON)' scripts/with-oldest '$(call given,TREE)' $(PASS_ARGS)
 
 lint: $(VENV)/.dev ## Run ruff, mypy and import-linter; C is always built with -Werror
 	$(BIN)/ruff check .
@@ -106,6 +131,8 @@ clean: ## Remove .venv and the compiled parts, but no results
 	rm -rf $(VENV) $(dir $(NATIVE)) dist site
 
 system:
+	@scripts/check-host $(if $(ANY_KERNEL),--any-kernel) \
+		'$(if $(wildcard $(VENV)/.installed),$(BIN)/python,$(PYTHON))'
 	@$(NEED) ip:iproute2 libbpf.so.1:libbpf1 cc:gcc stdio.h:libc6-dev \
 		'$(PYTHON):python3' 'ensurepip@$(PYTHON):python3-venv' nsenter:util-linux mount:mount
 
@@ -120,19 +147,19 @@ containers: $(VENV)/.docker
 	@$(NEED) docker:docker-cli
 
 vm: setup ## Install QEMU and fetch a kernel, for BACKEND=vm
-	@$(NEED) qemu-system-x86_64:qemu-system-x86 /usr/share/doc/busybox-static:busybox-static
-	@$(BIN)/python -m graftlab.executors.vm.kernel || \
-		{ $(AS_ROOT) apt-get -qq update && $(BIN)/python -m graftlab.executors.vm.kernel; }
+	@$(NEED) $(QEMU)
+	@$(FETCH_VM) || { $(AS_ROOT) apt-get -qq update && $(FETCH_VM); }
 
-test-setup: $(VENV)/.dev containers vm
-	@$(NEED) $(TEST_PACKAGES)
+# The tests run as root, so the kernel goes into root's cache. Only on Debian is it sure to be had.
+test-setup: $(VENV)/.dev setup containers
+	@$(NEED) $(TEST_PACKAGES) $(QEMU)
+	@$(AS_ROOT) sh -c '$(FETCH_VM) || { apt-get -qq update && $(FETCH_VM); }' \
+		$(if $(and $(DEBIAN),$(QEMU)),,|| echo "The VM's tests will be skipped" >&2)
 
 # The build tools go into .venv itself, so that a change to the C is compiled in seconds.
 $(VENV)/.installed: pyproject.toml | system
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit( \
-		"graftlab needs Python 3.11 or later; name one with: make PYTHON=python3.11 ...")'
 	@echo "Installing graftlab and its Python packages into $(VENV)" >&2
-	@$(PYTHON) -m venv $(VENV)
+	@$(BIN)/pip --version >/dev/null 2>&1 || $(PYTHON) -m venv $(VENV)
 	@$(BIN)/python -c 'import tomllib; print("editables", \
 		*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")' \
 		> $(VENV)/build-requirements.txt

@@ -11,6 +11,7 @@ SOURCES = Path(__file__).resolve().parent
 PACKAGE = SOURCES.parent / "graftlab"
 OUTPUT = PACKAGE / "_native"
 FLAGS = ["-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror"]
+_STATIC = {"supervisor.c"}  # it is copied into containers, whose C library may be another
 _SAME_ROUNDING = "-ffp-contract=off"  # so that a seed gives the same times on every processor
 
 
@@ -37,18 +38,19 @@ def _bpf_command(folder: Path) -> list[str]:
     ]
 
 
-def build() -> list[Path]:
+def build(output: Path = OUTPUT) -> list[Path]:
     """Compiles every source and returns what it made."""
-    OUTPUT.mkdir(exist_ok=True)
+    output.mkdir(exist_ok=True)
     made = []
     for source in sorted([*SOURCES.glob("*.c"), *PACKAGE.glob("features/*/native/*.c")]):
         if source.name.endswith(".bpf.c"):
-            target = OUTPUT / f"{source.stem}.o"
+            target = output / f"{source.stem}.o"
             command = [*_bpf_command(source.parent), source.name]
         else:
-            target = OUTPUT / f"graftlab-{source.stem.replace('_', '-')}"
+            target = output / f"graftlab-{source.stem.replace('_', '-')}"
             command = [*_program_command(), source.name, "-lm"]
-        scratch = OUTPUT / f".{target.name}"  # a lab may be starting the old one
+            command += ["-static"] if source.name in _STATIC else []
+        scratch = output / f".{target.name}"  # a lab may be starting the old one
         try:
             subprocess.run(
                 [*command, f"-I{SOURCES}", "-o", str(scratch)], cwd=source.parent, check=True

@@ -1,7 +1,7 @@
 import pytest
 
 from graftlab.executors.vm.executor import VmExecutor
-from graftlab.executors.vm.machine import ACCELERATOR, booted
+from graftlab.executors.vm.machine import ACCELERATOR, booted, needs
 
 
 @pytest.fixture(scope="package", autouse=True)
@@ -12,7 +12,13 @@ def software_emulation():
 
 
 @pytest.fixture(scope="package")
-def machine(software_emulation):
+def needs_vm():
+    if missing := needs():
+        pytest.skip("the VM lacks " + "; ".join(f"{what} ({fix})" for what, fix in missing))
+
+
+@pytest.fixture(scope="package")
+def machine(software_emulation, needs_vm):
     """Boots one VM for all tests. They pass it plans, as it would not notice a changed file."""
     with booted() as running:
         yield running

@@ -84,6 +84,7 @@ def test_a_study_has_the_guests_host_and_captures_and_distrusts_its_timing(tmp_p
 
 
 @slow
+@pytest.mark.usefixtures("needs_vm")
 def test_it_runs_without_privilege(tmp_path, spec):
     command = [*UNPRIVILEGED, *GRAFTLAB, "run", spec, "--backend", "vm", "--out", "out"]
     subprocess.run(command, cwd=tmp_path, check=True, timeout=900)
@@ -95,6 +96,7 @@ def test_it_runs_without_privilege(tmp_path, spec):
     ("victim", "number", "status"),
     [("owner", signal.SIGINT, 130), ("owner", signal.SIGKILL, -9), ("qemu", signal.SIGKILL, 3)],
 )
+@pytest.mark.usefixtures("needs_vm")
 def test_the_vm_and_its_owner_end_together(tmp_path, spec, victim, number, status):
     command = [*GRAFTLAB, "run", spec, "--backend", "vm"]
     (scratch := tmp_path / "scratch").mkdir()
@@ -117,9 +119,10 @@ def test_the_vm_and_its_owner_end_together(tmp_path, spec, victim, number, statu
         (["--inside", "docker"], {}, 2, "--inside: this says what a VM runs; add --backend vm"),
         (["--backend", "vm"], {ACCELERATOR: "fast"}, 2, '"fast" is unknown; use tcg or kvm'),
         (["--backend", "vm"], {OVERRIDE: "/nowhere"}, 3, "under /nowhere/boot: unset"),
-        (["--backend", "vm"], {"PATH": ""}, 3, "apt-get install qemu-system-x86"),
+        (["--backend", "vm"], {"PATH": ""}, 3, "apt-get install qemu-system-"),
     ],
 )
+@pytest.mark.usefixtures("needs_vm")
 def test_what_is_wrong_or_missing_is_named_before_anything_is_made(
     tmp_path, spec, options, variables, status, text
 ):

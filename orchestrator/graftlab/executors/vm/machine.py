@@ -1,7 +1,6 @@
 """Boots a QEMU in which the host can call functions, if the host has what that takes."""
 
 import os
-import platform
 import shutil
 import socket
 import subprocess
@@ -11,46 +10,38 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.executors.vm.architecture import host_architecture
 from graftlab.executors.vm.initramfs import write_initramfs
-from graftlab.executors.vm.kernel import FETCH, OVERRIDE, Kernel, find_kernel
+from graftlab.executors.vm.kernel import FETCH, OVERRIDE, Kernel, find_kernel, static_busybox
 from graftlab.lab.backends.containers import cache
 from graftlab.lab.host.description import IN_VM, describe_host
 from graftlab.runtime.lines import is_readable
 from graftlab.runtime.rpc import Caller, RpcChannel
 
-QEMU = "qemu-system-x86_64"
 ACCELERATOR = "GRAFTLAB_VM_ACCEL"
-_PROCESSORS = {"tcg": "Nehalem", "kvm": "host"}  # what later models add is slow to emulate
 _GUEST = "from graftlab.executors.vm.guest import serve; serve()"
 _BOOT_S = 300.0
 _MOST_MEMORY_MIB = 4096
 _INHERITED = ("HOME", "LANG", "LC_ALL", "PYTHONPATH")
 _KERNEL_OPTIONS = (
-    "console=ttyS0 quiet panic=-1 no_timer_check tsc=reliable "
+    "quiet panic=-1 "
     # These save time. With addresses that stay put, QEMU translates each program only once.
     "mitigations=off init_on_alloc=0 cryptomgr.notests norandmaps"
 )
 
 
-def static_busybox() -> str | None:
-    """Finds a statically linked busybox, as the initramfs has no libraries."""
-    path = shutil.which("busybox")
-    if path and subprocess.run(["ldd", path], capture_output=True).returncode:
-        return path
-    return None
-
-
 def needs() -> list[tuple[str, str]]:
     """Lists what is missing, each with how to get it."""
-    if platform.machine() != "x86_64":
-        return [("an x86-64 processor", "use another back end: the VM runs this host's programs")]
+    if not (architecture := host_architecture()):
+        fix = "use another back end: the VM runs this host's programs"
+        return [("an x86-64 or arm64 processor", fix)]
     missing = []
-    if not shutil.which(QEMU):
-        missing.append((QEMU, "apt-get install qemu-system-x86"))
+    if not shutil.which(architecture.qemu):
+        missing.append((architecture.qemu, f"apt-get install {architecture.qemu_package}"))
     if not shutil.which("setpriv"):
         missing.append(("setpriv", "apt-get install util-linux"))
     if not static_busybox():
-        missing.append(("a static busybox", "apt-get install busybox-static"))
+        missing.append(("a static busybox", FETCH))
     if not find_kernel():
         what = "a kernel with 9p, MPLS and netem"
         if folder := os.environ.get(OVERRIDE):
@@ -84,7 +75,7 @@ class VirtualMachine(Caller):
 
 def accelerator() -> str:
     name = os.environ.get(ACCELERATOR) or "tcg"
-    if name not in _PROCESSORS:
+    if name not in ("tcg", "kvm"):
         raise SpecError.at(Location(ACCELERATOR), f'"{name}" is unknown; use tcg or kvm')
     return name
 
@@ -135,11 +126,13 @@ def _environment() -> dict[str, str]:
 
 
 def _command(kernel: Kernel, image: int, initramfs: int, channel: int, parallel: bool) -> list[str]:
-    host = describe_host()
+    host, architecture = describe_host(), host_architecture()
+    assert architecture
     most_processors = 4 if parallel or accelerator() == "kvm" else 1
     options = [
         ("-accel", accelerator()),
-        ("-cpu", _PROCESSORS[accelerator()]),
+        ("-machine", architecture.machine),
+        ("-cpu", "host" if accelerator() == "kvm" else architecture.emulated_cpu),
         ("-smp", str(min(int(host["cpus"]), most_processors))),
         ("-m", str(min(int(host["memory_bytes"]) >> 21, _MOST_MEMORY_MIB))),
         ("-nic", "none"),
@@ -147,7 +140,7 @@ def _command(kernel: Kernel, image: int, initramfs: int, channel: int, parallel:
         ("-serial", "stdio"),
         ("-kernel", _path_of(image)),
         ("-initrd", _path_of(initramfs)),
-        ("-append", _KERNEL_OPTIONS),
+        ("-append", f"{architecture.kernel_options} {_KERNEL_OPTIONS}"),
         ("-virtfs", _shared("root", Path("/"))),
         ("-virtfs", _shared("modules", kernel.modules / "kernel")),
         ("-device", "virtio-serial-pci"),
@@ -155,7 +148,7 @@ def _command(kernel: Kernel, image: int, initramfs: int, channel: int, parallel:
         ("-device", "virtserialport,chardev=channel"),
     ]
     flags = ["-nodefaults", "-no-user-config", "-no-reboot"]
-    return [QEMU, *flags, *(word for option in options for word in option)]
+    return [architecture.qemu, *flags, *(word for option in options for word in option)]
 
 
 def _path_of(descriptor: int) -> str:
