@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 
 from graftlab.plan import Network, ipv6
 from graftlab.plan.model import NodePlan
@@ -59,7 +59,9 @@ class HostsFile:
         lines = (f"{each} {names}\n" for ip, names in entries if ip for each in self._both(ip))
         return "".join(lines)
 
-    def _both(self, address: IPv4Address) -> Iterator[object]:
+    def _both(self, address: IPv4Address) -> Iterator[IPv4Address | IPv6Address]:
+        """Yields it and its IPv6 addresses, of which the one that the spec chose comes first."""
         yield address
         if self._has_ipv6:
+            yield from filter(None, [self._network.chosen_ipv6.get(address)])
             yield ipv6.address(address)

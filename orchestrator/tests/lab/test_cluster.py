@@ -8,8 +8,19 @@ from contextlib import ExitStack
 import pytest
 
 from graftlab.linux.netns import entered_new
+from tests.background import CASES, check_one_of_each, one_of_each
 from tests.live.labs import background, descendants
-from tests.support import Folder, chain, eventually, flow, graftlab, run_spec, tshark, write_spec
+from tests.support import (
+    Folder,
+    chain,
+    eventually,
+    flow,
+    graftlab,
+    run,
+    run_spec,
+    tshark,
+    write_spec,
+)
 
 pytestmark = pytest.mark.lab
 ADDRESS = "tcp://127.0.0.1:8786"
@@ -84,3 +95,9 @@ def test_an_address_that_is_none_is_bad_input(tmp_path):
     done = graftlab("run", spec, "--cluster", "pigeon://nowhere", cwd=tmp_path, status=2)
     assert "--cluster: 'pigeon://nowhere' is no scheduler's address" in done.stderr
     assert not (tmp_path / "results").exists()
+
+
+def test_a_programs_log_and_failure_come_back_from_a_worker(tmp_path, workers, clock):
+    result = run(tmp_path, one_of_each(), CASES, "--cluster", ADDRESS, clock=clock)
+    check_one_of_each(result)
+    assert f"{result.path}/logs/run-1/r-run-1.log ends with" in result.stderr
