@@ -12,7 +12,7 @@ from graftlab.lab.engines import Engines
 from graftlab.lab.host.clocks import LabClock
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.sandbox import Sandbox
-from graftlab.lab.name_service import HostsFile
+from graftlab.lab.name_service import NameService
 from graftlab.lab.partition import WHOLE, Partition
 from graftlab.lab.programs import Programs
 from graftlab.plan import CasePlan, Network
@@ -41,8 +41,8 @@ class BuildContext:
         return {name: node for name, node in self.network.nodes.items() if self.partition.has(name)}
 
     @cached_property
-    def hosts_file(self) -> HostsFile:
-        return HostsFile(self.network, has_ipv6=self.case.ipv6)
+    def names(self) -> NameService:
+        return NameService(self.network, has_ipv6=self.case.ipv6)
 
     @cached_property
     def restartable(self) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """The files in /etc by which a node's programs find the other nodes' names."""
 
 import re
-from collections.abc import Iterator
 from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address
 
@@ -10,12 +9,9 @@ from graftlab.plan.model import NodePlan
 from graftlab.spec.model import Node
 
 _HOST_NAME = re.compile(r"(?!localhost\Z)(?=.*[a-z])[a-z0-9_][a-z0-9_.-]{0,62}", re.I | re.A)
-RESOLVER_FILES = {
-    # The node itself refuses a query at once, unless the user runs a name server there.
-    "/etc/resolv.conf": "nameserver 127.0.0.1\noptions timeout:1 attempts:1\n",
-    # A name then stands for the first of its addresses, though each of them has that name.
-    "/etc/host.conf": "multi off\n",
-}
+HOSTS = "/etc/hosts"
+# The node itself refuses a query at once, unless the user runs a name server there.
+_RESOLV_CONF = "nameserver 127.0.0.1\noptions timeout:1 attempts:1\n"
 
 
 def slug(node: Node) -> str:
@@ -33,35 +29,57 @@ def main_address(node: NodePlan) -> IPv4Address | None:
     return node.loopback or next(on_links, None)
 
 
-class HostsFile:
-    """Lists the nodes whose names are valid host names. It is made only if a node needs it."""
+class NameService:
+    """Knows the nodes whose names are valid host names. It does no work until a node asks."""
 
     def __init__(self, network: Network, *, has_ipv6: bool) -> None:
         self._network, self._has_ipv6 = network, has_ipv6
 
-    def lines_for(self, node: Node) -> str:
-        """Gives what follows the line `127.0.0.1 localhost` on a node."""
-        name = host_name(node)
-        is_listed = name == node.name and main_address(self._network.nodes[node.name])
-        own = "" if is_listed else f"127.0.1.1 {name}\n"  # programs look up their own host's name
-        return f"::1 localhost\n{self._shared}{own}"
+    def settings_for(self, node: Node) -> dict[str, str]:
+        """Gives the text of each file but /etc/hosts, by its path."""
+        return {
+            "/etc/hostname": f"{host_name(node)}\n",
+            "/etc/resolv.conf": _RESOLV_CONF,
+            "/etc/host.conf": "multi on\n",  # or a name would have only one address family
+            "/etc/gai.conf": self._precedences,
+        }
+
+    def hosts_for(self, node: Node) -> str:
+        """Gives what follows the line `127.0.0.1 localhost` in /etc/hosts."""
+        # Programs look up their own host's name, even if it has no address.
+        own = "" if node.name in self._main else f"127.0.1.1 {host_name(node)}\n"
+        return f"::1 localhost\n{self._hosts}{own}"
 
     @cached_property
-    def _shared(self) -> str:
-        nodes = {n: each for n, each in self._network.nodes.items() if _HOST_NAME.fullmatch(n)}
-        entries = [(main_address(node), name) for name, node in nodes.items()]
-        entries += (
-            (prefix.ip, f"{name} {name}-{interface.name}")
-            for name, node in nodes.items()
-            for interface in node.interfaces
-            for prefix in interface.addresses
+    def _main(self) -> dict[str, IPv4Address]:
+        return {
+            name: address
+            for name, node in self._network.nodes.items()
+            if _HOST_NAME.fullmatch(name) and (address := main_address(node))
+        }
+
+    @cached_property
+    def _hosts(self) -> str:
+        entries: dict[IPv4Address, str] = {address: name for name, address in self._main.items()}
+        for name in self._main:
+            for interface in self._network.nodes[name].interfaces:
+                entries |= {e.ip: f"{name} {name}-{interface.name}" for e in interface.addresses}
+        return "".join(
+            f"{each} {names}\n"
+            for address, names in entries.items()
+            for each in (address, *self._ipv6(address))
         )
-        lines = (f"{each} {names}\n" for ip, names in entries if ip for each in self._both(ip))
+
+    @cached_property
+    def _precedences(self) -> str:
+        """Puts a node's main address before its others, which by RFC 6724 may be nearer."""
+        lines = []
+        for address in self._main.values():
+            lines.append(f"precedence ::ffff:{address}/128 50\n")
+            lines += (f"precedence {each}/128 60\n" for each in self._ipv6(address)[:1])
         return "".join(lines)
 
-    def _both(self, address: IPv4Address) -> Iterator[IPv4Address | IPv6Address]:
-        """Yields it and its IPv6 addresses, of which the one that the spec chose comes first."""
-        yield address
-        if self._has_ipv6:
-            yield from filter(None, [self._network.chosen_ipv6.get(address)])
-            yield ipv6.address(address)
+    def _ipv6(self, address: IPv4Address) -> list[IPv6Address]:
+        """Lists the IPv6 addresses that go with it. One that the spec chose comes first."""
+        both = self._network.chosen_ipv6.get(address), ipv6.address(address)
+        return [each for each in both if each and self._has_ipv6]

@@ -39,7 +39,8 @@ def test_a_name_stands_for_the_main_address_and_a_node_knows_its_own(tmp_path):
     }
     with lab_of(tmp_path, testbed, flow("ip")) as lab:
         router = lab.network.nodes["a"]
-        assert first_address(lab, "s", "a", socket.AF_UNSPEC) == str(router.loopback)
+        assert first_address(lab, "s", "a", socket.AF_INET) == str(router.loopback)
+        assert first_address(lab, "s", "a", socket.AF_UNSPEC) == "fd00::a00:1"
         on_lan = router.interfaces[1].addresses[0].ip
         assert first_address(lab, "s", "a-eth1", socket.AF_INET) == str(on_lan)
         assert first_address(lab, "s", "r", socket.AF_INET6) == "2001:db8::7"
@@ -55,7 +56,7 @@ def test_a_name_stands_for_the_main_address_and_a_node_knows_its_own(tmp_path):
         "echo nameserver 192.0.2.53 > /etc/resolv.conf",
         "mkdir /run/stub; echo nameserver 192.0.2.53 > /run/stub/resolv.conf; "
         "ln -sf ../run/stub/resolv.conf /etc/resolv.conf",
-        "rm /etc/hosts /etc/resolv.conf",
+        "rm /etc/hosts; echo nameserver 192.0.2.53 > /etc/resolv.conf",
     ],
     ids=["plain", "linked-into-run", "bare"],
 )

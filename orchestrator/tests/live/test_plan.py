@@ -4,7 +4,7 @@ from ipaddress import ip_address
 
 import pytest
 
-from graftlab.lab.name_service import HostsFile
+from graftlab.lab.name_service import NameService
 from graftlab.live.plan import choose_case, plan_live_lab
 from graftlab.spec import load
 from tests.support import chain, flow, write_spec
@@ -37,8 +37,8 @@ def test_an_ipv6_flow_is_listed_and_named_by_its_ipv6_address(tmp_path):
     plan = live_plan(tmp_path, flow("unicast", family="ipv6"))
     (entry,) = plan.flows
     assert ip_address(entry["address"]).version == 6
-    lines = HostsFile(plan.network, has_ipv6=True).lines_for(plan.network.nodes["s"].spec)
-    assert f"{entry['address']} r\n" in lines
+    lines = NameService(plan.network, has_ipv6=True).hosts_for(plan.network.nodes["s"].spec)
+    assert f"{entry['address']} r r-eth0\n" in lines
 
 
 def test_an_experiment_of_several_cases_is_a_bare_network_unless_one_is_chosen():

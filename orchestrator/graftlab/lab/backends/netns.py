@@ -13,7 +13,7 @@ from graftlab.lab.context import AgentHost, BuildContext
 from graftlab.lab.host.mounts import NodeView
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool, own_module
-from graftlab.lab.name_service import RESOLVER_FILES, host_name
+from graftlab.lab.name_service import HOSTS, host_name
 from graftlab.lab.nodes import networking, roles
 from graftlab.lab.programs import Programs
 from graftlab.spec.model import Testbed
@@ -98,10 +98,8 @@ class NetnsNodes:
         spec = context.network.nodes[node].spec
         has_frr = context.engines.routing != "static" or context.case.frr_router(node)
         state = filter(Path.is_dir, _FRR_STATE if spec.role.is_router and has_frr else ())
-        files = RESOLVER_FILES | {
-            "/etc/hosts": f"127.0.0.1 localhost\n{context.hosts_file.lines_for(spec)}",
-            "/etc/hostname": f"{host_name(spec)}\n",
-        }
+        files = context.names.settings_for(spec)
+        files[HOSTS] = f"127.0.0.1 localhost\n{context.names.hosts_for(spec)}"
         private = [RUN, *map(Path.resolve, state), *self._private[node]]
         return NodeView(host_name(spec), private, files)
 

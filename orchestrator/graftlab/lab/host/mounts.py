@@ -33,8 +33,12 @@ def enter_view(view: NodeView) -> None:
         if was := originals.get(folder):
             options = f"mode={stat.S_IMODE(was.st_mode):o},uid={was.st_uid},gid={was.st_gid}"
         _mount("graftlab", str(folder), "tmpfs", options=options)
+    own = list(view.private)
+    if not Path("/etc/hosts").exists():  # the other files' defaults would do
+        _overlay(etc := Path("/etc"))
+        own.append(etc)
     for path, text in view.files.items():
-        _replace(Path(os.path.realpath(path)), text, view.private)
+        _replace(Path(os.path.realpath(path)), text, own)
     with suppress(PermissionError):  # some containers forbid it
         _mount("sysfs", "/sys", "sysfs")
 
@@ -50,9 +54,6 @@ def _replace(path: Path, text: str, private: Sequence[Path]) -> None:
         _write(own := Path("/run", path.name), text)
         _mount(str(own), str(path), flags=_MS_BIND)
         own.unlink()
-    elif path == Path("/etc/hosts"):  # the other files' defaults will do
-        _overlay(path.parent)
-        _write(path, text)
 
 
 def _overlay(folder: Path) -> None:

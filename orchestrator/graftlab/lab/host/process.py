@@ -52,15 +52,16 @@ class Process:
         self.ask("".join(f"{item}\n" for item in items))
 
     def tell(self, line: str) -> None:
-        self.send(f"{line}\n")
+        if not self.send(f"{line}\n"):
+            raise self._exit_error()
 
-    def send(self, text: str) -> None:
+    def send(self, text: str) -> bool:
+        """Says whether it was still there to take the text."""
         unsent = memoryview(text.encode())
-        try:
+        with suppress(BrokenPipeError):
             while unsent:
                 unsent = unsent[self._input.write(unsent) :]
-        except BrokenPipeError:
-            raise self._exit_error() from None
+        return not unsent
 
     def ask(self, line: str) -> bytes:
         self.tell(line)

@@ -7,7 +7,6 @@ import os
 import re
 import signal
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
 from graftlab.errors import HostError
@@ -89,8 +88,7 @@ class Program:
 
     def interrupt(self) -> None:
         """Has its processes sent SIGINT, and SIGKILL 2 s later. It does not wait for that."""
-        with suppress(HostError):  # they have all ended
-            self._supervisor.tell("interrupt")
+        self._supervisor.send("interrupt\n")
 
     def await_all(self, timeout_s: float) -> bool:
         """Waits until all its processes have ended and its log is whole. Says whether they have."""

@@ -16,7 +16,7 @@ from graftlab.lab.backends.containers.recipes import AGENT_FOLDER, agent_archive
 from graftlab.lab.context import AgentHost, BuildContext
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
-from graftlab.lab.name_service import RESOLVER_FILES, host_name
+from graftlab.lab.name_service import HOSTS
 from graftlab.lab.nodes import roles
 from graftlab.lab.programs import Programs
 from graftlab.linux.netns import entered
@@ -24,7 +24,7 @@ from graftlab.spec.model import Node
 
 _FRAGMENTS = PurePosixPath("/etc/graftlab/agent.d")
 _FRR_CONFIG = PurePosixPath("/etc/frr/frr.conf")
-_HOSTS = PurePosixPath("/etc/hosts")
+_HOSTS = PurePosixPath(HOSTS)
 _SUPERVISOR = PurePosixPath("/usr/lib/graftlab-supervisor")
 _PYTHON = ["env", f"PYTHONPATH={AGENT_FOLDER}", "python3", "-P"]
 _IMPORT_CHECK = "import ctypes, graftlab.router.agent.process; ctypes.CDLL('libbpf.so.1')"
@@ -53,15 +53,15 @@ class ContainerNodes:
     def set_resolvers(self) -> None:
         """Comes before the roles, so that a user's role may name a server."""
         for name, container in self._containers.items():
-            own = {"/etc/hostname": f"{host_name(self._context.network.nodes[name].spec)}\n"}
-            for path, text in (RESOLVER_FILES | own).items():
+            settings = self._context.names.settings_for(self._context.network.nodes[name].spec)
+            for path, text in settings.items():
                 with suppress(FileNotFoundError):  # a link to nowhere, which leaves the defaults
                     files.write(container.root, PurePosixPath(path), text.encode())
 
     def add_names(self) -> None:
         """Adds the nodes to the /etc/hosts that the roles have written."""
         for name, container in self._containers.items():
-            lines = self._context.hosts_file.lines_for(self._context.network.nodes[name].spec)
+            lines = self._context.names.hosts_for(self._context.network.nodes[name].spec)
             written = files.read(container.root, _HOSTS).rstrip(b"\n")
             files.write(container.root, _HOSTS, b"\n".join((written, lines.encode())))
 
