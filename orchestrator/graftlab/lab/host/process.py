@@ -15,11 +15,20 @@ _SIGNALLED = 128
 
 
 class Process:
-    """A child process in the calling thread's namespaces. Errors refer to it by `name`."""
+    """A child process in the calling thread's namespaces. Errors refer to it by `name`.
 
-    def __init__(self, name: str, argv: Sequence[str], descriptors: Sequence[int] = ()) -> None:
+    Its standard error is kept in memory, or in the file `log`, whose descriptor it takes over.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        argv: Sequence[str],
+        descriptors: Sequence[int] = (),
+        log: int | None = None,
+    ) -> None:
         self.name = name
-        self._log = os.memfd_create("graftlab-log")
+        self._log = os.memfd_create("graftlab-log") if log is None else log
         try:
             self._child = subprocess.Popen(
                 argv,
@@ -43,12 +52,16 @@ class Process:
         self.ask("".join(f"{item}\n" for item in items))
 
     def tell(self, line: str) -> None:
-        unsent = memoryview(f"{line}\n".encode())
-        try:
+        if not self.send(f"{line}\n"):
+            raise self._exit_error()
+
+    def send(self, text: str) -> bool:
+        """Says whether it was still there to take the text."""
+        unsent = memoryview(text.encode())
+        with suppress(BrokenPipeError):
             while unsent:
                 unsent = unsent[self._input.write(unsent) :]
-        except BrokenPipeError:
-            raise self._exit_error() from None
+        return not unsent
 
     def ask(self, line: str) -> bytes:
         self.tell(line)
