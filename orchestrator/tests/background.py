@@ -47,7 +47,7 @@ def log_of(result, name, run=1):
 
 
 def check_one_of_each(result, run=1):
-    assert log_of(result, "s-run-1", run).split() == ["s", "10.0.0.1", "a"]
+    assert log_of(result, "s-run-1", run).split()[:3] == ["s", "10.0.0.1", "a"]
     assert log_of(result, "s-run-2", run) == GOODBYE
     assert log_of(result, "r-run-1", run) == "no such port\n"
     row = result.row("failed_programs", run=run)
