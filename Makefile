@@ -9,7 +9,11 @@ NATIVE := orchestrator/graftlab/_native/.built
 FRR := /usr/lib/frr/zebra:frr
 QEMU_x86_64 := qemu-system-x86_64:qemu-system-x86
 QEMU_aarch64 := qemu-system-aarch64:qemu-system-arm
-QEMU := $(QEMU_$(shell uname -m))
+MACHINE := $(shell uname -m)
+QEMU := $(QEMU_$(MACHINE))
+# The tests compile the C for arm64 too.
+CROSS_x86_64 := aarch64-linux-gnu-gcc:gcc-aarch64-linux-gnu \
+	/usr/aarch64-linux-gnu/include/stdio.h:libc6-dev-arm64-cross
 FETCH_VM := $(BIN)/python -m graftlab.executors.vm.fetch
 # Elsewhere, Chromium is a snap or has another name. Its tests skip unless the host has a browser.
 DEBIAN := $(shell grep -sx ID=debian /etc/os-release)
@@ -152,7 +156,7 @@ vm: setup ## Install QEMU and fetch a kernel, for BACKEND=vm
 
 # The tests run as root, so the kernel goes into root's cache. Only on Debian is it sure to be had.
 test-setup: $(VENV)/.dev setup containers
-	@$(NEED) $(TEST_PACKAGES) $(QEMU)
+	@$(NEED) $(TEST_PACKAGES) $(QEMU) $(CROSS_$(MACHINE))
 	@$(AS_ROOT) sh -c '$(FETCH_VM) || { apt-get -qq update && $(FETCH_VM); }' \
 		$(if $(and $(DEBIAN),$(QEMU)),,|| echo "The VM's tests will be skipped" >&2)
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,17 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("needs the outside test files in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """Gives a browser's path. Ubuntu's is a snap, which cannot read the tests' files in /tmp."""
+    for path in filter(None, map(shutil.which, ("chromium", "google-chrome", "chromium-browser"))):
+        with Path(path).open("rb") as program:
+            is_wrapper = b"/snap/" in program.read(1 << 14)
+        if not is_wrapper and Path(path).resolve().name != "snap":
+            return path
+    pytest.skip("needs Chromium or Chrome, and not as a snap")
 
 
 @pytest.fixture(params=["real", "virtual"])
