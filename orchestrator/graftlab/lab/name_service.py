@@ -60,20 +60,22 @@ class NameService:
 
     @cached_property
     def _hosts(self) -> str:
-        entries: dict[IPv4Address, str] = {address: name for name, address in self._main.items()}
-        for name in self._main:
-            for interface in self._network.nodes[name].interfaces:
-                entries |= {e.ip: f"{name} {name}-{interface.name}" for e in interface.addresses}
+        """An address takes its name from its first line, which is the node's."""
+        ports = [each for name in self._main for each in self._network.nodes[name].interfaces]
+        owners = {address: name for name, address in self._main.items()}
+        owners |= {each.ip: port.node for port in ports for each in port.addresses}
+        by_port = [(port.addresses[0].ip, f"{port.node}-{port.name}") for port in ports]
+        entries = [*owners.items(), *(each for each in by_port if each[1] not in self._main)]
         return "".join(
-            f"{each} {names}\n"
-            for address, names in entries.items()
+            f"{each} {name}\n"
+            for address, name in entries
             for each in (address, *self._ipv6(address))
         )
 
     @cached_property
     def _precedences(self) -> str:
         """Puts a node's main address before its others, which by RFC 6724 may be nearer."""
-        lines = []
+        lines = ["label ::/0 0\n"]  # labels would count for more than precedences
         for address in self._main.values():
             lines.append(f"precedence ::ffff:{address}/128 50\n")
             lines += (f"precedence {each}/128 60\n" for each in self._ipv6(address)[:1])

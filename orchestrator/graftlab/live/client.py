@@ -92,7 +92,7 @@ class LiveLab:
         return description
 
     def warnings(self) -> list[str]:
-        """Asks which programs have failed by now. It gives up soon if the owner is stuck or gone."""
+        """Asks which programs have failed. It gives up soon on a stuck or dead owner."""
         with suppress(HostError):
             return list(self.ask("describe", _BRIEFLY_S).get("warnings", ()))
         return []

@@ -38,7 +38,7 @@ def test_an_ipv6_flow_is_listed_and_named_by_its_ipv6_address(tmp_path):
     (entry,) = plan.flows
     assert ip_address(entry["address"]).version == 6
     lines = NameService(plan.network, has_ipv6=True).hosts_for(plan.network.nodes["s"].spec)
-    assert f"{entry['address']} r r-eth0\n" in lines
+    assert f"{entry['address']} r\n" in lines
 
 
 def test_an_experiment_of_several_cases_is_a_bare_network_unless_one_is_chosen():
