@@ -43,6 +43,9 @@ class RouterDraft:
         self._own = node.config
         self._classed = classed
         self._numbers = (n for n in range(1, MAX_TUNNEL + 1) if n not in reserved)
+        # Some routers, such as freeRtr, tell a sender's LSPs apart by their LSP IDs alone.
+        own_ids = {each.lsp_id for each in self._own.tunnels}
+        self._lsp_ids = (n for n in count(1) if n not in own_ids)
         self._filter_names = _names("stream", {each.name for each in self._own.filters})
         self._graft_names = _names("tree", {each.name for each in self._own.grafts})
         self._filters: list[Filter] = []
@@ -61,7 +64,8 @@ class RouterDraft:
         number = next(self._numbers, None)
         if number is None:
             raise self._too_many(flow, f"{MAX_TUNNEL} tunnels")
-        tunnel = settings(Tunnel(number, self.loopback, destination, 1, explicit_route(path)))
+        lsp_id = next(self._lsp_ids)
+        tunnel = settings(Tunnel(number, self.loopback, destination, lsp_id, explicit_route(path)))
         self._tunnels.append(tunnel)
         return tunnel
 
