@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 
 class RouteMetric(StrEnum):
+    WEIGHT = "weight"
     HOPS = "hops"
     DELAY = "delay"
 
@@ -25,6 +26,14 @@ def _link_option(metavar: str, meaning: str) -> object:
     return typer.Option(metavar=metavar, help=f"{meaning}, for links without their own.")
 
 
+def _unit_option(numbers: str, choices: str) -> object:
+    return typer.Option(metavar="UNIT", help=f"The unit of the file's bare {numbers}: {choices}.")
+
+
+RateUnit = Annotated[str | None, _unit_option("rates", "kbit/s, Mbit/s and so on")]
+DelayUnit = Annotated[str | None, _unit_option("delays and jitters", "us, ms or s")]
+LossUnit = Annotated[str | None, _unit_option("losses", "percent or fraction")]
+LengthUnit = Annotated[str | None, _unit_option("lengths", "km, m or mi")]
 Rate = Annotated[str | None, _link_option("R", "A rate such as 100Mbit/s")]
 Delay = Annotated[str | None, _link_option("T", "A one-way delay such as 5ms")]
 Jitter = Annotated[str | None, _link_option("T", "A jitter such as 1ms")]
@@ -79,7 +88,11 @@ def _starter_on(spec: str, path: Path) -> str:
 
 def import_(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A GraphML, GML or containerlab file.")
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="A GraphML, GML, node-link JSON, REPETITA, Rocketfuel, containerlab or netlab file.",
+        ),
     ],
     hosts: Hosts = False,
     rate: Rate = None,
@@ -87,18 +100,28 @@ def import_(
     jitter: Jitter = None,
     loss: Loss = None,
     queue: Queue = None,
-    metric: Annotated[RouteMetric, typer.Option(help="What routes minimise.")] = RouteMetric.HOPS,
+    rate_unit: RateUnit = None,
+    delay_unit: DelayUnit = None,
+    loss_unit: LossUnit = None,
+    length_unit: LengthUnit = None,
+    metric: Annotated[
+        RouteMetric, typer.Option(help="What routes minimise. Without weights, weight means hops.")
+    ] = RouteMetric.WEIGHT,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The file's code page, such as shift_jis.")
     ] = None,
     out: Out = None,
 ) -> None:
-    """Print a testbed made from GraphML, GML or a containerlab file."""
+    """Print a testbed made from a published topology or another tool's lab."""
     from graftlab.spec.importers import import_topology
 
     defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
-    topology = import_topology(file, hosts=hosts, encoding=encoding)
-    if metric is RouteMetric.DELAY:
+    flags = {"rate": rate_unit, "delay": delay_unit, "loss": loss_unit, "length": length_unit}
+    units = {quantity: unit for quantity, unit in flags.items() if unit is not None}
+    topology = import_topology(file, hosts=hosts, encoding=encoding, units=units)
+    if metric is RouteMetric.HOPS:
+        topology.route_by_hops()
+    elif metric is RouteMetric.DELAY:
         topology.route_by_delay(defaults)
     _output(topology, defaults, out)
     for note in topology.notes:

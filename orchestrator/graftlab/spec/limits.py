@@ -19,15 +19,18 @@ FILE_BYTES = Limit(16_000_000, "bytes in a file", "check that this is the right 
 NESTING = Limit(32, "levels of nesting", "look for brackets that are never closed")
 ENTRIES = Limit(40_000, "entries in one list or mapping", "use ranges, or split the spec")
 VALUES = Limit(1_000_000, "values in a file once aliases are expanded", "use ranges and defaults")
+GRAPH_VALUES = Limit(2_000_000, "values in a graph", "remove attributes, such as its demands")
 RANGE = Limit(10_000, "names in a range", "check its numbers")
 NAMES = Limit(1_000_000, "names once ranges are expanded", "split the spec", spans_sweep=True)
 NODES = Limit(10_000, "nodes", "use a smaller network")
 LINKS = Limit(40_000, "links", "use a smaller network")
+MEMBERSHIPS = Limit(2_000_000, "comparisons of a node with a group", "use fewer groups or patterns")
 CONFIG = Limit(
     64_000_000, "characters of router configuration", "check each node's config", spans_sweep=True
 )
 CASES = Limit(1_000, "cases", "split the experiment")
 MTU = 9600  # bytes of IP
+METRIC = 2**24 - 1  # the most that IS-IS can carry
 REPEATS = 1_000
 SWEEP_POINTS = Limit(1_000, "points in a sweep", "use fewer keys or values")
 FLOWS = Limit(20_000, "flows in an experiment", "split the experiment")

@@ -10,7 +10,7 @@ import numpy as np
 Positions = dict[str, tuple[float, float]]
 
 _MOST_RELAXED = 150  # nodes; the spring model's time grows with their square
-_ROW, _TALLEST = 0.42, 5.0  # inches
+_ROW, TALLEST = 0.42, 5.0  # inches
 _LINE, _INK = 1.0, 50.0  # the cost of covering a point of a link, and of a node or a text
 _GRAIN = 0.04  # inches between those points
 _DIRECTIONS = np.radians([90, 270, 0, 180, 45, 135, 315, 225, 70, 110, 290, 250, 20, 160, 340, 200])
@@ -28,11 +28,11 @@ def lay_out(
     """Draws a tree from its senders on the left, and a mesh by a spring model (Kamada-Kawai)."""
     if nx.is_forest(graph) or len(graph) > _MOST_RELAXED or not nx.is_connected(graph):
         positions = _layered(graph, senders, receivers)
-        height = min(_TALLEST, _ROW * np.ptp([y for _, y in positions.values()]))
+        height = min(TALLEST, _ROW * np.ptp([y for _, y in positions.values()]))
     else:
         positions = _relaxed(graph)
         across, up = np.ptp(list(positions.values()), axis=0)
-        height = float(np.clip(1.15 * width * up / across, 2.2, _TALLEST))
+        height = float(np.clip(1.15 * width * up / across, 2.2, TALLEST))
     points = np.array(list(positions.values()), float)
     spans = np.ptp(points, axis=0)
     scaled = (points - points.min(axis=0)) / np.where(spans, spans, 1) * (width, height)

@@ -18,6 +18,7 @@ from graftlab.results.model import Manifest
 from graftlab.results.report import canvas
 from graftlab.results.report.layout import LabelPlacer, lay_out
 from graftlab.results.report.loads import Load, loads_of, spec_at
+from graftlab.results.report.stated_layout import lay_out_stated
 from graftlab.results.result import Row
 
 _WITH_IDLE_HOSTS, _WITH_IDLE_ROUTERS, _ALL_NAMED = 20, 150, 40  # nodes, at most
@@ -62,7 +63,11 @@ class TopologyMap:
 
         widest = max(canvas.text_width(canvas.shorten(name, _NAME_CELLS)) for name in shown)
         self._side = widest + 0.2
-        self._layout = lay_out(self._graph, senders, receivers, canvas.WIDTH - 2 * self._side)
+        width = canvas.WIDTH - 2 * self._side
+        stated = {name: testbed["nodes"][name].get("position") for name in shown}
+        self._layout = lay_out_stated(self._graph, stated, width) or lay_out(
+            self._graph, senders, receivers, width
+        )
         positions = self._layout.positions
         lengths = [math.dist(positions[a], positions[b]) for a, b in self._graph.edges]
         self._spacious = len(shown) <= _ALL_NAMED and float(np.median(lengths or [1])) > 0.4

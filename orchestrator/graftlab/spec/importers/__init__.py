@@ -1,36 +1,68 @@
 """Imports other tools' topology files. Nothing in them is run or fetched."""
 
 import re
-from functools import cache
+from collections import abc
+from functools import cache, partial
 from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.spec import limits
 from graftlab.spec.authoring.topology import Topology
 from graftlab.spec.components import components
-from graftlab.spec.importers.containerlab import read_containerlab
+from graftlab.spec.importers.containerlab import is_containerlab, read_containerlab
+from graftlab.spec.importers.formats import Format, format_of
 from graftlab.spec.importers.gml import read_gml
 from graftlab.spec.importers.graph import topology_of
 from graftlab.spec.importers.graphml import read_graphml
+from graftlab.spec.importers.lab_files import parse_lab
+from graftlab.spec.importers.netlab import is_netlab, read_netlab
+from graftlab.spec.importers.node_link import read_node_link
+from graftlab.spec.importers.quantities import check_units
+from graftlab.spec.importers.repetita import read_repetita
+from graftlab.spec.importers.rocketfuel import read_cch, read_intra
+from graftlab.spec.parse.files.document import Mapping
 from graftlab.spec.parse.files.encoding import UNREADABLE, decode, read_text
-from graftlab.spec.problems import quote
+from graftlab.spec.parse.files.syntax import Locate
+from graftlab.spec.problems import ProblemLog, quote
 
 _DECLARED = re.compile(r"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
-_GML = re.compile(r"^[^#:\n]*?\bgraph\s*+\[", re.MULTILINE | re.IGNORECASE)
+_GRAPH_READERS = {
+    Format.GRAPHML: read_graphml,
+    Format.GML: read_gml,
+    Format.NODE_LINK: read_node_link,
+    Format.REPETITA: read_repetita,
+    Format.CCH: read_cch,
+}
 
 
-def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = None) -> Topology:
-    """Detects the file's format and encoding, and passes it to that format's reader."""
+def import_topology(
+    path: Path,
+    *,
+    hosts: bool = False,
+    encoding: str | None = None,
+    units: abc.Mapping[str, str] | None = None,
+) -> Topology:
+    """Detects the file's format and encoding, and passes it to that format's reader.
+
+    `units` gives the unit of bare numbers, for any of "rate", "delay", "loss" and "length".
+    """
+    check_units(units := units or {})
     text = _read(path, encoding)
     locate = cache(lambda line: Location(str(path), line))
     if not text.strip():
         raise SpecError.at(locate(1), "this file is empty; check that it was saved in full")
-    if text.lstrip().startswith("<"):
-        topology = topology_of(read_graphml(text, locate))
-    elif path.suffix.lower() == ".gml" or _GML.search(text):
-        topology = topology_of(read_gml(text, locate))
-    else:
-        topology = read_containerlab(text, locate)
+    match found := format_of(text, path):
+        case Format.LAB:
+            topology = _read_lab(text, locate)
+            for quantity in units:
+                message = "this flag has no effect, as the file's format fixes its units"
+                topology.notes.append(Problem(Location(f"--{quantity}-unit"), message))
+        case Format.INTRA:
+            graph = read_intra(text, path, partial(_read, encoding=encoding), units)
+            topology = topology_of(graph, units)
+        case _:
+            topology = topology_of(_GRAPH_READERS[found](text, locate), units)
+    topology.name_opposite_links()
     if not topology.nodes:
         raise SpecError.at(locate(1), "this topology has no nodes; check that it is the right file")
     origin = f"imported from {path.name}"
@@ -49,6 +81,20 @@ def import_topology(path: Path, *, hosts: bool = False, encoding: str | None = N
         if count > limit.most:
             raise SpecError.at(locate(0), limit.refusal)
     return topology
+
+
+def _read_lab(text: str, locate: Locate) -> Topology:
+    problems = ProblemLog()
+    document = parse_lab(text, locate, problems)
+    if isinstance(document, Mapping) and is_containerlab(document):
+        return read_containerlab(document, problems)
+    if isinstance(document, Mapping) and is_netlab(document):
+        return read_netlab(document, problems)
+    problems.stop(
+        document.where,
+        "this is not GraphML, GML or a containerlab file, nor node-link JSON or a file of netlab, "
+        "REPETITA or Rocketfuel; check that it is the right file",
+    )
 
 
 def _read(path: Path, encoding: str | None) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from graftlab.errors import SpecError
 from graftlab.spec import limits
-from graftlab.spec.importers.elements import Graph, GraphAttributes, GraphEdge, GraphNode
+from graftlab.spec.importers.elements import Census, Graph, GraphAttributes, GraphEdge, GraphNode
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.syntax import Locate
 from graftlab.spec.problems import quote
@@ -26,26 +26,40 @@ class _Block(list[tuple[Text, "Text | _Block"]]):
                     raise SpecError.at(key.where, f"{name} has no block; write {name} [ ... ]")
                 yield key, value
 
-    def attributes(self) -> GraphAttributes:
+    def attributes(self, *apart_from: str) -> GraphAttributes:
         attributes = GraphAttributes()
         for key, value in self:
             if isinstance(value, Text):
-                attributes.put(key, value)
+                # networkx writes a list by repeating its key.
+                first = attributes.get("pos", " ") if key == "pos" else " "
+                attributes.put(key, value if " " in first else Text(f"{first} {value}", key.where))
+            elif key.lower() == "graphics":
+                for inner, drawn in value:
+                    name = Text(f"{key}.{inner}", inner.where)
+                    if isinstance(drawn, Text):
+                        attributes.put(name, drawn)
+                    else:
+                        attributes.skip(name)
+            elif key.lower() not in apart_from:
+                attributes.skip(key)
         return attributes
 
 
 def read_gml(text: str, locate: Locate) -> Graph:
-    graphs = list(_parse(text, locate).blocks("graph"))
+    document = _parse(text, locate)
+    graphs = list(document.blocks("graph"))
     if not graphs:
         raise SpecError.at(locate(1), "there is no graph here; a GML file holds graph [ ... ]")
     if graphs[1:]:
         raise SpecError.at(graphs[1][0].where, "a second graph starts here; give each its own file")
     key, body = graphs[0]
-    graph = Graph(key.where, body.attributes())
-    directed = graph.attributes.get("directed") == "1"
+    graph = Graph(key.where, body.attributes("node", "edge"))
+    graph.drawn_upwards = "gephi" in document.attributes().get("creator", "").lower()
+    directed = graph.attributes.is_set("directed")
     for key, block in body.blocks("node"):
         attributes = block.attributes()
-        graph.vertices.append(GraphNode(_take(attributes, "id", key), attributes))
+        is_box = attributes.is_set("isgroup")
+        graph.vertices.append(GraphNode(_take(attributes, "id", key), attributes, is_box))
     for key, block in body.blocks("edge"):
         attributes = block.attributes()
         source, target = (_take(attributes, end, key) for end in ("source", "target"))
@@ -80,6 +94,7 @@ def _parse(text: str, locate: Locate) -> _Block:
     block = _Block()
     outer: list[tuple[Text, _Block]] = []
     tokens = _tokens(text, locate)
+    census, directed = Census(), False
     for key in tokens:
         if key == "]" and not key.style and outer:
             block = outer.pop()[1]
@@ -96,10 +111,13 @@ def _parse(text: str, locate: Locate) -> _Block:
         if value == "[" and not value.style:
             if len(outer) == limits.NESTING.most:
                 raise SpecError.at(key.where, limits.NESTING.refusal)
+            if len(outer) == 1:
+                census.count(key.lower(), key.where, directed=directed)
             outer.append((key, block))
             block.append((key, inner := _Block()))
             block = inner
         else:
+            directed = directed or (key.lower(), value) == ("directed", "1")
             block.append((key, value))
     if outer:
         key = outer[-1][0]

@@ -1,13 +1,14 @@
 """Reads GraphML, yEd's included. Expat is used directly, as it alone tells each element's line."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NoReturn
 from xml.parsers import expat
 
 from graftlab.errors import Location, SpecError
 from graftlab.spec import limits
-from graftlab.spec.importers.elements import Graph, GraphAttributes, GraphEdge, GraphNode
+from graftlab.spec.importers.elements import Census, Graph, GraphAttributes, GraphEdge, GraphNode
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.syntax import Locate
 from graftlab.spec.problems import quote
@@ -66,7 +67,9 @@ class _Keys:
         self._defaults = {kind: GraphAttributes() for kind in kinds}
         for key in root.named("key"):
             identifier = key.required("id")
-            name = self._names[identifier] = key.attributes.get("attr.name", identifier)
+            name = self._names[identifier] = key.attributes.get("attr.name") or key.attributes.get(
+                "yfiles.type", identifier
+            )
             for default in key.named("default"):
                 for kind, defaults in self._defaults.items():
                     if key.attributes.get("for", "all") in (kind, "all"):
@@ -75,24 +78,46 @@ class _Keys:
                             raise SpecError.at(key.where, "over 100 keys have defaults; use fewer")
 
     def attributes(self, element: _Element) -> GraphAttributes:
-        attributes = GraphAttributes(self._defaults[element.tag])
+        attributes = self._defaults[element.tag].copy()
         for data in element.named("data"):
             key = data.required("key")
-            attributes.put(self._names.get(key, key), data.text)
-            for drawn in data.descendants():
-                if drawn.tag in ("NodeLabel", "EdgeLabel") and "label" not in attributes:
-                    attributes.put("label", drawn.text)
+            name = self._names.get(key, key)
+            attributes.put(name, data.text)
+            if data.children:
+                attributes.skip(Text(name, data.where))
+                _read_drawing(data, attributes)
+        for port in element.named("port"):
+            attributes.skip(Text("<port>", port.where))
         return attributes
+
+
+def _read_drawing(data: _Element, attributes: GraphAttributes) -> None:
+    """Takes the label and the centre of a shape that was drawn in yEd."""
+    for drawn in data.descendants():
+        if drawn.tag in ("NodeLabel", "EdgeLabel") and "label" not in attributes:
+            attributes.put("label", drawn.text)
+        elif drawn.tag == "Geometry":
+            for axis, size in (("x", "width"), ("y", "height")):
+                with suppress(KeyError, ValueError):
+                    centre = (
+                        float(drawn.attributes[axis]) + float(drawn.attributes.get(size, 0)) / 2
+                    )
+                    attributes.put(f"graphics.{axis}", Text(f"{centre:.2f}", drawn.where))
+
+
+def _is_directed(edge: dict[str, str], graph: _Element) -> bool:
+    default = "true" if graph.attributes.get("edgedefault") == "directed" else "false"
+    return edge.get("directed", default) in ("true", "1")
 
 
 def _gather(element: _Element, keys: _Keys, graph: Graph) -> None:
     """Adds the element's nodes and edges to `graph`, flattening any nested graphs."""
-    directed = "true" if element.attributes.get("edgedefault") == "directed" else "false"
     for child in element.children:
         if child.tag == "node":
-            graph.vertices.append(GraphNode(child.required("id"), keys.attributes(child)))
+            is_box = bool(child.named("graph")) or "yfiles.foldertype" in child.attributes
+            graph.vertices.append(GraphNode(child.required("id"), keys.attributes(child), is_box))
         elif child.tag == "edge":
-            one_way = child.attributes.get("directed", directed) in ("true", "1")
+            one_way = _is_directed(child.attributes, element)
             source, target = child.required("source"), child.required("target")
             graph.edges.append(GraphEdge(source, target, one_way, keys.attributes(child)))
         elif child.tag == "hyperedge":
@@ -105,7 +130,7 @@ def _add_lan(hyperedge: _Element, attributes: GraphAttributes, graph: Graph) -> 
     where = hyperedge.where
     switch = Text(f"<hyperedge> {len(graph.vertices)}", where)
     described = {"label": hyperedge.attributes.get("id", "lan"), "role": "switch", "hyperedge": "1"}
-    own = GraphAttributes({key: Text(value, where) for key, value in described.items()})
+    own = GraphAttributes.of(where, **described)
     graph.vertices.append(GraphNode(switch, own))
     for endpoint in hyperedge.named("endpoint"):
         graph.edges.append(GraphEdge(endpoint.required("node"), switch, False, attributes))
@@ -117,7 +142,7 @@ def _parse(text: str, locate: Locate) -> _Element:
     parser = expat.ParserCreate()
     parser.buffer_text = True
     open_elements = [_Element("", {}, locate(1))]
-    count = 0
+    census, count = Census(), 0
 
     def here() -> Location:
         return locate(parser.CurrentLineNumber + skipped)
@@ -129,7 +154,13 @@ def _parse(text: str, locate: Locate) -> _Element:
             if amount > limit.most:
                 raise SpecError.at(here(), limit.refusal)
         element = _Element(tag.rpartition(":")[2], attributes, here())
-        open_elements[-1].children.append(element)
+        outer = open_elements[-1]
+        if outer.tag == "graph":
+            kind = "node" if element.tag == "hyperedge" else element.tag
+            census.count(kind, element.where, directed=_is_directed(attributes, outer))
+        elif (outer.tag, element.tag) == ("hyperedge", "endpoint"):
+            census.count("edge", element.where)
+        outer.children.append(element)
         open_elements.append(element)
 
     def refuse_entity(name: str, *_: object) -> NoReturn:

@@ -1,16 +1,11 @@
-"""Reads an edge's rate from any of the forms in which network maps give it."""
+"""Reads an edge's rate as carriers' maps give it: in the Topology Zoo's keys, or in a label."""
 
 import re
 from contextlib import suppress
 from fractions import Fraction
 
 from graftlab.spec.importers.elements import GraphAttributes
-from graftlab.spec.parse.files.document import Text
 from graftlab.spec.units import MAX_RATE_BPS, SI_PREFIXES, parse_rate
-
-RATE_KEYS = ("rate", "bandwidth", "capacity", "speed", "bw")
-LABEL_KEYS = ("linklabel", "label")
-SPEED_KEYS = ("linkspeedraw", "linkspeed", "linkspeedunits", *RATE_KEYS, *LABEL_KEYS)
 
 _SYNCHRONOUS = {"oc": 51_840_000, "stm": 155_520_000}  # times the number after the name
 _CARRIERS = {
@@ -35,26 +30,26 @@ _SURELY_A_RATE = re.compile(r"bps|bit|b/s|\d\s?gb?e|(?:oc|stm)[- ]?\d", re.IGNOR
 _LONGEST_LABEL = 200
 
 
-def rate_of(attributes: GraphAttributes) -> int | None:
-    """Returns bits per second, or None unless the edge gives one definite rate."""
-    texts: list[str] = [attributes[key] for key in RATE_KEYS if key in attributes]
+def zoo_rate(attributes: GraphAttributes) -> int | None:
+    """Returns the bits per second that an edge of the Topology Zoo gives as numbers."""
+    texts = [f"{attributes['linkspeedraw']}bit/s"] if "linkspeedraw" in attributes else []
     if "linkspeed" in attributes and "linkspeedunits" in attributes:
-        texts.insert(0, f"{attributes['linkspeed']}{attributes['linkspeedunits'][0]}bit/s")
-    if "linkspeedraw" in attributes:
-        texts.insert(0, f"{attributes['linkspeedraw']}bit/s")
+        texts.append(f"{attributes['linkspeed']}{attributes['linkspeedunits'][0]}bit/s")
     for text in texts:
         with suppress(ValueError):
-            return parse_rate(text)
+            rate = parse_rate(text)
+            attributes.use("linkspeedraw", "linkspeed", "linkspeedunits")
+            return rate
+    return None
+
+
+def labelled_rate(attributes: GraphAttributes) -> int | None:
+    """Returns bits per second, or None unless the edge's label gives one definite rate."""
     if "linklabel" in attributes:
         return label_rate(attributes["linklabel"])
     # Any edge may have a label, where "e1" is just a name and "100 m" a length.
     label = attributes.get("label", "")
     return label_rate(label) if _SURELY_A_RATE.search(label) else None
-
-
-def speed_text(attributes: GraphAttributes) -> Text | None:
-    """Returns what the edge says of its speed, even if that is not a rate."""
-    return attributes.first(*RATE_KEYS, *LABEL_KEYS, "linkspeedraw", "linkspeed")
 
 
 def label_rate(label: str) -> int | None:
