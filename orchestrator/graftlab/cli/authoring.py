@@ -91,7 +91,7 @@ def import_(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="A GraphML, GML, node-link JSON, REPETITA, Rocketfuel, containerlab or netlab file.",
+            help="GraphML, GML, node-link JSON, REPETITA, Rocketfuel, containerlab or netlab.",
         ),
     ],
     hosts: Hosts = False,

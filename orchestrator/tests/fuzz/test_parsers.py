@@ -9,6 +9,7 @@ from tests.fuzz.damage import watched
 from tests.fuzz.targets import TARGETS
 
 INPUTS = {"specs": 40, "importers": 100, "configuring": 80, "plans": 100}
+INPUTS |= dict.fromkeys(("node-link", "repetita", "rocketfuel", "netlab"), 80)
 
 
 @pytest.mark.parametrize(

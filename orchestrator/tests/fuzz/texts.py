@@ -32,6 +32,7 @@ from graftlab.spec.authoring.testbed_file import testbed_text as text_of
 from graftlab.spec.importers import import_topology
 from graftlab.spec.parse.loader import load
 from tests.fuzz.damage import Session, Target
+from tests.importers.samples import SAMPLES
 from tests.router.configs import graft, ip_filter, tunnel
 from tests.support import CHECKOUT
 
@@ -52,16 +53,6 @@ _VALUES = (
         "100000",
     ),
 )
-_GML = 'graph [\n node [ id 0 label "a" Latitude 1.5 Longitude 2 ]\n node [ id 1 label "b" ]\n'
-_GML += ' edge [ source 0 target 1 LinkLabel "10 Gbps" LinkSpeedRaw 1e9 delay "5ms" ]\n]\n'
-_CONTAINERLAB = """name: lab
-topology:
-  defaults: {kind: linux}
-  nodes: {a: {kind: bridge}, b: {group: client, image: frr}, c: {}}
-  links:
-    - endpoints: ["a:eth1", "b:eth1"]
-    - {type: veth, mtu: 1400, endpoints: [{node: b, interface: e2}, {node: c, interface: e1}]}
-"""
 
 
 def _text(data):
@@ -224,16 +215,21 @@ def _files(seeds, read, shared):
 
 
 def _topologies(shared):
-    theirs = shared.glob("topologies/*") if shared else ()
+    theirs = shared.glob("topologies/*ml") if shared else ()
     paths = [CHECKOUT / "docs/examples/japan.graphml", *sorted(theirs)]
     small = (path.read_bytes() for path in paths if path.stat().st_size < 8000)
-    return [_GML.encode(), _CONTAINERLAB.encode(), *small]
+    return [*(SAMPLES[name].encode() for name in ("gml", "graphml", "containerlab")), *small]
+
+
+def _samples(*names):
+    return lambda _shared: [SAMPLES[name].encode() for name in names]
 
 
 def _import(path):
     """Checks that what `import` prints is a testbed that loads."""
     made = path.with_name("testbed.yaml")
-    made.write_text(text_of(import_topology(path, hosts=True), {}), encoding="utf-8")
+    topology = import_topology(path, hosts=True, units={"rate": "Mbit/s"})
+    made.write_text(text_of(topology, {}), encoding="utf-8")
     try:
         return bool(load(made))
     except SpecError as error:
@@ -250,5 +246,14 @@ TARGETS = {
     "json-interface": Target(_requests, "router", is_text=True, needs_root=True),
     "units": Target(_units, "spec", is_text=True),
     "importers": Target(partial(_files, _topologies, _import), "spec", is_text=True),
+    **{
+        name: Target(partial(_files, _samples(*samples), _import), "spec", is_text=True)
+        for name, samples in {
+            "node-link": ["node-link"],
+            "repetita": ["repetita"],
+            "rocketfuel": ["intra", "cch"],
+            "netlab": ["netlab"],
+        }.items()
+    },
     "specs": Target(partial(_files, _specs, lambda path: bool(load(path))), "spec", is_text=True),
 }

@@ -18,6 +18,16 @@ class Loaded:
     roles: dict
     links: tuple
     description: str
+    nodes: dict
+
+
+def addresses(link):
+    return [str(each) for each in (*link.addresses, *link.addresses6)]
+
+
+def ways(link):
+    """Returns the rate, delay, loss and metric of each direction."""
+    return [(way.rate_bps, way.delay_ns, way.loss, way.metric) for way in link.ways]
 
 
 @pytest.fixture
@@ -28,15 +38,17 @@ def reload(tmp_path):
         testbed = plan_network(load(path)).spec
         roles = {node.name: node.role.value for node in testbed.nodes}
         notes = "\n".join(note.message for note in topology.notes)
-        return Loaded(text, notes, roles, testbed.links, testbed.description)
+        nodes = {node.name: node for node in testbed.nodes}
+        assert not [each for each in testbed.warnings if "parallel" in each.message]
+        return Loaded(text, notes, roles, testbed.links, testbed.description, nodes)
 
     return reload
 
 
 @pytest.fixture
 def imported(tmp_path, reload):
-    def imported(content, **options):
-        path = tmp_path / "topology"
+    def imported(content, name="topology", **options):
+        path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return reload(import_topology(path, **options))
 

@@ -186,7 +186,7 @@ def test_an_undeclared_code_page_is_not_guessed(imported, refusal):
         (gml([""], [(0, 7, "")]), 3, 'no node has the id "7"'),
         (gml(["", "id 0"]), 3, "already used, on line 2"),
         (gml([at("35,6", 0)]), 2, "decimal degrees"),
-        (gml([at(135, 35)]), 2, "from -90 to 90"),
+        (gml([at("inf", 35)]), 2, "not a coordinate"),
         (gml([""])[:-1], 1, "no closing ]"),
         (gml([""]) + "\n]", 4, "where a key should"),
         (gml(['label "a']), 2, "never closed"),

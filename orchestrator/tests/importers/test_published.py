@@ -28,6 +28,12 @@ def topologies(shared_data):
         ("Kdl.graphml", 754, 899, "899 of 899 links"),
         ("martimy-mpls-frr-ldp.clab.yml", 7, 6, 'route (2): "host4", "host5"'),
         ("srl-labs-frr01.clab.yml", 6, 6, 'route (3): "PC1", "PC2", "PC3"'),
+        ("topohub-atlanta.gml", 15, 22, "not degrees"),
+        ("topohub-polska.json", 12, 18, '"demands", "stats"'),
+        ("repetita-Abilene.graph", 11, 14, "kbit/s"),
+        ("rocketfuel-1221.latencies.intra", 108, 153, "from rocketfuel-1221.weights.intra"),
+        ("rocketfuel-1221.weights.intra", 108, 153, "from rocketfuel-1221.latencies.intra"),
+        ("netlab-ldp-lfib.yml", 6, 5, '"module", "bgp"'),
     ],
 )
 def test_each_imports_as_a_valid_testbed(topologies, reload, name, nodes, links, note):

@@ -9,7 +9,7 @@ from graftlab.results.report.layout import TALLEST, MapLayout
 
 Stated = Mapping[str, Mapping[str, float] | None]  # each node's `position`, as a spec has it
 
-_REACH = 0.42  # inches from a node to a neighbour that has no position, on a spacious map
+_REACH = 0.5  # inches from a node to a neighbour that has no position, on a spacious map
 _APART = 0.17  # inches between any two nodes, likewise
 _SPACIOUS = 40  # nodes
 _RINGS = 4
@@ -59,6 +59,7 @@ class _Sheet:
         self._graph, self._apart, self._reach = graph, apart, reach
         self.index: dict[str, int] = {}
         self.points = np.empty((0, 2))
+        self._links = np.empty((0, 2), int)  # the indices of their ends
 
     def put(self, name: str, point: np.ndarray) -> None:
         """Puts a node at the point, or as near as there is room."""
@@ -71,6 +72,8 @@ class _Sheet:
         self.points = np.vstack((self.points, spots[room.argmax()]))
 
     def put_the_rest(self) -> None:
+        links = [(self.index[a], self.index[b]) for a, b in self._graph.subgraph(self.index).edges]
+        self._links = np.array(links, int).reshape(-1, 2)
         for layer in list(nx.bfs_layers(self._graph, list(self.index)))[1:]:
             for name in layer:
                 self._put_beside(name)
@@ -86,13 +89,18 @@ class _Sheet:
         if placed[1:]:
             self.put(name, centre)
             return
-        # Keep clear of the other nodes, and of the neighbour's links.
-        far = [self.index[other] for other in self._graph[placed[0]] if other in self.index]
-        along = self.points[far] - centre
-        links = centre + along * self._reach / np.hypot(*along.T).clip(1e-9)[:, None]
         others = np.delete(self.points, self.index[placed[0]], axis=0)
         spots = centre + _AROUND * self._reach
-        self.put(name, spots[self._room(spots, np.vstack((others, links))).argmax()])
+        room = np.minimum(self._room(spots, others), 1.5 * self._room_from_links(spots))
+        self.put(name, spots[room.argmax()])
+
+    def _room_from_links(self, spots: np.ndarray) -> np.ndarray:
+        """Returns each spot's distance from the nearest link between nodes that have a position."""
+        starts, ends = self.points[self._links[:, 0]], self.points[self._links[:, 1]]
+        along, off = ends - starts, spots[:, None] - starts[None]
+        share = ((off * along).sum(axis=2) / (along**2).sum(axis=1).clip(1e-12)).clip(0, 1)
+        distances = np.linalg.norm(off - share[..., None] * along, axis=2)
+        return np.asarray(distances.min(axis=1, initial=np.inf))
 
     @staticmethod
     def _room(spots: np.ndarray, obstacles: np.ndarray) -> np.ndarray:

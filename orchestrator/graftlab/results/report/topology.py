@@ -25,6 +25,7 @@ _WITH_IDLE_HOSTS, _WITH_IDLE_ROUTERS, _ALL_NAMED = 20, 150, 40  # nodes, at most
 _MOST_VISITS = 8
 _NAME_CELLS = 16
 _MARGIN = 0.34  # inches, above and below
+_SHORT = 0.55  # inches; a number would hide the arrow of a shorter link
 _KINDS = {  # marker and fill
     "host": ("s", "white"),
     "switch": ("h", canvas.FAINT),
@@ -65,9 +66,9 @@ class TopologyMap:
         self._side = widest + 0.2
         width = canvas.WIDTH - 2 * self._side
         stated = {name: testbed["nodes"][name].get("position") for name in shown}
-        self._layout = lay_out_stated(self._graph, stated, width) or lay_out(
-            self._graph, senders, receivers, width
-        )
+        by_position = lay_out_stated(self._graph, stated, width)
+        self._layout = by_position or lay_out(self._graph, senders, receivers, width)
+        self._by_position = by_position is not None
         positions = self._layout.positions
         lengths = [math.dist(positions[a], positions[b]) for a, b in self._graph.edges]
         self._spacious = len(shown) <= _ALL_NAMED and float(np.median(lengths or [1])) > 0.4
@@ -94,6 +95,8 @@ class TopologyMap:
             top = max(loads, key=lambda load: (load.percent or 0, load.mbps))
             share = "" if top.percent is None else f", {top.percent:.0f} % of its rate"
             caption += f" Busiest: {top.source} → {top.target}, {_number(top.mbps)} Mbit/s{share}."
+        if self._by_position:
+            caption += " Nodes are drawn at their positions."
         if self._hosts_left_out:
             caption += f" Moving hosts left out: {self._hosts_left_out}."
         if hidden := len(self._roles) - len(self._graph) - self._hosts_left_out:
@@ -123,6 +126,9 @@ class TopologyMap:
         for a, b in self._graph.edges:
             placer.add_line(positions[a], positions[b])
 
+        for x, y in positions.values():
+            placer.add_box(x, y, 1.4 * self._radius, 1.4 * self._radius)
+
         arrows, colours = [], []
         for ends, sharing in by_pair.items():
             first, second = (positions[name] for name in sorted(ends))
@@ -136,6 +142,9 @@ class TopologyMap:
                 if self._spacious:
                     x, y = start + (end - start) * (0.48 if len(sharing) == 1 else 0.55)
                     x, y = (x, y) + 2.4 * shift * (1 + abs(across[0]) / 2)  # beside its arrow
+                    if self._by_position and math.dist(start, end) < _SHORT and not sharing[1:]:
+                        spot = placer.place((x, y), 0.05, (0.26, 0.11), needed=False)
+                        x, y = spot.x + {"left": 0.13, "right": -0.13}.get(spot.align, 0), spot.y
                     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
                     style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "bbox": box}
                     axes.text(x, y, _number(load.mbps), color=colours[-1], **style)
@@ -181,8 +190,6 @@ class TopologyMap:
         self, axes: Axes, placer: LabelPlacer, busy: set[str], notable: set[str]
     ) -> None:
         """Labels the nodes. A crowded map names only the important ones for which there is room."""
-        for x, y in self._layout.positions.values():
-            placer.add_box(x, y, 1.4 * self._radius, 1.4 * self._radius)
         wanted = notable | busy if len(self._graph) <= _WITH_IDLE_ROUTERS else notable
         names = [name for name in self._graph if self._spacious or name in wanted]
         points = 9 if self._spacious else 7

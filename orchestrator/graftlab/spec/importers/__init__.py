@@ -86,15 +86,13 @@ def import_topology(
 def _read_lab(text: str, locate: Locate) -> Topology:
     problems = ProblemLog()
     document = parse_lab(text, locate, problems)
-    if isinstance(document, Mapping) and is_containerlab(document):
-        return read_containerlab(document, problems)
-    if isinstance(document, Mapping) and is_netlab(document):
-        return read_netlab(document, problems)
-    problems.stop(
-        document.where,
-        "this is not GraphML, GML or a containerlab file, nor node-link JSON or a file of netlab, "
-        "REPETITA or Rocketfuel; check that it is the right file",
-    )
+    if not isinstance(document, Mapping) or not (is_containerlab(document) or is_netlab(document)):
+        problems.stop(
+            document.where,
+            "this is not GraphML, GML or a containerlab file, nor node-link JSON or a file of "
+            "netlab, REPETITA or Rocketfuel; check that it is the right file",
+        )
+    return (read_containerlab if is_containerlab(document) else read_netlab)(document, problems)
 
 
 def _read(path: Path, encoding: str | None) -> str:

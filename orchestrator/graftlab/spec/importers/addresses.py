@@ -30,7 +30,7 @@ class AddressBook:
         self._taken: list[tuple[int, int, int]] = []  # family, first and last address, in order
 
     def give(self, link: TopologyLink, end: int, address: Text) -> None:
-        self._given[link, end].append(address)
+        self._given[link, end].append(address.tidy())
 
     def give_loopback(self, node: TopologyNode, address: Text) -> None:
         self._loopbacks.append((node, address))
@@ -65,9 +65,9 @@ class AddressBook:
         for text in self._given.get(end, ()):
             pair = Items(text.where)
             pair += [text, text]
-            if _accepts(LinkShape, text, ends=pair, addresses=pair) and text.lower() != "none":
-                if ip_interface(str(text)).version == version:
-                    return text
+            is_of_family = (":" in text) == (version == 6) and "/" in text
+            if is_of_family and _accepts(LinkShape, text, ends=pair, addresses=pair):
+                return text
         return None
 
     def _completed(
@@ -118,7 +118,7 @@ def _accepts(shape: type[Section], text: Text, **keys: Value) -> bool:
 def _segments(
     links: list[TopologyLink], roles: dict[str, Role]
 ) -> Iterator[tuple[list[_End], int]]:
-    """Yields the ends that share a subnet, for each link or LAN, and the addresses that it needs."""
+    """Yields the ends of each link or LAN, with the number of addresses that it needs."""
     switches = {name for name, role in roles.items() if role is Role.SWITCH}
     lans = components(switches, (link.ends for link in links if switches.issuperset(link.ends)))
     lan_of = {switch: index for index, lan in enumerate(lans) for switch in lan}

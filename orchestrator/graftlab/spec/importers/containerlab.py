@@ -1,4 +1,4 @@
-"""Reads a containerlab topology. Its commands are searched for roles and addresses, and never run."""
+"""Reads a containerlab topology. Commands are searched for roles and addresses, and never run."""
 
 import re
 from collections import Counter

@@ -88,13 +88,12 @@ class _Converter:
         switches: list[str | None] = [None] * len(links)
         wanted: dict[int, Text] = {}
         for index, link in enumerate(links):
-            if link.interfaces[2:]:
-                bridge = link.settings.text("bridge")
-                if bridge and bridge in self._nodes and self._nodes[bridge].role is Role.SWITCH:
-                    is_member = any(node == bridge for node, _ in link.interfaces)
-                    switches[index] = None if is_member else self._names[bridge]
-                if not switches[index]:
-                    wanted[index] = bridge or Text(f"lan{len(wanted) + 1}", link.where)
+            bridge = link.settings.text("bridge")
+            is_node = bridge in self._nodes and all(bridge != node for node, _ in link.interfaces)
+            if bridge and is_node and self._nodes[bridge].role is Role.SWITCH:
+                switches[index] = self._names[bridge]
+            elif link.interfaces[2:]:
+                wanted[index] = bridge or Text(f"lan{len(wanted) + 1}", link.where)
         names = distinct_names(wanted.values(), self._names.values())
         for index, name in zip(wanted, names, strict=True):
             switches[index] = name

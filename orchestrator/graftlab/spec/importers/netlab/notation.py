@@ -10,6 +10,13 @@ from graftlab.spec.importers.netlab.settings import Layers, Setting
 from graftlab.spec.parse.files.document import Items, Mapping, Text, Value
 from graftlab.spec.problems import ProblemLog, hint, quote
 
+_INTERFACE_KEYS = ("ipv4", "ipv6", "ifindex", "ifname")
+# The keys of a link that can look like a node: they may be blank, or have an ipv4 below them.
+_LINK_SECTIONS = (
+    *("prefix", "gateway", "dhcp", "ra", "tc", "vlan", "lag", "stp", "mpls", "routing"),
+    *("ospf", "isis", "bgp", "eigrp", "ripv2", "bfd", "interfaces", "clab", "libvirt"),
+)
+
 
 @dataclass(frozen=True)
 class NetlabLink:
@@ -69,8 +76,10 @@ class LinkReader:
     def _keyed(self, link: Setting) -> list[tuple[Text, Setting]]:
         """Takes the keys that are nodes out of a link's settings."""
         for key, setting in link.below.items():
-            if key not in self._nodes and setting.value is None and not setting.below:
-                self._unknown(key)  # only a node stands without a value
+            is_blank = setting.value is None and not setting.below
+            is_interface = is_blank or not setting.below.keys().isdisjoint(_INTERFACE_KEYS)
+            if is_interface and key not in self._nodes and key not in _LINK_SECTIONS:
+                self._unknown(key)
         interfaces = [(key, link.below.pop(key)) for key in list(link.below) if key in self._nodes]
         for node, setting in interfaces:
             self._read.append(setting)
