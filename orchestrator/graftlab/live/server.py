@@ -99,8 +99,10 @@ class ControlServer:
                     self._check(lab)
                 return self.description
             case {"ask": "network", "node": node}, Lab() as lab if node in lab.namespaces:
+                lab.admit_user(node)
                 return lab.sandbox.path_of(lab.namespaces[node])
             case {"ask": "enter", "node": node}, Lab() as lab if node in lab.namespaces:
+                lab.admit_user(node)
                 self._track_client(client_pid)
                 return self._handle(lab, node).pid
             case _, None:

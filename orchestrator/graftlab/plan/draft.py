@@ -126,12 +126,13 @@ class CaseDraft:
         """`out_interface` is the sender's, or None if the sender can reach no receiver."""
         self.budget.spend(limits.PLANNED, len(copies.all) if copies else 0)
         out_interface = out_interface or next(iter(self.network.nodes[sender].interfaces), None)
+        source = out_interface.addresses[0].ip if out_interface else UNSPECIFIED
         stream = Stream(
             id=len(self.streams),
             flow=flow,
             sender=sender,
             receivers=tuple(receivers),
-            source=out_interface.addresses[0].ip if out_interface else UNSPECIFIED,
+            source=source,
             source_port=flow.source_port or self._source_ports.take(flow, [sender]),
             destination=destination,
             port=flow.port or self._ports.take(flow, receivers),
@@ -139,6 +140,7 @@ class CaseDraft:
             phase=0.0,
             seed=0,
             copies=None if copies is None else tuple(copies.all),
+            chosen_ipv6=self.network.chosen_ipv6.among(source, destination),
         )
         self.streams.append(stream)
         return stream
