@@ -1,11 +1,13 @@
 """Reads the kernel's routes: one at a time, or all of them whenever they change."""
 
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from ipaddress import IPv4Address, ip_address, ip_network
 from typing import NamedTuple
 
-from graftlab.linux.netlink import U32, Netlink, attribute, attributes, rtm
+from graftlab.linux.netlink import U32, Netlink, attribute, attributes, rtm, u32_attribute
+
+_IPV6_METRIC = 1024  # of a route that is given none
 
 
 class RouteMessage:
@@ -16,6 +18,37 @@ class RouteMessage:
         self.family, self.length, self.table, self.protocol, self.scope = header[:5]
         self.kind, self.flags = header[5:]
         self.attributes = attributes(body[rtm.RTMSG.size :])
+
+    @property
+    def metric(self) -> int:
+        given: int = U32.unpack(self.attributes.get(rtm.RTA_PRIORITY, bytes(4)))[0]
+        return given or (_IPV6_METRIC if self.family == socket.AF_INET6 else 0)
+
+    @property
+    def mtu(self) -> int | None:
+        given = attributes(self.attributes.get(rtm.RTA_METRICS, b"")).get(rtm.RTAX_MTU)
+        return U32.unpack(given)[0] if given else None
+
+    @mtu.setter
+    def mtu(self, mtu: int) -> None:
+        self.attributes[rtm.RTA_METRICS] = u32_attribute(rtm.RTAX_MTU, mtu)
+
+    def keep_hops(self, usable: Callable[[int], bool]) -> None:
+        """Keeps the next hops whose ifindex is `usable`, without the flags that no request has."""
+        self.flags &= rtm.RTNH_F_ONLINK
+        if rest := self.attributes.get(rtm.RTA_MULTIPATH):
+            kept = bytearray()
+            while rest:
+                length, flags, ifindex = rtm.RTNEXTHOP.unpack_from(rest)
+                if usable(ifindex):
+                    kept += rest[:2] + bytes([flags & rtm.RTNH_F_ONLINK]) + rest[3:length]
+                rest = rest[length:]
+            self.attributes[rtm.RTA_MULTIPATH] = bytes(kept)
+
+    def packed(self) -> bytes:
+        header = self.family, self.length, self.table, self.protocol, self.scope, self.kind
+        packed = (attribute(kind, value) for kind, value in self.attributes.items())
+        return rtm.RTMSG.pack(*header, self.flags) + b"".join(packed)
 
     def prefix(self) -> rtm.Prefix:
         default = bytes(rtm.ADDRESS_BYTES[self.family])
@@ -47,16 +80,22 @@ class RouteLookup(Netlink):
     """Looks up single addresses, as `ip route get` does, in the namespace where it was opened."""
 
     def lookup(self, address: IPv4Address) -> tuple[IPv4Address, int] | None:
-        """Returns the next hop and its ifindex, or None if there is no unicast route."""
-        body = rtm.RTMSG.pack(socket.AF_INET, 32, *[0] * 5) + attribute(rtm.RTA_DST, address.packed)
+        """Returns the first next hop and its ifindex, or None if there is no unicast route."""
+        return next(iter(self.next_hops(address)), None)
+
+    def next_hops(self, address: IPv4Address) -> list[tuple[IPv4Address, int]]:
+        """Returns each live next hop of the address's unicast route, with its ifindex."""
+        body = rtm.RTMSG.pack(socket.AF_INET, 32, *[0] * 4, rtm.RTM_F_FIB_MATCH)
+        body += attribute(rtm.RTA_DST, address.packed)
         try:
             (route,) = map(RouteMessage, self.ask(rtm.RTM_GETROUTE, body))
         except OSError:
-            return None
-        if route.kind != rtm.RTN_UNICAST:
-            return None
-        index, gateway, _ = next(route.next_hops())
-        return IPv4Address(gateway or address.packed), index
+            return []
+        return [
+            (IPv4Address(gateway or address.packed), index)
+            for index, gateway, flags in route.next_hops()
+            if route.kind == rtm.RTN_UNICAST and not flags & rtm.RTNH_F_DEAD
+        ]
 
 
 class RoutingTable(Netlink):
@@ -84,8 +123,7 @@ class RoutingTable(Netlink):
 
 
 def _interior_routes(route: RouteMessage) -> Iterator[KernelRoute]:
-    prefix = route.prefix()
-    (metric,) = U32.unpack(route.attributes.get(rtm.RTA_PRIORITY, bytes(4)))
+    prefix, metric = route.prefix(), route.metric
     unicast = (route.kind, route.table) == (rtm.RTN_UNICAST, rtm.RT_TABLE_MAIN)
     interior = unicast and route.protocol != rtm.RTPROT_BGP
     for index, gateway, _ in route.next_hops():

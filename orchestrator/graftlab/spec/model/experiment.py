@@ -24,6 +24,7 @@ class Pattern(StrEnum):
 class Tool(StrEnum):
     PROBE = "probe"
     IPERF3 = "iperf3"
+    COMMAND = "command"
 
 
 class Family(StrEnum):
@@ -53,6 +54,15 @@ class Bound:
 
 
 @dataclass(frozen=True)
+class Programs:
+    """The user's own shell commands, which make up a flow."""
+
+    send: str
+    receive: str | None = None
+    env: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
 class Flow:
     name: str
     where: Location
@@ -76,6 +86,10 @@ class Flow:
     background: bool = False  # load only: left out of the case's figures
     family: Family = Family.IPV4
     many_to_many: bool = False  # written with `members`: each sends to all the others
+    start_ns: int = 0  # from the start of traffic
+    stop_ns: int | None = None  # None: at the end of the duration
+    congestion: str | None = None  # TCP's congestion control; None is CUBIC
+    programs: Programs | None = None  # with tool command
     steering: Steering = field(default_factory=Steering)
     peers: int | None = None  # with delivery random: how many receivers each sender picks
     options: Options = field(default_factory=dict, hash=False)
@@ -86,6 +100,10 @@ class Flow:
     def traffic_class(self) -> int:
         """The traffic class in its MPLS labels, which a link also derives from plain IP."""
         return self.dscp >> 3
+
+    def span_ns(self, duration_ns: int) -> int:
+        """How long it sends for, in a run of that duration."""
+        return min(self.stop_ns or duration_ns, duration_ns) - self.start_ns
 
     @cached_property
     def receiver_set(self) -> frozenset[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 from graftlab.errors import Problem
 from graftlab.spec import limits
@@ -86,8 +85,7 @@ def _events(shape: EventShape, scope: Scope) -> list[Event]:
     check_one_verb([names[0] for _, names in used], shape, scope.problems)
     built = [action for group, _ in used for action in group.build(shape, scope) or ()]
     scope.problems.spend(limits.EVENTS, len(built), shape.where)
-    at_ns = round(shape.at * scope.duration_ns) if isinstance(shape.at, Fraction) else shape.at
-    return [Event(at_ns or 0, action, shape.where) for action in built]
+    return [Event(scope.time_of(shape.at or 0), action, shape.where) for action in built]
 
 
 def _for_obeying_flows(event: Event, flows: Sequence[Flow], scope: Scope) -> list[Event]:

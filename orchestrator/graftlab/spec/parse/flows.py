@@ -1,10 +1,10 @@
 """Builds a Flow from its own keys, its profile and the experiment's flow_defaults."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
-from graftlab.spec.model import Bound, Family, Flow, Pattern, Tool, TransportProtocol
+from graftlab.spec.model import Family, Flow, Pattern, Tool, TransportProtocol
 from graftlab.spec.parse.bounds import build_bounds
 from graftlab.spec.parse.fields import NO_RATE, PROFILES
 from graftlab.spec.parse.files.document import Text
@@ -12,7 +12,9 @@ from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups, written
 from graftlab.spec.parse.names import DeclaredNodes, is_host
 from graftlab.spec.parse.shapes import FlowDefaultsShape, FlowShape
+from graftlab.spec.parse.tools import check_bounds, check_tool
 from graftlab.spec.problems import ProblemLog, quote
+from graftlab.spec.units import format_time
 
 H = TypeVar("H", bound=Hashable)
 S = TypeVar("S", bound=FlowDefaultsShape)
@@ -24,11 +26,6 @@ _NEEDED = {
     "to": "name the receiving hosts",
     "delivery": "give one, such as ip, unicast or p2mp, here or in flow_defaults",
     "rate": "give one, such as 10Mbit/s, or a profile, here or in flow_defaults",
-}
-_LEAST_TCP_SIZE = 128  # Linux sets no MSS below 88
-_IPERF3_METRICS = {
-    TransportProtocol.UDP: ("loss", "jitter", "throughput"),
-    TransportProtocol.TCP: ("throughput",),
 }
 
 
@@ -70,6 +67,9 @@ def build_flow(
                 problems.error(shape.where, message)
     elif shape.pattern or not shape.has("pattern"):
         refuse_burst_times(own, problems)
+    start_ns, stop_ns = _start_and_stop(shape, scope)
+    if own.congestion and needs_rate:
+        problems.error(own.lines["congestion"], "congestion is for TCP; add protocol: tcp")
     optional = (name for _, names in written(Level.FLOW, shape) for name in names)
     flow = Flow(
         name=str(shape.name or f"flow{number}"),
@@ -94,12 +94,31 @@ def build_flow(
         background=bool(shape.background),
         family=shape.family or Family.IPV4,
         many_to_many=many_to_many,
+        start_ns=start_ns,
+        stop_ns=stop_ns,
+        congestion=shape.congestion.lower() if shape.congestion and not needs_rate else None,
         optional_keys=tuple(filter(shape.enables, optional)),
         **read_groups(Level.FLOW, shape, scope),
     )
-    _check_tool(flow, shape, problems)
+    check_tool(flow, shape, problems)
     check_bounds(flow.expect, [flow], problems)
     return flow
+
+
+def _start_and_stop(shape: FlowShape, scope: Scope) -> tuple[int, int | None]:
+    start_ns = scope.time_of(shape.start or 0)
+    stop_ns = None if shape.stop is None else scope.time_of(shape.stop)
+    if stop_ns is not None and stop_ns <= start_ns:
+        scope.error(
+            shape.lines["stop"], "stop is not after start, so nothing is sent; put it later"
+        )
+    elif start_ns >= scope.duration_ns:
+        scope.error(
+            shape.lines["start"],
+            f"start is not within the duration of {format_time(scope.duration_ns)}, so nothing is "
+            "sent; put it sooner, or write it as a percentage",
+        )
+    return start_ns, stop_ns
 
 
 def refuse_burst_times(shape: FlowDefaultsShape, problems: ProblemLog) -> None:
@@ -161,36 +180,3 @@ def _check_pairing(
             f"{quote(twice[0])} would send to {quote(twice[1])} twice; "
             "name the receiver once, or add a second flow",
         )
-
-
-def _check_tool(flow: Flow, shape: FlowShape, problems: ProblemLog) -> None:
-    """Refuses the settings that the flow's tool could not honour."""
-    if shape.has("tool") and not shape.tool:
-        return  # misspelt, so there is no telling what it can do
-    if flow.tool is Tool.PROBE:
-        if flow.protocol is TransportProtocol.TCP:
-            problems.error(shape.lines["protocol"], "the probe sends only UDP; add tool: iperf3")
-        return
-    if flow.pattern is not Pattern.CONSTANT:
-        problems.error(
-            shape.lines["pattern"],
-            f"iperf3 cannot send pattern {flow.pattern}; use pattern: constant, or tool: probe",
-        )
-    if flow.protocol is TransportProtocol.TCP and flow.size < _LEAST_TCP_SIZE:
-        message = f"size {flow.size} is too small for TCP; use {_LEAST_TCP_SIZE} or more"
-        problems.error(shape.lines["size"], message)
-
-
-def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], problems: ProblemLog) -> None:
-    """Refuses a bound on a metric that the tools of `flows` do not measure."""
-    if not flows or any(flow.tool is Tool.PROBE for flow in flows):
-        return
-    measured = sorted({metric for flow in flows for metric in _IPERF3_METRICS[flow.protocol]})
-    protocols = " or ".join(sorted({flow.protocol.upper() for flow in flows}))
-    for bound in bounds:
-        if bound.metric not in measured:
-            problems.error(
-                bound.where,
-                f"iperf3 does not measure {bound.metric} over {protocols}; bound "
-                f"{' or '.join(measured)}, or measure with a flow of tool: probe",
-            )

@@ -140,5 +140,8 @@ def _flow(flow: Flow) -> dict[str, Any]:
         grafts=list(flow.grafts) or None,
         expect=write_bounds(flow.expect) or None,
         family=None if flow.family is Family.IPV4 else flow.family.value,
+        start=exact_time(flow.start_ns) if flow.start_ns else None,
+        stop=exact_time(flow.stop_ns) if flow.stop_ns else None,
+        congestion=flow.congestion,
         **write_groups(Level.FLOW, flow),
     )

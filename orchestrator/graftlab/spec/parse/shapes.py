@@ -197,6 +197,9 @@ class FlowDefaultsShape(FlowKeys):
     )
     family: fields.FamilyName | None = key("The packets' address family. Default: ipv4.")
     tool: fields.ToolName | None = key("What sends and measures the traffic. Default: probe.")
+    start: fields.Moment | None = key("When it begins: a time, or a percentage of the duration.")
+    stop: fields.Moment | None = key("When it ends. Default: at the end of the duration.")
+    congestion: fields.Name | None = key("TCP's congestion control, such as bbr. Default: cubic.")
     background: fields.Switch | None = key("true omits it from the case's results. Default: false.")
     expect: ExpectShape | None = key("Bounds on this flow's results.")
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -39,6 +40,10 @@ class Scope:
     duration_ns: int = 0  # cases, flows and events
     deliveries: DeliveryKeys = UNKNOWN_DELIVERIES  # cases, flows and events
     copies: int = 1  # nodes: how many of them the entry declares
+
+    def time_of(self, moment: int | Fraction) -> int:
+        """Converts a time, or a share of the duration, to nanoseconds."""
+        return round(moment * self.duration_ns) if isinstance(moment, Fraction) else moment
 
     def error(self, where: Location, message: str) -> None:
         self.problems.error(where, message)
