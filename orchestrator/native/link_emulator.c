@@ -53,7 +53,8 @@ static void empty_ring(struct emulator *emulator, struct delivery cause)
     for (struct tpacket2_hdr *slot; (slot = filled_slot(&emulator->links.ring));) {
         struct direction *direction = direction_from(&emulator->links, interface_of(slot));
 
-        if (direction)
+        /* A user who raises an MTU can make a frame too long for the ring. */
+        if (direction && !direction->ignored && slot->tp_snaplen == slot->tp_len)
             admit(emulator, direction, frame_from(slot),
                   slot->tp_sec * SECOND + slot->tp_nsec - emulator->clock_offset, cause);
         else if (interface_of(slot) == LOOPBACK) /* the sender's warm-up: a packet is coming */
@@ -143,9 +144,16 @@ int main(int argc, char **argv)
                                 .clock_offset = wall_clock_offset(),
                                 .wakeup = new_wakeup()};
     char text[LINE_BYTES];
+    size_t ignored = 0;
 
-    while (read_line(text))
-        add_direction(&emulator.links, text);
+    while (read_line(text)) {
+        if (sscanf(text, "ignore %zu", &ignored) == 1)
+            direction_from(&emulator.links, ignored)->ignored = true;
+        else
+            add_direction(&emulator.links, text);
+    }
+    if (ignored)
+        filter_ring(&emulator.links);
     struct load load = become_punctual(EMULATOR_SHARE_PCT, atoi(argv[4]));
     answer("{}");
 

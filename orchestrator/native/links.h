@@ -4,10 +4,13 @@
  * of a link is named by FROM, the index of the interface that its frames come in by.
  *
  * Set-up, for each direction: FROM TO SEED SCHEDULER WEIGHT*8 FORWARDING_NS CONTROL_NS SETTINGS,
- * which link_settings.h describes.
+ * which link_settings.h describes. Then "ignore FROM" for each that the kernel carries until it is
+ * shaped.
  * Commands: "cut FROM", "restore FROM", "shape FROM SETTINGS", "plug FROM INDEX" and
  * "begin ORIGIN_NS STEP_NS", which get no answer; and "report" and "queues". */
 #pragma once
+
+#include <linux/filter.h>
 
 #include "heap.h"
 #include "link_settings.h"
@@ -18,6 +21,7 @@
 /* One direction of a link: its model, its interfaces, and how late the host has been with it. */
 struct direction {
     int from, to; /* interface indexes */
+    bool ignored;
     int64_t last_arrival;
     int64_t deadline; /* the time of its one live entry among the deadlines, or NEVER */
     uint64_t late;
@@ -86,6 +90,24 @@ static inline void read_shape(struct links *links, struct link_model *link, char
 {
     read_settings(link, text, links->traces, time);
     links->least_latency = sooner(links->least_latency, least_latency(link));
+}
+
+/* Keeps the frames of the ignored directions out of the ring, which they could flood. */
+static inline void filter_ring(const struct links *links)
+{
+    struct sock_filter code[BPF_MAXINSNS] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, SKF_AD_OFF + SKF_AD_IFINDEX)};
+    struct sock_fprog program = {1, code};
+
+    for (size_t i = 0; i < links->interfaces; i++)
+        if (links->by_source[i] && links->by_source[i]->ignored) {
+            need(program.len + 3 <= BPF_MAXINSNS, "ignore so many links");
+            code[program.len++] = (struct sock_filter)BPF_JUMP(BPF_JMP | BPF_JEQ, i, 0, 1);
+            code[program.len++] = (struct sock_filter)BPF_STMT(BPF_RET, 0);
+        }
+    code[program.len++] = (struct sock_filter)BPF_STMT(BPF_RET, UINT32_MAX);
+    need(!setsockopt(links->ring.socket, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program),
+         "filter the ring");
 }
 
 static inline void add_direction(struct links *links, char *text)
@@ -247,6 +269,10 @@ static inline void run_link_command(struct links *links, char *command, int64_t 
         plug(links, direction, atoi(command + used));
     } else {
         read_shape(links, &direction->link, command + used, time);
+        if (direction->ignored) {
+            direction->ignored = false;
+            filter_ring(links);
+        }
     }
     schedule(links, direction);
 }

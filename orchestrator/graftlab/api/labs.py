@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from graftlab.api.specs import Settings, Source, Spec, check_backend, log, model_of
+from graftlab.api.specs import Settings, Source, Spec, as_words, check_backend, log, model_of
 from graftlab.errors import Location, SpecError
 from graftlab.linux.netns import entered
 from graftlab.live.client import LiveLab, find_lab
@@ -113,6 +113,18 @@ class Lab:
     def router(self, node: str) -> RouterClient:
         """Opens a connection to a router's JSON interface."""
         return self._stack.enter_context(self._live.router(node))
+
+    def set_link(
+        self, a: str, b: str | None = None, state: str | None = None, **settings: object
+    ) -> None:
+        """Cuts, mends or reshapes each link between two nodes, or the one link named `a`.
+
+        `state` is "down" or "up". The settings are those of the event `set_link`, as a spec writes
+        them: `rate="10Mbit/s"`, `reverse={"loss": "1%"}`.
+        """
+        if state not in (None, "up", "down"):
+            raise SpecError.at(Location("state"), f'{state!r} is unknown; use "up" or "down"')
+        self._live.set_links(a, b, state, as_words(settings))
 
     def __repr__(self) -> str:
         return f"<graftlab.Lab {self.name!r}: {'down' if self._live.is_down else 'up'}>"

@@ -53,8 +53,12 @@ def model_of(
     """Returns the spec's model. Settings apply to its text, so with any, a `Spec` is read again."""
     if isinstance(spec, Spec):
         return model_of(spec._path, {**spec._settings, **settings}) if settings else spec._model
-    overrides = [f"{key}={_as_yaml(key, value)}" for key, value in (settings or {}).items()]
-    return loading.load(os.fspath(spec), overrides=overrides)
+    return loading.load(os.fspath(spec), overrides=as_words(settings or {}))
+
+
+def as_words(settings: Settings) -> list[str]:
+    """Writes each setting as a command takes it: KEY=VALUE."""
+    return [f"{key}={_as_yaml(key, value)}" for key, value in settings.items()]
 
 
 def _as_yaml(key: str, value: object) -> str:

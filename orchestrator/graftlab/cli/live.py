@@ -1,4 +1,4 @@
-"""`graftlab up`, `ls`, `exec`, `capture`, `down` and `cli`"""
+"""`graftlab up`, `ls`, `exec`, `capture`, `link`, `down` and `cli`"""
 
 import json
 import os
@@ -18,6 +18,7 @@ from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
 
 Lab = Annotated[str, typer.Argument(metavar="LAB", help="The name that `up` printed.")]
+_STATES = ("up", "down")
 
 
 def up(
@@ -129,6 +130,32 @@ def capture(
         missed = stream_link(lab, link, output, count=count, seconds=seconds, on_listening=announce)
     if missed:
         say(f"warning: {missed} frames are missing, as they were read too slowly", "yellow")
+
+
+def link(
+    name: Lab,
+    words: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="A B CHANGE...",
+            help="Two neighbours, or a link's name; then down, up, or settings as KEY=VALUE.",
+        ),
+    ],
+) -> None:
+    """Cut, mend or reshape a link: link LAB A B rate=10Mbit/s delay=5ms"""
+    from graftlab.live import listing
+    from graftlab.live.client import find_lab
+
+    with find_lab(name) as lab:
+        first, *changes = words
+        is_node = any(each["name"] == first for each in lab.description["nodes"])
+        has_ends = changes and (is_node or not ("=" in changes[0] or changes[0] in _STATES))
+        second = changes.pop(0) if has_ends else None
+        if len(states := {each for each in changes if each in _STATES}) > 1:
+            raise SpecError.at(Location("link"), "it cannot be both up and down; give one")
+        settings = [each for each in changes if each not in states]
+        changed = lab.set_links(first, second, next(iter(states), None), settings)
+    print_table(listing.links_table(changed))
 
 
 def _seconds(duration: str) -> float:

@@ -24,7 +24,7 @@ app = typer.Typer(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(run.run, check.check, upgrade.upgrade),
     *(authoring.new, authoring.import_, authoring.generate, authoring.list_, authoring.schema),
-    *(live.up, live.ls, live.exec_, live.capture, live.down, live.cli),
+    *(live.up, live.ls, live.exec_, live.capture, live.link, live.down, live.cli),
     *(review.report, review.compare, review.nightly),
     *(host.images, host.clean, host.doctor),
 )

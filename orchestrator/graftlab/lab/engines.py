@@ -1,6 +1,6 @@
 """Chooses the engines for routing, forwarding and links where a testbed says `auto`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from graftlab.errors import HostError
 from graftlab.lab.host.description import in_vm
@@ -15,6 +15,7 @@ from graftlab.spec.model.ldp import LdpImplementation
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 _IN_PLACE_OF_FRR_NS = 50_000_000  # the virtual clock's `reroute_after`, where FRR would have run
+MOST_BYPASSED = 64  # each takes about as long to build as two plain links
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,13 @@ class Engines:
     routing: str  # static, ospf or isis
     forwarding: str  # ebpf or kernel
     links: str  # "line" (the link emulator), "netem" or "line+netem"; "veth" if none is shaped
-    changing: frozenset[int] = frozenset()  # the links that events touch
+    changing: frozenset[int] = (
+        frozenset()
+    )  # the links that events, or a live lab's user, may change
     cut: frozenset[int] = frozenset()  # those that go from one machine to another
     clock: str = "real"  # or "virtual"
     reroute_after_ns: int | None = None  # when all static routes follow a failure, if they do
+    bypassed: frozenset[int] = frozenset()  # of the changing: see links/bypass.py
 
     def is_emulated(self, link: LinkPlan) -> bool:
         """Whether the link emulator carries it. Otherwise its two ends are one veth pair."""
@@ -104,6 +108,18 @@ def choose_engines(
         cut=cut,
         reroute_after_ns=reroute_after_ns,
     )
+
+
+def for_live_lab(engines: Engines, network: Network) -> Engines:
+    """Lets a user change the links: all of them, unless very many are unshaped."""
+    links = frozenset(range(len(network.links)))
+    plain = links - {
+        n for n in links if network.links[n].spec.shaped or network.links[n].node_delay_ns
+    }
+    plain -= engines.changing
+    if len(plain) > MOST_BYPASSED:
+        return replace(engines, links="line" if links - plain else "veth", changing=links - plain)
+    return replace(engines, links="line", changing=links, bypassed=plain)
 
 
 def _forwarding(testbed: Testbed, in_containers: bool) -> str:

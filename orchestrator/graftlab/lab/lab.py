@@ -9,7 +9,7 @@ from graftlab.errors import HostError
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.builtin_hooks import class_counts, costs, nims, queues
 from graftlab.lab.context import Backend, BuildContext, Nodes
-from graftlab.lab.engines import Engines, choose_engines
+from graftlab.lab.engines import Engines, choose_engines, for_live_lab
 from graftlab.lab.frr import hook as frr
 from graftlab.lab.frr import routing
 from graftlab.lab.hook import Hook, LabControls
@@ -214,6 +214,7 @@ def running(
     """
     backend = backend or NetnsBackend()
     engines = engines or checked_engines(network, case, backend, partition.cut, clock)
+    engines = engines if measured else for_live_lab(engines, network)
     with ExitStack() as stack:
         processor = stack.enter_context(claimed_processor()) if measured else ANY_PROCESSOR
         sandbox = stack.enter_context(closing(Sandbox()))

@@ -3,7 +3,7 @@
 import os
 import signal
 import socket
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import Any, NoReturn, Self
@@ -71,7 +71,7 @@ class LiveLab:
                     "`graftlab down` still ends it"
                 ) from None
 
-    def ask(self, what: str, patience_s: float = PATIENCE_S, **details: str) -> Any:
+    def ask(self, what: str, patience_s: float = PATIENCE_S, **details: object) -> Any:
         if self.is_down:
             raise LabGoneError("the lab is down")
         with self._connection() as connection:
@@ -79,6 +79,8 @@ class LiveLab:
             reply = control.receive(connection, patience_s)
         if "error" in reply:
             raise HostError(reply["error"])
+        if "refusal" in reply:
+            raise SpecError.at(Location(self.name), reply["refusal"])
         return reply["answer"]
 
     @property
@@ -111,23 +113,50 @@ class LiveLab:
 
     def link(self, first: str, second: str | None = None) -> LinkEntry:
         """Finds a link by its two ends, or by its name or title."""
+        found = self._links(first, second)
+        if found[1:]:
+            self._refuse_ends(f"{len(found)} links join {first} and {second}", found)
+        return found[0]
+
+    def set_links(
+        self, first: str, second: str | None, state: str | None, settings: Sequence[str]
+    ) -> list[LinkEntry]:
+        """Changes each link between two nodes, or one by name. Returns them as they then are.
+
+        `state` is "up", "down" or None, and each setting is KEY=VALUE.
+        """
+        found, keys = self._links(first, second), {}
+        if settings:
+            from graftlab.spec.parse.link_changes import parse_change  # slow to import
+
+            there, back = parse_change(settings)  # here, as a trace's path is the caller's
+            keys = there.write() | ({"reverse": back.write()} if back.given else {})
+        if not keys and not state:
+            fix = "give up, down, or settings such as rate=10Mbit/s delay=5ms"
+            raise SpecError.at(Location(self.name), f"nothing is changed; {fix}")
+        links = [*map(self.description["links"].index, found)]
+        start = found[0]["ends"][0]["node"] if second is None else first
+        change = {"links": links, "first": start, "state": state, "keys": keys}
+        entries = self.ask("set_links", change=change)
+        return [entries[each] for each in links]
+
+    def _links(self, first: str, second: str | None) -> list[LinkEntry]:
         links = self.description["links"]
         if second is None:
             named = {each["title"]: each for each in links}
             named |= {name: each for each in links if (name := each["name"])}
             if first not in named:
                 refuse_unknown(self.name, "link", first, named)
-            return named[first]
+            return [named[first]]
         ends = {self.node(first)["name"], self.node(second)["name"]}
-        found = [each for each in links if {end["node"] for end in each["ends"]} == ends]
-        if len(found) == 1:
-            return found[0]
-        near = found or [each for each in links if first in (end["node"] for end in each["ends"])]
-        raise SpecError.at(
-            Location(self.name),
-            f"{len(found) or 'no'} links join {first} and {second}"
-            + (f"; name one of {', '.join(each['title'] for each in near)}" if near else ""),
-        )
+        if not (found := [each for each in links if {end["node"] for end in each["ends"]} == ends]):
+            near = [each for each in links if first in (end["node"] for end in each["ends"])]
+            self._refuse_ends(f"no links join {first} and {second}", near)
+        return found
+
+    def _refuse_ends(self, cause: str, near: Sequence[LinkEntry]) -> NoReturn:
+        fix = f"; name one of {', '.join(each['title'] for each in near)}" if near else ""
+        raise SpecError.at(Location(self.name), cause + fix)
 
     @contextmanager
     def network_of(self, node: str) -> Iterator[int]:

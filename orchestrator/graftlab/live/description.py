@@ -21,8 +21,9 @@ class LinkEntry(TypedDict):
     title: str
     name: str | None
     ends: list[InterfaceEntry]
-    rate_bps: int | None
+    rate_bps: int | None  # this and the delay are from the first end to the second
     delay_s: float
+    up: bool  # false while `graftlab link` has it cut
 
 
 class FlowEntry(TypedDict):

@@ -24,7 +24,8 @@ def _end(interface: InterfaceEntry) -> str:
 def _link_row(link: LinkEntry) -> tuple[str | None, ...]:
     rate = format_rate(link["rate_bps"]) if link["rate_bps"] else None
     delay = format_time(link["delay_s"] * 1e9) if link["delay_s"] else None
-    return (link["name"] or link["title"], *map(_end, link["ends"]), rate, delay)
+    state = "up" if link.get("up", True) else "down"  # an owner of an earlier release does not say
+    return (link["name"] or link["title"], *map(_end, link["ends"]), rate, delay, state)
 
 
 def _flow_row(flow: FlowEntry) -> tuple[str, ...]:
@@ -34,11 +35,15 @@ def _flow_row(flow: FlowEntry) -> tuple[str, ...]:
     )
 
 
+def links_table(links: Iterable[LinkEntry]) -> TextTable:
+    return _table("Links", ("link", "end", "end", "rate", "delay", "state"), map(_link_row, links))
+
+
 def content_tables(lab: Description) -> Iterator[TextTable]:
     if nodes := [(node["name"], node["role"], node["address"]) for node in lab["nodes"]]:
         yield _table("Nodes", ("node", "role", "address"), nodes)
     if links := lab["links"]:
-        yield _table("Links", ("link", "end", "end", "rate", "delay"), map(_link_row, links))
+        yield links_table(links)
     if flows := lab["flows"]:
         header = ("flow", "delivery", "from", "to", "address", "port", "source port")
         yield _table("Flows", header, map(_flow_row, flows))

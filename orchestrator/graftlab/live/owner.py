@@ -60,6 +60,7 @@ def _build(request: LabRequest, stack: ExitStack, say: Callable[[str], None]) ->
     lab = stack.enter_context(
         running(plan.network, plan.case, backend=backend, logs=logs, measured=False)
     )
+    lab.emulator.begin(lab.clock.now_ns())
     lab.join_groups(stack)
     stack.callback(lab.nodes.programs.stop)
     multicast.raise_default_ttl(lab)

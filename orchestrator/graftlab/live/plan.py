@@ -142,6 +142,7 @@ def link_entries(network: Network) -> list[LinkEntry]:
             ends=[_interface_entry(each) for each in link.interfaces],
             rate_bps=link.spec.rate_bps,
             delay_s=link.spec.delay_ns / 1e9,
+            up=True,
         )
         for link in network.links
     ]

@@ -90,6 +90,8 @@ class ControlServer:
                     answer = {"answer": self._answer(request, peer_credentials(connection).pid)}
             except HostError as error:
                 answer = {"error": str(error)}
+            except SpecError as error:
+                answer = {"refusal": error.problems[0].message}
             control.send(connection, answer)
 
     def _answer(self, request: Any, client_pid: int) -> object:
@@ -105,6 +107,11 @@ class ControlServer:
                 lab.admit_user(node)
                 self._track_client(client_pid)
                 return self._handle(lab, node).pid
+            case {"ask": "set_links", "change": change}, Lab() as lab:
+                from graftlab.live.links import set_links  # slow to import
+
+                set_links(lab, self.description["links"], **change)
+                return self.description["links"]
             case _, None:
                 raise HostError(f"the lab {self.description['name']} is starting or going down")
         raise HostError("the lab was started by another version of graftlab; start it again")

@@ -58,7 +58,7 @@ def play_events(
                 late_ns = max(cause.late_ns, clock.now_ns() - max(due_ns, free_ns))
                 event_records[step.cause] = replace(cause, late_ns=late_ns)
             else:
-                event_records.append(_play(lab, step, max(due_ns, free_ns)))
+                event_records.append(play_event(lab, step, max(due_ns, free_ns)))
             if clock.now_ns() - looked_ns > 5 * _LOOK_EVERY_NS:  # dense events leave no time
                 supervise()
                 looked_ns = clock.now_ns()
@@ -66,7 +66,8 @@ def play_events(
     return tuple(event_records)
 
 
-def _play(lab: Lab, event: Event, due_ns: int) -> EventRecord:
+def play_event(lab: Lab, event: Event, due_ns: int) -> EventRecord:
+    """Carries out one event now, and lets the hooks follow it."""
     for hook in lab.hooks:
         hook.before(event)
     began_ns = lab.clock.now_ns()

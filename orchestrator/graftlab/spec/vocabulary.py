@@ -90,6 +90,7 @@ COMMANDS = {
     **dict.fromkeys(("ping", "pingall"), "graftlab exec LAB NODE ping OTHER"),
     **dict.fromkeys(("wipe", "cleanup"), "graftlab clean"),
     **dict.fromkeys(("validate", "graph"), "graftlab check SPEC"),
+    **dict.fromkeys(("netem", "tc", "tools"), "graftlab link LAB A B delay=5ms"),
     "tcpdump": "graftlab capture",
 }
 

@@ -1,13 +1,12 @@
 """queues.csv and aqm.csv: each busy queue over time, and what active queue management did."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
+from graftlab.lab.nodes.sysctls import ask_for_ecn
 from graftlab.lab.tables import Cell, ResultTable
-from graftlab.linux.netns import entered
 from graftlab.plan import Network
 from graftlab.plan.model import Hop
 from graftlab.spec.model.actions import SetLink
@@ -78,8 +77,6 @@ def attach(context: BuildContext, nodes: Nodes) -> Hook | None:
     actions = (event.action for event in context.case.spec.events)
     changes = [s for a in actions if isinstance(a, SetLink) for s in (a.settings, a.reverse)]
     if any(each.ecn for each in ways) or any(each.ecn for each in changes):
-        for namespace in nodes.namespaces.values():
-            with entered(namespace):  # by default, Linux's TCP takes part only if asked to
-                Path("/proc/sys/net/ipv4/tcp_ecn").write_text("1")
+        ask_for_ecn(nodes.namespaces.values())
     queues = any(way.mean_rate_bps for way in ways) or any(s.rate_bps or s.trace for s in changes)
     return QueuesHook(context.network) if queues else None

@@ -9,12 +9,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 from graftlab import shipped
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.host.clocks import VirtualLabClock
 from graftlab.lab.host.process import Process
+from graftlab.lab.links.bypass import Bypass
 from graftlab.lab.links.netem import Netem
 from graftlab.lab.links.settings import SettingsWriter
 from graftlab.lab.nodes.networking import peer_ifindex
@@ -104,13 +106,19 @@ class LinkEmulator:
         context.stack.callback(os.close, self._records)
         self._record_bytes = 0
         self._settings = SettingsWriter(context.stack)
-        self._process = None
-        if ends or context.clock.is_virtual:
-            longest = max((end.device_mtu for end in ends), default=0) + _ETHERNET_HEADERS
-            self._process = _start(
-                context, (self._records, self._settings.traces), longest, processor
-            )
-            self._process.set_up(_directions(context, self._settings))
+        self._context, self._processor = context, processor
+        self._longest = max((end.device_mtu for end in ends), default=0) + _ETHERNET_HEADERS
+        self._bypass = Bypass(context)
+        self._origin_ns = 0
+        self._process: Process | None = None
+        if len(ends) > len(self._bypass.interfaces) or context.clock.is_virtual:
+            self._launch()
+
+    def _launch(self) -> None:
+        files = self._records, self._settings.traces
+        self._process = _start(self._context, files, self._longest, self._processor)
+        ignored = (f"ignore {index}" for index in self._bypass.interfaces)
+        self._process.set_up(chain(_directions(self._context, self._settings), ignored))
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -130,12 +138,16 @@ class LinkEmulator:
 
     def change(self, action: SetLink) -> None:
         """Changes links' settings. Frames in flight keep their times, and queues their order."""
+        if not self._process and self._hops:
+            self._launch()
+            self.begin(self._origin_ns)
         for place in action.links:
             link = self._links[place]
             self._links[place] = replace(link, spec=action.applied_to(link.spec))
             self._command(
                 "shape", place, [*map(self._settings.write, self._links[place].spec.ways)]
             )
+            self._bypass.end(place)
 
     def settings(self, hop: Hop) -> Link:
         """Gives the settings that are now in force on a direction of an emulated link."""
@@ -143,6 +155,7 @@ class LinkEmulator:
 
     def begin(self, origin_ns: int, step_ns: int = 0) -> None:
         """Makes that time the traces' time 0. With a step, it logs the queues from then on."""
+        self._origin_ns = origin_ns
         if self._process:
             self._process.tell(f"begin {origin_ns} {step_ns}")
 
@@ -161,8 +174,9 @@ class LinkEmulator:
     def _command(self, verb: str, link: int, rests: Sequence[str] = ("", "")) -> None:
         """Gives the command to each of the link's directions, with that direction's `rests`."""
         ends = zip(map(peer_ifindex, self._links[link].interfaces), rests, strict=True)
-        if commands := [f"{verb} {end} {rest}" for end, rest in ends if end in self._hops]:
-            assert self._process
+        if self._process and (
+            commands := [f"{verb} {end} {rest}" for end, rest in ends if end in self._hops]
+        ):
             self._process.tell("\n".join(commands))
 
     def report(self) -> EmulatorReport:

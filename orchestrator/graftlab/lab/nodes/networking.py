@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from graftlab.lab.context import BuildContext
 from graftlab.plan.model import InterfacePlan, LinkPlan
 
+_LARGEST_MTU = 65535
+
 
 def peer_ifindex(interface: InterfacePlan) -> int:
     """Returns the ifindex of an emulated interface's veth peer, which is in the link namespace.
@@ -36,6 +38,8 @@ def link_commands(context: BuildContext, link: LinkPlan, paths: Mapping[str, str
         return
     for interface in local_ends:
         yield emulated_veth_command(interface, paths, up=True)
+        if interface.hop.link in context.engines.bypassed:  # so that a user may raise its MTU
+            yield f"link set line{peer_ifindex(interface)} mtu {_LARGEST_MTU}"
 
 
 def emulated_veth_command(interface: InterfacePlan, paths: Mapping[str, str], *, up: bool) -> str:

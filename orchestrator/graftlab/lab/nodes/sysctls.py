@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from graftlab.errors import HostError
+from graftlab.linux.netns import entered
 from graftlab.plan.model import InterfacePlan, NodePlan
 from graftlab.spec.model import Role
 
@@ -83,3 +84,10 @@ def keep_neighbours(interfaces: Iterable[InterfacePlan], *, unconfirmed: bool) -
     for each in interfaces if unconfirmed else ():
         for family in ("ipv4", "ipv6"):
             _write_if_present(f"{family}/neigh/{each.name}", {"base_reachable_time_ms": _DAY_MS})
+
+
+def ask_for_ecn(namespaces: Iterable[int]) -> None:
+    """By default, Linux's TCP uses Explicit Congestion Notification only if its peer asks to."""
+    for namespace in namespaces:
+        with entered(namespace):
+            Path("/proc/sys/net/ipv4/tcp_ecn").write_text("1")

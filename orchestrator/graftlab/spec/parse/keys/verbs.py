@@ -3,24 +3,23 @@
 from collections.abc import Iterator
 
 from graftlab.spec.model import Action, actions
-from graftlab.spec.model.link_settings import NO_SETTINGS
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.keys.groups import Scope, check_one_verb, verbs
 from graftlab.spec.parse.keys.picking import Picked, pick_links, pick_nodes
-from graftlab.spec.parse.link_settings import SettingsShape, read_settings, with_way_back
+from graftlab.spec.parse.link_changes import ChangeShape, read_change
+from graftlab.spec.parse.link_settings import SettingsShape
 from graftlab.spec.parse.names import is_host, is_router
 from graftlab.spec.parse.section import Section, key
 from graftlab.spec.problems import quote
 
 
-class SetLinkShape(SettingsShape):
+class SetLinkShape(ChangeShape):
     """A link, named by its ends or its name, and its new settings."""
 
     noun = "set_link"
 
     ends: fields.Ends | None = key("Two nodes. Every link between them is changed.")
     name: fields.Name | None = key("The name of one link to change.")
-    reverse: SettingsShape | None = key("New settings for the way back alone.")
 
 
 class LinkDownKeys(Section):
@@ -82,9 +81,7 @@ def _set_link(shape: SetLinkKeys, scope: Scope) -> tuple[Action, ...]:
     picked = list(pick_links([link.name] if link.name else link.ends or [], scope))
     if link.name and link.ends and picked and {*picked[0][1]} != {*link.ends}:
         scope.error(link.where, f"link {quote(link.name)} has other ends; remove them")
-    there = read_settings(link, scope.problems)
-    reverse = read_settings(link.reverse, scope.problems) if link.reverse else NO_SETTINGS
-    reverse = with_way_back(there, reverse)
+    there, reverse = read_change(link, scope.problems)
     return tuple(
         actions.SetLink(each[0], _as_written(each, link, scope), each[2], there, reverse)
         for each in picked
