@@ -49,6 +49,14 @@ def test_the_ingress_names_its_own_dead_link():
     assert holders(net) == [1]
 
 
+def test_a_carrier_that_has_returned_is_no_longer_the_reason():
+    net = running()
+    net.fail(1, 2)
+    net.lose = lambda sent: True
+    net.restore(1, 2)
+    assert net.run(1).tunnel(1).reason == "no Resv has come yet"
+
+
 def test_a_new_lsp_is_refused_at_a_dead_link_and_comes_up_with_it():
     net = chain(4)
     net.fail(2, 3)

@@ -11,7 +11,7 @@ from graftlab.router.protocols.rsvp.neighbours import DEAD_INTERVALS, Neighbours
 from graftlab.router.protocols.rsvp.objects import SenderTemplate
 from graftlab.router.protocols.rsvp.outbox import Outbox
 from graftlab.router.protocols.rsvp.refusals import Refusal, RoutingProblem
-from graftlab.router.protocols.rsvp.state import BypassTunnel, DownReason, LspState
+from graftlab.router.protocols.rsvp.state import NO_RESV, BypassTunnel, DownReason, LspState
 from graftlab.router.protocols.rsvp.store import LspStore
 
 # §7.2 would hold a protected LSP's state for a whole lifetime. A backup's Path comes at once and
@@ -41,6 +41,13 @@ class Failures:
                 self._break(lsp, self._lsps.unreachable_reason(lsp.downstream), now)
 
     def regain(self, back: NeighbourFilter, now: float) -> None:
+        for lsp in self._store.states.values():
+            via = lsp.downstream
+            if via and not lsp.resv and back(via) and self._neighbours.reaches(via):
+                self._lsps.set_down_reason(lsp, NO_RESV)
+        self._signal_again(back, now)
+
+    def _signal_again(self, back: NeighbourFilter, now: float) -> None:
         next_hops = self._lsps.next_hops
         for lsp in list(self._store.states.values()):
             if lsp.downstream and back(lsp.downstream):
@@ -62,7 +69,7 @@ class Failures:
                     self._outbox.resv_timers.set(lsp, now + RECOVERY_S)
                 else:
                     self._lsps.lifetimes.set((Lifetime.PATH, lsp), now + self._hold_s())
-        self.regain(lambda each: each == neighbour, now)
+        self._signal_again(lambda each: each == neighbour, now)
 
     def tear_down(self, lsp: LspState, now: float) -> None:
         """Removes an LSP that its previous hop has lost, and checks any backups that it carried."""
