@@ -101,7 +101,7 @@ def obstacles() -> list[Obstacle]:
     missing = []
     try:
         load(found)
-    except Exception as error:  # it is not our code, and may fail in any way
+    except Exception as error:  # noqa: BLE001 (it is not our code, and may fail in any way)
         missing.append(_import_obstacle(found, error))
     if not found.mnexec:
         folder = found.scripts.parent if found.scripts else "/usr/local"
