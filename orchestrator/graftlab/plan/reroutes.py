@@ -2,8 +2,8 @@
 
 With `reroute_after`, all routes follow. Otherwise only these do, after `DETECTION_NS`:
 
-- A multihomed host's own. Under static routing it knows only of its own links and LANs. Under FRR
-  it knows of all links, as if it listened to the routers.
+- Those of a multihomed host, and of the hosts on its LANs. Under static routing a host knows only
+  of its own links and LANs. Under FRR it knows of all links, as if it listened to the routers.
 - Under FRR, the routers' host routes, which FRR advertises.
 """
 
@@ -76,10 +76,16 @@ class RouteTables:
             return True
         if self._case.spare_ports:  # hosts move, so the plan does not know their links
             return False
-        if self._under_frr and network.nodes[node].spec.role.is_router:
-            peers = (each.peer.node for each in network.paths.adjacencies(node))
+        if network.nodes[node].spec.role.is_router and not self._under_frr:
+            return False
+        peers = (each.peer.node for each in network.paths.adjacencies(node))
+        if network.nodes[node].spec.role.is_router:
             return any(exported_addresses(network, peer) for peer in peers)
-        return network.is_multihomed(node)
+        return network.is_multihomed(node) or any(map(self._has_several_links, peers))
+
+    def _has_several_links(self, host: str) -> bool:
+        node = self._network.nodes[host]
+        return node.spec.role is Role.HOST and len(node.interfaces) > 1
 
     def _carries_routing(self, link: int) -> bool:
         ends = self._network.links[link].spec.ends

@@ -36,6 +36,15 @@ def test_a_host_sends_by_its_other_uplink_though_the_routers_routes_stay(tmp_pat
     assert 'in case "inward"' in warning
 
 
+def test_hosts_on_one_lan_need_no_router_to_follow(tmp_path):
+    nodes = {"s": "host", "r": "host", "a": "switch", "b": "switch"}
+    testbed = {"nodes": nodes, "links": [["s", "a"], ["s", "b"], ["a", "b"], ["a", "r"]]}
+    cases = {"out": case("ip", DOWN, UP), "in": case("ip", DOWN, UP, family="ipv6", **INWARD)}
+    folder = run(tmp_path, testbed, cases, **VIRTUAL)
+    assert lost(folder, "out") == {("s", "link-down"): 50}
+    assert lost(folder, "in") == {("a", "link-down"): 50}
+
+
 @pytest.mark.parametrize("host", ["host", {"role": "host", "loopback": "192.0.2.9"}])
 def test_with_reroute_after_both_directions_follow(tmp_path, host):
     testbed = UPLINKS | {"nodes": UPLINKS["nodes"] | {"s": host}, "reroute_after": "30ms"}
