@@ -11,13 +11,13 @@ _METRIC_STEP = 200_000  # more than an ifindex, which is the metric of a connect
 
 
 def with_chosen(chosen: ChosenIpv6, changes: Iterable[NetlinkRequest]) -> Iterable[NetlinkRequest]:
-    """Follows each change to a counterpart's route or neighbour entry with those that it implies."""
+    """Follows each change to a counterpart's route or neighbour entry with those it implies."""
     return (each for change in changes for each in _implied(chosen, change)) if chosen else changes
 
 
 def _implied(chosen: ChosenIpv6, change: NetlinkRequest) -> Iterator[NetlinkRequest]:
     noun, subject = change.subject
-    if subject != COUNTERPARTS:  # ::/0 takes its place, as it would hide a chosen fd00::/64
+    if subject != COUNTERPARTS:  # others take its place, as it would hide a chosen fd00::/64
         yield change
     if noun == "neighbour" and isinstance(subject, IPv6Address) and subject in COUNTERPARTS:
         if address := chosen.get(to_ipv4(subject)):
