@@ -11,7 +11,7 @@ from graftlab.plan.exports import exported_routes
 from graftlab.plan.model import InterfacePlan, NodePlan, PlannedRoute
 from graftlab.plan.static_routes import static_routes
 
-# Metrics by IP version. They keep these routes apart from FRR's to the same host, and ahead of them.
+# By IP version. They keep these routes apart from FRR's to the same host, and ahead of them.
 _EXPORT_METRICS, _HIDDEN_METRICS = {4: 0, 6: 512}, {4: 10, 6: 522}
 
 
