@@ -157,7 +157,7 @@ def test_every_dependency_has_a_least_version_to_install():
     floors = dict(line.split("==") for line in pins.splitlines())
     project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
     assert {each.partition(">")[0] for each in project["dependencies"]} <= floors.keys()
-    for name, first_that_works in {"pydantic": (2, 10, 1), "docker": (7, 1)}.items():
+    for name, first_that_works in {"pydantic": (2, 10, 4), "docker": (7, 1)}.items():
         assert tuple(map(int, floors[name].split("."))) >= first_that_works
 
 
