@@ -1,7 +1,7 @@
 """The frozen plan: every name, address and path is settled, and later stages only read it."""
 
 from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address, IPv6Interface
 
 from graftlab.plan import ipv6
 from graftlab.router.config.model import RouterConfig
@@ -43,6 +43,13 @@ class InterfacePlan:
     addresses: tuple[IPv4Interface, ...] = ()  # the first is primary; a switch's port has none
     neighbours: tuple[ArpEntry, ...] = ()  # every other address on its link or LAN
     macs_behind: tuple[str, ...] = ()  # on a switch: the MAC addresses behind this port
+    address6: IPv6Interface | None = None  # if the spec has chosen its link or LAN's IPv6 subnet
+
+    @property
+    def addresses6(self) -> tuple[IPv6Interface, ...]:
+        """Those that it has in a lab with IPv6, the link-local one first."""
+        link_local = (ipv6.link_local(each.ip) for each in self.addresses[:1])
+        return *link_local, *map(ipv6.interface, self.addresses), *filter(None, [self.address6])
 
 
 @dataclass(frozen=True)
@@ -86,7 +93,7 @@ class LinkPlan:
     spec: Link
     title: str  # unique: "A--B", and "A--B--NAME" or "A--B--2" among parallel links
     interfaces: tuple[InterfacePlan, InterfacePlan]
-    blocked: bool = False  # closes a loop of switches, so it carries nothing
+    blocked: bool = False  # closes a loop of switches, so it carries nothing until another fails
     node_delay_ns: int = 0  # the longest that a node at either end holds a frame before sending it
 
     @property
@@ -100,6 +107,12 @@ class PlannedRoute:
     prefix: IPv4Network
     interface: str
     via: IPv4Address | None  # None: on the link, as for a multicast group
+    others: tuple[tuple[str, IPv4Address], ...] = ()  # with `ecmp`: more interfaces and next hops
+    mac: str | None = None  # of the host, if this is a host route for FRR to advertise
+    hidden_from_frr: bool = False  # or it would advertise this route too
+
+    def uses(self, interface: str) -> bool:
+        return interface == self.interface or any(interface == name for name, _ in self.others)
 
     @property
     def is_on_link(self) -> bool:
@@ -133,10 +146,13 @@ class Stream:
     phase: float  # where in its first period it starts, 0 to 1
     seed: int  # 64 bits
     copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
+    chosen_ipv6: tuple[tuple[IPv4Address, IPv6Address], ...] = ()  # for its source and destination
 
     def on_wire(self, address: IPv4Address) -> IPv4Address | IPv6Address:
         """Converts one of the plan's IPv4 addresses to the family of the stream's packets."""
-        return ipv6.address(address) if self.flow.family is Family.IPV6 else address
+        if self.flow.family is not Family.IPV6:
+            return address
+        return dict(self.chosen_ipv6).get(address) or ipv6.address(address)
 
 
 @dataclass(frozen=True)
