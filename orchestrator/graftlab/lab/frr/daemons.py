@@ -88,8 +88,11 @@ class RefusedError(HostError):
     """FRR refused a part of a configuration."""
 
     def __init__(self, who: str, refusal: Refusal) -> None:
-        super().__init__(f"cannot configure {who}: {refusal}")
-        self.refusal = refusal
+        super().__init__(who, refusal)  # both, so that it can be pickled
+        self.who, self.refusal = who, refusal
+
+    def __str__(self) -> str:
+        return f"cannot configure {self.who}: {self.refusal}"
 
 
 def find_daemon(name: str) -> Path | None:
