@@ -150,6 +150,7 @@ def test_bad_files_are_refused_at_their_line(refusal, text, old, new, line, caus
         ("", "N @a (0) -> =a r0", limits.NODES),
         ("topology:\n nodes:", "  rN:", limits.NODES),
         ("nodes:", "- rN", limits.NODES),
+        ("groups:\n core:\n  members:", "  - rN", limits.NODES),
         ("links:", "- a-b", limits.LINKS),
     ],
     ids=lambda value: str(getattr(value, "what", value))[:12],

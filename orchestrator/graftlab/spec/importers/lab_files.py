@@ -59,6 +59,9 @@ def _count(text: str, locate: syntax.Locate) -> None:
                 outer.key = getattr(event, "value", "") if outer.is_mapping else ""
                 if outer.path[:-1] in ((), ("topology",)) and outer.path:
                     census.count(_COUNTED.get(outer.path[-1], ""), locate(line))
+            is_group = not outer.is_mapping and "".join(outer.path[:1]).startswith("groups")
+            if is_group and outer.entries > limits.NODES.most:
+                raise SpecError.at(locate(line), limits.NODES.refusal)
             if outer.entries > 2 * limits.ENTRIES.most + 2 or len(stack) > limits.NESTING.most:
                 return  # the parser refuses this
             path = (*outer.path, outer.key)

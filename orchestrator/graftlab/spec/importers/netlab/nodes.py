@@ -59,7 +59,7 @@ class NodeReader:
         if self._own.setdefault(name, setting) is not setting:
             self._problems.error(name.where, f"node {quote(name)} is repeated; declare it once")
         if setting.value is not None:
-            is_ours = setting.value in list(Role)
+            is_ours = setting.value in [role.value for role in Role]
             cause = "this is a graftlab testbed already; use it as it is"
             usual = "a node must be a mapping; write 'key: value' lines under it"
             self._problems.stop(setting.where, cause if is_ours else usual)
