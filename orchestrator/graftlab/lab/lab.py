@@ -20,9 +20,11 @@ from graftlab.lab.links.capture import Capture
 from graftlab.lab.links.emulator import LinkEmulator
 from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.links.meter import Meter
-from graftlab.lab.nodes import group_gateways, networking, roles
+from graftlab.lab.nodes import ecmp, roles
 from graftlab.lab.nodes.commands import run_commands
+from graftlab.lab.nodes.configuration import NodeConfiguration
 from graftlab.lab.nodes.rerouter import Rerouter
+from graftlab.lab.nodes.restorer import Restorer
 from graftlab.lab.partition import WHOLE, Partition
 from graftlab.lab.routers.agents import Agents
 from graftlab.linux import devices, sockets
@@ -56,10 +58,15 @@ class Lab:
     hooks: tuple[Hook, ...]
     partition: Partition
     clock: LabClock
+    configuration: NodeConfiguration
 
     @property
     def namespaces(self) -> Mapping[str, int]:
         return self.nodes.namespaces
+
+    def admit_user(self, node: str) -> None:
+        """Call this before a user's program or socket enters a node of a live lab."""
+        self.configuration.admit_user(node, self.namespaces)
 
     def join_groups(self, stack: ExitStack) -> None:
         """Joins the hosts to their groups. Any socket bound to a group's port then receives it."""
@@ -81,6 +88,9 @@ class LabBuilder:
     ) -> None:
         self.context = context
         self._backend, self._processor, self._captures = backend, processor, captures
+        self._configuration = NodeConfiguration(context)
+        self._routing: routing.FrrRouting | None = None
+        self._restorer: Restorer | None = None
 
     def build(self) -> Lab:
         self.make_nodes()
@@ -106,7 +116,7 @@ class LabBuilder:
             with entered(namespaces[name]):
                 for interface in node.interfaces:  # a device that is up would first be quiesced
                     meter.watch(interface)
-                networking.set_up(context, node)
+                self._configuration.set_up(node)
         _await_carrier(context, namespaces)
         self._links = LinkFailures(context, self.emulator, namespaces)
         self._rerouter = Rerouter(context, namespaces)
@@ -115,7 +125,8 @@ class LabBuilder:
 
     def await_routes(self) -> None:
         if self.context.engines.routing != "static":
-            routing.FrrRouting(self.context, self.nodes).await_routes()
+            self._routing = routing.FrrRouting(self.context, self.nodes)
+            self._routing.await_routes()
 
     def start_agents(self) -> None:
         self._agents = Agents(self.context, self.nodes)
@@ -127,11 +138,25 @@ class LabBuilder:
         self._agents.await_lsps()
 
     def await_hooks(self) -> None:
+        """After this step, users' programs may change the nodes."""
         for hook in self._hooks:
             hook.await_ready()
+        context, namespaces = self.context, self.nodes.namespaces
+        for name, node in context.local_nodes.items():
+            if node.spec.run:
+                self._configuration.admit_user(name, namespaces)
+        if not self._configuration.open_nodes.isdisjoint(context.local_nodes):
+            self._restorer = Restorer(context, namespaces, self._configuration, self._rerouter)
 
     def lab(self) -> Lab:
+        """Gives the lab, once it has recovered from any flap that `run` commands have caused."""
         context = self.context
+        if self._restorer and self._restorer.settle():
+            # Until the news has crossed the links, a head end takes its LSP to be up.
+            context.clock.sleep(sum(link.longest_crossing_s for link in context.network.links))
+            if self._routing:
+                self._routing.await_routes()
+            self._agents.await_lsps()
         return Lab(
             context.network,
             context.case,
@@ -149,6 +174,7 @@ class LabBuilder:
             self._hooks,
             context.partition,
             context.clock,
+            self._configuration,
         )
 
 
@@ -215,7 +241,7 @@ def running(
 
 def _attach_hooks(context: BuildContext, nodes: Nodes) -> Iterator[Hook | None]:
     """Called once the links are up, before FRR and the agents start."""
-    for core in (class_counts, costs, frr, group_gateways):
+    for core in (class_counts, costs, ecmp, frr):
         yield core.attach(context, nodes)
     for name, plan in context.case.features.items():
         if attach := features()[name].attach:

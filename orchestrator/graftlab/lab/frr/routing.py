@@ -13,10 +13,12 @@ from graftlab.lab.frr.route_fixer import PlannedNextHop
 from graftlab.lab.host.programs import own_module
 from graftlab.lab.nodes import frr_settings
 from graftlab.plan import Network, ipv6
+from graftlab.plan.failures import planned_failures
 from graftlab.runtime.watchdog import Watchdog, pause
 
 CONVERGENCE_S = 60.0  # how long to wait for one more router, beyond what the links' timers add
 _POLL_S = 0.05
+_LSP_INTERVAL_S = 1.0  # the least that isisd allows between two of its LSPs
 _IPV6_PREFIX = ipv6.address(IPv4Address(0)).packed[:-4]  # of every IPv6 counterpart
 
 
@@ -39,8 +41,6 @@ class FrrRouting:
         self._daemon = daemons.DAEMONS[self._protocol]
         self._roster = daemons.DaemonSet(context)
 
-        for router in self._routers if context.case.ipv6 else ():
-            self._add_ipv6_exports(router)
         namespaces = [nodes.namespaces[name] for name in self._routers]
         argv = own_module("graftlab.lab.frr.route_fixer")
         self._fixer = context.sandbox.start(
@@ -51,7 +51,11 @@ class FrrRouting:
             listed = [*zip(namespaces, map(self._next_hops, self._routers), strict=True)]
             ipv6_prefix = list(_IPV6_PREFIX if context.case.ipv6 else b"")
             full_mtu = list(map(str, context.case.full_mtu_prefixes))
-            self._fixer.ask(json.dumps([listed, ipv6_prefix, full_mtu]))
+            network = context.network
+            unshared = [str(network.loopback(each)) for each in network.routers]
+            ecmp = unshared if network.spec.ecmp else None
+            chosen = [list(map(str, pair)) for pair in network.chosen_ipv6.pairs]
+            self._fixer.ask(json.dumps([listed, ipv6_prefix, full_mtu, ecmp, chosen]))
             list(pool.map(self._configure, self._routers))
 
     def await_routes(self) -> None:
@@ -73,23 +77,21 @@ class FrrRouting:
                     + (f"; their logs are in {context.logs}" if context.logs else "")
                 )
             pause(_POLL_S * (1 + len(goals) / 10))
+        if self._protocol == "isis" and network.has_multihomed_hosts:
+            self._await_quiet_lsps()
         self._fixer.ask("null")  # for the routes that came during the last check
+
+    def _await_quiet_lsps(self) -> None:
+        """Keeps an early failure of an uplink from waiting behind the LSPs of the start-up."""
+        context = self._context
+        if planned_failures(context.network, context.case.spec).failures:
+            pause(2 * _LSP_INTERVAL_S)  # one may still be due
 
     def _start(self, router: str) -> None:
         self._roster.running[router] = {
             "zebra": daemons.start_zebra(self._nodes, router),
             self._daemon: daemons.start_daemon(self._nodes, router, self._daemon),
         }
-
-    def _add_ipv6_exports(self, router: str) -> None:
-        context = self._context
-        mtus = {each.name: each.mtu for each in context.network.nodes[router].interfaces}
-        commands = []
-        for each in frr_settings.exports(context.network, router):
-            target = f"{ipv6.address(each.address)} dev {each.interface}"
-            commands.append(f"neighbour replace {target} lladdr {each.mac} nud permanent")
-            commands.append(f"route replace {target} mtu {mtus[each.interface]}")
-        context.sandbox.batch(self._nodes.namespaces[router], "ip", commands, f"give {router} IPv6")
 
     def _configure(self, router: str) -> None:
         config = self._nodes.config(router, "frr")
@@ -111,7 +113,11 @@ class FrrRouting:
             unequal = adjacencies[ranks[0]].cost != adjacencies[ranks[-1]].cost
             mistaken_for = ranks if unequal and self._protocol == "isis" else []
             address = str(adjacency.peer.addresses[0].ip)
-            hops.append(PlannedNextHop(port.name, port.index, address, port.mtu, mistaken_for))
+            hops.append(
+                PlannedNextHop(
+                    port.name, port.index, address, port.mtu, adjacency.cost, mistaken_for
+                )
+            )
         return hops
 
     def _missing(self, goals: dict[str, ExpectedRoutes]) -> dict[str, str]:

@@ -1,12 +1,12 @@
 """Creates, changes and deletes the soft state of one router's LSPs."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from enum import IntEnum, auto
 from ipaddress import IPv4Address
 
 from graftlab.router.protocols.node import LocalNode, Neighbour
 from graftlab.router.protocols.rsvp import intserv, next_hop, protection, state, writing
 from graftlab.router.protocols.rsvp.admission import Admission
+from graftlab.router.protocols.rsvp.lifetimes import SOONEST, Lifetime, is_refresh, lifetime
 from graftlab.router.protocols.rsvp.neighbours import Neighbours
 from graftlab.router.protocols.rsvp.objects import (
     ErrorSpec,
@@ -20,14 +20,7 @@ from graftlab.router.protocols.rsvp.state import DownReason, LspState, PathState
 from graftlab.router.protocols.rsvp.store import LspStore
 from graftlab.runtime.timers import Timers, earliest
 
-K = 3  # RFC 2205 §3.7
 _PAYLOADS = (LabelRequest.IPV4, LabelRequest.IPV6, LabelRequest.MPLS)
-
-
-class Lifetime(IntEnum):
-    PATH = auto()
-    RESV = auto()
-    BACKUP = auto()  # of the Path that comes through a bypass
 
 
 class Lsps:
@@ -36,6 +29,7 @@ class Lsps:
     ) -> None:
         self.states = store.states
         self.admission = Admission()
+        self.next_hops = next_hop.NextHops(node, neighbours.reaches)
         self.lifetimes: Timers[tuple[Lifetime, LspState]] = Timers()
         self.bypasses: Mapping[
             IPv4Address, Sequence[state.BypassTunnel]
@@ -69,6 +63,12 @@ class Lsps:
                 if lsp.downstream:
                     self._outbox.path(lsp, now)
                 self._outbox.resv(lsp, now)
+
+    def set_pinning(self, pinning: bool, now: float) -> None:
+        if pinning != self.next_hops.pinning:
+            self.next_hops.pinning = pinning
+            for lsp in filter(self.next_hops.pin, self.states.values()):
+                self._outbox.path(lsp, now)
 
     def advance(self, now: float) -> None:
         """Deletes the state that has expired, and sends the refreshes that are due."""
@@ -109,6 +109,7 @@ class Lsps:
     def accept_path(self, path: PathState, hop: PreviousHop, refresh_s: float, now: float) -> None:
         """Creates, changes or refreshes path state. Raises Refusal if it leads nowhere."""
         lsp = self.states.get(path.key)
+        refresh = lsp is not None and is_refresh(lsp, path, hop, now)
         if lsp is None or lsp.path != path:
             try:
                 lsp = self._change_path(lsp, path, hop, now)
@@ -119,16 +120,19 @@ class Lsps:
                 raise
         lsp.previous, lsp.orphaned, lsp.unconfirmed = hop, False, False
         self.lifetimes.set((Lifetime.PATH, lsp), now + lifetime(refresh_s))
-        # Every Path is answered, because a repeated one may mean that our Resv was lost.
-        self._outbox.resv(lsp, now)
+        lsp.refresh_from = now + SOONEST * refresh_s
+        if not refresh:
+            self._outbox.resv(lsp, now)
         if lsp.downstream and not lsp.resv and not self._neighbours.reaches(lsp.downstream):
             raise Refusal.routing(RoutingProblem.NO_ROUTE)  # its state stays, for the link's return
 
     def accept_backup(self, lsp: LspState, hop: PreviousHop, refresh_s: float, now: float) -> None:
         """Keeps a protected LSP's state alive on a Path through a bypass (RFC 4090 §7.2)."""
+        if lsp.backup != hop or now < lsp.backup_refresh_from:
+            self._outbox.resv(lsp, now)
         lsp.backup, self._merged[lsp] = hop, None
+        lsp.backup_refresh_from = now + SOONEST * refresh_s
         self.lifetimes.set((Lifetime.BACKUP, lsp), now + lifetime(refresh_s))
-        self._outbox.resv(lsp, now)
 
     def merged(self) -> list[LspState]:
         return list(self._merged)
@@ -192,9 +196,11 @@ class Lsps:
             lsp.resv, lsp.down_reason, lsp.notified = resv, state.NO_RESV, False
             self.choose_protection(lsp)
             self._store.rebind(lsp)
-            self._outbox.resv(lsp, now)
-            if lsp.retry_s:
-                self._outbox.schedule_path(lsp, now)
+            self._outbox.changed_resv(lsp, now)
+            self._outbox.stop_retrying(lsp)
+            self.next_hops.confirm(lsp)
+            if self.next_hops.pin(lsp):
+                self._outbox.path(lsp, now)
         self.lifetimes.set((Lifetime.RESV, lsp), now + lifetime(refresh_s))
 
     def lose_resv(
@@ -264,8 +270,8 @@ class Lsps:
     def _select(
         self, path: PathState, upstream: Neighbour | None
     ) -> tuple[Neighbour, ExplicitRoute | None]:
-        downstream, route = next_hop.select(self._node, path.key.destination, path.explicit_route)
         known = self.states.get(path.key)
+        downstream, route = self.next_hops.select(path, known)
         if known is None or known.downstream != downstream:
             self._store.check_branch(path.key, upstream, downstream)
         if known is None or known.downstream != downstream or known.resv is None:
@@ -312,8 +318,3 @@ class Lsps:
         if lsp.repaired_as and lsp.protection:
             self._outbox.send(writing.backup_path_tear(lsp))
         lsp.repaired_as = None
-
-
-def lifetime(refresh_s: float) -> float:
-    """Returns how long state lasts without a refresh (RFC 2205 §3.7, item 2)."""
-    return (K + 0.5) * 1.5 * refresh_s
