@@ -72,6 +72,10 @@ class TopologyMap:
         positions = self._layout.positions
         lengths = [math.dist(positions[a], positions[b]) for a, b in self._graph.edges]
         self._spacious = len(shown) <= _ALL_NAMED and float(np.median(lengths or [1])) > 0.4
+        if self._spacious and by_position:  # towns can crowd together, however long their links
+            points = positions.values()
+            gaps = [sorted(math.dist(a, b) for b in points)[1] for a in points]
+            self._spacious = float(np.median(gaps)) > 0.3
         self._radius = 0.075 if self._spacious else 0.03
 
     def draw(self, row: Row, name: str) -> canvas.Plot:
