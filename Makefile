@@ -17,7 +17,7 @@ CROSS_x86_64 := aarch64-linux-gnu-gcc:gcc-aarch64-linux-gnu \
 FETCH_VM := $(BIN)/python -m graftlab.executors.vm.fetch
 # Elsewhere, Chromium is a snap or has another name. Its tests skip unless the host has a browser.
 DEBIAN := $(shell grep -sx ID=debian /etc/os-release)
-TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git iperf3:iperf3 $(FRR) \
+TEST_PACKAGES := tshark:tshark ping:iputils-ping git:git tcpdump:tcpdump iperf3:iperf3 $(FRR) \
 	traceroute:traceroute sshd:openssh-server ssh:openssh-client ffmpeg:ffmpeg \
 	$(if $(DEBIAN),chromium:chromium) pdftotext:poppler-utils sudo:sudo \
 	/usr/share/texlive/texmf-dist/tex/latex/booktabs:texlive-latex-recommended
@@ -201,7 +201,7 @@ $(VENV)/.fuzz: $(VENV)/.dev | $(NATIVE)
 	@$(PIP_HERE) '.[fuzz]' >&2 || echo "atheris did not install, so damage will be at random" >&2
 	@touch $@
 
-$(NATIVE): $(wildcard orchestrator/native/*.[ch] orchestrator/graftlab/features/*/native/*.[ch]) \
-		orchestrator/native/build.py | $(VENV)/.installed
+$(NATIVE): $(wildcard orchestrator/native/*.[ch] orchestrator/native/*/*.h \
+		orchestrator/graftlab/features/*/native/*.[ch]) orchestrator/native/build.py | $(VENV)/.installed
 	@$(BIN)/python orchestrator/native/build.py
 	@touch $@

@@ -63,6 +63,9 @@ nav:
           - reference/spec.md
           - Every key: reference/keys.md
           - reference/topologies.md
+          - reference/links.md
+          - reference/nodes.md
+          - reference/programs.md
           - reference/clocks.md
           - reference/events.md
           - reference/repeats.md
@@ -91,6 +94,7 @@ nav:
           - reference/rsvp.md
           - reference/rfc4875.md
           - reference/ldp.md
+          - reference/interworking.md
       - Speed and safety:
           - reference/performance.md
           - reference/reliability.md

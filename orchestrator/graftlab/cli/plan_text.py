@@ -86,7 +86,10 @@ def _link_summary(links: Sequence[LinkPlan]) -> Iterator[Line]:
 def _tree(network: Network, stream: Stream, most_hops: int | None) -> Iterator[str]:
     """Yields a line for each branch. `=>` is a labelled hop, and `->` one of plain IP."""
     if not stream.copies:
-        yield "as the routers' own configuration has it" if stream.copies is None else "no path"
+        unknown = "as the routers' own configuration has it"
+        if stream.flow.delivery != "manual" and network.spec.ecmp:
+            unknown = "over one of several equal paths, which the seed chooses"
+        yield unknown if stream.copies is None else "no path"
         return
     children = defaultdict(list)
     for index, copy in enumerate(stream.copies):

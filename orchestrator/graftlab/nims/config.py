@@ -44,15 +44,12 @@ def nims_config_of(network: Network, managed_lsps: ManagedLsps) -> NimsConfig:
             if network.nodes[adjacency.peer.node].spec.role is Role.HOST
         },
         capacities(network),
-        tuple(
-            (link.spec.delay_ns + link.spec.jitter_ns + link.node_delay_ns) / 1e9
-            for link in network.links
-        ),
-        tuple(_longest_wait_s(link.spec) for link in network.links),
+        tuple(link.spec.longest_flight_s + link.node_delay_ns / 1e9 for link in network.links),
+        tuple(max(map(_longest_wait_s, link.spec.ways)) for link in network.links),
         reserved_tunnels(network),
     )
 
 
 def _longest_wait_s(link: Link) -> float:
     queued_bits = 8 * (link.queue + 1) * (link.mtu + LABEL_ROOM + WIRE_OVERHEAD)
-    return queued_bits / link.rate_bps if link.rate_bps else 0
+    return queued_bits / rate_bps if (rate_bps := link.mean_rate_bps) else 0

@@ -15,6 +15,7 @@ from graftlab.results.model import Run
 _Values = Mapping[tuple[str, str], Cell]  # by place and column
 
 _SUMMARY, _DROPS = "summary.csv", "drops.csv"
+_LATER_SHEETS = ("queues",)  # a folder of an earlier release lacks these
 _FIGURES_NAMED = 4  # of the other files, only the first difference is named
 # Another processor or NumPy may round a mean differently. Counts and packets' times have no slack.
 _ROUNDING = 1e-12
@@ -72,6 +73,8 @@ def _further_tables(run: Run, other: Run) -> dict[str, _Values]:
     theirs = {table.sheet: table.columns for table in other.findings}
     rows: dict[str, list[dict[str, Cell]]] = defaultdict(list)
     for table in run.findings:
+        if table.sheet in _LATER_SHEETS and table.sheet not in theirs:
+            continue
         rows[table.sheet] += [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     made: dict[str, _Values] = {}
     for sheet, lines in rows.items():

@@ -39,7 +39,6 @@ def test_check_refuses_one_that_every_node_needs(tmp_path, folder):
         ("absent", "this host has no such folder"),
         ("spec.json", "it is a file"),
         ("link", "it leads to /etc, and the node needs /etc"),
-        ("work", "that would hide the working directory"),
     ],
 )
 def test_one_that_cannot_work_on_this_host_is_refused(tmp_path, name, cause):
@@ -49,3 +48,13 @@ def test_one_that_cannot_work_on_this_host_is_refused(tmp_path, name, cause):
     errors = graftlab("run", spec, cwd=work, status=2).stderr
     assert f"{tmp_path}/{name} cannot be private to s: {cause}" in errors
     assert "spec.json:" in errors
+
+
+@pytest.mark.lab
+def test_the_working_directory_stays_the_hosts_inside_a_private_folder(tmp_path):
+    (work := tmp_path / "shared" / "work").mkdir(parents=True)
+    (work.parent / "other").touch()
+    testbed = with_commands("ls .. > seen; touch ../mine", private=[str(work.parent)])
+    graftlab("run", write_spec(tmp_path, testbed, CASES), cwd=work)
+    assert (work / "seen").read_text() == "work\n"
+    assert not (work.parent / "mine").exists()

@@ -9,6 +9,7 @@ from graftlab.errors import SpecError
 from graftlab.lab.nodes.roles import agent_config
 from graftlab.plan import NodeSetup, plan_network
 from graftlab.router.config.language import parse
+from graftlab.spec.model import LinkSettings
 
 from .build import flow, net, planned
 from .model_kernel import Walk, lookup
@@ -17,7 +18,10 @@ SEEDS = range(120)
 
 
 def random_testbed(seed):
-    """A testbed may have parallel links, switch loops, linked or multi-homed hosts and islands."""
+    """A testbed may have parallel links, switch loops, linked or multi-homed hosts and islands.
+
+    In every third, each direction of a link has its own metric.
+    """
     rng = random.Random(seed)
     hosts = [f"h{n}" for n in range(rng.randint(3, 6))]
     inner = [f"x{n}" for n in range(rng.randint(1, 7))]
@@ -27,6 +31,8 @@ def random_testbed(seed):
     pairs += [rng.sample(hosts + inner, 2) for _ in range(rng.randint(0, 7))]
     rng.shuffle(pairs)
     links = [(" ".join(pair), {"metric": rng.choice([1, 1, 1, 2, 5])}) for pair in pairs]
+    for _, keys in links if seed % 3 == 2 else ():
+        keys["reverse"] = LinkSettings(metric=rng.choice([1, 2, 5]))
     return net(*links, lone=inner, loopbacks={"x0": "10.0.0.3", "h0": "10.1.0.5"})
 
 
@@ -34,9 +40,9 @@ def distances(network, source):
     graph = nx.MultiDiGraph()
     graph.add_node(source)
     for link in network.links:
-        for a, b in (link.spec.ends, link.spec.ends[::-1]):
+        for end, (a, b) in enumerate((link.spec.ends, link.spec.ends[::-1])):
             if not link.blocked and (a == source or a[0] != "h"):
-                graph.add_edge(a, b, weight=link.spec.metric)
+                graph.add_edge(a, b, weight=link.spec.way(end).metric)
     return nx.single_source_dijkstra_path_length(graph, source)
 
 

@@ -20,7 +20,6 @@ from graftlab.spec.model import Testbed
 
 _FRR_STATE = (Path("/var/tmp"), Path("/var/lib/frr"))  # what its daemons write to, outside /run
 # Entering a mount namespace moves a process to its root, so it finds its way back by name.
-# A private folder may hide that, but not from a node that has commands of the user's.
 _RETURN = 'cd "$1" 2> /dev/null; shift; exec "$@"'
 
 
@@ -29,6 +28,7 @@ class NetnsNodes:
         self._context = context
         sandbox, nodes = context.sandbox, context.local_nodes
         self._private = {name: private_folders(node.spec) for name, node in nodes.items()}
+        self._working_folder = _working_folder()
         self.programs = Programs(self._supervise, context.logs, context.stack)
         self.namespaces = {
             name: sandbox.add_namespace(roles.sysctls(node.spec.role))
@@ -101,7 +101,16 @@ class NetnsNodes:
         files = context.names.settings_for(spec)
         files[HOSTS] = f"127.0.0.1 localhost\n{context.names.hosts_for(spec)}"
         private = [RUN, *map(Path.resolve, state), *self._private[node]]
-        return NodeView(host_name(spec), private, files)
+        here = self._working_folder
+        is_hidden = here.is_dir() and any(each in here.parents for each in self._private[node])
+        return NodeView(host_name(spec), private, files, here if is_hidden else None)
+
+
+def _working_folder() -> Path:
+    try:
+        return Path.cwd()
+    except FileNotFoundError:  # it has been deleted
+        return Path("/")
 
 
 def unused_settings(testbed: Testbed) -> list[Problem]:

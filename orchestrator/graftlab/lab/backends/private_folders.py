@@ -29,9 +29,4 @@ def _obstacle(node: Node, folder: Path, *, is_made: bool) -> str | None:
         if folder.exists():
             return "it is a file; name its folder"
         return "this host has no such folder to put the node's own over; make it, or use /run/NAME"
-    if node.run and Path.cwd().is_relative_to(folder):
-        return (
-            f"that would hide the working directory, {Path.cwd()}, from the node's commands; "
-            "start graftlab elsewhere, or name another folder"
-        )
     return None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
-from math import ceil, log
+from math import ceil, inf, log
 
 from graftlab.errors import Location, Problem
 from graftlab.plan import Network
@@ -50,15 +50,16 @@ def _circuit(network: Network, interface: InterfacePlan) -> Circuit:
     # Timers must agree across a LAN, so they allow for all of its links.
     lan = [network.links[each] for each in network.segments.of(interface.hop).links]
     links = [way for link in lan for way in link.spec.ways]
-    slowest_bps = min((link.rate_bps for link in links if link.rate_bps), default=float("inf"))
+    slowest_bps = min(link.mean_rate_bps or inf for link in links)
     hello_s = min(_MAX_HELLO_S, max(1, ceil(_HELLO_BITS / _HELLO_SHARE / slowest_bps)))
     longest = max((len(adjacency.hops) for adjacency in peers), default=1)
-    one_way_s = longest * max(link.delay_ns + link.jitter_ns for link in links) / 1e9
+    one_way_s = longest * max(link.longest_flight_s for link in links)
     one_way_s += longest * max(link.node_delay_ns for link in lan) / 1e9
     one_way_s += longest * 8 * interface.mtu / slowest_bps
     loss = min(0.99, 1 - (1 - max(link.loss for link in links)) ** min(2, len(lan)))
     missed = max(_MISSED_HELLOS, ceil(log(_FALSE_ALARM) / log(loss)) if loss else 0)
-    missed += ceil(max(link.jitter_ns for link in links) * 2 / 1e9)
+    missed += ceil(max(link.jitter_ns * 2 + link.reorder.delay_ns for link in links) / 1e9)
+    missed += ceil(max(link.trace.longest_gap_s for link in links) / hello_s)
     return Circuit(
         name=interface.name,
         subnet=interface.addresses[0].network,

@@ -57,9 +57,7 @@ def enable_users_ipv6(node: NodePlan) -> None:
     role = node.spec.role
     settings = _QUIET_IPV6 if role.is_router else _QUIET_IPV6 | {"router_solicitations": 0}
     devices = [each.name for each in node.interfaces]
-    if (
-        role is Role.SWITCH
-    ):  # no link-local address, on its ports or on its bridge, present or to come
+    if role is Role.SWITCH:  # neither its ports nor its bridge get a link-local address
         settings = settings | {"addr_gen_mode": 1}
         devices = ["default", *(name for _, name in socket.if_nameindex() if name != "lo")]
     for device in devices:

@@ -30,6 +30,17 @@ def logs_sent(context: BuildContext) -> bool:
     return context.case.spec.costs and not context.live
 
 
+def _may_see_rsvp(context: BuildContext) -> bool:
+    """False only for a lab with no tunnel, whose flows make none, and which no user can change."""
+    case, nodes = context.case, context.network.nodes.values()
+    return (
+        context.live
+        or any(flow.delivery not in ("ip", "manual") for flow in case.spec.flows)
+        or any(setup.config.tunnels for setup in case.setups.values())
+        or any(n.config.tunnels or n.spec.run or n.spec.roles or n.spec.image for n in nodes)
+    )
+
+
 def _setup_of(
     context: BuildContext,
     name: str,
@@ -37,6 +48,7 @@ def _setup_of(
     config: str,
     crashes: int,
     smallest_mtu: int,
+    diverts_rsvp: bool,
 ) -> control.RouterSetup:
     """Each restart gets a new seed, or the agent would give out labels that are still in use."""
     node = context.network.nodes[name]
@@ -64,6 +76,7 @@ def _setup_of(
         loopback6=ipv6.address(node.loopback) if context.case.ipv6 else None,
         restarted=bool(crashes),
         smallest_mtu=smallest_mtu,
+        diverts_rsvp=diverts_rsvp,
         logs_sent=logs_sent(context),
     )
 
@@ -233,6 +246,7 @@ class Agents:
     def _start(self, host: AgentHost) -> control.Start:
         mtus = (end.mtu for link in self._network.links for end in link.interfaces)
         smallest_mtu = min(mtus, default=control.RouterSetup.smallest_mtu)
+        diverts_rsvp = _may_see_rsvp(self._context)
         return control.Start(
             tuple(
                 _setup_of(
@@ -242,6 +256,7 @@ class Agents:
                     self._nodes.config(name, "agent"),
                     self._crashes[name],
                     smallest_mtu,
+                    diverts_rsvp,
                 )
                 for name, held in host.routers.items()
             )

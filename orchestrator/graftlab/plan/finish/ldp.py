@@ -88,7 +88,9 @@ def _exempt_plain_streams(draft: CaseDraft, carried: list[LdpStream]) -> None:
             ingresses.setdefault(_fec(draft.streams[each.stream]), []).append(each.routers[0])
     own = {each.stream for each in carried}
     for stream in draft.streams:
-        if stream.id in own or not stream.copies or any(each.labels for each in stream.copies):
+        is_plain = bool(stream.copies) and not any(each.labels for each in stream.copies or ())
+        # With `ecmp`, the path of a plain stream may be unknown.
+        if stream.id in own or not (is_plain or stream.flow.delivery in ("ip", "random")):
             continue
         line = (
             f"exempt {stream.flow.protocol} "

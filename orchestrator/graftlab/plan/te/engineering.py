@@ -41,10 +41,10 @@ class TrafficEngineering:
 def capacities(network: Network) -> dict[Hop, int]:
     """Returns each hop's reservable bandwidth: its rate or RSVP limit, less users' own tunnels."""
     left = {
-        each.hop: link.spec.rate_bps
+        each.hop: rate_bps
         for link in network.links
         for each in link.interfaces
-        if link.spec.rate_bps
+        if (rate_bps := link.spec.way(each.hop.end).rate_bps)
     }
     for node in network.nodes.values():
         limits = dict(node.config.bandwidths)

@@ -42,7 +42,7 @@ class _Audience:
         self._network, self._rate_bps, self._sender = network, rate_bps, sender
         self._from_sender = network.paths.costs(sender)
         self.receivers = [each for each in others if each in self._from_sender]
-        self._tails = [network.paths.costs(each) for each in self.receivers]
+        self._tails = [network.paths.costs_to(each) for each in self.receivers]
         self._loads = {_Forks(): float(sum(map(self._from_sender.__getitem__, self.receivers)))}
 
     def load_bps(self, forks: _Forks) -> float:

@@ -37,6 +37,7 @@ class RouterSetup:
     loopback6: IPv6Address | None = None
     restarted: bool = False  # an earlier agent ran it, so its neighbours may hold stale state
     smallest_mtu: int = 1280  # of all the network's links, so that it fits any path
+    diverts_rsvp: bool = True  # see rsvp/diversion.py; it slows the kernel's forwarding a little
     logs_sent: bool = False  # it keeps a SentLog, for TakeSent
 
 

@@ -93,7 +93,7 @@ def _mobile(
 def _crossing_s(network: Network, root: str) -> float:
     """Bounds the delay between routers: twice the worst to `root`, if metrics follow delay."""
     times = {root: 0.0}
-    for name in network.paths.costs(root):  # nearest first
+    for name in network.paths.costs_to(root):  # nearest first
         if adjacency := network.paths.step(name, root):
             step_s = sum(network.links[hop.link].longest_crossing_s for hop in adjacency.hops)
             times[name] = times[adjacency.peer.node] + step_s
@@ -185,8 +185,9 @@ def _area_problems(network: Network, where: Location) -> Iterator[Problem]:
         )
     fix = f"is in {MARKERS}, which mobility keeps for DFP's routers; use another"
     for link in network.spec.links:
-        if link.subnet and link.subnet.overlaps(MARKERS):
-            yield Problem(link.where, f"subnet {link.subnet} {fix}")
+        subnet = link.subnet or next((each.network for each in link.addresses if each), None)
+        if subnet and subnet.overlaps(MARKERS):
+            yield Problem(link.where, f"subnet {subnet} {fix}")
     for node in network.spec.nodes:
         if node.loopback and node.loopback in MARKERS:
             yield Problem(node.where, f"loopback {node.loopback} {fix}")

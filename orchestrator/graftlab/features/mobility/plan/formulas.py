@@ -23,7 +23,7 @@ def table1(network: Network) -> Table1:
     routers = dict.fromkeys(network.routers)
     total = 0
     for target in routers:
-        costs, hops = network.paths.costs(target), {target: 0}
+        costs, hops = network.paths.costs_to(target), {target: 0}
         for router in sorted(routers.keys() & costs.keys(), key=costs.__getitem__):
             if adjacency := network.paths.step(router, target):
                 hops[router] = hops[adjacency.peer.node] + 1

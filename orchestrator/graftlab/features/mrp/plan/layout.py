@@ -151,9 +151,9 @@ class PlaneLayout:
         return replace(plane, domain=self.spec.domains.index(domain) + 1, carries=tuple(carried))
 
     def _cost(self, metric: PlaneMetric, adjacency: Adjacency) -> int:
-        links = [self.network.links[hop.link].spec for hop in adjacency.hops]
+        links = [self.network.links[hop.link].spec.way(hop.end) for hop in adjacency.hops]
         if metric is PlaneMetric.BANDWIDTH:
-            return min(each.rate_bps or UNLIMITED for each in links)
+            return min(round(each.mean_rate_bps or UNLIMITED) for each in links)
         return sum(each.delay_ns for each in links) if metric is PlaneMetric.DELAY else 1
 
     def _views_of(self, plane: int) -> dict[str, PlaneView]:

@@ -22,7 +22,8 @@ class RsvpService(Service):
         outbox = self.router.rsvp.outbox
         outbox.mtu = min([outbox.mtu, *mtus.values()])
         with context.entered():
-            divert_rsvp()
+            if context.setup.diverts_rsvp:
+                divert_rsvp()
             self._socket = RsvpSocket(mtus)
         context.sockets.watch(self._socket, self._receive)
 
