@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -84,9 +83,8 @@ def test_every_page_is_in_the_search_index(site):
     assert {urlsplit(entry["location"]).path for entry in entries} == PAGES
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_search_works_from_disk(site, tmp_path):
-    browser = ["chromium", "--headless", "--no-sandbox", "--disable-background-networking"]
+def test_search_works_from_disk(site, tmp_path, chromium):
+    browser = [chromium, "--headless", "--no-sandbox", "--disable-background-networking"]
     options = [f"--user-data-dir={tmp_path}", "--virtual-time-budget=20000", "--dump-dom"]
     url = f"{(site / 'guide/network.html').as_uri()}?q=ledger"
     done = subprocess.run([*browser, *options, url], capture_output=True, text=True, timeout=120)

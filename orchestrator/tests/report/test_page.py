@@ -58,10 +58,10 @@ def test_a_run_saves_each_plot_twice_with_names_as_text(made):
     assert not re.search("Warning|Glyph|findfont", made.stderr)
 
 
-def test_chromium_shows_the_page_on_its_own(made, tmp_path):
+def test_chromium_shows_the_page_on_its_own(made, tmp_path, chromium):
     page = shutil.copy(made.path / "report.html", tmp_path)
     command = [
-        *("chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"),
+        *(chromium, "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"),
         *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
         *(["--no-sandbox"] if os.geteuid() == 0 else []),
         *(f"--user-data-dir={tmp_path / 'profile'}", "--enable-logging=stderr"),

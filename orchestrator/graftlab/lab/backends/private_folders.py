@@ -5,7 +5,7 @@ from pathlib import Path
 
 from graftlab.errors import SpecError
 from graftlab.spec.model import Node
-from graftlab.spec.parse.private import hidden_need
+from graftlab.spec.model.folders import hidden_need
 
 RUN = Path("/run")  # every node has its own
 

@@ -2,20 +2,11 @@
 
 import re
 from collections.abc import Iterable
-from pathlib import PurePath, PurePosixPath
+from pathlib import PurePosixPath
 
+from graftlab.spec.model.folders import hidden_need
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.problems import ProblemLog, quote
-
-# A node needs all that is in these folders,
-_SYSTEM = ("/bin", "/sbin", "/lib", "/lib64", "/usr/bin", "/usr/sbin", "/usr/lib", "/proc", "/sys")
-_NEEDED = ("/etc", "/dev/pts")  # and these themselves
-
-
-def hidden_need(folder: PurePath) -> str | None:
-    """Names a folder that every node needs, and that it would lose if `folder` were private."""
-    lost = [each for each in (*_SYSTEM, *_NEEDED) if PurePath(each).is_relative_to(folder)]
-    return next(iter(lost + [each for each in _SYSTEM if folder.is_relative_to(each)]), None)
 
 
 def read_private(written: Iterable[Text], problems: ProblemLog) -> tuple[str, ...]:

@@ -68,7 +68,7 @@ class ReverseShape(SettingsShape, LinkKeys):
 
     noun = "reverse"
 
-    metric: Annotated[int, integer(1, 2**24 - 1)] | None = key("The routing cost. Default: 1.")
+    metric: Annotated[int, integer(1, limits.METRIC)] | None = key("The routing cost. Default: 1.")
 
 
 class LinkDefaultsShape(ReverseShape):
