@@ -14,6 +14,7 @@ NAMES = (
     "probe",
     "link_emulator",
     "virtual_clock",
+    "aqm",
     "setup_time",
     "analysis",
     "capacity",

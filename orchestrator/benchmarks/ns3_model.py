@@ -16,7 +16,7 @@ from graftlab.plan.model import Hop, Stream
 Times = NDArray[np.int64]  # in nanoseconds from the start of traffic
 
 _FLAGS = ("-std=c++17", "-O2", "-Wall", "-Wextra", "-Werror")
-_MODULES = ("core", "network", "internet", "point-to-point", "applications")
+_MODULES = ("core", "network", "internet", "point-to-point", "applications", "traffic-control")
 _ETHERNET_BYTES, _LABEL_BYTES, _PPP_BYTES = 38, 4, 2  # what each adds to a packet on the wire
 _IP_AND_UDP_BYTES = 28
 
@@ -41,8 +41,8 @@ class _Leg:
     receiver: str | None = None
 
 
-def compiled(folder: Path) -> Path:
-    source, program = Path(__file__).with_suffix(".cc"), folder / "ns3_model"
+def compiled(folder: Path, model: str = "ns3_model") -> Path:
+    source, program = Path(__file__).with_name(f"{model}.cc"), folder / model
     command = ["g++", *_FLAGS, source, "-o", program, *(f"-lns3-{name}" for name in _MODULES)]
     try:
         subprocess.run(list(map(str, command)), check=True)

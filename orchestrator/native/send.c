@@ -126,6 +126,8 @@ int main(int argc, char **argv)
 
     while (read_line(line)) {
         struct stream *stream = parse_stream(line);
+
+        prepare_stream(stream);
         heap_push(&schedule, stream->due, stream);
     }
     struct load load = become_punctual(SENDER_SHARE_PCT, atoi(argv[3]));

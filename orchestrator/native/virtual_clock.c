@@ -13,7 +13,8 @@
  *   participant        * * a program's socket and its epoll: see participants.h
  *   records            * * take the probe's sent packets and its arrivals
  *   receiver NUMBER    * is a socket of the probe on that node
- *   stream ...         * is the socket of this stream, whose schedule starts now: see stream.h
+ *   stream ...         * is the socket of this stream, whose schedule starts now: see stream.h;
+ *                      a second * has the steps of a replay
  *   run TIME           carries out every event before that time, and then answers */
 #include <sched.h>
 #include <sys/mman.h>
@@ -306,6 +307,11 @@ static void run_command(struct clock *clock, char *command)
         struct stream *stream = parse_stream(command + strlen("stream "));
 
         stream->socket = take_descriptor(clock);
+        if (stream->pattern == REPLAY)
+            stream->replay = take_descriptor(clock);
+        prepare_stream(stream);
+        if (stream->pattern == REPLAY)
+            close(stream->replay);
         clock->origin = *clock->time;
         heap_push_ranked(&clock->streams, clock->origin + stream->due, stream->id, stream);
     } else {

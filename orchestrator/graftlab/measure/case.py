@@ -30,6 +30,7 @@ from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
 from graftlab.spec.model import Pattern
+from graftlab.spec.model.sending import sending_share
 
 GRACE_S = 1.0  # for packets that are in the kernel, and not in the link emulator
 PAUSE_S = 0.02
@@ -251,6 +252,7 @@ def evidence_of(
     # A stall in a burst thins the burst, however long the pauses between bursts are.
     bursty = (each.flow for each in case.probed if each.flow.pattern is Pattern.ONOFF)
     on_share = min((flow.on_ns / (flow.on_ns + flow.off_ns) for flow in bursty), default=1.0)
+    on_share *= sending_share((each.flow for each in case.probed), duration_ns)
     events_ns = [each.late_ns for each in observed.record.event_records]
     return Evidence(
         host_drops=host_drops,

@@ -20,6 +20,7 @@ from graftlab.linux.netns import entered
 from graftlab.measure.grouping import grouped
 from graftlab.plan.model import PROBE_TTL, NodePlan, Stream
 from graftlab.spec.model import Family
+from graftlab.spec.model.replay import Replay
 
 # Mirrors of native/record.h.
 SENT = np.dtype(
@@ -51,11 +52,11 @@ class Stalls:
 
 def gap_ns(stream: Stream) -> float:
     """Gives the mean time from one packet to the next."""
-    return 8e9 * stream.flow.size / stream.flow.rate_bps
+    return 8e9 * stream.mean_size / stream.flow.rate_bps
 
 
-def _payload_bytes(stream: Stream) -> int:
-    return stream.flow.size - IP_HEADER_BYTES[stream.flow.family] - _UDP_HEADER_BYTES
+def _header_bytes(stream: Stream) -> int:
+    return IP_HEADER_BYTES[stream.flow.family] + _UDP_HEADER_BYTES
 
 
 def _listener(stream: Stream, receiver: str) -> tuple[str, Family, int]:
@@ -79,6 +80,8 @@ class Probe:
         listening = [self._listen(*listener) for listener in self._places]
         lab.join_groups(stack)
         sending = [self._connect(stream) for stream in self._sending]
+        replays = dict.fromkeys(filter(None, (stream.flow.replay for stream in self._sending)))
+        self._replay_files = {replay: self._replay_file(replay) for replay in replays}
         self._set_up(listening, sending)
 
     def _set_up(self, listening: list[int], sending: list[int]) -> None:
@@ -96,9 +99,9 @@ class Probe:
             lab.link_namespace,
             "the probe's sender",
             [*map(str, (shipped.native("graftlab-send"), *files, lab.processor))],
-            [*files, *sending],
+            [*files, *sending, *self._replay_files.values()],
         )
-        self._sender.set_up(map(_describe, self._sending, sending))
+        self._sender.set_up(map(self._describe, self._sending, sending))
         if sum(1e9 / gap_ns(stream) for stream in self._sending) < _DENSE_A_SECOND:
             self._stack.enter_context(kept_awake(lab.sandbox, lab.link_namespace, lab.processor))
 
@@ -138,13 +141,17 @@ class Probe:
             for stream, name in self._hearing
         }
         # By stream id. The last place is for all that bear another, and admits none of them.
-        packets, lengths = np.zeros((2, self._streams[-1].id + 2), np.uint32)
+        packets, least, most = np.zeros((3, self._streams[-1].id + 2), np.uint32)
         for stream in self._streams:
-            packets[stream.id], lengths[stream.id] = stream.packets, _payload_bytes(stream)
+            sizes = stream.flow.replay.distinct_sizes if stream.flow.replay else [stream.flow.size]
+            packets[stream.id] = stream.packets
+            least[stream.id] = min(sizes) - _header_bytes(stream)
+            most[stream.id] = max(sizes) - _header_bytes(stream)
 
         def keys_of(chunk: Records) -> NDArray[np.int64]:
             ids = np.minimum(chunk["stream"], len(packets) - 1).astype(np.int64)
-            genuine = (chunk["length"] == lengths[ids]) & (chunk["sequence"] < packets[ids])
+            genuine = (least[ids] <= chunk["length"]) & (chunk["length"] <= most[ids])
+            genuine &= chunk["sequence"] < packets[ids]
             return np.where(genuine, ids << 32 | chunk["socket"], -1)
 
         groups = grouped(self._arrival_file, ARRIVAL, [*keys.values()], keys_of)
@@ -157,6 +164,25 @@ class Probe:
         descriptor = os.memfd_create("graftlab-records")
         self._stack.callback(os.close, descriptor)
         return descriptor
+
+    def _replay_file(self, replay: Replay) -> int:
+        """Writes it as native/stream.h reads it."""
+        steps = np.column_stack((replay.times_ns, replay.sizes)).astype(np.int64)
+        with os.fdopen(descriptor := self._record_file(), "wb", closefd=False) as file:
+            file.write(np.append(steps, (replay.period_ns, 0)).tobytes())
+        return descriptor
+
+    def _describe(self, stream: Stream, descriptor: int) -> str:
+        flow, headers = stream.flow, _header_bytes(stream)
+        pattern, file = (
+            ("replay", self._replay_files[flow.replay]) if flow.replay else (flow.pattern, -1)
+        )
+        return (
+            f"{descriptor} {stream.id} {stream.on_wire(stream.destination)} {stream.port} "
+            f"{flow.size - headers} {stream.packets} {pattern} {gap_ns(stream)!r} "
+            f"{stream.phase!r} {flow.on_ns} {flow.off_ns} {stream.seed} "
+            f"{flow.start_ns} {flow.stop_ns or 0} {headers} {file}"
+        )
 
     def _socket(self, node: str, family: Family) -> socket.socket:
         with entered(self._lab.namespaces[node]):
@@ -205,8 +231,9 @@ class VirtualProbe(Probe):
 
     def start(self, at_ns: int | None = None) -> int:
         for stream, descriptor in zip(self._sending, self._sending_sockets, strict=True):
-            self._clock.tell(f"stream {_describe(stream, descriptor)}", descriptor)
-        length_ns = max(stream.packets * gap_ns(stream) for stream in self._sending)
+            files = [self._replay_files[stream.flow.replay]] if stream.flow.replay else []
+            self._clock.tell(f"stream {self._describe(stream, descriptor)}", descriptor, *files)
+        length_ns = max(each.flow.start_ns + each.packets * gap_ns(each) for each in self._sending)
         self._end_ns = self._clock.now_ns() + round(length_ns)
         return self._clock.now_ns()
 
@@ -253,12 +280,3 @@ def _set_ipv6_options(sock: socket.socket, stream: Stream, host: NodePlan) -> No
         (_IPV6_MTU_DISCOVER, _PMTUDISC_PROBE),
     ):
         sock.setsockopt(socket.IPPROTO_IPV6, option, value)
-
-
-def _describe(stream: Stream, descriptor: int) -> str:
-    flow = stream.flow
-    return (
-        f"{descriptor} {stream.id} {stream.on_wire(stream.destination)} {stream.port} "
-        f"{_payload_bytes(stream)} {stream.packets} {flow.pattern} {gap_ns(stream)!r} "
-        f"{stream.phase!r} {flow.on_ns} {flow.off_ns} {stream.seed}"
-    )

@@ -16,12 +16,14 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.finish import frr_labels, iperf3, ldp, te
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
-from graftlab.plan.predict.prediction import BLANK, predict
+from graftlab.plan.predict.epochs import predict_over_time
+from graftlab.plan.predict.prediction import BLANK
 from graftlab.plan.schemes.choice import scheme_for
 from graftlab.registry import features
 from graftlab.router.config.model import Filter, RouterConfig
 from graftlab.router.forwarding.table import ANYWHERE, Prefix
-from graftlab.spec.model import Case, Experiment, Family, Flow, Role, TransportProtocol
+from graftlab.spec.model import Case, Experiment, Family, Role
+from graftlab.spec.model.sending import packet_count
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,6 @@ def reseeded(plan: Plan, case_name: str, seed: int) -> Plan:
 def _assembled(experiment: Experiment, network: Network, cases: tuple[CasePlan, ...]) -> Plan:
     warnings = {*experiment.warnings, *network.warnings}.union(*(case.warnings for case in cases))
     return Plan(experiment, network, cases, tuple(sorted(warnings)))
-
-
-def packet_count(flow: Flow, duration_ns: int) -> int:
-    if flow.protocol is TransportProtocol.TCP:
-        return 0
-    return -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
 
 
 def _seed(*parts: int | str) -> int:
@@ -158,7 +154,7 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         for stream in draft.streams
     )
     iperf3.warn_of_tcp(draft, experiment.duration_ns)
-    predicted = predict(draft.network, draft.case.name, streams)
+    predicted = predict_over_time(draft.network, draft.case.name, streams, experiment.duration_ns)
     if any(event.at_ns < experiment.duration_ns for event in draft.case.events):
         # The plan knows only how the case begins.
         blanks = dict.fromkeys(predicted.receivers, BLANK)

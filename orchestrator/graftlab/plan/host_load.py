@@ -1,6 +1,7 @@
 """Warns of a case whose packets an ordinary host is unlikely to keep up with."""
 
 from collections.abc import Collection, Iterator
+from itertools import accumulate
 
 from graftlab.errors import Problem
 from graftlab.plan.case import CasePlan
@@ -16,17 +17,23 @@ _MOST_CROSSINGS = 200_000
 
 
 def _packets_per_second(network: Network, case: CasePlan) -> tuple[float, float]:
-    """Counts the packets that are sent or cross a shaped link, and those that cross any link."""
+    """Counts the packets that are sent or cross a shaped link, and those that cross any link.
+
+    Each figure is that of its busiest time, as flows start and stop.
+    """
     actions = (event.action for event in case.spec.events)
     is_emulated = {link for each in actions if isinstance(each, OnLinks) for link in each.links}
     links = enumerate(network.links)
     is_emulated.update(place for place, link in links if link.spec.shaped or link.node_delay_ns)
-    timed = crossings = 0.0
+    changes = []
     for stream in case.streams:
-        rate = stream.flow.rate_bps / (8 * stream.flow.size)
         shaped = [copy.hop.link in is_emulated for copy in stream.copies or ()]
-        timed += rate * (1 + sum(shaped))
-        crossings += rate * len(shaped)
+        timed, crossings = stream.pps * (1 + sum(shaped)), stream.pps * len(shaped)
+        changes.append((stream.flow.start_ns, timed, crossings))
+        if stream.flow.stop_ns is not None:
+            changes.append((stream.flow.stop_ns, -timed, -crossings))
+    changes.sort()
+    timed, crossings = (max(accumulate((c[n] for c in changes), initial=0.0)) for n in (1, 2))
     return timed, crossings
 
 

@@ -148,6 +148,17 @@ class Stream:
     copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
     chosen_ipv6: tuple[tuple[IPv4Address, IPv6Address], ...] = ()  # for its source and destination
 
+    @property
+    def mean_size(self) -> float:
+        """The mean IP length of its packets, which differ only in a replay."""
+        replay = self.flow.replay
+        return replay.bytes_of(self.packets) / self.packets if replay else self.flow.size
+
+    @property
+    def pps(self) -> float:
+        """Its mean number of packets a second, while it sends."""
+        return self.flow.rate_bps / (8 * self.mean_size)
+
     def on_wire(self, address: IPv4Address) -> IPv4Address | IPv6Address:
         """Converts one of the plan's IPv4 addresses to the family of the stream's packets."""
         if self.flow.family is not Family.IPV6:

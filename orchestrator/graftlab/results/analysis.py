@@ -65,7 +65,8 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
                 for period in periods:
                     due[period.first : period.stop] = True
             came = arrivals["sequence"], arrivals["time"]
-            logs[stream.id, name] = ReceiverLog.of(stream.id, size, spacing_ns, sent_ns, *came, due)
+            log = ReceiverLog.of(stream.id, size, spacing_ns, sent_ns, *came, due)
+            logs[stream.id, name] = replace(log, flow=stream.flow)
     return logs
 
 

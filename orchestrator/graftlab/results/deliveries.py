@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.plan.model import Prediction
 from graftlab.results.model import Figures
+from graftlab.spec.model import Flow
+from graftlab.spec.model.sending import sending_share
 
 Times = NDArray[np.int64]
 NEVER = -1
@@ -31,6 +33,7 @@ class ReceiverLog:
     repeated: NDArray[np.integer]  # the sequence number of each further copy
     repeated_ns: Times
     due: NDArray[np.bool_] | None = None  # sent while it was a member; None stands for all
+    flow: Flow | None = None  # None: it has one size, and is sent for the whole duration
 
     @classmethod
     def of(
@@ -61,6 +64,19 @@ class ReceiverLog:
     @property
     def expected(self) -> int:
         return len(self.sent_ns) if self.due is None else int(np.count_nonzero(self.due))
+
+    @property
+    def received_bytes(self) -> int:
+        if not (self.flow and self.flow.replay):
+            return self.size * len(self.order)
+        sizes = np.asarray(self.flow.replay.sizes)
+        return int(sizes[self.order % len(sizes)].sum())
+
+    @property
+    def resolution_ms(self) -> float:
+        """How finely its packets can time an event: their gap, which in a replay is the longest."""
+        is_uneven = self.flow and self.flow.replay
+        return float(np.diff(self.sent_ns).max(initial=0) if is_uneven else self.gap_ns) / 1e6
 
     def delays_ns(self) -> Iterator[Times]:
         """Gives the delays in order of arrival, in chunks, so a long stream needs no copy."""
@@ -109,6 +125,12 @@ def loss_pct(expected: int, received: int) -> float | None:
     return 100 * (expected - received) / expected if expected else None
 
 
+def _share(logs: Iterable[ReceiverLog], transfers: Iterable[Transfer], duration_ns: int) -> float:
+    """Throughput is taken over this share of the duration, in which any of these was sent."""
+    flows = (*(log.flow for log in logs if log.flow), *(each.stream.flow for each in transfers))
+    return sending_share(flows, duration_ns)
+
+
 def figures_of(logs: Sequence[ReceiverLog], duration_ns: int, prediction: Prediction) -> Figures:
     """Pools any number of receivers. A stream that several share is sent only once."""
     pooled = np.empty(sum(len(log.order) for log in logs))
@@ -141,7 +163,9 @@ def figures_of(logs: Sequence[ReceiverLog], duration_ns: int, prediction: Predic
         delay_max_ms=spread[3],
         jitter_ms=changed_ns / changes / 1e6 if changes else None,
         outage_ms=max(log.outage_ns() for log in logs) / 1e6,
-        throughput_mbps=sum(8e3 * log.size * len(log.order) for log in logs) / duration_ns,
+        throughput_mbps=sum(8e3 * log.received_bytes for log in logs)
+        / duration_ns
+        / _share(logs, (), duration_ns),
         predicted_loss_pct=prediction.loss_pct,
         predicted_delay_ms=prediction.delay_ms,
     )
@@ -155,8 +179,11 @@ def pooled_figures(
 ) -> Figures:
     """Counts cover the probe and UDP. Jitter is iperf3's only if there is no probe stream."""
     figures = figures_of(logs, duration_ns, prediction) if logs else _blank(prediction)
-    throughput = sum(_throughput_mbps(each, duration_ns) for each in transfers)
-    figures = replace(figures, throughput_mbps=figures.throughput_mbps + throughput)
+    throughput = sum(
+        _throughput_mbps(each, duration_ns) * _share((), [each], duration_ns) for each in transfers
+    )
+    throughput += figures.throughput_mbps * _share(logs, (), duration_ns)
+    figures = replace(figures, throughput_mbps=throughput / _share(logs, transfers, duration_ns))
     if not (udp := [each for each in transfers if each.is_udp]):
         return figures
 

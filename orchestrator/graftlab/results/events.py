@@ -56,6 +56,7 @@ def effects_of(
         by_cause[id(latency.cause)].append(latency)
     counted = [log for log in logs.values() if not case.streams[log.stream].flow.background]
     outages = _outages(event_records, counted)
+    coarsest_ms = max((log.resolution_ms for log in counted), default=0.0)
 
     rows, reactions = [], []
     for each in event_records:
@@ -63,8 +64,7 @@ def effects_of(
         times = each.event.at_ns / 1e9, (each.began_ns - observed.start_ns) / 1e9
         outage, resolution = None, max((latency.resolution_ms for latency in own), default=None)
         if counted and not isinstance(action, Membership):
-            coarsest = max(log.gap_ns for log in counted) / 1e6
-            outage, resolution = outages.get(each.event.at_ns, (0.0, coarsest))
+            outage, resolution = outages.get(each.event.at_ns, (0.0, coarsest_ms))
         rows.append((action.verb, action.target, *times, worst(own), outage, resolution))
         if took_ms := worst(own) or outage:
             reactions.append((each.began_ns, each.began_ns + round(took_ms * 1e6)))
@@ -95,19 +95,30 @@ def reaction_lag_us(effects: Effects, observed: Observations, lags: Sequence[Lag
 def _latencies(observed: Observations, key: tuple[int, str], log: ReceiverLog) -> Iterator[Latency]:
     periods, arrivals = observed.periods[key], observed.arrivals[key]
     times = np.ascontiguousarray(arrivals["time"])
-    gap_ms = log.gap_ns / 1e6
+    gap_ms = log.resolution_ms
     for period, following in zip(periods, (*periods[1:], None), strict=False):
         until = following.first if following else len(log.sent_ns)
-        if period.joined:
+        if period.joined and not _misses_flow(period, log):
             # Not the stragglers of an earlier period, nor what only the next one brought.
             since = next((each.stop for each in periods[::-1] if each.stop < period.first), 0)
-            later = arrivals[times.searchsorted(period.joined.began_ns) :]
+            began_ns = period.joined.began_ns
+            if log.flow and log.flow.start_ns:  # the wait for the flow to start is no latency
+                began_ns = max(began_ns, int(log.sent_ns[0]))
+            later = arrivals[times.searchsorted(began_ns) :]
             first = later["time"][(later["sequence"] >= since) & (later["sequence"] < until)][:1]
-            ms = (int(first[0]) - period.joined.began_ns) / 1e6 if len(first) else None
+            ms = (int(first[0]) - began_ns) / 1e6 if len(first) else None
             yield Latency(period.joined, log.stream, ms, gap_ms)
         if period.left:
             ms = _leaving(arrivals, observed.reached[key], log, period, until)
             yield Latency(period.left, log.stream, ms, gap_ms)
+
+
+def _misses_flow(period: MembershipPeriod, log: ReceiverLog) -> bool:
+    """Whether the receiver left before the flow's `start`, or joined after its `stop`."""
+    if not log.flow:
+        return False
+    is_over = log.flow.stop_ns is not None and period.first == len(log.sent_ns)
+    return is_over or bool(log.flow.start_ns and not period.stop)
 
 
 def _leaving(
@@ -137,6 +148,7 @@ def _outages(
     began = [each.began_ns for each in causes]
     longest: dict[int, tuple[float, float]] = {}
     for log in logs if causes else ():
+        gap_ms = log.resolution_ms
         flight_ns = max((int(each.max()) for each in log.delays_ns()), default=0)
         for first, since_ns, until_ns in zip(*(each.tolist() for each in log.gaps()), strict=True):
             if first and log.due is not None and log.arrived_ns[first - 1] == NEVER:
@@ -146,5 +158,5 @@ def _outages(
                 place -= 1
             if place >= 0:
                 at_ns, found = causes[place].event.at_ns, (until_ns - since_ns) / 1e6
-                longest[at_ns] = max(longest.get(at_ns, (0.0, 0.0)), (found, log.gap_ns / 1e6))
+                longest[at_ns] = max(longest.get(at_ns, (0.0, 0.0)), (found, gap_ms))
     return longest

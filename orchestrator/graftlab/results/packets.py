@@ -42,7 +42,9 @@ def _writer(path: Path) -> pq.ParquetWriter:
 def write_run(path: Path, number: int, case: CasePlan, by_receiver: ByReceiver) -> None:
     """Writes one run's packets, except background flows'. Times count from its first packet."""
     logs = {k: log for k, log in by_receiver.items() if not case.streams[k[0]].flow.background}
-    origin = min((received.sent_ns[0] for received in logs.values()), default=0)
+    # A background flow may start long before the others, and then its first packet is the run's.
+    timed = by_receiver if any(flow.start_ns for flow in case.spec.flows) else logs
+    origin = min((received.sent_ns[0] for received in timed.values()), default=0)
     with _writer(path) as writer:
         for (stream_id, receiver), received in logs.items():
             stream = case.streams[stream_id]

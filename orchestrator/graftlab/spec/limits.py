@@ -32,6 +32,12 @@ TRACE_LINES = Limit(2_000_000, "lines in a trace", "cut it short, as it repeats"
 TRACES = Limit(
     20_000_000, "lines of traces, counted for each link", "cut them short", spans_sweep=True
 )
+CAPTURE_BYTES = Limit(256_000_000, "bytes in a capture", "keep only headers, with editcap -s 128")
+CAPTURE_FRAMES = Limit(1_000_000, "frames in a capture", "keep only the stream, with tshark -Y")
+REPLAY_PACKETS = Limit(500_000, "packets in a replay", "cut it short, and let it loop")
+REPLAYS = Limit(
+    20_000_000, "packets of replays, counted for each flow", "cut them short", spans_sweep=True
+)
 CASES = Limit(1_000, "cases", "split the experiment")
 MTU = 9600  # bytes of IP
 METRIC = 2**24 - 1  # the most that IS-IS can carry

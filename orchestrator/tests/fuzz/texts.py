@@ -200,7 +200,7 @@ def _units(_shared):
 
 
 @contextmanager
-def _files(seeds, read, shared):
+def files(seeds, read, shared):
     with TemporaryDirectory() as folder:
         path = Path(folder, "input")
 
@@ -245,9 +245,9 @@ TARGETS = {
     "configuring": Target(_configuring, "router", is_text=True, needs_root=True),
     "json-interface": Target(_requests, "router", is_text=True, needs_root=True),
     "units": Target(_units, "spec", is_text=True),
-    "importers": Target(partial(_files, _topologies, _import), "spec", is_text=True),
+    "importers": Target(partial(files, _topologies, _import), "spec", is_text=True),
     **{
-        name: Target(partial(_files, _samples(*samples), _import), "spec", is_text=True)
+        name: Target(partial(files, _samples(*samples), _import), "spec", is_text=True)
         for name, samples in {
             "node-link": ["node-link"],
             "repetita": ["repetita"],
@@ -255,5 +255,5 @@ TARGETS = {
             "netlab": ["netlab"],
         }.items()
     },
-    "specs": Target(partial(_files, _specs, lambda path: bool(load(path))), "spec", is_text=True),
+    "specs": Target(partial(files, _specs, lambda path: bool(load(path))), "spec", is_text=True),
 }

@@ -99,9 +99,10 @@ class CostsHook(Hook):
 def _header_bytes(case: CasePlan, traffic: Traffic) -> float | None:
     """Gives what a packet had gained, on the link where that was most."""
     means = (
-        count.bytes / count.packets - case.streams[stream_hop.stream].flow.size - _ETHERNET_BYTES
+        round(count.bytes / count.packets - stream.mean_size - _ETHERNET_BYTES, 9)
         for stream_hop, count in traffic.crossed.items()
-        if count.packets
+        if count.packets and (stream := case.streams[stream_hop.stream])
+        if not (stream.flow.replay and count.packets % stream.packets)  # or the sizes are unknown
     )
     most = max(means, default=None)
     return int(most) if most is not None and most.is_integer() else most

@@ -46,6 +46,8 @@ def _capacity(network: Network, case: CasePlan) -> int:
     planned, guessed = 4096, 0
     for stream in case.probed:
         pages = stream.packets // PAGE_PACKETS + 1
+        if replay := stream.flow.replay:  # each length of frame has its own pages
+            pages = min(pages * len(replay.distinct_sizes), stream.packets)
         flooded = ports if stream.destination.is_multicast else 0
         planned += pages * (2 * len(stream.copies or ()) + flooded)
         if stream.copies is None or case.spec.events:

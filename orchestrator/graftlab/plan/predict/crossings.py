@@ -50,8 +50,8 @@ class Crossing:
         return self.copy.hop, scheduler.queue_of(self.stream.flow.traffic_class)
 
     @property
-    def bits(self) -> int:
-        return 8 * (self.stream.flow.size + LABEL_SIZE * self.copy.labels + WIRE_OVERHEAD)
+    def bits(self) -> float:
+        return 8 * (self.stream.mean_size + LABEL_SIZE * self.copy.labels + WIRE_OVERHEAD)
 
     @property
     def frame_s(self) -> float:
@@ -66,8 +66,7 @@ class Crossing:
 
     @property
     def pps(self) -> float:
-        flow = self.stream.flow
-        return self.offered * flow.rate_bps / (8 * flow.size)
+        return self.offered * self.stream.flow.rate_bps / (8 * self.stream.mean_size)
 
 
 def follow(network: Network, stream: Stream) -> list[Crossing]:

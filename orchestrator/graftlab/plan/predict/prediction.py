@@ -1,8 +1,9 @@
 """Predicts each receiver's loss and mean delay from the plan alone."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from graftlab.errors import Problem
 from graftlab.plan.iperf3 import packet_size
@@ -18,15 +19,28 @@ BLANK = Prediction(None, None)
 ALL_LOST = Prediction(100.0, None)
 
 
+class Backlog(NamedTuple):
+    """An overloaded queue: how long it takes to fill, and how long a frame then waits."""
+
+    filling_s: float
+    wait_s: float
+
+
 @dataclass(frozen=True)
 class CasePrediction:
     case: Prediction
     receivers: dict[tuple[int, str], Prediction]
     loads_bps: dict[Hop, float]
     warnings: tuple[Problem, ...]
+    # For adding up the parts of a case whose flows start and stop:
+    probed: Prediction = BLANK  # as `case`, but of the probe's streams alone
+    backlogs: Mapping[Hop, Backlog] = field(default_factory=dict)
+    certain_losses: tuple[Problem, ...] = ()
 
 
 def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePrediction:
+    """Gives the steady state of these streams, all sent at once."""
+    by_id = {stream.id: stream for stream in streams}
     # TCP is followed only for the load that it offers, which is known if it is paced.
     sized = (_as_sent(network, stream) for stream in streams if stream.flow.rate_bps)
     crossings = [each for stream in sized for each in follow(network, stream)]
@@ -37,9 +51,10 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
     unknown = {
         s.id for s in streams if s.copies is None or s.flow.protocol is TransportProtocol.TCP
     }
+    unknown.update(each.stream.id for each in crossings if _partly_fits(network, each))
     if unknown:
         # Traffic on an unknown path may be in any queue; so may TCP, or its acknowledgements.
-        highest = max(streams[each].flow.traffic_class for each in unknown)
+        highest = max(by_id[each].flow.traffic_class for each in unknown)
         for queue in queues.values():
             if queue.link.mean_rate_bps:
                 queue.delay_known = False
@@ -64,22 +79,46 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
         receivers[key] = first_arrival(paths, alone) if paths[1:] else alone[0]
         if any(path[0][0].passed and not queue.fair for path in paths for _, queue in path):
             unfair.append(key)
-    whole = _case_row(streams, receivers)
+    whole, probed = _case_row(by_id, receivers)
     for key in unfair:  # the total loss is known, but not each stream's part of it
         receivers[key] = replace(receivers[key], loss_pct=None)
-    if any(streams[stream].flow.background for stream, _ in unfair):
-        whole = _case_row(streams, receivers)
+    if any(by_id[stream].flow.background for stream, _ in unfair):
+        whole, probed = _case_row(by_id, receivers)
     for key, each in receivers.items():
-        if streams[key[0]].flow.tool is Tool.IPERF3:  # it measures no delay
+        if by_id[key[0]].flow.tool is Tool.IPERF3:  # it measures no delay
             receivers[key] = replace(each, delay_ms=None)
 
     offered: defaultdict[Hop, float] = defaultdict(float)
     for (hop, _), queue in queues.items():
         offered[hop] += queue.offered_bps
     loads = {hop: load for hop, load in sorted(offered.items()) if load}
-    warnings = [*_overloads(network, loads), *_certain_losses(network, crossings)]
-    named = tuple(Problem(each.where, f'in case "{case}", {each.message}') for each in warnings)
-    return CasePrediction(whole, receivers, loads, named)
+    certain = tuple(_certain_losses(network, crossings))
+    warnings = warnings_of(network, case, loads, certain)
+    return CasePrediction(whole, receivers, loads, warnings, probed, _backlogs(queues), certain)
+
+
+def warnings_of(
+    network: Network, case: str, loads_bps: Mapping[Hop, float], others: Iterable[Problem]
+) -> tuple[Problem, ...]:
+    warnings = (*_overloads(network, loads_bps), *others)
+    return tuple(Problem(each.where, f'in case "{case}", {each.message}') for each in warnings)
+
+
+def _backlogs(queues: Mapping[tuple[Hop, int], Queue]) -> dict[Hop, Backlog]:
+    found: dict[Hop, Backlog] = {}
+    for (hop, _), queue in queues.items():
+        if queue.full_wait_s is not None and queue.share < 1:
+            surplus_pps = sum(each.pps for each in queue.senders) * (1 - queue.share)
+            own = Backlog(queue.link.queue / surplus_pps, queue.full_wait_s)
+            found[hop] = Backlog(*map(max, own, found.get(hop, own)))
+    return found
+
+
+def _partly_fits(network: Network, crossing: Crossing) -> bool:
+    """Whether only some of a replay's packets are too big for the link."""
+    if crossing.outcome is not Outcome.TOO_BIG or not (replay := crossing.stream.flow.replay):
+        return False
+    return min(replay.distinct_sizes) <= network.interface(crossing.copy.hop).mtu
 
 
 def _as_sent(network: Network, stream: Stream) -> Stream:
@@ -89,14 +128,19 @@ def _as_sent(network: Network, stream: Stream) -> Stream:
 
 
 def _case_row(
-    streams: Sequence[Stream], receivers: Mapping[tuple[int, str], Prediction]
-) -> Prediction:
-    """Pools the same streams for each figure as the measurement of that figure will."""
+    streams: Mapping[int, Stream], receivers: Mapping[tuple[int, str], Prediction]
+) -> tuple[Prediction, Prediction]:
+    """Pools the same streams for each figure as its measurement will; and then the probe's."""
     parts = [(streams[stream], each) for (stream, _), each in receivers.items()]
     counted = [(s, each) for s, each in parts if s.packets and not s.flow.background]
-    loss = _overall([(s.packets, each) for s, each in counted])
-    delay = _overall([(s.packets, each) for s, each in counted if s.flow.tool is Tool.PROBE])
-    return Prediction(loss.loss_pct, delay.delay_ms)
+    in_step = len({(s.flow.start_ns, s.flow.stop_ns) for s, _ in counted}) == 1
+
+    def weight(stream: Stream) -> float:
+        return stream.packets if in_step else stream.pps
+
+    loss = overall([(weight(s), each) for s, each in counted])
+    delay = overall([(weight(s), each) for s, each in counted if s.flow.tool is Tool.PROBE])
+    return Prediction(loss.loss_pct, delay.delay_ms), delay
 
 
 def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
@@ -118,11 +162,13 @@ def _along(path: Sequence[tuple[Crossing, Queue]]) -> Prediction:
     return Prediction(100 * (1 - passed), 1e3 * delay_s)
 
 
-def _overall(parts: Sequence[tuple[int, Prediction]]) -> Prediction:
+def overall(parts: Sequence[tuple[float, Prediction]]) -> Prediction:
     """Loss is weighted by the packets expected, and delay by those delivered."""
     expected = delivered = 0.0
     delay_sum: float | None = 0.0
     for packets, part in parts:
+        if not packets:
+            continue
         if part.loss_pct is None:
             return BLANK
         arrived = packets * (1 - part.loss_pct / 100)
@@ -166,11 +212,12 @@ def _certain_losses(network: Network, crossings: Sequence[Crossing]) -> Iterator
         if each.outcome is Outcome.TOO_BIG:
             lan = (network.links[n].spec for n in network.segments.of(each.copy.hop).links)
             narrowest = min(lan, key=lambda spec: spec.mtu)
-            yield Problem(
-                flow.where,
-                f'flow "{flow.name}" is lost on {link}, whose MTU of {narrowest.mtu} is below its '
-                f"size of {flow.size}; lower the size or raise the mtu ({narrowest.where})",
-            )
+            below = f"on {link}, whose MTU of {narrowest.mtu} is below"
+            if flow.replay:
+                fault = f"loses packets {below} its largest size of {flow.size}; raise"
+            else:
+                fault = f"is lost {below} its size of {flow.size}; lower the size or raise"
+            yield Problem(flow.where, f'flow "{flow.name}" {fault} the mtu ({narrowest.where})')
         elif each.outcome is Outcome.EXPIRED:
             yield Problem(
                 flow.where,

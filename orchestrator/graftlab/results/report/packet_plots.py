@@ -39,7 +39,8 @@ def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
     figure = Figure((canvas.WIDTH, 2.4))
     delay = canvas.frame(figure, 0.7, 1.3, 6.1, 1.05)
     loss = canvas.frame(figure, 0.7, 0.47, 6.1, 0.68)
-    edges = trace.edges_s
+    edges = trace.edges_s + trace.origin_s
+    marks = [mark.later_by(trace.origin_s) for mark in marks]
     with np.errstate(invalid="ignore"):  # a slice without packets is a gap in the line
         mean_ms = trace.total_ms / trace.received
         lost_pct = 100 * (1 - trace.received / trace.due)
@@ -62,7 +63,7 @@ def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
     delay.tick_params(labelbottom=False)
     loss.set_xlabel("Time of sending (s)")
     canvas.add_legend(figure, [*entries, *_draw_marks((delay, loss), marks)])
-    when = f"during run {trace.run.number}, in slices of {1e3 * edges[1]:.0f} ms"
+    when = f"during run {trace.run.number}, in slices of {1e3 * trace.edges_s[1]:.0f} ms"
     caption = f"Delay and loss at all receivers {when}."
     return canvas.finish(figure, name, caption, time_label([trace.run.clock]))
 

@@ -29,6 +29,9 @@ class Mark:
     at_s: float
     until_s: float | None = None
 
+    def later_by(self, seconds: float) -> "Mark":
+        return Mark(self.label, self.at_s + seconds, self.until_s and self.until_s + seconds)
+
 
 class Trace:
     """One run's delays as a histogram, and its delay and loss in slices of sending time."""
@@ -43,6 +46,7 @@ class Trace:
         self.least_ms, self.most_ms = np.full((2, slices), np.nan)
         self.histogram = np.zeros(_BINS, np.int64)
         self.marks: list[Mark] = []
+        self.origin_s = 0.0  # where a plot puts the first packet, from which the times here count
 
     def add(self, sent_ns: np.ndarray, received_ns: np.ndarray) -> None:
         """Counts these packets in. A lost packet's `received_ns` is NaN."""
@@ -65,14 +69,14 @@ def quantiles_ms(histogram: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp((bins + within) * _STEP) / 1e6)
 
 
-def event_marks(run: Run) -> list[Mark]:
+def event_marks(run: Run, origin_s: float = 0.0) -> list[Mark]:
     """Marks the run's events. Labels name the targets too, if the legend has room for them all."""
     tables = (each for each in run.findings if each.sheet == events.TABLE)
     rows = [dict(zip(each.columns, row, strict=True)) for each in tables for row in each.rows]
     labels = [f"{row['event']} {row['target']}" for row in rows]
     if len(set(labels)) > _MOST_LABELS:
         labels = [str(row["event"]) for row in rows]
-    times = (max(0.0, float(row["time_s"] or 0) - run.first_packet_s) for row in rows)
+    times = (max(-origin_s, float(row["time_s"] or 0) - run.first_packet_s) for row in rows)
     return list(map(Mark, labels, times))
 
 
@@ -113,13 +117,15 @@ def _read(path: Path, result: StoredResult, runs: Collection[Run]) -> Iterator[t
             if groups := [group for group, owner in owners.items() if owner == run.number]:
                 trace = Trace(run, max(most(group, "sent_ns") for group in groups))
                 _fill(trace, file, groups, result)
-                trace.marks += event_marks(run)
+                trace.marks += event_marks(run, trace.origin_s)
                 yield run.number, trace
 
 
 def _fill(trace: Trace, file: pq.ParquetFile, groups: list[int], result: StoredResult) -> None:
     run = trace.run
     flows = spec_at(result.manifest, run.point)["cases"][run.case]["flows"]
+    if any("start" in flow for flow in flows):
+        trace.origin_s = run.first_packet_s
     steady = {flow["name"] for flow in flows if flow.get("pattern") == "constant"}
     for group in groups:
         columns = ["flow", "seq", "sent_ns", "received_ns", "duplicate"]

@@ -11,6 +11,7 @@ from graftlab.errors import Location, Problem
 from graftlab.spec.model.ldp import LdpSettings
 from graftlab.spec.model.nims import NimsSettings
 from graftlab.spec.model.options import Options
+from graftlab.spec.model.replay import Replay
 from graftlab.spec.model.steering import Steering
 from graftlab.spec.model.testbed import Testbed
 
@@ -74,6 +75,7 @@ class Flow:
     pattern: Pattern = Pattern.CONSTANT
     on_ns: int = 0
     off_ns: int = 0
+    replay: Replay | None = None  # then `rate_bps` is its mean, and `size` its largest
     address: IPv4Address | None = None
     port: int | None = None
     source_port: int | None = None

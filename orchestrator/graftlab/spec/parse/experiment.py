@@ -5,6 +5,7 @@ from collections.abc import Collection
 from graftlab.spec import limits
 from graftlab.spec.model import Case, CaseTable, Experiment, Flow, Pattern, Testbed, Tool
 from graftlab.spec.model.deliveries import DeliveryKeys
+from graftlab.spec.model.sending import packet_count
 from graftlab.spec.parse.bounds import build_bounds
 from graftlab.spec.parse.events import build_events, late_events, redundant_events
 from graftlab.spec.parse.files.document import Text
@@ -13,6 +14,7 @@ from graftlab.spec.parse.flows import build_flow, first_repeat, refuse_burst_tim
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
 from graftlab.spec.parse.names import DeclaredNodes
+from graftlab.spec.parse.replays import replay_warnings
 from graftlab.spec.parse.shapes import CaseShape, ExperimentShape, FlowDefaultsShape, TableShape
 from graftlab.spec.parse.testbed import build_testbed
 from graftlab.spec.parse.tools import check_bounds
@@ -49,6 +51,7 @@ def build_experiment(
     for case in cases:
         _check_packets(case, duration_ns, problems)
         warnings += (*late_events(case, duration_ns), *redundant_events(case))
+        warnings += replay_warnings(case, duration_ns)
     return Experiment(
         name=shape.name or default_name(shape.where),
         where=shape.where,
@@ -117,7 +120,7 @@ def _check_packets(case: Case, duration_ns: int, problems: ProblemLog) -> None:
     for flow in case.flows:
         if flow.tool is not Tool.PROBE:  # only the probe keeps a record of each packet
             continue
-        packets = -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
+        packets = packet_count(flow, duration_ns)
         if packets > limits.STREAM_PACKETS.most:
             problems.error(flow.where, f"{packets:,} is {limits.STREAM_PACKETS.refusal}")
         else:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 from graftlab.spec.model import Family, Flow, Pattern, Tool, TransportProtocol
@@ -11,6 +12,7 @@ from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups, written
 from graftlab.spec.parse.names import DeclaredNodes, is_host
+from graftlab.spec.parse.replays import read_replay
 from graftlab.spec.parse.shapes import FlowDefaultsShape, FlowShape
 from graftlab.spec.parse.tools import check_bounds, check_tool
 from graftlab.spec.problems import ProblemLog, quote
@@ -20,7 +22,9 @@ H = TypeVar("H", bound=Hashable)
 S = TypeVar("S", bound=FlowDefaultsShape)
 
 _DEFAULT_SIZE = 1492
+_LEAST_SIZE = 46
 _LEAST_IPV6_SIZE = 66  # its header is 20 bytes longer
+_REPLAYED = ("profile", "rate", "size", "pattern", "on", "off")  # a replay takes their place
 _NEEDED = {
     "from": "name the sending host",
     "to": "name the receiving hosts",
@@ -35,7 +39,7 @@ def build_flow(
     declared, problems = scope.declared, scope.problems
     if defaults:
         unused = scope.deliveries.unused_by(own.delivery or defaults.delivery)
-        defaults = _with_profile(defaults).without(unused)
+        defaults = _with_profile(defaults).without({*unused, *_displaced_by(own)})
     shape = _with_profile(own).with_defaults(defaults)
     many_to_many = own.has("members") or (shape.has("members") and not own.has("from"))
     needs_rate = shape.protocol is TransportProtocol.UDP or not shape.has("protocol")
@@ -43,7 +47,7 @@ def build_flow(
         if name in ("from", "to") and many_to_many:
             if own.has(name):
                 problems.error(own.lines[name], f'"members" stands in place of "{name}"; keep one')
-        elif not shape.has(name) and (needs_rate or name != "rate"):
+        elif not shape.has(name) and (name != "rate" or (needs_rate and not shape.has("replay"))):
             problems.error(shape.where, f'this flow has no "{name}"; {fix}')
     if needs_rate and shape.rate == NO_RATE:
         problems.error(shape.lines["rate"], "only TCP can do without a rate; give one, as 10Mbit/s")
@@ -100,9 +104,40 @@ def build_flow(
         optional_keys=tuple(filter(shape.enables, optional)),
         **read_groups(Level.FLOW, shape, scope),
     )
+    if shape.has("replay"):
+        flow = _replaying(flow, shape, scope)
     check_tool(flow, shape, problems)
     check_bounds(flow.expect, [flow], problems)
     return flow
+
+
+def _displaced_by(own: FlowShape) -> tuple[str, ...]:
+    """Names the keys of flow_defaults that do not apply, as the flow says otherwise what to send."""
+    if own.has("replay"):
+        return _REPLAYED
+    is_probe = own.tool in (None, Tool.PROBE)
+    return () if is_probe and not any(map(own.has, ("profile", "rate"))) else ("replay",)
+
+
+def _replaying(flow: Flow, shape: FlowShape, scope: Scope) -> Flow:
+    """Gives the flow its replay, with the mean rate and the largest size of that."""
+    where = shape.lines["replay"]
+    if other := next(filter(shape.has, _REPLAYED), None):
+        scope.error(shape.lines[other], f"replay takes the place of {other}; keep one of the two")
+    if flow.tool is not Tool.PROBE:
+        scope.error(where, f"tool {flow.tool} cannot replay a capture; use tool: probe")
+    if flow.delivery == "random":
+        scope.error(where, "delivery random shares out a rate, which a replay lacks; use ip")
+    least_size = _LEAST_IPV6_SIZE if flow.family is Family.IPV6 else _LEAST_SIZE
+    if not (replay := shape.replay and read_replay(shape.replay, least_size, scope.problems)):
+        return flow
+    if not replay.loop:
+        end_ns = flow.start_ns + replay.period_ns
+        flow = replace(flow, stop_ns=min(flow.stop_ns or end_ns, end_ns))
+    span_ns = max(1, flow.span_ns(scope.duration_ns))
+    packets = replay.packets_within(span_ns)
+    rate_bps = max(1, round(8e9 * replay.bytes_of(packets) / span_ns))
+    return replace(flow, replay=replay, rate_bps=rate_bps, size=max(replay.sizes[:packets]))
 
 
 def _start_and_stop(shape: FlowShape, scope: Scope) -> tuple[int, int | None]:

@@ -14,6 +14,7 @@ from graftlab.spec.parse.fields import IS_LIST, IS_MAPPING, integer, words
 from graftlab.spec.parse.keys.groups import Level
 from graftlab.spec.parse.keys.levels import keys_at
 from graftlab.spec.parse.link_settings import SettingsShape
+from graftlab.spec.parse.replays import ReplayShape
 from graftlab.spec.parse.section import Section, key
 
 T = TypeVar("T")
@@ -187,6 +188,7 @@ class FlowDefaultsShape(FlowKeys):
     pattern: fields.PatternName | None = key("How packets are spaced. Default: constant.")
     on: fields.Span | None = key("The length of a burst, for pattern onoff.")
     off: fields.Span | None = key("The pause between bursts, for pattern onoff.")
+    replay: ReplayShape | None = key("A capture whose sizes and times replace rate and size.")
     address: fields.Address | None = key("The packets' destination. Default: automatic.")
     port: fields.Port | None = key("The destination port. Default: automatic.")
     source_port: fields.Port | None = key("The source port. Default: automatic.")

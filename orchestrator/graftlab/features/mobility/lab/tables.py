@@ -132,5 +132,5 @@ def _gaps(stream: Stream, traffic: Traffic) -> tuple[NDArray[np.int64], NDArray[
     missing = np.concatenate(([False], ~_arrived(stream, traffic)[0], [False]))
     edges = np.flatnonzero(missing[1:] != missing[:-1])
     sent = traffic.sent[stream.id]["time"]
-    times = np.append(sent, sent[-1] + 8 * 10**9 * stream.flow.size // stream.flow.rate_bps)
+    times = np.append(sent, sent[-1] + int(8 * 10**9 * stream.mean_size // stream.flow.rate_bps))
     return times[edges[::2]], times[edges[1::2]]

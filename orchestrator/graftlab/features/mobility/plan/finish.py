@@ -17,6 +17,7 @@ from graftlab.plan.network.addressing import FIRST_INDEX
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.choice import SCHEMES
 from graftlab.spec.model import Family, Role
+from graftlab.spec.model.sending import unrounded_packets
 
 
 def finish(draft: CaseDraft) -> MobilityPlan | None:
@@ -106,7 +107,7 @@ def _random_moves(draft: CaseDraft, roaming: Roaming, destinations: int) -> int:
         moves = ceil(Fraction(str(roaming.rate)) * len(roaming.hosts) * seconds)
     else:
         flows = (each.flow for each in draft.streams if not each.flow.background)
-        packets = seconds * sum(Fraction(flow.rate_bps, 8 * flow.size) for flow in flows)
+        packets = sum(unrounded_packets(flow, roaming.duration_ns) for flow in flows)
         moves = ceil(Fraction(str(roaming.moves_per_packet)) * packets)
     if destinations < 2:
         raise SpecError.at(roaming.where, "roaming needs two routers to move between; give more")
