@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from graftlab.errors import HostError
+from graftlab.linux.netns import entered
 from graftlab.plan.model import InterfacePlan, NodePlan
 from graftlab.spec.model import Role
 
@@ -56,9 +57,7 @@ def enable_users_ipv6(node: NodePlan) -> None:
     role = node.spec.role
     settings = _QUIET_IPV6 if role.is_router else _QUIET_IPV6 | {"router_solicitations": 0}
     devices = [each.name for each in node.interfaces]
-    if (
-        role is Role.SWITCH
-    ):  # no link-local address, on its ports or on its bridge, present or to come
+    if role is Role.SWITCH:  # neither its ports nor its bridge get a link-local address
         settings = settings | {"addr_gen_mode": 1}
         devices = ["default", *(name for _, name in socket.if_nameindex() if name != "lo")]
     for device in devices:
@@ -83,3 +82,10 @@ def keep_neighbours(interfaces: Iterable[InterfacePlan], *, unconfirmed: bool) -
     for each in interfaces if unconfirmed else ():
         for family in ("ipv4", "ipv6"):
             _write_if_present(f"{family}/neigh/{each.name}", {"base_reachable_time_ms": _DAY_MS})
+
+
+def ask_for_ecn(namespaces: Iterable[int]) -> None:
+    """By default, Linux's TCP uses Explicit Congestion Notification only if its peer asks to."""
+    for namespace in namespaces:
+        with entered(namespace):
+            Path("/proc/sys/net/ipv4/tcp_ecn").write_text("1")
