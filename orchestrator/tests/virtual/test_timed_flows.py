@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from graftlab.results.report.traces import read_traces
-from graftlab.results.result import load_result
+from graftlab.results.result import read_result
 from tests.captures import pcapng, raw
 from tests.support import chain, epoch_ns, flow, run, tshark
 
@@ -47,7 +47,7 @@ def test_events_are_timed_against_a_late_flow(timed):
 
 
 def test_a_plot_has_a_late_flow_and_its_events_at_their_times(timed):
-    traces = read_traces(load_result(timed.path), {1, 2, 3})
+    traces = read_traces(read_result(timed.path), {1, 2, 3})
     assert traces[1].origin_s == pytest.approx(0.3, abs=0.005)
     late = traces[3]
     assert [mark.at_s + late.origin_s for mark in late.marks] == pytest.approx([0.1, 0.5])
