@@ -37,6 +37,7 @@ struct link_model {
 
     struct class_counts classes[CLASSES]; /* of all data; dropped means by a queue */
     uint64_t dropped_early;               /* of those, by active queue management */
+    uint64_t other_drops;                 /* of data but the probe's, for any reason */
     struct queue_log log;
     uint64_t held; /* of probe packets only, as are the drops */
     struct drops drops;
@@ -52,6 +53,8 @@ static inline void drop(struct link_model *link, struct frame *frame, enum drop_
 {
     if (is_probe(frame))
         count_drop(&link->drops, &frame->headers, reason);
+    else
+        link->other_drops += !frame->headers.control;
     if ((reason == DROP_QUEUE || reason == DROP_AQM) && !frame->headers.control)
         link->classes[frame->headers.class].dropped++;
     link->dropped_early += reason == DROP_AQM;

@@ -128,9 +128,11 @@ static inline void report_direction(struct direction *direction)
 
     printf("{\"from\": %d, \"held\": %" PRIu64 ", \"late\": %" PRIu64
            ", \"late_total_ns\": %" PRId64 ", \"worst_lateness_ns\": %" PRId64
-           ", \"dropped_early\": %" PRIu64 ", \"marked\": %" PRIu64 ", \"classes\": [",
+           ", \"dropped_early\": %" PRIu64 ", \"marked\": %" PRIu64
+           ", \"other_drops\": %" PRIu64 ", \"classes\": [",
            direction->from, link->held, direction->late, direction->late_total,
-           direction->worst_lateness, link->dropped_early, link->waiting.queueing.marked);
+           direction->worst_lateness, link->dropped_early, link->waiting.queueing.marked,
+           link->other_drops);
     for (int class = 0, shown = 0; class < CLASSES; class++) {
         struct class_counts counts = link->classes[class];
 

@@ -1,4 +1,5 @@
 /* The meter: notes which of the probe's packets pass an interface, and under which labels.
+ * The packets of other flows have no numbers, so it only counts them, knowing them by their ports.
  * It changes nothing and knows nothing of the engine, so it can audit any forwarder. */
 #include <linux/in.h>
 #include <linux/in6.h>
@@ -12,11 +13,17 @@
 #define IPV4_BYTES 20
 #define IPV6_BYTES 40
 #define SPREAD 0x9e3779b97f4a7c15ull
+/* Where a packet's IP headers end comes with one of these, unless a UDP header is there. */
+#define IS_TCP 0x10000
+#define IS_FRAGMENT 0x20000 /* of a UDP datagram */
 
 MAP(slots, BPF_MAP_TYPE_ARRAY, __u32, struct meter_slot, 1 << SLOT_BITS, BPF_F_MMAPABLE);
 /* For the pages whose slot is taken. The loader sizes it. */
 MAP(pages, BPF_MAP_TYPE_HASH, struct meter_key, struct meter_value, 1, BPF_F_NO_PREALLOC);
 MAP(overflow, BPF_MAP_TYPE_ARRAY, __u32, __u64, 1, 0);
+/* The ports of other flows, and their counts by ifindex. The loader sizes and fills both. */
+MAP(ports, BPF_MAP_TYPE_HASH, __be16, __u8, 1, BPF_F_NO_PREALLOC);
+MAP(other_flows, BPF_MAP_TYPE_HASH, __u32, struct meter_count, 1, BPF_F_NO_PREALLOC);
 
 /* An array needs no call, which makes it several times as quick as the kernel's hash table. */
 INLINE struct meter_value *claim_slot(const struct meter_key *key)
@@ -84,12 +91,12 @@ INLINE int is_ipv4_start(const __u8 *ip)
     return ip[0] >> 4 == 4 && !(be16(*(const __be16 *)(ip + 6)) & FRAGMENT_OFFSET_BITS);
 }
 
-/* Gives where the IP headers that begin at `at` end, or 0 unless UDP follows them. */
+/* Gives where the IP headers that begin at `at` end, or 0 unless UDP or TCP follows them. */
 CHECKED_ONCE int skip_ip(struct __sk_buff *skb, __u32 at)
 {
     __u32 next = IPPROTO_IPIP;
 
-    for (int count = 0; count < MOST_HEADERS && next != IPPROTO_UDP; count++) {
+    for (int count = 0; count < MOST_HEADERS && next != IPPROTO_UDP && next != IPPROTO_TCP; count++) {
         const __u8 *header = bytes_at(skb, at, IPV4_BYTES);
 
         if (!header)
@@ -97,6 +104,8 @@ CHECKED_ONCE int skip_ip(struct __sk_buff *skb, __u32 at)
         if (next == IPPROTO_ROUTING || next == IPPROTO_HOPOPTS || next == IPPROTO_DSTOPTS) {
             next = header[0];
             at += 8 + header[1] * 8;
+        } else if (next == IPPROTO_FRAGMENT) {
+            return header[0] == IPPROTO_UDP ? IS_FRAGMENT : 0;
         } else if (next != IPPROTO_IPIP && next != IPPROTO_IPV6) {
             return 0;
         } else if (header[0] >> 4 == 6) {
@@ -106,10 +115,30 @@ CHECKED_ONCE int skip_ip(struct __sk_buff *skb, __u32 at)
             next = header[9];
             at += (header[0] & 15) * 4;
         } else {
-            return 0;
+            return header[0] >> 4 == 4 && header[9] == IPPROTO_UDP ? IS_FRAGMENT : 0;
         }
     }
-    return next == IPPROTO_UDP ? at : 0;
+    return next == IPPROTO_UDP ? at : next == IPPROTO_TCP ? at | IS_TCP : 0;
+}
+
+INLINE int is_flow_port(__be16 port) { return bpf_map_lookup_elem(&ports, &port) != 0; }
+
+/* A fragment may have no ports, and is taken to be a flow's. */
+CHECKED_ONCE int count_other_flow(struct __sk_buff *skb, __u32 at)
+{
+    struct meter_count *count = value_at(&other_flows, skb->ifindex);
+
+    if (!count)
+        return 0;
+    if (!(at & IS_FRAGMENT)) {
+        const __be16 *pair = bytes_at(skb, at & ~IS_TCP, 2 * sizeof *pair);
+
+        if (!pair || !(is_flow_port(pair[0]) || is_flow_port(pair[1])))
+            return 0;
+    }
+    __sync_fetch_and_add(&count->packets, 1);
+    __sync_fetch_and_add(&count->bytes, skb->len);
+    return 0;
 }
 
 SECTION("tc") int meter(struct __sk_buff *skb)
@@ -143,10 +172,15 @@ SECTION("tc") int meter(struct __sk_buff *skb)
         at += (ip[0] & 15) * 4;
     else
         at = skip_ip(skb, at);
+    if (!at)
+        return TC_ACT_UNSPEC;
+    /* With IS_TCP or IS_FRAGMENT, this is too far into the frame to be found. */
     const struct probe_header *probe = bytes_at(skb, at + UDP_BYTES, sizeof *probe);
 
-    if (!at || !probe || probe->magic != be32(PROBE_MAGIC))
+    if (!probe || probe->magic != be32(PROBE_MAGIC)) {
+        count_other_flow(skb, at);
         return TC_ACT_UNSPEC;
+    }
     key.stream = be32(probe->stream);
     key.page = be32(probe->sequence) / PAGE_PACKETS;
     note(&key, be32(probe->sequence));

@@ -27,3 +27,8 @@ struct meter_slot {
     struct meter_key key;
     struct meter_value value;
 };
+
+/* The frames of flows that are not the probe's. */
+struct meter_count {
+    __u64 packets, bytes;
+};

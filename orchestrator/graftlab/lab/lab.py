@@ -7,7 +7,7 @@ from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.lab.backends.netns import NetnsBackend
-from graftlab.lab.builtin_hooks import class_counts, costs, nims, queues
+from graftlab.lab.builtin_hooks import class_counts, costs, nims, queues, tcp_buffers
 from graftlab.lab.context import Backend, BuildContext, Nodes
 from graftlab.lab.engines import Engines, choose_engines
 from graftlab.lab.frr import hook as frr
@@ -241,7 +241,7 @@ def running(
 
 def _attach_hooks(context: BuildContext, nodes: Nodes) -> Iterator[Hook | None]:
     """Called once the links are up, before FRR and the agents start."""
-    for core in (queues, class_counts, costs, ecmp, frr):
+    for core in (tcp_buffers, queues, class_counts, costs, ecmp, frr):
         yield core.attach(context, nodes)
     for name, plan in context.case.features.items():
         if attach := features()[name].attach:

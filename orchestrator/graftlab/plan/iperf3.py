@@ -2,12 +2,19 @@
 
 from graftlab.plan.model import Stream
 from graftlab.plan.network.network import Network
-from graftlab.spec.model import Link
+from graftlab.spec.model import Flow, Link, Tool, TransportProtocol
 
 
 def whole_seconds(duration_ns: int) -> int:
     """Returns how long a TCP stream runs: iperf3 knows no fractions of a second."""
     return -(-duration_ns // 10**9)
+
+
+def end_ns(flow: Flow, duration_ns: int) -> int:
+    """Returns when a flow stops sending, from the start of traffic."""
+    span_ns = flow.span_ns(duration_ns)
+    is_tcp = flow.protocol is TransportProtocol.TCP and flow.tool is Tool.IPERF3
+    return flow.start_ns + (whole_seconds(span_ns) * 10**9 if is_tcp else span_ns)
 
 
 def links_of(network: Network, stream: Stream) -> list[Link]:

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from graftlab.lab.builtin_hooks.control_traffic import SAMPLE_NS, ControlLog
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.hook import Hook, LabControls, Traffic
+from graftlab.lab.links.meter import OTHER_FLOWS
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.plan import CasePlan
+from graftlab.plan.iperf3 import end_ns
 from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.spec.model import Event
@@ -64,7 +66,9 @@ class CostsHook(Hook):
         carried: Counter[Hop] = Counter()
         for stream_hop, count in traffic.crossed.items():
             carried[stream_hop.hop] += count.bytes
-        loads = [8e3 * each / self._duration_ns for each in carried.values()]
+        ends_ns = (end_ns(flow, self._duration_ns) for flow in self._context.case.spec.flows)
+        length_ns = max([self._duration_ns, *ends_ns])
+        loads = [8e3 * each / length_ns for each in carried.values()]
         states = [state_of(each) for each in traffic.routers.values()]
         row = (
             sum(loads, 0.0),
@@ -97,11 +101,11 @@ class CostsHook(Hook):
 
 
 def _header_bytes(case: CasePlan, traffic: Traffic) -> float | None:
-    """Gives what a packet had gained, on the link where that was most."""
+    """Gives what a packet of the probe had gained, on the link where that was most."""
     means = (
         count.bytes / count.packets - case.streams[stream_hop.stream].flow.size - _ETHERNET_BYTES
         for stream_hop, count in traffic.crossed.items()
-        if count.packets
+        if count.packets and stream_hop.stream != OTHER_FLOWS
     )
     most = max(means, default=None)
     return int(most) if most is not None and most.is_integer() else most

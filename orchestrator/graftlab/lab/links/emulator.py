@@ -85,6 +85,7 @@ class EmulatorReport:
     drops: Mapping[StreamHop, Mapping[str, int]] = field(default_factory=dict)  # by reason
     classes: Mapping[Hop, Mapping[int, ClassCount]] = field(default_factory=dict)
     aqm: Mapping[Hop, AqmCount] = field(default_factory=dict)
+    other_drops: Mapping[Hop, int] = field(default_factory=dict)  # of data but the probe's
 
 
 class LinkEmulator:
@@ -170,12 +171,13 @@ class LinkEmulator:
             return EmulatorReport(self._netem.held())
         answer = json.loads(self._process.ask("report"))
         self._record_bytes = answer["record_bytes"]
-        timing, classes, aqm = {}, {}, {}
+        timing, classes, aqm, other_drops = {}, {}, {}, {}
         drops: dict[StreamHop, dict[str, int]] = {}
         for direction in answer["directions"]:
             hop = self._hops[direction["from"]]
             classes[hop] = {each: ClassCount(*counts) for each, *counts in direction["classes"]}
             aqm[hop] = AqmCount(direction["dropped_early"], direction["marked"])
+            other_drops[hop] = direction["other_drops"]
             timing[hop] = Timing(
                 sum(count.delivered for count in classes[hop].values()),
                 direction["late"],
@@ -186,7 +188,7 @@ class LinkEmulator:
                 drops.setdefault(StreamHop(hop, stream, label), {})[REASONS[reason]] = packets
         held = sum(direction["held"] for direction in answer["directions"]) + self._netem.held()
         return EmulatorReport(
-            held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes, aqm
+            held, answer["overflowed"], answer["cpu_ns"], timing, drops, classes, aqm, other_drops
         )
 
     def dropped_ranges(self) -> dict[StreamHop, dict[str, list[range]]]:

@@ -1,4 +1,7 @@
-"""Reads the meter, which notes each of the probe's packets that crosses a link."""
+"""Reads the meter, which notes each of the probe's packets that crosses a link.
+
+Of the packets of other flows, it keeps only a count.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
@@ -11,8 +14,9 @@ from graftlab.lab.links.meter_map import PAGE_PACKETS, MeterMap
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import PROBE_TTL, InterfacePlan, LinkPlan
-from graftlab.spec.model import Role
+from graftlab.spec.model import Role, Tool
 
+OTHER_FLOWS = -1  # in place of a stream's id: all the streams that the probe does not send
 _MOST_GUESSED = 1 << 20  # pages; only those in use take more than 16 bytes
 
 
@@ -34,7 +38,7 @@ class CopyKey(NamedTuple):
 class MeterReadings:
     """What the meter saw. A set of packets is an integer whose bit n is sequence number n."""
 
-    crossed: Mapping[StreamHop, FrameCount]
+    crossed: Mapping[StreamHop, FrameCount]  # only this has OTHER_FLOWS
     arrived: Mapping[CopyKey, Mapping[str, int]]  # by node, as the end of a link can move
     departed: Mapping[CopyKey, Mapping[str, int]]  # only if emulated: a veth loses nothing
 
@@ -64,7 +68,9 @@ class Meter:
         self._links, self._is_emulated = network.links, is_emulated
         self._capacity = _capacity(network, case)
         self._packets = {stream.id: stream.packets for stream in case.probed}
-        self._arrivals = MeterMap(self._capacity)
+        ports = {stream.port for stream in case.streams if stream.flow.tool is not Tool.PROBE}
+        interfaces = 2 * len(network.links) + len(case.spare_ports)
+        self._arrivals = MeterMap(self._capacity, ports, interfaces)
         self._departures: MeterMap | None = None
         self._interfaces: dict[int, InterfacePlan] = {}
 
@@ -79,6 +85,10 @@ class Meter:
     def read(self) -> MeterReadings:
         departed = self._read(self._departures, leaving=True)[0] if self._departures else {}
         arrived, crossed = self._read(self._arrivals, leaving=False)
+        for index, packets, size in self._arrivals.other_flows():
+            stream_hop = StreamHop(self._interfaces[index].hop.reverse, OTHER_FLOWS)
+            before = crossed.get(stream_hop, FrameCount(0, 0))  # a moving end has several ports
+            crossed[stream_hop] = FrameCount(before.packets + packets, before.bytes + size)
         return MeterReadings(crossed, arrived, departed)
 
     def close(self) -> None:

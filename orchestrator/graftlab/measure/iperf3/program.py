@@ -15,6 +15,7 @@ from graftlab.lab.host.priority import raise_priority
 from graftlab.lab.host.programs import find_tool
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import NamespaceType, entered
+from graftlab.measure.iperf3.congestion import algorithm_of, require_algorithms
 from graftlab.measure.probe import IP_HEADER_BYTES, gap_ns
 from graftlab.plan.iperf3 import whole_seconds
 from graftlab.plan.model import Stream
@@ -27,13 +28,16 @@ _TIMESTAMP_BYTES = 12  # of TCP's header; an MSS takes no account of options
 _MOST_BUFFER_BYTES = 4 << 20
 _MOST_SEGMENTS_A_WRITE = 64
 _NICENESS = -15
+_SILENCE_MS, _DAY_MS = 120_000, 86_400_000  # after which a server gives up: its default, its most
 _LEAST_INTERVAL_US, _MOST_INTERVAL_US = 100_000, 1_000_000  # its least, and its default
 
 
 def require_iperf3(cases: Iterable[Case]) -> None:
-    """Raises HostError if a flow needs the program and the host lacks it."""
-    if any(flow.tool is Tool.IPERF3 for case in cases for flow in case.flows):
+    """Raises HostError if a flow needs the program and the host lacks it, or its algorithm."""
+    flows = [flow for case in cases for flow in case.flows if flow.tool is Tool.IPERF3]
+    if flows:
         find_tool("iperf3", "iperf3")
+    require_algorithms(flows)
 
 
 def header_bytes(flow: Flow) -> int:
@@ -42,7 +46,10 @@ def header_bytes(flow: Flow) -> int:
 
 def server_options(stream: Stream) -> list[object]:
     address = stream.on_wire(stream.destination)
-    return ["--server", "--one-off", "--bind", address, "--port", stream.port]
+    options = ["--server", "--one-off", "--bind", address, "--port", stream.port]
+    if stream.flow.start_ns:  # it hears nothing until then
+        options += ["--rcv-timeout", min(_SILENCE_MS + stream.flow.start_ns // 10**6, _DAY_MS)]
+    return options
 
 
 def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
@@ -66,8 +73,8 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
     segments = max(1, flow.rate_bps // (8000 * size)) if flow.rate_bps else _MOST_SEGMENTS_A_WRITE
     options += ["--length", payload * min(segments, _MOST_SEGMENTS_A_WRITE)]
     options += ["--set-mss", payload + _TIMESTAMP_BYTES, "--no-delay"]
-    options += ["--congestion", "cubic"]  # not the host's default, so that hosts agree
-    return [*options, "--time", whole_seconds(duration_ns)]
+    options += ["--congestion", algorithm_of(flow)]
+    return [*options, "--time", whole_seconds(flow.span_ns(duration_ns))]
 
 
 def report_interval_us(stream: Stream) -> int:
@@ -105,7 +112,8 @@ class Iperf3Process:
                 stderr=self._log,
                 start_new_session=True,  # Ctrl-C is for the lab's owner alone
             )
-        raise_priority(self._child.pid, _NICENESS)
+        self.pid = self._child.pid
+        raise_priority(self.pid, _NICENESS)
 
     def pause(self) -> None:
         self._child.send_signal(signal.SIGSTOP)

@@ -50,13 +50,16 @@ def _tests_of_ip(stream: Stream) -> tuple[_Test, ...]:
     )
 
 
-def _program(stream: Stream, further: Sequence[_Test]) -> list[sockets.Instruction]:
+def _tests_of_data(stream: Stream) -> tuple[_Test, ...]:
+    return *_tests_of_ip(stream), _test_of_ports(stream.source_port, stream.port)
+
+
+def _test_of_ports(source: int, destination: int) -> _Test:
+    return _WORD_AFTER_IP, 0, _ALL_BITS, IF_EQUAL, source << 16 | destination
+
+
+def _program(stream: Stream, tests: Sequence[_Test]) -> list[sockets.Instruction]:
     family = stream.flow.family
-    tests = (
-        *_tests_of_ip(stream),
-        (_WORD_AFTER_IP, 0, _ALL_BITS, IF_EQUAL, stream.source_port << 16 | stream.port),
-        *further,
-    )
     skip = (_SKIP_BYTES, IP_HEADER_BYTES[family]) if family is Family.IPV6 else (_SKIP_IPV4, 0)
     code = [(skip[0], 0, 0, skip[1])]
     for done, (load, offset, mask, compare, value) in enumerate(tests, start=1):
@@ -66,18 +69,20 @@ def _program(stream: Stream, further: Sequence[_Test]) -> list[sockets.Instructi
     return code
 
 
-def _open(namespace: int, stream: Stream, *further: _Test) -> socket.socket:
+def _open(namespace: int, stream: Stream, *tests: _Test) -> socket.socket:
     with entered(namespace):
         sock = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(sockets.ETH_P_ALL))
-    sockets.attach_filter(sock, _program(stream, further))
+    sockets.attach_filter(sock, _program(stream, tests))
     return sock
 
 
 class Tap:
     """Counts a stream's packets without reading them."""
 
-    def __init__(self, namespace: int, stream: Stream) -> None:
-        self._socket = _open(namespace, stream)
+    def __init__(self, namespace: int, stream: Stream, *, answers: bool = False) -> None:
+        """With `answers`, it counts the datagrams that come back from the stream's server."""
+        back = (_test_of_ports(stream.port, stream.source_port),)
+        self._socket = _open(namespace, stream, *(back if answers else _tests_of_data(stream)))
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 0)
         self.take()  # whatever came before the filter did
 
@@ -96,7 +101,8 @@ class DepartureSampler:
     def __init__(self, namespace: int, stream: Stream) -> None:
         self._gap_ns, self._head_bytes = gap_ns(stream), _head_bytes(stream)
         mask = (1 << int(_SAMPLE_EVERY_NS / self._gap_ns).bit_length()) - 1
-        self._socket = _open(namespace, stream, (_WORD_AFTER_IP, _SEQUENCE_AT, mask, IF_EQUAL, 0))
+        sampled = _WORD_AFTER_IP, _SEQUENCE_AT, mask, IF_EQUAL, 0
+        self._socket = _open(namespace, stream, *_tests_of_data(stream), sampled)
         self._socket.setblocking(False)
         sockets.prepare_for_recording(self._socket)
         with suppress(BlockingIOError):

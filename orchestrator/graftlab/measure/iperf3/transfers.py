@@ -1,175 +1,30 @@
-"""Runs a case's iperf3 streams: starts them together, and gathers what each end reports."""
+"""Runs a case's iperf3 streams: starts each at its time, and gathers what each end reports."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
 
 from graftlab.errors import HostError
 from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.lab import Lab
 from graftlab.linux.netns import entered
-from graftlab.measure.iperf3 import program
-from graftlab.measure.iperf3.arrivals import ArrivalCounter, Arrivals
-from graftlab.measure.iperf3.program import Iperf3Process, Json
-from graftlab.measure.iperf3.tap import DepartureSampler, Tap
-from graftlab.measure.probe import gap_ns
+from graftlab.measure.iperf3.pair import Iperf3Pair
+from graftlab.measure.iperf3.timekeeper import Timekeeper
+from graftlab.measure.iperf3.transfer import Transfer
 from graftlab.plan import Network
-from graftlab.plan.iperf3 import packet_size, whole_seconds
+from graftlab.plan.iperf3 import end_ns
 from graftlab.plan.model import Stream
 from graftlab.runtime.watchdog import Stopwatch, Watchdog, pause
-from graftlab.spec.model import Family, Tool, TransportProtocol
+from graftlab.spec.model import Tool
+
+__all__ = ["Iperf3", "Iperf3Pair", "Transfer"]
 
 # iperf3 sends its UDP greeting only once, so a link that loses it costs a whole attempt.
 _PATIENCE_OF_ATTEMPTS_S = (0.15, 0.15, 0.3, 0.3, 0.5, 0.5, 1.0, 1.0, 1.5, 3.0)
 _CONNECTING_S = 8.0  # TCP has sent its SYN at least four times by then
 _ROUND_TRIPS = 8  # before its first data packet; it needs about five
-_ESTABLISHED, _LISTENING = "01", "0A"
-
-
-@dataclass(frozen=True)
-class Transfer:
-    """The outcome of one iperf3 stream. The counts are of datagrams, so only UDP has them."""
-
-    stream: Stream
-    size: int  # of a full packet, in IP bytes
-    began: float  # on the lab's clock
-    arrived: Arrivals  # at the receiving host, by its kernel's count
-    client: Json
-    server: Json
-    lateness_ns: NDArray[np.int64] | None = None  # of a sample of the datagrams, as they left
-
-    @property
-    def is_udp(self) -> bool:
-        return self.stream.flow.protocol is TransportProtocol.UDP
-
-    @property
-    def full_packets(self) -> float:
-        """The number of full packets that the payload which the server read would fill."""
-        payload = self.size - program.header_bytes(self.stream.flow)
-        return float(self.server["end"]["sum_received"]["bytes"] / payload)
-
-    @property
-    def _written(self) -> int:
-        """From 3.16, iperf3 may overrun its count. No figure includes the surplus."""
-        return int(self.client["end"]["sum_sent"]["packets"])
-
-    @property
-    def sent(self) -> int:
-        return min(self._written, self.stream.packets)
-
-    @property
-    def sending_s(self) -> float:
-        """How long a UDP stream took to send its planned datagrams."""
-        surplus_s = (self._written - self.sent) * gap_ns(self.stream) / 1e9
-        return float(self.client["end"]["sum_sent"]["seconds"]) - surplus_s
-
-    @property
-    def received(self) -> int:
-        return min(self.sent, self.arrived.distinct) - self.overflowed
-
-    @property
-    def overflowed(self) -> int:
-        """Datagrams that came to the host, but found the server's socket full.
-
-        Those after the last that it read were still in its socket when it stopped.
-        """
-        unread = self.arrived.all - round(self.full_packets)
-        after_the_last = self._written - int(self.server["end"]["sum_received"]["packets"])
-        lost = unread - max(0, after_the_last) - self.arrived.repeats
-        return max(0, min(lost, self.sent, self.arrived.distinct))
-
-
-class Iperf3Pair:
-    """The client and the server of one stream, as far as they are on this machine."""
-
-    def __init__(self, lab: Lab, stream: Stream, stack: ExitStack) -> None:
-        self._lab, self._stack, self.stream = lab, stack, stream
-        self.name = f'iperf3 of flow "{stream.flow.name}"'
-        self._size = packet_size(lab.network, stream)
-        (self._receiver,) = stream.receivers
-        self._sends, self._receives = map(lab.partition.has, (stream.sender, self._receiver))
-        is_udp = stream.flow.protocol is TransportProtocol.UDP
-        self._departures: Tap | None = None
-        self._arrivals: ArrivalCounter | None = None
-        self._sampler: DepartureSampler | None = None
-        if self._sends:
-            tap = Tap(lab.namespaces[stream.sender], stream)
-            self._departures = stack.enter_context(closing(tap))
-        if is_udp and self._receives:
-            counter = ArrivalCounter(lab.namespaces[self._receiver], stream)
-            self._arrivals = stack.enter_context(closing(counter))
-        if is_udp and self._sends:
-            sampler = DepartureSampler(lab.namespaces[stream.sender], stream)
-            self._sampler = stack.enter_context(closing(sampler))
-        self._programs: dict[str, Iperf3Process] = {}
-        if self._receives:
-            self._launch(self._receiver, "server", program.server_options(stream))
-        self.began = None if self._sends else 0.0
-
-    def _launch(self, node: str, role: str, options: Sequence[object]) -> None:
-        process = Iperf3Process(self._lab, node, f"{self.name}: the {role}", options)
-        self._programs[role] = self._stack.enter_context(closing(process))
-
-    def listening(self) -> bool:
-        return self._server_has(_LISTENING)
-
-    def connected(self) -> bool:
-        return self._server_has(_ESTABLISHED)
-
-    def _server_has(self, state: str) -> bool:
-        if not self._receives:
-            return True
-        table = "tcp6" if self.stream.flow.family is Family.IPV6 else "tcp"
-        with entered(self._lab.namespaces[self._receiver]):
-            rows = map(str.split, Path("/proc/thread-self/net", table).read_text().splitlines())
-        port = f":{self.stream.port:04X}"
-        return any(row[1].endswith(port) and row[3] == state for row in rows)
-
-    def hold(self) -> None:
-        """Pauses the server until `release`. The kernel still accepts the client's connection."""
-        if self._receives:
-            self._programs["server"].pause()
-
-    def connect(self, duration_ns: int) -> None:
-        if self._sends:
-            options = program.client_options(self.stream, self._size, duration_ns)
-            self._launch(self.stream.sender, "client", options)
-
-    def forget_stragglers(self) -> None:
-        """Counts from now on, as packets of an earlier attempt may have come until now."""
-        if self._departures:
-            self._departures.take()
-        if self._arrivals:
-            self._arrivals.start()
-
-    def release(self) -> None:
-        if self._receives:
-            self._programs["server"].resume()
-
-    def sending(self) -> bool:
-        if self.began is None and self._departures and self._departures.take():
-            self.began = self._lab.clock.now()
-            self._departures.close()  # a tap costs a little for each packet
-        return self.began is not None
-
-    def transfer(self) -> Transfer | None:
-        """Gives None until both ends have finished. A crash is reported before its peer's error."""
-        for process in filter(Iperf3Process.signalled, self._programs.values()):
-            process.result()
-        if self._sampler:
-            self._sampler.read()
-        reports = {role: process.result() for role, process in self._programs.items()}
-        client, server = reports.get("client", {}), reports.get("server", {})
-        if client is None or server is None or self.began is None:
-            return None
-        arrived = self._arrivals.read() if self._arrivals else Arrivals()
-        late = self._sampler.lateness_ns() if self._sampler else None
-        return Transfer(self.stream, self._size, self.began, arrived, client, server, late)
+_GATE_S = 1.5  # for the server to repeat what a gate has dropped
 
 
 class Iperf3:
@@ -180,13 +35,14 @@ class Iperf3:
         self._pairs: list[Iperf3Pair] = []
         self._transfers: dict[int, Transfer] = {}
         self._sending = Stopwatch()
-        tcp = any(each.flow.protocol is TransportProtocol.TCP for each in self._streams)
-        self._lasts_s = whole_seconds(duration_ns) if tcp else duration_ns / 1e9
+        self._timekeeper: Timekeeper | None = None
+        ends_ns = (end_ns(each.flow, duration_ns) for each in self._streams)
+        self._lasts_s = max(ends_ns, default=0) / 1e9
         round_trips = (_round_trip_s(lab.network, each) for each in self._streams)
         self._handshake_s = _ROUND_TRIPS * max(round_trips, default=0.0)
 
     def start(self) -> None:
-        """Returns as soon as every stream is sending data."""
+        """Returns as soon as every stream is sending data, or is waiting for its `start`."""
         if not self._streams:
             return
         _prepare_hosts(self._lab, self._streams)
@@ -194,8 +50,8 @@ class Iperf3:
             self._connect()
             for pair in self._pairs:
                 pair.forget_stragglers()
-            self._release_servers()
-            if not (silent := self._await(Iperf3Pair.sending, patience_s + self._handshake_s)):
+                pair.close_gate()
+            if not (silent := self._shake_hands(patience_s + self._handshake_s)):
                 self._sending.restart()
                 return
             self._attempt.close()
@@ -204,6 +60,24 @@ class Iperf3:
             f"{silent[0].name} sent nothing in {len(_PATIENCE_OF_ATTEMPTS_S)} attempts, as its "
             "handshake was lost each time; lower the loss on its path, or use tool: probe"
         )
+
+    def begin(self, start_ns: int) -> None:
+        """Call this when the traffic begins, at that time on the lab's clock."""
+        if any(pair.start_ns or not pair.is_udp for pair in self._pairs):
+            keeper = Timekeeper(self._pairs, self._lab.clock, start_ns)
+            self._timekeeper = self._attempt.enter_context(closing(keeper))
+
+    def _shake_hands(self, patience_s: float) -> list[Iperf3Pair]:
+        """Returns the pairs that failed. The late ones go first, while the network is idle."""
+        if late := [pair for pair in self._pairs if pair.start_ns]:
+            # On several machines, every gate must be shut before any server answers.
+            self._await(lambda _: True, 0)
+            for pair in late:
+                pair.release()
+            if failed := self._await(Iperf3Pair.at_gate, patience_s + _GATE_S):
+                return failed
+        self._release_servers()
+        return self._await(Iperf3Pair.under_way, patience_s)
 
     def _connect(self) -> None:
         self._transfers.clear()
@@ -228,7 +102,8 @@ class Iperf3:
     def _release_servers(self) -> None:
         """Releases all at once, or one stream's data would crowd out the others' handshakes."""
         for pair in self._pairs:
-            pair.release()
+            if not pair.start_ns:
+                pair.release()
 
     def _await(self, ready: Callable[[Iperf3Pair], bool], patience_s: float) -> list[Iperf3Pair]:
         """Returns the pairs that were not ready in time."""
@@ -247,6 +122,8 @@ class Iperf3:
 
     def finished(self) -> tuple[Transfer, ...] | None:
         """Gives the transfers, or None while any stream is still running."""
+        if self._timekeeper:
+            self._timekeeper.check()
         if not (running := self._collect()):
             return tuple(self._transfers[stream.id] for stream in self._streams)
         allowed_s = 2 * self._lasts_s + self._handshake_s + PATIENCE_S

@@ -59,13 +59,13 @@ def _shared_port(stream: Stream, streams: Sequence[Stream]) -> str | None:
 def warn_of_tcp(draft: CaseDraft, duration_ns: int) -> None:
     for stream in draft.streams:
         flow = stream.flow
-        if flow.protocol is not TransportProtocol.TCP:
+        if flow.tool is not Tool.IPERF3 or flow.protocol is not TransportProtocol.TCP:
             continue
-        if duration_ns % 10**9:
+        if (span_ns := flow.span_ns(duration_ns)) % 10**9:
             draft.warn(
                 flow,
-                f'flow "{flow.name}" runs for {whole_seconds(duration_ns)} s, not '
-                f"{format_time(duration_ns)}, as iperf3 times TCP in whole seconds",
+                f'flow "{flow.name}" runs for {whole_seconds(span_ns)} s, not '
+                f"{format_time(span_ns)}, as iperf3 times TCP in whole seconds",
             )
         links = links_of(draft.network, stream)
         if links and not flow.rate_bps and not any(link.rate_bps for link in links):

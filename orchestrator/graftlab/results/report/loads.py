@@ -33,11 +33,7 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
     links = testbed["links"]
     hosts = {name for name, node in testbed["nodes"].items() if node["role"] == "host"}
     own = {end: n for n, link in enumerate(links) for end in link["ends"] if end in hosts}
-    # A full queue goes on sending after the sender has stopped, and a stalled sender ends late.
-    seconds = sum(
-        run.duration_s * (1 + run.evidence.sender_shift_pct / 100) + _draining_s(run)
-        for run in runs
-    )
+    seconds = sum(map(_busy_s, runs))
     for place, counts in enumerate(zip(*(run.links for run in runs), strict=True)):
         bits = sum(8 * (each.bytes + _UNCOUNTED * each.packets) for each in counts)
         dropped = sum(each.dropped for each in counts)
@@ -55,6 +51,24 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
 def _rate_bps(way: dict[str, Any]) -> float | None:
     """A trace has no one rate of which a load would be a share."""
     return None if way.get("rate", "none") == "none" else parse_rate(way["rate"])
+
+
+def _busy_s(run: Run) -> float:
+    """A full queue goes on sending after the sender has stopped, and a stalled sender ends late."""
+    seconds = run.duration_s * (1 + run.evidence.sender_shift_pct / 100) + _draining_s(run)
+    if run.iperf3 or run.figures.delay_p50_ms is None:  # the probe's delays do not tell all
+        return max([seconds, *_ends_s(run)])
+    return seconds
+
+
+def _ends_s(run: Run) -> Iterator[float]:
+    """Yields the end of the last step in which a TCP flow was open, or a queue was sending."""
+    for table in run.findings:
+        if table.sheet in ("tcp", "queues"):
+            at = table.columns.index("time_s")
+            times = {row[at] for row in table.rows if row[-1] is not None}
+            last = sorted(each for each in times if isinstance(each, int | float))[-2:]
+            yield 2 * last[-1] - last[0] if last else 0.0
 
 
 def _draining_s(run: Run) -> float:

@@ -12,7 +12,7 @@ from graftlab.registry import features
 from graftlab.results.clocks import Clocks, clock_of
 from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
-from graftlab.results.report import canvas, packet_plots, queue_plots, row_plots
+from graftlab.results.report import canvas, packet_plots, queue_plots, row_plots, tcp_plots
 from graftlab.results.report.loads import spec_at
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import TopologyMap
@@ -118,6 +118,7 @@ def _details(
             best = min(traced, key=lambda trace: len(trace.run.disturbances))
             plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}"))
         calmest = min(row.runs, key=lambda run: len(run.disturbances))
+        plots += tcp_plots.tcp(calmest, f"tcp-{name}")
         plots += queue_plots.queues(calmest, f"queues-{name}")
         case = spec_at(manifest, row.point)["cases"][row.case]
         yield _Detail(row, case.get("description", ""), tuple(plots))

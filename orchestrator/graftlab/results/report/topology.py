@@ -86,9 +86,9 @@ class TopologyMap:
         entries = self._draw_links(axes, placer, loads) + self._draw_nodes(axes, placer, row, loads)
         canvas.add_legend(figure, entries)
 
-        caption = "The links that carried the probe's packets; a wider arrow is a heavier load."
+        caption = "The links that carried the flows' packets; a wider arrow is a heavier load."
         if not loads:
-            caption = "The network. Loads are of the probe's packets, and none crossed a link."
+            caption = "The network. No packets were counted on its links."
         elif self._spacious:
             caption += " Numbers are Mbit/s on the wire."
         if loads:
