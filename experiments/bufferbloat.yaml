@@ -7,7 +7,7 @@ testbed:
   nodes:
     phone: host
     server: host
-    near: lsr
+    near: router
     tail: host
     codel: host
     fq: host

@@ -3,7 +3,7 @@ description: Reno, CUBIC and BBR join one bottleneck, one after another
 duration: 18s
 
 testbed:
-  nodes: {s1: host, s2: host, s3: host, near: lsr, far: lsr, home: host}
+  nodes: {s1: host, s2: host, s3: host, near: router, far: router, home: host}
   links:
     - [s1, near]
     - [s2, near]

@@ -247,7 +247,7 @@ def evidence_of(
     host_drops = sum(drop.packets for drop in observed.all_drops if drop.reason in HOST_REASONS)
     if observed.transfers:  # the ledger holds only the probe's share of these
         host_drops = max(host_drops, observed.record.emulator.overflowed)
-    overruns = (1e9 * each.sending_s - duration_ns for each in observed.transfers if each.is_udp)
+    overruns = (each.overrun_ns(duration_ns) for each in observed.transfers if each.is_udp)
     # A stall in a burst thins the burst, however long the pauses between bursts are.
     bursty = (each.flow for each in case.probed if each.flow.pattern is Pattern.ONOFF)
     on_share = min((flow.on_ns / (flow.on_ns + flow.off_ns) for flow in bursty), default=1.0)

@@ -43,6 +43,7 @@ class TrafficPlayer:
         """
         lab, probe, iperf3, watch = self._lab, self.probe, self._iperf3, self._watch
         start_ns = probe.start(fixed_ns) if probe else fixed_ns or lab.clock.now_ns()
+        iperf3.begin(start_ns)
 
         def origin_ns() -> int:
             return start_ns + (probe.shift_ns() if probe and fixed_ns is None else 0)

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from graftlab.lab.links.meter import MeterReadings
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
 from graftlab.measure.fidelity import Evidence
+from graftlab.measure.iperf3.transfer import spread_of_starts_s
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.ledger.trace import crossings_by_stream
 from graftlab.measure.probe import gap_ns
+from graftlab.measure.record import Record
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Hop, Prediction
@@ -32,6 +33,7 @@ from graftlab.results.model import (
     Run,
     title_of,
 )
+from graftlab.results.tcp import tcp_tables
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import JoinFlow, LeaveFlow
 
@@ -119,7 +121,7 @@ def run_of(
         duration_s=slot.duration_ns / 1e9,
         figures=figures,
         receivers=tuple(_receivers(case, logs, measurement, slot.duration_ns)),
-        links=tuple(_link_counts(network, case, observed.record.meter)) if case.probed else (),
+        links=tuple(_link_counts(network, case, observed.record)),
         drops=observed.drops,
         lsps=tuple(
             LspRecord(
@@ -139,7 +141,13 @@ def run_of(
         traffic_s=measurement.traffic_s,
         teardown_s=measurement.teardown_s,
         iperf3=tuple(map(_iperf3_output, observed.transfers)),
-        findings=(*effects.tables, state, *measurement.tables, *review.tables),
+        findings=(
+            *effects.tables,
+            state,
+            *measurement.tables,
+            *review.tables,
+            *tcp_tables(observed.transfers),
+        ),
         clock=measurement.clock,
         packets_digest=digest,
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
@@ -188,14 +196,14 @@ def _receivers(
 
 def _staggered(observed: Observations, slot: Slot) -> Iterator[str]:
     """Reports flows that began far apart: each iperf3 stream waits for its own handshake."""
-    spread_s = max(observed.beginnings) - min(observed.beginnings)
+    spread_s = spread_of_starts_s(observed.transfers, observed.start_ns, probed=bool(observed.sent))
     if spread_s > max(_TOGETHER_S, _TOGETHER_SHARE * slot.duration_ns / 1e9):
         yield f"the flows began {spread_s:.2f} s apart"
 
 
-def _link_counts(network: Network, case: CasePlan, meter: MeterReadings) -> Iterator[LinkCount]:
+def _link_counts(network: Network, case: CasePlan, record: Record) -> Iterator[LinkCount]:
     """links.csv: the planned links first, and then each port to which a link's end could move."""
-    segments = network.segments
+    segments, meter = network.segments, record.meter
     packets, sizes, dropped = (Counter[tuple[Hop, str, str]]() for _ in range(3))
 
     def planned(hop: Hop) -> tuple[Hop, str, str]:
@@ -204,6 +212,8 @@ def _link_counts(network: Network, case: CasePlan, meter: MeterReadings) -> Iter
     for stream_hop, count in meter.crossed.items():
         packets[planned(stream_hop.hop)] += count.packets
         sizes[planned(stream_hop.hop)] += count.bytes
+    if len(case.probed) < len(case.streams):
+        dropped.update({planned(hop): n for hop, n in record.emulator.other_drops.items()})
     for crossing in chain.from_iterable(crossings_by_stream(network, meter).values()):
         assert crossing.copy_key
         stream_hop = crossing.copy_key.stream_hop

@@ -66,7 +66,8 @@ def _median(path: str, run: Run) -> float | None:
 
 def _untimed_loss(run: Run) -> float | None:
     lost = sum(drop.deliveries for drop in run.drops if drop.reason not in _TIMED_REASONS)
-    return 100 * lost / due if run.links and (due := deliveries_due(run)) else None
+    probed = any(each.figures.duplicates is not None for each in run.receivers)
+    return 100 * lost / due if probed and (due := deliveries_due(run)) else None
 
 
 def _duplicates(run: Run) -> float | None:

@@ -23,16 +23,19 @@ def tcp_sockets(pid: int) -> Iterator[socket.socket]:
         for path in list(Path(f"/proc/{pid}/fd").iterdir()):
             if (descriptor := _copy(pid, int(path.name))) is None:
                 continue
-            try:  # the flag only keeps Python from changing the mode, which all copies share
-                sock = socket.socket(
-                    type=socket.SOCK_STREAM | socket.SOCK_NONBLOCK, fileno=descriptor
-                )
+            try:
+                sock = as_socket(descriptor)
             except OSError:  # it is a file
                 os.close(descriptor)
                 continue
             with sock:
                 if sock.proto == socket.IPPROTO_TCP:
                     yield sock
+
+
+def as_socket(descriptor: int) -> socket.socket:
+    """The flag only keeps Python from setting the blocking mode, which all copies share."""
+    return socket.socket(type=socket.SOCK_STREAM | socket.SOCK_NONBLOCK, fileno=descriptor)
 
 
 def _copy(pid: int, descriptor: int) -> int | None:

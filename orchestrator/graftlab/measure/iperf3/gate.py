@@ -10,6 +10,7 @@ the handshake comes early, and the client is kept from reading its last message,
 """
 
 import fcntl
+import os
 import socket
 import sys
 import termios
@@ -19,7 +20,7 @@ from graftlab.errors import HostError
 from graftlab.lab.host.clocks import LabClock
 from graftlab.linux import sockets
 from graftlab.linux.sockets import IF_EQUAL, IF_GREATER, LOAD_BYTE, RETURN
-from graftlab.measure.iperf3.borrowed import tcp_sockets
+from graftlab.measure.iperf3.borrowed import as_socket, tcp_sockets
 
 _TEST_START = 1  # TEST_RUNNING follows it; each is one byte
 _MESSAGE_BYTES = 2
@@ -45,7 +46,7 @@ class StartGate:
     def __init__(self, pid: int, clock: LabClock) -> None:
         """The client must have connected, and its server must not have answered yet."""
         self._clock = clock
-        controls = [sock.dup() for sock in tcp_sockets(pid)]
+        controls = [as_socket(os.dup(sock.fileno())) for sock in tcp_sockets(pid)]
         if not controls:
             raise HostError("an iperf3 client ended before its handshake")
         (self._socket,) = controls

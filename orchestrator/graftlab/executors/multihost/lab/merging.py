@@ -58,6 +58,7 @@ def merged(network: Network, case: CasePlan, records: Sequence[Record]) -> Recor
             _united(each.timing for each in reports),
             _united(each.drops for each in reports),
             _united(each.classes for each in reports),
+            other_drops=_united(each.other_drops for each in reports),
         ),
         link_drops=_united(each.link_drops for each in records),
         routers={name: routers[name] for name in network.nodes if name in routers},
