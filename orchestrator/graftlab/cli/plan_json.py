@@ -57,14 +57,14 @@ def _stream(network: Network, case: CasePlan, stream: Stream) -> Json:
         "delivery": stream.flow.delivery,
         "sender": stream.sender,
         "source": str(stream.on_wire(stream.source)),
-        "source_port": stream.source_port,
+        "source_port": None if stream.flow.programs else stream.source_port,
         "destination": str(stream.on_wire(stream.destination)),
         "port": stream.port,
         "tool": stream.flow.tool.value,
         "protocol": stream.flow.protocol.value,
         "background": stream.flow.background,
         "rate_bps": stream.flow.rate_bps or None,
-        "size": stream.flow.size,
+        "size": None if stream.flow.programs else stream.flow.size,
         "packets": stream.packets or None,
         "receivers": [
             {

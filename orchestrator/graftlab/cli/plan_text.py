@@ -112,10 +112,11 @@ def _tree(network: Network, stream: Stream, most_hops: int | None) -> Iterator[s
 def _case_lines(network: Network, case: CasePlan, most_hops: int | None) -> Iterator[str]:
     for stream in case.streams:
         flow = stream.flow
+        packets = f"{stream.packets or 'TCP'} packets of {flow.size} bytes"
+        packets += f" at {format_rate(flow.rate_bps)}" if flow.rate_bps else ", unpaced"
         yield (
             f"  {flow.name}: {flow.delivery} to {stream.destination}:{stream.port}, "
-            f"{stream.packets or 'TCP'} packets of {flow.size} bytes"
-            + (f" at {format_rate(flow.rate_bps)}" if flow.rate_bps else ", unpaced")
+            + ("by your own programs" if flow.programs else packets)
             + (", by iperf3" if flow.tool is Tool.IPERF3 else "")
             + (", as background" if flow.background else "")
         )

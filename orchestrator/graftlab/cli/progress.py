@@ -51,7 +51,9 @@ class TerminalProgress(Observer):
         self._fractions.pop((title_of(run.case, run.point), run.repeat), None)
         figures = run.figures
         delay = "" if figures.delay_mean_ms is None else f", mean {figures.delay_mean_ms:.3f} ms"
-        headline = f"{figures.throughput_mbps:.3f} Mbit/s"
+        headline = f"{len(run.metrics)} metric{'s' * (len(run.metrics) != 1)}"
+        if figures.throughput_mbps is not None:
+            headline = f"{figures.throughput_mbps:.3f} Mbit/s"
         if figures.loss_pct is not None:
             headline = f"loss {figures.loss_pct:.3f} %"
         say(
