@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from graftlab.errors import Location, SpecError
 from graftlab.results import result as stored
-from graftlab.results.csv_files import CsvFile, Value, csv_files_of
+from graftlab.results.csv_files import METRIC_COLUMNS, CsvFile, Value, csv_files_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -56,6 +56,12 @@ class Result:
     def runs(self) -> "DataFrame":
         """A row for each run, including those that were disturbed and run again."""
         return _frame(self._files["runs"])
+
+    @property
+    def metrics(self) -> "DataFrame":
+        """A row for each number that the program of a command flow printed, in each run."""
+        columns = ("case", *self._stored.manifest.swept, "flow", *METRIC_COLUMNS)
+        return _frame(self._files.get("metrics", CsvFile(columns, [])))
 
     @property
     def sheets(self) -> dict[str, "DataFrame"]:

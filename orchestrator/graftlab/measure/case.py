@@ -15,6 +15,8 @@ from graftlab.lab.lab import Lab
 from graftlab.lab.tables import ResultTable
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
+from graftlab.measure.commands.flows import CommandFlows
+from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import LATE_NS, Evidence, pooled
 from graftlab.measure.iperf3.transfers import Iperf3, Transfer
 from graftlab.measure.lag import Lag
@@ -63,9 +65,12 @@ class Observations:
 
     @property
     def beginnings(self) -> list[float]:
-        """The times at which the probe and each iperf3 stream began to send, in seconds."""
+        """The times at which the probe and each iperf3 stream began to send, in seconds.
+
+        With neither, it is the start of the schedule.
+        """
         probe = sorted(int(records["time"][0]) / 1e9 for records in self.record.sent.values())[:1]
-        return [*probe, *(transfer.began for transfer in self.transfers)]
+        return [*probe, *(transfer.began for transfer in self.transfers)] or [self.start_ns / 1e9]
 
     @property
     def all_drops(self) -> tuple[Drop, ...]:
@@ -105,7 +110,8 @@ class Measurement:
     review: UnderlayReview = field(default_factory=UnderlayReview)
     lags: tuple[Lag, ...] = ()
     clock: str = "real"
-    failures: tuple[Failure, ...] = ()  # of the user's programs, in the background
+    failures: tuple[Failure, ...] = ()  # of the user's programs
+    metrics: tuple[ProgramMetric, ...] = ()
 
     def with_failures(self, failures: Sequence[Failure]) -> "Measurement":
         """Adds them, and gives each a row in failed_programs.csv and a note under the tables."""
@@ -130,7 +136,8 @@ def measure(lab: Lab, duration_ns: int, on_progress: Callable[[float], None]) ->
     """Runs the lab's case on this machine. The lab's agents are stopped at the end."""
     began, stopwatch = lab.clock.now(), Stopwatch()
     with ExitStack() as stack:
-        player = TrafficPlayer(lab, stack, Iperf3(lab, stack, duration_ns))
+        commands = CommandFlows(lab, stack, duration_ns)
+        player = TrafficPlayer(lab, stack, Iperf3(lab, stack, duration_ns), commands)
         setup_s = stopwatch.elapsed_s
         played = player.play(duration_ns, on_progress)
         observed = _await_landing(lab, player.probe, played)
@@ -143,7 +150,8 @@ def measure(lab: Lab, duration_ns: int, on_progress: Callable[[float], None]) ->
     if lab.clock.is_virtual:  # these say what the run cost the host
         measurement = replace(measurement, setup_s=setup_s, traffic_s=ended_s - setup_s)
     measurement = replace(measurement, tables=tables, teardown_s=stopwatch.elapsed_s - ended_s)
-    return measurement.with_failures(lab.nodes.programs.failures())
+    measurement = replace(measurement, metrics=commands.metrics())
+    return measurement.with_failures((*lab.nodes.programs.failures(), *commands.failures()))
 
 
 def _await_landing(lab: Lab, probe: Probe | None, played: Playback) -> Observations:
@@ -245,7 +253,7 @@ def evidence_of(
     p50, p99, worst = np.percentile(lateness, [50, 99, 100]) / 1e3
     links = pooled(observed.record.emulator.timing.values())
     host_drops = sum(drop.packets for drop in observed.all_drops if drop.reason in HOST_REASONS)
-    if observed.transfers:  # the ledger holds only the probe's share of these
+    if len(case.probed) < len(case.streams):  # the ledger holds only the probe's share of these
         host_drops = max(host_drops, observed.record.emulator.overflowed)
     overruns = (1e9 * each.sending_s - duration_ns for each in observed.transfers if each.is_udp)
     # A stall in a burst thins the burst, however long the pauses between bursts are.

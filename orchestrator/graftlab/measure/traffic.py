@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from typing import NamedTuple
 
 from graftlab.lab.lab import Lab
+from graftlab.measure.commands.flows import CommandFlows
 from graftlab.measure.events import EventRecord, play_events
 from graftlab.measure.iperf3.transfers import Iperf3, Transfer
 from graftlab.measure.lag import Lag, LagWatch
@@ -27,10 +28,13 @@ class Playback(NamedTuple):
 
 
 class TrafficPlayer:
-    def __init__(self, lab: Lab, stack: ExitStack, iperf3: Iperf3) -> None:
+    def __init__(
+        self, lab: Lab, stack: ExitStack, iperf3: Iperf3, commands: CommandFlows | None = None
+    ) -> None:
         """Prepares the probe, and then starts iperf3, which has a handshake to get through."""
         self._lab, self._iperf3 = lab, iperf3
         self.probe = open_probe(lab, stack) if lab.case.probed else None
+        self._commands = commands
         self._watch = None if lab.clock.is_virtual else LagWatch(lab)
         iperf3.start()
 
@@ -52,15 +56,21 @@ class TrafficPlayer:
             if watch:
                 watch.sample()
             iperf3.finished()
-            on_progress(min(probe.progress() if probe else 1.0, iperf3.progress()))
+            tools = filter(None, (probe, iperf3, self._commands))
+            on_progress(min(each.progress() for each in tools))
 
         for hook in lab.hooks:
             hook.keep_time(origin_ns)
             hook.begin(start_ns, duration_ns)
+        if self._commands:
+            self._commands.begin(start_ns)
         event_records = play_events(lab, origin_ns, duration_ns, supervise)
         while (stalls := probe.finished(_POLL_S) if probe else Stalls(0, 0)) is None:
             supervise()
         while (transfers := iperf3.finished()) is None:
+            supervise()
+            pause(_POLL_S / 4)
+        while self._commands and not self._commands.finished():
             supervise()
             pause(_POLL_S / 4)
         if watch:

@@ -10,6 +10,7 @@ from typing import Any
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.plan.budget import Budget
 from graftlab.plan.case import FrrRouter
+from graftlab.plan.commands import PortClashes
 from graftlab.plan.copies import Copies
 from graftlab.plan.ldp.domain import LdpStream
 from graftlab.plan.model import InterfacePlan, NodeSetup, PlannedRoute, Stream
@@ -81,6 +82,7 @@ class CaseDraft:
         self._reserved = reserved_tunnels(network)
         self._ports = PortAllocator(DESTINATION_PORTS, case.flows)
         self._source_ports = PortAllocator(SOURCE_PORTS, case.flows)
+        self._clashes = PortClashes()
         classes = Counter(address for address, _ in {(f.address, f.dscp) for f in case.flows})
         self._classed = {address for address, n in classes.items() if address and n > 1}
         given = {flow.address for flow in case.flows}
@@ -142,6 +144,7 @@ class CaseDraft:
             copies=None if copies is None else tuple(copies.all),
             chosen_ipv6=self.network.chosen_ipv6.among(source, destination),
         )
+        self._clashes.check(stream)
         self.streams.append(stream)
         return stream
 

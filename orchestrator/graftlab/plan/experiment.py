@@ -61,7 +61,7 @@ def _assembled(experiment: Experiment, network: Network, cases: tuple[CasePlan, 
 
 
 def packet_count(flow: Flow, duration_ns: int) -> int:
-    if flow.protocol is TransportProtocol.TCP:
+    if flow.protocol is TransportProtocol.TCP or flow.programs:
         return 0
     return -(-duration_ns * flow.rate_bps // (8 * flow.size * 10**9))
 

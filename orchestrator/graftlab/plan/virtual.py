@@ -49,6 +49,9 @@ def _obstacles(network: Network, case: CasePlan) -> Iterator[_Obstacle]:
         if flow.tool is Tool.IPERF3:
             cause = f'it keeps real time, and sends flow "{flow.name}"'
             yield _Obstacle(flow.where, "iperf3", cause, "send UDP with `tool: probe`")
+        elif flow.programs:
+            cause = f'the programs of flow "{flow.name}" keep real time'
+            yield _Obstacle(flow.where, "`tool: command`", cause, "send with `tool: probe`")
     for name in case.features:
         if cause := features()[name].real_time_only:
             fix = f'leave out case "{case.spec.name}"'

@@ -12,6 +12,7 @@ from graftlab.lab.links.meter import MeterReadings
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
+from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import Evidence
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.ledger.trace import crossings_by_stream
@@ -88,6 +89,10 @@ def run_of(
         ids = {stream.id for stream in case.streams if stream.flow.name in names}
         return _churn(ids, logs, effects.latencies)
 
+    def metrics_of(flows: Collection[Flow]) -> list[ProgramMetric]:
+        names = {flow.name for flow in flows}
+        return [each for each in measurement.metrics if each.flow in names]
+
     effects = effects_of(case, observed, logs)
     evidence, digest = measurement.evidence, ""
     if measurement.clock == "virtual":
@@ -100,12 +105,18 @@ def run_of(
     counted = [flow for flow in case.spec.flows if not flow.background]
     figures = figures_of(counted, case.prediction)
     title = f"case {title_of(name, slot.point)}"
-    missed = list(misses(title, case.spec.expect, figures, **churn_of(counted)))
+    missed = [
+        f"{flow.where}: {title}: {failure.warning(f'logs/run-{slot.number}')}"
+        for flow in case.spec.flows
+        for failure in measurement.failures
+        if failure.flow == flow.name
+    ]
+    missed += misses(title, case.spec.expect, figures, metrics_of(counted), **churn_of(counted))
     for flow in case.spec.flows:
         if flow.expect:
             of_flow = figures_of([flow], Prediction(None, None))
             subject = f"{title}, flow {flow.name}"
-            missed += misses(subject, flow.expect, of_flow, **churn_of([flow]))
+            missed += misses(subject, flow.expect, of_flow, metrics_of([flow]), **churn_of([flow]))
     state = _router_state(network, observed)
 
     return Run(
@@ -141,6 +152,7 @@ def run_of(
         iperf3=tuple(map(_iperf3_output, observed.transfers)),
         findings=(*effects.tables, state, *measurement.tables, *review.tables),
         clock=measurement.clock,
+        metrics=measurement.metrics,
         packets_digest=digest,
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )

@@ -9,7 +9,7 @@ from typing import Literal
 from graftlab.errors import Location, SpecError
 from graftlab.results.clocks import clock_of
 from graftlab.results.compare_exact import differences
-from graftlab.results.compare_metrics import Metric, metrics, path_of
+from graftlab.results.compare_metrics import Metric, metrics, path_of, printed_by_programs
 from graftlab.results.model import Run
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import half_interval
@@ -34,9 +34,11 @@ class Difference:
 
     def __str__(self) -> str:
         step = "points" if self.unit == "%" else self.unit
+        form = ".3f" if self.unit else ".6g"  # a program's metric may have any scale
+        unit, step = (f" {each}" if each else "" for each in (self.unit, step))
         return (
-            f"{self.figure} went from {self.before:.3f} to {self.after:.3f} {self.unit} "
-            f"({self.after - self.before:+.3f} {step}, noise ±{self.noise:.3f})"
+            f"{self.figure} went from {self.before:{form}} to {self.after:{form}}{unit} "
+            f"({self.after - self.before:+{form}}{step}, noise ±{self.noise:{form}})"
             + (f" at {self.where}" if self.where else "")
         )
 
@@ -125,14 +127,20 @@ def _compare_exactly(title: str, pairs: Sequence[tuple[Run, Run]]) -> RowCompari
 
 def _compare_statistically(before: Row, after: Row) -> RowComparison:
     old, new = ({path_of(each) for each in row.runs[0].receivers} for row in (before, after))
+    printed, printed_now = (printed_by_programs(row.runs) for row in (before, after))
     changes = [
-        f"{what} receivers: {'; '.join(sorted(paths))}"
-        for what, paths in (("missing", old - new), ("new", new - old))
-        if paths
+        f"{what}: {'; '.join(sorted(names))}"
+        for what, names in (
+            ("missing receivers", old - new),
+            ("new receivers", new - old),
+            ("missing metrics", printed.keys() - printed_now.keys()),
+            ("new metrics", printed_now.keys() - printed.keys()),
+        )
+        if names
     ]
     undisturbed = [[run for run in row.runs if not run.disturbances] for row in (before, after)]
     found = []
-    for metric in metrics(before.runs[0]):
+    for metric in (*metrics(before.runs[0]), *printed.values()):
         sides = undisturbed if metric.timed else [list(before.runs), list(after.runs)]
         if (difference := _difference(metric, *sides)) and difference.excess > 0:
             found.append(difference)
@@ -142,7 +150,8 @@ def _compare_statistically(before: Row, after: Row) -> RowComparison:
     if not all(undisturbed):
         side = "second" if undisturbed[0] else "first"
         which = f"the {side} was" if any(undisturbed) else "both were"
-        reason = f"{which} disturbed, so delay, throughput and loss in queues were not compared"
+        timed = ("metrics, " if printed else "") + "delay, throughput and loss in queues"
+        reason = f"{which} disturbed, so {timed} were not compared"
         return RowComparison(before.title, "inconclusive", (reason,))
     return RowComparison(before.title, "same")
 

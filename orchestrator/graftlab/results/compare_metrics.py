@@ -5,11 +5,13 @@ Maxima and high percentiles are left out: a single stall of the host decides the
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from statistics import fmean
 
 import networkx as nx
 
+from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import TOLERATED_PCT
 from graftlab.measure.ledger.drop import HOST_REASONS
 from graftlab.registry import features
@@ -21,6 +23,7 @@ WAITING_SHARE = 0.03  # of the time spent in queues
 LOSS_POINTS = 0.05
 CONGESTED_LOSS_POINTS = 1.0  # the sender of an undisturbed run may fall 1 % short of its rate
 THROUGHPUT_SHARE = 0.1
+PROGRAM_SHARE = 0.1  # of a metric that a user's program prints
 _SIGMAS = 4
 _TIMED_REASONS = ("queue", *HOST_REASONS)
 
@@ -50,6 +53,30 @@ def metrics(run: Run) -> Iterator[Metric]:
     for path in map(path_of, run.receivers):
         median, floor = partial(_median, path), partial(_median_floor, path)
         yield Metric("median delay", "ms", median, floor, receiver=path)
+
+
+def printed_by_programs(runs: Sequence[Run]) -> dict[str, Metric]:
+    """Gives a metric for each number that a program printed, by a description of it."""
+    found = {}
+    for each in (each for run in runs for each in run.metrics):
+        place = f"{each.flow}: {each.program} on {each.node}"
+        read = partial(_printed, replace(each, value=0))
+        metric = Metric(each.metric, "", read, partial(_printed_floor, read), receiver=place)
+        found[f"{each.metric} at {place}"] = metric
+    return found
+
+
+def _printed(like: ProgramMetric, run: Run) -> float | None:
+    values = [
+        each.value
+        for each in run.metrics
+        if each.metric == like.metric and replace(each, value=0) == like
+    ]
+    return fmean(values) if values else None
+
+
+def _printed_floor(read: Callable[[Run], float | None], a: Run, b: Run) -> float:
+    return PROGRAM_SHARE * max(abs(read(run) or 0) for run in (a, b))
 
 
 def path_of(each: ReceiverFigures) -> str:
@@ -120,7 +147,7 @@ def _throughput_floor(a: Run, b: Run) -> float:
     share = THROUGHPUT_SHARE + _filling_share(a, b)
     if not _same_traffic(a, b) and a.figures.received and b.figures.received:
         share += _SIGMAS / math.sqrt(min(a.figures.received, b.figures.received))
-    return share * max(a.figures.throughput_mbps, b.figures.throughput_mbps)
+    return share * max(a.figures.throughput_mbps or 0, b.figures.throughput_mbps or 0)
 
 
 def _hops(run: Run, each: ReceiverFigures) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 
 from graftlab.results.clocks import clock_of
+from graftlab.results.metrics import pooled_metrics
 from graftlab.results.model import Figures, Run
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
@@ -19,6 +20,7 @@ _FIGURES = tuple(f.name for f in fields(Figures) if f.name not in ("throughput_m
 _MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
 _REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
 _PATH = ("flow", "sender", "receiver")
+METRIC_COLUMNS = ("node", "metric", "value", "run")
 _RUN = ("run", "repeat", "attempt", "counted", "seed")
 
 
@@ -26,19 +28,21 @@ _RUN = ("run", "repeat", "attempt", "counted", "seed")
 class CsvFile:
     columns: tuple[str, ...]
     rows: list[tuple[Value, ...]]
+    any_scale: bool = False  # its numbers may be too small or too large for six decimals
 
     def to_csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerows([_cell(value) for value in row] for row in (self.columns, *self.rows))
+        lines = (self.columns, *self.rows)
+        writer.writerows([_cell(value, self.any_scale) for value in row] for row in lines)
         return text.getvalue()
 
 
-def _cell(value: Value) -> str:
+def _cell(value: Value, any_scale: bool = False) -> str:
     if isinstance(value, str):  # a spreadsheet would run these as formulas
         return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     if isinstance(value, float):
-        return f"{value:.6f}".rstrip("0").rstrip(".")
+        return f"{value:.15g}" if any_scale else f"{value:.6f}".rstrip("0").rstrip(".")
     return "" if value is None else str(value)
 
 
@@ -114,7 +118,31 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
     for name, file in made.items():
         if file.columns[-1] == _ERROR and all(row[-1] is None for row in file.rows):
             made[name] = CsvFile(file.columns[:-1], [row[:-1] for row in file.rows])
-    return made | hook_tables(result)
+    return made | hook_tables(result) | _metric_files(result)
+
+
+def _metric_files(result: StoredResult) -> dict[str, CsvFile]:
+    """Gives what the users' programs printed: each value, and the means of each row."""
+    head = ("case", *result.manifest.swept, "flow")
+    each: list[tuple[Value, ...]] = [
+        (row.case, *row.point.values(), m.flow, m.node, m.metric, m.value, run.number)
+        for row in result.rows
+        for run in row.runs
+        for m in run.metrics
+    ]
+    if not each:
+        return {}
+    means: list[tuple[Value, ...]] = [
+        (row.case, *row.point.values(), *source, name, m.mean, m.interval, len(m.values))
+        for row in result.rows
+        for source, metrics in pooled_metrics(row.runs).items()
+        for name, m in metrics.items()
+    ]
+    pooled = ("program", "metric", "mean", "mean_ci95", "repeats")
+    return {
+        "metrics": CsvFile((*head, *METRIC_COLUMNS), each, any_scale=True),
+        "metrics_summary": CsvFile((*head, *pooled), means, any_scale=True),
+    }
 
 
 def hook_tables(result: StoredResult, *, titled: bool = False) -> dict[str, CsvFile]:

@@ -155,8 +155,9 @@ def pooled_figures(
 ) -> Figures:
     """Counts cover the probe and UDP. Jitter is iperf3's only if there is no probe stream."""
     figures = figures_of(logs, duration_ns, prediction) if logs else _blank(prediction)
-    throughput = sum(_throughput_mbps(each, duration_ns) for each in transfers)
-    figures = replace(figures, throughput_mbps=figures.throughput_mbps + throughput)
+    if transfers:
+        throughput = sum(_throughput_mbps(each, duration_ns) for each in transfers)
+        figures = replace(figures, throughput_mbps=(figures.throughput_mbps or 0) + throughput)
     if not (udp := [each for each in transfers if each.is_udp]):
         return figures
 
@@ -177,7 +178,7 @@ def pooled_figures(
 
 def _blank(prediction: Prediction) -> Figures:
     columns: dict[str, Any] = dict.fromkeys(field.name for field in fields(Figures))
-    columns.update(throughput_mbps=0.0, predicted_loss_pct=prediction.loss_pct)
+    columns.update(predicted_loss_pct=prediction.loss_pct)
     return Figures(**columns)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from graftlab.lab.tables import ResultTable
+from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import Evidence
 from graftlab.measure.ledger.drop import Drop
 
@@ -38,7 +39,7 @@ class Figures:
     delay_max_ms: float | None
     jitter_ms: float | None
     outage_ms: float | None
-    throughput_mbps: float
+    throughput_mbps: float | None
     predicted_loss_pct: float | None
     predicted_delay_ms: float | None
     delay_error_ms: float | None = None  # the clocks' error, in a lab on several machines
@@ -107,7 +108,7 @@ class Run:
     counters: dict[str, dict[str, int]]  # by router: those of its label engine
     evidence: Evidence
     disturbances: tuple[str, ...]
-    misses: tuple[str, ...]  # the bounds of `expect` that it failed, in words
+    misses: tuple[str, ...]  # the bounds of `expect` that it failed, and its failed flows, in words
     setup_s: float
     traffic_s: float
     teardown_s: float
@@ -117,6 +118,7 @@ class Run:
     first_packet_s: float = 0.0  # after the start of traffic, from which events are timed
     clock: str = "real"  # or "virtual"
     packets_digest: str = ""  # of each packet's times, on the virtual clock
+    metrics: tuple[ProgramMetric, ...] = ()  # what the programs of command flows printed
 
     @property
     def fidelity(self) -> str:

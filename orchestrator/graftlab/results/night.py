@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 from xml.etree import ElementTree
 
@@ -21,9 +21,10 @@ class TrendPoint:
     row: str
     loss_pct: float | None
     delay_mean_ms: float | None
-    throughput_mbps: float
+    throughput_mbps: float | None
     fidelity: str
     clock: str = "real"
+    metrics: dict[str, float] = field(default_factory=dict)  # the means of users' programs
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from graftlab.results.clocks import Clocks, clock_of, time_label
 from graftlab.results.csv_files import Value, drop_totals, hook_tables
+from graftlab.results.metrics import Pooled, format_metric, metric_names, pooled_metrics
 from graftlab.results.model import CaseGroup, title_of
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import combined
@@ -19,6 +20,7 @@ _COLUMNS = {  # heading and decimals
 }
 _IPERF3_COLUMNS = _COLUMNS | {"throughput_mbps": ("Mbit/s", 3)}
 _WITH_INTERVAL = ("loss_pct", "delay_mean_ms", "throughput_mbps")
+_METRICS_A_TABLE = 5
 # These columns of costs.csv are printed as a table of their own, or a line would be too long.
 _CONTROL_TRAFFIC = {
     "setup_messages": ("set-up messages", 0),
@@ -85,6 +87,7 @@ def tables(result: StoredResult) -> list[TextTable]:
             for line in _lines(columns, row, manifest.published.get(row.case, {}))
         ]
         made.append(_table(group.title, header, numeric, lines))
+    made += _metric_tables(result)
     return [table for table in (*made, drop_table(result), *_hook_tables(result)) if table.lines]
 
 
@@ -101,6 +104,33 @@ def _table(
         for row, line in lines
     )
     return TextTable(title, (*header, "clock"), (*numeric, False), marked)
+
+
+def _metric_tables(result: StoredResult) -> Iterator[TextTable]:
+    """Gives a line to each `send` and `receive` of each row, and a column to each metric."""
+    names = metric_names(run for row in result.rows for run in row.runs)
+    sources = [(row, *each) for row in result.rows for each in pooled_metrics(row.runs).items()]
+    head = ("case", *result.manifest.swept, "flow", "node")
+    for first in range(0, len(names), _METRICS_A_TABLE):
+        shown, lines = names[first : first + _METRICS_A_TABLE], []
+        for row, source, metrics in sources:
+            if nodes := {node for name in shown if name in metrics for node in metrics[name].nodes}:
+                ends = "senders" if source.program == "send" else "receivers"
+                who = f"{len(nodes)} {ends}" if len(nodes) > 1 else min(nodes)
+                numbers = (_metric_cell(metrics.get(name)) for name in shown)
+                cells = (row.case, *row.point.values(), source.flow, who, *numbers)
+                lines.append((row, Line(cells, "plain" if row.fidelity == "ok" else "flagged")))
+        numeric = (*(False for _ in head), *(True for _ in shown))
+        yield _table("More metrics" if first else "Metrics", (*head, *shown), numeric, lines)
+
+
+def _metric_cell(metric: Pooled | None) -> str:
+    if metric is None:
+        return ""
+    interval = (
+        "" if metric.interval is None else f" ±{format_metric(float(f'{metric.interval:.3g}'))}"
+    )
+    return format_metric(metric.mean) + interval
 
 
 def drop_table(result: StoredResult) -> TextTable:
@@ -176,6 +206,11 @@ def notes(result: StoredResult) -> Sequence[str]:
         lines.append(manifest.went_over)
     if any(run.iperf3 for run in result.runs):
         lines.append("Mbit/s counts IP bytes. iperf3 measures no delay, and for TCP no packets.")
+    if any(each.figures.throughput_mbps is None for run in result.runs for each in run.receivers):
+        lines.append(
+            "A command flow has no figures but the metrics that its programs print. Those of "
+            "several nodes are means; metrics.csv has each node's."
+        )
     if manifest.repeat > 1:
         lines.append(
             f"Each row pools up to {manifest.repeat} runs: counts are sums, and ± is the 95 % "

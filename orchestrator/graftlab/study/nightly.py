@@ -16,6 +16,7 @@ from graftlab.results.clocks import Clocks, clock_of
 from graftlab.results.compare import caveats, compare
 from graftlab.results.files import write_text
 from graftlab.results.folder import claim_dated
+from graftlab.results.metrics import pooled_metrics
 from graftlab.results.night import ExperimentOutcome, Night, State, TrendPoint, junit, summary
 from graftlab.results.reference import reference_folder, store_reference
 from graftlab.results.result import MANIFEST, Row, StoredResult, read_result, read_stored
@@ -123,7 +124,12 @@ class Nightly:
 def _trend_point(row: Row) -> TrendPoint:
     figures = row.figures
     plotted = figures.loss_pct, figures.delay_mean_ms, figures.throughput_mbps
-    return TrendPoint(row.title, *plotted, row.fidelity, clock_of(row))
+    means = {
+        f"{name} ({source.flow}, {source.program})": each.mean
+        for source, metrics in sorted(pooled_metrics(row.runs).items())
+        for name, each in metrics.items()
+    }
+    return TrendPoint(row.title, *plotted, row.fidelity, clock_of(row), means)
 
 
 def adopt_as_reference(result: StoredResult, references: Path, say: Callable[[str], None]) -> None:

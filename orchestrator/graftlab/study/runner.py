@@ -202,7 +202,7 @@ class _Runner:
             self._recorder.add(run, case, deliveries, job.captures)
             self._observer.finished(run)
             for failure in measurement.failures:
-                if failure.headline not in self._warned:
+                if not failure.flow and failure.headline not in self._warned:
                     self._warned.add(failure.headline)
                     self._warn(failure.warning(job.logs))
         if self._study.spec.sweep:

@@ -209,4 +209,7 @@ def test_each_shipped_experiment_runs(tmp_path, name):
     # Their bounds are for full-length runs, so missing one here (status 1) is no fault.
     result = run_spec(name, tmp_path / "out", *options, status=None)
     assert result.manifest["status"] == "complete"
-    assert result.row()["throughput_mbps"] > 0
+    if all(each.programs for each in spec.cases[-1].flows):
+        assert any(row["value"] > 0 for row in result.rows("metrics"))
+    else:
+        assert result.row()["throughput_mbps"] > 0

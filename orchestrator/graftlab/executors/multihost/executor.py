@@ -102,7 +102,10 @@ class MultihostExecutor:
 
 def _single_machine_cases(plans: Sequence[Plan]) -> Iterator[Problem]:
     for case in (case for plan in plans for case in plan.cases):
-        for reason in filter(None, (features()[name].one_machine_only for name in case.features)):
+        reasons = [features()[name].one_machine_only for name in case.features]
+        if any(flow.programs for flow in case.spec.flows):
+            reasons.append("has a flow of `tool: command`, whose programs must share one machine")
+        for reason in filter(None, reasons):
             yield Problem(
                 case.spec.where,
                 f'case "{case.spec.name}" {reason}; run it without --inventory, or choose other '

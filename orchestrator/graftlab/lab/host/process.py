@@ -3,7 +3,7 @@
 import os
 import signal
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from graftlab.errors import HostError
@@ -102,6 +102,11 @@ class Process:
         """Gives the end of what it has written to standard error."""
         start = max(0, os.fstat(self._log).st_size - _LOG_BYTES)
         return os.pread(self._log, _LOG_BYTES, start).decode(errors="replace").strip()
+
+    def whole_log(self) -> Iterator[bytes]:
+        """Yields all that it has written to standard error, in pieces."""
+        for start in range(0, os.fstat(self._log).st_size, _LOG_BYTES):
+            yield os.pread(self._log, _LOG_BYTES, start)
 
     def kill(self) -> None:
         self._child.kill()

@@ -6,8 +6,9 @@ native/supervisor.c runs it, keeps its output and interrupts it. This is the lab
 import os
 import re
 import signal
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 
 from graftlab.errors import HostError
 from graftlab.lab.host.process import Process
@@ -26,6 +27,8 @@ _SCRIPT = """exec 2>&1; eval "unset GRAFTLAB_COMMAND; $GRAFTLAB_COMMAND" 7>&-
     jobs
 } >&7 2> /dev/null
 """
+_CHANGE_FOLDER = """cd "$GRAFTLAB_FOLDER" 2>&1 || exit; unset GRAFTLAB_FOLDER
+"""
 _REPORT = re.compile(r"(ended|failed) (-?\d+)")
 _JOB = re.compile(r"\[\d+\][-+ ]+(?:(?:Done\(|Exit )(?P<status>\d+)|(?P<state>\w+(?: \w+)*))")
 _NO_FAILURE = ("Running", "Done", "Stopped", "Suspended", "Broken pipe")
@@ -35,17 +38,22 @@ _LAST_BYTES = 4000
 
 @dataclass(frozen=True)
 class Failure:
-    """What became of a program that failed in the background."""
+    """What became of a flow's program that failed, or of any that failed in the background."""
 
     node: str
     command: str
     cause: str  # such as "failed with exit status 2"
     log: str  # the file's name
     last_lines: str
+    flow: str | None = None  # the one that it sends or receives
 
     @property
     def headline(self) -> str:
-        return f"the command `{self.command}` on {self.node} {self.cause} in the background"
+        if self.flow is None:
+            return f"the command `{self.command}` on {self.node} {self.cause} in the background"
+        first, *rest = self.command.strip().splitlines()
+        command = f"{first} ..." if rest else first
+        return f"the command `{command}` of flow {self.flow} on {self.node} {self.cause}"
 
     def warning(self, logs: os.PathLike[str] | str) -> str:
         """`logs` is the folder in which the user will find its log."""
@@ -62,19 +70,35 @@ def cause_of(status: int) -> str:
 
 
 class Program:
-    """`supervisor` has just been started on the node, with its standard error going to the log."""
+    """`supervisor` has just been started on the node, with its standard error going to the log.
+
+    It waits for `begin`, and then runs the command, in `folder` if there is one.
+    """
 
     def __init__(
-        self, supervisor: Process, node: str, command: str, log: str, environment: Mapping[str, str]
+        self,
+        supervisor: Process,
+        node: str,
+        command: str,
+        log: str,
+        environment: Mapping[str, str],
+        folder: PurePath | None = None,
     ) -> None:
         self.node, self.command, self.log = node, command, log
         self._supervisor = supervisor
         self._status: int | None = None
         self._cause: str | None = None
-        self._interrupted = self._over = False
+        self._own_status = 0  # the command's, if it ended before it was interrupted
+        self._begun = self._interrupted = self._over = False
         settings = {**environment, "GRAFTLAB_COMMAND": command}
-        texts = (_SCRIPT, *(f"{name}={value}" for name, value in settings.items()), "")
-        supervisor.send("".join(f"{text}\0" for text in texts))
+        script = _SCRIPT
+        if folder:
+            settings["GRAFTLAB_FOLDER"], script = str(folder), _CHANGE_FOLDER + script
+        self._orders = (script, *(f"{name}={value}" for name, value in settings.items()))
+
+    def begin(self) -> None:
+        self._begun = True
+        self._supervisor.send("".join(f"{text}\0" for text in (*self._orders, "")))
 
     def wait(self, timeout_s: float) -> int | None:
         """Gives the command's exit status, or None if it is still running after that long.
@@ -88,6 +112,9 @@ class Program:
 
     def interrupt(self) -> None:
         """Has its processes sent SIGINT, and SIGKILL 2 s later. It does not wait for that."""
+        if not self._begun:  # the supervisor ends only after a script
+            self._orders = (":",)
+            self.begin()
         self._supervisor.send("interrupt\n")
 
     def await_all(self, timeout_s: float) -> bool:
@@ -97,12 +124,19 @@ class Program:
             continue
         return self._over
 
-    def failure(self) -> Failure | None:
-        """Gives the first failure so far in the background. What we interrupted has not failed."""
+    def failure(self, flow: str | None = None) -> Failure | None:
+        """Gives the first failure so far in the background. What we interrupted has not failed.
+
+        For the program of a `flow`, which nobody waits for, the command's own status counts too.
+        """
         self.await_all(0)
-        if self._cause is None:
+        cause = cause_of(self._own_status) if flow and self._own_status else self._cause
+        if cause is None:
             return None
-        return Failure(self.node, self.command, self._cause, self.log, self.last_lines())
+        return Failure(self.node, self.command, cause, self.log, self.last_lines(), flow)
+
+    def output(self) -> Iterator[bytes]:
+        return self._supervisor.whole_log()
 
     def last_lines(self) -> str:
         lines = self._supervisor.log()[-_LAST_BYTES:].splitlines()[-_LAST_LINES:]
@@ -133,6 +167,7 @@ class Program:
                 self._note(cause_of(int(found[2])))
             elif self._status is None:  # the shell ends later than its command
                 self._status = int(found[2])
+                self._own_status = 0 if self._interrupted else self._status
         elif job := _JOB.match(report):
             if job["status"]:
                 self._note(cause_of(int(job["status"])))

@@ -13,6 +13,7 @@ from graftlab.linux import devices
 from graftlab.linux.netlink import NetlinkRequest, neighbours, requests, rtm, u32_attribute
 from graftlab.linux.netns import entered
 from graftlab.plan import ipv6
+from graftlab.plan.commands import hosts_of
 from graftlab.plan.model import InterfacePlan, NodePlan, PlannedRoute
 from graftlab.spec.model import Role
 
@@ -34,7 +35,7 @@ class NodeConfiguration:
             name
             for name, node in network.nodes.items()
             if context.live or node.spec.run or node.spec.roles or node.spec.image
-        }
+        } | hosts_of(context.case.spec)
         self._open_links = {
             link
             for segment in (network.segments.all if self.open_nodes else ())

@@ -10,6 +10,7 @@ from graftlab.plan.ldp.domain import LdpDomain, LdpStream
 from graftlab.plan.model import Stream
 from graftlab.router.config.ldp import problem_with
 from graftlab.router.protocols.prefixes import Prefix
+from graftlab.spec.model import TransportProtocol
 from graftlab.spec.model.ldp import LdpImplementation
 
 MOST_WITH_ALL_FECS = 30  # routers; the mappings grow with the square of their number
@@ -90,13 +91,16 @@ def _exempt_plain_streams(draft: CaseDraft, carried: list[LdpStream]) -> None:
     for stream in draft.streams:
         if stream.id in own or not stream.copies or any(each.labels for each in stream.copies):
             continue
-        line = (
-            f"exempt {stream.flow.protocol} "
-            f"from {stream.on_wire(stream.source)} port {stream.source_port} "
+        protocols, source_port = [stream.flow.protocol], stream.source_port
+        if stream.flow.programs:  # they choose these themselves
+            protocols, source_port = list(TransportProtocol), 0
+        lines = [
+            f"exempt {protocol} from {stream.on_wire(stream.source)} port {source_port} "
             f"to {stream.on_wire(stream.destination)} port {stream.port}"
-        )
+            for protocol in protocols
+        ]
         for router in ingresses.get(_fec(stream), ()):
-            _tell(draft, router, [line])
+            _tell(draft, router, lines)
 
 
 def _misplaced(domain: LdpDomain) -> Iterator[Problem]:

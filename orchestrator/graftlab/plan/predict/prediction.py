@@ -35,7 +35,9 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
     assess_irregular_links(placed)
     propagate_unknown(placed)
     unknown = {
-        s.id for s in streams if s.copies is None or s.flow.protocol is TransportProtocol.TCP
+        s.id
+        for s in streams
+        if s.copies is None or s.flow.protocol is TransportProtocol.TCP or s.flow.programs
     }
     if unknown:
         # Traffic on an unknown path may be in any queue; so may TCP, or its acknowledgements.

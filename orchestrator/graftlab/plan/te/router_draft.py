@@ -6,6 +6,7 @@ from ipaddress import IPv4Address, ip_network
 from itertools import count
 
 from graftlab.errors import SpecError
+from graftlab.plan.commands import filtered_ports
 from graftlab.plan.model import NodePlan, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import Path
@@ -96,9 +97,8 @@ class RouterDraft:
         match = Match(
             ip_network(stream.on_wire(stream.source)),
             ip_network(stream.on_wire(stream.destination)),
-            stream.flow.protocol.number,
-            stream.source_port,
-            stream.port,
+            None if stream.flow.programs else stream.flow.protocol.number,
+            *filtered_ports(stream),
             stream.flow.dscp if stream.flow.address in self._classed else None,
         )
         self._filters.append(Filter(next(self._filter_names), match))

@@ -10,11 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from graftlab.results.clocks import Clocks
 from graftlab.results.csv_files import drop_totals
+from graftlab.results.metrics import metric_names, series_of
 from graftlab.results.report import canvas
+from graftlab.results.report.sweep_plots import with_zero
 from graftlab.results.result import Row, deliveries_due
 
 _LINE = 0.26  # inches
-_MOST_BARS = 15
+_MOST_BARS, _MOST_PANELS = 15, 4
 _PANELS = (
     ("loss_pct", "predicted_loss_pct", "Loss (%)"),
     ("delay_mean_ms", "predicted_delay_ms", "Mean delay (ms)"),
@@ -42,9 +44,10 @@ def summary(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -
         chosen.pop()  # the probe's throughput says no more than its loss
     clocks = Clocks(rows)
     labels = [clocks.marked(canvas.shorten(row.title, 30), row) for row in rows]
-    figure, panels = _panels(labels, len(chosen))
+    names = metric_names(run for row in rows for run in row.runs)[: _MOST_PANELS - len(chosen)]
+    figure, panels = _panels(labels, len(chosen) + len(names) or 1)
     entries: dict[str, Artist] = {}
-    for axes, (column, prediction, label) in zip(panels, chosen, strict=True):
+    for axes, (column, prediction, label) in zip(panels, chosen, strict=False):
         theirs = [published.get(row.case, {}).get(column) for row in rows]
         sources = {
             "measured": ("o", 5, canvas.BLUE, [getattr(row.figures, column) for row in rows]),
@@ -66,11 +69,26 @@ def summary(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -
         else:
             most = max(most, 1 if column == "loss_pct" else 0.001)
             axes.set_xlim(-0.04 * most, 1.08 * most)
-    canvas.add_legend(figure, [(artist, source) for source, artist in entries.items()])
+    for axes, name in zip(panels[len(chosen) :], names, strict=False):
+        entries.setdefault("measured", _metric_panel(axes, name, rows))
+    if entries:
+        canvas.add_legend(figure, [(artist, source) for source, artist in entries.items()])
     caption = "Each case at a glance."
     if any(len(row.runs) > 1 for row in rows):
         caption += " A bar is the 95 % confidence interval across runs."
     return canvas.finish(figure, "summary", caption, clocks.label)
+
+
+def _metric_panel(axes: Axes, name: str, rows: Sequence[Row]) -> Artist:
+    """Draws a point for each program of each row that printed the metric."""
+    found = [(at, each) for at, row in enumerate(rows) for _, each in series_of(row.runs, name)]
+    for at, each in found:
+        if each.interval:
+            axes.errorbar(each.mean, at, xerr=each.interval, color=canvas.BLUE)
+    means, places = [each.mean for _, each in found], [at for at, _ in found]
+    (points,) = axes.plot(means, places, "o", c=canvas.BLUE, ms=5)
+    axes.set(xlabel=canvas.shorten(name, 20), xlim=with_zero(*axes.dataLim.intervalx))
+    return points
 
 
 def drops(rows: Sequence[Row]) -> canvas.Plot | None:

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 
 import numpy as np
@@ -14,14 +15,15 @@ from matplotlib.lines import Line2D
 
 from graftlab.lab.file_names import file_name
 from graftlab.results.clocks import Clocks
-from graftlab.results.model import title_of
+from graftlab.results.metrics import Source, metric_names, series_of
+from graftlab.results.model import Run, title_of
 from graftlab.results.report import canvas
 from graftlab.results.report.loads import loads_of
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import half_interval
 from graftlab.spec.units import parse_figure, parse_loss, parse_rate, parse_time
 
-_MOST_CURVES, _MOST_TICKS = 12, 8
+_MOST_CURVES, _MOST_TICKS, _MOST_METRICS = 12, 8, 12
 _QUANTITIES: tuple[tuple[Callable[[str], float], dict[str, float]], ...] = (
     (parse_figure, {"": 1}),
     (parse_rate, {"Gbit/s": 1e9, "Mbit/s": 1e6, "kbit/s": 1e3, "bit/s": 1}),
@@ -92,6 +94,36 @@ def _quantities(result: StoredResult) -> Iterator[_Quantity]:
     yield _Quantity("link-load", f"Busiest link ({unit})", busiest)
 
 
+def with_zero(least: float, most: float) -> tuple[float, float]:
+    """Gives the limits of an axis that shows these values, and zero."""
+    bottom, top = min(least, 0), max(most, 0)
+    span = top - bottom or 1
+    return bottom - 0.04 * span, bottom + 1.08 * span
+
+
+def _metric_curves(name: str, curves: Mapping[str, Sequence[Row]]) -> dict[str, Sequence[Row]]:
+    """Gives a curve to each program that printed the metric. Its rows hold that metric alone."""
+    made: dict[str, Sequence[Row]] = {}
+    for title, rows in curves.items():
+        sources = dict.fromkeys(source for row in rows for source, _ in series_of(row.runs, name))
+        for source in sources:
+            label = f"{title}: {source.flow}, {source.program}" if len(sources) > 1 else title
+            made[label] = [_with_only(row, source, name) for row in rows]
+    return made
+
+
+def _with_only(row: Row, source: Source, name: str) -> Row:
+    def own(run: Run) -> Run:
+        kept = (m for m in run.metrics if (m.flow, m.program, m.metric) == (*source, name))
+        return replace(run, metrics=tuple(kept))
+
+    return replace(row, runs=tuple(map(own, row.runs)))
+
+
+def _metric_values(name: str, row: Row) -> Sequence[float]:
+    return [value for _, each in series_of(row.runs, name) for value in each.values]
+
+
 def sweeps(result: StoredResult) -> Iterator[canvas.Plot]:
     points, swept = result.manifest.points, result.manifest.swept
     values = {key: [*dict.fromkeys(point[key] for point in points)] for key in swept}
@@ -103,6 +135,11 @@ def sweeps(result: StoredResult) -> Iterator[canvas.Plot]:
         for row in sorted(result.rows, key=lambda row: scale.positions[row.point[key]]):
             others = {other: row.point[other] for other in varied if other != key}
             curves[clocks.marked(title_of(row.case, others), row)].append(row)
+        suffix = f"-{key}" if varied[1:] else ""
+        for name in metric_names(run for row in result.rows for run in row.runs)[:_MOST_METRICS]:
+            quantity = _Quantity(name, canvas.shorten(name, 34), partial(_metric_values, name))
+            stem = file_name(f"sweep-metric-{name}{suffix}")
+            yield _plot(stem, quantity, key, scale, _metric_curves(name, curves))
         for quantity in _quantities(result):
             if any(quantity.values(row) for row in result.rows):
                 name = f"sweep-{quantity.name}" + (f"-{file_name(key)}" if varied[1:] else "")
@@ -144,8 +181,7 @@ def _plot(
         canvas.logarithmic(axes)
     elif min(np.diff(ticks)) * _MOST_TICKS >= ticks[-1] - ticks[0]:
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    top = max(axes.dataLim.y1, 0) or 1
-    axes.set(ylabel=quantity.label, ylim=(-0.04 * top, 1.08 * top))
+    axes.set(ylabel=quantity.label, ylim=with_zero(*axes.dataLim.intervaly))
     axes.locator_params(axis="y", nbins=5)
     axes.set_xlabel(canvas.shorten(scale.label, 42))
     canvas.add_legend(figure, entries)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from ipaddress import IPv4Address
+from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
@@ -52,6 +53,11 @@ class Bound:
     min: float | None = None
     max: float | None = None
 
+    @property
+    def is_programs(self) -> bool:
+        """Whether it bounds a metric that the user's programs print, which has no column."""
+        return not self.column
+
 
 @dataclass(frozen=True)
 class Programs:
@@ -60,6 +66,7 @@ class Programs:
     send: str
     receive: str | None = None
     env: tuple[tuple[str, str], ...] = ()
+    folder: Path = field(default=Path(), compare=False)  # the spec's, in which they run
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from graftlab.spec.model import Family, Flow, Pattern, Tool, TransportProtocol
 from graftlab.spec.parse.bounds import build_bounds
+from graftlab.spec.parse.commands import build_programs, with_tools_defaults
 from graftlab.spec.parse.fields import NO_RATE, PROFILES
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.keys.groups import Level, Scope
@@ -36,9 +37,10 @@ def build_flow(
     if defaults:
         unused = scope.deliveries.unused_by(own.delivery or defaults.delivery)
         defaults = _with_profile(defaults).without(unused)
-    shape = _with_profile(own).with_defaults(defaults)
+    shape = with_tools_defaults(_with_profile(own), defaults, problems)
     many_to_many = own.has("members") or (shape.has("members") and not own.has("from"))
     needs_rate = shape.protocol is TransportProtocol.UDP or not shape.has("protocol")
+    needs_rate &= shape.tool is not Tool.COMMAND
     for name, fix in _NEEDED.items():
         if name in ("from", "to") and many_to_many:
             if own.has(name):
@@ -97,6 +99,7 @@ def build_flow(
         start_ns=start_ns,
         stop_ns=stop_ns,
         congestion=shape.congestion.lower() if shape.congestion and not needs_rate else None,
+        programs=build_programs(shape, problems),
         optional_keys=tuple(filter(shape.enables, optional)),
         **read_groups(Level.FLOW, shape, scope),
     )

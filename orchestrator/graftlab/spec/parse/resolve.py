@@ -123,7 +123,7 @@ def _case(case: Case) -> dict[str, Any]:
 def _flow(flow: Flow) -> dict[str, Any]:
     pairing = {"from": list(flow.senders), "to": list(flow.receivers)}
     hosts = {"members": list(flow.receivers)} if flow.many_to_many else pairing
-    return {"name": flow.name, **hosts} | without_none(
+    written = {"name": flow.name, **hosts} | without_none(
         delivery=flow.delivery,
         tool=flow.tool.value,
         protocol=flow.protocol.value,
@@ -144,4 +144,10 @@ def _flow(flow: Flow) -> dict[str, Any]:
         stop=exact_time(flow.stop_ns) if flow.stop_ns else None,
         congestion=flow.congestion,
         **write_groups(Level.FLOW, flow),
+    )
+    if not (programs := flow.programs):
+        return written
+    del written["protocol"], written["size"], written["pattern"]  # the programs decide these
+    return written | without_none(
+        send=programs.send, receive=programs.receive, env=dict(programs.env) or None
     )

@@ -4,19 +4,18 @@ A "shape" holds a mapping as it was written, before defaults are applied and nam
 Each class's docstring and each key's description appear in the manual and in users' editors.
 """
 
-from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 from graftlab.spec import limits
 from graftlab.spec.model import Role
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.configs import ConfigShape
+from graftlab.spec.parse.expect import ExpectShape
 from graftlab.spec.parse.fields import IS_LIST, IS_MAPPING, integer, words
 from graftlab.spec.parse.keys.groups import Level
 from graftlab.spec.parse.keys.levels import keys_at
 from graftlab.spec.parse.link_settings import SettingsShape
 from graftlab.spec.parse.section import Section, key
-
-T = TypeVar("T")
 
 if TYPE_CHECKING:  # the grouped keys are typed only in the modules that declare them
     TestbedKeys = Section
@@ -125,49 +124,6 @@ class TestbedShape(TestbedKeys):
     links: Annotated[list[LinkShape], IS_LIST] | None = key("The links between the nodes.")
 
 
-class BoundShape(Section, Generic[T]):
-    """The lowest and the highest value that a result may have."""
-
-    noun = "a bound"
-
-    min: T | None = key("The least value that passes.")
-    max: T | None = key("The greatest value that passes.")
-
-
-class LossBound(BoundShape[fields.Loss]):
-    """Bounds on a percentage."""
-
-
-class TimeBound(BoundShape[fields.Time]):
-    """Bounds on a time."""
-
-
-class CountBound(BoundShape[fields.Count]):
-    """Bounds on a number of packets."""
-
-
-class RateBound(BoundShape[fields.Rate]):
-    """Bounds on a rate."""
-
-
-class ExpectShape(Section):
-    """Bounds on the results. A run that misses one exits with status 1."""
-
-    noun = "expect"
-
-    loss: LossBound | None = key("The share of deliveries that never arrived.")
-    delay_mean: TimeBound | None = key("The mean one-way delay.")
-    delay_p50: TimeBound | None = key("The median one-way delay.")
-    delay_p99: TimeBound | None = key("The 99th percentile of one-way delay.")
-    jitter: TimeBound | None = key("The variation in delay.")
-    outage: TimeBound | None = key("The longest time for which one receiver missed packets.")
-    duplicates: CountBound | None = key("How many packets arrived more than once.")
-    steady_loss: LossBound | None = key("Loss at the receivers that neither join nor leave.")
-    join_latency: TimeBound | None = key("The longest wait from a join to its first packet.")
-    leave_latency: TimeBound | None = key("The longest time from a leave to its last packet.")
-    throughput: RateBound | None = key("The rate received.")
-
-
 class FlowDefaultsShape(FlowKeys):
     """Settings for each flow that does not give its own."""
 
@@ -180,7 +136,7 @@ class FlowDefaultsShape(FlowKeys):
     profile: Annotated[str, words("profiles", *fields.PROFILES)] | None = key(
         "A preset rate and size: dvts is 30Mbit/s and 1492 bytes."
     )
-    rate: fields.FlowRate | None = key("Each stream's mean IP rate. Optional for TCP.")
+    rate: fields.FlowRate | None = key("Each stream's mean IP rate. Optional for TCP and commands.")
     size: Annotated[int, integer(46, limits.MTU)] | None = key(
         "The length of each IP packet, in bytes. Default: 1492."
     )
@@ -200,6 +156,11 @@ class FlowDefaultsShape(FlowKeys):
     start: fields.Moment | None = key("When it begins: a time, or a percentage of the duration.")
     stop: fields.Moment | None = key("When it ends. Default: at the end of the duration.")
     congestion: fields.Name | None = key("TCP's congestion control, such as bbr. Default: cubic.")
+    send: fields.Verbatim | None = key("With tool command: the shell command on the sender.")
+    receive: fields.Verbatim | None = key("With tool command: the one on each receiver.")
+    env: Annotated[dict[fields.NameKey, fields.Value], IS_MAPPING] | None = key(
+        "With tool command: environment variables for send and receive."
+    )
     background: fields.Switch | None = key("true omits it from the case's results. Default: false.")
     expect: ExpectShape | None = key("Bounds on this flow's results.")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
 from graftlab.features.mrp.protocol.settings import IngressRule
+from graftlab.plan.commands import filtered_ports
 from graftlab.plan.model import InterfacePlan, Stream
 
 Edit = Mapping[str, tuple[str, ...]]  # statements, by router, in the order to send them
@@ -34,4 +35,4 @@ def channel_of(stream: Stream) -> Channel:
 
 def packets_of(stream: Stream) -> MrpFec:
     flow = stream.flow
-    return MrpFec(None, None, flow.protocol.number, stream.source_port, stream.port, flow.dscp)
+    return MrpFec(None, None, flow.protocol.number, *filtered_ports(stream), flow.dscp)

@@ -130,7 +130,7 @@ def _check_private(node: Node) -> None:
 
 @contextmanager
 def _removed_at_end(context: BuildContext, engine: DockerEngine) -> Iterator[LabContainers]:
-    lab_containers = LabContainers(engine)
+    lab_containers = LabContainers(engine, context.case.spec)
     try:
         yield lab_containers
     except BaseException:

@@ -25,11 +25,13 @@ from graftlab.runtime.watchdog import Watchdog, pause
 _START_TIMEOUT_S = 300.0  # enough for an emulated processor
 _STOP_S = 30.0
 # Process 1 of the namespace, started in the data folder. Its input ends when its owner does.
+HOSTS_OPT = Path("/run/opt")  # where it finds the host's /opt, which we hide
 # On Ubuntu, /etc/resolv.conf is a link into the /run that we hide, so the file is put back.
 _INIT = """
 resolver=$(cat /etc/resolv.conf) || true
 for folder in /run /opt /etc/docker; do
     [ ! -d $folder ] || mount -n -t tmpfs graftlab $folder
+    [ $folder != /run ] || [ ! -d /opt ] || { mkdir /run/opt; mount -n --rbind /opt /run/opt; }
 done
 if [ "$resolver" ] && [ ! -e /etc/resolv.conf ]; then
     mkdir -p "$(dirname "$(readlink -m /etc/resolv.conf)")"

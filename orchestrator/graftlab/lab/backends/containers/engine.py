@@ -46,6 +46,7 @@ class DockerEngine:
     api: APIClient
     online: bool
     log: Callable[[], str]  # empty for an engine that is not ours
+    is_own: bool = False  # we started it, in a mount namespace of its own
 
     def exec_argv(self, container: str) -> list[str]:
         """Returns the prefix that runs a command in the container, within its limits."""
@@ -107,4 +108,4 @@ def open_engine(*, online: bool = False) -> Iterator[DockerEngine]:
                     f"the engine at {address} is rootless, so its routers could load no BPF; "
                     "unset DOCKER_HOST"
                 )
-        yield DockerEngine(address, pid, api, online or found is not None, log)
+        yield DockerEngine(address, pid, api, online or found is not None, log, not found)

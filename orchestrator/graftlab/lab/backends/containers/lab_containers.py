@@ -13,8 +13,9 @@ from docker.types import LogConfig, Ulimit
 
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.engine import DockerEngine, reporting_errors
+from graftlab.lab.backends.containers.spec_folders import mounts_for
 from graftlab.lab.name_service import host_name, slug
-from graftlab.spec.model import Node
+from graftlab.spec.model import Case, Node
 
 # Its input is a connection from the lab's owner, which the kernel closes even after kill -9.
 _MAIN = ["/bin/sh", "-c", "while read -r line; do :; done"]
@@ -40,8 +41,8 @@ def _read_only_paths() -> list[str]:
 
 
 class LabContainers:
-    def __init__(self, engine: DockerEngine) -> None:
-        self.engine = engine
+    def __init__(self, engine: DockerEngine, case: Case) -> None:
+        self.engine, self._case = engine, case
         self.lab = secrets.token_hex(4)
         self._stdin_connections = ExitStack()
 
@@ -59,6 +60,7 @@ class LabContainers:
             # Docker's AppArmor profile forbids every write under /proc/sys/net.
             security_opt=["apparmor=unconfined"],
             tmpfs=dict.fromkeys(node.private, "exec,suid"),
+            mounts=mounts_for(self._case, node.name, self.engine),
             init=True,
             auto_remove=True,
             log_config=LogConfig(type="none"),

@@ -13,6 +13,7 @@ from graftlab.lab.backends.containers.engine import DockerEngine, reporting_erro
 from graftlab.lab.backends.containers.failures import StepError, last_line
 from graftlab.lab.backends.containers.lab_containers import Container
 from graftlab.lab.backends.containers.recipes import AGENT_FOLDER, agent_archive, role_recipe
+from graftlab.lab.backends.containers.spec_folders import in_container
 from graftlab.lab.context import AgentHost, BuildContext
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
@@ -39,7 +40,7 @@ class ContainerNodes:
         self._engine = engine
         self._containers = containers
         self.agents: list[AgentHost] = []
-        self.programs = Programs(self._supervise, context.logs, context.stack)
+        self.programs = Programs(self._supervise, context.logs, context.stack, in_container)
         self._supervised: set[str] = set()  # the nodes that have the program
         self.namespaces: dict[str, int] = {}
         for name, container in containers.items():

@@ -10,6 +10,7 @@ from graftlab.spec.problems import ProblemLog, hint, quote
 
 # The mappings whose keys are the author's names, and the sections with a short form.
 _NAMED = ("nodes", "cases")
+_EXACT = ("env", "metrics")  # names too, in which letter case counts
 _SHORT_FORMS = {"nodes": "role", "links": "ends"}
 
 OpenTestbed = Callable[[Text], Value]
@@ -87,6 +88,8 @@ class _Setter:
 
     def _pick(self, mapping: Mapping, steps: list[str], under: str) -> tuple[Text, list[str]]:
         """Returns the key that the path starts with, and the steps left. A name may hold dots."""
+        if under in _EXACT:
+            return Text(steps[0], self._where), steps[1:]
         if under not in _NAMED:
             matches = [key for key in mapping if keyword(key) == keyword(steps[0])]
             return matches[-1] if matches else Text(steps[0], self._where), steps[1:]

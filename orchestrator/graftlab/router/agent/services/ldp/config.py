@@ -74,7 +74,7 @@ def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
         tunnels=tuple(TunnelUse(fec, n, tails[n]) for n, fec in given.all("tunnel") if n in tails),
         imposed=given.all("impose"),
         exempt=tuple(
-            Match(ip_network(source), ip_network(destination), protocol, source_port, port)
+            Match(ip_network(source), ip_network(destination), protocol, source_port or None, port)
             for protocol, source, source_port, destination, port in given.all("exempt")
         ),
         awaited_fecs=given.all("await fec"),

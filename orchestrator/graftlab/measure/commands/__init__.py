@@ -1,0 +1,1 @@
+"""Flows that the user's own programs make: `tool: command`."""

@@ -1,0 +1,59 @@
+"""The pydantic models of `expect`, as shapes.py has those of the rest of a spec."""
+
+from typing import Annotated, Generic, TypeVar
+
+from graftlab.spec.parse import fields
+from graftlab.spec.parse.fields import IS_MAPPING
+from graftlab.spec.parse.section import Section, key
+
+T = TypeVar("T")
+
+
+class BoundShape(Section, Generic[T]):
+    """The lowest and the highest value that a result may have."""
+
+    noun = "a bound"
+
+    min: T | None = key("The least value that passes.")
+    max: T | None = key("The greatest value that passes.")
+
+
+class LossBound(BoundShape[fields.Loss]):
+    """Bounds on a percentage."""
+
+
+class TimeBound(BoundShape[fields.Time]):
+    """Bounds on a time."""
+
+
+class CountBound(BoundShape[fields.Count]):
+    """Bounds on a number of packets."""
+
+
+class RateBound(BoundShape[fields.Rate]):
+    """Bounds on a rate."""
+
+
+class MetricBound(BoundShape[Annotated[float, fields.number(-1e100, 1e100)]]):
+    """Bounds on a plain number."""
+
+
+class ExpectShape(Section):
+    """Bounds on the results. A run that misses one exits with status 1."""
+
+    noun = "expect"
+
+    loss: LossBound | None = key("The share of deliveries that never arrived.")
+    delay_mean: TimeBound | None = key("The mean one-way delay.")
+    delay_p50: TimeBound | None = key("The median one-way delay.")
+    delay_p99: TimeBound | None = key("The 99th percentile of one-way delay.")
+    jitter: TimeBound | None = key("The variation in delay.")
+    outage: TimeBound | None = key("The longest time for which one receiver missed packets.")
+    duplicates: CountBound | None = key("How many packets arrived more than once.")
+    steady_loss: LossBound | None = key("Loss at the receivers that neither join nor leave.")
+    join_latency: TimeBound | None = key("The longest wait from a join to its first packet.")
+    leave_latency: TimeBound | None = key("The longest time from a leave to its last packet.")
+    throughput: RateBound | None = key("The rate received.")
+    metrics: Annotated[dict[fields.NameKey, MetricBound], IS_MAPPING] | None = key(
+        "Bounds on the numbers that your own programs print, by name."
+    )
