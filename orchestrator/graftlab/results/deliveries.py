@@ -179,11 +179,11 @@ def pooled_figures(
 ) -> Figures:
     """Counts cover the probe and UDP. Jitter is iperf3's only if there is no probe stream."""
     figures = figures_of(logs, duration_ns, prediction) if logs else _blank(prediction)
-    throughput = sum(
-        _throughput_mbps(each, duration_ns) * _share((), [each], duration_ns) for each in transfers
-    )
-    throughput += figures.throughput_mbps * _share(logs, (), duration_ns)
-    figures = replace(figures, throughput_mbps=throughput / _share(logs, transfers, duration_ns))
+    if transfers:
+        parts = [(figures.throughput_mbps or 0, _share(logs, (), duration_ns))]
+        parts += [(t.throughput_mbps(duration_ns), _share((), [t], duration_ns)) for t in transfers]
+        mean_mbps = sum(mbps * share for mbps, share in parts)  # over the whole duration
+        figures = replace(figures, throughput_mbps=mean_mbps / _share(logs, transfers, duration_ns))
     if not (udp := [each for each in transfers if each.is_udp]):
         return figures
 
@@ -204,17 +204,8 @@ def pooled_figures(
 
 def _blank(prediction: Prediction) -> Figures:
     columns: dict[str, Any] = dict.fromkeys(field.name for field in fields(Figures))
-    columns.update(throughput_mbps=0.0, predicted_loss_pct=prediction.loss_pct)
+    columns.update(predicted_loss_pct=prediction.loss_pct)
     return Figures(**columns)
-
-
-def _throughput_mbps(transfer: Transfer, duration_ns: int) -> float:
-    """Counts IP bytes, as the probe's throughput does."""
-    if transfer.is_udp:
-        packets, seconds = float(transfer.received), max(duration_ns / 1e9, transfer.sending_s)
-    else:
-        packets, seconds = transfer.full_packets, transfer.server["end"]["sum_received"]["seconds"]
-    return 8e-6 * transfer.size * packets / seconds
 
 
 def _jitter_ms(transfers: Sequence[Transfer]) -> float | None:

@@ -49,7 +49,9 @@ def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePredi
     assess_irregular_links(placed)
     propagate_unknown(placed)
     unknown = {
-        s.id for s in streams if s.copies is None or s.flow.protocol is TransportProtocol.TCP
+        s.id
+        for s in streams
+        if s.copies is None or s.flow.protocol is TransportProtocol.TCP or s.flow.programs
     }
     unknown.update(each.stream.id for each in crossings if _partly_fits(network, each))
     if unknown:

@@ -35,7 +35,7 @@ def unrounded_packets(flow: Flow, duration_ns: int) -> Fraction:
 
 
 def packet_count(flow: Flow, duration_ns: int) -> int:
-    """Counts the packets of each of the flow's streams. TCP has none: it sends what it can."""
-    if flow.protocol is TransportProtocol.TCP:
+    """Counts each stream's packets. It is 0 for TCP and programs, which send what they will."""
+    if flow.protocol is TransportProtocol.TCP or flow.programs:
         return 0
     return ceil(unrounded_packets(flow, duration_ns))
