@@ -11,7 +11,7 @@ from tests.support import chain, epoch_ns, flow, run, tshark
 
 pytestmark = pytest.mark.lab
 MS = 10**6
-ROUTED = chain("ingress", "egress", delay="1ms")
+ROUTED = chain("router", "router", delay="1ms")
 PATTERNS = {"constant": {}, "poisson": {}, "onoff": {"on": "20ms", "off": "80ms"}}
 
 
@@ -109,7 +109,7 @@ def test_a_real_call_replays_with_its_own_sizes_and_gaps(tmp_path, shared_data):
     call = shared_data / "captures/sip-rtp-opus.pcap"
     cases = {"c": flow("unicast", replay=str(call))}
     folder = run(tmp_path, ROUTED, cases, "--capture", clock="virtual", duration="10s")
-    rows = tshark(call, "rtp", "frame.time_epoch", "ip.len")
+    rows = tshark(call, "udp.dstport == 6000", "frame.time_epoch", "ip.len")
     theirs = [(epoch_ns(time) - epoch_ns(rows[0][0]), int(size)) for time, size in rows]
     assert len(theirs) == 425
     assert _replayed(folder.path / "captures/c/b--r.pcap") == theirs
