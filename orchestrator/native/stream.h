@@ -103,6 +103,10 @@ static inline void prepare_stream(struct stream *stream)
 {
     if (stream->pattern == REPLAY)
         map_replay(stream);
+    if (stream->pattern == CONSTANT) { /* its phase counts from time 0, to stay apart from others */
+        stream->phase -= (double)stream->start / stream->gap;
+        stream->phase -= floor(stream->phase);
+    }
     if (stream->pattern == ON_OFF)
         fit_bursts(stream);
     stream->due = next_due(stream);

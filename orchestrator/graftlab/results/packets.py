@@ -43,7 +43,8 @@ def write_run(path: Path, number: int, case: CasePlan, by_receiver: ByReceiver) 
     """Writes one run's packets, except background flows'. Times count from its first packet."""
     logs = {k: log for k, log in by_receiver.items() if not case.streams[k[0]].flow.background}
     # A background flow may start long before the others, and then its first packet is the run's.
-    timed = by_receiver if any(flow.start_ns for flow in case.spec.flows) else logs
+    is_late = any(log.flow and log.flow.start_ns for log in logs.values())
+    timed = by_receiver if is_late else logs
     origin = min((received.sent_ns[0] for received in timed.values()), default=0)
     with _writer(path) as writer:
         for (stream_id, receiver), received in logs.items():

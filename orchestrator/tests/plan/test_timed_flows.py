@@ -55,6 +55,12 @@ def test_a_queue_that_is_filling_or_draining_is_not_predicted(planned):
     ]
 
 
+@pytest.mark.parametrize(("start", "delay_ms"), [("5s", None), ("6s", 0.8)])
+def test_tcp_matters_only_until_its_backlog_has_gone(planned, start, delay_ms):
+    tcp = flow("ip", tool="iperf3", protocol="tcp", stop="5s")
+    assert figures(planned(tcp, taking(0.5, start=start)).cases[0].prediction) == (0, delay_ms)
+
+
 def test_the_hosts_load_is_that_of_the_busiest_time(planned):
     def is_heavy(start):
         dense = flow("ip", rate="32Mbit/s", size=100)  # sent and shaped: 80,000 a second

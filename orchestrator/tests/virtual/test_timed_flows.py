@@ -31,7 +31,7 @@ def timed(tmp_path_factory):
 @pytest.mark.parametrize("name", PATTERNS)
 def test_each_pattern_keeps_within_its_span(timed, name):
     times = [packet["sent_ns"] for packet in timed.packets(case="spans", flow=name)]
-    assert len(times) == 100 and 300 * MS <= min(times) and 600 * MS < max(times) < 700 * MS
+    assert len(times) == 100 and min(times) >= 300 * MS and 600 * MS < max(times) < 700 * MS
     assert len(set(times)) == 100
     assert timed.row("receivers", case="spans", flow=name)["throughput_mbps"] == 2
 
@@ -52,7 +52,17 @@ def test_a_plot_has_a_late_flow_and_its_events_at_their_times(timed):
     late = traces[3]
     assert [mark.at_s + late.origin_s for mark in late.marks] == pytest.approx([0.1, 0.5])
     arriving_s = late.edges_s[1:][late.received > 0] + late.origin_s
-    assert 0.3 < arriving_s[0] and 0.49 < arriving_s[-1] < 0.6
+    assert arriving_s[0] > 0.3 and 0.49 < arriving_s[-1] < 0.6
+
+
+def test_a_flow_that_starts_late_gets_its_share_of_a_full_queue(tmp_path):
+    flows = [flow("ip", rate="4Mbit/s"), flow("ip", rate="4Mbit/s", start="3s")]
+    testbed = chain(rate="5Mbit/s", queue=20)
+    folder = run(tmp_path, testbed, {"c": {"flows": flows}}, clock="virtual", duration="8s")
+    for row, loss_pct in zip(folder.rows("receivers"), (39 * 5 / 8, 39), strict=True):
+        assert row["predicted_loss_pct"] == pytest.approx(loss_pct, abs=0.1)
+        assert row["loss_pct"] == pytest.approx(loss_pct, abs=2)
+        assert row["delay_mean_ms"] == pytest.approx(row["predicted_delay_ms"], rel=0.05)
 
 
 def _replayed(capture, length="ip.len"):

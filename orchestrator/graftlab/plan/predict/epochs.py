@@ -47,8 +47,11 @@ def predict_over_time(
         for since, until in pairwise(edges)
         if (sending := [s for s, (a, b) in zip(streams, spans, strict=True) if a <= since < b])
     ]
-    steady = [predict(network, case, epoch.streams) for epoch in epochs]
-    settled = _where_settled(epochs, steady, _skews_s(network, streams))
+    steady = [
+        predict(network, case, epoch.streams, are_all=len(epoch.streams) == len(streams))
+        for epoch in epochs
+    ]
+    settled = _where_settled(network, epochs, steady, _skews_s(network, streams))
 
     by_receiver: defaultdict[tuple[int, str], list[tuple[float, Prediction]]] = defaultdict(list)
     losses, delays = [], []
@@ -88,7 +91,10 @@ def _skews_s(network: Network, streams: Sequence[Stream]) -> dict[Hop, float]:
 
 
 def _where_settled(
-    epochs: Sequence[_Epoch], steady: Sequence[CasePrediction], skews_s: Mapping[Hop, float]
+    network: Network,
+    epochs: Sequence[_Epoch],
+    steady: Sequence[CasePrediction],
+    skews_s: Mapping[Hop, float],
 ) -> Iterator[CasePrediction]:
     """Blanks what crosses a queue that is long in filling, or still holds an earlier backlog."""
     drained_s: dict[Hop, float] = {}
@@ -100,7 +106,7 @@ def _where_settled(
         draining -= each.backlogs.keys()
         for hop in draining:  # what comes meanwhile keeps the queue from emptying
             drained_s[hop] += min(epoch.length_s, drained_s[hop] - epoch.since_s)
-        drained_s |= {hop: epoch.until_s + full.wait_s for hop, full in each.backlogs.items()}
+        drained_s |= {hop: epoch.until_s + s for hop, s in _waits_s(network, epoch, each)}
         receivers, whole, probed = dict(each.receivers), each.case, each.probed
         for stream in epoch.streams:
             hops = {copy.hop for copy in stream.copies or ()}
@@ -111,6 +117,19 @@ def _where_settled(
                 if not stream.flow.background:
                     whole, probed = _doubted(whole, is_loss_known), _doubted(probed, is_loss_known)
         yield replace(each, case=whole, probed=probed, receivers=receivers)
+
+
+def _waits_s(
+    network: Network, epoch: _Epoch, steady: CasePrediction
+) -> Iterator[tuple[Hop, float]]:
+    """Yields each queue's wait at the end. One that TCP or the like has used may be full."""
+    for stream in epoch.streams:
+        if any(steady.receivers[stream.id, name] == BLANK for name in stream.receivers):
+            for hop in (copy.hop for copy in stream.copies or ()):
+                link = network.links[hop.link].spec.way(hop.end)
+                if link.rate_bps:
+                    yield hop, 8 * link.mtu * link.queue / link.rate_bps
+    yield from ((hop, full.wait_s) for hop, full in steady.backlogs.items())
 
 
 def _doubted(prediction: Prediction, is_loss_known: bool) -> Prediction:

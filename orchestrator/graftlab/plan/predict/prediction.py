@@ -38,13 +38,17 @@ class CasePrediction:
     certain_losses: tuple[Problem, ...] = ()
 
 
-def predict(network: Network, case: str, streams: Sequence[Stream]) -> CasePrediction:
-    """Gives the steady state of these streams, all sent at once."""
+def predict(
+    network: Network, case: str, streams: Sequence[Stream], *, are_all: bool = True
+) -> CasePrediction:
+    """Gives the steady state of these streams, sent at once. The case may have others."""
     by_id = {stream.id: stream for stream in streams}
     # TCP is followed only for the load that it offers, which is known if it is paced.
     sized = (_as_sent(network, stream) for stream in streams if stream.flow.rate_bps)
     crossings = [each for stream in sized for each in follow(network, stream)]
     queues = settle(crossings)
+    for queue in () if are_all else queues.values():  # their phases are not spread evenly
+        queue.fair &= not queue.overloaded or len(queue.senders) == 1
     placed = [(each, queues[each.queue]) for each in crossings]
     assess_irregular_links(placed)
     propagate_unknown(placed)

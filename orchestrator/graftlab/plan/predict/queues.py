@@ -144,8 +144,6 @@ def _assess_queueing(queue: Queue) -> None:
         served_pps = sum(each.pps for each in senders) * queue.share
         queue.full_wait_s = (room - 0.5) / served_pps if served_pps else math.inf
         queue.fair = siblings == 1  # a packet's first copy would take each free place
-        if len({flow.start_ns for flow in flows}) > 1:
-            queue.fair = False  # their phases are not spread evenly
         if len(senders) > 1 and any(flow.tool is Tool.IPERF3 for flow in flows):
             queue.fair = False  # iperf3 does not keep a phase apart from the others
     elif Pattern.POISSON in patterns:
@@ -156,7 +154,8 @@ def _assess_queueing(queue: Queue) -> None:
             queue.poisson_wait_s = load * senders[0].frame_s / (2 * (1 - load))
     else:
         # Equal streams keep their phases apart; others drift, and at times all arrive together.
-        in_step = len({(f.rate_bps, f.size, f.on_ns, f.off_ns, f.start_ns) for f in flows}) == 1
+        in_step = len({(flow.rate_bps, flow.size, flow.on_ns, flow.off_ns) for flow in flows}) == 1
+        in_step &= not any(flow.on_ns and (flow.start_ns or flow.stop_ns) for flow in flows)
         known = peak <= assured + _MARGIN and (in_step or len(senders) <= room + 1)
     if not known:
         queue.loss_known = queue.delay_known = False

@@ -115,7 +115,7 @@ def build_flow(
 
 
 def _displaced_by(own: FlowShape) -> tuple[str, ...]:
-    """Names the keys of flow_defaults that do not apply, as the flow says otherwise what to send."""
+    """Names the keys of flow_defaults that the flow's own way of sending sets aside."""
     if own.has("replay"):
         return _REPLAYED
     is_probe = own.tool in (None, Tool.PROBE)

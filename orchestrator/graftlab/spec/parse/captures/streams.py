@@ -71,7 +71,7 @@ def _streams(frames: Iterable[Frame]) -> Mapping[_Stream, list[_Seen]]:
             "loopback or PPP frames"
         )
     raise CaptureError(
-        f"none of its {count} frames has a UDP header; capture UDP, with a snap length of 128 or more"
+        f"none of its {count} frames has a UDP header; capture UDP, with a snap length of 128"
     )
 
 
@@ -82,7 +82,7 @@ def _check(packets: list[_Seen]) -> None:
     if big := next((each for each in packets if each.size > limits.MTU), None):
         raise CaptureError(
             f"frame {big.frame}: its packet has {big.size} bytes, and no link carries over "
-            f"{limits.MTU}; capture on a real link, with offloads off (ethtool -K IF gso off gro off)"
+            f"{limits.MTU}; capture on a real link, after ethtool -K IF gso off gro off"
         )
     if last.time_ns == first.time_ns:
         found = "only this packet" if len(packets) == 1 else "all its packets at this one's time"
