@@ -1,8 +1,8 @@
 # yaml-language-server: $schema=../schema/experiment.json
 description: A voice call beside a TCP download, under drop-tail, CoDel, FQ-CoDel and PIE
-duration: 8s
+duration: 7s
 
-# Each discipline has a path of its own from "near", and all four have room for 300 ms of packets.
+# Each discipline has a home of its own, behind a link with room for 300 ms of packets.
 testbed:
   nodes:
     phone: host

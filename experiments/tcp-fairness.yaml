@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../schema/experiment.json
 description: Reno, CUBIC and BBR join one bottleneck, one after another
-duration: 18s
+duration: 16s
 
 testbed:
   nodes: {s1: host, s2: host, s3: host, near: router, far: router, home: host}

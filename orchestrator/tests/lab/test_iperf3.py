@@ -114,7 +114,7 @@ def test_tcp_has_a_throughput_and_nothing_else(shaped):
     row = shaped.row(case="paced")
     filled = {column for column, value in row.items() if value is not None}
     assert filled == {"case", "throughput_mbps", "fidelity", "repeats", "clock"}
-    assert shaped.rows("links", case="paced") == shaped.rows("drops", case="paced") == []
+    assert shaped.rows("drops", case="paced") == []
     assert "runs for 1 s, not 800 ms" in shaped.stderr
     (line,) = (line for line in shaped.stdout.splitlines() if line.startswith("paced"))
     assert float(line.split()[1]) == pytest.approx(row["throughput_mbps"], abs=0.001)
@@ -145,7 +145,10 @@ def test_a_mix_pools_counts_and_takes_delay_from_the_probe(shaped):
     assert row["throughput_mbps"] == pytest.approx(
         probe["throughput_mbps"] + iperf3["throughput_mbps"], abs=1e-5
     )
-    assert shaped.link("s", "a", case="mix")["packets"] == 80
+    ours = "udp.port in {42000, 42001} || tcp.port == 42001"
+    frames = tshark(shaped.path / "captures/mix/s--a.pcap", ours, "frame.len")
+    counted = (shaped.link(*ends, case="mix")["packets"] for ends in ("sa", "as"))
+    assert 280 < sum(counted) <= len(frames)
 
 
 def test_the_probe_and_iperf3_send_at_the_same_time(shaped):

@@ -12,7 +12,7 @@ from graftlab.linux.netns import entered_new
 from tests.support import CHECKOUT, eventually
 
 PROBE = bytes(8) + b"grft" + struct.pack("!II", 7, 1025) + bytes(20)
-UDP, NO_LABEL = 17, 0xFFFFFFFF
+TCP, UDP, NO_LABEL = 6, 17, 0xFFFFFFFF
 
 
 def ip4(protocol, inner, options=0, fragment=0):
@@ -79,6 +79,35 @@ def test_more_pages_than_slots_are_each_noted_once():
     assert repeats == {page: int(page < 50 or page >= len(pages) - 50) for page in pages}
 
 
+@pytest.mark.lab
+def test_other_flows_are_counted_by_their_ports_and_never_as_the_probe():
+    to, back, neither = (struct.pack("!HH16x", *pair) for pair in ((9, 7), (7, 9), (8, 9)))
+    counted = [
+        b"\x08\x00" + ip4(UDP, to),
+        b"\x08\x00" + ip4(TCP, back + bytes(1), options=2),
+        b"\x08\x00" + ip4(TCP, to[:4] + PROBE[4:]),
+        labelled([16, 17], ip6(TCP, to)),
+        b"\x08\x00" + ip4(UDP, neither, fragment=1),
+        b"\x86\xdd" + ip6(44, bytes([UDP]) + bytes(7) + neither),
+    ]
+    ignored = [
+        b"\x08\x00" + ip4(TCP, neither),
+        b"\x08\x00" + ip4(46, to, fragment=1),
+        b"\x08\x00" + ip4(1, bytes(8) + ip4(UDP, to)),
+        b"\x08\x00" + ip4(UDP, to[:4] + PROBE[4:]),
+    ]
+    meter = MeterMap(64, ports=[7])
+    with entered_new(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+        subprocess.run(["ip", "link", "set", "dev", "lo", "up"], check=True)
+        meter.watch(1)
+        for frame in (*counted, *ignored):
+            sender.sendto(bytes(12) + frame, ("lo", 0))
+        eventually(meter.total)
+    found = list(meter.other_flows()), meter.total()
+    meter.close()
+    assert found == ([(1, len(counted), sum(12 + len(each) for each in counted))], 1)
+
+
 def test_python_and_c_agree_on_the_layout():
     fields = ("ifindex", "stream", "label", "others", "shape", "page")
     claims = {f"offsetof(struct meter_key, {name})": 4 * n for n, name in enumerate(fields)} | {
@@ -86,6 +115,7 @@ def test_python_and_c_agree_on_the_layout():
         "sizeof(struct meter_value)": meter_map.VALUE.size,
         "sizeof(struct meter_slot)": meter_map.SLOT.size,
         "offsetof(struct meter_slot, value)": 8 + meter_map.KEY.size,
+        "sizeof(struct meter_count)": meter_map.COUNT.size,
         "SLOT_BITS": meter_map.SLOT_BITS,
         "PAGE_PACKETS": meter_map.PAGE_PACKETS,
     }

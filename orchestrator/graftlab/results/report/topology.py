@@ -26,6 +26,7 @@ _MOST_VISITS = 8
 _NAME_CELLS = 16
 _MARGIN = 0.34  # inches, above and below
 _SHORT = 0.55  # inches; a number would hide the arrow of a shorter link
+_NUMBER = (0.36, 0.15)  # inches, across and up
 _KINDS = {  # marker and fill
     "host": ("s", "white"),
     "switch": ("h", canvas.FAINT),
@@ -130,6 +131,7 @@ class TopologyMap:
             placer.add_box(x, y, 1.4 * self._radius, 1.4 * self._radius)
 
         arrows, colours = [], []
+        numbers: list[np.ndarray] = []
         for ends, sharing in by_pair.items():
             first, second = (positions[name] for name in sorted(ends))
             across = _normal(second - first)
@@ -140,14 +142,16 @@ class TopologyMap:
                 arrows.append(_arrow(start, end, half, 1.15 * self._radius))
                 colours.append(canvas.RED if load.dropped else canvas.BLUE)
                 if self._spacious:
-                    x, y = start + (end - start) * (0.48 if len(sharing) == 1 else 0.55)
-                    x, y = (x, y) + 2.4 * shift * (1 + abs(across[0]) / 2)  # beside its arrow
+                    beside = start + 2.4 * shift * (1 + abs(across[0]) / 2)
+                    shares = (0.48 if len(sharing) == 1 else 0.55, 0.3, 0.8, 0.15)
+                    x, y = _clearest([beside + (end - start) * each for each in shares], numbers)
                     if self._by_position and math.dist(start, end) < _SHORT and not sharing[1:]:
                         spot = placer.place((x, y), 0.05, (0.26, 0.11), needed=False)
                         x, y = spot.x + {"left": 0.13, "right": -0.13}.get(spot.align, 0), spot.y
                     box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
                     style: dict[str, Any] = {"ha": "center", "va": "center", "size": 8, "bbox": box}
                     axes.text(x, y, _number(load.mbps), color=colours[-1], **style)
+                    numbers.append(np.array((x, y)))
                     placer.add_box(x, y, 0.24, 0.11)
                     placer.add_line(start, end)
         axes.add_collection(PolyCollection(arrows, facecolors=colours, linewidths=0))
@@ -205,6 +209,11 @@ class TopologyMap:
 
 def _number(mbps: float) -> str:
     return f"{mbps:.0f}" if mbps >= 99.95 else f"{mbps:.3g}"
+
+
+def _clearest(spots: Sequence[np.ndarray], numbers: Sequence[np.ndarray]) -> np.ndarray:
+    """Gives the first of the spots at which a number would hide the fewest others."""
+    return min(spots, key=lambda spot: sum(all(abs(spot - each) < _NUMBER) for each in numbers))
 
 
 def _normal(along: np.ndarray) -> np.ndarray:
