@@ -86,7 +86,10 @@ def _link_summary(links: Sequence[LinkPlan]) -> Iterator[Line]:
 def _tree(network: Network, stream: Stream, most_hops: int | None) -> Iterator[str]:
     """Yields a line for each branch. `=>` is a labelled hop, and `->` one of plain IP."""
     if not stream.copies:
-        yield "as the routers' own configuration has it" if stream.copies is None else "no path"
+        unknown = "as the routers' own configuration has it"
+        if stream.flow.delivery != "manual" and network.spec.ecmp:
+            unknown = "over one of several equal paths, which the seed chooses"
+        yield unknown if stream.copies is None else "no path"
         return
     children = defaultdict(list)
     for index, copy in enumerate(stream.copies):
@@ -112,10 +115,11 @@ def _tree(network: Network, stream: Stream, most_hops: int | None) -> Iterator[s
 def _case_lines(network: Network, case: CasePlan, most_hops: int | None) -> Iterator[str]:
     for stream in case.streams:
         flow = stream.flow
+        packets = f"{stream.packets or 'TCP'} packets of {flow.size} bytes"
+        packets += f" at {format_rate(flow.rate_bps)}" if flow.rate_bps else ", unpaced"
         yield (
             f"  {flow.name}: {flow.delivery} to {stream.destination}:{stream.port}, "
-            f"{stream.packets or 'TCP'} packets of {flow.size} bytes"
-            + (f" at {format_rate(flow.rate_bps)}" if flow.rate_bps else ", unpaced")
+            + ("by your own programs" if flow.programs else packets)
             + (", by iperf3" if flow.tool is Tool.IPERF3 else "")
             + (", as background" if flow.background else "")
         )

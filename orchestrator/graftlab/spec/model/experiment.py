@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from ipaddress import IPv4Address
+from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
 from graftlab.spec.model.ldp import LdpSettings
 from graftlab.spec.model.nims import NimsSettings
 from graftlab.spec.model.options import Options
+from graftlab.spec.model.replay import Replay
 from graftlab.spec.model.steering import Steering
 from graftlab.spec.model.testbed import Testbed
 
@@ -52,6 +54,11 @@ class Bound:
     min: float | None = None
     max: float | None = None
 
+    @property
+    def is_programs(self) -> bool:
+        """Whether it bounds a metric that the user's programs print, which has no column."""
+        return not self.column
+
 
 @dataclass(frozen=True)
 class Programs:
@@ -60,6 +67,7 @@ class Programs:
     send: str
     receive: str | None = None
     env: tuple[tuple[str, str], ...] = ()
+    folder: Path = field(default=Path(), compare=False)  # the spec's, in which they run
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,7 @@ class Flow:
     pattern: Pattern = Pattern.CONSTANT
     on_ns: int = 0
     off_ns: int = 0
+    replay: Replay | None = None  # then `rate_bps` is its mean, and `size` its largest
     address: IPv4Address | None = None
     port: int | None = None
     source_port: int | None = None

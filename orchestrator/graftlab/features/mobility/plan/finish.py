@@ -17,6 +17,7 @@ from graftlab.plan.network.addressing import FIRST_INDEX
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.choice import SCHEMES
 from graftlab.spec.model import Family, Role
+from graftlab.spec.model.sending import unrounded_packets
 
 
 def finish(draft: CaseDraft) -> MobilityPlan | None:
@@ -93,7 +94,7 @@ def _mobile(
 def _crossing_s(network: Network, root: str) -> float:
     """Bounds the delay between routers: twice the worst to `root`, if metrics follow delay."""
     times = {root: 0.0}
-    for name in network.paths.costs(root):  # nearest first
+    for name in network.paths.costs_to(root):  # nearest first
         if adjacency := network.paths.step(name, root):
             step_s = sum(network.links[hop.link].longest_crossing_s for hop in adjacency.hops)
             times[name] = times[adjacency.peer.node] + step_s
@@ -106,7 +107,7 @@ def _random_moves(draft: CaseDraft, roaming: Roaming, destinations: int) -> int:
         moves = ceil(Fraction(str(roaming.rate)) * len(roaming.hosts) * seconds)
     else:
         flows = (each.flow for each in draft.streams if not each.flow.background)
-        packets = seconds * sum(Fraction(flow.rate_bps, 8 * flow.size) for flow in flows)
+        packets = sum(unrounded_packets(flow, roaming.duration_ns) for flow in flows)
         moves = ceil(Fraction(str(roaming.moves_per_packet)) * packets)
     if destinations < 2:
         raise SpecError.at(roaming.where, "roaming needs two routers to move between; give more")
@@ -185,8 +186,9 @@ def _area_problems(network: Network, where: Location) -> Iterator[Problem]:
         )
     fix = f"is in {MARKERS}, which mobility keeps for DFP's routers; use another"
     for link in network.spec.links:
-        if link.subnet and link.subnet.overlaps(MARKERS):
-            yield Problem(link.where, f"subnet {link.subnet} {fix}")
+        subnet = link.subnet or next((each.network for each in link.addresses if each), None)
+        if subnet and subnet.overlaps(MARKERS):
+            yield Problem(link.where, f"subnet {subnet} {fix}")
     for node in network.spec.nodes:
         if node.loopback and node.loopback in MARKERS:
             yield Problem(node.where, f"loopback {node.loopback} {fix}")
