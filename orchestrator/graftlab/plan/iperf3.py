@@ -22,6 +22,13 @@ def links_of(network: Network, stream: Stream) -> list[Link]:
     return [network.links[copy.hop.link].spec for copy in stream.copies or ()]
 
 
+def bottleneck_bps(network: Network, stream: Stream) -> float:
+    """Returns the least rate on the stream's path, or 0. An unknown path may cross any link."""
+    ways = [network.links[copy.hop.link].spec.way(copy.hop.end) for copy in stream.copies or ()]
+    ways = ways or [way for link in network.spec.links for way in link.ways]
+    return min(filter(None, (way.mean_rate_bps for way in ways)), default=0)
+
+
 def packet_size(network: Network, stream: Stream) -> int:
     """Returns the IP length of a full packet. TCP cuts its segments to fit the path."""
     mtus = (network.interface(copy.hop).mtu for copy in stream.copies or ())

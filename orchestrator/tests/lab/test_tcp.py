@@ -55,10 +55,12 @@ def test_a_flow_stops_at_its_time_and_its_throughput_is_over_its_own_span(joined
     assert row["throughput_mbps"] == pytest.approx(row["received"] * 0.004, rel=0.2)
     late = outputs(joined)["late"]
     assert late["client"]["start"]["test_start"]["duration"] == 2
-    megabits = 8e-6 * late["server"]["end"]["sum_received"]["bytes"] * 1492 / 1420
-    times = times_s(joined.path / "captures/c/b--r.pcap", 5002)
-    seconds = megabits / joined.row("receivers", flow="late")["throughput_mbps"]
-    assert 1.95 < seconds < max(2, times[-1] - times[0]) + 0.9  # the wait at its gate was over 1 s
+    assert late["client"]["start"]["test_start"]["blksize"] == 1420  # or 3.18 would count too few
+    heard = late["server"]["end"]["sum_received"]
+    megabits = 8e-6 * heard["bytes"] * 1492 / 1420
+    throughput = joined.row("receivers", flow="late")["throughput_mbps"]
+    # The server's own time began with the handshake, over a second before the flow did.
+    assert megabits / (heard["seconds"] - 0.9) - 1e-6 <= throughput <= megabits / 1.9
 
 
 def test_each_flow_has_its_own_algorithm(joined):

@@ -128,6 +128,8 @@ def features(rig, tmp_path_factory):
             {"from": "r", "to": "s", "delivery": "ip", "name": "back", "family": "ipv6"},
         ]
     }
+    late = {"tool": "iperf3", "start": "1s"}
+    cases["late"] = {"flows": [flow("ip", name="udp", **late), flow("ip", protocol="tcp", **late)]}
     return run(
         folder,
         SQUARE,
@@ -167,6 +169,13 @@ def test_ldp_iperf3_and_ipv6_cross_the_cut(features):
     for row in features.rows("receivers", case="others"):
         assert row["sent"] == row["received"] == 84
     assert features.row("receivers", case="mrt", receiver="q")["delay_error_ms"] == 0
+
+
+def test_late_iperf3_flows_cross_the_cut_and_every_link_counts_them(features):
+    assert features.row("receivers", case="late", flow="udp")["received"] == 42
+    assert 1 <= features.rows("tcp", case="late")[0]["time_s"] < 1.5
+    assert features.link("s", "a", case="late")["packets"] > 60
+    assert features.link("d", "r", case="late")["packets"] > 60
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from graftlab.measure.iperf3.program import Iperf3Process
 from graftlab.measure.iperf3.tap import DepartureSampler, Tap
 from graftlab.measure.iperf3.tcp_info import TcpLog
 from graftlab.measure.iperf3.transfer import Transfer
-from graftlab.plan.iperf3 import packet_size
+from graftlab.plan.iperf3 import bottleneck_bps, packet_size
 from graftlab.plan.model import Stream
 from graftlab.spec.model import Family, TransportProtocol
 
@@ -86,7 +86,8 @@ class Iperf3Pair:
 
     def connect(self, duration_ns: int) -> None:
         if self._sends:
-            options = program.client_options(self.stream, self._size, duration_ns)
+            path_bps = bottleneck_bps(self._lab.network, self.stream)
+            options = program.client_options(self.stream, self._size, duration_ns, path_bps)
             self._launch(self.stream.sender, "client", options)
             if not self.is_udp:
                 self._log = TcpLog(self._programs["client"].pid, self.stream.source_port)

@@ -52,7 +52,7 @@ def server_options(stream: Stream) -> list[object]:
     return options
 
 
-def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
+def client_options(stream: Stream, size: int, duration_ns: int, path_bps: float) -> list[object]:
     """Converts the flow's rate and size, which count IP bytes, to iperf3's, which count payload."""
     flow = stream.flow
     payload = size - header_bytes(flow)
@@ -69,8 +69,10 @@ def client_options(stream: Stream, size: int, duration_ns: int) -> list[object]:
         options += ["--udp", "--length", payload, "--blockcount", stream.packets]
         options += ["--interval", f"{report_interval_us(stream) / 1e6:.6f}"]
         return [*options, "--dont-fragment", *buffer_options()]
-    # Whole segments, and when paced a millisecond's worth: its default write is a 128 KiB burst.
-    segments = max(1, flow.rate_bps // (8000 * size)) if flow.rate_bps else _MOST_SEGMENTS_A_WRITE
+    # Whole segments, and a millisecond's worth. Its default write of 128 KiB is a burst when
+    # paced, and the server of 3.18 does not count the part of a write that it has at the end.
+    most_bps = flow.rate_bps or path_bps
+    segments = max(1, int(most_bps // (8000 * size))) if most_bps else _MOST_SEGMENTS_A_WRITE
     options += ["--length", payload * min(segments, _MOST_SEGMENTS_A_WRITE)]
     options += ["--set-mss", payload + _TIMESTAMP_BYTES, "--no-delay"]
     options += ["--congestion", algorithm_of(flow)]
