@@ -46,7 +46,7 @@ def header_bytes(flow: Flow) -> int:
 
 def server_options(stream: Stream) -> list[object]:
     address = stream.on_wire(stream.destination)
-    options = ["--server", "--one-off", "--bind", address, "--port", stream.port]
+    options: list[object] = ["--server", "--one-off", "--bind", address, "--port", stream.port]
     if stream.flow.start_ns:  # it hears nothing until then
         options += ["--rcv-timeout", min(_SILENCE_MS + stream.flow.start_ns // 10**6, _DAY_MS)]
     return options
