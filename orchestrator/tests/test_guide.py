@@ -12,7 +12,7 @@ import yaml
 from graftlab.cli.main import app
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
-from tests.support import CHECKOUT, graftlab
+from tests.support import CHECKOUT, Folder, graftlab
 
 GUIDE = {page.stem: page.read_text() for page in sorted(CHECKOUT.glob("docs/guide/*.md"))}
 
@@ -92,3 +92,14 @@ def test_the_python_examples_run(study):
     assert done.returncode == 0, done.stderr
     *_, hello, error = blocks("text", "using-python")
     assert done.stdout.endswith(hello + error)
+
+
+@pytest.mark.lab
+def test_the_own_programs_run(study):
+    for text in blocks("python", "own-programs"):
+        (study / text.split()[1]).write_text(text)
+    options = ("--repeat", "1", "--set", "flow_defaults.env.COPIES=3", "--out", "out")
+    graftlab("run", "copies", *options, cwd=study)
+    messages = [row["value"] for row in Folder(study / "out").rows("metrics", metric="messages")]
+    assert len(messages) == 2
+    assert all(180 < each <= 200 for each in messages)  # 200 × (1 - 0.3³) is 194.6

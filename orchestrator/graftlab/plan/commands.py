@@ -1,6 +1,7 @@
 """What the plan knows of the packets of a flow that the user's own programs make."""
 
 from ipaddress import IPv4Address
+from pathlib import Path
 
 from graftlab.errors import SpecError
 from graftlab.plan.model import Stream
@@ -11,6 +12,16 @@ def hosts_of(case: Case) -> set[str]:
     """Names the hosts at either end of the case's command flows."""
     flows = (flow for flow in case.flows if flow.programs)
     return {host for flow in flows for host in (*flow.senders, *flow.receivers)}
+
+
+def folders_on(case: Case, node: str) -> list[Path]:
+    """Lists the folders in which the case's command flows run programs on the node."""
+    folders = {
+        flow.programs.folder
+        for flow in case.flows
+        if flow.programs and (node in flow.senders or node in flow.receiver_set)
+    }
+    return sorted(folders)
 
 
 def filtered_ports(stream: Stream) -> tuple[int | None, int | None]:

@@ -5,6 +5,7 @@ import pytest
 import graftlab
 from graftlab.measure.commands.metrics import ProgramMetric, metrics_in
 from graftlab.results.compare import compare
+from graftlab.results.csv_files import csv_files_of
 from graftlab.results.night import ExperimentOutcome, Night, TrendPoint
 from graftlab.results.report import canvas
 from graftlab.results.report.sweep_plots import sweeps
@@ -55,9 +56,8 @@ def test_nodes_are_averaged_and_runs_give_the_interval(tmp_path):
     assert read.sheets["metrics_summary"]["mean_ci95"][0] == pytest.approx(4.3027 / 3**0.5, 1e-4)
 
 
-def test_a_small_value_keeps_its_digits(tmp_path):
-    saved(tmp_path, heard(1.25e-9))
-    assert ",score,1.25e-09," in (tmp_path / "metrics.csv").read_text()
+def test_a_small_value_keeps_its_digits():
+    assert ",score,1.25e-09," in csv_files_of(result(heard(1.25e-9)))["metrics"].to_csv()
 
 
 def test_a_sweep_plots_any_metric_below_zero_too():

@@ -27,7 +27,8 @@ def test_each_delivery_carries_what_a_plain_socket_sends(tmp_path):
     both = {"r1": 1000, "r2": 1000}
     assert {name: printed(result, "bytes", flow=name) for name in flows} == {
         **dict.fromkeys(("unicast", "p2mp", "p2mp6", "rfc4875"), both),
-        **dict.fromkeys(("ip", "ldp"), {"r1": 1000}),  # noqa: RUF024
+        "ip": {"r1": 1000},
+        "ldp": {"r1": 1000},
         "fragments": {"r1": 40_000, "r2": 40_000},
         "tcp6": {"r2": 1000},
     }
@@ -81,7 +82,9 @@ def test_values_come_only_through_the_environment_and_can_be_swept(tmp_path):
     send = """printf %s "$TEXT" > text; echo "{\\"n\\": $N, \\"$GRAFTLAB_NODE\\": $GRAFTLAB_DURATION}" """
     own = command(send=send, env={"TEXT": text}, stop="1.5s")
     sweep = {"flow_defaults.env.N": [4, 8]}
-    result = run(tmp_path, chain(), {"only": own}, sweep=sweep, **LONG)
+    testbed = chain()
+    testbed["nodes"]["s"] = {"role": "host", "private": [str(tmp_path.parent)]}  # hides no spec
+    result = run(tmp_path, testbed, {"only": own}, sweep=sweep, **LONG)
     found = [
         (row["flow_defaults.env.N"], row["metric"], row["value"]) for row in result.rows("metrics")
     ]
@@ -96,14 +99,26 @@ def test_it_keeps_to_start_and_stop_beside_the_probe(tmp_path):
     flows = [
         flow("ip", rate="100kbit/s"),
         command(name="first", send=f"at() {{ {now}; }}; at began", background=True),
-        command(name="late", send=endless, receive="sleep 60", start="1s", stop="1.2s"),
+        command(name="late", send=endless, start="2s", stop="2.2s"),
     ]
-    result = run(tmp_path, chain(), {"only": {"flows": flows}}, duration="1.5s")
+    result = run(tmp_path, chain(), {"only": {"flows": flows}}, duration="2.4s")
     first, late = (printed(result, "began", flow=name)["s"] for name in ("first", "late"))
-    assert late - first > 1  # and its receiver, which never binds, adds 2 s
+    assert late - first > 1
     assert printed(result, "ended")["s"] > late + 0.2
-    assert result.row()["received"] == result.row()["sent"] == 13
+    assert result.row()["received"] == result.row()["sent"] == 21
     assert result.row("receivers", flow="late")["throughput_mbps"] is None
+
+
+def test_it_runs_beside_iperf3_and_obeys_events(tmp_path):
+    save_programs(tmp_path)
+    flows = [
+        flow("unicast", "r1", tool="iperf3", rate="100kbit/s"),
+        saved("p2mp", name="own", start="800ms"),
+    ]
+    events = [{"at": "0s", "leave": "r2", "flow": "own"}]
+    result = run(tmp_path, TREE, {"only": {"flows": flows, "events": events}}, duration="1s")
+    assert printed(result, "bytes") == {"r1": 1000, "r2": 0}
+    assert result.row()["received"] == 9
 
 
 def test_a_failed_program_or_a_missed_metric_fails_its_own_case(tmp_path):
@@ -119,17 +134,19 @@ def test_a_failed_program_or_a_missed_metric_fails_its_own_case(tmp_path):
             "flows": [bounded("lost", max=4) | {"background": True}, command(send="true")],
             "expect": {"metrics": {"lost": {"max": 9}}},
         },
-        "good": bounded("lost", min=4, max=4),
+        "good": bounded("lost", min=4, max=4) | {"receive": "sleep 600"},  # which never binds
     }
     result = run(tmp_path, chain(), cases, status=1, **LONG)
     missed = [line.split(": ", 1)[1] for line in result.stderr.splitlines() if "spec.json:" in line]
+    run_of = {row["case"]: row["run"] for row in result.rows("runs")}
     assert missed == [
         "case sender: the command `echo no such codec >&2; exit 3` of flow flow1 on s failed with "
-        "exit status 3; logs/run-1/s-flow1-send.log ends with:",
+        f"exit status 3; logs/run-{run_of['sender']}/s-flow1-send.log ends with:",
         "case receiver: the command `echo last words; kill -9 $$` of flow flow1 on r was ended by "
-        "a signal (Killed); logs/run-2/r-flow1-receive.log ends with:",
+        f"a signal (Killed); logs/run-{run_of['receiver']}/r-flow1-receive.log ends with:",
         "case over, flow flow1: lost is 4, over the expected maximum of 3, on s",
-        "case absent, flow flow1: losts cannot be measured: no program printed it; did you mean lost?",
+        "case absent, flow flow1: losts cannot be measured: no program printed it; did you mean "
+        '"lost"?',
         "case background: lost cannot be measured: no program printed it",
     ]
     assert "\n    no such codec\n" in result.stderr

@@ -15,7 +15,9 @@ TESTBED = chain("router", "router", rate="10Mbit/s")
 
 
 def spec_of(folder, *flows, overrides=(), **keys):
-    return load(write_spec(folder, TESTBED, {"only": {"flows": list(flows)}}, **keys), overrides)
+    return load(
+        write_spec(folder, TESTBED, {"only": {"flows": list(flows)}}, **keys), overrides=overrides
+    )
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from graftlab.lab.host.programs import find_tool, own_module
 from graftlab.lab.name_service import HOSTS, host_name
 from graftlab.lab.nodes import networking, roles
 from graftlab.lab.programs import Programs
+from graftlab.plan.commands import folders_on
 from graftlab.spec.model import Testbed
 
 _FRR_STATE = (Path("/var/tmp"), Path("/var/lib/frr"))  # what its daemons write to, outside /run
@@ -101,9 +102,10 @@ class NetnsNodes:
         files = context.names.settings_for(spec)
         files[HOSTS] = f"127.0.0.1 localhost\n{context.names.hosts_for(spec)}"
         private = [RUN, *map(Path.resolve, state), *self._private[node]]
-        here = self._working_folder
-        is_hidden = here.is_dir() and any(each in here.parents for each in self._private[node])
-        return NodeView(host_name(spec), private, files, here if is_hidden else None)
+        hiding = {self._working_folder: self._private[node]}
+        hiding |= dict.fromkeys(folders_on(context.case.spec, node), private)
+        kept = [each for each, over in hiding.items() if set(over) & set(each.parents)]
+        return NodeView(host_name(spec), private, files, list(filter(Path.is_dir, kept)))
 
 
 def _working_folder() -> Path:

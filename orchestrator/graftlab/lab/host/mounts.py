@@ -19,7 +19,7 @@ class NodeView:
     host_name: str
     private: Sequence[Path]  # folders that start empty, with links resolved; /run is among them
     files: Mapping[str, str]  # the node's own text for some files in /etc, by path
-    kept: Path | None = None  # a folder of the host's that stays in view inside a private one
+    kept: Sequence[Path] = ()  # folders of the host's that stay in view inside a private one
 
 
 def enter_view(view: NodeView) -> None:
@@ -28,17 +28,17 @@ def enter_view(view: NodeView) -> None:
     _mount("none", "/", flags=_MS_REC | _MS_SLAVE)
     socket.sethostname(view.host_name)
     originals = {folder: folder.stat() for folder in view.private if folder.exists()}
-    kept = os.open(view.kept, os.O_PATH) if view.kept else None
+    kept = {folder: os.open(folder, os.O_PATH) for folder in sorted(view.kept)}
     for folder in sorted(set(view.private)):  # one may lie inside another
         folder.mkdir(parents=True, exist_ok=True)
         options = "mode=755"
         if was := originals.get(folder):
             options = f"mode={stat.S_IMODE(was.st_mode):o},uid={was.st_uid},gid={was.st_gid}"
         _mount("graftlab", str(folder), "tmpfs", options=options)
-    if view.kept and kept is not None:
-        view.kept.mkdir(parents=True, exist_ok=True)
-        _mount(f"/proc/thread-self/fd/{kept}", str(view.kept), flags=_MS_BIND | _MS_REC)
-        os.close(kept)
+    for folder, held in kept.items():
+        folder.mkdir(parents=True, exist_ok=True)
+        _mount(f"/proc/thread-self/fd/{held}", str(folder), flags=_MS_BIND | _MS_REC)
+        os.close(held)
     own = list(view.private)
     if not Path("/etc/hosts").exists():  # the other files' defaults would do
         _overlay(etc := Path("/etc"))

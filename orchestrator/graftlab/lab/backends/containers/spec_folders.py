@@ -6,6 +6,7 @@ from docker.types import Mount
 
 from graftlab.lab.backends.containers.dockerd import HOSTS_OPT
 from graftlab.lab.backends.containers.engine import DockerEngine
+from graftlab.plan.commands import folders_on
 from graftlab.spec.model import Case
 
 _MOUNTED_UNDER = PurePosixPath("/graftlab")  # at its own path, it could hide the image's files
@@ -16,12 +17,8 @@ def in_container(folder: Path) -> PurePosixPath:
 
 
 def mounts_for(case: Case, node: str, engine: DockerEngine) -> list[Mount]:
-    folders = {
-        flow.programs.folder
-        for flow in case.flows
-        if flow.programs and node in (*flow.senders, *flow.receivers)
-    }
-    return [Mount(str(in_container(f)), str(_source(f, engine)), "bind") for f in sorted(folders)]
+    folders = folders_on(case, node)
+    return [Mount(str(in_container(f)), str(_source(f, engine)), "bind") for f in folders]
 
 
 def _source(folder: Path, engine: DockerEngine) -> Path:
