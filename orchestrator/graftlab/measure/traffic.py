@@ -57,8 +57,8 @@ class TrafficPlayer:
             if watch:
                 watch.sample()
             iperf3.finished()
-            tools = filter(None, (probe, iperf3, self._commands))
-            on_progress(min(each.progress() for each in tools))
+            done = min(probe.progress() if probe else 1.0, iperf3.progress())
+            on_progress(min(done, self._commands.progress() if self._commands else 1.0))
 
         for hook in lab.hooks:
             hook.keep_time(origin_ns)

@@ -1,9 +1,12 @@
 """Command flows in real labs."""
 
+import signal
+
 import pytest
 
 from tests.commands.programs import TREE, command, printed, save_programs, saved
-from tests.support import chain, flow, run, tshark
+from tests.live.labs import background
+from tests.support import chain, eventually, flow, run, tshark, write_spec
 
 pytestmark = pytest.mark.lab
 LONG = {"duration": "30s"}  # a case ends when its senders do
@@ -79,7 +82,8 @@ def test_receivers_outlast_the_data_that_an_ended_sender_left(tmp_path):
 
 def test_values_come_only_through_the_environment_and_can_be_swept(tmp_path):
     text = "$(touch pasted) `touch pasted` \"'\n;"
-    send = """printf %s "$TEXT" > text; echo "{\\"n\\": $N, \\"$GRAFTLAB_NODE\\": $GRAFTLAB_DURATION}" """
+    send = 'printf %s "$TEXT" > text; '
+    send += """printf '{"n": %s, "%s": %s}' $N $GRAFTLAB_NODE $GRAFTLAB_DURATION"""
     own = command(send=send, env={"TEXT": text}, stop="1.5s")
     sweep = {"flow_defaults.env.N": [4, 8]}
     testbed = chain()
@@ -95,7 +99,8 @@ def test_values_come_only_through_the_environment_and_can_be_swept(tmp_path):
 
 def test_it_keeps_to_start_and_stop_beside_the_probe(tmp_path):
     now = 'echo "{\\"$1\\": $(date +%s.%N)}"'
-    endless = f"at() {{ {now}; }}; trap 'at ended; exit' INT; at began; while :; do sleep 0.05 & wait; done"
+    endless = f"at() {{ {now}; }}; trap 'at ended; exit' INT; at began; "
+    endless += "while :; do sleep 0.05 & wait; done"
     flows = [
         flow("ip", rate="100kbit/s"),
         command(name="first", send=f"at() {{ {now}; }}; at began", background=True),
@@ -151,3 +156,17 @@ def test_a_failed_program_or_a_missed_metric_fails_its_own_case(tmp_path):
     ]
     assert "\n    no such codec\n" in result.stderr
     assert result.manifest["status"] == "complete"
+
+
+def test_ctrl_c_interrupts_the_programs_and_starts_no_more(tmp_path):
+    flows = [
+        command(send="trap 'touch ended; exit' INT; touch began; while :; do sleep 1 & wait; done"),
+        command(send="touch late", start="500s"),
+    ]
+    spec = write_spec(tmp_path, chain(), {"only": {"flows": flows}}, duration="600s")
+    with background("run", spec, "--out", tmp_path / "out") as study:
+        eventually((tmp_path / "began").exists)
+        study.send_signal(signal.SIGINT)
+        study.communicate(timeout=50)
+    assert study.returncode == 130
+    assert ((tmp_path / "ended").exists(), (tmp_path / "late").exists()) == (True, False)

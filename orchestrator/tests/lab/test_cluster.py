@@ -9,6 +9,7 @@ import pytest
 
 from graftlab.linux.netns import entered_new
 from tests.background import CASES, check_one_of_each, one_of_each
+from tests.commands.programs import TREE, printed, save_programs, saved
 from tests.live.labs import background, descendants
 from tests.support import (
     Folder,
@@ -101,3 +102,10 @@ def test_a_programs_log_and_failure_come_back_from_a_worker(tmp_path, workers, c
     result = run(tmp_path, one_of_each(), CASES, "--cluster", ADDRESS, clock=clock)
     check_one_of_each(result)
     assert f"{result.path}/logs/run-1/r-run-1.log ends with" in result.stderr
+
+
+def test_a_workers_command_flow_runs_in_the_specs_folder(tmp_path, workers):
+    save_programs(tmp_path)
+    result = run(tmp_path, TREE, {"only": saved("p2mp")}, "--cluster", ADDRESS, duration="30s")
+    assert printed(result, "bytes") == {"r1": 1000, "r2": 1000}
+    assert (result.path / "logs/run-1/r1-flow1-receive.log").read_text() == '{"bytes": 1000}\n'

@@ -10,7 +10,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_shipped_programs_run_and_their_logs_come_back(tmp_path, executor):
-    # Under software emulation, Python takes longer to load than a sender would wait for.
+    # Under software emulation, the receiver may miss the first messages while Python loads.
     settings = [
         "flow_defaults.env.COPIES=1",
         "flow_defaults.env.MESSAGES_A_SECOND=1",
