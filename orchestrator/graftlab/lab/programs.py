@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from itertools import chain, count
 from pathlib import Path, PurePath
+from types import MappingProxyType
 
 from graftlab.errors import HostError
 from graftlab.lab.file_names import file_name
@@ -28,9 +29,15 @@ class Programs:
         self._all: dict[str, Program] = {}  # by the name of the log
         self._started: list[Program] = []
 
-    def start(self, node: str, command: str, label: str) -> Program:
+    def start(
+        self,
+        node: str,
+        command: str,
+        label: str,
+        environment: Mapping[str, str] = MappingProxyType({}),
+    ) -> Program:
         """Starts a shell command, whose output goes to NODE-LABEL.log."""
-        self._started.append(program := self.prepare(node, command, label, {}))
+        self._started.append(program := self.prepare(node, command, label, environment))
         program.begin()
         return program
 

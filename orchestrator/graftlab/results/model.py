@@ -67,7 +67,7 @@ class Iperf3Output:
 
 @dataclass(frozen=True)
 class LinkCount:
-    """The probe's packets on one direction of a link."""
+    """The flows' packets on one direction of a link."""
 
     link: str
     source: str
