@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from graftlab.lab.links.meter import MeterReadings
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
+from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import Evidence
+from graftlab.measure.iperf3.transfer import spread_of_starts_s
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.ledger.trace import crossings_by_stream
 from graftlab.measure.probe import gap_ns
+from graftlab.measure.record import Record
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Hop, Prediction
@@ -32,6 +34,7 @@ from graftlab.results.model import (
     Run,
     title_of,
 )
+from graftlab.results.tcp import tcp_tables
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import JoinFlow, LeaveFlow
 
@@ -65,7 +68,8 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
                 for period in periods:
                     due[period.first : period.stop] = True
             came = arrivals["sequence"], arrivals["time"]
-            logs[stream.id, name] = ReceiverLog.of(stream.id, size, spacing_ns, sent_ns, *came, due)
+            log = ReceiverLog.of(stream.id, size, spacing_ns, sent_ns, *came, due)
+            logs[stream.id, name] = replace(log, flow=stream.flow)
     return logs
 
 
@@ -88,6 +92,10 @@ def run_of(
         ids = {stream.id for stream in case.streams if stream.flow.name in names}
         return _churn(ids, logs, effects.latencies)
 
+    def metrics_of(flows: Collection[Flow]) -> list[ProgramMetric]:
+        names = {flow.name for flow in flows}
+        return [each for each in measurement.metrics if each.flow in names]
+
     effects = effects_of(case, observed, logs)
     evidence, digest = measurement.evidence, ""
     if measurement.clock == "virtual":
@@ -100,12 +108,18 @@ def run_of(
     counted = [flow for flow in case.spec.flows if not flow.background]
     figures = figures_of(counted, case.prediction)
     title = f"case {title_of(name, slot.point)}"
-    missed = list(misses(title, case.spec.expect, figures, **churn_of(counted)))
+    missed = [
+        f"{flow.where}: {title}: {failure.warning(f'logs/run-{slot.number}')}"
+        for flow in case.spec.flows
+        for failure in measurement.failures
+        if failure.flow == flow.name
+    ]
+    missed += misses(title, case.spec.expect, figures, metrics_of(counted), **churn_of(counted))
     for flow in case.spec.flows:
         if flow.expect:
             of_flow = figures_of([flow], Prediction(None, None))
             subject = f"{title}, flow {flow.name}"
-            missed += misses(subject, flow.expect, of_flow, **churn_of([flow]))
+            missed += misses(subject, flow.expect, of_flow, metrics_of([flow]), **churn_of([flow]))
     state = _router_state(network, observed)
 
     return Run(
@@ -119,7 +133,7 @@ def run_of(
         duration_s=slot.duration_ns / 1e9,
         figures=figures,
         receivers=tuple(_receivers(case, logs, measurement, slot.duration_ns)),
-        links=tuple(_link_counts(network, case, observed.record.meter)) if case.probed else (),
+        links=tuple(_link_counts(network, case, observed.record)),
         drops=observed.drops,
         lsps=tuple(
             LspRecord(
@@ -139,8 +153,15 @@ def run_of(
         traffic_s=measurement.traffic_s,
         teardown_s=measurement.teardown_s,
         iperf3=tuple(map(_iperf3_output, observed.transfers)),
-        findings=(*effects.tables, state, *measurement.tables, *review.tables),
+        findings=(
+            *effects.tables,
+            state,
+            *measurement.tables,
+            *review.tables,
+            *tcp_tables(observed.transfers),
+        ),
         clock=measurement.clock,
+        metrics=measurement.metrics,
         packets_digest=digest,
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
@@ -188,14 +209,14 @@ def _receivers(
 
 def _staggered(observed: Observations, slot: Slot) -> Iterator[str]:
     """Reports flows that began far apart: each iperf3 stream waits for its own handshake."""
-    spread_s = max(observed.beginnings) - min(observed.beginnings)
+    spread_s = spread_of_starts_s(observed.transfers, observed.start_ns, probed=bool(observed.sent))
     if spread_s > max(_TOGETHER_S, _TOGETHER_SHARE * slot.duration_ns / 1e9):
         yield f"the flows began {spread_s:.2f} s apart"
 
 
-def _link_counts(network: Network, case: CasePlan, meter: MeterReadings) -> Iterator[LinkCount]:
+def _link_counts(network: Network, case: CasePlan, record: Record) -> Iterator[LinkCount]:
     """links.csv: the planned links first, and then each port to which a link's end could move."""
-    segments = network.segments
+    segments, meter = network.segments, record.meter
     packets, sizes, dropped = (Counter[tuple[Hop, str, str]]() for _ in range(3))
 
     def planned(hop: Hop) -> tuple[Hop, str, str]:
@@ -204,6 +225,8 @@ def _link_counts(network: Network, case: CasePlan, meter: MeterReadings) -> Iter
     for stream_hop, count in meter.crossed.items():
         packets[planned(stream_hop.hop)] += count.packets
         sizes[planned(stream_hop.hop)] += count.bytes
+    if len(case.probed) < len(case.streams):
+        dropped.update({planned(hop): n for hop, n in record.emulator.other_drops.items()})
     for crossing in chain.from_iterable(crossings_by_stream(network, meter).values()):
         assert crossing.copy_key
         stream_hop = crossing.copy_key.stream_hop

@@ -155,6 +155,7 @@ def _assess_queueing(queue: Queue) -> None:
     else:
         # Equal streams keep their phases apart; others drift, and at times all arrive together.
         in_step = len({(flow.rate_bps, flow.size, flow.on_ns, flow.off_ns) for flow in flows}) == 1
+        in_step &= not any(flow.on_ns and (flow.start_ns or flow.stop_ns) for flow in flows)
         known = peak <= assured + _MARGIN and (in_step or len(senders) <= room + 1)
     if not known:
         queue.loss_known = queue.delay_known = False

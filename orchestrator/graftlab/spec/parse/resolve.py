@@ -123,14 +123,15 @@ def _case(case: Case) -> dict[str, Any]:
 def _flow(flow: Flow) -> dict[str, Any]:
     pairing = {"from": list(flow.senders), "to": list(flow.receivers)}
     hosts = {"members": list(flow.receivers)} if flow.many_to_many else pairing
-    return {"name": flow.name, **hosts} | without_none(
+    written = {"name": flow.name, **hosts} | without_none(
         delivery=flow.delivery,
         tool=flow.tool.value,
         protocol=flow.protocol.value,
         background=flow.background,
-        rate=exact_rate(flow.rate_bps),
-        size=flow.size,
-        pattern=flow.pattern.value,
+        rate=None if flow.replay else exact_rate(flow.rate_bps),
+        size=None if flow.replay else flow.size,
+        pattern=None if flow.replay else flow.pattern.value,
+        replay=flow.replay and flow.replay.write(),
         on=exact_time(flow.on_ns) if flow.on_ns else None,
         off=exact_time(flow.off_ns) if flow.off_ns else None,
         address=str(flow.address) if flow.address else None,
@@ -144,4 +145,10 @@ def _flow(flow: Flow) -> dict[str, Any]:
         stop=exact_time(flow.stop_ns) if flow.stop_ns else None,
         congestion=flow.congestion,
         **write_groups(Level.FLOW, flow),
+    )
+    if not (programs := flow.programs):
+        return written
+    del written["protocol"], written["size"], written["pattern"]  # the programs decide these
+    return written | without_none(
+        send=programs.send, receive=programs.receive, env=dict(programs.env) or None
     )
