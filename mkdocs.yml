@@ -46,6 +46,7 @@ nav:
       - guide/reading-results.md
       - guide/failures.md
       - guide/sweeps.md
+      - guide/own-programs.md
       - guide/live-lab.md
       - guide/using-python.md
       - guide/containers.md
@@ -72,6 +73,8 @@ nav:
           - reference/classes.md
           - reference/mobility.md
           - reference/iperf3.md
+          - reference/tcp.md
+          - reference/command-flows.md
       - Paths and trees:
           - reference/planning.md
           - reference/routing.md

@@ -115,7 +115,9 @@ def _tree(network: Network, stream: Stream, most_hops: int | None) -> Iterator[s
 def _case_lines(network: Network, case: CasePlan, most_hops: int | None) -> Iterator[str]:
     for stream in case.streams:
         flow = stream.flow
-        packets = f"{stream.packets or 'TCP'} packets of {flow.size} bytes"
+        packets = (
+            f"{stream.packets or 'TCP'} packets of {'up to ' * bool(flow.replay)}{flow.size} bytes"
+        )
         packets += f" at {format_rate(flow.rate_bps)}" if flow.rate_bps else ", unpaced"
         yield (
             f"  {flow.name}: {flow.delivery} to {stream.destination}:{stream.port}, "
