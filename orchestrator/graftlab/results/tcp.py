@@ -35,6 +35,9 @@ class _Curve:
         first_ns, last_ns = transfer.samples[0].time_ns, transfer.samples[-1].time_ns
         # The ends of its first and its last step, counted in steps.
         self.first, self.last = -(-(first_ns - _SLACK_NS) // STEP_NS), last_ns // STEP_NS
+        # The connection stays open after that, until the server has heard that the test is over.
+        span_ns = transfer.client["start"]["test_start"]["duration"] * 10**9
+        self.stop: int = min(self.last, (transfer.stream.flow.start_ns + span_ns) // STEP_NS)
 
     def mbps(self, edges: ArrayLike) -> NDArray[np.float64]:
         """Gives the throughput between each edge and the next. A sample is seldom just on time."""
@@ -66,7 +69,7 @@ def tcp_tables(transfers: Sequence[Transfer]) -> list[ResultTable]:
 def _fairness(curves: Mapping[str, _Curve]) -> Iterator[ResultTable]:
     if len(curves) < 2:
         return
-    first, last = max(c.first for c in curves.values()), min(c.last for c in curves.values())
+    first, last = max(c.first for c in curves.values()), min(c.stop for c in curves.values())
     together = first < last
     mbps = {n: float(c.mbps([first, last])[0]) for n, c in curves.items()} if together else {}
     cells: dict[str, Cell] = {

@@ -82,8 +82,8 @@ def test_tcp_csv_has_ten_rows_a_second_that_agree_with_the_wire(joined):
     arrived = len(times_s(joined.path / "captures/c/b--r.pcap", 5001))
     assert 0.8 * arrived < segments <= arrived
     assert all(row["cwnd_bytes"] % 1440 == 0 < row["cwnd_bytes"] for row in first)
-    assert 10 < min(row["rtt_ms"] for row in first)
-    assert 200 < max(row["rtt_ms"] for row in first)
+    assert min(row["rtt_ms"] for row in first) > 10
+    assert max(row["rtt_ms"] for row in first) > 200
     assert sum(row["retransmits"] for row in first) > 0
 
 
@@ -124,6 +124,15 @@ def test_the_report_plots_tcp_and_draws_its_link_busy(joined):
     assert all(text in plot for text in ("Window (kB)", "Round trip (ms)", "first", "late"))
     caption = (joined.path / "report.html").read_text().partition("Busiest: a → b, ")[2]
     assert 1.4 < float(caption.split()[0]) <= 2.05
+
+
+def test_links_count_a_users_program_beside_the_probe(tmp_path):
+    once = "printf %100s >/dev/udp/$GRAFTLAB_ADDRESS/$GRAFTLAB_PORT"
+    send = f"bash -c '{once}; {once}; {once}'"
+    own = flow("unicast", tool="command", send=send, receive="true")
+    result = run(tmp_path, chain("ingress", "egress"), {"c": {"flows": [own, flow("ip")]}})
+    link, probe = result.link("a", "b"), result.row()["sent"]
+    assert (link["packets"], link["bytes"]) == (probe + 3, probe * 1506 + 3 * (100 + 28 + 4 + 14))
 
 
 def test_an_algorithm_that_the_kernel_lacks_is_refused_before_anything_is_made(tmp_path):

@@ -47,7 +47,7 @@ def test_a_run_saves_each_plot_twice_with_names_as_text(made):
     stems = {name.rpartition(".")[0] for name in saved}
     assert {stem.partition("-_")[0] for stem in stems} == {
         *("sweep-loss", "sweep-delay", "sweep-throughput", "sweep-link-load"),
-        *("delay-distribution", "topology", "timeline", "drops"),
+        *("delay-distribution", "topology", "timeline", "queues", "drops"),
     }
     for stem in stems:
         assert b"/FontFile2" in saved[f"{stem}.pdf"]  # embedded TrueType

@@ -21,7 +21,8 @@ def sending(name, since_ms, until_ms, segments_a_ms, late_ms=0, began=0.0):
     times = range(since_ms + late_ms, until_ms + late_ms + 1, 100)
     samples = (TcpSample(t * MS, t * segments_a_ms, t // 100, 10 * t, 20_500) for t in times)
     stream = replace(stream, flow=own)
-    return Transfer(stream, 1250, began, Arrivals(), {}, {}, samples=tuple(samples))
+    client = {"start": {"test_start": {"duration": max(1, (until_ms - since_ms) // 1000)}}}
+    return Transfer(stream, 1250, began, Arrivals(), client, {}, samples=tuple(samples))
 
 
 def tables(*transfers):
@@ -51,8 +52,8 @@ def test_fairness_counts_only_the_time_when_all_are_sending():
     assert made["shares"] == (("a", "cubic", 10, 25), ("b", "cubic", 30, 75))
 
 
-def test_flows_that_never_meet_have_no_fairness():
-    made = tables(sending("a", 0, 400, 1), sending("b", 400, 900, 1))
+def test_flows_that_follow_one_another_have_no_fairness_though_the_first_closes_late():
+    made = tables(sending("a", 0, 1300, 1), sending("b", 1000, 2000, 1))
     assert made["fairness"] == ((2, None, None, None),)
     assert "shares" not in made
 

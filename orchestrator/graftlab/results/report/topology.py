@@ -26,6 +26,7 @@ _MOST_VISITS = 8
 _NAME_CELLS = 16
 _MARGIN = 0.34  # inches, above and below
 _SHORT = 0.55  # inches; a number would hide the arrow of a shorter link
+_FAN = 3  # links at one node, at least
 _NUMBER = (0.36, 0.15)  # inches, across and up
 _KINDS = {  # marker and fill
     "host": ("s", "white"),
@@ -148,6 +149,13 @@ class TopologyMap:
                 if self._spacious:
                     beside = start + 2.4 * shift * (1 + abs(across[0]) / 2)
                     shares = (0.48 if len(sharing) == 1 else 0.55, 0.3, 0.8, 0.15)
+                    degrees = self._graph.degree[load.source], self._graph.degree[load.target]
+                    if sharing[1:] and min(degrees) < _FAN <= max(degrees):
+                        # On its arrow, and towards the end at which a fan's links are far apart.
+                        beside = start + 0.4 * shift
+                        shares = (
+                            (0.17, 0.3, 0.5, 0.7) if degrees[0] < _FAN else (0.6, 0.7, 0.5, 0.3)
+                        )
                     x, y = _clearest([beside + (end - start) * each for each in shares], numbers)
                     if self._by_position and math.dist(start, end) < _SHORT and not sharing[1:]:
                         spot = placer.place((x, y), 0.05, (0.26, 0.11), needed=False)
