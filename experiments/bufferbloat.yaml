@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../schema/experiment.json
 description: A voice call beside a TCP download, under drop-tail, CoDel, FQ-CoDel and PIE
-duration: 7s
+duration: 8s
 
 # Each discipline has a home of its own, behind a link with room for 300 ms of packets.
 testbed:
@@ -34,7 +34,7 @@ cases:
         tool: iperf3
         protocol: tcp
         congestion: reno
-        start: 1s
+        start: 12.5%
         background: true
         expect: {throughput: {min: 3Mbit/s, max: 4.9Mbit/s}}
     expect: {delay_p50: {min: 100ms, max: 320ms}}

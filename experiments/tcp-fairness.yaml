@@ -21,11 +21,11 @@ cases:
         from: s1
         congestion: reno
         expect: &alive {throughput: {min: 0.3Mbit/s, max: 9.76Mbit/s}}
-      - {name: cubic, from: s2, congestion: cubic, start: 4s, expect: *alive}
-      - {name: bbr, from: s3, congestion: bbr, start: 8s, expect: *alive}
+      - {name: cubic, from: s2, congestion: cubic, start: 25%, expect: *alive}
+      - {name: bbr, from: s3, congestion: bbr, start: 50%, expect: *alive}
   alike:
     description: Three flows of Reno come to share the link about equally
     flows:
       - {name: first, from: s1, congestion: reno, expect: &fair {throughput: {min: 1.5Mbit/s}}}
-      - {name: second, from: s2, congestion: reno, start: 4s, expect: *fair}
-      - {name: third, from: s3, congestion: reno, start: 8s, expect: *fair}
+      - {name: second, from: s2, congestion: reno, start: 25%, expect: *fair}
+      - {name: third, from: s3, congestion: reno, start: 50%, expect: *fair}

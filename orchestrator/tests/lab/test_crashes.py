@@ -129,7 +129,8 @@ def test_the_init_is_named_and_not_those_that_it_takes_with_it(tmp_path):
 def test_a_crash_is_named_before_the_failure_that_it_caused(tmp_path, monkeypatch):
     def await_lsps(agents):
         crash(pid_of(agents._sandbox, "the router agent"))
-        agents.connect("a")
+        with agents.connect("a") as router:  # a process that is dying may still accept
+            router.show("lsps")
 
     monkeypatch.setattr(Agents, "await_lsps", await_lsps)
     with pytest.raises(HostError, match=r"^the router agent died \(Killed\); and then "):
