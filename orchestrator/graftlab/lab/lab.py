@@ -146,7 +146,9 @@ class LabBuilder:
             if node.spec.run:
                 self._configuration.admit_user(name, namespaces)
         if not self._configuration.open_nodes.isdisjoint(context.local_nodes):
-            self._restorer = Restorer(context, namespaces, self._configuration, self._rerouter)
+            self._restorer = Restorer(
+                context, namespaces, self._configuration, self._rerouter, self._links.lacks_carrier
+            )
 
     def lab(self) -> Lab:
         """Gives the lab, once it has recovered from any flap that `run` commands have caused."""

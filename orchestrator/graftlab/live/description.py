@@ -21,7 +21,7 @@ class LinkEntry(TypedDict):
     title: str
     name: str | None
     ends: list[InterfaceEntry]
-    rate_bps: int | None  # this and the delay are from the first end to the second
+    rate_bps: int | None  # or a trace's mean; this and the delay are from the first end
     delay_s: float
     up: bool  # false while `graftlab link` has it cut
 

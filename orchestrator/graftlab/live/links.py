@@ -12,6 +12,7 @@ from graftlab.lab.nodes.sysctls import ask_for_ecn
 from graftlab.linux.netlink import Netlink, requests
 from graftlab.linux.netns import entered
 from graftlab.live.description import LinkEntry
+from graftlab.live.plan import rate_shown
 from graftlab.measure.events import play_event
 from graftlab.plan.model import Hop
 from graftlab.spec.model import Action, Event
@@ -44,7 +45,7 @@ def set_links(
         _play(lab, change)
         for link in links:
             now = lab.emulator.settings(Hop(link, 0))
-            entries[link].update({"rate_bps": now.rate_bps or None, "delay_s": now.delay_ns / 1e9})
+            entries[link].update({"rate_bps": rate_shown(now), "delay_s": now.delay_ns / 1e9})
     for link in links if state else ():
         action = (LinkUp if state == "up" else LinkDown)((link,), *picked[1:])
         if link in lab.engines.changing:

@@ -11,7 +11,7 @@ from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, Node
 from graftlab.plan import CasePlan, InterfacePlan, Network, Stream, plan_experiment
 from graftlab.router.config.model import Filter
 from graftlab.router.forwarding.table import Prefix
-from graftlab.spec.model import Case, Experiment, Testbed
+from graftlab.spec.model import Case, Experiment, Link, Testbed
 from graftlab.spec.problems import unknown_case
 
 
@@ -134,13 +134,17 @@ def node_entries(network: Network) -> list[NodeEntry]:
     ]
 
 
+def rate_shown(link: Link) -> int | None:
+    return round(link.mean_rate_bps) if link.mean_rate_bps else None
+
+
 def link_entries(network: Network) -> list[LinkEntry]:
     return [
         LinkEntry(
             title=link.title,
             name=link.spec.name,
             ends=[_interface_entry(each) for each in link.interfaces],
-            rate_bps=link.spec.rate_bps,
+            rate_bps=rate_shown(link.spec),
             delay_s=link.spec.delay_ns / 1e9,
             up=True,
         )

@@ -66,6 +66,17 @@ def test_the_nims_moves_a_tree_off_a_link_that_is_cut(tmp_path):
         assert eventually(lambda: arrives(b"mended"))
 
 
+def test_a_flap_does_not_mend_a_link_that_is_cut(tmp_path):
+    with api.open_lab(write_spec(tmp_path, chain("router"), {"x": flow("ip")})) as lab:
+        lab.set_link("a", "r", "down")
+        lab.run("r", ["sh", "-c", "ip link set eth0 down; ip link set eth0 up"], check=True)
+        eventually(lambda: "default" in lab.run("r", ["ip", "route"]).stdout)
+        assert least_round_trip_ms(lab) is None
+        assert "NO-CARRIER" in lab.run("a", ["ip", "link", "show", "eth1"]).stdout
+        lab.set_link("a", "r", "up")
+        assert eventually(lambda: least_round_trip_ms(lab) is not None)
+
+
 def test_a_large_labs_plain_links_are_cut_but_not_reshaped(tmp_path):
     testbed = chain("router")
     testbed["nodes"]["h1..h63"] = "host"

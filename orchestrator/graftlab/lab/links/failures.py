@@ -97,6 +97,10 @@ class LinkFailures:
                 longest_ns = max(longest_ns, self._now_ns() - began_ns)
         return longest_ns
 
+    def lacks_carrier(self, link: int) -> bool:
+        with self._lock:
+            return any(self._causes.get(link, {}).values())
+
     def downtimes(self) -> tuple[Downtime, ...]:
         with self._lock:
             downtimes = (*self._past, *self._present.values())

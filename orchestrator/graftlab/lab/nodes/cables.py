@@ -3,7 +3,7 @@
 A cable or a plain veth pair does so by itself, and protocols at the far end count on it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 
 from graftlab.lab.context import BuildContext
@@ -17,8 +17,10 @@ _NOTICE_S = 2.0
 
 
 class Cables:
-    def __init__(self, context: BuildContext, namespaces: Mapping[str, int]) -> None:
-        self._context, self._namespaces = context, namespaces
+    def __init__(
+        self, context: BuildContext, namespaces: Mapping[str, int], is_cut: Callable[[int], bool]
+    ) -> None:
+        self._context, self._namespaces, self._is_cut = context, namespaces, is_cut
 
     def far_end(self, near: InterfacePlan) -> InterfacePlan:
         return self._context.network.interface(near.hop.reverse)
@@ -27,6 +29,8 @@ class Cables:
         context, far = self._context, self.far_end(near)
         link = context.network.links[near.hop.link]
         if far.node not in self._namespaces or not context.engines.is_emulated(link):
+            return
+        if up and self._is_cut(near.hop.link):
             return
         change = requests.link_up if up else requests.link_down
         with entered(context.link_namespace), closing(Netlink()) as kernel, suppress(OSError):

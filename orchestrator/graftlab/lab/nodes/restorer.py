@@ -5,7 +5,7 @@ manager then restores them. One thread and one socket do that here, for the whol
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
 from threading import Lock
 
@@ -34,9 +34,11 @@ class Restorer:
         namespaces: Mapping[str, int],
         configuration: NodeConfiguration,
         rerouter: Rerouter,
+        is_cut: Callable[[int], bool],
     ) -> None:
+        """`is_cut` says whether the lab itself has taken a link's carrier."""
         self._rerouter = rerouter
-        self._cables = Cables(context, namespaces)
+        self._cables = Cables(context, namespaces, is_cut)
         self._repairs = Repairs(context, namespaces, configuration, rerouter)
         self._nodes = [
             node for name, node in context.local_nodes.items() if name in configuration.open_nodes
