@@ -1,7 +1,8 @@
 /* The link emulator: carries the frames of a lab's emulated links, each at its modelled time.
  *
- * Arguments: RECORDS TRACES LONGEST_FRAME PROCESSOR. links.h describes the set-up and commands. */
-#include "links.h"
+ * Arguments: RECORDS TRACES LONGEST_FRAME PROCESSOR. links.h describes the set-up, and
+ * link_commands.h the commands. */
+#include "link_commands.h"
 #include "wakeup.h"
 
 #define LATE MILLISECOND

@@ -96,7 +96,8 @@ CHECKED_ONCE int skip_ip(struct __sk_buff *skb, __u32 at)
 {
     __u32 next = IPPROTO_IPIP;
 
-    for (int count = 0; count < MOST_HEADERS && next != IPPROTO_UDP && next != IPPROTO_TCP; count++) {
+    for (int count = 0; count < MOST_HEADERS && next != IPPROTO_UDP && next != IPPROTO_TCP;
+         count++) {
         const __u8 *header = bytes_at(skb, at, IPV4_BYTES);
 
         if (!header)

@@ -6,7 +6,7 @@
  *
  * Arguments: RECORDS TRACES LONGEST_FRAME PROCESSOR TIME DESCRIPTORS. The file TIME shows the time
  * to the lab's other processes. DESCRIPTORS is a socket that brings a file for each * below.
- * links.h describes the set-up and some commands. The others are:
+ * links.h describes the set-up, and link_commands.h some commands. The others are:
  *   node FROM NUMBER   the direction ends at the node of this number
  *   one-by-one         a data packet may wake a program, so gather none: see lookahead.h
  *   capture FROM       * takes the frames of both directions of the link
@@ -19,6 +19,7 @@
 #include <sched.h>
 #include <sys/mman.h>
 
+#include "link_commands.h"
 #include "participants.h"
 #include "pcap.h"
 #include "receivers.h"
