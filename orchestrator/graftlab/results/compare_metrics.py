@@ -13,7 +13,7 @@ import networkx as nx
 
 from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import TOLERATED_PCT
-from graftlab.measure.ledger.drop import HOST_REASONS
+from graftlab.measure.ledger.drop import HOST_REASONS, QUEUE_REASONS
 from graftlab.registry import features
 from graftlab.results.model import Figures, ReceiverFigures, Run
 from graftlab.results.result import deliveries_due
@@ -25,7 +25,7 @@ CONGESTED_LOSS_POINTS = 1.0  # the sender of an undisturbed run may fall 1 % sho
 THROUGHPUT_SHARE = 0.1
 PROGRAM_SHARE = 0.1  # of a metric that a user's program prints
 _SIGMAS = 4
-_TIMED_REASONS = ("queue", *HOST_REASONS)
+_TIMED_REASONS = (*QUEUE_REASONS, *HOST_REASONS)
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def _duplicates(run: Run) -> float | None:
 
 
 def _congested(*runs: Run) -> bool:
-    return any(drop.reason == "queue" for run in runs for drop in run.drops)
+    return any(drop.reason in QUEUE_REASONS for run in runs for drop in run.drops)
 
 
 def _has_tcp(*runs: Run) -> bool:

@@ -78,6 +78,7 @@ def test_plain_mininet_is_not_taken_for_containernet(tmp_path, monkeypatch):
     for name in ("__init__.py", "net.py"):
         (tmp_path / "mininet" / name).touch()
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.delenv("GRAFTLAB_CONTAINERNET", raising=False)
     done = graftlab("run", "graft-1to5", "--backend", "containernet", cwd=tmp_path, status=3)
     assert "plain Mininet" in done.stderr
     assert "https://containernet.github.io/#installation" in done.stderr

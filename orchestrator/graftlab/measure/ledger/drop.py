@@ -9,6 +9,7 @@ JOINING, LEAVING, NOT_IN_TREE = "joining", "leaving", "not-in-tree"
 UNATTRIBUTED = "unattributed"
 UNDERLAY = "underlay"  # between two machines of one lab
 UNTRACED = "untraced"  # iperf3's datagrams, which nothing follows on their way
+QUEUE_REASONS = ("queue", "aqm")
 # The modelled network would not have lost these.
 HOST_REASONS = ("socket", "backlog", UNDERLAY, UNATTRIBUTED)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from graftlab.measure.ledger.drop import QUEUE_REASONS
 from graftlab.plan.model import WIRE_OVERHEAD
 from graftlab.results.model import Manifest, Point, Run
 from graftlab.spec.units import parse_rate
@@ -73,5 +74,5 @@ def _ends_s(run: Run) -> Iterator[float]:
 
 def _draining_s(run: Run) -> float:
     usual, least = run.figures.delay_p50_ms, run.figures.delay_min_ms
-    overflowed = any(drop.reason == "queue" for drop in run.drops)
+    overflowed = any(drop.reason in QUEUE_REASONS for drop in run.drops)
     return (usual - least) / 1e3 if overflowed and usual and least else 0.0
