@@ -77,7 +77,7 @@ class LinkReader:
         """Takes the keys that are nodes out of a link's settings."""
         for key, setting in link.below.items():
             is_blank = setting.value is None and not setting.below
-            is_interface = is_blank or not setting.below.keys().isdisjoint(_INTERFACE_KEYS)
+            is_interface = is_blank or any(each in _INTERFACE_KEYS for each in setting.below)
             if is_interface and key not in self._nodes and key not in _LINK_SECTIONS:
                 self._unknown(key)
         interfaces = [(key, link.below.pop(key)) for key in list(link.below) if key in self._nodes]
