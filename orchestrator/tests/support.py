@@ -6,6 +6,7 @@ default, the host's load would decide what a test covers.
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import time
@@ -23,6 +24,10 @@ from tests import forked
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 GRAFTLAB = [sys.executable, "-m", "graftlab"]
+# Goes before a command. Root keeps only the right to read, as the checkout may be in a user's home
+# folder, which Debian 13 and Ubuntu close to others.
+_DROP_CAPABILITIES = ["setpriv", "--bounding-set=-all,+dac_read_search", "--inh-caps=-all"]
+UNPRIVILEGED = _DROP_CAPABILITIES if os.geteuid() == 0 else []
 
 
 def graftlab(*arguments, status=0, **options):

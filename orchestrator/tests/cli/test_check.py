@@ -1,19 +1,18 @@
 """`graftlab check`, as users run it."""
 
 import json
-import os
 import re
 import subprocess
 import sys
 
 import pytest
 
-from tests.support import GRAFTLAB, chain, flow, graftlab, write_spec
+from tests.support import GRAFTLAB, UNPRIVILEGED, chain, flow, graftlab, write_spec
 
 
 def test_the_papers_experiment_needs_no_privilege_or_heavy_library_and_leaves_nothing(tmp_path):
-    powerless = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
-    command = [*powerless, sys.executable, "-X", "importtime", *GRAFTLAB[1:], "check", "graft-1to5"]
+    python = [*UNPRIVILEGED, sys.executable, "-X", "importtime"]
+    command = [*python, *GRAFTLAB[1:], "check", "graft-1to5"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
     assert "s1 -> ingress => core => graft\n      => core => egress-a -> r1\n" in done.stdout
     assert re.search(r"ingress +core +154\.223 +154 %", done.stdout)

@@ -1,12 +1,12 @@
 """Containers look after their programs, and know their names, as namespaces do."""
 
 import shlex
-import shutil
 import sys
 import tarfile
 
 import pytest
 
+from graftlab.executors.vm.kernel import static_busybox
 from tests.background import CASES, check_one_of_each, log_of, one_of_each, until, with_commands
 from tests.commands.programs import TREE, command, printed, save_programs, saved
 from tests.containers.engine import skip_unless_available
@@ -28,10 +28,10 @@ def test_logs_warnings_interrupts_names_and_private_folders(docker, tmp_path, na
     assert log_of(result, "a-run-2").startswith("nameserver 127.0.0.1\n")
 
 
-@pytest.mark.skipif(not shutil.which("busybox"), reason="needs a static busybox")
+@pytest.mark.skipif(not static_busybox(), reason="needs a static busybox")
 def test_an_image_needs_no_c_library(docker, tmp_path):
     with tarfile.open(tmp_path / "image.tar", "w", dereference=True) as archive:
-        archive.add(shutil.which("busybox"), "bin/sh")
+        archive.add(static_busybox(), "bin/sh")
     docker.api.import_image_from_data((tmp_path / "image.tar").read_bytes(), "test/busybox")
     waiting = f"(trap 'echo bye; exit' INT; touch /up; sleep 600) & {until('/up')}"
     testbed = with_commands(waiting, "(exit 6) & wait", "ping -c 1 r", image="test/busybox")

@@ -11,7 +11,7 @@ import pytest
 
 from graftlab.lab.host.sandbox import Sandbox
 from graftlab.linux.netns import NamespaceType, entered
-from tests.support import GRAFTLAB, Folder, chain, eventually, flow, run, write_spec
+from tests.support import GRAFTLAB, UNPRIVILEGED, Folder, chain, eventually, flow, run, write_spec
 
 pytestmark = pytest.mark.lab
 TESTBED = chain("router", "router", rate="100Mbit/s")
@@ -187,8 +187,7 @@ def test_results_go_to_a_dated_folder_that_belongs_to_the_caller_of_sudo(tmp_pat
 
 
 def test_without_privilege_it_says_so_and_makes_nothing(tmp_path):
-    unprivileged = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"]
-    command = [*unprivileged, *GRAFTLAB, "run", "graft-1to5"]
+    command = [*UNPRIVILEGED, *GRAFTLAB, "run", "graft-1to5"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, list(tmp_path.iterdir())) == (3, [])
     assert "needs root" in done.stderr

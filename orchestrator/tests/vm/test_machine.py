@@ -14,11 +14,20 @@ from graftlab.lab.host.kernel_support import has_kernel_mpls, has_netem
 from graftlab.study.runner import Observer, open_result, run_study
 from graftlab.study.schedule import load_experiment, prepare
 from tests.lab.test_lifetime import is_alive, part
-from tests.support import GRAFTLAB, Folder, chain, eventually, flow, graftlab, tshark, write_spec
+from tests.support import (
+    GRAFTLAB,
+    UNPRIVILEGED,
+    Folder,
+    chain,
+    eventually,
+    flow,
+    graftlab,
+    tshark,
+    write_spec,
+)
 from tests.vm import in_guest
 
 slow = pytest.mark.slow
-UNPRIVILEGED = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
 
 
 @pytest.fixture
