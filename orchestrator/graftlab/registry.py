@@ -37,6 +37,8 @@ class Scheme:
     verbs: tuple[str, ...] = ()  # which of `join` and `leave` it obeys
     families: tuple[str, ...] = ("ipv4", "ipv6")
     is_plain_ip: bool = False  # its packets follow IP's routes, wherever those lead at the time
+    # Its trees follow IP's routes. With `routing: auto`, static routes then follow each failure.
+    follows_routes: bool = False
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,8 @@ static inline bool is_control(uint8_t protocol, const uint8_t *payload, size_t l
                           (payload[0] >= MLD_LISTENER_QUERY && payload[0] <= ND_REDIRECT));
     default:
         return protocol == IPPROTO_RSVP || protocol == PROTOCOL_OSPF ||
-               protocol == IPPROTO_IGMP || protocol == PROTOCOL_EXPERIMENT;
+               protocol == IPPROTO_IGMP || protocol == IPPROTO_PIM ||
+               protocol == PROTOCOL_EXPERIMENT;
     }
 }
 
@@ -89,7 +90,7 @@ static inline enum timing timing_of(const struct packet *packet, const uint8_t *
     case IPPROTO_IGMP:
         return packet->dont_fragment && length && is_igmp_report(payload[0]) ? SUPPRESSED : TIMED;
     default:
-        return packet->protocol == IPPROTO_RSVP;
+        return packet->protocol == IPPROTO_RSVP || packet->protocol == IPPROTO_PIM;
     }
 }
 

@@ -8,13 +8,17 @@ from graftlab.lab.host.kernel_support import has_kernel_mpls, has_netem
 from graftlab.plan import LinkPlan, Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import NodePlan
-from graftlab.plan.routing_choice import real_time_routing, routing_depends_on_clock
+from graftlab.plan.routing_choice import (
+    AUTO_REROUTE_NS,
+    real_time_routing,
+    reroute_after_ns,
+    routing_depends_on_clock,
+)
 from graftlab.spec.model import Testbed
 from graftlab.spec.model.actions import NodeDown, OnLinks
 from graftlab.spec.model.ldp import LdpImplementation
 
 _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
-_IN_PLACE_OF_FRR_NS = 50_000_000  # the virtual clock's `reroute_after`, where FRR would have run
 MOST_BYPASSED = 64  # each takes about as long to build as two plain links
 
 
@@ -87,17 +91,17 @@ def choose_engines(
 ) -> Engines:
     spec, changing = network.spec, _changing(network, case) if case else frozenset()
     routing = real_time_routing(spec, case, in_containers=in_containers)
-    reroute_after_ns = spec.reroute_after_ns
+    after_ns = reroute_after_ns(spec, case, in_containers=in_containers)
     if clock == "virtual":  # these choices are the same on every host
         if routing_depends_on_clock(spec, case, in_containers=in_containers):
-            routing, reroute_after_ns = "static", _IN_PLACE_OF_FRR_NS
+            routing, after_ns = "static", AUTO_REROUTE_NS
         return Engines(
             routing=routing,
             forwarding="ebpf" if spec.forwarding == "auto" else _forwarding(spec, in_containers),
             links="line",
             changing=changing,
             clock=clock,
-            reroute_after_ns=reroute_after_ns,
+            reroute_after_ns=after_ns,
         )
     delayed = {place for place, link in enumerate(network.links) if link.node_delay_ns}
     return Engines(
@@ -106,7 +110,7 @@ def choose_engines(
         links=_links(network, changing | cut | delayed),
         changing=changing,
         cut=cut,
-        reroute_after_ns=reroute_after_ns,
+        reroute_after_ns=after_ns,
     )
 
 

@@ -31,6 +31,7 @@ class CasePlan:
     warnings: tuple[Problem, ...] = ()
     unreachable: tuple[Problem, ...] = ()  # those of the warnings that name a cut-off receiver
     routing: str | None = None  # what the case needs, where the testbed leaves it to `auto`
+    follows_routes: bool = False  # one of its flows needs routes that follow failures
     managed_lsps: ManagedLsps | None = None  # the LSPs that the NIMS manages
     frr_routers: tuple[FrrRouter, ...] = ()
     unmerged_routes: bool = False  # LDP needs all routers to have the same prefixes

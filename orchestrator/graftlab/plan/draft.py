@@ -12,6 +12,7 @@ from graftlab.plan.budget import Budget
 from graftlab.plan.case import FrrRouter
 from graftlab.plan.commands import PortClashes
 from graftlab.plan.copies import Copies
+from graftlab.plan.failures import planned_failures
 from graftlab.plan.ldp.domain import LdpStream
 from graftlab.plan.model import InterfacePlan, NodeSetup, PlannedRoute, Stream
 from graftlab.plan.network.network import Network
@@ -76,6 +77,7 @@ class CaseDraft:
         self.pending: defaultdict[str, list[Any]] = defaultdict(list)
         self.features: dict[str, object] = {}  # what each `finish_plan` gave
         self.routing: str | None = None
+        self.follows_routes = False
         self.engineering = TrafficEngineering(network)
         self._nodes: defaultdict[str, _NodeDraft] = defaultdict(_NodeDraft)
         self._routers: dict[str, RouterDraft] = {}
@@ -112,6 +114,14 @@ class CaseDraft:
         elif self.network.spec.routing == "static":
             message = f"with routing: static, {otherwise}; use auto, or add reroute_after"
             self.warnings.append(Problem(where, message))
+
+    def follow_routes(self, flow: Flow) -> None:
+        """Asks for static routes that follow failures, wherever `routing: auto` means static."""
+        self.follows_routes, spec = True, self.network.spec
+        if spec.routing == "static" and spec.reroute_after_ns is None:
+            for failure in planned_failures(self.network, self.case).failures[:1]:
+                otherwise = f"no tree of delivery {flow.delivery} can go round a failure"
+                self.need_rerouting(self.case.events[failure.event].where, otherwise)
 
     def new_group(self) -> IPv4Address:
         return next(self._groups)

@@ -83,6 +83,8 @@ def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget
     for flow in case.flows:
         with _collecting(problems):
             scheme = scheme_for(case, flow)
+            if scheme.follows_routes:
+                draft.follow_routes(flow)
             for sender, receivers in flow.receivers_by_sender():
                 with _collecting(problems):
                     scheme.plan(draft, flow, sender, receivers)
@@ -170,6 +172,7 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         warnings=tuple(sorted({*draft.warnings, *predicted.warnings})),
         unreachable=tuple(draft.unreachable),
         routing=draft.routing,
+        follows_routes=draft.follows_routes,
         managed_lsps=draft.engineering.managed_lsps(),
         frr_routers=tuple(draft.frr_routers),
         unmerged_routes=draft.unmerged_routes,

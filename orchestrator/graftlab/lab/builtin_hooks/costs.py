@@ -22,7 +22,7 @@ _COLUMNS = (
 )
 _NOTE = (
     "Costs: load is the sum over all links, and busiest is one direction of one. Upgraded routers "
-    "are those that graft or hold RFC 4875 state; graft also needs a filter at each ingress. "
+    "are those that do more than a unicast LSR, apart from classifying packets at an ingress. "
     "Control traffic is in IP bytes, without FRR's messages or the controller's. Its steady "
     "figures are blank if the run was too short for them, as it usually is in real time."
 )
@@ -94,8 +94,10 @@ class CostsHook(Hook):
 
     def _is_upgraded(self, name: str, status: RouterStatus) -> bool:
         """Whether it does something for the case that a unicast LSR could not."""
-        if status.grafts or not state_of(status)[1]:
-            return bool(status.grafts)
+        if status.grafts or any(each.upgraded for each in status.services.values()):
+            return True
+        if not state_of(status)[1]:
+            return False
         with self._agents.connect(name) as router:
             return any(row["protocol"] == "rsvp-p2mp" for row in router.show("lsps"))
 

@@ -119,6 +119,7 @@ class ServiceStatus:
     received: Mapping[str, int] = field(default_factory=dict)
     malformed: int = 0
     drops: Mapping[str, int] = field(default_factory=dict)  # data packets dropped, by reason
+    upgraded: bool = False  # it now does something that a unicast LSR could not
 
 
 @dataclass(frozen=True)
