@@ -1,0 +1,5 @@
+"""Internal."""
+
+from graftlab.registry import Feature
+
+FEATURE = Feature()
