@@ -169,3 +169,17 @@ def test_faults_of_both_files_come_together(write, problems):
 def test_a_missing_testbed_does_not_condemn_each_node(problem):
     message = problem(EXPERIMENT.replace("net", "nett"))
     assert message == 'spec.yaml:1: there is no testbed "nett"; did you mean "net"?'
+
+
+def test_count_makes_that_many_flows(read):
+    experiment = read(with_flow(f"{GOOD}, name: tv, count: 3"))
+    assert [flow.name for flow in experiment.cases[0].flows] == ["tv-1", "tv-2", "tv-3"]
+    assert meaning(read(json.dumps(resolved(experiment)))) == meaning(experiment)
+    by_default = read(with_flow(GOOD), "flow_defaults.count=2")
+    assert [flow.name for flow in by_default.cases[0].flows] == ["flow1-1", "flow1-2"]
+
+
+def test_counted_flows_cannot_share_a_port(problem):
+    assert "each of the 2 flows needs its own port" in problem(
+        with_flow(f"{GOOD}, count: 2, port: 5004")
+    )

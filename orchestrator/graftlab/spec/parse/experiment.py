@@ -7,6 +7,7 @@ from graftlab.spec.model import Case, CaseTable, Experiment, Flow, Pattern, Test
 from graftlab.spec.model.deliveries import DeliveryKeys
 from graftlab.spec.model.sending import packet_count
 from graftlab.spec.parse.bounds import build_bounds
+from graftlab.spec.parse.counted import counted
 from graftlab.spec.parse.events import build_events, late_events, redundant_events
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.lookup import default_name
@@ -74,8 +75,13 @@ def _case(name: Text, shape: CaseShape, defaults: FlowDefaultsShape | None, scop
         problems.error(shape.lines["flows"], "flows is empty; add one, with from, to and delivery")
     problems.spend(limits.FLOWS, len(shape.flows or ()), name.where)
     flows: dict[str, Flow] = {}
-    for number, written in enumerate(shape.flows or (), start=1):
-        flow = build_flow(written, number, defaults, scope)
+    for flow in (
+        flow
+        for number, written in enumerate(shape.flows or (), start=1)
+        for flow in counted(
+            build_flow(written, number, defaults, scope), written, defaults, problems
+        )
+    ):
         problems.spend(limits.SIZE, 1, flow.where)
         problems.spend(limits.PAIRS, _pairs(flow), flow.where)
         if (other := flows.setdefault(flow.name, flow)) is not flow:

@@ -163,6 +163,9 @@ class FlowDefaultsShape(FlowKeys):
     env: Annotated[dict[fields.NameKey, fields.Value], IS_MAPPING] | None = key(
         "With tool command: environment variables for send and receive."
     )
+    count: Annotated[int, integer(1, limits.FLOWS.most)] | None = key(
+        "Makes this many such flows, named NAME-1, NAME-2 and so on. Each tree has its own group."
+    )
     background: fields.Switch | None = key("true omits it from the case's results. Default: false.")
     expect: ExpectShape | None = key("Bounds on this flow's results.")
 
