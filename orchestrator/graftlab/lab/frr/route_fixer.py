@@ -40,7 +40,6 @@ from graftlab.runtime.loop import Loop
 
 # These errors mean that the route was withdrawn, or its link went down, in the meantime.
 _OUT_OF_DATE = (errno.ENOENT, errno.ESRCH, errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH)
-_IPV6_METRIC = 1024  # the default; without it, a deletion would take any route to the prefix
 
 _Expander = Callable[[list[NetlinkRequest]], Iterable[NetlinkRequest]]
 
@@ -129,7 +128,8 @@ class _RouteFixer:
         """Builds the matching IPv6 route. It is RTPROT_BOOT, which zebra passes on to ldpd."""
         address = self._ipv6 + route.attributes.get(rtm.RTA_DST, bytes(4))
         prefix = IPv6Network((address, 8 * len(self._ipv6) + route.length))
-        hop += u32_attribute(rtm.RTA_PRIORITY, _IPV6_METRIC)
+        # Without the metric, a deletion would take any route to the prefix.
+        hop += u32_attribute(rtm.RTA_PRIORITY, rtm.IP6_RT_PRIO_USER)
         return requests.route(prefix, hop, table=route.table, scope=route.scope, kind=route.kind)
 
     def _meant(self, rank: int) -> list[int]:

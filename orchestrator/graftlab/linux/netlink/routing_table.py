@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 from graftlab.linux.netlink import U32, Netlink, attribute, attributes, rtm, u32_attribute
 
-_IPV6_METRIC = 1024  # of a route that is given none
-
 
 class RouteMessage:
     """A route as the kernel describes it, in an answer or a notification."""
@@ -22,7 +20,7 @@ class RouteMessage:
     @property
     def metric(self) -> int:
         given: int = U32.unpack(self.attributes.get(rtm.RTA_PRIORITY, bytes(4)))[0]
-        return given or (_IPV6_METRIC if self.family == socket.AF_INET6 else 0)
+        return given or (rtm.IP6_RT_PRIO_USER if self.family == socket.AF_INET6 else 0)
 
     @property
     def mtu(self) -> int | None:

@@ -48,11 +48,11 @@ def test_known_bytes(text, pdu):
 
 def test_the_fifth_pdu_is_a_marker_in_an_lsp():
     lsp, area = decode_lsp(LSP), Area()
-    assert area.hear(lsp) == {IPv4Network(IS5), IPv4Network(ES), IPv4Network("10.2.0.0/24")}
-    assert area.hear(lsp) is None
+    assert area.hear(lsp, 0) == {IPv4Network(IS5), IPv4Network(ES), IPv4Network("10.2.0.0/24")}
+    assert area.hear(lsp, 0) is None
     assert area.supporters == {lsp.system: IS5}
     assert area.reporters(ES) == area.last_hops(IPv4Address("10.2.0.9")) == [lsp.system]
-    area.hear(decode_lsp(LSP[:10] + bytes(2) + LSP[12:]))
+    area.hear(decode_lsp(LSP[:10] + bytes(2) + LSP[12:]), 0)
     assert (area.supporters, area.reporters(ES)) == ({}, [])
 
 

@@ -12,6 +12,7 @@ from graftlab.features.mobility.protocol.lsp import LinkStatePdu, decode_lsp
 from graftlab.linux import sockets
 from graftlab.linux.taps import close_taps, open_tap
 from graftlab.router.protocols.peer import PeerError
+from graftlab.runtime.clock import Clock
 
 
 class ControlCounter:
@@ -20,9 +21,9 @@ class ControlCounter:
     So refreshes and reports of failed links are left out, as are hellos and sequence numbers.
     """
 
-    def __init__(self, routers: Mapping[str, int], hosts: list[IPv4Address]) -> None:
+    def __init__(self, routers: Mapping[str, int], hosts: list[IPv4Address], clock: Clock) -> None:
         """Make it before FRR starts, so that it knows each LSP's predecessor."""
-        self.area = Area()
+        self.area, self._clock = Area(), clock
         self.lsp_hops = self.dfp_hops = 0
         self._hosts = frozenset(map(IPv4Network, hosts))
         self._caused: set[tuple[bytes, int]] = set()
@@ -46,7 +47,7 @@ class ControlCounter:
                 elif isinstance(codec.decode(frame[devices.ETHERNET_BYTES :]), codec.ControlPdu):
                     self.dfp_hops += 1
         for lsp in sorted(lsps, key=lambda each: each.sequence):
-            if not self._hosts.isdisjoint(self.area.hear(lsp) or ()):
+            if not self._hosts.isdisjoint(self.area.hear(lsp, self._clock.now()) or ()):
                 self._caused.add((lsp.id, lsp.sequence))
             self.lsp_hops += (lsp.id, lsp.sequence) in self._caused
         if missed := sum(map(sockets.receive_drops, self._taps)):

@@ -37,7 +37,8 @@ class MobilityHook(Hook):
         }
         self._others_ns: list[int] = []  # when events other than moves came
         mover.make_ports(context, nodes, plan)
-        counter = ControlCounter(self._routers, [host.address for host in plan.hosts.values()])
+        addresses = [host.address for host in plan.hosts.values()]
+        counter = ControlCounter(self._routers, addresses, context.clock)
         self._control = context.stack.enter_context(closing(counter))
 
     def start(self, controls: LabControls) -> None:

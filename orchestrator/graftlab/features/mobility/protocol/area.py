@@ -23,7 +23,7 @@ class Area:
         # By a prefix's length, then its address: the IDs of the LSPs that have it, oldest first.
         self._reports: dict[int, dict[int, list[bytes]]] = defaultdict(dict)
 
-    def hear(self, lsp: LinkStatePdu, now: float = 0.0) -> frozenset[IPv4Network] | None:
+    def hear(self, lsp: LinkStatePdu, now: float) -> frozenset[IPv4Network] | None:
         """Stores an LSP. Returns the prefixes that changed, or None if it is not newer."""
         if now >= self._purged.get(lsp.id, now) + ZERO_AGE_S:  # its system may number afresh
             del self._purged[lsp.id], self._lsps[lsp.id]
