@@ -39,6 +39,8 @@ class Scheme:
     is_plain_ip: bool = False  # its packets follow IP's routes, wherever those lead at the time
     # Its trees follow IP's routes. With `routing: auto`, static routes then follow each failure.
     follows_routes: bool = False
+    # (network, flow, k) -> the best `grafts` for `max_grafts: k`, if grafting's are not the best
+    best_grafts: Callable[..., tuple[str, ...]] | None = None
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from graftlab.plan.network.network import Network
 from graftlab.plan.predict.epochs import predict_over_time
 from graftlab.plan.predict.prediction import BLANK
 from graftlab.plan.schemes.choice import scheme_for
+from graftlab.plan.schemes.max_grafts import with_chosen_grafts
 from graftlab.registry import features
 from graftlab.router.config.model import Filter, RouterConfig
 from graftlab.router.forwarding.table import ANYWHERE, Prefix
@@ -80,9 +81,10 @@ def _seeded(case: CasePlan, experiment_seed: int) -> CasePlan:
 
 def _draft(network: Network, case: Case, problems: list[Problem], budget: Budget) -> CaseDraft:
     draft = CaseDraft(network, case, budget)
-    for flow in case.flows:
+    for written in case.flows:
         with _collecting(problems):
-            scheme = scheme_for(case, flow)
+            scheme = scheme_for(case, written)
+            flow = with_chosen_grafts(network, written, scheme)
             if scheme.follows_routes:
                 draft.follow_routes(flow)
             for sender, receivers in flow.receivers_by_sender():

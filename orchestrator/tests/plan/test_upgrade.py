@@ -3,6 +3,7 @@ from itertools import combinations
 
 import pytest
 
+from graftlab.errors import SpecError
 from graftlab.plan import plan_network
 from graftlab.plan.te import upgrade
 from graftlab.spec.model.steering import Objective
@@ -53,3 +54,21 @@ def test_the_command_names_the_routers_that_schemes_compared_uses():
     (answer,) = json.loads(done.stdout)["cases"]
     assert (answer["routers"], answer["exact"]) == (["Washington DC", "Los Angeles"], True)
     assert "no flows" in graftlab("upgrade", "graft", "-k", "1", status=2).stderr
+
+
+@pytest.mark.parametrize(("k", "crossings"), [(1, 13), (2, 11), (9, 10)])
+def test_max_grafts_plans_the_tree_that_the_advice_assumes(k, crossings):
+    testbed = net("s x0 x1 x2 x3 r1", "x3 r2", "x3 r3", "x2 x4 r4", "x4 r5")
+    _, case = planned(testbed, steered("s", "r1 r2 r3 r4 r5", max_grafts=k))
+    assert len(case.streams[0].copies) == crossings
+
+
+def test_max_grafts_chooses_only_routers_that_can_graft():
+    testbed = net("s i t1 t2 g1 r1", "g1 r2", "t2 e2 r4", "e2 r5")
+    _, case = planned(testbed, steered("s", "r1 r2 r4 r5", max_grafts=2))
+    assert case.streams[0].flow.grafts == ("g1",)
+
+
+def test_max_grafts_and_grafts_exclude_each_other():
+    with pytest.raises(SpecError, match="keep one"):
+        planned(net("s x0 r1"), steered("s", "r1", grafts="x0", max_grafts=1))

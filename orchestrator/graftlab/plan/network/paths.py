@@ -40,11 +40,11 @@ class Paths:
     @contextmanager
     def charged_to(self, budget: Budget) -> Iterator[None]:
         """Counts cached distances against `budget`. Planning does so; a running lab does not."""
-        self._budget = budget
+        outer, self._budget = self._budget, budget
         try:
             yield
         finally:
-            self._budget = None
+            self._budget = outer
 
     def forget(self) -> None:
         """Frees the caches."""

@@ -43,5 +43,9 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
 
 
 SCHEME = Scheme(
-    "p2mp", plan, keys=(*grafting.TREE_KEYS, "paths"), is_tree=True, verbs=("join", "leave")
+    "p2mp",
+    plan,
+    keys=(*grafting.TREE_KEYS, "paths", "max_grafts"),
+    is_tree=True,
+    verbs=("join", "leave"),
 )

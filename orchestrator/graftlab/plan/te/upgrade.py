@@ -84,22 +84,31 @@ class _Audience:
         return total
 
 
-def advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[str]) -> Advice:
-    """`present` are the routers that can graft already."""
+def advise(
+    network: Network,
+    flows: Iterable[Flow],
+    k: int,
+    present: Sequence[str],
+    among: Collection[str] | None = None,
+) -> Advice:
+    """`present` are the routers that can graft already. `among` limits the choice of others."""
     try:
         with network.paths.charged_to(Budget()):
-            return _advise(network, flows, k, present)
+            return _advise(network, flows, k, present, among or network.nodes)
     except OverspentError as error:
         raise SpecError.at(Location("upgrade"), f"this case is {error}") from None
 
 
-def _advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[str]) -> Advice:
+def _advise(
+    network: Network, flows: Iterable[Flow], k: int, present: Sequence[str], among: Collection[str]
+) -> Advice:
     audiences = [
         _Audience(network, flow.rate_bps, *each)
         for flow in flows
         for each in flow.receivers_by_sender()
     ]
-    candidates = [each for each in te_graph_of(network).adjacencies if each not in present]
+    routers = te_graph_of(network).adjacencies
+    candidates = [each for each in routers if each in among and each not in present]
     sizes = [len(each.receivers) for each in audiences]
     k = min(k, len(candidates), sum(sizes))  # a tree has fewer forks than receivers
     steps = k * len(candidates) * sum(size * min(size, k + len(present)) for size in sizes)
@@ -107,9 +116,9 @@ def _advise(network: Network, flows: Iterable[Flow], k: int, present: Sequence[s
     trees = 2 ** (len(present) + k) * sum(sizes)
     choices = (comb(len(candidates), size) for size in range(k + 1))
     exact = trees <= _MOST_STEPS and trees * sum(choices) <= _MOST_STEPS
-    routers, before, after = (_exact if exact else _greedy)(audiences, candidates, k, present)
+    chosen, before, after = (_exact if exact else _greedy)(audiences, candidates, k, present)
     unicast = sum(each.load_bps(_Forks()) for each in audiences)
-    return Advice(routers, exact, unicast, before, after)
+    return Advice(chosen, exact, unicast, before, after)
 
 
 def _exact(

@@ -16,3 +16,4 @@ class Steering:
     reserve_bps: int = 0
     protect: bool = False
     paths: tuple[tuple[str, tuple[str, ...]], ...] = ()  # a receiver, and the routers on its path
+    max_grafts: int | None = None  # the planner chooses the flow's `grafts`, at most so many

@@ -21,6 +21,9 @@ class SteeringKeys(Section):
     max_fanout: Annotated[int, fields.integer(1, 1_000_000)] | None = key(
         "The most copies of a packet that one router may make. Default: no limit."
     )
+    max_grafts: Annotated[int, fields.integer(1, limits.NODES.most)] | None = key(
+        "Chooses `grafts`: the routers, at most so many, that save the flow the most load."
+    )
     reserve: fields.Rate | None = key("The bandwidth that RSVP reserves per LSP. Default: none.")
     protect: fields.Switch | None = key("true protects each LSP by fast reroute. Default: false.")
     paths: _Paths | None = key("Maps a receiver to all the routers on its path, in order.")
@@ -44,13 +47,16 @@ def _build(shape: SteeringKeys, scope: Scope) -> Steering:
                 scope.error(reference.where, f"{quote(receiver)} has two paths; keep one")
             paths[receiver] = routers
     reserve_bps, protect = shape.reserve or 0, bool(shape.protect)
-    return Steering(shape.tree, shape.max_fanout, reserve_bps, protect, tuple(paths.items()))
+    return Steering(
+        shape.tree, shape.max_fanout, reserve_bps, protect, tuple(paths.items()), shape.max_grafts
+    )
 
 
 def _write(steering: Steering) -> dict[str, Any]:
     return {
         "tree": steering.tree and steering.tree.value,
         "max_fanout": steering.max_fanout,
+        "max_grafts": steering.max_grafts,
         "reserve": exact_rate(steering.reserve_bps) if steering.reserve_bps else None,
         "protect": steering.protect or None,
         "paths": {receiver: list(routers) for receiver, routers in steering.paths} or None,
