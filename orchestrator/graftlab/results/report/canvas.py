@@ -67,6 +67,7 @@ class Plot:
     svg: str
     pdf: bytes
     wide: bool
+    leads: bool = False  # it answers the experiment's question, so it opens the page
 
     @property
     def inline(self) -> str:
@@ -111,7 +112,7 @@ def web_font(plots: Iterable[Plot]) -> str:
     return base64.b64encode(data.getvalue()).decode()
 
 
-def finish(figure: Figure, name: str, caption: str, clock: str) -> Plot:
+def finish(figure: Figure, name: str, caption: str, clock: str, *, leads: bool = False) -> Plot:
     """Saves the figure with `clock`, such as "virtual time", in its lower right corner."""
     _extend(figure, below=_CLOCK_LINE)
     width, height = figure.get_size_inches()
@@ -122,7 +123,7 @@ def finish(figure: Figure, name: str, caption: str, clock: str) -> Plot:
         no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         figure.savefig(svg, format="svg", metadata=no_metadata)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Plot(name, caption, svg.getvalue(), pdf.getvalue(), figure.get_figwidth() > HALF)
+    return Plot(name, caption, svg.getvalue(), pdf.getvalue(), width > HALF, leads)
 
 
 def shorten(text: str, cells: int) -> str:

@@ -48,6 +48,7 @@ def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
         overview = [*_feature_plots(result), *sweeps(result)]
         if not overview and len(shown) > 1:
             overview.append(row_plots.summary(shown, result.manifest.published))
+        overview.sort(key=lambda plot: not plot.leads)
         delays = list(_distribution(shown, traces))
         details = list(_details(result, shown, traces))
         drop_plots = [plot] if (plot := row_plots.drops(rows)) else []
