@@ -22,6 +22,7 @@ class Result:
         self.name: str = result.manifest.name
         self.status: str = result.manifest.status
         self.misses: tuple[str, ...] = result.misses
+        self.labels: dict[str, str] = result.manifest.labels
 
     @property
     def passed(self) -> bool:
@@ -60,8 +61,9 @@ class Result:
     @property
     def metrics(self) -> "DataFrame":
         """A row for each number that the program of a command flow printed, in each run."""
-        columns = ("case", *self._stored.manifest.swept, "flow", *METRIC_COLUMNS)
-        return _frame(self._files.get("metrics", CsvFile(columns, [])))
+        manifest = self._stored.manifest
+        empty = CsvFile(("case", *manifest.swept, "flow", *METRIC_COLUMNS), [])
+        return _frame(self._files.get("metrics", empty.with_si(manifest.quantities)))
 
     @property
     def sheets(self) -> dict[str, "DataFrame"]:

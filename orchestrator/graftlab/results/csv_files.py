@@ -3,7 +3,7 @@
 import csv
 import io
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 
 from graftlab.results.clocks import clock_of
@@ -11,6 +11,7 @@ from graftlab.results.metrics import pooled_metrics
 from graftlab.results.model import Figures, Run
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
+from graftlab.spec.quantities import Quantity
 
 Value = str | int | float | None
 _Lines = Callable[[Row], Iterator[tuple[Value, ...]]]
@@ -29,13 +30,24 @@ class CsvFile:
     columns: tuple[str, ...]
     rows: list[tuple[Value, ...]]
     any_scale: bool = False  # its numbers may be too small or too large for six decimals
+    si_columns: int = 0  # so many columns at the end are of any scale in any case
 
     def to_csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        lines = (self.columns, *self.rows)
-        writer.writerows([_cell(value, self.any_scale) for value in row] for row in lines)
+        first_si = len(self.columns) - self.si_columns
+        scales = [self.any_scale or at >= first_si for at in range(len(self.columns))]
+        writer.writerows(map(_cell, row, scales) for row in (self.columns, *self.rows))
         return text.getvalue()
+
+    def with_si(self, quantities: Mapping[str, Quantity]) -> "CsvFile":
+        """Adds the column KEY_si for each swept key that is a quantity."""
+        numbers = {self.columns.index(key): each.numbers for key, each in quantities.items()}
+        rows = [
+            (*row, *(each.get(str(row[at])) for at, each in numbers.items())) for row in self.rows
+        ]
+        columns = (*self.columns, *(f"{key}_si" for key in quantities))
+        return CsvFile(columns, rows, self.any_scale, self.si_columns + len(numbers))
 
 
 def _cell(value: Value, any_scale: bool = False) -> str:
@@ -118,7 +130,10 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
     for name, file in made.items():
         if file.columns[-1] == _ERROR and all(row[-1] is None for row in file.rows):
             made[name] = CsvFile(file.columns[:-1], [row[:-1] for row in file.rows])
-    return made | hook_tables(result) | _metric_files(result)
+    made |= hook_tables(result) | _metric_files(result)
+    if quantities := result.manifest.quantities:
+        return {name: file.with_si(quantities) for name, file in made.items()}
+    return made
 
 
 def _metric_files(result: StoredResult) -> dict[str, CsvFile]:

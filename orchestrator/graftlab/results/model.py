@@ -10,6 +10,7 @@ from graftlab.lab.tables import ResultTable
 from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import Evidence
 from graftlab.measure.ledger.drop import Drop
+from graftlab.spec.quantities import Quantity, quantity_of
 
 FORMAT = 1
 
@@ -162,6 +163,17 @@ class Manifest:
     @property
     def swept(self) -> tuple[str, ...]:
         return tuple(self.points[0])
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """What plots are to call a swept key, a case or a column, where the spec says."""
+        return dict(self.spec.get("labels", {}))
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """The swept keys whose values can be read as numbers, with those numbers."""
+        found = {key: quantity_of(key, (p[key] for p in self.points)) for key in self.swept}
+        return {key: quantity for key, quantity in found.items() if quantity}
 
     def supersedes(self, run: Run) -> bool:
         """Whether the run was made in real time, and its case has since gone over."""

@@ -191,6 +191,7 @@ class Experiment:
     sweep: tuple["SweepPoint", ...] = ()  # with a sweep, the other fields are its first point's
     warnings: tuple[Problem, ...] = ()
     clock: str = "auto"  # or "real" or "virtual"
+    labels: tuple[tuple[str, str], ...] = ()  # a swept key, case or column, and what plots call it
 
 
 @dataclass(frozen=True)

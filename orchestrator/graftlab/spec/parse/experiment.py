@@ -14,6 +14,7 @@ from graftlab.spec.parse.files.lookup import default_name
 from graftlab.spec.parse.flows import build_flow, first_repeat, refuse_burst_times
 from graftlab.spec.parse.keys.groups import Level, Scope
 from graftlab.spec.parse.keys.levels import read_groups
+from graftlab.spec.parse.labels import build_labels
 from graftlab.spec.parse.names import DeclaredNodes
 from graftlab.spec.parse.replays import replay_warnings
 from graftlab.spec.parse.shapes import CaseShape, ExperimentShape, FlowDefaultsShape, TableShape
@@ -66,6 +67,7 @@ def build_experiment(
         reference=shape.reference or "",
         tables=tuple(_table(table, shape.cases or (), problems) for table in shape.tables or ()),
         warnings=tuple(warnings),
+        labels=build_labels(shape, cases, problems),
     )
 
 

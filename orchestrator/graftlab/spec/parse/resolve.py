@@ -38,6 +38,7 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
         seed=spec.seed,
         clock=None if spec.clock == "auto" else spec.clock,
         repeat=spec.repeat,
+        labels=dict(spec.labels) or None,
         reference=spec.reference or None,
         tables=[{"title": each.title, "cases": list(each.cases)} for each in spec.tables] or None,
         cases={case.name: _case(case) for case in spec.cases},

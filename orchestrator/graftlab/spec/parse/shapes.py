@@ -249,6 +249,9 @@ class ExperimentShape(CaseKeys):
         "How many times each case is run. Default: 1."
     )
     sweep: fields.Sweep | None = key("Runs each case at several values: maps dotted keys to lists.")
+    labels: Annotated[dict[fields.NameKey, fields.Name], IS_MAPPING] | None = key(
+        "What plots call a swept key, a case, or a column such as loss_pct."
+    )
     flow_defaults: FlowDefaultsShape | None = key("Settings for flows that lack their own.")
     reference: fields.Paragraph | None = key("Where the published figures come from.")
     tables: Annotated[list[TableShape], IS_LIST] | None = key("Groups cases into tables.")

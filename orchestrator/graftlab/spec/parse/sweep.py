@@ -12,7 +12,7 @@ from graftlab.spec.parse.shapes import CaseShape
 from graftlab.spec.problems import ProblemLog, quote
 
 Setting = tuple[tuple[str, str], ...]  # each swept key, with its value as text
-_SWEEPABLE = ("testbed", "duration", "flow_defaults", "cases")
+_SWEEPABLE = ("testbed", "duration", "flow_defaults")
 
 
 def _label(value: Value) -> str:
@@ -23,14 +23,20 @@ def _label(value: Value) -> str:
     return str(value.tidy())
 
 
+def can_vary(path: str) -> bool:
+    """Whether the dotted key is one that may differ from one run of a case to the next."""
+    first, _, rest = path.partition(".")
+    if keyword(first) == "cases":
+        return "." in rest
+    return keyword(first) in (*_SWEEPABLE, *CaseShape.grouped_keys)
+
+
 def _axes(
     sweep: Mapping, pinned: Collection[str], problems: ProblemLog
 ) -> Iterator[tuple[Text, Items]]:
-    sweepable = {*_SWEEPABLE, *CaseShape.grouped_keys}
     for written, values in sweep.items():
         path = written.tidy()
-        first, _, rest = path.partition(".")
-        if keyword(first) not in sweepable or (keyword(first) == "cases" and "." not in rest):
+        if not can_vary(path):
             problems.error(
                 path.where,
                 f"{quote(path)} cannot be swept; name duration, or a key under testbed, "
