@@ -29,6 +29,7 @@ from graftlab.runtime.timers import earliest
 _CORE_SERVICES = {
     "static": Lazy("graftlab.router.agent.services", "static.service:StaticService"),
     "ldp": Lazy("graftlab.router.agent.services", "ldp.service:LdpService"),
+    "node-labels": Lazy("graftlab.router.agent.services", "node_labels.service:NodeLabelService"),
 }
 _NEIGHBOUR_S = 0.05  # how often to look for a next hop's MAC address until it is known
 

@@ -8,12 +8,14 @@ from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 
 from graftlab.registry import features
-from graftlab.router.config import ldp, rsvp
+from graftlab.router.config import ldp, node_labels, rsvp
 from graftlab.router.config.grammar import Grammar, Parser, Statement, Words, split
 from graftlab.router.config.static import syntax as static
 from graftlab.router.config.values import StatementError
 
-CORE = {each.name: each for each in (rsvp.GRAMMAR, static.GRAMMAR, ldp.GRAMMAR)}
+CORE = {
+    each.name: each for each in (rsvp.GRAMMAR, static.GRAMMAR, ldp.GRAMMAR, node_labels.GRAMMAR)
+}
 FEATURE_SERVICES = {name: each.service for name, each in features().items() if each.service}
 
 

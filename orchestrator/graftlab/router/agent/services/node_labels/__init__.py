@@ -1,0 +1,1 @@
+"""Internal: the service for node labels and tracked routes."""
