@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pytest
 
-from graftlab.errors import HostError
 from graftlab.features.rfc4875.lab.head_ends import HeadEnds
 from graftlab.lab.nodes.roles import agent_config
 from graftlab.router.config.language import RunningConfig, build_partial
@@ -99,13 +98,11 @@ def test_the_head_end_follows_members_failures_and_its_own_restart():
     heads.receive("x1", {"event": "link-down", "interface": "eth1"})
     assert tree() == (2, ["x4 x3", "x4 x3"])
     running = RunningConfig().edited(planned_lines)
-    heads.receive("x1", {"id": "subscribe", "ok": True})
+    heads.restart("x1")
     assert tree() == (3, ["x4 x3", "x4 x3"])
     for router in ("x1", "x2"):
         heads.receive(router, {"event": "link-up", "interface": "eth1"})
     assert tree() == (4, ["x2", "x2 x3", "x2 x3"])
-    with pytest.raises(HostError, match="x1 refused"):
-        heads.receive("x1", {"ok": False, "error": "full"})
 
 
 def test_trees_that_are_signalled_again_get_lsp_ids_that_their_root_does_not_use():

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import cycle, filterfalse
 from typing import Any
 
-from graftlab.errors import HostError
 from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
 from graftlab.features.rfc4875.plan.routes import leaves_of, shortest_routes
 from graftlab.nims.link_state import LinkState
@@ -15,7 +14,6 @@ from graftlab.router.config.model import Tunnel
 
 # What to ask of a router on connecting to it, in this order.
 OPENING_REQUESTS: tuple[dict[str, object], ...] = (
-    {"request": "subscribe", "id": "subscribe"},
     {"request": "show", "topic": "interfaces", "id": "interfaces"},
     {"request": "show", "topic": "neighbours", "id": "neighbours"},
 )
@@ -85,17 +83,16 @@ class HeadEnds:
                 (tree.members.add if member else tree.members.discard)(host)
                 self._stale[tree] = None
 
+    def restart(self, router: str) -> None:
+        for tree in (each for each in self._trees if each.planned.root == router):
+            tree.restart()
+            self._stale[tree] = None
+
     def receive(self, router: str, message: Mapping[str, Any]) -> None:
-        """Takes an event, or the answer to one of OPENING_REQUESTS or to an edit."""
+        """Takes an event, or the answer to one of OPENING_REQUESTS."""
         match message:
             case {"event": kind, "interface": interface} if kind in _LOSSES:
                 self._links.report(router, (interface, message.get("address")), lost=_LOSSES[kind])
-            case {"ok": False}:
-                raise HostError(f"{router} refused a change to its tree: {message['error']}")
-            case {"id": "subscribe"}:
-                for tree in (each for each in self._trees if each.planned.root == router):
-                    tree.restart()
-                    self._stale[tree] = None
             case {"id": "interfaces", "rows": rows}:
                 self._links.replace(router, [(r["name"], None) for r in rows if not r["carrier"]])
             case {"id": "neighbours", "rows": rows}:

@@ -1,0 +1,1 @@
+"""Internal: bases for the hooks that stand in for a controller."""
