@@ -7,17 +7,17 @@
 # - attributes that are not carried over (3): "country", "linktype", "linknote"
 description: "Abilene, imported from Abilene.graphml"
 nodes:
-  New York: router
-  Chicago: router
-  Washington DC: router
-  Seattle: router
-  Sunnyvale: router
-  Los Angeles: router
-  Denver: router
-  Kansas City: router
-  Houston: router
-  Atlanta: router
-  Indianapolis: router
+  New York: {role: router, position: {lat: 40.71427, lon: -74.00597}}
+  Chicago: {role: router, position: {lat: 41.85003, lon: -87.65005}}
+  Washington DC: {role: router, position: {lat: 38.89511, lon: -77.03637}}
+  Seattle: {role: router, position: {lat: 47.60621, lon: -122.33207}}
+  Sunnyvale: {role: router, position: {lat: 37.36883, lon: -122.03635}}
+  Los Angeles: {role: router, position: {lat: 34.05223, lon: -118.24368}}
+  Denver: {role: router, position: {lat: 39.73915, lon: -104.9847}}
+  Kansas City: {role: router, position: {lat: 39.11417, lon: -94.62746}}
+  Houston: {role: router, position: {lat: 29.76328, lon: -95.36327}}
+  Atlanta: {role: router, position: {lat: 33.749, lon: -84.38798}}
+  Indianapolis: {role: router, position: {lat: 39.76838, lon: -86.15804}}
   h-New York: host
   h-Chicago: host
   h-Washington DC: host
