@@ -21,9 +21,11 @@ from graftlab.measure.record import Record
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Hop, Prediction
+from graftlab.results.crossings import crossing_tables
 from graftlab.results.deliveries import ReceiverLog, digest_of, loss_pct, pooled_figures
 from graftlab.results.events import Latency, effects_of, reaction_lag_us, worst
 from graftlab.results.expectations import misses
+from graftlab.results.link_load import with_loads
 from graftlab.results.model import (
     Figures,
     Iperf3Output,
@@ -122,7 +124,7 @@ def run_of(
             missed += misses(subject, flow.expect, of_flow, metrics_of([flow]), **churn_of([flow]))
     state = _router_state(network, observed)
 
-    return Run(
+    run = Run(
         number=slot.number,
         case=name,
         point=slot.point,
@@ -159,12 +161,14 @@ def run_of(
             *measurement.tables,
             *review.tables,
             *tcp_tables(observed.transfers),
+            *crossing_tables(network, observed, logs, slot.duration_ns),
         ),
         clock=measurement.clock,
         metrics=measurement.metrics,
         packets_digest=digest,
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )
+    return with_loads(run)
 
 
 def _losses(evidence: Evidence) -> tuple[str, ...]:

@@ -10,12 +10,13 @@ from collections.abc import Iterator, Mapping
 
 from graftlab.lab.tables import Cell
 from graftlab.results.compare_metrics import path_of
+from graftlab.results.link_load import with_loads
 from graftlab.results.model import Run
 
 _Values = Mapping[tuple[str, str], Cell]  # by place and column
 
 _SUMMARY, _DROPS = "summary.csv", "drops.csv"
-_LATER_SHEETS = ("queues",)  # a folder of an earlier release lacks these
+_LATER_SHEETS = ("queues", "crossings")  # a folder of an earlier release lacks these
 _FIGURES_NAMED = 4  # of the other files, only the first difference is named
 # Another processor or NumPy may round a mean differently. Counts and packets' times have no slack.
 _ROUNDING = 1e-12
@@ -23,6 +24,7 @@ _ROUNDING = 1e-12
 
 def differences(before: Run, after: Run) -> Iterator[str]:
     """Describes the first differences in each file, and counts the rest."""
+    before, after = with_loads(before), with_loads(after)  # earlier releases left out 24 bytes
     old, new = _contents(before, after), _contents(after, before)
     for file in old | new:
         absent = 0 if file == _DROPS else None

@@ -114,8 +114,11 @@ def test_links_and_costs_count_what_the_captures_hold(joined):
     assert link["dropped"] > 0
     assert link["dropped"] == pytest.approx(len(offered) - len(crossed), abs=5)
     assert joined.link("b", "a")["packets"] > 50  # acknowledgements
-    busiest = max(row["bytes"] for row in joined.rows("links"))
-    assert joined.row("costs")["busiest_mbps"] == pytest.approx(8e-6 * busiest / 4, abs=1e-5)
+    on_wire = [row["bytes"] + 24 * row["packets"] for row in joined.rows("links")]
+    costs = joined.row("costs")
+    seconds = 8e-6 * max(on_wire) / costs["busiest_mbps"]
+    assert 3.999 < seconds < 5  # until the queue has drained, and the last connection has closed
+    assert costs["load_mbps"] == pytest.approx(8e-6 * sum(on_wire) / seconds, abs=1e-4)
 
 
 def test_the_report_plots_tcp_and_draws_its_link_busy(joined):

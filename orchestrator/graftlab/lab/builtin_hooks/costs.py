@@ -1,6 +1,5 @@
 """costs.csv: what a case's delivery cost the network, counted on its links and in its routers."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from graftlab.lab.builtin_hooks.control_traffic import SAMPLE_NS, ControlLog
@@ -10,21 +9,20 @@ from graftlab.lab.links.meter import OTHER_FLOWS
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.plan import CasePlan
-from graftlab.plan.iperf3 import end_ns
-from graftlab.plan.model import Hop
 from graftlab.router.agent.control import RouterStatus
 from graftlab.spec.model import Event
 
-_COLUMNS = (
-    *("load_mbps", "busiest_mbps", "delay_ms", *STATE_COLUMNS, "upgraded_routers"),
+_COLUMNS = (  # results/link_load.py puts the links' loads in front of these
+    *("delay_ms", *STATE_COLUMNS, "upgraded_routers"),
     *("setup_messages", "setup_bytes", "steady_messages_per_min", "steady_bytes_per_min"),
     "header_bytes",
 )
 _NOTE = (
-    "Costs: load is the sum over all links, and busiest is one direction of one. Upgraded routers "
-    "are those that do more than a unicast LSR, apart from classifying packets at an ingress. "
-    "Control traffic is in IP bytes, without FRR's messages or the controller's. Its steady "
-    "figures are blank if the run was too short for them, as it usually is in real time."
+    "Costs: load is the sum over all links, and busiest is one direction of one. Both count the "
+    "wire, with labels and Ethernet's 38 bytes a frame. Upgraded routers are those that do more "
+    "than a unicast LSR, apart from classifying packets at an ingress. Control traffic is in IP "
+    "bytes, without FRR's messages or the controller's. Its steady figures are blank if the run "
+    "was too short for them, as it usually is in real time."
 )
 _ETHERNET_BYTES = 14
 
@@ -44,7 +42,7 @@ class CostsHook(Hook):
         self._agents = controls.agents
 
     def begin(self, start_ns: int, duration_ns: int) -> None:
-        self._start_ns, self._duration_ns = start_ns, duration_ns
+        self._start_ns = start_ns
 
     def before(self, event: Event) -> None:
         self._agents.signalling.changes_ns.append(self._context.clock.now_ns())
@@ -63,16 +61,8 @@ class CostsHook(Hook):
     def tables(self, traffic: Traffic) -> Sequence[ResultTable]:
         if not self._context.partition.leads:
             return ()
-        carried: Counter[Hop] = Counter()
-        for stream_hop, count in traffic.crossed.items():
-            carried[stream_hop.hop] += count.bytes
-        ends_ns = (end_ns(flow, self._duration_ns) for flow in self._context.case.spec.flows)
-        length_ns = max([self._duration_ns, *ends_ns])
-        loads = [8e3 * each / length_ns for each in carried.values()]
         states = [state_of(each) for each in traffic.routers.values()]
         row = (
-            sum(loads, 0.0),
-            max(loads, default=0.0),
             _mean_delay_ms(traffic),
             *(sum(each[place] for each in states) for place in range(len(STATE_COLUMNS))),
             sum(self._is_upgraded(*each) for each in traffic.routers.items()),

@@ -4,12 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from graftlab.measure.ledger.drop import QUEUE_REASONS
-from graftlab.plan.model import WIRE_OVERHEAD
+from graftlab.results.link_load import busy_s, wire_bits
 from graftlab.results.model import Manifest, Point, Run
 from graftlab.spec.units import parse_rate
-
-_UNCOUNTED = WIRE_OVERHEAD - 14  # the counts have each frame's Ethernet header already
 
 
 @dataclass(frozen=True)
@@ -34,9 +31,9 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
     links = testbed["links"]
     hosts = {name for name, node in testbed["nodes"].items() if node["role"] == "host"}
     own = {end: n for n, link in enumerate(links) for end in link["ends"] if end in hosts}
-    seconds = sum(map(_busy_s, runs))
+    seconds = sum(map(busy_s, runs))
     for place, counts in enumerate(zip(*(run.links for run in runs), strict=True)):
-        bits = sum(8 * (each.bytes + _UNCOUNTED * each.packets) for each in counts)
+        bits = sum(map(wire_bits, counts))
         dropped = sum(each.dropped for each in counts)
         if bits or dropped:
             ends, link = (counts[0].source, counts[0].target), place // 2
@@ -52,27 +49,3 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
 def _rate_bps(way: dict[str, Any]) -> float | None:
     """A trace has no one rate of which a load would be a share."""
     return None if way.get("rate", "none") == "none" else parse_rate(way["rate"])
-
-
-def _busy_s(run: Run) -> float:
-    """A full queue goes on sending after the sender has stopped, and a stalled sender ends late."""
-    seconds = run.duration_s * (1 + run.evidence.sender_shift_pct / 100) + _draining_s(run)
-    if run.iperf3 or run.figures.delay_p50_ms is None:  # the probe's delays do not tell all
-        return max([seconds, *_ends_s(run)])
-    return seconds
-
-
-def _ends_s(run: Run) -> Iterator[float]:
-    """Yields the end of the last step in which a TCP flow was open, or a queue was sending."""
-    for table in run.findings:
-        if table.sheet in ("tcp", "queues"):
-            at = table.columns.index("time_s")
-            times = {row[at] for row in table.rows if row[-1] is not None}
-            last = sorted(each for each in times if isinstance(each, int | float))[-2:]
-            yield 2 * last[-1] - last[0] if last else 0.0
-
-
-def _draining_s(run: Run) -> float:
-    usual, least = run.figures.delay_p50_ms, run.figures.delay_min_ms
-    overflowed = any(drop.reason in QUEUE_REASONS for drop in run.drops)
-    return (usual - least) / 1e3 if overflowed and usual and least else 0.0
