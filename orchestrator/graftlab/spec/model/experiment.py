@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
+from graftlab.spec.model.figure import FirstFigure
 from graftlab.spec.model.ldp import LdpSettings
 from graftlab.spec.model.nims import NimsSettings
 from graftlab.spec.model.options import Options
@@ -192,6 +193,7 @@ class Experiment:
     warnings: tuple[Problem, ...] = ()
     clock: str = "auto"  # or "real" or "virtual"
     labels: tuple[tuple[str, str], ...] = ()  # a swept key, case or column, and what plots call it
+    figure: FirstFigure | None = None
 
 
 @dataclass(frozen=True)

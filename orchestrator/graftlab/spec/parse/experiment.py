@@ -9,6 +9,7 @@ from graftlab.spec.model.sending import packet_count
 from graftlab.spec.parse.bounds import build_bounds
 from graftlab.spec.parse.counted import counted
 from graftlab.spec.parse.events import build_events, late_events, redundant_events
+from graftlab.spec.parse.figure import build_figure
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.files.lookup import default_name
 from graftlab.spec.parse.flows import build_flow, first_repeat, refuse_burst_times
@@ -68,6 +69,7 @@ def build_experiment(
         tables=tuple(_table(table, shape.cases or (), problems) for table in shape.tables or ()),
         warnings=tuple(warnings),
         labels=build_labels(shape, cases, problems),
+        figure=build_figure(shape.figure, shape.sweep, cases, problems),
     )
 
 

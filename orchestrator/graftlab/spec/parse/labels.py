@@ -17,6 +17,9 @@ COLUMNS = (
     *("lsps", "label_entries", "control_messages", "setup_messages", "setup_bytes"),
     *("steady_messages_per_min", "steady_bytes_per_min"),
     *("time_s", "packets", "sojourn_ms", "cwnd_bytes", "rtt_ms", "retransmits"),
+    *("steady_loss_pct", "join_latency_ms", "leave_latency_ms", "busiest_pct", "dropped_pct"),
+    *("jain_index", "share_pct", "join_mean_ms"),
+    *("data_hops_per_packet", "total_hops_per_packet", "control_hops_per_move"),
 )
 
 

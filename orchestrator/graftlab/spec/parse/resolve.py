@@ -14,6 +14,7 @@ from graftlab.spec.model import (
     Testbed,
 )
 from graftlab.spec.parse.bounds import write_bounds
+from graftlab.spec.parse.figure import write_figure
 from graftlab.spec.parse.keys.groups import Level, without_none
 from graftlab.spec.parse.keys.levels import write_groups
 from graftlab.spec.units import exact_rate, exact_time
@@ -39,6 +40,7 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
         clock=None if spec.clock == "auto" else spec.clock,
         repeat=spec.repeat,
         labels=dict(spec.labels) or None,
+        figure=write_figure(spec.figure) if spec.figure else None,
         reference=spec.reference or None,
         tables=[{"title": each.title, "cases": list(each.cases)} for each in spec.tables] or None,
         cases={case.name: _case(case) for case in spec.cases},

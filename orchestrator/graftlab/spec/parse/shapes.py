@@ -12,6 +12,7 @@ from graftlab.spec.parse import fields
 from graftlab.spec.parse.configs import ConfigShape
 from graftlab.spec.parse.expect import ExpectShape
 from graftlab.spec.parse.fields import IS_LIST, IS_MAPPING, integer, words
+from graftlab.spec.parse.figure import FigureShape
 from graftlab.spec.parse.keys.groups import Level
 from graftlab.spec.parse.keys.levels import keys_at
 from graftlab.spec.parse.link_settings import SettingsShape
@@ -252,6 +253,7 @@ class ExperimentShape(CaseKeys):
     labels: Annotated[dict[fields.NameKey, fields.Name], IS_MAPPING] | None = key(
         "What plots call a swept key, a case, or a column such as loss_pct."
     )
+    figure: FigureShape | None = key("What the report's first figure shows.")
     flow_defaults: FlowDefaultsShape | None = key("Settings for flows that lack their own.")
     reference: fields.Paragraph | None = key("Where the published figures come from.")
     tables: Annotated[list[TableShape], IS_LIST] | None = key("Groups cases into tables.")
