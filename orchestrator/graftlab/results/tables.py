@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from graftlab.results.clocks import Clocks, clock_of, time_label
 from graftlab.results.csv_files import Value, drop_totals, hook_tables
+from graftlab.results.disturbances import disturbance_notes
 from graftlab.results.metrics import Pooled, format_metric, metric_names, pooled_metrics
-from graftlab.results.model import CaseGroup, title_of
+from graftlab.results.model import CaseGroup
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import combined
 from graftlab.results.text_table import Line, TextTable
@@ -219,11 +220,7 @@ def notes(result: StoredResult) -> Sequence[str]:
     if any(row.case in manifest.published for row in result.rows):
         lines.append(f"Published: {manifest.reference or 'as given in the experiment'}.")
     lines += dict.fromkeys(each.note for run in result.runs for each in run.findings if each.note)
-    for run in result.runs:
-        if run.disturbances:
-            aside = "" if run.counted else ", and was set aside"
-            title, causes = title_of(run.case, run.point), "; ".join(run.disturbances)
-            lines.append(f"Run {run.number}, {title}, was disturbed{aside}: {causes}.")
+    lines += disturbance_notes(result.runs)
     if calm := [str(run.number) for run in result.runs if not (run.counted or run.disturbances)]:
         lines.append(
             f"Undisturbed real runs that were set aside, so that rows share the virtual clock: "
