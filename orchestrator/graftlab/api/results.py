@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from graftlab.errors import Location, SpecError
 from graftlab.results import result as stored
-from graftlab.results.csv_files import METRIC_COLUMNS, CsvFile, Value, csv_files_of
+from graftlab.results.csv_files import METRIC_COLUMNS, SEARCH_COLUMNS, CsvFile, Value, csv_files_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,7 +26,7 @@ class Result:
 
     @property
     def passed(self) -> bool:
-        """Whether every run was made, and met its `expect`."""
+        """Whether every run was made, and met its `expect`. In a search, some value must."""
         return self.status == "complete" and not self.misses
 
     @cached_property
@@ -64,6 +64,11 @@ class Result:
         manifest = self._stored.manifest
         empty = CsvFile(("case", *manifest.swept, "flow", *METRIC_COLUMNS), [])
         return _frame(self._files.get("metrics", empty.with_si(manifest.quantities)))
+
+    @property
+    def search(self) -> "DataFrame":
+        """A search's answer for each case and sweep point. Without a search it has no rows."""
+        return _frame(self._files.get("search", CsvFile(("case", *SEARCH_COLUMNS), [])))
 
     @property
     def sheets(self) -> dict[str, "DataFrame"]:

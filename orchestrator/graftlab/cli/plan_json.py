@@ -107,5 +107,6 @@ def describe(network: Network, study: Study | None, warnings: Sequence[Problem])
             for point, plan in (study.plans if study else ())
             for case in plan.cases
         ],
+        **({"search": vars(study.spec.search)} if study and study.spec.search else {}),
         "warnings": list(map(str, warnings)),
     }

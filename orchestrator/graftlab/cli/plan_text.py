@@ -184,7 +184,8 @@ class PlanPrinter:
             for point, plan in study.plans
         ]
         predicted = [_predicted_line(case, title) for cases in points for _, case, title in cases]
-        if self._shortens("trees and loads to the sweep's last point", len(points), 1):
+        last = "the top of the search" if study.spec.search else "the sweep's last point"
+        if self._shortens(f"trees and loads to {last}", len(points), 1):
             points = points[-1:]
         detailed = [each for cases in points for each in cases]
         for each in detailed:
@@ -196,6 +197,8 @@ class PlanPrinter:
             predicted[half:-half] = [Line((f"... {len(predicted) - 2 * half} more", *[""] * 4))]
         numbers = ("sent", "expected", "loss %", "mean ms")
         _table("Predicted results", ("case",), numbers, predicted)
+        if search := study.spec.search:
+            out.print(f"Each case searches {search}. The predictions are for the two ends.")
 
     def _print_case(self, network: Network, case: CasePlan, title: str) -> None:
         lines = list(_case_lines(network, case, None))

@@ -12,6 +12,7 @@ from graftlab.study.schedule import Trial
 class TerminalProgress(Observer):
     def __init__(self) -> None:
         self._done = self._total = 0
+        self._is_search = False  # whose number of runs is not known beforehand
         self._fractions: dict[tuple[str, int], float] = {}  # of the runs under way
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
@@ -28,10 +29,13 @@ class TerminalProgress(Observer):
     def began(self, manifest: Manifest, trials: int) -> None:
         chosen = ", ".join(f"{part} {engine}" for part, engine in manifest.engines.items())
         runs = "1 run" if trials == 1 else f"{trials} runs"
+        if manifest.search:
+            runs = f"a search of {manifest.search}, in runs"
         runs += f" of {manifest.duration_s:g} s"
         clocks = {"virtual" if c in manifest.virtual_cases else "real" for c in manifest.case_names}
         say(f"{manifest.name}: {runs} on {manifest.backend} ({chosen}), in {time_label(clocks)}")
         self._done, self._total = 0, trials
+        self._is_search = manifest.search is not None
         self._bar.start()
 
     def chose_clocks(self, line: str) -> None:
@@ -39,13 +43,15 @@ class TerminalProgress(Observer):
 
     def progressed(self, trial: Trial, fraction: float) -> None:
         self._fractions[title_of(trial.case, trial.point), trial.repeat] = fraction
-        title, _ = next(iter(self._fractions))  # of the oldest
-        self._bar.update(
-            self._task,
-            description=f"[{self._done + 1}/{self._total}] {title}",
-            completed=100 * (self._done + sum(self._fractions.values())) / self._total,
-            refresh=True,
-        )
+        (title, _), share = next(iter(self._fractions.items()))  # of the oldest
+        if not self._is_search:
+            share = (self._done + sum(self._fractions.values())) / self._total
+        description = f"{self._counter} {title}"
+        self._bar.update(self._task, description=description, completed=100 * share, refresh=True)
+
+    @property
+    def _counter(self) -> str:
+        return f"[{self._done + 1}]" if self._is_search else f"[{self._done + 1}/{self._total}]"
 
     def finished(self, run: Run) -> None:
         self._fractions.pop((title_of(run.case, run.point), run.repeat), None)
@@ -56,8 +62,10 @@ class TerminalProgress(Observer):
             headline = f"{figures.throughput_mbps:.3f} Mbit/s"
         if figures.loss_pct is not None:
             headline = f"loss {figures.loss_pct:.3f} %"
+        if self._is_search:
+            headline = f"{'failed' if run.misses else 'passed'}, {headline}"
         say(
-            f"[{self._done + 1}/{self._total}] {title_of(run.case, run.point)}: "
+            f"{self._counter} {title_of(run.case, run.point)}: "
             f"{headline}{delay}, {run.clock} clock, {run.fidelity}"
             + ("" if run.counted else "; running it again"),
             "yellow" if run.disturbances else None,

@@ -115,7 +115,10 @@ def _run(
     finally:
         if (result := recorder.result).runs:
             say("")
-            for table in tables(result):
+            made = tables(result)
+            if result.answers:  # last, so that they stay on the screen
+                made.append(made.pop(0))
+            for table in made:
                 print_table(table)
             for note in notes(result):
                 console.print(note)

@@ -45,13 +45,15 @@ def omissions(spec: Experiment | Testbed, case: Case | None) -> Iterator[str]:
     if spec.sweep:
         first = ", ".join(f"{key}={value}" for key, value in spec.sweep[0].values)
         yield f"The lab has the sweep's first point: {first}."
+    if spec.search:
+        yield f"The lab has the bottom of the search's range: {spec.search.key}={spec.search.low}."
 
 
 def plan_live_lab(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
     cases = (case or Case("", spec.where, flows=()),)
     if isinstance(spec, Testbed):
         spec = Experiment(spec.name, spec.where, spec, cases, duration_ns=10**9, seed=1)
-    plan = plan_experiment(replace(spec, cases=cases, clock="real"))
+    plan = plan_experiment(replace(spec, cases=cases, clock="real", searched=None))
     (planned,) = plan.cases
     ports = _needed_ports(planned.streams)
 

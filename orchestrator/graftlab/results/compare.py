@@ -10,6 +10,7 @@ from graftlab.errors import Location, SpecError
 from graftlab.results.clocks import clock_of
 from graftlab.results.compare_exact import differences
 from graftlab.results.compare_metrics import Metric, metrics, path_of, printed_by_programs
+from graftlab.results.compare_search import compare_answers
 from graftlab.results.model import Run
 from graftlab.results.result import Row, StoredResult
 from graftlab.results.statistics import half_interval
@@ -58,7 +59,7 @@ class RowComparison:
 
 
 def compare(before: StoredResult, after: StoredResult) -> list[RowComparison]:
-    """Compares each row that is in either result."""
+    """Compares each row that is in either result, or the answers of two searches."""
     if not before.rows and not after.rows:
         message = "neither folder has a finished run to compare"
         raise SpecError.at(Location(str(after.folder)), message)
@@ -66,12 +67,30 @@ def compare(before: StoredResult, after: StoredResult) -> list[RowComparison]:
         {(row.case, *sorted(row.point.items())): row for row in result.rows}
         for result in (before, after)
     )
+    if before.answers and after.answers and before.manifest.swept == after.manifest.swept:
+        # The values that a search tries follow from its answer, so a missing trial is no news.
+        # Nor is a difference in real time, as loss just beside a limit is noisy.
+        shared = [(old[key], new[key]) for key in old if key in new]
+        virtual = [pair for pair in shared if set(map(clock_of, pair)) == {"virtual"}]
+        return [*_compare_searches(before, after), *(_compare_rows(*pair) for pair in virtual)]
     return [
         _compare_rows(old[key], new[key])
         if key in old and key in new
         else RowComparison(row.title, "changed", (_MISSING if key in old else _NEW,))
         for key, row in (old | new).items()
     ]
+
+
+def _compare_searches(before: StoredResult, after: StoredResult) -> Iterator[RowComparison]:
+    old, new = ({each.title: each for each in result.answers} for result in (before, after))
+    settings = {(m.seed, m.duration_s, m.repeat) for m in (before.manifest, after.manifest)}
+    for title in old | new:
+        if title not in old or title not in new:
+            yield RowComparison(title, "changed", (_MISSING if title in old else _NEW,))
+            continue
+        exact = len(settings) == 1 and old[title].clocks | new[title].clocks == {"virtual"}
+        verdict, reason = compare_answers(old[title], new[title], exact=exact)
+        yield RowComparison(title, verdict, (reason,) if reason else (), "the search's answer")
 
 
 def caveats(before: StoredResult, after: StoredResult) -> Iterator[str]:

@@ -3,13 +3,14 @@
 import csv
 import io
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 
-from graftlab.results.clocks import clock_of
+from graftlab.results.clocks import clock_names, clock_of
 from graftlab.results.metrics import pooled_metrics
 from graftlab.results.model import Figures, Run
 from graftlab.results.result import Row, StoredResult
+from graftlab.results.search import Answer
 from graftlab.results.statistics import WITH_INTERVALS, combined, half_interval, values_of
 from graftlab.spec.quantities import Quantity
 
@@ -22,6 +23,10 @@ _MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
 _REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
 _PATH = ("flow", "sender", "receiver")
 METRIC_COLUMNS = ("node", "metric", "value", "run")
+SEARCH_COLUMNS = (
+    *("key", "best", "best_si", "fails_at", "fails_at_si", "trials", "outcome", "contradicted"),
+    *("fidelity", "clock", "note"),
+)
 _RUN = ("run", "repeat", "attempt", "counted", "seed")
 
 
@@ -30,24 +35,27 @@ class CsvFile:
     columns: tuple[str, ...]
     rows: list[tuple[Value, ...]]
     any_scale: bool = False  # its numbers may be too small or too large for six decimals
-    si_columns: int = 0  # so many columns at the end are of any scale in any case
 
     def to_csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        first_si = len(self.columns) - self.si_columns
-        scales = [self.any_scale or at >= first_si for at in range(len(self.columns))]
+        scales = [self.any_scale or column.endswith("_si") for column in self.columns]
         writer.writerows(map(_cell, row, scales) for row in (self.columns, *self.rows))
         return text.getvalue()
 
     def with_si(self, quantities: Mapping[str, Quantity]) -> "CsvFile":
         """Adds the column KEY_si for each swept key that is a quantity."""
-        numbers = {self.columns.index(key): each.numbers for key, each in quantities.items()}
+        keys = [key for key in quantities if key in self.columns]
+        numbers = {self.columns.index(key): quantities[key].numbers for key in keys}
         rows = [
             (*row, *(each.get(str(row[at])) for at, each in numbers.items())) for row in self.rows
         ]
-        columns = (*self.columns, *(f"{key}_si" for key in quantities))
-        return CsvFile(columns, rows, self.any_scale, self.si_columns + len(numbers))
+        return CsvFile((*self.columns, *(f"{key}_si" for key in keys)), rows, self.any_scale)
+
+    def with_passed(self, passed: Iterable[bool]) -> "CsvFile":
+        cells = ("yes" if each else "no" for each in passed)
+        rows = [(*row, cell) for row, cell in zip(self.rows, cells, strict=True)]
+        return CsvFile((*self.columns, "passed"), rows)
 
 
 def _cell(value: Value, any_scale: bool = False) -> str:
@@ -130,10 +138,26 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
     for name, file in made.items():
         if file.columns[-1] == _ERROR and all(row[-1] is None for row in file.rows):
             made[name] = CsvFile(file.columns[:-1], [row[:-1] for row in file.rows])
+    if result.answers:
+        made["summary"] = made["summary"].with_passed(row.passed for row in result.rows)
+        made["runs"] = made["runs"].with_passed(not run.misses for run in result.runs)
+        made["search"] = _search_file(result.answers)
     made |= hook_tables(result) | _metric_files(result)
     if quantities := result.manifest.quantities:
         return {name: file.with_si(quantities) for name, file in made.items()}
     return made
+
+
+def _search_file(answers: Sequence[Answer]) -> CsvFile:
+    def line(answer: Answer) -> Iterator[Value]:
+        yield from (answer.case, *answer.point.values(), answer.search.key)
+        for verdict in (answer.best, answer.failed):
+            yield from (verdict.value if verdict else None, answer.number(verdict))
+        yield from (len(answer.verdicts), answer.outcome, "yes" if answer.contradictions else "no")
+        yield from (answer.fidelity, clock_names(answer.clocks), " ".join(answer.remarks()))
+
+    columns = ("case", *answers[0].point, *SEARCH_COLUMNS)
+    return CsvFile(columns, [tuple(line(answer)) for answer in answers])
 
 
 def _metric_files(result: StoredResult) -> dict[str, CsvFile]:

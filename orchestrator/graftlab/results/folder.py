@@ -193,6 +193,9 @@ class Recorder:
                 self._move_captures_aside(run)
                 write_record(self.result.folder, aside := replace(run, counted=False))
                 self._keep(aside)
+        self.revise(manifest)
+
+    def revise(self, manifest: Manifest) -> None:
         self.result = replace(self.result, manifest=manifest)
         self._set_status("running")
 

@@ -10,6 +10,7 @@ from graftlab.lab.tables import ResultTable
 from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import Evidence
 from graftlab.measure.ledger.drop import Drop
+from graftlab.spec.model.search import Search
 from graftlab.spec.quantities import Quantity, quantity_of
 
 FORMAT = 1
@@ -133,6 +134,15 @@ class CaseGroup:
 
 
 @dataclass(frozen=True)
+class Unplanned:
+    """A value that a search asked for, and at which the case could not be planned."""
+
+    case: str
+    point: Point
+    reason: str
+
+
+@dataclass(frozen=True)
 class Manifest:
     """The contents of run.json, apart from the summary of the runs that is added under `cases`."""
 
@@ -159,6 +169,8 @@ class Manifest:
     clock: str = "real"  # the one that was asked for: "auto", "real" or "virtual"
     virtual_cases: tuple[str, ...] = ()  # those whose counted runs are on the virtual clock
     went_over: str = ""  # the line that says why "auto" left real time, if it did
+    search: Search | None = None  # its key is the last of each point, and `points` grows as it runs
+    unplanned: tuple[Unplanned, ...] = ()
 
     @property
     def swept(self) -> tuple[str, ...]:

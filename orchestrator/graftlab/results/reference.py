@@ -10,6 +10,7 @@ from graftlab.errors import HostError, Location, SpecError
 from graftlab.lab.file_names import file_name
 from graftlab.results.files import make_folder
 from graftlab.results.folder import write_manifest, write_record, write_tables
+from graftlab.results.model import Run, title_of
 from graftlab.results.result import MANIFEST, StoredResult
 
 
@@ -29,8 +30,7 @@ def store_reference(result: StoredResult, folder: Path) -> None:
 
     point_specs = tuple(map(_portable, manifest.point_specs))
     manifest = replace(manifest, spec=_portable(manifest.spec), point_specs=point_specs)
-    # Only runs that were set aside can have misses here, and each names the spec's path.
-    runs = tuple(replace(run, misses=()) for run in result.runs)
+    runs = tuple(map(_without_paths, result.runs))
     scratch = folder.with_name(f".{folder.name}.{os.getpid()}.partial")
     try:
         make_folder(scratch)
@@ -46,6 +46,12 @@ def store_reference(result: StoredResult, folder: Path) -> None:
         raise HostError(f"cannot write {folder}: {error.strerror}") from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _without_paths(run: Run) -> Run:
+    """Cuts the spec's path off each miss, which a search's trial or a run set aside may have."""
+    subject = f"case {title_of(run.case, run.point)}"
+    return replace(run, misses=tuple(subject + miss.partition(subject)[2] for miss in run.misses))
 
 
 def _portable(spec: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from graftlab.errors import Location, SpecError
 from graftlab.results.model import FORMAT, Figures, Manifest, Point, Run, title_of
+from graftlab.results.search import Answer, answers_of
 from graftlab.results.statistics import combined, half_interval, values_of
 
 MANIFEST = "run.json"
@@ -43,6 +44,10 @@ class Row:
         return "disturbed" if any(run.disturbances for run in self.runs) else "ok"
 
     @property
+    def passed(self) -> bool:
+        return not any(run.misses for run in self.runs)
+
+    @property
     def title(self) -> str:
         return title_of(self.case, self.point)
 
@@ -67,8 +72,34 @@ class StoredResult:
             if (runs := found[case, *point.values()])
         )
 
+    @cached_property
+    def answers(self) -> tuple[Answer, ...]:
+        """A search's answer for each case and sweep point. Without a search there are none."""
+        return tuple(answers_of(self.manifest, self.runs))
+
+    def at_answers(self, *, and_above: bool = False) -> "StoredResult":
+        """Keeps only each answer's trial, and perhaps the failure next above it.
+
+        If no value passed, the least is kept. A result without a search stays whole.
+        """
+        if not self.answers:
+            return self
+        kept = [each.best or each.failed for each in self.answers]
+        kept += [each.failed for each in self.answers if and_above]
+        numbers = {run.number for verdict in kept if verdict for run in verdict.runs}
+        runs = tuple(run for run in self.runs if run.number in numbers)
+        return StoredResult(self.folder, replace(self.manifest, search=None), runs)
+
     @property
     def misses(self) -> tuple[str, ...]:
+        """Why the experiment failed. A search fails only where no value meets `expect`."""
+        if self.answers:
+            return tuple(
+                f"case {each.title}: no value of {each.search.key} meets expect; "
+                f"at {each.failed.value}, {each.failed.reason}"
+                for each in self.answers
+                if each.failed and not each.best
+            )
         return tuple(miss for row in self.rows for run in row.runs for miss in run.misses)
 
 

@@ -8,6 +8,7 @@ from graftlab.results.disturbances import disturbance_notes
 from graftlab.results.metrics import Pooled, format_metric, metric_names, pooled_metrics
 from graftlab.results.model import CaseGroup
 from graftlab.results.result import Row, StoredResult
+from graftlab.results.search_tables import answer_table, search_notes
 from graftlab.results.statistics import combined
 from graftlab.results.text_table import Line, TextTable
 
@@ -61,15 +62,23 @@ def _background(row: Row) -> Iterator[tuple[str, Mapping[str, float | None]]]:
             yield f"background to {first.receiver}", vars(combined([r.figures for r in repeats]))
 
 
-def _case_groups(result: StoredResult) -> Iterator[CaseGroup]:
+def _case_groups(result: StoredResult, title: str) -> Iterator[CaseGroup]:
     manifest = result.manifest
     yield from manifest.sections
     placed = {case for section in manifest.sections for case in section.cases}
     rest = tuple(case for case in manifest.case_names if case not in placed)
-    yield CaseGroup("Other cases" if placed else manifest.name, rest)
+    yield CaseGroup("Other cases" if placed else title, rest)
 
 
 def tables(result: StoredResult) -> list[TextTable]:
+    """A search's answers come first, and its other tables have only the trials beside them."""
+    if result.answers:
+        beside = result.at_answers(and_above=True)
+        return [answer_table(result.answers), *_tables(beside, "The trials at each limit")]
+    return _tables(result, result.manifest.name)
+
+
+def _tables(result: StoredResult, title: str) -> list[TextTable]:
     manifest = result.manifest
     head = ("case", *manifest.swept)
     columns = _IPERF3_COLUMNS if any(run.iperf3 for run in result.runs) else _COLUMNS
@@ -80,7 +89,7 @@ def tables(result: StoredResult) -> list[TextTable]:
     header = (*head, *(heading for heading, _ in columns.values()), "fidelity")
     numeric = (*(False for _ in head), *(True for _ in columns), False)
     made = []
-    for group in _case_groups(result):
+    for group in _case_groups(result, title):
         rows = (row for case in group.cases for row in result.rows if row.case == case)
         lines = [
             (row, line)
@@ -138,7 +147,7 @@ def drop_table(result: StoredResult) -> TextTable:
     header = ("case", *result.manifest.swept, "node", "reason", "packets", "deliveries")
     lines = [
         (row, Line((row.case, *row.point.values(), *map(str, drop))))
-        for row in result.rows
+        for row in result.at_answers(and_above=True).rows
         for drop in drop_totals(row)
     ]
     return _table("Where packets died", header, (*[False] * len(header[2:]), True, True), lines)
@@ -226,7 +235,11 @@ def notes(result: StoredResult) -> Sequence[str]:
             f"Undisturbed real runs that were set aside, so that rows share the virtual clock: "
             f"{', '.join(calm)}. They are in runs.csv."
         )
-    if manifest.status != "complete":
+    if result.answers:
+        lines += search_notes(result.answers)
+        if waiting := sum(not each.finished for each in result.answers):
+            lines.append(f"Unfinished ({manifest.status}): {waiting} of the answers are missing.")
+    elif manifest.status != "complete":
         due = len(manifest.case_names) * len(manifest.points) * manifest.repeat
         done = sum(run.counted for run in result.runs)
         lines.append(f"Unfinished ({manifest.status}): {done} of {due} runs are done.")

@@ -43,6 +43,7 @@ MTU = 9600  # bytes of IP
 METRIC = 2**24 - 1  # the most that IS-IS can carry
 REPEATS = 1_000
 SWEEP_POINTS = Limit(1_000, "points in a sweep", "use fewer keys or values")
+SEARCH_VALUES = Limit(1_000, "values in a search", "give from and to in their place")
 FLOWS = Limit(20_000, "flows in an experiment", "split the experiment")
 EVENTS = Limit(100_000, "events in an experiment", "split the experiment")
 SIZE = Limit(

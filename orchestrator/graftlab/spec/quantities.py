@@ -26,7 +26,7 @@ class Quantity:
     numbers: dict[str, int | float]  # by each value as the spec wrote it, apart from `none`
 
 
-PARSERS: dict[Kind, Callable[[str], int | float | Fraction]] = {
+_PARSERS: dict[Kind, Callable[[str], int | float | Fraction]] = {
     Kind.NUMBER: parse_figure,
     Kind.RATE: parse_rate,
     Kind.TIME: lambda text: Fraction(parse_time(text), 10**9),
@@ -38,13 +38,17 @@ _RANGE = re.compile(r"(.*?)(\d+)\s*\.\.\s*\1(\d+)")
 
 def quantity_of(key: str, values: Iterable[str]) -> Quantity | None:
     """Returns None unless all the values are of one kind. A rate of `none` gets no number."""
-    if key.rpartition(".")[2].strip().lower() in _HOST_KEYS:
+    if names_hosts(key):
         return Quantity(Kind.HOSTS, {value: _count(value) for value in values})
     texts = [value for value in values if value.lower() != "none"]
-    for kind, parse in PARSERS.items() if texts else ():
+    for kind, parse in _PARSERS.items() if texts else ():
         with suppress(ValueError):
             return Quantity(kind, {text: _plain(parse(text)) for text in texts})
     return None
+
+
+def names_hosts(key: str) -> bool:
+    return key.rpartition(".")[2].strip().lower() in _HOST_KEYS
 
 
 def _plain(number: int | float | Fraction) -> int | float:

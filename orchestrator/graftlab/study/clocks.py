@@ -23,6 +23,8 @@ class ClockChoice:
         """Says why `clock: auto` should be virtual from the start, if it should."""
         if self._study.prefer_virtual:
             return "`nightly` uses it wherever it can"
+        if self._study.spec.search:
+            return "a search uses it wherever it can"
         if self._executor.host().get("vm_accelerator") == "tcg":
             return "a VM without KVM disturbs every run in real time"
         for case, _ in heavy_cases(self._study.chosen):

@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -79,7 +79,7 @@ class Nightly:
             why = (f"graftlab run ended with status {status}", *messages[-_LAST_LINES:])
             return ExperimentOutcome(name, "error", 2 if status == 2 else 3, 0, why)
 
-        readings = tuple(map(_trend_point, result.rows))
+        readings = tuple(_trend_points(result))
         outcome = ExperimentOutcome(name, "failed", 1, 0, result.misses, readings=readings)
         reference = reference_folder(self.references, name)
         state: State = "no reference"
@@ -119,6 +119,18 @@ class Nightly:
                 process.communicate()
                 raise
         return process.returncode, messages
+
+
+def _trend_points(result: StoredResult) -> Iterator[TrendPoint]:
+    """A search's trials differ from night to night, so only its answers have a trend."""
+    if not result.answers:
+        yield from map(_trend_point, result.rows)
+    for answer in result.answers:
+        if verdict := answer.best or answer.failed:
+            point = _trend_point(Row(answer.case, answer.point, verdict.runs))
+            best = answer.number(answer.best)
+            found = {} if best is None else {f"greatest {answer.search.key}": float(best)}
+            yield replace(point, fidelity=answer.fidelity, metrics=found | point.metrics)
 
 
 def _trend_point(row: Row) -> TrendPoint:

@@ -4,13 +4,12 @@ import platform
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
-from itertools import filterfalse
 from pathlib import Path
 from typing import cast
 
@@ -23,7 +22,8 @@ from graftlab.results.model import FORMAT, CaseGroup, Manifest, Run, title_of
 from graftlab.results.result import StoredResult, read_result
 from graftlab.spec import resolved
 from graftlab.study.clocks import ClockChoice, disturbance
-from graftlab.study.schedule import Study, Trial
+from graftlab.study.schedule import Study, Trial, starting_points
+from graftlab.study.search import search_rounds
 from graftlab.version import __version__
 
 ATTEMPTS = 3
@@ -33,7 +33,10 @@ class Observer:
     """Is told how a study is going. This base class ignores it all."""
 
     def began(self, manifest: Manifest, trials: int) -> None:
-        """`trials` is the number that are still to be run. Going over begins the study anew."""
+        """`trials` is the number that are still to be run, or 0 in a search, which cannot know.
+
+        Going over begins the study anew.
+        """
 
     def chose_clocks(self, line: str) -> None:
         """`line` says why `clock: auto` went over to the virtual clock, or why it could not."""
@@ -69,8 +72,12 @@ def open_result(
 
 def _identity(manifest: Manifest) -> tuple[object, ...]:
     """Returns what a resumed study must share with its folder, apart from the clock."""
-    specs = [spec | {"clock": None} for spec in (manifest.spec, *manifest.point_specs)]
-    return specs, manifest.case_names, manifest.backend
+    starting, search = manifest.point_specs, manifest.search
+    if search:  # the other points were added as it ran
+        pairs = zip(manifest.points, starting, strict=True)
+        starting = tuple(spec for point, spec in pairs if point[search.key] == search.low)
+    specs = [spec | {"clock": None} for spec in (manifest.spec, *starting)]
+    return specs, search, manifest.case_names, manifest.backend
 
 
 def run_study(
@@ -133,7 +140,10 @@ class _Runner:
         return self._recorder.result.manifest
 
     def run_real(self) -> None:
-        waiting = deque(filter(self._is_real, self._remaining()))
+        for trials in self._rounds(set(self._study.case_names) - {*self._manifest.virtual_cases}):
+            self._run_real(deque(self._not_done(trials)))
+
+    def _run_real(self, waiting: deque[Trial]) -> None:
         for trial, host, measure in _dispatch(self._executor, waiting, self._capture):
             self._observer.progressed(trial, 0.0)
             job = self._job(trial, len(self._recorder.result.runs) + 1, "real")
@@ -154,10 +164,14 @@ class _Runner:
 
     def run_virtual(self, at_once: int | None) -> None:
         """Numbers the runs beforehand, so that the folder does not depend on which ends first."""
-        runs = self._recorder.result.runs
-        first = 1 + sum(run.clock == "real" for run in runs)
-        trials = dict(enumerate(filterfalse(self._is_real, self._study.trials()), start=first))
-        if not (numbers := sorted(trials.keys() - {run.number for run in runs})):
+        first = 1 + sum(run.clock == "real" for run in self._recorder.result.runs)
+        for trials in self._rounds(self._manifest.virtual_cases):
+            self._run_virtual(dict(enumerate(trials, start=first)), at_once)
+            first += len(trials)
+
+    def _run_virtual(self, trials: dict[int, Trial], at_once: int | None) -> None:
+        done = {run.number for run in self._recorder.result.runs}
+        if not (numbers := sorted(trials.keys() - done)):
             return
 
         def on_end(job: Job, host: HostFacts, measurement: Measurement) -> None:
@@ -173,9 +187,18 @@ class _Runner:
     def _is_real(self, trial: Trial) -> bool:
         return trial.case not in self._manifest.virtual_cases
 
+    def _rounds(self, cases: Collection[str]) -> Iterable[list[Trial]]:
+        """Gives these cases' trials in one round, or in many if a search chooses them."""
+        if self._study.spec.search:
+            return search_rounds(self._study, self._recorder, cases)
+        return [[trial for trial in self._study.trials() if trial.case in cases]]
+
     def _remaining(self) -> list[Trial]:
+        return [] if self._study.spec.search else self._not_done(self._study.trials())
+
+    def _not_done(self, trials: list[Trial]) -> list[Trial]:
         done = {_key(run) for run in self._recorder.result.runs if run.counted}
-        return [trial for trial in self._study.trials() if _key(trial) not in done]
+        return [trial for trial in trials if _key(trial) not in done]
 
     def _go_over(self, disturbed: Run) -> None:
         self._may_go_over = False
@@ -205,7 +228,7 @@ class _Runner:
                 if not failure.flow and failure.headline not in self._warned:
                     self._warned.add(failure.headline)
                     self._warn(failure.warning(job.logs))
-        if self._study.spec.sweep:
+        if self._manifest.swept:
             network.paths.forget()  # or memory would grow with the points
         return run
 
@@ -234,11 +257,11 @@ def _dispatch(
 
 
 def _worth_retrying(study: Study, run: Run) -> bool:
-    """Retries a disturbed run that missed its `expect`, or would spoil a mean or a curve.
+    """Retries a disturbed run that missed its `expect`, or would spoil a mean, curve or search.
 
     Runs in the VM without KVM are not retried, because they are always disturbed.
     """
-    pooled = study.spec.repeat > 1 or bool(study.spec.sweep)
+    pooled = study.spec.repeat > 1 or bool(study.spec.sweep or study.spec.search)
     curable = bool(run.disturbances) and not run.evidence.emulated_cpu
     return curable and (pooled or bool(run.misses))
 
@@ -266,6 +289,7 @@ def _uninterrupted() -> Iterator[None]:
 def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
     """Records a study's spec, versions and host before its first run."""
     spec, clocks = study.spec, ClockChoice(study, executor)
+    starting = starting_points(spec)
     virtual_cases = study.case_names if spec.clock == "virtual" else ()
     manifest = Manifest(
         format=FORMAT,
@@ -277,7 +301,7 @@ def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
         duration_s=spec.duration_ns / 1e9,
         repeat=spec.repeat,
         case_names=study.case_names,
-        points=tuple(point for point, _ in study.plans),
+        points=tuple(point for point, _ in starting),
         sections=tuple(CaseGroup(table.title, table.cases) for table in spec.tables),
         reference=spec.reference,
         published={case.name: dict(case.published) for case in spec.cases if case.published},
@@ -292,7 +316,8 @@ def _manifest_of(study: Study, executor: Executor | Cluster) -> Manifest:
         clock=spec.clock,
         virtual_cases=virtual_cases,
         spec=resolved(spec),
-        point_specs=tuple(resolved(point.experiment) for point in spec.sweep),
+        point_specs=tuple(resolved(experiment) for point, experiment in starting if point),
+        search=spec.search,
     )
     cause = clocks.foreseen() if spec.clock == "auto" else None
     return clocks.gone_over(manifest, cause) if cause else manifest

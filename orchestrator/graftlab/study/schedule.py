@@ -14,7 +14,9 @@ from graftlab.plan.routing_choice import routing_depends_on_clock
 from graftlab.plan.virtual import real_time_need, refusals
 from graftlab.results.model import Point, title_of
 from graftlab.spec import Experiment
+from graftlab.spec.model.search import Search
 from graftlab.spec.problems import unknown_case
+from graftlab.study.search_plans import experiment_at, plan_top, unanswerable
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,16 @@ class Trial:
 
 @dataclass(frozen=True)
 class Study:
-    """An experiment whose every sweep point has been planned, and so is known to be valid."""
+    """An experiment whose every sweep point has been planned, and so is known to be valid.
+
+    For a search, the plans are those at the two ends of its range. The rest are made as it runs.
+    """
 
     spec: Experiment
     case_names: tuple[str, ...]
     plans: tuple[tuple[Point, Plan], ...]
     prefer_virtual: bool = False  # `clock: auto` then goes over from the start
+    unplanned: tuple[Problem, ...] = ()  # warns of the cases that a search's top value is beyond
 
     @property
     def chosen(self) -> list[Plan]:
@@ -56,16 +62,20 @@ class Study:
     def warnings_on(
         self, *, containers: bool = False, inventory: bool = False
     ) -> tuple[Problem, ...]:
-        """Returns the warnings. One that holds at only some sweep points names them."""
+        """Returns the warnings. One that holds at only some sweep points names them.
+
+        The top of a search's range is meant to be too much, so its warnings are left out.
+        """
         points = defaultdict(list)
-        plans = self.chosen
+        plans, starting = self.chosen, [point for point, _ in starting_points(self.spec)]
         for (point, _), plan in zip(self.plans, plans, strict=True):
-            for warning in plan.warnings:
+            for warning in plan.warnings if point in starting else ():
                 points[warning].append(point)
         found = [
-            warning if len(at) == len(self.plans) else _at_points(warning, at)
+            warning if len(at) == len(starting) else _at_points(warning, at)
             for warning, at in points.items()
         ]
+        found += self.unplanned
         if self.spec.clock == "virtual":
             return tuple(found)
         movable = set(self.case_names if self.spec.clock == "auto" and not inventory else ())
@@ -74,6 +84,11 @@ class Study:
                 on_frr = routing_depends_on_clock(plan.network.spec, case, in_containers=containers)
                 if on_frr or real_time_need(plan.network, case):
                     movable.discard(case.spec.name)
+        if self.spec.search:  # its movable cases are virtual, whatever their load
+            for name in sorted(set(self.case_names) - movable):
+                own = (only_cases(plan, [name]) for plan in plans)
+                found += host_load_warnings([plan for plan in own if plan.cases], ())
+            return tuple(found)
         return (*found, *host_load_warnings(plans, movable))
 
     def trials(self) -> list[Trial]:
@@ -117,13 +132,35 @@ def load_experiment(spec: str | Path, overrides: Sequence[str] = ()) -> Experime
     return loaded
 
 
+def starting_points(spec: Experiment) -> list[tuple[Point, Experiment]]:
+    """Returns each point of the sweep with its experiment, at the bottom of any search's range."""
+    variants = [(dict(each.values), each.experiment) for each in spec.sweep] or [({}, spec)]
+    if not spec.search:
+        return variants
+    points = [point | {spec.search.key: spec.search.low} for point, _ in variants]
+    return [(point, experiment_at(spec, point)) for point in points]
+
+
+def _with_top(study: Study, search: Search) -> Study:
+    """Adds the plans at the top of the range. Raises SpecError if a case cannot be searched."""
+    plans, warnings = [], []
+    for point, bottom in study.plans:
+        top = experiment_at(study.spec, top_point := point | {search.key: search.high})
+        if problems := list(unanswerable(search.key, bottom.spec, top, study.case_names)):
+            raise SpecError(problems)
+        plan, unplanned = plan_top(top, search.high, study.case_names)
+        plan.network.paths.forget()
+        plans += [(point, bottom), (top_point, plan)] if plan.cases else [(point, bottom)]
+        warnings += unplanned
+    return replace(study, plans=tuple(plans), unplanned=tuple(dict.fromkeys(warnings)))
+
+
 def prepare(spec: Experiment, cases: Sequence[str] = (), *, prefer_virtual: bool = False) -> Study:
     """Plans the whole experiment. `cases` picks some of its cases to run."""
     names = [case.name for case in spec.cases]
     problems = [unknown_case(name, names) for name in cases if name not in names]
     plans, budget = [], Budget()
-    variants = [(dict(each.values), each.experiment) for each in spec.sweep]
-    for point, variant in variants or [({}, spec)]:
+    for point, variant in starting_points(spec):
         try:
             plans.append((point, plan := plan_experiment(variant, budget)))
             if spec.sweep:
@@ -135,6 +172,8 @@ def prepare(spec: Experiment, cases: Sequence[str] = (), *, prefer_virtual: bool
         budget.next_point()
     chosen = tuple(name for name in names if name in cases or not cases)
     study = Study(spec, chosen, tuple(plans), prefer_virtual)
+    if spec.search and not problems:
+        study = _with_top(study, spec.search)
     if spec.clock == "virtual":
         problems += (each for plan in study.chosen for each in refusals(plan))
     if problems:

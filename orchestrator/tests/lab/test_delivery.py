@@ -206,6 +206,8 @@ def test_each_shipped_experiment_runs(tmp_path, name):
     options += ["--clock", "virtual" if spec.clock == "virtual" else "real"]
     for key, value in spec.sweep[0].values if spec.sweep else ():
         options += ["--set", f"{key}={value}"]
+    if spec.search:
+        options += ["--set", f"{spec.search.key}={spec.search.low}"]
     # Their bounds are for full-length runs, so missing one here (status 1) is no fault.
     result = run_spec(name, tmp_path / "out", *options, status=None)
     assert result.manifest["status"] == "complete"

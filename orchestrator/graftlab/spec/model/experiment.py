@@ -1,6 +1,6 @@
 """A valid experiment: its cases, with their flows and events."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -14,6 +14,7 @@ from graftlab.spec.model.ldp import LdpSettings
 from graftlab.spec.model.nims import NimsSettings
 from graftlab.spec.model.options import Options
 from graftlab.spec.model.replay import Replay
+from graftlab.spec.model.search import Search
 from graftlab.spec.model.steering import Steering
 from graftlab.spec.model.testbed import Testbed
 
@@ -189,6 +190,11 @@ class Experiment:
     reference: str = ""  # the source of the cases' published figures
     tables: tuple[CaseTable, ...] = ()
     repeat: int = 1
+    search: Search | None = None  # with one, the other fields are those at the bottom of its range
+    # Gives the experiment at a setting of the swept keys and, last, of the searched one.
+    searched: Callable[[tuple[tuple[str, str], ...]], "Experiment"] | None = field(
+        default=None, compare=False, repr=False
+    )
     sweep: tuple["SweepPoint", ...] = ()  # with a sweep, the other fields are its first point's
     warnings: tuple[Problem, ...] = ()
     clock: str = "auto"  # or "real" or "virtual"

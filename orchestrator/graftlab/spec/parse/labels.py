@@ -26,8 +26,10 @@ COLUMNS = (
 def build_labels(
     shape: ExperimentShape, cases: Sequence[Case], problems: ProblemLog
 ) -> tuple[tuple[str, str], ...]:
-    """Returns each name with its label. A key is spelt as `sweep` spells it."""
+    """Returns each name with its label. A key is spelt as `sweep` or `search` spells it."""
     varied = [str(key.tidy()) for key in shape.sweep] if isinstance(shape.sweep, Mapping) else []
+    if shape.search and shape.search.key_:
+        varied.append(str(shape.search.key_))
     case_names = [case.name for case in cases]
     keys = {keyword(key): key for key in (*COLUMNS, *varied)}
     has_programs = any(flow.tool is Tool.COMMAND for case in cases for flow in case.flows)
@@ -41,7 +43,8 @@ def build_labels(
         elif (can_vary(name) and not varied) or (has_programs and not can_vary(name)):
             labels[str(name)] = str(label)
         elif cases:
-            meant = closest(name, [*varied, *case_names, *COLUMNS])
+            with_unit = (each for each in COLUMNS if each.rpartition("_")[0] == keyword(name))
+            meant = next(with_unit, None) or closest(name, [*varied, *case_names, *COLUMNS])
             fix = f"did you mean {quote(meant)}?" if meant else _choices(varied, case_names)
             problems.error(name.where, f"{quote(name)} is nothing that a plot names; {fix}")
     return tuple(labels.items())

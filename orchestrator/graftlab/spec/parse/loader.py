@@ -1,7 +1,7 @@
 """Loads the file that a SPEC argument names, as a valid experiment or testbed."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,13 +10,14 @@ from graftlab.errors import Location, SpecError
 from graftlab.spec.model import Experiment, SweepPoint, Testbed
 from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, DeliveryKeys
 from graftlab.spec.parse.experiment import build_experiment
-from graftlab.spec.parse.files.document import Faulty, Mapping, Text, keyword, read_document
+from graftlab.spec.parse.files.document import Faulty, Mapping, Text, Value, keyword, read_document
 from graftlab.spec.parse.files.lookup import find_spec, find_testbed
-from graftlab.spec.parse.files.overrides import apply_override
+from graftlab.spec.parse.files.overrides import apply_override, set_value
 from graftlab.spec.parse.resolve import resolved
+from graftlab.spec.parse.search import WrittenSearch, read_search
 from graftlab.spec.parse.section import Section
 from graftlab.spec.parse.shapes import ExperimentShape, TestbedShape
-from graftlab.spec.parse.sweep import sweep_points
+from graftlab.spec.parse.sweep import Setting, sweep_points
 from graftlab.spec.parse.testbed import build_testbed
 from graftlab.spec.problems import ProblemLog, misspelling_of, quote
 
@@ -59,27 +60,80 @@ def _experiment(
     document: Mapping, pinned: Sequence[str], deliveries: DeliveryKeys, problems: ProblemLog
 ) -> Experiment:
     points, open_testbed = [], partial(_open, problems=problems)
+    search = read_search(document, pinned, problems)
+    searched = _Searched(search, deliveries) if search else None
     try:
         for setting, varied in sweep_points(document, pinned, open_testbed, problems):
-            problems.renew_limits()
-            shape = ExperimentShape.read(_with_testbed(varied, problems), problems)
-            points.append(SweepPoint(setting, build_experiment(shape, problems, deliveries)))
+            if searched:
+                shape, experiment = searched.add(setting, varied, problems)
+            else:
+                shape, experiment = _build(varied, deliveries, problems)
+            points.append(SweepPoint(setting, experiment))
     except SpecError as error:
         problems.include(error)
     problems.raise_if_any()
     if shape.flow_defaults:
-        _refuse_unused_defaults(points, shape.flow_defaults, deliveries, problems)
-    first = points[0].experiment
+        built = searched.built.values() if searched else [point.experiment for point in points]
+        _refuse_unused_defaults(built, shape.flow_defaults, deliveries, problems)
+    first = replace(
+        points[0].experiment, search=search.search if search else None, searched=searched
+    )
     if not points[0].values:
         return first
     _refuse_flat_sweep(points, shape.lines["sweep"], problems)
     return replace(first, sweep=tuple(points))
 
 
+def _build(
+    document: Mapping, deliveries: DeliveryKeys, problems: ProblemLog
+) -> tuple[ExperimentShape, Experiment]:
+    problems.renew_limits()
+    shape = ExperimentShape.read(_with_testbed(document, problems), problems)
+    return shape, build_experiment(shape, problems, deliveries)
+
+
+class _Searched:
+    """Builds the experiment at any value of a search. It serves as `Experiment.searched`."""
+
+    def __init__(self, search: WrittenSearch, deliveries: DeliveryKeys) -> None:
+        self._search, self._deliveries = search, deliveries
+        self._documents: dict[Setting, Mapping] = {}
+        self.built: dict[Setting, Experiment] = {}
+
+    def add(
+        self, setting: Setting, document: Mapping, problems: ProblemLog
+    ) -> tuple[ExperimentShape, Experiment]:
+        """Checks a point of the sweep at each value that is written out. Returns the least."""
+        # The testbed's file is read only now, so that an edit cannot change a search under way.
+        self._documents[setting] = _with_testbed(document, problems)
+        least, *_ = [self._at(setting, *each, problems) for each in self._search.values.items()]
+        return least
+
+    def __call__(self, setting: Setting) -> Experiment:
+        if setting not in self.built:
+            problems, text = ProblemLog(), setting[-1][1]
+            try:
+                self._at(setting[:-1], text, Text(text, self._search.path.where), problems)
+                problems.raise_if_any()
+            except SpecError:
+                self.built.pop(setting, None)
+                raise
+        return self.built[setting]
+
+    def _at(
+        self, setting: Setting, text: str, value: Value, problems: ProblemLog
+    ) -> tuple[ExperimentShape, Experiment]:
+        path, open_testbed = self._search.path, partial(_open, problems=problems)
+        document = set_value(self._documents[setting], path, value, open_testbed)
+        shape, experiment = _build(document, self._deliveries, problems)
+        self.built[*setting, (str(path), text)] = experiment
+        return shape, experiment
+
+
 def _refuse_unused_defaults(
-    points: list[SweepPoint], defaults: Section, deliveries: DeliveryKeys, problems: ProblemLog
+    built: Iterable[Experiment], defaults: Section, deliveries: DeliveryKeys, problems: ProblemLog
 ) -> None:
-    cases = (case for point in points for case in point.experiment.cases)
+    cases = (case for experiment in built for case in experiment.cases)
     used = sorted({flow.delivery for case in cases for flow in case.flows})
     for name, where in defaults.lines.items():
         if all(name in deliveries.unused_by(each) for each in used) and defaults.enables(name):

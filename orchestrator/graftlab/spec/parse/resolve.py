@@ -27,7 +27,8 @@ def resolved(spec: Experiment | Testbed) -> dict[str, Any]:
     """Writes the spec with ranges expanded and defaults filled in, needing no other file.
 
     Saved as JSON or YAML, it loads as the same spec, apart from locations. For a sweep it gives the
-    first point; each point has an experiment of its own to resolve.
+    first point; each point has an experiment of its own to resolve. For a search it gives the
+    bottom of the range.
     """
     if isinstance(spec, Testbed):
         return _testbed(spec)

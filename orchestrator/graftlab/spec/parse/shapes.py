@@ -228,6 +228,26 @@ class TableShape(Section):
     cases: fields.Names | None = key("The names of its cases, in order.")
 
 
+class SearchShape(Section):
+    """A search for the greatest value of one key at which each case still meets its expect."""
+
+    noun = "search"
+    required = ("key",)
+
+    key_: fields.Name | None = key("The dotted key, such as flow_defaults.rate.", alias="key")
+    from_: fields.Name | None = key(
+        "The least value: a rate, a time, a percentage, a whole number or a host.", alias="from"
+    )
+    to: fields.Name | None = key("The greatest value. For hosts, a range such as r1..r64.")
+    within: fields.Name | None = key(
+        "How close the answer must be: a percentage of it, or an amount. Default: 1%, but whole "
+        "numbers and hosts are exact."
+    )
+    values: Annotated[object, fields.custom(lambda value: value, {"type": "array"})] | None = key(
+        "The values to search among, in rising order. Replaces from, to and within."
+    )
+
+
 class ExperimentShape(CaseKeys):
     """A graftlab experiment: what to measure on a testbed."""
 
@@ -250,8 +270,9 @@ class ExperimentShape(CaseKeys):
         "How many times each case is run. Default: 1."
     )
     sweep: fields.Sweep | None = key("Runs each case at several values: maps dotted keys to lists.")
+    search: SearchShape | None = key("Finds the greatest value of a key that meets expect.")
     labels: Annotated[dict[fields.NameKey, fields.Name], IS_MAPPING] | None = key(
-        "What plots call a swept key, a case, or a column such as loss_pct."
+        "What plots call a swept or searched key, a case, or a column such as loss_pct."
     )
     figure: FigureShape | None = key("What the report's first figure shows.")
     flow_defaults: FlowDefaultsShape | None = key("Settings for flows that lack their own.")

@@ -15,11 +15,12 @@ Setting = tuple[tuple[str, str], ...]  # each swept key, with its value as text
 _SWEEPABLE = ("testbed", "duration", "flow_defaults")
 
 
-def _label(value: Value) -> str:
+def as_text(value: Value) -> str:
+    """Writes a value on one line, as the tables show it."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_label(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {as_text(each)}" for key, each in value.items()) + "}"
     if isinstance(value, Items):
-        return "[" + ", ".join(map(_label, value)) + "]"
+        return "[" + ", ".join(map(as_text, value)) + "]"
     return str(value.tidy())
 
 
@@ -44,7 +45,7 @@ def _axes(
             )
         elif not isinstance(values, Items) or not values:
             problems.error(path.where, f"{quote(path)} needs a list of values, such as [1, 2, 5]")
-        elif len(set(map(_label, values))) < len(values):
+        elif len(set(map(as_text, values))) < len(values):
             problems.error(path.where, f"{quote(path)} has a value twice; use repeat for that")
         elif keyword(path) not in map(keyword, pinned):
             yield path, values
@@ -65,5 +66,5 @@ def sweep_points(
         varied, setting = document, []
         for (path, _), value in zip(axes, values, strict=True):
             varied = set_value(varied, path, value, open_testbed)
-            setting.append((str(path), _label(value)))
+            setting.append((str(path), as_text(value)))
         yield tuple(setting), varied
