@@ -6,12 +6,14 @@
 
 #include <sys/epoll.h>
 
+#include "datagram.h"
 #include "lookahead.h"
 #include "rest.h"
 
 struct receiver {
     int socket;
     const struct node *host;
+    bool whole; /* its datagrams have real payloads */
 };
 
 struct receivers {
@@ -23,12 +25,13 @@ struct receivers {
     size_t pending_count;
 };
 
-static inline void add_receiver(struct receivers *receivers, int socket, struct node *host)
+static inline void add_receiver(struct receivers *receivers, int socket, struct node *host,
+                                bool whole)
 {
     struct epoll_event readable = {EPOLLIN | EPOLLET, {.u32 = receivers->count++}};
 
     receivers->all = resize(receivers->all, receivers->count, sizeof *receivers->all);
-    receivers->all[readable.data.u32] = (struct receiver){socket, host};
+    receivers->all[readable.data.u32] = (struct receiver){socket, host, whole};
     host->receives = true;
     need(!epoll_ctl(receivers->sockets, EPOLL_CTL_ADD, socket, &readable), "watch a socket");
 }
@@ -43,29 +46,31 @@ static inline bool is_packet(const struct arrival *arrival, const struct node *h
 /* A socket has its datagrams in the order of `pending`, so one pass finds them all. */
 static inline void empty_receiver(struct receivers *receivers, uint32_t place)
 {
-    static struct mmsghdr messages[MOST_AT_ONCE_TO_NODES];
+    static struct mmsghdr all_messages[2][MOST_AT_ONCE_TO_NODES]; /* by `whole` */
     static struct probe_header headers[MOST_AT_ONCE_TO_NODES];
-    static struct iovec buffers[MOST_AT_ONCE_TO_NODES];
+    static struct iovec all_buffers[2][MOST_AT_ONCE_TO_NODES];
     const struct receiver *receiver = &receivers->all[place];
+    struct mmsghdr *messages = all_messages[receiver->whole];
+    struct iovec *buffers = all_buffers[receiver->whole];
     size_t next = 0;
 
-    for (int i = 0; i < MOST_AT_ONCE_TO_NODES && !buffers[i].iov_base; i++) {
-        buffers[i] = (struct iovec){&headers[i], sizeof *headers};
+    for (size_t i = 0; i < MOST_AT_ONCE_TO_NODES && !buffers[i].iov_base; i++) {
+        buffers[i] = buffer_for(receiver->whole, i, &headers[i]);
         messages[i].msg_hdr = (struct msghdr){.msg_iov = &buffers[i], .msg_iovlen = 1};
     }
     for (int count = MOST_AT_ONCE_TO_NODES; count == MOST_AT_ONCE_TO_NODES;) {
         count = recvmmsg(receiver->socket, messages, count, MSG_DONTWAIT | MSG_TRUNC, NULL);
         need(count >= 0 || errno == EAGAIN, "receive");
         for (int i = 0; i < count; i++) {
-            struct arrival_record record = {ntohl(headers[i].stream), ntohl(headers[i].sequence), 0,
-                                            place, messages[i].msg_len};
+            struct arrival_record record = {.socket = place};
             size_t at = next;
 
+            if (!read_datagram(&record, &messages[i]))
+                continue;
             while (at < receivers->pending_count &&
                    !is_packet(&receivers->pending[at], receiver->host, &record))
                 at++;
-            if (at == receivers->pending_count || record.length < sizeof *headers ||
-                headers[i].magic != htonl(PROBE_MAGIC))
+            if (at == receivers->pending_count)
                 continue; /* someone else's datagram */
             record.time = receivers->pending[at].frame->due;
             next = at + 1;

@@ -14,7 +14,10 @@ struct arrival_record {
     uint32_t stream, sequence;
     int64_t time;    /* monotonic, as stamped by the kernel */
     uint32_t socket; /* its place in the set-up */
-    uint32_t length; /* of the UDP payload */
+    union {
+        uint32_t length;   /* of the UDP payload, in a stream of zeros */
+        uint32_t checksum; /* the CRC-32 of a real payload */
+    };
 };
 
 /* Packets with consecutive numbers that were dropped on a link. */

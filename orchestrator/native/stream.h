@@ -1,16 +1,17 @@
 /* One stream of the probe: when its packets are due, and how they are sent.
  *
  * Set-up: SOCKET STREAM ADDRESS PORT PAYLOAD PACKETS PATTERN GAP_NS PHASE ON_NS OFF_NS SEED
- * START_NS STOP_NS HEADER_BYTES REPLAY. STOP_NS is 0 for none. REPLAY is a file of steps, or -1. */
+ * START_NS STOP_NS HEADER_BYTES REPLAY BYTES PIECES. STOP_NS is 0 for none. REPLAY is a file of
+ * steps, and BYTES and PIECES are the files of payload.h; each is -1 for none. */
 #pragma once
 
 #include <arpa/inet.h>
 #include <math.h>
 #include <netdb.h>
 #include <netinet/udp.h>
-#include <sys/mman.h>
 
 #include "common.h"
+#include "payload.h"
 #include "wire.h"
 
 /* Equal streams in lockstep share a drop-tail queue unfairly, so each packet moves a little. */
@@ -39,7 +40,8 @@ struct stream {
     double clock;               /* Poisson: the time of the last packet */
     uint64_t random;
     int64_t start, span; /* the span is NEVER unless the stream has a stop */
-    int replay;
+    int replay, bytes, pieces; /* descriptors */
+    struct payloads payloads;
     const struct step *steps;
     uint32_t step_count, header_bytes;
     int64_t due; /* its next packet, from the start of traffic */
@@ -91,9 +93,8 @@ static inline void map_replay(struct stream *stream)
 {
     off_t bytes = lseek(stream->replay, 0, SEEK_END);
 
-    stream->steps =
-        mmap(NULL, (size_t)bytes, PROT_READ, MAP_SHARED | MAP_POPULATE, stream->replay, 0);
-    need(stream->steps != MAP_FAILED && (size_t)bytes > sizeof *stream->steps, "read a replay");
+    stream->steps = map_file(stream->replay, (size_t)bytes);
+    need((size_t)bytes > sizeof *stream->steps, "read a replay");
     stream->step_count = (uint32_t)((size_t)bytes / sizeof *stream->steps - 1);
     stream->most_at_once = 1; /* the kernel cuts only equal packets */
 }
@@ -103,6 +104,10 @@ static inline void prepare_stream(struct stream *stream)
 {
     if (stream->pattern == REPLAY)
         map_replay(stream);
+    if (stream->pieces >= 0) {
+        stream->payloads = map_payloads(stream->bytes, stream->pieces, (uint32_t)stream->random);
+        stream->most_at_once = 1;
+    }
     if (stream->pattern == CONSTANT) { /* its phase counts from time 0, to stay apart from others */
         stream->phase -= (double)stream->start / stream->gap;
         stream->phase -= floor(stream->phase);
@@ -130,12 +135,12 @@ static inline struct stream *parse_stream(const char *line)
     *stream = (struct stream){0};
     int fields = sscanf(line,
                         "%d %u %45s %5s %u %u %c%*s %lf %lf %lf %lf %" SCNu64 " %" SCNd64
-                        " %" SCNd64 " %u %d",
+                        " %" SCNd64 " %u %d %d %d",
                         &stream->socket, &stream->id, address, port, &stream->payload,
                         &stream->packets, &stream->pattern, &stream->gap, &stream->phase,
                         &stream->on, &stream->off, &stream->random, &stream->start, &stop,
-                        &stream->header_bytes, &stream->replay);
-    need(fields == 16 && !getaddrinfo(address, port, &numeric, &stream->to) && stream->packets &&
+                        &stream->header_bytes, &stream->replay, &stream->bytes, &stream->pieces);
+    need(fields == 18 && !getaddrinfo(address, port, &numeric, &stream->to) && stream->packets &&
              stream->payload >= sizeof(struct probe_header) && stream->payload <= MOST_PAYLOAD,
          "read a stream");
     stream->most_at_once =
@@ -154,6 +159,8 @@ static inline int send_packets(const struct stream *stream, uint32_t first, uint
     struct msghdr message = {.msg_name = stream->to->ai_addr, .msg_namelen = stream->to->ai_addrlen,
                              .msg_iov = parts, .msg_iovlen = 2 * count};
 
+    if (stream->payloads.pieces)
+        return send_payload(stream->socket, message, &stream->payloads, stream->id, first, size);
     for (uint32_t i = 0; i < count; i++) {
         headers[i] = (struct probe_header){htonl(PROBE_MAGIC), htonl(stream->id), htonl(first + i)};
         parts[2 * i] = (struct iovec){&headers[i], sizeof headers[i]};

@@ -12,9 +12,9 @@
  *   capture FROM       * takes the frames of both directions of the link
  *   participant        * * a program's socket and its epoll: see participants.h
  *   records            * * take the probe's sent packets and its arrivals
- *   receiver NUMBER    * is a socket of the probe on that node
+ *   receiver NUMBER W  * is a socket of the probe on that node; W is 1 if it gets real payloads
  *   stream ...         * is the socket of this stream, whose schedule starts now: see stream.h;
- *                      a second * has the steps of a replay
+ *                      a further * comes for each file that it names
  *   run TIME           carries out every event before that time, and then answers */
 #include <sched.h>
 #include <sys/mman.h>
@@ -274,10 +274,27 @@ static struct direction *named_direction(const struct clock *clock, size_t from)
     return direction_from(&clock->links, from);
 }
 
+static void add_stream(struct clock *clock, struct stream *stream)
+{
+    int *files[] = {&stream->replay, &stream->bytes, &stream->pieces, NULL};
+
+    stream->socket = take_descriptor(clock);
+    for (int **file = files; *file; file++)
+        if (**file >= 0)
+            **file = take_descriptor(clock);
+    prepare_stream(stream);
+    for (int **file = files; *file; file++)
+        if (**file >= 0)
+            close(**file);
+    clock->origin = *clock->time;
+    heap_push_ranked(&clock->streams, clock->origin + stream->due, stream->id, stream);
+}
+
 static void run_command(struct clock *clock, char *command)
 {
     size_t from, node;
     int64_t end;
+    int whole;
 
     errno = 0;
     if (sscanf(command, "run %" SCNd64, &end) == 1) {
@@ -302,19 +319,10 @@ static void run_command(struct clock *clock, char *command)
     } else if (!strcmp(command, "records")) {
         clock->sent = take_file(clock);
         clock->receivers.records = take_file(clock);
-    } else if (sscanf(command, "receiver %zu", &node) == 1 && node < MOST_NODES) {
-        add_receiver(&clock->receivers, take_descriptor(clock), &clock->nodes[node]);
+    } else if (sscanf(command, "receiver %zu %d", &node, &whole) == 2 && node < MOST_NODES) {
+        add_receiver(&clock->receivers, take_descriptor(clock), &clock->nodes[node], whole);
     } else if (!strncmp(command, "stream ", strlen("stream "))) {
-        struct stream *stream = parse_stream(command + strlen("stream "));
-
-        stream->socket = take_descriptor(clock);
-        if (stream->pattern == REPLAY)
-            stream->replay = take_descriptor(clock);
-        prepare_stream(stream);
-        if (stream->pattern == REPLAY)
-            close(stream->replay);
-        clock->origin = *clock->time;
-        heap_push_ranked(&clock->streams, clock->origin + stream->due, stream->id, stream);
+        add_stream(clock, parse_stream(command + strlen("stream ")));
     } else {
         send_markers(clock, QUEUED_AT_MOST - 1); /* what was sent before a change precedes it */
         run_link_command(&clock->links, command, *clock->time);

@@ -24,3 +24,8 @@ struct probe_header {
     __u32 stream;
     __u32 sequence;
 };
+
+/* A packet with a real payload is RTP, and has the probe's header after RTP's fixed one. It reads
+ * there as a header extension (RFC 3550 section 5.3.1): the profile "gr", and two words. */
+#define RTP_BYTES 12
+#define PROBE_IN_RTP_MAGIC 0x67720002u

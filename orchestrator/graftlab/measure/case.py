@@ -23,9 +23,11 @@ from graftlab.measure.lag import Lag
 from graftlab.measure.ledger.drop import HOST_REASONS, UNATTRIBUTED, UNDERLAY, UNTRACED, Drop
 from graftlab.measure.ledger.ledger import Ledger, account
 from graftlab.measure.ledger.membership import MembershipPeriods, periods_of
+from graftlab.measure.payloads import Payloads
 from graftlab.measure.probe import Probe, Records, Stalls
 from graftlab.measure.record import Record, collect
 from graftlab.measure.traffic import Playback, TrafficPlayer
+from graftlab.measure.viewing import ContentReview
 from graftlab.plan import Network
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Hop
@@ -47,6 +49,7 @@ class Observations:
     periods: MembershipPeriods
     ledger: Ledger
     transfers: tuple[Transfer, ...] = ()
+    content: ContentReview = field(default_factory=ContentReview)
 
     @property
     def sent(self) -> Mapping[int, Records]:
@@ -133,12 +136,17 @@ class Measurement:
         return replace(self, setup_s=setup_s, teardown_s=teardown_s)
 
 
-def measure(lab: Lab, duration_ns: int, on_progress: Callable[[float], None]) -> Measurement:
+def measure(
+    lab: Lab,
+    duration_ns: int,
+    on_progress: Callable[[float], None],
+    payloads: Mapping[int, Payloads] | None = None,
+) -> Measurement:
     """Runs the lab's case on this machine. The lab's agents are stopped at the end."""
     began, stopwatch = lab.clock.now(), Stopwatch()
     with ExitStack() as stack:
         commands = CommandFlows(lab, stack, duration_ns)
-        player = TrafficPlayer(lab, stack, Iperf3(lab, stack, duration_ns), commands)
+        player = TrafficPlayer(lab, stack, Iperf3(lab, stack, duration_ns), commands, payloads)
         setup_s = stopwatch.elapsed_s
         played = player.play(duration_ns, on_progress)
         observed = _await_landing(lab, player.probe, played)

@@ -4,6 +4,7 @@ import json
 import os
 import socket
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from graftlab.lab.nodes.networking import peer_ifindex
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
 from graftlab.measure.grouping import grouped
+from graftlab.measure.payloads import Payloads
 from graftlab.plan.model import PROBE_TTL, NodePlan, Stream
 from graftlab.spec.model import Family
 from graftlab.spec.model.replay import Replay
@@ -66,8 +68,10 @@ def _listener(stream: Stream, receiver: str) -> tuple[str, Family, int]:
 class Probe:
     """Sends and receives a case's probe streams, as far as their hosts are on this machine."""
 
-    def __init__(self, lab: Lab, stack: ExitStack) -> None:
+    def __init__(self, lab: Lab, stack: ExitStack, payloads: Mapping[int, Payloads]) -> None:
+        """`payloads` is by stream. Any other stream carries zeros."""
         self._lab = lab
+        self._payloads = payloads
         self._stack = stack
         self._streams, has = lab.case.probed, lab.partition.has
         self._sending = [stream for stream in self._streams if has(stream.sender)]
@@ -82,7 +86,14 @@ class Probe:
         sending = [self._connect(stream) for stream in self._sending]
         replays = dict.fromkeys(filter(None, (stream.flow.replay for stream in self._sending)))
         self._replay_files = {replay: self._replay_file(replay) for replay in replays}
+        carried = dict.fromkeys(payloads.values())
+        self._payload_files = {each: self._payloads_files(each) for each in carried}
         self._set_up(listening, sending)
+
+    def _read_whole(self) -> list[int]:
+        """Gives 1 for each listening socket that gets real payloads, and 0 for each other."""
+        whole = {_listener(s, name) for s, name in self._hearing if s.id in self._payloads}
+        return [int(listener in whole) for listener in self._places]
 
     def _set_up(self, listening: list[int], sending: list[int]) -> None:
         lab, self._shift_file = self._lab, self._record_file()
@@ -92,14 +103,15 @@ class Probe:
             [str(shipped.native("graftlab-receive")), str(self._arrival_file)],
             [self._arrival_file, *listening],
         )
-        self._receiver.set_up(map(str, listening))
+        self._receiver.set_up(map("{} {}".format, listening, self._read_whole()))
 
         files = self._sent_file, self._shift_file
+        of_streams = {file for each in self._sending for file in self._files_of(each) if file >= 0}
         self._sender = lab.sandbox.start(
             lab.link_namespace,
             "the probe's sender",
             [*map(str, (shipped.native("graftlab-send"), *files, lab.processor))],
-            [*files, *sending, *self._replay_files.values()],
+            [*files, *sending, *of_streams],
         )
         self._sender.set_up(map(self._describe, self._sending, sending))
         if sum(1e9 / gap_ns(stream) for stream in self._sending) < _DENSE_A_SECOND:
@@ -147,6 +159,8 @@ class Probe:
             packets[stream.id] = stream.packets
             least[stream.id] = min(sizes) - _header_bytes(stream)
             most[stream.id] = max(sizes) - _header_bytes(stream)
+            if stream.id in self._payloads:  # a checksum stands in place of the length
+                least[stream.id], most[stream.id] = 0, 2**32 - 1
 
         def keys_of(chunk: Records) -> NDArray[np.int64]:
             ids = np.minimum(chunk["stream"], len(packets) - 1).astype(np.int64)
@@ -168,20 +182,32 @@ class Probe:
     def _replay_file(self, replay: Replay) -> int:
         """Writes it as native/stream.h reads it."""
         steps = np.column_stack((replay.times_ns, replay.sizes)).astype(np.int64)
+        return self._file_with(np.append(steps, (replay.period_ns, 0)).tobytes())
+
+    def _payloads_files(self, payloads: Payloads) -> tuple[int, int]:
+        file = self._stack.enter_context(payloads.path.open("rb"))
+        return file.fileno(), self._file_with(payloads.packed())
+
+    def _file_with(self, contents: bytes) -> int:
         with os.fdopen(descriptor := self._record_file(), "wb", closefd=False) as file:
-            file.write(np.append(steps, (replay.period_ns, 0)).tobytes())
+            file.write(contents)
         return descriptor
+
+    def _files_of(self, stream: Stream) -> tuple[int, int, int]:
+        """Gives the files that end the stream's line in native/stream.h."""
+        replay, payloads = stream.flow.replay, self._payloads.get(stream.id)
+        carried = self._payload_files[payloads] if payloads else (-1, -1)
+        return self._replay_files[replay] if replay else -1, *carried
 
     def _describe(self, stream: Stream, descriptor: int) -> str:
         flow, headers = stream.flow, _header_bytes(stream)
-        pattern, file = (
-            ("replay", self._replay_files[flow.replay]) if flow.replay else (flow.pattern, -1)
-        )
+        pattern = "replay" if flow.replay else flow.pattern
+        files = " ".join(map(str, self._files_of(stream)))
         return (
             f"{descriptor} {stream.id} {stream.on_wire(stream.destination)} {stream.port} "
             f"{flow.size - headers} {stream.packets} {pattern} {gap_ns(stream)!r} "
             f"{stream.phase!r} {flow.on_ns} {flow.off_ns} {stream.seed} "
-            f"{flow.start_ns} {flow.stop_ns or 0} {headers} {file}"
+            f"{flow.start_ns} {flow.stop_ns or 0} {headers} {files}"
         )
 
     def _socket(self, node: str, family: Family) -> socket.socket:
@@ -213,9 +239,11 @@ class Probe:
 class VirtualProbe(Probe):
     """The probe on the virtual clock, which sends and receives through the same sockets."""
 
-    def __init__(self, lab: Lab, stack: ExitStack, clock: VirtualLabClock) -> None:
+    def __init__(
+        self, lab: Lab, stack: ExitStack, payloads: Mapping[int, Payloads], clock: VirtualLabClock
+    ) -> None:
         self._clock = clock
-        super().__init__(lab, stack)
+        super().__init__(lab, stack, payloads)
 
     def _set_up(self, listening: list[int], sending: list[int]) -> None:
         self._sending_sockets, nodes = sending, self._lab.network.nodes
@@ -226,12 +254,13 @@ class VirtualProbe(Probe):
         for link in self._lab.network.links:
             for near, far in (link.interfaces, link.interfaces[::-1]):
                 self._clock.tell(f"node {peer_ifindex(near)} {numbers[far.node]}")
-        for (host, _, _), descriptor in zip(self._places, listening, strict=True):
-            self._clock.tell(f"receiver {numbers[host]}", descriptor)
+        listeners = zip(self._places, listening, self._read_whole(), strict=True)
+        for (host, _, _), descriptor, whole in listeners:
+            self._clock.tell(f"receiver {numbers[host]} {whole}", descriptor)
 
     def start(self, at_ns: int | None = None) -> int:
         for stream, descriptor in zip(self._sending, self._sending_sockets, strict=True):
-            files = [self._replay_files[stream.flow.replay]] if stream.flow.replay else []
+            files = [file for file in self._files_of(stream) if file >= 0]
             self._clock.tell(f"stream {self._describe(stream, descriptor)}", descriptor, *files)
         length_ns = max(each.flow.start_ns + each.packets * gap_ns(each) for each in self._sending)
         self._end_ns = self._clock.now_ns() + round(length_ns)
@@ -250,10 +279,10 @@ class VirtualProbe(Probe):
         """The clock has written all records by the time that it stops."""
 
 
-def open_probe(lab: Lab, stack: ExitStack) -> Probe:
+def open_probe(lab: Lab, stack: ExitStack, payloads: Mapping[int, Payloads]) -> Probe:
     if isinstance(lab.clock, VirtualLabClock):
-        return VirtualProbe(lab, stack, lab.clock)
-    return Probe(lab, stack)
+        return VirtualProbe(lab, stack, payloads, lab.clock)
+    return Probe(lab, stack, payloads)
 
 
 def _set_ipv4_options(sock: socket.socket, stream: Stream) -> None:

@@ -1,6 +1,6 @@
 """Plays a case's traffic and events in a lab."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from graftlab.measure.commands.flows import CommandFlows
 from graftlab.measure.events import EventRecord, play_events
 from graftlab.measure.iperf3.transfers import Iperf3, Transfer
 from graftlab.measure.lag import Lag, LagWatch
+from graftlab.measure.payloads import Payloads
 from graftlab.measure.probe import Stalls, open_probe
 from graftlab.runtime.watchdog import pause
 
@@ -29,11 +30,16 @@ class Playback(NamedTuple):
 
 class TrafficPlayer:
     def __init__(
-        self, lab: Lab, stack: ExitStack, iperf3: Iperf3, commands: CommandFlows | None = None
+        self,
+        lab: Lab,
+        stack: ExitStack,
+        iperf3: Iperf3,
+        commands: CommandFlows | None = None,
+        payloads: Mapping[int, Payloads] | None = None,
     ) -> None:
         """Prepares the probe, and then starts iperf3, which has a handshake to get through."""
         self._lab, self._iperf3 = lab, iperf3
-        self.probe = open_probe(lab, stack) if lab.case.probed else None
+        self.probe = open_probe(lab, stack, payloads or {}) if lab.case.probed else None
         self._commands = commands
         self._watch = None if lab.clock.is_virtual else LagWatch(lab)
         iperf3.start()

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftlab.measure.iperf3.transfers import Transfer
+from graftlab.measure.viewing import Viewing
 from graftlab.plan.model import Prediction
 from graftlab.results.model import Figures
 from graftlab.spec.model import Flow
@@ -34,6 +35,7 @@ class ReceiverLog:
     repeated_ns: Times
     due: NDArray[np.bool_] | None = None  # sent while it was a member; None stands for all
     flow: Flow | None = None  # None: it has one size, and is sent for the whole duration
+    viewing: Viewing | None = None  # if the stream carries video
 
     @classmethod
     def of(
