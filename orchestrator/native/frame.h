@@ -149,6 +149,18 @@ static inline uint64_t probe_identity(uint32_t stream, uint32_t sequence)
     return ~((uint64_t)stream << 32 | sequence);
 }
 
+/* Returns the probe's header in a UDP datagram, or NULL. */
+static inline const uint8_t *find_probe(const uint8_t *udp, size_t length)
+{
+    const size_t end = UDP_BYTES + sizeof(struct probe_header);
+
+    if (length >= end && get32(udp + UDP_BYTES) == PROBE_MAGIC)
+        return udp + UDP_BYTES;
+    if (length >= end + RTP_BYTES && get32(udp + UDP_BYTES + RTP_BYTES) == PROBE_IN_RTP_MAGIC)
+        return udp + UDP_BYTES + RTP_BYTES;
+    return NULL;
+}
+
 /* The class is the outermost header's, and all else the innermost's. */
 static inline void inspect_ip(struct headers *headers, const uint8_t *frame, size_t at,
                               size_t length)
@@ -170,11 +182,11 @@ static inline void inspect_ip(struct headers *headers, const uint8_t *frame, siz
     }
     const uint8_t *payload = ip + packet.payload_at;
     const size_t known = packet.first_fragment ? length - packet.payload_at : 0;
+    const uint8_t *probe = packet.protocol == IPPROTO_UDP ? find_probe(payload, known) : NULL;
 
-    if (packet.protocol == IPPROTO_UDP && known >= probe_end &&
-        get32(payload + UDP_BYTES) == PROBE_MAGIC) {
-        headers->stream = get32(payload + UDP_BYTES + offsetof(struct probe_header, stream));
-        headers->sequence = get32(payload + UDP_BYTES + offsetof(struct probe_header, sequence));
+    if (probe) {
+        headers->stream = get32(probe + offsetof(struct probe_header, stream));
+        headers->sequence = get32(probe + offsetof(struct probe_header, sequence));
         headers->timing = TIMED;
         headers->payload = (uint32_t)known;
         headers->identity = probe_identity(headers->stream, headers->sequence);

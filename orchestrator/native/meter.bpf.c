@@ -179,8 +179,11 @@ SECTION("tc") int meter(struct __sk_buff *skb)
     const struct probe_header *probe = bytes_at(skb, at + UDP_BYTES, sizeof *probe);
 
     if (!probe || probe->magic != be32(PROBE_MAGIC)) {
-        count_other_flow(skb, at);
-        return TC_ACT_UNSPEC;
+        probe = bytes_at(skb, at + UDP_BYTES + RTP_BYTES, sizeof *probe);
+        if (!probe || probe->magic != be32(PROBE_IN_RTP_MAGIC)) {
+            count_other_flow(skb, at);
+            return TC_ACT_UNSPEC;
+        }
     }
     key.stream = be32(probe->stream);
     key.page = be32(probe->sequence) / PAGE_PACKETS;

@@ -71,7 +71,8 @@ def deliveries_of(case: CasePlan, observed: Observations) -> ByReceiver:
                     due[period.first : period.stop] = True
             came = arrivals["sequence"], arrivals["time"]
             log = ReceiverLog.of(stream.id, size, spacing_ns, sent_ns, *came, due)
-            logs[stream.id, name] = replace(log, flow=stream.flow)
+            viewing = observed.content.viewings.get((stream.id, name))
+            logs[stream.id, name] = replace(log, flow=stream.flow, viewing=viewing)
     return logs
 
 
@@ -159,12 +160,14 @@ def run_of(
             *effects.tables,
             state,
             *measurement.tables,
+            *observed.content.tables,
             *review.tables,
             *tcp_tables(observed.transfers),
             *crossing_tables(network, observed, logs, slot.duration_ns),
         ),
         clock=measurement.clock,
         metrics=measurement.metrics,
+        still=observed.content.still,
         packets_digest=digest,
         first_packet_s=max(0.0, observed.beginnings[0] - observed.start_ns / 1e9),
     )

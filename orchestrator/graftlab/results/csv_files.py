@@ -5,6 +5,7 @@ import io
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from itertools import compress
 
 from graftlab.results.clocks import clock_names, clock_of
 from graftlab.results.metrics import pooled_metrics
@@ -17,8 +18,10 @@ from graftlab.spec.quantities import Quantity
 Value = str | int | float | None
 _Lines = Callable[[Row], Iterator[tuple[Value, ...]]]
 
-_ERROR = "delay_error_ms"  # the last column, kept only for a lab on several machines
-_FIGURES = tuple(f.name for f in fields(Figures) if f.name not in ("throughput_mbps", _ERROR))
+# The last columns. Each group is kept only if it has a figure: from several machines, or of video.
+_GROUPS = (("delay_error_ms",), ("frames", "frames_damaged_pct", "psnr_db"))
+_LAST = tuple(column for group in _GROUPS for column in group)
+_FIGURES = tuple(f.name for f in fields(Figures) if f.name not in ("throughput_mbps", *_LAST))
 _MEASURED = (*_FIGURES, "fidelity", "throughput_mbps")
 _REPEATED = ("repeats", *(f"{column}_ci95" for column in WITH_INTERVALS))
 _PATH = ("flow", "sender", "receiver")
@@ -70,6 +73,18 @@ def _measured(figures: Figures, fidelity: str) -> tuple[Value, ...]:
     return (*(getattr(figures, name) for name in _FIGURES), fidelity, figures.throughput_mbps)
 
 
+def _last(figures: Figures) -> tuple[Value, ...]:
+    return tuple(getattr(figures, name) for name in _LAST)
+
+
+def _without_empty_groups(file: CsvFile) -> CsvFile:
+    kept = [True] * (len(file.columns) - len(_LAST))
+    for group in _GROUPS:
+        kept += [any(row[len(kept)] is not None for row in file.rows)] * len(group)
+    rows = [tuple(compress(row, kept)) for row in file.rows]
+    return CsvFile(tuple(compress(file.columns, kept)), rows)
+
+
 def _repeated(repeats: Sequence[Figures], fidelity: str) -> tuple[Value, ...]:
     intervals = (half_interval(values_of(repeats, column)) for column in WITH_INTERVALS)
     return (*_measured(combined(repeats), fidelity), len(repeats), *intervals)
@@ -77,7 +92,7 @@ def _repeated(repeats: Sequence[Figures], fidelity: str) -> tuple[Value, ...]:
 
 def _summary(row: Row) -> Iterator[tuple[Value, ...]]:
     repeats = [run.figures for run in row.runs]
-    yield (*_repeated(repeats, row.fidelity), clock_of(row), row.figures.delay_error_ms)
+    yield (*_repeated(repeats, row.fidelity), clock_of(row), *_last(row.figures))
 
 
 def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
@@ -87,8 +102,8 @@ def _receivers(row: Row) -> Iterator[tuple[Value, ...]]:
             repeats[each.flow, each.sender, each.receiver, each.background].append(each.figures)
     for (flow, sender, receiver, background), figures in repeats.items():
         measured = _repeated(figures, row.fidelity)
-        error_ms = max(values_of(figures, _ERROR), default=None)
-        yield (flow, sender, receiver, *measured, "yes" if background else "no", error_ms)
+        last = _last(combined(figures))
+        yield (flow, sender, receiver, *measured, "yes" if background else "no", *last)
 
 
 def _links(row: Row) -> Iterator[tuple[Value, ...]]:
@@ -101,7 +116,7 @@ def _links(row: Row) -> Iterator[tuple[Value, ...]]:
 def _run(run: Run) -> tuple[Value, ...]:
     place = (run.number, run.repeat, run.attempt, "yes" if run.counted else "no", run.seed)
     where = run.host.get("name"), run.host.get("worker")
-    measured, last = _measured(run.figures, run.fidelity), (run.clock, run.figures.delay_error_ms)
+    measured, last = _measured(run.figures, run.fidelity), (run.clock, *_last(run.figures))
     return (run.case, *run.point.values(), *place, *measured, *where, *last)
 
 
@@ -121,8 +136,8 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
     """Returns the files by name. Counts are sums over the counted runs, so the drops add up."""
     head = ("case", *result.manifest.swept)
     by_row: dict[str, tuple[tuple[str, ...], _Lines]] = {
-        "summary": ((*_MEASURED, *_REPEATED, "clock", _ERROR), _summary),
-        "receivers": ((*_PATH, *_MEASURED, *_REPEATED, "background", _ERROR), _receivers),
+        "summary": ((*_MEASURED, *_REPEATED, "clock", *_LAST), _summary),
+        "receivers": ((*_PATH, *_MEASURED, *_REPEATED, "background", *_LAST), _receivers),
         "links": (("link", "from", "to", "packets", "bytes", "dropped"), _links),
         "drops": (("node", "reason", "packets", "deliveries"), drop_totals),
     }
@@ -133,11 +148,9 @@ def csv_files_of(result: StoredResult) -> dict[str, CsvFile]:
         )
         for name, (columns, lines) in by_row.items()
     }
-    run_columns = (*head, *_RUN, *_MEASURED, "machine", "worker", "clock", _ERROR)
+    run_columns = (*head, *_RUN, *_MEASURED, "machine", "worker", "clock", *_LAST)
     made["runs"] = CsvFile(run_columns, [_run(run) for run in result.runs])
-    for name, file in made.items():
-        if file.columns[-1] == _ERROR and all(row[-1] is None for row in file.rows):
-            made[name] = CsvFile(file.columns[:-1], [row[:-1] for row in file.rows])
+    made |= {name: _without_empty_groups(made[name]) for name in ("summary", "receivers", "runs")}
     if result.answers:
         made["summary"] = made["summary"].with_passed(row.passed for row in result.rows)
         made["runs"] = made["runs"].with_passed(not run.misses for run in result.runs)

@@ -10,6 +10,7 @@ from graftlab.lab.tables import ResultTable
 from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import Evidence
 from graftlab.measure.ledger.drop import Drop
+from graftlab.measure.viewing import Still
 from graftlab.spec.model.search import Search
 from graftlab.spec.quantities import Quantity, quantity_of
 
@@ -45,6 +46,9 @@ class Figures:
     predicted_loss_pct: float | None
     predicted_delay_ms: float | None
     delay_error_ms: float | None = None  # the clocks' error, in a lab on several machines
+    frames: int | None = None  # of video, added up over the receivers
+    frames_damaged_pct: float | None = None
+    psnr_db: float | None = None  # None with frames: the pictures were the sender's
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,7 @@ class Run:
     clock: str = "real"  # or "virtual"
     packets_digest: str = ""  # of each packet's times, on the virtual clock
     metrics: tuple[ProgramMetric, ...] = ()  # what the programs of command flows printed
+    still: Still | None = None  # a frame of its video
 
     @property
     def fidelity(self) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -55,10 +56,14 @@ def _without_paths(run: Run) -> Run:
 
 
 def _portable(spec: dict[str, Any]) -> dict[str, Any]:
-    """Cuts the paths of the user's Ansible roles to names. A resolved spec has no other paths."""
+    """Cuts the paths of Ansible roles and of videos to names. A resolved spec has no others."""
     nodes = {
         name: node
         | ({"roles": [Path(role).name for role in node["roles"]]} if "roles" in node else {})
         for name, node in spec["testbed"]["nodes"].items()
     }
-    return spec | {"testbed": spec["testbed"] | {"nodes": nodes}}
+    cases = deepcopy(spec["cases"])
+    for flow in (flow for case in cases.values() for flow in case["flows"]):
+        if isinstance(video := flow.get("video"), dict):
+            video["file"] = Path(video["file"]).name
+    return spec | {"testbed": spec["testbed"] | {"nodes": nodes}, "cases": cases}

@@ -21,6 +21,11 @@ _COLUMNS = {  # heading and decimals
     "delay_max_ms": ("max ms", 3),
 }
 _IPERF3_COLUMNS = _COLUMNS | {"throughput_mbps": ("Mbit/s", 3)}
+_VIDEO_COLUMNS = {
+    "frames": ("frames", 0),
+    "frames_damaged_pct": ("damaged %", 2),
+    "psnr_db": ("PSNR dB", 2),
+}
 _WITH_INTERVAL = ("loss_pct", "delay_mean_ms", "throughput_mbps")
 _METRICS_A_TABLE = 5
 # These columns of costs.csv are printed as a table of their own, or a line would be too long.
@@ -84,6 +89,8 @@ def _tables(result: StoredResult, title: str) -> list[TextTable]:
     columns = _IPERF3_COLUMNS if any(run.iperf3 for run in result.runs) else _COLUMNS
     if any(run.figures.duplicates for run in result.runs):
         columns = columns | {"duplicates": ("duplicates", 0)}
+    if any(each.figures.frames is not None for run in result.runs for each in run.receivers):
+        columns = columns | _VIDEO_COLUMNS
     if any(run.figures.delay_error_ms is not None for run in result.runs):
         columns = columns | {"delay_error_ms": ("± ms", 3)}
     header = (*head, *(heading for heading, _ in columns.values()), "fidelity")
