@@ -53,7 +53,7 @@ def plan_live_lab(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
     cases = (case or Case("", spec.where, flows=()),)
     if isinstance(spec, Testbed):
         spec = Experiment(spec.name, spec.where, spec, cases, duration_ns=10**9, seed=1)
-    plan = plan_experiment(replace(spec, cases=cases, clock="real", searched=None))
+    plan = plan_experiment(replace(spec, cases=cases, clock="real"))
     (planned,) = plan.cases
     ports = _needed_ports(planned.streams)
 

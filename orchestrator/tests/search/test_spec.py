@@ -1,10 +1,12 @@
 """What `search` accepts and refuses, before anything runs."""
 
 import json
+import pickle
 
 import pytest
 
 from graftlab.errors import SpecError
+from graftlab.live.plan import omissions
 from graftlab.spec.model.search import Search
 from graftlab.study.schedule import load_experiment, prepare
 from tests.support import graftlab
@@ -42,6 +44,12 @@ def test_set_changes_the_range_or_pins_the_key(spec):
     assert load_experiment(spec(), ["search.to=5Mbit/s"]).search.high == "5Mbit/s"
     pinned = load_experiment(spec(), ["flow_defaults.rate=3Mbit/s"])
     assert (pinned.search, pinned.cases[0].flows[0].rate_bps) == (None, 3 * 10**6)
+
+
+def test_a_live_labs_process_gets_the_bottom_of_the_range(spec):
+    sent = pickle.loads(pickle.dumps(load_experiment(spec())))
+    assert sent == load_experiment(spec())
+    assert "flow_defaults.rate=1Mbit/s" in "".join(omissions(sent, sent.cases[0]))
 
 
 def test_check_describes_the_search(spec):

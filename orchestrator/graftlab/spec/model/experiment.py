@@ -201,6 +201,10 @@ class Experiment:
     labels: tuple[tuple[str, str], ...] = ()  # a swept key, case or column, and what plots call it
     figure: FirstFigure | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """Leaves out `searched`, which holds the parser, when the spec goes to another process."""
+        return vars(self) | {"searched": None}
+
 
 @dataclass(frozen=True)
 class SweepPoint:
