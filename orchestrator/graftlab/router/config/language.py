@@ -1,5 +1,6 @@
 """Reads the routers' configuration language: a whole text, or edits to a running one."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ from graftlab.errors import Location, Problem, SpecError
 from graftlab.router.config import grammars
 from graftlab.router.config.assembly import assemble
 from graftlab.router.config.conflicts import conflicts, duplicates
-from graftlab.router.config.grammar import NOWHERE, Statement, split
+from graftlab.router.config.grammar import NOWHERE, Statement, Words, split
 from graftlab.router.config.model import RouterConfig
 from graftlab.router.config.values import StatementError
 
@@ -80,28 +81,47 @@ class RunningConfig:
     def edited(self, lines: Iterable[str]) -> "RunningConfig":
         """A statement replaces any for the same setting. `no WORDS` removes all that start so."""
         after = RunningConfig()
-        after._statements = statements = dict(self._statements)
-        problems = []
+        after._statements = dict(self._statements)
+        editor, problems = _Editor(after._statements), []
         for number, line in enumerate(lines, start=1):
             where = Location(NOWHERE.file, number)
             try:
                 words = split(line)
                 if words and words[0].lower() == "no":
-                    after._remove(words[1:])
+                    editor.remove(grammars.beginning(words[1:]))
                 elif statement := grammars.read(line):
-                    statements[_identity(statement)] = replace(statement, where=where)
+                    editor.put(replace(statement, where=where))
             except StatementError as error:
                 problems.append(Problem(where, str(error)))
         if problems:
             raise SpecError(problems)
         return after
 
-    def _remove(self, words: list[str]) -> None:
+
+class _Editor:
+    """Changes statements in place. However many it removes, it reads them all only a few times."""
+
+    def __init__(self, statements: dict[Hashable, Statement]) -> None:
+        self._statements = statements
+        # For each length of `no` so far: the statements that have had each beginning.
+        self._indexes: dict[int, defaultdict[Words, list[Hashable]]] = {}
+
+    def put(self, statement: Statement) -> None:
+        identity = _identity(statement)
+        self._statements[identity] = statement
+        for length, index in self._indexes.items():
+            index[statement.words[:length]].append(identity)
+
+    def remove(self, beginning: Words) -> None:
         """Removing something that is absent is not an error, so a controller can safely retry."""
-        wanted = grammars.beginning(words)
-        for identity, each in list(self._statements.items()):
-            if each.words[: len(wanted)] == wanted:
-                del self._statements[identity]
+        length, statements = len(beginning), self._statements
+        if length not in self._indexes:
+            index = self._indexes[length] = defaultdict(list)
+            for identity, each in statements.items():
+                index[each.words[:length]].append(identity)
+        for identity in self._indexes[length].pop(beginning, ()):
+            if identity in statements and statements[identity].words[:length] == beginning:
+                del statements[identity]
 
 
 def _identity(statement: Statement) -> Hashable:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 
-from graftlab.errors import SpecError
 from graftlab.linux.netlink import Netlink, rtm
+from graftlab.router.agent.claims import change_claims
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.config import node_labels
@@ -40,7 +40,8 @@ class NodeLabelService(Service):
         own = node_labels.GRAMMAR.own(config.service_statements)
         labels, tracked = node_labels.node_labels(own), node_labels.tracked_addresses(own)
         if (labels, tracked) != (self._labels, self._tracked):
-            self._take(labels)
+            lines = {label: each.where for label, each in labels.items()}
+            change_claims(self._context.labels, node_labels.NAME, self._labels, lines)
             self._labels, self._tracked = labels, tracked
             self._follow_routes()
 
@@ -62,18 +63,6 @@ class NodeLabelService(Service):
     def close(self) -> None:
         self._context.sockets.unwatch(self._changes)
         self._changes.close()
-
-    def _take(self, labels: Mapping[int, NodeLabel]) -> None:
-        space, taken = self._context.labels, list[int]()
-        for label in (each for each in labels if each not in self._labels):
-            if not space.claim(label):
-                for each in taken:
-                    space.release(each)
-                message = f"label {label} is in use, set aside or too high; use another"
-                raise SpecError.at(labels[label].where, message)
-            taken.append(label)
-        for label in self._labels.keys() - labels.keys():
-            space.release(label)
 
     def _on_route_change(self, _now: float) -> None:
         self._changes.discard_notifications()
