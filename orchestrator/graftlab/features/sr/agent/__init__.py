@@ -1,0 +1,1 @@
+"""Internal: replication segments on a router."""

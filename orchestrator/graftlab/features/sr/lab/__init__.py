@@ -1,0 +1,1 @@
+"""Internal: the controller that moves replication segments while a lab runs."""

@@ -1,0 +1,1 @@
+"""Internal: plans trees of replication segments."""
