@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from graftlab.features.mrt.protocol import igmp
-from graftlab.features.mrt.protocol.igmp_host import Reporter
+from graftlab.router.protocols.igmp.host import Reporter
 
 GROUP, OTHER = IPv4Address("239.1.0.1"), IPv4Address("239.1.0.2")
 # By RFC 3376 §4.2: one record, for GROUP, without sources.

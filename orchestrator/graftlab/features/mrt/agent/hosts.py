@@ -21,20 +21,19 @@ from graftlab.features.mrt.agent.host_control import (
     MembershipEvent,
 )
 from graftlab.features.mrt.agent.memberships import Memberships
-from graftlab.features.mrt.agent.sockets import MrtSocket, ReportSocket
-from graftlab.features.mrt.protocol.igmp_host import Reporter
+from graftlab.features.mrt.agent.sockets import MrtSocket
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.states import MemberState
 from graftlab.features.mrt.protocol.trees import Group
 from graftlab.linux import netns
 from graftlab.linux.netlink.interfaces import CarrierWatch
+from graftlab.router.agent.igmp_host import IgmpHost
 from graftlab.router.agent.sent import SentLog
 from graftlab.router.protocols.node import LocalNode
 from graftlab.runtime.lines import LineReader, json_line, serve_lines
 from graftlab.runtime.loop import Callback, Loop, Readable
 from graftlab.runtime.plain import from_plain, to_plain
 from graftlab.runtime.stepped import open_loop
-from graftlab.runtime.timers import earliest
 
 _POLL_S = 0.01
 _MOST_EVENTS = 1 << 20  # limits the journal, which nothing reads in a live lab
@@ -44,30 +43,14 @@ class _PlainIgmp:
     """Speaks IGMPv3 on each of a host's interfaces."""
 
     def __init__(self, setup: HostSetup, seed: int, loop: Loop, log: SentLog) -> None:
-        self._loop, self._groups = loop, setup.plain_groups
-        rng = Random(f"{seed} {setup.name} igmp")
-        self._reporters = {each.index: Reporter(rng) for each in setup.interfaces}
+        self._groups, rng = setup.plain_groups, Random(f"{seed} {setup.name} igmp")
         with netns.entered(setup.netns_fd):
-            self._socket = ReportSocket(log)
-        loop.watch(self._socket, self._receive)
+            self._host = IgmpHost((each.index for each in setup.interfaces), rng, loop, log)
 
     def follow(self, joined: Mapping[IPv4Address, set[int]], now: float) -> None:
-        for index, reporter in self._reporters.items():
+        for index, reporter in self._host.reporters.items():
             reporter.set_groups({g for g in self._groups if index in joined.get(g, ())}, now)
-        self._settle(now)
-
-    def _receive(self, now: float) -> None:
-        for each in self._socket.receive():
-            if reporter := self._reporters.get(each.interface):
-                reporter.receive(each.payload, now)
-        self._settle(now)
-
-    def _settle(self, now: float) -> None:
-        for index, reporter in self._reporters.items():
-            for report in reporter.advance(now):
-                self._socket.send(report, index)
-        deadline = earliest(each.next_deadline() for each in self._reporters.values())
-        self._loop.call_at(deadline, self._settle)
+        self._host.settle(now)
 
 
 class _Host:

@@ -2,22 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from ipaddress import IPv4Address, IPv4Network
+from functools import partial
 
 from graftlab.errors import Problem, SpecError
 from graftlab.router.config.grammar import Grammar, Statement, objects
+from graftlab.router.config.groups import routed_group
 from graftlab.router.config.values import StatementError
 
 ROOT, GROUP = "mrt root", "mrt group"
-LINK_LOCAL = IPv4Network("224.0.0.0/24")
-
-
-def _group(word: str) -> IPv4Address:
-    with suppress(ValueError):
-        if (group := IPv4Address(word)).is_multicast and group not in LINK_LOCAL:
-            return group
-    raise StatementError(f'"{word}" is not a group that is routed; write one like 239.1.0.1')
 
 
 def _credential(word: str) -> bytes:
@@ -50,7 +42,7 @@ GRAMMAR = Grammar(
             },
         ),
     },
-    values={"GROUP": _group, "HEX": _credential},
+    values={"GROUP": partial(routed_group, "239.1.0.1"), "HEX": _credential},
     lists=frozenset({(GROUP, "sender"), (GROUP, "gateway")}),
     topics={
         "groups": "each MRT group, with this router's parent and leaves",

@@ -6,7 +6,6 @@ from contextlib import suppress
 from ipaddress import IPv4Address
 
 from graftlab.features.mrt.protocol import codec
-from graftlab.features.mrt.protocol.igmp import ALL_V3_ROUTERS
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.linux import sockets
 from graftlab.router.agent.sent import IP_HEADER_BYTES, SentLog
@@ -18,7 +17,6 @@ _ONLY_IGMP = (
     (sockets.RETURN, 0, 0, 0),
 )
 _ALERT = (socket.IPPROTO_IP, socket.IP_RETOPTS, sockets.ROUTER_ALERT)  # RFC 3376 §4
-_IP_MTU_DISCOVER, _IP_PMTUDISC_DONT = 10, 0
 
 
 def _packet_size(igmp: bytes, *, alert: bool) -> int:
@@ -51,26 +49,6 @@ class MrtSocket(sockets.SocketWrapper):
         with suppress(OSError):  # no route, or a link that is down: a loss like any other
             self._socket.sendmsg([igmp], options, 0, (str(to), 0))
             self._log.note(_packet_size(igmp, alert=_ALERT in options))
-
-
-class ReportSocket(sockets.SocketWrapper):
-    """Receives a host's IGMP, and sends its reports in place of its kernel."""
-
-    def __init__(self, log: SentLog) -> None:
-        self._log = log
-        self._socket = sockets.open_raw(socket.IPPROTO_IGMP)
-        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, sockets.CS6)
-        # The virtual clock knows the kernel's own reports by "don't fragment", and discards them.
-        self._socket.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _IP_PMTUDISC_DONT)
-
-    def receive(self) -> Iterator[sockets.Datagram]:
-        return sockets.receive_raw(self._socket)
-
-    def send(self, report: bytes, index: int) -> None:
-        options = [sockets.pktinfo(index, bytes(4)), _ALERT]
-        with suppress(OSError):  # the link is down: a loss like any other
-            self._socket.sendmsg([report], options, 0, (str(ALL_V3_ROUTERS), 0))
-            self._log.note(_packet_size(report, alert=True))
 
 
 class LanSocket(sockets.SocketWrapper):

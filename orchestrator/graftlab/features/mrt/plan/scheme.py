@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
 
 from graftlab.errors import Problem, SpecError
-from graftlab.features.mrt.agent.language import LINK_LOCAL
 from graftlab.features.mrt.plan.groups import Audience, digest, options_of, plan_group
 from graftlab.features.mrt.plan.hierarchy import Hierarchy, speaks_mrt
 from graftlab.features.mrt.plan.model import OPTION_BYTES, GroupPlan, Sender
@@ -16,6 +15,7 @@ from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of, routers_towards
 from graftlab.plan.te.graph import reverse
 from graftlab.router.forwarding.table import MAX_BRANCHES
+from graftlab.router.protocols.igmp.codec import is_routed
 from graftlab.spec import limits
 from graftlab.spec.model import Flow
 
@@ -55,7 +55,7 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
 def _sharing(draft: CaseDraft, flow: Flow) -> list[Audience]:
     """Flows with one address are one group, with several senders."""
     assert flow.address
-    if not flow.address.is_multicast or flow.address in LINK_LOCAL:
+    if not is_routed(flow.address):
         raise SpecError.at(
             flow.where,
             f"address {flow.address} is not a group that hosts can join across routers; "

@@ -1,0 +1,1 @@
+"""Internal: IGMP's messages, and its host's side. Each multicast protocol has its own querier."""
