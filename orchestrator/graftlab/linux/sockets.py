@@ -23,6 +23,7 @@ LOAD_WORD, LOAD_HALF, LOAD_BYTE, IF_EQUAL, IF_GREATER, RETURN = 0x20, 0x28, 0x30
 
 _SO_ATTACH_FILTER, _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 26, 32, 33
 _SO_TIMESTAMPNS, _SO_MEMINFO = 35, 55
+_IP_ADD_SOURCE_MEMBERSHIP = 39
 _TC_PRIO_CONTROL = 7
 _MEMINFO = struct.Struct("=32xI")  # the ninth counter is SK_MEMINFO_DROPS
 # These sizes are limits, not allocations.
@@ -84,6 +85,14 @@ def join_group(group: IPv4Address | IPv6Address, ifindex: int) -> socket.socket:
     member = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     request = struct.pack("=4s4xi", group.packed, ifindex)
     member.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+    return member
+
+
+def join_source(source: IPv4Address, group: IPv4Address, local: IPv4Address) -> socket.socket:
+    """Like `join_group`, for one source's packets, on the interface that has the `local` address."""
+    member = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    request = group.packed + local.packed + source.packed
+    member.setsockopt(socket.IPPROTO_IP, _IP_ADD_SOURCE_MEMBERSHIP, request)
     return member
 
 

@@ -67,6 +67,7 @@ class _FlowRun:
         for stream, host, peer in places:
             environment = dict(programs.env) | {
                 "GRAFTLAB_ADDRESS": str(stream.on_wire(stream.destination)),
+                "GRAFTLAB_SOURCE": str(stream.on_wire(stream.source)),
                 "GRAFTLAB_PORT": str(stream.port),
                 "GRAFTLAB_DURATION": exact_decimal(self._span_s),
                 "GRAFTLAB_NODE": host,

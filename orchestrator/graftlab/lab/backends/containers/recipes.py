@@ -48,7 +48,7 @@ def role_recipe(role: Role) -> Recipe:
 def agent_archive() -> bytes:
     """Returns a tar of all the code that a router runs, to be unpacked at the root."""
     paths = [path for pattern in _AGENT for path in _PACKAGE.glob(pattern)]
-    paths.append(shipped.native("engine.bpf.o"))
+    paths += shipped.native("engine.bpf.o").parent.glob("[!.]*.bpf.o")  # a service may have its own
     folder = f"{AGENT_FOLDER.lstrip('/')}/graftlab"
     return _archive({f"{folder}/{path.relative_to(_PACKAGE)}": path.read_bytes() for path in paths})
 

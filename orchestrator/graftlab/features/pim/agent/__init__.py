@@ -1,0 +1,1 @@
+"""Internal: connects PIM to a router's sockets, routes and label table."""

@@ -1,0 +1,1 @@
+"""Internal: joins a lab's receivers to their channels."""

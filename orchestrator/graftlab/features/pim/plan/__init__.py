@@ -1,0 +1,1 @@
+"""Internal: plans the flows of `delivery: pim-ssm`."""
