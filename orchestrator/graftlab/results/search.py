@@ -148,8 +148,8 @@ class Answer:
             yield f"{failed.value} counts as a failure, because {failed.reason}."
         if self.best and (loss := self.best.unseen_loss_pct) >= _NOTABLE_LOSS_PCT:
             yield (
-                f"{self.best.value} lost nothing, but the plan predicts {loss:.2g} % loss there. A "
-                "queue can hold the excess of a short trial, so try a longer duration."
+                f"{self.best.value} lost nothing, but the plan predicts {loss:.2g} % loss there. "
+                "The trial may be too short to show that, so try a longer duration."
             )
         if found := self.contradictions:
             yield f"The trials contradict each other: {'; '.join(found)}."
