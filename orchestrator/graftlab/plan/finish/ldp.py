@@ -8,6 +8,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.ldp import statements
 from graftlab.plan.ldp.domain import LdpDomain, LdpStream
 from graftlab.plan.model import Stream
+from graftlab.router.config.grammar import Statement
 from graftlab.router.config.ldp import problem_with
 from graftlab.router.protocols.prefixes import Prefix
 from graftlab.spec.model import TransportProtocol
@@ -15,6 +16,14 @@ from graftlab.spec.model.ldp import LdpImplementation
 
 MOST_WITH_ALL_FECS = 30  # routers; the mappings grow with the square of their number
 _NOT_IN_LDPD = {"distribution": "on-demand", "retention": "conservative"}
+
+
+def need_sessions(draft: CaseDraft, routers: Iterable[str]) -> None:
+    """Asks for sessions among these routers, for a protocol that has no use for prefixes' labels.
+
+    Unless the case runs LDP for another reason, only they run it, and they bind no label.
+    """
+    draft.pending["ldp"].extend(routers)
 
 
 def finish(draft: CaseDraft) -> None:
@@ -25,7 +34,11 @@ def finish(draft: CaseDraft) -> None:
     if runs or any(map(domain.own_statements, domain.routers)):
         draft.unmerged_routes = True
     if not runs:
-        draft.warnings += _never_enabled(draft, domain)
+        with_sessions = LdpDomain(draft.network, draft.case, only={*draft.pending["ldp"]})
+        for router in with_sessions.routers:
+            _tell(draft, router, [*statements.for_agent(with_sessions, router), "fec none"])
+        others = (each for each in domain.routers if not with_sessions.speaks(each))
+        draft.warnings += _never_enabled(draft, map(domain.own_statements, others))
         return
     carried = draft.ldp_streams
     for router in domain.routers:
@@ -126,9 +139,9 @@ def _misplaced(domain: LdpDomain) -> Iterator[Problem]:
                 yield Problem(each.where, message)
 
 
-def _never_enabled(draft: CaseDraft, domain: LdpDomain) -> Iterator[Problem]:
+def _never_enabled(draft: CaseDraft, of_routers: Iterable[list[Statement]]) -> Iterator[Problem]:
     """Warns of unused LDP statements. They are no error, as another case may run LDP."""
-    for own in filter(None, map(domain.own_statements, domain.routers)):
+    for own in filter(None, of_routers):
         if all(each.setting != "enable" for each in own):
             yield Problem(
                 own[0].where,

@@ -1,5 +1,6 @@
 """A case's LDP routers, with their modes, peers and tunnels."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address
@@ -26,8 +27,10 @@ class LdpStream:
 
 
 class LdpDomain:
-    def __init__(self, network: Network, case: Case) -> None:
+    def __init__(self, network: Network, case: Case, only: Container[str] | None = None) -> None:
+        """With `only`, no other router runs LDP."""
         self.network = network
+        self._only = network.nodes if only is None else only
         self.loopback = network.loopback
         self.spec = case.ldp or LdpSettings(case.where)
         self.dual_stack = any(flow.family is Family.IPV6 for flow in case.flows)
@@ -44,7 +47,7 @@ class LdpDomain:
         return self.network.nodes[node].spec.ldp_speaker
 
     def speaks(self, node: str) -> bool:
-        return self.speaker(node) is not LdpImplementation.NONE
+        return node in self._only and self.speaker(node) is not LdpImplementation.NONE
 
     def own_statements(self, router: str) -> list[Statement]:
         return GRAMMAR.own(self.network.nodes[router].config.service_statements)

@@ -27,6 +27,7 @@ _SINGLE = {
     "hold-time": "hold-time TIME",
     "keepalive-time": "keepalive-time TIME",
     "accept-targeted": "accept-targeted",
+    "no fecs": "fec none",
     "ldpd": "ldpd enable",
 }
 _LISTS = {

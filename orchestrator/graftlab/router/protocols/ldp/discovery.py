@@ -53,6 +53,7 @@ class Discovery:
     def __init__(self, lsr: Lsr) -> None:
         self.adjacencies: dict[LsrId, dict[HelloTarget, HelloAdjacency]] = {}
         self.outbox: list[tuple[HelloTarget, bytes]] = []
+        self.generation = 0  # it changes whenever `adjacencies` has
         self._lsr = lsr
         self._settings = SpeakerSettings()
         # The other targets only answer a peer's targeted Hellos.
@@ -113,6 +114,7 @@ class Discovery:
         known = self.adjacencies.setdefault(pdu.lsr_id, {})
         if channel not in known:
             self.send_soon([channel], now)
+        self.generation += known.get(channel) != adjacency
         known[channel] = adjacency
         self._holds.set((pdu.lsr_id, channel), None if hold_s == _FOR_EVER else now + hold_s)
         return True
@@ -126,6 +128,7 @@ class Discovery:
     def remove(self, peer: LsrId, channel: HelloTarget) -> LsrId:
         self._holds.cancel((peer, channel))
         del self.adjacencies[peer][channel]
+        self.generation += 1
         if not self.adjacencies[peer]:
             del self.adjacencies[peer]
         if channel not in self._wanted and all(each.channel != channel for each in self.all()):

@@ -68,6 +68,19 @@ def is_bindable(address: Address) -> bool:
     return not (isinstance(address, IPv6Address) and (address.is_link_local or address.ipv4_mapped))
 
 
+def fec_type(message: Message) -> int | None:
+    """Returns the type of the message's first FEC element, or the type that it is a wildcard of."""
+    found = find(message, tlvs.Fec)
+    match found.elements[:1] if found else ():
+        case (elements.OpaqueElement(kind) | elements.TypedWildcardElement(kind),):
+            return kind
+        case (elements.WildcardElement(),):
+            return elements.WILDCARD
+        case (elements.PrefixElement(),):
+            return elements.PREFIX
+    return None
+
+
 def prefixes(
     message: Message, versions: Collection[int], known: Iterable[Prefix] | None = None
 ) -> list[Prefix]:

@@ -56,6 +56,7 @@ class LdpSession:
         self.versions: tuple[int, ...] = ()  # the IP versions of its addresses and FECs
         self.addresses: set[Address] = set()  # the peer's
         self.indexes: set[int | None] = set()  # of the interfaces on which its Hellos came
+        self.capabilities: frozenset[int] = frozenset()  # the peer's, by TLV type
         self.on_demand = False
         self.max_pdu = codec.MAX_PDU
         self.hold_s = OPENING_S
@@ -102,6 +103,8 @@ class LdpSession:
         event = _EVENTS.get(message.type, SessionEvent.OTHER)
         if event is SessionEvent.INITIALIZATION and (self.state, event) in TRANSITIONS:
             self._negotiate(reading.need(message, tlvs.SessionParameters))
+            # RFC 5561 §6: a capability that is in this message is on, whatever its S bit says.
+            self.capabilities = frozenset(each.type for each in message.tlvs)
         self.step(event)
 
     def step(self, event: SessionEvent) -> None:

@@ -8,6 +8,7 @@ from graftlab.router.protocols.labels import LabelSpace
 from graftlab.router.protocols.ldp import handlers, reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message, MessageType, Pdu, decode, type_name
 from graftlab.router.protocols.ldp.discovery import DatagramInfo, Discovery, HelloTarget
+from graftlab.router.protocols.ldp.elements import WILDCARD
 from graftlab.router.protocols.ldp.lsps import FecTable
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode, describe
 from graftlab.router.protocols.ldp.session import LdpSession, SessionState
@@ -25,6 +26,10 @@ class Extension:
     """Register a subclass with `Speaker.extend`. It may call `Speaker.send` at any time."""
 
     types: Container[int] = ()  # the message types that it handles
+    # It also handles each of LDP's own messages whose FEC is of one of these types. If they include
+    # the wildcard's, it hears of those messages once LDP has applied and answered them.
+    fec_types: Container[int] = ()
+    capabilities: tuple[int, ...] = ()  # their TLV types; call `Speaker.announce` after a change
 
     def session_up(self, peer: LsrId, now: float) -> None:
         """Called when a session comes up, and on registration for those that are already up."""
@@ -54,6 +59,7 @@ class Speaker:
 
     def configure(self, settings: SpeakerSettings, now: float) -> None:
         """Applies new settings. Sessions restart only if a negotiated parameter changes."""
+        settings = replace(settings, capabilities=self._capabilities())
         if _agreed(settings) != _agreed(self.sessions.settings):
             self.sessions.end_all(now)
         self.sessions.settings = self.lsps.settings = settings
@@ -70,6 +76,16 @@ class Speaker:
         self._extensions.append(extension)
         for peer in list(self.lsps.peers):
             extension.session_up(peer, now)
+        self.announce(now)
+
+    def announce(self, now: float) -> None:
+        """Restarts the sessions if the extensions' capabilities have changed (RFC 5561 §6)."""
+        if self._capabilities() != self.sessions.settings.capabilities:
+            self.configure(self.sessions.settings, now)
+
+    def has_capability(self, peer: LsrId, capability: int) -> bool:
+        """Whether the peer announced it. The peer's session must be up."""
+        return capability in self.lsps.peers[peer].capabilities
 
     def send(self, peer: LsrId, message: Message) -> int:
         """Sends over the peer's session, which must be up, and returns the message's ID."""
@@ -131,6 +147,9 @@ class Speaker:
     def take_output(self) -> list[Output]:
         return self.sessions.take_output()
 
+    def _capabilities(self) -> tuple[int, ...]:
+        return tuple(each for extension in self._extensions for each in extension.capabilities)
+
     def _on_hello(self, pdu: Pdu, message: Message, origin: DatagramInfo, now: float) -> None:
         self.received[type_name(message.type)] += 1
         peer, by_peer = pdu.lsr_id, self.sessions.by_peer
@@ -174,7 +193,12 @@ class Speaker:
         if session.state is SessionState.OPERATIONAL and session.peer not in self.lsps.peers:
             self._on_start(session, now)
         if handler := handlers.BY_TYPE.get(message.type):
-            handler(self.lsps, session, message, now)
+            fec_type = reading.fec_type(message)
+            owners = [each for each in self._extensions if fec_type in each.fec_types]
+            if not owners or fec_type == WILDCARD:
+                handler(self.lsps, session, message, now)
+            for extension in owners:
+                extension.receive(session.peer, message, now)
         for extension in self._extensions if message.type in _ADDRESS_TYPES else ():
             extension.addresses_changed(session.peer, now)
 
@@ -201,4 +225,5 @@ class Speaker:
 
 
 def _agreed(settings: SpeakerSettings) -> tuple[object, ...]:
-    return settings.on_demand, settings.loop_detection, settings.transport, settings.keepalive_s
+    modes = settings.on_demand, settings.loop_detection, settings.transport
+    return *modes, settings.keepalive_s, settings.capabilities

@@ -41,6 +41,7 @@ class SpeakerSettings:
     interfaces: frozenset[int] = frozenset()  # by index: those that take part in basic discovery
     targets: frozenset[Address] = frozenset()
     accept_targeted: bool = False
+    capabilities: tuple[int, ...] = ()  # the TLV types that the speaker's extensions announce
 
 
 @dataclass(frozen=True)

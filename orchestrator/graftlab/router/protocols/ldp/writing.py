@@ -10,7 +10,7 @@ from graftlab.router.protocols.ldp.tlvs import Tlv, TlvType
 from graftlab.router.protocols.prefixes import Address, Prefix
 
 KEEPALIVE = Message(MessageType.KeepAlive)
-_TYPED_WILDCARDS = tlvs.OpaqueTlv(TlvType.TYPED_WILDCARD_CAPABILITY, b"\x80", u_bit=True)
+_ANNOUNCED = b"\x80"  # a capability's S bit (RFC 5561 §3)
 _ADDRESS_HEADERS = 24  # of the PDU, the message and the TLV
 
 
@@ -22,6 +22,8 @@ def hello(parameters: tlvs.HelloParameters, transport: Address, preference: int 
 def initialization(
     settings: state.SpeakerSettings, receiver: state.LsrId, label_space: int
 ) -> Message:
+    kinds = (TlvType.TYPED_WILDCARD_CAPABILITY, *settings.capabilities)
+    capabilities = (tlvs.OpaqueTlv(each, _ANNOUNCED, u_bit=True) for each in kinds)
     parameters = tlvs.SessionParameters(
         settings.keepalive_s,
         receiver,
@@ -31,7 +33,7 @@ def initialization(
         MAX_PDU,
         label_space,
     )
-    return Message(MessageType.Initialization, (parameters, _TYPED_WILDCARDS))
+    return Message(MessageType.Initialization, (parameters, *capabilities))
 
 
 def notification(code: StatusCode, about: Message | None = None, *more: Tlv) -> Message:

@@ -30,7 +30,7 @@ class LdpConfig:
     settings: SpeakerSettings = field(
         default_factory=SpeakerSettings
     )  # its interfaces may lack a carrier
-    fecs: tuple[Prefix, ...] = ()  # if empty, every route is a FEC
+    fecs: tuple[Prefix, ...] | None = None  # None makes every route a FEC
     tunnels: tuple[TunnelUse, ...] = ()
     imposed: tuple[Prefix, ...] = ()
     exempt: tuple[Match, ...] = ()
@@ -70,7 +70,7 @@ def build(config: RouterConfig, setup: RouterSetup) -> LdpConfig:
         speaks="ldpd" not in given,
         follows_ldpd="ldpd" in given,
         settings=settings,
-        fecs=given.all("fec"),
+        fecs=given.all("fec") or (() if "no fecs" in given else None),
         tunnels=tuple(TunnelUse(fec, n, tails[n]) for n, fec in given.all("tunnel") if n in tails),
         imposed=given.all("impose"),
         exempt=tuple(

@@ -25,6 +25,7 @@ class LdpService(Service):
     def __init__(self, context: ServiceContext) -> None:
         self.speaker = Speaker(_lsr(context.setup), context.labels)
         self.speaker.extend(_SessionEvents(context), 0.0)
+        self.route_generation = 0  # it changes whenever a route or a carrier may have
         self._context = context
         self._config = LdpConfig()
         self._transport: LdpTransport | None = None
@@ -142,9 +143,12 @@ class LdpService(Service):
         self._stale = True
 
     def _follow_routes(self) -> None:
-        config, routes = self._config, self._routes.read()
-        running = config.speaks or config.follows_ldpd
-        self._fecs = tables.fecs(config, routes if running else (), self._live(), self._tunnels)
+        config = self._config
+        self.route_generation += 1
+        self._routes.discard_notifications()
+        binds = (config.speaks or config.follows_ldpd) and config.fecs != ()
+        routes = self._routes.read() if binds or config.exempt else []
+        self._fecs = tables.fecs(config, routes, self._live(), self._tunnels)
         self._filters = tuple(tables.exemptions(config, routes, self._live()))
         self.speaker.lsps.set_routes(self._fecs if config.speaks else {})
 

@@ -36,7 +36,7 @@ def fecs(
 def _is_fec(config: LdpConfig, prefix: Prefix) -> bool:
     address = prefix.network_address
     routable = is_bindable(address) and not (address.is_multicast or address.is_loopback)
-    return routable and (not config.fecs or any(map(prefix.overlaps, config.fecs)))
+    return routable and (config.fecs is None or any(map(prefix.overlaps, config.fecs)))
 
 
 def _next_hop(
