@@ -1,0 +1,1 @@
+"""Internal: multipoint LDP in a router's agent."""

@@ -1,0 +1,1 @@
+"""Internal: what a lab runs for multipoint LDP beside its routers."""

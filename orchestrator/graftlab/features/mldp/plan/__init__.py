@@ -1,0 +1,1 @@
+"""Internal: plans the trees of multipoint LDP."""

@@ -1,0 +1,1 @@
+"""Internal: the messages and procedures of multipoint LDP, with no sockets and no clock."""
