@@ -13,7 +13,7 @@ from graftlab.results.clocks import time_label
 from graftlab.results.html import render
 from graftlab.results.night import Night, TrendPoint, overview
 from graftlab.results.report import canvas
-from graftlab.results.report.sweep_plots import with_zero
+from graftlab.results.report.scales import with_zero
 from graftlab.results.text_table import Line, TextTable
 
 NIGHTS_SHOWN = 90

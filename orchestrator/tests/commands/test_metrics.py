@@ -8,6 +8,7 @@ from graftlab.results.compare import compare
 from graftlab.results.csv_files import csv_files_of
 from graftlab.results.night import ExperimentOutcome, Night, TrendPoint
 from graftlab.results.report import canvas
+from graftlab.results.report.readings import Readings
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.tables import tables
 from graftlab.results.trend import trend_page
@@ -65,7 +66,7 @@ def test_a_sweep_plots_any_metric_below_zero_too():
     runs = [heard(-40 * n, name="$a/b$^", number=n, point=points[n - 1]) for n in (1, 2)]
     stored = result(*runs, points=points)
     with canvas.drawing():
-        plot = next(sweeps(stored))
+        plot = next(sweeps(Readings(stored)))
     assert plot.name == "sweep-metric-$a%2Fb$^"
     assert "80<" in plot.svg
 

@@ -46,14 +46,14 @@ def test_a_run_saves_each_plot_twice_with_names_as_text(made):
     saved = plots(made.path)
     stems = {name.rpartition(".")[0] for name in saved}
     assert {stem.partition("-_")[0] for stem in stems} == {
-        *("sweep-loss", "sweep-delay", "sweep-throughput", "sweep-link-load"),
+        *("summary", "sweep-loss", "sweep-delay", "sweep-throughput", "sweep-link-load"),
         *("delay-distribution", "topology", "timeline", "queues", "drops"),
     }
     for stem in stems:
         assert b"/FontFile2" in saved[f"{stem}.pdf"]  # embedded TrueType
     (topology,) = (saved[f"{stem}.svg"] for stem in stems if stem.startswith("topology"))
     assert {SENDER, ROUTER, "with drops"} <= set(texts(topology))
-    assert {CASE, "flow_defaults.rate (Mbit/s)"} <= set(texts(saved["sweep-loss.svg"]))
+    assert {CASE, "Flow rate (Mbit/s)"} <= set(texts(saved["sweep-loss.svg"]))
     assert f"{ROUTER}: queue" in texts(saved["drops.svg"])
     assert not re.search("Warning|Glyph|findfont", made.stderr)
 

@@ -15,7 +15,7 @@ from graftlab.results.report.layout import lay_out
 from graftlab.results.report.loads import loads_of
 from graftlab.results.report.packet_plots import timeline
 from graftlab.results.report.page import write_report
-from graftlab.results.report.sweep_plots import scale_of
+from graftlab.results.report.scales import scale_of
 from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Mark, Trace, event_marks, quantiles_ms, stalls
 from tests.report.records import result, run
@@ -29,13 +29,14 @@ def texts(svg):
 @pytest.mark.parametrize(
     ("key", "values", "label", "positions"),
     [
-        ("x.rate", ["500kbit/s", "10 Mbps"], "x.rate (Mbit/s)", [0.5, 10]),
-        ("x.delay", ["0", "250us", "5ms"], "x.delay (ms)", [0, 0.25, 5]),
-        ("x.loss", ["0.1%", "2%"], "x.loss (%)", [0.1, 2]),
-        ("x.queue", ["50", "10"], "x.queue", [50, 10]),
+        ("flow_defaults.rate", ["500kbit/s", "10 Mbps"], "Flow rate (Mbit/s)", [0.5, 10]),
+        ("testbed.links.a.delay", ["0", "250us", "5ms"], "Link delay (ms)", [0, 0.25, 5]),
+        ("x.loss", ["0.1%", "2%"], "Loss (%)", [0.1, 2]),
+        ("x.queue", ["50", "10"], "Queue (packets)", [50, 10]),
         ("x.to", ["r1", "r1..r5", "[r9..r10, 東京]"], "Receivers", [1, 5, 3]),
-        ("x.to", ["r1", "r2"], "x.to", None),
-        ("x.delivery", ["ip", "p2mp"], "x.delivery", None),
+        ("x.to", ["r1", "r2"], "Receivers", None),
+        ("x.rate", ["none", "1Mbit/s"], "Rate", None),
+        ("x.delivery", ["ip", "p2mp"], "Delivery", None),
     ],
 )
 def test_swept_values_become_numbers_where_they_are(key, values, label, positions):

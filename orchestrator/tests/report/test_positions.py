@@ -8,8 +8,9 @@ import networkx as nx
 import pytest
 
 from graftlab.results.report import canvas
-from graftlab.results.report.stated_layout import lay_out_stated
+from graftlab.results.report.stated_layout import lay_out_stated, positions_in
 from graftlab.results.report.topology import TopologyMap
+from graftlab.spec import load, resolved
 from tests.report.records import result, run
 
 
@@ -63,3 +64,13 @@ def test_the_picture_follows_the_positions(sender_north):
     texts = ElementTree.fromstring(plot.svg).findall(".//{*}text")
     down = {each.text: float(each.get("y")) for each in texts if each.text in ("s", "r")}
     assert (down["r"] - down["s"]) * sender_north > 200 * 50
+
+
+def test_a_folder_from_before_abilene_had_positions_borrows_them():
+    testbed = resolved(load("abilene"))
+    for node in testbed["nodes"].values():
+        node.pop("position", None)
+    at = positions_in(testbed)
+    assert at["Seattle"]["lat"] > at["Houston"]["lat"]
+    del testbed["links"][0]  # another network of the same name
+    assert not positions_in(testbed)

@@ -6,17 +6,16 @@ from dataclasses import dataclass
 from math import isqrt
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from graftlab.results.clocks import Clocks
-from graftlab.results.model import title_of
-from graftlab.results.report import canvas
+from graftlab.results.report import canvas, marks
+from graftlab.results.report.names import Names
+from graftlab.results.report.readings import Reading
 from graftlab.results.result import Row, StoredResult
 
 _Means = Mapping[str, float]  # the columns of mobility.csv, over a row's runs
-_Curves = Mapping[str, Sequence[tuple[float, _Means]]]
+_Curves = Mapping[str, Sequence[tuple[float, _Means, Row]]]
 
 
 @dataclass(frozen=True)
@@ -55,18 +54,19 @@ def hops(result: StoredResult) -> Iterator[canvas.Plot]:
     """Yields the plots for a sweep of the area's size, or of the moves per packet in one area."""
     found = [(row, means) for row in result.rows if (means := _means(row))]
     clock = Clocks(row for row, _ in found).label
+    names, labels = Names(result.manifest), result.manifest.labels
     sizes = {round(means["routers"]) for _, means in found}
     if len(sizes) > 1:
         square = all(isqrt(size) ** 2 == size for size in sizes)
-        curves = _curves(found, "testbed", lambda m: m["routers"] ** (0.5 if square else 1))
+        curves = _curves(names, found, "testbed", lambda m: m["routers"] ** (0.5 if square else 1))
         label = "n, of n × n routers" if square else "Routers"
-        yield _plot(_CONTROL, label, curves, clock, whole=True)
+        yield _plot(_CONTROL, labels.get("testbed", label), curves, clock, labels, whole=True)
         return
     for key in result.manifest.swept:
-        curves = _curves(found, key, lambda means: means["moves_per_packet"])
-        if any(len({place for place, _ in curve}) > 1 for curve in curves.values()):
+        curves = _curves(names, found, key, lambda means: means["moves_per_packet"])
+        if any(len({place for place, _, _ in curve}) > 1 for curve in curves.values()):
             for each in (_DATA, _TOTAL, _CONTROL):
-                yield _plot(each, "Moves per packet, μ/λ", curves, clock)
+                yield _plot(each, labels.get(key, "Moves per packet, μ/λ"), curves, clock, labels)
             return
 
 
@@ -79,40 +79,45 @@ def _means(row: Row) -> _Means:
 
 
 def _curves(
-    found: Sequence[tuple[Row, _Means]], key: str, place_of: Callable[[_Means], float]
+    names: Names, found: Sequence[tuple[Row, _Means]], key: str, place_of: Callable[[_Means], float]
 ) -> _Curves:
     curves, clocks = defaultdict(list), Clocks(row for row, _ in found)
     for row, means in sorted(found, key=lambda each: place_of(each[1])):
-        others = {other: value for other, value in row.point.items() if not other.startswith(key)}
-        title = clocks.marked(title_of(row.case, others), row)
-        curves[row.case, title].append((place_of(means), means))
+        along = [other for other in row.point if other.startswith(key)]
+        title = clocks.marked(names.title(row, along), row)
+        curves[row.case, title].append((place_of(means), means, row))
     cases = [row.case for row, _ in found]
     return {title: curves[c, title] for c, title in sorted(curves, key=lambda k: cases.index(k[0]))}
 
 
 def _plot(
-    hops: _Hops, label: str, curves: _Curves, clock: str, *, whole: bool = False
+    hops: _Hops,
+    label: str,
+    curves: _Curves,
+    clock: str,
+    labels: Mapping[str, str],
+    *,
+    whole: bool = False,
 ) -> canvas.Plot:
     figure = Figure((canvas.HALF, 2.5))
     axes = canvas.frame(figure, 0.6, 0.45, 2.7, 2.0)
-    entries: list[tuple[Artist, str]] = []
-    drawn = set()
+    key, drawn = marks.Key(), set()
     for index, (title, curve) in enumerate(curves.items()):
-        places = [place for place, _ in curve]
-        style = canvas.series_style(index)
-        style["linestyle"] = "-"
-        measured = [means[hops.column] for _, means in curve]
-        entries.append((axes.plot(places, measured, **style, zorder=3)[0], title))
-        formula = tuple(hops.table1(means) for _, means in curve)
+        style = canvas.series_style(index) | {"linestyle": "-"}
+        places = [place for place, _, _ in curve]
+        found = [Reading(means[hops.column], None, row.fidelity != "ok") for _, means, row in curve]
+        points = [(x, each.mean, each) for x, each in zip(places, found, strict=True)]
+        marks.draw(axes, key, points, style, title, "y")
+        formula = tuple(hops.table1(means) for _, means, _ in curve)
         if formula not in drawn:  # the cases of one protocol share theirs
             drawn.add(formula)
             axes.plot(places, formula, ":", color=style["color"], lw=1)
-    entries.append((Line2D([], [], ls=":", color=canvas.INK, lw=1), "table 1"))
+    key.add("table 1", ls=":", color=canvas.INK, lw=1)
     top = max(axes.dataLim.y1, 0) or 1
-    axes.set(xlabel=label, ylabel=hops.label, ylim=(0, 1.08 * top))
+    axes.set(xlabel=label, ylabel=labels.get(hops.column, hops.label), ylim=(0, 1.08 * top))
     axes.locator_params(axis="x", nbins=6, integer=whole)
     if not whole:
         axes.set_xlim(left=0)
-    canvas.add_legend(figure, entries)
+    key.finish(figure)
     caption = f"{hops.caption} Dotted lines are formulas, not measurements."
-    return canvas.finish(figure, f"mobility-{hops.name}-hops", caption, clock)
+    return canvas.finish(figure, f"mobility-{hops.name}-hops", caption, clock, leads=True)

@@ -5,9 +5,11 @@ import io
 import logging
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import matplotlib
@@ -21,11 +23,18 @@ from rich.cells import cell_len, set_cell_size
 
 WIDTH = 7.0  # inches: both columns of a paper
 HALF = 3.45  # one column
-INK, MUTED, FAINT = "#1c2430", "#667085", "#d0d5dd"
+SCREEN = 4.3  # the most height for a figure that is to fit on the page's first screen
+INK, MUTED, FAINT, GRID = "#1c2430", "#667085", "#d0d5dd", "#eaecf0"
 BLUE, RED, AMBER, GREEN = "#0072b2", "#d55e00", "#e69f00", "#009e73"
 _COLOURS = (BLUE, RED, GREEN, "#cc79a7", AMBER, "#56b4e9", INK)  # safe for colour-blindness
-_DASHES = ("-", "--", "-.", ":")
-_MARKERS = "osD^v"
+# Each of twelve series has its own marker and its own dashes, so that grey tells them apart too.
+_MARKERS = "osD^vPX*<>ph"
+_DASHES = (
+    *("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (8, 2))),
+    *((0, (4, 1, 1, 1, 1, 1)), (0, (2, 2)), (0, (7, 1.2, 2.5, 1.2)), (0, (1, 3))),
+    *((0, (3, 1, 3, 3.5)), (0, (1, 1, 1, 3.5)), (0, (12, 1.5))),
+)
+_MARKER_SIZES = {"*": 6.5, "P": 5.0, "X": 5.0, "p": 5.0, "s": 4.0, "D": 3.8}  # to look alike
 _FONT = "STIXGeneral"
 _CJK_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "IPAGothic", "Droid Sans Fallback")
 _LEGEND_LINE, _CLOCK_LINE = 0.19, 0.08  # inches
@@ -47,7 +56,7 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "grid.color": "#eaecf0",
+    "grid.color": GRID,
     "grid.linewidth": 0.6,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
@@ -134,16 +143,52 @@ def shorten(text: str, cells: int) -> str:
     return f"{set_cell_size(text, cells - cells // 2 - 1).rstrip()}…{tail.lstrip()}"
 
 
+def shorten_all(texts: Sequence[str], cells: int) -> list[str]:
+    """Shortens the texts so that those which differ still do, in more cells if it must."""
+    distinct = list(dict.fromkeys(texts))
+    short = {text: shorten(text, max(cells, 5)) for text in distinct}
+    alike = defaultdict(list)
+    for text, cut in short.items():
+        alike[cut].append(text)
+    for group in (group for group in alike.values() if group[1:]):
+        # Keep the place where they part, with a little of what comes before it.
+        shared = next((at for at, each in enumerate(zip_longest(*group)) if len({*each}) > 1), 0)
+        start = max(0, shared - cells // 3)
+        lead = "…" if start else ""
+        cuts = [set_cell_size(lead + text[start:], cells - 1).rstrip() for text in group]
+        cuts = [
+            cut + "…" * (cut != lead + text[start:]) for cut, text in zip(cuts, group, strict=True)
+        ]
+        short |= zip(group, cuts, strict=True)
+    if len(set(short.values())) < len(distinct):
+        return shorten_all(texts, cells + 4)
+    return [short[text] for text in texts]
+
+
+def wrapped(label: str, inches: float) -> str:
+    """Breaks an axis's label into two lines if it is longer than this. Its unit stays whole."""
+    if text_width(label) * 0.9 <= inches:
+        return label
+    spaces = [at for at, each in enumerate(label) if each == " " and "(" not in label[:at]]
+    cells = int(inches / text_width("x") / 0.8)
+    if not spaces:
+        return shorten(label, cells)
+    at = min(spaces, key=lambda at: abs(2 * at - len(label)))
+    return f"{shorten(label[:at], cells)}\n{shorten(label[at + 1 :], cells)}"
+
+
 def text_width(text: str) -> float:
     """Estimates the text's width in inches."""
     return 0.062 * cell_len(text)
 
 
 def series_style(index: int) -> dict[str, Any]:
+    marker = _MARKERS[index % len(_MARKERS)]
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "linestyle": _DASHES[index % len(_DASHES)],
-        "marker": _MARKERS[index % len(_MARKERS)],
+        "marker": marker,
+        "markersize": _MARKER_SIZES.get(marker, 4.5),
     }
 
 
@@ -169,13 +214,20 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     if not entries:
         return
     width = figure.get_figwidth()
-    labels = [shorten(label, int((width - 0.6) / text_width("x"))) for _, label in entries]
-    widths = [text_width(label) + 0.42 for label in labels]
+    labels = shorten_all([label for _, label in entries], int((width - 0.6) / text_width("x")))
+    widths = [text_width(label) + 0.5 for label in labels]
     columns = len(labels) if sum(widths) < width else max(1, int(width / max(widths)))
     _extend(figure, above=_LEGEND_LINE * -(-len(labels) // columns) + 0.08)
     handles = [handle for handle, _ in entries]
     figure.legend(
-        handles, labels, loc="upper center", ncols=columns, columnspacing=1.2, borderaxespad=0.2
+        handles,
+        labels,
+        loc="upper center",
+        ncols=columns,
+        columnspacing=1.2,
+        borderaxespad=0.2,
+        handlelength=2.4,
+        handletextpad=0.5,
     )
 
 

@@ -32,7 +32,7 @@ def lay_out(
     else:
         positions = _relaxed(graph)
         across, up = np.ptp(list(positions.values()), axis=0)
-        height = float(np.clip(1.15 * width * up / across, 2.2, TALLEST))
+        height = float(np.clip(1.15 * width * up / across, 0.4 * width, TALLEST))
     points = np.array(list(positions.values()), float)
     spans = np.ptp(points, axis=0)
     scaled = (points - points.min(axis=0)) / np.where(spans, spans, 1) * (width, height)
@@ -89,8 +89,8 @@ class Spot:
 class LabelPlacer:
     """Places labels clear of what is on a map, which it keeps as weighted points in inches."""
 
-    def __init__(self, bottom: float, top: float) -> None:
-        self._bottom, self._top = bottom, top
+    def __init__(self, across: tuple[float, float], up: tuple[float, float]) -> None:
+        self._least, self._most = np.transpose((across, up))
         self._points = np.empty((0, 3))
 
     def add_line(self, start: np.ndarray, end: np.ndarray) -> None:
@@ -100,6 +100,11 @@ class LabelPlacer:
         """Adds a box that is centred on x and y."""
         across = np.linspace(x - width / 2, x + width / 2, int(width / _GRAIN) + 2)
         self._add(np.array([(u, y + v * height / 2) for u in across for v in (-1, 0, 1)]), _INK)
+
+    def is_clear(self, at: np.ndarray, size: tuple[float, float]) -> bool:
+        """Whether a box that is centred there would cover no node and no text."""
+        inked = self._points[self._points[:, 2] == _INK, :2]
+        return not (abs(inked - at) < np.divide(size, 2)).all(axis=1).any()
 
     def place(
         self, at: tuple[float, float], reach: float, size: tuple[float, float], *, needed: bool
@@ -111,7 +116,7 @@ class LabelPlacer:
         centres = at + directions * reach + sides * half
         near = self._points[(abs(self._points[:, :2] - at) < 2 * half + 2 * reach).all(axis=1)]
         covered = np.asarray((abs(near[None, :, :2] - centres[:, None]) < half).all(axis=2))
-        outside = (centres[:, 1] - half[1] < self._bottom) | (centres[:, 1] + half[1] > self._top)
+        outside = ((centres - half < self._least) | (centres + half > self._most)).any(axis=1)
         # Among equally free spots, prefer one that is not diagonal and faces away from the links.
         # Sideways is best, so that the names of a column of hosts line up.
         links = near[near[:, 2] == _LINE, :2] - at

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from graftlab.results.link_load import busy_s, wire_bits
+from graftlab.results.link_load import ETHERNET_HEADER, busy_s, wire_bits
 from graftlab.results.model import Manifest, Point, Run
 from graftlab.spec.units import parse_rate
 
@@ -17,6 +17,7 @@ class Load:
     mbps: float  # on the wire, while packets were crossing
     percent: float | None  # of the link's rate, if it has one
     dropped: int
+    packet_bytes: float  # the mean size of what its frames held
 
 
 def spec_at(manifest: Manifest, point: Point) -> dict[str, Any]:
@@ -43,7 +44,9 @@ def loads_of(manifest: Manifest, runs: Sequence[Run]) -> Iterator[Load]:
             back = links[link].get("reverse", {}) if is_back else {}
             rate_bps = _rate_bps(back if back.keys() & {"rate", "trace"} else links[link])
             percent = 100 * bits / seconds / rate_bps if rate_bps else None
-            yield Load(*ends, link, bits / seconds / 1e6, percent, dropped)
+            packets = sum(each.packets for each in counts)
+            size = sum(each.bytes for each in counts) / (packets or 1) - ETHERNET_HEADER
+            yield Load(*ends, link, bits / seconds / 1e6, percent, dropped, size)
 
 
 def _rate_bps(way: dict[str, Any]) -> float | None:

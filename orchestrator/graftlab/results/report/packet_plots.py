@@ -24,7 +24,7 @@ def distribution(histograms: Mapping[str, np.ndarray], clock: str) -> canvas.Plo
     entries: list[tuple[Artist, str]] = []
     for index, (title, histogram) in enumerate(histograms.items()):
         style = canvas.series_style(index)
-        style["marker"] = ""
+        style["markevery"] = slice(15 + 23 * index % 90, -1, 90)  # apart, where curves coincide
         (curve,) = axes.plot(quantiles_ms(histogram, shares), 100 * shares, **style)
         entries.append((curve, title))
     if axes.dataLim.x1 > 10 * axes.dataLim.x0:

@@ -4,16 +4,23 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from graftlab.lab.file_names import file_name
 from graftlab.registry import features
 from graftlab.results.clocks import Clocks, clock_of
+from graftlab.results.disturbances import evidence_of
 from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
-from graftlab.results.report import canvas, packet_plots, queue_plots, row_plots, tcp_plots
+from graftlab.results.link_load import with_loads
+from graftlab.results.report import canvas, comparisons, packet_plots, queue_plots, tcp_plots
+from graftlab.results.report.choice import choose
+from graftlab.results.report.drop_plots import drops
+from graftlab.results.report.failure_maps import failure_maps
 from graftlab.results.report.loads import spec_at
+from graftlab.results.report.names import Names
+from graftlab.results.report.readings import Readings
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Trace, read_traces
@@ -27,9 +34,9 @@ _MOST_ROWS = 12  # with plots of their own, unless all are asked for
 
 @dataclass(frozen=True)
 class _Detail:
-    row: Row
+    title: str
     description: str
-    plots: tuple[canvas.Plot, ...]
+    plots: list[canvas.Plot]  # its map is the first
 
 
 def _feature_plots(result: StoredResult) -> Iterator[canvas.Plot]:
@@ -39,19 +46,22 @@ def _feature_plots(result: StoredResult) -> Iterator[canvas.Plot]:
             yield from feature.plots(result)
 
 
-def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
-    rows = result.rows
+def write_report(stored: StoredResult, *, every_row: bool = False) -> Path:
+    result = replace(stored, runs=tuple(map(with_loads, stored.runs)))
+    readings = Readings(result.at_answers(), is_grid=not result.answers)
+    rows = readings.rows
     last_of_each_case = list({row.case: row for row in rows}.values())
     shown = rows if every_row else last_of_each_case[:_MOST_ROWS]
     traces = read_traces(result, {run.number for row in shown for run in row.runs})
     with canvas.drawing():
-        overview = [*_feature_plots(result), *sweeps(result)]
-        if not overview and len(shown) > 1:
-            overview.append(row_plots.summary(shown, result.manifest.published))
-        overview.sort(key=lambda plot: not plot.leads)
-        delays = list(_distribution(shown, traces))
-        details = list(_details(result, shown, traces))
-        drop_plots = [plot] if (plot := row_plots.drops(rows)) else []
+        details = list(_details(readings, shown, traces))
+        overview = list(_overview(result, readings, details))
+        delays = list(_distribution(readings.names, shown, traces))
+        drop_plots = (
+            [plot]
+            if (plot := drops(result.at_answers(and_above=True).rows, readings.names))
+            else []
+        )
         of_rows = [plot for each in details for plot in each.plots]
         plots = [*overview, *delays, *of_rows, *drop_plots]
         font = canvas.web_font(plots)
@@ -66,20 +76,22 @@ def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
     page = render(
         "report.html",
         manifest=result.manifest,
-        rows=rows,
-        clock=Clocks(rows).label,
-        real_rows=sum(clock_of(row) == "real" for row in rows),
+        rows=result.rows,
+        clock=Clocks(result.rows).label,
+        real_rows=sum(clock_of(row) == "real" for row in result.rows),
         set_aside=set_aside(result),
         font=font,
         misses=result.misses,
         tables=[each for each in made if each not in drop_tables],
         drop_tables=drop_tables,
         notes=notes(result) if result.runs else (),
-        overview=overview,
+        evidence=[evidence_of(run) for run in result.runs if run.disturbances],
+        leading=[plot for plot in overview if plot.leads],
+        overview=[plot for plot in overview if not plot.leads],
         delays=delays,
         details=details,
         drop_plots=drop_plots,
-        gaps=list(_gaps(rows, shown, traces, lacking)),
+        gaps=[*_gaps(rows, shown, traces, lacking), *_caveats(stored, result, readings)],
         spec=_LONG_TEXT.sub(
             r'\1 ..."', json.dumps(result.manifest.spec, indent=1, ensure_ascii=False)
         ),
@@ -88,22 +100,42 @@ def write_report(result: StoredResult, *, every_row: bool = False) -> Path:
     return result.folder / REPORT
 
 
-def _distribution(rows: Sequence[Row], traces: dict[int, Trace]) -> Iterator[canvas.Plot]:
+def _overview(
+    result: StoredResult, readings: Readings, details: Sequence[_Detail]
+) -> Iterator[canvas.Plot]:
+    """If nothing tells the cases apart, the first one's map moves up to open the page."""
+    if not readings.rows:
+        return
+    yield from _feature_plots(readings.result)
+    if not result.answers:
+        choice = choose(readings)
+        if not choice.is_telling:
+            first = details[0].plots.pop(0)
+            yield replace(first, caption=f"{details[0].title}: {first.caption}", leads=True)
+        yield from comparisons.first_figures(readings, choice)
+    yield from comparisons.outage(readings)
+    yield from comparisons.costs(readings)
+    yield from sweeps(readings)
+
+
+def _distribution(
+    names: Names, rows: Sequence[Row], traces: dict[int, Trace]
+) -> Iterator[canvas.Plot]:
     found = []
     for row in rows:
         parts = [traces[run.number].histogram for run in row.runs if run.number in traces]
         if any(part.any() for part in parts):
             found.append((row, sum(parts[1:], parts[0])))
     if found:
-        clocks = Clocks(row for row, _ in found)
-        histograms = {clocks.marked(row.title, row): histogram for row, histogram in found}
-        yield packet_plots.distribution(histograms, clocks.label)
+        drawn = [row for row, _ in found]
+        histograms = dict(zip(names.titles(drawn, 100), (each for _, each in found), strict=True))
+        yield packet_plots.distribution(histograms, Clocks(drawn).label)
 
 
 def _details(
-    result: StoredResult, rows: Sequence[Row], traces: dict[int, Trace]
+    readings: Readings, rows: Sequence[Row], traces: dict[int, Trace]
 ) -> Iterator[_Detail]:
-    manifest = result.manifest
+    manifest = readings.result.manifest
     testbeds = [json.dumps(spec_at(manifest, row.point)["testbed"]) for row in rows]
     sharing = defaultdict(list)
     for testbed, row in zip(testbeds, rows, strict=True):
@@ -114,15 +146,34 @@ def _details(
         name = file_name(row.case)
         if row.point:
             name += f"-{manifest.points.index(row.point) + 1}"
+        calmest = min(row.runs, key=lambda run: len(run.disturbances))
         plots = [maps[testbed].draw(row, f"topology-{name}")]
+        plots += failure_maps(maps[testbed], calmest, f"tree-{name}")
         if traced := [traces[run.number] for run in row.runs if run.number in traces]:
             best = min(traced, key=lambda trace: len(trace.run.disturbances))
             plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}"))
-        calmest = min(row.runs, key=lambda run: len(run.disturbances))
         plots += tcp_plots.tcp(calmest, f"tcp-{name}")
         plots += queue_plots.queues(calmest, f"queues-{name}")
         case = spec_at(manifest, row.point)["cases"][row.case]
-        yield _Detail(row, case.get("description", ""), tuple(plots))
+        yield _Detail(readings.names.title(row), case.get("description", ""), plots)
+
+
+def _caveats(stored: StoredResult, result: StoredResult, readings: Readings) -> Iterator[str]:
+    """Yields a sentence for each way in which the page departs from the spec or the files."""
+    figure = stored.manifest.spec.get("figure", {})
+    asked = [*figure.get("show", ()), *filter(None, [figure.get("against")])]
+    lacking = [
+        name for name in asked if name not in readings.names.keys and not readings.named(name)
+    ]
+    if (baseline := figure.get("baseline")) and all(row.case != baseline for row in stored.rows):
+        lacking.append(f"the case {baseline}")
+    if lacking:
+        yield f"The first figure goes without {', '.join(lacking)}, which no row has."
+    if stored.runs != result.runs:
+        yield (
+            "This folder's costs.csv counts 14 of Ethernet's 38 bytes in a link's load, as earlier "
+            "releases did. This page counts them all, so its loads are a little higher."
+        )
 
 
 def _gaps(

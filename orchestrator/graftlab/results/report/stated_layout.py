@@ -1,11 +1,15 @@
 """Lays a map out by the `position` of its nodes, with north or y upwards."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from graftlab import shipped
 from graftlab.results.report.layout import TALLEST, MapLayout
+from graftlab.spec import load, resolved
+from graftlab.spec.parse.files.lookup import named_files
 
 Stated = Mapping[str, Mapping[str, float] | None]  # each node's `position`, as a spec has it
 
@@ -15,6 +19,23 @@ _SPACIOUS = 40  # nodes
 _RINGS = 4
 _ANGLES = np.radians(np.arange(0, 360, 22.5))
 _AROUND = np.column_stack((np.cos(_ANGLES), np.sin(_ANGLES)))
+
+
+def positions_in(testbed: Mapping[str, Any]) -> Stated:
+    """Returns a resolved testbed's positions.
+
+    A folder may be older than a shipped testbed's positions. If it ran on a testbed of that name
+    with the same nodes and links, it borrows them.
+    """
+    own = {name: node["position"] for name, node in testbed["nodes"].items() if "position" in node}
+    path = named_files([shipped.TESTBEDS]).get(testbed.get("name", ""))
+    if own or path is None or b"position:" not in path.read_bytes():
+        return own
+    theirs = resolved(load(path))
+    ends = ([link["ends"] for link in each["links"]] for each in (testbed, theirs))
+    if testbed["nodes"].keys() != theirs["nodes"].keys() or next(ends) != next(ends):
+        return own
+    return {name: node.get("position") for name, node in theirs["nodes"].items()}
 
 
 def lay_out_stated(graph: "nx.Graph[str]", stated: Stated, width: float) -> MapLayout | None:
