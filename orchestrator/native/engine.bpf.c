@@ -138,6 +138,8 @@ INLINE int follow_label(struct __sk_buff *skb, struct packet *packet)
 {
     __u32 label = pop_label(packet);
 
+    if (packet->is_bier && !packet->depth)
+        return COUNT_UNKNOWN_LABEL;
     if (label == IPV4_EXPLICIT_NULL || label == IPV6_EXPLICIT_NULL)
         return LOOK_UP; /* at any depth: RFC 4182 */
     const struct entry *entry = entry_at(packet->router, KIND_LABEL, label);

@@ -6,12 +6,13 @@
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 
+#include "bier_header.h"
 #include "bpf_helpers.h"
 #include "in_place.h"
 #include "maps.h"
+#include "rewriting.h"
 #include "wire.h"
 
-#define TYPE_OFFSET (2 * ETH_ALEN)
 #define IPV6_FRAGMENT_OFFSET_BITS 0xfff8
 #define MAX_EXTENSION_HEADERS 4
 #define PORT_BGP 179
@@ -33,6 +34,7 @@ struct packet {
     __u8 ip_ttl;     /* in the buffer now */
     __u8 traffic_class;
     __u8 is_control, is_for_group, may_send_icmp, may_fragment;
+    __u8 is_bier; /* its bottom label is BIER's, and so never ours to pop */
     __u8 broken; /* the buffer is in no known state */
     __u8 spare;  /* copies to make before the buffer itself may leave */
     __u8 verdict;
@@ -162,6 +164,20 @@ INLINE int read_ipv6(struct __sk_buff *skb, struct packet *packet, __u32 at)
     return 1;
 }
 
+/* BIER crosses other routers in unicast LSPs (RFC 8279 section 6.9). Like the labels, its header
+ * does not count against a link's MTU. */
+INLINE int read_bier(const struct __sk_buff *skb, struct packet *packet, __u32 at)
+{
+    const __u8 *header = bytes_at(skb, at, BIER_FIXED_BYTES);
+    __u32 length = header ? bier_bytes(header) : 0;
+
+    if (!length || at + length > skb->len)
+        return 0;
+    packet->is_bier = 1;
+    packet->ip_length = skb->len - at - length;
+    return 1;
+}
+
 INLINE void copy_macs(void *to, const void *from)
 {
     for (int word = 0; word < TYPE_OFFSET / 4; word++)
@@ -191,7 +207,8 @@ CHECKED_ONCE int read_packet(struct __sk_buff *skb, struct packet *packet, __be1
     __u32 at = ETH_HLEN + SHIM_BYTES * *(volatile __u8 *)&packet->depth; /* one path from here */
 
     if (!(type != be16(ETH_P_IPV6) && read_ipv4(skb, packet, at)) &&
-        !(type != be16(ETH_P_IP) && read_ipv6(skb, packet, at)))
+        !(type != be16(ETH_P_IP) && read_ipv6(skb, packet, at)) &&
+        !(type == be16(ETH_P_MPLS_UC) && read_bier(skb, packet, at)))
         return COUNT_MALFORMED;
     if (packet->flow.protocol == IPPROTO_RSVP || packet->flow.protocol == PROTOCOL_OSPF)
         packet->is_control = 1;
@@ -212,17 +229,6 @@ INLINE __u32 pop_label(struct packet *packet)
     return shim >> SHIM_LABEL_SHIFT;
 }
 
-/* bpf_skb_adjust_room takes only what skb->protocol calls IP, and no helper sets that field. But
- * the kernel reads it afresh from the frame when it removes a VLAN tag. Of the two tags, the first
- * is kept outside the frame. */
-INLINE long retype(struct __sk_buff *skb, __be16 type)
-{
-    return bpf_skb_store_bytes(skb, TYPE_OFFSET, &type, sizeof type, 0) ||
-           bpf_skb_vlan_push(skb, be16(ETH_P_8021Q), 0) ||
-           bpf_skb_vlan_push(skb, be16(ETH_P_8021Q), 0) || bpf_skb_vlan_pop(skb) ||
-           bpf_skb_vlan_pop(skb);
-}
-
 /* Leaves room for this many labels before the IP header. The caller fills it. */
 INLINE long make_room(struct __sk_buff *skb, struct packet *packet, __u32 labels)
 {
@@ -236,12 +242,6 @@ INLINE long make_room(struct __sk_buff *skb, struct packet *packet, __u32 labels
            bpf_skb_adjust_room(skb, change, BPF_ADJ_ROOM_MAC, 0);
 }
 
-INLINE __u16 folded(__u32 sum)
-{
-    sum = (sum & 0xffff) + (sum >> 16);
-    return ~(sum + (sum >> 16));
-}
-
 INLINE long set_ip_ttl(const struct __sk_buff *skb, struct packet *packet, __u8 ttl)
 {
     struct iphdr *ip = bytes_at(skb, ETH_HLEN + SHIM_BYTES * packet->held, sizeof *ip);
@@ -250,8 +250,8 @@ INLINE long set_ip_ttl(const struct __sk_buff *skb, struct packet *packet, __u8 
         return -1;
     if (is_ipv6(packet)) {
         ((struct ipv6hdr *)ip)->hop_limit = ttl;
-    } else { /* RFC 1624, equation 3 */
-        ip->check = folded((__u16)~ip->check + (__u16)~be16(ip->ttl << 8) + be16(ttl << 8));
+    } else {
+        ip->check = check_for_ttl(ip->check, ip->ttl, ttl);
         ip->ttl = ttl;
     }
     packet->ip_ttl = ttl;

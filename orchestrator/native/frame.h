@@ -6,6 +6,7 @@
 #include <netinet/in.h>
 #include <stddef.h>
 
+#include "bier_header.h"
 #include "common.h"
 #include "vlan.h"
 #include "wire.h"
@@ -222,6 +223,8 @@ static inline struct headers inspect(const uint8_t *frame, size_t length)
                 headers.class = (shim & SHIM_CLASS_BITS) >> SHIM_CLASS_SHIFT;
             }
         }
+        if (at + BIER_FIXED_BYTES <= length && (at += bier_bytes(frame + at)) > length)
+            return headers;
     } else if (type != ETH_P_IP && type != ETH_P_IPV6) {
         headers.control = type == ETH_P_ARP || type < ETH_P_802_3_MIN; /* IS-IS rides on 802.3 */
         return headers;

@@ -4,6 +4,9 @@
 #include <linux/in.h>
 #include <linux/in6.h>
 
+#define FURTHEST_HEADER 1024 /* beyond the longest BIER header */
+
+#include "bier_header.h"
 #include "bpf_helpers.h"
 #include "in_place.h"
 #include "meter.h"
@@ -122,6 +125,17 @@ CHECKED_ONCE int skip_ip(struct __sk_buff *skb, __u32 at)
     return next == IPPROTO_UDP ? at : next == IPPROTO_TCP ? at | IS_TCP : 0;
 }
 
+/* Does the same as skip_ip, for a packet that may have a BIER header at `at`. */
+CHECKED_ONCE int skip_bier_and_ip(struct __sk_buff *skb, __u32 at)
+{
+    const __u8 *header = bytes_at(skb, at, BIER_FIXED_BYTES);
+    __u32 length = header ? bier_bytes(header) : 0;
+
+    if (length)
+        gather(skb, HEADER_BYTES + length);
+    return skip_ip(skb, at + length);
+}
+
 INLINE int is_flow_port(__be16 port) { return bpf_map_lookup_elem(&ports, &port) != 0; }
 
 /* A fragment may have no ports, and is taken to be a flow's. */
@@ -172,7 +186,7 @@ SECTION("tc") int meter(struct __sk_buff *skb)
     if (is_ipv4_start(ip) && ip[9] == IPPROTO_UDP) /* as usual: this saves the call */
         at += (ip[0] & 15) * 4;
     else
-        at = skip_ip(skb, at);
+        at = key.label == NO_LABEL ? skip_ip(skb, at) : skip_bier_and_ip(skb, at);
     if (!at)
         return TC_ACT_UNSPEC;
     /* With IS_TCP or IS_FRAGMENT, this is too far into the frame to be found. */

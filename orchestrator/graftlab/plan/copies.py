@@ -12,11 +12,16 @@ class Copies:
         self.all: list[Copy] = []
 
     def add(
-        self, parent: int | None, hops: Iterable[Hop], labels: int = 0, receiver: str | None = None
+        self,
+        parent: int | None,
+        hops: Iterable[Hop],
+        labels: int = 0,
+        receiver: str | None = None,
+        header_bytes: int = 0,
     ) -> int | None:
         """Continues from the copy `parent` along `hops`, and returns the last copy."""
         for hop in hops:
-            self.all.append(Copy(hop, labels, parent))
+            self.all.append(Copy(hop, labels, parent, header_bytes=header_bytes))
             parent = len(self.all) - 1
         if receiver is not None:
             self.all[-1] = replace(self.all[-1], receiver=receiver)

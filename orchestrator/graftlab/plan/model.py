@@ -7,7 +7,7 @@ from graftlab.plan import ipv6
 from graftlab.router.config.model import RouterConfig
 from graftlab.spec.model import Family, Flow, Link, Node
 
-LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels
+LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels. A delivery may ask for more
 WIRE_OVERHEAD = 38  # Ethernet's preamble, header, checksum and gap between frames
 PROBE_TTL = 255
 NO_CONFIG = RouterConfig()
@@ -39,7 +39,7 @@ class InterfacePlan:
     hop: Hop  # the direction in which it sends
     mac: str
     mtu: int  # of IP
-    device_mtu: int  # with LABEL_ROOM, unless the link has a host at one end
+    device_mtu: int  # with room for labels, unless the link has a host at one end
     addresses: tuple[IPv4Interface, ...] = ()  # the first is primary; a switch's port has none
     neighbours: tuple[ArpEntry, ...] = ()  # every other address on its link or LAN
     macs_behind: tuple[str, ...] = ()  # on a switch: the MAC addresses behind this port
@@ -128,6 +128,7 @@ class Copy:
     labels: int
     parent: int | None  # the crossing before it, as an index into the stream's copies
     receiver: str | None = None  # set on a crossing that ends at a receiver
+    header_bytes: int = 0  # between the labels and the IP packet, as for BIER
 
 
 @dataclass(frozen=True)

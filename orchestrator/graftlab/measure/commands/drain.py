@@ -62,7 +62,8 @@ def _paths(lab: Lab, stream: Stream) -> list[Sequence[LinkPlan]]:
 
 def _queueing_s(link: LinkPlan) -> float:
     """Gives the time that the link takes to empty a full queue."""
-    bits = 8 * (link.spec.mtu + WIRE_OVERHEAD + LABEL_ROOM)
+    longest = max(link.spec.mtu + LABEL_ROOM, link.interfaces[0].device_mtu)
+    bits = 8 * (longest + WIRE_OVERHEAD)
     return max(
         way.queue * bits / way.mean_rate_bps if way.mean_rate_bps else 0 for way in link.spec.ways
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface
 
 from graftlab.errors import Location, Problem, SpecError
-from graftlab.plan.model import LABEL_ROOM, ArpEntry, Hop, InterfacePlan, LinkPlan
+from graftlab.plan.model import ArpEntry, Hop, InterfacePlan, LinkPlan
 from graftlab.plan.network.given_addresses import GivenSubnet, given_subnets
 from graftlab.plan.network.segments import LanSegment, Segments
 from graftlab.spec.model import Link, Role, Testbed
@@ -132,7 +132,7 @@ def _given_loopbacks(
 
 
 def plan_links(
-    testbed: Testbed, segments: Segments, addressing: Addressing
+    testbed: Testbed, segments: Segments, addressing: Addressing, label_room: int
 ) -> tuple[LinkPlan, ...]:
     roles = {node.name: node.role for node in testbed.nodes}
     delays_ns = {node.name: max(node.delays_ns) for node in testbed.nodes}
@@ -156,7 +156,7 @@ def plan_links(
             hop=hop,
             mac=_mac(hop),
             mtu=mtu,
-            device_mtu=mtu + (LABEL_ROOM if labelled else 0),
+            device_mtu=mtu + (label_room if labelled else 0),
             addresses=tuple(addressing.interfaces.get(hop, ())),
             address6=addressing.interfaces6.get(hop),
             neighbours=neighbours.get(hop, ()),

@@ -51,7 +51,8 @@ class Crossing:
 
     @property
     def bits(self) -> float:
-        return 8 * (self.stream.mean_size + LABEL_SIZE * self.copy.labels + WIRE_OVERHEAD)
+        added = LABEL_SIZE * self.copy.labels + self.copy.header_bytes
+        return 8 * (self.stream.mean_size + added + WIRE_OVERHEAD)
 
     @property
     def frame_s(self) -> float:

@@ -120,6 +120,7 @@ class ServiceStatus:
     malformed: int = 0
     drops: Mapping[str, int] = field(default_factory=dict)  # data packets dropped, by reason
     upgraded: bool = False  # it now does something that a unicast LSR could not
+    entries: int = 0  # those that it forwards by, outside the label table
 
 
 @dataclass(frozen=True)
