@@ -41,6 +41,8 @@ class Scheme:
     follows_routes: bool = False
     # (network, flow, k) -> the best `grafts` for `max_grafts: k`, if grafting's are not the best
     best_grafts: Callable[..., tuple[str, ...]] | None = None
+    # (flow) -> the bytes that its packets may gain, if that can be more than eight labels take
+    label_room: Callable[..., int] | None = None
 
 
 @dataclass(frozen=True)

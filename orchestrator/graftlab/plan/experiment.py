@@ -14,11 +14,11 @@ from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.case import CasePlan
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.finish import frr_labels, iperf3, ldp, te
-from graftlab.plan.model import Stream
+from graftlab.plan.model import LABEL_ROOM, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.epochs import predict_over_time
 from graftlab.plan.predict.prediction import BLANK
-from graftlab.plan.schemes.choice import scheme_for
+from graftlab.plan.schemes.choice import SCHEMES, scheme_for
 from graftlab.plan.schemes.max_grafts import with_chosen_grafts
 from graftlab.registry import features
 from graftlab.router.config.model import Filter, RouterConfig
@@ -39,7 +39,7 @@ def plan_experiment(experiment: Experiment, budget: Budget | None = None) -> Pla
     """Plans every case, or raises SpecError. The points of a sweep share one `budget`."""
     budget = budget or Budget()
     problems: list[Problem] = []
-    network = Network(experiment.testbed, problems)
+    network = Network(experiment.testbed, problems, _label_room(experiment))
     try:
         with network.paths.charged_to(budget):
             drafts = [_draft(network, case, problems, budget) for case in experiment.cases]
@@ -56,6 +56,13 @@ def reseeded(plan: Plan, case_name: str, seed: int) -> Plan:
     case = next(each for each in plan.cases if each.spec.name == case_name)
     experiment = replace(plan.spec, seed=seed, cases=(case.spec,))
     return _assembled(experiment, plan.network, (_seeded(case, seed),))
+
+
+def _label_room(experiment: Experiment) -> int:
+    """Gives the bytes beyond the IP MTU that the links between routers must carry."""
+    asking = {name: each.label_room for name, each in SCHEMES.items() if each.label_room}
+    flows = (flow for case in experiment.cases for flow in case.flows if flow.delivery in asking)
+    return max([LABEL_ROOM, *(asking[flow.delivery](flow) for flow in flows)])
 
 
 def _assembled(experiment: Experiment, network: Network, cases: tuple[CasePlan, ...]) -> Plan:
