@@ -69,6 +69,10 @@ class Feature:
     service: RouterService | None = None
     # (context, nodes, the feature's plan) -> lab.hook.Hook or None, for each case that has a plan
     attach: Lazy | None = None
+    # (experiment) -> the feature's plan, for each case in which a flow has one of its keys
+    plan_content: Lazy | None = None
+    # (case, that plan) -> measure.content.Content, which fills the probe's packets
+    content: Lazy | None = None
     tables: tuple[str, ...] = ()  # the names of the result tables that its hook adds
     event_tables: tuple[str, ...] = ()  # those of them that list changes of the topology
     plots: Lazy | None = None  # (result) -> plots, for each result that has one of those tables

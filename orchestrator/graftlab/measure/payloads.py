@@ -4,7 +4,6 @@ import os
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +18,7 @@ PIECE = np.dtype(
 class Payloads:
     """A file cut into RTP payloads. After its last piece, a stream starts again with its first."""
 
-    path: Path
+    file: int  # a descriptor
     pieces: NDArray[np.void]  # of PIECE, in the file's order
     period: int  # the RTP timestamp at which it starts again
 
@@ -31,9 +30,8 @@ class Payloads:
 
     @cached_property
     def checksums(self) -> NDArray[np.uint32]:
-        with self.path.open("rb") as file:
-            parts = self.pieces[["length", "offset"]].tolist()
-            return np.array([zlib.crc32(os.pread(file.fileno(), *each)) for each in parts], "u4")
+        parts = self.pieces[["length", "offset"]].tolist()
+        return np.array([zlib.crc32(os.pread(self.file, *each)) for each in parts], "u4")
 
     def intact(self, arrivals: NDArray[np.void]) -> NDArray[np.bool_]:
         """Tells, from the receiver's checksums, which arrivals bore the bytes that were sent."""

@@ -87,7 +87,7 @@ class Probe:
         replays = dict.fromkeys(filter(None, (stream.flow.replay for stream in self._sending)))
         self._replay_files = {replay: self._replay_file(replay) for replay in replays}
         carried = dict.fromkeys(payloads.values())
-        self._payload_files = {each: self._payloads_files(each) for each in carried}
+        self._piece_files = {each: self._file_with(each.packed()) for each in carried}
         self._set_up(listening, sending)
 
     def _read_whole(self) -> list[int]:
@@ -184,10 +184,6 @@ class Probe:
         steps = np.column_stack((replay.times_ns, replay.sizes)).astype(np.int64)
         return self._file_with(np.append(steps, (replay.period_ns, 0)).tobytes())
 
-    def _payloads_files(self, payloads: Payloads) -> tuple[int, int]:
-        file = self._stack.enter_context(payloads.path.open("rb"))
-        return file.fileno(), self._file_with(payloads.packed())
-
     def _file_with(self, contents: bytes) -> int:
         with os.fdopen(descriptor := self._record_file(), "wb", closefd=False) as file:
             file.write(contents)
@@ -196,7 +192,7 @@ class Probe:
     def _files_of(self, stream: Stream) -> tuple[int, int, int]:
         """Gives the files that end the stream's line in native/stream.h."""
         replay, payloads = stream.flow.replay, self._payloads.get(stream.id)
-        carried = self._payload_files[payloads] if payloads else (-1, -1)
+        carried = (payloads.file, self._piece_files[payloads]) if payloads else (-1, -1)
         return self._replay_files[replay] if replay else -1, *carried
 
     def _describe(self, stream: Stream, descriptor: int) -> str:

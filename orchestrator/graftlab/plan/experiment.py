@@ -187,10 +187,16 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         unmerged_routes=draft.unmerged_routes,
         spare_ports=tuple(draft.spare_ports),
         full_mtu_prefixes=tuple(draft.full_mtu_prefixes),
-        features=MappingProxyType(draft.features),
+        features=MappingProxyType(draft.features | _content_plans(draft.case, experiment)),
         chooses_ipv6=bool(draft.network.chosen_ipv6),
     )
     return _seeded(case, experiment.seed)
+
+
+def _content_plans(case: Case, experiment: Experiment) -> dict[str, object]:
+    used = {option.feature for flow in case.flows for option in flow.options}
+    planners = {name: each.plan_content for name, each in features().items() if name in used}
+    return {name: plan(experiment) for name, plan in planners.items() if plan}
 
 
 def _diverted(draft: CaseDraft, stream: Stream) -> bool:

@@ -49,6 +49,10 @@ def metrics(run: Run) -> Iterator[Metric]:
     yield Metric("duplicates", "%", _duplicates, partial(_share_floor, _duplicates), timed=False)
     yield Metric("throughput", "Mbit/s", lambda run: run.figures.throughput_mbps, _throughput_floor)
     yield Metric("mean delay", "ms", lambda run: run.figures.delay_mean_ms, _mean_floor)
+    if run.figures.frames is not None:
+        yield Metric(
+            "damaged frames", "%", lambda run: run.figures.frames_damaged_pct, _damage_floor
+        )
     # For each receiver, as the median of several pooled can fall in a gap between them.
     for path in map(path_of, run.receivers):
         median, floor = partial(_median, path), partial(_median_floor, path)
@@ -129,6 +133,14 @@ def _chance_points(read: Callable[[Run], float | None], runs: Sequence[Run]) -> 
 
 def _share_floor(read: Callable[[Run], float | None], a: Run, b: Run) -> float:
     return LOSS_POINTS + _chance_points(read, (a, b))
+
+
+def _damage_floor(a: Run, b: Run) -> float:
+    """Allows for chance, and for one frame. A tree's viewers lose a frame together."""
+    share = fmean(run.figures.frames_damaged_pct or 0 for run in (a, b)) / 100
+    frames = [max(each.figures.frames or 1 for each in run.receivers) for run in (a, b)]
+    variance = sum(share * (1 - share) / each for each in frames)
+    return 100 * (_SIGMAS * math.sqrt(variance) + 1 / min(frames))
 
 
 def _filling_share(a: Run, b: Run) -> float:

@@ -13,6 +13,7 @@ from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.viewing import Viewing
 from graftlab.plan.model import Prediction
 from graftlab.results.model import Figures
+from graftlab.results.statistics import video_figures
 from graftlab.spec.model import Flow
 from graftlab.spec.model.sending import sending_share
 
@@ -170,6 +171,7 @@ def figures_of(logs: Sequence[ReceiverLog], duration_ns: int, prediction: Predic
         / _share(logs, (), duration_ns),
         predicted_loss_pct=prediction.loss_pct,
         predicted_delay_ms=prediction.delay_ms,
+        **video_figures([log.viewing for log in logs if log.viewing]),
     )
 
 

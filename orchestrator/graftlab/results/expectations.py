@@ -1,5 +1,6 @@
 """Checks measured figures against the bounds of `expect`."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from graftlab.measure.commands.metrics import ProgramMetric
@@ -7,12 +8,13 @@ from graftlab.results.model import Figures
 from graftlab.spec.model import Bound
 from graftlab.spec.problems import hint
 
-_UNITS = {"pct": " %", "ms": " ms", "mbps": " Mbit/s"}
+_UNITS = {"pct": " %", "ms": " ms", "mbps": " Mbit/s", "db": " dB"}
 _WHY_NOT = {
     "loss": "no packet was due, or none was counted",
     "steady_loss": "none of the probe's receivers was a member throughout",
     "join_latency": "nobody joined, or no packet followed a join",
     "leave_latency": "nobody left, or the packets never stopped",
+    **dict.fromkeys(("frames_damaged", "psnr"), "no whole frame was due"),
 }
 
 
@@ -25,6 +27,8 @@ def misses(
     **others: float | None,
 ) -> Iterator[str]:
     """Yields a sentence for each bound that is not met. A missing figure meets no bound."""
+    if figures.frames and figures.psnr_db is None:  # no picture differed from the sender's
+        others["psnr_db"] = math.inf
     for bound in bounds:
         if bound.is_programs:
             verdict = _metric_verdict(bound, metrics)

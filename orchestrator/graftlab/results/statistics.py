@@ -6,6 +6,7 @@ from dataclasses import fields
 from statistics import fmean, stdev
 from typing import Any
 
+from graftlab.measure.viewing import Viewing
 from graftlab.results.model import Figures
 
 WITH_INTERVALS = (
@@ -29,7 +30,26 @@ def combined(repeats: Sequence[Figures]) -> Figures:
     for column in (field.name for field in fields(Figures)):
         values = values_of(repeats, column)
         columns[column] = _COMBINE.get(column, fmean)(values) if values else None
-    return Figures(**columns)
+    return Figures(**columns | video_figures(list(filter(None, map(_viewing, repeats)))))
+
+
+def video_figures(viewings: Sequence[Viewing]) -> dict[str, Any]:
+    """Pools the frames of all the viewings. PSNR comes from their mean squared error."""
+    frames, error = sum(each.frames for each in viewings), sum(each.error for each in viewings)
+    damaged = sum(each.damaged for each in viewings)
+    return {
+        "frames": frames if viewings else None,
+        "frames_damaged_pct": 100 * damaged / frames if frames else None,
+        "psnr_db": 10 * math.log10(frames / error) if error else None,
+    }
+
+
+def _viewing(figures: Figures) -> Viewing | None:
+    """Reverses `video_figures`."""
+    if (frames := figures.frames) is None:
+        return None
+    error = 0 if figures.psnr_db is None else frames / 10 ** (figures.psnr_db / 10)
+    return Viewing(frames, round(frames * (figures.frames_damaged_pct or 0) / 100), error)
 
 
 def half_interval(values: Sequence[float]) -> float | None:

@@ -88,10 +88,12 @@ def examine_host() -> tuple[list[HostCheck], list[Capability]]:
     tun = _check("TUN", _tun, "modprobe tun; in a container, pass in /dev/net/tun")
     iperf3 = _program("iperf3", ["iperf3", "--version"], "iperf3")
     tshark = _program("tshark", ["tshark", "--version"], "tshark")
+    ffmpeg = _program("ffmpeg", ["ffmpeg", "-version"], "ffmpeg")
     docker = _requirements("docker", containers.needs("docker"))
     containernet = _requirements("containernet", containers.needs("containernet"))
     machine = _requirements("vm", vm.needs())
-    parts = [*lab, bridge, mpls, netem, tun, frr, iperf3, tshark, docker, containernet, machine]
+    parts = [*lab, bridge, mpls, netem, tun, frr, iperf3, tshark, ffmpeg]
+    parts += [docker, containernet, machine]
     by_name = {each.name: each for each in parts}
     capabilities = [
         Capability("--backend netns", lab),

@@ -18,10 +18,19 @@ _UNITS = {  # by metric: its column's unit, as a spec writes it
     "throughput": "Mbit/s",
     "steady_loss": "%",
     **dict.fromkeys(("join_latency", "leave_latency"), "ms"),
+    "frames": "",
+    "frames_damaged": "%",
+    "psnr": "dB",
 }
-_COLUMN_SUFFIXES = {"%": "_pct", "ms": "_ms", "Mbit/s": "_mbps", "": ""}
-# Each unit in probability, nanoseconds, bit/s or packets.
-_SIZES = {"%": Fraction(1, 100), "ms": Fraction(10**6), "Mbit/s": Fraction(10**6), "": Fraction(1)}
+_COLUMN_SUFFIXES = {"%": "_pct", "ms": "_ms", "Mbit/s": "_mbps", "dB": "_db", "": ""}
+# Each unit in probability, nanoseconds, bit/s, decibels or packets.
+_SIZES = {
+    "%": Fraction(1, 100),
+    "ms": Fraction(10**6),
+    "Mbit/s": Fraction(10**6),
+    "dB": Fraction(1),
+    "": Fraction(1),
+}
 
 
 def build_bounds(shape: ExpectShape | None, problems: ProblemLog) -> tuple[Bound, ...]:

@@ -30,8 +30,10 @@ _NEEDED = {
     "from": "name the sending host",
     "to": "name the receiving hosts",
     "delivery": "give one, such as ip, unicast or p2mp, here or in flow_defaults",
-    "rate": "give one, such as 10Mbit/s, or a profile, here or in flow_defaults",
 }
+_NO_RATE = (
+    'this flow has no "rate"; give one, such as 10Mbit/s, or a profile, here or in flow_defaults'
+)
 
 
 def build_flow(
@@ -49,7 +51,7 @@ def build_flow(
         if name in ("from", "to") and many_to_many:
             if own.has(name):
                 problems.error(own.lines[name], f'"members" stands in place of "{name}"; keep one')
-        elif not shape.has(name) and (name != "rate" or (needs_rate and not shape.has("replay"))):
+        elif not shape.has(name):
             problems.error(shape.where, f'this flow has no "{name}"; {fix}')
     if needs_rate and shape.rate == NO_RATE:
         problems.error(shape.lines["rate"], "only TCP can do without a rate; give one, as 10Mbit/s")
@@ -76,7 +78,8 @@ def build_flow(
     start_ns, stop_ns = _start_and_stop(shape, scope)
     if own.congestion and needs_rate:
         problems.error(own.lines["congestion"], "congestion is for TCP; add protocol: tcp")
-    optional = (name for _, names in written(Level.FLOW, shape) for name in names)
+    groups = list(written(Level.FLOW, shape))
+    optional = (name for group, names in groups if not group.fit for name in names)
     flow = Flow(
         name=str(shape.name or f"flow{number}"),
         where=shape.where,
@@ -107,8 +110,12 @@ def build_flow(
         optional_keys=tuple(filter(shape.enables, optional)),
         **read_groups(Level.FLOW, shape, scope),
     )
+    fits = (group.fit(flow, own, shape, scope) for group, _ in groups if group.fit)
+    flow = (fitted := next(filter(None, fits), None)) or flow
     if shape.has("replay"):
         flow = _replaying(flow, shape, scope)
+    elif needs_rate and not fitted and not shape.has("rate"):
+        problems.error(shape.where, _NO_RATE)
     check_tool(flow, shape, problems)
     check_bounds(flow.expect, [flow], problems)
     return flow

@@ -7,6 +7,7 @@ from graftlab.spec.parse.shapes import FlowShape
 from graftlab.spec.problems import ProblemLog, quote
 
 _LEAST_TCP_SIZE = 128  # Linux sets no MSS below 88
+_VIDEO_METRICS = ("frames", "frames_damaged", "psnr")
 _IPERF3_METRICS = {
     TransportProtocol.UDP: ("loss", "jitter", "throughput"),
     TransportProtocol.TCP: ("throughput",),
@@ -43,6 +44,13 @@ def check_bounds(bounds: Iterable[Bound], flows: Sequence[Flow], problems: Probl
                     bound.where,
                     f"no program here could print the metric {quote(bound.metric)}; bound it "
                     "where a flow has tool: command, and for a case is not background",
+                )
+        elif bound.metric in _VIDEO_METRICS:
+            if not any(option.name == "video" for flow in flows for option in flow.options):
+                problems.error(
+                    bound.where,
+                    f"no flow here has the video that {bound.metric} is measured on; bound it "
+                    "where a flow has video, and for a case is not background",
                 )
         elif tools == {Tool.COMMAND}:
             problems.error(

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from graftlab.errors import Location
-from graftlab.spec.model import Action, Link
+from graftlab.spec.model import Action, Flow, Link
 from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, DeliveryKeys
 from graftlab.spec.model.options import Option
 from graftlab.spec.parse.names import DeclaredNodes
@@ -74,6 +74,9 @@ class KeyGroup(Generic[K, V]):
     target: str | Option[V]  # where the value goes: a field of the model, or a feature's option
     build: Callable[[K, Scope], V | None]
     write: Callable[[V], dict[str, Any]]  # gives the keys as plain data; None omits a key
+    # For a flow's keys that decide what it sends, under any delivery. It is given the flow, its own
+    # keys, and those with the defaults. It returns the flow with its rate and size, or else None.
+    fit: Callable[[Flow, Section, Any, Scope], Flow | None] | None = None
 
 
 def verbs(

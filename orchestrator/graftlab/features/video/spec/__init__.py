@@ -1,0 +1,1 @@
+"""The keys `video` and `playout`."""
