@@ -32,7 +32,7 @@ def bare_lab(testbed: dict[str, Any], rate_bps: float, duration_s: float) -> Ite
 def play(lab: Lab) -> tuple[Records, Records]:
     """Sends the stream with the probe, and returns the records of what left and what arrived."""
     with ExitStack() as stack:
-        probe = Probe(lab, stack)
+        probe = Probe(lab, stack, {})
         probe.start()
         while probe.finished(1.0) is None:
             lab.sandbox.check()

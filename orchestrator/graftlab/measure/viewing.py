@@ -20,8 +20,9 @@ class Still:
     """One frame as it was sent, and as one receiver saw it. The pictures are JPEG, in base 64."""
 
     flow: str
+    sender: str
     receiver: str
-    frame: int  # from 1
+    frame: int  # from 0
     sent: str
     seen: str | None  # None if it is the same picture
 

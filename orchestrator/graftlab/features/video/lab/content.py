@@ -79,7 +79,7 @@ class VideoContent:
     def prepare(self, stack: ExitStack) -> Mapping[int, Payloads]:
         self.check()
         for source in self._streams:
-            file = stack.enter_context(tempfile.TemporaryFile())
+            file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             system = source.video.dv
             self._clips[source] = DvClip(source, system, file) if system else TsClip(source, file)
         return {
@@ -145,8 +145,9 @@ def _still(viewers: Sequence[_Viewer]) -> Still | None:
     assert viewer.still is not None
     return Still(
         stream.flow.name,
+        stream.sender,
         viewer.reception.receiver,
-        viewer.still + 1,
+        viewer.still,
         ffmpeg.jpeg(sent_picture(clip, stream.packets, viewer.still), clip.raster),
         None if seen is None else ffmpeg.jpeg(seen, clip.raster),
     )

@@ -11,8 +11,10 @@ from graftlab.features.video.spec.files import describe
 from graftlab.features.video.spec.model import HEADER_BYTES, Video, VideoFile
 from graftlab.spec.model import Flow
 
-# The pattern pans once round in this many frames, and then starts again.
-_PATTERN_FRAMES = 180
+# The whole pattern pans, or a player would hide each loss with the same part of the frame before.
+_PATTERN_FRAMES = 180  # then it is back where it began, and starts again
+_GRID = "drawgrid=w=iw/12:h=ih/8:t=ih/160:c=white"
+_PAN = f"scroll=h={2 / _PATTERN_FRAMES}:v={1 / _PATTERN_FRAMES}"
 _SPARE_S = 1  # is encoded beyond what the flow should need
 _HEIGHTS = ((12_000_000, 720), (3_000_000, 360), (0, 180))  # of MPEG-2, by the least rate for each
 _TABLES_BPS = 200_000  # of a transport stream go to its tables, clock references and stuffing
@@ -43,7 +45,7 @@ class Source:
             raise self.fault(cause)
 
     def write(self, into: IO[bytes]) -> bool:
-        """Writes at least what the stream needs, or all there is. Returns whether it cut a frame."""
+        """Writes what the stream needs, or all there is. Returns whether it cut a file short."""
         if self.video.file and self.video.is_sent_as_it_is:
             spare = self.video.dv.frame_bytes if self.video.dv else 0
             left = self.packets * self.room + spare
@@ -79,7 +81,7 @@ class Source:
     def _pictures(self, seconds: int, width: int, height: int, rate: str, stored: int) -> list[str]:
         """Gives pictures that are shown at this width, and have `stored` pixels on a line."""
         if not self.video.file:
-            pattern = f"testsrc2=s={stored}x{height}:r={rate},scroll=h={1 / _PATTERN_FRAMES}"
+            pattern = f"testsrc2=s={stored}x{height}:r={rate},{_GRID},{_PAN}"
             frames = min(_PATTERN_FRAMES, 30 * seconds)
             scale = f"scale={ffmpeg.SCALING}"
             return ["-f", "lavfi", "-i", pattern, "-vf", scale, "-frames:v", str(frames)]
