@@ -43,6 +43,9 @@ class Scheme:
     best_grafts: Callable[..., tuple[str, ...]] | None = None
     # (flow) -> the bytes that its packets may gain, if that can be more than eight labels take
     label_room: Callable[..., int] | None = None
+    # With the key `redundant`: (draft, a TreeStream for each leg), in place of `plan`
+    plan_legs: Callable[..., None] | None = None
+    leg_graph: Callable[..., Any] | None = None  # (network) -> the TeGraph that legs are kept to
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,14 @@ class RouterService:
 class Feature:
     """All that one folder of features/ adds to graftlab.
 
-    A case uses the feature if it has one of its `schemes`, case keys or `verbs`.
+    A case uses the feature if it has one of its `schemes`, case or flow keys, or `verbs`.
     """
 
     keys: Lazy | None = None  # a tuple of spec.parse.keys.groups.KeyGroup
     verbs: tuple[str, ...] = ()  # of the events among those keys
     schemes: tuple[Scheme, ...] = ()
+    # (scheme, flow) -> the Scheme to plan it by, for each flow that has one of the feature's keys
+    adapt_scheme: Lazy | None = None
     # (draft) -> the feature's plan or None, for each case that uses it, once the flows are planned
     finish_plan: Lazy | None = None
     service: RouterService | None = None

@@ -189,6 +189,14 @@ static void meet_deadline(struct clock *clock)
         deliver_gathered(clock);
 }
 
+/* The two legs of a redundant stream share its id, and the first has the lower socket. */
+static void schedule_packet(struct clock *clock, struct stream *stream, int64_t due)
+{
+    uint64_t rank = (uint64_t)stream->id << 32 | (uint32_t)stream->socket;
+
+    heap_push_ranked(&clock->streams, clock->origin + due, rank, stream);
+}
+
 static void send_next_packet(struct clock *clock)
 {
     struct stream *stream = heap_pop(&clock->streams).subject;
@@ -201,7 +209,7 @@ static void send_next_packet(struct clock *clock)
     if (!slot || admit(clock, slot) != probe_identity(stream->id, stream->sent))
         send_markers(clock, QUEUED_AT_MOST - 1);
     if (++stream->sent < stream->packets)
-        heap_push_ranked(&clock->streams, clock->origin + next_due(stream), stream->id, stream);
+        schedule_packet(clock, stream, next_due(stream));
 }
 
 /* Whether the gathered frames must be handed over before the next event, which is at `time`. */
@@ -287,7 +295,7 @@ static void add_stream(struct clock *clock, struct stream *stream)
         if (**file >= 0)
             close(**file);
     clock->origin = *clock->time;
-    heap_push_ranked(&clock->streams, clock->origin + stream->due, stream->id, stream);
+    schedule_packet(clock, stream, stream->due);
 }
 
 static void run_command(struct clock *clock, char *command)

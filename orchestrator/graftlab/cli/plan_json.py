@@ -51,7 +51,18 @@ def _stream(network: Network, case: CasePlan, stream: Stream) -> Json:
     for copy in stream.copies or ():
         before = [stream.sender] if copy.parent is None else paths[copy.parent]
         paths.append([*before, network.interface(copy.hop.reverse).node])
-    path_to = {copy.receiver: path for copy, path in zip(stream.copies or (), paths, strict=True)}
+    ends = [(copy.receiver, path) for copy, path in zip(stream.copies or (), paths, strict=True)]
+    path_to = dict(reversed(ends))
+    second_to = {name: path for name, path in ends if path is not path_to[name]}
+    second_legs = [
+        {
+            "source": str(leg.on_wire(leg.source)),
+            "source_port": leg.source_port,
+            "destination": str(leg.on_wire(leg.destination)),
+            "paths": {name: second_to.get(name) for name in stream.receivers},
+        }
+        for leg in stream.legs[1:]
+    ]
     return {
         "flow": stream.flow.name,
         "delivery": stream.flow.delivery,
@@ -60,6 +71,7 @@ def _stream(network: Network, case: CasePlan, stream: Stream) -> Json:
         "source_port": None if stream.flow.programs else stream.source_port,
         "destination": str(stream.on_wire(stream.destination)),
         "port": stream.port,
+        "second_leg": next(iter(second_legs), None),
         "tool": stream.flow.tool.value,
         "protocol": stream.flow.protocol.value,
         "background": stream.flow.background,

@@ -119,8 +119,9 @@ def _case_lines(network: Network, case: CasePlan, most_hops: int | None) -> Iter
             f"{stream.packets or 'TCP'} packets of {'up to ' * bool(flow.replay)}{flow.size} bytes"
         )
         packets += f" at {format_rate(flow.rate_bps)}" if flow.rate_bps else ", unpaced"
+        targets = " and ".join(f"{leg.destination}:{leg.port}" for leg in stream.legs)
         yield (
-            f"  {flow.name}: {flow.delivery} to {stream.destination}:{stream.port}, "
+            f"  {flow.name}: {flow.delivery} to {targets}, "
             + ("by your own programs" if flow.programs else packets)
             + (", by iperf3" if flow.tool is Tool.IPERF3 else "")
             + (", as background" if flow.background else "")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from graftlab.lab.links.emulator import LinkEmulator, StreamHop
@@ -38,6 +38,8 @@ class Traffic:
     crossed: Mapping[StreamHop, FrameCount]
     routers: Mapping[str, RouterStatus]
     hops_of_delivered: Mapping[int, Counter[Hop]]  # by stream: the links that those crossed
+    # Of redundant streams, whose `arrivals` leave these out.
+    second_copies: Mapping[tuple[int, str], "NDArray[np.void]"] = field(default_factory=dict)
 
 
 class Hook:

@@ -11,7 +11,8 @@ _PRIORITY = 50  # before the label engine
 
 def raise_default_ttl(lab: Lab) -> None:
     """Raises the TTL of 1 that multicast has by default, at the first hop (native/reach.bpf.c)."""
-    streams = [each for each in lab.case.streams if each.destination.is_multicast]
+    legs = (leg for stream in lab.case.streams for leg in stream.legs)
+    streams = [each for each in legs if each.destination.is_multicast]
     if not streams:
         return
     gateways = {

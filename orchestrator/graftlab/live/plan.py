@@ -55,7 +55,8 @@ def plan_live_lab(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
         spec = Experiment(spec.name, spec.where, spec, cases, duration_ns=10**9, seed=1)
     plan = plan_experiment(replace(spec, cases=cases, clock="real"))
     (planned,) = plan.cases
-    ports = _needed_ports(planned.streams)
+    legs = tuple(leg for stream in planned.streams for leg in stream.legs)
+    ports = _needed_ports(legs)
 
     def loosened(rule: Filter) -> Filter:
         match = rule.match
@@ -71,7 +72,7 @@ def plan_live_lab(spec: Experiment | Testbed, case: Case | None) -> LivePlan:
     for name, setup in planned.setups.items():
         config = replace(setup.config, filters=tuple(map(loosened, setup.config.filters)))
         setups[name] = replace(setup, config=config)
-    flows = [_flow_entry(each, ports[_key(each)][0]) for each in planned.streams]
+    flows = [_flow_entry(each, ports[_key(each)][0]) for each in legs]
     # The case's other warnings are about the load of a probe, which a live lab does not have.
     warnings = {*spec.warnings, *plan.network.warnings, *planned.unreachable}
     return LivePlan(plan.network, replace(planned, setups=setups), flows, tuple(sorted(warnings)))

@@ -186,6 +186,7 @@ def has_landed(lab: Lab, record: Record, drop_reasons: set[str]) -> bool:
 
 
 def observe(network: Network, case: CasePlan, record: Record, start_ns: int) -> Observations:
+    record = record.with_second_copies_apart(case.streams)
     periods = periods_of(case, record.event_records, record.sent)
     return Observations(record, start_ns, periods, account(network, case, record, periods))
 
@@ -230,7 +231,8 @@ def _traffic(record: Record) -> Traffic:
     for (stream_hop, _, _), by_node in record.meter.arrived.items():
         packets = bits.union(by_node.values()) & delivered[stream_hop.stream]
         hops[stream_hop.stream][stream_hop.hop] += packets.bit_count()
-    return Traffic(record.sent, record.arrivals, record.meter.crossed, record.routers, hops)
+    crossed, routers = record.meter.crossed, record.routers
+    return Traffic(record.sent, record.arrivals, crossed, routers, hops, record.second_copies)
 
 
 def _with_transfers(observed: Observations, transfers: Sequence[Transfer]) -> Observations:

@@ -19,8 +19,9 @@ from graftlab.lab.nodes.networking import peer_ifindex
 from graftlab.linux import sockets
 from graftlab.linux.netns import entered
 from graftlab.measure.grouping import grouped
+from graftlab.measure.legs import sent_once
 from graftlab.measure.payloads import Payloads
-from graftlab.plan.model import PROBE_TTL, NodePlan, Stream
+from graftlab.plan.model import NodePlan, Stream
 from graftlab.spec.model import Family
 from graftlab.spec.model.replay import Replay
 
@@ -74,7 +75,7 @@ class Probe:
         self._payloads = payloads
         self._stack = stack
         self._streams, has = lab.case.probed, lab.partition.has
-        self._sending = [stream for stream in self._streams if has(stream.sender)]
+        self._sending = [leg for each in self._streams if has(each.sender) for leg in each.legs]
         self._hearing = [(s, name) for s in self._streams for name in s.receivers if has(name)]
         self._sent_file = self._record_file()
         self._arrival_file = self._record_file()
@@ -138,10 +139,12 @@ class Probe:
 
     def sent(self) -> dict[int, Records]:
         """Gives the records of the packets sent, by stream, in order of sequence number."""
-        if not (ids := [stream.id for stream in self._sending]):
+        if not (ids := [*dict.fromkeys(stream.id for stream in self._sending)]):
             return {}
         groups = grouped(self._sent_file, SENT, ids, lambda chunk: chunk["stream"].astype(np.int64))
-        return dict(zip(ids, groups, strict=True))
+        twice = {stream.id for stream in self._sending if stream.second_leg}
+        by_id = zip(ids, groups, strict=True)
+        return {id_: sent_once(records) if id_ in twice else records for id_, records in by_id}
 
     def arrivals(self) -> dict[tuple[int, str], Records]:
         """Gives the records by stream and receiver, in order of arrival, duplicates included."""
@@ -283,8 +286,8 @@ def open_probe(lab: Lab, stack: ExitStack, payloads: Mapping[int, Payloads]) -> 
 
 def _set_ipv4_options(sock: socket.socket, stream: Stream) -> None:
     for option, value in (
-        (socket.IP_TTL, PROBE_TTL),
-        (socket.IP_MULTICAST_TTL, PROBE_TTL),
+        (socket.IP_TTL, stream.ttl),
+        (socket.IP_MULTICAST_TTL, stream.ttl),
         (socket.IP_MULTICAST_LOOP, 0),
         (socket.IP_TOS, stream.flow.dscp << 2),
         (_IP_MTU_DISCOVER, _PMTUDISC_PROBE),
@@ -296,8 +299,8 @@ def _set_ipv6_options(sock: socket.socket, stream: Stream, host: NodePlan) -> No
     """IPv4 sends to a group by the interface that has the source address. IPv6 must be told."""
     indexes = (each.index for each in host.interfaces if each.addresses[0].ip == stream.source)
     for option, value in (
-        (socket.IPV6_UNICAST_HOPS, PROBE_TTL),
-        (socket.IPV6_MULTICAST_HOPS, PROBE_TTL),
+        (socket.IPV6_UNICAST_HOPS, stream.ttl),
+        (socket.IPV6_MULTICAST_HOPS, stream.ttl),
         (socket.IPV6_MULTICAST_LOOP, 0),
         (socket.IPV6_MULTICAST_IF, next(indexes, 0)),
         (socket.IPV6_TCLASS, stream.flow.dscp << 2),

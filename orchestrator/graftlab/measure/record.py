@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from graftlab.lab.lab import Lab
 from graftlab.lab.links.emulator import EmulatorReport, StreamHop
@@ -13,7 +13,9 @@ from graftlab.linux.netns import entered
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
 from graftlab.measure.events import EventRecord
+from graftlab.measure.legs import split_second_copies
 from graftlab.measure.probe import Probe, Records
+from graftlab.plan.model import Stream
 from graftlab.router.agent.control import RouterStatus
 
 
@@ -30,6 +32,14 @@ class Record:
     downtimes: tuple[Downtime, ...] = ()
     refusals: Mapping[tuple[int, str], tuple[str, str]] = field(default_factory=dict)
     tunnelled: frozenset[int] = frozenset()  # the links that go from one machine to another
+    # Of redundant streams: what `with_second_copies_apart` has taken out of `arrivals`.
+    second_copies: Mapping[tuple[int, str], Records] = field(default_factory=dict)
+
+    def with_second_copies_apart(self, streams: Sequence[Stream]) -> "Record":
+        arrivals, seconds = dict(self.arrivals), {}
+        for key in (key for key in self.arrivals if streams[key[0]].second_leg):
+            arrivals[key], seconds[key] = split_second_copies(arrivals[key])
+        return replace(self, arrivals=arrivals, second_copies=seconds) if seconds else self
 
 
 def collect(lab: Lab, probe: Probe | None, event_records: Sequence[EventRecord]) -> Record:

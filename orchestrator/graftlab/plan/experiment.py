@@ -124,7 +124,7 @@ def _uses(case: Case, name: str) -> bool:
     deliveries = {scheme.name for scheme in feature.schemes}
     return (
         any(flow.delivery in deliveries for flow in case.flows)
-        or any(option.feature == name for option in case.options)
+        or any(option.feature == name for each in (case, *case.flows) for option in each.options)
         or any(event.action.verb in feature.verbs for event in case.events)
     )
 
@@ -160,7 +160,7 @@ def _finish(draft: CaseDraft, experiment: Experiment) -> CasePlan:
         replace(
             stream,
             packets=packet_count(stream.flow, experiment.duration_ns),
-            copies=None if _diverted(draft, stream) else stream.copies,
+            copies=None if any(_diverted(draft, leg) for leg in stream.legs) else stream.copies,
         )
         for stream in draft.streams
     )

@@ -1,6 +1,6 @@
 """The frozen plan: every name, address and path is settled, and later stages only read it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address, IPv6Interface
 
 from graftlab.plan import ipv6
@@ -10,6 +10,7 @@ from graftlab.spec.model import Family, Flow, Link, Node
 LABEL_ROOM = 32  # bytes beyond a link's IP MTU: eight labels. A delivery may ask for more
 WIRE_OVERHEAD = 38  # Ethernet's preamble, header, checksum and gap between frames
 PROBE_TTL = 255
+SECOND_LEG_TTL = 191  # another TTL lets the meter tell two legs apart where they share a link
 NO_CONFIG = RouterConfig()
 
 
@@ -132,6 +133,16 @@ class Copy:
 
 
 @dataclass(frozen=True)
+class SecondLeg:
+    """The socket from which a redundant stream sends each packet once more, to the same port."""
+
+    source: IPv4Address
+    source_port: int
+    destination: IPv4Address
+    chosen_ipv6: tuple[tuple[IPv4Address, IPv6Address], ...] = ()
+
+
+@dataclass(frozen=True)
 class Stream:
     """The packets that one socket sends. A unicast flow has a stream for each receiver."""
 
@@ -148,6 +159,15 @@ class Stream:
     seed: int  # 64 bits
     copies: tuple[Copy, ...] | None  # parents first, siblings in sending order; None if unknown
     chosen_ipv6: tuple[tuple[IPv4Address, IPv6Address], ...] = ()  # for its source and destination
+    second_leg: SecondLeg | None = None  # `copies` then has the crossings of both legs
+    ttl: int = PROBE_TTL
+
+    @property
+    def legs(self) -> tuple["Stream", ...]:
+        """The stream as each of its sockets sends it."""
+        if self.second_leg is None:
+            return (self,)
+        return self, replace(self, second_leg=None, ttl=SECOND_LEG_TTL, **vars(self.second_leg))
 
     @property
     def mean_size(self) -> float:
