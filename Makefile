@@ -54,6 +54,7 @@ experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [CLOCK=virtual] [BA
 	$(if $(call given,NAME),,$(error say which experiment: make experiment NAME=graft-1to5))
 	@$(call if_spec_has,mobility|ospf|isis|frr,$(FRR))
 	@$(call if_spec_has,iperf3,iperf3:iperf3)
+	@$(call if_spec_has,video *:.*,ffmpeg:ffmpeg)
 	@$(if $(filter vm,$(call given,BACKEND)),,$(AS_ROOT)) $(BIN)/graftlab run '$(NAME)' \
 		$(call option,DURATION,--duration) $(call option,CLOCK,--clock) \
 		$(call option,BACKEND,--backend) $(call given,ARGS)
@@ -67,7 +68,7 @@ images: setup containers ## Build the container images ahead of a run
 	@$(AS_ROOT) $(BIN)/graftlab images
 
 nightly: setup ## Run the shipped experiments and compare them with their references
-	@$(NEED) iperf3:iperf3 $(FRR)
+	@$(NEED) iperf3:iperf3 ffmpeg:ffmpeg $(FRR)
 	@$(AS_ROOT) $(BIN)/graftlab nightly $(call option,DURATION,--duration) $(call given,ARGS)
 
 nightly-summary: ## Print the last night's summary, or append it to TO=FILE

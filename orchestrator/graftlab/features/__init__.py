@@ -9,4 +9,5 @@ FEATURES = [
     "pim",
     "rfc4875",
     "sr",
+    "video",
 ]
