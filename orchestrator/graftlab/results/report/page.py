@@ -21,6 +21,7 @@ from graftlab.results.report.failure_maps import failure_maps
 from graftlab.results.report.loads import spec_at
 from graftlab.results.report.names import Names
 from graftlab.results.report.readings import Readings
+from graftlab.results.report.search_plots import search_plots
 from graftlab.results.report.sweep_plots import sweeps
 from graftlab.results.report.topology import TopologyMap
 from graftlab.results.report.traces import Trace, read_traces
@@ -104,6 +105,7 @@ def _overview(
     result: StoredResult, readings: Readings, details: Sequence[_Detail]
 ) -> Iterator[canvas.Plot]:
     """If nothing tells the cases apart, the first one's map moves up to open the page."""
+    yield from search_plots(result)
     if not readings.rows:
         return
     yield from _feature_plots(readings.result)
