@@ -28,6 +28,8 @@ class TlvType(IntEnum):
     TYPED_WILDCARD_CAPABILITY = 0x050B  # RFC 5918 §5
     LABEL_REQUEST_MESSAGE_ID = 0x0600
     DUAL_STACK_CAPABILITY = 0x0701  # RFC 7552 §6.1.1
+    # RFC 4447 §5.4.2. We ignore it. freeRtr puts it in its P2MP mappings, without the U bit.
+    PW_STATUS = 0x096A
 
 
 @dataclass(frozen=True, kw_only=True)
