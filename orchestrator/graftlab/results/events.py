@@ -109,6 +109,9 @@ def _latencies(observed: Observations, key: tuple[int, str], log: ReceiverLog) -
             ms = (int(first[0]) - began_ns) / 1e6 if len(first) else None
             yield Latency(period.joined, log.stream, ms, gap_ms)
         if period.left:
+            if following and following.joined:  # a join may catch packets that are under way
+                caught = arrivals["sequence"][times.searchsorted(following.joined.began_ns) :]
+                until = int(caught[caught >= period.stop].min(initial=until))
             ms = _leaving(arrivals, observed.reached[key], log, period, until)
             yield Latency(period.left, log.stream, ms, gap_ms)
 
