@@ -8,7 +8,15 @@ from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
 from graftlab.plan.ipv6 import ChosenIpv6
-from graftlab.plan.model import LABEL_ROOM, Adjacency, Hop, InterfacePlan, NodePlan, NodeSetup, PlannedRoute
+from graftlab.plan.model import (
+    LABEL_ROOM,
+    Adjacency,
+    Hop,
+    InterfacePlan,
+    NodePlan,
+    NodeSetup,
+    PlannedRoute,
+)
 from graftlab.plan.network.address_map import AddressMap, Run, cover
 from graftlab.plan.network.addressing import assign_addresses, plan_links
 from graftlab.plan.network.multipath import MultipathRoutes
@@ -34,7 +42,9 @@ def plan_network(testbed: Testbed) -> "Network":
 class Network:
     """A network is read-only. Paths and routes are worked out when they are first asked for."""
 
-    def __init__(self, testbed: Testbed, problems: list[Problem], label_room: int = LABEL_ROOM) -> None:
+    def __init__(
+        self, testbed: Testbed, problems: list[Problem], label_room: int = LABEL_ROOM
+    ) -> None:
         """Faults are added to `problems`, so that a caller can go on to find those of its own."""
         self.spec = testbed
         self.segments = Segments(testbed)

@@ -1,0 +1,1 @@
+"""BIER inside a router: its statements, and the program that forwards by them."""

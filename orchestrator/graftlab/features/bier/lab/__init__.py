@@ -1,0 +1,1 @@
+"""The controller that keeps BIER's tables up to date."""

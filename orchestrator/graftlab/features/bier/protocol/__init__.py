@@ -1,0 +1,1 @@
+"""BIER's bit strings and tables, with no sockets and no clock."""

@@ -1,0 +1,1 @@
+"""The keys that BIER adds to a spec."""
