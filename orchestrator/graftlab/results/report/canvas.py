@@ -151,9 +151,10 @@ def shorten_all(texts: Sequence[str], cells: int) -> list[str]:
     for text, cut in short.items():
         alike[cut].append(text)
     for group in (group for group in alike.values() if group[1:]):
-        # Keep the place where they part, with a little of what comes before it.
+        # Keep the place where they part, from the start of its word.
         shared = next((at for at, each in enumerate(zip_longest(*group)) if len({*each}) > 1), 0)
-        start = max(0, shared - cells // 3)
+        word = re.search(r"[^\W_]*$", group[0][:shared])
+        start = max(word.start() if word else 0, shared - cells // 3, 0)
         lead = "…" if start else ""
         cuts = [set_cell_size(lead + text[start:], cells - 1).rstrip() for text in group]
         cuts = [

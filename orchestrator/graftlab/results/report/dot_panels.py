@@ -15,7 +15,7 @@ from graftlab.results.result import Row
 
 _IN_A_BAND = 4  # panels side by side
 _PITCH, _LEAST_PITCH = 0.26, 0.145  # inches from one line to the next
-_BELOW, _GAP = 0.56, 0.16  # inches under a panel, and between two
+_BELOW, _GAP = 0.6, 0.16  # inches under a panel, and between two
 _NAME_CELLS = 30
 _MOST_SERIES = 4
 
@@ -79,7 +79,7 @@ def dot_panels(
     left = max(canvas.text_width(line.name) for line in lines) + 0.25
     step = (canvas.WIDTH - left) / across
     labels = [canvas.wrapped(column.label, step - 0.05) for column in columns]
-    below = _BELOW if any("\n" in label for label in labels) else _BELOW - 0.12
+    below = _BELOW if any("\n" in label for label in labels) else _BELOW - 0.14
     figure, key = Figure((canvas.WIDTH, bands * (height + below) + 0.04)), marks.Key()
     for index, (column, label) in enumerate(zip(columns, labels, strict=True)):
         band, place = divmod(index, across)

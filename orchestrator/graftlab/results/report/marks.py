@@ -104,11 +104,12 @@ def draw(
 def _draw_others(axes: Axes, key: Key, points: Sequence[Point], measured: str) -> None:
     looks: dict[str, dict[str, Any]] = {
         "predicted": {"marker": "|" if measured == "x" else "x", "c": canvas.INK, "mew": 0.8},
-        "published": {"marker": "D", "c": canvas.RED, "mfc": "none", "ms": 5},
+        "published": {"marker": "D", "c": canvas.RED, "mfc": "none", "ms": 5, "zorder": 4},
     }
-    looks["predicted"]["ms"] = 9 if measured == "x" else 5
+    # A prediction is larger than its point and lies under it, so that it hides no marker's shape.
+    looks["predicted"] |= {"ms": 10 if measured == "x" else 7, "zorder": 2.8}
     for name, look in looks.items():
         known = [(x, y, v) for x, y, each in points if (v := getattr(each, name)) is not None]
         if places := [(v, y) if measured == "x" else (x, v) for x, y, v in known]:
-            axes.plot(*zip(*places, strict=True), ls="", **look, zorder=4)
+            axes.plot(*zip(*places, strict=True), ls="", **look)
             key.add(name, ls="", **look)
