@@ -80,8 +80,10 @@ def test_stalls_and_other_marks_reach_the_timeline():
     trace = Trace(run(), sent[-1])
     trace.add(sent, np.full(1000, np.nan))
     with canvas.drawing():
-        plot = timeline(trace, [stall, Mark("link_down $a$", 0.3)], "timeline")
-    assert {"sender stalled", "link_down $a$"} <= set(texts(plot.svg))
+        plot = timeline(
+            trace, [stall, Mark("link_down $a$", 0.3)], "timeline", {"loss_pct": "Lost"}
+        )
+    assert {"sender stalled", "link_down $a$", "Lost (%)"} <= set(texts(plot.svg))
 
 
 @pytest.mark.parametrize(

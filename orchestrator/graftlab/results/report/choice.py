@@ -29,7 +29,7 @@ _OF_FEATURES = ("data_hops_per_packet", "control_hops_per_move")
 class Choice:
     columns: tuple[Column, ...]
     kind: str  # of the parts into which each case is taken, if it is
-    alike: tuple[tuple[Column, float], ...]  # left out, as every row has this value
+    zeros: tuple[Column, ...]  # expected, but left out as every row has none
     is_telling: bool  # False if the figure has nothing to tell the cases apart by
 
 
@@ -56,10 +56,10 @@ def choose(readings: Readings) -> Choice:
         _fill(columns, present(["loss_pct", "delay_mean_ms", "throughput_mbps"]), _FEWEST)
     if named := [found for name in figure.get("show", ()) if (found := readings.named(name))]:
         columns, telling = named, True
-    alike = tuple((column, 0.0) for column in zeros if column not in columns)
+    left_out = tuple(column for column in zeros if column not in columns)
     if figure.get("baseline") in {row.case for row in readings.rows}:
         columns = [readings.saved(column, figure["baseline"]) for column in columns]
-    return Choice(tuple(columns[:MOST_SHOWN]), kind, alike, telling)
+    return Choice(tuple(columns[:MOST_SHOWN]), kind, left_out, telling)
 
 
 def differs(readings: Readings, column: Column, kind: str = "") -> bool:

@@ -43,6 +43,7 @@ _OTHER_UNITS = {
     "steady_messages_per_min": "messages/min",
     "steady_bytes_per_min": "bytes/min",
 }
+_ALSO_CALLED = {"delay_mean_ms": "delay_ms"}  # in costs.csv
 _COUNTS = (
     *("duplicates", "reordered", "lsps", "label_entries", "control_messages", "upgraded_routers"),
     *("header_bytes", "setup_messages", "setup_bytes"),
@@ -82,7 +83,13 @@ def column_of(name: str, labels: Mapping[str, str]) -> Column:
         stem, suffix = own, ""
     words = stem.replace("_", " ")
     words = _WORDS.get(name, words[:1].upper() + words[1:])
+    words = labels.get(_ALSO_CALLED.get(name, own), words)
     return Column(name, labels.get(own, words), _OTHER_UNITS.get(name, _UNITS.get(suffix, "")))
+
+
+def label_of(labels: Mapping[str, str], column: str, words: str, unit: str) -> str:
+    """Labels the axis of a plot that has words of its own for a column."""
+    return with_unit(labels.get(column, words), unit)
 
 
 def has_unit(name: str) -> bool:

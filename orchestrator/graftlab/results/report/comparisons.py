@@ -37,8 +37,8 @@ def first_figures(readings: Readings, choice: Choice) -> Iterator[canvas.Plot]:
             caption = "The cases differ little." if readings.rows[1:] else "The case at a glance."
         elif "show" in readings.result.manifest.spec.get("figure", {}):
             caption = "What the experiment asks for."
-        if choice.alike:
-            zeros = " and ".join(column.words.lower() for column, _ in choice.alike)
+        if choice.zeros:
+            zeros = " and ".join(column.words.lower() for column in choice.zeros)
             caption += f" Zero in every row: {zeros}."
         yield replace(_panels(readings, columns, choice.kind, "summary", caption), leads=True)
     for index, column in enumerate(choice.columns[:_MOST_HEAT_MAPS] if is_grid else ()):

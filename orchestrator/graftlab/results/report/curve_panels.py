@@ -50,6 +50,8 @@ def layout_of(readings: Readings) -> Layout:
     others = [each for each in names.axes if each != key]
     has_facets = len(others) == 1 and len(names.values[others[0]]) <= MOST_FACETS
     column = None if against in names.keys else readings.named(against)
+    if column and not any(math.isfinite(each.mean) for each in readings.across(column)):
+        column = None
     return Layout(key, others[0] if has_facets else None, column)
 
 

@@ -39,14 +39,14 @@ def key_words(keys: Iterable[str], labels: Mapping[str, str]) -> dict[str, str]:
 class Names:
     def __init__(self, manifest: Manifest, *, is_grid: bool = True) -> None:
         """The rows of a search are no grid, so none of its keys makes an axis."""
-        self._labels = manifest.labels
-        self.keys = key_words(manifest.swept, self._labels)
+        self.labels = manifest.labels
+        self.keys = key_words(manifest.swept, self.labels)
         self.values = {key: [*dict.fromkeys(p[key] for p in manifest.points)] for key in self.keys}
         self.varied = [key for key, values in self.values.items() if values[1:]]
         self.axes = self.varied if is_grid else []
 
     def case(self, name: str) -> str:
-        return self._labels.get(name, name)
+        return self.labels.get(name, name)
 
     def setting(self, key: str, value: str) -> str:
         return f"{self.keys[key]}: {value}"

@@ -10,13 +10,16 @@ from matplotlib.ticker import MaxNLocator
 
 from graftlab.results.clocks import time_label
 from graftlab.results.report import canvas
+from graftlab.results.report.columns import label_of
 from graftlab.results.report.traces import Mark, Trace, quantiles_ms
 
 _MARK_COLOURS = (canvas.GREEN, canvas.INK, "#cc79a7")  # none of the curves'
 _MARK_DASHES = ("--", ":", "-.")
 
 
-def distribution(histograms: Mapping[str, np.ndarray], clock: str) -> canvas.Plot:
+def distribution(
+    histograms: Mapping[str, np.ndarray], clock: str, labels: Mapping[str, str]
+) -> canvas.Plot:
     """Plots the cumulative distribution of delay, with a curve for each title."""
     figure = Figure((canvas.WIDTH, 2.5))
     axes = canvas.frame(figure, 0.6, 0.45, 6.2, 2.0)
@@ -29,13 +32,16 @@ def distribution(histograms: Mapping[str, np.ndarray], clock: str) -> canvas.Plo
         entries.append((curve, title))
     if axes.dataLim.x1 > 10 * axes.dataLim.x0:
         canvas.logarithmic(axes)
-    axes.set(xlabel="One-way delay (ms)", ylabel="Packets within it (%)", ylim=(-2, 102))
+    xlabel = label_of(labels, "delay_ms", "One-way delay", "ms")
+    axes.set(xlabel=xlabel, ylabel="Packets within it (%)", ylim=(-2, 102))
     canvas.add_legend(figure, entries)
     caption = "The distribution of delay over all the packets received, in all of a row's runs."
     return canvas.finish(figure, "delay-distribution", caption, clock)
 
 
-def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
+def timeline(
+    trace: Trace, marks: Sequence[Mark], name: str, labels: Mapping[str, str]
+) -> canvas.Plot:
     figure = Figure((canvas.WIDTH, 2.4))
     delay = canvas.frame(figure, 0.7, 1.3, 6.1, 1.05)
     loss = canvas.frame(figure, 0.7, 0.47, 6.1, 0.68)
@@ -55,13 +61,16 @@ def timeline(trace: Trace, marks: Sequence[Mark], name: str) -> canvas.Plot:
     entries.append((lost, "loss"))
 
     tops = (np.nanmax(trace.most_ms, initial=0) or 1, max(np.nanmax(lost_pct), 1))
-    for axes, label, top in zip((delay, loss), ("Delay (ms)", "Loss (%)"), tops, strict=True):
-        axes.set(ylabel=label, xlim=(0, edges[-1]), ylim=(-0.04 * top, 1.08 * top))
+    words = label_of(labels, "delay_ms", "Delay", "ms"), label_of(labels, "loss_pct", "Loss", "%")
+    for axes, label, top in zip((delay, loss), words, tops, strict=True):
+        axes.set(
+            ylabel=canvas.wrapped(label, 0.9), xlim=(0, edges[-1]), ylim=(-0.04 * top, 1.08 * top)
+        )
         axes.yaxis.set_major_locator(MaxNLocator(3))
-        axes.yaxis.set_label_coords(-0.075, 0.5)
+        axes.yaxis.set_label_coords(-0.065, 0.5)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     delay.tick_params(labelbottom=False)
-    loss.set_xlabel("Time of sending (s)")
+    loss.set_xlabel(label_of(labels, "time_s", "Time of sending", "s"))
     canvas.add_legend(figure, [*entries, *_draw_marks((delay, loss), marks)])
     when = f"during run {trace.run.number}, in slices of {1e3 * trace.edges_s[1]:.0f} ms"
     caption = f"Delay and loss at all receivers {when}."

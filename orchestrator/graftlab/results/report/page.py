@@ -131,13 +131,13 @@ def _distribution(
     if found:
         drawn = [row for row, _ in found]
         histograms = dict(zip(names.titles(drawn, 100), (each for _, each in found), strict=True))
-        yield packet_plots.distribution(histograms, Clocks(drawn).label)
+        yield packet_plots.distribution(histograms, Clocks(drawn).label, names.labels)
 
 
 def _details(
     readings: Readings, rows: Sequence[Row], traces: dict[int, Trace]
 ) -> Iterator[_Detail]:
-    manifest = readings.result.manifest
+    manifest, labels = readings.result.manifest, readings.names.labels
     testbeds = [json.dumps(spec_at(manifest, row.point)["testbed"]) for row in rows]
     sharing = defaultdict(list)
     for testbed, row in zip(testbeds, rows, strict=True):
@@ -153,9 +153,9 @@ def _details(
         plots += failure_maps(maps[testbed], calmest, f"tree-{name}")
         if traced := [traces[run.number] for run in row.runs if run.number in traces]:
             best = min(traced, key=lambda trace: len(trace.run.disturbances))
-            plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}"))
-        plots += tcp_plots.tcp(calmest, f"tcp-{name}")
-        plots += queue_plots.queues(calmest, f"queues-{name}")
+            plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}", labels))
+        plots += tcp_plots.tcp(calmest, f"tcp-{name}", labels)
+        plots += queue_plots.queues(calmest, f"queues-{name}", labels)
         case = spec_at(manifest, row.point)["cases"][row.case]
         yield _Detail(readings.names.title(row), case.get("description", ""), plots)
 
