@@ -54,7 +54,7 @@ experiment: setup ## Run one: NAME=graft-1to5 [DURATION=60s] [CLOCK=virtual] [BA
 	$(if $(call given,NAME),,$(error say which experiment: make experiment NAME=graft-1to5))
 	@$(call if_spec_has,mobility|ospf|isis|frr,$(FRR))
 	@$(call if_spec_has,iperf3,iperf3:iperf3)
-	@$(call if_spec_has,video *:.*,ffmpeg:ffmpeg)
+	@$(call if_spec_has,video: *[^& ].*,ffmpeg:ffmpeg)
 	@$(if $(filter vm,$(call given,BACKEND)),,$(AS_ROOT)) $(BIN)/graftlab run '$(NAME)' \
 		$(call option,DURATION,--duration) $(call option,CLOCK,--clock) \
 		$(call option,BACKEND,--backend) $(call given,ARGS)
