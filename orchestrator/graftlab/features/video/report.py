@@ -12,11 +12,13 @@ from matplotlib.image import imread
 
 from graftlab.measure.viewing import Still
 from graftlab.results.clocks import Clocks
-from graftlab.results.model import Run, title_of
+from graftlab.results.model import Run
 from graftlab.results.report import canvas
+from graftlab.results.report.names import Names
 from graftlab.results.result import Row, StoredResult
 
 _MOST_ROWS = 11
+_TITLE_CELLS = 30
 _GAP, _ABOVE, _BELOW = 0.08, 0.22, 0.36  # inches: between pictures, and for the text around each
 
 
@@ -32,13 +34,11 @@ def stills(result: StoredResult) -> Iterator[canvas.Plot]:
     rows = [row for row in result.rows if row.runs[0].still]
     if not (shown := _spread(rows)):
         return
-    clocks, labels = Clocks(shown), result.manifest.labels
+    titles = Names(result.manifest).titles(shown, _TITLE_CELLS)
     by_sent: dict[tuple[str, int], list[_Panel]] = defaultdict(list)
-    for row in shown:
+    for row, title in zip(shown, titles, strict=True):
         still = (run := row.runs[0]).still
         assert still
-        point = {labels.get(key, key.rpartition(".")[2]): value for key, value in row.point.items()}
-        title = clocks.marked(title_of(labels.get(row.case, row.case), point), row)
         panel = _Panel(title, still.seen or still.sent, _verdict(run, still))
         by_sent[still.sent, still.frame].append(panel)
     panels = [
@@ -52,7 +52,7 @@ def stills(result: StoredResult) -> Iterator[canvas.Plot]:
     )
     if len(shown) < len(rows):
         caption += f" {len(shown)} of the {len(rows)} rows are shown, evenly spread."
-    yield canvas.finish(_figure(panels), "video", caption, clocks.label, leads=True)
+    yield canvas.finish(_figure(panels), "video", caption, Clocks(shown).label, leads=True)
 
 
 def _spread(rows: Sequence[Row]) -> list[Row]:
@@ -82,9 +82,7 @@ def _figure(panels: Sequence[_Panel]) -> Figure:
         axes = canvas.frame(figure, left, bottom, width, height)
         axes.imshow(picture, interpolation="none")
         axes.set_axis_off()
-        axes.set_title(
-            canvas.shorten(panel.title, int(width / canvas.text_width("x"))), pad=3, size=9
-        )
+        axes.set_title(panel.title, pad=3, size=9)
         below = "\n".join(panel.lines)
         axes.annotate(
             below,

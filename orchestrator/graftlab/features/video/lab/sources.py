@@ -16,7 +16,8 @@ _PATTERN_FRAMES = 180  # then it is back where it began, and starts again
 _GRID = "drawgrid=w=iw/12:h=ih/8:t=ih/160:c=white"
 _PAN = f"scroll=h={2 / _PATTERN_FRAMES}:v={1 / _PATTERN_FRAMES}"
 _SPARE_S = 1  # is encoded beyond what the flow should need
-_HEIGHTS = ((12_000_000, 720), (3_000_000, 360), (0, 180))  # of MPEG-2, by the least rate for each
+# Of MPEG-2, by the least rate for each. In a larger picture, the pattern would not fit the rate.
+_HEIGHTS = ((18_000_000, 720), (7_000_000, 360), (2_500_000, 180), (0, 72))
 _TABLES_BPS = 200_000  # of a transport stream go to its tables, clock references and stuffing
 _COPY_BYTES = 1 << 20
 
