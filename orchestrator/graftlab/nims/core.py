@@ -184,7 +184,9 @@ class Nims:
         topology = self._links.topology()
         if is_new := topology is not self._topology:
             self._topology = topology
-            self._stale.update({k: None for k in self._reconcilers if k.is_affected_by(topology)})
+            # A leg may also have to make way for the other leg, or move back to a repaired link.
+            affected = (k for k in self._reconcilers if k.demand.leg or k.is_affected_by(topology))
+            self._stale.update(dict.fromkeys(affected))
         if is_new or self._stale:
             # Last come those that wait for a link, or for bandwidth that the others may give up.
             waiting = [k for k in self._unserved if is_new or k.demand.rules.reserve_bps]
@@ -209,6 +211,8 @@ class Nims:
             self.journal.append(JournalEntry(now, "signalled", demand.flow, detail))
         whole = [t for t in trees if all(topology.has(each.path) for each in t.branches.values())]
         served = {vertex.node for tree in whole for vertex in (tree.root, *tree.branches)}
+        if demand.leg:
+            served.update(demand.leg.other_routes(topology).keys() - demand.leg.routes(topology))
         unserved = [each for each in members if each not in served]
         if demand.rules.shared and len(members) < 2:
             unserved = []

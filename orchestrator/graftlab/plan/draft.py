@@ -26,6 +26,7 @@ from graftlab.spec.model import Case, Flow
 DESTINATION_PORTS = (range(42000, 43000), range(10000, 20000))
 SOURCE_PORTS = (range(43000, 44000), range(20000, 30000))
 FIRST_GROUP = IPv4Address("239.1.0.1")
+FIRST_SPARE = IPv4Address("198.19.0.1")  # in RFC 2544's range for tests
 UNSPECIFIED = IPv4Address(0)
 
 
@@ -89,6 +90,8 @@ class CaseDraft:
         self._classed = {address for address, n in classes.items() if address and n > 1}
         given = {flow.address for flow in case.flows}
         self._groups = (FIRST_GROUP + n for n in count() if FIRST_GROUP + n not in given)
+        spare = (FIRST_SPARE + n for n in count() if FIRST_SPARE + n not in given)
+        self._addresses = (each for each in spare if network.owner(each) is None)
 
     def router(self, name: str) -> RouterDraft:
         if name not in self._routers:
@@ -126,6 +129,13 @@ class CaseDraft:
     def new_group(self) -> IPv4Address:
         return next(self._groups)
 
+    def new_address(self) -> IPv4Address:
+        """Returns a unicast address that no node has and no flow names, for `listen`."""
+        return next(self._addresses)
+
+    def new_port(self, flow: Flow, receivers: Collection[str]) -> int:
+        return flow.port or self._ports.take(flow, receivers)
+
     def add_stream(
         self,
         flow: Flow,
@@ -147,7 +157,7 @@ class CaseDraft:
             source=source,
             source_port=flow.source_port or self._source_ports.take(flow, [sender]),
             destination=destination,
-            port=flow.port or self._ports.take(flow, receivers),
+            port=self.new_port(flow, receivers),
             packets=0,
             phase=0.0,
             seed=0,

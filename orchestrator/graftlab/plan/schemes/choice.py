@@ -28,6 +28,9 @@ def scheme_for(case: Case, flow: Flow) -> Scheme:
     if flow.family not in scheme.families:
         message = f"delivery {scheme.name} cannot carry {flow.family}; remove family"
         raise SpecError.at(flow.where, message)
+    for name in dict.fromkeys(option.feature for option in flow.options):
+        if adapt := features()[name].adapt_scheme:
+            scheme = adapt(scheme, flow)
     if problems := [*_ignored_keys(flow, scheme), *_ignored_events(case, flow, scheme)]:
         raise SpecError(problems)
     return scheme

@@ -9,9 +9,11 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of
-from graftlab.plan.te.demand import Demand, book, repair
+from graftlab.plan.schemes.tree_stream import TreeStream
+from graftlab.plan.te.demand import Demand, book, follow_leg, repair
 from graftlab.plan.te.graph import TeGraph, te_graph_of
 from graftlab.plan.te.growth import PathError, TreeGrowth, add_given_paths
+from graftlab.plan.te.legs import Leg
 from graftlab.plan.te.mutable_tree import MutableTree
 from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
 from graftlab.plan.te.tree_lsps import TreeLsp, lsps_of, steered
@@ -128,6 +130,34 @@ def _no_room(growing: MutableTree, flow: Flow, receiver: str, count: int) -> str
     )
 
 
+def plan_legs(draft: CaseDraft, streams: Sequence[TreeStream]) -> None:
+    """Gives each leg of a redundant stream the LSPs that follow its routes."""
+    network = draft.network
+    for stream in streams:
+        flow, rules = stream.flow, rules_of(network, stream.flow)
+        leg, access, receivers = stream.as_leg()
+        growing = MutableTree(access, rules, te_graph_of(network), draft.engineering.bandwidth)
+        follow_leg(growing, leg, access, receivers)
+        trees = [growing.freeze(receivers)]
+        growing.restore({})
+        if left_out := [each for each in receivers if TreeVertex(each) not in trees[0].branches]:
+            raise SpecError.at(flow.where, _no_room_on_leg(flow, rules, left_out[0]))
+        add_copies(stream.copies, stream.parent, lsps_of(trees, rules)[0])
+        configure_trees(draft, rules, [(stream.finish(), access)], receivers, trees, leg)
+
+
+def _no_room_on_leg(flow: Flow, rules: TreeRules, receiver: str) -> str:
+    if rules.reserve_bps:
+        return (
+            f'flow "{flow.name}" reserves {format_rate(rules.reserve_bps)} for each copy, but the '
+            f'ways to "{receiver}" lack that much bandwidth; reserve less, or raise a rate'
+        )
+    return (
+        f'a router on the way to "{receiver}" would make more than {rules.most_copies} copies; '
+        "spread the receivers over more routers that can graft"
+    )
+
+
 def add_copies(copies: Copies, parent: int | None, first: TreeLsp) -> None:
     """Adds the copies from a sender's LSP onwards. They are labelled up to each last router."""
     pending = [(parent, first)]
@@ -145,12 +175,13 @@ def configure_trees(
     sources: Sequence[tuple[Stream, Adjacency]],
     receivers: Sequence[str],
     planned: Sequence[LspTree],
+    leg: Leg | None = None,
 ) -> None:
     """Configures the trees for the receivers that are members at first, for the NIMS to manage."""
     flow, engineering = sources[0][0].flow, draft.engineering
     accesses = tuple(access for _, access in sources)
     filters = {s.sender: draft.router(access.peer.node).add_filter(s) for s, access in sources}
-    demand = Demand(flow.name, rules, accesses, tuple(receivers), filters, tuple(planned))
+    demand = Demand(flow.name, rules, accesses, tuple(receivers), filters, tuple(planned), leg)
     engineering.demands.append(demand)
     book(planned, rules, engineering.bandwidth, release=False)
     lsps = lsps_of(planned, rules)

@@ -45,7 +45,8 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
 SCHEME = Scheme(
     "p2mp",
     plan,
-    keys=(*grafting.TREE_KEYS, "paths", "max_grafts"),
+    keys=(*grafting.TREE_KEYS, "paths", "max_grafts", "redundant"),
     is_tree=True,
     verbs=("join", "leave"),
+    plan_legs=grafting.plan_legs,
 )

@@ -10,6 +10,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, InterfacePlan, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import check_free, not_an_ingress
+from graftlab.plan.te.legs import Leg
 from graftlab.spec.model import Flow
 
 
@@ -19,6 +20,7 @@ class Attachment:
     on_link: Mapping[str, InterfacePlan]  # receivers that hear the sender itself, and where
     beyond: tuple[str, ...] = ()  # the other receivers that the ingress router can reach
     cost: int = 0
+    leg: Leg | None = None  # of a redundant stream
 
     @property
     def reached(self) -> int:
@@ -91,14 +93,18 @@ class TreeStream:
         sender: str,
         receivers: Sequence[str],
         objection: Callable[[str], SpecError | None] = lambda _: None,
+        attachment: Attachment | None = None,
     ) -> None:
+        """Without an `attachment`, it chooses the best."""
         network = draft.network
         if flow.address:
             check_free(network, flow, flow.address)
-        self._draft, self._flow, self._sender, self._receivers = draft, flow, sender, receivers
+        self._draft, self.flow, self.sender, self._receivers = draft, flow, sender, receivers
         self._address = flow.address or draft.new_group()
         floods = self._address.is_multicast
-        self.attachment = _choose_attachment(network, flow, sender, receivers, floods, objection)
+        self.attachment = attachment or _choose_attachment(
+            network, flow, sender, receivers, floods, objection
+        )
         self.copies = Copies()
         self.parent: int | None = None
         if self.attachment:
@@ -111,8 +117,14 @@ class TreeStream:
             else:
                 self.parent = self.copies.add(None, access.hops)
 
+    def as_leg(self) -> tuple[Leg, Adjacency, tuple[str, ...]]:
+        """For `Scheme.plan_legs`: the leg, its step to the ingress, and the receivers beyond."""
+        assert self.attachment
+        assert self.attachment.leg
+        return self.attachment.leg, self.attachment.access, self.attachment.beyond
+
     def finish(self) -> Stream:
-        draft, flow, address, attachment = self._draft, self._flow, self._address, self.attachment
+        draft, flow, address, attachment = self._draft, self.flow, self._address, self.attachment
         on_link, reached = (attachment.on_link, {*attachment.beyond}) if attachment else ({}, set())
         for receiver in self._receivers:
             if receiver in on_link:
@@ -121,6 +133,6 @@ class TreeStream:
                 draft.listen(flow, receiver, address, draft.network.nodes[receiver].interfaces)
             else:
                 draft.listen(flow, receiver, address, [])
-                draft.cut_off(flow, self._sender, receiver)
+                draft.cut_off(flow, self.sender, receiver)
         port = attachment.access.interface if attachment else None
-        return draft.add_stream(flow, self._sender, self._receivers, port, address, self.copies)
+        return draft.add_stream(flow, self.sender, self._receivers, port, address, self.copies)

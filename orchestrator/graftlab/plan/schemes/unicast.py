@@ -38,4 +38,6 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
         grafting.configure_trees(draft, rules, [(stream, access)], [receiver], trees)
 
 
-SCHEME = Scheme("unicast", plan, keys=("reserve", "protect", "paths"))
+SCHEME = Scheme(
+    "unicast", plan, keys=("reserve", "protect", "paths", "redundant"), plan_legs=grafting.plan_legs
+)

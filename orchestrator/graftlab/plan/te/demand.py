@@ -7,6 +7,7 @@ from graftlab.plan.model import Adjacency
 from graftlab.plan.te.bandwidth import Bandwidth, booked_hops
 from graftlab.plan.te.graph import TeGraph, reverse, step_of
 from graftlab.plan.te.growth import TreeGrowth
+from graftlab.plan.te.legs import Leg, tree_along
 from graftlab.plan.te.mutable_tree import MutableTree
 from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
 
@@ -19,6 +20,7 @@ class Demand:
     receivers: tuple[str, ...]  # all that may ever want an LSP
     filters: Mapping[str, str]  # by sender: its filter's name on that router
     planned: tuple[LspTree, ...]  # for all the receivers; a joiner gets its place in them if it can
+    leg: Leg | None = None  # of a redundant stream: it chooses the routes
 
 
 def usable_by(accesses: Sequence[Adjacency], rules: TreeRules, topology: TeGraph) -> TeGraph:
@@ -53,8 +55,12 @@ def repair(
     """
     rules = demand.rules
     book(trees, rules, bandwidth, release=True)
-    topology = usable_by(demand.accesses, rules, topology)
     waiting = [each for each in demand.receivers if each in members]
+    if demand.leg:
+        tree = MutableTree(demand.accesses[0], rules, topology, bandwidth)
+        follow_leg(tree, demand.leg, demand.accesses[0], waiting)
+        return (tree.freeze(waiting),) if tree.branches else ()
+    topology = usable_by(demand.accesses, rules, topology)
     repaired = []
     for access in demand.accesses:
         if rules.shared:
@@ -75,6 +81,13 @@ def repair(
             repaired.append(tree.freeze(waiting))
         waiting = [each for each in waiting if not tree.visits[each]]
     return tuple(repaired)
+
+
+def follow_leg(tree: MutableTree, leg: Leg, access: Adjacency, members: Iterable[str]) -> None:
+    """Adds the members that fit. The forks suit all the receivers, so a join moves nobody else."""
+    whole = tree_along(access, leg.routes(tree.topology), set(tree.rules.graft_routers))
+    for each in members:
+        _restore(tree, whole, each)
 
 
 def _holding(trees: Iterable[LspTree], access: Adjacency) -> LspTree:

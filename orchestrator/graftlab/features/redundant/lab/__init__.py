@@ -1,0 +1,1 @@
+"""Internal: what a lab reports of redundant streams."""

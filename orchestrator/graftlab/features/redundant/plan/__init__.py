@@ -1,0 +1,1 @@
+"""Internal: plans the two legs of a redundant stream."""

@@ -1,0 +1,128 @@
+"""Routes a stream's two legs, when a case is planned and again after each failure or repair."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from graftlab.features.redundant.plan.arcs import Arc, Wiring, usable_arcs
+from graftlab.features.redundant.plan.solve import (
+    Stems,
+    best_trees,
+    can_be_copied,
+    trees_by_copiers,
+)
+from graftlab.features.redundant.plan.trees import Tree, Trees, TreeSearch
+from graftlab.plan.model import Adjacency
+from graftlab.plan.te.graph import TeGraph, reverse
+from graftlab.plan.te.legs import Routes
+from graftlab.spec.model.steering import Objective
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the routes depend on, apart from the sender's links and the failures."""
+
+    wiring: Wiring
+    allowed: TeGraph
+    receivers: tuple[str, ...]
+    copiers: frozenset[str]  # the routers that can copy packets
+    objective: Objective
+    narrow: frozenset[Arc]  # those that a second copy might overload
+
+
+class LegPair:
+    """A RoutePair. Once all links work again, it gives the planned routes."""
+
+    def __init__(self, problem: Problem, accesses: tuple[Adjacency, Adjacency]) -> None:
+        self.accesses, self._problem = accesses, problem
+        search, stems = self._search(problem.allowed), self._stems(problem.allowed)
+        best = best_trees(search, stems)
+        self.least_sharing = search.sharing(best)  # if any router could copy
+        self._planned = self._copiable(search, stems, best)
+        self.can_be_copied = can_be_copied(self._planned, problem.copiers)
+        self.rank = not self.can_be_copied, *search.rank(self._planned)
+        self._latest = problem.allowed, self._routes(self._planned)
+
+    def routes(self, topology: TeGraph) -> tuple[Routes, Routes]:
+        if topology is not self._latest[0]:
+            self._latest = topology, self._routes(self._repaired(topology))
+        return self._latest[1]
+
+    def _repaired(self, topology: TeGraph) -> Trees:
+        """Keeps the planned paths that work, unless moving them would let the legs share less."""
+        search, stems = self._search(topology), self._stems(topology)
+        red, blue = (_intact(search, *each) for each in zip(self._planned, stems, strict=True))
+        if (red, blue) == self._planned:
+            return self._planned
+
+        def candidates() -> Iterator[Trees]:
+            yield (kept := search.completed((red, blue)))
+            yield search.improved(kept)
+            yield self._copiable(search, stems, best_trees(search, stems))
+
+        def rank(trees: Trees) -> tuple[int, ...]:
+            return not can_be_copied(trees, self._problem.copiers), *search.sharing(trees)
+
+        return self._within_capacity(min(candidates(), key=rank), (red, blue))
+
+    def _within_capacity(self, trees: Trees, intact: Trees) -> Trees:
+        """Leaves a leg unrepaired where it would crowd the other, and so cost the packets of both."""
+        planned = self._planned[0].arcs() & self._planned[1].arcs()
+        crowded = (trees[0].arcs() & trees[1].arcs() & self._problem.narrow) - planned
+        for arc in sorted(crowded):
+            both = [r for r in trees[0].paths if all(arc in tree.walk(r) for tree in trees)]
+            unbroken = [sum(each in tree.paths for each in both) for tree in intact]
+            red, blue = trees
+            if unbroken[0] < unbroken[1]:
+                trees = _without(red, set(both)), blue
+            else:
+                trees = red, _without(blue, set(both))
+        return trees
+
+    def _copiable(self, search: TreeSearch, stems: Stems, best: Trees) -> Trees:
+        copiers = self._problem.copiers
+        if can_be_copied(best, copiers):
+            return best
+        others = trees_by_copiers(search, stems, copiers)
+        return min(
+            (each for each in others if each[0].paths or each[1].paths),
+            key=search.rank,
+            default=best,
+        )
+
+    def _search(self, topology: TeGraph) -> TreeSearch:
+        problem = self._problem
+        graph = usable_arcs(problem.wiring, problem.allowed, topology)
+        return TreeSearch(graph, problem.receivers, problem.objective)
+
+    def _stems(self, topology: TeGraph) -> Stems:
+        """A leg keeps to its link from the sender, and so has no stem while that link is down."""
+        walk = self._problem.wiring.walk
+        red, blue = (walk([a]) if topology.has(reverse((a,))) else () for a in self.accesses)
+        return red, blue
+
+    def _routes(self, trees: Trees) -> tuple[Routes, Routes]:
+        problem = self._problem
+        red, blue = (
+            {
+                each: problem.wiring.path(tree.walk(each)[len(access.hops) :])
+                for each in problem.receivers
+                if each in tree.paths
+            }
+            for tree, access in zip(trees, self.accesses, strict=True)
+        )
+        return red, blue
+
+
+def _intact(search: TreeSearch, tree: Tree, access: tuple[Arc, ...]) -> Tree:
+    """Returns the part of a tree that still works."""
+
+    def works(arc: Arc) -> bool:
+        return arc in search.graph.get(arc.far, ())
+
+    if not access or not all(map(works, tree.stem[len(access) :])):
+        return Tree(access, {})
+    return _without(tree, {each for each, path in tree.paths.items() if not all(map(works, path))})
+
+
+def _without(tree: Tree, receivers: set[str]) -> Tree:
+    return replace(tree, paths={r: path for r, path in tree.paths.items() if r not in receivers})
