@@ -1,10 +1,10 @@
 """Delivery schemes from other packages, which build a tree of grafted LSPs by naming routers."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from ipaddress import IPv4Address
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import NoReturn
 
 from graftlab.errors import HostError, SpecError
@@ -12,7 +12,7 @@ from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency
 from graftlab.plan.schemes.base import hops_of
 from graftlab.plan.schemes.tree_stream import TreeStream
-from graftlab.plan.te.graph import te_graph_of
+from graftlab.plan.te.graph import TeGraph, te_graph_of
 from graftlab.registry import Scheme
 from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.spec.model import Flow
@@ -27,6 +27,20 @@ class Branch:
     router: str
     _copy: int | None = field(repr=False)
     _lsps: list["_Lsp"] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link of the testbed. Its figures are for the way from its first end to its second."""
+
+    name: str  # as in links.csv, and so unique
+    ends: tuple[str, str]
+    metric: int
+    delay_s: float
+    rate_bps: float | None  # None if it has no limit
+
+
+_Avoided = Collection[Link | str]  # links, and routers or switches by name
 
 
 @dataclass(frozen=True)
@@ -48,28 +62,60 @@ class TreeBuilder:
         self.roles: Mapping[str, str] = {each.name: str(each.role) for each in network.spec.nodes}
         ingress = stream.attachment.access.peer.node
         self.root = Branch(ingress, stream.parent)
+        self._branches = {self.root}
+        self.second: TreeBuilder | None = None  # the other tree of a redundant flow
 
-    def path(self, source: str, target: str) -> tuple[str, ...]:
-        """Returns the nodes of the shortest path with both ends, or none if there is no path."""
-        adjacencies = self._network.paths.between(self._known(source), self._known(target))
+    @cached_property
+    def links(self) -> tuple[Link, ...]:
+        """All the testbed's links, in the order of its spec."""
+        ways = ((each, each.spec.way(0)) for each in self._network.links)
+        return tuple(
+            Link(
+                link.title,
+                link.spec.ends,
+                way.metric,
+                way.delay_ns / 1e9,
+                way.mean_rate_bps or None,
+            )
+            for link, way in ways
+        )
+
+    def path(self, source: str, target: str, avoid: _Avoided = ()) -> tuple[str, ...]:
+        """Returns the nodes of the shortest path with both ends, or none if there is no path.
+
+        The path crosses no link in `avoid`, and passes through no node in it.
+        """
+        paths, source, target = self._network.paths, self._known(source), self._known(target)
+        if avoid:
+            graph = TeGraph(
+                {**te_graph_of(self._network).adjacencies, source: paths.adjacencies(source)}
+            )
+            adjacencies = graph.detour(source, target, self._barrier(avoid, target)) or ()
+        else:
+            adjacencies = paths.between(source, target)
         if not adjacencies and source != target:
             return ()
         return (source, *(each.peer.node for each in adjacencies))
 
-    def extend(self, branch: Branch, path: Sequence[str]) -> Branch:
+    def links_on(self, path: Sequence[str], avoid: _Avoided = ()) -> tuple[Link, ...]:
+        """Returns the links that an LSP along `path` crosses, those between switches too."""
+        return tuple(self.links[hop.link] for hop in hops_of(self._steps(path, avoid)))
+
+    def extend(self, branch: Branch, path: Sequence[str], avoid: _Avoided = ()) -> Branch:
         """Adds an LSP along `path`, from the branch's router to one that can graft."""
-        adjacencies, tail = self._adjacencies(branch, path), path[-1]
+        adjacencies, tail = self._adjacencies(branch, path, avoid), path[-1]
         if not self._network.nodes[tail].spec.role.replicates:
             self.refuse(f'"{tail}" cannot graft; give it the role graft or router')
         onward = Branch(tail, self._stream.copies.add(branch._copy, hops_of(adjacencies), labels=1))
         branch._lsps.append(_Lsp(adjacencies, self._draft.router(tail).loopback, onward))
+        self._branches.add(onward)
         return onward
 
-    def deliver(self, branch: Branch, path: Sequence[str]) -> None:
+    def deliver(self, branch: Branch, path: Sequence[str], avoid: _Avoided = ()) -> None:
         """Adds an LSP along `path`, from the branch's router to a receiver."""
         if not path or path[-1] not in self.receivers:
             self.refuse(f"the path {' '.join(path)} ends at no receiver")
-        *adjacencies, last = self._adjacencies(branch, path)
+        *adjacencies, last = self._adjacencies(branch, path, avoid)
         end, copies = self._network.lsp_end(last), self._stream.copies
         self._draft.router(last.interface.node).bind(self._flow, end, last.next_hop)
         branch._lsps.append(_Lsp(tuple(adjacencies), end))
@@ -85,16 +131,37 @@ class TreeBuilder:
             self.refuse(f'there is no node "{node}"')
         return node
 
-    def _adjacencies(self, branch: Branch, path: Sequence[str]) -> tuple[Adjacency, ...]:
+    def _barrier(self, avoid: _Avoided, end: str) -> Callable[[Adjacency], bool]:
+        """Returns a test of whether an adjacency runs into something in `avoid`, other than `end`."""
+        if isinstance(avoid, str):
+            self.refuse(f'avoid takes a list; write ["{avoid}"]')
+        links = {each.name for each in avoid if isinstance(each, Link)}
+        nodes = {self._known(each) for each in avoid if not isinstance(each, Link)} - {end}
+        network = self._network
+        return lambda adjacency: any(
+            network.links[hop.link].title in links or network.segments.receiver(hop) in nodes
+            for hop in adjacency.hops
+        )
+
+    def _adjacencies(
+        self, branch: Branch, path: Sequence[str], avoid: _Avoided
+    ) -> tuple[Adjacency, ...]:
+        if branch not in self._branches:
+            self.refuse(f'the branch at "{branch.router}" belongs to another tree')
         if not path or path[0] != branch.router:
             self.refuse(f'the path {" ".join(path)} does not begin at "{branch.router}"')
-        topology, adjacencies = te_graph_of(self._network), []
+        return self._steps(path, avoid)
+
+    def _steps(self, path: Sequence[str], avoid: _Avoided) -> tuple[Adjacency, ...]:
+        """Of parallel links, it takes the cheapest that is not avoided."""
+        routers, steps = te_graph_of(self._network).adjacencies, []
         for near, far in pairwise(map(self._known, path)):
-            adjacency = topology.adjacency(near, far) if near in topology.adjacencies else None
-            if adjacency is None:
+            if not (ways := [each for each in routers.get(near, ()) if each.peer.node == far]):
                 self.refuse(f'"{near}" is no router with a link to "{far}"')
-            adjacencies.append(adjacency)
-        return tuple(adjacencies)
+            if not (ways := list(filterfalse(self._barrier(avoid, far), ways))):
+                self.refuse(f'each link from "{near}" to "{far}" is among those to avoid')
+            steps.append(min(ways, key=lambda each: each.cost))
+        return tuple(steps)
 
     def _finish(self) -> None:
         reached = {copy.receiver for copy in self._stream.copies.all}
@@ -136,6 +203,18 @@ def _plan(
         stream.finish()
 
 
+def _plan_legs(
+    lay_out: Callable[[TreeBuilder], None], draft: CaseDraft, streams: Sequence[TreeStream]
+) -> None:
+    first, *others = (TreeBuilder(draft, each.flow, each.sender, each) for each in streams)
+    first.second = next(iter(others), None)
+    lay_out(first)
+    if first.second and not first.second.root._lsps:
+        first.refuse("it lays out no second tree; remove redundant, or have it fill `tree.second`")
+    for tree in (first, *others):
+        tree._finish()
+
+
 def installed() -> Iterator[tuple[str, Callable[[], Scheme]]]:
     """Yields each installed scheme's name and loader. Its code runs only if a spec names it."""
     from importlib.metadata import EntryPoint, entry_points
@@ -145,7 +224,13 @@ def installed() -> Iterator[tuple[str, Callable[[], Scheme]]]:
             lay_out = point.load()
         except (ImportError, AttributeError) as error:
             raise HostError(f"delivery {point.name} cannot be loaded: {error}") from None
-        return Scheme(point.name, partial(_plan, lay_out), keys=("address",), is_tree=True)
+        return Scheme(
+            point.name,
+            partial(_plan, lay_out),
+            keys=("address", "redundant"),
+            is_tree=True,
+            plan_legs=partial(_plan_legs, lay_out),
+        )
 
     for point in entry_points(group=GROUP):
         yield point.name.lower(), partial(load, point)
