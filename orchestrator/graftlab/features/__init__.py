@@ -7,6 +7,7 @@ FEATURES = [
     "mrp",
     "mrt",
     "pim",
+    "redundant",
     "rfc4875",
     "sr",
     "video",

@@ -124,7 +124,8 @@ def _uses(case: Case, name: str) -> bool:
     deliveries = {scheme.name for scheme in feature.schemes}
     return (
         any(flow.delivery in deliveries for flow in case.flows)
-        or any(option.feature == name for each in (case, *case.flows) for option in each.options)
+        or any(option.feature == name for option in case.options)
+        or any(option.feature == name for flow in case.flows for option in flow.options)
         or any(event.action.verb in feature.verbs for event in case.events)
     )
 

@@ -18,7 +18,7 @@ FORMAT_1 = Path(__file__).with_name("format-1")
 PUBLIC = {
     "graftlab": """Flow HostError Lab Result RouterClient Spec SpecError connect load open_lab
         read_result run""",
-    "graftlab.schemes": "Branch TreeBuilder",
+    "graftlab.schemes": "Branch Link TreeBuilder",
     "graftlab.router.protocols.rsvp": """ErrorSpec ExplicitHop ExplicitRoute FastReroute FilterSpec
         HelloAck HelloRequest Label LabelRequest Message MessageType OpaqueObject OpaqueSubobject
         P2mpFilterSpec P2mpSenderTemplate P2mpSession PeerError RecordRoute RecordedAddress

@@ -10,9 +10,11 @@ FEATURE = Feature(
         Scheme(
             "rfc4875",
             Lazy(__name__, "plan.scheme:plan"),
-            keys=("address", "reserve"),
+            keys=("address", "reserve", "redundant"),
             is_tree=True,
             verbs=("join", "leave"),
+            plan_legs=Lazy(__name__, "plan.scheme:plan_legs"),
+            leg_graph=Lazy(__name__, "plan.scheme:speakers_graph"),
         ),
     ),
     finish_plan=Lazy(__name__, "plan.finish:finish"),

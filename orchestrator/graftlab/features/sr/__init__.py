@@ -7,10 +7,11 @@ FEATURE = Feature(
         Scheme(
             "sr-p2mp",
             Lazy(__name__, "plan.scheme:plan_tree"),
-            keys=("address", "grafts", "max_grafts", "tree", "max_fanout"),
+            keys=("address", "grafts", "max_grafts", "tree", "max_fanout", "redundant"),
             is_tree=True,
             verbs=("join", "leave"),
             follows_routes=True,
+            plan_legs=Lazy(__name__, "plan.scheme:plan_legs"),
         ),
         Scheme(
             "ingress-replication",

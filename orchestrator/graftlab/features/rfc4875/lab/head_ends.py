@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import cycle, filterfalse
 from typing import Any
 
-from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
+from graftlab.features.rfc4875.plan.model import P2mpLsp
 from graftlab.features.rfc4875.plan.routes import leaves_of, shortest_routes
 from graftlab.nims.link_state import LinkState
 from graftlab.nims.mirror import LSP_IDS
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import TeGraph, te_graph_of
+from graftlab.plan.te.legs import Routes
 from graftlab.router.config.model import Tunnel
 
 # What to ask of a router on connecting to it, in this order.
@@ -37,7 +38,7 @@ class _Tree:
         planned = self.planned
         if self._topology is None or self._topology[0] is not working:
             usable = TeGraph(planned.adjacencies).where(lambda each: working.has((each,)))
-            self._topology = working, usable
+            self._topology = working, planned.leg.graph(working) if planned.leg else usable
         members = [each for each in planned.receivers if each in self.members]
         before = self.routes
         self.routes = after = shortest_routes(self._topology[1], planned.root, members, before)

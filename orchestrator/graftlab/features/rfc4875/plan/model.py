@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from graftlab.plan.te.graph import Path
-
-Routes = Mapping[str, Path]  # by receiver, from the root to the receiver itself
+from graftlab.plan.te.legs import Leg, Routes
 
 
 @dataclass(frozen=True)
@@ -16,3 +15,4 @@ class P2mpLsp:
     receivers: tuple[str, ...]
     adjacencies: Mapping[str, Path]  # by router: the adjacencies that it may use
     routes: Routes  # of the receivers that it starts with
+    leg: Leg | None = None  # of a redundant stream: it chooses the routes

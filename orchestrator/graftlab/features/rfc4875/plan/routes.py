@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from graftlab.features.rfc4875.plan.model import Routes
 from graftlab.plan.model import Adjacency
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.graph import Path, TeGraph
+from graftlab.plan.te.legs import Routes
 from graftlab.plan.te.tree_lsps import explicit_route
 from graftlab.router.config.model import TunnelLeaf
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 from graftlab.errors import Problem, SpecError
-from graftlab.features.rfc4875.plan.model import P2mpLsp, Routes
+from graftlab.features.rfc4875.plan.model import P2mpLsp
 from graftlab.features.rfc4875.plan.routes import leaves_of, shortest_routes
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Stream
@@ -13,6 +13,7 @@ from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.base import hops_of, routers_towards, too_many_branches
 from graftlab.plan.schemes.tree_stream import TreeStream
 from graftlab.plan.te.graph import TeGraph, cost_of, step_of, te_graph_of
+from graftlab.plan.te.legs import Leg, Routes
 from graftlab.router.config.model import P2MP_DESTINATION
 from graftlab.spec.model import Flow, Role
 from graftlab.spec.model.actions import late_joiners
@@ -40,6 +41,24 @@ def plan(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str]) ->
     _configure(draft, stream.finish(), root, topology, routes)
 
 
+def plan_legs(draft: CaseDraft, streams: Sequence[TreeStream]) -> None:
+    """Gives each leg of a redundant stream an LSP of its own."""
+    network = draft.network
+    for stream in streams:
+        leg, access, receivers = stream.as_leg()
+        routes = {each: leg.routes(te_graph_of(network))[each] for each in receivers}
+        _admit(draft, stream.flow, routes, receivers)
+        stream.copies.add_tree(stream.parent, routes, routes)
+        _configure(draft, stream.finish(), access.peer.node, speakers_graph(network), routes, leg)
+
+
+@lru_cache(maxsize=1)
+def speakers_graph(network: Network) -> TeGraph:
+    """Leaves out the routers that do not speak RFC 4875."""
+    old = {name for name in network.routers if not _speaks(network, name)}
+    return te_graph_of(network).where(lambda a: old.isdisjoint((a.interface.node, a.peer.node)))
+
+
 def _speaks(network: Network, node: str) -> bool:
     return network.nodes[node].spec.role is Role.ROUTER
 
@@ -49,13 +68,11 @@ def _route(
 ) -> tuple[TeGraph, Routes]:
     """Returns the graph that the tree may use, and the routes that it takes."""
     network, bandwidth = draft.network, draft.engineering.bandwidth
-    whole = te_graph_of(network)
-    old = {name for name in whole.adjacencies if not _speaks(network, name)}
-    topology = whole.where(lambda each: old.isdisjoint((each.interface.node, each.peer.node)))
+    whole, topology = te_graph_of(network), speakers_graph(network)
     routes = shortest_routes(topology, root, receivers, {})
     if missing := [each for each in receivers if each not in routes]:
         raise _blocked(network, flow, root, missing)
-    for receiver in receivers if old else ():
+    for receiver in receivers:
         if cost_of(routes[receiver]) > network.paths.costs(root)[receiver]:
             message = _blocked(network, flow, root, [receiver]).problems[0].message
             draft.warn(flow, f"the tree takes a longer way, as {message}")
@@ -66,6 +83,14 @@ def _route(
             lambda each: each.peer.node not in whole.adjacencies or full.isdisjoint(each.hops)
         )
         routes = shortest_routes(topology, root, receivers, {})
+    _admit(draft, flow, routes, receivers)
+    return topology, routes
+
+
+def _admit(draft: CaseDraft, flow: Flow, routes: Routes, receivers: Sequence[str]) -> None:
+    """Books the tree's bandwidth. Raises SpecError if it does not fit."""
+    bandwidth = draft.engineering.bandwidth
+    if reserve := flow.steering.reserve_bps:
         steps = {step_of(each): each for path in routes.values() for each in path[:-1]}
         if len(routes) < len(receivers) or not bandwidth.book(hops_of(steps.values()), reserve):
             raise SpecError.at(
@@ -75,7 +100,6 @@ def _route(
             )
     if problems := list(too_many_branches(flow, routes.values())):
         raise SpecError(problems)
-    return topology, routes
 
 
 def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) -> SpecError:
@@ -93,7 +117,12 @@ def _blocked(network: Network, flow: Flow, root: str, receivers: Iterable[str]) 
 
 
 def _configure(
-    draft: CaseDraft, stream: Stream, root: str, topology: TeGraph, routes: Routes
+    draft: CaseDraft,
+    stream: Stream,
+    root: str,
+    topology: TeGraph,
+    routes: Routes,
+    leg: Leg | None = None,
 ) -> None:
     network, flow = draft.network, stream.flow
     for router in topology.costs_from(root):  # any of a receiver's routers may come to serve it
@@ -106,5 +135,5 @@ def _configure(
     reserve = flow.steering.reserve_bps
     settings = partial(replace, filters=filters, leaves=leaves, bandwidth_bps=reserve)
     tunnel = head.add_tunnel(flow, P2MP_DESTINATION, (), settings)
-    lsp = P2mpLsp(flow.name, root, tunnel.number, (*routes,), topology.adjacencies, present)
+    lsp = P2mpLsp(flow.name, root, tunnel.number, (*routes,), topology.adjacencies, present, leg)
     draft.pending["rfc4875"].append(lsp)

@@ -1,6 +1,7 @@
 """Checks replication segments against each other, and against the rest of their router."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from ipaddress import IPv4Address
 
 from graftlab.errors import Problem
 from graftlab.features.sr.agent.language import SegmentConfig
@@ -28,8 +29,10 @@ def find_problems(
         for label in (label for label, _ in segment.branches if label not in others):
             fix = f'use one that is, or add "mpls node-label {label} address ADDRESS"'
             yield Problem(where("branch"), f"{label} is not another router's node label; {fix}")
-        for fault in _faulty_deliveries(segment, context):
-            yield Problem(where("deliver"), fault)
+        pinned = (each[:2] for each in segment.pinned)
+        for setting, next_hops in (("pinned", pinned), ("deliver", segment.deliveries)):
+            for fault in _faulty_next_hops(next_hops, context):
+                yield Problem(where(setting), fault)
 
 
 def _faulty_entrances(
@@ -53,9 +56,11 @@ def _faulty_entrances(
             yield Problem(segment.settings.where("filter"), message)
 
 
-def _faulty_deliveries(segment: SegmentConfig, context: ServiceContext) -> Iterator[str]:
+def _faulty_next_hops(
+    next_hops: Iterable[tuple[str, IPv4Address]], context: ServiceContext
+) -> Iterator[str]:
     node = context.node
-    for name, address in segment.deliveries:
+    for name, address in next_hops:
         if name not in node.interface_names:
             yield no_interface(name, node.interface_names)
         elif not node.neighbour(address, node.interface_indexes[node.interface_names.index(name)]):

@@ -8,6 +8,7 @@ from ipaddress import IPv4Address
 from graftlab.errors import Problem, SpecError
 from graftlab.router.config import values
 from graftlab.router.config.grammar import Grammar, ObjectSettings, Statement, objects
+from graftlab.router.config.static import syntax as static
 
 NAME = "sr"
 PREFIX = "mpls replication-segment"
@@ -21,19 +22,21 @@ class SegmentConfig:
     sid: int | None
     filter: str | None
     branches: tuple[tuple[int, int], ...]  # a downstream router's node label, and a label of its
+    # Branches that take a given link: an interface, a neighbour, and the labels to push.
+    pinned: tuple[tuple[str, IPv4Address, tuple[int, ...]], ...]
     deliveries: tuple[tuple[str, IPv4Address], ...]  # off the tree: an interface and a neighbour
     settings: ObjectSettings = field(compare=False)  # for the lines of errors
 
     @property
     def copies(self) -> int:
-        return len(self.branches) + len(self.deliveries)
+        return len(self.branches) + len(self.pinned) + len(self.deliveries)
 
     @property
     def role(self) -> str:
         if self.filter is not None:
             return "root"
         if self.deliveries:
-            return "bud" if self.branches else "leaf"
+            return "bud" if self.branches or self.pinned else "leaf"
         return "transit"
 
 
@@ -41,7 +44,12 @@ def read(statements: Sequence[Statement]) -> dict[int, SegmentConfig]:
     """Gives the segments by Replication-ID, but for those that no packet can enter yet."""
     return {
         number: SegmentConfig(
-            each.one("sid"), each.one("filter"), each.all("branch"), each.all("deliver"), each
+            each.one("sid"),
+            each.one("filter"),
+            each.all("branch"),
+            each.all("pinned"),
+            each.all("deliver"),
+            each,
         )
         for number, each in objects(statements, _KIND).items()
         if "sid" in each or "filter" in each
@@ -69,12 +77,16 @@ GRAMMAR = Grammar(
                 "sid": "sid LABEL",
                 "filter": "filter NAME",
                 "branch": "branch node-label LABEL out-label LABEL",
+                "pinned": "branch interface NAME next-hop ADDRESS out-label LABEL...",
                 "deliver": "deliver interface NAME next-hop ADDRESS",
             },
         )
     },
-    values={"NUMBER": partial(values.number, "a Replication-ID", range(1 << 32))},
-    lists=frozenset({(_KIND, "branch"), (_KIND, "deliver")}),
+    values={
+        "NUMBER": partial(values.number, "a Replication-ID", range(1 << 32)),
+        "LABEL...": static.GRAMMAR.values["LABEL..."],
+    },
+    lists=frozenset({(_KIND, "branch"), (_KIND, "pinned"), (_KIND, "deliver")}),
     topics={"replication-segments": "each replication segment's role, and each copy that it makes"},
     check=_check,
 )

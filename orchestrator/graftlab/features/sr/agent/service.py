@@ -67,13 +67,15 @@ class ReplicationService(Service):
         nodes = self._node_labels()
         for node_label, label in segment.branches:
             yield node_label, nodes.branch(node_label, label) if nodes else None
+        for interface, next_hop, (*outer, label) in segment.pinned:
+            yield None, Branch(interface, next_hop, label, tuple(outer))
         for interface, next_hop in segment.deliveries:
             yield None, Branch(interface, next_hop, None)
 
     def _rows(self, segment: SegmentConfig) -> Iterator[Row]:
         for node_label, branch in list(self._copies(segment)) or [(None, None)]:
             yield {
-                "action": ("replicate" if node_label else "deliver") if branch else "drop",
+                "action": ("replicate" if branch.labels else "deliver") if branch else "drop",
                 "node_label": node_label,
                 "out_labels": branch.labels if branch else (),
                 "interface": branch and branch.interface,

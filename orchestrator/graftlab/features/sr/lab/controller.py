@@ -30,7 +30,7 @@ class _RunningTree:
 class Controller:
     def __init__(self, network: Network, plan: SrPlan, edit: Edit) -> None:
         self._network, self._edit = network, edit
-        self._graph = te_graph_of(network)
+        self._graph = self._working = te_graph_of(network)
         # A packet can cross a link twice: out to a segment, and back.
         self._drain_s = _QUEUES_S + 2 * sum(link.longest_crossing_s for link in network.links)
         self._trees: defaultdict[str, list[_RunningTree]] = defaultdict(list)  # by flow
@@ -55,6 +55,14 @@ class Controller:
             self._graph = graph
             for tree in (each for own in self._trees.values() for each in own):
                 self._outdate(tree)
+
+    def set_working(self, graph: TeGraph) -> None:
+        """The legs of redundant streams may also take links that no route does."""
+        if graph is not self._working:
+            self._working = graph
+            for tree in (each for own in self._trees.values() for each in own):
+                if tree.planned.policy.leg:
+                    self._outdate(tree)
 
     def restore(self, router: str) -> None:
         """Replaces the planned segments, which are all that a restarted router has."""
@@ -84,7 +92,10 @@ class Controller:
     def _begin(self, tree: _RunningTree) -> None:
         tree.outdated = False
         members = tuple(each for each in tree.planned.receivers if each in tree.members)
-        shape = shape_of(self._network, self._graph, tree.planned.policy, members)
+        policy = tree.planned.policy
+        shape = shape_of(
+            self._network, self._working if policy.leg else self._graph, policy, members
+        )
         if shape != tree.root.shape:
             steps = move(tree.root, shape, self._numbers)
             tree.root, tree.moving = steps.root, True

@@ -43,4 +43,5 @@ class ReplicationHook(RoutedControllerHook):
     def _follow_topology(self, now: float) -> None:
         self._gathering = False
         self._controller.set_topology(self.topology.in_use())
+        self._controller.set_working(self.topology.working())
         self.update(now)

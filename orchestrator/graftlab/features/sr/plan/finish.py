@@ -44,7 +44,14 @@ def _add_shared_labels(draft: CaseDraft, trees: Sequence[Tree]) -> None:
         for each in network.paths.adjacencies(router)
         if each.peer.node in receivers
     ]
-    for last in exits:
+    has_legs = any(tree.policy.leg for tree in trees)
+    crossings = [  # by which a leg gets across the routers that hold no segments
+        statements.exit_by(network, each)
+        for router in network.routers
+        if has_legs and not network.nodes[router].spec.role.replicates
+        for each in network.paths.gateways(router)
+    ]
+    for last in (*exits, *crossings):
         draft.configure(last.router, [statements.adjacency_label(last)])
     policies = (tree.policy for tree in trees if not tree.policy.ingress_only)
     targets = {last.router for last in exits}.union(*{p.rules.graft_routers for p in policies})

@@ -7,6 +7,8 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.plan.model import Adjacency
+from graftlab.plan.te.graph import Path
+from graftlab.plan.te.legs import Leg
 from graftlab.plan.te.tree import TreeRules
 
 
@@ -17,6 +19,7 @@ class Policy:
     access: Adjacency  # from the sender to the ingress router
     rules: TreeRules  # its `graft_routers` are those that may replicate
     ingress_only: bool = False  # ingress replication: others copy only to their own hosts
+    leg: Leg | None = None  # of a redundant stream: it chooses every link
 
     @property
     def ingress(self) -> str:
@@ -31,6 +34,7 @@ class Exit(NamedTuple):
     interface: str
     next_hop: IPv4Address
     label: int  # the router's adjacency label for this step
+    via: Path = ()  # on a leg: from its segment to `router`. Otherwise a node label leads there
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Segment:
     router: str
     downstream: tuple["Segment", ...] = ()
     exits: tuple[Exit, ...] = ()  # the receivers that it serves with no further segment
+    via: Path = ()  # on a leg: from the segment above
 
     @property
     def far_exits(self) -> list[Exit]:

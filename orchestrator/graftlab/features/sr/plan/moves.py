@@ -77,4 +77,4 @@ def move(old: Placed, shape: Segment, numbers: Numbers) -> Move:
 
 
 def _copies(segment: Placed) -> set[object]:
-    return {*(each.key for each in segment.downstream), *segment.shape.exits}
+    return {*((each.key, each.shape.via) for each in segment.downstream), *segment.shape.exits}

@@ -16,7 +16,8 @@ from graftlab.plan.network.network import Network
 from graftlab.plan.node_labels import add_node_label_copies
 from graftlab.plan.schemes.grafting import rules_of
 from graftlab.plan.schemes.tree_stream import TreeStream
-from graftlab.plan.te.graph import te_graph_of
+from graftlab.plan.te.graph import Path, te_graph_of
+from graftlab.router.forwarding.table import MAX_STACK
 from graftlab.spec.model import Flow
 from graftlab.spec.model.actions import late_joiners
 
@@ -34,6 +35,13 @@ def plan_tree(draft: CaseDraft, flow: Flow, sender: str, receivers: Sequence[str
 
     stream = TreeStream(draft, flow, sender, receivers, objection)
     _add_tree(draft, flow, stream, partial(Policy, rules=rules))
+
+
+def plan_legs(draft: CaseDraft, streams: Sequence[TreeStream]) -> None:
+    """Gives each leg of a redundant stream a tree of its own."""
+    for stream in streams:
+        rules, leg = rules_of(draft.network, stream.flow), stream.as_leg()[0]
+        _add_tree(draft, stream.flow, stream, partial(Policy, rules=rules, leg=leg))
 
 
 def plan_ingress_replication(
@@ -82,6 +90,12 @@ def _add_tree(
 
 
 def _no_room(policy: Policy, served: int, wanted: int) -> str:
+    if policy.leg:
+        return (
+            f"with at most {policy.rules.most_copies} copies from each replication segment, and "
+            f"{MAX_STACK} hops from one to the next, a redundant tree reaches only {served} of its "
+            f"{wanted} receivers; give more routers the role graft or router"
+        )
     fix = "use delivery sr-p2mp" if policy.ingress_only else "let more routers replicate"
     return (
         f"with at most {policy.rules.most_copies} copies from each replication segment, the tree "
@@ -91,11 +105,17 @@ def _no_room(policy: Policy, served: int, wanted: int) -> str:
 
 
 def _add_copies(network: Network, copies: Copies, parent: int | None, segment: Segment) -> None:
-    def reach(router: str) -> int | None:
-        return add_node_label_copies(copies, parent, network.paths.between(segment.router, router))
+    def reach(router: str, via: Path) -> int | None:
+        if not via:
+            path = network.paths.between(segment.router, router)
+            return add_node_label_copies(copies, parent, path)
+        last = parent
+        for crossed, adjacency in enumerate(via):  # each router pops its own label
+            last = copies.add(last, adjacency.hops, len(via) - crossed)
+        return last
 
     for below in segment.downstream:
-        _add_copies(network, copies, reach(below.router), below)
+        _add_copies(network, copies, reach(below.router, below.via), below)
     for last in (*segment.far_exits, *segment.own_exits):
         hops = network.crossing(last.router, last.interface, last.next_hop)
-        copies.add(reach(last.router), hops, receiver=last.host)
+        copies.add(reach(last.router, last.via), hops, receiver=last.host)

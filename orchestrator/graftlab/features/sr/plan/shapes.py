@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+from graftlab.features.sr.plan.legs import shape_along
 from graftlab.features.sr.plan.model import Exit, Policy, Segment
 from graftlab.features.sr.plan.statements import exit_by
 from graftlab.plan.network.network import Network
@@ -22,6 +23,11 @@ def shape_of(network: Network, graph: TeGraph, policy: Policy, members: tuple[st
     A member whose router is out of reach keeps a branch. That costs nothing while its node label
     has no route, and it means that a view of half-converged routes cuts nobody off.
     """
+    if policy.leg:
+        routes = policy.leg.routes(graph)
+        return shape_along(
+            network, policy, {each: routes[each] for each in members if each in routes}
+        )
     exits = _nearest_exits(network, graph, policy.ingress, members)
     if policy.ingress_only:
         return _from_ingress(policy, list(exits.values()))

@@ -20,16 +20,22 @@ def exit_by(network: Network, last: Adjacency) -> Exit:
 
 
 def adjacency_label(last: Exit) -> str:
-    """Pops the label and sends the packet to the host. All flows to that host share it."""
+    """Pops the label and sends the packet to the neighbour. All flows that way share it."""
     return f"mpls static in-label {last.label} {_towards(last)}"
 
 
 def definition(network: Network, segment: Placed) -> Iterator[str]:
     head, shape = f"{PREFIX} {segment.number}", segment.shape
     yield f"{head} filter {segment.filter}" if segment.filter else f"{head} sid {_sid(segment)}"
-    to_segments = ((each.shape.router, _sid(each)) for each in segment.downstream)
-    for router, label in (*to_segments, *((each.router, each.label) for each in shape.far_exits)):
-        yield f"{head} branch node-label {node_label(network, router)} out-label {label}"
+    targets = [(each.shape.router, _sid(each), each.shape.via) for each in segment.downstream]
+    targets += ((each.router, each.label, each.via) for each in shape.far_exits)
+    for router, label, via in targets:
+        if via:
+            first, *others = (exit_by(network, each) for each in via)
+            stack = " ".join(map(str, (*(each.label for each in others), label)))
+            yield f"{head} branch {_towards(first)} out-label {stack}"
+        else:
+            yield f"{head} branch node-label {node_label(network, router)} out-label {label}"
     yield from (f"{head} deliver {_towards(each)}" for each in shape.own_exits)
 
 
