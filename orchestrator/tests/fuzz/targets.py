@@ -1,5 +1,5 @@
 """The fuzz targets of `make fuzz` and the tests, by name."""
 
-from tests.fuzz import plans, protocols, recordings, texts
+from tests.fuzz import mldp, plans, protocols, recordings, texts
 
-TARGETS = protocols.TARGETS | texts.TARGETS | plans.TARGETS | recordings.TARGETS
+TARGETS = protocols.TARGETS | texts.TARGETS | plans.TARGETS | recordings.TARGETS | mldp.TARGETS
