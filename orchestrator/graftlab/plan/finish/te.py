@@ -8,6 +8,7 @@ from graftlab.errors import Problem, SpecError
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Hop
 from graftlab.plan.network.network import Network
+from graftlab.plan.schemes.choice import SCHEMES
 from graftlab.plan.te.bypasses import BypassRoutes, Facility
 from graftlab.plan.te.graph import te_graph_of
 from graftlab.spec.model import Action, actions
@@ -76,12 +77,20 @@ def _add_hellos(draft: CaseDraft) -> None:
     network, supervision = draft.network, draft.case.supervision
     interval_ns = supervision.hello_ns if supervision else None
     if interval_ns is None and any(_keeps_carrier(network, e.action) for e in draft.case.events):
-        interval_ns = DEFAULT_HELLO_NS
+        interval_ns = None if _only_follows_routes(draft) else DEFAULT_HELLO_NS
     if not interval_ns:
         return
     for name in network.routers:
         if network.nodes[name].config.hello_s is None:
             draft.configure(name, [f"ip rsvp hello-interval {interval_ns / 1e9:.9g}"])
+
+
+def _only_follows_routes(draft: CaseDraft) -> bool:
+    """Such a case has no RSVP LSP, so Hellos would only add to its control traffic."""
+    schemes = (SCHEMES.get(flow.delivery) for flow in draft.case.flows)
+    has_tunnels = any(node.config.tunnels for node in draft.network.nodes.values())
+    follows = draft.follows_routes and all(each and each.follows_routes for each in schemes)
+    return follows and not (has_tunnels or draft.case.ldp or draft.engineering.demands)
 
 
 def _keeps_carrier(network: Network, action: Action) -> bool:
