@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from graftlab.errors import HostError
 from graftlab.lab.controller.topology import RoutedControllerHook
 from graftlab.lab.hook import LabControls
 from graftlab.lab.lab import running
 from graftlab.measure.case import measure
 from graftlab.plan import plan_experiment
 from graftlab.spec import load
-from tests.support import flow, write_spec
+from tests.support import eventually, flow, write_spec
 
 pytestmark = pytest.mark.lab
 MS = 10**6
@@ -48,6 +49,15 @@ class Watcher(RoutedControllerHook):
             self.seen.append((self.context.clock.now_ns(), *view))
 
 
+def with_hook(kind):
+    def build(builder):
+        lab, hook = builder.build(), kind(builder.context)
+        hook.start(LabControls(lab.agents, lab.links, lab.emulator, lab.meter))
+        return replace(lab, hooks=(hook, *lab.hooks))
+
+    return build
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     events = [
@@ -57,13 +67,7 @@ def run(tmp_path_factory):
     cases = {"only": {"flows": [flow("ip")], "events": events}}
     plan = plan_experiment(load(write_spec(tmp_path_factory.mktemp("lab"), TESTBED, cases)))
 
-    def build(builder):
-        lab = builder.build()
-        watcher = Watcher(builder.context)
-        watcher.start(LabControls(lab.agents, lab.links, lab.emulator, lab.meter))
-        return replace(lab, hooks=(watcher, *lab.hooks))
-
-    with running(plan.network, plan.cases[0], clock="virtual", build=build) as lab:
+    with running(plan.network, plan.cases[0], clock="virtual", build=with_hook(Watcher)) as lab:
         lab.clock.settle()
         before = lab.agents.status()["a"].table.labels[16002]
         start_ns = measure(lab, plan.spec.duration_ns, lambda _: None).observed.start_ns
@@ -85,3 +89,16 @@ def test_a_restarted_router_is_configured_again(run):
 def test_a_node_label_follows_the_route_and_is_popped_before_its_router(run):
     hops = [[(each.interface, each.labels) for each in entry.branches] for entry in run[2:]]
     assert hops == [[("eth1", (16002,))], [("eth2", ())]]
+
+
+def test_an_edit_that_a_router_refuses_fails_the_run(tmp_path):
+    class Mistaken(RoutedControllerHook):
+        def connected(self, router):
+            self.edit(router, ["mpls node-label 3 address 10.0.0.1"])
+
+    plan = plan_experiment(load(write_spec(tmp_path, TESTBED, {"only": flow("ip")})))
+    with (
+        running(plan.network, plan.cases[0], build=with_hook(Mistaken)) as lab,
+        pytest.raises(HostError, match='refused its controller: "3" is not a label'),
+    ):
+        eventually(lambda: lab.hooks[0].tables(None))

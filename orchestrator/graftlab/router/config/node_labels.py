@@ -13,7 +13,7 @@ _LABEL, _TRACKED = "node label", "tracked routes"
 
 @dataclass(frozen=True)
 class NodeLabel:
-    """A prefix SID (RFC 8660 §2.1) for one router's loopback."""
+    """A prefix SID (RFC 8660 §2.2) for one router's loopback."""
 
     address: IPv4Address
     last_hops: frozenset[IPv4Address]  # that router's own addresses on our links

@@ -53,6 +53,15 @@ def test_a_tree_is_as_good_as_a_grafted_one_on_the_same_routers(tmp_path, tree):
     assert ours <= grafted
 
 
+@pytest.mark.parametrize(("other", "hellos"), [("sr-p2mp", False), ("p2mp", True)])
+def test_rsvp_sends_hellos_only_if_a_flow_uses_it(tmp_path, other, hellos):
+    events = [{"at": "50%", "restart": "mid"}]
+    _, case = planned(
+        tmp_path, only={"flows": [flow("sr-p2mp", "r1"), flow(other, "r1")], "events": events}
+    )
+    assert any("hello-interval" in line for line in case.setups["mid"].lines) == hellos
+
+
 def test_an_egress_that_cannot_copy_is_named(tmp_path):
     _, case = planned(tmp_path, only=flow("ingress-replication", RECEIVERS))
     (warning,) = case.warnings
@@ -71,6 +80,25 @@ def test_an_egress_that_cannot_copy_is_named(tmp_path):
 def test_a_tree_that_cannot_be_built_is_refused(tmp_path, testbed, written, message):
     with pytest.raises(SpecError, match=message):
         planned(tmp_path, testbed, only=written)
+
+
+def test_a_static_label_may_not_be_an_adjacency_label(tmp_path):
+    (tmp_path / "a.conf").write_text("mpls static in-label 24001 lookup")
+    testbed = chain({"role": "router", "config": "a.conf"})
+    with pytest.raises(SpecError, match=r'a\.conf:1: label 24001 is the adjacency label for "r"'):
+        planned(tmp_path, testbed, only=flow("sr-p2mp"))
+
+
+def test_a_tree_returns_to_a_router_whose_segment_is_full(tmp_path):
+    testbed = chain("router", "router")
+    testbed["nodes"]["r1..r300"] = "host"
+    testbed["links"].append(["b", "r1..r300"])
+    _, case = planned(tmp_path, testbed, only=flow("sr-p2mp", "r1..r300"))
+    ((_, root),) = case.features["sr"]
+    assert len(root.shape.hosts) == 300
+    for each in (placed.shape for placed in root.walk()):
+        assert len(each.downstream) + len(each.exits) <= 128
+        assert each.router not in {below.router for below in each.downstream}
 
 
 @pytest.mark.parametrize(

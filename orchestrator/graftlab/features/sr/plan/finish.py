@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from graftlab.errors import SpecError
 from graftlab.features.sr.agent.language import NAME
 from graftlab.features.sr.plan import statements
-from graftlab.features.sr.plan.model import Placed, Segment, SrPlan, Tree
+from graftlab.features.sr.plan.model import Exit, Placed, Segment, SrPlan, Tree
 from graftlab.features.sr.plan.moves import Numbers, move
 from graftlab.features.sr.plan.shapes import shape_of
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.node_labels import add_node_labels
 from graftlab.plan.te.graph import te_graph_of
+from graftlab.router.config.static.model import LABEL
 
 
 def finish(draft: CaseDraft) -> SrPlan:
@@ -52,6 +53,7 @@ def _add_shared_labels(draft: CaseDraft, trees: Sequence[Tree]) -> None:
         for each in network.paths.gateways(router)
     ]
     for last in (*exits, *crossings):
+        _check_free(draft, last)
         draft.configure(last.router, [statements.adjacency_label(last)])
     policies = (tree.policy for tree in trees if not tree.policy.ingress_only)
     targets = {last.router for last in exits}.union(*{p.rules.graft_routers for p in policies})
@@ -59,3 +61,11 @@ def _add_shared_labels(draft: CaseDraft, trees: Sequence[Tree]) -> None:
     for router in targets:
         if network.nodes[router].spec.role.replicates:
             draft.configure(router, [statements.SET_ASIDE_SIDS])
+
+
+def _check_free(draft: CaseDraft, last: Exit) -> None:
+    """A router would take a user's static entry for the same label as one more branch."""
+    for each in draft.network.nodes[last.router].config.service_statements:
+        if (each.kind, each.key) == (LABEL, last.label):
+            message = f'label {last.label} is the adjacency label for "{last.host}"; use another'
+            raise SpecError.at(each.where, message)
