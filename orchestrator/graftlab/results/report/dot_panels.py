@@ -156,9 +156,8 @@ def _write_value(
     axes: Axes, column: Column, found: Sequence[Reading], at: int, inches: float
 ) -> None:
     """Writes the greatest value on a line after its point, and after any mark in its way."""
-    mean = max(each.mean for each in found)
+    mean, along = max(each.mean for each in found), axes.get_yaxis_transform()
     if mean == math.inf:
-        along = axes.get_yaxis_transform()
         axes.text(
             0.98,
             at,
@@ -177,9 +176,10 @@ def _write_value(
 
     text, colour = scales.number(mean), canvas.INK if found[1:] else canvas.BLUE
     start = max(places(*(each.mean + (each.interval or 0) for each in found))) + 0.07
-    others = (places(each.least, each.most, each.predicted, each.published) for each in found)
+    others = (places(each.least, each.most, each.predicted) for each in found)
     for other in sorted(x for each in others for x in each):
         if start - 0.08 < other < start + 0.85 * canvas.text_width(text):
             start = max(start, other + 0.06)
-    along = axes.get_yaxis_transform()
+    if any(each.published is not None for each in found):  # or it would seem to be that one's
+        start = inches - 0.85 * canvas.text_width(text)
     axes.text(start / inches, at + 0.04, text, transform=along, va="center", size=7.5, c=colour)

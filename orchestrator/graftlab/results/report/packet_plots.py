@@ -14,7 +14,6 @@ from graftlab.results.report.columns import label_of
 from graftlab.results.report.traces import Mark, Trace, quantiles_ms
 
 _MARK_COLOURS = (canvas.GREEN, canvas.INK, "#cc79a7")  # none of the curves'
-_MARK_DASHES = ("--", ":", "-.")
 
 
 def distribution(
@@ -43,8 +42,8 @@ def timeline(
     trace: Trace, marks: Sequence[Mark], name: str, labels: Mapping[str, str]
 ) -> canvas.Plot:
     figure = Figure((canvas.WIDTH, 2.4))
-    delay = canvas.frame(figure, 0.7, 1.3, 6.1, 1.05)
-    loss = canvas.frame(figure, 0.7, 0.47, 6.1, 0.68)
+    delay = canvas.frame(figure, 0.8, 1.3, 6.0, 1.05)
+    loss = canvas.frame(figure, 0.8, 0.47, 6.0, 0.68)
     edges = trace.edges_s + trace.origin_s
     marks = [mark.later_by(trace.origin_s) for mark in marks]
     with np.errstate(invalid="ignore"):  # a slice without packets is a gap in the line
@@ -67,7 +66,8 @@ def timeline(
             ylabel=canvas.wrapped(label, 0.9), xlim=(0, edges[-1]), ylim=(-0.04 * top, 1.08 * top)
         )
         axes.yaxis.set_major_locator(MaxNLocator(3))
-        axes.yaxis.set_label_coords(-0.065, 0.5)
+        axes.yaxis.set_label_coords(-0.07, 0.5)
+        axes.yaxis.label.set_linespacing(1)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     delay.tick_params(labelbottom=False)
     loss.set_xlabel(label_of(labels, "time_s", "Time of sending", "s"))
@@ -89,9 +89,12 @@ def _draw_marks(panels: Sequence[Axes], marks: Sequence[Mark]) -> list[tuple[Art
         entries.append((drawn, label))
     for index, label in enumerate(dict.fromkeys(mark.label for mark in marks if not mark.until_s)):
         times = [mark.at_s for mark in marks if mark.label == label]
-        dash, colour = divmod(index, len(_MARK_COLOURS))
+        colour = _MARK_COLOURS[index % len(_MARK_COLOURS)]
+        dashes = canvas.series_style(index + 1)[
+            "linestyle"
+        ]  # the first is solid, as the curves are
         for axes in panels:
             drawn = axes.vlines(times, 0, 1, transform=axes.get_xaxis_transform(), linewidth=0.9)
-            drawn.set(color=_MARK_COLOURS[colour], linestyle=_MARK_DASHES[dash % len(_MARK_DASHES)])
+            drawn.set(color=colour, linestyle=[dashes])
         entries.append((drawn, label))
     return entries

@@ -30,7 +30,7 @@ def time_panels(
     """
     figure = Figure((canvas.WIDTH, _BOTTOM + _PITCH * len(labels) - 0.03))
     bottoms = (_BOTTOM + _PITCH * place for place in reversed(range(len(labels))))
-    panels = [canvas.frame(figure, 0.7, bottom, 6.1, _HEIGHT) for bottom in bottoms]
+    panels = [canvas.frame(figure, 0.8, bottom, 6.0, _HEIGHT) for bottom in bottoms]
     entries: list[tuple[Artist, str]] = []
     for index, (name, (time_s, *columns)) in enumerate(curves):
         own = {
@@ -49,7 +49,8 @@ def time_panels(
             ylabel=canvas.wrapped(label, _PITCH), xlim=(0, end_s), ylim=(-0.04 * top, 1.08 * top)
         )
         axes.yaxis.set_major_locator(MaxNLocator(3, integer=label in counts))
-        axes.yaxis.set_label_coords(-0.065, 0.5)
+        axes.yaxis.set_label_coords(-0.07, 0.5)
+        axes.yaxis.label.set_linespacing(1)
         axes.tick_params(labelbottom=axes is panels[-1])
     panels[-1].set_xlabel(label_of(own_words, "time_s", "Time", "s"))
     canvas.add_legend(figure, entries)
