@@ -22,7 +22,9 @@ def at(time_ms, **action):
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     cut = at(100, link_down=["b", "d"])
+    conference = {"members": [*"sqr"], "delivery": "pim-ssm", "address": "232.9.9.9", **STREAM}
     cases = {
+        "conference": {"flows": [conference], "events": [at(0, leave="r")]},
         "rest": case("qr") | {"costs": True},
         "members": case("qr", at(100, join="r"), at(200, leave="r")),
         "cut": case("qr", cut),
@@ -83,6 +85,13 @@ def test_a_join_and_a_leave_take_only_their_messages_time(made):
     assert made.link("b", "d", case="members")["packets"] == (200 - 100) / 2
     assert made.row("state", case="members", node="d")["lsps"] == 0
     assert not made.lost(case="members", receiver="q")
+
+
+def test_one_who_leaves_a_conference_neither_hears_nor_is_heard(made):
+    """All send to one group. Only the channels of s and q stay, on the two routers between them."""
+    row = made.row(case="conference")
+    assert (row["expected"], row["received"], row["duplicates"]) == (400, 400, 0)
+    assert [made.row("state", case="conference", node=n)["lsps"] for n in "abcd"] == [2, 2, 0, 0]
 
 
 @pytest.mark.parametrize("name", ["cut", "silent"])
