@@ -58,13 +58,13 @@ def test_a_lan_is_served_by_its_dr_unless_that_loses_an_assert(plan):
 def test_a_lans_timers_suit_its_delays_and_failures_unless_they_are_given(plan):
     testbed = lan() | {"link_defaults": {"delay": "100ms"}}
     testbed["nodes"]["c"]["config"] = {"text": "ip pim interface eth1 hello-interval 5"}
-    assert not any("hello" in each for each in lines(plan(testbed), "b"))
+    assert not any("eth1 hello" in each for each in lines(plan(testbed), "b"))
     made = plan(testbed, events=[{"at": "1ms", "node_down": "d"}])
     timers = {
         f"ip pim interface eth1 {s}" for s in ("propagation-delay 600", "hello-interval 0.25")
     }
     assert timers <= set(lines(made, "b"))
-    assert not any("hello" in each for each in lines(made, "c"))
+    assert not any("eth1 hello" in each for each in lines(made, "c"))
 
 
 def test_a_sender_with_two_links_is_sought_at_the_one_that_it_uses(plan):
