@@ -35,7 +35,7 @@ _TRAFFIC: dict[str, dict[str, Any]] = {  # either takes a few tenths of a second
     "real": {"duration": "300ms", "flow_defaults": {"rate": "1Mbit/s"}},
     "virtual": {"duration": "5s", "flow_defaults": {"rate": "1Mbit/s", "size": 100}},
 }
-_RESUME_EVERY = 11  # rounds; after the others, the next run is a small one
+_RESUME_EVERY = 13  # rounds; after the others, the next run is a small one
 
 _CHAIN: dict[str, Any] = {
     "link_defaults": {"rate": "100Mbit/s"},
@@ -55,15 +55,38 @@ SCENES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # a testbed and a 
     "frr": (_CHAIN | _FRR, {"flows": [_TREE | {"delivery": "ldp"}]}),
     "mrt": (_CHAIN, {"flows": [_TREE | {"delivery": "mrt"}], "events": _CHURN}),
     "rfc4875": (_CHAIN, {"flows": [_TREE | {"delivery": "rfc4875"}]}),
+    **{
+        name: (_CHAIN, {"flows": [_TREE | {"delivery": name}], "events": _CHURN + _FAILURES})
+        for name in ("mldp", "pim-ssm", "bier", "sr-p2mp", "ingress-replication")
+    },
+    "redundant": (
+        _CHAIN | {"links": [*_CHAIN["links"], ["a", "b"]]},
+        {"flows": [_TREE | {"delivery": "p2mp", "redundant": True}], "events": _CHURN},
+    ),
+    "mrp-mc": (
+        _CHAIN,
+        {"flows": [_TREE | {"delivery": "mrp-mc"}], "planes": {"near": {"metric": "delay"}}},
+    ),
+    "dfp": (
+        _CHAIN,
+        {
+            "flows": [_TREE | {"delivery": "ip"}],
+            "mobility": "dfp",
+            "events": [{"at": "50%", "move": "r1", "to": "a"}],
+        },
+    ),
 }
 _PAIR = {"nodes": {"s": "host", "r1..r2": "host"}, "links": [["s", "r1..r2"]]}
 
 _USUAL = {  # the scenes on each back end, with their clocks. FRR keeps real time
     "netns": [
         *((name, "real") for name in SCENES),
-        *((name, "virtual") for name in SCENES if name != "frr"),
+        *((name, "virtual") for name in SCENES if name not in ("frr", "dfp")),
     ],
-    "docker": [("nims", "real"), ("frr", "real"), ("nims", "virtual"), ("mrt", "virtual")],
+    "docker": [
+        *((name, "real") for name in ("nims", "frr", "mldp", "pim-ssm")),
+        *((name, "virtual") for name in ("nims", "mrt", "bier", "sr-p2mp")),
+    ],
 }
 
 
