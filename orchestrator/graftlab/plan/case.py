@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from ipaddress import IPv4Network
 
 from graftlab.errors import Problem
@@ -43,7 +44,7 @@ class CasePlan:
     def frr_router(self, node: str) -> FrrRouter | None:
         return next((each for each in self.frr_routers if each.name == node), None)
 
-    @property
+    @cached_property
     def ipv6(self) -> bool:
         """Whether the lab has IPv6 beside IPv4."""
         return self.chooses_ipv6 or any(flow.family is Family.IPV6 for flow in self.spec.flows)

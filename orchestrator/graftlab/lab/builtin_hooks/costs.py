@@ -15,7 +15,7 @@ from graftlab.spec.model import Event
 _COLUMNS = (  # results/link_load.py puts the links' loads in front of these
     *("delay_ms", *STATE_COLUMNS, "upgraded_routers"),
     *("setup_messages", "setup_bytes", "steady_messages_per_min", "steady_bytes_per_min"),
-    "header_bytes",
+    *("header_bytes", "core_label_entries"),
 )
 _NOTE = (
     "Costs: load is the sum over all links, and busiest is one direction of one. Both count the "
@@ -69,7 +69,11 @@ class CostsHook(Hook):
         )
         log = self._run_on()  # last, as the columns above describe the end of the traffic
         added = *log.setup(), *log.steady_per_minute(), _header_bytes(self._context.case, traffic)
-        return [ResultTable("costs", _COLUMNS, ((*row, *added),), "Costs", _NOTE)]
+        edge = _edge_routers(self._context)
+        in_core = sum(
+            state_of(each)[1] for name, each in traffic.routers.items() if name not in edge
+        )
+        return [ResultTable("costs", _COLUMNS, ((*row, *added, in_core),), "Costs", _NOTE)]
 
     def _run_on(self) -> ControlLog:
         """Gives the log. On the virtual clock, the idle lab first runs on into its steady state."""
@@ -90,6 +94,12 @@ class CostsHook(Hook):
             return False
         with self._agents.connect(name) as router:
             return any(row["protocol"] == "rsvp-p2mp" for row in router.show("lsps"))
+
+
+def _edge_routers(context: BuildContext) -> set[str]:
+    """Gives the routers that share a link or a LAN with a sender or a receiver."""
+    hosts = {host for flow in context.case.spec.flows for host in (*flow.senders, *flow.receivers)}
+    return {each.peer.node for host in hosts for each in context.network.paths.gateways(host)}
 
 
 def _header_bytes(case: CasePlan, traffic: Traffic) -> float | None:

@@ -26,6 +26,7 @@ _WORDS = {
     "busiest_pct": "Busiest link",
     "lsps": "LSPs in all routers",
     "label_entries": "Forwarding entries in all routers",
+    "core_label_entries": "Forwarding entries in the core",
     "header_bytes": "Header added",
     "setup_messages": "Set-up messages",
     "setup_bytes": "Set-up traffic",
@@ -45,6 +46,7 @@ _OTHER_UNITS = {
 }
 _ALSO_CALLED = {"delay_mean_ms": "delay_ms"}  # in costs.csv
 _COUNTS = (
+    "core_label_entries",
     *("duplicates", "reordered", "lsps", "label_entries", "control_messages", "upgraded_routers"),
     *("header_bytes", "setup_messages", "setup_bytes"),
 )

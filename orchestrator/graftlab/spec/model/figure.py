@@ -6,6 +6,7 @@ from dataclasses import dataclass
 COST_COLUMNS = (
     *("lsps", "label_entries", "control_messages", "upgraded_routers", "header_bytes"),
     *("setup_messages", "setup_bytes", "steady_messages_per_min", "steady_bytes_per_min"),
+    "core_label_entries",
 )
 FIGURE_COLUMNS = (
     *("loss_pct", "steady_loss_pct", "duplicates", "reordered", "throughput_mbps"),

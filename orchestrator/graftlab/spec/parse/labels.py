@@ -14,6 +14,7 @@ COLUMNS = (
     *("delay_mean_ms", "delay_min_ms", "delay_p50_ms", "delay_p99_ms", "delay_max_ms"),
     *("jitter_ms", "outage_ms", "latency_ms", "frames", "frames_damaged_pct", "psnr_db"),
     *("load_mbps", "busiest_mbps", "delay_ms", "upgraded_routers", "header_bytes"),
+    "core_label_entries",
     *("lsps", "label_entries", "control_messages", "setup_messages", "setup_bytes"),
     *("steady_messages_per_min", "steady_bytes_per_min"),
     *("time_s", "packets", "sojourn_ms", "cwnd_bytes", "rtt_ms", "retransmits"),
