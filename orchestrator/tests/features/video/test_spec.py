@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from graftlab.errors import SpecError
+from graftlab.executors.multihost.executor import _single_machine_cases
 from graftlab.features.video.spec.model import VIDEO
 from graftlab.plan import plan_experiment
 from graftlab.spec import load, resolved
@@ -97,3 +98,8 @@ def test_every_case_shows_the_same_frame(tmp_path):
     cases = {"whole": flow("ip"), "half": flow("ip", start="50%")}
     spec = load(write_spec(tmp_path, chain(), cases, flow_defaults=DVTS, duration="4s"))
     assert [case.features["video"].still for case in plan_experiment(spec).cases] == [30, 30]
+
+
+def test_several_machines_refuse_video_by_name(read):
+    (problem,) = _single_machine_cases([plan_experiment(read(DVTS))])
+    assert "has `video`" in problem.message

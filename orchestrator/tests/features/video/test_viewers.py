@@ -179,3 +179,4 @@ def test_each_run_keeps_the_same_frame_and_a_reference_alone_can_show_it(result,
     graftlab("report", tmp_path / "reference")
     page = (tmp_path / "reference" / "report.html").read_text()
     assert "As sent" in page[page.index("<svg") : page.index("</svg>")]
+    assert "img-src data:" in page  # or the page's own policy would hide the pictures

@@ -113,7 +113,7 @@ def jpeg(picture: Picture, raster: Raster) -> str:
     source = ["-f", "rawvideo", "-pix_fmt", raster.pixel_format, "-s", size, "-i", "pipe:0"]
     height = 2 * max(1, round(_STILL_WIDTH / raster.aspect / 2))
     scale = f"scale={_STILL_WIDTH}:{height}:{SCALING},format=yuvj420p,setsar=1"
-    arguments = [*source, "-vf", scale, "-q:v", "4", *EXACT, "-f", "mjpeg", "pipe:1"]
+    arguments = [*source, "-vf", scale, "-q:v", "7", *EXACT, "-f", "mjpeg", "pipe:1"]
     return base64.b64encode(_run("ffmpeg", arguments, picture.tobytes())).decode()
 
 
