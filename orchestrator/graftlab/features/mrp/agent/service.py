@@ -77,7 +77,8 @@ class MrpService(Service):
         return list(self._missing(self._speaker)) if self._speaker else ()
 
     def status(self) -> ServiceStatus:
-        return ServiceStatus(lsps=len(self._speaker.trees) if self._speaker else 0)
+        trees = len(self._speaker.trees) if self._speaker else 0
+        return ServiceStatus(lsps=trees, upgraded=bool(trees))
 
     def show(self, topic: str) -> Sequence[Row]:
         found = rows.TOPICS.get(topic)

@@ -115,8 +115,10 @@ class MrtService(Service):
 
     def status(self) -> ServiceStatus:
         protocols = self._protocols()
+        circuits = sum(1 for _ in self._speaker.circuits.calls())
         return ServiceStatus(
-            lsps=sum(1 for _ in self._speaker.circuits.calls()),
+            lsps=circuits,
+            upgraded=bool(circuits),
             sent=sum((each.sent for each in protocols), Counter[str]()),
             received=sum((each.received for each in protocols), Counter[str]()),
             malformed=sum(each.malformed for each in protocols),
