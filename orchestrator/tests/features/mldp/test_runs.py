@@ -20,6 +20,7 @@ TESTBED = {
 }
 STREAM = {"rate": "800kbit/s", "size": 100}  # a packet each millisecond
 PACKETS = 1000
+MBB = "mpls mldp make-before-break"
 TREE = flow("mldp", ["p", "r", "q"], **STREAM)
 
 
@@ -31,7 +32,7 @@ def case(*events, stream=TREE):
 CASES = {
     "still": case() | {"costs": True},
     "ipv6": case(stream=TREE | {"family": "ipv6"}),
-    "members": case({"join": "q"}, {"leave": "q"}),
+    "members": case({"leave": "q"}, {"join": "q"}),
     "cut": case({"link_down": ["b", "d"]}, {"link_up": ["b", "d"]}),
     "silent": case({"link_down": ["a", "b"], "silent": True}),
     "parallel": case({"link_down": "first", "silent": True}),
@@ -47,8 +48,15 @@ def result(tmp_path_factory):
     return run(folder, TESTBED, CASES, "--capture", clock="virtual", duration="1s")
 
 
-def lost_ms(result, name, receiver):
-    return [each["sent_ns"] / 1e6 for each in result.lost(case=name, receiver=receiver)]
+def lost_ms(result, name, receiver, since=0):
+    lost = (each["sent_ns"] / 1e6 for each in result.lost(case=name, receiver=receiver))
+    return [each for each in lost if each > since]
+
+
+def sent_ms(result, name, since, until):
+    """Lists when the packets of that period were sent. The probe spaces them a little unevenly."""
+    sent = {each["sent_ns"] / 1e6 for each in result.packets(case=name)}
+    return sorted(each for each in sent if since < each < until)
 
 
 @pytest.mark.parametrize("name", ["still", "ipv6"])
@@ -69,40 +77,67 @@ def test_the_costs_are_those_of_the_tree_alone(result):
 
 
 def test_a_leave_is_at_once_and_a_join_takes_a_round_trip_to_the_tree(result):
-    join, leave = result.rows("events", case="members")
+    leave, join = result.rows("events", case="members")
     assert leave["latency_ms"] == 0
-    assert 2 <= join["latency_ms"] <= 3
+    assert 2 <= join["latency_ms"] <= 2 + 1.2  # and the wait for the next packet
     assert not lost_ms(result, "members", "r")
 
 
 @pytest.mark.parametrize(("name", "receiver"), [("cut", "r"), ("silent", "r"), ("parallel", "q")])
 def test_a_failed_link_costs_the_reroute_and_a_round_trip(result, name, receiver):
-    """The new path's packets start at 250 ms, plus the 8 ms that a mapping takes to the root."""
+    """The routes change at 250 ms, and d's mapping then takes 8 ms to the root."""
     lost = [each for each in lost_ms(result, name, receiver) if each < 600]
     resumed = 248 if name == "parallel" else 258  # d is 2 ms from the root, and needs no message
-    assert min(lost) >= 197 and resumed - 1 <= max(lost) <= resumed
+    assert min(lost) >= 197 and resumed - 1.2 <= max(lost) <= resumed
     assert not lost_ms(result, name, "p")
 
 
 def test_moving_back_loses_only_the_difference_between_the_delays(result):
-    assert len([each for each in lost_ms(result, "cut", "r") if each > 600]) == 8 - 2
+    """The session of b and d opens in six messages, which still go round by c and a."""
+    acked = 600 + 1 + 6 * 9 + 2 * 2  # a Hello, those messages, and a round trip to the root
+    assert lost_ms(result, "cut", "r", 600) == sent_ms(result, "cut", acked - 8, acked - 2)
     assert result.row(case="cut")["duplicates"] == 0
 
 
+@pytest.mark.parametrize(
+    ("state", "lost", "doubled"),
+    [("on", (0, 0), (666 - 8, 666 - 2)), ("off", (650 - 2, 650 + 8), (0, 0))],
+)
+def test_a_move_to_a_slower_path_loses_only_without_make_before_break(
+    tmp_path, state, lost, doubled
+):
+    """The route returns at 650 ms. The mapping takes 8 ms to the root, and the ack 8 ms back."""
+    leaf = {"role": "router", "config": {"text": f"mpls mldp enable\n{MBB} {state}"}}
+    links = [["s", "a"], ["d", "r"], *({"ends": [*ends], "delay": "4ms"} for ends in ("ac", "cd"))]
+    links += ({"ends": [*ends], "delay": "1ms", "metric": 2} for ends in ("ab", "bd"))
+    nodes = dict.fromkeys("abc", "router") | {"d": leaf, "s": "host", "r": "host"}
+    moves = case({"link_down": ["c", "d"]}, {"link_up": ["c", "d"]}, stream=flow("mldp", **STREAM))
+    testbed = {"nodes": nodes, "links": links}
+    result = run(tmp_path, testbed, {"only": moves}, clock="virtual", duration="800ms")
+    assert min(lost_ms(result, "only", "r")) > 200 - 8
+    assert lost_ms(result, "only", "r", 600) == sent_ms(result, "only", *lost)
+    assert result.row()["duplicates"] == len(sent_ms(result, "only", *doubled))
+
+
 def test_a_restarted_leaf_knows_who_has_left(result):
-    assert result.link("d", "r", case="restart")["packets"] == 200 - 2
-    assert 597 <= min(lost := lost_ms(result, "restart", "q")) and max(lost) < 800
+    before_leaving = sent_ms(result, "restart", -1, 200 - 2)
+    assert result.link("d", "r", case="restart")["packets"] == len(before_leaving)
+    lost = lost_ms(result, "restart", "q")
+    assert min(lost) >= 600 - 3 and max(lost) < 800
 
 
 def test_a_host_moves_to_its_other_router(result):
-    assert 198 <= min(lost := lost_ms(result, "two-routers", "m")) and max(lost) <= 250 + 4
+    lost = lost_ms(result, "two-routers", "m")
+    assert min(lost) >= 200 - 1 and max(lost) <= 250 + 4
     assert result.row(case="two-routers")["duplicates"] == 0
 
 
 def test_a_member_that_has_left_a_conference_is_not_heard(result):
-    # The root sends until b's Withdraw arrives, which is 3 ms after e sent its own.
-    assert result.link("a", "b", case="conference")["packets"] == 200 + 3
-    assert result.link("d", "r", case="conference")["packets"] == PACKETS + 200 - 2
+    # Its root sends until the Withdraw of the farthest leaf, e, has come 3 ms to it.
+    towards_others = result.link("a", "b", case="conference")["packets"]
+    assert towards_others == pytest.approx(200 + 3, abs=1)
+    from_both = result.link("d", "r", case="conference")["packets"]
+    assert from_both == pytest.approx(PACKETS + 200 - 2, abs=1)
 
 
 def test_each_lost_packet_has_a_reason(result):

@@ -77,7 +77,7 @@ class MldpService(Service):
                 reason = rows.why_down(speaker, fec) or "it is moving to another upstream LSR"
                 return [f"mLDP's LSP {fec.name} from {fec.root}: {reason}"]
         sent = speaker.last_unacknowledged
-        if sent is not None and self._context.clock.now_ns() / 1e9 < sent + _TO_ROOT_S:
+        if sent is not None and self._context.clock.now() < sent + _TO_ROOT_S:
             return ["its mLDP mappings to reach their roots"]
         return ()
 

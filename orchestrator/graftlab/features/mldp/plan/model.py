@@ -1,6 +1,6 @@
 """The plan of one P2MP LSP of mLDP."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
@@ -18,7 +18,7 @@ class MldpLsp:
     # By receiver: the last hop from each router that could be its leaf, the best first.
     last_hops: Mapping[str, tuple[Adjacency, ...]]
 
-    def serves(self, receiver: str, absent: frozenset[str] | set[str]) -> bool:
+    def serves(self, receiver: str, absent: Container[str]) -> bool:
         """A host that has left a flow of `members` is no longer heard by the others either."""
         return receiver not in absent and not (self.flow.many_to_many and self.sender in absent)
 

@@ -114,7 +114,7 @@ def _mbb_status(code: Mbb) -> tlvs.OpaqueTlv:
 
 
 def _unpack_element(data: bytes) -> P2mpFec:
-    """Reads all that follows the element's type. §2.2 has a wrong length answered so."""
+    """Reads all that follows the element's type. A wrong length makes it an unknown FEC (§2.2)."""
     family, size = _ROOT.unpack(data[: _ROOT.size].ljust(_ROOT.size, b"\0"))
     root, rest = data[_ROOT.size :][:size], data[_ROOT.size + size :]
     length, opaque = int.from_bytes(rest[:2]), rest[2:]
