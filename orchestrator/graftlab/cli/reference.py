@@ -12,8 +12,8 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 from typer.models import ArgumentInfo, OptionInfo
 
 from graftlab.cli.main import app
-from graftlab.spec.parse.fields import Json
 from graftlab.spec.parse.schema import schemas
+from graftlab.spec.parse.value_types import Json
 
 _GENERATED = "<!-- Written by `make docs`: change the source, not this page. -->"
 

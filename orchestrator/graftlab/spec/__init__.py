@@ -1,6 +1,6 @@
 """Loads a YAML file as a valid experiment or testbed.
 
-The parser is imported on first use: a VM needs only the model, and pydantic is slow to load there.
+The parser is imported on first use: a VM needs only the model, and imports are slow there.
 """
 
 from collections.abc import Sequence

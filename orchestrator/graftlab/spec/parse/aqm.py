@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import pydantic
-
 from graftlab.spec.model.aqm import DISCIPLINES, Aqm, Parameter
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.section import Section, key
@@ -32,8 +30,13 @@ if TYPE_CHECKING:
     _Parameters = Section
 else:
     _ALL = {each.name: _declared(each) for own in DISCIPLINES.values() for each in own}
-    _Parameters = pydantic.create_model("_Parameters", __base__=Section, **_ALL)
-    _Parameters.grouped_keys = frozenset(_ALL)
+    _Parameters = type(
+        "_Parameters",
+        (Section,),
+        {name: declared for name, (_, declared) in _ALL.items()}
+        | {"__annotations__": {name: annotation for name, (annotation, _) in _ALL.items()}}
+        | {"grouped_keys": frozenset(_ALL)},
+    )
 
 
 class AqmShape(_Parameters):

@@ -38,7 +38,7 @@ def with_tools_defaults(own: S, defaults: FlowDefaultsShape | None, problems: Pr
                 'it, or pass it to them in "env"',
             )
     if defaults and defaults.env and own.env:
-        shape = shape.model_copy(update={"env": defaults.env | own.env})
+        shape = shape.replace(env=defaults.env | own.env)
     return shape.without((*_FOREIGN_KEYS, "protocol"))  # both protocols take the delivery
 
 

@@ -1,4 +1,4 @@
-"""The pydantic models of `expect`, as shapes.py has those of the rest of a spec."""
+"""The keys of `expect`, as shapes.py has those of the rest of a spec."""
 
 import re
 from typing import Annotated, Generic, TypeVar

@@ -8,16 +8,13 @@ from functools import partial
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface, ip_interface
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, GetPydanticSchema
-from pydantic_core import core_schema
-
 from graftlab.spec import units
 from graftlab.spec.model import Family, Pattern, Role, Tool, TransportProtocol
 from graftlab.spec.parse.files.document import Text, keyword
+from graftlab.spec.parse.value_types import Container, Json, Scalar
 from graftlab.spec.problems import hint, quote
 
 T = TypeVar("T")
-Json = dict[str, Any]
 
 # An editor's YAML parser retypes names such as 010, no and null before it applies the schema.
 ANY_SCALAR: Json = {"type": ["string", "number", "boolean", "null"]}
@@ -29,14 +26,12 @@ _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _MAX_LINK_DELAY_NS = 60 * 10**9
 
 
-def custom(read: Callable[[Any], object], schema: Json) -> GetPydanticSchema:
-    """Makes a pydantic type that `read` alone validates."""
-    return GetPydanticSchema(
-        lambda *_: core_schema.no_info_plain_validator_function(read), lambda *_: dict(schema)
-    )
+def custom(read: Callable[[Any], object], schema: Json) -> Scalar:
+    """Makes a type that `read` alone validates, whether the value is text, a list or a mapping."""
+    return Scalar(read, schema)
 
 
-def scalar(read: Callable[[Text], object], schema: Json) -> GetPydanticSchema:
+def scalar(read: Callable[[Text], object], schema: Json) -> Scalar:
     return custom(lambda value: read(_filled(value)), schema)
 
 
@@ -82,15 +77,10 @@ def _ends(value: object) -> list[Text]:
     return _names(value)
 
 
-def _container(kind: type, form: str) -> BeforeValidator:
-    def check(value: object) -> object:
-        if value == "":
-            return kind()
-        if not isinstance(value, kind):
-            raise ValueError(f"must be {form}")
-        return value
-
-    return BeforeValidator(check)
+def _mapping(value: object) -> object:
+    if value != "" and not isinstance(value, dict):
+        raise ValueError(f"must be {IS_MAPPING.form}")
+    return value or {}
 
 
 def choice(plural: str, choices: Mapping[str, T]) -> Any:
@@ -252,8 +242,9 @@ _ADDRESS: Json = {"type": "string", "examples": ["10.0.0.2"]}
 ENDS: Json = {"type": "array", "items": ANY_SCALAR, "minItems": 2, "maxItems": 2}
 SCHEMES: Json = {"type": "string", "examples": ["ip", "unicast", "p2mp", "manual"]}
 
-IS_LIST = _container(list, "a list; start each item with '- ', or put them in [ ]")
-IS_MAPPING = _container(dict, "a mapping; write 'name: value' for each entry, without '- '")
+IS_LIST = Container(list, "a list; start each item with '- ', or put them in [ ]")
+ONE_OR_MORE = Container(list, "one item or a list", or_one_item=True)
+IS_MAPPING = Container(dict, "a mapping; write 'name: value' for each entry, without '- '")
 
 Name = Annotated[Text, scalar(_name, ANY_SCALAR)]
 NameKey = Annotated[Text, scalar(_name, {"type": "string"})]
@@ -292,4 +283,4 @@ EndAddresses = Annotated[
     list[list[IPv4Interface | IPv6Interface]], custom(_end_addresses, ENDS | {"items": _END})
 ]
 _LISTS: Json = {"type": "object", "additionalProperties": {"type": "array"}}
-Sweep = Annotated[object, custom(lambda value: value, _LISTS), IS_MAPPING]
+Sweep = Annotated[object, custom(_mapping, _LISTS)]

@@ -183,7 +183,7 @@ def _with_profile(shape: S) -> S:
     profile = PROFILES.get(shape.profile or "", {})
     values = {name: value for name, value in profile.items() if not shape.has(name)}
     lines = dict.fromkeys(("rate", "size"), shape.lines["profile"]) | shape.lines
-    return shape.model_copy(update={**values, "lines": lines})
+    return shape.replace(**values, lines=lines)
 
 
 def _hosts(references: list[Text] | None, declared: DeclaredNodes) -> tuple[str, ...]:

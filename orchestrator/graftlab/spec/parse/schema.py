@@ -5,50 +5,48 @@
 
 import json
 import sys
+from inspect import cleandoc
 from pathlib import Path
 
-from pydantic.json_schema import GenerateJsonSchema
-from pydantic_core import core_schema
-
-from graftlab.spec.parse.fields import Json
 from graftlab.spec.parse.section import Section
 from graftlab.spec.parse.shapes import ExperimentShape, TestbedShape
+from graftlab.spec.parse.value_types import Json, Refer
+
+_DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
 
-class _Generator(GenerateJsonSchema):
-    """Leaves null out of the schema: None stands for an absent key, never for a value."""
+def _of_section(section: type[Section], refer: Refer) -> Json:
+    keys, description = section.declared(), cleandoc(section.__doc__ or "")
+    mapping: Json = {"type": "object", "additionalProperties": False}
+    mapping["properties"] = {
+        name: {"description": keys[name].description, **keys[name].type.schema(refer)}
+        for name in section.spec_keys()
+    }
+    if section.required:
+        mapping["required"] = list(section.required)
+    if section.is_whole_file:
+        mapping["patternProperties"] = {r"^(x[-_]|\$schema$)": {}}
+    if section.short_form:
+        return {"description": description, "anyOf": [section.short_form[1], mapping]}
+    return {"description": description, **mapping}
 
-    def nullable_schema(self, schema: core_schema.NullableSchema) -> Json:
-        return self.generate_inner(schema["schema"])
 
-    def default_schema(self, schema: core_schema.WithDefaultSchema) -> Json:
-        return self.generate_inner(schema["schema"])
+def _of_file(section: type[Section]) -> Json:
+    definitions: Json = {}
 
-    def field_title_should_be_set(self, schema: object) -> bool:
-        return False
+    def refer(nested: type[Section]) -> Json:
+        if nested.__name__ not in definitions:
+            definitions[nested.__name__] = _of_section(nested, refer)
+        return {"$ref": f"#/$defs/{nested.__name__}"}
 
-    def model_schema(self, schema: core_schema.ModelSchema) -> Json:
-        section = schema["cls"]
-        assert issubclass(section, Section)
-        result = super().model_schema(schema)
-        del result["title"]
-        result["properties"] = {key: result["properties"][key] for key in section.spec_keys()}
-        if section.required:
-            result["required"] = list(section.required)
-        if section.is_whole_file:
-            result["patternProperties"] = {r"^(x[-_]|\$schema$)": {}}
-        if section.short_form:
-            description = result.pop("description")
-            return {"description": description, "anyOf": [section.short_form[1], result]}
-        return result
+    whole = _of_section(section, refer)
+    return {"$schema": _DIALECT, **whole, "$defs": dict(sorted(definitions.items()))}
 
 
 def schemas() -> dict[str, Json]:
     """Returns each schema, by the name of its file."""
-    dialect: Json = {"$schema": _Generator.schema_dialect}
-    testbed = dialect | TestbedShape.model_json_schema(schema_generator=_Generator)
-    experiment = dialect | ExperimentShape.model_json_schema(schema_generator=_Generator)
-    # The loader puts a testbed given by name in place before the models see it.
+    testbed, experiment = _of_file(TestbedShape), _of_file(ExperimentShape)
+    # The loader puts a testbed given by name in place before the sections see it.
     properties: Json = experiment["properties"]
     reference = properties["testbed"]
     reference["anyOf"] = [{"type": "string"}, {"$ref": reference.pop("$ref")}]

@@ -1,4 +1,4 @@
-"""The base class of the pydantic models of a spec file. It logs each fault and carries on.
+"""The base class of a spec file's mappings. Reading one logs each fault and carries on.
 
 A faulty value becomes None, so that the rest of the file can still be checked against what was
 understood. `load` never returns anything that was built from a faulty section.
@@ -6,30 +6,39 @@ understood. `load` never returns anything that was built from a faulty section.
 
 from collections.abc import Collection
 from functools import cache
-from typing import Annotated, Any, ClassVar, Self
-
-import pydantic
-from pydantic import ModelWrapValidatorHandler, ValidationInfo, ValidatorFunctionWrapHandler
-from pydantic.json_schema import SkipJsonSchema
+from inspect import get_annotations
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, get_args
 
 from graftlab.errors import Location
-from graftlab.spec.parse.fields import Json, custom
 from graftlab.spec.parse.files.document import Faulty, Mapping, Text, Value, keyword, repeated
+from graftlab.spec.parse.value_types import Faults, Json, ValueType, value_type
 from graftlab.spec.problems import ProblemLog, closest, hint, quote
 from graftlab.spec.vocabulary import advice
 
-_AS_IS = custom(lambda value: value, {})
+
+class _Declared:
+    """Stands in a section's class for a key. It gives None to each section that lacks the key."""
+
+    def __init__(self, description: str, alias: str | None) -> None:
+        self.description, self.alias = description, alias
+
+    def __get__(self, section: object, owner: type) -> None:
+        return None
 
 
 def key(description: str, *, alias: str | None = None) -> Any:
-    """Declares a key of a section. Its value is None if it is absent or faulty."""
-    return pydantic.Field(default=None, description=description, alias=alias)
+    """Declares a key, annotated as `X | None`. Its value is None if it is absent or faulty."""
+    return _Declared(description, alias)
 
 
-class Section(pydantic.BaseModel):
+class Key(NamedTuple):
+    attribute: str
+    description: str
+    type: ValueType
+
+
+class Section:
     """One mapping of a spec file. `where` is its line, and `lines` has the line of each key."""
-
-    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     noun: ClassVar[str]  # what error messages call it
     required: ClassVar[tuple[str, ...]] = ()
@@ -39,20 +48,31 @@ class Section(pydantic.BaseModel):
     is_whole_file: ClassVar[bool] = False
     grouped_keys: ClassVar[frozenset[str]] = frozenset()  # those that key groups add
 
-    where: SkipJsonSchema[Annotated[Location, _AS_IS]]
-    lines: SkipJsonSchema[Annotated[dict[str, Location], _AS_IS]]
+    where: Location
+    lines: dict[str, Location]
+
+    def __init__(self, **values: object) -> None:
+        vars(self).update(values)
 
     @classmethod
-    def read(cls, value: Value, problems: ProblemLog) -> Self:
-        return cls.model_validate(value, context=problems)
+    @cache
+    def declared(cls) -> dict[str, Key]:
+        """Gives the keys by the names that a spec writes, those of the base classes first."""
+        found = {}
+        for base in reversed(cls.__mro__):
+            for name, annotation in get_annotations(base).items():
+                if isinstance(each := vars(base).get(name), _Declared):
+                    held = get_args(annotation)[0]
+                    if isinstance(held, TypeVar):  # of a generic section, which `cls` derives from
+                        (held,) = get_args(vars(cls)["__orig_bases__"][0])
+                    found[each.alias or name] = Key(name, each.description, value_type(held))
+        return found
 
     @classmethod
     @cache
     def spec_keys(cls) -> tuple[str, ...]:
         """Lists the section's own keys, and then those that key groups add."""
-        own = [item for item in cls.model_fields.items() if item[0] not in Section.model_fields]
-        own.sort(key=lambda item: item[0] in cls.grouped_keys)
-        return tuple(field.alias or name for name, field in own)
+        return tuple(sorted(cls.declared(), key=cls.grouped_keys.__contains__))
 
     def has(self, name: str) -> bool:
         """Whether the key is written, even if misspelt or faulty, and so is not missing."""
@@ -62,10 +82,13 @@ class Section(pydantic.BaseModel):
         """Whether the key is written, and is not set to false."""
         return self.has(name) and getattr(self, name, None) is not False
 
+    def replace(self, **changes: object) -> Self:
+        return type(self)(**vars(self) | changes)
+
     def without(self, names: Collection[str]) -> Self:
         lines = {name: where for name, where in self.lines.items() if name not in names}
         blanks = dict.fromkeys(self.lines.keys() - lines.keys())
-        return self.model_copy(update=blanks | {"lines": lines}) if blanks else self
+        return self.replace(**blanks, lines=lines) if blanks else self
 
     def with_defaults(
         self, defaults: "Section | None", only: Collection[str] | None = None
@@ -78,14 +101,10 @@ class Section(pydantic.BaseModel):
         missing = (name for name in given if not self.has(name.rstrip("_")))
         inherited = {name: given[name] for name in missing if only is None or name in only}
         own = {"where": self.where, "lines": lines | self.lines}
-        return self.model_copy(update=inherited | own)
+        return self.replace(**inherited | own)
 
-    @pydantic.model_validator(mode="wrap")
     @classmethod
-    def _read_section(
-        cls, value: Value, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
-    ) -> Self:
-        problems = _problems(info)
+    def read(cls, value: Value, problems: ProblemLog) -> Self:
         values: dict[str, Value] = {}
         lines: dict[str, Location] = {}
         if isinstance(value, Faulty):
@@ -107,7 +126,20 @@ class Section(pydantic.BaseModel):
         for name in cls.required:
             if name not in lines:
                 problems.error(value.where, f'{cls.noun} needs the key "{name}"; add it')
-        return handler({**values, "where": value.where, "lines": lines})
+        read = {
+            each.attribute: cls._read_value(name, values[name], problems)
+            for name, each in cls.declared().items()
+            if name in values
+        }
+        return cls(**read, where=value.where, lines=lines)
+
+    @classmethod
+    def _read_value(cls, name: str, value: Value, problems: ProblemLog) -> Any:
+        faults: Faults = []
+        result = cls.declared()[name].type.read(value, problems, faults)
+        for where, message in faults:
+            problems.error(where, f"{dict(cls.called).get(name, name)} {message}")
+        return None if faults else result
 
     @classmethod
     def _entries(
@@ -137,22 +169,3 @@ class Section(pydantic.BaseModel):
         else:
             fix = advice(text, cls.spec_keys()) or hint(text, cls.spec_keys(), "keys")
         return f"{quote(text)} is not a key of {cls.noun}; {fix}"
-
-    @pydantic.field_validator("*", mode="wrap")
-    @classmethod
-    def _read_value(
-        cls, value: Value, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
-    ) -> Any:
-        try:
-            return handler(value)
-        except pydantic.ValidationError as failure:
-            name = str(info.field_name).rstrip("_")
-            name = dict(cls.called).get(name, name)
-            for error in failure.errors():
-                _problems(info).error(error["input"].where, f"{name} {error['ctx']['error']}")
-            return None
-
-
-def _problems(info: ValidationInfo) -> ProblemLog:
-    assert isinstance(info.context, ProblemLog)
-    return info.context

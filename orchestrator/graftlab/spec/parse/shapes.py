@@ -1,4 +1,4 @@
-"""The pydantic models of a spec file's mappings. The JSON Schemas are generated from them.
+"""The keys of a spec file's mappings. The JSON Schemas are generated from them.
 
 A "shape" holds a mapping as it was written, before defaults are applied and names are looked up.
 Each class's docstring and each key's description appear in the manual and in users' editors.

@@ -7,8 +7,6 @@ from ipaddress import IPv4Network
 from itertools import combinations, pairwise
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, GetPydanticSchema
-
 from graftlab.features.mrp.spec import model
 from graftlab.features.mrp.spec.model import DomainSpec, PlaneFilter, Planes, PlaneSpec
 from graftlab.spec.model import Action
@@ -34,12 +32,6 @@ def _prefix(text: Text) -> IPv4Network:
 _Prefix = Annotated[IPv4Network, fields.scalar(_prefix, {"type": "string"})]
 _Metric = Annotated[str, fields.words("metrics", *model.METRICS)]
 _Trigger = Annotated[str, fields.words("triggers", *model.TRIGGERS)]
-_ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-_OR_ONE_ITEM = GetPydanticSchema(
-    get_pydantic_json_schema=lambda core, handler: {
-        "anyOf": [(many := handler(core))["items"], many]
-    }
-)
 
 
 class MatchShape(Section):
@@ -71,7 +63,7 @@ class PlaneShape(_AnyPlaneShape):
 
     noun = "a plane"
 
-    match: Annotated[list[MatchShape], _ONE_OR_MORE, _OR_ONE_ITEM] | None = key(
+    match: Annotated[list[MatchShape], fields.ONE_OR_MORE] | None = key(
         "One filter or several. The plane takes matching packets of flows that name no plane."
     )
     trigger: _Trigger | None = key("What causes a tree to be built. Default: request.")

@@ -8,6 +8,7 @@ from graftlab.spec.parse import fields
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.keys.groups import KeyGroup, Level, Scope
 from graftlab.spec.parse.section import Section, key
+from graftlab.spec.parse.value_types import Json
 
 _MOST_WEIGHT = 10_000
 
@@ -28,7 +29,7 @@ def _weights(value: object) -> tuple[int, ...]:
 
 
 _KINDS = [each.value for each in Discipline]
-_WEIGHTS: fields.Json = {
+_WEIGHTS: Json = {
     "type": "object",
     "propertyNames": {"pattern": "^[0-7]$"},
     "additionalProperties": {"type": "integer", "minimum": 1, "maximum": _MOST_WEIGHT},
