@@ -1,6 +1,6 @@
 """Finds two trees from given stems, on which each receiver's paths share as little as can be."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Container, Iterator, Sequence
 from itertools import product
 
 from graftlab.features.redundant.plan.arcs import Arc, Inward, Walk
@@ -78,19 +78,33 @@ def _starts(search: TreeSearch, stems: Stems) -> Iterator[Trees]:
         yield from [trees_of({receiver: each}) for each in pairs] or [bare]
         return
     costs = _costs_to(search.graph, red_root)
-    lasts = {each: search.graph.get(each, []) for each in search.receivers}
-    targets = [*dict.fromkeys(arc.near for own in lasts.values() for arc in own)]
+    spurs = {
+        each: [_spur(graph, arc, (red_root, blue_root)) for arc in graph.get(each, ())]
+        for each in search.receivers
+    }
+    targets = [*dict.fromkeys(spur[0].near for own in spurs.values() for spur in own)]
     targets.sort(key=lambda each: costs.get(each, 0))
     for order in (targets, targets[::-1]):
         ears = Ears(graph, root, red_root)
         covered = set(filter(ears.cover, order))
-        usable = {each: [a for a in own if a.near in covered] for each, own in lasts.items()}
-        yield trees_of({each: _by_best_links(ears, own) for each, own in usable.items() if own})
+        usable = {each: [s for s in own if s[0].near in covered] for each, own in spurs.items()}
+        yield trees_of({each: _by_best_spurs(ears, own) for each, own in usable.items() if own})
 
 
-def _by_best_links(ears: Ears, lasts: Sequence[Arc]) -> tuple[Walk, Walk]:
+def _spur(graph: Inward, last: Arc, roots: Container[str]) -> Walk:
+    """Follows a receiver's link back for as long as there is only one way to come."""
+    spur = [last]
+    while spur[0].near not in roots:
+        arcs = graph.get(spur[0].near, [])
+        if len(arcs) != 1 or arcs[0] in spur:
+            break
+        spur.insert(0, arcs[0])
+    return tuple(spur)
+
+
+def _by_best_spurs(ears: Ears, spurs: Sequence[Walk]) -> tuple[Walk, Walk]:
     """Chooses the link by which each tree reaches a receiver."""
-    red, blue = ([(*ears.walk(colour, arc.near), arc) for arc in lasts] for colour in (0, 1))
+    red, blue = ([ears.walk(colour, each[0].near) + each for each in spurs] for colour in (0, 1))
 
     def rank(pair: tuple[Walk, Walk]) -> tuple[int, ...]:
         return *sharing([pair]), sum(arc.cost for walk in pair for arc in walk)
