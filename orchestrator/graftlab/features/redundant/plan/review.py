@@ -42,7 +42,10 @@ class Review:
         common = {each: shared(*pair) for each, pair in self._walks.items()}
         if not (exposed := [each for each, own in common.items() if any(own)]):
             return
-        titles = [draft.network.links[link].title for own, _ in common.values() for link in own]
+        links = [draft.network.links[link] for own, _ in common.values() for link in own]
+        hosts = {self._sender, *common}  # their own links are no surprise, so those come last
+        links.sort(key=lambda link: not hosts.isdisjoint(link.spec.ends))
+        titles = [each.title for each in links]
         nodes = [_quoted(node) for _, own in common.values() for node in own]
         parts = (_counted(kind, own) for kind, own in (("link", titles), ("node", nodes)) if own)
         verb, fix = "must share", "add links that go round"
