@@ -211,3 +211,28 @@ def test_an_old_folder_gets_the_new_plots_and_one_load(tmp_path):
     busiest = Readings(old).get(Readings(old).column("busiest_mbps"), old.rows[0]).mean
     assert busiest == pytest.approx(8e-6 * on_wire / old.runs[0].duration_s, rel=0.02)
     assert f">{busiest:.3f}<" in page and f">{stored:.3f}<" not in page
+
+
+def test_many_cases_with_costs_or_with_events_get_a_band_each():
+    def joining(n):
+        cells = {
+            "event": "join",
+            "target": "r",
+            "planned_s": 1,
+            "latency_ms": n,
+            "resolution_ms": 1,
+        }
+        return run(case=f"join{n}", findings=(ResultTable.one_row("events", cells, "", ""),))
+
+    runs = [*(costly(f"cost{n}", label_entries=n) for n in range(7)), *map(joining, range(7))]
+    words = texts(drawn(result(*runs))["summary"].svg)
+    order = "cost6", "Forwarding entries in all routers", "join0", "Slowest join (ms)"
+    assert [words.count(each) for each in order] == [1] * 4
+    assert words.index("cost6") < words.index("Slowest join (ms)")
+
+
+def test_cases_that_share_a_label_stay_apart():
+    made = with_spec(result(run(case="a"), run(case="b")), labels={"a": "Tree", "b": "Tree"})
+    names = Readings(made).names
+    assert names.titles(made.rows, 30) == ["Tree, a", "Tree, b"]
+    assert names.titles(made.rows[:1], 30) == ["Tree"]

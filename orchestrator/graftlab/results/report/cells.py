@@ -12,6 +12,7 @@ from graftlab.results.metrics import metric_names, series_of
 from graftlab.results.model import Figures, Manifest, Run
 from graftlab.results.report.columns import METRIC, PSNR
 from graftlab.results.report.loads import loads_of
+from graftlab.results.result import Row
 
 MOST_PARTS = 5  # flows or receivers, in a case that plots may take apart
 _WORST = ("delay_p50_ms", "delay_p99_ms", "delay_max_ms", "jitter_ms", "outage_ms")
@@ -30,6 +31,10 @@ Cells = dict[Part, dict[str, float]]  # by column; see `Column.infinite` for wha
 def rows_of(run: Run, sheet: str) -> list[dict[str, Any]]:
     tables = (each for each in run.findings if each.sheet == sheet)
     return [dict(zip(each.columns, row, strict=True)) for each in tables for row in each.rows]
+
+
+def has_table(row: Row, sheet: str) -> bool:
+    return any(table.sheet == sheet for run in row.runs for table in run.findings)
 
 
 def cells_of(manifest: Manifest, run: Run) -> Cells:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from graftlab.results.clocks import clock_of
 from graftlab.results.crossings import FAILURES
-from graftlab.results.report.cells import WHOLE, rows_of
+from graftlab.results.report.cells import WHOLE, has_table, rows_of
 from graftlab.results.report.columns import METRIC, PSNR, Column, has_unit
 from graftlab.results.report.readings import Reading, Readings
 from graftlab.results.result import Row
@@ -110,7 +110,7 @@ def _asked_for(readings: Readings) -> Iterator[str]:
     if is_lossy or any(map(has_failure, readings.rows)):
         yield "outage_ms"
     yield "join_latency_ms"
-    if any(table.sheet == "costs" for run in runs for table in run.findings):
+    if any(has_table(row, "costs") for row in readings.rows):
         yield from MAIN_COSTS
     yield "leave_latency_ms"
 

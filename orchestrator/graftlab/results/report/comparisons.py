@@ -1,16 +1,19 @@
 """The figures that set the cases side by side: the first one, the costs, and the events."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from graftlab.results.clocks import Clocks
 from graftlab.results.report import canvas, curve_panels, dot_panels, scales
-from graftlab.results.report.choice import MAIN_COSTS, Choice, differs
-from graftlab.results.report.columns import Column
+from graftlab.results.report.cells import has_table
+from graftlab.results.report.choice import MAIN_COSTS, Choice, choose, differs, is_telling
+from graftlab.results.report.columns import METRIC, Column
 from graftlab.results.report.heat_maps import heat_map
 from graftlab.results.report.readings import Readings
 
 _MOST_LINES, _MOST_HEAT_MAPS = 40, 2
+_FEW_ROWS, _IN_A_GROUP = 11, 5  # more rows than these leave room for one band of panels only
 _MOST_FACETED = 5  # columns, where each takes a band of panels
 _COSTS = (
     *("load_mbps", "busiest_mbps", "delay_mean_ms", "header_bytes"),
@@ -28,7 +31,14 @@ def first_figures(readings: Readings, choice: Choice) -> Iterator[canvas.Plot]:
     """Yields `summary` and a sweep's heat maps. A heat map leads if curves would be too many."""
     is_grid = len(readings.names.axes) == 2
     has_summary = bool(choice.columns) and not _needs_heat_map(readings)
-    if has_summary:
+    if bands := _two_bands(readings):
+        figure, key = dot_panels.dot_panels(bands)
+        caption = (
+            "The cases fall into two groups, by what they measure, and each has its own panels."
+        )
+        clock = Clocks(readings.rows).label
+        yield canvas.finish(figure, "summary", caption + key.finish(figure), clock, leads=True)
+    elif has_summary:
         columns = choice.columns
         if "show" not in readings.result.manifest.spec.get("figure", {}):
             columns = columns[: _most_panels(readings, choice.kind)]
@@ -47,7 +57,8 @@ def first_figures(readings: Readings, choice: Choice) -> Iterator[canvas.Plot]:
 
 
 def costs(readings: Readings) -> Iterator[canvas.Plot]:
-    if "upgraded_routers" not in readings.present:
+    readings = readings.only(row for row in readings.rows if has_table(row, "costs"))
+    if not readings.rows:
         return
     columns = [readings.column(name) for name in _COSTS if name in readings.present]
     varying = [column for column in columns if differs(readings, column)]
@@ -69,6 +80,7 @@ def costs(readings: Readings) -> Iterator[canvas.Plot]:
 
 def outage(readings: Readings) -> Iterator[canvas.Plot]:
     """Shows each event if there is room, and otherwise only the worst of each row."""
+    readings = readings.only(row for row in readings.rows if has_table(row, "events"))
     events = [(row, part) for row in readings.rows for part in readings.parts(row, "event")]
     labels = readings.result.manifest.labels
     columns = [
@@ -84,6 +96,24 @@ def outage(readings: Readings) -> Iterator[canvas.Plot]:
     else:
         caption += " Each point is the worst of its row; events.csv has every event."
         yield _panels(readings, columns, "", "outage", caption, plain=True)
+
+
+def _two_bands(readings: Readings) -> list[dot_panels.Band]:
+    """Splits many cases into those with costs and those with events, if they divide in two so."""
+    figure = readings.result.manifest.spec.get("figure", {})
+    groups = defaultdict(list)
+    for row in readings.rows:
+        groups[has_table(row, "costs"), has_table(row, "events")].append(row)
+    if len(groups) != 2 or len(readings.rows) <= _FEW_ROWS or readings.names.axes:
+        return []
+    bands = []
+    for own in map(readings.only, groups.values()):
+        columns = [c for c in choose(own).columns if is_telling(own, c) and not c.baseline]
+        lines = dot_panels.lines_of(own, own.rows, "")
+        bands.append(dot_panels.Band(own, columns[:_IN_A_GROUP], lines))
+    shown = {column.name.removeprefix(METRIC) for band in bands for column in band.columns}
+    is_as_asked = "against" not in figure and shown >= set(figure.get("show", ()))
+    return bands if is_as_asked and all(band.columns for band in bands) else []
 
 
 def _needs_heat_map(readings: Readings) -> bool:
@@ -124,7 +154,7 @@ def _panels(
     else:
         rows = rows[:_MOST_LINES]
         lines = dot_panels.lines_of(readings, rows, kind)
-        figure, key = dot_panels.dot_panels(readings, columns, lines)
+        figure, key = dot_panels.dot_panels(dot_panels.bands_of(readings, columns, lines))
         left_out = f" The first {len(rows)} rows." if readings.rows[len(rows) :] else ""
     streams = [[each.flow for each in row.runs[0].receivers] for row in rows]
     is_pooled = kind == "flow" and any(len(set(each)) < len(each) for each in streams)

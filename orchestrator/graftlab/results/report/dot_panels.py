@@ -27,6 +27,15 @@ class Line:
     part: Part = WHOLE
 
 
+@dataclass(frozen=True)
+class Band:
+    """Panels side by side, which share their lines."""
+
+    readings: Readings
+    columns: Sequence[Column]
+    lines: Sequence[Line]
+
+
 def lines_of(readings: Readings, rows: Sequence[Row], kind: str) -> list[Line]:
     """Gives a line to each row and each of its parts. A short sweep's rows share their case's."""
     names = readings.names
@@ -69,25 +78,30 @@ def most_panels(lines: Sequence[Line]) -> int:
     return _IN_A_BAND * max(1, int(canvas.SCREEN / (_LEAST_PITCH * len(lines) + _BELOW)))
 
 
-def dot_panels(
-    readings: Readings, columns: Sequence[Column], lines: Sequence[Line]
-) -> tuple[Figure, marks.Key]:
-    bands = math.ceil(len(columns) / _IN_A_BAND)
-    across = math.ceil(len(columns) / bands)
-    pitch = min(_PITCH, max(_LEAST_PITCH, (canvas.SCREEN / bands - _BELOW) / (len(lines) + 0.2)))
-    height = pitch * (len(lines) + 0.2)
-    left = max(canvas.text_width(line.name) for line in lines) + 0.25
-    step = (canvas.WIDTH - left) / across
-    labels = [canvas.wrapped(column.label, step - 0.05) for column in columns]
-    below = _BELOW if any("\n" in label for label in labels) else _BELOW - 0.14
-    figure, key = Figure((canvas.WIDTH, bands * (height + below) + 0.04)), marks.Key()
-    for index, (column, label) in enumerate(zip(columns, labels, strict=True)):
-        band, place = divmod(index, across)
-        bottom = (bands - 1 - band) * (height + below) + below
-        axes = canvas.frame(figure, left + place * step, bottom, step - _GAP, height)
-        _rule(axes, lines, named=not place)
-        _panel(axes, key, readings, column, lines, step - _GAP)
-        axes.set_xlabel(label, labelpad=2, linespacing=1)
+def bands_of(readings: Readings, columns: Sequence[Column], lines: Sequence[Line]) -> list[Band]:
+    across = math.ceil(len(columns) / math.ceil(len(columns) / _IN_A_BAND))
+    return [
+        Band(readings, columns[at : at + across], lines) for at in range(0, len(columns), across)
+    ]
+
+
+def dot_panels(bands: Sequence[Band]) -> tuple[Figure, marks.Key]:
+    left = max(canvas.text_width(line.name) for band in bands for line in band.lines) + 0.2
+    step = (canvas.WIDTH - left) / max(len(band.columns) for band in bands)
+    labels = [[canvas.wrapped(each.label, step - 0.05) for each in band.columns] for band in bands]
+    belows = [_BELOW if "\n" in "".join(each) else _BELOW - 0.14 for each in labels]
+    pitches = [len(band.lines) + 0.2 for band in bands]
+    pitch = min(_PITCH, max(_LEAST_PITCH, (canvas.SCREEN - sum(belows)) / sum(pitches)))
+    top = pitch * sum(pitches) + sum(belows)
+    figure, key = Figure((canvas.WIDTH, top + 0.04)), marks.Key()
+    for band, own, below, count in zip(bands, labels, belows, pitches, strict=True):
+        top -= pitch * count
+        for place, (column, label) in enumerate(zip(band.columns, own, strict=True)):
+            axes = canvas.frame(figure, left + place * step, top, step - _GAP, pitch * count)
+            _rule(axes, band.lines, named=not place)
+            _panel(axes, key, band.readings, column, band.lines, step - _GAP)
+            axes.set_xlabel(label, labelpad=2, linespacing=1)
+        top -= below
     return figure, key
 
 
@@ -120,7 +134,10 @@ def _panel(
         for row in line.rows
         if (reading := readings.get(column, row, line.part))
     ]
-    spare, ticks = min(0.3, 0.36 / inches), 3 if inches < 1.6 else 4 if inches < 2.5 else 6
+    spare, ticks = (
+        min(0.36, 0.36 / inches),
+        2 if inches < 1.05 else 3 if inches < 1.6 else 4 if inches < 2.5 else 6,
+    )
     marks.fit(axes, "x", column, [reading for _, _, reading in found], spare, ticks)
     _bounds(axes, key, {at: reading for at, _, reading in found})
     varied = readings.names.axes if any(line.rows[1:] for line in lines) else []

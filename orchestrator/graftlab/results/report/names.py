@@ -60,5 +60,11 @@ class Names:
     def titles(self, rows: Sequence[Row], cells: int, without: Iterable[str] = ()) -> list[str]:
         """Gives short titles that still differ, each with its clock if the rows' clocks differ."""
         clocks = Clocks(rows)
-        short = canvas.shorten_all([self.title(row, without) for row in rows], cells)
+        words = [self.case(case) for case in {row.case for row in rows}]
+        full = [  # two cases may share a label
+            self.title(row, without)
+            + (f", {row.case}" if words.count(self.case(row.case)) > 1 else "")
+            for row in rows
+        ]
+        short = canvas.shorten_all(full, cells)
         return [clocks.marked(title, row) for title, row in zip(short, rows, strict=True)]

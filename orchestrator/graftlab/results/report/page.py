@@ -15,7 +15,7 @@ from graftlab.results.files import replacing, write_text
 from graftlab.results.html import render
 from graftlab.results.link_load import with_loads
 from graftlab.results.report import canvas, comparisons, packet_plots, queue_plots, tcp_plots
-from graftlab.results.report.choice import choose
+from graftlab.results.report.choice import choose, has_failure
 from graftlab.results.report.drop_plots import drops
 from graftlab.results.report.failure_maps import failure_maps
 from graftlab.results.report.loads import spec_at
@@ -30,6 +30,7 @@ from graftlab.results.tables import drop_table, notes, set_aside, tables
 
 REPORT = "report.html"
 _LONG_TEXT = re.compile(r'("[0-9 ]{200})[0-9 ]+"')  # the times of a trace
+_HEADING_CELLS = 200
 _MOST_ROWS = 12  # with plots of their own, unless all are asked for
 
 
@@ -53,9 +54,12 @@ def write_report(stored: StoredResult, *, every_row: bool = False) -> Path:
     rows = readings.rows
     last_of_each_case = list({row.case: row for row in rows}.values())
     shown = rows if every_row else last_of_each_case[:_MOST_ROWS]
+    failed = (
+        [] if every_row else [*filter(has_failure, last_of_each_case[_MOST_ROWS:])][:_MOST_ROWS]
+    )
     traces = read_traces(result, {run.number for row in shown for run in row.runs})
     with canvas.drawing():
-        details = list(_details(readings, shown, traces))
+        details = list(_details(readings, shown, failed, traces))
         overview = list(_overview(result, readings, details))
         delays = list(_distribution(readings.names, shown, traces))
         drop_plots = (
@@ -135,8 +139,11 @@ def _distribution(
 
 
 def _details(
-    readings: Readings, rows: Sequence[Row], traces: dict[int, Trace]
+    readings: Readings, shown: Sequence[Row], failed: Sequence[Row], traces: dict[int, Trace]
 ) -> Iterator[_Detail]:
+    """The further rows in `failed` get only their trees before and after the failure."""
+    rows = [*shown, *failed]
+    titles = readings.names.titles(rows, _HEADING_CELLS)
     manifest, labels = readings.result.manifest, readings.names.labels
     testbeds = [json.dumps(spec_at(manifest, row.point)["testbed"]) for row in rows]
     sharing = defaultdict(list)
@@ -144,20 +151,21 @@ def _details(
         sharing[testbed].append(row)
     maps = {testbed: TopologyMap(manifest, each) for testbed, each in sharing.items()}
 
-    for testbed, row in zip(testbeds, rows, strict=True):
+    for index, (testbed, row) in enumerate(zip(testbeds, rows, strict=True)):
         name = file_name(row.case)
         if row.point:
             name += f"-{manifest.points.index(row.point) + 1}"
         calmest = min(row.runs, key=lambda run: len(run.disturbances))
-        plots = [maps[testbed].draw(row, f"topology-{name}")]
-        plots += failure_maps(maps[testbed], calmest, f"tree-{name}")
-        if traced := [traces[run.number] for run in row.runs if run.number in traces]:
-            best = min(traced, key=lambda trace: len(trace.run.disturbances))
-            plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}", labels))
-        plots += tcp_plots.tcp(calmest, f"tcp-{name}", labels)
-        plots += queue_plots.queues(calmest, f"queues-{name}", labels)
+        plots = list(failure_maps(maps[testbed], calmest, f"tree-{name}"))
+        if index < len(shown):
+            plots.insert(0, maps[testbed].draw(row, f"topology-{name}"))
+            if traced := [traces[run.number] for run in row.runs if run.number in traces]:
+                best = min(traced, key=lambda trace: len(trace.run.disturbances))
+                plots.append(packet_plots.timeline(best, best.marks, f"timeline-{name}", labels))
+            plots += tcp_plots.tcp(calmest, f"tcp-{name}", labels)
+            plots += queue_plots.queues(calmest, f"queues-{name}", labels)
         case = spec_at(manifest, row.point)["cases"][row.case]
-        yield _Detail(readings.names.title(row), case.get("description", ""), plots)
+        yield _Detail(titles[index], case.get("description", ""), plots)
 
 
 def _caveats(stored: StoredResult, result: StoredResult, readings: Readings) -> Iterator[str]:
@@ -190,7 +198,7 @@ def _gaps(
         )
     if len(shown) < len(rows):
         yield (
-            f"{len(shown)} of the {len(rows)} rows have plots of their own. "
+            f"{len(shown)} of the {len(rows)} rows have all their own plots. "
             "For all of them: graftlab report DIR --every-row"
         )
     if lacking:

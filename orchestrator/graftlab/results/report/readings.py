@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import fmean
 from typing import Any
 
@@ -47,8 +49,18 @@ class Readings:
         self.names = Names(result.manifest, is_grid=is_grid)
         runs = (run for row in self.rows for run in row.runs)
         self._cells = {run.number: cells_of(result.manifest, run) for run in runs}
-        cells = (each for of_run in self._cells.values() for each in of_run.values())
-        self.present = list(dict.fromkeys(name for each in cells for name in each))
+
+    @cached_property
+    def present(self) -> list[str]:
+        """The columns that any row has."""
+        cells = (self._cells[run.number] for row in self.rows for run in row.runs)
+        return [*dict.fromkeys(name for parts in cells for each in parts.values() for name in each)]
+
+    def only(self, rows: Iterable[Row]) -> "Readings":
+        narrowed = copy(self)
+        narrowed.rows = tuple(rows)
+        vars(narrowed).pop("present", None)
+        return narrowed
 
     def column(self, name: str) -> Column:
         return column_of(name, self.result.manifest.labels)
