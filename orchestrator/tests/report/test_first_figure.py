@@ -236,3 +236,15 @@ def test_cases_that_share_a_label_stay_apart():
     names = Readings(made).names
     assert names.titles(made.rows, 30) == ["Tree, a", "Tree, b"]
     assert names.titles(made.rows[:1], 30) == ["Tree"]
+
+
+def test_the_wait_after_a_join_is_not_shown_as_a_failures_outage():
+    def eventful(case, outage_ms):
+        columns = "event", "target", "planned_s", "latency_ms", "outage_ms", "resolution_ms"
+        rows = ("join", "r", 1, 40, None, 1), ("link_down", "a--b", 2, None, outage_ms, 1)
+        table = ResultTable("events", columns, rows)
+        return run(case=case, outage_ms=max(39, outage_ms), findings=(table,))
+
+    words = texts(drawn(result(eventful("one", 55), eventful("two", 7)))["summary"].svg)
+    assert {"Outage after a failure (ms)", "55", "7"} <= set(words)
+    assert "39" not in words

@@ -10,7 +10,7 @@ from graftlab.results import events
 from graftlab.results.link_load import load_columns
 from graftlab.results.metrics import metric_names, series_of
 from graftlab.results.model import Figures, Manifest, Run
-from graftlab.results.report.columns import METRIC, PSNR
+from graftlab.results.report.columns import EVENT_OUTAGE, METRIC, PSNR
 from graftlab.results.report.loads import loads_of
 from graftlab.results.result import Row
 
@@ -116,10 +116,11 @@ def _events(run: Run) -> _Found:
     for row in (row for row in rows if "planned_s" in row):
         part = Part("event", f"{row['event']} {row['target']} at {row['planned_s']:g} s")
         if row["event"] not in _MEMBERSHIP:
-            yield part, {"outage_ms": row["outage_ms"]}
-        elif row["resolution_ms"] is not None:  # or no flow of the probe's was there to time it
-            column = f"{row['event']}_latency_ms"
-            ms = math.inf if row["latency_ms"] is None else row["latency_ms"]
+            column, ms = EVENT_OUTAGE, row["outage_ms"]
+        else:
+            column, ms = f"{row['event']}_latency_ms", row["latency_ms"]
+        if row["resolution_ms"] is not None:  # or no flow of the probe's was there to time it
+            ms = math.inf if ms is None else ms
             slowest[column] = max(slowest[column], ms)
             yield part, {column: ms}
     yield WHOLE, slowest

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from graftlab.results.clocks import clock_of
 from graftlab.results.crossings import FAILURES
 from graftlab.results.report.cells import WHOLE, has_table, rows_of
-from graftlab.results.report.columns import METRIC, PSNR, Column, has_unit
+from graftlab.results.report.columns import EVENT_OUTAGE, METRIC, PSNR, Column, has_unit
 from graftlab.results.report.readings import Reading, Readings
 from graftlab.results.result import Row
 from graftlab.spec.model.figure import FIGURE_COLUMNS, MOST_SHOWN
@@ -54,6 +54,8 @@ def choose(readings: Readings) -> Choice:
     telling = bool(differing or asked or general)
     if not telling:
         _fill(columns, present(["loss_pct", "delay_mean_ms", "throughput_mbps"]), _FEWEST)
+    if _has_failures_and_joins(readings) and not kind:
+        columns = [readings.column(EVENT_OUTAGE) if c.name == "outage_ms" else c for c in columns]
     if named := [found for name in figure.get("show", ()) if (found := readings.named(name))]:
         columns, telling = named, True
     left_out = tuple(column for column in zeros if column not in columns)
@@ -83,6 +85,12 @@ def is_telling(readings: Readings, column: Column, kind: str = "") -> bool:
 
 def has_failure(row: Row) -> bool:
     return any(each["event"] in FAILURES for run in row.runs for each in rows_of(run, "events"))
+
+
+def _has_failures_and_joins(readings: Readings) -> bool:
+    """Then the longest outage may be the wait after a join, which has a panel of its own."""
+    is_timed = {EVENT_OUTAGE, "join_latency_ms"} <= set(readings.present)
+    return is_timed and all(map(has_failure, readings.rows))
 
 
 def _any(found: Sequence[Reading]) -> bool:
@@ -122,7 +130,7 @@ def _general(readings: Readings, kind: str) -> Iterator[str]:
     if kind == "class":
         yield "dropped_pct"
     yield from (busiest(readings).name, "duplicates", "reordered")
-    known = (*FIGURE_COLUMNS, *vars(readings.rows[0].figures), "delay_ms")
+    known = (*FIGURE_COLUMNS, *vars(readings.rows[0].figures), "delay_ms", EVENT_OUTAGE)
     yield from (name for name in readings.present if has_unit(name) and name not in known)
 
 

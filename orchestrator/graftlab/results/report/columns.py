@@ -7,6 +7,9 @@ from graftlab.results.report.scales import with_unit
 
 METRIC = "metrics."  # in front of the name of a program's metric, which may be that of a column
 PSNR = "psnr_db"
+EVENT_OUTAGE = (
+    "event_outage_ms"  # the longest in events.csv; summary.csv's counts a join's wait too
+)
 _UNITS = {"pct": "%", "ms": "ms", "mbps": "Mbit/s", "db": "dB", "bytes": "bytes"}
 _WORDS = {
     "loss_pct": "Loss",
@@ -17,6 +20,7 @@ _WORDS = {
     "delay_p99_ms": "99th percentile of delay",
     "delay_max_ms": "Greatest delay",
     "outage_ms": "Longest outage",
+    EVENT_OUTAGE: "Outage after a failure",
     "join_latency_ms": "Slowest join",
     "leave_latency_ms": "Slowest leave",
     "frames_damaged_pct": "Damaged frames",
@@ -44,7 +48,7 @@ _OTHER_UNITS = {
     "steady_messages_per_min": "messages/min",
     "steady_bytes_per_min": "bytes/min",
 }
-_ALSO_CALLED = {"delay_mean_ms": "delay_ms"}  # in costs.csv
+_ALSO_CALLED = {"delay_mean_ms": "delay_ms", EVENT_OUTAGE: "outage_ms"}  # in other files
 _COUNTS = (
     "core_label_entries",
     *("duplicates", "reordered", "lsps", "label_entries", "control_messages", "upgraded_routers"),
@@ -77,14 +81,14 @@ class Column:
         return not self.unit.startswith(("%", "dB"))
 
 
-def column_of(name: str, labels: Mapping[str, str]) -> Column:
+def column_of(name: str, labels: Mapping[str, str], default: str = "") -> Column:
     """A column that has no words here, such as a feature's, is named after its own name."""
     own = name.removeprefix(METRIC)
     stem, _, suffix = own.rpartition("_")
     if not (stem and suffix in _UNITS):
         stem, suffix = own, ""
     words = stem.replace("_", " ")
-    words = _WORDS.get(name, words[:1].upper() + words[1:])
+    words = default or _WORDS.get(name, words[:1].upper() + words[1:])
     words = labels.get(_ALSO_CALLED.get(name, own), words)
     return Column(name, labels.get(own, words), _OTHER_UNITS.get(name, _UNITS.get(suffix, "")))
 

@@ -1,6 +1,6 @@
 """The figures that set the cases side by side: the first one, the costs, and the events."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from graftlab.results.clocks import Clocks
 from graftlab.results.report import canvas, curve_panels, dot_panels, scales
 from graftlab.results.report.cells import has_table
 from graftlab.results.report.choice import MAIN_COSTS, Choice, choose, differs, is_telling
-from graftlab.results.report.columns import METRIC, Column
+from graftlab.results.report.columns import EVENT_OUTAGE, METRIC, Column, column_of
 from graftlab.results.report.heat_maps import heat_map
 from graftlab.results.report.readings import Readings
 
@@ -17,11 +17,11 @@ _FEW_ROWS, _IN_A_GROUP = 11, 5  # more rows than these leave room for one band o
 _MOST_FACETED = 5  # columns, where each takes a band of panels
 _COSTS = (
     *("load_mbps", "busiest_mbps", "delay_mean_ms", "header_bytes"),
-    *("label_entries", "lsps", "upgraded_routers"),
+    *("label_entries", "core_label_entries", "lsps", "upgraded_routers"),
     *("setup_messages", "setup_bytes", "steady_messages_per_min", "steady_bytes_per_min"),
 )
 _EVENTS = {
-    "outage_ms": "Outage",
+    EVENT_OUTAGE: "Outage",
     "join_latency_ms": "Join latency",
     "leave_latency_ms": "Leave latency",
 }
@@ -82,20 +82,23 @@ def outage(readings: Readings) -> Iterator[canvas.Plot]:
     """Shows each event if there is room, and otherwise only the worst of each row."""
     readings = readings.only(row for row in readings.rows if has_table(row, "events"))
     events = [(row, part) for row in readings.rows for part in readings.parts(row, "event")]
-    labels = readings.result.manifest.labels
-    columns = [
-        replace(readings.column(n), words=labels.get(n, words)) for n, words in _EVENTS.items()
-    ]
-    columns = [each for each in columns if any(readings.get(each, *event) for event in events)]
+    labels = readings.names.labels
+    named = (column_of(name, labels, words) for name, words in _EVENTS.items())
+    columns = [column for column in named if column.name in readings.present]
     if not columns:
         return
     caption = "How long receivers went without packets, and how long joins and leaves took."
-    if len(events) + len(readings.rows) <= _MOST_LINES and not _has_curves(readings):
-        caption += " A case's own line has its longest, whatever the cause."
-        yield _panels(readings, columns, "event", "outage", caption, plain=True)
-    else:
-        caption += " Each point is the worst of its row; events.csv has every event."
-        yield _panels(readings, columns, "", "outage", caption, plain=True)
+    timed = Counter(
+        (id(row), c.name) for row, part in events for c in columns if readings.get(c, row, part)
+    )
+    has_room = len(events) + len(readings.rows) <= _MOST_LINES and not _has_curves(readings)
+    are_several = max(timed.values()) > 1
+    if are_several:
+        caption += (
+            " A case's own line has its worst." if has_room else " Each point is its row's worst."
+        )
+    kind = "event" if has_room and (are_several or len(events) == len(readings.rows)) else ""
+    yield _panels(readings, columns, kind, "outage", caption, plain=True)
 
 
 def _two_bands(readings: Readings) -> list[dot_panels.Band]:

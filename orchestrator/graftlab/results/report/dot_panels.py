@@ -87,14 +87,20 @@ def bands_of(readings: Readings, columns: Sequence[Column], lines: Sequence[Line
 
 def dot_panels(bands: Sequence[Band]) -> tuple[Figure, marks.Key]:
     left = max(canvas.text_width(line.name) for band in bands for line in band.lines) + 0.2
-    step = (canvas.WIDTH - left) / max(len(band.columns) for band in bands)
-    labels = [[canvas.wrapped(each.label, step - 0.05) for each in band.columns] for band in bands]
+    counts = [len(band.columns) for band in bands]
+    if all(band.lines is bands[0].lines for band in bands):  # their panels line up in a grid
+        counts = [max(counts)] * len(bands)
+    steps = [(canvas.WIDTH - left) / count for count in counts]
+    labels = [
+        [canvas.wrapped(each.label, step - 0.05) for each in band.columns]
+        for band, step in zip(bands, steps, strict=True)
+    ]
     belows = [_BELOW if "\n" in "".join(each) else _BELOW - 0.14 for each in labels]
     pitches = [len(band.lines) + 0.2 for band in bands]
     pitch = min(_PITCH, max(_LEAST_PITCH, (canvas.SCREEN - sum(belows)) / sum(pitches)))
     top = pitch * sum(pitches) + sum(belows)
     figure, key = Figure((canvas.WIDTH, top + 0.04)), marks.Key()
-    for band, own, below, count in zip(bands, labels, belows, pitches, strict=True):
+    for band, own, step, below, count in zip(bands, labels, steps, belows, pitches, strict=True):
         top -= pitch * count
         for place, (column, label) in enumerate(zip(band.columns, own, strict=True)):
             axes = canvas.frame(figure, left + place * step, top, step - _GAP, pitch * count)

@@ -10,7 +10,7 @@ from statistics import fmean
 from typing import Any
 
 from graftlab.results.report.cells import WHOLE, Part, cells_of
-from graftlab.results.report.columns import METRIC, PSNR, Column, column_of, has_unit
+from graftlab.results.report.columns import EVENT_OUTAGE, METRIC, PSNR, Column, column_of, has_unit
 from graftlab.results.report.loads import spec_at
 from graftlab.results.report.names import Names
 from graftlab.results.result import Row, StoredResult
@@ -118,6 +118,10 @@ class Readings:
         return [each[name] for each in cells if name in each]
 
     def _bounds(self, name: str, row: Row, part: Part) -> tuple[float | None, float | None]:
+        if name == EVENT_OUTAGE:  # `expect` bounds the longest outage of any cause
+            floor, ceiling = self._bounds("outage_ms", row, part)
+            is_longest = self._values(name, row, part) == self._values("outage_ms", row, WHOLE)
+            return floor if is_longest else None, ceiling
         bounds = [_bound_on(name, each) for each in self._expects(row, part)]
         least, most = (
             [float(_UNIT.sub("", str(each[side]))) for each in bounds if side in each]

@@ -112,9 +112,21 @@ def fit(
     length = (end - start) / (1 - spare - 0.05)
     limits = scale.inverted().transform([start - 0.05 * length, end + spare * length])
     ticks = [tick for tick in ticks if tick <= limits[1]]
-    axis.set_ticks(ticks, _tick_texts(ticks))
     axis.set_minor_locator(NullLocator())
     axes.set(**{f"{which}lim": tuple(limits)})
+    ticks = _thinned(axes, ticks) if which == "x" else ticks
+    axis.set_ticks(ticks, _tick_texts(ticks))
+
+
+def _thinned(axes: Axes, ticks: list[float]) -> list[float]:
+    """Keeps every second or third tick of the horizontal axis, if their numbers would touch."""
+    inches = [axes.transData.transform((tick, 1))[0] / axes.figure.dpi for tick in ticks]
+    widths = [canvas.text_width(text) + 0.03 for text in _tick_texts(ticks)]
+    for stride in range(1, len(ticks)):
+        needed = np.add(widths[::stride][1:], widths[::stride][:-1]) / 2
+        if (np.diff(inches[::stride]) >= needed).all():
+            return ticks[::stride]
+    return ticks[:1]
 
 
 def _tick_texts(ticks: Sequence[float]) -> list[str]:
@@ -162,5 +174,6 @@ def fit_swept(axes: Axes, scale: Scale, inches: float) -> None:
         fit(axes, "x", places, whole=whole, log=log, from_zero=False, most_ticks=room)
         drawn = axes.xaxis.get_transform().transform(places)
         if len(places) > 1 and min(np.diff(drawn)) * (room + 3) >= np.ptp(drawn):
-            axes.set_xticks(places, _tick_texts(places))
+            ticks = _thinned(axes, places)
+            axes.set_xticks(ticks, _tick_texts(ticks))
     axes.set_xlabel(canvas.wrapped(scale.label, inches + 0.4))
