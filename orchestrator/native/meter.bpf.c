@@ -125,14 +125,13 @@ CHECKED_ONCE int skip_ip(struct __sk_buff *skb, __u32 at)
     return next == IPPROTO_UDP ? at : next == IPPROTO_TCP ? at | IS_TCP : 0;
 }
 
-/* Does the same as skip_ip, for a packet that may have a BIER header at `at`. */
+/* Does the same as skip_ip, for a packet that has a BIER header at `at`. */
 CHECKED_ONCE int skip_bier_and_ip(struct __sk_buff *skb, __u32 at)
 {
     const __u8 *header = bytes_at(skb, at, BIER_FIXED_BYTES);
     __u32 length = header ? bier_bytes(header) : 0;
 
-    if (length)
-        gather(skb, HEADER_BYTES + length);
+    gather(skb, HEADER_BYTES + length);
     return skip_ip(skb, at + length);
 }
 
@@ -185,8 +184,10 @@ SECTION("tc") int meter(struct __sk_buff *skb)
         return TC_ACT_UNSPEC;
     if (is_ipv4_start(ip) && ip[9] == IPPROTO_UDP) /* as usual: this saves the call */
         at += (ip[0] & 15) * 4;
+    else if (ip[0] == BIER_FIRST_BYTE && key.label != NO_LABEL)
+        at = skip_bier_and_ip(skb, at);
     else
-        at = key.label == NO_LABEL ? skip_ip(skb, at) : skip_bier_and_ip(skb, at);
+        at = skip_ip(skb, at);
     if (!at)
         return TC_ACT_UNSPEC;
     /* With IS_TCP or IS_FRAGMENT, this is too far into the frame to be found. */

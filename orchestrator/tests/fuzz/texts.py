@@ -51,6 +51,7 @@ _VALUES = (
         "delay",
         "request",
         "100000",
+        "256",
     ),
 )
 
@@ -81,6 +82,9 @@ def configurations():
     found = [whole, whole + graft("g", "10.1.0.2", "10.0.0.1", 4, [1]), "mpls ldp enable"]
     found.append("mobility host 10.1.0.2\nmobility port eth0\nmobility dfp address 100.127.0.1")
     found.append("mrt group 239.1.0.1 root 10.0.0.1\nmrt group 239.1.0.1 gateway eth0")
+    bier = ("labels 100 101", "bfr-id 1", "neighbour 10.1.0.2 label 20")
+    lines = [f"bier sub-domain 0 {each}" for each in (*bier, "neighbour 10.1.0.2 bfr-ids 2-4,300")]
+    found.append("\n".join([*lines, "bier flow 10.1.0.2 239.1.0.1 sub-domain 0 bfr-ids 1,300"]))
     for grammar in grammars():
         for prefix, settings in grammar.syntax.values():
             lines = [" ".join(_statement(f"{prefix} {t}", grammar, rng)) for t in settings.values()]

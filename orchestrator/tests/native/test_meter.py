@@ -36,6 +36,8 @@ FRAMES = {  # from the EtherType on, with the label and TTL that the meter shoul
     b"\x86\xdd" + ip6(UDP, PROBE): (NO_LABEL, 61),
     b"\x86\xdd" + ip6(43, bytes([UDP, 2]) + bytes(22) + PROBE): (NO_LABEL, 61),
     labelled([16], ip6(UDP, PROBE)): (16, 62),
+    labelled([17, 18], b"\x50\x10" + bytes(6 + 8) + ip4(UDP, PROBE)): (17, 62),  # under BIER
+    labelled([19], b"\x50\x70" + bytes(6 + 512) + ip6(UDP, PROBE + bytes(8000))): (19, 62),
     labelled(range(20, 28), ip4(UDP, PROBE)): (20, 62),
     b"\x08\x00" + ip4(1, bytes(8) + ip4(UDP, PROBE)): None,  # quoted in an ICMP error
     b"\x08\x00" + ip4(UDP, PROBE, fragment=1): None,
@@ -51,7 +53,7 @@ def test_the_probe_is_found_under_labels_options_and_tunnels_and_nowhere_else():
         meter.watch(1)
         for frame in (*list(FRAMES)[::-1], next(iter(FRAMES))):
             sender.sendto(bytes(12) + frame, ("lo", 0))
-        eventually(lambda: meter.total() >= 8)
+        eventually(lambda: meter.total() >= 10)
     found = {
         (label, *divmod(shape, 256)): (stream, page, repeats, int.from_bytes(seen, "little"))
         for (_, stream, label, _, shape, page), (repeats, seen) in meter.pages()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import cast
 
-from graftlab.errors import Problem, SpecError
+from graftlab.errors import Location, Problem, SpecError
 from graftlab.features.bier.agent import config as bier_config
 from graftlab.features.bier.agent import maps
 from graftlab.features.bier.agent.config import BfrNeighbour, BierConfig, FlowKey, NextHop
@@ -14,6 +14,7 @@ from graftlab.features.bier.agent.language import GRAMMAR
 from graftlab.features.bier.protocol.header import after_label
 from graftlab.features.bier.protocol.tables import Bift, bit_strings, place_of
 from graftlab.linux.netlink.interfaces import CarrierWatch
+from graftlab.router.agent.claims import change_claims
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import EMPTY, Row, Service, ServiceContext
 from graftlab.router.agent.services.node_labels.service import NodeLabelService
@@ -61,12 +62,9 @@ class BierService(Service):
         new, _ = bier_config.read(GRAMMAR.own(config.service_statements))
         if new == self._config:
             return
-        if problems := [*self._misfits(new), *self._unavailable(new)]:
+        if problems := list(self._misfits(new)):
             raise SpecError(problems)
-        for label in _labels(self._config):
-            self._context.labels.release(label)
-        for label in _labels(new):
-            self._context.labels.claim(label)
+        change_claims(self._context.labels, GRAMMAR.name, _labels(self._config), _labels(new))
         self._config = new
         self._install(now)
 
@@ -115,16 +113,6 @@ class BierService(Service):
                 link = hop.interface or "one of this router's links"
                 fix = f"use another node's address on {link}"
                 yield Problem(hop.where, f"{hop.address} is not a neighbour; {fix}")
-
-    def _unavailable(self, new: BierConfig) -> Iterator[Problem]:
-        space, held = self._context.labels, set(_labels(self._config))
-        for domain in new.sub_domains.values():
-            for label in (each for each in domain.labels if each not in held):
-                if not space.claim(label):
-                    message = f"label {label} is in use, set aside or too high; use others"
-                    yield Problem(domain.where, message)
-                    break
-                space.release(label)
 
     def _install(self, now: float) -> None:
         self._node_table = nodes.table if (nodes := self._nodes()) else EMPTY
@@ -203,5 +191,5 @@ class BierService(Service):
                 }
 
 
-def _labels(config: BierConfig) -> Iterator[int]:
-    return (label for domain in config.sub_domains.values() for label in domain.labels)
+def _labels(config: BierConfig) -> dict[int, Location]:
+    return {label: each.where for each in config.sub_domains.values() for label in each.labels}
