@@ -114,7 +114,7 @@ def build_flow(
     flow = (fitted := next(filter(None, fits), None)) or flow
     if shape.has("replay"):
         flow = _replaying(flow, shape, scope)
-    elif needs_rate and not fitted and not shape.has("rate"):
+    elif needs_rate and not shape.has("rate") and not (fitted and flow.tool is Tool.PROBE):
         problems.error(shape.where, _NO_RATE)
     check_tool(flow, shape, problems)
     check_bounds(flow.expect, [flow], problems)

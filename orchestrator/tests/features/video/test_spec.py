@@ -94,6 +94,11 @@ def test_a_mistake_gets_one_message(read, own, message):
     assert problem.where.line
 
 
+def test_a_flow_that_sets_the_default_aside_still_needs_a_rate(read):
+    with pytest.raises(SpecError, match='this flow has no "rate"'):
+        read({"tool": "iperf3"}, {"video": "groups.ts"})
+
+
 def test_every_case_shows_the_same_frame(tmp_path):
     cases = {"whole": flow("ip"), "half": flow("ip", start="50%")}
     spec = load(write_spec(tmp_path, chain(), cases, flow_defaults=DVTS, duration="4s"))
