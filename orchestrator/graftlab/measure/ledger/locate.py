@@ -58,7 +58,8 @@ class LossLocator:
 
     def losses(self, receiver: str, missing: Bits) -> Iterator[Loss]:
         """Gives losses that cover all missing packets, unless none was headed for `receiver`."""
-        for crossing, window in self._paths[receiver] or self._guess_path(receiver):
+        path = self._paths[receiver] or self._guess_path(receiver)
+        for crossing, window in path:
             if not (here := missing & window & crossing.departed):
                 continue
             missing &= ~here
@@ -68,6 +69,11 @@ class LossLocator:
                 if ended := forked & stray.departed & ~stray.passed_on:
                     forked &= ~ended
                     yield from _ends(stray, ended)
+            # Copies for others may have taken its next path, while its own died on the last.
+            for other, held in path if forked else ():
+                if ended := forked & held & other.departed & ~other.passed_on:
+                    forked &= ~ended
+                    yield from _ends(other, ended)
             if forked:
                 yield Loss(crossing, LossPoint.NOT_COPIED, forked)
 
