@@ -18,6 +18,7 @@ MOST_CURVES, MOST_FACETS = 12, 4
 _IN_A_BAND = 3
 _LEFT, _BELOW, _TITLE = 0.68, 0.47, 0.2  # inches around a panel
 _SHARED_GAP = 0.16  # inches between panels that share their axes
+_CLOSE = 0.015  # of a panel's height; markers that are closer hide each other
 _SHIFT, _WIDEST_SHIFT = 3.5, 20.0  # typographic points between markers, and across all of them
 
 
@@ -166,6 +167,23 @@ def _points(
     return sorted(points, key=lambda point: point[0])
 
 
+def _crowds(
+    axes: Axes, points: Sequence[Sequence[marks.Point]]
+) -> dict[tuple[float, float], set[int]]:
+    """Gives, for each point, the curves whose markers there would hide each other."""
+    places = ((x, y, index) for index, own in enumerate(points) for x, y, _ in own)
+    crowds: dict[tuple[float, float], set[int]] = {}
+    crowd: set[int] = set()
+    lowest = math.nan, math.nan
+    for x, y, index in sorted(place for place in places if math.isfinite(place[1])):
+        height = (axes.transScale + axes.transLimits).transform((x, y))[1]
+        if x != lowest[0] or height - lowest[1] > _CLOSE:
+            crowd, lowest = set(), (x, height)
+        crowd.add(index)
+        crowds[x, y] = crowd
+    return crowds
+
+
 def _draw(
     axes: Axes,
     key: marks.Key,
@@ -174,21 +192,13 @@ def _draw(
     *,
     joined: bool,
 ) -> None:
-    def spot(point: marks.Point) -> tuple[float, float]:
-        """Points within a fiftieth of the panel's height of each other share a spot."""
-        height = (axes.transScale + axes.transLimits).transform(point[:2])[1]
-        return point[0], round(50 * height) if math.isfinite(point[1]) else math.inf
-
-    sharing = defaultdict(set)
-    for index, own in enumerate(points):
-        for point in own:
-            sharing[spot(point)].add(index)
+    crowds = _crowds(axes, points)
     for index, (curve, own) in enumerate(zip(curves, points, strict=True)):
         style = canvas.series_style(index)
         if not joined:
             style["linestyle"] = ""
         shifts = []
-        for crowd in (sorted(sharing[spot(point)]) for point in own):
+        for crowd in (sorted(crowds.get((x, y), {index})) for x, y, _ in own):
             apart = min(_SHIFT, _WIDEST_SHIFT / len(crowd))
             shifts.append(apart * (crowd.index(index) - (len(crowd) - 1) / 2))
         if own:

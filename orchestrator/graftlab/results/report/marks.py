@@ -89,7 +89,7 @@ def draw(
     for (disturbed, shift), places in groups.items():
         moved = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
         look = {**style, "linestyle": "", "mfc": "white" if disturbed else style["color"]}
-        axes.plot(*zip(*places, strict=True), **look, transform=moved, zorder=3)
+        axes.plot(*zip(*places, strict=True), **look, transform=moved, zorder=3, clip_on=False)
         key.has_shifts |= bool(shift)
         if disturbed:
             key.add("disturbed by the host", ls="", marker="o", c=canvas.MUTED, mfc="white")
