@@ -65,10 +65,7 @@ def costs(readings: Readings) -> Iterator[canvas.Plot]:
     caption = "What each case cost the network."
     if varying and (same := [column for column in columns if column not in varying]):
         means = (readings.across(column)[0].mean for column in same)
-        told = (
-            f"{c.words.lower()} {scales.number(m)} {c.unit}"
-            for c, m in zip(same, means, strict=True)
-        )
+        told = (f"{c.words}, {scales.number(m)} {c.unit}" for c, m in zip(same, means, strict=True))
         caption += f" About the same in every row: {'; '.join(map(str.strip, told))}."
     shown = varying or columns
     if curve_panels.layout_of(readings).facet and shown[_MOST_FACETED:]:
