@@ -184,6 +184,11 @@ def test_a_failed_link_costs_only_the_time_that_the_routes_take(changes, case):
     }
 
 
+def test_a_rerouted_receivers_losses_are_blamed_on_the_dead_router(changes):
+    """Meanwhile e's copies took most of f's next path, under the same label."""
+    assert {node for node, _ in changes.drops(case="node")} == {"C", "d"}  # d has no other way
+
+
 def test_a_restarted_ingress_is_told_of_the_members_again(changes):
     assert changes.link("C", "D", case="restart")["packets"] <= 50
     assert {each["receiver"] for each in changes.lost(case="restart")} <= {"d"}  # as it left
