@@ -66,6 +66,7 @@ def test_a_sender_on_a_lan_gives_each_of_its_routers_a_leg(tmp_path):
     net, case = planned(tmp_path, testbed, redundant("p2mp", "r1..r2"))
     assert paths(net, case, "r1") == ["s w a r1", "s w b r1"]
     assert paths(net, case, "r2") == ["s w r2"] * 2
+    assert "must share links s--w and w--r2" in messages(case)[0]
 
 
 @pytest.mark.parametrize("delivery", ["unicast", "p2mp"])
@@ -159,6 +160,19 @@ def test_losses_multiply_and_the_earlier_copy_gives_the_delay(tmp_path):
 def test_what_cannot_be_redundant_is_refused_at_its_line(tmp_path, keys, message):
     with pytest.raises(SpecError, match=rf"spec.json:\d+: .*{message}"):
         planned(tmp_path, network(*SQUARE), redundant("p2mp") | keys)
+
+
+@pytest.mark.parametrize(
+    ("one", "message"),
+    [
+        (redundant("rfc4875", ["r", "r2"]), '"t" blocks the way to "r2"'),
+        (redundant("p2mp", ["r", "r2"], reserve="3Mbit/s"), 'no way to "r2" was found'),
+    ],
+)
+def test_a_receiver_that_the_delivery_cannot_reach_is_an_error(tmp_path, one, message):
+    testbed = network(*SQUARE, ("d t", {"rate": "2Mbit/s"}), "t r2", roles={"t": "transit"})
+    with pytest.raises(SpecError, match=message):
+        planned(tmp_path, testbed, one)
 
 
 def test_a_tree_needs_a_router_that_can_copy(tmp_path):

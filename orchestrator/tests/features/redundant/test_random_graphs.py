@@ -7,7 +7,9 @@ from random import Random
 import networkx as nx
 import pytest
 
-from graftlab.plan.te.graph import te_graph_of
+from graftlab.plan.te.bandwidth import Bandwidth
+from graftlab.plan.te.demand import repair
+from graftlab.plan.te.graph import is_simple, te_graph_of
 from tests.features.redundant.networks import DELIVERIES, network, planned, redundant, ways
 
 SEEDS = range(int(os.environ.get("GRAFTLAB_SEEDS", "30")))
@@ -91,6 +93,40 @@ def test_after_any_one_failure_the_legs_are_again_as_far_apart_as_can_be(tmp_pat
             elif copies:  # the other leg cannot get beyond its link from the sender
                 assert copies[0] & unavoidable(graph, receiver) & set(graph["s"])
     assert [each.leg.routes(whole.where(bool)) for each in demands] == before
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_with_few_routers_that_can_copy_each_receiver_in_reach_is_still_served(tmp_path, seed):
+    rng = Random(seed)
+    receivers = ["r0", "r1", "r2"]
+    testbed = random_network(rng, receivers, 8)
+    ingresses = {link["ends"][1] for link in testbed["links"] if link["ends"][0] == "s"}
+    routers = [name for name, role in testbed["nodes"].items() if role == "router"]
+    copiers = rng.sample(routers, 2)
+    testbed["nodes"] |= {
+        each: "ingress" if each in ingresses else "transit"
+        for each in routers
+        if each not in copiers
+    }
+    net, case = planned(tmp_path, testbed, redundant("p2mp", receivers))
+    assert [len(ways(case, each)) for each in receivers] == [2, 2, 2]
+    for failed in range(len(net.links)):
+        working = te_graph_of(net).where(lambda a, n=failed: all(hop.link != n for hop in a.hops))
+        served = set()
+        for demand in case.managed_lsps.demands:
+            for tree in repair(demand, (), receivers, working, Bandwidth({})):
+                served.update(tree.leaves)
+                forks = {each.parent.node for each in tree.branches.values()}
+                assert forks <= {"s", *copiers}
+                assert all(
+                    is_simple(b.path) and working.has(b.path) for b in tree.branches.values()
+                )
+        for each in receivers:
+            graph = graph_of(net, each, failed)
+            core = nx.restricted_view(graph, ["s", each], [])
+            reached = (nx.node_connected_component(core, uplink) for uplink in graph["s"])
+            can_be = any(part & set(graph[each]) and part & set(copiers) for part in reached)
+            assert each in served or not can_be
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import combinations_with_replacement
 
 from graftlab.features.redundant.plan.arcs import Arc, wiring_of
-from graftlab.features.redundant.plan.pair import LegPair, Problem
+from graftlab.features.redundant.plan.pair import Constraints, LegPair
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import LABEL_ROOM, WIRE_OVERHEAD, Adjacency, InterfacePlan
 from graftlab.plan.network.network import Network
@@ -36,7 +36,7 @@ class PairChooser:
         network, graph = self._draft.network, self._graph()
         accesses = list(self._accesses(graph, sender))[:_MOST_ACCESSES]
         heard = [self.hearers(each, receivers) for each in accesses]
-        problem = Problem(
+        constraints = Constraints(
             wiring_of(network),
             graph,
             tuple(each for each in receivers if not all(each in own for own in heard)),
@@ -44,9 +44,11 @@ class PairChooser:
             self._flow.steering.tree or Objective.SHORTEST_PATH,
             _narrow_arcs(self._draft),
         )
-        pairs = (_pair(problem, each) for each in combinations_with_replacement(accesses, 2))
+        pairs = (_pair(constraints, each) for each in combinations_with_replacement(accesses, 2))
         useful = (each for each in pairs if any(each.routes(graph)))
-        return min(useful, key=lambda each: each.rank, default=None) if problem.receivers else None
+        return (
+            min(useful, key=lambda each: each.rank, default=None) if constraints.receivers else None
+        )
 
     def _graph(self) -> TeGraph:
         network, scheme = self._draft.network, self._scheme
@@ -70,8 +72,8 @@ class PairChooser:
 
 
 @lru_cache(maxsize=64)  # a sender's many groups often have the same members
-def _pair(problem: Problem, accesses: tuple[Adjacency, Adjacency]) -> LegPair:
-    return LegPair(problem, accesses)
+def _pair(constraints: Constraints, accesses: tuple[Adjacency, Adjacency]) -> LegPair:
+    return LegPair(constraints, accesses)
 
 
 @lru_cache(maxsize=1)

@@ -18,7 +18,7 @@ from graftlab.spec.model.steering import Objective
 
 
 @dataclass(frozen=True)
-class Problem:
+class Constraints:
     """All that the routes depend on, apart from the sender's links and the failures."""
 
     wiring: Wiring
@@ -32,15 +32,16 @@ class Problem:
 class LegPair:
     """A RoutePair. Once all links work again, it gives the planned routes."""
 
-    def __init__(self, problem: Problem, accesses: tuple[Adjacency, Adjacency]) -> None:
-        self.accesses, self._problem = accesses, problem
-        search, stems = self._search(problem.allowed), self._stems(problem.allowed)
+    def __init__(self, constraints: Constraints, accesses: tuple[Adjacency, Adjacency]) -> None:
+        self.accesses, self._constraints = accesses, constraints
+        self.receivers = constraints.receivers
+        search, stems = self._search(constraints.allowed), self._stems(constraints.allowed)
         best = best_trees(search, stems)
         self.least_sharing = search.sharing(best)  # if any router could copy
         self._planned = self._copiable(search, stems, best)
-        self.can_be_copied = can_be_copied(self._planned, problem.copiers)
+        self.can_be_copied = can_be_copied(self._planned, constraints.copiers)
         self.rank = not self.can_be_copied, *search.rank(self._planned)
-        self._latest = problem.allowed, self._routes(self._planned)
+        self._latest = constraints.allowed, self._routes(self._planned)
 
     def routes(self, topology: TeGraph) -> tuple[Routes, Routes]:
         if topology is not self._latest[0]:
@@ -60,14 +61,14 @@ class LegPair:
             yield self._copiable(search, stems, best_trees(search, stems))
 
         def rank(trees: Trees) -> tuple[int, ...]:
-            return not can_be_copied(trees, self._problem.copiers), *search.sharing(trees)
+            return not can_be_copied(trees, self._constraints.copiers), *search.sharing(trees)
 
         return self._within_capacity(min(candidates(), key=rank), (red, blue))
 
     def _within_capacity(self, trees: Trees, intact: Trees) -> Trees:
         """Leaves a leg unrepaired where it would crowd the other, and so cost the packets of both."""
         planned = self._planned[0].arcs() & self._planned[1].arcs()
-        crowded = (trees[0].arcs() & trees[1].arcs() & self._problem.narrow) - planned
+        crowded = (trees[0].arcs() & trees[1].arcs() & self._constraints.narrow) - planned
         for arc in sorted(crowded):
             both = [r for r in trees[0].paths if all(arc in tree.walk(r) for tree in trees)]
             unbroken = [sum(each in tree.paths for each in both) for tree in intact]
@@ -79,7 +80,7 @@ class LegPair:
         return trees
 
     def _copiable(self, search: TreeSearch, stems: Stems, best: Trees) -> Trees:
-        copiers = self._problem.copiers
+        copiers = self._constraints.copiers
         if can_be_copied(best, copiers):
             return best
         others = trees_by_copiers(search, stems, copiers)
@@ -90,22 +91,22 @@ class LegPair:
         )
 
     def _search(self, topology: TeGraph) -> TreeSearch:
-        problem = self._problem
-        graph = usable_arcs(problem.wiring, problem.allowed, topology)
-        return TreeSearch(graph, problem.receivers, problem.objective)
+        constraints = self._constraints
+        graph = usable_arcs(constraints.wiring, constraints.allowed, topology)
+        return TreeSearch(graph, constraints.receivers, constraints.objective)
 
     def _stems(self, topology: TeGraph) -> Stems:
         """A leg keeps to its link from the sender, and so has no stem while that link is down."""
-        walk = self._problem.wiring.walk
+        walk = self._constraints.wiring.walk
         red, blue = (walk([a]) if topology.has(reverse((a,))) else () for a in self.accesses)
         return red, blue
 
     def _routes(self, trees: Trees) -> tuple[Routes, Routes]:
-        problem = self._problem
+        constraints = self._constraints
         red, blue = (
             {
-                each: problem.wiring.path(tree.walk(each)[len(access.hops) :])
-                for each in problem.receivers
+                each: constraints.wiring.path(tree.walk(each)[len(access.hops) :])
+                for each in constraints.receivers
                 if each in tree.paths
             }
             for tree, access in zip(trees, self.accesses, strict=True)

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from graftlab.errors import SpecError
 from graftlab.features.redundant.plan.arcs import Walk, wiring_of
-from graftlab.features.redundant.plan.trees import Sharing, shared, sharing
+from graftlab.features.redundant.plan.pair import LegPair
+from graftlab.features.redundant.plan.trees import shared, sharing
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import SECOND_LEG_TTL, Stream
 from graftlab.plan.schemes.choice import SCHEMES
@@ -23,13 +24,14 @@ class Review:
         self._once: list[str] = []
         self._is_least = True
 
-    def add(self, stream: Stream, least: Sharing | None) -> None:
-        """`least` is the least that any two legs could share."""
+    def add(self, stream: Stream, pair: LegPair | None) -> None:
+        """A stream without a `pair` has only one leg."""
         walks = self._walks_by_receiver(stream)
         self._once += (each for each, own in walks.items() if not own[1:])
         self._walks |= {each: (own[0], own[1]) for each, own in walks.items() if own[1:]}
-        planned = sharing((own[0], own[-1]) for own in walks.values())
-        self._is_least &= least is None or planned[1:] <= least[1:]
+        if pair:
+            routed = (walks.get(each, [()]) for each in pair.receivers)
+            self._is_least &= sharing((own[0], own[-1]) for own in routed) <= pair.least_sharing
 
     def warn(self) -> None:
         draft, flow = self._draft, self._flow

@@ -11,6 +11,7 @@ from graftlab.features.redundant.plan.pair import LegPair
 from graftlab.features.redundant.plan.review import Review
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import SecondLeg, Stream
+from graftlab.plan.network.network import Network
 from graftlab.plan.schemes.choice import SCHEMES
 from graftlab.plan.schemes.tree_stream import Attachment, TreeStream
 from graftlab.plan.te.graph import te_graph_of
@@ -54,7 +55,8 @@ def _plan(
     review = Review(draft, flow, sender)
     for group in [receivers] if scheme.is_tree else [[each] for each in receivers]:
         is_direct = not scheme.is_tree and len(draft.network.paths.between(sender, *group)) == 1
-        if is_direct or not (pair := chooser.choose(sender, group)):
+        pair = None if is_direct else chooser.choose(sender, group)
+        if not pair or _is_blocked(draft.network, pair):
             scheme.plan(draft, flow, sender, group)  # it says what stands in the way, if anything
             review.add(draft.streams[-1], None)
             continue
@@ -68,11 +70,18 @@ def _plan(
         addresses = flow.address or new_address(), new_address()
         legs = _plan_legs(scheme, draft, flow, group, chooser, pair, addresses)
         draft.streams.append(_joined(*legs, flow, group, len(draft.streams)))
-        review.add(draft.streams[-1], pair.least_sharing)
+        review.add(draft.streams[-1], pair)
         for each in group:
             if all(each not in leg.receivers for leg in legs):
                 draft.cut_off(flow, sender, each)
     review.warn()
+
+
+def _is_blocked(network: Network, pair: LegPair) -> bool:
+    """Whether IP reaches a receiver that neither leg does, for lack of a role or of bandwidth."""
+    missing = set(pair.receivers).difference(*pair.routes(te_graph_of(network)))
+    reached = (network.paths.costs(each.peer.node) for each in pair.accesses)
+    return pair.can_be_copied and any(not missing.isdisjoint(each) for each in reached)
 
 
 def _plan_legs(
