@@ -10,7 +10,7 @@ def lay_out(tree: TreeBuilder) -> None:
 
 
 def grow(tree: TreeBuilder, taken: dict[str, list[Link | str]]) -> dict[str, list[Link | str]]:
-    """Returns the links and routers on the way to each receiver, as `taken` has the other tree's."""
+    """Returns the links and routers on the way to each receiver. `taken` has the other tree's."""
     branches: dict[tuple[Link, ...], Branch] = {}  # by the links that lead there
     used = {}
     for receiver in tree.receivers:

@@ -132,7 +132,7 @@ class TreeBuilder:
         return node
 
     def _barrier(self, avoid: _Avoided, end: str) -> Callable[[Adjacency], bool]:
-        """Returns a test of whether an adjacency runs into something in `avoid`, other than `end`."""
+        """Returns a test of whether an adjacency meets anything in `avoid` other than `end`."""
         if isinstance(avoid, str):
             self.refuse(f'avoid takes a list; write ["{avoid}"]')
         links = {each.name for each in avoid if isinstance(each, Link)}

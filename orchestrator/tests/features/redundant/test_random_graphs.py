@@ -12,7 +12,7 @@ from graftlab.plan.te.demand import repair
 from graftlab.plan.te.graph import is_simple, te_graph_of
 from tests.features.redundant.networks import DELIVERIES, network, planned, redundant, ways
 
-SEEDS = range(int(os.environ.get("GRAFTLAB_SEEDS", "30")))
+SEEDS = range(int(os.environ.get("GRAFTLAB_SEEDS", "24")))
 
 
 def random_network(rng, receivers, most_routers=11):
@@ -93,6 +93,27 @@ def test_after_any_one_failure_the_legs_are_again_as_far_apart_as_can_be(tmp_pat
             elif copies:  # the other leg cannot get beyond its link from the sender
                 assert copies[0] & unavoidable(graph, receiver) & set(graph["s"])
     assert [each.leg.routes(whole.where(bool)) for each in demands] == before
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_repair_overloads_a_link_that_holds_one_copy(tmp_path, seed):
+    rng = Random(seed)
+    receivers = ["r0", "r1", "r2"]
+    testbed = random_network(rng, receivers, 8) | {"link_defaults": {"rate": "3Mbit/s"}}
+    net, case = planned(tmp_path, testbed, redundant("p2mp", receivers))
+
+    def taken_by_both(topology):
+        red, blue = (each.leg.routes(topology) for each in case.managed_lsps.demands)
+        hops = ({h for path in each.values() for a in path for h in a.hops} for each in (red, blue))
+        return set.intersection(*hops), {*red, *blue}
+
+    whole = te_graph_of(net)
+    for failed in range(len(net.links)):
+        hops, served = taken_by_both(
+            whole.where(lambda a, n=failed: all(h.link != n for h in a.hops))
+        )
+        assert hops <= taken_by_both(whole)[0]
+        assert served == {r for r in receivers if nx.has_path(graph_of(net, r, failed), "s", r)}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -61,22 +61,32 @@ class LegPair:
             yield self._copiable(search, stems, best_trees(search, stems))
 
         def rank(trees: Trees) -> tuple[int, ...]:
-            return not can_be_copied(trees, self._constraints.copiers), *search.sharing(trees)
+            fails = not can_be_copied(trees, self._constraints.copiers)
+            unserved, *shared = search.sharing(trees)
+            cut_off = len(red.paths.keys() - trees[0].paths) + len(
+                blue.paths.keys() - trees[1].paths
+            )
+            return fails, unserved, cut_off, len(self._crowded(trees)), *shared
 
-        return self._within_capacity(min(candidates(), key=rank), (red, blue))
+        return min((self._within_capacity(each, (red, blue)) for each in candidates()), key=rank)
+
+    def _crowded(self, trees: Trees) -> set[Arc]:
+        """Gives the narrow arcs that both legs take, though the planned legs do not."""
+        planned = self._planned[0].arcs() & self._planned[1].arcs()
+        return (trees[0].arcs() & trees[1].arcs() & self._constraints.narrow) - planned
 
     def _within_capacity(self, trees: Trees, intact: Trees) -> Trees:
-        """Leaves a leg unrepaired where it would crowd the other, and so cost the packets of both."""
-        planned = self._planned[0].arcs() & self._planned[1].arcs()
-        crowded = (trees[0].arcs() & trees[1].arcs() & self._constraints.narrow) - planned
-        for arc in sorted(crowded):
-            both = [r for r in trees[0].paths if all(arc in tree.walk(r) for tree in trees)]
-            unbroken = [sum(each in tree.paths for each in both) for tree in intact]
-            red, blue = trees
-            if unbroken[0] < unbroken[1]:
-                trees = _without(red, set(both)), blue
-            else:
-                trees = red, _without(blue, set(both))
+        """Leaves a leg unrepaired where it would crowd the other: a full queue may lose both."""
+        while crowded := [
+            (len(users & intact[index].paths.keys()), arc, index, users)
+            for arc in self._crowded(trees)
+            for index, tree in enumerate(trees)
+            for users in [{each for each in tree.paths if arc in tree.walk(each)}]
+            if users <= trees[1 - index].paths.keys()
+        ]:
+            *_, index, users = min(crowded)  # the leg with the fewest receivers that it serves now
+            thinned = _without(trees[index], users)
+            trees = (trees[0], thinned) if index else (thinned, trees[1])
         return trees
 
     def _copiable(self, search: TreeSearch, stems: Stems, best: Trees) -> Trees:
