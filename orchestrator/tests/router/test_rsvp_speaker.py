@@ -127,10 +127,11 @@ def test_the_egress_gives_a_real_label_in_the_style_asked_for(lsr, flags, style)
 
 @pytest.mark.parametrize(("label", "out_label"), [(0, 0), (3, None), (16, 16), (0xFFFFF, 0xFFFFF)])
 def test_a_new_label_from_downstream_replaces_the_old(up, label, out_label):
-    [before], generation = up.lsps.bindings(), up.speaker.store.generation
+    [before] = up.lsps.bindings()
+    up.speaker.store.changed_labels.clear()
     up.hear(3, resv(label=label))
     assert list(up.lsps.bindings()) == [replace(before, out_label=out_label)]
-    assert up.speaker.store.generation > generation
+    assert up.speaker.store.changed_labels == {before.in_label}
 
 
 @pytest.mark.parametrize("label", [1, 2, 15, 1 << 20])

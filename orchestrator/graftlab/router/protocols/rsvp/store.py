@@ -1,6 +1,5 @@
 """Holds a router's LSPs with their labels, and finds those that belong together."""
 
-from collections import Counter
 from collections.abc import Collection, Hashable
 
 from graftlab.router.protocols.bindings import LocalLabels
@@ -15,12 +14,12 @@ MAX_BRANCHES = 128  # as many copies as a label table's entry can make
 class LspStore:
     def __init__(self, labels: LabelSpace) -> None:
         self.states: dict[LspKey, LspState] = {}
-        self.generation = 0  # grows whenever the bindings change
+        self.changed_labels: set[int] = set()  # the incoming labels whose bindings have changed
         self.changed_tunnels: set[int] = set()  # the tunnels from here whose LSPs have changed
         self._sessions: dict[AnySession, dict[LspState, None]] = {}
         self._groups: dict[tuple[AnySession, AnySender], dict[LspState, None]] = {}
         self._labels: LocalLabels[Hashable] = LocalLabels(labels)
-        self._users: Counter[int] = Counter()
+        self._users: dict[int, dict[LspState, None]] = {}  # by incoming label
 
     def add(self, lsp: LspState) -> None:
         self.states[lsp.key] = lsp
@@ -35,7 +34,7 @@ class LspStore:
         if not self._groups[session, sender]:
             del self._groups[session, sender]
         if lsp.label is not None:
-            self._users[lsp.label] -= 1
+            del self._users[lsp.label][lsp]
             if not self._users[lsp.label]:
                 del self._users[lsp.label]
                 self._labels.unbind(_label_owner(lsp))
@@ -48,6 +47,14 @@ class LspStore:
     def group(self, session: AnySession, sender: AnySender) -> Collection[LspState]:
         """Returns what one Path may describe: a unicast LSP, or the leaves of a sub-group."""
         return self._groups.get((session, sender), ())
+
+    def labels(self) -> Collection[int]:
+        return self._users.keys()
+
+    def bindings_of(self, label: int) -> list[LspBinding]:
+        """The leaves of a tree share an incoming label."""
+        bindings = (lsp.binding for lsp in self._users.get(label, ()))
+        return [each for each in bindings if each and each.in_label == label]
 
     def check_branch(
         self, key: LspKey, upstream: Neighbour | None, downstream: Neighbour | None
@@ -71,7 +78,7 @@ class LspStore:
             lsp.label = self._labels.bind(_label_owner(lsp))
             if lsp.label is None:
                 return False
-            self._users[lsp.label] += 1
+            self._users.setdefault(lsp.label, {})[lsp] = None
         return True
 
     def rebind(self, lsp: LspState) -> None:
@@ -79,7 +86,8 @@ class LspStore:
         binding = _binding(lsp)
         if binding != lsp.binding:
             lsp.binding = binding
-            self.generation += 1
+            if lsp.label is not None:
+                self.changed_labels.add(lsp.label)
         if lsp.previous is None:
             self.changed_tunnels.add(lsp.key.session.tunnel_id)
 

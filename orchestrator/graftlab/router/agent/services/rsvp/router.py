@@ -47,7 +47,6 @@ class RsvpRouter:
         self._signalled: dict[int, FibEntry] = {}  # the `entries` of signalled tunnels
         self._bypasses: dict[int, tuple[IPv4Address, BypassTunnel]] = {}
         self._stale = False  # the configuration or a head end has changed since `table` was built
-        self._generation = self.rsvp.store.generation  # of the bindings in `table`
 
     def configure(self, config: RouterConfig, now: float) -> None:
         """Replaces the configuration, leaving alone each LSP that keeps its identity and route.
@@ -59,6 +58,7 @@ class RsvpRouter:
         limits = PathLimits(self.rsvp.outbox.mtu, config.leaves_per_path)
         self.config, self._stale = config, True
         self._builder = builder = TableBuilder(config, self.node)
+        self.rsvp.store.changed_labels.update(self.rsvp.store.labels())
         lsps = self.rsvp.lsps
         lsps.set_refresh(config.refresh_s or DEFAULT_REFRESH_S, now)
         lsps.set_pinning(config.route_pinning, now)
@@ -103,15 +103,16 @@ class RsvpRouter:
         while store.changed_tunnels:  # a changed bypass also changes the tunnels that it protects
             changed, store.changed_tunnels = store.changed_tunnels, set()
             self._review(sorted(changed), now)
-        if self._stale or self._generation != store.generation:
+        if self._stale or store.changed_labels:
             entries = self._builder.tunnel_entries(self._signalled)
-            table = self._builder.table(self.rsvp.lsps.bindings(), entries)
+            labels = {label: store.bindings_of(label) for label in sorted(store.changed_labels)}
+            table = self._builder.table(labels, entries)
             self._report_local_tunnels(entries)
             self.entries = entries
             if table != self.table:
                 self._install(table)
                 self.table = table
-            self._stale, self._generation = False, store.generation
+            self._stale, store.changed_labels = False, set()
 
     def next_deadline(self) -> float | None:
         """Returns the latest time at which to call `retry` and `settle`."""

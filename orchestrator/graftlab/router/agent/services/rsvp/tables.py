@@ -1,13 +1,13 @@
 """Derives a router's forwarding table from its configuration and its LSPs' labels."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from ipaddress import IPv4Address, IPv6Address
 from weakref import WeakValueDictionary
 
 from graftlab.router.config.model import Graft, RouterConfig, Tunnel
-from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, FibEntry, LabelTable
+from graftlab.router.forwarding.table import MAX_BRANCHES, Branch, FibEntry, LabelTable, differences
 from graftlab.router.protocols.node import LocalNode
 from graftlab.router.protocols.rsvp.state import LspBinding, LspKey
 
@@ -46,16 +46,34 @@ class TableBuilder:
         self._filters = [(each.match, feeds[each.name]) for each in enabled if each.name in feeds]
         self._order = self._order_local_tunnels()
         self._limit_branches()
+        self._feeding: dict[int, list[Incoming]] = {}  # the grafts onto each tunnel
+        for lsp, graft in self.grafts.items():
+            for number in graft.outgoing:
+                self._feeding.setdefault(number, []).append(lsp)
+        # These are as of the last `table`, which rebuilds only what has changed.
+        self._labels: dict[int, FibEntry] = {}
+        self._tunnels: Mapping[int, FibEntry] = {}
+        self._grafted: dict[int, Sequence[LspBinding]] = {}  # the labels that lead to a graft
+        self._labels_of: dict[Incoming, set[int]] = {lsp: set() for lsp in self.grafts}
 
-    def table(self, bindings: Iterable[LspBinding], tunnels: Mapping[int, FibEntry]) -> LabelTable:
-        by_label: dict[int, list[FibEntry]] = {}  # the leaves of a tree share a label
-        for each in bindings:
-            if each.in_label is not None:
-                entry = switch(each) if each.next_hop else self._end(incoming(each.key), tunnels)
-                by_label.setdefault(each.in_label, []).append(entry)
-        labels = {label: merged(entries) for label, entries in by_label.items()}
+    def table(
+        self, changed: Mapping[int, Sequence[LspBinding]], tunnels: Mapping[int, FibEntry]
+    ) -> LabelTable:
+        """`changed` has the bindings of each incoming label that differs from the last call's."""
+        for label, bindings in changed.items():
+            for lsp in self._ending(self._grafted.pop(label, ())):
+                self._labels_of[lsp].discard(label)
+            for lsp in self._ending(bindings):
+                self._labels_of[lsp].add(label)
+                self._grafted[label] = bindings
+        for label, bindings in {**self._fed_by_changed(tunnels), **changed}.items():
+            if bindings:
+                self._labels[label] = merged([self._entry(each, tunnels) for each in bindings])
+            else:
+                self._labels.pop(label, None)
+        self._tunnels = tunnels
         filters = tuple((match, tunnels.get(number, _DROP)) for match, number in self._filters)
-        return LabelTable(labels, filters)
+        return LabelTable(dict(self._labels), filters)
 
     def graft_entries(
         self, bindings: Iterable[LspBinding], tunnels: Mapping[int, FibEntry]
@@ -77,6 +95,24 @@ class TableBuilder:
             if number not in self.faults:
                 entries[number] = self._end(_as_incoming(self.local[number]), entries)
         return entries
+
+    def _entry(self, binding: LspBinding, tunnels: Mapping[int, FibEntry]) -> FibEntry:
+        return switch(binding) if binding.next_hop else self._end(incoming(binding.key), tunnels)
+
+    def _ending(self, bindings: Iterable[LspBinding]) -> Iterator[Incoming]:
+        """Yields those of the LSPs that end at one of the grafts."""
+        lsps = (incoming(each.key) for each in bindings if not each.next_hop)
+        return filter(self.grafts.__contains__, lsps)
+
+    def _fed_by_changed(self, tunnels: Mapping[int, FibEntry]) -> dict[int, Sequence[LspBinding]]:
+        """Gives the labels that are grafted onto a tunnel whose entry has changed."""
+        if not self._grafted:
+            return {}
+        changed, gone = differences(self._tunnels, tunnels)
+        numbers = (*(number for number, _ in changed), *gone)
+        lsps = {lsp for number in numbers for lsp in self._feeding.get(number, ())}
+        labels = {label for lsp in lsps for label in self._labels_of[lsp]}
+        return {label: self._grafted[label] for label in sorted(labels)}
 
     def _end(self, lsp: Incoming, tunnels: Mapping[int, FibEntry]) -> FibEntry:
         """Returns the entry for an LSP that ends here."""
