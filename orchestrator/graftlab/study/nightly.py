@@ -61,9 +61,10 @@ class Nightly:
         given = {"clock": entry.clock, "duration": entry.duration}
         settings = [f"{key}={value}" for key, value in given.items() if value is not None]
         try:
-            spec = load_experiment(entry.spec, settings)
+            spec = load_experiment(entry.spec, [*settings, *entry.overrides])
             name = entry.name or spec.name
             options = [*(f"--{each}" for each in settings), clock_option(spec), *self.options]
+            options += (f"--set={each}" for each in entry.overrides)
             outcome = self._outcome([*options, "--", entry.spec], name, night / file_name(name))
         except (SpecError, HostError) as error:
             self.say(str(error))

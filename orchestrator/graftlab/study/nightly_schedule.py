@@ -12,6 +12,9 @@ from graftlab.study.schedule import prepare
 PAPER = "graft-1to5"
 PAPER_IN_REAL_TIME = f"{PAPER}-real"  # it watches the real-time path, which virtual runs bypass
 _PAPER_DURATION = "60s"  # the paper's own, so that the reference is also its reproduction
+_LIGHTER = {
+    "many-groups": ("sweep={flow_defaults.count: [1, 10, 100]}",)
+}  # keeps a reference small
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,17 @@ class Entry:
     clock: str | None  # in place of the spec's own
     duration: str | None
     name: str | None = None  # of the row and its reference, in place of the experiment's
+
+    @property
+    def overrides(self) -> tuple[str, ...]:
+        """The keys that the night changes in a shipped experiment, as for `--set`."""
+        for name, changed in _LIGHTER.items():
+            if (
+                self.spec == name
+                or Path(self.spec).absolute() == shipped.EXPERIMENTS / f"{name}.yaml"
+            ):
+                return changed
+        return ()
 
 
 def entries(specs: Sequence[str], clock: str | None, duration: str | None) -> list[Entry]:
