@@ -70,15 +70,19 @@ nav:
           - reference/clocks.md
           - reference/events.md
           - reference/repeats.md
+          - reference/search.md
           - reference/classes.md
           - reference/mobility.md
           - reference/iperf3.md
           - reference/tcp.md
           - reference/command-flows.md
+          - reference/video.md
       - Paths and trees:
           - reference/planning.md
           - reference/routing.md
           - reference/trees.md
+          - reference/redundancy.md
+          - reference/methods-compared.md
           - reference/nims.md
           - reference/adding-a-scheme.md
       - Results:
@@ -97,6 +101,10 @@ nav:
           - reference/rsvp.md
           - reference/rfc4875.md
           - reference/ldp.md
+          - reference/mldp.md
+          - reference/pim.md
+          - reference/bier.md
+          - reference/sr.md
           - reference/interworking.md
       - Speed and safety:
           - reference/performance.md

@@ -89,7 +89,7 @@ def join_group(group: IPv4Address | IPv6Address, ifindex: int) -> socket.socket:
 
 
 def join_source(source: IPv4Address, group: IPv4Address, local: IPv4Address) -> socket.socket:
-    """Like `join_group`, for one source's packets, on the interface that has the `local` address."""
+    """Like `join_group`, for one source's packets, on the interface with the `local` address."""
     member = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     request = group.packed + local.packed + source.packed
     member.setsockopt(socket.IPPROTO_IP, _IP_ADD_SOURCE_MEMBERSHIP, request)

@@ -11,15 +11,31 @@ import pytest
 import graftlab
 from graftlab.registry import Lazy, features
 from graftlab.spec.parse.keys.groups import Level
-from tests.support import CHECKOUT
+from tests.support import CHECKOUT, chain, flow, write_spec
 
 PACKAGE = Path(graftlab.__file__).parent
-USER_OF = {  # a shipped experiment that uses each feature, and no other
+DELIVERIES = {
+    "bier": "bier",
+    "mldp": "mldp",
+    "pim": "pim-ssm",
+    "rfc4875": "rfc4875",
+    "sr": "sr-p2mp",
+}
+SHIPPED = {
     "mobility": "dfp-campus",
     "mrp": "planes",
     "mrt": "mrt-hierarchy",
-    "rfc4875": "schemes-compared",
+    "redundant": "redundant-ring",
+    "video": "graft-video",
 }
+
+
+def user_of(name, folder):
+    """Gives an experiment that uses the feature, and no other."""
+    if name in SHIPPED:
+        return SHIPPED[name]
+    (folder / name).mkdir()
+    return write_spec(folder / name, chain("router"), {"only": flow(DELIVERIES[name])})
 
 
 def python(*arguments, cwd=None, **environment):
@@ -42,7 +58,7 @@ def copy_of_the_package(folder):
 
 def test_the_list_names_each_folder():
     folders = {path.parent.name for path in PACKAGE.glob("features/*/__init__.py")}
-    assert set(features()) == folders == set(USER_OF)
+    assert set(features()) == folders == {*DELIVERIES, *SHIPPED}
 
 
 @pytest.mark.parametrize("name", features())
@@ -80,8 +96,9 @@ for name in sys.argv[1:]:
     shutil.rmtree(package / "features" / name)
     listing = package / "features" / "__init__.py"
     listing.write_text(listing.read_text().replace(f'    "{name}",\n', ""))
-    done = python("-c", script, "graft-1to5", *USER_OF.values(), PYTHONPATH=str(package.parent))
-    expected = ["True", *("refused" if each == name else "True" for each in USER_OF)]
+    users = (user_of(each, tmp_path) for each in features())
+    done = python("-c", script, "graft-1to5", *users, PYTHONPATH=str(package.parent))
+    expected = ["True", *("refused" if each == name else "True" for each in features())]
     assert (done.stdout.split(), done.stderr) == (expected, "")
 
 

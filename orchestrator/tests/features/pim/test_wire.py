@@ -80,7 +80,7 @@ def test_a_ciscos_capture_round_trips_and_is_read_as_tshark_reads_it(shared_data
     assert list(map(encode, messages)) == payloads
     assert Counter(map(type, messages)) == {Hello: 34, JoinPrune: 9, RpReachable: 4}
 
-    hellos = [dict((type(o), o[0]) for o in m.options) for m in messages if isinstance(m, Hello)]
+    hellos = [{type(o): o[0] for o in m.options} for m in messages if isinstance(m, Hello)]
     ours = [
         tuple(str(each[key]) for key in (Holdtime, GenerationId, DrPriority)) for each in hellos
     ]

@@ -29,7 +29,7 @@ _Change = tuple[InterfacePlan, Channel, bool]
 
 
 class Receivers:
-    """In real time the kernel sends the reports. On the virtual clock, a thread stands in for it."""
+    """In real time the kernel sends the reports. On the virtual clock, a thread does."""
 
     def __init__(self, context: BuildContext, namespaces: Mapping[str, int]) -> None:
         self._context, self._namespaces = context, namespaces

@@ -84,7 +84,7 @@ class Members:
         return earliest((self._query_due, *(each.next_deadline() for each in timers)))
 
     def take_touched(self) -> Iterable[Channel]:
-        """Gives the channels that have been reported, or have lost a member, since the last call."""
+        """Gives the channels that were reported, or lost a member, since the last call."""
         touched, self._touched = self._touched, {}
         return touched
 
