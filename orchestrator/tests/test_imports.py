@@ -5,12 +5,13 @@ import sys
 
 
 def test_a_planned_case_runs_without_the_reader_of_specs():
-    """As in a VM's guest and in the NIMS, where loading pydantic would only cost time."""
+    """As in a VM's guest and in the NIMS, where loading it would only cost time."""
     script = """
 import sys
 import graftlab.nims.config, graftlab.executors.local
 from graftlab.registry import features
-assert all(each.attach.load() and each.finish_plan.load() for each in features().values())
+parts = [(each.attach, each.finish_plan, each.content) for each in features().values()]
+assert all(part.load() for each in parts for part in each if part)
 print(*(name for name in sys.modules if name.startswith(("pydantic", "graftlab.spec.parse"))))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

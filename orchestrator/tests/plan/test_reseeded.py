@@ -15,9 +15,9 @@ def test_reseeding_equals_planning_again(path: Path) -> None:
     spec = load(path)
     assert isinstance(spec, Experiment)
     spec = spec.sweep[0].experiment if spec.sweep else spec
-    plan = plan_experiment(spec)
-    for case in spec.cases:
-        expected = plan_experiment(replace(spec, seed=12345, cases=(case,)))
-        got = reseeded(plan, case.name, 12345)
+    plan, again = plan_experiment(spec), plan_experiment(replace(spec, seed=12345))
+    for expected in again.cases:
+        got = reseeded(plan, expected.spec.name, 12345)
         assert got.network is plan.network
-        assert replace(got, network=expected.network) == expected
+        assert got.cases == (expected,)
+        assert got.spec == replace(spec, seed=12345, cases=(expected.spec,))

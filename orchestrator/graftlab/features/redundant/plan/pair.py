@@ -43,6 +43,17 @@ class LegPair:
         self.rank = not self.can_be_copied, *search.rank(self._planned)
         self._latest = constraints.allowed, self._routes(self._planned)
 
+    def __eq__(self, other: object) -> bool:
+        """Plans are compared by value."""
+        return isinstance(other, LegPair) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash((self.accesses, self.receivers))
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return self.accesses, self.receivers, self._planned, self._constraints.narrow
+
     def routes(self, topology: TeGraph) -> tuple[Routes, Routes]:
         if topology is not self._latest[0]:
             self._latest = topology, self._routes(self._repaired(topology))

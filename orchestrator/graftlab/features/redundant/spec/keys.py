@@ -1,11 +1,9 @@
 """Reads and writes the flow key `redundant`."""
 
-from graftlab.spec.model.options import Option
+from graftlab.features.redundant.spec.model import REDUNDANT
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.keys.groups import KeyGroup, Level
 from graftlab.spec.parse.section import Section, key
-
-REDUNDANT: Option[bool] = Option("redundant", "redundant")  # a flow has it only if it is true
 
 
 class RedundancyKeys(Section):
