@@ -48,7 +48,7 @@ def build(output: Path = OUTPUT) -> list[Path]:
             command = [*_bpf_command(source.parent), source.name]
         else:
             target = output / f"graftlab-{source.stem.replace('_', '-')}"
-            command = [*_program_command(), source.name, "-lm"]
+            command = [*_program_command(), source.name, "-lm", "-pthread"]
             command += ["-static"] if source.name in _STATIC else []
         scratch = output / f".{target.name}"  # a lab may be starting the old one
         try:

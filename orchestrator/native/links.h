@@ -22,6 +22,8 @@ struct direction {
     bool ignored;
     int64_t last_arrival;
     int64_t deadline; /* the time of its one live entry among the deadlines, or NEVER */
+    int node;         /* the number of the one that it leaves */
+    bool is_delivering; /* a thread is handing one of its frames over, so it has no deadline */
     uint64_t late;
     int64_t late_total, worst_lateness;
     /* Only the virtual clock uses these. */
@@ -138,7 +140,7 @@ static inline void schedule(struct links *links, struct direction *direction)
 {
     int64_t next = next_deadline(&direction->link);
 
-    if (next < direction->deadline)
+    if (next < direction->deadline && !direction->is_delivering)
         heap_push_ranked(&links->deadlines, direction->deadline = next, direction->from, direction);
 }
 

@@ -18,7 +18,7 @@
 
 /* Once real-time processes take 95 % of a processor, the kernel stops them for 50 ms of each
  * second. So each gives up that priority while it takes more than its share. */
-enum share { SENDER_SHARE_PCT = 33, EMULATOR_SHARE_PCT = 60 };
+enum share { SENDER_SHARE_PCT = 33, EMULATOR_SHARE_PCT = 60, SECOND_THREAD_SHARE_PCT = 85 };
 
 /* How much of a cold wait to spend awake. The longer a processor idles, the slower it wakes. */
 static inline int64_t cold_spin_time(int64_t wait)

@@ -70,11 +70,14 @@ static inline const uint8_t *bytes_of(const struct tpacket2_hdr *slot)
     return (const uint8_t *)slot + slot->tp_mac;
 }
 
-/* The ring is too long to stay in the cache, so this fetches a slot that is soon to be filled. */
+/* The ring is too long to stay in the cache, so this fetches a slot that is soon to be filled. With
+ * each frame, the kernel also looks a quarter of the ring ahead, to see how much room is left. */
 static inline void release_slot(struct ring *ring, struct tpacket2_hdr *slot)
 {
     uint8_t *ahead = ring->memory + (ring->next_slot + SLOTS_AHEAD) % RING_SLOTS * ring->slot_bytes;
+    size_t looked_at = (ring->next_slot + SLOTS_AHEAD + RING_SLOTS / 4) % RING_SLOTS;
 
+    __builtin_prefetch(ring->memory + looked_at * ring->slot_bytes);
     for (size_t at = 0; at < slot->tp_mac + slot->tp_snaplen; at += CACHE_LINE)
         __builtin_prefetch(ahead + at, 1);
     __atomic_store_n(&slot->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
@@ -87,12 +90,21 @@ static inline struct sockaddr_ll address_of(int interface)
     return (struct sockaddr_ll){AF_PACKET, htons(ETH_P_802_EX1), .sll_ifindex = interface};
 }
 
-static inline bool send_frame(const struct ring *ring, const uint8_t *bytes, size_t length,
-                              int interface)
+/* A packet socket that receives nothing. */
+static inline int open_sending_socket(void)
+{
+    int sending = socket(AF_PACKET, SOCK_RAW, 0);
+
+    need(sending >= 0, "open a packet socket");
+    set_option(sending, PACKET_QDISC_BYPASS, 1);
+    return sending;
+}
+
+static inline bool send_frame(int socket, const uint8_t *bytes, size_t length, int interface)
 {
     struct sockaddr_ll to = address_of(interface);
 
-    return 0 <= sendto(ring->socket, bytes, length, MSG_DONTWAIT, (void *)&to, sizeof to);
+    return 0 <= sendto(socket, bytes, length, MSG_DONTWAIT, (void *)&to, sizeof to);
 }
 
 /* How many frames have found the ring full. */

@@ -69,7 +69,7 @@ static uint64_t admit(struct clock *clock, struct tpacket2_hdr *slot)
         return identity;
     }
     if (frame->headers.timing == UNTIMED && !direction->link.cut &&
-        send_frame(&clock->links.ring, frame->bytes, frame->length, direction->to))
+        send_frame(clock->links.ring.socket, frame->bytes, frame->length, direction->to))
         capture(direction, frame, *clock->time);
     free_frame(frame);
     return 0;

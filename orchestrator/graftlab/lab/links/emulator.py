@@ -119,7 +119,15 @@ class LinkEmulator:
         files = self._records, self._settings.traces
         self._process = _start(self._context, files, self._longest, self._processor)
         ignored = (f"ignore {index}" for index in self._bypass.interfaces)
-        self._process.set_up(chain(_directions(self._context, self._settings), ignored))
+        directions = _directions(self._context, self._settings)
+        nodes = () if self._context.clock.is_virtual else self._nodes()
+        self._process.set_up(chain(directions, nodes, ignored))
+
+    def _nodes(self) -> Iterator[str]:
+        network = self._context.network
+        numbers = {name: number for number, name in enumerate(network.nodes)}
+        for index, hop in self._hops.items():
+            yield f"node {index} {numbers[network.interface(hop).node]}"
 
     @contextmanager
     def paused(self) -> Iterator[None]:
