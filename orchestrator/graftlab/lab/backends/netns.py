@@ -1,8 +1,10 @@
 """The default back end: a node is a network namespace, and runs the host's own programs."""
 
+import math
 import shlex
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from threading import Lock
 
@@ -19,6 +21,7 @@ from graftlab.lab.programs import Programs
 from graftlab.plan.commands import folders_on
 from graftlab.spec.model import Testbed
 
+_MOST_ROUTERS = 500  # in one agent, which holds some seven files open for each
 _FRR_STATE = (Path("/var/tmp"), Path("/var/lib/frr"))  # what its daemons write to, outside /run
 # Entering a mount namespace moves a process to its root, so it finds its way back by name.
 _RETURN = 'cd "$1" 2> /dev/null; shift; exec "$@"'
@@ -37,12 +40,13 @@ class NetnsNodes:
         }
         self._views: dict[str, tuple[int, int]] = {}  # each made when its node first runs a program
         self._locks = {name: Lock() for name in nodes}
-        # One agent hosts the routers. It is started first, to load while the links are made.
+        # The agents are started first, to load while the links are made.
         routers = [name for name, node in nodes.items() if node.spec.role.is_router]
-        shared = self._agent(
-            "the router agent", [n for n in routers if n not in context.restartable]
-        )
-        self.agents = [shared, *map(self.new_agent, context.restartable)]
+        shared = [name for name in routers if name not in context.restartable]
+        self.agents = [
+            *(self._agent("the router agent", each) for each in _shares(shared)),
+            *map(self.new_agent, context.restartable),
+        ]
         networking.make_links(context, self.namespaces)
 
     def new_agent(self, router: str) -> AgentHost:
@@ -106,6 +110,13 @@ class NetnsNodes:
         hiding |= dict.fromkeys(folders_on(context.case.spec, node), private)
         kept = [each for each, over in hiding.items() if set(over) & set(each.parents)]
         return NodeView(host_name(spec), private, files, list(filter(Path.is_dir, kept)))
+
+
+def _shares(routers: Sequence[str]) -> Iterator[Sequence[str]]:
+    """Divides the routers evenly among as few agents as will hold them. There is at least one."""
+    agents = max(1, math.ceil(len(routers) / _MOST_ROUTERS))
+    ends = [len(routers) * number // agents for number in range(agents + 1)]
+    return (routers[start:end] for start, end in pairwise(ends))
 
 
 def _working_folder() -> Path:

@@ -20,6 +20,7 @@ from graftlab.lab.host.mounts import NodeView, enter_view
 from graftlab.lab.host.process import Process
 from graftlab.lab.host.programs import find_tool
 from graftlab.linux.netns import NamespaceType, entered, entered_new, open_current
+from graftlab.linux.procfs import SysctlFolder
 from graftlab.runtime.watchdog import pause
 
 _NEEDS_ROOT = "building a network needs root (CAP_SYS_ADMIN and CAP_NET_ADMIN); use sudo"
@@ -37,21 +38,21 @@ def check_host() -> None:
     shipped.native("graftlab-init")
 
 
-def _write(path: str, value: str) -> None:
-    descriptor = os.open(path, os.O_WRONLY)
+def _write(proc: int, path: str, value: str) -> None:
+    descriptor = os.open(path, os.O_WRONLY, dir_fd=proc)
     try:
         os.write(descriptor, value.encode())
     finally:
         os.close(descriptor)
 
 
-def _apply_sysctls(sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+def _apply_sysctls(proc: int, sysctls: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     """Writes the sysctls that differ from what is wanted, and gives their paths and values."""
     for name, value in sysctls.items():
-        path = f"/proc/sys/{name.replace('.', '/')}"
+        path = f"sys/{name.replace('.', '/')}"
         with suppress(FileNotFoundError):  # without the feature (IPv6, say) there is nothing to set
-            if Path(path).read_text().strip() != value:
-                _write(path, value)
+            if Path("/proc", path).read_text().strip() != value:
+                _write(proc, path, value)
                 yield path, value
 
 
@@ -64,6 +65,7 @@ class Sandbox:
         self._unwatched: list[Process] = []
         # New namespaces all start alike, so the first shows which sysctls need writing.
         self._differences: dict[object, list[tuple[str, str]]] = {}
+        self._proc = SysctlFolder()
         with entered_new(NamespaceType.PID):
             self._init = Process("the lab's init", [str(shipped.native("graftlab-init"))])
             self.pids = open_current(NamespaceType.PID)
@@ -75,12 +77,12 @@ class Sandbox:
     def add_namespace(self, sysctls: Mapping[str, str]) -> int:
         with entered_new():
             self._namespaces.append(open_current())
-            wanted = tuple(sysctls.items())
+            wanted, proc = tuple(sysctls.items()), self._proc.take()
             if wanted in self._differences:
                 for path, value in self._differences[wanted]:
-                    _write(path, value)
+                    _write(proc, path, value)
             else:
-                self._differences[wanted] = list(_apply_sysctls(sysctls))
+                self._differences[wanted] = list(_apply_sysctls(proc, sysctls))
         return self._namespaces[-1]
 
     def add_view(self, namespace: int, view: NodeView) -> tuple[int, int]:
@@ -200,6 +202,7 @@ class Sandbox:
             self._reap_strays()
             pause(0.001)
         self._init.reap()
+        self._proc.close()
         for descriptor in (self.pids, *self._namespaces):
             os.close(descriptor)
 

@@ -18,6 +18,9 @@ from graftlab.plan.model import NodePlan, NodeSetup
 from graftlab.shipped import ROLES
 from graftlab.spec.model import Role
 
+_UNUSED = NodeSetup()
+_unused_configs: dict[Role, str] = {}
+
 
 @cache
 def sysctls(role: Role) -> Mapping[str, str]:
@@ -43,6 +46,14 @@ def variables(context: BuildContext, node: str) -> dict[str, Any]:
 
 def agent_config(node: NodePlan, setup: NodeSetup) -> str:
     """Renders the configuration of the node's agent, which is empty if it runs none."""
+    if setup != _UNUSED or node.spec.config:
+        return _render_agent(node, setup)
+    if node.spec.role not in _unused_configs:  # most routers of a large lab have only this
+        _unused_configs[node.spec.role] = _render_agent(node, setup)
+    return _unused_configs[node.spec.role]
+
+
+def _render_agent(node: NodePlan, setup: NodeSetup) -> str:
     known = _agent_variables(node, setup)
     return "".join(template.render(known) for template in _templates(node.spec.role))
 
