@@ -13,10 +13,11 @@ from graftlab.lab.context import BuildContext
 from graftlab.lab.lab import running
 from graftlab.lab.nodes import roles
 from graftlab.plan import plan_experiment
+from graftlab.plan.model import NodeSetup
 from graftlab.shipped import ROLES
 from graftlab.spec import load
 from tests.containers.engine import own_role, skip_unless_available
-from tests.support import flow, write_spec
+from tests.support import chain, flow, write_spec
 
 ODD = "{{ 6 * 7 }} $(id) 名"
 TASKS = """
@@ -108,3 +109,32 @@ def test_a_link_in_a_container_never_leads_to_the_host(tmp_path):
     assert (inside / "new/file").read_bytes() == b"text"
     assert files.read(root, PurePosixPath("/etc/new/file")) == b"text"
     assert list(outside.iterdir()) == []
+
+
+@pytest.mark.lab
+@pytest.mark.slow
+def test_a_further_lab_gets_the_same_files_without_ansible(docker, tmp_path, monkeypatch):
+    spec = write_spec(tmp_path, chain("ingress", "graft"), {"c": flow("p2mp")})
+    plan = plan_experiment(load(spec))
+    script = "tail -n +1 /etc/hosts /etc/graftlab/agent.d/* /etc/frr/frr.conf"
+
+    def files_of_a_lab():
+        with running(plan.network, plan.cases[0], backend=backend) as lab:
+            texts = (lab.nodes.run(node, ["sh", "-c", script]) for node in plan.network.nodes)
+            return [lines(each.stdout) for each in texts]
+
+    with open_backend("docker", print) as backend:
+        first = files_of_a_lab()
+        monkeypatch.delattr("graftlab.lab.backends.containers.backend.Provisioning")
+        assert files_of_a_lab() == first
+    assert "==> /etc/graftlab/agent.d/30-grafts.conf <==" in first[2]
+
+
+@pytest.mark.parametrize("role", ["router", "ingress", "graft", "egress"])
+def test_the_templates_give_an_unused_router_nothing(tmp_path, role):
+    """So its configuration need not be rendered."""
+    plan = plan_experiment(load(write_spec(tmp_path, chain(role), {"c": flow("ip")})))
+    (router,) = (node for node in plan.network.nodes.values() if node.spec.role.is_router)
+    fragments = roles.agent_fragments(router, NodeSetup())
+    assert "10-tunnels.conf" in fragments
+    assert lines("".join(fragments.values())) == []

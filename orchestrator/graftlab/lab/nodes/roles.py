@@ -6,10 +6,9 @@ from functools import cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
-from jinja2 import Environment, StrictUndefined, Template
 
 from graftlab.lab.context import BuildContext
 from graftlab.lab.nodes import frr_settings
@@ -18,8 +17,10 @@ from graftlab.plan.model import NodePlan, NodeSetup
 from graftlab.shipped import ROLES
 from graftlab.spec.model import Role
 
+if TYPE_CHECKING:
+    from jinja2 import Template
+
 _UNUSED = NodeSetup()
-_unused_configs: dict[Role, str] = {}
 
 
 @cache
@@ -46,16 +47,15 @@ def variables(context: BuildContext, node: str) -> dict[str, Any]:
 
 def agent_config(node: NodePlan, setup: NodeSetup) -> str:
     """Renders the configuration of the node's agent, which is empty if it runs none."""
-    if setup != _UNUSED or node.spec.config:
-        return _render_agent(node, setup)
-    if node.spec.role not in _unused_configs:  # most routers of a large lab have only this
-        _unused_configs[node.spec.role] = _render_agent(node, setup)
-    return _unused_configs[node.spec.role]
+    if setup == _UNUSED and not node.spec.config:  # as for most routers of a large lab
+        return ""
+    return "".join(agent_fragments(node, setup).values())
 
 
-def _render_agent(node: NodePlan, setup: NodeSetup) -> str:
+def agent_fragments(node: NodePlan, setup: NodeSetup) -> dict[str, str]:
+    """Renders the files that make up the agent's configuration, by name."""
     known = _agent_variables(node, setup)
-    return "".join(template.render(known) for template in _templates(node.spec.role))
+    return {path.stem: _compile(path).render(known) for path in _templates(node.spec.role)}
 
 
 def frr_config(context: BuildContext, node: str) -> str:
@@ -115,15 +115,17 @@ def _run_order(name: str) -> list[str]:
 
 
 @cache
-def _templates(role: Role) -> tuple[Template, ...]:
+def _templates(role: Role) -> tuple[Path, ...]:
     """Each role brings fragments of the configuration, which join in the order of their names."""
     names = _run_order(role.value)
     paths = [path for name in names for path in ROLES.glob(f"{name}/templates/[0-9]*.j2")]
-    return tuple(map(_compile, sorted(paths, key=lambda path: path.name)))
+    return tuple(sorted(paths, key=lambda path: path.name))
 
 
 @cache
-def _compile(path: Path) -> Template:
+def _compile(path: Path) -> "Template":
+    from jinja2 import Environment, StrictUndefined  # slow to import, and not always needed
+
     # trim_blocks is Ansible's default.
     environment = Environment(undefined=StrictUndefined, trim_blocks=True)
     return environment.from_string(path.read_text(encoding="utf-8"))

@@ -65,6 +65,7 @@ class ContainerBackend:
         self._builder = builder
         self._say = say
         self._stack = stack
+        self._has_provisioned = False
         with suppress(failures.StepError):  # the first lab tries again, and has a place for the log
             _ = self._engine
 
@@ -97,7 +98,9 @@ class ContainerBackend:
             builder = self._builder(context, lab_containers)
             names = {node.name: lab_containers.name(n, node) for n, node in enumerate(specs)}
             commands = {n: engine.exec_argv(builder.prefix + name) for n, name in names.items()}
-            roles = Provisioning(context, commands)
+            # Ansible takes seconds, and in a further lab only a user's role would do anything new.
+            needs_ansible = not self._has_provisioned or any(node.roles for node in specs)
+            roles = Provisioning(context, commands) if needs_ansible else None
 
             def start(node: Node) -> tuple[str, Container]:
                 image = images[node.name]
@@ -112,7 +115,11 @@ class ContainerBackend:
             routers = [node for node in specs if node.role.is_router]
             nodes.start_agents(node for node in routers if not node.roles)
             nodes.set_resolvers()
-            roles.apply(containers)
+            if roles:
+                roles.apply(containers)
+                self._has_provisioned = True
+            else:
+                nodes.write_shipped_files()
             nodes.add_names()
             nodes.start_agents(node for node in routers if node.roles)
         return nodes

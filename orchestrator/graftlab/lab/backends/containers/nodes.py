@@ -59,6 +59,19 @@ class ContainerNodes:
                 with suppress(FileNotFoundError):  # a link to nowhere, which leaves the defaults
                     files.write(container.root, PurePosixPath(path), text.encode())
 
+    def write_shipped_files(self) -> None:
+        """Writes what the shipped roles would, from the same templates, without Ansible."""
+        context = self._context
+        for name, container in self._containers.items():
+            node = context.network.nodes[name]
+            fragments = roles.agent_fragments(node, context.case.setups[name])
+            texts = {_FRAGMENTS / file: text for file, text in fragments.items()}
+            texts[_HOSTS] = "127.0.0.1 localhost\n"
+            if node.spec.role.is_router and context.engines.routing != "static":
+                texts[_FRR_CONFIG] = roles.frr_config(context, name)
+            for path, text in texts.items():
+                files.write(container.root, path, text.encode())
+
     def add_names(self) -> None:
         """Adds the nodes to the /etc/hosts that the roles have written."""
         for name, container in self._containers.items():
