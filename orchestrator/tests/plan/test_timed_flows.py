@@ -63,7 +63,7 @@ def test_tcp_matters_only_until_its_backlog_has_gone(planned, start, delay_ms):
 
 def test_the_hosts_load_is_that_of_the_busiest_time(planned):
     def is_heavy(start):
-        dense = flow("ip", rate="32Mbit/s", size=100)  # sent and shaped: 80,000 a second
+        dense = flow("ip", rate="80Mbit/s", size=100)  # sent and shaped: 200,000 a second
         return bool([*heavy_cases([planned(dense | {"stop": "5s"}, dense | {"start": start})])])
 
     assert (is_heavy("5s"), is_heavy("4s")) == (False, True)

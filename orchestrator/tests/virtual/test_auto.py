@@ -63,7 +63,7 @@ def test_ospf_is_allowed_if_no_event_changes_its_routes(tmp_path):
     graftlab("check", write_spec(tmp_path, TESTBED | {"routing": "ospf"}, cases, clock="virtual"))
 
 
-HEAVY = flow("ip", rate="100Mbit/s", size=100)
+HEAVY = flow("ip", rate="100Mbit/s", size=64)
 
 
 @pytest.mark.parametrize(
