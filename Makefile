@@ -105,8 +105,8 @@ docs: $(VENV)/.docs ## Write the schemas and reference pages, and build the manu
 	@NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet --strict
 	@echo "The manual is in site/; open site/index.html"
 
-bench: $(VENV)/.bench ## Measure us beside each peer; ARGS=probe picks one benchmark
-	@$(NEED) $(BENCH_PACKAGES)
+bench: $(VENV)/.bench containers ## Measure us beside each peer; ARGS=probe picks one benchmark
+	@$(NEED) $(BENCH_PACKAGES) $(FRR)
 	@$(AS_ROOT) $(BIN)/python orchestrator/benchmarks/all.py $(call given,ARGS)
 
 bench-delay: setup ## Measure delay against the store-and-forward arithmetic

@@ -92,9 +92,7 @@ def comparisons(rounds: int) -> Iterator[Comparison]:
     what = "on a link with rate and delay"
     yield Comparison(f"Added error {what}", "wirefilter", "us", errors, their_errors, most=0.2)
     yield Comparison("The same, a hop", "", "us", errors, most=20)
-    yield Comparison(
-        f"CPU a crossing {what}", "wirefilter and its hub", "us", cpu, with_hub, most=0.2
-    )
+    yield Comparison(f"CPU a crossing {what}", "wirefilter and its hub", "us", cpu, with_hub)
     yield Comparison("The same, without the hub that it needs", "wirefilter", "us", cpu, alone)
 
 

@@ -4,7 +4,6 @@ Usage: setup_peers.py EMULATOR NODES. Each is imported before the clock starts. 
 mount and PID namespaces of its own, as the peers use the host's.
 """
 
-import asyncio
 import json
 import os
 import subprocess
@@ -71,6 +70,8 @@ def containernet(nodes: int, _folder: Path) -> Callable[[], None]:
 
 
 def munet(nodes: int, folder: Path) -> Callable[[], None]:
+    import asyncio
+
     from munet.parser import async_build_topology
 
     def neighbours(number: int) -> list[dict[str, str]]:

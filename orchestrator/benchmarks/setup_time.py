@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,16 @@ _DEBIANS_PYTHON = "/usr/bin/python3"
 _APART = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
 _OWN_RUN = 'mount -t tmpfs run /run && ip link set dev lo up && exec "$@"'
 _KINDS = ("AnonPages", "Slab", "VmallocUsed", "Percpu", "PageTables", "KernelStack", "Shmem")
+_LEAST_BUSY = 0.2  # of one processor; each peer usually keeps it over a third busy
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A network built and taken down, in a process of its own."""
+
+    seconds: float
+    whole_s: float  # with Python's start and the imports
+    busy_s: float  # the host's processor time in that while
 
 
 @dataclass(frozen=True)
@@ -44,10 +54,16 @@ def _calm() -> float:
         before = used
 
 
-def _cycle(emulator: str, nodes: int, *, whole: bool = False) -> float:
-    """With `whole`, the time of the process, with Python's start and the imports."""
+def _busy_s() -> float:
+    """The time that all of this host's processors have worked, whoever for."""
+    user, nice, system, _, _, *interrupts = map(int, Path("/proc/stat").read_text().split()[1:8])
+    return (user + nice + system + sum(interrupts)) / os.sysconf("SC_CLK_TCK")
+
+
+def _cycle(emulator: str, nodes: int) -> Cycle:
     python = _DEBIANS_PYTHON if emulator == "mininet" else sys.executable
-    command = [python, str(_PEERS), emulator, str(nodes)]
+    # munet ends its nodes with SIGHUP. Under nohup they would ignore it, and it would wait a minute.
+    command = ["env", "--default-signal", python, str(_PEERS), emulator, str(nodes)]
     environment = dict(os.environ)
     if emulator == "containernet":  # it must see the processes of the Docker engine
         environment["PYTHONPATH"] = os.environ[CONTAINERNET]
@@ -55,11 +71,17 @@ def _cycle(emulator: str, nodes: int, *, whole: bool = False) -> float:
     else:
         command = [*_APART, "sh", "-c", _OWN_RUN, "sh", *command]
     _calm()
-    began = time.monotonic()
+    began, busy_s = time.monotonic(), _busy_s()
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{emulator} failed:\n{done.stderr}")
-    return time.monotonic() - began if whole else float(done.stdout.split()[-1])
+    return Cycle(float(done.stdout.split()[-1]), time.monotonic() - began, _busy_s() - busy_s)
+
+
+def _doubt(peer: str, cycles: Iterable[Cycle]) -> str:
+    """A peer that leaves the host idle for most of its time is waiting for some time-out."""
+    share = min(each.busy_s / each.whole_s for each in cycles)
+    return f"{peer} left the host idle for {1 - share:.0%} of a round" * (share < _LEAST_BUSY)
 
 
 def _tree_spec(routers: int) -> dict[str, object]:
@@ -109,26 +131,28 @@ def _fresh_tree_up(routers: int) -> Cost:
 
 
 def _chains(rounds: int) -> Iterator[Comparison]:
-    rows = [("mininet", "Mininet", 100, 5), ("munet", "munet", 10, 15)]
+    # The targets are without Python's start, and with it.
+    rows = [("mininet", "Mininet", 100, (5, 6)), ("munet", "munet", 10, (15, None))]
     if CONTAINERNET in os.environ and IMAGE in os.environ:
-        rows.append(("containernet", "Containernet", 10, 15))
-    for emulator, peer, nodes, target in rows:
-        for whole in (False, True):
-            cycles = (partial(_cycle, each, nodes, whole=whole) for each in ("graftlab", emulator))
-            ours, theirs = in_turn(min(rounds, 3) if whole else rounds, *cycles)
-            what = f"A {nodes}-node chain up and down, times faster than {peer}"
-            what += ", with Python's start and imports" if whole else ""
-            least = None if whole else target
-            yield Comparison(what, peer, "s", ours, theirs, least=least, inverted=True)
+        rows.append(("containernet", "Containernet", 10, (15, None)))
+    for emulator, peer, nodes, targets in rows:
+        sides = in_turn(rounds, *(partial(_cycle, each, nodes) for each in ("graftlab", emulator)))
+        what = f"A {nodes}-node chain up and down, times faster than {peer}"
+        row = partial(Comparison, peer=peer, unit="s", inverted=True, doubt=_doubt(peer, sides[1]))
+        ours, theirs = ([each.seconds for each in side] for side in sides)
+        yield row(what, ours=ours, theirs=theirs, least=targets[0])
+        ours, theirs = ([each.whole_s for each in side] for side in sides)
+        what += ", with Python's start and imports"
+        yield row(what, ours=ours, theirs=theirs, least=targets[1])
 
 
 def _growth(rounds: int) -> Iterator[Comparison]:
-    for routers in (10, 100, 1000):
+    for routers in (10, 100, 1000, 5000):
         costs, bare = [], []
         for _ in range(min(rounds, 3)):
             costs.append(_fresh_tree_up(routers))
-            bare.append(_cycle("ip", routers + routers // 10 + 1))
-        judged = routers == 1000
+            bare.append(_cycle("ip", routers + routers // 10 + 1).seconds)
+        judged = routers >= 1000
         yield Comparison(
             f"{routers:,} routers up, with a tree to {routers // 10} signalled, beside ip -batch",
             "ip -batch",
