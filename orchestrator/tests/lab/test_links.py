@@ -182,3 +182,16 @@ def test_parallel_links_are_counted_and_captured_apart(tmp_path, clock):
     assert counts == [0, 34]
     capture = result.path / "captures" / "%2E.%2Fc" / "a--b--short%2Fcut.pcap"
     assert len(tshark(capture, "mpls", "mpls.label")) == 34
+
+
+def test_a_flood_that_both_of_the_emulators_threads_carry_stays_in_order(tmp_path):
+    # Twelve copies of each packet are due at the same moment, which one thread cannot do in time.
+    testbed = {
+        "link_defaults": {"rate": "10Gbit/s", "delay": "1ms", "queue": 10_000},
+        "nodes": {"s": "host", "a": "router", "b": "router", "r1..r12": "host"},
+        "links": [["s", "a"], ["a", "b"], ["b", "r1..r12"]],
+    }
+    cases = {"c": flow("p2mp", "r1..r12", rate="40Mbit/s", size=100)}
+    row = run(tmp_path, testbed, cases, duration="10ms").row()
+    assert (row["sent"], row["received"]) == (500, 12 * 500)
+    assert (row["duplicates"], row["reordered"]) == (0, 0)
