@@ -62,7 +62,7 @@ def _busy_s() -> float:
 
 def _cycle(emulator: str, nodes: int) -> Cycle:
     python = _DEBIANS_PYTHON if emulator == "mininet" else sys.executable
-    # munet ends its nodes with SIGHUP. Under nohup they would ignore it, and it would wait a minute.
+    # munet ends its nodes with SIGHUP. Under nohup they ignore it, and it waits a minute.
     command = ["env", "--default-signal", python, str(_PEERS), emulator, str(nodes)]
     environment = dict(os.environ)
     if emulator == "containernet":  # it must see the processes of the Docker engine

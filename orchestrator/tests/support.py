@@ -167,6 +167,13 @@ def flow(delivery, to="r", **keys):
     return {"from": "s", "to": to, "delivery": delivery, **keys}
 
 
+def todays_multicast(to, **keys):
+    """Gives a flow for each of the methods that came after the papers."""
+    names = ("mldp", "pim-ssm", "bier", "sr-p2mp", "ingress-replication")
+    flows = [flow(name, to, name=name, **keys) for name in names]
+    return [*flows, flow("p2mp", to, name="redundant", redundant=True, **keys)]
+
+
 def tshark(capture, display_filter, *fields):
     """A tuple of fields for each frame. A field that occurs several times is joined by commas."""
     command = ["tshark", "-n", "-r", str(capture), "-Y", display_filter, "-T", "fields"]

@@ -4,7 +4,7 @@ import pytest
 
 from tests.arithmetic import wire_ns
 from tests.containers.engine import shared_docker, skip_unless_available
-from tests.support import flow, run, tshark
+from tests.support import flow, run, todays_multicast, tshark
 
 pytestmark = [pytest.mark.lab, pytest.mark.slow]
 
@@ -153,3 +153,12 @@ def test_the_virtual_clock_gives_the_same_packets_and_tables(
     assert other.packets() == on_namespaces.packets()
     for table in ("summary", "receivers", "links", "drops", "events", "state", "nims"):
         assert other.rows(table) == on_namespaces.rows(table) != [], table
+
+
+@pytest.mark.parametrize("name", ["netns", "docker", "containernet"])
+def test_each_of_todays_multicast_methods_delivers(name, pytestconfig, tmp_path):
+    testbed = RING | {"links": [*RING["links"][:5], ["c", "b"], ["c", "r3"]]}
+    flows = todays_multicast(RECEIVERS, rate="40kbit/s", size=200)
+    result = run_in(name, pytestconfig, tmp_path, testbed, {"all": {"flows": flows}})
+    counts = [(row["received"], row["duplicates"]) for row in result.rows("receivers")]
+    assert counts == [(PACKETS, 0)] * len(flows) * len(RECEIVERS)

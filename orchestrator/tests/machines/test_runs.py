@@ -15,6 +15,7 @@ from tests.support import (
     graftlab,
     run,
     run_spec,
+    todays_multicast,
     tshark,
     write_spec,
 )
@@ -128,6 +129,7 @@ def features(rig, tmp_path_factory):
             {"from": "r", "to": "s", "delivery": "ip", "name": "back", "family": "ipv6"},
         ]
     }
+    cases["today"] = {"flows": todays_multicast(["r", "q"], rate="100kbit/s", size=250)}
     late = {"tool": "iperf3", "start": "1s"}
     cases["late"] = {"flows": [flow("ip", name="udp", **late), flow("ip", protocol="tcp", **late)]}
     return run(
@@ -169,6 +171,12 @@ def test_ldp_iperf3_and_ipv6_cross_the_cut(features):
     for row in features.rows("receivers", case="others"):
         assert row["sent"] == row["received"] == 84
     assert features.row("receivers", case="mrt", receiver="q")["delay_error_ms"] == 0
+
+
+def test_todays_multicast_methods_cross_the_cut(features):
+    rows = features.rows("receivers", case="today")
+    assert [(row["received"], row["duplicates"]) for row in rows] == [(100, 0)] * 12
+    assert [row["both_copies"] for row in features.rows("redundancy")] == [100, 100]
 
 
 def test_late_iperf3_flows_cross_the_cut_and_every_link_counts_them(features):
