@@ -23,7 +23,7 @@ _IMPORTS = (sys.executable, "-c", "import typer, yaml, pydantic")
 
 def _seconds_of(*command: str) -> float:
     began = time.monotonic()
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    subprocess.run(command, capture_output=True, check=True)
     return time.monotonic() - began
 
 

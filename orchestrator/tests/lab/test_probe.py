@@ -19,7 +19,7 @@ FIRST_LINK = (0,), ("s", "r"), None
 def play(lab, meanwhile=lambda: None):
     """Gives the probe's records, once it has sent everything."""
     with ExitStack() as stack:
-        probe = Probe(lab, stack)
+        probe = Probe(lab, stack, {})
         start_ns = probe.start()
         eventually(lambda: probe.finished(1))
         meanwhile()

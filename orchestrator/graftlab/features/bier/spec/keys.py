@@ -2,17 +2,24 @@
 
 from typing import Annotated
 
-from graftlab.features.bier.protocol.header import BFR_IDS, LENGTHS, parse_length
 from graftlab.features.bier.spec.model import BFR_ID, BIT_STRING_LENGTH
 from graftlab.spec.parse import fields
 from graftlab.spec.parse.keys.groups import KeyGroup, Level
 from graftlab.spec.parse.section import Section, key
 
-_Length = Annotated[int, fields.scalar(parse_length, {"enum": list(LENGTHS)})]
+
+def _parse_length(text: str) -> int:
+    # Imported late, as every spec is read with this module, and most have no use for BIER.
+    from graftlab.features.bier.protocol.header import parse_length
+
+    return parse_length(text)
+
+
+_Length = Annotated[int, fields.scalar(_parse_length, {"enum": [2**n for n in range(6, 13)]})]
 
 
 class BfrIdKeys(Section):
-    bfr_id: Annotated[int, fields.integer(BFR_IDS[0], BFR_IDS[-1])] | None = key(
+    bfr_id: Annotated[int, fields.integer(1, 0xFFFF)] | None = key(
         "BIER: the router's number, which gives its set and its bit. Default: the lowest free one."
     )
 
