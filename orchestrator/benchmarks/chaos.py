@@ -214,7 +214,7 @@ def _rounds(
             left = witness.leftovers(thorough=number % 10 == 9 or number == numbers[-1])
             _next_run(scenes[name], number, backend, work / "out")
             if left := left + temporary_files():  # these go as containers do, with the next run
-                raise FaultError("it left: " + "; ".join(left))
+                raise FaultError("it or one of the nine before it left: " + "; ".join(left))
         except (FaultError, SpecError) as fault:
             sys.exit(f"{backend}, round {number} ({name}): {fault}")
         survived[blow] += 1

@@ -19,6 +19,9 @@ IMAGE = "GRAFTLAB_BENCH_IMAGE"  # for Containernet; it must have ip and ifconfig
 
 def graftlab(nodes: int, folder: Path) -> Callable[[], None]:
     """Routers, each with its agent and label engine, and routes between all of them."""
+    from graftlab.runtime.garbage import collect_rarely
+
+    collect_rarely()  # as the `graftlab` command does, before it imports these
     from graftlab.lab.lab import running
     from graftlab.live.plan import plan_live_lab
     from graftlab.spec.parse import loader

@@ -107,9 +107,11 @@ def _tree_up(routers: int) -> Cost:
 
     from graftlab.lab.lab import running
     from graftlab.plan import plan_experiment
+    from graftlab.runtime.garbage import collect_rarely
     from graftlab.spec import Experiment
     from graftlab.spec.parse import loader
 
+    collect_rarely()  # as `graftlab run` does
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump(_tree_spec(routers), file)
         file.flush()

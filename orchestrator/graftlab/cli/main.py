@@ -1,6 +1,5 @@
 """The `graftlab` command: its subcommands, and the exit status of each kind of failure."""
 
-import gc
 import os
 import signal
 import sys
@@ -12,6 +11,7 @@ import typer
 from graftlab.cli import authoring, check, host, live, review, run, upgrade
 from graftlab.cli.terminal import say
 from graftlab.errors import HostError, SpecError
+from graftlab.runtime.garbage import collect_rarely
 from graftlab.spec.vocabulary import COMMANDS
 from graftlab.version import __version__
 
@@ -53,7 +53,7 @@ def _options(
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # a large plan is millions of objects, nearly all of which stay
+    collect_rarely()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin beside a lab
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

@@ -17,6 +17,7 @@ from graftlab.errors import HostError
 from graftlab.executors import remote
 from graftlab.lab.host.programs import own_module
 from graftlab.runtime import rpc
+from graftlab.runtime.garbage import collect_rarely
 
 _PR_SET_PDEATHSIG = 1
 
@@ -55,7 +56,7 @@ class Child:
 
 def main() -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    gc.set_threshold(50_000)  # a large plan is millions of objects, nearly all of which stay
+    collect_rarely()
     channel = rpc.RpcChannel(int(sys.argv[1]))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     try:

@@ -7,6 +7,7 @@ import sys
 import threading
 
 from graftlab.router.agent.process import Agent
+from graftlab.runtime.garbage import collect_rarely
 from graftlab.runtime.stepped import open_loop
 from graftlab.runtime.watchdog import pause
 
@@ -28,7 +29,7 @@ def _collect_garbage() -> None:
 
 def main() -> None:
     gc.freeze()  # so that a collection, which holds up every router, has less to look at
-    gc.set_threshold(50_000)
+    collect_rarely()
     threading.Thread(target=_collect_garbage, daemon=True).start()
     # Ctrl-C reaches the whole process group, and the lab still needs its last answers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
