@@ -1,13 +1,12 @@
 """Python's mirrors of the C structures agree with the compiler."""
 
-import re
-import struct
 import subprocess
 
 import pytest
 
 from graftlab.measure import probe
 from graftlab.router.forwarding import maps, table
+from tests.native.layouts import layout_claims
 from tests.support import CHECKOUT
 
 FIELDS = {
@@ -31,12 +30,7 @@ FIELDS = {
 
 
 def claims():
-    for name, (layout, fields) in FIELDS.items():
-        yield f"sizeof(struct {name})", layout.size
-        codes = re.findall(r"\d*[a-zA-Z]", layout.format)
-        assert len(codes) == len(fields.split())
-        for at, field in enumerate(fields.split()):
-            yield f"offsetof(struct {name}, {field})", struct.calcsize("=" + "".join(codes[:at]))
+    yield from layout_claims(FIELDS)
     for name, layout in (("sent_record", probe.SENT), ("arrival_record", probe.ARRIVAL)):
         yield f"sizeof(struct {name})", layout.itemsize
         for field, (_, offset) in layout.fields.items():

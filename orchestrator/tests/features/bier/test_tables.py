@@ -1,7 +1,5 @@
 """The header and the tables, against RFC 8296 and the figures of RFC 8279."""
 
-import re
-import struct
 import subprocess
 
 import pytest
@@ -9,6 +7,7 @@ import pytest
 from graftlab.features.bier.agent import maps
 from graftlab.features.bier.protocol.header import LENGTHS, after_label, size_after_label
 from graftlab.features.bier.protocol.tables import Bift, bit_strings
+from tests.native.layouts import layout_claims
 from tests.support import CHECKOUT
 
 BIRT_OF_B = {4: "A", 1: "C", 3: "E", 2: "C"}  # figure 2
@@ -59,11 +58,7 @@ def test_pythons_layout_of_the_maps_is_the_compilers():
     }
     claims = {"MOST_BITS": maps.MOST_BITS, "OWN_BIT": maps.OWN_BIT}
     claims |= {f"BIER_{each.name}": number for number, each in enumerate(maps.Counter)}
-    for name, (layout, fields) in structures.items():
-        claims[f"sizeof(struct {name})"] = layout.size
-        codes = re.findall(r"\d*[a-zA-Z]", layout.format)
-        for at, field in enumerate(fields.split()):
-            claims[f"offsetof(struct {name}, {field})"] = struct.calcsize("=" + "".join(codes[:at]))
+    claims.update(layout_claims(structures))
     source = '#include <stddef.h>\n#include "bier_maps.h"\n'
     source += "".join(f'_Static_assert({c} == {n}, "{c}");\n' for c, n in claims.items())
     folder = CHECKOUT / "orchestrator/graftlab/features/bier/native"
