@@ -97,13 +97,13 @@ class Witness:
         self.namespaces = self.bpf_objects = 0  # how many it has followed in all
 
     def note(self) -> None:
-        home, known = Path("/proc/self/ns/net").readlink(), len(self._bpf)
+        known = len(self._bpf)
         for folder in (Path(f"/proc/{pid}") for pid in processes()):
             with suppress(OSError):
                 for path in (folder / "ns/net", *(folder / "fd").iterdir()):
                     with suppress(OSError):
                         target = path.readlink()
-                        if target.name.startswith("net:") and target != home:
+                        if target.name.startswith("net:"):
                             self._note_namespace(path)
                         elif "bpf" in target.name:
                             facts = (folder / "fdinfo" / path.name).read_text()
@@ -126,6 +126,9 @@ class Witness:
     def _note_namespace(self, path: Path) -> None:
         """Raises OSError if it is known already."""
         with path.open("rb") as held:
+            # Only the open file tells which it is: a running process may have moved meanwhile.
+            if os.path.samestat(os.fstat(held.fileno()), Path("/proc/self/ns/net").stat()):
+                return
             request = netlink.attribute(_NSID, struct.pack("=i", -1))
             request += netlink.attribute(_NAMESPACE_FD, struct.pack("=i", held.fileno()))
             self._ids.ask(_NEW_NSID, _ANY_FAMILY + request, netlink.NLM_F_ACK)
