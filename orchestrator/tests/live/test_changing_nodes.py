@@ -41,9 +41,13 @@ def reaches(lab, node, target, *options):
 
 
 def tables(lab, node):
-    """The node's addresses, routes and neighbours, in both families."""
-    script = "ip -o address; ip route; ip -6 route; ip neighbour | cut -d' ' -f1-5"
-    return sorted(sh(lab, node, script).splitlines())
+    """The node's addresses, routes and neighbours, in both families.
+
+    It leaves out the neighbours that the kernel learnt: a router that has just flapped may send
+    an ARP request from its loopback address, and the next flap rightly flushes that entry.
+    """
+    loaded = "ip neighbour | grep -E 'extern_learn|PERMANENT' | cut -d' ' -f1-5"
+    return sorted(sh(lab, node, f"ip -o address; ip route; ip -6 route; {loaded}").splitlines())
 
 
 def delivers(lab, stream, receiver="r"):
@@ -70,10 +74,11 @@ def test_tables_and_lsps_return_after_a_flap_and_a_new_mac_is_learnt(tmp_path, l
             return all(delivers(lab, each) for each in lab.flows)
 
         ends = [("s", "eth0"), ("a", "eth1"), ("b", "eth0"), ("c", "eth1"), ("r", "eth0")]
+        before = {node: tables(lab, node) for node, _ in ends}
+        assert all(any("lladdr" in line for line in each) for each in before.values())
         for node, device in ends:
-            before = tables(lab, node)
             flap(lab, node, device)
-            eventually(lambda node=node, before=before: tables(lab, node) == before, 20)
+            eventually(lambda node=node: tables(lab, node) == before[node], 20)
             eventually(all_deliver, 20)
         for number, (node, device) in enumerate(ends):
             change = f"ip link set {device} address {NEW_MAC[:-1]}{number}"
