@@ -184,8 +184,7 @@ class Nims:
         topology = self._links.topology()
         if is_new := topology is not self._topology:
             self._topology = topology
-            # A leg may also have to make way for the other leg, or move back to a repaired link.
-            affected = (k for k in self._reconcilers if k.demand.leg or k.is_affected_by(topology))
+            affected = (k for k in self._reconcilers if k.is_affected_by(topology))
             self._stale.update(dict.fromkeys(affected))
         if is_new or self._stale:
             # Last come those that wait for a link, or for bandwidth that the others may give up.
@@ -209,13 +208,7 @@ class Nims:
         if made or moved:
             detail = f"{made} new, {moved} again"
             self.journal.append(JournalEntry(now, "signalled", demand.flow, detail))
-        whole = [t for t in trees if all(topology.has(each.path) for each in t.branches.values())]
-        served = {vertex.node for tree in whole for vertex in (tree.root, *tree.branches)}
-        if demand.leg:
-            served.update(demand.leg.other_routes(topology).keys() - demand.leg.routes(topology))
-        unserved = [each for each in members if each not in served]
-        if demand.rules.shared and len(members) < 2:
-            unserved = []
+        unserved = reconciler.unserved(members, topology)
         if unserved != self._unserved.pop(reconciler, []):
             what = "unserved" if unserved else "all-served"
             self.journal.append(JournalEntry(now, what, demand.flow, " ".join(unserved)))

@@ -110,7 +110,19 @@ class Reconciler:
         return made, moved
 
     def is_affected_by(self, topology: TeGraph) -> bool:
+        if self.demand.leg:  # it may have to make way for the other leg, or move back
+            return True
         return any(lsp.broken == topology.has(lsp.whole_path) for lsp in self.lsps)
+
+    def unserved(self, members: Sequence[str], topology: TeGraph) -> list[str]:
+        """Lists the members that no working tree reaches, unless the other leg serves them."""
+        if self.demand.rules.shared and len(members) < 2:
+            return []
+        whole = (t for t in self.trees if all(topology.has(b.path) for b in t.branches.values()))
+        served = {vertex.node for tree in whole for vertex in (tree.root, *tree.branches)}
+        if leg := self.demand.leg:
+            served.update(leg.other_routes(topology).keys() - leg.routes(topology))
+        return [each for each in members if each not in served]
 
     def resignal(self, lsp: SignalledLsp, path: Path) -> None:
         lsp.former_paths.append(lsp.plan.path)
