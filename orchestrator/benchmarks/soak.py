@@ -28,7 +28,7 @@ from graftlab.spec.model import Event
 from graftlab.study.schedule import load_experiment
 
 _SETTLE_S = 160  # RSVP state whose teardown was lost lasts 157.5 s (RFC 2205 §3.7)
-_SLACK_KIB = 512  # two of the arenas in which Python takes memory
+_SLACK_KIB = 512  # a process's memory rises a little whenever a round is busier than any before
 
 
 def _plan(spec: dict[str, Any]) -> Plan:

@@ -9,6 +9,7 @@ from functools import partial
 from graftlab.linux.netns import entered
 from graftlab.nims.driver import Driver
 from graftlab.router.agent.client import RouterClient
+from graftlab.runtime.garbage import collect_regularly
 from graftlab.runtime.stepped import open_loop
 
 
@@ -20,6 +21,7 @@ def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
 def main() -> None:
     pickled, journal = map(int, sys.argv[1:])
     config, namespaces = pickle.loads(os.pread(pickled, os.fstat(pickled).st_size, 0))
+    collect_regularly()
     with os.fdopen(journal, "a") as file:
         Driver(config, partial(_connect, namespaces), file, open_loop()).run()
 
