@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 import pytest
-import typer.main
 import yaml
 
 from graftlab.cli.main import app
@@ -73,7 +72,7 @@ def test_the_other_events_plan(study):
 
 
 def test_the_commands_and_flags_exist():
-    commands = typer.main.get_command(app).commands
+    commands = app.commands
     lines = re.findall(r"^(?:sudo )?graftlab (.*?)(?: -- .*| \| .*)?$", "".join(blocks("sh")), re.M)
     assert lines
     for line in lines:

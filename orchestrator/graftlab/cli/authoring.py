@@ -2,12 +2,13 @@
 
 import os.path
 import shlex
-from enum import StrEnum
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
+from graftlab.cli.options import PATH
 from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
 from graftlab.results.text_table import Line, TextTable
@@ -16,45 +17,46 @@ if TYPE_CHECKING:
     from graftlab.spec.authoring.topology import Settings, Topology
 
 
-class RouteMetric(StrEnum):
-    WEIGHT = "weight"
-    HOPS = "hops"
-    DELAY = "delay"
+_Command = Callable[..., None]
+_LINK_OPTIONS = (
+    ("--rate", "R", "A rate such as 100Mbit/s"),
+    ("--delay", "T", "A one-way delay such as 5ms"),
+    ("--jitter", "T", "A jitter such as 1ms"),
+    ("--loss", "P", "A loss such as 0.1%"),
+    ("--queue", "N", "A queue length in packets"),
+)
+_UNIT_OPTIONS = {  # by quantity
+    "rate": "rates: kbit/s, Mbit/s and so on",
+    "delay": "delays and jitters: us, ms or s",
+    "loss": "losses: percent or fraction",
+    "length": "lengths: km, m or mi",
+}
 
 
-def _link_option(metavar: str, meaning: str) -> object:
-    return typer.Option(metavar=metavar, help=f"{meaning}, for links without their own.")
+def _link_options(command: _Command) -> _Command:
+    for flag, metavar, meaning in reversed(_LINK_OPTIONS):
+        about = f"{meaning}, for links without their own."
+        command = click.option(flag, metavar=metavar, help=about)(command)
+    return command
 
 
-def _unit_option(numbers: str, choices: str) -> object:
-    return typer.Option(metavar="UNIT", help=f"The unit of the file's bare {numbers}: {choices}.")
+def _unit_options(command: _Command) -> _Command:
+    for quantity, meaning in reversed(_UNIT_OPTIONS.items()):
+        about = f"The unit of the file's bare {meaning}."
+        command = click.option(f"--{quantity}-unit", metavar="UNIT", help=about)(command)
+    return command
 
 
-RateUnit = Annotated[str | None, _unit_option("rates", "kbit/s, Mbit/s and so on")]
-DelayUnit = Annotated[str | None, _unit_option("delays and jitters", "us, ms or s")]
-LossUnit = Annotated[str | None, _unit_option("losses", "percent or fraction")]
-LengthUnit = Annotated[str | None, _unit_option("lengths", "km, m or mi")]
-Rate = Annotated[str | None, _link_option("R", "A rate such as 100Mbit/s")]
-Delay = Annotated[str | None, _link_option("T", "A one-way delay such as 5ms")]
-Jitter = Annotated[str | None, _link_option("T", "A jitter such as 1ms")]
-Loss = Annotated[str | None, _link_option("P", "A loss such as 0.1%")]
-Queue = Annotated[str | None, _link_option("N", "A queue length in packets")]
-Hosts = Annotated[bool, typer.Option("--hosts", help="Attach a host to each router.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The target folder.")]
-Out = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write this new file instead of printing.")
-]
+_hosts_option = click.option("--hosts", is_flag=True, help="Attach a host to each router.")
+_out_option = click.option(
+    "--out", type=PATH, metavar="FILE", help="Write this new file instead of printing."
+)
 
 
-def new(
-    name: Annotated[
-        str,
-        typer.Argument(metavar="NAME", help="A name under experiments/, or a .yaml file's path."),
-    ],
-    testbed: Annotated[
-        str | None, typer.Option(metavar="SPEC", help="Use this testbed, not a small new one.")
-    ] = None,
-) -> None:
+@click.command()
+@click.argument("name", help="A name under experiments/, or a .yaml file's path.")
+@click.option("--testbed", metavar="SPEC", help="Use this testbed, not a small new one.")
+def new(name: str, testbed: str | None) -> None:
     """Write a commented experiment to start from."""
     from graftlab.cli.spec_files import save_spec
     from graftlab.spec.authoring.starter import starter
@@ -86,42 +88,41 @@ def _starter_on(spec: str, path: Path) -> str:
     return starter_on(testbed, relative if "/" in relative else f"./{relative}")
 
 
+@click.command("import")
+@click.argument(
+    "file",
+    type=PATH,
+    help="GraphML, GML, node-link JSON, REPETITA, Rocketfuel, containerlab or netlab.",
+)
+@_hosts_option
+@_link_options
+@_unit_options
+@click.option(
+    "--metric",
+    type=click.Choice(("weight", "hops", "delay")),
+    default="weight",
+    help="What routes minimise. Without weights, weight means hops.",
+)
+@click.option("--encoding", metavar="NAME", help="The file's code page, such as shift_jis.")
+@_out_option
 def import_(
-    file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE",
-            help="GraphML, GML, node-link JSON, REPETITA, Rocketfuel, containerlab or netlab.",
-        ),
-    ],
-    hosts: Hosts = False,
-    rate: Rate = None,
-    delay: Delay = None,
-    jitter: Jitter = None,
-    loss: Loss = None,
-    queue: Queue = None,
-    rate_unit: RateUnit = None,
-    delay_unit: DelayUnit = None,
-    loss_unit: LossUnit = None,
-    length_unit: LengthUnit = None,
-    metric: Annotated[
-        RouteMetric, typer.Option(help="What routes minimise. Without weights, weight means hops.")
-    ] = RouteMetric.WEIGHT,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The file's code page, such as shift_jis.")
-    ] = None,
-    out: Out = None,
+    file: Path,
+    hosts: bool,
+    metric: str,
+    encoding: str | None,
+    out: Path | None,
+    **flags: str | None,
 ) -> None:
     """Print a testbed made from a published topology or another tool's lab."""
     from graftlab.spec.importers import import_topology
 
-    defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
-    flags = {"rate": rate_unit, "delay": delay_unit, "loss": loss_unit, "length": length_unit}
-    units = {quantity: unit for quantity, unit in flags.items() if unit is not None}
+    given = {quantity: flags.pop(f"{quantity}_unit") for quantity in _UNIT_OPTIONS}
+    units = {quantity: unit for quantity, unit in given.items() if unit is not None}
+    defaults = _link_defaults(flags)
     topology = import_topology(file, hosts=hosts, encoding=encoding, units=units)
-    if metric is RouteMetric.HOPS:
+    if metric == "hops":
         topology.route_by_hops()
-    elif metric is RouteMetric.DELAY:
+    elif metric == "delay":
         topology.route_by_delay(defaults)
     _output(topology, defaults, out)
     for note in topology.notes:
@@ -130,31 +131,28 @@ def import_(
     say(f"Imported {len(topology.nodes)} nodes and {links} links.")
 
 
+@click.command()
+@click.argument("shape", help="chain, ring, grid or tree.")
+@click.argument(
+    "sizes",
+    nargs=-1,
+    metavar="SIZE...",
+    help="chain LENGTH, ring LENGTH, grid ROWS COLUMNS, tree DEPTH FANOUT.",
+)
+@_hosts_option
+@_link_options
+@_out_option
 def generate(
-    shape: Annotated[str, typer.Argument(metavar="SHAPE", help="chain, ring, grid or tree.")],
-    sizes: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="SIZE...",
-            help="chain LENGTH, ring LENGTH, grid ROWS COLUMNS, tree DEPTH FANOUT.",
-        ),
-    ] = None,
-    hosts: Hosts = False,
-    rate: Rate = None,
-    delay: Delay = None,
-    jitter: Jitter = None,
-    loss: Loss = None,
-    queue: Queue = None,
-    out: Out = None,
+    shape: str, sizes: Sequence[str], hosts: bool, out: Path | None, **flags: str | None
 ) -> None:
     """Print a testbed that is a chain, a ring, a grid or a tree of routers."""
     from graftlab.spec.authoring import generate as shapes
 
-    defaults = _link_defaults(rate=rate, delay=delay, jitter=jitter, loss=loss, queue=queue)
-    _output(shapes.generate(shape, sizes or [], hosts=hosts), defaults, out)
+    defaults = _link_defaults(flags)
+    _output(shapes.generate(shape, list(sizes), hosts=hosts), defaults, out)
 
 
-def _link_defaults(**flags: str | None) -> "Settings":
+def _link_defaults(flags: dict[str, str | None]) -> "Settings":
     """Returns the flags that were given, after checking them as keys of `link_defaults`."""
     from graftlab.spec.authoring.topology import one_line
     from graftlab.spec.parse.files.document import Mapping, Text
@@ -182,6 +180,7 @@ def _output(topology: "Topology", defaults: "Settings", out: Path | None) -> Non
         print_testbed(text)
 
 
+@click.command("list")
 def list_() -> None:
     """List the shipped experiments and testbeds, and those in ./experiments and ./testbeds."""
     from graftlab.spec.authoring.catalogue import catalogue
@@ -195,7 +194,15 @@ def list_() -> None:
         print_table(TextTable(kind.capitalize(), header, (False,) * 3, lines))
 
 
-def schema(folder: Folder = Path("schema")) -> None:
+@click.command()
+@click.argument(
+    "folder",
+    type=PATH,
+    default="schema",
+    metavar="[DIR]",
+    help="The target folder.  [default: schema]",
+)
+def schema(folder: Path) -> None:
     """Write the JSON Schemas that editors use to complete and check specs."""
     from graftlab.cli.spec_files import save_schema
 

@@ -2,24 +2,24 @@
 
 import gc
 import json
-from typing import Annotated
+from collections.abc import Sequence
 
-import typer
+import click
 
-from graftlab.cli.options import Clock, Settings, Spec
+from graftlab.cli.options import clock_option, set_option, spec_argument
 from graftlab.cli.terminal import out, say, warn
 
 _MOST_WARNINGS = 20
 
 
+@click.command()
+@spec_argument
+@click.option("--json", "as_json", is_flag=True, help="Print the plan as JSON.")
+@click.option("--all", "everything", is_flag=True, help="Show a large network or a sweep in full.")
+@set_option
+@clock_option
 def check(
-    spec: Spec,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
-    everything: Annotated[
-        bool, typer.Option("--all", help="Show a large network or a sweep in full.")
-    ] = False,
-    settings: Settings = None,
-    clock: Clock = None,
+    spec: str, as_json: bool, everything: bool, settings: Sequence[str], clock: str | None
 ) -> None:
     """Validate a testbed or an experiment, and show its plan and prediction. Needs no root."""
     gc.disable()  # every object lives until the exit, so collecting garbage only costs time
@@ -29,9 +29,9 @@ def check(
     from graftlab.spec import Experiment
     from graftlab.study.schedule import prepare
 
-    loaded = load(spec, overrides=settings or ())
+    loaded = load(spec, overrides=settings)
     if clock and isinstance(loaded, Experiment):  # a testbed has no such key
-        loaded = load(spec, overrides=[*(settings or ()), f"clock={clock}"])
+        loaded = load(spec, overrides=[*settings, f"clock={clock}"])
     study = None
     if isinstance(loaded, Experiment):
         study = prepare(loaded)

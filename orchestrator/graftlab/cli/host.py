@@ -1,19 +1,16 @@
 """The commands that look after this host: `images`, `clean` and `doctor`."""
 
-from typing import Annotated
-
-import typer
+import click
 
 from graftlab.cli.terminal import out, print_table, say
 from graftlab.results.text_table import Line, TextTable
 
 
-def images(
-    spec: Annotated[
-        str | None,
-        typer.Argument(metavar="[SPEC]", help="Also fetch the images that its nodes name."),
-    ] = None,
-) -> None:
+@click.command()
+@click.argument(
+    "spec", required=False, metavar="[SPEC]", help="Also fetch the images that its nodes name."
+)
+def images(spec: str | None) -> None:
     """Build the container images ahead of a run. Needs root."""
     from graftlab.lab.backends.containers.maintenance import build_images
     from graftlab.plan import load
@@ -27,6 +24,7 @@ def images(
     print_table(TextTable("Images", ("node" if nodes else "role", "image"), (False, False), lines))
 
 
+@click.command()
 def clean() -> None:
     """Remove what dead labs left. Running labs, and all that is not ours, stay."""
     from graftlab.lab.backends.containers import maintenance
@@ -37,6 +35,7 @@ def clean() -> None:
         out.print("Nothing was left behind.")
 
 
+@click.command()
 def doctor() -> None:
     """Say what this host can run, and how to get each missing part."""
     from graftlab.study.checkup import Support, examine_host

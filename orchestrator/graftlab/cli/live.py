@@ -4,42 +4,41 @@ import json
 import os
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from graftlab.cli.options import Settings, Spec
-from graftlab.cli.run import LabBackendName
+from graftlab.cli.options import LAB_BACKENDS, PATH, set_option, spec_argument
 from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
 
-Lab = Annotated[str, typer.Argument(metavar="LAB", help="The name that `up` printed.")]
+_lab_argument = click.argument("name", metavar="LAB", help="The name that `up` printed.")
 _STATES = ("up", "down")
 
 
+@click.command()
+@spec_argument
+@click.option("--case", metavar="NAME", help="Set up this case's LSPs and trees.")
+@click.option("--name", metavar="LAB", help="The lab's name.  [default: the spec's]")
+@set_option
+@click.option(
+    "--backend",
+    type=click.Choice(LAB_BACKENDS),
+    default="netns",
+    help="What the nodes are made of.",
+)
 def up(
-    spec: Spec,
-    case: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Set up this case's LSPs and trees.")
-    ] = None,
-    name: Annotated[
-        str | None, typer.Option(metavar="LAB", help="The lab's name.  [default: the spec's]")
-    ] = None,
-    settings: Settings = None,
-    backend: Annotated[
-        LabBackendName, typer.Option(help="What the nodes are made of.")
-    ] = LabBackendName.NETNS,
+    spec: str, case: str | None, name: str | None, settings: Sequence[str], backend: str
 ) -> None:
     """Start a lab that stays up, and print its name. Needs root."""
     from graftlab.live.listing import flow_sentence
     from graftlab.live.start import LabRequest, started
     from graftlab.plan import load
 
-    request = LabRequest(load(spec, overrides=settings or ()), case, name, backend.value)
+    request = LabRequest(load(spec, overrides=settings), case, name, backend)
     with started(request, say, detach=True) as lab:
         print(lab.name, flush=True)
         for flow in lab.description["flows"]:
@@ -56,12 +55,10 @@ def _warn(messages: Iterable[str]) -> None:
         say(f"warning: {message}", "yellow")
 
 
-def ls(
-    name: Annotated[
-        str | None, typer.Argument(metavar="[LAB]", help="Show its nodes, links and flows.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-) -> None:
+@click.command()
+@click.argument("name", required=False, metavar="[LAB]", help="Show its nodes, links and flows.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def ls(name: str | None, as_json: bool) -> None:
     """List the labs that are up, or what is in one."""
     from graftlab.live import listing
     from graftlab.live.client import describe_all, find_lab
@@ -86,36 +83,38 @@ def ls(
         say("No lab is up.")
 
 
-def exec_(
-    name: Lab,
-    node: Annotated[str, typer.Argument(metavar="NODE")],
-    command: Annotated[list[str] | None, typer.Argument(metavar="[-- CMD...]")] = None,
-) -> None:
+@click.command("exec", context_settings={"allow_interspersed_args": False})
+@_lab_argument
+@click.argument("node")
+@click.argument("command", nargs=-1, metavar="[-- CMD...]")
+def exec_(name: str, node: str, command: Sequence[str]) -> None:
     """Run a command on a node, or a shell. The exit status is the command's."""
     from graftlab.live.client import find_lab
     from graftlab.live.commands import run_in_foreground
 
-    argv = command or []
+    argv = list(command)
     with find_lab(name) as lab:
         if error := lab.description["error"]:
             say(f"warning: the lab is broken: {error}", "yellow")
-        raise typer.Exit(run_in_foreground(lab, node, argv[1:] if argv[:1] == ["--"] else argv))
+        sys.exit(run_in_foreground(lab, node, argv[1:] if argv[:1] == ["--"] else argv))
 
 
+@click.command()
+@_lab_argument
+@click.argument("first", metavar="A", help="A node, or alone a link's name.")
+@click.argument("second", required=False, metavar="[B]", help="Its neighbour.")
+@click.option("--write", "-w", type=PATH, metavar="FILE", help="Not to standard output.")
+@click.option(
+    "--count", "-c", type=click.IntRange(1, 2**63), metavar="N", help="Stop after N frames."
+)
+@click.option("--duration", metavar="T", help="Stop after this long, such as 10s.")
 def capture(
-    name: Lab,
-    first: Annotated[str, typer.Argument(metavar="A", help="A node, or alone a link's name.")],
-    second: Annotated[str | None, typer.Argument(metavar="[B]", help="Its neighbour.")] = None,
-    write: Annotated[
-        Path | None, typer.Option("--write", "-w", metavar="FILE", help="Not to standard output.")
-    ] = None,
-    count: Annotated[
-        int | None,
-        typer.Option("--count", "-c", metavar="N", min=1, max=2**63, help="Stop after N frames."),
-    ] = None,
-    duration: Annotated[
-        str | None, typer.Option(metavar="T", help="Stop after this long, such as 10s.")
-    ] = None,
+    name: str,
+    first: str,
+    second: str | None,
+    write: Path | None,
+    count: int | None,
+    duration: str | None,
 ) -> None:
     """Stream a link's frames as pcap, for: | wireshark -k -i -"""
     from graftlab.live.client import find_lab
@@ -132,16 +131,16 @@ def capture(
         say(f"warning: {missed} frames are missing, as they were read too slowly", "yellow")
 
 
-def link(
-    name: Lab,
-    words: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="A B CHANGE...",
-            help="Two neighbours, or a link's name; then down, up, or settings as KEY=VALUE.",
-        ),
-    ],
-) -> None:
+@click.command()
+@_lab_argument
+@click.argument(
+    "words",
+    nargs=-1,
+    required=True,
+    metavar="A B CHANGE...",
+    help="Two neighbours, or a link's name; then down, up, or settings as KEY=VALUE.",
+)
+def link(name: str, words: Sequence[str]) -> None:
     """Cut, mend or reshape a link: link LAB A B rate=10Mbit/s delay=5ms"""
     from graftlab.live import listing
     from graftlab.live.client import find_lab
@@ -189,10 +188,10 @@ def _open_output(path: Path | None) -> int:
     return output
 
 
-def down(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[LAB]...")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every lab that is up.")] = False,
-) -> None:
+@click.command()
+@click.argument("names", nargs=-1, metavar="[LAB]...")
+@click.option("--all", "everything", is_flag=True, help="Every lab that is up.")
+def down(names: Sequence[str], everything: bool) -> None:
     """End a lab with all that runs in it, and wait until it is gone."""
     from graftlab.live.client import all_labs, find_lab
 
@@ -208,17 +207,17 @@ def down(
             lab.take_down()
 
 
-def cli(
-    name: Lab,
-    node: Annotated[str, typer.Argument(metavar="NODE", help="The router's name.")],
-    command: Annotated[
-        list[str] | None, typer.Argument(metavar="[COMMAND...]", help="One command to run.")
-    ] = None,
-    as_json: Annotated[
-        bool,
-        typer.Option("--json", help="Talk to its JSON interface on standard input and output."),
-    ] = False,
-) -> None:
+@click.command()
+@_lab_argument
+@click.argument("node", help="The router's name.")
+@click.argument("command", nargs=-1, metavar="[COMMAND...]", help="One command to run.")
+@click.option(
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Talk to its JSON interface on standard input and output.",
+)
+def cli(name: str, node: str, command: Sequence[str], as_json: bool) -> None:
     """Configure a router and show its state: at a prompt, from a pipe, or with one command."""
     from graftlab.cli import router_input
     from graftlab.cli.router_shell import Shell
@@ -239,4 +238,4 @@ def cli(
         else:
             router_input.read_pipe(shell)
         shell.finish()
-    raise typer.Exit(2 if shell.failed else 0)
+    sys.exit(2 if shell.failed else 0)

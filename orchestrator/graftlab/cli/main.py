@@ -3,10 +3,8 @@
 import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Annotated
 
-import typer
+import click
 
 from graftlab.cli import authoring, check, host, live, review, run, upgrade
 from graftlab.cli.terminal import say
@@ -15,36 +13,30 @@ from graftlab.runtime.garbage import collect_rarely
 from graftlab.spec.vocabulary import COMMANDS
 from graftlab.version import __version__
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-_COMMANDS: tuple[Callable[..., None], ...] = (
+_COMMANDS = (
     *(run.run, check.check, upgrade.upgrade),
     *(authoring.new, authoring.import_, authoring.generate, authoring.list_, authoring.schema),
     *(live.up, live.ls, live.exec_, live.capture, live.link, live.down, live.cli),
     *(review.report, review.compare, review.nightly),
     *(host.images, host.clean, host.doctor),
 )
-for command in _COMMANDS:
-    settings = {"allow_interspersed_args": False} if command is live.exec_ else None
-    app.command(command.__name__.removesuffix("_"), context_settings=settings)(command)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"graftlab {__version__}")
-        raise typer.Exit
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """Keeps the order of `_COMMANDS`, in which related commands are together."""
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # click would exit with 1, which means a failed expectation
+            sys.exit(130)
 
 
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
-    ] = False,
-) -> None:
+@click.group(cls=_Commands, commands=_COMMANDS, context_settings={"show_default": True})
+@click.version_option(__version__, message="graftlab %(version)s")
+def app() -> None:
     """Network experiments from YAML, measured on real packets.
 
     Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 the host could not run it,

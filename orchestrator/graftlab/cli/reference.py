@@ -5,11 +5,10 @@
 
 import sys
 from collections.abc import Iterator
-from enum import EnumType
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Any
 
-from typer.models import ArgumentInfo, OptionInfo
+import click
 
 from graftlab.cli.main import app
 from graftlab.spec.parse.schema import schemas
@@ -52,25 +51,22 @@ def _sections_in(entry: Json | list[Any] | object) -> Iterator[str]:
 
 def _flags() -> Iterator[str]:
     yield "# Every command and flag\n\n[Commands](commands.md) gives the overview."
-    for command in app.registered_commands:
-        assert command.callback and command.callback.__doc__
-        usage, flags = [command.name or command.callback.__name__], []
-        for name, hint in get_type_hints(command.callback, include_extras=True).items():
-            kind, about = get_args(hint)[:2] if get_origin(hint) is Annotated else (None, None)
-            if isinstance(about, ArgumentInfo):
-                usage.append(about.metavar or name.upper())
-            elif about:
-                flags.append(_flag(name, kind, about))
-        yield f"\n## `{' '.join(usage)}`\n\n{' '.join(command.callback.__doc__.split())}"
-        yield from ("\n| flag | meaning |\n|---|---|", *flags) if flags else ()
+    for name, command in app.commands.items():
+        assert command.help
+        arguments = (each for each in command.params if isinstance(each, click.Argument))
+        usage = " ".join([name, *(each.human_readable_name for each in arguments)])
+        yield f"\n## `{usage}`\n\n{' '.join(command.help.split())}"
+        options = [each for each in command.params if isinstance(each, click.Option)]
+        if flags := [_flag(each) for each in options if not each.hidden]:
+            yield from ("\n| flag | meaning |\n|---|---|", *flags)
 
 
-def _flag(name: str, kind: Any, about: OptionInfo) -> str:
-    # In an annotation, typer takes the first argument for a name, but stores it as the default.
-    flag = about.default if isinstance(about.default, str) else f"--{name.replace('_', '-')}"
-    enums = [each for each in (kind, *get_args(kind)) if isinstance(each, EnumType)]
-    value = about.metavar or "|".join(map(str, enums[0] if enums else [name.upper()]))
-    return f"| `{flag}{'' if kind is bool else ' ' + _cell(value)}` | {_cell(about.help or '')} |"
+def _flag(option: click.Option) -> str:
+    value = (
+        "|".join(option.type.choices) if isinstance(option.type, click.Choice) else option.metavar
+    )
+    usage = f"{option.opts[0]} {_cell(value)}" if value else option.opts[0]
+    return f"| `{usage}` | {_cell(option.help or '')} |"
 
 
 def _cell(text: str) -> str:

@@ -1,12 +1,13 @@
 """`graftlab report`, `compare` and `nightly`"""
 
+import sys
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from graftlab.cli.options import ClockName, Jobs
+from graftlab.cli.options import CLOCKS, PATH, jobs_option
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say
 from graftlab.errors import Location, SpecError
@@ -14,12 +15,10 @@ from graftlab.errors import Location, SpecError
 _STYLES = {"same": None, "inconclusive": "yellow", "changed": "red"}
 
 
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
-    every_row: Annotated[
-        bool, typer.Option("--every-row", help="Draw each point of a sweep, not just the last.")
-    ] = False,
-) -> None:
+@click.command()
+@click.argument("folder", type=PATH, metavar="DIR", help="A result folder.")
+@click.option("--every-row", is_flag=True, help="Draw each point of a sweep, not just the last.")
+def report(folder: Path, every_row: bool) -> None:
     """Rebuild a result folder's page, plots, tables and CSV files from its records."""
     from graftlab.results.folder import write_tables
     from graftlab.results.report.page import write_report
@@ -30,10 +29,10 @@ def report(
     console.print(str(write_report(result, every_row=every_row)))
 
 
-def compare(
-    before: Annotated[Path, typer.Argument(metavar="DIR", help="The earlier result folder.")],
-    after: Annotated[Path, typer.Argument(metavar="DIR", help="The later one.")],
-) -> None:
+@click.command()
+@click.argument("before", type=PATH, metavar="DIR", help="The earlier result folder.")
+@click.argument("after", type=PATH, metavar="DIR", help="The later one.")
+def compare(before: Path, after: Path) -> None:
     """Say which figures of two results differ, real time's noise apart, and exit 1 if any does."""
     from graftlab.results import compare as comparing
     from graftlab.results.result import read_result
@@ -47,38 +46,54 @@ def compare(
             console.print(line, style=_STYLES[comparison.verdict])
     counts = Counter(comparison.verdict for comparison in comparisons)
     console.print("Rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()))
-    raise typer.Exit(1 if counts["changed"] else 0)
+    sys.exit(1 if counts["changed"] else 0)
 
 
+@click.command()
+@click.argument(
+    "specs", nargs=-1, metavar="[SPEC]...", help="Experiments.  [default: all that ship]"
+)
+@click.option("--duration", metavar="T", help="In place of each experiment's own.")
+@click.option("--repeat", metavar="N", help="In place of each experiment's own.")
+@click.option(
+    "--clock",
+    type=CLOCKS,
+    help="In place of each experiment's own. Here auto prefers virtual time.",
+)
+@jobs_option
+@click.option(
+    "--references",
+    type=PATH,
+    default="results",
+    metavar="DIR",
+    help="Holds NAME/reference for each experiment.",
+)
+@click.option(
+    "--out",
+    type=PATH,
+    default="results/nightly",
+    metavar="DIR",
+    help="For the runs, the summaries and the history.",
+)
+@click.option(
+    "--update-references", "update", is_flag=True, help="Store the results as the new references."
+)
+@click.option(
+    "--adopt",
+    type=PATH,
+    metavar="DIR",
+    help="Run nothing: store this result folder as a reference.",
+)
 def nightly(
-    specs: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[SPEC]...", help="Experiments.  [default: all that ship]"),
-    ] = None,
-    duration: Annotated[
-        str | None, typer.Option(metavar="T", help="In place of each experiment's own.")
-    ] = None,
-    repeat: Annotated[
-        str | None, typer.Option(metavar="N", help="In place of each experiment's own.")
-    ] = None,
-    clock: Annotated[
-        ClockName | None,
-        typer.Option(help="In place of each experiment's own. Here auto prefers virtual time."),
-    ] = None,
-    jobs: Jobs = None,
-    references: Annotated[
-        Path, typer.Option(metavar="DIR", help="Holds NAME/reference for each experiment.")
-    ] = Path("results"),
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="For the runs, the summaries and the history.")
-    ] = Path("results/nightly"),
-    update: Annotated[
-        bool, typer.Option("--update-references", help="Store the results as the new references.")
-    ] = False,
-    adopt: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Run nothing: store this result folder as a reference."),
-    ] = None,
+    specs: Sequence[str],
+    duration: str | None,
+    repeat: str | None,
+    clock: str | None,
+    jobs: int | None,
+    references: Path,
+    out: Path,
+    update: bool,
+    adopt: Path | None,
 ) -> None:
     """Run experiments, compare them with their references, and write reports for CI. Needs root."""
     from graftlab.results.night import overview
@@ -94,12 +109,10 @@ def nightly(
             raise SpecError.at(Location("--adopt"), message)
         adopt_as_reference(read_result(adopt), references, say)
         return
-    night = Nightly(references, out, options, update, say).run(
-        entries(specs or (), clock, duration)
-    )
+    night = Nightly(references, out, options, update, say).run(entries(specs, clock, duration))
     print_table(overview(night))
     for outcome in night.outcomes:
         for line in outcome.details():
             console.print(f"{outcome.name}: {line}")
     say(f"Wrote junit.xml, summary.md and trend.html in {out}")
-    raise typer.Exit(night.status)
+    sys.exit(night.status)

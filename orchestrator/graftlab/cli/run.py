@@ -1,13 +1,21 @@
 """`graftlab run`"""
 
+import sys
+from collections.abc import Sequence
 from contextlib import closing
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from graftlab.cli.options import Clock, Jobs, Settings, Spec
+from graftlab.cli.options import (
+    LAB_BACKENDS,
+    PATH,
+    clock_option,
+    jobs_option,
+    set_option,
+    spec_argument,
+)
 from graftlab.cli.terminal import out as console
 from graftlab.cli.terminal import print_table, say, warn
 
@@ -18,75 +26,77 @@ if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
     from graftlab.study.schedule import Study
 
 
-class BackendName(StrEnum):
-    NETNS = "netns"
-    DOCKER = "docker"
-    CONTAINERNET = "containernet"
-    VM = "vm"
-
-
-class LabBackendName(StrEnum):
-    NETNS = "netns"
-    DOCKER = "docker"
-    CONTAINERNET = "containernet"
-
-
+@click.command()
+@spec_argument
+@click.option(
+    "--case", "cases", multiple=True, metavar="NAME", help="Run only this case; may be repeated."
+)
+@click.option("--duration", metavar="T", help="How long each stream lasts, such as 60s.")
+@click.option("--repeat", metavar="N", help="Runs of each case.")
+@click.option("--seed", metavar="N", help="Seeds all that is random.")
+@set_option
+@clock_option
+@jobs_option
+@click.option(
+    "--backend",
+    type=click.Choice((*LAB_BACKENDS, "vm")),
+    default="netns",
+    help="What the nodes are made of.",
+)
+@click.option(
+    "--inside",
+    type=click.Choice(LAB_BACKENDS),
+    help="The back end that the VM runs.  [default: netns]",
+)
+@click.option("--capture", is_flag=True, help="Save a pcap of each link.")
+@click.option(
+    "--out", type=PATH, metavar="DIR", help="The result folder.  [default: results/NAME/TIMESTAMP]"
+)
+@click.option("--resume", is_flag=True, help="Continue the folder of --out, or else the latest.")
+@click.option(
+    "--cluster", metavar="ADDRESS", help="Spread the runs over this Dask scheduler's workers."
+)
+@click.option(
+    "--inventory",
+    type=PATH,
+    metavar="FILE",
+    help="Cut each lab across this Ansible inventory's machines.",
+)
+@click.option("--prefer-virtual", is_flag=True, hidden=True)  # for `nightly`
 def run(
-    spec: Spec,
-    case: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Run only this case; may be repeated.")
-    ] = None,
-    duration: Annotated[
-        str | None, typer.Option(metavar="T", help="How long each stream lasts, such as 60s.")
-    ] = None,
-    repeat: Annotated[str | None, typer.Option(metavar="N", help="Runs of each case.")] = None,
-    seed: Annotated[str | None, typer.Option(metavar="N", help="Seeds all that is random.")] = None,
-    settings: Settings = None,
-    clock: Clock = None,
-    jobs: Jobs = None,
-    backend: Annotated[
-        BackendName, typer.Option(help="What the nodes are made of.")
-    ] = BackendName.NETNS,
-    inside: Annotated[
-        LabBackendName | None, typer.Option(help="The back end that the VM runs.  [default: netns]")
-    ] = None,
-    capture: Annotated[bool, typer.Option("--capture", help="Save a pcap of each link.")] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The result folder.  [default: results/NAME/TIMESTAMP]"),
-    ] = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Continue the folder of --out, or else the latest.")
-    ] = False,
-    cluster: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Spread the runs over this Dask scheduler's workers."),
-    ] = None,
-    inventory: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Cut each lab across this Ansible inventory's machines."),
-    ] = None,
-    prefer_virtual: Annotated[
-        bool, typer.Option("--prefer-virtual", hidden=True)
-    ] = False,  # nightly
+    spec: str,
+    cases: Sequence[str],
+    duration: str | None,
+    repeat: str | None,
+    seed: str | None,
+    settings: Sequence[str],
+    clock: str | None,
+    jobs: int | None,
+    backend: str,
+    inside: str | None,
+    capture: bool,
+    out: Path | None,
+    resume: bool,
+    cluster: str | None,
+    inventory: Path | None,
+    prefer_virtual: bool,
 ) -> None:
     """Run an experiment and print its tables. Needs root, except in a VM or on other machines."""
     from graftlab.study.executor_choice import ExecutorChoice
     from graftlab.study.runner import open_result
     from graftlab.study.schedule import load_experiment, prepare
 
-    in_vm = inside.value if inside else None
-    choice = ExecutorChoice(backend.value, in_vm, cluster, inventory, jobs, from_flags=True)
+    choice = ExecutorChoice(backend, inside, cluster, inventory, jobs, from_flags=True)
     flags = {"duration": duration, "repeat": repeat, "seed": seed, "clock": clock}
-    overrides = [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
-    study = prepare(load_experiment(spec, overrides), case or (), prefer_virtual=prefer_virtual)
+    overrides = [*settings, *(f"{k}={v}" for k, v in flags.items() if v is not None)]
+    study = prepare(load_experiment(spec, overrides), cases, prefer_virtual=prefer_virtual)
     warn(choice.warnings(study))
     with choice.open(study, say) as executor:
         recorder = open_result(study, executor, out, resume=resume)
         result = _run(study, executor, recorder, capture, jobs)
     for miss in result.misses:
         say(miss, "red")
-    raise typer.Exit(1 if result.misses else 0)
+    sys.exit(1 if result.misses else 0)
 
 
 def _run(
@@ -111,7 +121,7 @@ def _run(
             )
     except KeyboardInterrupt:
         say("Interrupted. The lab is gone; the same command with --resume does the remaining runs.")
-        raise typer.Exit(130) from None
+        raise
     finally:
         if (result := recorder.result).runs:
             say("")

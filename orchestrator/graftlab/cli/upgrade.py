@@ -1,11 +1,12 @@
 """`graftlab upgrade`: advises which routers to turn into graft routers."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from graftlab.cli.options import Settings, Spec
+from graftlab.cli.options import set_option, spec_argument
 from graftlab.cli.terminal import out, print_table
 from graftlab.errors import SpecError
 from graftlab.results.text_table import Line, TextTable
@@ -14,17 +15,21 @@ if TYPE_CHECKING:
     from graftlab.plan.te.upgrade import Advice
 
 
+@click.command()
+@spec_argument
+@click.option(
+    "-k",
+    type=click.IntRange(min=1),
+    required=True,
+    metavar="N",
+    help="How many routers to upgrade.",
+)
+@click.option("--case", "cases", multiple=True, metavar="NAME", help="Advise on only this case.")
+@click.option("--afresh", is_flag=True, help="Assume that no router can graft yet.")
+@click.option("--json", "as_json", is_flag=True, help="Print the answer as JSON.")
+@set_option
 def upgrade(
-    spec: Spec,
-    k: Annotated[int, typer.Option("-k", min=1, metavar="N", help="How many routers to upgrade.")],
-    cases: Annotated[
-        list[str] | None, typer.Option("--case", metavar="NAME", help="Advise on only this case.")
-    ] = None,
-    afresh: Annotated[
-        bool, typer.Option("--afresh", help="Assume that no router can graft yet.")
-    ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
-    settings: Settings = None,
+    spec: str, k: int, cases: Sequence[str], afresh: bool, as_json: bool, settings: Sequence[str]
 ) -> None:
     """Say which routers would cut link load the most as graft routers. Needs no root."""
     from graftlab.plan import load, plan_network
@@ -32,11 +37,11 @@ def upgrade(
     from graftlab.spec import Experiment
     from graftlab.spec.problems import unknown_case
 
-    loaded = load(spec, overrides=settings or ())
+    loaded = load(spec, overrides=settings)
     if not isinstance(loaded, Experiment):
         raise SpecError.at(loaded.where, "a testbed has no flows to save on; give an experiment")
     known = {case.name: case for case in loaded.cases}
-    if problems := [unknown_case(name, known) for name in cases or () if name not in known]:
+    if problems := [unknown_case(name, known) for name in cases if name not in known]:
         raise SpecError(problems)
     network = plan_network(loaded.testbed)
     routers = network.routers
