@@ -5,14 +5,16 @@ modules only when an experiment uses them. docs/internals/adding-a-feature.md ha
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cache
 from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any
 
+from graftlab.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Lazy:
     """Something in a module that is not imported until it is needed. It can be called directly."""
 
@@ -26,7 +28,7 @@ class Lazy:
         return self.load()(*arguments)
 
 
-@dataclass(frozen=True)
+@frozen
 class Scheme:
     """A delivery scheme: one value of a flow's `delivery`."""
 
@@ -48,7 +50,7 @@ class Scheme:
     leg_graph: Callable[..., Any] | None = None  # (network) -> the TeGraph that legs are kept to
 
 
-@dataclass(frozen=True)
+@frozen
 class RouterService:
     """A protocol that a router starts when its configuration first has a statement for it."""
 
@@ -57,7 +59,7 @@ class RouterService:
     start: Lazy  # (context) -> router.agent.service.Service
 
 
-@dataclass(frozen=True)
+@frozen
 class Feature:
     """All that one folder of features/ adds to graftlab.
 

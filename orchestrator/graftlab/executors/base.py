@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeVar, runtime_checkable
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import Plan
@@ -18,7 +18,7 @@ T = TypeVar("T")
 HostFacts = dict[str, str | int]
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """One run: the plan of a single case, and the folders for the files that it writes."""
 

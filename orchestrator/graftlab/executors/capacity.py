@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.executors.base import Job
+from graftlab.frozen import frozen
 
 # Generous estimates of a run's peak. They include the copy that the study analyses.
 _PROCESS_BYTES = 100 << 20
@@ -15,7 +15,7 @@ _NODE_BYTES = 16 << 20
 _PACKET_BYTES = 150  # for each sending and each delivery
 
 
-@dataclass(frozen=True)
+@frozen
 class Capacity:
     runs: int
     memory_bytes: int

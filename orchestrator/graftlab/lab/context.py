@@ -3,11 +3,11 @@
 import subprocess
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
+from graftlab.frozen import frozen
 from graftlab.lab.engines import Engines
 from graftlab.lab.host.clocks import LabClock
 from graftlab.lab.host.process import Process
@@ -20,7 +20,7 @@ from graftlab.plan.model import NodePlan
 from graftlab.spec.model.actions import NodeDown, Restart
 
 
-@dataclass(frozen=True)
+@frozen
 class BuildContext:
     """The plan of one lab, and the resources that all its components share."""
 
@@ -54,7 +54,7 @@ class BuildContext:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class AgentHost:
     """An agent process, with the routers that it is to run."""
 

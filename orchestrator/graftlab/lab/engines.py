@@ -1,8 +1,9 @@
 """Chooses the engines for routing, forwarding and links where a testbed says `auto`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.host.description import in_vm
 from graftlab.lab.host.kernel_support import has_kernel_mpls, has_netem
 from graftlab.plan import LinkPlan, Network
@@ -22,7 +23,7 @@ _LONGEST_NETEM_NS = 60 * 10**9  # well within tc's 32 bits of 64 ns ticks
 MOST_BYPASSED = 64  # each takes about as long to build as two plain links
 
 
-@dataclass(frozen=True)
+@frozen
 class Engines:
     routing: str  # static, ospf or isis
     forwarding: str  # ebpf or kernel

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
+from graftlab.frozen import frozen
 from graftlab.lab.links.emulator import LinkEmulator, StreamHop
 from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.links.meter import FrameCount, Meter
@@ -19,7 +20,7 @@ if TYPE_CHECKING:  # a live lab has no need of numpy, which is slow to load
     from numpy.typing import NDArray
 
 
-@dataclass(frozen=True)
+@frozen
 class LabControls:
     """The components of a running lab that a hook may use."""
 
@@ -29,7 +30,7 @@ class LabControls:
     meter: Meter
 
 
-@dataclass(frozen=True)
+@frozen
 class Traffic:
     """What was recorded by the end of the traffic. Times are in nanoseconds of the lab's clock."""
 

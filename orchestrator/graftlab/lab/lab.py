@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.builtin_hooks import class_counts, costs, nims, queues, tcp_buffers
 from graftlab.lab.context import Backend, BuildContext, Nodes
@@ -40,7 +40,7 @@ from graftlab.spec.model import Role
 _CARRIER_S = 30.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Lab:
     network: Network
     case: CasePlan

@@ -1,10 +1,11 @@
 """The nodes of a lab that one machine runs: all of them, unless an inventory spreads the lab."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Partition:
     nodes: frozenset[str] | None = None  # None stands for all
     leads: bool = True  # this machine runs the controllers, and its clock is the lab's

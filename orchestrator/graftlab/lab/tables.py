@@ -1,12 +1,13 @@
 """A table that a hook or an analysis adds to a run's results."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+
+from graftlab.frozen import frozen
 
 Cell = int | float | str | None
 
 
-@dataclass(frozen=True)
+@frozen
 class ResultTable:
     """Its rows go into `sheet`.csv, between the columns `case` and `run`."""
 

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from ipaddress import ip_network
 
 from graftlab.errors import Problem, SpecError
+from graftlab.frozen import frozen
 from graftlab.lab.name_service import main_address
 from graftlab.live.description import FlowEntry, InterfaceEntry, LinkEntry, NodeEntry
 from graftlab.plan import CasePlan, InterfacePlan, Network, Stream, plan_experiment
@@ -15,7 +16,7 @@ from graftlab.spec.model import Case, Experiment, Link, Testbed
 from graftlab.spec.problems import unknown_case
 
 
-@dataclass(frozen=True)
+@frozen
 class LivePlan:
     network: Network
     case: CasePlan

@@ -6,10 +6,10 @@ import subprocess
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.lab.host.programs import own_module
 from graftlab.live.client import LiveLab, find_lab
 from graftlab.runtime.rpc import Caller, RpcChannel
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 DETACH = "detach"
 
 
-@dataclass(frozen=True)
+@frozen
 class LabRequest:
     """What an owner is to build. It holds the loaded spec, so the file is no longer needed."""
 

@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.hook import Traffic
 from graftlab.lab.host.supervised import Failure
 from graftlab.lab.lab import Lab
@@ -40,7 +41,7 @@ GRACE_S = 1.0  # for packets that are in the kernel, and not in the link emulato
 PAUSE_S = 0.02
 
 
-@dataclass(frozen=True)
+@frozen
 class Observations:
     """The record of a lab once its traffic has ended, with its ledger."""
 
@@ -94,7 +95,7 @@ class Observations:
         return reached
 
 
-@dataclass(frozen=True)
+@frozen
 class UnderlayReview:
     """What several machines, and the network between them, did to a run. Empty on one machine."""
 
@@ -103,7 +104,7 @@ class UnderlayReview:
     delay_errors_ms: Mapping[tuple[int, str], float] = field(default_factory=dict)  # as `arrivals`
 
 
-@dataclass(frozen=True)
+@frozen
 class Measurement:
     observed: Observations
     evidence: Evidence

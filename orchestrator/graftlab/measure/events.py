@@ -5,8 +5,9 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from graftlab.frozen import frozen
 from graftlab.lab.lab import Lab
 from graftlab.lab.nodes.rerouter import Reroute
 from graftlab.spec.model import Action, Event
@@ -17,7 +18,7 @@ _CLEAR_NS = 30_000_000  # before an event, in which nothing else is begun
 _SWITCH_INTERVAL_S = 0.0002
 
 
-@dataclass(frozen=True)
+@frozen
 class EventRecord:
     """When an event really happened, on the lab's clock."""
 

@@ -1,8 +1,10 @@
 """Judges whether a run's figures come from the modelled network, or from a busy host."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+from graftlab.frozen import frozen
 
 if TYPE_CHECKING:
     from graftlab.lab.links.emulator import Timing
@@ -36,7 +38,7 @@ def pooled(timings: Iterable["Timing"]) -> list["Timing"]:
     return busy
 
 
-@dataclass(frozen=True)
+@frozen
 class Evidence:
     """The signs that the host disturbed a run. Late means over a millisecond behind schedule."""
 

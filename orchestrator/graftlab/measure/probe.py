@@ -6,12 +6,12 @@ import socket
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from graftlab import shipped
+from graftlab.frozen import frozen
 from graftlab.lab.host.clocks import VirtualLabClock
 from graftlab.lab.host.processor import kept_awake
 from graftlab.lab.lab import Lab
@@ -45,7 +45,7 @@ _LEAST_STEP_S = 0.001
 Records = NDArray[np.void]
 
 
-@dataclass(frozen=True)
+@frozen
 class Stalls:
     """How often the sender fell far behind its schedule, and how far it moved it in all."""
 

@@ -2,8 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
+from graftlab.frozen import frozen
 from graftlab.lab.lab import Lab
 from graftlab.lab.links.emulator import EmulatorReport, StreamHop
 from graftlab.lab.links.failures import Downtime
@@ -19,7 +20,7 @@ from graftlab.plan.model import Stream
 from graftlab.router.agent.control import RouterStatus
 
 
-@dataclass(frozen=True)
+@frozen
 class Record:
     sent: Mapping[int, Records]  # by stream, in order of sequence number
     arrivals: Mapping[tuple[int, str], Records]  # by stream and receiver, in order of time

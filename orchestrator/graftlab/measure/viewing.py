@@ -1,12 +1,13 @@
 """What receivers made of the real payloads that the probe brought them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from graftlab.frozen import frozen
 from graftlab.lab.tables import ResultTable
 
 
-@dataclass(frozen=True)
+@frozen
 class Viewing:
     """The video that one receiver saw."""
 
@@ -15,7 +16,7 @@ class Viewing:
     error: float  # the sum of the frames' mean squared errors, on a scale whose peak is 1
 
 
-@dataclass(frozen=True)
+@frozen
 class Still:
     """One frame as it was sent, and as one receiver saw it. The pictures are JPEG, in base 64."""
 
@@ -27,7 +28,7 @@ class Still:
     seen: str | None  # None if it is the same picture
 
 
-@dataclass(frozen=True)
+@frozen
 class ContentReview:
     viewings: Mapping[tuple[int, str], Viewing] = field(default_factory=dict)  # as `arrivals`
     still: Still | None = None

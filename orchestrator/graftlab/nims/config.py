@@ -4,9 +4,9 @@ A case's events are not part of it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import LABEL_ROOM, WIRE_OVERHEAD, Hop
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.engineering import ManagedLsps, capacities
@@ -15,7 +15,7 @@ from graftlab.plan.te.router_draft import reserved_tunnels
 from graftlab.spec.model import Link, Role
 
 
-@dataclass(frozen=True)
+@frozen
 class NimsConfig:
     managed_lsps: ManagedLsps
     adjacencies: Mapping[str, Path]  # each router's adjacencies

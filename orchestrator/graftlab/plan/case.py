@@ -1,17 +1,18 @@
 """The frozen plan of one case, which the lab carries out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from ipaddress import IPv4Network
 
 from graftlab.errors import Problem
+from graftlab.frozen import frozen
 from graftlab.plan.model import Hop, InterfacePlan, NodeSetup, Prediction, Stream
 from graftlab.plan.te.engineering import ManagedLsps
 from graftlab.spec.model import Case, ConfigFile, Family, Tool
 
 
-@dataclass(frozen=True)
+@frozen
 class FrrRouter:
     """A router on which FRR may hand out labels."""
 
@@ -20,7 +21,7 @@ class FrrRouter:
     own: ConfigFile | None  # the user's FRR configuration
 
 
-@dataclass(frozen=True)
+@frozen
 class CasePlan:
     spec: Case
     seed: int  # 64 bits, from the experiment's seed and the case's name

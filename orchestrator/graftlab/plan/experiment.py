@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from hashlib import sha256
 from ipaddress import IPv4Address, IPv6Address
 from types import MappingProxyType
 
 from graftlab.errors import Problem, SpecError
+from graftlab.frozen import frozen
 from graftlab.plan import ipv6
 from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.case import CasePlan
@@ -27,7 +28,7 @@ from graftlab.spec.model import Case, Experiment, Family, Role
 from graftlab.spec.model.sending import packet_count
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     spec: Experiment
     network: Network

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Address, IPv6Interface
 
+from graftlab.frozen import frozen
 from graftlab.plan import ipv6
 from graftlab.router.config.model import RouterConfig
 from graftlab.spec.model import Family, Flow, Link, Node
@@ -26,13 +27,13 @@ class Hop:
         return Hop(self.link, 1 - self.end)
 
 
-@dataclass(frozen=True)
+@frozen
 class ArpEntry:
     address: IPv4Address
     mac: str
 
 
-@dataclass(frozen=True)
+@frozen
 class InterfacePlan:
     node: str
     name: str  # eth0, eth1, ... in the order of the spec's links
@@ -53,7 +54,7 @@ class InterfacePlan:
         return *link_local, *map(ipv6.interface, self.addresses), *filter(None, [self.address6])
 
 
-@dataclass(frozen=True)
+@frozen
 class Adjacency:
     """Leads from one IP node to the next, over one link or over several through switches."""
 
@@ -67,7 +68,7 @@ class Adjacency:
         return self.peer.addresses[0].ip
 
 
-@dataclass(frozen=True)
+@frozen
 class NodePlan:
     spec: Node
     loopback: IPv4Address | None  # every router has one; a host only if the spec gives it
@@ -89,7 +90,7 @@ class NodePlan:
         }
 
 
-@dataclass(frozen=True)
+@frozen
 class LinkPlan:
     spec: Link
     title: str  # unique: "A--B", and "A--B--NAME" or "A--B--2" among parallel links
@@ -103,7 +104,7 @@ class LinkPlan:
         return self.node_delay_ns / 1e9 + self.spec.longest_crossing_s
 
 
-@dataclass(frozen=True)
+@frozen
 class PlannedRoute:
     prefix: IPv4Network
     interface: str
@@ -121,7 +122,7 @@ class PlannedRoute:
         return self.via is None or self.prefix == IPv4Network(self.via)
 
 
-@dataclass(frozen=True)
+@frozen
 class Copy:
     """One crossing of a link that each packet of a stream is planned to make."""
 
@@ -132,7 +133,7 @@ class Copy:
     header_bytes: int = 0  # between the labels and the IP packet, as for BIER
 
 
-@dataclass(frozen=True)
+@frozen
 class SecondLeg:
     """The socket from which a redundant stream sends each packet once more, to the same port."""
 
@@ -142,7 +143,7 @@ class SecondLeg:
     chosen_ipv6: tuple[tuple[IPv4Address, IPv6Address], ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Stream:
     """The packets that one socket sends. A unicast flow has a stream for each receiver."""
 
@@ -187,7 +188,7 @@ class Stream:
         return dict(self.chosen_ipv6).get(address) or ipv6.address(address)
 
 
-@dataclass(frozen=True)
+@frozen
 class NodeSetup:
     """What one case adds to a node."""
 
@@ -199,7 +200,7 @@ class NodeSetup:
     frr_lines: tuple[str, ...] = ()  # added to FRR's configuration
 
 
-@dataclass(frozen=True)
+@frozen
 class Prediction:
     """None stands for a figure that the plan cannot tell."""
 

@@ -1,9 +1,9 @@
 """Finds what keeps a case off the virtual clock."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from graftlab.errors import Location, Problem
+from graftlab.frozen import frozen
 from graftlab.plan.case import CasePlan
 from graftlab.plan.experiment import Plan
 from graftlab.plan.network.network import Network
@@ -12,7 +12,7 @@ from graftlab.spec.model import Action, Tool
 from graftlab.spec.model.actions import LinkDown, LinkUp, NodeDown, NodeUp, SetLink
 
 
-@dataclass(frozen=True)
+@frozen
 class _Obstacle:
     where: Location
     name: str

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from graftlab.frozen import frozen
 from graftlab.lab.routers.state import STATE_COLUMNS, state_of
 from graftlab.lab.tables import ResultTable
 from graftlab.measure.case import Measurement, Observations
@@ -46,7 +47,7 @@ _TOGETHER_S = 0.1
 _TOGETHER_SHARE = 0.05  # of the duration
 
 
-@dataclass(frozen=True)
+@frozen
 class Slot:
     """A run's place in its experiment."""
 

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from statistics import fmean
 from typing import Literal
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.results.clocks import clock_of
 from graftlab.results.compare_exact import differences
 from graftlab.results.compare_metrics import Metric, metrics, path_of, printed_by_programs
@@ -20,7 +21,7 @@ EXACT = "virtual time, compared exactly"
 _MISSING, _NEW = "the row is missing", "the row is new"
 
 
-@dataclass(frozen=True)
+@frozen
 class Difference:
     figure: str
     unit: str
@@ -44,7 +45,7 @@ class Difference:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class RowComparison:
     row: str
     verdict: Verdict

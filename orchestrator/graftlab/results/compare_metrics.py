@@ -5,12 +5,13 @@ Maxima and high percentiles are left out: a single stall of the host decides the
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
 import networkx as nx
 
+from graftlab.frozen import frozen
 from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import TOLERATED_PCT
 from graftlab.measure.ledger.drop import HOST_REASONS, QUEUE_REASONS
@@ -28,7 +29,7 @@ _SIGMAS = 4
 _TIMED_REASONS = (*QUEUE_REASONS, *HOST_REASONS)
 
 
-@dataclass(frozen=True)
+@frozen
 class Metric:
     name: str
     unit: str

@@ -4,9 +4,10 @@ import csv
 import io
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from itertools import compress
 
+from graftlab.frozen import frozen
 from graftlab.results.clocks import clock_names, clock_of
 from graftlab.results.metrics import pooled_metrics
 from graftlab.results.model import Figures, Run
@@ -33,7 +34,7 @@ SEARCH_COLUMNS = (
 _RUN = ("run", "repeat", "attempt", "counted", "seed")
 
 
-@dataclass(frozen=True)
+@frozen
 class CsvFile:
     columns: tuple[str, ...]
     rows: list[tuple[Value, ...]]

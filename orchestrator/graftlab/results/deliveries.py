@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graftlab.frozen import frozen
 from graftlab.measure.iperf3.transfers import Transfer
 from graftlab.measure.viewing import Viewing
 from graftlab.plan.model import Prediction
@@ -22,7 +23,7 @@ NEVER = -1
 _AT_ONCE = 1 << 18
 
 
-@dataclass(frozen=True)
+@frozen
 class ReceiverLog:
     """What one receiver got of one stream. The arrays of times are indexed by sequence number."""
 

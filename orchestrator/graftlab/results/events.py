@@ -3,11 +3,11 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from graftlab.frozen import frozen
 from graftlab.lab.tables import ResultTable
 from graftlab.measure import bits
 from graftlab.measure.case import Observations
@@ -38,7 +38,7 @@ def worst(latencies: Iterable[Latency]) -> float | None:
     return None if None in each else max(filter(None, each), default=0.0 if each else None)
 
 
-@dataclass(frozen=True)
+@frozen
 class Effects:
     latencies: Sequence[Latency]
     tables: tuple[ResultTable, ...]

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
+from graftlab.frozen import frozen
 from graftlab.results.model import Run
 from graftlab.results.statistics import half_interval
 
@@ -17,7 +17,7 @@ class Source(NamedTuple):
     program: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Pooled:
     """One metric of one source."""
 

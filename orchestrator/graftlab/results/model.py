@@ -3,9 +3,10 @@
 The fields' names are the stored format, so they must not change.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, Literal
 
+from graftlab.frozen import frozen
 from graftlab.lab.tables import ResultTable
 from graftlab.measure.commands.metrics import ProgramMetric
 from graftlab.measure.fidelity import Evidence
@@ -25,7 +26,7 @@ def title_of(case: str, point: Point) -> str:
     return f"{case} ({settings})" if point else case
 
 
-@dataclass(frozen=True)
+@frozen
 class Figures:
     """The numbers of one row. None stands for what could not be measured or predicted."""
 
@@ -51,7 +52,7 @@ class Figures:
     psnr_db: float | None = None  # None with frames: the pictures were the sender's
 
 
-@dataclass(frozen=True)
+@frozen
 class ReceiverFigures:
     flow: str
     sender: str
@@ -60,7 +61,7 @@ class ReceiverFigures:
     background: bool = False  # load only: left out of the case's figures
 
 
-@dataclass(frozen=True)
+@frozen
 class Iperf3Output:
     """The JSON that the two ends of one iperf3 stream printed."""
 
@@ -71,7 +72,7 @@ class Iperf3Output:
     server: dict[str, Any]
 
 
-@dataclass(frozen=True)
+@frozen
 class LinkCount:
     """The flows' packets on one direction of a link."""
 
@@ -83,7 +84,7 @@ class LinkCount:
     dropped: int
 
 
-@dataclass(frozen=True)
+@frozen
 class LspRecord:
     """A tunnel as its head-end router saw it when the traffic had ended."""
 
@@ -94,7 +95,7 @@ class LspRecord:
     route: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Run:
     """The record of one run of one case."""
 
@@ -132,13 +133,13 @@ class Run:
         return "disturbed" if self.disturbances else "ok"
 
 
-@dataclass(frozen=True)
+@frozen
 class CaseGroup:
     title: str
     cases: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Unplanned:
     """A value that a search asked for, and at which the case could not be planned."""
 
@@ -147,7 +148,7 @@ class Unplanned:
     reason: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Manifest:
     """The contents of run.json, apart from the summary of the runs that is added under `cases`."""
 

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
 from xml.etree import ElementTree
 
+from graftlab.frozen import frozen
 from graftlab.results.clocks import clock_names
 from graftlab.results.compare import EXACT, RowComparison
 from graftlab.results.text_table import Line, TextTable
@@ -14,7 +15,7 @@ from graftlab.results.typeset import markdown, markdown_text
 State = Literal["same", "inconclusive", "no reference", "stored", "changed", "failed", "error"]
 
 
-@dataclass(frozen=True)
+@frozen
 class TrendPoint:
     """The figures of one row that the trend page plots."""
 
@@ -27,7 +28,7 @@ class TrendPoint:
     metrics: dict[str, float] = field(default_factory=dict)  # the means of users' programs
 
 
-@dataclass(frozen=True)
+@frozen
 class ExperimentOutcome:
     """The outcome of one experiment in a nightly run."""
 
@@ -59,7 +60,7 @@ class ExperimentOutcome:
             yield from self.caveats
 
 
-@dataclass(frozen=True)
+@frozen
 class Night:
     started: str
     version: str

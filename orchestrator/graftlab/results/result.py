@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -10,6 +10,7 @@ from typing import TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.results.model import FORMAT, Figures, Manifest, Point, Run, title_of
 from graftlab.results.search import Answer, answers_of
 from graftlab.results.statistics import combined, half_interval, values_of
@@ -21,7 +22,7 @@ PACKETS = "packets.parquet"
 _Stored = TypeVar("_Stored")
 
 
-@dataclass(frozen=True)
+@frozen
 class Row:
     """The counted runs of one case at one point of the sweep."""
 
@@ -52,7 +53,7 @@ class Row:
         return title_of(self.case, self.point)
 
 
-@dataclass(frozen=True)
+@frozen
 class StoredResult:
     folder: Path
     manifest: Manifest

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from graftlab.frozen import frozen
 from graftlab.results.bisection import rounds
 from graftlab.results.model import Manifest, Point, Run, title_of
 from graftlab.spec.model.search import Search
@@ -16,7 +16,7 @@ Outcome = Literal["found", "top of range", "bottom of range", "none passed", "un
 _NOTABLE_LOSS_PCT = 0.5
 
 
-@dataclass(frozen=True)
+@frozen
 class Verdict:
     """How one case fared at one value. It passed if each of its repeats met `expect`."""
 
@@ -52,7 +52,7 @@ class Verdict:
         return self.refusal and f"it cannot be planned: {self.refusal}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Answer:
     """The search of one case at one point of the sweep, as far as it has come."""
 

@@ -1,16 +1,17 @@
 """A table of text cells, for the terminal, Markdown, LaTeX or HTML."""
 
-from dataclasses import dataclass
 from typing import Literal
 
+from graftlab.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Line:
     cells: tuple[str, ...]
     kind: Literal["plain", "flagged", "aside"] = "plain"  # an aside annotates the line above
 
 
-@dataclass(frozen=True)
+@frozen
 class TextTable:
     title: str
     header: tuple[str, ...]

@@ -12,7 +12,6 @@ import struct
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from queue import Queue
 from threading import Event, Thread
@@ -20,6 +19,7 @@ from types import MappingProxyType
 from typing import Any, NoReturn, TypeVar, cast
 
 from graftlab.errors import HostError, Problem, SpecError
+from graftlab.frozen import frozen
 from graftlab.runtime.watchdog import Watchdog
 
 T = TypeVar("T")
@@ -39,18 +39,18 @@ def _read_only(mapping: dict[object, object]) -> MappingProxyType[object, object
 copyreg.pickle(MappingProxyType, lambda proxy: (_read_only, (dict(proxy),)))
 
 
-@dataclass(frozen=True)
+@frozen
 class RemoteCall:
     function: Callable[..., object]  # the server must be able to import it
     arguments: tuple[object, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Returned:
     value: Any
 
 
-@dataclass(frozen=True)
+@frozen
 class Raised:
     """Describes an exception, since not all of them survive pickling."""
 
@@ -73,7 +73,7 @@ class Raised:
         raise SpecError(self.problems) if self.problems else HostError(prefix + self.text)
 
 
-@dataclass(frozen=True)
+@frozen
 class FileChunk:
     """Part of a file that the server has written, and that the caller is to keep."""
 
@@ -147,7 +147,7 @@ class RpcChannel:
         return data
 
 
-@dataclass(frozen=True)
+@frozen
 class Disconnected:
     """The last message from a `HeartbeatChannel`."""
 

@@ -1,9 +1,9 @@
 """How large a spec may be. Each limit lies well above real use."""
 
-from dataclasses import dataclass
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Limit:
     most: int
     what: str

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
 
+from graftlab.frozen import frozen
 from graftlab.spec.units import parse_figure, parse_loss, parse_rate, parse_time
 
 
@@ -20,7 +20,7 @@ class Kind(StrEnum):
     HOSTS = "hosts"  # how many a name, a range or a list stands for
 
 
-@dataclass(frozen=True)
+@frozen
 class Quantity:
     kind: Kind
     numbers: dict[str, int | float]  # by each value as the spec wrote it, apart from `none`

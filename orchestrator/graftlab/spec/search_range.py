@@ -8,11 +8,11 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 
+from graftlab.frozen import frozen
 from graftlab.spec import units
 from graftlab.spec.model.search import Search
 from graftlab.spec.problems import quote
@@ -21,7 +21,7 @@ from graftlab.spec.quantities import names_hosts
 _LEEWAY = 5  # a rounder value may be a fifth of the way from the middle to the nearer end
 
 
-@dataclass(frozen=True)
+@frozen
 class Notation:
     """How a spec writes one kind of value. `read` raises ValueError for any other kind."""
 

@@ -5,12 +5,12 @@ import re
 import subprocess
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from enum import StrEnum
 
 from graftlab import shipped
 from graftlab.errors import HostError
 from graftlab.executors.vm import machine as vm
+from graftlab.frozen import frozen
 from graftlab.lab.backends.containers import needs as containers
 from graftlab.lab.frr import daemons
 from graftlab.lab.host import kernel_support
@@ -31,7 +31,7 @@ class Support(StrEnum):
     UNKNOWN = "unknown"
 
 
-@dataclass(frozen=True)
+@frozen
 class HostCheck:
     name: str
     state: Support
@@ -39,7 +39,7 @@ class HostCheck:
     fixes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Capability:
     """Something that a user may ask for, with the checks that it depends on."""
 

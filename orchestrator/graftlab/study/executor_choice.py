@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.executors.base import Cluster, Executor
 from graftlab.executors.choice import open_executor
+from graftlab.frozen import frozen
 from graftlab.lab.backends.netns import unused_settings
 from graftlab.study.schedule import Study
 
 
-@dataclass(frozen=True)
+@frozen
 class ExecutorChoice:
     backend: str
     inside: str | None  # the back end that a VM runs; netns if None

@@ -4,13 +4,14 @@ import json
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from graftlab.errors import HostError, Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.lab.file_names import file_name
 from graftlab.results.clocks import Clocks, clock_of
 from graftlab.results.compare import caveats, compare
@@ -29,7 +30,7 @@ from graftlab.version import __version__
 _LAST_LINES = 5  # of a failed run's messages, which say why
 
 
-@dataclass(frozen=True)
+@frozen
 class Nightly:
     references: Path
     out: Path

@@ -1,10 +1,10 @@
 """Chooses what a night runs: the experiments, and the clock of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab import shipped
+from graftlab.frozen import frozen
 from graftlab.plan.virtual import real_time_need
 from graftlab.spec import Experiment
 from graftlab.study.schedule import prepare
@@ -17,7 +17,7 @@ _LIGHTER = {
 }  # keeps a reference small
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """One row of a night."""
 

@@ -3,10 +3,11 @@
 import random
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from graftlab.errors import Problem, SpecError
+from graftlab.frozen import frozen
 from graftlab.plan import Plan, load, plan_experiment, reseeded
 from graftlab.plan.budget import Budget
 from graftlab.plan.host_load import host_load_warnings
@@ -19,7 +20,7 @@ from graftlab.spec.problems import unknown_case
 from graftlab.study.search_plans import experiment_at, plan_top, unanswerable
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     """One repeat of one case at one point of the sweep."""
 
@@ -36,7 +37,7 @@ class Trial:
         return reseeded(self.planned, self.case, seed)
 
 
-@dataclass(frozen=True)
+@frozen
 class Study:
     """An experiment whose every sweep point has been planned, and so is known to be valid.
 

@@ -6,7 +6,6 @@ import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
@@ -16,6 +15,7 @@ from graftlab.executors.base import HostFacts, Job, Measure, OnEnd, OnProgress, 
 from graftlab.executors.capacity import Capacity
 from graftlab.executors.dask import worker
 from graftlab.executors.remote import RemoteExecutor
+from graftlab.frozen import frozen
 from graftlab.lab.engines import Engines
 from graftlab.measure.case import Measurement
 from graftlab.plan import Plan
@@ -38,13 +38,13 @@ class _WorkerLostError(Exception):
     """The worker has gone, and the task's result with it."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Task:
     worker: str
     future: Any
 
 
-@dataclass(frozen=True)
+@frozen
 class _Work(Generic[T]):
     """The runs that one task is doing."""
 

@@ -7,7 +7,7 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from graftlab.executors.capacity import Capacity, capacity_here
 from graftlab.executors.child import Child
 from graftlab.executors.choice import open_executor
 from graftlab.executors.remote import RemoteExecutor
+from graftlab.frozen import frozen
 from graftlab.measure.case import Measurement
 from graftlab.plan import Plan
 from graftlab.runtime.rpc import FileChunk, Raised, Returned, outcome
@@ -26,14 +27,14 @@ _MACHINE_LOCK = "\0graftlab-cluster-turn"  # an abstract socket: it is freed whe
 _IDLE_S = 60.0  # after which a child is ended, in case its study has gone
 
 
-@dataclass(frozen=True)
+@frozen
 class ChildSettings:
     study: str  # tells one study's calls from another's
     backend: str
     inside: str
 
 
-@dataclass(frozen=True)
+@frozen
 class CompletedRun:
     """A run that has succeeded or failed, with the files that it wrote."""
 
@@ -42,7 +43,7 @@ class CompletedRun:
     files: tuple[FileChunk, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class CompletedBatch:
     """Virtual runs that shared a machine. The measurements and files are by run number."""
 

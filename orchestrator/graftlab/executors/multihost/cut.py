@@ -7,9 +7,9 @@ with the Fiduccia-Mattheyses heuristic.
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 
+from graftlab.frozen import frozen
 from graftlab.plan.case import CasePlan
 from graftlab.plan.model import Hop
 from graftlab.plan.network.network import Network
@@ -24,7 +24,7 @@ _Graph = Mapping[int, Mapping[int, int]]  # the cost of separating each pair of 
 _Score = tuple[int, int, float]  # nodes beyond the slack, the cut's cost, nodes off the target
 
 
-@dataclass(frozen=True)
+@frozen
 class Cut:
     machine_of: Mapping[str, int]  # each node's machine
     links: frozenset[int]  # those whose ends are on different machines
@@ -80,7 +80,7 @@ def _partition(
         yield from _partition(inside, half, pins, slack)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Bisection:
     graph: _Graph
     fixed: Mapping[int, bool]  # whether each pinned node is on the first side

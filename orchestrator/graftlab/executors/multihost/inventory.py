@@ -4,12 +4,12 @@ import re
 import shlex
 import socket
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
 from graftlab.errors import Location
 from graftlab.executors.multihost.lab.tunnels import Endpoint
+from graftlab.frozen import frozen
 from graftlab.plan import Network
 from graftlab.spec.parse.files.document import Text
 from graftlab.spec.parse.names import DeclaredNodes
@@ -29,7 +29,7 @@ _FORCED_OPTIONS = (
 _DEFAULT_OPTIONS = ("ServerAliveInterval=5", "ServerAliveCountMax=4")
 
 
-@dataclass(frozen=True)
+@frozen
 class Machine:
     endpoint: Endpoint
     command: tuple[str, ...]  # starts the worker there

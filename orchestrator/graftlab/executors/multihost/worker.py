@@ -7,7 +7,6 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TypeVar, cast
@@ -18,6 +17,7 @@ from graftlab.executors.local import LocalExecutor
 from graftlab.executors.multihost.lab.proxies import ProxyMessage
 from graftlab.executors.multihost.lab.run import PartitionResult, run_partition
 from graftlab.executors.multihost.lab.tunnels import Endpoint, MachinePlacement, bound_to
+from graftlab.frozen import frozen
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.engines import Engines
@@ -32,7 +32,7 @@ _POLL_S = 0.2
 _SHUTDOWN_S = 15  # to take the lab down in order; after that, the kernel does it
 
 
-@dataclass(frozen=True)
+@frozen
 class Contribution:
     """A machine's value in an exchange. The pool passes all on, unread, once it has them all."""
 

@@ -1,10 +1,11 @@
 """What differs between the VMs of different processors. The guest is always of the host's kind."""
 
 import platform
-from dataclasses import dataclass
+
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Architecture:
     debian: str  # Debian's name for it
     qemu: str

@@ -6,10 +6,10 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab.executors.vm import compression
+from graftlab.frozen import frozen
 from graftlab.lab.backends.containers import cache
 
 OVERRIDE = "GRAFTLAB_VM_KERNEL"
@@ -17,7 +17,7 @@ FETCH = f"{sys.executable} -m graftlab.executors.vm.fetch"
 NEEDED = ("9p", "9pnet_virtio", "mpls_router", "sch_netem")
 
 
-@dataclass(frozen=True)
+@frozen
 class Kernel:
     image: Path
     modules: Path  # the folder that is named after its version

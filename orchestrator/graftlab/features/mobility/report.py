@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from math import isqrt
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from graftlab.frozen import frozen
 from graftlab.results.clocks import Clocks
 from graftlab.results.report import canvas, marks
 from graftlab.results.report.names import Names
@@ -18,7 +18,7 @@ _Means = Mapping[str, float]  # the columns of mobility.csv, over a row's runs
 _Curves = Mapping[str, Sequence[tuple[float, _Means, Row]]]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Hops:
     name: str
     label: str

@@ -1,14 +1,13 @@
 """Chooses, before anything has been measured, the frame that the report will show."""
 
-from dataclasses import dataclass
-
 from graftlab.features.video.spec.model import VIDEO
+from graftlab.frozen import frozen
 from graftlab.spec.model import Experiment
 
 _FRAMES_A_SECOND = 30
 
 
-@dataclass(frozen=True)
+@frozen
 class VideoPlan:
     still: int  # the frame's place among those sent, from 0
 

@@ -4,12 +4,12 @@ import base64
 import io
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
+from graftlab.frozen import frozen
 from graftlab.measure.viewing import Still
 from graftlab.results.clocks import Clocks
 from graftlab.results.model import Run
@@ -22,7 +22,7 @@ _TITLE_CELLS = 30
 _GAP, _ABOVE, _BELOW = 0.08, 0.22, 0.36  # inches: between pictures, and for the text around each
 
 
-@dataclass(frozen=True)
+@frozen
 class _Panel:
     title: str
     picture: str

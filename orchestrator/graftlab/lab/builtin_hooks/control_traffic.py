@@ -1,10 +1,10 @@
 """Tells the control messages of set-up from those of the steady state, by when they were sent."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from graftlab.frozen import frozen
 from graftlab.router.agent.sent import SentBatch
 
 _SECOND_NS = 10**9
@@ -24,7 +24,7 @@ class Tally(NamedTuple):
     bytes: int
 
 
-@dataclass(frozen=True)
+@frozen
 class ControlLog:
     """What was sent up to `end_ns`. Times count from the start of the traffic."""
 

@@ -6,15 +6,16 @@ import socket
 import stat
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
+
+from graftlab.frozen import frozen
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _CLONE_NEWNS, _CLONE_NEWUTS = 0x20000, 0x4000000
 _MS_BIND, _MS_REC, _MS_SLAVE = 0x1000, 0x4000, 0x80000
 
 
-@dataclass(frozen=True)
+@frozen
 class NodeView:
     host_name: str
     private: Sequence[Path]  # folders that start empty, with links resolved; /run is among them

@@ -7,10 +7,10 @@ import os
 import re
 import signal
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import PurePath
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.host.process import Process
 from graftlab.runtime.watchdog import Watchdog
 
@@ -36,7 +36,7 @@ _LAST_LINES = 10
 _LAST_BYTES = 4000
 
 
-@dataclass(frozen=True)
+@frozen
 class Failure:
     """What became of a flow's program that failed, or of any that failed in the background."""
 

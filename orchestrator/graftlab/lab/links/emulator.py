@@ -13,6 +13,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from graftlab import shipped
+from graftlab.frozen import frozen
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.host.clocks import VirtualLabClock
 from graftlab.lab.host.process import Process
@@ -42,7 +43,7 @@ class StreamHop:
     label: int = NO_LABEL
 
 
-@dataclass(frozen=True)
+@frozen
 class Timing:
     """How well one direction of a link kept to its schedule. Late means by over a millisecond."""
 
@@ -52,7 +53,7 @@ class Timing:
     worst_lateness_ns: int
 
 
-@dataclass(frozen=True)
+@frozen
 class ClassCount:
     """Counts the frames of one traffic class, whoever sent them, except routing and signalling."""
 
@@ -60,7 +61,7 @@ class ClassCount:
     dropped: int  # by a full queue, or by active queue management
 
 
-@dataclass(frozen=True)
+@frozen
 class AqmCount:
     """Counts the frames that active queue management picked, whoever sent them."""
 
@@ -76,7 +77,7 @@ class QueueInterval(NamedTuple):
     waited_ns: int  # by those that were sent, added up
 
 
-@dataclass(frozen=True)
+@frozen
 class EmulatorReport:
     """The emulator's counters. `held` and `drops` count only the probe's packets."""
 

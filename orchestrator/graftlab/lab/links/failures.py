@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from threading import Lock
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.context import BuildContext
 from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.links.emulator import LinkEmulator
@@ -18,7 +19,7 @@ from graftlab.plan.model import InterfacePlan
 from graftlab.runtime.watchdog import Watchdog, pause
 
 
-@dataclass(frozen=True)
+@frozen
 class Downtime:
     """A period in which an interface's link carried nothing. Times are on the lab's clock."""
 

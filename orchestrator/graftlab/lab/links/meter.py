@@ -5,10 +5,10 @@ Of the packets of other flows, it keeps only a count.
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.links.emulator import StreamHop
 from graftlab.lab.links.meter_map import PAGE_PACKETS, MeterMap
 from graftlab.plan import Network
@@ -20,7 +20,7 @@ OTHER_FLOWS = -1  # in place of a stream's id: all the streams that the probe do
 _MOST_GUESSED = 1 << 20  # pages; only those in use take more than 16 bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class FrameCount:
     packets: int
     bytes: int  # of whole Ethernet frames, without the checksum
@@ -34,7 +34,7 @@ class CopyKey(NamedTuple):
     ttl: int  # the outermost
 
 
-@dataclass(frozen=True)
+@frozen
 class MeterReadings:
     """What the meter saw. A set of packets is an integer whose bit n is sequence number n."""
 

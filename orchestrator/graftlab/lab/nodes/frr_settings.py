@@ -1,11 +1,11 @@
 """Works out each router's FRR settings, so that its shortest paths are those of the plan."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 from math import ceil, inf, log
 
 from graftlab.errors import Location, Problem
+from graftlab.frozen import frozen
 from graftlab.plan import Network
 from graftlab.plan.exports import exported_addresses
 from graftlab.plan.model import Adjacency, InterfacePlan
@@ -20,7 +20,7 @@ _MISSED_HELLOS = 40  # a dead link shows by its carrier, so this can outlast any
 _FALSE_ALARM = 1e-9  # the chance that a lossy link drops that many in a row
 
 
-@dataclass(frozen=True)
+@frozen
 class Circuit:
     """A router's interface, as its routing protocol sees it."""
 
@@ -33,7 +33,7 @@ class Circuit:
     retransmit_s: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Export:
     """A host's address, which the router advertises whenever the lab has given it a route."""
 

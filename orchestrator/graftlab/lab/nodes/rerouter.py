@@ -5,13 +5,13 @@ A measured lab knows its failures from the case's events. A live lab is told of 
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import groupby
 from threading import Lock, Timer
 from typing import Any
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.context import BuildContext
 from graftlab.lab.nodes.chosen_ipv6 import with_chosen
 from graftlab.lab.nodes.routes import change_requests, fixed_routes
@@ -27,7 +27,7 @@ _Requests = Iterable[tuple[str, NetlinkRequest]]  # each with its node
 _BETWEEN_MACHINES_NS = 10_000_000  # how far apart they may change their switches
 
 
-@dataclass(frozen=True)
+@frozen
 class Reroute:
     at_ns: int  # from the start of traffic
     cause: int  # the event that it follows, as an index into the case's events

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from threading import Event
 
+from graftlab.frozen import frozen
 from graftlab.lab.host.process import PATIENCE_S
 from graftlab.lab.host.supervised import Failure, Program
 from graftlab.lab.lab import Lab
@@ -26,7 +26,7 @@ _FINISHING_S = 0.5  # for a sender that keeps its own time to end by itself
 _POLL_S = 0.01
 
 
-@dataclass(frozen=True)
+@frozen
 class _End:
     """The program at one end of a stream."""
 

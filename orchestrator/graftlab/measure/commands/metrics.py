@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+
+from graftlab.frozen import frozen
 
 LONGEST_LINE = 1 << 16  # bytes
 MOST_METRICS = 100  # of one program
@@ -11,7 +12,7 @@ _LARGEST = 1e100  # so that no sum or square overflows
 _LARGEST_EXACT = 2**53
 
 
-@dataclass(frozen=True)
+@frozen
 class ProgramMetric:
     """A number that one program printed. The fields' names are the stored format."""
 

@@ -4,9 +4,9 @@ iperf3 cannot: it takes a duplicate for a late datagram, and strikes one off its
 """
 
 import socket
-from dataclasses import dataclass
 from struct import Struct
 
+from graftlab.frozen import frozen
 from graftlab.linux import sockets
 from graftlab.linux.libbpf import BpfProgram
 from graftlab.linux.netns import entered
@@ -19,7 +19,7 @@ _PORTS = Struct("!HH")
 _ONLY = bytes(4)
 
 
-@dataclass(frozen=True)
+@frozen
 class Arrivals:
     distinct: int = 0  # of the planned datagrams
     repeats: int = 0  # further copies of those

@@ -1,11 +1,11 @@
 """The outcome of one iperf3 stream."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graftlab.frozen import frozen
 from graftlab.measure.iperf3 import program
 from graftlab.measure.iperf3.arrivals import Arrivals
 from graftlab.measure.iperf3.program import Json
@@ -15,7 +15,7 @@ from graftlab.plan.model import Stream
 from graftlab.spec.model import TransportProtocol
 
 
-@dataclass(frozen=True)
+@frozen
 class Transfer:
     """The outcome of one iperf3 stream. The counts are of datagrams, so only UDP has them."""
 

@@ -1,6 +1,6 @@
 """A row of the drop ledger, and the reasons that no counter names."""
 
-from dataclasses import dataclass
+from graftlab.frozen import frozen
 
 LINK_DOWN, NODE_DOWN = "link-down", "node-down"
 TOPOLOGY_CHANGE = "topology-change"  # in a switch, while its LAN's spanning tree was changing
@@ -14,7 +14,7 @@ QUEUE_REASONS = ("queue", "aqm")
 HOST_REASONS = ("socket", "backlog", UNDERLAY, UNATTRIBUTED)
 
 
-@dataclass(frozen=True)
+@frozen
 class Drop:
     node: str
     reason: str

@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.measure import bits
 from graftlab.measure.bits import Bits
 from graftlab.measure.ledger.causes import ONE_COPY, CauseFinder, DropCause, DropCounters
@@ -19,7 +19,7 @@ from graftlab.plan.model import Stream
 _PRUNING_NS = 1_000_000  # allowed for the spread of delays that a receiver has not seen
 
 
-@dataclass(frozen=True)
+@frozen
 class Ledger:
     drops: tuple[Drop, ...]  # of the flows that the case's row counts
     background_drops: tuple[Drop, ...] = ()

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from graftlab.frozen import frozen
 from graftlab.measure.events import EventRecord
 from graftlab.measure.probe import Records
 from graftlab.plan.case import CasePlan
@@ -13,7 +13,7 @@ from graftlab.plan.model import Stream
 from graftlab.spec.model.actions import JoinFlow, Membership, late_joiners
 
 
-@dataclass(frozen=True)
+@frozen
 class MembershipPeriod:
     """A period in which a receiver was meant to get a stream."""
 

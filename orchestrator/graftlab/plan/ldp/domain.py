@@ -1,12 +1,12 @@
 """A case's LDP routers, with their modes, peers and tunnels."""
 
 from collections.abc import Container
-from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address
 from itertools import pairwise
 
 from graftlab.errors import SpecError
+from graftlab.frozen import frozen
 from graftlab.plan import ipv6
 from graftlab.plan.model import Adjacency
 from graftlab.plan.network.network import Network
@@ -17,7 +17,7 @@ from graftlab.spec.model import Case, Family
 from graftlab.spec.model.ldp import LdpImplementation, LdpSettings, LdpTunnel
 
 
-@dataclass(frozen=True)
+@frozen
 class LdpStream:
     """A stream that follows LDP's labels."""
 

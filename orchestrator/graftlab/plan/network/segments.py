@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Hop
 from graftlab.spec.model import Role, Testbed
 
 
-@dataclass(frozen=True)
+@frozen
 class LanSegment:
     """A broadcast domain: one link, or all the links of some joined switches."""
 

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Hop, Prediction, Stream
 from graftlab.plan.network.network import Network
 from graftlab.plan.predict.crossings import follow
@@ -16,7 +17,7 @@ _SETTLING = 0.05  # the share of an epoch that may pass before its steady state 
 _MOST_WORK = 20_000  # streams, counted once for each epoch
 
 
-@dataclass(frozen=True)
+@frozen
 class _Epoch:
     """A stretch of time in which the same streams send."""
 

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import NamedTuple
 
 from graftlab.errors import Problem
+from graftlab.frozen import frozen
 from graftlab.plan.iperf3 import packet_size
 from graftlab.plan.model import PROBE_TTL, Hop, Prediction, Stream
 from graftlab.plan.network.network import Network
@@ -26,7 +27,7 @@ class Backlog(NamedTuple):
     wait_s: float
 
 
-@dataclass(frozen=True)
+@frozen
 class CasePrediction:
     case: Prediction
     receivers: dict[tuple[int, str], Prediction]

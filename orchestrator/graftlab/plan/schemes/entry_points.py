@@ -8,6 +8,7 @@ from itertools import filterfalse, pairwise
 from typing import NoReturn
 
 from graftlab.errors import HostError, SpecError
+from graftlab.frozen import frozen
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency
 from graftlab.plan.schemes.base import hops_of
@@ -29,7 +30,7 @@ class Branch:
     _lsps: list["_Lsp"] = field(default_factory=list, repr=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class Link:
     """A link of the testbed. Its figures are for the way from its first end to its second."""
 
@@ -43,7 +44,7 @@ class Link:
 _Avoided = Collection[Link | str]  # links, and routers or switches by name
 
 
-@dataclass(frozen=True)
+@frozen
 class _Lsp:
     adjacencies: tuple[Adjacency, ...]
     end: IPv4Address

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 
 from graftlab.errors import SpecError
+from graftlab.frozen import frozen
 from graftlab.plan.copies import Copies
 from graftlab.plan.draft import CaseDraft
 from graftlab.plan.model import Adjacency, InterfacePlan, Stream
@@ -14,7 +14,7 @@ from graftlab.plan.te.legs import Leg
 from graftlab.spec.model import Flow
 
 
-@dataclass(frozen=True)
+@frozen
 class Attachment:
     access: Adjacency  # from the sender to the ingress router, or with no LSP to a receiver
     on_link: Mapping[str, InterfacePlan]  # receivers that hear the sender itself, and where

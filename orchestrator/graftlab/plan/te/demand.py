@@ -1,8 +1,8 @@
 """A demand is what one sender or group asks of the network. `repair` finds trees that meet it."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.bandwidth import Bandwidth, booked_hops
 from graftlab.plan.te.graph import TeGraph, reverse, step_of
@@ -12,7 +12,7 @@ from graftlab.plan.te.mutable_tree import MutableTree
 from graftlab.plan.te.tree import LspTree, TreeRules, TreeVertex
 
 
-@dataclass(frozen=True)
+@frozen
 class Demand:
     flow: str
     rules: TreeRules

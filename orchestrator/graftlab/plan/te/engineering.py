@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Hop
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.bandwidth import Bandwidth
@@ -14,7 +14,7 @@ from graftlab.router.config.model import Tunnel
 from graftlab.spec.model import Flow
 
 
-@dataclass(frozen=True)
+@frozen
 class ManagedLsps:
     """The demands that the NIMS serves, and each router's generated objects that meet them."""
 

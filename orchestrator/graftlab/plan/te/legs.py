@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.graph import Path, Step, TeGraph, is_simple, step_of
 from graftlab.plan.te.tree import LspTree, TreeBranch, TreeVertex
@@ -21,7 +21,7 @@ class RoutePair(Protocol):
         """
 
 
-@dataclass(frozen=True)
+@frozen
 class Leg:
     pair: RoutePair
     index: int  # 0 or 1

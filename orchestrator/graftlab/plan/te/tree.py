@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import NamedTuple
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.graph import Path, cost_of, reverse
 from graftlab.router.forwarding.table import MAX_BRANCHES
@@ -19,7 +20,7 @@ class TreeVertex(NamedTuple):
     visit: int = 0  # a tree reuses a graft router once all of them are full
 
 
-@dataclass(frozen=True)
+@frozen
 class TreeBranch:
     """The LSP that leads to a vertex. A branch to a host ends with an unlabelled step."""
 
@@ -31,7 +32,7 @@ class TreeBranch:
         return cost_of(self.path)
 
 
-@dataclass(frozen=True)
+@frozen
 class TreeRules:
     graft_routers: tuple[str, ...] = ()  # the routers that can graft
     pinned: tuple[str, ...] = ()
@@ -47,7 +48,7 @@ class TreeRules:
         return min(self.max_fanout or MAX_BRANCHES, MAX_BRANCHES)
 
 
-@dataclass(frozen=True)
+@frozen
 class LspTree:
     """The root is the sender. It has one branch, the trunk, which starts at its ingress router."""
 

@@ -5,11 +5,11 @@ uses the cheapest tree that the graft routers allow, or unicast if that is cheap
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 from math import comb, inf
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.plan.budget import Budget, OverspentError
 from graftlab.plan.network.network import Network
 from graftlab.plan.te.bandwidth import Bandwidth
@@ -26,7 +26,7 @@ _MOST_STEPS = 3_000_000  # of the exact search: a second or two
 _Forks = frozenset[str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Advice:
     routers: tuple[str, ...]  # fewer than were asked for, if more would save nothing
     exact: bool  # otherwise greedy

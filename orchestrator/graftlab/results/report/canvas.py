@@ -8,7 +8,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
@@ -20,6 +19,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 from rich.cells import cell_len, set_cell_size
+
+from graftlab.frozen import frozen
 
 WIDTH = 7.0  # inches: both columns of a paper
 HALF = 3.45  # one column
@@ -69,7 +70,7 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Plot:
     name: str  # of its files
     caption: str

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.results.clocks import clock_of
 from graftlab.results.crossings import FAILURES
 from graftlab.results.report.cells import WHOLE, has_table, rows_of
@@ -25,7 +25,7 @@ MAIN_COSTS = (
 _OF_FEATURES = ("data_hops_per_packet", "control_hops_per_move")
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice:
     columns: tuple[Column, ...]
     kind: str  # of the parts into which each case is taken, if it is

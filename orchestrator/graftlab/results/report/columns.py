@@ -1,8 +1,8 @@
 """The quantities that plots can show, by their columns' names, with their words and units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.results.report.scales import with_unit
 
 METRIC = "metrics."  # in front of the name of a program's metric, which may be that of a column
@@ -56,7 +56,7 @@ _COUNTS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Column:
     name: str
     words: str

@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from graftlab.frozen import frozen
 from graftlab.results.report import canvas, marks, scales
 from graftlab.results.report.cells import WHOLE, Part
 from graftlab.results.report.columns import Column
@@ -22,7 +22,7 @@ _CLOSE = 0.015  # of a panel's height; markers that are closer hide each other
 _SHIFT, _WIDEST_SHIFT = 3.5, 20.0  # typographic points between markers, and across all of them
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """How a sweep's rows become curves."""
 
@@ -31,7 +31,7 @@ class Layout:
     against: Column | None = None  # on the horizontal axis, in place of `key`
 
 
-@dataclass(frozen=True)
+@frozen
 class _Curve:
     name: str
     rows: tuple[Row, ...]

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from graftlab.frozen import frozen
 from graftlab.results.report import canvas, marks, scales
 from graftlab.results.report.cells import WHOLE, Part
 from graftlab.results.report.columns import Column
@@ -20,14 +20,14 @@ _NAME_CELLS = 30
 _MOST_SERIES = 4
 
 
-@dataclass(frozen=True)
+@frozen
 class Line:
     name: str
     rows: tuple[Row, ...]  # one, or a case at each value of a swept key
     part: Part = WHOLE
 
 
-@dataclass(frozen=True)
+@frozen
 class Band:
     """Panels side by side, which share their lines."""
 

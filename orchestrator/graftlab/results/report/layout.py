@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
+
+from graftlab.frozen import frozen
 
 Positions = dict[str, tuple[float, float]]
 
@@ -16,7 +17,7 @@ _GRAIN = 0.04  # inches between those points
 _DIRECTIONS = np.radians([90, 270, 0, 180, 45, 135, 315, 225, 70, 110, 290, 250, 20, 160, 340, 200])
 
 
-@dataclass(frozen=True)
+@frozen
 class MapLayout:
     positions: Positions  # in inches
     height: float
@@ -78,7 +79,7 @@ def _layered(
     return positions
 
 
-@dataclass(frozen=True)
+@frozen
 class Spot:
     x: float
     y: float

@@ -1,15 +1,15 @@
 """The load on each direction of each link, from a run's counts and the testbed it ran on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
+from graftlab.frozen import frozen
 from graftlab.results.link_load import ETHERNET_HEADER, busy_s, wire_bits
 from graftlab.results.model import Manifest, Point, Run
 from graftlab.spec.units import parse_rate
 
 
-@dataclass(frozen=True)
+@frozen
 class Load:
     source: str
     target: str

@@ -4,9 +4,10 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
+from graftlab.frozen import frozen
 from graftlab.lab.file_names import file_name
 from graftlab.registry import features
 from graftlab.results.clocks import Clocks, clock_of
@@ -34,7 +35,7 @@ _HEADING_CELLS = 200
 _MOST_ROWS = 12  # with plots of their own, unless all are asked for
 
 
-@dataclass(frozen=True)
+@frozen
 class _Detail:
     title: str
     description: str

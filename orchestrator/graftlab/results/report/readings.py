@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from statistics import fmean
 from typing import Any
 
+from graftlab.frozen import frozen
 from graftlab.results.report.cells import WHOLE, Part, cells_of
 from graftlab.results.report.columns import EVENT_OUTAGE, METRIC, PSNR, Column, column_of, has_unit
 from graftlab.results.report.loads import spec_at
@@ -20,7 +21,7 @@ _PREDICTIONS = {"loss_pct": "predicted_loss_pct", "delay_mean_ms": "predicted_de
 _UNIT = re.compile(r"\s*[A-Za-z/%]+$")  # a resolved spec writes a bound in its column's unit
 
 
-@dataclass(frozen=True)
+@frozen
 class Reading:
     """One point of a plot."""
 

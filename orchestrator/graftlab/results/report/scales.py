@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from graftlab.frozen import frozen
 from graftlab.results.report import canvas
 from graftlab.results.report.names import key_words
 from graftlab.spec.quantities import Kind, quantity_of
@@ -23,7 +23,7 @@ _DECADES = 20  # the ratio of greatest to least above which an axis is logarithm
 _LEVEL_TICKS = 0.8  # the share of an axis that its names may fill before they are slanted
 
 
-@dataclass(frozen=True)
+@frozen
 class Scale:
     label: str
     positions: dict[str, float]  # on the axis, by each value as the spec wrote it

@@ -1,7 +1,6 @@
 """Reduces the packet records to what the plots need, one Parquet row group at a time."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.measure.fidelity import LATE_NS
 from graftlab.results import events
 from graftlab.results.model import Run
@@ -21,7 +21,7 @@ _MOST_SLICES, _PACKETS_A_SLICE = 200, 20
 _MOST_LABELS = 6
 
 
-@dataclass(frozen=True)
+@frozen
 class Mark:
     """Something that happened during a run: at an instant, or from then until `until_s`."""
 

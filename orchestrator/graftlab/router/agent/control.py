@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from typing import TypeVar, cast
 
+from graftlab.frozen import frozen
 from graftlab.router.agent.sent import Sent
 from graftlab.router.forwarding.table import LabelTable
 from graftlab.runtime.lines import json_line
@@ -14,7 +15,7 @@ from graftlab.runtime.plain import from_plain, to_plain
 TEARDOWN_S = 0.05  # the longest that a stop waits for teardown messages to arrive
 
 
-@dataclass(frozen=True)
+@frozen
 class InterfaceSetup:
     name: str
     index: int
@@ -25,7 +26,7 @@ class InterfaceSetup:
     direct: bool = False  # see Port.direct
 
 
-@dataclass(frozen=True)
+@frozen
 class RouterSetup:
     name: str
     netns_fd: int | None  # a descriptor that the agent inherited, or None for its own namespace
@@ -41,7 +42,7 @@ class RouterSetup:
     logs_sent: bool = False  # it keeps a SentLog, for TakeSent
 
 
-@dataclass(frozen=True)
+@frozen
 class Start:
     """Starts routers. Done is sent when all are listening, not when their tunnels are up."""
 
@@ -49,22 +50,22 @@ class Start:
     preload: bool = False  # loads the eBPF engine now, for routers that come later
 
 
-@dataclass(frozen=True)
+@frozen
 class GetStatus:
     """Asks for an AgentStatus."""
 
 
-@dataclass(frozen=True)
+@frozen
 class GetPending:
     """Asks for a Pending, which is cheap enough to poll."""
 
 
-@dataclass(frozen=True)
+@frozen
 class TakeSent:
     """Empties the routers' logs of sent messages. The answer is a Sent."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Configure:
     """Replaces a running router's whole configuration. The answer is Done."""
 
@@ -72,17 +73,17 @@ class Configure:
     config: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Stop:
     """Tears down every tunnel, and is answered by Done. The agent exits when its input ends."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Crash:
     """Says that the agent is about to be killed: see `Service.crash`. The answer is Done."""
 
 
-@dataclass(frozen=True)
+@frozen
 class TunnelStatus:
     number: int
     destination: IPv4Address
@@ -93,14 +94,14 @@ class TunnelStatus:
     route: tuple[IPv4Address, ...] = ()  # as recorded, from the next hop to the egress
 
 
-@dataclass(frozen=True)
+@frozen
 class GraftStatus:
     name: str
     incoming: bool  # whether its incoming LSP is there
     branches: int  # the copies that it makes of each packet
 
 
-@dataclass(frozen=True)
+@frozen
 class MessageCounts:
     """Counts RSVP messages. The mappings are keyed by type: Path, Resv, PathErr and so on."""
 
@@ -110,7 +111,7 @@ class MessageCounts:
     unsent: int  # of those in `sent`, how many the kernel refused, as on a link that is down
 
 
-@dataclass(frozen=True)
+@frozen
 class ServiceStatus:
     """One protocol's state and counters. Messages are counted by type."""
 
@@ -123,7 +124,7 @@ class ServiceStatus:
     entries: int = 0  # those that it forwards by, outside the label table
 
 
-@dataclass(frozen=True)
+@frozen
 class RouterStatus:
     tunnels: tuple[TunnelStatus, ...]  # the enabled ones
     grafts: tuple[GraftStatus, ...]  # the enabled ones
@@ -133,17 +134,17 @@ class RouterStatus:
     services: Mapping[str, ServiceStatus] = field(default_factory=dict)  # including RSVP
 
 
-@dataclass(frozen=True)
+@frozen
 class Done:
     """The request was carried out."""
 
 
-@dataclass(frozen=True)
+@frozen
 class AgentStatus:
     routers: Mapping[str, RouterStatus]
 
 
-@dataclass(frozen=True)
+@frozen
 class Pending:
     """The tunnels that are not up, by router. It is empty once all are up."""
 
@@ -151,7 +152,7 @@ class Pending:
     others: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # what else they wait for
 
 
-@dataclass(frozen=True)
+@frozen
 class Failure:
     """The answer to any request that was not carried out."""
 

@@ -1,7 +1,6 @@
 """Logs when a process sent control messages, and how many bytes they took, for costs.csv."""
 
-from dataclasses import dataclass
-
+from graftlab.frozen import frozen
 from graftlab.runtime.clock import Clock
 
 IP_HEADER_BYTES = {4: 20, 6: 40}  # by IP version, without options
@@ -10,7 +9,7 @@ IP_HEADER_BYTES = {4: 20, 6: 40}  # by IP version, without options
 SentBatch = tuple[int, int, int, bool]
 
 
-@dataclass(frozen=True)
+@frozen
 class Sent:
     """What a process has sent since it was last asked."""
 

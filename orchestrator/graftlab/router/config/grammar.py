@@ -8,6 +8,7 @@ from enum import IntEnum, auto
 from typing import Any
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.router.config.hints import either, suggestion
 from graftlab.router.config.values import VALUES, StatementError
 
@@ -17,7 +18,7 @@ NOWHERE = Location("request")
 Words = tuple[Any, ...]  # keywords in lower case, and parsed values
 
 
-@dataclass(frozen=True)
+@frozen
 class Statement:
     """One parsed line: it gives `value` to a `setting` of the object named by `kind` and `key`.
 
@@ -76,7 +77,7 @@ class Stage(IntEnum):
     EXTENSION = auto()  # extends a protocol, and needs that protocol's service
 
 
-@dataclass(frozen=True)
+@frozen
 class Grammar:
     """Declares one service's statements. No two grammars may have a kind of the same name.
 

@@ -1,9 +1,10 @@
 """A router's configuration as values. Its language follows figures 4 and 5 of the graft paper."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.router.config.grammar import Statement
 from graftlab.router.forwarding.table import Match
 
@@ -11,7 +12,7 @@ GENERATED = Location("generated configuration")
 P2MP_DESTINATION = IPv4Address(0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Filter:
     """`ip filter NAME ...`: selects the packets for a tunnel or a static entry."""
 
@@ -21,7 +22,7 @@ class Filter:
     where: Location = field(default=GENERATED, compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class TunnelLeaf:
     """`interface tunnel NUMBER tunnel mpls leaf ADDRESS ...`: one egress of a P2MP tunnel."""
 
@@ -29,7 +30,7 @@ class TunnelLeaf:
     explicit_route: tuple[IPv4Address, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Tunnel:
     """`interface tunnel NUMBER ...`: an LSP that starts here. The number is RSVP's tunnel ID.
 
@@ -61,7 +62,7 @@ class Tunnel:
         return self.leaves if self.p2mp else (TunnelLeaf(self.destination, self.explicit_route),)
 
 
-@dataclass(frozen=True)
+@frozen
 class Graft:
     """`mpls multicast NAME ...`: joins one LSP that ends here to tunnels that start here."""
 
@@ -74,7 +75,7 @@ class Graft:
     where: Location = field(default=GENERATED, compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class EgressBinding:
     """`mpls egress ADDRESS next-hop NEIGHBOUR`: LSPs to ADDRESS pop and forward, with no lookup."""
 
@@ -83,7 +84,7 @@ class EgressBinding:
     where: Location = field(default=GENERATED, compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class RouterConfig:
     filters: tuple[Filter, ...] = ()  # in order of precedence
     tunnels: tuple[Tunnel, ...] = ()

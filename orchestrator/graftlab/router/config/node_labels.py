@@ -1,17 +1,18 @@
 """The statements for node labels and tracked routes. See docs/reference/sr.md."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address
 
 from graftlab.errors import Location, Problem, SpecError
+from graftlab.frozen import frozen
 from graftlab.router.config.grammar import Grammar, Stage, Statement, objects
 
 NAME = "node-labels"
 _LABEL, _TRACKED = "node label", "tracked routes"
 
 
-@dataclass(frozen=True)
+@frozen
 class NodeLabel:
     """A prefix SID (RFC 8660 §2.2) for one router's loopback."""
 

@@ -1,11 +1,13 @@
 """One router's label table, which is the same for the eBPF engine and for kernel MPLS."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from itertools import compress
 from operator import is_, is_not
 from typing import TypeVar
+
+from graftlab.frozen import frozen
 
 MAX_BRANCHES = 128
 MAX_FILTERS = 1024
@@ -16,7 +18,7 @@ ANYWHERE = IPv4Network("0.0.0.0/0")
 Prefix = IPv4Network | IPv6Network
 
 
-@dataclass(frozen=True)
+@frozen
 class Port:
     name: str
     index: int  # no two routers of one engine may share an index
@@ -26,7 +28,7 @@ class Port:
     direct: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Branch:
     """One outgoing copy of a packet. Its top label is popped, and then `labels` are pushed.
 
@@ -46,7 +48,7 @@ class Branch:
         return tuple(label for label in given if label != IMPLICIT_NULL)
 
 
-@dataclass(frozen=True)
+@frozen
 class FibEntry:
     """What to do with a packet: send a copy on each branch, and with `lookup` keep one as well.
 
@@ -59,7 +61,7 @@ class FibEntry:
     lookup: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Match:
     """The header fields that a filter tests (the graft paper, §4.4). None matches any value.
 
@@ -75,7 +77,7 @@ class Match:
     interface: str | None = None  # the one that the packet arrived on
 
 
-@dataclass(frozen=True)
+@frozen
 class LabelTable:
     """Labelled packets are looked up in `labels`. An IP packet follows the first of these that it
     has: its socket's mark, a matching filter, the longest prefix in `routes`, the kernel's route.

@@ -1,10 +1,10 @@
 """Label bindings, for any protocol's FECs: prefixes, RSVP LSPs or trees."""
 
 from collections.abc import Hashable, ItemsView
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
 from typing import Generic, Protocol, TypeVar
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.labels import LabelSpace
 
 Fec = TypeVar("Fec", bound=Hashable)
@@ -18,7 +18,7 @@ class NextHop(Protocol):
     def address(self) -> IPv4Address | IPv6Address: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class Binding(Generic[Fec]):
     """A FEC's labels at one router. The ingress has no `in_label`, the egress no `next_hop`."""
 

@@ -1,18 +1,19 @@
 """What a protocol knows of the router that it runs on."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Interface
 
+from graftlab.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class LocalInterface:
     name: str
     index: int
     addresses: tuple[IPv4Interface, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbour:
     """A node one link away: its `address`, and our interface and `local` address on that link."""
 

@@ -1,14 +1,15 @@
 """Address prefixes as FECs (RFC 3031 §4.1.1), with the routes that they follow."""
 
 from collections.abc import Container
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+
+from graftlab.frozen import frozen
 
 Address = IPv4Address | IPv6Address
 Prefix = IPv4Network | IPv6Network
 
 
-@dataclass(frozen=True)
+@frozen
 class PrefixRoute:
     """The next hop to a prefix. A prefix that is local or directly connected has none."""
 

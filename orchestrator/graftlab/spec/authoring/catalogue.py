@@ -1,17 +1,17 @@
 """Lists the experiments and testbeds that commands accept by name."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 from graftlab import shipped
 from graftlab.errors import SpecError
+from graftlab.frozen import frozen
 from graftlab.spec.authoring.topology import one_line
 from graftlab.spec.parse.files.document import Mapping, Text, keyword, read_document
 from graftlab.spec.parse.files.lookup import named_files
 from graftlab.spec.problems import ProblemLog
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     name: str
     is_shipped: bool

@@ -1,9 +1,9 @@
 """Generates regular networks of routers r1, r2, ..., optionally with hosts h1, h2, ..."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.spec import limits
 from graftlab.spec.authoring.topology import Topology, TopologyLink, TopologyNode
 from graftlab.spec.model import Role
@@ -50,7 +50,7 @@ def _tree(depth: int, fanout: int) -> tuple[int, list[TopologyLink]]:
     return count, links
 
 
-@dataclass(frozen=True)
+@frozen
 class _Shape:
     build: Callable[..., tuple[int, list[TopologyLink]]]  # sizes -> number of routers, links
     least: tuple[int, ...]  # for each size

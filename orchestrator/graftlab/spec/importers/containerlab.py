@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from graftlab.errors import SpecError
+from graftlab.frozen import frozen
 from graftlab.spec import limits
 from graftlab.spec.authoring.topology import Topology, TopologyLink, TopologyNode, distinct_names
 from graftlab.spec.importers.addresses import AddressBook
@@ -88,7 +88,7 @@ def _flat(value: Value | None) -> str:
     return " ".join(map(_flat, value)) if isinstance(value, Items) else value or ""
 
 
-@dataclass(frozen=True)
+@frozen
 class _NodeSettings:
     layers: tuple[Mapping, ...]  # its own settings, its group's, its kind's, the defaults
 

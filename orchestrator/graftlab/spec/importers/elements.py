@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Self
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.spec import limits
 from graftlab.spec.parse.files.document import Text
 
@@ -75,14 +76,14 @@ class GraphAttributes(dict[str, Text]):
         yield from self._skipped
 
 
-@dataclass(frozen=True)
+@frozen
 class GraphNode:
     id: Text
     attributes: GraphAttributes
     is_box: bool = False  # whether it is drawn around a group of other nodes
 
 
-@dataclass(frozen=True)
+@frozen
 class GraphEdge:
     source: Text
     target: Text

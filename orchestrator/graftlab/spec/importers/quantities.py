@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.spec import limits, units
 from graftlab.spec.problems import quote
 
@@ -24,7 +24,7 @@ _LOSS_UNITS = {
 _LENGTH_UNITS = {"km": Fraction(1), "m": Fraction(1, 1000), "mi": Fraction("1.609344")}
 
 
-@dataclass(frozen=True)
+@frozen
 class Quantity:
     plural: str
     names: tuple[str, ...]  # of the attributes that give it, the best first

@@ -1,14 +1,15 @@
 """What the standard events do to a running lab."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
+from graftlab.frozen import frozen
 from graftlab.spec.model.experiment import Case, Flow
 from graftlab.spec.model.link_settings import NO_SETTINGS, LinkSettings
 from graftlab.spec.model.testbed import Link
 
 
-@dataclass(frozen=True)
+@frozen
 class OnLinks:
     verb: ClassVar[str]
 
@@ -24,7 +25,7 @@ class OnLinks:
         return {self.verb: self.name or list(self.ends)}
 
 
-@dataclass(frozen=True)
+@frozen
 class LinkDown(OnLinks):
     verb = "link_down"
 
@@ -38,7 +39,7 @@ class LinkUp(OnLinks):
     verb = "link_up"
 
 
-@dataclass(frozen=True)
+@frozen
 class SetLink(OnLinks):
     """Changes some of a link's settings. `reverse` is for the way from `ends[1]` to `ends[0]`.
 
@@ -71,7 +72,7 @@ class SetLink(OnLinks):
         return {self.verb: keys | self.settings.write() | reverse}
 
 
-@dataclass(frozen=True)
+@frozen
 class OnNode:
     verb: ClassVar[str]
 
@@ -97,7 +98,7 @@ class Restart(OnNode):
     verb = "restart"
 
 
-@dataclass(frozen=True)
+@frozen
 class Membership(OnNode):
     flow: str | None = None  # None: every flow that the node receives
 

@@ -1,15 +1,15 @@
 """Active queue management (AQM): the disciplines, and their parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal
 
+from graftlab.frozen import frozen
 from graftlab.spec.units import exact_decimal, exact_time
 
 _MS = 1_000_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Parameter:
     name: str
     kind: Literal["time", "count", "share", "number"]  # a time is in ns, and a share from 0 to 1
@@ -57,7 +57,7 @@ DISCIPLINES: Mapping[str, tuple[Parameter, ...]] = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Aqm:
     """A queue's discipline. It is false for drop-tail, whose kind is `none`."""
 

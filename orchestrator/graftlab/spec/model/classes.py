@@ -1,7 +1,8 @@
 """Classes of service: how a link's scheduler shares its rate among the traffic classes."""
 
-from dataclasses import dataclass
 from enum import StrEnum
+
+from graftlab.frozen import frozen
 
 CLASSES = 8  # an MPLS label has three bits for the traffic class (RFC 5462)
 
@@ -12,7 +13,7 @@ class Discipline(StrEnum):
     WEIGHTED = "weighted"
 
 
-@dataclass(frozen=True)
+@frozen
 class Scheduler:
     kind: Discipline = Discipline.FIFO
     weights: tuple[int, ...] = (1,) * CLASSES  # by class

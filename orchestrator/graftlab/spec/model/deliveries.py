@@ -1,10 +1,12 @@
 """Which optional keys and verbs each delivery accepts. The planner passes this to the parser."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class DeliveryKeys:
     words: Mapping[str, Collection[str]] = field(default_factory=dict)  # by delivery
 

@@ -1,7 +1,7 @@
 """A valid experiment: its cases, with their flows and events."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import StrEnum
 from functools import cached_property
 from ipaddress import IPv4Address
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from graftlab.errors import Location, Problem
+from graftlab.frozen import frozen
 from graftlab.spec.model.figure import FirstFigure
 from graftlab.spec.model.ldp import LdpSettings
 from graftlab.spec.model.nims import NimsSettings
@@ -46,7 +47,7 @@ class TransportProtocol(StrEnum):
         return 6 if self is TransportProtocol.TCP else 17
 
 
-@dataclass(frozen=True)
+@frozen
 class Bound:
     """One entry of `expect`, in the unit of its result column."""
 
@@ -62,7 +63,7 @@ class Bound:
         return not self.column
 
 
-@dataclass(frozen=True)
+@frozen
 class Programs:
     """The user's own shell commands, which make up a flow."""
 
@@ -72,7 +73,7 @@ class Programs:
     folder: Path = field(default=Path(), compare=False)  # the spec's, in which they run
 
 
-@dataclass(frozen=True)
+@frozen
 class Flow:
     name: str
     where: Location
@@ -144,14 +145,14 @@ class Action(Protocol):
         """Returns the event's keys as a spec writes them, apart from `at`."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Event:
     at_ns: int  # from the start of traffic
     action: Action
     where: Location
 
 
-@dataclass(frozen=True)
+@frozen
 class Case:
     name: str
     where: Location
@@ -170,7 +171,7 @@ class Case:
         return self.supervision is None or self.supervision.nims
 
 
-@dataclass(frozen=True)
+@frozen
 class CaseTable:
     """Cases whose results are printed in one table."""
 
@@ -178,7 +179,7 @@ class CaseTable:
     cases: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Experiment:
     name: str
     where: Location
@@ -206,7 +207,7 @@ class Experiment:
         return vars(self) | {"searched": None}
 
 
-@dataclass(frozen=True)
+@frozen
 class SweepPoint:
     values: tuple[tuple[str, str], ...]  # each swept key, with its value as the spec wrote it
     experiment: Experiment

@@ -1,6 +1,6 @@
 """What an experiment asks the first figure of its report to show."""
 
-from dataclasses import dataclass
+from graftlab.frozen import frozen
 
 # These come from costs.csv alone, so they need `costs: true`.
 COST_COLUMNS = (
@@ -19,7 +19,7 @@ FIGURE_COLUMNS = (
 MOST_SHOWN = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class FirstFigure:
     show: tuple[str, ...] = ()  # columns, or the metrics of the user's programs
     against: str | None = None  # a swept key or a column, for the horizontal axis

@@ -1,9 +1,9 @@
 """How LDP runs, and on which routers."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 
 
 class LdpImplementation(StrEnum):
@@ -12,13 +12,13 @@ class LdpImplementation(StrEnum):
     NONE = "none"
 
 
-@dataclass(frozen=True)
+@frozen
 class LdpTunnel:
     routers: tuple[str, ...]  # its head end, any routers that it must cross, and its tail end
     where: Location
 
 
-@dataclass(frozen=True)
+@frozen
 class LdpSettings:
     where: Location
     modes: tuple[tuple[str, str], ...] = ()  # the key and value of each mode that the spec sets

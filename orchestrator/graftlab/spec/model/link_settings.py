@@ -1,11 +1,11 @@
 """The settings of one direction of a link."""
 
 from array import array
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
+from graftlab.frozen import frozen
 from graftlab.spec.model.aqm import Aqm
 from graftlab.spec.model.classes import Scheduler
 from graftlab.spec.units import exact_decimal, exact_rate, exact_time
@@ -17,7 +17,7 @@ def _percent(share: float) -> str:
     return exact_decimal(share, shift=2) + "%"
 
 
-@dataclass(frozen=True)
+@frozen
 class Bursts:
     """The Gilbert-Elliott model of loss. It is false where frames are lost independently."""
 
@@ -34,7 +34,7 @@ class Bursts:
         return (self.p * self.in_bad + self.r * self.in_good) / (self.p + self.r)
 
 
-@dataclass(frozen=True)
+@frozen
 class Reorder:
     """Holds some frames back, so that later ones overtake them. It is false if it holds none."""
 
@@ -45,7 +45,7 @@ class Reorder:
         return self.chance > 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Trace:
     """The times at which a link may send CHANCE_BYTES. It is false for a link without a trace."""
 
@@ -75,7 +75,7 @@ class Trace:
 NO_BURSTS, NO_REORDER, NO_TRACE = Bursts(), Reorder(), Trace()
 
 
-@dataclass(frozen=True)
+@frozen
 class LinkSettings:
     """Some of a link's settings. None is one that is not given, and a rate of 0 is no limit.
 

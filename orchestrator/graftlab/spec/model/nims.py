@@ -1,16 +1,17 @@
 """A case's settings for the NIMS and RSVP's Hello, and the events that stop and start the NIMS."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from graftlab.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class NimsSettings:
     nims: bool = True
     hello_ns: int | None = None  # 0 turns Hellos off; None turns them on if events need them
 
 
-@dataclass(frozen=True)
+@frozen
 class OnNims:
     verb: ClassVar[str]
 

@@ -1,8 +1,9 @@
 """The values that features' keys add to a testbed, node, link, case or flow."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar, cast
+
+from graftlab.frozen import frozen
 
 T = TypeVar("T")
 
@@ -12,7 +13,7 @@ class HasOptions(Protocol):
     def options(self) -> "Options": ...
 
 
-@dataclass(frozen=True)
+@frozen
 class Option(Generic[T]):
     """The key to one value of a feature. `HIERARCHY.of(testbed)` gives it, if the spec has it."""
 

@@ -3,12 +3,14 @@
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from itertools import accumulate, pairwise
 
+from graftlab.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Replay:
     """Two packets or more. Their times start at 0, never fall, and end above 0."""
 

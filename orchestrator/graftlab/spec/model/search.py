@@ -1,9 +1,9 @@
 """A valid `search`."""
 
-from dataclasses import dataclass
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Search:
     """The values to search among, as the spec wrote them. run.json stores these fields."""
 

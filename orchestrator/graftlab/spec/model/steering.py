@@ -1,7 +1,8 @@
 """How a flow's LSPs are to be routed."""
 
-from dataclasses import dataclass
 from enum import StrEnum
+
+from graftlab.frozen import frozen
 
 
 class Objective(StrEnum):
@@ -9,7 +10,7 @@ class Objective(StrEnum):
     LEAST_COST = "least-cost"
 
 
-@dataclass(frozen=True)
+@frozen
 class Steering:
     tree: Objective | None = None  # None leaves it to the scheme
     max_fanout: int | None = None

@@ -1,12 +1,13 @@
 """A valid testbed: its nodes and links."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import StrEnum
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface
 from math import inf
 
 from graftlab.errors import Location, Problem
+from graftlab.frozen import frozen
 from graftlab.spec.model.aqm import DROP_TAIL, Aqm
 from graftlab.spec.model.classes import Scheduler
 from graftlab.spec.model.ldp import LdpImplementation
@@ -46,7 +47,7 @@ class Role(StrEnum):
         return self in (Role.GRAFT, Role.ROUTER)
 
 
-@dataclass(frozen=True)
+@frozen
 class ConfigFile:
     """Router configuration that the user wrote, decoded but not yet parsed."""
 
@@ -54,7 +55,7 @@ class ConfigFile:
     text: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Position:
     """Where maps draw a node. On the globe, `x` is the longitude and `y` the latitude."""
 
@@ -63,7 +64,7 @@ class Position:
     on_globe: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class Node:
     name: str
     role: Role
@@ -96,7 +97,7 @@ class Node:
         return self.ldp or LdpImplementation.GRAFTLAB
 
 
-@dataclass(frozen=True)
+@frozen
 class Link:
     """A link. Its settings are those from its first end; `way` gives either direction's."""
 
@@ -165,7 +166,7 @@ class Link:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Testbed:
     name: str
     where: Location

@@ -1,9 +1,9 @@
 """Reads `search`, and checks its range."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from itertools import pairwise
 
+from graftlab.frozen import frozen
 from graftlab.spec import limits
 from graftlab.spec.model.search import Search
 from graftlab.spec.parse.files.document import Items, Mapping, Text, Value, keyword
@@ -16,7 +16,7 @@ from graftlab.spec.search_range import notation_of, read_within
 _DEFAULT_WITHIN = "1%"
 
 
-@dataclass(frozen=True)
+@frozen
 class WrittenSearch:
     search: Search
     path: Text

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from threading import Event, Lock
 from typing import Self
@@ -14,6 +13,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from graftlab.frozen import frozen
 from graftlab.lab.context import BuildContext
 from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.linux import sockets
@@ -32,7 +32,7 @@ _RESEND_S = 0.05
 _PATIENCE_S = 10.0
 
 
-@dataclass(frozen=True)
+@frozen
 class ClockSample:
     """The outcome of one timed exchange (RFC 5905 section 8)."""
 

@@ -12,6 +12,7 @@ from functools import partial
 from itertools import count
 from threading import Lock
 
+from graftlab.frozen import frozen
 from graftlab.lab.context import BuildContext
 from graftlab.lab.host.loop_thread import LoopThread
 from graftlab.linux.netns import entered
@@ -20,7 +21,7 @@ from graftlab.router.agent.client import ADDRESS
 _REDIALS, _REDIAL_S = 500, 0.01  # while an agent that was killed comes back
 
 
-@dataclass(frozen=True)
+@frozen
 class ProxyMessage:
     """A piece of a proxied connection, on its way to another machine."""
 

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 from graftlab.executors.multihost.cut import load_bps
 from graftlab.executors.multihost.lab.clocks import ClockOffset, ClockSample
 from graftlab.executors.multihost.lab.tunnels import OVERHEAD, MachinePlacement
+from graftlab.frozen import frozen
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.measure.case import UnderlayReview
 from graftlab.plan import CasePlan, Network
@@ -26,7 +26,7 @@ _FRAGMENTS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class MachineReport:
     """What one machine saw of the underlay."""
 

@@ -6,7 +6,7 @@ It takes the steps of lab/lab.py and measure/case.py, and exchanges with the oth
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -14,6 +14,7 @@ from pathlib import Path
 from graftlab.executors.multihost.lab import merging
 from graftlab.executors.multihost.lab.coordinator import ControlChannel, Coordinator
 from graftlab.executors.multihost.lab.tunnels import MachinePlacement
+from graftlab.frozen import frozen
 from graftlab.lab.hook import Hook
 from graftlab.lab.lab import Lab, LabBuilder, running
 from graftlab.lab.links.meter import MeterReadings
@@ -32,7 +33,7 @@ from graftlab.spec.model import Event
 from graftlab.spec.model.actions import NodeUp, Restart
 
 
-@dataclass(frozen=True)
+@frozen
 class PartitionResult:
     measurement: Measurement | None  # only the leader has it
     wall_ns: int  # by which this machine's wall clock is ahead of the lab's clock

@@ -9,12 +9,12 @@ import random
 import socket
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
 
 from graftlab.errors import HostError
 from graftlab.executors.multihost.cut import Cut
+from graftlab.frozen import frozen
 from graftlab.lab.context import BuildContext
 from graftlab.lab.nodes.networking import peer_ifindex
 from graftlab.linux import devices, sockets
@@ -33,7 +33,7 @@ _GIVEN_COLUMNS = (9, 10, 11)  # of /proc/net/dev: frames sent, failed and droppe
 _MTU_OPTIONS = {4: (socket.IPPROTO_IP, sockets.IP_MTU), 6: (socket.IPPROTO_IPV6, sockets.IPV6_MTU)}
 
 
-@dataclass(frozen=True)
+@frozen
 class Endpoint:
     """Where a machine's tunnels end."""
 
@@ -42,7 +42,7 @@ class Endpoint:
     port: int
 
 
-@dataclass(frozen=True)
+@frozen
 class MachinePlacement:
     """A machine's number is its index in `machines`. The first is the leader."""
 

@@ -1,12 +1,13 @@
 """Reads a router's BIER statements, and checks that they agree with each other."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address, IPv6Address
 
 from graftlab.errors import Location, Problem, SpecError
 from graftlab.features.bier.protocol.header import DEFAULT_LENGTH, MOST_SETS
 from graftlab.features.bier.protocol.tables import place_of
+from graftlab.frozen import frozen
 from graftlab.router.config.grammar import ObjectSettings, Statement, objects
 
 SUB_DOMAIN, NEIGHBOUR, FLOW = "BIER sub-domain", "BIER neighbour", "BIER flow"
@@ -15,14 +16,14 @@ _LAST_LABEL = (1 << 20) - 1
 FlowKey = tuple[IPv4Address | IPv6Address, IPv4Address | IPv6Address]  # source and destination
 
 
-@dataclass(frozen=True)
+@frozen
 class NextHop:
     address: IPv4Address
     interface: str | None
     where: Location = field(compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class BfrNeighbour:
     hop: NextHop  # with `node_label`, its address only names the neighbour
     first_label: int  # for set 0; the others follow
@@ -30,7 +31,7 @@ class BfrNeighbour:
     bfr_ids: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class SubDomain:
     length: int
     bfr_id: int | None
@@ -39,14 +40,14 @@ class SubDomain:
     where: Location = field(compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class Flow:
     sub_domain: int | None  # set at the ingress, with `bfr_ids`
     bfr_ids: tuple[int, ...]
     hosts: tuple[NextHop, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class BierConfig:
     sub_domains: Mapping[int, SubDomain] = field(default_factory=dict)
     flows: Mapping[FlowKey, Flow] = field(default_factory=dict)

@@ -3,13 +3,13 @@
 import itertools
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 
 from graftlab.features.bier.agent import maps
 from graftlab.features.bier.agent.config import FlowKey
 from graftlab.features.bier.agent.records import Records
 from graftlab.features.bier.protocol.header import bit_string, size_after_label
+from graftlab.frozen import frozen
 from graftlab.linux.libbpf import BpfProgram
 from graftlab.linux.netlink import Netlink, interfaces, requests, rtm
 from graftlab.router.forwarding.adjacencies import Adjacencies
@@ -19,7 +19,7 @@ from graftlab.router.forwarding.table import Branch, Port
 _PRIORITY = 70  # after the programs that only count or mend packets, and before the label engine
 
 
-@dataclass(frozen=True)
+@frozen
 class SetTable:
     """The part of a BIFT that one of the router's labels stands for."""
 
@@ -28,7 +28,7 @@ class SetTable:
     masks: tuple[tuple[Branch, int], ...]  # each neighbour's copy, with its F-BM
 
 
-@dataclass(frozen=True)
+@frozen
 class FlowEntry:
     headers: tuple[tuple[int, bytes], ...] = ()  # to impose: a set's label, and what follows it
     hosts: tuple[Branch, ...] = ()

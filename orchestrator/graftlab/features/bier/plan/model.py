@@ -1,11 +1,12 @@
 """The plan of a case's BIER flows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
 
+from graftlab.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class SubDomain:
     """Flows share one if they have the same routers with BIER, and the same bit string length."""
 
@@ -15,7 +16,7 @@ class SubDomain:
     labels: range  # one for each set, and the same on every router
 
 
-@dataclass(frozen=True)
+@frozen
 class BierStream:
     flow: str
     sender: str
@@ -27,7 +28,7 @@ class BierStream:
     many_to_many: bool  # a sender that has left is not heard
 
 
-@dataclass(frozen=True)
+@frozen
 class BierPlan:
     bfr_ids: Mapping[str, int]  # of the routers at the edge
     sub_domains: tuple[SubDomain, ...]

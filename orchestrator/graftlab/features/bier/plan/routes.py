@@ -1,13 +1,14 @@
 """Finds each BIER router's neighbour towards each egress, along IP's routes (RFC 8279 §6.2)."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.graph import Step, TeGraph, step_of
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbour:
     """The next router with BIER. If it is not adjacent, a unicast LSP leads to it (§6.9)."""
 

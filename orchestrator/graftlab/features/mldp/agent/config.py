@@ -1,18 +1,19 @@
 """Reads a router's mLDP statements into an MldpConfig."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from graftlab.errors import Problem, SpecError
 from graftlab.features.mldp.protocol.codec import P2mpFec
 from graftlab.features.mldp.protocol.state import MldpSettings
+from graftlab.frozen import frozen
 from graftlab.router.config.grammar import ObjectSettings, Statement, objects
 from graftlab.router.forwarding.table import MAX_BRANCHES
 
 ROUTER, LSP = "mldp", "mldp lsp"
 
 
-@dataclass(frozen=True)
+@frozen
 class MldpConfig:
     settings: MldpSettings = field(default_factory=MldpSettings)
     filters: Mapping[P2mpFec, tuple[str, ...]] = field(default_factory=dict)  # by name

@@ -1,14 +1,14 @@
 """The plan of one P2MP LSP of mLDP."""
 
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 from graftlab.spec.model import Flow
 
 
-@dataclass(frozen=True)
+@frozen
 class MldpLsp:
     flow: Flow
     sender: str

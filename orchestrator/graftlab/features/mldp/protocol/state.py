@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
 from graftlab.features.mldp.protocol.codec import P2mpFec
+from graftlab.frozen import frozen
 from graftlab.router.protocols.ldp.state import LsrId
 
 
-@dataclass(frozen=True)
+@frozen
 class MldpSettings:
     enabled: bool = False
     make_before_break: bool = True

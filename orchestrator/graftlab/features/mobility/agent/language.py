@@ -1,12 +1,12 @@
 """The statements that begin with `mobility`, and the configuration that they give."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import partial
 from ipaddress import IPv4Address
 
 from graftlab.features.mobility.protocol import MARKERS
 from graftlab.features.mobility.protocol.registry import DfpOptions
+from graftlab.frozen import frozen
 from graftlab.router.config import values
 from graftlab.router.config.grammar import Grammar, ObjectSettings, Statement
 
@@ -44,14 +44,14 @@ GRAMMAR = Grammar(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class MobilityConfig:
     hosts: tuple[IPv4Address, ...] = ()  # the mobile hosts that may attach to a port
     ports: tuple[str, ...] = ()
     circuits: tuple[str, ...] = ()  # the interfaces that lead to other routers
     marker: IPv4Address | None = None  # with one, the router supports DFP
     mtu: int = 1500
-    options: DfpOptions = DfpOptions()  # noqa: RUF009 (it is frozen)
+    options: DfpOptions = DfpOptions()
 
 
 def read(statements: Iterable[Statement]) -> MobilityConfig:

@@ -9,6 +9,7 @@ from ipaddress import IPv4Address
 from itertools import count
 from typing import Protocol
 
+from graftlab.frozen import frozen
 from graftlab.linux import devices
 from graftlab.linux.netlink.interfaces import CarrierWatch
 from graftlab.linux.sockets import ETH_P_ARP, ETH_P_IP
@@ -27,7 +28,7 @@ _TRIES_OF_EXPECTED = 3
 _Probes = Iterator[tuple[Sequence[IPv4Address], float]]
 
 
-@dataclass(frozen=True)
+@frozen
 class AttachedHost:
     address: IPv4Address
     mac: bytes

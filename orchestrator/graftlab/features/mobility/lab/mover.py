@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from threading import Event
 
 from graftlab.features.mobility.plan.model import MobilityPlan
 from graftlab.features.mobility.plan.schedule import ScheduledMove
+from graftlab.frozen import frozen
 from graftlab.lab.context import BuildContext, Nodes
 from graftlab.lab.links.failures import LinkFailures
 from graftlab.lab.nodes.networking import emulated_veth_command
@@ -15,7 +15,7 @@ from graftlab.linux.netns import entered
 from graftlab.plan.model import InterfacePlan
 
 
-@dataclass(frozen=True)
+@frozen
 class CompletedMove:
     """A move as it happened. The link was down between these times of the lab's clock."""
 

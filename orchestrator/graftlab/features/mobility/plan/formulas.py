@@ -1,11 +1,10 @@
 """Computes table 1 of the DFP paper for a given network."""
 
-from dataclasses import dataclass
-
+from graftlab.frozen import frozen
 from graftlab.plan.network.network import Network
 
 
-@dataclass(frozen=True)
+@frozen
 class Table1:
     routers: int
     circuits: int  # C

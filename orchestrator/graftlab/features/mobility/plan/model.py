@@ -1,14 +1,14 @@
 """What the lab needs to move a case's hosts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mobility.spec.model import Mobility, Roaming
+from graftlab.frozen import frozen
 from graftlab.plan.model import InterfacePlan
 
 
-@dataclass(frozen=True)
+@frozen
 class MobileHost:
     name: str
     address: IPv4Address
@@ -21,7 +21,7 @@ class MobileHost:
         return self.ports[self.home].hop.link
 
 
-@dataclass(frozen=True)
+@frozen
 class MobilityPlan:
     spec: Mobility
     hosts: Mapping[str, MobileHost]

@@ -1,15 +1,15 @@
 """Schedules every move of a run: those of its events, and those drawn from the seed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from random import Random
 
 from graftlab.features.mobility.plan.model import MobilityPlan
 from graftlab.features.mobility.spec.model import MoveHost, Scatter
+from graftlab.frozen import frozen
 from graftlab.spec.model import Event
 
 
-@dataclass(frozen=True)
+@frozen
 class ScheduledMove:
     at_ns: int
     host: str
@@ -17,7 +17,7 @@ class ScheduledMove:
     target: str
 
 
-@dataclass(frozen=True)
+@frozen
 class MoveSchedule:
     before: tuple[ScheduledMove, ...]  # made before traffic begins, and not counted
     during: tuple[ScheduledMove, ...]  # in order of time

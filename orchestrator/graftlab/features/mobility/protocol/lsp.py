@@ -2,9 +2,9 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
 from ipaddress import IPv4Network
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.peer import PeerError
 
 LLC = b"\xfe\xfe\x03"  # between Ethernet's header and the PDU
@@ -17,7 +17,7 @@ _HAS_SUB_TLVS = 0x40
 _HEADER = struct.Struct("!B3xB3xHH8sI3x")  # discriminator, type, length, lifetime, ID, sequence
 
 
-@dataclass(frozen=True)
+@frozen
 class LinkStatePdu:
     id: bytes  # the system's six bytes, then pseudonode and fragment
     sequence: int

@@ -9,10 +9,11 @@ from graftlab.features.mobility.protocol.area import Area
 from graftlab.features.mobility.protocol.codec import ControlPdu, PduType
 from graftlab.features.mobility.protocol.lsp import LinkStatePdu
 from graftlab.features.mobility.protocol.rules import EsAction, EsEvent, EsState
+from graftlab.frozen import frozen
 from graftlab.runtime.timers import Timers
 
 
-@dataclass(frozen=True)
+@frozen
 class DfpOptions:
     """The settings that the paper leaves to each IS."""
 

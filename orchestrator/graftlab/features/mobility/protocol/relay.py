@@ -1,15 +1,15 @@
 """Decides what an IS does with each PDU and learns from it, following rules.FORWARDING."""
 
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mobility.protocol import codec, rules
 from graftlab.features.mobility.protocol.codec import ControlPdu, ForwardingPdu, Npdu, Pdu
 from graftlab.features.mobility.protocol.registry import EsRegistry
 from graftlab.features.mobility.protocol.rules import Arrival, Handling
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Deliver:
     """Hand the packet to an adjacent ES, exactly as its sender wrote it."""
 
@@ -17,7 +17,7 @@ class Deliver:
     packet: bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class Discard:
     reason: str
 

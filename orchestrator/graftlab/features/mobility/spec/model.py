@@ -1,16 +1,17 @@
 """The values of mobility's keys in a valid spec: the protocol, and the hosts' moves."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, ClassVar
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.spec.limits import Limit
 from graftlab.spec.model.options import Option
 
 _NOWHERE = Location("mobility")
 
 
-@dataclass(frozen=True)
+@frozen
 class Mobility:
     protocol: str
     caching: bool = False
@@ -22,7 +23,7 @@ class Mobility:
     where: Location = field(default=_NOWHERE, compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class Roaming:
     """The model of random moves. Either `rate` or `moves_per_packet` is given."""
 
@@ -36,7 +37,7 @@ class Roaming:
     where: Location = field(default=_NOWHERE, compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class MoveHost:
     verb: ClassVar[str] = "move"
 
@@ -51,7 +52,7 @@ class MoveHost:
         return {self.verb: self.host, "to": self.router}
 
 
-@dataclass(frozen=True)
+@frozen
 class Scatter:
     """Moves a host to a random router, which depends on the seed."""
 

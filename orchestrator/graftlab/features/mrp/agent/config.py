@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address
 
 from graftlab.errors import Problem, SpecError
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
 from graftlab.features.mrp.protocol.settings import MrpSettings, Plane
+from graftlab.frozen import frozen
 from graftlab.router.config.grammar import ObjectSettings, Statement, objects
 from graftlab.router.protocols.prefixes import Address
 
@@ -15,7 +16,7 @@ PLANE, CLASS, CHANNEL = "mrp plane", "mrp class", "mrp channel"
 _KIND = ("source", "group", "protocol", "source-port", "port", "dscp")
 
 
-@dataclass(frozen=True)
+@frozen
 class MrpConfig:
     settings: MrpSettings = field(default_factory=MrpSettings)
     awaited_routes: tuple[tuple[int, Address, IPv4Address], ...] = ()  # plane, source, upstream

@@ -1,17 +1,17 @@
 """What planning MRP-MC leaves for its later steps, and for the lab."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
 from graftlab.features.mrp.protocol.settings import IngressRule
+from graftlab.frozen import frozen
 from graftlab.plan.commands import filtered_ports
 from graftlab.plan.model import InterfacePlan, Stream
 
 Edit = Mapping[str, tuple[str, ...]]  # statements, by router, in the order to send them
 
 
-@dataclass(frozen=True)
+@frozen
 class IngressStream:
     """A stream that reaches an ingress. Its tree is planned once all streams have their ports."""
 
@@ -21,7 +21,7 @@ class IngressStream:
     receivers: tuple[str, ...]  # those that do not hear the sender itself
 
 
-@dataclass(frozen=True)
+@frozen
 class MrpPlan:
     numbers: Mapping[str, int]  # of the planes
     routers: tuple[str, ...]

@@ -2,12 +2,12 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import ip_address, ip_network
 
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec, TreeId
 from graftlab.features.mrp.protocol.routes import RouteSegment, Segments
+from graftlab.frozen import frozen
 from graftlab.router.protocols.labels import UNRESERVED
 from graftlab.router.protocols.ldp.codec import Message, pack_tlvs, unpack_tlvs
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
@@ -30,7 +30,7 @@ class MessageType(IntEnum):
     RouteWithdraw = 0x3F08
 
 
-@dataclass(frozen=True)
+@frozen
 class PlaneMapping:
     """§6.2.2's plane identifier distribution message, for the packets of one source."""
 
@@ -43,7 +43,7 @@ class PlaneMapping:
         return self
 
 
-@dataclass(frozen=True)
+@frozen
 class LabelRequest:
     tree: TreeId
 
@@ -52,7 +52,7 @@ class LabelRequest:
         return self
 
 
-@dataclass(frozen=True)
+@frozen
 class LabelMapping:
     tree: TreeId
     labels: tuple[int, ...] = ()  # the outermost first
@@ -63,7 +63,7 @@ class LabelMapping:
         return LabelMapping(self.tree)
 
 
-@dataclass(frozen=True)
+@frozen
 class Route:
     plane: int
     source: Address
@@ -78,7 +78,7 @@ class Route:
 Advertisement = PlaneMapping | LabelRequest | LabelMapping | Route
 
 
-@dataclass(frozen=True)
+@frozen
 class Withdrawal:
     key: Advertisement
 

@@ -1,8 +1,8 @@
 """The two FECs of §6.2.2, and the identifier of a tree on a plane."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.prefixes import Address, Prefix
 
 
@@ -13,7 +13,7 @@ class Channel(NamedTuple):
     group: Address
 
 
-@dataclass(frozen=True)
+@frozen
 class MrpFec:
     """The MRP-MC-FEC: the packets that belong on one plane. None matches any value."""
 

@@ -1,13 +1,13 @@
 """Decides, at an ingress, which plane carries each FEC now (§4.4 and §6.1)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 from graftlab.features.mrp.protocol.fecs import TreeId
 from graftlab.features.mrp.protocol.settings import IngressRule, MrpSettings, NestedPlanes, Trigger
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class PlaneSelection:
     active_tree: TreeId | None  # None: no plane is left, so the packets are dropped
     planes: tuple[int, ...]  # all the planes that could carry them, the best first

@@ -1,12 +1,13 @@
 """A router's configured planes, and what follows from the configuration alone."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import StrEnum
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from graftlab.features.mrp.protocol.fecs import Channel, MrpFec
+from graftlab.frozen import frozen
 
 UNLIMITED = 2**63 - 1  # the cost, in bit/s, of a link that has no rate
 
@@ -37,7 +38,7 @@ class Trigger(StrEnum):
     PACKET = "packet"
 
 
-@dataclass(frozen=True)
+@frozen
 class Plane:
     number: int  # the plane identifier of §6.2.2
     metric: PlaneMetric = PlaneMetric.HOPS
@@ -69,7 +70,7 @@ class IngressRule(NamedTuple):
     plane: int
 
 
-@dataclass(frozen=True)
+@frozen
 class MrpSettings:
     planes: Mapping[int, Plane] = field(default_factory=dict)
     classes: tuple[tuple[MrpFec, int], ...] = ()  # in order of precedence, each with its plane

@@ -1,11 +1,12 @@
 """The values of MRP-MC's keys in a valid spec: planes, nested domains and events on planes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Network
 from typing import Any, ClassVar
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.spec.limits import Limit
 from graftlab.spec.model import TransportProtocol
 from graftlab.spec.model.options import Option
@@ -15,7 +16,7 @@ METRICS = "delay", "bandwidth", "hops"
 TRIGGERS = "request", "topology", "packet"
 
 
-@dataclass(frozen=True)
+@frozen
 class PlaneFilter:
     """Selects packets for a plane. A field that is empty or None matches any packet."""
 
@@ -27,7 +28,7 @@ class PlaneFilter:
     dscp: int | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class PlaneSpec:
     name: str
     where: Location = field(compare=False)
@@ -41,7 +42,7 @@ class PlaneSpec:
     carries: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class DomainSpec:
     name: str
     where: Location = field(compare=False)
@@ -49,7 +50,7 @@ class DomainSpec:
     planes: tuple[PlaneSpec, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Planes:
     outermost: tuple[PlaneSpec, ...]
     domains: tuple[DomainSpec, ...] = ()
@@ -75,13 +76,13 @@ class Planes:
         return found[0] if len(found) == 1 else None
 
 
-@dataclass(frozen=True)
+@frozen
 class PlaneChoice:
     plane: str
     where: Location = field(compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class OnPlane:
     verb: ClassVar[str]
 

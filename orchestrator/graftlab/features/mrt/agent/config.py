@@ -1,19 +1,20 @@
 """Reads a router's MRT statements into an MrtConfig."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address
 
 from graftlab.errors import SpecError
 from graftlab.features.mrt.agent.language import GROUP, ROOT
 from graftlab.features.mrt.protocol.channels import RETRY_S
 from graftlab.features.mrt.protocol.trees import Group
+from graftlab.frozen import frozen
 from graftlab.router.agent.control import RouterSetup
 from graftlab.router.config.grammar import ObjectSettings, Statement, objects
 from graftlab.router.config.hints import no_interface
 
 
-@dataclass(frozen=True)
+@frozen
 class GroupSettings:
     root: IPv4Address
     group: Group
@@ -21,7 +22,7 @@ class GroupSettings:
     gateways: tuple[str, ...]  # interfaces to plain IGMP LANs
 
 
-@dataclass(frozen=True)
+@frozen
 class MrtConfig:
     groups: Mapping[IPv4Address, GroupSettings] = field(default_factory=dict)
     retry_s: float = RETRY_S

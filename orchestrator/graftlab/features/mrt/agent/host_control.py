@@ -1,23 +1,23 @@
 """The messages between a lab and the process of its MRT hosts. Each is one line of JSON."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.router.agent.sent import SentBatch
 from graftlab.router.protocols.node import LocalInterface
 
 MODULE = "graftlab.features.mrt.agent.hosts"
 
 
-@dataclass(frozen=True)
+@frozen
 class HostGroup:
     address: IPv4Address
     routers: tuple[IPv4Address, ...]  # neighbours that it may join, the best first
     credential: str  # in hexadecimal
 
 
-@dataclass(frozen=True)
+@frozen
 class HostSetup:
     name: str
     netns_fd: int
@@ -26,7 +26,7 @@ class HostSetup:
     plain_groups: tuple[IPv4Address, ...] = ()  # to report by IGMP, in place of its kernel
 
 
-@dataclass(frozen=True)
+@frozen
 class HostsSetup:
     """The lab's first line. Every line, whatever it holds, is answered by a HostsStatus."""
 
@@ -37,7 +37,7 @@ class HostsSetup:
     logs_sent: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class MembershipEvent:
     """A host's membership of a group has changed state."""
 
@@ -49,7 +49,7 @@ class MembershipEvent:
     reason: str | None  # the reason in a Join Nak
 
 
-@dataclass(frozen=True)
+@frozen
 class HostsStatus:
     waiting: tuple[str, ...]  # the hosts whose Join or Leave has no answer yet
     sent: Mapping[str, int]  # the messages of all hosts, by type

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 from graftlab.features.mrt.agent.config import MrtConfig, read
@@ -14,6 +13,7 @@ from graftlab.features.mrt.protocol.channels import POLL_AFTER
 from graftlab.features.mrt.protocol.igmp import QUERY_INTERVAL_S, Querier
 from graftlab.features.mrt.protocol.speaker import Speaker
 from graftlab.features.mrt.protocol.states import MemberState
+from graftlab.frozen import frozen
 from graftlab.router.agent.control import ServiceStatus
 from graftlab.router.agent.service import Row, Service, ServiceContext
 from graftlab.router.config.model import RouterConfig
@@ -21,7 +21,7 @@ from graftlab.router.forwarding.table import MAX_BRANCHES
 from graftlab.runtime.timers import earliest
 
 
-@dataclass(frozen=True)
+@frozen
 class _Lan:
     index: int
     socket: LanSocket

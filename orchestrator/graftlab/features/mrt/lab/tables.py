@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 from statistics import fmean
 
 from graftlab.features.mrt.agent.host_control import MembershipEvent
 from graftlab.features.mrt.protocol.messages import FrameType, SignalType
+from graftlab.frozen import frozen
 from graftlab.lab.hook import Traffic
 from graftlab.lab.tables import ResultTable
 from graftlab.plan import CasePlan, Network
@@ -20,7 +20,7 @@ _NAMED_IN_PAPER = ("join", "join-ack", "join-nak", "leave")
 _MOST_PRINTED = 24
 
 
-@dataclass(frozen=True)
+@frozen
 class HostRequest:
     """A host's Join or Leave, from when it was first sent until it was answered."""
 

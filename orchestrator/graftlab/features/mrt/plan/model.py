@@ -1,15 +1,15 @@
 """What planning MRT leaves for its hook in the lab."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 
 OPTION_BYTES = 8  # of a loose source route with one address
 
 
-@dataclass(frozen=True)
+@frozen
 class Access:
     """How one host joins a group."""
 
@@ -18,14 +18,14 @@ class Access:
     credential: bytes = b""
 
 
-@dataclass(frozen=True)
+@frozen
 class Sender:
     adjacency: Adjacency
     plain: bool
     source_routed: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class GroupPlan:
     address: IPv4Address
     root: str
@@ -34,7 +34,7 @@ class GroupPlan:
     gateways: tuple[Adjacency, ...]  # for each plain LAN that may have the group, from a host on it
 
 
-@dataclass(frozen=True)
+@frozen
 class MrtPlan:
     groups: tuple[GroupPlan, ...]
     retry_s: float

@@ -16,6 +16,7 @@ from typing import TypeVar
 from graftlab.features.mrt.protocol import messages
 from graftlab.features.mrt.protocol.channels import Channels
 from graftlab.features.mrt.protocol.messages import Cause, DropParty
+from graftlab.frozen import frozen
 from graftlab.router.protocols.labels import IMPLICIT_NULL, LabelSpace
 from graftlab.router.protocols.node import Neighbour
 
@@ -68,7 +69,7 @@ class IndicationType(Enum):
     CLEARED = auto()  # a party that starts or ends here has gone, and not by `drop`
 
 
-@dataclass(frozen=True)
+@frozen
 class Indication:
     type: IndicationType
     party: Party

@@ -5,9 +5,10 @@ Membership is of any source: a report that names sources counts as one for the w
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.igmp import codec
 from graftlab.router.protocols.igmp.codec import ALL_SYSTEMS, Query, Record, RecordType
 from graftlab.router.protocols.peer import PeerError
@@ -21,7 +22,7 @@ LAST_MEMBER_S = 0.1
 MEMBERSHIP_S = ROBUSTNESS * QUERY_INTERVAL_S + RESPONSE_S
 
 
-@dataclass(frozen=True)
+@frozen
 class MembershipReport:
     group: IPv4Address
     member: bool  # otherwise its sender may have left

@@ -1,8 +1,9 @@
 """MRT's messages: the paper's four, and those that stand in for ATM's signalling."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import IPv4Address
+
+from graftlab.frozen import frozen
 
 
 class NamedCode(IntEnum):
@@ -22,24 +23,24 @@ class NakReason(NamedCode):
 # IGMP-ATM: table 1.
 
 
-@dataclass(frozen=True)
+@frozen
 class Join:
     group: IPv4Address
     credential: bytes = b""
 
 
-@dataclass(frozen=True)
+@frozen
 class JoinAck:
     group: IPv4Address
 
 
-@dataclass(frozen=True)
+@frozen
 class JoinNak:
     group: IPv4Address
     reason: NakReason
 
 
-@dataclass(frozen=True)
+@frozen
 class Leave:
     group: IPv4Address
 
@@ -68,7 +69,7 @@ class Cause(NamedCode):
     NO_ROOM = 3  # for another label or another branch
 
 
-@dataclass(frozen=True)
+@frozen
 class PartyRequest:
     """The circuit that a SETUP or an ADD PARTY offers to the called node."""
 
@@ -78,13 +79,13 @@ class PartyRequest:
     called: IPv4Address
 
 
-@dataclass(frozen=True)
+@frozen
 class Signal:
     call: int  # the call reference, which the upstream node of this link chose
     endpoint: int  # the endpoint reference, which names the party on every link
 
 
-@dataclass(frozen=True)
+@frozen
 class AddParty(Signal):
     """SETUP for a link's first party, and ADD PARTY for the others."""
 
@@ -97,7 +98,7 @@ class AddParty(Signal):
         return SignalType.SETUP if self.first else SignalType.ADD_PARTY
 
 
-@dataclass(frozen=True)
+@frozen
 class AddPartyAck(Signal):
     """CONNECT in answer to SETUP, and ADD PARTY ACK to ADD PARTY."""
 
@@ -109,7 +110,7 @@ class AddPartyAck(Signal):
         return SignalType.CONNECT if self.first else SignalType.ADD_PARTY_ACK
 
 
-@dataclass(frozen=True)
+@frozen
 class DropParty(Signal):
     """RELEASE for a link's last party, and DROP PARTY for the others. Either end may send it."""
 
@@ -135,7 +136,7 @@ class FrameType(NamedCode):
     END = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class ChannelFrame:
     kind: FrameType
     session: int  # the sender's, never 0
@@ -149,7 +150,7 @@ Membership = Join | JoinAck | JoinNak | Leave
 Message = Membership | ChannelFrame
 
 
-@dataclass(frozen=True)
+@frozen
 class MrtPacket:
     source: IPv4Address
     destination: IPv4Address

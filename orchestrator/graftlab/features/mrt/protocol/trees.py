@@ -9,6 +9,7 @@ from graftlab.features.mrt.protocol.channels import TRIES, backed_off
 from graftlab.features.mrt.protocol.circuits import Circuits, Indication, IndicationType, Party
 from graftlab.features.mrt.protocol.messages import JoinAck, JoinNak, MrtPacket, NakReason, Purpose
 from graftlab.features.mrt.protocol.states import LeafEvent, LeafState, MemberEvent, MemberState
+from graftlab.frozen import frozen
 from graftlab.runtime.timers import Timers
 
 Timer = tuple[IPv4Address, IPv4Address | None]  # a group, and a leaf or None for the member
@@ -16,7 +17,7 @@ ASK_AGAIN_AFTER = 100  # retry intervals, after a refusal whose cause may pass
 _PASSING = (NakReason.NO_ROOM, NakReason.UNKNOWN_GROUP)
 
 
-@dataclass(frozen=True)
+@frozen
 class Group:
     """A node's settings for a group. A node without parents is in scope only if it is the root."""
 
@@ -30,7 +31,7 @@ class Group:
         return self.is_root or bool(self.parents)
 
 
-@dataclass(frozen=True)
+@frozen
 class MemberChange:
     """Reports that this node's membership of a group has entered a new state."""
 
@@ -40,7 +41,7 @@ class MemberChange:
     reason: NakReason | None = None  # if it was refused
 
 
-@dataclass(frozen=True)
+@frozen
 class TreeContext:
     """The objects that all the trees of one node share."""
 

@@ -1,27 +1,28 @@
 """The values of MRT's keys in a valid testbed or flow."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.spec.limits import Limit
 from graftlab.spec.model.options import Option
 
 CIRCUIT, SOURCE_ROUTE = "circuit", "source-route"
 
 
-@dataclass(frozen=True)
+@frozen
 class GivenHierarchy:
     parents: tuple[tuple[str, str], ...]  # each child, with its parent
     where: Location = field(compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class PlainIgmp:
     nodes: tuple[str, ...]  # the LAN or link of each speaks IGMP but not MRT
     where: Location = field(compare=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class MrtOptions:
     root: str | None = None
     credential: str | None = None

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address
 
 from graftlab.features.pim.agent.language import GRAMMAR, INTERFACE, SOURCE, check_interfaces
 from graftlab.features.pim.protocol.interface import Candidate, elect
 from graftlab.features.pim.protocol.settings import InterfaceSettings
+from graftlab.frozen import frozen
 from graftlab.plan.model import InterfacePlan
 from graftlab.plan.network.network import Network
 from graftlab.plan.network.segments import LanSegment
@@ -23,7 +23,7 @@ def lan_of(network: Network, port: InterfacePlan) -> int:
     return network.segments.of(port.hop).links[0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     port: InterfacePlan
     # A host with several links has routes to it over each. So its RPF routes lead to this router.

@@ -1,12 +1,12 @@
 """What planning PIM leaves for its hook in the lab."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import InterfacePlan
 
 
-@dataclass(frozen=True)
+@frozen
 class StreamPlan:
     id: int  # of the stream
     port: InterfacePlan  # the sender's
@@ -15,7 +15,7 @@ class StreamPlan:
     frr_branches: tuple[tuple[InterfacePlan, InterfacePlan], ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class PimPlan:
     streams: tuple[StreamPlan, ...]
     routers: tuple[str, ...]  # those that run our PIM

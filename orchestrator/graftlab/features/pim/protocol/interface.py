@@ -1,7 +1,6 @@
 """One interface's Hellos, neighbours and designated router, or DR (RFC 7761 §4.3)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from graftlab.features.pim.protocol.messages import (
     Option,
 )
 from graftlab.features.pim.protocol.settings import InterfaceSettings, holdtime_s
+from graftlab.frozen import frozen
 from graftlab.router.protocols.node import LocalInterface
 from graftlab.runtime.timers import Timers, earliest
 
@@ -25,7 +25,7 @@ _SECOND_HELLO_S = 0.5  # a link may lose the first, if it has only just come up
 _MOST_SECONDARY = 64  # addresses in a Hello, which then fits in 576 bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbour:
     """What a neighbour's last Hello said. None stands for an option that it lacked."""
 

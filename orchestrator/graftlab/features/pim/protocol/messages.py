@@ -1,9 +1,10 @@
 """PIM's messages (RFC 7761 §4.9), for IPv4."""
 
-from dataclasses import dataclass
 from enum import IntFlag
 from ipaddress import IPv4Address
 from typing import ClassVar, NamedTuple
+
+from graftlab.frozen import frozen
 
 ALL_PIM_ROUTERS = IPv4Address("224.0.0.13")
 FOREVER = 0xFFFF  # as a holdtime
@@ -48,7 +49,7 @@ class OpaqueOption(NamedTuple):
 Option = Holdtime | LanPruneDelay | DrPriority | GenerationId | AddressList | OpaqueOption
 
 
-@dataclass(frozen=True)
+@frozen
 class Hello:
     name: ClassVar[str] = "hello"
 
@@ -75,7 +76,7 @@ class GroupSet(NamedTuple):
     pruned: tuple[EncodedAddress, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class JoinPrune:
     name: ClassVar[str] = "join-prune"
 
@@ -84,7 +85,7 @@ class JoinPrune:
     groups: tuple[GroupSet, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Assert:
     name: ClassVar[str] = "assert"
 
@@ -95,7 +96,7 @@ class Assert:
     metric: int
 
 
-@dataclass(frozen=True)
+@frozen
 class RpReachable:
     """A message of PIM version 1, carried in IGMP. Cisco's routers send it beside version 2's."""
 
@@ -107,7 +108,7 @@ class RpReachable:
     holdtime_s: int
 
 
-@dataclass(frozen=True)
+@frozen
 class OpaqueMessage:
     """A message that source-specific multicast has no use for, such as a Bootstrap."""
 

@@ -1,14 +1,15 @@
 """What a router's PIM can be told, with the defaults. docs/reference/pim.md explains them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address
 from math import ceil
 
 from graftlab.features.pim.protocol.messages import FOREVER
+from graftlab.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class InterfaceSettings:
     point_to_point: bool = False  # its link has one other node
     igmp: bool = False  # hosts may join on it
@@ -19,13 +20,13 @@ class InterfaceSettings:
     query_s: float = 120
 
 
-@dataclass(frozen=True)
+@frozen
 class SourceSettings:
     via: IPv4Address | None = None  # the RPF check takes the route to this address instead
     metric: int = 0  # for Asserts, as the kernel's routes do not tell their cost
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     interfaces: Mapping[int, InterfaceSettings] = field(default_factory=dict)  # those enabled
     sources: Mapping[IPv4Address, SourceSettings] = field(default_factory=dict)

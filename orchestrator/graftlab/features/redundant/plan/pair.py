@@ -1,7 +1,7 @@
 """Routes a stream's two legs, when a case is planned and again after each failure or repair."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from graftlab.features.redundant.plan.arcs import Arc, Wiring, usable_arcs
 from graftlab.features.redundant.plan.solve import (
@@ -11,13 +11,14 @@ from graftlab.features.redundant.plan.solve import (
     trees_by_copiers,
 )
 from graftlab.features.redundant.plan.trees import Tree, Trees, TreeSearch
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.graph import TeGraph, reverse
 from graftlab.plan.te.legs import Routes
 from graftlab.spec.model.steering import Objective
 
 
-@dataclass(frozen=True)
+@frozen
 class Constraints:
     """All that the routes depend on, apart from the sender's links and the failures."""
 

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from graftlab.features.redundant.plan.arcs import Arc, Inward, Walk
+from graftlab.frozen import frozen
 from graftlab.plan.network.spf import spf
 from graftlab.spec.model.steering import Objective
 
@@ -16,7 +17,7 @@ _MOST_WORK = 300_000  # arcs looked at in improving one pair: about a second
 _Trail = tuple[int, Walk]  # with its weight
 
 
-@dataclass(frozen=True)
+@frozen
 class Tree:
     stem: Walk  # from the sender to the tree's root; empty if the leg cannot start
     paths: Mapping[str, Walk]  # by receiver, from the root. Each node has one parent

@@ -1,13 +1,13 @@
 """The plan of a point-to-multipoint LSP."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.plan.te.graph import Path
 from graftlab.plan.te.legs import Leg, Routes
 
 
-@dataclass(frozen=True)
+@frozen
 class P2mpLsp:
     flow: str
     root: str

@@ -1,11 +1,12 @@
 """The statements that define replication segments. docs/reference/sr.md describes them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from ipaddress import IPv4Address
 
 from graftlab.errors import Problem, SpecError
+from graftlab.frozen import frozen
 from graftlab.router.config import values
 from graftlab.router.config.grammar import Grammar, ObjectSettings, Statement, objects
 from graftlab.router.config.static import syntax as static
@@ -15,7 +16,7 @@ PREFIX = "mpls replication-segment"
 _KIND = "replication segment"
 
 
-@dataclass(frozen=True)
+@frozen
 class SegmentConfig:
     """One replication segment (RFC 9524 §2). Packets enter it by its SID, or by a filter."""
 

@@ -1,18 +1,18 @@
 """Trees of replication segments: what is asked for, their shapes, and their numbers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
+from graftlab.frozen import frozen
 from graftlab.plan.model import Adjacency
 from graftlab.plan.te.graph import Path
 from graftlab.plan.te.legs import Leg
 from graftlab.plan.te.tree import TreeRules
 
 
-@dataclass(frozen=True)
+@frozen
 class Policy:
     """Where one sender's packets enter the network, and where they may be copied."""
 
@@ -37,7 +37,7 @@ class Exit(NamedTuple):
     via: Path = ()  # on a leg: from its segment to `router`. Otherwise a node label leads there
 
 
-@dataclass(frozen=True)
+@frozen
 class Segment:
     """The shape of a tree from one replication segment down."""
 
@@ -60,7 +60,7 @@ class Segment:
         return own.union(*(each.hosts for each in self.downstream))
 
 
-@dataclass(frozen=True)
+@frozen
 class Placed:
     """A segment that has its Replication-ID, as have those downstream of it."""
 
@@ -80,7 +80,7 @@ class Placed:
             yield from each.walk()
 
 
-@dataclass(frozen=True)
+@frozen
 class Tree:
     """One sender's tree, before it has numbers."""
 

@@ -8,11 +8,12 @@ a new one. No segment ever comes to be below one that was below it, so there can
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 
 from graftlab.features.sr.plan.model import Placed, Segment
 from graftlab.features.sr.plan.statements import SIDS
+from graftlab.frozen import frozen
 
 
 class Numbers:
@@ -37,7 +38,7 @@ class Numbers:
         self._used.remove(segment.key)
 
 
-@dataclass(frozen=True)
+@frozen
 class Move:
     """The steps to a new tree, in order."""
 

@@ -4,7 +4,6 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from graftlab.features.video.lab.screening import Screening, screen, sent_pictur
 from graftlab.features.video.lab.sources import Source
 from graftlab.features.video.plan import VideoPlan
 from graftlab.features.video.spec.model import VIDEO
+from graftlab.frozen import frozen
 from graftlab.lab.tables import Cell, ResultTable
 from graftlab.measure.case import Observations
 from graftlab.measure.payloads import Payloads
@@ -33,7 +33,7 @@ _NOTE = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Reception:
     """What one receiver had of one stream. The flags are by sequence number."""
 
@@ -45,7 +45,7 @@ class _Reception:
     corrupt: int
 
 
-@dataclass(frozen=True)
+@frozen
 class _Viewer:
     reception: _Reception
     clip: Clip

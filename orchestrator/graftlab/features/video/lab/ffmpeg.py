@@ -9,7 +9,6 @@ import tempfile
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from typing import IO
@@ -18,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.host.programs import find_tool
 
 Picture = NDArray[np.uint8]  # its planes Y, Cb and Cr, one after another
@@ -34,7 +34,7 @@ class FfmpegError(HostError):
     """ffmpeg failed. The message ends with its own last line."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Raster:
     """The shape of a decoded picture. Each of the two formats has half as much chroma as luma."""
 
@@ -48,7 +48,7 @@ class Raster:
         return np.repeat(np.array([16, 128], np.uint8), [luma, luma // 2])
 
 
-@dataclass(frozen=True)
+@frozen
 class Track:
     """A file's first video stream."""
 

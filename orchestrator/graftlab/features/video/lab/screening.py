@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +9,13 @@ from numpy.typing import NDArray
 from graftlab.errors import HostError
 from graftlab.features.video.lab.clip import Clip, Flags, Pictures
 from graftlab.features.video.lab.ffmpeg import Picture
+from graftlab.frozen import frozen
 
 _DECODERS_AT_ONCE = 6  # beside the sender's
 _PEAK = 255
 
 
-@dataclass(frozen=True)
+@frozen
 class Screening:
     """What a player showed with one set of packets."""
 

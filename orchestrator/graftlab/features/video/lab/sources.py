@@ -1,6 +1,5 @@
 """Makes the bytes that a video flow sends: a file's own, or what ffmpeg encodes."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil
 from typing import IO
@@ -9,6 +8,7 @@ from graftlab.errors import SpecError
 from graftlab.features.video.lab import ffmpeg
 from graftlab.features.video.spec.files import describe
 from graftlab.features.video.spec.model import HEADER_BYTES, Video, VideoFile
+from graftlab.frozen import frozen
 from graftlab.spec.model import Flow
 
 # The whole pattern pans, or a player would hide each loss with the same part of the frame before.
@@ -22,7 +22,7 @@ _TABLES_BPS = 200_000  # of a transport stream go to its tables, clock reference
 _COPY_BYTES = 1 << 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     """All that decides the bytes of a stream. Streams with equal sources share their work."""
 

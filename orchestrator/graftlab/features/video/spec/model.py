@@ -1,10 +1,11 @@
 """A flow's video, and how its format fills packets."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from fractions import Fraction
 from pathlib import Path
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.spec.model import Family
 from graftlab.spec.model.options import Option
 
@@ -16,7 +17,7 @@ TS_SYNC_BYTE = 0x47
 HEADER_BYTES = {Family.IPV4: 20 + 8 + 12 + 12, Family.IPV6: 40 + 8 + 12 + 12}
 
 
-@dataclass(frozen=True)
+@frozen
 class DvSystem:
     """One of consumer DV's two systems (RFC 6469 section 2.2)."""
 
@@ -40,7 +41,7 @@ DV_525_60 = DvSystem(1500, 3003)
 DV_625_50 = DvSystem(1800, 3600)
 
 
-@dataclass(frozen=True)
+@frozen
 class VideoFile:
     path: Path
     sha256: str
@@ -48,7 +49,7 @@ class VideoFile:
     ts_rate_bps: Fraction | None = None  # the mean, if it is a transport stream
 
 
-@dataclass(frozen=True)
+@frozen
 class Video:
     file: VideoFile | None  # None: the test pattern
     playout_ns: int

@@ -13,9 +13,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
+from graftlab.frozen import frozen
 from graftlab.lab.host.programs import find_program
 
 VARIABLE = "GRAFTLAB_CONTAINERNET"
@@ -36,7 +36,7 @@ print(json.dumps([found and found.origin, "%d.%d" % sys.version_info[:2], folder
 Obstacle = tuple[str, str]  # what is lacking, and how to get it
 
 
-@dataclass(frozen=True)
+@frozen
 class Installation:
     package: Path  # the folder `mininet`
     version: str = _OUR_VERSION  # of the Python that it is installed in

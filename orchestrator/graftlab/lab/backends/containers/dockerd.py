@@ -11,11 +11,11 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from socket import AF_UNIX, if_nameindex, socket
 from typing import IO
 
+from graftlab.frozen import frozen
 from graftlab.lab.backends.containers import cache, leftovers
 from graftlab.lab.backends.containers.failures import StepError, last_line
 from graftlab.lab.backends.containers.needs import listener
@@ -57,7 +57,7 @@ _OPTIONS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Dockerd:
     address: str
     pid: int

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,6 +10,7 @@ from docker import APIClient
 from docker.errors import APIError, DockerException, NotFound
 
 from graftlab.errors import HostError
+from graftlab.frozen import frozen
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.dockerd import private_dockerd
 from graftlab.lab.backends.containers.failures import StepError
@@ -39,7 +39,7 @@ def reporting_errors(step: str, doing: str, log: Callable[[], str]) -> Iterator[
         raise StepError(step, f"cannot {doing}: {cause}", f"{log()}{error}\n") from None
 
 
-@dataclass(frozen=True)
+@frozen
 class DockerEngine:
     address: str
     pid: int

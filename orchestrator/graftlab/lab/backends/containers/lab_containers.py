@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 from docker.errors import DockerException
 from docker.types import LogConfig, Ulimit
 
+from graftlab.frozen import frozen
 from graftlab.lab.backends.containers import leftovers
 from graftlab.lab.backends.containers.engine import DockerEngine, reporting_errors
 from graftlab.lab.backends.containers.spec_folders import mounts_for
@@ -24,7 +24,7 @@ _OPEN_FILES = 4096  # FRR sets memory aside for as many as it may open
 _TUN = Path("/dev/net/tun")  # for a protocol that forwards in its agent
 
 
-@dataclass(frozen=True)
+@frozen
 class Container:
     id: str
     process: Path  # the /proc folder of its first process

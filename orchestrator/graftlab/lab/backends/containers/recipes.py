@@ -3,13 +3,13 @@
 import io
 import tarfile
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from graftlab import shipped
+from graftlab.frozen import frozen
 from graftlab.lab.backends.containers import base
 from graftlab.lab.backends.containers.cache import digest
 from graftlab.spec.model import Role
@@ -18,14 +18,14 @@ AGENT_FOLDER = "/opt/graftlab"
 _PACKAGE = Path(shipped.__file__).parent
 # What a router may import. pyproject.toml holds its imports to the same list.
 _AGENT = (
-    *("__init__.py", "errors.py", "registry.py", "shipped.py", "version.py"),
+    *("__init__.py", "errors.py", "frozen.py", "registry.py", "shipped.py", "version.py"),
     *("linux/**/*.py", "runtime/**/*.py", "router/**/*.py"),
     *("features/__init__.py", "features/*/__init__.py"),
     *("features/*/protocol/**/*.py", "features/*/agent/**/*.py"),
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Recipe:
     tag: str
     context: bytes | None  # a tar with the Dockerfile; None for the base that mmdebstrap makes

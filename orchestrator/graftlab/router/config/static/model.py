@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from graftlab.errors import Location, Problem, SpecError
+from graftlab.frozen import frozen
 from graftlab.router.config.grammar import NOWHERE, Statement
 from graftlab.router.forwarding.table import MAX_BRANCHES, MAX_STACK
 
@@ -17,7 +18,7 @@ OWNER = "static"  # owns static labels, and names the only range that may hold t
 TUNNEL_ROOM = 2  # for a tunnel's own label, and that of a bypass
 
 
-@dataclass(frozen=True)
+@frozen
 class StaticBranch:
     """One copy of a packet: to a next hop, into a tunnel, or via another static label."""
 
@@ -44,7 +45,7 @@ class StaticRule:
         return f"{self.kind} {self.key}"
 
 
-@dataclass(frozen=True)
+@frozen
 class StaticConfig:
     rules: Sequence[StaticRule] = ()  # each comes after those that it names by via-label
     ranges: Mapping[str, range] = field(default_factory=dict)

@@ -2,11 +2,12 @@
 
 import struct
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.ldp import tlvs
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.ldp.tlvs import OpaqueTlv, Tlv, TlvType
@@ -33,7 +34,7 @@ class MessageType(IntEnum):
     LabelAbortRequest = 0x0404
 
 
-@dataclass(frozen=True)
+@frozen
 class Message:
     """A known type of message has `tlvs`. Any other keeps the bytes after its ID in `opaque`."""
 
@@ -44,7 +45,7 @@ class Message:
     opaque: bytes = b""
 
 
-@dataclass(frozen=True)
+@frozen
 class Pdu:
     lsr_id: IPv4Address
     messages: tuple[Message, ...]

@@ -1,11 +1,12 @@
 """Sends Hellos and keeps Hello adjacencies (RFC 5036 §2.4 and §3.5.2, RFC 7552 §5)."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from ipaddress import IPv4Address, IPv6Address
 from itertools import count
 from math import inf
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.ldp import reading, tlvs, writing
 from graftlab.router.protocols.ldp.codec import Message, Pdu, encode
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
@@ -20,7 +21,7 @@ _FOR_EVER = 0xFFFF
 _DEFAULT_HOLD_S = {False: 15, True: 45}  # by whether the Hello is targeted
 
 
-@dataclass(frozen=True)
+@frozen
 class HelloTarget:
     """Where Hellos go: to a group on the interface with this index, or else to one address."""
 
@@ -28,7 +29,7 @@ class HelloTarget:
     index: int | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class DatagramInfo:
     """The IP header fields and the interface with which a datagram arrived."""
 
@@ -38,7 +39,7 @@ class DatagramInfo:
     hop_limit: int = 255
 
 
-@dataclass(frozen=True)
+@frozen
 class HelloAdjacency:
     peer: LsrId
     channel: HelloTarget

@@ -2,9 +2,10 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import ip_address, ip_network
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.ldp.refusals import Refusal, StatusCode
 from graftlab.router.protocols.prefixes import Prefix
 
@@ -15,13 +16,13 @@ _PREFIX = struct.Struct("!BHB")  # type, family, length in bits
 _TYPED = struct.Struct("!BBB")  # type, the type that it stands for, length of the rest
 
 
-@dataclass(frozen=True)
+@frozen
 class WildcardElement:
     def pack(self) -> bytes:
         return bytes([WILDCARD])
 
 
-@dataclass(frozen=True)
+@frozen
 class PrefixElement:
     prefix: Prefix
     padding: int = field(default=0, compare=False, repr=False)  # bits past the prefix's length
@@ -33,7 +34,7 @@ class PrefixElement:
         return head + address[: (prefix.prefixlen + 7) // 8]
 
 
-@dataclass(frozen=True)
+@frozen
 class TypedWildcardElement:
     """All FECs of one type. For prefixes, `detail` is the address family (RFC 5918 §6)."""
 
@@ -44,7 +45,7 @@ class TypedWildcardElement:
         return _TYPED.pack(TYPED_WILDCARD, self.fec_type, len(self.detail)) + self.detail
 
 
-@dataclass(frozen=True)
+@frozen
 class OpaqueElement:
     """An element has no length field, so one of an unknown kind takes the rest of its TLV."""
 

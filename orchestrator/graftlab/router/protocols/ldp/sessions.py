@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.ldp import writing
 from graftlab.router.protocols.ldp.backoff import AFTER_FAILURE_S, QUICK_TRIES, Backoff
 from graftlab.router.protocols.ldp.codec import Message, pack_stream, type_name
@@ -17,7 +17,7 @@ from graftlab.runtime.timers import Timers
 _MAX_UNREAD = 1 << 16  # from a connection whose Hello has not come
 
 
-@dataclass(frozen=True)
+@frozen
 class Output:
     """The driver connects if it has not yet, sends `data`, and then closes if the session has."""
 

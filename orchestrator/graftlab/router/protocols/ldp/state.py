@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.ldp.tlvs import Tlv
 from graftlab.router.protocols.prefixes import Address, PrefixRoute
 
@@ -18,7 +19,7 @@ class EgressLabel(StrEnum):
     EXPLICIT_NULL = "explicit-null"
 
 
-@dataclass(frozen=True)
+@frozen
 class Lsr:
     """An LSR's addresses. It runs LDP for each IP version that has a transport address."""
 
@@ -27,7 +28,7 @@ class Lsr:
     addresses: tuple[Address, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class SpeakerSettings:
     on_demand: bool = False
     ordered: bool = False
@@ -44,20 +45,20 @@ class SpeakerSettings:
     capabilities: tuple[int, ...] = ()  # the TLV types that the speaker's extensions announce
 
 
-@dataclass(frozen=True)
+@frozen
 class FecAttributes:
     hop_count: int | None = None
     path_vector: tuple[LsrId, ...] = ()
     passed_on: tuple[Tlv, ...] = ()  # unknown TLVs that have the U and F bits
 
 
-@dataclass(frozen=True)
+@frozen
 class LabelMapping:
     label: int
     attributes: FecAttributes
 
 
-@dataclass(frozen=True)
+@frozen
 class PendingRequest:
     peer: LsrId
     message_id: int

@@ -6,6 +6,7 @@ from enum import IntEnum
 from ipaddress import IPv4Address, ip_address
 from typing import Self
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.ldp.elements import ADDRESS_BYTES, Element, unpack_elements
 from graftlab.router.protocols.prefixes import Address
 
@@ -47,7 +48,7 @@ class Tlv:
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
+@frozen
 class OpaqueTlv(Tlv):
     number: int
     value: bytes
@@ -60,7 +61,7 @@ class OpaqueTlv(Tlv):
         return self.value
 
 
-@dataclass(frozen=True)
+@frozen
 class Fec(Tlv):
     elements: tuple[Element, ...]
 
@@ -76,7 +77,7 @@ def _addresses(data: bytes, size: int) -> list[bytes]:
     return [each for (each,) in struct.iter_unpack(f"{size}s", data)]
 
 
-@dataclass(frozen=True)
+@frozen
 class AddressList(Tlv):
     family: int
     addresses: tuple[Address, ...]
@@ -92,7 +93,7 @@ class AddressList(Tlv):
         return cls(family, tuple(map(ip_address, _addresses(value[2:], ADDRESS_BYTES[family]))))
 
 
-@dataclass(frozen=True)
+@frozen
 class HopCount(Tlv):
     count: int  # 0 is unknown
 
@@ -104,7 +105,7 @@ class HopCount(Tlv):
         return cls(*struct.unpack("!B", value))
 
 
-@dataclass(frozen=True)
+@frozen
 class PathVector(Tlv):
     lsr_ids: tuple[IPv4Address, ...]
 
@@ -116,7 +117,7 @@ class PathVector(Tlv):
         return cls(tuple(map(IPv4Address, _addresses(value, 4))))
 
 
-@dataclass(frozen=True)
+@frozen
 class GenericLabel(Tlv):
     label: int
 
@@ -128,7 +129,7 @@ class GenericLabel(Tlv):
         return cls(*struct.unpack("!I", value))
 
 
-@dataclass(frozen=True)
+@frozen
 class Status(Tlv):
     code: int
     fatal: bool = False
@@ -146,7 +147,7 @@ class Status(Tlv):
         return cls(first & 0x3FFFFFFF, bool(first >> 31), message_id, kind, bool(first >> 30 & 1))
 
 
-@dataclass(frozen=True)
+@frozen
 class HelloParameters(Tlv):
     hold_s: int  # 0 asks for the default, and 0xFFFF for ever
     targeted: bool = False
@@ -163,7 +164,7 @@ class HelloParameters(Tlv):
         return cls(hold_s, bool(flags >> 15), bool(flags >> 14 & 1), flags & 0x3FFF)
 
 
-@dataclass(frozen=True)
+@frozen
 class TransportAddress(Tlv):
     address: Address
 
@@ -181,7 +182,7 @@ class TransportAddress(Tlv):
         return cls(ip_address(*struct.unpack(f"{size}s", value)))
 
 
-@dataclass(frozen=True)
+@frozen
 class SessionParameters(Tlv):
     keepalive_s: int
     receiver: IPv4Address
@@ -207,7 +208,7 @@ class SessionParameters(Tlv):
         return cls(keepalive_s, receiver, *modes, limit, max_size, space, version, flags & 0x3F)
 
 
-@dataclass(frozen=True)
+@frozen
 class RequestId(Tlv):
     """The Label Request Message ID TLV."""
 
@@ -221,7 +222,7 @@ class RequestId(Tlv):
         return cls(*struct.unpack("!I", value))
 
 
-@dataclass(frozen=True)
+@frozen
 class DualStack(Tlv):
     transport: int  # the IP version that the sender prefers for sessions
     reserved: int = field(default=0, compare=False, repr=False)

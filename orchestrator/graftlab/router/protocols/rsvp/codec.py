@@ -2,9 +2,10 @@
 
 import struct
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.checksum import summed, verifies
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp import extensions, objects
@@ -27,7 +28,7 @@ class MessageType(IntEnum):
     Hello = 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Message:
     """A known type of message has `objects`. Any other keeps its whole body in `opaque`."""
 

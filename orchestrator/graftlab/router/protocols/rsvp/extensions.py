@@ -2,16 +2,17 @@
 
 import math
 import struct
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address
 from typing import ClassVar, Self
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp.objects import ClassNum, NumericBody
 from graftlab.router.protocols.rsvp.subobjects import ExplicitHops, RecordedHops
 
 
-@dataclass(frozen=True)
+@frozen
 class _Hello(NumericBody):
     class_num: ClassVar[int] = ClassNum.HELLO
     layout: ClassVar[str] = "!II"
@@ -31,7 +32,7 @@ class HelloAck(_Hello):
     c_type: ClassVar[int] = 2
 
 
-@dataclass(frozen=True)
+@frozen
 class FastReroute(NumericBody):
     """RFC 4090 §4.1. The bandwidth is in bytes a second."""
 
@@ -56,7 +57,7 @@ class FastReroute(NumericBody):
         return found
 
 
-@dataclass(frozen=True)
+@frozen
 class P2mpSession:
     """RFC 4875 §19.1.1"""
 
@@ -77,7 +78,7 @@ class P2mpSession:
         return cls(p2mp_id, tunnel_id, IPv4Address(extended), reserved)
 
 
-@dataclass(frozen=True)
+@frozen
 class _P2mpSender:
     c_type: ClassVar[int] = 12
     address: IPv4Address
@@ -109,7 +110,7 @@ class P2mpFilterSpec(_P2mpSender):
     class_num: ClassVar[int] = ClassNum.FILTER_SPEC
 
 
-@dataclass(frozen=True)
+@frozen
 class S2lSubLsp:
     """RFC 4875 §19.3.1: the part of a tree from its source to one leaf."""
 

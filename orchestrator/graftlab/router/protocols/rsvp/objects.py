@@ -4,11 +4,12 @@ Reserved fields are kept, so that a message encodes to the bytes it came from, b
 """
 
 import struct
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 from ipaddress import IPv4Address
 from typing import ClassVar, Protocol, Self
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp.subobjects import ExplicitHops, RecordedHops
 
@@ -63,7 +64,7 @@ class NumericBody:
         return cls(*struct.unpack(cls.layout, body))
 
 
-@dataclass(frozen=True)
+@frozen
 class OpaqueObject:
     """An object whose body we do not look into."""
 
@@ -75,7 +76,7 @@ class OpaqueObject:
         return self.body
 
 
-@dataclass(frozen=True)
+@frozen
 class Session:
     """RFC 3209 §4.6.1.1"""
 
@@ -96,7 +97,7 @@ class Session:
         return cls(IPv4Address(destination), tunnel_id, IPv4Address(extended), reserved)
 
 
-@dataclass(frozen=True)
+@frozen
 class RsvpHop:
     """RFC 2205 §A.2. The logical interface handle of a Path returns in its Resv."""
 
@@ -114,7 +115,7 @@ class RsvpHop:
         return cls(IPv4Address(address), handle)
 
 
-@dataclass(frozen=True)
+@frozen
 class TimeValues(NumericBody):
     """RFC 2205 §A.4"""
 
@@ -124,7 +125,7 @@ class TimeValues(NumericBody):
     refresh_ms: int
 
 
-@dataclass(frozen=True)
+@frozen
 class ErrorSpec:
     """RFC 2205 §A.5"""
 
@@ -144,7 +145,7 @@ class ErrorSpec:
         return cls(IPv4Address(node), code, value, flags)
 
 
-@dataclass(frozen=True)
+@frozen
 class Style:
     """RFC 2205 §A.7"""
 
@@ -164,7 +165,7 @@ class Style:
         return cls(int.from_bytes(options), flags)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Sender:
     c_type: ClassVar[int] = 7
     address: IPv4Address
@@ -192,7 +193,7 @@ class FilterSpec(_Sender):
     class_num: ClassVar[int] = ClassNum.FILTER_SPEC
 
 
-@dataclass(frozen=True)
+@frozen
 class Label(NumericBody):
     """RFC 3209 §4.1"""
 
@@ -202,7 +203,7 @@ class Label(NumericBody):
     label: int
 
 
-@dataclass(frozen=True)
+@frozen
 class LabelRequest:
     """RFC 3209 §4.2.1. The L3PID is the Ethertype of what the LSP will carry."""
 
@@ -237,7 +238,7 @@ class RecordRoute(RecordedHops):
     c_type: ClassVar[int] = 1
 
 
-@dataclass(frozen=True)
+@frozen
 class SessionAttribute:
     """RFC 3209 §4.7.1, or §4.7.2 if it has the twelve bytes of resource `affinities`."""
 

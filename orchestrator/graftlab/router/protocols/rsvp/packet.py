@@ -2,9 +2,10 @@
 
 import struct
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.rsvp.codec import SEND_TTL, Message, decode, encode
@@ -12,7 +13,7 @@ from graftlab.router.protocols.rsvp.extensions import S2lSubLsp
 from graftlab.router.protocols.rsvp.objects import RsvpObject
 
 
-@dataclass(frozen=True)
+@frozen
 class RsvpPacket:
     """An RSVP message with what its IP header needs, to be handed to the neighbour `via`."""
 

@@ -6,10 +6,10 @@ divide a route into known shapes, we take the most usual.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from ipaddress import IPv4Address
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.rsvp.objects import RecordRoute
 from graftlab.router.protocols.rsvp.subobjects import (
     GLOBAL_LABEL,
@@ -30,7 +30,7 @@ _SHAPES = {
 _OTHER_INTERFACES = (2, 4)  # the types of subobject for an IPv6 or an unnumbered interface
 
 
-@dataclass(frozen=True)
+@frozen
 class RecordedRouter:
     addresses: tuple[IPv4Address, ...] = ()  # the last is its address on the link, if it gave that
     label: int | None = None  # only one that is valid on all of its interfaces

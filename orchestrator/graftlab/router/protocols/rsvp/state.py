@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols import bindings
 from graftlab.router.protocols.node import Neighbour
 from graftlab.router.protocols.rsvp import objects
@@ -32,7 +33,7 @@ class LspKey(NamedTuple):
         return self.leaf
 
 
-@dataclass(frozen=True)
+@frozen
 class PathState:
     """What a Path says about its LSP, apart from the hop that sent it."""
 
@@ -58,7 +59,7 @@ class PathState:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class ResvState:
     """What a Resv says about one LSP. The egress's own has no label from downstream."""
 
@@ -69,7 +70,7 @@ class ResvState:
     passed_on: tuple[RsvpObject, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class DownReason:
     """Why an LSP is not up, and the node that said so, if one did."""
 
@@ -80,14 +81,14 @@ class DownReason:
 NO_RESV = DownReason("no Resv has come yet")
 
 
-@dataclass(frozen=True)
+@frozen
 class LspBinding(bindings.Binding[LspKey]):
     """The labels of an LSP that is up."""
 
     outer: tuple[int, ...] = ()  # the bypass's label, while one carries it
 
 
-@dataclass(frozen=True)
+@frozen
 class PreviousHop:
     """The sender of an LSP's Path: a neighbour, or a point of local repair beyond `via`."""
 
@@ -98,7 +99,7 @@ class PreviousHop:
     local: IPv4Address  # our address, as it knows it
 
 
-@dataclass(frozen=True)
+@frozen
 class BypassTunnel:
     """A bypass tunnel that starts here and is up (RFC 4090 §3.2)."""
 
@@ -110,7 +111,7 @@ class BypassTunnel:
     merge_point: frozenset[IPv4Address]  # the addresses by which we know its last router
 
 
-@dataclass(frozen=True)
+@frozen
 class Protection:
     """The bypass chosen for an LSP, and where the two meet again."""
 

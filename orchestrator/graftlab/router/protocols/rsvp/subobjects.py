@@ -3,17 +3,17 @@
 import struct
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import ClassVar, Generic, Self, TypeVar
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.peer import PeerError
 
 _IPV4, _LABEL, _LOOSE = 1, 3, 0x80
 GLOBAL_LABEL = 0x01
 
 
-@dataclass(frozen=True)
+@frozen
 class ExplicitHop:
     """An abstract node: all the routers with an address in a prefix."""
 
@@ -30,7 +30,7 @@ class ExplicitHop:
         return struct.pack("!BBIBB", kind, 8, int(self.address), self.prefix_length, self.reserved)
 
 
-@dataclass(frozen=True)
+@frozen
 class RecordedAddress:
     """Its flags are those of RFC 4090 §4.4 and RFC 4561 §3."""
 
@@ -46,7 +46,7 @@ class RecordedAddress:
         return struct.pack("!BBIBB", _IPV4, 8, int(self.address), self.prefix_length, self.flags)
 
 
-@dataclass(frozen=True)
+@frozen
 class RecordedLabel:
     label: int
     flags: int = GLOBAL_LABEL
@@ -55,7 +55,7 @@ class RecordedLabel:
         return struct.pack("!BBBBI", _LABEL, 8, self.flags, 1, self.label)
 
 
-@dataclass(frozen=True)
+@frozen
 class OpaqueSubobject:
     """Any other subobject. In an explicit route, `type` includes the L bit."""
 
@@ -71,7 +71,7 @@ Recorded = RecordedAddress | RecordedLabel | OpaqueSubobject
 Step = TypeVar("Step", Explicit, Recorded)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Route(Generic[Step]):
     subobjects: tuple[Step, ...]
 

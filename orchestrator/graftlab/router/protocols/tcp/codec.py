@@ -1,9 +1,9 @@
 """TCP segments as bytes (RFC 9293 §3.1). The only option that is read or written is the MSS."""
 
 import struct
-from dataclasses import dataclass
 from enum import IntFlag
 
+from graftlab.frozen import frozen
 from graftlab.router.protocols.checksum import checksum, verifies
 from graftlab.router.protocols.peer import PeerError
 from graftlab.router.protocols.prefixes import Address
@@ -24,7 +24,7 @@ class Flag(IntFlag):
     ACK = 16
 
 
-@dataclass(frozen=True)
+@frozen
 class Segment:
     source_port: int
     destination_port: int

@@ -1,9 +1,9 @@
 """Brings netlab's several ways of writing a link into one form."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.spec import limits
 from graftlab.spec.importers.netlab.nodes import NetlabNode
 from graftlab.spec.importers.netlab.settings import Layers, Setting
@@ -18,7 +18,7 @@ _LINK_SECTIONS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class NetlabLink:
     where: Location
     interfaces: list[tuple[Text, Setting]]  # each node, with its own settings on this link

@@ -1,9 +1,9 @@
 """netlab's settings, in which `a: {b: 1}` and `a.b: 1` mean the same."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from graftlab.errors import Location, SpecError
+from graftlab.frozen import frozen
 from graftlab.spec import limits
 from graftlab.spec.importers.lab_files import NULLS
 from graftlab.spec.parse.files.document import Items, Mapping, Text, Value
@@ -78,7 +78,7 @@ class Setting:
                 yield Text(prefix + name, name.where)
 
 
-@dataclass(frozen=True)
+@frozen
 class Layers:
     """Settings that inherit from each other, the most specific first."""
 

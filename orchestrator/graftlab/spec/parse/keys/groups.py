@@ -1,13 +1,13 @@
 """Key groups: how the core and the features add keys to a section of a spec."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from graftlab.errors import Location
+from graftlab.frozen import frozen
 from graftlab.spec.model import Action, Flow, Link
 from graftlab.spec.model.deliveries import UNKNOWN_DELIVERIES, DeliveryKeys
 from graftlab.spec.model.options import Option
@@ -30,7 +30,7 @@ class Level(Enum):
     EVENT = auto()  # its value is a tuple of actions: see model.Action
 
 
-@dataclass(frozen=True)
+@frozen
 class Scope:
     """What a group's keys are checked against. The comments say at which levels a field is set."""
 
@@ -62,7 +62,7 @@ class Scope:
         return found
 
 
-@dataclass(frozen=True)
+@frozen
 class KeyGroup(Generic[K, V]):
     """Keys that are read into one frozen value, and written back from it.
 

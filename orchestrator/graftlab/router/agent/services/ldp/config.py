@@ -1,10 +1,11 @@
 """Reads a router's LDP statements into an LdpConfig."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from ipaddress import IPv4Address, ip_network
 
 from graftlab.errors import SpecError
+from graftlab.frozen import frozen
 from graftlab.router.agent.control import RouterSetup
 from graftlab.router.config.grammar import ObjectSettings
 from graftlab.router.config.ldp import GRAMMAR, MODES, problem_with
@@ -14,7 +15,7 @@ from graftlab.router.protocols.ldp.state import EgressLabel, LsrId, SpeakerSetti
 from graftlab.router.protocols.prefixes import Address, Prefix
 
 
-@dataclass(frozen=True)
+@frozen
 class TunnelUse:
     """FECs that overlap `prefix` have the tail of an RSVP-TE tunnel as their next hop."""
 
@@ -23,7 +24,7 @@ class TunnelUse:
     tail: IPv4Address
 
 
-@dataclass(frozen=True)
+@frozen
 class LdpConfig:
     speaks: bool = False
     follows_ldpd: bool = False

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from itertools import cycle
 
+from graftlab.frozen import frozen
 from graftlab.router.agent.control import TunnelStatus
 from graftlab.router.agent.service import Row
 from graftlab.router.config.model import Tunnel, TunnelLeaf
@@ -22,7 +23,7 @@ from graftlab.router.protocols.rsvp.sub_groups import sub_groups
 DRAIN_S = 2.0
 
 
-@dataclass(frozen=True)
+@frozen
 class PathLimits:
     """What limits the leaves that one Path may list."""
 

@@ -1,0 +1,62 @@
+"""Internal: `@frozen` means `@dataclass(frozen=True)`, and is much quicker to import.
+
+`dataclass` compiles six methods for each class, which takes over half a millisecond. A process of
+ours defines some 150 such classes, makes objects of fewer than half, and compares or prints those
+of a handful. So here `dataclass` compiles each method only when it is first needed.
+"""
+
+from collections.abc import Callable
+from dataclasses import FrozenInstanceError, dataclass, field, is_dataclass
+from typing import Any, TypeVar, dataclass_transform
+
+_T = TypeVar("_T")
+_OPTION_FOR = {"__init__": "init", "__repr__": "repr", "__eq__": "eq", "__hash__": "eq"}
+_NO_METHODS = dict.fromkeys(_OPTION_FOR.values(), False)
+
+
+@dataclass(frozen=True)
+class _Ordinary:
+    """Its options are those that our classes show to their subclasses, and to pydantic."""
+
+
+class _MethodToCompile:
+    """Stands in a class for one method, and replaces itself with it when it is looked up."""
+
+    def __init__(self, owner: type, name: str) -> None:
+        self._owner, self._name = owner, name
+
+    def __get__(self, instance: object, through: type) -> Any:
+        owner, name = self._owner, self._name
+        # A subclass inherits the fields, so the method that is compiled for it suits the owner.
+        subclass = type(owner.__name__, (owner,), {"__doc__": owner.__doc__})
+        dataclass(frozen=True, **_NO_METHODS | {_OPTION_FOR[name]: True})(subclass)
+        setattr(owner, name, method := vars(subclass)[name])
+        return method.__get__(instance, through)
+
+
+def _refusing(owner: Any, name: str, verb: str) -> Callable[..., None]:
+    def refuse(self: Any, attribute: str, *value: object) -> None:
+        if type(self) is owner or attribute in owner.__dataclass_fields__:
+            raise FrozenInstanceError(f"cannot {verb} field {attribute!r}")
+        getattr(super(owner, self), name)(attribute, *value)
+
+    return refuse
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+def frozen(cls: type[_T]) -> type[_T]:
+    """Makes the class a frozen dataclass. For any other option, use `dataclass` itself."""
+    made: Any = cls
+    if is_dataclass(
+        made
+    ):  # it inherits from one, and so `dataclass` must be told that it is frozen
+        return dataclass(frozen=True)(cls)
+    made.__doc__ = cls.__doc__ or cls.__name__  # or `dataclass` would work one out
+    dataclass(**_NO_METHODS)(cls)
+    made.__dataclass_params__ = vars(_Ordinary)["__dataclass_params__"]
+    made.__setattr__ = _refusing(cls, "__setattr__", "assign to")
+    made.__delattr__ = _refusing(cls, "__delattr__", "delete")
+    for name in _OPTION_FOR:
+        if not vars(cls).get(name):
+            setattr(cls, name, _MethodToCompile(cls, name))
+    return cls
