@@ -11,7 +11,7 @@ from itertools import combinations
 
 from trial import run_once
 
-from graftlab.cli.terminal import out, print_table, say
+from graftlab.cli.terminal import print_table, say, show
 from graftlab.results.compare import compare
 from graftlab.results.result import StoredResult
 from graftlab.results.text_table import Line, TextTable
@@ -75,9 +75,9 @@ def main() -> int:
     alarms = sum(any(each.verdict == "changed" for each in pair) for pair in pairs)
     rows = len(CASES) * arguments.repeats
     for line in reasons:
-        out.print(line)
-    out.print(f"False alarms among all {len(pairs)} pairs of unchanged runs: {alarms}")
-    out.print(f"Unchanged rows that were calm enough to judge: {judged} of {rows}")
+        show(line)
+    show(f"False alarms among all {len(pairs)} pairs of unchanged runs: {alarms}")
+    show(f"Unchanged rows that were calm enough to judge: {judged} of {rows}")
     return int(bool(wrong or alarms or 2 * judged < rows))
 
 

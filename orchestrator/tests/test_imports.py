@@ -16,3 +16,11 @@ print(*(name for name in sys.modules if name.startswith(("pydantic", "graftlab.s
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout.split(), done.stderr) == ([], "")
+
+
+def test_check_loads_none_of_the_large_libraries():
+    command = [sys.executable, "-X", "importtime", "-m", "graftlab", "check", "graft-1to5"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "yaml" in loaded
+    assert not loaded & {"jinja2", "networkx", "numpy", "pydantic", "rich"}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import click
 
 from graftlab.cli.options import clock_option, set_option, spec_argument
-from graftlab.cli.terminal import out, say, warn
+from graftlab.cli.terminal import say, show, warn
 
 _MOST_WARNINGS = 20
 
@@ -45,7 +45,7 @@ def check(
         print(json.dumps(plan, indent=1, ensure_ascii=False))
     else:
         plan_text.PlanPrinter(everything=everything).print(network, study)
-        out.print(f"{loaded.name} is valid.")
+        show(f"{loaded.name} is valid.")
     shown = warnings if everything else warnings[:_MOST_WARNINGS]
     warn(shown)
     if hidden := len(warnings) - len(shown):

@@ -2,7 +2,7 @@
 
 import click
 
-from graftlab.cli.terminal import out, print_table, say
+from graftlab.cli.terminal import print_table, say, show
 from graftlab.results.text_table import Line, TextTable
 
 
@@ -30,9 +30,9 @@ def clean() -> None:
     from graftlab.lab.backends.containers import maintenance
 
     for name in (removed := maintenance.clean()):
-        out.print(f"Removed {name}")
+        show(f"Removed {name}")
     if not removed:
-        out.print("Nothing was left behind.")
+        show("Nothing was left behind.")
 
 
 @click.command()
@@ -40,16 +40,16 @@ def doctor() -> None:
     """Say what this host can run, and how to get each missing part."""
     from graftlab.study.checkup import Support, examine_host
 
-    def show(title: str, header: tuple[str, ...], rows: list[tuple[str, Support, str]]) -> None:
+    def table(title: str, header: tuple[str, ...], rows: list[tuple[str, Support, str]]) -> None:
         lines = (Line(row, "plain" if row[1] is Support.YES else "flagged") for row in rows)
         print_table(TextTable(title, header, (False,) * len(header), tuple(lines)))
 
     parts, capabilities = examine_host()
-    show("This host", ("part", "works", "detail"), [(p.name, p.state, p.detail) for p in parts])
+    table("This host", ("part", "works", "detail"), [(p.name, p.state, p.detail) for p in parts])
     rows = [(each.name, each.state, ", ".join(each.lacking)) for each in capabilities]
-    show("What it can run", ("setting", "runs", "lacks"), rows)
+    table("What it can run", ("setting", "runs", "lacks"), rows)
     if missing := [part for part in parts if part.fixes]:
-        out.print("To get what is missing (as root; package names are Debian's)", style="bold")
+        show("To get what is missing (as root; package names are Debian's)", style="bold")
         for part in missing:
             for fix in part.fixes:
-                out.print(f"  {part.name}: {fix}")
+                show(f"  {part.name}: {fix}")

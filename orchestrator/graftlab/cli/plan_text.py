@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import nlargest
 
-from graftlab.cli.terminal import out, print_table
+from graftlab.cli.terminal import print_table, show
 from graftlab.plan import CasePlan, LinkPlan, Network, NodePlan, Stream
 from graftlab.plan.model import Hop
 from graftlab.results.model import title_of
@@ -75,10 +75,10 @@ def _link_summary(links: Sequence[LinkPlan]) -> Iterator[Line]:
         ("jitter", [spec.jitter_ns for spec in specs], format_time),
         ("loss", [spec.loss for spec in specs], lambda loss: f"{100 * loss:g}%"),
     )
-    for name, values, show in settings:
+    for name, values, as_text in settings:
         if given := sorted(filter(None, values)):
             spread = (given[0], given[len(given) // 2], given[-1])
-            yield Line((name, str(len(given)), *map(show, spread)))
+            yield Line((name, str(len(given)), *map(as_text, spread)))
     if unshaped := sum(not spec.shaped for spec in specs):
         yield Line(("unshaped", str(unshaped), "", "", ""))
 
@@ -151,7 +151,7 @@ class PlanPrinter:
         if study:
             self._print_study(study)
         if self._shortened:
-            out.print(f"Shortened: {', '.join(self._shortened)}. --all shows everything.")
+            show(f"Shortened: {', '.join(self._shortened)}. --all shows everything.")
 
     def _shortens(self, what: str, count: int, most: int) -> bool:
         if self._everything or count <= most:
@@ -199,16 +199,16 @@ class PlanPrinter:
         numbers = ("sent", "expected", "loss %", "mean ms")
         _table("Predicted results", ("case",), numbers, predicted)
         if search := study.spec.search:
-            out.print(f"Each case searches {search}. The predictions are for the two ends.")
+            show(f"Each case searches {search}. The predictions are for the two ends.")
 
     def _print_case(self, network: Network, case: CasePlan, title: str) -> None:
         lines = list(_case_lines(network, case, None))
         short = list(_case_lines(network, case, _MOST_HOPS))
         if len(short) > _MOST_TREE_LINES:
             short[_MOST_TREE_LINES:] = [f"  ... {len(short) - _MOST_TREE_LINES} more lines"]
-        out.print(f"Case {title}", style="bold")
-        out.print("\n".join(short if self._shortens("trees", short != lines, 0) else lines))
-        out.print()
+        show(f"Case {title}", style="bold")
+        show("\n".join(short if self._shortens("trees", short != lines, 0) else lines))
+        show()
 
     def _load_lines(self, network: Network, case: CasePlan, title: str) -> Iterator[Line]:
         def share(hop: Hop) -> float:

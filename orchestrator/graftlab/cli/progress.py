@@ -1,8 +1,9 @@
 """Shows a study's progress: a line for each run, and a bar if the output is a terminal."""
 
+from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from graftlab.cli.terminal import err, say
+from graftlab.cli.terminal import say
 from graftlab.results.clocks import time_label
 from graftlab.results.model import Manifest, Run, title_of
 from graftlab.study.runner import Observer
@@ -14,15 +15,17 @@ class TerminalProgress(Observer):
         self._done = self._total = 0
         self._is_search = False  # whose number of runs is not known beforehand
         self._fractions: dict[tuple[str, int], float] = {}  # of the runs under way
+        # While the bar shows, rich takes over `sys.stderr`, and puts what we say above the bar.
+        console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             TaskProgressColumn(),
             TimeElapsedColumn(),
-            console=err,
+            console=console,
             transient=True,
             auto_refresh=False,  # a thread of its own would take time from the lab
-            disable=not err.is_terminal,
+            disable=not console.is_terminal,
         )
         self._task = self._bar.add_task("")
 

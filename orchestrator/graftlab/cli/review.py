@@ -8,8 +8,7 @@ from pathlib import Path
 import click
 
 from graftlab.cli.options import CLOCKS, PATH, jobs_option
-from graftlab.cli.terminal import out as console
-from graftlab.cli.terminal import print_table, say
+from graftlab.cli.terminal import print_table, say, show
 from graftlab.errors import Location, SpecError
 
 _STYLES = {"same": None, "inconclusive": "yellow", "changed": "red"}
@@ -26,7 +25,7 @@ def report(folder: Path, every_row: bool) -> None:
 
     result = read_result(folder)
     write_tables(result)
-    console.print(str(write_report(result, every_row=every_row)))
+    show(str(write_report(result, every_row=every_row)))
 
 
 @click.command()
@@ -43,9 +42,9 @@ def compare(before: Path, after: Path) -> None:
         say(f"note: {caveat}")
     for comparison in comparisons:
         for line in comparison.lines():
-            console.print(line, style=_STYLES[comparison.verdict])
+            show(line, style=_STYLES[comparison.verdict])
     counts = Counter(comparison.verdict for comparison in comparisons)
-    console.print("Rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()))
+    show("Rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()))
     sys.exit(1 if counts["changed"] else 0)
 
 
@@ -113,6 +112,6 @@ def nightly(
     print_table(overview(night))
     for outcome in night.outcomes:
         for line in outcome.details():
-            console.print(f"{outcome.name}: {line}")
+            show(f"{outcome.name}: {line}")
     say(f"Wrote junit.xml, summary.md and trend.html in {out}")
     sys.exit(night.status)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from graftlab.cli.terminal import out, print_table, say
+from graftlab.cli.terminal import print_table, say, show
 from graftlab.errors import SpecError
 from graftlab.results.text_table import Line, TextTable
 from graftlab.router.agent.client import Json, RouterClient
@@ -52,7 +52,7 @@ class Shell:
         self.apply()
         try:
             if words[-1].endswith("?"):
-                out.print("  ".join(self._following(words[:-1], words[-1][:-1])) or "(the end)")
+                show("  ".join(self._following(words[:-1], words[-1][:-1])) or "(the end)")
             elif lowered[0] == "show":
                 self._show(lowered[1:])
             elif lowered[0] == "help":
@@ -112,19 +112,19 @@ class Shell:
         elif rows:
             print_table(_table(f"{topic} of {self.router.name}", rows))
         else:
-            out.print(f"{self.router.name} has no {topic}.")
+            show(f"{self.router.name} has no {topic}.")
 
     def _help(self) -> None:
-        out.print("Type a statement of the configuration language, or:")
+        show("Type a statement of the configuration language, or:")
         for text in _COMMANDS.values():
-            out.print(f"  {text}")
+            show(f"  {text}")
         self._list_topics()
 
     def _list_topics(self) -> None:
         width = max(map(len, self._topics))
-        out.print("Topics:")
+        show("Topics:")
         for topic, text in self._topics.items():
-            out.print(f"  {topic:{width}}  {text}")
+            show(f"  {topic:{width}}  {text}")
 
     def _error(self, number: int, message: str) -> None:
         self.failed = True

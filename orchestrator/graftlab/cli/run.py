@@ -16,8 +16,7 @@ from graftlab.cli.options import (
     set_option,
     spec_argument,
 )
-from graftlab.cli.terminal import out as console
-from graftlab.cli.terminal import print_table, say, warn
+from graftlab.cli.terminal import print_table, say, show, warn
 
 if TYPE_CHECKING:  # these are slow to import, and `check` needs none of them
     from graftlab.executors.base import Cluster, Executor
@@ -131,5 +130,5 @@ def _run(
             for table in made:
                 print_table(table)
             for note in notes(result):
-                console.print(note)
+                show(note)
         say(f"Results: {result.folder}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from graftlab.cli.options import set_option, spec_argument
-from graftlab.cli.terminal import out, print_table
+from graftlab.cli.terminal import print_table, show
 from graftlab.errors import SpecError
 from graftlab.results.text_table import Line, TextTable
 
@@ -58,7 +58,7 @@ def upgrade(
     title = "Load in Mbit/s, summed over the links and weighted by their metrics"
     print_table(TextTable(title, header, (False,) * 3 + (True,) * 4, lines))
     able = f"{len(present)} of the {len(routers)} routers" if present else "no router"
-    out.print(f"Predicted from the topology and the flows. Before, {able} can graft.")
+    show(f"Predicted from the topology and the flows. Before, {able} can graft.")
 
 
 def _saving_pct(advice: "Advice") -> float:
