@@ -11,7 +11,7 @@ SAY = "from graftlab.cli.terminal import say; say('a\\rb', 'red')"
 
 def said_on_a_terminal(**environment):
     near, far = os.openpty()
-    with open(near, "rb", buffering=0) as screen, open(far, "wb") as terminal:
+    with os.fdopen(near, "rb", buffering=0) as screen, os.fdopen(far, "wb") as terminal:
         subprocess.run([sys.executable, "-c", SAY], stderr=terminal, env=environment, check=True)
         return screen.read(100).strip()
 
