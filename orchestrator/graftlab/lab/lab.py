@@ -112,10 +112,14 @@ class LabBuilder:
         meter = Meter(context.network, context.case, context.engines.is_emulated)
         self._meter = context.stack.enter_context(closing(meter))
         self.emulator = LinkEmulator(context, self.nodes, self._processor)
+        # The hooks come first, as a device that is up would be quiesced. They come all together,
+        # as Linux searches a list of all hooks for each new one, which is quick while it is cached.
         for name, node in context.local_nodes.items():
             with entered(namespaces[name]):
-                for interface in node.interfaces:  # a device that is up would first be quiesced
+                for interface in node.interfaces:
                     meter.watch(interface)
+        for name, node in context.local_nodes.items():
+            with entered(namespaces[name]):
                 self._configuration.set_up(node)
         _await_carrier(context, namespaces)
         self._links = LinkFailures(context, self.emulator, namespaces)
