@@ -3,6 +3,7 @@
 import pytest
 
 from graftlab.errors import SpecError
+from graftlab.features.bier.plan import placement
 from graftlab.features.bier.plan.controller import Controller
 from graftlab.plan.te.graph import te_graph_of
 from tests.features.bier.networks import bier, figure_1, planned
@@ -56,7 +57,11 @@ def test_flows_share_a_sub_domain_only_if_their_routers_and_lengths_are_the_same
         ("d", 9, 1, "AD"),
     ],
 )
-def test_max_grafts_upgrades_the_routers_that_save_most(tmp_path, to, k, metric, wanted):
+@pytest.mark.parametrize("most_steps", [placement._MOST_STEPS, 0], ids=["exact", "greedy"])
+def test_max_grafts_upgrades_the_routers_that_save_most(
+    tmp_path, monkeypatch, most_steps, to, k, metric, wanted
+):
+    monkeypatch.setattr(placement, "_MOST_STEPS", most_steps)
     testbed = figure_1()
     testbed["links"][2] = {"ends": ["B", "C"], "metric": metric}
     assert with_bier(planned(tmp_path, testbed, bier(to, max_grafts=k))) == wanted

@@ -48,6 +48,9 @@ def frame(labels, ttl, bits, payload=PAYLOAD, traffic_class=0, **fields):
     return stack(labels, ttl, traffic_class) + header(bits, **fields) + payload
 
 
+WHOLE = [frame([500], 9, 1 << 63 | 0b111), frame([500], 2, 0b101, packet6(), protocol=6)]
+
+
 class Bfr:
     def __init__(self, router):
         self.router = router
@@ -159,19 +162,21 @@ def test_the_label_engine_switches_a_tunnel_but_never_pops_biers_label(bfr):
         assert send(stack(labels, 9) + rest) == ({"unknown-label": 1}, [])
 
 
-def test_no_damaged_frame_is_uncounted_or_gains_a_bit(bfr):
-    whole = [frame([500], 9, 1 << 63 | 0b111), frame([500], 2, 0b101, packet6(), protocol=6)]
+def send_damaged(bfr, sent):
+    """Checks that the frame is counted once and that no copy gains a bit. Gives the counters."""
     outcomes = ("forwarded", "no-bits", "ttl-expired", "malformed")
-    seen = set()
-    for sent in (each.ljust(2, b"\0")[:1400] for each in damaged(whole, 1500)):
-        counted, frames = bfr.send(sent)
-        seen.update(counted)
-        is_ours = sent[:2] == MPLS and len(sent) >= 6 and int.from_bytes(sent[2:6]) >> 12 == 500
-        assert sum(counted.get(each, 0) for each in outcomes) == is_ours, sent.hex()
-        if is_ours:
-            assert len(frames) == counted.get("copy-sent", 0) + counted.get("copy-delivered", 0)
-            for port, copy in (each for each in frames if each[0]):
-                start, mask = {1: (6, 0b011), 2: (10, 1 << 63)}[port]
-                bits = (int.from_bytes(sent[14:22]) & mask).to_bytes(8)
-                assert copy[start:] == sent[6:14] + bits + sent[22:]
+    counted, frames = bfr.send(sent := sent.ljust(2, b"\0")[:1400])
+    is_ours = sent[:2] == MPLS and len(sent) >= 6 and int.from_bytes(sent[2:6]) >> 12 == 500
+    assert sum(counted.get(each, 0) for each in outcomes) == is_ours, sent.hex()
+    if is_ours:
+        assert len(frames) == counted.get("copy-sent", 0) + counted.get("copy-delivered", 0)
+        for port, copy in (each for each in frames if each[0]):
+            start, mask = {1: (6, 0b011), 2: (10, 1 << 63)}[port]
+            bits = (int.from_bytes(sent[14:22]) & mask).to_bytes(8)
+            assert copy[start:] == sent[6:14] + bits + sent[22:]
+    return counted
+
+
+def test_no_damaged_frame_is_uncounted_or_gains_a_bit(bfr):
+    seen = {name for each in damaged(WHOLE, 1500) for name in send_damaged(bfr, each)}
     assert seen >= {"malformed", "copy-sent", "copy-delivered", "copy-bad-payload"}
