@@ -145,7 +145,7 @@ def _outages(
     """Gives, by an event's planned time, the longest gap that followed and its resolution.
 
     A run belongs to the first event that could have caught its first packet under way, or else to
-    the last one before it.
+    the last one before it. A run that a join or a leave explains belongs to none.
     """
     causes = [each for each in records if not isinstance(each.event.action, Membership)]
     began = [each.began_ns for each in causes]
@@ -159,7 +159,17 @@ def _outages(
             place = bisect_left(began, since_ns)
             if place == len(began) or began[place] > since_ns + flight_ns:
                 place -= 1
-            if place >= 0:
+            if place >= 0 and not (
+                since_ns - began[place] > flight_ns
+                and _overtaken(log, since_ns, until_ns, flight_ns)
+            ):
                 at_ns, found = causes[place].event.at_ns, (until_ns - since_ns) / 1e6
                 longest[at_ns] = max(longest.get(at_ns, (0.0, 0.0)), (found, gap_ms))
     return longest
+
+
+def _overtaken(log: ReceiverLog, since_ns: int, until_ns: int, flight_ns: int) -> bool:
+    """Whether a run of missing packets is just those that were under way when its receiver left."""
+    following = int(log.sent_ns.searchsorted(until_ns))
+    has_left = log.due is not None and following < len(log.due) and not log.due[following]
+    return has_left and int(log.sent_ns[following - 1]) - since_ns <= flight_ns

@@ -136,3 +136,16 @@ def test_on_the_real_clock(tmp_path):
     assert cause == ("b", "link-down")
     assert min(direct, packets, round_about) > 0
     assert folder.row()["received"] == direct + round_about == 200 - packets
+
+
+@pytest.mark.parametrize("delivery", ["p2mp", "pim-ssm"])
+def test_packets_that_a_leave_overtakes_are_no_outage_of_an_earlier_failure(tmp_path, delivery):
+    leave = (600, "leave", "r")
+    cases = {
+        "idle": case(delivery, (200, "link_down", ["a", "c"]), leave),
+        "used": case(delivery, (500, "link_down", ["d", "r"]), leave),
+    }
+    folder = run(tmp_path, DIAMOND | {"link_defaults": {"delay": "10ms"}}, cases, **VIRTUAL)
+    assert ("r", "leaving") in folder.drops(case="idle")
+    found = [round(folder.rows("events", case=name)[0]["outage_ms"]) for name in cases]
+    assert found == [0, 140]  # the 40 ms of packets under way, and all until the leave
