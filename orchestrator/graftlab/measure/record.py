@@ -33,6 +33,7 @@ class Record:
     downtimes: tuple[Downtime, ...] = ()
     refusals: Mapping[tuple[int, str], tuple[str, str]] = field(default_factory=dict)
     tunnelled: frozenset[int] = frozenset()  # the links that go from one machine to another
+    kernel_mpls: frozenset[str] = frozenset()  # the routers that forward by it
     # Of redundant streams: what `with_second_copies_apart` has taken out of `arrivals`.
     second_copies: Mapping[tuple[int, str], Records] = field(default_factory=dict)
 
@@ -68,6 +69,7 @@ def collect(lab: Lab, probe: Probe | None, event_records: Sequence[EventRecord])
         downtimes,
         {key: cause for hook in lab.hooks for key, cause in hook.refusals().items()},
         lab.partition.cut,
+        frozenset(name for name, node in lab.network.nodes.items() if lab.engines.in_kernel(node)),
     )
 
 

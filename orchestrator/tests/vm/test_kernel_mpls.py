@@ -7,6 +7,7 @@ from graftlab.spec import load
 from tests.lab import test_label_stacks as stacks
 from tests.support import CHECKOUT, chain, flow, write_spec
 from tests.vm import in_guest, labels_in_guest
+from tests.vm.test_virtual_clock import run_in_vm
 
 pytestmark = pytest.mark.slow
 
@@ -135,3 +136,13 @@ def test_a_long_delay_on_netem_loses_nothing(tmp_path, machine):
     assert (deliveries(measured), observed.drops) == ({(0, "r"): 1500}, ())
     arrived = observed.arrivals[0, "r"]
     assert min(arrived["time"] - observed.sent[0]["time"][arrived["sequence"]]) >= 4.5e9
+
+
+def test_a_failed_links_drops_are_not_taken_for_packets_that_are_too_big(tmp_path, executor):
+    """A node label stays in the table until the routes change."""
+    testbed = chain("router", "transit", "transit", "egress") | {"forwarding": "kernel"}
+    stream = flow("ingress-replication", rate="100kbit/s", size=125)
+    cases = {"c": {"flows": [stream], "events": [{"at": "100ms", "link_down": ["b", "c"]}]}}
+    spec = write_spec(tmp_path, testbed, cases, "virtual")
+    drops = run_in_vm(spec, tmp_path / "out", executor).drops()
+    assert {key: n for key, (n, _) in drops.items() if key[0] == "b"} == {("b", "link-down"): 5}

@@ -126,6 +126,11 @@ class CauseFinder:
         for reason in (*own, *_LAST) if whole else ONE_COPY:
             if plain and reason == "unknown-label":
                 continue
+            if reason == "mtu" and node in self._record.kernel_mpls:
+                # Linux has one count for a packet that is too big, and one whose link is down.
+                for cause in self._by_downtime(node, self._counters.downtimes[node], packets):
+                    packets &= ~cause.packets
+                    yield cause
             if count := self._counters.claim(node, reason, packets.bit_count()):
                 taken = bits.earliest(packets, count)
                 packets &= ~taken
