@@ -85,12 +85,13 @@ def test_the_private_engine_asks_a_name_server_that_is_named_under_run(tmp_path,
     assert "no such host" in printed
 
 
-def test_a_command_flow_runs_in_the_specs_folder(docker, tmp_path):
-    skip_unless_available("docker")
+@pytest.mark.parametrize("name", ["docker", "containernet"])
+def test_a_command_flow_runs_in_the_specs_folder(docker, tmp_path, name):
+    skip_unless_available(name)
     save_programs(tmp_path)
     flows = [saved("p2mp"), command(to="r1", send="echo $GRAFTLAB_NODE > made; exit 4")]
     cases = {"only": {"flows": flows}}
-    result = run(tmp_path, TREE, cases, "--backend", "docker", status=1, duration="30s")
+    result = run(tmp_path, TREE, cases, "--backend", name, status=1, duration="30s")
     assert printed(result, "bytes") == {"r1": 1000, "r2": 1000}
     assert "of flow flow2 on s failed with exit status 4" in result.stderr
     assert (tmp_path / "made").read_text() == "s\n"
