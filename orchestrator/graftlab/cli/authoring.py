@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 
 _Command = Callable[..., None]
 _LINK_OPTIONS = (
-    ("--rate", "R", "A rate such as 100Mbit/s"),
-    ("--delay", "T", "A one-way delay such as 5ms"),
-    ("--jitter", "T", "A jitter such as 1ms"),
-    ("--loss", "P", "A loss such as 0.1%"),
-    ("--queue", "N", "A queue length in packets"),
+    ("rate", "R", "A rate such as 100Mbit/s"),
+    ("delay", "T", "A one-way delay such as 5ms"),
+    ("jitter", "T", "A jitter such as 1ms"),
+    ("loss", "P", "A loss such as 0.1%"),
+    ("queue", "N", "A queue length in packets"),
 )
 _UNIT_OPTIONS = {  # by quantity
     "rate": "rates: kbit/s, Mbit/s and so on",
@@ -34,9 +34,9 @@ _UNIT_OPTIONS = {  # by quantity
 
 
 def _link_options(command: _Command) -> _Command:
-    for flag, metavar, meaning in reversed(_LINK_OPTIONS):
+    for key, metavar, meaning in reversed(_LINK_OPTIONS):
         about = f"{meaning}, for links without their own."
-        command = click.option(flag, metavar=metavar, help=about)(command)
+        command = click.option(f"--{key}", metavar=metavar, help=about)(command)
     return command
 
 
@@ -116,7 +116,7 @@ def import_(
     """Print a testbed made from a published topology or another tool's lab."""
     from graftlab.spec.importers import import_topology
 
-    given = {quantity: flags.pop(f"{quantity}_unit") for quantity in _UNIT_OPTIONS}
+    given = {quantity: flags[f"{quantity}_unit"] for quantity in _UNIT_OPTIONS}
     units = {quantity: unit for quantity, unit in given.items() if unit is not None}
     defaults = _link_defaults(flags)
     topology = import_topology(file, hosts=hosts, encoding=encoding, units=units)
@@ -159,7 +159,8 @@ def _link_defaults(flags: dict[str, str | None]) -> "Settings":
     from graftlab.spec.parse.shapes import LinkDefaultsShape
     from graftlab.spec.problems import ProblemLog
 
-    given = {key: one_line(value) for key, value in flags.items() if value is not None}
+    in_order = ((key, flags[key]) for key, _, _ in _LINK_OPTIONS)  # not as they were typed
+    given = {key: one_line(value) for key, value in in_order if value is not None}
     section, problems = Mapping(Location("link_defaults")), ProblemLog()
     for key, value in given.items():
         where = Location(f"--{key}")

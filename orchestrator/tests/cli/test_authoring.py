@@ -97,3 +97,9 @@ def test_bad_input_writes_nothing(tmp_path, arguments, message):
     done = graftlab(*arguments, status=2)
     assert message in done.stderr
     assert not done.stdout and not list(tmp_path.iterdir())
+
+
+def test_the_order_of_the_flags_does_not_change_the_testbed():
+    flags = ["--rate=1Mbit/s", "--delay=1ms", "--queue=5"]
+    first, second = (graftlab("generate", "chain", 2, *each) for each in (flags, flags[::-1]))
+    assert first.stdout == second.stdout
