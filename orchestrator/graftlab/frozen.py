@@ -47,9 +47,7 @@ def _refusing(owner: Any, name: str, verb: str) -> Callable[..., None]:
 def frozen(cls: type[_T]) -> type[_T]:
     """Makes the class a frozen dataclass. For any other option, use `dataclass` itself."""
     made: Any = cls
-    if is_dataclass(
-        made
-    ):  # it inherits from one, and so `dataclass` must be told that it is frozen
+    if is_dataclass(made):  # by inheritance, which `dataclass` allows only if both are frozen
         return dataclass(frozen=True)(cls)
     made.__doc__ = cls.__doc__ or cls.__name__  # or `dataclass` would work one out
     dataclass(**_NO_METHODS)(cls)

@@ -69,7 +69,7 @@ def collect(lab: Lab, probe: Probe | None, event_records: Sequence[EventRecord])
         downtimes,
         {key: cause for hook in lab.hooks for key, cause in hook.refusals().items()},
         lab.partition.cut,
-        frozenset(name for name, node in lab.network.nodes.items() if lab.engines.in_kernel(node)),
+        frozenset(n for n in lab.namespaces if lab.engines.in_kernel(lab.network.nodes[n])),
     )
 
 

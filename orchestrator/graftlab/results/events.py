@@ -159,10 +159,10 @@ def _outages(
             place = bisect_left(began, since_ns)
             if place == len(began) or began[place] > since_ns + flight_ns:
                 place -= 1
-            if place >= 0 and not (
-                since_ns - began[place] > flight_ns
-                and _overtaken(log, since_ns, until_ns, flight_ns)
-            ):
+            if place < 0:
+                continue
+            is_near = since_ns - began[place] <= flight_ns
+            if is_near or not _overtaken(log, since_ns, until_ns, flight_ns):
                 at_ns, found = causes[place].event.at_ns, (until_ns - since_ns) / 1e6
                 longest[at_ns] = max(longest.get(at_ns, (0.0, 0.0)), (found, gap_ms))
     return longest

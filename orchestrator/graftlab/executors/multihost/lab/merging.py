@@ -67,7 +67,7 @@ def merged(network: Network, case: CasePlan, records: Sequence[Record]) -> Recor
         downtimes=tuple(downtime for each in records for downtime in each.downtimes),
         refusals=_united(each.refusals for each in records),
         tunnelled=records[0].tunnelled,
-        kernel_mpls=records[0].kernel_mpls,
+        kernel_mpls=frozenset(name for each in records for name in each.kernel_mpls),
     )
 
 
