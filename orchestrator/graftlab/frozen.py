@@ -19,19 +19,28 @@ class _Ordinary:
     """Its options are those that our classes show to their subclasses, and to pydantic."""
 
 
-class _MethodToCompile:
-    """Stands in a class for one method, and replaces itself with it when it is looked up."""
+def _compile(owner: type, name: str) -> Any:
+    """Gives the class its real method, and returns that."""
+    # A subclass inherits the fields, so the method that is compiled for it suits the owner.
+    subclass = type(owner.__name__, (owner,), {"__doc__": owner.__doc__})
+    dataclass(frozen=True, **_NO_METHODS | {_OPTION_FOR[name]: True})(subclass)
+    setattr(owner, name, method := vars(subclass)[name])
+    return method
 
-    def __init__(self, owner: type, name: str) -> None:
-        self._owner, self._name = owner, name
+
+class _InitOnLookup:
+    """Compiles `__init__` when it is looked up, so that `inspect` finds the real signature."""
+
+    def __init__(self, owner: type) -> None:
+        self._owner = owner
 
     def __get__(self, instance: object, through: type) -> Any:
-        owner, name = self._owner, self._name
-        # A subclass inherits the fields, so the method that is compiled for it suits the owner.
-        subclass = type(owner.__name__, (owner,), {"__doc__": owner.__doc__})
-        dataclass(frozen=True, **_NO_METHODS | {_OPTION_FOR[name]: True})(subclass)
-        setattr(owner, name, method := vars(subclass)[name])
-        return method.__get__(instance, through)
+        return _compile(self._owner, "__init__").__get__(instance, through)
+
+
+def _on_call(owner: type, name: str) -> Callable[..., Any]:
+    """The other methods wait for a call, as Python discards a Ctrl-C that comes in their lookup."""
+    return lambda *arguments: _compile(owner, name)(*arguments)
 
 
 def _refusing(owner: Any, name: str, verb: str) -> Callable[..., None]:
@@ -56,5 +65,5 @@ def frozen(cls: type[_T]) -> type[_T]:
     made.__delattr__ = _refusing(cls, "__delattr__", "delete")
     for name in _OPTION_FOR:
         if not vars(cls).get(name):
-            setattr(cls, name, _MethodToCompile(cls, name))
+            setattr(cls, name, _InitOnLookup(cls) if name == "__init__" else _on_call(cls, name))
     return cls

@@ -105,3 +105,17 @@ def test_a_process_that_has_only_unpickled_them_can_compare_them():
     sent = pickle.dumps([Location("a"), Location("a"), Location("b")])
     done = subprocess.run([sys.executable, "-c", script], input=sent, capture_output=True)
     assert (done.stdout, done.stderr) == (b"2\n", b"")
+
+
+@pytest.mark.parametrize("use", [repr, hash, replace, lambda one: one == one.__new__(type(one))])
+def test_an_interrupt_that_comes_while_a_method_is_compiled_is_not_lost(monkeypatch, use):
+    @frozen
+    class Empty:
+        pass
+
+    def interrupted(**_options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("graftlab.frozen.dataclass", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        use(Empty.__new__(Empty))
