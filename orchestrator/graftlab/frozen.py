@@ -3,6 +3,8 @@
 `dataclass` compiles six methods for each class, which takes over half a millisecond. A process of
 ours defines some 150 such classes, makes objects of fewer than half, and compares or prints those
 of a handful. So here `dataclass` compiles each method only when it is first needed.
+
+A process whose reactions are timed calls `compile_all` beforehand.
 """
 
 from collections.abc import Callable
@@ -12,6 +14,7 @@ from typing import Any, TypeVar, dataclass_transform
 _T = TypeVar("_T")
 _OPTION_FOR = {"__init__": "init", "__repr__": "repr", "__eq__": "eq", "__hash__": "eq"}
 _NO_METHODS = dict.fromkeys(_OPTION_FOR.values(), False)
+_uncompiled: dict[tuple[type, str], None] = {}  # each a class, and the name of a method
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,14 @@ def _compile(owner: type, name: str) -> Any:
     subclass = type(owner.__name__, (owner,), {"__doc__": owner.__doc__})
     dataclass(frozen=True, **_NO_METHODS | {_OPTION_FOR[name]: True})(subclass)
     setattr(owner, name, method := vars(subclass)[name])
+    _uncompiled.pop((owner, name), None)
     return method
+
+
+def compile_all() -> None:
+    """Compiles what is left, which would otherwise add milliseconds to a first join or repair."""
+    for owner, name in list(_uncompiled):
+        _compile(owner, name)
 
 
 class _InitOnLookup:
@@ -65,5 +75,6 @@ def frozen(cls: type[_T]) -> type[_T]:
     made.__delattr__ = _refusing(cls, "__delattr__", "delete")
     for name in _OPTION_FOR:
         if not vars(cls).get(name):
+            _uncompiled[cls, name] = None
             setattr(cls, name, _InitOnLookup(cls) if name == "__init__" else _on_call(cls, name))
     return cls

@@ -10,7 +10,7 @@ from functools import cached_property
 import pytest
 from pydantic import TypeAdapter
 
-from graftlab.frozen import frozen
+from graftlab.frozen import compile_all, frozen
 
 
 @pytest.fixture(params=[frozen, dataclass(frozen=True)], ids=["frozen", "dataclass"])
@@ -119,3 +119,14 @@ def test_an_interrupt_that_comes_while_a_method_is_compiled_is_not_lost(monkeypa
     monkeypatch.setattr("graftlab.frozen.dataclass", interrupted)
     with pytest.raises(KeyboardInterrupt):
         use(Empty.__new__(Empty))
+
+
+def test_nothing_is_compiled_after_compile_all(monkeypatch):
+    @frozen
+    class Point:
+        x: int
+
+    compile_all()
+    monkeypatch.delattr("graftlab.frozen.dataclass")
+    assert len({Point(1), Point(1)}) == 1
+    assert repr(Point(2)).endswith("Point(x=2)")

@@ -40,6 +40,12 @@ class BuildContext:
         """The nodes that run on this machine."""
         return {name: node for name, node in self.network.nodes.items() if self.partition.has(name)}
 
+    @property
+    def times_reactions(self) -> bool:
+        """Whether figures may depend on how soon our Python reacts to an event or a message."""
+        is_measured = not (self.live or self.clock.is_virtual)
+        return is_measured and bool(self.case.spec.events or self.case.features)
+
     @cached_property
     def names(self) -> NameService:
         return NameService(self.network, has_ipv6=self.case.ipv6)

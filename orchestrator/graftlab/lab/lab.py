@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from graftlab.errors import HostError
-from graftlab.frozen import frozen
+from graftlab.frozen import compile_all, frozen
 from graftlab.lab.backends.netns import NetnsBackend
 from graftlab.lab.builtin_hooks import class_counts, costs, nims, queues, tcp_buffers
 from graftlab.lab.context import Backend, BuildContext, Nodes
@@ -126,6 +126,8 @@ class LabBuilder:
         self._rerouter = Rerouter(context, namespaces)
         self._capture = Capture(context, namespaces, self._captures) if self._captures else None
         self._hooks = tuple(filter(None, _attach_hooks(context, self.nodes)))
+        if context.times_reactions:  # some hooks are controllers, which run in this process
+            compile_all()
 
     def await_routes(self) -> None:
         if self.context.engines.routing != "static":

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping
 from functools import partial
 
+from graftlab.frozen import compile_all
 from graftlab.linux.netns import entered
 from graftlab.nims.driver import Driver
 from graftlab.router.agent.client import RouterClient
@@ -21,6 +22,7 @@ def _connect(namespaces: Mapping[str, int], router: str) -> RouterClient:
 def main() -> None:
     pickled, journal = map(int, sys.argv[1:])
     config, namespaces = pickle.loads(os.pread(pickled, os.fstat(pickled).st_size, 0))
+    compile_all()
     collect_regularly()
     with os.fdopen(journal, "a") as file:
         Driver(config, partial(_connect, namespaces), file, open_loop()).run()

@@ -233,7 +233,7 @@ class Agents:
 
     def _spare(self, router: str) -> AgentHost:
         host = self._nodes.new_agent(router)
-        _tell(host, control.Start((), preload=True))
+        _tell(host, control.Start((), preload=True, timed=self._context.times_reactions))
         self._loading.add(host.process)
         return host
 
@@ -259,7 +259,8 @@ class Agents:
                     diverts_rsvp,
                 )
                 for name, held in host.routers.items()
-            )
+            ),
+            timed=self._context.times_reactions,
         )
 
     def _pending(self) -> tuple[list[tuple[str, control.TunnelStatus]], list[str]]:

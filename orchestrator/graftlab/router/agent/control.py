@@ -48,6 +48,7 @@ class Start:
 
     routers: tuple[RouterSetup, ...]
     preload: bool = False  # loads the eBPF engine now, for routers that come later
+    timed: bool = False  # its reactions are measured in real time, so it compiles all first
 
 
 @frozen

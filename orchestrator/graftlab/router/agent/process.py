@@ -6,6 +6,7 @@ from functools import cache
 from typing import BinaryIO
 
 from graftlab.errors import HostError, SpecError
+from graftlab.frozen import compile_all
 from graftlab.router.agent import control
 from graftlab.router.agent.management import ManagementSocket
 from graftlab.router.agent.router import Router
@@ -49,10 +50,10 @@ class Agent:
     def _handle(self, request: control.Request) -> control.Answer:
         routers = self._routers
         match request:
-            case control.Start(setups, preload):
+            case control.Start(setups, preload, timed):
                 if preload:
                     self._engine()
-                self._start(setups)
+                self._start(setups, timed=timed)
             case control.Configure(name, text):
                 if name not in routers:
                     raise SpecError.at(NOWHERE, f'this agent runs no router "{name}"')
@@ -78,7 +79,7 @@ class Agent:
                         service.crash()
         return control.Done()
 
-    def _start(self, setups: Iterable[control.RouterSetup]) -> None:
+    def _start(self, setups: Iterable[control.RouterSetup], *, timed: bool) -> None:
         """Starts all the routers or none. No router sends until every one is listening."""
         configs = [(setup, _parse(setup.name, setup.config)) for setup in setups]
         started: dict[str, Router] = {}
@@ -96,6 +97,8 @@ class Agent:
                 started[setup.name].configure(*config, now)
             undo.pop_all()
         self._routers |= started
+        if timed:  # only now, as the routers have loaded their services
+            compile_all()
         self._settle(started.values())
         _check_installed(started.values())
 
