@@ -1,4 +1,4 @@
-"""`@frozen` behaves as `@dataclass(frozen=True)` does: each test runs on both."""
+"""`@frozen` behaves as `@dataclass(frozen=True)` does, so most tests run on both."""
 
 import inspect
 import pickle

@@ -35,8 +35,10 @@ def pid_of(sandbox, name):
 
 
 def has_died(pid):
+    """Its first thread can be a zombie sooner, but its parent is told only when all have gone."""
     with suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] == "Z"
+        status = Path(f"/proc/{pid}/status").read_text()
+        return "\nState:\tZ" in status and "\nThreads:\t1\n" in status
     return True
 
 
